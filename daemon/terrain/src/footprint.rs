@@ -1,0 +1,106 @@
+//! A tile as it lies in the world: its box, and what the world's shape adds to the error of its meshes.
+
+use glam::{DMat3, DVec2, DVec3};
+
+use crate::placement::Placement;
+use crate::tile::TileKey;
+use crate::tree::Accuracy;
+use crate::view::Magnification;
+use crate::world::Site;
+
+/// An oriented box whose third axis is up.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bounds {
+    pub centre: DVec3,
+    pub axes: DMat3,
+    pub half: DVec3,
+    /// How far the vertical anywhere in the box is from the third axis, as a distance between unit vectors.
+    pub tilt: f64,
+}
+
+impl Bounds {
+    pub fn distance(&self, point: DVec3) -> f64 {
+        ((self.axes.transpose() * (point - self.centre)).abs() - self.half).max(DVec3::ZERO).length()
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Footprint {
+    pub bounds: Bounds,
+    /// The longest side of a cell.
+    pub cell_m: f64,
+    /// The largest second derivative of the ground's position, in metres per cell squared.
+    bend: f64,
+    /// How far a straight edge strays, per cell of its length, because the vertical turns while the height changes.
+    twist: f64,
+    exaggeration: f64,
+    /// Vertices are single precision, relative to the tile.
+    rounding_m: f64,
+    /// The error of the map projection, which no finer tile takes away.
+    placement_m: f64,
+}
+
+impl Footprint {
+    /// `range_m` is the source's under the tile.
+    pub fn new(placement: &Placement, key: TileKey, range_m: [f32; 2], exaggeration: f64) -> Self {
+        let (first, last) = placement.shape.extent(key);
+        let middle = (first + last) / 2.0;
+        let (centre, [u, v]) = (placement.site(middle), placement.steps(middle));
+        // Second differences stand for the curvature only while they span a small part of the Earth.
+        let side = if key.span() * u.length().max(v.length()) > 5e5 { 9 } else { 3 };
+        let pitch = (last - first) / (side - 1) as f64;
+        let site = |i: usize| placement.site(first + pitch * DVec2::new((i % side) as f64, (i / side) as f64));
+        let sites: Vec<Site> = (0..side * side).map(site).collect();
+        let [low, high] = range_m.map(|height| f64::from(height) * exaggeration);
+
+        let (mut cell_m, mut turn, mut bend) = (0f64, 0f64, 0f64);
+        for (x, y) in (1..side - 1).flat_map(|y| (1..side - 1).map(move |x| (x, y))) {
+            let near = |dx: usize, dy: usize| sites[(y + dy - 1) * side + x + dx - 1];
+            for (before, after, cells) in
+                (0..3).flat_map(|k| [(near(0, k), near(2, k), 2.0 * pitch.x), (near(k, 0), near(k, 2), 2.0 * pitch.y)])
+            {
+                cell_m = cell_m.max(before.ground.distance(after.ground) / cells);
+                turn = turn.max(before.up.distance(after.up) / cells);
+            }
+            let at = |dx, dy| near(dx, dy).at(high.max(0.0));
+            let uu = (at(0, 1) - 2.0 * at(1, 1) + at(2, 1)).length() / pitch.x.powi(2);
+            let vv = (at(1, 0) - 2.0 * at(1, 1) + at(1, 2)).length() / pitch.y.powi(2);
+            let uv = (at(0, 0) + at(2, 2) - at(0, 2) - at(2, 0)).length() / (4.0 * pitch.element_product());
+            // The larger eigenvalue of the second derivatives, with a margin for their change across the tile.
+            bend = bend.max(1.1 * ((uu + vv) / 2.0 + ((uu - vv) / 2.0).hypot(uv)));
+        }
+
+        let east = u.reject_from(centre.up).try_normalize().unwrap_or(centre.up.any_orthonormal_vector());
+        let axes = DMat3::from_cols(east, centre.up.cross(east), centre.up);
+        let points = sites.iter().flat_map(|site| [site.at(low), site.at(high)]);
+        let (min, max) = points
+            .map(|point| axes.transpose() * (point - centre.ground))
+            .fold((DVec3::INFINITY, DVec3::NEG_INFINITY), |(min, max), point| (min.min(point), max.max(point)));
+        // Room for the bulge between the sites, for rounded heights, and for a coarse outline's overhang.
+        let texel_m = key.texel() * cell_m;
+        let margin = DVec3::new(texel_m, texel_m, texel_m * exaggeration / 8.0) + bend * pitch.length_squared() / 8.0;
+        let bounds = Bounds {
+            centre: centre.ground + axes * (min + max) / 2.0,
+            axes,
+            half: (max - min) / 2.0 + margin,
+            tilt: sites.iter().map(|site| site.up.distance(centre.up)).fold(0.0, f64::max),
+        };
+        let twist = (high - low) * turn * std::f64::consts::SQRT_2 / 4.0;
+        let rounding_m = bounds.half.length() * 2.0 * f64::from(f32::EPSILON);
+        Self { bounds, cell_m, bend, twist, exaggeration, rounding_m, placement_m: placement.error_m }
+    }
+
+    /// The bound on a mesh's distance from the source surface, in pixels.
+    pub fn error_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
+        let vertical_m = f64::from(accuracy.deviation.vertical_m) * self.exaggeration;
+        let other_m = f64::from(accuracy.deviation.horizontal_cells) * self.cell_m + self.placement_m;
+        vertical_m * magnification.vertical + other_m * magnification.any + self.drawing_px(accuracy, magnification)
+    }
+
+    /// The part of the error that comes of drawing flat triangles in single precision. Smaller tiles have less.
+    pub fn drawing_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
+        let edge = f64::from(accuracy.longest_edge);
+        // A triangle fits in a circle of radius edge / sqrt(3), within which a plane misses by bend * radius^2 / 2.
+        (self.bend * edge * edge / 6.0 + self.twist * edge + self.rounding_m) * magnification.any
+    }
+}

@@ -1,0 +1,81 @@
+//! A ladder of nested TINs over one tile. Each rung adds points to the one before, and is their Delaunay mesh.
+
+use glam::IVec2;
+use serde::{Deserialize, Serialize};
+
+use super::Delaunay;
+
+/// The most cells along a side of the grid under a TIN.
+pub const MAX_CELLS: usize = 1024;
+/// The most points in a TIN, which keeps indices within 16 bits.
+pub const MAX_POINTS: usize = 40_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Point {
+    pub at: IVec2,
+    /// In units of the TIN's `step_m`.
+    pub height: i32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rung {
+    /// The rung is the mesh of this many of the first points.
+    pub points: u32,
+    /// The largest vertical distance to the grid's surface, between the samples too.
+    pub error_m: f32,
+    /// In cells of the grid. It bounds how far a triangle sags below a curved world.
+    pub longest_edge: f32,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tin {
+    pub cells: IVec2,
+    pub step_m: f32,
+    /// The four corners in reading order, then each rung's new points in Morton order.
+    pub points: Vec<Point>,
+    /// From coarse to fine.
+    pub rungs: Vec<Rung>,
+    /// The triangles of the first rung that lie over voids. Outlines are whole in that rung, so these never change.
+    pub open: Vec<u32>,
+}
+
+impl Tin {
+    /// Each rung's triangles over ground, as numbers of points.
+    pub fn triangles(&self) -> Vec<Vec<[u16; 3]>> {
+        let mut mesh = Delaunay::new(self.cells);
+        let mut inserted = 4;
+        let mut rungs = Vec::new();
+        for rung in &self.rungs {
+            for point in &self.points[inserted..rung.points as usize] {
+                mesh.insert(point.at, mesh.locate(point.at));
+            }
+            inserted = rung.points as usize;
+            let ground = (0..mesh.triangle_count()).filter(|&t| self.open.binary_search(&(t as u32)).is_err());
+            rungs.push(ground.map(|t| mesh.triangle(t).map(|point| point as u16)).collect());
+        }
+        rungs
+    }
+
+    pub fn height_m(&self, point: Point) -> f64 {
+        f64::from(point.height) * f64::from(self.step_m)
+    }
+}
+
+/// The position along a Z-shaped curve, on which near points mostly stay near.
+pub fn morton(at: IVec2) -> u32 {
+    let spread = |value: i32| {
+        [(8, 0x00ff_00ff), (4, 0x0f0f_0f0f), (2, 0x3333_3333), (1, 0x5555_5555)]
+            .into_iter()
+            .fold(value as u32, |bits, (shift, mask)| (bits | bits << shift) & mask)
+    };
+    spread(at.x) | spread(at.y) << 1
+}
+
+pub(crate) fn from_morton(code: u32) -> IVec2 {
+    let gather = |bits: u32| {
+        [(1, 0x3333_3333), (2, 0x0f0f_0f0f), (4, 0x00ff_00ff), (8, 0x0000_ffff)]
+            .into_iter()
+            .fold(bits & 0x5555_5555, |bits, (shift, mask)| (bits | bits >> shift) & mask) as i32
+    };
+    IVec2::new(gather(code), gather(code >> 1))
+}

@@ -1,0 +1,199 @@
+//! Chooses what to draw: a pure function of a tree, some views and what is resident.
+//!
+//! 1. A tile outside every view is left out.
+//! 2. A tile is refined if its finest mesh is over the geometry threshold, or its texels are over the texture
+//!    threshold and finer ones exist.
+//! 3. Children replace a tile only when all the visible ones can be drawn. Until then the tile itself is, so there is
+//!    never a hole.
+//! 4. A tile is drawn with its coarsest mesh that meets the geometry threshold, and with the texture of its coarsest
+//!    ancestor that meets the texture threshold.
+//! 5. Nearer children come first.
+
+use serde::{Deserialize, Serialize};
+
+use crate::footprint::Footprint;
+use crate::patch::{EXACT_LEVEL, Patch};
+use crate::placement::Placement;
+use crate::tile::{DEEPEST_LEVEL, TileKey};
+use crate::tree::{Accuracy, HeightTree};
+use crate::view::{Magnification, View};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Thresholds {
+    /// How far the drawn surface may be from the source's.
+    pub geometry_px: f64,
+    /// How many pixels one texel may span.
+    pub texture_px: f64,
+}
+
+pub trait Resident {
+    fn patch(&self, key: TileKey) -> Option<&Patch>;
+    /// Whether all that goes into the tile's surface texture is there.
+    fn has_surface(&self, key: TileKey) -> bool;
+    /// Whether the textures of the tile's children would show more than its own.
+    fn has_finer_surface(&self, key: TileKey) -> bool;
+}
+
+#[derive(Clone, Copy)]
+pub struct Query<'a> {
+    pub tree: &'a HeightTree,
+    pub placement: &'a Placement,
+    pub exaggeration: f64,
+    pub thresholds: Thresholds,
+    /// They all get the same tiles.
+    pub views: &'a [View],
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Draw {
+    pub key: TileKey,
+    /// Of the patch's meshes.
+    pub mesh: usize,
+    /// The tile whose texture it takes.
+    pub surface: TileKey,
+    pub footprint: Footprint,
+    pub accuracy: Accuracy,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Part {
+    Patch,
+    Surface,
+}
+
+/// Something to load if it is not resident, and to keep if it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Use {
+    pub part: Part,
+    pub key: TileKey,
+    /// The settled picture cannot do without it. The others stand by for when the camera moves.
+    pub needed: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    /// Front to back.
+    pub draws: Vec<Draw>,
+    pub uses: Vec<Use>,
+    /// The draws leave no hole.
+    pub covered: bool,
+    /// Nothing needed is missing.
+    pub complete: bool,
+}
+
+pub fn select(query: Query, resident: &impl Resident) -> Selection {
+    let root = query.tree.shape.root();
+    let mut walk =
+        Walk { query, resident, selection: Selection { covered: true, complete: true, ..Default::default() } };
+    if let Some(node) = query.tree.root() {
+        walk.note(Part::Patch, root, true);
+        walk.note(Part::Surface, root, true);
+        let footprint = walk.footprint(root, node.range_m);
+        walk.selection.covered = walk.visit(root, node.range_m, footprint, None);
+    }
+    walk.selection
+}
+
+struct Walk<'a, R> {
+    query: Query<'a>,
+    resident: &'a R,
+    selection: Selection,
+}
+
+impl<R: Resident> Walk<'_, R> {
+    fn footprint(&self, key: TileKey, range_m: [f32; 2]) -> Footprint {
+        Footprint::new(self.query.placement, key, range_m, self.query.exaggeration)
+    }
+
+    /// `None` for a tile without ground. One that is not cut yet is only known to lie within its parent.
+    fn range(&self, key: TileKey, of_parent: [f32; 2]) -> Option<[f32; 2]> {
+        if key.level >= 0 {
+            return self.query.tree.nodes.get(&key).map(|node| node.range_m);
+        }
+        match self.resident.patch(key) {
+            Some(patch) => (!patch.meshes.is_empty()).then_some(patch.range_m),
+            None => self.query.tree.shape.has(key).then_some(of_parent),
+        }
+    }
+
+    fn note(&mut self, part: Part, key: TileKey, needed: bool) {
+        self.selection.uses.push(Use { part, key, needed });
+        self.selection.complete &= !needed
+            || match part {
+                Part::Patch => self.resident.patch(key).is_some(),
+                Part::Surface => self.resident.has_surface(key),
+            };
+    }
+
+    /// Returns whether the tile's visible part is covered. `last_surface` is the finest texture that there is for
+    /// this tile, once the walk has passed it.
+    fn visit(&mut self, key: TileKey, range_m: [f32; 2], footprint: Footprint, last_surface: Option<TileKey>) -> bool {
+        let Query { tree, thresholds, views, .. } = self.query;
+        let seen = views.iter().filter_map(|view| view.magnification(&footprint.bounds)).reduce(Magnification::max);
+        let Some(magnification) = seen else {
+            self.note(Part::Patch, key, false);
+            return true;
+        };
+        let patch = self.resident.patch(key);
+        let last_surface = last_surface.or((!self.resident.has_finer_surface(key)).then_some(key));
+        let texel_px = key.texel() * footprint.cell_m * magnification.across;
+        let finest = match tree.nodes.get(&key) {
+            Some(node) => Some(node.basis.accuracy(node.finest)),
+            None => patch.and_then(|patch| patch.meshes.last()).map(|mesh| mesh.accuracy),
+        };
+        let refine = key.level > DEEPEST_LEVEL
+            && finest.is_some_and(|finest| {
+                let gains = key.level > EXACT_LEVEL
+                    || footprint.drawing_px(finest, magnification) > thresholds.geometry_px / 8.0;
+                gains && footprint.error_px(finest, magnification) > thresholds.geometry_px
+                    || last_surface.is_none() && texel_px > thresholds.texture_px
+            });
+
+        // Below level 0 the patch itself tells whether to go on, so it is needed even if it is not drawn.
+        self.note(Part::Patch, key, !refine || key.level < 0);
+        let coarser = (thresholds.texture_px / texel_px).log2().floor().clamp(0.0, 64.0) as i8;
+        let wanted = last_surface.unwrap_or(key).ancestor((key.level + coarser).min(tree.shape.root().level));
+        self.note(Part::Surface, wanted, !refine && finest.is_some());
+
+        if refine {
+            let before = self.selection.draws.len();
+            let mut children: Vec<_> =
+                (key.children().into_iter()).filter_map(|child| self.child(child, range_m)).collect();
+            let distance = |footprint: &Footprint| footprint.bounds.centre.distance_squared(views[0].eye);
+            children.sort_by(|a, b| distance(&a.2).total_cmp(&distance(&b.2)));
+            let mut covered = true;
+            for (child, range_m, footprint) in children {
+                covered &= self.visit(child, range_m, footprint, last_surface);
+            }
+            if covered {
+                return true;
+            }
+            self.selection.draws.truncate(before);
+        }
+
+        let (Some(patch), Some(surface)) = (patch, self.best_surface(wanted, last_surface.unwrap_or(key))) else {
+            return false;
+        };
+        let fits = |accuracy| footprint.error_px(accuracy, magnification) <= thresholds.geometry_px;
+        let mesh = patch.meshes.iter().position(|mesh| fits(mesh.accuracy)).or(patch.meshes.len().checked_sub(1));
+        if let Some(mesh) = mesh {
+            self.note(Part::Surface, surface, false);
+            self.selection.draws.push(Draw { key, mesh, surface, footprint, accuracy: patch.meshes[mesh].accuracy });
+        }
+        true
+    }
+
+    fn child(&mut self, child: TileKey, of_parent: [f32; 2]) -> Option<(TileKey, [f32; 2], Footprint)> {
+        let range_m = self.range(child, of_parent);
+        if range_m.is_none() && self.resident.patch(child).is_some() {
+            self.note(Part::Patch, child, false); // Kept, so that it stays known to be void.
+        }
+        range_m.map(|range_m| (child, range_m, self.footprint(child, range_m)))
+    }
+
+    /// The wanted texture; failing that a finer one, down to `finest`; failing that a coarser one.
+    fn best_surface(&self, wanted: TileKey, finest: TileKey) -> Option<TileKey> {
+        let levels = (finest.level..=wanted.level).rev().chain(wanted.level + 1..=self.query.tree.shape.root().level);
+        levels.map(|level| finest.ancestor(level)).find(|&key| self.resident.has_surface(key))
+    }
+}

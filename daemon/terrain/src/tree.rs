@@ -1,0 +1,83 @@
+//! What a bake leaves besides payloads: the hierarchies, which can be walked without reading a tile.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::heights::Deviation;
+use crate::mesh::Rung;
+use crate::tile::{Digest, Shape, TileKey};
+
+/// Samples of the neighbours around a level-0 grid, so that slopes agree along tile borders.
+pub const APRON: usize = 1;
+
+/// How near a mesh is to the source, before it is placed in a world.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Accuracy {
+    pub deviation: Deviation,
+    /// In cells of the source.
+    pub longest_edge: f32,
+}
+
+/// A stored tile with some ground in it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct HeightNode {
+    /// The tile's heights: the source's at level 0, with the apron, and filtered ones above.
+    pub grid: Digest,
+    pub tin: Digest,
+    /// Of the source under the tile.
+    pub range_m: [f32; 2],
+    /// Whether any of it is void.
+    pub open: bool,
+    pub grid_deviation: Deviation,
+    pub basis: Basis,
+    pub finest: Rung,
+}
+
+/// The grid that a TIN was measured against.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Basis {
+    /// Its cells are `2^level` of the source's.
+    pub level: i8,
+    pub deviation: Deviation,
+}
+
+impl Basis {
+    pub fn accuracy(self, rung: Rung) -> Accuracy {
+        Accuracy {
+            deviation: self.deviation.then(Deviation { vertical_m: rung.error_m, horizontal_cells: 0.0 }, 0),
+            longest_edge: rung.longest_edge * 2f32.powi(self.level.into()),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct HeightTree {
+    pub shape: Shape,
+    /// The longer side of a cell. A tile's finest mesh is within one of its texels, this times `2^level`.
+    pub cell_m: f32,
+    /// How far level 0 is from the source.
+    pub tolerance_m: f32,
+    pub nodes: BTreeMap<TileKey, HeightNode>,
+}
+
+impl HeightTree {
+    pub fn root(&self) -> Option<&HeightNode> {
+        self.nodes.get(&self.shape.root())
+    }
+}
+
+/// A layer's pyramid, in the tiles of the dataset that it is draped on. Wholly transparent tiles are left out.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct LayerTree {
+    pub finest_level: i8,
+    pub tiles: BTreeMap<TileKey, Digest>,
+}
+
+impl LayerTree {
+    /// The tile that colours `key`: itself, or its ancestor at the finest level.
+    pub fn tile_for(&self, key: TileKey) -> Option<(TileKey, Digest)> {
+        let key = key.ancestor(self.finest_level);
+        Some((key, *self.tiles.get(&key)?))
+    }
+}

@@ -1,0 +1,140 @@
+//! A frustum with pixels: what it sees, and how large a length looks in it.
+
+use glam::{DMat3, DMat4, DVec2, DVec3, DVec4, Mat4, UVec2, Vec3Swizzles};
+
+use crate::camera::Pose;
+use crate::footprint::Bounds;
+use crate::world::World;
+
+/// Depth is reversed and has no far plane, so its precision does not depend on this.
+pub const NEAR_M: f64 = 0.02;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct View {
+    pub eye: DVec3,
+    /// Right, up and backward, as columns.
+    pub world_from_view: DMat3,
+    /// The lower left and upper right corners of the picture, on the plane one metre ahead.
+    pub window: [DVec2; 2],
+    pub size: UVec2,
+}
+
+/// The most pixels that one metre can span anywhere in the visible part of a box.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Magnification {
+    /// Square to the view axis: the inverse of a pixel's size at the nearest depth.
+    pub across: f64,
+    /// Along the vertical, and never less than `across`.
+    pub vertical: f64,
+    /// In any direction. Perspective stretches lengths toward the picture's corners.
+    pub any: f64,
+}
+
+impl Magnification {
+    pub fn max(self, other: Self) -> Self {
+        Self {
+            across: self.across.max(other.across),
+            vertical: self.vertical.max(other.vertical),
+            any: self.any.max(other.any),
+        }
+    }
+}
+
+impl View {
+    pub fn new(world: World, pose: &Pose, size: UVec2) -> Self {
+        let half = size.as_dvec2() / f64::from(size.y) * (pose.fov.to_radians() / 2.0).tan();
+        Self { eye: pose.eye(world), world_from_view: pose.world_from_view(world), window: [-half, half], size }
+    }
+
+    /// Pixels to a metre, one metre ahead.
+    pub fn focal_px(&self) -> f64 {
+        (self.size.as_dvec2() / (self.window[1] - self.window[0])).max_element()
+    }
+
+    /// The direction through a point of the picture, counted from its top left corner, per metre of depth.
+    pub fn ray(&self, pixel: DVec2) -> DVec3 {
+        let share = pixel / self.size.as_dvec2();
+        let on_window = self.window[0] + (self.window[1] - self.window[0]) * share.with_y(1.0 - share.y);
+        self.world_from_view * on_window.extend(-1.0)
+    }
+
+    /// From offsets from the eye to Vulkan's clip space. Depth is `NEAR_M` over the distance along the view axis.
+    pub fn clip_from_offset(&self) -> Mat4 {
+        let (middle, half) = ((self.window[0] + self.window[1]) / 2.0, (self.window[1] - self.window[0]) / 2.0);
+        let clip_from_view = DMat4::from_cols(
+            DVec4::new(1.0 / half.x, 0.0, 0.0, 0.0),
+            DVec4::new(0.0, -1.0 / half.y, 0.0, 0.0),
+            DVec4::new(middle.x / half.x, -middle.y / half.y, 0.0, -1.0),
+            DVec4::new(0.0, 0.0, NEAR_M, 0.0),
+        );
+        (clip_from_view * DMat4::from_mat3(self.world_from_view.transpose())).as_mat4()
+    }
+
+    /// `None` if none of the box is in the frustum.
+    pub fn magnification(&self, bounds: &Bounds) -> Option<Magnification> {
+        let view_from_world = self.world_from_view.transpose();
+        let (centre, axes) = (view_from_world * (bounds.centre - self.eye), view_from_world * bounds.axes);
+        let farthest_along = |normal: DVec3| normal.dot(centre) + (axes.transpose() * normal).abs().dot(bounds.half);
+        let [low, high] = self.window;
+        let inward =
+            [(1.0, 0.0, low.x), (-1.0, 0.0, -high.x), (0.0, 1.0, low.y), (0.0, -1.0, -high.y), (0.0, 0.0, -1.0)];
+        if inward.into_iter().any(|normal| farthest_along(normal.into()) < 0.0) {
+            return None;
+        }
+
+        let nearest = -farthest_along(DVec3::Z);
+        let [low, high] = if nearest > 0.0 {
+            let corners = (0..8).map(|i| {
+                let side = DVec3::new(f64::from(i & 1), f64::from(i >> 1 & 1), f64::from(i >> 2)) * 2.0 - 1.0;
+                let corner = centre + axes * (bounds.half * side);
+                (corner.xy() / -corner.z).clamp(low, high)
+            });
+            corners.fold([high, low], |[low, high], at| [low.min(at), high.max(at)])
+        } else {
+            self.window
+        };
+        let corners = [low, low.with_x(high.x), high.with_x(low.x), high];
+        let largest = |stretch: &dyn Fn(DVec2) -> f64| corners.map(stretch).into_iter().fold(1.0, f64::max);
+        let any = largest(&|at| at.extend(1.0).length());
+        let up = axes.z_axis;
+        let vertical = (largest(&|at| (up.xy() + at * up.z).length()) + bounds.tilt * any).min(any);
+        // A box beside the eye reaches behind it, but its visible part is no nearer than the frustum's sides allow.
+        let across = self.focal_px() / nearest.max(bounds.distance(self.eye) / any).max(NEAR_M);
+        Some(Magnification { across, vertical: across * vertical, any: across * any })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::samples::seeded;
+
+    fn pixel_of(view: &View, point: DVec3) -> Option<DVec2> {
+        let clip = view.clip_from_offset().as_dmat4() * (point - view.eye).extend(1.0);
+        (clip.w > NEAR_M).then(|| (DVec2::new(clip.x, clip.y) / clip.w + 1.0) / 2.0 * view.size.as_dvec2())
+    }
+
+    proptest! {
+        #![proptest_config(seeded(2000))]
+        #[test]
+        fn no_visible_point_of_a_box_is_culled_or_magnified_more_than_stated(
+            heading in 0.0..360.0, pitch in -90.0..30.0, fov in 10.0..120.0, pixel in [0.0..640.0, 0.0..360.0],
+            depth in 1.0..500.0, half in [1.0..300.0, 1.0..300.0, 1.0..80.0], within in [-1.0..1.0, -1.0..1.0, -1.0..1.0],
+        ) {
+            let pose = Pose { heading, pitch, fov, ..Pose::default() };
+            let view = View::new(World::Flat { unit_m: 1.0 }, &pose, UVec2::new(640, 360));
+            let (pixel, half) = (DVec2::from(pixel), DVec3::from(half));
+            let point = view.ray(pixel) * depth;
+            prop_assert!(pixel_of(&view, point).unwrap().distance(pixel) < 1e-2);
+
+            let bounds = Bounds { centre: point + half * DVec3::from(within), axes: DMat3::IDENTITY, half, tilt: 0.0 };
+            let stated = view.magnification(&bounds).unwrap();
+            let moved = |by: DVec3| pixel_of(&view, point + by * 1e-4).unwrap().distance(pixel_of(&view, point).unwrap());
+            prop_assert!(view.focal_px() / depth <= stated.across * 1.001);
+            prop_assert!(moved(DVec3::Z) / 1e-4 <= stated.vertical * 1.001);
+            prop_assert!(moved(DVec3::X).max(moved(DVec3::Y)) / 1e-4 <= stated.any * 1.001);
+        }
+    }
+}
