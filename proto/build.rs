@@ -1,1 +1,19 @@
-fn main() {}
+//! Generates the API's types, client and server, and the descriptors that reflection serves.
+
+use std::path::Path;
+
+use prost::Message;
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=terrain");
+    let descriptors = protox::compile(["terrain/v1/terrain.proto"], ["."])?;
+    std::fs::write(Path::new(&std::env::var("OUT_DIR")?).join("descriptors.bin"), descriptors.encode_to_vec())?;
+    tonic_prost_build::configure()
+        .type_attribute(".", "#[derive(serde::Serialize)]")
+        .enum_attribute(".", "#[serde(rename_all = \"snake_case\")]")
+        .btree_map(".")
+        .boxed(".terrain.v1.Change.change.add_layer")
+        .boxed(".terrain.v1.Change.change.set_layer")
+        .compile_fds(descriptors)?;
+    Ok(())
+}

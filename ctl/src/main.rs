@@ -1,1 +1,22 @@
-fn main() {}
+//! terrainctl steers a running terraind.
+
+mod capture;
+mod changes;
+mod cli;
+mod failure;
+mod report;
+mod session;
+mod settings;
+
+use std::process::ExitCode;
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> ExitCode {
+    match session::run(cli::parse(std::env::args_os()).unwrap_or_else(|error| error.exit())).await {
+        Ok(()) | Err(failure::Failure::ReaderGone) => ExitCode::SUCCESS,
+        Err(failure) => {
+            eprintln!("terrainctl: {failure}");
+            ExitCode::from(failure.exit_status())
+        }
+    }
+}

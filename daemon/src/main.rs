@@ -1,1 +1,40 @@
-fn main() {}
+//! terraind: the wiring between sources, the scene, the renderer, windows and the API.
+
+mod api;
+mod cli;
+mod commands;
+mod data;
+mod frames;
+mod hub;
+mod live;
+mod sources;
+mod status;
+mod style;
+mod terminal;
+mod windows;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::cli::{Cli, Command};
+
+fn main() -> ExitCode {
+    let started = std::time::Instant::now();
+    let cli = Cli::parse();
+    terminal::start_log();
+    let done = match cli.command {
+        None => commands::serve(cli.serve),
+        Some(Command::Check(arguments)) => commands::check(arguments),
+        Some(Command::Bake(arguments)) => commands::bake(arguments),
+        Some(Command::Bench(arguments)) => commands::bench(arguments, started),
+        Some(Command::BakeJob) => sources::work_for_parent(),
+    };
+    done.map_or_else(
+        |error| {
+            error.to_string().lines().for_each(|line| eprintln!("terraind: {}", terminal::plain(line)));
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}

@@ -1,1 +1,13 @@
+//! The shaders, as SPIR-V that naga has validated.
 
+macro_rules! module {
+    ($name:literal) => {
+        include!(concat!(env!("OUT_DIR"), "/", $name, ".rs"))
+    };
+}
+
+pub const COMPOSITE: &[u32] = module!("composite");
+pub const HORIZON: &[u32] = module!("horizon");
+pub const PANEL: &[u32] = module!("panel");
+pub const SKY: &[u32] = module!("sky");
+pub const TERRAIN: &[u32] = module!("terrain");

@@ -86,6 +86,12 @@ impl Store {
         })
     }
 
+    /// Reads every payload, so that all the damaged ones are forgotten.
+    pub fn forget_damaged(&self) {
+        let digests = self.tiles.iter().keys().filter_map(|key| key.ok()?.as_ref().try_into().ok().map(Digest));
+        digests.for_each(|digest| _ = self.get(digest));
+    }
+
     /// The payload can be read at once, and outlives the process after the next commit.
     pub fn put(&self, digest: Digest, payload: &[u8]) -> Result<(), Error> {
         self.append(&self.packs.read(), digest, payload)

@@ -3,16 +3,24 @@
 
 pub mod camera;
 pub mod codec;
+pub mod features;
 pub mod flight;
 pub mod footprint;
+pub mod grids;
 pub mod heights;
 pub mod mesh;
 pub mod navigation;
+pub mod overlap;
 pub mod patch;
+pub mod pens;
 pub mod placement;
+pub mod rect;
 pub mod relief;
 pub mod seams;
 pub mod select;
+pub mod skyline;
+pub mod stage;
+pub mod sun;
 pub mod tile;
 pub mod tree;
 pub mod view;

@@ -19,12 +19,12 @@ pub trait Ground {
     fn range(&self) -> [f64; 2];
 }
 
-pub struct Navigator<'a, G> {
+pub struct Navigator<'a, G: ?Sized> {
     pub world: World,
     pub ground: &'a G,
 }
 
-impl<G: Ground> Navigator<'_, G> {
+impl<G: Ground + ?Sized> Navigator<'_, G> {
     /// Where a ray meets the ground or, beside it, the level of its lowest point.
     pub fn pick(&self, eye: DVec3, ray: DVec3) -> Option<DVec3> {
         let ray = ray.normalize();

@@ -74,7 +74,15 @@ impl Placement {
 
     /// The grid point at the world's `X,Y` or `LON,LAT`, if that is on the raster.
     pub fn locate(&self, coordinates: DVec2) -> Option<DVec2> {
-        let at = match &self.map {
+        let at = self.locate_near(coordinates)?;
+        // A sample's centre on the raster's edge, written in decimals, is on the raster.
+        let inside = at.clamp(DVec2::ZERO, self.shape.cells());
+        (inside.distance(at) < 1e-4).then_some(inside)
+    }
+
+    /// The same beside the raster too, though perhaps not beyond a tenth of its size.
+    pub fn locate_near(&self, coordinates: DVec2) -> Option<DVec2> {
+        Some(match &self.map {
             Map::Affine(affine) => {
                 let mut coordinates = coordinates;
                 if self.world == World::Globe {
@@ -84,10 +92,22 @@ impl Placement {
                 affine.matrix2.inverse() * (coordinates - affine.translation)
             }
             Map::Lattice(_) => self.search(self.world.site(coordinates.x, coordinates.y).ground)?,
-        };
-        // A sample's centre on the raster's edge, written in decimals, is on the raster.
-        let inside = at.clamp(DVec2::ZERO, self.shape.cells());
-        (inside.distance(at) < 1e-4).then_some(inside)
+        })
+    }
+
+    /// The world's `X,Y` or `LON,LAT` of a grid point.
+    pub fn coordinates(&self, at: DVec2) -> DVec2 {
+        match &self.map {
+            Map::Affine(affine) => affine.transform_point2(at),
+            Map::Lattice(_) => self.world.coordinates(self.site(at).ground).truncate(),
+        }
+    }
+
+    /// From a step in the grid to metres east and north.
+    pub fn compass_from_grid(&self, at: DVec2) -> DMat2 {
+        let local = self.world.compass(self.coordinates(at).extend(0.0)).transpose();
+        let [u, v] = self.steps(at).map(|step| (local * step).truncate());
+        DMat2::from_cols(u, v)
     }
 
     /// Gauss-Newton from the raster's centre.

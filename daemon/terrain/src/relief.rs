@@ -1,6 +1,6 @@
 //! Normals and heights as a texture, so that shading keeps its detail on a coarse mesh (Baumann et al., section 5.1).
 
-use glam::{DMat2, DVec2, Mat2, Vec2};
+use glam::{DVec2, Mat2, Vec2};
 
 use crate::heights::HeightGrid;
 use crate::placement::Placement;
@@ -51,31 +51,5 @@ impl Relief {
 
 /// From the rise over `cells` along the grid's axes to the slope toward east and north.
 fn slope_from_rise(placement: &Placement, at: DVec2, cells: f64) -> Mat2 {
-    let world = placement.world;
-    let local = world.compass(world.coordinates(placement.site(at).ground)).transpose();
-    let [u, v] = placement.steps(at).map(|step| (local * step).truncate() * cells);
-    DMat2::from_cols(u, v).transpose().inverse().as_mat2()
-}
-
-#[cfg(test)]
-mod tests {
-    use glam::DAffine2;
-
-    use super::*;
-    use crate::tile::Shape;
-    use crate::world::World;
-
-    #[test]
-    fn normals_are_in_east_and_north_whichever_way_the_grid_runs() {
-        let shape = Shape { columns: 300, rows: 300 };
-        for matrix in [[10.0, 0.0, 0.0, -20.0], [10.0, 0.0, 0.0, 20.0], [0.0, 10.0, 10.0, 0.0]] {
-            let affine = DAffine2::from_mat2(DMat2::from_cols_array(&matrix));
-            let placement = Placement::affine(World::Flat { unit_m: 1.0 }, shape, affine);
-            let rising_east = |x, y| 0.75 * affine.transform_point2(DVec2::new(x as f64, y as f64)).x as f32;
-            let key = TileKey { level: 0, x: 0, y: 0 };
-            let relief = Relief::new(&placement, key, &HeightGrid::from_fn(259, 259, rising_east));
-            let [east, north, up, _] = relief.texels[5000].map(|part| f32::from(part) / 65535.0 * 2.0 - 1.0);
-            assert!((east + 0.6).abs() < 1e-3 && north.abs() < 1e-3 && (up - 0.8).abs() < 1e-3, "{matrix:?}");
-        }
-    }
+    (placement.compass_from_grid(at) * cells).transpose().inverse().as_mat2()
 }

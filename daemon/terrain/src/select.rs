@@ -1,6 +1,6 @@
 //! Chooses what to draw: a pure function of a tree, some views and what is resident.
 //!
-//! 1. A tile outside every view is left out.
+//! 1. A tile outside every view, or under a later dataset, is left out.
 //! 2. A tile is refined if its finest mesh is over the geometry threshold, or its texels are over the texture
 //!    threshold and finer ones exist.
 //! 3. Children replace a tile only when all the visible ones can be drawn. Until then the tile itself is, so there is
@@ -32,6 +32,8 @@ pub trait Resident {
     fn has_surface(&self, key: TileKey) -> bool;
     /// Whether the textures of the tile's children would show more than its own.
     fn has_finer_surface(&self, key: TileKey) -> bool;
+    /// Whether a later dataset covers all of the tile.
+    fn is_hidden(&self, key: TileKey) -> bool;
 }
 
 #[derive(Clone, Copy)]
@@ -129,6 +131,9 @@ impl<R: Resident> Walk<'_, R> {
     /// this tile, once the walk has passed it.
     fn visit(&mut self, key: TileKey, range_m: [f32; 2], footprint: Footprint, last_surface: Option<TileKey>) -> bool {
         let Query { tree, thresholds, views, .. } = self.query;
+        if self.resident.is_hidden(key) {
+            return true;
+        }
         let seen = views.iter().filter_map(|view| view.magnification(&footprint.bounds)).reduce(Magnification::max);
         let Some(magnification) = seen else {
             self.note(Part::Patch, key, false);

@@ -1,6 +1,7 @@
 //! What a bake leaves besides payloads: the hierarchies, which can be walked without reading a tile.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -79,5 +80,27 @@ impl LayerTree {
     pub fn tile_for(&self, key: TileKey) -> Option<(TileKey, Digest)> {
         let key = key.ancestor(self.finest_level);
         Some((key, *self.tiles.get(&key)?))
+    }
+}
+
+/// A layer's data on one dataset.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Drape {
+    Image(Arc<LayerTree>),
+    /// Tiles are grids of `image_codec::SIDE` squared, in the height codec. Classes are never interpolated.
+    Values {
+        tree: Arc<LayerTree>,
+        classes: bool,
+    },
+    /// One payload of features.
+    Vectors(Digest),
+}
+
+impl Drape {
+    pub fn digests(&self) -> Vec<Digest> {
+        match self {
+            Self::Image(tree) | Self::Values { tree, .. } => tree.tiles.values().copied().collect(),
+            Self::Vectors(digest) => vec![*digest],
+        }
     }
 }

@@ -1,0 +1,40 @@
+//! A colour as CSS writes it.
+
+use serde::{Deserialize, Serialize};
+
+/// sRGB and alpha, not premultiplied.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Colour(pub [u8; 4]);
+
+impl Colour {
+    pub const CLEAR: Self = Self([0; 4]);
+
+    /// From `0xRRGGBB`.
+    pub const fn hex(rgb: u32) -> Self {
+        let [_, red, green, blue] = rgb.to_be_bytes();
+        Self([red, green, blue, 255])
+    }
+
+    pub const fn with_alpha(mut self, alpha: u8) -> Self {
+        self.0[3] = alpha;
+        self
+    }
+}
+
+impl TryFrom<String> for Colour {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let colour = text.is_ascii().then(|| csscolorparser::parse(&text).ok()).flatten();
+        colour.map(|colour| Self(colour.to_rgba8())).ok_or_else(|| {
+            format!("{text:?} is not a colour; write it as \"#rrggbb\", \"#rrggbbaa\" or a name such as \"navy\"")
+        })
+    }
+}
+
+impl From<Colour> for String {
+    fn from(Colour(rgba): Colour) -> Self {
+        format!("#{:08x}", u32::from_be_bytes(rgba))
+    }
+}

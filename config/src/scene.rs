@@ -1,0 +1,232 @@
+//! The scene file's tables. docs/scene.md describes each key.
+
+use serde::{Deserialize, Serialize};
+
+use crate::choice::{DebugView, Encoding, Method, Shading, Voids, WorldKind, ZUnit};
+use crate::layer::Layer;
+use crate::units::{Bytes, Files, Spacing, Text, Time};
+
+/// Of the scene file's format.
+pub const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Scene {
+    pub version: u32,
+    pub server: Server,
+    pub cache: Cache,
+    pub watch: Watch,
+    #[serde(rename = "scene")]
+    pub space: Space,
+    pub light: Light,
+    pub threshold: Threshold,
+    pub render: Render,
+    pub legend: Legend,
+    pub swipe: Swipe,
+    #[serde(rename = "dataset")]
+    pub datasets: Vec<Dataset>,
+    #[serde(rename = "layer")]
+    pub layers: Vec<Layer>,
+    #[serde(rename = "screen")]
+    pub screens: Vec<Screen>,
+    #[serde(rename = "camera")]
+    pub cameras: Vec<Camera>,
+}
+
+impl Default for Scene {
+    fn default() -> Self {
+        Self {
+            version: VERSION,
+            server: Server::default(),
+            cache: Cache::default(),
+            watch: Watch::default(),
+            space: Space::default(),
+            light: Light::default(),
+            threshold: Threshold::default(),
+            render: Render::default(),
+            legend: Legend::default(),
+            swipe: Swipe::default(),
+            datasets: Vec::new(),
+            layers: Vec::new(),
+            screens: vec![Screen::default()],
+            cameras: Vec::new(),
+        }
+    }
+}
+
+impl Scene {
+    /// Ends a swipe whose layer has gone, and a legend whose screen has.
+    pub fn forget_missing(&mut self) {
+        let gone = |name: &Option<String>| {
+            name.as_ref().is_some_and(|name| !self.layers.iter().any(|layer| layer.name == *name))
+        };
+        if gone(&self.swipe.left) || gone(&self.swipe.right) {
+            (self.swipe.left, self.swipe.right) = (None, None);
+        }
+        self.legend.screen.take_if(|name| !self.screens.iter().any(|screen| screen.name == *name));
+    }
+
+    /// The cameras that screens follow or tables describe, each once.
+    pub fn camera_names(&self) -> Vec<&str> {
+        let followed = self.screens.iter().map(|screen| screen.camera.as_str());
+        followed.chain(self.cameras.iter().map(|camera| camera.name.as_str())).fold(Vec::new(), |mut names, name| {
+            names.extend((!names.contains(&name)).then_some(name));
+            names
+        })
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Server {
+    pub listen: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Cache {
+    pub dir: Option<String>,
+    pub max_size: Bytes,
+}
+
+impl Default for Cache {
+    fn default() -> Self {
+        Self { dir: None, max_size: Bytes(50 << 30) }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Watch {
+    /// Seconds between looks at the files. Without it the system's events are used.
+    pub poll: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Space {
+    pub world: WorldKind,
+    pub exaggeration: f64,
+    pub haze: f64,
+}
+
+impl Default for Space {
+    fn default() -> Self {
+        Self { world: WorldKind::Auto, exaggeration: 1.0, haze: 1.0 }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Light {
+    pub shading: Shading,
+    pub azimuth: f64,
+    pub elevation: f64,
+    /// Places the sun, in place of the two angles.
+    pub time: Option<Time>,
+    pub shadows: bool,
+}
+
+impl Default for Light {
+    fn default() -> Self {
+        Self { shading: Shading::Hillshade, azimuth: 285.0, elevation: 40.0, time: None, shadows: false }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Threshold {
+    pub geometry: f64,
+    pub texture: f64,
+}
+
+impl Default for Threshold {
+    fn default() -> Self {
+        Self { geometry: 1.0, texture: 1.0 }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Render {
+    pub debug: DebugView,
+    /// Without these two, the device decides.
+    pub msaa: Option<u32>,
+    pub anisotropy: Option<u32>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Legend {
+    /// Where the legend and the credits show. Without it they show nowhere.
+    pub screen: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Swipe {
+    /// The layer that shows only left of the line.
+    pub left: Option<String>,
+    pub right: Option<String>,
+    /// A share of the picture's width.
+    pub position: f64,
+}
+
+impl Default for Swipe {
+    fn default() -> Self {
+        Self { left: None, right: None, position: 0.5 }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Dataset {
+    pub name: String,
+    pub elevation: Files,
+    pub method: Method,
+    pub tolerance: f64,
+    pub voids: Voids,
+    pub crs: Option<Text>,
+    pub spacing: Option<Spacing>,
+    pub z_unit: Option<ZUnit>,
+    pub z_scale: Option<f64>,
+    pub z_offset: Option<f64>,
+    pub nodata: Option<f64>,
+    pub encoding: Option<Encoding>,
+    pub band: Option<u32>,
+    pub credit: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Screen {
+    pub name: String,
+    pub size: [u32; 2],
+    pub camera: String,
+    pub fullscreen: bool,
+}
+
+impl Default for Screen {
+    fn default() -> Self {
+        Self { name: "main".into(), size: [1280, 720], camera: "main".into(), fullscreen: false }
+    }
+}
+
+/// A change of pose: what it leaves out stays as it is.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Camera {
+    pub name: String,
+    pub position: Option<[f64; 3]>,
+    pub look_at: Option<[f64; 3]>,
+    pub heading: Option<f64>,
+    pub pitch: Option<f64>,
+    pub roll: Option<f64>,
+    pub fov: Option<f64>,
+}
+
+impl Default for Camera {
+    fn default() -> Self {
+        Self { name: "main".into(), position: None, look_at: None, heading: None, pitch: None, roll: None, fov: None }
+    }
+}

@@ -1,0 +1,47 @@
+//! Text files as people save them.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// Reads a file of up to `limit_mib` in any common encoding. Every line ends in a line feed.
+pub fn read(path: &Path, limit_mib: u64) -> io::Result<String> {
+    if !path.metadata()?.is_file() {
+        return Err(io::Error::other("it is not an ordinary file"));
+    }
+    let mut bytes = Vec::new();
+    File::open(path)?.take((limit_mib << 20) + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > limit_mib << 20 {
+        return Err(io::Error::other(format!("it is larger than the limit of {limit_mib} MiB")));
+    }
+    Ok(decode(&bytes).replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// By the byte-order mark; failing that as UTF-16 or UTF-8 if it is that, else in the likeliest legacy code page.
+pub fn decode(bytes: &[u8]) -> String {
+    let zeros = |first: usize| bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
+    let encoding = match Encoding::for_bom(bytes) {
+        Some((encoding, _)) => encoding,
+        None if zeros(1) > bytes.len() / 4 => UTF_16LE,
+        None if zeros(0) > bytes.len() / 4 => UTF_16BE,
+        None => {
+            let mut detector = chardetng::EncodingDetector::new();
+            detector.feed(bytes, true);
+            detector.guess(None, true)
+        }
+    };
+    encoding.decode(bytes).0.into_owned()
+}
+
+/// Other things that a name may have meant, if its file's legacy code page was guessed wrongly.
+pub fn other_readings(name: &str) -> impl Iterator<Item = String> {
+    let pages = || {
+        let labels = [1250, 1251, 1253, 1254, 1257, 1258].map(|page| format!("windows-{page}"));
+        [WINDOWS_1252].into_iter().chain(labels.into_iter().filter_map(|label| Encoding::for_label(label.as_bytes())))
+    };
+    let saved = pages().chain([encoding_rs::ISO_8859_2, encoding_rs::ISO_8859_4]).map(|page| page.encode(name));
+    let saved = saved.filter(|(_, _, lossy)| !lossy && !name.is_ascii());
+    saved.flat_map(move |(bytes, ..)| pages().map(move |page| page.decode(&bytes).0.into_owned()))
+}

@@ -1,0 +1,165 @@
+//! One command's calls to the daemon.
+
+use std::io::{IsTerminal, Write};
+use std::time::Duration;
+
+use serde::Serialize;
+use serde_json::json;
+use terrain_proto::Address;
+use terrain_proto::v1::{self, terrain_client::TerrainClient};
+use tonic::transport::{Channel, Endpoint};
+
+use crate::cli::{Cache, Camera, Capture, Cli, Command, Dataset, Layer, Place};
+use crate::failure::Failure;
+use crate::{capture, changes, report};
+
+type Client = TerrainClient<Channel>;
+
+/// A daemon that answers no ping for this long counts as gone.
+const SILENCE: Duration = Duration::from_secs(20);
+
+pub async fn run(Cli { address, json, command }: Cli) -> Result<(), Failure> {
+    let (address, out) = (address.unwrap_or_default(), Output { json });
+    let place = |Place { at }: Place| v1::Place { x: at.0[0], y: at.0[1] };
+    let client = connect(&address);
+    match command {
+        Command::Status => out.print(&status(&mut client.await?).await?, report::status),
+        Command::Dataset(Dataset::List) => {
+            out.print(&status(&mut client.await?).await?.datasets, |all| report::lines(all, report::dataset))
+        }
+        Command::Layer(Layer::List) => {
+            out.print(&status(&mut client.await?).await?.layers, |all| report::lines(all, report::layer))
+        }
+        Command::Wait(patience) => {
+            let mut client = client.await?;
+            let status = patiently(client.clone(), patience.timeout, async {
+                Ok(client.wait(v1::WaitRequest {}).await?.into_inner())
+            });
+            out.print(&status.await?, |_| String::new())
+        }
+        Command::Events => {
+            let mut events = client.await?.stream_events(v1::StreamEventsRequest {}).await?.into_inner();
+            while let Some(event) = events.message().await? {
+                event.event.iter().try_for_each(|event| out.print(event, report::event))?;
+            }
+            Ok(())
+        }
+        Command::Camera(Camera::Get { camera }) => {
+            let request = v1::GetCameraRequest { name: camera.unwrap_or_default() };
+            out.print(client.await?.get_camera(request).await?.get_ref(), report::pose)
+        }
+        Command::Capture(request) => out.print(&save(client.await?, request).await?, |_| String::new()),
+        Command::Height(at) => {
+            out.print(client.await?.get_height(place(at)).await?.get_ref(), |found| report::height(found.height))
+        }
+        Command::Probe(at) => out.print(client.await?.probe(place(at)).await?.get_ref(), report::probe),
+        Command::Cache(Cache::Info) => {
+            out.print(client.await?.get_cache(v1::GetCacheRequest {}).await?.get_ref(), report::cache)
+        }
+        Command::Cache(Cache::Prune) => {
+            out.print(client.await?.prune_cache(v1::PruneCacheRequest {}).await?.get_ref(), report::cache)
+        }
+        Command::Shutdown => {
+            client.await?.shutdown(v1::ShutdownRequest {}).await?;
+            // The daemon keeps its address until it has let go of the cache, so another can start when this returns.
+            let gone = async {
+                while connect(&address).await.is_ok() {
+                    tokio::time::sleep(Duration::from_millis(10)).await;
+                }
+            };
+            tokio::time::timeout(SILENCE, gone)
+                .await
+                .map_err(|_| Failure::TimedOut("the daemon is slow to end; see its log".into()))?;
+            out.print(&json!({}), |_| String::new())
+        }
+        other => {
+            let changes = match other {
+                Command::Batch { commands } => changes::batch(commands)?,
+                change => changes::of(change).into_iter().collect(),
+            };
+            out.print(client.await?.apply(v1::ApplyRequest { changes }).await?.get_ref(), |_| String::new())
+        }
+    }
+}
+
+async fn connect(address: &Address) -> Result<Client, Failure> {
+    let unreachable = |cause: &dyn std::error::Error| {
+        let cause = std::iter::successors(Some(cause), |cause| cause.source()).last().unwrap_or(cause);
+        Failure::Unreachable(format!(
+            "no daemon answers at {address} ({cause}); start terraind, or name its address with --address"
+        ))
+    };
+    address.check_folder().map_err(|error| unreachable(&error))?;
+    let endpoint = Endpoint::from_shared(address.uri()).map_err(|error| unreachable(&error))?;
+    let endpoint =
+        endpoint.connect_timeout(SILENCE / 4).http2_keep_alive_interval(SILENCE / 4).keep_alive_timeout(SILENCE);
+    Ok(Client::new(endpoint.connect().await.map_err(|error| unreachable(&error))?))
+}
+
+async fn status(client: &mut Client) -> Result<v1::Status, Failure> {
+    Ok(client.get_status(v1::GetStatusRequest {}).await?.into_inner())
+}
+
+/// Shows how the bakes get on while `work` runs.
+async fn patiently<T>(
+    mut client: Client,
+    timeout: Option<Duration>,
+    work: impl Future<Output = Result<T, Failure>>,
+) -> Result<T, Failure> {
+    let (terminal, mut shown) = (std::io::stderr().is_terminal(), String::new());
+    let progress = async {
+        loop {
+            tokio::time::sleep(Duration::from_millis(if terminal { 250 } else { 1000 })).await;
+            let bakes = status(&mut client).await.map_or(String::new(), |status| report::bakes(&status));
+            match terminal {
+                _ if bakes == shown => {}
+                true => eprint!("\r\x1b[K{bakes}"),
+                false if bakes.is_empty() => {}
+                false => eprintln!("{bakes}"),
+            }
+            shown = bakes;
+        }
+    };
+    // Even a timeout of 0 leaves the daemon the time to say that it is settled.
+    let limit = timeout.map_or(Duration::MAX, |timeout| timeout.max(Duration::from_millis(100)));
+    let result = tokio::select! {
+        result = tokio::time::timeout(limit, work) => result.ok(),
+        () = progress => None,
+    };
+    if terminal && !shown.is_empty() {
+        eprint!("\r\x1b[K");
+    }
+    let seconds = timeout.unwrap_or_default().as_secs_f64();
+    result.unwrap_or(Err(Failure::TimedOut(format!(
+        "not settled after {seconds} s; see terrainctl status, or give a longer --timeout"
+    ))))
+}
+
+async fn save(
+    mut client: Client,
+    Capture { file, screen, depth, now, patience }: Capture,
+) -> Result<serde_json::Value, Failure> {
+    let request = v1::CaptureRequest { screen: screen.unwrap_or_default(), depth: depth.is_some(), now };
+    let whole = patiently(client.clone(), patience.timeout, async {
+        capture::receive(client.capture(request).await?.into_inner()).await
+    });
+    let whole = whole.await?;
+    capture::write(&file, capture::png(&whole))?;
+    depth.iter().try_for_each(|depth| capture::write(depth, capture::depth_tiff(&whole)))?;
+    let [file, depth] = [Some(file), depth].map(|path| path.map(|path| path.display().to_string()));
+    Ok(json!({ "file": file, "depth": depth, "size": [whole.width, whole.height], "frame": whole.frame }))
+}
+
+struct Output {
+    json: bool,
+}
+
+impl Output {
+    fn print<T: Serialize>(&self, value: &T, as_text: impl Fn(&T) -> String) -> Result<(), Failure> {
+        let text = if self.json { json!(value).to_string() } else { as_text(value) };
+        match if text.is_empty() { Ok(()) } else { writeln!(std::io::stdout(), "{text}") } {
+            Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Err(Failure::ReaderGone),
+            written => written.map_err(|cause| Failure::Refused(format!("cannot write the answer: {cause}"))),
+        }
+    }
+}

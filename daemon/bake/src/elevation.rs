@@ -1,0 +1,256 @@
+//! A source of heights: its grid, and its samples in metres.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use gdal::raster::ColorInterpretation::{AlphaBand, RedBand};
+use glam::{DAffine2, DMat2, DVec2, I64Vec2};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use terrain::codec::height_codec::Quantum;
+use terrain::heights::HeightGrid;
+
+use crate::crs::{Crs, Kind};
+use crate::error::{Error, Result};
+use crate::grid::Grid;
+use crate::raster::{Band, Raster, Window};
+use crate::spec::{Description, ElevationSpec, Encoding};
+
+/// What marks voids in files that do not say so.
+const SENTINELS: [f32; 3] = [-32768.0, -32767.0, -9999.0];
+/// A sentinel is a true height after all if other samples come this near to it, as on the sea floor.
+const NEAR: f32 = 1000.0;
+/// Metres. Anything beyond is some format's nodata.
+const ABSURD: f32 = 1e7;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ElevationInfo {
+    pub description: Description,
+    pub grid: Grid,
+    /// Of the samples read so far.
+    pub range_m: Option<[f32; 2]>,
+}
+
+#[derive(Default)]
+struct Sentinel {
+    seen: AtomicBool,
+    approached: AtomicBool,
+    real: AtomicBool,
+}
+
+pub struct Elevation {
+    pub grid: Grid,
+    /// From raw values to metres.
+    pub quantum: Quantum,
+    raster: Raster,
+    bands: Vec<usize>,
+    encoding: Option<Encoding>,
+    /// `None` if the scene says what nodata is.
+    sentinels: Option<[Sentinel; 3]>,
+    fractions_seen: AtomicBool,
+}
+
+fn is_picture(bands: &[Band]) -> bool {
+    bands.len() >= 3 && bands.iter().any(|band| band.is(&RedBand) || band.is(&AlphaBand))
+}
+
+impl Elevation {
+    pub fn open(spec: &ElevationSpec) -> Result<Self> {
+        let source = &spec.source;
+        let mut raster = Raster::open(source, &source.paths, |bands| is_picture(bands) == spec.encoding.is_some())?;
+        let file = raster.file().to_owned();
+        let bands = if spec.encoding.is_some() { vec![1, 2, 3] } else { vec![spec.band.unwrap_or(1)] };
+        if bands.iter().any(|&band| band > raster.bands.len()) {
+            let (count, key) = (raster.bands.len(), if bands.len() == 3 { "encoding" } else { "band" });
+            return Err(Error::about(
+                &file,
+                format_args!("has only {count} band(s); remove {key} from {}", source.table),
+            ));
+        }
+        if is_picture(&raster.bands) && spec.encoding.is_none() && spec.band.is_none() {
+            let key = "encoding = \"terrain-rgb\" or \"terrarium\" (or band = 1, if it is grey)";
+            return Err(source.lacks(&file, "is a colour picture, and does not say how its colours give heights", key));
+        }
+        if raster.shape.columns < 2 || raster.shape.rows < 2 {
+            let size = format!("{} x {}", raster.shape.columns, raster.shape.rows);
+            return Err(Error::about(
+                &file,
+                format_args!("has {size} samples, which make no surface; give at least 2 x 2"),
+            ));
+        }
+        let grid = place(&mut raster, spec)?;
+
+        let band = &raster.bands[bands[0] - 1];
+        let unit_m = spec.z_unit_m.or(unit_named(&band.unit)).or(raster.vertical_unit_m);
+        let in_feet = matches!(grid.crs.kind, Kind::Projected { unit_m } if (unit_m - 0.3048).abs() < 1e-3);
+        let note = match unit_m {
+            None if in_feet => Some("its CRS is in feet and its heights have no unit; they are taken as metres unless z_unit = \"ft\" is set".into()),
+            None if !band.unit.is_empty() => Some(format!("its unit {:?} is taken as metres unless z_unit is set", band.unit)),
+            Some(unit_m) if unit_m != 1.0 => Some(format!("its heights are in units of {unit_m:.6} m")),
+            _ => None,
+        };
+        let (scale, offset) = match spec.encoding {
+            Some(Encoding::TerrainRgb) => (0.1, -10_000.0),
+            Some(Encoding::Terrarium) => (1.0 / 256.0, -32_768.0),
+            None => (Some(band.scale).filter(|scale| scale.is_normal()).unwrap_or(1.0), band.offset),
+        };
+        raster.description.notes.extend(note);
+        let unit_m = unit_m.unwrap_or(1.0);
+        let quantum =
+            Quantum { step: spec.z_scale.unwrap_or(scale) * unit_m, offset: spec.z_offset.unwrap_or(offset) * unit_m };
+        let sentinels = source.nodata.is_none().then(Default::default);
+        Ok(Self { grid, quantum, raster, bands, encoding: spec.encoding, sentinels, fractions_seen: false.into() })
+    }
+
+    /// From a few windows, which is quick whatever the size.
+    pub fn glance(&self) -> Result<ElevationInfo> {
+        self.survey(&self.raster.glimpses(128, 4))
+    }
+
+    /// From every sample.
+    pub fn scan(&self) -> Result<ElevationInfo> {
+        let shape = self.grid.shape;
+        let corner = |key: terrain::tile::TileKey| key.origin().as_i64vec2();
+        self.survey(
+            &shape.tiles(0).map(|key| Window { corner: corner(key), size: I64Vec2::splat(257) }).collect::<Vec<_>>(),
+        )
+    }
+
+    fn survey(&self, windows: &[Window]) -> Result<ElevationInfo> {
+        loop {
+            let ranges: Result<Vec<_>> = windows.par_iter().map(|&window| Ok(self.read(window)?.range())).collect();
+            let range_m = ranges?.into_iter().flatten().reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
+            if !self.reconsider_sentinels() {
+                return Ok(self.info(range_m));
+            }
+        }
+    }
+
+    pub(crate) fn info(&self, range_m: Option<[f32; 2]>) -> ElevationInfo {
+        let mut description = self.raster.description.clone();
+        for (value, sentinel) in SENTINELS.iter().zip(self.sentinels.iter().flatten()) {
+            if sentinel.seen.load(Relaxed) && !sentinel.real.load(Relaxed) {
+                description.notes.push(format!(
+                    "{value} is taken as nodata, though no tag says so; nodata = nan keeps it as a height"
+                ));
+            }
+        }
+        ElevationInfo { description, grid: self.grid.clone(), range_m }
+    }
+
+    /// Whether what was read shows a sentinel to be a true height. If so, all must be read again.
+    pub(crate) fn reconsider_sentinels(&self) -> bool {
+        let wrong = |sentinel: &&Sentinel| sentinel.seen.load(Relaxed) && sentinel.approached.load(Relaxed);
+        self.sentinels.iter().flatten().filter(wrong).filter(|sentinel| !sentinel.real.swap(true, Relaxed)).count() > 0
+    }
+
+    /// What heights made up for voids are rounded to, so that they cost no more bits than the samples read so far.
+    pub(crate) fn fill_quantum(&self) -> Quantum {
+        if self.fractions_seen.load(Relaxed) { Quantum::of(0.01) } else { self.quantum }
+    }
+
+    pub(crate) fn raster(&self) -> &Raster {
+        &self.raster
+    }
+
+    /// NaN in voids and beyond the raster.
+    pub(crate) fn read(&self, window: Window) -> Result<HeightGrid> {
+        let mut values = self.raster.read(&self.bands, window, |raw| self.drop_sentinels(raw))?;
+        if self.encoding.is_some() {
+            let (red, others) = values.split_at_mut(window.area());
+            let (green, blue) = others.split_at(window.area());
+            red.iter_mut()
+                .zip(green)
+                .zip(blue)
+                .for_each(|((red, green), blue)| *red = (*red * 256.0 + green) * 256.0 + blue);
+            values.truncate(window.area());
+        }
+        if to_metres(&mut values, self.quantum) {
+            self.fractions_seen.store(true, Relaxed);
+        }
+        Ok(HeightGrid { width: window.size.x as usize, height: window.size.y as usize, values })
+    }
+
+    fn drop_sentinels(&self, raw: &mut [f32]) {
+        let suspect = |value: f32| value < SENTINELS[2] + NEAR;
+        let any = || raw.iter().fold(false, |found, &value| found | suspect(value));
+        let Some(sentinels) = self.sentinels.as_ref().filter(|_| any()) else { return };
+        let real = sentinels.each_ref().map(|sentinel| sentinel.real.load(Relaxed));
+        let (mut seen, mut approached) = ([false; 3], [false; 3]);
+        for value in raw.iter_mut().filter(|value| suspect(**value)) {
+            match SENTINELS.iter().position(|sentinel| sentinel == value) {
+                Some(i) => (seen[i], *value) = (true, if real[i] { *value } else { f32::NAN }),
+                None => (0..3).for_each(|i| approached[i] |= (*value - SENTINELS[i]).abs() < NEAR),
+            }
+        }
+        for (i, sentinel) in sentinels.iter().enumerate() {
+            sentinel.seen.fetch_or(seen[i], Relaxed);
+            sentinel.approached.fetch_or(approached[i], Relaxed);
+        }
+    }
+}
+
+/// Returns whether any raw value had a fraction.
+#[multiversion::multiversion(targets("x86_64+avx2+fma"))]
+fn to_metres(values: &mut [f32], quantum: Quantum) -> bool {
+    let mut fractions = false;
+    for value in values {
+        fractions |= (*value - value.floor()) > 0.0;
+        let metres = (f64::from(*value) * quantum.step + quantum.offset) as f32;
+        *value = if metres.abs() <= ABSURD { metres } else { f32::NAN };
+    }
+    fractions
+}
+
+fn unit_named(name: &str) -> Option<f64> {
+    Some(match name.to_lowercase().replace(['-', '_', ' ', '.'], "").trim_end_matches('s') {
+        "m" | "metre" | "meter" => 1.0,
+        "ft" | "foot" | "feet" | "internationalfoot" | "internationalfeet" => 0.3048,
+        "usft" | "ftu" | "footu" | "usfoot" | "usfeet" | "ussurveyfoot" | "ussurveyfeet" | "sft" => 1200.0 / 3937.0,
+        "km" | "kilometre" | "kilometer" => 1000.0,
+        "dm" | "decimetre" | "decimeter" => 0.1,
+        "cm" | "centimetre" | "centimeter" => 0.01,
+        "mm" | "millimetre" | "millimeter" => 0.001,
+        _ => return None,
+    })
+}
+
+fn place(raster: &mut Raster, spec: &ElevationSpec) -> Result<Grid> {
+    let (source, shape) = (&spec.source, raster.shape);
+    let coordinates_from_grid = match (raster.coordinates_from_grid, spec.spacing.map(DVec2::from)) {
+        (None, None) => {
+            return Err(source.lacks(raster.file(), "has no cell size", "spacing = 30 (its size in metres)"));
+        }
+        (Some(map), None) => map,
+        (stated, Some(spacing)) => {
+            // The south-west sample stays where the file has it.
+            let unit = |step: DVec2| step.normalize();
+            let axes =
+                stated.map_or([DVec2::X, DVec2::NEG_Y], |map| [map.matrix2.x_axis, map.matrix2.y_axis].map(unit));
+            let steps = DMat2::from_cols(axes[0] * spacing.x, axes[1] * spacing.y);
+            let south_west =
+                DVec2::select(glam::BVec2::new(axes[0].x < 0.0, axes[1].y < 0.0), shape.cells(), DVec2::ZERO);
+            let there = stated.map_or(DVec2::ZERO, |map| map.transform_point2(south_west));
+            DAffine2::from_mat2_translation(steps, there - steps * south_west)
+        }
+    };
+    let grid = Grid { shape, crs: raster.crs.clone().unwrap_or_else(Crs::local), coordinates_from_grid };
+    let [low, high] = grid.bounds();
+    let like_degrees = low.abs().max(high.abs()).cmple(DVec2::new(361.0, 90.0 + 1e-6)).all();
+    if raster.crs.is_none() {
+        if like_degrees && spec.spacing.is_none() && grid.cell_m().max_element() < 0.05 {
+            let key = "crs = \"EPSG:4326\" (or crs = \"local\", if they are metres)";
+            return Err(source.lacks(raster.file(), "has no CRS, and its coordinates look like degrees", key));
+        }
+        raster.description.notes.push("it has no CRS; its coordinates are taken as metres unless crs is set".into());
+    } else if grid.crs.is_geographic() && !like_degrees {
+        return Err(source.lacks(
+            raster.file(),
+            "is said to be in degrees, but lies beyond the poles",
+            "the right crs",
+        ));
+    }
+    if !(1e-5..1e7).contains(&grid.cell_m().min_element()) || low.abs().max(high.abs()).max_element() > 1e9 {
+        return Err(source.lacks(raster.file(), "has cells of no usable size", "the right spacing or crs"));
+    }
+    Ok(grid)
+}

@@ -1,0 +1,121 @@
+//! A layer's pyramid: the finest tiles from the source, and each coarser one from the tiles below it.
+
+use glam::{I64Vec2, USizeVec2};
+use rayon::prelude::*;
+use terrain::codec::DecodeError;
+use terrain::codec::image_codec::{GUTTER, SIDE};
+use terrain::tile::{BLOCK, Digest, Shape, TileKey};
+use terrain::tree::LayerTree;
+
+use crate::error::Result;
+use crate::raster::Window;
+use crate::sink::{Sink, Tally, digest_of, digest_with, fetch};
+use crate::warp::{Piece, Warp, extend_edges, on_dataset};
+
+/// Finer texels that halving may read beyond a tile's gutter.
+pub const MARGIN: usize = 8;
+/// Along the side of what a tile is halved from.
+pub const FINE_SIDE: usize = 2 * (SIDE + MARGIN);
+
+/// One kind of texel, with its filters and its codec.
+pub trait Texels: Sync {
+    type Texel: Copy;
+    const CLEAR: Self::Texel;
+    /// The most pixels of the source that a texel of the finest level spans.
+    const PIXELS: f64;
+
+    /// All that the tiles depend on besides the pixels.
+    fn settings(&self) -> Digest;
+    /// The first plane is NaN where there is no data.
+    fn read(&self, window: Window) -> Result<Vec<f32>>;
+    fn resample(&self, piece: &Piece, planes: &[f32], tile: &mut [Self::Texel]);
+    /// From `FINE_SIDE` squared to `SIDE` squared.
+    fn halve(&self, fine: &[Self::Texel]) -> Vec<Self::Texel>;
+    fn encode(&self, tile: Vec<Self::Texel>) -> Vec<u8>;
+    /// `SIDE` squared, of which only those in `wanted` need be right.
+    fn decode(bytes: &[u8], wanted: Window) -> std::result::Result<Vec<Self::Texel>, DecodeError>;
+}
+
+/// Returns the tree, and how many tiles the sink lacked.
+pub fn bake<T: Texels>(texels: &T, warp: &Warp, shape: Shape, sink: &dyn Sink) -> Result<(LayerTree, u64)> {
+    let keys = warp.tiles(T::PIXELS)?;
+    let tally = Tally::new(sink, keys.len() as u64 * 4 / 3);
+    let each = |keys: &[TileKey], make: &(dyn Fn(TileKey) -> Result<Option<Digest>> + Sync)| {
+        let tiles =
+            keys.par_iter().map(|&key| Ok(make(key)?.map(|digest| (key, digest)))).inspect(|_| tally.advance(1));
+        tiles.collect::<Result<Vec<_>>>().map(|tiles| tiles.into_iter().flatten())
+    };
+    let mut tree = LayerTree { finest_level: keys[0].level, ..LayerTree::default() };
+    tree.tiles.extend(each(&keys, &|key| finest(texels, warp, shape, key, &tally))?);
+    for level in tree.finest_level + 1..=shape.root().level {
+        let below = tree.tiles.keys().filter(|key| key.level == level - 1);
+        let mut keys: Vec<TileKey> = below.map(|key| key.ancestor(level)).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        let parents = each(&keys, &|key| parent(texels, &tree, shape, key, &tally).map(Some))?;
+        tree.tiles.extend(parents);
+    }
+    Ok((tree, tally.baked()))
+}
+
+fn finest<T: Texels>(texels: &T, warp: &Warp, shape: Shape, key: TileKey, tally: &Tally) -> Result<Option<Digest>> {
+    let (mut inputs, mut digests, mut held) = (Vec::new(), Vec::new(), 0);
+    for piece in warp.pieces(key)? {
+        let planes = texels.read(piece.window)?;
+        if planes[..piece.window.area()].iter().any(|value| !value.is_nan()) {
+            digests.push(digest_with(&piece, &planes));
+            // Round a pole one tile can take in very many pixels. Those are read a second time.
+            held += planes.len();
+            inputs.push((piece, (held < 1 << 22).then_some(planes)));
+        }
+    }
+    if inputs.is_empty() {
+        return Ok(None);
+    }
+    let digest = digest_of(&(texels.settings(), on_dataset(shape, key), digests));
+    tally.ensure(digest, || {
+        let mut tile = vec![T::CLEAR; SIDE * SIDE];
+        for (piece, planes) in inputs {
+            texels.resample(&piece, &planes.map_or_else(|| texels.read(piece.window), Ok)?, &mut tile);
+        }
+        extend_edges(&mut tile, on_dataset(shape, key));
+        Ok(texels.encode(tile))
+    })?;
+    Ok(Some(digest))
+}
+
+fn parent<T: Texels>(texels: &T, tree: &LayerTree, shape: Shape, key: TileKey, tally: &Tally) -> Result<Digest> {
+    // The children, and the ring of tiles around them that the gutter and the filter reach into.
+    let steps = (0..16).map(|i| I64Vec2::new(i % 4 - 1, i / 4 - 1));
+    let below =
+        |step: I64Vec2| Some((step, *tree.tiles.get(&key.children()[0].neighbour(step.x as i32, step.y as i32)?)?));
+    let inputs: Vec<(I64Vec2, Digest)> = steps.filter_map(below).collect();
+    let whole =
+        Window { corner: I64Vec2::splat(-((2 * GUTTER + MARGIN) as i64)), size: I64Vec2::splat(FINE_SIDE as i64) };
+    let on_raster = [-key.origin(), shape.cells() - key.origin()].map(|cells| {
+        let texels = (cells / key.texel() * 2.0).ceil().as_i64vec2() - whole.corner;
+        texels.clamp(I64Vec2::ZERO, whole.size).as_usizevec2()
+    });
+    let digest = digest_of(&(texels.settings(), on_raster, &inputs));
+    tally.ensure(digest, || {
+        let mut fine = vec![T::CLEAR; FINE_SIDE * FINE_SIDE];
+        for (step, digest) in inputs {
+            let own = Window { corner: step * i64::from(BLOCK), size: I64Vec2::splat(BLOCK.into()) };
+            let stored = Window { corner: own.corner - GUTTER as i64, size: I64Vec2::splat(SIDE as i64) };
+            let Some(shared) = own.shared_with(whole) else { continue };
+            let wanted = Window { corner: shared.corner - stored.corner, ..shared };
+            let (tile, width) = (fetch(tally.sink, digest, |bytes| T::decode(bytes, wanted))?, shared.size.x as usize);
+            for (to, from) in shared.rows_in(whole).zip(shared.rows_in(stored)) {
+                fine[to..][..width].copy_from_slice(&tile[from..][..width]);
+            }
+        }
+        if on_raster != [USizeVec2::ZERO, USizeVec2::splat(FINE_SIDE)] {
+            for i in 0..fine.len() {
+                let from = USizeVec2::new(i % FINE_SIDE, i / FINE_SIDE).clamp(on_raster[0], on_raster[1] - 1);
+                fine[i] = fine[from.y * FINE_SIDE + from.x];
+            }
+        }
+        Ok(texels.encode(texels.halve(&fine)))
+    })?;
+    Ok(digest)
+}

@@ -1,0 +1,79 @@
+//! What to read, and what was found.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Error;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Source {
+    /// Where the user can add a key, for messages: `[[dataset]] "hills"`.
+    pub table: String,
+    /// Files, globs and folders.
+    pub paths: Vec<PathBuf>,
+    pub crs: Option<String>,
+    pub nodata: Option<f64>,
+    /// A program still has a file open for writing, so blocks that it lacks are yet to come.
+    pub being_written: bool,
+}
+
+impl Source {
+    pub fn first(&self) -> &Path {
+        self.paths.first().map_or(Path::new(""), PathBuf::as_path)
+    }
+
+    /// The error of a file that does not say something, which `key` supplies.
+    pub(crate) fn lacks(&self, file: &Path, cause: &str, key: &str) -> Error {
+        Error::about(file, format_args!("{cause}; add {key} to {}", self.table))
+    }
+}
+
+/// Heights packed into red, green and blue.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Encoding {
+    TerrainRgb,
+    Terrarium,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct ElevationSpec {
+    pub source: Source,
+    pub band: Option<usize>,
+    pub spacing: Option<[f64; 2]>,
+    pub z_unit_m: Option<f64>,
+    pub z_scale: Option<f64>,
+    pub z_offset: Option<f64>,
+    pub encoding: Option<Encoding>,
+    pub tolerance_m: f64,
+    pub keep_holes: bool,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct LayerSpec {
+    pub source: Source,
+    /// The source's three paths are red, green and blue, and not a mosaic.
+    pub band_per_path: bool,
+    pub bands: Vec<usize>,
+    pub stretch: Option<[f64; 2]>,
+    pub gamma: Option<f64>,
+    pub classes: Option<bool>,
+    /// A ramp or range is given, so a single band is values and not a grey picture.
+    pub ramped: bool,
+    /// Of a vector file's tables.
+    pub table: Option<String>,
+}
+
+/// What a source is taken to be.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Description {
+    /// All that is read: members, sidecars and the files that they point to.
+    pub files: Vec<PathBuf>,
+    pub members: usize,
+    pub format: String,
+    pub crs: Option<String>,
+    /// Columns and rows of a raster.
+    pub size: Option<[u32; 2]>,
+    /// What was assumed.
+    pub notes: Vec<String>,
+}

@@ -1,0 +1,197 @@
+//! What a tile needs on the GPU, and how a loader thread makes it.
+
+use terrain::codec::{height_codec, image_codec, tin_codec};
+use terrain::grids::{Grids, Lost};
+use terrain::overlap::{Overlaps, Post};
+use terrain::patch::{Geometry, Patch};
+use terrain::relief::{self, Relief};
+use terrain::skyline::{self, Skyline};
+use terrain::stage::{Cloth, Stage};
+use terrain::tile::{Digest, TileKey};
+use vulkano::buffer::{BufferUsage, Subbuffer};
+use vulkano::command_buffer::{CopyBufferInfo, CopyBufferToImageInfo};
+use vulkano::format::Format;
+use vulkano::image::ImageUsage;
+use vulkano::memory::allocator::MemoryTypeFilter;
+
+use crate::error::Result;
+use crate::gpu::{COLOUR, Commands, Gpu, Texture};
+
+/// Stands for no data in a tile of values, as in composite.wgsl. Shaders cannot be trusted with NaN.
+const VOID: f32 = 1e38;
+
+/// Names an asset by its content, so that stages share what they have in common.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum AssetId {
+    /// From a TIN, or below level 0 from a grid.
+    Patch {
+        source: Digest,
+        place: u64,
+        key: TileKey,
+    },
+    Relief {
+        grid: Digest,
+        place: u64,
+        key: TileKey,
+    },
+    Image(Digest),
+    Values(Digest),
+    Vectors {
+        drawing: u64,
+        key: TileKey,
+    },
+    Mask {
+        overlaps: u64,
+        key: TileKey,
+    },
+    Curtain {
+        overlaps: u64,
+        key: TileKey,
+    },
+    Skyline {
+        root: Digest,
+        key: TileKey,
+    },
+}
+
+pub enum Asset {
+    /// The buffer holds the vertices, and from `indices_at` the indices. A void patch has none.
+    Patch {
+        patch: Patch,
+        buffer: Option<Subbuffer<[u8]>>,
+        indices_at: u64,
+    },
+    /// `range_m` is what its heights are fractions of.
+    Texture {
+        texture: Texture,
+        opaque: bool,
+        range_m: [f32; 2],
+    },
+    Curtain(Vec<[Post; 2]>),
+    /// A tile of vectors with nothing in it.
+    Clear,
+}
+
+/// An asset whose contents are still in a staging buffer.
+pub struct Staged {
+    pub asset: Asset,
+    staging: Option<Subbuffer<[u8]>>,
+}
+
+impl Staged {
+    fn plain(asset: Asset) -> Self {
+        Self { asset, staging: None }
+    }
+
+    pub fn texture(gpu: &Gpu, format: Format, size: [usize; 2], bytes: &[u8]) -> Result<Self> {
+        let view = gpu.image(
+            format,
+            size.map(|side| side as u32),
+            ImageUsage::SAMPLED | ImageUsage::TRANSFER_DST,
+            Default::default(),
+        )?;
+        let texture = gpu.texture(view, if format == Format::R32_SFLOAT { &gpu.nearest } else { &gpu.linear })?;
+        let staging = Some(gpu.host_buffer(bytes, BufferUsage::TRANSFER_SRC)?);
+        Ok(Self { asset: Asset::Texture { texture, opaque: false, range_m: [0.0; 2] }, staging })
+    }
+
+    fn with(mut self, is_opaque: bool, heights_m: [f32; 2]) -> Self {
+        if let Asset::Texture { opaque, range_m, .. } = &mut self.asset {
+            (*opaque, *range_m) = (is_opaque, heights_m);
+        }
+        self
+    }
+
+    fn patch(gpu: &Gpu, (patch, geometry): (Patch, Geometry)) -> Result<Self> {
+        let vertices: &[u8] = bytemuck::cast_slice(&geometry.vertices);
+        let indices_at = vertices.len() as u64;
+        if geometry.indices.is_empty() {
+            return Ok(Self::plain(Asset::Patch { patch, buffer: None, indices_at }));
+        }
+        let bytes = [vertices, bytemuck::cast_slice(&geometry.indices)].concat();
+        let usage = BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER | BufferUsage::TRANSFER_DST;
+        let buffer = Some(gpu.buffer(bytes.len(), usage, MemoryTypeFilter::PREFER_DEVICE)?);
+        Ok(Self {
+            asset: Asset::Patch { patch, buffer, indices_at },
+            staging: Some(gpu.host_buffer(&bytes, BufferUsage::TRANSFER_SRC)?),
+        })
+    }
+
+    pub fn bytes(&self) -> u64 {
+        1024 + self.staging.as_ref().map_or(0, Subbuffer::size)
+    }
+
+    /// Records the copy to the device.
+    pub fn upload(self, commands: &mut Commands) -> Result<Asset> {
+        match (&self.asset, self.staging) {
+            (Asset::Patch { buffer: Some(buffer), .. }, Some(staging)) => {
+                commands.copy_buffer(CopyBufferInfo::buffers(staging, buffer.clone()))?;
+            }
+            (Asset::Texture { texture, .. }, Some(staging)) => {
+                commands
+                    .copy_buffer_to_image(CopyBufferToImageInfo::buffer_image(staging, texture.view.image().clone()))?;
+            }
+            _ => {}
+        }
+        Ok(self.asset)
+    }
+}
+
+/// `index` is the dataset's that the asset is of.
+pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Overlaps, id: AssetId) -> Result<Staged> {
+    let (dataset, square) = (&stage.datasets[index], [image_codec::SIDE; 2]);
+    match id {
+        AssetId::Patch { source, key, .. } => Staged::patch(
+            gpu,
+            match dataset.tree.nodes.get(&key) {
+                Some(node) => Patch::from_tin(
+                    &dataset.placement,
+                    key,
+                    &grids.decode(source, tin_codec::decode)?,
+                    node.basis,
+                    node.range_m,
+                ),
+                None => Patch::cut(&dataset.placement, &dataset.tree, key, &*grids.get(source)?),
+            },
+        ),
+        AssetId::Relief { grid, key, .. } => {
+            let Relief { texels, range_m } = Relief::new(&dataset.placement, key, &*grids.get(grid)?);
+            Ok(Staged::texture(gpu, Format::R16G16B16A16_UNORM, [relief::SIDE; 2], bytemuck::cast_slice(&texels))?
+                .with(true, range_m))
+        }
+        AssetId::Image(digest) => {
+            let tile = grids.decode(digest, image_codec::decode)?;
+            let format = if tile.opaque { Format::BC1_RGBA_UNORM_BLOCK } else { Format::BC3_UNORM_BLOCK };
+            let staged = match gpu.device.enabled_features().texture_compression_bc {
+                true => Staged::texture(gpu, format, square, &tile.blocks)?,
+                false => Staged::texture(gpu, COLOUR, square, tile.texels().as_flattened())?,
+            };
+            Ok(staged.with(tile.opaque, [0.0; 2]))
+        }
+        AssetId::Values(digest) => {
+            let mut grid = grids.decode(digest, height_codec::decode)?;
+            if [grid.width, grid.height] != square {
+                return Err(Lost(digest).into());
+            }
+            grid.values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = VOID);
+            Staged::texture(gpu, Format::R32_SFLOAT, square, bytemuck::cast_slice(&grid.values))
+        }
+        AssetId::Vectors { drawing: wanted, key } => {
+            let drawing = dataset.cloths.iter().find_map(|(_, cloth)| match cloth {
+                Cloth::Vectors { id, drawing } if *id == wanted => Some(drawing),
+                _ => None,
+            });
+            match drawing.and_then(|drawing| drawing.draw(key)) {
+                Some(texels) => Staged::texture(gpu, COLOUR, square, texels.as_flattened()),
+                None => Ok(Staged::plain(Asset::Clear)),
+            }
+        }
+        AssetId::Mask { key, .. } => Staged::texture(gpu, Format::R8_UNORM, square, &overlaps.mask(stage, grids, key)?),
+        AssetId::Curtain { key, .. } => Ok(Staged::plain(Asset::Curtain(overlaps.curtain(stage, grids, key)?))),
+        AssetId::Skyline { key, .. } => {
+            let Skyline { texels, range_m } = Skyline::new(grids, &dataset.tree, key)?;
+            Ok(Staged::texture(gpu, Format::R16_UNORM, [skyline::SIDE; 2], bytemuck::cast_slice(&texels))?
+                .with(true, range_m))
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! What can go wrong on the way to the GPU.
+
+use vulkano::buffer::AllocateBufferError;
+use vulkano::command_buffer::CommandBufferExecError;
+use vulkano::image::AllocateImageError;
+use vulkano::memory::allocator::MemoryAllocatorError;
+use vulkano::sync::HostAccessError;
+use vulkano::{Validated, ValidationError, VulkanError};
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    #[error("no Vulkan driver can be used ({0}); install your GPU's, or libvulkan1 and mesa-vulkan-drivers")]
+    NoDriver(String),
+    #[error("a picture of {0} x {1} is larger than this GPU draws ({2} a side); use smaller screens")]
+    TooLarge(u32, u32, u32),
+    #[error("Vulkan failed: {0}; check the GPU's driver and its free memory")]
+    Vulkan(String),
+    #[error(transparent)]
+    Lost(#[from] terrain::grids::Lost),
+}
+
+macro_rules! vulkan_errors {
+    ($($kind:ty),*) => {
+        $(impl From<$kind> for Error {
+            fn from(error: $kind) -> Self {
+                Self::Vulkan(format!("{error:?}"))
+            }
+        })*
+    };
+}
+
+vulkan_errors!(
+    VulkanError,
+    Box<ValidationError>,
+    Validated<VulkanError>,
+    Validated<AllocateBufferError>,
+    Validated<AllocateImageError>,
+    MemoryAllocatorError,
+    CommandBufferExecError,
+    HostAccessError
+);

@@ -1,0 +1,115 @@
+//! How a stage is shown. Any of it can change from one frame to the next, with nothing to load.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+
+use terrain::select::Thresholds;
+use terrain::sun::Sun;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Look {
+    pub exaggeration: f64,
+    pub haze: f64,
+    pub thresholds: Thresholds,
+    pub sun: Sun,
+    pub hillshade: bool,
+    pub debug: DebugView,
+    /// The colours by height that lie under all coats.
+    pub base: Arc<Knots>,
+    /// The first is lowest.
+    pub coats: Vec<Coat>,
+    pub swipe: Option<Swipe>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DebugView {
+    Off,
+    Wireframe,
+    Level,
+    Error,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Swipe {
+    /// The layer that shows only on the left, and the one that shows only on the right.
+    pub layers: [Option<String>; 2],
+    /// A share of the picture's width.
+    pub position: f64,
+}
+
+/// One layer's contribution to the surface.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Coat {
+    pub layer: String,
+    pub paint: Paint,
+    pub opacity: f32,
+    pub blend: Blend,
+    /// It shows where a pixel covers between so many metres.
+    pub pixel_m: [f64; 2],
+}
+
+/// In the order of composite.wgsl.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Blend {
+    Normal,
+    Multiply,
+    Screen,
+    Overlay,
+    SoftLight,
+    Darken,
+    Lighten,
+    Difference,
+}
+
+/// Colours are sRGB and alpha, not premultiplied.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Paint {
+    /// The layer's image or vectors as they are.
+    Own,
+    Values(Arc<Knots>),
+    Elevation(Arc<Knots>),
+    /// By degrees from level.
+    Slope(Arc<Knots>),
+    /// By degrees from north.
+    Aspect(Arc<Knots>),
+    /// From about -1 in hollows to 1 on ridges.
+    Ridges(Arc<Knots>),
+    Contours {
+        colour: [u8; 4],
+        interval_m: f32,
+        width_px: f32,
+    },
+    Water {
+        colour: [u8; 4],
+        level_m: f32,
+    },
+}
+
+/// A ramp: ascending values, with colours to interpolate between.
+#[derive(Debug)]
+pub struct Knots {
+    pub(crate) id: u64,
+    /// A value's bits, then its colour.
+    pub(crate) words: Vec<[u32; 2]>,
+}
+
+impl Knots {
+    pub fn new(knots: impl IntoIterator<Item = (f32, [u8; 4])>) -> Arc<Self> {
+        let mut words: Vec<_> =
+            knots.into_iter().map(|(value, colour)| [value.to_bits(), u32::from_le_bytes(colour)]).collect();
+        words.resize(words.len().max(1), [0, 0]);
+        Arc::new(Self { id: hash_of(&words), words })
+    }
+}
+
+impl PartialEq for Knots {
+    fn eq(&self, other: &Self) -> bool {
+        self.id == other.id
+    }
+}
+
+pub(crate) fn hash_of(value: &impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}

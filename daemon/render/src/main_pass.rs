@@ -1,0 +1,158 @@
+//! Records the terrain of one view: patches front to back, then the seams and curtains between them.
+
+use std::ops::Range;
+
+use glam::{DVec3, Vec2, Vec3};
+use terrain::codec::image_codec::{GUTTER, SIDE};
+use terrain::overlap::Post;
+use terrain::patch::Vertex;
+use terrain::seams::{Drawn, SeamVertex, Seams};
+use terrain::tile::BLOCK;
+use terrain::view::View;
+use vulkano::buffer::{BufferUsage, IndexBuffer, Subbuffer};
+
+use crate::assets::{Asset, AssetId};
+use crate::error::Result;
+use crate::gpu::{Commands, Gpu, Texture};
+use crate::look::DebugView;
+use crate::pipelines::{Canvas, Instance, Pipelines, Program, Push};
+use crate::plan::{Piece, Plan};
+use crate::residency::Residency;
+
+/// One patch with its seams. Its number among the calls is that of its instance.
+struct Call {
+    vertices: Subbuffer<[u8]>,
+    indices_at: u64,
+    indices: Range<u32>,
+    seam: Range<u32>,
+    surfaces: [usize; 2],
+    masked: bool,
+}
+
+pub struct Calls {
+    calls: Vec<Call>,
+    instances: Subbuffer<[u8]>,
+    /// Vertices and indices.
+    seams: Option<[Subbuffer<[u8]>; 2]>,
+}
+
+impl Calls {
+    /// `None` if the view sees no terrain.
+    pub fn new(gpu: &Gpu, plan: &Plan, view: &View, assets: &Residency<AssetId, Asset>) -> Result<Option<Self>> {
+        let (mut calls, mut instances, mut all) = (Vec::new(), Vec::new(), Seams::default());
+        for pieces in plan.pieces.iter().rev() {
+            let resident = pieces.iter().filter_map(|piece| match assets.get(&piece.patch)? {
+                Asset::Patch { patch, buffer: Some(buffer), indices_at } => {
+                    let offset = (patch.origin(plan.look.exaggeration) - view.eye).as_vec3();
+                    Some((
+                        (piece, buffer, *indices_at),
+                        Drawn { key: piece.draw.key, patch, mesh: piece.draw.mesh, offset },
+                    ))
+                }
+                _ => None,
+            });
+            let (pieces, drawn): (Vec<_>, Vec<Drawn>) = resident.unzip();
+            let seams = Seams::between(&drawn);
+            let first_vertex = all.vertices.len() as u32;
+            all.vertices.extend(seams.vertices);
+            for (((piece, buffer, indices_at), drawn), range) in pieces.into_iter().zip(drawn).zip(seams.ranges) {
+                let Some(error_px) = piece.error_px(view) else { continue };
+                let start = all.indices.len() as u32;
+                all.indices.extend(
+                    seams.indices[range.start as usize..range.end as usize].iter().map(|index| index + first_vertex),
+                );
+                if let Some(Asset::Curtain(posts)) = piece.curtain.and_then(|id| assets.get(&id)) {
+                    hang(&mut all, posts, plan, view);
+                }
+                let (corner, scale) = piece.draw.key.within(piece.draw.surface);
+                let window = ((corner * f64::from(BLOCK) + GUTTER as f64).extend(scale * f64::from(BLOCK))
+                    / SIDE as f64)
+                    .as_vec3();
+                instances.push(Instance { offset: drawn.offset, window, tint: tint(plan, piece, error_px) });
+                let (indices, seam) = (drawn.patch.meshes[drawn.mesh].indices.clone(), start..all.indices.len() as u32);
+                calls.push(Call {
+                    vertices: buffer.clone(),
+                    indices_at,
+                    indices,
+                    seam,
+                    surfaces: piece.surfaces,
+                    masked: piece.masked,
+                });
+            }
+        }
+        if calls.is_empty() {
+            return Ok(None);
+        }
+        let buffer = |bytes: &[u8]| gpu.host_buffer(bytes, BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER);
+        let seams = match all.indices.is_empty() {
+            true => None,
+            false => Some([buffer(bytemuck::cast_slice(&all.vertices))?, buffer(bytemuck::cast_slice(&all.indices))?]),
+        };
+        Ok(Some(Self { calls, instances: buffer(bytemuck::cast_slice(&instances))?, seams }))
+    }
+
+    /// `surface` gives a call's texture from its two numbers.
+    pub fn record<'a>(
+        &self,
+        commands: &mut Commands,
+        pipelines: &mut Pipelines,
+        (canvas, push): (Canvas, Push),
+        fragment: &'static str,
+        surface: impl Fn([usize; 2]) -> &'a Texture,
+    ) -> Result<()> {
+        let mut bound = None;
+        commands.bind_vertex_buffers(1, self.instances.clone())?;
+        for seams in [None].into_iter().chain(self.seams.as_ref().map(Some).filter(|_| fragment != "wire")) {
+            if let Some([vertices, indices]) = seams {
+                commands
+                    .bind_vertex_buffers(0, vertices.clone())?
+                    .bind_index_buffer(IndexBuffer::U32(indices.clone().reinterpret()))?;
+            }
+            for (instance, call) in (0..).zip(&self.calls).filter(|(_, call)| seams.is_none() || !call.seam.is_empty())
+            {
+                let fragment = if call.masked && fragment != "wire" { "masked" } else { fragment };
+                let program = Program::Terrain { fragment, seam: seams.is_some() };
+                if bound.replace(program) != Some(program) {
+                    pipelines.bind(commands, program, canvas, push)?;
+                }
+                pipelines.bind_sets(commands, &[&surface(call.surfaces).set])?;
+                if seams.is_none() {
+                    let indices = IndexBuffer::U16(call.vertices.clone().slice(call.indices_at..).reinterpret());
+                    commands.bind_vertex_buffers(0, call.vertices.clone())?.bind_index_buffer(indices)?;
+                }
+                let range = if seams.is_some() { &call.seam } else { &call.indices };
+                // SAFETY: the indices were made together with the vertices that are bound, and the instance exists.
+                unsafe { commands.draw_indexed(range.len() as u32, 1, range.start, 0, instance) }?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn hang(seams: &mut Seams, posts: &[[Post; 2]], plan: &Plan, view: &View) {
+    let (exaggeration, per_metre) = (plan.look.exaggeration, 0.7 * plan.look.thresholds.geometry_px / view.focal_px());
+    let vertex = |point: DVec3, uv: Vec2| SeamVertex {
+        vertex: Vertex { uv, ..Vertex::default() },
+        offset: (point - view.eye).as_vec3(),
+    };
+    for pair in posts {
+        seams.indices.extend([0, 1, 2, 1, 3, 2].map(|corner| seams.vertices.len() as u32 + corner));
+        for post in pair {
+            let margin_m = post.ends(exaggeration, 0.0)[1].distance(view.eye) * per_metre;
+            seams.vertices.extend(post.ends(exaggeration, margin_m).map(|end| vertex(end, post.uv)));
+        }
+    }
+}
+
+fn tint(plan: &Plan, piece: &Piece, error_px: f64) -> [f32; 4] {
+    let hue = |turns: f32| {
+        (Vec3::new(0.0, -1.0, 1.0) / 3.0 + turns).map(|turns| 0.55 + 0.45 * (turns * std::f32::consts::TAU).cos())
+    };
+    let share = (error_px / plan.look.thresholds.geometry_px) as f32;
+    match plan.look.debug {
+        DebugView::Off | DebugView::Wireframe => [0.0; 4],
+        DebugView::Level => hue(f32::from(piece.draw.key.level) * 0.21).extend(0.85).into(),
+        // From blue through green to yellow at the threshold; red beyond it.
+        DebugView::Error => hue(if share > 1.0 { 0.0 } else { 0.667 - 0.5 * share }).extend(0.85).into(),
+    }
+}

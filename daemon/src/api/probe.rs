@@ -1,0 +1,61 @@
+//! What the ground and each layer have at one point.
+
+use glam::DVec2;
+use terrain::grids::{Grids, Lost};
+use terrain::stage::{Reading, Spot};
+use terrain_config::ramp::colour_at;
+use terrain_config::{Derived, Layer};
+use terrain_proto::v1;
+
+use crate::data::Data;
+use crate::live::Live;
+use crate::style::ramp_of;
+
+pub fn probe(live: &Live, data: &Data, grids: &Grids, at: DVec2) -> Result<v1::ProbeResponse, Lost> {
+    let spot = data.stage().spot(grids, at, 0.0)?;
+    let layers = live.scene.layers.iter().map(|layer| {
+        let mut reading = spot.map_or(Ok(v1::Reading::default()), |spot| read(grids, spot, layer))?;
+        if let Some((value, ramp)) = reading.value.zip(ramp_of(live, data, layer)) {
+            reading.label = ramp.label(value).map(Into::into);
+            reading.color = colour_at(&ramp.knots(), value as f32).0.map(u32::from).into();
+        }
+        Ok(v1::Reading { name: layer.name.clone(), ..reading })
+    });
+    Ok(v1::ProbeResponse {
+        height: spot.map(|spot| spot.height_m),
+        dataset: spot.map(|spot| spot.dataset.name.clone()),
+        layers: layers.collect::<Result<_, _>>()?,
+    })
+}
+
+fn read(grids: &Grids, spot: Spot, layer: &Layer) -> Result<v1::Reading, Lost> {
+    let mut reading = v1::Reading::default();
+    match layer.derive {
+        Some(Derived::Elevation | Derived::Contours) => reading.value = Some(spot.height_m),
+        Some(Derived::Water) => {
+            reading.value = layer.level.map(|level| level - spot.height_m).filter(|depth| *depth > 0.0)
+        }
+        Some(Derived::Slope) => reading.value = Some(spot.gradient(grids)?.length().atan().to_degrees()),
+        Some(Derived::Aspect) => {
+            let downhill = (-spot.gradient(grids)?).try_normalize();
+            reading.value = downhill.map(|way| terrain::camera::wrap_heading(way.x.atan2(way.y).to_degrees()));
+        }
+        Some(Derived::Ridges) => reading.value = Some(spot.convexity(grids)?),
+        None => match spot.read(grids, &layer.name)? {
+            Some(Reading::Colour(colour)) => reading.color = colour.map(u32::from).into(),
+            // The shortest decimal that is this float, and not the float's own long one.
+            Some(Reading::Value(value)) => reading.value = value.to_string().parse().ok(),
+            Some(Reading::Feature(fields, feature)) => {
+                reading.attributes = fields
+                    .iter()
+                    .cloned()
+                    .zip(feature.values.iter().cloned())
+                    .filter(|(_, value)| !value.is_empty())
+                    .collect();
+                reading.label = reading.attributes.is_empty().then(|| "a feature".into());
+            }
+            None => {}
+        },
+    }
+    Ok(reading)
+}

@@ -1,0 +1,223 @@
+//! The calls of `terrain.v1.Terrain`.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::time::Instant;
+
+use glam::DVec2;
+use terrain_proto::v1::{self, terrain_server::Terrain};
+use tokio::sync::{mpsc, oneshot};
+use tokio_stream::Stream;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Request, Response, Status};
+
+use super::probe::probe;
+use crate::data::Data;
+use crate::hub::{CaptureOrder, Hub, Picture, State};
+use crate::live::{Live, named};
+use crate::sources::{Keeper, open_changes};
+use crate::status::{Told, pose, status};
+
+/// Well under the 4 MiB that clients take by default.
+const CHUNK_BYTES: usize = 1 << 20;
+/// How far a reader of events may fall behind.
+const MOST_EVENTS: usize = 4096;
+const MOST_CHANGES: usize = 10_000;
+
+type Answer<T> = Result<Response<T>, Status>;
+type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
+
+pub struct Service {
+    pub hub: Arc<Hub>,
+    pub keeper: Arc<Keeper>,
+}
+
+fn ending() -> Status {
+    Status::unavailable("it is shutting down")
+}
+
+/// For whatever may wait for the disk.
+async fn aside<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Status> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| Status::internal(error.to_string()))
+}
+
+impl Service {
+    async fn with_cache_size(&self, status: v1::Status) -> Answer<v1::Status> {
+        let cache = self.keeper.cache.clone();
+        Ok(Response::new(v1::Status {
+            cache: Some(v1::CacheStatus { bytes: aside(move || cache.store.bytes()).await? }),
+            ..status
+        }))
+    }
+
+    async fn cache_info(&self, freed_bytes: u64) -> Answer<v1::CacheInfo> {
+        let (cache, max_bytes) = (self.keeper.cache.clone(), self.hub.read(|state| state.live.scene.cache.max_size.0));
+        let info = move || {
+            let dir = cache.store.dir().display().to_string();
+            v1::CacheInfo { dir, bytes: cache.store.bytes(), max_bytes, used_bytes: cache.used_bytes(), freed_bytes }
+        };
+        aside(info).await.map(Response::new)
+    }
+
+    /// The scene and its data once no source lacks its first bake, and the place as a point.
+    async fn data_at(&self, place: v1::Place, with_layers: bool) -> Result<(Live, Arc<Data>, DVec2), Status> {
+        let at = DVec2::new(place.x, place.y);
+        if !at.is_finite() {
+            return Err(Status::invalid_argument(format!("{},{} is no place; give two numbers", at.x, at.y)));
+        }
+        let baked = |state: &State| {
+            let status = status(state);
+            let in_data = |name: &String| state.data.stage().datasets.iter().any(|dataset| dataset.name == *name);
+            let datasets = status.datasets.iter().all(|one| in_data(&one.name) || one.state == "failed");
+            let layers = !with_layers || status.layers.iter().all(|one| one.generation > 0 || one.state != "baking");
+            (datasets && layers || state.sources.idle && !status.datasets.iter().any(|one| one.state == "baking"))
+                .then(|| (state.live.clone(), state.data.clone(), at))
+        };
+        self.hub.until(baked).await.ok_or_else(ending)
+    }
+}
+
+#[tonic::async_trait]
+impl Terrain for Service {
+    async fn get_status(&self, _: Request<v1::GetStatusRequest>) -> Answer<v1::Status> {
+        self.with_cache_size(self.hub.read(status)).await
+    }
+
+    async fn wait(&self, _: Request<v1::WaitRequest>) -> Answer<v1::Status> {
+        self.keeper.sync(Vec::new()).await;
+        let (status, failures) = self
+            .hub
+            .until(|state| state.is_idle().then(|| (status(state), state.failures())))
+            .await
+            .ok_or_else(ending)?;
+        if failures.is_empty() {
+            self.with_cache_size(status).await
+        } else {
+            Err(Status::failed_precondition(failures.join("\n")))
+        }
+    }
+
+    type StreamEventsStream = Streamed<v1::Event>;
+
+    async fn stream_events(&self, _: Request<v1::StreamEventsRequest>) -> Answer<Self::StreamEventsStream> {
+        let ((events, stream), mut told) = (mpsc::channel(MOST_EVENTS), Told::default());
+        self.hub.observe(move |state| {
+            for event in told.news(state) {
+                // The last place is kept for telling a slow reader why it is dropped.
+                if events.capacity() <= 1 {
+                    let _ = events.try_send(Err(Status::resource_exhausted(
+                        "the events were read too slowly; ask for them again",
+                    )));
+                    return false;
+                }
+                let _ = events.try_send(Ok(v1::Event { event: Some(event) }));
+            }
+            state.ending.is_none() && !events.is_closed()
+        });
+        Ok(Response::new(Box::pin(ReceiverStream::new(stream))))
+    }
+
+    async fn apply(&self, request: Request<v1::ApplyRequest>) -> Answer<v1::ApplyResponse> {
+        let changes = request.into_inner().changes;
+        if changes.len() > MOST_CHANGES {
+            return Err(Status::invalid_argument(format!(
+                "there are more changes than the limit of {MOST_CHANGES}; send fewer at once"
+            )));
+        }
+        let (hub, keeper) = (self.hub.clone(), self.keeper.clone());
+        let applied = aside(move || {
+            let (before, had_data) = hub.read(|state| (state.live.clone(), state.data.frame.is_some()));
+            let after = before.with(&changes, Instant::now())?.0.scene;
+            let sources = |scene: &terrain_config::Scene| {
+                format!("{:?}", (&scene.datasets, &scene.layers, scene.space.world, scene.light.shadows))
+            };
+            let concerns_keeper = !Arc::ptr_eq(&before.scene, &after) && sources(&before.scene) != sources(&after);
+            let known = || keeper.opened.lock().clone();
+            let opened =
+                concerns_keeper.then(|| open_changes(&before.scene, &after, known(), None, false)).transpose()?;
+            // Opening took time, so the changes are made anew on the scene as it is now.
+            let reloads = hub.try_change(|state| {
+                let mut live = state.live.clone();
+                opened.iter().for_each(|opened| opened.furnish(&mut live, had_data));
+                let (live, reloads) = live.with(&changes, Instant::now())?;
+                state.live = live;
+                state.orders += u64::from(concerns_keeper);
+                Ok::<_, String>(reloads)
+            })?;
+            opened.into_iter().for_each(|opened| *keeper.opened.lock() = opened);
+            // Here, so that the keeper hears of it even if the client has gone.
+            Ok::<_, String>((concerns_keeper || !reloads.is_empty()).then(|| keeper.sync(reloads)))
+        });
+        if let Some(synced) = applied.await?.map_err(Status::invalid_argument)? {
+            synced.await;
+        }
+        Ok(Response::new(v1::ApplyResponse {}))
+    }
+
+    async fn get_camera(&self, request: Request<v1::GetCameraRequest>) -> Answer<v1::Pose> {
+        self.hub.read(|state| {
+            let names = state.live.scene.camera_names();
+            let slot = named("camera", &request.get_ref().name, names.iter().copied()).map_err(Status::not_found)?;
+            Ok(Response::new(pose(state, names[slot], Instant::now())))
+        })
+    }
+
+    type CaptureStream = Streamed<v1::CaptureChunk>;
+
+    async fn capture(&self, request: Request<v1::CaptureRequest>) -> Answer<Self::CaptureStream> {
+        let (v1::CaptureRequest { screen, depth, now }, (reply, answer)) = (request.into_inner(), oneshot::channel());
+        let screens = self.hub.read(|state| state.live.scene.screens.clone());
+        let slot =
+            named("screen", &screen, screens.iter().map(|screen| screen.name.as_str())).map_err(Status::not_found)?;
+        if !now {
+            self.keeper.sync(Vec::new()).await;
+        }
+        let screen = screens[slot].name.clone();
+        self.hub.update(|state| {
+            state.captures.push(CaptureOrder { screen, depth, settled: !now, revision: state.revision, reply })
+        });
+        let Picture { size, frame, rgb, depth } =
+            answer.await.map_err(|_| ending())?.map_err(Status::failed_precondition)?;
+        let head = v1::CaptureChunk { width: size.x, height: size.y, frame, ..Default::default() };
+        let chunks = (0..rgb.len().max(depth.len() * 4).div_ceil(CHUNK_BYTES)).map(move |i| {
+            let rgb = rgb.chunks(CHUNK_BYTES).nth(i).unwrap_or_default().into();
+            let depth = depth
+                .chunks(CHUNK_BYTES / 4)
+                .nth(i)
+                .unwrap_or_default()
+                .iter()
+                .flat_map(|metres| metres.to_le_bytes())
+                .collect();
+            Ok(v1::CaptureChunk { rgb, depth, ..head.clone() })
+        });
+        Ok(Response::new(Box::pin(tokio_stream::iter(chunks))))
+    }
+
+    async fn get_height(&self, request: Request<v1::Place>) -> Answer<v1::Height> {
+        let ((_, data, at), grids) = (self.data_at(request.into_inner(), false).await?, self.keeper.grids.clone());
+        let height =
+            aside(move || data.stage().spot(&grids, at, 0.0).map(|spot| spot.map(|spot| spot.height_m))).await?;
+        Ok(Response::new(v1::Height { height: height.map_err(|lost| Status::data_loss(lost.to_string()))? }))
+    }
+
+    async fn probe(&self, request: Request<v1::Place>) -> Answer<v1::ProbeResponse> {
+        let ((live, data, at), grids) = (self.data_at(request.into_inner(), true).await?, self.keeper.grids.clone());
+        aside(move || probe(&live, &data, &grids, at))
+            .await?
+            .map(Response::new)
+            .map_err(|lost| Status::data_loss(lost.to_string()))
+    }
+
+    async fn get_cache(&self, _: Request<v1::GetCacheRequest>) -> Answer<v1::CacheInfo> {
+        self.cache_info(0).await
+    }
+
+    async fn prune_cache(&self, _: Request<v1::PruneCacheRequest>) -> Answer<v1::CacheInfo> {
+        self.cache_info(self.keeper.prune().await.map_err(Status::failed_precondition)?).await
+    }
+
+    async fn shutdown(&self, _: Request<v1::ShutdownRequest>) -> Answer<v1::ShutdownResponse> {
+        self.hub.end(Ok(()));
+        Ok(Response::new(v1::ShutdownResponse {}))
+    }
+}

@@ -1,0 +1,133 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+use terrain_config::MAX_SCREEN_SIDE;
+use terrain_proto::Address;
+
+/// Bakes elevation data and imagery into a tile cache, and draws it true to one pixel. terrainctl steers it.
+#[derive(Parser)]
+#[command(
+    name = "terraind",
+    version,
+    args_conflicts_with_subcommands = true,
+    after_help = "\
+Examples:
+  terraind --demo
+  terraind dem.tif ortho.tif roads.gpkg
+  terraind heights.png --spacing 160 --z-scale 0.1
+  terraind --config wall.toml --headless --listen 127.0.0.1:50051"
+)]
+pub struct Cli {
+    #[command(flatten)]
+    pub serve: Serve,
+    #[command(subcommand)]
+    pub command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Validate a scene, and say what each source and screen is taken to be
+    #[command(after_help = "Example:\n  terraind check --config wall.toml")]
+    Check(Check),
+    /// Fill the cache for a scene, and end
+    #[command(after_help = "Example:\n  terraind bake --config wall.toml --threads 8")]
+    Bake(Bake),
+    /// Time a flight, first streaming from the cache and then warm
+    #[command(after_help = "Example:\n  terraind bench --config wall.toml --flight arc.json --json")]
+    Bench(Bench),
+    /// The child process that reads sources.
+    #[command(hide = true)]
+    BakeJob,
+}
+
+#[derive(Args)]
+pub struct Serve {
+    /// Heights: a file, a folder, or a glob in quotes
+    #[arg(conflicts_with_all = ["config", "demo"])]
+    pub elevation: Option<String>,
+    /// Images, value rasters and vector files, the lowest first
+    #[arg(value_name = "LAYER")]
+    pub layers: Vec<String>,
+    /// The scene file
+    #[arg(long, value_name = "FILE", conflicts_with = "demo")]
+    pub config: Option<PathBuf>,
+    /// Write a made-up landscape and its scene file into a folder, and show it [default: beside the cache]
+    #[arg(long, value_name = "DIR")]
+    pub demo: Option<Option<PathBuf>>,
+    /// Open no window
+    #[arg(long)]
+    pub headless: bool,
+    /// Of each screen, in pixels
+    #[arg(long, value_name = "WxH", value_parser = size)]
+    pub size: Option<[u32; 2]>,
+    /// unix:PATH or a loopback HOST:PORT [default: a socket in your runtime folder]
+    #[arg(long, value_name = "ADDRESS")]
+    pub listen: Option<Address>,
+    /// [default: terraind in your cache folder]
+    #[arg(long, value_name = "DIR")]
+    pub cache: Option<PathBuf>,
+    /// Save the first settled picture and end, with no window and no API
+    #[arg(long, value_name = "FILE.png", conflicts_with = "listen")]
+    pub picture: Option<PathBuf>,
+
+    /// A cell's size in metres
+    #[arg(long, value_name = "M", requires = "elevation", help_heading = "What ELEVATION does not say")]
+    pub spacing: Option<f64>,
+    /// The height of one step of its values
+    #[arg(
+        long,
+        value_name = "M",
+        requires = "elevation",
+        allow_negative_numbers = true,
+        help_heading = "What ELEVATION does not say"
+    )]
+    pub z_scale: Option<f64>,
+    /// An EPSG code, a PROJ string, WKT or "local"
+    #[arg(long, requires = "elevation", help_heading = "What ELEVATION does not say")]
+    pub crs: Option<String>,
+    /// terrain-rgb or terrarium
+    #[arg(long, requires = "elevation", help_heading = "What ELEVATION does not say")]
+    pub encoding: Option<String>,
+}
+
+fn size(text: &str) -> Result<[u32; 2], String> {
+    let side = |side: &str| side.trim().parse().ok().filter(|side| (1..=MAX_SCREEN_SIDE).contains(side));
+    let size = text.split_once(['x', 'X', '×']).and_then(|(width, height)| Some([side(width)?, side(height)?]));
+    size.ok_or(format!("write it like 1920x1080, with sides from 1 to {MAX_SCREEN_SIDE}"))
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// The scene file
+    #[arg(long, value_name = "FILE")]
+    pub config: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Bake {
+    #[command(flatten)]
+    pub scene: Check,
+    /// [default: the scene's, or terraind in your cache folder]
+    #[arg(long, value_name = "DIR")]
+    pub cache: Option<PathBuf>,
+    /// [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Args)]
+pub struct Bench {
+    #[command(flatten)]
+    pub scene: Check,
+    /// JSON, with a pose for each 1/60 s
+    #[arg(long, value_name = "FILE")]
+    pub flight: PathBuf,
+    /// [default: the scene's, or terraind in your cache folder]
+    #[arg(long, value_name = "DIR")]
+    pub cache: Option<PathBuf>,
+}

@@ -1,0 +1,62 @@
+//! `terraind bake`.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::bail;
+use serde_json::json;
+use terrain_config::Scene;
+
+use super::setup;
+use crate::cli::Bake;
+use crate::hub::Hub;
+use crate::live::Live;
+use crate::sources::{Cache, Keeper, Limits, Opened, Options};
+
+/// Bakes what the cache lacks, one source at a time.
+pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(Arc<Hub>, Arc<Keeper>)> {
+    let (hub, limits) = (Hub::new(Live::new(scene)), Limits { threads, in_background: false });
+    let options = Options { limits, bakes_at_once: 1, watches: false, scene_file: None, opened: Opened::default() };
+    let keeper = Keeper::start(hub.clone(), cache, options);
+    hub.wait(None, |state| state.sources.idle);
+    keeper.stop();
+    let failures = hub.read(|state| {
+        state.ending.clone().and_then(Result::err).into_iter().chain(state.failures()).collect::<Vec<_>>()
+    });
+    if !failures.is_empty() {
+        bail!(failures.join("\n"));
+    }
+    Ok((hub, keeper))
+}
+
+pub fn bake(arguments: Bake) -> anyhow::Result<()> {
+    let (started, scene) = (Instant::now(), Scene::load(&arguments.scene.config)?);
+    let cache = setup::open_cache(arguments.cache.as_deref(), &scene)?;
+    let (hub, _) = fill(scene, cache.clone(), arguments.threads.map_or(0, usize::from))?;
+    let (report, data) = hub.read(|state| (state.sources.clone(), state.data.clone()));
+    let trees = || data.stage().datasets.iter().map(|dataset| &dataset.tree);
+    let samples: u64 = trees().map(|tree| tree.shape.samples()).sum();
+    let counts = report
+        .datasets
+        .iter()
+        .map(|one| [one.tiles, one.tiles_rebaked])
+        .chain(report.layers.iter().map(|one| [one.tiles, one.tiles_rebaked]));
+    let [tiles, rebaked] = counts.fold([0; 2], |sum, one| [sum[0] + one[0], sum[1] + one[1]]);
+    let (bytes, seconds) = (cache.store.bytes(), started.elapsed().as_secs_f64());
+    if !arguments.scene.json {
+        let (megabytes, dir) = (bytes as f64 / 1e6, cache.store.dir().display());
+        return setup::print(format!(
+            "{samples} samples, {tiles} tiles, {rebaked} baked in {seconds:.1} s; {megabytes:.1} MB in {dir}"
+        ));
+    }
+    // Tiles with the same content share one payload; each is counted for every tile that uses it.
+    let nodes = || trees().flat_map(|tree| tree.nodes.values());
+    let (tin_bytes, tin_vertices) = (
+        cache.store.bytes_of(nodes().map(|node| node.tin)),
+        nodes().map(|node| u64::from(node.finest.points)).sum::<u64>(),
+    );
+    setup::print(json!({
+        "samples": samples, "tiles": tiles, "tiles_rebaked": rebaked, "cache_bytes": bytes, "seconds": seconds,
+        "tin_vertices": tin_vertices, "tin_bytes": tin_bytes,
+    }))
+}

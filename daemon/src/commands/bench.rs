@@ -1,0 +1,181 @@
+//! `terraind bench`: the daemon's own frame loop, headless, along a flight.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use anyhow::{anyhow, bail};
+use rustix::time::{ClockId, clock_gettime};
+use serde::{Deserialize, Serialize};
+use terrain_config::{Camera, Scene};
+use terrain_render::Gpu;
+
+use super::{bake, setup};
+use crate::cli::Bench;
+use crate::frames::FrameLoop;
+use crate::hub::Hub;
+
+const PERIOD: Duration = Duration::from_micros(16_667);
+/// Some hours of poses.
+const LIMIT_MIB: u64 = 256;
+
+#[derive(Deserialize)]
+struct Flight {
+    fov: Option<f64>,
+    frames: Vec<Frame>,
+}
+
+#[derive(Deserialize)]
+struct Frame {
+    position: [f64; 3],
+    look_at: [f64; 3],
+}
+
+#[derive(Serialize)]
+struct Pass {
+    frames: usize,
+    median_ms: f64,
+    p99_ms: f64,
+    cpu_ms: f64,
+    triangles: f64,
+    max_error_px: f64,
+    frames_over_threshold: usize,
+}
+
+#[derive(Serialize)]
+struct Report {
+    device: String,
+    first_picture_s: f64,
+    peak_rss_mb: f64,
+    streaming: Pass,
+    warm: Pass,
+}
+
+pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
+    let scene = Scene::load(&arguments.scene.config)?;
+    let poses = read_flight(&arguments.flight, &scene.screens[0].camera)?;
+    let cache = setup::open_cache(arguments.cache.as_deref(), &scene)?;
+    let (mut hub, mut keeper) = bake::fill(scene.clone(), cache.clone(), 0)?;
+    let mut started = started;
+    if hub.read(|state| {
+        state
+            .sources
+            .datasets
+            .iter()
+            .map(|one| one.tiles_rebaked)
+            .chain(state.sources.layers.iter().map(|one| one.tiles_rebaked))
+            .any(|tiles| tiles > 0)
+    }) {
+        // The first picture is timed from a baked cache.
+        started = Instant::now();
+        (hub, keeper) = bake::fill(scene, cache, 0)?;
+    }
+    let mut live = hub.read(|state| state.live.clone());
+    for (number, pose) in (1..).zip(&poses) {
+        live.move_camera(pose, false, 0.0, started)
+            .map_err(|cause| anyhow!("{}, frame {number}: {cause}", arguments.flight.display()))?;
+    }
+
+    let gpu = Gpu::open(false)?;
+    let mut rig = Rig { frames: FrameLoop::new(hub.clone(), gpu.clone(), keeper.grids.clone())?, hub: &hub };
+    rig.settle(&poses[0])?;
+    let first_picture_s = started.elapsed().as_secs_f64();
+    let streaming = rig.fly(&poses)?;
+    poses.iter().rev().try_for_each(|pose| rig.settle(pose))?;
+    let warm = rig.fly(&poses)?;
+
+    let report = Report { device: gpu.name().into(), first_picture_s, peak_rss_mb: peak_rss_mb(), streaming, warm };
+    if arguments.scene.json {
+        return setup::print(serde_json::to_string(&report)?);
+    }
+    setup::print(format!(
+        "{}: first picture after {first_picture_s:.2} s, at most {:.0} MB",
+        report.device, report.peak_rss_mb
+    ))?;
+    [("streaming", report.streaming), ("warm", report.warm)].into_iter().try_for_each(|(name, pass)| {
+        let Pass { frames, median_ms, p99_ms, cpu_ms, triangles, max_error_px, frames_over_threshold } = pass;
+        setup::print(format!(
+            "{name}: {frames} frames, median {median_ms:.1} ms, p99 {p99_ms:.1} ms, CPU {cpu_ms:.1} ms, {triangles:.0} triangles, \
+             within {max_error_px:.2} px, {frames_over_threshold} over the threshold"
+        ))
+    })
+}
+
+fn read_flight(path: &Path, camera: &str) -> anyhow::Result<Vec<Camera>> {
+    let form = r#"a flight is {"fov": 45, "frames": [{"position": [x,y,z], "look_at": [x,y,z]}, ...]}"#;
+    let text = terrain_config::text::read(path, LIMIT_MIB)
+        .map_err(|cause| anyhow!("cannot read the flight {}: {cause}; check its path", path.display()))?;
+    let Flight { fov, frames } =
+        serde_json::from_str(&text).map_err(|cause| anyhow!("{}: {cause}; {form}", path.display()))?;
+    if frames.is_empty() {
+        bail!("{} has no frames; {form}", path.display());
+    }
+    let pose = |Frame { position, look_at }| Camera {
+        name: camera.into(),
+        position: Some(position),
+        look_at: Some(look_at),
+        fov,
+        ..Camera::default()
+    };
+    Ok(frames.into_iter().map(pose).collect())
+}
+
+struct Rig<'a> {
+    frames: FrameLoop,
+    hub: &'a Hub,
+}
+
+impl Rig<'_> {
+    fn aim(&self, pose: &Camera) -> anyhow::Result<()> {
+        self.hub.change(|state| state.live.move_camera(pose, false, 0.0, Instant::now())).map_err(anyhow::Error::msg)
+    }
+
+    fn settle(&mut self, pose: &Camera) -> anyhow::Result<()> {
+        self.aim(pose)?;
+        loop {
+            let next = self.frames.step(false)?;
+            if let Some(failures) = self.hub.read(|state| state.is_idle().then(|| state.failures())) {
+                return failures.first().map_or(Ok(()), |failure| Err(anyhow!("{failure}")));
+            }
+            self.frames.wait(next);
+        }
+    }
+
+    fn fly(&mut self, poses: &[Camera]) -> anyhow::Result<Pass> {
+        let (cpu_before, threshold) = (cpu_ms(), self.hub.read(|state| state.live.scene.threshold.geometry));
+        let (mut times, mut errors, mut triangles) = (Vec::new(), Vec::new(), 0);
+        for pose in poses {
+            let started = Instant::now();
+            self.aim(pose)?;
+            self.frames.step(true)?;
+            times.push(started.elapsed().as_secs_f64() * 1e3);
+            let screens = self.hub.read(|state| state.frames.screens.clone());
+            triangles += screens.iter().map(|screen| screen.triangles).sum::<u64>();
+            errors.push(screens.iter().map(|screen| screen.error_px).fold(0.0, f64::max));
+            std::thread::sleep(PERIOD.saturating_sub(started.elapsed()));
+        }
+        times.sort_by(f64::total_cmp);
+        let frames = poses.len();
+        Ok(Pass {
+            frames,
+            median_ms: times[frames / 2],
+            p99_ms: times[(frames * 99).div_ceil(100) - 1],
+            cpu_ms: (cpu_ms() - cpu_before) / frames as f64,
+            triangles: triangles as f64 / frames as f64,
+            max_error_px: errors.iter().copied().fold(0.0, f64::max),
+            frames_over_threshold: errors.iter().filter(|&&error| error > threshold).count(),
+        })
+    }
+}
+
+/// Of all the process's threads.
+fn cpu_ms() -> f64 {
+    let time = clock_gettime(ClockId::ProcessCPUTime);
+    time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6
+}
+
+fn peak_rss_mb() -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kibibytes =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<f64>().ok());
+    kibibytes.map_or(f64::NAN, |kibibytes| kibibytes * 1024.0 / 1e6)
+}

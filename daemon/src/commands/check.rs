@@ -1,0 +1,94 @@
+//! `terraind check`.
+
+use std::time::Instant;
+
+use serde_json::{Value, json};
+use terrain::world::World;
+use terrain_bake::{Content, Description};
+use terrain_config::Scene;
+
+use super::setup;
+use crate::cli::Check;
+use crate::terminal::plain;
+
+pub fn check(arguments: Check) -> anyhow::Result<()> {
+    let scene = Scene::load(&arguments.config)?;
+    let address = setup::address(&scene)?;
+    let (live, opened) = setup::open_scene(scene, None, true)?;
+    let mut lines = Vec::new();
+    let frame = live.setting.as_ref().map(|setting| &setting.frame);
+    let world = frame.map(|frame| if frame.world == World::Globe { "globe" } else { "flat" });
+    lines.extend(world.zip(frame).map(|(world, frame)| format!("world: {world}, {}", frame.crs.name)));
+
+    let mut datasets = Vec::new();
+    for (name, info) in live.scene.datasets.iter().filter_map(|dataset| opened.datasets.get_key_value(&dataset.name)) {
+        let ([low, high], cell) = (info.grid.bounds(), info.grid.cell_m());
+        let Some([lowest, highest]) = info.range_m else {
+            anyhow::bail!(
+                "{} has no ground: every sample is void; check nodata in [[dataset]] {name:?}",
+                info.description.files[0].display()
+            );
+        };
+        lines.push(format!("dataset {name}: {}", summary(&info.description)));
+        lines.push(format!("    cells of {:.3} x {:.3} m, heights from {lowest} to {highest} m", cell.x, cell.y));
+        lines.push(format!("    from {},{} to {},{}", low.x as f32, low.y as f32, high.x as f32, high.y as f32));
+        lines.extend(info.description.notes.iter().map(|note| format!("    note: {note}")));
+        let own = json!({ "name": name, "cell_m": cell, "bounds": [low, high], "heights": info.range_m });
+        datasets.push(with_description(own, &info.description));
+    }
+
+    let mut layers = Vec::new();
+    for layer in &live.scene.layers {
+        let Some(info) = opened.layers.get(&layer.name) else {
+            let kind = layer.derive.map_or("", <&str>::from);
+            lines.push(format!("layer {}: {kind}, from the heights", layer.name));
+            layers.push(json!({ "name": layer.name, "kind": kind }));
+            continue;
+        };
+        let (kind, detail) = match &info.content {
+            Content::Image => ("image", String::new()),
+            Content::Values { classes, range: [low, high], .. } => {
+                (if *classes { "classes" } else { "values" }, format!(" from {low} to {high}"))
+            }
+            Content::Vectors { fields } => ("vectors", format!(" with the attributes {fields:?}")),
+        };
+        lines.push(format!("layer {}: {kind}{detail}; {}", layer.name, summary(&info.description)));
+        lines.extend(info.description.notes.iter().map(|note| format!("    note: {note}")));
+        layers.push(with_description(json!({ "name": layer.name, "kind": kind }), &info.description));
+    }
+
+    let mut screens = Vec::new();
+    for screen in &live.scene.screens {
+        let ([width, height], fov) = (screen.size, live.pose(&screen.camera, Instant::now()).fov);
+        lines.push(format!("screen {}: {width}x{height}, camera {}, fov {fov}", screen.name, screen.camera));
+        screens.push(json!({ "name": screen.name, "size": screen.size, "camera": screen.camera, "fov": fov }));
+    }
+    lines.push(format!("listens on {address}"));
+    match arguments.json {
+        false => setup::print(lines.iter().map(|line| plain(line)).collect::<Vec<_>>().join("\n")),
+        true => setup::print(json!({
+            "world": world, "crs": frame.map(|frame| &frame.crs.name), "listen": address.to_string(),
+            "datasets": datasets, "layers": layers, "screens": screens,
+        })),
+    }
+}
+
+fn summary(description: &Description) -> String {
+    let size = description.size.map_or(String::new(), |[columns, rows]| format!("{columns} x {rows}, "));
+    let mosaic = if description.members > 1 { format!(" in {} files", description.members) } else { String::new() };
+    format!("{size}{}{mosaic}, {}", description.format, description.crs.as_deref().unwrap_or("no CRS"))
+}
+
+fn with_description(mut own: Value, Description { files, format, crs, size, notes, .. }: &Description) -> Value {
+    let files: Vec<_> = files.iter().map(|file| file.to_string_lossy()).collect();
+    for (key, value) in [
+        ("format", json!(format)),
+        ("crs", json!(crs)),
+        ("size", json!(size)),
+        ("files", json!(files)),
+        ("notes", json!(notes)),
+    ] {
+        own[key] = value;
+    }
+    own
+}

@@ -1,0 +1,12 @@
+//! What terraind does when it is started.
+
+mod bake;
+mod bench;
+mod check;
+mod serve;
+mod setup;
+
+pub use bake::bake;
+pub use bench::bench;
+pub use check::check;
+pub use serve::serve;

@@ -1,0 +1,103 @@
+//! The daemon itself.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::thread;
+
+use anyhow::anyhow;
+use terrain_config::Scene;
+use terrain_render::Gpu;
+
+use super::setup;
+use crate::api::{self, Listener};
+use crate::cli::Serve;
+use crate::frames::FrameLoop;
+use crate::hub::{CaptureOrder, Hub};
+use crate::sources::{Keeper, Limits, Options, SceneFile};
+use crate::windows::Display;
+
+/// Enough that one huge source does not keep the small ones waiting. Each takes memory of its own.
+const BAKES_AT_ONCE: usize = 3;
+
+pub fn serve(arguments: Serve) -> anyhow::Result<()> {
+    let demo = arguments
+        .demo
+        .as_ref()
+        .map(|folder| folder.clone().unwrap_or_else(|| setup::usual_cache().with_file_name("terraind-demo")));
+    let config = demo.as_deref().map(terrain_bake::demo::write).transpose()?.or(arguments.config.clone());
+    let scene_file = config.as_deref().map(SceneFile::load).transpose()?;
+    let mut scene: Scene =
+        scene_file.as_ref().map_or_else(|| setup::scene_of_files(&arguments), |file| Ok(file.scene.clone()))?;
+    scene.screens.iter_mut().for_each(|screen| screen.size = arguments.size.unwrap_or(screen.size));
+
+    // Dropped last, so that whoever sees the address free finds the cache free too.
+    let address = || arguments.listen.clone().map_or_else(|| setup::address(&scene), Ok);
+    let listener = arguments.picture.is_none().then(|| Listener::bind(address()?)).transpose()?;
+    let cache = setup::open_cache(arguments.cache.as_deref(), &scene)?;
+    let (live, opened) = setup::open_scene(scene, Some(&cache), false).map_err(|error| match &arguments.elevation {
+        Some(_) if error.to_string().contains("[[dataset]]") => {
+            anyhow!("{error} in a scene file, or see terraind --help for a flag")
+        }
+        _ => error,
+    })?;
+    let display = (!arguments.headless && listener.is_some()).then(Display::connect).transpose()?;
+    let gpu = Gpu::open(display.is_some())?;
+
+    let hub = Hub::new(live);
+    hub.update(|state| state.frames.device = gpu.name().into());
+    let limits = Limits { threads: 0, in_background: true };
+    let keeper = Keeper::start(
+        hub.clone(),
+        cache,
+        Options { limits, bakes_at_once: BAKES_AT_ONCE, watches: true, scene_file, opened },
+    );
+    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+    thread::scope(|threads| {
+        threads.spawn(|| {
+            part(&hub, || {
+                Ok(FrameLoop::new(hub.clone(), gpu.clone(), keeper.grids.clone()).map(|mut frames| frames.run())?)
+            })
+        });
+        if let Some(listener) = &listener {
+            tracing::info!("drawing with {}; listening on {}", gpu.name(), listener.address);
+            threads
+                .spawn(|| part(&hub, || runtime.block_on(api::serve(listener.socket()?, hub.clone(), keeper.clone()))));
+        }
+        match (display, &arguments.picture) {
+            (Some(display), _) => part(&hub, || display.run(&hub, keeper.grids.clone())),
+            (_, Some(path)) => part(&hub, || save_picture(&hub, path)),
+            _ => {}
+        }
+    });
+    keeper.stop();
+    runtime.shutdown_timeout(std::time::Duration::from_millis(200));
+    hub.update(|state| state.ending.clone()).unwrap_or(Ok(())).map_err(anyhow::Error::msg)
+}
+
+/// Runs one part of the daemon. However it ends, the others end with it.
+fn part(hub: &Hub, run: impl FnOnce() -> anyhow::Result<()>) {
+    hub.guard(|| hub.end(run().map_err(|error| error.to_string())));
+}
+
+fn save_picture(hub: &Arc<Hub>, path: &Path) -> anyhow::Result<()> {
+    let (reply, answer) = tokio::sync::oneshot::channel();
+    hub.update(|state| {
+        let screen = state.live.scene.screens[0].name.clone();
+        state.captures.push(CaptureOrder { screen, depth: false, settled: true, revision: state.revision, reply });
+    });
+    let picture = answer.blocking_recv()?.map_err(anyhow::Error::msg)?;
+    if let Some(failure) = hub.read(|state| state.failures().into_iter().next()) {
+        return Err(anyhow!(failure));
+    }
+    let write = || -> anyhow::Result<()> {
+        let mut encoder = png::Encoder::new(std::fs::File::create(path)?, picture.size.x, picture.size.y);
+        encoder.set_color(png::ColorType::Rgb);
+        let mut writer = encoder.write_header()?;
+        Ok(writer.write_image_data(&picture.rgb).and_then(|()| writer.finish())?)
+    };
+    write().map_err(|cause| {
+        anyhow!("cannot write {}: {cause}; name a file in a folder that you can write to", path.display())
+    })?;
+    tracing::info!("the picture is in {}", path.display());
+    Ok(())
+}

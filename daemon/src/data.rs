@@ -1,0 +1,50 @@
+//! One generation of everything that comes from files, as the frame loop and the API use it.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use glam::DVec2;
+use terrain::stage::Stage;
+use terrain::world::World;
+use terrain_bake::{Content, Frame};
+use terrain_render::{Row, Scenery};
+
+pub const NO_WORLD: World = World::Flat { unit_m: 1.0 };
+
+pub struct Data {
+    pub scenery: Arc<Scenery>,
+    /// `None` without datasets.
+    pub frame: Option<Frame>,
+    /// Of the first dataset's middle, for the sun.
+    pub lon_lat: Option<DVec2>,
+    /// By name. A layer that has never been baked is missing.
+    pub layers: BTreeMap<String, LayerData>,
+    /// While these are held, the cache keeps the tiles.
+    pub _bakes: Vec<Arc<dyn Any + Send + Sync>>,
+}
+
+#[derive(Clone)]
+pub struct LayerData {
+    pub content: Content,
+    /// The legend of a vector layer.
+    pub key: Vec<Row>,
+}
+
+impl Default for Data {
+    fn default() -> Self {
+        let scenery = Scenery::new(Stage { world: NO_WORLD, datasets: Vec::new(), shadows: false });
+        Self { scenery, frame: None, lon_lat: None, layers: BTreeMap::new(), _bakes: Vec::new() }
+    }
+}
+
+impl Data {
+    /// Whether both have datasets, in coordinates that mean the same.
+    pub fn is_in_world_of(&self, other: &Self) -> bool {
+        self.frame.as_ref().zip(other.frame.as_ref()).is_some_and(|(own, its)| own.agrees_with(its))
+    }
+
+    pub fn stage(&self) -> &Stage {
+        &self.scenery.stage
+    }
+}

@@ -1,0 +1,61 @@
+//! What lies over a screen's picture. A panel is drawn anew only when its rows change.
+
+use std::sync::Arc;
+
+use glam::{UVec2, Vec2};
+use terrain_render::{Panel, Row};
+
+const KEYS: [(&str, &str); 13] = [
+    ("Drag", "move the ground"),
+    ("Right drag, Ctrl + drag", "orbit the point under the cursor"),
+    ("Wheel, + and -", "zoom toward the cursor"),
+    ("Double click", "fly closer"),
+    ("W A S D, arrows", "fly; Shift is faster"),
+    ("E and Q", "climb and sink"),
+    ("N", "face north"),
+    ("Home, 0", "first view"),
+    ("F, F11", "full screen; Esc leaves it"),
+    ("L", "legend"),
+    ("V", "next debug view"),
+    ("H, F1, ?", "these keys"),
+    ("Ctrl + Q", "quit"),
+];
+
+#[derive(Clone, Default, PartialEq)]
+pub struct Contents {
+    pub size: UVec2,
+    pub swipe: Option<f32>,
+    /// The legend and the credits.
+    pub legend: [Vec<Row>; 2],
+    pub notices: Vec<String>,
+    pub keys: bool,
+}
+
+#[derive(Default)]
+pub struct Panels {
+    contents: Contents,
+    pub panels: Vec<Arc<Panel>>,
+}
+
+impl Panels {
+    /// Returns whether anything changed.
+    pub fn set(&mut self, contents: Contents) -> bool {
+        if contents == self.contents {
+            return false;
+        }
+        let Contents { size, swipe, legend: [legend, credits], notices, keys } = contents.clone();
+        let keys = KEYS.iter().filter(|_| keys).map(|&(key, effect)| Row::Pair(key.into(), effect.into())).collect();
+        let boxes = [
+            (legend, Vec2::Y),
+            (credits, Vec2::ONE),
+            (notices.into_iter().map(Row::Text).collect(), Vec2::splat(0.5)),
+            (keys, Vec2::X),
+        ];
+        self.panels = swipe.map(|position| Panel::divider(size.y, position)).into_iter().collect();
+        self.panels.extend(
+            boxes.iter().filter(|(rows, _)| !rows.is_empty()).map(|(rows, anchor)| Panel::new(rows, *anchor, size)),
+        );
+        self.contents = contents;
+        true
+    }
+}

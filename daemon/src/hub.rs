@@ -1,0 +1,191 @@
+//! The one owner of the scene. Every thread changes it here, and waits here for the others' changes.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use glam::UVec2;
+use parking_lot::{Condvar, Mutex};
+use terrain_proto::v1::{LayerStatus, ScreenStatus, SourceStatus};
+use terrain_render::Presenter;
+use tokio::sync::{oneshot, watch};
+
+use crate::data::Data;
+use crate::live::Live;
+
+#[derive(Default)]
+pub struct State {
+    pub live: Live,
+    pub data: Arc<Data>,
+    /// Rises with every change that can show in a picture.
+    pub revision: u64,
+    /// Counts the commands that the keeper of the sources has to follow.
+    pub orders: u64,
+    pub sources: SourcesReport,
+    pub frames: FramesReport,
+    /// By screen.
+    pub windows: BTreeMap<String, WindowState>,
+    pub captures: Vec<CaptureOrder>,
+    /// Rises when lost tiles have been baked again.
+    pub repairs: u64,
+    /// Something has loaded, or a window needs its picture again.
+    pub frame_due: bool,
+    /// The daemon is ending, for this cause if it is a failure.
+    pub ending: Option<Result<(), String>>,
+}
+
+/// What the keeper of the sources last said.
+#[derive(Clone, Default, PartialEq)]
+pub struct SourcesReport {
+    pub datasets: Vec<SourceStatus>,
+    /// Without the fields that the scene gives.
+    pub layers: Vec<LayerStatus>,
+    /// Nothing is being baked, collected, or waited for.
+    pub idle: bool,
+    /// The count that it has caught up with.
+    pub orders: u64,
+    pub scene_error: Option<String>,
+    pub cache_bytes: u64,
+}
+
+/// What the frame loop last said.
+#[derive(Clone, Default)]
+pub struct FramesReport {
+    pub device: String,
+    pub frame: u64,
+    pub frames_with_holes: u64,
+    pub screens: Vec<ScreenStatus>,
+    /// The revision at which it last had nothing more to load or draw.
+    pub idle_at: Option<u64>,
+    /// Why that picture is not the settled one.
+    pub error: Option<String>,
+}
+
+pub struct WindowState {
+    pub size: UVec2,
+    /// Until the frame loop takes it.
+    pub presenter: Option<Presenter>,
+    pub minimized: bool,
+    /// Rises when the window has lost its picture.
+    pub exposures: u64,
+    pub shows_keys: bool,
+}
+
+pub struct CaptureOrder {
+    pub screen: String,
+    pub depth: bool,
+    /// Waits for a frame at which the state is idle.
+    pub settled: bool,
+    /// The least that the frame must show.
+    pub revision: u64,
+    pub reply: oneshot::Sender<Result<Picture, String>>,
+}
+
+pub struct Picture {
+    pub size: UVec2,
+    pub frame: u64,
+    pub rgb: Vec<u8>,
+    pub depth: Vec<f32>,
+}
+
+impl State {
+    /// Nothing more will happen unless a file or a command makes it.
+    pub fn is_idle(&self) -> bool {
+        self.sources.idle && self.sources.orders == self.orders && self.frames.idle_at == Some(self.revision)
+    }
+
+    /// The causes of all that has failed.
+    pub fn failures(&self) -> Vec<String> {
+        let datasets = self.sources.datasets.iter().map(|one| ("dataset", &one.name, &one.error));
+        let all = datasets.chain(self.sources.layers.iter().map(|one| ("layer", &one.name, &one.error)));
+        let sources =
+            all.filter_map(|(kind, name, error)| Some(format!("{kind} {name:?} failed: {}", error.as_ref()?)));
+        sources.chain(self.frames.error.clone()).collect()
+    }
+}
+
+type Observer = Box<dyn FnMut(&State) -> bool + Send>;
+
+#[derive(Default)]
+pub struct Hub {
+    state: Mutex<State>,
+    changed: Condvar,
+    ticks: watch::Sender<()>,
+    observers: Mutex<Vec<Observer>>,
+}
+
+impl Hub {
+    pub fn new(live: Live) -> Arc<Self> {
+        Arc::new(Self { state: State { live, ..State::default() }.into(), ..Self::default() })
+    }
+
+    pub fn read<T>(&self, read: impl FnOnce(&State) -> T) -> T {
+        read(&self.state.lock())
+    }
+
+    /// For what does not show in the picture.
+    pub fn update<T>(&self, update: impl FnOnce(&mut State) -> T) -> T {
+        let mut state = self.state.lock();
+        let result = update(&mut state);
+        self.observers.lock().retain_mut(|observer| observer(&state));
+        self.changed.notify_all();
+        self.ticks.send_replace(());
+        result
+    }
+
+    /// For what may.
+    pub fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        self.update(|state| {
+            state.revision += 1;
+            change(state)
+        })
+    }
+
+    /// The same for a change that may be refused.
+    pub fn try_change<T, E>(&self, change: impl FnOnce(&mut State) -> Result<T, E>) -> Result<T, E> {
+        self.update(|state| change(state).inspect(|_| state.revision += 1))
+    }
+
+    /// The first call decides the cause.
+    pub fn end(&self, cause: Result<(), String>) {
+        self.update(|state| {
+            state.ending.get_or_insert(cause);
+            state.captures.clear();
+        });
+    }
+
+    /// Ends the daemon if `run` panics. Going on without one of its threads would only look like working.
+    pub fn guard(&self, run: impl FnOnce()) {
+        if std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)).is_err() {
+            self.end(Err("it has met a fault of its own; please report the lines above".into()));
+        }
+    }
+
+    /// Shows the state to `observer` now and after every update, for as long as it returns true. It must be quick.
+    pub fn observe(&self, mut observer: impl FnMut(&State) -> bool + Send + 'static) {
+        let state = self.state.lock();
+        if observer(&state) {
+            self.observers.lock().push(Box::new(observer));
+        }
+    }
+
+    /// Blocks until `ready` holds, the daemon is ending, or the deadline passes.
+    pub fn wait(&self, deadline: Option<Instant>, ready: impl Fn(&State) -> bool) {
+        let (mut state, waiting) = (self.state.lock(), |state: &mut State| state.ending.is_none() && !ready(state));
+        match deadline {
+            Some(deadline) => _ = self.changed.wait_while_until(&mut state, waiting, deadline),
+            None => self.changed.wait_while(&mut state, waiting),
+        }
+    }
+
+    /// The first answer that `find` gives, or `None` if the daemon is ending.
+    pub async fn until<T>(&self, find: impl Fn(&State) -> Option<T>) -> Option<T> {
+        let mut ticks = self.ticks.subscribe();
+        loop {
+            if let Some(end) = self.read(|state| find(state).map(Some).or(state.ending.as_ref().map(|_| None))) {
+                return end;
+            }
+            ticks.changed().await.ok()?;
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! What a child process can be asked to do with a source, and the messages between the two.
+
+use std::io::{self, Read, Write};
+use std::path::PathBuf;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use terrain::tile::Digest;
+use terrain_bake::{
+    BakedHeights, BakedLayer, Description, ElevationInfo, ElevationSpec, Encoding, Grid, LayerInfo, LayerSpec, Source,
+};
+use terrain_config::{self as config, Dataset, Layer, Voids};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Job {
+    /// Open it, and read all of it or only a little.
+    OpenHeights {
+        spec: ElevationSpec,
+        whole: bool,
+    },
+    OpenLayer {
+        spec: LayerSpec,
+        first: Option<Grid>,
+    },
+    Heights(ElevationSpec),
+    /// `first` is the scene's first dataset.
+    Drape {
+        spec: LayerSpec,
+        dataset: Grid,
+        first: Grid,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Outcome {
+    OpenHeights(ElevationInfo),
+    OpenLayer(LayerInfo),
+    Heights(BakedHeights),
+    Drape(BakedLayer),
+}
+
+impl Job {
+    /// Also the name of its manifest.
+    pub fn id(&self) -> Digest {
+        terrain_bake::digest_of(self)
+    }
+
+    pub fn source(&self) -> &Source {
+        match self {
+            Self::OpenHeights { spec, .. } | Self::Heights(spec) => &spec.source,
+            Self::OpenLayer { spec, .. } | Self::Drape { spec, .. } => &spec.source,
+        }
+    }
+
+    pub fn source_mut(&mut self) -> &mut Source {
+        match self {
+            Self::OpenHeights { spec, .. } | Self::Heights(spec) => &mut spec.source,
+            Self::OpenLayer { spec, .. } | Self::Drape { spec, .. } => &mut spec.source,
+        }
+    }
+}
+
+impl Outcome {
+    pub fn heights(&self) -> Option<&BakedHeights> {
+        if let Self::Heights(baked) = self { Some(baked) } else { None }
+    }
+
+    pub fn elevation_info(&self) -> Option<&ElevationInfo> {
+        if let Self::OpenHeights(info) | Self::Heights(BakedHeights { info, .. }) = self { Some(info) } else { None }
+    }
+
+    pub fn layer(&self) -> Option<&BakedLayer> {
+        if let Self::Drape(baked) = self { Some(baked) } else { None }
+    }
+
+    pub fn layer_info(&self) -> Option<&LayerInfo> {
+        if let Self::OpenLayer(info) | Self::Drape(BakedLayer { info, .. }) = self { Some(info) } else { None }
+    }
+
+    pub fn description(&self) -> &Description {
+        match self {
+            Self::OpenHeights(info) | Self::Heights(BakedHeights { info, .. }) => &info.description,
+            Self::OpenLayer(info) | Self::Drape(BakedLayer { info, .. }) => &info.description,
+        }
+    }
+
+    pub fn description_mut(&mut self) -> &mut Description {
+        match self {
+            Self::OpenHeights(info) | Self::Heights(BakedHeights { info, .. }) => &mut info.description,
+            Self::OpenLayer(info) | Self::Drape(BakedLayer { info, .. }) => &mut info.description,
+        }
+    }
+
+    /// The payloads that it lists.
+    pub fn digests(&self) -> Vec<Digest> {
+        match self {
+            Self::Heights(baked) => {
+                baked.tree.nodes.values().flat_map(|node| terrain_bake::payloads(node.grid)).collect()
+            }
+            Self::Drape(baked) => baked.drape.iter().flat_map(|drape| drape.digests()).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn tiles(&self) -> u64 {
+        self.heights().map_or_else(|| self.digests().len(), |baked| baked.tree.nodes.len()) as u64
+    }
+
+    pub fn rebaked(&self) -> u64 {
+        self.heights().map(|baked| baked.rebaked).or(self.layer().map(|baked| baked.rebaked)).unwrap_or(0)
+    }
+
+    /// Whether both would be drawn alike.
+    pub fn shows_as(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Heights(a), Self::Heights(b)) => a.tree == b.tree && a.info.grid == b.info.grid,
+            (Self::Drape(a), Self::Drape(b)) => a.drape == b.drape && a.info.content == b.info.content,
+            _ => false,
+        }
+    }
+}
+
+pub fn elevation_spec(dataset: &Dataset) -> ElevationSpec {
+    ElevationSpec {
+        source: Source {
+            table: format!("[[dataset]] {:?}", dataset.name),
+            paths: dataset.elevation.0.iter().map(PathBuf::from).collect(),
+            crs: dataset.crs.clone().map(|crs| crs.0),
+            nodata: dataset.nodata,
+            being_written: false,
+        },
+        band: dataset.band.map(|band| band as usize),
+        spacing: dataset.spacing.map(|spacing| spacing.0),
+        z_unit_m: dataset.z_unit.map(|unit| unit.metres()),
+        z_scale: dataset.z_scale,
+        z_offset: dataset.z_offset,
+        encoding: dataset.encoding.map(|encoding| match encoding {
+            config::Encoding::TerrainRgb => Encoding::TerrainRgb,
+            config::Encoding::Terrarium => Encoding::Terrarium,
+        }),
+        tolerance_m: dataset.tolerance,
+        keep_holes: dataset.voids == Voids::Hole,
+    }
+}
+
+/// `None` for a layer that has no file.
+pub fn layer_spec(layer: &Layer) -> Option<LayerSpec> {
+    layer.derive.is_none().then(|| LayerSpec {
+        source: Source {
+            table: format!("[[layer]] {:?}", layer.name),
+            paths: layer.source.0.iter().chain(&layer.rgb.0).map(PathBuf::from).collect(),
+            crs: layer.crs.clone().map(|crs| crs.0),
+            nodata: layer.nodata,
+            being_written: false,
+        },
+        band_per_path: !layer.rgb.0.is_empty(),
+        bands: layer.bands.iter().map(|&band| band as usize).collect(),
+        stretch: layer.stretch,
+        gamma: Some(layer.gamma).filter(|&gamma| gamma != 1.0),
+        classes: layer.classes,
+        ramped: layer.ramp.is_some() || layer.range.is_some(),
+        table: layer.table.clone(),
+    })
+}
+
+/// The parent's first message.
+#[derive(Serialize, Deserialize)]
+pub struct Order {
+    pub job: Job,
+    /// 0 for one to each core.
+    pub threads: usize,
+    pub in_background: bool,
+}
+
+/// From the child. The parent answers `Has` with a bool and `Get` with a result of bytes.
+#[derive(Serialize, Deserialize)]
+pub enum Call<'a> {
+    Has(Digest),
+    Get(Digest),
+    Put(Digest, &'a [u8]),
+    Progress(f32),
+    Done(Box<terrain_bake::Result<Outcome>>),
+}
+
+/// Each message is its length and then its record.
+pub fn send(to: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
+    let mut bytes = postcard::to_extend(message, vec![0; 8]).map_err(io::Error::other)?;
+    let length = bytes.len() as u64 - 8;
+    bytes[..8].copy_from_slice(&length.to_le_bytes());
+    to.write_all(&bytes)
+}
+
+pub fn receive_bytes(from: &mut impl Read) -> io::Result<Vec<u8>> {
+    let (mut length, mut bytes) = ([0; 8], Vec::new());
+    from.read_exact(&mut length)?;
+    bytes.reserve(u64::from_le_bytes(length).min(1 << 20) as usize);
+    from.take(u64::from_le_bytes(length)).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+pub fn receive<T: DeserializeOwned>(from: &mut impl Read) -> io::Result<T> {
+    postcard::from_bytes(&receive_bytes(from)?).map_err(io::Error::other)
+}

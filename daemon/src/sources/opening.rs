@@ -1,0 +1,90 @@
+//! Opens what a change brings into the scene before it is made, so that one that cannot work is refused.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use terrain_bake::{Content, ElevationInfo, LayerInfo};
+use terrain_config::Scene;
+use terrain_config::ramp::{self, Ramp};
+
+use super::cache::Cache;
+use super::job::{Job, Outcome, elevation_spec, layer_spec};
+use super::staging::{misplaced, setting};
+use crate::live::{Live, Setting};
+use crate::style::check_attribute;
+
+/// What is known of the sources, by name.
+#[derive(Clone, Default)]
+pub struct Opened {
+    pub datasets: BTreeMap<String, ElevationInfo>,
+    pub layers: BTreeMap<String, LayerInfo>,
+    ramps: Vec<(String, Arc<Ramp>)>,
+    setting: Option<Setting>,
+}
+
+impl Opened {
+    /// Gives the scene its new ramps, and a world if it has none from a bake.
+    pub fn furnish(&self, live: &mut Live, has_data: bool) {
+        live.ramps.extend(self.ramps.iter().cloned());
+        if let Some(setting) = self.setting.clone().filter(|_| !has_data) {
+            live.adopt(setting);
+        }
+    }
+}
+
+/// Opens the sources and ramps of `after` that `before` lacks. `known` is of `before`. With `whole`, all heights are
+/// read. A bake in the cache that is still fresh spares the opening.
+pub fn open_changes(
+    before: &Scene,
+    after: &Scene,
+    mut known: Opened,
+    cache: Option<&Cache>,
+    whole: bool,
+) -> Result<Opened, String> {
+    (known.ramps, known.setting) = Default::default();
+    let open = |job: Job, bake: Option<Job>| -> Result<Outcome, String> {
+        let recalled = cache.zip(bake).and_then(|(cache, bake)| cache.recall(&bake));
+        recalled.map_or_else(|| job.run_apart().map_err(|error| error.to_string()), |(_, outcome)| Ok(outcome))
+    };
+    let mut moved = before.space.world != after.space.world;
+    for dataset in &after.datasets {
+        let (spec, bake) = (elevation_spec(dataset), Job::Heights(elevation_spec(dataset)));
+        if !before.datasets.iter().any(|old| Job::Heights(elevation_spec(old)).id() == bake.id()) {
+            let info = open(Job::OpenHeights { spec, whole }, Some(bake))?.elevation_info().cloned();
+            known.datasets.extend(info.map(|info| (dataset.name.clone(), info)));
+            moved = true;
+        }
+    }
+    let infos =
+        || after.datasets.iter().filter_map(|dataset| Some((&dataset.name, known.datasets.get(&dataset.name)?)));
+    if let Some((name, first)) = infos().next().filter(|_| moved) {
+        let setting = setting(after, name, &first.grid, first.range_m)?;
+        infos().skip(1).try_for_each(|(name, info)| {
+            setting.frame.place(&info.grid).map(drop).map_err(|cause| misplaced(after, name, cause))
+        })?;
+        known.setting = Some(setting);
+    }
+
+    let first = infos().next().map(|(_, info)| info.grid.clone());
+    for layer in &after.layers {
+        let old = before.layers.iter().find(|old| old.name == layer.name);
+        if let Some(file) = layer.ramp_file().filter(|&file| old.and_then(|old| old.ramp_file()) != Some(file)) {
+            known.ramps.push((file.into(), ramp::load(Path::new(file))?.into()));
+        }
+        let Some(spec) = layer_spec(layer) else { continue };
+        // Whether there is a ramp makes no file unusable.
+        let id = |spec| terrain_bake::digest_of(&terrain_bake::LayerSpec { ramped: false, ..spec });
+        if old.and_then(layer_spec).map(id) != Some(id(spec.clone())) {
+            let bake = first.clone().map(|first| Job::Drape { spec: spec.clone(), dataset: first.clone(), first });
+            let info = open(Job::OpenLayer { spec, first: first.clone() }, bake)?.layer_info().cloned();
+            known.layers.extend(info.map(|info| (layer.name.clone(), info)));
+        }
+        if let Some(Content::Vectors { fields }) =
+            known.layers.get(&layer.name).map(|info| &info.content).filter(|_| old != Some(layer))
+        {
+            check_attribute(layer, fields)?;
+        }
+    }
+    Ok(known)
+}

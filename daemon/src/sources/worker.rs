@@ -1,0 +1,76 @@
+//! The child process. It does one job, and reaches the cache through its parent, over the socket that is its input.
+
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixStream;
+
+use parking_lot::Mutex;
+use serde::de::DeserializeOwned;
+use terrain::tile::Digest;
+use terrain_bake::{Elevation, Layer, Result, Sink, bake_heights};
+
+use super::job::{Call, Job, Order, Outcome, receive, send};
+
+/// Frames come first.
+const NICENESS: i32 = 10;
+
+pub fn work_for_parent() -> anyhow::Result<()> {
+    let mut socket = UnixStream::from(std::io::stdin().as_fd().try_clone_to_owned()?);
+    let Ok(Order { job, threads, in_background }) = receive(&mut socket) else { return Ok(()) };
+    if in_background {
+        // Before any thread starts, since each has a priority of its own.
+        let _ = rustix::process::nice(NICENESS);
+    }
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
+    let parent = Parent(socket.into());
+    parent.tell(&Call::Done(job.run(&parent).into()));
+    Ok(())
+}
+
+impl Job {
+    fn run(&self, sink: &dyn Sink) -> Result<Outcome> {
+        Ok(match self {
+            Self::OpenHeights { spec, whole: true } => Outcome::OpenHeights(Elevation::open(spec)?.scan()?),
+            Self::OpenHeights { spec, whole: false } => Outcome::OpenHeights(Elevation::open(spec)?.glance()?),
+            Self::OpenLayer { spec, first } => Outcome::OpenLayer(Layer::open(spec)?.glance(first.as_ref())?),
+            Self::Heights(spec) => Outcome::Heights(bake_heights(spec, sink)?),
+            Self::Drape { spec, dataset, first } => Outcome::Drape(Layer::open(spec)?.bake(dataset, first, sink)?),
+        })
+    }
+}
+
+struct Parent(Mutex<UnixStream>);
+
+/// With the parent gone there is nobody to work for, or to tell.
+fn orphaned<T>(_: std::io::Error) -> T {
+    std::process::exit(1)
+}
+
+impl Parent {
+    fn tell(&self, call: &Call) {
+        send(&mut *self.0.lock(), call).unwrap_or_else(orphaned)
+    }
+
+    fn ask<T: DeserializeOwned>(&self, call: &Call) -> T {
+        let mut socket = self.0.lock();
+        send(&mut *socket, call).and_then(|()| receive(&mut *socket)).unwrap_or_else(orphaned)
+    }
+}
+
+impl Sink for Parent {
+    fn has(&self, digest: Digest) -> bool {
+        self.ask(&Call::Has(digest))
+    }
+
+    fn get(&self, digest: Digest) -> Result<Vec<u8>> {
+        self.ask(&Call::Get(digest))
+    }
+
+    fn put(&self, digest: Digest, payload: &[u8]) -> Result<()> {
+        self.tell(&Call::Put(digest, payload));
+        Ok(())
+    }
+
+    fn progress(&self, share: f32) {
+        self.tell(&Call::Progress(share));
+    }
+}

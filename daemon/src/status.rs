@@ -1,0 +1,103 @@
+//! The state as the API tells it: whole, and as events.
+
+use std::time::Instant;
+
+use terrain::world::World;
+use terrain_proto::v1::{self, event::Event};
+
+use crate::hub::State;
+
+pub fn status(state: &State) -> v1::Status {
+    let (scene, frames) = (&*state.live.scene, &state.frames);
+    let layers = scene.layers.iter().map(|layer| {
+        let known = state.sources.layers.iter().find(|known| known.name == layer.name).cloned();
+        let known = known.unwrap_or_else(|| v1::LayerStatus {
+            name: layer.name.clone(),
+            state: "baking".into(),
+            ..Default::default()
+        });
+        v1::LayerStatus {
+            opacity: layer.opacity,
+            visible: layer.visible,
+            blend: <&str>::from(layer.blend).into(),
+            ..known
+        }
+    });
+    let datasets = scene.datasets.iter().map(|dataset| {
+        let known = state.sources.datasets.iter().find(|known| known.name == dataset.name).cloned();
+        known.unwrap_or_else(|| v1::SourceStatus {
+            name: dataset.name.clone(),
+            state: "baking".into(),
+            ..Default::default()
+        })
+    });
+    let screens = scene.screens.iter().map(|screen| {
+        let known = frames.screens.iter().find(|known| known.name == screen.name).cloned();
+        let (name, camera) = (screen.name.clone(), screen.camera.clone());
+        known.unwrap_or_else(|| v1::ScreenStatus { name, camera, size: screen.size.into(), ..Default::default() })
+    });
+    let frame = state.live.setting.as_ref().map(|setting| &setting.frame);
+    v1::Status {
+        version: env!("CARGO_PKG_VERSION").into(),
+        device: frames.device.clone(),
+        frame: frames.frame,
+        settled: state.is_idle() && frames.error.is_none(),
+        screens: screens.collect(),
+        datasets: datasets.collect(),
+        layers: layers.collect(),
+        cache: Some(v1::CacheStatus { bytes: state.sources.cache_bytes }),
+        world: frame.map(|frame| if frame.world == World::Globe { "globe" } else { "flat" }.into()),
+        crs: frame.map(|frame| frame.crs.name.clone()),
+        threshold: Some(v1::Threshold {
+            geometry: Some(scene.threshold.geometry),
+            texture: Some(scene.threshold.texture),
+        }),
+        error: state.sources.scene_error.clone().or(frames.error.clone()),
+        frames_with_holes: frames.frames_with_holes,
+    }
+}
+
+pub fn pose(state: &State, name: &str, now: Instant) -> v1::Pose {
+    let (pose, flying) = (state.live.pose(name, now), state.live.is_flying(name, now));
+    let position = pose.position.to_array().into();
+    v1::Pose {
+        name: name.into(),
+        position,
+        heading: pose.heading,
+        pitch: pose.pitch,
+        roll: pose.roll,
+        fov: pose.fov,
+        flying,
+    }
+}
+
+/// Remembers what a reader of events has been told.
+#[derive(Default)]
+pub struct Told {
+    status: Option<v1::Status>,
+    poses: Vec<v1::Pose>,
+}
+
+impl Told {
+    pub fn news(&mut self, state: &State) -> Vec<Event> {
+        let (new, now) = (status(state), Instant::now());
+        let poses: Vec<v1::Pose> =
+            state.live.scene.camera_names().into_iter().map(|name| pose(state, name, now)).collect();
+        let old_poses = std::mem::replace(&mut self.poses, poses);
+        let Some(old) = self.status.replace(new.clone()) else { return vec![Event::Status(new)] };
+
+        let gone = old.datasets.iter().filter(|old| !new.datasets.iter().any(|new| new.name == old.name));
+        let mut events: Vec<Event> = gone.map(|old| Event::DatasetRemoved(old.name.clone())).collect();
+        let gone = old.layers.iter().filter(|old| !new.layers.iter().any(|new| new.name == old.name));
+        events.extend(gone.map(|old| Event::LayerRemoved(old.name.clone())));
+        events.extend(new.datasets.into_iter().filter(|new| !old.datasets.contains(new)).map(Event::Dataset));
+        events.extend(new.layers.into_iter().filter(|new| !old.layers.contains(new)).map(Event::Layer));
+        let told =
+            |new: &v1::Pose| old_poses.iter().any(|old| old == new || old.name == new.name && old.flying && new.flying);
+        events.extend(self.poses.iter().filter(|new| !told(new)).cloned().map(Event::Camera));
+        events.extend(new.threshold.filter(|_| new.threshold != old.threshold).map(Event::Threshold));
+        events.extend((new.error != old.error).then(|| Event::Error(new.error.unwrap_or_default())));
+        events.extend((new.settled != old.settled).then_some(Event::Settled(new.settled)));
+        events
+    }
+}

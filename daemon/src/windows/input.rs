@@ -1,0 +1,213 @@
+//! The mouse and the keys of one window.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use glam::{DVec2, DVec3};
+use terrain::camera::Pose;
+use terrain::flight::Flight;
+use terrain::grids::Grids;
+use terrain::navigation::{Ground, Navigator};
+use terrain::view::View;
+use terrain_config::{DebugView, Scene, Screen};
+use winit::event::{ElementState, KeyEvent, MouseButton, MouseScrollDelta, WindowEvent};
+use winit::keyboard::{Key, KeyCode, ModifiersState, NamedKey, PhysicalKey};
+
+use crate::hub::Hub;
+
+const DEGREES_PER_PIXEL: f64 = 0.2;
+/// The distance left after one notch of the wheel.
+const ZOOM_PER_NOTCH: f64 = 0.8;
+const DOUBLE_CLICK: Duration = Duration::from_millis(350);
+const GLIDE_S: f64 = 0.8;
+
+/// By their place, so that they work on any layout: right, ahead and up.
+const THRUSTS: [([KeyCode; 2], DVec3); 6] = [
+    ([KeyCode::KeyW, KeyCode::ArrowUp], DVec3::Y),
+    ([KeyCode::KeyS, KeyCode::ArrowDown], DVec3::NEG_Y),
+    ([KeyCode::KeyD, KeyCode::ArrowRight], DVec3::X),
+    ([KeyCode::KeyA, KeyCode::ArrowLeft], DVec3::NEG_X),
+    ([KeyCode::KeyE, KeyCode::PageUp], DVec3::Z),
+    ([KeyCode::KeyQ, KeyCode::PageDown], DVec3::NEG_Z),
+];
+
+/// What only the window can do.
+pub enum Request {
+    ToggleFullscreen,
+    LeaveFullscreen,
+    ToggleKeys,
+}
+
+#[derive(Clone, Copy)]
+enum Grip {
+    Drag(DVec3),
+    Orbit(DVec3),
+}
+
+#[derive(Default)]
+pub struct Input {
+    cursor: Option<DVec2>,
+    modifiers: ModifiersState,
+    grip: Option<Grip>,
+    last_click: Option<(Instant, DVec2)>,
+    held: HashSet<KeyCode>,
+    /// When the held keys last moved the camera.
+    flown: Option<Instant>,
+    /// Flown here and not by the scene, so that each step is kept above the ground.
+    glide: Option<(Flight, Instant)>,
+}
+
+/// A screen's camera over the ground.
+struct Helm<'a> {
+    navigator: Navigator<'a, dyn Ground + 'a>,
+    pose: Pose,
+    home: Pose,
+    view: View,
+}
+
+impl Helm<'_> {
+    /// The ground at a point of the picture; failing that, somewhere ahead.
+    fn pick(&self, pixel: Option<DVec2>) -> DVec3 {
+        let ray = self.view.ray(pixel.unwrap_or(self.view.size.as_dvec2() / 2.0));
+        let ahead = || self.view.eye + ray * 3.0 * self.navigator.altitude(self.pose).max(10.0);
+        self.navigator.pick(self.view.eye, ray).unwrap_or_else(ahead)
+    }
+}
+
+/// Looking up heights may wait for the disk, so it is done outside the hub.
+fn steer(hub: &Hub, grids: &Grids, screen: &Screen, steer: impl FnOnce(&Helm) -> Option<Pose>) {
+    let (live, data, size) = hub.read(|state| {
+        (state.live.clone(), state.data.clone(), state.windows.get(&screen.name).map(|window| window.size))
+    });
+    let (world, ground) = (data.stage().world, data.stage().ground(grids, live.scene.space.exaggeration));
+    let pose = live.pose(&screen.camera, Instant::now());
+    let view = View::new(world, &pose, size.unwrap_or(screen.size.into()));
+    let helm =
+        Helm { navigator: Navigator { world, ground: &ground }, pose, home: live.first_view(&screen.camera), view };
+    if let Some(new) = steer(&helm)
+        .filter(|new| data.frame.is_some() && new.position.is_finite() && (new.heading + new.pitch).is_finite())
+    {
+        hub.change(|state| state.live.set_pose(&screen.camera, new));
+    }
+}
+
+impl Input {
+    pub fn handle(&mut self, event: &WindowEvent, hub: &Hub, grids: &Grids, screen: &Screen) -> Option<Request> {
+        match event {
+            WindowEvent::ModifiersChanged(modifiers) => self.modifiers = modifiers.state(),
+            WindowEvent::Focused(false) => (self.held, self.grip) = Default::default(),
+            WindowEvent::CursorMoved { position, .. } => {
+                let at = DVec2::new(position.x, position.y);
+                let moved = at - self.cursor.replace(at).unwrap_or(at);
+                match self.grip {
+                    Some(Grip::Drag(point)) => {
+                        steer(hub, grids, screen, |helm| Some(helm.navigator.drag(helm.pose, point, helm.view.ray(at))))
+                    }
+                    Some(Grip::Orbit(pivot)) => {
+                        let turn = moved * DVec2::new(DEGREES_PER_PIXEL, -DEGREES_PER_PIXEL);
+                        steer(hub, grids, screen, |helm| Some(helm.navigator.orbit(helm.pose, pivot, turn)));
+                    }
+                    None => {}
+                }
+            }
+            WindowEvent::MouseInput { state: ElementState::Released, .. } => self.grip = None,
+            WindowEvent::MouseInput { button, .. } => steer(hub, grids, screen, |helm| {
+                let (point, at) = (helm.pick(self.cursor), self.cursor.unwrap_or_default());
+                let drags =
+                    *button == MouseButton::Left && !self.modifiers.control_key() && !self.modifiers.shift_key();
+                let last = self.last_click.replace((Instant::now(), at));
+                let twice = drags
+                    && last.is_some_and(|(when, there)| when.elapsed() < DOUBLE_CLICK && there.distance(at) < 4.0);
+                self.glide = twice.then(|| {
+                    (Flight { from: helm.pose, to: helm.navigator.zoom(helm.pose, point, 0.35) }, Instant::now())
+                });
+                self.grip = (!twice).then_some(if drags { Grip::Drag(point) } else { Grip::Orbit(point) });
+                None
+            }),
+            WindowEvent::MouseWheel { delta, .. } => self.zoom(
+                hub,
+                grids,
+                screen,
+                match delta {
+                    MouseScrollDelta::LineDelta(_, notches) => f64::from(*notches),
+                    MouseScrollDelta::PixelDelta(pixels) => pixels.y / 50.0,
+                },
+            ),
+            WindowEvent::KeyboardInput { event, is_synthetic: false, .. } => {
+                return self.key(event, hub, grids, screen);
+            }
+            _ => {}
+        }
+        None
+    }
+
+    fn zoom(&mut self, hub: &Hub, grids: &Grids, screen: &Screen, notches: f64) {
+        self.glide = None;
+        steer(hub, grids, screen, |helm| {
+            Some(helm.navigator.zoom(helm.pose, helm.pick(self.cursor), ZOOM_PER_NOTCH.powf(notches)))
+        });
+    }
+
+    fn key(&mut self, event: &KeyEvent, hub: &Hub, grids: &Grids, screen: &Screen) -> Option<Request> {
+        let (pressed, control) = (event.state.is_pressed(), self.modifiers.control_key());
+        if let PhysicalKey::Code(code) = event.physical_key
+            && THRUSTS.iter().any(|(codes, _)| codes.contains(&code))
+            && !(pressed && control)
+        {
+            // The time up to now belongs to the keys as they were.
+            self.tick(hub, grids, screen);
+            let _ = if pressed { self.held.insert(code) } else { self.held.remove(&code) };
+            self.flown = Some(Instant::now());
+            return None;
+        }
+        let mut glide = |to: &dyn Fn(&Helm) -> Pose| {
+            steer(hub, grids, screen, |helm| {
+                self.glide.replace((Flight { from: helm.pose, to: to(helm) }, Instant::now())).and(None)
+            });
+        };
+        let edit = |edit: &dyn Fn(&mut Scene)| hub.change(|state| edit(Arc::make_mut(&mut state.live.scene)));
+        let text = event.logical_key.to_text().unwrap_or_default().to_lowercase();
+        match (&event.logical_key, text.as_str()) {
+            _ if !pressed => {}
+            (_, "+" | "=") => self.zoom(hub, grids, screen, 1.0),
+            (_, "-") => self.zoom(hub, grids, screen, -1.0),
+            _ if event.repeat => {}
+            (_, "q") if control => hub.end(Ok(())),
+            (Key::Named(NamedKey::F11), _) | (_, "f") => return Some(Request::ToggleFullscreen),
+            (Key::Named(NamedKey::Escape), _) => return Some(Request::LeaveFullscreen),
+            (Key::Named(NamedKey::F1), _) | (_, "h" | "?") => return Some(Request::ToggleKeys),
+            (Key::Named(NamedKey::Home), _) | (_, "0") => glide(&|helm| helm.home),
+            (_, "n") => {
+                glide(&|helm| helm.navigator.orbit(helm.pose, helm.pick(None), DVec2::new(-helm.pose.heading, 0.0)))
+            }
+            (_, "l") => edit(&|scene| scene.legend.screen = scene.legend.screen.is_none().then(|| screen.name.clone())),
+            (_, "v") => edit(&|scene| {
+                scene.render.debug = match scene.render.debug {
+                    DebugView::Off => DebugView::Wireframe,
+                    DebugView::Wireframe => DebugView::Level,
+                    DebugView::Level => DebugView::Error,
+                    DebugView::Error => DebugView::Off,
+                }
+            }),
+            _ => {}
+        }
+        None
+    }
+
+    /// Moves the camera by the keys that are held. Returns whether it will move on.
+    pub fn tick(&mut self, hub: &Hub, grids: &Grids, screen: &Screen) -> bool {
+        let held = THRUSTS.iter().filter(|(codes, _)| codes.iter().any(|code| self.held.contains(code)));
+        let thrust = held.map(|(_, way)| way).sum::<DVec3>() * if self.modifiers.shift_key() { 3.0 } else { 0.8 };
+        if thrust != DVec3::ZERO {
+            let seconds = self.flown.replace(Instant::now()).map_or(0.0, |then| then.elapsed().as_secs_f64().min(0.1));
+            self.glide = None;
+            steer(hub, grids, screen, |helm| Some(helm.navigator.fly(helm.pose, thrust, seconds)));
+        } else if let Some((flight, start)) = self.glide {
+            let share = start.elapsed().as_secs_f64() / GLIDE_S;
+            self.glide.take_if(|_| share >= 1.0);
+            steer(hub, grids, screen, |helm| Some(helm.navigator.clear(flight.at(helm.navigator.world, share))));
+        }
+        thrust != DVec3::ZERO || self.glide.is_some()
+    }
+}

@@ -1,0 +1,54 @@
+// What shows where there is no terrain: the sky, and below the horizon a plain floor.
+
+struct Sky {
+    // The ray through the top left corner, and its change across and down, in a space where the Earth is a sphere.
+    corner: vec3f,
+    // Of the eye over the floor.
+    height_m: f32,
+    across: vec3f,
+    // The inverse of the Earth's radius; 0 in a flat world.
+    curvature: f32,
+    down: vec3f,
+    air_density: f32,
+    up: vec3f,
+    air_scale_m: f32,
+    haze_colour: vec3f,
+    sun: vec3f,
+}
+
+var<immediate> sky: Sky;
+
+// How much of each colour one atmosphere scatters.
+const SCATTERING = vec3f(0.26, 0.58, 1.45);
+// A level ray goes through one over this many atmospheres.
+const GRAZING = 0.06;
+const SKY_SCALE_M = 14000.0;
+
+@fragment
+fn paint(in: Cover) -> @location(0) vec4f {
+    let ray = normalize(sky.corner + sky.across * in.uv.x + sky.down * in.uv.y);
+    let rise = dot(ray, sky.up);
+    let is_globe = sky.curvature > 0.0;
+    let radii = 1.0 + sky.height_m * sky.curvature;
+    // Positive if the ray meets the floor. Written so that a flat world is the limit of a large globe.
+    let meeting = rise * rise * radii * radii - sky.height_m * sky.curvature * (radii + 1.0);
+
+    var atmospheres = select(1.0, exp(-sky.height_m / SKY_SCALE_M), is_globe) / (abs(rise) + GRAZING);
+    if rise < 0.0 {
+        let lowest_m = select(0.0, (sqrt(max(1.0 - meeting, 1.0)) - 1.0) / sky.curvature, is_globe);
+        atmospheres = 2.0 * exp(-lowest_m / SKY_SCALE_M) / GRAZING - atmospheres;
+    }
+    let air = 1.0 - exp(-atmospheres * SCATTERING);
+    let nearness = max(dot(ray, sky.sun), 0.0);
+    let glow = 0.0015 / (1.002 - nearness) * nearness * air.b;
+    var colour = sky.haze_colour * air + vec3f(1.0, 0.9, 0.7) * glow;
+
+    if rise < 0.0 && meeting > 0.0 {
+        let distance_m = sky.height_m * (radii + 1.0) / (sqrt(meeting) - rise * radii);
+        let share = haze_share(distance_m * sky.air_density, sky.height_m / sky.air_scale_m, 0.0);
+        colour = sky.haze_colour * mix(vec3f(0.36, 0.39, 0.42), vec3f(1.0), share);
+    }
+    // A little noise keeps the gradient from showing bands on a large wall.
+    let grain = fract(dot(in.position.xy, vec2f(0.7548777, 0.5698403))) - 0.5;
+    return vec4f(colour + grain / 300.0, 1.0);
+}
