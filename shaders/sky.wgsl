@@ -19,9 +19,9 @@ struct Sky {
 var<immediate> sky: Sky;
 
 // How much of each colour one atmosphere scatters.
-const SCATTERING = vec3f(0.26, 0.58, 1.45);
+const SCATTERING = vec3f(0.26, 0.47, 1.2);
 // A level ray goes through one over this many atmospheres.
-const GRAZING = 0.06;
+const GRAZING = 0.09;
 const SKY_SCALE_M = 14000.0;
 
 @fragment
@@ -45,8 +45,10 @@ fn paint(in: Cover) -> @location(0) vec4f {
 
     if rise < 0.0 && meeting > 0.0 {
         let distance_m = sky.height_m * (radii + 1.0) / (sqrt(meeting) - rise * radii);
+        // It melts into the sky at the horizon, from any height.
         let share = haze_share(distance_m * sky.air_density, sky.height_m / sky.air_scale_m, 0.0);
-        colour = sky.haze_colour * mix(vec3f(0.36, 0.39, 0.42), vec3f(1.0), share);
+        let steepness = 1.0 - exp(-4.0 * sqrt(meeting));
+        colour = mix(colour, sky.haze_colour * vec3f(0.58, 0.61, 0.64), (1.0 - share) * steepness);
     }
     // A little noise keeps the gradient from showing bands on a large wall.
     let grain = fract(dot(in.position.xy, vec2f(0.7548777, 0.5698403))) - 0.5;

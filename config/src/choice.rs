@@ -48,7 +48,7 @@ macro_rules! choice {
 choice!(WorldKind { Auto = "auto", Flat = "flat", Globe = "globe" });
 choice!(Shading { Hillshade = "hillshade", None = "none" });
 choice!(Method { Tin = "tin" });
-choice!(Voids { Fill = "fill", Hole = "hole" });
+choice!(Voids { Fill = "fill", FillAll = "fill-all", Hole = "hole" });
 choice!(Encoding { TerrainRgb = "terrain-rgb" | "mapbox", Terrarium = "terrarium" });
 choice!(DebugView { Off = "off" | "none", Wireframe = "wireframe", Level = "level", Error = "error" });
 choice!(Blend {

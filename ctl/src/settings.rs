@@ -147,7 +147,7 @@ pub struct DatasetFlags {
     /// Metres that the finest level may be off
     #[arg(long, value_name = "M")]
     tolerance: Option<f64>,
-    /// fill or hole
+    /// fill, fill-all or hole
     #[arg(long)]
     voids: Option<String>,
     /// An EPSG code, a PROJ string, WKT or "local"

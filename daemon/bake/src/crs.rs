@@ -1,5 +1,9 @@
 //! Coordinate reference systems, and the step from one to another. X is always east or longitude.
 
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
 use gdal::spatial_ref::{AxisMappingStrategy, CoordTransform, SpatialRef};
 use glam::DVec2;
 use serde::{Deserialize, Serialize};
@@ -49,6 +53,17 @@ impl Crs {
             .then(|| SpatialRef::from_definition(code.as_deref().unwrap_or(text)).ok());
         let cure = "give an EPSG code such as \"EPSG:32632\", a PROJ string, WKT or \"local\"";
         parsed.flatten().map(Self::of).ok_or_else(|| Error::Source(format!("crs = {text:?} is not known; {cure}")))
+    }
+
+    /// From a .prj file, which GDAL looks for only beside some formats.
+    pub(crate) fn beside(file: &Path) -> Option<Result<(Self, Option<f64>)>> {
+        let path = ["prj", "PRJ"].map(|extension| file.with_extension(extension)).into_iter().find(|path| path.is_file())?;
+        let mut bytes = Vec::new();
+        File::open(&path).and_then(|file| file.take(1 << 16).read_to_end(&mut bytes)).ok()?;
+        // A CRS is ASCII but for its names, so this also reads UTF-16 and drops a byte-order mark.
+        let text: String = bytes.into_iter().filter(|byte| (1..128).contains(byte)).map(char::from).collect();
+        let reference = SpatialRef::from_esri(text.trim()).ok().map(Self::of).or_else(|| Self::parse(&text).ok());
+        Some(reference.ok_or_else(|| Error::about(&path, "holds no CRS that GDAL knows; save it again, or set crs")))
     }
 
     pub fn of(reference: SpatialRef) -> (Self, Option<f64>) {

@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::fill::{Means, Membrane};
 use crate::raster::Window;
 use crate::sink::{Sink, Tally, digest_of, digest_with, fetch};
-use crate::spec::ElevationSpec;
+use crate::spec::{ElevationSpec, Voids};
 use crate::voids::{self, TileVoids};
 
 const NODE_VERSION: u8 = 1;
@@ -49,7 +49,7 @@ pub fn bake_heights(spec: &ElevationSpec, sink: &dyn Sink) -> Result<BakedHeight
         shape,
         cell_m: source.grid.cell_m().max_element() as f32,
         tolerance_m: spec.tolerance_m as f32,
-        keep_holes: spec.keep_holes,
+        voids: spec.voids,
         tally: Tally::new(sink, (0..=shape.root().level).map(|level| count(level) * work(level)).sum()),
     };
     let mut nodes = bake.leaves()?;
@@ -77,7 +77,7 @@ struct Bake<'a> {
     shape: Shape,
     cell_m: f32,
     tolerance_m: f32,
-    keep_holes: bool,
+    voids: Voids,
     tally: Tally<'a>,
 }
 
@@ -96,10 +96,10 @@ impl Bake<'_> {
         let means = Means::new(self.shape);
         let first_pass = keys.par_iter().map(|&key| {
             let grid = self.source.read(self.window(key))?;
-            if !self.keep_holes {
+            if self.voids != Voids::KeepOpen {
                 means.add(key, &grid);
             }
-            if !self.keep_holes && grid.has_voids() {
+            if self.voids != Voids::KeepOpen && grid.has_voids() {
                 let covered = raster.coverage(self.window(key));
                 if grid.values.iter().zip(&covered).any(|(value, &covered)| value.is_nan() && covered) {
                     return Ok((None, Some((key, TileVoids::new(&grid, &covered)))));
@@ -127,14 +127,16 @@ impl Bake<'_> {
     fn filled(&self, key: TileKey, outside: &[bool], membrane: &Membrane) -> Result<HeightGrid> {
         let (window, wide) = (self.window(key), Membrane::window(key));
         let mut grid = self.source.read(window)?;
-        if outside.contains(&false) {
+        if self.voids == Voids::FillAll || outside.contains(&false) {
             let mut around = self.source.read(wide)?;
             membrane.fill(wide, &mut around);
             let (corner, quantum) = ((window.corner - wide.corner).as_usizevec2(), self.source.fill_quantum());
             let guesses = around.crop(corner.x, corner.y, grid.width, grid.height).values;
             let labels = voids::label(&grid).0;
-            for ((value, guess), label) in grid.values.iter_mut().zip(guesses).zip(labels) {
-                if outside.get((label as usize).wrapping_sub(1)) == Some(&false) {
+            let covered = self.source.raster().coverage(window);
+            for (((value, guess), label), covered) in grid.values.iter_mut().zip(guesses).zip(labels).zip(covered) {
+                let is_outside = outside.get((label as usize).wrapping_sub(1));
+                if is_outside.is_some_and(|&is_outside| !is_outside || covered && self.voids == Voids::FillAll) {
                     *value = quantum.round(guess);
                 }
             }

@@ -143,7 +143,8 @@ impl Raster {
             DAffine2::from_cols_array(&[x_column, y_column, x_row, y_row, x, y])
                 * DAffine2::from_translation(DVec2::splat(0.5))
         });
-        let (crs, vertical_unit_m) = dataset.spatial_ref().ok().filter(|_| source.crs.is_none()).map(Crs::of).unzip();
+        let stated = || dataset.spatial_ref().ok().map(|reference| Ok(Crs::of(reference))).or_else(|| Crs::beside(file));
+        let (crs, vertical_unit_m) = source.crs.is_none().then(stated).flatten().transpose()?.unzip();
         let mut files = gdal_io::all_files(&dataset);
         files.push(file.into());
         let window = Window { corner: I64Vec2::ZERO, size: I64Vec2::new(width as i64, height as i64) };

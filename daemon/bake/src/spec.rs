@@ -29,6 +29,15 @@ impl Source {
     }
 }
 
+/// Which voids are given heights. What no file covers never is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Voids {
+    #[default]
+    FillEnclosed,
+    FillAll,
+    KeepOpen,
+}
+
 /// Heights packed into red, green and blue.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Encoding {
@@ -46,7 +55,7 @@ pub struct ElevationSpec {
     pub z_offset: Option<f64>,
     pub encoding: Option<Encoding>,
     pub tolerance_m: f64,
-    pub keep_holes: bool,
+    pub voids: Voids,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

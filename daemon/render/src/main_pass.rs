@@ -1,4 +1,4 @@
-//! Records the terrain of one view: patches front to back, then the seams and curtains between them.
+//! Records the terrain of one view: patches front to back, then their seams, hems and curtains.
 
 use std::ops::Range;
 
@@ -18,6 +18,8 @@ use crate::look::DebugView;
 use crate::pipelines::{Canvas, Instance, Pipelines, Program, Push};
 use crate::plan::{Piece, Plan};
 use crate::residency::Residency;
+
+const QUAD: [u32; 6] = [0, 1, 2, 1, 3, 2];
 
 /// One patch with its seams. Its number among the calls is that of its instance.
 struct Call {
@@ -63,6 +65,9 @@ impl Calls {
                 );
                 if let Some(Asset::Curtain(posts)) = piece.curtain.and_then(|id| assets.get(&id)) {
                     hang(&mut all, posts, plan, view);
+                }
+                if piece.draw.footprint.hemmed {
+                    hem(&mut all, piece, &drawn, plan, view);
                 }
                 let (corner, scale) = piece.draw.key.within(piece.draw.surface);
                 let window = ((corner * f64::from(BLOCK) + GUTTER as f64).extend(scale * f64::from(BLOCK))
@@ -129,6 +134,22 @@ impl Calls {
     }
 }
 
+/// Along the edges of the outline that face the eye.
+fn hem(seams: &mut Seams, piece: &Piece, drawn: &Drawn, plan: &Plan, view: &View) {
+    let (footprint, stretch) = (&piece.draw.footprint, plan.look.exaggeration as f32 - 1.0);
+    let Some(magnification) = view.magnification(&footprint.bounds) else { return };
+    let depth_m = footprint.hem_m(piece.draw.accuracy, magnification) as f32;
+    for edge in &drawn.patch.meshes[drawn.mesh].outline {
+        let [from, to] = edge.map(|vertex| vertex.position + vertex.lift * stretch + drawn.offset);
+        let up = plan.scenery.stage.world.site_on(view.eye + from.as_dvec3()).up.as_vec3();
+        if (to - from).cross(up).dot(from) < 0.0 {
+            seams.indices.extend(QUAD.map(|corner| seams.vertices.len() as u32 + corner));
+            let corners = edge.iter().flat_map(|&vertex| [vertex, Vertex { position: vertex.position - up * depth_m, ..vertex }]);
+            seams.vertices.extend(corners.map(|vertex| SeamVertex { vertex, offset: drawn.offset }));
+        }
+    }
+}
+
 fn hang(seams: &mut Seams, posts: &[[Post; 2]], plan: &Plan, view: &View) {
     let (exaggeration, per_metre) = (plan.look.exaggeration, 0.7 * plan.look.thresholds.geometry_px / view.focal_px());
     let vertex = |point: DVec3, uv: Vec2| SeamVertex {
@@ -136,7 +157,7 @@ fn hang(seams: &mut Seams, posts: &[[Post; 2]], plan: &Plan, view: &View) {
         offset: (point - view.eye).as_vec3(),
     };
     for pair in posts {
-        seams.indices.extend([0, 1, 2, 1, 3, 2].map(|corner| seams.vertices.len() as u32 + corner));
+        seams.indices.extend(QUAD.map(|corner| seams.vertices.len() as u32 + corner));
         for post in pair {
             let margin_m = post.ends(exaggeration, 0.0)[1].distance(view.eye) * per_metre;
             seams.vertices.extend(post.ends(exaggeration, margin_m).map(|end| vertex(end, post.uv)));

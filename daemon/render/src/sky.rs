@@ -10,9 +10,9 @@ use crate::look::Look;
 use crate::pipelines::Push;
 
 /// At `haze = 1`, level air at the foot of the terrain hides all but 1/e of what lies this far off.
-const VISIBILITY_M: f64 = 75_000.0;
+const VISIBILITY_M: f64 = 60_000.0;
 /// The haze thins to 1/e over this height.
-const SCALE_M: f64 = 3_000.0;
+const SCALE_M: f64 = 3_500.0;
 /// As in common.wgsl.
 const TO_SPHERE: DVec3 = DVec3::new(1.0, 1.0, 1.003_364_09);
 

@@ -7,9 +7,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 use terrain_bake::{
-    BakedHeights, BakedLayer, Description, ElevationInfo, ElevationSpec, Encoding, Grid, LayerInfo, LayerSpec, Source,
+    BakedHeights, BakedLayer, Description, ElevationInfo, ElevationSpec, Encoding, Grid, LayerInfo, LayerSpec, Source, Voids,
 };
-use terrain_config::{self as config, Dataset, Layer, Voids};
+use terrain_config::{self as config, Dataset, Layer};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Job {
@@ -139,7 +139,11 @@ pub fn elevation_spec(dataset: &Dataset) -> ElevationSpec {
             config::Encoding::Terrarium => Encoding::Terrarium,
         }),
         tolerance_m: dataset.tolerance,
-        keep_holes: dataset.voids == Voids::Hole,
+        voids: match dataset.voids {
+            config::Voids::Fill => Voids::FillEnclosed,
+            config::Voids::FillAll => Voids::FillAll,
+            config::Voids::Hole => Voids::KeepOpen,
+        },
     }
 }
 

@@ -38,6 +38,9 @@ pub struct Footprint {
     rounding_m: f64,
     /// The error of the map projection, which no finer tile takes away.
     placement_m: f64,
+    /// A hem hangs from the tile's outline, as deep as the mesh may be off, so that no ray slips in between the drawn
+    /// edge and the true one. Its foot may then be off by twice as much.
+    pub hemmed: bool,
 }
 
 impl Footprint {
@@ -87,14 +90,22 @@ impl Footprint {
         };
         let twist = (high - low) * turn * std::f64::consts::SQRT_2 / 4.0;
         let rounding_m = bounds.half.length() * 2.0 * f64::from(f32::EPSILON);
-        Self { bounds, cell_m, bend, twist, exaggeration, rounding_m, placement_m: placement.error_m }
+        Self { bounds, cell_m, bend, twist, exaggeration, rounding_m, placement_m: placement.error_m, hemmed: false }
     }
 
     /// The bound on a mesh's distance from the source surface, in pixels.
     pub fn error_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
         let vertical_m = f64::from(accuracy.deviation.vertical_m) * self.exaggeration;
         let other_m = f64::from(accuracy.deviation.horizontal_cells) * self.cell_m + self.placement_m;
-        vertical_m * magnification.vertical + other_m * magnification.any + self.drawing_px(accuracy, magnification)
+        let vertical_px = (vertical_m + self.hem_m(accuracy, magnification)) * magnification.vertical;
+        vertical_px + other_m * magnification.any + self.drawing_px(accuracy, magnification)
+    }
+
+    /// How deep the hem hangs. It is a little deeper than the mesh is off, for the rasterizer's own rounding.
+    pub fn hem_m(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
+        const ROUNDING_PX: f64 = 0.04;
+        let vertical_m = f64::from(accuracy.deviation.vertical_m) * self.exaggeration;
+        if self.hemmed { vertical_m + ROUNDING_PX / magnification.vertical } else { 0.0 }
     }
 
     /// The part of the error that comes of drawing flat triangles in single precision. Smaller tiles have less.

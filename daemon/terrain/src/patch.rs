@@ -1,5 +1,7 @@
 //! A tile's meshes in the world, ready to draw: from a stored TIN, or cut from a level-0 grid.
 
+use std::collections::HashSet;
+
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec2, DVec3, IVec2, Vec2, Vec3};
 
@@ -42,6 +44,8 @@ pub struct Mesh {
     /// The edges on the tile's first column, last column, first row and last row, each in ascending order.
     /// They number the patch's `rim` vertices.
     pub sides: [Vec<[u16; 2]>; 4],
+    /// The edges with ground only on their left, if the tile has a void or lies at the raster's edge.
+    pub outline: Vec<[Vertex; 2]>,
 }
 
 /// What selection and seams need of a patch once its vertices are on the GPU.
@@ -68,6 +72,7 @@ pub struct Geometry {
 struct Draft {
     points: Vec<DVec3>,
     meshes: Vec<(Vec<[u16; 3]>, Accuracy)>,
+    open: bool,
 }
 
 impl Patch {
@@ -82,7 +87,7 @@ impl Patch {
         basis: Basis,
         range_m: [f32; 2],
     ) -> (Self, Geometry) {
-        let mut draft = Draft::default();
+        let mut draft = Draft { open: !tin.open.is_empty(), ..Draft::default() };
         draft.add_tin(tin, basis);
         draft.place(placement, key, range_m)
     }
@@ -93,7 +98,7 @@ impl Patch {
         let [columns, rows] = tree.shape.cells_of(key, 0);
         let grid = block.crop(corner.x as usize + APRON, corner.y as usize + APRON, columns + 1, rows + 1);
         let deviation = Deviation { vertical_m: tree.tolerance_m, horizontal_cells: 0.0 };
-        let mut draft = Draft::default();
+        let mut draft = Draft { open: block.has_voids(), ..Draft::default() };
         if key.level >= EXACT_LEVEL {
             let tin = greedy_tin(&grid, goal(tree.cell_m, key, 0));
             draft.add_tin(
@@ -174,6 +179,7 @@ impl Draft {
         };
         let mut geometry = Geometry { vertices: self.points.iter().map(place).collect(), indices: Vec::new() };
 
+        let has_outline = self.open || first.min_element() == 0.0 || last.cmpeq(placement.shape.cells()).any();
         let mut patch = Patch { site, base_m, range_m, meshes: Vec::new(), rim: Vec::new() };
         // For each vertex, a bit for each side that it is on, and its number in the rim.
         let on_sides = geometry.vertices.iter().map(|vertex| {
@@ -198,8 +204,23 @@ impl Draft {
                 }
             }
             sides.iter_mut().for_each(|side| side.sort_unstable());
-            patch.meshes.push(Mesh { indices: start..geometry.indices.len() as u32, accuracy, sides });
+            let outline = if has_outline { outline(&geometry.indices[start as usize..], &geometry.vertices) } else { Vec::new() };
+            patch.meshes.push(Mesh { indices: start..geometry.indices.len() as u32, accuracy, sides, outline });
         }
         (patch, geometry)
     }
+}
+
+/// The edges that no other triangle runs along the other way.
+fn outline(indices: &[u16], vertices: &[Vertex]) -> Vec<[Vertex; 2]> {
+    let edges = || indices.as_chunks().0.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]);
+    // Round an inner vertex, the edges that leave lead to the same vertices as those that arrive come from.
+    let mut balance = vec![0i32; vertices.len()];
+    for [from, to] in edges() {
+        balance[usize::from(from)] += i32::from(to).wrapping_pow(3) % 65_521;
+        balance[usize::from(to)] -= i32::from(from).wrapping_pow(3) % 65_521;
+    }
+    let outer: HashSet<[u16; 2]> = edges().filter(|edge| edge.iter().any(|&vertex| balance[usize::from(vertex)] != 0)).collect();
+    let unpaired = edges().filter(|&[from, to]| balance[usize::from(from)] | balance[usize::from(to)] != 0 && !outer.contains(&[to, from]));
+    unpaired.map(|edge| edge.map(|vertex| vertices[usize::from(vertex)])).collect()
 }

@@ -8,7 +8,9 @@
 //! 4. A tile is drawn with its coarsest mesh that meets the geometry threshold, and with the texture of its coarsest
 //!    ancestor that meets the texture threshold.
 //! 5. Nearer children come first.
+//! 6. A tile gets a hem if a ray can reach its outline from outside: at a void, or at an edge that faces an eye.
 
+use glam::{BVec2, DVec2};
 use serde::{Deserialize, Serialize};
 
 use crate::footprint::Footprint;
@@ -85,8 +87,14 @@ pub struct Selection {
 
 pub fn select(query: Query, resident: &impl Resident) -> Selection {
     let root = query.tree.shape.root();
+    let mut beyond = [BVec2::FALSE; 2];
+    for view in query.views {
+        let at = query.placement.locate_near(query.placement.world.coordinates(view.eye).truncate());
+        let sides = at.map_or([BVec2::TRUE; 2], |at| [at.cmplt(DVec2::ZERO), at.cmpgt(query.tree.shape.cells())]);
+        beyond = [beyond[0] | sides[0], beyond[1] | sides[1]];
+    }
     let mut walk =
-        Walk { query, resident, selection: Selection { covered: true, complete: true, ..Default::default() } };
+        Walk { query, resident, beyond, selection: Selection { covered: true, complete: true, ..Default::default() } };
     if let Some(node) = query.tree.root() {
         walk.note(Part::Patch, root, true);
         walk.note(Part::Surface, root, true);
@@ -100,11 +108,17 @@ struct Walk<'a, R> {
     query: Query<'a>,
     resident: &'a R,
     selection: Selection,
+    /// Whether an eye is before the raster's first column and row, and past its last.
+    beyond: [BVec2; 2],
 }
 
 impl<R: Resident> Walk<'_, R> {
     fn footprint(&self, key: TileKey, range_m: [f32; 2]) -> Footprint {
-        Footprint::new(self.query.placement, key, range_m, self.query.exaggeration)
+        let (tree, mut footprint) = (self.query.tree, Footprint::new(self.query.placement, key, range_m, self.query.exaggeration));
+        let (first, last) = tree.shape.extent(key);
+        let faces_eye = first.cmpeq(DVec2::ZERO) & self.beyond[0] | last.cmpeq(tree.shape.cells()) & self.beyond[1];
+        footprint.hemmed = faces_eye.any() || tree.nodes.get(&key.ancestor(0)).is_some_and(|node| node.open);
+        footprint
     }
 
     /// `None` for a tile without ground. One that is not cut yet is only known to lie within its parent.

@@ -13,10 +13,10 @@ pub const EXTENT_M: f32 = 20_480.0;
 /// The side of each grid, and its rounds of erosion.
 const STAGES: [(usize, usize); 5] = [(65, 80), (129, 30), (257, 16), (513, 8), (1025, 4)];
 /// The slope at which a stream that drains one square metre would keep pace with the greatest uplift.
-const STEEPNESS: f32 = 62.0;
+const STEEPNESS: f32 = 75.0;
 const CONCAVITY: f32 = 0.43;
-/// No slope stays steeper than this.
-const REPOSE: f32 = 1.05;
+/// The steepest slope at that uplift.
+const REPOSE: f32 = 1.3;
 
 pub struct Land {
     pub heights: HeightGrid,
@@ -27,9 +27,11 @@ pub struct Land {
 /// From 0 to 1, at a share of the way east and south. A broad valley opens toward the south.
 fn uplift(at: Vec2) -> f32 {
     let valley = 0.5 + 0.1 * (at.y * 8.0).sin() + 0.05 * fractal(at * 4.0, 2, 5);
-    let open = step(0.2, 0.9, at.y);
-    let flanks = 1.0 - open * (1.0 - step(0.02, 0.1 + 0.25 * open, (at.x - valley).abs()));
-    (0.02 + flanks * (0.35 + 0.65 * step(0.95, 0.3, at.y)) * (0.85 + 0.5 * fractal(at * 3.5, 3, 11))).max(0.02)
+    let open = step(0.15, 0.75, at.y);
+    let flanks = 1.0 - open * (1.0 - step(0.01 + 0.06 * open, 0.08 + 0.3 * open, (at.x - valley).abs()));
+    let massif = (-(at - Vec2::new(0.42, 0.22)).length_squared() * 22.0).exp();
+    let rate = (0.16 + 0.45 * step(0.9, 0.25, at.y) + 0.7 * massif) * (0.85 + 0.6 * fractal(at * 3.5, 3, 11));
+    (0.008 + flanks * rate).max(0.008)
 }
 
 pub fn erode() -> Land {
@@ -96,7 +98,7 @@ fn carve(heights: &mut HeightGrid, rates: &HeightGrid, cell_m: f32, seed: u32) -
     outlets.for_each(|i| values[i] = 0.0);
     for (i, next, way_m) in order {
         let power = (drainage[i] / cell_m / cell_m).powf(CONCAVITY) * 0.12;
-        let balance = values[next] + way_m * (STEEPNESS * rates.values[i] / drainage[i].powf(CONCAVITY)).min(REPOSE);
+        let balance = values[next] + way_m * (STEEPNESS / drainage[i].powf(CONCAVITY)).min(REPOSE) * rates.values[i];
         values[i] = ((values[i] + power * balance) / (1.0 + power)).max(values[next] + 0.002 * way_m);
     }
     drainage
