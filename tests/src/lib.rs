@@ -1,1 +1,8 @@
+//! What the end-to-end tests and the benchmarks stand on.
 
+pub mod daemon;
+pub mod depth_check;
+pub mod memory_cache;
+pub mod picture;
+pub mod site;
+pub mod terrain;

@@ -57,7 +57,8 @@ impl Crs {
 
     /// From a .prj file, which GDAL looks for only beside some formats.
     pub(crate) fn beside(file: &Path) -> Option<Result<(Self, Option<f64>)>> {
-        let path = ["prj", "PRJ"].map(|extension| file.with_extension(extension)).into_iter().find(|path| path.is_file())?;
+        let path =
+            ["prj", "PRJ"].map(|extension| file.with_extension(extension)).into_iter().find(|path| path.is_file())?;
         let mut bytes = Vec::new();
         File::open(&path).and_then(|file| file.take(1 << 16).read_to_end(&mut bytes)).ok()?;
         // A CRS is ASCII but for its names, so this also reads UTF-16 and drops a byte-order mark.

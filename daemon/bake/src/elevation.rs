@@ -2,12 +2,14 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use gdal::raster::ColorInterpretation::{AlphaBand, RedBand};
+use gdal::raster::ColorInterpretation::RedBand;
+use gdal::raster::GdalDataType;
 use glam::{DAffine2, DMat2, DVec2, I64Vec2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::Quantum;
 use terrain::heights::HeightGrid;
+use terrain::tile::{Shape, TileKey};
 
 use crate::crs::{Crs, Kind};
 use crate::error::{Error, Result};
@@ -50,7 +52,7 @@ pub struct Elevation {
 }
 
 fn is_picture(bands: &[Band]) -> bool {
-    bands.len() >= 3 && bands.iter().any(|band| band.is(&RedBand) || band.is(&AlphaBand))
+    bands.len() >= 3 && bands.iter().any(|band| band.is(&RedBand) || band.data_type == GdalDataType::UInt8)
 }
 
 impl Elevation {
@@ -69,13 +71,6 @@ impl Elevation {
         if is_picture(&raster.bands) && spec.encoding.is_none() && spec.band.is_none() {
             let key = "encoding = \"terrain-rgb\" or \"terrarium\" (or band = 1, if it is grey)";
             return Err(source.lacks(&file, "is a colour picture, and does not say how its colours give heights", key));
-        }
-        if raster.shape.columns < 2 || raster.shape.rows < 2 {
-            let size = format!("{} x {}", raster.shape.columns, raster.shape.rows);
-            return Err(Error::about(
-                &file,
-                format_args!("has {size} samples, which make no surface; give at least 2 x 2"),
-            ));
         }
         let grid = place(&mut raster, spec)?;
 
@@ -101,6 +96,17 @@ impl Elevation {
         Ok(Self { grid, quantum, raster, bands, encoding: spec.encoding, sentinels, fractions_seen: false.into() })
     }
 
+    pub(crate) fn check_size(&self) -> Result<()> {
+        let Shape { columns, rows } = self.grid.shape;
+        let cause = format!("has {columns} x {rows} samples, which make no surface; give at least 2 x 2");
+        if columns.min(rows) < 2 { Err(Error::about(self.raster.file(), cause)) } else { Ok(()) }
+    }
+
+    /// Every sample at once, for rasters that are known to be small. NaN in voids.
+    pub fn samples(&self) -> Result<HeightGrid> {
+        self.read(Window { corner: I64Vec2::ZERO, size: self.grid.shape.cells().as_i64vec2() + 1 })
+    }
+
     /// From a few windows, which is quick whatever the size.
     pub fn glance(&self) -> Result<ElevationInfo> {
         self.survey(&self.raster.glimpses(128, 4))
@@ -109,13 +115,14 @@ impl Elevation {
     /// From every sample.
     pub fn scan(&self) -> Result<ElevationInfo> {
         let shape = self.grid.shape;
-        let corner = |key: terrain::tile::TileKey| key.origin().as_i64vec2();
+        let corner = |key: TileKey| key.origin().as_i64vec2();
         self.survey(
             &shape.tiles(0).map(|key| Window { corner: corner(key), size: I64Vec2::splat(257) }).collect::<Vec<_>>(),
         )
     }
 
     fn survey(&self, windows: &[Window]) -> Result<ElevationInfo> {
+        self.check_size()?;
         loop {
             let ranges: Result<Vec<_>> = windows.par_iter().map(|&window| Ok(self.read(window)?.range())).collect();
             let range_m = ranges?.into_iter().flatten().reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);

@@ -42,6 +42,7 @@ type Nodes = BTreeMap<TileKey, HeightNode>;
 
 pub fn bake_heights(spec: &ElevationSpec, sink: &dyn Sink) -> Result<BakedHeights> {
     let source = Elevation::open(spec)?;
+    source.check_size()?;
     let shape = source.grid.shape;
     let count = |level: i8| shape.tile_counts(level).map(u64::from).iter().product::<u64>();
     let bake = Bake {

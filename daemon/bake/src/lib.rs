@@ -32,6 +32,3 @@ pub use heights::{BakedHeights, bake_heights, payloads};
 pub use layer::{BakedLayer, Content, Layer, LayerInfo, Swatch};
 pub use sink::{Sink, digest_of};
 pub use spec::{Description, ElevationSpec, Encoding, LayerSpec, Source, Voids};
-
-#[cfg(test)]
-mod tests;

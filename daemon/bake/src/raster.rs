@@ -143,7 +143,8 @@ impl Raster {
             DAffine2::from_cols_array(&[x_column, y_column, x_row, y_row, x, y])
                 * DAffine2::from_translation(DVec2::splat(0.5))
         });
-        let stated = || dataset.spatial_ref().ok().map(|reference| Ok(Crs::of(reference))).or_else(|| Crs::beside(file));
+        let stated =
+            || dataset.spatial_ref().ok().map(|reference| Ok(Crs::of(reference))).or_else(|| Crs::beside(file));
         let (crs, vertical_unit_m) = source.crs.is_none().then(stated).flatten().transpose()?.unzip();
         let mut files = gdal_io::all_files(&dataset);
         files.push(file.into());
@@ -351,7 +352,7 @@ fn read_part(
         None => {}
     }
     let flags = band.mask_flags()?;
-    if flags.is_per_dataset() && !flags.is_all_valid() {
+    if !flags.is_nodata() && !flags.is_all_valid() {
         let mask = band.open_mask_band()?.read_as::<u8>(corner, size, size, None)?;
         first.iter_mut().zip(mask.data()).filter(|(_, valid)| **valid == 0).for_each(|(value, _)| *value = f32::NAN);
     }

@@ -144,7 +144,8 @@ fn hem(seams: &mut Seams, piece: &Piece, drawn: &Drawn, plan: &Plan, view: &View
         let up = plan.scenery.stage.world.site_on(view.eye + from.as_dvec3()).up.as_vec3();
         if (to - from).cross(up).dot(from) < 0.0 {
             seams.indices.extend(QUAD.map(|corner| seams.vertices.len() as u32 + corner));
-            let corners = edge.iter().flat_map(|&vertex| [vertex, Vertex { position: vertex.position - up * depth_m, ..vertex }]);
+            let corners =
+                edge.iter().flat_map(|&vertex| [vertex, Vertex { position: vertex.position - up * depth_m, ..vertex }]);
             seams.vertices.extend(corners.map(|vertex| SeamVertex { vertex, offset: drawn.offset }));
         }
     }

@@ -7,7 +7,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 use terrain_bake::{
-    BakedHeights, BakedLayer, Description, ElevationInfo, ElevationSpec, Encoding, Grid, LayerInfo, LayerSpec, Source, Voids,
+    BakedHeights, BakedLayer, Description, ElevationInfo, ElevationSpec, Encoding, Grid, LayerInfo, LayerSpec, Source,
+    Voids,
 };
 use terrain_config::{self as config, Dataset, Layer};
 

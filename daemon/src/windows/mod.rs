@@ -115,9 +115,10 @@ impl Windows {
             let window = match events.create_window(wishes) {
                 Ok(window) => Arc::new(window),
                 Err(cause) => {
-                    return self
-                        .hub
-                        .end(Err(format!("cannot open a window for screen {:?}: {cause}; add --headless", table.name)));
+                    return self.hub.end(Err(format!(
+                        "cannot open a window for screen {:?}: {cause}; add --headless",
+                        table.name
+                    )));
                 }
             };
             let (size, presenter) = (

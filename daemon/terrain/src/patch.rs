@@ -204,7 +204,8 @@ impl Draft {
                 }
             }
             sides.iter_mut().for_each(|side| side.sort_unstable());
-            let outline = if has_outline { outline(&geometry.indices[start as usize..], &geometry.vertices) } else { Vec::new() };
+            let outline =
+                if has_outline { outline(&geometry.indices[start as usize..], &geometry.vertices) } else { Vec::new() };
             patch.meshes.push(Mesh { indices: start..geometry.indices.len() as u32, accuracy, sides, outline });
         }
         (patch, geometry)
@@ -220,7 +221,10 @@ fn outline(indices: &[u16], vertices: &[Vertex]) -> Vec<[Vertex; 2]> {
         balance[usize::from(from)] += i32::from(to).wrapping_pow(3) % 65_521;
         balance[usize::from(to)] -= i32::from(from).wrapping_pow(3) % 65_521;
     }
-    let outer: HashSet<[u16; 2]> = edges().filter(|edge| edge.iter().any(|&vertex| balance[usize::from(vertex)] != 0)).collect();
-    let unpaired = edges().filter(|&[from, to]| balance[usize::from(from)] | balance[usize::from(to)] != 0 && !outer.contains(&[to, from]));
+    let outer: HashSet<[u16; 2]> =
+        edges().filter(|edge| edge.iter().any(|&vertex| balance[usize::from(vertex)] != 0)).collect();
+    let unpaired = edges().filter(|&[from, to]| {
+        balance[usize::from(from)] | balance[usize::from(to)] != 0 && !outer.contains(&[to, from])
+    });
     unpaired.map(|edge| edge.map(|vertex| vertices[usize::from(vertex)])).collect()
 }

@@ -114,7 +114,8 @@ struct Walk<'a, R> {
 
 impl<R: Resident> Walk<'_, R> {
     fn footprint(&self, key: TileKey, range_m: [f32; 2]) -> Footprint {
-        let (tree, mut footprint) = (self.query.tree, Footprint::new(self.query.placement, key, range_m, self.query.exaggeration));
+        let (tree, mut footprint) =
+            (self.query.tree, Footprint::new(self.query.placement, key, range_m, self.query.exaggeration));
         let (first, last) = tree.shape.extent(key);
         let faces_eye = first.cmpeq(DVec2::ZERO) & self.beyond[0] | last.cmpeq(tree.shape.cells()) & self.beyond[1];
         footprint.hemmed = faces_eye.any() || tree.nodes.get(&key.ancestor(0)).is_some_and(|node| node.open);

@@ -92,16 +92,27 @@ pub fn streams(Land { heights, drainage }: &Land, north_west: DVec2) -> String {
     // The wettest sample of each square stands for it.
     let wettest = |x: usize, y: usize| {
         let samples = (0..PITCH * PITCH).map(|i| (x * PITCH + i % PITCH, y * PITCH + i / PITCH));
-        samples.map(|(x, y)| (drainage.at(x, y), north_west + DVec2::new(x as f64, -(y as f64)) * cell)).fold((0.0, north_west), |a, b| if b.0 > a.0 { b } else { a })
+        samples
+            .map(|(x, y)| (drainage.at(x, y), north_west + DVec2::new(x as f64, -(y as f64)) * cell))
+            .fold((0.0, north_west), |a, b| if b.0 > a.0 { b } else { a })
     };
     let stretch = |(x, y): (usize, usize)| {
         let (area, from) = Some(wettest(x, y)).filter(|(area, _)| *area > 5e5)?;
         let around = (0..9).map(|i| wettest(x + i % 3 - 1, y + i / 3 - 1));
         let (_, to) = around.filter(|(other, _)| *other > area).max_by(|a, b| a.0.total_cmp(&b.0))?;
-        let size = if area > 3e7 { "river" } else if area > 4e6 { "stream" } else { "brook" };
-        Some(format!(r#"{{"type":"Feature","properties":{{"size":"{size}"}},"geometry":{{"type":"LineString","coordinates":[{from},{to}]}}}}"#))
+        let size = if area > 3e7 {
+            "river"
+        } else if area > 4e6 {
+            "stream"
+        } else {
+            "brook"
+        };
+        Some(format!(
+            r#"{{"type":"Feature","properties":{{"size":"{size}"}},"geometry":{{"type":"LineString","coordinates":[{from},{to}]}}}}"#
+        ))
     };
-    let stretches: Vec<String> = (1..side - 1).flat_map(|y| (1..side - 1).map(move |x| (x, y))).filter_map(stretch).collect();
+    let stretches: Vec<String> =
+        (1..side - 1).flat_map(|y| (1..side - 1).map(move |x| (x, y))).filter_map(stretch).collect();
     let crs = r#"{"type":"name","properties":{"name":"EPSG:32632"}}"#;
     format!("{{\"type\":\"FeatureCollection\",\"crs\":{crs},\"features\":[\n{}\n]}}\n", stretches.join(",\n"))
 }

@@ -24,8 +24,16 @@ macro_rules! examples {
 }
 
 const TEXTS: [(&str, &str); 10] = examples!(
-    "scene.toml", "classes.toml", "datasets.toml", "derived.toml", "imagery.toml", "sun.toml", "swipe.toml", "vectors.toml",
-    "cover-classes.txt", "flood-ramp.txt"
+    "scene.toml",
+    "classes.toml",
+    "datasets.toml",
+    "derived.toml",
+    "imagery.toml",
+    "sun.toml",
+    "swipe.toml",
+    "vectors.toml",
+    "cover-classes.txt",
+    "flood-ramp.txt"
 );
 const DATA: [&str; 6] = ["heights.tif", "image.tif", "flood.tif", "cover.tif", "quarry.tif", "streams.geojson"];
 /// Of the first sample's centre, in UTM zone 32N.
@@ -38,7 +46,9 @@ pub fn write(folder: &Path) -> Result<PathBuf> {
     let lacking = |name: &str| Some(folder.join(name)).filter(|path| !path.exists());
     let text = |path: Option<PathBuf>, text: &str| {
         let written = fs::create_dir_all(folder).and_then(|()| path.map_or(Ok(()), |path| fs::write(path, text)));
-        written.map_err(|cause| Error::about(folder, format_args!("cannot be written: {cause}; name another folder after --demo")))
+        written.map_err(|cause| {
+            Error::about(folder, format_args!("cannot be written: {cause}; name another folder after --demo"))
+        })
     };
     TEXTS.into_iter().try_for_each(|(name, contents)| text(lacking(name), contents))?;
     if DATA.map(lacking).iter().any(Option::is_some) {
@@ -60,11 +70,20 @@ pub fn write(folder: &Path) -> Result<PathBuf> {
 }
 
 fn square(first_centre: DVec2, side: usize, cell: f64) -> Layout {
-    Layout { columns: side, rows: side, epsg: 32632, north_west: first_centre + DVec2::new(-cell, cell) / 2.0, cell, nodata: None }
+    Layout {
+        columns: side,
+        rows: side,
+        epsg: 32632,
+        north_west: first_centre + DVec2::new(-cell, cell) / 2.0,
+        cell,
+        nodata: None,
+    }
 }
 
 fn raster<T: GdalType + Copy>(path: Option<PathBuf>, layout: Layout, bands: &[&[T]]) -> Result<()> {
-    let rows_of = |band: usize, rows: std::ops::Range<usize>| bands[band][rows.start * layout.columns..rows.end * layout.columns].to_vec();
+    let rows_of = |band: usize, rows: std::ops::Range<usize>| {
+        bands[band][rows.start * layout.columns..rows.end * layout.columns].to_vec()
+    };
     path.map_or(Ok(()), |path| geotiff::write(&path, layout, bands.len(), rows_of))
 }
 

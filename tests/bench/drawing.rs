@@ -1,0 +1,87 @@
+//! What a frame costs, and what no frame costs.
+
+use std::time::Duration;
+
+use terrain_tests::daemon::Daemon;
+use terrain_tests::site::Site;
+use terrain_tests::terrain::Place;
+
+use crate::meter::{self, cpu_s, median};
+use crate::{Scene, site};
+
+fn fly(site: &Site, scene: &Scene, config: &str) -> serde_json::Value {
+    meter::terraind(site, &format!("bench --config '{config}' --flight '{}'", scene.folder.join("arc.json").display()))
+        .report
+}
+
+pub fn frames(scene: &Scene) {
+    let site = site();
+    let runs: Vec<_> =
+        (0..3).map(|_| fly(&site, scene, &scene.folder.join("scene.toml").display().to_string())).collect();
+    let figure = |path: &str| median(runs.iter().map(|run| run.pointer(path).unwrap().as_f64().unwrap()));
+    println!(
+        "  warm: {:.1} ms of CPU a frame, {:.0} triangles, within {:.2} px",
+        figure("/warm/cpu_ms"),
+        figure("/warm/triangles"),
+        figure("/warm/max_error_px")
+    );
+    println!(
+        "  streaming: {:.1} ms; first picture after {:.2} s; at most {:.0} MB",
+        figure("/streaming/cpu_ms"),
+        figure("/first_picture_s"),
+        figure("/peak_rss_mb")
+    );
+}
+
+/// Seven more layers over the scene's image: rasters of its resolution, and layers from the heights.
+pub fn layers(scene: &Scene) {
+    let site = site();
+    let coarse = Place {
+        size: scene.place.size.map(|side| side / 4 + 1),
+        steps: scene.place.steps.map(|step| step * 4.0),
+        ..scene.place
+    };
+    coarse.write(&site.path("values.tif"), None, |x, y| [scene.height(4 * x, 4 * y)]);
+    let image = format!("source = '{}'", scene.folder.join("texture.tif").display());
+    let kinds = [
+        &image,
+        &format!("{image}\nblend = 'multiply'"),
+        "source = 'values.tif'",
+        "derive = 'elevation'",
+        "derive = 'slope'",
+        "derive = 'contours'",
+        "derive = 'water'\nlevel = 600",
+        "derive = 'ridges'",
+    ];
+    for count in [1, 8] {
+        let layers = kinds[..count]
+            .iter()
+            .enumerate()
+            .map(|(i, kind)| format!("[[layer]]\nname = 'n{i}'\nopacity = 0.8\n{kind}\n"));
+        let ground =
+            format!("[[dataset]]\nname = 'ground'\nelevation = '{}'\n", scene.folder.join("heights.tif").display());
+        site.write(&format!("{count}.toml"), ground + &layers.collect::<String>());
+    }
+    let runs: Vec<[f64; 2]> = (0..3)
+        .map(|_| ["1.toml", "8.toml"].map(|config| fly(&site, scene, config)["warm"]["cpu_ms"].as_f64().unwrap()))
+        .collect();
+    let [one, eight] = [0, 1].map(|side| median(runs.iter().map(|run| run[side])));
+    println!("  a warm frame: {eight:.1} ms of CPU with eight layers, {one:.1} ms with one, {:.2} x", eight / one);
+}
+
+pub fn idle(scene: &Scene) {
+    const SECONDS: u64 = 20;
+    let site = site();
+    let daemon = Daemon::start(&site, &format!("--headless --config '{}'", scene.folder.join("scene.toml").display()));
+    let frame = daemon.wait()["frame"].as_u64().unwrap();
+    // For the tiles that are loaded to be at hand.
+    std::thread::sleep(Duration::from_secs(3));
+    let before = cpu_s(daemon.id())[0];
+    std::thread::sleep(Duration::from_secs(SECONDS));
+    let share = (cpu_s(daemon.id())[0] - before) / SECONDS as f64;
+    println!(
+        "  {} frames and {:.2}% of a core in {SECONDS} s",
+        daemon.ctl("status")["frame"].as_u64().unwrap() - frame,
+        share * 100.0
+    );
+}

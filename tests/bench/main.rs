@@ -1,0 +1,83 @@
+//! `make bench`: the figures of docs/performance.md.
+//!
+//! It takes a folder with heights.tif, scene.toml and arc.json, or makes such a scene up. Names of parts may follow.
+
+mod baking;
+mod drawing;
+mod meter;
+mod reloading;
+
+use std::path::{Path, PathBuf};
+
+use gdal::Dataset;
+use glam::DVec2;
+use serde_json::json;
+use terrain_tests::site::Site;
+use terrain_tests::terrain::{Place, mountains};
+
+/// The terrain that is measured on.
+pub struct Scene {
+    pub folder: PathBuf,
+    pub place: Place,
+    pub heights: Vec<i16>,
+}
+
+impl Scene {
+    fn open(folder: &Path) -> Self {
+        let file = Dataset::open(folder.join("heights.tif")).expect("the folder has a heights.tif");
+        let ((columns, rows), [x, cell, _, y, ..]) = (file.raster_size(), file.geo_transform().unwrap());
+        let place = Place { first: DVec2::new(x + cell / 2.0, y - cell / 2.0), ..Place::utm(columns, rows, cell) };
+        let heights = file.rasterband(1).unwrap().read_band_as().unwrap().into_shape_and_vec().1;
+        Self { folder: std::path::absolute(folder).unwrap(), place, heights }
+    }
+
+    fn make_up(site: &Site) -> Self {
+        let place = Place::utm(4097, 4097, 30.0);
+        place.write(&site.path("heights.tif"), None, |x, y| [mountains(x, y) as i16]);
+        place.write(&site.path("texture.tif"), None, |x, y| {
+            [(mountains(x, y) / 8.0) as u8, (x / 16) as u8, (y / 16) as u8]
+        });
+        let tables = "[[dataset]]\nname = 'ground'\nelevation = 'heights.tif'\n[[layer]]\nname = 'picture'\nsource = 'texture.tif'";
+        site.write("scene.toml", format!("{}{tables}", terrain_tests::daemon::PLAIN));
+        let pose = |i: u8| json!({"position": place.at(900.0 + f64::from(i), 3200.0).extend(3000.0), "look_at": place.at(1200.0, 2900.0).extend(900.0)});
+        site.write("arc.json", json!({"fov": 45, "frames": (0..15).map(pose).collect::<Vec<_>>()}).to_string());
+        Self::open(site.path("scene.toml").parent().unwrap())
+    }
+
+    /// Beyond the raster it is mirrored.
+    pub fn height(&self, x: usize, y: usize) -> i16 {
+        let [x, y] = [(x, self.place.size[0] - 1), (y, self.place.size[1] - 1)]
+            .map(|(at, last)| last - (at % (2 * last)).abs_diff(last));
+        self.heights[y * self.place.size[0] + x]
+    }
+}
+
+/// Without the validation layers.
+pub fn site() -> Site {
+    let mut site = Site::default();
+    site.env.clear();
+    site
+}
+
+fn main() {
+    let (made_up, mut arguments) = (site(), std::env::args().skip(1).peekable());
+    let scene = arguments
+        .next_if(|first| Path::new(first).is_dir())
+        .map_or_else(|| Scene::make_up(&made_up), |folder| Scene::open(folder.as_ref()));
+    let chosen: Vec<String> = arguments.collect();
+    type Part = fn(&Scene);
+    let parts: [(&str, Part); 7] = [
+        ("bake", baking::against_gdal),
+        ("scaling", baking::scaling),
+        ("frames", drawing::frames),
+        ("layers", drawing::layers),
+        ("idle", drawing::idle),
+        ("edit", reloading::edit),
+        ("reloads", reloading::many),
+    ];
+    for (name, part) in parts.into_iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|one| one == name))
+    {
+        println!("{name}:");
+        part(&scene);
+    }
+}

@@ -1,0 +1,132 @@
+//! A settled frame is within the threshold of the source, and has no crack.
+
+use glam::{DVec2, DVec3};
+use terrain_tests::daemon::Daemon;
+use terrain_tests::depth_check::{Errors, Source};
+use terrain_tests::site::Site;
+use terrain_tests::terrain::{Place, mountains};
+
+use crate::DEM;
+
+/// From a column, a row and a height over the ground there, toward the ground at another sample.
+type Shot = ((usize, usize, f64), (usize, usize), f64);
+
+const SHOTS: [Shot; 5] = [
+    ((300, 200, 30.0), (500, 90), 45.0),
+    ((255, 256, 1.0), (258, 250), 70.0),
+    ((20, 400, 900.0), (600, 30), 100.0),
+    ((350, 380, 60_000.0), (340, 200), 20.0),
+    ((600, 100, 2500.0), (100, 300), 12.0),
+];
+
+fn measure(daemon: &Daemon, source: &Source, place: Place, (from, at, fov): Shot) -> Errors {
+    let point = |x: usize, y: usize, over: f64| {
+        place.at(x as f64, y as f64).extend(f64::from(mountains(x, y)) * source.exaggeration + over)
+    };
+    let (from, at) = (point(from.0, from.1, from.2), point(at.0, at.1, 0.0));
+    daemon.aim(from, at, fov);
+    let picture = daemon.capture();
+    assert!(picture.empty() < picture.depth.len() * 9 / 10, "hardly any terrain shows");
+    source.measure(&picture, from, at, fov)
+}
+
+#[track_caller]
+fn assert_holds(daemon: &Daemon, source: &Source, place: Place, shots: &[Shot], threshold: f64) {
+    for &shot in shots {
+        let (errors, stated) =
+            (measure(daemon, source, place, shot), daemon.ctl("status")["screens"][0]["error_px"].as_f64().unwrap());
+        assert!(stated <= threshold && errors.within(stated), "{shot:?}: {errors:?}, stated {stated}");
+    }
+}
+
+#[test]
+fn it_holds_in_a_flat_world_with_oblong_cells_and_under_exaggeration() {
+    let (site, place) =
+        (Site::default(), Place { steps: [DVec2::X * 30.0, DVec2::Y * -21.0], ..Place::utm(700, 431, 30.0) });
+    place.write_heights(&site.path("dem.tif"), mountains);
+    let (daemon, mut source) = (Daemon::showing(&site, DEM), Source::new(place, mountains));
+    assert_holds(&daemon, &source, place, &SHOTS, 1.0);
+    daemon.ctl("batch 'scene set --exaggeration 3' 'threshold set --geometry 2.5'");
+    source.exaggeration = 3.0;
+    assert_holds(&daemon, &source, place, &SHOTS[..3], 2.5);
+}
+
+#[test]
+fn it_holds_on_the_globe_from_a_metre_to_orbit() {
+    let (site, place) = (Site::default(), Place::degrees(700, 431, DVec2::new(-121.9, 47.0), 1.0 / 1200.0));
+    place.write_heights(&site.path("dem.tif"), mountains);
+    let shots = [SHOTS[0], SHOTS[1], SHOTS[2], ((350, 400, 2e6), (340, 200), 1.5)];
+    assert_holds(&Daemon::showing(&site, DEM), &Source::new(place, mountains), place, &shots, 1.0);
+}
+
+#[test]
+fn it_holds_on_a_rotated_south_up_grid_with_holes() {
+    let steps = [DVec2::new(24.0, 18.0), DVec2::new(-18.0, 24.0)];
+    let (site, place) = (Site::default(), Place { steps, ..Place::utm(700, 431, 30.0) });
+    let height = |x: usize, y: usize| {
+        if x.abs_diff(400) + y.abs_diff(250) < 30 || x + y < 60 { f32::NAN } else { mountains(x, y) }
+    };
+    place.write_heights(&site.path("dem.tif"), height);
+    let daemon = Daemon::showing(&site, &format!("{DEM}voids = 'hole'"));
+    assert_holds(
+        &daemon,
+        &Source::new(place, height),
+        place,
+        &[SHOTS[0], SHOTS[3], ((380, 200, 4000.0), (400, 290), 45.0)],
+        1.0,
+    );
+}
+
+#[test]
+fn the_check_fails_on_a_mesh_that_is_too_coarse_and_on_a_crack() {
+    let (site, place) = (Site::default(), Place::utm(700, 431, 30.0));
+    place.write_heights(&site.path("dem.tif"), mountains);
+    let (daemon, source) = (Daemon::showing(&site, DEM), Source::new(place, mountains));
+    let (from, at) = (place.at(350.0, 400.0).extend(6000.0), place.middle().extend(900.0));
+    daemon.aim(from, at, 45.0);
+    let mut picture = daemon.capture();
+    assert!(source.measure(&picture, from, at, 45.0).within(1.0));
+    picture.depth[100 * 320 + 160] = f32::NAN;
+    assert!(source.measure(&picture, from, at, 45.0).missed_px > 5.0);
+
+    daemon.ctl("threshold set --geometry 8 --texture 8");
+    let coarse = source.measure(&daemon.capture(), from, at, 45.0);
+    assert!(coarse.drawn_px > 2.0 && coarse.missed_px > 2.0 && coarse.within(8.0), "{coarse:?}");
+}
+
+#[test]
+fn no_pixel_falls_between_tiles_at_any_threshold_or_quality() {
+    let (site, place) = (Site::default(), Place::utm(1100, 1100, 30.0));
+    place.write_heights(&site.path("dem.tif"), mountains);
+    let daemon = Daemon::showing(&site, DEM);
+    for (turn, settings) in ["--geometry 1", "--geometry 6 --texture 4", "--geometry 40", "--geometry 20 --texture 20"]
+        .into_iter()
+        .enumerate()
+    {
+        daemon.ctl(&format!("threshold set {settings}"));
+        daemon.ctl(
+            [
+                "render set --msaa 1",
+                "render set --msaa 4",
+                "render set --msaa 1 --anisotropy 4",
+                "render set --unset anisotropy",
+            ][turn],
+        );
+        let over = place.at(500.0 + 9.0 * turn as f64, 515.0);
+        daemon.aim(over.extend(2400.0), (over + DVec2::from_angle(turn as f64) * 1500.0).extend(500.0), 45.0);
+        assert_eq!(daemon.capture().empty(), 0, "{settings}");
+    }
+}
+
+#[test]
+fn a_millimetre_moves_the_picture_by_a_millimetre_far_from_the_origin() {
+    let (site, place) = (Site::default(), Place::degrees(300, 300, DVec2::new(170.0, -44.0), 0.01));
+    place.write_heights(&site.path("dem.tif"), |_, _| 2000.0);
+    let daemon = Daemon::showing(&site, DEM);
+    for over in [1.0, 1.001, 1.002] {
+        let eye: DVec3 = place.at(101.3, 77.7).extend(2000.0 + over);
+        daemon.ctl(&format!("camera set --position {},{},{} --heading 0 --pitch -90", eye.x, eye.y, eye.z));
+        let depth = f64::from(daemon.capture().depth[100 * 320 + 160]);
+        assert!((depth - over).abs() < over / 240.0, "{depth} from {over}");
+    }
+}

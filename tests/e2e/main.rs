@@ -1,0 +1,37 @@
+//! The real programs on real sockets, with GDAL, Vulkan and the validation layers. One binary, so that it links once.
+
+mod api;
+mod bad_input;
+mod bake;
+mod bound;
+mod commands;
+mod datasets;
+mod docs;
+mod layers;
+mod real_files;
+mod reload;
+mod selection;
+mod window;
+
+use proptest::test_runner::{Config, RngSeed};
+use terrain_bake::{ElevationSpec, Source};
+
+const DEM: &str = "[[dataset]]\nname = 'ground'\nelevation = 'dem.tif'\n";
+
+fn seeded(cases: u32) -> Config {
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(2004),
+        failure_persistence: None,
+        max_shrink_iters: 8,
+        ..Config::default()
+    }
+}
+
+fn source(path: &std::path::Path) -> Source {
+    Source { table: "[[dataset]]".into(), paths: vec![path.into()], ..Source::default() }
+}
+
+fn elevation(path: &std::path::Path) -> ElevationSpec {
+    ElevationSpec { source: source(path), ..ElevationSpec::default() }
+}

@@ -1,0 +1,139 @@
+//! Real files, from the folder that `TERRAIN_TEST_DATA` names.
+
+use std::path::PathBuf;
+
+use glam::DVec2;
+use serde_json::Value;
+use terrain_bake::{Elevation, ElevationSpec, Layer, LayerSpec};
+use terrain_tests::daemon::Daemon;
+use terrain_tests::depth_check::Source;
+use terrain_tests::memory_cache::MemoryCache;
+use terrain_tests::site::Site;
+use terrain_tests::terrain::Place;
+
+use crate::{elevation, source};
+
+fn data(name: &str) -> PathBuf {
+    PathBuf::from(std::env::var_os("TERRAIN_TEST_DATA").unwrap()).join(name)
+}
+
+fn start<'a>(site: &'a Site, files: &[&str]) -> Daemon<'a> {
+    let files: Vec<String> = files.iter().map(|file| format!("'{}'", data("terrain").join(file).display())).collect();
+    Daemon::start(site, &format!("{} --headless --size 320x200", files.join(" ")))
+}
+
+#[test]
+#[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
+fn every_format_reads_to_its_expected_values_and_drapes() {
+    let expected: Value = serde_json::from_slice(&std::fs::read(data("formats/expected.json")).unwrap()).unwrap();
+    let number = |value: &Value| value.as_f64().or_else(|| value.as_str()?.parse().ok());
+    for (name, about) in expected["files"].as_object().unwrap() {
+        let (path, lossy) =
+            (data("formats").join(name), about["driver"] == "JPEG" || about["structure"].to_string().contains("JPEG"));
+        let spacing = about["geotransform"].is_null().then_some([1.0; 2]);
+        let mut spec = ElevationSpec { band: Some(1), spacing, ..elevation(&path) };
+        if Elevation::open(&spec).is_err_and(|error| error.to_string().contains("look like degrees")) {
+            spec.source.crs = Some("local".into());
+        }
+        let opened = Elevation::open(&spec).unwrap_or_else(|error| panic!("{error}"));
+        let samples = opened.samples().unwrap();
+        let unit = if about["unit"] == "US survey foot" { 1200.0 / 3937.0 } else { 1.0 };
+        let metres =
+            |raw: f64| (raw * number(&about["scale"]).unwrap_or(1.0) + number(&about["offset"]).unwrap_or(0.0)) * unit;
+        let voids = samples.values.iter().filter(|value| value.is_nan()).count();
+        assert_eq!(
+            [samples.width, samples.height, voids],
+            ["width", "height", "masked_pixels"].map(|key| about[key].as_u64().unwrap() as usize),
+            "{name}"
+        );
+        for pixel in about["pixels"].as_array().unwrap() {
+            let [column, row] = ["col", "row"].map(|key| pixel[key].as_u64().unwrap() as usize);
+            let (raw, read) = (number(&pixel["values"][0]).unwrap(), f64::from(samples.at(column, row)));
+            let is_void = raw.is_nan() || number(&about["nodata"]).is_some_and(|nodata| nodata as f32 == raw as f32);
+            let is_masked = read.is_nan() && about["mask_flags"].as_u64().unwrap() & 9 == 0;
+            assert!(
+                if is_void {
+                    read.is_nan()
+                } else {
+                    is_masked || (read - metres(raw)).abs() <= if lossy { 3.0 } else { 1e-6 * read.abs() }
+                },
+                "{name}: {read} for {raw}"
+            );
+            if let Ok([x, across_x, down_x, y, across_y, down_y]) =
+                serde_json::from_value::<[f64; 6]>(about["geotransform"].clone())
+            {
+                let (at, (u, v)) = (DVec2::new(column as f64, row as f64), (column as f64 + 0.5, row as f64 + 0.5));
+                let there = DVec2::new(x + across_x * u + down_x * v, y + across_y * u + down_y * v);
+                assert!(
+                    opened.grid.coordinates_from_grid.inverse().transform_point2(there).distance(at) < 1e-4,
+                    "{name}"
+                );
+            }
+        }
+        if samples.width.min(samples.height) > 1 && samples.values.len() < 300_000 {
+            let spec = LayerSpec { source: source(&path), ..LayerSpec::default() };
+            let baked =
+                Layer::open(&spec).and_then(|layer| layer.bake(&opened.grid, &opened.grid, &MemoryCache::default()));
+            assert_eq!(
+                baked.unwrap_or_else(|error| panic!("{error}")).drape.is_some(),
+                voids < samples.values.len(),
+                "{name}"
+            );
+        }
+    }
+}
+
+#[test]
+#[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
+fn the_bound_holds_among_the_trees_and_walls_of_a_lidar_survey() {
+    let (site, file) = (Site::default(), "nrw_lidar/dom1_32_356_5699_1_nw_2020.tif");
+    let opened = Elevation::open(&elevation(&data("terrain").join(file))).unwrap();
+    let (samples, daemon) = (opened.samples().unwrap(), start(&site, &[file]));
+    let place = Place { first: opened.grid.coordinates_from_grid.translation, ..Place::utm(1000, 1000, 1.0) };
+    let source = Source::new(place, |x, y| samples.at(x, y));
+    for over in [1.0, 40.0, 1500.0] {
+        let (from, at) = (
+            place.at(420.0, 610.0).extend(f64::from(samples.at(420, 610)) + over),
+            place.at(600.0, 300.0).extend(100.0),
+        );
+        daemon.aim(from, at, 45.0);
+        let errors = source.measure(&daemon.capture(), from, at, 45.0);
+        assert!(errors.within(1.0), "{errors:?} from {over} m");
+    }
+}
+
+#[test]
+#[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
+fn zion_takes_an_image_land_cover_and_a_boundary_in_other_crss() {
+    let site = Site::default();
+    let daemon = start(&site, &["zion/srtm.tif", "zion/landsat_rgb8.tif", "zion/nlcd2011.tif", "zion/boundary.gpkg"]);
+    let (status, probe) = (daemon.wait(), daemon.ctl("probe -113.03,37.33"));
+    assert_eq!([0, 1, 2].map(|i| status["layers"][i]["kind"].as_str().unwrap()), ["image", "classes", "vectors"]);
+    assert!(
+        probe["layers"][0]["color"][3] == 255 && probe["layers"][2]["attributes"].to_string().contains("Zion"),
+        "{probe}"
+    );
+    assert!([41.0, 42.0, 43.0, 52.0].contains(&probe["layers"][1]["value"].as_f64().unwrap()), "{probe}");
+    assert!(daemon.capture().empty() < 32_000);
+}
+
+#[test]
+#[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
+fn srtm_folders_join_and_their_voids_make_no_spike() {
+    let site = Site::default();
+    let daemon = start(&site, &["everest"]);
+    assert!((7000.0..8900.0).contains(&daemon.height(DVec2::new(86.925, 27.988)).unwrap()));
+    daemon.ctl(&format!("dataset add cascades '{}'", data("terrain/cascades").display()));
+    let heights = [(-121.76, 46.853), (-120.5, 46.5), (-121.5, 47.5)].map(|at| daemon.height(at.into()));
+    assert!(heights[0] > Some(4200.0) && heights[1].is_some() && heights[2].is_none(), "{heights:?}");
+
+    site.write(
+        "lake.toml",
+        format!("[[dataset]]\nname = 'lake'\nelevation = '{}'", data("terrain/crater_lake").display()),
+    );
+    let report = site.run("terraind", "check --config lake.toml --json").json();
+    assert!(
+        report["datasets"][0]["heights"][0] == 1289.0 && report["datasets"][0]["notes"].to_string().contains("-32767"),
+        "{report}"
+    );
+}

@@ -1,0 +1,52 @@
+//! A capture, read back from its files.
+
+use std::fs::File;
+use std::io::BufReader;
+use std::path::Path;
+
+use tiff::decoder::{Decoder, DecodingResult};
+
+pub struct Picture {
+    pub width: usize,
+    pub height: usize,
+    pub pixels: Vec<[u8; 3]>,
+    pub depth: Vec<f32>,
+}
+
+impl Picture {
+    pub fn read(png: &Path, tif: Option<&Path>) -> Self {
+        let mut reader = png::Decoder::new(BufReader::new(File::open(png).unwrap())).read_info().unwrap();
+        let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
+        let info = reader.next_frame(&mut bytes).unwrap();
+        let depth = tif.map_or(Vec::new(), |tif| {
+            let mut decoder = Decoder::new(File::open(tif).unwrap()).unwrap();
+            assert_eq!(decoder.dimensions().unwrap(), (info.width, info.height));
+            let DecodingResult::F32(depth) = decoder.read_image().unwrap() else { panic!("the depth is not float32") };
+            depth
+        });
+        Self { width: info.width as usize, height: info.height as usize, pixels: bytes.as_chunks().0.into(), depth }
+    }
+
+    pub fn at(&self, x: usize, y: usize) -> [u8; 3] {
+        self.pixels[y * self.width + x]
+    }
+
+    pub fn middle(&self) -> [u8; 3] {
+        self.at(self.width / 2, self.height / 2)
+    }
+
+    /// Pixels with no terrain.
+    pub fn empty(&self) -> usize {
+        self.depth.iter().filter(|depth| depth.is_nan()).count()
+    }
+
+    /// Pixels that differ by more than `levels` in some part.
+    pub fn differences(&self, other: &Self, levels: u8) -> usize {
+        assert_eq!((self.width, self.height), (other.width, other.height));
+        self.pixels.iter().zip(&other.pixels).filter(|(a, b)| !near(**a, **b, levels)).count()
+    }
+}
+
+pub fn near(a: [u8; 3], b: [u8; 3], levels: u8) -> bool {
+    (0..3).all(|part| a[part].abs_diff(b[part]) <= levels)
+}

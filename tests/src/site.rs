@@ -1,0 +1,130 @@
+//! A folder with a home, a runtime folder and a cache of its own, in which the real programs run.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// Only so that a test which hangs ends. Nothing is timed by it.
+pub const PATIENCE: Duration = Duration::from_secs(180);
+
+/// Cargo builds no other package's programs for a test, so they are built here.
+static PROGRAMS: LazyLock<PathBuf> = LazyLock::new(|| {
+    let own = std::env::current_exe().unwrap();
+    let folder = own.parent().unwrap();
+    if !folder.ends_with("deps") {
+        return folder.into();
+    }
+    let (folder, mut build) = (folder.parent().unwrap(), Command::new(env!("CARGO")));
+    // What Cargo sets for a test would make it take other packages to be out of date.
+    for (name, _) in std::env::vars()
+        .filter(|(name, _)| name == "OUT_DIR" || name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST"))
+    {
+        build.env_remove(name);
+    }
+    build.args(["build", "--quiet", "--workspace"]).args(folder.ends_with("release").then_some("--release"));
+    assert!(build.status().unwrap().success(), "the programs do not build");
+    folder.into()
+});
+
+pub struct Site {
+    folder: TempDir,
+    pub env: Vec<(&'static str, String)>,
+}
+
+pub struct Ran {
+    pub status: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Ran {
+    #[track_caller]
+    pub fn json(self) -> Value {
+        assert_eq!(self.status, 0, "{}", self.stderr);
+        serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("not one JSON value: {}", self.stdout))
+    }
+
+    /// It ended with `status`, and said each of `words`.
+    #[track_caller]
+    pub fn failed(self, status: i32, words: &[&str]) {
+        assert_eq!(self.status, status, "{}", self.stderr);
+        assert!(self.stdout.is_empty() && !self.stderr.contains("panicked"), "{}{}", self.stdout, self.stderr);
+        words.iter().for_each(|word| assert!(self.stderr.contains(word), "{word:?} is not in: {}", self.stderr));
+    }
+}
+
+impl Default for Site {
+    fn default() -> Self {
+        Self {
+            folder: TempDir::new().unwrap(),
+            env: vec![("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation".into())],
+        }
+    }
+}
+
+impl Site {
+    pub fn path(&self, name: &str) -> PathBuf {
+        let path = self.folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        path
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    /// Words part at spaces, except within single quotes.
+    pub fn command(&self, program: &str, arguments: &str) -> Command {
+        let own = PROGRAMS.join(program);
+        let mut command = Command::new(if own.exists() { &own } else { Path::new(program) });
+        for (i, part) in arguments.split('\'').enumerate() {
+            command.args(if i % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
+        }
+        for name in ["DISPLAY", "WAYLAND_DISPLAY", "TERRAIN_ADDRESS", "RUST_LOG"] {
+            command.env_remove(name);
+        }
+        // The driver's compiled shaders are shared, which spares each test some seconds.
+        command.env("MESA_SHADER_CACHE_DIR", PROGRAMS.join("shader-cache"));
+        let homes =
+            ["HOME", "XDG_RUNTIME_DIR", "XDG_CACHE_HOME", "XDG_STATE_HOME"].map(|name| (name, self.folder.path()));
+        command.envs(homes).envs(self.env.clone()).current_dir(&self.folder).stdin(Stdio::null());
+        command
+    }
+
+    pub fn run(&self, program: &str, arguments: &str) -> Ran {
+        let [stdout, stderr] = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
+        let mut command = self.command(program, arguments);
+        let mut child = command.stdout(stdout.reopen().unwrap()).stderr(stderr.reopen().unwrap()).spawn().unwrap();
+        let Some(status) = patiently(|| child.try_wait().unwrap()) else {
+            child.kill().and_then(|()| child.wait()).unwrap();
+            panic!("{program} {arguments} does not end");
+        };
+        let [stdout, stderr] = [stdout, stderr].map(|file| fs::read_to_string(file).unwrap());
+        Ran { status: status.code().unwrap_or(-1), stdout, stderr }
+    }
+}
+
+fn patiently<T>(mut find: impl FnMut() -> Option<T>) -> Option<T> {
+    let started = Instant::now();
+    while started.elapsed() < PATIENCE {
+        if let Some(found) = find() {
+            return Some(found);
+        }
+        std::thread::sleep((started.elapsed() / 20).clamp(Duration::from_millis(1), Duration::from_millis(50)));
+    }
+    None
+}
+
+#[track_caller]
+pub fn eventually<T>(what: &str, find: impl FnMut() -> Option<T>) -> T {
+    patiently(find).unwrap_or_else(|| panic!("it never came about that {what}"))
+}
