@@ -1,15 +1,26 @@
 PACKAGES = build-essential pkg-config libgdal-dev libvulkan1 mesa-vulkan-drivers \
 	libxkbcommon-x11-0 libx11-xcb1 libxcursor1 libxi6
 TEST_PACKAGES = xvfb xauth xdotool vulkan-validationlayers
+TARGET = $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build test packages test-packages
+.PHONY: demo test build install bench packages test-packages
+
+demo: build
+	$(TARGET)/release/terraind --demo $(TARGET)/demo $(if $(DISPLAY)$(WAYLAND_DISPLAY),,--picture $(TARGET)/demo/picture.png)
+
+test: test-packages
+	cargo test --workspace --locked
 
 build: packages
 	cargo build --release --workspace --locked
 
-test: test-packages
-	cargo build --workspace --locked
-	cargo test --workspace --locked
+install: packages
+	cargo install --locked --path daemon --target-dir $(TARGET)
+	cargo install --locked --path ctl --target-dir $(TARGET)
+
+# SCENE is a folder with heights.tif, texture.tif, scene.toml and arc.json. PARTS chooses among the measurements.
+bench: build
+	$(TARGET)/release/terrain-bench $(SCENE) $(PARTS)
 
 packages:
 	@.ci/install $(PACKAGES)

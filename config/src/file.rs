@@ -222,7 +222,9 @@ mod tests {
             Scene::load(&folder.path().join("s.toml")).unwrap()
         };
         let marked = format!("\u{feff}{windows}");
-        let saved: [Vec<u8>; 5] = [
+        let saved: [Vec<u8>; 7] = [
+            clean.replace("Höhen é", "Ho\u{308}hen e\u{301}").into(),
+            [clean.as_bytes(), b"# \xe9"].concat(),
             marked.clone().into(),
             marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
             marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),

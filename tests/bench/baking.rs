@@ -16,8 +16,15 @@ fn bake(heights: &std::path::Path) -> Measured {
 pub fn against_gdal(scene: &Scene) {
     let (site, heights) = (site(), scene.folder.join("heights.tif"));
     let cog = || {
-        let (before, options) =
-            (cpu_s(std::process::id())[0], RasterCreationOptions::from_iter(["COMPRESS=DEFLATE", "PREDICTOR=YES"]));
+        let (before, options) = (
+            cpu_s(std::process::id())[0],
+            RasterCreationOptions::from_iter([
+                "COMPRESS=DEFLATE",
+                "PREDICTOR=YES",
+                "BLOCKSIZE=256",
+                "RESAMPLING=AVERAGE",
+            ]),
+        );
         Dataset::open(&heights)
             .unwrap()
             .create_copy(&DriverManager::get_driver_by_name("COG").unwrap(), site.path("cog.tif"), &options)

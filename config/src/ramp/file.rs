@@ -25,7 +25,9 @@ pub fn parse(text: &str) -> Result<Ramp, (usize, String)> {
     for (number, line) in (1..).zip(text.lines()) {
         let line = line.trim_matches(|c: char| c.is_whitespace() || c == ',' || c == ';');
         let upper = line.to_uppercase().replace('"', "");
-        if line.is_empty() || upper.starts_with('#') {
+        let is_spreadsheet_error =
+            ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"].contains(&field(&upper).0);
+        if line.is_empty() || upper.starts_with('#') && !is_spreadsheet_error {
             continue;
         }
         if let Some(word) = upper.strip_prefix("INTERPOLATION") {
@@ -36,11 +38,9 @@ pub fn parse(text: &str) -> Result<Ramp, (usize, String)> {
         }
         match stop(line) {
             Ok(stop) => ramp.stops.extend(stop),
-            // A title or a header.
-            Err(_)
-                if ramp.stops.is_empty()
-                    && line.split(is_separator).filter(|word| word.parse::<u8>().is_ok()).count() < 2
-                    && !line.starts_with(|c: char| c.is_ascii_digit() || c == '-') => {}
+            Err(_) if ramp.stops.is_empty() && is_heading(line) => {
+                check_header(&upper).map_err(|cause| (number, cause))?
+            }
             Err(cause) => {
                 return Err((number, format!("{cause}; a row is a value, then R G B and perhaps A from 0 to 255")));
             }
@@ -58,6 +58,25 @@ pub fn parse(text: &str) -> Result<Ramp, (usize, String)> {
             Err((1, "it has no colours; write rows such as \"1500 110 220 110\", or export a QGIS colour map".into()))
         }
         false => Ok(ramp),
+    }
+}
+
+/// A title or a header, and not a row with a fault.
+fn is_heading(line: &str) -> bool {
+    let is_number = |word: &&str| word.parse::<f64>().is_ok();
+    !is_number(&field(line).0) && line.split(is_separator).filter(is_number).count() < 2
+}
+
+/// Columns are known by their place, so a header must not say otherwise.
+fn check_header(upper: &str) -> Result<(), String> {
+    let words: Vec<&str> = upper.split(is_separator).filter(|word| !word.is_empty()).collect();
+    let places =
+        ["RED", "GREEN", "BLUE"].map(|name| words.iter().position(|word| *word == name || *word == &name[..1]));
+    match places {
+        [Some(red), Some(green), Some(blue)] if red == 0 || green != red + 1 || blue != red + 2 => {
+            Err("the columns are in another order; make them value, red, green, blue".into())
+        }
+        _ => Ok(()),
     }
 }
 
@@ -170,10 +189,10 @@ mod tests {
 
     #[test]
     fn a_bad_row_is_named_by_its_line() {
-        for bad in ["5 300 0 0", "5 10 20", "5 blurple", "five 1 2 3"] {
+        for bad in ["5 300 0 0", "5 10 20", "5 blurple", "five 1 2 3", "#N/A,1,2,3"] {
             assert_eq!(parse(&format!("0 0 0 0\n{bad}\n")).unwrap_err().0, 2, "{bad}");
             assert_eq!(parse(&format!("{bad}\n9 0 0 0\n")).unwrap_err().0, 1, "{bad}");
         }
-        assert!(parse("").is_err());
+        assert!(parse("").is_err() && parse("r,g,b,value\n1,2,3,4").is_err());
     }
 }

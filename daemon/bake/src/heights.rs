@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::{self, Quantum};
 use terrain::codec::{seal, tin_codec, unseal};
 use terrain::heights::{Deviation, HeightGrid, binary_step};
-use terrain::mesh::greedy_tin;
+use terrain::mesh::{Rung, greedy_tin};
 use terrain::patch::goal;
 use terrain::tile::{BLOCK, Digest, Shape, TileKey};
 use terrain::tree::{APRON, Basis, HeightNode, HeightTree};
@@ -54,11 +54,22 @@ pub fn bake_heights(spec: &ElevationSpec, sink: &dyn Sink) -> Result<BakedHeight
         tally: Tally::new(sink, (0..=shape.root().level).map(|level| count(level) * work(level)).sum()),
     };
     let mut nodes = bake.leaves()?;
+    // Grids go level by level. Meshes need only grids, so after an edit those of all levels are made side by side.
+    let mut unmeshed = Vec::new();
     for level in 1..=shape.root().level {
         let keys: Vec<TileKey> = shape.tiles(level).collect();
         let parents: Result<Vec<_>> = keys.into_par_iter().map(|key| bake.parent(key, &nodes)).collect();
-        nodes.extend(parents?.into_iter().flatten());
+        for (key, node, meshed) in parents?.into_iter().flatten() {
+            nodes.insert(key, node);
+            unmeshed.extend((!meshed).then_some(key));
+        }
     }
+    let meshed = unmeshed.into_iter().rev().par_bridge().map(|key| {
+        let level = (key.level - BASIS_DEPTH).max(0);
+        let (reference, deviation) = bake.join(key, level, &nodes)?;
+        bake.mesh(key, HeightNode { basis: Basis { level, deviation }, ..nodes[&key] }, reference)
+    });
+    nodes.extend(meshed.collect::<Result<Vec<_>>>()?);
     let tree = HeightTree { shape, cell_m: bake.cell_m, tolerance_m: bake.tolerance_m, nodes };
     let Some(root) = tree.root() else {
         let cause =
@@ -156,45 +167,39 @@ impl Bake<'_> {
             });
         }
         let digest = digest_with(&("leaf", grid.width, self.cell_m, self.tolerance_m), &grid.values);
-        self.node(key, digest, || {
-            let own = without_apron(&grid);
-            let Some([low, high]) = own.range() else { return Ok(None) };
-            let deviation = Deviation { vertical_m: self.tolerance_m, horizontal_cells: 0.0 };
-            Ok(Some(Draft {
-                grid: height_codec::encode(&grid, quantum),
-                grid_deviation: deviation,
-                range_m: [low - self.tolerance_m, high + self.tolerance_m],
-                open: own.has_voids(),
-                basis: Basis { level: 0, deviation },
-                reference: own,
-            }))
-        })
+        if let Some(node) = self.stored(key, digest) {
+            return Ok(Some((key, node)));
+        }
+        let own = without_apron(&grid);
+        let Some([low, high]) = own.range() else {
+            self.tally.advance(work(0));
+            return Ok(None);
+        };
+        self.tally.sink.put(digest, &height_codec::encode(&grid, quantum))?;
+        let deviation = Deviation { vertical_m: self.tolerance_m, horizontal_cells: 0.0 };
+        let node = unmeshed(digest, [low - self.tolerance_m, high + self.tolerance_m], own.has_voids(), deviation);
+        self.mesh(key, node, own).map(Some)
     }
 
-    fn parent(&self, key: TileKey, nodes: &Nodes) -> Result<Option<(TileKey, HeightNode)>> {
+    /// Stores the tile's grid if the sink lacks the tile. Returns its node, and whether that has its mesh.
+    fn parent(&self, key: TileKey, nodes: &Nodes) -> Result<Option<(TileKey, HeightNode, bool)>> {
         let children = key.children().map(|child| nodes.get(&child));
-        let inputs =
-            ("parent", key.level, self.shape.cells_of(key, 0), children.map(|child| child.map(|node| node.grid)));
-        self.node(key, digest_of(&inputs), || {
-            let ranges = children.iter().flatten().map(|child| child.range_m);
-            let Some(range_m) = ranges.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]) else { return Ok(None) };
-            let (joined, below) = self.join(key, key.level - 1, nodes)?;
-            let step = self.step(key.level, range_m);
-            let (grid, halving) = joined.halved(step);
-            let level = (key.level - BASIS_DEPTH).max(0);
-            let (reference, deviation) =
-                if level == key.level - 1 { (joined, below) } else { self.join(key, level, nodes)? };
-            let open =
-                |(child, node): (TileKey, Option<&HeightNode>)| node.map_or(self.shape.has(child), |node| node.open);
-            Ok(Some(Draft {
-                grid: height_codec::encode(&grid, Quantum::of(step.into())),
-                grid_deviation: below.then(halving, key.level - 1),
-                range_m,
-                open: key.children().into_iter().zip(children).any(open),
-                basis: Basis { level, deviation },
-                reference,
-            }))
-        })
+        let ranges = children.iter().flatten().map(|child| child.range_m);
+        let Some(range_m) = ranges.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]) else {
+            self.tally.advance(work(key.level));
+            return Ok(None);
+        };
+        let grids = children.map(|child| child.map(|node| node.grid));
+        let digest = digest_of(&("parent", key.level, self.shape.cells_of(key, 0), grids));
+        if let Some(node) = self.stored(key, digest) {
+            return Ok(Some((key, node, true)));
+        }
+        let ((joined, below), step) = (self.join(key, key.level - 1, nodes)?, self.step(key.level, range_m));
+        let (grid, halving) = joined.halved(step);
+        self.tally.sink.put(digest, &height_codec::encode(&grid, Quantum::of(step.into())))?;
+        let open = |(child, node): (TileKey, Option<&HeightNode>)| node.map_or(self.shape.has(child), |node| node.open);
+        let open = key.children().into_iter().zip(children).any(open);
+        Ok(Some((key, unmeshed(digest, range_m, open, below.then(halving, key.level - 1)), false)))
     }
 
     /// What a filtered grid's heights are rounded to: fine enough for slopes, and for colours by height.
@@ -225,50 +230,35 @@ impl Bake<'_> {
         Ok((joined, deviation))
     }
 
-    /// Finds a tile in the sink, or drafts, meshes and stores it. `None` if it has no ground.
-    fn node(
-        &self,
-        key: TileKey,
-        digest: Digest,
-        draft: impl FnOnce() -> Result<Option<Draft>>,
-    ) -> Result<Option<(TileKey, HeightNode)>> {
-        let (sink, [grid_digest, tin_digest, node_digest]) = (self.tally.sink, payloads(digest));
-        let stored = payloads(digest).iter().all(|&part| sink.has(part));
-        let mut node = stored.then(|| fetch(sink, node_digest, |bytes| unseal(NODE_VERSION, bytes)).ok()).flatten();
-        if node.is_none()
-            && let Some(Draft { grid, grid_deviation, range_m, open, mut basis, mut reference }) = draft()?
-        {
-            let tin = loop {
-                if let Some(tin) = greedy_tin(&reference, goal(self.cell_m, key, basis.level)) {
-                    break tin;
-                }
-                // The ground's outline is too ragged for one mesh at this resolution.
-                let (coarser, halving) = reference.halved(self.step(basis.level + 1, range_m));
-                (reference, basis) =
-                    (coarser, Basis { level: basis.level + 1, deviation: basis.deviation.then(halving, basis.level) });
-            };
-            let finest = tin.rungs[tin.rungs.len() - 1];
-            let new = HeightNode { grid: grid_digest, tin: tin_digest, range_m, open, grid_deviation, basis, finest };
-            sink.put(grid_digest, &grid)?;
-            sink.put(tin_digest, &tin_codec::encode(&tin))?;
-            sink.put(node_digest, &seal(NODE_VERSION, &new))?;
-            self.tally.count_baked();
-            node = Some(new);
-        }
+    fn stored(&self, key: TileKey, digest: Digest) -> Option<HeightNode> {
+        let (sink, parts) = (self.tally.sink, payloads(digest));
+        let node = || fetch(sink, parts[2], |bytes| unseal(NODE_VERSION, bytes)).ok();
+        parts.iter().all(|&part| sink.has(part)).then(node)?.inspect(|_| self.tally.advance(work(key.level)))
+    }
+
+    /// Makes and stores a tile's TIN and its node. `reference` is the grid that the node's basis describes.
+    fn mesh(&self, key: TileKey, mut node: HeightNode, mut reference: HeightGrid) -> Result<(TileKey, HeightNode)> {
+        let tin = loop {
+            let Basis { level, deviation } = node.basis;
+            if let Some(tin) = greedy_tin(&reference, goal(self.cell_m, key, level)) {
+                break tin;
+            }
+            // The ground's outline is too ragged for one mesh at this resolution.
+            let (coarser, halving) = reference.halved(self.step(level + 1, node.range_m));
+            (reference, node.basis) = (coarser, Basis { level: level + 1, deviation: deviation.then(halving, level) });
+        };
+        node.finest = tin.rungs[tin.rungs.len() - 1];
+        self.tally.sink.put(node.tin, &tin_codec::encode(&tin))?;
+        self.tally.sink.put(payloads(node.grid)[2], &seal(NODE_VERSION, &node))?;
+        self.tally.count_baked();
         self.tally.advance(work(key.level));
-        Ok(node.map(|node| (key, node)))
+        Ok((key, node))
     }
 }
 
-/// A tile before its TIN is made.
-struct Draft {
-    grid: Vec<u8>,
-    grid_deviation: Deviation,
-    range_m: [f32; 2],
-    open: bool,
-    basis: Basis,
-    /// What the TIN is measured against.
-    reference: HeightGrid,
+fn unmeshed(grid: Digest, range_m: [f32; 2], open: bool, grid_deviation: Deviation) -> HeightNode {
+    let (basis, finest) = (Basis { level: 0, deviation: grid_deviation }, Rung::default());
+    HeightNode { grid, tin: payloads(grid)[1], range_m, open, grid_deviation, basis, finest }
 }
 
 fn is_on(grid: &HeightGrid, quantum: Quantum) -> bool {

@@ -128,7 +128,9 @@ impl Sheet {
 
     fn fill(&mut self, corners: [Vec2; 2], colours: &[[u8; 4]]) {
         let [low, high] = corners.map(|corner| corner.as_uvec2());
+        let paper = Vec4::new(0.8, 0.8, 0.8, 1.0);
         for (x, y) in (low.y..high.y).flat_map(|y| (low.x..high.x).map(move |x| (x, y))) {
+            self.put(UVec2::new(x, y).as_vec2(), paper);
             let colour = colours.get((x - low.x) as usize * colours.len() / (high.x - low.x) as usize);
             self.put(
                 UVec2::new(x, y).as_vec2(),

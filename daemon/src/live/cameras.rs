@@ -8,6 +8,7 @@ use terrain::camera::{Pose, wrap_heading};
 use terrain::flight::Flight;
 use terrain::navigation::home;
 use terrain::placement::Placement;
+use terrain::rect::Rect;
 use terrain::world::World;
 use terrain_bake::Frame;
 use terrain_config::Camera;
@@ -22,6 +23,8 @@ pub struct Setting {
     pub frame: Frame,
     pub dataset: String,
     pub placement: Arc<Placement>,
+    /// The part of its grid that the first view is of.
+    pub focus: Rect,
     pub range_m: [f32; 2],
     pub lon_lat: Option<DVec2>,
     /// It is from a bake, and not from a glance at the file.
@@ -63,6 +66,7 @@ impl Live {
         let pose = self.setting.as_ref().map_or(Pose { position: DVec3::Z * 1000.0, ..Pose::default() }, |setting| {
             home(
                 &setting.placement,
+                setting.focus,
                 setting.range_m.map(|height| f64::from(height) * self.scene.space.exaggeration),
                 size,
             )

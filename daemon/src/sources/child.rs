@@ -47,12 +47,14 @@ fn spawn() -> io::Result<(Child, UnixStream)> {
 impl Job {
     /// For a job that needs no cache.
     pub fn run_apart(&self) -> Result<Outcome> {
-        self.run_in_child(None, Limits::default(), &Leash::default(), |_| {})
+        self.run_in_child(None, None, Limits::default(), &Leash::default(), |_| {})
     }
 
+    /// `last` is an earlier result, whose tiles are likely to be asked for.
     pub(super) fn run_in_child(
         &self,
         store: Option<&Store>,
+        last: Option<&Outcome>,
         limits: Limits,
         leash: &Leash,
         progress: impl Fn(f32),
@@ -64,7 +66,9 @@ impl Job {
         if leash.pulled.load(Relaxed) {
             leash.pull();
         }
-        let order = Order { job: self.clone(), threads: limits.threads, in_background: limits.in_background };
+        let likely = last.into_iter().flat_map(Outcome::digests);
+        let present = likely.filter(|&digest| store.is_some_and(|store| store.contains(digest))).collect();
+        let order = Order { job: self.clone(), threads: limits.threads, in_background: limits.in_background, present };
         let answer = serve(&socket, &order, store, progress);
         let child = leash.child.lock().take();
         // It has nothing to save, and GDAL's clean-up takes longer than a small bake.
@@ -90,7 +94,9 @@ fn serve(
     loop {
         match postcard::from_bytes(&receive_bytes(&mut calls)?).map_err(io::Error::other)? {
             Call::Has(digest) => send(&mut socket, &store()?.contains(digest))?,
-            Call::Get(digest) => send(&mut socket, &store()?.get(digest).map_err(of_cache))?,
+            Call::Get(digest) => {
+                send(&mut socket, &store()?.get(digest).map(serde_bytes::ByteBuf::from).map_err(of_cache))?
+            }
             Call::Put(digest, payload) => {
                 if let Err(error) = store()?.put(digest, payload) {
                     return Ok(Err(of_cache(error)));

@@ -1,5 +1,6 @@
 //! What a child process can be asked to do with a source, and the messages between the two.
 
+use std::collections::HashSet;
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 
@@ -175,14 +176,16 @@ pub struct Order {
     /// 0 for one to each core.
     pub threads: usize,
     pub in_background: bool,
+    /// Some of what the cache has, which spares asking for each.
+    pub present: HashSet<Digest>,
 }
 
-/// From the child. The parent answers `Has` with a bool and `Get` with a result of bytes.
+/// From the child. The parent answers `Has` with a bool and `Get` with a result of a byte string.
 #[derive(Serialize, Deserialize)]
 pub enum Call<'a> {
     Has(Digest),
     Get(Digest),
-    Put(Digest, &'a [u8]),
+    Put(Digest, #[serde(with = "serde_bytes")] &'a [u8]),
     Progress(f32),
     Done(Box<terrain_bake::Result<Outcome>>),
 }

@@ -33,6 +33,7 @@ pub fn setting(scene: &Scene, name: &str, grid: &Grid, range_m: Option<[f32; 2]>
         frame,
         dataset: name.into(),
         placement,
+        focus: [glam::DVec2::ZERO, grid.shape.cells()],
         range_m: range_m.unwrap_or_default(),
         lon_lat: grid.lon_lat(),
         firm: false,
@@ -106,8 +107,9 @@ impl Stager {
             let Some(heights) = bake.heights() else { continue };
             let placed = match &first {
                 Some(first) => first.frame.place(grid).map(Arc::new).map_err(|cause| misplaced(scene, name, cause)),
-                None => setting(scene, name, grid, heights.info.range_m)
-                    .map(|new| first.insert(Setting { firm: true, ..new }).placement.clone()),
+                None => setting(scene, name, grid, heights.info.range_m).map(|new| {
+                    first.insert(Setting { firm: true, focus: heights.tree.highlands(), ..new }).placement.clone()
+                }),
             };
             let Ok(placement) = placed.map_err(|cause| self.dataset_errors.insert(name.clone(), cause)) else {
                 continue;

@@ -151,7 +151,8 @@ impl Task {
             limits,
             on_copy: self.overtaken >= MOST_OVERTAKEN,
             may_recall: std::mem::take(&mut self.may_recall),
-            suspect: self.good.clone().filter(|_| std::mem::take(&mut self.must_verify)),
+            last: self.good.clone(),
+            must_verify: std::mem::take(&mut self.must_verify),
             leash: Arc::default(),
         };
         let (progress, end) = (Arc::<AtomicU32>::default(), Arc::<Mutex<_>>::default());
@@ -209,8 +210,9 @@ struct Attempt {
     limits: Limits,
     on_copy: bool,
     may_recall: bool,
-    /// An earlier bake with damaged tiles.
-    suspect: Option<Arc<Outcome>>,
+    last: Option<Arc<Outcome>>,
+    /// Some tiles of the last bake are damaged.
+    must_verify: bool,
     leash: Arc<Leash>,
 }
 
@@ -220,11 +222,12 @@ impl Attempt {
         if let Some((stamp, outcome)) = self.may_recall.then(|| cache.recall(&self.job)).flatten() {
             return Some(Ending { stamp, result: Ok(cache.hold(outcome)) });
         }
-        self.suspect.iter().for_each(|bake| cache.verify(bake));
+        self.last.iter().filter(|_| self.must_verify).for_each(|bake| cache.verify(bake));
         let run = |job: &Job| {
             let mut job = job.clone();
             job.source_mut().being_written = self.being_written;
-            let once = || job.run_in_child(Some(&cache.store), self.limits, &self.leash, &progress);
+            let once =
+                || job.run_in_child(Some(&cache.store), self.last.as_deref(), self.limits, &self.leash, &progress);
             match once() {
                 // It stumbled on a damaged tile, and there may be more.
                 Err(Error::Cache(_)) => {

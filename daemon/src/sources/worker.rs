@@ -1,10 +1,12 @@
 //! The child process. It does one job, and reaches the cache through its parent, over the socket that is its input.
 
+use std::collections::HashSet;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
+use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
 use terrain_bake::{Elevation, Layer, Result, Sink, bake_heights};
 
@@ -15,13 +17,13 @@ const NICENESS: i32 = 10;
 
 pub fn work_for_parent() -> anyhow::Result<()> {
     let mut socket = UnixStream::from(std::io::stdin().as_fd().try_clone_to_owned()?);
-    let Ok(Order { job, threads, in_background }) = receive(&mut socket) else { return Ok(()) };
+    let Ok(Order { job, threads, in_background, present }) = receive(&mut socket) else { return Ok(()) };
     if in_background {
         // Before any thread starts, since each has a priority of its own.
         let _ = rustix::process::nice(NICENESS);
     }
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
-    let parent = Parent(socket.into());
+    let parent = Parent { socket: socket.into(), present };
     parent.tell(&Call::Done(job.run(&parent).into()));
     Ok(())
 }
@@ -38,7 +40,10 @@ impl Job {
     }
 }
 
-struct Parent(Mutex<UnixStream>);
+struct Parent {
+    socket: Mutex<UnixStream>,
+    present: HashSet<Digest>,
+}
 
 /// With the parent gone there is nobody to work for, or to tell.
 fn orphaned<T>(_: std::io::Error) -> T {
@@ -47,22 +52,22 @@ fn orphaned<T>(_: std::io::Error) -> T {
 
 impl Parent {
     fn tell(&self, call: &Call) {
-        send(&mut *self.0.lock(), call).unwrap_or_else(orphaned)
+        send(&mut *self.socket.lock(), call).unwrap_or_else(orphaned)
     }
 
     fn ask<T: DeserializeOwned>(&self, call: &Call) -> T {
-        let mut socket = self.0.lock();
+        let mut socket = self.socket.lock();
         send(&mut *socket, call).and_then(|()| receive(&mut *socket)).unwrap_or_else(orphaned)
     }
 }
 
 impl Sink for Parent {
     fn has(&self, digest: Digest) -> bool {
-        self.ask(&Call::Has(digest))
+        self.present.contains(&digest) || self.ask(&Call::Has(digest))
     }
 
     fn get(&self, digest: Digest) -> Result<Vec<u8>> {
-        self.ask(&Call::Get(digest))
+        self.ask::<Result<ByteBuf>>(&Call::Get(digest)).map(ByteBuf::into_vec)
     }
 
     fn put(&self, digest: Digest, payload: &[u8]) -> Result<()> {

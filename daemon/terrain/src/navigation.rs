@@ -4,6 +4,7 @@ use glam::{DMat3, DQuat, DVec2, DVec3, UVec2};
 
 use crate::camera::Pose;
 use crate::placement::Placement;
+use crate::rect::Rect;
 use crate::view::View;
 use crate::world::{EARTH_RADIUS_M, World};
 
@@ -136,12 +137,12 @@ fn sphere_crossing(eye: DVec3, ray: DVec3, radius: f64) -> Option<f64> {
     [closest - half_chord, closest + half_chord].into_iter().find(|&distance| distance > 0.0)
 }
 
-/// The first view of a dataset: from the south, low enough for a skyline, with the ground filling the picture.
+/// The first view of a part of a dataset: from the south, low enough for a skyline, with the ground filling the picture.
 /// What wraps round much of the globe is seen whole, from above.
-pub fn home(placement: &Placement, range_m: [f64; 2], size: UVec2) -> Pose {
-    let (world, cells) = (placement.world, placement.shape.cells());
-    let centre = placement.site(cells / 2.0);
-    let [u, v] = placement.steps(cells / 2.0);
+pub fn home(placement: &Placement, [first, last]: Rect, range_m: [f64; 2], size: UVec2) -> Pose {
+    let (world, cells) = (placement.world, last - first);
+    let centre = placement.site(first + cells / 2.0);
+    let [u, v] = placement.steps(first + cells / 2.0);
     let local = world.compass(world.coordinates(centre.ground)).transpose();
     let extent = (local * u * cells.x).abs() + (local * v * cells.y).abs();
     let pose = Pose { pitch: -21.0, ..Pose::default() };
@@ -151,7 +152,7 @@ pub fn home(placement: &Placement, range_m: [f64; 2], size: UVec2) -> Pose {
         return Pose { pitch: -90.0, ..pose }.backed_off(world, centre.ground, distance);
     }
     let relief = range_m[1] - range_m[0];
-    let distance = (0.3 * extent.x / half.x).clamp(0.3 * extent.y, 0.42 * extent.max_element()).max(3.0 * relief);
+    let distance = (0.36 * extent.x / half.x).clamp(0.42 * extent.y, 0.55 * extent.max_element()).max(3.5 * relief);
     pose.backed_off(world, centre.at(range_m[0] + 0.5 * relief), distance)
 }
 

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::heights::Deviation;
 use crate::mesh::Rung;
+use crate::rect::{Rect, bounds};
 use crate::tile::{Digest, Shape, TileKey};
 
 /// Samples of the neighbours around a level-0 grid, so that slopes agree along tile borders.
@@ -65,6 +66,22 @@ pub struct HeightTree {
 impl HeightTree {
     pub fn root(&self) -> Option<&HeightNode> {
         self.nodes.get(&self.shape.root())
+    }
+
+    /// The part of the grid that is worth a first look: the tiles with some relief, and not the sea or the voids.
+    pub fn highlands(&self) -> Rect {
+        let leaves = || {
+            self.nodes
+                .iter()
+                .filter(|(key, _)| key.level == 0)
+                .map(|(key, node)| (key, node.range_m[1] - node.range_m[0]))
+        };
+        let most = leaves().map(|(_, relief)| relief).fold(0.0, f32::max);
+        bounds(
+            leaves()
+                .filter(|(_, relief)| *relief >= most / 4.0)
+                .flat_map(|(key, _)| <[_; 2]>::from(self.shape.extent(*key))),
+        )
     }
 }
 

@@ -46,9 +46,9 @@ impl Field {
         IVec2::new(index as i32 % self.width, index as i32 / self.width)
     }
 
-    /// The worst of the samples in and on a triangle.
-    pub fn worst_sample(&self, corners: [Corner; 3]) -> Worst {
-        scan_samples(self, corners)
+    /// The worst of the samples in and on a triangle, in one of every `stride` rows.
+    pub fn worst_sample(&self, corners: [Corner; 3], stride: i32) -> Worst {
+        scan_samples(self, corners, stride)
     }
 
     /// Raises `worst` to the worst of the points where an edge crosses grid lines.
@@ -80,7 +80,7 @@ impl Field {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn scan_samples(field: &Field, [mut top, mut middle, mut bottom]: [Corner; 3]) -> Worst {
+fn scan_samples(field: &Field, [mut top, mut middle, mut bottom]: [Corner; 3], stride: i32) -> Worst {
     /// Less than the distance from a whole number of any crossing that is not one, and more than its rounding.
     const NUDGE: f64 = 1e-6;
     if top.at.y > middle.at.y {
@@ -102,7 +102,7 @@ fn scan_samples(field: &Field, [mut top, mut middle, mut bottom]: [Corner; 3]) -
     let slope = per_x as f32;
     // Errors are compared as their bits, which are in the same order.
     let (mut best, mut best_at) = ([0i32; LANES], [0i32; LANES]);
-    for row in 0..=bottom.at.y - top.at.y {
+    for row in (stride / 2..bottom.at.y - top.at.y + 1).step_by(stride as usize) {
         let y = f64::from(row);
         let (a, b) = (long * y, u.x + (y - u.y) * if y < u.y { upper } else { lower });
         let (left, right) = if a < b { (a, b) } else { (b, a) };

@@ -12,6 +12,10 @@ use crate::heights::{HeightGrid, binary_step};
 /// Multiples of the finest tolerance. More rungs waste fewer triangles in a frame, and cost index memory.
 const LADDER: [f32; 11] = [64.0, 32.0, 16.0, 8.0, 5.66, 4.0, 2.83, 2.0, 1.59, 1.26, 1.0];
 
+/// A new triangle is first scanned in only about this many rows, since most are replaced before a rung is noted. Fewer
+/// are quicker, and choose worse points.
+const GLANCE_ROWS: i32 = 8;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Goal {
     /// The error of the finest rung.
@@ -61,6 +65,8 @@ struct Mesher<'a> {
     open: Vec<u32>,
     /// By triangle.
     worst: Vec<Worst>,
+    /// By triangle: its error is from a glance, and may be larger.
+    glanced: Vec<bool>,
     /// Error bits and triangle. An entry is stale if the triangle's error has changed since.
     queue: BinaryHeap<u64>,
 }
@@ -85,6 +91,7 @@ impl<'a> Mesher<'a> {
             taken: vec![false; grid.values.len()],
             open: Vec::new(),
             worst: Vec::new(),
+            glanced: Vec::new(),
             queue: BinaryHeap::new(),
         };
         let fixed = fixed_points(grid, goal.lattice);
@@ -101,7 +108,7 @@ impl<'a> Mesher<'a> {
         for triangle in 0..mesher.mesh.triangle_count() {
             let centre = mesher.mesh.triangle(triangle).map(|point| mesher.mesh.point(point)).iter().sum::<IVec2>() / 3;
             match grid.cell(centre.x as usize, centre.y as usize) {
-                Some(_) => mesher.measure(triangle, f32::INFINITY),
+                Some(_) => mesher.measure(triangle, f32::INFINITY, false),
                 None => mesher.open.push(triangle as u32),
             }
         }
@@ -119,11 +126,15 @@ impl<'a> Mesher<'a> {
     }
 
     /// A triangle with a sample beyond `tolerance` is split before the next rung is noted, so its edges can wait.
-    fn measure(&mut self, triangle: usize, tolerance: f32) {
+    fn measure(&mut self, triangle: usize, tolerance: f32, at_a_glance: bool) {
         let points = self.mesh.triangle(triangle);
         let corners = points.map(|point| self.corners[point]);
-        let mut worst = self.field.worst_sample(corners);
-        if worst.error <= tolerance {
+        let [a, b, c] = corners.map(|corner| corner.at.y);
+        let stride = if at_a_glance { ((a.max(b).max(c) - a.min(b).min(c)) / GLANCE_ROWS).max(1) } else { 1 };
+        let mut worst = self.field.worst_sample(corners, stride);
+        self.glanced.resize(self.mesh.triangle_count(), false);
+        self.glanced[triangle] = stride > 1;
+        if worst.error <= tolerance && stride == 1 {
             // Of the two triangles on an edge, the one in which it ascends answers for it.
             for (from, to) in [(0, 1), (1, 2), (2, 0)].into_iter().filter(|&(from, to)| points[from] < points[to]) {
                 self.field.scan_edge(corners[from], corners[to], &mut worst);
@@ -138,6 +149,19 @@ impl<'a> Mesher<'a> {
 
     /// Inserts points until the mesh is within `tolerance`; false if that takes more than `budget`.
     fn refine(&mut self, tolerance: f32, budget: usize) -> bool {
+        // Glances do the bulk of it. What they missed is mended exactly, so that no triangle is scanned again and again.
+        if !self.insert_worst(tolerance, budget, true) {
+            return false;
+        }
+        for triangle in 0..self.glanced.len() {
+            if self.glanced[triangle] {
+                self.measure(triangle, tolerance, false);
+            }
+        }
+        self.insert_worst(tolerance, budget, false)
+    }
+
+    fn insert_worst(&mut self, tolerance: f32, budget: usize, at_a_glance: bool) -> bool {
         while let Some(&entry) = self.queue.peek()
             && f32::from_bits((entry >> 32) as u32) > tolerance
         {
@@ -154,7 +178,7 @@ impl<'a> Mesher<'a> {
             self.mesh.insert(at, self.mesh.locate_from(at, triangle));
             self.note(at);
             for i in 0..self.mesh.changed().len() {
-                self.measure(self.mesh.changed()[i] as usize, tolerance);
+                self.measure(self.mesh.changed()[i] as usize, tolerance, at_a_glance);
             }
             if !self.mesh.changed().contains(&(triangle as u32)) {
                 self.queue.push(entry);

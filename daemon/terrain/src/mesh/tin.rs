@@ -17,7 +17,7 @@ pub struct Point {
     pub height: i32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Rung {
     /// The rung is the mesh of this many of the first points.
     pub points: u32,
