@@ -1,6 +1,6 @@
 PACKAGES = build-essential pkg-config libgdal-dev libvulkan1 mesa-vulkan-drivers \
-	libxkbcommon-x11-0 libx11-xcb1 libxcursor1 libxi6
-TEST_PACKAGES = xvfb xauth xdotool vulkan-validationlayers
+	libxkbcommon-x11-0 libx11-xcb1 libxcursor1 libxi6 libxrandr2
+TEST_PACKAGES = xvfb xauth xdotool x11-xserver-utils vulkan-validationlayers
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 
 .PHONY: demo test build install bench packages test-packages

@@ -14,6 +14,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .btree_map(".")
         .boxed(".terrain.v1.Change.change.add_layer")
         .boxed(".terrain.v1.Change.change.set_layer")
+        .boxed(".terrain.v1.Change.change.add_screen")
+        .boxed(".terrain.v1.Change.change.set_screen")
         .compile_fds(descriptors)?;
     Ok(())
 }

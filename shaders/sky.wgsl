@@ -50,7 +50,5 @@ fn paint(in: Cover) -> @location(0) vec4f {
         let steepness = 1.0 - exp(-4.0 * sqrt(meeting));
         colour = mix(colour, sky.haze_colour * vec3f(0.58, 0.61, 0.64), (1.0 - share) * steepness);
     }
-    // A little noise keeps the gradient from showing bands on a large wall.
-    let grain = fract(dot(in.position.xy, vec2f(0.7548777, 0.5698403))) - 0.5;
-    return vec4f(colour + grain / 300.0, 1.0);
+    return vec4f(colour, 1.0);
 }

@@ -51,6 +51,16 @@ choice!(Method { Tin = "tin" });
 choice!(Voids { Fill = "fill", FillAll = "fill-all", Hole = "hole" });
 choice!(Encoding { TerrainRgb = "terrain-rgb" | "mapbox", Terrarium = "terrarium" });
 choice!(DebugView { Off = "off" | "none", Wireframe = "wireframe", Level = "level", Error = "error" });
+choice!(Projection { Perspective = "perspective", Orthographic = "orthographic", Fisheye = "fisheye" });
+choice!(Eye { Centre = "centre" | "center" | "mono", Left = "left", Right = "right" });
+choice!(RowOrder { TopDown = "top-down", BottomUp = "bottom-up" });
+choice!(Stereo {
+    Off = "off" | "none",
+    SideBySide = "side-by-side",
+    TopBottom = "top-bottom" | "top-and-bottom",
+    Interlaced = "interlaced",
+    Anaglyph = "anaglyph",
+});
 choice!(Blend {
     Normal = "normal",
     Multiply = "multiply",

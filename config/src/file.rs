@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
 
@@ -32,18 +32,13 @@ impl Scene {
 
     /// `path` is for messages only.
     pub fn parse(text: &str, path: &Path) -> Result<Self, FileError> {
-        let located = |(span, message): (Option<Range<usize>>, String)| {
-            let before = text.get(..span.map_or(0, |span| span.start)).unwrap_or("");
-            let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
-            format!("{}:{}:{column}: {message}", path.display(), before.matches('\n').count() + 1)
-        };
-        parse(text).map_err(|faults| FileError(faults.into_iter().take(MOST_MESSAGES).map(located).collect()))
+        parse_file(text, path, Self::problems)
     }
 
     /// Makes every path absolute.
     pub fn resolve_paths(&mut self, folder: &Path) {
         let resolve = |path: &mut String| {
-            if !path.starts_with('/') {
+            if !path.starts_with('/') && !path.is_empty() {
                 *path = find(folder, path).to_string_lossy().into_owned();
             }
         };
@@ -54,6 +49,10 @@ impl Scene {
                 layer.ramp.iter_mut().for_each(resolve);
             }
         }
+        for screen in &mut self.screens {
+            screen.warp.iter_mut().chain(&mut screen.blend_mask).chain(&mut screen.black_mask).for_each(resolve);
+        }
+        self.tours.iter_mut().map(|tour| &mut tour.file).for_each(resolve);
         self.cache.dir.iter_mut().for_each(resolve);
         if let Some(socket) = self.server.listen.as_ref().and_then(|address| address.strip_prefix("unix:")) {
             self.server.listen = Some(format!("unix:{}", folder.join(socket).display()));
@@ -75,9 +74,22 @@ fn find(folder: &Path, written: &str) -> PathBuf {
     if plain.exists() { plain } else { readings.find(|path| path.exists()).unwrap_or(plain) }
 }
 
+pub(crate) fn parse_file<T: DeserializeOwned>(
+    text: &str,
+    path: &Path,
+    problems: fn(&T) -> Vec<Problem>,
+) -> Result<T, FileError> {
+    let located = |(span, message): Fault| {
+        let before = text.get(..span.map_or(0, |span| span.start)).unwrap_or("");
+        let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
+        format!("{}:{}:{column}: {message}", path.display(), before.matches('\n').count() + 1)
+    };
+    parse(text, problems).map_err(|faults| FileError(faults.into_iter().take(MOST_MESSAGES).map(located).collect()))
+}
+
 type Fault = (Option<Range<usize>>, String);
 
-fn parse(text: &str) -> Result<Scene, Vec<Fault>> {
+fn parse<T: DeserializeOwned>(text: &str, problems: fn(&T) -> Vec<Problem>) -> Result<T, Vec<Fault>> {
     let mut root = DeTable::parse(text).map_err(|error| {
         let near = error.span().and_then(|span| text.get(span.start.saturating_sub(1)..));
         let backslash = error.message().contains("escape") || near.is_some_and(|rest| rest.starts_with('\\'));
@@ -103,10 +115,10 @@ fn parse(text: &str) -> Result<Scene, Vec<Fault>> {
 
     // Each bad key is reported and taken out, so that the next one shows.
     while faults.len() < MOST_MESSAGES {
-        let error = match Scene::deserialize(Deserializer::from(root.clone())) {
+        let error = match T::deserialize(Deserializer::from(root.clone())) {
             Ok(scene) if faults.is_empty() => {
                 faults.extend(
-                    scene.problems().into_iter().map(|problem| (span(root.get_ref(), &problem), problem.message)),
+                    problems(&scene).into_iter().map(|problem| (span(root.get_ref(), &problem), problem.message)),
                 );
                 return if faults.is_empty() { Ok(scene) } else { Err(faults) };
             }
@@ -165,7 +177,9 @@ pub(crate) fn explain(message: &str, key: Option<&str>) -> String {
         }
     }
     match key {
-        Some(key @ ("dataset" | "layer" | "screen" | "camera")) if message.ends_with("map, expected a sequence") => {
+        Some(key @ ("dataset" | "layer" | "screen" | "camera" | "window" | "bookmark" | "tour" | "step"))
+            if message.ends_with("map, expected a sequence") =>
+        {
             format!("there can be several of these; write [[{key}]] with double brackets")
         }
         _ => {

@@ -1,23 +1,36 @@
 //! The scene file and the files that it names for colours: types, reading, validation and merging.
 
+mod archive;
 mod choice;
 mod colour;
 mod file;
+pub mod import;
+mod kml;
 mod layer;
+pub mod mask;
 mod merge;
 pub mod ramp;
 mod scene;
+mod screen;
+mod show;
 pub mod text;
 mod units;
 mod validate;
+pub mod warp;
+mod xml;
 
-pub use choice::{Blend, DebugView, Derived, Encoding, Method, Shading, Voids, WorldKind, ZUnit};
+pub use archive::file_on_disk;
+pub use choice::{
+    Blend, DebugView, Derived, Encoding, Eye, Method, Projection, RowOrder, Shading, Stereo, Voids, WorldKind, ZUnit,
+};
 pub use colour::Colour;
 pub use file::FileError;
 pub use layer::{Layer, Style};
 pub use merge::amended;
 pub use scene::{
-    Cache, Camera, Dataset, Legend, Light, Render, Scene, Screen, Server, Space, Swipe, Threshold, VERSION, Watch,
+    Cache, Camera, Dataset, Legend, Light, Render, Scene, Server, Space, Swipe, Threshold, VERSION, Watch,
 };
+pub use screen::{Corners, Screen, Viewer, Wall, Window};
+pub use show::{Bookmark, Earthly, LayerLook, Orbit, Script, Step, SunMove, ThresholdChange, Tour};
 pub use units::{Bytes, Files, Spacing, Text, Time};
 pub use validate::{MAX_SCREEN_SIDE, Problem, nearest};

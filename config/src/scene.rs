@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::choice::{DebugView, Encoding, Method, Shading, Voids, WorldKind, ZUnit};
 use crate::layer::Layer;
+use crate::screen::{Screen, Viewer, Wall, Window};
+use crate::show::{Bookmark, Tour};
 use crate::units::{Bytes, Files, Spacing, Text, Time};
 
 /// Of the scene file's format.
@@ -27,8 +29,17 @@ pub struct Scene {
     pub datasets: Vec<Dataset>,
     #[serde(rename = "layer")]
     pub layers: Vec<Layer>,
+    /// The tables alone; `all_screens` has the wall's too.
     #[serde(rename = "screen")]
     pub screens: Vec<Screen>,
+    #[serde(rename = "window")]
+    pub windows: Vec<Window>,
+    pub wall: Option<Wall>,
+    pub viewer: Viewer,
+    #[serde(rename = "bookmark")]
+    pub bookmarks: Vec<Bookmark>,
+    #[serde(rename = "tour")]
+    pub tours: Vec<Tour>,
     #[serde(rename = "camera")]
     pub cameras: Vec<Camera>,
 }
@@ -48,7 +59,12 @@ impl Default for Scene {
             swipe: Swipe::default(),
             datasets: Vec::new(),
             layers: Vec::new(),
-            screens: vec![Screen::default()],
+            screens: Vec::new(),
+            windows: Vec::new(),
+            wall: None,
+            viewer: Viewer::default(),
+            bookmarks: Vec::new(),
+            tours: Vec::new(),
             cameras: Vec::new(),
         }
     }
@@ -63,13 +79,14 @@ impl Scene {
         if gone(&self.swipe.left) || gone(&self.swipe.right) {
             (self.swipe.left, self.swipe.right) = (None, None);
         }
-        self.legend.screen.take_if(|name| !self.screens.iter().any(|screen| screen.name == *name));
+        let screens = self.all_screens();
+        self.legend.screen.take_if(|name| !screens.iter().any(|screen| screen.name == *name));
     }
 
     /// The cameras that screens follow or tables describe, each once.
-    pub fn camera_names(&self) -> Vec<&str> {
-        let followed = self.screens.iter().map(|screen| screen.camera.as_str());
-        followed.chain(self.cameras.iter().map(|camera| camera.name.as_str())).fold(Vec::new(), |mut names, name| {
+    pub fn camera_names(&self) -> Vec<String> {
+        let followed = self.all_screens().into_iter().map(|screen| screen.camera);
+        followed.chain(self.cameras.iter().map(|camera| camera.name.clone())).fold(Vec::new(), |mut names, name| {
             names.extend((!names.contains(&name)).then_some(name));
             names
         })
@@ -153,6 +170,8 @@ pub struct Render {
     /// Without these two, the device decides.
     pub msaa: Option<u32>,
     pub anisotropy: Option<u32>,
+    /// A part of its name. Without it, the fastest.
+    pub gpu: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -195,21 +214,6 @@ pub struct Dataset {
     pub encoding: Option<Encoding>,
     pub band: Option<u32>,
     pub credit: Option<String>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Screen {
-    pub name: String,
-    pub size: [u32; 2],
-    pub camera: String,
-    pub fullscreen: bool,
-}
-
-impl Default for Screen {
-    fn default() -> Self {
-        Self { name: "main".into(), size: [1280, 720], camera: "main".into(), fullscreen: false }
-    }
 }
 
 /// A change of pose: what it leaves out stays as it is.

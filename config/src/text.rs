@@ -1,7 +1,6 @@
 //! Text files as people save them.
 
-use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -9,19 +8,15 @@ use unicode_normalization::UnicodeNormalization;
 
 /// Reads a file of up to `limit_mib` in any common encoding. Every line ends in a line feed.
 pub fn read(path: &Path, limit_mib: u64) -> io::Result<String> {
-    if !path.metadata()?.is_file() {
-        return Err(io::Error::other("it is not an ordinary file"));
-    }
-    let mut bytes = Vec::new();
-    File::open(path)?.take((limit_mib << 20) + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > limit_mib << 20 {
-        return Err(io::Error::other(format!("it is larger than the limit of {limit_mib} MiB")));
-    }
-    Ok(decode(&bytes).replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(decode_lines(&crate::archive::read(path, limit_mib)?))
+}
+
+pub fn decode_lines(bytes: &[u8]) -> String {
+    decode(bytes).replace("\r\n", "\n").replace('\r', "\n")
 }
 
 /// By the byte-order mark; failing that as UTF-16 or UTF-8 if it is that, else in the likeliest legacy code page.
-pub fn decode(bytes: &[u8]) -> String {
+fn decode(bytes: &[u8]) -> String {
     let zeros = |first: usize| bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
     let encoding = match Encoding::for_bom(bytes) {
         Some((encoding, _)) => encoding,

@@ -6,7 +6,8 @@ use terrain_proto::v1::{self, change::Change};
 
 use crate::cli::{self, Camera, Command, Dataset, Layer, Legend, Set, Swipe};
 use crate::failure::Failure;
-use crate::settings::{CameraFlags, LightFlags, RenderFlags, SceneFlags, SwipeFlags, ThresholdFlags};
+use crate::settings::{CameraFlags, LightFlags, RenderFlags, SceneFlags, SwipeFlags, ThresholdFlags, list};
+use crate::wall_commands::Viewer;
 
 const MOST_BATCH_BYTES: u64 = 2 << 20;
 
@@ -61,6 +62,15 @@ pub fn of(command: Command) -> Option<v1::Change> {
         Command::Layer(Layer::Move { name, to }) => Change::MoveLayer(v1::MoveLayer { name, to }),
         Command::Layer(Layer::Remove { name }) => Change::RemoveLayer(name),
         Command::Layer(Layer::Reload { name }) => Change::ReloadLayer(name),
+        Command::Camera(Camera::Orbit { camera, around, degrees, duration: seconds }) => {
+            duration = Some(seconds);
+            Change::OrbitCamera(v1::Orbit { camera: camera.unwrap_or_default(), around: list(around), degrees })
+        }
+        Command::Screen(screen) => screen.change()?,
+        Command::Wall(wall) => wall.change(),
+        Command::Viewer(Viewer::Set(flags)) => Change::SetViewer(flags.into()),
+        Command::Bookmark(bookmark) => bookmark.change().inspect(|(_, seconds)| duration = Some(*seconds))?.0,
+        Command::Tour(tour) => tour.change()?,
         _ => return None,
     };
     Some(v1::Change { change: Some(change), duration: duration.unwrap_or(0.0) })

@@ -4,11 +4,14 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
-use terrain_proto::Address;
+use terrain_proto::{Address, v1};
 
 use crate::settings::{
     CameraFlags, DatasetFlags, LayerFlags, LightFlags, Numbers, RenderFlags, SceneFlags, SwipeFlags, ThresholdFlags,
 };
+
+use crate::wall_commands::{Bookmark, Screen, Tour, Viewer, Wall};
+use crate::wall_flags::{Size, sides};
 
 /// Steers a running terraind.
 ///
@@ -62,7 +65,12 @@ Examples:
     #[command(subcommand, after_help = "Example:\n  terrainctl threshold set --geometry 0.5")]
     Threshold(Set<ThresholdFlags>),
     /// Save what a screen shows
-    #[command(after_help = "Example:\n  terrainctl capture wall.png --depth depth.tif")]
+    #[command(after_help = "\
+Examples:
+  terrainctl capture view.png --depth depth.tif
+  terrainctl capture wall.png --wall
+  terrainctl capture poster.png --size 20000x12000
+  terrainctl capture round.png --panorama --size 7168x1024")]
     Capture(Capture),
     /// Show the source's height at a point
     #[command(after_help = "Example:\n  terrainctl height -121.76,46.85")]
@@ -113,6 +121,41 @@ Examples:
     /// Compare two layers on either side of a line
     #[command(subcommand, after_help = "Example:\n  terrainctl swipe set --left before --right after --position 0.4")]
     Swipe(Swipe),
+    /// List and change the screens
+    #[command(
+        subcommand,
+        after_help = "\
+Examples:
+  terrainctl screen add map --camera overview --projection orthographic --marks main --size 600x600
+  terrainctl screen add side --corners -1,-1,1 -1,-1,-1 -1,1,1 --size 1080x1080
+  terrainctl screen set main --stereo anaglyph"
+    )]
+    Screen(Screen),
+    /// Set a wall up
+    #[command(
+        subcommand,
+        after_help = "Examples:\n  terrainctl wall pattern\n  terrainctl wall set --bezel 0.0035,0.004"
+    )]
+    Wall(Wall),
+    /// Set the viewer's place, the eyes and the world's scale in the room
+    #[command(subcommand, after_help = "Example:\n  terrainctl viewer set --eye-separation 0.06 --scale 2000")]
+    Viewer(Viewer),
+    /// Note views, and return to them
+    #[command(
+        subcommand,
+        after_help = "Examples:\n  terrainctl bookmark save summit\n  terrainctl bookmark go summit --duration 5"
+    )]
+    Bookmark(Bookmark),
+    /// Play tours
+    #[command(
+        subcommand,
+        after_help = "\
+Examples:
+  terrainctl tour add lobby lobby.toml --loop --idle 120
+  terrainctl tour play lobby
+  terrainctl tour render lobby frames --fps 60 --size 3840x2160"
+    )]
+    Tour(Tour),
     /// Send several changes as one, so that they show in one frame or not at all
     #[command(after_help = "\
 Examples:
@@ -157,9 +200,8 @@ pub struct Place {
 pub struct Capture {
     #[arg(value_name = "FILE.png")]
     pub file: PathBuf,
-    /// [default: the first]
-    #[arg(long, value_name = "NAME")]
-    pub screen: Option<String>,
+    #[command(flatten)]
+    pub framing: Framing,
     /// Also save metres along the view axis, as a float32 TIFF
     #[arg(long, value_name = "FILE.tif")]
     pub depth: Option<PathBuf>,
@@ -170,8 +212,47 @@ pub struct Capture {
     pub patience: Patience,
 }
 
+/// What a capture is of.
+#[derive(Args)]
+pub struct Framing {
+    /// [default: the first]
+    #[arg(long, value_name = "NAME")]
+    screen: Option<String>,
+    /// All the screens of its camera, as they hang
+    #[arg(long, conflicts_with_all = ["size", "panorama"])]
+    wall: bool,
+    /// Draw its view anew at this size, however large
+    #[arg(long, value_name = "WxH")]
+    size: Option<Size>,
+    /// All round its camera, equirectangular [default size: 4096x2048]
+    #[arg(long)]
+    panorama: bool,
+}
+
+impl From<Framing> for v1::CaptureRequest {
+    fn from(Framing { screen, wall, size, panorama }: Framing) -> Self {
+        Self { screen: screen.unwrap_or_default(), wall, size: sides(size), panorama, ..Self::default() }
+    }
+}
+
 #[derive(Subcommand)]
 pub enum Camera {
+    /// Circle a point
+    Orbit {
+        /// [default: the first screen's]
+        #[arg(long, value_name = "NAME")]
+        camera: Option<String>,
+        /// [default: the ground in the middle of the picture]
+        #[arg(long, value_name = "P", allow_hyphen_values = true)]
+        around: Option<Numbers<3>>,
+        /// Positive turns the heading clockwise
+        #[arg(long, default_value_t = 360.0)]
+        degrees: f64,
+        #[arg(long, value_name = "S", default_value_t = 20.0)]
+        duration: f64,
+    },
+    /// Follow standard input. Each line has the flags of `set`, or --velocity RIGHT,AHEAD,UP and --turn HEADING,PITCH
+    Stream,
     /// Show the pose
     Get {
         /// [default: the first screen's]
@@ -287,13 +368,12 @@ pub enum Cache {
 }
 
 /// Lets every flag that takes a value take a negative number, as `--pitch -20` needs.
+pub fn allow_negatives(command: clap::Command) -> clap::Command {
+    let allow = |arg: clap::Arg| if arg.get_action().takes_values() { arg.allow_negative_numbers(true) } else { arg };
+    command.mut_args(allow).mut_subcommands(allow_negatives)
+}
+
 pub fn parse(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> Result<Cli, clap::Error> {
-    fn allow_negatives(command: clap::Command) -> clap::Command {
-        let numeric = |arg: &clap::Arg| arg.get_action().takes_values();
-        command
-            .mut_args(|arg| if numeric(&arg) { arg.allow_negative_numbers(true) } else { arg })
-            .mut_subcommands(allow_negatives)
-    }
     let matches = allow_negatives(<Cli as clap::CommandFactory>::command()).try_get_matches_from(arguments)?;
     clap::FromArgMatches::from_arg_matches(&matches)
 }

@@ -7,6 +7,9 @@ mod failure;
 mod report;
 mod session;
 mod settings;
+mod streams;
+mod wall_commands;
+mod wall_flags;
 
 use std::process::ExitCode;
 

@@ -1,7 +1,7 @@
 //! Answers as text for people.
 
 use terrain_proto::v1::event::Event;
-use terrain_proto::v1::{CacheInfo, LayerStatus, Pose, ProbeResponse, SourceStatus, Status};
+use terrain_proto::v1::{CacheInfo, LayerStatus, Pose, ProbeResponse, ScreenStatus, SourceStatus, Status, TourStatus};
 
 /// Text from users' files must not steer the terminal.
 fn plain(text: &str) -> String {
@@ -40,6 +40,19 @@ pub fn layer(layer: &LayerStatus) -> String {
     format!("layer {name}{kind}: {state}, generation {generation}, opacity {opacity}, {blend}{hidden}{remarks}")
 }
 
+pub fn screen(screen: &ScreenStatus) -> String {
+    let ScreenStatus { name, triangles, tiles, error_px, frame_ms, .. } = screen;
+    let (size, remarks) =
+        (screen.size.iter().map(u32::to_string).collect::<Vec<_>>().join("x"), remarks(&screen.error, &[]));
+    format!(
+        "screen {name}: {size}, {triangles} triangles in {tiles} tiles, within {error_px:.2} px, {frame_ms:.1} ms{remarks}"
+    )
+}
+
+pub fn tour(TourStatus { name, state, time, duration, error, notes }: &TourStatus) -> String {
+    format!("tour {name}: {state}, at {time:.1} of {duration:.1} s{}", remarks(error, notes))
+}
+
 pub fn lines<T>(items: &[T], line: impl Fn(&T) -> String) -> String {
     if items.is_empty() { "none".into() } else { items.iter().map(line).collect::<Vec<_>>().join("\n") }
 }
@@ -50,14 +63,7 @@ pub fn status(status: &Status) -> String {
         vec![format!("terraind {} on {}: frame {}, {settled}", status.version, status.device, status.frame)];
     lines.extend(status.error.iter().flat_map(|error| error.lines()).map(|line| format!("error: {}", plain(line))));
     lines.extend(status.world.as_ref().map(|world| format!("world: {world}, {}", plain(status.crs()))));
-    lines.extend(status.screens.iter().map(|screen| {
-        let size: Vec<String> = screen.size.iter().map(u32::to_string).collect();
-        let (name, size, triangles, tiles) = (&screen.name, size.join("x"), screen.triangles, screen.tiles);
-        format!(
-            "screen {name}: {size}, {triangles} triangles in {tiles} tiles, within {:.2} px, {:.1} ms",
-            screen.error_px, screen.frame_ms
-        )
-    }));
+    lines.extend(status.screens.iter().map(screen).chain(status.tours.iter().map(tour)));
     lines.extend(status.datasets.iter().map(dataset).chain(status.layers.iter().map(layer)));
     lines.push(format!("cache: {}", size(status.cache.unwrap_or_default().bytes)));
     lines.join("\n")
@@ -118,6 +124,7 @@ pub fn event(event: &Event) -> String {
     match event {
         Event::Status(whole) => status(whole),
         Event::Dataset(changed) => dataset(changed),
+        Event::Tour(changed) => tour(changed),
         Event::Layer(changed) => layer(changed),
         Event::DatasetRemoved(name) => format!("dataset {name}: removed"),
         Event::LayerRemoved(name) => format!("layer {name}: removed"),

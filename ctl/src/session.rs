@@ -1,17 +1,19 @@
 //! One command's calls to the daemon.
 
 use std::io::{IsTerminal, Write};
+use std::path::Path;
 use std::time::Duration;
 
 use serde::Serialize;
 use serde_json::json;
 use terrain_proto::Address;
-use terrain_proto::v1::{self, terrain_client::TerrainClient};
+use terrain_proto::v1::{self, change::Change, terrain_client::TerrainClient};
 use tonic::transport::{Channel, Endpoint};
 
 use crate::cli::{Cache, Camera, Capture, Cli, Command, Dataset, Layer, Place};
 use crate::failure::Failure;
-use crate::{capture, changes, report};
+use crate::wall_commands::{Bookmark, Screen, Tour, Viewer};
+use crate::{capture, changes, report, streams};
 
 type Client = TerrainClient<Channel>;
 
@@ -29,6 +31,34 @@ pub async fn run(Cli { address, json, command }: Cli) -> Result<(), Failure> {
         }
         Command::Layer(Layer::List) => {
             out.print(&status(&mut client.await?).await?.layers, |all| report::lines(all, report::layer))
+        }
+        Command::Screen(Screen::List) => {
+            out.print(&status(&mut client.await?).await?.screens, |all| report::lines(all, report::screen))
+        }
+        Command::Bookmark(Bookmark::List) => {
+            out.print(&status(&mut client.await?).await?.bookmarks, |all| report::lines(all, String::clone))
+        }
+        Command::Tour(Tour::List) => {
+            out.print(&status(&mut client.await?).await?.tours, |all| report::lines(all, report::tour))
+        }
+        Command::Tour(Tour::Render { name, folder, fps, framing }) => {
+            let frames = render(client.await?, name, &folder, fps, framing.into()).await?;
+            let pattern = folder.join("%06d.png").display().to_string();
+            out.print(&json!({ "frames": frames, "fps": fps, "files": pattern }), |_| {
+                format!(
+                    "{frames} frames. To make a film: ffmpeg -framerate {fps} -i '{pattern}' -pix_fmt yuv420p tour.mp4"
+                )
+            })
+        }
+        Command::Camera(Camera::Stream) => {
+            let (mut client, (messages, mut failure)) = (client.await?, streams::steering());
+            let end = client.steer_camera(messages).await?;
+            failure.try_recv().map_or_else(|_| out.print(end.get_ref(), |_| String::new()), Err)
+        }
+        Command::Viewer(Viewer::Track) => {
+            let (mut client, (messages, mut failure)) = (client.await?, streams::heads());
+            let end = client.track_viewer(messages).await?;
+            failure.try_recv().map_or_else(|_| out.print(end.get_ref(), |_| String::new()), Err)
         }
         Command::Wait(patience) => {
             let mut client = client.await?;
@@ -137,9 +167,9 @@ async fn patiently<T>(
 
 async fn save(
     mut client: Client,
-    Capture { file, screen, depth, now, patience }: Capture,
+    Capture { file, framing, depth, now, patience }: Capture,
 ) -> Result<serde_json::Value, Failure> {
-    let request = v1::CaptureRequest { screen: screen.unwrap_or_default(), depth: depth.is_some(), now };
+    let request = v1::CaptureRequest { depth: depth.is_some(), now, ..framing.into() };
     let whole = patiently(client.clone(), patience.timeout, async {
         capture::receive(client.capture(request).await?.into_inner()).await
     });
@@ -148,6 +178,41 @@ async fn save(
     depth.iter().try_for_each(|depth| capture::write(depth, capture::depth_tiff(&whole)))?;
     let [file, depth] = [Some(file), depth].map(|path| path.map(|path| path.display().to_string()));
     Ok(json!({ "file": file, "depth": depth, "size": [whole.width, whole.height], "frame": whole.frame }))
+}
+
+/// Returns the number of frames.
+async fn render(
+    mut client: Client,
+    name: String,
+    folder: &Path,
+    fps: u16,
+    request: v1::CaptureRequest,
+) -> Result<u64, Failure> {
+    let order = |order: v1::PlayTour| v1::ApplyRequest {
+        changes: vec![v1::Change { change: Some(Change::PlayTour(order)), duration: 0.0 }],
+    };
+    let hold_at = |time: f64| {
+        order(v1::PlayTour { name: name.clone(), time: Some(time), paused: Some(true), ..Default::default() })
+    };
+    // Flights are laid over the ground, which must be there first.
+    client.apply(order(v1::PlayTour { stop: true, ..Default::default() })).await?;
+    client.capture(v1::CaptureRequest::default()).await?;
+    client.apply(hold_at(0.0)).await?;
+    let seconds =
+        status(&mut client).await?.tours.iter().find(|tour| tour.state == "paused").map_or(0.0, |tour| tour.duration);
+    let frames = (seconds * f64::from(fps) + 1e-6) as u64 + 1;
+    std::fs::create_dir_all(folder)
+        .map_err(|cause| Failure::Refused(format!("cannot make {}: {cause}; name another folder", folder.display())))?;
+    for frame in 0..frames {
+        client.apply(hold_at(frame as f64 / f64::from(fps))).await?;
+        let whole = capture::receive(client.capture(request.clone()).await?.into_inner()).await?;
+        capture::write(&folder.join(format!("{frame:06}.png")), capture::png(&whole))?;
+        if std::io::stderr().is_terminal() {
+            eprint!("\r{} of {frames}{}", frame + 1, if frame + 1 == frames { "\n" } else { "" });
+        }
+    }
+    client.apply(order(v1::PlayTour { stop: true, ..Default::default() })).await?;
+    Ok(frames)
 }
 
 struct Output {

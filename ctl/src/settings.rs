@@ -23,7 +23,7 @@ impl<const N: usize> FromStr for Numbers<N> {
     }
 }
 
-fn list<const N: usize>(numbers: Option<Numbers<N>>) -> Vec<f64> {
+pub fn list<const N: usize>(numbers: Option<Numbers<N>>) -> Vec<f64> {
     numbers.map_or(Vec::new(), |numbers| numbers.0.into())
 }
 

@@ -37,6 +37,12 @@ pub enum Command {
     /// Time a flight, first streaming from the cache and then warm
     #[command(after_help = "Example:\n  terraind bench --config wall.toml --flight arc.json --json")]
     Bench(Bench),
+    /// Turn SGCT's JSON or MPCDI into the tables of a scene file, on standard output
+    #[command(after_help = "Example:\n  terraind import dome.mpcdi >> scene.toml")]
+    Import(Import),
+    /// List the monitors and GPUs, as a scene file to start from
+    #[command(after_help = "Example:\n  terraind monitors > wall.toml")]
+    Monitors(Monitors),
     /// The child process that reads sources.
     #[command(hide = true)]
     BakeJob,
@@ -130,4 +136,17 @@ pub struct Bench {
     /// [default: the scene's, or terraind in your cache folder]
     #[arg(long, value_name = "DIR")]
     pub cache: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Import {
+    #[arg(value_name = "WALL_FILE")]
+    pub file: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Monitors {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
 }

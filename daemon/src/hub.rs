@@ -10,6 +10,7 @@ use terrain_proto::v1::{LayerStatus, ScreenStatus, SourceStatus};
 use terrain_render::Presenter;
 use tokio::sync::{oneshot, watch};
 
+use crate::attachments::Attachment;
 use crate::data::Data;
 use crate::live::Live;
 
@@ -23,7 +24,7 @@ pub struct State {
     pub orders: u64,
     pub sources: SourcesReport,
     pub frames: FramesReport,
-    /// By screen.
+    /// By name.
     pub windows: BTreeMap<String, WindowState>,
     pub captures: Vec<CaptureOrder>,
     /// Rises when lost tiles have been baked again.
@@ -45,6 +46,7 @@ pub struct SourcesReport {
     /// The count that it has caught up with.
     pub orders: u64,
     pub scene_error: Option<String>,
+    pub attachment_errors: BTreeMap<Attachment, String>,
     pub cache_bytes: u64,
 }
 
@@ -73,6 +75,7 @@ pub struct WindowState {
 
 pub struct CaptureOrder {
     pub screen: String,
+    pub subject: Subject,
     pub depth: bool,
     /// Waits for a frame at which the state is idle.
     pub settled: bool,
@@ -81,17 +84,28 @@ pub struct CaptureOrder {
     pub reply: oneshot::Sender<Result<Picture, String>>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Subject {
+    Screen,
+    Wall,
+    Poster(UVec2),
+    Panorama(UVec2),
+}
+
 pub struct Picture {
     pub size: UVec2,
     pub frame: u64,
-    pub rgb: Vec<u8>,
+    pub rgb: Vec<[u8; 3]>,
     pub depth: Vec<f32>,
 }
 
 impl State {
     /// Nothing more will happen unless a file or a command makes it.
     pub fn is_idle(&self) -> bool {
-        self.sources.idle && self.sources.orders == self.orders && self.frames.idle_at == Some(self.revision)
+        self.sources.idle
+            && self.sources.orders == self.orders
+            && !self.live.tour_is_outdated()
+            && self.frames.idle_at == Some(self.revision)
     }
 
     /// The causes of all that has failed.
@@ -100,7 +114,9 @@ impl State {
         let all = datasets.chain(self.sources.layers.iter().map(|one| ("layer", &one.name, &one.error)));
         let sources =
             all.filter_map(|(kind, name, error)| Some(format!("{kind} {name:?} failed: {}", error.as_ref()?)));
-        sources.chain(self.frames.error.clone()).collect()
+        let of_others =
+            self.sources.attachment_errors.iter().filter(|(attachment, _)| !matches!(attachment, Attachment::Ramp(_)));
+        sources.chain(of_others.map(|(_, error)| error.clone())).chain(self.frames.error.clone()).collect()
     }
 }
 

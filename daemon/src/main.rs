@@ -1,12 +1,15 @@
 //! terraind: the wiring between sources, the scene, the renderer, windows and the API.
 
 mod api;
+mod attachments;
 mod cli;
 mod commands;
 mod data;
 mod frames;
 mod hub;
 mod live;
+mod optics;
+mod shows;
 mod sources;
 mod status;
 mod style;
@@ -28,6 +31,8 @@ fn main() -> ExitCode {
         Some(Command::Check(arguments)) => commands::check(arguments),
         Some(Command::Bake(arguments)) => commands::bake(arguments),
         Some(Command::Bench(arguments)) => commands::bench(arguments, started),
+        Some(Command::Import(arguments)) => commands::import(&arguments.file),
+        Some(Command::Monitors(arguments)) => commands::monitors(arguments.json),
         Some(Command::BakeJob) => sources::work_for_parent(),
     };
     done.map_or_else(

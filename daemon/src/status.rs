@@ -5,6 +5,7 @@ use std::time::Instant;
 use terrain::world::World;
 use terrain_proto::v1::{self, event::Event};
 
+use crate::attachments::Attachment;
 use crate::hub::State;
 
 pub fn status(state: &State) -> v1::Status {
@@ -31,10 +32,13 @@ pub fn status(state: &State) -> v1::Status {
             ..Default::default()
         })
     });
-    let screens = scene.screens.iter().map(|screen| {
+    let error = |attachment: &Attachment| state.sources.attachment_errors.get(attachment).cloned();
+    let screens = state.live.screens.iter().map(|screen| {
         let known = frames.screens.iter().find(|known| known.name == screen.name).cloned();
         let (name, camera) = (screen.name.clone(), screen.camera.clone());
-        known.unwrap_or_else(|| v1::ScreenStatus { name, camera, size: screen.size.into(), ..Default::default() })
+        let known =
+            known.unwrap_or_else(|| v1::ScreenStatus { name, camera, size: screen.size.into(), ..Default::default() });
+        v1::ScreenStatus { error: Attachment::of_screen(screen).iter().flatten().find_map(error), ..known }
     });
     let frame = state.live.setting.as_ref().map(|setting| &setting.frame);
     v1::Status {
@@ -54,6 +58,21 @@ pub fn status(state: &State) -> v1::Status {
         }),
         error: state.sources.scene_error.clone().or(frames.error.clone()),
         frames_with_holes: frames.frames_with_holes,
+        bookmarks: scene.bookmarks.iter().map(|bookmark| bookmark.name.clone()).collect(),
+        tours: scene
+            .tours
+            .iter()
+            .map(|tour| v1::TourStatus {
+                error: error(&Attachment::Tour(tour.file.clone())),
+                ..state.live.tour_status(tour, Instant::now())
+            })
+            .collect(),
+        viewer: Some(v1::ViewerStatus {
+            position: (scene.viewer.position + state.live.head.offset).to_array().into(),
+            yaw: state.live.head.yaw,
+            eye_separation: scene.viewer.eye_separation,
+            scale: scene.viewer.scale,
+        }),
     }
 }
 
@@ -81,8 +100,7 @@ pub struct Told {
 impl Told {
     pub fn news(&mut self, state: &State) -> Vec<Event> {
         let (new, now) = (status(state), Instant::now());
-        let poses: Vec<v1::Pose> =
-            state.live.scene.camera_names().into_iter().map(|name| pose(state, name, now)).collect();
+        let poses: Vec<v1::Pose> = state.live.camera_names.iter().map(|name| pose(state, name, now)).collect();
         let old_poses = std::mem::replace(&mut self.poses, poses);
         let Some(old) = self.status.replace(new.clone()) else { return vec![Event::Status(new)] };
 
@@ -95,6 +113,10 @@ impl Told {
         let told =
             |new: &v1::Pose| old_poses.iter().any(|old| old == new || old.name == new.name && old.flying && new.flying);
         events.extend(self.poses.iter().filter(|new| !told(new)).cloned().map(Event::Camera));
+        let same = |old: &v1::TourStatus, new: &v1::TourStatus| {
+            old == new || new.state == "playing" && *old == v1::TourStatus { time: old.time, ..new.clone() }
+        };
+        events.extend(new.tours.into_iter().filter(|new| !old.tours.iter().any(|old| same(old, new))).map(Event::Tour));
         events.extend(new.threshold.filter(|_| new.threshold != old.threshold).map(Event::Threshold));
         events.extend((new.error != old.error).then(|| Event::Error(new.error.unwrap_or_default())));
         events.extend((new.settled != old.settled).then_some(Event::Settled(new.settled)));

@@ -8,6 +8,8 @@ macro_rules! module {
 
 pub const COMPOSITE: &[u32] = module!("composite");
 pub const HORIZON: &[u32] = module!("horizon");
-pub const PANEL: &[u32] = module!("panel");
+pub const LENS: &[u32] = module!("lens");
+pub const OVERLAY: &[u32] = module!("overlay");
+pub const PROJECTOR: &[u32] = module!("projector");
 pub const SKY: &[u32] = module!("sky");
 pub const TERRAIN: &[u32] = module!("terrain");

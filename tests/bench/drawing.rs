@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use terrain_tests::daemon::Daemon;
+use terrain_tests::daemon::{Daemon, PLAIN};
 use terrain_tests::site::Site;
 use terrain_tests::terrain::Place;
 
@@ -67,6 +67,53 @@ pub fn layers(scene: &Scene) {
         .collect();
     let [one, eight] = [0, 1].map(|side| median(runs.iter().map(|run| run[side])));
     println!("  a warm frame: {eight:.1} ms of CPU with eight layers, {one:.1} ms with one, {:.2} x", eight / one);
+}
+
+/// The scene's heights and image, for screens of the benchmark's own.
+fn draped(scene: &Scene) -> String {
+    let [heights, image] = ["heights.tif", "texture.tif"].map(|name| scene.folder.join(name).display().to_string());
+    format!(
+        "{PLAIN}[[dataset]]\nname = 'ground'\nelevation = '{heights}'\n[[layer]]\nname = 'picture'\nsource = '{image}'\n"
+    )
+}
+
+/// The same pixels and the same view, on one screen and on six.
+pub fn wall(scene: &Scene) {
+    let site = site();
+    let pixel_m = 2.0 * 22.5f64.to_radians().tan() / 720.0;
+    for (name, columns, rows) in [("one.toml", 1, 1), ("six.toml", 3, 2)] {
+        let size = [1278 / columns, 720 / rows];
+        let panel = size.map(|side| f64::from(side) * pixel_m);
+        let wall =
+            format!("[wall]\ncolumns = {columns}\nrows = {rows}\nsize = {size:?}\npanel = {panel:?}\ndistance = 1");
+        site.write(name, draped(scene) + &wall);
+    }
+    let runs: Vec<[f64; 2]> = (0..3)
+        .map(|_| ["one.toml", "six.toml"].map(|config| fly(&site, scene, config)["warm"]["cpu_ms"].as_f64().unwrap()))
+        .collect();
+    let [one, six] = [0, 1].map(|side| median(runs.iter().map(|run| run[side])));
+    println!("  a warm frame: {six:.1} ms of CPU on six screens, {one:.1} ms on one, {:.2} x", six / one);
+}
+
+/// From the flight's first pose, in a daemon that has loaded only what one pixel needs.
+pub fn panorama(scene: &Scene) {
+    let site = site();
+    site.write("scene.toml", draped(scene));
+    let frame_s = fly(&site, scene, "scene.toml")["warm"]["cpu_ms"].as_f64().unwrap() / 1000.0;
+    let frames_s = frame_s * (7168.0 * 1024.0) / (1280.0 * 720.0);
+    let flight: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(scene.folder.join("arc.json")).unwrap()).unwrap();
+    let [from, at] =
+        ["position", "look_at"].map(|key| serde_json::from_value(flight["frames"][0][key].clone()).unwrap());
+    let cold_s = median((0..3).map(|_| {
+        let daemon = Daemon::start(&site, "--headless --config scene.toml --size 1x1");
+        daemon.aim(from, at, 45.0);
+        daemon.wait();
+        let before = cpu_s(daemon.id())[0];
+        daemon.ctl("capture round.png --panorama --size 7168x1024");
+        cpu_s(daemon.id())[0] - before
+    }));
+    println!("  {cold_s:.2} s of CPU, {frames_s:.2} s for its pixels as warm frames, {:.2} x", cold_s / frames_s);
 }
 
 pub fn idle(scene: &Scene) {

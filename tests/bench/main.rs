@@ -66,12 +66,14 @@ fn main() {
         .map_or_else(|| Scene::make_up(&made_up), |folder| Scene::open(folder.as_ref()));
     let chosen: Vec<String> = arguments.collect();
     type Part = fn(&Scene);
-    let parts: [(&str, Part); 7] = [
+    let parts: [(&str, Part); 9] = [
         ("bake", baking::against_gdal),
         ("scaling", baking::scaling),
         ("frames", drawing::frames),
         ("layers", drawing::layers),
         ("idle", drawing::idle),
+        ("wall", drawing::wall),
+        ("panorama", drawing::panorama),
         ("edit", reloading::edit),
         ("reloads", reloading::many),
     ];

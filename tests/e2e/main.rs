@@ -8,9 +8,12 @@ mod commands;
 mod datasets;
 mod docs;
 mod layers;
+mod optics;
 mod real_files;
 mod reload;
 mod selection;
+mod shows;
+mod walls;
 mod window;
 
 use proptest::test_runner::{Config, RngSeed};

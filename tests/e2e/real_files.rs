@@ -137,3 +137,28 @@ fn srtm_folders_join_and_their_voids_make_no_spike() {
         "{report}"
     );
 }
+
+#[test]
+#[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
+fn every_wall_file_imports_and_shows_or_is_refused() {
+    let site = Site::default();
+    Place::utm(99, 99, 30.0).write_heights(&site.path("dem.tif"), terrain_tests::terrain::mountains);
+    let import = |name: &str| site.run("terraind", &format!("import '{}'", data("walls").join(name).display()));
+    for (name, screens, note) in [
+        ("sgct/3DTV.json", 1, ""),
+        ("sgct/Kinect.json", 1, "trackers"),
+        ("sgct/multi_window.json", 5, "msaa"),
+        ("sgct/single_texturemapped.json", 1, "settings"),
+        ("sgct/spherical_mirror.json", 1, "background"),
+        ("sgct/two_nodes.json", 2, "nodes"),
+        ("mpcdi/Cube-mapping.mpcdi.xml", 6, "coordinateFrame"),
+    ] {
+        let ran = import(name);
+        assert!(ran.status == 0 && ran.stderr.contains(note), "{name}: {}", ran.stderr);
+        let daemon = Daemon::showing(&site, &format!("{}\n{}", ran.stdout, crate::DEM));
+        assert_eq!(daemon.wait()["screens"].as_array().unwrap().len(), screens, "{name}");
+    }
+    import("sgct/sgct.schema.json").failed(1, &["describes no wall"]);
+    import("kml/all-gx.kml").failed(1, &["[[tour]]"]);
+    import("viewsync/packet.txt").failed(1, &["packet.txt"]);
+}

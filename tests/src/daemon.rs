@@ -102,6 +102,22 @@ impl<'a> Daemon<'a> {
         Picture::read(&png, Some(&tif))
     }
 
+    /// A capture without depth.
+    #[track_caller]
+    pub fn photograph(&self, flags: &str) -> Picture {
+        let png = self.site.path("out/capture.png");
+        self.ctl(&format!("capture out/capture.png {flags}"));
+        Picture::read(&png, None)
+    }
+
+    /// Runs a command with this standard input.
+    #[track_caller]
+    pub fn feed(&self, arguments: &str, lines: &str) {
+        self.site.write("out/lines", lines);
+        let input = File::open(self.site.path("out/lines")).unwrap();
+        assert!(self.site.command("terrainctl", arguments).stdin(input).status().unwrap().success());
+    }
+
     /// Its exit status, once it has ended by itself.
     pub fn ended(&mut self) -> Option<i32> {
         eventually("the daemon ends", || self.child.try_wait().unwrap()).code()

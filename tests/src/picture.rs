@@ -31,6 +31,12 @@ impl Picture {
         self.pixels[y * self.width + x]
     }
 
+    /// The colours of a part.
+    pub fn cut(&self, [left, top]: [usize; 2], [width, height]: [usize; 2]) -> Self {
+        let pixels = (0..width * height).map(|i| self.at(left + i % width, top + i / width)).collect();
+        Self { width, height, pixels, depth: Vec::new() }
+    }
+
     pub fn middle(&self) -> [u8; 3] {
         self.at(self.width / 2, self.height / 2)
     }

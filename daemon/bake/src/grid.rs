@@ -121,6 +121,15 @@ impl Frame {
         self.world == other.world && self.crs.agrees_with(&other.crs)
     }
 
+    /// Turns longitudes and latitudes into the world's coordinates.
+    pub fn localize(&self, points: &mut [DVec2]) -> Result<()> {
+        Projection::new(&Crs::epsg(4326)?, &self.crs)?.apply(points);
+        let placed = !self.crs.is_local() && points.iter().all(|at| at.is_finite());
+        placed
+            .then_some(())
+            .ok_or(Error::Source(format!("its places are not in {}; correct the first dataset's crs", self.crs.name)))
+    }
+
     pub fn place(&self, grid: &Grid) -> Result<Placement> {
         if grid.crs.is_local() && self.world == World::Globe {
             let cure = "add crs = \"EPSG:...\" to its [[dataset]], or set world = \"flat\" in [scene]";

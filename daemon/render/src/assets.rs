@@ -121,6 +121,12 @@ impl Staged {
         1024 + self.staging.as_ref().map_or(0, Subbuffer::size)
     }
 
+    /// For what `texture` made.
+    pub fn upload_texture(self, commands: &mut Commands) -> Result<Texture> {
+        let Asset::Texture { texture, .. } = self.upload(commands)? else { unreachable!("a texture was staged") };
+        Ok(texture)
+    }
+
     /// Records the copy to the device.
     pub fn upload(self, commands: &mut Commands) -> Result<Asset> {
         match (&self.asset, self.staging) {

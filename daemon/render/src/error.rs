@@ -13,6 +13,8 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     #[error("no Vulkan driver can be used ({0}); install your GPU's, or libvulkan1 and mesa-vulkan-drivers")]
     NoDriver(String),
+    #[error("no GPU has {0:?} in its name; set gpu in [render] to one of {1:?}")]
+    NoSuchGpu(String, Vec<String>),
     #[error("a picture of {0} x {1} is larger than this GPU draws ({2} a side); use smaller screens")]
     TooLarge(u32, u32, u32),
     #[error("Vulkan failed: {0}; check the GPU's driver and its free memory")]

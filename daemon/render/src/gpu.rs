@@ -59,8 +59,13 @@ pub struct Gpu {
 }
 
 impl Gpu {
-    /// Opens the fastest device; with `windows`, of those that can show one.
-    pub fn open(windows: bool) -> Result<Arc<Self>> {
+    /// The names of those that can draw, the fastest first.
+    pub fn list() -> Result<Vec<String>> {
+        Ok(Self::devices(false)?.into_iter().map(|(_, device)| device.properties().device_name.clone()).collect())
+    }
+
+    /// Each with its queue family, the fastest first.
+    fn devices(windows: bool) -> Result<Vec<(usize, Arc<PhysicalDevice>)>> {
         let library = VulkanLibrary::new().map_err(|error| Error::NoDriver(error.to_string()))?;
         let surfaces = InstanceExtensions {
             khr_surface: windows,
@@ -83,9 +88,18 @@ impl Gpu {
         let rank = |device: &PhysicalDevice| {
             kinds.iter().position(|&kind| kind == device.properties().device_type).unwrap_or(kinds.len())
         };
-        let best =
-            usable.filter_map(|device| Some((graphics(&device)?, device))).min_by_key(|(_, device)| rank(device));
-        let (family, physical) = best.ok_or(Error::NoDriver("there is no device that draws".into()))?;
+        let mut devices: Vec<_> = usable.filter_map(|device| Some((graphics(&device)?, device))).collect();
+        devices.sort_by_key(|(_, device)| rank(device));
+        if devices.is_empty() { Err(Error::NoDriver("there is no device that draws".into())) } else { Ok(devices) }
+    }
+
+    /// Opens the fastest device whose name has `part` in it; with `windows`, of those that can show one.
+    pub fn open(windows: bool, part: &str) -> Result<Arc<Self>> {
+        let devices = Self::devices(windows)?;
+        let names = || devices.iter().map(|(_, device)| device.properties().device_name.clone());
+        let chosen = names().position(|name| name.to_lowercase().contains(&part.to_lowercase()));
+        let (family, physical) =
+            devices[chosen.ok_or_else(|| Error::NoSuchGpu(part.into(), names().collect()))?].clone();
 
         let wished = DeviceFeatures {
             texture_compression_bc: true,
@@ -126,6 +140,12 @@ impl Gpu {
 
     pub fn name(&self) -> &str {
         &self.device.physical_device().properties().device_name
+    }
+
+    /// Of an image that can be drawn into.
+    pub fn largest_side(&self) -> u32 {
+        let limits = self.device.physical_device().properties();
+        limits.max_framebuffer_width.min(limits.max_framebuffer_height).min(limits.max_image_dimension2_d)
     }
 
     pub fn is_software(&self) -> bool {

@@ -18,7 +18,8 @@ pub struct Look {
     pub base: Arc<Knots>,
     /// The first is lowest.
     pub coats: Vec<Coat>,
-    pub swipe: Option<Swipe>,
+    /// The layer that shows only left of the swipe line, and the one that shows only right of it.
+    pub swipe: Option<[Option<String>; 2]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,14 +28,6 @@ pub enum DebugView {
     Wireframe,
     Level,
     Error,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Swipe {
-    /// The layer that shows only on the left, and the one that shows only on the right.
-    pub layers: [Option<String>; 2],
-    /// A share of the picture's width.
-    pub position: f64,
 }
 
 /// One layer's contribution to the surface.

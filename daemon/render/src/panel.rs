@@ -32,15 +32,9 @@ pub struct Panel {
 }
 
 impl Panel {
-    /// A line from the top of a picture to its bottom.
-    pub fn divider(height: u32, position: f32) -> Arc<Self> {
-        let pixels = [[0, 0, 0, 110], [255; 4], [255; 4], [0, 0, 0, 110]].repeat(height as usize);
-        Arc::new(Self { size: UVec2::new(4, height), pixels, anchor: Vec2::new(position, 0.0) })
-    }
-
-    /// Text is sized for `screen`, and rows that do not fit on it are left out.
-    pub fn new(rows: &[Row], anchor: Vec2, screen: UVec2) -> Arc<Self> {
-        let text_px = (screen.min_element() as f32 / 44.0).max(13.0).round();
+    /// Text is sized so that `lines` of it would fill the screen. Rows that do not fit are left out.
+    pub fn new(rows: &[Row], anchor: Vec2, screen: UVec2, lines: f32) -> Arc<Self> {
+        let text_px = (screen.min_element() as f32 / lines / 1.3).max(13.0).round();
         let (line, padding) = ((text_px * 1.3).round(), (text_px * 0.6).round());
         let width_of = |text: &str| glyphs(text, text_px).last().map_or(0.0, |(_, end)| end);
         let column = rows

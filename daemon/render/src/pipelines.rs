@@ -63,7 +63,11 @@ pub struct Instance {
 pub enum Canvas {
     Surface,
     Horizon,
-    Picture { samples: u32 },
+    /// Colour alone, which keeps what it had.
+    Plain,
+    Picture {
+        samples: u32,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -76,7 +80,9 @@ pub enum Program {
         seam: bool,
     },
     Sky,
-    Panel,
+    Overlay(&'static str),
+    Lens(&'static str),
+    Projector(&'static str),
 }
 
 pub struct Pipelines {
@@ -134,6 +140,7 @@ impl Pipelines {
         let subpass = match canvas {
             Canvas::Surface => only(attach(COLOUR, 1, AttachmentLoadOp::DontCare)),
             Canvas::Horizon => only(attach(HORIZON, 1, AttachmentLoadOp::Clear)),
+            Canvas::Plain => only(attach(COLOUR, 1, AttachmentLoadOp::Load)),
             Canvas::Picture { samples } => SubpassDescription {
                 color_attachments: vec![attach(COLOUR, samples, AttachmentLoadOp::DontCare)],
                 depth_stencil_attachment: attach(DEPTH, samples, AttachmentLoadOp::Clear),
@@ -175,7 +182,10 @@ impl Pipelines {
             }
             Program::Terrain { fragment, .. } => (terrain_shaders::TERRAIN, "full_vertex", fragment),
             Program::Sky => (terrain_shaders::SKY, "cover", "paint"),
-            Program::Panel => (terrain_shaders::PANEL, "cover", "paint"),
+            Program::Overlay("mark") => (terrain_shaders::OVERLAY, "mark_vertex", "mark"),
+            Program::Overlay(entry) => (terrain_shaders::OVERLAY, "cover", entry),
+            Program::Lens(entry) => (terrain_shaders::LENS, "cover", entry),
+            Program::Projector(entry) => (terrain_shaders::PROJECTOR, "warp", entry),
         };
         // SAFETY: the words are SPIR-V that naga wrote from a module which it had validated.
         let module = unsafe { ShaderModule::new(self.gpu.device.clone(), ShaderModuleCreateInfo::new(words)) }?;
@@ -207,16 +217,13 @@ impl Pipelines {
         };
         let blend = match program {
             Program::Horizon => Some(mixing(BlendOp::Max, BlendFactor::One)),
-            Program::Panel => Some(mixing(BlendOp::Add, BlendFactor::OneMinusSrcAlpha)),
+            Program::Overlay(_) | Program::Lens(_) => Some(mixing(BlendOp::Add, BlendFactor::OneMinusSrcAlpha)),
+            Program::Projector(_) => Some(mixing(BlendOp::Add, BlendFactor::One)),
             _ => None,
         };
         let info = GraphicsPipelineCreateInfo {
             stages: [stage(vertex)?, stage(fragment)?].into_iter().collect(),
-            vertex_input_state: Some(if let Program::Terrain { seam, .. } = program {
-                terrain_input(seam)
-            } else {
-                VertexInputState::new()
-            }),
+            vertex_input_state: Some(vertex_input(program)),
             input_assembly_state: Some(Default::default()),
             viewport_state: Some(Default::default()),
             // Both faces are drawn: from beyond a dataset's edge, or through a hole, its underside is in plain view.
@@ -243,31 +250,42 @@ impl Pipelines {
     }
 }
 
-fn terrain_input(seam: bool) -> VertexInputState {
-    let binding = |stride: usize, input_rate| VertexInputBindingDescription {
+fn vertex_input(program: Program) -> VertexInputState {
+    let (two, three, four) = (Format::R32G32_SFLOAT, Format::R32G32B32_SFLOAT, Format::R32G32B32A32_SFLOAT);
+    // The strides by vertex and by instance, and each attribute's binding, format and offset.
+    let (strides, attributes) = match program {
+        Program::Terrain { seam, .. } => (
+            vec![if seam { size_of::<SeamVertex>() } else { size_of::<Vertex>() }, size_of::<Instance>()],
+            vec![
+                (0, three, offset_of!(Vertex, position)),
+                (0, three, offset_of!(Vertex, lift)),
+                (0, two, offset_of!(Vertex, uv)),
+                if seam {
+                    (0, three, offset_of!(SeamVertex, offset))
+                } else {
+                    (1, three, offset_of!(Instance, offset))
+                },
+                (1, three, offset_of!(Instance, window)),
+                (1, four, offset_of!(Instance, tint)),
+            ],
+        ),
+        Program::Overlay("mark") => (vec![24], vec![(0, two, 0), (0, four, 8)]),
+        Program::Projector(_) => (vec![20], vec![(0, two, 0), (0, three, 8)]),
+        _ => Default::default(),
+    };
+    let rates = strides.into_iter().zip([VertexInputRate::Vertex, VertexInputRate::Instance { divisor: 1 }]);
+    let bindings = rates.map(|(stride, input_rate)| VertexInputBindingDescription {
         stride: stride as u32,
         input_rate,
         ..Default::default()
-    };
-    let (three, stride) = (Format::R32G32B32_SFLOAT, if seam { size_of::<SeamVertex>() } else { size_of::<Vertex>() });
-    let attributes = [
-        (0, three, offset_of!(Vertex, position)),
-        (0, three, offset_of!(Vertex, lift)),
-        (0, Format::R32G32_SFLOAT, offset_of!(Vertex, uv)),
-        if seam { (0, three, offset_of!(SeamVertex, offset)) } else { (1, three, offset_of!(Instance, offset)) },
-        (1, three, offset_of!(Instance, window)),
-        (1, Format::R32G32B32A32_SFLOAT, offset_of!(Instance, tint)),
-    ];
+    });
     let attribute = |(binding, format, offset): (u32, Format, usize)| VertexInputAttributeDescription {
         binding,
         format,
         offset: offset as u32,
         ..Default::default()
     };
-    VertexInputState::new()
-        .binding(0, binding(stride, VertexInputRate::Vertex))
-        .binding(1, binding(size_of::<Instance>(), VertexInputRate::Instance { divisor: 1 }))
-        .attributes((0..).zip(attributes.map(attribute)))
+    VertexInputState::new().bindings((0..).zip(bindings)).attributes((0..).zip(attributes.into_iter().map(attribute)))
 }
 
 /// Draws only within a rectangle of pixels, onto which clip space is mapped.

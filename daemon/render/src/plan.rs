@@ -38,7 +38,6 @@ pub(crate) struct Piece {
     /// Among the plan's, for each side of a swipe line.
     pub surfaces: [usize; 2],
     pub masked: bool,
-    pub triangles: u32,
 }
 
 /// An asset that is not resident.
@@ -49,16 +48,13 @@ pub(crate) struct Want {
     pub level: i8,
 }
 
-/// Of what one view draws.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Figures {
-    pub triangles: u64,
-    pub tiles: u64,
-    /// The largest bound.
-    pub error_px: f64,
-}
-
 impl Plan {
+    /// For a view that will not move: nothing is loaded to have it at hand.
+    pub fn only_needs(mut self) -> Self {
+        self.wants.retain(|want| want.needed);
+        self
+    }
+
     pub(crate) fn new(
         scenery: &Arc<Scenery>,
         look: &Arc<Look>,
@@ -88,7 +84,7 @@ impl Plan {
 
             let (name, mut numbers) = (hash_of(&dataset.name), HashMap::new());
             let mut surface = |key, side: usize| {
-                let left_out = look.swipe.as_ref().and_then(|swipe| swipe.layers[1 - side].as_deref());
+                let left_out = look.swipe.as_ref().and_then(|swipe| swipe[1 - side].as_deref());
                 *numbers.entry((key, side)).or_insert_with(|| {
                     let recipe = recipe(&inventory, key, left_out)?;
                     let signature = hash_of(&recipe);
@@ -98,7 +94,7 @@ impl Plan {
             };
             let piece = |draw: Draw| {
                 let patch = inventory.patch_id(draw.key)?;
-                let Asset::Patch { patch: meshes, .. } = assets.get(&patch)? else { return None };
+
                 let curtain = inventory.curtain_id(draw.key);
                 (patch, curtain, draw.mesh).hash(&mut hasher);
                 Some(Piece {
@@ -107,7 +103,6 @@ impl Plan {
                     curtain,
                     surfaces: [surface(draw.surface, 0)?, surface(draw.surface, usize::from(look.swipe.is_some()))?],
                     masked: inventory.cover(draw.key) != Cover::Clear,
-                    triangles: meshes.meshes[draw.mesh].indices.len() as u32 / 3,
                 })
             };
             pieces.push(selection.draws.into_iter().filter_map(piece).collect::<Vec<_>>());
@@ -123,18 +118,6 @@ impl Plan {
             surfaces,
             wants,
         }
-    }
-
-    pub fn figures(&self, view: &View) -> Figures {
-        let mut figures = Figures::default();
-        for piece in self.pieces.iter().flatten() {
-            if let Some(error_px) = piece.error_px(view) {
-                figures.triangles += u64::from(piece.triangles);
-                figures.tiles += 1;
-                figures.error_px = figures.error_px.max(error_px);
-            }
-        }
-        figures
     }
 }
 

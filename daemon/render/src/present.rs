@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use glam::UVec2;
 use raw_window_handle::{HasDisplayHandle, HasWindowHandle};
+use vulkano::command_buffer::{BlitImageInfo, ClearColorImageInfo};
 use vulkano::format::Format;
 use vulkano::image::{Image, ImageUsage};
 use vulkano::swapchain::{
@@ -14,7 +15,8 @@ use vulkano::swapchain::{
 use vulkano::{Validated, VulkanError};
 
 use crate::error::{Error, Result};
-use crate::gpu::Gpu;
+use crate::gpu::{Commands, Gpu};
+use crate::output::Output;
 
 /// A hidden window may never hand out an image; the other screens must not wait long for it.
 const PATIENCE: Duration = Duration::from_millis(100);
@@ -23,13 +25,41 @@ pub trait WindowHandle: HasWindowHandle + HasDisplayHandle + Any + Send + Sync {
 
 impl<T: HasWindowHandle + HasDisplayHandle + Any + Send + Sync> WindowHandle for T {}
 
+/// What goes into one window.
+pub struct Showing<'a> {
+    pub presenter: &'a mut Presenter,
+    pub size: UVec2,
+    /// Each screen's, with its top left corner.
+    pub outputs: Vec<(&'a Output, UVec2)>,
+}
+
+impl Showing<'_> {
+    /// Records the copies into one of the window's images.
+    pub(crate) fn fill(&self, commands: &mut Commands, image: &Arc<Image>) -> Result<()> {
+        let room = UVec2::new(image.extent()[0], image.extent()[1]);
+        if !self.outputs.iter().any(|(output, at)| *at == UVec2::ZERO && output.last().size.cmpge(room).all()) {
+            let clear_value = [0.0, 0.0, 0.0, 1.0].into();
+            commands
+                .clear_color_image(ClearColorImageInfo { clear_value, ..ClearColorImageInfo::image(image.clone()) })?;
+        }
+        for (output, at) in self.outputs.iter().filter(|(_, at)| at.cmplt(room).all()) {
+            let size = output.last().size.min(room - *at);
+            let mut blit = BlitImageInfo::images(output.last().colour.view.image().clone(), image.clone());
+            blit.regions[0].src_offsets[1] = size.extend(1).into();
+            blit.regions[0].dst_offsets = [at.extend(0).into(), (*at + size).extend(1).into()];
+            commands.blit_image(blit)?;
+        }
+        Ok(())
+    }
+}
+
 type MakeSurface = Box<dyn Fn(&Gpu) -> Result<Arc<Surface>> + Send>;
 
 pub struct Presenter {
     make_surface: MakeSurface,
     chain: Option<(Arc<Swapchain>, Vec<Arc<Image>>)>,
-    /// The size that the swapchain was made for, unless it is out of date.
-    made_for: Option<UVec2>,
+    /// The size and the pacing that the swapchain was made for, unless it is out of date.
+    made_for: Option<(UVec2, bool)>,
     /// Whether the last picture failed to reach the window.
     behind: bool,
 }
@@ -55,7 +85,7 @@ impl Presenter {
         paced: bool,
     ) -> Result<Option<(Arc<Image>, SwapchainAcquireFuture)>> {
         self.behind = true;
-        if self.made_for != Some(size) {
+        if self.made_for != Some((size, paced)) {
             let surface =
                 self.chain.as_ref().map_or_else(|| (self.make_surface)(gpu), |(old, _)| Ok(old.surface().clone()))?;
             // A window that is being resized or closed fails in many ways. The next frame starts afresh.
@@ -63,7 +93,7 @@ impl Presenter {
                 .renew(gpu, surface, size, paced)
                 .inspect_err(|error| tracing::debug!("no swapchain: {error}"))
                 .ok();
-            self.made_for = self.chain.is_some().then_some(size);
+            self.made_for = self.chain.is_some().then_some((size, paced));
         }
         let Some((swapchain, images)) = &self.chain else { return Ok(None) };
         match acquire_next_image(swapchain.clone(), Some(PATIENCE)) {

@@ -36,7 +36,8 @@ impl Air {
     pub fn terrain(&self, view: &View, look: &Look) -> Push {
         let [a, b, c, d] = [0, 1, 2, 3].map(|column| view.clip_from_offset().col(column));
         let eye = if self.world == World::Globe { view.eye.extend(1.0) } else { (view.eye * DVec3::Z).extend(0.0) };
-        let air = DVec3::new(look.haze / VISIBILITY_M, self.base_m, self.scale_m).as_vec3();
+        let air = DVec3::new(view.parallel_to_m.map_or(look.haze, |_| 0.0) / VISIBILITY_M, self.base_m, self.scale_m)
+            .as_vec3();
         Push::of([a, b, c, d, eye.as_vec4(), self.colour.extend((look.exaggeration - 1.0) as f32), air.extend(0.0)])
     }
 

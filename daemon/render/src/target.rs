@@ -1,30 +1,29 @@
-//! An image that a screen is drawn into. A window gets a copy of it; a capture reads it.
+//! An image that is drawn into, with its depth buffer if it is a picture of terrain.
 
 use std::sync::Arc;
 
 use glam::UVec2;
+use vulkano::command_buffer::{ClearColorImageInfo, RenderPassBeginInfo};
 use vulkano::image::view::ImageView;
 use vulkano::image::{ImageCreateInfo, ImageUsage, SampleCount};
 use vulkano::render_pass::{Framebuffer, FramebufferCreateInfo};
 
 use crate::error::{Error, Result};
-use crate::gpu::{COLOUR, Gpu};
-use crate::pipelines::{Canvas, DEPTH, Pipelines};
+use crate::gpu::{COLOUR, Commands, Gpu, Texture};
+use crate::pipelines::{self, Canvas, DEPTH, Pipelines};
 
 pub struct Target {
     pub size: UVec2,
-    pub(crate) samples: u32,
-    pub(crate) colour: Arc<ImageView>,
-    pub(crate) depth: Arc<ImageView>,
-    pub(crate) framebuffer: Arc<Framebuffer>,
+    pub canvas: Canvas,
+    pub colour: Texture,
+    pub depth: Option<Arc<ImageView>>,
+    framebuffer: Arc<Framebuffer>,
 }
 
 impl Target {
-    pub(crate) fn new(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2, samples: u32) -> Result<Self> {
-        let limits = gpu.device.physical_device().properties();
-        let most = limits.max_framebuffer_width.min(limits.max_framebuffer_height).min(limits.max_image_dimension2_d);
-        if size.max_element() > most {
-            return Err(Error::TooLarge(size.x, size.y, most));
+    pub fn new(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2, canvas: Canvas) -> Result<Self> {
+        if size.max_element() > gpu.largest_side() {
+            return Err(Error::TooLarge(size.x, size.y, gpu.largest_side()));
         }
         let image = |format, usage, samples: u32| {
             let samples = SampleCount::try_from(samples).unwrap_or(SampleCount::Sample1);
@@ -35,19 +34,40 @@ impl Target {
                 ImageCreateInfo { samples, ..Default::default() },
             )
         };
-        let colour = image(COLOUR, ImageUsage::COLOR_ATTACHMENT, 1)?;
-        let depth = image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT, samples)?;
-        let attachments = match samples {
-            1 => vec![colour.clone(), depth.clone()],
-            _ => vec![image(COLOUR, ImageUsage::COLOR_ATTACHMENT, samples)?, depth.clone(), colour.clone()],
+        let colour = image(COLOUR, ImageUsage::COLOR_ATTACHMENT | ImageUsage::SAMPLED | ImageUsage::TRANSFER_DST, 1)?;
+        let depth = |samples| image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT, samples);
+        let attachments = match canvas {
+            Canvas::Picture { samples: 1 } => vec![colour.clone(), depth(1)?],
+            Canvas::Picture { samples } => {
+                vec![image(COLOUR, ImageUsage::COLOR_ATTACHMENT, samples)?, depth(samples)?, colour.clone()]
+            }
+            _ => vec![colour.clone()],
         };
-        let pass = pipelines.render_pass(Canvas::Picture { samples })?;
-        let framebuffer = Framebuffer::new(pass, FramebufferCreateInfo { attachments, ..Default::default() })?;
-        Ok(Self { size, samples, colour, depth, framebuffer })
+        let depth = attachments.get(1).cloned();
+        let framebuffer = Framebuffer::new(
+            pipelines.render_pass(canvas)?,
+            FramebufferCreateInfo { attachments, ..Default::default() },
+        )?;
+        Ok(Self { size, canvas, colour: gpu.texture(colour, &gpu.linear)?, depth, framebuffer })
     }
 
-    /// Whether its depths are those at the pixels' centres.
-    pub fn has_exact_depth(&self) -> bool {
-        self.samples == 1
+    /// To black, outside a render pass.
+    pub fn clear(&self, commands: &mut Commands) -> Result<()> {
+        let clear_value = [0.0, 0.0, 0.0, 1.0].into();
+        commands.clear_color_image(ClearColorImageInfo {
+            clear_value,
+            ..ClearColorImageInfo::image(self.colour.view.image().clone())
+        })?;
+        Ok(())
+    }
+
+    /// Begins a render pass over all of it.
+    pub fn begin(&self, commands: &mut Commands) -> Result<()> {
+        let clear_values = (0..self.framebuffer.attachments().len()).map(|i| (i == 1).then_some(0f32.into())).collect();
+        commands.begin_render_pass(
+            RenderPassBeginInfo { clear_values, ..RenderPassBeginInfo::framebuffer(self.framebuffer.clone()) },
+            Default::default(),
+        )?;
+        pipelines::set_viewport(commands, [0; 2], self.size.into())
     }
 }

@@ -1,8 +1,10 @@
 //! The gRPC server.
 
 mod listener;
+mod opentrack;
 mod probe;
 mod service;
+mod streams;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -64,5 +66,6 @@ pub async fn serve(socket: Socket, hub: Arc<Hub>, keeper: Arc<Keeper>) -> anyhow
     tokio::select! {
         served = serving => served,
         () = overdue => Ok(()),
+        never = opentrack::listen(&hub) => never,
     }
 }

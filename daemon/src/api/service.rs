@@ -4,17 +4,20 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Instant;
 
-use glam::DVec2;
-use terrain_proto::v1::{self, terrain_server::Terrain};
+use glam::{DVec2, UVec2};
+use terrain_config::{Projection, Scene, Screen, Stereo};
+use terrain_proto::v1::{self, change::Change, terrain_server::Terrain};
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::Stream;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Request, Response, Status};
+use tonic::{Request, Response, Status, Streaming};
 
 use super::probe::probe;
+use super::streams;
+use crate::attachments::Attachment;
 use crate::data::Data;
-use crate::hub::{CaptureOrder, Hub, Picture, State};
-use crate::live::{Live, named};
+use crate::hub::{CaptureOrder, Hub, Picture, State, Subject};
+use crate::live::{Context, Live};
 use crate::sources::{Keeper, open_changes};
 use crate::status::{Told, pose, status};
 
@@ -23,6 +26,9 @@ const CHUNK_BYTES: usize = 1 << 20;
 /// How far a reader of events may fall behind.
 const MOST_EVENTS: usize = 4096;
 const MOST_CHANGES: usize = 10_000;
+const MOST_POSTER_SIDE: u32 = 65_536;
+/// It is held in memory whole.
+const MOST_POSTER_PIXELS: u64 = 1 << 29;
 
 type Answer<T> = Result<Response<T>, Status>;
 type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
@@ -77,6 +83,85 @@ impl Service {
     }
 }
 
+/// Returns what to wait for before the keeper has heard of the changes, if they concern it.
+fn apply(
+    hub: &Hub,
+    keeper: &Keeper,
+    changes: &[v1::Change],
+) -> Result<Option<impl Future<Output = ()> + use<>>, String> {
+    let (before, data) = hub.read(|state| (state.live.clone(), state.data.clone()));
+    let ground = data.stage().ground(&keeper.grids, before.scene.space.exaggeration);
+    // A tour that is added and played at once can be compiled only when its file has been read.
+    let of_tables: Vec<v1::Change> =
+        changes.iter().filter(|change| !matches!(change.change, Some(Change::PlayTour(_)))).cloned().collect();
+    let after = before.with(&of_tables, &Context::new(&ground), Instant::now())?.0.scene;
+    let sources = |scene: &Scene| {
+        format!(
+            "{:?}",
+            (&scene.datasets, &scene.layers, scene.space.world, scene.light.shadows, Attachment::all(scene))
+        )
+    };
+    let concerns_keeper = !Arc::ptr_eq(&before.scene, &after) && sources(&before.scene) != sources(&after);
+    let known = || keeper.opened.lock().clone();
+    let opened = concerns_keeper.then(|| open_changes(&before.scene, &after, known(), None, false)).transpose()?;
+    let context = Context::new(&ground);
+    let change = |mut live: Live| {
+        opened.iter().for_each(|opened| opened.furnish(&mut live, data.frame.is_some()));
+        live.with(changes, &context, Instant::now())
+    };
+    if of_tables.len() < changes.len() {
+        change(before)?;
+    }
+    // All that took time, so the changes are made anew on the scene as it is now.
+    let reloads = hub.try_change(|state| {
+        let (live, reloads) = change(state.live.clone())?;
+        state.live = live;
+        state.orders += u64::from(concerns_keeper);
+        Ok::<_, String>(reloads)
+    })?;
+    opened.into_iter().for_each(|opened| *keeper.opened.lock() = opened);
+    // Here, so that the keeper hears of it even if the client has gone.
+    Ok((concerns_keeper || !reloads.is_empty()).then(|| keeper.sync(reloads)))
+}
+
+fn subject(request: &v1::CaptureRequest, screen: &Screen) -> Result<Subject, String> {
+    let size = match request.size[..] {
+        [] => None,
+        [width @ 1..=MOST_POSTER_SIDE, height @ 1..=MOST_POSTER_SIDE]
+            if u64::from(width) * u64::from(height) <= MOST_POSTER_PIXELS =>
+        {
+            Some(UVec2::new(width, height))
+        }
+        _ => {
+            return Err(format!(
+                "the size must be a width and a height from 1 to {MOST_POSTER_SIDE}, and at most {MOST_POSTER_PIXELS} pixels"
+            ));
+        }
+    };
+    let is_flat = screen.projection != Projection::Fisheye;
+    let subject = match (request.wall, request.panorama, size) {
+        (false, false, None) => Subject::Screen,
+        (true, false, None) => Subject::Wall,
+        (true, ..) => return Err("the wall is captured as it is; leave out the size and the panorama".into()),
+        (_, true, Some(size)) if size.y > size.x / 2 || size.x < 16 => {
+            return Err(
+                "a panorama is at most half as high as wide, and 16 pixels wide or more; give another size".into()
+            );
+        }
+        (_, true, size) => Subject::Panorama(size.unwrap_or(UVec2::new(4096, 2048))),
+        (.., Some(size)) if is_flat => Subject::Poster(size),
+        _ => return Err("a fisheye makes no poster; capture a panorama, or another screen".into()),
+    };
+    let is_one_view = is_flat && screen.warp.is_none() && screen.stereo == Stereo::Off;
+    match request.depth && !(matches!(subject, Subject::Poster(_)) || subject == Subject::Screen && is_one_view) {
+        true => Err(
+            "only one flat picture of one eye has depths; leave them out, or capture a screen with no warp or stereo"
+                .into(),
+        ),
+        false => Ok(subject),
+    }
+}
+
 #[tonic::async_trait]
 impl Terrain for Service {
     async fn get_status(&self, _: Request<v1::GetStatusRequest>) -> Answer<v1::Status> {
@@ -125,29 +210,7 @@ impl Terrain for Service {
             )));
         }
         let (hub, keeper) = (self.hub.clone(), self.keeper.clone());
-        let applied = aside(move || {
-            let (before, had_data) = hub.read(|state| (state.live.clone(), state.data.frame.is_some()));
-            let after = before.with(&changes, Instant::now())?.0.scene;
-            let sources = |scene: &terrain_config::Scene| {
-                format!("{:?}", (&scene.datasets, &scene.layers, scene.space.world, scene.light.shadows))
-            };
-            let concerns_keeper = !Arc::ptr_eq(&before.scene, &after) && sources(&before.scene) != sources(&after);
-            let known = || keeper.opened.lock().clone();
-            let opened =
-                concerns_keeper.then(|| open_changes(&before.scene, &after, known(), None, false)).transpose()?;
-            // Opening took time, so the changes are made anew on the scene as it is now.
-            let reloads = hub.try_change(|state| {
-                let mut live = state.live.clone();
-                opened.iter().for_each(|opened| opened.furnish(&mut live, had_data));
-                let (live, reloads) = live.with(&changes, Instant::now())?;
-                state.live = live;
-                state.orders += u64::from(concerns_keeper);
-                Ok::<_, String>(reloads)
-            })?;
-            opened.into_iter().for_each(|opened| *keeper.opened.lock() = opened);
-            // Here, so that the keeper hears of it even if the client has gone.
-            Ok::<_, String>((concerns_keeper || !reloads.is_empty()).then(|| keeper.sync(reloads)))
-        });
+        let applied = aside(move || apply(&hub, &keeper, &changes));
         if let Some(synced) = applied.await?.map_err(Status::invalid_argument)? {
             synced.await;
         }
@@ -156,28 +219,38 @@ impl Terrain for Service {
 
     async fn get_camera(&self, request: Request<v1::GetCameraRequest>) -> Answer<v1::Pose> {
         self.hub.read(|state| {
-            let names = state.live.scene.camera_names();
-            let slot = named("camera", &request.get_ref().name, names.iter().copied()).map_err(Status::not_found)?;
-            Ok(Response::new(pose(state, names[slot], Instant::now())))
+            let name = state.live.camera(&request.get_ref().name).map_err(Status::not_found)?;
+            Ok(Response::new(pose(state, &name, Instant::now())))
         })
+    }
+
+    async fn steer_camera(&self, request: Request<Streaming<v1::Steering>>) -> Answer<v1::StreamEnd> {
+        streams::steer(&self.hub, &self.keeper.grids, request.into_inner())
+            .await
+            .map(|()| Response::new(v1::StreamEnd {}))
+    }
+
+    async fn track_viewer(&self, request: Request<Streaming<v1::Head>>) -> Answer<v1::StreamEnd> {
+        streams::track(&self.hub, request.into_inner()).await.map(|()| Response::new(v1::StreamEnd {}))
     }
 
     type CaptureStream = Streamed<v1::CaptureChunk>;
 
     async fn capture(&self, request: Request<v1::CaptureRequest>) -> Answer<Self::CaptureStream> {
-        let (v1::CaptureRequest { screen, depth, now }, (reply, answer)) = (request.into_inner(), oneshot::channel());
-        let screens = self.hub.read(|state| state.live.scene.screens.clone());
-        let slot =
-            named("screen", &screen, screens.iter().map(|screen| screen.name.as_str())).map_err(Status::not_found)?;
+        let (request, (reply, answer)) = (request.into_inner(), oneshot::channel());
+        let table = self.hub.read(|state| state.live.screen(&request.screen).cloned()).map_err(Status::not_found)?;
+        let (subject, v1::CaptureRequest { depth, now, .. }) =
+            (subject(&request, &table).map_err(Status::invalid_argument)?, request);
         if !now {
             self.keeper.sync(Vec::new()).await;
         }
-        let screen = screens[slot].name.clone();
+        let screen = table.name;
         self.hub.update(|state| {
-            state.captures.push(CaptureOrder { screen, depth, settled: !now, revision: state.revision, reply })
+            state.captures.push(CaptureOrder { screen, subject, depth, settled: !now, revision: state.revision, reply })
         });
         let Picture { size, frame, rgb, depth } =
             answer.await.map_err(|_| ending())?.map_err(Status::failed_precondition)?;
+        let rgb = rgb.into_flattened();
         let head = v1::CaptureChunk { width: size.x, height: size.y, frame, ..Default::default() };
         let chunks = (0..rgb.len().max(depth.len() * 4).div_ceil(CHUNK_BYTES)).map(move |i| {
             let rgb = rgb.chunks(CHUNK_BYTES).nth(i).unwrap_or_default().into();

@@ -15,7 +15,7 @@ use crate::sources::{Cache, Keeper, Limits, Opened, Options};
 
 /// Bakes what the cache lacks, one source at a time.
 pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(Arc<Hub>, Arc<Keeper>)> {
-    let (hub, limits) = (Hub::new(Live::new(scene)), Limits { threads, in_background: false });
+    let (hub, limits) = (Hub::new(Live::new(scene, None)), Limits { threads, in_background: false });
     let options = Options { limits, bakes_at_once: 1, watches: false, scene_file: None, opened: Opened::default() };
     let keeper = Keeper::start(hub.clone(), cache, options);
     hub.wait(None, |state| state.sources.idle);

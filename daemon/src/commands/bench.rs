@@ -52,7 +52,7 @@ struct Report {
 
 pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
     let scene = Scene::load(&arguments.scene.config)?;
-    let poses = read_flight(&arguments.flight, &scene.screens[0].camera)?;
+    let poses = read_flight(&arguments.flight, &scene.all_screens()[0].camera)?;
     let cache = setup::open_cache(arguments.cache.as_deref(), &scene)?;
     let (mut hub, mut keeper) = bake::fill(scene.clone(), cache.clone(), 0)?;
     let mut started = started;
@@ -71,11 +71,11 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
     }
     let mut live = hub.read(|state| state.live.clone());
     for (number, pose) in (1..).zip(&poses) {
-        live.move_camera(pose, false, 0.0, started)
+        live.set_camera(pose, started)
             .map_err(|cause| anyhow!("{}, frame {number}: {cause}", arguments.flight.display()))?;
     }
 
-    let gpu = Gpu::open(false)?;
+    let gpu = Gpu::open(false, live.scene.render.gpu.as_deref().unwrap_or_default())?;
     let mut rig = Rig { frames: FrameLoop::new(hub.clone(), gpu.clone(), keeper.grids.clone())?, hub: &hub };
     rig.settle(&poses[0])?;
     let first_picture_s = started.elapsed().as_secs_f64();
@@ -126,7 +126,7 @@ struct Rig<'a> {
 
 impl Rig<'_> {
     fn aim(&self, pose: &Camera) -> anyhow::Result<()> {
-        self.hub.change(|state| state.live.move_camera(pose, false, 0.0, Instant::now())).map_err(anyhow::Error::msg)
+        self.hub.change(|state| state.live.set_camera(pose, Instant::now())).map_err(anyhow::Error::msg)
     }
 
     fn settle(&mut self, pose: &Camera) -> anyhow::Result<()> {

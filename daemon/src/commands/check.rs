@@ -9,12 +9,14 @@ use terrain_config::Scene;
 
 use super::setup;
 use crate::cli::Check;
+use crate::live::Live;
+use crate::optics;
 use crate::terminal::plain;
 
 pub fn check(arguments: Check) -> anyhow::Result<()> {
     let scene = Scene::load(&arguments.config)?;
     let address = setup::address(&scene)?;
-    let (live, opened) = setup::open_scene(scene, None, true)?;
+    let (live, opened) = setup::open_scene(Live::new(scene, None), None, true)?;
     let mut lines = Vec::new();
     let frame = live.setting.as_ref().map(|setting| &setting.frame);
     let world = frame.map(|frame| if frame.world == World::Globe { "globe" } else { "flat" });
@@ -58,17 +60,35 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     }
 
     let mut screens = Vec::new();
-    for screen in &live.scene.screens {
-        let ([width, height], fov) = (screen.size, live.pose(&screen.camera, Instant::now()).fov);
-        lines.push(format!("screen {}: {width}x{height}, camera {}, fov {fov}", screen.name, screen.camera));
-        screens.push(json!({ "name": screen.name, "size": screen.size, "camera": screen.camera, "fov": fov }));
+    for screen in live.screens.iter() {
+        let ([width, height], angles) = (screen.size, optics::angles(&live, screen, Instant::now()));
+        let [projection, eye, stereo] = [screen.projection.into(), screen.eye.into(), <&str>::from(screen.stereo)];
+        let [left, right, down, up] = angles.map(|angle| (angle * 10.0).round() / 10.0 + 0.0);
+        lines.push(format!(
+            "screen {}: {width}x{height} in window {}, camera {}, {projection}, eye {eye}, stereo {stereo}",
+            screen.name,
+            screen.window_name(),
+            screen.camera
+        ));
+        lines.extend(
+            (projection == "perspective")
+                .then(|| format!("    from {left} to {right} degrees across, and from {down} to {up} upward")),
+        );
+        let mut table = json!(screen);
+        table["angles"] = json!(angles);
+        screens.push(table);
+    }
+    let tours: Vec<_> = live.scene.tours.iter().map(|tour| live.tour_status(tour, Instant::now())).collect();
+    for tour in &tours {
+        lines.push(format!("tour {}: {} s", tour.name, tour.duration));
+        lines.extend(tour.notes.iter().map(|note| format!("    note: {note}")));
     }
     lines.push(format!("listens on {address}"));
     match arguments.json {
         false => setup::print(lines.iter().map(|line| plain(line)).collect::<Vec<_>>().join("\n")),
         true => setup::print(json!({
             "world": world, "crs": frame.map(|frame| &frame.crs.name), "listen": address.to_string(),
-            "datasets": datasets, "layers": layers, "screens": screens,
+            "datasets": datasets, "layers": layers, "screens": screens, "tours": tours,
         })),
     }
 }

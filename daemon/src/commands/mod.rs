@@ -5,8 +5,10 @@ mod bench;
 mod check;
 mod serve;
 mod setup;
+mod walls;
 
 pub use bake::bake;
 pub use bench::bench;
 pub use check::check;
 pub use serve::serve;
+pub use walls::{import, monitors};

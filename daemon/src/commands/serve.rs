@@ -12,7 +12,9 @@ use super::setup;
 use crate::api::{self, Listener};
 use crate::cli::Serve;
 use crate::frames::FrameLoop;
-use crate::hub::{CaptureOrder, Hub};
+use crate::hub::{CaptureOrder, Hub, Subject};
+use crate::live::Live;
+use crate::shows;
 use crate::sources::{Keeper, Limits, Options, SceneFile};
 use crate::windows::Display;
 
@@ -26,22 +28,23 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         .map(|folder| folder.clone().unwrap_or_else(|| setup::usual_cache().with_file_name("terraind-demo")));
     let config = demo.as_deref().map(terrain_bake::demo::write).transpose()?.or(arguments.config.clone());
     let scene_file = config.as_deref().map(SceneFile::load).transpose()?;
-    let mut scene: Scene =
+    let scene: Scene =
         scene_file.as_ref().map_or_else(|| setup::scene_of_files(&arguments), |file| Ok(file.scene.clone()))?;
-    scene.screens.iter_mut().for_each(|screen| screen.size = arguments.size.unwrap_or(screen.size));
 
     // Dropped last, so that whoever sees the address free finds the cache free too.
     let address = || arguments.listen.clone().map_or_else(|| setup::address(&scene), Ok);
     let listener = arguments.picture.is_none().then(|| Listener::bind(address()?)).transpose()?;
     let cache = setup::open_cache(arguments.cache.as_deref(), &scene)?;
-    let (live, opened) = setup::open_scene(scene, Some(&cache), false).map_err(|error| match &arguments.elevation {
-        Some(_) if error.to_string().contains("[[dataset]]") => {
-            anyhow!("{error} in a scene file, or see terraind --help for a flag")
+    let (live, opened) = setup::open_scene(Live::new(scene, arguments.size), Some(&cache), false).map_err(|error| {
+        match &arguments.elevation {
+            Some(_) if error.to_string().contains("[[dataset]]") => {
+                anyhow!("{error} in a scene file, or see terraind --help for a flag")
+            }
+            _ => error,
         }
-        _ => error,
     })?;
     let display = (!arguments.headless && listener.is_some()).then(Display::connect).transpose()?;
-    let gpu = Gpu::open(display.is_some())?;
+    let gpu = Gpu::open(display.is_some(), live.scene.render.gpu.as_deref().unwrap_or_default())?;
 
     let hub = Hub::new(live);
     hub.update(|state| state.frames.device = gpu.name().into());
@@ -58,6 +61,7 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
                 Ok(FrameLoop::new(hub.clone(), gpu.clone(), keeper.grids.clone()).map(|mut frames| frames.run())?)
             })
         });
+        threads.spawn(|| hub.guard(|| shows::direct(&hub, &keeper.grids)));
         if let Some(listener) = &listener {
             tracing::info!("drawing with {}; listening on {}", gpu.name(), listener.address);
             threads
@@ -82,8 +86,15 @@ fn part(hub: &Hub, run: impl FnOnce() -> anyhow::Result<()>) {
 fn save_picture(hub: &Arc<Hub>, path: &Path) -> anyhow::Result<()> {
     let (reply, answer) = tokio::sync::oneshot::channel();
     hub.update(|state| {
-        let screen = state.live.scene.screens[0].name.clone();
-        state.captures.push(CaptureOrder { screen, depth: false, settled: true, revision: state.revision, reply });
+        let screen = state.live.screens[0].name.clone();
+        state.captures.push(CaptureOrder {
+            screen,
+            subject: Subject::Screen,
+            depth: false,
+            settled: true,
+            revision: state.revision,
+            reply,
+        });
     });
     let picture = answer.blocking_recv()?.map_err(anyhow::Error::msg)?;
     if let Some(failure) = hub.read(|state| state.failures().into_iter().next()) {
@@ -93,7 +104,7 @@ fn save_picture(hub: &Arc<Hub>, path: &Path) -> anyhow::Result<()> {
         let mut encoder = png::Encoder::new(std::fs::File::create(path)?, picture.size.x, picture.size.y);
         encoder.set_color(png::ColorType::Rgb);
         let mut writer = encoder.write_header()?;
-        Ok(writer.write_image_data(&picture.rgb).and_then(|()| writer.finish())?)
+        Ok(writer.write_image_data(picture.rgb.as_flattened()).and_then(|()| writer.finish())?)
     };
     write().map_err(|cause| {
         anyhow!("cannot write {}: {cause}; name a file in a folder that you can write to", path.display())

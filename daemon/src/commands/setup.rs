@@ -31,12 +31,11 @@ pub fn address(scene: &Scene) -> anyhow::Result<Address> {
 }
 
 /// Opens every source, so that one which cannot be used stops the start.
-pub fn open_scene(scene: Scene, cache: Option<&Cache>, whole: bool) -> anyhow::Result<(Live, Opened)> {
+pub fn open_scene(mut live: Live, cache: Option<&Cache>, whole: bool) -> anyhow::Result<(Live, Opened)> {
     let opened =
-        open_changes(&Scene::default(), &scene, Opened::default(), cache, whole).map_err(anyhow::Error::msg)?;
-    let mut live = Live::new(scene);
+        open_changes(&Scene::default(), &live.scene, Opened::default(), cache, whole).map_err(anyhow::Error::msg)?;
     opened.furnish(&mut live, false);
-    live.check().and_then(|()| live.check_cameras()).map_err(anyhow::Error::msg)?;
+    live.check().and_then(|()| live.check_cameras()).and_then(|()| live.check_tours()).map_err(anyhow::Error::msg)?;
     Ok((live, opened))
 }
 

@@ -1,19 +1,27 @@
 //! The frame loop. A frame is a function of one snapshot of the scene and one reading of the clock, for all screens.
 
 mod panels;
+mod poster;
 mod screen;
 mod snapshot;
+mod wall_picture;
+mod window;
 
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use terrain::grids::Grids;
+use terrain::view::View;
+use terrain_config::Eye;
 use terrain_render::{Error, Gpu, Plan, Renderer, Result, Shot};
 
+use self::poster::Poster;
 use self::screen::Screen;
 use self::snapshot::Snapshot;
+use self::window::Window;
 use crate::data::Data;
-use crate::hub::{CaptureOrder, FramesReport, Hub, Picture};
+use crate::hub::{CaptureOrder, FramesReport, Hub, Picture, Subject};
 use crate::style;
 
 /// New data waits to be complete for this long. While a camera moves it may never be, and whole is then enough.
@@ -23,13 +31,17 @@ const LOADING_SHARE: u32 = 5;
 const RETRY: Duration = Duration::from_millis(250);
 
 pub struct FrameLoop {
-    screens: Vec<Screen>,
+    /// First, so that the GPU is waited for before anything is freed.
     renderer: Renderer,
+    screens: Vec<Screen>,
+    windows: BTreeMap<String, Window>,
+    /// The first is being drawn.
+    posters: VecDeque<Poster>,
     hub: Arc<Hub>,
     gpu: Arc<Gpu>,
     shown: Arc<Data>,
-    /// Since when there has been newer data.
-    outdated_since: Option<Instant>,
+    /// Since when, and since which revision, there has been newer data.
+    outdated_since: Option<(Instant, u64)>,
     report: FramesReport,
     /// Of the last snapshot.
     revision: Option<u64>,
@@ -45,6 +57,8 @@ impl FrameLoop {
         let wake = Arc::new(move || waker.update(|state| state.frame_due = true));
         Ok(Self {
             screens: Vec::new(),
+            windows: BTreeMap::new(),
+            posters: VecDeque::new(),
             renderer: Renderer::new(gpu.clone(), gpu.quality(None, None), grids, wake)?,
             hub,
             gpu,
@@ -80,6 +94,7 @@ impl FrameLoop {
             tracing::error!("{error}");
         }
         self.report.idle_at = self.revision;
+        self.posters.drain(..).for_each(|poster| _ = poster.order.reply.send(Err(error.to_string())));
         self.hub.update(|state| {
             state.frames = self.report.clone();
             state.captures.drain(..).for_each(|capture| _ = capture.reply.send(Err(error.to_string())));
@@ -90,45 +105,38 @@ impl FrameLoop {
     /// Draws a frame if it would differ from the last, or if `forced`; a forced one is waited for. Returns when the
     /// next step is due, if nothing happens before.
     pub fn step(&mut self, forced: bool) -> Result<Option<Instant>> {
-        let now = Instant::now();
-        let snapshot = Snapshot::take(&self.hub, &mut self.screens);
+        let (snapshot, closed) = Snapshot::take(&self.hub, &mut self.windows);
+        let (now, moving) = (snapshot.now, snapshot.live.is_moving(snapshot.now));
         self.revision = Some(snapshot.revision);
-        self.fit(&snapshot)?;
+        self.fit(&snapshot, closed)?;
         for error in self.renderer.receive()? {
             self.load_error = Some(error.to_string());
         }
 
-        // Select, in the new data too if there is any.
-        let mut plans = self.plan(&snapshot, &snapshot.data, now);
-        let mut coming = Vec::new();
-        let mut loading = self.renderer.request(&plans);
-        if !Arc::ptr_eq(&snapshot.data, &self.shown) {
-            let overdue = now.duration_since(*self.outdated_since.get_or_insert(now)) > SWAP_PATIENCE;
-            let is_urgent = overdue && snapshot.live.is_moving(now) || !self.shown.is_in_world_of(&snapshot.data);
-            if plans.iter().all(|plan| plan.complete || plan.covered && is_urgent) {
-                (self.shown, self.outdated_since) = (snapshot.data.clone(), None);
-                self.renderer.drop_unused();
-            } else {
-                coming = std::mem::replace(&mut plans, self.plan(&snapshot, &self.shown, now));
-                loading = self.renderer.request(plans.iter().chain(&coming));
-            }
-        }
+        // Select, and ask for what is missing.
+        let (plans, coming) = self.select(&snapshot);
+        self.posters.retain(|poster| !poster.order.reply.is_closed());
+        let of_poster = self.posters.front().map_or(Vec::new(), |poster| poster.plan(&self.renderer));
+        self.renderer.request(&[&plans, &coming, &of_poster]);
+        let loading = plans.iter().chain(&coming).any(|plan| self.renderer.is_loading(plan));
         let complete = coming.is_empty() && plans.iter().all(|plan| plan.complete);
-        let moving = snapshot.live.is_moving(now);
 
         // Draw. In the wrong world the cameras mean nothing, so the last picture stays.
         let may_draw = coming.is_empty() || self.shown.frame.is_none() || self.shown.is_in_world_of(&snapshot.data);
         let refining = !loading || now >= self.refine_after;
-        let changes: Vec<_> =
-            self.screens.iter_mut().map(|screen| screen.prepare(&snapshot, &self.shown, &plans, now)).collect();
+        let prepare = |screen: &mut Screen| {
+            screen.prepare(&snapshot, &self.shown, &plans, self.windows.get(screen.setup.table.window_name()))
+        };
+        let changes: Vec<_> = self.screens.iter_mut().map(prepare).collect();
         let drawn = may_draw && (forced || changes.iter().any(|change| change.of_scene || change.of_tiles && refining));
         if drawn {
             self.draw(&plans, now, forced || !moving)?;
         } else {
-            let windows: Vec<_> =
-                self.screens.iter_mut().filter(|screen| screen.owes_window()).filter_map(Screen::window).collect();
-            if windows.is_empty() { self.renderer.flush() } else { self.renderer.draw(&[], windows) }?;
+            let owed = self.windows.iter_mut().filter(|(_, window)| window.is_owed());
+            let windows: Vec<_> = owed.filter_map(|(name, window)| window.serve(name, &self.screens)).collect();
+            if windows.is_empty() { self.renderer.flush() } else { self.renderer.draw(&[], windows).map(drop) }?;
         }
+        let poster_advanced = of_poster.first().map_or(Ok(false), |plan| self.advance_poster(plan))?;
 
         // Report.
         let behind = may_draw && !drawn && changes.iter().any(|change| change.of_scene || change.of_tiles);
@@ -145,65 +153,150 @@ impl FrameLoop {
                 .extract_if(.., |capture| if capture.settled { is_idle } else { snapshot.revision >= capture.revision })
                 .collect()
         });
-        for capture in captures {
-            let picture = self.capture(&capture, &plans).map_err(|error| error.to_string());
-            let _ = capture
-                .reply
-                .send(picture.and_then(|picture| picture.ok_or("the screen has gone; name another".into())));
-        }
+        let posters_before = self.posters.len();
+        captures.into_iter().for_each(|capture| self.capture(capture, &snapshot, &plans));
 
         // A real window is paced by its monitor.
-        let period = if self.gpu.is_software() || !snapshot.has_windows {
+        let period = if self.gpu.is_software() || self.windows.is_empty() {
             Duration::from_micros(16_667)
         } else {
             Duration::from_millis(2)
         };
-        let owed = self.screens.iter().any(Screen::owes_window);
-        let deadlines =
-            [moving.then_some(now + period), behind.then_some(self.refine_after), owed.then_some(now + RETRY)];
+        let deadlines = [
+            (poster_advanced || self.posters.len() > posters_before).then_some(now),
+            moving.then_some(now + period),
+            behind.then_some(self.refine_after),
+            self.windows.values().any(Window::is_owed).then_some(now + RETRY),
+        ];
         Ok(deadlines.into_iter().flatten().min())
     }
 
-    /// Brings the renderer and the targets into line with the scene.
-    fn fit(&mut self, snapshot: &Snapshot) -> Result<()> {
-        let render = &snapshot.live.scene.render;
-        let requalified = self.renderer.set_quality(self.gpu.quality(render.msaa, render.anisotropy))?;
-        if std::mem::replace(&mut self.repairs, snapshot.repairs) != snapshot.repairs
-            || !Arc::ptr_eq(&snapshot.data, &self.shown) && self.outdated_since.is_none()
-        {
+    /// Brings the renderer and the screens into line with the scene.
+    fn fit(&mut self, snapshot: &Snapshot, closed: Vec<Window>) -> Result<()> {
+        if !closed.is_empty() {
+            // The last frame holds on to their swapchains.
+            self.renderer.finish()?;
+        }
+        let (live, mut old) = (&snapshot.live, std::mem::take(&mut self.screens));
+        if self.renderer.set_quality(self.gpu.quality(live.scene.render.msaa, live.scene.render.anisotropy))? {
+            old.clear();
+        }
+        let has_news = !Arc::ptr_eq(&snapshot.data, &self.shown) && self.outdated_since.is_none();
+        if std::mem::replace(&mut self.repairs, snapshot.repairs) != snapshot.repairs || has_news {
             self.renderer.retry();
         }
-        self.screens.iter_mut().try_for_each(|screen| screen.fit(&mut self.renderer, requalified))
+        for table in live.screens.iter() {
+            let kept = old.iter().position(|screen| screen.status.name == table.name).map(|slot| old.swap_remove(slot));
+            self.screens.push(Screen::follow(
+                kept,
+                table,
+                live,
+                self.windows.get(table.window_name()),
+                &mut self.renderer,
+            )?);
+        }
+        Ok(())
     }
 
-    /// One for each camera, in the order of `Scene::camera_names`. A camera's screens all get the same tiles.
-    fn plan(&self, snapshot: &Snapshot, data: &Data, now: Instant) -> Vec<Plan> {
-        let look = Arc::new(style::look(&snapshot.live, data, now));
-        let of_camera = |camera: &str| {
-            let screens = self.screens.iter().filter(|screen| screen.status.camera == camera);
-            let views: Vec<_> = screens.map(|screen| screen.view(&snapshot.live, data, now)).collect();
+    /// The plans to draw, and those of newer data that is not yet whole. Data that is whole becomes the shown.
+    fn select(&mut self, snapshot: &Snapshot) -> (Vec<Plan>, Vec<Plan>) {
+        let plans = self.plan(snapshot, &snapshot.data);
+        if !Arc::ptr_eq(&snapshot.data, &self.shown) {
+            let (since, revision) = *self.outdated_since.get_or_insert((snapshot.now, snapshot.revision));
+            let overdue = snapshot.now.duration_since(since) > SWAP_PATIENCE;
+            let is_steered = snapshot.live.is_moving(snapshot.now) || snapshot.revision != revision;
+            let is_urgent = overdue && is_steered || !self.shown.is_in_world_of(&snapshot.data);
+            if !plans.iter().all(|plan| plan.complete || plan.covered && is_urgent) {
+                return (self.plan(snapshot, &self.shown), plans);
+            }
+            (self.shown, self.outdated_since) = (snapshot.data.clone(), None);
+            self.renderer.drop_unused();
+        }
+        (plans, Vec::new())
+    }
+
+    /// One for each camera that a screen follows, in the order of their names. All its screens and eyes get the same tiles.
+    fn plan(&self, Snapshot { live, now, .. }: &Snapshot, data: &Data) -> Vec<Plan> {
+        let look = Arc::new(style::look(live, data, *now));
+        let of_camera = |camera: &String| {
+            let screens = self.screens.iter().filter(|screen| screen.status.camera == *camera);
+            let views = View::merged(
+                screens
+                    .flat_map(|screen| screen.setup.sights(live, data.stage(), *now))
+                    .flatten()
+                    .map(|sight| sight.view),
+            );
             (!views.is_empty()).then(|| self.renderer.plan(&data.scenery, &look, &views))
         };
-        snapshot.live.scene.camera_names().into_iter().filter_map(of_camera).collect()
+        live.camera_names.iter().filter_map(of_camera).collect()
     }
 
     fn draw(&mut self, plans: &[Plan], started: Instant, waits: bool) -> Result<()> {
         self.report.frame += 1;
         self.report.frames_with_holes += u64::from(plans.iter().any(|plan| !plan.covered));
-        let (shots, windows): (Vec<Shot>, Vec<_>) =
-            self.screens.iter_mut().filter_map(|screen| screen.shoot(plans, self.report.frame)).unzip();
-        self.renderer.draw(&shots, windows.into_iter().flatten().collect())?;
+        self.screens.iter_mut().for_each(|screen| screen.commit(self.report.frame));
+        let shots: Vec<Shot> = self.screens.iter().filter_map(|screen| screen.shot(plans)).collect();
+        let windows = self.windows.iter_mut().filter_map(|(name, window)| window.serve(name, &self.screens));
+        let figures = self.renderer.draw(&shots, windows.collect())?;
         if waits {
             self.renderer.finish()?;
         }
         let took = started.elapsed();
-        self.screens.iter_mut().for_each(|screen| screen.status.frame_ms = took.as_secs_f64() * 1e3);
+        self.screens
+            .iter_mut()
+            .zip(figures)
+            .for_each(|(screen, figures)| screen.note(figures, took.as_secs_f64() * 1e3));
         self.refine_after = started + took * LOADING_SHARE;
         Ok(())
     }
 
-    fn capture(&mut self, order: &CaptureOrder, plans: &[Plan]) -> Result<Option<Picture>> {
-        let screen = self.screens.iter().find(|screen| screen.status.name == order.screen);
-        screen.map_or(Ok(None), |screen| screen.capture(&mut self.renderer, plans, order.depth))
+    /// Returns whether it got on.
+    fn advance_poster(&mut self, plan: &Plan) -> Result<bool> {
+        let Some(poster) = self.posters.front_mut().filter(|_| !self.renderer.is_loading(plan)) else {
+            return Ok(false);
+        };
+        if !plan.complete || poster.draw(&mut self.renderer, plan)? {
+            let failure = self.load_error.clone().unwrap_or_default();
+            self.posters
+                .pop_front()
+                .map(|poster| poster.order.reply.send(if plan.complete { Ok(poster.picture) } else { Err(failure) }));
+        }
+        Ok(true)
+    }
+
+    fn capture(&mut self, order: CaptureOrder, snapshot: &Snapshot, plans: &[Plan]) {
+        let Some(chosen) = self.screens.iter().find(|screen| screen.status.name == order.screen) else {
+            return drop(order.reply.send(Err("the screen has gone; name another".into())));
+        };
+        let picture: Result<Option<Picture>> = match order.subject {
+            Subject::Screen => chosen.capture(&mut self.renderer, plans, order.depth),
+            Subject::Wall => {
+                // Where there is a screen for each eye, those of the chosen screen's eye make the wall.
+                let of_wall = |screen: &&Screen| {
+                    screen.status.camera == chosen.status.camera
+                        && [Eye::Centre, chosen.setup.table.eye].contains(&screen.setup.table.eye)
+                };
+                let part = |screen| {
+                    Ok(Screen::capture(screen, &mut self.renderer, plans, false)?
+                        .map(|picture| (&screen.setup.table, picture)))
+                };
+                let parts: Result<Option<Vec<_>>> = self.screens.iter().filter(of_wall).map(part).collect();
+                parts.map(|parts| parts.map(|parts| wall_picture::join(&parts)))
+            }
+            Subject::Poster(size) | Subject::Panorama(size) => {
+                return self.posters.push_back(Poster::new(
+                    order,
+                    size,
+                    &chosen.setup.table,
+                    snapshot.clone(),
+                    self.report.frame,
+                ));
+            }
+        };
+        let _ = order.reply.send(
+            picture
+                .map_err(|error| error.to_string())
+                .and_then(|picture| picture.ok_or("nothing is drawn yet; try again".into())),
+        );
     }
 }

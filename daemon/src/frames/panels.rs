@@ -24,11 +24,14 @@ const KEYS: [(&str, &str); 13] = [
 #[derive(Clone, Default, PartialEq)]
 pub struct Contents {
     pub size: UVec2,
-    pub swipe: Option<f32>,
+    /// The picture is a circle, so its corners do not show.
+    pub round: bool,
     /// The legend and the credits.
     pub legend: [Vec<Row>; 2],
     pub notices: Vec<String>,
     pub keys: bool,
+    /// Written large.
+    pub name: Option<String>,
 }
 
 #[derive(Default)]
@@ -43,7 +46,7 @@ impl Panels {
         if contents == self.contents {
             return false;
         }
-        let Contents { size, swipe, legend: [legend, credits], notices, keys } = contents.clone();
+        let Contents { size, round, legend: [legend, credits], notices, keys, name } = contents.clone();
         let keys = KEYS.iter().filter(|_| keys).map(|&(key, effect)| Row::Pair(key.into(), effect.into())).collect();
         let boxes = [
             (legend, Vec2::Y),
@@ -51,10 +54,16 @@ impl Panels {
             (notices.into_iter().map(Row::Text).collect(), Vec2::splat(0.5)),
             (keys, Vec2::X),
         ];
-        self.panels = swipe.map(|position| Panel::divider(size.y, position)).into_iter().collect();
-        self.panels.extend(
-            boxes.iter().filter(|(rows, _)| !rows.is_empty()).map(|(rows, anchor)| Panel::new(rows, *anchor, size)),
-        );
+        let place = |anchor: Vec2| if round { anchor.lerp(Vec2::splat(0.5), 0.55) } else { anchor };
+        self.panels = boxes
+            .iter()
+            .filter(|(rows, _)| !rows.is_empty())
+            .map(|(rows, anchor)| Panel::new(rows, place(*anchor), size, 34.0))
+            .collect();
+        self.panels.extend(name.map(|name| {
+            let lines = (name.chars().count() as f32 * 0.6).max(4.0);
+            Panel::new(&[Row::Title(name)], Vec2::splat(0.5), size, lines)
+        }));
         self.contents = contents;
         true
     }

@@ -1,52 +1,59 @@
 //! What one frame takes from the hub, all at one moment.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Instant;
 
-use super::screen::Screen;
+use super::window::Window;
 use crate::data::Data;
 use crate::hub::Hub;
 use crate::live::Live;
 
+#[derive(Clone)]
 pub struct Snapshot {
     pub live: Live,
     pub data: Arc<Data>,
+    /// The frame's one reading of the clock.
+    pub now: Instant,
     pub revision: u64,
     pub repairs: u64,
-    pub has_windows: bool,
     /// What windows say while they have no terrain to show.
     pub notices: Vec<String>,
 }
 
 impl Snapshot {
-    /// Also makes `screens` those of the scene, and hands them their windows.
-    pub fn take(hub: &Hub, screens: &mut Vec<Screen>) -> Self {
-        let mut old = std::mem::take(screens);
-        hub.update(|state| {
+    /// Also makes `windows` those that are open, and returns those that have closed.
+    pub fn take(hub: &Hub, windows: &mut BTreeMap<String, Window>) -> (Self, Vec<Window>) {
+        let mut old = std::mem::take(windows);
+        let snapshot = hub.update(|state| {
+            let now = Instant::now();
             state.frame_due = false;
-            let (scene, sources) = (state.live.scene.clone(), &state.sources);
-            for table in &scene.screens {
-                let kept =
-                    old.iter().position(|screen| screen.status.name == table.name).map(|slot| old.swap_remove(slot));
-                let mut screen = kept.unwrap_or_default();
-                screen.follow(table, &scene, state.windows.get_mut(&table.name));
-                screens.push(screen);
+            state.live.advance_tour(now);
+            for (name, open) in &mut state.windows {
+                let kept = open.presenter.is_none().then(|| old.remove(name)).flatten();
+                windows.extend(Window::follow(kept, open).map(|window| (name.clone(), window)));
             }
             let notice = |one: &terrain_proto::v1::SourceStatus| {
                 one.error.clone().or(one.progress.map(|share| format!("Baking {}: {:.0}%", one.name, share * 100.0)))
             };
-            let mut notices: Vec<String> = sources.datasets.iter().filter_map(notice).collect();
+            let mut notices: Vec<String> = state.sources.datasets.iter().filter_map(notice).collect();
             notices.extend(
-                scene.datasets.is_empty().then(|| "No terrain yet. Try: terrainctl dataset add NAME FILE".into()),
+                state
+                    .live
+                    .scene
+                    .datasets
+                    .is_empty()
+                    .then(|| "No terrain yet. Try: terrainctl dataset add NAME FILE".into()),
             );
-            let (live, data) = (state.live.clone(), state.data.clone());
             Self {
-                live,
-                data,
+                live: state.live.clone(),
+                data: state.data.clone(),
+                now,
                 revision: state.revision,
                 repairs: state.repairs,
-                has_windows: !state.windows.is_empty(),
                 notices,
             }
-        })
+        });
+        (snapshot, old.into_values().collect())
     }
 }

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use glam::{DVec2, DVec3, UVec2};
+use glam::{DVec2, DVec3};
 use terrain::camera::{Pose, wrap_heading};
-use terrain::flight::Flight;
-use terrain::navigation::home;
+use terrain::flight::{Flight, Way};
+use terrain::navigation::{Ground, Navigator, home, overview};
 use terrain::placement::Placement;
 use terrain::rect::Rect;
 use terrain::world::World;
 use terrain_bake::Frame;
-use terrain_config::Camera;
+use terrain_config::{Camera, Orbit, Projection};
 
 use super::Live;
 use super::fades::Fade;
@@ -35,7 +35,7 @@ pub struct Setting {
 pub struct Rig {
     /// At the end of the flight, if there is one.
     pose: Pose,
-    flight: Option<Fade<Pose>>,
+    pub(super) flight: Option<Fade<Arc<Flight>>>,
     /// Someone has moved it.
     moved: bool,
 }
@@ -52,24 +52,37 @@ impl Live {
             let same_world = old.frame.agrees_with(&setting.frame);
             self.rigs.retain(|_, rig| same_world && (rig.moved || old.dataset == setting.dataset));
         }
-        let firm = self.setting.insert(setting).firm;
-        for name in self.scene.camera_names().into_iter().filter(|_| firm) {
-            let pose = self.first_view(name);
-            self.rigs.entry(name.into()).or_insert(Rig { pose, flight: None, moved: false });
+        self.steered = self.steered.or(setting.firm.then(Instant::now));
+        self.setting = Some(setting);
+        self.pin_cameras();
+    }
+
+    /// Once the data is baked, a camera that is at its first view no longer follows the data's range.
+    pub(super) fn pin_cameras(&mut self) {
+        for name in self
+            .camera_names
+            .clone()
+            .iter()
+            .filter(|_| self.setting.as_ref().is_some_and(|setting| setting.firm))
+            .collect::<Vec<_>>()
+        {
+            if !self.rigs.contains_key(name) {
+                self.rigs.insert(name.clone(), Rig { pose: self.first_view(name), flight: None, moved: false });
+            }
         }
     }
 
     /// A good view of the first dataset, changed by the camera's table if it has one.
     pub fn first_view(&self, name: &str) -> Pose {
-        let screen = self.scene.screens.iter().find(|screen| screen.camera == name).or(self.scene.screens.first());
-        let size = screen.map_or(UVec2::ONE, |screen| screen.size.into());
+        let screen = self.screens.iter().find(|screen| screen.camera == name).unwrap_or(&self.screens[0]);
         let pose = self.setting.as_ref().map_or(Pose { position: DVec3::Z * 1000.0, ..Pose::default() }, |setting| {
-            home(
-                &setting.placement,
-                setting.focus,
-                setting.range_m.map(|height| f64::from(height) * self.scene.space.exaggeration),
-                size,
-            )
+            let range_m = setting.range_m.map(|height| f64::from(height) * self.scene.space.exaggeration);
+            match screen.projection {
+                Projection::Orthographic => {
+                    overview(&setting.placement, (range_m[0] + range_m[1]) / 2.0, screen.size.into())
+                }
+                _ => home(&setting.placement, setting.focus, range_m, screen.size.into()),
+            }
         });
         let table = self.scene.cameras.iter().find(|camera| camera.name == name);
         table.and_then(|table| changed(pose, table, self.world()).ok()).unwrap_or(pose)
@@ -77,28 +90,53 @@ impl Live {
 
     pub fn pose(&self, name: &str, now: Instant) -> Pose {
         match self.rigs.get(name) {
-            Some(Rig { pose, flight: Some(flight), .. }) => {
-                Flight { from: flight.from, to: *pose }.at(self.world(), flight.share(now))
-            }
+            Some(Rig { flight: Some(flight), .. }) => flight.from.at(self.world(), flight.share(now)),
             Some(rig) => rig.pose,
             None => self.first_view(name),
         }
     }
 
     pub fn is_flying(&self, name: &str, now: Instant) -> bool {
-        self.rigs.get(name).and_then(|rig| rig.flight.as_ref()).is_some_and(|flight| flight.share(now) < 1.0)
+        self.rigs.get(name).and_then(|rig| rig.flight.as_ref()).is_some_and(|flight| flight.is_running(now))
     }
 
-    /// It ends a flight.
-    pub fn set_pose(&mut self, name: &str, pose: Pose) {
+    /// By someone's hand: it ends a flight, and a tour of that camera.
+    pub fn set_pose(&mut self, name: &str, pose: Pose, now: Instant) {
+        self.note_steering(name, now);
         self.rigs.insert(name.into(), Rig { pose, flight: None, moved: true });
     }
 
-    pub fn move_camera(&mut self, to: &Camera, from_home: bool, seconds: f64, now: Instant) -> Result<(), String> {
-        let from = self.pose(&to.name, now);
-        let pose = changed(if from_home { self.first_view(&to.name) } else { from }, to, self.world())?;
-        self.rigs.insert(to.name.clone(), Rig { pose, flight: Fade::new(from, seconds, now), moved: true });
-        Ok(())
+    /// The same by the keys that `to` has.
+    pub fn set_camera(&mut self, to: &Camera, now: Instant) -> Result<(), String> {
+        changed(self.pose(&to.name, now), to, self.world()).map(|pose| self.set_pose(&to.name, pose, now))
+    }
+
+    pub(super) fn launch(&mut self, name: &str, flight: Arc<Flight>, seconds: f64, now: Instant) {
+        let pose = flight.at(self.world(), 1.0);
+        self.rigs.insert(name.into(), Rig { pose, flight: Fade::new(flight, seconds, now), moved: true });
+    }
+
+    /// One that takes no time has nothing to clear.
+    pub(super) fn flight(
+        &self,
+        from: Pose,
+        way: Way,
+        (seconds, steady): (f64, bool),
+        ground: &dyn Ground,
+    ) -> Arc<Flight> {
+        let flight = Flight::new(from, way, steady);
+        Arc::new(if seconds > 0.0 { flight.over(self.world(), ground) } else { flight })
+    }
+
+    pub(super) fn orbit(&self, from: Pose, orbit: Orbit, ground: &dyn Ground) -> Result<Way, String> {
+        let world = self.world();
+        changed(from, &Camera { position: orbit.around, heading: Some(orbit.degrees), ..Camera::default() }, world)?;
+        let ahead = || Navigator { world, ground }.pick(from.eye(world), -from.world_from_view(world).z_axis);
+        let pivot = orbit.around.map(|around| world.point(around.into())).or_else(ahead);
+        Ok(Way::Around {
+            pivot: pivot.ok_or("the camera looks at no ground; give a point to orbit around")?,
+            degrees: orbit.degrees,
+        })
     }
 
     /// The tables' poses can be judged only once the world is known.
@@ -108,7 +146,7 @@ impl Live {
     }
 }
 
-fn changed(pose: Pose, by: &Camera, world: World) -> Result<Pose, String> {
+pub(super) fn changed(pose: Pose, by: &Camera, world: World) -> Result<Pose, String> {
     if let Some(problem) = by.problems().first() {
         return Err(problem.to_string());
     }

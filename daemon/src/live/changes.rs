@@ -1,13 +1,14 @@
 //! The API's changes, applied to the scene. Nothing here opens a file.
 
-use std::sync::Arc;
 use std::time::Instant;
 
-use terrain_config::{Camera, Dataset, Layer, amended, nearest};
+use terrain::flight::Way;
+use terrain_config::{Bookmark, Camera, Dataset, Layer, LayerLook, Orbit, Screen, Tour, amended, nearest};
 use terrain_proto::v1::{self, change::Change};
 
-use super::Live;
+use super::cameras::changed;
 use super::fades::Fade;
+use super::{Context, Live, Test};
 
 const LONGEST_S: f64 = 1e6;
 
@@ -28,48 +29,165 @@ pub fn named<'a>(kind: &str, name: &str, names: impl IntoIterator<Item = &'a str
     })
 }
 
+fn point(numbers: &[f64]) -> Result<Option<[f64; 3]>, String> {
+    let wrong = |_| "camera: a point is three numbers; give X,Y,Z or LON,LAT,HEIGHT".into();
+    (!numbers.is_empty()).then(|| numbers.try_into().map_err(wrong)).transpose()
+}
+
 impl Live {
     /// The scene after all the changes, and what they ask to reload.
-    pub fn with(&self, changes: &[v1::Change], now: Instant) -> Result<(Self, Vec<Reload>), String> {
+    pub fn with(&self, changes: &[v1::Change], context: &Context, now: Instant) -> Result<(Self, Vec<Reload>), String> {
         let (mut live, mut reloads) = (self.clone(), Vec::new());
         for v1::Change { change, duration } in changes {
             if !(0.0..=LONGEST_S).contains(duration) {
                 return Err(format!("the duration cannot be {duration}; give seconds from 0 to {LONGEST_S}"));
             }
-            let change =
-                change.as_ref().ok_or("a change is empty, or newer than this terraind; set one of its fields")?;
-            reloads.extend(live.apply(change, *duration, now)?);
-            live.check()?;
-        }
-        if !Arc::ptr_eq(&live.scene, &self.scene) {
-            Arc::make_mut(&mut live.scene).resolve_paths(&std::env::current_dir().unwrap_or_default());
+            match change.as_ref().ok_or("a change is empty, or newer than this terraind; set one of its fields")? {
+                Change::PlayTour(order) => live.play(order, context, now)?,
+                change if live.steer(change, *duration, context, now)? => {}
+                change => reloads.extend(live.apply(change, *duration, now)?),
+            }
         }
         Ok((live, reloads))
     }
 
-    fn apply(&mut self, change: &Change, seconds: f64, now: Instant) -> Result<Option<Reload>, String> {
-        let before = self.scene.clone();
+    /// Returns whether the change is one of those that move a camera.
+    fn steer(&mut self, change: &Change, seconds: f64, context: &Context, now: Instant) -> Result<bool, String> {
+        let (name, way) = match change {
+            Change::MoveCamera(v1::MoveCamera { to, home }) => {
+                let to = self.camera_keys(&to.clone().unwrap_or_default())?;
+                let start = if *home { self.first_view(&to.name) } else { self.pose(&to.name, now) };
+                (to.name.clone(), Way::To(changed(start, &to, self.world())?))
+            }
+            Change::OrbitCamera(v1::Orbit { camera, around, degrees }) => {
+                let name = self.camera(camera)?;
+                let orbit = Orbit { around: point(around)?, degrees: *degrees };
+                (name.clone(), self.orbit(self.pose(&name, now), orbit, context.ground)?)
+            }
+            Change::GoToBookmark(v1::Bookmark { name, camera }) => {
+                let (bookmark, name) = (self.bookmark(name)?, self.camera(camera)?);
+                bookmark.layers.iter().try_for_each(|look| self.take_look(look, seconds, now))?;
+                (name.clone(), Way::To(changed(self.pose(&name, now), &bookmark.camera, self.world())?))
+            }
+            _ => return Ok(false),
+        };
+        let flight = self.flight(self.pose(&name, now), way, (seconds, false), context.ground);
+        self.note_steering(&name, now);
+        self.launch(&name, flight, seconds, now);
+        Ok(true)
+    }
+
+    pub fn camera_keys(&self, keys: &v1::Camera) -> Result<Camera, String> {
+        let v1::Camera { heading, pitch, roll, fov, .. } = *keys;
+        Ok(Camera {
+            name: self.camera(keys.name())?,
+            position: point(&keys.position)?,
+            look_at: point(&keys.look_at)?,
+            heading,
+            pitch,
+            roll,
+            fov,
+        })
+    }
+
+    /// Without the layers that have gone since it was saved.
+    pub(super) fn bookmark(&self, name: &str) -> Result<Bookmark, String> {
+        let (all, layers) = (&self.scene.bookmarks, &self.scene.layers);
+        let mut bookmark = all[named("bookmark", name, all.iter().map(|bookmark| bookmark.name.as_str()))?].clone();
+        bookmark.layers.retain(|look| layers.iter().any(|layer| layer.name == look.name));
+        Ok(bookmark)
+    }
+
+    pub(super) fn take_look(&mut self, look: &LayerLook, seconds: f64, now: Instant) -> Result<(), String> {
+        let LayerLook { name, visible, opacity, level, .. } = look.clone();
+        let (blend, range) =
+            (look.blend.map(|blend| <&str>::from(blend).into()), look.range.map_or(Vec::new(), Vec::from));
+        self.apply(
+            &Change::SetLayer(v1::Layer { name, visible, opacity, blend, level, range, ..Default::default() }.into()),
+            seconds,
+            now,
+        )
+        .map(drop)
+    }
+
+    fn save_bookmark(&self, name: &str, camera: &str, now: Instant) -> Result<Bookmark, String> {
+        let pose = self.pose(&self.camera(camera)?, now);
+        let [heading, pitch, roll, fov] = [pose.heading, pose.pitch, pose.roll, pose.fov].map(Some);
+        let look = |layer: &Layer| {
+            let Layer { visible, opacity, blend, level, range, .. } = *layer;
+            LayerLook {
+                name: layer.name.clone(),
+                visible: Some(visible),
+                opacity: Some(opacity),
+                blend: Some(blend),
+                level,
+                range,
+            }
+        };
+        let camera = Camera { position: Some(pose.position.into()), heading, pitch, roll, fov, ..Camera::default() };
+        Ok(Bookmark { name: name.into(), camera, layers: self.scene.layers.iter().map(look).collect() })
+    }
+
+    /// For the changes of tables.
+    pub(super) fn apply(&mut self, change: &Change, seconds: f64, now: Instant) -> Result<Option<Reload>, String> {
+        let (before, screens) = (self.scene.clone(), self.screens.clone());
         let dataset = |name: &str| named("dataset", name, before.datasets.iter().map(|dataset| dataset.name.as_str()));
         let layer = |name: &str| named("layer", name, before.layers.iter().map(|layer| layer.name.as_str()));
-        if let Change::MoveCamera(v1::MoveCamera { to, home }) = change {
-            let (to, names) = (to.clone().unwrap_or_default(), before.camera_names());
-            if [&to.position, &to.look_at].iter().any(|point| !matches!(point.len(), 0 | 3)) {
-                return Err("camera: a point is three numbers; give X,Y,Z or LON,LAT,HEIGHT".into());
-            }
-            let name = names[named("camera", to.name(), names.iter().copied())?].into();
-            self.move_camera(&Camera { name, ..amended(&Camera::default(), &to)? }, *home, seconds, now)?;
-            return Ok(None);
-        }
-
         let mut scene = (*before).clone();
+        // The screen that a scene has when it names none becomes a table, so that it stays when another is added.
+        if matches!(change, Change::AddScreen(_) | Change::SetScreen(_) | Change::RemoveScreen(_))
+            && scene.wall.is_none()
+        {
+            scene.screens = screens.to_vec();
+        }
+        let of_wall = screens.len() - scene.screens.len();
+        let screen = |name: &str| {
+            let slot = named("screen", name, screens.iter().map(|screen| screen.name.as_str()))?;
+            slot.checked_sub(of_wall).ok_or(format!("screen {name:?} is a part of the wall; change the wall"))
+        };
         match change {
-            Change::MoveCamera(_) => {}
+            Change::MoveCamera(_) | Change::OrbitCamera(_) | Change::GoToBookmark(_) | Change::PlayTour(_) => {}
+            Change::AddScreen(keys) => scene.screens.push(amended(&Screen::default(), keys)?),
+            Change::SetScreen(keys) => {
+                let slot = &mut scene.screens[screen(&keys.name)?];
+                *slot = amended(slot, keys)?;
+            }
+            Change::RemoveScreen(name) => {
+                scene.screens.remove(screen(name)?);
+                scene.forget_missing();
+                if screens.len() == 1 {
+                    return Err(format!("screen {name:?} is the only one; add another first"));
+                }
+            }
+            Change::SetWall(keys) => scene.wall = Some(amended(&scene.wall.unwrap_or_default(), keys)?),
+            Change::SetViewer(keys) => scene.viewer = amended(&scene.viewer, keys)?,
+            Change::ShowTest(test) => {
+                self.test =
+                    [Test::Off, Test::Identify, Test::Pattern][named("test", test, ["off", "identify", "pattern"])?]
+            }
+            Change::SaveBookmark(v1::Bookmark { name, camera }) => {
+                let slot = scene.bookmarks.iter().position(|old| old.name == *name).unwrap_or(scene.bookmarks.len());
+                scene
+                    .bookmarks
+                    .splice(slot..scene.bookmarks.len().min(slot + 1), [self.save_bookmark(name, camera, now)?]);
+            }
+            Change::RemoveBookmark(name) => {
+                _ = scene.bookmarks.remove(named(
+                    "bookmark",
+                    name,
+                    before.bookmarks.iter().map(|old| old.name.as_str()),
+                )?)
+            }
+            Change::AddTour(keys) => scene.tours.push(amended(&Tour::default(), keys)?),
+            Change::RemoveTour(name) => {
+                _ = scene.tours.remove(named("tour", name, before.tours.iter().map(|old| old.name.as_str()))?)
+            }
             Change::SetThreshold(keys) => scene.threshold = amended(&scene.threshold, keys)?,
             Change::SetScene(keys) => scene.space = amended(&scene.space, keys)?,
             Change::SetRender(keys) => scene.render = amended(&scene.render, keys)?,
             Change::SetSwipe(keys) => scene.swipe = amended(&scene.swipe, keys)?,
             Change::SetLegend(keys) => {
-                scene.legend.screen = scene.legend.screen.or(scene.screens.first().map(|screen| screen.name.clone()));
+                scene.legend.screen = scene.legend.screen.or(Some(screens[0].name.clone()));
                 scene.legend = amended(&scene.legend, keys)?;
             }
             Change::SetLight(keys) => {
@@ -118,7 +236,11 @@ impl Live {
             }
             Change::ReloadLayer(name) => return layer(name).map(|_| Some(Reload::Layer(name.clone()))),
         }
-        self.scene = scene.into();
-        Ok(None)
+        if matches!(change, Change::SetWall(_)) && before.wall.is_none() && scene.screens.is_empty() {
+            // The wall takes the place of the screen that a scene has when it names none.
+            scene.legend.screen = scene.legend.screen.map(|_| "r1c1".into());
+        }
+        scene.resolve_paths(&std::env::current_dir().unwrap_or_default());
+        self.take_scene(scene).map(|()| None)
     }
 }

@@ -14,16 +14,26 @@ pub struct Fade<T> {
     pub from: T,
     start: Instant,
     seconds: f64,
+    /// It stands still at this share.
+    held: Option<f64>,
 }
 
 impl<T> Fade<T> {
     pub fn new(from: T, seconds: f64, start: Instant) -> Option<Self> {
-        (seconds > 0.0).then_some(Self { from, start, seconds })
+        (seconds > 0.0).then_some(Self { from, start, seconds, held: None })
     }
 
     /// From 0 to 1.
     pub fn share(&self, now: Instant) -> f64 {
-        (now.saturating_duration_since(self.start).as_secs_f64() / self.seconds).min(1.0)
+        self.held.unwrap_or((now.saturating_duration_since(self.start).as_secs_f64() / self.seconds).min(1.0))
+    }
+
+    pub fn is_running(&self, now: Instant) -> bool {
+        self.held.is_none() && self.share(now) < 1.0
+    }
+
+    pub fn hold(&mut self, now: Instant) {
+        self.held = Some(self.share(now));
     }
 }
 
@@ -37,8 +47,8 @@ pub struct Faded {
 
 impl Live {
     pub fn is_fading(&self, now: Instant) -> bool {
-        self.layer_fades.values().any(|fade| fade.share(now) < 1.0)
-            || self.sun_fade.as_ref().is_some_and(|fade| fade.share(now) < 1.0)
+        self.layer_fades.values().any(|fade| fade.is_running(now))
+            || self.sun_fade.as_ref().is_some_and(|fade| fade.is_running(now))
     }
 
     pub fn faded(&self, to: &Layer, now: Instant) -> Faded {

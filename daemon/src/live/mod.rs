@@ -4,51 +4,128 @@
 mod cameras;
 mod changes;
 mod fades;
+mod tours;
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
 pub use cameras::Setting;
-pub use changes::{Reload, named};
+pub use changes::Reload;
 pub use fades::Faded;
-use terrain_config::ramp::Ramp;
-use terrain_config::{Layer, Scene};
+use glam::DVec3;
+use terrain::navigation::Ground;
+use terrain_config::{Layer, Scene, Screen};
 
 use self::cameras::Rig;
+use self::changes::named;
 use self::fades::Fade;
+use self::tours::{Playing, Program};
+use crate::attachments::Attached;
 
 #[derive(Clone, Default)]
 pub struct Live {
     pub scene: Arc<Scene>,
-    /// By file: the last good reading of each.
-    pub ramps: BTreeMap<String, Arc<Ramp>>,
+    /// All the scene's, the wall's first.
+    pub screens: Arc<Vec<Screen>>,
+    pub camera_names: Arc<Vec<String>>,
+    /// Of the screen that a scene has when it names none.
+    usual_size: Option<[u32; 2]>,
+    /// All that have been seen. `None` with no display.
+    pub monitors: Option<Arc<Vec<String>>>,
+    pub attached: Attached,
     /// `None` until a dataset has been opened.
     pub setting: Option<Setting>,
+    pub head: Head,
+    pub test: Test,
     /// By name. A camera without one is at its first view.
     rigs: BTreeMap<String, Rig>,
     layer_fades: BTreeMap<String, Fade<Arc<Layer>>>,
     sun_fade: Option<Fade<terrain::sun::Sun>>,
+    playing: Option<Playing>,
+    /// When a camera or a tour was last steered, or the first data came.
+    steered: Option<Instant>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Head {
+    /// In the room, from the viewer's usual position.
+    pub offset: DVec3,
+    /// Degrees to the right.
+    pub yaw: f64,
+}
+
+/// What helps to set a wall up.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Test {
+    #[default]
+    Off,
+    Identify,
+    Pattern,
+}
+
+/// What a change takes besides the scene. It is made twice with the same context: first on a copy, where it may wait for
+/// the disk, and then for good, where it finds the heights at hand and the tour compiled.
+pub struct Context<'a> {
+    pub ground: &'a dyn Ground,
+    program: RefCell<Option<Arc<Program>>>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(ground: &'a dyn Ground) -> Self {
+        Self { ground, program: RefCell::default() }
+    }
 }
 
 impl Live {
-    pub fn new(scene: Scene) -> Self {
-        Self { scene: scene.into(), ..Self::default() }
+    /// `size` replaces that of each screen that the scene has now.
+    pub fn new(mut scene: Scene, size: Option<[u32; 2]>) -> Self {
+        let sizes = scene
+            .screens
+            .iter_mut()
+            .map(|screen| &mut screen.size)
+            .chain(scene.wall.iter_mut().map(|wall| &mut wall.size));
+        sizes.for_each(|own| *own = size.unwrap_or(*own));
+        let mut live = Self { usual_size: size, ..Self::default() };
+        live.set_scene(scene);
+        live
+    }
+
+    fn set_scene(&mut self, scene: Scene) {
+        let mut screens = scene.all_screens();
+        if scene.screens.is_empty() && scene.wall.is_none() {
+            screens[0].size = self.usual_size.unwrap_or(screens[0].size);
+        }
+        (self.screens, self.camera_names, self.scene) = (screens.into(), scene.camera_names().into(), scene.into());
+        self.rigs.retain(|name, _| self.camera_names.contains(name));
+        self.playing.take_if(|playing| !self.scene.tours.iter().any(|tour| tour.name == playing.name()));
+        self.pin_cameras();
+    }
+
+    /// The first, if the name is empty.
+    pub fn screen(&self, name: &str) -> Result<&Screen, String> {
+        Ok(&self.screens[named("screen", name, self.screens.iter().map(|screen| screen.name.as_str()))?])
+    }
+
+    /// A camera's name; the first screen's, if it is empty.
+    pub fn camera(&self, name: &str) -> Result<String, String> {
+        Ok(self.camera_names[named("camera", name, self.camera_names.iter().map(String::as_str))?].clone())
     }
 
     /// Whether the next frame will differ from this one by the clock alone.
     pub fn is_moving(&self, now: Instant) -> bool {
-        self.is_fading(now) || self.rigs.keys().any(|name| self.is_flying(name, now))
+        self.is_touring() || self.is_fading(now) || self.rigs.keys().any(|name| self.is_flying(name, now))
     }
 
     /// Takes in the differences between two versions of the scene file.
     pub fn follow_file(&mut self, before: &Scene, after: &Scene, now: Instant) -> Result<(), String> {
         let mut scene = self.scene.following(before, after)?;
         scene.forget_missing();
-        let mut live = Self { scene: scene.into(), ..self.clone() };
-        live.check()?;
+        let mut live = self.clone();
+        live.take_scene(scene)?;
         for camera in after.cameras.iter().filter(|camera| !before.cameras.contains(camera)) {
-            live.move_camera(camera, false, 0.0, now)?;
+            live.set_camera(camera, now)?;
         }
         let unchanged =
             |name: &String| self.scene.layers.iter().any(|old| old.name == *name && live.scene.layers.contains(old));
@@ -57,9 +134,27 @@ impl Live {
         Ok(())
     }
 
+    fn take_scene(&mut self, scene: Scene) -> Result<(), String> {
+        scene.problems().first().map_or(Ok(()), |problem| Err(problem.to_string()))?;
+        self.set_scene(scene);
+        self.check()
+    }
+
+    /// What the scene must meet that depends on the machine or the data.
     pub fn check(&self) -> Result<(), String> {
-        if let Some(problem) = self.scene.problems().first() {
-            return Err(problem.to_string());
+        for (window, known) in self
+            .monitors
+            .iter()
+            .flat_map(|known| self.scene.windows_of(&self.screens).into_iter().map(move |window| (window, known)))
+        {
+            if let Some(monitor) =
+                window.monitor.filter(|monitor| !known.iter().any(|name| name.eq_ignore_ascii_case(monitor)))
+            {
+                return Err(format!(
+                    "screen {:?}: monitor = {monitor:?} is not plugged in; set it to one of {known:?}",
+                    window.name
+                ));
+            }
         }
         if self.scene.light.time.is_some() && self.setting.as_ref().is_some_and(|setting| setting.lon_lat.is_none()) {
             return Err(

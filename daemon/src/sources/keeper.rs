@@ -22,6 +22,7 @@ use super::staging::Stager;
 use super::task::Task;
 use super::text_files::{SceneFile, TextFiles};
 use super::watch::Watch;
+use crate::attachments::Attachment;
 use crate::data::Data;
 use crate::hub::{Hub, SourcesReport};
 use crate::live::{Reload, Setting};
@@ -202,7 +203,7 @@ impl Round {
             self.ledger.tasks.values_mut().for_each(|task| task.look(now));
         }
         let look_took = now.elapsed();
-        self.texts.read(&self.hub, &self.watch, now);
+        self.texts.read(&self.hub, &self.watch, now, looks);
         let ended = self.ledger.tasks.values_mut().map(|task| task.reap(now)).filter(|&ended| ended).count() > 0;
         let live;
         (live, self.orders) = self.hub.read(|state| (state.live.clone(), state.orders));
@@ -266,6 +267,7 @@ impl Round {
         let mut datasets: Vec<_> =
             scene.datasets.iter().map(|dataset| self.ledger.dataset_status(dataset, now)).collect();
         let mut layers: Vec<_> = scene.layers.iter().map(|layer| self.ledger.layer_status(layer, now)).collect();
+        let attachment_errors = self.texts.errors();
         let fail = |state: &mut String, error: &mut Option<String>, cause: Option<String>| {
             if state == "ready" && cause.is_some() {
                 (*state, *error) = ("failed".into(), cause);
@@ -275,7 +277,8 @@ impl Round {
             .iter_mut()
             .for_each(|one| fail(&mut one.state, &mut one.error, self.stager.dataset_errors.get(&one.name).cloned()));
         for (one, layer) in layers.iter_mut().zip(&scene.layers) {
-            let of_ramp = layer.ramp_file().and_then(|file| self.texts.ramp_error(file));
+            let of_ramp =
+                layer.ramp_file().and_then(|file| attachment_errors.get(&Attachment::Ramp(file.into())).cloned());
             fail(&mut one.state, &mut one.error, of_ramp.or(self.stager.layer_errors.get(&one.name).cloned()));
         }
         let idle = !self.ledger.tasks.values().any(Task::is_pending)
@@ -285,6 +288,7 @@ impl Round {
             datasets,
             layers,
             idle,
+            attachment_errors,
             orders: self.orders,
             scene_error: self.texts.scene_error(),
             cache_bytes: self.collector.bytes(),

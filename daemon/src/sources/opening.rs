@@ -1,16 +1,14 @@
 //! Opens what a change brings into the scene before it is made, so that one that cannot work is refused.
 
 use std::collections::BTreeMap;
-use std::path::Path;
-use std::sync::Arc;
 
 use terrain_bake::{Content, ElevationInfo, LayerInfo};
 use terrain_config::Scene;
-use terrain_config::ramp::{self, Ramp};
 
 use super::cache::Cache;
 use super::job::{Job, Outcome, elevation_spec, layer_spec};
 use super::staging::{misplaced, setting};
+use crate::attachments::Attached;
 use crate::live::{Live, Setting};
 use crate::style::check_attribute;
 
@@ -19,21 +17,21 @@ use crate::style::check_attribute;
 pub struct Opened {
     pub datasets: BTreeMap<String, ElevationInfo>,
     pub layers: BTreeMap<String, LayerInfo>,
-    ramps: Vec<(String, Arc<Ramp>)>,
+    attached: Attached,
     setting: Option<Setting>,
 }
 
 impl Opened {
-    /// Gives the scene its new ramps, and a world if it has none from a bake.
+    /// Gives the scene its new attachments, and a world if it has none from a bake.
     pub fn furnish(&self, live: &mut Live, has_data: bool) {
-        live.ramps.extend(self.ramps.iter().cloned());
+        live.attached.extend(&self.attached);
         if let Some(setting) = self.setting.clone().filter(|_| !has_data) {
             live.adopt(setting);
         }
     }
 }
 
-/// Opens the sources and ramps of `after` that `before` lacks. `known` is of `before`. With `whole`, all heights are
+/// Opens the sources and attachments of `after` that `before` lacks. `known` is of `before`. With `whole`, all heights are
 /// read. A bake in the cache that is still fresh spares the opening.
 pub fn open_changes(
     before: &Scene,
@@ -42,7 +40,7 @@ pub fn open_changes(
     cache: Option<&Cache>,
     whole: bool,
 ) -> Result<Opened, String> {
-    (known.ramps, known.setting) = Default::default();
+    (known.attached, known.setting) = (Attached::load_new(before, after, |_| false)?, None);
     let open = |job: Job, bake: Option<Job>| -> Result<Outcome, String> {
         let recalled = cache.zip(bake).and_then(|(cache, bake)| cache.recall(&bake));
         recalled.map_or_else(|| job.run_apart().map_err(|error| error.to_string()), |(_, outcome)| Ok(outcome))
@@ -69,9 +67,6 @@ pub fn open_changes(
     let first = infos().next().map(|(_, info)| info.grid.clone());
     for layer in &after.layers {
         let old = before.layers.iter().find(|old| old.name == layer.name);
-        if let Some(file) = layer.ramp_file().filter(|&file| old.and_then(|old| old.ramp_file()) != Some(file)) {
-            known.ramps.push((file.into(), ramp::load(Path::new(file))?.into()));
-        }
         let Some(spec) = layer_spec(layer) else { continue };
         // Whether there is a ramp makes no file unusable.
         let id = |spec| terrain_bake::digest_of(&terrain_bake::LayerSpec { ramped: false, ..spec });

@@ -1,15 +1,15 @@
-//! The scene file and the ramps, which are small enough to be read in the daemon itself.
+//! The scene file and its attachments, which are small enough to be read in the daemon itself.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use terrain_config::{Scene, ramp};
+use terrain_config::{Scene, file_on_disk};
 
 use super::stamp::Stamp;
 use super::task::STILL;
 use super::watch::Watch;
+use crate::attachments::{Attached, Attachment};
 use crate::hub::Hub;
 
 /// A file that is open for writing, empty or missing is most likely being saved. It is read after this long anyway.
@@ -24,6 +24,7 @@ struct TextFile {
 
 impl TextFile {
     fn new(path: PathBuf, read: Option<Stamp>, now: Instant) -> Self {
+        let path = file_on_disk(&path).to_owned();
         Self { seen: (Stamp::of([path.clone()]), now.checked_sub(STILL).unwrap_or(now)), path, read, error: None }
     }
 
@@ -41,13 +42,19 @@ impl TextFile {
             .then(|| self.seen.1 + if unfinished() { STILL_UNFINISHED } else { STILL })
     }
 
-    fn read_if_due(&mut self, watch: &Watch, now: Instant, read: impl FnOnce(&Path) -> Result<(), String>) {
-        if self.due(watch).is_some_and(|due| due <= now) {
-            (self.read, self.error) = (Some(self.seen.0.clone()), read(&self.path).err());
-            self.error
-                .iter()
-                .flat_map(|error| error.lines())
-                .for_each(|line| tracing::error!("{}", crate::terminal::plain(line)));
+    /// With `again`, one that has failed is tried again even if it has not changed.
+    fn read_if_due(
+        &mut self,
+        watch: &Watch,
+        now: Instant,
+        again: bool,
+        read: impl FnOnce(&Path) -> Result<(), String>,
+    ) {
+        if self.due(watch).map_or(again && self.error.is_some(), |due| due <= now) {
+            let error = read(&self.path).err();
+            let news = error.iter().filter(|_| error != self.error);
+            news.flat_map(|error| error.lines()).for_each(|line| tracing::error!("{}", crate::terminal::plain(line)));
+            (self.read, self.error) = (Some(self.seen.0.clone()), error);
         }
     }
 }
@@ -68,16 +75,16 @@ impl SceneFile {
 
 pub struct TextFiles {
     scene: Option<SceneFile>,
-    ramps: BTreeMap<String, TextFile>,
+    attachments: BTreeMap<Attachment, TextFile>,
 }
 
 impl TextFiles {
     pub fn new(scene: Option<SceneFile>) -> Self {
-        Self { scene, ramps: BTreeMap::new() }
+        Self { scene, attachments: BTreeMap::new() }
     }
 
     fn all(&self) -> impl Iterator<Item = &TextFile> {
-        self.scene.iter().map(|scene| &scene.file).chain(self.ramps.values())
+        self.scene.iter().map(|scene| &scene.file).chain(self.attachments.values())
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -88,7 +95,7 @@ impl TextFiles {
         self.scene
             .iter_mut()
             .map(|scene| &mut scene.file)
-            .chain(self.ramps.values_mut())
+            .chain(self.attachments.values_mut())
             .for_each(|file| file.look(now));
     }
 
@@ -100,32 +107,38 @@ impl TextFiles {
         self.scene.as_ref()?.file.error.clone()
     }
 
-    pub fn ramp_error(&self, path: &str) -> Option<String> {
-        self.ramps.get(path)?.error.clone()
+    pub fn errors(&self) -> BTreeMap<Attachment, String> {
+        self.attachments
+            .iter()
+            .filter_map(|(attachment, file)| Some((attachment.clone(), file.error.clone()?)))
+            .collect()
     }
 
-    /// Takes what has changed into the live scene. What is invalid changes nothing.
-    pub fn read(&mut self, hub: &Hub, watch: &Watch, now: Instant) {
+    /// Takes what has changed into the live scene. What is invalid changes nothing. With `again`, a scene that was
+    /// refused is tried again, since a file that it names may have been mended.
+    pub fn read(&mut self, hub: &Hub, watch: &Watch, now: Instant, again: bool) {
         if let Some(SceneFile { file, scene: before }) = &mut self.scene {
-            file.read_if_due(watch, now, |path| {
+            file.read_if_due(watch, now, again, |path| {
                 if terrain_config::text::read(path, 1).is_ok_and(|text| text.trim().is_empty()) {
                     return Err(format!("{}:1:1: it is empty; write the scene into it again", path.display()));
                 }
                 let after = Scene::load(path).map_err(|error| error.to_string())?;
-                // A new ramp must be there by the frame in which its layer names it.
-                let ramps = after.layers.iter().filter_map(|layer| layer.ramp_file());
-                let ramps: Vec<_> = ramps
-                    .filter_map(|file| Some((file.to_owned(), Arc::new(ramp::load(Path::new(file)).ok()?))))
-                    .collect();
+                // A new attachment must be there by the frame that names it. Only a screen cannot do without its own.
+                let attached = Attached::load_new(before, &after, |attachment| {
+                    matches!(attachment, Attachment::Ramp(_) | Attachment::Tour(_))
+                })
+                .map_err(|cause| format!("{}: {cause}", path.display()))?;
                 let followed = hub.try_change(|state| {
                     state.live.follow_file(before, &after, now)?;
-                    state.live.ramps.extend(ramps);
+                    state.live.attached.extend(&attached);
                     state.orders += 1;
                     Ok::<_, String>(())
                 });
                 followed.map_err(|cause| format!("{}: {cause}", path.display()))?;
-                if (&after.server, &after.cache.dir) != (&before.server, &before.cache.dir) {
-                    tracing::warn!("the new listen address or cache folder takes effect at the next start");
+                if (&after.server, &after.cache.dir, &after.render.gpu)
+                    != (&before.server, &before.cache.dir, &before.render.gpu)
+                {
+                    tracing::warn!("the new listen address, cache folder or GPU takes effect at the next start");
                 }
                 tracing::info!("applied {}", path.display());
                 *before = after;
@@ -134,14 +147,18 @@ impl TextFiles {
         }
 
         let scene = hub.read(|state| state.live.scene.clone());
-        let wanted: Vec<&str> = scene.layers.iter().filter_map(|layer| layer.ramp_file()).collect();
-        self.ramps.retain(|path, _| wanted.contains(&path.as_str()));
-        for path in wanted {
-            let file = self.ramps.entry(path.into()).or_insert_with(|| TextFile::new(path.into(), None, now));
-            file.read_if_due(watch, now, |file| {
-                let ramp = Arc::new(ramp::load(file)?);
-                if hub.read(|state| state.live.ramps.get(path) != Some(&ramp)) {
-                    hub.change(|state| state.live.ramps.insert(path.into(), ramp));
+        let wanted: BTreeSet<Attachment> =
+            Attachment::all(&scene).into_iter().map(|(attachment, _)| attachment).collect();
+        self.attachments.retain(|attachment, _| wanted.contains(attachment));
+        for attachment in wanted {
+            let file = self
+                .attachments
+                .entry(attachment.clone())
+                .or_insert_with(|| TextFile::new(attachment.path().into(), None, now));
+            file.read_if_due(watch, now, false, |_| {
+                let loaded = attachment.load()?;
+                if hub.read(|state| state.live.attached.get(&attachment).cloned()).as_ref() != Some(&loaded) {
+                    hub.change(|state| state.live.attached.insert(attachment, loaded));
                 }
                 Ok(())
             });

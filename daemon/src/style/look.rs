@@ -6,7 +6,7 @@ use std::time::Instant;
 use terrain::select::Thresholds;
 use terrain_config::ramp::Ramp;
 use terrain_config::{self as config, Colour, Derived, Layer, Shading};
-use terrain_render::{Blend, Coat, DebugView, Knots, Look, Paint, Swipe};
+use terrain_render::{Blend, Coat, DebugView, Knots, Look, Paint};
 
 use super::ramps::{by_height, ramp_of};
 use crate::data::Data;
@@ -42,7 +42,7 @@ pub fn look(live: &Live, data: &Data, now: Instant) -> Look {
         },
         base: knots(&by_height(data.stage().range_m())),
         coats,
-        swipe: layers.iter().any(Option::is_some).then_some(Swipe { layers, position: scene.swipe.position }),
+        swipe: layers.iter().any(Option::is_some).then_some(layers),
     }
 }
 

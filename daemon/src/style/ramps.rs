@@ -10,7 +10,7 @@ use crate::live::Live;
 /// The one that the layer names, if that has ever been read.
 pub fn chosen_ramp(live: &Live, layer: &Layer) -> Option<Ramp> {
     let name = layer.ramp.as_ref()?;
-    ramp::built_in(name).or_else(|| Some(Ramp::clone(live.ramps.get(name)?)))
+    ramp::built_in(name).or_else(|| live.attached.ramp(name).map(|ramp| Ramp::clone(ramp)))
 }
 
 /// With plain values. `None` for a layer that is not coloured by value.

@@ -4,17 +4,21 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use glam::{DVec2, DVec3};
+use glam::{DVec2, DVec3, IVec2, UVec2};
 use terrain::camera::Pose;
-use terrain::flight::Flight;
+use terrain::flight::{Flight, Way};
 use terrain::grids::Grids;
 use terrain::navigation::{Ground, Navigator};
+use terrain::rect::meets;
+use terrain::room::Room;
 use terrain::view::View;
 use terrain_config::{DebugView, Scene, Screen};
 use winit::event::{ElementState, KeyEvent, MouseButton, MouseScrollDelta, WindowEvent};
 use winit::keyboard::{Key, KeyCode, ModifiersState, NamedKey, PhysicalKey};
 
 use crate::hub::Hub;
+use crate::live::Live;
+use crate::optics;
 
 const DEGREES_PER_PIXEL: f64 = 0.2;
 /// The distance left after one notch of the wheel.
@@ -64,36 +68,57 @@ struct Helm<'a> {
     pose: Pose,
     home: Pose,
     view: View,
+    /// Of the screen in its window.
+    corner: DVec2,
 }
 
 impl Helm<'_> {
     /// The ground at a point of the picture; failing that, somewhere ahead.
     fn pick(&self, pixel: Option<DVec2>) -> DVec3 {
-        let ray = self.view.ray(pixel.unwrap_or(self.view.size.as_dvec2() / 2.0));
+        let ray = self.view.ray(pixel.map_or(self.view.size.as_dvec2() / 2.0, |pixel| pixel - self.corner));
         let ahead = || self.view.eye + ray * 3.0 * self.navigator.altitude(self.pose).max(10.0);
         self.navigator.pick(self.view.eye, ray).unwrap_or_else(ahead)
     }
 }
 
+/// Of a window's screens, the one under the cursor, with its corner in the window.
+fn screen_at<'a>(live: &'a Live, window: &str, cursor: Option<DVec2>) -> Option<(&'a Screen, DVec2)> {
+    let corner = |screen: &Screen| {
+        screen.window.as_ref().and(screen.position).map_or(DVec2::ZERO, |at| IVec2::from(at).as_dvec2())
+    };
+    let own =
+        live.screens.iter().filter(|screen| screen.window_name() == window).map(|screen| (screen, corner(screen)));
+    own.min_by_key(|(screen, corner)| {
+        !cursor.is_some_and(|at| meets([at; 2], [*corner, corner + UVec2::from(screen.size).as_dvec2()]))
+    })
+}
+
 /// Looking up heights may wait for the disk, so it is done outside the hub.
-fn steer(hub: &Hub, grids: &Grids, screen: &Screen, steer: impl FnOnce(&Helm) -> Option<Pose>) {
-    let (live, data, size) = hub.read(|state| {
-        (state.live.clone(), state.data.clone(), state.windows.get(&screen.name).map(|window| window.size))
-    });
-    let (world, ground) = (data.stage().world, data.stage().ground(grids, live.scene.space.exaggeration));
-    let pose = live.pose(&screen.camera, Instant::now());
-    let view = View::new(world, &pose, size.unwrap_or(screen.size.into()));
-    let helm =
-        Helm { navigator: Navigator { world, ground: &ground }, pose, home: live.first_view(&screen.camera), view };
+fn steer(hub: &Hub, grids: &Grids, (window, cursor): (&str, Option<DVec2>), steer: impl FnOnce(&Helm) -> Option<Pose>) {
+    let (live, data, size) =
+        hub.read(|state| (state.live.clone(), state.data.clone(), state.windows.get(window).map(|window| window.size)));
+    let Some((screen, corner)) = screen_at(&live, window, cursor) else { return };
+    let (world, ground, now) =
+        (data.stage().world, data.stage().ground(grids, live.scene.space.exaggeration), Instant::now());
+    let (pose, size) =
+        (live.pose(&screen.camera, now), size.filter(|_| screen.window.is_none()).unwrap_or(screen.size.into()));
+    let view = Room::new(world, &pose, 1.0).view(DVec3::ZERO, &optics::plane(&live, screen, size, now), size);
+    let helm = Helm {
+        navigator: Navigator { world, ground: &ground },
+        pose,
+        home: live.first_view(&screen.camera),
+        view,
+        corner,
+    };
     if let Some(new) = steer(&helm)
         .filter(|new| data.frame.is_some() && new.position.is_finite() && (new.heading + new.pitch).is_finite())
     {
-        hub.change(|state| state.live.set_pose(&screen.camera, new));
+        hub.change(|state| state.live.set_pose(&screen.camera, new, now));
     }
 }
 
 impl Input {
-    pub fn handle(&mut self, event: &WindowEvent, hub: &Hub, grids: &Grids, screen: &Screen) -> Option<Request> {
+    pub fn handle(&mut self, event: &WindowEvent, hub: &Hub, grids: &Grids, window: &str) -> Option<Request> {
         match event {
             WindowEvent::ModifiersChanged(modifiers) => self.modifiers = modifiers.state(),
             WindowEvent::Focused(false) => (self.held, self.grip) = Default::default(),
@@ -101,18 +126,20 @@ impl Input {
                 let at = DVec2::new(position.x, position.y);
                 let moved = at - self.cursor.replace(at).unwrap_or(at);
                 match self.grip {
-                    Some(Grip::Drag(point)) => {
-                        steer(hub, grids, screen, |helm| Some(helm.navigator.drag(helm.pose, point, helm.view.ray(at))))
-                    }
+                    Some(Grip::Drag(point)) => steer(hub, grids, (window, self.cursor), |helm| {
+                        Some(helm.navigator.drag(helm.pose, point, helm.view.ray(at - helm.corner)))
+                    }),
                     Some(Grip::Orbit(pivot)) => {
                         let turn = moved * DVec2::new(DEGREES_PER_PIXEL, -DEGREES_PER_PIXEL);
-                        steer(hub, grids, screen, |helm| Some(helm.navigator.orbit(helm.pose, pivot, turn)));
+                        steer(hub, grids, (window, self.cursor), |helm| {
+                            Some(helm.navigator.orbit(helm.pose, pivot, turn))
+                        });
                     }
                     None => {}
                 }
             }
             WindowEvent::MouseInput { state: ElementState::Released, .. } => self.grip = None,
-            WindowEvent::MouseInput { button, .. } => steer(hub, grids, screen, |helm| {
+            WindowEvent::MouseInput { button, .. } => steer(hub, grids, (window, self.cursor), |helm| {
                 let (point, at) = (helm.pick(self.cursor), self.cursor.unwrap_or_default());
                 let drags =
                     *button == MouseButton::Left && !self.modifiers.control_key() && !self.modifiers.shift_key();
@@ -120,7 +147,10 @@ impl Input {
                 let twice = drags
                     && last.is_some_and(|(when, there)| when.elapsed() < DOUBLE_CLICK && there.distance(at) < 4.0);
                 self.glide = twice.then(|| {
-                    (Flight { from: helm.pose, to: helm.navigator.zoom(helm.pose, point, 0.35) }, Instant::now())
+                    (
+                        Flight::new(helm.pose, Way::To(helm.navigator.zoom(helm.pose, point, 0.35)), false),
+                        Instant::now(),
+                    )
                 });
                 self.grip = (!twice).then_some(if drags { Grip::Drag(point) } else { Grip::Orbit(point) });
                 None
@@ -128,50 +158,50 @@ impl Input {
             WindowEvent::MouseWheel { delta, .. } => self.zoom(
                 hub,
                 grids,
-                screen,
+                window,
                 match delta {
                     MouseScrollDelta::LineDelta(_, notches) => f64::from(*notches),
                     MouseScrollDelta::PixelDelta(pixels) => pixels.y / 50.0,
                 },
             ),
             WindowEvent::KeyboardInput { event, is_synthetic: false, .. } => {
-                return self.key(event, hub, grids, screen);
+                return self.key(event, hub, grids, window);
             }
             _ => {}
         }
         None
     }
 
-    fn zoom(&mut self, hub: &Hub, grids: &Grids, screen: &Screen, notches: f64) {
+    fn zoom(&mut self, hub: &Hub, grids: &Grids, window: &str, notches: f64) {
         self.glide = None;
-        steer(hub, grids, screen, |helm| {
+        steer(hub, grids, (window, self.cursor), |helm| {
             Some(helm.navigator.zoom(helm.pose, helm.pick(self.cursor), ZOOM_PER_NOTCH.powf(notches)))
         });
     }
 
-    fn key(&mut self, event: &KeyEvent, hub: &Hub, grids: &Grids, screen: &Screen) -> Option<Request> {
+    fn key(&mut self, event: &KeyEvent, hub: &Hub, grids: &Grids, window: &str) -> Option<Request> {
         let (pressed, control) = (event.state.is_pressed(), self.modifiers.control_key());
         if let PhysicalKey::Code(code) = event.physical_key
             && THRUSTS.iter().any(|(codes, _)| codes.contains(&code))
             && !(pressed && control)
         {
             // The time up to now belongs to the keys as they were.
-            self.tick(hub, grids, screen);
+            self.tick(hub, grids, window);
             let _ = if pressed { self.held.insert(code) } else { self.held.remove(&code) };
             self.flown = Some(Instant::now());
             return None;
         }
         let mut glide = |to: &dyn Fn(&Helm) -> Pose| {
-            steer(hub, grids, screen, |helm| {
-                self.glide.replace((Flight { from: helm.pose, to: to(helm) }, Instant::now())).and(None)
+            steer(hub, grids, (window, self.cursor), |helm| {
+                self.glide.replace((Flight::new(helm.pose, Way::To(to(helm)), false), Instant::now())).and(None)
             });
         };
         let edit = |edit: &dyn Fn(&mut Scene)| hub.change(|state| edit(Arc::make_mut(&mut state.live.scene)));
         let text = event.logical_key.to_text().unwrap_or_default().to_lowercase();
         match (&event.logical_key, text.as_str()) {
             _ if !pressed => {}
-            (_, "+" | "=") => self.zoom(hub, grids, screen, 1.0),
-            (_, "-") => self.zoom(hub, grids, screen, -1.0),
+            (_, "+" | "=") => self.zoom(hub, grids, window, 1.0),
+            (_, "-") => self.zoom(hub, grids, window, -1.0),
             _ if event.repeat => {}
             (_, "q") if control => hub.end(Ok(())),
             (Key::Named(NamedKey::F11), _) | (_, "f") => return Some(Request::ToggleFullscreen),
@@ -181,7 +211,11 @@ impl Input {
             (_, "n") => {
                 glide(&|helm| helm.navigator.orbit(helm.pose, helm.pick(None), DVec2::new(-helm.pose.heading, 0.0)))
             }
-            (_, "l") => edit(&|scene| scene.legend.screen = scene.legend.screen.is_none().then(|| screen.name.clone())),
+            (_, "l") => {
+                let own = hub
+                    .read(|state| screen_at(&state.live, window, self.cursor).map(|(screen, _)| screen.name.clone()));
+                edit(&|scene| scene.legend.screen = own.clone().filter(|_| scene.legend.screen.is_none()));
+            }
             (_, "v") => edit(&|scene| {
                 scene.render.debug = match scene.render.debug {
                     DebugView::Off => DebugView::Wireframe,
@@ -196,17 +230,19 @@ impl Input {
     }
 
     /// Moves the camera by the keys that are held. Returns whether it will move on.
-    pub fn tick(&mut self, hub: &Hub, grids: &Grids, screen: &Screen) -> bool {
+    pub fn tick(&mut self, hub: &Hub, grids: &Grids, window: &str) -> bool {
         let held = THRUSTS.iter().filter(|(codes, _)| codes.iter().any(|code| self.held.contains(code)));
         let thrust = held.map(|(_, way)| way).sum::<DVec3>() * if self.modifiers.shift_key() { 3.0 } else { 0.8 };
         if thrust != DVec3::ZERO {
             let seconds = self.flown.replace(Instant::now()).map_or(0.0, |then| then.elapsed().as_secs_f64().min(0.1));
             self.glide = None;
-            steer(hub, grids, screen, |helm| Some(helm.navigator.fly(helm.pose, thrust, seconds)));
-        } else if let Some((flight, start)) = self.glide {
+            steer(hub, grids, (window, self.cursor), |helm| Some(helm.navigator.fly(helm.pose, thrust, seconds)));
+        } else if let Some((flight, start)) = self.glide.clone() {
             let share = start.elapsed().as_secs_f64() / GLIDE_S;
             self.glide.take_if(|_| share >= 1.0);
-            steer(hub, grids, screen, |helm| Some(helm.navigator.clear(flight.at(helm.navigator.world, share))));
+            steer(hub, grids, (window, self.cursor), |helm| {
+                Some(helm.navigator.clear(flight.at(helm.navigator.world, share)))
+            });
         }
         thrust != DVec3::ZERO || self.glide.is_some()
     }

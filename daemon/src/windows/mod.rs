@@ -1,5 +1,7 @@
-//! A window for each screen. This runs on the main thread; the frame loop draws into them from its own.
+//! The windows that hold the screens. This runs on the main thread; the frame loop draws into them from its own.
 
+mod awake;
+mod hotplug;
 mod input;
 
 use std::collections::HashMap;
@@ -7,19 +9,24 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
-use glam::UVec2;
+use glam::{IVec2, UVec2};
+use serde::Serialize;
 use terrain::grids::Grids;
-use terrain_config::Screen;
+use terrain_config as config;
 use terrain_render::Presenter;
 use winit::application::ApplicationHandler;
-use winit::dpi::PhysicalSize;
+use winit::dpi::{PhysicalPosition, PhysicalSize};
 use winit::event::WindowEvent;
 use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
+use winit::monitor::MonitorHandle;
 use winit::window::{Fullscreen, Window, WindowId};
 
+use self::awake::Awake;
 use self::input::{Input, Request};
 use crate::hub::{Hub, WindowState};
 
+/// Between looks at the monitors, of whose coming and going winit tells nothing.
+const MONITOR_PERIOD: Duration = Duration::from_secs(1);
 /// Between steps of a flight by the keys.
 const KEY_PERIOD: Duration = Duration::from_millis(4);
 
@@ -52,23 +59,63 @@ impl Display {
         }
     }
 
+    pub fn monitors(self) -> anyhow::Result<Vec<Monitor>> {
+        struct Lister(Vec<Monitor>);
+
+        impl ApplicationHandler for Lister {
+            fn resumed(&mut self, events: &ActiveEventLoop) {
+                self.0 = events.available_monitors().map(|handle| Monitor::of(&handle)).collect();
+                events.exit();
+            }
+
+            fn window_event(&mut self, _: &ActiveEventLoop, _: WindowId, _: WindowEvent) {}
+        }
+
+        let mut lister = Lister(Vec::new());
+        self.0.run_app(&mut lister)?;
+        Ok(lister.0)
+    }
+
     /// Until the daemon ends.
     pub fn run(self, hub: &Arc<Hub>, grids: Arc<Grids>) -> anyhow::Result<()> {
-        let (proxy, mut screens) = (self.0.create_proxy(), Vec::new());
+        hotplug::enable(&self.0);
+        let (proxy, mut told) = (self.0.create_proxy(), None);
         hub.observe(move |state| {
-            if state.ending.is_none() && state.live.scene.screens == screens {
+            let (screens, windows) = (&state.live.screens, &state.live.scene.windows);
+            if state.ending.is_none() && told.as_ref().is_some_and(|(old, tables)| (old, tables) == (screens, windows))
+            {
                 return true;
             }
-            screens = state.live.scene.screens.clone();
+            told = Some((screens.clone(), windows.clone()));
             proxy.send_event(()).is_ok() && state.ending.is_none()
         });
-        Ok(self.0.run_app(&mut Windows { hub: hub.clone(), grids, open: HashMap::new() })?)
+        Ok(self.0.run_app(&mut Windows { hub: hub.clone(), grids, open: HashMap::new(), next_look: Instant::now() })?)
+    }
+}
+
+#[derive(Clone, PartialEq, Serialize)]
+pub struct Monitor {
+    pub name: String,
+    pub size: UVec2,
+    pub position: IVec2,
+    pub hertz: Option<f64>,
+}
+
+impl Monitor {
+    fn of(handle: &MonitorHandle) -> Self {
+        let (size, position) = (<[u32; 2]>::from(handle.size()).into(), <[i32; 2]>::from(handle.position()).into());
+        let hertz = handle.refresh_rate_millihertz().map(|millihertz| f64::from(millihertz) / 1000.0);
+        Self { name: handle.name().unwrap_or("unnamed".into()), size, position, hertz }
     }
 }
 
 struct Open {
+    /// First, so that it lets go before the window closes.
+    awake: Option<Awake>,
     window: Arc<Window>,
-    table: Screen,
+    table: config::Window,
+    /// The one that it names, as it was when the window opened.
+    monitor: Option<Monitor>,
     input: Input,
 }
 
@@ -76,79 +123,123 @@ struct Windows {
     hub: Arc<Hub>,
     grids: Arc<Grids>,
     open: HashMap<WindowId, Open>,
-}
-
-fn size_of(table: &Screen) -> PhysicalSize<u32> {
-    PhysicalSize::new(table.size[0], table.size[1])
-}
-
-fn fullscreen(on: bool) -> Option<Fullscreen> {
-    on.then_some(Fullscreen::Borderless(None))
+    next_look: Instant,
 }
 
 impl Windows {
-    /// Opens, changes and closes windows until they are the scene's screens.
-    fn follow_scene(&mut self, events: &ActiveEventLoop) {
-        let (tables, ending) = self.hub.read(|state| (state.live.scene.screens.clone(), state.ending.is_some()));
-        if ending {
-            return events.exit();
+    /// Opens and closes windows until they are the scene's, less those whose monitor is away.
+    fn follow_scene(&mut self, events: &ActiveEventLoop) -> Result<(), String> {
+        let monitors: Vec<(Monitor, MonitorHandle)> =
+            events.available_monitors().map(|handle| (Monitor::of(&handle), handle)).collect();
+        let mut live = self.hub.read(|state| state.live.clone());
+        let known = live.monitors.take();
+        let mut names: Vec<String> = known
+            .iter()
+            .flat_map(|known| known.to_vec())
+            .chain(monitors.iter().map(|(monitor, _)| monitor.name.clone()))
+            .collect();
+        names.sort();
+        names.dedup();
+        if known.as_deref() != Some(&names) {
+            live.monitors = Some(names.into());
+            self.hub.update(|state| state.live.monitors = live.monitors.clone());
+            live.check().or_else(|cause| if known.is_none() { Err(cause) } else { Ok(()) })?;
         }
-        for (_, gone) in self.open.extract_if(|_, open| !tables.iter().any(|table| table.name == open.table.name)) {
+
+        let with_monitor = |table: config::Window| {
+            let found = table
+                .monitor
+                .as_ref()
+                .map(|name| monitors.iter().find(|(monitor, _)| monitor.name.eq_ignore_ascii_case(name)));
+            found.map_or(Some(None), |found| found.map(Some)).map(|monitor| (table, monitor))
+        };
+        let wanted: Vec<_> = live.scene.windows_of(&live.screens).into_iter().filter_map(with_monitor).collect();
+        let stays = |open: &Open| {
+            wanted
+                .iter()
+                .any(|(table, monitor)| *table == open.table && monitor.map(|found| &found.0) == open.monitor.as_ref())
+        };
+        for (_, gone) in self.open.extract_if(|_, open| !stays(open)) {
+            gone.window.set_visible(false);
             self.hub.change(|state| state.windows.remove(&gone.table.name));
         }
-        for table in tables {
-            if let Some(open) = self.open.values_mut().find(|open| open.table.name == table.name) {
-                if open.table.size != table.size {
-                    let _ = open.window.request_inner_size(size_of(&table));
-                }
-                if open.table.fullscreen != table.fullscreen {
-                    open.window.set_fullscreen(fullscreen(table.fullscreen));
-                }
-                open.table = table;
-                continue;
+        for (table, monitor) in wanted {
+            if !self.open.values().any(|open| open.table.name == table.name) {
+                self.open(events, table, monitor)?;
             }
-            let title = format!("terraind: {} (H lists the keys)", table.name);
-            let wishes = Window::default_attributes()
-                .with_title(title)
-                .with_inner_size(size_of(&table))
-                .with_fullscreen(fullscreen(table.fullscreen));
-            let window = match events.create_window(wishes) {
-                Ok(window) => Arc::new(window),
-                Err(cause) => {
-                    return self.hub.end(Err(format!(
-                        "cannot open a window for screen {:?}: {cause}; add --headless",
-                        table.name
-                    )));
-                }
-            };
-            let (size, presenter) = (
-                UVec2::from(<[u32; 2]>::from(window.inner_size())).max(UVec2::ONE),
-                Some(Presenter::new(window.clone())),
-            );
-            let new = WindowState { size, presenter, minimized: false, exposures: 0, shows_keys: false };
-            self.hub.change(|state| state.windows.insert(table.name.clone(), new));
-            self.open.insert(window.id(), Open { window, table, input: Input::default() });
         }
+        Ok(())
+    }
+
+    fn open(
+        &mut self,
+        events: &ActiveEventLoop,
+        table: config::Window,
+        monitor: Option<&(Monitor, MonitorHandle)>,
+    ) -> Result<(), String> {
+        let (is_show, about) = (table.fullscreen || table.borderless, monitor.map(|(about, _)| about.clone()));
+        // With no window manager, nothing else would make it fill its monitor.
+        let size =
+            about.as_ref().filter(|_| table.fullscreen).map_or(table.size.unwrap_or([1; 2]), |about| about.size.into());
+        let mut wishes = Window::default_attributes()
+            .with_title(format!("terraind: {} (H lists the keys)", table.name))
+            .with_inner_size(PhysicalSize::<u32>::from(size))
+            .with_decorations(!table.borderless)
+            .with_fullscreen(
+                table.fullscreen.then(|| Fullscreen::Borderless(monitor.map(|(_, handle)| handle.clone()))),
+            );
+        if table.position.is_some() || about.is_some() {
+            let at = about.as_ref().map_or(IVec2::ZERO, |about| about.position)
+                + IVec2::from(table.position.unwrap_or_default());
+            wishes = wishes.with_position(PhysicalPosition::new(at.x, at.y));
+        }
+        let window = events
+            .create_window(wishes)
+            .map_err(|cause| format!("cannot open the window {:?}: {cause}; add --headless", table.name))?;
+        window.set_cursor_visible(table.cursor.unwrap_or(!is_show));
+        let window = Arc::new(window);
+        let size = UVec2::from(<[u32; 2]>::from(window.inner_size())).max(UVec2::ONE);
+        let new = WindowState {
+            size,
+            presenter: Some(Presenter::new(window.clone())),
+            minimized: false,
+            exposures: 0,
+            shows_keys: false,
+        };
+        self.hub.change(|state| state.windows.insert(table.name.clone(), new));
+        let awake = is_show.then(|| Awake::new(window.clone())).flatten();
+        self.open.insert(window.id(), Open { awake, window, table, monitor: about, input: Input::default() });
+        Ok(())
     }
 }
 
 impl ApplicationHandler for Windows {
     fn resumed(&mut self, events: &ActiveEventLoop) {
-        self.follow_scene(events);
+        self.user_event(events, ());
     }
 
     fn user_event(&mut self, events: &ActiveEventLoop, (): ()) {
-        self.follow_scene(events);
+        self.next_look = Instant::now() + MONITOR_PERIOD;
+        if self.hub.read(|state| state.ending.is_some()) {
+            events.exit();
+        } else if let Err(cause) = self.follow_scene(events) {
+            self.hub.end(Err(cause));
+        }
     }
 
     fn window_event(&mut self, _: &ActiveEventLoop, id: WindowId, event: WindowEvent) {
-        let Some(Open { window, table, input }) = self.open.get_mut(&id) else { return };
+        let Some(Open { window, table, input, .. }) = self.open.get_mut(&id) else { return };
         let hub = &*self.hub;
         let change = |change: &dyn Fn(&mut WindowState)| {
             hub.change(|state| state.windows.get_mut(&table.name).into_iter().for_each(change))
         };
         match event {
-            WindowEvent::CloseRequested | WindowEvent::Destroyed => hub.end(Ok(())),
+            WindowEvent::CloseRequested => hub.end(Ok(())),
+            // By another program, or with its monitor. The next look opens it again.
+            WindowEvent::Destroyed => {
+                hub.change(|state| state.windows.remove(&table.name));
+                self.open.remove(&id);
+            }
             WindowEvent::Resized(PhysicalSize { width, height }) => change(&|state| {
                 state.minimized = width == 0 || height == 0;
                 state.size = if state.minimized { state.size } else { UVec2::new(width, height) };
@@ -157,8 +248,10 @@ impl ApplicationHandler for Windows {
                 state.windows.get_mut(&table.name).into_iter().for_each(|window| window.exposures += 1);
                 state.frame_due = true;
             }),
-            event => match input.handle(&event, hub, &self.grids, table) {
-                Some(Request::ToggleFullscreen) => window.set_fullscreen(fullscreen(window.fullscreen().is_none())),
+            event => match input.handle(&event, hub, &self.grids, &table.name) {
+                Some(Request::ToggleFullscreen) => {
+                    window.set_fullscreen(window.fullscreen().is_none().then_some(Fullscreen::Borderless(None)))
+                }
                 Some(Request::LeaveFullscreen) => window.set_fullscreen(None),
                 Some(Request::ToggleKeys) => change(&|state| state.shows_keys = !state.shows_keys),
                 None => {}
@@ -167,16 +260,20 @@ impl ApplicationHandler for Windows {
     }
 
     fn about_to_wait(&mut self, events: &ActiveEventLoop) {
+        if Instant::now() >= self.next_look {
+            self.user_event(events, ());
+            self.open.values_mut().filter_map(|open| open.awake.as_mut()).for_each(Awake::nudge);
+        }
         let moving = self
             .open
             .values_mut()
-            .map(|open| open.input.tick(&self.hub, &self.grids, &open.table))
+            .map(|open| open.input.tick(&self.hub, &self.grids, &open.table.name))
             .filter(|&moving| moving)
             .count();
-        events.set_control_flow(if moving > 0 {
-            ControlFlow::WaitUntil(Instant::now() + KEY_PERIOD)
+        events.set_control_flow(ControlFlow::WaitUntil(if moving > 0 {
+            Instant::now() + KEY_PERIOD
         } else {
-            ControlFlow::Wait
-        });
+            self.next_look
+        }));
     }
 }

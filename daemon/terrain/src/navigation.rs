@@ -20,6 +20,19 @@ pub trait Ground {
     fn range(&self) -> [f64; 2];
 }
 
+/// Ground at one height, where nothing more is known.
+pub struct Level(pub f64);
+
+impl Ground for Level {
+    fn height(&self, _: DVec2, _: f64) -> Option<f64> {
+        None
+    }
+
+    fn range(&self) -> [f64; 2] {
+        [self.0; 2]
+    }
+}
+
 pub struct Navigator<'a, G: ?Sized> {
     pub world: World,
     pub ground: &'a G,
@@ -106,7 +119,11 @@ impl<G: Ground + ?Sized> Navigator<'_, G> {
 
     /// Flies for `seconds`: `thrust` is right, ahead and up, each within 1. Speed grows with the height.
     pub fn fly(&self, pose: Pose, thrust: DVec3, seconds: f64) -> Pose {
-        let step = thrust * seconds * self.altitude(pose).max(10.0);
+        self.step(pose, thrust * seconds * self.altitude(pose).max(10.0))
+    }
+
+    /// Moves by metres to the right, ahead and up, all level.
+    pub fn step(&self, pose: Pose, step: DVec3) -> Pose {
         let level = Pose { pitch: 0.0, roll: 0.0, ..pose }.world_from_view(self.world);
         let eye = pose.eye(self.world);
         let pose = self.carry(pose, eye, eye + level.x_axis * step.x - level.z_axis * step.y);
@@ -135,6 +152,16 @@ fn sphere_crossing(eye: DVec3, ray: DVec3, radius: f64) -> Option<f64> {
     let closest = -eye.dot(ray);
     let half_chord = (radius * radius - eye.length_squared() + closest * closest).sqrt();
     [closest - half_chord, closest + half_chord].into_iter().find(|&distance| distance > 0.0)
+}
+
+/// All of a dataset from straight above, with north at the top.
+pub fn overview(placement: &Placement, middle_m: f64, size: UVec2) -> Pose {
+    let (cells, pose) = (placement.shape.cells(), Pose { pitch: -90.0, ..Pose::default() });
+    let steps = placement.compass_from_grid(cells / 2.0);
+    let extent =
+        ((steps.x_axis * cells.x).abs() + (steps.y_axis * cells.y).abs()).min(DVec2::splat(2.0 * EARTH_RADIUS_M));
+    let distance = (0.53 * extent / View::new(placement.world, &pose, size).window[1]).max_element();
+    pose.backed_off(placement.world, placement.site(cells / 2.0).at(middle_m), distance)
 }
 
 /// The first view of a part of a dataset: from the south, low enough for a skyline, with the ground filling the picture.

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use bytemuck::{Pod, Zeroable};
-use glam::{DVec2, DVec3, IVec2, Vec2, Vec3};
+use glam::{DVec2, DVec3, IVec2, Vec2, Vec3, Vec4};
 
 use crate::heights::{Deviation, HeightGrid, in_cell, splits_forward};
 use crate::mesh::{Goal, Tin, greedy_tin, morton};
@@ -36,10 +36,45 @@ impl Vertex {
     }
 }
 
+/// A run of a mesh's triangles with its box, so that a view which cuts through a tile draws only its own part.
+#[derive(Clone, Debug)]
+pub struct Cluster {
+    pub indices: std::ops::Range<u32>,
+    /// The middle and the half size, of the vertices' positions and of their lifts.
+    boxes: [[Vec3; 2]; 2],
+}
+
+impl Cluster {
+    /// Fewer triangles fit a view's edge more closely, and make more draws.
+    const TRIANGLES: usize = 128;
+
+    fn new(indices: std::ops::Range<u32>, geometry: &Geometry) -> Self {
+        let vertices = || {
+            geometry.indices[indices.start as usize..indices.end as usize]
+                .iter()
+                .map(|&i| geometry.vertices[usize::from(i)])
+        };
+        let around = |part: fn(Vertex) -> Vec3| {
+            let [low, high] =
+                vertices().map(part).fold([Vec3::MAX, Vec3::MIN], |[low, high], at| [low.min(at), high.max(at)]);
+            [(low + high) / 2.0, (high - low) / 2.0]
+        };
+        Self { boxes: [around(|vertex| vertex.position), around(|vertex| vertex.lift)], indices }
+    }
+
+    /// `offset` is of the patch's origin from the eye, and `stretch` the exaggeration less one.
+    pub fn is_within(&self, frustum: &[Vec4], offset: Vec3, stretch: f32) -> bool {
+        let [[middle, half], [lift, lift_half]] = self.boxes;
+        let (middle, half) =
+            (middle + lift * stretch + offset, half + lift_half * stretch.abs() + offset.abs().max_element() * 1e-6);
+        frustum.iter().all(|side| side.dot(middle.extend(1.0)) + side.truncate().abs().dot(half) >= 0.0)
+    }
+}
+
 /// One of a patch's meshes.
 #[derive(Clone, Debug)]
 pub struct Mesh {
-    pub indices: std::ops::Range<u32>,
+    pub clusters: Vec<Cluster>,
     pub accuracy: Accuracy,
     /// The edges on the tile's first column, last column, first row and last row, each in ascending order.
     /// They number the patch's `rim` vertices.
@@ -206,7 +241,11 @@ impl Draft {
             sides.iter_mut().for_each(|side| side.sort_unstable());
             let outline =
                 if has_outline { outline(&geometry.indices[start as usize..], &geometry.vertices) } else { Vec::new() };
-            patch.meshes.push(Mesh { indices: start..geometry.indices.len() as u32, accuracy, sides, outline });
+            let (end, length) = (geometry.indices.len() as u32, 3 * Cluster::TRIANGLES as u32);
+            let clusters = (start..end)
+                .step_by(length as usize)
+                .map(|first| Cluster::new(first..end.min(first + length), &geometry));
+            patch.meshes.push(Mesh { clusters: clusters.collect(), accuracy, sides, outline });
         }
         (patch, geometry)
     }

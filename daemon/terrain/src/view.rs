@@ -1,6 +1,6 @@
 //! A frustum with pixels: what it sees, and how large a length looks in it.
 
-use glam::{DMat3, DMat4, DVec2, DVec3, DVec4, Mat4, UVec2, Vec3Swizzles};
+use glam::{DMat3, DMat4, DVec2, DVec3, DVec4, Mat4, UVec2, Vec3Swizzles, Vec4};
 
 use crate::camera::Pose;
 use crate::footprint::Bounds;
@@ -17,6 +17,8 @@ pub struct View {
     /// The lower left and upper right corners of the picture, on the plane one metre ahead.
     pub window: [DVec2; 2],
     pub size: UVec2,
+    /// Set if the projection is parallel: the greatest depth. The window is then in metres.
+    pub parallel_to_m: Option<f64>,
 }
 
 /// The most pixels that one metre can span anywhere in the visible part of a box.
@@ -43,7 +45,13 @@ impl Magnification {
 impl View {
     pub fn new(world: World, pose: &Pose, size: UVec2) -> Self {
         let half = size.as_dvec2() / f64::from(size.y) * (pose.fov.to_radians() / 2.0).tan();
-        Self { eye: pose.eye(world), world_from_view: pose.world_from_view(world), window: [-half, half], size }
+        Self {
+            eye: pose.eye(world),
+            world_from_view: pose.world_from_view(world),
+            window: [-half, half],
+            size,
+            parallel_to_m: None,
+        }
     }
 
     /// Pixels to a metre, one metre ahead.
@@ -51,21 +59,80 @@ impl View {
         (self.size.as_dvec2() / (self.window[1] - self.window[0])).max_element()
     }
 
+    /// A pixel's size at some distance.
+    pub fn pixel_m(&self, distance_m: f64) -> f64 {
+        self.parallel_to_m.map_or(distance_m, |_| 1.0) / self.focal_px()
+    }
+
+    /// Metres along the view axis, from a value of the depth buffer. NaN where nothing was drawn.
+    pub fn depth_m(&self, depth: f32) -> f32 {
+        let depth = if depth > 0.0 { f64::from(depth) } else { f64::NAN };
+        self.parallel_to_m.map_or(NEAR_M / depth, |far| (1.0 - depth) * far) as f32
+    }
+
+    /// A rectangle of the picture's pixels, as a view of its own.
+    pub fn part(&self, corner: UVec2, size: UVec2) -> Self {
+        let at = |pixel: UVec2| self.on_window(pixel.as_dvec2());
+        Self { window: [at(corner + size * UVec2::Y), at(corner + size * UVec2::X)], size, ..*self }
+    }
+
+    /// Views from one eye through one plane become one, so that a wall selects exactly as one large screen would.
+    pub fn merged(views: impl IntoIterator<Item = Self>) -> Vec<Self> {
+        let mut merged: Vec<Self> = Vec::new();
+        for view in views {
+            let alike = |other: &&mut Self| {
+                let ratio = other.focal_px() / view.focal_px();
+                let same_plane =
+                    other.world_from_view.abs_diff_eq(view.world_from_view, 1e-9) && (0.99..1.01).contains(&ratio);
+                same_plane && other.eye.distance(view.eye) < 1e-6 && other.parallel_to_m == view.parallel_to_m
+            };
+            let Some(whole) = merged.iter_mut().find(alike) else {
+                merged.push(view);
+                continue;
+            };
+            let density = |view: &Self| view.size.as_dvec2() / (view.window[1] - view.window[0]);
+            let density = density(whole).max(density(&view));
+            whole.window = [whole.window[0].min(view.window[0]), whole.window[1].max(view.window[1])];
+            whole.size = ((whole.window[1] - whole.window[0]) * density - 1e-6).ceil().as_uvec2();
+        }
+        merged
+    }
+
+    fn on_window(&self, pixel: DVec2) -> DVec2 {
+        let share = pixel / self.size.as_dvec2();
+        self.window[0] + (self.window[1] - self.window[0]) * share.with_y(1.0 - share.y)
+    }
+
+    /// The frustum's sides in the view's own space. A point is inside if its product with each, extended by 1, is positive.
+    fn sides(&self) -> [DVec4; 5] {
+        let [low, high] = self.window;
+        let sides = [(1.0, 0.0, low.x), (-1.0, 0.0, -high.x), (0.0, 1.0, low.y), (0.0, -1.0, -high.y)];
+        let side = |(x, y, edge): (f64, f64, f64)| {
+            self.parallel_to_m.map_or(DVec4::new(x, y, edge, 0.0), |_| DVec4::new(x, y, 0.0, -edge))
+        };
+        let [a, b, c, d] = sides.map(side);
+        [a, b, c, d, DVec4::NEG_Z]
+    }
+
+    /// The same for offsets from the eye along the world's axes.
+    pub fn frustum(&self) -> [Vec4; 5] {
+        self.sides().map(|side| (self.world_from_view * side.truncate()).extend(side.w).as_vec4())
+    }
+
     /// The direction through a point of the picture, counted from its top left corner, per metre of depth.
     pub fn ray(&self, pixel: DVec2) -> DVec3 {
-        let share = pixel / self.size.as_dvec2();
-        let on_window = self.window[0] + (self.window[1] - self.window[0]) * share.with_y(1.0 - share.y);
-        self.world_from_view * on_window.extend(-1.0)
+        self.world_from_view * self.parallel_to_m.map_or(self.on_window(pixel), |_| DVec2::ZERO).extend(-1.0)
     }
 
     /// From offsets from the eye to Vulkan's clip space. Depth is `NEAR_M` over the distance along the view axis.
     pub fn clip_from_offset(&self) -> Mat4 {
         let (middle, half) = ((self.window[0] + self.window[1]) / 2.0, (self.window[1] - self.window[0]) / 2.0);
+        let shift = middle / half;
         let clip_from_view = DMat4::from_cols(
             DVec4::new(1.0 / half.x, 0.0, 0.0, 0.0),
             DVec4::new(0.0, -1.0 / half.y, 0.0, 0.0),
-            DVec4::new(middle.x / half.x, -middle.y / half.y, 0.0, -1.0),
-            DVec4::new(0.0, 0.0, NEAR_M, 0.0),
+            self.parallel_to_m.map_or(DVec4::new(shift.x, -shift.y, 0.0, -1.0), |far| DVec4::Z / far),
+            self.parallel_to_m.map_or(DVec4::Z * NEAR_M, |_| DVec4::new(-shift.x, shift.y, 1.0, 1.0)),
         );
         (clip_from_view * DMat4::from_mat3(self.world_from_view.transpose())).as_mat4()
     }
@@ -76,10 +143,11 @@ impl View {
         let (centre, axes) = (view_from_world * (bounds.centre - self.eye), view_from_world * bounds.axes);
         let farthest_along = |normal: DVec3| normal.dot(centre) + (axes.transpose() * normal).abs().dot(bounds.half);
         let [low, high] = self.window;
-        let inward =
-            [(1.0, 0.0, low.x), (-1.0, 0.0, -high.x), (0.0, 1.0, low.y), (0.0, -1.0, -high.y), (0.0, 0.0, -1.0)];
-        if inward.into_iter().any(|normal| farthest_along(normal.into()) < 0.0) {
+        if self.sides().into_iter().any(|side| farthest_along(side.truncate()) + side.w < 0.0) {
             return None;
+        }
+        if self.parallel_to_m.is_some() {
+            return Some(Magnification { across: self.focal_px(), vertical: self.focal_px(), any: self.focal_px() });
         }
 
         let nearest = -farthest_along(DVec3::Z);

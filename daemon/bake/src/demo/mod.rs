@@ -23,7 +23,7 @@ macro_rules! examples {
     };
 }
 
-const TEXTS: [(&str, &str); 10] = examples!(
+const TEXTS: [(&str, &str); 16] = examples!(
     "scene.toml",
     "classes.toml",
     "datasets.toml",
@@ -33,7 +33,13 @@ const TEXTS: [(&str, &str); 10] = examples!(
     "swipe.toml",
     "vectors.toml",
     "cover-classes.txt",
-    "flood-ramp.txt"
+    "flood-ramp.txt",
+    "walls/cave.toml",
+    "walls/dome.toml",
+    "walls/powerwall.toml",
+    "walls/projectors.toml",
+    "walls/tour.toml",
+    "walls/wall.toml"
 );
 const DATA: [&str; 6] = ["heights.tif", "image.tif", "flood.tif", "cover.tif", "quarry.tif", "streams.geojson"];
 /// Of the first sample's centre, in UTM zone 32N.
@@ -45,7 +51,8 @@ const PEAK_M: f32 = 3300.0;
 pub fn write(folder: &Path) -> Result<PathBuf> {
     let lacking = |name: &str| Some(folder.join(name)).filter(|path| !path.exists());
     let text = |path: Option<PathBuf>, text: &str| {
-        let written = fs::create_dir_all(folder).and_then(|()| path.map_or(Ok(()), |path| fs::write(path, text)));
+        let written =
+            fs::create_dir_all(folder.join("walls")).and_then(|()| path.map_or(Ok(()), |path| fs::write(path, text)));
         written.map_err(|cause| {
             Error::about(folder, format_args!("cannot be written: {cause}; name another folder after --demo"))
         })

@@ -1,5 +1,8 @@
 //! What a scene must meet besides its types, wherever it came from.
 
+mod screens;
+mod shows;
+
 use std::fmt;
 use std::ops::RangeInclusive;
 
@@ -154,13 +157,16 @@ impl Scene {
             ("dataset", self.datasets.len(), 64),
             ("layer", self.layers.len(), 1000),
             ("screen", self.screens.len(), 256),
+            ("window", self.windows.len(), 256),
             ("camera", self.cameras.len(), 256),
+            ("bookmark", self.bookmarks.len(), 10_000),
+            ("tour", self.tours.len(), 256),
         ];
         for (table, count, limit) in lists {
             check.enter(table).that(count <= limit, "", format_args!("{count} are more than the limit of {limit}"));
         }
         check.enter("version").that(self.version == VERSION, "", format_args!("this terraind reads version {VERSION}"));
-        check.enter("screen").that(!self.screens.is_empty(), "", "a scene needs at least one; add a [[screen]]");
+        self.wall.iter().for_each(|wall| check.enter("wall").wall(wall));
         if !check.problems.is_empty() {
             return check.problems;
         }
@@ -175,7 +181,8 @@ impl Scene {
         check.enter("render").within("anisotropy", self.render.anisotropy.map(f64::from), 1.0..=16.0);
         check.that(matches!(self.render.msaa, None | Some(1 | 2 | 4 | 8)), "msaa", "msaa must be 1, 2, 4 or 8");
 
-        let (layers, screens) = (self.layers.iter().map(|l| &l.name), self.screens.iter().map(|s| &s.name));
+        let all_screens = self.all_screens();
+        let (layers, screens) = (self.layers.iter().map(|l| &l.name), all_screens.iter().map(|s| &s.name));
         check.enter("legend").names_one_of("screen", &self.legend.screen, screens.clone());
         check.enter("swipe").names_one_of("left", &self.swipe.left, layers.clone());
         check.names_one_of("right", &self.swipe.right, layers.clone());
@@ -188,10 +195,8 @@ impl Scene {
             check.enter_named("layer", index, layers.clone());
             check.layer(layer);
         }
-        for (index, screen) in self.screens.iter().enumerate() {
-            check.enter_named("screen", index, screens.clone());
-            check.within("size", screen.size.map(f64::from), 1.0..=MAX_SCREEN_SIDE.into());
-        }
+        check.screens(self, &all_screens);
+        check.shows(self);
         for (index, camera) in self.cameras.iter().enumerate() {
             check.enter_named("camera", index, self.cameras.iter().map(|camera| &camera.name));
             check.camera(camera);

@@ -1,0 +1,187 @@
+//! Records one screen's part in a frame: for each eye its faces, what lies over them, and the way out.
+
+use std::sync::{Arc, Weak};
+
+use bytemuck::{Pod, Zeroable};
+use glam::{DVec2, DVec4, UVec2, Vec2};
+use terrain::view::View;
+use vulkano::buffer::BufferUsage;
+
+use crate::assets::{Asset, AssetId, Staged};
+use crate::error::Result;
+use crate::gpu::{COLOUR, Commands, Gpu, Texture};
+use crate::look::DebugView;
+use crate::main_pass::{Calls, Figures, Stitched};
+use crate::output::Output;
+use crate::panel::Panel;
+use crate::pipelines::{self, Pipelines, Program, Push};
+use crate::plan::Plan;
+use crate::residency::Residency;
+use crate::sky::Air;
+use crate::target::Target;
+
+/// Between a panel and the picture's edge.
+const PANEL_MARGIN_PX: f32 = 10.0;
+
+pub struct Shot<'a> {
+    pub plan: &'a Plan,
+    /// For each eye, one for each of the output's faces.
+    pub eyes: &'a [Vec<Sight>],
+    pub output: &'a Output,
+    pub panels: &'a [Arc<Panel>],
+}
+
+/// What one face shows.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sight {
+    pub view: View,
+    /// Where the swipe line crosses it, as a share of its width. That may be beside it.
+    pub swipe: f64,
+    /// The test pattern takes the terrain's place. These are the lower left and upper right corners, in its squares.
+    pub pattern: Option<[DVec2; 2]>,
+    /// Triangles.
+    pub marks: Vec<Mark>,
+}
+
+impl From<View> for Sight {
+    fn from(view: View) -> Self {
+        Self { view, swipe: 1.0, pattern: None, marks: Vec::new() }
+    }
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+pub struct Mark {
+    /// A share of the face, from its top left corner.
+    pub at: Vec2,
+    /// Not premultiplied.
+    pub colour: [f32; 4],
+}
+
+impl Mark {
+    /// The two triangles of a line between two pixels.
+    pub fn line(from: Vec2, to: Vec2, width_px: f32, colour: [f32; 4], size: UVec2) -> [Self; 6] {
+        let side = (to - from).perp().normalize_or_zero() * width_px / 2.0;
+        [from - side, from + side, to - side, from + side, to + side, to - side]
+            .map(|at| Self { at: at / size.as_vec2(), colour })
+    }
+}
+
+pub struct Recorder<'a> {
+    pub gpu: &'a Gpu,
+    pub commands: &'a mut Commands,
+    pub pipelines: &'a mut Pipelines,
+    pub assets: &'a Residency<AssetId, Asset>,
+    pub panels: &'a mut Vec<(Weak<Panel>, Texture)>,
+    /// By the plan's address and the eye. The screens of a wall share them.
+    pub stitched: Vec<((*const Plan, glam::DVec3), Arc<Stitched>)>,
+}
+
+impl Recorder<'_> {
+    /// `surfaces` are the plan's, painted.
+    pub fn record(&mut self, Shot { plan, eyes, output, panels }: &Shot, surfaces: &[Texture]) -> Result<Figures> {
+        let textures: Vec<Texture> = panels.iter().map(|panel| self.panel_texture(panel)).collect::<Result<_>>()?;
+        let mut figures = Figures::default();
+        for (eye, sights) in (0..).zip(*eyes) {
+            for (sight, target) in sights.iter().zip(&output.faces) {
+                target.begin(self.commands)?;
+                figures = figures.and(self.face(plan, sight, target, surfaces)?);
+                if output.lens.is_some() {
+                    self.commands.end_render_pass(Default::default())?;
+                }
+            }
+            let picture = output.picture();
+            if output.lens.is_some() {
+                picture.clear(self.commands)?;
+                picture.begin(self.commands)?;
+                output.resample(self.commands, self.pipelines)?;
+            }
+            panels.iter().zip(&textures).try_for_each(|(panel, texture)| self.panel(panel, texture, picture))?;
+            self.commands.end_render_pass(Default::default())?;
+            output.project(self.commands, self.pipelines, eye)?;
+        }
+        Ok(figures)
+    }
+
+    fn face(&mut self, plan: &Plan, sight: &Sight, target: &Target, surfaces: &[Texture]) -> Result<Figures> {
+        let (look, view, size, canvas) = (&*plan.look, &sight.view, target.size, target.canvas);
+        if let Some([low, high]) = sight.pattern {
+            let place = DVec4::new(low.x, high.y, high.x - low.x, low.y - high.y);
+            self.pipelines.bind(self.commands, Program::Overlay("grid"), canvas, Push::of([place.as_vec4()]))?;
+            return pipelines::cover(self.commands).map(|()| Figures::default());
+        }
+        let (air, key) = (Air::new(&plan.scenery.stage, look), (std::ptr::from_ref(plan), view.eye));
+        let known = self.stitched.iter().find(|(own, _)| *own == key).map(|(_, stitched)| stitched.clone());
+        let stitched = known.unwrap_or_else(|| {
+            self.stitched.push_mut((key, Stitched::new(plan, view.eye, self.assets).into())).1.clone()
+        });
+        let (calls, figures) = Calls::new(self.gpu, plan, &stitched, view, self.assets)?;
+        let line_px = look.swipe.as_ref().map(|_| (sight.swipe * f64::from(size.x)).round());
+        if let Some(calls) = calls {
+            let fill = match look.debug {
+                DebugView::Level | DebugView::Error => "masked",
+                _ if look.haze > 0.0 && view.parallel_to_m.is_none() => "hazy",
+                _ => "plain",
+            };
+            let wire = look.debug == DebugView::Wireframe && self.gpu.device.enabled_features().fill_mode_non_solid;
+            let line = line_px.map_or(size.x, |line| (line as u32).min(size.x));
+            for (side, columns) in
+                [0..line, line..size.x].into_iter().enumerate().filter(|(_, columns)| !columns.is_empty())
+            {
+                pipelines::set_scissor(self.commands, [columns.start, 0], [columns.len() as u32, size.y])?;
+                for fragment in [fill].into_iter().chain(wire.then_some("wire")) {
+                    let setting = (canvas, air.terrain(view, look));
+                    calls
+                        .record(self.commands, self.pipelines, setting, fragment, |numbers| &surfaces[numbers[side]])?;
+                }
+            }
+        }
+        pipelines::set_scissor(self.commands, [0; 2], size.into())?;
+        self.pipelines.bind(self.commands, Program::Sky, canvas, air.sky(view, look))?;
+        pipelines::cover(self.commands)?;
+
+        let mut marks = sight.marks.clone();
+        if let Some(top) =
+            line_px.filter(|line| (-2.0..f64::from(size.x) + 2.0).contains(line)).map(|line| Vec2::X * line as f32)
+        {
+            let strokes = [(4.0, [0.0, 0.0, 0.0, 0.45]), (2.0, [1.0; 4])];
+            marks.extend(
+                strokes
+                    .into_iter()
+                    .flat_map(|(width, colour)| Mark::line(top, top.with_y(size.y as f32), width, colour, size)),
+            );
+        }
+        if !marks.is_empty() {
+            self.pipelines.bind(self.commands, Program::Overlay("mark"), canvas, Push::of([]))?;
+            self.commands.bind_vertex_buffers(
+                0,
+                self.gpu.host_buffer(bytemuck::cast_slice(&marks), BufferUsage::VERTEX_BUFFER)?,
+            )?;
+            // SAFETY: the buffer that is bound has that many vertices.
+            unsafe { self.commands.draw(marks.len() as u32, 1, 0, 0) }?;
+        }
+        Ok(figures)
+    }
+
+    fn panel(&mut self, panel: &Panel, texture: &Texture, onto: &Target) -> Result<()> {
+        let size = panel.size.min(onto.size);
+        let room = (onto.size - size).as_vec2();
+        let margin = (room / 2.0).min(Vec2::splat(PANEL_MARGIN_PX));
+        pipelines::set_viewport(
+            self.commands,
+            (margin + (room - 2.0 * margin) * panel.anchor).as_uvec2().into(),
+            size.into(),
+        )?;
+        self.pipelines.bind(self.commands, Program::Overlay("panel"), onto.canvas, Push::of([]))?;
+        self.pipelines.bind_sets(self.commands, &[&texture.set])?;
+        pipelines::cover(self.commands)
+    }
+
+    fn panel_texture(&mut self, panel: &Arc<Panel>) -> Result<Texture> {
+        if let Some((_, texture)) = self.panels.iter().find(|(own, _)| own.as_ptr() == Arc::as_ptr(panel)) {
+            return Ok(texture.clone());
+        }
+        let staged = Staged::texture(self.gpu, COLOUR, panel.size.as_usizevec2().into(), panel.pixels.as_flattened())?;
+        Ok(self.panels.push_mut((Arc::downgrade(panel), staged.upload_texture(self.commands)?)).1.clone())
+    }
+}

@@ -1,0 +1,52 @@
+//! opentrack's UDP packets: six little-endian doubles, x, y and z in centimetres, then yaw, pitch and roll in degrees.
+
+use std::time::Duration;
+
+use glam::{DVec3, DVec4};
+use tokio::net::UdpSocket;
+
+use crate::hub::{Hub, State};
+use crate::live::Head;
+
+/// Before an address that is in use is tried again.
+const PAUSE: Duration = Duration::from_secs(2);
+/// Centimetres and degrees. A packet with more is not a head's.
+const MOST: f64 = 1e4;
+
+/// Follows the scene's `opentrack` key. It never returns.
+pub async fn listen(hub: &Hub) -> anyhow::Result<()> {
+    let configured = |state: &State| state.live.scene.viewer.opentrack.clone();
+    loop {
+        let address = hub.read(configured);
+        let changed = hub.until(|state| (configured(state) != address).then_some(()));
+        tokio::select! {
+            () = receive(hub, address.as_deref()) => {}
+            changed = changed => if changed.is_none() { std::future::pending().await },
+        }
+    }
+}
+
+async fn receive(hub: &Hub, address: Option<&str>) {
+    let Some(address) = address else { return std::future::pending().await };
+    let mut told = false;
+    let socket = loop {
+        match UdpSocket::bind(address).await {
+            Ok(socket) => break socket,
+            Err(cause) if !std::mem::replace(&mut told, true) => {
+                tracing::error!("cannot take opentrack's packets at {address}: {cause}; change opentrack in [viewer]")
+            }
+            Err(_) => tokio::time::sleep(PAUSE).await,
+        }
+    };
+    let mut packet = [0; 64];
+    while let Ok(length) = socket.recv(&mut packet).await {
+        let pose = DVec4::from_array(std::array::from_fn(|i| f64::from_le_bytes(packet.as_chunks().0[i])));
+        if length == 48 && pose.abs().cmple(DVec4::splat(MOST)).all() {
+            let pose = pose * DVec4::from(hub.read(|state| state.live.scene.viewer.opentrack_signs));
+            let head = Head { offset: DVec3::new(pose.x, pose.y, pose.z) / 100.0, yaw: pose.w };
+            if hub.read(|state| state.live.head != head) {
+                hub.change(|state| state.live.head = head);
+            }
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! The small files that a scene names: ramps, warps, masks and tours.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use terrain_config::mask::{self, Mask};
+use terrain_config::ramp::{self, Ramp};
+use terrain_config::warp::{self, Warp};
+use terrain_config::{RowOrder, Scene, Screen, Script};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Attachment {
+    Ramp(String),
+    Warp { path: String, bottom_up: bool },
+    Mask(String),
+    Tour(String),
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Loaded {
+    Ramp(Arc<Ramp>),
+    Warp(Arc<Warp>),
+    Mask(Arc<Mask>),
+    Tour(Arc<Script>),
+}
+
+impl Attachment {
+    /// Its warp, its blend mask and its black mask.
+    pub fn of_screen(screen: &Screen) -> [Option<Self>; 3] {
+        let warp =
+            screen.warp.clone().map(|path| Self::Warp { path, bottom_up: screen.warp_rows == RowOrder::BottomUp });
+        [warp, screen.blend_mask.clone().map(Self::Mask), screen.black_mask.clone().map(Self::Mask)]
+    }
+
+    /// Each with the table and the key that name it.
+    pub fn all(scene: &Scene) -> Vec<(Self, String)> {
+        let ramps = scene
+            .layers
+            .iter()
+            .filter_map(|layer| Some((Self::Ramp(layer.ramp_file()?.into()), format!("layer {:?}: ramp", layer.name))));
+        let of_screens = scene.screens.iter().flat_map(|screen| {
+            let keys = Self::of_screen(screen).into_iter().zip(["warp", "blend_mask", "black_mask"]);
+            keys.filter_map(|(attachment, key)| Some((attachment?, format!("screen {:?}: {key}", screen.name))))
+        });
+        let tours =
+            scene.tours.iter().map(|tour| (Self::Tour(tour.file.clone()), format!("tour {:?}: file", tour.name)));
+        ramps.chain(of_screens).chain(tours).collect()
+    }
+
+    pub fn path(&self) -> &Path {
+        let (Self::Ramp(path) | Self::Warp { path, .. } | Self::Mask(path) | Self::Tour(path)) = self;
+        Path::new(path)
+    }
+
+    pub fn load(&self) -> Result<Loaded, String> {
+        Ok(match self {
+            Self::Ramp(_) => Loaded::Ramp(ramp::load(self.path())?.into()),
+            Self::Warp { bottom_up, .. } => Loaded::Warp(
+                warp::load(self.path(), if *bottom_up { RowOrder::BottomUp } else { RowOrder::TopDown })?.into(),
+            ),
+            Self::Mask(_) => Loaded::Mask(mask::load(self.path())?.into()),
+            Self::Tour(_) => Loaded::Tour(Script::load(self.path())?.into()),
+        })
+    }
+}
+
+/// The last good reading of each.
+#[derive(Clone, Default)]
+pub struct Attached(Arc<BTreeMap<Attachment, Loaded>>);
+
+impl Attached {
+    /// Those of `after` that `before` lacks. One that fails is an error unless it `may_fail`.
+    pub fn load_new(before: &Scene, after: &Scene, may_fail: impl Fn(&Attachment) -> bool) -> Result<Self, String> {
+        let (old, mut new) = (Attachment::all(before), Self::default());
+        for (attachment, key) in Attachment::all(after)
+            .into_iter()
+            .filter(|(attachment, _)| !old.iter().any(|(known, _)| known == attachment))
+        {
+            match attachment.load() {
+                Ok(loaded) => new.insert(attachment, loaded),
+                Err(_) if may_fail(&attachment) => {}
+                Err(cause) => return Err(format!("{key}: {cause}")),
+            }
+        }
+        Ok(new)
+    }
+
+    pub fn insert(&mut self, attachment: Attachment, loaded: Loaded) {
+        Arc::make_mut(&mut self.0).insert(attachment, loaded);
+    }
+
+    pub fn extend(&mut self, other: &Self) {
+        other.0.iter().for_each(|(attachment, loaded)| self.insert(attachment.clone(), loaded.clone()));
+    }
+
+    pub fn get(&self, attachment: &Attachment) -> Option<&Loaded> {
+        self.0.get(attachment)
+    }
+
+    pub fn ramp(&self, path: &str) -> Option<&Arc<Ramp>> {
+        if let Loaded::Ramp(ramp) = self.get(&Attachment::Ramp(path.into()))? { Some(ramp) } else { None }
+    }
+
+    pub fn script(&self, path: &str) -> Option<&Arc<Script>> {
+        if let Loaded::Tour(script) = self.get(&Attachment::Tour(path.into()))? { Some(script) } else { None }
+    }
+
+    pub fn corrections(&self, screen: &Screen) -> Corrections {
+        let [warp, masks @ ..] = Attachment::of_screen(screen).map(|attachment| self.get(&attachment?).cloned());
+        let mask = |loaded| if let Some(Loaded::Mask(mask)) = loaded { Some(mask) } else { None };
+        Corrections {
+            warp: if let Some(Loaded::Warp(warp)) = warp { Some(warp) } else { None },
+            masks: masks.map(mask),
+        }
+    }
+}
+
+/// A screen's.
+#[derive(Clone, Default)]
+pub struct Corrections {
+    pub warp: Option<Arc<Warp>>,
+    pub masks: [Option<Arc<Mask>>; 2],
+}
+
+/// By the readings, and not by their large contents.
+impl PartialEq for Corrections {
+    fn eq(&self, other: &Self) -> bool {
+        let addresses = |of: &Self| {
+            (of.warp.as_ref().map(Arc::as_ptr), of.masks.each_ref().map(|mask| mask.as_ref().map(Arc::as_ptr)))
+        };
+        addresses(self) == addresses(other)
+    }
+}

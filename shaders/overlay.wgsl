@@ -1,0 +1,50 @@
+// What lies over the picture, with premultiplied alpha: panels of text, marks, and the test pattern.
+
+struct Pattern {
+    // The viewport's top left corner and its size, in squares of the grid.
+    corner: vec2f,
+    size: vec2f,
+}
+
+var<immediate> pattern: Pattern;
+@group(0) @binding(0) var texture: texture_2d<f32>;
+@group(0) @binding(1) var texture_sampler: sampler;
+
+@fragment
+fn panel(in: Cover) -> @location(0) vec4f {
+    return textureSample(texture, texture_sampler, in.uv);
+}
+
+struct Mark {
+    @builtin(position) position: vec4f,
+    @location(0) colour: vec4f,
+}
+
+// `at` is a share of the viewport, from its top left corner.
+@vertex
+fn mark_vertex(@location(0) at: vec2f, @location(1) colour: vec4f) -> Mark {
+    return Mark(vec4f(at * 2.0 - 1.0, 0.0, 1.0), vec4f(colour.rgb * colour.a, colour.a));
+}
+
+@fragment
+fn mark(in: Mark) -> @location(0) vec4f {
+    return in.colour;
+}
+
+// How much of a pixel a line covers that is `distance` away, both in squares.
+fn line(distance: f32, pixel: f32) -> f32 {
+    return saturate(1.25 - abs(distance) / pixel);
+}
+
+// An even grey shows the blend, lines the geometry, and circles the proportions.
+@fragment
+fn grid(in: Cover) -> @location(0) vec4f {
+    let at = pattern.corner + pattern.size * in.uv;
+    let pixel = fwidth(at);
+    let off = at - round(at);
+    let round_pixel = (pixel.x + pixel.y) / 2.0;
+    var colour = mix(vec3f(0.3), vec3f(1.0), max(line(off.x, pixel.x), line(off.y, pixel.y)));
+    colour = mix(colour, vec3f(1.0, 0.8, 0.1), line(length(at - 4.0 * round(at / 4.0)) - 2.0, round_pixel));
+    colour = mix(colour, vec3f(0.2, 0.8, 1.0), line((fract(length(at) / 3.0 + 0.5) - 0.5) * 3.0, round_pixel));
+    return vec4f(colour, 1.0);
+}
