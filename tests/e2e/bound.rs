@@ -3,6 +3,7 @@
 use glam::{DVec2, DVec3};
 use terrain_tests::daemon::Daemon;
 use terrain_tests::depth_check::{Errors, Source};
+use terrain_tests::picture::Picture;
 use terrain_tests::site::Site;
 use terrain_tests::terrain::{Place, mountains};
 
@@ -129,4 +130,21 @@ fn a_millimetre_moves_the_picture_by_a_millimetre_far_from_the_origin() {
         let depth = f64::from(daemon.capture().depth[100 * 320 + 160]);
         assert!((depth - over).abs() < over / 240.0, "{depth} from {over}");
     }
+}
+
+#[test]
+fn it_holds_in_the_outer_panels_of_a_wide_wall() {
+    let (site, place) = (Site::default(), Place::utm(700, 431, 30.0));
+    place.write_heights(&site.path("dem.tif"), mountains);
+    // It spans 143 degrees across and 90 down.
+    site.write("scene.toml", format!("{DEM}[wall]\ncolumns = 3\nsize = [200, 200]\npanel = [2, 2]\ndistance = 1"));
+    let daemon = Daemon::start(&site, "--config scene.toml --headless");
+    let (from, at) = (place.at(350.0, 400.0).extend(3500.0), place.at(350.0, 200.0).extend(1000.0));
+    daemon.aim(from, at, 45.0);
+    let panels = [1, 2, 3].map(|column| daemon.capture_with(&format!("--screen r1c{column}")));
+    assert!(panels.iter().all(|panel| panel.empty() < 36_000));
+    let depth = (0..600 * 200).map(|i| panels[i % 600 / 200].depth[i / 600 * 200 + i % 200]).collect();
+    let whole = Picture { width: 600, height: 200, pixels: Vec::new(), depth };
+    let errors = Source::new(place, mountains).measure(&whole, from, at, 90.0);
+    assert!(errors.within(1.0), "{errors:?}");
 }

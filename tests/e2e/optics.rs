@@ -148,3 +148,17 @@ fn two_blended_projectors_add_up_to_even_light() {
         }
     }
 }
+
+#[test]
+fn a_blend_mask_scales_the_light() {
+    let site = Site::default();
+    let daemon = start(&site, SCREEN);
+    let mut mask =
+        png::Encoder::new(std::fs::File::create(site.path("mask.png")).unwrap(), 1, 4).write_header().unwrap();
+    mask.write_image_data(&[255, 255, 51, 51]).unwrap();
+    mask.finish().unwrap();
+    daemon.ctl("screen set main --blend-mask mask.png");
+    let picture = daemon.photograph("");
+    let [full, dimmed] = [10, 190].map(|y| (f64::from(picture.at(160, y)[1]) / 255.0).powf(2.2));
+    assert!((dimmed / full - 0.2).abs() < 0.01, "{dimmed} of {full}");
+}

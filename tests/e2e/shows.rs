@@ -1,5 +1,8 @@
 //! Bookmarks, tours and streams of poses.
 
+use std::io::Write;
+use std::process::Stdio;
+
 use terrain_tests::daemon::Daemon;
 use terrain_tests::picture::Picture;
 use terrain_tests::site::Site;
@@ -131,4 +134,33 @@ fn the_frame_after_a_camera_command_shows_it() {
         daemon.ctl(&format!("camera set --heading {heading}"));
         assert!(daemon.photograph("--now").differences(settled, 8) < 500);
     }
+}
+
+#[test]
+fn a_looped_tour_starts_again_until_somebody_steers() {
+    let site = Site::default();
+    site.write("turn.toml", tour(90.0));
+    let daemon = start(&site, "[[tour]]\nname = 'turn'\nfile = 'turn.toml'\nloop = true\n");
+    daemon.ctl("tour play turn");
+    daemon.ctl("tour seek 3.9");
+    let status = daemon.until("the next lap", |status| status["tours"][0]["time"].as_f64().unwrap() < 3.9);
+    assert_eq!(status["tours"][0]["state"], "playing");
+    daemon.ctl("camera set --heading 200");
+    assert_eq!(daemon.wait()["tours"][0]["state"], "stopped");
+}
+
+#[test]
+fn a_streamed_velocity_moves_the_camera_until_the_stream_ends() {
+    let site = Site::default();
+    let daemon = start(&site, "");
+    let height = || daemon.ctl("camera get")["position"][2].as_f64().unwrap();
+    let (before, mut stream) =
+        (height(), site.command("terrainctl", "camera stream").stdin(Stdio::piped()).spawn().unwrap());
+    writeln!(stream.stdin.as_ref().unwrap(), "--velocity 0,0,500").unwrap();
+    daemon.until("it climbs", |_| height() > before + 100.0);
+    assert!(stream.wait().unwrap().success());
+    daemon.wait();
+    let stopped = height();
+    daemon.capture();
+    assert_eq!(height(), stopped);
 }
