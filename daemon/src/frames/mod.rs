@@ -1,5 +1,6 @@
 //! The frame loop. A frame is a function of one snapshot of the scene and one reading of the clock, for all screens.
 
+mod heap;
 mod panels;
 mod poster;
 mod screen;
@@ -53,6 +54,7 @@ pub struct FrameLoop {
 
 impl FrameLoop {
     pub fn new(hub: Arc<Hub>, gpu: Arc<Gpu>, grids: Arc<Grids>) -> Result<Self> {
+        heap::keep_freed_memory();
         let (report, waker) = (FramesReport { device: gpu.name().into(), ..Default::default() }, hub.clone());
         let wake = Arc::new(move || waker.update(|state| state.frame_due = true));
         Ok(Self {

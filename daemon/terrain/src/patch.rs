@@ -46,7 +46,7 @@ pub struct Cluster {
 
 impl Cluster {
     /// Fewer triangles fit a view's edge more closely, and make more draws.
-    const TRIANGLES: usize = 128;
+    const TRIANGLES: usize = 32;
 
     fn new(indices: std::ops::Range<u32>, geometry: &Geometry) -> Self {
         let vertices = || {
