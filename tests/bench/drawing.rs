@@ -14,6 +14,13 @@ fn fly(site: &Site, scene: &Scene, config: &str) -> serde_json::Value {
         .report
 }
 
+/// CPU time of a warm frame for each of two scene files, which take turns.
+fn warm_ms(site: &Site, scene: &Scene, configs: [&str; 2]) -> [f64; 2] {
+    let run = |_| configs.map(|config| fly(site, scene, config)["warm"]["cpu_ms"].as_f64().unwrap());
+    let runs: Vec<[f64; 2]> = (0..3).map(run).collect();
+    [0, 1].map(|side| median(runs.iter().map(|run| run[side])))
+}
+
 pub fn frames(scene: &Scene) {
     let site = site();
     let runs: Vec<_> =
@@ -62,10 +69,7 @@ pub fn layers(scene: &Scene) {
             format!("[[dataset]]\nname = 'ground'\nelevation = '{}'\n", scene.folder.join("heights.tif").display());
         site.write(&format!("{count}.toml"), ground + &layers.collect::<String>());
     }
-    let runs: Vec<[f64; 2]> = (0..3)
-        .map(|_| ["1.toml", "8.toml"].map(|config| fly(&site, scene, config)["warm"]["cpu_ms"].as_f64().unwrap()))
-        .collect();
-    let [one, eight] = [0, 1].map(|side| median(runs.iter().map(|run| run[side])));
+    let [one, eight] = warm_ms(&site, scene, ["1.toml", "8.toml"]);
     println!("  a warm frame: {eight:.1} ms of CPU with eight layers, {one:.1} ms with one, {:.2} x", eight / one);
 }
 
@@ -88,10 +92,7 @@ pub fn wall(scene: &Scene) {
             format!("[wall]\ncolumns = {columns}\nrows = {rows}\nsize = {size:?}\npanel = {panel:?}\ndistance = 1");
         site.write(name, draped(scene) + &wall);
     }
-    let runs: Vec<[f64; 2]> = (0..3)
-        .map(|_| ["one.toml", "six.toml"].map(|config| fly(&site, scene, config)["warm"]["cpu_ms"].as_f64().unwrap()))
-        .collect();
-    let [one, six] = [0, 1].map(|side| median(runs.iter().map(|run| run[side])));
+    let [one, six] = warm_ms(&site, scene, ["one.toml", "six.toml"]);
     println!("  a warm frame: {six:.1} ms of CPU on six screens, {one:.1} ms on one, {:.2} x", six / one);
 }
 
