@@ -16,6 +16,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .boxed(".terrain.v1.Change.change.set_layer")
         .boxed(".terrain.v1.Change.change.add_screen")
         .boxed(".terrain.v1.Change.change.set_screen")
+        .boxed(".terrain.v1.Event.event.status")
         .compile_fds(descriptors)?;
     Ok(())
 }

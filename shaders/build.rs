@@ -8,7 +8,7 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=common.wgsl");
-    for name in ["composite", "horizon", "lens", "overlay", "projector", "sky", "terrain"] {
+    for name in ["composite", "horizon", "impostor", "lens", "overlay", "projector", "sky", "terrain"] {
         let path = format!("{name}.wgsl");
         println!("cargo::rerun-if-changed={path}");
         // The file's own text goes first, so that line numbers in errors are its own.

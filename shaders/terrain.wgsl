@@ -12,6 +12,8 @@ struct Frame {
     air_density: f32,
     air_base_m: f32,
     air_scale_m: f32,
+    // The inverse of the distance to the rim of the globe's floor; 0 if that hides nothing.
+    per_rim: f32,
 }
 
 var<immediate> frame: Frame;
@@ -42,6 +44,8 @@ struct Full {
     @location(1) air: vec4f,
     @location(2) @interpolate(flat) tint: vec4f,
     @location(3) @interpolate(flat) eye_height: f32,
+    // The offset in distances to the floor's rim, and a length that exceeds that offset's within the floor's cone.
+    @location(4) floor: vec4f,
 }
 
 fn offset_of(vertex: Vertex) -> vec3f {
@@ -61,12 +65,14 @@ fn plain_vertex(vertex: Vertex) -> Plain {
 @vertex
 fn full_vertex(vertex: Vertex) -> Full {
     let offset = offset_of(vertex);
+    let in_rims = offset * TO_SPHERE * frame.per_rim;
     return Full(
         frame.clip_from_offset * vec4f(offset, 1.0),
         vertex.window.xy + vertex.uv * vertex.window.z,
         vec4f(offset * frame.air_density, height_of(offset)),
         vertex.tint,
         height_of(vec3f(0.0)),
+        vec4f(in_rims, -dot(in_rims, frame.eye * TO_SPHERE * frame.per_rim)),
     );
 }
 
@@ -86,11 +92,12 @@ fn hazy(in: Full) -> @location(0) vec4f {
     return vec4f(hazed(textureSample(surface, surface_sampler, in.uv).rgb, in), 1.0);
 }
 
-// For tiles that a later dataset cuts into, and for debug views.
+// For tiles that a later dataset cuts into or that reach behind the Earth's curve, and for debug views.
 @fragment
 fn masked(in: Full) -> @location(0) vec4f {
     let texel = textureSample(surface, surface_sampler, in.uv);
-    if texel.a < 0.5 {
+    let rims = length(in.floor.xyz);
+    if texel.a < 0.5 || (rims > 1.0 && in.floor.w > rims) {
         discard;
     }
     let brightness = 0.5 + dot(texel.rgb, vec3f(0.2));

@@ -10,6 +10,7 @@ mod layer;
 pub mod mask;
 mod merge;
 pub mod ramp;
+mod render;
 mod scene;
 mod screen;
 mod show;
@@ -21,15 +22,15 @@ mod xml;
 
 pub use archive::file_on_disk;
 pub use choice::{
-    Blend, DebugView, Derived, Encoding, Eye, Method, Projection, RowOrder, Shading, Stereo, Voids, WorldKind, ZUnit,
+    Blend, Cull, DebugView, Derived, Encoding, Eye, Method, Projection, RowOrder, Shading, Stereo, Voids, WorldKind,
+    ZUnit,
 };
 pub use colour::Colour;
 pub use file::FileError;
 pub use layer::{Layer, Style};
 pub use merge::amended;
-pub use scene::{
-    Cache, Camera, Dataset, Legend, Light, Render, Scene, Server, Space, Swipe, Threshold, VERSION, Watch,
-};
+pub use render::{Budget, Memory, Render};
+pub use scene::{Cache, Camera, Dataset, Legend, Light, Scene, Server, Space, Swipe, Threshold, VERSION, Watch};
 pub use screen::{Corners, Screen, Viewer, Wall, Window};
 pub use show::{Bookmark, Earthly, LayerLook, Orbit, Script, Step, SunMove, ThresholdChange, Tour};
 pub use units::{Bytes, Files, Spacing, Text, Time};

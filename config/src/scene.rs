@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::choice::{DebugView, Encoding, Method, Shading, Voids, WorldKind, ZUnit};
+use crate::choice::{Encoding, Method, Shading, Voids, WorldKind, ZUnit};
 use crate::layer::Layer;
+use crate::render::{Budget, Memory, Render};
 use crate::screen::{Screen, Viewer, Wall, Window};
 use crate::show::{Bookmark, Tour};
 use crate::units::{Bytes, Files, Spacing, Text, Time};
@@ -23,6 +24,8 @@ pub struct Scene {
     pub light: Light,
     pub threshold: Threshold,
     pub render: Render,
+    pub budget: Budget,
+    pub memory: Memory,
     pub legend: Legend,
     pub swipe: Swipe,
     #[serde(rename = "dataset")]
@@ -55,6 +58,8 @@ impl Default for Scene {
             light: Light::default(),
             threshold: Threshold::default(),
             render: Render::default(),
+            budget: Budget::default(),
+            memory: Memory::default(),
             legend: Legend::default(),
             swipe: Swipe::default(),
             datasets: Vec::new(),
@@ -161,17 +166,6 @@ impl Default for Threshold {
     fn default() -> Self {
         Self { geometry: 1.0, texture: 1.0 }
     }
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Render {
-    pub debug: DebugView,
-    /// Without these two, the device decides.
-    pub msaa: Option<u32>,
-    pub anisotropy: Option<u32>,
-    /// A part of its name. Without it, the fastest.
-    pub gpu: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

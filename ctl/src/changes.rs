@@ -36,9 +36,14 @@ pub fn of(command: Command) -> Option<v1::Change> {
             duration = fade;
             Change::SetLight(v1::Light { shading, azimuth, elevation, time, shadows, unset: Vec::new() })
         }
-        Command::Render(Set::Set(RenderFlags { debug, msaa, anisotropy, unset })) => {
-            Change::SetRender(v1::Render { debug, msaa, anisotropy, unset })
+        Command::Render(Set::Set(RenderFlags { debug, msaa, anisotropy, cull, prefetch, unset })) => {
+            Change::SetRender(v1::Render { debug, msaa, anisotropy, cull, prefetch, unset, ..Default::default() })
         }
+        Command::Occlusion(switch) => Change::SetRender(v1::Render { occlusion: switch.into(), ..Default::default() }),
+        Command::Overlay(switch) => Change::SetRender(v1::Render { overlay: switch.into(), ..Default::default() }),
+        Command::Impostors(impostors) => impostors.change(),
+        Command::Budget(budget) => budget.change(),
+        Command::Memory(Set::Set(flags)) => flags.change(),
         Command::Legend(Legend::On { screen }) => Change::SetLegend(v1::Legend { screen, unset: Vec::new() }),
         Command::Legend(Legend::Off) => Change::SetLegend(v1::Legend { screen: None, unset: unset(&["screen"]) }),
         Command::Swipe(Swipe::Set(SwipeFlags { left, right, position })) => {

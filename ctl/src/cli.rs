@@ -10,6 +10,7 @@ use crate::settings::{
     CameraFlags, DatasetFlags, LayerFlags, LightFlags, Numbers, RenderFlags, SceneFlags, SwipeFlags, ThresholdFlags,
 };
 
+use crate::speed_commands::{Budget, Impostors, MemoryFlags, Switch};
 use crate::wall_commands::{Bookmark, Screen, Tour, Viewer, Wall};
 use crate::wall_flags::{Size, sides};
 
@@ -112,9 +113,40 @@ Examples:
     /// Set the exaggeration, the haze or the kind of world
     #[command(subcommand, after_help = "Example:\n  terrainctl scene set --exaggeration 2 --haze 0")]
     Scene(Set<SceneFlags>),
-    /// Set the debug view and the antialiasing
+    /// Set the debug view, the antialiasing, the culling and the prefetch
     #[command(subcommand, after_help = "Example:\n  terrainctl render set --debug wireframe")]
     Render(Set<RenderFlags>),
+    /// Leave out what is hidden behind ridges and the Earth's curve. The picture stays the same
+    #[command(subcommand, after_help = "Example:\n  terrainctl occlusion off")]
+    Occlusion(Switch),
+    /// Reuse pictures of distant land while a camera moves
+    #[command(
+        subcommand,
+        after_help = "\
+Examples:
+  terrainctl impostors off
+  terrainctl impostors set --distance 50000 --share 0.5 --memory '512 MiB'
+  terrainctl render set --debug impostors"
+    )]
+    Impostors(Impostors),
+    /// Give up detail to keep to a number of triangles or a frame rate
+    #[command(subcommand, after_help = "Examples:\n  terrainctl budget set --fps 60\n  terrainctl budget clear")]
+    Budget(Budget),
+    /// Set how much memory tiles may take
+    #[command(subcommand, after_help = "Example:\n  terrainctl memory set --gpu '2 GiB' --ram '512 MiB'")]
+    Memory(Set<MemoryFlags>),
+    /// Show the last frame's figures on the screens
+    #[command(subcommand, after_help = "Example:\n  terrainctl overlay on")]
+    Overlay(Switch),
+    /// Keep showing where the time and the memory go
+    #[command(after_help = "Example:\n  terrainctl top --interval 0.5")]
+    Top {
+        #[arg(long, value_name = "S", default_value = "1", value_parser = seconds)]
+        interval: Duration,
+        /// End after so many tables
+        #[arg(long, value_name = "N")]
+        count: Option<u64>,
+    },
     /// Show or hide the legend and the credits
     #[command(subcommand, after_help = "Example:\n  terrainctl legend on --screen main")]
     Legend(Legend),

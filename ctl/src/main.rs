@@ -7,7 +7,9 @@ mod failure;
 mod report;
 mod session;
 mod settings;
+mod speed_commands;
 mod streams;
+mod top;
 mod wall_commands;
 mod wall_flags;
 

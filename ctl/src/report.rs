@@ -1,14 +1,16 @@
 //! Answers as text for people.
 
 use terrain_proto::v1::event::Event;
-use terrain_proto::v1::{CacheInfo, LayerStatus, Pose, ProbeResponse, ScreenStatus, SourceStatus, Status, TourStatus};
+use terrain_proto::v1::{
+    CacheInfo, LayerStatus, Pose, ProbeResponse, ScreenStatus, SourceStatus, StageStatus, Status, TourStatus,
+};
 
 /// Text from users' files must not steer the terminal.
-fn plain(text: &str) -> String {
+pub fn plain(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
-fn size(bytes: u64) -> String {
+pub fn size(bytes: u64) -> String {
     let power = (bytes.max(1).ilog2() / 10).min(4);
     format!("{:.1} {}", bytes as f64 / 1024f64.powi(power as i32), ["B", "KiB", "MiB", "GiB", "TiB"][power as usize])
 }
@@ -57,6 +59,20 @@ pub fn lines<T>(items: &[T], line: impl Fn(&T) -> String) -> String {
     if items.is_empty() { "none".into() } else { items.iter().map(line).collect::<Vec<_>>().join("\n") }
 }
 
+/// What makes the picture coarser than the threshold asks, if anything does.
+pub fn limit(status: &Status) -> Option<String> {
+    let budget = status.budget.as_ref()?;
+    let (cause, cure) = match budget.limited_by.as_deref()? {
+        "memory" => ("the memory budget", "terrainctl memory set"),
+        "fps" => ("the frame-rate budget", "terrainctl budget clear"),
+        _ => ("the triangle budget", "terrainctl budget clear"),
+    };
+    Some(format!(
+        "{cause} coarsens the picture to {:.2} px; see {cure}",
+        budget.threshold.unwrap_or_default().geometry()
+    ))
+}
+
 pub fn status(status: &Status) -> String {
     let settled = if status.settled { "settled" } else { "not settled" };
     let mut lines =
@@ -64,6 +80,17 @@ pub fn status(status: &Status) -> String {
     lines.extend(status.error.iter().flat_map(|error| error.lines()).map(|line| format!("error: {}", plain(line))));
     lines.extend(status.world.as_ref().map(|world| format!("world: {world}, {}", plain(status.crs()))));
     lines.extend(status.screens.iter().map(screen).chain(status.tours.iter().map(tour)));
+    lines.extend(limit(status));
+    let time = |stage: &StageStatus| {
+        format!("{} {:.1}{}", stage.name, stage.cpu_ms, stage.gpu_ms.map_or(String::new(), |ms| format!("/{ms:.1}")))
+    };
+    let times: Vec<String> = status.stages.iter().map(time).collect();
+    lines.extend((!times.is_empty()).then(|| format!("CPU/GPU ms: {}", times.join(", "))));
+    lines.extend(status.memory.map(|memory| {
+        let [gpu, gpu_limit, ram, ram_limit] =
+            [memory.gpu_bytes, memory.gpu_limit, memory.ram_bytes, memory.ram_limit].map(size);
+        format!("memory: GPU {gpu} of {gpu_limit}, RAM {ram} of {ram_limit}")
+    }));
     lines.extend(status.datasets.iter().map(dataset).chain(status.layers.iter().map(layer)));
     lines.push(format!("cache: {}", size(status.cache.unwrap_or_default().bytes)));
     lines.join("\n")

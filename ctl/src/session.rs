@@ -2,7 +2,7 @@
 
 use std::io::{IsTerminal, Write};
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde_json::json;
@@ -13,7 +13,7 @@ use tonic::transport::{Channel, Endpoint};
 use crate::cli::{Cache, Camera, Capture, Cli, Command, Dataset, Layer, Place};
 use crate::failure::Failure;
 use crate::wall_commands::{Bookmark, Screen, Tour, Viewer};
-use crate::{capture, changes, report, streams};
+use crate::{capture, changes, report, streams, top};
 
 type Client = TerrainClient<Channel>;
 
@@ -67,6 +67,7 @@ pub async fn run(Cli { address, json, command }: Cli) -> Result<(), Failure> {
             });
             out.print(&status.await?, |_| String::new())
         }
+        Command::Top { interval, count } => watch(client.await?, interval, count.unwrap_or(u64::MAX), out).await,
         Command::Events => {
             let mut events = client.await?.stream_events(v1::StreamEventsRequest {}).await?.into_inner();
             while let Some(event) = events.message().await? {
@@ -128,6 +129,21 @@ async fn connect(address: &Address) -> Result<Client, Failure> {
 
 async fn status(client: &mut Client) -> Result<v1::Status, Failure> {
     Ok(client.get_status(v1::GetStatusRequest {}).await?.into_inner())
+}
+
+async fn watch(mut client: Client, interval: Duration, count: u64, out: Output) -> Result<(), Failure> {
+    let (home, gap) = if std::io::stdout().is_terminal() { ("\x1b[H\x1b[J", "") } else { ("", "\n") };
+    let mut last: Option<(Instant, u64)> = None;
+    for _ in 0..count {
+        if last.is_some() {
+            tokio::time::sleep(interval.max(Duration::from_millis(20))).await;
+        }
+        let status = status(&mut client).await?;
+        let before = last.replace((Instant::now(), status.frame));
+        let fps = before.map(|(then, frame)| status.frame.saturating_sub(frame) as f64 / then.elapsed().as_secs_f64());
+        out.print(&status, |status| format!("{home}{}{gap}", top::table(status, fps)))?;
+    }
+    Ok(())
 }
 
 /// Shows how the bakes get on while `work` runs.

@@ -114,7 +114,7 @@ pub struct LightFlags {
 #[derive(Args)]
 #[group(required = true)]
 pub struct RenderFlags {
-    /// off, wireframe, level or error
+    /// off, wireframe, level, error or impostors
     #[arg(long, value_name = "VIEW")]
     pub debug: Option<String>,
     /// Samples to a pixel: 1, 2, 4 or 8
@@ -123,6 +123,12 @@ pub struct RenderFlags {
     /// From 1 to 16
     #[arg(long, value_name = "N")]
     pub anisotropy: Option<u32>,
+    /// What occlusion culling leaves out: tiles, or single triangles too
+    #[arg(long, value_name = "UNIT")]
+    pub cull: Option<String>,
+    /// Load along a camera's way ahead
+    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    pub prefetch: Option<bool>,
     /// Put keys back to their defaults
     #[arg(long, value_name = "KEY", value_delimiter = ',')]
     pub unset: Vec<String>,

@@ -6,7 +6,8 @@ use std::time::Instant;
 
 use glam::UVec2;
 use parking_lot::{Condvar, Mutex};
-use terrain_proto::v1::{LayerStatus, ScreenStatus, SourceStatus};
+use terrain::select::Thresholds;
+use terrain_proto::v1::{LayerStatus, MemoryStatus, ScreenStatus, SourceStatus, StageStatus};
 use terrain_render::Presenter;
 use tokio::sync::{oneshot, watch};
 
@@ -57,6 +58,11 @@ pub struct FramesReport {
     pub frame: u64,
     pub frames_with_holes: u64,
     pub screens: Vec<ScreenStatus>,
+    pub stages: Vec<StageStatus>,
+    pub memory: MemoryStatus,
+    /// The budget that coarsens the picture, and what is drawn to.
+    pub limited_by: Option<&'static str>,
+    pub thresholds: Option<Thresholds>,
     /// The revision at which it last had nothing more to load or draw.
     pub idle_at: Option<u64>,
     /// Why that picture is not the settled one.

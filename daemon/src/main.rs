@@ -6,6 +6,7 @@ mod cli;
 mod commands;
 mod data;
 mod frames;
+mod heap;
 mod hub;
 mod live;
 mod optics;
@@ -33,7 +34,10 @@ fn main() -> ExitCode {
         Some(Command::Bench(arguments)) => commands::bench(arguments, started),
         Some(Command::Import(arguments)) => commands::import(&arguments.file),
         Some(Command::Monitors(arguments)) => commands::monitors(arguments.json),
-        Some(Command::BakeJob) => sources::work_for_parent(),
+        Some(Command::BakeJob) => {
+            heap::keep_freed_memory();
+            sources::work_for_parent()
+        }
     };
     done.map_or_else(
         |error| {

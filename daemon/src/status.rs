@@ -67,6 +67,18 @@ pub fn status(state: &State) -> v1::Status {
                 ..state.live.tour_status(tour, Instant::now())
             })
             .collect(),
+        stages: frames.stages.clone(),
+        memory: Some(frames.memory),
+        budget: Some(v1::BudgetStatus {
+            triangles: scene.budget.triangles,
+            fps: scene.budget.fps,
+            limited_by: frames.limited_by.map(Into::into),
+            threshold: frames
+                .thresholds
+                .map(|own| v1::Threshold { geometry: Some(own.geometry_px), texture: Some(own.texture_px) }),
+        }),
+        occlusion: scene.render.occlusion,
+        impostors: scene.render.impostors,
         viewer: Some(v1::ViewerStatus {
             position: (scene.viewer.position + state.live.head.offset).to_array().into(),
             yaw: state.live.head.yaw,
@@ -102,7 +114,7 @@ impl Told {
         let (new, now) = (status(state), Instant::now());
         let poses: Vec<v1::Pose> = state.live.camera_names.iter().map(|name| pose(state, name, now)).collect();
         let old_poses = std::mem::replace(&mut self.poses, poses);
-        let Some(old) = self.status.replace(new.clone()) else { return vec![Event::Status(new)] };
+        let Some(old) = self.status.replace(new.clone()) else { return vec![Event::Status(new.into())] };
 
         let gone = old.datasets.iter().filter(|old| !new.datasets.iter().any(|new| new.name == old.name));
         let mut events: Vec<Event> = gone.map(|old| Event::DatasetRemoved(old.name.clone())).collect();

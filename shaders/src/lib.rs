@@ -8,6 +8,7 @@ macro_rules! module {
 
 pub const COMPOSITE: &[u32] = module!("composite");
 pub const HORIZON: &[u32] = module!("horizon");
+pub const IMPOSTOR: &[u32] = module!("impostor");
 pub const LENS: &[u32] = module!("lens");
 pub const OVERLAY: &[u32] = module!("overlay");
 pub const PROJECTOR: &[u32] = module!("projector");

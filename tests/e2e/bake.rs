@@ -83,7 +83,7 @@ fn each_stored_mesh_is_as_near_to_the_source_as_its_node_says() {
             (key.origin() + tin.points[i as usize].at.as_dvec2() * 2f64.powi(node.basis.level.into()))
                 .extend(tin.height_m(tin.points[i as usize]))
         };
-        for (rung, triangles) in tin.rungs.iter().zip(tin.triangles()) {
+        for (rung, triangles) in tin.rungs.iter().zip(&tin.triangles) {
             let bound = f64::from(node.basis.accuracy(*rung).deviation.vertical_m);
             for ([a, b, c], [u, v]) in triangles
                 .iter()

@@ -8,6 +8,7 @@ mod commands;
 mod datasets;
 mod docs;
 mod layers;
+mod occlusion;
 mod optics;
 mod real_files;
 mod reload;

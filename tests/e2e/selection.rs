@@ -7,6 +7,7 @@ use glam::{DVec2, DVec3, UVec2};
 use proptest::prelude::*;
 use terrain::camera::Pose;
 use terrain::codec::tin_codec;
+use terrain::footprint::Bounds;
 use terrain::grids::{Grids, Sampler};
 use terrain::patch::Patch;
 use terrain::placement::Placement;
@@ -53,6 +54,14 @@ impl Resident for Loaded {
     fn is_hidden(&self, _: TileKey) -> bool {
         false
     }
+
+    fn is_joined(&self, _: TileKey) -> bool {
+        false
+    }
+
+    fn is_in_impostors(&self, _: &Bounds) -> bool {
+        false
+    }
 }
 
 impl Loaded {
@@ -63,17 +72,14 @@ impl Loaded {
             Part::Surface => _ = self.surfaces.insert(key),
             Part::Patch => {
                 _ = self.patches.entry(key).or_insert_with(|| match key.level {
-                    0.. => {
-                        Patch::from_tin(
-                            placement,
-                            key,
-                            &grids.decode(node.tin, tin_codec::decode).unwrap(),
-                            node.basis,
-                            node.range_m,
-                        )
-                        .0
-                    }
-                    _ => Patch::cut(placement, tree, key, &grids.get(node.grid).unwrap()).0,
+                    0.. => Patch::from_tin(
+                        placement,
+                        key,
+                        &grids.decode(node.tin, tin_codec::decode).unwrap(),
+                        node.basis,
+                        node.range_m,
+                    ),
+                    _ => Patch::cut(placement, tree, key, &grids.get(node.grid).unwrap()),
                 })
             }
         }
@@ -105,7 +111,7 @@ proptest! {
         let ((tree, placement, _), position) = (&*WORLD, DVec3::from((PLACE.at(x, y), height)));
         let view = |&heading: &f64| View::new(placement.world, &Pose { position, heading, pitch, roll: 0.0, fov }, UVec2::new(400, 300));
         let views: Vec<View> = headings.iter().map(view).collect();
-        let query = Query { tree, placement, exaggeration, thresholds: Thresholds { geometry_px, texture_px: 1.0 }, views: &views };
+        let query = Query { tree, placement, exaggeration, thresholds: Thresholds { geometry_px, texture_px: 1.0 }, views: &views, occlusion: None, lowest_m: 0.0 };
         let mut loaded = Loaded::default();
         [Part::Patch, Part::Surface].into_iter().for_each(|part| loaded.load(part, tree.shape.root()));
         for round in 0.. {

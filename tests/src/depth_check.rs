@@ -102,6 +102,14 @@ impl Source {
         best
     }
 
+    /// Within the rasterizer's twentieth of a pixel. A steep ray there may pass beside the drawn edge, however deep.
+    fn is_at_outline(&self, point: DVec3, pixel_m: f64) -> bool {
+        let (east, north) = if self.is_globe() { point.normalize() } else { DVec3::Z }.any_orthonormal_pair();
+        [east, north, -east, -north]
+            .iter()
+            .any(|way| self.surface(self.locate(point + way * pixel_m / 20.0).truncate()).is_none())
+    }
+
     /// The camera has no roll, and does not look straight down.
     pub fn measure(&self, picture: &Picture, position: DVec3, look_at: DVec3, fov: f64) -> Errors {
         let [eye, vertical] = self.point(position);
@@ -130,7 +138,7 @@ impl Source {
                 match self.surface(at.truncate()) {
                     None => was_above = false,
                     Some([_, high]) if at.z > high => was_above = true,
-                    Some([low, _]) if was_above && at.z < low => {
+                    Some([low, _]) if was_above && at.z < low && !self.is_at_outline(eye + ray * way, way / focal) => {
                         errors.missed_px = errors.missed_px.max(self.distance_px(eye + ray * way, way / focal))
                     }
                     Some(_) => {}

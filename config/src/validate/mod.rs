@@ -9,6 +9,7 @@ use std::ops::RangeInclusive;
 use crate::choice::Derived;
 use crate::layer::Layer;
 use crate::scene::{Camera, Dataset, Scene, VERSION};
+use crate::units::Bytes;
 
 pub const MAX_SCREEN_SIDE: u32 = 16_384;
 const MAX_NAME: usize = 100;
@@ -81,6 +82,11 @@ impl Check {
                 .map(|number| if number.abs() < 1e7 { number.to_string() } else { format!("{number:e}") });
             self.that(false, key, format_args!("{key} cannot be {value}; give a number from {low} to {high}"));
         }
+    }
+
+    fn at_least(&mut self, key: &'static str, size: Option<Bytes>, mebibytes: u64) {
+        let enough = size.is_none_or(|size| size.0 >= mebibytes << 20);
+        self.that(enough, key, format_args!("{key} is too small; give \"{mebibytes} MiB\" or more"));
     }
 
     fn ascending(&mut self, key: &'static str, pair: Option<[f64; 2]>) {
@@ -180,6 +186,14 @@ impl Scene {
         check.within("texture", [self.threshold.texture], 0.25..=1000.0);
         check.enter("render").within("anisotropy", self.render.anisotropy.map(f64::from), 1.0..=16.0);
         check.that(matches!(self.render.msaa, None | Some(1 | 2 | 4 | 8)), "msaa", "msaa must be 1, 2, 4 or 8");
+        check.within("impostor_distance", [self.render.impostor_distance], 0.0..=FAR);
+        check.within("impostor_share", [self.render.impostor_share], 0.1..=0.9);
+        check.at_least("impostor_memory", Some(self.render.impostor_memory), 1);
+        check.enter("budget").within("triangles", self.budget.triangles.map(|count| count as f64), 1.0..=1e12);
+        check.within("fps", self.budget.fps, 0.1..=1000.0);
+        check.enter("memory").at_least("gpu", self.memory.gpu, 8);
+        check.at_least("ram", Some(self.memory.ram), 8);
+        check.at_least("upload", Some(self.memory.upload), 1);
 
         let all_screens = self.all_screens();
         let (layers, screens) = (self.layers.iter().map(|l| &l.name), all_screens.iter().map(|s| &s.name));

@@ -2,16 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use glam::I64Vec2;
+use glam::{DVec2, I64Vec2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::{self, Quantum};
 use terrain::codec::{seal, tin_codec, unseal};
+use terrain::draft::goal;
 use terrain::heights::{Deviation, HeightGrid, binary_step};
 use terrain::mesh::{Rung, greedy_tin};
-use terrain::patch::goal;
 use terrain::tile::{BLOCK, Digest, Shape, TileKey};
-use terrain::tree::{APRON, Basis, HeightNode, HeightTree};
+use terrain::tree::{APRON, Basis, HeightNode, HeightTree, VOID_LEVEL};
 
 use crate::elevation::{Elevation, ElevationInfo};
 use crate::error::{Error, Result};
@@ -21,7 +21,7 @@ use crate::sink::{Sink, Tally, digest_of, digest_with, fetch};
 use crate::spec::{ElevationSpec, Voids};
 use crate::voids::{self, TileVoids};
 
-const NODE_VERSION: u8 = 1;
+const NODE_VERSION: u8 = 2;
 /// A TIN is measured against the grids this many levels below its own, and their deviation is added.
 const BASIS_DEPTH: i8 = 2;
 
@@ -166,7 +166,8 @@ impl Bake<'_> {
                 *value = if (rounded - *value).abs() <= self.tolerance_m { rounded } else { *value };
             });
         }
-        let digest = digest_with(&("leaf", grid.width, self.cell_m, self.tolerance_m), &grid.values);
+        let voids = self.void_blocks(key, &grid);
+        let digest = digest_with(&("leaf", grid.width, self.cell_m, self.tolerance_m, voids), &grid.values);
         if let Some(node) = self.stored(key, digest) {
             return Ok(Some((key, node)));
         }
@@ -177,8 +178,29 @@ impl Bake<'_> {
         };
         self.tally.sink.put(digest, &height_codec::encode(&grid, quantum))?;
         let deviation = Deviation { vertical_m: self.tolerance_m, horizontal_cells: 0.0 };
-        let node = unmeshed(digest, [low - self.tolerance_m, high + self.tolerance_m], own.has_voids(), deviation);
+        let node =
+            unmeshed(digest, [low - self.tolerance_m, high + self.tolerance_m], (own.has_voids(), voids), deviation);
         self.mesh(key, node, own).map(Some)
+    }
+
+    /// As in `HeightNode::voids`. The apron counts, except where it is beyond the raster.
+    fn void_blocks(&self, key: TileKey, grid: &HeightGrid) -> u64 {
+        let (corner, block) = (self.window(key).corner.as_dvec2(), (BLOCK >> -VOID_LEVEL) as usize);
+        let blocks = |at: usize| at.saturating_sub(APRON + 2) / block..=(at / block).min(7);
+        let mut voids = 0;
+        for (y, row) in grid
+            .values
+            .chunks(grid.width)
+            .enumerate()
+            .filter(|(_, row)| row.iter().fold(false, |any, value| any | value.is_nan()))
+        {
+            for x in (0..row.len())
+                .filter(|&x| row[x].is_nan() && self.shape.covers(corner + DVec2::new(x as f64, y as f64)))
+            {
+                blocks(y).for_each(|down| blocks(x).for_each(|across| voids |= 1 << (8 * down + across)));
+            }
+        }
+        voids
     }
 
     /// Stores the tile's grid if the sink lacks the tile. Returns its node, and whether that has its mesh.
@@ -199,7 +221,14 @@ impl Bake<'_> {
         self.tally.sink.put(digest, &height_codec::encode(&grid, Quantum::of(step.into())))?;
         let open = |(child, node): (TileKey, Option<&HeightNode>)| node.map_or(self.shape.has(child), |node| node.open);
         let open = key.children().into_iter().zip(children).any(open);
-        Ok(Some((key, unmeshed(digest, range_m, open, below.then(halving, key.level - 1)), false)))
+        let voids = children.iter().flatten().fold(0, |voids, child| voids | child.voids);
+        let node = unmeshed(digest, range_m, (open, voids), below.then(halving, key.level - 1));
+        if key.level > 1 {
+            return Ok(Some((key, node, false)));
+        }
+        // Its basis is the grid that is at hand.
+        let (key, node) = self.mesh(key, HeightNode { basis: Basis { level: 0, deviation: below }, ..node }, joined)?;
+        Ok(Some((key, node, true)))
     }
 
     /// What a filtered grid's heights are rounded to: fine enough for slopes, and for colours by height.
@@ -256,9 +285,9 @@ impl Bake<'_> {
     }
 }
 
-fn unmeshed(grid: Digest, range_m: [f32; 2], open: bool, grid_deviation: Deviation) -> HeightNode {
+fn unmeshed(grid: Digest, range_m: [f32; 2], (open, voids): (bool, u64), grid_deviation: Deviation) -> HeightNode {
     let (basis, finest) = (Basis { level: 0, deviation: grid_deviation }, Rung::default());
-    HeightNode { grid, tin: payloads(grid)[1], range_m, open, grid_deviation, basis, finest }
+    HeightNode { grid, tin: payloads(grid)[1], range_m, open, voids, grid_deviation, basis, finest }
 }
 
 fn is_on(grid: &HeightGrid, quantum: Quantum) -> bool {

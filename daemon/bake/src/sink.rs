@@ -9,7 +9,7 @@ use terrain::tile::Digest;
 use crate::error::{Error, Result};
 
 /// Part of every digest. Raise it whenever the same input would give other tiles.
-const RECIPE: u32 = 1;
+const RECIPE: u32 = 2;
 
 pub trait Sink: Sync {
     fn has(&self, digest: Digest) -> bool;

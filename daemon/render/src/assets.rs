@@ -1,9 +1,11 @@
 //! What a tile needs on the GPU, and how a loader thread makes it.
 
+use std::sync::Arc;
+
 use terrain::codec::{height_codec, image_codec, tin_codec};
 use terrain::grids::{Grids, Lost};
 use terrain::overlap::{Overlaps, Post};
-use terrain::patch::{Geometry, Patch};
+use terrain::patch::Patch;
 use terrain::relief::{self, Relief};
 use terrain::skyline::{self, Skyline};
 use terrain::stage::{Cloth, Stage};
@@ -16,6 +18,7 @@ use vulkano::memory::allocator::MemoryTypeFilter;
 
 use crate::error::Result;
 use crate::gpu::{COLOUR, Commands, Gpu, Texture};
+use crate::residency::Size;
 
 /// Stands for no data in a tile of values, as in composite.wgsl. Shaders cannot be trusted with NaN.
 const VOID: f32 = 1e38;
@@ -55,11 +58,10 @@ pub enum AssetId {
 }
 
 pub enum Asset {
-    /// The buffer holds the vertices, and from `indices_at` the indices. A void patch has none.
+    /// The buffer holds the vertices, and then the triangles. A void patch has none.
     Patch {
-        patch: Patch,
+        patch: Arc<Patch>,
         buffer: Option<Subbuffer<[u8]>>,
-        indices_at: u64,
     },
     /// `range_m` is what its heights are fractions of.
     Texture {
@@ -67,7 +69,7 @@ pub enum Asset {
         opaque: bool,
         range_m: [f32; 2],
     },
-    Curtain(Vec<[Post; 2]>),
+    Curtain(Arc<[[Post; 2]]>),
     /// A tile of vectors with nothing in it.
     Clear,
 }
@@ -102,23 +104,25 @@ impl Staged {
         self
     }
 
-    fn patch(gpu: &Gpu, (patch, geometry): (Patch, Geometry)) -> Result<Self> {
-        let vertices: &[u8] = bytemuck::cast_slice(&geometry.vertices);
-        let indices_at = vertices.len() as u64;
-        if geometry.indices.is_empty() {
-            return Ok(Self::plain(Asset::Patch { patch, buffer: None, indices_at }));
+    fn patch(gpu: &Gpu, patch: Patch) -> Result<Self> {
+        if patch.triangles.is_empty() {
+            return Ok(Self::plain(Asset::Patch { patch: patch.into(), buffer: None }));
         }
-        let bytes = [vertices, bytemuck::cast_slice(&geometry.indices)].concat();
+        let bytes: Vec<u8> = [bytemuck::cast_slice(&patch.vertices), bytemuck::cast_slice(&patch.triangles)].concat();
         let usage = BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER | BufferUsage::TRANSFER_DST;
         let buffer = Some(gpu.buffer(bytes.len(), usage, MemoryTypeFilter::PREFER_DEVICE)?);
-        Ok(Self {
-            asset: Asset::Patch { patch, buffer, indices_at },
-            staging: Some(gpu.host_buffer(&bytes, BufferUsage::TRANSFER_SRC)?),
-        })
+        let staging = Some(gpu.host_buffer(&bytes, BufferUsage::TRANSFER_SRC)?);
+        Ok(Self { asset: Asset::Patch { patch: patch.into(), buffer }, staging })
     }
 
-    pub fn bytes(&self) -> u64 {
-        1024 + self.staging.as_ref().map_or(0, Subbuffer::size)
+    /// Once it is uploaded. A little is added for the objects that stand for it.
+    pub fn size(&self) -> Size {
+        let ram = match &self.asset {
+            Asset::Patch { patch, .. } => patch.bytes(),
+            Asset::Curtain(posts) => size_of_val(&**posts),
+            _ => 0,
+        };
+        Size { gpu: 256 + self.staging.as_ref().map_or(0, Subbuffer::size), ram: 2048 + ram as u64 }
     }
 
     /// For what `texture` made.
@@ -193,7 +197,7 @@ pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Ov
             }
         }
         AssetId::Mask { key, .. } => Staged::texture(gpu, Format::R8_UNORM, square, &overlaps.mask(stage, grids, key)?),
-        AssetId::Curtain { key, .. } => Ok(Staged::plain(Asset::Curtain(overlaps.curtain(stage, grids, key)?))),
+        AssetId::Curtain { key, .. } => Ok(Staged::plain(Asset::Curtain(overlaps.curtain(stage, grids, key)?.into()))),
         AssetId::Skyline { key, .. } => {
             let Skyline { texels, range_m } = Skyline::new(grids, &dataset.tree, key)?;
             Ok(Staged::texture(gpu, Format::R16_UNORM, [skyline::SIDE; 2], bytemuck::cast_slice(&texels))?

@@ -18,6 +18,7 @@ use vulkano::image::sampler::{Filter, Sampler, SamplerCreateInfo, SamplerMipmapM
 use vulkano::image::view::ImageView;
 use vulkano::image::{Image, ImageCreateInfo, ImageUsage, SampleCount};
 use vulkano::instance::{Instance, InstanceCreateInfo, InstanceExtensions};
+use vulkano::memory::MemoryHeapFlags;
 use vulkano::memory::allocator::{
     AllocationCreateInfo, GenericMemoryAllocatorCreateInfo, MemoryTypeFilter, StandardMemoryAllocator,
 };
@@ -31,7 +32,7 @@ pub(crate) type Commands = AutoCommandBufferBuilder<PrimaryAutoCommandBuffer>;
 /// Of pictures and surface textures. It holds encoded sRGB, which is what layers are blended in.
 pub(crate) const COLOUR: Format = Format::R8G8B8A8_UNORM;
 /// Memory is taken from the driver in blocks of this size. Larger ones mean fewer allocations, and more slack.
-const BLOCK_BYTES: u64 = 64 << 20;
+const BLOCK_BYTES: u64 = 32 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Quality {
@@ -105,6 +106,7 @@ impl Gpu {
             texture_compression_bc: true,
             sampler_anisotropy: true,
             fill_mode_non_solid: true,
+            sample_rate_shading: true,
             ..DeviceFeatures::empty()
         };
         let info = DeviceCreateInfo {
@@ -150,6 +152,14 @@ impl Gpu {
 
     pub fn is_software(&self) -> bool {
         self.device.physical_device().properties().device_type == PhysicalDeviceType::Cpu
+    }
+
+    /// Half of the device's own memory, or a gibibyte of the host's for a software driver.
+    pub fn usual_budget(&self) -> u64 {
+        let heaps = self.device.physical_device().memory_properties().memory_heaps.iter();
+        let own =
+            heaps.filter(|heap| heap.flags.contains(MemoryHeapFlags::DEVICE_LOCAL)).map(|heap| heap.size / 2).max();
+        own.filter(|_| !self.is_software()).unwrap_or(1 << 30).clamp(64 << 20, 8 << 30)
     }
 
     /// What is wished, as far as the device has it. A software driver gets neither unasked, and never both: together

@@ -1,9 +1,11 @@
 //! Which assets a tile of a dataset is made of, and whether they are there.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::sync::Arc;
 
+use foldhash::HashMap;
+use terrain::footprint::Bounds;
+use terrain::impostor::Coverage;
 use terrain::overlap::{Cover, Overlaps};
 use terrain::patch::Patch;
 use terrain::select::Resident;
@@ -49,12 +51,19 @@ pub(crate) struct Inventory<'a> {
     pub look: &'a Look,
     pub assets: &'a Residency<AssetId, Asset>,
     overlaps: &'a (Overlaps, u64),
+    coverage: Option<&'a Coverage>,
     covers: RefCell<HashMap<TileKey, Cover>>,
     surfaces: RefCell<HashMap<TileKey, bool>>,
 }
 
 impl<'a> Inventory<'a> {
-    pub fn new(scenery: &'a Scenery, index: usize, look: &'a Look, assets: &'a Residency<AssetId, Asset>) -> Self {
+    pub fn new(
+        scenery: &'a Scenery,
+        index: usize,
+        look: &'a Look,
+        assets: &'a Residency<AssetId, Asset>,
+        coverage: Option<&'a Coverage>,
+    ) -> Self {
         let (stage, overlaps) = (&scenery.stage, &scenery.overlaps[index]);
         Self {
             stage,
@@ -62,6 +71,7 @@ impl<'a> Inventory<'a> {
             look,
             assets,
             overlaps,
+            coverage,
             covers: RefCell::default(),
             surfaces: RefCell::default(),
         }
@@ -188,5 +198,13 @@ impl Resident for Inventory<'_> {
 
     fn is_hidden(&self, key: TileKey) -> bool {
         self.cover(key) == Cover::Hidden
+    }
+
+    fn is_joined(&self, key: TileKey) -> bool {
+        self.cover(key) != Cover::Clear || self.curtain_id(key).is_some()
+    }
+
+    fn is_in_impostors(&self, bounds: &Bounds) -> bool {
+        self.coverage.is_some_and(|coverage| coverage.holds(bounds))
     }
 }

@@ -3,9 +3,13 @@
 //! A frame is `Renderer::receive`, a `plan` for each camera, `request`, and `draw`.
 
 mod assets;
+mod batch;
+mod clock;
 mod coats;
 mod error;
 mod gpu;
+mod impostor;
+mod impostors;
 mod inventory;
 mod loader;
 mod look;
@@ -19,17 +23,22 @@ mod renderer;
 mod residency;
 mod shot;
 mod sky;
+mod supply;
 mod surfaces;
 mod target;
+mod trim;
 
+pub use batch::Figures;
+pub use clock::Timing;
 pub use error::{Error, Result};
 pub use gpu::{Gpu, Quality};
+pub use impostors::{ImpostorSettings, Impostors};
 pub use inventory::Scenery;
-pub use look::{Blend, Coat, DebugView, Knots, Look, Paint};
-pub use main_pass::Figures;
+pub use look::{Blend, Coat, Culling, DebugView, Knots, Look, Paint};
 pub use output::{Mask, Optics, Output, Packing};
 pub use panel::{Panel, Row};
-pub use plan::Plan;
+pub use plan::{Plan, Wants};
 pub use present::{Presenter, Showing, WindowHandle};
-pub use renderer::Renderer;
+pub use renderer::{Renderer, Usage};
 pub use shot::{Mark, Shot, Sight};
+pub use supply::Limits;

@@ -1,8 +1,10 @@
 //! How a stage is shown. Any of it can change from one frame to the next, with nothing to load.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
+use foldhash::quality::FixedState;
+use glam::{Vec3, Vec4};
 use terrain::select::Thresholds;
 use terrain::sun::Sun;
 
@@ -14,6 +16,7 @@ pub struct Look {
     pub sun: Sun,
     pub hillshade: bool,
     pub debug: DebugView,
+    pub culling: Culling,
     /// The colours by height that lie under all coats.
     pub base: Arc<Knots>,
     /// The first is lowest.
@@ -28,6 +31,29 @@ pub enum DebugView {
     Wireframe,
     Level,
     Error,
+    Impostors,
+}
+
+/// What occlusion culling leaves out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Culling {
+    Off,
+    Tiles,
+    /// Tiles, and single triangles of the rest.
+    Triangles,
+}
+
+impl Look {
+    /// The exaggeration less one, which is what a vertex's lift is multiplied by.
+    pub(crate) fn stretch(&self) -> f32 {
+        (self.exaggeration - 1.0) as f32
+    }
+}
+
+/// A debug view's tint, so many turns round the colour circle from red.
+pub(crate) fn hue(turns: f32) -> Vec4 {
+    let part = |turns: f32| 0.55 + 0.45 * (turns * std::f32::consts::TAU).cos();
+    (Vec3::new(0.0, -1.0, 1.0) / 3.0 + turns).map(part).extend(0.85)
 }
 
 /// One layer's contribution to the surface.
@@ -101,8 +127,10 @@ impl PartialEq for Knots {
     }
 }
 
+pub(crate) fn hasher() -> impl Hasher {
+    FixedState::default().build_hasher()
+}
+
 pub(crate) fn hash_of(value: &impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    value.hash(&mut hasher);
-    hasher.finish()
+    FixedState::default().hash_one(value)
 }

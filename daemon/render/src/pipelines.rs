@@ -1,10 +1,10 @@
 //! Render passes and pipelines, each made when it is first needed. All pipelines share one layout.
 
-use std::collections::HashMap;
 use std::mem::offset_of;
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
+use foldhash::HashMap;
 use glam::{Vec3, Vec4};
 use terrain::patch::Vertex;
 use terrain::seams::SeamVertex;
@@ -17,7 +17,7 @@ use vulkano::pipeline::graphics::color_blend::{
 };
 use vulkano::pipeline::graphics::depth_stencil::{CompareOp, DepthState, DepthStencilState};
 use vulkano::pipeline::graphics::multisample::MultisampleState;
-use vulkano::pipeline::graphics::rasterization::{DepthBiasState, PolygonMode, RasterizationState};
+use vulkano::pipeline::graphics::rasterization::{CullMode, DepthBiasState, PolygonMode, RasterizationState};
 use vulkano::pipeline::graphics::vertex_input::{
     VertexInputAttributeDescription, VertexInputBindingDescription, VertexInputRate, VertexInputState,
 };
@@ -74,12 +74,14 @@ pub enum Canvas {
 pub enum Program {
     Composite(&'static str),
     Horizon,
-    /// A seam's vertices carry their own offsets.
+    /// A seam's vertices carry their own offsets. What is sealed is drawn without its underside.
     Terrain {
         fragment: &'static str,
         seam: bool,
+        sealed: bool,
     },
-    Sky,
+    Impostor,
+    Sky(&'static str),
     Overlay(&'static str),
     Lens(&'static str),
     Projector(&'static str),
@@ -108,8 +110,8 @@ impl Pipelines {
         Ok(Self {
             layout: PipelineLayout::new(gpu.device.clone(), info)?,
             gpu,
-            passes: HashMap::new(),
-            pipelines: HashMap::new(),
+            passes: HashMap::default(),
+            pipelines: HashMap::default(),
         })
     }
 
@@ -181,7 +183,8 @@ impl Pipelines {
                 (terrain_shaders::TERRAIN, "plain_vertex", entry)
             }
             Program::Terrain { fragment, .. } => (terrain_shaders::TERRAIN, "full_vertex", fragment),
-            Program::Sky => (terrain_shaders::SKY, "cover", "paint"),
+            Program::Impostor => (terrain_shaders::IMPOSTOR, "quad", "show"),
+            Program::Sky(entry) => (terrain_shaders::SKY, "cover", entry),
             Program::Overlay("mark") => (terrain_shaders::OVERLAY, "mark_vertex", "mark"),
             Program::Overlay(entry) => (terrain_shaders::OVERLAY, "cover", entry),
             Program::Lens(entry) => (terrain_shaders::LENS, "cover", entry),
@@ -201,8 +204,10 @@ impl Pipelines {
         let wire = fragment == "wire";
         // Depth is reversed: nearer is greater, and the sky is at 0.
         let depth = match program {
-            Program::Terrain { .. } if !wire => Some(DepthState { write_enable: true, compare_op: CompareOp::Greater }),
-            Program::Terrain { .. } | Program::Sky => {
+            Program::Terrain { .. } | Program::Impostor if !wire => {
+                Some(DepthState { write_enable: true, compare_op: CompareOp::Greater })
+            }
+            Program::Terrain { .. } | Program::Sky(_) => {
                 Some(DepthState { write_enable: false, compare_op: CompareOp::GreaterOrEqual })
             }
             _ => None,
@@ -226,14 +231,22 @@ impl Pipelines {
             vertex_input_state: Some(vertex_input(program)),
             input_assembly_state: Some(Default::default()),
             viewport_state: Some(Default::default()),
-            // Both faces are drawn: from beyond a dataset's edge, or through a hole, its underside is in plain view.
             rasterization_state: Some(RasterizationState {
+                cull_mode: if matches!(program, Program::Terrain { sealed: true, .. }) {
+                    CullMode::Back
+                } else {
+                    CullMode::None
+                },
                 polygon_mode: if wire { PolygonMode::Line } else { PolygonMode::Fill },
                 depth_bias: wire.then_some(DepthBiasState { constant_factor: 1000.0, clamp: 0.0, slope_factor: 1.0 }),
                 ..Default::default()
             }),
             multisample_state: Some(MultisampleState {
                 rasterization_samples: subpass.num_samples().unwrap_or(SampleCount::Sample1),
+                // An impostor is finer than the screen, so it can give each sample a texel of its own.
+                sample_shading: (program == Program::Impostor
+                    && self.gpu.device.enabled_features().sample_rate_shading)
+                    .then_some(1.0),
                 ..Default::default()
             }),
             depth_stencil_state: matches!(canvas, Canvas::Picture { .. })
@@ -305,5 +318,12 @@ pub fn set_scissor(commands: &mut Commands, offset: [u32; 2], extent: [u32; 2]) 
 pub fn cover(commands: &mut Commands) -> Result<()> {
     // SAFETY: that shader reads no vertices, and the fragment shaders clamp each index into a texture or buffer.
     unsafe { commands.draw(3, 1, 0, 0) }?;
+    Ok(())
+}
+
+/// Draws the two triangles of impostor.wgsl.
+pub fn quad(commands: &mut Commands) -> Result<()> {
+    // SAFETY: that shader reads no vertices, and clamps its index into the textures.
+    unsafe { commands.draw(6, 1, 0, 0) }?;
     Ok(())
 }

@@ -1,9 +1,9 @@
 //! The steps of a frame: take in what has loaded, plan, ask for what is missing, draw and present.
 
-use std::collections::hash_map::Entry;
-use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Weak};
+use std::time::Instant;
 
+use foldhash::HashSet;
 use terrain::grids::Grids;
 use terrain::view::View;
 use vulkano::Validated;
@@ -15,59 +15,116 @@ use vulkano::swapchain::SwapchainPresentInfo;
 use vulkano::sync::future::FenceSignalFuture;
 use vulkano::sync::{self, GpuFuture};
 
-use crate::assets::{self, Asset, AssetId};
+use crate::batch::Figures;
+use crate::clock::{Clock, Phase, Stamps, Timing};
 use crate::error::{Error, Result};
 use crate::gpu::{Commands, Gpu, Quality, Texture};
+use crate::impostor::Sitting;
+use crate::impostors::{ImpostorSettings, Impostors};
 use crate::inventory::Scenery;
-use crate::loader::{Job, Loader};
 use crate::look::Look;
-use crate::main_pass::Figures;
 use crate::output::{Optics, Output};
 use crate::panel::Panel;
 use crate::pipelines::Pipelines;
-use crate::plan::Plan;
+use crate::plan::{Plan, Wants};
 use crate::present::{Showing, is_of_window};
-use crate::residency::Residency;
+use crate::residency::{Rank, Size};
 use crate::shot::{Recorder, Shot};
-use crate::surfaces::Surfaces;
+use crate::supply::{Limits, Supply};
+use crate::surfaces::{SHEET_BYTES, Surfaces};
 
-/// Of patches and layers' tiles. More keeps a longer flight resident.
-const BUDGET_BYTES: u64 = 1 << 30;
+type Fence = FenceSignalFuture<Box<dyn GpuFuture>>;
 
 pub struct Renderer {
-    /// First, so that the GPU is waited for before anything is freed.
-    in_flight: Option<FenceSignalFuture<Box<dyn GpuFuture>>>,
+    /// First, so that the GPU is waited for before anything is freed. With a frame's clock readings.
+    in_flight: Option<(Fence, Option<Stamps>)>,
     gpu: Arc<Gpu>,
     quality: Quality,
-    grids: Arc<Grids>,
-    loader: Loader,
-    assets: Residency<AssetId, Asset>,
-    /// What could not be loaded, and is not asked for again until `retry`.
-    failed: HashSet<AssetId>,
+    supply: Supply,
     /// Uploads that wait for the next submission.
-    recording: Option<Commands>,
+    recording: Option<(Commands, Option<Stamps>)>,
     pipelines: Pipelines,
     surfaces: Surfaces,
+    /// What the surfaces may take, and what the impostors do.
+    surface_bytes: u64,
+    impostor_bytes: u64,
+    /// For the next frame, and for the last.
+    uploaded_bytes: [u64; 2],
     panels: Vec<(Weak<Panel>, Texture)>,
+    clock: Clock,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Usage {
+    pub size: Size,
+    pub impostor_bytes: u64,
+    pub uploaded_bytes: u64,
+    /// Meshes and textures so far.
+    pub loaded: u64,
+    pub evicted: u64,
+}
+
+fn recording<'a>(gpu: &Gpu, slot: &'a mut Option<(Commands, Option<Stamps>)>) -> Result<&'a mut Commands> {
+    let begun = slot.take().map_or_else(|| begin(gpu), Ok)?;
+    Ok(&mut slot.insert(begun).0)
+}
+
+fn begin(gpu: &Gpu) -> Result<(Commands, Option<Stamps>)> {
+    let mut commands = gpu.commands()?;
+    Stamps::begin(gpu, &mut commands).map(|stamps| (commands, stamps))
+}
+
+/// Of the plans and of the impostors that they have yet to draw.
+fn sheet_bytes<'a>(plans: impl Iterator<Item = &'a Plan>) -> u64 {
+    let mut sheets = HashSet::default();
+    for plan in plans {
+        sheets.extend(plan.surfaces.iter().flat_map(Surfaces::sheets_of));
+        for impostor in plan.backdrop.iter().flat_map(|backdrop| &backdrop.impostors) {
+            sheets.extend(impostor.pending.lock().iter().flat_map(|plan| &plan.surfaces).flat_map(Surfaces::sheets_of));
+        }
+    }
+    sheets.len() as u64 * SHEET_BYTES
 }
 
 impl Renderer {
-    /// `wake` is called, on another thread, when something has loaded.
-    pub fn new(gpu: Arc<Gpu>, quality: Quality, grids: Arc<Grids>, wake: Arc<dyn Fn() + Send + Sync>) -> Result<Self> {
+    /// `wake` is called, on any thread, when something has loaded.
+    pub fn new(
+        gpu: Arc<Gpu>,
+        quality: Quality,
+        limits: Limits,
+        grids: Arc<Grids>,
+        wake: Arc<dyn Fn() + Send + Sync>,
+    ) -> Result<Self> {
         let mut pipelines = Pipelines::new(gpu.clone())?;
         Ok(Self {
             in_flight: None,
             surfaces: Surfaces::new(gpu.clone(), quality, &mut pipelines)?,
+            supply: Supply::new(gpu.clone(), grids, limits, wake),
             gpu,
             quality,
-            grids,
-            loader: Loader::new(wake),
-            assets: Residency::new(BUDGET_BYTES),
-            failed: HashSet::new(),
             recording: None,
             pipelines,
+            surface_bytes: 0,
+            impostor_bytes: 0,
+            uploaded_bytes: [0; 2],
             panels: Vec::new(),
+            clock: Clock::default(),
         })
+    }
+
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.supply.limits = limits;
+    }
+
+    pub fn usage(&self) -> Usage {
+        let (assets, loaded) = (&self.supply.assets, self.supply.loaded);
+        let others = Size { gpu: self.surfaces.bytes() + self.impostor_bytes, ram: self.supply.grid_bytes() };
+        let (impostor_bytes, uploaded_bytes) = (self.impostor_bytes, self.uploaded_bytes[1]);
+        Usage { size: assets.size() + others, impostor_bytes, uploaded_bytes, loaded, evicted: assets.evicted }
+    }
+
+    pub fn timings(&self) -> Vec<Timing> {
+        self.clock.timings()
     }
 
     /// Returns whether it changed. If so, outputs must be made anew.
@@ -80,110 +137,179 @@ impl Renderer {
 
     /// With `exact_depth` it has one sample to a pixel, whatever the quality.
     pub fn output(&mut self, optics: Optics, exact_depth: bool) -> Result<Output> {
-        let (mut commands, samples) = (self.commands()?, if exact_depth { 1 } else { self.quality.msaa });
-        let output = Output::new(&self.gpu, &mut self.pipelines, &mut commands, optics, samples);
-        self.recording = Some(commands);
-        output
+        let (commands, samples) =
+            (recording(&self.gpu, &mut self.recording)?, if exact_depth { 1 } else { self.quality.msaa });
+        Output::new(&self.gpu, &mut self.pipelines, commands, optics, samples)
     }
 
-    fn commands(&mut self) -> Result<Commands> {
-        self.recording.take().map_or_else(|| self.gpu.commands(), Ok)
+    fn commands(&mut self) -> Result<(Commands, Option<Stamps>)> {
+        self.recording.take().map_or_else(|| begin(&self.gpu), Ok)
     }
 
     /// Takes in what has loaded, and returns why the rest has not.
     pub fn receive(&mut self) -> Result<Vec<Error>> {
-        self.assets.begin_round();
-        let mut failures = Vec::new();
-        for (id, staged) in self.loader.take() {
-            match staged {
-                Ok(staged) => {
-                    let (mut commands, bytes) = (self.commands()?, staged.bytes());
-                    self.assets.insert(id, staged.upload(&mut commands)?, bytes);
-                    self.recording = Some(commands);
-                }
-                Err(error) => {
-                    self.failed.insert(id);
-                    failures.push(error);
-                }
-            }
-        }
-        Ok(failures)
+        self.clock.begin_step();
+        let delivery =
+            self.clock.time(Phase::Upload, || self.supply.receive(|| recording(&self.gpu, &mut self.recording)))?;
+        self.clock.add(Phase::Load, delivery.busy);
+        self.uploaded_bytes[0] = delivery.bytes;
+        Ok(delivery.failures)
     }
 
     pub fn retry(&mut self) {
-        self.failed.clear();
+        self.supply.retry();
     }
 
     /// The views all get the same tiles.
     pub fn plan(&self, scenery: &Arc<Scenery>, look: &Arc<Look>, views: &[View]) -> Plan {
-        Plan::new(scenery, look, views, &self.assets)
+        self.clock.time(Phase::Select, || Plan::new(scenery, look, views, &self.supply.assets, None))
+    }
+
+    /// The same for a camera on the move, with impostors where they pay.
+    pub fn plan_with(
+        &mut self,
+        (impostors, settings, bytes): (&mut Impostors, ImpostorSettings, u64),
+        scenery: &Arc<Scenery>,
+        look: &Arc<Look>,
+        views: &[View],
+    ) -> Result<Plan> {
+        let (assets, pipelines) = (&self.supply.assets, &mut self.pipelines);
+        let mut sitting = Sitting { scenery, look, assets, gpu: &self.gpu, pipelines };
+        let backdrop = self.clock.time(Phase::Impostors, || impostors.tend(&mut sitting, views, settings, bytes))?;
+        Ok(self.clock.time(Phase::Select, || Plan::new(scenery, look, views, assets, backdrop)))
+    }
+
+    /// What views that a camera is coming to will need.
+    pub fn foresee(&self, scenery: &Arc<Scenery>, look: &Look, views: &[View]) -> Wants {
+        self.clock.time(Phase::Select, || Wants::foresee(scenery, look, views, &self.supply.assets))
+    }
+
+    /// How many the plan draws in one of its views, or in a part of one.
+    pub fn triangles(&self, plan: &Plan, view: &View) -> u64 {
+        self.clock.time(Phase::Cull, || plan.batch(view).figures.triangles)
+    }
+
+    /// The share of the memory, the GPU's or the host's, that the plans take with what they have of their needs.
+    pub fn crowding<'a>(&self, plans: impl Iterator<Item = &'a Plan> + Clone, impostor_bytes: u64) -> f64 {
+        let needed = self.supply.needed_size(plans.clone().map(|plan| &plan.wants))
+            + Size::on_gpu(sheet_bytes(plans) + impostor_bytes);
+        let limit = self.supply.limits.resident();
+        (needed.gpu as f64 / limit.gpu as f64).max(needed.ram as f64 / limit.ram as f64)
+    }
+
+    /// What impostors may take beside plans of that crowding.
+    pub fn spare_bytes(&self, crowding: f64) -> u64 {
+        let limit = self.supply.limits.resident().gpu;
+        ((limit as f64 * (0.8 - crowding) + self.impostor_bytes as f64) as u64).min(limit / 4)
     }
 
     /// Whether something that the plan needs is yet to come.
     pub fn is_loading(&self, plan: &Plan) -> bool {
-        plan.wants.iter().any(|want| want.needed && !self.failed.contains(&want.id))
+        self.supply.is_loading(&plan.wants)
     }
 
-    /// Orders what the plans lack: first what they need, group by group and from coarse to fine, and then what they
-    /// would like to have at hand.
-    pub fn request(&mut self, groups: &[&[Plan]]) {
-        let plans = groups.iter().enumerate().flat_map(|(group, plans)| plans.iter().map(move |plan| (group, plan)));
-        let wants = plans.flat_map(|(group, plan)| plan.wants.iter().map(move |want| (group, &plan.scenery, want)));
-        let mut wants: Vec<_> = wants.filter(|(.., want)| !self.failed.contains(&want.id)).collect();
-        wants.sort_by_key(|(group, _, want)| (!want.needed, *group, -want.level));
-        let mut seen = HashSet::new();
-        let orders = wants.into_iter().filter(|(.., want)| seen.insert(want.id)).map(|(_, scenery, want)| {
-            let (gpu, grids, scenery, index, id) =
-                (self.gpu.clone(), self.grids.clone(), scenery.clone(), want.dataset, want.id);
-            (
-                id,
-                Box::new(move || assets::load(&gpu, &grids, &scenery.stage, index, &scenery.overlaps[index].0, id))
-                    as Job,
-            )
-        });
-        self.loader.order(orders.collect());
-        self.assets.trim();
+    /// Orders what the plans need, in their order; then what lies `ahead`, and what they would like to have at hand.
+    /// Drops the rest as far as the memory's limits ask.
+    pub fn request(&mut self, plans: &[&Plan], ahead: &[&Wants], impostor_bytes: u64) {
+        let started = Instant::now();
+        let wants: Vec<&Wants> = plans.iter().map(|plan| &plan.wants).chain(ahead.iter().copied()).collect();
+        let (limit, sheets) =
+            (self.supply.limits.resident() - Size::on_gpu(impostor_bytes), sheet_bytes(plans.iter().copied()));
+        // A surface can be painted again without loading, so idle ones get at most twice what is in use, and less room.
+        let left = limit.gpu.saturating_sub(self.supply.needed_size(wants.iter().copied()).gpu + sheets);
+        (self.surface_bytes, self.impostor_bytes) = (sheets + (left / 3).min(2 * sheets + (32 << 20)), impostor_bytes);
+        self.supply.request(&wants, limit - Size::on_gpu(self.surface_bytes));
+        if self.surfaces.bytes() > self.surface_bytes {
+            self.surfaces
+                .keep(plans.iter().flat_map(|plan| &plan.surfaces).flat_map(Surfaces::sheets_of), self.surface_bytes);
+        }
+        self.clock.add(Phase::Select, started.elapsed());
     }
 
-    /// Drops all that no plan has used since `receive`, such as the tiles of a stage that has been replaced.
+    /// Drops all that the last request did not ask for, such as the tiles of a stage that has been replaced.
     pub fn drop_unused(&mut self) {
-        self.assets.shrink_to(0);
+        self.supply.assets.shrink_to(Size::default(), Rank::StandBy);
     }
 
     /// Submits a frame, and presents all windows together. It waits only for the frame before.
     pub fn draw(&mut self, shots: &[Shot], windows: Vec<Showing>) -> Result<Vec<Figures>> {
-        let mut commands = self.commands()?;
-        self.surfaces.begin_frame();
-        self.panels.retain(|(panel, _)| panel.strong_count() > 0);
-        let (mut painted, mut figures) = (HashMap::new(), Vec::new());
-        for plan in shots.iter().map(|shot| shot.plan) {
-            if let Entry::Vacant(entry) = painted.entry(std::ptr::from_ref(plan)) {
-                let paint = |(slot, recipe, signature): &(_, _, u64)| {
-                    self.surfaces.paint(&mut commands, &mut self.pipelines, *slot, recipe, *signature)
-                };
-                entry.insert(plan.surfaces.iter().map(paint).collect::<Result<Vec<Texture>>>()?);
-            }
-        }
-        let (gpu, assets, pipelines, panels) = (&*self.gpu, &self.assets, &mut self.pipelines, &mut self.panels);
-        let mut recorder = Recorder { gpu, commands: &mut commands, pipelines, assets, panels, stitched: Vec::new() };
+        let (mut commands, stamps) = self.commands()?;
+        let (mut started, clock) = (Instant::now(), &self.clock);
+        let mut end = |phase: Phase, commands: &mut Commands| {
+            clock.add(phase, std::mem::replace(&mut started, Instant::now()).elapsed());
+            stamps.iter().filter(|_| phase != Phase::Cull).try_for_each(|stamps| stamps.end(phase, commands))
+        };
+        end(Phase::Upload, &mut commands)?;
         for shot in shots {
-            figures.push(recorder.record(shot, &painted[&std::ptr::from_ref(shot.plan)])?);
+            shot.eyes
+                .iter()
+                .flatten()
+                .filter(|sight| sight.pattern.is_none())
+                .for_each(|sight| _ = shot.plan.batch(&sight.view));
         }
-        self.submit(commands, windows).map(|()| figures)
+        end(Phase::Cull, &mut commands)?;
+
+        let impostors = shots.iter().enumerate().flat_map(|(number, shot)| {
+            shot.plan.backdrop.iter().flat_map(|backdrop| &backdrop.impostors).map(move |impostor| (number, impostor))
+        });
+        let due: Vec<_> =
+            impostors.filter_map(|(number, one)| Some((number, one, one.pending.lock().take()?))).collect();
+        let mut plans: Vec<&Plan> = due.iter().map(|(.., plan)| plan).collect();
+        for shot in shots {
+            plans.extend((!plans.iter().any(|&known| std::ptr::eq(known, shot.plan))).then_some(shot.plan));
+        }
+        self.surfaces
+            .keep(plans.iter().flat_map(|plan| &plan.surfaces).flat_map(Surfaces::sheets_of), self.surface_bytes);
+        let mut paint = |(slot, recipe, signature): &(_, _, u64)| {
+            self.surfaces.paint(&mut commands, &mut self.pipelines, *slot, recipe, *signature)
+        };
+        let painted = plans.iter().map(|plan| plan.surfaces.iter().map(&mut paint).collect());
+        let painted: Vec<Vec<Texture>> = painted.collect::<Result<_>>()?;
+        end(Phase::Composite, &mut commands)?;
+
+        self.panels.retain(|(panel, _)| panel.strong_count() > 0);
+        let (pipelines, panels, mut figures) =
+            (&mut self.pipelines, &mut self.panels, vec![Figures::default(); shots.len()]);
+        let mut recorder = Recorder { gpu: &self.gpu, commands: &mut commands, pipelines, panels };
+        for ((number, impostor, plan), surfaces) in due.iter().zip(&painted) {
+            impostor
+                .picture
+                .iter()
+                .try_for_each(|picture| recorder.portray(plan, &impostor.portrait.view, &picture.0, surfaces))?;
+            figures[*number].triangles += impostor.figures.triangles;
+        }
+        end(Phase::Impostors, recorder.commands)?;
+        for (shot, figures) in shots.iter().zip(&mut figures) {
+            let own = plans.iter().position(|&plan| std::ptr::eq(plan, shot.plan)).unwrap_or_default();
+            figures.add(recorder.record(shot, &painted[own])?);
+        }
+        end(Phase::Draw, &mut commands)?;
+        self.submit((commands, stamps.filter(|_| !shots.is_empty())), windows).map(|()| figures)
+    }
+
+    /// After the screens' frame has been submitted: what it took is now the last frame's.
+    pub fn end_frame(&mut self) {
+        self.clock.end_frame();
+        self.uploaded_bytes = [0, self.uploaded_bytes[0]];
     }
 
     /// Submits the uploads, when there is no frame to take them along.
     pub fn flush(&mut self) -> Result<()> {
-        self.recording.take().map_or(Ok(()), |commands| self.submit(commands, Vec::new()))
+        self.recording.take().map_or(Ok(()), |(commands, _)| self.submit((commands, None), Vec::new()))
     }
 
     /// Waits until the GPU has done all that was submitted.
     pub fn finish(&mut self) -> Result<()> {
-        Ok(self.in_flight.take().map_or(Ok(()), |frame| frame.wait(None))?)
+        if let Some((frame, stamps)) = self.in_flight.take() {
+            frame.wait(None)?;
+            stamps.iter().for_each(|stamps| self.clock.read(stamps));
+        }
+        Ok(())
     }
 
-    fn submit(&mut self, mut commands: Commands, windows: Vec<Showing>) -> Result<()> {
+    fn submit(&mut self, (mut commands, stamps): (Commands, Option<Stamps>), windows: Vec<Showing>) -> Result<()> {
         self.finish()?;
+        let started = Instant::now();
         let (mut future, mut presents) = (sync::now(self.gpu.device.clone()).boxed(), Vec::new());
         for (i, window) in windows.into_iter().enumerate() {
             // One window paces them all.
@@ -203,12 +329,13 @@ impl Renderer {
         // A fence's own flush in vulkano 0.35 refuses a chain of presents. This one sends them all in one call.
         let presented = if presents.is_empty() { Ok(()) } else { future.flush() };
         match presented.and_then(|()| future.then_signal_fence_and_flush()) {
-            Ok(frame) => self.in_flight = Some(frame),
+            Ok(frame) => self.in_flight = Some((frame, stamps)),
             Err(Validated::Error(error)) if is_of_window(error) => {
                 presents.iter_mut().for_each(|(presenter, _)| presenter.suffer(error))
             }
             Err(error) => return Err(error.into()),
         }
+        self.clock.add(Phase::Present, started.elapsed());
         Ok(())
     }
 
@@ -227,9 +354,9 @@ impl Renderer {
         let [width, height, _] = view.image().extent();
         let readable = MemoryTypeFilter::PREFER_HOST | MemoryTypeFilter::HOST_RANDOM_ACCESS;
         let buffer = self.gpu.buffer(width as usize * height as usize * 4, BufferUsage::TRANSFER_DST, readable)?;
-        let mut commands = self.commands()?;
+        let (mut commands, _) = self.commands()?;
         commands.copy_image_to_buffer(CopyImageToBufferInfo::image_buffer(view.image().clone(), buffer.clone()))?;
-        self.submit(commands, Vec::new())?;
+        self.submit((commands, None), Vec::new())?;
         self.finish()?;
         Ok(buffer.read()?.as_chunks().0.iter().copied().map(convert).collect())
     }

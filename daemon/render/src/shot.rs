@@ -7,16 +7,16 @@ use glam::{DVec2, DVec4, UVec2, Vec2};
 use terrain::view::View;
 use vulkano::buffer::BufferUsage;
 
-use crate::assets::{Asset, AssetId, Staged};
+use crate::assets::Staged;
+use crate::batch::Figures;
 use crate::error::Result;
 use crate::gpu::{COLOUR, Commands, Gpu, Texture};
 use crate::look::DebugView;
-use crate::main_pass::{Calls, Figures, Stitched};
+use crate::main_pass::Calls;
 use crate::output::Output;
 use crate::panel::Panel;
 use crate::pipelines::{self, Pipelines, Program, Push};
 use crate::plan::Plan;
-use crate::residency::Residency;
 use crate::sky::Air;
 use crate::target::Target;
 
@@ -71,10 +71,7 @@ pub struct Recorder<'a> {
     pub gpu: &'a Gpu,
     pub commands: &'a mut Commands,
     pub pipelines: &'a mut Pipelines,
-    pub assets: &'a Residency<AssetId, Asset>,
     pub panels: &'a mut Vec<(Weak<Panel>, Texture)>,
-    /// By the plan's address and the eye. The screens of a wall share them.
-    pub stitched: Vec<((*const Plan, glam::DVec3), Arc<Stitched>)>,
 }
 
 impl Recorder<'_> {
@@ -85,7 +82,7 @@ impl Recorder<'_> {
         for (eye, sights) in (0..).zip(*eyes) {
             for (sight, target) in sights.iter().zip(&output.faces) {
                 target.begin(self.commands)?;
-                figures = figures.and(self.face(plan, sight, target, surfaces)?);
+                figures.add(self.face(plan, sight, target, surfaces)?);
                 if output.lens.is_some() {
                     self.commands.end_render_pass(Default::default())?;
                 }
@@ -103,6 +100,43 @@ impl Recorder<'_> {
         Ok(figures)
     }
 
+    /// Draws an impostor's picture.
+    pub fn portray(&mut self, plan: &Plan, view: &View, target: &Target, surfaces: &[Texture]) -> Result<()> {
+        target.begin(self.commands)?;
+        self.terrain(plan, view, target, target.size.x, surfaces)?;
+        self.commands.end_render_pass(Default::default())?;
+        Ok(())
+    }
+
+    /// `line` is the column at which the swipe's right side begins.
+    fn terrain(
+        &mut self,
+        plan: &Plan,
+        view: &View,
+        target: &Target,
+        line: u32,
+        surfaces: &[Texture],
+    ) -> Result<Figures> {
+        let (look, batch, size) = (&*plan.look, plan.batch(view), target.size);
+        let Some(calls) = Calls::new(self.gpu, &batch)? else { return Ok(batch.figures) };
+        let fill = match look.debug {
+            DebugView::Level | DebugView::Error => "masked",
+            _ if look.haze > 0.0 && view.parallel_to_m.is_none() => "hazy",
+            _ => "plain",
+        };
+        let wire = look.debug == DebugView::Wireframe && self.gpu.device.enabled_features().fill_mode_non_solid;
+        let setting = (target.canvas, Air::new(&plan.scenery.stage, look).terrain(view, look, plan.curve(view)));
+        for (side, columns) in
+            [0..line, line..size.x].into_iter().enumerate().filter(|(_, columns)| !columns.is_empty())
+        {
+            pipelines::set_scissor(self.commands, [columns.start, 0], [columns.len() as u32, size.y])?;
+            for fragment in [fill].into_iter().chain(wire.then_some("wire")) {
+                calls.record(self.commands, self.pipelines, setting, fragment, |numbers| &surfaces[numbers[side]])?;
+            }
+        }
+        pipelines::set_scissor(self.commands, [0; 2], size.into()).map(|()| batch.figures)
+    }
+
     fn face(&mut self, plan: &Plan, sight: &Sight, target: &Target, surfaces: &[Texture]) -> Result<Figures> {
         let (look, view, size, canvas) = (&*plan.look, &sight.view, target.size, target.canvas);
         if let Some([low, high]) = sight.pattern {
@@ -110,35 +144,28 @@ impl Recorder<'_> {
             self.pipelines.bind(self.commands, Program::Overlay("grid"), canvas, Push::of([place.as_vec4()]))?;
             return pipelines::cover(self.commands).map(|()| Figures::default());
         }
-        let (air, key) = (Air::new(&plan.scenery.stage, look), (std::ptr::from_ref(plan), view.eye));
-        let known = self.stitched.iter().find(|(own, _)| *own == key).map(|(_, stitched)| stitched.clone());
-        let stitched = known.unwrap_or_else(|| {
-            self.stitched.push_mut((key, Stitched::new(plan, view.eye, self.assets).into())).1.clone()
-        });
-        let (calls, figures) = Calls::new(self.gpu, plan, &stitched, view, self.assets)?;
         let line_px = look.swipe.as_ref().map(|_| (sight.swipe * f64::from(size.x)).round());
-        if let Some(calls) = calls {
-            let fill = match look.debug {
-                DebugView::Level | DebugView::Error => "masked",
-                _ if look.haze > 0.0 && view.parallel_to_m.is_none() => "hazy",
-                _ => "plain",
-            };
-            let wire = look.debug == DebugView::Wireframe && self.gpu.device.enabled_features().fill_mode_non_solid;
-            let line = line_px.map_or(size.x, |line| (line as u32).min(size.x));
-            for (side, columns) in
-                [0..line, line..size.x].into_iter().enumerate().filter(|(_, columns)| !columns.is_empty())
-            {
-                pipelines::set_scissor(self.commands, [columns.start, 0], [columns.len() as u32, size.y])?;
-                for fragment in [fill].into_iter().chain(wire.then_some("wire")) {
-                    let setting = (canvas, air.terrain(view, look));
-                    calls
-                        .record(self.commands, self.pipelines, setting, fragment, |numbers| &surfaces[numbers[side]])?;
-                }
-            }
+        let mut figures =
+            self.terrain(plan, view, target, line_px.map_or(size.x, |line| (line as u32).min(size.x)), surfaces)?;
+        for impostor in plan.backdrop.iter().flat_map(|backdrop| &backdrop.impostors) {
+            figures.add(impostor.record(
+                self.commands,
+                self.pipelines,
+                (canvas, look.debug),
+                view,
+                plan.horizon(view),
+            )?);
+        }
+        let (push, rising) = Air::new(&plan.scenery.stage, look).sky(view, look);
+        let level = (rising * f64::from(size.y)) as u32;
+        for (entry, rows) in
+            [("above", 0..level), ("anywhere", level..size.y)].into_iter().filter(|(_, rows)| !rows.is_empty())
+        {
+            pipelines::set_scissor(self.commands, [0, rows.start], [size.x, rows.len() as u32])?;
+            self.pipelines.bind(self.commands, Program::Sky(entry), canvas, push)?;
+            pipelines::cover(self.commands)?;
         }
         pipelines::set_scissor(self.commands, [0; 2], size.into())?;
-        self.pipelines.bind(self.commands, Program::Sky, canvas, air.sky(view, look))?;
-        pipelines::cover(self.commands)?;
 
         let mut marks = sight.marks.clone();
         if let Some(top) =

@@ -18,9 +18,11 @@ use crate::error::Result;
 use crate::gpu::{COLOUR, Commands, Gpu, Quality, Texture};
 use crate::look::{Knots, hash_of};
 use crate::pipelines::{self, Canvas, HORIZON, Pipelines, Program};
-use crate::residency::Residency;
+use crate::residency::{Rank, Residency, Size};
 
-const BUDGET_BYTES: u64 = 512 << 20;
+/// With its mips. A horizon is smaller, and counts the same.
+pub const SHEET_BYTES: u64 = (SIDE * SIDE * 4 * 21 / 16) as u64;
+const KNOTS_BYTES: u64 = 1 << 20;
 /// As many as the gutter is wide for.
 const MIP_LEVELS: u32 = 3;
 
@@ -32,6 +34,12 @@ pub struct Slot {
     pub key: TileKey,
     /// Of a swipe line.
     pub side: usize,
+}
+
+impl Slot {
+    fn of_horizon(self) -> Self {
+        Self { key: self.key.ancestor(0), side: 0, ..self }
+    }
 }
 
 #[derive(Clone)]
@@ -51,23 +59,38 @@ pub struct Surfaces {
     knots: Residency<u64, Arc<DescriptorSet>>,
     /// Passes read one of these and write the other.
     scratch: Vec<Sheet>,
+    /// From here on, a new sheet takes the images of an idle one.
+    limit: u64,
 }
 
 impl Surfaces {
     pub fn new(gpu: Arc<Gpu>, quality: Quality, pipelines: &mut Pipelines) -> Result<Self> {
         let (sampler, mip_levels) =
             (gpu.surface_sampler(quality)?, if quality.anisotropy > 1 { MIP_LEVELS } else { 1 });
-        let (sheets, knots) = (Residency::new(BUDGET_BYTES), Residency::new(1 << 20));
-        let mut surfaces = Self { gpu, sampler, mip_levels, sheets, knots, scratch: Vec::new() };
+        let (sheets, knots) = Default::default();
+        let mut surfaces = Self { gpu, sampler, mip_levels, sheets, knots, scratch: Vec::new(), limit: 0 };
         surfaces.scratch = (0..2).map(|_| surfaces.sheet(pipelines, Canvas::Surface, 1)).collect::<Result<_>>()?;
         Ok(surfaces)
     }
 
-    pub fn begin_frame(&mut self) {
-        self.sheets.trim();
-        self.knots.trim();
-        self.sheets.begin_round();
+    pub fn bytes(&self) -> u64 {
+        self.sheets.size().gpu
+    }
+
+    /// The sheets that a surface needs.
+    pub fn sheets_of((slot, recipe, _): &(Slot, Recipe, u64)) -> impl Iterator<Item = (Canvas, Slot)> + use<> {
+        let horizon = (!recipe.horizon.is_empty()).then(|| (Canvas::Horizon, slot.of_horizon()));
+        horizon.into_iter().chain([(Canvas::Surface, *slot)])
+    }
+
+    /// Keeps `needed`, and of the other sheets as many as `limit` leaves room for.
+    pub fn keep(&mut self, needed: impl Iterator<Item = (Canvas, Slot)>, limit: u64) {
+        self.knots.shrink_to(Size::on_gpu(KNOTS_BYTES), Rank::Needed);
         self.knots.begin_round();
+        self.sheets.begin_round();
+        needed.for_each(|key| _ = self.sheets.hold(&key, Rank::Needed));
+        self.sheets.shrink_to(Size::on_gpu(limit), Rank::Needed);
+        self.limit = limit;
     }
 
     fn sheet(&self, pipelines: &mut Pipelines, canvas: Canvas, mip_levels: u32) -> Result<Sheet> {
@@ -97,12 +120,21 @@ impl Surfaces {
         slot: Slot,
         signature: u64,
     ) -> Result<(Sheet, bool)> {
-        let sheet = match self.sheets.get(&(canvas, slot)) {
+        let is_full = self.bytes() + SHEET_BYTES > self.limit;
+        let old = match self.sheets.get(&(canvas, slot)) {
             Some(sheet) if sheet.signature == signature => return Ok((sheet.clone(), false)),
-            Some(sheet) => sheet.clone(),
-            None => self.sheet(pipelines, canvas, if canvas == Canvas::Surface { self.mip_levels } else { 1 })?,
+            Some(sheet) => Some(sheet.clone()),
+            None => is_full.then(|| self.sheets.recycle(|(own, _)| *own == canvas)).flatten(),
         };
-        self.sheets.insert((canvas, slot), Sheet { signature, ..sheet.clone() }, (SIDE * SIDE * 5) as u64);
+        let mip_levels = if canvas == Canvas::Surface { self.mip_levels } else { 1 };
+        let sheet = old.map_or_else(|| self.sheet(pipelines, canvas, mip_levels), Ok)?;
+        self.sheets.insert(
+            (canvas, slot),
+            Sheet { signature, ..sheet.clone() },
+            Size::on_gpu(SHEET_BYTES),
+            Rank::Needed,
+        );
+        self.sheets.shrink_to(Size::on_gpu(self.limit), Rank::Needed);
         Ok((sheet, true))
     }
 
@@ -119,8 +151,7 @@ impl Surfaces {
         if !stale {
             return Ok(sheet.texture);
         }
-        let horizon =
-            self.trace(commands, pipelines, Slot { key: slot.key.ancestor(0), side: 0, ..slot }, &recipe.horizon)?;
+        let horizon = self.trace(commands, pipelines, slot.of_horizon(), &recipe.horizon)?;
         for (i, pass) in recipe.passes.iter().enumerate() {
             let source = &pass.source.1.set;
             let knots = pass.knots.as_ref().map(|knots| self.knots_set(knots)).transpose()?;
@@ -168,11 +199,12 @@ impl Surfaces {
     }
 
     fn knots_set(&mut self, knots: &Knots) -> Result<Arc<DescriptorSet>> {
+        self.knots.hold(&knots.id, Rank::Needed);
         if let Some(set) = self.knots.get(&knots.id) {
             return Ok(set.clone());
         }
         let set = self.gpu.knots_set(bytemuck::cast_slice(&knots.words))?;
-        self.knots.insert(knots.id, set.clone(), 4096 + 8 * knots.words.len() as u64);
+        self.knots.insert(knots.id, set.clone(), Size::on_gpu(4096 + 8 * knots.words.len() as u64), Rank::Needed);
         Ok(set)
     }
 }

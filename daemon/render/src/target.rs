@@ -22,6 +22,23 @@ pub struct Target {
 
 impl Target {
     pub fn new(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2, canvas: Canvas) -> Result<Self> {
+        Self::with_depth_usage(gpu, pipelines, size, canvas, ImageUsage::empty())
+    }
+
+    /// A picture with one sample to a pixel, and its depths for a shader to read.
+    pub fn with_depth_texture(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2) -> Result<(Self, Texture)> {
+        let target = Self::with_depth_usage(gpu, pipelines, size, Canvas::Picture { samples: 1 }, ImageUsage::SAMPLED)?;
+        let depths = gpu.texture(target.framebuffer.attachments()[1].clone(), &gpu.nearest)?;
+        Ok((target, depths))
+    }
+
+    fn with_depth_usage(
+        gpu: &Gpu,
+        pipelines: &mut Pipelines,
+        size: UVec2,
+        canvas: Canvas,
+        usage: ImageUsage,
+    ) -> Result<Self> {
         if size.max_element() > gpu.largest_side() {
             return Err(Error::TooLarge(size.x, size.y, gpu.largest_side()));
         }
@@ -35,7 +52,7 @@ impl Target {
             )
         };
         let colour = image(COLOUR, ImageUsage::COLOR_ATTACHMENT | ImageUsage::SAMPLED | ImageUsage::TRANSFER_DST, 1)?;
-        let depth = |samples| image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT, samples);
+        let depth = |samples| image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT | usage, samples);
         let attachments = match canvas {
             Canvas::Picture { samples: 1 } => vec![colour.clone(), depth(1)?],
             Canvas::Picture { samples } => {

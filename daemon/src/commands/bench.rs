@@ -7,12 +7,13 @@ use anyhow::{anyhow, bail};
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use terrain_config::{Camera, Scene};
+use terrain_proto::v1::{ScreenStatus, StageStatus};
 use terrain_render::Gpu;
 
 use super::{bake, setup};
 use crate::cli::Bench;
 use crate::frames::FrameLoop;
-use crate::hub::Hub;
+use crate::hub::{FramesReport, Hub};
 
 const PERIOD: Duration = Duration::from_micros(16_667);
 /// Some hours of poses.
@@ -39,6 +40,11 @@ struct Pass {
     triangles: f64,
     max_error_px: f64,
     frames_over_threshold: usize,
+    /// The rest are means for a frame.
+    texels: f64,
+    uploaded_bytes: f64,
+    tiles_in_impostors: f64,
+    stages: Vec<StageStatus>,
 }
 
 #[derive(Serialize)]
@@ -92,10 +98,14 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
         report.device, report.peak_rss_mb
     ))?;
     [("streaming", report.streaming), ("warm", report.warm)].into_iter().try_for_each(|(name, pass)| {
-        let Pass { frames, median_ms, p99_ms, cpu_ms, triangles, max_error_px, frames_over_threshold } = pass;
+        let Pass { frames, median_ms, p99_ms, cpu_ms, triangles, max_error_px, frames_over_threshold, stages, .. } = pass;
+        let time = |stage: &StageStatus| {
+            format!("{} {:.1}{}", stage.name, stage.cpu_ms, stage.gpu_ms.map_or(String::new(), |ms| format!("/{ms:.1}")))
+        };
+        let stages = stages.iter().map(time).collect::<Vec<_>>().join(", ");
         setup::print(format!(
             "{name}: {frames} frames, median {median_ms:.1} ms, p99 {p99_ms:.1} ms, CPU {cpu_ms:.1} ms, {triangles:.0} triangles, \
-             within {max_error_px:.2} px, {frames_over_threshold} over the threshold"
+             within {max_error_px:.2} px, {frames_over_threshold} over the threshold\n  CPU/GPU ms: {stages}"
         ))
     })
 }
@@ -133,6 +143,7 @@ impl Rig<'_> {
         self.aim(pose)?;
         loop {
             let next = self.frames.step(false)?;
+            self.frames.rest();
             if let Some(failures) = self.hub.read(|state| state.is_idle().then(|| state.failures())) {
                 return failures.first().map_or(Ok(()), |failure| Err(anyhow!("{failure}")));
             }
@@ -142,25 +153,37 @@ impl Rig<'_> {
 
     fn fly(&mut self, poses: &[Camera]) -> anyhow::Result<Pass> {
         let (cpu_before, threshold) = (cpu_ms(), self.hub.read(|state| state.live.scene.threshold.geometry));
-        let (mut times, mut errors, mut triangles) = (Vec::new(), Vec::new(), 0);
+        let (mut times, mut reports) = (Vec::new(), Vec::new());
         for pose in poses {
             let started = Instant::now();
             self.aim(pose)?;
             self.frames.step(true)?;
             times.push(started.elapsed().as_secs_f64() * 1e3);
-            let screens = self.hub.read(|state| state.frames.screens.clone());
-            triangles += screens.iter().map(|screen| screen.triangles).sum::<u64>();
-            errors.push(screens.iter().map(|screen| screen.error_px).fold(0.0, f64::max));
+            reports.push(self.hub.read(|state| state.frames.clone()));
             std::thread::sleep(PERIOD.saturating_sub(started.elapsed()));
         }
         times.sort_by(f64::total_cmp);
-        let frames = poses.len();
+        let (frames, cpu_ms) = (poses.len(), (cpu_ms() - cpu_before) / poses.len() as f64);
+        let mean = |figure: &dyn Fn(&FramesReport) -> f64| reports.iter().map(figure).sum::<f64>() / frames as f64;
+        let of_screens =
+            |figure: fn(&ScreenStatus) -> u64| mean(&|report| report.screens.iter().map(figure).sum::<u64>() as f64);
+        let worst = |report: &FramesReport| report.screens.iter().map(|screen| screen.error_px).fold(0.0, f64::max);
+        let errors: Vec<f64> = reports.iter().map(worst).collect();
+        let stage = |(i, stage): (usize, &StageStatus)| StageStatus {
+            name: stage.name.clone(),
+            cpu_ms: mean(&|report| report.stages[i].cpu_ms),
+            gpu_ms: stage.gpu_ms.map(|_| mean(&|report| report.stages[i].gpu_ms())),
+        };
         Ok(Pass {
             frames,
             median_ms: times[frames / 2],
             p99_ms: times[(frames * 99).div_ceil(100) - 1],
-            cpu_ms: (cpu_ms() - cpu_before) / frames as f64,
-            triangles: triangles as f64 / frames as f64,
+            cpu_ms,
+            triangles: of_screens(|screen| screen.triangles),
+            texels: of_screens(|screen| screen.texels),
+            uploaded_bytes: mean(&|report| report.memory.uploaded_bytes as f64),
+            tiles_in_impostors: of_screens(|screen| screen.tiles_in_impostors),
+            stages: reports[0].stages.iter().enumerate().map(stage).collect(),
             max_error_px: errors.iter().copied().fold(0.0, f64::max),
             frames_over_threshold: errors.iter().filter(|&&error| error > threshold).count(),
         })

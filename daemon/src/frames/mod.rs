@@ -1,7 +1,11 @@
 //! The frame loop. A frame is a function of one snapshot of the scene and one reading of the clock, for all screens.
 
-mod heap;
+mod captures;
+mod course;
+mod figures;
+mod governor;
 mod panels;
+mod planner;
 mod poster;
 mod screen;
 mod snapshot;
@@ -13,27 +17,28 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use terrain::grids::Grids;
-use terrain::view::View;
-use terrain_config::Eye;
 use terrain_render::{Error, Gpu, Plan, Renderer, Result, Shot};
 
+use self::planner::Planner;
 use self::poster::Poster;
 use self::screen::Screen;
 use self::snapshot::Snapshot;
 use self::window::Window;
 use crate::data::Data;
-use crate::hub::{CaptureOrder, FramesReport, Hub, Picture, Subject};
-use crate::style;
+use crate::hub::{CaptureOrder, FramesReport, Hub};
 
 /// New data waits to be complete for this long. While a camera moves it may never be, and whole is then enough.
 const SWAP_PATIENCE: Duration = Duration::from_secs(3);
 /// While tiles stream into a still view, drawing takes at most one part in so many of the time.
 const LOADING_SHARE: u32 = 5;
+/// An overlay is written anew at most this often, so that it can be read.
+const OVERLAY_PERIOD: Duration = Duration::from_millis(250);
 const RETRY: Duration = Duration::from_millis(250);
 
 pub struct FrameLoop {
     /// First, so that the GPU is waited for before anything is freed.
     renderer: Renderer,
+    planner: Planner,
     screens: Vec<Screen>,
     windows: BTreeMap<String, Window>,
     /// The first is being drawn.
@@ -50,18 +55,24 @@ pub struct FrameLoop {
     load_error: Option<String>,
     /// Before this, a frame that only has more tiles is not worth drawing.
     refine_after: Instant,
+    /// When the overlay was last written, and whether a frame for another cause has been drawn since.
+    overlaid: (Instant, bool),
 }
 
 impl FrameLoop {
     pub fn new(hub: Arc<Hub>, gpu: Arc<Gpu>, grids: Arc<Grids>) -> Result<Self> {
-        heap::keep_freed_memory();
+        if gpu.is_software() {
+            crate::heap::keep_freed_memory();
+        }
         let (report, waker) = (FramesReport { device: gpu.name().into(), ..Default::default() }, hub.clone());
         let wake = Arc::new(move || waker.update(|state| state.frame_due = true));
+        let limits = hub.read(|state| figures::limits(&state.live.scene, &gpu));
         Ok(Self {
+            planner: Planner::new(gpu.is_software()),
             screens: Vec::new(),
             windows: BTreeMap::new(),
             posters: VecDeque::new(),
-            renderer: Renderer::new(gpu.clone(), gpu.quality(None, None), grids, wake)?,
+            renderer: Renderer::new(gpu.clone(), gpu.quality(None, None), limits, grids, wake)?,
             hub,
             gpu,
             shown: Arc::default(),
@@ -71,6 +82,7 @@ impl FrameLoop {
             repairs: 0,
             load_error: None,
             refine_after: Instant::now(),
+            overlaid: (Instant::now(), false),
         })
     }
 
@@ -88,6 +100,11 @@ impl FrameLoop {
             let serves = |capture: &CaptureOrder| !capture.settled || state.is_idle();
             Some(state.revision) != self.revision || state.frame_due || state.captures.iter().any(serves)
         });
+    }
+
+    /// As if the cameras had stopped long ago, and had left no impostors.
+    pub fn rest(&mut self) {
+        self.planner.rest();
     }
 
     /// A frame that fails is reported, and the next change of the scene tries again.
@@ -116,23 +133,41 @@ impl FrameLoop {
         }
 
         // Select, and ask for what is missing.
-        let (plans, coming) = self.select(&snapshot);
+        self.planner.follow(&snapshot, &self.screens);
+        let (old, (plans, coming)) = (self.shown.clone(), self.select_within_budgets(&snapshot)?);
         self.posters.retain(|poster| !poster.order.reply.is_closed());
         let of_poster = self.posters.front().map_or(Vec::new(), |poster| poster.plan(&self.renderer));
-        self.renderer.request(&[&plans, &coming, &of_poster]);
+        let (all, impostor_bytes) = (plans.iter().chain(&coming).chain(&of_poster), self.planner.impostor_bytes());
+        let ahead = self.planner.foresee(&self.renderer, &snapshot, &self.screens, &self.shown, &plans);
+        self.renderer.request(&all.collect::<Vec<_>>(), &ahead, impostor_bytes);
+        if !Arc::ptr_eq(&old, &self.shown) {
+            self.renderer.drop_unused();
+        }
         let loading = plans.iter().chain(&coming).any(|plan| self.renderer.is_loading(plan));
         let complete = coming.is_empty() && plans.iter().all(|plan| plan.complete);
 
         // Draw. In the wrong world the cameras mean nothing, so the last picture stays.
         let may_draw = coming.is_empty() || self.shown.frame.is_none() || self.shown.is_in_world_of(&snapshot.data);
         let refining = !loading || now >= self.refine_after;
+        let overlay = snapshot.live.scene.render.overlay;
+        let overlay_due = (overlay && self.overlaid.1).then_some(self.overlaid.0 + OVERLAY_PERIOD);
+        let rewrites =
+            overlay_due.is_some_and(|due| now >= due) || overlay != self.screens.iter().all(Screen::has_overlay);
+        if rewrites {
+            self.overlaid = (now, false);
+        }
         let prepare = |screen: &mut Screen| {
+            if rewrites || !overlay {
+                screen.overlay = if overlay { figures::overlay(&self.report, &screen.status) } else { Vec::new() };
+            }
             screen.prepare(&snapshot, &self.shown, &plans, self.windows.get(screen.setup.table.window_name()))
         };
         let changes: Vec<_> = self.screens.iter_mut().map(prepare).collect();
-        let drawn = may_draw && (forced || changes.iter().any(|change| change.of_scene || change.of_tiles && refining));
+        let differs = changes.iter().any(|change| change.of_scene || change.of_tiles && refining);
+        let drawn = may_draw && (forced || differs || changes.iter().any(|change| change.of_panels));
         if drawn {
-            self.draw(&plans, now, forced || !moving)?;
+            self.draw(&snapshot, &plans, forced || !moving)?;
+            self.overlaid.1 |= differs;
         } else {
             let owed = self.windows.iter_mut().filter(|(_, window)| window.is_owed());
             let windows: Vec<_> = owed.filter_map(|(name, window)| window.serve(name, &self.screens)).collect();
@@ -142,7 +177,12 @@ impl FrameLoop {
 
         // Report.
         let behind = may_draw && !drawn && changes.iter().any(|change| change.of_scene || change.of_tiles);
-        let idle = !loading && !moving && !behind;
+        self.report.limited_by = self.planner.limit(now);
+        self.report.thresholds = Some(self.planner.thresholds(&snapshot.live, now));
+        self.report.memory = figures::memory(self.renderer.usage(), figures::limits(&snapshot.live.scene, &self.gpu));
+        let replan_at = if loading { None } else { self.planner.ease(&plans, now) };
+        let overlay_due = (overlay && self.overlaid.1).then_some(self.overlaid.0 + OVERLAY_PERIOD);
+        let idle = !loading && !moving && !behind && replan_at.or(overlay_due).is_none();
         self.report.idle_at = idle.then_some(snapshot.revision);
         self.report.error = self.load_error.clone().filter(|_| idle && !complete);
         self.report.screens = self.screens.iter().map(|screen| screen.status.clone()).collect();
@@ -168,6 +208,8 @@ impl FrameLoop {
             (poster_advanced || self.posters.len() > posters_before).then_some(now),
             moving.then_some(now + period),
             behind.then_some(self.refine_after),
+            replan_at,
+            overlay_due,
             self.windows.values().any(Window::is_owed).then_some(now + RETRY),
         ];
         Ok(deadlines.into_iter().flatten().min())
@@ -183,6 +225,7 @@ impl FrameLoop {
         if self.renderer.set_quality(self.gpu.quality(live.scene.render.msaa, live.scene.render.anisotropy))? {
             old.clear();
         }
+        self.renderer.set_limits(figures::limits(&live.scene, &self.gpu));
         let has_news = !Arc::ptr_eq(&snapshot.data, &self.shown) && self.outdated_since.is_none();
         if std::mem::replace(&mut self.repairs, snapshot.repairs) != snapshot.repairs || has_news {
             self.renderer.retry();
@@ -200,40 +243,35 @@ impl FrameLoop {
         Ok(())
     }
 
+    fn select_within_budgets(&mut self, snapshot: &Snapshot) -> Result<(Vec<Plan>, Vec<Plan>)> {
+        let mut attempt = 0;
+        loop {
+            let (plans, coming) = self.select(snapshot)?;
+            if !self.planner.coarsen(&self.renderer, snapshot, [&plans, &coming], attempt) {
+                return Ok((plans, coming));
+            }
+            attempt += 1;
+        }
+    }
+
     /// The plans to draw, and those of newer data that is not yet whole. Data that is whole becomes the shown.
-    fn select(&mut self, snapshot: &Snapshot) -> (Vec<Plan>, Vec<Plan>) {
-        let plans = self.plan(snapshot, &snapshot.data);
-        if !Arc::ptr_eq(&snapshot.data, &self.shown) {
+    fn select(&mut self, snapshot: &Snapshot) -> Result<(Vec<Plan>, Vec<Plan>)> {
+        let is_shown = Arc::ptr_eq(&snapshot.data, &self.shown);
+        let plans = self.planner.plan(&mut self.renderer, snapshot, &snapshot.data, is_shown)?;
+        if !is_shown {
             let (since, revision) = *self.outdated_since.get_or_insert((snapshot.now, snapshot.revision));
             let overdue = snapshot.now.duration_since(since) > SWAP_PATIENCE;
             let is_steered = snapshot.live.is_moving(snapshot.now) || snapshot.revision != revision;
             let is_urgent = overdue && is_steered || !self.shown.is_in_world_of(&snapshot.data);
             if !plans.iter().all(|plan| plan.complete || plan.covered && is_urgent) {
-                return (self.plan(snapshot, &self.shown), plans);
+                return Ok((self.planner.plan(&mut self.renderer, snapshot, &self.shown, false)?, plans));
             }
             (self.shown, self.outdated_since) = (snapshot.data.clone(), None);
-            self.renderer.drop_unused();
         }
-        (plans, Vec::new())
+        Ok((plans, Vec::new()))
     }
 
-    /// One for each camera that a screen follows, in the order of their names. All its screens and eyes get the same tiles.
-    fn plan(&self, Snapshot { live, now, .. }: &Snapshot, data: &Data) -> Vec<Plan> {
-        let look = Arc::new(style::look(live, data, *now));
-        let of_camera = |camera: &String| {
-            let screens = self.screens.iter().filter(|screen| screen.status.camera == *camera);
-            let views = View::merged(
-                screens
-                    .flat_map(|screen| screen.setup.sights(live, data.stage(), *now))
-                    .flatten()
-                    .map(|sight| sight.view),
-            );
-            (!views.is_empty()).then(|| self.renderer.plan(&data.scenery, &look, &views))
-        };
-        live.camera_names.iter().filter_map(of_camera).collect()
-    }
-
-    fn draw(&mut self, plans: &[Plan], started: Instant, waits: bool) -> Result<()> {
+    fn draw(&mut self, snapshot: &Snapshot, plans: &[Plan], waits: bool) -> Result<()> {
         self.report.frame += 1;
         self.report.frames_with_holes += u64::from(plans.iter().any(|plan| !plan.covered));
         self.screens.iter_mut().for_each(|screen| screen.commit(self.report.frame));
@@ -243,62 +281,15 @@ impl FrameLoop {
         if waits {
             self.renderer.finish()?;
         }
-        let took = started.elapsed();
+        self.renderer.end_frame();
+        let (took, timings) = (snapshot.now.elapsed(), self.renderer.timings());
+        self.report.stages = figures::stages(&timings);
+        self.planner.note_frame(snapshot, plans, figures::cost(&timings).filter(|_| !waits).unwrap_or(took));
         self.screens
             .iter_mut()
             .zip(figures)
             .for_each(|(screen, figures)| screen.note(figures, took.as_secs_f64() * 1e3));
-        self.refine_after = started + took * LOADING_SHARE;
+        self.refine_after = snapshot.now + took * LOADING_SHARE;
         Ok(())
-    }
-
-    /// Returns whether it got on.
-    fn advance_poster(&mut self, plan: &Plan) -> Result<bool> {
-        let Some(poster) = self.posters.front_mut().filter(|_| !self.renderer.is_loading(plan)) else {
-            return Ok(false);
-        };
-        if !plan.complete || poster.draw(&mut self.renderer, plan)? {
-            let failure = self.load_error.clone().unwrap_or_default();
-            self.posters
-                .pop_front()
-                .map(|poster| poster.order.reply.send(if plan.complete { Ok(poster.picture) } else { Err(failure) }));
-        }
-        Ok(true)
-    }
-
-    fn capture(&mut self, order: CaptureOrder, snapshot: &Snapshot, plans: &[Plan]) {
-        let Some(chosen) = self.screens.iter().find(|screen| screen.status.name == order.screen) else {
-            return drop(order.reply.send(Err("the screen has gone; name another".into())));
-        };
-        let picture: Result<Option<Picture>> = match order.subject {
-            Subject::Screen => chosen.capture(&mut self.renderer, plans, order.depth),
-            Subject::Wall => {
-                // Where there is a screen for each eye, those of the chosen screen's eye make the wall.
-                let of_wall = |screen: &&Screen| {
-                    screen.status.camera == chosen.status.camera
-                        && [Eye::Centre, chosen.setup.table.eye].contains(&screen.setup.table.eye)
-                };
-                let part = |screen| {
-                    Ok(Screen::capture(screen, &mut self.renderer, plans, false)?
-                        .map(|picture| (&screen.setup.table, picture)))
-                };
-                let parts: Result<Option<Vec<_>>> = self.screens.iter().filter(of_wall).map(part).collect();
-                parts.map(|parts| parts.map(|parts| wall_picture::join(&parts)))
-            }
-            Subject::Poster(size) | Subject::Panorama(size) => {
-                return self.posters.push_back(Poster::new(
-                    order,
-                    size,
-                    &chosen.setup.table,
-                    snapshot.clone(),
-                    self.report.frame,
-                ));
-            }
-        };
-        let _ = order.reply.send(
-            picture
-                .map_err(|error| error.to_string())
-                .and_then(|picture| picture.ok_or("nothing is drawn yet; try again".into())),
-        );
     }
 }

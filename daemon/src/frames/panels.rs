@@ -29,6 +29,7 @@ pub struct Contents {
     /// The legend and the credits.
     pub legend: [Vec<Row>; 2],
     pub notices: Vec<String>,
+    pub overlay: Vec<Row>,
     pub keys: bool,
     /// Written large.
     pub name: Option<String>,
@@ -46,13 +47,14 @@ impl Panels {
         if contents == self.contents {
             return false;
         }
-        let Contents { size, round, legend: [legend, credits], notices, keys, name } = contents.clone();
+        let Contents { size, round, legend: [legend, credits], notices, overlay, keys, name } = contents.clone();
         let keys = KEYS.iter().filter(|_| keys).map(|&(key, effect)| Row::Pair(key.into(), effect.into())).collect();
         let boxes = [
             (legend, Vec2::Y),
             (credits, Vec2::ONE),
             (notices.into_iter().map(Row::Text).collect(), Vec2::splat(0.5)),
             (keys, Vec2::X),
+            (overlay, Vec2::ZERO),
         ];
         let place = |anchor: Vec2| if round { anchor.lerp(Vec2::splat(0.5), 0.55) } else { anchor };
         self.panels = boxes

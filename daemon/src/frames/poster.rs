@@ -14,7 +14,6 @@ use terrain_render::{Look, Optics, Plan, Renderer, Result, Shot, Sight};
 use super::snapshot::Snapshot;
 use crate::hub::{CaptureOrder, Picture, Subject};
 use crate::optics::{Setup, Swipe};
-use crate::style;
 
 /// Larger parts keep the wall waiting longer, and need more tiles at once.
 const MOST_SIDE: u32 = 2048;
@@ -47,7 +46,13 @@ fn cut(size: UVec2, most: UVec2) -> impl Iterator<Item = (UVec2, UVec2)> {
 }
 
 impl Poster {
-    pub fn new(order: CaptureOrder, size: UVec2, table: &Screen, snapshot: Snapshot, frame: u64) -> Self {
+    pub fn new(
+        order: CaptureOrder,
+        size: UVec2,
+        table: &Screen,
+        (snapshot, look): (Snapshot, Look),
+        frame: u64,
+    ) -> Self {
         let (live, stage, now) = (&snapshot.live, snapshot.data.stage(), snapshot.now);
         let mut parts: Vec<Part> = if order.subject == Subject::Panorama(size) {
             // The horizon is level. A band that is less than the whole sphere lies where the camera looks.
@@ -91,7 +96,7 @@ impl Poster {
         let pixels = size.x as usize * size.y as usize;
         let picture =
             Picture { size, frame, rgb: vec![[0; 3]; pixels], depth: vec![0.0; if order.depth { pixels } else { 0 }] };
-        Self { order, look: style::look(live, &snapshot.data, now).into(), snapshot, parts, picture }
+        Self { order, look: look.into(), snapshot, parts, picture }
     }
 
     /// Of the next part, and of the one after, which loads while the next is drawn.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use terrain_config::{self as config, Projection};
 use terrain_proto::v1::ScreenStatus;
-use terrain_render::{Figures, Look, Output, Plan, Renderer, Result, Shot, Sight};
+use terrain_render::{Figures, Look, Output, Plan, Renderer, Result, Row, Shot, Sight};
 
 use super::panels::{Contents, Panels};
 use super::snapshot::Snapshot;
@@ -19,6 +19,8 @@ pub struct Screen {
     pub status: ScreenStatus,
     pub setup: Setup,
     pub output: Output,
+    /// The figures that lie over it.
+    pub overlay: Vec<Row>,
     /// Its camera's place among the plans.
     plan: usize,
     panels: Panels,
@@ -38,6 +40,7 @@ struct Subject {
 pub struct Change {
     pub of_scene: bool,
     pub of_tiles: bool,
+    pub of_panels: bool,
 }
 
 impl Screen {
@@ -67,6 +70,7 @@ impl Screen {
                     status,
                     output: renderer.output(setup.optics(), false)?,
                     setup,
+                    overlay: Vec::new(),
                     plan: 0,
                     panels: Panels::default(),
                     next: None,
@@ -94,15 +98,16 @@ impl Screen {
             } else {
                 Vec::new()
             },
+            overlay: self.overlay.clone(),
             keys: window.is_some_and(|window| window.shows_keys),
             name: (live.test == Test::Identify).then(|| table.name.clone()),
         };
-        let overlaid_anew = self.panels.set(contents);
+        let of_panels = self.panels.set(contents);
         let eyes = self.setup.sights(live, shown.stage(), snapshot.now);
         let next = self.next.insert(Subject { eyes, look: plan.look.clone(), fingerprint: plan.fingerprint });
         Change {
-            of_scene: overlaid_anew
-                || self.drawn.as_ref().is_none_or(|drawn| drawn.eyes != next.eyes || drawn.look != next.look),
+            of_panels,
+            of_scene: self.drawn.as_ref().is_none_or(|drawn| drawn.eyes != next.eyes || drawn.look != next.look),
             of_tiles: self.drawn.as_ref().is_none_or(|drawn| drawn.fingerprint != next.fingerprint),
         }
     }
@@ -110,6 +115,10 @@ impl Screen {
     /// From here on, what was prepared counts as drawn.
     pub fn commit(&mut self, frame: u64) {
         (self.drawn, self.status.frame) = (self.next.clone(), frame);
+    }
+
+    pub fn has_overlay(&self) -> bool {
+        !self.overlay.is_empty()
     }
 
     pub fn is_drawn(&self) -> bool {
@@ -126,8 +135,10 @@ impl Screen {
     }
 
     pub fn note(&mut self, figures: Figures, frame_ms: f64) {
-        let Figures { triangles, tiles, error_px } = figures;
-        self.status = ScreenStatus { triangles, tiles, error_px, frame_ms, ..std::mem::take(&mut self.status) };
+        let Figures { triangles, tiles, tiles_occluded, tiles_in_impostors, texels, error_px } = figures;
+        let rest = std::mem::take(&mut self.status);
+        self.status =
+            ScreenStatus { triangles, tiles, tiles_occluded, tiles_in_impostors, texels, error_px, frame_ms, ..rest };
     }
 
     /// `None` if it has not been drawn yet.

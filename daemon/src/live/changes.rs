@@ -185,6 +185,8 @@ impl Live {
             Change::SetThreshold(keys) => scene.threshold = amended(&scene.threshold, keys)?,
             Change::SetScene(keys) => scene.space = amended(&scene.space, keys)?,
             Change::SetRender(keys) => scene.render = amended(&scene.render, keys)?,
+            Change::SetBudget(keys) => scene.budget = amended(&scene.budget, keys)?,
+            Change::SetMemory(keys) => scene.memory = amended(&scene.memory, keys)?,
             Change::SetSwipe(keys) => scene.swipe = amended(&scene.swipe, keys)?,
             Change::SetLegend(keys) => {
                 scene.legend.screen = scene.legend.screen.or(Some(screens[0].name.clone()));

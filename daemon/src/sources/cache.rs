@@ -15,7 +15,7 @@ use terrain_store::{Error, Store};
 use super::job::{Job, Outcome};
 use super::stamp::Stamp;
 
-const MANIFEST_VERSION: u8 = 1;
+const MANIFEST_VERSION: u8 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Manifest {

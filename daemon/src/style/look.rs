@@ -6,7 +6,7 @@ use std::time::Instant;
 use terrain::select::Thresholds;
 use terrain_config::ramp::Ramp;
 use terrain_config::{self as config, Colour, Derived, Layer, Shading};
-use terrain_render::{Blend, Coat, DebugView, Knots, Look, Paint};
+use terrain_render::{Blend, Coat, Culling, DebugView, Knots, Look, Paint};
 
 use super::ramps::{by_height, ramp_of};
 use crate::data::Data;
@@ -15,7 +15,11 @@ use crate::live::{Faded, Live};
 pub const CONTOUR_COLOUR: Colour = Colour::hex(0x3d2b1a).with_alpha(200);
 pub const WATER_COLOUR: Colour = Colour::hex(0x2f7fc1).with_alpha(200);
 
-pub fn look(live: &Live, data: &Data, now: Instant) -> Look {
+pub fn thresholds(live: &Live) -> Thresholds {
+    Thresholds { geometry_px: live.scene.threshold.geometry, texture_px: live.scene.threshold.texture }
+}
+
+pub fn look(live: &Live, data: &Data, culling: Culling, now: Instant) -> Look {
     let scene = &*live.scene;
     let mut coats = Vec::new();
     for Faded { layer, leaving } in scene.layers.iter().map(|layer| live.faded(layer, now)) {
@@ -31,7 +35,8 @@ pub fn look(live: &Live, data: &Data, now: Instant) -> Look {
     Look {
         exaggeration: scene.space.exaggeration,
         haze: scene.space.haze,
-        thresholds: Thresholds { geometry_px: scene.threshold.geometry, texture_px: scene.threshold.texture },
+        thresholds: thresholds(live),
+        culling,
         sun: live.sun(data.lon_lat, now),
         hillshade: scene.light.shading == Shading::Hillshade,
         debug: match scene.render.debug {
@@ -39,6 +44,7 @@ pub fn look(live: &Live, data: &Data, now: Instant) -> Look {
             config::DebugView::Wireframe => DebugView::Wireframe,
             config::DebugView::Level => DebugView::Level,
             config::DebugView::Error => DebugView::Error,
+            config::DebugView::Impostors => DebugView::Impostors,
         },
         base: knots(&by_height(data.stage().range_m())),
         coats,

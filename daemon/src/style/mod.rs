@@ -6,6 +6,6 @@ mod pens;
 mod ramps;
 
 pub use legend::legend;
-pub use look::look;
+pub use look::{look, thresholds};
 pub use pens::{check_attribute, pens};
 pub use ramps::{chosen_ramp, ramp_of};

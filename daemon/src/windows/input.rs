@@ -221,7 +221,8 @@ impl Input {
                     DebugView::Off => DebugView::Wireframe,
                     DebugView::Wireframe => DebugView::Level,
                     DebugView::Level => DebugView::Error,
-                    DebugView::Error => DebugView::Off,
+                    DebugView::Error => DebugView::Impostors,
+                    DebugView::Impostors => DebugView::Off,
                 }
             }),
             _ => {}

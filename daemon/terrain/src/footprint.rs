@@ -19,6 +19,28 @@ pub struct Bounds {
 }
 
 impl Bounds {
+    /// Of the corners.
+    pub const SIGNS: [DVec3; 8] = {
+        let (mut signs, mut i) = ([DVec3::ONE; 8], 0);
+        while i < 8 {
+            signs[i] = DVec3::new((2 * (i & 1)) as f64 - 1.0, (i & 2) as f64 - 1.0, (i >> 1 & 2) as f64 - 1.0);
+            i += 1;
+        }
+        signs
+    };
+
+    pub fn corners(&self) -> [DVec3; 8] {
+        Self::SIGNS.map(|sign| self.centre + self.axes * (self.half * sign))
+    }
+
+    pub fn grown(&self, by_m: f64) -> Self {
+        Self { half: self.half + by_m, ..*self }
+    }
+
+    pub fn farthest(&self, point: DVec3) -> f64 {
+        ((self.axes.transpose() * (point - self.centre)).abs() + self.half).length()
+    }
+
     pub fn distance(&self, point: DVec3) -> f64 {
         ((self.axes.transpose() * (point - self.centre)).abs() - self.half).max(DVec3::ZERO).length()
     }
@@ -99,6 +121,16 @@ impl Footprint {
         let other_m = f64::from(accuracy.deviation.horizontal_cells) * self.cell_m + self.placement_m;
         let vertical_px = (vertical_m + self.hem_m(accuracy, magnification)) * magnification.vertical;
         vertical_px + other_m * magnification.any + self.drawing_px(accuracy, magnification)
+    }
+
+    /// The same in metres, without the hem.
+    pub fn error_m(&self, accuracy: Accuracy) -> f64 {
+        Self { hemmed: false, ..*self }.error_px(accuracy, Magnification { across: 1.0, vertical: 1.0, any: 1.0 })
+    }
+
+    /// The most that the grid's lines turn over so many cells, in radians.
+    pub fn turn(&self, cells: f64) -> f64 {
+        self.bend * cells / self.cell_m
     }
 
     /// How deep the hem hangs. It is a little deeper than the mesh is off, for the rasterizer's own rounding.

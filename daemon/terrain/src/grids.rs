@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use glam::DVec2;
 use parking_lot::Mutex;
@@ -11,8 +12,8 @@ use crate::heights::HeightGrid;
 use crate::tile::{Digest, TileKey};
 use crate::tree::{APRON, HeightTree};
 
-/// About 17 MB.
-const KEPT: usize = 64;
+/// Until the renderer says otherwise.
+const USUAL_BYTES: u64 = 16 << 20;
 
 /// A payload that is missing or damaged.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -27,11 +28,23 @@ pub struct Grids {
     payloads: Arc<dyn Payloads>,
     /// From the least recently used on.
     kept: Mutex<VecDeque<(Digest, Arc<HeightGrid>)>>,
+    most_bytes: AtomicU64,
 }
 
 impl Grids {
     pub fn new(payloads: Arc<dyn Payloads>) -> Self {
-        Self { payloads, kept: Mutex::default() }
+        Self { payloads, kept: Mutex::default(), most_bytes: USUAL_BYTES.into() }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.kept.lock().iter().map(|(_, grid)| size_of_val(&grid.values[..]) as u64).sum()
+    }
+
+    pub fn keep_at_most(&self, bytes: u64) {
+        self.most_bytes.store(bytes, Ordering::Relaxed);
+        while self.bytes() > bytes {
+            self.kept.lock().pop_front();
+        }
     }
 
     pub fn decode<T>(&self, digest: Digest, decode: impl Fn(&[u8]) -> Result<T, DecodeError>) -> Result<T, Lost> {
@@ -47,11 +60,8 @@ impl Grids {
             Some((_, grid)) => grid,
             None => Arc::new(self.decode(digest, height_codec::decode)?),
         };
-        let mut kept = self.kept.lock();
-        kept.push_back((digest, grid.clone()));
-        if kept.len() > KEPT {
-            kept.pop_front();
-        }
+        self.kept.lock().push_back((digest, grid.clone()));
+        self.keep_at_most(self.most_bytes.load(Ordering::Relaxed));
         Ok(grid)
     }
 }

@@ -3,14 +3,17 @@
 
 pub mod camera;
 pub mod codec;
+pub mod draft;
 pub mod features;
 pub mod flight;
 pub mod footprint;
 pub mod grids;
 pub mod heights;
+pub mod impostor;
 pub mod lens;
 pub mod mesh;
 pub mod navigation;
+pub mod occlusion;
 pub mod overlap;
 pub mod patch;
 pub mod pens;

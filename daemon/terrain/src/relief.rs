@@ -1,6 +1,7 @@
 //! Normals and heights as a texture, so that shading keeps its detail on a coarse mesh (Baumann et al., section 5.1).
 
 use glam::{DVec2, Mat2, Vec2};
+use multiversion::multiversion;
 
 use crate::heights::HeightGrid;
 use crate::placement::Placement;
@@ -9,6 +10,9 @@ use crate::tree::APRON;
 
 /// A texel for each cell of a stored tile's grid, and one of the neighbours' all round.
 pub const SIDE: usize = BLOCK as usize + 2;
+
+/// No normal points down.
+const NO_GROUND: [u16; 4] = [0; 4];
 
 pub struct Relief {
     /// The unit normal's east, north and up parts, from -1 to 1, and the height within `range_m`, as 16-bit fractions.
@@ -22,30 +26,47 @@ impl Relief {
         let range_m = grid.range().unwrap_or_default();
         let per_metre = 1.0 / (range_m[1] - range_m[0]).max(1e-6);
         let skip = if key.level == 0 { 1 - APRON } else { 1 };
-        let fraction = |value: f32| (value * 65535.0 + 0.5) as u16;
-        let mut cells: Vec<Option<[u16; 4]>> = vec![None; SIDE * SIDE];
-        let (first, last) = placement.shape.extent(key);
-        for y in 0..(grid.height - 1).min(SIDE - skip) {
+        let (mut texels, (first, last)) = (vec![NO_GROUND; SIDE * SIDE], placement.shape.extent(key));
+        for (y, texels) in texels.chunks_exact_mut(SIDE).skip(skip).take(grid.height - 1).enumerate() {
             let row = (first.y + ((y + skip) as f64 - 0.5) * key.texel()).clamp(0.25, placement.shape.cells().y - 0.25);
             let [left, right] = [first.x, last.x].map(|x| slope_from_rise(placement, DVec2::new(x, row), key.texel()));
-            let drift = (right - left) / (grid.width - 1) as f32;
-            for x in 0..(grid.width - 1).min(SIDE - skip) {
-                cells[(y + skip) * SIDE + x + skip] = grid.cell(x, y).map(|[a, b, c, d]| {
-                    let slope = (left + drift * x as f32) * Vec2::new(b + d - a - c, c + d - a - b) / 2.0;
-                    let normal = (-slope).extend(1.0).normalize() * 0.5 + 0.5;
-                    normal.extend(((a + b + c + d) / 4.0 - range_m[0]) * per_metre).to_array().map(fraction)
-                });
-            }
+            let slopes = [left, (right - left) / (grid.width - 1) as f32];
+            fill_row(&mut texels[skip..], [grid.row(y), grid.row(y + 1)], slopes, [range_m[0], per_metre]);
         }
         // Filtering reads a texel or two past the ground's edge; they repeat the edge.
-        let texel = |i: usize| {
-            let (x, y) = (i % SIDE, i / SIDE);
+        let beside = |i: usize| {
             let near = [(0, -1), (-1, 0), (1, 0), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1)].into_iter();
-            let mut near = near.filter_map(|(dx, dy)| Some((x.checked_add_signed(dx)?, y.checked_add_signed(dy)?)));
-            let beside = || near.find_map(|(x, y)| (x < SIDE && y < SIDE).then(|| cells[y * SIDE + x])?);
-            cells[i].or_else(beside).unwrap_or([0.5, 0.5, 1.0, 0.0].map(fraction))
+            let near = near
+                .filter_map(|(dx, dy)| Some(((i % SIDE).checked_add_signed(dx)?, (i / SIDE).checked_add_signed(dy)?)));
+            let mut near = near.filter(|&(x, y)| x < SIDE && y < SIDE).map(|(x, y)| texels[y * SIDE + x]);
+            (i, near.find(|&texel| texel != NO_GROUND).unwrap_or([1 << 15, 1 << 15, u16::MAX, 0]))
         };
-        Self { texels: (0..SIDE * SIDE).map(texel).collect(), range_m }
+        let gaps: Vec<_> = (0..SIDE * SIDE).filter(|&i| texels[i] == NO_GROUND).map(beside).collect();
+        gaps.into_iter().for_each(|(i, texel)| texels[i] = texel);
+        Self { texels, range_m }
+    }
+}
+
+/// From two rows of samples. `slopes` is `slope_from_rise` at the first cell, and its change to the next.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn fill_row(texels: &mut [[u16; 4]], [upper, lower]: [&[f32]; 2], slopes: [Mat2; 2], [low, per_metre]: [f32; 2]) {
+    /// Adding this leaves a whole number in the low bits: a conversion that vectorizes.
+    const SHIFTER: f32 = (1 << 23) as f32;
+    let (count, [first, drift]) =
+        (texels.len().min(upper.len() - 1), [slopes[0].to_cols_array(), slopes[1].to_cols_array()]);
+    let (texels, [a, b, c, d]) =
+        (&mut texels[..count], [&upper[..count], &upper[1..=count], &lower[..count], &lower[1..=count]]);
+    for x in 0..count {
+        let (rise, term) = (Vec2::new(b[x] + d[x] - a[x] - c[x], c[x] + d[x] - a[x] - b[x]) / 2.0, |i: usize| {
+            first[i] + drift[i] * x as i32 as f32
+        });
+        let slope = Vec2::new(term(0), term(1)) * rise.x + Vec2::new(term(2), term(3)) * rise.y;
+        let (half, height) =
+            (0.5 / (1.0 + slope.length_squared()).sqrt(), ((a[x] + b[x] + c[x] + d[x]) / 4.0 - low) * per_metre);
+        let fraction =
+            |value: f32| if height.is_nan() { 0 } else { (value.clamp(0.0, 1.0) * 65535.0 + SHIFTER).to_bits() as u16 };
+        texels[x] =
+            [fraction(0.5 - slope.x * half), fraction(0.5 - slope.y * half), fraction(0.5 + half), fraction(height)];
     }
 }
 

@@ -5,7 +5,7 @@
 use glam::{DMat3, DVec2, DVec3, UVec2};
 
 use crate::camera::Pose;
-use crate::view::View;
+use crate::view::{ALL_DEPTHS_M, View};
 use crate::world::World;
 
 /// An eye that comes nearer than this to a screen, or passes it, is taken to be this near.
@@ -56,6 +56,7 @@ impl Room {
             window: plane.extent.map(|corner| (corner - local.truncate()) / distance),
             size,
             parallel_to_m: None,
+            depths_m: ALL_DEPTHS_M,
         }
     }
 }

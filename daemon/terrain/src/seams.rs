@@ -3,14 +3,16 @@
 //! A seam is made of both patches' own border vertices, so the rasterizer leaves no pixel out. Its triangles stay
 //! between the two borders, so it is as near to the source as they are. A skirt would hang lower than the bound
 //! allows, in plain view from beyond a dataset's edge.
+//!
+//! What is made for one neighbour does not depend on the others, so culling one changes no pixel of the rest.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
+use foldhash::HashMap;
 use glam::{Vec2, Vec3};
 
-use crate::patch::{Patch, Vertex};
+use crate::patch::{Mesh, Patch, Vertex};
 use crate::tile::TileKey;
 
 /// A patch as it is drawn.
@@ -62,21 +64,60 @@ impl Seams {
         }
 
         let mut seams = Self::default();
-        let (mut own, mut other) = (Vec::new(), Vec::new());
+        let (mut whole, mut own, mut other, mut cuts) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for (owner, sides) in patches.iter().zip(&mut across) {
             let start = seams.indices.len() as u32;
             for (side, neighbours) in sides.iter_mut().enumerate().filter(|(_, neighbours)| !neighbours.is_empty()) {
-                let axis = SIDES[side].2;
+                let (axis, mut last) = (SIDES[side].2, None::<SeamVertex>);
                 neighbours.sort_by(|&a, &b| patches[a].key.origin()[axis].total_cmp(&patches[b].key.origin()[axis]));
-                own.clear();
-                own.extend(owner.edges(side, owner.key));
-                other.clear();
-                other.extend(neighbours.iter().flat_map(|&i| patches[i].edges(side ^ 1, owner.key)));
-                seams.zip([&own, &other], axis);
+                whole.clear();
+                whole.extend(owner.edges(side, owner.key));
+                cuts.clear();
+                for neighbour in neighbours.iter().map(|&i| &patches[i]) {
+                    let (corner, length) = neighbour.key.within(owner.key);
+                    let (from, length) = (corner[axis] as f32, length as f32);
+                    own.clear();
+                    own.extend(whole.iter().filter_map(|&edge| clipped(edge, [from, from + length], axis)));
+                    other.clear();
+                    other.extend(neighbour.edges(side ^ 1, owner.key));
+                    // Where two neighbours meet, each has a vertex of its own.
+                    let meeting = [last, own.first().map(|edge| edge[0]), other.first().map(|edge| edge[0])];
+                    if meeting.iter().all(|one| one.is_some_and(|one| one.vertex.uv[axis] == from)) {
+                        seams.add(meeting.into_iter().flatten());
+                    }
+                    last = other.last().map(|edge| edge[1]);
+                    seams.zip([&own, &other], axis);
+                    seams.close_cuts(&whole, (from, length), axis, &mut cuts);
+                }
             }
             seams.ranges.push(start..seams.indices.len() as u32);
         }
         seams
+    }
+
+    /// Closes the T-junctions where a border was cut for a neighbour: with a sliver for each halving of the side that
+    /// leads to that neighbour's stretch. `cuts` are those that are closed already.
+    fn close_cuts(&mut self, border: &[Edge], (mut from, mut length): (f32, f32), axis: usize, cuts: &mut Vec<f32>) {
+        while length < 1.0 {
+            length *= 2.0;
+            from = (from / length).floor() * length;
+            let cut = from + length / 2.0;
+            let crosses = |edge: &&Edge| edge[0].vertex.uv[axis] < cut && cut < edge[1].vertex.uv[axis];
+            if !cuts.contains(&cut)
+                && let Some(&edge) = border.iter().find(crosses)
+                && let Some([start, end]) = clipped(edge, [from, from + length], axis)
+            {
+                self.add([start, part_way(edge, cut, axis), end]);
+                cuts.push(cut);
+            }
+        }
+    }
+
+    fn add(&mut self, triangle: impl IntoIterator<Item = SeamVertex>) {
+        for vertex in triangle {
+            let index = self.push(vertex);
+            self.indices.push(index);
+        }
     }
 
     /// Joins two borders wherever both have ground.
@@ -90,14 +131,6 @@ impl Seams {
             let ending = [0, 1].map(|side| along(&edges[side][1]) == to);
             if from < to {
                 let mut fronts = run.take().unwrap_or_else(|| edges.map(|edge| self.open(edge, from, axis)));
-                for side in 0..2 {
-                    // Where two neighbours meet, each has a vertex of its own.
-                    let start = &edges[side][0];
-                    let last = &self.vertices[fronts[side].real as usize];
-                    if along(start) == from && (last.offset, last.vertex) != (start.offset, start.vertex) {
-                        self.advance(&mut fronts, side, *start, true);
-                    }
-                }
                 let next = [0, 1].map(|side| borders[side].get(at[side] + usize::from(ending[side])));
                 let goes_on = next.iter().all(|edge| edge.is_some_and(|edge| along(&edge[0]) <= to));
                 for side in [usize::from(!ending[0]), usize::from(ending[0])] {
@@ -152,18 +185,35 @@ struct Front {
 
 fn part_way([start, end]: Edge, to: f32, axis: usize) -> SeamVertex {
     let share = (to - start.vertex.uv[axis]) / (end.vertex.uv[axis] - start.vertex.uv[axis]);
-    SeamVertex { vertex: start.vertex.lerp(end.vertex, share), ..start }
+    let mut vertex = start.vertex.lerp(end.vertex, share);
+    vertex.uv[axis] = to;
+    SeamVertex { vertex, ..start }
 }
 
-impl Drawn<'_> {
+/// The part of an edge within a stretch of its side.
+fn clipped(edge: Edge, [from, to]: [f32; 2], axis: usize) -> Option<Edge> {
+    let [start, end] = edge.map(|end| end.vertex.uv[axis]);
+    (start < to && from < end).then(|| {
+        [
+            if start < from { part_way(edge, from, axis) } else { edge[0] },
+            if to < end { part_way(edge, to, axis) } else { edge[1] },
+        ]
+    })
+}
+
+impl<'a> Drawn<'a> {
+    pub fn mesh(&self) -> &'a Mesh {
+        &self.patch.meshes[self.mesh]
+    }
+
     /// The edges on one side, with texture coordinates in the tile `frame`.
     fn edges(&self, side: usize, frame: TileKey) -> impl Iterator<Item = Edge> {
         let (corner, scale) = self.key.within(frame);
         let vertex = move |i: u16| {
-            let vertex = self.patch.rim[usize::from(i)];
+            let vertex = self.patch.vertices[usize::from(i)];
             let uv: Vec2 = (corner + vertex.uv.as_dvec2() * scale).as_vec2();
             SeamVertex { vertex: Vertex { uv, ..vertex }, offset: self.offset }
         };
-        self.patch.meshes[self.mesh].sides[side].iter().map(move |edge| edge.map(vertex))
+        self.mesh().sides[side].iter().map(move |edge| edge.map(vertex))
     }
 }

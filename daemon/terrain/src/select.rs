@@ -1,19 +1,20 @@
 //! Chooses what to draw: a pure function of a tree, some views and what is resident.
 //!
-//! 1. A tile outside every view, or under a later dataset, is left out.
+//! 1. A tile is left out if it is under a later dataset, or if each view has it outside, hidden or in an impostor.
 //! 2. A tile is refined if its finest mesh is over the geometry threshold, or its texels are over the texture
 //!    threshold and finer ones exist.
 //! 3. Children replace a tile only when all the visible ones can be drawn. Until then the tile itself is, so there is
 //!    never a hole.
 //! 4. A tile is drawn with its coarsest mesh that meets the geometry threshold, and with the texture of its coarsest
 //!    ancestor that meets the texture threshold.
-//! 5. Nearer children come first.
+//! 5. Nearer children come first, and what is drawn hides what comes later.
 //! 6. A tile gets a hem if a ray can reach its outline from outside: at a void, or at an edge that faces an eye.
 
 use glam::{BVec2, DVec2};
 use serde::{Deserialize, Serialize};
 
-use crate::footprint::Footprint;
+use crate::footprint::{Bounds, Footprint};
+use crate::occlusion::Lookout;
 use crate::patch::{EXACT_LEVEL, Patch};
 use crate::placement::Placement;
 use crate::tile::{DEEPEST_LEVEL, TileKey};
@@ -36,6 +37,10 @@ pub trait Resident {
     fn has_finer_surface(&self, key: TileKey) -> bool;
     /// Whether a later dataset covers all of the tile.
     fn is_hidden(&self, key: TileKey) -> bool;
+    /// Whether it is cut by another dataset, or joined to one.
+    fn is_joined(&self, key: TileKey) -> bool;
+    /// Whether impostors stand in for all of a box.
+    fn is_in_impostors(&self, bounds: &Bounds) -> bool;
 }
 
 #[derive(Clone, Copy)]
@@ -46,6 +51,16 @@ pub struct Query<'a> {
     pub thresholds: Thresholds,
     /// They all get the same tiles.
     pub views: &'a [View],
+    /// If set, tiles that are hidden by this many pixels or more are left out.
+    pub occlusion: Option<f64>,
+    /// Of all the datasets' ground, as it is drawn.
+    pub lowest_m: f64,
+}
+
+impl Query<'_> {
+    pub(crate) fn footprint(&self, key: TileKey, range_m: [f32; 2]) -> Footprint {
+        Footprint::new(self.placement, key, range_m, self.exaggeration)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -57,6 +72,8 @@ pub struct Draw {
     pub surface: TileKey,
     pub footprint: Footprint,
     pub accuracy: Accuracy,
+    /// No view sees its underside.
+    pub sealed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -78,7 +95,10 @@ pub struct Use {
 pub struct Selection {
     /// Front to back.
     pub draws: Vec<Draw>,
+    /// Front to back too.
     pub uses: Vec<Use>,
+    /// The tiles that were left out for being hidden.
+    pub occluded: Vec<Bounds>,
     /// The draws leave no hole.
     pub covered: bool,
     /// Nothing needed is missing.
@@ -86,36 +106,42 @@ pub struct Selection {
 }
 
 pub fn select(query: Query, resident: &impl Resident) -> Selection {
-    let root = query.tree.shape.root();
-    let mut beyond = [BVec2::FALSE; 2];
-    for view in query.views {
-        let at = query.placement.locate_near(query.placement.world.coordinates(view.eye).truncate());
-        let sides = at.map_or([BVec2::TRUE; 2], |at| [at.cmplt(DVec2::ZERO), at.cmpgt(query.tree.shape.cells())]);
-        beyond = [beyond[0] | sides[0], beyond[1] | sides[1]];
-    }
-    let mut walk =
-        Walk { query, resident, beyond, selection: Selection { covered: true, complete: true, ..Default::default() } };
-    if let Some(node) = query.tree.root() {
-        walk.note(Part::Patch, root, true);
-        walk.note(Part::Surface, root, true);
-        let footprint = walk.footprint(root, node.range_m);
-        walk.selection.covered = walk.visit(root, node.range_m, footprint, None);
-    }
-    walk.selection
+    // That an eye is under the ground shows only on the way.
+    let (selection, is_buried) = Walk::run(query, resident, false);
+    if is_buried { Walk::run(query, resident, true).0 } else { selection }
 }
 
 struct Walk<'a, R> {
     query: Query<'a>,
     resident: &'a R,
     selection: Selection,
+    lookouts: Vec<Lookout<'a>>,
     /// Whether an eye is before the raster's first column and row, and past its last.
     beyond: [BVec2; 2],
 }
 
-impl<R: Resident> Walk<'_, R> {
+impl<'a, R: Resident> Walk<'a, R> {
+    fn run(query: Query<'a>, resident: &'a R, is_buried: bool) -> (Selection, bool) {
+        let lookout = |view| Lookout::new(&query, view, is_buried, &|key| resident.is_joined(key));
+        let (root, lookouts) = (query.tree.shape.root(), query.views.iter().map(lookout).collect::<Vec<_>>());
+        let mut beyond = [BVec2::FALSE; 2];
+        for at in lookouts.iter().map(|lookout| lookout.over) {
+            let sides = at.map_or([BVec2::TRUE; 2], |at| [at.cmplt(DVec2::ZERO), at.cmpgt(query.tree.shape.cells())]);
+            beyond = [beyond[0] | sides[0], beyond[1] | sides[1]];
+        }
+        let selection = Selection { covered: true, complete: true, ..Default::default() };
+        let mut walk = Self { query, resident, selection, lookouts, beyond };
+        if let Some(node) = query.tree.root() {
+            walk.note(Part::Patch, root, true);
+            walk.note(Part::Surface, root, true);
+            let footprint = walk.footprint(root, node.range_m);
+            walk.selection.covered = walk.visit(root, node.range_m, footprint, None);
+        }
+        (walk.selection, walk.lookouts.iter().any(|lookout| lookout.is_buried))
+    }
+
     fn footprint(&self, key: TileKey, range_m: [f32; 2]) -> Footprint {
-        let (tree, mut footprint) =
-            (self.query.tree, Footprint::new(self.query.placement, key, range_m, self.query.exaggeration));
+        let (tree, mut footprint) = (self.query.tree, self.query.footprint(key, range_m));
         let (first, last) = tree.shape.extent(key);
         let faces_eye = first.cmpeq(DVec2::ZERO) & self.beyond[0] | last.cmpeq(tree.shape.cells()) & self.beyond[1];
         footprint.hemmed = faces_eye.any() || tree.nodes.get(&key.ancestor(0)).is_some_and(|node| node.open);
@@ -149,11 +175,25 @@ impl<R: Resident> Walk<'_, R> {
         if self.resident.is_hidden(key) {
             return true;
         }
-        let seen = views.iter().filter_map(|view| view.magnification(&footprint.bounds)).reduce(Magnification::max);
+        let (bounds, mut seen, mut shows) = (&footprint.bounds, None::<Magnification>, false);
+        for lookout in &mut self.lookouts {
+            if let Some(own) = lookout.view.magnification(bounds) {
+                (seen, shows) = (Some(own.max(seen.unwrap_or(own))), shows || !lookout.hides(bounds));
+            }
+        }
         let Some(magnification) = seen else {
-            self.note(Part::Patch, key, false);
+            self.lookouts.iter_mut().for_each(|lookout| lookout.note_unseen(&self.query, key, range_m));
+            self.note(Part::Patch, key, key.level < 0 && self.resident.patch(key).is_some());
             return true;
         };
+        if !shows || self.resident.is_in_impostors(bounds) {
+            self.selection.occluded.extend((!shows).then_some(*bounds));
+            if key.level < 0 && self.resident.patch(key).is_some() {
+                // Its own range may be what leaves it out. Without the patch it would be loaded again.
+                self.note(Part::Patch, key, true);
+            }
+            return true;
+        }
         let patch = self.resident.patch(key);
         let last_surface = last_surface.or((!self.resident.has_finer_surface(key)).then_some(key));
         let texel_px = key.texel() * footprint.cell_m * magnification.across;
@@ -176,7 +216,8 @@ impl<R: Resident> Walk<'_, R> {
         self.note(Part::Surface, wanted, !refine && finest.is_some());
 
         if refine {
-            let before = self.selection.draws.len();
+            let before = [self.selection.draws.len(), self.selection.occluded.len()];
+            let marks: Vec<usize> = self.lookouts.iter().map(Lookout::mark).collect();
             let mut children: Vec<_> =
                 (key.children().into_iter()).filter_map(|child| self.child(child, range_m)).collect();
             let distance = |footprint: &Footprint| footprint.bounds.centre.distance_squared(views[0].eye);
@@ -188,7 +229,9 @@ impl<R: Resident> Walk<'_, R> {
             if covered {
                 return true;
             }
-            self.selection.draws.truncate(before);
+            self.selection.draws.truncate(before[0]);
+            self.selection.occluded.truncate(before[1]);
+            self.lookouts.iter_mut().zip(marks).for_each(|(lookout, mark)| lookout.undo(mark));
         }
 
         let (Some(patch), Some(surface)) = (patch, self.best_surface(wanted, last_surface.unwrap_or(key))) else {
@@ -198,7 +241,10 @@ impl<R: Resident> Walk<'_, R> {
         let mesh = patch.meshes.iter().position(|mesh| fits(mesh.accuracy)).or(patch.meshes.len().checked_sub(1));
         if let Some(mesh) = mesh {
             self.note(Part::Surface, surface, false);
-            self.selection.draws.push(Draw { key, mesh, surface, footprint, accuracy: patch.meshes[mesh].accuracy });
+            let seals = |lookout: &Lookout| lookout.seals(bounds) || lookout.view.magnification(bounds).is_none();
+            let (accuracy, sealed) = (patch.meshes[mesh].accuracy, self.lookouts.iter().all(seals));
+            let draw = self.selection.draws.push_mut(Draw { key, mesh, surface, footprint, accuracy, sealed });
+            self.lookouts.iter_mut().for_each(|lookout| lookout.note_drawn(&self.query, draw, patch));
         }
         true
     }
@@ -206,7 +252,7 @@ impl<R: Resident> Walk<'_, R> {
     fn child(&mut self, child: TileKey, of_parent: [f32; 2]) -> Option<(TileKey, [f32; 2], Footprint)> {
         let range_m = self.range(child, of_parent);
         if range_m.is_none() && self.resident.patch(child).is_some() {
-            self.note(Part::Patch, child, false); // Kept, so that it stays known to be void.
+            self.note(Part::Patch, child, true); // Kept, so that it stays known to be void.
         }
         range_m.map(|range_m| (child, range_m, self.footprint(child, range_m)))
     }

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use glam::DVec2;
+use glam::{DVec2, DVec3};
 
 use crate::codec::image_codec::{self, GUTTER, SIDE, Texel};
 use crate::features::Feature;
+use crate::footprint::Footprint;
 use crate::grids::{Grids, Lost, Sampler};
 use crate::navigation::Ground;
 use crate::pens::Drawing;
@@ -76,6 +77,16 @@ impl Stage {
     pub fn range_m(&self) -> [f32; 2] {
         let ranges = self.datasets.iter().filter_map(|dataset| Some(dataset.tree.root()?.range_m));
         ranges.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).unwrap_or_default()
+    }
+
+    /// No ground is farther from a point than this.
+    pub fn farthest_m(&self, point: DVec3, exaggeration: f64) -> f64 {
+        let of = |Dataset { tree, placement, .. }: &Dataset| {
+            Some(
+                Footprint::new(placement, tree.shape.root(), tree.root()?.range_m, exaggeration).bounds.farthest(point),
+            )
+        };
+        self.datasets.iter().filter_map(of).fold(0.0, f64::max)
     }
 
     /// At the world's `X,Y` or `LON,LAT`. Detail smaller than `detail_m` may be missing.

@@ -13,6 +13,9 @@ use crate::tile::{Digest, Shape, TileKey};
 /// Samples of the neighbours around a level-0 grid, so that slopes agree along tile borders.
 pub const APRON: usize = 1;
 
+/// Voids are located to the tiles of this level, 8 x 8 of which make one of level 0.
+pub const VOID_LEVEL: i8 = -3;
+
 /// How near a mesh is to the source, before it is placed in a world.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Accuracy {
@@ -31,9 +34,24 @@ pub struct HeightNode {
     pub range_m: [f32; 2],
     /// Whether any of it is void.
     pub open: bool,
+    /// At level 0, a bit for each of its tiles at `VOID_LEVEL` that has a void in it or beside it, in reading order.
+    /// Above, not zero if any has.
+    pub voids: u64,
     pub grid_deviation: Deviation,
     pub basis: Basis,
     pub finest: Rung,
+}
+
+impl HeightNode {
+    /// `key` is the node's own tile, or one below level 0 within it.
+    pub fn has_voids_in(&self, key: TileKey) -> bool {
+        if key.level >= 0 {
+            return self.voids != 0;
+        }
+        let (corner, side) = key.ancestor(VOID_LEVEL).within(key.ancestor(0));
+        let ([left, top], side) = ((corner * 8.0).as_uvec2().to_array(), (side * 8.0) as u32);
+        (top..top + side).any(|row| self.voids >> (8 * row + left) & ((1 << side) - 1) != 0)
+    }
 }
 
 /// The grid that a TIN was measured against.

@@ -8,6 +8,7 @@ use crate::world::World;
 
 /// Depth is reversed and has no far plane, so its precision does not depend on this.
 pub const NEAR_M: f64 = 0.02;
+pub const ALL_DEPTHS_M: [f64; 2] = [NEAR_M, f64::INFINITY];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct View {
@@ -19,6 +20,8 @@ pub struct View {
     pub size: UVec2,
     /// Set if the projection is parallel: the greatest depth. The window is then in metres.
     pub parallel_to_m: Option<f64>,
+    /// The least and the greatest depth that a perspective shows.
+    pub depths_m: [f64; 2],
 }
 
 /// The most pixels that one metre can span anywhere in the visible part of a box.
@@ -51,6 +54,7 @@ impl View {
             window: [-half, half],
             size,
             parallel_to_m: None,
+            depths_m: ALL_DEPTHS_M,
         }
     }
 
@@ -76,17 +80,18 @@ impl View {
         Self { window: [at(corner + size * UVec2::Y), at(corner + size * UVec2::X)], size, ..*self }
     }
 
+    /// Whether the two look from one eye through one plane, with pixels of about one size.
+    pub fn shares_plane_with(&self, other: &Self) -> bool {
+        let alike = self.world_from_view.abs_diff_eq(other.world_from_view, 1e-9)
+            && (0.99..1.01).contains(&(self.focal_px() / other.focal_px()));
+        alike && self.eye.distance(other.eye) < 1e-6 && self.parallel_to_m == other.parallel_to_m
+    }
+
     /// Views from one eye through one plane become one, so that a wall selects exactly as one large screen would.
     pub fn merged(views: impl IntoIterator<Item = Self>) -> Vec<Self> {
         let mut merged: Vec<Self> = Vec::new();
         for view in views {
-            let alike = |other: &&mut Self| {
-                let ratio = other.focal_px() / view.focal_px();
-                let same_plane =
-                    other.world_from_view.abs_diff_eq(view.world_from_view, 1e-9) && (0.99..1.01).contains(&ratio);
-                same_plane && other.eye.distance(view.eye) < 1e-6 && other.parallel_to_m == view.parallel_to_m
-            };
-            let Some(whole) = merged.iter_mut().find(alike) else {
+            let Some(whole) = merged.iter_mut().find(|whole| whole.shares_plane_with(&view)) else {
                 merged.push(view);
                 continue;
             };
@@ -104,18 +109,19 @@ impl View {
     }
 
     /// The frustum's sides in the view's own space. A point is inside if its product with each, extended by 1, is positive.
-    fn sides(&self) -> [DVec4; 5] {
+    fn sides(&self) -> [DVec4; 6] {
         let [low, high] = self.window;
         let sides = [(1.0, 0.0, low.x), (-1.0, 0.0, -high.x), (0.0, 1.0, low.y), (0.0, -1.0, -high.y)];
         let side = |(x, y, edge): (f64, f64, f64)| {
             self.parallel_to_m.map_or(DVec4::new(x, y, edge, 0.0), |_| DVec4::new(x, y, 0.0, -edge))
         };
         let [a, b, c, d] = sides.map(side);
-        [a, b, c, d, DVec4::NEG_Z]
+        let [near, far] = self.depths_m;
+        [a, b, c, d, DVec4::NEG_Z.with_w(NEAR_M - near), DVec4::Z.with_w(far)]
     }
 
     /// The same for offsets from the eye along the world's axes.
-    pub fn frustum(&self) -> [Vec4; 5] {
+    pub fn frustum(&self) -> [Vec4; 6] {
         self.sides().map(|side| (self.world_from_view * side.truncate()).extend(side.w).as_vec4())
     }
 
@@ -124,17 +130,27 @@ impl View {
         self.world_from_view * self.parallel_to_m.map_or(self.on_window(pixel), |_| DVec2::ZERO).extend(-1.0)
     }
 
-    /// From offsets from the eye to Vulkan's clip space. Depth is `NEAR_M` over the distance along the view axis.
+    /// From offsets from the eye to Vulkan's clip space. Depth falls from 1 at the nearest to 0 at the farthest.
     pub fn clip_from_offset(&self) -> Mat4 {
         let (middle, half) = ((self.window[0] + self.window[1]) / 2.0, (self.window[1] - self.window[0]) / 2.0);
-        let shift = middle / half;
+        let (shift, [near, far]) = (middle / half, self.depths_m);
+        let per_inverse = 1.0 / (1.0 / near - 1.0 / far);
         let clip_from_view = DMat4::from_cols(
             DVec4::new(1.0 / half.x, 0.0, 0.0, 0.0),
             DVec4::new(0.0, -1.0 / half.y, 0.0, 0.0),
-            self.parallel_to_m.map_or(DVec4::new(shift.x, -shift.y, 0.0, -1.0), |far| DVec4::Z / far),
-            self.parallel_to_m.map_or(DVec4::Z * NEAR_M, |_| DVec4::new(-shift.x, shift.y, 1.0, 1.0)),
+            self.parallel_to_m.map_or(DVec4::new(shift.x, -shift.y, per_inverse / far, -1.0), |far| DVec4::Z / far),
+            self.parallel_to_m.map_or(DVec4::Z * per_inverse, |_| DVec4::new(-shift.x, shift.y, 1.0, 1.0)),
         );
         (clip_from_view * DMat4::from_mat3(self.world_from_view.transpose())).as_mat4()
+    }
+
+    /// The most pixels that the sum or the difference of two small steps spans, at an offset from the eye; and no less
+    /// than it would square to the view axis. An offset beside the picture is taken to be at its edge.
+    pub fn span_px(&self, offset: DVec3, steps: [DVec3; 2]) -> f64 {
+        let [offset, a, b] = [offset, steps[0], steps[1]].map(|way| self.world_from_view.transpose() * way);
+        let at = (offset.xy() / (-offset.z).max(1e-9)).clamp(self.window[0], self.window[1]);
+        let length = |step: DVec3| (step.xy() + at * step.z).length().max(step.length());
+        length(a + b).max(length(a - b)) * self.focal_px() * at.extend(1.0).length() / offset.length()
     }
 
     /// `None` if none of the box is in the frustum.
@@ -152,9 +168,8 @@ impl View {
 
         let nearest = -farthest_along(DVec3::Z);
         let [low, high] = if nearest > 0.0 {
-            let corners = (0..8).map(|i| {
-                let side = DVec3::new(f64::from(i & 1), f64::from(i >> 1 & 1), f64::from(i >> 2)) * 2.0 - 1.0;
-                let corner = centre + axes * (bounds.half * side);
+            let corners = Bounds::SIGNS.into_iter().map(|sign| {
+                let corner = centre + axes * (bounds.half * sign);
                 (corner.xy() / -corner.z).clamp(low, high)
             });
             corners.fold([high, low], |[low, high], at| [low.min(at), high.max(at)])
@@ -167,7 +182,7 @@ impl View {
         let up = axes.z_axis;
         let vertical = (largest(&|at| (up.xy() + at * up.z).length()) + bounds.tilt * any).min(any);
         // A box beside the eye reaches behind it, but its visible part is no nearer than the frustum's sides allow.
-        let across = self.focal_px() / nearest.max(bounds.distance(self.eye) / any).max(NEAR_M);
+        let across = self.focal_px() / nearest.max(bounds.distance(self.eye) / any).max(self.depths_m[0]);
         Some(Magnification { across, vertical: across * vertical, any: across * any })
     }
 }

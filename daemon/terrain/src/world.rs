@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 
 /// WGS 84's equatorial radius.
 pub const EARTH_RADIUS_M: f64 = 6_378_137.0;
+/// Stretches the ellipsoid along its axis into a sphere, as in common.wgsl.
+pub const TO_SPHERE: DVec3 = DVec3::new(1.0, 1.0, 1.0 / (1.0 - FLATTENING));
 const FLATTENING: f64 = 1.0 / 298.257_223_563;
 const ECCENTRICITY_SQUARED: f64 = FLATTENING * (2.0 - FLATTENING);
 

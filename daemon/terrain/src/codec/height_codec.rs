@@ -3,6 +3,7 @@
 
 use multiversion::multiversion;
 use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 
 use super::planes::{fold, pack, unfold, unpack};
 use super::{DecodeError, require, seal, unseal};
@@ -47,8 +48,8 @@ struct Record {
     /// Without one, the integers are the floats' own bits, in order of value.
     quantum: Option<Quantum>,
     weights: [i32; TAPS],
-    voids: Vec<Vec<u8>>,
-    residuals: Vec<Vec<u8>>,
+    voids: Vec<ByteBuf>,
+    residuals: Vec<ByteBuf>,
 }
 
 /// `likely` is tried first as the heights' quantum, then those that surveys are rounded to.

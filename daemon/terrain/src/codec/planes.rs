@@ -1,6 +1,9 @@
 //! Entropy coding of mostly small integers: each byte plane goes through zstd, whose Huffman stage does the work.
 
-use zstd::bulk::{Compressor, decompress};
+use std::cell::RefCell;
+
+use serde_bytes::ByteBuf;
+use zstd::bulk::{Compressor, Decompressor};
 use zstd::zstd_safe::CParameter;
 
 use super::{DecodeError, require};
@@ -14,28 +17,33 @@ pub fn unfold(value: u32) -> i32 {
     (value >> 1) as i32 ^ -((value & 1) as i32)
 }
 
-pub fn squeeze(bytes: &[u8]) -> Vec<u8> {
-    let compress = || {
-        let mut compressor = Compressor::new(1)?;
+thread_local! {
+    /// Kept, since making them is slow beside the work on one tile.
+    static COMPRESSOR: RefCell<Compressor<'static>> = {
         // Short matches in noise cost more than the literals that they replace.
-        compressor.set_parameter(CParameter::MinMatch(7))?;
-        compressor.compress(bytes)
+        let made = Compressor::new(1).and_then(|mut new| new.set_parameter(CParameter::MinMatch(7)).map(|()| new));
+        made.expect("zstd has those settings").into()
     };
-    compress().expect("zstd compresses any bytes in memory")
+    static DECOMPRESSOR: RefCell<Decompressor<'static>> = RefCell::default();
+}
+
+pub fn squeeze(bytes: &[u8]) -> Vec<u8> {
+    COMPRESSOR.with_borrow_mut(|compressor| compressor.compress(bytes)).expect("zstd compresses any bytes in memory")
 }
 
 pub fn expand(squeezed: &[u8], length: usize) -> Result<Vec<u8>, DecodeError> {
-    decompress(squeezed, length).ok().filter(|bytes| bytes.len() == length).ok_or(DecodeError::Damaged)
+    let bytes = DECOMPRESSOR.with_borrow_mut(|decompressor| decompressor.decompress(squeezed, length));
+    bytes.ok().filter(|bytes| bytes.len() == length).ok_or(DecodeError::Damaged)
 }
 
 /// The planes from the lowest byte up, without those that are all zero at the top.
-pub fn pack(values: &[u32]) -> Vec<Vec<u8>> {
+pub fn pack(values: &[u32]) -> Vec<ByteBuf> {
     let bits = 32 - values.iter().fold(0, |all, value| all | value).leading_zeros();
     let plane = |shift: u32| squeeze(&values.iter().map(|value| (value >> shift) as u8).collect::<Vec<_>>());
-    (0..bits).step_by(8).map(plane).collect()
+    (0..bits).step_by(8).map(plane).map(ByteBuf::from).collect()
 }
 
-pub fn unpack(planes: &[Vec<u8>], count: usize) -> Result<Vec<u32>, DecodeError> {
+pub fn unpack(planes: &[ByteBuf], count: usize) -> Result<Vec<u32>, DecodeError> {
     require(planes.len() <= 4)?;
     let mut values = vec![0; count];
     for (plane, shift) in planes.iter().zip((0..).step_by(8)) {

@@ -3,6 +3,7 @@
 
 use glam::IVec2;
 use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 
 use super::planes::{fold, pack, unfold, unpack};
 use super::{DecodeError, require, seal, unseal};
@@ -17,9 +18,9 @@ struct Record {
     corners: [i32; 4],
     rungs: Vec<Rung>,
     open_count: u32,
-    open_gaps: Vec<Vec<u8>>,
-    gaps: Vec<Vec<u8>>,
-    residuals: Vec<Vec<u8>>,
+    open_gaps: Vec<ByteBuf>,
+    gaps: Vec<ByteBuf>,
+    residuals: Vec<ByteBuf>,
 }
 
 pub fn encode(tin: &Tin) -> Vec<u8> {
@@ -60,6 +61,8 @@ pub fn decode(bytes: &[u8]) -> Result<Tin, DecodeError> {
 
     let mut mesh = Delaunay::new(cells);
     let mut points: Vec<Point> = (0..4).map(|i| Point { at: mesh.point(i), height: corners[i] }).collect();
+    let (mut open, mut triangles) = (unpack(&open_gaps, open_count as usize)?, Vec::new());
+    (1..open.len()).for_each(|i| open[i] = open[i].wrapping_add(open[i - 1]));
     for rung in &rungs {
         let mut code = 0u32;
         for i in points.len() - 4..rung.points as usize - 4 {
@@ -72,10 +75,9 @@ pub fn decode(bytes: &[u8]) -> Result<Tin, DecodeError> {
             points.push(Point { at, height });
             mesh.insert(at, triangle);
         }
+        triangles.push(mesh.triangles_but(&open));
     }
-    let mut open = unpack(&open_gaps, open_count as usize)?;
-    (1..open.len()).for_each(|i| open[i] = open[i].wrapping_add(open[i - 1]));
-    Ok(Tin { cells, step_m, points, rungs, open })
+    Ok(Tin { cells, step_m, points, rungs, open, triangles })
 }
 
 fn predict(mesh: &Delaunay, points: &[Point], triangle: usize, at: IVec2) -> i32 {
@@ -100,7 +102,12 @@ mod tests {
         #[test]
         fn a_tin_comes_back_exactly(width in 2..80usize, height in 2..80usize, seed: u32) {
             let tin = greedy_tin(&with_voids(rough_ground(width, height, seed), seed), GOAL).unwrap();
-            prop_assert_eq!(decode(&encode(&tin)), Ok(tin));
+            let in_order = |mut tin: Tin| {
+                tin.triangles.iter_mut().flatten().for_each(|triangle| triangle.sort_unstable());
+                tin.triangles.iter_mut().for_each(|triangles| triangles.sort_unstable());
+                tin
+            };
+            prop_assert_eq!(decode(&encode(&tin)).map(in_order), Ok(in_order(tin)));
         }
     }
 
@@ -113,6 +120,6 @@ mod tests {
     #[test]
     fn damage_never_panics() {
         let tin = greedy_tin(&with_voids(rough_ground(14, 14, 2), 2), GOAL).unwrap();
-        assert_robust(&encode(&tin), |bytes| decode(bytes).map(|tin| tin.triangles()));
+        assert_robust(&encode(&tin), decode);
     }
 }

@@ -38,6 +38,16 @@ impl Delaunay {
         [0, 1, 2].map(|corner| self.corners[3 * triangle + corner] as usize)
     }
 
+    /// All triangles but those listed, in ascending order, in `open`.
+    pub fn triangles_but(&self, open: &[u32]) -> Vec<[u16; 3]> {
+        let mut open = open.iter().peekable();
+        let ground =
+            (0..).zip(self.corners.as_chunks::<3>().0).filter(|(number, _)| open.next_if_eq(&number).is_none());
+        let mut triangles = Vec::with_capacity(self.triangle_count());
+        triangles.extend(ground.map(|(_, corners)| corners.map(|point| point as u16)));
+        triangles
+    }
+
     pub fn point(&self, point: usize) -> IVec2 {
         self.points[point]
     }

@@ -9,7 +9,9 @@ use multiversion::multiversion;
 
 use crate::heights::HeightGrid;
 
-const LANES: usize = 8;
+const LANES: usize = 16;
+/// An error's last bits give way to the number of its row, so that one maximum finds both.
+const ROW_BITS: i32 = 0x7ff;
 
 /// A grid's heights above `base`, which keeps the scan's rounding small, with room to read a whole vector anywhere.
 pub struct Field {
@@ -32,9 +34,9 @@ pub struct Worst {
 
 impl Field {
     pub fn new(grid: &HeightGrid, base: f32) -> Self {
-        let mut values = Vec::with_capacity(grid.values.len() + LANES);
+        let mut values = Vec::with_capacity(grid.values.len() + 2 * LANES);
         values.extend(grid.values.iter().map(|value| value - base));
-        values.extend([0.0; LANES]);
+        values.extend([0.0; 2 * LANES]);
         Self { values, width: grid.width as i32 }
     }
 
@@ -46,7 +48,7 @@ impl Field {
         IVec2::new(index as i32 % self.width, index as i32 / self.width)
     }
 
-    /// The worst of the samples in and on a triangle, in one of every `stride` rows.
+    /// The worst of the samples in and on a triangle, in one of every `stride` rows. Its error is rounded up.
     pub fn worst_sample(&self, corners: [Corner; 3], stride: i32) -> Worst {
         scan_samples(self, corners, stride)
     }
@@ -81,8 +83,10 @@ impl Field {
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn scan_samples(field: &Field, [mut top, mut middle, mut bottom]: [Corner; 3], stride: i32) -> Worst {
-    /// Less than the distance from a whole number of any crossing that is not one, and more than its rounding.
-    const NUDGE: f64 = 1e-6;
+    /// Columns are counted in fixed point. The nudge is less than the distance from a whole number of any crossing that
+    /// is not one, and more than its rounding.
+    const BITS: u32 = 32;
+    const NUDGE: i64 = 1 << (BITS - 16);
     if top.at.y > middle.at.y {
         std::mem::swap(&mut top, &mut middle);
     }
@@ -96,33 +100,43 @@ fn scan_samples(field: &Field, [mut top, mut middle, mut bottom]: [Corner; 3], s
     let (rise_u, rise_v) = (f64::from(middle.height - top.height), f64::from(bottom.height - top.height));
     let per_area = 1.0 / u.perp_dot(v);
     let (per_x, per_y) = ((rise_u * v.y - rise_v * u.y) * per_area, (rise_v * u.x - rise_u * v.x) * per_area);
-    let (long, upper, lower) = (v.x / v.y, u.x / u.y.max(1.0), (v.x - u.x) / (v.y - u.y).max(1.0));
-
-    let lanes: [i32; LANES] = std::array::from_fn(|lane| lane as i32);
-    let slope = per_x as f32;
+    let fixed = |columns: f64| (columns * (1u64 << BITS) as f64) as i64;
+    let [long, upper, lower] = [fixed(v.x / v.y), fixed(u.x / u.y.max(1.0)), fixed((v.x - u.x) / (v.y - u.y).max(1.0))];
+    let (bend, first, slope) = (middle.at - top.at, field.index(top.at) as i32, per_x as f32);
+    // A row's first sample, the number of its samples, and the plane's height at the first.
+    let span = |row: i32| {
+        let (a, b) = (
+            long * i64::from(row),
+            (i64::from(bend.x) << BITS) + i64::from(row - bend.y) * if row < bend.y { upper } else { lower },
+        );
+        let (left, right) = (((a.min(b) - NUDGE) >> BITS) as i32 + 1, ((a.max(b) + NUDGE) >> BITS) as i32);
+        let plane = f64::from(top.height) + per_x * f64::from(left) + per_y * f64::from(row);
+        ((first + row * field.width + left) as usize, right - left + 1, plane as f32)
+    };
     // Errors are compared as their bits, which are in the same order.
-    let (mut best, mut best_at) = ([0i32; LANES], [0i32; LANES]);
-    for row in (stride / 2..bottom.at.y - top.at.y + 1).step_by(stride as usize) {
-        let y = f64::from(row);
-        let (a, b) = (long * y, u.x + (y - u.y) * if y < u.y { upper } else { lower });
-        let (left, right) = if a < b { (a, b) } else { (b, a) };
-        let (left, right) = ((left - NUDGE).ceil(), (right + NUDGE).floor());
-        let start = field.index(top.at + IVec2::new(left as i32, row)) as i32;
-        let (count, plane) = ((right - left) as i32 + 1, (f64::from(top.height) + per_x * left + per_y * y) as f32);
-        let mut done = 0;
-        while done < count {
-            let values = &field.values[(start + done) as usize..][..LANES];
+    let error = |value: f32, plane: f32, along: f32| (value - (plane + slope * along)).abs().to_bits() as i32;
+
+    let lanes: [f32; LANES] = std::array::from_fn(|lane| lane as f32);
+    let (mut best, mut row) = ([0i32; LANES], stride / 2);
+    while row <= bottom.at.y - top.at.y {
+        let ((mut start, count, plane), mut along, mut done) = (span(row), lanes, 0);
+        loop {
+            let values = &field.values[start..][..LANES];
             for lane in 0..LANES {
-                let along = done + lanes[lane];
-                let error = (values[lane] - (plane + slope * along as f32)).abs().to_bits() as i32;
-                let error = error & -i32::from(along < count);
-                let better = -i32::from(error > best[lane]);
-                best_at[lane] = (start + along) & better | best_at[lane] & !better;
-                best[lane] = best[lane].max(error);
+                let own = error(values[lane], plane, along[lane]) & !ROW_BITS | row;
+                best[lane] = best[lane].max(if along[lane] < count as f32 { own } else { 0 });
+                along[lane] += LANES as f32;
             }
-            done += LANES as i32;
+            (start, done) = (start + LANES, done + LANES as i32);
+            if done >= count {
+                break;
+            }
         }
+        row += stride;
     }
-    let (error, sample) = (0..LANES).map(|lane| (best[lane], best_at[lane])).max().unwrap_or_default();
-    Worst { error: f32::from_bits(error as u32), samples: [sample as u32; 2] }
+    let best = best.into_iter().fold(0, i32::max);
+    let (start, count, plane) = span(best & ROW_BITS);
+    let is_worst = |&along: &i32| error(field.values[start + along as usize], plane, along as f32) >= best & !ROW_BITS;
+    let sample = start as u32 + (0..count).find(is_worst).unwrap_or(0) as u32;
+    Worst { error: if best > ROW_BITS { f32::from_bits((best | ROW_BITS) as u32) } else { 0.0 }, samples: [sample; 2] }
 }

@@ -10,11 +10,15 @@ use super::{Delaunay, MAX_CELLS, MAX_POINTS, Point, Rung, Tin, morton};
 use crate::heights::{HeightGrid, binary_step};
 
 /// Multiples of the finest tolerance. More rungs waste fewer triangles in a frame, and cost index memory.
-const LADDER: [f32; 11] = [64.0, 32.0, 16.0, 8.0, 5.66, 4.0, 2.83, 2.0, 1.59, 1.26, 1.0];
+const LADDER: [f32; 11] = [64.0, 16.0, 8.0, 5.66, 4.0, 2.83, 2.0, 1.68, 1.41, 1.19, 1.0];
 
 /// A new triangle is first scanned in only about this many rows, since most are replaced before a rung is noted. Fewer
 /// are quicker, and choose worse points.
 const GLANCE_ROWS: i32 = 8;
+
+/// The worst sample stands out from its neighbours too, so its point is pulled toward the old mesh by this share of the
+/// finest tolerance. That saves about a twentieth of the points.
+const PULL: f32 = 0.4;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Goal {
@@ -31,7 +35,7 @@ pub struct Goal {
 pub fn greedy_tin(grid: &HeightGrid, goal: Goal) -> Option<Tin> {
     assert!(grid.width.min(grid.height) > 1 && grid.width.max(grid.height) <= MAX_CELLS + 1);
     let mut mesher = Mesher::new(grid, goal)?;
-    let mut rungs: Vec<Rung> = Vec::new();
+    let (mut rungs, mut triangles) = (Vec::<Rung>::new(), Vec::new());
     for tolerance in [f32::INFINITY].into_iter().chain(LADDER.map(|factor| factor * mesher.finest)) {
         let budget = goal.max_points + rungs.first().map_or(MAX_POINTS, |first| first.points as usize);
         if !mesher.refine(tolerance, budget.min(MAX_POINTS)) {
@@ -39,14 +43,23 @@ pub fn greedy_tin(grid: &HeightGrid, goal: Goal) -> Option<Tin> {
         }
         if rungs.last().is_none_or(|last| last.points as usize != mesher.points.len()) {
             rungs.push(mesher.rung());
+            triangles.push(mesher.mesh.triangles_but(&mesher.open));
         }
     }
-    let Mesher { mut points, open, cells, step_m, .. } = mesher;
-    points.truncate(rungs.last()?.points as usize);
+    let Mesher { points, open, cells, step_m, .. } = mesher;
+    let mut order: Vec<u16> = (0..rungs.last()?.points as u16).collect();
     for pair in rungs.windows(2) {
-        points[pair[0].points as usize..pair[1].points as usize].sort_by_cached_key(|point| morton(point.at));
+        order[pair[0].points as usize..pair[1].points as usize]
+            .sort_by_cached_key(|&i| morton(points[usize::from(i)].at));
     }
-    Some(Tin { cells, step_m, points, rungs, open })
+    let mut numbers = vec![0; order.len()];
+    (0..).zip(&order).for_each(|(number, &point)| numbers[usize::from(point)] = number);
+    triangles
+        .iter_mut()
+        .flat_map(|rung| rung.as_flattened_mut())
+        .for_each(|point| *point = numbers[usize::from(*point)]);
+    let points = order.into_iter().map(|point| points[usize::from(point)]).collect();
+    Some(Tin { cells, step_m, points, rungs, open, triangles })
 }
 
 struct Mesher<'a> {
@@ -98,11 +111,11 @@ impl<'a> Mesher<'a> {
         if fixed.len() + 4 > MAX_POINTS {
             return None;
         }
-        (0..4).for_each(|corner| mesher.note(mesher.mesh.point(corner)));
+        (0..4).for_each(|corner| mesher.note(mesher.mesh.point(corner), 0.0));
         for at in fixed {
             if !mesher.taken[mesher.field.index(at)] {
                 mesher.mesh.insert(at, mesher.mesh.locate(at));
-                mesher.note(at);
+                mesher.note(at, 0.0);
             }
         }
         for triangle in 0..mesher.mesh.triangle_count() {
@@ -115,9 +128,9 @@ impl<'a> Mesher<'a> {
         Some(mesher)
     }
 
-    /// Gives the mesh's newest point its height. The rounded height is the one that is measured.
-    fn note(&mut self, at: IVec2) {
-        let source = self.grid.values[self.field.index(at)];
+    /// Gives the mesh's newest point its height, `shift` above the source's. The rounded height is the one that is measured.
+    fn note(&mut self, at: IVec2, shift: f32) {
+        let source = self.grid.values[self.field.index(at)] + shift;
         let step = f64::from(self.step_m);
         let height = (f64::from(if source.is_nan() { self.base } else { source }) / step).round();
         self.points.push(Point { at, height: height as i32 });
@@ -175,8 +188,14 @@ impl<'a> Mesher<'a> {
             let sample = worst.samples.into_iter().find(|&sample| !self.taken[sample as usize]);
             let Some(sample) = sample.filter(|_| self.points.len() < budget) else { return false };
             let at = self.field.position(sample);
-            self.mesh.insert(at, self.mesh.locate_from(at, triangle));
-            self.note(at);
+            let holder = self.mesh.locate_from(at, triangle);
+            let ([ab, bc, ca], [a, b, c]) = (
+                self.mesh.sides(holder, at).map(|side| side as f32),
+                self.mesh.triangle(holder).map(|point| self.corners[point].height),
+            );
+            let gap = (a * bc + b * ca + c * ab) / (ab + bc + ca) + self.base - self.grid.values[sample as usize];
+            self.mesh.insert(at, holder);
+            self.note(at, gap.signum() * self.finest * PULL);
             for i in 0..self.mesh.changed().len() {
                 self.measure(self.mesh.changed()[i] as usize, tolerance, at_a_glance);
             }
@@ -259,8 +278,8 @@ mod tests {
             let grid = if voids { with_voids(grid, seed) } else { grid };
             let tin = greedy_tin(&grid, goal(tolerance)).unwrap();
             let cells = (0..width * height).filter(|i| grid.cell(i % width, i / width).is_some()).count();
-            for (rung, triangles) in tin.rungs.iter().zip(tin.triangles()) {
-                let (gap, area) = inspect(&grid, &tin, &triangles);
+            for (rung, triangles) in tin.rungs.iter().zip(&tin.triangles) {
+                let (gap, area) = inspect(&grid, &tin, triangles);
                 prop_assert!(gap <= f64::from(rung.error_m) + 1e-6, "{gap} m in {rung:?}");
                 prop_assert_eq!(area, cells as f64);
             }
@@ -284,6 +303,6 @@ mod tests {
         let tin = greedy_tin(&grid, Goal { max_points: 500, ..goal(0.5) }).unwrap();
         let last = tin.rungs.last().unwrap();
         assert!(tin.points.len() <= 509 && last.error_m > 0.5);
-        assert!(inspect(&grid, &tin, tin.triangles().last().unwrap()).0 <= last.error_m.into());
+        assert!(inspect(&grid, &tin, tin.triangles.last().unwrap()).0 <= last.error_m.into());
     }
 }

@@ -3,8 +3,6 @@
 use glam::IVec2;
 use serde::{Deserialize, Serialize};
 
-use super::Delaunay;
-
 /// The most cells along a side of the grid under a TIN.
 pub const MAX_CELLS: usize = 1024;
 /// The most points in a TIN, which keeps indices within 16 bits.
@@ -37,25 +35,11 @@ pub struct Tin {
     pub rungs: Vec<Rung>,
     /// The triangles of the first rung that lie over voids. Outlines are whole in that rung, so these never change.
     pub open: Vec<u32>,
+    /// Each rung's, over ground. They follow from the points, and are not stored.
+    pub triangles: Vec<Vec<[u16; 3]>>,
 }
 
 impl Tin {
-    /// Each rung's triangles over ground, as numbers of points.
-    pub fn triangles(&self) -> Vec<Vec<[u16; 3]>> {
-        let mut mesh = Delaunay::new(self.cells);
-        let mut inserted = 4;
-        let mut rungs = Vec::new();
-        for rung in &self.rungs {
-            for point in &self.points[inserted..rung.points as usize] {
-                mesh.insert(point.at, mesh.locate(point.at));
-            }
-            inserted = rung.points as usize;
-            let ground = (0..mesh.triangle_count()).filter(|&t| self.open.binary_search(&(t as u32)).is_err());
-            rungs.push(ground.map(|t| mesh.triangle(t).map(|point| point as u16)).collect());
-        }
-        rungs
-    }
-
     pub fn height_m(&self, point: Point) -> f64 {
         f64::from(point.height) * f64::from(self.step_m)
     }

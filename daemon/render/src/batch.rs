@@ -1,0 +1,280 @@
+//! Which triangles of a plan one view draws, worked out on the CPU.
+
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use foldhash::{HashMap, HashSet};
+use glam::{DMat3, Vec3};
+use parking_lot::Mutex;
+use terrain::codec::image_codec::{GUTTER, SIDE};
+use terrain::impostor::Cell;
+use terrain::occlusion::{Curve, Horizon, Sieve, bits};
+use terrain::patch::Cluster;
+use terrain::seams::{Drawn, Seams};
+use terrain::tile::BLOCK;
+use terrain::view::{NEAR_M, View};
+use vulkano::buffer::Subbuffer;
+
+use crate::look::{Culling, DebugView, hue};
+use crate::pipelines::Instance;
+use crate::plan::{Piece, Plan};
+use crate::trim;
+
+/// Of what was drawn.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Figures {
+    pub triangles: u64,
+    pub tiles: u64,
+    pub tiles_occluded: u64,
+    pub tiles_in_impostors: u64,
+    pub texels: u64,
+    /// The largest bound.
+    pub error_px: f64,
+}
+
+impl Figures {
+    pub(crate) fn add(&mut self, other: Self) {
+        self.triangles += other.triangles;
+        self.tiles += other.tiles;
+        self.tiles_occluded += other.tiles_occluded;
+        self.tiles_in_impostors += other.tiles_in_impostors;
+        self.texels += other.texels;
+        self.error_px = self.error_px.max(other.error_px);
+    }
+}
+
+/// One patch with its seams. Its number among the calls is that of its instance.
+pub struct Call {
+    pub vertices: Subbuffer<[u8]>,
+    /// Where the patch's own indices begin in that buffer. Without it, the runs are of the batch's indices.
+    pub indices_at: Option<u64>,
+    pub runs: Vec<Range<u32>>,
+    pub seam: Range<u32>,
+    pub surfaces: [usize; 2],
+    /// Some of it is cut away, by another dataset or by the Earth's curve.
+    pub masked: bool,
+    pub sealed: bool,
+}
+
+#[derive(Default)]
+pub struct Batch {
+    pub calls: Vec<Call>,
+    pub instances: Vec<Instance>,
+    /// The triangles that passed the sieve.
+    pub indices: Vec<[u16; 3]>,
+    pub seams: Seams,
+    pub figures: Figures,
+    /// The triangles that an impostor would take the place of.
+    pub by_cell: HashMap<Cell, u64>,
+}
+
+/// One dataset as one of the plan's views sees it. The screens of a wall share it.
+struct Sifted {
+    /// The numbers of the pieces that it sees.
+    seen: Vec<usize>,
+    seams: Seams,
+    /// For each of those, if it went through the sieve, the triangles that may show.
+    shown: Vec<Option<Vec<u32>>>,
+    horizon: Option<Horizon>,
+}
+
+/// What has been worked out for a plan so far.
+pub struct Batches {
+    sifted: Vec<(View, OnceLock<Vec<Sifted>>)>,
+    pub made: Mutex<Vec<(View, Arc<Batch>)>>,
+}
+
+impl Batches {
+    pub fn new(views: &[View]) -> Self {
+        Self { sifted: views.iter().map(|&view| (view, OnceLock::new())).collect(), made: Mutex::default() }
+    }
+}
+
+fn drawn<'a>(piece: &'a Piece, plan: &Plan, view: &View) -> Drawn<'a> {
+    let offset = (piece.patch.origin(plan.look.exaggeration) - view.eye).as_vec3();
+    Drawn { key: piece.draw.key, patch: &piece.patch, mesh: piece.draw.mesh, offset }
+}
+
+impl Sifted {
+    fn new(plan: &Plan, pieces: &[Piece], view: &View) -> Self {
+        let bounds = |number: usize| &pieces[number].draw.footprint.bounds;
+        let seen: Vec<usize> =
+            (0..pieces.len()).filter(|&number| view.magnification(bounds(number)).is_some()).collect();
+        let patches: Vec<Drawn> = seen.iter().map(|&number| drawn(&pieces[number], plan, view)).collect();
+        let (mut seams, is_sealed) = (Seams::between(&patches), |i: usize| pieces[seen[i]].draw.sealed);
+        let far_m = seen.iter().map(|&number| bounds(number).farthest(view.eye)).fold(1.0, f64::max);
+        let sifts = plan.look.culling == Culling::Triangles && (0..seen.len()).any(is_sealed);
+        let sieve =
+            sifts.then(|| Sieve::new(plan.scenery.stage.world, view, &patches, plan.look.stretch(), far_m)).flatten();
+        let shown = (0..seen.len()).map(|i| Some(sieve.as_ref().filter(|_| is_sealed(i))?.shown(i))).collect();
+        if let Some(sieve) = &sieve {
+            let (hides, mut kept) = (sieve.for_seams(&seams.vertices), Vec::with_capacity(seams.indices.len()));
+            for (i, range) in seams.ranges.iter_mut().enumerate() {
+                let (start, own) =
+                    (kept.len() as u32, seams.indices[range.start as usize..range.end as usize].as_chunks().0);
+                kept.extend(own.iter().filter(|triangle| !is_sealed(i) || !hides(triangle)).flatten());
+                *range = start..kept.len() as u32;
+            }
+            seams.indices = kept;
+        }
+        Self { seen, seams, shown, horizon: sieve.map(|sieve| sieve.horizon) }
+    }
+}
+
+impl Plan {
+    /// The plan's view that `view` is a part of, and what that sees.
+    fn sifted(&self, view: &View) -> Option<(&View, &[Sifted])> {
+        let (whole, sifted) = self.batches.sifted.iter().find(|(whole, _)| whole.shares_plane_with(view))?;
+        Some((
+            whole,
+            sifted.get_or_init(|| self.pieces.iter().map(|pieces| Sifted::new(self, pieces, whole)).collect()),
+        ))
+    }
+
+    /// Of the first dataset, if its triangles went through the sieve.
+    pub(crate) fn horizon(&self, view: &View) -> Option<&Horizon> {
+        self.sifted(view)?.1.first()?.horizon.as_ref()
+    }
+
+    pub(crate) fn batch(&self, view: &View) -> Arc<Batch> {
+        let mut made = self.batches.made.lock();
+        let known = made.iter().find(|(own, _)| own == view).map(|(_, batch)| batch.clone());
+        known.unwrap_or_else(|| made.push_mut((*view, Batch::new(self, view).into())).1.clone())
+    }
+}
+
+impl Batch {
+    fn new(plan: &Plan, view: &View) -> Self {
+        let mut batch = Self::default();
+        let Some((whole, all)) = plan.sifted(view) else { return batch };
+        let (curve, mut surfaces) = (plan.curve(view), HashSet::default());
+        for (pieces, sifted) in plan.pieces.iter().zip(all).rev() {
+            for (i, piece) in sifted.seen.iter().map(|&number| &pieces[number]).enumerate() {
+                let footprint = &piece.draw.footprint;
+                let Some(magnification) = view.magnification(&footprint.bounds) else { continue };
+                let (drawn, error_px) =
+                    (drawn(piece, plan, whole), footprint.error_px(piece.draw.accuracy, magnification));
+                let seam = batch.add_strips(plan, view, piece, &drawn, &sifted.seams, i);
+                let (runs, is_hidden) = batch.add_triangles(plan, view, piece, &drawn, sifted.shown[i].as_deref());
+                let indices: u64 = runs.iter().chain([&seam]).map(|run| run.len() as u64).sum();
+                batch.figures.add(Figures {
+                    triangles: indices / 3,
+                    tiles: u64::from(!is_hidden),
+                    tiles_occluded: u64::from(is_hidden),
+                    error_px: if is_hidden && indices == 0 { 0.0 } else { error_px },
+                    ..Figures::default()
+                });
+                if indices == 0 {
+                    continue;
+                }
+                surfaces.extend(piece.surfaces);
+                let (corner, scale) = piece.draw.key.within(piece.draw.surface);
+                let window = (corner * f64::from(BLOCK) + GUTTER as f64).extend(scale * f64::from(BLOCK)) / SIDE as f64;
+                batch.instances.push(Instance {
+                    offset: drawn.offset,
+                    window: window.as_vec3(),
+                    tint: tint(plan, piece, error_px),
+                });
+                batch.calls.push(Call {
+                    vertices: piece.buffer.clone(),
+                    indices_at: sifted.shown[i].is_none().then_some(size_of_val(&piece.patch.vertices[..]) as u64),
+                    runs,
+                    seam,
+                    surfaces: piece.surfaces,
+                    masked: piece.masked || curve.is_some_and(|curve| curve.touches(&footprint.bounds)),
+                    sealed: piece.draw.sealed,
+                });
+            }
+        }
+        batch.figures.tiles_occluded +=
+            plan.occluded.iter().filter_map(|bounds| view.magnification(bounds)).count() as u64;
+        batch.figures.texels = (surfaces.len() * SIDE * SIDE) as u64;
+        batch
+    }
+
+    /// The piece is number `i` of those that `seams` is of.
+    fn add_strips(
+        &mut self,
+        plan: &Plan,
+        view: &View,
+        piece: &Piece,
+        drawn: &Drawn,
+        seams: &Seams,
+        i: usize,
+    ) -> Range<u32> {
+        let (all, range) = (&mut self.seams, &seams.ranges[i]);
+        // A seam's vertices lie together, from its least index to its greatest.
+        let (start, own) = (all.indices.len() as u32, &seams.indices[range.start as usize..range.end as usize]);
+        if let Some((&least, &greatest)) = own.iter().min().zip(own.iter().max()) {
+            all.indices.extend(own.iter().map(|index| index - least + all.vertices.len() as u32));
+            all.vertices.extend(&seams.vertices[least as usize..=greatest as usize]);
+        }
+        piece.curtain.iter().for_each(|posts| trim::curtain(all, posts, plan, view));
+        if piece.draw.footprint.hemmed {
+            trim::hem(all, piece, drawn, plan, view);
+        }
+        if view.depths_m[0] > NEAR_M {
+            trim::skirt(all, drawn, plan, view);
+        }
+        start..all.indices.len() as u32
+    }
+
+    /// Returns the runs of indices, and whether the sieve has left nothing.
+    fn add_triangles(
+        &mut self,
+        plan: &Plan,
+        view: &View,
+        piece: &Piece,
+        drawn: &Drawn,
+        shown: Option<&[u32]>,
+    ) -> (Vec<Range<u32>>, bool) {
+        let (frustum, stretch, mesh) = (view.frustum(), plan.look.stretch(), drawn.mesh());
+        let far_m = piece.draw.footprint.bounds.farthest(view.eye);
+        let coverage = plan.coverage().filter(|coverage| far_m > coverage.rings.nearest_m());
+        let mut runs: Vec<Range<u32>> = Vec::new();
+        let triangles = drawn.patch.triangles_of(mesh).chunks(Cluster::TRIANGLES);
+        for (number, (cluster, triangles)) in mesh.clusters.iter().zip(triangles).enumerate() {
+            let mask = shown.map(|shown| shown[number]);
+            if mask == Some(0) || !cluster.is_within(&frustum, drawn.offset, stretch) {
+                continue;
+            }
+            let count = mask.map_or(triangles.len() as u32, u32::count_ones);
+            if let Some(coverage) = coverage {
+                let [middle, half] = cluster.around(drawn.offset, stretch).map(|part| part.as_dvec3());
+                let middle = middle + view.eye - coverage.rings.eye;
+                if coverage.holds_disc(middle, coverage.level_radius(DMat3::from_diagonal(half))) {
+                    continue;
+                }
+                if let Some(cell) = coverage.rings.cell_at(middle).filter(|_| piece.draw.sealed) {
+                    *self.by_cell.entry(cell).or_default() += u64::from(count);
+                }
+            }
+            let first =
+                3 * mask.map_or(mesh.triangles.start + number * Cluster::TRIANGLES, |_| self.indices.len()) as u32;
+            self.indices.extend(bits(mask.unwrap_or(0)).map(|bit| triangles[bit]));
+            match runs.last_mut().filter(|run| run.end == first) {
+                Some(run) => run.end += 3 * count,
+                None => runs.push(first..first + 3 * count),
+            }
+        }
+        (runs, shown.is_some_and(|shown| shown.iter().all(|&mask| mask == 0)))
+    }
+}
+
+impl Plan {
+    pub(crate) fn curve(&self, view: &View) -> Option<Curve> {
+        let lowest_m = f64::from(self.scenery.stage.range_m()[0]) * self.look.exaggeration;
+        Curve::new(self.scenery.stage.world, view.eye, lowest_m).filter(|_| view.parallel_to_m.is_none())
+    }
+}
+
+fn tint(plan: &Plan, piece: &Piece, error_px: f64) -> [f32; 4] {
+    let share = (error_px / plan.look.thresholds.geometry_px) as f32;
+    match plan.look.debug {
+        DebugView::Off | DebugView::Wireframe | DebugView::Impostors => Vec3::ZERO.extend(0.0),
+        DebugView::Level => hue(f32::from(piece.draw.key.level) * 0.21),
+        // From blue through green to yellow at the threshold; red beyond it.
+        DebugView::Error => hue(if share > 1.0 { 0.0 } else { 0.667 - 0.5 * share }),
+    }
+    .into()
+}

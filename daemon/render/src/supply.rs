@@ -1,0 +1,142 @@
+//! Keeps what the plans want on the GPU, within the memory's limits.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use foldhash::HashSet;
+use terrain::grids::Grids;
+
+use crate::assets::{self, Asset, AssetId};
+use crate::error::{Error, Result};
+use crate::gpu::{Commands, Gpu};
+use crate::loader::{Loader, Order};
+use crate::plan::Wants;
+use crate::residency::{Rank, Residency, Size};
+
+/// In bytes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Limits {
+    /// For tiles, surface textures and impostors.
+    pub gpu: u64,
+    pub ram: u64,
+    /// For one frame.
+    pub upload: u64,
+}
+
+impl Limits {
+    /// What may wait in staging buffers, with its place on the GPU already taken.
+    fn waiting(self) -> u64 {
+        self.upload.saturating_mul(2).min(self.gpu.min(self.ram) / 8)
+    }
+
+    fn grids(self) -> u64 {
+        (self.ram / 8).min(32 << 20)
+    }
+
+    /// What is left for all that is resident.
+    pub(crate) fn resident(self) -> Size {
+        Size { gpu: self.gpu - self.waiting(), ram: self.ram - self.waiting() - self.grids() }
+    }
+}
+
+pub(crate) struct Supply {
+    pub assets: Residency<AssetId, Asset>,
+    pub limits: Limits,
+    pub loaded: u64,
+    grids: Arc<Grids>,
+    loader: Loader,
+    /// What could not be loaded, and is not asked for again until `retry`.
+    failed: HashSet<AssetId>,
+    /// What an asset that is yet to come is taken to need.
+    largest: Size,
+}
+
+/// What came with one call of `receive`.
+#[derive(Default)]
+pub(crate) struct Delivery {
+    pub failures: Vec<Error>,
+    pub bytes: u64,
+    /// Of the loader threads.
+    pub busy: Duration,
+}
+
+impl Supply {
+    pub fn new(gpu: Arc<Gpu>, grids: Arc<Grids>, limits: Limits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+        let heights = grids.clone();
+        let load = move |Order { id, scenery, dataset, .. }: &Order| {
+            assets::load(&gpu, &heights, &scenery.stage, *dataset, &scenery.overlaps[*dataset].0, *id)
+        };
+        let (assets, failed, largest) = Default::default();
+        Self { assets, limits, loaded: 0, grids, loader: Loader::new(load, wake), failed, largest }
+    }
+
+    /// Records the uploads of what has loaded, as far as one frame may have them.
+    pub fn receive<'a>(&mut self, commands: impl FnOnce() -> Result<&'a mut Commands>) -> Result<Delivery> {
+        let (taken, busy) = self.loader.take(self.limits.upload);
+        let mut delivery = Delivery { busy, ..Delivery::default() };
+        if taken.is_empty() {
+            return Ok(delivery);
+        }
+        let commands = commands()?;
+        for (id, staged) in taken {
+            match staged {
+                Ok(staged) => {
+                    let size = staged.size();
+                    self.assets.insert(id, staged.upload(commands)?, size, Rank::Idle);
+                    (self.largest, self.loaded) = (self.largest.max(size), self.loaded + 1);
+                    delivery.bytes += size.gpu;
+                }
+                Err(error) => {
+                    self.failed.insert(id);
+                    delivery.failures.push(error);
+                }
+            }
+        }
+        Ok(delivery)
+    }
+
+    pub fn retry(&mut self) {
+        self.failed.clear();
+    }
+
+    pub fn grid_bytes(&self) -> u64 {
+        self.grids.bytes()
+    }
+
+    pub fn is_loading(&self, wants: &Wants) -> bool {
+        wants.needed().any(|id| self.assets.get(&id).is_none() && !self.failed.contains(&id))
+    }
+
+    /// Of what is needed and here.
+    pub fn needed_size<'a>(&self, all: impl Iterator<Item = &'a Wants>) -> Size {
+        let ids: HashSet<AssetId> = all.flat_map(Wants::needed).collect();
+        ids.iter().filter_map(|id| self.assets.size_of(id)).fold(Size::default(), |sum, size| sum + size)
+    }
+
+    /// Orders what is missing, by rank and then in the order given, and drops what exceeds `limit`. What is not needed
+    /// is ordered only into room that nothing wanted has, so it never pushes out what would be ordered again.
+    pub fn request(&mut self, all: &[&Wants], limit: Size) {
+        self.assets.begin_round();
+        let (mut room, mut missing) = (limit, Vec::new());
+        for wants in all {
+            for want in &wants.list {
+                match self.assets.hold(&want.id, want.rank) {
+                    Some(size) => room = room - size,
+                    None => missing.extend((!self.failed.contains(&want.id)).then_some((want, &wants.scenery))),
+                }
+            }
+        }
+        missing.sort_by_key(|(want, _)| std::cmp::Reverse(want.rank));
+        let (mut orders, mut seen) = (Vec::new(), HashSet::default());
+        for (want, scenery) in missing.into_iter().filter(|(want, _)| seen.insert(want.id)) {
+            let needed = want.rank == Rank::Needed;
+            if needed || self.largest.fits(room) {
+                orders.push(Order { id: want.id, scenery: scenery.clone(), dataset: want.dataset, needed });
+                room = room - self.largest;
+            }
+        }
+        self.loader.order(orders, self.limits.waiting());
+        self.assets.shrink_to(limit, Rank::Needed);
+        self.grids.keep_at_most(self.limits.grids());
+    }
+}

@@ -1,0 +1,168 @@
+//! How high the ground rises in each column of an upright plane, within each of many distances.
+//!
+//! A ray that starts above the ground and passes under a point of it has hit it on the way. So whatever lies beyond a
+//! ridge and below it is hidden. Ridges are filed by their reach, so they may come in any order.
+
+use glam::Vec2;
+
+use super::upright::{Span, Upright};
+
+/// In columns. It is several times what a rasterizer with eight bits to a pixel moves a vertex.
+pub const MARGIN: f32 = 0.08;
+/// Heights are kept in this many steps to a column.
+const STEPS: f32 = 8.0;
+const RINGS: usize = 384;
+/// Columns that are compared at once.
+const LANES: usize = 16;
+
+pub struct Horizon {
+    pub upright: Upright,
+    /// Ring by ring, the height of the highest ridge in each column; and room to read `LANES` anywhere.
+    crests: Vec<i16>,
+    /// A reach's ring is its leading bits, less `first_ring`.
+    shift: u32,
+    first_ring: i32,
+    /// What was overwritten, while that may be undone.
+    log: Option<Vec<(u32, i16)>>,
+}
+
+/// Where something lies in the horizon: its first column, its last ring that is wholly nearer, and the negatives of
+/// the column past its last and of its top. So the place of several things is the least of each number.
+pub type Place = [i16; 4];
+
+#[inline(always)]
+pub fn place_of([a, b, c]: [Place; 3]) -> Place {
+    let least = |i: usize| a[i].min(b[i]).min(c[i]);
+    [least(0), least(1), least(2), least(3)]
+}
+
+/// Rounds down a number within `i16`'s range. NaN gives the lowest.
+#[inline(always)]
+fn whole(value: f32) -> i16 {
+    /// Adding this leaves a whole number in the low bits.
+    const SHIFTER: f32 = (3 << 22) as f32;
+    let value = if value > -32_000.0 { value } else { -32_000.0 };
+    (if value < 32_000.0 { value } else { 32_000.0 } - 0.5 + SHIFTER).to_bits() as i16
+}
+
+impl Horizon {
+    /// Its rings go inward from `far_m`, `2^ring_bits` to each halving.
+    pub fn new(upright: Upright, far_m: f64, ring_bits: u32) -> Self {
+        let shift = f32::MANTISSA_DIGITS - 1 - ring_bits;
+        let first_ring = ((far_m as f32).to_bits() >> shift) as i32 - RINGS as i32 + 2;
+        let crests = vec![i16::MIN; RINGS * upright.columns + LANES];
+        Self { upright, crests, shift, first_ring, log: None }
+    }
+
+    /// A state that `undo` can return to.
+    pub fn mark(&mut self) -> usize {
+        self.log.get_or_insert_default().len()
+    }
+
+    pub fn undo(&mut self, mark: usize) {
+        for (at, crest) in self.log.iter_mut().flat_map(|log| log.drain(mark..).rev()) {
+            self.crests[at as usize] = crest;
+        }
+    }
+
+    /// Makes each ring hold the nearer ones' ridges too. Nothing is added afterwards.
+    pub fn complete(&mut self) {
+        let mut rings = self.crests.chunks_exact_mut(self.upright.columns);
+        let mut nearer = rings.next().unwrap_or_default();
+        for ring in rings {
+            ring.iter_mut().zip(&*nearer).for_each(|(crest, &nearer)| *crest = nearer.max(*crest));
+            nearer = ring;
+        }
+    }
+
+    /// The last ring whose ridges are all nearer than `reach`.
+    #[inline(always)]
+    fn ring_before(&self, reach: f32) -> i32 {
+        (reach.to_bits() as i32 >> self.shift) - self.first_ring
+    }
+
+    /// Its ring is -1 if no ridge can hide it.
+    pub fn place(&self, Span { low, high }: Span) -> Place {
+        self.place_between([low.x, high.x], high.y, low.z)
+    }
+
+    #[inline(always)]
+    pub fn place_between(&self, [left, right]: [f32; 2], top: f32, reach: f32) -> Place {
+        let (first, end, count) = (whole(left - MARGIN), whole(right + (MARGIN + 1.0)), self.upright.columns as i16);
+        let is_known = (reach >= 0.0) & (self.upright.bounded | (first >= 0) & (end <= count));
+        let ring = if is_known { self.ring_before(reach).clamp(-1, RINGS as i32 - 1) as i16 } else { -1 };
+        [first.min(count).max(0), ring, -end.min(count).max(0), -whole(top * STEPS + 1.0)]
+    }
+
+    /// Whether all of a span is behind ridges, for rays that start above the ground.
+    pub fn hides(&self, span: Span) -> bool {
+        let ([first, last, end, top], width) = (self.place(span), self.upright.columns);
+        let Ok(last) = usize::try_from(last) else { return false };
+        let mut ring = last;
+        (first as usize..-end as usize).all(|column| {
+            // The ring that hid one column mostly hides the next.
+            let hides = |ring: &usize| self.crests[ring * width + column] > -top;
+            Some(ring).filter(hides).or_else(|| (0..=last).rev().find(hides)).map(|found| ring = found).is_some()
+        })
+    }
+
+    /// The same, and far quicker, once the horizon is complete.
+    #[inline(always)]
+    pub fn hides_place(&self, [first, ring, end, top]: Place) -> bool {
+        let (start, count) = (ring.max(0) as usize * self.upright.columns + first as usize, -end - first);
+        let crests = &self.crests[start..][..LANES];
+        let shows = (0..LANES).fold(ring < 0, |shows, lane| shows | ((lane as i16) < count) & (crests[lane] <= -top));
+        if count > LANES as i16 && !shows {
+            return self.crests[start..][..count as usize].iter().all(|&crest| crest > -top);
+        }
+        !shows
+    }
+
+    /// The height below which all of a span's columns are hidden at its reach. The horizon must be complete.
+    pub fn lowest_crest(&self, span: Span) -> Option<f32> {
+        let [first, ring, end, _] = self.place(span);
+        let ring = &self.crests[usize::try_from(ring).ok()? * self.upright.columns..];
+        let lowest = *ring.get(first as usize..-end as usize)?.iter().min()?;
+        (lowest > i16::MIN).then(|| f32::from(lowest) / STEPS)
+    }
+
+    /// Raises the columns that a ridge crosses from side to side. Returns, for each end, its column and the height at
+    /// which the ridge leaves that; `None` if it leaves none, or is not on the plane.
+    #[inline(always)]
+    pub fn add_edge(&mut self, [left, right]: [Vec2; 2], reach: f32) -> Option<[(i16, f32); 2]> {
+        let (first, last, slope) = (whole(left.x), whole(right.x), (right.y - left.y) / (right.x - left.x));
+        if first >= last || slope.is_nan() {
+            return None;
+        }
+        let at = |border: i16| left.y + slope * (f32::from(border) - left.x);
+        let (lower, row) = (i16::from(slope < 0.0), self.row(reach));
+        for column in (first + 1).max(0)..last.min(self.upright.columns as i16) {
+            self.raise(row + column as usize, at(column + lower));
+        }
+        Some([(first, at(first + 1)), (last, at(last))])
+    }
+
+    #[inline(always)]
+    pub fn add_column(&mut self, column: i16, height: f32, reach: f32) {
+        if (0..self.upright.columns as i16).contains(&column) {
+            self.raise(self.row(reach) + column as usize, height);
+        }
+    }
+
+    /// Where the ring of a ridge at that reach begins. It is past the end for one that is too far.
+    #[inline(always)]
+    fn row(&self, reach: f32) -> usize {
+        let ring = (self.ring_before(reach) + 1).max(0) as usize;
+        if ring < RINGS { ring * self.upright.columns } else { self.crests.len() }
+    }
+
+    #[inline(always)]
+    fn raise(&mut self, at: usize, height: f32) {
+        if let Some(crest) = self.crests.get_mut(at) {
+            if let Some(log) = &mut self.log {
+                log.push((at as u32, *crest));
+            }
+            *crest = whole((height - MARGIN) * STEPS).max(*crest);
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Finds the ridges of a mesh as an eye sees it, and the triangles that face that eye.
+//!
+//! The loops have no branch that depends on the ground, since none could be predicted.
+
+use std::cell::RefCell;
+
+use glam::{Vec2, Vec3};
+use multiversion::multiversion;
+
+use super::horizon::{Horizon, MARGIN, Place, place_of};
+use crate::patch::{Cluster, Mesh, Patch, Vertex};
+
+/// The triangles of a mesh that may face the eye.
+#[derive(Default)]
+pub struct Fronts {
+    /// A bit for each triangle of each cluster.
+    pub masks: Vec<u32>,
+    /// One for each bit that is set.
+    pub places: Vec<Place>,
+}
+
+/// With room for any vertex's number, so that none has to be checked. Only the part in use takes memory.
+type ByVertex<T> = Box<[T; 1 << 16]>;
+
+/// What is known of a mesh's vertices.
+struct Knots {
+    /// NaN for one that is not on the plane.
+    points: ByVertex<[f32; 2]>,
+    reaches: ByVertex<f32>,
+    places: ByVertex<Place>,
+    /// For each edge that leaves it round a triangle that faces away, the bit that the other end's number picks.
+    backs: ByVertex<u64>,
+    /// The height and the reach of the ridges that leave its column to the left and to the right.
+    exits: ByVertex<[[f32; 2]; 2]>,
+    ridges: Vec<[u16; 2]>,
+}
+
+fn zeros<T: bytemuck::Pod>() -> ByVertex<T> {
+    vec![T::zeroed(); 1 << 16].try_into().unwrap_or_else(|_| unreachable!("it has that length"))
+}
+
+thread_local! {
+    static KNOTS: RefCell<Knots> =
+        Knots { points: zeros(), reaches: zeros(), places: zeros(), backs: zeros(), exits: zeros(), ridges: Vec::new() }.into();
+}
+
+impl Horizon {
+    /// Adds a mesh's ridges. `offset` is of the patch's origin from the eye, and `stretch` the exaggeration less one.
+    pub fn add(&mut self, patch: &Patch, mesh: &Mesh, offset: Vec3, stretch: f32) -> Fronts {
+        KNOTS.with_borrow_mut(|knots| {
+            let (used, Knots { points, reaches, places, .. }) = (mesh.vertices.clone(), &mut *knots);
+            let outputs = (&mut points[used.clone()], &mut reaches[used.clone()], &mut places[used.clone()]);
+            project(self, patch.vertices_of(mesh), (offset, stretch), outputs.0, outputs.1, outputs.2);
+            knots.backs[used.clone()].fill(0);
+            knots.exits[used].fill([[f32::NEG_INFINITY; 2]; 2]);
+            let fronts = face(knots, patch.triangles_of(mesh));
+            add_ridges(self, knots, mesh, patch.triangles_of(mesh), &fronts);
+            fronts
+        })
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn project(
+    horizon: &Horizon,
+    vertices: &[Vertex],
+    (offset, stretch): (Vec3, f32),
+    points: &mut [[f32; 2]],
+    reaches: &mut [f32],
+    places: &mut [Place],
+) {
+    for ((vertex, point), reach) in vertices.iter().zip(&mut *points).zip(&mut *reaches) {
+        let at = horizon.upright.project(vertex.offset(offset, stretch));
+        (*point, *reach) = ([at.x, at.y], at.z);
+    }
+    for ((&[x, y], &reach), place) in points.iter().zip(&*reaches).zip(places) {
+        *place = horizon.place_between([x, x], y, reach);
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma+bmi1+bmi2"))]
+fn face(knots: &mut Knots, triangles: &[[u16; 3]]) -> Fronts {
+    let (points, places, backs) = (&*knots.points, &*knots.places, &mut *knots.backs);
+    let mut fronts = Fronts {
+        masks: Vec::with_capacity(triangles.len() / Cluster::TRIANGLES + 1),
+        places: Vec::with_capacity(triangles.len()),
+    };
+    for cluster in triangles.chunks(Cluster::TRIANGLES) {
+        let (mut mask, mut back) = (0, 0);
+        for (bit, &[a, b, c]) in cluster.iter().enumerate() {
+            let [a, b, c] = [points[usize::from(a)], points[usize::from(b)], points[usize::from(c)]];
+            let (u, v) = (Vec2::from(b) - Vec2::from(a), Vec2::from(c) - Vec2::from(a));
+            // A sliver may be turned over by the rasterizer's rounding.
+            let (area, slack) = (u.perp_dot(v), 2.0 * MARGIN * (u.abs() + v.abs()).element_sum());
+            (mask, back) = (mask | u32::from(!area.lt(&-slack)) << bit, back | u32::from(area < 0.0) << bit);
+        }
+        for [a, b, c] in bits(back).map(|bit| cluster[bit]) {
+            backs[usize::from(a)] |= 1 << (b % 64);
+            backs[usize::from(b)] |= 1 << (c % 64);
+            backs[usize::from(c)] |= 1 << (a % 64);
+        }
+        for [a, b, c] in bits(mask).map(|bit| cluster[bit]) {
+            fronts.places.push(place_of([places[usize::from(a)], places[usize::from(b)], places[usize::from(c)]]));
+        }
+        fronts.masks.push(mask);
+    }
+    fronts
+}
+
+#[multiversion(targets("x86_64+avx2+fma+bmi1+bmi2"))]
+fn add_ridges(horizon: &mut Horizon, knots: &mut Knots, mesh: &Mesh, triangles: &[[u16; 3]], fronts: &Fronts) {
+    let (points, backs, ridges, mut count) = (&*knots.points, &*knots.backs, &mut knots.ridges, 0);
+    ridges.resize(ridges.len().max(3 * fronts.places.len() + 1), [0; 2]);
+    // A ridge runs to the left round a triangle that faces the eye, and to the right round one that faces away.
+    for (cluster, &mask) in triangles.chunks(Cluster::TRIANGLES).zip(&fronts.masks) {
+        for [a, b, c] in bits(mask).map(|bit| cluster[bit]) {
+            let mut note = |right: u16, left: u16| {
+                ridges[count] = [left, right];
+                let runs_left = points[usize::from(left)][0] < points[usize::from(right)][0];
+                count += (backs[usize::from(left)] >> (right % 64) & u64::from(runs_left)) as usize;
+            };
+            note(a, b);
+            note(b, c);
+            note(c, a);
+        }
+    }
+    ridges.truncate(count);
+    // The ground may go on rising in a tile that is not drawn.
+    let in_order =
+        |&[a, b]: &[u16; 2]| if points[usize::from(a)][0] < points[usize::from(b)][0] { [a, b] } else { [b, a] };
+    ridges.extend(mesh.sides.iter().flatten().chain(&mesh.outline).map(in_order));
+    for &[left, right] in &*ridges {
+        let ends = [usize::from(left), usize::from(right)];
+        let reach = knots.reaches[ends[0]].max(knots.reaches[ends[1]]);
+        let Some(exits) = horizon.add_edge([points[ends[0]].into(), points[ends[1]].into()], reach) else { continue };
+        // A vertex's column is crossed by two edges together.
+        for (end, (column, height)) in exits.into_iter().enumerate() {
+            let known = &mut knots.exits[ends[end]];
+            known[1 - end] = if height > known[1 - end][0] { [height, reach] } else { known[1 - end] };
+            let [other, other_reach] = known[end];
+            horizon.add_column(column, points[ends[end]][1].min(height).min(other), reach.max(other_reach));
+        }
+    }
+}
+
+/// The numbers of the bits that are set.
+#[inline(always)]
+pub fn bits(mut mask: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        bit
+    })
+}
