@@ -1,4 +1,4 @@
-// Shows an impostor on its plane. Each pixel takes the nearest texel, and that texel's depth.
+// Shows an impostor on its plane. Each pixel takes the nearest texel.
 
 struct Plane {
     // In clip space: the top left corner, and the ways to the right edge and to the bottom.
@@ -13,6 +13,8 @@ struct Plane {
     tint: vec4f,
     // In texels.
     size: vec2f,
+    // How much nearer than the plane its depths begin.
+    nearer: f32,
 }
 
 var<immediate> plane: Plane;
@@ -24,21 +26,39 @@ struct Shown {
     @builtin(frag_depth) depth: f32,
 }
 
+// At the depth where the picture begins. All that lies beyond is in the picture, or behind it.
 @vertex
 fn quad(@builtin(vertex_index) index: u32) -> Cover {
     let at = vec2f(f32((0x1au >> index) & 1u), f32((0x34u >> index) & 1u));
-    return Cover(plane.corner + plane.across * at.x + plane.down * at.y, at * plane.size);
+    let corner = plane.corner + plane.across * at.x + plane.down * at.y;
+    return Cover(corner * vec4f(1.0, 1.0, plane.nearer, 1.0), at * plane.size);
+}
+
+fn texel_at(in: Cover) -> vec2i {
+    return vec2i(clamp(in.uv, vec2f(0.0), plane.size - 1.0));
+}
+
+fn tinted(colour: vec3f) -> vec4f {
+    return vec4f(mix(colour, plane.tint.rgb * (0.5 + dot(colour, vec3f(0.2))), plane.tint.a), 1.0);
 }
 
 @fragment
-fn show(in: Cover) -> Shown {
-    let texel = vec2i(clamp(in.uv, vec2f(0.0), plane.size - 1.0));
-    let stored = textureLoad(depths, texel, 0).r;
+fn flat_picture(in: Cover) -> @location(0) vec4f {
+    let colour = textureLoad(colours, texel_at(in), 0);
+    if colour.a == 0.0 {
+        discard;
+    }
+    return tinted(colour.rgb);
+}
+
+// For depth captures. A shader that sets the depth runs for hidden pixels too.
+@fragment
+fn with_depths(in: Cover) -> Shown {
+    let stored = textureLoad(depths, texel_at(in), 0).r;
     if stored == 0.0 {
         discard;
     }
     let inverse = plane.inverse_depth.x + plane.inverse_depth.y * stored;
-    let colour = textureLoad(colours, texel, 0).rgb;
-    let tinted = mix(colour, plane.tint.rgb * (0.5 + dot(colour, vec3f(0.2))), plane.tint.a);
-    return Shown(vec4f(tinted, 1.0), in.position.z * plane.plane_m * inverse / (1.0 - plane.moved_m * inverse));
+    let nearer = plane.plane_m * inverse / (1.0 - plane.moved_m * inverse);
+    return Shown(tinted(textureLoad(colours, texel_at(in), 0).rgb), in.position.z / plane.nearer * nearer);
 }

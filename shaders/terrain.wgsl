@@ -14,6 +14,9 @@ struct Frame {
     air_scale_m: f32,
     // The inverse of the distance to the rim of the globe's floor; 0 if that hides nothing.
     per_rim: f32,
+    // The steps of a 256th of a pixel from the middle of the picture to its edges, and their inverses.
+    steps: vec2f,
+    per_step: vec2f,
 }
 
 var<immediate> frame: Frame;
@@ -52,6 +55,14 @@ fn offset_of(vertex: Vertex) -> vec3f {
     return vertex.position + vertex.lift * frame.stretch + vertex.offset;
 }
 
+// On the rasterizer's own grid. A driver may take coverage from rounded corners and depth from exact ones, and a sliver
+// with no area then covers a pixel with a depth that is no number.
+fn clip_of(offset: vec3f) -> vec4f {
+    let clip = frame.clip_from_offset * vec4f(offset, 1.0);
+    let rounded = round(clip.xy / clip.w * frame.steps) * frame.per_step * clip.w;
+    return vec4f(select(clip.xy, rounded, clip.w > 1e-3), clip.zw);
+}
+
 fn height_of(offset: vec3f) -> f32 {
     let point = frame.eye + offset;
     return (mix(point.z, length(point * TO_SPHERE) - EQUATOR_M, frame.is_globe) - frame.air_base_m) / frame.air_scale_m;
@@ -59,7 +70,7 @@ fn height_of(offset: vec3f) -> f32 {
 
 @vertex
 fn plain_vertex(vertex: Vertex) -> Plain {
-    return Plain(frame.clip_from_offset * vec4f(offset_of(vertex), 1.0), vertex.window.xy + vertex.uv * vertex.window.z);
+    return Plain(clip_of(offset_of(vertex)), vertex.window.xy + vertex.uv * vertex.window.z);
 }
 
 @vertex
@@ -67,7 +78,7 @@ fn full_vertex(vertex: Vertex) -> Full {
     let offset = offset_of(vertex);
     let in_rims = offset * TO_SPHERE * frame.per_rim;
     return Full(
-        frame.clip_from_offset * vec4f(offset, 1.0),
+        clip_of(offset),
         vertex.window.xy + vertex.uv * vertex.window.z,
         vec4f(offset * frame.air_density, height_of(offset)),
         vertex.tint,

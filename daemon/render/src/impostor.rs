@@ -136,7 +136,7 @@ impl Impostor {
         &self,
         commands: &mut Commands,
         pipelines: &mut Pipelines,
-        (canvas, debug): (Canvas, DebugView),
+        (canvas, debug, with_depths): (Canvas, DebugView, bool),
         view: &View,
         horizon: Option<&Horizon>,
     ) -> Result<Figures> {
@@ -159,9 +159,14 @@ impl Impostor {
             clip(bottom - corner, 0.0),
             Vec4::from([1.0 / far, 1.0 / near - 1.0 / far, moved_m, plane_m - moved_m].map(|term| term as f32)),
             if debug == DebugView::Impostors { tint } else { Vec4::ZERO },
-            size.as_vec2().extend(0.0).extend(0.0),
+            size.as_vec2().extend(((plane_m - moved_m) / (near - moved_m)) as f32).extend(0.0),
         ]);
-        pipelines.bind(commands, Program::Impostor, canvas, push)?;
+        pipelines.bind(
+            commands,
+            Program::Impostor(if with_depths { "with_depths" } else { "flat_picture" }),
+            canvas,
+            push,
+        )?;
         pipelines.bind_sets(commands, &[&target.colour.set, &depths.set])?;
         pipelines::quad(commands)?;
         let Figures { tiles, texels, .. } = self.figures;

@@ -16,13 +16,13 @@ use crate::look::{DebugView, Look};
 use crate::plan::{Plan, Want};
 
 /// Costs are counted in triangles. One takes as long as this many pixels, on a software driver and roughly on a GPU.
-const PIXELS_PER_TRIANGLE: f64 = 16.0;
+const PIXELS_PER_TRIANGLE: f64 = 20.0;
 /// Of a selection and a render pass, however little they hold.
 const RENEWAL_COST: f64 = 1500.0;
 /// Impostors are used only if they save this share of the frame.
 const LEAST_GAIN: f64 = 0.04;
 /// The shells are made so thick that one at the picture's side lasts about this many frames.
-const LIFE_FRAMES: f64 = 14.0;
+const LIFE_FRAMES: f64 = 16.0;
 const LONGEST_LIFE: u32 = 64;
 const MOST_RENEWALS: usize = 3;
 /// An impostor may be renewed this many frames before it expires, which spreads the work.

@@ -15,6 +15,9 @@ use crate::inventory::Scenery;
 /// While there is more of the same urgency to load, results are announced this often, since each costs a selection.
 const BATCH: Duration = Duration::from_millis(12);
 
+/// Behind the frames, and ahead of the bakes.
+const NICENESS: i32 = 7;
+
 pub struct Order {
     pub id: AssetId,
     pub scenery: Arc<Scenery>,
@@ -56,6 +59,8 @@ impl Loader {
         let spawn = |_| {
             let (shared, wake, load) = (queue.clone(), wake.clone(), load.clone());
             let work = move || {
+                // On Linux this is of the one thread. If it is refused, loading merely competes with the frames.
+                let _ = rustix::process::nice(NICENESS);
                 while let Some(order) = next(&shared) {
                     let (started, staged) = (Instant::now(), load(&order));
                     if shared.0.lock().finish(&order, staged, started.elapsed()) {

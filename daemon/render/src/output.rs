@@ -57,6 +57,8 @@ pub struct Output {
     /// What the faces are resampled into.
     pub(crate) lens: Option<(Lens, Vec<Face>, Target)>,
     projector: Option<Projector>,
+    /// Impostors leave their own depths in it.
+    pub(crate) is_for_depth: bool,
 }
 
 struct Projector {
@@ -76,7 +78,7 @@ impl Output {
         pipelines: &mut Pipelines,
         commands: &mut Commands,
         optics: Optics,
-        samples: u32,
+        (samples, is_for_depth): (u32, bool),
     ) -> Result<Self> {
         let Optics { size, picture, lens, packing, warp, overlap, black_level, masks, gammas } = optics;
         let sizes = lens.as_ref().map_or(vec![picture], |(_, faces)| faces.iter().map(|face| face.size).collect());
@@ -91,7 +93,7 @@ impl Output {
             .transpose()?;
         let blends = overlap != [0.0; 4] || masks.iter().any(Option::is_some);
         if !blends && warp.is_none() && packing == Packing::OneEye {
-            return Ok(Self { faces, lens, projector: None });
+            return Ok(Self { faces, lens, projector: None, is_for_depth });
         }
 
         let square = [Vec2::ZERO, Vec2::X, Vec2::Y, Vec2::ONE].map(|corner| (corner, corner.extend(1.0)));
@@ -112,7 +114,7 @@ impl Output {
             overlap: overlap.into(),
             light: Vec3::new(gammas[0], black_level, gammas[1]),
         };
-        Ok(Self { faces, lens, projector: Some(projector) })
+        Ok(Self { faces, lens, projector: Some(projector), is_for_depth })
     }
 
     /// One eye's, with what lies over it.
@@ -124,7 +126,8 @@ impl Output {
         self.projector.as_ref().map_or(self.picture(), |projector| &projector.target)
     }
 
-    /// Whether its depth buffer holds the depths at its pixels' centres, given that it has one flat picture.
+    /// Whether its depth buffer holds the depths at its pixels' centres, given that it has one flat picture
+    /// and shows no impostor.
     pub fn has_exact_depth(&self) -> bool {
         self.faces[0].canvas == Canvas::Picture { samples: 1 }
     }

@@ -68,6 +68,8 @@ pub enum Canvas {
     Picture {
         samples: u32,
     },
+    /// A picture that is transparent where nothing is drawn.
+    Impostor,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -80,7 +82,7 @@ pub enum Program {
         seam: bool,
         sealed: bool,
     },
-    Impostor,
+    Impostor(&'static str),
     Sky(&'static str),
     Overlay(&'static str),
     Lens(&'static str),
@@ -143,6 +145,11 @@ impl Pipelines {
             Canvas::Surface => only(attach(COLOUR, 1, AttachmentLoadOp::DontCare)),
             Canvas::Horizon => only(attach(HORIZON, 1, AttachmentLoadOp::Clear)),
             Canvas::Plain => only(attach(COLOUR, 1, AttachmentLoadOp::Load)),
+            Canvas::Impostor => SubpassDescription {
+                color_attachments: vec![attach(COLOUR, 1, AttachmentLoadOp::Clear)],
+                depth_stencil_attachment: attach(DEPTH, 1, AttachmentLoadOp::Clear),
+                ..Default::default()
+            },
             Canvas::Picture { samples } => SubpassDescription {
                 color_attachments: vec![attach(COLOUR, samples, AttachmentLoadOp::DontCare)],
                 depth_stencil_attachment: attach(DEPTH, samples, AttachmentLoadOp::Clear),
@@ -183,7 +190,7 @@ impl Pipelines {
                 (terrain_shaders::TERRAIN, "plain_vertex", entry)
             }
             Program::Terrain { fragment, .. } => (terrain_shaders::TERRAIN, "full_vertex", fragment),
-            Program::Impostor => (terrain_shaders::IMPOSTOR, "quad", "show"),
+            Program::Impostor(entry) => (terrain_shaders::IMPOSTOR, "quad", entry),
             Program::Sky(entry) => (terrain_shaders::SKY, "cover", entry),
             Program::Overlay("mark") => (terrain_shaders::OVERLAY, "mark_vertex", "mark"),
             Program::Overlay(entry) => (terrain_shaders::OVERLAY, "cover", entry),
@@ -204,7 +211,7 @@ impl Pipelines {
         let wire = fragment == "wire";
         // Depth is reversed: nearer is greater, and the sky is at 0.
         let depth = match program {
-            Program::Terrain { .. } | Program::Impostor if !wire => {
+            Program::Terrain { .. } | Program::Impostor(_) if !wire => {
                 Some(DepthState { write_enable: true, compare_op: CompareOp::Greater })
             }
             Program::Terrain { .. } | Program::Sky(_) => {
@@ -244,12 +251,12 @@ impl Pipelines {
             multisample_state: Some(MultisampleState {
                 rasterization_samples: subpass.num_samples().unwrap_or(SampleCount::Sample1),
                 // An impostor is finer than the screen, so it can give each sample a texel of its own.
-                sample_shading: (program == Program::Impostor
+                sample_shading: (matches!(program, Program::Impostor(_))
                     && self.gpu.device.enabled_features().sample_rate_shading)
                     .then_some(1.0),
                 ..Default::default()
             }),
-            depth_stencil_state: matches!(canvas, Canvas::Picture { .. })
+            depth_stencil_state: matches!(canvas, Canvas::Picture { .. } | Canvas::Impostor)
                 .then(|| DepthStencilState { depth, ..Default::default() }),
             color_blend_state: Some(ColorBlendState::with_attachment_states(
                 1,

@@ -75,9 +75,18 @@ impl Wants {
         let mut wants = Self { scenery: scenery.clone(), list: Vec::new() };
         for index in 0..scenery.stage.datasets.len() {
             let inventory = Inventory::new(scenery, index, look, assets, None);
-            wants.note(&inventory, index, &selection(&inventory, views, AHEAD_SLACK_PX));
+            let (selection, mut own) = (selection(&inventory, views, AHEAD_SLACK_PX), wants.emptied());
+            own.note(&inventory, index, &selection);
+            wants.list.extend(own.ahead().list);
+            // Should a hidden tile come out unforeseen, its own coarse mesh stands in, and not the whole land's.
+            let hidden = selection.occluded.iter().flat_map(|&(key, _)| inventory.patch_ids(key));
+            wants.list.extend(hidden.map(|id| Want { id, dataset: index, rank: Rank::StandBy }));
         }
-        wants.ahead()
+        wants
+    }
+
+    fn emptied(&self) -> Self {
+        Self { scenery: self.scenery.clone(), list: Vec::new() }
     }
 
     pub fn is_of(&self, scenery: &Arc<Scenery>) -> bool {
@@ -162,7 +171,7 @@ impl Plan {
             let selection = selection(&inventory, views, 0.0);
             (plan.covered, plan.complete) = (plan.covered && selection.covered, plan.complete && selection.complete);
             plan.wants.note(&inventory, index, &selection);
-            plan.occluded.extend(selection.occluded);
+            plan.occluded.extend(selection.occluded.iter().map(|&(_, bounds)| bounds));
             plan.add_pieces(&inventory, selection.draws, &mut hasher);
         }
         for impostor in backdrop.iter().flat_map(|backdrop| &backdrop.impostors) {

@@ -135,11 +135,11 @@ impl Renderer {
         Ok(std::mem::replace(&mut self.quality, quality) != quality)
     }
 
-    /// With `exact_depth` it has one sample to a pixel, whatever the quality.
+    /// With `exact_depth` it has one sample to a pixel, whatever the quality, and impostors have their depths.
     pub fn output(&mut self, optics: Optics, exact_depth: bool) -> Result<Output> {
         let (commands, samples) =
             (recording(&self.gpu, &mut self.recording)?, if exact_depth { 1 } else { self.quality.msaa });
-        Output::new(&self.gpu, &mut self.pipelines, commands, optics, samples)
+        Output::new(&self.gpu, &mut self.pipelines, commands, optics, (samples, exact_depth))
     }
 
     fn commands(&mut self) -> Result<(Commands, Option<Stamps>)> {
@@ -206,6 +206,11 @@ impl Renderer {
     /// Whether something that the plan needs is yet to come.
     pub fn is_loading(&self, plan: &Plan) -> bool {
         self.supply.is_loading(&plan.wants)
+    }
+
+    /// Whether anything at all is.
+    pub fn is_busy(&self) -> bool {
+        self.supply.is_busy
     }
 
     /// Orders what the plans need, in their order; then what lies `ahead`, and what they would like to have at hand.

@@ -82,7 +82,7 @@ impl Recorder<'_> {
         for (eye, sights) in (0..).zip(*eyes) {
             for (sight, target) in sights.iter().zip(&output.faces) {
                 target.begin(self.commands)?;
-                figures.add(self.face(plan, sight, target, surfaces)?);
+                figures.add(self.face(plan, sight, (target, output.is_for_depth), surfaces)?);
                 if output.lens.is_some() {
                     self.commands.end_render_pass(Default::default())?;
                 }
@@ -125,7 +125,7 @@ impl Recorder<'_> {
             _ => "plain",
         };
         let wire = look.debug == DebugView::Wireframe && self.gpu.device.enabled_features().fill_mode_non_solid;
-        let setting = (target.canvas, Air::new(&plan.scenery.stage, look).terrain(view, look, plan.curve(view)));
+        let setting = (target.canvas, Air::new(&plan.scenery.stage, look).terrain(view, size, look, plan.curve(view)));
         for (side, columns) in
             [0..line, line..size.x].into_iter().enumerate().filter(|(_, columns)| !columns.is_empty())
         {
@@ -137,7 +137,13 @@ impl Recorder<'_> {
         pipelines::set_scissor(self.commands, [0; 2], size.into()).map(|()| batch.figures)
     }
 
-    fn face(&mut self, plan: &Plan, sight: &Sight, target: &Target, surfaces: &[Texture]) -> Result<Figures> {
+    fn face(
+        &mut self,
+        plan: &Plan,
+        sight: &Sight,
+        (target, with_depths): (&Target, bool),
+        surfaces: &[Texture],
+    ) -> Result<Figures> {
         let (look, view, size, canvas) = (&*plan.look, &sight.view, target.size, target.canvas);
         if let Some([low, high]) = sight.pattern {
             let place = DVec4::new(low.x, high.y, high.x - low.x, low.y - high.y);
@@ -151,7 +157,7 @@ impl Recorder<'_> {
             figures.add(impostor.record(
                 self.commands,
                 self.pipelines,
-                (canvas, look.debug),
+                (canvas, look.debug, with_depths),
                 view,
                 plan.horizon(view),
             )?);

@@ -1,6 +1,6 @@
 //! The air: the constants of the haze and of the sky.
 
-use glam::{DVec2, DVec3, Vec3, Vec4};
+use glam::{DVec2, DVec3, UVec2, Vec3, Vec4};
 use terrain::occlusion::Curve;
 use terrain::stage::Stage;
 use terrain::view::View;
@@ -33,14 +33,24 @@ impl Air {
         Self { world: stage.world, base_m, scale_m: SCALE_M * look.exaggeration.clamp(1.0, 3.0), colour }
     }
 
-    /// terrain.wgsl's `Frame`.
-    pub fn terrain(&self, view: &View, look: &Look, curve: Option<Curve>) -> Push {
+    /// terrain.wgsl's `Frame`, for a target of that size.
+    pub fn terrain(&self, view: &View, size: UVec2, look: &Look, curve: Option<Curve>) -> Push {
+        let steps = size.as_vec2() * 128.0;
         let per_rim = curve.map_or(0.0, |curve| curve.rim_m.recip() as f32);
         let [a, b, c, d] = [0, 1, 2, 3].map(|column| view.clip_from_offset().col(column));
         let eye = if self.world == World::Globe { view.eye.extend(1.0) } else { (view.eye * DVec3::Z).extend(0.0) };
         let air = DVec3::new(view.parallel_to_m.map_or(look.haze, |_| 0.0) / VISIBILITY_M, self.base_m, self.scale_m)
             .as_vec3();
-        Push::of([a, b, c, d, eye.as_vec4(), self.colour.extend(look.stretch()), air.extend(per_rim)])
+        Push::of([
+            a,
+            b,
+            c,
+            d,
+            eye.as_vec4(),
+            self.colour.extend(look.stretch()),
+            air.extend(per_rim),
+            (steps, steps.recip()).into(),
+        ])
     }
 
     /// sky.wgsl's `Sky`, and the share of the picture, from the top, in which all rays rise.

@@ -13,6 +13,9 @@ use crate::loader::{Loader, Order};
 use crate::plan::Wants;
 use crate::residency::{Rank, Residency, Size};
 
+/// Of what merely stands by, this much is ordered at a time, so that it takes little from frames that follow quickly.
+const MOST_STANDING_BY: usize = 6;
+
 /// In bytes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Limits {
@@ -43,6 +46,8 @@ pub(crate) struct Supply {
     pub assets: Residency<AssetId, Asset>,
     pub limits: Limits,
     pub loaded: u64,
+    /// The last request ordered something.
+    pub is_busy: bool,
     grids: Arc<Grids>,
     loader: Loader,
     /// What could not be loaded, and is not asked for again until `retry`.
@@ -67,7 +72,7 @@ impl Supply {
             assets::load(&gpu, &heights, &scenery.stage, *dataset, &scenery.overlaps[*dataset].0, *id)
         };
         let (assets, failed, largest) = Default::default();
-        Self { assets, limits, loaded: 0, grids, loader: Loader::new(load, wake), failed, largest }
+        Self { assets, limits, loaded: 0, is_busy: false, grids, loader: Loader::new(load, wake), failed, largest }
     }
 
     /// Records the uploads of what has loaded, as far as one frame may have them.
@@ -127,14 +132,16 @@ impl Supply {
             }
         }
         missing.sort_by_key(|(want, _)| std::cmp::Reverse(want.rank));
-        let (mut orders, mut seen) = (Vec::new(), HashSet::default());
+        let (mut orders, mut seen, mut standing_by) = (Vec::new(), HashSet::default(), 0);
         for (want, scenery) in missing.into_iter().filter(|(want, _)| seen.insert(want.id)) {
             let needed = want.rank == Rank::Needed;
-            if needed || self.largest.fits(room) {
+            standing_by += usize::from(want.rank == Rank::StandBy);
+            if needed || self.largest.fits(room) && standing_by <= MOST_STANDING_BY {
                 orders.push(Order { id: want.id, scenery: scenery.clone(), dataset: want.dataset, needed });
                 room = room - self.largest;
             }
         }
+        self.is_busy = !orders.is_empty();
         self.loader.order(orders, self.limits.waiting());
         self.assets.shrink_to(limit, Rank::Needed);
         self.grids.keep_at_most(self.limits.grids());

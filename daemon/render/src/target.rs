@@ -22,23 +22,6 @@ pub struct Target {
 
 impl Target {
     pub fn new(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2, canvas: Canvas) -> Result<Self> {
-        Self::with_depth_usage(gpu, pipelines, size, canvas, ImageUsage::empty())
-    }
-
-    /// A picture with one sample to a pixel, and its depths for a shader to read.
-    pub fn with_depth_texture(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2) -> Result<(Self, Texture)> {
-        let target = Self::with_depth_usage(gpu, pipelines, size, Canvas::Picture { samples: 1 }, ImageUsage::SAMPLED)?;
-        let depths = gpu.texture(target.framebuffer.attachments()[1].clone(), &gpu.nearest)?;
-        Ok((target, depths))
-    }
-
-    fn with_depth_usage(
-        gpu: &Gpu,
-        pipelines: &mut Pipelines,
-        size: UVec2,
-        canvas: Canvas,
-        usage: ImageUsage,
-    ) -> Result<Self> {
         if size.max_element() > gpu.largest_side() {
             return Err(Error::TooLarge(size.x, size.y, gpu.largest_side()));
         }
@@ -52,11 +35,14 @@ impl Target {
             )
         };
         let colour = image(COLOUR, ImageUsage::COLOR_ATTACHMENT | ImageUsage::SAMPLED | ImageUsage::TRANSFER_DST, 1)?;
-        let depth = |samples| image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT | usage, samples);
+        let depth = |samples| image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT, samples);
         let attachments = match canvas {
             Canvas::Picture { samples: 1 } => vec![colour.clone(), depth(1)?],
             Canvas::Picture { samples } => {
                 vec![image(COLOUR, ImageUsage::COLOR_ATTACHMENT, samples)?, depth(samples)?, colour.clone()]
+            }
+            Canvas::Impostor => {
+                vec![colour.clone(), image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT | ImageUsage::SAMPLED, 1)?]
             }
             _ => vec![colour.clone()],
         };
@@ -66,6 +52,13 @@ impl Target {
             FramebufferCreateInfo { attachments, ..Default::default() },
         )?;
         Ok(Self { size, canvas, colour: gpu.texture(colour, &gpu.linear)?, depth, framebuffer })
+    }
+
+    /// For an impostor, with its depths for a shader to read.
+    pub fn with_depth_texture(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2) -> Result<(Self, Texture)> {
+        let target = Self::new(gpu, pipelines, size, Canvas::Impostor)?;
+        let depths = gpu.texture(target.framebuffer.attachments()[1].clone(), &gpu.nearest)?;
+        Ok((target, depths))
     }
 
     /// To black, outside a render pass.
@@ -80,7 +73,11 @@ impl Target {
 
     /// Begins a render pass over all of it.
     pub fn begin(&self, commands: &mut Commands) -> Result<()> {
-        let clear_values = (0..self.framebuffer.attachments().len()).map(|i| (i == 1).then_some(0f32.into())).collect();
+        let clear_value = |i: usize| match i {
+            0 if self.canvas == Canvas::Impostor => Some([0.0; 4].into()),
+            _ => (i == 1).then_some(0f32.into()),
+        };
+        let clear_values = (0..self.framebuffer.attachments().len()).map(clear_value).collect();
         commands.begin_render_pass(
             RenderPassBeginInfo { clear_values, ..RenderPassBeginInfo::framebuffer(self.framebuffer.clone()) },
             Default::default(),

@@ -87,6 +87,7 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
     let first_picture_s = started.elapsed().as_secs_f64();
     let streaming = rig.fly(&poses)?;
     poses.iter().rev().try_for_each(|pose| rig.settle(pose))?;
+    rig.finish_loading()?;
     let warm = rig.fly(&poses)?;
 
     let report = Report { device: gpu.name().into(), first_picture_s, peak_rss_mb: peak_rss_mb(), streaming, warm };
@@ -149,6 +150,14 @@ impl Rig<'_> {
             }
             self.frames.wait(next);
         }
+    }
+
+    fn finish_loading(&mut self) -> anyhow::Result<()> {
+        while self.frames.is_loading() {
+            self.frames.wait(None);
+            self.frames.step(false)?;
+        }
+        Ok(())
     }
 
     fn fly(&mut self, poses: &[Camera]) -> anyhow::Result<Pass> {

@@ -59,3 +59,47 @@ fn extrapolated(world: World, before: Pose, last: Pose, steps: f64) -> Pose {
         ..last
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use terrain::navigation::Level;
+    use terrain_config::Scene;
+    use terrain_proto::v1::{self, change::Change};
+
+    use super::*;
+    use crate::live::Context;
+
+    fn at(x: f64, heading: f64) -> Pose {
+        Pose { position: DVec3::new(x, 0.0, 1000.0), heading, ..Pose::default() }
+    }
+
+    /// Where it is foreseen after these poses, a tenth of a second apart.
+    fn foreseen(poses: &[Pose], changes: &[v1::Change]) -> (Pose, Live, Instant) {
+        let (mut live, mut course, mut now) = (Live::new(Scene::default(), None), Course::default(), Instant::now());
+        for &pose in poses {
+            now += Duration::from_millis(100);
+            live.set_pose("main", pose, now);
+            course.follow(pose, now);
+        }
+        let live = live.with(changes, &Context::new(&Level(0.0)), now).unwrap().0;
+        let (later, then) = course.foresee(&live, "main", now);
+        (later.pose("main", then), live, then)
+    }
+
+    #[test]
+    fn steps_are_carried_on_through_north() {
+        let (pose, ..) = foreseen(&[at(0.0, 354.0), at(10.0, 358.0), at(20.0, 2.0)], &[]);
+        assert!(
+            pose.position.distance(at(50.0, 0.0).position) < 1e-6 && (pose.heading - 14.0).abs() < 1e-6,
+            "{pose:?}"
+        );
+    }
+
+    #[test]
+    fn a_flight_is_followed_and_not_guessed() {
+        let to = Some(v1::Camera { position: vec![-5000.0, 0.0, 1000.0], ..Default::default() });
+        let back = v1::Change { change: Some(Change::MoveCamera(v1::MoveCamera { to, home: false })), duration: 1.0 };
+        let (pose, live, then) = foreseen(&[at(0.0, 0.0), at(10.0, 0.0)], &[back]);
+        assert!(pose == live.pose("main", then) && pose.position.x < 0.0, "{pose:?}");
+    }
+}

@@ -107,6 +107,11 @@ impl FrameLoop {
         self.planner.rest();
     }
 
+    /// Whether tiles are still to come, needed or not.
+    pub fn is_loading(&self) -> bool {
+        self.renderer.is_busy()
+    }
+
     /// A frame that fails is reported, and the next change of the scene tries again.
     fn suffer(&mut self, error: &Error) -> Option<Instant> {
         if self.report.error.replace(error.to_string()) != Some(error.to_string()) {

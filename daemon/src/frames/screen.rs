@@ -147,7 +147,9 @@ impl Screen {
         let view = &shot.eyes[0][0].view;
         let depth = match with_depth {
             false => Vec::new(),
-            true if self.output.has_exact_depth() => renderer.read_depth(&self.output, view)?,
+            true if self.output.has_exact_depth() && !shot.plan.has_impostors() => {
+                renderer.read_depth(&self.output, view)?
+            }
             true => {
                 let plain = renderer.output(self.setup.optics(), true)?;
                 renderer.draw(&[Shot { output: &plain, ..shot }], Vec::new())?;
