@@ -148,3 +148,21 @@ fn it_holds_in_the_outer_panels_of_a_wide_wall() {
     let errors = Source::new(place, mountains).measure(&whole, from, at, 90.0);
     assert!(errors.within(1.0), "{errors:?}");
 }
+
+#[test]
+fn a_view_that_is_still_loading_has_no_hole() {
+    let (site, place) = (Site::default(), Place::utm(1100, 1100, 30.0));
+    place.write_heights(&site.path("dem.tif"), mountains);
+    let scene = format!("render.prefetch = false\nmemory = {{ gpu = '40 MiB', upload = '1 MiB' }}\n{DEM}");
+    let (daemon, source, mut unsettled) = (Daemon::showing(&site, &scene), Source::new(place, mountains), 0);
+    for step in 0..12 {
+        let over = place.at(200.0 + 60.0 * f64::from(step), 300.0 + 40.0 * f64::from(step));
+        let (from, at) = (over.extend(2600.0), (over + DVec2::new(700.0, 300.0)).extend(600.0));
+        daemon.aim(from, at, 50.0);
+        let early = daemon.capture_with("--now");
+        assert_eq!(early.empty(), 0, "step {step}");
+        unsettled += usize::from(!source.measure(&early, from, at, 50.0).within(1.0));
+        daemon.wait();
+    }
+    assert!(unsettled > 3, "only {unsettled} frames were caught while loading");
+}

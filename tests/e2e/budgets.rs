@@ -132,19 +132,24 @@ fn all_budgets_hold_under_random_commands() {
 #[test]
 fn what_a_turning_camera_is_coming_to_is_loaded_ahead() {
     let [ahead, late] = [true, false].map(|prefetch| {
-        let (site, eye) = (Site::default(), PLACE.middle().extend(1900.0));
+        let (site, eye) = (Site::default(), PLACE.middle().extend(3500.0));
         let daemon = showing(
             &site,
             &format!(
-                "render.prefetch = {prefetch}\n[[camera]]\nposition = {:?}\nheading = 0\npitch = -25\nfov = 20",
+                "render.prefetch = {prefetch}\n[[camera]]\nposition = {:?}\nheading = 0\npitch = -25\nfov = 8",
                 eye.to_array()
             ),
         );
-        // It turns so quickly that the foresight is at its limit of 45 degrees, but it never gets that far.
-        for turn in 0..60 {
-            daemon.ctl(&format!("camera set --heading {}", [-80, -40, 0][turn % 3]));
-            daemon.photograph(if turn % 3 == 2 { "" } else { "--now" });
-        }
+        // After a pause that ends the last motion, it turns so quickly that the foresight is at its limit of 45 degrees.
+        let turn = || {
+            std::thread::sleep(std::time::Duration::from_millis(650));
+            for heading in [-170, 0] {
+                daemon.ctl(&format!("camera set --heading {heading}"));
+                daemon.photograph("--now");
+            }
+            number(&daemon.wait(), "/memory/loaded")
+        };
+        eventually("turning loads no more", || Some([(); 3].map(|()| turn())).filter(|loaded| loaded[0] == loaded[2]));
         daemon.ctl("camera set --heading 45");
         let first = daemon.photograph("--now");
         first.differences(&daemon.photograph(""), 8)

@@ -108,7 +108,7 @@ impl Staged {
         if patch.triangles.is_empty() {
             return Ok(Self::plain(Asset::Patch { patch: patch.into(), buffer: None }));
         }
-        let bytes: Vec<u8> = [bytemuck::cast_slice(&patch.vertices), bytemuck::cast_slice(&patch.triangles)].concat();
+        let bytes = patch.as_bytes();
         let usage = BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER | BufferUsage::TRANSFER_DST;
         let buffer = Some(gpu.buffer(bytes.len(), usage, MemoryTypeFilter::PREFER_DEVICE)?);
         let staging = Some(gpu.host_buffer(&bytes, BufferUsage::TRANSFER_SRC)?);

@@ -4,12 +4,12 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use foldhash::{HashMap, HashSet};
-use glam::{DMat3, Vec3};
+use glam::{DMat3, Vec3, Vec4};
 use parking_lot::Mutex;
 use terrain::codec::image_codec::{GUTTER, SIDE};
 use terrain::impostor::Cell;
 use terrain::occlusion::{Curve, Horizon, Sieve, bits};
-use terrain::patch::Cluster;
+use terrain::patch::{Cluster, Patch};
 use terrain::seams::{Drawn, Seams};
 use terrain::tile::BLOCK;
 use terrain::view::{NEAR_M, View};
@@ -45,7 +45,9 @@ impl Figures {
 
 /// One patch with its seams. Its number among the calls is that of its instance.
 pub struct Call {
-    pub vertices: Subbuffer<[u8]>,
+    pub patch: Arc<Patch>,
+    /// As in `Piece`.
+    pub buffer: Option<Subbuffer<[u8]>>,
     /// Where the patch's own indices begin in that buffer. Without it, the runs are of the batch's indices.
     pub indices_at: Option<u64>,
     pub runs: Vec<Range<u32>>,
@@ -136,6 +138,23 @@ impl Plan {
         self.sifted(view)?.1.first()?.horizon.as_ref()
     }
 
+    /// The share of a view's picture, from the top, in which the sky may show.
+    pub(crate) fn skyward(&self, view: &View) -> f64 {
+        let is_whole =
+            self.covered && !self.has_impostors() && self.pieces.iter().flatten().all(|piece| piece.draw.sealed);
+        let lowest = self.horizon(view).filter(|_| is_whole && self.curve(view).is_none()).and_then(|horizon| {
+            let (upright, crest) = (&horizon.upright, horizon.lowest_crest(horizon.upright.across())?);
+            let clip = |column: f32| view.clip_from_offset() * upright.ray(column, crest).extend(0.0);
+            let (ends, up) = (
+                [0.0, upright.columns as f32].map(clip),
+                view.clip_from_offset() * (upright.ray(0.0, 1.0) - upright.ray(0.0, 0.0)).extend(0.0),
+            );
+            let is_upright = |end: &Vec4| end.w > 0.0 && up.y * end.w < end.y * up.w;
+            (upright.bounded && ends.iter().all(is_upright)).then(|| (ends[0].y / ends[0].w).max(ends[1].y / ends[1].w))
+        });
+        lowest.map_or(1.0, |lowest| f64::from(lowest / 2.0 + 0.501).clamp(0.0, 1.0))
+    }
+
     pub(crate) fn batch(&self, view: &View) -> Arc<Batch> {
         let mut made = self.batches.made.lock();
         let known = made.iter().find(|(own, _)| own == view).map(|(_, batch)| batch.clone());
@@ -161,7 +180,8 @@ impl Batch {
                     triangles: indices / 3,
                     tiles: u64::from(!is_hidden),
                     tiles_occluded: u64::from(is_hidden),
-                    error_px: if is_hidden && indices == 0 { 0.0 } else { error_px },
+                    // Of a hidden mesh too, since the ground that it stands for may not be.
+                    error_px,
                     ..Figures::default()
                 });
                 if indices == 0 {
@@ -176,7 +196,8 @@ impl Batch {
                     tint: tint(plan, piece, error_px),
                 });
                 batch.calls.push(Call {
-                    vertices: piece.buffer.clone(),
+                    patch: piece.patch.clone(),
+                    buffer: piece.buffer.clone(),
                     indices_at: sifted.shown[i].is_none().then_some(size_of_val(&piece.patch.vertices[..]) as u64),
                     runs,
                     seam,
@@ -232,8 +253,16 @@ impl Batch {
         let far_m = piece.draw.footprint.bounds.farthest(view.eye);
         let coverage = plan.coverage().filter(|coverage| far_m > coverage.rings.nearest_m());
         let mut runs: Vec<Range<u32>> = Vec::new();
-        let triangles = drawn.patch.triangles_of(mesh).chunks(Cluster::TRIANGLES);
-        for (number, (cluster, triangles)) in mesh.clusters.iter().zip(triangles).enumerate() {
+        let mut order: Vec<usize> = (0..mesh.clusters.len()).collect();
+        if shown.is_some() {
+            // Their indices are written anew anyway, so the nearest can come first and spare the others' pixels.
+            order.sort_by_cached_key(|&number| {
+                mesh.clusters[number].around(drawn.offset, stretch)[0].length_squared().to_bits()
+            });
+        }
+        for number in order {
+            let rest = &drawn.patch.triangles_of(mesh)[number * Cluster::TRIANGLES..];
+            let (cluster, triangles) = (&mesh.clusters[number], &rest[..rest.len().min(Cluster::TRIANGLES)]);
             let mask = shown.map(|shown| shown[number]);
             if mask == Some(0) || !cluster.is_within(&frustum, drawn.offset, stretch) {
                 continue;

@@ -2,7 +2,7 @@
 
 use vulkano::buffer::{BufferUsage, IndexBuffer, Subbuffer};
 
-use crate::batch::Batch;
+use crate::batch::{Batch, Call};
 use crate::error::Result;
 use crate::gpu::{Commands, Gpu, Texture};
 use crate::pipelines::{Canvas, Pipelines, Program, Push};
@@ -10,6 +10,8 @@ use crate::pipelines::{Canvas, Pipelines, Program, Push};
 /// A batch with its buffers.
 pub struct Calls<'a> {
     batch: &'a Batch,
+    /// For each call, its patch's.
+    patches: Vec<Subbuffer<[u8]>>,
     instances: Subbuffer<[u8]>,
     indices: Option<Subbuffer<[u8]>>,
     /// Vertices and indices.
@@ -27,7 +29,19 @@ impl<'a> Calls<'a> {
         let seams = buffer(bytemuck::cast_slice(&batch.seams.vertices))?
             .zip(buffer(bytemuck::cast_slice(&batch.seams.indices))?);
         let (seams, indices) = (seams.map(<[_; 2]>::from), buffer(bytemuck::cast_slice(&batch.indices))?);
-        Ok(buffer(bytemuck::cast_slice(&batch.instances))?.map(|instances| Self { batch, instances, indices, seams }))
+        let of_patch = |call: &Call| {
+            let made =
+                || gpu.host_buffer(&call.patch.as_bytes(), BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER);
+            call.buffer.clone().map_or_else(made, Ok)
+        };
+        let patches = batch.calls.iter().map(of_patch).collect::<Result<_>>()?;
+        Ok(buffer(bytemuck::cast_slice(&batch.instances))?.map(|instances| Self {
+            batch,
+            patches,
+            instances,
+            indices,
+            seams,
+        }))
     }
 
     /// `surface` gives a call's texture from its two numbers.
@@ -47,7 +61,7 @@ impl<'a> Calls<'a> {
                     .bind_vertex_buffers(0, vertices.clone())?
                     .bind_index_buffer(IndexBuffer::U32(indices.clone().reinterpret()))?;
             }
-            for (instance, call) in (0..).zip(&self.batch.calls) {
+            for ((instance, call), patch) in (0..).zip(&self.batch.calls).zip(&self.patches) {
                 let ranges = if seams.is_some() { std::slice::from_ref(&call.seam) } else { &call.runs };
                 if ranges.iter().all(|range| range.is_empty()) {
                     continue;
@@ -60,9 +74,9 @@ impl<'a> Calls<'a> {
                 }
                 pipelines.bind_sets(commands, &[&surface(call.surfaces).set])?;
                 if seams.is_none() {
-                    commands.bind_vertex_buffers(0, call.vertices.clone())?;
+                    commands.bind_vertex_buffers(0, patch.clone())?;
                     let was_own = std::mem::replace(&mut has_own_indices, call.indices_at.is_none());
-                    let of_patch = call.indices_at.map(|at| call.vertices.clone().slice(at..));
+                    let of_patch = call.indices_at.map(|at| patch.clone().slice(at..));
                     if let Some(indices) = of_patch.or_else(|| self.indices.clone().filter(|_| !was_own)) {
                         commands.bind_index_buffer(IndexBuffer::U16(indices.reinterpret()))?;
                     }

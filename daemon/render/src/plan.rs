@@ -48,8 +48,8 @@ pub struct Plan {
 pub(crate) struct Piece {
     pub draw: Draw,
     pub patch: Arc<Patch>,
-    /// The patch's vertices, and then its triangles.
-    pub buffer: Subbuffer<[u8]>,
+    /// The patch's vertices, and then its triangles. A stop-gap has none.
+    pub buffer: Option<Subbuffer<[u8]>>,
     pub curtain: Option<Arc<[[Post; 2]]>>,
     /// Among the plan's, for each side of a swipe line.
     pub surfaces: [usize; 2],
@@ -106,7 +106,8 @@ impl Wants {
     fn note(&mut self, inventory: &Inventory, dataset: usize, selection: &Selection) {
         let rank = |needed| if needed { Rank::Needed } else { Rank::StandBy };
         let uses = selection.uses.iter().map(|used| (used.part, used.key, rank(used.needed)));
-        let drawn = selection.draws.iter().flat_map(|draw| [(Part::Patch, draw.key), (Part::Surface, draw.surface)]);
+        let drawn =
+            selection.draws.iter().flat_map(|draw| [(Part::Patch, draw.source()), (Part::Surface, draw.surface)]);
         let drawn = drawn.filter(|_| !selection.complete).map(|(part, key)| (part, key, Rank::StopGap));
         let mut seen = HashSet::default();
         for (part, key, rank) in uses.chain(drawn).filter(|&(part, key, rank)| seen.insert((part, key, rank as u8))) {
@@ -194,16 +195,20 @@ impl Plan {
             })
         };
         let piece = |draw: Draw| {
-            let (id, curtain) = (inventory.patch_id(draw.key)?, inventory.curtain_id(draw.key));
-            let Asset::Patch { patch, buffer: Some(buffer) } = inventory.assets.get(&id)? else { return None };
+            let (id, curtain) = (inventory.patch_id(draw.source())?, inventory.curtain_id(draw.key));
+            let (patch, buffer) = match (&draw.stop_gap, inventory.assets.get(&id)?) {
+                (Some((_, part)), _) => (part.clone(), None),
+                (None, Asset::Patch { patch, buffer }) => (patch.clone(), buffer.clone()),
+                _ => return None,
+            };
             let sides = [surface(draw.surface, 0)?, surface(draw.surface, usize::from(look.swipe.is_some()))?];
-            (id, curtain, draw.mesh, draw.sealed, sides.map(|(_, signature)| signature)).hash(hasher);
+            (id, draw.key, curtain, draw.mesh, draw.sealed, sides.map(|(_, signature)| signature)).hash(hasher);
             let curtain = match curtain.and_then(|id| inventory.assets.get(&id)) {
                 Some(Asset::Curtain(posts)) => Some(posts.clone()),
                 _ => None,
             };
             let (surfaces, masked) = (sides.map(|(number, _)| number), inventory.cover(draw.key) != Cover::Clear);
-            Some(Piece { draw, patch: patch.clone(), buffer: buffer.clone(), curtain, surfaces, masked })
+            Some(Piece { draw, patch, buffer, curtain, surfaces, masked })
         };
         self.pieces.push(draws.into_iter().filter_map(piece).collect());
     }

@@ -163,9 +163,10 @@ impl Recorder<'_> {
             )?);
         }
         let (push, rising) = Air::new(&plan.scenery.stage, look).sky(view, look);
-        let level = (rising * f64::from(size.y)) as u32;
+        let (level, end) =
+            ((rising * f64::from(size.y)) as u32, (plan.skyward(view) * f64::from(size.y)).ceil() as u32);
         for (entry, rows) in
-            [("above", 0..level), ("anywhere", level..size.y)].into_iter().filter(|(_, rows)| !rows.is_empty())
+            [("above", 0..level.min(end)), ("anywhere", level..end)].into_iter().filter(|(_, rows)| !rows.is_empty())
         {
             pipelines::set_scissor(self.commands, [0, rows.start], [size.x, rows.len() as u32])?;
             self.pipelines.bind(self.commands, Program::Sky(entry), canvas, push)?;

@@ -1,5 +1,6 @@
 //! Where a camera is heading: along its flight or tour if it has one, and else on as it has been going.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use glam::DVec3;
@@ -8,10 +9,8 @@ use terrain::world::World;
 
 use crate::live::Live;
 
-/// Long enough for a chain of tiles to load, and short enough for a guess to be good.
-const FORESIGHT: Duration = Duration::from_millis(700);
-/// A camera that has only just set off is looked ahead of by less, so that its first steps are not passed over.
-const FIRST_FORESIGHT: Duration = Duration::from_millis(200);
+/// A course is taken over at least this long, so that uneven frames do not make it waver.
+const BASELINE: Duration = Duration::from_millis(200);
 /// Two changes of pose that are farther apart are jumps.
 const LONGEST_STEP: Duration = Duration::from_millis(600);
 /// In degrees. A quick turn seldom goes on for long.
@@ -19,32 +18,33 @@ const MOST_TURN: f64 = 45.0;
 
 #[derive(Default)]
 pub struct Course {
-    /// The last two poses that differed, the latest first.
-    poses: [Option<(Pose, Instant)>; 2],
-    set_off: Option<Instant>,
+    /// The poses of the present motion, from the last one that is older than the baseline on.
+    poses: VecDeque<(Pose, Instant)>,
 }
 
 impl Course {
     pub fn follow(&mut self, pose: Pose, now: Instant) {
-        if self.poses[0].is_none_or(|(last, _)| last != pose) {
-            let before = self.poses[0].filter(|&(_, then)| now < then + LONGEST_STEP);
-            (self.poses, self.set_off) = ([Some((pose, now)), before], before.and(self.set_off).or(Some(now)));
+        if self.poses.back().is_none_or(|(last, _)| *last != pose) {
+            self.poses.retain(|&(_, then)| now < then + LONGEST_STEP);
+            self.poses.push_back((pose, now));
+            while self.poses.get(1).is_some_and(|&(_, then)| now >= then + BASELINE) {
+                self.poses.pop_front();
+            }
         }
     }
 
-    /// The scene a moment from now, as far as camera `name` goes, and that moment.
-    pub fn foresee(&self, live: &Live, name: &str, now: Instant) -> (Live, Instant) {
-        let under_way = self.set_off.map_or(Duration::ZERO, |then| now - then);
-        let (ahead, mut live) = ((FIRST_FORESIGHT + under_way / 2).min(FORESIGHT), live.clone());
+    /// The scene so long from now, as far as camera `name` goes.
+    pub fn foresee(&self, live: &Live, name: &str, now: Instant, ahead: Duration) -> Live {
+        let mut live = live.clone();
         live.advance_tour(now + ahead);
-        if live.pose(name, now + ahead) == self.poses[0].map_or(Pose::default(), |(pose, _)| pose)
-            && let [Some((last, at)), Some((before, then))] = self.poses
+        if let (Some(&(before, then)), Some(&(last, at))) = (self.poses.front(), self.poses.back())
             && at > then
+            && live.pose(name, now + ahead) == last
         {
             let pose = extrapolated(live.world(), before, last, ahead.div_duration_f64(at - then));
             live.set_pose(name, pose, now);
         }
-        (live, now + ahead)
+        live
     }
 }
 
@@ -82,8 +82,8 @@ mod tests {
             course.follow(pose, now);
         }
         let live = live.with(changes, &Context::new(&Level(0.0)), now).unwrap().0;
-        let (later, then) = course.foresee(&live, "main", now);
-        (later.pose("main", then), live, then)
+        let ahead = Duration::from_millis(300);
+        (course.foresee(&live, "main", now, ahead).pose("main", now + ahead), live, now + ahead)
     }
 
     #[test]

@@ -21,6 +21,8 @@ use crate::style;
 const REST: Duration = Duration::from_millis(150);
 /// Between two looks ahead of a moving camera. Each costs a selection.
 const FORESIGHT_PERIOD: Duration = Duration::from_millis(90);
+/// How far they look, in turn. The longer leaves time for much to load, and the shorter catches what that has missed.
+const FORESIGHTS: [Duration; 2] = [Duration::from_millis(300), Duration::from_millis(800)];
 /// Tiles are loaded ahead for thresholds this much finer, so that they are there a little before they are needed.
 const FORESIGHT_MARGIN: f64 = 0.95;
 
@@ -30,7 +32,8 @@ struct Camera {
     views: Vec<View>,
     course: Course,
     impostors: Impostors,
-    ahead: Option<(Wants, Instant)>,
+    /// For each foresight, with when it was taken.
+    ahead: [Option<(Wants, Instant)>; 2],
 }
 
 #[derive(Default)]
@@ -195,15 +198,14 @@ impl Planner {
         let (live, now, moving) = (&snapshot.live, snapshot.now, self.is_moving(snapshot.now));
         for ((name, camera), plan) in self.cameras.iter_mut().zip(plans) {
             let is_wanted = live.scene.render.prefetch && (moving || plan.complete);
-            camera.ahead.take_if(|(wants, then)| {
-                !is_wanted || !moving || now > *then + FORESIGHT_PERIOD || !wants.is_of(&shown.scenery)
-            });
-            if is_wanted && camera.ahead.is_none() {
-                let (later, then) = if moving || live.is_moving(now) {
-                    camera.course.foresee(live, name, now)
-                } else {
-                    (live.clone(), now)
-                };
+            for ahead in &mut camera.ahead {
+                ahead.take_if(|(wants, _)| !is_wanted || !moving || !wants.is_of(&shown.scenery));
+            }
+            let taken = camera.ahead.each_ref().map(|ahead| ahead.as_ref().map(|(_, then)| *then));
+            let turn = usize::from(taken[1] < taken[0]);
+            if is_wanted && taken[1 - turn].is_none_or(|then| now > then + FORESIGHT_PERIOD) {
+                let ahead = if moving || live.is_moving(now) { FORESIGHTS[turn] } else { Duration::ZERO };
+                let (later, then) = (camera.course.foresee(live, name, now, ahead), now + ahead);
                 let Thresholds { geometry_px, texture_px } = plan.look.thresholds;
                 let thresholds = Thresholds {
                     geometry_px: geometry_px * FORESIGHT_MARGIN,
@@ -213,9 +215,11 @@ impl Planner {
                     Look { thresholds, ..Look::clone(&plan.look) },
                     View::merged(views_of(name, screens, &later, shown, then)),
                 );
-                camera.ahead = Some((renderer.foresee(&shown.scenery, &look, &views), now));
+                // One taken at rest is due again as soon as the camera sets off.
+                let taken = if moving { now } else { now.checked_sub(FORESIGHT_PERIOD).unwrap_or(now) };
+                camera.ahead[turn] = Some((renderer.foresee(&shown.scenery, &look, &views), taken));
             }
         }
-        self.cameras.iter().filter_map(|(_, camera)| Some(&camera.ahead.as_ref()?.0)).collect()
+        self.cameras.iter().flat_map(|(_, camera)| &camera.ahead).flatten().map(|(wants, _)| wants).collect()
     }
 }

@@ -1,13 +1,10 @@
 //! Makes patches: from a stored TIN, or cut from a level-0 grid.
 
-use std::ops::Range;
-
-use foldhash::HashSet;
-use glam::{DVec2, DVec3, IVec2, Vec2};
+use glam::{DVec2, DVec3, IVec2};
 
 use crate::heights::{Deviation, HeightGrid, in_cell, splits_forward};
 use crate::mesh::{Goal, Tin, from_morton, greedy_tin, morton};
-use crate::patch::{Cluster, EXACT_LEVEL, Mesh, Patch, Vertex};
+use crate::patch::{EXACT_LEVEL, Patch, Triangulation, Vertex};
 use crate::placement::Placement;
 use crate::tile::{BLOCK, TileKey};
 use crate::tree::{APRON, Accuracy, Basis, HeightTree};
@@ -16,8 +13,7 @@ use crate::tree::{APRON, Accuracy, Basis, HeightTree};
 #[derive(Default)]
 struct Draft {
     points: Vec<DVec3>,
-    /// Each with the points that it uses.
-    meshes: Vec<(Vec<[u16; 3]>, Range<usize>, Accuracy)>,
+    meshes: Vec<Triangulation>,
     open: bool,
 }
 
@@ -121,55 +117,9 @@ impl Draft {
         let vertices: Vec<Vertex> = self.points.iter().map(place).collect();
 
         let has_outline = self.open || first.min_element() == 0.0 || last.cmpeq(placement.shape.cells()).any();
-        // For each vertex, a bit for each side that it is on.
-        let on_sides = vertices.iter().map(|vertex| {
-            let Vec2 { x, y } = vertex.uv;
-            u8::from(x == 0.0) | u8::from(x == 1.0) << 1 | u8::from(y == 0.0) << 2 | u8::from(y == 1.0) << 3
-        });
-        let on_sides: Vec<u8> = on_sides.collect();
-        let along = |vertex: u16| vertices[usize::from(vertex)].uv.as_dvec2().element_sum();
-        let (mut all, mut meshes) = (Vec::with_capacity(self.meshes.iter().map(|mesh| mesh.0.len()).sum()), Vec::new());
-        for (mut triangles, used, accuracy) in self.meshes.into_iter().filter(|mesh| !mesh.0.is_empty()) {
-            triangles.iter_mut().filter(|_| mirrored).for_each(|triangle| triangle.swap(1, 2));
-            let mut sides: [Vec<[u16; 2]>; 4] = Default::default();
-            for [from, to] in edges(&triangles) {
-                let shared = on_sides[usize::from(from)] & on_sides[usize::from(to)];
-                if shared != 0 {
-                    sides[shared.trailing_zeros() as usize].push(if along(from) < along(to) {
-                        [from, to]
-                    } else {
-                        [to, from]
-                    });
-                }
-            }
-            sides.iter_mut().for_each(|side| side.sort_unstable_by(|a, b| along(a[0]).total_cmp(&along(b[0]))));
-            meshes.push(Mesh {
-                vertices: used,
-                triangles: all.len()..all.len() + triangles.len(),
-                clusters: triangles.chunks(Cluster::TRIANGLES).map(|run| Cluster::new(run, &vertices)).collect(),
-                accuracy,
-                sides,
-                outline: if has_outline { outline(&triangles, vertices.len()) } else { Vec::new() },
-            });
-            all.extend(triangles);
-        }
-        Patch { site, base_m, range_m, meshes, vertices, triangles: all }
+        let mut meshes = self.meshes;
+        meshes.iter_mut().filter(|_| mirrored).flat_map(|mesh| &mut mesh.0).for_each(|triangle| triangle.swap(1, 2));
+        Patch { site, base_m, range_m, vertices, meshes: Vec::new(), triangles: Vec::new() }
+            .with_meshes(meshes, has_outline)
     }
-}
-
-fn edges(triangles: &[[u16; 3]]) -> impl Iterator<Item = [u16; 2]> {
-    triangles.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]])
-}
-
-/// The edges that no other triangle runs along the other way.
-fn outline(triangles: &[[u16; 3]], vertices: usize) -> Vec<[u16; 2]> {
-    // Round an inner vertex, the edges that leave lead to the same vertices as those that arrive come from.
-    let mut balance = vec![0i32; vertices];
-    for [from, to] in edges(triangles) {
-        balance[usize::from(from)] += i32::from(to).wrapping_pow(3) % 65_521;
-        balance[usize::from(to)] -= i32::from(from).wrapping_pow(3) % 65_521;
-    }
-    let outer = || edges(triangles).filter(|edge| edge.iter().any(|&vertex| balance[usize::from(vertex)] != 0));
-    let all: HashSet<[u16; 2]> = outer().collect();
-    outer().filter(|&[from, to]| !all.contains(&[to, from])).collect()
 }

@@ -16,6 +16,8 @@ pub struct Bounds {
     pub half: DVec3,
     /// How far the vertical anywhere in the box is from the third axis, as a distance between unit vectors.
     pub tilt: f64,
+    /// None of the ground in it is nearer than this to the eyes that it is made for, even if they are in the box.
+    pub clearance_m: f64,
 }
 
 impl Bounds {
@@ -109,6 +111,7 @@ impl Footprint {
             axes,
             half: (max - min) / 2.0 + margin,
             tilt: sites.iter().map(|site| site.up.distance(centre.up)).fold(0.0, f64::max),
+            clearance_m: 0.0,
         };
         let twist = (high - low) * turn * std::f64::consts::SQRT_2 / 4.0;
         let rounding_m = bounds.half.length() * 2.0 * f64::from(f32::EPSILON);

@@ -153,6 +153,7 @@ impl Portrait {
             axes: DMat3::from_cols(right, up.cross(right), up),
             half: DVec3::new(high.x - low.x, 0.0, high.y - low.y) * plane_m / 2.0,
             tilt: 0.0,
+            clearance_m: 0.0,
         }
     }
 

@@ -25,6 +25,7 @@ pub mod seams;
 pub mod select;
 pub mod skyline;
 pub mod stage;
+mod stop_gap;
 pub mod sun;
 pub mod tile;
 pub mod tree;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
+use foldhash::HashSet;
 use glam::{DVec3, Vec2, Vec3, Vec4};
 
 use crate::tree::Accuracy;
@@ -101,7 +102,47 @@ pub struct Patch {
     pub triangles: Vec<[u16; 3]>,
 }
 
+/// A mesh's triangles, and the vertices that they use.
+pub(crate) type Triangulation = (Vec<[u16; 3]>, Range<usize>, Accuracy);
+
 impl Patch {
+    /// For one that has its vertices, and no meshes yet.
+    pub(crate) fn with_meshes(self, given: Vec<Triangulation>, has_outline: bool) -> Self {
+        let vertices = &self.vertices;
+        // For each vertex, a bit for each side that it is on.
+        let on_sides = vertices.iter().map(|vertex| {
+            let Vec2 { x, y } = vertex.uv;
+            u8::from(x == 0.0) | u8::from(x == 1.0) << 1 | u8::from(y == 0.0) << 2 | u8::from(y == 1.0) << 3
+        });
+        let on_sides: Vec<u8> = on_sides.collect();
+        let along = |vertex: u16| vertices[usize::from(vertex)].uv.as_dvec2().element_sum();
+        let (mut all, mut meshes) = (Vec::with_capacity(given.iter().map(|mesh| mesh.0.len()).sum()), Vec::new());
+        for (triangles, used, accuracy) in given.into_iter().filter(|mesh| !mesh.0.is_empty()) {
+            let mut sides: [Vec<[u16; 2]>; 4] = Default::default();
+            for [from, to] in edges(&triangles) {
+                let shared = on_sides[usize::from(from)] & on_sides[usize::from(to)];
+                if shared != 0 {
+                    sides[shared.trailing_zeros() as usize].push(if along(from) < along(to) {
+                        [from, to]
+                    } else {
+                        [to, from]
+                    });
+                }
+            }
+            sides.iter_mut().for_each(|side| side.sort_unstable_by(|a, b| along(a[0]).total_cmp(&along(b[0]))));
+            meshes.push(Mesh {
+                vertices: used,
+                triangles: all.len()..all.len() + triangles.len(),
+                clusters: triangles.chunks(Cluster::TRIANGLES).map(|run| Cluster::new(run, vertices)).collect(),
+                accuracy,
+                sides,
+                outline: if has_outline { outline(&triangles, vertices.len()) } else { Vec::new() },
+            });
+            all.extend(triangles);
+        }
+        Self { meshes, triangles: all, ..self }
+    }
+
     pub fn origin(&self, exaggeration: f64) -> DVec3 {
         self.site.at(self.base_m * exaggeration)
     }
@@ -114,6 +155,11 @@ impl Patch {
         &self.triangles[mesh.triangles.clone()]
     }
 
+    /// Its vertices and then its triangles, as the GPU takes them.
+    pub fn as_bytes(&self) -> Vec<u8> {
+        [bytemuck::cast_slice(&self.vertices), bytemuck::cast_slice(&self.triangles)].concat()
+    }
+
     /// What it takes of the host's memory.
     pub fn bytes(&self) -> usize {
         let edges = |mesh: &Mesh| mesh.sides.iter().chain([&mesh.outline]).map(Vec::capacity).sum::<usize>();
@@ -121,6 +167,21 @@ impl Patch {
         size_of_val(&self.vertices[..])
             + size_of_val(&self.triangles[..])
             + self.meshes.iter().map(of_mesh).sum::<usize>()
+    }
+
+    /// No point of the source under the tile is nearer to `eye` than this.
+    pub fn clearance_m(&self, eye: DVec3, exaggeration: f64) -> f64 {
+        let (offset, stretch) = ((self.origin(exaggeration) - eye).as_vec3(), (exaggeration - 1.0) as f32);
+        let distance = |cluster: &Cluster| {
+            let [middle, half] = cluster.around(offset, stretch);
+            f64::from((middle.abs() - half).max(Vec3::ZERO).length())
+        };
+        let of = |mesh: &Mesh| {
+            mesh.clusters.iter().map(distance).fold(f64::MAX, f64::min)
+                - f64::from(mesh.accuracy.deviation.vertical_m) * exaggeration
+        };
+        // A little is left for the curve of the world, and for a coarser mesh that comes nearer.
+        self.meshes.last().map_or(0.0, |mesh| 0.9 * of(mesh).max(0.0))
     }
 
     /// A mesh's point at a place within the tile, from the patch's origin. `None` over a void.
@@ -134,4 +195,21 @@ impl Patch {
             (shares.min_element() >= -1e-5).then(point)
         })
     }
+}
+
+fn edges(triangles: &[[u16; 3]]) -> impl Iterator<Item = [u16; 2]> {
+    triangles.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]])
+}
+
+/// The edges that no other triangle runs along the other way.
+fn outline(triangles: &[[u16; 3]], vertices: usize) -> Vec<[u16; 2]> {
+    // Round an inner vertex, the edges that leave lead to the same vertices as those that arrive come from.
+    let mut balance = vec![0i32; vertices];
+    for [from, to] in edges(triangles) {
+        balance[usize::from(from)] += i32::from(to).wrapping_pow(3) % 65_521;
+        balance[usize::from(to)] -= i32::from(from).wrapping_pow(3) % 65_521;
+    }
+    let outer = || edges(triangles).filter(|edge| edge.iter().any(|&vertex| balance[usize::from(vertex)] != 0));
+    let all: HashSet<[u16; 2]> = outer().collect();
+    outer().filter(|&[from, to]| !all.contains(&[to, from])).collect()
 }

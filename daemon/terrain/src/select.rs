@@ -3,19 +3,21 @@
 //! 1. A tile is left out if it is under a later dataset, or if each view has it outside, hidden or in an impostor.
 //! 2. A tile is refined if its finest mesh is over the geometry threshold, or its texels are over the texture
 //!    threshold and finer ones exist.
-//! 3. Children replace a tile only when all the visible ones can be drawn. Until then the tile itself is, so there is
-//!    never a hole.
+//! 3. Where a tile is missing, its nearest resident ancestor is drawn, so there is never a hole. If other descendants of
+//!    that ancestor are there, only the missing tile's part of it is.
 //! 4. A tile is drawn with its coarsest mesh that meets the geometry threshold, and with the texture of its coarsest
 //!    ancestor that meets the texture threshold.
 //! 5. Nearer children come first, and what is drawn hides what comes later.
 //! 6. A tile gets a hem if a ray can reach its outline from outside: at a void, or at an edge that faces an eye.
+
+use std::sync::Arc;
 
 use glam::{BVec2, DVec2};
 use serde::{Deserialize, Serialize};
 
 use crate::footprint::{Bounds, Footprint};
 use crate::occlusion::Lookout;
-use crate::patch::{EXACT_LEVEL, Patch};
+use crate::patch::{EXACT_LEVEL, Mesh, Patch};
 use crate::placement::Placement;
 use crate::tile::{DEEPEST_LEVEL, TileKey};
 use crate::tree::{Accuracy, HeightTree};
@@ -63,9 +65,11 @@ impl Query<'_> {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Draw {
     pub key: TileKey,
+    /// If its own patch is missing: the ancestor that stands in, and its part of that one's.
+    pub stop_gap: Option<(TileKey, Arc<Patch>)>,
     /// Of the patch's meshes.
     pub mesh: usize,
     /// The tile whose texture it takes.
@@ -74,6 +78,13 @@ pub struct Draw {
     pub accuracy: Accuracy,
     /// No view sees its underside.
     pub sealed: bool,
+}
+
+impl Draw {
+    /// The tile whose patch it is of.
+    pub fn source(&self) -> TileKey {
+        self.stop_gap.as_ref().map_or(self.key, |(own, _)| *own)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -135,7 +146,8 @@ impl<'a, R: Resident> Walk<'a, R> {
             walk.note(Part::Patch, root, true);
             walk.note(Part::Surface, root, true);
             let footprint = walk.footprint(root, node.range_m);
-            walk.selection.covered = walk.visit(root, node.range_m, footprint, None);
+            let is_covered = walk.visit(root, node.range_m, footprint, None);
+            walk.selection.covered &= is_covered;
         }
         (walk.selection, walk.lookouts.iter().any(|lookout| lookout.is_buried))
     }
@@ -168,7 +180,7 @@ impl<'a, R: Resident> Walk<'a, R> {
             };
     }
 
-    /// Returns whether the tile's visible part is covered. `last_surface` is the finest texture that there is for
+    /// Returns whether the tile's visible part is covered; if not, none of it is drawn. `last_surface` is the finest texture that there is for
     /// this tile, once the walk has passed it.
     fn visit(&mut self, key: TileKey, range_m: [f32; 2], footprint: Footprint, last_surface: Option<TileKey>) -> bool {
         let Query { tree, thresholds, views, .. } = self.query;
@@ -215,38 +227,62 @@ impl<'a, R: Resident> Walk<'a, R> {
         let wanted = last_surface.unwrap_or(key).ancestor((key.level + coarser).min(tree.shape.root().level));
         self.note(Part::Surface, wanted, !refine && finest.is_some());
 
+        let textures = [wanted, last_surface.unwrap_or(key)];
         if refine {
-            let before = [self.selection.draws.len(), self.selection.occluded.len()];
-            let marks: Vec<usize> = self.lookouts.iter().map(Lookout::mark).collect();
+            let before = (self.selection.draws.len(), self.selection.occluded.len());
             let mut children: Vec<_> =
                 (key.children().into_iter()).filter_map(|child| self.child(child, range_m)).collect();
             let distance = |footprint: &Footprint| footprint.bounds.centre.distance_squared(views[0].eye);
             children.sort_by(|a, b| distance(&a.2).total_cmp(&distance(&b.2)));
-            let mut covered = true;
-            for (child, range_m, footprint) in children {
-                covered &= self.visit(child, range_m, footprint, last_surface);
-            }
-            if covered {
+            children.retain(|&(child, range_m, footprint)| !self.visit(child, range_m, footprint, last_surface));
+            if children.is_empty() || self.selection.draws.len() > before.0 {
+                children.into_iter().for_each(|(child, range_m, _)| self.stop_gap(child, range_m, textures));
                 return true;
             }
-            self.selection.draws.truncate(before[0]);
-            self.selection.occluded.truncate(before[1]);
-            self.lookouts.iter_mut().zip(marks).for_each(|(lookout, mark)| lookout.undo(mark));
+            self.selection.occluded.truncate(before.1);
         }
 
-        let (Some(patch), Some(surface)) = (patch, self.best_surface(wanted, last_surface.unwrap_or(key))) else {
-            return false;
-        };
-        let fits = |accuracy| footprint.error_px(accuracy, magnification) <= thresholds.geometry_px;
-        let mesh = patch.meshes.iter().position(|mesh| fits(mesh.accuracy)).or(patch.meshes.len().checked_sub(1));
-        if let Some(mesh) = mesh {
-            self.note(Part::Surface, surface, false);
-            let seals = |lookout: &Lookout| lookout.seals(bounds) || lookout.view.magnification(bounds).is_none();
-            let (accuracy, sealed) = (patch.meshes[mesh].accuracy, self.lookouts.iter().all(seals));
-            let draw = self.selection.draws.push_mut(Draw { key, mesh, surface, footprint, accuracy, sealed });
-            self.lookouts.iter_mut().for_each(|lookout| lookout.note_drawn(&self.query, draw, patch));
+        let (Some(patch), Some(surface)) = (patch, self.best_surface(textures)) else { return false };
+        if let Some(mesh) = self.mesh_of(patch, &footprint, magnification) {
+            let draw = self.draw(key, patch, mesh, surface, footprint);
+            self.lookouts.iter_mut().for_each(|lookout| lookout.note_occluder(&self.query, &draw, patch));
+            self.selection.draws.push(draw);
         }
         true
+    }
+
+    fn mesh_of(&self, patch: &Patch, footprint: &Footprint, magnification: Magnification) -> Option<usize> {
+        let fits = |mesh: &Mesh| footprint.error_px(mesh.accuracy, magnification) <= self.query.thresholds.geometry_px;
+        patch.meshes.iter().position(fits).or(patch.meshes.len().checked_sub(1))
+    }
+
+    fn draw(&mut self, key: TileKey, patch: &Patch, mesh: usize, surface: TileKey, footprint: Footprint) -> Draw {
+        self.note(Part::Surface, surface, false);
+        let seals = |lookout: &Lookout| {
+            lookout.seals(&footprint.bounds) || lookout.view.magnification(&footprint.bounds).is_none()
+        };
+        let (accuracy, sealed) = (patch.meshes[mesh].accuracy, self.lookouts.iter().all(seals));
+        let draw = Draw { key, stop_gap: None, mesh, surface, footprint, accuracy, sealed };
+        self.lookouts.iter_mut().for_each(|lookout| lookout.note_ground(&self.query, &draw, patch));
+        draw
+    }
+
+    /// Draws an ancestor's part in place of a missing tile. `textures` are its parent's.
+    fn stop_gap(&mut self, key: TileKey, [low, high]: [f32; 2], textures: [TileKey; 2]) {
+        let mut ancestors = (key.level + 1..=self.query.tree.shape.root().level).map(|level| key.ancestor(level));
+        let found = ancestors.find_map(|own| self.resident.patch(own).map(|patch| (own, patch)));
+        let Some(((own, patch), surface)) = found.zip(self.best_surface(textures)) else {
+            return self.selection.covered = false;
+        };
+        let Some(mesh) = patch.meshes.last() else { return };
+        let (part, off_m) = (patch.part(mesh, own, key), mesh.accuracy.deviation.vertical_m);
+        if !part.meshes.is_empty() {
+            // The ancestor's long edges sag below a curved world.
+            let mut footprint = self.footprint(key, [low - off_m, high + off_m]);
+            footprint.bounds.half.z += footprint.error_m(mesh.accuracy) - f64::from(off_m) * self.query.exaggeration;
+            let draw = self.draw(key, &part, 0, surface, footprint);
+            self.selection.draws.push(Draw { stop_gap: Some((own, part.into())), ..draw });
+        }
     }
 
     fn child(&mut self, child: TileKey, of_parent: [f32; 2]) -> Option<(TileKey, [f32; 2], Footprint)> {
@@ -254,11 +290,19 @@ impl<'a, R: Resident> Walk<'a, R> {
         if range_m.is_none() && self.resident.patch(child).is_some() {
             self.note(Part::Patch, child, true); // Kept, so that it stays known to be void.
         }
-        range_m.map(|range_m| (child, range_m, self.footprint(child, range_m)))
+        let (mut footprint, eyes) = (self.footprint(child, range_m?), self.query.views.iter().map(|view| view.eye));
+        // An eye in a box may yet be far from the ground. Below level 0 the patch is always at hand to tell.
+        if eyes.clone().any(|eye| child.level < 0 && footprint.bounds.distance(eye) < footprint.bounds.half.z)
+            && let Some(patch) = self.resident.patch(child)
+        {
+            let clearances = eyes.map(|eye| patch.clearance_m(eye, self.query.exaggeration));
+            footprint.bounds.clearance_m = clearances.fold(f64::MAX, f64::min);
+        }
+        Some((child, range_m?, footprint))
     }
 
     /// The wanted texture; failing that a finer one, down to `finest`; failing that a coarser one.
-    fn best_surface(&self, wanted: TileKey, finest: TileKey) -> Option<TileKey> {
+    fn best_surface(&self, [wanted, finest]: [TileKey; 2]) -> Option<TileKey> {
         let levels = (finest.level..=wanted.level).rev().chain(wanted.level + 1..=self.query.tree.shape.root().level);
         levels.map(|level| finest.ancestor(level)).find(|&key| self.resident.has_surface(key))
     }

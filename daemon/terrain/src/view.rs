@@ -182,7 +182,8 @@ impl View {
         let up = axes.z_axis;
         let vertical = (largest(&|at| (up.xy() + at * up.z).length()) + bounds.tilt * any).min(any);
         // A box beside the eye reaches behind it, but its visible part is no nearer than the frustum's sides allow.
-        let across = self.focal_px() / nearest.max(bounds.distance(self.eye) / any).max(self.depths_m[0]);
+        let across = self.focal_px()
+            / nearest.max(bounds.distance(self.eye).max(bounds.clearance_m) / any).max(self.depths_m[0]);
         Some(Magnification { across, vertical: across * vertical, any: across * any })
     }
 }
@@ -212,7 +213,7 @@ mod tests {
             let point = view.ray(pixel) * depth;
             prop_assert!(pixel_of(&view, point).unwrap().distance(pixel) < 1e-2);
 
-            let bounds = Bounds { centre: point + half * DVec3::from(within), axes: DMat3::IDENTITY, half, tilt: 0.0 };
+            let bounds = Bounds { centre: point + half * DVec3::from(within), axes: DMat3::IDENTITY, half, tilt: 0.0, clearance_m: 0.0 };
             let stated = view.magnification(&bounds).unwrap();
             let moved = |by: DVec3| pixel_of(&view, point + by * 1e-4).unwrap().distance(pixel_of(&view, point).unwrap());
             prop_assert!(view.focal_px() / depth <= stated.across * 1.001);

@@ -22,8 +22,6 @@ pub struct Horizon {
     /// A reach's ring is its leading bits, less `first_ring`.
     shift: u32,
     first_ring: i32,
-    /// What was overwritten, while that may be undone.
-    log: Option<Vec<(u32, i16)>>,
 }
 
 /// Where something lies in the horizon: its first column, its last ring that is wholly nearer, and the negatives of
@@ -51,18 +49,7 @@ impl Horizon {
         let shift = f32::MANTISSA_DIGITS - 1 - ring_bits;
         let first_ring = ((far_m as f32).to_bits() >> shift) as i32 - RINGS as i32 + 2;
         let crests = vec![i16::MIN; RINGS * upright.columns + LANES];
-        Self { upright, crests, shift, first_ring, log: None }
-    }
-
-    /// A state that `undo` can return to.
-    pub fn mark(&mut self) -> usize {
-        self.log.get_or_insert_default().len()
-    }
-
-    pub fn undo(&mut self, mark: usize) {
-        for (at, crest) in self.log.iter_mut().flat_map(|log| log.drain(mark..).rev()) {
-            self.crests[at as usize] = crest;
-        }
+        Self { upright, crests, shift, first_ring }
     }
 
     /// Makes each ring hold the nearer ones' ridges too. Nothing is added afterwards.
@@ -159,9 +146,6 @@ impl Horizon {
     #[inline(always)]
     fn raise(&mut self, at: usize, height: f32) {
         if let Some(crest) = self.crests.get_mut(at) {
-            if let Some(log) = &mut self.log {
-                log.push((at as u32, *crest));
-            }
             *crest = whole((height - MARGIN) * STEPS).max(*crest);
         }
     }

@@ -56,8 +56,7 @@ struct Occluder<'a> {
     mesh: &'a Mesh,
     offset: Vec3,
     span: Span,
-    /// The horizon's mark from before they were.
-    added: Option<usize>,
+    is_added: bool,
 }
 
 impl<'a> Lookout<'a> {
@@ -113,36 +112,28 @@ impl<'a> Lookout<'a> {
             .iter_mut()
             .filter(|one| rises_before(&one.span) && one.span.low.x < right && one.span.high.x > left)
         {
-            if one.added.is_none() {
-                one.added = Some(horizon.mark());
+            if !std::mem::replace(&mut one.is_added, true) {
                 horizon.add(one.patch, one.mesh, one.offset, self.stretch);
             }
         }
         horizon.hides(span) && self.seals(bounds)
     }
 
-    pub fn mark(&self) -> usize {
-        self.occluders.len()
-    }
-
-    /// Forgets the draws since the mark.
-    pub fn undo(&mut self, mark: usize) {
-        if let Some(first) = self.occluders.drain(mark..).filter_map(|one| one.added).min() {
-            self.horizon.iter_mut().for_each(|horizon| horizon.undo(first));
-            self.occluders.iter_mut().for_each(|one| _ = one.added.take_if(|added| *added >= first));
-        }
-    }
-
-    /// Lets a tile that is drawn hide others. A coarser mesh stands in for it, lowered by both their errors.
-    pub fn note_drawn(&mut self, query: &Query, draw: &Draw, patch: &'a Patch) {
-        let footprint = &draw.footprint;
-        let (offset, up) = (patch.origin(query.exaggeration) - self.view.eye, footprint.bounds.axes.z_axis);
+    /// For a tile that is drawn, which the eye may be under.
+    pub fn note_ground(&mut self, query: &Query, draw: &Draw, patch: &Patch) {
+        let offset = patch.origin(query.exaggeration) - self.view.eye;
         if let Some(at) = self.place_in(draw.key)
             && let Some(ground) = patch.point_at(&patch.meshes[draw.mesh], at.as_vec2(), self.stretch)
         {
             self.is_buried |=
                 (offset + ground.as_dvec3()).dot(query.placement.world.site_on(self.view.eye).up) > -CLEARANCE_M;
         }
+    }
+
+    /// Lets a tile that is drawn hide others. A coarser mesh stands in for it, lowered by both their errors.
+    pub fn note_occluder(&mut self, query: &Query, draw: &Draw, patch: &'a Patch) {
+        let footprint = &draw.footprint;
+        let (offset, up) = (patch.origin(query.exaggeration) - self.view.eye, footprint.bounds.axes.z_axis);
         let horizon = self.horizon.as_ref().filter(|_| footprint.bounds.tilt < 0.5);
         let Some(span) = horizon.and_then(|horizon| horizon.upright.span(&footprint.bounds, 0.0)) else { return };
         let allowed_m = footprint.bounds.centre.distance(self.view.eye) * OCCLUDER_ANGLE;
@@ -156,7 +147,7 @@ impl<'a> Lookout<'a> {
             mesh: &patch.meshes[mesh],
             offset: (offset - up * drop_m).as_vec3(),
             span,
-            added: None,
+            is_added: false,
         });
     }
 

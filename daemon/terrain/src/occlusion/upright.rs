@@ -25,6 +25,8 @@ pub struct Upright {
     /// The column straight ahead, and the columns to a unit of tangent.
     middle: f32,
     scale: f32,
+    /// The view's last column.
+    right: f32,
     /// The inverse of the eye's distance from the Earth's centre; 0 in a flat world.
     curvature: f32,
     nearest_m: f32,
@@ -74,6 +76,7 @@ impl Upright {
             single: plane_from_world.as_mat3(),
             middle: (0.5 - left * scale) as f32,
             scale: scale as f32,
+            right: (0.5 + (right - left) * scale) as f32,
             curvature: curvature as f32,
             nearest_m: view.depths_m[0] as f32,
             focal_px: view.focal_px(),
@@ -109,6 +112,11 @@ impl Upright {
         }
         let ahead = |sign: DVec3| (centre + extent * sign).as_vec3().max(Vec3::NEG_INFINITY.with_z(1e-6));
         (centre.z > -extent.z).then(|| signs.map(|sign| self.place(ahead(sign))).fold(Span::NONE, Span::with))
+    }
+
+    /// All the columns that the view sees, infinitely far off.
+    pub fn across(&self) -> Span {
+        Span { low: Vec3::new(0.4, 0.0, f32::MAX), high: Vec3::new(self.right + 0.1, 0.0, f32::MAX) }
     }
 
     /// The offset from the eye, per metre ahead, of a column and a height.
