@@ -18,7 +18,7 @@ install: packages
 	cargo install --locked --path daemon --target-dir $(TARGET)
 	cargo install --locked --path ctl --target-dir $(TARGET)
 
-# SCENE is a folder with heights.tif, texture.tif, scene.toml and arc.json. PARTS chooses among the measurements.
+# SCENE is a folder with heights.tif, texture.tif, scene.toml, arc.json and low.json. PARTS chooses among the measurements.
 bench: build
 	$(TARGET)/release/terrain-bench $(SCENE) $(PARTS)
 

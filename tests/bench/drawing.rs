@@ -1,5 +1,6 @@
 //! What a frame costs, and what no frame costs.
 
+use std::path::Path;
 use std::time::Duration;
 
 use terrain_tests::daemon::{Daemon, PLAIN};
@@ -74,8 +75,12 @@ pub fn layers(scene: &Scene) {
 }
 
 /// The scene's heights and image, for screens of the benchmark's own.
-fn draped(scene: &Scene) -> String {
-    let [heights, image] = ["heights.tif", "texture.tif"].map(|name| scene.folder.join(name).display().to_string());
+pub fn draped(scene: &Scene) -> String {
+    draped_from(&scene.folder)
+}
+
+pub fn draped_from(folder: &Path) -> String {
+    let [heights, image] = ["heights.tif", "texture.tif"].map(|name| folder.join(name).display().to_string());
     format!(
         "{PLAIN}[[dataset]]\nname = 'ground'\nelevation = '{heights}'\n[[layer]]\nname = 'picture'\nsource = '{image}'\n"
     )

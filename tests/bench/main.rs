@@ -1,11 +1,12 @@
 //! `make bench`: the figures of docs/performance.md.
 //!
-//! It takes a folder with heights.tif, scene.toml and arc.json, or makes such a scene up. Names of parts may follow.
+//! It takes a folder with heights.tif, texture.tif, scene.toml, arc.json and low.json, or makes such a scene up. Names of parts may follow.
 
 mod baking;
 mod drawing;
 mod meter;
 mod reloading;
+mod techniques;
 
 use std::path::{Path, PathBuf};
 
@@ -41,6 +42,11 @@ impl Scene {
         site.write("scene.toml", format!("{}{tables}", terrain_tests::daemon::PLAIN));
         let pose = |i: u8| json!({"position": place.at(900.0 + f64::from(i), 3200.0).extend(3000.0), "look_at": place.at(1200.0, 2900.0).extend(900.0)});
         site.write("arc.json", json!({"fov": 45, "frames": (0..15).map(pose).collect::<Vec<_>>()}).to_string());
+        let low = |i: u8| {
+            let at = place.at(800.0 + 0.2 * f64::from(i), 3300.0 - 0.2 * f64::from(i));
+            json!({"position": at.extend(2000.0), "look_at": (at + 1e4).extend(800.0)})
+        };
+        site.write("low.json", json!({"fov": 45, "frames": (0..240).map(low).collect::<Vec<_>>()}).to_string());
         Self::open(site.path("scene.toml").parent().unwrap())
     }
 
@@ -66,10 +72,15 @@ fn main() {
         .map_or_else(|| Scene::make_up(&made_up), |folder| Scene::open(folder.as_ref()));
     let chosen: Vec<String> = arguments.collect();
     type Part = fn(&Scene);
-    let parts: [(&str, Part); 9] = [
+    let parts: [(&str, Part); 14] = [
         ("bake", baking::against_gdal),
         ("scaling", baking::scaling),
         ("frames", drawing::frames),
+        ("savings", techniques::savings),
+        ("streaming", techniques::streaming),
+        ("level", techniques::level),
+        ("extent", techniques::extent),
+        ("large-wall", techniques::large_wall),
         ("layers", drawing::layers),
         ("idle", drawing::idle),
         ("wall", drawing::wall),

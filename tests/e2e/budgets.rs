@@ -142,8 +142,8 @@ fn what_a_turning_camera_is_coming_to_is_loaded_ahead() {
         );
         // After a pause that ends the last motion, it turns so quickly that the foresight is at its limit of 45 degrees.
         let turn = || {
-            std::thread::sleep(std::time::Duration::from_millis(650));
-            for heading in [-170, 0] {
+            for (pause_ms, heading) in [(650, -170), (100, 0)] {
+                std::thread::sleep(std::time::Duration::from_millis(pause_ms));
                 daemon.ctl(&format!("camera set --heading {heading}"));
                 daemon.photograph("--now");
             }

@@ -30,6 +30,8 @@ const FORESIGHT_MARGIN: f64 = 0.95;
 struct Camera {
     /// Of all its screens, eyes and faces.
     views: Vec<View>,
+    /// When they last changed.
+    moved: Option<Instant>,
     course: Course,
     impostors: Impostors,
     /// For each foresight, with when it was taken.
@@ -54,6 +56,10 @@ fn views_of(camera: &str, screens: &[Screen], live: &Live, data: &Data, now: Ins
     own.flat_map(|screen| screen.setup.sights(live, data.stage(), now)).flatten().map(|sight| sight.view).collect()
 }
 
+fn is_recent(change: Option<Instant>, now: Instant) -> bool {
+    change.is_some_and(|then| now < then + REST)
+}
+
 impl Planner {
     pub fn new(is_software: bool) -> Self {
         Self { is_software, ..Self::default() }
@@ -66,7 +72,7 @@ impl Planner {
         for name in live.camera_names.iter() {
             let (mut camera, views) = (old.remove(name).unwrap_or_default(), views_of(name, screens, live, data, *now));
             if views != camera.views && !camera.views.is_empty() {
-                self.moved = Some(*now);
+                (self.moved, camera.moved) = (Some(*now), Some(*now));
             }
             camera.course.follow(live.pose(name, *now), *now);
             self.cameras.extend((!views.is_empty()).then(|| (name.clone(), Camera { views, ..camera })));
@@ -79,15 +85,17 @@ impl Planner {
     /// As if the cameras had stopped long ago, and had left no impostors.
     pub fn rest(&mut self) {
         (self.moved, self.stirred) = (None, None);
-        self.cameras.iter_mut().for_each(|(_, camera)| (camera.impostors, camera.course) = Default::default());
+        self.cameras
+            .iter_mut()
+            .for_each(|(_, camera)| (camera.impostors, camera.course, camera.moved) = Default::default());
     }
 
     fn is_moving(&self, now: Instant) -> bool {
-        self.moved.is_some_and(|then| now < then + REST)
+        is_recent(self.moved, now)
     }
 
     fn is_calm(&self, now: Instant) -> bool {
-        self.stirred.is_none_or(|then| now >= then + REST)
+        !is_recent(self.stirred, now)
     }
 
     /// The budget that coarsens the picture, if one does.
@@ -125,7 +133,6 @@ impl Planner {
             && is_shown
             && live.scene.budget.triangles.is_none()
             && !self.governor.is_short_of_memory();
-        let used = allowed && (self.is_moving(now) || render.debug == DebugView::Impostors);
         let spare_bytes = renderer.spare_bytes(self.load.map_or(0.0, |load| load.memory));
         let bytes = render.impostor_memory.0.min(spare_bytes) / self.cameras.len().max(1) as u64;
         let settings = ImpostorSettings { distance_m: render.impostor_distance, share: render.impostor_share };
@@ -134,7 +141,7 @@ impl Planner {
                 camera.impostors = Impostors::default();
             }
             let views = View::merged(camera.views.iter().copied());
-            match used {
+            match allowed && (is_recent(camera.moved, now) || render.debug == DebugView::Impostors) {
                 true => renderer.plan_with((&mut camera.impostors, settings, bytes), &data.scenery, &look, &views),
                 false => Ok(renderer.plan(&data.scenery, &look, &views)),
             }
@@ -195,8 +202,9 @@ impl Planner {
         shown: &Data,
         plans: &[Plan],
     ) -> Vec<&Wants> {
-        let (live, now, moving) = (&snapshot.live, snapshot.now, self.is_moving(snapshot.now));
+        let (live, now) = (&snapshot.live, snapshot.now);
         for ((name, camera), plan) in self.cameras.iter_mut().zip(plans) {
+            let moving = is_recent(camera.moved, now);
             let is_wanted = live.scene.render.prefetch && (moving || plan.complete);
             for ahead in &mut camera.ahead {
                 ahead.take_if(|(wants, _)| !is_wanted || !moving || !wants.is_of(&shown.scenery));
