@@ -29,10 +29,17 @@ fn low(scene: &Scene) -> String {
     scene.folder.join("low.json").display().to_string()
 }
 
-/// On the low flight, and on the same 3,000 m higher, from where the distant land shows.
+fn first_poses(scene: &Scene, count: usize) -> Value {
+    let mut flight: Value = serde_json::from_slice(&std::fs::read(low(scene)).unwrap()).unwrap();
+    flight["frames"].as_array_mut().unwrap().truncate(count);
+    flight
+}
+
+/// On the low flight's first half, and on the same 3,000 m higher, from where the distant land shows.
 pub fn savings(scene: &Scene) {
     let site = site();
-    let mut high: Value = serde_json::from_slice(&std::fs::read(low(scene)).unwrap()).unwrap();
+    let mut high = first_poses(scene, 120);
+    site.write("low.json", high.to_string());
     for point in
         high["frames"].as_array_mut().unwrap().iter_mut().flat_map(|frame| frame.as_object_mut().unwrap().values_mut())
     {
@@ -48,8 +55,8 @@ pub fn savings(scene: &Scene) {
         "cull = 'triangles'",
     ];
     let scenes = settings.map(|setting| format!("render = {{ {setting} }}\n{}", draped(scene)));
-    for (name, flight) in [("low", low(scene)), ("high", "high.json".into())] {
-        let all = runs(&site, &scenes, &flight);
+    for name in ["low", "high"] {
+        let all = runs(&site, &scenes, &format!("{name}.json"));
         for (setting, own) in settings.iter().zip(&all) {
             let (cpu_ms, triangles) = (figure(own, "/warm/cpu_ms"), figure(own, "/warm/triangles"));
             println!(
@@ -142,9 +149,7 @@ pub fn extent(scene: &Scene) {
 /// What a GPU would be given for 3 x 2 panels of 4K, on the low flight's first frames. The times are the CPU's.
 pub fn large_wall(scene: &Scene) {
     let site = site();
-    let mut flight: Value = serde_json::from_slice(&std::fs::read(low(scene)).unwrap()).unwrap();
-    flight["frames"].as_array_mut().unwrap().truncate(12);
-    site.write("short.json", flight.to_string());
+    site.write("short.json", first_poses(scene, 30).to_string());
     let wall = "[wall]\ncolumns = 3\nrows = 2\nsize = [3840, 2160]\npanel = [1.21, 0.68]\ndistance = 2.5";
     for (name, screens) in [("one screen", ""), ("the wall", wall)] {
         site.write(

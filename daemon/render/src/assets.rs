@@ -58,7 +58,7 @@ pub enum AssetId {
 }
 
 pub enum Asset {
-    /// The buffer holds the vertices, and then the triangles. A void patch has none.
+    /// The buffer holds the vertices, and on a GPU then the triangles. A void patch has none.
     Patch {
         patch: Arc<Patch>,
         buffer: Option<Subbuffer<[u8]>>,
@@ -108,7 +108,8 @@ impl Staged {
         if patch.triangles.is_empty() {
             return Ok(Self::plain(Asset::Patch { patch: patch.into(), buffer: None }));
         }
-        let bytes = patch.as_bytes();
+        // A software driver gains nothing by indices of its own, and gets those that it draws with each frame.
+        let bytes = if gpu.is_software() { bytemuck::cast_slice(&patch.vertices).to_vec() } else { patch.as_bytes() };
         let usage = BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER | BufferUsage::TRANSFER_DST;
         let buffer = Some(gpu.buffer(bytes.len(), usage, MemoryTypeFilter::PREFER_DEVICE)?);
         let staging = Some(gpu.host_buffer(&bytes, BufferUsage::TRANSFER_SRC)?);

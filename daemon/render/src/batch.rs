@@ -4,20 +4,21 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use foldhash::{HashMap, HashSet};
-use glam::{DMat3, Vec3, Vec4};
+use glam::{DMat3, Vec3};
 use parking_lot::Mutex;
 use terrain::codec::image_codec::{GUTTER, SIDE};
 use terrain::impostor::Cell;
-use terrain::occlusion::{Curve, Horizon, Sieve, bits};
+use terrain::occlusion::bits;
 use terrain::patch::{Cluster, Patch};
 use terrain::seams::{Drawn, Seams};
 use terrain::tile::BLOCK;
 use terrain::view::{NEAR_M, View};
 use vulkano::buffer::Subbuffer;
 
-use crate::look::{Culling, DebugView, hue};
+use crate::look::{DebugView, hue};
 use crate::pipelines::Instance;
 use crate::plan::{Piece, Plan};
+use crate::sifted::{Sifted, drawn};
 use crate::trim;
 
 /// Of what was drawn.
@@ -62,7 +63,7 @@ pub struct Call {
 pub struct Batch {
     pub calls: Vec<Call>,
     pub instances: Vec<Instance>,
-    /// The triangles that passed the sieve.
+    /// The triangles that passed the sieve, or that are not on the GPU.
     pub indices: Vec<[u16; 3]>,
     pub seams: Seams,
     pub figures: Figures,
@@ -70,19 +71,9 @@ pub struct Batch {
     pub by_cell: HashMap<Cell, u64>,
 }
 
-/// One dataset as one of the plan's views sees it. The screens of a wall share it.
-struct Sifted {
-    /// The numbers of the pieces that it sees.
-    seen: Vec<usize>,
-    seams: Seams,
-    /// For each of those, if it went through the sieve, the triangles that may show.
-    shown: Vec<Option<Vec<u32>>>,
-    horizon: Option<Horizon>,
-}
-
 /// What has been worked out for a plan so far.
 pub struct Batches {
-    sifted: Vec<(View, OnceLock<Vec<Sifted>>)>,
+    pub sifted: Vec<(View, OnceLock<Vec<Sifted>>)>,
     pub made: Mutex<Vec<(View, Arc<Batch>)>>,
 }
 
@@ -92,67 +83,14 @@ impl Batches {
     }
 }
 
-fn drawn<'a>(piece: &'a Piece, plan: &Plan, view: &View) -> Drawn<'a> {
-    let offset = (piece.patch.origin(plan.look.exaggeration) - view.eye).as_vec3();
-    Drawn { key: piece.draw.key, patch: &piece.patch, mesh: piece.draw.mesh, offset }
-}
-
-impl Sifted {
-    fn new(plan: &Plan, pieces: &[Piece], view: &View) -> Self {
-        let bounds = |number: usize| &pieces[number].draw.footprint.bounds;
-        let seen: Vec<usize> =
-            (0..pieces.len()).filter(|&number| view.magnification(bounds(number)).is_some()).collect();
-        let patches: Vec<Drawn> = seen.iter().map(|&number| drawn(&pieces[number], plan, view)).collect();
-        let (mut seams, is_sealed) = (Seams::between(&patches), |i: usize| pieces[seen[i]].draw.sealed);
-        let far_m = seen.iter().map(|&number| bounds(number).farthest(view.eye)).fold(1.0, f64::max);
-        let sifts = plan.look.culling == Culling::Triangles && (0..seen.len()).any(is_sealed);
-        let sieve =
-            sifts.then(|| Sieve::new(plan.scenery.stage.world, view, &patches, plan.look.stretch(), far_m)).flatten();
-        let shown = (0..seen.len()).map(|i| Some(sieve.as_ref().filter(|_| is_sealed(i))?.shown(i))).collect();
-        if let Some(sieve) = &sieve {
-            let (hides, mut kept) = (sieve.for_seams(&seams.vertices), Vec::with_capacity(seams.indices.len()));
-            for (i, range) in seams.ranges.iter_mut().enumerate() {
-                let (start, own) =
-                    (kept.len() as u32, seams.indices[range.start as usize..range.end as usize].as_chunks().0);
-                kept.extend(own.iter().filter(|triangle| !is_sealed(i) || !hides(triangle)).flatten());
-                *range = start..kept.len() as u32;
-            }
-            seams.indices = kept;
-        }
-        Self { seen, seams, shown, horizon: sieve.map(|sieve| sieve.horizon) }
-    }
-}
-
 impl Plan {
-    /// The plan's view that `view` is a part of, and what that sees.
-    fn sifted(&self, view: &View) -> Option<(&View, &[Sifted])> {
-        let (whole, sifted) = self.batches.sifted.iter().find(|(whole, _)| whole.shares_plane_with(view))?;
-        Some((
-            whole,
-            sifted.get_or_init(|| self.pieces.iter().map(|pieces| Sifted::new(self, pieces, whole)).collect()),
-        ))
-    }
-
-    /// Of the first dataset, if its triangles went through the sieve.
-    pub(crate) fn horizon(&self, view: &View) -> Option<&Horizon> {
-        self.sifted(view)?.1.first()?.horizon.as_ref()
-    }
-
-    /// The share of a view's picture, from the top, in which the sky may show.
-    pub(crate) fn skyward(&self, view: &View) -> f64 {
-        let is_whole =
-            self.covered && !self.has_impostors() && self.pieces.iter().flatten().all(|piece| piece.draw.sealed);
-        let lowest = self.horizon(view).filter(|_| is_whole && self.curve(view).is_none()).and_then(|horizon| {
-            let (upright, crest) = (&horizon.upright, horizon.lowest_crest(horizon.upright.across())?);
-            let clip = |column: f32| view.clip_from_offset() * upright.ray(column, crest).extend(0.0);
-            let (ends, up) = (
-                [0.0, upright.columns as f32].map(clip),
-                view.clip_from_offset() * (upright.ray(0.0, 1.0) - upright.ray(0.0, 0.0)).extend(0.0),
-            );
-            let is_upright = |end: &Vec4| end.w > 0.0 && up.y * end.w < end.y * up.w;
-            (upright.bounded && ends.iter().all(is_upright)).then(|| (ends[0].y / ends[0].w).max(ends[1].y / ends[1].w))
-        });
-        lowest.map_or(1.0, |lowest| f64::from(lowest / 2.0 + 0.501).clamp(0.0, 1.0))
+    /// For each of its surfaces, whether a batch that has been made draws with it.
+    pub(crate) fn surfaces_in_use(&self) -> Vec<bool> {
+        let mut used = vec![false; self.surfaces.len()];
+        for (_, batch) in self.batches.made.lock().iter() {
+            batch.calls.iter().flat_map(|call| call.surfaces).for_each(|number| used[number] = true);
+        }
+        used
     }
 
     pub(crate) fn batch(&self, view: &View) -> Arc<Batch> {
@@ -174,7 +112,11 @@ impl Batch {
                 let (drawn, error_px) =
                     (drawn(piece, plan, whole), footprint.error_px(piece.draw.accuracy, magnification));
                 let seam = batch.add_strips(plan, view, piece, &drawn, &sifted.seams, i);
-                let (runs, is_hidden) = batch.add_triangles(plan, view, piece, &drawn, sifted.shown[i].as_deref());
+                let (shown, vertex_bytes) = (sifted.shown[i].as_deref(), size_of_val(&piece.patch.vertices[..]) as u64);
+                let has_indices = piece.buffer.as_ref().is_none_or(|buffer| buffer.size() > vertex_bytes);
+                let indices_at = (has_indices && shown.is_none()).then_some(vertex_bytes);
+                let runs = batch.add_triangles(plan, view, piece, &drawn, (shown, indices_at.is_none()));
+                let is_hidden = shown.is_some_and(|shown| shown.iter().all(|&mask| mask == 0));
                 let indices: u64 = runs.iter().chain([&seam]).map(|run| run.len() as u64).sum();
                 batch.figures.add(Figures {
                     triangles: indices / 3,
@@ -198,7 +140,7 @@ impl Batch {
                 batch.calls.push(Call {
                     patch: piece.patch.clone(),
                     buffer: piece.buffer.clone(),
-                    indices_at: sifted.shown[i].is_none().then_some(size_of_val(&piece.patch.vertices[..]) as u64),
+                    indices_at,
                     runs,
                     seam,
                     surfaces: piece.surfaces,
@@ -240,15 +182,15 @@ impl Batch {
         start..all.indices.len() as u32
     }
 
-    /// Returns the runs of indices, and whether the sieve has left nothing.
+    /// Returns the runs of indices: of the batch's own if they are `copied`, and else of the patch's.
     fn add_triangles(
         &mut self,
         plan: &Plan,
         view: &View,
         piece: &Piece,
         drawn: &Drawn,
-        shown: Option<&[u32]>,
-    ) -> (Vec<Range<u32>>, bool) {
+        (shown, copied): (Option<&[u32]>, bool),
+    ) -> Vec<Range<u32>> {
         let (frustum, stretch, mesh) = (view.frustum(), plan.look.stretch(), drawn.mesh());
         let far_m = piece.draw.footprint.bounds.farthest(view.eye);
         let coverage = plan.coverage().filter(|coverage| far_m > coverage.rings.nearest_m());
@@ -279,21 +221,17 @@ impl Batch {
                 }
             }
             let first =
-                3 * mask.map_or(mesh.triangles.start + number * Cluster::TRIANGLES, |_| self.indices.len()) as u32;
-            self.indices.extend(bits(mask.unwrap_or(0)).map(|bit| triangles[bit]));
+                3 * if copied { self.indices.len() } else { mesh.triangles.start + number * Cluster::TRIANGLES } as u32;
+            match mask {
+                Some(mask) => self.indices.extend(bits(mask).map(|bit| triangles[bit])),
+                None => self.indices.extend(if copied { triangles } else { &[] }),
+            }
             match runs.last_mut().filter(|run| run.end == first) {
                 Some(run) => run.end += 3 * count,
                 None => runs.push(first..first + 3 * count),
             }
         }
-        (runs, shown.is_some_and(|shown| shown.iter().all(|&mask| mask == 0)))
-    }
-}
-
-impl Plan {
-    pub(crate) fn curve(&self, view: &View) -> Option<Curve> {
-        let lowest_m = f64::from(self.scenery.stage.range_m()[0]) * self.look.exaggeration;
-        Curve::new(self.scenery.stage.world, view.eye, lowest_m).filter(|_| view.parallel_to_m.is_none())
+        runs
     }
 }
 

@@ -1,6 +1,6 @@
 //! Draws terrain with Vulkan. It knows stages, looks and views, and nothing of files, sockets or the scene file.
 //!
-//! A frame is `Renderer::receive`, a `plan` for each camera, `request`, and `draw`.
+//! A frame is `Renderer::receive`, a `plan` for each camera, `request`, `draw` and `end_frame`.
 
 mod assets;
 mod batch;
@@ -22,6 +22,7 @@ mod present;
 mod renderer;
 mod residency;
 mod shot;
+mod sifted;
 mod sky;
 mod supply;
 mod surfaces;

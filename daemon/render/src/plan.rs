@@ -22,7 +22,7 @@ use crate::residency::{Rank, Residency};
 use crate::surfaces::Slot;
 
 /// A tile on a camera's way is loaded unless it is hidden by this much, since the camera is not quite where foreseen.
-const AHEAD_SLACK_PX: f64 = 6.0;
+const AHEAD_SLACK_PX: f64 = 1.5;
 
 type Assets = Residency<AssetId, Asset>;
 
@@ -48,7 +48,7 @@ pub struct Plan {
 pub(crate) struct Piece {
     pub draw: Draw,
     pub patch: Arc<Patch>,
-    /// The patch's vertices, and then its triangles. A stop-gap has none.
+    /// As in `Asset::Patch`. A stop-gap has none.
     pub buffer: Option<Subbuffer<[u8]>>,
     pub curtain: Option<Arc<[[Post; 2]]>>,
     /// Among the plan's, for each side of a swipe line.
@@ -75,18 +75,9 @@ impl Wants {
         let mut wants = Self { scenery: scenery.clone(), list: Vec::new() };
         for index in 0..scenery.stage.datasets.len() {
             let inventory = Inventory::new(scenery, index, look, assets, None);
-            let (selection, mut own) = (selection(&inventory, views, AHEAD_SLACK_PX), wants.emptied());
-            own.note(&inventory, index, &selection);
-            wants.list.extend(own.ahead().list);
-            // Should a hidden tile come out unforeseen, its own coarse mesh stands in, and not the whole land's.
-            let hidden = selection.occluded.iter().flat_map(|&(key, _)| inventory.patch_ids(key));
-            wants.list.extend(hidden.map(|id| Want { id, dataset: index, rank: Rank::StandBy }));
+            wants.note(&inventory, index, &selection(&inventory, views, AHEAD_SLACK_PX));
         }
-        wants
-    }
-
-    fn emptied(&self) -> Self {
-        Self { scenery: self.scenery.clone(), list: Vec::new() }
+        wants.ahead()
     }
 
     pub fn is_of(&self, scenery: &Arc<Scenery>) -> bool {
@@ -172,7 +163,7 @@ impl Plan {
             let selection = selection(&inventory, views, 0.0);
             (plan.covered, plan.complete) = (plan.covered && selection.covered, plan.complete && selection.complete);
             plan.wants.note(&inventory, index, &selection);
-            plan.occluded.extend(selection.occluded.iter().map(|&(_, bounds)| bounds));
+            plan.occluded.extend(&selection.occluded);
             plan.add_pieces(&inventory, selection.draws, &mut hasher);
         }
         for impostor in backdrop.iter().flat_map(|backdrop| &backdrop.impostors) {

@@ -77,6 +77,11 @@ impl Surfaces {
         self.sheets.size().gpu
     }
 
+    /// Stands for a surface that nothing is drawn with.
+    pub fn blank(&self) -> Texture {
+        self.scratch[0].texture.clone()
+    }
+
     /// The sheets that a surface needs.
     pub fn sheets_of((slot, recipe, _): &(Slot, Recipe, u64)) -> impl Iterator<Item = (Canvas, Slot)> + use<> {
         let horizon = (!recipe.horizon.is_empty()).then(|| (Canvas::Horizon, slot.of_horizon()));

@@ -109,7 +109,7 @@ pub struct Selection {
     /// Front to back too.
     pub uses: Vec<Use>,
     /// The tiles that were left out for being hidden.
-    pub occluded: Vec<(TileKey, Bounds)>,
+    pub occluded: Vec<Bounds>,
     /// The draws leave no hole.
     pub covered: bool,
     /// Nothing needed is missing.
@@ -199,7 +199,7 @@ impl<'a, R: Resident> Walk<'a, R> {
             return true;
         };
         if !shows || self.resident.is_in_impostors(bounds) {
-            self.selection.occluded.extend((!shows).then_some((key, *bounds)));
+            self.selection.occluded.extend((!shows).then_some(*bounds));
             if key.level < 0 && self.resident.patch(key).is_some() {
                 // Its own range may be what leaves it out. Without the patch it would be loaded again.
                 self.note(Part::Patch, key, true);

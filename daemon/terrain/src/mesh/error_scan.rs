@@ -10,8 +10,12 @@ use multiversion::multiversion;
 use crate::heights::HeightGrid;
 
 const LANES: usize = 16;
-/// An error's last bits give way to the number of its row, so that one maximum finds both.
+/// An error's last bits give way to the number of its row or step, so that one maximum finds both.
 const ROW_BITS: i32 = 0x7ff;
+
+fn rounded_up(bits: i32) -> f32 {
+    f32::from_bits((bits | ROW_BITS) as u32)
+}
 
 /// A grid's heights above `base`, which keeps the scan's rounding small, with room to read a whole vector anywhere.
 pub struct Field {
@@ -61,27 +65,32 @@ impl Field {
         }
         for (steps, stride, drift, across) in [(delta.x, 1, delta.y, self.width), (delta.y, self.width, delta.x, 1)] {
             let (count, stride, across) = (steps.abs(), stride * steps.signum(), across * drift.signum());
-            let per_step = 1.0 / count as f32;
-            let (rise, whole, part) = ((to.height - from.height) * per_step, drift.abs() / count, drift.abs() % count);
-            let (mut index, mut remainder) = (self.index(from.at) as i32, 0);
-            for step in 1..count {
-                remainder += part;
-                let carry = i32::from(remainder >= count);
-                remainder -= carry * count;
-                index += stride + (whole + carry) * across;
-                let (near, far) = (self.values[index as usize], self.values[(index + across) as usize]);
-                let share = remainder as f32 * per_step;
-                let error = (near + (far - near) * share - from.height - rise * step as f32).abs();
-                if error > worst.error {
-                    let (near, far) = (index as u32, (index + across) as u32);
-                    *worst = Worst { error, samples: if share <= 0.5 { [near, far] } else { [far, near] } };
-                }
+            let (per_step, first) = (1.0 / count as f32, self.index(from.at) as i32);
+            // Rounded up, so that a crossing at a sample is not taken to lie before it.
+            let (rise, pace) =
+                ((to.height - from.height) * per_step, (u64::from(drift.unsigned_abs()) << 32).div_ceil(count as u64));
+            let crossing = |step: i32| {
+                let way = pace * step as u64;
+                let near = first + stride * step + across * (way >> 32) as i32;
+                ([near as u32, (near + across) as u32], (way as u32 >> 8) as i32 as f32 / (1 << 24) as f32)
+            };
+            let error = |step: i32| {
+                let (samples, share) = crossing(step);
+                let (near, far) = (self.values[samples[0] as usize], self.values[samples[1] as usize]);
+                (near + (far - near) * share - from.height - rise * step as f32).abs().to_bits() as i32 & !ROW_BITS
+                    | step
+            };
+            let best = (1..count).map(error).fold(0, i32::max);
+            if best > ROW_BITS && rounded_up(best) > worst.error {
+                let ([near, far], share) = crossing(best & ROW_BITS);
+                *worst =
+                    Worst { error: rounded_up(best), samples: if share <= 0.5 { [near, far] } else { [far, near] } };
             }
         }
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
+#[multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl", "x86_64+avx2+fma"))]
 fn scan_samples(field: &Field, [mut top, mut middle, mut bottom]: [Corner; 3], stride: i32) -> Worst {
     /// Columns are counted in fixed point. The nudge is less than the distance from a whole number of any crossing that
     /// is not one, and more than its rounding.
@@ -138,5 +147,5 @@ fn scan_samples(field: &Field, [mut top, mut middle, mut bottom]: [Corner; 3], s
     let (start, count, plane) = span(best & ROW_BITS);
     let is_worst = |&along: &i32| error(field.values[start + along as usize], plane, along as f32) >= best & !ROW_BITS;
     let sample = start as u32 + (0..count).find(is_worst).unwrap_or(0) as u32;
-    Worst { error: if best > ROW_BITS { f32::from_bits((best | ROW_BITS) as u32) } else { 0.0 }, samples: [sample; 2] }
+    Worst { error: if best > ROW_BITS { rounded_up(best) } else { 0.0 }, samples: [sample; 2] }
 }

@@ -294,7 +294,7 @@ mod tests {
         let mut worst = Worst::default();
         let corner = |x, y| Corner { at: IVec2::new(x, y), height: 0.0 };
         Field::new(&grid, 0.0).scan_edge(corner(0, 0), corner(2, 1), &mut worst);
-        assert_eq!(worst.error, 5.0);
+        assert!((5.0..5.002).contains(&worst.error), "{}", worst.error);
     }
 
     #[test]
