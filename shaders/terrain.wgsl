@@ -34,6 +34,25 @@ struct Vertex {
     @location(5) tint: vec4f,
 }
 
+// A vertex of a nested mesh, with its draw's terms. morph.rs describes them, and does the same sums.
+struct Packed {
+    // The place on the ground, and the height.
+    @location(0) first: vec4i,
+    // The heights of the two coarser levels, and the place in the tile.
+    @location(1) second: vec4i,
+    // The share of the tile that lies on the raster, and the position's unit.
+    @location(2) scales: vec3f,
+    @location(3) offset: vec3f,
+    @location(4) window: vec3f,
+    @location(5) tint: vec4f,
+    // The tolerances at the corners of the tile's box.
+    @location(6) bottom: vec4i,
+    @location(7) top: vec4i,
+    @location(8) across: vec4i,
+    @location(9) up: vec4i,
+    @location(10) both: vec4i,
+}
+
 struct Plain {
     // Invariant, so that a seam meets its patches exactly.
     @builtin(position) @invariant position: vec4f,
@@ -68,13 +87,30 @@ fn height_of(offset: vec3f) -> f32 {
     return (mix(point.z, length(point * TO_SPHERE) - EQUATOR_M, frame.is_globe) - frame.air_base_m) / frame.air_scale_m;
 }
 
-@vertex
-fn plain_vertex(vertex: Vertex) -> Plain {
+// In whole numbers, so that the seams, which the CPU makes, have the very same points.
+fn morphed(packed: Packed) -> Vertex {
+    const ONE = 4096;
+    let place = packed.second.zw & vec2i(0x3fff);
+    let bits = (packed.second.zw >> vec2u(14u)) & vec2i(3);
+    let own = packed.first.w;
+    let corners = packed.bottom + (((packed.top - packed.bottom) * ((own + 32768) >> 3u)) >> vec4u(13u));
+    let rows = corners.xz + (((corners.yw - corners.xz) * place.x) >> vec2u(13u));
+    let here = clamp(rows.x + (((rows.y - rows.x) * place.y) >> 13u), ONE, 4 * ONE);
+    let tolerance = here >> u32(clamp(packed.across.w - bits.x - 4 * bits.y, 0, 15));
+    let shares = clamp(vec2i(tolerance - ONE, (tolerance - 2 * ONE) >> 1u), vec2i(0), vec2i(ONE));
+    let steps = packed.second.xy - vec2i(own, packed.second.x);
+    let height = own + ((steps.x * shares.x + steps.y * shares.y) >> 12u);
+    let ground = packed.first.xyz;
+    let sum = ground * packed.across.xyz + height * packed.up.xyz + ((ground * height) >> vec3u(15u)) * packed.both.xyz;
+    let position = vec3f(sum >> vec3u(7u)) * packed.scales.z;
+    return Vertex(position, vec3f(0.0), vec2f(place) / 8192.0 * packed.scales.xy, packed.offset, packed.window, packed.tint);
+}
+
+fn plain_of(vertex: Vertex) -> Plain {
     return Plain(clip_of(offset_of(vertex)), vertex.window.xy + vertex.uv * vertex.window.z);
 }
 
-@vertex
-fn full_vertex(vertex: Vertex) -> Full {
+fn full_of(vertex: Vertex) -> Full {
     let offset = offset_of(vertex);
     let in_rims = offset * TO_SPHERE * frame.per_rim;
     return Full(
@@ -85,6 +121,26 @@ fn full_vertex(vertex: Vertex) -> Full {
         height_of(vec3f(0.0)),
         vec4f(in_rims, -dot(in_rims, frame.eye * TO_SPHERE * frame.per_rim)),
     );
+}
+
+@vertex
+fn plain_vertex(vertex: Vertex) -> Plain {
+    return plain_of(vertex);
+}
+
+@vertex
+fn full_vertex(vertex: Vertex) -> Full {
+    return full_of(vertex);
+}
+
+@vertex
+fn plain_morph(packed: Packed) -> Plain {
+    return plain_of(morphed(packed));
+}
+
+@vertex
+fn full_morph(packed: Packed) -> Full {
+    return full_of(morphed(packed));
 }
 
 fn hazed(colour: vec3f, in: Full) -> vec3f {

@@ -47,7 +47,8 @@ macro_rules! choice {
 
 choice!(WorldKind { Auto = "auto", Flat = "flat", Globe = "globe" });
 choice!(Shading { Hillshade = "hillshade", None = "none" });
-choice!(Method { Tin = "tin" });
+choice!(Method { Tin = "tin", Nested = "nested", Continuous = "continuous" });
+choice!(Patches { Auto = "auto", Tin = "tin", Grid = "grid" | "regular", NonRegular = "non-regular" });
 choice!(Voids { Fill = "fill", FillAll = "fill-all", Hole = "hole" });
 choice!(Encoding { TerrainRgb = "terrain-rgb" | "mapbox", Terrarium = "terrarium" });
 choice!(DebugView { Off = "off" | "none", Wireframe = "wireframe", Level = "level", Error = "error", Impostors = "impostors" });

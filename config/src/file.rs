@@ -42,7 +42,10 @@ impl Scene {
                 *path = find(folder, path).to_string_lossy().into_owned();
             }
         };
-        self.datasets.iter_mut().flat_map(|dataset| &mut dataset.elevation.0).for_each(resolve);
+        self.datasets
+            .iter_mut()
+            .flat_map(|dataset| dataset.elevation.0.iter_mut().chain(&mut dataset.detail.0))
+            .for_each(resolve);
         for layer in &mut self.layers {
             layer.source.0.iter_mut().chain(&mut layer.rgb.0).for_each(resolve);
             if layer.ramp_file().is_some() {

@@ -3,6 +3,7 @@
 mod archive;
 mod choice;
 mod colour;
+mod dataset;
 mod file;
 pub mod import;
 mod kml;
@@ -22,16 +23,17 @@ mod xml;
 
 pub use archive::file_on_disk;
 pub use choice::{
-    Blend, Cull, DebugView, Derived, Encoding, Eye, Method, Projection, RowOrder, Shading, Stereo, Voids, WorldKind,
-    ZUnit,
+    Blend, Cull, DebugView, Derived, Encoding, Eye, Method, Patches, Projection, RowOrder, Shading, Stereo, Voids,
+    WorldKind, ZUnit,
 };
 pub use colour::Colour;
+pub use dataset::Dataset;
 pub use file::FileError;
 pub use layer::{Layer, Style};
 pub use merge::amended;
 pub use render::{Budget, Memory, Render};
-pub use scene::{Cache, Camera, Dataset, Legend, Light, Scene, Server, Space, Swipe, Threshold, VERSION, Watch};
+pub use scene::{Cache, Camera, Legend, Light, Scene, Server, Space, Swipe, Threshold, VERSION, Watch};
 pub use screen::{Corners, Screen, Viewer, Wall, Window};
 pub use show::{Bookmark, Earthly, LayerLook, Orbit, Script, Step, SunMove, ThresholdChange, Tour};
-pub use units::{Bytes, Files, Spacing, Text, Time};
+pub use units::{Bytes, Files, Spacing, Text, Time, Words};
 pub use validate::{MAX_SCREEN_SIDE, Problem, nearest};

@@ -2,12 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::choice::{Encoding, Method, Shading, Voids, WorldKind, ZUnit};
+use crate::choice::{Shading, WorldKind};
+use crate::dataset::Dataset;
 use crate::layer::Layer;
 use crate::render::{Budget, Memory, Render};
 use crate::screen::{Screen, Viewer, Wall, Window};
 use crate::show::{Bookmark, Tour};
-use crate::units::{Bytes, Files, Spacing, Text, Time};
+use crate::units::{Bytes, Time};
 
 /// Of the scene file's format.
 pub const VERSION: u32 = 1;
@@ -189,25 +190,6 @@ impl Default for Swipe {
     fn default() -> Self {
         Self { left: None, right: None, position: 0.5 }
     }
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Dataset {
-    pub name: String,
-    pub elevation: Files,
-    pub method: Method,
-    pub tolerance: f64,
-    pub voids: Voids,
-    pub crs: Option<Text>,
-    pub spacing: Option<Spacing>,
-    pub z_unit: Option<ZUnit>,
-    pub z_scale: Option<f64>,
-    pub z_offset: Option<f64>,
-    pub nodata: Option<f64>,
-    pub encoding: Option<Encoding>,
-    pub band: Option<u32>,
-    pub credit: Option<String>,
 }
 
 /// A change of pose: what it leaves out stays as it is.

@@ -44,6 +44,19 @@ impl TryFrom<Value> for Text {
     }
 }
 
+/// One word or number, or a list of them.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Value")]
+pub struct Words(pub Vec<String>);
+
+impl TryFrom<Value> for Words {
+    type Error = String;
+
+    fn try_from(value: Value) -> Result<Self, String> {
+        one_or_many(value).into_iter().map(|word| Ok(Text::try_from(word)?.0)).collect::<Result<_, _>>().map(Self)
+    }
+}
+
 /// One file, glob or folder, or a list of them.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Value")]

@@ -321,7 +321,7 @@ pub enum Dataset {
         #[arg(value_name = "FILE", required = true)]
         files: Vec<String>,
         #[command(flatten)]
-        flags: DatasetFlags,
+        flags: Box<DatasetFlags>,
     },
     /// Change its files, or how they are read
     Set {
@@ -329,7 +329,7 @@ pub enum Dataset {
         #[arg(long, value_name = "FILE", num_args = 1..)]
         elevation: Vec<String>,
         #[command(flatten)]
-        flags: DatasetFlags,
+        flags: Box<DatasetFlags>,
     },
     /// Take it out of the scene
     Remove { name: String },

@@ -150,6 +150,27 @@ pub struct SwipeFlags {
 
 #[derive(Args)]
 pub struct DatasetFlags {
+    /// tin, nested or continuous
+    #[arg(long)]
+    method: Option<String>,
+    /// auto, tin, grid or non-regular
+    #[arg(long, value_name = "KIND")]
+    patches: Option<String>,
+    /// A TIN or points to set into it; give it once for each
+    #[arg(long, value_name = "FILE")]
+    detail: Vec<String>,
+    /// One of a LandXML file's surfaces; give it once for each, from the lowest up
+    #[arg(long = "surface", value_name = "NAME")]
+    surfaces: Vec<String>,
+    /// Of lidar points: numbers, ground, vegetation, buildings, water, bridges or all
+    #[arg(long, value_name = "CLASS", value_delimiter = ',')]
+    classes: Vec<String>,
+    /// Those of a table with x, y and z, from 1
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    columns: Vec<u32>,
+    /// Points that are farther apart have no ground between them
+    #[arg(long, value_name = "M")]
+    max_edge: Option<f64>,
     /// Metres that the finest level may be off
     #[arg(long, value_name = "M")]
     tolerance: Option<f64>,
@@ -190,24 +211,28 @@ pub struct DatasetFlags {
 
 impl DatasetFlags {
     pub fn message(self, name: String, files: Vec<String>) -> v1::Dataset {
-        let Self { tolerance, voids, crs, spacing, z_unit, z_scale, z_offset, nodata, encoding, band, credit, unset } =
-            self;
-        let elevation = files.into_iter().map(absolute).collect();
         v1::Dataset {
             name,
-            elevation,
-            tolerance,
-            voids,
-            crs,
-            spacing,
-            z_unit,
-            z_scale,
-            z_offset,
-            nodata,
-            encoding,
-            band,
-            credit,
-            unset,
+            elevation: files.into_iter().map(absolute).collect(),
+            detail: self.detail.into_iter().map(absolute).collect(),
+            method: self.method,
+            patches: self.patches,
+            surfaces: self.surfaces,
+            classes: self.classes,
+            columns: self.columns,
+            max_edge: self.max_edge,
+            tolerance: self.tolerance,
+            voids: self.voids,
+            crs: self.crs,
+            spacing: self.spacing,
+            z_unit: self.z_unit,
+            z_scale: self.z_scale,
+            z_offset: self.z_offset,
+            nodata: self.nodata,
+            encoding: self.encoding,
+            band: self.band,
+            credit: self.credit,
+            unset: self.unset,
         }
     }
 }

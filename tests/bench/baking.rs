@@ -7,9 +7,10 @@ use terrain_tests::terrain::Place;
 use crate::meter::{self, Measured, cpu_s, median};
 use crate::{Scene, site};
 
-fn bake(heights: &std::path::Path) -> Measured {
+/// Into an empty cache. `keys` are more lines of the dataset's table.
+pub fn bake(heights: &std::path::Path, keys: &str) -> Measured {
     let site = site();
-    site.write("scene.toml", format!("[[dataset]]\nname = 'ground'\nelevation = '{}'", heights.display()));
+    site.write("scene.toml", format!("[[dataset]]\nname = 'ground'\nelevation = '{}'\n{keys}", heights.display()));
     meter::terraind(&site, "bake --config scene.toml")
 }
 
@@ -31,7 +32,7 @@ pub fn against_gdal(scene: &Scene) {
             .unwrap();
         cpu_s(std::process::id())[0] - before
     };
-    let runs: Vec<(f64, Measured)> = (0..3).map(|_| (cog(), bake(&heights))).collect();
+    let runs: Vec<(f64, Measured)> = (0..3).map(|_| (cog(), bake(&heights, ""))).collect();
     let (theirs, ours) = (median(runs.iter().map(|run| run.0)), median(runs.iter().map(|run| run.1.cpu_s)));
     println!("  CPU: {ours:.2} s against the COG's {theirs:.2} s, {:.2} x", ours / theirs);
     let figure = |key: &str| runs[0].1.report[key].as_f64().unwrap();
@@ -45,7 +46,7 @@ pub fn scaling(scene: &Scene) {
         // The slope keeps the mirrored copies from being the same tiles, which would be baked only once.
         let (site, height) = (site(), |x, y| [scene.height(x, y) + (x / 97 + y / 61) as i16]);
         Place { size: [side; 2], ..scene.place }.write(&site.path("heights.tif"), None, height);
-        let Measured { cpu_s, peak_mb, report } = bake(&site.path("heights.tif"));
+        let Measured { cpu_s, peak_mb, report } = bake(&site.path("heights.tif"), "");
         assert_eq!(report["tiles"], report["tiles_rebaked"]);
         println!("  {side} a side: {cpu_s:.1} s of CPU, at most {peak_mb:.0} MB");
         cpu_s / (side * side) as f64

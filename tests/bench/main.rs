@@ -5,7 +5,9 @@
 mod baking;
 mod drawing;
 mod meter;
+mod methods;
 mod reloading;
+mod surveys;
 mod techniques;
 
 use std::path::{Path, PathBuf};
@@ -72,7 +74,7 @@ fn main() {
         .map_or_else(|| Scene::make_up(&made_up), |folder| Scene::open(folder.as_ref()));
     let chosen: Vec<String> = arguments.collect();
     type Part = fn(&Scene);
-    let parts: [(&str, Part); 14] = [
+    let parts: [(&str, Part); 21] = [
         ("bake", baking::against_gdal),
         ("scaling", baking::scaling),
         ("frames", drawing::frames),
@@ -81,6 +83,13 @@ fn main() {
         ("level", techniques::level),
         ("extent", techniques::extent),
         ("large-wall", techniques::large_wall),
+        ("methods", methods::side_by_side),
+        ("morphs", methods::morphs),
+        ("nested", methods::nested),
+        ("continuous", methods::continuous),
+        ("pages", methods::pages),
+        ("points", surveys::points),
+        ("details", surveys::details),
         ("layers", drawing::layers),
         ("idle", drawing::idle),
         ("wall", drawing::wall),

@@ -12,7 +12,7 @@ use crate::meter::{self, median};
 use crate::{Scene, site};
 
 /// Three runs of each scene file, which take turns.
-fn runs(site: &Site, scenes: &[String], flight: &str) -> Vec<Vec<Value>> {
+pub fn runs(site: &Site, scenes: &[String], flight: &str) -> Vec<Vec<Value>> {
     let mut runs = vec![Vec::new(); scenes.len()];
     for (number, scene) in (0..3).flat_map(|_| scenes.iter().enumerate()) {
         site.write("scene.toml", scene);
@@ -21,11 +21,11 @@ fn runs(site: &Site, scenes: &[String], flight: &str) -> Vec<Vec<Value>> {
     runs
 }
 
-fn figure(runs: &[Value], path: &str) -> f64 {
+pub fn figure(runs: &[Value], path: &str) -> f64 {
     median(runs.iter().map(|run| run.pointer(path).unwrap().as_f64().unwrap()))
 }
 
-fn low(scene: &Scene) -> String {
+pub fn low(scene: &Scene) -> String {
     scene.folder.join("low.json").display().to_string()
 }
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use glam::DVec2;
 use proptest::prelude::*;
-use terrain::codec::{height_codec, image_codec, tin_codec};
+use terrain::codec::{height_codec, image_codec, lines_codec, tin_codec};
 use terrain::grids::{Grids, Payloads, Sampler};
 use terrain::tile::{Digest, TileKey};
-use terrain::tree::{Drape, HeightTree};
+use terrain::tree::{Drape, HeightTree, PatchKind};
 use terrain_bake::{ElevationSpec, Layer, LayerSpec, Voids, bake_heights, payloads};
 use terrain_tests::memory_cache::MemoryCache;
 use terrain_tests::site::Site;
@@ -48,7 +48,7 @@ proptest! {
                 Layer::open(&spec).unwrap().bake(&heights.info.grid, &heights.info.grid, cache).unwrap().drape.unwrap()
             };
             let drapes = [drape(&image), drape(&dem)];
-            let digests = heights.tree.nodes.values().flat_map(|node| payloads(node.grid)).chain(drapes.iter().flat_map(Drape::digests));
+            let digests = payloads(&heights.tree).into_iter().chain(drapes.iter().flat_map(Drape::digests));
             (digests.map(|digest| cache.read(digest).unwrap()).collect::<Vec<_>>(), heights.tree.clone(), drapes)
         };
         for done in [0, edits.len()] {
@@ -78,7 +78,10 @@ fn each_stored_mesh_is_as_near_to_the_source_as_its_node_says() {
     let (tree, grids) = bake(&elevation(&site.path("dem.tif")));
     assert_eq!(tree.root().unwrap().basis.level, 1);
     for (key, node) in &tree.nodes {
-        let tin = grids.decode(node.tin, tin_codec::decode).unwrap();
+        let tin = match node.ladder.unwrap() {
+            (digest, PatchKind::Tin) => grids.decode(digest, tin_codec::decode).unwrap(),
+            (digest, _) => grids.decode(digest, lines_codec::decode).unwrap().to_tin(),
+        };
         let point = |i: u16| {
             (key.origin() + tin.points[i as usize].at.as_dvec2() * 2f64.powi(node.basis.level.into()))
                 .extend(tin.height_m(tin.points[i as usize]))

@@ -40,35 +40,35 @@ fn assert_holds(daemon: &Daemon, source: &Source, place: Place, shots: &[Shot], 
     }
 }
 
-#[test]
-fn it_holds_in_a_flat_world_with_oblong_cells_and_under_exaggeration() {
+for_each_method!(it_holds_in_a_flat_world_with_oblong_cells_and_under_exaggeration);
+fn it_holds_in_a_flat_world_with_oblong_cells_and_under_exaggeration(dem: &str) {
     let (site, place) =
         (Site::default(), Place { steps: [DVec2::X * 30.0, DVec2::Y * -21.0], ..Place::utm(700, 431, 30.0) });
     place.write_heights(&site.path("dem.tif"), mountains);
-    let (daemon, mut source) = (Daemon::showing(&site, DEM), Source::new(place, mountains));
+    let (daemon, mut source) = (Daemon::showing(&site, dem), Source::new(place, mountains));
     assert_holds(&daemon, &source, place, &SHOTS, 1.0);
     daemon.ctl("batch 'scene set --exaggeration 3' 'threshold set --geometry 2.5'");
     source.exaggeration = 3.0;
     assert_holds(&daemon, &source, place, &SHOTS[..3], 2.5);
 }
 
-#[test]
-fn it_holds_on_the_globe_from_a_metre_to_orbit() {
+for_each_method!(it_holds_on_the_globe_from_a_metre_to_orbit);
+fn it_holds_on_the_globe_from_a_metre_to_orbit(dem: &str) {
     let (site, place) = (Site::default(), Place::degrees(700, 431, DVec2::new(-121.9, 47.0), 1.0 / 1200.0));
     place.write_heights(&site.path("dem.tif"), mountains);
     let shots = [SHOTS[0], SHOTS[1], SHOTS[2], ((350, 400, 2e6), (340, 200), 1.5)];
-    assert_holds(&Daemon::showing(&site, DEM), &Source::new(place, mountains), place, &shots, 1.0);
+    assert_holds(&Daemon::showing(&site, dem), &Source::new(place, mountains), place, &shots, 1.0);
 }
 
-#[test]
-fn it_holds_on_a_rotated_south_up_grid_with_holes() {
+for_each_method!(it_holds_on_a_rotated_south_up_grid_with_holes);
+fn it_holds_on_a_rotated_south_up_grid_with_holes(dem: &str) {
     let steps = [DVec2::new(24.0, 18.0), DVec2::new(-18.0, 24.0)];
     let (site, place) = (Site::default(), Place { steps, ..Place::utm(700, 431, 30.0) });
     let height = |x: usize, y: usize| {
         if x.abs_diff(400) + y.abs_diff(250) < 30 || x + y < 60 { f32::NAN } else { mountains(x, y) }
     };
     place.write_heights(&site.path("dem.tif"), height);
-    let daemon = Daemon::showing(&site, &format!("{DEM}voids = 'hole'"));
+    let daemon = Daemon::showing(&site, &format!("{dem}voids = 'hole'"));
     assert_holds(
         &daemon,
         &Source::new(place, height),
@@ -95,11 +95,11 @@ fn the_check_fails_on_a_mesh_that_is_too_coarse_and_on_a_crack() {
     assert!(coarse.drawn_px > 2.0 && coarse.missed_px > 2.0 && coarse.within(8.0), "{coarse:?}");
 }
 
-#[test]
-fn no_pixel_falls_between_tiles_at_any_threshold_or_quality() {
+for_each_method!(no_pixel_falls_between_tiles_at_any_threshold_or_quality);
+fn no_pixel_falls_between_tiles_at_any_threshold_or_quality(dem: &str) {
     let (site, place) = (Site::default(), Place::utm(1100, 1100, 30.0));
     place.write_heights(&site.path("dem.tif"), mountains);
-    let daemon = Daemon::showing(&site, DEM);
+    let daemon = Daemon::showing(&site, dem);
     for (turn, settings) in ["--geometry 1", "--geometry 6 --texture 4", "--geometry 40", "--geometry 20 --texture 20"]
         .into_iter()
         .enumerate()
@@ -119,11 +119,11 @@ fn no_pixel_falls_between_tiles_at_any_threshold_or_quality() {
     }
 }
 
-#[test]
-fn a_millimetre_moves_the_picture_by_a_millimetre_far_from_the_origin() {
+for_each_method!(a_millimetre_moves_the_picture_by_a_millimetre_far_from_the_origin);
+fn a_millimetre_moves_the_picture_by_a_millimetre_far_from_the_origin(dem: &str) {
     let (site, place) = (Site::default(), Place::degrees(300, 300, DVec2::new(170.0, -44.0), 0.01));
     place.write_heights(&site.path("dem.tif"), |_, _| 2000.0);
-    let daemon = Daemon::showing(&site, DEM);
+    let daemon = Daemon::showing(&site, dem);
     for over in [1.0, 1.001, 1.002] {
         let eye: DVec3 = place.at(101.3, 77.7).extend(2000.0 + over);
         daemon.ctl(&format!("camera set --position {},{},{} --heading 0 --pitch -90", eye.x, eye.y, eye.z));
@@ -132,12 +132,12 @@ fn a_millimetre_moves_the_picture_by_a_millimetre_far_from_the_origin() {
     }
 }
 
-#[test]
-fn it_holds_in_the_outer_panels_of_a_wide_wall() {
+for_each_method!(it_holds_in_the_outer_panels_of_a_wide_wall);
+fn it_holds_in_the_outer_panels_of_a_wide_wall(dem: &str) {
     let (site, place) = (Site::default(), Place::utm(700, 431, 30.0));
     place.write_heights(&site.path("dem.tif"), mountains);
     // It spans 143 degrees across and 90 down.
-    site.write("scene.toml", format!("{DEM}[wall]\ncolumns = 3\nsize = [200, 200]\npanel = [2, 2]\ndistance = 1"));
+    site.write("scene.toml", format!("{dem}[wall]\ncolumns = 3\nsize = [200, 200]\npanel = [2, 2]\ndistance = 1"));
     let daemon = Daemon::start(&site, "--config scene.toml --headless");
     let (from, at) = (place.at(350.0, 400.0).extend(3500.0), place.at(350.0, 200.0).extend(1000.0));
     daemon.aim(from, at, 45.0);

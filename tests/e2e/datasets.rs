@@ -92,15 +92,15 @@ fn a_world_in_feet_has_its_depths_in_metres() {
     assert!((daemon.capture().depth[100 * 320 + 160] - 1524.003 * std::f32::consts::SQRT_2).abs() < 0.2);
 }
 
-#[test]
-fn where_datasets_overlap_the_later_one_shows_with_no_gap() {
+for_each_method!(where_datasets_overlap_the_later_one_shows_with_no_gap);
+fn where_datasets_overlap_the_later_one_shows_with_no_gap(dem: &str) {
     let (site, wide) = (Site::default(), Place::utm(600, 600, 50.0));
     wide.write_heights(&site.path("dem.tif"), |_, _| 500.0);
     // In another CRS, some 4 km a side, around the first one's middle.
     let (inset, middle) = (Place::degrees(300, 200, DVec2::new(9.17, 46.837), 0.00018), wide.middle());
     for inset_m in [100.0, 496.0, 500.0, 900.0] {
         inset.write_heights(&site.path("inset.tif"), |_, _| inset_m);
-        let daemon = Daemon::showing(&site, &format!("{DEM}[[dataset]]\nname = 'inset'\nelevation = 'inset.tif'"));
+        let daemon = Daemon::showing(&site, &format!("{dem}[[dataset]]\nname = 'inset'\nelevation = 'inset.tif'"));
         assert_eq!([middle, wide.at(9.0, 9.0)].map(|at| daemon.height(at)), [Some(inset_m.into()), Some(500.0)]);
         daemon.look_down(middle, 12_000.0);
         let above = daemon.capture();

@@ -21,8 +21,8 @@ fn level_site() -> Site {
     site
 }
 
-fn from_above(site: &Site) -> Daemon<'_> {
-    let daemon = Daemon::showing(site, &format!("{PLAIN}{DEM}"));
+fn from_above<'a>(site: &'a Site, dem: &str) -> Daemon<'a> {
+    let daemon = Daemon::showing(site, &format!("{PLAIN}{dem}"));
     daemon.look_down(PLACE.middle(), 5990.0);
     daemon
 }
@@ -39,7 +39,7 @@ fn count(picture: &Picture, colour: [u8; 3]) -> usize {
 #[test]
 fn blend_modes_follow_the_w3c_formulas_and_bake_nothing() {
     let site = level_site();
-    let (daemon, below, above) = (from_above(&site), [41, 121, 206], [222, 65, 148]);
+    let (daemon, below, above) = (from_above(&site, DEM), [41, 121, 206], [222, 65, 148]);
     add_colour(&daemon, "below", below);
     add_colour(&daemon, "above", above);
     let before = daemon.wait();
@@ -73,7 +73,7 @@ fn blend_modes_follow_the_w3c_formulas_and_bake_nothing() {
 #[test]
 fn order_visibility_fades_detail_and_the_swipe_line_decide_what_shows() {
     let site = level_site();
-    let daemon = from_above(&site);
+    let daemon = from_above(&site, DEM);
     add_colour(&daemon, "red", RED);
     add_colour(&daemon, "blue", BLUE);
     let after = |command: &str| {
@@ -97,13 +97,13 @@ fn order_visibility_fades_detail_and_the_swipe_line_decide_what_shows() {
     assert_eq!(after("layer remove red").middle(), BLUE);
 }
 
-#[test]
-fn an_image_in_another_crs_lands_in_its_place_with_no_seam() {
+for_each_method!(an_image_in_another_crs_lands_in_its_place_with_no_seam);
+fn an_image_in_another_crs_lands_in_its_place_with_no_seam(dem: &str) {
     let site = level_site();
     // The meridian at 9.05 degrees east crosses the middle row at 503,807 m.
     let degrees = Place::degrees(900, 1200, DVec2::new(8.99, 46.99), 0.0001);
     degrees.write(&site.path("part.tif"), None, |x, _| if x <= 600 { RED } else { BLUE });
-    let daemon = from_above(&site);
+    let daemon = from_above(&site, dem);
     let bare = daemon.capture().middle();
     daemon.ctl("layer add part part.tif");
     daemon.look_down(DVec2::new(503_807.0 + 3.8, PLACE.middle().y), 600.0);
@@ -117,7 +117,7 @@ fn an_image_in_another_crs_lands_in_its_place_with_no_seam() {
 #[test]
 fn alpha_grey_sixteen_bits_and_separate_bands_give_their_colours() {
     let site = level_site();
-    let (daemon, place) = (from_above(&site), Place::utm(12, 8, 1000.0));
+    let (daemon, place) = (from_above(&site, DEM), Place::utm(12, 8, 1000.0));
     add_colour(&daemon, "under", BLUE);
     place.write(&site.path("alpha.tif"), None, |_, _| [255u8, 0, 0, 128]);
     place.write(&site.path("grey.tif"), None, |_, _| [120u8]);
@@ -145,7 +145,7 @@ fn classes_never_blend_into_another_and_a_saved_ramp_needs_no_bake() {
     let site = level_site();
     PLACE.write(&site.path("classes.tif"), None, |x, y| [if noise(x / 2, y / 2) < 0.5 { 1u8 } else { 3 }]);
     site.write("ramp.txt", "INTERPOLATION:EXACT\n1,255,0,0,255,one\n2,0,255,0,255,two\n3,0,0,255,255,three\n");
-    let daemon = from_above(&site);
+    let daemon = from_above(&site, DEM);
     daemon.ctl("layer add classes classes.tif --ramp ramp.txt");
     for span_m in [5990.0, 60.0] {
         daemon.look_down(PLACE.middle(), span_m);
@@ -168,8 +168,8 @@ fn classes_never_blend_into_another_and_a_saved_ramp_needs_no_bake() {
     assert_eq!([&daemon.wait()["cache"], &daemon.wait()["layers"][0]["generation"]], [&before["cache"], &json!(1)]);
 }
 
-#[test]
-fn vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far() {
+for_each_method!(vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far);
+fn vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far(dem: &str) {
     let site = level_site();
     let feature = |kind: &str, geometry: &str, coordinates| json!({"type": "Feature", "properties": {"kind": kind}, "geometry": {"type": geometry, "coordinates": coordinates}});
     let square = |half: f64| {
@@ -182,7 +182,7 @@ fn vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far() {
         feature("town", "Point", json!(PLACE.at(800.0, 300.0))),
     ];
     site.write("map.geojson", json!({"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": "EPSG:32632"}}, "features": features}).to_string());
-    let daemon = from_above(&site);
+    let daemon = from_above(&site, dem);
     add_colour(&daemon, "paper", WHITE);
     daemon.try_ctl("layer add map map.geojson --attribute knid").failed(1, &["map.geojson", "\"kind\""]);
     daemon.ctl("layer add map map.geojson --attribute kind --style road:color=red,width=6 --style lake:fill=blue --style town:fill=red,radius=8");
@@ -203,7 +203,7 @@ fn layers_from_the_heights_follow_the_slope() {
     let site = Site::default();
     // It rises to the east, one in ten.
     PLACE.write_heights(&site.path("dem.tif"), |x, _| x as f32 - 500.0);
-    let daemon = from_above(&site);
+    let daemon = from_above(&site, DEM);
     add_colour(&daemon, "paper", WHITE);
     let with = |flags: &str| {
         daemon.ctl(&format!("layer add one --derive {flags}"));
@@ -233,11 +233,11 @@ fn layers_from_the_heights_follow_the_slope() {
     assert_eq!([160, 177, 194].map(|x| near(lines.at(x, 100), RED, 30)), [true, false, true]);
 }
 
-#[test]
-fn a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_it() {
+for_each_method!(a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_it);
+fn a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_it(dem: &str) {
     let site = Site::default();
     PLACE.write_heights(&site.path("dem.tif"), |x, _| if (100..140).contains(&x) { 500.0 } else { 0.0 });
-    let daemon = from_above(&site);
+    let daemon = from_above(&site, dem);
     add_colour(&daemon, "paper", WHITE);
     // The wall's shadow ends 500 m / tan(5 degrees) = 5,715 m east of it, at column 711, two borders on.
     daemon.ctl("light set --shading hillshade --azimuth 270 --elevation 5");

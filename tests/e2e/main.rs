@@ -1,5 +1,20 @@
 //! The real programs on real sockets, with GDAL, Vulkan and the validation layers. One binary, so that it links once.
 
+/// Runs a function as a test of each method. It takes a `[[dataset]]` table like `DEM`.
+macro_rules! for_each_method {
+    ($test:ident) => {
+        mod $test {
+            for_each_method!($test: tin nested continuous);
+        }
+    };
+    ($test:ident: $($method:ident)*) => {
+        $(#[test]
+        fn $method() {
+            super::$test(&format!("{}method = '{}'\n", crate::DEM, stringify!($method)));
+        })*
+    };
+}
+
 mod api;
 mod bad_input;
 mod bake;
@@ -8,14 +23,18 @@ mod budgets;
 mod commands;
 mod datasets;
 mod docs;
+mod earth;
+mod hybrid;
 mod impostors;
 mod layers;
+mod methods;
 mod occlusion;
 mod optics;
 mod real_files;
 mod reload;
 mod selection;
 mod shows;
+mod surveys;
 mod walls;
 mod window;
 

@@ -54,16 +54,16 @@ fn poses(usual: usize) -> std::ops::Range<usize> {
     0..std::env::var("TERRAIN_TEST_POSES").map_or(usual, |count| count.parse().unwrap())
 }
 
-#[test]
-fn random_poses_look_the_same_with_far_fewer_triangles() {
+for_each_method!(random_poses_look_the_same_with_far_fewer_triangles);
+fn random_poses_look_the_same_with_far_fewer_triangles(dem: &str) {
     let site = Site::default();
     FLAT.write_heights(&site.path("dem.tif"), mountains);
-    let [all, of_tiles, of_triangles] = try_poses(&Daemon::showing(&site, DEM), FLAT, poses(14), "");
+    let [all, of_tiles, of_triangles] = try_poses(&Daemon::showing(&site, dem), FLAT, poses(14), "");
     assert!(of_tiles < all && of_triangles < all * 6 / 10, "{all}, {of_tiles}, {of_triangles}");
 }
 
-#[test]
-fn so_they_do_on_an_exaggerated_globe_with_holes_and_a_dataset_set_into_it() {
+for_each_method!(so_they_do_on_an_exaggerated_globe_with_holes_and_a_dataset_set_into_it);
+fn so_they_do_on_an_exaggerated_globe_with_holes_and_a_dataset_set_into_it(dem: &str) {
     let (site, place) = (Site::default(), Place::degrees(900, 700, DVec2::new(10.0, 62.0), 1.0 / 1200.0));
     let is_void = |x: usize, y: usize| x.abs_diff(600) + y.abs_diff(250) < 40 || x + y < 150;
     place.write_heights(&site.path("dem.tif"), |x, y| if is_void(x, y) { f32::NAN } else { mountains(x, y) / 2.0 });
@@ -71,9 +71,11 @@ fn so_they_do_on_an_exaggerated_globe_with_holes_and_a_dataset_set_into_it() {
         .window([200, 450], [90, 70])
         .write_heights(&site.path("inset.tif"), |x, y| mountains(x + 200, y + 450) / 2.0 - 30.0);
     let scene =
-        format!("scene.exaggeration = 2\n{DEM}voids = 'hole'\n[[dataset]]\nname = 'inset'\nelevation = 'inset.tif'");
+        format!("scene.exaggeration = 2\n{dem}voids = 'hole'\n[[dataset]]\nname = 'inset'\nelevation = 'inset.tif'");
     let [all, _, culled] = try_poses(&Daemon::showing(&site, &scene), place, poses(10), "");
-    assert!(culled < all * 3 / 4, "{all}, {culled}");
+    // A continuous mesh is refined before anything is known to be hidden, and saves less.
+    let percent = if dem.contains("continuous") { 85 } else { 75 };
+    assert!(culled < all * percent / 100, "{all}, {culled}");
 }
 
 #[test]

@@ -92,11 +92,11 @@ fn polling_follows_without_events() {
     assert_comes_to_show(&daemon, 2.0);
 }
 
-#[test]
-fn a_broken_file_leaves_the_last_picture_up_and_recovers_when_mended() {
+for_each_method!(a_broken_file_leaves_the_last_picture_up_and_recovers_when_mended);
+fn a_broken_file_leaves_the_last_picture_up_and_recovers_when_mended(dem: &str) {
     let site = Site::default();
     site.write("dem.tif", level(&site, 1.0));
-    let daemon = Daemon::showing(&site, DEM);
+    let daemon = Daemon::showing(&site, dem);
     let breaks: [(&dyn Fn(), &str); 4] = [
         (&|| site.write("dem.tif", &level(&site, 99.0)[..150_000]), "cut off"),
         (&|| fs::remove_file(site.path("dem.tif")).unwrap(), "does not exist"),
@@ -138,12 +138,12 @@ fn a_file_that_gdal_is_still_writing_is_not_shown() {
     assert_comes_to_show(&daemon, 2.0);
 }
 
-#[test]
-fn only_what_changed_is_baked_again() {
+for_each_method!(only_what_changed_is_baked_again);
+fn only_what_changed_is_baked_again(dem: &str) {
     let (site, place) = (Site::default(), Place::utm(1025, 1025, 30.0));
     place.write_heights(&site.path("dem.tif"), mountains);
     place.write(&site.path("image.tif"), None, |x, y| [x as u8, y as u8, 0]);
-    let daemon = Daemon::showing(&site, &format!("{DEM}[[layer]]\nname = 'image'\nsource = 'image.tif'"));
+    let daemon = Daemon::showing(&site, &format!("{dem}[[layer]]\nname = 'image'\nsource = 'image.tif'"));
     let (camera, counts) = (daemon.ctl("camera get"), |of: &Value| json!([of["generation"], of["tiles_rebaked"]]));
     site.write("dem.tif", site.read("dem.tif"));
     assert_eq!(counts(dataset(&daemon.wait())), json!([1, 0]));
@@ -221,12 +221,12 @@ fn a_saved_scene_file_changes_only_what_changed_in_it() {
     daemon.until("it is mended", |status| status["error"].is_null() && status["layers"].as_array().unwrap().len() == 1);
 }
 
-#[test]
-fn a_new_grid_and_its_layers_come_in_one_frame() {
+for_each_method!(a_new_grid_and_its_layers_come_in_one_frame);
+fn a_new_grid_and_its_layers_come_in_one_frame(dem: &str) {
     let site = Site::default();
     site.write("dem.tif", level(&site, 1.0));
     Place::utm(1200, 1200, 10.0).write(&site.path("red.tif"), None, |_, _| [255u8, 0, 0]);
-    let daemon = Daemon::showing(&site, &format!("{PLAIN}{DEM}[[layer]]\nname = 'red'\nsource = 'red.tif'"));
+    let daemon = Daemon::showing(&site, &format!("{PLAIN}{dem}[[layer]]\nname = 'red'\nsource = 'red.tif'"));
     daemon.look_down(PLACE.middle(), 4000.0);
     let frame = daemon.wait()["frame"].as_u64().unwrap();
     Place::utm(700, 700, 15.0).write_heights(&site.path("dem.tif"), |_, _| 2.0);
@@ -313,17 +313,17 @@ fn the_cache_keeps_within_its_size_and_prune_leaves_what_the_scene_uses() {
     assert!(again.capture().empty().abs_diff(before.empty()) < 2000);
 }
 
-#[test]
-fn damaged_tiles_are_baked_again() {
+for_each_method!(damaged_tiles_are_baked_again);
+fn damaged_tiles_are_baked_again(dem: &str) {
     let site = Site::default();
     Place::utm(700, 700, 30.0).write_heights(&site.path("dem.tif"), mountains);
-    let before = Daemon::showing(&site, DEM).capture();
+    let before = Daemon::showing(&site, dem).capture();
     for pack in fs::read_dir(site.path("terraind/packs")).unwrap().flatten() {
         let mut bytes = fs::read(pack.path()).unwrap();
         bytes.iter_mut().step_by(9001).for_each(|byte| *byte ^= 1);
         fs::write(pack.path(), bytes).unwrap();
     }
-    let daemon = Daemon::showing(&site, DEM);
+    let daemon = Daemon::showing(&site, dem);
     assert_eq!(daemon.capture().differences(&before, 0), 0);
     assert!(dataset(&daemon.wait())["tiles_rebaked"].as_u64() > Some(0));
 }

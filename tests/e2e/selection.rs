@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 use glam::{DVec2, DVec3, UVec2};
 use proptest::prelude::*;
 use terrain::camera::Pose;
-use terrain::codec::tin_codec;
+use terrain::continuous::Cut;
 use terrain::footprint::Bounds;
 use terrain::grids::{Grids, Sampler};
 use terrain::patch::Patch;
@@ -43,6 +43,10 @@ impl Resident for Loaded {
         self.patches.get(&key)
     }
 
+    fn cut(&self) -> Option<&Cut> {
+        None
+    }
+
     fn has_surface(&self, key: TileKey) -> bool {
         self.surfaces.contains(&key)
     }
@@ -67,20 +71,10 @@ impl Resident for Loaded {
 impl Loaded {
     fn load(&mut self, part: Part, key: TileKey) {
         let (tree, placement, grids) = &*WORLD;
-        let node = &tree.nodes[&key.ancestor(0)];
         match part {
             Part::Surface => _ = self.surfaces.insert(key),
             Part::Patch => {
-                _ = self.patches.entry(key).or_insert_with(|| match key.level {
-                    0.. => Patch::from_tin(
-                        placement,
-                        key,
-                        &grids.decode(node.tin, tin_codec::decode).unwrap(),
-                        node.basis,
-                        node.range_m,
-                    ),
-                    _ => Patch::cut(placement, tree, key, &grids.get(node.grid).unwrap()),
-                })
+                _ = self.patches.entry(key).or_insert_with(|| Patch::load(grids, placement, tree, key).unwrap())
             }
         }
     }
@@ -119,7 +113,7 @@ proptest! {
             prop_assert!(selection.covered && round < 60);
             assert_no_hole_or_overlap(&select(Query { exaggeration: 1.0, ..query }, &loaded), &views);
             if selection.complete {
-                let seen = |view: &View, draw: &terrain::select::Draw| Some(draw.footprint.error_px(draw.accuracy, view.magnification(&draw.footprint.bounds)?));
+                let seen = |view: &View, draw: &terrain::select::Draw| Some(draw.error_px(view.magnification(&draw.footprint.bounds)?));
                 prop_assert!(views.iter().all(|view| selection.draws.iter().filter_map(|draw| seen(view, draw)).all(|error| error <= geometry_px)));
                 break;
             }

@@ -44,10 +44,10 @@ fn assert_panels_are_cuts(daemon: &Daemon) {
     }
 }
 
-#[test]
-fn six_panels_are_cuts_of_one_large_screen() {
+for_each_method!(six_panels_are_cuts_of_one_large_screen);
+fn six_panels_are_cuts_of_one_large_screen(dem: &str) {
     let site = mountain_site();
-    site.write("scene.toml", [DEM, WALL, WHOLE].concat());
+    site.write("scene.toml", [dem, WALL, WHOLE].concat());
     let daemon = Daemon::start(&site, "--config scene.toml --headless");
     look_across(&daemon);
     assert_panels_are_cuts(&daemon);

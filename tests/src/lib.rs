@@ -5,4 +5,6 @@ pub mod depth_check;
 pub mod memory_cache;
 pub mod picture;
 pub mod site;
+pub mod survey;
 pub mod terrain;
+pub mod walker;

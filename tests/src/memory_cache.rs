@@ -1,24 +1,50 @@
 //! A cache in memory, for tests of the bake as a library.
 
 use std::collections::HashMap;
-use std::sync::Mutex;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
+use terrain::continuous::Mapped;
 use terrain::grids::{Lost, Payloads};
 use terrain::tile::Digest;
 use terrain_bake::{Error, Sink};
 
 #[derive(Default)]
-pub struct MemoryCache(Mutex<HashMap<Digest, Vec<u8>>>);
+pub struct MemoryCache {
+    payloads: Mutex<HashMap<Digest, Vec<u8>>>,
+    maps: Mutex<HashMap<Digest, Arc<Words>>>,
+}
 
 impl Payloads for MemoryCache {
     fn read(&self, digest: Digest) -> Result<Vec<u8>, Lost> {
-        self.0.lock().unwrap().get(&digest).cloned().ok_or(Lost(digest))
+        self.payloads.lock().unwrap().get(&digest).cloned().ok_or(Lost(digest))
+    }
+
+    fn map(&self, digest: Digest) -> Result<Arc<dyn Mapped>, Lost> {
+        let map = self.maps.lock().unwrap().get(&digest).cloned();
+        Ok(map.ok_or(Lost(digest))?)
+    }
+}
+
+struct Words(memmap2::Mmap);
+
+impl Mapped for Words {
+    fn words(&self) -> &[u64] {
+        bytemuck::cast_slice(&self.0)
+    }
+
+    fn is_whole(&self) -> bool {
+        true
+    }
+
+    fn discard(&self) {
+        panic!("a map was found damaged");
     }
 }
 
 impl Sink for MemoryCache {
     fn has(&self, digest: Digest) -> bool {
-        self.0.lock().unwrap().contains_key(&digest)
+        self.payloads.lock().unwrap().contains_key(&digest)
     }
 
     fn get(&self, digest: Digest) -> Result<Vec<u8>, Error> {
@@ -26,7 +52,19 @@ impl Sink for MemoryCache {
     }
 
     fn put(&self, digest: Digest, payload: &[u8]) -> Result<(), Error> {
-        self.0.lock().unwrap().insert(digest, payload.into());
+        self.payloads.lock().unwrap().insert(digest, payload.into());
+        Ok(())
+    }
+
+    fn draft_map(&self, _: Digest, _: u64) -> Result<PathBuf, Error> {
+        Ok(tempfile::NamedTempFile::new().unwrap().path().into())
+    }
+
+    fn put_map(&self, digest: Digest, draft: &Path) -> Result<(), Error> {
+        // SAFETY: the file loses its name at once, so nothing changes it.
+        let map = unsafe { memmap2::Mmap::map(&std::fs::File::open(draft).unwrap()) }.unwrap();
+        std::fs::remove_file(draft).unwrap();
+        self.maps.lock().unwrap().insert(digest, Words(map).into());
         Ok(())
     }
 

@@ -7,8 +7,9 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use crate::choice::Derived;
+use crate::dataset::Dataset;
 use crate::layer::Layer;
-use crate::scene::{Camera, Dataset, Scene, VERSION};
+use crate::scene::{Camera, Scene, VERSION};
 use crate::units::Bytes;
 
 pub const MAX_SCREEN_SIDE: u32 = 16_384;
@@ -109,6 +110,14 @@ impl Check {
         self.that(dataset.z_scale != Some(0.0), "z_scale", "z_scale cannot be 0; give the height of one unit");
         self.within("z_offset", dataset.z_offset, -1e7..=1e7);
         self.within("band", dataset.band.map(f64::from), 1.0..=65535.0);
+        self.within("columns", dataset.columns.into_iter().flatten().map(f64::from), 1.0..=10_000.0);
+        self.that(
+            dataset.columns.is_none_or(|[x, y, z]| x != y && y != z && x != z),
+            "columns",
+            "columns must be three different ones",
+        );
+        self.within("max_edge", dataset.max_edge, 1e-3..=1e8);
+        dataset.lidar_classes().err().into_iter().for_each(|cause| self.that(false, "classes", cause));
     }
 
     fn layer(&mut self, layer: &Layer) {

@@ -33,7 +33,16 @@ pub enum Kind {
 
 impl Crs {
     pub fn local() -> Self {
-        Self { name: "local".into(), kind: Kind::Local { unit_m: 1.0 }, wkt: String::new() }
+        Self::local_in(1.0)
+    }
+
+    pub fn local_in(unit_m: f64) -> Self {
+        Self { name: "local".into(), kind: Kind::Local { unit_m }, wkt: String::new() }
+    }
+
+    /// `None` for degrees.
+    pub fn unit_m(&self) -> Option<f64> {
+        if let Kind::Projected { unit_m } | Kind::Local { unit_m } = self.kind { Some(unit_m) } else { None }
     }
 
     pub fn epsg(code: u32) -> Result<Self> {
@@ -53,6 +62,14 @@ impl Crs {
             .then(|| SpatialRef::from_definition(code.as_deref().unwrap_or(text)).ok());
         let cure = "give an EPSG code such as \"EPSG:32632\", a PROJ string, WKT or \"local\"";
         parsed.flatten().map(Self::of).ok_or_else(|| Error::Source(format!("crs = {text:?} is not known; {cure}")))
+    }
+
+    /// From what a file says: an EPSG code or WKT. GDAL would take other text for the name of a file to read.
+    pub(crate) fn parse_written(text: &str) -> Option<(Self, Option<f64>)> {
+        gdal_io::prepare();
+        let text = text.trim_matches(|letter: char| letter.is_whitespace() || letter == '\0');
+        let code = text.to_lowercase().trim_start_matches("epsg:").parse().ok();
+        code.map_or_else(|| SpatialRef::from_wkt(text), SpatialRef::from_epsg).ok().map(Self::of)
     }
 
     /// From a .prj file, which GDAL looks for only beside some formats.

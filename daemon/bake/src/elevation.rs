@@ -1,5 +1,6 @@
 //! A source of heights: its grid, and its samples in metres.
 
+use std::convert::Infallible;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use gdal::raster::ColorInterpretation::RedBand;
@@ -16,13 +17,14 @@ use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::raster::{Band, Raster, Window};
 use crate::spec::{Description, ElevationSpec, Encoding};
+use crate::whole_earth::WholeEarth;
 
 /// What marks voids in files that do not say so.
 const SENTINELS: [f32; 3] = [-32768.0, -32767.0, -9999.0];
 /// A sentinel is a true height after all if other samples come this near to it, as on the sea floor.
 const NEAR: f32 = 1000.0;
 /// Metres. Anything beyond is some format's nodata.
-const ABSURD: f32 = 1e7;
+pub(crate) const ABSURD: f32 = 1e7;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ElevationInfo {
@@ -30,6 +32,8 @@ pub struct ElevationInfo {
     pub grid: Grid,
     /// Of the samples read so far.
     pub range_m: Option<[f32; 2]>,
+    /// Or points.
+    pub samples: u64,
 }
 
 #[derive(Default)]
@@ -49,6 +53,8 @@ pub struct Elevation {
     /// `None` if the scene says what nodata is.
     sentinels: Option<[Sentinel; 3]>,
     fractions_seen: AtomicBool,
+    /// With the heights of the poles that are added.
+    whole_earth: Option<(WholeEarth, [f32; 2])>,
 }
 
 fn is_picture(bands: &[Band]) -> bool {
@@ -93,10 +99,24 @@ impl Elevation {
         let quantum =
             Quantum { step: spec.z_scale.unwrap_or(scale) * unit_m, offset: spec.z_offset.unwrap_or(offset) * unit_m };
         let sentinels = source.nodata.is_none().then(Default::default);
-        Ok(Self { grid, quantum, raster, bands, encoding: spec.encoding, sentinels, fractions_seen: false.into() })
+        let (encoding, fractions_seen) = (spec.encoding, false.into());
+        Ok(Self { grid, quantum, raster, bands, encoding, sentinels, fractions_seen, whole_earth: None })
     }
 
-    pub(crate) fn check_size(&self) -> Result<()> {
+    /// As it is baked: at least one cell, and with no gap if it goes round the Earth.
+    pub(crate) fn closed(mut self) -> Result<Self> {
+        self.check_size()?;
+        let Some(whole) = WholeEarth::close(&mut self.grid) else { return Ok(self) };
+        let mut poles = [f32::NAN; 2];
+        for end in (0..2).filter(|&end| whole.added[end]) {
+            let row = self.read_own(whole.outer_row(end))?.into_iter().filter(|height| !height.is_nan());
+            let (sum, count) = row.fold((0.0, 0.0), |(sum, count), height| (sum + f64::from(height), count + 1.0));
+            poles[end] = self.fill_quantum().round((sum / count) as f32);
+        }
+        Ok(Self { whole_earth: Some((whole, poles)), ..self })
+    }
+
+    fn check_size(&self) -> Result<()> {
         let Shape { columns, rows } = self.grid.shape;
         let cause = format!("has {columns} x {rows} samples, which make no surface; give at least 2 x 2");
         if columns.min(rows) < 2 { Err(Error::about(self.raster.file(), cause)) } else { Ok(()) }
@@ -141,7 +161,7 @@ impl Elevation {
                 ));
             }
         }
-        ElevationInfo { description, grid: self.grid.clone(), range_m }
+        ElevationInfo { description, grid: self.grid.clone(), range_m, samples: self.raster.shape.samples() }
     }
 
     /// Whether what was read shows a sentinel to be a true height. If so, all must be read again.
@@ -155,12 +175,32 @@ impl Elevation {
         if self.fractions_seen.load(Relaxed) { Quantum::of(0.01) } else { self.quantum }
     }
 
-    pub(crate) fn raster(&self) -> &Raster {
-        &self.raster
+    /// Whether any file has some of a window.
+    pub(crate) fn reaches(&self, window: Window) -> bool {
+        match &self.whole_earth {
+            Some((whole, _)) => whole.parts(window).any(|(part, _)| self.raster.reaches(part)),
+            None => self.raster.reaches(window),
+        }
+    }
+
+    /// For each sample of a window, whether some file has it.
+    pub(crate) fn coverage(&self, window: Window) -> Vec<bool> {
+        let Some((whole, _)) = &self.whole_earth else { return self.raster.coverage(window) };
+        let Ok(covered) =
+            whole.gather(window, (false, [true; 2]), |part| Ok::<_, Infallible>(self.raster.coverage(part)));
+        covered
     }
 
     /// NaN in voids and beyond the raster.
     pub(crate) fn read(&self, window: Window) -> Result<HeightGrid> {
+        let values = match &self.whole_earth {
+            Some((whole, poles)) => whole.gather(window, (f32::NAN, *poles), |part| self.read_own(part)),
+            None => self.read_own(window),
+        };
+        Ok(HeightGrid { width: window.size.x as usize, height: window.size.y as usize, values: values? })
+    }
+
+    fn read_own(&self, window: Window) -> Result<Vec<f32>> {
         let mut values = self.raster.read(&self.bands, window, |raw| self.drop_sentinels(raw))?;
         if self.encoding.is_some() {
             let (red, others) = values.split_at_mut(window.area());
@@ -174,7 +214,7 @@ impl Elevation {
         if to_metres(&mut values, self.quantum) {
             self.fractions_seen.store(true, Relaxed);
         }
-        Ok(HeightGrid { width: window.size.x as usize, height: window.size.y as usize, values })
+        Ok(values)
     }
 
     fn drop_sentinels(&self, raw: &mut [f32]) {
@@ -208,11 +248,12 @@ fn to_metres(values: &mut [f32], quantum: Quantum) -> bool {
     fractions
 }
 
-fn unit_named(name: &str) -> Option<f64> {
+pub(crate) fn unit_named(name: &str) -> Option<f64> {
     Some(match name.to_lowercase().replace(['-', '_', ' ', '.'], "").trim_end_matches('s') {
         "m" | "metre" | "meter" => 1.0,
         "ft" | "foot" | "feet" | "internationalfoot" | "internationalfeet" => 0.3048,
         "usft" | "ftu" | "footu" | "usfoot" | "usfeet" | "ussurveyfoot" | "ussurveyfeet" | "sft" => 1200.0 / 3937.0,
+        "inch" | "in" => 0.0254,
         "km" | "kilometre" | "kilometer" => 1000.0,
         "dm" | "decimetre" | "decimeter" => 0.1,
         "cm" | "centimetre" | "centimeter" => 0.01,
@@ -240,7 +281,7 @@ fn place(raster: &mut Raster, spec: &ElevationSpec) -> Result<Grid> {
             DAffine2::from_mat2_translation(steps, there - steps * south_west)
         }
     };
-    let grid = Grid { shape, crs: raster.crs.clone().unwrap_or_else(Crs::local), coordinates_from_grid };
+    let grid = Grid::new(shape, raster.crs.clone().unwrap_or_else(Crs::local), coordinates_from_grid);
     let [low, high] = grid.bounds();
     let like_degrees = low.abs().max(high.abs()).cmple(DVec2::new(361.0, 90.0 + 1e-6)).all();
     if raster.crs.is_none() {

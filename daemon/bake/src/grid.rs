@@ -2,6 +2,7 @@
 
 use glam::{DAffine2, DVec2};
 use serde::{Deserialize, Serialize};
+use terrain::closure::Closure;
 use terrain::placement::Placement;
 use terrain::tile::Shape;
 use terrain::world::{EARTH_RADIUS_M, World};
@@ -15,9 +16,31 @@ pub struct Grid {
     pub crs: Crs,
     /// The grid counts cells from the centre of the first sample.
     pub coordinates_from_grid: DAffine2,
+    pub closure: Closure,
 }
 
 impl Grid {
+    pub fn new(shape: Shape, crs: Crs, coordinates_from_grid: DAffine2) -> Self {
+        Self { shape, crs, coordinates_from_grid, closure: Closure::default() }
+    }
+
+    pub fn coordinates(&self, at: DVec2) -> DVec2 {
+        self.coordinates_from_grid.transform_point2(self.closure.evened(self.shape, at))
+    }
+
+    /// The other way, for many points.
+    pub fn locator(&self) -> impl Fn(DVec2) -> DVec2 + use<> {
+        let (inverse, closure, shape) = (self.coordinates_from_grid.inverse(), self.closure, self.shape);
+        move |coordinates| closure.unevened(shape, inverse.transform_point2(coordinates))
+    }
+
+    /// Along each axis, whether its outer edges are the Earth's own, so that nothing lies beyond them.
+    pub fn spans_the_earth(&self) -> [bool; 2] {
+        let (steps, samples) = (self.coordinates_from_grid.matrix2, self.shape.cells() + 1.05);
+        [steps.x_axis.x.abs() * samples.x >= 360.0, steps.y_axis.y.abs() * samples.y >= 180.0]
+            .map(|spans| spans && self.crs.is_geographic())
+    }
+
     pub fn middle(&self) -> DVec2 {
         self.coordinates_from_grid.transform_point2(self.shape.cells() / 2.0)
     }
@@ -45,36 +68,37 @@ impl Grid {
     /// Of the samples' centres, in the grid's CRS.
     pub fn bounds(&self) -> [DVec2; 2] {
         let corners = [DVec2::ZERO, DVec2::X, DVec2::Y, DVec2::ONE].map(|corner| corner * self.shape.cells());
-        terrain::rect::bounds(corners.map(|corner| self.coordinates_from_grid.transform_point2(corner)))
+        terrain::rect::bounds(corners.map(|corner| self.coordinates(corner)))
     }
 }
 
 /// Takes points from one grid to another.
 pub struct Regrid {
-    coordinates_from_grid: DAffine2,
+    from: Grid,
     projection: Projection,
     /// Of the target, if it is geographic.
     middle_longitude: Option<f64>,
-    grid_from_coordinates: DAffine2,
+    to: Grid,
 }
 
 impl Regrid {
     pub fn new(from: &Grid, to: &Grid) -> Result<Self> {
         Ok(Self {
-            coordinates_from_grid: from.coordinates_from_grid,
+            from: from.clone(),
             projection: Projection::new(&from.crs, &to.crs)?,
             middle_longitude: (to.crs.is_geographic() && !from.crs.is_local()).then(|| to.middle().x),
-            grid_from_coordinates: to.coordinates_from_grid.inverse(),
+            to: to.clone(),
         })
     }
 
     /// A point that cannot be carried over becomes NaN.
     pub fn apply(&self, points: &mut [DVec2]) {
-        points.iter_mut().for_each(|at| *at = self.coordinates_from_grid.transform_point2(*at));
+        points.iter_mut().for_each(|at| *at = self.from.coordinates(*at));
         self.projection.apply(points);
+        let locate = self.to.locator();
         for at in points {
             at.x = self.middle_longitude.map_or(at.x, |middle| turned_toward(at.x, middle));
-            *at = self.grid_from_coordinates.transform_point2(*at);
+            *at = locate(*at);
         }
     }
 }
@@ -141,14 +165,20 @@ impl Frame {
         }
         let projection = Projection::new(&grid.crs, &self.crs)?;
         if projection.is_identity() {
-            return Ok(Placement::affine(self.world, grid.shape, grid.coordinates_from_grid));
+            return Ok(Placement::affine(self.world, grid.shape, grid.coordinates_from_grid).closed(grid.closure));
         }
-        Placement::projected(self.world, grid.shape, |points| {
+        let placement = Placement::projected(self.world, grid.shape, |points| {
             points.iter_mut().for_each(|at| *at = grid.coordinates_from_grid.transform_point2(*at));
+            // A row that is added may lie beyond its pole, where a projection refuses to go.
+            let beyond = |at: &DVec2| if grid.closure.wraps { at.y - at.y.clamp(-90.0, 90.0) } else { 0.0 };
+            let excess: Vec<f64> = points.iter().map(beyond).collect();
+            points.iter_mut().zip(&excess).for_each(|(at, excess)| at.y -= excess);
             projection.apply(points);
+            points.iter_mut().zip(&excess).for_each(|(at, excess)| at.y += excess);
             let cure = "correct its crs, or set world = \"globe\" in [scene]";
             let outside = || Error::Source(format!("it reaches beyond what {} covers; {cure}", self.crs.name));
             points.iter().all(|at| at.is_finite()).then_some(()).ok_or_else(outside)
-        })
+        });
+        Ok(placement?.closed(grid.closure))
     }
 }

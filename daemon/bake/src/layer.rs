@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use terrain::tree::{Drape, LayerTree};
 
 use crate::error::{Error, Result};
-use crate::files::{is_raster, members};
+use crate::files::{Wanted, is_raster, members};
 use crate::gdal_io;
 use crate::grid::Grid;
 use crate::images::{Picture, colour_bands};
@@ -88,7 +88,8 @@ impl<'a> Layer<'a> {
         let raster = match open(&source.paths) {
             Ok(raster) => raster,
             Err(error) => {
-                let paths: Vec<_> = members(&source.paths)?.into_iter().map(|member| member.path).collect();
+                let paths: Vec<_> =
+                    members(&source.paths, Wanted::Rasters)?.into_iter().map(|member| member.path).collect();
                 return match gdal_io::open_vectors(&paths[0]) {
                     Some(_) => Ok(Self { spec, data: Data::Vectors(Vectors::open(spec, paths)?) }),
                     None if is_raster(&paths[0])
@@ -247,7 +248,7 @@ fn content(raster: &Raster, band: usize, classes: bool, census: &Census) -> Resu
 fn grid_of(raster: &Raster, first: &Grid) -> Grid {
     let shape = raster.shape;
     if let Some(coordinates_from_grid) = raster.coordinates_from_grid {
-        return Grid { shape, crs: raster.crs.clone().unwrap_or(first.crs.clone()), coordinates_from_grid };
+        return Grid::new(shape, raster.crs.clone().unwrap_or(first.crs.clone()), coordinates_from_grid);
     }
     // With a pixel to each sample, or several, it covers the samples' cells; otherwise the surface between them.
     let per_sample = shape.columns.is_multiple_of(first.shape.columns) && shape.rows.is_multiple_of(first.shape.rows);
@@ -259,7 +260,7 @@ fn grid_of(raster: &Raster, first: &Grid) -> Grid {
     let flip =
         DAffine2::from_translation(DVec2::Y * first.shape.cells().y) * DAffine2::from_scale(DVec2::new(1.0, -1.0));
     let coordinates_from_grid = first.coordinates_from_grid * if south_up { flip * stretched } else { stretched };
-    Grid { shape, crs: first.crs.clone(), coordinates_from_grid }
+    Grid::new(shape, first.crs.clone(), coordinates_from_grid)
 }
 
 impl Content {

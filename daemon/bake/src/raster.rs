@@ -11,7 +11,7 @@ use terrain::tile::{MAX_SIDE, Shape};
 
 use crate::crs::{Crs, turned_toward};
 use crate::error::{Error, Result};
-use crate::files::{Member, members};
+use crate::files::{Member, Wanted, members};
 use crate::gdal_io::{self, cause, open_raster, unreadable};
 use crate::spec::{Description, Source};
 
@@ -96,7 +96,7 @@ impl Raster {
     /// Of a folder's files, those are left out whose bands `wanted` refuses, unless that leaves none.
     pub fn open(source: &Source, paths: &[PathBuf], wanted: impl Fn(&[Band]) -> bool) -> Result<Self> {
         let (mut kept, mut others) = (Vec::new(), Vec::new());
-        for Member { path, incidental } in members(paths)? {
+        for Member { path, incidental } in members(paths, Wanted::Rasters)? {
             for name in gdal_io::raster_names(&path) {
                 let one = Self::open_one(source, &path, name)?;
                 if !incidental || wanted(&one.bands) { &mut kept } else { &mut others }.push(one);

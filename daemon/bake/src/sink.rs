@@ -1,5 +1,6 @@
 //! Where tiles go, and how they are named.
 
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::Serialize;
@@ -9,12 +10,16 @@ use terrain::tile::Digest;
 use crate::error::{Error, Result};
 
 /// Part of every digest. Raise it whenever the same input would give other tiles.
-const RECIPE: u32 = 2;
+const RECIPE: u32 = 3;
 
 pub trait Sink: Sync {
     fn has(&self, digest: Digest) -> bool;
     fn get(&self, digest: Digest) -> Result<Vec<u8>>;
     fn put(&self, digest: Digest, payload: &[u8]) -> Result<()>;
+    /// A new file's name, where there is room for so many bytes. A payload that is to be mapped is written there.
+    fn draft_map(&self, digest: Digest, bytes: u64) -> Result<PathBuf>;
+    /// Takes that file in.
+    fn put_map(&self, digest: Digest, draft: &Path) -> Result<()>;
     /// The share of the bake that is done, from 0 to 1.
     fn progress(&self, share: f32);
 }
@@ -24,9 +29,13 @@ pub fn digest_of(settings: &impl Serialize) -> Digest {
 }
 
 pub(crate) fn digest_with(settings: &impl Serialize, samples: &[f32]) -> Digest {
+    digest_of_bytes(settings, bytemuck::cast_slice(samples))
+}
+
+pub(crate) fn digest_of_bytes(settings: &impl Serialize, bytes: &[u8]) -> Digest {
     let mut hasher = blake3::Hasher::new();
-    // The samples go first, where the hash takes them in whole vectors.
-    hasher.update(bytemuck::cast_slice(samples));
+    // The bytes go first, where the hash takes them in whole vectors.
+    hasher.update(bytes);
     hasher.update(&postcard::to_stdvec(&(RECIPE, settings)).expect("plain records serialize"));
     let mut digest = [0; 16];
     hasher.finalize_xof().fill(&mut digest);

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use terrain::tree::PatchKind;
 
 use crate::error::Error;
 
@@ -12,6 +13,8 @@ pub struct Source {
     pub table: String,
     /// Files, globs and folders.
     pub paths: Vec<PathBuf>,
+    /// The same, of the surveys that are set into a dataset.
+    pub details: Vec<PathBuf>,
     pub crs: Option<String>,
     pub nodata: Option<f64>,
     /// A program still has a file open for writing, so blocks that it lacks are yet to come.
@@ -21,6 +24,10 @@ pub struct Source {
 impl Source {
     pub fn first(&self) -> &Path {
         self.paths.first().map_or(Path::new(""), PathBuf::as_path)
+    }
+
+    pub fn all_paths(&self) -> Vec<PathBuf> {
+        [&self.paths[..], &self.details].concat()
     }
 
     /// The error of a file that does not say something, which `key` supplies.
@@ -56,6 +63,25 @@ pub struct ElevationSpec {
     pub encoding: Option<Encoding>,
     pub tolerance_m: f64,
     pub voids: Voids,
+    pub meshing: Meshing,
+    /// Without one, each tile gets the cheapest.
+    pub patches: Option<PatchKind>,
+    /// The names of a LandXML file's surfaces. With none, all.
+    pub surfaces: Vec<String>,
+    /// Of a lidar file's points. With none, the ground.
+    pub classes: Vec<u8>,
+    /// Of a table's x, y and z, from 1.
+    pub columns: Option<[usize; 3]>,
+    /// Scattered points that are farther apart have no ground between them.
+    pub max_edge_m: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Meshing {
+    #[default]
+    Tin,
+    Nested,
+    Continuous,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

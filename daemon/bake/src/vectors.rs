@@ -163,7 +163,7 @@ struct Carrier<'a> {
 impl<'a> Carrier<'a> {
     fn new(crs: &Crs, grid: &'a Grid) -> Result<Self> {
         let mut points = lattice([DVec2::ZERO, grid.shape.cells()], 33);
-        points.iter_mut().for_each(|at| *at = grid.coordinates_from_grid.transform_point2(*at));
+        points.iter_mut().for_each(|at| *at = grid.coordinates(*at));
         Projection::new(&grid.crs, crs)?.apply(&mut points);
         let (middle, mut finite) = (points[points.len() / 2].x, points.clone());
         finite.retain(|at| at.is_finite());
@@ -197,11 +197,11 @@ impl<'a> Carrier<'a> {
         }
         let before = points.clone();
         self.projection.apply(&mut points);
-        let (grid_from_coordinates, middle) = (self.grid.coordinates_from_grid.inverse(), self.grid.middle().x);
+        let (locate, middle) = (self.grid.locator(), self.grid.middle().x);
         let turns = self.grid.crs.is_geographic() && !self.projection.is_identity();
         let place = |(at, before): (DVec2, DVec2)| {
             let x = if turns { turned_toward(at.x, if self.from_degrees { before.x } else { middle }) } else { at.x };
-            grid_from_coordinates.transform_point2(at.with_x(x))
+            locate(at.with_x(x))
         };
         points.into_iter().zip(before).map(place).filter(|at| at.is_finite()).collect()
     }

@@ -132,7 +132,8 @@ impl<'a> Warp<'a> {
             if straight && window.is_none_or(|window| window.area() <= MOST_PIXELS) {
                 pieces.extend(window.map(|window| {
                     let origin = window.corner.as_dvec2();
-                    let edges = [-0.5 - origin, whole.size.as_dvec2() - 0.5 - origin];
+                    let endless = DVec2::from(self.layer.spans_the_earth().map(|spans| if spans { 1e9 } else { 0.0 }));
+                    let edges = [-0.5 - origin - endless, whole.size.as_dvec2() - 0.5 - origin + endless];
                     Piece { corner, size, window, places: places.map(|place| place - origin), edges }
                 }));
             } else if size != USizeVec2::ONE && points.iter().any(|at| at.is_finite()) {

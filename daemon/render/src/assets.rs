@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use terrain::codec::{height_codec, image_codec, tin_codec};
+use parking_lot::Mutex;
+use terrain::codec::{height_codec, image_codec};
 use terrain::grids::{Grids, Lost};
+use terrain::nested::Sent;
 use terrain::overlap::{Overlaps, Post};
 use terrain::patch::Patch;
 use terrain::relief::{self, Relief};
@@ -26,14 +28,14 @@ const VOID: f32 = 1e38;
 /// Names an asset by its content, so that stages share what they have in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum AssetId {
-    /// From a TIN, or below level 0 from a grid.
+    /// `source` names all that it is made of.
     Patch {
-        source: Digest,
+        source: u64,
         place: u64,
         key: TileKey,
     },
     Relief {
-        grid: Digest,
+        source: u64,
         place: u64,
         key: TileKey,
     },
@@ -57,11 +59,19 @@ pub enum AssetId {
     },
 }
 
+/// A patch's vertices, and then its strips if it has them, or on a GPU its triangles.
+#[derive(Clone)]
+pub struct PatchBuffer {
+    pub bytes: Subbuffer<[u8]>,
+    /// Of a nested patch, whose levels are sent when they are first drawn.
+    pub sent: Option<Arc<Mutex<Sent>>>,
+}
+
 pub enum Asset {
-    /// The buffer holds the vertices, and on a GPU then the triangles. A void patch has none.
+    /// A void patch has no buffer.
     Patch {
         patch: Arc<Patch>,
-        buffer: Option<Subbuffer<[u8]>>,
+        buffer: Option<PatchBuffer>,
     },
     /// `range_m` is what its heights are fractions of.
     Texture {
@@ -109,21 +119,32 @@ impl Staged {
             return Ok(Self::plain(Asset::Patch { patch: patch.into(), buffer: None }));
         }
         // A software driver gains nothing by indices of its own, and gets those that it draws with each frame.
-        let bytes = if gpu.is_software() { bytemuck::cast_slice(&patch.vertices).to_vec() } else { patch.as_bytes() };
+        let bytes = match &patch.nest {
+            Some(_) => Vec::new(),
+            None if gpu.is_software() => bytemuck::cast_slice(&patch.vertices).to_vec(),
+            None => patch.as_bytes(),
+        };
+        let length = patch.nest.as_ref().map_or(bytes.len(), |_| patch.vertex_bytes() + size_of_val(&patch.strips[..]));
         let usage = BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER | BufferUsage::TRANSFER_DST;
-        let buffer = Some(gpu.buffer(bytes.len(), usage, MemoryTypeFilter::PREFER_DEVICE)?);
-        let staging = Some(gpu.host_buffer(&bytes, BufferUsage::TRANSFER_SRC)?);
+        let sent = patch.nest.as_ref().map(|_| Arc::default());
+        let buffer = Some(PatchBuffer { bytes: gpu.buffer(length, usage, MemoryTypeFilter::PREFER_DEVICE)?, sent });
+        let staging = (!bytes.is_empty()).then(|| gpu.host_buffer(&bytes, BufferUsage::TRANSFER_SRC)).transpose()?;
         Ok(Self { asset: Asset::Patch { patch: patch.into(), buffer }, staging })
+    }
+
+    /// What its upload copies.
+    pub fn bytes(&self) -> u64 {
+        self.staging.as_ref().map_or(0, Subbuffer::size)
     }
 
     /// Once it is uploaded. A little is added for the objects that stand for it.
     pub fn size(&self) -> Size {
-        let ram = match &self.asset {
-            Asset::Patch { patch, .. } => patch.bytes(),
-            Asset::Curtain(posts) => size_of_val(&**posts),
-            _ => 0,
+        let (gpu, ram) = match &self.asset {
+            Asset::Patch { patch, buffer } => (buffer.as_ref().map_or(0, |buffer| buffer.bytes.size()), patch.bytes()),
+            Asset::Curtain(posts) => (0, size_of_val(&**posts)),
+            _ => (self.bytes(), 0),
         };
-        Size { gpu: 256 + self.staging.as_ref().map_or(0, Subbuffer::size), ram: 2048 + ram as u64 }
+        Size { gpu: 256 + gpu, ram: 2048 + ram as u64 }
     }
 
     /// For what `texture` made.
@@ -136,7 +157,7 @@ impl Staged {
     pub fn upload(self, commands: &mut Commands) -> Result<Asset> {
         match (&self.asset, self.staging) {
             (Asset::Patch { buffer: Some(buffer), .. }, Some(staging)) => {
-                commands.copy_buffer(CopyBufferInfo::buffers(staging, buffer.clone()))?;
+                commands.copy_buffer(CopyBufferInfo::buffers(staging, buffer.bytes.clone()))?;
             }
             (Asset::Texture { texture, .. }, Some(staging)) => {
                 commands
@@ -152,21 +173,9 @@ impl Staged {
 pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Overlaps, id: AssetId) -> Result<Staged> {
     let (dataset, square) = (&stage.datasets[index], [image_codec::SIDE; 2]);
     match id {
-        AssetId::Patch { source, key, .. } => Staged::patch(
-            gpu,
-            match dataset.tree.nodes.get(&key) {
-                Some(node) => Patch::from_tin(
-                    &dataset.placement,
-                    key,
-                    &grids.decode(source, tin_codec::decode)?,
-                    node.basis,
-                    node.range_m,
-                ),
-                None => Patch::cut(&dataset.placement, &dataset.tree, key, &*grids.get(source)?),
-            },
-        ),
-        AssetId::Relief { grid, key, .. } => {
-            let Relief { texels, range_m } = Relief::new(&dataset.placement, key, &*grids.get(grid)?);
+        AssetId::Patch { key, .. } => Staged::patch(gpu, Patch::load(grids, &dataset.placement, &dataset.tree, key)?),
+        AssetId::Relief { key, .. } => {
+            let Relief { texels, range_m } = Relief::load(grids, &dataset.placement, &dataset.tree, key)?;
             Ok(Staged::texture(gpu, Format::R16G16B16A16_UNORM, [relief::SIDE; 2], bytemuck::cast_slice(&texels))?
                 .with(true, range_m))
         }

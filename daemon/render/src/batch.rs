@@ -8,13 +8,14 @@ use glam::{DMat3, Vec3};
 use parking_lot::Mutex;
 use terrain::codec::image_codec::{GUTTER, SIDE};
 use terrain::impostor::Cell;
+use terrain::nested::Morph;
 use terrain::occlusion::bits;
 use terrain::patch::{Cluster, Patch};
 use terrain::seams::{Drawn, Seams};
 use terrain::tile::BLOCK;
 use terrain::view::{NEAR_M, View};
-use vulkano::buffer::Subbuffer;
 
+use crate::assets::PatchBuffer;
 use crate::look::{DebugView, hue};
 use crate::pipelines::Instance;
 use crate::plan::{Piece, Plan};
@@ -47,11 +48,15 @@ impl Figures {
 /// One patch with its seams. Its number among the calls is that of its instance.
 pub struct Call {
     pub patch: Arc<Patch>,
+    pub mesh: usize,
+    pub morph: Option<Morph>,
     /// As in `Piece`.
-    pub buffer: Option<Subbuffer<[u8]>>,
+    pub buffer: Option<PatchBuffer>,
     /// Where the patch's own indices begin in that buffer. Without it, the runs are of the batch's indices.
     pub indices_at: Option<u64>,
     pub runs: Vec<Range<u32>>,
+    /// Its one run is of strips.
+    pub is_strip: bool,
     pub seam: Range<u32>,
     pub surfaces: [usize; 2],
     /// Some of it is cut away, by another dataset or by the Earth's curve.
@@ -67,6 +72,8 @@ pub struct Batch {
     pub indices: Vec<[u16; 3]>,
     pub seams: Seams,
     pub figures: Figures,
+    /// Of its triangles.
+    pub by_dataset: Vec<u64>,
     /// The triangles that an impostor would take the place of.
     pub by_cell: HashMap<Cell, u64>,
 }
@@ -102,22 +109,28 @@ impl Plan {
 
 impl Batch {
     fn new(plan: &Plan, view: &View) -> Self {
-        let mut batch = Self::default();
+        let mut batch = Self { by_dataset: vec![0; plan.pieces.len()], ..Self::default() };
         let Some((whole, all)) = plan.sifted(view) else { return batch };
         let (curve, mut surfaces) = (plan.curve(view), HashSet::default());
-        for (pieces, sifted) in plan.pieces.iter().zip(all).rev() {
+        for (dataset, (pieces, sifted)) in plan.pieces.iter().zip(all).enumerate().rev() {
             for (i, piece) in sifted.seen.iter().map(|&number| &pieces[number]).enumerate() {
                 let footprint = &piece.draw.footprint;
                 let Some(magnification) = view.magnification(&footprint.bounds) else { continue };
-                let (drawn, error_px) =
-                    (drawn(piece, plan, whole), footprint.error_px(piece.draw.accuracy, magnification));
+                let (drawn, error_px) = (drawn(piece, plan, whole), piece.draw.error_px(magnification));
                 let seam = batch.add_strips(plan, view, piece, &drawn, &sifted.seams, i);
-                let (shown, vertex_bytes) = (sifted.shown[i].as_deref(), size_of_val(&piece.patch.vertices[..]) as u64);
-                let has_indices = piece.buffer.as_ref().is_none_or(|buffer| buffer.size() > vertex_bytes);
+                let (shown, vertex_bytes, mesh) =
+                    (sifted.shown[i].as_deref(), piece.patch.vertex_bytes() as u64, drawn.mesh());
+                let has_indices = piece.buffer.as_ref().is_none_or(|buffer| buffer.bytes.size() > vertex_bytes);
                 let indices_at = (has_indices && shown.is_none()).then_some(vertex_bytes);
-                let runs = batch.add_triangles(plan, view, piece, &drawn, (shown, indices_at.is_none()));
+                let is_strip = indices_at.is_some() && !mesh.strip.is_empty();
+                let runs = match is_strip {
+                    true => [mesh.strip.start as u32..mesh.strip.end as u32; 1].into(),
+                    false => batch.add_triangles(plan, view, piece, &drawn, (shown, indices_at.is_none())),
+                };
                 let is_hidden = shown.is_some_and(|shown| shown.iter().all(|&mask| mask == 0));
-                let indices: u64 = runs.iter().chain([&seam]).map(|run| run.len() as u64).sum();
+                let own = if is_strip { 3 * mesh.triangles.len() } else { runs.iter().map(Range::len).sum() };
+                let indices = (own + seam.len()) as u64;
+                batch.by_dataset[dataset] += indices / 3;
                 batch.figures.add(Figures {
                     triangles: indices / 3,
                     tiles: u64::from(!is_hidden),
@@ -139,9 +152,12 @@ impl Batch {
                 });
                 batch.calls.push(Call {
                     patch: piece.patch.clone(),
+                    mesh: piece.draw.mesh,
+                    morph: piece.draw.morph,
                     buffer: piece.buffer.clone(),
                     indices_at,
                     runs,
+                    is_strip,
                     seam,
                     surfaces: piece.surfaces,
                     masked: piece.masked || curve.is_some_and(|curve| curve.touches(&footprint.bounds)),
@@ -191,7 +207,10 @@ impl Batch {
         drawn: &Drawn,
         (shown, copied): (Option<&[u32]>, bool),
     ) -> Vec<Range<u32>> {
-        let (frustum, stretch, mesh) = (view.frustum(), plan.look.stretch(), drawn.mesh());
+        // The clusters' boxes are of the mesh as it is before it morphs.
+        let moved_m = drawn.morph.map_or(0.0, |_| 2.0 * piece.draw.footprint.error_m(piece.draw.accuracy) as f32);
+        let frustum = view.frustum().map(|side| side.with_w(side.w + moved_m * side.truncate().length()));
+        let (stretch, mesh) = (plan.look.stretch(), drawn.mesh());
         let far_m = piece.draw.footprint.bounds.farthest(view.eye);
         let coverage = plan.coverage().filter(|coverage| far_m > coverage.rings.nearest_m());
         let mut runs: Vec<Range<u32>> = Vec::new();

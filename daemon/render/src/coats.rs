@@ -76,7 +76,7 @@ fn presence(coat: &Coat, texel_m: f64) -> f32 {
 pub fn recipe(inventory: &Inventory, key: TileKey, left_out: Option<&str>) -> Option<Recipe> {
     let (look, dataset) = (inventory.look, inventory.dataset);
     let relief = inventory.relief_id(key)?;
-    let on_relief = place(key, GUTTER as f64, key.ancestor(0), 1.0);
+    let on_relief = place(key, GUTTER as f64, dataset.tree.relief_for(key), 1.0);
     let pass =
         |entry, id, place: Vec3, (opacity, blend): (f32, Blend), terms: [Vec4; 3], knots: Option<&Arc<Knots>>| {
             let (texture, _, [low, high]) = inventory.texture(id)?;
@@ -131,12 +131,15 @@ pub fn recipe(inventory: &Inventory, key: TileKey, left_out: Option<&str>) -> Op
     if look.hillshade {
         horizon = horizon_passes(inventory, key.ancestor(0))?;
         let [direct, diffuse] = light(look.sun);
-        let terms = [look.sun.direction().extend(look.exaggeration).as_vec4(), direct.extend(0.0), diffuse.extend(0.0)];
+        // The horizon is always that of a tile of level 0 or above.
+        let (sun, on_horizon) =
+            (look.sun.direction().extend(look.exaggeration), place(key, GUTTER as f64, key.ancestor(0), 1.0));
+        let terms = [sun.as_vec4(), direct.extend(on_horizon.x), diffuse.extend(on_horizon.y)];
         passes.push(pass(
             if horizon.is_empty() { "shade" } else { "shade_with_shadows" },
             relief,
             on_relief,
-            whole,
+            (on_horizon.z, Blend::Normal),
             terms,
             None,
         )?);

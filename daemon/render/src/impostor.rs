@@ -9,7 +9,6 @@ use terrain::occlusion::Horizon;
 use terrain::select::Thresholds;
 use terrain::view::{Magnification, View};
 
-use crate::assets::{Asset, AssetId};
 use crate::batch::Figures;
 use crate::error::Result;
 use crate::gpu::{Commands, Gpu, Texture};
@@ -17,7 +16,7 @@ use crate::inventory::Scenery;
 use crate::look::{DebugView, Look, hue};
 use crate::pipelines::{self, Canvas, Pipelines, Program, Push};
 use crate::plan::Plan;
-use crate::residency::Residency;
+use crate::supply::Supply;
 use crate::target::Target;
 use crate::trim;
 
@@ -39,7 +38,7 @@ pub struct Impostor {
 pub struct Sitting<'a> {
     pub scenery: &'a Arc<Scenery>,
     pub look: &'a Arc<Look>,
-    pub assets: &'a Residency<AssetId, Asset>,
+    pub supply: &'a Supply,
     pub gpu: &'a Gpu,
     pub pipelines: &'a mut Pipelines,
 }
@@ -52,8 +51,8 @@ impl Sitting<'_> {
         Plan::new(
             self.scenery,
             &Look { thresholds, ..Look::clone(self.look) }.into(),
-            &[portrait.view],
-            self.assets,
+            (&[portrait.view], Default::default()),
+            self.supply,
             None,
         )
     }

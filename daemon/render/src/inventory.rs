@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use terrain::continuous::Cut;
 use terrain::footprint::Bounds;
 use terrain::impostor::Coverage;
 use terrain::overlap::{Cover, Overlaps};
@@ -11,7 +12,7 @@ use terrain::patch::Patch;
 use terrain::select::Resident;
 use terrain::stage::{Cloth, Dataset, Stage};
 use terrain::tile::{DEEPEST_LEVEL, TileKey};
-use terrain::tree::LayerTree;
+use terrain::tree::{LayerTree, Method};
 
 use crate::assets::{Asset, AssetId};
 use crate::gpu::Texture;
@@ -34,8 +35,11 @@ pub struct Scenery {
 
 impl Scenery {
     pub fn new(stage: Stage) -> Arc<Self> {
-        let identity =
-            |index: usize| (stage.datasets[index].place_id, stage.datasets[index].tree.root().map(|root| root.grid));
+        let identity = |index: usize| {
+            let Dataset { tree, place_id, .. } = &stage.datasets[index];
+            let facets = if let Method::Tin { facets, .. } = &tree.method { hash_of(facets) } else { 0 };
+            (*place_id, tree.root().map(|root| root.grid), facets)
+        };
         let overlaps = (0..stage.datasets.len()).map(|own| {
             let overlaps = Overlaps::new(&stage, own);
             let others: Vec<_> = overlaps.others().map(|other| (other < own, identity(other))).collect();
@@ -50,6 +54,8 @@ pub(crate) struct Inventory<'a> {
     pub dataset: &'a Dataset,
     pub look: &'a Look,
     pub assets: &'a Residency<AssetId, Asset>,
+    /// Of a continuous dataset.
+    pub cut: Option<&'a Cut>,
     overlaps: &'a (Overlaps, u64),
     coverage: Option<&'a Coverage>,
     covers: RefCell<HashMap<TileKey, Cover>>,
@@ -70,6 +76,7 @@ impl<'a> Inventory<'a> {
             dataset: &stage.datasets[index],
             look,
             assets,
+            cut: None,
             overlaps,
             coverage,
             covers: RefCell::default(),
@@ -81,13 +88,19 @@ impl<'a> Inventory<'a> {
         *self.covers.borrow_mut().entry(key).or_insert_with(|| self.overlaps.0.cover(self.stage, key))
     }
 
+    /// Of a tile's grid, and of its facets if it has them.
+    fn heights_name(&self, key: TileKey) -> Option<u64> {
+        Some(hash_of(&(self.dataset.tree.nodes.get(&key.ancestor(0))?.grid, self.dataset.tree.facets_in(key))))
+    }
+
     pub fn patch_id(&self, key: TileKey) -> Option<AssetId> {
-        let node = self.dataset.tree.nodes.get(&key.ancestor(0))?;
-        Some(AssetId::Patch {
-            source: if key.level < 0 { node.grid } else { node.tin },
-            place: self.dataset.place_id,
-            key,
-        })
+        let source = match &self.dataset.tree.method {
+            Method::Tin { .. } => self.heights_name(key)?,
+            // Its vertices are in the lattices of all its ancestors.
+            Method::Nested { lattices } => hash_of(&lattices.last_key_value()),
+            Method::Continuous { .. } => return None,
+        };
+        Some(AssetId::Patch { source, place: self.dataset.place_id, key })
     }
 
     pub fn curtain_id(&self, key: TileKey) -> Option<AssetId> {
@@ -95,8 +108,8 @@ impl<'a> Inventory<'a> {
     }
 
     pub fn relief_id(&self, key: TileKey) -> Option<AssetId> {
-        let key = key.ancestor(0);
-        Some(AssetId::Relief { grid: self.dataset.tree.nodes.get(&key)?.grid, place: self.dataset.place_id, key })
+        let key = self.dataset.tree.relief_for(key);
+        Some(AssetId::Relief { source: self.heights_name(key)?, place: self.dataset.place_id, key })
     }
 
     pub fn mask_id(&self, key: TileKey) -> Option<AssetId> {
@@ -173,6 +186,10 @@ impl Resident for Inventory<'_> {
         }
     }
 
+    fn cut(&self) -> Option<&Cut> {
+        self.cut
+    }
+
     fn has_surface(&self, key: TileKey) -> bool {
         let all_there = || self.surface_ids(key).iter().all(|id| self.assets.get(id).is_some());
         *self.surfaces.borrow_mut().entry(key).or_insert_with(all_there)
@@ -191,7 +208,10 @@ impl Resident for Inventory<'_> {
             let changes = coat.pixel_m.iter().any(|&limit| limit > 0.0 && limit.is_finite() && texel_m > limit / 4.0);
             key.level > finest || changes && finest != i8::MAX
         };
+        let shows_slopes = self.look.hillshade
+            || self.look.coats.iter().any(|coat| !matches!(coat.paint, Paint::Own | Paint::Values(_)));
         key.level > if self.look.hillshade { SHADING_LEVEL } else { 0 }
+            || shows_slopes && self.dataset.tree.has_crisper_relief(key)
             || self.look.coats.iter().any(adds)
             || self.cover(key) == Cover::Partial
     }

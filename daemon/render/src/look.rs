@@ -1,6 +1,7 @@
 //! How a stage is shown. Any of it can change from one frame to the next, with nothing to load.
 
 use std::hash::{BuildHasher, Hash, Hasher};
+use std::mem::discriminant;
 use std::sync::Arc;
 
 use foldhash::quality::FixedState;
@@ -44,6 +45,16 @@ pub enum Culling {
 }
 
 impl Look {
+    /// Whether the other's textures go just as deep, in every tile.
+    pub(crate) fn needs_textures_of(&self, other: &Self) -> bool {
+        let alike = |(a, b): (&Coat, &Coat)| {
+            a.layer == b.layer && a.pixel_m == b.pixel_m && discriminant(&a.paint) == discriminant(&b.paint)
+        };
+        self.hillshade == other.hillshade
+            && self.coats.len() == other.coats.len()
+            && self.coats.iter().zip(&other.coats).all(alike)
+    }
+
     /// The exaggeration less one, which is what a vertex's lift is multiplied by.
     pub(crate) fn stretch(&self) -> f32 {
         (self.exaggeration - 1.0) as f32

@@ -1,11 +1,12 @@
 //! Records the terrain of one view: patches front to back, then their seams, hems and curtains.
 
+use bytemuck::Zeroable;
 use vulkano::buffer::{BufferUsage, IndexBuffer, Subbuffer};
 
 use crate::batch::{Batch, Call};
 use crate::error::Result;
 use crate::gpu::{Commands, Gpu, Texture};
-use crate::pipelines::{Canvas, Pipelines, Program, Push};
+use crate::pipelines::{Canvas, Pipelines, Program, Push, Vertices};
 
 /// A batch with its buffers.
 pub struct Calls<'a> {
@@ -13,6 +14,8 @@ pub struct Calls<'a> {
     /// For each call, its patch's.
     patches: Vec<Subbuffer<[u8]>>,
     instances: Subbuffer<[u8]>,
+    /// One for each instance, if any call has one.
+    morphs: Option<Subbuffer<[u8]>>,
     indices: Option<Subbuffer<[u8]>>,
     /// Vertices and indices.
     seams: Option<[Subbuffer<[u8]>; 2]>,
@@ -32,13 +35,17 @@ impl<'a> Calls<'a> {
         let of_patch = |call: &Call| {
             let made =
                 || gpu.host_buffer(&call.patch.as_bytes(), BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER);
-            call.buffer.clone().map_or_else(made, Ok)
+            call.buffer.as_ref().map_or_else(made, |buffer| Ok(buffer.bytes.clone()))
         };
         let patches = batch.calls.iter().map(of_patch).collect::<Result<_>>()?;
+        let has_morphs = batch.calls.iter().any(|call| call.morph.is_some());
+        let morphs = batch.calls.iter().filter(|_| has_morphs).map(|call| call.morph.unwrap_or_else(Zeroable::zeroed));
+        let morphs = buffer(bytemuck::cast_slice(&morphs.collect::<Vec<_>>()))?;
         Ok(buffer(bytemuck::cast_slice(&batch.instances))?.map(|instances| Self {
             batch,
             patches,
             instances,
+            morphs,
             indices,
             seams,
         }))
@@ -54,7 +61,8 @@ impl<'a> Calls<'a> {
         surface: impl Fn([usize; 2]) -> &'a Texture,
     ) -> Result<()> {
         let (mut bound, mut has_own_indices) = (None, false);
-        commands.bind_vertex_buffers(1, self.instances.clone())?;
+        commands
+            .bind_vertex_buffers(1, [&self.instances].into_iter().chain(&self.morphs).cloned().collect::<Vec<_>>())?;
         for seams in [None].into_iter().chain(self.seams.as_ref().map(Some).filter(|_| fragment != "wire")) {
             if let Some([vertices, indices]) = seams {
                 commands
@@ -67,8 +75,13 @@ impl<'a> Calls<'a> {
                     continue;
                 }
                 let fragment = if call.masked && fragment != "wire" { "masked" } else { fragment };
-                let program =
-                    Program::Terrain { fragment, seam: seams.is_some(), sealed: call.sealed && seams.is_none() };
+                let program = match seams {
+                    Some(_) => Program::Terrain { fragment, vertices: Vertices::Seam, strips: false, sealed: false },
+                    None => {
+                        let vertices = call.morph.map_or(Vertices::Plain, |_| Vertices::Packed);
+                        Program::Terrain { fragment, vertices, strips: call.is_strip, sealed: call.sealed }
+                    }
+                };
                 if bound.replace(program) != Some(program) {
                     pipelines.bind(commands, program, canvas, push)?;
                 }

@@ -1,13 +1,10 @@
 //! Render passes and pipelines, each made when it is first needed. All pipelines share one layout.
 
-use std::mem::offset_of;
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
 use glam::{Vec3, Vec4};
-use terrain::patch::Vertex;
-use terrain::seams::SeamVertex;
 use vulkano::descriptor_set::DescriptorSet;
 use vulkano::format::Format;
 use vulkano::image::{ImageLayout, SampleCount};
@@ -16,11 +13,9 @@ use vulkano::pipeline::graphics::color_blend::{
     AttachmentBlend, BlendFactor, BlendOp, ColorBlendAttachmentState, ColorBlendState,
 };
 use vulkano::pipeline::graphics::depth_stencil::{CompareOp, DepthState, DepthStencilState};
+use vulkano::pipeline::graphics::input_assembly::{InputAssemblyState, PrimitiveTopology};
 use vulkano::pipeline::graphics::multisample::MultisampleState;
 use vulkano::pipeline::graphics::rasterization::{CullMode, DepthBiasState, PolygonMode, RasterizationState};
-use vulkano::pipeline::graphics::vertex_input::{
-    VertexInputAttributeDescription, VertexInputBindingDescription, VertexInputRate, VertexInputState,
-};
 use vulkano::pipeline::graphics::viewport::{Scissor, Viewport};
 use vulkano::pipeline::layout::{PipelineLayoutCreateInfo, PushConstantRange};
 use vulkano::pipeline::{
@@ -34,6 +29,7 @@ use vulkano::shader::{ShaderModule, ShaderModuleCreateInfo, ShaderStages};
 
 use crate::error::{Error, Result};
 use crate::gpu::{COLOUR, Commands, Gpu};
+use crate::vertex_input::vertex_input;
 
 pub const DEPTH: Format = Format::D32_SFLOAT;
 pub const HORIZON: Format = Format::R16_SFLOAT;
@@ -73,13 +69,23 @@ pub enum Canvas {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Vertices {
+    Plain,
+    /// They carry their own offsets.
+    Seam,
+    /// They are morphed.
+    Packed,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Program {
     Composite(&'static str),
     Horizon,
-    /// A seam's vertices carry their own offsets. What is sealed is drawn without its underside.
+    /// What is sealed is drawn without its underside.
     Terrain {
         fragment: &'static str,
-        seam: bool,
+        vertices: Vertices,
+        strips: bool,
         sealed: bool,
     },
     Impostor(&'static str),
@@ -186,10 +192,11 @@ impl Pipelines {
         let (words, vertex, fragment) = match program {
             Program::Composite(entry) => (terrain_shaders::COMPOSITE, "cover", entry),
             Program::Horizon => (terrain_shaders::HORIZON, "cover", "trace"),
-            Program::Terrain { fragment: entry @ ("plain" | "wire"), .. } => {
-                (terrain_shaders::TERRAIN, "plain_vertex", entry)
+            Program::Terrain { fragment, vertices, .. } => {
+                let entries = [["full_vertex", "full_morph"], ["plain_vertex", "plain_morph"]];
+                let own = entries[usize::from(matches!(fragment, "plain" | "wire"))];
+                (terrain_shaders::TERRAIN, own[usize::from(vertices == Vertices::Packed)], fragment)
             }
-            Program::Terrain { fragment, .. } => (terrain_shaders::TERRAIN, "full_vertex", fragment),
             Program::Impostor(entry) => (terrain_shaders::IMPOSTOR, "quad", entry),
             Program::Sky(entry) => (terrain_shaders::SKY, "cover", entry),
             Program::Overlay("mark") => (terrain_shaders::OVERLAY, "mark_vertex", "mark"),
@@ -236,7 +243,14 @@ impl Pipelines {
         let info = GraphicsPipelineCreateInfo {
             stages: [stage(vertex)?, stage(fragment)?].into_iter().collect(),
             vertex_input_state: Some(vertex_input(program)),
-            input_assembly_state: Some(Default::default()),
+            input_assembly_state: Some(match program {
+                Program::Terrain { strips: true, .. } => InputAssemblyState {
+                    topology: PrimitiveTopology::TriangleStrip,
+                    primitive_restart_enable: true,
+                    ..Default::default()
+                },
+                _ => Default::default(),
+            }),
             viewport_state: Some(Default::default()),
             rasterization_state: Some(RasterizationState {
                 cull_mode: if matches!(program, Program::Terrain { sealed: true, .. }) {
@@ -268,44 +282,6 @@ impl Pipelines {
         };
         Ok(GraphicsPipeline::new(self.gpu.device.clone(), None, info)?)
     }
-}
-
-fn vertex_input(program: Program) -> VertexInputState {
-    let (two, three, four) = (Format::R32G32_SFLOAT, Format::R32G32B32_SFLOAT, Format::R32G32B32A32_SFLOAT);
-    // The strides by vertex and by instance, and each attribute's binding, format and offset.
-    let (strides, attributes) = match program {
-        Program::Terrain { seam, .. } => (
-            vec![if seam { size_of::<SeamVertex>() } else { size_of::<Vertex>() }, size_of::<Instance>()],
-            vec![
-                (0, three, offset_of!(Vertex, position)),
-                (0, three, offset_of!(Vertex, lift)),
-                (0, two, offset_of!(Vertex, uv)),
-                if seam {
-                    (0, three, offset_of!(SeamVertex, offset))
-                } else {
-                    (1, three, offset_of!(Instance, offset))
-                },
-                (1, three, offset_of!(Instance, window)),
-                (1, four, offset_of!(Instance, tint)),
-            ],
-        ),
-        Program::Overlay("mark") => (vec![24], vec![(0, two, 0), (0, four, 8)]),
-        Program::Projector(_) => (vec![20], vec![(0, two, 0), (0, three, 8)]),
-        _ => Default::default(),
-    };
-    let rates = strides.into_iter().zip([VertexInputRate::Vertex, VertexInputRate::Instance { divisor: 1 }]);
-    let bindings = rates.map(|(stride, input_rate)| VertexInputBindingDescription {
-        stride: stride as u32,
-        input_rate,
-        ..Default::default()
-    });
-    let attribute = |(binding, format, offset): (u32, Format, usize)| VertexInputAttributeDescription {
-        binding,
-        format,
-        offset: offset as u32,
-        ..Default::default()
-    };
-    VertexInputState::new().bindings((0..).zip(bindings)).attributes((0..).zip(attributes.into_iter().map(attribute)))
 }
 
 /// Draws only within a rectangle of pixels, onto which clip space is mapped.

@@ -4,27 +4,28 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use terrain::continuous::{Aim, Lead};
 use terrain::footprint::Bounds;
 use terrain::impostor::Coverage;
 use terrain::overlap::{Cover, Post};
 use terrain::patch::Patch;
-use terrain::select::{Draw, Part, Query, Selection, select};
+use terrain::select::{Draw, Origin, Part, Query, Selection, select};
+use terrain::tree::Method;
 use terrain::view::View;
-use vulkano::buffer::Subbuffer;
 
-use crate::assets::{Asset, AssetId};
+use crate::assets::{Asset, AssetId, PatchBuffer};
 use crate::batch::Batches;
 use crate::coats::{Recipe, recipe};
 use crate::impostors::Backdrop;
 use crate::inventory::{Inventory, Scenery};
 use crate::look::{Culling, Look, hash_of, hasher};
-use crate::residency::{Rank, Residency};
+use crate::refinery::{Refined, Refining, Request};
+use crate::residency::Rank;
+use crate::supply::Supply;
 use crate::surfaces::Slot;
 
 /// A tile on a camera's way is loaded unless it is hidden by this much, since the camera is not quite where foreseen.
 const AHEAD_SLACK_PX: f64 = 1.5;
-
-type Assets = Residency<AssetId, Asset>;
 
 pub struct Plan {
     pub scenery: Arc<Scenery>,
@@ -38,6 +39,7 @@ pub struct Plan {
     pub wants: Wants,
     /// For each dataset, front to back.
     pub(crate) pieces: Vec<Vec<Piece>>,
+    pub meshes: Vec<MeshFigures>,
     /// Each with its recipe's hash.
     pub(crate) surfaces: Vec<(Slot, Recipe, u64)>,
     pub(crate) occluded: Vec<Bounds>,
@@ -45,11 +47,24 @@ pub struct Plan {
     pub(crate) batches: Batches,
 }
 
+/// Of a continuous dataset's mesh in a plan.
+#[derive(Clone, Copy, Debug)]
+pub struct MeshFigures {
+    pub dataset: usize,
+    pub triangles: u64,
+    /// What it was allowed, and whether that kept it from the threshold.
+    pub most_triangles: u64,
+    pub is_capped: bool,
+    pub threshold_px: f64,
+    /// It was made for the plan's very views, or for ones on the way to them.
+    pub is_current: bool,
+}
+
 pub(crate) struct Piece {
     pub draw: Draw,
     pub patch: Arc<Patch>,
-    /// As in `Asset::Patch`. A stop-gap has none.
-    pub buffer: Option<Subbuffer<[u8]>>,
+    /// A stop-gap has none.
+    pub buffer: Option<PatchBuffer>,
     pub curtain: Option<Arc<[[Post; 2]]>>,
     /// Among the plan's, for each side of a swipe line.
     pub surfaces: [usize; 2],
@@ -60,6 +75,7 @@ pub(crate) struct Piece {
 pub struct Wants {
     pub(crate) scenery: Arc<Scenery>,
     pub(crate) list: Vec<Want>,
+    pub(crate) meshes: Vec<Request>,
 }
 
 #[derive(Clone, Copy)]
@@ -70,12 +86,16 @@ pub(crate) struct Want {
 }
 
 impl Wants {
+    fn new(scenery: &Arc<Scenery>) -> Self {
+        Self { scenery: scenery.clone(), list: Vec::new(), meshes: Vec::new() }
+    }
+
     /// For views that a camera is coming to.
-    pub(crate) fn foresee(scenery: &Arc<Scenery>, look: &Look, views: &[View], assets: &Assets) -> Self {
-        let mut wants = Self { scenery: scenery.clone(), list: Vec::new() };
+    pub(crate) fn foresee(scenery: &Arc<Scenery>, look: &Look, views: &[View], supply: &Supply) -> Self {
+        let mut wants = Self::new(scenery);
         for index in 0..scenery.stage.datasets.len() {
-            let inventory = Inventory::new(scenery, index, look, assets, None);
-            wants.note(&inventory, index, &selection(&inventory, views, AHEAD_SLACK_PX));
+            let inventory = Inventory::new(scenery, index, look, &supply.assets, None);
+            wants.note(&inventory, index, &select(query(&inventory, views, AHEAD_SLACK_PX), &inventory));
         }
         wants.ahead()
     }
@@ -87,7 +107,7 @@ impl Wants {
     /// What is needed, as something that can wait.
     pub(crate) fn ahead(&self) -> Self {
         let needed = self.list.iter().filter(|want| want.rank == Rank::Needed);
-        Self { scenery: self.scenery.clone(), list: needed.map(|&want| Want { rank: Rank::Ahead, ..want }).collect() }
+        Self { list: needed.map(|&want| Want { rank: Rank::Ahead, ..want }).collect(), ..Self::new(&self.scenery) }
     }
 
     pub(crate) fn needed(&self) -> impl Iterator<Item = AssetId> {
@@ -108,9 +128,9 @@ impl Wants {
     }
 }
 
-fn selection(inventory: &Inventory, views: &[View], slack_px: f64) -> Selection {
+fn query<'a>(inventory: &Inventory<'a>, views: &'a [View], slack_px: f64) -> Query<'a> {
     let Inventory { dataset, look, stage, .. } = inventory;
-    let query = Query {
+    Query {
         tree: &dataset.tree,
         placement: &dataset.placement,
         exaggeration: look.exaggeration,
@@ -118,8 +138,7 @@ fn selection(inventory: &Inventory, views: &[View], slack_px: f64) -> Selection 
         views,
         occlusion: (look.culling != Culling::Off).then_some(slack_px),
         lowest_m: f64::from(stage.range_m()[0]) * look.exaggeration,
-    };
-    select(query, inventory)
+    }
 }
 
 impl Plan {
@@ -133,6 +152,11 @@ impl Plan {
         self.backdrop.as_ref().is_some_and(|backdrop| backdrop.coverage.shells.iter().any(|&shells| shells > 0))
     }
 
+    /// Whether it has something that only a camera on the move gets.
+    pub fn is_for_motion(&self) -> bool {
+        self.has_impostors() || self.wants.meshes.iter().any(|request| request.aim.lead != Lead::default())
+    }
+
     pub(crate) fn coverage(&self) -> Option<&Coverage> {
         self.backdrop.as_ref().map(|backdrop| &backdrop.coverage)
     }
@@ -140,8 +164,8 @@ impl Plan {
     pub(crate) fn new(
         scenery: &Arc<Scenery>,
         look: &Arc<Look>,
-        views: &[View],
-        assets: &Assets,
+        (views, refining): (&[View], Refining),
+        supply: &Supply,
         backdrop: Option<Backdrop>,
     ) -> Self {
         let mut plan = Self {
@@ -150,8 +174,9 @@ impl Plan {
             covered: true,
             complete: true,
             fingerprint: 0,
-            wants: Wants { scenery: scenery.clone(), list: Vec::new() },
+            wants: Wants::new(scenery),
             pieces: Vec::new(),
+            meshes: Vec::new(),
             surfaces: Vec::new(),
             occluded: Vec::new(),
             backdrop: None,
@@ -159,12 +184,21 @@ impl Plan {
         };
         let (mut hasher, coverage) = (hasher(), backdrop.as_ref().map(|backdrop| &backdrop.coverage));
         for index in 0..scenery.stage.datasets.len() {
-            let inventory = Inventory::new(scenery, index, look, assets, coverage);
-            let selection = selection(&inventory, views, 0.0);
+            let mut inventory = Inventory::new(scenery, index, look, &supply.assets, coverage);
+            let query = query(&inventory, views, 0.0);
+            let refined = plan.refined(index, &query, refining, supply);
+            inventory.cut = refined.as_ref().map(|refined| &refined.cut);
+            let selection = select(query, &inventory);
             (plan.covered, plan.complete) = (plan.covered && selection.covered, plan.complete && selection.complete);
+            if let Some(request) = plan.wants.meshes.last().filter(|request| request.dataset == index) {
+                let allowed_px =
+                    refined.as_ref().map_or(0.0, |refined| refined.cut.threshold_px.max(look.thresholds.geometry_px));
+                let is_good = selection.draws.iter().all(|draw| draw.bound_px <= Some(allowed_px));
+                plan.complete &= refined.as_ref().is_some_and(|refined| is_good || refined.request.is_like(request));
+            }
             plan.wants.note(&inventory, index, &selection);
             plan.occluded.extend(&selection.occluded);
-            plan.add_pieces(&inventory, selection.draws, &mut hasher);
+            plan.add_pieces(&inventory, selection.draws, refined.as_deref(), &mut hasher);
         }
         for impostor in backdrop.iter().flat_map(|backdrop| &backdrop.impostors) {
             Arc::as_ptr(impostor).hash(&mut hasher);
@@ -173,7 +207,35 @@ impl Plan {
         Self { fingerprint: hasher.finish(), backdrop, ..plan }
     }
 
-    fn add_pieces(&mut self, inventory: &Inventory, draws: Vec<Draw>, hasher: &mut impl Hasher) {
+    /// For a continuous dataset, asks for its mesh and gives the best that there is so far.
+    fn refined(&mut self, dataset: usize, query: &Query, refining: Refining, supply: &Supply) -> Option<Arc<Refined>> {
+        let Method::Continuous { map, .. } = query.tree.method else { return None };
+        let most_triangles =
+            supply.refinery.most_triangles.min(refining.triangles.map_or(usize::MAX, |most| most as usize));
+        let aim = Aim { most_triangles, has_budget: refining.has_budget, ..Aim::new(query, refining.lead) };
+        let (source, scenery, look) =
+            ((map, self.scenery.stage.datasets[dataset].place_id), self.scenery.clone(), self.look.clone());
+        let request = self.wants.meshes.push_mut(Request { source, scenery, dataset, look, aim });
+        let refined = supply.refinery.best_for(request)?;
+        let (cut, aim) = (&refined.cut, &refined.request.aim);
+        self.meshes.push(MeshFigures {
+            dataset,
+            triangles: cut.triangles as u64,
+            most_triangles: aim.most_triangles as u64,
+            is_capped: cut.is_capped,
+            threshold_px: cut.threshold_px,
+            is_current: aim.most_triangles == most_triangles && (aim.lead != Lead::default() || *aim == request.aim),
+        });
+        Some(refined)
+    }
+
+    fn add_pieces(
+        &mut self,
+        inventory: &Inventory,
+        draws: Vec<Draw>,
+        refined: Option<&Refined>,
+        hasher: &mut impl Hasher,
+    ) {
         let (look, surfaces) = (inventory.look, &mut self.surfaces);
         let (name, mut numbers) = (hash_of(&inventory.dataset.name), HashMap::default());
         let mut surface = |key, side: usize| {
@@ -186,20 +248,25 @@ impl Plan {
             })
         };
         let piece = |draw: Draw| {
-            let (id, curtain) = (inventory.patch_id(draw.source())?, inventory.curtain_id(draw.key));
-            let (patch, buffer) = match (&draw.stop_gap, inventory.assets.get(&id)?) {
-                (Some((_, part)), _) => (part.clone(), None),
-                (None, Asset::Patch { patch, buffer }) => (patch.clone(), buffer.clone()),
+            let (id, curtain) = (inventory.patch_id(draw.source()), inventory.curtain_id(draw.key));
+            let (patch, buffer) = match (&draw.origin, id.and_then(|id| inventory.assets.get(&id))) {
+                (Origin::StopGap(_, part), _) => (part.clone(), None),
+                (&Origin::Cut(number), _) => {
+                    let bytes = refined?.buffers[number].clone();
+                    (refined?.cut.tiles[number].patch.clone(), Some(PatchBuffer { bytes, sent: None }))
+                }
+                (Origin::Own, Some(Asset::Patch { patch, buffer })) => (patch.clone(), buffer.clone()),
                 _ => return None,
             };
             let sides = [surface(draw.surface, 0)?, surface(draw.surface, usize::from(look.swipe.is_some()))?];
-            (id, draw.key, curtain, draw.mesh, draw.sealed, sides.map(|(_, signature)| signature)).hash(hasher);
-            let curtain = match curtain.and_then(|id| inventory.assets.get(&id)) {
+            let posts = match curtain.and_then(|id| inventory.assets.get(&id)) {
                 Some(Asset::Curtain(posts)) => Some(posts.clone()),
                 _ => None,
             };
+            let made_of = (id, refined.map(|refined| refined.serial), curtain.filter(|_| posts.is_some()));
+            (made_of, draw.key, draw.mesh, draw.sealed, sides.map(|(_, signature)| signature)).hash(hasher);
             let (surfaces, masked) = (sides.map(|(number, _)| number), inventory.cover(draw.key) != Cover::Clear);
-            Some(Piece { draw, patch, buffer, curtain, surfaces, masked })
+            Some(Piece { draw, patch, buffer, curtain: posts, surfaces, masked })
         };
         self.pieces.push(draws.into_iter().filter_map(piece).collect());
     }

@@ -3,6 +3,7 @@
 use glam::Vec4;
 use terrain::occlusion::{Curve, Horizon, Sieve};
 use terrain::seams::{Drawn, Seams};
+use terrain::tree::Method;
 use terrain::view::View;
 
 use crate::look::Culling;
@@ -20,16 +21,19 @@ pub struct Sifted {
 
 pub fn drawn<'a>(piece: &'a Piece, plan: &Plan, view: &View) -> Drawn<'a> {
     let offset = (piece.patch.origin(plan.look.exaggeration) - view.eye).as_vec3();
-    Drawn { key: piece.draw.key, patch: &piece.patch, mesh: piece.draw.mesh, offset }
+    Drawn { key: piece.draw.key, patch: &piece.patch, mesh: piece.draw.mesh, morph: piece.draw.morph.as_ref(), offset }
 }
 
 impl Sifted {
-    fn new(plan: &Plan, pieces: &[Piece], view: &View) -> Self {
+    fn new(plan: &Plan, index: usize, view: &View) -> Self {
+        let (pieces, dataset) = (&plan.pieces[index], &plan.scenery.stage.datasets[index]);
         let bounds = |number: usize| &pieces[number].draw.footprint.bounds;
         let seen: Vec<usize> =
             (0..pieces.len()).filter(|&number| view.magnification(bounds(number)).is_some()).collect();
         let patches: Vec<Drawn> = seen.iter().map(|&number| drawn(&pieces[number], plan, view)).collect();
-        let (mut seams, is_sealed) = (Seams::between(&patches), |i: usize| pieces[seen[i]].draw.sealed);
+        let joined = matches!(dataset.tree.method, Method::Continuous { .. });
+        let (mut seams, is_sealed) =
+            (Seams::between(&patches, &dataset.placement, joined), |i: usize| pieces[seen[i]].draw.sealed);
         let far_m = seen.iter().map(|&number| bounds(number).farthest(view.eye)).fold(1.0, f64::max);
         let sifts = plan.look.culling == Culling::Triangles && (0..seen.len()).any(is_sealed);
         let sieve =
@@ -60,7 +64,7 @@ impl Plan {
         let (whole, sifted) = self.batches.sifted.iter().find(|(whole, _)| whole.shares_plane_with(view))?;
         Some((
             whole,
-            sifted.get_or_init(|| self.pieces.iter().map(|pieces| Sifted::new(self, pieces, whole)).collect()),
+            sifted.get_or_init(|| (0..self.pieces.len()).map(|index| Sifted::new(self, index, whole)).collect()),
         ))
     }
 

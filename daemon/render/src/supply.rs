@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::gpu::{Commands, Gpu};
 use crate::loader::{Loader, Order};
 use crate::plan::Wants;
+use crate::refinery::Refinery;
 use crate::residency::{Rank, Residency, Size};
 
 /// Of what merely stands by, this much is ordered at a time, so that it takes little from frames that follow quickly.
@@ -36,6 +37,12 @@ impl Limits {
         (self.ram / 8).min(32 << 20)
     }
 
+    /// For one continuous mesh. There are two of it while the next is refined, and perhaps its queues.
+    fn triangles(self) -> usize {
+        const BYTES_EACH: Size = Size { gpu: 2 * 24, ram: 2 * 60 + 170 };
+        (self.gpu / 4 / BYTES_EACH.gpu).min(self.ram / 2 / BYTES_EACH.ram) as usize
+    }
+
     /// What is left for all that is resident.
     pub(crate) fn resident(self) -> Size {
         Size { gpu: self.gpu - self.waiting(), ram: self.ram - self.waiting() - self.grids() }
@@ -44,6 +51,7 @@ impl Limits {
 
 pub(crate) struct Supply {
     pub assets: Residency<AssetId, Asset>,
+    pub refinery: Refinery,
     pub limits: Limits,
     pub loaded: u64,
     /// The last request ordered something.
@@ -57,28 +65,30 @@ pub(crate) struct Supply {
 }
 
 /// What came with one call of `receive`.
-#[derive(Default)]
 pub(crate) struct Delivery {
     pub failures: Vec<Error>,
     pub bytes: u64,
-    /// Of the loader threads.
+    /// Of the loader threads and the refiner.
     pub busy: Duration,
 }
 
 impl Supply {
     pub fn new(gpu: Arc<Gpu>, grids: Arc<Grids>, limits: Limits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
-        let heights = grids.clone();
+        let (heights, refinery) = (grids.clone(), Refinery::new(gpu.clone(), grids.clone(), wake.clone()));
         let load = move |Order { id, scenery, dataset, .. }: &Order| {
             assets::load(&gpu, &heights, &scenery.stage, *dataset, &scenery.overlaps[*dataset].0, *id)
         };
         let (assets, failed, largest) = Default::default();
-        Self { assets, limits, loaded: 0, is_busy: false, grids, loader: Loader::new(load, wake), failed, largest }
+        let loader = Loader::new(load, wake);
+        Self { assets, refinery, limits, loaded: 0, is_busy: false, grids, loader, failed, largest }
     }
 
     /// Records the uploads of what has loaded, as far as one frame may have them.
     pub fn receive<'a>(&mut self, commands: impl FnOnce() -> Result<&'a mut Commands>) -> Result<Delivery> {
         let (taken, busy) = self.loader.take(self.limits.upload);
-        let mut delivery = Delivery { busy, ..Delivery::default() };
+        let (failures, bytes, refining) = self.refinery.receive();
+        let mut delivery = Delivery { failures, bytes, busy: busy + refining };
+        self.refinery.most_triangles = self.limits.triangles();
         if taken.is_empty() {
             return Ok(delivery);
         }
@@ -87,9 +97,9 @@ impl Supply {
             match staged {
                 Ok(staged) => {
                     let size = staged.size();
+                    delivery.bytes += staged.bytes();
                     self.assets.insert(id, staged.upload(commands)?, size, Rank::Idle);
                     (self.largest, self.loaded) = (self.largest.max(size), self.loaded + 1);
-                    delivery.bytes += size.gpu;
                 }
                 Err(error) => {
                     self.failed.insert(id);
@@ -102,6 +112,7 @@ impl Supply {
 
     pub fn retry(&mut self) {
         self.failed.clear();
+        self.refinery.retry();
     }
 
     pub fn grid_bytes(&self) -> u64 {
@@ -110,17 +121,20 @@ impl Supply {
 
     pub fn is_loading(&self, wants: &Wants) -> bool {
         wants.needed().any(|id| self.assets.get(&id).is_none() && !self.failed.contains(&id))
+            || wants.meshes.iter().any(|request| self.refinery.is_due(request))
     }
 
     /// Of what is needed and here.
     pub fn needed_size<'a>(&self, all: impl Iterator<Item = &'a Wants>) -> Size {
         let ids: HashSet<AssetId> = all.flat_map(Wants::needed).collect();
-        ids.iter().filter_map(|id| self.assets.size_of(id)).fold(Size::default(), |sum, size| sum + size)
+        ids.iter().filter_map(|id| self.assets.size_of(id)).fold(self.refinery.size(), |sum, size| sum + size)
     }
 
     /// Orders what is missing, by rank and then in the order given, and drops what exceeds `limit`. What is not needed
     /// is ordered only into room that nothing wanted has, so it never pushes out what would be ordered again.
     pub fn request(&mut self, all: &[&Wants], limit: Size) {
+        let is_refining = self.refinery.order(&all.iter().flat_map(|wants| &wants.meshes).collect::<Vec<_>>());
+        let limit = limit - self.refinery.size();
         self.assets.begin_round();
         let (mut room, mut missing) = (limit, Vec::new());
         for wants in all {
@@ -141,7 +155,7 @@ impl Supply {
                 room = room - self.largest;
             }
         }
-        self.is_busy = !orders.is_empty();
+        self.is_busy = is_refining || !orders.is_empty();
         self.loader.order(orders, self.limits.waiting());
         self.assets.shrink_to(limit, Rank::Needed);
         self.grids.keep_at_most(self.limits.grids());

@@ -12,9 +12,12 @@ const QUAD: [u32; 6] = [0, 1, 2, 1, 3, 2];
 /// In geometry thresholds of the impostor's own. It must reach under the nearer ground, whose error is larger.
 pub const SKIRT: f64 = 6.0;
 
-fn drop_from(seams: &mut Seams, edge: [Vertex; 2], down: Vec3, offset: Vec3) {
+fn drop_from(seams: &mut Seams, edge: [Vertex; 2], down: [Vec3; 2], offset: Vec3) {
     seams.indices.extend(QUAD.map(|corner| seams.vertices.len() as u32 + corner));
-    let corners = edge.into_iter().flat_map(|vertex| [vertex, Vertex { position: vertex.position + down, ..vertex }]);
+    let corners = edge
+        .into_iter()
+        .zip(down)
+        .flat_map(|(vertex, down)| [vertex, Vertex { position: vertex.position + down, ..vertex }]);
     seams.vertices.extend(corners.map(|vertex| SeamVertex { vertex, offset }));
 }
 
@@ -22,12 +25,17 @@ fn drop_from(seams: &mut Seams, edge: [Vertex; 2], down: Vec3, offset: Vec3) {
 pub fn hem(seams: &mut Seams, piece: &Piece, drawn: &Drawn, plan: &Plan, view: &View) {
     let footprint = &piece.draw.footprint;
     let Some(magnification) = view.magnification(&footprint.bounds) else { return };
-    let depth_m = footprint.hem_m(piece.draw.accuracy, magnification) as f32;
-    for edge in drawn.mesh().outline.iter().map(|edge| edge.map(|vertex| drawn.patch.vertices[usize::from(vertex)])) {
+    for edge in drawn.mesh().outline.iter().map(|edge| edge.map(|vertex| drawn.vertex(vertex))) {
         let [from, to] = edge.map(|vertex| vertex.offset(drawn.offset, plan.look.stretch()));
         let up = plan.scenery.stage.world.site_on(view.eye + from.as_dvec3()).up.as_vec3();
         if (to - from).cross(up).dot(from) < 0.0 {
-            drop_from(seams, edge, -up * depth_m, drawn.offset);
+            let pixel_m = |end: Vec3| view.pixel_m((-end.as_dvec3().dot(view.world_from_view.z_axis)).max(0.0));
+            drop_from(
+                seams,
+                edge,
+                [from, to].map(|end| -up * piece.draw.hem_m(magnification, pixel_m(end)) as f32),
+                drawn.offset,
+            );
         }
     }
 }
@@ -52,7 +60,7 @@ pub fn skirt(seams: &mut Seams, drawn: &Drawn, plan: &Plan, view: &View) {
         };
         let mut crossings = [(0, 1), (1, 2), (2, 0)].into_iter().filter_map(crossing);
         if let (Some(from), Some(to)) = (crossings.next(), crossings.next()) {
-            drop_from(seams, [from, to], (view.world_from_view.y_axis * -depth_m).as_vec3(), drawn.offset);
+            drop_from(seams, [from, to], [(view.world_from_view.y_axis * -depth_m).as_vec3(); 2], drawn.offset);
         }
     }
 }

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use anyhow::bail;
 use serde_json::json;
+use terrain::tree::PatchKind;
 use terrain_config::Scene;
 
 use super::setup;
@@ -32,10 +33,10 @@ pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(
 pub fn bake(arguments: Bake) -> anyhow::Result<()> {
     let (started, scene) = (Instant::now(), Scene::load(&arguments.scene.config)?);
     let cache = setup::open_cache(arguments.cache.as_deref(), &scene)?;
-    let (hub, _) = fill(scene, cache.clone(), arguments.threads.map_or(0, usize::from))?;
+    let (hub, keeper) = fill(scene, cache.clone(), arguments.threads.map_or(0, usize::from))?;
     let (report, data) = hub.read(|state| (state.sources.clone(), state.data.clone()));
     let trees = || data.stage().datasets.iter().map(|dataset| &dataset.tree);
-    let samples: u64 = trees().map(|tree| tree.shape.samples()).sum();
+    let samples: u64 = keeper.opened.lock().datasets.values().map(|info| info.samples).sum();
     let counts = report
         .datasets
         .iter()
@@ -50,13 +51,18 @@ pub fn bake(arguments: Bake) -> anyhow::Result<()> {
         ));
     }
     // Tiles with the same content share one payload; each is counted for every tile that uses it.
-    let nodes = || trees().flat_map(|tree| tree.nodes.values());
-    let (tin_bytes, tin_vertices) = (
-        cache.store.bytes_of(nodes().map(|node| node.tin)),
-        nodes().map(|node| u64::from(node.finest.points)).sum::<u64>(),
-    );
+    let ladders = |wanted: PatchKind| {
+        let all = trees()
+            .flat_map(|tree| tree.nodes.values())
+            .filter_map(|node| Some((node.ladder?, u64::from(node.points))));
+        all.filter(move |((_, kind), _)| *kind == wanted).map(|((digest, _), points)| (digest, points))
+    };
+    let tin_bytes = cache.store.bytes_of(ladders(PatchKind::Tin).map(|(digest, _)| digest));
+    let tin_vertices: u64 = ladders(PatchKind::Tin).map(|(_, points)| points).sum();
+    let [tin, grid, non_regular] =
+        [PatchKind::Tin, PatchKind::Grid, PatchKind::NonRegular].map(|kind| ladders(kind).count());
     setup::print(json!({
         "samples": samples, "tiles": tiles, "tiles_rebaked": rebaked, "cache_bytes": bytes, "seconds": seconds,
-        "tin_vertices": tin_vertices, "tin_bytes": tin_bytes,
+        "tin_vertices": tin_vertices, "tin_bytes": tin_bytes, "patches": { "tin": tin, "grid": grid, "non_regular": non_regular },
     }))
 }

@@ -32,10 +32,14 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
             );
         };
         lines.push(format!("dataset {name}: {}", summary(&info.description)));
-        lines.push(format!("    cells of {:.3} x {:.3} m, heights from {lowest} to {highest} m", cell.x, cell.y));
+        let what = info
+            .description
+            .size
+            .map_or(format!("{} points", info.samples), |_| format!("cells of {:.3} x {:.3} m", cell.x, cell.y));
+        lines.push(format!("    {what}, heights from {lowest} to {highest} m"));
         lines.push(format!("    from {},{} to {},{}", low.x as f32, low.y as f32, high.x as f32, high.y as f32));
         lines.extend(info.description.notes.iter().map(|note| format!("    note: {note}")));
-        let own = json!({ "name": name, "cell_m": cell, "bounds": [low, high], "heights": info.range_m });
+        let own = json!({ "name": name, "cell_m": cell, "bounds": [low, high], "heights": info.range_m, "samples": info.samples });
         datasets.push(with_description(own, &info.description));
     }
 

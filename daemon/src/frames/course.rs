@@ -12,7 +12,7 @@ use crate::live::Live;
 /// A course is taken over at least this long, so that uneven frames do not make it waver.
 const BASELINE: Duration = Duration::from_millis(200);
 /// Two changes of pose that are farther apart are jumps.
-const LONGEST_STEP: Duration = Duration::from_millis(600);
+pub const LONGEST_STEP: Duration = Duration::from_millis(600);
 /// In degrees. A quick turn seldom goes on for long.
 const MOST_TURN: f64 = 45.0;
 

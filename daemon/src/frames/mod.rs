@@ -1,5 +1,6 @@
 //! The frame loop. A frame is a function of one snapshot of the scene and one reading of the clock, for all screens.
 
+mod allowance;
 mod captures;
 mod course;
 mod figures;

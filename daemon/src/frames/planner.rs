@@ -4,12 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use terrain::continuous::Lead;
 use terrain::select::Thresholds;
+use terrain::tree::Method;
 use terrain::view::View;
 use terrain_config::{Cull, DebugView};
-use terrain_render::{Culling, ImpostorSettings, Impostors, Look, Plan, Renderer, Result, Wants};
+use terrain_render::{Culling, ImpostorSettings, Impostors, Look, Plan, Refining, Renderer, Result, Wants};
 
-use super::course::Course;
+use super::allowance::Allowance;
+use super::course::{Course, LONGEST_STEP};
 use super::governor::{Governor, Load};
 use super::screen::Screen;
 use super::snapshot::Snapshot;
@@ -32,6 +35,8 @@ struct Camera {
     views: Vec<View>,
     /// When they last changed.
     moved: Option<Instant>,
+    /// What the next change is likely to be within.
+    lead: Lead,
     course: Course,
     impostors: Impostors,
     /// For each foresight, with when it was taken.
@@ -44,6 +49,11 @@ pub struct Planner {
     /// Those that a screen follows, in the order of their plans.
     cameras: Vec<(String, Camera)>,
     governor: Governor,
+    allowance: Allowance,
+    /// It has changed since the last plans.
+    is_reallowed: bool,
+    /// If a continuous mesh would have too many triangles: the budget that says so, and the threshold that it meets.
+    capped: Option<(&'static str, f64)>,
     /// When a view last changed, and when anything did.
     moved: Option<Instant>,
     stirred: Option<Instant>,
@@ -72,6 +82,8 @@ impl Planner {
         for name in live.camera_names.iter() {
             let (mut camera, views) = (old.remove(name).unwrap_or_default(), views_of(name, screens, live, data, *now));
             if views != camera.views && !camera.views.is_empty() {
+                let goes_on = camera.moved.is_some_and(|then| *now < then + LONGEST_STEP);
+                camera.lead = if goes_on { Lead::after(&camera.views, &views) } else { Lead::default() };
                 (self.moved, camera.moved) = (Some(*now), Some(*now));
             }
             camera.course.follow(live.pose(name, *now), *now);
@@ -100,11 +112,17 @@ impl Planner {
 
     /// The budget that coarsens the picture, if one does.
     pub fn limit(&self, now: Instant) -> Option<&'static str> {
-        self.governor.limit(self.is_moving(now))
+        self.governor.limit(self.is_moving(now)).or(self.capped.map(|(budget, _)| budget))
     }
 
-    pub fn thresholds(&self, live: &Live, now: Instant) -> Thresholds {
+    fn governed(&self, live: &Live, now: Instant) -> Thresholds {
         self.governor.thresholds(style::thresholds(live), self.is_moving(now))
+    }
+
+    /// Those that the last plans meet.
+    pub fn thresholds(&self, live: &Live, now: Instant) -> Thresholds {
+        let own = self.governed(live, now);
+        Thresholds { geometry_px: self.capped.map_or(own.geometry_px, |(_, px)| px.max(own.geometry_px)), ..own }
     }
 
     /// To the scene's own thresholds.
@@ -127,9 +145,19 @@ impl Planner {
         is_shown: bool,
     ) -> Result<Vec<Plan>> {
         let (live, now, render) = (&snapshot.live, snapshot.now, &snapshot.live.scene.render);
-        let look = Arc::new(Look { thresholds: self.thresholds(live, now), ..self.look(live, data, now) });
+        let (budget, datasets) = (&live.scene.budget, &data.stage().datasets);
+        let continuous = datasets.iter().filter(|one| matches!(one.tree.method, Method::Continuous { .. })).count();
+        let eyes: usize = self.cameras.iter().map(|(_, camera)| View::merged(camera.views.iter().copied()).len()).sum();
+        let triangles =
+            (continuous > 0).then(|| self.allowance.triangles(budget.triangles, (continuous * eyes) as u64)).flatten();
+        let mut look = Look { thresholds: self.governed(live, now), ..self.look(live, data, now) };
+        // What is hidden changes from frame to frame, and a mesh that is a frame behind could not keep to the budget.
+        look.culling = triangles.map_or(look.culling, |_| Culling::Off);
+        let (look, has_budget) = (Arc::new(look), budget.triangles.is_some() || budget.fps.is_some());
         // A renewal's triangles and textures come in bursts, which a budget would have to leave room for in every frame.
+        // And it pops, which a method that morphs is chosen to avoid.
         let allowed = render.impostors
+            && !datasets.iter().any(|dataset| dataset.tree.morphs())
             && is_shown
             && live.scene.budget.triangles.is_none()
             && !self.governor.is_short_of_memory();
@@ -141,9 +169,10 @@ impl Planner {
                 camera.impostors = Impostors::default();
             }
             let views = View::merged(camera.views.iter().copied());
+            let lead = if is_recent(camera.moved, now) { camera.lead } else { Lead::default() };
             match allowed && (is_recent(camera.moved, now) || render.debug == DebugView::Impostors) {
                 true => renderer.plan_with((&mut camera.impostors, settings, bytes), &data.scenery, &look, &views),
-                false => Ok(renderer.plan(&data.scenery, &look, &views)),
+                false => Ok(renderer.plan(&data.scenery, &look, &views, Refining { lead, triangles, has_budget })),
             }
         };
         self.cameras.iter_mut().map(plan).collect()
@@ -157,25 +186,35 @@ impl Planner {
         [plans, coming]: [&[Plan]; 2],
         attempt: u32,
     ) -> bool {
-        let views = self
-            .cameras
-            .iter()
-            .zip(plans)
-            .flat_map(|((_, camera), plan)| camera.views.iter().map(move |view| (plan, view)));
-        let count = || views.map(|(plan, view)| renderer.triangles(plan, view)).sum::<u64>();
-        let triangles = snapshot.live.scene.budget.triangles.map_or(0.0, |budget| count() as f64 / budget as f64);
+        let (budget, calm) = (snapshot.live.scene.budget.triangles, self.is_calm(snapshot.now));
+        let (mut meshes, mut others, mut datasets) = (Vec::new(), 0, 0);
+        for ((_, camera), plan) in self.cameras.iter().zip(plans) {
+            let counts: Vec<Vec<u64>> =
+                camera.views.iter().filter(|_| budget.is_some()).map(|view| renderer.triangles(plan, view)).collect();
+            let of = |dataset: usize| counts.iter().map(|counts| counts[dataset]).sum::<u64>();
+            meshes.extend(plan.meshes.iter().map(|mesh| (*mesh, of(mesh.dataset))));
+            others +=
+                counts.iter().flatten().sum::<u64>() - plan.meshes.iter().map(|mesh| of(mesh.dataset)).sum::<u64>();
+            datasets += plan.scenery.stage.datasets.len();
+        }
+        let capped =
+            meshes.iter().filter(|(mesh, _)| mesh.is_capped).map(|(mesh, _)| mesh.threshold_px).reduce(f64::max);
+        self.capped = capped.map(|threshold_px| (budget.map_or("memory", |_| "triangles"), threshold_px));
+        // Continuous meshes keep to the budget by themselves, and take what the other datasets leave of their share.
+        let share = 1.0 - meshes.len() as f64 / datasets.max(1) as f64;
+        let triangles = budget.filter(|_| others > 0).map_or(0.0, |budget| others as f64 / (budget as f64 * share));
+        self.is_reallowed = triangles <= 1.0 && self.allowance.learn(&meshes, others, calm);
         let memory = renderer.crowding(plans.iter().chain(coming), self.impostor_bytes());
-        let (load, calm) = (*self.load.insert(Load { triangles, memory }), self.is_calm(snapshot.now));
-        self.governor.coarsen(load, attempt, snapshot.now, calm)
+        self.governor.coarsen(*self.load.insert(Load { triangles, memory }), attempt, snapshot.now, calm)
     }
 
     /// Once the plans have all that they need. Returns when they will change by themselves, if they will.
     pub fn ease(&mut self, plans: &[Plan], now: Instant) -> Option<Instant> {
         let (calm, is_limited) = (self.is_calm(now), self.limit(now).is_some());
-        if self.load.is_some_and(|load| self.governor.ease(load, now, calm)) {
+        if self.load.is_some_and(|load| self.governor.ease(load, now, calm)) || self.is_reallowed {
             return Some(now);
         }
-        let of_motion = self.moved.filter(|_| is_limited || plans.iter().any(Plan::has_impostors));
+        let of_motion = self.moved.filter(|_| is_limited || plans.iter().any(Plan::is_for_motion));
         let deadlines = of_motion.into_iter().chain(self.stirred.filter(|_| is_limited));
         deadlines.map(|then| then + REST).filter(|&deadline| deadline > now).min()
     }

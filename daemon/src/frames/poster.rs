@@ -102,7 +102,9 @@ impl Poster {
     /// Of the next part, and of the one after, which loads while the next is drawn.
     pub fn plan(&self, renderer: &Renderer) -> Vec<Plan> {
         let views = |part: &Part| part.sights.iter().map(|sight| sight.view).collect::<Vec<View>>();
-        let plan = |part: &Part| renderer.plan(&self.snapshot.data.scenery, &self.look, &views(part)).only_needs();
+        let plan = |part: &Part| {
+            renderer.plan(&self.snapshot.data.scenery, &self.look, &views(part), Default::default()).only_needs()
+        };
         self.parts.iter().rev().take(2).map(plan).collect()
     }
 

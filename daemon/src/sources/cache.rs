@@ -8,14 +8,15 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use terrain::codec::{seal, unseal};
+use terrain::continuous::Mapped;
 use terrain::grids::{Lost, Payloads};
 use terrain::tile::Digest;
-use terrain_store::{Error, Store};
+use terrain_store::{Error, MappedFile, Store};
 
 use super::job::{Job, Outcome};
 use super::stamp::Stamp;
 
-const MANIFEST_VERSION: u8 = 2;
+const MANIFEST_VERSION: u8 = 3;
 
 #[derive(Serialize, Deserialize)]
 struct Manifest {
@@ -55,7 +56,7 @@ impl Cache {
             Outcome::Drape(baked) => baked.rebaked = 0,
             _ => {}
         }
-        let fresh = stamp == Stamp::of_source(&job.source().paths, &outcome.description().files);
+        let fresh = stamp == Stamp::of_source(&job.source().all_paths(), &outcome.description().files);
         (fresh && outcome.digests().into_iter().all(|digest| self.store.contains(digest))).then_some((stamp, outcome))
     }
 
@@ -113,11 +114,41 @@ pub struct Reader<F> {
     pub on_loss: F,
 }
 
-impl<F: Fn(Digest) + Send + Sync> Payloads for Reader<F> {
+impl<F: Fn(Digest)> Reader<F> {
+    fn lose(&self, digest: Digest) -> Lost {
+        (self.on_loss)(digest);
+        Lost(digest)
+    }
+}
+
+impl<F: Fn(Digest) + Clone + Send + Sync + 'static> Payloads for Reader<F> {
     fn read(&self, digest: Digest) -> Result<Vec<u8>, Lost> {
-        self.cache.store.get(digest).map_err(|_| {
-            (self.on_loss)(digest);
-            Lost(digest)
-        })
+        self.cache.store.get(digest).map_err(|_| self.lose(digest))
+    }
+
+    fn map(&self, digest: Digest) -> Result<Arc<dyn Mapped>, Lost> {
+        let file = self.cache.store.map(digest).map_err(|_| self.lose(digest))?;
+        Ok(Arc::new(Watched { file, digest, on_loss: self.on_loss.clone() }))
+    }
+}
+
+struct Watched<F> {
+    file: MappedFile,
+    digest: Digest,
+    on_loss: F,
+}
+
+impl<F: Fn(Digest) + Send + Sync> Mapped for Watched<F> {
+    fn words(&self) -> &[u64] {
+        bytemuck::try_cast_slice(self.file.bytes()).unwrap_or_default()
+    }
+
+    fn is_whole(&self) -> bool {
+        self.file.is_whole()
+    }
+
+    fn discard(&self) {
+        self.file.discard();
+        (self.on_loss)(self.digest);
     }
 }

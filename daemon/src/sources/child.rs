@@ -102,6 +102,8 @@ fn serve(
                     return Ok(Err(of_cache(error)));
                 }
             }
+            Call::DraftMap(digest, bytes) => send(&mut socket, &store()?.draft_map(digest, bytes).map_err(of_cache))?,
+            Call::PutMap(digest, draft) => send(&mut socket, &store()?.put_map(digest, &draft).map_err(of_cache))?,
             Call::Progress(share) => progress(share),
             Call::Done(outcome) => return Ok(*outcome),
         }

@@ -7,9 +7,10 @@ use std::path::PathBuf;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
+use terrain::tree::PatchKind;
 use terrain_bake::{
-    BakedHeights, BakedLayer, Description, ElevationInfo, ElevationSpec, Encoding, Grid, LayerInfo, LayerSpec, Source,
-    Voids,
+    BakedHeights, BakedLayer, Description, ElevationInfo, ElevationSpec, Encoding, Grid, LayerInfo, LayerSpec, Meshing,
+    Source, Voids,
 };
 use terrain_config::{self as config, Dataset, Layer};
 
@@ -96,9 +97,7 @@ impl Outcome {
     /// The payloads that it lists.
     pub fn digests(&self) -> Vec<Digest> {
         match self {
-            Self::Heights(baked) => {
-                baked.tree.nodes.values().flat_map(|node| terrain_bake::payloads(node.grid)).collect()
-            }
+            Self::Heights(baked) => terrain_bake::payloads(&baked.tree),
             Self::Drape(baked) => baked.drape.iter().flat_map(|drape| drape.digests()).collect(),
             _ => Vec::new(),
         }
@@ -127,6 +126,7 @@ pub fn elevation_spec(dataset: &Dataset) -> ElevationSpec {
         source: Source {
             table: format!("[[dataset]] {:?}", dataset.name),
             paths: dataset.elevation.0.iter().map(PathBuf::from).collect(),
+            details: dataset.detail.0.iter().map(PathBuf::from).collect(),
             crs: dataset.crs.clone().map(|crs| crs.0),
             nodata: dataset.nodata,
             being_written: false,
@@ -146,6 +146,21 @@ pub fn elevation_spec(dataset: &Dataset) -> ElevationSpec {
             config::Voids::FillAll => Voids::FillAll,
             config::Voids::Hole => Voids::KeepOpen,
         },
+        meshing: match dataset.method {
+            config::Method::Tin => Meshing::Tin,
+            config::Method::Nested => Meshing::Nested,
+            config::Method::Continuous => Meshing::Continuous,
+        },
+        patches: match dataset.patches {
+            config::Patches::Auto => None,
+            config::Patches::Tin => Some(PatchKind::Tin),
+            config::Patches::Grid => Some(PatchKind::Grid),
+            config::Patches::NonRegular => Some(PatchKind::NonRegular),
+        },
+        surfaces: dataset.surfaces.0.clone(),
+        classes: dataset.lidar_classes().unwrap_or_default(),
+        columns: dataset.columns.map(|columns| columns.map(|column| column as usize)),
+        max_edge_m: dataset.max_edge,
     }
 }
 
@@ -155,6 +170,7 @@ pub fn layer_spec(layer: &Layer) -> Option<LayerSpec> {
         source: Source {
             table: format!("[[layer]] {:?}", layer.name),
             paths: layer.source.0.iter().chain(&layer.rgb.0).map(PathBuf::from).collect(),
+            details: Vec::new(),
             crs: layer.crs.clone().map(|crs| crs.0),
             nodata: layer.nodata,
             being_written: false,
@@ -180,12 +196,14 @@ pub struct Order {
     pub present: HashSet<Digest>,
 }
 
-/// From the child. The parent answers `Has` with a bool and `Get` with a result of a byte string.
+/// From the child. The parent answers `Has` with a bool, and `Get` and the two about maps with the sink's results.
 #[derive(Serialize, Deserialize)]
 pub enum Call<'a> {
     Has(Digest),
     Get(Digest),
     Put(Digest, #[serde(with = "serde_bytes")] &'a [u8]),
+    DraftMap(Digest, u64),
+    PutMap(Digest, PathBuf),
     Progress(f32),
     Done(Box<terrain_bake::Result<Outcome>>),
 }

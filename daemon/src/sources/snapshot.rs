@@ -51,7 +51,8 @@ impl Snapshot {
     /// Runs a job on the copies, and gives the result in terms of the originals.
     pub fn run(&self, job: &Job, run: impl FnOnce(&Job) -> Result<Outcome>) -> Result<Outcome> {
         let mut moved = job.clone();
-        moved.source_mut().paths.iter_mut().for_each(|path| *path = self.place(path));
+        let source = moved.source_mut();
+        source.paths.iter_mut().chain(&mut source.details).for_each(|path| *path = self.place(path));
         let original = |text: &str| text.replace(&*self.root.to_string_lossy(), "");
         let mut outcome = run(&moved).map_err(|error| Error::Source(original(&error.to_string())))?;
         let description = outcome.description_mut();

@@ -76,7 +76,7 @@ impl Drop for Run {
 impl Task {
     pub fn new(job: Job, now: Instant) -> Self {
         // Whoever names a file has finished with it.
-        let seen = (Stamp::of_source(&job.source().paths, &[]), now.checked_sub(STILL_MISSING).unwrap_or(now));
+        let seen = (Stamp::of_source(&job.source().all_paths(), &[]), now.checked_sub(STILL_MISSING).unwrap_or(now));
         let (may_recall, must_verify) = (true, false);
         Self {
             job,
@@ -94,7 +94,8 @@ impl Task {
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &std::path::Path> {
-        self.job.source().paths.iter().map(PathBuf::as_path).chain(self.seen.0.files())
+        let source = self.job.source();
+        source.paths.iter().chain(&source.details).map(PathBuf::as_path).chain(self.seen.0.files())
     }
 
     /// Its result is out of date. A quiet retry of a failure does not count.
@@ -120,7 +121,7 @@ impl Task {
 
     /// Looks at the files. A change ends a bake that is reading them.
     pub fn look(&mut self, now: Instant) {
-        let stamp = Stamp::of_source(&self.job.source().paths, &self.others);
+        let stamp = Stamp::of_source(&self.job.source().all_paths(), &self.others);
         if stamp != self.seen.0 {
             self.seen = (stamp, now);
             if self.run.take_if(|run| !run.on_copy && run.end.lock().is_none()).is_some() {
@@ -218,7 +219,7 @@ struct Attempt {
 
 impl Attempt {
     fn make(self, progress: impl Fn(f32)) -> Option<Ending> {
-        let (cache, paths, started) = (&*self.cache, &self.job.source().paths, SystemTime::now());
+        let (cache, paths, started) = (&*self.cache, &self.job.source().all_paths(), SystemTime::now());
         if let Some((stamp, outcome)) = self.may_recall.then(|| cache.recall(&self.job)).flatten() {
             return Some(Ending { stamp, result: Ok(cache.hold(outcome)) });
         }

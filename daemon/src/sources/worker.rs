@@ -3,12 +3,13 @@
 use std::collections::HashSet;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
-use terrain_bake::{Elevation, Layer, Result, Sink, bake_heights};
+use terrain_bake::{Layer, Result, Sink, bake_heights, describe_heights};
 
 use super::job::{Call, Job, Order, Outcome, receive, send};
 
@@ -31,8 +32,7 @@ pub fn work_for_parent() -> anyhow::Result<()> {
 impl Job {
     fn run(&self, sink: &dyn Sink) -> Result<Outcome> {
         Ok(match self {
-            Self::OpenHeights { spec, whole: true } => Outcome::OpenHeights(Elevation::open(spec)?.scan()?),
-            Self::OpenHeights { spec, whole: false } => Outcome::OpenHeights(Elevation::open(spec)?.glance()?),
+            Self::OpenHeights { spec, whole } => Outcome::OpenHeights(describe_heights(spec, *whole)?),
             Self::OpenLayer { spec, first } => Outcome::OpenLayer(Layer::open(spec)?.glance(first.as_ref())?),
             Self::Heights(spec) => Outcome::Heights(bake_heights(spec, sink)?),
             Self::Drape { spec, dataset, first } => Outcome::Drape(Layer::open(spec)?.bake(dataset, first, sink)?),
@@ -73,6 +73,14 @@ impl Sink for Parent {
     fn put(&self, digest: Digest, payload: &[u8]) -> Result<()> {
         self.tell(&Call::Put(digest, payload));
         Ok(())
+    }
+
+    fn draft_map(&self, digest: Digest, bytes: u64) -> Result<PathBuf> {
+        self.ask(&Call::DraftMap(digest, bytes))
+    }
+
+    fn put_map(&self, digest: Digest, draft: &Path) -> Result<()> {
+        self.ask(&Call::PutMap(digest, draft.into()))
     }
 
     fn progress(&self, share: f32) {

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 
 use crate::Error;
@@ -41,11 +41,16 @@ impl Claim {
     }
 }
 
+/// A file's length, less its holes.
+pub fn taken(file: &fs::Metadata) -> u64 {
+    file.len().min(file.blocks() * 512)
+}
+
 pub fn size(dir: &Path) -> u64 {
     let of = |entry: io::Result<fs::DirEntry>| {
         let entry = entry.ok()?;
         let metadata = entry.metadata().ok()?;
-        Some(if metadata.is_dir() { size(&entry.path()) } else { metadata.len() })
+        Some(if metadata.is_dir() { size(&entry.path()) } else { taken(&metadata) })
     };
     fs::read_dir(dir).into_iter().flatten().filter_map(of).sum()
 }

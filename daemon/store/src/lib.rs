@@ -4,6 +4,7 @@
 //! error and never as another tile.
 
 mod folder;
+mod maps;
 mod packs;
 
 use std::collections::{HashMap, HashSet};
@@ -14,6 +15,8 @@ use parking_lot::{Mutex, RwLock};
 use terrain::tile::Digest;
 
 use crate::folder::Claim;
+pub use crate::maps::MappedFile;
+use crate::maps::Maps;
 use crate::packs::{Location, Packs};
 
 /// Payloads are committed to the index at least this often, which bounds what a killed bake loses.
@@ -37,6 +40,7 @@ pub struct Store {
     manifests: sled::Tree,
     /// Write-locked only to delete packs.
     packs: RwLock<Packs>,
+    maps: Maps,
     /// Written, but not yet synced and in the index.
     pending: Mutex<HashMap<Digest, Location>>,
     _claim: Claim,
@@ -58,7 +62,8 @@ impl Store {
             Ok((index?, Packs::open(dir.join("packs"))?))
         };
         let ((tiles, manifests), packs) = open().map_err(|cause| Error::Io { dir: dir.into(), cause })?;
-        Ok(Self { dir: dir.into(), tiles, manifests, packs: packs.into(), pending: Mutex::default(), _claim: claim })
+        let (packs, maps) = (packs.into(), Maps::open(dir.join("maps")));
+        Ok(Self { dir: dir.into(), tiles, manifests, packs, maps, pending: Mutex::default(), _claim: claim })
     }
 
     pub fn dir(&self) -> &Path {
@@ -71,7 +76,21 @@ impl Store {
     }
 
     pub fn contains(&self, digest: Digest) -> bool {
-        self.locate(digest).is_some()
+        self.locate(digest).is_some() || self.maps.bytes(digest).is_some()
+    }
+
+    /// Where to write a payload of about so many bytes that is to be mapped.
+    pub fn draft_map(&self, digest: Digest, bytes: u64) -> Result<PathBuf, Error> {
+        self.maps.draft(digest, bytes).map_err(|cause| self.failed(cause))
+    }
+
+    /// The draft has been synced.
+    pub fn put_map(&self, digest: Digest, draft: &Path) -> Result<(), Error> {
+        self.maps.put(digest, draft).map_err(|cause| self.failed(cause))
+    }
+
+    pub fn map(&self, digest: Digest) -> Result<MappedFile, Error> {
+        self.maps.map(digest).map_err(|_| Error::Damaged { dir: self.dir.clone(), digest })
     }
 
     /// A damaged payload is forgotten, so that the next bake makes it again.
@@ -139,15 +158,17 @@ impl Store {
         self.manifests.remove(name.0).map(drop).map_err(|cause| self.failed(cause))
     }
 
-    /// The bytes that these payloads take in the packs.
+    /// The bytes that these payloads take.
     pub fn bytes_of(&self, digests: impl IntoIterator<Item = Digest>) -> u64 {
-        digests.into_iter().filter_map(|digest| self.locate(digest)).map(Location::bytes).sum()
+        let bytes = |digest| self.locate(digest).map(Location::bytes).or_else(|| self.maps.bytes(digest));
+        digests.into_iter().filter_map(bytes).sum()
     }
 
     /// Deletes every payload but the `live` ones, and rewrites the packs that held any. Nothing may be put meanwhile;
     /// reading goes on.
     pub fn collect(&self, live: &HashSet<Digest>) -> Result<(), Error> {
         self.commit(&self.packs.read())?;
+        self.maps.collect(live).map_err(|cause| self.failed(cause))?;
         let mut kept: HashMap<u32, Vec<(Digest, Location)>> = HashMap::new();
         for entry in &self.tiles {
             let (key, value) = entry.map_err(|cause| self.failed(cause))?;

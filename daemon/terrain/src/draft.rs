@@ -1,57 +1,55 @@
-//! Makes patches: from a stored TIN, or cut from a level-0 grid.
+//! Makes patches: from a stored ladder, or cut from a level-0 grid; and from the facets that those stand for.
 
 use glam::{DVec2, DVec3, IVec2};
 
+use crate::bisection::Lattices;
+use crate::codec::{lines_codec, tin_codec};
+use crate::facets::Exact;
+use crate::grids::{Grids, Lost};
 use crate::heights::{Deviation, HeightGrid, in_cell, splits_forward};
-use crate::mesh::{Goal, Tin, from_morton, greedy_tin, morton};
+use crate::mesh::{Goal, Lines, Tin, from_morton, greedy_tin, morton};
 use crate::patch::{EXACT_LEVEL, Patch, Triangulation, Vertex};
 use crate::placement::Placement;
 use crate::tile::{BLOCK, TileKey};
-use crate::tree::{APRON, Accuracy, Basis, HeightTree};
+use crate::tree::{APRON, Accuracy, Basis, HeightNode, HeightTree, Method, PatchKind};
+
+/// A tile below level 0 with no more facets than this has them as its only mesh.
+const FEW_FACETS: usize = 600;
 
 /// Meshes before they are placed: points are cells from the tile's origin, with a height.
 #[derive(Default)]
-struct Draft {
-    points: Vec<DVec3>,
-    meshes: Vec<Triangulation>,
-    open: bool,
+pub(crate) struct Draft {
+    pub points: Vec<DVec3>,
+    pub meshes: Vec<Triangulation>,
+    pub open: bool,
 }
 
 impl Patch {
-    pub fn from_tin(placement: &Placement, key: TileKey, tin: &Tin, basis: Basis, range_m: [f32; 2]) -> Self {
-        let mut draft = Draft { open: !tin.open.is_empty(), ..Draft::default() };
-        draft.add_tin(tin, basis);
-        draft.place(placement, key, range_m)
-    }
-
-    /// Cuts a tile below level 0 from the grid of its level-0 ancestor.
-    pub fn cut(placement: &Placement, tree: &HeightTree, key: TileKey, block: &HeightGrid) -> Self {
-        let corner = key.origin() - key.ancestor(0).origin();
-        let [columns, rows] = tree.shape.cells_of(key, 0);
-        let grid = block.crop(corner.x as usize + APRON, corner.y as usize + APRON, columns + 1, rows + 1);
-        let deviation = Deviation { vertical_m: tree.tolerance_m, horizontal_cells: 0.0 };
-        let mut draft = Draft { open: block.has_voids(), ..Draft::default() };
-        if key.level >= EXACT_LEVEL {
-            let mut goal = goal(tree.cell_m, key, 0);
-            if key.level == EXACT_LEVEL {
-                // There are no finer tiles to take over, so its ladder goes on until the grid itself is as good.
-                goal = Goal { tolerance_m: goal.tolerance_m / 4.0, max_points: grid.values.len() * 3 / 4, ..goal };
-            }
-            let tin = greedy_tin(&grid, goal);
-            draft.add_tin(
-                &tin.expect("half a block has fewer samples than a TIN may have"),
-                Basis { level: 0, deviation },
-            );
+    /// For a tile that has a node or lies within one of level 0, by any method but the continuous.
+    pub fn load(grids: &Grids, placement: &Placement, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
+        if tree.morphs() {
+            return Ok(Self::nested(placement, tree, key, &Lattices::of(grids, tree, key)?));
         }
-        if key.level <= EXACT_LEVEL {
-            draft.add_grid(&grid, corner.fract(), key.span().min(1.0), deviation);
+        let (node, exact) = (&tree.nodes[&key.ancestor(0)], Exact::load(grids, tree, key)?);
+        let (mut draft, mut range_m) = (Draft { open: node.open, ..Draft::default() }, node.range_m);
+        if key.level < 0 && exact.as_ref().is_some_and(|exact| exact.triangles.len() <= FEW_FACETS) {
+            range_m = [f32::MAX, f32::MIN];
+        } else if key.level < 0 {
+            range_m = draft.cut(tree, key, node, &*grids.get(node.grid)?);
+        } else if let Some((digest, kind)) = node.ladder {
+            let tin = match kind {
+                PatchKind::Tin => grids.decode(digest, tin_codec::decode)?,
+                _ => grids.decode(digest, lines_codec::decode)?.to_tin(),
+            };
+            draft.add_tin(&tin, node.basis);
         }
-        let mut range_m = grid.range().unwrap_or_default();
-        if key.span() < 1.0 {
-            let heights = draft.points.iter().map(|point| point.z as f32);
-            range_m = heights.fold([range_m[1], range_m[0]], |[low, high], z| [low.min(z), high.max(z)]);
+        if let Some(exact) = exact {
+            let heights = exact.points.iter().map(|point| point.z as f32);
+            range_m =
+                heights.fold(range_m, |[low, high], z| [low.min(z - tree.tolerance_m), high.max(z + tree.tolerance_m)]);
+            draft.add_exact(exact, tree.tolerance_m);
         }
-        draft.place(placement, key, [range_m[0] - tree.tolerance_m, range_m[1] + tree.tolerance_m])
+        Ok(draft.place(placement, key, if range_m[0] <= range_m[1] { range_m } else { [0.0; 2] }))
     }
 }
 
@@ -66,6 +64,49 @@ pub fn goal(cell_m: f32, key: TileKey, basis_level: i8) -> Goal {
 }
 
 impl Draft {
+    /// Cuts a tile below level 0 from the grid of its level-0 ancestor. Returns the range of the source under it.
+    fn cut(&mut self, tree: &HeightTree, key: TileKey, node: &HeightNode, block: &HeightGrid) -> [f32; 2] {
+        let corner = key.origin() - key.ancestor(0).origin();
+        let [columns, rows] = tree.shape.cells_of(key, 0);
+        let grid = block.crop(corner.x as usize + APRON, corner.y as usize + APRON, columns + 1, rows + 1);
+        let lasting = Deviation { vertical_m: tree.tolerance_m, horizontal_cells: 0.0 };
+        let deviation = if node.facets.meet(key) { node.grid_deviation } else { lasting };
+        self.open |= block.has_voids();
+        if key.level >= EXACT_LEVEL {
+            let mut goal = goal(tree.cell_m, key, 0);
+            if key.level == EXACT_LEVEL {
+                // There are no finer tiles to take over, so its ladder goes on until the grid itself is as good.
+                goal = Goal { tolerance_m: goal.tolerance_m / 4.0, max_points: grid.values.len() * 3 / 4, ..goal };
+            }
+            let told = if let Method::Tin { kind, .. } = tree.method { kind } else { None };
+            let lines = told.and_then(|kind| Lines::new(&grid, goal, kind)).map(|lines| lines.to_tin());
+            let tin = lines.or_else(|| greedy_tin(&grid, goal));
+            self.add_tin(
+                &tin.expect("half a block has fewer samples than a TIN may have"),
+                Basis { level: 0, deviation },
+            );
+        }
+        if key.level <= EXACT_LEVEL {
+            self.add_grid(&grid, corner.fract(), key.span().min(1.0), deviation);
+        }
+        let mut range_m = grid.range().unwrap_or_default();
+        if key.span() < 1.0 {
+            let heights = self.points.iter().map(|point| point.z as f32);
+            range_m = heights.fold([range_m[1], range_m[0]], |[low, high], z| [low.min(z), high.max(z)]);
+        }
+        [range_m[0] - deviation.vertical_m, range_m[1] + deviation.vertical_m]
+    }
+
+    /// It takes the place of the meshes that have as many triangles.
+    fn add_exact(&mut self, exact: Exact, tolerance_m: f32) {
+        self.meshes.retain(|mesh| mesh.0.len() < exact.triangles.len());
+        self.points.truncate(self.meshes.iter().map(|mesh| mesh.1.end).max().unwrap_or(0));
+        let (first, accuracy) = (self.points.len(), exact.accuracy(tolerance_m));
+        self.points.extend(exact.points);
+        let triangles = exact.triangles.into_iter().map(|triangle| triangle.map(|vertex| vertex + first as u16));
+        self.meshes.push((triangles.collect(), first..self.points.len(), accuracy));
+    }
+
     fn add_tin(&mut self, tin: &Tin, basis: Basis) {
         let cell = 2f64.powi(basis.level.into());
         self.points.extend(tin.points.iter().map(|&point| (point.at.as_dvec2() * cell).extend(tin.height_m(point))));
@@ -101,10 +142,9 @@ impl Draft {
         self.meshes.push((triangles, first..self.points.len(), accuracy));
     }
 
-    fn place(self, placement: &Placement, key: TileKey, range_m: [f32; 2]) -> Patch {
+    pub fn place(self, placement: &Placement, key: TileKey, range_m: [f32; 2]) -> Patch {
         let (first, last) = placement.shape.extent(key);
-        let (site, [u, v]) = (placement.site((first + last) / 2.0), placement.steps((first + last) / 2.0));
-        let mirrored = u.cross(v).dot(site.up) < 0.0;
+        let (site, mirrored) = (placement.site((first + last) / 2.0), placement.is_mirrored(key));
         let base_m = f64::from(range_m[0] + range_m[1]) / 2.0;
         let place = |point: &DVec3| {
             let here = placement.site(first + point.truncate());
@@ -116,10 +156,9 @@ impl Draft {
         };
         let vertices: Vec<Vertex> = self.points.iter().map(place).collect();
 
-        let has_outline = self.open || first.min_element() == 0.0 || last.cmpeq(placement.shape.cells()).any();
+        let has_outline = self.open || placement.shape.is_at_edge(key);
         let mut meshes = self.meshes;
         meshes.iter_mut().filter(|_| mirrored).flat_map(|mesh| &mut mesh.0).for_each(|triangle| triangle.swap(1, 2));
-        Patch { site, base_m, range_m, vertices, meshes: Vec::new(), triangles: Vec::new() }
-            .with_meshes(meshes, has_outline)
+        Patch::new((site, base_m), range_m, placement.shape.reach(key), vertices).with_meshes(meshes, has_outline)
     }
 }

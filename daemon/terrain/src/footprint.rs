@@ -8,6 +8,9 @@ use crate::tree::Accuracy;
 use crate::view::Magnification;
 use crate::world::Site;
 
+/// How far the rasterizer may move an edge.
+pub const ROUNDING_PX: f64 = 0.04;
+
 /// An oriented box whose third axis is up.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bounds {
@@ -62,6 +65,8 @@ pub struct Footprint {
     rounding_m: f64,
     /// The error of the map projection, which no finer tile takes away.
     placement_m: f64,
+    /// What a pole adds to triangles that are larger than a cell.
+    kink_m: f64,
     /// A hem hangs from the tile's outline, as deep as the mesh may be off, so that no ray slips in between the drawn
     /// edge and the true one. Its foot may then be off by twice as much.
     pub hemmed: bool,
@@ -115,7 +120,8 @@ impl Footprint {
         };
         let twist = (high - low) * turn * std::f64::consts::SQRT_2 / 4.0;
         let rounding_m = bounds.half.length() * 2.0 * f64::from(f32::EPSILON);
-        Self { bounds, cell_m, bend, twist, exaggeration, rounding_m, placement_m: placement.error_m, hemmed: false }
+        let (placement_m, kink_m) = (placement.error_m, placement.kink_m([first, last]));
+        Self { bounds, cell_m, bend, twist, exaggeration, rounding_m, placement_m, kink_m, hemmed: false }
     }
 
     /// The bound on a mesh's distance from the source surface, in pixels.
@@ -126,9 +132,18 @@ impl Footprint {
         vertical_px + other_m * magnification.any + self.drawing_px(accuracy, magnification)
     }
 
-    /// The same in metres, without the hem.
+    pub fn hemless_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
+        Self { hemmed: false, ..*self }.error_px(accuracy, magnification)
+    }
+
+    /// For vertices that are counted from near the eye, whose rounding never shows.
+    pub fn unrounded(&self) -> Self {
+        Self { rounding_m: 0.0, ..*self }
+    }
+
+    /// A mesh's distance from the source surface in metres.
     pub fn error_m(&self, accuracy: Accuracy) -> f64 {
-        Self { hemmed: false, ..*self }.error_px(accuracy, Magnification { across: 1.0, vertical: 1.0, any: 1.0 })
+        self.hemless_px(accuracy, Magnification { across: 1.0, vertical: 1.0, any: 1.0 })
     }
 
     /// The most that the grid's lines turn over so many cells, in radians.
@@ -138,15 +153,23 @@ impl Footprint {
 
     /// How deep the hem hangs. It is a little deeper than the mesh is off, for the rasterizer's own rounding.
     pub fn hem_m(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
-        const ROUNDING_PX: f64 = 0.04;
         let vertical_m = f64::from(accuracy.deviation.vertical_m) * self.exaggeration;
         if self.hemmed { vertical_m + ROUNDING_PX / magnification.vertical } else { 0.0 }
     }
 
     /// The part of the error that comes of drawing flat triangles in single precision. Smaller tiles have less.
     pub fn drawing_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
-        let edge = f64::from(accuracy.longest_edge);
+        (self.sag_m(accuracy.longest_edge.into()) + self.rounding_m) * magnification.any
+    }
+
+    /// How far a flat triangle with no edge longer than so many cells can be from the world's own shape.
+    pub fn sag_m(&self, edge: f64) -> f64 {
+        self.smooth_sag_m(edge) + if edge > 1.5 { self.kink_m } else { 0.0 }
+    }
+
+    /// The same away from the poles.
+    pub fn smooth_sag_m(&self, edge: f64) -> f64 {
         // A triangle fits in a circle of radius edge / sqrt(3), within which a plane misses by bend * radius^2 / 2.
-        (self.bend * edge * edge / 6.0 + self.twist * edge + self.rounding_m) * magnification.any
+        self.bend * edge * edge / 6.0 + self.twist * edge
     }
 }

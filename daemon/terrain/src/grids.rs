@@ -1,5 +1,6 @@
-//! Decoded grids, kept for a while, and heights looked up in them.
+//! Decoded grids, lattices and facets, kept for a while, and heights looked up in them.
 
+use std::any::Any;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -7,9 +8,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use glam::DVec2;
 use parking_lot::Mutex;
 
-use crate::codec::{DecodeError, height_codec};
+use crate::bisection::Lattice;
+use crate::codec::{DecodeError, facet_codec, height_codec};
+use crate::continuous::{Map, Mapped};
+use crate::facets::Located;
 use crate::heights::HeightGrid;
-use crate::tile::{Digest, TileKey};
+use crate::tile::{DEEPEST_LEVEL, Digest, Shape, TileKey};
 use crate::tree::{APRON, HeightTree};
 
 /// Until the renderer says otherwise.
@@ -22,12 +26,16 @@ pub struct Lost(pub Digest);
 
 pub trait Payloads: Send + Sync {
     fn read(&self, digest: Digest) -> Result<Vec<u8>, Lost>;
+    fn map(&self, digest: Digest) -> Result<Arc<dyn Mapped>, Lost>;
 }
+
+/// With its name and its bytes.
+type Kept = (Digest, Arc<dyn Any + Send + Sync>, usize);
 
 pub struct Grids {
     payloads: Arc<dyn Payloads>,
     /// From the least recently used on.
-    kept: Mutex<VecDeque<(Digest, Arc<HeightGrid>)>>,
+    kept: Mutex<VecDeque<Kept>>,
     most_bytes: AtomicU64,
 }
 
@@ -37,7 +45,7 @@ impl Grids {
     }
 
     pub fn bytes(&self) -> u64 {
-        self.kept.lock().iter().map(|(_, grid)| size_of_val(&grid.values[..]) as u64).sum()
+        self.kept.lock().iter().map(|&(.., bytes)| bytes as u64).sum()
     }
 
     pub fn keep_at_most(&self, bytes: u64) {
@@ -51,18 +59,58 @@ impl Grids {
         decode(&self.payloads.read(digest)?).map_err(|_| Lost(digest))
     }
 
-    pub fn get(&self, digest: Digest) -> Result<Arc<HeightGrid>, Lost> {
+    /// `make` also gives its bytes.
+    fn keep<T: Any + Send + Sync>(
+        &self,
+        digest: Digest,
+        make: impl FnOnce() -> Result<(T, usize), Lost>,
+    ) -> Result<Arc<T>, Lost> {
         let found = {
             let mut kept = self.kept.lock();
-            kept.iter().rposition(|(own, _)| *own == digest).and_then(|slot| kept.remove(slot))
+            kept.iter().rposition(|(own, ..)| *own == digest).and_then(|slot| kept.remove(slot))
         };
-        let grid = match found {
-            Some((_, grid)) => grid,
-            None => Arc::new(self.decode(digest, height_codec::decode)?),
+        let (value, bytes) = match found.and_then(|(_, value, bytes)| Some((value.downcast().ok()?, bytes))) {
+            Some(found) => found,
+            None => make().map(|(value, bytes)| (Arc::new(value), bytes))?,
         };
-        self.kept.lock().push_back((digest, grid.clone()));
+        self.kept.lock().push_back((digest, value.clone(), bytes));
         self.keep_at_most(self.most_bytes.load(Ordering::Relaxed));
-        Ok(grid)
+        Ok(value)
+    }
+
+    pub fn get(&self, digest: Digest) -> Result<Arc<HeightGrid>, Lost> {
+        self.keep(digest, || {
+            let grid = self.decode(digest, height_codec::decode)?;
+            let bytes = size_of_val(&grid.values[..]);
+            Ok((grid, bytes))
+        })
+    }
+
+    /// With its heights.
+    pub fn lattice(&self, tree: &HeightTree, key: TileKey) -> Result<Arc<Lattice>, Lost> {
+        let digest = tree.lattices().and_then(|lattices| lattices.get(&key)).copied().unwrap_or(Digest([0; 16]));
+        self.keep(digest, || {
+            let mut lattice = self.decode(digest, |bytes| Lattice::decode(bytes, true))?;
+            if let Some(node) = tree.nodes.get(&key).filter(|_| lattice.heights.is_none()) {
+                lattice = lattice.with_heights_of(&self.decode(node.grid, height_codec::decode)?);
+            }
+            let bytes = lattice.bytes();
+            Ok((lattice, bytes))
+        })
+    }
+
+    /// Takes what `HeightTree::facets_in` gives.
+    pub fn facets(&self, (key, digest): (TileKey, Digest)) -> Result<Arc<Located>, Lost> {
+        self.keep(digest, || {
+            let located =
+                Located::new(self.decode(digest, facet_codec::decode)?, [key.origin(), key.origin() + key.span()]);
+            let bytes = located.bytes();
+            Ok((located, bytes))
+        })
+    }
+
+    pub fn map(&self, digest: Digest, shape: Shape) -> Result<Map, Lost> {
+        Ok(Map::new(self.payloads.map(digest)?, digest, shape))
     }
 }
 
@@ -72,12 +120,14 @@ pub struct Sampler<'a> {
     tree: &'a HeightTree,
     level: i8,
     last: Option<(TileKey, Option<Arc<HeightGrid>>)>,
+    last_facets: Option<(TileKey, Arc<Located>)>,
 }
 
 impl<'a> Sampler<'a> {
-    /// At the coarsest level whose cells are at most `cells` of the source's.
+    /// At the coarsest level whose cells are at most `cells` of the source's. Level 0 has the facets.
     pub fn new(grids: &'a Grids, tree: &'a HeightTree, cells: f64) -> Self {
-        Self { grids, tree, level: (cells.log2().floor() as i8).clamp(0, tree.shape.root().level), last: None }
+        let level = (cells.log2().floor() as i8).clamp(0, tree.shape.root().level);
+        Self { grids, tree, level, last: None, last_facets: None }
     }
 
     /// `None` in a void or beside the raster.
@@ -85,6 +135,12 @@ impl<'a> Sampler<'a> {
         let shape = self.tree.shape;
         if !shape.covers(at) {
             return Ok(None);
+        }
+        if let Some(facets) = self.facets_at(at)? {
+            let height = facets.height(at);
+            if height.is_some() || !facets.facets.is_plain_at(at) {
+                return Ok(height);
+            }
         }
         let own = shape.tile_at(at, self.level);
         let mut height = self.in_tile(own, at)?;
@@ -95,6 +151,15 @@ impl<'a> Sampler<'a> {
             }
         }
         Ok(height)
+    }
+
+    fn facets_at(&mut self, at: DVec2) -> Result<Option<&Located>, Lost> {
+        let shape = self.tree.shape;
+        if self.last_facets.as_ref().is_none_or(|(key, _)| shape.tile_at(at, key.level) != *key) {
+            let found = (self.level == 0).then(|| self.tree.facets_in(shape.tile_at(at, DEEPEST_LEVEL))).flatten();
+            self.last_facets = found.map(|found| Ok((found.0, self.grids.facets(found)?))).transpose()?;
+        }
+        Ok(self.last_facets.as_ref().map(|(_, facets)| &**facets))
     }
 
     fn in_tile(&mut self, key: TileKey, at: DVec2) -> Result<Option<f64>, Lost> {

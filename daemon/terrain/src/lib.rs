@@ -1,9 +1,14 @@
 //! The pure core of terraind: world frames, cameras, tile keys, meshers, codecs and tile selection.
 //! Nothing here does I/O, touches a GPU or is async.
 
+pub mod bisection;
 pub mod camera;
+mod clip;
+pub mod closure;
 pub mod codec;
+pub mod continuous;
 pub mod draft;
+pub mod facets;
 pub mod features;
 pub mod flight;
 pub mod footprint;
@@ -13,6 +18,7 @@ pub mod impostor;
 pub mod lens;
 pub mod mesh;
 pub mod navigation;
+pub mod nested;
 pub mod occlusion;
 pub mod overlap;
 pub mod patch;
@@ -26,6 +32,7 @@ pub mod select;
 pub mod skyline;
 pub mod stage;
 mod stop_gap;
+pub mod strip;
 pub mod sun;
 pub mod tile;
 pub mod tree;

@@ -4,7 +4,9 @@
 use glam::{DVec2, DVec3, Vec2};
 
 use crate::codec::image_codec::{GUTTER, SIDE};
+use crate::facets::Exact;
 use crate::grids::{Grids, Lost, Sampler};
+use crate::patch::outline;
 use crate::rect::{Rect, bounds, lattice, meets};
 use crate::stage::{Dataset, Stage, spot_on};
 use crate::tile::{BLOCK, TileKey};
@@ -162,39 +164,47 @@ impl Overlaps {
     /// The pieces of the outline within a tile.
     pub fn curtain(&self, stage: &Stage, grids: &Grids, key: TileKey) -> Result<Vec<[Post; 2]>, Lost> {
         let this = &stage.datasets[self.own];
-        let ((first, last), pitch) = (this.tree.shape.extent(key), key.texel().max(key.span().min(1.0)));
-        let mut sampler = Sampler::new(grids, &this.tree, key.texel());
-        let detail_m = key.texel() * f64::from(this.tree.cell_m);
-        let count = ((last - first) / pitch).ceil().as_uvec2();
+        let (exact, detail_m) = (Exact::load(grids, &this.tree, key)?, key.texel() * f64::from(this.tree.cell_m));
+        let mut sampler = Sampler::new(grids, &this.tree, if exact.is_some() { 0.0 } else { key.texel() });
         let mut pieces = Vec::new();
-        for cell in (0..count.y).flat_map(|y| (0..count.x).map(move |x| DVec2::new(x.into(), y.into()))) {
-            let [low, high] = [cell, cell + 1.0].map(|corner| (first + corner * pitch).min(last));
-            let middle = (low + high) / 2.0;
-            let corners = [low, low.with_x(high.x), high, low.with_y(high.y), low];
-            if sampler.height(middle)?.is_none() {
+        for [from, to] in exact.map_or_else(|| cell_sides(this, key), |exact| outer_edges(&exact, key)) {
+            let (middle, inward) = ((from + to) / 2.0, (to - from).perp().normalize_or_zero() * 1e-3);
+            if sampler.height(middle - inward)?.is_some() || sampler.height(middle + inward)?.is_none() {
                 continue;
             }
-            for &[from, to] in corners.array_windows() {
-                let outside = middle.lerp((from + to) / 2.0, 1.01);
-                if sampler.height(outside)?.is_some() {
-                    continue;
-                }
-                let steps = (from.distance(to) / key.texel() / 2.0).ceil();
-                let mut before = None;
-                for at in (0..=steps as u32).map(|step| from.lerp(to, f64::from(step) / steps)) {
-                    let coordinates = this.placement.coordinates(at);
-                    let shows = spot_on(&stage.datasets[self.own + 1..], grids, coordinates, detail_m)?.is_none();
-                    let below = spot_on(&stage.datasets[..self.own], grids, coordinates, detail_m)?.filter(|_| shows);
-                    let post = sampler.height(at)?.zip(below).map(|(own, below)| Post {
-                        site: this.placement.site(at),
-                        range_m: [own.min(below.height_m), own.max(below.height_m)],
-                        uv: ((at - key.origin()) / key.span()).as_vec2(),
-                    });
-                    pieces.extend(before.zip(post).map(<[Post; 2]>::from));
-                    before = post;
-                }
+            let steps = (from.distance(to) / key.texel() / 2.0).ceil();
+            let mut before = None;
+            for at in (0..=steps as u32).map(|step| from.lerp(to, f64::from(step) / steps)) {
+                let coordinates = this.placement.coordinates(at);
+                let shows = spot_on(&stage.datasets[self.own + 1..], grids, coordinates, detail_m)?.is_none();
+                let below = spot_on(&stage.datasets[..self.own], grids, coordinates, detail_m)?.filter(|_| shows);
+                let post = sampler.height(at)?.zip(below).map(|(own, below)| Post {
+                    site: this.placement.site(at),
+                    range_m: [own.min(below.height_m), own.max(below.height_m)],
+                    uv: ((at - key.origin()) / key.span()).as_vec2(),
+                });
+                pieces.extend(before.zip(post).map(<[Post; 2]>::from));
+                before = post;
             }
         }
         Ok(pieces)
     }
+}
+
+/// The sides of all a tile's cells, each with its cell on its left.
+fn cell_sides(dataset: &Dataset, key: TileKey) -> Vec<[DVec2; 2]> {
+    let ((first, last), pitch) = (dataset.tree.shape.extent(key), key.texel().max(key.span().min(1.0)));
+    let count = ((last - first) / pitch).ceil().as_uvec2();
+    let sides = |cell: DVec2| {
+        let [low, high] = [cell, cell + 1.0].map(|corner| (first + corner * pitch).min(last));
+        let (second, fourth) = (low.with_x(high.x), low.with_y(high.y));
+        [[low, second], [second, high], [high, fourth], [fourth, low]]
+    };
+    (0..count.y).flat_map(|y| (0..count.x).map(move |x| DVec2::new(x.into(), y.into()))).flat_map(sides).collect()
+}
+
+/// With the ground on their left.
+fn outer_edges(exact: &Exact, key: TileKey) -> Vec<[DVec2; 2]> {
+    let place = |vertex: u16| key.origin() + exact.points[usize::from(vertex)].truncate();
+    outline(&exact.triangles, exact.points.len()).into_iter().map(|edge| edge.map(place)).collect()
 }

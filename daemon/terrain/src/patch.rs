@@ -1,11 +1,14 @@
 //! A tile's meshes in the world, ready to draw.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashSet;
 use glam::{DVec3, Vec2, Vec3, Vec4};
 
+use crate::nested::{Morph, Nest};
+use crate::strip;
 use crate::tree::Accuracy;
 use crate::world::Site;
 
@@ -80,6 +83,7 @@ pub struct Mesh {
     /// Among the patch's.
     pub vertices: Range<usize>,
     pub triangles: Range<usize>,
+    pub strip: Range<usize>,
     pub clusters: Vec<Cluster>,
     pub accuracy: Accuracy,
     /// The edges on the tile's first column, last column, first row and last row, each in ascending order.
@@ -100,39 +104,50 @@ pub struct Patch {
     pub vertices: Vec<Vertex>,
     /// Counter-clockwise seen from above.
     pub triangles: Vec<[u16; 3]>,
+    /// The same triangles, if they come from the bisection.
+    pub strips: Vec<u16>,
+    pub nest: Option<Box<Nest>>,
+    /// As `Shape::reach`.
+    pub(crate) reach: Vec2,
 }
 
 /// A mesh's triangles, and the vertices that they use.
 pub(crate) type Triangulation = (Vec<[u16; 3]>, Range<usize>, Accuracy);
 
 impl Patch {
+    /// Its origin is at a height over a site.
+    pub(crate) fn new((site, base_m): (Site, f64), range_m: [f32; 2], reach: Vec2, vertices: Vec<Vertex>) -> Self {
+        let (meshes, triangles, strips, nest) = Default::default();
+        Self { site, base_m, range_m, meshes, vertices, triangles, strips, nest, reach }
+    }
+
     /// For one that has its vertices, and no meshes yet.
     pub(crate) fn with_meshes(self, given: Vec<Triangulation>, has_outline: bool) -> Self {
         let vertices = &self.vertices;
         // For each vertex, a bit for each side that it is on.
         let on_sides = vertices.iter().map(|vertex| {
             let Vec2 { x, y } = vertex.uv;
-            u8::from(x == 0.0) | u8::from(x == 1.0) << 1 | u8::from(y == 0.0) << 2 | u8::from(y == 1.0) << 3
+            u8::from(x == 0.0) | u8::from(x >= self.reach.x) << 1 | u8::from(y == 0.0) << 2 | u8::from(y == 1.0) << 3
         });
         let on_sides: Vec<u8> = on_sides.collect();
-        let along = |vertex: u16| vertices[usize::from(vertex)].uv.as_dvec2().element_sum();
+        let along = |vertex: u16, side: usize| vertices[usize::from(vertex)].uv[usize::from(side < 2)];
         let (mut all, mut meshes) = (Vec::with_capacity(given.iter().map(|mesh| mesh.0.len()).sum()), Vec::new());
         for (triangles, used, accuracy) in given.into_iter().filter(|mesh| !mesh.0.is_empty()) {
             let mut sides: [Vec<[u16; 2]>; 4] = Default::default();
             for [from, to] in edges(&triangles) {
                 let shared = on_sides[usize::from(from)] & on_sides[usize::from(to)];
                 if shared != 0 {
-                    sides[shared.trailing_zeros() as usize].push(if along(from) < along(to) {
-                        [from, to]
-                    } else {
-                        [to, from]
-                    });
+                    let side = shared.trailing_zeros() as usize;
+                    sides[side].push(if along(from, side) < along(to, side) { [from, to] } else { [to, from] });
                 }
             }
-            sides.iter_mut().for_each(|side| side.sort_unstable_by(|a, b| along(a[0]).total_cmp(&along(b[0]))));
+            for (side, edges) in sides.iter_mut().enumerate() {
+                edges.sort_unstable_by(|a, b| along(a[0], side).total_cmp(&along(b[0], side)));
+            }
             meshes.push(Mesh {
                 vertices: used,
                 triangles: all.len()..all.len() + triangles.len(),
+                strip: 0..0,
                 clusters: triangles.chunks(Cluster::TRIANGLES).map(|run| Cluster::new(run, vertices)).collect(),
                 accuracy,
                 sides,
@@ -143,6 +158,15 @@ impl Patch {
         Self { meshes, triangles: all, ..self }
     }
 
+    pub(crate) fn with_strips(mut self) -> Self {
+        for mesh in &mut self.meshes {
+            let start = self.strips.len();
+            strip::append(&mut self.triangles[mesh.triangles.clone()], &mut self.strips);
+            mesh.strip = start..self.strips.len();
+        }
+        self
+    }
+
     pub fn origin(&self, exaggeration: f64) -> DVec3 {
         self.site.at(self.base_m * exaggeration)
     }
@@ -151,8 +175,23 @@ impl Patch {
         &self.vertices[mesh.vertices.clone()]
     }
 
+    pub fn drawn_vertex(&self, number: u16, morph: Option<&Morph>) -> Vertex {
+        morph.map_or(self.vertices[usize::from(number)], |morph| morph.vertex(self, number.into()))
+    }
+
+    /// All of a mesh's.
+    pub fn drawn_vertices(&self, mesh: &Mesh, morph: Option<&Morph>) -> Cow<'_, [Vertex]> {
+        let morphed = |morph: &Morph| mesh.vertices.clone().map(|number| morph.vertex(self, number)).collect();
+        morph.map_or(self.vertices_of(mesh).into(), morphed)
+    }
+
     pub fn triangles_of(&self, mesh: &Mesh) -> &[[u16; 3]] {
         &self.triangles[mesh.triangles.clone()]
+    }
+
+    /// Of its vertices on the GPU.
+    pub fn vertex_bytes(&self) -> usize {
+        self.nest.as_ref().map_or(size_of_val(&self.vertices[..]), |nest| size_of_val(&nest.vertices[..]))
     }
 
     /// Its vertices and then its triangles, as the GPU takes them.
@@ -166,6 +205,8 @@ impl Patch {
         let of_mesh = |mesh: &Mesh| size_of::<Mesh>() + size_of_val(&mesh.clusters[..]) + 4 * edges(mesh);
         size_of_val(&self.vertices[..])
             + size_of_val(&self.triangles[..])
+            + size_of_val(&self.strips[..])
+            + self.nest.as_ref().map_or(0, |nest| size_of_val(&nest.vertices[..]))
             + self.meshes.iter().map(of_mesh).sum::<usize>()
     }
 
@@ -185,13 +226,13 @@ impl Patch {
     }
 
     /// A mesh's point at a place within the tile, from the patch's origin. `None` over a void.
-    pub fn point_at(&self, mesh: &Mesh, uv: Vec2, stretch: f32) -> Option<Vec3> {
+    pub fn point_at(&self, (mesh, morph): (&Mesh, Option<&Morph>), uv: Vec2, stretch: f32) -> Option<Vec3> {
         self.triangles_of(mesh).iter().find_map(|triangle| {
-            let corners = triangle.map(|vertex| &self.vertices[usize::from(vertex)]);
-            let [a, b, c] = corners.map(|corner| corner.uv - uv);
+            let [a, b, c] = triangle.map(|vertex| self.vertices[usize::from(vertex)].uv - uv);
             let areas = Vec3::new(b.perp_dot(c), c.perp_dot(a), a.perp_dot(b));
             let shares = areas / areas.element_sum();
-            let point = || (0..3).map(|i| corners[i].offset(Vec3::ZERO, stretch) * shares[i]).sum();
+            let point =
+                || (0..3).map(|i| self.drawn_vertex(triangle[i], morph).offset(Vec3::ZERO, stretch) * shares[i]).sum();
             (shares.min_element() >= -1e-5).then(point)
         })
     }
@@ -202,7 +243,7 @@ fn edges(triangles: &[[u16; 3]]) -> impl Iterator<Item = [u16; 2]> {
 }
 
 /// The edges that no other triangle runs along the other way.
-fn outline(triangles: &[[u16; 3]], vertices: usize) -> Vec<[u16; 2]> {
+pub(crate) fn outline(triangles: &[[u16; 3]], vertices: usize) -> Vec<[u16; 2]> {
     // Round an inner vertex, the edges that leave lead to the same vertices as those that arrive come from.
     let mut balance = vec![0i32; vertices];
     for [from, to] in edges(triangles) {

@@ -3,7 +3,9 @@
 use glam::{DAffine2, DMat2, DVec2, DVec3};
 use serde::{Deserialize, Serialize};
 
-use crate::tile::Shape;
+use crate::closure::Closure;
+use crate::rect::Rect;
+use crate::tile::{Shape, TileKey};
 use crate::world::{Site, World};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -12,6 +14,7 @@ pub struct Placement {
     pub shape: Shape,
     /// How far a placed point may be from where the map projection puts it.
     pub error_m: f64,
+    pub closure: Closure,
     map: Map,
 }
 
@@ -27,7 +30,12 @@ const LATTICE: usize = 65;
 
 impl Placement {
     pub fn affine(world: World, shape: Shape, coordinates_from_grid: DAffine2) -> Self {
-        Self { world, shape, error_m: 0.0, map: Map::Affine(coordinates_from_grid) }
+        Self { world, shape, error_m: 0.0, closure: Closure::default(), map: Map::Affine(coordinates_from_grid) }
+    }
+
+    /// The map so far is of a grid whose rows are all equally far apart.
+    pub fn closed(self, closure: Closure) -> Self {
+        Self { closure, ..self }
     }
 
     /// Samples a projection, which turns grid points into the world's coordinates in place, and measures the result.
@@ -44,7 +52,8 @@ impl Placement {
             project(&mut points)?;
             Ok(points.iter().map(|at| world.site(at.x, at.y).ground).collect())
         };
-        let mut placement = Self { world, shape, error_m: 0.0, map: Map::Lattice(grounds(spread(LATTICE, 0.0))?) };
+        let map = Map::Lattice(grounds(spread(LATTICE, 0.0))?);
+        let mut placement = Self { world, shape, error_m: 0.0, closure: Closure::default(), map };
         let middles = spread(LATTICE - 1, 0.5);
         let truth = grounds(middles.clone())?;
         let misses = middles.iter().zip(truth).map(|(at, ground)| placement.site(*at).ground.distance(ground));
@@ -52,7 +61,9 @@ impl Placement {
         Ok(placement)
     }
 
+    #[inline]
     pub fn site(&self, at: DVec2) -> Site {
+        let at = self.closure.evened(self.shape, at);
         match &self.map {
             Map::Affine(affine) => {
                 let coordinates = affine.transform_point2(at);
@@ -72,6 +83,22 @@ impl Placement {
         [DVec2::X, DVec2::Y].map(|axis| self.site(at + axis / 2.0).ground - self.site(at - axis / 2.0).ground)
     }
 
+    /// Whether the grid's axes turn clockwise in a tile, seen from above.
+    pub fn is_mirrored(&self, key: TileKey) -> bool {
+        let (first, last) = self.shape.extent(key);
+        let [u, v] = self.steps((first + last) / 2.0);
+        u.cross(v).dot(self.site((first + last) / 2.0).up) < 0.0
+    }
+
+    /// `Closure::kink` in metres.
+    #[inline(always)]
+    pub fn kink_m(&self, rect: Rect) -> f64 {
+        match self.closure.kink(self.shape, rect) {
+            0.0 => 0.0,
+            cells => cells * self.steps(self.shape.cells() / 2.0)[1].length() * 1.02,
+        }
+    }
+
     /// The grid point at the world's `X,Y` or `LON,LAT`, if that is on the raster.
     pub fn locate(&self, coordinates: DVec2) -> Option<DVec2> {
         let at = self.locate_near(coordinates)?;
@@ -89,7 +116,7 @@ impl Placement {
                     let middle = affine.transform_point2(self.shape.cells() / 2.0).x;
                     coordinates.x -= ((coordinates.x - middle) / 360.0).round() * 360.0;
                 }
-                affine.matrix2.inverse() * (coordinates - affine.translation)
+                self.closure.unevened(self.shape, affine.matrix2.inverse() * (coordinates - affine.translation))
             }
             Map::Lattice(_) => self.search(self.world.site(coordinates.x, coordinates.y).ground)?,
         })
@@ -98,7 +125,7 @@ impl Placement {
     /// The world's `X,Y` or `LON,LAT` of a grid point.
     pub fn coordinates(&self, at: DVec2) -> DVec2 {
         match &self.map {
-            Map::Affine(affine) => affine.transform_point2(at),
+            Map::Affine(affine) => affine.transform_point2(self.closure.evened(self.shape, at)),
             Map::Lattice(_) => self.world.coordinates(self.site(at).ground).truncate(),
         }
     }

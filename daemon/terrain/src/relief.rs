@@ -1,12 +1,13 @@
 //! Normals and heights as a texture, so that shading keeps its detail on a coarse mesh (Baumann et al., section 5.1).
 
-use glam::{DVec2, Mat2, Vec2};
+use glam::{DVec2, Mat2, Vec2, Vec4};
 use multiversion::multiversion;
 
+use crate::grids::{Grids, Lost};
 use crate::heights::HeightGrid;
 use crate::placement::Placement;
 use crate::tile::{BLOCK, TileKey};
-use crate::tree::APRON;
+use crate::tree::{APRON, HeightTree};
 
 /// A texel for each cell of a stored tile's grid, and one of the neighbours' all round.
 pub const SIDE: usize = BLOCK as usize + 2;
@@ -21,11 +22,39 @@ pub struct Relief {
 }
 
 impl Relief {
-    /// From the grid of a tile of level 0 or above.
-    pub fn new(placement: &Placement, key: TileKey, grid: &HeightGrid) -> Self {
-        let range_m = grid.range().unwrap_or_default();
+    /// Of a tile that `HeightTree::relief_for` gives.
+    pub fn load(grids: &Grids, placement: &Placement, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
+        let smooth = Self::new(placement, key.ancestor(0), &*grids.get(tree.nodes[&key.ancestor(0)].grid)?);
+        let Some(found) = tree.facets_in(key).filter(|_| key.level < 0) else { return Ok(smooth) };
+        let facets = &grids.facets(found)?.facets;
+        let grid = facets.sample(facets.surveyed, key.origin() - key.texel(), key.texel(), [SIDE + 1; 2]);
+        let [low, high] =
+            grid.range().map_or(smooth.range_m, |own| [own[0].min(smooth.range_m[0]), own[1].max(smooth.range_m[1])]);
+        let mut crisp = Self::with_gaps(placement, key, &grid, [low, high]);
+        // Beside the facets it is as the tiles round it are shaded.
+        let ((corner, scale), span) = (key.within(key.ancestor(0)), (high - low).max(1e-6));
+        for (i, texel) in crisp.texels.iter_mut().enumerate().filter(|(_, texel)| **texel == NO_GROUND) {
+            let own = DVec2::new((i % SIDE) as f64, (i / SIDE) as f64) - 0.5;
+            let mut mixed = smooth.between((corner * f64::from(BLOCK) + own * scale + 0.5).as_vec2());
+            mixed.w = (mixed.w * (smooth.range_m[1] - smooth.range_m[0]) + (smooth.range_m[0] - low) * 65535.0) / span;
+            *texel = mixed.round().as_u16vec4().into();
+        }
+        Ok(crisp)
+    }
+
+    /// Between the texels' centres, which are at whole numbers.
+    fn between(&self, at: Vec2) -> Vec4 {
+        let first = at.floor().clamp(Vec2::ZERO, Vec2::splat(SIDE as f32 - 2.0));
+        let texel =
+            |step: usize| Vec4::from(self.texels[first.y as usize * SIDE + first.x as usize + step].map(f32::from));
+        let share = at - first;
+        texel(0).lerp(texel(1), share.x).lerp(texel(SIDE).lerp(texel(SIDE + 1), share.x), share.y)
+    }
+
+    /// A grid of level 0 or below has the apron.
+    fn with_gaps(placement: &Placement, key: TileKey, grid: &HeightGrid, range_m: [f32; 2]) -> Self {
         let per_metre = 1.0 / (range_m[1] - range_m[0]).max(1e-6);
-        let skip = if key.level == 0 { 1 - APRON } else { 1 };
+        let skip = if key.level <= 0 { 1 - APRON } else { 1 };
         let (mut texels, (first, last)) = (vec![NO_GROUND; SIDE * SIDE], placement.shape.extent(key));
         for (y, texels) in texels.chunks_exact_mut(SIDE).skip(skip).take(grid.height - 1).enumerate() {
             let row = (first.y + ((y + skip) as f64 - 0.5) * key.texel()).clamp(0.25, placement.shape.cells().y - 0.25);
@@ -33,6 +62,12 @@ impl Relief {
             let slopes = [left, (right - left) / (grid.width - 1) as f32];
             fill_row(&mut texels[skip..], [grid.row(y), grid.row(y + 1)], slopes, [range_m[0], per_metre]);
         }
+        Self { texels, range_m }
+    }
+
+    /// From the grid of a tile of level 0 or above.
+    fn new(placement: &Placement, key: TileKey, grid: &HeightGrid) -> Self {
+        let Self { mut texels, range_m } = Self::with_gaps(placement, key, grid, grid.range().unwrap_or_default());
         // Filtering reads a texel or two past the ground's edge; they repeat the edge.
         let beside = |i: usize| {
             let near = [(0, -1), (-1, 0), (1, 0), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1)].into_iter();
@@ -70,7 +105,12 @@ fn fill_row(texels: &mut [[u16; 4]], [upper, lower]: [&[f32]; 2], slopes: [Mat2;
     }
 }
 
-/// From the rise over `cells` along the grid's axes to the slope toward east and north.
+/// From the rise over `cells` along the grid's axes to the slope toward east and north. The light comes from a point of
+/// the compass, which turns all round at a pole, so slopes fade out toward one.
 fn slope_from_rise(placement: &Placement, at: DVec2, cells: f64) -> Mat2 {
-    (placement.compass_from_grid(at) * cells).transpose().inverse().as_mat2()
+    const FADE_DEGREES: f64 = 6.0;
+    let has_poles = placement.closure.poles != [None; 2];
+    let share =
+        if has_poles { ((90.0 - placement.coordinates(at).y.abs()) / FADE_DEGREES).min(1.0).powi(2) } else { 1.0 };
+    ((placement.compass_from_grid(at) * cells).transpose().inverse() * share).as_mat2()
 }

@@ -4,6 +4,7 @@ use glam::DVec2;
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::heights::HeightGrid;
+use crate::mesh::Tin;
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(2004), failure_persistence: None, ..Config::default() }
@@ -38,10 +39,25 @@ pub fn spread(grid: &HeightGrid, count: u32) -> impl Iterator<Item = DVec2> + us
 }
 
 /// How far a height is outside the span between the two diagonals' surfaces; `None` over a void.
-pub fn gap_to_source(grid: &HeightGrid, at: DVec2, height: f64) -> Option<f64> {
+fn gap_to_source(grid: &HeightGrid, at: DVec2, height: f64) -> Option<f64> {
     let [a, b, c, d] = grid.cell(at.x as usize, at.y as usize)?.map(f64::from);
     let DVec2 { x, y } = at.fract();
     let plane = a + (b - a) * x + (c - a) * y;
     let [one, two] = [x.min(y), (x + y - 1.0).max(0.0)].map(|share| plane + (a + d - b - c) * share);
     Some((one.min(two) - height).max(height - one.max(two)).max(0.0))
+}
+
+/// The largest gap on a dense sampling of the triangles, edges included, and their area.
+pub fn inspect(grid: &HeightGrid, tin: &Tin, triangles: &[[u16; 3]]) -> (f64, f64) {
+    let (mut gap, mut area) = (0f64, 0.0);
+    for triangle in triangles {
+        let [a, b, c] = triangle.map(|i| tin.points[i as usize]).map(|p| p.at.as_dvec2().extend(tin.height_m(p)));
+        area += (b - a).truncate().perp_dot((c - a).truncate()) / 2.0;
+        for (i, j) in (0..=12).flat_map(|i| (0..=12 - i).map(move |j| (i, j))) {
+            let share = DVec2::new(i.into(), j.into()) / 12.0 * (1.0 - 3e-7) + 1e-7;
+            let point = a + (b - a) * share.x + (c - a) * share.y;
+            gap = gap.max(gap_to_source(grid, point.truncate(), point.z).expect("a triangle over a void"));
+        }
+    }
+    (gap, area)
 }

@@ -12,7 +12,9 @@ use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
 use glam::{Vec2, Vec3};
 
+use crate::nested::Morph;
 use crate::patch::{Mesh, Patch, Vertex};
+use crate::placement::Placement;
 use crate::tile::TileKey;
 
 /// A patch as it is drawn.
@@ -21,6 +23,7 @@ pub struct Drawn<'a> {
     pub key: TileKey,
     pub patch: &'a Patch,
     pub mesh: usize,
+    pub morph: Option<&'a Morph>,
     /// Of the patch's origin from the eye.
     pub offset: Vec3,
 }
@@ -48,14 +51,20 @@ const SIDES: [(i32, i32, usize); 4] = [(-1, 0, 1), (1, 0, 1), (0, -1, 0), (0, 1,
 type Edge = [SeamVertex; 2];
 
 impl Seams {
-    /// The patches are of one dataset and do not overlap.
-    pub fn between(patches: &[Drawn]) -> Self {
+    /// The patches are of one dataset and do not overlap. If they are `joined` already, only the meridian on which the
+    /// dataset's ends meet needs seams.
+    pub fn between(patches: &[Drawn], placement: &Placement, joined: bool) -> Self {
         let by_key: HashMap<TileKey, usize> = patches.iter().enumerate().map(|(i, drawn)| (drawn.key, i)).collect();
         let top = patches.iter().map(|drawn| drawn.key.level).max().unwrap_or(0);
         let mut across: Vec<[Vec<usize>; 4]> = vec![Default::default(); patches.len()];
         for (i, drawn) in patches.iter().enumerate() {
             for (side, (dx, dy, _)) in SIDES.into_iter().enumerate() {
-                let Some(next) = drawn.key.neighbour(dx, dy) else { continue };
+                let (key, last) = (drawn.key, placement.shape.tile_counts(drawn.key.level)[0] - 1);
+                let next = match [0, last].get(side).filter(|&&end| end == key.x && placement.closure.wraps) {
+                    Some(end) => Some(TileKey { x: last - end, ..key }),
+                    None => key.neighbour(dx, dy).filter(|&next| !joined && placement.shape.has(next)),
+                };
+                let Some(next) = next else { continue };
                 let owner = (next.level..=top).find_map(|level| by_key.get(&next.ancestor(level)));
                 if let Some(&owner) = owner.filter(|&&owner| patches[owner].key.level > next.level || side % 2 == 0) {
                     across[owner][side ^ 1].push(i);
@@ -71,7 +80,8 @@ impl Seams {
                 let (axis, mut last) = (SIDES[side].2, None::<SeamVertex>);
                 neighbours.sort_by(|&a, &b| patches[a].key.origin()[axis].total_cmp(&patches[b].key.origin()[axis]));
                 whole.clear();
-                whole.extend(owner.edges(side, owner.key));
+                whole.extend(owner.edges(side, owner.key, None));
+                let border = [0.0, owner.patch.reach.x, 0.0, 1.0][side];
                 cuts.clear();
                 for neighbour in neighbours.iter().map(|&i| &patches[i]) {
                     let (corner, length) = neighbour.key.within(owner.key);
@@ -79,7 +89,7 @@ impl Seams {
                     own.clear();
                     own.extend(whole.iter().filter_map(|&edge| clipped(edge, [from, from + length], axis)));
                     other.clear();
-                    other.extend(neighbour.edges(side ^ 1, owner.key));
+                    other.extend(neighbour.edges(side ^ 1, owner.key, Some(border)));
                     // Where two neighbours meet, each has a vertex of its own.
                     let meeting = [last, own.first().map(|edge| edge[0]), other.first().map(|edge| edge[0])];
                     if meeting.iter().all(|one| one.is_some_and(|one| one.vertex.uv[axis] == from)) {
@@ -206,12 +216,17 @@ impl<'a> Drawn<'a> {
         &self.patch.meshes[self.mesh]
     }
 
-    /// The edges on one side, with texture coordinates in the tile `frame`.
-    fn edges(&self, side: usize, frame: TileKey) -> impl Iterator<Item = Edge> {
+    pub fn vertex(&self, number: u16) -> Vertex {
+        self.patch.drawn_vertex(number, self.morph)
+    }
+
+    /// The edges on one side, with texture coordinates in the tile `frame`, and on its `border` if that is given.
+    fn edges(&self, side: usize, frame: TileKey, border: Option<f32>) -> impl Iterator<Item = Edge> {
         let (corner, scale) = self.key.within(frame);
         let vertex = move |i: u16| {
-            let vertex = self.patch.vertices[usize::from(i)];
-            let uv: Vec2 = (corner + vertex.uv.as_dvec2() * scale).as_vec2();
+            let vertex = self.vertex(i);
+            let mut uv: Vec2 = (corner + vertex.uv.as_dvec2() * scale).as_vec2();
+            uv[side / 2] = border.unwrap_or(uv[side / 2]);
             SeamVertex { vertex: Vertex { uv, ..vertex }, offset: self.offset }
         };
         self.mesh().sides[side].iter().map(move |edge| edge.map(vertex))

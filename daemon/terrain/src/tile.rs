@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use glam::DVec2;
+use glam::{DVec2, Vec2};
 use serde::{Deserialize, Serialize};
 
 /// Cells along the side of a level-0 tile, and texels along the side of any tile's texture.
@@ -88,6 +88,15 @@ impl Shape {
     /// The first and last corner of the part of a tile that lies on the raster.
     pub fn extent(self, key: TileKey) -> (DVec2, DVec2) {
         (key.origin(), (key.origin() + key.span()).min(self.cells()))
+    }
+
+    /// The share of a tile's sides that lies on the raster.
+    pub fn reach(self, key: TileKey) -> Vec2 {
+        ((self.extent(key).1 - key.origin()) / key.span()).as_vec2()
+    }
+
+    pub fn is_at_edge(self, key: TileKey) -> bool {
+        key.x == 0 || key.y == 0 || self.extent(key).1.cmpeq(self.cells()).any()
     }
 
     /// Cells of a tile on the raster, counted at the resolution of `level`. A part cell counts whole.

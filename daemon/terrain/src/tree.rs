@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::bisection::ASKEW;
 use crate::heights::Deviation;
 use crate::mesh::Rung;
 use crate::rect::{Rect, bounds};
-use crate::tile::{Digest, Shape, TileKey};
+use crate::tile::{BLOCK, Digest, Shape, TileKey};
+use crate::view::Magnification;
 
 /// Samples of the neighbours around a level-0 grid, so that slopes agree along tile borders.
 pub const APRON: usize = 1;
@@ -29,29 +31,75 @@ pub struct Accuracy {
 pub struct HeightNode {
     /// The tile's heights: the source's at level 0, with the apron, and filtered ones above.
     pub grid: Digest,
-    pub tin: Digest,
+    /// Its ladder of meshes, if the method has one, and what kind that is.
+    pub ladder: Option<(Digest, PatchKind)>,
     /// Of the source under the tile.
     pub range_m: [f32; 2],
     /// Whether any of it is void.
     pub open: bool,
-    /// At level 0, a bit for each of its tiles at `VOID_LEVEL` that has a void in it or beside it, in reading order.
-    /// Above, not zero if any has.
-    pub voids: u64,
+    /// The tiles with a void in them or beside them.
+    pub voids: Blocks,
+    /// The tiles in which the source is facets, and the grid only stands for it.
+    pub facets: Blocks,
     pub grid_deviation: Deviation,
     pub basis: Basis,
-    pub finest: Rung,
+    /// Of its finest mesh.
+    pub finest: Accuracy,
+    pub points: u32,
 }
 
-impl HeightNode {
+/// Some of a node's ground. At level 0, a bit for each of its tiles at `VOID_LEVEL`, in reading order. Above, not zero if
+/// any has one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Blocks(pub u64);
+
+impl Blocks {
     /// `key` is the node's own tile, or one below level 0 within it.
-    pub fn has_voids_in(&self, key: TileKey) -> bool {
-        if key.level >= 0 {
-            return self.voids != 0;
+    pub fn meet(self, key: TileKey) -> bool {
+        if key.level >= 0 || self.0 == 0 {
+            return self.0 != 0;
         }
         let (corner, side) = key.ancestor(VOID_LEVEL).within(key.ancestor(0));
         let ([left, top], side) = ((corner * 8.0).as_uvec2().to_array(), (side * 8.0) as u32);
-        (top..top + side).any(|row| self.voids >> (8 * row + left) & ((1 << side) - 1) != 0)
+        (top..top + side).any(|row| self.0 >> (8 * row + left) & ((1 << side) - 1) != 0)
     }
+
+    /// Adds those that have a sample of a grid with the apron, or lie beside it.
+    pub fn add_near(&mut self, x: usize, y: usize) {
+        let side = (BLOCK >> -VOID_LEVEL) as usize;
+        let near = |at: usize| at.saturating_sub(APRON + 2) / side..=(at / side).min(7);
+        near(y).for_each(|down| near(x).for_each(|across| self.0 |= 1 << (8 * down + across)));
+    }
+}
+
+/// How a tile's meshes choose their points (Baumann et al., section 3.2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum PatchKind {
+    Tin,
+    /// Every so many rows and columns.
+    Grid,
+    /// Rows and columns where they are needed.
+    NonRegular,
+}
+
+/// Where a dataset's patches come from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Method {
+    Tin {
+        /// Without one, each tile has the cheapest.
+        kind: Option<PatchKind>,
+        /// The source's own triangles. Those of level 0 and below never overlap; those above repeat them, where few.
+        facets: BTreeMap<TileKey, Digest>,
+        /// Down to this level, facets are shaded as they are.
+        crisp_level: i8,
+    },
+    Nested {
+        lattices: BTreeMap<TileKey, Digest>,
+    },
+    Continuous {
+        lattices: BTreeMap<TileKey, Digest>,
+        map: Digest,
+    },
 }
 
 /// The grid that a TIN was measured against.
@@ -79,11 +127,52 @@ pub struct HeightTree {
     /// How far level 0 is from the source.
     pub tolerance_m: f32,
     pub nodes: BTreeMap<TileKey, HeightNode>,
+    pub method: Method,
 }
 
 impl HeightTree {
     pub fn root(&self) -> Option<&HeightNode> {
         self.nodes.get(&self.shape.root())
+    }
+
+    /// Whether its meshes morph from one view to the next.
+    pub fn morphs(&self) -> bool {
+        !matches!(self.method, Method::Tin { .. })
+    }
+
+    pub fn lattices(&self) -> Option<&BTreeMap<TileKey, Digest>> {
+        match &self.method {
+            Method::Nested { lattices } | Method::Continuous { lattices, .. } => Some(lattices),
+            Method::Tin { .. } => None,
+        }
+    }
+
+    /// The payload with all the facets in a tile, if there is one, and the tile that it is of.
+    pub fn facets_in(&self, key: TileKey) -> Option<(TileKey, Digest)> {
+        let Method::Tin { facets, .. } = &self.method else { return None };
+        self.nodes.get(&key.ancestor(0)).filter(|node| !facets.is_empty() && node.facets.meet(key))?;
+        (key.level..=key.level.max(0)).map(|level| key.ancestor(level)).find_map(|key| Some((key, *facets.get(&key)?)))
+    }
+
+    /// The tile whose relief shades a tile.
+    pub fn relief_for(&self, key: TileKey) -> TileKey {
+        let crisp = if let Method::Tin { crisp_level, .. } = self.method { key.ancestor(crisp_level) } else { key };
+        if crisp.level < 0 && self.facets_in(crisp).is_some() { crisp } else { key.ancestor(0) }
+    }
+
+    /// Whether some of a tile's descendants are shaded from facets.
+    pub fn has_crisper_relief(&self, key: TileKey) -> bool {
+        matches!(self.method, Method::Tin { crisp_level, .. } if key.level > crisp_level)
+            && self.nodes.get(&key.ancestor(0)).is_some_and(|node| node.facets.meet(key))
+    }
+
+    /// What an error of the bisection spans, against a length that is square to the view axis. Where there are voids,
+    /// errors are partly level.
+    pub fn bisection_stretch(&self, Magnification { across, vertical, any }: Magnification, exaggeration: f64) -> f64 {
+        match self.root().is_some_and(|root| root.open) {
+            true => vertical.max(any / ASKEW) / across * exaggeration.max(1.0),
+            false => vertical / across * exaggeration,
+        }
     }
 
     /// The part of the grid that is worth a first look: the tiles with some relief, and not the sea or the voids.

@@ -63,6 +63,11 @@ impl View {
         (self.size.as_dvec2() / (self.window[1] - self.window[0])).max_element()
     }
 
+    /// How much longer a length can look in the picture's corners than in its middle, at the same depth.
+    pub fn widest_stretch(&self) -> f64 {
+        self.parallel_to_m.map_or(self.window[0].abs().max(self.window[1].abs()).extend(1.0).length(), |_| 1.0)
+    }
+
     /// A pixel's size at some distance.
     pub fn pixel_m(&self, distance_m: f64) -> f64 {
         self.parallel_to_m.map_or(distance_m, |_| 1.0) / self.focal_px()

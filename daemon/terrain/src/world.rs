@@ -56,6 +56,14 @@ impl World {
         Site { ground, up }
     }
 
+    /// About how the vertical changes near a site, with a metre's way on the ground along each axis.
+    pub fn lean(self, site: Site) -> DVec3 {
+        match self {
+            Self::Flat { .. } => DVec3::ZERO,
+            Self::Globe => TO_SPHERE * TO_SPHERE / prime_vertical_m(site.up.z),
+        }
+    }
+
     pub fn point(self, coordinates: DVec3) -> DVec3 {
         self.site(coordinates.x, coordinates.y).at(coordinates.z)
     }

@@ -11,7 +11,7 @@ use vulkano::memory::allocator::MemoryTypeFilter;
 use vulkano::swapchain::SwapchainPresentInfo;
 use vulkano::sync::{self, GpuFuture};
 
-use super::Renderer;
+use super::{Renderer, levels};
 use crate::batch::Figures;
 use crate::clock::{Phase, Stamps};
 use crate::error::Result;
@@ -40,6 +40,8 @@ impl Renderer {
                 .for_each(|sight| _ = shot.plan.batch(&sight.view));
         }
         end(Phase::Cull, &mut commands)?;
+
+        self.uploaded_bytes[0] += levels::send(&self.gpu, &mut commands, shots.iter().map(|shot| shot.plan))?;
 
         let impostors = shots.iter().enumerate().flat_map(|(number, shot)| {
             shot.plan.backdrop.iter().flat_map(|backdrop| &backdrop.impostors).map(move |impostor| (number, impostor))

@@ -42,7 +42,13 @@ impl Renderer {
         let (assets, loaded) = (&self.supply.assets, self.supply.loaded);
         let others = Size { gpu: self.surfaces.bytes() + self.impostor_bytes, ram: self.supply.grid_bytes() };
         let (impostor_bytes, uploaded_bytes) = (self.impostor_bytes, self.uploaded_bytes[1]);
-        Usage { size: assets.size() + others, impostor_bytes, uploaded_bytes, loaded, evicted: assets.evicted }
+        Usage {
+            size: assets.size() + self.supply.refinery.size() + others,
+            impostor_bytes,
+            uploaded_bytes,
+            loaded,
+            evicted: assets.evicted,
+        }
     }
 
     /// The share of the memory, the GPU's or the host's, that the plans take with what they have of their needs.

@@ -1,6 +1,7 @@
 //! The steps of a frame: take in what has loaded, plan, ask for what is missing, draw and present.
 
 mod drawing;
+mod levels;
 mod memory;
 
 use std::sync::{Arc, Weak};
@@ -22,6 +23,7 @@ use crate::output::{Optics, Output};
 use crate::panel::Panel;
 use crate::pipelines::Pipelines;
 use crate::plan::{Plan, Wants};
+use crate::refinery::Refining;
 use crate::supply::{Limits, Supply};
 use crate::surfaces::Surfaces;
 
@@ -120,8 +122,8 @@ impl Renderer {
     }
 
     /// The views all get the same tiles.
-    pub fn plan(&self, scenery: &Arc<Scenery>, look: &Arc<Look>, views: &[View]) -> Plan {
-        self.clock.time(Phase::Select, || Plan::new(scenery, look, views, &self.supply.assets, None))
+    pub fn plan(&self, scenery: &Arc<Scenery>, look: &Arc<Look>, views: &[View], refining: Refining) -> Plan {
+        self.clock.time(Phase::Select, || Plan::new(scenery, look, (views, refining), &self.supply, None))
     }
 
     /// The same for a camera on the move, with impostors where they pay.
@@ -132,19 +134,19 @@ impl Renderer {
         look: &Arc<Look>,
         views: &[View],
     ) -> Result<Plan> {
-        let (assets, pipelines) = (&self.supply.assets, &mut self.pipelines);
-        let mut sitting = Sitting { scenery, look, assets, gpu: &self.gpu, pipelines };
+        let (supply, pipelines) = (&self.supply, &mut self.pipelines);
+        let mut sitting = Sitting { scenery, look, supply, gpu: &self.gpu, pipelines };
         let backdrop = self.clock.time(Phase::Impostors, || impostors.tend(&mut sitting, views, settings, bytes))?;
-        Ok(self.clock.time(Phase::Select, || Plan::new(scenery, look, views, assets, backdrop)))
+        Ok(self.clock.time(Phase::Select, || Plan::new(scenery, look, (views, Refining::default()), supply, backdrop)))
     }
 
     /// What views that a camera is coming to will need.
     pub fn foresee(&self, scenery: &Arc<Scenery>, look: &Look, views: &[View]) -> Wants {
-        self.clock.time(Phase::Select, || Wants::foresee(scenery, look, views, &self.supply.assets))
+        self.clock.time(Phase::Select, || Wants::foresee(scenery, look, views, &self.supply))
     }
 
-    /// How many the plan draws in one of its views, or in a part of one.
-    pub fn triangles(&self, plan: &Plan, view: &View) -> u64 {
-        self.clock.time(Phase::Cull, || plan.batch(view).figures.triangles)
+    /// How many the plan draws of each dataset in one of its views, or in a part of one.
+    pub fn triangles(&self, plan: &Plan, view: &View) -> Vec<u64> {
+        self.clock.time(Phase::Cull, || plan.batch(view).by_dataset.clone())
     }
 }

@@ -1,8 +1,10 @@
 //! The stored forms of tiles. Each payload opens with its format's version.
 
+pub mod facet_codec;
 pub mod height_codec;
 pub mod image_codec;
-mod planes;
+pub mod lines_codec;
+pub(crate) mod planes;
 pub mod tin_codec;
 
 use serde::{Deserialize, Serialize};
@@ -28,13 +30,13 @@ pub fn unseal<'a, T: Deserialize<'a>>(supported: u8, bytes: &'a [u8]) -> Result<
     }
 }
 
-fn require(condition: bool) -> Result<(), DecodeError> {
+pub(crate) fn require(condition: bool) -> Result<(), DecodeError> {
     condition.then_some(()).ok_or(DecodeError::Damaged)
 }
 
 /// Checks that a decoder refuses every truncation and a later version, and survives every changed byte.
 #[cfg(test)]
-fn assert_robust<T>(bytes: &[u8], decode: impl Fn(&[u8]) -> Result<T, DecodeError>) {
+pub(crate) fn assert_robust<T>(bytes: &[u8], decode: impl Fn(&[u8]) -> Result<T, DecodeError>) {
     assert!((0..bytes.len()).all(|length| decode(&bytes[..length]).is_err()));
     for (at, flip) in (0..bytes.len()).flat_map(|at| [(at, 0x01), (at, 0x40), (at, 0xff)]) {
         let mut changed = bytes.to_vec();

@@ -10,7 +10,7 @@ use super::{Delaunay, MAX_CELLS, MAX_POINTS, Point, Rung, Tin, morton};
 use crate::heights::{HeightGrid, binary_step};
 
 /// Multiples of the finest tolerance. More rungs waste fewer triangles in a frame, and cost index memory.
-const LADDER: [f32; 11] = [64.0, 16.0, 8.0, 5.66, 4.0, 2.83, 2.0, 1.68, 1.41, 1.19, 1.0];
+pub(super) const LADDER: [f32; 11] = [64.0, 16.0, 8.0, 5.66, 4.0, 2.83, 2.0, 1.68, 1.41, 1.19, 1.0];
 
 /// A new triangle is first scanned in only about this many rows, since most are replaced before a rung is noted. Fewer
 /// are quicker, and choose worse points.
@@ -243,29 +243,13 @@ fn fixed_points(grid: &HeightGrid, lattice: usize) -> Vec<IVec2> {
 
 #[cfg(test)]
 mod tests {
-    use glam::DVec2;
     use proptest::prelude::*;
 
     use super::*;
-    use crate::samples::{gap_to_source, rough_ground, seeded, with_voids};
+    use crate::samples::{inspect, rough_ground, seeded, with_voids};
 
     fn goal(tolerance_m: f32) -> Goal {
         Goal { tolerance_m, lattice: 32, max_points: MAX_POINTS }
-    }
-
-    /// The largest gap on a dense sampling of the triangles, edges included, and their area.
-    fn inspect(grid: &HeightGrid, tin: &Tin, triangles: &[[u16; 3]]) -> (f64, f64) {
-        let (mut gap, mut area) = (0f64, 0.0);
-        for triangle in triangles {
-            let [a, b, c] = triangle.map(|i| tin.points[i as usize]).map(|p| p.at.as_dvec2().extend(tin.height_m(p)));
-            area += (b - a).truncate().perp_dot((c - a).truncate()) / 2.0;
-            for (i, j) in (0..=12).flat_map(|i| (0..=12 - i).map(move |j| (i, j))) {
-                let share = DVec2::new(i.into(), j.into()) / 12.0 * (1.0 - 3e-7) + 1e-7;
-                let point = a + (b - a) * share.x + (c - a) * share.y;
-                gap = gap.max(gap_to_source(grid, point.truncate(), point.z).expect("a triangle over a void"));
-            }
-        }
-        (gap, area)
     }
 
     proptest! {

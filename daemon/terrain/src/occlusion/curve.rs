@@ -34,6 +34,16 @@ impl Curve {
         bounds.distance(self.eye / TO_SPHERE) > self.rim_m && bounds.corners().into_iter().all(in_cone)
     }
 
+    #[inline(always)]
+    pub fn hides_ball(&self, centre: DVec3, radius_m: f64) -> bool {
+        let (offset, radius_m, eye_m) = (centre * TO_SPHERE - self.eye, radius_m * TO_SPHERE.z, self.eye.length());
+        let (along, cosine) = (-offset.dot(self.eye) / eye_m, self.rim_m / eye_m);
+        let depth_in_cone = || {
+            along * (1.0 - cosine * cosine).sqrt() - (offset.length_squared() - along * along).max(0.0).sqrt() * cosine
+        };
+        offset.length_squared() > (self.rim_m + radius_m).powi(2) && depth_in_cone() > radius_m
+    }
+
     /// Whether it may hide some of a box.
     pub fn touches(&self, bounds: &Bounds) -> bool {
         let beyond_rim = |corner: DVec3| -(corner * TO_SPHERE - self.eye).dot(self.eye) > self.rim_m * self.rim_m;

@@ -20,6 +20,7 @@ pub use sieve::Sieve;
 pub use upright::{Span, Upright};
 
 use crate::footprint::Bounds;
+use crate::nested::Morph;
 use crate::patch::{Mesh, Patch};
 use crate::select::{Draw, Query};
 use crate::tile::TileKey;
@@ -54,6 +55,7 @@ pub(crate) struct Lookout<'a> {
 struct Occluder<'a> {
     patch: &'a Patch,
     mesh: &'a Mesh,
+    morph: Option<Morph>,
     offset: Vec3,
     span: Span,
     is_added: bool,
@@ -113,7 +115,7 @@ impl<'a> Lookout<'a> {
             .filter(|one| rises_before(&one.span) && one.span.low.x < right && one.span.high.x > left)
         {
             if !std::mem::replace(&mut one.is_added, true) {
-                horizon.add(one.patch, one.mesh, one.offset, self.stretch);
+                horizon.add(one.patch, (one.mesh, one.morph.as_ref()), one.offset, self.stretch);
             }
         }
         horizon.hides(span) && self.seals(bounds)
@@ -123,7 +125,8 @@ impl<'a> Lookout<'a> {
     pub fn note_ground(&mut self, query: &Query, draw: &Draw, patch: &Patch) {
         let offset = patch.origin(query.exaggeration) - self.view.eye;
         if let Some(at) = self.place_in(draw.key)
-            && let Some(ground) = patch.point_at(&patch.meshes[draw.mesh], at.as_vec2(), self.stretch)
+            && let Some(ground) =
+                patch.point_at((&patch.meshes[draw.mesh], draw.morph.as_ref()), at.as_vec2(), self.stretch)
         {
             self.is_buried |=
                 (offset + ground.as_dvec3()).dot(query.placement.world.site_on(self.view.eye).up) > -CLEARANCE_M;
@@ -139,12 +142,15 @@ impl<'a> Lookout<'a> {
         let allowed_m = footprint.bounds.centre.distance(self.view.eye) * OCCLUDER_ANGLE;
         let error_m = |mesh: usize| footprint.error_m(patch.meshes[mesh].accuracy);
         let (mesh, drop_m) = match (0..draw.mesh).find(|&mesh| error_m(mesh) <= allowed_m) {
-            Some(mesh) => (mesh, (error_m(mesh) + error_m(draw.mesh)) / (1.0 - footprint.bounds.tilt.powi(2))),
+            Some(mesh) => {
+                (mesh, (error_m(mesh) + footprint.error_m(draw.accuracy)) / (1.0 - footprint.bounds.tilt.powi(2)))
+            }
             None => (draw.mesh, 0.0),
         };
         self.occluders.push(Occluder {
             patch,
             mesh: &patch.meshes[mesh],
+            morph: draw.morph.filter(|_| mesh == draw.mesh),
             offset: (offset - up * drop_m).as_vec3(),
             span,
             is_added: false,

@@ -1,9 +1,10 @@
 //! Where a ray can get under the ground without hitting it: at voids, at edges that face the eye, and where another
 //! dataset takes over. They come from the tree alone, so they do not depend on what is loaded or culled.
 
-use glam::{DMat2, DVec2, DVec3};
+use glam::{BVec2, DMat2, DVec2, DVec3};
 
 use super::upright::{Span, Upright};
+use crate::closure::Closure;
 use crate::select::Query;
 use crate::tile::TileKey;
 use crate::tree::VOID_LEVEL;
@@ -21,8 +22,11 @@ impl Openings {
         while let Some(key) = keys.pop() {
             let Some(node) = tree.nodes.get(&key.ancestor(0)).filter(|_| tree.shape.has(key)) else { continue };
             let (first, last) = tree.shape.extent(key);
-            let (at_first, at_last) = (first.cmpeq(DVec2::ZERO), last.cmpeq(tree.shape.cells()));
-            let is_open = node.has_voids_in(key) || is_joined(key);
+            let Closure { wraps, poles } = query.placement.closure;
+            let [open_first, open_last] = poles.map(|pole| BVec2::new(!wraps, pole.is_none()));
+            let (at_first, at_last) =
+                (first.cmpeq(DVec2::ZERO) & open_first, last.cmpeq(tree.shape.cells()) & open_last);
+            let is_open = node.voids.meet(key) || is_joined(key);
             if !is_open && !(at_first | at_last).any() {
                 continue;
             }

@@ -8,6 +8,7 @@ use glam::{Vec2, Vec3};
 use multiversion::multiversion;
 
 use super::horizon::{Horizon, MARGIN, Place, place_of};
+use crate::nested::Morph;
 use crate::patch::{Cluster, Mesh, Patch, Vertex};
 
 /// The triangles of a mesh that may face the eye.
@@ -46,11 +47,11 @@ thread_local! {
 
 impl Horizon {
     /// Adds a mesh's ridges. `offset` is of the patch's origin from the eye, and `stretch` the exaggeration less one.
-    pub fn add(&mut self, patch: &Patch, mesh: &Mesh, offset: Vec3, stretch: f32) -> Fronts {
+    pub fn add(&mut self, patch: &Patch, (mesh, morph): (&Mesh, Option<&Morph>), offset: Vec3, stretch: f32) -> Fronts {
         KNOTS.with_borrow_mut(|knots| {
             let (used, Knots { points, reaches, places, .. }) = (mesh.vertices.clone(), &mut *knots);
             let outputs = (&mut points[used.clone()], &mut reaches[used.clone()], &mut places[used.clone()]);
-            project(self, patch.vertices_of(mesh), (offset, stretch), outputs.0, outputs.1, outputs.2);
+            project(self, &patch.drawn_vertices(mesh, morph), (offset, stretch), outputs.0, outputs.1, outputs.2);
             knots.backs[used.clone()].fill(0);
             knots.exits[used].fill([[f32::NEG_INFINITY; 2]; 2]);
             let fronts = face(knots, patch.triangles_of(mesh));

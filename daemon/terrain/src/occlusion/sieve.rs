@@ -24,8 +24,10 @@ impl Sieve {
     /// The patches are of one dataset, and none reaches beyond `far_m`.
     pub fn new(world: World, view: &View, patches: &[Drawn], stretch: f32, far_m: f64) -> Option<Self> {
         let mut horizon = Horizon::new(Upright::new(world, view, MOST_COLUMNS)?, far_m, RING_BITS);
-        let meshes =
-            patches.iter().map(|drawn| horizon.add(drawn.patch, drawn.mesh(), drawn.offset, stretch)).collect();
+        let meshes = patches
+            .iter()
+            .map(|drawn| horizon.add(drawn.patch, (drawn.mesh(), drawn.morph), drawn.offset, stretch))
+            .collect();
         horizon.complete();
         Some(Self { horizon, meshes, stretch })
     }

@@ -1,0 +1,299 @@
+//! A dataset's grids: lossless at level 0 and filtered above; and for the TIN method a ladder of meshes for each tile.
+
+use std::collections::BTreeMap;
+
+use glam::{DVec2, I64Vec2};
+use rayon::prelude::*;
+use terrain::codec::height_codec::{self, Quantum};
+use terrain::codec::{lines_codec, seal, tin_codec, unseal};
+use terrain::draft::goal;
+use terrain::facets::Imprint;
+use terrain::heights::{Deviation, HeightGrid, binary_step};
+use terrain::mesh::{Goal, Lines, Rung, greedy_tin};
+use terrain::tile::{BLOCK, Digest, Shape, TileKey};
+use terrain::tree::{APRON, Accuracy, Basis, Blocks, HeightNode, PatchKind};
+
+use crate::error::Result;
+use crate::grid::Grid;
+use crate::raster::Window;
+use crate::sink::{Sink, Tally, digest_of, digest_with, fetch};
+use crate::spec::{ElevationSpec, Meshing};
+
+const NODE_VERSION: u8 = 3;
+/// A ladder is measured against the grids this many levels below its own, and their deviation is added.
+const BASIS_DEPTH: i8 = 2;
+/// Among a tile's possible ladders, a vertex of the finest mesh costs as much as this many stored bytes.
+const VERTEX_BYTES: usize = 4;
+
+pub type Nodes = BTreeMap<TileKey, HeightNode>;
+
+/// A tile's other payloads are named after its grid: 1 is its ladder and 2 its node.
+fn beside(grid: Digest, part: u8) -> Digest {
+    Digest(std::array::from_fn(|i| grid.0[i] ^ if i == 15 { part } else { 0 }))
+}
+
+pub fn payloads(node: &HeightNode) -> impl Iterator<Item = Digest> + use<> {
+    [node.grid, beside(node.grid, 2)].into_iter().chain(node.ladder.map(|(digest, _)| digest))
+}
+
+/// The time that a tile takes, roughly.
+pub fn work(level: i8) -> u64 {
+    [2, 4, 10][level.min(BASIS_DEPTH) as usize]
+}
+
+pub struct Pyramid<'a> {
+    pub shape: Shape,
+    pub cell_m: f32,
+    pub tolerance_m: f32,
+    /// If tiles get ladders, their kind, unless that is left to the cost.
+    ladders: Option<Option<PatchKind>>,
+    pub tally: Tally<'a>,
+}
+
+/// A coded ladder, with its finest rung.
+struct Ladder(PatchKind, Vec<u8>, Rung);
+
+impl<'a> Pyramid<'a> {
+    pub fn new(spec: &ElevationSpec, grid: &Grid, meshing: Meshing, sink: &'a dyn Sink) -> Self {
+        let (shape, is_tin) = (grid.shape, meshing == Meshing::Tin);
+        let count = |level: i8| shape.tile_counts(level).map(u64::from).iter().product::<u64>();
+        // The bisection takes about as long again.
+        let total =
+            (0..=shape.root().level).map(|level| count(level) * work(level)).sum::<u64>() * if is_tin { 1 } else { 2 };
+        let (cell_m, tolerance_m) = (grid.cell_m().max_element() as f32, spec.tolerance_m as f32);
+        Self { shape, cell_m, tolerance_m, ladders: is_tin.then_some(spec.patches), tally: Tally::new(sink, total) }
+    }
+
+    pub fn window(&self, key: TileKey) -> Window {
+        let [columns, rows] = self.shape.cells_of(key, 0).map(|cells| (cells + 1 + 2 * APRON) as i64);
+        Window { corner: key.origin().as_i64vec2() - APRON as i64, size: I64Vec2::new(columns, rows) }
+    }
+
+    /// Adds the levels above 0. Grids go level by level. Meshes need only grids, so after an edit those of all levels
+    /// are made side by side.
+    pub fn raise(&self, mut nodes: Nodes) -> Result<Nodes> {
+        let mut unmeshed = Vec::new();
+        for level in 1..=self.shape.root().level {
+            let keys: Vec<TileKey> = self.shape.tiles(level).collect();
+            let parents: Result<Vec<_>> = keys.into_par_iter().map(|key| self.parent(key, &nodes)).collect();
+            for (key, node, meshed) in parents?.into_iter().flatten() {
+                nodes.insert(key, node);
+                unmeshed.extend((!meshed).then_some(key));
+            }
+        }
+        let meshed = unmeshed.into_iter().rev().par_bridge().map(|key| {
+            let level = (key.level - BASIS_DEPTH).max(0);
+            let (reference, deviation) = self.join(key, level, &nodes)?;
+            Ok((key, self.finish(key, HeightNode { basis: Basis { level, deviation }, ..nodes[&key] }, reference)?))
+        });
+        nodes.extend(meshed.collect::<Result<Vec<_>>>()?);
+        Ok(nodes)
+    }
+
+    /// `grid` has the apron. `imprint` comes with the range of its facets. `None` for a tile without ground.
+    pub fn leaf(
+        &self,
+        key: TileKey,
+        mut grid: HeightGrid,
+        mut quantum: Quantum,
+        imprint: Option<(&Imprint, [f32; 2])>,
+    ) -> Result<Option<HeightNode>> {
+        if f64::from(self.tolerance_m) * 2.0 > quantum.step.abs() || self.tolerance_m > 0.0 && !is_on(&grid, quantum) {
+            // A little under twice the tolerance leaves room for the rounding of the result.
+            quantum = Quantum::of(f64::from(self.tolerance_m) * 1.98);
+            grid.values.iter_mut().for_each(|value| {
+                let rounded = quantum.round(*value);
+                *value = if (rounded - *value).abs() <= self.tolerance_m { rounded } else { *value };
+            });
+        }
+        let of_facets = imprint.map(|(imprint, range_m)| (imprint.deviation, imprint.outline, imprint.facets, range_m));
+        let (off, outline, facets, around) =
+            of_facets.unwrap_or((Deviation::default(), Blocks(0), Blocks(0), [f32::MAX, f32::MIN]));
+        let voids = Blocks(self.void_blocks(key, &grid).0 | outline.0);
+        let digest = digest_with(
+            &("leaf", grid.width, self.cell_m, self.tolerance_m, self.ladders, voids, of_facets),
+            &grid.values,
+        );
+        if let Some(node) = self.stored(key, digest) {
+            return Ok(Some(node));
+        }
+        let own = without_apron(&grid);
+        let Some([low, high]) = own.range() else {
+            self.tally.advance(work(0));
+            return Ok(None);
+        };
+        self.tally.sink.put(digest, &height_codec::encode(&grid, quantum))?;
+        let deviation = Deviation { vertical_m: self.tolerance_m, horizontal_cells: 0.0 }.then(off, 0);
+        let range_m = [low.min(around[0]) - self.tolerance_m, high.max(around[1]) + self.tolerance_m];
+        let node = unmeshed(digest, range_m, (own.has_voids() || outline.0 != 0, voids, facets), deviation);
+        self.finish(key, node, own).map(Some)
+    }
+
+    /// The apron counts, except where it is beyond the raster.
+    fn void_blocks(&self, key: TileKey, grid: &HeightGrid) -> Blocks {
+        let (corner, mut voids) = (self.window(key).corner.as_dvec2(), Blocks(0));
+        let rows = grid.values.chunks(grid.width).enumerate();
+        for (y, row) in rows.filter(|(_, row)| row.iter().fold(false, |any, value| any | value.is_nan())) {
+            let is_void = |&x: &usize| row[x].is_nan() && self.shape.covers(corner + DVec2::new(x as f64, y as f64));
+            (0..row.len()).filter(is_void).for_each(|x| voids.add_near(x, y));
+        }
+        voids
+    }
+
+    /// Stores the tile's grid if the sink lacks the tile. Returns its node, and whether that has its mesh.
+    fn parent(&self, key: TileKey, nodes: &Nodes) -> Result<Option<(TileKey, HeightNode, bool)>> {
+        let children = key.children().map(|child| nodes.get(&child));
+        let ranges = children.iter().flatten().map(|child| child.range_m);
+        let Some(range_m) = ranges.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]) else {
+            self.tally.advance(work(key.level));
+            return Ok(None);
+        };
+        let grids = children.map(|child| child.map(|node| node.grid));
+        let digest = digest_of(&("parent", key.level, self.shape.cells_of(key, 0), grids));
+        if let Some(node) = self.stored(key, digest) {
+            return Ok(Some((key, node, true)));
+        }
+        let ((joined, below), step) = (self.join(key, key.level - 1, nodes)?, self.step(key.level, range_m));
+        let (grid, halving) = joined.halved(step);
+        self.tally.sink.put(digest, &height_codec::encode(&grid, Quantum::of(step.into())))?;
+        let open = |(child, node): (TileKey, Option<&HeightNode>)| node.map_or(self.shape.has(child), |node| node.open);
+        let open = key.children().into_iter().zip(children).any(open);
+        let any =
+            |of: fn(&HeightNode) -> Blocks| Blocks(children.iter().flatten().fold(0, |all, child| all | of(child).0));
+        let node = unmeshed(
+            digest,
+            range_m,
+            (open, any(|node| node.voids), any(|node| node.facets)),
+            below.then(halving, key.level - 1),
+        );
+        if key.level > 1 && self.ladders.is_some() {
+            return Ok(Some((key, node, false)));
+        }
+        // Its basis is the grid that is at hand.
+        let basis = Basis { level: key.level - 1, deviation: below };
+        Ok(Some((key, self.finish(key, HeightNode { basis, ..node }, joined)?, true)))
+    }
+
+    /// What a filtered grid's heights are rounded to: fine enough for slopes, and for colours by height.
+    fn step(&self, level: i8, [low, high]: [f32; 2]) -> f32 {
+        let step = (self.cell_m * 2f32.powi(level.into()) / 128.0).min((high - low) / 1024.0);
+        binary_step(step.max(low.abs().max(high.abs()) * 1e-6))
+    }
+
+    /// The stored grids of one level under a tile as one grid, and how far that is from the source.
+    fn join(&self, key: TileKey, level: i8, nodes: &Nodes) -> Result<(HeightGrid, Deviation)> {
+        let [columns, rows] = self.shape.cells_of(key, level);
+        let mut joined = HeightGrid::void(columns + 1, rows + 1);
+        let side = 1 << (key.level - level);
+        let mut parts = Vec::new();
+        for (x, y) in (0..side).flat_map(|y| (0..side).map(move |x| (x, y))) {
+            if let Some(node) = nodes.get(&TileKey { level, x: key.x * side + x, y: key.y * side + y }) {
+                let grid = fetch(self.tally.sink, node.grid, height_codec::decode)?;
+                let grid = if level == 0 { without_apron(&grid) } else { grid };
+                let corner = [x, y].map(|tile| (tile * BLOCK) as usize);
+                joined.paste(&grid, corner[0], corner[1]);
+                parts.push((grid, corner, node.grid_deviation));
+            }
+        }
+        // Above level 0, neighbours round their shared border in their own ways, and only one can have its way.
+        let deviations =
+            parts.iter().map(|(grid, corner, deviation)| deviation.then(border_change(grid, &joined, *corner), level));
+        let deviation = deviations.fold(Deviation::default(), Deviation::max);
+        Ok((joined, deviation))
+    }
+
+    fn stored(&self, key: TileKey, digest: Digest) -> Option<HeightNode> {
+        let (sink, name) = (self.tally.sink, beside(digest, 2));
+        let node: HeightNode =
+            sink.has(name).then(|| fetch(sink, name, |bytes| unseal(NODE_VERSION, bytes)).ok())??;
+        payloads(&node).all(|part| sink.has(part)).then_some(node).inspect(|_| self.tally.advance(work(key.level)))
+    }
+
+    /// Makes and stores a tile's ladder, if it gets one, and its node. `reference` is the grid that its basis describes.
+    fn finish(&self, key: TileKey, mut node: HeightNode, mut reference: HeightGrid) -> Result<HeightNode> {
+        while let Some(told) = self.ladders.filter(|_| node.ladder.is_none()) {
+            let Basis { level, deviation } = node.basis;
+            if let Some(Ladder(kind, bytes, finest)) = ladder(&reference, goal(self.cell_m, key, level), told) {
+                self.tally.sink.put(beside(node.grid, 1), &bytes)?;
+                (node.ladder, node.finest, node.points) =
+                    (Some((beside(node.grid, 1), kind)), node.basis.accuracy(finest), finest.points);
+            } else {
+                // The ground's outline is too ragged for one mesh at this resolution.
+                let (coarser, halving) = reference.halved(self.step(level + 1, node.range_m));
+                (reference, node.basis) =
+                    (coarser, Basis { level: level + 1, deviation: deviation.then(halving, level) });
+            }
+        }
+        self.tally.sink.put(beside(node.grid, 2), &seal(NODE_VERSION, &node))?;
+        self.tally.count_baked();
+        self.tally.advance(work(key.level));
+        Ok(node)
+    }
+}
+
+/// Of the kind that it is told, or else the cheapest. Only a TIN can follow the outline of voids.
+fn ladder(grid: &HeightGrid, goal: Goal, told: Option<PatchKind>) -> Option<Ladder> {
+    let of_lines = |kind: PatchKind, goal: Goal| {
+        Lines::new(grid, goal, kind)
+            .and_then(|lines| Some(Ladder(kind, lines_codec::encode(&lines), lines.rungs.last()?.1)))
+    };
+    if let Some(ladder) = told.and_then(|kind| of_lines(kind, goal)) {
+        return Some(ladder);
+    }
+    let tin = greedy_tin(grid, goal)?;
+    let tin = Ladder(PatchKind::Tin, tin_codec::encode(&tin), *tin.rungs.last()?);
+    let (cost, points) =
+        (|ladder: &Ladder| ladder.1.len() + VERTEX_BYTES * ladder.2.points as usize, tin.2.points as usize * 5 / 4);
+    let kind = told.is_none().then(|| Lines::likely_kind(grid, goal, points)).flatten();
+    let rival = kind.and_then(|kind| of_lines(kind, Goal { max_points: points, ..goal }));
+    Some(
+        rival
+            .filter(|rival| rival.2.error_m <= tin.2.error_m.max(goal.tolerance_m) && cost(rival) < cost(&tin))
+            .unwrap_or(tin),
+    )
+}
+
+fn unmeshed(
+    grid: Digest,
+    range_m: [f32; 2],
+    (open, voids, facets): (bool, Blocks, Blocks),
+    grid_deviation: Deviation,
+) -> HeightNode {
+    let (basis, finest) = (Basis { level: 0, deviation: grid_deviation }, Accuracy::default());
+    HeightNode { grid, ladder: None, range_m, open, voids, facets, grid_deviation, basis, finest, points: 0 }
+}
+
+fn is_on(grid: &HeightGrid, quantum: Quantum) -> bool {
+    grid.values.iter().all(|&value| value.is_nan() || quantum.round(value) == value)
+}
+
+/// Also without the samples that are the corner of none of its cells: a coarser grid would make ground of them.
+fn without_apron(grid: &HeightGrid) -> HeightGrid {
+    let own = grid.crop(APRON, APRON, grid.width - 2 * APRON, grid.height - 2 * APRON);
+    if !own.has_voids() {
+        return own;
+    }
+    let on_ground = |x, y| HeightGrid::cells_around(x, y).iter().any(|&(x, y)| own.cell(x, y).is_some());
+    HeightGrid::from_fn(own.width, own.height, |x, y| if on_ground(x, y) { own.at(x, y) } else { f32::NAN })
+}
+
+/// How far a part's surface moved when its neighbours' samples were laid over its border.
+fn border_change(part: &HeightGrid, joined: &HeightGrid, [left, top]: [usize; 2]) -> Deviation {
+    let (right, bottom) = (part.width - 2, part.height - 2);
+    let cells = (0..=right).flat_map(|x| [(x, 0), (x, bottom)]).chain((0..=bottom).flat_map(|y| [(0, y), (right, y)]));
+    let change = |(x, y): (usize, usize)| {
+        let new = joined.cell(left + x, top + y)?;
+        Some(match part.cell(x, y) {
+            Some(old) => Deviation {
+                vertical_m: (0..4).map(|i| (new[i] - old[i]).abs()).fold(0.0, f32::max),
+                horizontal_cells: 0.0,
+            },
+            None => {
+                let [low, high] =
+                    new.iter().fold([new[0]; 2], |[low, high], &corner| [low.min(corner), high.max(corner)]);
+                Deviation { vertical_m: high - low, horizontal_cells: std::f32::consts::SQRT_2 }
+            }
+        })
+    };
+    cells.filter_map(change).fold(Deviation::default(), Deviation::max)
+}

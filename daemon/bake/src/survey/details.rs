@@ -1,0 +1,97 @@
+//! Surveys that are set into a raster (the microstructures of Baumann et al.).
+
+use foldhash::{HashMap, HashSet};
+use glam::{I64Vec2, Vec3Swizzles};
+use terrain::codec::facet_codec::FRACTION_BITS;
+use terrain::facets::{Facets, squares_under};
+use terrain::rect::{bounds, meets};
+use terrain::tile::{MAX_SIDE, Shape};
+
+use super::paste::{Base, paste};
+use super::reading::Reading;
+use super::{Surface, snapped};
+use crate::crs::turned_toward;
+use crate::elevation::ElevationInfo;
+use crate::error::{Error, Result};
+use crate::grid::Grid;
+use crate::spec::{Description, ElevationSpec};
+
+/// Of a raster, by their first corners.
+pub type Cells = HashSet<I64Vec2>;
+
+const MOST_CELLS: usize = 20_000_000;
+
+/// In the raster's grid.
+pub struct Details {
+    description: Description,
+    surfaces: Vec<Surface>,
+}
+
+impl Details {
+    pub fn read(spec: &ElevationSpec, grid: &Grid) -> Result<Self> {
+        let mut reading = Reading { crs: Some(grid.crs.clone()), ..Reading::default() };
+        reading.add_details(spec)?;
+        let (locate, middle) = (grid.locator(), grid.crs.is_geographic().then(|| grid.middle().x));
+        for point in reading.all_mut() {
+            let at = locate(point.xy().with_x(middle.map_or(point.x, |middle| turned_toward(point.x, middle))));
+            *point = snapped(at, FRACTION_BITS as i32).extend(point.z);
+        }
+        let Reading { mut description, mut surfaces, .. } = reading;
+        let is_beside = |surface: &mut Surface| {
+            let extent = bounds(surface.points.iter().map(|point| point.xy()));
+            !meets(extent, [glam::DVec2::ZERO, grid.shape.cells()])
+                || extent[0].abs().max(extent[1].abs()).max_element() > f64::from(4 * MAX_SIDE)
+        };
+        let beside: Vec<Surface> = surfaces.extract_if(.., is_beside).collect();
+        if let Some(first) = beside.first() {
+            if surfaces.is_empty() {
+                let cure = "save it in the raster's coordinates, or with its own CRS";
+                return Err(Error::Source(format!(
+                    "{} lies beside {}; {cure}",
+                    first.name,
+                    spec.source.first().display()
+                )));
+            }
+            description.notes.push(format!(
+                "{} of its details lie beside it and are left out, such as {}",
+                beside.len(),
+                first.name
+            ));
+        }
+        let longest = spec.max_edge_m.map(|metres| metres / grid.cell_m().max_element());
+        surfaces.iter_mut().for_each(|surface| surface.give_faces(longest, &mut description.notes));
+        Ok(Self { description, surfaces })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.description.files.is_empty()
+    }
+
+    pub fn describe(&self, info: &mut ElevationInfo) {
+        info.description.files.extend(self.description.files.iter().cloned());
+        info.description.notes.extend(self.description.notes.iter().cloned());
+    }
+
+    /// Those that a detail touches. They give way to the details, and to triangles that join those to the cells round them.
+    pub fn cells(&self, spec: &ElevationSpec, shape: Shape) -> Result<Cells> {
+        let (mut cells, all) = (Cells::default(), [I64Vec2::ZERO, shape.cells().as_i64vec2() - 1]);
+        for surface in &self.surfaces {
+            let corners = surface.faces.iter().map(|(face, _)| face.map(|point| surface.points[point as usize].xy()));
+            for cell in corners.flat_map(|corners| squares_under(corners, 1e-6, all)) {
+                if cells.insert(cell) && cells.len() > MOST_CELLS {
+                    let (raster, cure) = (spec.source.first().display(), "make it a dataset of its own");
+                    return Err(Error::Source(format!(
+                        "{} covers more than {MOST_CELLS} cells of {raster}; {cure}",
+                        surface.name
+                    )));
+                }
+            }
+        }
+        Ok(cells)
+    }
+
+    /// What takes the place of those cells, whose corners have those heights.
+    pub fn set_into(self, cells: &Cells, heights: &HashMap<I64Vec2, f32>, description: &mut Description) -> Facets {
+        paste(&self.surfaces, Some(Base { cells, heights }), &mut description.notes)
+    }
+}

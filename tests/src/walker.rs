@@ -1,0 +1,168 @@
+//! Takes a view through a dataset with no GPU and no daemon, and loads at once whatever it needs.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use glam::{DVec3, UVec2, Vec3Swizzles};
+use terrain::camera::Pose;
+use terrain::continuous::{Aim, Cut, Lead, Map, Refiner};
+use terrain::facets::{Facets, Located};
+use terrain::footprint::Bounds;
+use terrain::grids::Grids;
+use terrain::patch::Patch;
+use terrain::placement::Placement;
+use terrain::select::{Draw, Origin, Part, Query, Resident, Selection, Thresholds, select};
+use terrain::tile::TileKey;
+use terrain::tree::{HeightTree, Method};
+use terrain::view::View;
+use terrain_bake::{ElevationSpec, Frame, Meshing, Source, WorldChoice, bake_heights};
+
+use crate::memory_cache::MemoryCache;
+
+/// Its world is flat, and it has one texel to a cell.
+pub struct Walker {
+    pub tree: Arc<HeightTree>,
+    pub placement: Arc<Placement>,
+    grids: Grids,
+    patches: HashMap<TileKey, Patch>,
+    cut: Option<Cut>,
+}
+
+impl Walker {
+    pub fn bake(file: &Path, meshing: Meshing) -> Self {
+        let (cache, source) =
+            (Arc::new(MemoryCache::default()), Source { paths: vec![file.into()], ..Source::default() });
+        let baked = bake_heights(&ElevationSpec { source, meshing, ..ElevationSpec::default() }, &*cache).unwrap();
+        let placement = Frame::new(WorldChoice::Flat, &baked.info.grid).unwrap().place(&baked.info.grid).unwrap();
+        Self {
+            tree: baked.tree,
+            placement: placement.into(),
+            grids: Grids::new(cache),
+            patches: HashMap::new(),
+            cut: None,
+        }
+    }
+
+    pub fn view(&self, [position, look_at]: [DVec3; 2], size: UVec2) -> View {
+        let (world, pose) = (self.placement.world, Pose { position, heading: 0.0, pitch: 0.0, roll: 0.0, fov: 45.0 });
+        let target = Pose { position: look_at, ..pose }.eye(world);
+        View::new(world, &pose.looking_at(world, target).unwrap(), size)
+    }
+
+    fn query<'a>(&'a self, view: &'a View, geometry_px: f64) -> Query<'a> {
+        let (thresholds, views) = (Thresholds { geometry_px, texture_px: 1.0 }, std::slice::from_ref(view));
+        let (tree, placement) = (&*self.tree, &*self.placement);
+        Query { tree, placement, exaggeration: 1.0, thresholds, views, occlusion: None, lowest_m: 0.0 }
+    }
+
+    pub fn aim(&self, view: &View, geometry_px: f64) -> Aim {
+        Aim::new(&self.query(view, geometry_px), Lead::default())
+    }
+
+    /// Of a continuous dataset.
+    pub fn map(&self) -> Option<Map> {
+        let Method::Continuous { map, .. } = self.tree.method else { return None };
+        Some(self.grids.map(map, self.tree.shape).unwrap())
+    }
+
+    pub fn refiner(&self) -> Option<Refiner> {
+        Some(Refiner::new(self.tree.clone(), self.placement.clone(), self.map()?))
+    }
+
+    pub fn settle(&mut self, view: &View, geometry_px: f64) -> Selection {
+        let aim = self.aim(view, geometry_px);
+        self.cut = self.refiner().map(|mut refiner| refiner.refine(&aim, &|key| self.has_finer_surface(key)).unwrap());
+        loop {
+            let selection = select(self.query(view, geometry_px), self);
+            if selection.complete {
+                return selection;
+            }
+            for used in selection.uses.iter().filter(|used| used.needed && used.part == Part::Patch) {
+                let load = || Patch::load(&self.grids, &self.placement, &self.tree, used.key).unwrap();
+                self.patches.entry(used.key).or_insert_with(load);
+            }
+        }
+    }
+
+    /// For a draw of the latest selection.
+    pub fn patch_of(&self, draw: &Draw) -> &Patch {
+        match (&draw.origin, &self.cut) {
+            (Origin::Cut(number), Some(cut)) => &cut.tiles[*number].patch,
+            _ => &self.patches[&draw.key],
+        }
+    }
+
+    /// What a view is given to draw, in the world and as it is morphed.
+    fn surface(&mut self, view: &View, geometry_px: f64) -> Located {
+        let mut facets = Facets::default();
+        for draw in self.settle(view, geometry_px).draws {
+            let (patch, mut numbers) = (self.patch_of(&draw), HashMap::new());
+            for triangle in patch.triangles_of(&patch.meshes[draw.mesh]) {
+                facets.triangles.push(triangle.map(|own| {
+                    *numbers.entry(own).or_insert_with(|| {
+                        let position = patch.drawn_vertex(own, draw.morph.as_ref()).position;
+                        facets.points.push(patch.origin(1.0) + position.as_dvec3());
+                        facets.points.len() as u32 - 1
+                    })
+                }));
+            }
+        }
+        let extent = terrain::rect::bounds(facets.points.iter().map(|point| point.xy()));
+        Located::new(facets, extent)
+    }
+
+    /// The farthest that the surface moves up or down on the screen from one view to the next, leaving out what the
+    /// camera's own motion does. It is taken at each vertex of either surface that lies in both pictures, hidden or not.
+    pub fn largest_jump_px(&mut self, views: &[View], geometry_px: f64) -> f64 {
+        let (mut before, mut largest) = (self.surface(&views[0], geometry_px), 0f64);
+        for pair in views.windows(2) {
+            let after = self.surface(&pair[1], geometry_px);
+            let pixel = |view: &View, point: DVec3| {
+                let clip = view.clip_from_offset().as_dmat4() * (point - view.eye).extend(1.0);
+                (clip.x.abs().max(clip.y.abs()) < clip.w)
+                    .then(|| clip.truncate().xy() / clip.w * view.size.as_dvec2() / 2.0)
+            };
+            let jump = |point: DVec3, other: &Located| {
+                let [from, to] = [point, point.with_z(other.height(point.xy())?)];
+                pixel(&pair[0], from).and(pixel(&pair[0], to))?;
+                Some(pixel(&pair[1], from)?.distance(pixel(&pair[1], to)?))
+            };
+            for (own, other) in [(&before, &after), (&after, &before)] {
+                largest = own.facets.points.iter().filter_map(|&point| jump(point, other)).fold(largest, f64::max);
+            }
+            before = after;
+        }
+        largest
+    }
+}
+
+impl Resident for Walker {
+    fn patch(&self, key: TileKey) -> Option<&Patch> {
+        self.patches.get(&key)
+    }
+
+    fn cut(&self) -> Option<&Cut> {
+        self.cut.as_ref()
+    }
+
+    fn has_surface(&self, _: TileKey) -> bool {
+        true
+    }
+
+    fn has_finer_surface(&self, key: TileKey) -> bool {
+        key.level > 0
+    }
+
+    fn is_hidden(&self, _: TileKey) -> bool {
+        false
+    }
+
+    fn is_joined(&self, _: TileKey) -> bool {
+        false
+    }
+
+    fn is_in_impostors(&self, _: &Bounds) -> bool {
+        false
+    }
+}
