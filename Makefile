@@ -1,9 +1,10 @@
 PACKAGES = build-essential pkg-config libgdal-dev libvulkan1 mesa-vulkan-drivers \
 	libxkbcommon-x11-0 libx11-xcb1 libxcursor1 libxi6 libxrandr2
-TEST_PACKAGES = xvfb xauth xdotool x11-xserver-utils vulkan-validationlayers
+TEST_PACKAGES = xvfb xauth xdotool x11-xserver-utils vulkan-validationlayers libvulkan-dev openssl dpkg-dev \
+	python3-grpcio python3-protobuf python3-jsonschema protobuf-compiler protobuf-compiler-grpc
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: demo test build install bench packages test-packages
+.PHONY: demo test build install package bench trials packages test-packages
 
 demo: build
 	$(TARGET)/release/terraind --demo $(TARGET)/demo $(if $(DISPLAY)$(WAYLAND_DISPLAY),,--picture $(TARGET)/demo/picture.png)
@@ -18,9 +19,17 @@ install: packages
 	cargo install --locked --path daemon --target-dir $(TARGET)
 	cargo install --locked --path ctl --target-dir $(TARGET)
 
+package: build
+	@.ci/install dpkg-dev
+	packaging/build $(TARGET)/release $(TARGET)/package
+
 # SCENE is a folder with heights.tif, texture.tif, scene.toml, arc.json and low.json. PARTS chooses among the measurements.
 bench: build
 	$(TARGET)/release/terrain-bench $(SCENE) $(PARTS)
+
+# PARTS chooses among kills, damage, fuzz, crowd and soak. All take about 45 minutes.
+trials: build
+	$(TARGET)/release/terrain-bench trials $(PARTS)
 
 packages:
 	@.ci/install $(PACKAGES)

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::schema::described;
 use crate::validate::nearest;
 
 /// The index of `given` among `words`, or a message that lists them.
@@ -31,6 +32,8 @@ macro_rules! choice {
                 }
             }
         }
+
+        described!($name => { "enum": [$($word $(, $other)*),+] });
 
         impl TryFrom<String> for $name {
             type Error = String;

@@ -1,5 +1,6 @@
 //! A `[[dataset]]` table.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::choice::{Encoding, Method, Patches, Voids, ZUnit, choose};
@@ -10,7 +11,7 @@ const CLASSES: [(&str, &[u8]); 5] =
     [("ground", &[2]), ("vegetation", &[3, 4, 5]), ("buildings", &[6]), ("water", &[9]), ("bridges", &[17])];
 const NOISE: [u8; 2] = [7, 18];
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Dataset {
     pub name: String,
@@ -32,6 +33,8 @@ pub struct Dataset {
     pub classes: Words,
     pub columns: Option<[u32; 3]>,
     pub max_edge: Option<f64>,
+    /// The only folders that it may be read from. It is set for what a client names over TCP.
+    pub confine: Files,
     pub credit: Option<String>,
 }
 

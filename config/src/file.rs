@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
 
-use crate::scene::{Scene, VERSION};
+use crate::scene::{Scene, Server, VERSION};
 use crate::text;
 use crate::validate::{Problem, nearest};
 
@@ -44,10 +44,12 @@ impl Scene {
         };
         self.datasets
             .iter_mut()
-            .flat_map(|dataset| dataset.elevation.0.iter_mut().chain(&mut dataset.detail.0))
+            .flat_map(|dataset| {
+                dataset.elevation.0.iter_mut().chain(&mut dataset.detail.0).chain(&mut dataset.confine.0)
+            })
             .for_each(resolve);
         for layer in &mut self.layers {
-            layer.source.0.iter_mut().chain(&mut layer.rgb.0).for_each(resolve);
+            layer.source.0.iter_mut().chain(&mut layer.rgb.0).chain(&mut layer.confine.0).for_each(resolve);
             if layer.ramp_file().is_some() {
                 layer.ramp.iter_mut().for_each(resolve);
             }
@@ -57,6 +59,12 @@ impl Scene {
         }
         self.tours.iter_mut().map(|tour| &mut tour.file).for_each(resolve);
         self.cache.dir.iter_mut().for_each(resolve);
+        let Server { token_file, read_token_file, tls_cert, tls_key, data_roots, .. } = &mut self.server;
+        [token_file, read_token_file, tls_cert, tls_key]
+            .into_iter()
+            .flatten()
+            .chain(&mut data_roots.0)
+            .for_each(resolve);
         if let Some(socket) = self.server.listen.as_ref().and_then(|address| address.strip_prefix("unix:")) {
             self.server.listen = Some(format!("unix:{}", folder.join(socket).display()));
         }

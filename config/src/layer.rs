@@ -1,12 +1,13 @@
 //! The `[[layer]]` table. docs/layers.md describes each key.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::choice::{Blend, Derived};
 use crate::colour::Colour;
 use crate::units::{Files, Text};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Layer {
     pub name: String,
@@ -25,6 +26,8 @@ pub struct Layer {
     pub gamma: f64,
     pub classes: Option<bool>,
     pub table: Option<String>,
+    /// The only folders that it may be read from. It is set for what a client names over TCP.
+    pub confine: Files,
 
     // How it looks.
     pub visible: bool,
@@ -65,6 +68,7 @@ impl Default for Layer {
             gamma: 1.0,
             classes: None,
             table: None,
+            confine: Files::default(),
             visible: true,
             opacity: 1.0,
             blend: Blend::Normal,
@@ -94,7 +98,7 @@ impl Layer {
 }
 
 /// The look of the features whose attribute has one value. What it leaves out is the layer's.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Style {
     pub value: Text,

@@ -1,5 +1,6 @@
 //! The scene file's tables. docs/scene.md describes each key.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::choice::{Shading, WorldKind};
@@ -8,12 +9,12 @@ use crate::layer::Layer;
 use crate::render::{Budget, Memory, Render};
 use crate::screen::{Screen, Viewer, Wall, Window};
 use crate::show::{Bookmark, Tour};
-use crate::units::{Bytes, Time};
+use crate::units::{Bytes, Files, Time};
 
 /// Of the scene file's format.
 pub const VERSION: u32 = 1;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Scene {
     pub version: u32,
@@ -99,13 +100,27 @@ impl Scene {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Server {
+    /// `unix:PATH` or `HOST:PORT`.
     pub listen: Option<String>,
+    /// A file with the token that every client must give.
+    pub token_file: Option<String>,
+    /// A file with a second token, whose holders can only look.
+    pub read_token_file: Option<String>,
+    /// PEM files.
+    pub tls_cert: Option<String>,
+    pub tls_key: Option<String>,
+    /// Lets other machines connect without TLS, so that anyone on the way can read the token.
+    pub insecure_no_tls: bool,
+    /// The folders whose files a client on TCP may name.
+    pub data_roots: Files,
+    /// `HOST:PORT`, at which Prometheus finds `/metrics`.
+    pub metrics: Option<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Cache {
     pub dir: Option<String>,
@@ -118,14 +133,14 @@ impl Default for Cache {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Watch {
     /// Seconds between looks at the files. Without it the system's events are used.
     pub poll: Option<f64>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Space {
     pub world: WorldKind,
@@ -139,7 +154,7 @@ impl Default for Space {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Light {
     pub shading: Shading,
@@ -156,7 +171,7 @@ impl Default for Light {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Threshold {
     pub geometry: f64,
@@ -169,14 +184,14 @@ impl Default for Threshold {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Legend {
     /// Where the legend and the credits show. Without it they show nowhere.
     pub screen: Option<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Swipe {
     /// The layer that shows only left of the line.
@@ -193,7 +208,7 @@ impl Default for Swipe {
 }
 
 /// A change of pose: what it leaves out stays as it is.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Camera {
     pub name: String,

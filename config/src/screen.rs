@@ -3,12 +3,13 @@
 //! Room coordinates are metres: x right, y up, and the viewer looks along -z.
 
 use glam::{DVec2, DVec3};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::choice::{Eye, Projection, RowOrder, Stereo};
 use crate::scene::Scene;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Screen {
     pub name: String,
@@ -79,11 +80,14 @@ impl Default for Screen {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Corners {
+    #[schemars(with = "[f64; 3]")]
     pub lower_left: DVec3,
+    #[schemars(with = "[f64; 3]")]
     pub lower_right: DVec3,
+    #[schemars(with = "[f64; 3]")]
     pub upper_left: DVec3,
 }
 
@@ -93,7 +97,7 @@ impl From<Corners> for [DVec3; 3] {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Window {
     pub name: String,
@@ -108,7 +112,7 @@ pub struct Window {
 }
 
 /// A flat grid of screens, square to the viewer.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Wall {
     pub columns: u32,
@@ -154,10 +158,11 @@ impl Default for Wall {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Viewer {
     /// The camera is here. A tracked head moves the eyes away from it.
+    #[schemars(with = "[f64; 3]")]
     pub position: DVec3,
     pub eye_separation: f64,
     /// Metres of the world to one of the room.

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::choice::Blend;
@@ -13,7 +14,7 @@ use crate::{archive, kml, text};
 const LIMIT_MIB: u64 = 64;
 
 /// What a bookmark or a tour sets of a layer. What it leaves out stays.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct LayerLook {
     pub name: String,
@@ -24,7 +25,7 @@ pub struct LayerLook {
     pub range: Option<[f64; 2]>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Bookmark {
     pub name: String,
@@ -34,7 +35,7 @@ pub struct Bookmark {
 }
 
 /// The `[[tour]]` table.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Tour {
     pub name: String,

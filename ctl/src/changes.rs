@@ -29,7 +29,8 @@ pub fn of(command: Command) -> Option<v1::Change> {
         Command::Threshold(Set::Set(ThresholdFlags { geometry, texture })) => {
             Change::SetThreshold(v1::Threshold { geometry, texture })
         }
-        Command::Scene(Set::Set(SceneFlags { world, exaggeration, haze })) => {
+        Command::Reset => Change::Reset(v1::Reset {}),
+        Command::Scene(cli::Scene::Set(SceneFlags { world, exaggeration, haze })) => {
             Change::SetScene(v1::Scene { world, exaggeration, haze })
         }
         Command::Light(Set::Set(LightFlags { shading, azimuth, elevation, time, shadows, fade })) => {

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
-use terrain_proto::{Address, v1};
+use terrain_proto::v1;
 
+use crate::connection::Connection;
 use crate::settings::{
     CameraFlags, DatasetFlags, LayerFlags, LightFlags, Numbers, RenderFlags, SceneFlags, SwipeFlags, ThresholdFlags,
 };
@@ -31,9 +32,8 @@ Examples:
 Exit status: 0 done, 1 refused or failed, 2 bad usage, 3 no daemon reachable, 4 timed out."
 )]
 pub struct Cli {
-    /// unix:PATH or HOST:PORT [default: the socket in your runtime folder]
-    #[arg(long, global = true, env = "TERRAIN_ADDRESS", help_heading = "Global options")]
-    pub address: Option<Address>,
+    #[command(flatten)]
+    pub connection: Connection,
     /// Print JSON
     #[arg(long, global = true, help_heading = "Global options")]
     pub json: bool,
@@ -110,9 +110,15 @@ Examples:
   terrainctl light set --time 2026-06-21T19:30:00-06:00"
     )]
     Light(Set<LightFlags>),
-    /// Set the exaggeration, the haze or the kind of world
-    #[command(subcommand, after_help = "Example:\n  terrainctl scene set --exaggeration 2 --haze 0")]
-    Scene(Set<SceneFlags>),
+    /// Set the exaggeration, the haze or the kind of world, or write the scene as a file
+    #[command(
+        subcommand,
+        after_help = "Examples:\n  terrainctl scene set --exaggeration 2 --haze 0\n  terrainctl scene export lobby.toml"
+    )]
+    Scene(Scene),
+    /// Return to the scene file, and forget what commands have set, saved bookmarks too
+    #[command(after_help = "Example:\n  terrainctl reset")]
+    Reset,
     /// Set the debug view, the antialiasing, the culling and the prefetch
     #[command(subcommand, after_help = "Example:\n  terrainctl render set --debug wireframe")]
     Render(Set<RenderFlags>),
@@ -202,6 +208,21 @@ Examples:
     Cache(Cache),
     /// End the daemon
     Shutdown,
+    /// Write man pages and shell completions into a folder
+    #[command(hide = true)]
+    Manual { folder: PathBuf },
+}
+
+#[derive(Subcommand)]
+pub enum Scene {
+    /// Change what the flags name; the rest stays
+    Set(SceneFlags),
+    /// Write the scene as it is now, with its cameras and bookmarks
+    Export {
+        /// [default: standard output]
+        #[arg(value_name = "FILE.toml")]
+        file: Option<PathBuf>,
+    },
 }
 
 #[derive(Subcommand)]

@@ -35,9 +35,9 @@ impl From<tonic::Status> for Failure {
             Code::DeadlineExceeded => Self::TimedOut(message),
             Code::Unimplemented => Self::Refused("the daemon does not know this command; upgrade terraind".into()),
             // Only an error of the connection has a source.
-            code if code == Code::Unavailable || std::error::Error::source(&status).is_some() => {
-                Self::Unreachable(format!("the daemon is gone ({message}); start terraind again"))
-            }
+            code if code == Code::Unavailable || std::error::Error::source(&status).is_some() => Self::Unreachable(
+                format!("the daemon is gone ({message}); start terraind again, or add --tls-ca if it has TLS"),
+            ),
             _ => Self::Refused(message),
         }
     }

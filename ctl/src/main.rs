@@ -3,7 +3,9 @@
 mod capture;
 mod changes;
 mod cli;
+mod connection;
 mod failure;
+mod manual;
 mod report;
 mod session;
 mod settings;
@@ -20,7 +22,11 @@ async fn main() -> ExitCode {
     match session::run(cli::parse(std::env::args_os()).unwrap_or_else(|error| error.exit())).await {
         Ok(()) | Err(failure::Failure::ReaderGone) => ExitCode::SUCCESS,
         Err(failure) => {
-            eprintln!("terrainctl: {failure}");
+            failure
+                .to_string()
+                .lines()
+                .enumerate()
+                .for_each(|(i, line)| eprintln!("{}{}", if i == 0 { "terrainctl: " } else { "" }, report::plain(line)));
             ExitCode::from(failure.exit_status())
         }
     }

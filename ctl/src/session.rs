@@ -6,24 +6,18 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde_json::json;
-use terrain_proto::Address;
-use terrain_proto::v1::{self, change::Change, terrain_client::TerrainClient};
-use tonic::transport::{Channel, Endpoint};
+use terrain_proto::v1::{self, change::Change};
 
-use crate::cli::{Cache, Camera, Capture, Cli, Command, Dataset, Layer, Place};
+use crate::cli::{Cache, Camera, Capture, Cli, Command, Dataset, Layer, Place, Scene};
+use crate::connection::{Client, SILENCE};
 use crate::failure::Failure;
 use crate::wall_commands::{Bookmark, Screen, Tour, Viewer};
-use crate::{capture, changes, report, streams, top};
+use crate::{capture, changes, manual, report, streams, top};
 
-type Client = TerrainClient<Channel>;
-
-/// A daemon that answers no ping for this long counts as gone.
-const SILENCE: Duration = Duration::from_secs(20);
-
-pub async fn run(Cli { address, json, command }: Cli) -> Result<(), Failure> {
-    let (address, out) = (address.unwrap_or_default(), Output { json });
+pub async fn run(Cli { connection, json, command }: Cli) -> Result<(), Failure> {
+    let out = Output { json };
     let place = |Place { at }: Place| v1::Place { x: at.0[0], y: at.0[1] };
-    let client = connect(&address);
+    let client = connection.open();
     match command {
         Command::Status => out.print(&status(&mut client.await?).await?, report::status),
         Command::Dataset(Dataset::List) => {
@@ -90,11 +84,19 @@ pub async fn run(Cli { address, json, command }: Cli) -> Result<(), Failure> {
         Command::Cache(Cache::Prune) => {
             out.print(client.await?.prune_cache(v1::PruneCacheRequest {}).await?.get_ref(), report::cache)
         }
+        Command::Scene(Scene::Export { file }) => {
+            let scene = client.await?.export_scene(v1::ExportSceneRequest {}).await?.into_inner();
+            file.iter().try_for_each(|path| capture::write(path, Ok(scene.toml.clone().into())))?;
+            out.print(&scene, |scene| if file.is_some() { String::new() } else { scene.toml.trim_end().into() })
+        }
+        Command::Manual { folder } => {
+            manual::write(&folder).map_err(|cause| Failure::Refused(format!("{}: {cause}", folder.display())))
+        }
         Command::Shutdown => {
             client.await?.shutdown(v1::ShutdownRequest {}).await?;
             // The daemon keeps its address until it has let go of the cache, so another can start when this returns.
             let gone = async {
-                while connect(&address).await.is_ok() {
+                while connection.open().await.is_ok() {
                     tokio::time::sleep(Duration::from_millis(10)).await;
                 }
             };
@@ -111,20 +113,6 @@ pub async fn run(Cli { address, json, command }: Cli) -> Result<(), Failure> {
             out.print(client.await?.apply(v1::ApplyRequest { changes }).await?.get_ref(), |_| String::new())
         }
     }
-}
-
-async fn connect(address: &Address) -> Result<Client, Failure> {
-    let unreachable = |cause: &dyn std::error::Error| {
-        let cause = std::iter::successors(Some(cause), |cause| cause.source()).last().unwrap_or(cause);
-        Failure::Unreachable(format!(
-            "no daemon answers at {address} ({cause}); start terraind, or name its address with --address"
-        ))
-    };
-    address.check_folder().map_err(|error| unreachable(&error))?;
-    let endpoint = Endpoint::from_shared(address.uri()).map_err(|error| unreachable(&error))?;
-    let endpoint =
-        endpoint.connect_timeout(SILENCE / 4).http2_keep_alive_interval(SILENCE / 4).keep_alive_timeout(SILENCE);
-    Ok(Client::new(endpoint.connect().await.map_err(|error| unreachable(&error))?))
 }
 
 async fn status(client: &mut Client) -> Result<v1::Status, Failure> {

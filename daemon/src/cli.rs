@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use terrain_config::MAX_SCREEN_SIDE;
 use terrain_proto::Address;
 
@@ -22,8 +22,25 @@ Examples:
 pub struct Cli {
     #[command(flatten)]
     pub serve: Serve,
+    /// How the log on standard error is written
+    #[arg(
+        long,
+        global = true,
+        value_name = "FORMAT",
+        env = "TERRAIN_LOG_FORMAT",
+        default_value = "text",
+        ignore_case = true
+    )]
+    pub log_format: LogFormat,
     #[command(subcommand)]
     pub command: Option<Command>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum LogFormat {
+    Text,
+    /// One object to a line
+    Json,
 }
 
 #[derive(Subcommand)]
@@ -43,6 +60,18 @@ pub enum Command {
     /// List the monitors and GPUs, as a scene file to start from
     #[command(after_help = "Example:\n  terraind monitors > wall.toml")]
     Monitors(Monitors),
+    /// Write a commented scene file for some files
+    #[command(after_help = "Example:\n  terraind init dem.tif ortho.tif roads.gpkg")]
+    Init(Init),
+    /// Check the driver, the display, GDAL, the socket and the cache
+    #[command(after_help = "Example:\n  terraind doctor --config wall.toml")]
+    Doctor(Doctor),
+    /// Print a JSON Schema of the scene file, for editors
+    #[command(after_help = "Example:\n  terraind schema > scene.schema.json")]
+    Schema,
+    /// Write man pages and shell completions into a folder
+    #[command(hide = true)]
+    Manual { folder: PathBuf },
     /// The child process that reads sources.
     #[command(hide = true)]
     BakeJob,
@@ -50,17 +79,13 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Serve {
-    /// Heights: a file, a folder, or a glob in quotes
-    #[arg(conflicts_with_all = ["config", "demo"])]
-    pub elevation: Option<String>,
-    /// Images, value rasters and vector files, the lowest first
-    #[arg(value_name = "LAYER")]
-    pub layers: Vec<String>,
+    #[command(flatten)]
+    pub sources: Sources,
     /// The scene file
-    #[arg(long, value_name = "FILE", conflicts_with = "demo")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["demo", "elevation"])]
     pub config: Option<PathBuf>,
     /// Write a made-up landscape and its scene file into a folder, and show it [default: beside the cache]
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", conflicts_with = "elevation")]
     pub demo: Option<Option<PathBuf>>,
     /// Open no window
     #[arg(long)]
@@ -68,7 +93,7 @@ pub struct Serve {
     /// Of each screen, in pixels
     #[arg(long, value_name = "WxH", value_parser = size)]
     pub size: Option<[u32; 2]>,
-    /// unix:PATH or a loopback HOST:PORT [default: a socket in your runtime folder]
+    /// unix:PATH or HOST:PORT [default: a socket in your runtime folder]
     #[arg(long, value_name = "ADDRESS")]
     pub listen: Option<Address>,
     /// [default: terraind in your cache folder]
@@ -77,6 +102,18 @@ pub struct Serve {
     /// Save the first settled picture and end, with no window and no API
     #[arg(long, value_name = "FILE.png", conflicts_with = "listen")]
     pub picture: Option<PathBuf>,
+    /// Start from the scene file alone, without what terrainctl had set
+    #[arg(long)]
+    pub fresh: bool,
+}
+
+#[derive(Args)]
+pub struct Sources {
+    /// Heights: a file, a folder, or a glob in quotes
+    pub elevation: Option<String>,
+    /// Images, value rasters and vector files, the lowest first
+    #[arg(value_name = "LAYER")]
+    pub layers: Vec<String>,
 
     /// A cell's size in metres
     #[arg(long, value_name = "M", requires = "elevation", help_heading = "What ELEVATION does not say")]
@@ -146,6 +183,29 @@ pub struct Import {
 
 #[derive(Args)]
 pub struct Monitors {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Init {
+    #[command(flatten)]
+    pub sources: Sources,
+    /// A file that is not there yet, or - for standard output
+    #[arg(long, short, value_name = "FILE", default_value = "scene.toml")]
+    pub output: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Doctor {
+    /// The scene file, for its address, cache and GPU
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    #[arg(long, value_name = "ADDRESS")]
+    pub listen: Option<Address>,
+    #[arg(long, value_name = "DIR")]
+    pub cache: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     pub json: bool,

@@ -32,6 +32,10 @@ pub struct State {
     pub repairs: u64,
     /// Something has loaded, or a window needs its picture again.
     pub frame_due: bool,
+    /// Since the start: sources that were baked or found baked, and files that were refused.
+    pub bakes: u64,
+    pub reload_failures: u64,
+    pub saving: SavingReport,
     /// The daemon is ending, for this cause if it is a failure.
     pub ending: Option<Result<(), String>>,
 }
@@ -51,12 +55,28 @@ pub struct SourcesReport {
     pub cache_bytes: u64,
 }
 
+/// In revisions.
+#[derive(Default)]
+pub struct SavingReport {
+    /// Somebody waits for this one.
+    pub wanted: u64,
+    /// Saved, or failed to be.
+    pub done: u64,
+    pub error: Option<String>,
+}
+
+/// The upper ends of `FramesReport::frame_counts`.
+pub const FRAME_SECONDS: [f64; 10] = [0.002, 0.004, 0.008, 0.0167, 0.0334, 0.067, 0.125, 0.25, 1.0, f64::INFINITY];
+
 /// What the frame loop last said.
 #[derive(Clone, Default)]
 pub struct FramesReport {
     pub device: String,
     pub frame: u64,
     pub frames_with_holes: u64,
+    /// The frames that took at most so long, and the time of all.
+    pub frame_counts: [u64; FRAME_SECONDS.len()],
+    pub seconds: f64,
     pub screens: Vec<ScreenStatus>,
     pub stages: Vec<StageStatus>,
     pub memory: MemoryStatus,
@@ -133,6 +153,8 @@ pub struct Hub {
     state: Mutex<State>,
     changed: Condvar,
     ticks: watch::Sender<()>,
+    /// `saving.done`, apart, so that those who wait for it are not woken by every other change.
+    saved: watch::Sender<u64>,
     observers: Mutex<Vec<Observer>>,
 }
 
@@ -152,6 +174,7 @@ impl Hub {
         self.observers.lock().retain_mut(|observer| observer(&state));
         self.changed.notify_all();
         self.ticks.send_replace(());
+        self.saved.send_if_modified(|saved| std::mem::replace(saved, state.saving.done) != state.saving.done);
         result
     }
 
@@ -198,6 +221,10 @@ impl Hub {
             Some(deadline) => _ = self.changed.wait_while_until(&mut state, waiting, deadline),
             None => self.changed.wait_while(&mut state, waiting),
         }
+    }
+
+    pub async fn until_saved(&self, revision: u64) {
+        let _ = self.saved.subscribe().wait_for(|&saved| saved >= revision).await;
     }
 
     /// The first answer that `find` gives, or `None` if the daemon is ending.

@@ -10,8 +10,10 @@ mod heap;
 mod hub;
 mod live;
 mod optics;
+mod restart;
 mod shows;
 mod sources;
+mod state_file;
 mod status;
 mod style;
 mod terminal;
@@ -21,12 +23,15 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::cli::{Cli, Command};
+use crate::cli::{Cli, Command, LogFormat};
 
 fn main() -> ExitCode {
     let started = std::time::Instant::now();
     let cli = Cli::parse();
-    terminal::start_log();
+    let as_json = cli.log_format == LogFormat::Json;
+    terminal::start_log(as_json);
+    // SAFETY: no handler is set. A file that may not grow is then an error like a full disk, and not the end.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     let done = match cli.command {
         None => commands::serve(cli.serve),
         Some(Command::Check(arguments)) => commands::check(arguments),
@@ -34,6 +39,10 @@ fn main() -> ExitCode {
         Some(Command::Bench(arguments)) => commands::bench(arguments, started),
         Some(Command::Import(arguments)) => commands::import(&arguments.file),
         Some(Command::Monitors(arguments)) => commands::monitors(arguments.json),
+        Some(Command::Init(arguments)) => commands::init(arguments),
+        Some(Command::Doctor(arguments)) => commands::doctor(arguments),
+        Some(Command::Schema) => commands::print(format_args!("{:#}", terrain_config::schema())),
+        Some(Command::Manual { folder }) => commands::manual::write(&folder).map_err(Into::into),
         Some(Command::BakeJob) => {
             heap::keep_freed_memory();
             sources::work_for_parent()
@@ -41,7 +50,9 @@ fn main() -> ExitCode {
     };
     done.map_or_else(
         |error| {
-            error.to_string().lines().for_each(|line| eprintln!("terraind: {}", terminal::plain(line)));
+            for line in error.to_string().lines().map(terminal::plain) {
+                if as_json { tracing::error!("{line}") } else { eprintln!("terraind: {line}") }
+            }
             ExitCode::FAILURE
         },
         |()| ExitCode::SUCCESS,

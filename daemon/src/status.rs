@@ -56,7 +56,7 @@ pub fn status(state: &State) -> v1::Status {
             geometry: Some(scene.threshold.geometry),
             texture: Some(scene.threshold.texture),
         }),
-        error: state.sources.scene_error.clone().or(frames.error.clone()),
+        error: state.sources.scene_error.clone().or(frames.error.clone()).or(state.saving.error.clone()),
         frames_with_holes: frames.frames_with_holes,
         bookmarks: scene.bookmarks.iter().map(|bookmark| bookmark.name.clone()).collect(),
         tours: scene

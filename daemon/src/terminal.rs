@@ -29,12 +29,13 @@ impl Write for AboveBars {
 }
 
 /// `RUST_LOG` chooses what is logged.
-pub fn start_log() {
+pub fn start_log(as_json: bool) {
     let filter =
         EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("error,terraind=info,terrain_render=info"));
     let log =
         tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_ansi(io::stderr().is_terminal());
-    log.with_writer(|| AboveBars).init();
+    let log = log.with_writer(|| AboveBars);
+    if as_json { log.json().flatten_event(true).init() } else { log.init() }
 }
 
 /// A bar for each running bake. They show only on a terminal.

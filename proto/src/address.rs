@@ -31,6 +31,13 @@ impl Address {
         }
     }
 
+    /// Whether only programs on this machine can reach it.
+    pub fn is_local(&self) -> bool {
+        let Self::Tcp { host, .. } = self else { return true };
+        host == "localhost"
+            || host.trim_matches(['[', ']']).parse::<std::net::IpAddr>().is_ok_and(|ip| ip.is_loopback())
+    }
+
     /// As tonic's `Endpoint` takes it.
     pub fn uri(&self) -> String {
         match self {

@@ -1,6 +1,7 @@
 //! The `terrain.v1` gRPC API, and the addresses at which it is served.
 
 mod address;
+pub mod token;
 
 pub use address::Address;
 

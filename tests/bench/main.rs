@@ -9,6 +9,7 @@ mod methods;
 mod reloading;
 mod surveys;
 mod techniques;
+mod trials;
 
 use std::path::{Path, PathBuf};
 
@@ -69,6 +70,9 @@ pub fn site() -> Site {
 
 fn main() {
     let (made_up, mut arguments) = (site(), std::env::args().skip(1).peekable());
+    if arguments.next_if_eq("trials").is_some() {
+        return trials::run(&arguments.collect::<Vec<_>>());
+    }
     let scene = arguments
         .next_if(|first| Path::new(first).is_dir())
         .map_or_else(|| Scene::make_up(&made_up), |folder| Scene::open(folder.as_ref()));

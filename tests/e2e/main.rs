@@ -15,6 +15,7 @@ macro_rules! for_each_method {
     };
 }
 
+mod access;
 mod api;
 mod bad_input;
 mod bake;
@@ -29,12 +30,15 @@ mod impostors;
 mod layers;
 mod methods;
 mod occlusion;
+mod operating;
 mod optics;
 mod real_files;
 mod reload;
+mod restarts;
 mod selection;
 mod shows;
 mod surveys;
+mod trials;
 mod walls;
 mod window;
 

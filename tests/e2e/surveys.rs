@@ -58,6 +58,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
     let files = [
         format!("X,Y,Z\n{}", rows(&|_, p| format!("{},{},{}\n", p.x, p.y, p.z))).into_bytes(),
         format!("\u{feff}Aufmaß vom 3.4.2026;;\r\n;;\r\nRechtswert;Hochwert;Höhe [m]\r\n{german};;\r\n").into_bytes(),
+        format!("x;y;z\n-;-;-\n{german}500001;5199999;-\n").into_bytes(),
         [b"Ost;Nord;H\xf6he\r\n", german.as_bytes()].concat(),
         format!("\u{feff}{german}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
         format!("id,Northing,Easting,ELEV,code\r{}", rows(&|i, p| format!("P{i},{},{},{},\"a, b\"\r", p.y, p.x, p.z)))
@@ -77,6 +78,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
     assert_eq!(of_file("a.txt", &numbered, spec, &places).unwrap().0, expected);
     for (file, cause) in [
         (numbered, "columns = "),
+        (format!("x;y;z\nn/a;5200000;7\n{german}"), "line 2"),
         (format!("{german}500100;north;7\r\n"), "line 61"),
         (rows(&|_, p| format!("{:.3},{:.3},{:.3}\n", p.x, p.y, p.z).replace('.', ",")), "commas both"),
         ("1000 0 1\n2000 0 2\n3000.5 0 3\n".into(), "not in one line"),

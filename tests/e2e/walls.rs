@@ -71,7 +71,7 @@ fn six_windows_or_one_shared_window_show_the_panels() {
     let _desktop = Desktop::start(&mut site);
     for sharing in ["", "window = 'all'\n[[window]]\nname = 'all'\nposition = [0, 0]\nborderless = true\n"] {
         site.write("scene.toml", [DEM, WALL, sharing, WHOLE].concat());
-        let daemon = Daemon::start(&site, "--config scene.toml");
+        let daemon = Daemon::start(&site, "--config scene.toml --fresh");
         look_across(&daemon);
         assert_panels_are_cuts(&daemon);
         for (name, column, row) in panels() {

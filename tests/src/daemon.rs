@@ -18,11 +18,16 @@ pub struct Daemon<'a> {
 }
 
 impl<'a> Daemon<'a> {
-    /// Returns when it answers.
-    pub fn start(site: &'a Site, arguments: &str) -> Self {
+    /// Returns at once.
+    pub fn launch(site: &'a Site, arguments: &str) -> Self {
         let log = File::create(site.path("logs/daemon.log")).unwrap();
         let child = site.command("terraind", arguments).stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap();
-        let mut daemon = Self { site, child };
+        Self { site, child }
+    }
+
+    /// Returns when it answers.
+    pub fn start(site: &'a Site, arguments: &str) -> Self {
+        let mut daemon = Self::launch(site, arguments);
         eventually("the daemon answers", || {
             assert!(daemon.child.try_wait().unwrap().is_none(), "it ended: {}", daemon.log());
             (daemon.try_ctl("status").status == 0).then_some(())
@@ -33,7 +38,7 @@ impl<'a> Daemon<'a> {
     /// Headless and settled, on a scene file with this text.
     pub fn showing(site: &'a Site, scene: &str) -> Self {
         site.write("scene.toml", scene);
-        let daemon = Self::start(site, "--config scene.toml --headless --size 320x200");
+        let daemon = Self::start(site, "--config scene.toml --headless --size 320x200 --fresh");
         daemon.wait();
         daemon
     }
@@ -121,6 +126,10 @@ impl<'a> Daemon<'a> {
     /// Its exit status, once it has ended by itself.
     pub fn ended(&mut self) -> Option<i32> {
         eventually("the daemon ends", || self.child.try_wait().unwrap()).code()
+    }
+
+    pub fn signal(&self, signal: rustix::process::Signal) {
+        rustix::process::kill_process(rustix::process::Pid::from_child(&self.child), signal).unwrap();
     }
 
     pub fn kill(&mut self) {

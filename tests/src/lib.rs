@@ -7,4 +7,5 @@ pub mod picture;
 pub mod site;
 pub mod survey;
 pub mod terrain;
+pub mod trials;
 pub mod walker;

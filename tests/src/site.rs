@@ -1,6 +1,7 @@
 //! A folder with a home, a runtime folder and a cache of its own, in which the real programs run.
 
 use std::fs;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::LazyLock;
@@ -67,6 +68,23 @@ impl Default for Site {
     }
 }
 
+/// On loopback, with a port that was free just now.
+pub fn free_address() -> String {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
+}
+
+/// The status line's number, and the body.
+pub fn scrape(address: &str, headers: &str) -> (u16, String) {
+    let (mut socket, mut answer) = (std::net::TcpStream::connect(address).unwrap(), String::new());
+    write!(socket, "GET /metrics HTTP/1.0\r\n{headers}\r\n").and_then(|()| socket.read_to_string(&mut answer)).unwrap();
+    (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.into())
+}
+
+pub fn metric(page: &str, name: &str) -> f64 {
+    let value = page.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok());
+    value.unwrap_or_else(|| panic!("no {name} in {page}"))
+}
+
 impl Site {
     pub fn path(&self, name: &str) -> PathBuf {
         let path = self.folder.path().join(name);
@@ -89,14 +107,23 @@ impl Site {
         for (i, part) in arguments.split('\'').enumerate() {
             command.args(if i % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
         }
-        for name in ["DISPLAY", "WAYLAND_DISPLAY", "TERRAIN_ADDRESS", "RUST_LOG"] {
+        for name in ["DISPLAY", "WAYLAND_DISPLAY", "TERRAIN_ADDRESS", "TERRAIN_TOKEN", "RUST_LOG", "NOTIFY_SOCKET"] {
             command.env_remove(name);
         }
+        let path = std::env::var_os("PATH").unwrap_or_default();
+        command.env(
+            "PATH",
+            std::env::join_paths([PROGRAMS.clone()].into_iter().chain(std::env::split_paths(&path))).unwrap(),
+        );
         // The driver's compiled shaders are shared, which spares each test some seconds.
         command.env("MESA_SHADER_CACHE_DIR", PROGRAMS.join("shader-cache"));
-        let homes =
-            ["HOME", "XDG_RUNTIME_DIR", "XDG_CACHE_HOME", "XDG_STATE_HOME"].map(|name| (name, self.folder.path()));
-        command.envs(homes).envs(self.env.clone()).current_dir(&self.folder).stdin(Stdio::null());
+        let homes = ["HOME", "XDG_RUNTIME_DIR", "XDG_CACHE_HOME"].map(|name| (name, self.folder.path()));
+        command
+            .envs(homes)
+            .env("XDG_STATE_HOME", self.folder.path().join("state"))
+            .envs(self.env.clone())
+            .current_dir(&self.folder)
+            .stdin(Stdio::null());
         command
     }
 

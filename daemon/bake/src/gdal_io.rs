@@ -171,3 +171,14 @@ pub fn straightened(geometry: &gdal::vector::Geometry) -> gdal::errors::Result<g
     };
     gdal::vector::Geometry::from_wkb(&wkb)
 }
+
+/// Fails if it lacks its commonest driver, or PROJ its database.
+pub fn gdal_version() -> Result<String> {
+    prepare();
+    let lacks = |what: &str| {
+        Error::Source(format!("GDAL lacks {what}; install libgdal and proj-data again, and check PROJ_DATA"))
+    };
+    gdal::DriverManager::get_driver_by_name("GTiff").map_err(|_| lacks("GeoTIFF"))?;
+    gdal::spatial_ref::SpatialRef::from_epsg(32632).map_err(|_| lacks("PROJ's database"))?;
+    Ok(format!("GDAL {} with {} formats", gdal::version::VersionInfo::release_name(), gdal::DriverManager::count()))
+}

@@ -29,6 +29,7 @@ pub use crs::Crs;
 pub use elevation::{Elevation, ElevationInfo};
 pub use error::{Error, Result};
 pub use files::related_files;
+pub use gdal_io::gdal_version;
 pub use grid::{Frame, Grid, WorldChoice};
 pub use heights::{BakedHeights, bake_heights, describe_heights, payloads};
 pub use layer::{BakedLayer, Content, Layer, LayerInfo, Swatch};

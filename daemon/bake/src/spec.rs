@@ -15,6 +15,8 @@ pub struct Source {
     pub paths: Vec<PathBuf>,
     /// The same, of the surveys that are set into a dataset.
     pub details: Vec<PathBuf>,
+    /// If there are any, it may be read only from these folders.
+    pub confine: Vec<PathBuf>,
     pub crs: Option<String>,
     pub nodata: Option<f64>,
     /// A program still has a file open for writing, so blocks that it lacks are yet to come.

@@ -92,6 +92,8 @@ pub struct Refinery {
     failed: HashSet<Source>,
     /// What the memory's limits leave for one mesh.
     pub most_triangles: usize,
+    /// How long the last meshes took to make.
+    pub took: Duration,
 }
 
 impl Refinery {
@@ -112,7 +114,14 @@ impl Refinery {
         };
         let thread =
             thread::Builder::new().name("refiner".into()).spawn(work).expect("the system has threads to spare");
-        Self { queue, thread: Some(thread), meshes: Vec::new(), failed: HashSet::default(), most_triangles: 0 }
+        Self {
+            queue,
+            thread: Some(thread),
+            meshes: Vec::new(),
+            failed: HashSet::default(),
+            most_triangles: 0,
+            took: Duration::ZERO,
+        }
     }
 
     /// Takes in what is done. Returns why the rest is not, the bytes that came, and the thread's time since the last call.
@@ -120,6 +129,7 @@ impl Refinery {
         let (mut queue, mut failures, mut bytes) = (self.queue.0.lock(), Vec::new(), 0);
         let count = queue.done.len();
         queue.begun.drain(..count);
+        self.took = queue.busy.checked_div(count as u32).map_or(self.took, |each| each * queue.slots.len() as u32);
         for (source, refined) in queue.done.drain(..) {
             match refined {
                 Ok(refined) => bytes += self.meshes.push_mut(refined.into()).size.gpu,

@@ -1,4 +1,4 @@
-//! The address that the daemon holds. Only its own user, or programs on this machine, can reach it.
+//! The addresses that the daemon holds. Only its own user can open a Unix socket.
 
 use std::fs::{self, DirBuilder};
 use std::io::{self, ErrorKind};
@@ -6,10 +6,15 @@ use std::net::{TcpListener, ToSocketAddrs};
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::Path;
+use std::sync::Arc;
 
-use anyhow::{anyhow, bail};
+use anyhow::anyhow;
 use rustix::fs::Mode;
+use terrain_config::Server;
 use terrain_proto::Address;
+
+use super::access::Access;
+use super::holder::holder;
 
 pub enum Socket {
     Unix(UnixListener),
@@ -19,38 +24,41 @@ pub enum Socket {
 pub struct Listener {
     /// With the port that was chosen, if it was 0.
     pub address: Address,
+    pub(super) access: Arc<Access>,
     socket: Socket,
+    metrics: Option<TcpListener>,
 }
 
 impl Listener {
-    /// Refuses a TCP address that other machines could reach.
-    pub fn check(address: &Address) -> anyhow::Result<()> {
-        if let Address::Tcp { host, .. } = address
-            && host != "localhost"
-            && !host.trim_matches(['[', ']']).parse::<std::net::IpAddr>().is_ok_and(|ip| ip.is_loopback())
-        {
-            bail!(
-                "cannot listen on {address}: it is not loopback, and the API has no authentication; use 127.0.0.1:PORT or unix:PATH"
-            );
-        }
-        Ok(())
-    }
-
     /// To be called before any other thread starts, since it changes the umask for a moment.
-    pub fn bind(mut address: Address) -> anyhow::Result<Self> {
-        Self::check(&address)?;
+    pub fn bind(mut address: Address, server: &Server) -> anyhow::Result<Self> {
+        let access = Arc::new(Access::new(server, &address)?);
+        let refusal = |address: &Address, cause: io::Error, key: &str| match cause.kind() {
+            ErrorKind::AddrInUse => {
+                let holder = holder(address).map_or("another process".into(), |id| format!("process {id}"));
+                anyhow!(
+                    "cannot listen on {address}: it is in use by {holder}; stop that one, or name another address with {key}"
+                )
+            }
+            _ => anyhow!("cannot listen on {address}: {cause}; name another address with {key}"),
+        };
+        let metrics = access
+            .metrics
+            .as_ref()
+            .map(|own| bind_tcp(own).map_err(|cause| refusal(own, cause, "metrics in [server]")));
         let socket = match &address {
             Address::Unix(path) => bind_unix(&address, path).map(Socket::Unix),
             Address::Tcp { .. } => bind_tcp(&address).map(Socket::Tcp),
         };
-        let socket = socket.map_err(|cause| match cause.kind() {
-            ErrorKind::AddrInUse => anyhow!("cannot listen on {address}: it is in use; stop the daemon that holds it, or name another address with --listen"),
-            _ => anyhow!("cannot listen on {address}: {cause}; name another address with --listen"),
-        })?;
+        let socket = socket.map_err(|cause| refusal(&address, cause, "--listen"))?;
         if let (Address::Tcp { port, .. }, Socket::Tcp(socket)) = (&mut address, &socket) {
             *port = socket.local_addr()?.port();
         }
-        Ok(Self { address, socket })
+        Ok(Self { address, access, socket, metrics: metrics.transpose()? })
+    }
+
+    pub(super) fn metrics(&self) -> io::Result<Option<TcpListener>> {
+        self.metrics.as_ref().map(|socket| socket.set_nonblocking(true).and(socket.try_clone())).transpose()
     }
 
     /// The address stays held until the listener itself is dropped.
@@ -63,7 +71,11 @@ impl Listener {
 }
 
 fn bind_tcp(address: &Address) -> io::Result<TcpListener> {
-    let places: Vec<_> = address.to_string().to_socket_addrs()?.filter(|place| place.ip().is_loopback()).collect();
+    let places: Vec<_> = address
+        .to_string()
+        .to_socket_addrs()?
+        .filter(|place| place.ip().is_loopback() || !address.is_local())
+        .collect();
     // Only the first: a name with two addresses must not hide that one is in use.
     TcpListener::bind(
         places.iter().find(|place| place.is_ipv4()).or(places.first()).ok_or(ErrorKind::AddrNotAvailable)?,

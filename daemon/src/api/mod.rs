@@ -1,30 +1,59 @@
 //! The gRPC server.
 
+mod access;
+mod applying;
+mod clients;
+mod holder;
 mod listener;
+mod metrics;
 mod opentrack;
 mod probe;
+mod roots;
 mod service;
 mod streams;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use access::Access;
 pub use listener::Listener;
 use terrain_proto::v1::terrain_server::TerrainServer;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_stream::wrappers::{TcpListenerStream, UnixListenerStream};
+use tonic::service::interceptor::InterceptedService;
 use tonic::transport::Server;
 
+use self::clients::limited;
 use self::listener::Socket;
 use self::service::Service;
 use crate::hub::Hub;
+use crate::live::Reload;
 use crate::sources::Keeper;
 
+/// For a TLS handshake. A client that answers no ping for three times as long is dropped.
+const SILENCE: Duration = Duration::from_secs(20);
+const MOST_CALLS_PER_CLIENT: u32 = 32;
+const MOST_MESSAGE_BYTES: usize = 4 << 20;
 /// For the last answers to go out.
 const GRACE: Duration = Duration::from_secs(1);
 
-/// Serves until the daemon ends, and ends it on SIGINT and SIGTERM.
-pub async fn serve(socket: Socket, hub: Arc<Hub>, keeper: Arc<Keeper>) -> anyhow::Result<()> {
+/// Reads the tokens, the scene file and every source again.
+fn reload(hub: &Hub, keeper: &Keeper, access: &Access) {
+    tracing::info!("reloading");
+    access.read_tokens().unwrap_or_else(|error| tracing::error!("{error}"));
+    let scene = hub.read(|state| state.live.scene.clone());
+    let datasets = scene.datasets.iter().map(|dataset| Reload::Dataset(dataset.name.clone()));
+    drop(keeper.sync(datasets.chain(scene.layers.iter().map(|layer| Reload::Layer(layer.name.clone()))).collect()));
+}
+
+/// Serves until the daemon ends. SIGINT and SIGTERM end it, and SIGHUP reloads. `is_kept` tells whether its state is saved.
+pub async fn serve(listener: &Listener, hub: Arc<Hub>, keeper: Arc<Keeper>, is_kept: bool) -> anyhow::Result<()> {
+    let (access, mut hangup) = (listener.access.clone(), signal(SignalKind::hangup())?);
+    let admit = {
+        let access = access.clone();
+        move |request| access.admit(request)
+    };
+    let service = Service::new(hub.clone(), keeper.clone(), access.roots.clone(), is_kept);
     let (health, health_service) = tonic_health::server::health_reporter();
     health.set_serving::<TerrainServer<Service>>().await;
     let reflection = || {
@@ -32,24 +61,31 @@ pub async fn serve(socket: Socket, hub: Arc<Hub>, keeper: Arc<Keeper>) -> anyhow
             .register_encoded_file_descriptor_set(terrain_proto::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let router = Server::builder()
+    let server = Server::builder()
+        .max_concurrent_streams(MOST_CALLS_PER_CLIENT)
+        .http2_keepalive_interval(Some(3 * SILENCE))
+        .http2_keepalive_timeout(Some(3 * SILENCE));
+    let mut server = access.tls.clone().map_or(Ok(server.clone()), |tls| server.tls_config(tls))?;
+    let terrain = TerrainServer::new(service).max_decoding_message_size(MOST_MESSAGE_BYTES);
+    // Health tells only that the daemon is there, so probes need no token.
+    let router = server
         .add_service(health_service)
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?)
-        .add_service(TerrainServer::new(Service { hub: hub.clone(), keeper }));
+        .add_service(InterceptedService::new(reflection().build_v1()?, admit.clone()))
+        .add_service(InterceptedService::new(reflection().build_v1alpha()?, admit.clone()))
+        .add_service(InterceptedService::new(terrain, admit));
     let ended = || async { _ = hub.until(|_| None::<()>).await };
     let serving = async {
-        match socket {
+        match listener.socket()? {
             Socket::Unix(socket) => {
                 let incoming = UnixListenerStream::new(tokio::net::UnixListener::from_std(socket)?);
-                router.serve_with_incoming_shutdown(incoming, ended()).await?;
+                router.serve_with_incoming_shutdown(limited(incoming), ended()).await?;
             }
             Socket::Tcp(socket) => {
                 let incoming = TcpListenerStream::new(tokio::net::TcpListener::from_std(socket)?);
                 let incoming = tokio_stream::StreamExt::map(incoming, |stream| {
                     stream.inspect(|stream| _ = stream.set_nodelay(true))
                 });
-                router.serve_with_incoming_shutdown(incoming, ended()).await?;
+                router.serve_with_incoming_shutdown(limited(incoming), ended()).await?;
             }
         }
         anyhow::Ok(())
@@ -63,7 +99,14 @@ pub async fn serve(socket: Socket, hub: Arc<Hub>, keeper: Arc<Keeper>) -> anyhow
         }
         tokio::time::sleep(GRACE).await;
     };
+    let reloading = async {
+        while hangup.recv().await.is_some() {
+            reload(&hub, &keeper, &access);
+        }
+    };
     tokio::select! {
+        () = reloading => Ok(()),
+        failed = metrics::serve(listener.metrics()?, hub.clone(), access.clone()) => failed,
         served = serving => served,
         () = overdue => Ok(()),
         never = opentrack::listen(&hub) => never,

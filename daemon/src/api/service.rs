@@ -1,30 +1,38 @@
 //! The calls of `terrain.v1.Terrain`.
 
+use std::path::PathBuf;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use glam::{DVec2, UVec2};
-use terrain_config::{Projection, Scene, Screen, Stereo};
-use terrain_proto::v1::{self, change::Change, terrain_server::Terrain};
-use tokio::sync::{mpsc, oneshot};
+use terrain_config::{Projection, Screen, Stereo};
+use terrain_proto::v1::{self, terrain_server::Terrain};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio_stream::Stream;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::access::from_writer;
+use super::applying::apply;
 use super::probe::probe;
 use super::streams;
-use crate::attachments::Attachment;
 use crate::data::Data;
 use crate::hub::{CaptureOrder, Hub, Picture, State, Subject};
-use crate::live::{Context, Live};
-use crate::sources::{Keeper, open_changes};
+use crate::live::Live;
+use crate::sources::Keeper;
 use crate::status::{Told, pose, status};
 
 /// Well under the 4 MiB that clients take by default.
 const CHUNK_BYTES: usize = 1 << 20;
 /// How far a reader of events may fall behind.
 const MOST_EVENTS: usize = 4096;
+const MOST_EVENT_READERS: usize = 64;
+/// Of all the captures that are waited for or being sent, in units of `CAPTURE_UNIT` pixels. Each takes one at least.
+const MOST_CAPTURING: usize = 128;
+const CAPTURE_UNIT: u64 = 2 * MOST_POSTER_PIXELS / MOST_CAPTURING as u64;
+/// A disk that hangs holds no command up for longer.
+const SAVE_PATIENCE: Duration = Duration::from_secs(2);
 const MOST_CHANGES: usize = 10_000;
 const MOST_POSTER_SIDE: u32 = 65_536;
 /// It is held in memory whole.
@@ -34,8 +42,27 @@ type Answer<T> = Result<Response<T>, Status>;
 type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
 pub struct Service {
-    pub hub: Arc<Hub>,
-    pub keeper: Arc<Keeper>,
+    hub: Arc<Hub>,
+    keeper: Arc<Keeper>,
+    /// If its clients are on TCP.
+    roots: Option<Vec<PathBuf>>,
+    is_kept: bool,
+    event_readers: Arc<Semaphore>,
+    capturing: Arc<Semaphore>,
+}
+
+fn take(places: &Arc<Semaphore>, count: u64, what: &str) -> Result<OwnedSemaphorePermit, Status> {
+    let refusal = |_| {
+        Status::resource_exhausted(format!(
+            "there are as many {what} as the limit allows; try again when one has ended"
+        ))
+    };
+    places.clone().try_acquire_many_owned(count as u32).map_err(refusal)
+}
+
+/// The place is given up when the client has all of the stream, or has gone.
+fn holding<T>(stream: impl Stream<Item = T>, place: OwnedSemaphorePermit) -> impl Stream<Item = T> {
+    tokio_stream::StreamExt::map(stream, move |item| (item, &place).0)
 }
 
 fn ending() -> Status {
@@ -48,6 +75,12 @@ async fn aside<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> 
 }
 
 impl Service {
+    pub fn new(hub: Arc<Hub>, keeper: Arc<Keeper>, roots: Option<Vec<PathBuf>>, is_kept: bool) -> Self {
+        let [event_readers, capturing] =
+            [MOST_EVENT_READERS, MOST_CAPTURING].map(|most| Arc::new(Semaphore::new(most)));
+        Self { hub, keeper, roots, is_kept, event_readers, capturing }
+    }
+
     async fn with_cache_size(&self, status: v1::Status) -> Answer<v1::Status> {
         let cache = self.keeper.cache.clone();
         Ok(Response::new(v1::Status {
@@ -81,47 +114,6 @@ impl Service {
         };
         self.hub.until(baked).await.ok_or_else(ending)
     }
-}
-
-/// Returns what to wait for before the keeper has heard of the changes, if they concern it.
-fn apply(
-    hub: &Hub,
-    keeper: &Keeper,
-    changes: &[v1::Change],
-) -> Result<Option<impl Future<Output = ()> + use<>>, String> {
-    let (before, data) = hub.read(|state| (state.live.clone(), state.data.clone()));
-    let ground = data.stage().ground(&keeper.grids, before.scene.space.exaggeration);
-    // A tour that is added and played at once can be compiled only when its file has been read.
-    let of_tables: Vec<v1::Change> =
-        changes.iter().filter(|change| !matches!(change.change, Some(Change::PlayTour(_)))).cloned().collect();
-    let after = before.with(&of_tables, &Context::new(&ground), Instant::now())?.0.scene;
-    let sources = |scene: &Scene| {
-        format!(
-            "{:?}",
-            (&scene.datasets, &scene.layers, scene.space.world, scene.light.shadows, Attachment::all(scene))
-        )
-    };
-    let concerns_keeper = !Arc::ptr_eq(&before.scene, &after) && sources(&before.scene) != sources(&after);
-    let known = || keeper.opened.lock().clone();
-    let opened = concerns_keeper.then(|| open_changes(&before.scene, &after, known(), None, false)).transpose()?;
-    let context = Context::new(&ground);
-    let change = |mut live: Live| {
-        opened.iter().for_each(|opened| opened.furnish(&mut live, data.frame.is_some()));
-        live.with(changes, &context, Instant::now())
-    };
-    if of_tables.len() < changes.len() {
-        change(before)?;
-    }
-    // All that took time, so the changes are made anew on the scene as it is now.
-    let reloads = hub.try_change(|state| {
-        let (live, reloads) = change(state.live.clone())?;
-        state.live = live;
-        state.orders += u64::from(concerns_keeper);
-        Ok::<_, String>(reloads)
-    })?;
-    opened.into_iter().for_each(|opened| *keeper.opened.lock() = opened);
-    // Here, so that the keeper hears of it even if the client has gone.
-    Ok((concerns_keeper || !reloads.is_empty()).then(|| keeper.sync(reloads)))
 }
 
 fn subject(request: &v1::CaptureRequest, screen: &Screen) -> Result<Subject, String> {
@@ -186,6 +178,7 @@ impl Terrain for Service {
 
     async fn stream_events(&self, _: Request<v1::StreamEventsRequest>) -> Answer<Self::StreamEventsStream> {
         let ((events, stream), mut told) = (mpsc::channel(MOST_EVENTS), Told::default());
+        let place = take(&self.event_readers, 1, "readers of events")?;
         self.hub.observe(move |state| {
             for event in told.news(state) {
                 // The last place is kept for telling a slow reader why it is dropped.
@@ -199,20 +192,24 @@ impl Terrain for Service {
             }
             state.ending.is_none() && !events.is_closed()
         });
-        Ok(Response::new(Box::pin(ReceiverStream::new(stream))))
+        Ok(Response::new(Box::pin(holding(ReceiverStream::new(stream), place))))
     }
 
     async fn apply(&self, request: Request<v1::ApplyRequest>) -> Answer<v1::ApplyResponse> {
-        let changes = request.into_inner().changes;
+        let changes = from_writer(request)?.changes;
         if changes.len() > MOST_CHANGES {
             return Err(Status::invalid_argument(format!(
                 "there are more changes than the limit of {MOST_CHANGES}; send fewer at once"
             )));
         }
-        let (hub, keeper) = (self.hub.clone(), self.keeper.clone());
-        let applied = aside(move || apply(&hub, &keeper, &changes));
-        if let Some(synced) = applied.await?.map_err(Status::invalid_argument)? {
+        let (hub, keeper, roots) = (self.hub.clone(), self.keeper.clone(), self.roots.clone());
+        let applied = aside(move || apply(&hub, &keeper, &changes, roots.as_deref()));
+        let (revision, synced) = applied.await?.map_err(Status::invalid_argument)?;
+        if let Some(synced) = synced {
             synced.await;
+        }
+        if self.is_kept {
+            let _ = tokio::time::timeout(SAVE_PATIENCE, self.hub.until_saved(revision)).await;
         }
         Ok(Response::new(v1::ApplyResponse {}))
     }
@@ -225,13 +222,13 @@ impl Terrain for Service {
     }
 
     async fn steer_camera(&self, request: Request<Streaming<v1::Steering>>) -> Answer<v1::StreamEnd> {
-        streams::steer(&self.hub, &self.keeper.grids, request.into_inner())
+        streams::steer(&self.hub, &self.keeper.grids, from_writer(request)?)
             .await
             .map(|()| Response::new(v1::StreamEnd {}))
     }
 
     async fn track_viewer(&self, request: Request<Streaming<v1::Head>>) -> Answer<v1::StreamEnd> {
-        streams::track(&self.hub, request.into_inner()).await.map(|()| Response::new(v1::StreamEnd {}))
+        streams::track(&self.hub, from_writer(request)?).await.map(|()| Response::new(v1::StreamEnd {}))
     }
 
     type CaptureStream = Streamed<v1::CaptureChunk>;
@@ -241,6 +238,13 @@ impl Terrain for Service {
         let table = self.hub.read(|state| state.live.screen(&request.screen).cloned()).map_err(Status::not_found)?;
         let (subject, v1::CaptureRequest { depth, now, .. }) =
             (subject(&request, &table).map_err(Status::invalid_argument)?, request);
+        let pixels = |[width, height]: [u32; 2]| u64::from(width) * u64::from(height);
+        let pixels = match subject {
+            Subject::Screen => pixels(table.size),
+            Subject::Wall => self.hub.read(|state| state.live.screens.iter().map(|screen| pixels(screen.size)).sum()),
+            Subject::Poster(size) | Subject::Panorama(size) => pixels(size.into()),
+        };
+        let place = take(&self.capturing, pixels.min(MOST_POSTER_PIXELS).div_ceil(CAPTURE_UNIT), "captures")?;
         if !now {
             self.keeper.sync(Vec::new()).await;
         }
@@ -263,7 +267,7 @@ impl Terrain for Service {
                 .collect();
             Ok(v1::CaptureChunk { rgb, depth, ..head.clone() })
         });
-        Ok(Response::new(Box::pin(tokio_stream::iter(chunks))))
+        Ok(Response::new(Box::pin(holding(tokio_stream::iter(chunks), place))))
     }
 
     async fn get_height(&self, request: Request<v1::Place>) -> Answer<v1::Height> {
@@ -281,15 +285,25 @@ impl Terrain for Service {
             .map_err(|lost| Status::data_loss(lost.to_string()))
     }
 
+    async fn export_scene(&self, _: Request<v1::ExportSceneRequest>) -> Answer<v1::SceneFile> {
+        let scene = self.hub.read(|state| state.live.clone()).exported(Instant::now());
+        scene
+            .to_file()
+            .map(|toml| Response::new(v1::SceneFile { toml }))
+            .map_err(|error| Status::internal(error.to_string()))
+    }
+
     async fn get_cache(&self, _: Request<v1::GetCacheRequest>) -> Answer<v1::CacheInfo> {
         self.cache_info(0).await
     }
 
-    async fn prune_cache(&self, _: Request<v1::PruneCacheRequest>) -> Answer<v1::CacheInfo> {
+    async fn prune_cache(&self, request: Request<v1::PruneCacheRequest>) -> Answer<v1::CacheInfo> {
+        from_writer(request)?;
         self.cache_info(self.keeper.prune().await.map_err(Status::failed_precondition)?).await
     }
 
-    async fn shutdown(&self, _: Request<v1::ShutdownRequest>) -> Answer<v1::ShutdownResponse> {
+    async fn shutdown(&self, request: Request<v1::ShutdownRequest>) -> Answer<v1::ShutdownResponse> {
+        from_writer(request)?;
         self.hub.end(Ok(()));
         Ok(Response::new(v1::ShutdownResponse {}))
     }

@@ -16,6 +16,7 @@ use crate::terminal::plain;
 pub fn check(arguments: Check) -> anyhow::Result<()> {
     let scene = Scene::load(&arguments.config)?;
     let address = setup::address(&scene)?;
+    crate::api::Access::new(&scene.server, &address)?;
     let (live, opened) = setup::open_scene(Live::new(scene, None), None, true)?;
     let mut lines = Vec::new();
     let frame = live.setting.as_ref().map(|setting| &setting.frame);
@@ -97,7 +98,7 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     }
 }
 
-fn summary(description: &Description) -> String {
+pub fn summary(description: &Description) -> String {
     let size = description.size.map_or(String::new(), |[columns, rows]| format!("{columns} x {rows}, "));
     let mosaic = if description.members > 1 { format!(" in {} files", description.members) } else { String::new() };
     format!("{size}{}{mosaic}, {}", description.format, description.crs.as_deref().unwrap_or("no CRS"))

@@ -8,8 +8,7 @@ use anyhow::{anyhow, bail};
 use terrain_config::{Dataset, Files, Layer, Scene, Spacing, Text};
 use terrain_proto::Address;
 
-use crate::api::Listener;
-use crate::cli::Serve;
+use crate::cli::Sources;
 use crate::live::Live;
 use crate::sources::{Cache, Opened, open_changes};
 
@@ -26,8 +25,7 @@ pub fn open_cache(flag: Option<&Path>, scene: &Scene) -> anyhow::Result<Arc<Cach
 /// The scene's own, if it has one.
 pub fn address(scene: &Scene) -> anyhow::Result<Address> {
     let address = scene.server.listen.as_deref().map_or(Ok(Address::default()), str::parse);
-    let address = address.map_err(|cause| anyhow!("listen in [server]: {cause}"))?;
-    Listener::check(&address).map(|()| address)
+    address.map_err(|cause| anyhow!("listen in [server]: {cause}"))
 }
 
 /// Opens every source, so that one which cannot be used stops the start.
@@ -40,7 +38,7 @@ pub fn open_scene(mut live: Live, cache: Option<&Cache>, whole: bool) -> anyhow:
 }
 
 /// A scene of the files on the command line, named after them.
-pub fn scene_of_files(arguments: &Serve) -> anyhow::Result<Scene> {
+pub fn scene_of_files(arguments: &Sources) -> anyhow::Result<Scene> {
     let name = |path: &str| {
         let steps = Path::new(path).iter().rev().map(|step| step.to_string_lossy());
         let stems = steps.map(|step| step.split('.').next().unwrap_or_default().replace(char::is_control, " "));

@@ -8,6 +8,7 @@ mod governor;
 mod panels;
 mod planner;
 mod poster;
+mod pulse;
 mod screen;
 mod snapshot;
 mod wall_picture;
@@ -89,9 +90,10 @@ impl FrameLoop {
 
     /// Until the daemon ends.
     pub fn run(&mut self) {
+        let mut pulse = pulse::Pulse::new();
         while self.hub.read(|state| state.ending.is_none()) {
             let next = self.step(false).unwrap_or_else(|error| self.suffer(&error));
-            self.wait(next);
+            self.wait(next.into_iter().chain(pulse.beat()).min());
         }
     }
 
@@ -115,6 +117,7 @@ impl FrameLoop {
 
     /// A frame that fails is reported, and the next change of the scene tries again.
     fn suffer(&mut self, error: &Error) -> Option<Instant> {
+        crate::restart::if_device_is_lost(&error.to_string());
         if self.report.error.replace(error.to_string()) != Some(error.to_string()) {
             tracing::error!("{error}");
         }
@@ -135,11 +138,12 @@ impl FrameLoop {
         self.revision = Some(snapshot.revision);
         self.fit(&snapshot, closed)?;
         for error in self.renderer.receive()? {
+            crate::restart::if_device_is_lost(&error.to_string());
             self.load_error = Some(error.to_string());
         }
 
         // Select, and ask for what is missing.
-        self.planner.follow(&snapshot, &self.screens);
+        self.planner.follow(&snapshot, &self.screens, self.renderer.refining_time());
         let (old, (plans, coming)) = (self.shown.clone(), self.select_within_budgets(&snapshot)?);
         self.posters.retain(|poster| !poster.order.reply.is_closed());
         let of_poster = self.posters.front().map_or(Vec::new(), |poster| poster.plan(&self.renderer));
@@ -289,6 +293,9 @@ impl FrameLoop {
         }
         self.renderer.end_frame();
         let (took, timings) = (snapshot.now.elapsed(), self.renderer.timings());
+        self.report.seconds += took.as_secs_f64();
+        let counts = self.report.frame_counts.iter_mut().zip(crate::hub::FRAME_SECONDS);
+        counts.for_each(|(count, most)| *count += u64::from(took.as_secs_f64() <= most));
         self.report.stages = figures::stages(&timings);
         self.planner.note_frame(snapshot, plans, figures::cost(&timings).filter(|_| !waits).unwrap_or(took));
         self.screens

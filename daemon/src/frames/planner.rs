@@ -28,6 +28,8 @@ const FORESIGHT_PERIOD: Duration = Duration::from_millis(90);
 const FORESIGHTS: [Duration; 2] = [Duration::from_millis(300), Duration::from_millis(800)];
 /// Tiles are loaded ahead for thresholds this much finer, so that they are there a little before they are needed.
 const FORESIGHT_MARGIN: f64 = 0.95;
+/// Between two poses, for foreseeing how many come while a mesh is made.
+const SHORTEST_STEP: Duration = Duration::from_millis(4);
 
 #[derive(Default)]
 struct Camera {
@@ -76,14 +78,16 @@ impl Planner {
     }
 
     /// Takes note of how the cameras have moved.
-    pub fn follow(&mut self, snapshot: &Snapshot, screens: &[Screen]) {
+    pub fn follow(&mut self, snapshot: &Snapshot, screens: &[Screen], refining: Duration) {
         let Snapshot { live, data, now, .. } = snapshot;
         let mut old: BTreeMap<String, Camera> = self.cameras.drain(..).collect();
         for name in live.camera_names.iter() {
             let (mut camera, views) = (old.remove(name).unwrap_or_default(), views_of(name, screens, live, data, *now));
             if views != camera.views && !camera.views.is_empty() {
-                let goes_on = camera.moved.is_some_and(|then| *now < then + LONGEST_STEP);
-                camera.lead = if goes_on { Lead::after(&camera.views, &views) } else { Lead::default() };
+                // A continuous mesh is made, and then drawn while the next is. The rest is for times that vary.
+                let step = camera.moved.map(|then| now.duration_since(then)).filter(|&step| step < LONGEST_STEP);
+                let steps = step.map_or(0.0, |step| 2.0 + 3.0 * refining.div_duration_f64(step.max(SHORTEST_STEP)));
+                camera.lead = Lead::after(&camera.views, &views, steps);
                 (self.moved, camera.moved) = (Some(*now), Some(*now));
             }
             camera.course.follow(live.pose(name, *now), *now);

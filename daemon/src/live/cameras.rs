@@ -31,13 +31,19 @@ pub struct Setting {
     pub firm: bool,
 }
 
+impl Setting {
+    pub fn world_name(&self) -> String {
+        if self.frame.world == World::Globe { "globe".into() } else { self.frame.crs.name.clone() }
+    }
+}
+
 #[derive(Clone)]
 pub struct Rig {
     /// At the end of the flight, if there is one.
-    pose: Pose,
+    pub(super) pose: Pose,
     pub(super) flight: Option<Fade<Arc<Flight>>>,
     /// Someone has moved it.
-    moved: bool,
+    pub(super) moved: bool,
 }
 
 impl Live {
@@ -51,6 +57,9 @@ impl Live {
         if let Some(old) = &self.setting {
             let same_world = old.frame.agrees_with(&setting.frame);
             self.rigs.retain(|_, rig| same_world && (rig.moved || old.dataset == setting.dataset));
+        }
+        if self.awaited_world.take().is_some_and(|world| world != setting.world_name()) {
+            self.rigs.clear();
         }
         self.steered = self.steered.or(setting.firm.then(Instant::now));
         self.setting = Some(setting);
@@ -144,6 +153,12 @@ impl Live {
         let check = |table: &Camera| changed(self.first_view(&table.name), table, self.world()).map(drop);
         self.scene.cameras.iter().try_for_each(check)
     }
+}
+
+/// All the keys that give a pose.
+pub(super) fn table(name: &str, pose: Pose) -> Camera {
+    let [heading, pitch, roll, fov] = [pose.heading, pose.pitch, pose.roll, pose.fov].map(Some);
+    Camera { name: name.into(), position: Some(pose.position.into()), look_at: None, heading, pitch, roll, fov }
 }
 
 pub(super) fn changed(pose: Pose, by: &Camera, world: World) -> Result<Pose, String> {

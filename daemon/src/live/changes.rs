@@ -6,7 +6,7 @@ use terrain::flight::Way;
 use terrain_config::{Bookmark, Camera, Dataset, Layer, LayerLook, Orbit, Screen, Tour, amended, nearest};
 use terrain_proto::v1::{self, change::Change};
 
-use super::cameras::changed;
+use super::cameras::{changed, table};
 use super::fades::Fade;
 use super::{Context, Live, Test};
 
@@ -44,6 +44,7 @@ impl Live {
             }
             match change.as_ref().ok_or("a change is empty, or newer than this terraind; set one of its fields")? {
                 Change::PlayTour(order) => live.play(order, context, now)?,
+                Change::Reset(_) => live.reset(now)?,
                 change if live.steer(change, *duration, context, now)? => {}
                 change => reloads.extend(live.apply(change, *duration, now)?),
             }
@@ -112,7 +113,6 @@ impl Live {
 
     fn save_bookmark(&self, name: &str, camera: &str, now: Instant) -> Result<Bookmark, String> {
         let pose = self.pose(&self.camera(camera)?, now);
-        let [heading, pitch, roll, fov] = [pose.heading, pose.pitch, pose.roll, pose.fov].map(Some);
         let look = |layer: &Layer| {
             let Layer { visible, opacity, blend, level, range, .. } = *layer;
             LayerLook {
@@ -124,7 +124,7 @@ impl Live {
                 range,
             }
         };
-        let camera = Camera { position: Some(pose.position.into()), heading, pitch, roll, fov, ..Camera::default() };
+        let camera = table(&Camera::default().name, pose);
         Ok(Bookmark { name: name.into(), camera, layers: self.scene.layers.iter().map(look).collect() })
     }
 
@@ -146,7 +146,11 @@ impl Live {
             slot.checked_sub(of_wall).ok_or(format!("screen {name:?} is a part of the wall; change the wall"))
         };
         match change {
-            Change::MoveCamera(_) | Change::OrbitCamera(_) | Change::GoToBookmark(_) | Change::PlayTour(_) => {}
+            Change::MoveCamera(_)
+            | Change::OrbitCamera(_)
+            | Change::GoToBookmark(_)
+            | Change::PlayTour(_)
+            | Change::Reset(_) => {}
             Change::AddScreen(keys) => scene.screens.push(amended(&Screen::default(), keys)?),
             Change::SetScreen(keys) => {
                 let slot = &mut scene.screens[screen(&keys.name)?];

@@ -4,6 +4,7 @@
 mod cameras;
 mod changes;
 mod fades;
+mod saved;
 mod tours;
 
 use std::cell::RefCell;
@@ -15,6 +16,7 @@ pub use cameras::Setting;
 pub use changes::Reload;
 pub use fades::Faded;
 use glam::DVec3;
+pub use saved::Saved;
 use terrain::navigation::Ground;
 use terrain_config::{Layer, Scene, Screen};
 
@@ -27,6 +29,10 @@ use crate::attachments::Attached;
 #[derive(Clone, Default)]
 pub struct Live {
     pub scene: Arc<Scene>,
+    /// The scene file as it was last applied.
+    pub filed: Arc<Scene>,
+    /// How often commands have returned to it.
+    pub resets: u64,
     /// All the scene's, the wall's first.
     pub screens: Arc<Vec<Screen>>,
     pub camera_names: Arc<Vec<String>>,
@@ -44,6 +50,9 @@ pub struct Live {
     layer_fades: BTreeMap<String, Fade<Arc<Layer>>>,
     sun_fade: Option<Fade<terrain::sun::Sun>>,
     playing: Option<Playing>,
+    /// What was restored and waits for the data: the name of the cameras' world, and the tour to take up.
+    awaited_world: Option<String>,
+    awaited_tour: Option<terrain_proto::v1::PlayTour>,
     /// When a camera or a tour was last steered, or the first data came.
     steered: Option<Instant>,
 }
@@ -57,7 +66,7 @@ pub struct Head {
 }
 
 /// What helps to set a wall up.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Test {
     #[default]
     Off,
@@ -80,16 +89,18 @@ impl<'a> Context<'a> {
 
 impl Live {
     /// `size` replaces that of each screen that the scene has now.
-    pub fn new(mut scene: Scene, size: Option<[u32; 2]>) -> Self {
-        let sizes = scene
-            .screens
-            .iter_mut()
-            .map(|screen| &mut screen.size)
-            .chain(scene.wall.iter_mut().map(|wall| &mut wall.size));
-        sizes.for_each(|own| *own = size.unwrap_or(*own));
+    pub fn new(scene: Scene, size: Option<[u32; 2]>) -> Self {
         let mut live = Self { usual_size: size, ..Self::default() };
-        live.set_scene(scene);
-        live
+        live.set_scene(live.sized(scene));
+        Self { filed: live.scene.clone(), ..live }
+    }
+
+    fn sized(&self, mut scene: Scene) -> Scene {
+        let of_screens = scene.screens.iter_mut().map(|screen| &mut screen.size);
+        of_screens
+            .chain(scene.wall.iter_mut().map(|wall| &mut wall.size))
+            .for_each(|own| *own = self.usual_size.unwrap_or(*own));
+        scene
     }
 
     fn set_scene(&mut self, scene: Scene) {
@@ -130,7 +141,7 @@ impl Live {
         let unchanged =
             |name: &String| self.scene.layers.iter().any(|old| old.name == *name && live.scene.layers.contains(old));
         live.layer_fades = self.layer_fades.clone().into_iter().filter(|(name, _)| unchanged(name)).collect();
-        *self = live;
+        *self = Self { filed: self.sized(after.clone()).into(), ..live };
         Ok(())
     }
 

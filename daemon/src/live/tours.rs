@@ -51,6 +51,18 @@ impl Playing {
         &self.program.tour.name
     }
 
+    /// What would bring a tour to where this one is.
+    pub(super) fn order(&self, now: Instant) -> v1::PlayTour {
+        let (time, paused) = (Some(self.time(now)), Some(self.paused_at.is_some()));
+        v1::PlayTour { name: self.name().into(), time, paused, stop: false, r#loop: Some(self.looped) }
+    }
+
+    /// Its camera, and the pose from which this lap began.
+    pub(super) fn start(&self, world: terrain::world::World) -> (&str, Pose) {
+        let first = self.program.laps[self.lap].first();
+        (&self.program.camera, first.map_or(self.program.base.1, |cue| cue.flight.at(world, 0.0)))
+    }
+
     fn time(&self, now: Instant) -> f64 {
         self.paused_at
             .unwrap_or(now.saturating_duration_since(self.zero).as_secs_f64())
@@ -59,12 +71,12 @@ impl Playing {
 }
 
 impl Live {
-    pub(super) fn is_touring(&self) -> bool {
+    pub fn is_touring(&self) -> bool {
         self.playing.as_ref().is_some_and(|playing| playing.paused_at.is_none())
     }
 
     pub(super) fn note_steering(&mut self, camera: &str, now: Instant) {
-        self.steered = Some(now);
+        (self.steered, self.awaited_tour) = (Some(now), None);
         self.playing.take_if(|playing| playing.program.camera == camera);
     }
 
@@ -94,7 +106,7 @@ impl Live {
         if order.time.is_some_and(|time| !(0.0..=1e9).contains(&time)) {
             return Err(format!("the time cannot be {}; give seconds from 0 up", order.time()));
         }
-        self.steered = Some(now);
+        (self.steered, self.awaited_tour) = (Some(now), None);
         let restarts = |playing: &&Playing| {
             playing.paused_at.is_none() && order.time.is_none() && order.paused != Some(true) && !order.stop
         };
@@ -309,14 +321,22 @@ impl Live {
         }
     }
 
-    /// Whether the file of the tour that is playing has been saved since it was compiled.
+    /// Whether the file of the tour that is playing has been saved since it was compiled, or a restored one can go on.
     pub fn tour_is_outdated(&self) -> bool {
-        self.playing.as_ref().is_some_and(|playing| {
-            let is_known = |script: &Arc<Script>| {
-                [&playing.program.script].into_iter().chain(&playing.refused).any(|known| Arc::ptr_eq(known, script))
-            };
-            self.attached.script(&playing.program.tour.file).is_some_and(|script| !is_known(script))
-        })
+        self.can_resume()
+            || self.playing.as_ref().is_some_and(|playing| {
+                let is_known = |script: &Arc<Script>| {
+                    [&playing.program.script]
+                        .into_iter()
+                        .chain(&playing.refused)
+                        .any(|known| Arc::ptr_eq(known, script))
+                };
+                self.attached.script(&playing.program.tour.file).is_some_and(|script| !is_known(script))
+            })
+    }
+
+    fn can_resume(&self) -> bool {
+        self.awaited_tour.is_some() && self.setting.as_ref().is_some_and(|setting| setting.firm)
     }
 
     /// The tour that starts by itself if nobody steers, and when.
@@ -331,7 +351,9 @@ impl Live {
 
     /// Takes up a saved file at the time that the tour has reached, or starts the idle tour if that is due.
     pub fn tend_tours(&mut self, context: &Context, now: Instant) -> Result<(), String> {
-        if let Some(playing) = self.playing.clone().filter(|_| self.tour_is_outdated()) {
+        if let Some(order) = self.awaited_tour.clone().filter(|_| self.can_resume()) {
+            self.play(&order, context, now)?;
+        } else if let Some(playing) = self.playing.clone().filter(|_| self.tour_is_outdated()) {
             let (old, saved) = (&playing.program, self.attached.script(&playing.program.tour.file).cloned());
             self.playing = Some(Playing { refused: saved, ..playing.clone() });
             let program = self.compiled(&old.tour, old.base.clone(), context)?;

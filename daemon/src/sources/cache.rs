@@ -50,14 +50,20 @@ impl Cache {
 
     /// The last bake of a job, if its files have not changed since and all its tiles are there.
     pub fn recall(&self, job: &Job) -> Option<(Stamp, Outcome)> {
+        self.last_bake(job).filter(|(stamp, outcome)| {
+            *stamp == Stamp::of_source(&job.source().all_paths(), &outcome.description().files)
+        })
+    }
+
+    /// The same, whatever has become of its files.
+    pub fn last_bake(&self, job: &Job) -> Option<(Stamp, Outcome)> {
         let Manifest { stamp, mut outcome, .. } = self.manifest(job.id())?;
         match &mut outcome {
             Outcome::Heights(baked) => baked.rebaked = 0,
             Outcome::Drape(baked) => baked.rebaked = 0,
             _ => {}
         }
-        let fresh = stamp == Stamp::of_source(&job.source().all_paths(), &outcome.description().files);
-        (fresh && outcome.digests().into_iter().all(|digest| self.store.contains(digest))).then_some((stamp, outcome))
+        outcome.digests().into_iter().all(|digest| self.store.contains(digest)).then_some((stamp, outcome))
     }
 
     pub fn remember(&self, job: Digest, stamp: Stamp, outcome: Outcome) -> Result<(), Error> {
@@ -101,7 +107,7 @@ impl Cache {
                     kept.extend(more);
                     room = left;
                 }
-                None => self.store.remove_manifest(name)?,
+                None => self.store.remove_manifest(name),
             }
         }
         self.store.collect(&kept)

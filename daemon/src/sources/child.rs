@@ -34,11 +34,13 @@ impl Leash {
     }
 }
 
+/// After an upgrade the program's path names another version, or nothing.
+pub fn own_program() -> std::path::PathBuf {
+    std::env::current_exe().ok().filter(|path| path.exists()).unwrap_or("/proc/self/exe".into())
+}
+
 fn spawn() -> io::Result<(Child, UnixStream)> {
-    let (ours, theirs) = UnixStream::pair()?;
-    // After an upgrade the program's path names another version, or nothing.
-    let program = std::env::current_exe().ok().filter(|path| path.exists()).unwrap_or("/proc/self/exe".into());
-    let mut command = Command::new(program);
+    let ((ours, theirs), mut command) = (UnixStream::pair()?, Command::new(own_program()));
     // In a group of its own, so that Ctrl-C does not look like its crash.
     command.arg0("terraind").arg("bake-job").stdin(OwnedFd::from(theirs)).stdout(Stdio::null()).process_group(0);
     Ok((command.spawn()?, ours))
@@ -68,7 +70,8 @@ impl Job {
         }
         let likely = last.into_iter().flat_map(Outcome::digests);
         let present = likely.filter(|&digest| store.is_some_and(|store| store.contains(digest))).collect();
-        let order = Order { job: self.clone(), threads: limits.threads, in_background: limits.in_background, present };
+        let (Limits { threads, in_background }, drafts) = (limits, store.map(Store::maps_dir));
+        let order = Order { job: self.clone(), threads, in_background, drafts, present };
         let answer = serve(&socket, &order, store, progress);
         let child = leash.child.lock().take();
         // It has nothing to save, and GDAL's clean-up takes longer than a small bake.

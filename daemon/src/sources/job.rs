@@ -127,6 +127,7 @@ pub fn elevation_spec(dataset: &Dataset) -> ElevationSpec {
             table: format!("[[dataset]] {:?}", dataset.name),
             paths: dataset.elevation.0.iter().map(PathBuf::from).collect(),
             details: dataset.detail.0.iter().map(PathBuf::from).collect(),
+            confine: dataset.confine.0.iter().map(PathBuf::from).collect(),
             crs: dataset.crs.clone().map(|crs| crs.0),
             nodata: dataset.nodata,
             being_written: false,
@@ -171,6 +172,7 @@ pub fn layer_spec(layer: &Layer) -> Option<LayerSpec> {
             table: format!("[[layer]] {:?}", layer.name),
             paths: layer.source.0.iter().chain(&layer.rgb.0).map(PathBuf::from).collect(),
             details: Vec::new(),
+            confine: layer.confine.0.iter().map(PathBuf::from).collect(),
             crs: layer.crs.clone().map(|crs| crs.0),
             nodata: layer.nodata,
             being_written: false,
@@ -192,6 +194,8 @@ pub struct Order {
     /// 0 for one to each core.
     pub threads: usize,
     pub in_background: bool,
+    /// Where it may write.
+    pub drafts: Option<PathBuf>,
     /// Some of what the cache has, which spares asking for each.
     pub present: HashSet<Digest>,
 }

@@ -296,12 +296,14 @@ impl Round {
         if report == self.report && staged.is_none() && !repaired {
             return;
         }
-        news::tell(&self.report, &report, &mut self.bars);
+        let [bakes, failures] = news::tell(&self.report, &report, &mut self.bars);
         self.ledger.describe(&mut self.opened.lock());
         self.report = report.clone();
         self.hub.update(|state| {
             state.frame_due |= state.data.frame.is_none() && !state.windows.is_empty();
             state.sources = report;
+            state.bakes += bakes;
+            state.reload_failures += failures;
             state.repairs += u64::from(repaired);
             state.revision += u64::from(repaired || staged.is_some());
             if let Some((data, setting)) = staged {

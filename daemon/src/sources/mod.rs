@@ -8,6 +8,7 @@ mod keeper;
 mod ledger;
 mod news;
 mod opening;
+mod sandbox;
 mod snapshot;
 mod staging;
 mod stamp;
@@ -17,8 +18,9 @@ mod watch;
 mod worker;
 
 pub use cache::Cache;
-pub use child::Limits;
+pub use child::{Limits, own_program};
 pub use keeper::{Keeper, Options};
 pub use opening::{Opened, open_changes};
+pub use sandbox::{is_enforced, is_under};
 pub use text_files::SceneFile;
 pub use worker::work_for_parent;

@@ -1,4 +1,4 @@
-//! Tells the terminal what has become of the sources.
+//! Tells the log what has become of the sources.
 
 use terrain_proto::v1::{LayerStatus, SourceStatus};
 
@@ -40,7 +40,12 @@ fn all(report: &SourcesReport) -> Vec<SourceStatus> {
     datasets.chain(layers).collect()
 }
 
-pub fn tell(before: &SourcesReport, after: &SourcesReport, bars: &mut Bars) {
+/// Returns how many sources have newly been baked, and how many files have newly failed.
+pub fn tell(before: &SourcesReport, after: &SourcesReport, bars: &mut Bars) -> [u64; 2] {
+    let failed =
+        after.attachment_errors.iter().filter(|(file, error)| before.attachment_errors.get(file) != Some(error));
+    let (mut bakes, mut failures) = (0, failed.count() as u64);
+    failures += u64::from(after.scene_error.is_some() && after.scene_error != before.scene_error);
     let (before, after) = (all(before), all(after));
     bars.show(after.iter().filter_map(|one| Some((one.name.clone(), one.progress?, one.seconds_left))).collect());
     for new in &after {
@@ -50,8 +55,12 @@ pub fn tell(before: &SourcesReport, after: &SourcesReport, bars: &mut Bars) {
             .filter(|note| !old.notes.contains(note))
             .for_each(|note| tracing::warn!("{name}: {}", plain(note)));
         match &new.error {
-            Some(error) if new.error != old.error => tracing::error!("{name}: {}", plain(error)),
+            Some(error) if new.error != old.error => {
+                failures += 1;
+                tracing::error!("{name}: {}", plain(error));
+            }
             None if new.generation != old.generation || new.state == "ready" && old.state != "ready" => {
+                bakes += 1;
                 tracing::info!(
                     "{name}: generation {}, {} tiles, {} baked",
                     new.generation,
@@ -62,4 +71,5 @@ pub fn tell(before: &SourcesReport, after: &SourcesReport, bars: &mut Bars) {
             _ => {}
         }
     }
+    [bakes, failures]
 }

@@ -64,6 +64,8 @@ struct Run {
 struct Ending {
     stamp: Stamp,
     result: Result<Arc<Outcome>>,
+    /// If a first bake fails: one from before the start, to show meanwhile.
+    earlier: Option<Arc<Outcome>>,
 }
 
 impl Drop for Run {
@@ -173,7 +175,7 @@ impl Task {
     /// Takes the result of a run that has ended. Returns whether there was one.
     pub fn reap(&mut self, now: Instant) -> bool {
         let Some(run) = self.run.take_if(|run| run.end.lock().is_some()) else { return false };
-        let Some(Ending { stamp, result }) = run.end.lock().take().flatten() else {
+        let Some(Ending { stamp, result, earlier }) = run.end.lock().take().flatten() else {
             self.overtaken += 1;
             self.look(now);
             return false;
@@ -184,6 +186,7 @@ impl Task {
                 (self.good, self.error, self.retry) = (Some(outcome), None, None);
             }
             Err(error) => {
+                self.good = self.good.take().or(earlier);
                 let pause = self
                     .retry
                     .filter(|_| self.tried.as_ref() == Some(&run.stamp))
@@ -221,7 +224,7 @@ impl Attempt {
     fn make(self, progress: impl Fn(f32)) -> Option<Ending> {
         let (cache, paths, started) = (&*self.cache, &self.job.source().all_paths(), SystemTime::now());
         if let Some((stamp, outcome)) = self.may_recall.then(|| cache.recall(&self.job)).flatten() {
-            return Some(Ending { stamp, result: Ok(cache.hold(outcome)) });
+            return Some(Ending { stamp, result: Ok(cache.hold(outcome)), earlier: None });
         }
         self.last.iter().filter(|_| self.must_verify).for_each(|bake| cache.verify(bake));
         let run = |job: &Job| {
@@ -261,6 +264,7 @@ impl Attempt {
                 .map_err(|error| Error::Cache(error.to_string()))?;
             Ok(cache.hold(outcome))
         });
-        Some(Ending { stamp, result })
+        let earlier = (result.is_err() && self.last.is_none()).then(|| cache.last_bake(&self.job)).flatten();
+        Some(Ending { stamp, result, earlier: earlier.map(|(_, outcome)| cache.hold(outcome)) })
     }
 }

@@ -138,7 +138,7 @@ impl TextFiles {
                 if (&after.server, &after.cache.dir, &after.render.gpu)
                     != (&before.server, &before.cache.dir, &before.render.gpu)
                 {
-                    tracing::warn!("the new listen address, cache folder or GPU takes effect at the next start");
+                    tracing::warn!("a change of [server], the cache folder or the GPU takes effect at the next start");
                 }
                 tracing::info!("applied {}", path.display());
                 *before = after;

@@ -12,20 +12,24 @@ use terrain::tile::Digest;
 use terrain_bake::{Layer, Result, Sink, bake_heights, describe_heights};
 
 use super::job::{Call, Job, Order, Outcome, receive, send};
+use super::sandbox;
 
 /// Frames come first.
 const NICENESS: i32 = 10;
 
 pub fn work_for_parent() -> anyhow::Result<()> {
     let mut socket = UnixStream::from(std::io::stdin().as_fd().try_clone_to_owned()?);
-    let Ok(Order { job, threads, in_background, present }) = receive(&mut socket) else { return Ok(()) };
+    let Ok(Order { job, threads, in_background, drafts, present }) = receive(&mut socket) else { return Ok(()) };
     if in_background {
         // Before any thread starts, since each has a priority of its own.
         let _ = rustix::process::nice(NICENESS);
     }
+    let threads = if threads == 0 { std::thread::available_parallelism().map_or(1, usize::from) } else { threads };
+    let confined = sandbox::enter(job.source(), drafts.as_deref());
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
     let parent = Parent { socket: socket.into(), present };
-    parent.tell(&Call::Done(job.run(&parent).into()));
+    let checked = |outcome: Outcome| sandbox::check(job.source(), &outcome.description().files).map(|()| outcome);
+    parent.tell(&Call::Done(confined.and_then(|()| job.run(&parent)).and_then(checked).into()));
     Ok(())
 }
 

@@ -4,6 +4,7 @@
 //! error and never as another tile.
 
 mod folder;
+mod index;
 mod maps;
 mod packs;
 
@@ -15,12 +16,13 @@ use parking_lot::{Mutex, RwLock};
 use terrain::tile::Digest;
 
 use crate::folder::Claim;
+use crate::index::{Index, Table};
 pub use crate::maps::MappedFile;
 use crate::maps::Maps;
 use crate::packs::{Location, Packs};
 
 /// Payloads are committed to the index at least this often, which bounds what a killed bake loses.
-const COMMIT_EVERY: usize = 512;
+const COMMIT_EVERY: usize = 128;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -36,8 +38,7 @@ pub enum Error {
 
 pub struct Store {
     dir: PathBuf,
-    tiles: sled::Tree,
-    manifests: sled::Tree,
+    index: Index,
     /// Write-locked only to delete packs.
     packs: RwLock<Packs>,
     maps: Maps,
@@ -50,29 +51,23 @@ impl Store {
     /// Opens a cache or makes one. One process at a time can hold it.
     pub fn open(dir: &Path) -> Result<Self, Error> {
         let claim = Claim::take(dir)?;
-        let open_index = || -> io::Result<_> {
-            // No flushing thread: it would wake an idle daemon twice a second.
-            let index = sled::Config::new().path(dir.join("index")).cache_capacity(8 << 20).flush_every_ms(None);
-            let index = index.open()?;
-            Ok((index.open_tree("tiles")?, index.open_tree("manifests")?))
-        };
-        let open = || -> io::Result<_> {
-            let index =
-                open_index().or_else(|_| std::fs::remove_dir_all(dir.join("index")).and_then(|()| open_index()));
-            Ok((index?, Packs::open(dir.join("packs"))?))
-        };
-        let ((tiles, manifests), packs) = open().map_err(|cause| Error::Io { dir: dir.into(), cause })?;
-        let (packs, maps) = (packs.into(), Maps::open(dir.join("maps")));
-        Ok(Self { dir: dir.into(), tiles, manifests, packs, maps, pending: Mutex::default(), _claim: claim })
+        let packs = Packs::open(dir.join("packs")).map_err(|cause| Error::Io { dir: dir.into(), cause })?.into();
+        let (index, maps) = (Index::open(dir.join("index")), Maps::open(dir.join("maps")));
+        Ok(Self { dir: dir.into(), index, packs, maps, pending: Mutex::default(), _claim: claim })
+    }
+
+    /// Where `draft_map` has its files.
+    pub fn maps_dir(&self) -> PathBuf {
+        self.dir.join("maps")
     }
 
     pub fn dir(&self) -> &Path {
         &self.dir
     }
 
-    /// The size of all the cache's files.
+    /// The size of all the cache's files. Others may share its folder, such as the saved state.
     pub fn bytes(&self) -> u64 {
-        folder::size(&self.dir)
+        ["index", "maps", "packs", "snapshots"].iter().map(|part| folder::size(&self.dir.join(part))).sum()
     }
 
     pub fn contains(&self, digest: Digest) -> bool {
@@ -99,16 +94,14 @@ impl Store {
         let location = self.locate(digest);
         location.and_then(|location| packs.read(digest, location)).ok_or_else(|| {
             self.pending.lock().remove(&digest);
-            // If the index cannot be written either, the next read fails in the same way.
-            let _ = self.tiles.remove(digest.0);
+            self.index.forget(Table::Tiles, digest);
             Error::Damaged { dir: self.dir.clone(), digest }
         })
     }
 
     /// Reads every payload, so that all the damaged ones are forgotten.
     pub fn forget_damaged(&self) {
-        let digests = self.tiles.iter().keys().filter_map(|key| key.ok()?.as_ref().try_into().ok().map(Digest));
-        digests.for_each(|digest| _ = self.get(digest));
+        self.index.entries(Table::Tiles).into_iter().for_each(|(digest, _)| _ = self.get(digest));
     }
 
     /// The payload can be read at once, and outlives the process after the next commit.
@@ -131,13 +124,13 @@ impl Store {
         packs.sync().map_err(|cause| self.failed(cause))?;
         let mut batch = sled::Batch::default();
         written.iter().for_each(|(digest, location)| batch.insert(&digest.0, &location.to_bytes()));
-        self.tiles.apply_batch(batch).and_then(|()| self.tiles.flush()).map_err(|cause| self.failed(cause))?;
+        self.index.write(Table::Tiles, batch).map_err(|cause| self.failed(cause))?;
         self.pending.lock().retain(|digest, location| written.get(digest) != Some(location));
         Ok(())
     }
 
     pub fn manifest(&self, name: Digest) -> Option<Vec<u8>> {
-        let stored = self.manifests.get(name.0).ok()??;
+        let stored = self.index.get(Table::Manifests, name)?;
         let (checksum, manifest) = stored.split_first_chunk()?;
         (u32::from_le_bytes(*checksum) == crc32fast::hash(manifest)).then(|| manifest.to_vec())
     }
@@ -145,17 +138,17 @@ impl Store {
     /// Commits the payloads so far, and then the manifest that lists them.
     pub fn put_manifest(&self, name: Digest, manifest: &[u8]) -> Result<(), Error> {
         self.commit(&self.packs.read())?;
-        let stored = [&crc32fast::hash(manifest).to_le_bytes(), manifest].concat();
-        let written = self.manifests.insert(name.0, stored).and_then(|_| self.manifests.flush());
-        written.map(drop).map_err(|cause| self.failed(cause))
+        let mut batch = sled::Batch::default();
+        batch.insert(&name.0, [&crc32fast::hash(manifest).to_le_bytes(), manifest].concat());
+        self.index.write(Table::Manifests, batch).map_err(|cause| self.failed(cause))
     }
 
     pub fn manifest_names(&self) -> Vec<Digest> {
-        self.manifests.iter().keys().filter_map(|key| Some(Digest(key.ok()?.as_ref().try_into().ok()?))).collect()
+        self.index.entries(Table::Manifests).into_iter().map(|(name, _)| name).collect()
     }
 
-    pub fn remove_manifest(&self, name: Digest) -> Result<(), Error> {
-        self.manifests.remove(name.0).map(drop).map_err(|cause| self.failed(cause))
+    pub fn remove_manifest(&self, name: Digest) {
+        self.index.forget(Table::Manifests, name);
     }
 
     /// The bytes that these payloads take.
@@ -170,12 +163,10 @@ impl Store {
         self.commit(&self.packs.read())?;
         self.maps.collect(live).map_err(|cause| self.failed(cause))?;
         let mut kept: HashMap<u32, Vec<(Digest, Location)>> = HashMap::new();
-        for entry in &self.tiles {
-            let (key, value) = entry.map_err(|cause| self.failed(cause))?;
-            let digest = key.as_ref().try_into().ok().map(Digest).filter(|digest| live.contains(digest));
-            match digest.zip(Location::from_bytes(&value)) {
-                Some((digest, location)) => kept.entry(location.pack).or_default().push((digest, location)),
-                None => drop(self.tiles.remove(key).map_err(|cause| self.failed(cause))?),
+        for (digest, value) in self.index.entries(Table::Tiles) {
+            match Location::from_bytes(&value).filter(|_| live.contains(&digest)) {
+                Some(location) => kept.entry(location.pack).or_default().push((digest, location)),
+                None => self.index.forget(Table::Tiles, digest),
             }
         }
         let sizes = self.packs.read().seal().map_err(|cause| self.failed(cause))?;
@@ -196,7 +187,7 @@ impl Store {
 
     fn locate(&self, digest: Digest) -> Option<Location> {
         let pending = self.pending.lock().get(&digest).copied();
-        pending.or_else(|| Location::from_bytes(&self.tiles.get(digest.0).ok()??))
+        pending.or_else(|| Location::from_bytes(&self.index.get(Table::Tiles, digest)?))
     }
 
     fn failed(&self, cause: impl Into<io::Error>) -> Error {

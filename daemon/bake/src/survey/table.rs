@@ -83,7 +83,7 @@ fn number(field: &[u8], has_decimal_comma: bool) -> Option<f64> {
             let groups: Vec<&str> = whole.split([other, ' ', '\'', '\u{a0}', '\u{202f}']).collect();
             let is_grouped =
                 groups[1..].iter().all(|group| group.len() == 3) && (groups.len() == 1 || groups[0].len() <= 4);
-            (is_grouped && !(whole.is_empty() && fraction == "0"))
+            (is_grouped && field.iter().any(u8::is_ascii_digit))
                 .then(|| parsed(&format!("{}.{fraction}", groups.concat())))?
         },
     )
@@ -139,6 +139,14 @@ impl Form {
             .iter()
             .position(|line| !is_empty(line) && count(line, separator) >= 3 && pattern(line) == pattern(usual))
             .unwrap_or(0);
+        // A row with one field amiss is no title.
+        let is_row = |line: &&Vec<u8>| {
+            !is_empty(line)
+                && count(line, separator) + 1 == count(usual, separator)
+                && fields(line, separator).count() == fields(usual, separator).count()
+                && (separator != b' ' || fields(line, separator).skip(1).any(|field| field.contains(&b'.')))
+        };
+        let first = first - lines[..first].iter().rev().take_while(is_row).count();
         let named = lines[..first]
             .iter()
             .rev()

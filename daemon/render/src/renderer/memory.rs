@@ -70,7 +70,12 @@ impl Renderer {
         self.supply.is_loading(&plan.wants)
     }
 
-    /// Whether anything at all is.
+    /// From the order for a continuous mesh until it can be drawn.
+    pub fn refining_time(&self) -> std::time::Duration {
+        self.supply.refinery.took
+    }
+
+    /// Whether anything at all is loading.
     pub fn is_busy(&self) -> bool {
         self.supply.is_busy
     }

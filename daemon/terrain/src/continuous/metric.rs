@@ -26,12 +26,12 @@ pub struct Lead {
 }
 
 impl Lead {
-    /// Twice the step from some views to the next.
-    pub fn after(before: &[View], now: &[View]) -> Self {
+    /// So many times the step from some views to the next.
+    pub fn after(before: &[View], now: &[View], steps: f64) -> Self {
         before.iter().zip(now).fold(Self::default(), |lead, (before, now)| {
             let turn = |axis: usize| before.world_from_view.col(axis).distance(now.world_from_view.col(axis));
-            let metres = lead.metres.max(2.0 * before.eye.distance(now.eye));
-            Self { metres, radians: lead.radians.max(2.0 * turn(1).max(turn(2))) }
+            let metres = lead.metres.max(steps * before.eye.distance(now.eye));
+            Self { metres, radians: lead.radians.max(steps * turn(1).max(turn(2))) }
         })
     }
 

@@ -1,0 +1,64 @@
+//! Makes a client's changes: all or none, and with their files opened first.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Instant;
+
+use terrain_config::Scene;
+use terrain_proto::v1::{self, change::Change};
+
+use super::roots;
+use crate::attachments::Attachment;
+use crate::hub::Hub;
+use crate::live::{Context, Live};
+use crate::sources::{Keeper, open_changes};
+
+/// Returns their revision, and what to wait for before the keeper has heard of the changes, if they concern it.
+pub fn apply(
+    hub: &Hub,
+    keeper: &Keeper,
+    changes: &[v1::Change],
+    roots: Option<&[PathBuf]>,
+) -> Result<(u64, Option<impl Future<Output = ()> + use<>>), String> {
+    let with = |before: &Live, changes: &[v1::Change], context: &Context| {
+        let (mut live, reloads) = before.with(changes, context, Instant::now())?;
+        roots.map_or(Ok(()), |roots| roots::confine(&mut live, before, roots)).map(|()| (live, reloads))
+    };
+    let (before, data) = hub.read(|state| (state.live.clone(), state.data.clone()));
+    let ground = data.stage().ground(&keeper.grids, before.scene.space.exaggeration);
+    // A tour that is added and played at once can be compiled only when its file has been read.
+    let of_tables: Vec<v1::Change> =
+        changes.iter().filter(|change| !matches!(change.change, Some(Change::PlayTour(_)))).cloned().collect();
+    let after = with(&before, &of_tables, &Context::new(&ground))?.0.scene;
+    let sources = |scene: &Scene| {
+        format!(
+            "{:?}",
+            (&scene.datasets, &scene.layers, scene.space.world, scene.light.shadows, Attachment::all(scene))
+        )
+    };
+    let concerns_keeper = !Arc::ptr_eq(&before.scene, &after) && sources(&before.scene) != sources(&after);
+    let known = || keeper.opened.lock().clone();
+    // A source of the scene file that has failed is no reason to refuse a return to it.
+    let is_reset = matches!(changes, [v1::Change { change: Some(Change::Reset(_)), .. }]);
+    let opened = concerns_keeper.then(|| open_changes(&before.scene, &after, known(), None, false));
+    let opened = opened.filter(|opened| opened.is_ok() || !is_reset).transpose()?;
+    let context = Context::new(&ground);
+    let change = |mut live: Live| {
+        opened.iter().for_each(|opened| opened.furnish(&mut live, data.frame.is_some()));
+        with(&live, changes, &context)
+    };
+    if of_tables.len() < changes.len() {
+        change(before)?;
+    }
+    // All that took time, so the changes are made anew on the scene as it is now.
+    let (revision, reloads) = hub.try_change(|state| {
+        let (live, reloads) = change(state.live.clone())?;
+        state.live = live;
+        state.orders += u64::from(concerns_keeper);
+        state.saving.wanted = state.revision + 1;
+        Ok::<_, String>((state.saving.wanted, reloads))
+    })?;
+    opened.into_iter().for_each(|opened| *keeper.opened.lock() = opened);
+    // Here, so that the keeper hears of it even if the client has gone.
+    Ok((revision, (concerns_keeper || !reloads.is_empty()).then(|| keeper.sync(reloads))))
+}

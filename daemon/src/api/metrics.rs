@@ -1,0 +1,79 @@
+//! `/metrics`, in Prometheus's text format.
+
+use std::fmt::Write;
+use std::sync::Arc;
+
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::IntoResponse;
+
+use super::access::Access;
+use super::clients::Queueing;
+use crate::hub::{FRAME_SECONDS, Hub, State};
+use crate::status::status;
+
+fn label(key: &str, value: &str) -> String {
+    format!("{key}=\"{}\"", crate::terminal::plain(value).replace('\\', "\\\\").replace('"', "\\\""))
+}
+
+fn page(state: &State) -> String {
+    let (status, frames, mut page) = (status(state), &state.frames, String::new());
+    // Each sample is what follows the name, and its value.
+    let mut add = |name: &str, kind: &str, help: &str, samples: Vec<(String, f64)>| {
+        let _ = writeln!(page, "# HELP terraind_{name} {help}\n# TYPE terraind_{name} {kind}");
+        samples.iter().for_each(|(rest, value)| _ = writeln!(page, "terraind_{name}{rest} {value}"));
+    };
+    let one = |value: u64| vec![(String::new(), value as f64)];
+    let bucket = |(most, count): (f64, u64)| {
+        (format!("_bucket{{le=\"{}\"}}", most.to_string().replace("inf", "+Inf")), count as f64)
+    };
+    let totals =
+        [("_sum".into(), frames.seconds), ("_count".into(), frames.frame_counts[FRAME_SECONDS.len() - 1] as f64)];
+    let times = FRAME_SECONDS.into_iter().zip(frames.frame_counts).map(bucket).chain(totals).collect();
+    add("frame_seconds", "histogram", "The time of a frame, for all screens.", times);
+    add("frames_with_holes_total", "counter", "Frames that lacked part of the terrain.", one(frames.frames_with_holes));
+    let screens = |value: fn(&terrain_proto::v1::ScreenStatus) -> f64| {
+        status
+            .screens
+            .iter()
+            .map(|screen| (format!("{{{}}}", label("screen", &screen.name)), value(screen).min(f64::MAX)))
+            .collect()
+    };
+    add("error_pixels", "gauge", "The bound on the last frame's error.", screens(|screen| screen.error_px));
+    add("triangles", "gauge", "In the last frame.", screens(|screen| screen.triangles as f64));
+    add("settled", "gauge", "1 if nothing is pending.", one(status.settled.into()));
+    add(
+        "healthy",
+        "gauge",
+        "1 if nothing has failed.",
+        one((status.error.is_none() && state.failures().is_empty()).into()),
+    );
+    add("cache_bytes", "gauge", "The cache's size.", one(state.sources.cache_bytes));
+    add("gpu_bytes", "gauge", "GPU memory for tiles and impostors.", one(frames.memory.gpu_bytes));
+    add("ram_bytes", "gauge", "Main memory for tiles.", one(frames.memory.ram_bytes));
+    add("bakes_total", "counter", "Sources that were baked, or found in the cache.", one(state.bakes));
+    add("reload_failures_total", "counter", "Files that were saved and could not be used.", one(state.reload_failures));
+    let datasets = status.datasets.iter().map(|one| ("dataset", &one.name, &one.state));
+    let sources = datasets.chain(status.layers.iter().map(|one| ("layer", &one.name, &one.state)));
+    let states = sources.flat_map(|(kind, name, own)| {
+        ["baking", "ready", "failed"].map(|state| {
+            (format!("{{kind=\"{kind}\",{},state=\"{state}\"}}", label("name", name)), f64::from(own == state))
+        })
+    });
+    add("source_state", "gauge", "1 for the state that a source is in.", states.collect());
+    page
+}
+
+pub async fn serve(socket: Option<std::net::TcpListener>, hub: Arc<Hub>, access: Arc<Access>) -> anyhow::Result<()> {
+    let Some(socket) = socket else { return std::future::pending().await };
+    let answer = move |headers: HeaderMap| {
+        let role = access.role(headers.get(header::AUTHORIZATION).map(|value| value.as_bytes()));
+        std::future::ready(match role {
+            Some(_) => {
+                ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], hub.read(page)).into_response()
+            }
+            None => (StatusCode::UNAUTHORIZED, "the token is missing or wrong\n").into_response(),
+        })
+    };
+    let router = axum::Router::new().route("/metrics", axum::routing::get(answer));
+    Ok(axum::serve(Queueing::from(tokio::net::TcpListener::from_std(socket)?), router).await?)
+}

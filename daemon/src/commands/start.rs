@@ -1,0 +1,55 @@
+//! The scene that the daemon starts with: its file, what was saved, and its sources if they can be opened.
+
+use std::path::Path;
+use std::time::Instant;
+
+use terrain_config::Scene;
+
+use super::setup;
+use crate::attachments::Attached;
+use crate::live::Live;
+use crate::sources::{Cache, Opened};
+use crate::state_file::StateFile;
+use crate::terminal::plain;
+
+fn paths(scene: &Scene) -> impl Iterator<Item = &String> {
+    let of_datasets = scene.datasets.iter().flat_map(|dataset| dataset.elevation.0.iter().chain(&dataset.detail.0));
+    of_datasets.chain(scene.layers.iter().flat_map(|layer| layer.source.0.iter().chain(&layer.rgb.0)))
+}
+
+/// It is an empty folder, or lies in one that is empty or missing.
+fn looks_unmounted(path: &String) -> bool {
+    let (path, is_bare) =
+        (Path::new(path), |folder: &Path| folder.read_dir().map_or(true, |mut entries| entries.next().is_none()));
+    if path.exists() { path.is_dir() && is_bare(path) } else { path.parent().is_some_and(is_bare) }
+}
+
+/// A mistake in the scene stops the start. A source that has worked before, or whose folder is not there yet, does not:
+/// nobody may be there to start the daemon again.
+pub fn start(new: Live, state: Option<&StateFile>, is_fresh: bool, cache: &Cache) -> anyhow::Result<(Live, Opened)> {
+    let (Some(state), saved) = (state, state.map(StateFile::read).transpose()?.flatten()) else {
+        return setup::open_scene(new, Some(cache), false);
+    };
+    let is_known = saved.as_ref().is_some_and(|saved| format!("{:?}", saved.filed) == format!("{:?}", new.filed));
+    let restored = saved.and_then(|saved| match is_fresh {
+        true => {
+            state.set_aside("before-reset", "--fresh is given");
+            None
+        }
+        false => new.restored(&saved, Instant::now()).map_err(|cause| state.set_aside("refused", &cause)).ok(),
+    });
+    let (is_restored, mut live) = (restored.is_some(), restored.unwrap_or(new.clone()));
+    let error = match setup::open_scene(live.clone(), Some(cache), false) {
+        Ok(opened) => return Ok(opened),
+        Err(error) => error,
+    };
+    if !is_known && !paths(&new.scene).any(looks_unmounted) {
+        if !is_restored {
+            return Err(error);
+        }
+        setup::open_scene(new, Some(cache), false)?;
+    }
+    tracing::warn!("{}; starting without it, and watching for it", plain(&error.to_string()));
+    live.attached.extend(&Attached::load_new(&Scene::default(), &live.scene, |_| true).unwrap_or_default());
+    Ok((live, Opened::default()))
+}

@@ -1,0 +1,108 @@
+//! What outlives the daemon: all that commands have set, with the scene file that they changed.
+
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+use terrain::camera::Pose;
+use terrain::world::World;
+use terrain_config::{Camera, Scene};
+use terrain_proto::v1;
+
+use super::cameras::{changed, table};
+use super::{Live, Test};
+
+#[derive(Serialize, Deserialize)]
+pub struct Saved {
+    pub version: u32,
+    world: Option<String>,
+    test: Test,
+    tour: Option<SavedTour>,
+    /// Those that have been moved; a flying one at its goal, and a tour's at its start.
+    cameras: Vec<Camera>,
+    pub filed: Scene,
+    scene: Scene,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedTour {
+    name: String,
+    time: f64,
+    paused: bool,
+    looped: bool,
+}
+
+impl Saved {
+    pub const VERSION: u32 = 1;
+}
+
+impl Live {
+    pub fn saved(&self, now: Instant) -> Saved {
+        let tour = self.playing.as_ref().map(|playing| playing.order(now)).or(self.awaited_tour.clone());
+        let start = self.playing.as_ref().map(|playing| playing.start(self.world()));
+        let pose = |name: &str, own: Pose| start.filter(|start| start.0 == name).map_or(own, |start| start.1);
+        Saved {
+            version: Saved::VERSION,
+            world: self.setting.as_ref().map(|setting| setting.world_name()).or(self.awaited_world.clone()),
+            test: self.test,
+            tour: tour.map(|order| SavedTour {
+                time: order.time(),
+                paused: order.paused(),
+                looped: order.r#loop(),
+                name: order.name,
+            }),
+            cameras: self
+                .rigs
+                .iter()
+                .filter(|(_, rig)| rig.moved)
+                .map(|(name, rig)| table(name, pose(name, rig.pose)))
+                .collect(),
+            filed: (*self.filed).clone(),
+            scene: (*self.scene).clone(),
+        }
+    }
+
+    /// For one that is new. What has changed in the scene file since takes effect, as if it had been saved just now.
+    pub fn restored(&self, saved: &Saved, now: Instant) -> Result<Self, String> {
+        let (mut live, mut scene) = (self.clone(), saved.scene.following(&saved.filed, &self.filed)?);
+        scene.forget_missing();
+        live.take_scene(scene)?;
+        for camera in saved.cameras.iter().filter(|camera| live.camera_names.contains(&camera.name)).collect::<Vec<_>>()
+        {
+            let own = |scene: &Scene| scene.cameras.iter().find(|table| table.name == camera.name).cloned();
+            if own(&self.filed).is_none_or(|table| own(&saved.filed) == Some(table)) {
+                live.set_pose(&camera.name, changed(Pose::default(), camera, World::Flat { unit_m: 1.0 })?, now);
+            }
+        }
+        let tour = saved.tour.as_ref().filter(|tour| live.scene.tours.iter().any(|table| table.name == tour.name));
+        let awaited_tour = tour.map(|SavedTour { name, time, paused, looped }| v1::PlayTour {
+            name: name.clone(),
+            time: Some(*time),
+            paused: Some(*paused),
+            stop: false,
+            r#loop: Some(*looped),
+        });
+        Ok(Self { test: saved.test, awaited_world: saved.world.clone(), awaited_tour, steered: None, ..live })
+    }
+
+    pub(super) fn reset(&mut self, now: Instant) -> Result<(), String> {
+        let Self { filed, resets, usual_size, monitors, attached, setting, .. } = std::mem::take(self);
+        *self = Self {
+            filed,
+            resets: resets + 1,
+            usual_size,
+            monitors,
+            attached,
+            setting,
+            steered: Some(now),
+            ..Self::default()
+        };
+        self.take_scene((*self.filed).clone())
+    }
+
+    /// The scene that starts as this one is now.
+    pub fn exported(&self, now: Instant) -> Scene {
+        let cameras = self.camera_names.iter().map(|name| table(name, self.pose(name, now))).collect();
+        let screens = if self.scene.wall.is_none() { self.screens.to_vec() } else { self.scene.screens.clone() };
+        Scene { cameras, screens, ..(*self.scene).clone() }
+    }
+}

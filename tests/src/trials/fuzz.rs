@@ -1,0 +1,196 @@
+//! Feeds changed copies of good input to each parser and decoder that the project wrote.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::path::Path;
+
+use glam::DVec3;
+use terrain::bisection::Lattice;
+use terrain::codec::{facet_codec, height_codec, image_codec, lines_codec, tin_codec};
+use terrain::features::Features;
+use terrain::grids::Payloads;
+use terrain::tree::PatchKind;
+use terrain_bake::{ElevationSpec, Layer, LayerSpec, Meshing, Source, bake_heights, describe_heights, payloads};
+use terrain_config::{RowOrder, Scene, Script, import, mask, ramp, warp};
+
+use crate::memory_cache::MemoryCache;
+use crate::site::Site;
+use crate::survey::{METRIC, Tin, landxml, scattered, xyz};
+use crate::terrain::{Place, mountains, noise};
+
+/// No input here is over 100 kB.
+const OUTSIZE: usize = 64 << 20;
+const WORDS: [&str; 14] = [
+    "-1",
+    "0",
+    "1e308",
+    "nan",
+    "inf",
+    "99999999999999999999",
+    "4294967295",
+    "65536",
+    "\"",
+    "[[[[[[",
+    "<a>",
+    ",",
+    "\n",
+    "\u{feff}é",
+];
+
+thread_local! {
+    static LARGEST: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Notes each thread's largest allocation. A program that fuzzes has it as its allocator.
+pub struct Counting;
+
+// SAFETY: all is passed on as it is.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        LARGEST.set(LARGEST.get().max(layout.size()));
+        // SAFETY: as for the caller.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        LARGEST.set(LARGEST.get().max(layout.size()));
+        // SAFETY: likewise.
+        unsafe { System.alloc_zeroed(layout) }
+    }
+
+    unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        LARGEST.set(LARGEST.get().max(size));
+        // SAFETY: likewise.
+        unsafe { System.realloc(pointer, layout, size) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: likewise.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+fn changed(good: &[u8], seed: usize) -> Vec<u8> {
+    let mut bytes = good.to_vec();
+    for step in 0..1 + seed % 3 {
+        let below = |part: usize, end: usize| (noise(seed, 8 * step + part) * end as f32) as usize;
+        // Half of the changes go to the head, where the sizes are.
+        let at = below(0, if seed.is_multiple_of(2) { bytes.len() } else { bytes.len().min(48) });
+        let end = (at + below(1, 12)).min(bytes.len());
+        let number = bytes[at..].iter().position(u8::is_ascii_digit).map_or(at, |way| at + way);
+        let digits = bytes[number..].iter().take_while(|byte| byte.is_ascii_digit() || **byte == b'.').count();
+        match below(2, 7) {
+            0 => bytes.truncate(at),
+            1 => _ = bytes.drain(at..end),
+            2 => _ = bytes.splice(at..at, bytes[at..end].repeat(below(3, 300))),
+            3 => (at..end).for_each(|i| bytes[i] = 0xff),
+            4 => bytes.iter_mut().skip(at).take(1).for_each(|byte| *byte ^= 1 << below(3, 8)),
+            _ => _ = bytes.splice(number..number + digits, WORDS[below(3, WORDS.len())].bytes()),
+        }
+    }
+    bytes
+}
+
+fn try_changes(name: &str, good: &[u8], rounds: usize, read: impl Fn(&[u8]) -> bool) {
+    assert!(read(good), "{name} is refused as it is");
+    assert!(LARGEST.get() > 0, "the allocator does not count");
+    for seed in 0..rounds {
+        LARGEST.set(0);
+        let ended = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read(&changed(good, seed))));
+        assert!(ended.is_ok() && LARGEST.get() < OUTSIZE, "{name}, seed {seed}: {} bytes at once", LARGEST.get());
+    }
+}
+
+fn source(path: &Path) -> Source {
+    Source { paths: vec![path.into()], ..Source::default() }
+}
+
+fn files(site: &Site, rounds: usize) -> usize {
+    type Read = fn(&Path) -> bool;
+    let survey: Read =
+        |path| describe_heights(&ElevationSpec { source: source(path), ..ElevationSpec::default() }, true).is_ok();
+    let (scene, script, wall): (Read, Read, Read) =
+        (|path| Scene::load(path).is_ok(), |path| Script::load(path).is_ok(), |path| import::import(path).is_ok());
+    let (ramp, warp): (Read, Read) =
+        (|path| ramp::load(path).is_ok(), |path| warp::load(path, RowOrder::TopDown).is_ok());
+    let points = xyz(scattered(Place::utm(9, 9, 30.0), 12));
+    let tin = landxml(METRIC, &[Tin::cone("a", DVec3::new(7000.0, 3000.0, 9.0), 50.0, 5, |_| 1.0)]);
+    let pfm =
+        [&b"PF\n2 2\n-1.0\n"[..], bytemuck::cast_slice(&[0f32, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0, 1.0, 0.0])]
+            .concat();
+    let mut png = Vec::new();
+    png::Encoder::new(&mut png, 3, 3).write_header().unwrap().write_image_data(&[200; 9]).unwrap();
+    let all: [(&str, &[u8], Read); 15] = [
+        ("scene.toml", include_bytes!("../../../config/examples/walls/wall.toml"), scene),
+        ("scene.toml", include_bytes!("../../../config/examples/vectors.toml"), scene),
+        ("tour.toml", include_bytes!("../../../config/examples/walls/tour.toml"), script),
+        ("tour.kml", include_bytes!("../../seeds/tour.kml"), script),
+        ("ramp.txt", include_bytes!("../../../config/examples/flood-ramp.txt"), ramp),
+        ("ramp.txt", include_bytes!("../../../config/examples/cover-classes.txt"), ramp),
+        ("warp.pfm", &pfm, warp),
+        ("warp.data", b"2\n2 2\n-1 -1 0 0 1\n1 -1 1 0 1\n-1 1 0 1 1\n1 1 1 1 1\n", warp),
+        ("mask.png", &png, |path| mask::load(path).is_ok()),
+        ("wall.json", include_bytes!("../../seeds/wall.json"), wall),
+        ("mpcdi.xml", include_bytes!("../../seeds/mpcdi.xml"), wall),
+        ("points.csv", &[b"x y z\n", points.as_bytes()].concat(), survey),
+        ("points.txt", &points.replace(' ', ";").replace('.', ",").into_bytes(), survey),
+        ("tin.xml", tin.as_bytes(), survey),
+        ("token", b"0123456789abcdef\n", |path| terrain_proto::token::read(path).is_ok()),
+    ];
+    for (name, good, read) in all {
+        try_changes(name, good, rounds, |bytes| {
+            site.write(name, bytes);
+            read(&site.path(name))
+        });
+    }
+    all.len()
+}
+
+fn tiles(site: &Site, rounds: usize) -> usize {
+    let (cache, place, mut digests) = (MemoryCache::default(), Place::utm(40, 30, 30.0), Vec::new());
+    place.write_heights(&site.path("dem.tif"), |x, y| if x + y < 4 { f32::NAN } else { mountains(x, y) });
+    place.write_heights(&site.path("whole.tif"), mountains);
+    place.write(&site.path("image.tif"), None, |x, y| [x as u8, y as u8, 0]);
+    site.write("pit.xyz", xyz(Tin::cone("", place.middle().extend(9.0), 50.0, 5, |_| 1.0).points));
+    site.write("line.csv", "WKT,name\n\"LINESTRING (500100 5199900, 500500 5199500)\",road\n");
+    let usual = ElevationSpec { source: source(&site.path("dem.tif")), ..ElevationSpec::default() };
+    let grid = describe_heights(&usual, false).unwrap().grid;
+    for spec in [
+        ElevationSpec {
+            source: Source { details: vec![site.path("pit.xyz")], ..usual.source.clone() },
+            ..usual.clone()
+        },
+        ElevationSpec {
+            source: source(&site.path("whole.tif")),
+            patches: Some(PatchKind::NonRegular),
+            ..usual.clone()
+        },
+        ElevationSpec { meshing: Meshing::Nested, ..usual },
+    ] {
+        digests.extend(payloads(&bake_heights(&spec, &cache).unwrap().tree));
+    }
+    for name in ["image.tif", "line.csv"] {
+        let spec = LayerSpec { source: source(&site.path(name)), ..LayerSpec::default() };
+        digests.extend(Layer::open(&spec).unwrap().bake(&grid, &grid, &cache).unwrap().drape.unwrap().digests());
+    }
+    type Decode = fn(&[u8]) -> bool;
+    let all: [(&str, Decode); 7] = [
+        ("heights", |bytes| height_codec::decode(bytes).is_ok()),
+        ("a TIN", |bytes| tin_codec::decode(bytes).is_ok()),
+        ("lines", |bytes| lines_codec::decode(bytes).is_ok()),
+        ("facets", |bytes| facet_codec::decode(bytes).is_ok()),
+        ("a lattice", |bytes| Lattice::decode(bytes, true).is_ok()),
+        ("an image", |bytes| image_codec::decode(bytes).is_ok()),
+        ("features", |bytes| Features::decode(bytes).is_ok()),
+    ];
+    for (name, decode) in all {
+        let good = digests.iter().map(|&digest| cache.read(digest).unwrap()).find(|bytes| decode(bytes));
+        try_changes(name, &good.unwrap_or_else(|| panic!("no payload is {name}")), rounds, decode);
+    }
+    all.len()
+}
+
+/// So many rounds for each kind of input. Returns the number of kinds.
+pub fn fuzz(site: &Site, rounds: usize) -> usize {
+    files(site, rounds) + tiles(site, rounds)
+}
