@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Instant;
 
 use glam::UVec2;
@@ -28,6 +29,8 @@ pub struct State {
     /// By name.
     pub windows: BTreeMap<String, WindowState>,
     pub captures: Vec<CaptureOrder>,
+    /// Tiles that were found damaged, and that the keeper's report does not take in yet. It is counted without the lock.
+    pub losses: Arc<AtomicU64>,
     /// Rises when lost tiles have been baked again.
     pub repairs: u64,
     /// Something has loaded, or a window needs its picture again.
@@ -130,6 +133,7 @@ impl State {
     pub fn is_idle(&self) -> bool {
         self.sources.idle
             && self.sources.orders == self.orders
+            && self.losses.load(SeqCst) == 0
             && !self.live.tour_is_outdated()
             && self.frames.idle_at == Some(self.revision)
     }

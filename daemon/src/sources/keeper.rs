@@ -1,6 +1,6 @@
 //! The thread that keeps the data in step with the files and the scene.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -66,9 +66,13 @@ impl Keeper {
         let _ = std::fs::remove_dir_all(Snapshot::folder(cache.store.dir()));
         let (messages, inbox) = mpsc::channel();
         let (to_self, event_sent) = (messages.clone(), Arc::new(AtomicBool::new(false)));
+        let losses = hub.read(|state| state.losses.clone());
         let grids = Arc::new(Grids::new(Arc::new(Reader {
             cache: cache.clone(),
-            on_loss: move |digest| _ = to_self.send(Message::Lost(digest)),
+            on_loss: move |digest| {
+                losses.fetch_add(1, SeqCst);
+                let _ = to_self.send(Message::Lost(digest));
+            },
         })));
         let opened = Arc::new(Mutex::new(options.opened.clone()));
         let (to_self, flag) = (messages.clone(), event_sent.clone());
@@ -94,6 +98,7 @@ impl Keeper {
             last_look: (Instant::now(), Duration::ZERO),
             look_at: Some(Instant::now()),
             repairing: false,
+            losses: 0,
             orders: 0,
         };
         let thread = thread::Builder::new()
@@ -145,6 +150,8 @@ struct Round {
     last_look: (Instant, Duration),
     look_at: Option<Instant>,
     repairing: bool,
+    /// Heard of since the last report.
+    losses: u64,
     orders: u64,
 }
 
@@ -169,6 +176,7 @@ impl Round {
                         replies.push(reply);
                     }
                     Message::Lost(digest) => {
+                        self.losses += 1;
                         let holds = |task: &&mut Task| {
                             !task.is_pending()
                                 && task.good.as_ref().is_some_and(|good| good.digests().contains(&digest))
@@ -293,7 +301,7 @@ impl Round {
             scene_error: self.texts.scene_error(),
             cache_bytes: self.collector.bytes(),
         };
-        if report == self.report && staged.is_none() && !repaired {
+        if report == self.report && staged.is_none() && !repaired && self.losses == 0 {
             return;
         }
         let [bakes, failures] = news::tell(&self.report, &report, &mut self.bars);
@@ -302,6 +310,7 @@ impl Round {
         self.hub.update(|state| {
             state.frame_due |= state.data.frame.is_none() && !state.windows.is_empty();
             state.sources = report;
+            state.losses.fetch_sub(std::mem::take(&mut self.losses), SeqCst);
             state.bakes += bakes;
             state.reload_failures += failures;
             state.repairs += u64::from(repaired);
