@@ -155,8 +155,13 @@ fn a_view_that_is_still_loading_has_no_hole() {
     place.write_heights(&site.path("dem.tif"), mountains);
     let scene = format!("render.prefetch = false\nmemory = {{ gpu = '40 MiB', upload = '1 MiB' }}\n{DEM}");
     let (daemon, source, mut unsettled) = (Daemon::showing(&site, &scene), Source::new(place, mountains), 0);
-    for step in 0..12 {
-        let over = place.at(200.0 + 60.0 * f64::from(step), 300.0 + 40.0 * f64::from(step));
+    // Whether a capture comes before the tiles is a race, so it goes on until some have.
+    for step in 0..240 {
+        if step >= 12 && unsettled > 3 {
+            return;
+        }
+        let stop = f64::from(step * if step < 12 { 1 } else { 5 } % 12);
+        let over = place.at(200.0 + 60.0 * stop, 300.0 + 40.0 * stop);
         let (from, at) = (over.extend(2600.0), (over + DVec2::new(700.0, 300.0)).extend(600.0));
         daemon.aim(from, at, 50.0);
         let early = daemon.capture_with("--now");
@@ -164,5 +169,5 @@ fn a_view_that_is_still_loading_has_no_hole() {
         unsettled += usize::from(!source.measure(&early, from, at, 50.0).within(1.0));
         daemon.wait();
     }
-    assert!(unsettled > 3, "only {unsettled} frames were caught while loading");
+    panic!("only {unsettled} frames were caught while loading");
 }
