@@ -35,6 +35,29 @@ impl Scene {
         parse_file(text, path, Self::problems)
     }
 
+    /// The files, globs and folders of the datasets and layers.
+    pub fn source_paths(&self) -> impl Iterator<Item = &String> {
+        let of_datasets = self.datasets.iter().flat_map(|dataset| dataset.elevation.0.iter().chain(&dataset.detail.0));
+        of_datasets.chain(self.layers.iter().flat_map(|layer| layer.source.0.iter().chain(&layer.rgb.0)))
+    }
+
+    /// All that the picture depends on.
+    pub(crate) fn shown_paths_mut(&mut self) -> Vec<&mut String> {
+        let mut paths = Vec::new();
+        for dataset in &mut self.datasets {
+            paths.extend(dataset.elevation.0.iter_mut().chain(&mut dataset.detail.0).chain(&mut dataset.confine.0));
+        }
+        for layer in &mut self.layers {
+            let has_file = layer.ramp_file().is_some();
+            paths.extend(layer.source.0.iter_mut().chain(&mut layer.rgb.0).chain(&mut layer.confine.0));
+            paths.extend(layer.ramp.iter_mut().filter(|_| has_file));
+        }
+        for screen in &mut self.screens {
+            paths.extend(screen.warp.iter_mut().chain(&mut screen.blend_mask).chain(&mut screen.black_mask));
+        }
+        paths.into_iter().chain(self.tours.iter_mut().map(|tour| &mut tour.file)).collect()
+    }
+
     /// Makes every path absolute.
     pub fn resolve_paths(&mut self, folder: &Path) {
         let resolve = |path: &mut String| {
@@ -42,22 +65,7 @@ impl Scene {
                 *path = find(folder, path).to_string_lossy().into_owned();
             }
         };
-        self.datasets
-            .iter_mut()
-            .flat_map(|dataset| {
-                dataset.elevation.0.iter_mut().chain(&mut dataset.detail.0).chain(&mut dataset.confine.0)
-            })
-            .for_each(resolve);
-        for layer in &mut self.layers {
-            layer.source.0.iter_mut().chain(&mut layer.rgb.0).chain(&mut layer.confine.0).for_each(resolve);
-            if layer.ramp_file().is_some() {
-                layer.ramp.iter_mut().for_each(resolve);
-            }
-        }
-        for screen in &mut self.screens {
-            screen.warp.iter_mut().chain(&mut screen.blend_mask).chain(&mut screen.black_mask).for_each(resolve);
-        }
-        self.tours.iter_mut().map(|tour| &mut tour.file).for_each(resolve);
+        self.shown_paths_mut().into_iter().for_each(resolve);
         self.cache.dir.iter_mut().for_each(resolve);
         let Server { token_file, read_token_file, tls_cert, tls_key, data_roots, .. } = &mut self.server;
         [token_file, read_token_file, tls_cert, tls_key]

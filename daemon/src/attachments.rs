@@ -9,7 +9,7 @@ use terrain_config::ramp::{self, Ramp};
 use terrain_config::warp::{self, Warp};
 use terrain_config::{RowOrder, Scene, Screen, Script};
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Attachment {
     Ramp(String),
     Warp { path: String, bottom_up: bool },

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use terrain_tests::trials;
+use terrain_tests::trials::{self, Nuisance};
 
 use crate::meter::median;
 use crate::site;
@@ -26,16 +26,15 @@ fn soak() {
 }
 
 fn crowd() {
-    let run = |(clients, per_second)| trials::crowd(&site(), "1280x720", clients, per_second, 6);
-    let runs: Vec<_> = (0..3).map(|_| [(1, 60), (50, 1000)].map(run)).collect();
-    let ([one, many], rate) = (
-        [0, 1].map(|side| 1e3 * median(runs.iter().map(|run| run[side][0]))),
-        median(runs.iter().map(|run| run[1][1])),
-    );
-    println!(
-        "  {rate:.0} commands a second, none lost; {many:.1} ms a frame against {one:.1} from one client, {:.2} x",
-        many / one
-    );
+    let loads =
+        [(1, 60, Nuisance::None), (50, 1000, Nuisance::None), (1, 60, Nuisance::Flood), (1, 60, Nuisance::Sloth)];
+    let runs: Vec<_> = (0..3).map(|_| loads.map(|load| trials::crowd(&site(), "1280x720", load, 6))).collect();
+    let figure = |load: usize, part: usize| median(runs.iter().map(|run| run[load][part]));
+    for (load, name) in ["one client", "50 clients", "one beside a flood", "one beside slow readers"].iter().enumerate()
+    {
+        let (ms, times, rate) = (1e3 * figure(load, 0), figure(load, 0) / figure(0, 0), figure(load, 1));
+        println!("  {name}: {rate:.0} commands a second, none lost; {ms:.1} ms a frame, {times:.2} x");
+    }
 }
 
 /// With no names, all.

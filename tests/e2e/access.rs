@@ -166,6 +166,12 @@ fn over_tcp_only_files_under_the_roots_can_be_named_and_none_can_lead_out() {
         daemon.try_ctl(&format!("dataset add x data/{name}.vrt")).failed(1, &[]);
     }
     daemon.try_ctl(&format!("dataset set ground --crs {}", path("secret/ramp.txt"))).failed(1, &["EPSG code"]);
+    let shifted = format!("+proj=utm +zone=32 +ellps=bessel +nadgrids={}", path("secret/raw"));
+    daemon.try_ctl(&format!("dataset add x data/own.tif --crs '{shifted}'")).failed(1, &["CRS that names a file"]);
+    site.write("data/crs.vrt", String::from_utf8(site.read("data/in.vrt")).unwrap().replace("EPSG:32632", &shifted));
+    daemon.try_ctl("dataset add x data/crs.vrt").failed(1, &["CRS that names a file"]);
+    daemon.ctl("dataset add y data/own.tif --crs EPSG:3857");
+    daemon.ctl("dataset remove y");
 
     daemon.ctl("dataset add x data/in.vrt --method continuous");
     assert_eq!(daemon.height(PLACE.middle()), Some(7.0));

@@ -162,3 +162,21 @@ fn every_wall_file_imports_and_shows_or_is_refused() {
     import("kml/all-gx.kml").failed(1, &["[[tour]]"]);
     import("viewsync/packet.txt").failed(1, &["packet.txt"]);
 }
+
+#[test]
+#[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
+fn lidar_and_landxml_bake_with_their_own_points_and_crss() {
+    for (name, most_points, crs) in [
+        ("autzen/autzen_trim.laz", 26_107, "Lambert"),
+        ("coromandel.laz", 9_904, "New Zealand"),
+        ("quebec_topography.laz", 8_159, "2949"),
+        ("landxml/skyfall.xml", 3_330, "3007"),
+        ("landxml/olympus.xml", 12_390, "local"),
+    ] {
+        let baked = terrain_bake::bake_heights(&elevation(&data("irregular").join(name)), &MemoryCache::default());
+        let info = baked.unwrap_or_else(|error| panic!("{error}")).info;
+        // Points in one place count once.
+        assert!((most_points * 98 / 100..=most_points).contains(&info.samples), "{name}: {}", info.samples);
+        assert!(info.grid.crs.name.contains(crs), "{name}: {}", info.grid.crs.name);
+    }
+}

@@ -6,8 +6,6 @@ use std::sync::{Arc, LazyLock};
 use glam::{DVec2, DVec3, UVec2};
 use proptest::prelude::*;
 use terrain::camera::Pose;
-use terrain::continuous::Cut;
-use terrain::footprint::Bounds;
 use terrain::grids::{Grids, Sampler};
 use terrain::patch::Patch;
 use terrain::placement::Placement;
@@ -43,28 +41,12 @@ impl Resident for Loaded {
         self.patches.get(&key)
     }
 
-    fn cut(&self) -> Option<&Cut> {
-        None
-    }
-
     fn has_surface(&self, key: TileKey) -> bool {
         self.surfaces.contains(&key)
     }
 
     fn has_finer_surface(&self, key: TileKey) -> bool {
         key.level > -1
-    }
-
-    fn is_hidden(&self, _: TileKey) -> bool {
-        false
-    }
-
-    fn is_joined(&self, _: TileKey) -> bool {
-        false
-    }
-
-    fn is_in_impostors(&self, _: &Bounds) -> bool {
-        false
     }
 }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use terrain_tests::site::Site;
-use terrain_tests::trials;
+use terrain_tests::trials::{self, Nuisance};
 
 #[global_allocator]
 static ALLOCATOR: trials::Counting = trials::Counting;
@@ -28,10 +28,17 @@ fn threads_and_descriptors_do_not_pile_up() {
 
 #[test]
 fn fifty_clients_lose_no_command() {
-    assert!(trials::crowd(&Site::default(), "160x100", 50, 1000, 1)[0] > 0.0, "no frame was drawn");
+    assert!(trials::crowd(&Site::default(), "160x100", (50, 1000, Nuisance::None), 1)[0] > 0.0, "no frame was drawn");
+}
+
+#[test]
+fn a_flooding_or_slow_client_holds_up_neither_frames_nor_commands() {
+    for nuisance in [Nuisance::Flood, Nuisance::Sloth] {
+        assert!(trials::crowd(&Site::default(), "160x100", (1, 20, nuisance), 1)[0] > 0.0, "no frame was drawn");
+    }
 }
 
 #[test]
 fn no_parser_or_decoder_panics_or_takes_outsize_memory() {
-    assert_eq!(trials::fuzz(&Site::default(), 300), 22);
+    assert_eq!(trials::fuzz(&Site::default(), 300), 24);
 }

@@ -8,7 +8,6 @@ use glam::{DVec3, UVec2, Vec3Swizzles};
 use terrain::camera::Pose;
 use terrain::continuous::{Aim, Cut, Lead, Map, Refiner};
 use terrain::facets::{Facets, Located};
-use terrain::footprint::Bounds;
 use terrain::grids::Grids;
 use terrain::patch::Patch;
 use terrain::placement::Placement;
@@ -24,6 +23,7 @@ use crate::memory_cache::MemoryCache;
 pub struct Walker {
     pub tree: Arc<HeightTree>,
     pub placement: Arc<Placement>,
+    pub cache: Arc<MemoryCache>,
     grids: Grids,
     patches: HashMap<TileKey, Patch>,
     cut: Option<Cut>,
@@ -38,7 +38,8 @@ impl Walker {
         Self {
             tree: baked.tree,
             placement: placement.into(),
-            grids: Grids::new(cache),
+            grids: Grids::new(cache.clone()),
+            cache,
             patches: HashMap::new(),
             cut: None,
         }
@@ -152,17 +153,5 @@ impl Resident for Walker {
 
     fn has_finer_surface(&self, key: TileKey) -> bool {
         key.level > 0
-    }
-
-    fn is_hidden(&self, _: TileKey) -> bool {
-        false
-    }
-
-    fn is_joined(&self, _: TileKey) -> bool {
-        false
-    }
-
-    fn is_in_impostors(&self, _: &Bounds) -> bool {
-        false
     }
 }

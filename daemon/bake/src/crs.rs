@@ -64,12 +64,14 @@ impl Crs {
         parsed.flatten().map(Self::of).ok_or_else(|| Error::Source(format!("crs = {text:?} is not known; {cure}")))
     }
 
-    /// From what a file says: an EPSG code or WKT. GDAL would take other text for the name of a file to read.
+    /// From what a file says: an EPSG code, a PROJ string or WKT. It may lead to no other file.
     pub(crate) fn parse_written(text: &str) -> Option<(Self, Option<f64>)> {
         gdal_io::prepare();
         let text = text.trim_matches(|letter: char| letter.is_whitespace() || letter == '\0');
         let code = text.to_lowercase().trim_start_matches("epsg:").parse().ok();
-        code.map_or_else(|| SpatialRef::from_wkt(text), SpatialRef::from_epsg).ok().map(Self::of)
+        let by_text =
+            || if text.starts_with("+proj") { SpatialRef::from_proj4(text) } else { SpatialRef::from_wkt(text) };
+        code.map_or_else(by_text, SpatialRef::from_epsg).ok().map(Self::of).filter(|(crs, _)| !crs.names_a_file())
     }
 
     /// From a .prj file, which GDAL looks for only beside some formats.
@@ -80,7 +82,8 @@ impl Crs {
         File::open(&path).and_then(|file| file.take(1 << 16).read_to_end(&mut bytes)).ok()?;
         // A CRS is ASCII but for its names, so this also reads UTF-16 and drops a byte-order mark.
         let text: String = bytes.into_iter().filter(|byte| (1..128).contains(byte)).map(char::from).collect();
-        let reference = SpatialRef::from_esri(text.trim()).ok().map(Self::of).or_else(|| Self::parse(&text).ok());
+        let reference = SpatialRef::from_esri(text.trim()).ok().map(Self::of).filter(|(crs, _)| !crs.names_a_file());
+        let reference = reference.or_else(|| Self::parse_written(&text));
         Some(reference.ok_or_else(|| Error::about(&path, "holds no CRS that GDAL knows; save it again, or set crs")))
     }
 
@@ -102,6 +105,14 @@ impl Crs {
         let code = reference.authority().map_or(String::new(), |code| format!(" ({code})"));
         let name = reference.name().unwrap_or("unnamed".into()) + &code;
         (Self { name, kind, wkt: reference.to_wkt().unwrap_or_default() }, vertical_m)
+    }
+
+    /// Whether PROJ would open a file that it names, such as a grid of shifts.
+    pub fn names_a_file(&self) -> bool {
+        let wkt = self.wkt.to_lowercase().replace("nadgrids=@null", "");
+        let is_path = |value: &str| value.split([' ', ',']).next().is_some_and(|word| word.contains('/'));
+        ["grids", "parameterfile", "file=", "init=", "model="].iter().any(|word| wkt.contains(word))
+            || wkt.split('=').skip(1).any(is_path)
     }
 
     pub fn is_local(&self) -> bool {

@@ -7,7 +7,7 @@ use std::time::Instant;
 use terrain_config::Scene;
 use terrain_proto::v1::{self, change::Change};
 
-use super::roots;
+use super::roots::Roots;
 use crate::attachments::Attachment;
 use crate::hub::Hub;
 use crate::live::{Context, Live};
@@ -20,9 +20,10 @@ pub fn apply(
     changes: &[v1::Change],
     roots: Option<&[PathBuf]>,
 ) -> Result<(u64, Option<impl Future<Output = ()> + use<>>), String> {
+    let roots = roots.map(Roots::new);
     let with = |before: &Live, changes: &[v1::Change], context: &Context| {
         let (mut live, reloads) = before.with(changes, context, Instant::now())?;
-        roots.map_or(Ok(()), |roots| roots::confine(&mut live, before, roots)).map(|()| (live, reloads))
+        roots.iter().try_for_each(|roots| roots.confine(&mut live, before)).map(|()| (live, reloads))
     };
     let (before, data) = hub.read(|state| (state.live.clone(), state.data.clone()));
     let ground = data.stage().ground(&keeper.grids, before.scene.space.exaggeration);
@@ -39,9 +40,11 @@ pub fn apply(
     let concerns_keeper = !Arc::ptr_eq(&before.scene, &after) && sources(&before.scene) != sources(&after);
     let known = || keeper.opened.lock().clone();
     // A source of the scene file that has failed is no reason to refuse a return to it.
-    let is_reset = matches!(changes, [v1::Change { change: Some(Change::Reset(_)), .. }]);
-    let opened = concerns_keeper.then(|| open_changes(&before.scene, &after, known(), None, false));
-    let opened = opened.filter(|opened| opened.is_ok() || !is_reset).transpose()?;
+    let resets = changes.iter().any(|change| matches!(change.change, Some(Change::Reset(_))));
+    let open = |base: &Scene| open_changes(base, &after, known(), None, false);
+    let opened = concerns_keeper
+        .then(|| open(&before.scene).or_else(|cause| if resets { open(&before.filed) } else { Err(cause) }))
+        .transpose()?;
     let context = Context::new(&ground);
     let change = |mut live: Live| {
         opened.iter().for_each(|opened| opened.furnish(&mut live, data.frame.is_some()));

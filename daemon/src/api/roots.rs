@@ -1,5 +1,7 @@
 //! Keeps the files that a client names over TCP within `data_roots`.
 
+use std::cell::RefCell;
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -9,15 +11,26 @@ use crate::attachments::Attachment;
 use crate::live::Live;
 use crate::sources::is_under;
 
-/// The refusal is the same whether the file exists or not.
-fn check(path: &str, roots: &[PathBuf]) -> Result<(), String> {
-    let members = || terrain_bake::related_files(&[path.into()]);
-    match is_under(file_on_disk(Path::new(path)), roots) && members().iter().all(|file| is_under(file, roots)) {
-        true => Ok(()),
-        false => {
-            Err(format!("{path} is not under data_roots; put it there, or add its folder to data_roots in [server]"))
-        }
-    }
+/// For one command. It is made on a copy first, so the disk is not read again while the hub is held.
+pub struct Roots<'a> {
+    folders: &'a [PathBuf],
+    passed: RefCell<HashSet<String>>,
+}
+
+/// What decides whether a dataset or a layer is confined.
+struct Named<'a> {
+    name: &'a str,
+    files: [&'a [String]; 2],
+    crs: &'a Option<Text>,
+    confine: &'a Files,
+}
+
+/// The datasets, and the layers.
+fn named(scene: &Scene) -> [Vec<Named<'_>>; 2] {
+    let datasets = scene.datasets.iter().map(|one| (&one.name, [&one.elevation.0[..], &[]], &one.crs, &one.confine));
+    let layers = scene.layers.iter().map(|one| (&one.name, [&one.source.0[..], &one.rgb.0], &one.crs, &one.confine));
+    [datasets.collect::<Vec<_>>(), layers.collect()]
+        .map(|all| all.into_iter().map(|(name, files, crs, confine)| Named { name, files, crs, confine }).collect())
 }
 
 /// GDAL takes a file's name or a URL for a CRS too, and PROJ strings can name files.
@@ -36,48 +49,68 @@ fn check_crs(crs: &Option<Text>) -> Result<(), String> {
     })
 }
 
-/// Checks the paths that `live` has and `before` lacks, and confines the sources that have one.
-pub fn confine(live: &mut Live, before: &Live, roots: &[PathBuf]) -> Result<(), String> {
-    if Arc::ptr_eq(&live.scene, &before.scene) {
-        return Ok(());
+impl<'a> Roots<'a> {
+    pub fn new(folders: &'a [PathBuf]) -> Self {
+        Self { folders, passed: RefCell::default() }
     }
-    let (known, mut scene): ([&Scene; 2], _) = ([&before.scene, &before.filed], (*live.scene).clone());
-    // What the operator named keeps its confinement, or its lack of one.
-    let confinement = |old: Option<(&Files, bool)>, paths: &[&Files], crs: &Option<Text>| match old {
-        Some((confine, has_same_crs)) if has_same_crs || !confine.0.is_empty() => Ok(confine.clone()),
-        Some((confine, _)) => check_crs(crs).map(|()| confine.clone()),
-        None => {
-            let all = || paths.iter().flat_map(|files| &files.0);
-            all().try_for_each(|path| check(path, roots))?;
-            Ok(Files(
-                roots.iter().filter(|_| all().next().is_some()).map(|root| root.to_string_lossy().into()).collect(),
-            ))
+
+    /// The refusal is the same whether the file exists or not.
+    fn check(&self, path: &str) -> Result<(), String> {
+        let members = || terrain_bake::related_files(&[path.into()]);
+        let is_within = || {
+            is_under(file_on_disk(Path::new(path)), self.folders)
+                && members().iter().all(|file| is_under(file, self.folders))
+        };
+        if !self.passed.borrow().contains(path) && !is_within() {
+            return Err(format!(
+                "{path} is not under data_roots; put it there, or add its folder to data_roots in [server]"
+            ));
         }
-    };
-    for new in &mut scene.datasets {
-        let olds = || known.iter().flat_map(|scene| &scene.datasets).filter(|old| old.name == new.name);
-        new.detail
-            .0
-            .iter()
-            .filter(|path| !olds().any(|old| old.detail.0.contains(path)))
-            .try_for_each(|path| check(path, roots))?;
-        let same = || olds().filter(|old| old.elevation == new.elevation);
-        let old = same().find(|old| old.crs == new.crs).or(same().next()).map(|old| (&old.confine, old.crs == new.crs));
-        new.confine = confinement(old, &[&new.elevation], &new.crs)?;
+        self.passed.borrow_mut().insert(path.into());
+        Ok(())
     }
-    for new in &mut scene.layers {
-        let olds = known.iter().flat_map(|scene| &scene.layers).filter(|old| old.name == new.name);
-        let mut same = olds.filter(|old| (&old.source, &old.rgb) == (&new.source, &new.rgb));
-        let old =
-            same.clone().find(|old| old.crs == new.crs).or(same.next()).map(|old| (&old.confine, old.crs == new.crs));
-        new.confine = confinement(old, &[&new.source, &new.rgb], &new.crs)?;
+
+    /// What the operator named keeps its confinement, or its lack of one.
+    fn confinement(&self, new: &Named, known: &[&Named]) -> Result<Files, String> {
+        let same = known.iter().filter(|old| (old.name, old.files) == (new.name, new.files));
+        match same.min_by_key(|old| old.crs != new.crs) {
+            Some(old) if old.crs == new.crs || !old.confine.0.is_empty() => Ok(old.confine.clone()),
+            Some(_) => check_crs(new.crs).map(|()| Files::default()),
+            None => {
+                let paths = new.files.concat();
+                paths.iter().try_for_each(|path| self.check(path))?;
+                let folders = self.folders.iter().filter(|_| !paths.is_empty());
+                Ok(Files(folders.map(|folder| folder.to_string_lossy().into()).collect()))
+            }
+        }
     }
-    let attached: Vec<Attachment> =
-        known.into_iter().flat_map(Attachment::all).map(|(attachment, _)| attachment).collect();
-    for (attachment, _) in Attachment::all(&scene).into_iter().filter(|(attachment, _)| !attached.contains(attachment))
-    {
-        check(&attachment.path().to_string_lossy(), roots)?;
+
+    /// Checks the paths that `live` has and `before` lacks, and confines the sources that have one.
+    pub fn confine(&self, live: &mut Live, before: &Live) -> Result<(), String> {
+        if Arc::ptr_eq(&live.scene, &before.scene) {
+            return Ok(());
+        }
+        let (known, mut scene): ([&Scene; 2], _) = ([&before.scene, &before.filed], (*live.scene).clone());
+        let (olds, mut confinements) = (known.map(named), Vec::new());
+        for (kind, news) in named(&live.scene).iter().enumerate() {
+            let olds: Vec<&Named> = olds.iter().flat_map(|of_scene| &of_scene[kind]).collect();
+            news.iter().try_for_each(|new| self.confinement(new, &olds).map(|own| confinements.push(own)))?;
+        }
+        let slots = scene.datasets.iter_mut().map(|dataset| &mut dataset.confine);
+        slots
+            .chain(scene.layers.iter_mut().map(|layer| &mut layer.confine))
+            .zip(confinements)
+            .for_each(|(slot, own)| *slot = own);
+
+        let others = |scene: &Scene| -> HashSet<(Option<Attachment>, String)> {
+            let details = scene.datasets.iter().flat_map(|dataset| &dataset.detail.0).map(|path| (None, path.clone()));
+            let with_path = |(own, _): (Attachment, _)| (Some(own.clone()), own.path().to_string_lossy().into());
+            details.chain(Attachment::all(scene).into_iter().map(with_path)).collect()
+        };
+        let olds = known.map(others);
+        let news = others(&scene).into_iter().filter(|new| !olds.iter().any(|old| old.contains(new)));
+        news.into_iter().try_for_each(|(_, path)| self.check(&path))?;
+        live.scene = scene.into();
+        Ok(())
     }
-    live.scene = scene.into();
-    Ok(())
 }

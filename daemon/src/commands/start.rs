@@ -12,11 +12,6 @@ use crate::sources::{Cache, Opened};
 use crate::state_file::StateFile;
 use crate::terminal::plain;
 
-fn paths(scene: &Scene) -> impl Iterator<Item = &String> {
-    let of_datasets = scene.datasets.iter().flat_map(|dataset| dataset.elevation.0.iter().chain(&dataset.detail.0));
-    of_datasets.chain(scene.layers.iter().flat_map(|layer| layer.source.0.iter().chain(&layer.rgb.0)))
-}
-
 /// It is an empty folder, or lies in one that is empty or missing.
 fn looks_unmounted(path: &String) -> bool {
     let (path, is_bare) =
@@ -43,7 +38,7 @@ pub fn start(new: Live, state: Option<&StateFile>, is_fresh: bool, cache: &Cache
         Ok(opened) => return Ok(opened),
         Err(error) => error,
     };
-    if !is_known && !paths(&new.scene).any(looks_unmounted) {
+    if !is_known && !new.scene.source_paths().any(looks_unmounted) {
         if !is_restored {
             return Err(error);
         }

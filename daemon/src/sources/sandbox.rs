@@ -7,6 +7,8 @@ use landlock::{ABI, Access, AccessFs, Ruleset, RulesetAttr, RulesetCreatedAttr, 
 use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
 use terrain_bake::{Error, Result, Source};
 
+use super::job::Outcome;
+
 /// Where GDAL and PROJ have their plug-ins and tables.
 const SYSTEM: [&str; 8] = [
     "/lib",
@@ -70,16 +72,20 @@ pub fn enter(source: &Source, drafts: Option<&Path>) -> Result<()> {
     }
 }
 
-/// GDAL passes over some files that it cannot open, so what it lists is checked too.
-pub fn check(source: &Source, files: &[PathBuf]) -> Result<()> {
+/// GDAL passes over some files that it cannot open, so what it lists is checked too. And the daemon itself, which is not
+/// confined, goes on to use a dataset's CRS.
+pub fn check(source: &Source, outcome: &Outcome) -> Result<()> {
     let details = terrain_bake::related_files(&source.details);
-    match source.confine.is_empty()
-        || files.iter().all(|file| details.contains(file) || is_under(file, &source.confine))
-    {
-        true => Ok(()),
-        false => Err(Error::about(
-            source.first(),
-            "points to a file outside data_roots; put all its files under one of them",
-        )),
-    }
+    let is_within = |file: &PathBuf| details.contains(file) || is_under(file, &source.confine);
+    let cause = match () {
+        () if source.confine.is_empty() => return Ok(()),
+        () if !outcome.description().files.iter().all(is_within) => {
+            "points to a file outside data_roots; put all its files under one of them"
+        }
+        () if outcome.elevation_info().is_some_and(|info| info.grid.crs.names_a_file()) => {
+            "has a CRS that names a file, which cannot be kept to data_roots; set crs to an EPSG code"
+        }
+        () => return Ok(()),
+    };
+    Err(Error::about(source.first(), cause))
 }

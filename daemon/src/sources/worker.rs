@@ -28,7 +28,7 @@ pub fn work_for_parent() -> anyhow::Result<()> {
     let confined = sandbox::enter(job.source(), drafts.as_deref());
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
     let parent = Parent { socket: socket.into(), present };
-    let checked = |outcome: Outcome| sandbox::check(job.source(), &outcome.description().files).map(|()| outcome);
+    let checked = |outcome: Outcome| sandbox::check(job.source(), &outcome).map(|()| outcome);
     parent.tell(&Call::Done(confined.and_then(|()| job.run(&parent)).and_then(checked).into()));
     Ok(())
 }

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use terrain_proto::v1::{self, change::Change, terrain_client::TerrainClient};
+use tokio::task::JoinSet;
 
 use super::DEM;
 use crate::daemon::Daemon;
@@ -14,12 +15,42 @@ fn turn(camera: &str, heading: f64) -> v1::Change {
     v1::Change { change: Some(Change::MoveCamera(v1::MoveCamera { to, home: false })), duration: 0.0 }
 }
 
+/// What else goes on.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Nuisance {
+    None,
+    /// One client keeps as many commands under way as it may.
+    Flood,
+    /// Clients ask for events and captures, and never read them.
+    Sloth,
+}
+
+async fn bother(uri: String, nuisance: Nuisance) {
+    let connect = async || TerrainClient::connect(uri.clone()).await.unwrap();
+    let (client, mut unread) = (connect().await, Vec::new());
+    let flood = |mut client: TerrainClient<_>| async move {
+        for count in 0..1_000_000 {
+            client.apply(v1::ApplyRequest { changes: vec![turn("spare", f64::from(count % 360))] }).await.unwrap();
+        }
+    };
+    let _floods: JoinSet<()> = (0..32).filter(|_| nuisance == Nuisance::Flood).map(|_| flood(client.clone())).collect();
+    for _ in (0..16).filter(|_| nuisance == Nuisance::Sloth) {
+        let mut client = connect().await;
+        let events = client.stream_events(v1::StreamEventsRequest {}).await.unwrap();
+        unread.push((events, client.capture(v1::CaptureRequest { now: true, ..Default::default() }).await.unwrap()));
+    }
+    std::future::pending().await
+}
+
 /// Each client swings the main camera by the clock, and counts its commands on a camera of its own, which it reads
 /// back now and then. Returns the mean seconds of a frame, and the commands a second.
-pub fn crowd(site: &Site, size: &str, clients: u32, per_second: u32, seconds: u32) -> [f64; 2] {
+pub fn crowd(site: &Site, size: &str, (clients, per_second, nuisance): (u32, u32, Nuisance), seconds: u32) -> [f64; 2] {
     let [address, metrics] = [(); 2].map(|()| free_address());
     let cameras: String = (0..clients).map(|i| format!("[[camera]]\nname = 'c{i}'\n")).collect();
-    site.write("scene.toml", format!("[server]\nlisten = '{address}'\nmetrics = '{metrics}'\n{DEM}{cameras}"));
+    site.write(
+        "scene.toml",
+        format!("[server]\nlisten = '{address}'\nmetrics = '{metrics}'\n{DEM}{cameras}[[camera]]\nname = 'spare'"),
+    );
     Place::utm(600, 600, 30.0).write_heights(&site.path("dem.tif"), mountains);
     let mut daemon = Daemon::launch(site, &format!("--config scene.toml --headless --fresh --size {size}"));
     let ctl = |command: &str| site.run("terrainctl", &format!("--address {address} {command}")).status == 0;
@@ -43,9 +74,10 @@ pub fn crowd(site: &Site, size: &str, clients: u32, per_second: u32, seconds: u3
         }
     };
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
-        let all: tokio::task::JoinSet<()> =
-            (0..clients).map(|number| client(format!("http://{address}"), number)).collect();
+        let bothering = tokio::spawn(bother(format!("http://{address}"), nuisance));
+        let all: JoinSet<()> = (0..clients).map(|number| client(format!("http://{address}"), number)).collect();
         all.join_all().await;
+        assert!(!bothering.is_finished(), "the nuisance has failed");
     });
     let (after, took) = (frames(), started.elapsed().as_secs_f64());
     assert!(ctl("shutdown") && daemon.ended() == Some(0));

@@ -3,13 +3,15 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::path::Path;
+use std::sync::Arc;
 
-use glam::DVec3;
+use glam::{DVec3, UVec2};
 use terrain::bisection::Lattice;
 use terrain::codec::{facet_codec, height_codec, image_codec, lines_codec, tin_codec};
+use terrain::continuous::{Map, Mapped, Refiner};
 use terrain::features::Features;
 use terrain::grids::Payloads;
-use terrain::tree::PatchKind;
+use terrain::tree::{Method, PatchKind};
 use terrain_bake::{ElevationSpec, Layer, LayerSpec, Meshing, Source, bake_heights, describe_heights, payloads};
 use terrain_config::{RowOrder, Scene, Script, import, mask, ramp, warp};
 
@@ -17,6 +19,7 @@ use crate::memory_cache::MemoryCache;
 use crate::site::Site;
 use crate::survey::{METRIC, Tin, landxml, scattered, xyz};
 use crate::terrain::{Place, mountains, noise};
+use crate::walker::Walker;
 
 /// No input here is over 100 kB.
 const OUTSIZE: usize = 64 << 20;
@@ -190,7 +193,55 @@ fn tiles(site: &Site, rounds: usize) -> usize {
     all.len()
 }
 
+/// The las crate reads the rest of the file.
+fn geokeys(site: &Site, rounds: usize) {
+    let keys: [u16; 16] = [1, 1, 0, 3, 1024, 0, 1, 1, 3072, 0, 1, 32632, 4099, 0, 1, 9002];
+    try_changes("GeoKeys", bytemuck::cast_slice(&keys), rounds, |bytes| {
+        let (mut header, path) = (las::Builder::from((1, 2)), site.path("keys.las"));
+        let user_id = "LASF_Projection".into();
+        header.vlrs.push(las::Vlr { user_id, record_id: 34735, data: bytes.into(), ..Default::default() });
+        let mut writer = las::Writer::from_path(&path, header.into_header().unwrap()).unwrap();
+        for (x, y) in [(0.0, 0.0), (900.0, 0.0), (0.0, 900.0)] {
+            writer.write_point(las::Point { x, y, ..Default::default() }).unwrap();
+        }
+        writer.close().unwrap();
+        describe_heights(&ElevationSpec { source: source(&path), ..ElevationSpec::default() }, true)
+            .is_ok_and(|info| !info.grid.crs.is_local())
+    });
+}
+
+struct Words(Vec<u64>);
+
+impl Mapped for Words {
+    fn words(&self) -> &[u64] {
+        &self.0
+    }
+
+    fn is_whole(&self) -> bool {
+        true
+    }
+
+    fn discard(&self) {}
+}
+
+/// Through the refiner, which is its reader. The changes go to the coarse levels, which every mesh reads.
+fn map(site: &Site, rounds: usize) {
+    let place = Place::utm(40, 30, 30.0);
+    place.write_heights(&site.path("map.tif"), mountains);
+    let walker = Walker::bake(&site.path("map.tif"), Meshing::Continuous);
+    let Method::Continuous { map: digest, .. } = walker.tree.method else { panic!("it has no map") };
+    let good = walker.cache.map(digest).unwrap();
+    let aim =
+        walker.aim(&walker.view([place.middle().extend(9e3), place.at(0.0, 0.0).extend(0.0)], UVec2::splat(99)), 1.0);
+    try_changes("a map", bytemuck::cast_slice(&good.words()[..512]), rounds, |bytes| {
+        let mut words = good.words().to_vec();
+        bytemuck::cast_slice_mut(&mut words)[..bytes.len()].copy_from_slice(bytes);
+        let map = Map::new(Arc::new(Words(words)), digest, walker.tree.shape);
+        Refiner::new(walker.tree.clone(), walker.placement.clone(), map).refine(&aim, &|_| false).is_ok()
+    });
+}
+
 /// So many rounds for each kind of input. Returns the number of kinds.
 pub fn fuzz(site: &Site, rounds: usize) -> usize {
-    files(site, rounds) + tiles(site, rounds)
+    files(site, rounds) + tiles(site, rounds) + [geokeys, map].map(|fuzz| fuzz(site, rounds)).len()
 }

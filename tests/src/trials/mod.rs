@@ -5,7 +5,7 @@ mod faults;
 mod fuzz;
 mod soak;
 
-pub use crowd::crowd;
+pub use crowd::{Nuisance, crowd};
 pub use faults::{damage, kills};
 pub use fuzz::{Counting, fuzz};
 pub use soak::soak;

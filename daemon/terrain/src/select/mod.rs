@@ -40,17 +40,25 @@ pub struct Thresholds {
 pub trait Resident {
     fn patch(&self, key: TileKey) -> Option<&Patch>;
     /// Of a continuous dataset: the latest mesh, whatever views it was refined for.
-    fn cut(&self) -> Option<&Cut>;
+    fn cut(&self) -> Option<&Cut> {
+        None
+    }
     /// Whether all that goes into the tile's surface texture is there.
     fn has_surface(&self, key: TileKey) -> bool;
     /// Whether the textures of the tile's children would show more than its own.
     fn has_finer_surface(&self, key: TileKey) -> bool;
     /// Whether a later dataset covers all of the tile.
-    fn is_hidden(&self, key: TileKey) -> bool;
+    fn is_hidden(&self, _key: TileKey) -> bool {
+        false
+    }
     /// Whether it is cut by another dataset, or joined to one.
-    fn is_joined(&self, key: TileKey) -> bool;
+    fn is_joined(&self, _key: TileKey) -> bool {
+        false
+    }
     /// Whether impostors stand in for all of a box.
-    fn is_in_impostors(&self, bounds: &Bounds) -> bool;
+    fn is_in_impostors(&self, _bounds: &Bounds) -> bool {
+        false
+    }
 }
 
 #[derive(Clone, Copy)]
