@@ -15,9 +15,10 @@ fn prune(own: &mut Table, usual: &Table) {
 }
 
 impl Scene {
-    /// Without the keys that have their defaults.
+    /// Without the keys that have their defaults, and without passwords.
     pub fn to_file(&self) -> Result<String, toml::ser::Error> {
-        let mut own = Table::try_from(self)?;
+        let cluster = self.cluster.clone().map(|own| crate::Cluster { nats: own.servers(), ..own });
+        let mut own = Table::try_from(Self { cluster, ..self.clone() })?;
         let mut usual = Table::try_from(Self { wall: Some(Default::default()), ..Self::default() })?;
         let lists = [
             ("dataset", Table::try_from(crate::Dataset::default())?),

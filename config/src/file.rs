@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
 
+use crate::cluster::Cluster;
 use crate::scene::{Scene, Server, VERSION};
 use crate::text;
 use crate::validate::{Problem, nearest};
@@ -66,6 +67,7 @@ impl Scene {
             }
         };
         self.shown_paths_mut().into_iter().for_each(resolve);
+        self.cluster.iter_mut().flat_map(Cluster::paths_mut).for_each(resolve);
         self.cache.dir.iter_mut().for_each(resolve);
         let Server { token_file, read_token_file, tls_cert, tls_key, data_roots, .. } = &mut self.server;
         [token_file, read_token_file, tls_cert, tls_key]

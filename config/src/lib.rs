@@ -2,6 +2,7 @@
 
 mod archive;
 mod choice;
+mod cluster;
 mod colour;
 mod dataset;
 mod export;
@@ -28,6 +29,7 @@ pub use choice::{
     Blend, Cull, DebugView, Derived, Encoding, Eye, Method, Patches, Projection, RowOrder, Shading, Stereo, Voids,
     WorldKind, ZUnit,
 };
+pub use cluster::Cluster;
 pub use colour::Colour;
 pub use dataset::Dataset;
 pub use file::FileError;

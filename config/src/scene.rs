@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::choice::{Shading, WorldKind};
+use crate::cluster::Cluster;
 use crate::dataset::Dataset;
 use crate::layer::Layer;
 use crate::render::{Budget, Memory, Render};
@@ -19,6 +20,7 @@ pub const VERSION: u32 = 1;
 pub struct Scene {
     pub version: u32,
     pub server: Server,
+    pub cluster: Option<Cluster>,
     pub cache: Cache,
     pub watch: Watch,
     #[serde(rename = "scene")]
@@ -54,6 +56,7 @@ impl Default for Scene {
         Self {
             version: VERSION,
             server: Server::default(),
+            cluster: None,
             cache: Cache::default(),
             watch: Watch::default(),
             space: Space::default(),

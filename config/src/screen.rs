@@ -15,6 +15,8 @@ pub struct Screen {
     pub name: String,
     pub size: [u32; 2],
     pub camera: String,
+    /// In a cluster, the one that draws it.
+    pub node: Option<String>,
 
     /// The window that it shares with others. Without one it has its own, which the next five keys describe.
     pub window: Option<String>,
@@ -54,6 +56,7 @@ impl Default for Screen {
             name: "main".into(),
             size: [1280, 720],
             camera: "main".into(),
+            node: None,
             window: None,
             position: None,
             monitor: None,
@@ -131,7 +134,9 @@ pub struct Wall {
     pub swap_eyes: bool,
     /// One for each screen, in reading order; each screen fills its own.
     pub monitors: Vec<String>,
-    /// All the screens are in this one.
+    /// In a cluster: one for each column, or one for each screen in reading order.
+    pub nodes: Vec<String>,
+    /// All the screens of a node are in this one.
     pub window: Option<String>,
 }
 
@@ -153,6 +158,7 @@ impl Default for Wall {
             stereo,
             swap_eyes,
             monitors,
+            nodes: Vec::new(),
             window: None,
         }
     }
@@ -191,13 +197,18 @@ impl Wall {
             let upper_left = viewer + DVec3::new(from_top_left.x, -from_top_left.y, -self.distance);
             let lower_left = upper_left - DVec3::Y * panel.y;
             let has_neighbour = [column > 0, column + 1 < self.columns, row > 0, row + 1 < self.rows];
+            let node = |i: u32| self.nodes.get(i as usize % self.nodes.len().max(1));
+            let mates = (0..self.rows * self.columns).filter(|&other| node(other) == node(i));
+            let first = mates.fold([column, row], |[x, y], i| [x.min(i % self.columns), y.min(i / self.columns)]);
+            let position = [(column - first[0]) * self.size[0], (row - first[1]) * self.size[1]].map(|at| at as i32);
             let monitor = self.monitors.get(i as usize).cloned();
             Screen {
                 name: format!("r{}c{}", row + 1, column + 1),
                 size: self.size,
                 camera: self.camera.clone(),
                 window: self.window.clone(),
-                position: monitor.is_none().then_some([column * self.size[0], row * self.size[1]].map(|at| at as i32)),
+                position: monitor.is_none().then_some(position),
+                node: node(i).cloned(),
                 fullscreen: monitor.is_some(),
                 borderless: self.window.is_none(),
                 monitor,
@@ -214,6 +225,11 @@ impl Wall {
 }
 
 impl Screen {
+    /// A daemon that is no node draws all screens, and every node draws one that names none.
+    pub fn is_on(&self, node: Option<&str>) -> bool {
+        node.zip(self.node.as_deref()).is_none_or(|(node, own)| node == own)
+    }
+
     /// The name of the window that it is in.
     pub fn window_name(&self) -> &str {
         self.window.as_ref().unwrap_or(&self.name)

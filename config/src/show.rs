@@ -125,17 +125,25 @@ pub struct ThresholdChange {
 
 impl Script {
     pub fn load(path: &Path) -> Result<Self, String> {
+        Self::from_text(&Self::read(path)?, path)
+    }
+
+    pub fn read(path: &Path) -> Result<String, String> {
         let unreadable =
             |cause| format!("cannot read the tour {}: {cause}; check its path, or save it again", path.display());
         let mut bytes = archive::read(path, LIMIT_MIB).map_err(unreadable)?;
         if archive::is_zip(&bytes) {
             bytes = archive::read_by_extension(path, "kml", LIMIT_MIB).map_err(unreadable)?;
         }
-        let text = text::decode_lines(&bytes);
+        Ok(text::decode_lines(&bytes))
+    }
+
+    /// Of TOML or KML. `path` is for messages only.
+    pub fn from_text(text: &str, path: &Path) -> Result<Self, String> {
         if !text.trim_start().starts_with('<') {
-            return Self::parse(&text, path);
+            return Self::parse(text, path);
         }
-        let script = kml::parse(&text).map_err(|cause| format!("{}: {cause}", path.display()))?;
+        let script = kml::parse(text).map_err(|cause| format!("{}: {cause}", path.display()))?;
         script.problems().first().map_or(Ok(script), |problem| Err(format!("{}: {problem}", path.display())))
     }
 

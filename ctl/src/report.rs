@@ -2,7 +2,8 @@
 
 use terrain_proto::v1::event::Event;
 use terrain_proto::v1::{
-    CacheInfo, LayerStatus, Pose, ProbeResponse, ScreenStatus, SourceStatus, StageStatus, Status, TourStatus,
+    CacheInfo, ClusterStatus, LayerStatus, Pose, ProbeResponse, ScreenStatus, SourceStatus, StageStatus, Status,
+    TourStatus,
 };
 
 /// Text from users' files must not steer the terminal.
@@ -46,9 +47,18 @@ pub fn screen(screen: &ScreenStatus) -> String {
     let ScreenStatus { name, triangles, tiles, error_px, frame_ms, .. } = screen;
     let (size, remarks) =
         (screen.size.iter().map(u32::to_string).collect::<Vec<_>>().join("x"), remarks(&screen.error, &[]));
+    let node = screen.node.as_ref().map_or(String::new(), |node| format!(" on {node}"));
     format!(
-        "screen {name}: {size}, {triangles} triangles in {tiles} tiles, within {error_px:.2} px, {frame_ms:.1} ms{remarks}"
+        "screen {name}{node}: {size}, {triangles} triangles in {tiles} tiles, within {error_px:.2} px, {frame_ms:.1} ms{remarks}"
     )
+}
+
+fn cluster(ClusterStatus { name, node, leader, nodes, .. }: &ClusterStatus) -> String {
+    let leader = leader.as_ref().map_or("no leader".into(), |leader| format!("led by {}", plain(leader)));
+    let of_nodes = nodes.iter().map(|one| {
+        format!("\nnode {}: {}, frame {}{}", plain(&one.name), one.state, one.frame, remarks(&one.error, &[]))
+    });
+    format!("cluster {name}: {leader}, as node {node} sees it{}", of_nodes.collect::<String>())
 }
 
 pub fn tour(TourStatus { name, state, time, duration, error, notes }: &TourStatus) -> String {
@@ -79,6 +89,7 @@ pub fn status(status: &Status) -> String {
         vec![format!("terraind {} on {}: frame {}, {settled}", status.version, status.device, status.frame)];
     lines.extend(status.error.iter().flat_map(|error| error.lines()).map(|line| format!("error: {}", plain(line))));
     lines.extend(status.world.as_ref().map(|world| format!("world: {world}, {}", plain(status.crs()))));
+    lines.extend(status.cluster.iter().map(cluster));
     lines.extend(status.screens.iter().map(screen).chain(status.tours.iter().map(tour)));
     lines.extend(limit(status));
     let time = |stage: &StageStatus| {
@@ -151,6 +162,7 @@ pub fn event(event: &Event) -> String {
     match event {
         Event::Status(whole) => status(whole),
         Event::Dataset(changed) => dataset(changed),
+        Event::Cluster(changed) => cluster(changed),
         Event::Tour(changed) => tour(changed),
         Event::Layer(changed) => layer(changed),
         Event::DatasetRemoved(name) => format!("dataset {name}: removed"),

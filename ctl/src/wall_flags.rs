@@ -62,6 +62,9 @@ pub struct ScreenFlags {
     /// In pixels, within its window, its monitor or the desktop
     #[arg(long, value_name = "X,Y", allow_hyphen_values = true)]
     position: Option<Numbers<2>>,
+    /// In a cluster, the one that draws it
+    #[arg(long, value_name = "NAME")]
+    node: Option<String>,
     /// As `terraind monitors` lists it
     #[arg(long, value_name = "NAME")]
     monitor: Option<String>,
@@ -121,6 +124,7 @@ impl ScreenFlags {
             window,
             position: list(self.position).into_iter().map(|at| at as i32).collect(),
             monitor: self.monitor,
+            node: self.node,
             fullscreen: self.fullscreen,
             borderless: self.borderless,
             cursor: self.cursor,
@@ -166,12 +170,15 @@ pub struct WallFlags {
     /// One for each screen, in reading order
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     monitors: Vec<String>,
+    /// In a cluster: one for each column, or one for each screen
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    nodes: Vec<String>,
     #[command(flatten)]
     display: DisplayFlags,
 }
 
 impl From<WallFlags> for v1::Wall {
-    fn from(WallFlags { columns, rows, panel, bezel, distance, overlap, monitors, display }: WallFlags) -> Self {
+    fn from(WallFlags { columns, rows, panel, bezel, distance, overlap, monitors, nodes, display }: WallFlags) -> Self {
         let DisplayFlags { size, camera, window, stereo, swap_eyes, gamma, black_level, unset } = display;
         let (size, overlap, panel, bezel) = (sides(size), sides(overlap), list(panel), list(bezel));
         Self {
@@ -188,6 +195,7 @@ impl From<WallFlags> for v1::Wall {
             stereo,
             swap_eyes,
             monitors,
+            nodes,
             window,
             unset,
         }

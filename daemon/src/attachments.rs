@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use terrain_config::mask::{self, Mask};
 use terrain_config::ramp::{self, Ramp};
 use terrain_config::warp::{self, Warp};
 use terrain_config::{RowOrder, Scene, Screen, Script};
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Attachment {
     Ramp(String),
     Warp { path: String, bottom_up: bool },
@@ -17,12 +18,15 @@ pub enum Attachment {
     Tour(String),
 }
 
+/// Of ramps and tours, as they pass from node to node.
+pub type Texts = Vec<(Attachment, Arc<str>)>;
+
 #[derive(Clone, PartialEq)]
 pub enum Loaded {
-    Ramp(Arc<Ramp>),
+    Ramp(Arc<Ramp>, Arc<str>),
     Warp(Arc<Warp>),
     Mask(Arc<Mask>),
-    Tour(Arc<Script>),
+    Tour(Arc<Script>, Arc<str>),
 }
 
 impl Attachment {
@@ -35,11 +39,16 @@ impl Attachment {
 
     /// Each with the table and the key that name it.
     pub fn all(scene: &Scene) -> Vec<(Self, String)> {
+        Self::needed(scene, None)
+    }
+
+    /// The same without those of other nodes' screens.
+    pub fn needed(scene: &Scene, node: Option<&str>) -> Vec<(Self, String)> {
         let ramps = scene
             .layers
             .iter()
             .filter_map(|layer| Some((Self::Ramp(layer.ramp_file()?.into()), format!("layer {:?}: ramp", layer.name))));
-        let of_screens = scene.screens.iter().flat_map(|screen| {
+        let of_screens = scene.screens.iter().filter(|screen| screen.is_on(node)).flat_map(|screen| {
             let keys = Self::of_screen(screen).into_iter().zip(["warp", "blend_mask", "black_mask"]);
             keys.filter_map(|(attachment, key)| Some((attachment?, format!("screen {:?}: {key}", screen.name))))
         });
@@ -53,14 +62,33 @@ impl Attachment {
         Path::new(path)
     }
 
+    pub fn is_text(&self) -> bool {
+        matches!(self, Self::Ramp(_) | Self::Tour(_))
+    }
+
+    /// As a machine has it whose scene file lies in `to`, and not in `from`.
+    fn moved(mut self, from: &Path, to: &Path) -> Self {
+        let moved = self.path().strip_prefix(from).map(|rest| to.join(rest).to_string_lossy().into_owned());
+        let (Self::Ramp(path) | Self::Warp { path, .. } | Self::Mask(path) | Self::Tour(path)) = &mut self;
+        *path = moved.unwrap_or(path.clone());
+        self
+    }
+
+    fn parse(&self, text: Arc<str>) -> Result<Loaded, String> {
+        Ok(match self {
+            Self::Tour(_) => Loaded::Tour(Script::from_text(&text, self.path())?.into(), text),
+            _ => Loaded::Ramp(ramp::from_text(&text, self.path())?.into(), text),
+        })
+    }
+
     pub fn load(&self) -> Result<Loaded, String> {
         Ok(match self {
-            Self::Ramp(_) => Loaded::Ramp(ramp::load(self.path())?.into()),
+            Self::Ramp(_) => self.parse(ramp::read(self.path())?.into())?,
             Self::Warp { bottom_up, .. } => Loaded::Warp(
                 warp::load(self.path(), if *bottom_up { RowOrder::BottomUp } else { RowOrder::TopDown })?.into(),
             ),
             Self::Mask(_) => Loaded::Mask(mask::load(self.path())?.into()),
-            Self::Tour(_) => Loaded::Tour(Script::load(self.path())?.into()),
+            Self::Tour(_) => self.parse(Script::read(self.path())?.into())?,
         })
     }
 }
@@ -71,9 +99,13 @@ pub struct Attached(Arc<BTreeMap<Attachment, Loaded>>);
 
 impl Attached {
     /// Those of `after` that `before` lacks. One that fails is an error unless it `may_fail`.
-    pub fn load_new(before: &Scene, after: &Scene, may_fail: impl Fn(&Attachment) -> bool) -> Result<Self, String> {
-        let (old, mut new) = (Attachment::all(before), Self::default());
-        for (attachment, key) in Attachment::all(after)
+    pub fn load_new(
+        [before, after]: [&Scene; 2],
+        node: Option<&str>,
+        may_fail: impl Fn(&Attachment) -> bool,
+    ) -> Result<Self, String> {
+        let (old, mut new) = (Attachment::needed(before, node), Self::default());
+        for (attachment, key) in Attachment::needed(after, node)
             .into_iter()
             .filter(|(attachment, _)| !old.iter().any(|(known, _)| known == attachment))
         {
@@ -86,6 +118,21 @@ impl Attached {
         Ok(new)
     }
 
+    /// From a machine whose scene file lies in `from`, on one that has it in `to`.
+    pub fn of_texts(texts: Texts, from: &Path, to: &Path) -> Self {
+        let moved = texts.into_iter().map(|(own, text)| (own.moved(from, to), text));
+        Self(Arc::new(moved.filter_map(|(own, text)| Some((own.clone(), own.parse(text).ok()?))).collect()))
+    }
+
+    /// Those that a scene names.
+    pub fn texts(&self, scene: &Scene) -> Texts {
+        let text = |(attachment, _)| match self.get(&attachment)? {
+            Loaded::Ramp(_, text) | Loaded::Tour(_, text) => Some((attachment, text.clone())),
+            _ => None,
+        };
+        Attachment::all(scene).into_iter().filter_map(text).collect()
+    }
+
     pub fn insert(&mut self, attachment: Attachment, loaded: Loaded) {
         Arc::make_mut(&mut self.0).insert(attachment, loaded);
     }
@@ -94,16 +141,22 @@ impl Attached {
         other.0.iter().for_each(|(attachment, loaded)| self.insert(attachment.clone(), loaded.clone()));
     }
 
+    /// Its warps and masks.
+    pub fn take_corrections(&mut self, other: &Self) {
+        let corrections = other.0.iter().filter(|(attachment, _)| !attachment.is_text());
+        corrections.for_each(|(attachment, loaded)| self.insert(attachment.clone(), loaded.clone()));
+    }
+
     pub fn get(&self, attachment: &Attachment) -> Option<&Loaded> {
         self.0.get(attachment)
     }
 
     pub fn ramp(&self, path: &str) -> Option<&Arc<Ramp>> {
-        if let Loaded::Ramp(ramp) = self.get(&Attachment::Ramp(path.into()))? { Some(ramp) } else { None }
+        if let Loaded::Ramp(ramp, _) = self.get(&Attachment::Ramp(path.into()))? { Some(ramp) } else { None }
     }
 
     pub fn script(&self, path: &str) -> Option<&Arc<Script>> {
-        if let Loaded::Tour(script) = self.get(&Attachment::Tour(path.into()))? { Some(script) } else { None }
+        if let Loaded::Tour(script, _) = self.get(&Attachment::Tour(path.into()))? { Some(script) } else { None }
     }
 
     pub fn corrections(&self, screen: &Screen) -> Corrections {

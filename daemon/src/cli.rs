@@ -66,6 +66,9 @@ pub enum Command {
     /// Check the driver, the display, GDAL, the socket and the cache
     #[command(after_help = "Example:\n  terraind doctor --config wall.toml")]
     Doctor(Doctor),
+    /// Bake for any cluster on a NATS server, until it is stopped
+    #[command(after_help = "Example:\n  terraind worker --nats nats://10.0.0.5:4222 --data-root /srv/terrain")]
+    Worker(Worker),
     /// Print a JSON Schema of the scene file, for editors
     #[command(after_help = "Example:\n  terraind schema > scene.schema.json")]
     Schema,
@@ -105,6 +108,9 @@ pub struct Serve {
     /// Start from the scene file alone, without what terrainctl had set
     #[arg(long)]
     pub fresh: bool,
+    /// In a scene with [cluster]: which node this is
+    #[arg(long, value_name = "NAME", requires = "config", conflicts_with = "picture")]
+    pub node: Option<String>,
 }
 
 #[derive(Args)]
@@ -209,4 +215,20 @@ pub struct Doctor {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Worker {
+    /// The server [default: that of --config]
+    #[arg(long, value_name = "URL", required_unless_present = "config")]
+    pub nats: Option<String>,
+    /// A scene file, for its [cluster] and its data_roots
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// A folder whose files it may read; give it once for each [default: all that its user may]
+    #[arg(long = "data-root", value_name = "DIR")]
+    pub data_roots: Vec<PathBuf>,
+    /// For each bake [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
 }

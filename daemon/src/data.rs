@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use glam::DVec2;
 use terrain::stage::Stage;
+use terrain::tile::Digest;
 use terrain::world::World;
 use terrain_bake::{Content, Frame};
 use terrain_render::{Row, Scenery};
@@ -20,6 +21,8 @@ pub struct Data {
     pub lon_lat: Option<DVec2>,
     /// By name. A layer that has never been baked is missing.
     pub layers: BTreeMap<String, LayerData>,
+    /// In a cluster, the name by which all nodes know it.
+    pub edition: Option<Digest>,
     /// While these are held, the cache keeps the tiles.
     pub _bakes: Vec<Arc<dyn Any + Send + Sync>>,
 }
@@ -34,7 +37,7 @@ pub struct LayerData {
 impl Default for Data {
     fn default() -> Self {
         let scenery = Scenery::new(Stage { world: NO_WORLD, datasets: Vec::new(), shadows: false });
-        Self { scenery, frame: None, lon_lat: None, layers: BTreeMap::new(), _bakes: Vec::new() }
+        Self { scenery, frame: None, lon_lat: None, layers: BTreeMap::new(), edition: None, _bakes: Vec::new() }
     }
 }
 

@@ -1,8 +1,8 @@
 //! The one owner of the scene. Every thread changes it here, and waits here for the others' changes.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use glam::UVec2;
@@ -10,11 +10,13 @@ use parking_lot::{Condvar, Mutex};
 use terrain::select::Thresholds;
 use terrain_proto::v1::{LayerStatus, MemoryStatus, ScreenStatus, SourceStatus, StageStatus};
 use terrain_render::Presenter;
-use tokio::sync::{oneshot, watch};
+use tokio::sync::watch;
 
 use crate::attachments::Attachment;
+use crate::capture::CaptureOrder;
 use crate::data::Data;
-use crate::live::Live;
+use crate::live::{Live, Steering};
+use crate::membership::Membership;
 
 #[derive(Default)]
 pub struct State {
@@ -39,6 +41,7 @@ pub struct State {
     pub bakes: u64,
     pub reload_failures: u64,
     pub saving: SavingReport,
+    pub cluster: Option<Membership>,
     /// The daemon is ending, for this cause if it is a failure.
     pub ending: Option<Result<(), String>>,
 }
@@ -54,6 +57,8 @@ pub struct SourcesReport {
     /// The count that it has caught up with.
     pub orders: u64,
     pub scene_error: Option<String>,
+    /// Why a node lacks its leader's data, or a leader cannot give its own.
+    pub edition_error: Option<String>,
     pub attachment_errors: BTreeMap<Attachment, String>,
     pub cache_bytes: u64,
 }
@@ -102,54 +107,37 @@ pub struct WindowState {
     pub shows_keys: bool,
 }
 
-pub struct CaptureOrder {
-    pub screen: String,
-    pub subject: Subject,
-    pub depth: bool,
-    /// Waits for a frame at which the state is idle.
-    pub settled: bool,
-    /// The least that the frame must show.
-    pub revision: u64,
-    pub reply: oneshot::Sender<Result<Picture, String>>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Subject {
-    Screen,
-    Wall,
-    Poster(UVec2),
-    Panorama(UVec2),
-}
-
-pub struct Picture {
-    pub size: UVec2,
-    pub frame: u64,
-    pub rgb: Vec<[u8; 3]>,
-    pub depth: Vec<f32>,
-}
-
 impl State {
     /// Nothing more will happen unless a file or a command makes it.
     pub fn is_idle(&self) -> bool {
-        self.sources.idle
-            && self.sources.orders == self.orders
-            && self.losses.load(SeqCst) == 0
-            && !self.live.tour_is_outdated()
-            && self.frames.idle_at == Some(self.revision)
+        self.has_its_data() && !self.live.tour_is_outdated() && self.frames.idle_at == Some(self.revision)
     }
 
-    /// The causes of all that has failed.
+    /// The keeper has nothing more to do.
+    pub fn has_its_data(&self) -> bool {
+        self.sources.idle && self.sources.orders == self.orders && self.losses.load(SeqCst) == 0
+    }
+
+    /// The causes of all that has failed, on a node anywhere in the wall.
     pub fn failures(&self) -> Vec<String> {
+        match &self.cluster {
+            Some(cluster) => cluster.trouble().into_iter().chain(cluster.failures.clone()).collect(),
+            None => self.failures_of_files().into_iter().chain(self.frames.error.clone()).collect(),
+        }
+    }
+
+    pub fn failures_of_files(&self) -> Vec<String> {
         let datasets = self.sources.datasets.iter().map(|one| ("dataset", &one.name, &one.error));
         let all = datasets.chain(self.sources.layers.iter().map(|one| ("layer", &one.name, &one.error)));
         let sources =
             all.filter_map(|(kind, name, error)| Some(format!("{kind} {name:?} failed: {}", error.as_ref()?)));
         let of_others =
             self.sources.attachment_errors.iter().filter(|(attachment, _)| !matches!(attachment, Attachment::Ramp(_)));
-        sources.chain(of_others.map(|(_, error)| error.clone())).chain(self.frames.error.clone()).collect()
+        sources.chain(of_others.map(|(_, error)| error.clone())).collect()
     }
 }
 
+type Relay = Box<dyn Fn(Option<u64>, Steering) + Send + Sync>;
 type Observer = Box<dyn FnMut(&State) -> bool + Send>;
 
 #[derive(Default)]
@@ -160,6 +148,8 @@ pub struct Hub {
     /// `saving.done`, apart, so that those who wait for it are not woken by every other change.
     saved: watch::Sender<u64>,
     observers: Mutex<Vec<Observer>>,
+    /// Takes a follower's steering to its leader.
+    pub relay: OnceLock<Relay>,
 }
 
 impl Hub {
@@ -193,6 +183,25 @@ impl Hub {
     /// The same for a change that may be refused.
     pub fn try_change<T, E>(&self, change: impl FnOnce(&mut State) -> Result<T, E>) -> Result<T, E> {
         self.update(|state| change(state).inspect(|_| state.revision += 1))
+    }
+
+    /// A follower goes on from its own pose until the leader's has caught up, or each step would start from an old one.
+    pub fn steer(&self, steering: Steering) {
+        self.change(|state| {
+            let now = Instant::now();
+            if let Some((cluster, relay)) = state.cluster.as_mut().filter(|_| state.live.follows).zip(self.relay.get())
+            {
+                relay(cluster.term, steering.clone());
+                let (Steering::Pose(name, pose), Some(_)) = (&steering, &cluster.leader) else { return };
+                cluster.steered.insert(name.clone(), (*pose, now));
+            }
+            state.live.take_steering(steering, now);
+        });
+    }
+
+    /// Changes with every update.
+    pub fn ticks(&self) -> watch::Receiver<()> {
+        self.ticks.subscribe()
     }
 
     /// The first call decides the cause.

@@ -1,14 +1,19 @@
 //! terraind: the wiring between sources, the scene, the renderer, windows and the API.
 
 mod api;
+mod applying;
 mod attachments;
+mod capture;
 mod cli;
+mod cluster;
 mod commands;
 mod data;
 mod frames;
 mod heap;
 mod hub;
 mod live;
+mod membership;
+mod nats;
 mod optics;
 mod restart;
 mod shows;
@@ -17,6 +22,7 @@ mod state_file;
 mod status;
 mod style;
 mod terminal;
+mod wall_picture;
 mod windows;
 
 use std::process::ExitCode;
@@ -41,6 +47,7 @@ fn main() -> ExitCode {
         Some(Command::Monitors(arguments)) => commands::monitors(arguments.json),
         Some(Command::Init(arguments)) => commands::init(arguments),
         Some(Command::Doctor(arguments)) => commands::doctor(arguments),
+        Some(Command::Worker(arguments)) => commands::worker(arguments),
         Some(Command::Schema) => commands::print(format_args!("{:#}", terrain_config::schema())),
         Some(Command::Manual { folder }) => commands::manual::write(&folder).map_err(Into::into),
         Some(Command::BakeJob) => {

@@ -34,7 +34,7 @@ pub fn folder() -> PathBuf {
 
 impl StateFile {
     /// Without a scene file it is this process's own, and serves only a restart in place.
-    pub fn of(scene_file: Option<&Path>) -> Self {
+    pub fn of(scene_file: Option<&Path>, node: Option<&str>) -> Self {
         let name = scene_file.map_or(format!("process-{}", std::process::id()), |file| {
             // The file may be a link that is pointed elsewhere while it runs.
             let absolute = std::path::absolute(file).unwrap_or(file.into());
@@ -50,6 +50,7 @@ impl StateFile {
                 .collect();
             format!("{stem}-{}", &blake3::hash(whole.as_os_str().as_encoded_bytes()).to_hex()[..16])
         });
+        let name = node.map_or(name.clone(), |node| format!("{name}-{}", crate::nats::token_of(node)));
         Self { path: folder().join(name + ".state"), written: Mutex::default() }
     }
 

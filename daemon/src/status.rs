@@ -7,8 +7,40 @@ use terrain_proto::v1::{self, event::Event};
 
 use crate::attachments::Attachment;
 use crate::hub::State;
+use crate::live::Live;
 
+/// On a node, of the whole wall.
 pub fn status(state: &State) -> v1::Status {
+    let own = own_status(state);
+    let Some(cluster) = &state.cluster else { return own };
+    let mut wall = cluster.status.clone().unwrap_or_else(|| own.clone());
+    let mut members = wall.cluster.take().unwrap_or_default();
+    let name = state.live.scene.cluster.as_ref().map_or(String::new(), |table| table.name.clone());
+    (members.name, members.node) = (name, state.live.node.clone().unwrap_or_default());
+    (members.leader, members.connected) = (cluster.leader.clone(), cluster.connected);
+    if cluster.leader.is_none() {
+        members.nodes.iter_mut().for_each(|node| node.state = "unknown".into());
+        let is_own = |screen: &&v1::ScreenStatus| screen.node.as_ref().is_none_or(|node| *node == members.node);
+        for screen in &mut wall.screens {
+            *screen = own.screens.iter().filter(is_own).find(|own| own.name == screen.name).unwrap_or(screen).clone();
+        }
+    }
+    v1::Status {
+        settled: wall.settled && cluster.leader.is_some(),
+        error: cluster.trouble().or(own.error).or(cluster.differences.clone()).or(wall.error),
+        cluster: Some(members),
+        version: own.version,
+        device: own.device,
+        cache: own.cache,
+        stages: own.stages,
+        memory: own.memory,
+        frames_with_holes: own.frames_with_holes,
+        ..wall
+    }
+}
+
+/// By what this machine alone knows.
+pub fn own_status(state: &State) -> v1::Status {
     let (scene, frames) = (&*state.live.scene, &state.frames);
     let layers = scene.layers.iter().map(|layer| {
         let known = state.sources.layers.iter().find(|known| known.name == layer.name).cloned();
@@ -33,20 +65,13 @@ pub fn status(state: &State) -> v1::Status {
         })
     });
     let error = |attachment: &Attachment| state.sources.attachment_errors.get(attachment).cloned();
-    let screens = state.live.screens.iter().map(|screen| {
-        let known = frames.screens.iter().find(|known| known.name == screen.name).cloned();
-        let (name, camera) = (screen.name.clone(), screen.camera.clone());
-        let known =
-            known.unwrap_or_else(|| v1::ScreenStatus { name, camera, size: screen.size.into(), ..Default::default() });
-        v1::ScreenStatus { error: Attachment::of_screen(screen).iter().flatten().find_map(error), ..known }
-    });
     let frame = state.live.setting.as_ref().map(|setting| &setting.frame);
     v1::Status {
         version: env!("CARGO_PKG_VERSION").into(),
         device: frames.device.clone(),
         frame: frames.frame,
         settled: state.is_idle() && frames.error.is_none(),
-        screens: screens.collect(),
+        screens: screens(state, &state.live, &frames.screens),
         datasets: datasets.collect(),
         layers: layers.collect(),
         cache: Some(v1::CacheStatus { bytes: state.sources.cache_bytes }),
@@ -77,6 +102,7 @@ pub fn status(state: &State) -> v1::Status {
                 .thresholds
                 .map(|own| v1::Threshold { geometry: Some(own.geometry_px), texture: Some(own.texture_px) }),
         }),
+        cluster: None,
         occlusion: scene.render.occlusion,
         impostors: scene.render.impostors,
         viewer: Some(v1::ViewerStatus {
@@ -86,6 +112,20 @@ pub fn status(state: &State) -> v1::Status {
             scale: scene.viewer.scale,
         }),
     }
+}
+
+/// All the scene's, with the figures of those that are `drawn`.
+pub fn screens(state: &State, live: &Live, drawn: &[v1::ScreenStatus]) -> Vec<v1::ScreenStatus> {
+    let error = |attachment: &Attachment| state.sources.attachment_errors.get(attachment).cloned();
+    let screens = live.screens.iter().map(|screen| {
+        let known = drawn.iter().find(|known| known.name == screen.name).cloned();
+        let (name, camera) = (screen.name.clone(), screen.camera.clone());
+        let known =
+            known.unwrap_or_else(|| v1::ScreenStatus { name, camera, size: screen.size.into(), ..Default::default() });
+        let node = screen.node.clone().filter(|_| state.cluster.is_some());
+        v1::ScreenStatus { error: Attachment::of_screen(screen).iter().flatten().find_map(error), node, ..known }
+    });
+    screens.collect()
 }
 
 pub fn pose(state: &State, name: &str, now: Instant) -> v1::Pose {
@@ -130,6 +170,13 @@ impl Told {
         };
         events.extend(new.tours.into_iter().filter(|new| !old.tours.iter().any(|old| same(old, new))).map(Event::Tour));
         events.extend(new.threshold.filter(|_| new.threshold != old.threshold).map(Event::Threshold));
+        let standing = |of: &v1::ClusterStatus| {
+            let nodes = of.nodes.iter().map(|node| v1::NodeStatus { frame: 0, ..node.clone() }).collect();
+            v1::ClusterStatus { nodes, ..of.clone() }
+        };
+        events.extend(
+            new.cluster.filter(|new| old.cluster.as_ref().map(standing) != Some(standing(new))).map(Event::Cluster),
+        );
         events.extend((new.error != old.error).then(|| Event::Error(new.error.unwrap_or_default())));
         events.extend((new.settled != old.settled).then_some(Event::Settled(new.settled)));
         events

@@ -3,6 +3,7 @@
 //! It takes a folder with heights.tif, texture.tif, scene.toml, arc.json and low.json, or makes such a scene up. Names of parts may follow.
 
 mod baking;
+mod cluster;
 mod drawing;
 mod meter;
 mod methods;
@@ -78,7 +79,7 @@ fn main() {
         .map_or_else(|| Scene::make_up(&made_up), |folder| Scene::open(folder.as_ref()));
     let chosen: Vec<String> = arguments.collect();
     type Part = fn(&Scene);
-    let parts: [(&str, Part); 21] = [
+    let parts: [(&str, Part); 24] = [
         ("bake", baking::against_gdal),
         ("scaling", baking::scaling),
         ("frames", drawing::frames),
@@ -100,6 +101,9 @@ fn main() {
         ("panorama", drawing::panorama),
         ("edit", reloading::edit),
         ("reloads", reloading::many),
+        ("lock", cluster::lock),
+        ("takeover", cluster::takeover),
+        ("workers", cluster::bake),
     ];
     for (name, part) in parts.into_iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|one| one == name))
     {

@@ -21,6 +21,8 @@ mod bad_input;
 mod bake;
 mod bound;
 mod budgets;
+mod cluster;
+mod cluster_faults;
 mod commands;
 mod datasets;
 mod docs;
@@ -41,6 +43,7 @@ mod surveys;
 mod trials;
 mod walls;
 mod window;
+mod workers;
 
 use proptest::test_runner::{Config, RngSeed};
 use terrain_bake::{ElevationSpec, Source};

@@ -158,6 +158,7 @@ fn every_wall_file_imports_and_shows_or_is_refused() {
         let daemon = Daemon::showing(&site, &format!("{}\n{}", ran.stdout, crate::DEM));
         assert_eq!(daemon.wait()["screens"].as_array().unwrap().len(), screens, "{name}");
     }
+    assert!(import("sgct/two_nodes.json").stdout.contains("node = \"node2\""));
     import("sgct/sgct.schema.json").failed(1, &["describes no wall"]);
     import("kml/all-gx.kml").failed(1, &["[[tour]]"]);
     import("viewsync/packet.txt").failed(1, &["packet.txt"]);

@@ -1,5 +1,6 @@
 //! What the end-to-end tests and the benchmarks stand on.
 
+pub mod cluster;
 pub mod daemon;
 pub mod depth_check;
 pub mod memory_cache;

@@ -15,6 +15,13 @@ pub struct MemoryCache {
     maps: Mutex<HashMap<Digest, Arc<Words>>>,
 }
 
+impl MemoryCache {
+    /// Without the maps.
+    pub fn all(&self) -> HashMap<Digest, Vec<u8>> {
+        self.payloads.lock().unwrap().clone()
+    }
+}
+
 impl Payloads for MemoryCache {
     fn read(&self, digest: Digest) -> Result<Vec<u8>, Lost> {
         self.payloads.lock().unwrap().get(&digest).cloned().ok_or(Lost(digest))

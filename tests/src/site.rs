@@ -35,6 +35,8 @@ static PROGRAMS: LazyLock<PathBuf> = LazyLock::new(|| {
 pub struct Site {
     folder: TempDir,
     pub env: Vec<(&'static str, String)>,
+    /// The network namespace in which its programs run.
+    pub namespace: Option<String>,
 }
 
 pub struct Ran {
@@ -64,6 +66,7 @@ impl Default for Site {
         Self {
             folder: TempDir::new().unwrap(),
             env: vec![("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation".into())],
+            namespace: None,
         }
     }
 }
@@ -103,7 +106,9 @@ impl Site {
     /// Words part at spaces, except within single quotes.
     pub fn command(&self, program: &str, arguments: &str) -> Command {
         let own = PROGRAMS.join(program);
-        let mut command = Command::new(if own.exists() { &own } else { Path::new(program) });
+        let program = if own.exists() { &own } else { Path::new(program) };
+        let mut command = Command::new(self.namespace.as_ref().map_or(program, |_| Path::new("ip")));
+        self.namespace.iter().for_each(|name| _ = command.args(["netns", "exec", name]).arg(program));
         for (i, part) in arguments.split('\'').enumerate() {
             command.args(if i % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
         }
@@ -113,7 +118,10 @@ impl Site {
         let path = std::env::var_os("PATH").unwrap_or_default();
         command.env(
             "PATH",
-            std::env::join_paths([PROGRAMS.clone()].into_iter().chain(std::env::split_paths(&path))).unwrap(),
+            std::env::join_paths(
+                [PROGRAMS.clone(), PROGRAMS.join("../nats/bin")].into_iter().chain(std::env::split_paths(&path)),
+            )
+            .unwrap(),
         );
         // The driver's compiled shaders are shared, which spares each test some seconds.
         command.env("MESA_SHADER_CACHE_DIR", PROGRAMS.join("shader-cache"));

@@ -59,16 +59,14 @@ pub fn import(text: &str, folder: &Path) -> Result<Imported, String> {
     viewer.position = point(&user["pos"]).unwrap_or_default();
     viewer.eye_separation = user["eyeseparation"].as_f64().unwrap_or(viewer.eye_separation);
     notes.0.extend((list(&root["users"]).len() > 1).then(|| "only the first user is carried over".into()));
-    notes.0.extend(
-        (nodes.len() > 1)
-            .then(|| format!("the {} nodes are not carried over: all their screens are on one machine", nodes.len())),
-    );
+    let cure = "add a [cluster] table, or all their screens are on one machine";
+    notes.0.extend((nodes.len() > 1).then(|| format!("the nodes are node1 to node{}; {cure}", nodes.len())));
 
-    let windows = nodes
-        .iter()
-        .inspect(|node| notes.others("a node's", node, "address port windows"))
-        .flat_map(|node| list(&node["windows"]));
-    for (number, window) in (1..).zip(windows.collect::<Vec<_>>()) {
+    let windows = (1..)
+        .zip(nodes)
+        .inspect(|(_, node)| notes.others("a node's", node, "address port windows"))
+        .flat_map(|(number, node)| list(&node["windows"]).iter().map(move |window| (number, window)));
+    for (number, (node, window)) in (1..).zip(windows.collect::<Vec<_>>()) {
         notes.others("a window's", window, "id name pos size fullscreen border stereo viewports hidemousecursor");
         let name = window["name"].as_str().map_or(format!("window{number}"), Into::into);
         let size = pair(&window["size"]).ok_or(format!("window {name:?} has no size; add one"))?;
@@ -88,6 +86,7 @@ pub fn import(text: &str, folder: &Path) -> Result<Imported, String> {
             // A viewport is placed from the window's lower left corner.
             let (corner, share) =
                 (pair(&viewport["pos"]).unwrap_or_default(), pair(&viewport["size"]).unwrap_or(DVec2::ONE));
+            screen.node = (nodes.len() > 1).then(|| format!("node{node}"));
             screen.size = (size * share).round().as_uvec2().into();
             imported.scene.screens.push(if viewports.len() == 1 && share == DVec2::ONE {
                 let Window { position, fullscreen, borderless, cursor, .. } = frame;

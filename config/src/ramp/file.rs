@@ -12,11 +12,19 @@ const LIMIT_MIB: u64 = 4;
 const MOST_STOPS: usize = 65_536;
 
 pub fn load(path: &Path) -> Result<Ramp, String> {
-    let text = text::read(path, LIMIT_MIB).map_err(|cause| {
+    from_text(&read(path)?, path)
+}
+
+pub fn read(path: &Path) -> Result<String, String> {
+    text::read(path, LIMIT_MIB).map_err(|cause| {
         let hint = nearest(&path.file_name().unwrap_or_default().to_string_lossy(), NAMES);
         format!("cannot read the ramp {}: {cause}; name a file or one of {}{hint}", path.display(), NAMES.join(", "))
-    })?;
-    parse(&text).map_err(|(line, cause)| format!("{}:{line}: {cause}", path.display()))
+    })
+}
+
+/// `path` is for messages only.
+pub fn from_text(text: &str, path: &Path) -> Result<Ramp, String> {
+    parse(text).map_err(|(line, cause)| format!("{}:{line}: {cause}", path.display()))
 }
 
 /// An error has the number of its line.

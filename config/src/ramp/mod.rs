@@ -4,7 +4,7 @@ mod built_in;
 mod file;
 
 pub use built_in::{NAMES, built_in, category};
-pub use file::{load, parse};
+pub use file::{from_text, load, parse, read};
 
 use crate::colour::Colour;
 

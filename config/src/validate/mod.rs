@@ -7,6 +7,7 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use crate::choice::Derived;
+use crate::cluster::Cluster;
 use crate::dataset::Dataset;
 use crate::layer::Layer;
 use crate::scene::{Camera, Scene, VERSION};
@@ -64,10 +65,31 @@ impl Check {
         let name = names.clone().nth(index).map_or("", String::as_str);
         let short: String = name.chars().take(MAX_NAME).collect();
         (self.table, self.index, self.title) = (table, Some(index), format!("{table} {short:?}"));
-        let usable = !name.trim().is_empty() && short == name && !name.contains(char::is_control);
-        self.that(usable, "name", format_args!("give it a name of 1 to {MAX_NAME} printable characters"));
+        self.name("name", name);
         let first = names.position(|other| other == name) == Some(index);
         self.that(first, "name", format_args!("there is a {table} of that name already; choose another"));
+    }
+
+    fn name(&mut self, key: &'static str, name: &str) {
+        let usable = !name.trim().is_empty() && name.chars().count() <= MAX_NAME && !name.contains(char::is_control);
+        self.that(usable, key, format_args!("give it a {key} of 1 to {MAX_NAME} printable characters"));
+    }
+
+    fn cluster(&mut self, cluster: &Cluster) {
+        self.that(!cluster.nats.trim().is_empty(), "nats", "it has no server; add nats = \"nats://HOST:4222\"");
+        self.name("name", &cluster.name);
+        self.within("deadline", [cluster.deadline], 0.01..=60.0);
+        self.within("replicas", [cluster.replicas.into()], 1.0..=5.0);
+        self.that(
+            cluster.user.is_some() == cluster.password_file.is_some(),
+            "user",
+            "give user and password_file together",
+        );
+        self.that(
+            cluster.tls_cert.is_some() == cluster.tls_key.is_some(),
+            "tls_cert",
+            "give tls_cert and tls_key together",
+        );
     }
 
     fn that(&mut self, holds: bool, key: &'static str, message: impl fmt::Display) {
@@ -186,6 +208,7 @@ impl Scene {
             return check.problems;
         }
 
+        self.cluster.iter().for_each(|cluster| check.enter("cluster").cluster(cluster));
         check.enter("watch").within("poll", self.watch.poll, 0.05..=86_400.0);
         check.enter("scene").within("exaggeration", [self.space.exaggeration], 0.01..=1000.0);
         check.within("haze", [self.space.haze], 0.0..=1000.0);

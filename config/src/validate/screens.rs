@@ -45,6 +45,9 @@ impl Check {
             "monitors",
             format_args!("monitors must list {count}, one for each screen"),
         );
+        let fits = [0, wall.columns as usize, count].contains(&wall.nodes.len());
+        self.that(fits, "nodes", "nodes must list one for each column, or one for each screen");
+        wall.nodes.iter().for_each(|node| self.name("nodes", node));
         self.that(wall.monitors.is_empty() || wall.window.is_none(), "window", "give monitors or window, but not both");
     }
 
@@ -59,12 +62,17 @@ impl Check {
             viewer.opentrack.as_ref().is_none_or(|address| address.parse::<std::net::SocketAddr>().is_ok());
         self.that(is_address, "opentrack", "write opentrack like \"127.0.0.1:4242\"");
 
+        let has_nodes = scene.cluster.is_some() && all.iter().any(|screen| screen.node.is_some());
+        let lacks_nodes = has_nodes && scene.wall.as_ref().is_some_and(|wall| wall.nodes.is_empty());
+        self.enter("wall").that(!lacks_nodes, "", "other screens have a node; add nodes = [...]");
         let (of_wall, cameras) = (all.len() - scene.screens.len(), scene.camera_names());
         for (index, screen) in all.iter().enumerate().skip(of_wall) {
             self.enter_named("screen", index, all.iter().map(|screen| &screen.name));
             self.index = Some(index - of_wall);
             self.screen(screen, viewer.position);
             self.names_one_of("marks", &screen.marks, cameras.iter());
+            screen.node.iter().for_each(|node| self.name("node", node));
+            self.that(screen.node.is_some() || !has_nodes, "name", "other screens have a node; add node = \"NAME\"");
             let taken = all.iter().any(|other| other.window.is_none() && Some(&other.name) == screen.window.as_ref());
             self.that(!taken, "window", "that is the name of a screen with a window of its own; choose another");
         }

@@ -170,6 +170,20 @@ impl Elevation {
         self.sentinels.iter().flatten().filter(wrong).filter(|sentinel| !sentinel.real.swap(true, Relaxed)).count() > 0
     }
 
+    fn flags(&self) -> impl Iterator<Item = &AtomicBool> {
+        let of_sentinels = self.sentinels.iter().flatten().flat_map(|one| [&one.seen, &one.approached, &one.real]);
+        of_sentinels.chain([&self.fractions_seen])
+    }
+
+    /// What reading has shown so far, for another reader of the same source.
+    pub(crate) fn findings(&self) -> Vec<bool> {
+        self.flags().map(|flag| flag.load(Relaxed)).collect()
+    }
+
+    pub(crate) fn learn(&self, findings: &[bool]) {
+        self.flags().zip(findings).for_each(|(flag, &found)| _ = flag.fetch_or(found, Relaxed));
+    }
+
     /// What heights made up for voids are rounded to, so that they cost no more bits than the samples read so far.
     pub(crate) fn fill_quantum(&self) -> Quantum {
         if self.fractions_seen.load(Relaxed) { Quantum::of(0.01) } else { self.quantum }

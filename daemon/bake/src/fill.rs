@@ -4,8 +4,8 @@
 //! The coarse part of the pyramid is made once for the whole raster, and the fine part in a window around each tile.
 //! Nothing reaches a tile from beyond that window's margin, so neighbouring tiles agree to the bit.
 
-use glam::{DVec2, I64Vec2};
-use parking_lot::Mutex;
+use glam::{DVec2, I64Vec2, USizeVec2};
+use serde::{Deserialize, Serialize};
 use terrain::heights::HeightGrid;
 use terrain::tile::{BLOCK, Shape, TileKey};
 use terrain::tree::APRON;
@@ -20,24 +20,24 @@ const MARGIN: i64 = 128;
 /// The most cells along the side of the whole raster's grid of means.
 const MOST_MEANS: u32 = 2048;
 
-/// Means over squares of the whole raster, gathered tile by tile.
+/// Means over the squares of a subtree, gathered tile by tile.
+#[derive(Serialize, Deserialize)]
 pub struct Means {
     /// Samples along a square's side: a power of two.
     pitch: usize,
+    /// Among the whole raster's squares.
+    corner: USizeVec2,
     width: usize,
     /// Sums are whole numbers of 1/1024 m, so that their order does not matter.
-    sums: Mutex<Vec<(i64, u32)>>,
+    sums: Vec<(i64, u32)>,
 }
 
-impl Means {
-    pub fn new(shape: Shape) -> Self {
-        let pitch = shape.columns.max(shape.rows).div_ceil(MOST_MEANS).next_power_of_two().max(1 << FINE_LEVELS);
-        let [width, height] = [shape.columns, shape.rows].map(|side| side.div_ceil(pitch) as usize);
-        Self { pitch: pitch as usize, width, sums: vec![(0, 0); width * height].into() }
-    }
+/// A tile's sums and counts, each with its first sample.
+pub struct Squares(Vec<(USizeVec2, i64, u32)>);
 
-    /// Takes in a level-0 tile's grid, which has an apron.
-    pub fn add(&self, key: TileKey, grid: &HeightGrid) {
+impl Squares {
+    /// Of a level-0 tile's grid, which has an apron.
+    pub fn new(key: TileKey, grid: &HeightGrid) -> Self {
         const SQUARE: usize = 1 << FINE_LEVELS;
         let own = |side: usize| (side - 2 * APRON).min(BLOCK as usize);
         let (width, height) = (own(grid.width), own(grid.height));
@@ -54,34 +54,71 @@ impl Means {
             }
             for (left, (sums, counts)) in (0..width).step_by(SQUARE).zip(sums.chunks(SQUARE).zip(counts.chunks(SQUARE)))
             {
-                let at = (key.origin() + DVec2::new(left as f64, top as f64)).as_usizevec2() / self.pitch;
-                squares.push((
-                    at.y * self.width + at.x,
-                    (sums.iter().sum::<f32>() * 1024.0) as i64,
-                    counts.iter().sum::<u32>(),
-                ));
+                let at = (key.origin() + DVec2::new(left as f64, top as f64)).as_usizevec2();
+                squares.push((at, (sums.iter().sum::<f32>() * 1024.0) as i64, counts.iter().sum::<u32>()));
             }
         }
-        let mut sums = self.sums.lock();
-        squares.into_iter().for_each(|(i, sum, count)| sums[i] = (sums[i].0 + sum, sums[i].1 + count));
+        Self(squares)
+    }
+}
+
+impl Means {
+    pub fn new(shape: Shape, top: TileKey) -> Self {
+        let pitch =
+            shape.columns.max(shape.rows).div_ceil(MOST_MEANS).next_power_of_two().max(1 << FINE_LEVELS) as usize;
+        let (first, samples) = (top.origin().as_usizevec2(), (shape.cells() + 1.0).as_usizevec2());
+        let size = (samples - first).min(USizeVec2::splat(top.span() as usize + 1)).map(|side| side.div_ceil(pitch));
+        Self { pitch, corner: first / pitch, width: size.x, sums: vec![(0, 0); size.element_product()] }
     }
 
+    fn add_at(&mut self, square: USizeVec2, (sum, count): (i64, u32)) {
+        let at = square - self.corner;
+        let own = &mut self.sums[at.y * self.width + at.x];
+        *own = (own.0 + sum, own.1 + count);
+    }
+
+    pub fn add(&mut self, squares: Squares) {
+        squares.0.into_iter().for_each(|(at, sum, count)| self.add_at(at / self.pitch, (sum, count)));
+    }
+
+    /// Takes in those of a subtree within its own.
+    pub fn include(&mut self, part: &Self) {
+        for (i, &own) in part.sums.iter().enumerate() {
+            self.add_at(part.corner + USizeVec2::new(i % part.width, i / part.width), own);
+        }
+    }
+
+    /// Of the whole raster.
     pub fn into_membrane(self) -> Membrane {
         let mean = |(sum, count): (i64, u32)| (sum as f64 / 1024.0 / f64::from(count)) as f32;
-        let values: Vec<f32> = self.sums.into_inner().into_iter().map(mean).collect();
+        let values: Vec<f32> = self.sums.into_iter().map(mean).collect();
         let mut means = HeightGrid { width: self.width, height: values.len() / self.width, values };
         let levels = means.width.max(means.height).next_power_of_two().ilog2();
         fill(&mut means, levels, &|_, _| 0.0);
-        Membrane { pitch: self.pitch as f64, means }
+        Membrane { pitch: self.pitch as f64, corner: DVec2::ZERO, width: means.width, means: means.values }
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Membrane {
     pitch: f64,
-    means: HeightGrid,
+    corner: DVec2,
+    width: usize,
+    means: Vec<f32>,
 }
 
 impl Membrane {
+    /// Of the whole raster's: all that a subtree's tiles read.
+    pub fn around(&self, top: TileKey) -> Self {
+        let (size, reach) =
+            (USizeVec2::new(self.width, self.means.len() / self.width), 2.0 * (MARGIN as f64 + self.pitch));
+        let [first, end] = [top.origin() - reach, top.origin() + top.span() + reach]
+            .map(|at| (at / self.pitch).max(DVec2::ZERO).as_usizevec2().min(size));
+        let rows = self.means.chunks(self.width).take(end.y).skip(first.y);
+        let means = rows.flat_map(|row| &row[first.x..end.x]).copied().collect();
+        Self { pitch: self.pitch, corner: first.as_dvec2(), width: end.x - first.x, means }
+    }
+
     /// What must be read to fill a tile.
     pub fn window(key: TileKey) -> Window {
         Window { corner: key.origin().as_i64vec2() - MARGIN, size: I64Vec2::splat(i64::from(BLOCK) + 2 * MARGIN) }
@@ -91,16 +128,17 @@ impl Membrane {
     pub fn fill(&self, window: Window, samples: &mut HeightGrid) {
         fill(samples, FINE_LEVELS, &|x, y| {
             let at = window.corner.as_dvec2() + (DVec2::new(x as f64, y as f64) + 0.5) * f64::from(1 << FINE_LEVELS);
-            interpolate(&self.means, at / self.pitch - 0.5)
+            interpolate(&self.means, self.width, at / self.pitch - 0.5 - self.corner)
         });
     }
 }
 
-fn interpolate(grid: &HeightGrid, at: DVec2) -> f32 {
-    let at = at.clamp(DVec2::ZERO, DVec2::new(grid.width as f64, grid.height as f64) - 1.0);
+fn interpolate(values: &[f32], width: usize, at: DVec2) -> f32 {
+    let last = USizeVec2::new(width, values.len() / width) - 1;
+    let at = at.clamp(DVec2::ZERO, last.as_dvec2());
     let (x, y, share) = (at.x as usize, at.y as usize, at.fract().as_vec2());
-    let row = |y: usize| grid.at(x, y) * (1.0 - share.x) + grid.at((x + 1).min(grid.width - 1), y) * share.x;
-    row(y) * (1.0 - share.y) + row((y + 1).min(grid.height - 1)) * share.y
+    let row = |y: usize| values[y * width + x] * (1.0 - share.x) + values[y * width + (x + 1).min(last.x)] * share.x;
+    row(y) * (1.0 - share.y) + row((y + 1).min(last.y)) * share.y
 }
 
 /// `coarsest` gives what is still void after `levels` halvings.
@@ -118,8 +156,10 @@ fn fill(grid: &mut HeightGrid, levels: u32, coarsest: &dyn Fn(usize, usize) -> f
         known.clone().sum::<f32>() / known.count() as f32
     });
     fill(&mut coarse, levels - 1, coarsest);
-    let mut guesses: Vec<f32> =
-        voids.iter().map(|&(x, y)| interpolate(&coarse, DVec2::new(x as f64, y as f64) / 2.0 - 0.25)).collect();
+    let mut guesses: Vec<f32> = voids
+        .iter()
+        .map(|&(x, y)| interpolate(&coarse.values, coarse.width, DVec2::new(x as f64, y as f64) / 2.0 - 0.25))
+        .collect();
     for round in 0..=RELAXATIONS {
         voids.iter().zip(&guesses).for_each(|(&(x, y), &guess)| grid.values[y * width + x] = guess);
         for (&(x, y), guess) in voids.iter().zip(&mut guesses).filter(|_| round < RELAXATIONS) {

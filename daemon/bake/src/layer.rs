@@ -5,16 +5,18 @@ use glam::{DAffine2, DVec2};
 use serde::{Deserialize, Serialize};
 use terrain::tree::{Drape, LayerTree};
 
+use crate::census::Census;
 use crate::error::{Error, Result};
 use crate::files::{Wanted, is_raster, members};
 use crate::gdal_io;
 use crate::grid::Grid;
 use crate::images::{Picture, colour_bands};
-use crate::pyramid::{self, Texels};
+use crate::parts::Doer;
+use crate::pyramid::{Draping, Texels};
 use crate::raster::Raster;
 use crate::sink::{Sink, Tally, digest_of};
 use crate::spec::{Description, LayerSpec};
-use crate::values::{Census, Values};
+use crate::values::Values;
 use crate::vectors::Vectors;
 use crate::warp::Warp;
 
@@ -191,6 +193,21 @@ impl<'a> Layer<'a> {
             .map_err(|cause| Error::about(self.spec.source.first(), format_args!("cannot be placed: {cause}")))
     }
 
+    /// Lets `serve` do parts of another's bake of it.
+    pub fn help(&self, dataset: &Grid, first: &Grid, sink: &dyn Sink, serve: &dyn Fn(Doer)) -> Result<()> {
+        let own = self.raster().map(|raster| grid_of(raster, first));
+        match (&self.data, own.as_ref().map(|own| self.warp(dataset, own)).transpose()?.flatten()) {
+            (Data::Image { rasters, bands }, Some(warp)) => {
+                Picture::new(self.spec, rasters, bands)?.help(&warp, dataset.shape, sink, serve)
+            }
+            (&Data::Values { ref raster, band, classes, .. }, Some(warp)) => {
+                Values { raster, band, classes, census: Default::default() }.help(&warp, dataset.shape, sink, serve)
+            }
+            _ => return Err(Error::about(self.spec.source.first(), "is another file here; mount the same folder")),
+        }
+        Ok(())
+    }
+
     /// Drapes the layer on `dataset`.
     pub fn bake(&self, dataset: &Grid, first: &Grid, sink: &dyn Sink) -> Result<BakedLayer> {
         let mut info = self.glance(Some(first).filter(|&first| first == dataset))?;
@@ -207,13 +224,12 @@ impl<'a> Layer<'a> {
             }
             (_, None) => (None, 0),
             (Data::Image { rasters, bands }, Some(warp)) => {
-                let (tree, rebaked) =
-                    pyramid::bake(&Picture::new(self.spec, rasters, bands)?, &warp, dataset.shape, sink)?;
+                let (tree, rebaked) = Picture::new(self.spec, rasters, bands)?.bake(&warp, dataset.shape, sink)?;
                 (some(tree).map(Drape::Image), rebaked)
             }
             (&Data::Values { ref raster, band, classes, .. }, Some(warp)) => {
                 let values = Values { raster, band, classes, census: Default::default() };
-                let (tree, rebaked) = pyramid::bake(&values, &warp, dataset.shape, sink)?;
+                let (tree, rebaked) = values.bake(&warp, dataset.shape, sink)?;
                 let census = values.census.into_inner();
                 if census.range.is_some() {
                     info.content = content(raster, band, classes, &census)?;

@@ -1,6 +1,7 @@
 //! Sources in, tiles out. GDAL reads the sources, never whole; tiles go to a `Sink` under the digest of their input,
 //! so a bake makes only those that the sink lacks.
 
+mod census;
 mod crs;
 pub mod demo;
 mod elevation;
@@ -14,6 +15,7 @@ mod heights;
 mod images;
 mod lanczos;
 mod layer;
+mod parts;
 mod pyramid;
 mod raster;
 mod sink;
@@ -31,7 +33,8 @@ pub use error::{Error, Result};
 pub use files::related_files;
 pub use gdal_io::gdal_version;
 pub use grid::{Frame, Grid, WorldChoice};
-pub use heights::{BakedHeights, bake_heights, describe_heights, payloads};
+pub use heights::{BakedHeights, bake_heights, describe_heights, ensure_map, help_with_heights, payloads};
 pub use layer::{BakedLayer, Content, Layer, LayerInfo, Swatch};
+pub use parts::Doer;
 pub use sink::{Sink, digest_of};
 pub use spec::{Description, ElevationSpec, Encoding, LayerSpec, Meshing, Source, Voids};

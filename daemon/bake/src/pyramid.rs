@@ -1,13 +1,19 @@
 //! A layer's pyramid: the finest tiles from the source, and each coarser one from the tiles below it.
 
+use std::collections::BTreeMap;
+
 use glam::{I64Vec2, USizeVec2};
+use parking_lot::Mutex;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use terrain::codec::DecodeError;
 use terrain::codec::image_codec::{GUTTER, SIDE};
 use terrain::tile::{BLOCK, Digest, Shape, TileKey};
 use terrain::tree::LayerTree;
 
+use crate::census::Census;
 use crate::error::Result;
+use crate::parts::{self, Doer};
 use crate::raster::Window;
 use crate::sink::{Sink, Tally, digest_of, digest_with, fetch};
 use crate::warp::{Piece, Warp, extend_edges, on_dataset};
@@ -26,6 +32,10 @@ pub trait Texels: Sync {
 
     /// All that the tiles depend on besides the pixels.
     fn settings(&self) -> Digest;
+    /// What reading adds to, if it counts the values.
+    fn census(&self) -> Option<&Mutex<Census>> {
+        None
+    }
     /// The first plane is NaN where there is no data.
     fn read(&self, window: Window) -> Result<Vec<f32>>;
     fn resample(&self, piece: &Piece, planes: &[f32], tile: &mut [Self::Texel]);
@@ -36,26 +46,74 @@ pub trait Texels: Sync {
     fn decode(bytes: &[u8], wanted: Window) -> std::result::Result<Vec<Self::Texel>, DecodeError>;
 }
 
-/// Returns the tree, and how many tiles the sink lacked.
-pub fn bake<T: Texels>(texels: &T, warp: &Warp, shape: Shape, sink: &dyn Sink) -> Result<(LayerTree, u64)> {
-    let keys = warp.tiles(T::PIXELS)?;
-    let tally = Tally::new(sink, keys.len() as u64 * 4 / 3);
-    let each = |keys: &[TileKey], make: &(dyn Fn(TileKey) -> Result<Option<Digest>> + Sync)| {
-        let tiles =
-            keys.par_iter().map(|&key| Ok(make(key)?.map(|digest| (key, digest)))).inspect(|_| tally.advance(1));
-        tiles.collect::<Result<Vec<_>>>().map(|tiles| tiles.into_iter().flatten())
-    };
-    let mut tree = LayerTree { finest_level: keys[0].level, ..LayerTree::default() };
-    tree.tiles.extend(each(&keys, &|key| finest(texels, warp, shape, key, &tally))?);
-    for level in tree.finest_level + 1..=shape.root().level {
-        let below = tree.tiles.keys().filter(|key| key.level == level - 1);
-        let mut keys: Vec<TileKey> = below.map(|key| key.ancestor(level)).collect();
-        keys.sort_unstable();
-        keys.dedup();
-        let parents = each(&keys, &|key| parent(texels, &tree, shape, key, &tally).map(Some))?;
-        tree.tiles.extend(parents);
+type Tiles = BTreeMap<TileKey, Digest>;
+
+/// A part of the bake: some tiles of one level, with those that they are halved from unless they are the finest.
+#[derive(Serialize, Deserialize)]
+struct Batch {
+    keys: Vec<TileKey>,
+    below: Option<Tiles>,
+}
+
+/// A pyramid of any kind of texel.
+pub trait Draping {
+    /// Returns the tree, and how many tiles the sink lacked.
+    fn bake(&self, warp: &Warp, shape: Shape, sink: &dyn Sink) -> Result<(LayerTree, u64)>;
+    /// Lets `serve` do parts of another's bake.
+    fn help(&self, warp: &Warp, shape: Shape, sink: &dyn Sink, serve: &dyn Fn(Doer));
+}
+
+impl<T: Texels> Draping for T {
+    fn bake(&self, warp: &Warp, shape: Shape, sink: &dyn Sink) -> Result<(LayerTree, u64)> {
+        let mut keys = warp.tiles(T::PIXELS)?;
+        let tally = Tally::new(sink, keys.len() as u64 * 4 / 3);
+        let mut tree = LayerTree { finest_level: keys[0].level, ..LayerTree::default() };
+        for level in tree.finest_level..=shape.root().level {
+            let is_finest = level == tree.finest_level;
+            let batch = |keys: Vec<TileKey>| {
+                let below = || keys.iter().flat_map(|&key| inputs(&tree.tiles, key)).map(|(_, tile)| tile).collect();
+                Batch { below: (!is_finest).then(below), keys }
+            };
+            let batches = parts::groups(&tally, std::mem::take(&mut keys)).into_iter().map(batch).collect();
+            for (tiles, census) in
+                parts::share(&tally, batches, is_finest, |batch| make(self, warp, shape, batch, &tally))?
+            {
+                self.census().iter().for_each(|own| own.lock().include(&census));
+                keys.extend(tiles.keys().map(|key| key.ancestor(level + 1)));
+                tree.tiles.extend(tiles);
+            }
+            keys.sort_unstable();
+            keys.dedup();
+        }
+        Ok((tree, tally.baked()))
     }
-    Ok((tree, tally.baked()))
+
+    fn help(&self, warp: &Warp, shape: Shape, sink: &dyn Sink, serve: &dyn Fn(Doer)) {
+        let tally = Tally::new(sink, u32::MAX.into());
+        serve(&|part| parts::answer(&tally, part, |batch| make(self, warp, shape, batch, &tally)));
+    }
+}
+
+fn make<T: Texels>(texels: &T, warp: &Warp, shape: Shape, batch: Batch, tally: &Tally) -> Result<(Tiles, Census)> {
+    let one = |&key: &TileKey| {
+        let digest = match &batch.below {
+            None => finest(texels, warp, shape, key, tally)?,
+            Some(below) => Some(parent(texels, below, shape, key, tally)?),
+        };
+        tally.advance(1);
+        Ok(digest.map(|digest| (key, digest)))
+    };
+    let tiles = batch.keys.par_iter().map(one).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+    Ok((tiles, texels.census().map_or_else(Census::default, |census| census.lock().clone())))
+}
+
+/// The children, and the ring of tiles around them that the gutter and the filter reach into. Each has its step from the
+/// first child.
+fn inputs(tiles: &Tiles, key: TileKey) -> impl Iterator<Item = (I64Vec2, (TileKey, Digest))> {
+    (0..16).map(|i| I64Vec2::new(i % 4 - 1, i / 4 - 1)).filter_map(move |step| {
+        let below = key.children()[0].neighbour(step.x as i32, step.y as i32)?;
+        Some((step, (below, *tiles.get(&below)?)))
+    })
 }
 
 fn finest<T: Texels>(texels: &T, warp: &Warp, shape: Shape, key: TileKey, tally: &Tally) -> Result<Option<Digest>> {
@@ -84,12 +142,8 @@ fn finest<T: Texels>(texels: &T, warp: &Warp, shape: Shape, key: TileKey, tally:
     Ok(Some(digest))
 }
 
-fn parent<T: Texels>(texels: &T, tree: &LayerTree, shape: Shape, key: TileKey, tally: &Tally) -> Result<Digest> {
-    // The children, and the ring of tiles around them that the gutter and the filter reach into.
-    let steps = (0..16).map(|i| I64Vec2::new(i % 4 - 1, i / 4 - 1));
-    let below =
-        |step: I64Vec2| Some((step, *tree.tiles.get(&key.children()[0].neighbour(step.x as i32, step.y as i32)?)?));
-    let inputs: Vec<(I64Vec2, Digest)> = steps.filter_map(below).collect();
+fn parent<T: Texels>(texels: &T, below: &Tiles, shape: Shape, key: TileKey, tally: &Tally) -> Result<Digest> {
+    let inputs: Vec<(I64Vec2, Digest)> = inputs(below, key).map(|(step, (_, digest))| (step, digest)).collect();
     let whole =
         Window { corner: I64Vec2::splat(-((2 * GUTTER + MARGIN) as i64)), size: I64Vec2::splat(FINE_SIDE as i64) };
     let on_raster = [-key.origin(), shape.cells() - key.origin()].map(|cells| {

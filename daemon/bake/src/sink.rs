@@ -22,6 +22,18 @@ pub trait Sink: Sync {
     fn put_map(&self, digest: Digest, draft: &Path) -> Result<()>;
     /// The share of the bake that is done, from 0 to 1.
     fn progress(&self, share: f32);
+    /// If not, whoever draws the tiles makes the map from them.
+    fn takes_maps(&self) -> bool {
+        true
+    }
+    /// Whether others would take parts of the bake.
+    fn is_helped(&self) -> bool {
+        false
+    }
+    /// Gives `take` each answer, once, with its part's number. Parts may be left without one.
+    fn share_out(&self, _parts: Vec<Vec<u8>>, _take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub fn digest_of(settings: &impl Serialize) -> Digest {
@@ -83,6 +95,17 @@ impl<'a> Tally<'a> {
 
     pub fn count_baked(&self) {
         self.baked.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// The work and the tiles so far.
+    pub fn counts(&self) -> [u64; 2] {
+        [self.done.load(Ordering::Relaxed), self.baked()]
+    }
+
+    /// Takes in another's.
+    pub fn add(&self, [work, baked]: [u64; 2]) {
+        self.baked.fetch_add(baked, Ordering::Relaxed);
+        self.advance(work);
     }
 
     pub fn baked(&self) -> u64 {

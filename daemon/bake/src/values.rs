@@ -1,8 +1,6 @@
 //! Rasters of measurements or classes. The finest tiles hold the source's own values, so a ramp can change without a
 //! bake and a probe is exact.
 
-use std::collections::BTreeSet;
-
 use glam::DVec2;
 use parking_lot::Mutex;
 use terrain::codec::DecodeError;
@@ -11,40 +9,12 @@ use terrain::codec::image_codec::SIDE;
 use terrain::heights::HeightGrid;
 use terrain::tile::Digest;
 
+use crate::census::Census;
 use crate::error::Result;
 use crate::pyramid::{FINE_SIDE, MARGIN, Texels};
 use crate::raster::{Raster, Window};
 use crate::sink::digest_of;
 use crate::warp::Piece;
-
-/// The most classes that are listed.
-pub const MOST_CLASSES: usize = 256;
-
-/// Of the values read so far.
-#[derive(Clone, Default)]
-pub struct Census {
-    pub range: Option<[f32; 2]>,
-    /// As bits, and at most one more than `MOST_CLASSES`.
-    distinct: BTreeSet<u32>,
-}
-
-impl Census {
-    pub fn distinct(&self) -> Option<Vec<f32>> {
-        let mut values: Vec<f32> = self.distinct.iter().copied().map(f32::from_bits).collect();
-        values.sort_by(f32::total_cmp);
-        (values.len() <= MOST_CLASSES).then_some(values)
-    }
-
-    fn merge(&mut self, range: Option<[f32; 2]>, distinct: impl Iterator<Item = u32>) {
-        self.range = self.range.into_iter().chain(range).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
-        for bits in distinct {
-            if self.distinct.len() > MOST_CLASSES {
-                break;
-            }
-            self.distinct.insert(bits);
-        }
-    }
-}
 
 pub struct Values<'a> {
     pub raster: &'a Raster,
@@ -70,6 +40,10 @@ impl Texels for Values<'_> {
         digest_of(&("values", self.classes))
     }
 
+    fn census(&self) -> Option<&Mutex<Census>> {
+        Some(&self.census)
+    }
+
     fn read(&self, window: Window) -> Result<Vec<f32>> {
         let (mut values, quantum) = (self.raster.read(&[self.band], window, |_| {})?, self.quantum());
         for value in &mut values {
@@ -80,7 +54,7 @@ impl Texels for Values<'_> {
         let mut own = Census::default();
         let runs = grid.values.chunk_by(|a, b| a.to_bits() == b.to_bits()).filter(|run| !run[0].is_nan());
         own.merge(grid.range(), runs.map(|run| run[0].to_bits()));
-        self.census.lock().merge(own.range, own.distinct.into_iter());
+        self.census.lock().include(&own);
         Ok(grid.values)
     }
 

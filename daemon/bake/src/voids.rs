@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
 use terrain::heights::HeightGrid;
 use terrain::tile::TileKey;
 use terrain::tree::APRON;
@@ -41,6 +42,7 @@ pub fn label(grid: &HeightGrid) -> (Vec<u32>, u32) {
 }
 
 /// What one window knows of its voids.
+#[derive(Serialize, Deserialize)]
 pub struct TileVoids {
     /// By label, less one.
     outside: Vec<bool>,

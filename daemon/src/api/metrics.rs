@@ -8,6 +8,7 @@ use axum::response::IntoResponse;
 
 use super::access::Access;
 use super::clients::Queueing;
+use crate::cluster::Node;
 use crate::hub::{FRAME_SECONDS, Hub, State};
 use crate::status::status;
 
@@ -15,7 +16,7 @@ fn label(key: &str, value: &str) -> String {
     format!("{key}=\"{}\"", crate::terminal::plain(value).replace('\\', "\\\\").replace('"', "\\\""))
 }
 
-fn page(state: &State) -> String {
+fn page(state: &State, node: Option<&Node>) -> String {
     let (status, frames, mut page) = (status(state), &state.frames, String::new());
     // Each sample is what follows the name, and its value.
     let mut add = |name: &str, kind: &str, help: &str, samples: Vec<(String, f64)>| {
@@ -60,17 +61,36 @@ fn page(state: &State) -> String {
         })
     });
     add("source_state", "gauge", "1 for the state that a source is in.", states.collect());
+    if let Some((cluster, node)) = status.cluster.as_ref().zip(node) {
+        add("leading", "gauge", "1 on the leader.", one((!state.live.follows).into()));
+        let states = cluster.nodes.iter().flat_map(|node| {
+            ["ready", "slow", "gone", "refused"].map(|state| {
+                (format!("{{{},state=\"{state}\"}}", label("node", &node.name)), f64::from(node.state == state))
+            })
+        });
+        add("node_state", "gauge", "1 for the state that a node is in.", states.collect());
+        let lock = node.lock.lock();
+        let totals = vec![("_sum".into(), lock.seconds), ("_count".into(), lock.count as f64)];
+        add("lock_seconds", "summary", "From a cue to the word to present, while it has led.", totals);
+    }
     page
 }
 
-pub async fn serve(socket: Option<std::net::TcpListener>, hub: Arc<Hub>, access: Arc<Access>) -> anyhow::Result<()> {
+pub async fn serve(
+    socket: Option<std::net::TcpListener>,
+    hub: Arc<Hub>,
+    node: Option<Arc<Node>>,
+    access: Arc<Access>,
+) -> anyhow::Result<()> {
     let Some(socket) = socket else { return std::future::pending().await };
     let answer = move |headers: HeaderMap| {
         let role = access.role(headers.get(header::AUTHORIZATION).map(|value| value.as_bytes()));
         std::future::ready(match role {
-            Some(_) => {
-                ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], hub.read(page)).into_response()
-            }
+            Some(_) => (
+                [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
+                hub.read(|state| page(state, node.as_deref())),
+            )
+                .into_response(),
             None => (StatusCode::UNAUTHORIZED, "the token is missing or wrong\n").into_response(),
         })
     };

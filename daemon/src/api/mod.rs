@@ -1,14 +1,14 @@
 //! The gRPC server.
 
 mod access;
-mod applying;
+mod capturing;
 mod clients;
 mod holder;
 mod listener;
 mod metrics;
 mod opentrack;
 mod probe;
-mod roots;
+mod refusals;
 mod service;
 mod streams;
 
@@ -26,6 +26,7 @@ use tonic::transport::Server;
 use self::clients::limited;
 use self::listener::Socket;
 use self::service::Service;
+use crate::cluster::Node;
 use crate::hub::Hub;
 use crate::live::Reload;
 use crate::sources::Keeper;
@@ -47,13 +48,19 @@ fn reload(hub: &Hub, keeper: &Keeper, access: &Access) {
 }
 
 /// Serves until the daemon ends. SIGINT and SIGTERM end it, and SIGHUP reloads. `is_kept` tells whether its state is saved.
-pub async fn serve(listener: &Listener, hub: Arc<Hub>, keeper: Arc<Keeper>, is_kept: bool) -> anyhow::Result<()> {
+pub async fn serve(
+    listener: &Listener,
+    hub: Arc<Hub>,
+    keeper: Arc<Keeper>,
+    node: Option<Arc<Node>>,
+    is_kept: bool,
+) -> anyhow::Result<()> {
     let (access, mut hangup) = (listener.access.clone(), signal(SignalKind::hangup())?);
     let admit = {
         let access = access.clone();
         move |request| access.admit(request)
     };
-    let service = Service::new(hub.clone(), keeper.clone(), access.roots.clone(), is_kept);
+    let service = Service::new(hub.clone(), keeper.clone(), node.clone(), access.roots.clone(), is_kept);
     let (health, health_service) = tonic_health::server::health_reporter();
     health.set_serving::<TerrainServer<Service>>().await;
     let reflection = || {
@@ -106,7 +113,7 @@ pub async fn serve(listener: &Listener, hub: Arc<Hub>, keeper: Arc<Keeper>, is_k
     };
     tokio::select! {
         () = reloading => Ok(()),
-        failed = metrics::serve(listener.metrics()?, hub.clone(), access.clone()) => failed,
+        failed = metrics::serve(listener.metrics()?, hub.clone(), node.clone(), access.clone()) => failed,
         served = serving => served,
         () = overdue => Ok(()),
         never = opentrack::listen(&hub) => never,

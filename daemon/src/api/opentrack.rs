@@ -6,7 +6,7 @@ use glam::{DVec3, DVec4};
 use tokio::net::UdpSocket;
 
 use crate::hub::{Hub, State};
-use crate::live::Head;
+use crate::live::{Head, Steering};
 
 /// Before an address that is in use is tried again.
 const PAUSE: Duration = Duration::from_secs(2);
@@ -45,7 +45,7 @@ async fn receive(hub: &Hub, address: Option<&str>) {
             let pose = pose * DVec4::from(hub.read(|state| state.live.scene.viewer.opentrack_signs));
             let head = Head { offset: DVec3::new(pose.x, pose.y, pose.z) / 100.0, yaw: pose.w };
             if hub.read(|state| state.live.head != head) {
-                hub.change(|state| state.live.head = head);
+                hub.steer(Steering::Head(head));
             }
         }
     }

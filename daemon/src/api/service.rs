@@ -5,26 +5,27 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use glam::{DVec2, UVec2};
-use terrain_config::{Projection, Screen, Stereo};
+use glam::DVec2;
 use terrain_proto::v1::{self, terrain_server::Terrain};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_stream::Stream;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::access::from_writer;
-use super::applying::apply;
+use super::capturing::{MOST_POSTER_PIXELS, Shooting, chunks, subject};
 use super::probe::probe;
+use super::refusals::{ending, refused};
 use super::streams;
+use crate::applying::apply;
+use crate::capture::Subject;
+use crate::cluster::Node;
 use crate::data::Data;
-use crate::hub::{CaptureOrder, Hub, Picture, State, Subject};
+use crate::hub::{Hub, State};
 use crate::live::Live;
 use crate::sources::Keeper;
 use crate::status::{Told, pose, status};
 
-/// Well under the 4 MiB that clients take by default.
-const CHUNK_BYTES: usize = 1 << 20;
 /// How far a reader of events may fall behind.
 const MOST_EVENTS: usize = 4096;
 const MOST_EVENT_READERS: usize = 64;
@@ -34,9 +35,6 @@ const CAPTURE_UNIT: u64 = 2 * MOST_POSTER_PIXELS / MOST_CAPTURING as u64;
 /// A disk that hangs holds no command up for longer.
 const SAVE_PATIENCE: Duration = Duration::from_secs(2);
 const MOST_CHANGES: usize = 10_000;
-const MOST_POSTER_SIDE: u32 = 65_536;
-/// It is held in memory whole.
-const MOST_POSTER_PIXELS: u64 = 1 << 29;
 
 type Answer<T> = Result<Response<T>, Status>;
 type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
@@ -44,6 +42,7 @@ type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 pub struct Service {
     hub: Arc<Hub>,
     keeper: Arc<Keeper>,
+    node: Option<Arc<Node>>,
     /// If its clients are on TCP.
     roots: Option<Vec<PathBuf>>,
     is_kept: bool,
@@ -65,20 +64,29 @@ fn holding<T>(stream: impl Stream<Item = T>, place: OwnedSemaphorePermit) -> imp
     tokio_stream::StreamExt::map(stream, move |item| (item, &place).0)
 }
 
-fn ending() -> Status {
-    Status::unavailable("it is shutting down")
-}
-
 /// For whatever may wait for the disk.
 async fn aside<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Status> {
     tokio::task::spawn_blocking(work).await.map_err(|error| Status::internal(error.to_string()))
 }
 
 impl Service {
-    pub fn new(hub: Arc<Hub>, keeper: Arc<Keeper>, roots: Option<Vec<PathBuf>>, is_kept: bool) -> Self {
+    pub fn new(
+        hub: Arc<Hub>,
+        keeper: Arc<Keeper>,
+        node: Option<Arc<Node>>,
+        roots: Option<Vec<PathBuf>>,
+        is_kept: bool,
+    ) -> Self {
         let [event_readers, capturing] =
             [MOST_EVENT_READERS, MOST_CAPTURING].map(|most| Arc::new(Semaphore::new(most)));
-        Self { hub, keeper, roots, is_kept, event_readers, capturing }
+        Self { hub, keeper, node, roots, is_kept, event_readers, capturing }
+    }
+
+    /// On a node, brings the hub up to all that any node has answered.
+    async fn catch_up(&self) {
+        if let Some(node) = &self.node {
+            node.catch_up().await;
+        }
     }
 
     async fn with_cache_size(&self, status: v1::Status) -> Answer<v1::Status> {
@@ -104,69 +112,39 @@ impl Service {
         if !at.is_finite() {
             return Err(Status::invalid_argument(format!("{},{} is no place; give two numbers", at.x, at.y)));
         }
+        self.catch_up().await;
         let baked = |state: &State| {
             let status = status(state);
             let in_data = |name: &String| state.data.stage().datasets.iter().any(|dataset| dataset.name == *name);
             let datasets = status.datasets.iter().all(|one| in_data(&one.name) || one.state == "failed");
             let layers = !with_layers || status.layers.iter().all(|one| one.generation > 0 || one.state != "baking");
-            (datasets && layers || state.sources.idle && !status.datasets.iter().any(|one| one.state == "baking"))
+            let is_final = match &state.cluster {
+                Some(cluster) => cluster.leader.is_none() && cluster.obstacle.is_some() || status.settled,
+                None => !status.datasets.iter().any(|one| one.state == "baking"),
+            };
+            let is_fetched =
+                state.cluster.as_ref().is_none_or(|own| own.status.is_some() && state.sources.orders == state.orders);
+            (datasets && layers && is_fetched || state.sources.idle && is_final)
                 .then(|| (state.live.clone(), state.data.clone(), at))
         };
         self.hub.until(baked).await.ok_or_else(ending)
     }
 }
 
-fn subject(request: &v1::CaptureRequest, screen: &Screen) -> Result<Subject, String> {
-    let size = match request.size[..] {
-        [] => None,
-        [width @ 1..=MOST_POSTER_SIDE, height @ 1..=MOST_POSTER_SIDE]
-            if u64::from(width) * u64::from(height) <= MOST_POSTER_PIXELS =>
-        {
-            Some(UVec2::new(width, height))
-        }
-        _ => {
-            return Err(format!(
-                "the size must be a width and a height from 1 to {MOST_POSTER_SIDE}, and at most {MOST_POSTER_PIXELS} pixels"
-            ));
-        }
-    };
-    let is_flat = screen.projection != Projection::Fisheye;
-    let subject = match (request.wall, request.panorama, size) {
-        (false, false, None) => Subject::Screen,
-        (true, false, None) => Subject::Wall,
-        (true, ..) => return Err("the wall is captured as it is; leave out the size and the panorama".into()),
-        (_, true, Some(size)) if size.y > size.x / 2 || size.x < 16 => {
-            return Err(
-                "a panorama is at most half as high as wide, and 16 pixels wide or more; give another size".into()
-            );
-        }
-        (_, true, size) => Subject::Panorama(size.unwrap_or(UVec2::new(4096, 2048))),
-        (.., Some(size)) if is_flat => Subject::Poster(size),
-        _ => return Err("a fisheye makes no poster; capture a panorama, or another screen".into()),
-    };
-    let is_one_view = is_flat && screen.warp.is_none() && screen.stereo == Stereo::Off;
-    match request.depth && !(matches!(subject, Subject::Poster(_)) || subject == Subject::Screen && is_one_view) {
-        true => Err(
-            "only one flat picture of one eye has depths; leave them out, or capture a screen with no warp or stereo"
-                .into(),
-        ),
-        false => Ok(subject),
-    }
-}
-
 #[tonic::async_trait]
 impl Terrain for Service {
     async fn get_status(&self, _: Request<v1::GetStatusRequest>) -> Answer<v1::Status> {
+        self.catch_up().await;
         self.with_cache_size(self.hub.read(status)).await
     }
 
     async fn wait(&self, _: Request<v1::WaitRequest>) -> Answer<v1::Status> {
         self.keeper.sync(Vec::new()).await;
-        let (status, failures) = self
-            .hub
-            .until(|state| state.is_idle().then(|| (status(state), state.failures())))
-            .await
-            .ok_or_else(ending)?;
+        if let Some(node) = &self.node {
+            node.wait().await.map_err(refused)?;
+        }
+        let end = |state: &State| (self.node.is_some() || state.is_idle()).then(|| (status(state), state.failures()));
+        let (status, failures) = self.hub.until(end).await.ok_or_else(ending)?;
         if failures.is_empty() {
             self.with_cache_size(status).await
         } else {
@@ -202,8 +180,15 @@ impl Terrain for Service {
                 "there are more changes than the limit of {MOST_CHANGES}; send fewer at once"
             )));
         }
+        if let Some(node) = &self.node {
+            return node
+                .apply(changes, self.roots.clone())
+                .await
+                .map(|()| Response::new(v1::ApplyResponse {}))
+                .map_err(refused);
+        }
         let (hub, keeper, roots) = (self.hub.clone(), self.keeper.clone(), self.roots.clone());
-        let applied = aside(move || apply(&hub, &keeper, &changes, roots.as_deref()));
+        let applied = aside(move || apply(&hub, &keeper, &changes, roots.as_deref(), None));
         let (revision, synced) = applied.await?.map_err(Status::invalid_argument)?;
         if let Some(synced) = synced {
             synced.await;
@@ -215,6 +200,7 @@ impl Terrain for Service {
     }
 
     async fn get_camera(&self, request: Request<v1::GetCameraRequest>) -> Answer<v1::Pose> {
+        self.catch_up().await;
         self.hub.read(|state| {
             let name = state.live.camera(&request.get_ref().name).map_err(Status::not_found)?;
             Ok(Response::new(pose(state, &name, Instant::now())))
@@ -222,19 +208,22 @@ impl Terrain for Service {
     }
 
     async fn steer_camera(&self, request: Request<Streaming<v1::Steering>>) -> Answer<v1::StreamEnd> {
-        streams::steer(&self.hub, &self.keeper.grids, from_writer(request)?)
-            .await
-            .map(|()| Response::new(v1::StreamEnd {}))
+        streams::steer(&self.hub, &self.keeper.grids, from_writer(request)?).await?;
+        self.catch_up().await;
+        Ok(Response::new(v1::StreamEnd {}))
     }
 
     async fn track_viewer(&self, request: Request<Streaming<v1::Head>>) -> Answer<v1::StreamEnd> {
-        streams::track(&self.hub, from_writer(request)?).await.map(|()| Response::new(v1::StreamEnd {}))
+        streams::track(&self.hub, from_writer(request)?).await?;
+        self.catch_up().await;
+        Ok(Response::new(v1::StreamEnd {}))
     }
 
     type CaptureStream = Streamed<v1::CaptureChunk>;
 
     async fn capture(&self, request: Request<v1::CaptureRequest>) -> Answer<Self::CaptureStream> {
-        let (request, (reply, answer)) = (request.into_inner(), oneshot::channel());
+        let request = request.into_inner();
+        self.catch_up().await;
         let table = self.hub.read(|state| state.live.screen(&request.screen).cloned()).map_err(Status::not_found)?;
         let (subject, v1::CaptureRequest { depth, now, .. }) =
             (subject(&request, &table).map_err(Status::invalid_argument)?, request);
@@ -248,26 +237,12 @@ impl Terrain for Service {
         if !now {
             self.keeper.sync(Vec::new()).await;
         }
-        let screen = table.name;
-        self.hub.update(|state| {
-            state.captures.push(CaptureOrder { screen, subject, depth, settled: !now, revision: state.revision, reply })
-        });
-        let Picture { size, frame, rgb, depth } =
-            answer.await.map_err(|_| ending())?.map_err(Status::failed_precondition)?;
-        let rgb = rgb.into_flattened();
-        let head = v1::CaptureChunk { width: size.x, height: size.y, frame, ..Default::default() };
-        let chunks = (0..rgb.len().max(depth.len() * 4).div_ceil(CHUNK_BYTES)).map(move |i| {
-            let rgb = rgb.chunks(CHUNK_BYTES).nth(i).unwrap_or_default().into();
-            let depth = depth
-                .chunks(CHUNK_BYTES / 4)
-                .nth(i)
-                .unwrap_or_default()
-                .iter()
-                .flat_map(|metres| metres.to_le_bytes())
-                .collect();
-            Ok(v1::CaptureChunk { rgb, depth, ..head.clone() })
-        });
-        Ok(Response::new(Box::pin(holding(tokio_stream::iter(chunks), place))))
+        let shooting = Shooting { screen: table, subject, depth, settled: !now };
+        let picture = match &self.node {
+            Some(node) => shooting.anywhere(&self.hub, node).await?,
+            None => shooting.here(&self.hub).await?,
+        };
+        Ok(Response::new(Box::pin(holding(tokio_stream::iter(chunks(picture).map(Ok)), place))))
     }
 
     async fn get_height(&self, request: Request<v1::Place>) -> Answer<v1::Height> {
@@ -286,6 +261,7 @@ impl Terrain for Service {
     }
 
     async fn export_scene(&self, _: Request<v1::ExportSceneRequest>) -> Answer<v1::SceneFile> {
+        self.catch_up().await;
         let scene = self.hub.read(|state| state.live.clone()).exported(Instant::now());
         scene
             .to_file()
@@ -299,7 +275,13 @@ impl Terrain for Service {
 
     async fn prune_cache(&self, request: Request<v1::PruneCacheRequest>) -> Answer<v1::CacheInfo> {
         from_writer(request)?;
-        self.cache_info(self.keeper.prune().await.map_err(Status::failed_precondition)?).await
+        let of_wall = match &self.node {
+            Some(node) => {
+                node.prune().await.map_err(|refusal| Status::failed_precondition(refused(refusal).message()))?
+            }
+            None => 0,
+        };
+        self.cache_info(of_wall + self.keeper.prune().await.map_err(Status::failed_precondition)?).await
     }
 
     async fn shutdown(&self, request: Request<v1::ShutdownRequest>) -> Answer<v1::ShutdownResponse> {

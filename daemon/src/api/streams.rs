@@ -14,7 +14,7 @@ use tokio_stream::Stream;
 use tonic::{Status, Streaming};
 
 use crate::hub::Hub;
-use crate::live::Head;
+use crate::live::{Head, Steering};
 
 /// Between steps of a camera that has a velocity.
 const PERIOD: Duration = Duration::from_millis(4);
@@ -74,13 +74,13 @@ pub async fn steer(hub: &Arc<Hub>, grids: &Arc<Grids>, mut stream: Streaming<v1:
         turn = numbers("the turn", &last.turn, 1e4)?.map_or(DVec2::ZERO, DVec2::from);
         let poses: Vec<v1::Camera> = messages.into_iter().map(|message| message.pose.unwrap_or_default()).collect();
         for pose in poses.chunk_by(|a, b| a.name == b.name).filter_map(|run| run.iter().cloned().reduce(merged)) {
-            let set = hub.try_change(|state| {
-                state
-                    .live
-                    .camera_keys(&pose)
-                    .and_then(|to| state.live.set_camera(&to, Instant::now()).map(|()| to.name))
+            let found = hub.read(|state| {
+                let to = state.live.camera_keys(&pose)?;
+                state.live.pose_by(&to, Instant::now()).map(|pose| (to.name, pose))
             });
-            camera = set.map_err(Status::invalid_argument)?;
+            let (name, pose) = found.map_err(Status::invalid_argument)?;
+            hub.steer(Steering::Pose(name.clone(), pose));
+            camera = name;
         }
     }
 }
@@ -94,19 +94,15 @@ fn drift(hub: &Hub, grids: &Grids, camera: &str, step: DVec3, turn: DVec2) {
     let pose =
         Navigator { world: data.stage().world, ground: &data.stage().ground(grids, exaggeration) }.step(pose, step);
     if pose.position.is_finite() {
-        hub.change(|state| state.live.set_pose(camera, pose, Instant::now()));
+        hub.steer(Steering::Pose(camera.into(), pose));
     }
 }
 
 pub async fn track(hub: &Hub, mut stream: Streaming<v1::Head>) -> Result<(), Status> {
     while let Some(v1::Head { position, yaw }) = arrived(&mut stream).await?.pop() {
         let (position, _) = (numbers::<3>("the position", &position, 1e4)?, numbers::<1>("the yaw", &[yaw], 1e4)?);
-        hub.change(|state| {
-            state.live.head = Head {
-                offset: position.map_or(DVec3::ZERO, |at| DVec3::from(at) - state.live.scene.viewer.position),
-                yaw,
-            }
-        });
+        let usual = hub.read(|state| state.live.scene.viewer.position);
+        hub.steer(Steering::Head(Head { offset: position.map_or(DVec3::ZERO, |at| DVec3::from(at) - usual), yaw }));
     }
     Ok(())
 }

@@ -12,7 +12,8 @@ use super::setup;
 use crate::cli::Bake;
 use crate::hub::Hub;
 use crate::live::Live;
-use crate::sources::{Cache, Keeper, Limits, Opened, Options};
+use crate::nats::Link;
+use crate::sources::{Cache, Depot, Keeper, Limits, Opened, Options};
 
 /// Bakes what the cache lacks, one source at a time.
 pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(Arc<Hub>, Arc<Keeper>)> {
@@ -32,8 +33,11 @@ pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(
 
 pub fn bake(arguments: Bake) -> anyhow::Result<()> {
     let (started, scene) = (Instant::now(), Scene::load(&arguments.scene.config)?);
-    let cache = setup::open_cache(arguments.cache.as_deref(), &scene)?;
+    let folder = std::path::absolute(&arguments.scene.config)?.parent().map(Into::into).unwrap_or_default();
+    let depot = scene.cluster.as_ref().map(|table| Depot::for_baking(Link::open(table)?, folder)).transpose()?;
+    let (cache, most_bytes) = (setup::open_cache(arguments.cache.as_deref(), &scene, depot)?, scene.cache.max_size.0);
     let (hub, keeper) = fill(scene, cache.clone(), arguments.threads.map_or(0, usize::from))?;
+    cache.fetch_all(most_bytes).map_err(anyhow::Error::msg)?;
     let (report, data) = hub.read(|state| (state.sources.clone(), state.data.clone()));
     let trees = || data.stage().datasets.iter().map(|dataset| &dataset.tree);
     let samples: u64 = keeper.opened.lock().datasets.values().map(|info| info.samples).sum();

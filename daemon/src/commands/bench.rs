@@ -59,7 +59,7 @@ struct Report {
 pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
     let scene = Scene::load(&arguments.scene.config)?;
     let poses = read_flight(&arguments.flight, &scene.all_screens()[0].camera)?;
-    let cache = setup::open_cache(arguments.cache.as_deref(), &scene)?;
+    let cache = setup::open_cache(arguments.cache.as_deref(), &scene, None)?;
     let (mut hub, mut keeper) = bake::fill(scene.clone(), cache.clone(), 0)?;
     let mut started = started;
     if hub.read(|state| {

@@ -88,6 +88,10 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
         lines.push(format!("tour {}: {} s", tour.name, tour.duration));
         lines.extend(tour.notes.iter().map(|note| format!("    note: {note}")));
     }
+    let nodes = live.scene.node_names();
+    lines.extend(
+        live.scene.cluster.iter().map(|own| format!("cluster {} on {}: nodes {nodes:?}", own.name, own.servers())),
+    );
     lines.push(format!("listens on {address}"));
     match arguments.json {
         false => setup::print(lines.iter().map(|line| plain(line)).collect::<Vec<_>>().join("\n")),

@@ -2,12 +2,13 @@
 
 use anyhow::{anyhow, bail};
 use serde_json::json;
-use terrain_config::Scene;
+use terrain_config::{Cluster, Scene};
 use terrain_render::Gpu;
 
 use super::setup;
 use crate::api::Listener;
 use crate::cli::Doctor;
+use crate::nats::Link;
 use crate::state_file::{self, StateFile};
 use crate::terminal::plain;
 use crate::windows::Display;
@@ -61,7 +62,7 @@ fn socket(arguments: &Doctor, scene: &Scene) -> Found {
 }
 
 fn cache(arguments: &Doctor, scene: &Scene) -> Found {
-    setup::open_cache(arguments.cache.as_deref(), scene).map_or_else(unless_in_use, |cache| {
+    setup::open_cache(arguments.cache.as_deref(), scene, None).map_or_else(unless_in_use, |cache| {
         let disk = rustix::fs::statvfs(cache.store.dir())?;
         let (used, free) = (cache.store.bytes(), disk.f_bavail * disk.f_frsize);
         let about = format!(
@@ -80,12 +81,19 @@ fn cache(arguments: &Doctor, scene: &Scene) -> Found {
 
 fn state(arguments: &Doctor) -> Found {
     let folder = state_file::folder();
-    arguments.config.as_deref().map(|file| StateFile::of(Some(file)).read()).transpose()?;
+    arguments.config.as_deref().map(|file| StateFile::of(Some(file), None).read()).transpose()?;
     let nearest = folder.ancestors().find(|part| part.exists()).unwrap_or(&folder);
     match nearest.is_dir() && rustix::fs::access(nearest, rustix::fs::Access::WRITE_OK).is_ok() {
         true => Ok(Finding::Good(format!("it is kept in {}", folder.display()))),
         false => Err(anyhow!("{} cannot be written; mend its permissions, or set XDG_STATE_HOME", folder.display())),
     }
+}
+
+fn nats(table: &Cluster) -> Found {
+    let link = Link::open(table)?;
+    link.trouble().map_or(Ok(()), |cause| Err(anyhow!(cause)))?;
+    link.runtime.block_on(link.jetstream.query_account()).map_err(|cause| anyhow!(link.failure(cause)))?;
+    Ok(Finding::Good(format!("{} has version {} and JetStream", table.servers(), link.client.server_info().version)))
 }
 
 pub fn doctor(arguments: Doctor) -> anyhow::Result<()> {
@@ -100,17 +108,22 @@ pub fn doctor(arguments: Doctor) -> anyhow::Result<()> {
         ("cache", cache(&arguments, &scene)),
         ("state", state(&arguments)),
     ];
+    let all = all.into_iter().chain(scene.cluster.iter().map(|table| ("nats", nats(table))));
     let all = all.map(|(name, found)| match found {
         Ok(Finding::Good(text)) => (name, "ok", text),
         Ok(Finding::Weak(text)) => (name, "warning", text),
         Err(error) => (name, "failed", error.to_string()),
     });
+    let all: Vec<_> = all.collect();
     match arguments.json {
         true => setup::print(
-            json!({ "checks": all.each_ref().map(|(name, state, text)| json!({ "name": name, "state": state, "message": text })) }),
+            json!({ "checks": all.iter().map(|(name, state, text)| json!({ "name": name, "state": state, "message": text })).collect::<Vec<_>>() }),
         )?,
         false => setup::print(
-            all.each_ref().map(|(name, state, text)| format!("{name:<8} {state:<8} {}", plain(text))).join("\n"),
+            all.iter()
+                .map(|(name, state, text)| format!("{name:<8} {state:<8} {}", plain(text)))
+                .collect::<Vec<_>>()
+                .join("\n"),
         )?,
     }
     let failed: Vec<&str> = all.iter().filter(|check| check.1 == "failed").map(|check| check.0).collect();

@@ -10,6 +10,7 @@ mod serve;
 mod setup;
 mod start;
 mod walls;
+mod worker;
 
 pub use bake::bake;
 pub use bench::bench;
@@ -19,3 +20,4 @@ pub use init::init;
 pub use serve::serve;
 pub use setup::print;
 pub use walls::{import, monitors};
+pub use worker::worker;

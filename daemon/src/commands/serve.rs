@@ -4,17 +4,21 @@ use std::path::Path;
 use std::sync::Arc;
 use std::thread;
 
-use anyhow::anyhow;
-use terrain_config::Scene;
+use anyhow::{anyhow, bail};
+use terrain_config::{Cluster, Scene};
 
 use super::setup;
-use super::start::start;
+use super::start::{start, start_node};
 use crate::api::{self, Listener};
+use crate::capture::{CaptureOrder, Subject};
 use crate::cli::Serve;
+use crate::cluster::Node;
 use crate::frames::FrameLoop;
-use crate::hub::{CaptureOrder, Hub, Subject};
+use crate::hub::Hub;
 use crate::live::Live;
-use crate::sources::{Keeper, Limits, Options, SceneFile};
+use crate::membership::Membership;
+use crate::nats::Link;
+use crate::sources::{Depot, Keeper, Limits, Opened, Options, Post, Reader, SceneFile};
 use crate::state_file::StateFile;
 use crate::windows::Display;
 use crate::{restart, shows};
@@ -37,17 +41,30 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     // Dropped last, so that whoever sees the address free finds the cache free too.
     let address = || arguments.listen.clone().map_or_else(|| setup::address(&scene), Ok);
     let listener = arguments.picture.is_none().then(|| Listener::bind(address()?, &scene.server)).transpose()?;
-    let cache = setup::open_cache(arguments.cache.as_deref(), &scene)?;
-    let (state, is_kept) = (Arc::new(StateFile::of(config.as_deref())), config.is_some() && listener.is_some());
-    let (read, is_fresh) =
-        ((is_kept || restart::has_happened()).then_some(&*state), arguments.fresh && !restart::has_happened());
-    let (live, opened) = start(Live::new(scene, arguments.size), read, is_fresh, &cache).map_err(|error| {
-        match &arguments.sources.elevation {
-            Some(_) if error.to_string().contains("[[dataset]]") => {
-                anyhow!("{error} in a scene file, or see terraind --help for a flag")
-            }
-            _ => error,
+    let table = cluster_of(&scene, &arguments)?;
+    let links = table.map(|table| anyhow::Ok([Link::open(table)?, Link::open(table)?])).transpose()?;
+    let depot =
+        links.as_ref().zip(scene_file.as_ref()).map(|([_, bulk], file)| Depot::new(bulk.clone(), file.folder().into()));
+    let cache = setup::open_cache(arguments.cache.as_deref(), &scene, depot)?;
+    let state = Arc::new(StateFile::of(config.as_deref(), arguments.node.as_deref()));
+    let (is_kept, is_fresh) = (config.is_some() && listener.is_some(), arguments.fresh && !restart::has_happened());
+    let membership = links.as_ref().map(|_| Membership {
+        file: scene.clone().into(),
+        file_is_newer: true,
+        edition: cache.last_edition(),
+        ..Membership::default()
+    });
+    let mut new = Live::new(scene, arguments.size);
+    new.node = arguments.node.clone();
+    let started = match links {
+        Some(_) => start_node(new, &state, is_fresh).map(|live| (live, Opened::default())),
+        None => start(new, (is_kept || restart::has_happened()).then_some(&*state), is_fresh, &cache),
+    };
+    let (live, opened) = started.map_err(|error| match &arguments.sources.elevation {
+        Some(_) if error.to_string().contains("[[dataset]]") => {
+            anyhow!("{error} in a scene file, or see terraind --help for a flag")
         }
+        _ => error,
     })?;
     if config.is_none() {
         state.remove();
@@ -56,20 +73,28 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     let gpu = restart::open_gpu(display.is_some(), live.scene.render.gpu.as_deref().unwrap_or_default())?;
 
     let hub = Hub::new(live);
-    hub.update(|state| state.frames.device = gpu.name().into());
+    hub.update(|state| (state.frames.device, state.cluster) = (gpu.name().into(), membership));
     let limits = Limits { threads: 0, in_background: true };
     let keeper = Keeper::start(
         hub.clone(),
         cache,
         Options { limits, bakes_at_once: BAKES_AT_ONCE, watches: true, scene_file, opened },
     );
+    let node = match links.zip(keeper.cache.depot.as_ref()) {
+        Some(([link, bulk], depot)) => {
+            Reader::start(bulk, Post::Node(depot.folder.clone()), limits)?;
+            Some(Node::join(hub.clone(), keeper.clone(), link, depot, is_fresh))
+        }
+        None => None,
+    };
     restart::prepare(hub.clone(), &keeper, state.clone());
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     let runtime = runtime.worker_threads(1).max_blocking_threads(CALLS_AT_ONCE).enable_all().build()?;
     thread::scope(|threads| {
         threads.spawn(|| {
             part(&hub, || {
-                Ok(FrameLoop::new(hub.clone(), gpu.clone(), keeper.grids.clone()).map(|mut frames| frames.run())?)
+                Ok(FrameLoop::new(hub.clone(), gpu.clone(), keeper.grids.clone())
+                    .map(|mut frames| frames.run(node.as_deref()))?)
             })
         });
         threads.spawn(|| hub.guard(|| shows::direct(&hub, &keeper.grids)));
@@ -78,8 +103,11 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         }
         if let Some(listener) = &listener {
             tracing::info!("drawing with {}; listening on {}", gpu.name(), listener.address);
-            threads
-                .spawn(|| part(&hub, || runtime.block_on(api::serve(listener, hub.clone(), keeper.clone(), is_kept))));
+            threads.spawn(|| {
+                part(&hub, || {
+                    runtime.block_on(api::serve(listener, hub.clone(), keeper.clone(), node.clone(), is_kept))
+                })
+            });
         }
         match (display, &arguments.picture) {
             (Some(display), _) => part(&hub, || display.run(&hub, keeper.grids.clone())),
@@ -87,9 +115,31 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
             _ => {}
         }
     });
+    node.iter().for_each(|node| node.leave());
     keeper.stop();
     runtime.shutdown_timeout(std::time::Duration::from_millis(200));
     hub.update(|state| state.ending.clone()).unwrap_or(Ok(())).map_err(anyhow::Error::msg)
+}
+
+/// `None` for a daemon that is no node. A picture is of the whole scene, and is made by one machine.
+fn cluster_of<'a>(scene: &'a Scene, arguments: &Serve) -> anyhow::Result<Option<&'a Cluster>> {
+    let (nodes, file) = (scene.node_names(), arguments.config.clone().unwrap_or_default());
+    match (&scene.cluster, &arguments.node) {
+        (Some(_), None) if arguments.picture.is_none() => {
+            bail!("{} has a [cluster]; add --node with one of {nodes:?}", file.display())
+        }
+        (None, Some(_)) => bail!("{} has no [cluster]; add one, or leave out --node", file.display()),
+        (_, Some(node)) if node.trim().is_empty() || node.contains(char::is_control) || node.len() > 400 => {
+            bail!("--node {node:?} is no name; give one of {nodes:?}")
+        }
+        (Some(table), Some(node)) => {
+            if !nodes.is_empty() && !nodes.contains(node) {
+                tracing::warn!("no screen has node = {node:?}, so this one draws nothing; they have {nodes:?}");
+            }
+            Ok(Some(table))
+        }
+        _ => Ok(None),
+    }
 }
 
 /// Runs one part of the daemon. However it ends, the others end with it.

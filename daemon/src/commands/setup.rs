@@ -10,16 +10,16 @@ use terrain_proto::Address;
 
 use crate::cli::Sources;
 use crate::live::Live;
-use crate::sources::{Cache, Opened, open_changes};
+use crate::sources::{Cache, Depot, Opened, Opener};
 
 pub fn usual_cache() -> PathBuf {
     let folder = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|folder| folder.is_absolute());
     folder.or(std::env::home_dir().map(|home| home.join(".cache"))).unwrap_or_default().join("terraind")
 }
 
-pub fn open_cache(flag: Option<&Path>, scene: &Scene) -> anyhow::Result<Arc<Cache>> {
+pub fn open_cache(flag: Option<&Path>, scene: &Scene, depot: Option<Depot>) -> anyhow::Result<Arc<Cache>> {
     let dir = flag.or(scene.cache.dir.as_deref().map(Path::new)).map_or_else(usual_cache, PathBuf::from);
-    Ok(Cache::open(&std::path::absolute(&dir).unwrap_or(dir))?)
+    Ok(Cache::open(&std::path::absolute(&dir).unwrap_or(dir), depot)?)
 }
 
 /// The scene's own, if it has one.
@@ -30,8 +30,9 @@ pub fn address(scene: &Scene) -> anyhow::Result<Address> {
 
 /// Opens every source, so that one which cannot be used stops the start.
 pub fn open_scene(mut live: Live, cache: Option<&Cache>, whole: bool) -> anyhow::Result<(Live, Opened)> {
-    let opened =
-        open_changes(&Scene::default(), &live.scene, Opened::default(), cache, whole).map_err(anyhow::Error::msg)?;
+    let opened = Opener { cache, whole, ..Opener::default() }
+        .open_changes(&Scene::default(), &live.scene, Opened::default())
+        .map_err(anyhow::Error::msg)?;
     opened.furnish(&mut live, false);
     live.check().and_then(|()| live.check_cameras()).and_then(|()| live.check_tours()).map_err(anyhow::Error::msg)?;
     Ok((live, opened))

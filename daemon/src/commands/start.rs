@@ -7,7 +7,7 @@ use terrain_config::Scene;
 
 use super::setup;
 use crate::attachments::Attached;
-use crate::live::Live;
+use crate::live::{Live, Saved};
 use crate::sources::{Cache, Opened};
 use crate::state_file::StateFile;
 use crate::terminal::plain;
@@ -26,13 +26,7 @@ pub fn start(new: Live, state: Option<&StateFile>, is_fresh: bool, cache: &Cache
         return setup::open_scene(new, Some(cache), false);
     };
     let is_known = saved.as_ref().is_some_and(|saved| format!("{:?}", saved.filed) == format!("{:?}", new.filed));
-    let restored = saved.and_then(|saved| match is_fresh {
-        true => {
-            state.set_aside("before-reset", "--fresh is given");
-            None
-        }
-        false => new.restored(&saved, Instant::now()).map_err(|cause| state.set_aside("refused", &cause)).ok(),
-    });
+    let restored = saved.and_then(|saved| restored(&new, state, &saved, is_fresh));
     let (is_restored, mut live) = (restored.is_some(), restored.unwrap_or(new.clone()));
     let error = match setup::open_scene(live.clone(), Some(cache), false) {
         Ok(opened) => return Ok(opened),
@@ -45,6 +39,28 @@ pub fn start(new: Live, state: Option<&StateFile>, is_fresh: bool, cache: &Cache
         setup::open_scene(new, Some(cache), false)?;
     }
     tracing::warn!("{}; starting without it, and watching for it", plain(&error.to_string()));
-    live.attached.extend(&Attached::load_new(&Scene::default(), &live.scene, |_| true).unwrap_or_default());
+    attach(&mut live);
     Ok((live, Opened::default()))
+}
+
+/// A node opens no source: it may have none, and what it shows is its leader's to say.
+pub fn start_node(new: Live, state: &StateFile, is_fresh: bool) -> anyhow::Result<Live> {
+    let mut live = state.read()?.and_then(|saved| restored(&new, state, &saved, is_fresh)).unwrap_or(new);
+    attach(&mut live);
+    live.follows = true;
+    Ok(live)
+}
+
+fn restored(new: &Live, state: &StateFile, saved: &Saved, is_fresh: bool) -> Option<Live> {
+    if is_fresh {
+        state.set_aside("before-reset", "--fresh is given");
+        return None;
+    }
+    new.restored(saved, Instant::now()).map_err(|cause| state.set_aside("refused", &cause)).ok()
+}
+
+/// Those of its attachments that can be read.
+fn attach(live: &mut Live) {
+    let found = Attached::load_new([&Scene::default(), &live.scene], live.node.as_deref(), |_| true);
+    live.attached.extend(&found.unwrap_or_default());
 }

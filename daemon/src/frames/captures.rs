@@ -1,13 +1,13 @@
 //! The frame loop's answers to capture orders.
 
-use terrain_config::Eye;
 use terrain_render::{Plan, Result};
 
+use super::FrameLoop;
 use super::poster::Poster;
 use super::screen::Screen;
 use super::snapshot::Snapshot;
-use super::{FrameLoop, wall_picture};
-use crate::hub::{CaptureOrder, Picture, Subject};
+use crate::capture::{CaptureOrder, Picture, Subject};
+use crate::wall_picture;
 
 impl FrameLoop {
     /// Returns whether it got on.
@@ -31,11 +31,7 @@ impl FrameLoop {
         let picture: Result<Option<Picture>> = match order.subject {
             Subject::Screen => chosen.capture(&mut self.renderer, plans, order.depth),
             Subject::Wall => {
-                // Where there is a screen for each eye, those of the chosen screen's eye make the wall.
-                let of_wall = |screen: &&Screen| {
-                    screen.status.camera == chosen.status.camera
-                        && [Eye::Centre, chosen.setup.table.eye].contains(&screen.setup.table.eye)
-                };
+                let of_wall = |screen: &&Screen| wall_picture::belongs(&screen.setup.table, &chosen.setup.table);
                 let part = |screen| {
                     Ok(Screen::capture(screen, &mut self.renderer, plans, false)?
                         .map(|picture| (&screen.setup.table, picture)))

@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 use terrain::select::Thresholds;
 
+use crate::membership::Steps;
+
 /// Steps in which a threshold doubles. One makes about an eighth fewer triangles.
 const STEPS: f64 = 8.0;
 /// Enough to bring any view down to the coarsest tile.
@@ -74,15 +76,18 @@ pub struct Governor {
     /// The share of the period that recent frames took, and how many in a row were quick.
     slowness: Option<f64>,
     quick: u32,
+    /// What the other nodes of a wall need, in the order of `own_steps`.
+    pub floor: Steps,
 }
 
 impl Governor {
+    pub fn own_steps(&self) -> Steps {
+        [self.pace, self.triangles.steps, self.memory.steps]
+    }
+
     fn steps(&self, moving: bool) -> [(u32, &'static str); 3] {
-        [
-            (if moving { self.pace } else { 0 }, "fps"),
-            (self.triangles.steps, "triangles"),
-            (self.memory.steps, "memory"),
-        ]
+        let [pace, triangles, memory] = [0, 1, 2].map(|i| self.own_steps()[i].max(self.floor[i]));
+        [(if moving { pace } else { 0 }, "fps"), (triangles, "triangles"), (memory, "memory")]
     }
 
     /// The budget that coarsens the picture most, if any does.
@@ -100,7 +105,7 @@ impl Governor {
 
     pub fn thresholds(&self, asked: Thresholds, moving: bool) -> Thresholds {
         let geometry = self.steps(moving).into_iter().fold(0, |most, (steps, _)| steps.max(most));
-        let texture = geometry.saturating_sub(TEXTURE_LAG_STEPS).max(self.memory.steps);
+        let texture = geometry.saturating_sub(TEXTURE_LAG_STEPS).max(self.steps(moving)[2].0);
         let [geometry, texture] = [geometry, texture].map(|steps| (f64::from(steps) / STEPS).exp2());
         Thresholds { geometry_px: asked.geometry_px * geometry, texture_px: asked.texture_px * texture }
     }
@@ -117,7 +122,9 @@ impl Governor {
             self.triangles.failed = None;
         }
         // To find the last step that fits in memory would take loading the one that does not.
-        self.triangles.ease(load.triangles, now, calm, true) | self.memory.ease(load.memory, now, calm, false)
+        // A load that was found at another node's steps says nothing of its own.
+        (self.triangles.steps >= self.floor[1] && self.triangles.ease(load.triangles, now, calm, true))
+            | (self.memory.steps >= self.floor[2] && self.memory.ease(load.memory, now, calm, false))
     }
 
     /// After a frame in motion, which took that share of the budget's period. Without a budget the pace is forgotten.

@@ -7,11 +7,11 @@ mod figures;
 mod governor;
 mod panels;
 mod planner;
+mod player;
 mod poster;
 mod pulse;
 mod screen;
 mod snapshot;
-mod wall_picture;
 mod window;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -22,12 +22,15 @@ use terrain::grids::Grids;
 use terrain_render::{Error, Gpu, Plan, Renderer, Result, Shot};
 
 use self::planner::Planner;
+use self::player::Gate;
 use self::poster::Poster;
 use self::screen::Screen;
 use self::snapshot::Snapshot;
 use self::window::Window;
+use crate::capture::CaptureOrder;
+use crate::cluster::Node;
 use crate::data::Data;
-use crate::hub::{CaptureOrder, FramesReport, Hub};
+use crate::hub::{FramesReport, Hub, State};
 
 /// New data waits to be complete for this long. While a camera moves it may never be, and whole is then enough.
 const SWAP_PATIENCE: Duration = Duration::from_secs(3);
@@ -59,6 +62,17 @@ pub struct FrameLoop {
     refine_after: Instant,
     /// When the overlay was last written, and whether a frame for another cause has been drawn since.
     overlaid: (Instant, bool),
+    /// On a node, where the leader says when to present and when to show new data.
+    gate: Option<Gate>,
+}
+
+/// What has come of a snapshot.
+#[derive(Default)]
+struct Step {
+    plans: Vec<Plan>,
+    drawn: bool,
+    /// When the next is due, if nothing happens before.
+    due: Option<Instant>,
 }
 
 impl FrameLoop {
@@ -85,24 +99,32 @@ impl FrameLoop {
             load_error: None,
             refine_after: Instant::now(),
             overlaid: (Instant::now(), false),
+            gate: None,
         })
     }
 
     /// Until the daemon ends.
-    pub fn run(&mut self) {
-        let mut pulse = pulse::Pulse::new();
+    pub fn run(&mut self, node: Option<&Node>) {
+        let (mut pulse, mut player) = (pulse::Pulse::new(), node.map(player::Player::new));
         while self.hub.read(|state| state.ending.is_none()) {
-            let next = self.step(false).unwrap_or_else(|error| self.suffer(&error));
-            self.wait(next.into_iter().chain(pulse.beat()).min());
+            match &mut player {
+                Some(player) => player.play(self, pulse.beat()),
+                None => {
+                    let next = self.step(false).unwrap_or_else(|error| self.suffer(&error));
+                    self.wait(next.into_iter().chain(pulse.beat()).min());
+                }
+            }
         }
     }
 
     /// Blocks until there is something to do, or until `next`.
     pub fn wait(&self, next: Option<Instant>) {
-        self.hub.wait(next, |state| {
-            let serves = |capture: &CaptureOrder| !capture.settled || state.is_idle();
-            Some(state.revision) != self.revision || state.frame_due || state.captures.iter().any(serves)
-        });
+        self.hub.wait(next, |state| self.has_work(state));
+    }
+
+    fn has_work(&self, state: &State) -> bool {
+        let serves = |capture: &CaptureOrder| !capture.settled || state.is_idle();
+        Some(state.revision) != self.revision || state.frame_due || state.captures.iter().any(serves)
     }
 
     /// As if the cameras had stopped long ago, and had left no impostors.
@@ -134,21 +156,27 @@ impl FrameLoop {
     /// next step is due, if nothing happens before.
     pub fn step(&mut self, forced: bool) -> Result<Option<Instant>> {
         let (snapshot, closed) = Snapshot::take(&self.hub, &mut self.windows);
+        let step = self.compose(&snapshot, closed, forced)?;
+        Ok(self.deliver(&snapshot, step))
+    }
+
+    /// On a node it presents nothing.
+    fn compose(&mut self, snapshot: &Snapshot, closed: Vec<Window>, forced: bool) -> Result<Step> {
         let (now, moving) = (snapshot.now, snapshot.live.is_moving(snapshot.now));
         self.revision = Some(snapshot.revision);
-        self.fit(&snapshot, closed)?;
+        self.fit(snapshot, closed)?;
         for error in self.renderer.receive()? {
             crate::restart::if_device_is_lost(&error.to_string());
             self.load_error = Some(error.to_string());
         }
 
         // Select, and ask for what is missing.
-        self.planner.follow(&snapshot, &self.screens, self.renderer.refining_time());
-        let (old, (plans, coming)) = (self.shown.clone(), self.select_within_budgets(&snapshot)?);
+        self.planner.follow(snapshot, &self.screens, self.renderer.refining_time());
+        let (old, (plans, coming)) = (self.shown.clone(), self.select_within_budgets(snapshot)?);
         self.posters.retain(|poster| !poster.order.reply.is_closed());
         let of_poster = self.posters.front().map_or(Vec::new(), |poster| poster.plan(&self.renderer));
         let (all, impostor_bytes) = (plans.iter().chain(&coming).chain(&of_poster), self.planner.impostor_bytes());
-        let ahead = self.planner.foresee(&self.renderer, &snapshot, &self.screens, &self.shown, &plans);
+        let ahead = self.planner.foresee(&self.renderer, snapshot, &self.screens, &self.shown, &plans);
         self.renderer.request(&all.collect::<Vec<_>>(), &ahead, impostor_bytes);
         if !Arc::ptr_eq(&old, &self.shown) {
             self.renderer.drop_unused();
@@ -170,18 +198,16 @@ impl FrameLoop {
             if rewrites || !overlay {
                 screen.overlay = if overlay { figures::overlay(&self.report, &screen.status) } else { Vec::new() };
             }
-            screen.prepare(&snapshot, &self.shown, &plans, self.windows.get(screen.setup.table.window_name()))
+            screen.prepare(snapshot, &self.shown, &plans, self.windows.get(screen.setup.table.window_name()))
         };
         let changes: Vec<_> = self.screens.iter_mut().map(prepare).collect();
         let differs = changes.iter().any(|change| change.of_scene || change.of_tiles && refining);
         let drawn = may_draw && (forced || differs || changes.iter().any(|change| change.of_panels));
         if drawn {
-            self.draw(&snapshot, &plans, forced || !moving)?;
+            self.draw(snapshot, &plans, forced || !moving || self.gate.is_some())?;
             self.overlaid.1 |= differs;
-        } else {
-            let owed = self.windows.iter_mut().filter(|(_, window)| window.is_owed());
-            let windows: Vec<_> = owed.filter_map(|(name, window)| window.serve(name, &self.screens)).collect();
-            if windows.is_empty() { self.renderer.flush() } else { self.renderer.draw(&[], windows).map(drop) }?;
+        } else if self.gate.is_none() {
+            self.present(false)?;
         }
         let poster_advanced = of_poster.first().map_or(Ok(false), |plan| self.advance_poster(plan))?;
 
@@ -196,6 +222,32 @@ impl FrameLoop {
         self.report.idle_at = idle.then_some(snapshot.revision);
         self.report.error = self.load_error.clone().filter(|_| idle && !complete);
         self.report.screens = self.screens.iter().map(|screen| screen.status.clone()).collect();
+
+        // A real window is paced by its monitor.
+        let period = if self.gpu.is_software() || self.windows.is_empty() {
+            Duration::from_micros(16_667)
+        } else {
+            Duration::from_millis(2)
+        };
+        let deadlines = [
+            poster_advanced.then_some(now),
+            moving.then_some(now + period),
+            behind.then_some(self.refine_after),
+            replan_at,
+            overlay_due,
+            self.windows.values().any(Window::is_owed).then_some(now + RETRY),
+        ];
+        Ok(Step { plans, drawn, due: deadlines.into_iter().flatten().min() })
+    }
+
+    /// Gives all windows their pictures, or those that lack theirs.
+    fn present(&mut self, all: bool) -> Result<()> {
+        let owed = self.windows.iter_mut().filter(|(_, window)| all || window.is_owed());
+        self.renderer.present(owed.filter_map(|(name, window)| window.serve(name, &self.screens)).collect())
+    }
+
+    /// Reports, and serves the captures. Returns when the next step is due.
+    fn deliver(&mut self, snapshot: &Snapshot, step: Step) -> Option<Instant> {
         let captures: Vec<CaptureOrder> = self.hub.update(|state| {
             state.frames = self.report.clone();
             let is_idle = state.is_idle();
@@ -206,23 +258,8 @@ impl FrameLoop {
                 .collect()
         });
         let posters_before = self.posters.len();
-        captures.into_iter().for_each(|capture| self.capture(capture, &snapshot, &plans));
-
-        // A real window is paced by its monitor.
-        let period = if self.gpu.is_software() || self.windows.is_empty() {
-            Duration::from_micros(16_667)
-        } else {
-            Duration::from_millis(2)
-        };
-        let deadlines = [
-            (poster_advanced || self.posters.len() > posters_before).then_some(now),
-            moving.then_some(now + period),
-            behind.then_some(self.refine_after),
-            replan_at,
-            overlay_due,
-            self.windows.values().any(Window::is_owed).then_some(now + RETRY),
-        ];
-        Ok(deadlines.into_iter().flatten().min())
+        captures.into_iter().for_each(|capture| self.capture(capture, snapshot, &step.plans));
+        if self.posters.len() > posters_before { Some(snapshot.now) } else { step.due }
     }
 
     /// Brings the renderer and the screens into line with the scene.
@@ -240,7 +277,7 @@ impl FrameLoop {
         if std::mem::replace(&mut self.repairs, snapshot.repairs) != snapshot.repairs || has_news {
             self.renderer.retry();
         }
-        for table in live.screens.iter() {
+        for table in live.own_screens() {
             let kept = old.iter().position(|screen| screen.status.name == table.name).map(|slot| old.swap_remove(slot));
             self.screens.push(Screen::follow(
                 kept,
@@ -273,7 +310,9 @@ impl FrameLoop {
             let overdue = snapshot.now.duration_since(since) > SWAP_PATIENCE;
             let is_steered = snapshot.live.is_moving(snapshot.now) || snapshot.revision != revision;
             let is_urgent = overdue && is_steered || !self.shown.is_in_world_of(&snapshot.data);
-            if !plans.iter().all(|plan| plan.complete || plan.covered && is_urgent) {
+            let is_whole = plans.iter().all(|plan| plan.complete || plan.covered && is_urgent);
+            let is_covered = plans.iter().all(|plan| plan.covered);
+            if !self.gate.as_mut().map_or(is_whole, |gate| gate.passes(snapshot.data.edition, is_whole, is_covered)) {
                 return Ok((self.planner.plan(&mut self.renderer, snapshot, &self.shown, false)?, plans));
             }
             (self.shown, self.outdated_since) = (snapshot.data.clone(), None);
@@ -282,11 +321,12 @@ impl FrameLoop {
     }
 
     fn draw(&mut self, snapshot: &Snapshot, plans: &[Plan], waits: bool) -> Result<()> {
-        self.report.frame += 1;
+        self.report.frame += u64::from(self.gate.is_none());
         self.report.frames_with_holes += u64::from(plans.iter().any(|plan| !plan.covered));
         self.screens.iter_mut().for_each(|screen| screen.commit(self.report.frame));
         let shots: Vec<Shot> = self.screens.iter().filter_map(|screen| screen.shot(plans)).collect();
-        let windows = self.windows.iter_mut().filter_map(|(name, window)| window.serve(name, &self.screens));
+        let windows = self.windows.iter_mut().filter(|_| self.gate.is_none());
+        let windows = windows.filter_map(|(name, window)| window.serve(name, &self.screens));
         let figures = self.renderer.draw(&shots, windows.collect())?;
         if waits {
             self.renderer.finish()?;

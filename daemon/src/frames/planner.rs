@@ -18,6 +18,8 @@ use super::screen::Screen;
 use super::snapshot::Snapshot;
 use crate::data::Data;
 use crate::live::Live;
+use crate::membership::Steps;
+use crate::optics::Setup;
 use crate::style;
 
 /// A camera that has not moved for this long has stopped. The picture is then drawn from meshes alone, to the threshold.
@@ -63,9 +65,21 @@ pub struct Planner {
     load: Option<Load>,
 }
 
+/// If this machine draws any of a camera's screens, those of the others count too, so that all choose the same tiles.
+/// Under a budget of triangles, which is the whole wall's, each also loads them all.
 fn views_of(camera: &str, screens: &[Screen], live: &Live, data: &Data, now: Instant) -> Vec<View> {
-    let own = screens.iter().filter(|screen| screen.status.camera == camera);
-    own.flat_map(|screen| screen.setup.sights(live, data.stage(), now)).flatten().map(|sight| sight.view).collect()
+    let own = |table: &terrain_config::Screen| screens.iter().find(|screen| screen.status.name == table.name);
+    let tables = || live.screens.iter().filter(|table| table.camera == camera);
+    let is_shared = tables().any(|table| own(table).is_none()) && live.scene.budget.triangles.is_none();
+    let views = |table: &terrain_config::Screen| {
+        let sights = match own(table) {
+            Some(screen) => screen.setup.sights(live, data.stage(), now),
+            None => Setup::new(table, table.size.into(), Default::default()).sights(live, data.stage(), now),
+        };
+        let is_own = own(table).is_some();
+        sights.into_iter().flatten().map(move |sight| if is_shared { sight.view.shared(is_own) } else { sight.view })
+    };
+    if tables().any(|table| own(table).is_some()) { tables().flat_map(views).collect() } else { Vec::new() }
 }
 
 fn is_recent(change: Option<Instant>, now: Instant) -> bool {
@@ -104,6 +118,16 @@ impl Planner {
         self.cameras
             .iter_mut()
             .for_each(|(_, camera)| (camera.impostors, camera.course, camera.moved) = Default::default());
+    }
+
+    /// The steps that this machine's own budgets need.
+    pub fn own_steps(&self) -> Steps {
+        self.governor.own_steps()
+    }
+
+    /// It draws no finer than the node that needs the most.
+    pub fn keep_to(&mut self, steps: Steps) {
+        self.governor.floor = steps;
     }
 
     fn is_moving(&self, now: Instant) -> bool {
@@ -160,7 +184,9 @@ impl Planner {
         let (look, has_budget) = (Arc::new(look), budget.triangles.is_some() || budget.fps.is_some());
         // A renewal's triangles and textures come in bursts, which a budget would have to leave room for in every frame.
         // And it pops, which a method that morphs is chosen to avoid.
+        // Each node would renew its own at other times, and they would not meet along a border.
         let allowed = render.impostors
+            && live.own_screens().count() == live.screens.len()
             && !datasets.iter().any(|dataset| dataset.tree.morphs())
             && is_shown
             && live.scene.budget.triangles.is_none()

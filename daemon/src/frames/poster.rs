@@ -12,7 +12,7 @@ use terrain_config::{Eye, Screen, Stereo};
 use terrain_render::{Look, Optics, Plan, Renderer, Result, Shot, Sight};
 
 use super::snapshot::Snapshot;
-use crate::hub::{CaptureOrder, Picture, Subject};
+use crate::capture::{CaptureOrder, Picture, Subject};
 use crate::optics::{Setup, Swipe};
 
 /// Larger parts keep the wall waiting longer, and need more tiles at once.

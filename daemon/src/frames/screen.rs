@@ -9,8 +9,8 @@ use terrain_render::{Figures, Look, Output, Plan, Renderer, Result, Row, Shot, S
 use super::panels::{Contents, Panels};
 use super::snapshot::Snapshot;
 use super::window::Window;
+use crate::capture::Picture;
 use crate::data::Data;
-use crate::hub::Picture;
 use crate::live::{Live, Test};
 use crate::optics::Setup;
 use crate::style;
@@ -78,7 +78,8 @@ impl Screen {
                 }
             }
         };
-        screen.plan = live.camera_names.iter().position(|name| *name == table.camera).unwrap_or(0);
+        let mut planned = live.camera_names.iter().filter(|name| live.own_screens().any(|own| own.camera == **name));
+        screen.plan = planned.position(|name| *name == table.camera).unwrap_or(0);
         screen.status.window = window.map(|_| table.window_name().into());
         Ok(screen)
     }

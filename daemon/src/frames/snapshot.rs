@@ -36,7 +36,10 @@ impl Snapshot {
             let notice = |one: &terrain_proto::v1::SourceStatus| {
                 one.error.clone().or(one.progress.map(|share| format!("Baking {}: {:.0}%", one.name, share * 100.0)))
             };
-            let mut notices: Vec<String> = state.sources.datasets.iter().filter_map(notice).collect();
+            let of_wall = state.cluster.as_ref().and_then(|cluster| cluster.status.as_ref());
+            let datasets = of_wall.map_or(&state.sources.datasets, |status| &status.datasets);
+            let mut notices: Vec<String> = datasets.iter().filter_map(notice).collect();
+            notices.extend(state.cluster.as_ref().and_then(|cluster| cluster.trouble()));
             notices.extend(
                 state
                     .live

@@ -117,7 +117,11 @@ impl Live {
 
     /// The same by the keys that `to` has.
     pub fn set_camera(&mut self, to: &Camera, now: Instant) -> Result<(), String> {
-        changed(self.pose(&to.name, now), to, self.world()).map(|pose| self.set_pose(&to.name, pose, now))
+        self.pose_by(to, now).map(|pose| self.set_pose(&to.name, pose, now))
+    }
+
+    pub fn pose_by(&self, to: &Camera, now: Instant) -> Result<Pose, String> {
+        changed(self.pose(&to.name, now), to, self.world())
     }
 
     pub(super) fn launch(&mut self, name: &str, flight: Arc<Flight>, seconds: f64, now: Instant) {

@@ -1,9 +1,10 @@
 //! Changes that take time. The scene has the end value at once; a fade remembers where it came from.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use glam::DVec2;
+use serde::{Deserialize, Serialize};
 use terrain::sun::Sun;
 use terrain_config::Layer;
 
@@ -35,6 +36,32 @@ impl<T> Fade<T> {
     pub fn hold(&mut self, now: Instant) {
         self.held = Some(self.share(now));
     }
+
+    /// `None` once it is over.
+    pub fn aged<U>(&self, now: Instant, from: impl FnOnce(&T) -> U) -> Option<Aged<U>> {
+        let age = self.held.map_or(now.saturating_duration_since(self.start), |_| Duration::ZERO);
+        (self.share(now) < 1.0).then(|| Aged { from: from(&self.from), age, seconds: self.seconds, held: self.held })
+    }
+}
+
+/// A fade as it passes to a machine with another clock. There it has the very same share.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Aged<T> {
+    from: T,
+    age: Duration,
+    seconds: f64,
+    held: Option<f64>,
+}
+
+impl<T> Aged<T> {
+    pub fn at<U>(&self, now: Instant, from: impl FnOnce(&T) -> Option<U>) -> Option<Fade<U>> {
+        Some(Fade {
+            from: from(&self.from)?,
+            start: now.checked_sub(self.age)?,
+            seconds: self.seconds,
+            held: self.held,
+        })
+    }
 }
 
 /// A layer at one moment.
@@ -49,6 +76,12 @@ impl Live {
     pub fn is_fading(&self, now: Instant) -> bool {
         self.layer_fades.values().any(|fade| fade.is_running(now))
             || self.sun_fade.as_ref().is_some_and(|fade| fade.is_running(now))
+    }
+
+    /// Of the layers and the sun.
+    pub(super) fn hold_fades(&mut self, now: Instant) {
+        self.layer_fades.values_mut().for_each(|fade| fade.hold(now));
+        self.sun_fade.iter_mut().for_each(|fade| fade.hold(now));
     }
 
     pub fn faded(&self, to: &Layer, now: Instant) -> Faded {

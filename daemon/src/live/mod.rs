@@ -4,7 +4,9 @@
 mod cameras;
 mod changes;
 mod fades;
+mod replica;
 mod saved;
+mod steering;
 mod tours;
 
 use std::cell::RefCell;
@@ -16,7 +18,9 @@ pub use cameras::Setting;
 pub use changes::Reload;
 pub use fades::Faded;
 use glam::DVec3;
+pub use replica::Motion;
 pub use saved::Saved;
+pub use steering::Steering;
 use terrain::navigation::Ground;
 use terrain_config::{Layer, Scene, Screen};
 
@@ -33,6 +37,10 @@ pub struct Live {
     pub filed: Arc<Scene>,
     /// How often commands have returned to it.
     pub resets: u64,
+    /// In a cluster, this machine's name.
+    pub node: Option<String>,
+    /// It is a copy of a leader's, and starts nothing by itself.
+    pub follows: bool,
     /// All the scene's, the wall's first.
     pub screens: Arc<Vec<Screen>>,
     pub camera_names: Arc<Vec<String>>,
@@ -53,11 +61,13 @@ pub struct Live {
     /// What was restored and waits for the data: the name of the cameras' world, and the tour to take up.
     awaited_world: Option<String>,
     awaited_tour: Option<terrain_proto::v1::PlayTour>,
+    /// In a copy: the camera of the leader's tour, and the pose from which this lap began.
+    toured_from: Option<(String, terrain::camera::Pose)>,
     /// When a camera or a tour was last steered, or the first data came.
     steered: Option<Instant>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Head {
     /// In the room, from the viewer's usual position.
     pub offset: DVec3,
@@ -95,7 +105,8 @@ impl Live {
         Self { filed: live.scene.clone(), ..live }
     }
 
-    fn sized(&self, mut scene: Scene) -> Scene {
+    /// With the size that was given at the start.
+    pub fn sized(&self, mut scene: Scene) -> Scene {
         let of_screens = scene.screens.iter_mut().map(|screen| &mut screen.size);
         of_screens
             .chain(scene.wall.iter_mut().map(|wall| &mut wall.size))
@@ -103,7 +114,7 @@ impl Live {
         scene
     }
 
-    fn set_scene(&mut self, scene: Scene) {
+    pub fn set_scene(&mut self, scene: Scene) {
         let mut screens = scene.all_screens();
         if scene.screens.is_empty() && scene.wall.is_none() {
             screens[0].size = self.usual_size.unwrap_or(screens[0].size);
@@ -112,6 +123,15 @@ impl Live {
         self.rigs.retain(|name, _| self.camera_names.contains(name));
         self.playing.take_if(|playing| !self.scene.tours.iter().any(|tour| tour.name == playing.name()));
         self.pin_cameras();
+    }
+
+    /// Those that this machine draws.
+    pub fn own_screens(&self) -> impl Iterator<Item = &Screen> {
+        self.screens.iter().filter(|screen| screen.is_on(self.node.as_deref()))
+    }
+
+    pub fn own_windows(&self) -> Vec<terrain_config::Window> {
+        self.scene.windows_of(&self.own_screens().cloned().collect::<Vec<_>>())
     }
 
     /// The first, if the name is empty.
@@ -153,10 +173,8 @@ impl Live {
 
     /// What the scene must meet that depends on the machine or the data.
     pub fn check(&self) -> Result<(), String> {
-        for (window, known) in self
-            .monitors
-            .iter()
-            .flat_map(|known| self.scene.windows_of(&self.screens).into_iter().map(move |window| (window, known)))
+        for (window, known) in
+            self.monitors.iter().flat_map(|known| self.own_windows().into_iter().map(move |window| (window, known)))
         {
             if let Some(monitor) =
                 window.monitor.filter(|monitor| !known.iter().any(|name| name.eq_ignore_ascii_case(monitor)))

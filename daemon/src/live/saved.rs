@@ -23,8 +23,8 @@ pub struct Saved {
     scene: Scene,
 }
 
-#[derive(Serialize, Deserialize)]
-struct SavedTour {
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct SavedTour {
     name: String,
     time: f64,
     paused: bool,
@@ -33,23 +33,52 @@ struct SavedTour {
 
 impl Saved {
     pub const VERSION: u32 = 1;
+
+    pub fn map_scenes(self, change: impl Fn(Scene) -> Scene) -> Self {
+        Self { filed: change(self.filed), scene: change(self.scene), ..self }
+    }
+
+    /// Takes its tour on to where `copy` last saw it, if that is at most so many seconds later.
+    pub fn catch_up(&mut self, copy: &Live, most_s: f64) {
+        if let Some((own, seen)) = self.tour.as_mut().zip(copy.awaited_tour.as_ref())
+            && !own.paused
+            && own.name == seen.name
+            && (0.0..most_s).contains(&(seen.time() - own.time))
+        {
+            own.time = seen.time();
+        }
+    }
+}
+
+impl SavedTour {
+    pub(super) fn order(&self) -> v1::PlayTour {
+        let Self { name, time, paused, looped } = self.clone();
+        v1::PlayTour { name, time: Some(time), paused: Some(paused), stop: false, r#loop: Some(looped) }
+    }
 }
 
 impl Live {
-    pub fn saved(&self, now: Instant) -> Saved {
-        let tour = self.playing.as_ref().map(|playing| playing.order(now)).or(self.awaited_tour.clone());
+    /// The tour that is playing or waits to, and its camera with the pose from which this lap began.
+    pub(super) fn tour_at(&self, now: Instant) -> (Option<SavedTour>, Option<(String, Pose)>) {
+        let order = self.playing.as_ref().map(|playing| playing.order(now)).or(self.awaited_tour.clone());
+        let saved = |order: v1::PlayTour| SavedTour {
+            time: order.time(),
+            paused: order.paused(),
+            looped: order.r#loop(),
+            name: order.name,
+        };
         let start = self.playing.as_ref().map(|playing| playing.start(self.world()));
-        let pose = |name: &str, own: Pose| start.filter(|start| start.0 == name).map_or(own, |start| start.1);
+        (order.map(saved), start.map(|(camera, pose)| (camera.into(), pose)).or(self.toured_from.clone()))
+    }
+
+    pub fn saved(&self, now: Instant) -> Saved {
+        let (tour, start) = self.tour_at(now);
+        let pose = |name: &str, own: Pose| start.as_ref().filter(|start| start.0 == name).map_or(own, |start| start.1);
         Saved {
             version: Saved::VERSION,
             world: self.setting.as_ref().map(|setting| setting.world_name()).or(self.awaited_world.clone()),
             test: self.test,
-            tour: tour.map(|order| SavedTour {
-                time: order.time(),
-                paused: order.paused(),
-                looped: order.r#loop(),
-                name: order.name,
-            }),
+            tour,
             cameras: self
                 .rigs
                 .iter()
@@ -74,21 +103,16 @@ impl Live {
             }
         }
         let tour = saved.tour.as_ref().filter(|tour| live.scene.tours.iter().any(|table| table.name == tour.name));
-        let awaited_tour = tour.map(|SavedTour { name, time, paused, looped }| v1::PlayTour {
-            name: name.clone(),
-            time: Some(*time),
-            paused: Some(*paused),
-            stop: false,
-            r#loop: Some(*looped),
-        });
+        let awaited_tour = tour.map(SavedTour::order);
         Ok(Self { test: saved.test, awaited_world: saved.world.clone(), awaited_tour, steered: None, ..live })
     }
 
     pub(super) fn reset(&mut self, now: Instant) -> Result<(), String> {
-        let Self { filed, resets, usual_size, monitors, attached, setting, .. } = std::mem::take(self);
+        let Self { filed, resets, node, usual_size, monitors, attached, setting, .. } = std::mem::take(self);
         *self = Self {
             filed,
             resets: resets + 1,
+            node,
             usual_size,
             monitors,
             attached,

@@ -272,8 +272,7 @@ impl Live {
         });
         self.give_cues(time);
         if paused {
-            self.layer_fades.values_mut().for_each(|fade| fade.hold(now));
-            self.sun_fade.iter_mut().for_each(|fade| fade.hold(now));
+            self.hold_fades(now);
             self.rigs
                 .get_mut(&program.camera)
                 .and_then(|rig| rig.flight.as_mut())
@@ -336,14 +335,14 @@ impl Live {
     }
 
     fn can_resume(&self) -> bool {
-        self.awaited_tour.is_some() && self.setting.as_ref().is_some_and(|setting| setting.firm)
+        !self.follows && self.awaited_tour.is_some() && self.setting.as_ref().is_some_and(|setting| setting.firm)
     }
 
     /// The tour that starts by itself if nobody steers, and when.
     pub fn idle_tour(&self) -> Option<(Instant, &Tour)> {
-        let steered = self
-            .steered
-            .filter(|_| self.playing.is_none() && self.setting.as_ref().is_some_and(|setting| setting.firm))?;
+        let steered = self.steered.filter(|_| {
+            !self.follows && self.playing.is_none() && self.setting.as_ref().is_some_and(|setting| setting.firm)
+        })?;
         let due =
             self.scene.tours.iter().filter_map(|tour| Some((steered + Duration::from_secs_f64(tour.idle?), tour)));
         due.min_by_key(|(when, _)| *when)

@@ -1,17 +1,21 @@
 //! Runs a job in a child process, so that a crash inside GDAL, or all the memory that it takes, is not the daemon's.
 
+use std::collections::HashSet;
 use std::io::{self, BufReader};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
-use terrain_bake::{Error, Result};
-use terrain_store::Store;
+use serde_bytes::ByteBuf;
+use terrain::tile::Digest;
+use terrain_bake::{Error, Result, Sink};
 
-use super::job::{Call, Job, Order, Outcome, receive_bytes, send};
+use super::calls::{Call, Order, Role, Shared, receive_bytes, send};
+use super::job::{Job, Outcome};
 
 #[derive(Clone, Copy, Default)]
 pub struct Limits {
@@ -28,6 +32,10 @@ pub struct Leash {
 }
 
 impl Leash {
+    pub fn is_pulled(&self) -> bool {
+        self.pulled.load(Relaxed)
+    }
+
     pub fn pull(&self) {
         self.pulled.store(true, Relaxed);
         self.child.lock().iter_mut().for_each(|child| _ = child.kill());
@@ -35,7 +43,7 @@ impl Leash {
 }
 
 /// After an upgrade the program's path names another version, or nothing.
-pub fn own_program() -> std::path::PathBuf {
+pub fn own_program() -> PathBuf {
     std::env::current_exe().ok().filter(|path| path.exists()).unwrap_or("/proc/self/exe".into())
 }
 
@@ -46,37 +54,52 @@ fn spawn() -> io::Result<(Child, UnixStream)> {
     Ok((command.spawn()?, ours))
 }
 
+/// Takes the answer to the last part, and gives the next.
+pub type Parts<'a> = &'a dyn Fn(Option<Result<Vec<u8>>>) -> Option<Vec<u8>>;
+
+/// What a child works with.
+#[derive(Default)]
+pub struct Bench<'a> {
+    pub sink: Option<&'a dyn Sink>,
+    /// Where it may write.
+    pub drafts: Option<PathBuf>,
+    /// Some of what the sink has.
+    pub present: HashSet<Digest>,
+    pub limits: Limits,
+    /// If it only helps with another's bake.
+    pub parts: Option<Parts<'a>>,
+}
+
 impl Job {
-    /// For a job that needs no cache.
+    /// For a job that makes no tiles.
     pub fn run_apart(&self) -> Result<Outcome> {
-        self.run_in_child(None, None, Limits::default(), &Leash::default(), |_| {})
+        self.run_in_child(Bench::default(), &Leash::default())
     }
 
-    /// `last` is an earlier result, whose tiles are likely to be asked for.
-    pub(super) fn run_in_child(
-        &self,
-        store: Option<&Store>,
-        last: Option<&Outcome>,
-        limits: Limits,
-        leash: &Leash,
-        progress: impl Fn(f32),
-    ) -> Result<Outcome> {
+    pub(super) fn run_in_child(&self, bench: Bench, leash: &Leash) -> Result<Outcome> {
+        let outcome = self.attend_child(bench, leash)?;
+        outcome.ok_or_else(|| Error::about(self.source().first(), "gave no result; report this"))
+    }
+
+    /// A helper has no outcome.
+    pub(super) fn attend_child(&self, bench: Bench, leash: &Leash) -> Result<Option<Outcome>> {
         let failed = |cause: String| Error::about(self.source().first(), cause);
         let (child, socket) = spawn()
             .map_err(|cause| failed(format!("cannot be read: no process would start ({cause}); free some memory")))?;
         *leash.child.lock() = Some(child);
-        if leash.pulled.load(Relaxed) {
+        if leash.is_pulled() {
             leash.pull();
         }
-        let likely = last.into_iter().flat_map(Outcome::digests);
-        let present = likely.filter(|&digest| store.is_some_and(|store| store.contains(digest))).collect();
-        let (Limits { threads, in_background }, drafts) = (limits, store.map(Store::maps_dir));
-        let order = Order { job: self.clone(), threads, in_background, drafts, present };
-        let answer = serve(&socket, &order, store, progress);
+        let Bench { sink, drafts, present, limits: Limits { threads, in_background }, parts } = bench;
+        let own_role = if sink.is_some_and(Sink::is_helped) { Role::Helped } else { Role::Alone };
+        let role = parts.map_or(own_role, |_| Role::Helping);
+        let order = Order { job: self.clone(), threads, in_background, drafts, present, role };
+        let mut line = Line { socket: &socket, calls: BufReader::with_capacity(1 << 16, &socket), sink, parts };
+        let answer = send(&mut line.socket, &order).and_then(|()| line.serve());
         let child = leash.child.lock().take();
         // It has nothing to save, and GDAL's clean-up takes longer than a small bake.
         let ended = child.and_then(|mut child| child.kill().and_then(|()| child.wait()).ok());
-        answer.unwrap_or_else(|_| {
+        answer.ok().flatten().unwrap_or_else(|| {
             let how = ended.map_or("for an unknown cause".into(), |status| format!("with {status}"));
             Err(failed(format!(
                 "could not be read: the process that read it ended {how}; check it with gdalinfo, or save it again"
@@ -85,30 +108,50 @@ impl Job {
     }
 }
 
-fn serve(
-    mut socket: &UnixStream,
-    order: &Order,
-    store: Option<&Store>,
-    progress: impl Fn(f32),
-) -> io::Result<Result<Outcome>> {
-    let (mut calls, store) = (BufReader::with_capacity(1 << 16, socket), || store.ok_or(io::ErrorKind::Unsupported));
-    let of_cache = |error: terrain_store::Error| Error::Cache(error.to_string());
-    send(&mut socket, order)?;
-    loop {
-        match postcard::from_bytes(&receive_bytes(&mut calls)?).map_err(io::Error::other)? {
-            Call::Has(digest) => send(&mut socket, &store()?.contains(digest))?,
-            Call::Get(digest) => {
-                send(&mut socket, &store()?.get(digest).map(serde_bytes::ByteBuf::from).map_err(of_cache))?
-            }
-            Call::Put(digest, payload) => {
-                if let Err(error) = store()?.put(digest, payload) {
-                    return Ok(Err(of_cache(error)));
+/// The parent's end.
+struct Line<'a> {
+    socket: &'a UnixStream,
+    calls: BufReader<&'a UnixStream>,
+    sink: Option<&'a dyn Sink>,
+    parts: Option<Parts<'a>>,
+}
+
+impl Line<'_> {
+    /// Until the job ends, or with `None` until the child has taken an answer.
+    fn serve(&mut self) -> io::Result<Option<Result<Option<Outcome>>>> {
+        let (sink, mut socket) = (self.sink.ok_or(io::ErrorKind::Unsupported), self.socket);
+        loop {
+            match postcard::from_bytes(&receive_bytes(&mut self.calls)?).map_err(io::Error::other)? {
+                Call::Has(digest) => send(&mut socket, &sink?.has(digest))?,
+                Call::Get(digest) => send(&mut socket, &sink?.get(digest).map(ByteBuf::from))?,
+                Call::Put(digest, payload) => {
+                    if let Err(error) = sink?.put(digest, payload) {
+                        return Ok(Some(Err(error)));
+                    }
                 }
+                Call::DraftMap(digest, bytes) => send(&mut socket, &sink?.draft_map(digest, bytes))?,
+                Call::PutMap(digest, draft) => send(&mut socket, &sink?.put_map(digest, &draft))?,
+                Call::Progress(share) => sink?.progress(share),
+                Call::Share(parts) => {
+                    let mut end = Ok(None);
+                    let shared =
+                        sink?.share_out(parts.into_iter().map(ByteBuf::into_vec).collect(), &mut |number, answer| {
+                            end = send(&mut socket, &Shared::Some((number, ByteBuf::from(answer))))
+                                .and_then(|()| self.serve());
+                            if let Ok(None) = end { Ok(()) } else { Err(Error::Source(String::new())) }
+                        });
+                    match end?.or(shared.err().map(Err)) {
+                        None => send(&mut socket, &Shared::None)?,
+                        end => return Ok(end),
+                    }
+                }
+                Call::Taken => return Ok(None),
+                Call::NextPart(answer) => {
+                    let next = self.parts.and_then(|parts| parts(answer.map(|answer| answer.map(ByteBuf::into_vec))));
+                    send(&mut socket, &next.map(ByteBuf::from))?
+                }
+                Call::Done(outcome) => return Ok(Some(*outcome)),
             }
-            Call::DraftMap(digest, bytes) => send(&mut socket, &store()?.draft_map(digest, bytes).map_err(of_cache))?,
-            Call::PutMap(digest, draft) => send(&mut socket, &store()?.put_map(digest, &draft).map_err(of_cache))?,
-            Call::Progress(share) => progress(share),
-            Call::Done(outcome) => return Ok(*outcome),
         }
     }
 }

@@ -1,13 +1,10 @@
-//! What a child process can be asked to do with a source, and the messages between the two.
+//! What a child process can be asked to do with a source.
 
-use std::collections::HashSet;
-use std::io::{self, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
-use terrain::tree::PatchKind;
+use terrain::tree::{Method, PatchKind};
 use terrain_bake::{
     BakedHeights, BakedLayer, Description, ElevationInfo, ElevationSpec, Encoding, Grid, LayerInfo, LayerSpec, Meshing,
     Source, Voids,
@@ -46,6 +43,26 @@ impl Job {
     /// Also the name of its manifest.
     pub fn id(&self) -> Digest {
         terrain_bake::digest_of(self)
+    }
+
+    /// As a machine has it whose scene file lies in `to`, and not in `from`.
+    pub fn moved(&self, from: &Path, to: &Path) -> Self {
+        let mut job = self.clone();
+        let source = job.source_mut();
+        for path in source.paths.iter_mut().chain(&mut source.details).chain(&mut source.confine) {
+            *path = path.strip_prefix(from).map_or(path.clone(), |rest| to.join(rest));
+        }
+        job
+    }
+
+    /// Whether this machine has any of the files that it names.
+    pub fn is_here(&self) -> bool {
+        terrain_bake::related_files(&self.source().paths).iter().any(|file| file.is_file())
+    }
+
+    /// Whether it makes tiles.
+    pub fn is_bake(&self) -> bool {
+        matches!(self, Self::Heights(_) | Self::Drape { .. })
     }
 
     pub fn source(&self) -> &Source {
@@ -94,6 +111,11 @@ impl Outcome {
         }
     }
 
+    /// Of a continuous dataset.
+    pub fn map(&self) -> Option<Digest> {
+        if let Method::Continuous { map, .. } = self.heights()?.tree.method { Some(map) } else { None }
+    }
+
     /// The payloads that it lists.
     pub fn digests(&self) -> Vec<Digest> {
         match self {
@@ -109,6 +131,14 @@ impl Outcome {
 
     pub fn rebaked(&self) -> u64 {
         self.heights().map(|baked| baked.rebaked).or(self.layer().map(|baked| baked.rebaked)).unwrap_or(0)
+    }
+
+    /// As it is when it comes from a cache.
+    pub fn recalled(mut self) -> Self {
+        if let Self::Heights(BakedHeights { rebaked, .. }) | Self::Drape(BakedLayer { rebaked, .. }) = &mut self {
+            *rebaked = 0;
+        }
+        self
     }
 
     /// Whether both would be drawn alike.
@@ -185,49 +215,4 @@ pub fn layer_spec(layer: &Layer) -> Option<LayerSpec> {
         ramped: layer.ramp.is_some() || layer.range.is_some(),
         table: layer.table.clone(),
     })
-}
-
-/// The parent's first message.
-#[derive(Serialize, Deserialize)]
-pub struct Order {
-    pub job: Job,
-    /// 0 for one to each core.
-    pub threads: usize,
-    pub in_background: bool,
-    /// Where it may write.
-    pub drafts: Option<PathBuf>,
-    /// Some of what the cache has, which spares asking for each.
-    pub present: HashSet<Digest>,
-}
-
-/// From the child. The parent answers `Has` with a bool, and `Get` and the two about maps with the sink's results.
-#[derive(Serialize, Deserialize)]
-pub enum Call<'a> {
-    Has(Digest),
-    Get(Digest),
-    Put(Digest, #[serde(with = "serde_bytes")] &'a [u8]),
-    DraftMap(Digest, u64),
-    PutMap(Digest, PathBuf),
-    Progress(f32),
-    Done(Box<terrain_bake::Result<Outcome>>),
-}
-
-/// Each message is its length and then its record.
-pub fn send(to: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
-    let mut bytes = postcard::to_extend(message, vec![0; 8]).map_err(io::Error::other)?;
-    let length = bytes.len() as u64 - 8;
-    bytes[..8].copy_from_slice(&length.to_le_bytes());
-    to.write_all(&bytes)
-}
-
-pub fn receive_bytes(from: &mut impl Read) -> io::Result<Vec<u8>> {
-    let (mut length, mut bytes) = ([0; 8], Vec::new());
-    from.read_exact(&mut length)?;
-    bytes.reserve(u64::from_le_bytes(length).min(1 << 20) as usize);
-    from.take(u64::from_le_bytes(length)).read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
-pub fn receive<T: DeserializeOwned>(from: &mut impl Read) -> io::Result<T> {
-    postcard::from_bytes(&receive_bytes(from)?).map_err(io::Error::other)
 }

@@ -9,6 +9,7 @@ use terrain_bake::{Content, Grid};
 use terrain_config::{Layer, Scene};
 use terrain_proto::v1::{LayerStatus, SourceStatus};
 
+use super::cache::Cache;
 use super::job::{Job, Outcome, elevation_spec, layer_spec};
 use super::opening::Opened;
 use super::task::Task;
@@ -20,7 +21,7 @@ pub struct Entry {
     /// The last good bakes: a dataset's one, or a layer's on each dataset's grid.
     pub bakes: Vec<(Grid, Arc<Outcome>)>,
     tasks: Vec<(Option<Grid>, Digest)>,
-    generation: u64,
+    pub generation: u64,
     rebaked: u64,
     /// The next good bake is a new generation even if nothing has changed.
     reloading: bool,
@@ -36,6 +37,11 @@ pub struct Ledger {
 }
 
 impl Entry {
+    /// As another node had it.
+    pub fn handed_over(bakes: Vec<(Grid, Arc<Outcome>)>, generation: u64) -> Self {
+        Self { bakes, generation, ..Self::default() }
+    }
+
     fn tasks<'a>(&'a self, all: &'a HashMap<Digest, Task>) -> impl Iterator<Item = &'a Task> {
         self.tasks.iter().filter_map(|(_, id)| all.get(id))
     }
@@ -91,11 +97,11 @@ impl Entry {
 
 impl Ledger {
     /// Brings the tasks into line with the scene, and the entries with the tasks.
-    pub fn reconcile(&mut self, scene: &Scene, now: Instant) {
+    pub fn reconcile(&mut self, scene: &Scene, cache: &Cache, now: Instant) {
         let mut wanted = HashMap::new();
         let mut want = |job: Job| {
             let id = job.id();
-            wanted.entry(id).or_insert_with(|| self.tasks.remove(&id).unwrap_or_else(|| Task::new(job, now)));
+            wanted.entry(id).or_insert_with(|| self.tasks.remove(&id).unwrap_or_else(|| Task::new(job, cache, now)));
             id
         };
         self.datasets.retain(|name, _| scene.datasets.iter().any(|dataset| dataset.name == *name));
@@ -123,7 +129,7 @@ impl Ledger {
                 entry.tasks.push((Some(grid.clone()), job.id()));
                 wanted
                     .entry(job.id())
-                    .or_insert_with(|| self.tasks.remove(&job.id()).unwrap_or_else(|| Task::new(job, now)));
+                    .or_insert_with(|| self.tasks.remove(&job.id()).unwrap_or_else(|| Task::new(job, cache, now)));
             }
             if !self.awaits_world {
                 entry.catch_up(&wanted);

@@ -22,8 +22,16 @@ const SYSTEM: [&str; 8] = [
 ];
 const SYSTEM_VARIABLES: [&str; 4] = ["GDAL_DATA", "GDAL_DRIVER_PATH", "PROJ_DATA", "PROJ_LIB"];
 
-/// With its links followed as far as it exists.
+/// With its links followed as far as it exists. Under a root that this machine lacks, only the reader of it can tell more.
 pub fn is_under(path: &Path, roots: &[PathBuf]) -> bool {
+    let is_in_absent = |root: &PathBuf| {
+        let rest = path.strip_prefix(root);
+        root.symlink_metadata().is_err()
+            && rest.is_ok_and(|rest| rest.components().all(|step| step != Component::ParentDir))
+    };
+    if roots.iter().any(is_in_absent) {
+        return true;
+    }
     let mut existing = path.ancestors().filter(|part| part.symlink_metadata().is_ok());
     existing.next().is_some_and(|part| {
         let mut rest = path.strip_prefix(part).unwrap_or(path).components();

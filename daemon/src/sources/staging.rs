@@ -161,6 +161,7 @@ impl Stager {
             frame: first.as_ref().map(|first| first.frame.clone()),
             lon_lat: first.as_ref().and_then(|first| first.lon_lat),
             layers,
+            edition: None,
             _bakes: bakes.into_iter().map(|bake| bake as Arc<dyn Any + Send + Sync>).collect(),
         };
         Some((data, first))

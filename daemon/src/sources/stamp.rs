@@ -6,6 +6,10 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
+use terrain::tile::Digest;
+
+/// Files must keep still this long before they are read. It is several ticks of the clock that stamps them.
+pub const STILL: Duration = Duration::from_millis(15);
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 struct Mark {
@@ -40,6 +44,12 @@ impl Stamp {
 
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         self.0.keys().map(PathBuf::as_path)
+    }
+
+    /// What another machine finds too, wherever it has the files mounted.
+    pub fn gist(&self) -> Digest {
+        let files = self.0.iter().filter_map(|(file, mark)| Some((file.file_name()?, mark.as_ref()?)));
+        terrain_bake::digest_of(&files.map(|(name, mark)| (name, mark.bytes, mark.modified)).collect::<Vec<_>>())
     }
 
     pub fn lacks_a_file(&self) -> bool {

@@ -4,21 +4,18 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use terrain_bake::{Error, Result};
 
+use super::attempt::{Attempt, Ending};
 use super::cache::Cache;
 use super::child::{Leash, Limits};
 use super::job::{Job, Outcome};
-use super::snapshot::Snapshot;
-use super::stamp::Stamp;
+use super::stamp::{STILL, Stamp};
 use super::watch::Watch;
 
-/// Files must keep still this long before they are read. It is several ticks of the clock that stamps them.
-pub const STILL: Duration = Duration::from_millis(15);
-/// The same if one is missing, as it is for a moment when a program deletes and writes again.
+/// In place of `STILL` if a file is missing, as it is for a moment when a program deletes and writes again.
 const STILL_MISSING: Duration = Duration::from_millis(300);
 /// The same if a program has not closed one.
 const STILL_UNCLOSED: Duration = Duration::from_secs(2);
@@ -31,7 +28,9 @@ const FIRST_RETRY: Duration = Duration::from_secs(5);
 const LAST_RETRY: Duration = Duration::from_secs(300);
 
 pub struct Task {
-    job: Job,
+    pub job: Job,
+    /// In a cluster: this machine has never had its files.
+    pub is_afar: bool,
     /// The last good result.
     pub good: Option<Arc<Outcome>>,
     pub error: Option<String>,
@@ -61,13 +60,6 @@ struct Run {
     thread: Option<JoinHandle<()>>,
 }
 
-struct Ending {
-    stamp: Stamp,
-    result: Result<Arc<Outcome>>,
-    /// If a first bake fails: one from before the start, to show meanwhile.
-    earlier: Option<Arc<Outcome>>,
-}
-
 impl Drop for Run {
     fn drop(&mut self) {
         self.leash.pull();
@@ -76,11 +68,12 @@ impl Drop for Run {
 }
 
 impl Task {
-    pub fn new(job: Job, now: Instant) -> Self {
+    pub fn new(job: Job, cache: &Cache, now: Instant) -> Self {
         // Whoever names a file has finished with it.
         let seen = (Stamp::of_source(&job.source().all_paths(), &[]), now.checked_sub(STILL_MISSING).unwrap_or(now));
         let (may_recall, must_verify) = (true, false);
         Self {
+            is_afar: cache.depot.is_some() && !job.is_here(),
             job,
             good: None,
             error: None,
@@ -122,9 +115,13 @@ impl Task {
     }
 
     /// Looks at the files. A change ends a bake that is reading them.
-    pub fn look(&mut self, now: Instant) {
-        let stamp = Stamp::of_source(&self.job.source().all_paths(), &self.others);
+    pub fn look(&mut self, cache: &Cache, now: Instant) {
+        self.is_afar = self.is_afar && !self.job.is_here();
+        let own = || Stamp::of_source(&self.job.source().all_paths(), &self.others);
+        let stamp = if self.is_afar { cache.stamp(&self.job, &self.others) } else { own() };
         if stamp != self.seen.0 {
+            // It may only be that the machine with the files has come or gone.
+            self.may_recall |= self.is_afar && !self.must_verify;
             self.seen = (stamp, now);
             if self.run.take_if(|run| !run.on_copy && run.end.lock().is_none()).is_some() {
                 self.overtaken += 1;
@@ -139,12 +136,18 @@ impl Task {
             () if self.is_running() => None,
             () if !self.is_pending() => self.retry.map(|(at, _)| at),
             () if watch.is_being_written(stamp.files()) => Some(*since + STILL_UNCLOSED),
-            () => Some(*since + still.max(if stamp.lacks_a_file() { STILL_MISSING } else { STILL })),
+            () => Some(*since + still.max(if stamp.lacks_a_file() || self.is_afar { STILL_MISSING } else { STILL })),
         }
     }
 
     /// `wake` is called as it gets on, and when it has ended.
-    pub fn start(&mut self, cache: &Arc<Cache>, watch: &Watch, limits: Limits, wake: impl Fn() + Send + 'static) {
+    pub fn start(
+        &mut self,
+        cache: &Arc<Cache>,
+        watch: &Watch,
+        limits: Limits,
+        wake: impl Fn() + Send + Sync + 'static,
+    ) {
         let attempt = Attempt {
             job: self.job.clone(),
             being_written: watch.is_being_written(self.seen.0.files()) && self.seen.1.elapsed() < STILL_ABANDONED,
@@ -152,7 +155,8 @@ impl Task {
             others: self.others.clone(),
             cache: cache.clone(),
             limits,
-            on_copy: self.overtaken >= MOST_OVERTAKEN,
+            on_copy: self.overtaken >= MOST_OVERTAKEN && !self.is_afar,
+            is_afar: self.is_afar,
             may_recall: std::mem::take(&mut self.may_recall),
             last: self.good.clone(),
             must_verify: std::mem::take(&mut self.must_verify),
@@ -162,7 +166,7 @@ impl Task {
         let (stamp, on_copy, leash) = (attempt.stamp.clone(), attempt.on_copy, attempt.leash.clone());
         let shared = (progress.clone(), end.clone());
         let thread = std::thread::spawn(move || {
-            let ending = attempt.make(|share| {
+            let ending = attempt.make(&|share| {
                 shared.0.store(share.to_bits(), Relaxed);
                 wake();
             });
@@ -173,11 +177,11 @@ impl Task {
     }
 
     /// Takes the result of a run that has ended. Returns whether there was one.
-    pub fn reap(&mut self, now: Instant) -> bool {
+    pub fn reap(&mut self, cache: &Cache, now: Instant) -> bool {
         let Some(run) = self.run.take_if(|run| run.end.lock().is_some()) else { return false };
         let Some(Ending { stamp, result, earlier }) = run.end.lock().take().flatten() else {
             self.overtaken += 1;
-            self.look(now);
+            self.look(cache, now);
             return false;
         };
         match result {
@@ -196,75 +200,10 @@ impl Task {
             }
         }
         self.tried = Some(stamp);
-        self.look(now);
+        self.look(cache, now);
         if !self.is_pending() {
             self.overtaken = 0;
         }
         true
-    }
-}
-
-/// All that a run's thread needs.
-struct Attempt {
-    job: Job,
-    being_written: bool,
-    stamp: Stamp,
-    others: Vec<PathBuf>,
-    cache: Arc<Cache>,
-    limits: Limits,
-    on_copy: bool,
-    may_recall: bool,
-    last: Option<Arc<Outcome>>,
-    /// Some tiles of the last bake are damaged.
-    must_verify: bool,
-    leash: Arc<Leash>,
-}
-
-impl Attempt {
-    fn make(self, progress: impl Fn(f32)) -> Option<Ending> {
-        let (cache, paths, started) = (&*self.cache, &self.job.source().all_paths(), SystemTime::now());
-        if let Some((stamp, outcome)) = self.may_recall.then(|| cache.recall(&self.job)).flatten() {
-            return Some(Ending { stamp, result: Ok(cache.hold(outcome)), earlier: None });
-        }
-        self.last.iter().filter(|_| self.must_verify).for_each(|bake| cache.verify(bake));
-        let run = |job: &Job| {
-            let mut job = job.clone();
-            job.source_mut().being_written = self.being_written;
-            let once =
-                || job.run_in_child(Some(&cache.store), self.last.as_deref(), self.limits, &self.leash, &progress);
-            match once() {
-                // It stumbled on a damaged tile, and there may be more.
-                Err(Error::Cache(_)) => {
-                    cache.store.forget_damaged();
-                    once()
-                }
-                result => result,
-            }
-        };
-        let unchanged = || (Stamp::of_source(paths, &self.others) == self.stamp).then_some(());
-        let result = if self.on_copy {
-            let snapshot = Snapshot::take(cache.store.dir(), &self.job, &self.stamp);
-            unchanged()?;
-            snapshot.and_then(|snapshot| snapshot.run(&self.job, run))
-        } else {
-            let result = run(&self.job);
-            unchanged()?;
-            result
-        };
-
-        let mut stamp = self.stamp.clone();
-        let result = result.and_then(|outcome| {
-            // The bake may have found more files to read. They count as seen if they are older than it.
-            let wider = Stamp::of_source(paths, &outcome.description().files);
-            if wider.extends(&stamp, started - STILL) {
-                stamp = wider;
-            }
-            cache
-                .remember(self.job.id(), stamp.clone(), outcome.clone())
-                .map_err(|error| Error::Cache(error.to_string()))?;
-            Ok(cache.hold(outcome))
-        });
-        let earlier = (result.is_err() && self.last.is_none()).then(|| cache.last_bake(&self.job)).flatten();
-        Some(Ending { stamp, result, earlier: earlier.map(|(_, outcome)| cache.hold(outcome)) })
     }
 }

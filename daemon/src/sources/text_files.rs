@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 
 use terrain_config::{Scene, file_on_disk};
 
-use super::stamp::Stamp;
-use super::task::STILL;
+use super::stamp::{STILL, Stamp};
 use super::watch::Watch;
 use crate::attachments::{Attached, Attachment};
 use crate::hub::Hub;
@@ -66,6 +65,10 @@ pub struct SceneFile {
 }
 
 impl SceneFile {
+    pub fn folder(&self) -> &Path {
+        self.file.path.parent().unwrap_or(&self.file.path)
+    }
+
     pub fn load(path: &Path) -> anyhow::Result<Self> {
         let absolute = std::path::absolute(path).unwrap_or(path.into());
         let stamp = Stamp::of([absolute.clone()]);
@@ -117,6 +120,7 @@ impl TextFiles {
     /// Takes what has changed into the live scene. What is invalid changes nothing. With `again`, a scene that was
     /// refused is tried again, since a file that it names may have been mended.
     pub fn read(&mut self, hub: &Hub, watch: &Watch, now: Instant, again: bool) {
+        let node = hub.read(|state| state.live.node.clone());
         if let Some(SceneFile { file, scene: before }) = &mut self.scene {
             file.read_if_due(watch, now, again, |path| {
                 if terrain_config::text::read(path, 1).is_ok_and(|text| text.trim().is_empty()) {
@@ -124,21 +128,32 @@ impl TextFiles {
                 }
                 let after = Scene::load(path).map_err(|error| error.to_string())?;
                 // A new attachment must be there by the frame that names it. Only a screen cannot do without its own.
-                let attached = Attached::load_new(before, &after, |attachment| {
+                let attached = Attached::load_new([before, &after], node.as_deref(), |attachment| {
                     matches!(attachment, Attachment::Ramp(_) | Attachment::Tour(_))
                 })
                 .map_err(|cause| format!("{}: {cause}", path.display()))?;
                 let followed = hub.try_change(|state| {
-                    state.live.follow_file(before, &after, now)?;
+                    if !state.live.follows {
+                        // A node's own last reading may not be the one that the wall has.
+                        let (filed, sized) = (state.live.filed.clone(), state.live.sized(after.clone()));
+                        let [before, after] = if node.is_some() { [&*filed, &sized] } else { [&*before, &after] };
+                        state.live.follow_file(before, after, now)?;
+                    }
+                    state
+                        .cluster
+                        .iter_mut()
+                        .for_each(|cluster| (cluster.file, cluster.file_is_newer) = (after.clone().into(), true));
                     state.live.attached.extend(&attached);
                     state.orders += 1;
                     Ok::<_, String>(())
                 });
                 followed.map_err(|cause| format!("{}: {cause}", path.display()))?;
-                if (&after.server, &after.cache.dir, &after.render.gpu)
-                    != (&before.server, &before.cache.dir, &before.render.gpu)
+                if (&after.server, &after.cluster, &after.cache.dir, &after.render.gpu)
+                    != (&before.server, &before.cluster, &before.cache.dir, &before.render.gpu)
                 {
-                    tracing::warn!("a change of [server], the cache folder or the GPU takes effect at the next start");
+                    tracing::warn!(
+                        "a change of [server], [cluster], the cache folder or the GPU takes effect at the next start"
+                    );
                 }
                 tracing::info!("applied {}", path.display());
                 *before = after;
@@ -146,18 +161,25 @@ impl TextFiles {
             });
         }
 
-        let scene = hub.read(|state| state.live.scene.clone());
-        let wanted: BTreeSet<Attachment> =
-            Attachment::all(&scene).into_iter().map(|(attachment, _)| attachment).collect();
+        // Ramps and tours come to a follower from its leader.
+        let (scene, follows) = hub.read(|state| (state.live.scene.clone(), state.live.follows));
+        let all = Attachment::needed(&scene, node.as_deref()).into_iter().map(|(attachment, _)| attachment);
+        let wanted: BTreeSet<Attachment> = all.filter(|attachment| !follows || !attachment.is_text()).collect();
         self.attachments.retain(|attachment, _| wanted.contains(attachment));
         for attachment in wanted {
             let file = self
                 .attachments
                 .entry(attachment.clone())
                 .or_insert_with(|| TextFile::new(attachment.path().into(), None, now));
-            file.read_if_due(watch, now, false, |_| {
+            let is_first = file.read.is_none();
+            file.read_if_due(watch, now, false, |path| {
+                let known = hub.read(|state| state.live.attached.get(&attachment).cloned());
+                // A leader that lacks the file keeps what the last one read.
+                if node.is_some() && is_first && known.is_some() && !path.exists() {
+                    return Ok(());
+                }
                 let loaded = attachment.load()?;
-                if hub.read(|state| state.live.attached.get(&attachment).cloned()).as_ref() != Some(&loaded) {
+                if known.as_ref() != Some(&loaded) {
                     hub.change(|state| state.live.attached.insert(attachment, loaded));
                 }
                 Ok(())

@@ -1,7 +1,6 @@
 //! The mouse and the keys of one window.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use glam::{DVec2, DVec3, IVec2, UVec2};
@@ -12,12 +11,12 @@ use terrain::navigation::{Ground, Navigator};
 use terrain::rect::meets;
 use terrain::room::Room;
 use terrain::view::View;
-use terrain_config::{DebugView, Scene, Screen};
+use terrain_config::Screen;
 use winit::event::{ElementState, KeyEvent, MouseButton, MouseScrollDelta, WindowEvent};
 use winit::keyboard::{Key, KeyCode, ModifiersState, NamedKey, PhysicalKey};
 
 use crate::hub::Hub;
-use crate::live::Live;
+use crate::live::{Live, Steering};
 use crate::optics;
 
 const DEGREES_PER_PIXEL: f64 = 0.2;
@@ -86,8 +85,7 @@ fn screen_at<'a>(live: &'a Live, window: &str, cursor: Option<DVec2>) -> Option<
     let corner = |screen: &Screen| {
         screen.window.as_ref().and(screen.position).map_or(DVec2::ZERO, |at| IVec2::from(at).as_dvec2())
     };
-    let own =
-        live.screens.iter().filter(|screen| screen.window_name() == window).map(|screen| (screen, corner(screen)));
+    let own = live.own_screens().filter(|screen| screen.window_name() == window).map(|screen| (screen, corner(screen)));
     own.min_by_key(|(screen, corner)| {
         !cursor.is_some_and(|at| meets([at; 2], [*corner, corner + UVec2::from(screen.size).as_dvec2()]))
     })
@@ -113,7 +111,7 @@ fn steer(hub: &Hub, grids: &Grids, (window, cursor): (&str, Option<DVec2>), stee
     if let Some(new) = steer(&helm)
         .filter(|new| data.frame.is_some() && new.position.is_finite() && (new.heading + new.pitch).is_finite())
     {
-        hub.change(|state| state.live.set_pose(&screen.camera, new, now));
+        hub.steer(Steering::Pose(screen.camera.clone(), new));
     }
 }
 
@@ -196,7 +194,6 @@ impl Input {
                 self.glide.replace((Flight::new(helm.pose, Way::To(to(helm)), false), Instant::now())).and(None)
             });
         };
-        let edit = |edit: &dyn Fn(&mut Scene)| hub.change(|state| edit(Arc::make_mut(&mut state.live.scene)));
         let text = event.logical_key.to_text().unwrap_or_default().to_lowercase();
         match (&event.logical_key, text.as_str()) {
             _ if !pressed => {}
@@ -214,17 +211,9 @@ impl Input {
             (_, "l") => {
                 let own = hub
                     .read(|state| screen_at(&state.live, window, self.cursor).map(|(screen, _)| screen.name.clone()));
-                edit(&|scene| scene.legend.screen = own.clone().filter(|_| scene.legend.screen.is_none()));
+                hub.steer(Steering::ToggleLegend(own));
             }
-            (_, "v") => edit(&|scene| {
-                scene.render.debug = match scene.render.debug {
-                    DebugView::Off => DebugView::Wireframe,
-                    DebugView::Wireframe => DebugView::Level,
-                    DebugView::Level => DebugView::Error,
-                    DebugView::Error => DebugView::Impostors,
-                    DebugView::Impostors => DebugView::Off,
-                }
-            }),
+            (_, "v") => hub.steer(Steering::NextDebugView),
             _ => {}
         }
         None

@@ -153,7 +153,7 @@ impl Windows {
                 .map(|name| monitors.iter().find(|(monitor, _)| monitor.name.eq_ignore_ascii_case(name)));
             found.map_or(Some(None), |found| found.map(Some)).map(|monitor| (table, monitor))
         };
-        let wanted: Vec<_> = live.scene.windows_of(&live.screens).into_iter().filter_map(with_monitor).collect();
+        let wanted: Vec<_> = live.own_windows().into_iter().filter_map(with_monitor).collect();
         let stays = |open: &Open| {
             wanted
                 .iter()

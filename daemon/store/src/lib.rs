@@ -129,6 +129,11 @@ impl Store {
         Ok(())
     }
 
+    /// Commits the payloads so far.
+    pub fn flush(&self) -> Result<(), Error> {
+        if self.pending.lock().is_empty() { Ok(()) } else { self.commit(&self.packs.read()) }
+    }
+
     pub fn manifest(&self, name: Digest) -> Option<Vec<u8>> {
         let stored = self.index.get(Table::Manifests, name)?;
         let (checksum, manifest) = stored.split_first_chunk()?;

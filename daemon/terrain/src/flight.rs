@@ -3,6 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use glam::{DMat3, DQuat, DVec3};
+use serde::{Deserialize, Serialize};
 
 use crate::camera::{Pose, wrap_heading};
 use crate::navigation::Ground;
@@ -16,7 +17,7 @@ const SOUNDINGS: usize = 512;
 const CLEARANCE: f64 = 3.0;
 const MOST_HUMPS: usize = 24;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Way {
     To(Pose),
     /// About the vertical through a point. Positive degrees turn the heading clockwise.
@@ -26,7 +27,7 @@ pub enum Way {
     },
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Flight {
     from: Pose,
     way: Way,

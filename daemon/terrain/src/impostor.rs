@@ -90,6 +90,7 @@ impl Rings {
         let size = (DVec2::new(2.0 * half, slopes[1] - slopes[0]) * focal_px).ceil().as_uvec2().max(UVec2::ONE);
         let corner = DVec2::new(-half, slopes[0]);
         View {
+            drawn: Default::default(),
             eye: self.eye,
             world_from_view: DMat3::from_cols(ahead.cross(up), up, -ahead),
             window: [corner, corner + size.as_dvec2() / focal_px],

@@ -51,6 +51,7 @@ impl Room {
         let local = plane.axes.transpose() * eye;
         let distance = (plane.distance + local.z).max(NEAREST_M);
         View {
+            drawn: Default::default(),
             eye: self.origin + self.world_from_room * eye * self.scale,
             world_from_view: self.world_from_room * plane.axes,
             window: plane.extent.map(|corner| (corner - local.truncate()) / distance),

@@ -22,6 +22,16 @@ pub struct View {
     pub parallel_to_m: Option<f64>,
     /// The least and the greatest depth that a perspective shows.
     pub depths_m: [f64; 2],
+    pub drawn: Drawn,
+}
+
+/// The part of a view that this machine draws. Tiles are chosen for the whole, so that all machines choose alike.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Drawn {
+    #[default]
+    All,
+    Window([DVec2; 2]),
+    Nothing,
 }
 
 /// The most pixels that one metre can span anywhere in the visible part of a box.
@@ -55,6 +65,7 @@ impl View {
             size,
             parallel_to_m: None,
             depths_m: ALL_DEPTHS_M,
+            drawn: Drawn::All,
         }
     }
 
@@ -103,9 +114,32 @@ impl View {
             let density = |view: &Self| view.size.as_dvec2() / (view.window[1] - view.window[0]);
             let density = density(whole).max(density(&view));
             whole.window = [whole.window[0].min(view.window[0]), whole.window[1].max(view.window[1])];
+            whole.drawn = match (whole.drawn, view.drawn) {
+                (Drawn::Window(a), Drawn::Window(b)) => Drawn::Window([a[0].min(b[0]), a[1].max(b[1])]),
+                (Drawn::Nothing, other) | (other, Drawn::Nothing) => other,
+                _ => Drawn::All,
+            };
             whole.size = ((whole.window[1] - whole.window[0]) * density - 1e-6).ceil().as_uvec2();
         }
         merged
+    }
+
+    /// As one of a wall that several machines draw. A margin keeps the tiles that its own are seamed to.
+    pub fn shared(self, is_own: bool) -> Self {
+        let margin = (self.window[1] - self.window[0]) / 16.0 + 8.0 / self.focal_px();
+        let own = Drawn::Window([self.window[0] - margin, self.window[1] + margin]);
+        Self { drawn: if is_own { own } else { Drawn::Nothing }, ..self }
+    }
+
+    /// Whether a box that is in the frustum concerns this machine. One under the eye does: it tells if the eye is buried.
+    pub fn concerns(&self, bounds: &Bounds) -> bool {
+        let is_under =
+            || (bounds.axes.transpose() * (self.eye - bounds.centre)).xy().abs().cmple(bounds.half.xy()).all();
+        match self.drawn {
+            Drawn::All => true,
+            Drawn::Window(window) => Self { window, ..*self }.magnification(bounds).is_some() || is_under(),
+            Drawn::Nothing => is_under(),
+        }
     }
 
     fn on_window(&self, pixel: DVec2) -> DVec2 {

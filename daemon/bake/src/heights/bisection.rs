@@ -5,44 +5,72 @@ use std::fs::File;
 
 use memmap2::{MmapMut, UncheckedAdvice};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use terrain::bisection::{CROWN_LEVELS, Grade, Lattice, Window};
 use terrain::codec::height_codec::{self, Quantum};
 use terrain::continuous::{Layout, Writer};
-use terrain::tile::{BLOCK, Digest, TileKey};
-use terrain::tree::Method;
+use terrain::tile::{BLOCK, Digest, Shape, TileKey};
+use terrain::tree::{HeightTree, Method};
 
 use super::pyramid::{Nodes, Pyramid, work};
 use crate::error::{Error, Result};
-use crate::sink::{digest_of, fetch};
+use crate::parts;
+use crate::sink::{Sink, digest_of, fetch};
 
 type Lattices = BTreeMap<TileKey, Digest>;
 
 /// The map's pages are let go after this many tiles, so that they do not count as the bake's memory.
 const TILES_IN_MEMORY: usize = 32;
 
-/// Gives each node the least error that its tile can have.
-pub fn bake(pyramid: &Pyramid, nodes: &mut Nodes, quantum: Quantum, is_continuous: bool) -> Result<Method> {
+/// A part of the bake: some lattices of one level, with the nodes and the lattices that they are made from.
+#[derive(Serialize, Deserialize)]
+pub struct Batch {
+    keys: Vec<TileKey>,
+    nodes: Nodes,
+    below: Lattices,
+    grain: u8,
+}
+
+/// Each lattice's name and floor.
+pub type Made = Vec<(TileKey, Digest, u8)>;
+
+pub fn make(pyramid: &Pyramid, quantum: Quantum, Batch { keys, nodes, below, grain }: Batch) -> Result<Made> {
+    let one =
+        |key| lattice(pyramid, &nodes, &below, key, (quantum, grain)).map(|(digest, floor)| (key, digest, floor.0));
+    keys.into_par_iter().map(one).collect()
+}
+
+/// Gives each node the least error that its tile can have. `share` has batches made.
+pub fn bake(
+    pyramid: &Pyramid,
+    nodes: &mut Nodes,
+    is_continuous: bool,
+    share: &dyn Fn(Vec<Batch>) -> Result<Vec<Made>>,
+) -> Result<Method> {
     let (root, mut lattices) = (pyramid.shape.root(), Lattices::new());
     // Nested meshes have a level to each halving, and finer grades would only take room.
     let grain = if is_continuous { 1 } else { Grade::OCTAVE };
     for level in 0..=root.level + CROWN_LEVELS {
-        let keys: Vec<TileKey> =
-            pyramid.shape.tiles(level).filter(|key| level > root.level || nodes.contains_key(key)).collect();
-        let made =
-            keys.into_par_iter().map(|key| Ok((key, lattice(pyramid, nodes, &lattices, key, (quantum, grain))?)));
-        for (key, (digest, floor)) in made.collect::<Result<Vec<_>>>()? {
+        let keys = pyramid.shape.tiles(level).filter(|key| level > root.level || nodes.contains_key(key)).collect();
+        let batch = |keys: Vec<TileKey>| {
+            let near = || keys.iter().flat_map(|&key| Window::sources(key)).chain([root]);
+            let (nodes, below) = (
+                near().filter_map(|key| Some((key, *nodes.get(&key)?))).collect(),
+                near().filter_map(|key| Some((key, *lattices.get(&key)?))).collect(),
+            );
+            Batch { keys, nodes, below, grain }
+        };
+        for (key, digest, floor) in
+            share(parts::groups(&pyramid.tally, keys).into_iter().map(batch).collect())?.concat()
+        {
             lattices.insert(key, digest);
-            nodes.entry(key).and_modify(|node| node.finest.deviation.vertical_m = floor.cells() * pyramid.cell_m);
+            nodes
+                .entry(key)
+                .and_modify(|node| node.finest.deviation.vertical_m = Grade(floor).cells() * pyramid.cell_m);
         }
     }
-    if !is_continuous {
-        return Ok(Method::Nested { lattices });
-    }
     let map = digest_of(&("map", pyramid.shape, lattices.last_key_value()));
-    if !pyramid.tally.sink.has(map) {
-        write_map(pyramid, nodes, &lattices, map)?;
-    }
-    Ok(Method::Continuous { lattices, map })
+    Ok(if is_continuous { Method::Continuous { lattices, map } } else { Method::Nested { lattices } })
 }
 
 /// Stores a tile's lattice if the sink lacks it. Returns its name and its floor.
@@ -77,7 +105,7 @@ fn lattice(
             0 => window.take_grid(source, &fetch(sink, name, height_codec::decode)?),
             _ => window.take_lattice(
                 source,
-                &stored(pyramid, nodes, source, name, is_ragged || source.ancestor(key.level) == key)?,
+                &stored(sink, nodes, source, name, is_ragged || source.ancestor(key.level) == key)?,
             ),
         }
     }
@@ -85,16 +113,26 @@ fn lattice(
     sink.put(digest, &lattice.encode(quantum)).map(|()| (digest, lattice.floor))
 }
 
-fn stored(pyramid: &Pyramid, nodes: &Nodes, key: TileKey, digest: Digest, with_heights: bool) -> Result<Lattice> {
-    let lattice = fetch(pyramid.tally.sink, digest, |bytes| Lattice::decode(bytes, with_heights))?;
+fn stored(sink: &dyn Sink, nodes: &Nodes, key: TileKey, digest: Digest, with_heights: bool) -> Result<Lattice> {
+    let lattice = fetch(sink, digest, |bytes| Lattice::decode(bytes, with_heights))?;
     match nodes.get(&key).filter(|_| with_heights && lattice.heights.is_none()) {
-        Some(node) => Ok(lattice.with_heights_of(&fetch(pyramid.tally.sink, node.grid, height_codec::decode)?)),
+        Some(node) => Ok(lattice.with_heights_of(&fetch(sink, node.grid, height_codec::decode)?)),
         None => Ok(lattice),
     }
 }
 
-fn write_map(pyramid: &Pyramid, nodes: &Nodes, lattices: &Lattices, digest: Digest) -> Result<()> {
-    let (layout, sink, root) = (Layout::new(pyramid.shape), pyramid.tally.sink, pyramid.shape.root());
+/// Makes a continuous dataset's map from its tiles, if the sink lacks it.
+pub fn ensure_map(HeightTree { shape, nodes, method, .. }: &HeightTree, sink: &dyn Sink) -> Result<()> {
+    match method {
+        Method::Continuous { lattices, map } if sink.takes_maps() && !sink.has(*map) => {
+            write_map(*shape, nodes, lattices, *map, sink)
+        }
+        _ => Ok(()),
+    }
+}
+
+fn write_map(shape: Shape, nodes: &Nodes, lattices: &Lattices, digest: Digest, sink: &dyn Sink) -> Result<()> {
+    let (layout, root) = (Layout::new(shape), shape.root());
     let leaves = nodes.keys().filter(|key| key.level == 0).count() as u64;
     let path = sink.draft_map(digest, leaves * u64::from(BLOCK * BLOCK) * 9)?;
     let failed = |cause: std::io::Error| {
@@ -108,7 +146,7 @@ fn write_map(pyramid: &Pyramid, nodes: &Nodes, lattices: &Lattices, digest: Dige
     for (level, centres) in (0..=root.level + CROWN_LEVELS).flat_map(|level| [(level, false), (level, true)]) {
         let tiles: Vec<_> = lattices.iter().filter(|(key, _)| key.level == level).collect();
         for tiles in tiles.chunks(TILES_IN_MEMORY) {
-            let read = tiles.par_iter().map(|&(&key, &name)| Ok((key, stored(pyramid, nodes, key, name, true)?)));
+            let read = tiles.par_iter().map(|&(&key, &name)| Ok((key, stored(sink, nodes, key, name, true)?)));
             let mut writer = Writer { words: bytemuck::cast_slice_mut(&mut map), layout };
             for (key, lattice) in read.collect::<Result<Vec<_>>>()? {
                 writer.add(key, &lattice, centres);

@@ -11,9 +11,11 @@ use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 use terrain::tree::{HeightTree, Method};
 
-use self::pyramid::Pyramid;
+pub use self::bisection::ensure_map;
+use self::pyramid::{Nodes, Pyramid};
 use crate::elevation::{Elevation, ElevationInfo};
 use crate::error::{Error, Result};
+use crate::parts::{self, Doer};
 use crate::sink::Sink;
 use crate::spec::{ElevationSpec, Meshing};
 use crate::survey::{self, Details, Survey};
@@ -60,41 +62,91 @@ fn meshing(spec: &ElevationSpec, info: &mut ElevationInfo) -> Meshing {
     spec.meshing
 }
 
+#[derive(Serialize, Deserialize)]
+enum Part {
+    Subtree(rasters::Subtree),
+    Lattices(bisection::Batch),
+}
+
+#[derive(Serialize, Deserialize)]
+enum Answer {
+    Subtree(rasters::Grown),
+    Lattices(bisection::Made),
+}
+
+fn make(pyramid: &Pyramid, source: &Elevation, spec: &ElevationSpec, part: Part) -> Result<Answer> {
+    match part {
+        Part::Subtree(subtree) => rasters::grow(pyramid, source, spec.voids, subtree).map(Answer::Subtree),
+        Part::Lattices(batch) => bisection::make(pyramid, source.quantum, batch).map(Answer::Lattices),
+    }
+}
+
+fn raster_pyramid<'a>(spec: &ElevationSpec, source: &Elevation, sink: &'a dyn Sink) -> Pyramid<'a> {
+    Pyramid::new(spec, &source.grid, if spec.source.details.is_empty() { spec.meshing } else { Meshing::Tin }, sink)
+}
+
+/// Opens a raster, and lets `serve` do parts of another's bake of it.
+pub fn help_with_heights(spec: &ElevationSpec, sink: &dyn Sink, serve: &dyn Fn(Doer)) -> Result<()> {
+    let source = Elevation::open(spec)?.closed()?;
+    let pyramid = raster_pyramid(spec, &source, sink);
+    serve(&|part| parts::answer(&pyramid.tally, part, |part| make(&pyramid, &source, spec, part)));
+    Ok(())
+}
+
+/// All its nodes, with its method.
+fn bake_raster(pyramid: &Pyramid, source: &Elevation, spec: &ElevationSpec) -> Result<(ElevationInfo, Nodes, Method)> {
+    let share = |parts, heavy| parts::share(&pyramid.tally, parts, heavy, |part| make(pyramid, source, spec, part));
+    let details = Details::read(spec, &source.grid)?;
+    let replaced = details.cells(spec, source.grid.shape)?;
+    let (mut nodes, held) =
+        rasters::leaves(pyramid, source, &facets::tiles_near(&replaced, pyramid.shape), &|subtrees| {
+            let answers = share(subtrees.into_iter().map(Part::Subtree).collect(), true)?.into_iter();
+            Ok(answers
+                .filter_map(|answer| if let Answer::Subtree(grown) = answer { Some(grown) } else { None })
+                .collect())
+        })?;
+    let mut info = source.info(None);
+    details.describe(&mut info);
+    let whole = details.set_into(&replaced, &held.heights_at(&replaced)?, &mut info.description);
+    let (detailed, inset) = facets::bake(pyramid, &whole, Some((&held, &replaced)), spec)?;
+    nodes.extend(detailed);
+    let mut nodes = pyramid.raise(pyramid.shape.root(), nodes)?;
+    let method = match meshing(spec, &mut info) {
+        meshing if meshing == Meshing::Tin || nodes.is_empty() => inset.into_method(spec.patches, &mut nodes),
+        meshing => bisection::bake(pyramid, &mut nodes, meshing == Meshing::Continuous, &|batches| {
+            let answers = share(batches.into_iter().map(Part::Lattices).collect(), false)?.into_iter();
+            Ok(answers
+                .filter_map(|answer| if let Answer::Lattices(made) = answer { Some(made) } else { None })
+                .collect())
+        })?,
+    };
+    Ok((info, nodes, method))
+}
+
 pub fn bake_heights(spec: &ElevationSpec, sink: &dyn Sink) -> Result<BakedHeights> {
-    let (mut info, pyramid, leaves, inset, quantum);
+    let (mut info, pyramid, mut nodes, method);
     if survey::is_survey(spec)? {
         let survey = Survey::read(spec)?;
         info = survey.info.clone();
         let whole = survey.into_facets(spec, &mut info.description)?;
         pyramid = Pyramid::new(spec, &info.grid, Meshing::Tin, sink);
-        (leaves, inset) = facets::bake(&pyramid, &whole, None, spec)?;
-        quantum = None;
+        let (leaves, inset) = facets::bake(&pyramid, &whole, None, spec)?;
+        nodes = pyramid.raise(pyramid.shape.root(), leaves)?;
+        method = inset.into_method(spec.patches, &mut nodes);
+        meshing(spec, &mut info);
     } else {
         let source = Elevation::open(spec)?.closed()?;
-        let details = Details::read(spec, &source.grid)?;
-        pyramid = Pyramid::new(spec, &source.grid, if details.is_empty() { spec.meshing } else { Meshing::Tin }, sink);
-        let replaced = details.cells(spec, source.grid.shape)?;
-        let (mut plain, held) =
-            rasters::leaves(&pyramid, &source, spec.voids, &facets::tiles_near(&replaced, pyramid.shape))?;
-        info = source.info(None);
-        details.describe(&mut info);
-        let whole = details.set_into(&replaced, &held.heights_at(&replaced)?, &mut info.description);
-        let (detailed, own) = facets::bake(&pyramid, &whole, Some((&held, &replaced)), spec)?;
-        plain.extend(detailed);
-        (leaves, inset, quantum) = (plain, own, Some(source.quantum));
+        pyramid = raster_pyramid(spec, &source, sink);
+        (info, nodes, method) = bake_raster(&pyramid, &source, spec)?;
     }
-    let mut nodes = pyramid.raise(leaves)?;
     let Some(range_m) = nodes.get(&pyramid.shape.root()).map(|root| root.range_m) else {
         let cause =
             format!("has no ground: no four neighbouring samples have heights; check nodata in {}", spec.source.table);
         return Err(Error::about(spec.source.first(), cause));
     };
-    let method = match (meshing(spec, &mut info), quantum) {
-        (Meshing::Tin, _) | (_, None) => inset.into_method(spec.patches, &mut nodes),
-        (meshing, Some(quantum)) => bisection::bake(&pyramid, &mut nodes, quantum, meshing == Meshing::Continuous)?,
-    };
     let tree =
         HeightTree { shape: pyramid.shape, cell_m: pyramid.cell_m, tolerance_m: pyramid.tolerance_m, nodes, method };
+    ensure_map(&tree, sink)?;
     info.range_m = Some(range_m);
     Ok(BakedHeights { info, tree: tree.into(), rebaked: pyramid.tally.baked() })
 }

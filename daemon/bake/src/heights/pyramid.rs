@@ -69,12 +69,20 @@ impl<'a> Pyramid<'a> {
         Window { corner: key.origin().as_i64vec2() - APRON as i64, size: I64Vec2::new(columns, rows) }
     }
 
-    /// Adds the levels above 0. Grids go level by level. Meshes need only grids, so after an edit those of all levels
-    /// are made side by side.
-    pub fn raise(&self, mut nodes: Nodes) -> Result<Nodes> {
+    /// A subtree's tiles of one level, in reading order.
+    pub fn tiles_under(&self, top: TileKey, level: i8) -> impl Iterator<Item = TileKey> + use<> {
+        let (side, [columns, rows]) = (1 << (top.level - level), self.shape.tile_counts(level));
+        let (across, down) =
+            (top.x * side..columns.min((top.x + 1) * side), top.y * side..rows.min((top.y + 1) * side));
+        down.flat_map(move |y| across.clone().map(move |x| TileKey { level, x, y }))
+    }
+
+    /// Adds what a subtree lacks above level 0. Grids go level by level. Meshes need only grids, so after an edit those
+    /// of all levels are made side by side.
+    pub fn raise(&self, top: TileKey, mut nodes: Nodes) -> Result<Nodes> {
         let mut unmeshed = Vec::new();
-        for level in 1..=self.shape.root().level {
-            let keys: Vec<TileKey> = self.shape.tiles(level).collect();
+        for level in 1..=top.level {
+            let keys: Vec<TileKey> = self.tiles_under(top, level).filter(|key| !nodes.contains_key(key)).collect();
             let parents: Result<Vec<_>> = keys.into_par_iter().map(|key| self.parent(key, &nodes)).collect();
             for (key, node, meshed) in parents?.into_iter().flatten() {
                 nodes.insert(key, node);

@@ -1,10 +1,12 @@
-//! Reads a raster's level-0 tiles, and fills their voids.
+//! Reads a raster's level-0 tiles and fills their voids, subtree by subtree.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashMap;
 use glam::I64Vec2;
+use parking_lot::Mutex;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::{self, Quantum};
 use terrain::heights::HeightGrid;
 use terrain::tile::TileKey;
@@ -13,7 +15,8 @@ use terrain::tree::HeightNode;
 use super::pyramid::{Nodes, Pyramid, work};
 use crate::elevation::Elevation;
 use crate::error::{Error, Result};
-use crate::fill::{Means, Membrane};
+use crate::fill::{Means, Membrane, Squares};
+use crate::parts;
 use crate::spec::Voids;
 use crate::survey::Cells;
 use crate::voids::{self, TileVoids};
@@ -61,26 +64,47 @@ impl Held<'_> {
     }
 }
 
-/// Tiles without voids are baked as they are read, and the others once it is known which voids are enclosed. Those that
-/// are `detailed` are only held.
-pub fn leaves<'a>(
-    pyramid: &'a Pyramid<'a>,
-    source: &Elevation,
-    filling: Voids,
-    detailed: &BTreeSet<TileKey>,
-) -> Result<(Nodes, Held<'a>)> {
-    let (keys, absent): (Vec<TileKey>, Vec<_>) =
-        pyramid.shape.tiles(0).partition(|&key| source.reaches(pyramid.window(key)));
-    pyramid.tally.advance(absent.len() as u64 * work(0));
-    let (means, quantum) = (Means::new(pyramid.shape), source.quantum);
+/// A part of the bake. Tiles without voids are baked as they are read, and the others once it is known which voids are
+/// enclosed. A subtree is raised as soon as it has all its leaves.
+#[derive(Serialize, Deserialize)]
+pub struct Subtree {
+    top: TileKey,
+    findings: Vec<bool>,
+    /// These are only held.
+    detailed: BTreeSet<TileKey>,
+    second_pass: Option<Filling>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Filling {
+    baked: Nodes,
+    /// For each waiting tile, which of its voids reach the outside.
+    outside: Vec<(TileKey, Vec<bool>)>,
+    membrane: Membrane,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Grown {
+    nodes: Nodes,
+    held: BTreeMap<TileKey, Vec<u8>>,
+    waiting: BTreeMap<TileKey, TileVoids>,
+    means: Means,
+    findings: Vec<bool>,
+}
+
+pub fn grow(pyramid: &Pyramid, source: &Elevation, filling: Voids, subtree: Subtree) -> Result<Grown> {
+    let Subtree { top, findings, detailed, second_pass } = subtree;
+    source.learn(&findings);
+    let (means, quantum) = (Mutex::new(Means::new(pyramid.shape, top)), source.quantum);
     let finish = |key: TileKey, grid: HeightGrid| match detailed.contains(&key) {
         true => Ok((key, Leaf::Held(height_codec::encode(&grid, quantum)))),
         false => Ok((key, Leaf::Baked(pyramid.leaf(key, grid, quantum, None)?))),
     };
-    let first_pass = keys.par_iter().map(|&key| {
+    let read = |key: TileKey| {
         let grid = source.read(pyramid.window(key))?;
         if filling != Voids::KeepOpen {
-            means.add(key, &grid);
+            let squares = Squares::new(key, &grid);
+            means.lock().add(squares);
         }
         if filling != Voids::KeepOpen && grid.has_voids() {
             let covered = source.coverage(pyramid.window(key));
@@ -89,29 +113,76 @@ pub fn leaves<'a>(
             }
         }
         finish(key, grid)
-    });
-    let mut all: Vec<(TileKey, Leaf)> = first_pass.collect::<Result<_>>()?;
-    if source.reconsider_sentinels() {
-        return leaves(pyramid, source, filling, detailed);
-    }
-    let waiting = all.extract_if(.., |(_, leaf)| matches!(leaf, Leaf::Waiting(_)));
-    let voids_of = |(key, leaf)| if let Leaf::Waiting(voids) = leaf { Some((key, voids)) } else { None };
-    let mut outside: Vec<_> = voids::resolve(&waiting.filter_map(voids_of).collect()).into_iter().collect();
-    if !outside.is_empty() {
-        let membrane = means.into_membrane();
-        outside.sort_by_key(|(key, _)| (key.y, key.x));
-        let filled = outside
-            .par_iter()
-            .map(|(key, outside)| finish(*key, filled(pyramid, source, filling, *key, outside, &membrane)?));
-        all.extend(filled.collect::<Result<Vec<_>>>()?);
-    }
-    let (mut nodes, mut held) = (Nodes::new(), Held { pyramid, grids: BTreeMap::new(), quantum });
-    for (key, leaf) in all {
-        match leaf {
-            Leaf::Baked(Some(node)) => _ = nodes.insert(key, node),
-            Leaf::Held(bytes) => _ = held.grids.insert(key, bytes),
-            _ => {}
+    };
+    let (nodes, leaves): (Nodes, Result<Vec<_>>) = match second_pass {
+        None => {
+            let (keys, absent): (Vec<TileKey>, Vec<_>) =
+                pyramid.tiles_under(top, 0).partition(|&key| source.reaches(pyramid.window(key)));
+            pyramid.tally.advance(absent.len() as u64 * work(0));
+            (Nodes::new(), keys.into_par_iter().map(read).collect())
         }
+        Some(Filling { baked, outside, membrane }) => {
+            let fill = |(key, outside): &(TileKey, Vec<bool>)| {
+                finish(*key, filled(pyramid, source, filling, *key, outside, &membrane)?)
+            };
+            (baked, outside.par_iter().map(fill).collect())
+        }
+    };
+    let (held, waiting, means) = (BTreeMap::new(), BTreeMap::new(), means.into_inner());
+    let mut grown = Grown { nodes, held, waiting, means, findings: source.findings() };
+    for (key, leaf) in leaves? {
+        match leaf {
+            Leaf::Baked(node) => grown.nodes.extend(node.map(|node| (key, node))),
+            Leaf::Held(bytes) => _ = grown.held.insert(key, bytes),
+            Leaf::Waiting(voids) => _ = grown.waiting.insert(key, voids),
+        }
+    }
+    if grown.waiting.is_empty() && detailed.is_empty() && top != pyramid.shape.root() {
+        grown.nodes = pyramid.raise(top, grown.nodes)?;
+    }
+    Ok(grown)
+}
+
+/// All of level 0 but the `detailed` tiles, and some of what is above. `share` has subtrees grown.
+pub fn leaves<'a>(
+    pyramid: &'a Pyramid<'a>,
+    source: &Elevation,
+    detailed: &BTreeSet<TileKey>,
+    share: &dyn Fn(Vec<Subtree>) -> Result<Vec<Grown>>,
+) -> Result<(Nodes, Held<'a>)> {
+    let (shape, root) = (pyramid.shape, pyramid.shape.root());
+    let depth = if pyramid.tally.sink.is_helped() { parts::depth(shape.tiles(0).count()) } else { root.level };
+    let tops: Vec<TileKey> = shape.tiles(depth.min(root.level)).collect();
+    let subtree = |top: TileKey, second_pass| {
+        let detailed = detailed.iter().copied().filter(|key| key.ancestor(top.level) == top).collect();
+        Subtree { top, findings: source.findings(), detailed, second_pass }
+    };
+    let mut all = share(tops.iter().map(|&top| subtree(top, None)).collect())?;
+    all.iter().for_each(|grown| source.learn(&grown.findings));
+    if source.reconsider_sentinels() {
+        return leaves(pyramid, source, detailed, share);
+    }
+    let mut outside: Vec<_> =
+        voids::resolve(&all.iter_mut().flat_map(|grown| std::mem::take(&mut grown.waiting)).collect())
+            .into_iter()
+            .collect();
+    if !outside.is_empty() {
+        let mut means = Means::new(shape, root);
+        all.iter().for_each(|grown| means.include(&grown.means));
+        let (membrane, mut by_top) = (means.into_membrane(), BTreeMap::<_, Vec<_>>::new());
+        outside.sort_by_key(|(key, _)| (key.y, key.x));
+        outside.into_iter().for_each(|tile| by_top.entry(tile.0.ancestor(tops[0].level)).or_default().push(tile));
+        let again = tops.iter().zip(&mut all).filter_map(|(&top, grown)| {
+            let (outside, baked) = (by_top.remove(&top)?, std::mem::take(&mut grown.nodes));
+            Some(subtree(top, Some(Filling { baked, outside, membrane: membrane.around(top) })))
+        });
+        let filled = share(again.collect())?;
+        all.extend(filled);
+    }
+    let (mut nodes, mut held) = (Nodes::new(), Held { pyramid, grids: BTreeMap::new(), quantum: source.quantum });
+    for grown in all {
+        nodes.extend(grown.nodes);
+        held.grids.extend(grown.held);
     }
     Ok((nodes, held))
 }

@@ -63,10 +63,6 @@ impl Details {
         Ok(Self { description, surfaces })
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.description.files.is_empty()
-    }
-
     pub fn describe(&self, info: &mut ElevationInfo) {
         info.description.files.extend(self.description.files.iter().cloned());
         info.description.notes.extend(self.description.notes.iter().cloned());

@@ -90,8 +90,17 @@ impl Renderer {
         self.uploaded_bytes = [0, self.uploaded_bytes[0]];
     }
 
+    /// Gives windows the pictures that have been drawn.
+    pub fn present(&mut self, windows: Vec<Showing>) -> Result<()> {
+        if windows.is_empty() {
+            return self.flush();
+        }
+        let (commands, _) = self.commands()?;
+        self.submit((commands, None), windows)
+    }
+
     /// Submits the uploads, when there is no frame to take them along.
-    pub fn flush(&mut self) -> Result<()> {
+    fn flush(&mut self) -> Result<()> {
         self.recording.take().map_or(Ok(()), |(commands, _)| self.submit((commands, None), Vec::new()))
     }
 

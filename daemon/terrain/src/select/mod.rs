@@ -11,6 +11,7 @@
 //! 6. A tile gets a hem if a ray can reach its outline from outside: at a void, or at an edge that faces an eye.
 //! 7. A nested tile is also refined until it is small beside its distance, so that it spans no more than three levels.
 //! 8. A continuous mesh comes with its tiles chosen, and only rules 1, 5, 6 and the textures' part of 4 apply.
+//! 9. On a node of a cluster, a tile is left out too if only other nodes draw it.
 
 mod cut;
 mod walk;

@@ -94,6 +94,9 @@ impl<'a, R: Resident> Walk<'a, R> {
     /// How large a box looks, if any view has it in its frustum, and whether some of it may show.
     pub fn look_at(&mut self, footprint: &Footprint) -> Option<(Magnification, bool)> {
         let (bounds, mut seen, mut shows) = (&footprint.bounds, None::<Magnification>, false);
+        if !self.query.views.iter().any(|view| view.concerns(bounds)) {
+            return None;
+        }
         for lookout in &mut self.lookouts {
             if let Some(own) = lookout.view.magnification(bounds) {
                 (seen, shows) = (Some(own.max(seen.unwrap_or(own))), shows || !lookout.hides(bounds));

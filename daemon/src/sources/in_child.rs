@@ -9,9 +9,10 @@ use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
-use terrain_bake::{Layer, Result, Sink, bake_heights, describe_heights};
+use terrain_bake::{Doer, Layer, Result, Sink, bake_heights, describe_heights, help_with_heights};
 
-use super::job::{Call, Job, Order, Outcome, receive, send};
+use super::calls::{Call, Order, Role, Shared, receive, send};
+use super::job::{Job, Outcome};
 use super::sandbox;
 
 /// Frames come first.
@@ -19,7 +20,7 @@ const NICENESS: i32 = 10;
 
 pub fn work_for_parent() -> anyhow::Result<()> {
     let mut socket = UnixStream::from(std::io::stdin().as_fd().try_clone_to_owned()?);
-    let Ok(Order { job, threads, in_background, drafts, present }) = receive(&mut socket) else { return Ok(()) };
+    let Ok(Order { job, threads, in_background, drafts, present, role }) = receive(&mut socket) else { return Ok(()) };
     if in_background {
         // Before any thread starts, since each has a priority of its own.
         let _ = rustix::process::nice(NICENESS);
@@ -27,9 +28,11 @@ pub fn work_for_parent() -> anyhow::Result<()> {
     let threads = if threads == 0 { std::thread::available_parallelism().map_or(1, usize::from) } else { threads };
     let confined = sandbox::enter(job.source(), drafts.as_deref());
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
-    let parent = Parent { socket: socket.into(), present };
-    let checked = |outcome: Outcome| sandbox::check(job.source(), &outcome).map(|()| outcome);
-    parent.tell(&Call::Done(confined.and_then(|()| job.run(&parent)).and_then(checked).into()));
+    let parent = Parent { socket: socket.into(), present, role, takes_maps: drafts.is_some() };
+    let checked = |outcome: Outcome| sandbox::check(job.source(), &outcome).map(|()| Some(outcome));
+    let run =
+        |()| if role == Role::Helping { job.help(&parent).map(|()| None) } else { job.run(&parent).and_then(checked) };
+    parent.tell(&Call::Done(confined.and_then(run).into()));
     Ok(())
 }
 
@@ -42,9 +45,25 @@ impl Job {
             Self::Drape { spec, dataset, first } => Outcome::Drape(Layer::open(spec)?.bake(dataset, first, sink)?),
         })
     }
+
+    fn help(&self, parent: &Parent) -> Result<()> {
+        let serve = |make: Doer| {
+            let mut answer = None;
+            while let Some(part) = parent.ask::<Option<ByteBuf>>(&Call::NextPart(answer)) {
+                answer = Some(make(&part).map(ByteBuf::from));
+            }
+        };
+        match self {
+            Self::Heights(spec) | Self::OpenHeights { spec, .. } => help_with_heights(spec, parent, &serve),
+            Self::Drape { spec, dataset, first } => Layer::open(spec)?.help(dataset, first, parent, &serve),
+            Self::OpenLayer { .. } => Ok(()),
+        }
+    }
 }
 
 struct Parent {
+    role: Role,
+    takes_maps: bool,
     socket: Mutex<UnixStream>,
     present: HashSet<Digest>,
 }
@@ -89,5 +108,21 @@ impl Sink for Parent {
 
     fn progress(&self, share: f32) {
         self.tell(&Call::Progress(share));
+    }
+
+    fn takes_maps(&self) -> bool {
+        self.takes_maps
+    }
+
+    fn is_helped(&self) -> bool {
+        self.role == Role::Helped
+    }
+
+    fn share_out(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+        let mut call = Call::Share(parts.into_iter().map(ByteBuf::from).collect());
+        while let Some((number, answer)) = self.ask::<Shared>(&std::mem::replace(&mut call, Call::Taken)) {
+            take(number, &answer)?;
+        }
+        Ok(())
     }
 }

@@ -2,9 +2,9 @@
 
 use glam::{DVec2, UVec2};
 use terrain::room::Plane;
-use terrain_config::Screen;
+use terrain_config::{Eye, Screen};
 
-use crate::hub::Picture;
+use crate::capture::Picture;
 
 /// Screens that hang farther apart than this are put side by side instead.
 const MOST_PIXELS: f64 = 5e8;
@@ -25,6 +25,11 @@ fn as_they_hang(parts: &[(&Screen, Picture)]) -> Option<Vec<UVec2>> {
     let usable =
         (0..parts.len()).all(fits) && (high - low + parts[0].1.size.as_dvec2()).element_product() < MOST_PIXELS;
     usable.then(|| corners.iter().map(|corner| (corner - low).round().as_uvec2()).collect())
+}
+
+/// Whether a screen is in the wall of `chosen`. Where there is a screen for each eye, those of its eye make the wall.
+pub fn belongs(screen: &Screen, chosen: &Screen) -> bool {
+    screen.camera == chosen.camera && [Eye::Centre, chosen.eye].contains(&screen.eye)
 }
 
 /// Bezels are black, and where projectors overlap their light adds up.

@@ -1,5 +1,7 @@
 //! Makes a client's changes: all or none, and with their files opened first.
 
+mod roots;
+
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
@@ -7,18 +9,23 @@ use std::time::Instant;
 use terrain_config::Scene;
 use terrain_proto::v1::{self, change::Change};
 
-use super::roots::Roots;
+use self::roots::Roots;
 use crate::attachments::Attachment;
 use crate::hub::Hub;
 use crate::live::{Context, Live};
-use crate::sources::{Keeper, open_changes};
+use crate::sources::{Keeper, Opener};
+
+/// Commands that a cluster remembers having made.
+const MOST_REMEMBERED: usize = 512;
 
 /// Returns their revision, and what to wait for before the keeper has heard of the changes, if they concern it.
+/// In a cluster a command has a `number`.
 pub fn apply(
     hub: &Hub,
     keeper: &Keeper,
     changes: &[v1::Change],
     roots: Option<&[PathBuf]>,
+    number: Option<u64>,
 ) -> Result<(u64, Option<impl Future<Output = ()> + use<>>), String> {
     let roots = roots.map(Roots::new);
     let with = |before: &Live, changes: &[v1::Change], context: &Context| {
@@ -41,7 +48,8 @@ pub fn apply(
     let known = || keeper.opened.lock().clone();
     // A source of the scene file that has failed is no reason to refuse a return to it.
     let resets = changes.iter().any(|change| matches!(change.change, Some(Change::Reset(_))));
-    let open = |base: &Scene| open_changes(base, &after, known(), None, false);
+    let opener = Opener { depot: keeper.cache.depot.as_ref(), node: before.node.as_deref(), ..Opener::default() };
+    let open = |base: &Scene| opener.open_changes(base, &after, known());
     let opened = concerns_keeper
         .then(|| open(&before.scene).or_else(|cause| if resets { open(&before.filed) } else { Err(cause) }))
         .transpose()?;
@@ -55,7 +63,14 @@ pub fn apply(
     }
     // All that took time, so the changes are made anew on the scene as it is now.
     let (revision, reloads) = hub.try_change(|state| {
+        if state.live.follows {
+            return Err("this node has lost the lead; try again".into());
+        }
         let (live, reloads) = change(state.live.clone())?;
+        if let Some((cluster, number)) = state.cluster.as_mut().zip(number) {
+            cluster.commands.push_front(number);
+            cluster.commands.truncate(MOST_REMEMBERED);
+        }
         state.live = live;
         state.orders += u64::from(concerns_keeper);
         state.saving.wanted = state.revision + 1;

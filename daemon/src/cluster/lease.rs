@@ -1,0 +1,220 @@
+//! Watches the lease, takes it when it is free, and while it leads keeps the wall's state in it.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use terrain_config::Scene;
+use tokio::sync::{Notify, watch};
+
+use super::conductor::Conductor;
+use super::messages::{BEAT, SILENCE};
+use super::record::{Body, FORMAT, Head, Record, Register};
+use super::{Node, membership, papers};
+use crate::attachments::Attached;
+use crate::live::{Context, Saved};
+use crate::nats::wire;
+use crate::terminal::plain;
+
+/// Between the keeper of the record and those who wait for it.
+#[derive(Default)]
+pub struct Keeping {
+    pub wanted: Notify,
+    /// The hub's revision that the record has.
+    pub kept: watch::Sender<u64>,
+}
+
+/// Until the daemon ends.
+pub async fn attend(node: Arc<Node>, mut is_fresh: bool) {
+    let (mut register, mut own_term) = (Register::new(&node.link), None);
+    // The revision last seen, since when, and when the record was last read.
+    let (mut seen, mut last_read) = (None::<(u64, Instant)>, None::<Instant>);
+    while node.hub.read(|state| state.ending.is_none()) {
+        let mut pause = BEAT;
+        match register.read().await {
+            Err(_) if node.link.trouble().is_none() && last_read.is_some_and(|at| at.elapsed() < SILENCE) => {}
+            Err(cause) => {
+                seen = None;
+                note(&node, None, Some(cause));
+            }
+            Ok(Record { head, .. }) if head.format > FORMAT => {
+                let (name, found) = (&node.link.table.name, head.format);
+                let cause = format!(
+                    "the state of cluster {name:?} is in format {found}, and this terraind reads format {FORMAT}"
+                );
+                note(&node, None, Some(format!("{cause}; upgrade this one to {}", plain(&head.version))));
+            }
+            Ok(record) => {
+                let (head, now) = (&record.head, Instant::now());
+                let (_, since) =
+                    *seen.insert(seen.filter(|seen| seen.0 == record.revision).unwrap_or((record.revision, now)));
+                last_read = Some(now);
+                if head.leader.is_empty() || head.released || own_term == Some(head.term) || since.elapsed() > SILENCE {
+                    is_fresh &= node.papers.lock().is_none();
+                    own_term = lead(&node, &mut register, record, is_fresh).await.or(own_term);
+                    is_fresh &= own_term.is_none();
+                } else {
+                    let foreign = format!("the leader, {:?}, {}", head.leader, wire::mismatch(&head.version));
+                    note(&node, Some(head.term), (head.version != wire::VERSION).then_some(foreign));
+                    pause = pause.min((since + SILENCE).saturating_duration_since(now));
+                }
+            }
+        }
+        let _ = tokio::time::timeout(pause, node.doubt.notified()).await;
+    }
+}
+
+/// In a new term there is no leader until it has been heard from, and all stands still.
+fn note(node: &Node, term: Option<u64>, obstacle: Option<String>) {
+    let connected = node.link.trouble().is_none();
+    let (old_term, was_connected, old_obstacle) = node.read(|own| (own.term, own.connected, own.obstacle.clone()));
+    if (old_term, was_connected, &old_obstacle) == (term, connected, &obstacle) {
+        return;
+    }
+    obstacle
+        .iter()
+        .filter(|_| old_obstacle.is_none())
+        .for_each(|cause| tracing::warn!("{}; keeping the picture", plain(cause)));
+    node.hub.change(|state| {
+        let (follows, cluster) = (state.live.follows, membership(state));
+        (cluster.connected, cluster.obstacle) = (connected, obstacle);
+        if std::mem::replace(&mut cluster.term, term) != term {
+            (cluster.leader, cluster.data) = (None, None);
+            let then = cluster.bulletin.take().filter(|_| follows).map_or_else(Instant::now, |(_, then)| then);
+            state.live.freeze(then);
+        }
+    });
+    if old_term != term {
+        node.wave(None);
+        node.keeper.wake();
+    }
+}
+
+/// What the last leader has left.
+struct Legacy {
+    saved: Saved,
+    attached: Attached,
+    body: Body,
+}
+
+async fn legacy(node: &Node, bytes: &[u8]) -> Result<Legacy, String> {
+    let body: Body = postcard::from_bytes(bytes).map_err(|_| "it is damaged")?;
+    let (own, text) = (node.read(|cluster| cluster.file.clone()), node.objects.unwrap(body.saved.clone()).await?);
+    let saved: Saved = toml::from_slice(&text).map_err(|cause| cause.message().to_owned())?;
+    let saved = saved.map_scenes(|scene| scene.moved(&body.folder, &node.folder).on_machine_of(&own));
+    let attached = papers::attached(&node.objects.unwrap(body.texts.clone()).await?, &body.folder, &node.folder);
+    Ok(Legacy { saved, attached, body })
+}
+
+/// Makes the hub's scene the wall's.
+fn take_over(node: &Node, term: u64, legacy: Option<Legacy>, is_fresh: bool) {
+    let (copy, data) = node.hub.read(|state| (state.live.clone(), state.data.clone()));
+    let (own, is_newer) = node.read(|cluster| (cluster.file.clone(), cluster.file_is_newer));
+    let (mut saved, attached, body) = match legacy {
+        Some(Legacy { saved, attached, body }) => (saved, attached, Some(body)),
+        None => (copy.saved(Instant::now()), Attached::default(), None),
+    };
+    saved.catch_up(&copy, SILENCE.as_secs_f64());
+    let file = if is_newer { &*own } else { &saved.filed };
+    let ground = data.stage().ground(&node.keeper.grids, copy.scene.space.exaggeration);
+    let context = Context::new(&ground);
+    let resume = |copy: &crate::live::Live| {
+        let mut live = copy
+            .resumed(file, (!is_fresh).then_some(&saved), Instant::now())
+            .or_else(|cause| copy.resumed(&saved.filed, Some(&saved), Instant::now()).map_err(|_| cause))?;
+        live.attached.extend(&attached);
+        let _ = live.tend_tours(&context, Instant::now());
+        Ok::<_, String>(live)
+    };
+    // First on a copy, where it may wait for heights.
+    resume(&copy).err().iter().for_each(|cause| tracing::warn!("the wall's state is not taken up: {}", plain(cause)));
+    node.hub.change(|state| {
+        if membership(state).term != Some(term) {
+            return;
+        }
+        let live = resume(&state.live).or_else(|_| state.live.resumed(&state.live.filed, None, Instant::now()));
+        state.live = live.unwrap_or(state.live.clone());
+        (state.live.follows, state.orders) = (false, state.orders + 1);
+        let cluster = membership(state);
+        cluster.file_is_newer = false;
+        if let Some(body) = body {
+            (cluster.edition, cluster.commands) = (body.edition.or(cluster.edition), body.commands);
+        }
+    });
+    node.keeper.wake();
+}
+
+/// Tries for the lease, and leads until it is lost. Returns its term, if it had one.
+async fn lead(node: &Arc<Node>, register: &mut Register<'_>, last: Record, is_fresh: bool) -> Option<u64> {
+    let (version, leader, term) = (wire::VERSION.into(), node.name.clone(), wire::unique());
+    let head = Head { format: FORMAT, version, leader, term, released: false };
+    node.objects.prepare().await.map_err(|cause| note(node, None, Some(cause))).ok()?;
+    let legacy = if last.body.is_empty() { None } else { Some(legacy(node, &last.body).await) };
+    let Ok(revision) = register.replace(last.revision, &head, &last.body).await else {
+        // Most likely another has been quicker.
+        node.doubt.notify_one();
+        tokio::time::sleep(BEAT / 10).await;
+        return None;
+    };
+    let legacy =
+        legacy.and_then(|found| found.map_err(|cause| tracing::warn!("the state in NATS is not used: {cause}")).ok());
+    let frame = legacy.as_ref().map_or(0, |legacy| legacy.body.frame).max(node.hub.read(|state| state.frames.frame));
+    note(node, Some(term), None);
+    let (keeping, own) = (Arc::new(Keeping::default()), node.clone());
+    let taking = tokio::task::spawn_blocking(move || take_over(&own, term, legacy, is_fresh));
+    let conduct = async {
+        taking.await.map_err(|cause| cause.to_string())?;
+        tracing::info!("leading the cluster {:?}", node.link.table.name);
+        Conductor::new(node.clone(), term, frame, keeping.clone()).run().await
+    };
+    let ended = tokio::select! {
+        ended = keep(node, register, Record { revision, head, body: last.body }, &keeping) => ended,
+        ended = conduct => ended,
+    };
+    ended.err().iter().for_each(|cause| tracing::warn!("no longer leading: {}", plain(cause)));
+    note(node, None, node.link.trouble());
+    Some(term)
+}
+
+/// The hub's state and its revision. `None` until this node's scene is the wall's.
+async fn body(node: &Node) -> Result<Option<(Vec<u8>, u64)>, String> {
+    let (live, revision, frame, own) = node.hub.read(|state| {
+        let own = state.cluster.as_ref().map(|cluster| (cluster.edition, cluster.commands.clone()));
+        (state.live.clone(), state.revision, state.frames.frame, own)
+    });
+    let (edition, commands) = own.unwrap_or_default();
+    if live.follows {
+        return Ok(None);
+    }
+    let saved = live.saved(Instant::now()).map_scenes(|scene| scene.on_machine_of(&Scene::default()));
+    let saved = node.objects.wrap("saved", toml::to_string(&saved).map_err(|cause| cause.to_string())?.into()).await?;
+    let texts = node.objects.wrap("texts", papers::encode(&live.attached.texts(&live.scene))).await?;
+    Ok(Some((papers::encode(&Body { folder: node.folder.clone(), saved, texts, edition, frame, commands }), revision)))
+}
+
+/// Renews the lease with the state in it. It gives the lease up when the daemon ends.
+async fn keep(node: &Node, register: &mut Register<'_>, mut own: Record, keeping: &Keeping) -> Result<(), String> {
+    let mut renewed = Instant::now();
+    while !own.head.released {
+        let _ = tokio::time::timeout(BEAT, keeping.wanted.notified()).await;
+        own.head.released = node.hub.read(|state| state.ending.is_some());
+        let renew = async {
+            let (body, revision) = body(node).await?.unzip();
+            own.body = body.map_or(own.body.clone(), Into::into);
+            register.replace(own.revision, &own.head, &own.body).await.map(|new| (new, revision))
+        };
+        match renew.await {
+            Ok((new, revision)) => {
+                (own.revision, renewed) = (new, Instant::now());
+                revision.map(|revision| keeping.kept.send_replace(revision));
+            }
+            Err(cause) if node.link.trouble().is_some() => return Err(cause),
+            // A write that was not answered may yet have been made.
+            Err(cause) => match register.read().await {
+                Ok(found) if found.head.term != own.head.term => return Err("another node has taken the lease".into()),
+                _ if renewed.elapsed() > SILENCE => return Err(cause),
+                found => own.revision = found.map_or(own.revision, |found| found.revision),
+            },
+        }
+    }
+    Ok(())
+}

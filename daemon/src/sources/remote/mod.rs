@@ -1,0 +1,198 @@
+//! Sources and bakes on other machines: a cluster's manifests, the machines that can read a source, and the workers.
+
+mod crew;
+mod helping;
+mod reader;
+mod satchel;
+mod words;
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use async_nats::RequestErrorKind;
+pub use crew::Crew;
+use futures_util::StreamExt;
+use parking_lot::Mutex;
+pub use reader::{Post, Reader};
+pub use satchel::missed;
+use serde::{Deserialize, Serialize};
+use terrain::codec::{seal, unseal};
+use terrain::tile::Digest;
+use terrain_bake::{Error, Result};
+
+use self::words::{BEAT, Request, SILENCE, Wish, Word};
+use super::child::Leash;
+use super::job::{Job, Outcome};
+use super::stamp::Stamp;
+use crate::nats::{Link, Name, Objects, wire};
+
+const MANIFEST_VERSION: u8 = 1;
+/// For any machine to say that it has a source.
+const SEARCH: Duration = Duration::from_secs(2);
+/// Machines that may die over one job.
+const MOST_READERS: u32 = 3;
+/// What `terraind bake` has made is kept this long for a scene to use it.
+const GRACE: Duration = Duration::from_secs(7 * 86_400);
+
+/// Of a job's last bake, in the object store.
+#[derive(Serialize, Deserialize)]
+pub struct Manifest {
+    pub stamp: Stamp,
+    /// The payload with its outcome.
+    pub outcome: Digest,
+    kept_until: Option<SystemTime>,
+}
+
+/// What a machine has of its cluster.
+pub struct Depot {
+    pub objects: Arc<Objects>,
+    /// Of this machine's scene file.
+    pub folder: PathBuf,
+    /// By job: the machine that was last found to have its files, or `None` while one is sought.
+    readers: Arc<Mutex<HashMap<Digest, Option<u64>>>>,
+    /// It bakes for a wall that may start later.
+    is_ahead: bool,
+}
+
+impl Depot {
+    pub fn new(link: Arc<Link>, folder: PathBuf) -> Self {
+        Self { objects: Objects::new(link.clone(), &link.table.name), folder, readers: Arc::default(), is_ahead: false }
+    }
+
+    /// For `terraind bake`. No node sweeps the store while it runs.
+    pub fn for_baking(link: Arc<Link>, folder: PathBuf) -> anyhow::Result<Self> {
+        let depot = Self { is_ahead: true, ..Self::new(link.clone(), folder) };
+        link.runtime.block_on(depot.objects.prepare()).map_err(anyhow::Error::msg)?;
+        let mut questions = link.runtime.block_on(link.client.subscribe(words::baking(&link.table.name)))?;
+        link.runtime.spawn(async move { while questions.next().await.is_some() {} });
+        Ok(depot)
+    }
+
+    pub fn block_on<T>(&self, work: impl Future<Output = T>) -> T {
+        self.objects.link.runtime.block_on(work)
+    }
+
+    fn request(&self, job: &Job, wish: Wish) -> Request {
+        Request { cluster: self.objects.link.table.name.clone(), folder: self.folder.clone(), job: job.clone(), wish }
+    }
+
+    /// The same on every machine, wherever it has its scene file.
+    pub fn name_of(&self, job: &Job) -> Digest {
+        job.moved(&self.folder, Path::new("")).id()
+    }
+
+    pub fn manifest(&self, name: Digest) -> Option<Manifest> {
+        let there = self.block_on(self.objects.has(Name::Manifest(name))) == Ok(true);
+        unseal(MANIFEST_VERSION, &there.then(|| self.block_on(self.objects.get(Name::Manifest(name))))?.ok()?).ok()
+    }
+
+    pub fn remember(&self, job: &Job, stamp: Stamp, outcome: Digest) -> Result<()> {
+        let manifest = Manifest { stamp, outcome, kept_until: self.is_ahead.then(|| SystemTime::now() + GRACE) };
+        let name = Name::Manifest(self.name_of(job));
+        self.block_on(self.objects.put(name, &seal(MANIFEST_VERSION, &manifest))).map_err(Error::Source)
+    }
+
+    pub fn gather(&self, job: &Job) -> Option<Crew> {
+        Crew::gather(&self.objects, self.request(job, Wish::Run))
+    }
+
+    /// Asks one machine, or else all. The same one is kept to, since copies of a file have different stamps.
+    fn ask(
+        &self,
+        job: &Job,
+        others: &[PathBuf],
+        reader: Option<u64>,
+    ) -> impl Future<Output = Option<(u64, Stamp)>> + use<> {
+        let (link, readers, id) = (self.objects.link.clone(), self.readers.clone(), job.id());
+        let subject = reader.map_or(words::to_readers(Some(&link.table.name)), words::to_reader);
+        let question = wire::encode(&self.request(job, Wish::Look(others.into())));
+        async move {
+            let answer = link.ask(subject, question, SEARCH).await.ok().and_then(|answer| wire::decode(&answer).ok());
+            let Some(Word::Seen { reader, stamp }) = answer else { return readers.lock().remove(&id).and(None) };
+            readers.lock().insert(id, Some(reader));
+            Some((reader, stamp))
+        }
+    }
+
+    /// The stamp of files that another machine has. It waits only for one that is known to have them.
+    pub fn look(&self, job: &Job, others: &[PathBuf]) -> Option<Stamp> {
+        let known = self.readers.lock().get(&job.id()).copied();
+        match known {
+            Some(reader) => self.block_on(self.ask(job, others, Some(reader?))).map(|(_, stamp)| stamp),
+            None => {
+                self.readers.lock().insert(job.id(), None);
+                self.objects.link.runtime.spawn(self.ask(job, others, None));
+                None
+            }
+        }
+    }
+
+    /// A machine that has a job's files, if there is one.
+    pub fn search(&self, job: &Job) -> Option<u64> {
+        let known = self.readers.lock().get(&job.id()).copied().flatten();
+        let ask = |reader| self.block_on(self.ask(job, &[], reader)).map(|(reader, _)| reader);
+        known.and_then(|reader| ask(Some(reader))).or_else(|| ask(None))
+    }
+
+    /// Has a machine that has the files do all of a job. `None` if there is none.
+    pub fn run(&self, job: &Job, leash: &Leash, progress: &dyn Fn(f32)) -> Option<Result<Outcome>> {
+        for _ in 0..MOST_READERS {
+            let reader = self.search(job)?;
+            if let Some(result) = self.block_on(self.run_on(reader, job, leash, progress)) {
+                return Some(result);
+            }
+        }
+        let cause = format!("was given to {MOST_READERS} machines, and each fell silent over it; see their logs");
+        Some(Err(Error::about(job.source().first(), cause)))
+    }
+
+    /// `None` if it falls silent.
+    async fn run_on(&self, reader: u64, job: &Job, leash: &Leash, progress: &dyn Fn(f32)) -> Option<Result<Outcome>> {
+        let (link, inbox) = (&self.objects.link, self.objects.link.client.new_inbox());
+        let mut news = link.client.subscribe(inbox.clone()).await.ok()?;
+        link.tell_from(words::to_reader(reader), Some(&inbox), wire::encode(&self.request(job, Wish::Run)));
+        while !leash.is_pulled() {
+            let message = tokio::time::timeout(SILENCE, news.next()).await.ok()??;
+            message.reply.iter().for_each(|reply| link.tell(reply, Default::default()));
+            match wire::decode(&message.payload).ok()? {
+                Word::Progress(share) => progress(share),
+                Word::Finished(Ok(parcel)) => {
+                    return wire::decode(&self.objects.unwrap(parcel).await.ok()?).ok().map(Ok);
+                }
+                Word::Finished(Err(cause)) => return Some(Err(cause)),
+                _ => return None,
+            }
+        }
+        Some(Err(Error::Source("the bake was ended".into())))
+    }
+
+    /// Deletes from the object store all but these jobs' manifests and these payloads, and with `spares` what has been
+    /// baked ahead. `listed` gives the payloads of an outcome. Returns the bytes freed.
+    pub fn sweep(
+        &self,
+        (jobs, payloads): (&HashSet<Digest>, HashSet<Digest>),
+        spares: bool,
+        listed: &dyn Fn(Digest) -> std::result::Result<Vec<Digest>, String>,
+    ) -> std::result::Result<u64, String> {
+        let link = &self.objects.link;
+        let question = link.ask(words::baking(&link.table.name), Default::default(), BEAT);
+        if self.block_on(question) != Err(RequestErrorKind::NoResponders) {
+            return Err(link
+                .trouble()
+                .unwrap_or("terraind bake is filling the object store; try again when it has ended".into()));
+        }
+        let listing = self.block_on(self.objects.list())?;
+        let mut kept: HashSet<Name> = payloads.into_iter().map(Name::Payload).collect();
+        kept.extend(jobs.iter().copied().map(Name::Manifest));
+        for (job, manifest) in listing.manifests().filter(|_| spares).filter_map(|job| Some((job, self.manifest(job)?)))
+        {
+            if manifest.kept_until > Some(SystemTime::now()) {
+                kept.extend(listed(manifest.outcome)?.into_iter().chain([manifest.outcome]).map(Name::Payload));
+                kept.insert(Name::Manifest(job));
+            }
+        }
+        self.block_on(self.objects.sweep(listing, &kept))
+    }
+}
