@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use glam::UVec2;
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
 use terrain::select::Thresholds;
 use terrain_proto::v1::{LayerStatus, MemoryStatus, ScreenStatus, SourceStatus, StageStatus};
 use terrain_render::Presenter;
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 
 use crate::attachments::Attachment;
 use crate::capture::CaptureOrder;
@@ -143,7 +143,6 @@ type Observer = Box<dyn FnMut(&State) -> bool + Send>;
 #[derive(Default)]
 pub struct Hub {
     state: Mutex<State>,
-    changed: Condvar,
     ticks: watch::Sender<()>,
     /// `saving.done`, apart, so that those who wait for it are not woken by every other change.
     saved: watch::Sender<u64>,
@@ -166,7 +165,6 @@ impl Hub {
         let mut state = self.state.lock();
         let result = update(&mut state);
         self.observers.lock().retain_mut(|observer| observer(&state));
-        self.changed.notify_all();
         self.ticks.send_replace(());
         self.saved.send_if_modified(|saved| std::mem::replace(saved, state.saving.done) != state.saving.done);
         result
@@ -199,11 +197,6 @@ impl Hub {
         });
     }
 
-    /// Changes with every update.
-    pub fn ticks(&self) -> watch::Receiver<()> {
-        self.ticks.subscribe()
-    }
-
     /// The first call decides the cause.
     pub fn end(&self, cause: Result<(), String>) {
         self.update(|state| {
@@ -227,13 +220,33 @@ impl Hub {
         }
     }
 
-    /// Blocks until `ready` holds, the daemon is ending, or the deadline passes.
-    pub fn wait(&self, deadline: Option<Instant>, ready: impl Fn(&State) -> bool) {
-        let (mut state, waiting) = (self.state.lock(), |state: &mut State| state.ending.is_none() && !ready(state));
-        match deadline {
-            Some(deadline) => _ = self.changed.wait_while_until(&mut state, waiting, deadline),
-            None => self.changed.wait_while(&mut state, waiting),
-        }
+    /// Calls `wake` once `ready` holds or the daemon is ending, unless the result has been dropped by then. Whoever makes
+    /// an update looks, so that no thread is woken in vain.
+    fn watch(&self, ready: impl Fn(&State) -> bool + Send + 'static, wake: impl FnOnce() + Send + 'static) -> Arc<()> {
+        let (token, mut wake) = (Arc::new(()), Some(wake));
+        let wanted = Arc::downgrade(&token);
+        self.observe(move |state| {
+            wake.take_if(|_| wanted.strong_count() == 0 || state.ending.is_some() || ready(state))
+                .map(|wake| wake())
+                .is_none()
+        });
+        token
+    }
+
+    /// Blocks until `ready` has held, the daemon is ending, or the deadline passes.
+    pub fn wait(&self, deadline: Option<Instant>, ready: impl Fn(&State) -> bool + Send + 'static) {
+        let (wake, woken) = std::sync::mpsc::sync_channel(1);
+        let _wanted = self.watch(ready, move || _ = wake.send(()));
+        let _ = woken.recv_timeout(
+            deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now())),
+        );
+    }
+
+    /// The same for a task, and for long waits.
+    pub async fn when(&self, ready: impl Fn(&State) -> bool + Send + 'static) {
+        let (wake, woken) = oneshot::channel();
+        let _wanted = self.watch(ready, move || _ = wake.send(()));
+        let _ = woken.await;
     }
 
     pub async fn until_saved(&self, revision: u64) {

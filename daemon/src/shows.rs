@@ -15,7 +15,7 @@ pub fn direct(hub: &Hub, grids: &Grids) {
     let (due, mut last_error) = (|state: &State| state.live.idle_tour().map(|(when, _)| when), None);
     while hub.read(|state| state.ending.is_none()) {
         let planned = hub.read(due);
-        hub.wait(planned, |state| {
+        hub.wait(planned, move |state| {
             state.live.tour_is_outdated() || due(state).is_some_and(|when| planned.is_none_or(|planned| when < planned))
         });
         let (mut live, data, now) = hub.read(|state| (state.live.clone(), state.data.clone(), Instant::now()));
@@ -30,7 +30,8 @@ pub fn direct(hub: &Hub, grids: &Grids) {
             .iter()
             .filter(|_| error != last_error)
             .for_each(|error| tracing::error!("{}", crate::terminal::plain(error)));
-        hub.wait(Some(Instant::now() + PAUSE), |_| error.is_none());
+        let has_worked = error.is_none();
+        hub.wait(Some(Instant::now() + PAUSE), move |_| has_worked);
         last_error = error;
     }
 }

@@ -132,8 +132,8 @@ impl StateFile {
             if is_ending {
                 return;
             }
-            let is_wanted = |state: &State| state.saving.wanted > revision;
-            hub.wait(None, |state| is_due || state.revision != revision);
+            let is_wanted = move |state: &State| state.saving.wanted > revision;
+            hub.wait(None, move |state| is_due || state.revision != revision);
             hub.wait(Some(started + PERIOD), is_wanted);
             std::thread::sleep(rested.saturating_duration_since(Instant::now()));
         }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use terrain_tests::cluster::{Nats, Process, leader, node};
-use terrain_tests::daemon::{Daemon, children_of};
+use terrain_tests::daemon::{Daemon, descendants_of};
 use terrain_tests::site::{Site, eventually, free_address, metric, scrape};
 
 use crate::meter::{self, cpu_s, median};
@@ -90,10 +90,13 @@ pub fn bake(scene: &Scene) {
         site.write("scene.toml", if workers == 0 { tables.clone() } else { format!("{tables}\n{}", nats.table()) });
         let workers: Vec<Process> =
             (0..workers).map(|_| Process::worker(crate::site(), &format!("--nats {}", nats.url))).collect();
-        let used = || [cpu_s(nats.process.id())[0], workers.iter().flat_map(|worker| cpu_s(worker.id())).sum()];
+        // Each keeps one child, which loads its libraries once, when the worker starts.
+        let family = |worker: &Process| descendants_of(worker.id()).into_iter().chain([worker.id()]);
+        std::thread::sleep(Duration::from_secs(1));
+        let used = || [cpu_s(nats.process.id())[0], workers.iter().flat_map(family).flat_map(cpu_s).sum()];
         let (before, baked) = (used(), meter::terraind(&site, "bake --config scene.toml"));
         eventually("the workers have ended their part", || {
-            workers.iter().all(|one| children_of(one.id()).is_empty()).then_some(())
+            workers.iter().all(|one| descendants_of(one.id()).len() == 1).then_some(())
         });
         [
             baked.cpu_s,
@@ -102,7 +105,7 @@ pub fn bake(scene: &Scene) {
             if workers.is_empty() { 0.0 } else { nats.stored_bytes() as f64 / 1e6 },
         ]
     };
-    let runs: Vec<_> = (0..5).map(|_| [0, 3].map(once)).collect();
+    let runs: Vec<_> = (0..9).map(|_| [0, 3].map(once)).collect();
     let local = median(runs.iter().map(|run| run[0][0]));
     let [own, server, workers, stored] = [0, 1, 2, 3].map(|part| median(runs.iter().map(|run| run[1][part])));
     let times = median(runs.iter().map(|run| run[1][..3].iter().sum::<f64>() / run[0][0]));

@@ -10,7 +10,7 @@ use terrain_bake::{
     Doer, ElevationSpec, Layer, LayerSpec, Meshing, Result, Sink, Voids, bake_heights, help_with_heights,
 };
 use terrain_tests::cluster::{Nats, node, signal};
-use terrain_tests::daemon::children_of;
+use terrain_tests::daemon::descendants_of;
 use terrain_tests::memory_cache::MemoryCache;
 use terrain_tests::site::{Site, eventually};
 use terrain_tests::survey::{Tin, xyz};
@@ -119,7 +119,7 @@ fn three_workers_of_which_one_is_killed_bake_the_tiles_of_a_local_bake() {
         .unwrap();
     // It is held with a part in hand, which another must then do again.
     eventually("it has done some parts", || (doomed.log().matches("took part").count() > 2).then_some(()));
-    children_of(doomed.id()).into_iter().for_each(|child| signal(child, Signal::STOP));
+    descendants_of(doomed.id()).into_iter().for_each(|child| signal(child, Signal::STOP));
     let others =
         [(); 2].map(|()| nats.worker(&format!("--data-root '{}'", site.path("dem.tif").parent().unwrap().display())));
     eventually("the others help", || others.iter().any(|worker| worker.log().contains("took part")).then_some(()));

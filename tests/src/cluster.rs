@@ -6,7 +6,7 @@ use std::process::Child;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
-use crate::daemon::{Daemon, children_of};
+use crate::daemon::{Daemon, descendants_of};
 use crate::site::{Site, eventually, free_address};
 
 /// One that is killed when it is dropped.
@@ -42,10 +42,10 @@ impl Process {
         String::from_utf8_lossy(&self.site.read("log")).into()
     }
 
-    /// With its children.
+    /// With its descendants.
     pub fn kill(&mut self) {
         if let Some(mut child) = self.child.take() {
-            let children = children_of(child.id());
+            let children = descendants_of(child.id());
             let _ = child.kill().and_then(|()| child.wait());
             children.into_iter().for_each(|id| signal(id, Signal::KILL));
         }

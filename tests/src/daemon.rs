@@ -137,6 +137,11 @@ impl<'a> Daemon<'a> {
     }
 }
 
+/// Its children, theirs, and so on.
+pub fn descendants_of(process: u32) -> Vec<u32> {
+    children_of(process).into_iter().flat_map(|child| [child].into_iter().chain(descendants_of(child))).collect()
+}
+
 pub fn children_of(process: u32) -> Vec<u32> {
     let parent_of = |id: u32| {
         fs::read_to_string(format!("/proc/{id}/stat")).ok()?.rsplit(')').next()?.split_whitespace().nth(1)?.parse().ok()

@@ -80,7 +80,7 @@ pub async fn serve(
         .add_service(InterceptedService::new(reflection().build_v1()?, admit.clone()))
         .add_service(InterceptedService::new(reflection().build_v1alpha()?, admit.clone()))
         .add_service(InterceptedService::new(terrain, admit));
-    let ended = || async { _ = hub.until(|_| None::<()>).await };
+    let ended = || hub.when(|_| false);
     let serving = async {
         match listener.socket()? {
             Socket::Unix(socket) => {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use glam::{DVec3, DVec4};
 use tokio::net::UdpSocket;
 
-use crate::hub::{Hub, State};
+use crate::hub::Hub;
 use crate::live::{Head, Steering};
 
 /// Before an address that is in use is tried again.
@@ -15,13 +15,15 @@ const MOST: f64 = 1e4;
 
 /// Follows the scene's `opentrack` key. It never returns.
 pub async fn listen(hub: &Hub) -> anyhow::Result<()> {
-    let configured = |state: &State| state.live.scene.viewer.opentrack.clone();
     loop {
-        let address = hub.read(configured);
-        let changed = hub.until(|state| (configured(state) != address).then_some(()));
+        let address = hub.read(|state| state.live.scene.viewer.opentrack.clone());
+        let known = address.clone();
         tokio::select! {
             () = receive(hub, address.as_deref()) => {}
-            changed = changed => if changed.is_none() { std::future::pending().await },
+            () = hub.when(move |state| state.live.scene.viewer.opentrack != known) => {}
+        }
+        if hub.read(|state| state.ending.is_some()) {
+            std::future::pending().await
         }
     }
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use futures_util::{FutureExt, StreamExt};
 use prost::Message;
 use terrain::tile::Digest;
-use tokio::sync::mpsc;
+use tokio::sync::{Notify, mpsc};
 
 use super::lease::Keeping;
 use super::messages::{Answer, BEAT, Bulletin, Call, Hello, News, Report, SILENCE, Shot};
@@ -89,14 +89,21 @@ impl Conductor {
             async |subject: String| node.link.client.subscribe(subject).await.map_err(|cause| cause.to_string());
         let (mut hellos, mut reports) =
             (subscribe(node.subjects.hello()).await?, subscribe(node.subjects.leader(self.term)).await?);
-        let mut ticks = node.hub.ticks();
+        let (stirred, mut seen) = (Arc::new(Notify::new()), None);
+        let weak = Arc::downgrade(&stirred);
+        node.hub.observe(move |state| {
+            let marks = (state.revision, state.has_its_data(), state.sources.clone());
+            let is_news = seen.as_ref() != Some(&marks);
+            seen = Some(marks);
+            weak.upgrade().inspect(|stirred| _ = is_news.then(|| stirred.notify_one())).is_some()
+        });
         loop {
             let next = self.advance().await?;
             tokio::select! {
                 Some(message) = reports.next() => self.take(message, &finish),
                 Some(message) = hellos.next() => serde_json::from_slice(&message.payload).into_iter().for_each(|hello| self.greet(hello)),
                 Some((number, is_wait, result)) = finished.recv() => self.finish(number, is_wait, result),
-                _ = ticks.changed() => {}
+                () = stirred.notified() => {}
                 () = tokio::time::sleep_until(next.into()) => {}
             }
             while let Some(Some(message)) = reports.next().now_or_never() {
@@ -113,7 +120,10 @@ impl Conductor {
         let (now, lacks_papers) = (Instant::now(), hello.papers_of != Some(self.term));
         let is_peer = hello.version == wire::VERSION && !hello.is_leaving;
         self.frame = self.frame.max(if self.cue.0.number == 0 && is_peer { hello.frame } else { 0 });
-        if (self.roster.greet(hello, now > self.began + SILENCE, now) || lacks_papers) && is_peer {
+        let (name, (Cue { number, .. }, _, cued)) = (hello.node.clone(), self.cue);
+        let has_missed = lacks_papers || hello.cue != number && now > cued + 2 * BEAT;
+        if (self.roster.greet(hello, now > self.began + SILENCE, now) || has_missed) && is_peer {
+            self.roster.excuse(&name, number);
             self.lacks_papers |= lacks_papers;
             self.want_by(now);
         }

@@ -1,6 +1,7 @@
 //! A node's sign of life, with how its scene file differs from the wall's.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use terrain_config::Scene;
 
@@ -52,6 +53,7 @@ pub async fn greet(node: Arc<Node>) {
             device: state.frames.device.clone(),
             frame: state.frames.frame,
             papers_of: node.papers.lock().map(|(term, _)| term),
+            cue: node.cue.load(Relaxed),
             differences: state.cluster.as_ref().and_then(|cluster| cluster.differences.clone()),
             is_leaving: state.ending.is_some(),
         });

@@ -50,6 +50,8 @@ pub struct Hello {
     pub frame: u64,
     /// The term whose papers it has, unless it has missed some.
     pub papers_of: Option<u64>,
+    /// The last that has reached it.
+    pub cue: u64,
     pub differences: Option<String>,
     pub is_leaving: bool,
 }

@@ -1,6 +1,7 @@
 //! Takes the leader's news into the hub.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
@@ -77,7 +78,10 @@ impl Mirror {
         let has_changed = had != Some(own) || self.motion.as_ref() != Some(&motion);
         let (cue, shots) = cue.unzip();
         let mut captures: Vec<_> = shots.into_iter().flatten().filter_map(|shot| node.order_for(shot)).collect();
-        cue.iter().for_each(|cue| node.wave(Some([term, cue.number - 1, cue.frame])));
+        if let Some(cue) = cue {
+            node.cue.store(cue.number, Relaxed);
+            node.wave(Some([term, cue.number.saturating_sub(1), cue.frame]));
+        }
         let (is_new, concerns_keeper) = node.hub.update(|state| {
             let (mut live, now, follows) = (state.live.clone(), Instant::now(), state.live.follows);
             self.received.furnish(&mut live);

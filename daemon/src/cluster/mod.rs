@@ -15,6 +15,7 @@ mod roster;
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
 pub use calls::Refusal;
@@ -45,6 +46,8 @@ pub struct Node {
     baton: (Mutex<Option<[u64; 3]>>, Condvar),
     /// The term and the number of the papers that it has.
     papers: Mutex<Option<(u64, u64)>>,
+    /// The last that has reached it.
+    cue: AtomicU64,
     /// To say hello, and to look at the lease, at once.
     hail: Notify,
     doubt: Notify,
@@ -71,7 +74,7 @@ fn membership(state: &mut State) -> &mut Membership {
 impl Node {
     /// With `is_fresh`, a wall that this node starts does not take up what was set before.
     pub fn join(hub: Arc<Hub>, keeper: Arc<Keeper>, link: Arc<Link>, depot: &Depot, is_fresh: bool) -> Arc<Self> {
-        let (baton, papers, hail, doubt, own_shots, lock, farewells) = Default::default();
+        let (baton, papers, cue, hail, doubt, own_shots, lock, farewells) = Default::default();
         let (name, id) = (hub.read(|state| state.live.node.clone()).unwrap_or_default(), wire::unique());
         let (objects, folder, subjects) = (depot.objects.clone(), depot.folder.clone(), Subjects::of(&link.table.name));
         let node = Arc::new(Self {
@@ -85,6 +88,7 @@ impl Node {
             folder,
             baton,
             papers,
+            cue,
             hail,
             doubt,
             own_shots,

@@ -24,6 +24,8 @@ struct Member {
     twin_heard: Option<Instant>,
     is_alive: bool,
     in_step: bool,
+    /// A cue that has not reached it, and that it is not waited for.
+    missed: u64,
     told_slow: Option<Instant>,
     ready: Ready,
     frame: u64,
@@ -32,6 +34,10 @@ struct Member {
 impl Member {
     fn can_play(&self) -> bool {
         self.is_alive && self.hello.version == wire::VERSION
+    }
+
+    fn is_awaited(&self, cue: u64) -> bool {
+        self.can_play() && self.in_step && self.ready.cue < cue && self.missed != cue
     }
 
     fn state(&self) -> &'static str {
@@ -106,6 +112,7 @@ impl Roster {
                 is_alive,
                 in_step: !is_under_way,
                 told_slow: None,
+                missed: 0,
                 ready: Ready::default(),
                 frame: hello.frame,
                 hello,
@@ -123,6 +130,10 @@ impl Roster {
         }
         self.members.insert(member.hello.node.clone(), member);
         has_joined && is_alive
+    }
+
+    pub fn excuse(&mut self, node: &str, cue: u64) {
+        self.members.get_mut(node).into_iter().for_each(|member| member.missed = cue);
     }
 
     pub fn expire(&mut self, now: Instant) {
@@ -159,12 +170,10 @@ impl Roster {
     /// Ends the round if it is over.
     pub fn close(&mut self, now: Instant) -> Option<Round> {
         let cue = self.round.as_ref()?.cue;
-        if self.in_step().any(|member| member.ready.cue < cue) && self.deadline().is_none_or(|end| now < end) {
+        if self.members.values().any(|member| member.is_awaited(cue)) && self.deadline().is_none_or(|end| now < end) {
             return None;
         }
-        for member in
-            self.members.values_mut().filter(|member| member.can_play() && member.in_step && member.ready.cue < cue)
-        {
+        for member in self.members.values_mut().filter(|member| member.is_awaited(cue)) {
             if member.told_slow.is_none_or(|told| now > told + QUIET) {
                 tracing::warn!("node {:?} is too slow, and is left out until it keeps up", member.hello.node);
                 member.told_slow = Some(now);

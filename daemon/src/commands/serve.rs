@@ -27,6 +27,8 @@ use crate::{restart, shows};
 const BAKES_AT_ONCE: usize = 3;
 /// Of those that may wait for the disk or start a process. More wait their turn.
 const CALLS_AT_ONCE: usize = 8;
+/// Where cores are short, frames come before a flood of calls, and calls before bakes.
+const API_NICENESS: i32 = 5;
 
 pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     let demo = arguments
@@ -89,6 +91,7 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     };
     restart::prepare(hub.clone(), &keeper, state.clone());
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    runtime.on_thread_start(|| _ = rustix::process::nice(API_NICENESS));
     let runtime = runtime.worker_threads(1).max_blocking_threads(CALLS_AT_ONCE).enable_all().build()?;
     thread::scope(|threads| {
         threads.spawn(|| {

@@ -9,7 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use crate::cli::Worker;
 use crate::nats::Link;
-use crate::sources::{Limits, Post, Reader};
+use crate::sources::{Limits, Post, Reader, open_nursery};
 
 /// Between looks at the connection.
 const PERIOD: Duration = Duration::from_millis(200);
@@ -30,6 +30,7 @@ pub fn worker(arguments: Worker) -> anyhow::Result<()> {
     }
     let link = Link::open(&Cluster { nats, ..scene.cluster.unwrap_or_default() })?;
     let limits = Limits { threads: arguments.threads.map_or(0, usize::from), in_background: true };
+    open_nursery();
     Reader::start(link.clone(), Post::Worker(roots), limits)?;
     link.runtime.block_on(async {
         let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);

@@ -119,12 +119,15 @@ impl FrameLoop {
 
     /// Blocks until there is something to do, or until `next`.
     pub fn wait(&self, next: Option<Instant>) {
-        self.hub.wait(next, |state| self.has_work(state));
+        self.hub.wait(next, self.has_work());
     }
 
-    fn has_work(&self, state: &State) -> bool {
-        let serves = |capture: &CaptureOrder| !capture.settled || state.is_idle();
-        Some(state.revision) != self.revision || state.frame_due || state.captures.iter().any(serves)
+    fn has_work(&self) -> impl Fn(&State) -> bool + use<> {
+        let revision = self.revision;
+        move |state| {
+            let serves = |capture: &CaptureOrder| !capture.settled || state.is_idle();
+            Some(state.revision) != revision || state.frame_due || state.captures.iter().any(serves)
+        }
     }
 
     /// As if the cameras had stopped long ago, and had left no impostors.

@@ -68,10 +68,11 @@ impl<'a> Player<'a> {
     pub fn play(&mut self, frames: &mut FrameLoop, by: Option<Instant>) {
         let (hub, again) = (frames.hub.clone(), self.asked.map(|asked| asked + AGAIN));
         frames.gate.get_or_insert_default();
-        hub.wait(again.or(self.due).into_iter().chain(by).min(), |state| {
-            has_turn(state) || if again.is_some() { !led(state) } else { frames.has_work(state) }
+        let has_work = frames.has_work();
+        hub.wait(again.or(self.due).into_iter().chain(by).min(), move |state| {
+            has_turn(state) || if again.is_some() { !led(state) } else { has_work(state) }
         });
-        let (has_turn, is_led, has_work) = hub.read(|state| (has_turn(state), led(state), frames.has_work(state)));
+        let (has_turn, is_led, has_work) = hub.read(|state| (has_turn(state), led(state), frames.has_work()(state)));
         let now = Instant::now();
         let is_wanted = has_work || again.is_some() || self.due.is_some_and(|due| now >= due);
         if has_turn {

@@ -1,4 +1,7 @@
 //! A cluster's object store. An object is its format's version, a check of its name and payload, and the payload.
+//!
+//! The library takes three round trips to write an object, and makes a consumer to read one. That costs more than baking a
+//! tile does, so an object of one chunk is written here, in the store's own layout and with its name as the chunk's.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -6,11 +9,13 @@ use std::time::Duration;
 
 use async_nats::jetstream::object_store::{Config, InfoErrorKind, ObjectInfo, ObjectMetadata, ObjectStore};
 use async_nats::jetstream::stream::{DirectGetErrorKind, Stream};
+use async_nats::{HeaderMap, HeaderName, HeaderValue};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE;
 use futures_util::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use terrain::tile::Digest;
 use tokio::io::AsyncReadExt;
 use tokio::sync::OnceCell;
@@ -134,30 +139,45 @@ impl Objects {
     }
 
     pub async fn put(&self, name: Name, payload: &[u8]) -> Result<(), String> {
-        let body = [&name.head(payload), payload].concat();
-        let chunk_size = Some((body.len() + 1).min(CHUNK_BYTES));
-        let about = ObjectMetadata { name: name.text(), chunk_size, ..Default::default() };
-        self.handles().await?.0.put(about, &mut &body[..]).await.map(drop).map_err(|cause| self.link.failure(cause))
+        let ((store, _), body, link) = (self.handles().await?, [&name.head(payload), payload].concat(), &self.link);
+        if body.len() > CHUNK_BYTES {
+            let about = ObjectMetadata { name: name.text(), chunk_size: Some(CHUNK_BYTES), ..Default::default() };
+            return store.put(about, &mut &body[..]).await.map(drop).map_err(|cause| link.failure(cause));
+        }
+        let digest = format!("SHA-256={}", URL_SAFE.encode(ring::digest::digest(&ring::digest::SHA256, &body)));
+        let (name, size) = (name.text(), body.len());
+        let entry =
+            json!({ "name": name, "bucket": self.bucket, "nuid": name, "size": size, "chunks": 1, "digest": digest });
+        let replacing =
+            || HeaderMap::from_iter([(HeaderName::from_static("Nats-Rollup"), HeaderValue::from_lossy("sub"))]);
+        let chunk = link.client.publish_with_headers(self.chunks_of(&name), replacing(), body.into());
+        chunk.await.map_err(|cause| link.failure(cause))?;
+        let entry = link.jetstream.publish_with_headers(self.entry_of(&name), replacing(), entry.to_string().into());
+        entry.await.map_err(|cause| link.failure(cause))?.await.map(drop).map_err(|cause| link.failure(cause))
     }
 
-    fn chunks_of(&self, info: &ObjectInfo) -> String {
-        format!("$O.{}.C.{}", self.bucket, info.nuid)
+    fn chunks_of(&self, id: &str) -> String {
+        format!("$O.{}.C.{id}", self.bucket)
     }
 
     fn entry_of(&self, name: &str) -> String {
         format!("$O.{}.M.{}", self.bucket, URL_SAFE.encode(name))
     }
 
-    /// Unchecked. `None` if it is not there.
-    async fn body(&self, name: Name) -> Result<Option<Vec<u8>>, String> {
-        let ((store, stream), Some(info)) = (self.handles().await?, self.info(name).await?) else { return Ok(None) };
-        // The library makes a consumer for each object, which costs the server more than a tile does.
+    /// Unchecked. `None` if it is not there. With `thorough` its entry is read first, and else only if it is large.
+    async fn body(&self, name: Name, thorough: bool) -> Result<Option<Vec<u8>>, String> {
+        let (store, stream) = self.handles().await?;
+        let chunk = async |id: &str| match stream.direct_get_last_for_subject(self.chunks_of(id)).await {
+            Ok(chunk) => Ok(Some(Vec::from(chunk.payload))),
+            Err(error) if error.kind() == DirectGetErrorKind::NotFound => Ok(None),
+            Err(error) => Err(self.link.failure(error)),
+        };
+        if !thorough && let Some(body) = chunk(&name.text()).await? {
+            return Ok(Some(body));
+        }
+        let Some(info) = self.info(name).await? else { return Ok(None) };
         if info.chunks == 1 {
-            return match stream.direct_get_last_for_subject(self.chunks_of(&info)).await {
-                Ok(chunk) => Ok(Some(chunk.payload.into())),
-                Err(error) if error.kind() == DirectGetErrorKind::NotFound => Ok(Some(Vec::new())),
-                Err(error) => Err(self.link.failure(error)),
-            };
+            return Ok(Some(chunk(&info.nuid).await?.unwrap_or_default()));
         }
         let (mut object, mut body) =
             (store.get(name.text()).await.map_err(|cause| self.link.failure(cause))?, Vec::new());
@@ -169,7 +189,7 @@ impl Objects {
     /// One that is damaged is deleted, so that the next bake makes it again.
     pub async fn get(&self, name: Name) -> Result<Vec<u8>, Miss> {
         for is_last in [false, true] {
-            match self.body(name).await.map_err(Miss::Unreachable)? {
+            match self.body(name, is_last).await.map_err(Miss::Unreachable)? {
                 Some(mut body) if body.len() >= HEAD && body[..HEAD] == name.head(&body[HEAD..]) => {
                     return Ok(body.split_off(HEAD));
                 }
@@ -216,7 +236,7 @@ impl Objects {
             tokio::time::timeout(PATIENCE, entries.next()).await.map_err(|cause| link.failure(cause))?
         {
             let info = entry.map_err(|cause| link.failure(cause))?;
-            objects.push((Name::parse(&info.name), self.chunks_of(&info), info.size as u64));
+            objects.push((Name::parse(&info.name), self.chunks_of(&info.nuid), info.size as u64));
         }
         Ok(Listing { objects, chunks })
     }

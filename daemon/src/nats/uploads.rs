@@ -9,11 +9,16 @@ use tokio::sync::Semaphore;
 
 use super::objects::{Name, Objects};
 
-const AT_ONCE: u32 = 32;
+/// Payloads go in bursts, since waking the connection and the server costs more than a payload does.
+const BURST: usize = 24;
+const BURSTS_AT_ONCE: u32 = 4;
+
+type Burst = Vec<(Digest, Arc<[u8]>)>;
 
 pub struct Uploads {
     pub objects: Arc<Objects>,
     places: Arc<Semaphore>,
+    waiting: Mutex<Burst>,
     /// Known to be there, or on their way.
     present: Mutex<HashSet<Digest>>,
     failure: Arc<Mutex<Option<String>>>,
@@ -21,8 +26,8 @@ pub struct Uploads {
 
 impl Uploads {
     pub fn new(objects: Arc<Objects>) -> Self {
-        let places = Semaphore::new(AT_ONCE as usize).into();
-        Self { objects, places, present: Mutex::default(), failure: Arc::default() }
+        let places = Semaphore::new(BURSTS_AT_ONCE as usize).into();
+        Self { objects, places, waiting: Mutex::default(), present: Mutex::default(), failure: Arc::default() }
     }
 
     /// A failure to find out shows in the next `put` or `flush`.
@@ -38,20 +43,30 @@ impl Uploads {
 
     /// Waits only if many are under way. An error is an earlier one's.
     pub fn put(&self, digest: Digest, payload: Arc<[u8]>) -> Result<(), String> {
-        let (objects, failure, runtime) = (self.objects.clone(), self.failure.clone(), &self.objects.link.runtime);
         self.present.lock().insert(digest);
+        let mut waiting = self.waiting.lock();
+        waiting.push((digest, payload));
+        if waiting.len() >= BURST {
+            self.send(std::mem::take(&mut waiting));
+        }
+        self.failure.lock().clone().map_or(Ok(()), Err)
+    }
+
+    fn send(&self, burst: Burst) {
+        let (objects, failure, runtime) = (self.objects.clone(), self.failure.clone(), &self.objects.link.runtime);
         let place = runtime.block_on(self.places.clone().acquire_owned());
         runtime.spawn(async move {
-            if let Err(cause) = objects.put(Name::Payload(digest), &payload).await {
+            let all = burst.iter().map(|(digest, payload)| objects.put(Name::Payload(*digest), payload));
+            if let Err(cause) = futures_util::future::try_join_all(all).await {
                 *failure.lock() = Some(cause);
             }
             drop(place);
         });
-        self.failure.lock().clone().map_or(Ok(()), Err)
     }
 
     pub fn flush(&self) -> Result<(), String> {
-        drop(self.objects.link.runtime.block_on(self.places.acquire_many(AT_ONCE)));
+        self.send(std::mem::take(&mut self.waiting.lock()));
+        drop(self.objects.link.runtime.block_on(self.places.acquire_many(BURSTS_AT_ONCE)));
         self.failure.lock().clone().map_or(Ok(()), Err)
     }
 }

@@ -54,6 +54,14 @@ fn spawn() -> io::Result<(Child, UnixStream)> {
     Ok((command.spawn()?, ours))
 }
 
+/// On a worker: a child that has loaded its libraries, and forks for each bake that it helps with. Loading GDAL takes as
+/// long as baking ten tiles.
+static NURSERY: Mutex<Option<(Child, UnixStream)>> = Mutex::new(None);
+
+pub fn open_nursery() {
+    *NURSERY.lock() = spawn().ok();
+}
+
 /// Takes the answer to the last part, and gives the next.
 pub type Parts<'a> = &'a dyn Fn(Option<Result<Vec<u8>>>) -> Option<Vec<u8>>;
 
@@ -84,7 +92,10 @@ impl Job {
     /// A helper has no outcome.
     pub(super) fn attend_child(&self, bench: Bench, leash: &Leash) -> Result<Option<Outcome>> {
         let failed = |cause: String| Error::about(self.source().first(), cause);
-        let (child, socket) = spawn()
+        let mut nursery = bench.parts.and_then(|_| NURSERY.lock().take());
+        nursery.take_if(|(child, _)| !matches!(child.try_wait(), Ok(None)));
+        let (child, socket) = nursery
+            .map_or_else(spawn, Ok)
             .map_err(|cause| failed(format!("cannot be read: no process would start ({cause}); free some memory")))?;
         *leash.child.lock() = Some(child);
         if leash.is_pulled() {
@@ -96,8 +107,12 @@ impl Job {
         let order = Order { job: self.clone(), threads, in_background, drafts, present, role };
         let mut line = Line { socket: &socket, calls: BufReader::with_capacity(1 << 16, &socket), sink, parts };
         let answer = send(&mut line.socket, &order).and_then(|()| line.serve());
-        let child = leash.child.lock().take();
-        // It has nothing to save, and GDAL's clean-up takes longer than a small bake.
+        let mut child = leash.child.lock().take();
+        if let (Ok(Some(Ok(None))), mut place) = (&answer, NURSERY.lock())
+            && place.is_none()
+        {
+            *place = child.take().map(|child| (child, socket));
+        }
         let ended = child.and_then(|mut child| child.kill().and_then(|()| child.wait()).ok());
         answer.ok().flatten().unwrap_or_else(|| {
             let how = ended.map_or("for an unknown cause".into(), |status| format!("with {status}"));

@@ -6,6 +6,7 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
+use rustix::process::{Pid, WaitOptions, waitpid};
 use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
@@ -20,7 +21,20 @@ const NICENESS: i32 = 10;
 
 pub fn work_for_parent() -> anyhow::Result<()> {
     let mut socket = UnixStream::from(std::io::stdin().as_fd().try_clone_to_owned()?);
-    let Ok(Order { job, threads, in_background, drafts, present, role }) = receive(&mut socket) else { return Ok(()) };
+    while let Ok(order) = receive::<Order>(&mut socket) {
+        // SAFETY: this process has one thread until it does a job.
+        let fork = if order.role == Role::Helping { Pid::from_raw(unsafe { libc::fork() }.max(0)) } else { None };
+        let Some(fork) = fork else { return work(order, socket) };
+        let status = waitpid(Some(fork), WaitOptions::empty())?.map(|(_, status)| status);
+        if status.and_then(|status| status.exit_status()) != Some(0) {
+            // As a shell tells it.
+            std::process::exit(status.and_then(|status| status.terminating_signal()).map_or(1, |signal| 128 + signal));
+        }
+    }
+    Ok(())
+}
+
+fn work(Order { job, threads, in_background, drafts, present, role }: Order, socket: UnixStream) -> anyhow::Result<()> {
     if in_background {
         // Before any thread starts, since each has a priority of its own.
         let _ = rustix::process::nice(NICENESS);
@@ -33,7 +47,8 @@ pub fn work_for_parent() -> anyhow::Result<()> {
     let run =
         |()| if role == Role::Helping { job.help(&parent).map(|()| None) } else { job.run(&parent).and_then(checked) };
     parent.tell(&Call::Done(confined.and_then(run).into()));
-    Ok(())
+    // SAFETY: it has nothing to save, and GDAL's clean-up takes longer than a small bake.
+    unsafe { libc::_exit(0) }
 }
 
 impl Job {

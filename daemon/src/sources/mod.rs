@@ -25,7 +25,7 @@ mod text_files;
 mod watch;
 
 pub use cache::Cache;
-pub use child::{Limits, own_program};
+pub use child::{Limits, open_nursery, own_program};
 pub use in_child::work_for_parent;
 pub use keeper::Keeper;
 pub use opening::{Opened, Opener};
