@@ -13,6 +13,7 @@ use terrain_proto::v1;
 use crate::capture::CaptureOrder;
 use crate::data::Data;
 use crate::live::Live;
+use crate::optics::Samplings;
 
 #[derive(Default)]
 pub struct Membership {
@@ -74,6 +75,7 @@ pub struct Cue {
 pub struct Turn {
     pub term: u64,
     pub cue: Cue,
+    pub samplings: Samplings,
     /// `None` if its cameras are in a world that this node has yet to get.
     pub live: Option<Live>,
     /// The moment that stands for the leader's reading of its clock.

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use terrain_tests::cluster::{Nats, Process, leader, node};
 use terrain_tests::daemon::{Daemon, descendants_of};
 use terrain_tests::site::{Site, eventually, free_address, metric, scrape};
+use terrain_tests::terrain::Place;
 
 use crate::meter::{self, cpu_s, median};
 use crate::{Scene, site};
@@ -81,11 +82,22 @@ pub fn takeover(_: &Scene) {
 }
 
 pub fn bake(scene: &Scene) {
-    let tables = std::fs::read_to_string(scene.folder.join("scene.toml")).unwrap();
+    let (large, side) = (site(), 3 * (scene.place.size[0] - 1) + 1);
+    let place = Place { size: [side; 2], ..scene.place };
+    place.write(&large.path("heights.tif"), None, |x, y| [scene.height(x, y)]);
+    large.write("scene.toml", "[[dataset]]\nname = 'ground'\nelevation = 'heights.tif'");
+    println!("  the scene:");
+    bake_of(&scene.folder, 9);
+    println!("  its heights, mirrored to {side} a side:");
+    bake_of(large.path("scene.toml").parent().unwrap(), 3);
+}
+
+fn bake_of(folder: &std::path::Path, runs: usize) {
+    let tables = std::fs::read_to_string(folder.join("scene.toml")).unwrap();
     let once = |workers: usize| {
         let (nats, site) = (Nats::default(), site());
         for name in ["heights.tif", "texture.tif"] {
-            std::os::unix::fs::symlink(scene.folder.join(name), site.path(name)).unwrap();
+            std::os::unix::fs::symlink(folder.join(name), site.path(name)).unwrap();
         }
         site.write("scene.toml", if workers == 0 { tables.clone() } else { format!("{tables}\n{}", nats.table()) });
         let workers: Vec<Process> =
@@ -105,10 +117,10 @@ pub fn bake(scene: &Scene) {
             if workers.is_empty() { 0.0 } else { nats.stored_bytes() as f64 / 1e6 },
         ]
     };
-    let runs: Vec<_> = (0..9).map(|_| [0, 3].map(once)).collect();
+    let runs: Vec<_> = (0..runs).map(|_| [0, 3].map(once)).collect();
     let local = median(runs.iter().map(|run| run[0][0]));
     let [own, server, workers, stored] = [0, 1, 2, 3].map(|part| median(runs.iter().map(|run| run[1][part])));
     let times = median(runs.iter().map(|run| run[1][..3].iter().sum::<f64>() / run[0][0]));
-    println!("  CPU: {own:.2} s for terraind bake, {workers:.2} s for 3 workers and {server:.2} s for the server");
-    println!("  {times:.2} x the local bake's {local:.2} s; {stored:.1} MB in the store");
+    println!("    CPU: {own:.2} s for terraind bake, {workers:.2} s for 3 workers and {server:.2} s for the server");
+    println!("    {times:.2} x the local bake's {local:.2} s; {stored:.1} MB in the store");
 }

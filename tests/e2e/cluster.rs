@@ -107,6 +107,8 @@ fn any_node_answers_for_the_whole_wall() {
     home.write("scene.toml", [DEM, WALL, &nats.table(), "[threshold]\ngeometry = 3"].concat());
     let status = c.wait();
     assert!(status["threshold"]["geometry"] == 3.0 && status["error"].is_null(), "{status}");
+    b.signal(rustix::process::Signal::HUP);
+    c.until("it is read again", |status| status["datasets"][0]["generation"] == 2);
     std::fs::write(home.path("dem.tif"), "no raster").unwrap();
     c.try_ctl("wait").failed(1, &["dem.tif"]);
 }
@@ -153,6 +155,32 @@ fn a_budget_coarsens_all_nodes_alike() {
     let status = nodes[2].wait();
     let triangles: u64 = (0..3).map(|i| status["screens"][i]["triangles"].as_u64().unwrap()).sum();
     assert!((1500..=3000).contains(&triangles) && status["budget"]["limited_by"] == "triangles", "{status}");
+}
+
+#[test]
+fn a_warp_that_only_one_node_has_counts_for_its_neighbour() {
+    let screen = |name: &str, left: f64, keys: &str| {
+        let corners = format!(
+            "lower_left = [{left}, -0.5, -2], lower_right = [{}, -0.5, -2], upper_left = [{left}, 0.5, -2]",
+            left + 1.6
+        );
+        format!("[[screen]]\nname = '{name}'\nnode = '{name}'\nsize = [160, 100]\ncorners = {{ {corners} }}\n{keys}\n")
+    };
+    let (nats, sites, screens) =
+        (Nats::default(), sites(), screen("a", -1.2, "") + &screen("b", -0.4, "warp = 'zoom.data'"));
+    let home = home(&[DEM, &screens, &nats.table()]);
+    sites[1].write("scene.toml", home.read("scene.toml"));
+    sites[2].write("alone.toml", [DEM, &screens].concat());
+    PLACE.write_heights(&sites[2].path("dem.tif"), mountains);
+    sites[1..].iter().for_each(|site| {
+        site.write("zoom.data", "2\n2 2\n-1.6 -1 .4 .4 1\n1.6 -1 .6 .4 1\n-1.6 1 .4 .6 1\n1.6 1 .6 .6 1")
+    });
+    let (a, _b) = (node(&sites[0], &home, "a"), node(&sites[1], &sites[1], "b"));
+    let alone = Daemon::start(&sites[2], "--config alone.toml --headless");
+    [&a, &alone].into_iter().for_each(look_across);
+    ["--screen a", "--screen b"]
+        .into_iter()
+        .for_each(|flags| assert_same(&a.photograph(flags), &alone.photograph(flags)));
 }
 
 #[test]

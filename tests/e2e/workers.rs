@@ -169,6 +169,23 @@ fn a_part_that_always_fails_is_reported_and_a_worker_keeps_to_its_roots() {
 }
 
 #[test]
+fn a_leader_without_the_sources_has_them_read_by_a_node_that_starts_later() {
+    let (nats, [blind, sighted], place) =
+        (Nats::default(), [(); 2].map(|()| Site::default()), Place::utm(300, 300, 30.0));
+    place.write_heights(&sighted.path("dem.tif"), mountains);
+    place.write(&sighted.path("picture.tif"), None, |_, _| [200u8, 0, 0]);
+    let scene = [DEM, "method = 'continuous'\n[[screen]]\nsize = [64, 64]\nnode = 'a'\n", &nats.table()].concat();
+    [&blind, &sighted].into_iter().for_each(|site| site.write("scene.toml", &scene));
+    let a = node(&blind, &blind, "a");
+    a.try_ctl("wait").failed(1, &["dem.tif", "does not exist"]);
+    let (_b, _worker) = (node(&sighted, &sighted, "b"), nats.worker(""));
+    a.ctl("layer add picture picture.tif");
+    a.wait();
+    let [red, green, _] = a.capture().middle();
+    assert!(red > green.saturating_add(50));
+}
+
+#[test]
 fn tiles_that_no_scene_uses_leave_the_store() {
     let (nats, site, place) = (Nats::default(), Site::default(), Place::utm(600, 600, 30.0));
     place.write_heights(&site.path("dem.tif"), mountains);

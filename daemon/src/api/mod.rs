@@ -17,7 +17,7 @@ use std::time::Duration;
 
 pub use access::Access;
 pub use listener::Listener;
-use terrain_proto::v1::terrain_server::TerrainServer;
+use terrain_proto::v1::{self, change::Change, terrain_server::TerrainServer};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_stream::wrappers::{TcpListenerStream, UnixListenerStream};
 use tonic::service::interceptor::InterceptedService;
@@ -26,7 +26,7 @@ use tonic::transport::Server;
 use self::clients::limited;
 use self::listener::Socket;
 use self::service::Service;
-use crate::cluster::Node;
+use crate::cluster::{Node, Refusal};
 use crate::hub::Hub;
 use crate::live::Reload;
 use crate::sources::Keeper;
@@ -39,12 +39,23 @@ const MOST_MESSAGE_BYTES: usize = 4 << 20;
 const GRACE: Duration = Duration::from_secs(1);
 
 /// Reads the tokens, the scene file and every source again.
-fn reload(hub: &Hub, keeper: &Keeper, access: &Access) {
+async fn reload(hub: &Hub, keeper: &Keeper, node: Option<&Node>, access: &Access) {
     tracing::info!("reloading");
     access.read_tokens().unwrap_or_else(|error| tracing::error!("{error}"));
     let scene = hub.read(|state| state.live.scene.clone());
     let datasets = scene.datasets.iter().map(|dataset| Reload::Dataset(dataset.name.clone()));
-    drop(keeper.sync(datasets.chain(scene.layers.iter().map(|layer| Reload::Layer(layer.name.clone()))).collect()));
+    let reloads: Vec<Reload> =
+        datasets.chain(scene.layers.iter().map(|layer| Reload::Layer(layer.name.clone()))).collect();
+    let Some(node) = node else { return drop(keeper.sync(reloads)) };
+    drop(keeper.sync(Vec::new()));
+    let change = |reload| match reload {
+        Reload::Dataset(name) => Change::ReloadDataset(name),
+        Reload::Layer(name) => Change::ReloadLayer(name),
+    };
+    let changes = reloads.into_iter().map(|reload| v1::Change { change: Some(change(reload)), duration: 0.0 });
+    if let Err(Refusal::NoLeader(cause) | Refusal::Refused(cause)) = node.apply(changes.collect(), None).await {
+        tracing::error!("{}", crate::terminal::plain(&cause));
+    }
 }
 
 /// Serves until the daemon ends. SIGINT and SIGTERM end it, and SIGHUP reloads. `is_kept` tells whether its state is saved.
@@ -108,7 +119,7 @@ pub async fn serve(
     };
     let reloading = async {
         while hangup.recv().await.is_some() {
-            reload(&hub, &keeper, &access);
+            reload(&hub, &keeper, node.as_deref(), &access).await;
         }
     };
     tokio::select! {

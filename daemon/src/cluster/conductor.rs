@@ -17,6 +17,7 @@ use super::{Node, calls, membership};
 use crate::hub::{SourcesReport, State};
 use crate::membership::Cue;
 use crate::nats::wire;
+use crate::optics::Samplings;
 use crate::status::own_status;
 
 /// For the nodes to say hello to a new leader.
@@ -38,6 +39,7 @@ pub struct Conductor {
     lacks_papers: bool,
     /// The last cue, the hub's revision in it, and when it was given.
     cue: (Cue, u64, Instant),
+    samplings: Samplings,
     due: Option<Instant>,
     frame: u64,
     /// Some node's picture has changed since the last word to present.
@@ -69,6 +71,7 @@ impl Conductor {
             sent: Sent::default(),
             lacks_papers: true,
             cue: (Cue { number: 0, frame, edition, is_released: false, steps: [0; 3] }, 0, now),
+            samplings: Samplings::new(),
             due: Some(now),
             frame,
             drew: false,
@@ -227,7 +230,8 @@ impl Conductor {
         });
         // A cue or its answer may have been lost.
         let is_unanswered = now > cued + SILENCE && !self.roster.has_answered(last.number);
-        if is_stirred || is_unanswered || self.roster.steps() != last.steps {
+        if is_stirred || is_unanswered || self.roster.steps() != last.steps || self.roster.samplings() != self.samplings
+        {
             self.want_by(now);
         }
         let is_free = self.roster.round.is_none() && now >= self.began + GATHERING;
@@ -284,6 +288,7 @@ impl Conductor {
             }
             self.cue = (Cue { number, frame, edition, is_released, steps }, revision, now);
             self.due = live.is_moving(now).then_some(now + PERIOD);
+            self.samplings = self.roster.samplings();
             self.roster.open(number);
             (self.cue.0, std::mem::take(&mut self.shots))
         });
@@ -300,7 +305,9 @@ impl Conductor {
         let papers = self.sent.next(&self.node, &live, std::mem::take(&mut self.lacks_papers)).await?;
         self.bulletins += 1;
         let (number, motion, edition) = (self.bulletins, live.motion(now), self.cue.0.edition);
-        self.tell(&News::Bulletin(Bulletin { number, papers, motion, edition, status, cue }.into()));
+        self.tell(&News::Bulletin(
+            Bulletin { number, papers, motion, edition, status, cue, samplings: self.samplings.clone() }.into(),
+        ));
         Ok(())
     }
 }

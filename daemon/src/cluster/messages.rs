@@ -11,6 +11,7 @@ use crate::capture::Subject;
 use crate::live::{Motion, Steering};
 use crate::membership::{Cue, Steps};
 use crate::nats::{Parcel, token_of};
+use crate::optics::Samplings;
 
 /// Between renewals of the lease, looks at it, hellos, and bulletins when nothing happens.
 pub const BEAT: Duration = Duration::from_millis(250);
@@ -77,6 +78,7 @@ pub struct Bulletin {
     /// A `Status`, and the causes of all that has failed. Frames in motion mostly go without.
     pub status: Option<(Parcel, Vec<String>)>,
     pub cue: Option<(Cue, Vec<Shot>)>,
+    pub samplings: Samplings,
 }
 
 /// What seldom changes. Each part is sent when it has changed, and all when a node lacks them.
@@ -130,6 +132,7 @@ pub struct Ready {
     /// When it wants the next cue, if it does.
     pub due_in: Option<Duration>,
     pub steps: Steps,
+    pub samplings: Samplings,
     /// A `Status` with its screens and its error.
     pub status: ByteBuf,
 }

@@ -58,7 +58,7 @@ pub async fn follow(node: Arc<Node>) {
 
 impl Mirror {
     async fn take(&mut self, term: u64, bulletin: Bulletin) -> Result<(), String> {
-        let (node, Bulletin { number, papers, motion, edition, status, cue }) = (&self.node, bulletin);
+        let (node, Bulletin { number, papers, motion, edition, status, cue, samplings }) = (&self.node, bulletin);
         let (had, count, own) = (*node.papers.lock(), papers.parts.iter().flatten().count(), (term, papers.number));
         if count < papers.parts.len() && had != Some((term, papers.number.saturating_sub(count.min(1) as u64))) {
             // No term has the number 0, so the leader sends all, and this node still counts as having had one.
@@ -98,7 +98,8 @@ impl Mirror {
             cluster.bulletin = Some((number, now));
             if let Some(cue) = cue {
                 captures.extend(cluster.turn.take().into_iter().flat_map(|skipped| skipped.captures));
-                cluster.turn = Some(Turn { term, cue, live: is_placed.then(|| live.clone()), now, captures });
+                cluster.turn =
+                    Some(Turn { term, cue, samplings, live: is_placed.then(|| live.clone()), now, captures });
             }
             if !follows {
                 return (is_new, false);

@@ -9,6 +9,7 @@ use terrain_proto::v1;
 use super::messages::{Hello, Ready, SILENCE};
 use crate::membership::Steps;
 use crate::nats::wire;
+use crate::optics::Samplings;
 use crate::terminal::plain;
 
 const MOST_NODES: usize = 1024;
@@ -199,6 +200,10 @@ impl Roster {
 
     pub fn steps(&self) -> Steps {
         self.players().fold(Steps::default(), |most, member| [0, 1, 2].map(|i| most[i].max(member.ready.steps[i])))
+    }
+
+    pub fn samplings(&self) -> Samplings {
+        self.members.values().flat_map(|member| member.ready.samplings.clone()).collect()
     }
 
     /// Whether all that are alive have answered a cue.

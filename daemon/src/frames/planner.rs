@@ -19,7 +19,7 @@ use super::snapshot::Snapshot;
 use crate::data::Data;
 use crate::live::Live;
 use crate::membership::Steps;
-use crate::optics::Setup;
+use crate::optics::{Sampling, Samplings, Setup};
 use crate::style;
 
 /// A camera that has not moved for this long has stopped. The picture is then drawn from meshes alone, to the threshold.
@@ -47,9 +47,14 @@ struct Camera {
     ahead: [Option<(Wants, Instant)>; 2],
 }
 
+/// The screens of other nodes, by name.
+type Others = BTreeMap<String, Setup>;
+
 #[derive(Default)]
 pub struct Planner {
     is_software: bool,
+    others: Others,
+    samplings: Samplings,
     /// Those that a screen follows, in the order of their plans.
     cameras: Vec<(String, Camera)>,
     governor: Governor,
@@ -67,17 +72,21 @@ pub struct Planner {
 
 /// If this machine draws any of a camera's screens, those of the others count too, so that all choose the same tiles.
 /// Under a budget of triangles, which is the whole wall's, each also loads them all.
-fn views_of(camera: &str, screens: &[Screen], live: &Live, data: &Data, now: Instant) -> Vec<View> {
+fn views_of(
+    camera: &str,
+    (screens, others): (&[Screen], &Others),
+    live: &Live,
+    data: &Data,
+    now: Instant,
+) -> Vec<View> {
     let own = |table: &terrain_config::Screen| screens.iter().find(|screen| screen.status.name == table.name);
     let tables = || live.screens.iter().filter(|table| table.camera == camera);
     let is_shared = tables().any(|table| own(table).is_none()) && live.scene.budget.triangles.is_none();
     let views = |table: &terrain_config::Screen| {
-        let sights = match own(table) {
-            Some(screen) => screen.setup.sights(live, data.stage(), now),
-            None => Setup::new(table, table.size.into(), Default::default()).sights(live, data.stage(), now),
-        };
-        let is_own = own(table).is_some();
-        sights.into_iter().flatten().map(move |sight| if is_shared { sight.view.shared(is_own) } else { sight.view })
+        let (is_own, setup) =
+            (own(table).is_some(), own(table).map(|screen| &screen.setup).or(others.get(&table.name)));
+        let sights = setup.map(|setup| setup.sights(live, data.stage(), now)).into_iter().flatten().flatten();
+        sights.map(move |sight| if is_shared { sight.view.shared(is_own) } else { sight.view })
     };
     if tables().any(|table| own(table).is_some()) { tables().flat_map(views).collect() } else { Vec::new() }
 }
@@ -94,9 +103,16 @@ impl Planner {
     /// Takes note of how the cameras have moved.
     pub fn follow(&mut self, snapshot: &Snapshot, screens: &[Screen], refining: Duration) {
         let Snapshot { live, data, now, .. } = snapshot;
+        let mut known = std::mem::take(&mut self.others);
+        for table in live.screens.iter().filter(|table| !table.is_on(live.node.as_deref())) {
+            let sampling = self.samplings.get(&table.name).copied().unwrap_or_else(|| Sampling::plain(table));
+            let kept = known.remove(&table.name).filter(|old| old.table == *table && old.sampling == sampling);
+            self.others.insert(table.name.clone(), kept.unwrap_or_else(|| Setup::sampled(table, sampling)));
+        }
         let mut old: BTreeMap<String, Camera> = self.cameras.drain(..).collect();
         for name in live.camera_names.iter() {
-            let (mut camera, views) = (old.remove(name).unwrap_or_default(), views_of(name, screens, live, data, *now));
+            let (mut camera, views) =
+                (old.remove(name).unwrap_or_default(), views_of(name, (screens, &self.others), live, data, *now));
             if views != camera.views && !camera.views.is_empty() {
                 // A continuous mesh is made, and then drawn while the next is. The rest is for times that vary.
                 let step = camera.moved.map(|then| now.duration_since(then)).filter(|&step| step < LONGEST_STEP);
@@ -125,9 +141,9 @@ impl Planner {
         self.governor.own_steps()
     }
 
-    /// It draws no finer than the node that needs the most.
-    pub fn keep_to(&mut self, steps: Steps) {
-        self.governor.floor = steps;
+    /// It draws no finer than the node that needs the most, and takes the others' screens as they have them.
+    pub fn keep_to(&mut self, steps: Steps, samplings: Samplings) {
+        (self.governor.floor, self.samplings) = (steps, samplings);
     }
 
     fn is_moving(&self, now: Instant) -> bool {
@@ -186,7 +202,7 @@ impl Planner {
         // And it pops, which a method that morphs is chosen to avoid.
         // Each node would renew its own at other times, and they would not meet along a border.
         let allowed = render.impostors
-            && live.own_screens().count() == live.screens.len()
+            && self.others.is_empty()
             && !datasets.iter().any(|dataset| dataset.tree.morphs())
             && is_shown
             && live.scene.budget.triangles.is_none()
@@ -290,7 +306,7 @@ impl Planner {
                 };
                 let (look, views) = (
                     Look { thresholds, ..Look::clone(&plan.look) },
-                    View::merged(views_of(name, screens, &later, shown, then)),
+                    View::merged(views_of(name, (screens, &self.others), &later, shown, then)),
                 );
                 // One taken at rest is due again as soon as the camera sets off.
                 let taken = if moving { now } else { now.checked_sub(FORESIGHT_PERIOD).unwrap_or(now) };

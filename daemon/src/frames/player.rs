@@ -16,6 +16,7 @@ use crate::data::Data;
 use crate::hub::State;
 use crate::live::Live;
 use crate::membership::{Cue, Turn};
+use crate::optics::Sampling;
 use crate::status::screens;
 
 /// A wish for a cue is sent again this often.
@@ -121,13 +122,16 @@ impl<'a> Player<'a> {
             let data = cluster.data.iter().chain([&state.data]).find(|data| data.edition == turn.cue.edition).cloned();
             Some((turn, data))
         });
-        let (started, Some((Turn { term, cue, live, now, captures }, data))) = (Instant::now(), taken) else { return };
+        let (started, Some((Turn { term, cue, samplings, live, now, captures }, data))) = (Instant::now(), taken)
+        else {
+            return;
+        };
         (self.cue, self.data, self.asked) = ((term, cue.number), data.or(self.data.take()), None);
         self.live = live.map(|live| (live, now)).or(self.live.take());
         let (mut snapshot, closed) = self.snapshot(frames);
         snapshot.data = self.data.clone().unwrap_or(frames.shown.clone());
         frames.gate.get_or_insert_default().released = cue.is_released.then_some(cue.edition);
-        frames.planner.keep_to(cue.steps);
+        frames.planner.keep_to(cue.steps, samplings);
 
         let step = frames.compose(&snapshot, closed, false).inspect_err(|error| _ = frames.suffer(error));
         let (took, drew) = (started.elapsed(), step.as_ref().is_ok_and(|step| step.drawn));
@@ -167,6 +171,8 @@ impl<'a> Player<'a> {
         let is_shown = frames.shown.edition == cue.edition || error.is_some();
         let screens =
             screens.into_iter().filter(|own| snapshot.live.own_screens().any(|screen| screen.name == own.name));
+        let setups =
+            frames.screens.iter().map(|screen| &screen.setup).filter(|own| own.sampling != Sampling::plain(&own.table));
         Ready {
             node: self.node.name.clone(),
             cue: cue.number,
@@ -176,6 +182,7 @@ impl<'a> Player<'a> {
             is_idle: is_idle && is_shown,
             is_fetching,
             due_in: step.and_then(|step| step.due).map(|due| due.saturating_duration_since(Instant::now())),
+            samplings: setups.map(|setup| (setup.table.name.clone(), setup.sampling)).collect(),
             steps: frames.planner.own_steps(),
             status: v1::Status { screens: screens.collect(), error, ..Default::default() }.encode_to_vec().into(),
         }

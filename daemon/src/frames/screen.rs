@@ -54,9 +54,9 @@ impl Screen {
     ) -> Result<Self> {
         let size = window.filter(|_| table.window.is_none()).map_or(table.size.into(), |window| window.size);
         let corrections = live.attached.corrections(table);
-        let mut screen = match old
-            .filter(|old| (&old.setup.table, old.setup.size, &old.setup.corrections) == (table, size, &corrections))
-        {
+        let mut screen = match old.filter(|old| {
+            (&old.setup.table, old.setup.sampling.size, &old.setup.corrections) == (table, size, &corrections)
+        }) {
             Some(old) => old,
             None => {
                 let setup = Setup::new(table, size, corrections);
@@ -87,7 +87,7 @@ impl Screen {
     pub fn prepare(&mut self, snapshot: &Snapshot, shown: &Data, plans: &[Plan], window: Option<&Window>) -> Change {
         let (live, plan, table) = (&snapshot.live, &plans[self.plan], &self.setup.table);
         let contents = Contents {
-            size: self.setup.picture,
+            size: self.setup.sampling.picture,
             round: table.projection == Projection::Fisheye,
             legend: if live.scene.legend.screen.as_ref() == Some(&table.name) {
                 style::legend(live, shown)
@@ -158,7 +158,7 @@ impl Screen {
             }
         };
         Ok(Some(Picture {
-            size: self.setup.size,
+            size: self.setup.sampling.size,
             frame: self.status.frame,
             rgb: renderer.read_colour(&self.output)?,
             depth,

@@ -5,6 +5,7 @@ mod marks;
 use std::time::Instant;
 
 use glam::{DMat3, DVec2, DVec3, Mat2, UVec2, Vec2};
+use serde::{Deserialize, Serialize};
 use terrain::camera::Pose;
 use terrain::lens::{Face, Lens};
 use terrain::room::{Plane, Room};
@@ -28,13 +29,24 @@ const MOST_FINENESS: f32 = 3.0;
 #[derive(Clone)]
 pub struct Setup {
     pub table: Screen,
-    pub size: UVec2,
     pub corrections: Corrections,
+    pub sampling: Sampling,
+    lens: Option<(Lens, Vec<Face>)>,
+}
+
+/// All that a screen's window and warp mean to the choice of tiles. The other nodes of a wall know only this of them.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Sampling {
+    pub size: UVec2,
     /// Of one eye.
     pub picture: UVec2,
     fineness: f64,
-    lens: Option<(Lens, Vec<Face>)>,
+    /// Of a fisheye's picture.
+    shape: UVec2,
 }
+
+/// By screen. Those that follow from their tables alone are left out.
+pub type Samplings = std::collections::BTreeMap<String, Sampling>;
 
 /// On a screen of this size.
 fn placed(warp: &Warp, size: UVec2) -> impl Iterator<Item = Node> {
@@ -42,13 +54,17 @@ fn placed(warp: &Warp, size: UVec2) -> impl Iterator<Item = Node> {
     warp.nodes.iter().map(move |node| Node { to: (node.to - 0.5) * squeeze + 0.5, ..*node })
 }
 
-impl Setup {
-    pub fn new(table: &Screen, size: UVec2, corrections: Corrections) -> Self {
+impl Sampling {
+    pub fn plain(table: &Screen) -> Self {
+        Self::new(table, table.size.into(), None)
+    }
+
+    fn new(table: &Screen, size: UVec2, warp: Option<&Warp>) -> Self {
         let halving =
             UVec2::new(u32::from(table.stereo == Stereo::SideBySide), u32::from(table.stereo == Stereo::TopBottom)) + 1;
         let (own, is_fisheye) = ((size / halving).max(UVec2::ONE), table.projection == Projection::Fisheye);
         let (mut picture, mut fineness, mut shape) = (own, 1.0, size);
-        if let Some(warp) = &corrections.warp {
+        if let Some(warp) = warp {
             // A fisheye's warp is of a square picture.
             (picture, shape) = if is_fisheye { (UVec2::splat(own.max_element()), UVec2::ONE) } else { (own, size) };
             let nodes: Vec<Node> = placed(warp, size).collect();
@@ -68,18 +84,30 @@ impl Setup {
             picture = (picture.as_vec2() * enlargement).round().as_uvec2();
             fineness = (all[all.len() - 1] / enlargement).clamp(1.0, MOST_FINENESS).into();
         }
-        let lens = is_fisheye
-            .then(|| Lens::fisheye(table.fov.unwrap_or(180.0), shape.as_dvec2()))
-            .map(|lens| (lens, lens.faces(picture)));
-        Self { table: table.clone(), size, corrections, picture, fineness, lens }
+        Self { size, picture, fineness, shape }
+    }
+}
+
+impl Setup {
+    pub fn new(table: &Screen, size: UVec2, corrections: Corrections) -> Self {
+        let sampling = Sampling::new(table, size, corrections.warp.as_deref());
+        Self { corrections, ..Self::sampled(table, sampling) }
+    }
+
+    /// It serves to choose tiles, but not to draw.
+    pub fn sampled(table: &Screen, sampling: Sampling) -> Self {
+        let lens = (table.projection == Projection::Fisheye)
+            .then(|| Lens::fisheye(table.fov.unwrap_or(180.0), sampling.shape.as_dvec2()))
+            .map(|lens| (lens, lens.faces(sampling.picture)));
+        Self { table: table.clone(), corrections: Corrections::default(), sampling, lens }
     }
 
     pub fn optics(&self) -> Optics<'_> {
-        let (table, size) = (&self.table, self.size);
+        let (table, size) = (&self.table, self.sampling.size);
         let nodes = |warp| placed(warp, size).map(|node| (node.to, node.from.extend(node.intensity))).collect();
         Optics {
             size,
-            picture: self.picture,
+            picture: self.sampling.picture,
             lens: self.lens.clone(),
             packing: match table.stereo {
                 Stereo::Off => Packing::OneEye,
@@ -115,13 +143,13 @@ impl Setup {
             * if table.swap_eyes { -1.0 } else { 1.0 };
         let swipe = Swipe::new(live, &table.camera, &room, now);
         let sight = |view: View, extent: [DVec2; 2], pitch: f64| Sight {
-            view: View { size: (view.size.as_dvec2() * self.fineness).round().as_uvec2(), ..view },
+            view: View { size: (view.size.as_dvec2() * self.sampling.fineness).round().as_uvec2(), ..view },
             swipe: swipe.share(&view),
             pattern: (live.test == Test::Pattern).then(|| extent.map(|corner| corner / pitch)),
             marks: table.marks.iter().flat_map(|camera| marks::of_camera(live, stage, camera, &view, now)).collect(),
         };
         let of_eye = |side: &f64| {
-            let (eye, plane) = (live.head.offset + between_eyes * *side, plane(live, table, self.size, now));
+            let (eye, plane) = (live.head.offset + between_eyes * *side, plane(live, table, self.sampling.size, now));
             match (&self.lens, table.projection) {
                 (Some((_, faces)), _) => {
                     let tilt = DMat3::from_rotation_x((90.0 - table.tilt.unwrap_or(90.0)).to_radians());
@@ -141,11 +169,13 @@ impl Setup {
                         .collect()
                 }
                 (None, Projection::Orthographic) => vec![sight(
-                    parallel(live, stage, &pose, self.size, self.picture),
+                    parallel(live, stage, &pose, self.sampling.size, self.sampling.picture),
                     plane.extent,
                     pattern_pitch(live, now),
                 )],
-                (None, _) => vec![sight(room.view(eye, &plane, self.picture), plane.extent, pattern_pitch(live, now))],
+                (None, _) => {
+                    vec![sight(room.view(eye, &plane, self.sampling.picture), plane.extent, pattern_pitch(live, now))]
+                }
             }
         };
         sides.iter().map(of_eye).collect()

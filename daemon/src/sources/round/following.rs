@@ -54,6 +54,12 @@ impl Round {
         }
     }
 
+    /// A machine with the files that were missing may have come just now.
+    pub(super) fn seek_readers(&self) {
+        let mut failed = self.ledger.tasks.values().filter(|task| task.is_afar && task.error.is_some());
+        self.cache.depot.iter().for_each(|depot| _ = failed.all(|task| depot.search(&task.job).is_some()));
+    }
+
     /// After an edition has been fetched or published, or has failed to be.
     pub(super) fn note_edition(&mut self, result: Result<Digest, String>, now: Instant) -> Option<Digest> {
         let error = result.clone().err();

@@ -138,6 +138,7 @@ impl Round {
                     }
                     Message::Sync(reloads, reply) => {
                         reloads.iter().for_each(|reload| self.ledger.reload(reload));
+                        self.seek_readers();
                         self.look_by(Instant::now());
                         replies.push(reply);
                     }
