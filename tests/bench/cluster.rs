@@ -44,7 +44,7 @@ fn idle_wall<'a>(nats: &Nats, sites: &'a [Site], metrics: &str) -> Vec<Daemon<'a
 }
 
 pub fn lock(_: &Scene) {
-    for count in [3, 16] {
+    for count in [3, 16, 3, 16, 3, 16] {
         let (nats, metrics, sites) = (Nats::default(), free_address(), (0..count).map(|_| site()).collect::<Vec<_>>());
         let nodes = idle_wall(&nats, &sites, &metrics);
         let read = || {

@@ -5,7 +5,7 @@ use serde_json::Value;
 use terrain_tests::cluster::{Nats, leader, lone_node, node, node_status};
 use terrain_tests::daemon::Daemon;
 use terrain_tests::site::Site;
-use terrain_tests::terrain::mountains;
+use terrain_tests::terrain::{mountains, noise};
 
 use crate::DEM;
 use crate::cluster::{PLACE, TOUR, WALL, assert_same, home, look_across, sites, wall};
@@ -68,6 +68,22 @@ fn a_killed_leader_loses_no_command_and_the_tour_goes_on() {
         &format!("--config '{}' --node b --headless --fresh", home.path("scene.toml").display()),
     );
     assert_eq!(fresh.wait()["bookmarks"].to_string(), "[]");
+}
+
+#[test]
+fn a_state_too_large_for_one_message_reaches_a_follower_and_outlives_its_leader() {
+    let (nats, sites) = (Nats::default(), sites());
+    let home = home(&[DEM, WALL, TOUR, &nats.table()]);
+    let remarks: String = (0..150_000).map(|i| format!("# {}\n", noise(i, 7))).collect();
+    home.write("round.toml", remarks + "[[step]]\nduration = 77\n");
+    sites[1].write("scene.toml", home.read("scene.toml"));
+    let (mut a, b) = (node(&sites[0], &home, "a"), node(&sites[1], &sites[1], "b"));
+    b.wait();
+    b.ctl("cache prune");
+    a.kill();
+    b.ctl("tour play round");
+    let status = b.ctl("status");
+    assert!(leader(&status) == Some("b") && status["tours"][0]["duration"] == 77.0, "{status}");
 }
 
 #[test]

@@ -83,7 +83,7 @@ impl Node {
     }
 
     pub async fn apply(&self, changes: Vec<v1::Change>, roots: Option<Vec<PathBuf>>) -> Result<(), Refusal> {
-        let parcel = self.objects.wrap("changes", v1::ApplyRequest { changes }.encode_to_vec()).await;
+        let parcel = self.objects.wrap(None, v1::ApplyRequest { changes }.encode_to_vec()).await;
         self.call(Call::Apply(parcel.map_err(Refusal::NoLeader)?, roots)).await.map(drop)
     }
 

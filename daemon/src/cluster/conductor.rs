@@ -298,7 +298,10 @@ impl Conductor {
                 (status.frame, status.settled) = (self.frame, is_settled == Some(true) && of_nodes.is_empty());
                 status.error = error.or(of_nodes.first().cloned());
                 failures.retain(|own| !of_nodes.iter().any(|told| told.ends_with(own)));
-                Some((self.node.objects.wrap("status", status.encode_to_vec()).await?, [failures, of_nodes].concat()))
+                Some((
+                    self.node.objects.wrap(Some("status"), status.encode_to_vec()).await?,
+                    [failures, of_nodes].concat(),
+                ))
             }
             None => None,
         };

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use terrain::tile::Digest;
 use terrain_config::Scene;
 use tokio::sync::{Notify, watch};
 
@@ -175,34 +176,43 @@ async fn lead(node: &Arc<Node>, register: &mut Register<'_>, last: Record, is_fr
     Some(term)
 }
 
-/// The hub's state and its revision. `None` until this node's scene is the wall's.
-async fn body(node: &Node) -> Result<Option<(Vec<u8>, u64)>, String> {
+/// The hub's state and its revision. `None` until this node's scene is the wall's, and while the record has it as it is.
+async fn body(node: &Node, known: &mut Option<(u64, u64, Option<Digest>)>) -> Result<Option<(Vec<u8>, u64)>, String> {
     let (live, revision, frame, own) = node.hub.read(|state| {
         let own = state.cluster.as_ref().map(|cluster| (cluster.edition, cluster.commands.clone()));
         (state.live.clone(), state.revision, state.frames.frame, own)
     });
     let (edition, commands) = own.unwrap_or_default();
-    if live.follows {
+    if live.follows
+        || known.replace((revision, frame, edition)) == Some((revision, frame, edition)) && !live.is_touring()
+    {
         return Ok(None);
     }
-    let saved = live.saved(Instant::now()).map_scenes(|scene| scene.on_machine_of(&Scene::default()));
-    let saved = node.objects.wrap("saved", toml::to_string(&saved).map_err(|cause| cause.to_string())?.into()).await?;
-    let texts = node.objects.wrap("texts", papers::encode(&live.attached.texts(&live.scene))).await?;
+    // A scene with thousands of bookmarks takes longer than a frame.
+    let write = move || {
+        let saved = live.saved(Instant::now()).map_scenes(|scene| scene.on_machine_of(&Scene::default()));
+        (toml::to_string(&saved), papers::encode(&live.attached.texts(&live.scene)))
+    };
+    let (saved, texts) = tokio::task::spawn_blocking(write).await.map_err(|cause| cause.to_string())?;
+    let saved = node.objects.wrap(Some("saved"), saved.map_err(|cause| cause.to_string())?.into()).await?;
+    let texts = node.objects.wrap(Some("texts"), texts).await?;
     Ok(Some((papers::encode(&Body { folder: node.folder.clone(), saved, texts, edition, frame, commands }), revision)))
 }
 
 /// Renews the lease with the state in it. It gives the lease up when the daemon ends.
 async fn keep(node: &Node, register: &mut Register<'_>, mut own: Record, keeping: &Keeping) -> Result<(), String> {
-    let mut renewed = Instant::now();
+    let (mut renewed, mut known) = (Instant::now(), None);
     while !own.head.released {
         let _ = tokio::time::timeout(BEAT, keeping.wanted.notified()).await;
         own.head.released = node.hub.read(|state| state.ending.is_some());
         let renew = async {
-            let (body, revision) = body(node).await?.unzip();
+            let (body, revision) = body(node, &mut known).await?.unzip();
             own.body = body.map_or(own.body.clone(), Into::into);
             register.replace(own.revision, &own.head, &own.body).await.map(|new| (new, revision))
         };
-        match renew.await {
+        let renewal = renew.await;
+        known = known.filter(|_| renewal.is_ok());
+        match renewal {
             Ok((new, revision)) => {
                 (own.revision, renewed) = (new, Instant::now());
                 revision.map(|revision| keeping.kept.send_replace(revision));

@@ -35,11 +35,11 @@ impl Sent {
         let addresses = |texts: &Texts| texts.iter().map(|(_, text)| text.as_ptr() as usize).collect::<Vec<_>>();
         let [scene, filed] = [0, 1].map(|i| !Arc::ptr_eq(&scenes[i], &self.scenes[i]));
         let (changed, mut parts) = ([scene, filed, addresses(&texts) != addresses(&self.texts)], [None, None, None]);
-        for (i, purpose) in ["scene", "filed", "sent texts"].into_iter().enumerate().filter(|(i, _)| all || changed[*i])
+        for (i, series) in ["scene", "filed", "sent texts"].into_iter().enumerate().filter(|(i, _)| all || changed[*i])
         {
             let table = |scene: &Arc<Scene>| toml::to_string(&(**scene).clone().on_machine_of(&Scene::default()));
             let bytes = scenes.get(i).map_or_else(|| Ok(encode(&texts)), |scene| table(scene).map(String::into_bytes));
-            parts[i] = Some(node.objects.wrap(purpose, bytes.map_err(|cause| cause.to_string())?).await?);
+            parts[i] = Some(node.objects.wrap(Some(series), bytes.map_err(|cause| cause.to_string())?).await?);
         }
         *self = Self { number: self.number + u64::from(changed.contains(&true)), scenes, texts };
         Ok(Papers { number: self.number, folder: node.folder.clone(), parts })

@@ -85,8 +85,8 @@ fn views_of(
     let views = |table: &terrain_config::Screen| {
         let (is_own, setup) =
             (own(table).is_some(), own(table).map(|screen| &screen.setup).or(others.get(&table.name)));
-        let sights = setup.map(|setup| setup.sights(live, data.stage(), now)).into_iter().flatten().flatten();
-        sights.map(move |sight| if is_shared { sight.view.shared(is_own) } else { sight.view })
+        let views = setup.map(|setup| setup.views(live, data.stage(), now)).into_iter().flatten();
+        views.map(move |view| if is_shared { view.shared(is_own) } else { view })
     };
     if tables().any(|table| own(table).is_some()) { tables().flat_map(views).collect() } else { Vec::new() }
 }

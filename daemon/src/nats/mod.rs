@@ -2,9 +2,11 @@
 
 mod link;
 mod objects;
+mod parcels;
 mod uploads;
 pub mod wire;
 
 pub use link::{Link, token_of};
-pub use objects::{Miss, Name, Objects, Parcel, name_of};
+pub use objects::{Miss, Name, Objects, name_of};
+pub use parcels::Parcel;
 pub use uploads::Uploads;

@@ -3,7 +3,7 @@
 //! The library takes three round trips to write an object, and makes a consumer to read one. That costs more than baking a
 //! tile does, so an object of one chunk is written here, in the store's own layout and with its name as the chunk's.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,19 +14,18 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE;
 use futures_util::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 use serde_json::json;
 use terrain::tile::Digest;
 use tokio::io::AsyncReadExt;
 use tokio::sync::OnceCell;
 
 use super::link::{Link, token_of};
+use super::parcels::Parcels;
 
 const VERSION: u8 = 1;
 const HEAD: usize = 17;
 /// Well under the megabyte that a server takes by default.
 const CHUNK_BYTES: usize = 512 << 10;
-const MOST_INLINE_BYTES: usize = 128 << 10;
 /// An object may be in the middle of being written again, or not yet be on every replica.
 const SECOND_LOOK: Duration = Duration::from_millis(100);
 /// For a chunk.
@@ -80,19 +79,11 @@ impl Miss {
     }
 }
 
-/// Bytes in a message, or in the store if they are many.
-#[derive(Clone, Serialize, Deserialize)]
-pub enum Parcel {
-    Inline(#[serde(with = "serde_bytes")] Vec<u8>),
-    Stored(Digest),
-}
-
 pub struct Objects {
     pub link: Arc<Link>,
     bucket: String,
     handles: OnceCell<(ObjectStore, Stream)>,
-    /// The last stored parcel for each purpose. These are not swept.
-    parcels: Mutex<HashMap<&'static str, Digest>>,
+    pub(super) parcels: Mutex<Parcels>,
 }
 
 impl Objects {
@@ -103,7 +94,7 @@ impl Objects {
 
     /// Makes the store if the server lacks it.
     pub async fn prepare(&self) -> Result<(), String> {
-        self.parcels.lock().clear();
+        *self.parcels.lock() = Parcels::default();
         let (jetstream, bucket) = (&self.link.jetstream, self.bucket.clone());
         if self.link.trouble().is_some() || jetstream.get_object_store(&bucket).await.is_err() {
             self.link.trouble().map_or(Ok(()), Err)?;
@@ -201,23 +192,11 @@ impl Objects {
         Err(Miss::Absent)
     }
 
-    pub async fn wrap(&self, purpose: &'static str, bytes: Vec<u8>) -> Result<Parcel, String> {
-        if bytes.len() <= MOST_INLINE_BYTES {
-            return Ok(Parcel::Inline(bytes));
-        }
-        let name = name_of(&bytes);
-        if self.parcels.lock().get(purpose) != Some(&name) {
-            self.put(Name::Payload(name), &bytes).await?;
-            self.parcels.lock().insert(purpose, name);
-        }
-        Ok(Parcel::Stored(name))
-    }
-
-    pub async fn unwrap(&self, parcel: Parcel) -> Result<Vec<u8>, String> {
-        match parcel {
-            Parcel::Inline(bytes) => Ok(bytes),
-            Parcel::Stored(name) => self.get(Name::Payload(name)).await.map_err(|miss| miss.about("a large message")),
-        }
+    /// Of one that this machine has written.
+    pub(super) async fn delete(&self, name: Name) -> Result<(), String> {
+        let Some(info) = self.info(name).await? else { return Ok(()) };
+        self.purge(self.entry_of(&info.name)).await?;
+        self.purge(self.chunks_of(&info.nuid)).await
     }
 
     async fn purge(&self, subject: String) -> Result<(), String> {
@@ -245,7 +224,7 @@ impl Objects {
     pub async fn sweep(&self, Listing { objects, mut chunks }: Listing, kept: &HashSet<Name>) -> Result<u64, String> {
         let mut freed = 0;
         for (name, own_chunks, bytes) in objects {
-            let is_parcel = |name: Name| self.parcels.lock().values().any(|&parcel| name == Name::Payload(parcel));
+            let is_parcel = |name: Name| self.parcels.lock().holds(name);
             match name.filter(|&name| !kept.contains(&name) && !is_parcel(name)) {
                 Some(name) => self.purge(self.entry_of(&name.text())).await.map(|()| freed += bytes)?,
                 None => _ = chunks.remove(&own_chunks),

@@ -48,6 +48,9 @@ pub struct Sampling {
 /// By screen. Those that follow from their tables alone are left out.
 pub type Samplings = std::collections::BTreeMap<String, Sampling>;
 
+/// A view, its extent on its plane, and the pitch of its test pattern if it has one of its own.
+type Seen = (View, [DVec2; 2], Option<f64>);
+
 /// On a screen of this size.
 fn placed(warp: &Warp, size: UVec2) -> impl Iterator<Item = Node> {
     let squeeze = Vec2::new(warp.aspect.map_or(1.0, |aspect| aspect * size.y as f32 / size.x as f32), 1.0);
@@ -130,6 +133,34 @@ impl Setup {
 
     /// For each eye, one for each face.
     pub fn sights(&self, live: &Live, stage: &Stage, now: Instant) -> Vec<Vec<Sight>> {
+        let (table, scene) = (&self.table, &live.scene);
+        let room = || Room::new(stage.world, &live.pose(&table.camera, now), scene.viewer.scale);
+        let swipe = scene
+            .swipe
+            .left
+            .as_ref()
+            .or(scene.swipe.right.as_ref())
+            .map(|_| Swipe::new(live, &table.camera, &room(), now));
+        let sight = |(view, extent, pitch): Seen| Sight {
+            view: self.fine(view),
+            swipe: swipe.as_ref().map_or(1.0, |swipe| swipe.share(&view)),
+            pattern: (live.test == Test::Pattern)
+                .then(|| extent.map(|corner| corner / pitch.unwrap_or_else(|| pattern_pitch(live, now)))),
+            marks: table.marks.iter().flat_map(|camera| marks::of_camera(live, stage, camera, &view, now)).collect(),
+        };
+        self.faces(live, stage, now).into_iter().map(|eye| eye.into_iter().map(sight).collect()).collect()
+    }
+
+    /// Those of its sights.
+    pub fn views(&self, live: &Live, stage: &Stage, now: Instant) -> impl Iterator<Item = View> {
+        self.faces(live, stage, now).into_iter().flatten().map(|(view, ..)| self.fine(view))
+    }
+
+    fn fine(&self, view: View) -> View {
+        View { size: (view.size.as_dvec2() * self.sampling.fineness).round().as_uvec2(), ..view }
+    }
+
+    fn faces(&self, live: &Live, stage: &Stage, now: Instant) -> Vec<Vec<Seen>> {
         let (table, viewer, pose) = (&self.table, &live.scene.viewer, live.pose(&self.table.camera, now));
         let room = Room::new(stage.world, &pose, viewer.scale);
         let sides: &[f64] = match (table.eye, table.stereo) {
@@ -141,13 +172,6 @@ impl Setup {
         let between_eyes = DMat3::from_rotation_y(-live.head.yaw.to_radians()).x_axis
             * viewer.eye_separation
             * if table.swap_eyes { -1.0 } else { 1.0 };
-        let swipe = Swipe::new(live, &table.camera, &room, now);
-        let sight = |view: View, extent: [DVec2; 2], pitch: f64| Sight {
-            view: View { size: (view.size.as_dvec2() * self.sampling.fineness).round().as_uvec2(), ..view },
-            swipe: swipe.share(&view),
-            pattern: (live.test == Test::Pattern).then(|| extent.map(|corner| corner / pitch)),
-            marks: table.marks.iter().flat_map(|camera| marks::of_camera(live, stage, camera, &view, now)).collect(),
-        };
         let of_eye = |side: &f64| {
             let (eye, plane) = (live.head.offset + between_eyes * *side, plane(live, table, self.sampling.size, now));
             match (&self.lens, table.projection) {
@@ -160,22 +184,18 @@ impl Setup {
                     faces
                         .iter()
                         .map(|face| {
-                            sight(
+                            (
                                 View { eye: room.view(eye, &plane, face.size).eye, ..from_eye(face) },
                                 face.plane.extent,
-                                0.125,
+                                Some(0.125),
                             )
                         })
                         .collect()
                 }
-                (None, Projection::Orthographic) => vec![sight(
-                    parallel(live, stage, &pose, self.sampling.size, self.sampling.picture),
-                    plane.extent,
-                    pattern_pitch(live, now),
-                )],
-                (None, _) => {
-                    vec![sight(room.view(eye, &plane, self.sampling.picture), plane.extent, pattern_pitch(live, now))]
+                (None, Projection::Orthographic) => {
+                    vec![(parallel(live, stage, &pose, self.sampling.size, self.sampling.picture), plane.extent, None)]
                 }
+                (None, _) => vec![(room.view(eye, &plane, self.sampling.picture), plane.extent, None)],
             }
         };
         sides.iter().map(of_eye).collect()

@@ -109,7 +109,7 @@ impl Crew {
     }
 
     async fn post(&self, ticket: u64, part: &[u8]) -> std::result::Result<(), String> {
-        let (link, parcel) = (&self.objects.link, self.objects.wrap("part", part.into()).await?);
+        let (link, parcel) = (&self.objects.link, self.objects.wrap(None, part.into()).await?);
         let posted = link.jetstream.publish(words::parts_of(Some(self.bake)), wire::encode(&Part { ticket, parcel }));
         posted.await.map_err(|cause| link.failure(cause))?.await.map(drop).map_err(|cause| link.failure(cause))
     }

@@ -109,7 +109,7 @@ impl<'a> Shift<'a> {
     fn answer(&self, answer: Result<Vec<u8>>) {
         let (link, Some((ticket, message, holder))) = (&self.reader.link, self.taken.take()) else { return };
         let answer =
-            answer.and_then(|bytes| link.runtime.block_on(self.objects.wrap("answer", bytes)).map_err(Error::Source));
+            answer.and_then(|bytes| link.runtime.block_on(self.objects.wrap(None, bytes)).map_err(Error::Source));
         match &answer {
             Ok(_) => self.answered.set(self.answered.get() + 1),
             Err(cause) => tracing::error!("{}", plain(&cause.to_string())),

@@ -166,7 +166,7 @@ impl Reader {
         let outcome = job.run_in_child(Bench { sink: Some(&satchel), limits: self.limits, ..Bench::default() }, &leash);
         let parcel = outcome.and_then(|outcome| {
             satchel.uploads.flush().map_err(Error::Source)?;
-            self.link.runtime.block_on(objects.wrap("outcome", wire::encode(&outcome).into())).map_err(Error::Source)
+            self.link.runtime.block_on(objects.wrap(None, wire::encode(&outcome).into())).map_err(Error::Source)
         });
         teller.abort();
         parcel
