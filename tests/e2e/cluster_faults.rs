@@ -231,15 +231,20 @@ fn a_node_without_the_sources_fetches_and_checks_its_tiles_leads_and_starts_from
     nats.ask(async |client| {
         let store = async_nats::jetstream::new(client).get_object_store("terraind-lobby-tiles").await.unwrap();
         let all: Vec<_> = tokio_stream::StreamExt::collect(store.list().await.unwrap()).await;
-        let tiles: Vec<_> = all.into_iter().flatten().filter(|object| object.size > 20_000).collect();
-        assert!(tiles.len() >= 4);
+        let mut tiles: Vec<_> = all.into_iter().flatten().collect();
+        // The small objects go, with the lists of the data among them, and the large ones are damaged.
+        let lists: Vec<_> = tiles.extract_if(.., |object| object.size <= 20_000).collect();
+        assert!(tiles.len() >= 4 && lists.len() >= 2);
+        for list in lists {
+            store.delete(&list.name).await.unwrap();
+        }
         for tile in tiles {
             store.put(&*tile.name, &mut &vec![1; tile.size][..]).await.unwrap();
         }
     });
     let b = node(&sites[1], &sites[1], "b");
+    b.until("all is mended", |status| status["settled"] == true);
     let picture = b.capture_with("--screen r1c2");
-    b.wait();
     home.write("alone.toml", tables[..3].concat());
     let alone = Daemon::start(&home, "--config alone.toml --headless");
     look_across(&alone);

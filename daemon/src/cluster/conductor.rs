@@ -44,6 +44,7 @@ pub struct Conductor {
     frame: u64,
     /// Some node's picture has changed since the last word to present.
     drew: bool,
+    is_settled: bool,
     /// The first cue of the edition, and when the first node had all of it.
     edition_since: (u64, Option<Instant>),
     /// The keeper's orders, which it must have caught up with before its data counts.
@@ -75,6 +76,7 @@ impl Conductor {
             due: Some(now),
             frame,
             drew: false,
+            is_settled: false,
             edition_since: (1, None),
             shots: Vec::new(),
             bulletins: 0,
@@ -144,6 +146,9 @@ impl Conductor {
                 let has_screen =
                     self.node.hub.read(|state| state.live.screens.iter().any(|screen| screen.is_on(Some(&ready.node))));
                 self.roster.take(*ready, has_screen, now);
+                if self.roster.round.is_none() {
+                    self.roster.note_presented(self.cue.0.number, self.frame);
+                }
             }
             Ok(Report::Want { after }) if after >= self.cue.0.number => self.want_by(now),
             Ok(Report::Steer(steering)) => self.node.hub.steer(steering),
@@ -222,10 +227,8 @@ impl Conductor {
             let is_known = now > self.began + SILENCE
                 || state.live.screens.iter().flat_map(|screen| &screen.node).all(|node| self.roster.knows(node));
             let has_failed = !state.failures_of_files().is_empty();
-            let is_quiet = state.has_its_data()
-                && !state.live.tour_is_outdated()
-                && is_known
-                && self.roster.is_idle(last.number, has_failed);
+            let is_quiet =
+                state.has_its_data() && !state.live.tour_is_outdated() && is_known && self.roster.is_idle(has_failed);
             (edition, is_stirred, is_quiet, state.sources.clone(), state.revision)
         });
         // A cue or its answer may have been lost.
@@ -236,11 +239,15 @@ impl Conductor {
         }
         let is_free = self.roster.round.is_none() && now >= self.began + GATHERING;
         let cues = is_free && self.due.is_some_and(|due| due <= now);
-        let is_settled = is_quiet && self.due.is_none() && self.roster.round.is_none() && last.is_released;
+        let is_still =
+            is_quiet && self.roster.has_answered(last.number) && self.due.is_none() && self.roster.round.is_none();
+        // A cue that changes nothing, as for a capture, leaves it settled.
+        self.is_settled = is_quiet && last.is_released && (is_still || self.is_settled && !is_stirred);
+        let (is_settled, ends_waits) = (self.is_settled, self.is_settled && is_still);
         self.calls.retain(|_, (_, sent)| now < *sent + ABANDONED);
         self.waits.retain(|number| self.calls.contains_key(number));
         self.answers
-            .extend(self.waits.drain(..if is_settled { self.waits.len() } else { 0 }).map(|number| (number, Ok(0))));
+            .extend(self.waits.drain(..if ends_waits { self.waits.len() } else { 0 }).map(|number| (number, Ok(0))));
 
         let basis = (sources, is_settled, self.roster.changes, hub_revision);
         let is_news = |(old, when): &((SourcesReport, bool, u64, u64), Instant)| {

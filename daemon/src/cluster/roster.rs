@@ -212,9 +212,8 @@ impl Roster {
     }
 
     /// A tile that no bake can bring back keeps a node fetching for good, so that counts only if nothing `has_failed`.
-    pub fn is_idle(&self, cue: u64, has_failed: bool) -> bool {
-        self.has_answered(cue)
-            && self.players().all(|member| member.ready.is_idle && (has_failed || !member.ready.is_fetching))
+    pub fn is_idle(&self, has_failed: bool) -> bool {
+        self.players().all(|member| member.ready.is_idle && (has_failed || !member.ready.is_fetching))
     }
 
     /// Gives the leader's own status the nodes, and their screens. Returns their failures.

@@ -143,6 +143,15 @@ impl Cache {
         }
     }
 
+    /// From this machine's copy, if the cluster has lost it.
+    pub fn publish_again(&self, name: Digest) -> Result<(), String> {
+        let is_there = |depot: &Depot| depot.block_on(depot.objects.has(Name::Payload(name)));
+        match self.depot.as_ref().map_or(Ok(true), is_there)? {
+            true => Ok(()),
+            false => self.store.get(name).map_or(Ok(()), |payload| self.publish(&payload).map(drop)),
+        }
+    }
+
     /// One that has been published. It is held.
     pub fn outcome(&self, name: Digest) -> Result<Arc<Outcome>, String> {
         if let Some((held, _)) = self.held().into_iter().find(|(_, own)| *own == Some(name)) {

@@ -36,6 +36,7 @@ pub struct Collector {
     replaced: Vec<(Weak<Data>, Instant)>,
     prunes: Vec<Pruned>,
     running: Option<(JoinHandle<()>, mpsc::Receiver<()>)>,
+    only_sweeps: bool,
     /// On a cluster's leader: the names of the scene's jobs.
     pub jobs: Option<HashSet<Digest>>,
     /// When the object store is next swept, and when the last sweep began and how long it took.
@@ -53,6 +54,7 @@ impl Collector {
             replaced: Vec::new(),
             prunes: Vec::new(),
             running: None,
+            only_sweeps: false,
             jobs: None,
             sweep_at: None,
             last_sweep: Arc::default(),
@@ -80,8 +82,9 @@ impl Collector {
         self.sweep_at.filter(|_| self.jobs.is_some()).map(|at| at.max(rested.unwrap_or(at)))
     }
 
+    /// A sweep alone changes nothing that anyone waits for.
     pub fn is_idle(&self) -> bool {
-        self.running.is_none() && !self.is_due()
+        (self.running.is_none() || self.only_sweeps) && !self.is_crowded()
     }
 
     /// No bake may start during a collection, and none cuts in before one that is due.
@@ -116,7 +119,7 @@ impl Collector {
         }
         let (is_crowded, last_sweep) = (self.is_crowded(), self.last_sweep.clone());
         let jobs = self.jobs.clone().filter(|_| self.sweep_at.take().is_some() || !self.prunes.is_empty());
-        self.stale &= !is_crowded;
+        (self.stale, self.only_sweeps) = (self.stale && !is_crowded, !is_crowded);
         let (cache, prunes, (finished, done)) = (self.cache.clone(), std::mem::take(&mut self.prunes), mpsc::channel());
         let thread = thread::spawn(move || {
             let began = Instant::now();

@@ -40,7 +40,8 @@ pub fn publish(live: &Live, ledger: &Ledger, cache: &Cache) -> Result<Digest, St
     let held = cache.held();
     let bake = |(grid, bake): &(Grid, Arc<Outcome>)| {
         let name = held.iter().find(|(own, _)| Arc::ptr_eq(own, bake)).and_then(|(_, name)| *name);
-        Ok((grid.clone(), name.ok_or("a bake has not been published")?))
+        let name = name.ok_or("a bake has not been published")?;
+        cache.publish_again(name).map(|()| (grid.clone(), name))
     };
     let entries = |all: &BTreeMap<String, Entry>| -> Result<Entries, String> {
         let own = |entry: &Entry| entry.bakes.iter().map(bake).collect::<Result<_, String>>();

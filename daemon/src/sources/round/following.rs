@@ -90,6 +90,9 @@ impl Round {
             self.following.edition = Some(name);
             let fetched = edition::fetch(name, &self.cache);
             self.note_edition(fetched.as_ref().map(|_| name).map_err(String::clone), now);
+            if fetched.is_err() {
+                self.retry_later(Mishap::Lost(name));
+            }
             let live;
             (live, self.ledger) = fetched.ok()?;
             // For a node that starts without a leader, and lacks the ramps' files.

@@ -156,6 +156,9 @@ impl Round {
     fn suffer(&mut self, mishap: Mishap) {
         self.losses += 1;
         let (Mishap::Lost(digest), false) = (&mishap, self.following.is_on) else { return self.retry_later(mishap) };
+        if self.cache.last_edition() == Some(*digest) {
+            return self.stager.forget();
+        }
         let holds = |task: &&mut Task| {
             !task.is_pending() && task.good.as_ref().is_some_and(|good| good.digests().contains(digest))
         };
