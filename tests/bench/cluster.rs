@@ -85,7 +85,9 @@ pub fn bake(scene: &Scene) {
     let (large, side) = (site(), 3 * (scene.place.size[0] - 1) + 1);
     let place = Place { size: [side; 2], ..scene.place };
     // Each copy is lifted by its own step, or its tiles would be another's.
-    place.write(&large.path("heights.tif"), None, |x, y| [scene.height(x, y) + (x * 3 / side + y * 3 / side * 3) as i16]);
+    place.write(&large.path("heights.tif"), None, |x, y| {
+        [scene.height(x, y) + (x * 3 / side + y * 3 / side * 3) as i16]
+    });
     large.write("scene.toml", "[[dataset]]\nname = 'ground'\nelevation = 'heights.tif'");
     println!("  the scene:");
     bake_of(&scene.folder, 9);

@@ -225,8 +225,18 @@ fn a_node_with_another_scene_file_or_version_is_told_what_differs() {
         (own["state"] == "refused" && own["error"].to_string().contains("9.0.0")).then_some(())
     });
     drop((a, b));
-    let record = json!({"format": 2, "version": "9.0.0+1", "leader": "c", "term": 1}).to_string();
     let state = async |client| async_nats::jetstream::new(client).get_key_value("terraind-lobby-state").await.unwrap();
+    let foreign = json!({"format": 1, "version": "9.0.0+1", "leader": "c", "term": 1}).to_string();
+    let renew = || nats.ask(async |client| state(client).await.put("wall", foreign.clone().into()).await.unwrap());
+    renew();
+    let a = lone_node(&sites[0], &home, "a");
+    eventually("it is told the leader's version", || {
+        renew();
+        a.ctl("status")["error"].to_string().contains("has version 9.0.0").then_some(())
+    });
+    a.until("it leads once that one has stopped", |status| leader(status) == Some("a"));
+    drop(a);
+    let record = json!({"format": 2, "version": "9.0.0+1", "leader": "c", "term": 1}).to_string();
     nats.ask(async |client| state(client).await.put("wall", record.clone().into()).await.unwrap());
     lone_node(&sites[0], &home, "a").try_ctl("camera home").failed(1, &["format 2", "9.0.0"]);
     assert_eq!(nats.ask(async |client| state(client).await.get("wall").await.unwrap()).unwrap(), record);

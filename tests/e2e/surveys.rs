@@ -79,6 +79,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
     for (file, cause) in [
         (numbered, "columns = "),
         (format!("x;y;z\nn/a;5200000;7\n{german}"), "line 2"),
+        (format!("{german}#DIV/0!;5200000;7\r\n"), "line 61"),
         (format!("{german}500100;north;7\r\n"), "line 61"),
         (rows(&|_, p| format!("{:.3},{:.3},{:.3}\n", p.x, p.y, p.z).replace('.', ",")), "commas both"),
         ("1000 0 1\n2000 0 2\n3000.5 0 3\n".into(), "not in one line"),

@@ -49,14 +49,17 @@ pub async fn attend(node: Arc<Node>, mut is_fresh: bool) {
                 let (_, since) =
                     *seen.insert(seen.filter(|seen| seen.0 == record.revision).unwrap_or((record.revision, now)));
                 last_read = Some(now);
-                if head.leader.is_empty() || head.released || own_term == Some(head.term) || since.elapsed() > SILENCE {
+                // One with another version would shut the wall's own nodes out, so it lets them go first.
+                let is_foreign = head.version != wire::VERSION;
+                let lease = if is_foreign { 3 * SILENCE } else { SILENCE * u32::from(!head.released) };
+                if head.leader.is_empty() || own_term == Some(head.term) || since.elapsed() >= lease {
                     is_fresh &= node.papers.lock().is_none();
                     own_term = lead(&node, &mut register, record, is_fresh).await.or(own_term);
                     is_fresh &= own_term.is_none();
                 } else {
                     let foreign = format!("the leader, {:?}, {}", head.leader, wire::mismatch(&head.version));
-                    note(&node, Some(head.term), (head.version != wire::VERSION).then_some(foreign));
-                    pause = pause.min((since + SILENCE).saturating_duration_since(now));
+                    note(&node, Some(head.term), is_foreign.then_some(foreign));
+                    pause = pause.min((since + lease).saturating_duration_since(now));
                 }
             }
         }

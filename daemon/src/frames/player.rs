@@ -118,17 +118,17 @@ impl<'a> Player<'a> {
     fn take_turn(&mut self, frames: &mut FrameLoop) {
         let taken = frames.hub.update(|state| {
             let cluster = state.cluster.as_mut()?;
-            let turn = cluster.turn.take()?;
-            let data = cluster.data.iter().chain([&state.data]).find(|data| data.edition == turn.cue.edition).cloned();
-            Some((turn, data))
+            Some((cluster.turn.take()?, cluster.data.clone()))
         });
-        let (started, Some((Turn { term, cue, samplings, live, now, captures }, data))) = (Instant::now(), taken)
+        let (started, Some((Turn { term, cue, samplings, live, now, captures }, leaders))) = (Instant::now(), taken)
         else {
             return;
         };
-        (self.cue, self.data, self.asked) = ((term, cue.number), data.or(self.data.take()), None);
+        (self.cue, self.asked) = ((term, cue.number), None);
         self.live = live.map(|live| (live, now)).or(self.live.take());
         let (mut snapshot, closed) = self.snapshot(frames);
+        let data = [snapshot.data.clone()].into_iter().chain(leaders).find(|data| data.edition == cue.edition);
+        self.data = data.or(self.data.take());
         snapshot.data = self.data.clone().unwrap_or(frames.shown.clone());
         frames.gate.get_or_insert_default().released = cue.is_released.then_some(cue.edition);
         frames.planner.keep_to(cue.steps, samplings);
@@ -165,7 +165,7 @@ impl<'a> Player<'a> {
     ) -> Ready {
         let (screens, is_fetching, lack) = frames.hub.read(|state| {
             let screens = screens(state, &snapshot.live, &frames.report.screens);
-            (screens, !state.has_its_data(), state.sources.edition_error.clone())
+            (screens, !state.has_its_data() || state.repairs != snapshot.repairs, state.sources.edition_error.clone())
         });
         let (is_idle, error) = (frames.report.idle_at.is_some(), frames.report.error.clone().or(lack));
         let is_shown = frames.shown.edition == cue.edition || error.is_some();

@@ -96,7 +96,15 @@ fn is_number(field: &[u8]) -> bool {
 fn is_empty(line: &[u8]) -> bool {
     let line = line.trim_ascii_start();
     line.iter().all(|byte| b";\t| ,\"\x1a".contains(byte))
-        || [&b"#"[..], b"//", b">", b"%"].iter().any(|mark| line.starts_with(mark))
+        || [&b"#"[..], b"//", b">", b"%"].iter().any(|mark| line.starts_with(mark)) && !has_failed_cell(line)
+}
+
+/// Whether it opens with a spreadsheet's error, such as `#DIV/0!` or `#N/A`, and not with a comment.
+fn has_failed_cell(line: &[u8]) -> bool {
+    let end = line.iter().position(|byte| b";\t| ,".contains(byte)).unwrap_or(line.len());
+    let (cell, rest) = line.split_at(end);
+    let is_error = matches!(cell, [b'#', b'A'..=b'Z', .., b'!' | b'?'] | b"#N/A" | b"#NV" | b"#N/D");
+    is_error && rest.iter().any(u8::is_ascii_digit) && !line.iter().any(u8::is_ascii_lowercase)
 }
 
 /// A header's word in lower case, and what follows it in brackets or after a mark.
