@@ -110,8 +110,15 @@ impl Depot {
         let question = wire::encode(&self.request(job, Wish::Look(others.into())));
         async move {
             let answer = link.ask(subject, question, SEARCH).await.ok().and_then(|answer| wire::decode(&answer).ok());
-            let Some(Word::Seen { reader, stamp }) = answer else { return readers.lock().remove(&id).and(None) };
-            readers.lock().insert(id, Some(reader));
+            let mut readers = readers.lock();
+            let Some(Word::Seen { reader, stamp }) = answer else {
+                // A later question may have found a machine while this one waited in vain.
+                if readers.get(&id) == Some(&reader) {
+                    readers.remove(&id);
+                }
+                return None;
+            };
+            readers.insert(id, Some(reader));
             Some((reader, stamp))
         }
     }
