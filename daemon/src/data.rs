@@ -9,12 +9,12 @@ use terrain::stage::Stage;
 use terrain::tile::Digest;
 use terrain::world::World;
 use terrain_bake::{Content, Frame};
-use terrain_render::{Row, Scenery};
+use terrain_render::{PreparedScene, Row};
 
 pub const NO_WORLD: World = World::Flat { unit_m: 1.0 };
 
 pub struct Data {
-    pub scenery: Arc<Scenery>,
+    pub scenery: Arc<PreparedScene>,
     /// `None` without datasets.
     pub frame: Option<Frame>,
     /// Of the first dataset's middle, for the sun.
@@ -36,7 +36,7 @@ pub struct LayerData {
 
 impl Default for Data {
     fn default() -> Self {
-        let scenery = Scenery::new(Stage { world: NO_WORLD, datasets: Vec::new(), shadows: false });
+        let scenery = PreparedScene::new(Stage { world: NO_WORLD, datasets: Vec::new(), shadows: false });
         Self { scenery, frame: None, lon_lat: None, layers: BTreeMap::new(), edition: None, _bakes: Vec::new() }
     }
 }

@@ -8,10 +8,10 @@ mod cli;
 mod cluster;
 mod commands;
 mod data;
-mod frames;
-mod heap;
+mod frame;
 mod hub;
 mod live;
+mod malloc_tuning;
 mod membership;
 mod nats;
 mod optics;
@@ -51,7 +51,7 @@ fn main() -> ExitCode {
         Some(Command::Schema) => commands::print(format_args!("{:#}", terrain_config::schema())),
         Some(Command::Manual { folder }) => commands::manual::write(&folder).map_err(Into::into),
         Some(Command::BakeJob) => {
-            heap::keep_freed_memory();
+            malloc_tuning::keep_freed_memory();
             sources::work_for_parent()
         }
     };

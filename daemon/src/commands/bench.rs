@@ -12,7 +12,7 @@ use terrain_render::Gpu;
 
 use super::{bake, setup};
 use crate::cli::Bench;
-use crate::frames::FrameLoop;
+use crate::frame::FrameLoop;
 use crate::hub::{FramesReport, Hub};
 
 const PERIOD: Duration = Duration::from_micros(16_667);

@@ -13,7 +13,7 @@ use crate::api::{self, Listener};
 use crate::capture::{CaptureOrder, Subject};
 use crate::cli::Serve;
 use crate::cluster::Node;
-use crate::frames::FrameLoop;
+use crate::frame::FrameLoop;
 use crate::hub::Hub;
 use crate::live::Live;
 use crate::membership::Membership;

@@ -13,7 +13,7 @@ use terrain::stage::Stage;
 use terrain::view::View;
 use terrain_config::warp::{Node, Warp};
 use terrain_config::{Eye, Projection, Screen, Stereo};
-use terrain_render::{Mask, Optics, Packing, Sight};
+use terrain_render::{FaceView, Mask, Optics, Packing};
 
 use crate::attachments::Corrections;
 use crate::live::{Live, Test};
@@ -132,7 +132,7 @@ impl Setup {
     }
 
     /// For each eye, one for each face.
-    pub fn sights(&self, live: &Live, stage: &Stage, now: Instant) -> Vec<Vec<Sight>> {
+    pub fn sights(&self, live: &Live, stage: &Stage, now: Instant) -> Vec<Vec<FaceView>> {
         let (table, scene) = (&self.table, &live.scene);
         let room = || Room::new(stage.world, &live.pose(&table.camera, now), scene.viewer.scale);
         let swipe = scene
@@ -141,7 +141,7 @@ impl Setup {
             .as_ref()
             .or(scene.swipe.right.as_ref())
             .map(|_| Swipe::new(live, &table.camera, &room(), now));
-        let sight = |(view, extent, pitch): Seen| Sight {
+        let sight = |(view, extent, pitch): Seen| FaceView {
             view: self.fine(view),
             swipe: swipe.as_ref().map_or(1.0, |swipe| swipe.share(&view)),
             pattern: (live.test == Test::Pattern)

@@ -12,7 +12,7 @@ use terrain::tile::Digest;
 use terrain::tree::Drape;
 use terrain_bake::{Content, Frame, Grid, WorldChoice, digest_of};
 use terrain_config::{Layer, Scene, WorldKind};
-use terrain_render::{Row, Scenery};
+use terrain_render::{PreparedScene, Row};
 
 use super::job::Outcome;
 use super::ledger::Ledger;
@@ -157,7 +157,7 @@ impl Stager {
         }
         let world = first.as_ref().map_or(NO_WORLD, |first| first.frame.world);
         let data = Data {
-            scenery: Scenery::new(Stage { world, datasets, shadows: scene.light.shadows }),
+            scenery: PreparedScene::new(Stage { world, datasets, shadows: scene.light.shadows }),
             frame: first.as_ref().map(|first| first.frame.clone()),
             lon_lat: first.as_ref().and_then(|first| first.lon_lat),
             layers,

@@ -6,7 +6,7 @@ use std::time::Instant;
 use terrain::select::Thresholds;
 use terrain_config::ramp::Ramp;
 use terrain_config::{self as config, Colour, Derived, Layer, Shading};
-use terrain_render::{Blend, Coat, Culling, DebugView, Knots, Look, Paint};
+use terrain_render::{Blend, Culling, DebugView, LayerParams, Paint, RampStops, RenderParams};
 
 use super::ramps::{by_height, ramp_of};
 use crate::data::Data;
@@ -19,7 +19,7 @@ pub fn thresholds(live: &Live) -> Thresholds {
     Thresholds { geometry_px: live.scene.threshold.geometry, texture_px: live.scene.threshold.texture }
 }
 
-pub fn look(live: &Live, data: &Data, culling: Culling, now: Instant) -> Look {
+pub fn look(live: &Live, data: &Data, culling: Culling, now: Instant) -> RenderParams {
     let scene = &*live.scene;
     let mut coats = Vec::new();
     for Faded { layer, leaving } in scene.layers.iter().map(|layer| live.faded(layer, now)) {
@@ -32,7 +32,7 @@ pub fn look(live: &Live, data: &Data, culling: Culling, now: Instant) -> Look {
         coats.push(coat(live, data, &layer, opacity));
     }
     let layers = [scene.swipe.left.clone(), scene.swipe.right.clone()];
-    Look {
+    RenderParams {
         exaggeration: scene.space.exaggeration,
         haze: scene.space.haze,
         thresholds: thresholds(live),
@@ -52,8 +52,8 @@ pub fn look(live: &Live, data: &Data, culling: Culling, now: Instant) -> Look {
     }
 }
 
-fn knots(ramp: &Ramp) -> Arc<Knots> {
-    Knots::new(ramp.knots().into_iter().map(|(value, colour)| (value, colour.0)))
+fn knots(ramp: &Ramp) -> Arc<RampStops> {
+    RampStops::new(ramp.knots().into_iter().map(|(value, colour)| (value, colour.0)))
 }
 
 /// Unless the layer gives one, a round interval that makes some thirty lines.
@@ -64,7 +64,7 @@ pub fn interval_m(data: &Data, layer: &Layer) -> f64 {
     layer.interval.unwrap_or([1.0, 2.0, 5.0].into_iter().rfind(|step| step * decade <= wanted).unwrap_or(1.0) * decade)
 }
 
-fn coat(live: &Live, data: &Data, layer: &Layer, opacity: f64) -> Coat {
+fn coat(live: &Live, data: &Data, layer: &Layer, opacity: f64) -> LayerParams {
     let paint = match (layer.derive, ramp_of(live, data, layer).as_ref().map(knots)) {
         (Some(Derived::Contours), _) => Paint::Contours {
             colour: layer.color.unwrap_or(CONTOUR_COLOUR).0,
@@ -92,5 +92,5 @@ fn coat(live: &Live, data: &Data, layer: &Layer, opacity: f64) -> Coat {
         config::Blend::Difference => Blend::Difference,
     };
     let pixel_m = [layer.min_pixel.unwrap_or(0.0), layer.max_pixel.unwrap_or(f64::INFINITY)];
-    Coat { layer: layer.name.clone(), paint, opacity: opacity as f32, blend, pixel_m }
+    LayerParams { layer: layer.name.clone(), paint, opacity: opacity as f32, blend, pixel_m }
 }

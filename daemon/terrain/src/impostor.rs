@@ -48,7 +48,7 @@ pub struct Coverage {
 
 /// An impostor as it was taken.
 #[derive(Clone, Copy, Debug)]
-pub struct Portrait {
+pub struct ImpostorView {
     pub view: View,
     /// The mesh's error, across and upward, as tangents.
     pub mesh_error: DVec2,
@@ -126,7 +126,7 @@ impl Coverage {
     }
 }
 
-impl Portrait {
+impl ImpostorView {
     /// The depth of the plane that it is shown on.
     pub fn plane_m(&self) -> f64 {
         2.0 / self.view.depths_m.iter().map(|depth| depth.recip()).sum::<f64>()
@@ -200,7 +200,7 @@ mod tests {
             moved in [-300.0..300.0, -300.0..300.0, -100.0..100.0], within in [0.0..1.0, 0.0..1.0, 0.0..1.0],
         ) {
             let rings = Rings { eye: DVec3::ZERO, compass: DMat3::IDENTITY, outer_m: 2e5, far_m: 5e5 };
-            let portrait = Portrait { view: rings.view(Cell { sector: 0, shell }, [-0.06, 0.02], 2000.0), mesh_error: DVec2::ZERO };
+            let portrait = ImpostorView { view: rings.view(Cell { sector: 0, shell }, [-0.06, 0.02], 2000.0), mesh_error: DVec2::ZERO };
             let pose = Pose { position: moved.into(), heading, pitch, roll, fov: 60.0 };
             let view = View::new(World::Flat { unit_m: 1.0 }, &pose, UVec2::new(1280, 720));
             let pixel_of = |point: DVec3| {

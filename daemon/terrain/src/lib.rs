@@ -31,7 +31,6 @@ pub mod seams;
 pub mod select;
 pub mod skyline;
 pub mod stage;
-mod stop_gap;
 pub mod strip;
 pub mod sun;
 pub mod tile;

@@ -12,19 +12,19 @@ use vulkano::swapchain::SwapchainPresentInfo;
 use vulkano::sync::{self, GpuFuture};
 
 use super::{Renderer, levels};
-use crate::batch::Figures;
-use crate::clock::{Phase, Stamps};
+use crate::composite::texture_cache::Surfaces;
+use crate::draw_list::plan::Plan;
+use crate::draw_list::screen_list::DrawStats;
 use crate::error::Result;
-use crate::gpu::{Commands, Texture};
-use crate::output::Output;
-use crate::plan::Plan;
-use crate::present::{Showing, is_of_window};
-use crate::shot::{Recorder, Shot};
-use crate::surfaces::Surfaces;
+use crate::passes::output::Output;
+use crate::passes::screen::{Recorder, ScreenPass};
+use crate::present::presenter::{Showing, is_of_window};
+use crate::vk::device::{Commands, Texture};
+use crate::vk::timers::{Phase, Stamps};
 
 impl Renderer {
     /// Submits a frame, and presents all windows together. It waits only for the frame before.
-    pub fn draw(&mut self, shots: &[Shot], windows: Vec<Showing>) -> Result<Vec<Figures>> {
+    pub fn draw(&mut self, shots: &[ScreenPass], windows: Vec<Showing>) -> Result<Vec<DrawStats>> {
         let (mut commands, stamps) = self.commands()?;
         let (mut started, clock) = (Instant::now(), &self.clock);
         let mut end = |phase: Phase, commands: &mut Commands| {
@@ -66,7 +66,7 @@ impl Renderer {
 
         self.panels.retain(|(panel, _)| panel.strong_count() > 0);
         let (pipelines, panels, mut figures) =
-            (&mut self.pipelines, &mut self.panels, vec![Figures::default(); shots.len()]);
+            (&mut self.pipelines, &mut self.panels, vec![DrawStats::default(); shots.len()]);
         let mut recorder = Recorder { gpu: &self.gpu, commands: &mut commands, pipelines, panels };
         for ((number, impostor, plan), surfaces) in due.iter().zip(&painted) {
             impostor

@@ -4,9 +4,9 @@
 use vulkano::buffer::BufferUsage;
 use vulkano::command_buffer::CopyBufferInfo;
 
+use crate::draw_list::plan::Plan;
 use crate::error::Result;
-use crate::gpu::{Commands, Gpu};
-use crate::plan::Plan;
+use crate::vk::device::{Commands, Gpu};
 
 /// For the batches that have been made. Returns the bytes.
 pub fn send<'a>(gpu: &Gpu, commands: &mut Commands, plans: impl Iterator<Item = &'a Plan>) -> Result<u64> {

@@ -5,11 +5,11 @@ use std::time::Instant;
 use foldhash::HashSet;
 
 use super::Renderer;
-use crate::clock::Phase;
-use crate::plan::{Plan, Wants};
-use crate::residency::{Rank, Size};
-use crate::supply::Limits;
-use crate::surfaces::{SHEET_BYTES, Surfaces};
+use crate::composite::texture_cache::{SHEET_BYTES, Surfaces};
+use crate::draw_list::plan::{Plan, Wants};
+use crate::streaming::residency::{Rank, Size};
+use crate::streaming::streamer::Limits;
+use crate::vk::timers::Phase;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Usage {

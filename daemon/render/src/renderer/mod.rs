@@ -12,20 +12,20 @@ use terrain::view::View;
 use vulkano::sync::GpuFuture;
 use vulkano::sync::future::FenceSignalFuture;
 
-use crate::clock::{Clock, Phase, Stamps, Timing};
+use crate::composite::texture_cache::Surfaces;
+use crate::draw_list::plan::{Plan, Wants};
 use crate::error::{Error, Result};
-use crate::gpu::{Commands, Gpu, Quality, Texture};
-use crate::impostor::Sitting;
-use crate::impostors::{ImpostorSettings, Impostors};
-use crate::inventory::Scenery;
-use crate::look::Look;
-use crate::output::{Optics, Output};
-use crate::panel::Panel;
-use crate::pipelines::Pipelines;
-use crate::plan::{Plan, Wants};
-use crate::refinery::Refining;
-use crate::supply::{Limits, Supply};
-use crate::surfaces::Surfaces;
+use crate::impostors::cache::{ImpostorCache, ImpostorSettings};
+use crate::impostors::pass::ImpostorContext;
+use crate::params::RenderParams;
+use crate::passes::output::{Optics, Output};
+use crate::passes::overlay::Overlay;
+use crate::streaming::refine_worker::Refining;
+use crate::streaming::streamer::{Limits, TileStreamer};
+use crate::streaming::tile_assets::PreparedScene;
+use crate::vk::device::{Commands, Gpu, Quality, Texture};
+use crate::vk::pipelines::Pipelines;
+use crate::vk::timers::{Clock, Phase, Stamps, Timing};
 
 type Fence = FenceSignalFuture<Box<dyn GpuFuture>>;
 
@@ -34,7 +34,7 @@ pub struct Renderer {
     in_flight: Option<(Fence, Option<Stamps>)>,
     gpu: Arc<Gpu>,
     quality: Quality,
-    supply: Supply,
+    supply: TileStreamer,
     /// Uploads that wait for the next submission.
     recording: Option<(Commands, Option<Stamps>)>,
     pipelines: Pipelines,
@@ -44,7 +44,7 @@ pub struct Renderer {
     impostor_bytes: u64,
     /// For the next frame, and for the last.
     uploaded_bytes: [u64; 2],
-    panels: Vec<(Weak<Panel>, Texture)>,
+    panels: Vec<(Weak<Overlay>, Texture)>,
     clock: Clock,
 }
 
@@ -71,7 +71,7 @@ impl Renderer {
         Ok(Self {
             in_flight: None,
             surfaces: Surfaces::new(gpu.clone(), quality, &mut pipelines)?,
-            supply: Supply::new(gpu.clone(), grids, limits, wake),
+            supply: TileStreamer::new(gpu.clone(), grids, limits, wake),
             gpu,
             quality,
             recording: None,
@@ -122,26 +122,32 @@ impl Renderer {
     }
 
     /// The views all get the same tiles.
-    pub fn plan(&self, scenery: &Arc<Scenery>, look: &Arc<Look>, views: &[View], refining: Refining) -> Plan {
+    pub fn plan(
+        &self,
+        scenery: &Arc<PreparedScene>,
+        look: &Arc<RenderParams>,
+        views: &[View],
+        refining: Refining,
+    ) -> Plan {
         self.clock.time(Phase::Select, || Plan::new(scenery, look, (views, refining), &self.supply, None))
     }
 
     /// The same for a camera on the move, with impostors where they pay.
     pub fn plan_with(
         &mut self,
-        (impostors, settings, bytes): (&mut Impostors, ImpostorSettings, u64),
-        scenery: &Arc<Scenery>,
-        look: &Arc<Look>,
+        (impostors, settings, bytes): (&mut ImpostorCache, ImpostorSettings, u64),
+        scenery: &Arc<PreparedScene>,
+        look: &Arc<RenderParams>,
         views: &[View],
     ) -> Result<Plan> {
         let (supply, pipelines) = (&self.supply, &mut self.pipelines);
-        let mut sitting = Sitting { scenery, look, supply, gpu: &self.gpu, pipelines };
+        let mut sitting = ImpostorContext { scenery, look, supply, gpu: &self.gpu, pipelines };
         let backdrop = self.clock.time(Phase::Impostors, || impostors.tend(&mut sitting, views, settings, bytes))?;
         Ok(self.clock.time(Phase::Select, || Plan::new(scenery, look, (views, Refining::default()), supply, backdrop)))
     }
 
     /// What views that a camera is coming to will need.
-    pub fn foresee(&self, scenery: &Arc<Scenery>, look: &Look, views: &[View]) -> Wants {
+    pub fn foresee(&self, scenery: &Arc<PreparedScene>, look: &RenderParams, views: &[View]) -> Wants {
         self.clock.time(Phase::Select, || Wants::foresee(scenery, look, views, &self.supply))
     }
 

@@ -6,7 +6,7 @@ use super::Aim;
 use super::map::Map;
 use crate::bisection::{self, Sample, is_sample, on_raster};
 use crate::footprint::Footprint;
-use crate::occlusion::Curve;
+use crate::occlusion::GlobeHorizon;
 use crate::placement::Placement;
 use crate::rect::lattice;
 use crate::tree::HeightTree;
@@ -67,7 +67,7 @@ struct Lens {
     depth_per_m: f64,
     /// Pixels for each of a point's two errors, a metre ahead.
     scales: [f64; 2],
-    curve: Option<Curve>,
+    curve: Option<GlobeHorizon>,
 }
 
 pub struct Metric<'a> {
@@ -110,7 +110,8 @@ impl<'a> Metric<'a> {
                 sides: [a, b, c, d],
                 depth_per_m: widest.recip(),
                 scales: [stretch, widest].map(|stretch| stretch * view.focal_px()),
-                curve: Curve::new(placement.world, view.eye, aim.lowest_m).filter(|_| view.parallel_to_m.is_none()),
+                curve: GlobeHorizon::new(placement.world, view.eye, aim.lowest_m)
+                    .filter(|_| view.parallel_to_m.is_none()),
             }
         };
         let (lenses, sizes) = (aim.views.iter().map(lens).collect(), (0..64).map(size).collect());

@@ -9,7 +9,7 @@ use super::metric::Metric;
 use crate::bisection::{Sample, corners, halves, is_sample, middle, parents};
 use crate::footprint::Footprint;
 use crate::heights::Deviation;
-use crate::occlusion::Curve;
+use crate::occlusion::GlobeHorizon;
 use crate::tile::{DEEPEST_LEVEL, TileKey};
 use crate::tree::Accuracy;
 use crate::view::Magnification;
@@ -99,8 +99,8 @@ impl Walk<'_> {
         let footprint = Footprint::new(self.metric.placement, key, range_m, self.metric.exaggeration);
         let see = |view: &crate::view::View| {
             let wider = footprint.bounds.grown(lead.at(footprint.bounds.distance(view.eye)));
-            let curve =
-                Curve::new(self.metric.placement.world, view.eye, *lowest_m).filter(|_| view.parallel_to_m.is_none());
+            let curve = GlobeHorizon::new(self.metric.placement.world, view.eye, *lowest_m)
+                .filter(|_| view.parallel_to_m.is_none());
             view.magnification(&wider).filter(|_| curve.is_none_or(|curve| !curve.hides(&wider)))
         };
         views.iter().filter_map(see).reduce(Magnification::max).is_some_and(|magnification| {

@@ -5,7 +5,7 @@
 
 use glam::Vec2;
 
-use super::upright::{Span, Upright};
+use super::horizon_plane::{HorizonPlane, Span};
 
 /// In columns. It is several times what a rasterizer with eight bits to a pixel moves a vertex.
 pub const MARGIN: f32 = 0.08;
@@ -16,7 +16,7 @@ const RINGS: usize = 384;
 const LANES: usize = 16;
 
 pub struct Horizon {
-    pub upright: Upright,
+    pub upright: HorizonPlane,
     /// Ring by ring, the height of the highest ridge in each column; and room to read `LANES` anywhere.
     crests: Vec<i16>,
     /// A reach's ring is its leading bits, less `first_ring`.
@@ -45,7 +45,7 @@ fn whole(value: f32) -> i16 {
 
 impl Horizon {
     /// Its rings go inward from `far_m`, `2^ring_bits` to each halving.
-    pub fn new(upright: Upright, far_m: f64, ring_bits: u32) -> Self {
+    pub fn new(upright: HorizonPlane, far_m: f64, ring_bits: u32) -> Self {
         let shift = f32::MANTISSA_DIGITS - 1 - ring_bits;
         let first_ring = ((far_m as f32).to_bits() >> shift) as i32 - RINGS as i32 + 2;
         let crests = vec![i16::MIN; RINGS * upright.columns + LANES];

@@ -4,20 +4,20 @@
 //! A tile is *sealed* if every ray to it stays above the ground until it first hits it. Only sealed tiles are drawn
 //! without their undersides, and only they are culled behind ridges.
 
-mod curve;
+mod globe_horizon;
 mod horizon;
-mod openings;
-mod ridges;
-mod sieve;
-mod upright;
+mod horizon_plane;
+mod silhouette;
+mod triangle_cull;
+mod underside;
 
-pub use curve::Curve;
 use glam::{DVec2, Vec3};
+pub use globe_horizon::GlobeHorizon;
 pub use horizon::Horizon;
-use openings::Openings;
-pub use ridges::bits;
-pub use sieve::Sieve;
-pub use upright::{Span, Upright};
+pub use horizon_plane::{HorizonPlane, Span};
+pub use silhouette::bits;
+pub use triangle_cull::TriangleCuller;
+use underside::Openings;
 
 use crate::footprint::Bounds;
 use crate::nested::Morph;
@@ -35,17 +35,17 @@ const OCCLUDER_ANGLE: f64 = 1.0 / 400.0;
 const CLEARANCE_M: f64 = 0.25;
 
 /// One view's part in a selection.
-pub(crate) struct Lookout<'a> {
+pub(crate) struct ViewOcclusion<'a> {
     pub view: &'a View,
     /// The eye's place in the grid.
     pub over: Option<DVec2>,
     /// The eye is not clear of the ground under it.
     pub is_buried: bool,
-    openings: Option<(Upright, Openings)>,
+    openings: Option<(HorizonPlane, Openings)>,
     horizon: Option<Horizon>,
     occluders: Vec<Occluder<'a>>,
     stretch: f32,
-    curve: Option<Curve>,
+    curve: Option<GlobeHorizon>,
     /// How far beyond a tile's box its seams reach.
     margin_px: f64,
     slack_px: f64,
@@ -61,11 +61,11 @@ struct Occluder<'a> {
     is_added: bool,
 }
 
-impl<'a> Lookout<'a> {
+impl<'a> ViewOcclusion<'a> {
     /// A buried one takes no tile to be sealed.
     pub fn new(query: &Query, view: &'a View, is_buried: bool, is_joined: &dyn Fn(TileKey) -> bool) -> Self {
         let (world, margin_px) = (query.placement.world, query.thresholds.geometry_px + 0.25);
-        let upright = Upright::new(world, view, COLUMNS).filter(|_| !is_buried);
+        let upright = HorizonPlane::new(world, view, COLUMNS).filter(|_| !is_buried);
         let far_m = query.tree.root().map_or(1.0, |root| {
             let Bounds { centre, half, .. } = query.footprint(query.tree.shape.root(), root.range_m).bounds;
             2.0 * (centre.distance(view.eye) + half.length())
@@ -78,7 +78,7 @@ impl<'a> Lookout<'a> {
             horizon: upright.clone().filter(|_| culls).map(|upright| Horizon::new(upright, far_m, RING_BITS)),
             openings: upright
                 .map(|upright| (upright.clone(), Openings::new(query, &upright, 2.0 * margin_px, is_joined))),
-            curve: Curve::new(world, view.eye, query.lowest_m).filter(|_| culls),
+            curve: GlobeHorizon::new(world, view.eye, query.lowest_m).filter(|_| culls),
             occluders: Vec::new(),
             stretch: (query.exaggeration - 1.0) as f32,
             margin_px,

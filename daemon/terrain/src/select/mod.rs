@@ -13,7 +13,8 @@
 //! 8. A continuous mesh comes with its tiles chosen, and only rules 1, 5, 6 and the textures' part of 4 apply.
 //! 9. On a node of a cluster, a tile is left out too if only other nodes draw it.
 
-mod cut;
+mod ancestor_fallback;
+mod continuous;
 mod walk;
 
 use std::sync::Arc;

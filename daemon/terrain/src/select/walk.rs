@@ -5,7 +5,7 @@ use glam::{BVec2, DVec2};
 use super::{Draw, Origin, Part, Query, Resident, Selection, Use};
 use crate::footprint::Footprint;
 use crate::nested::{Morph, Sight};
-use crate::occlusion::Lookout;
+use crate::occlusion::ViewOcclusion;
 use crate::patch::{EXACT_LEVEL, Mesh, Patch};
 use crate::tile::{DEEPEST_LEVEL, TileKey};
 use crate::tree::{Accuracy, Method};
@@ -27,14 +27,14 @@ pub struct Walk<'a, R> {
     pub query: Query<'a>,
     pub resident: &'a R,
     pub selection: Selection,
-    pub lookouts: Vec<Lookout<'a>>,
+    pub lookouts: Vec<ViewOcclusion<'a>>,
     /// Whether an eye is before the raster's first column and row, and past its last.
     beyond: [BVec2; 2],
 }
 
 impl<'a, R: Resident> Walk<'a, R> {
     pub fn run(query: Query<'a>, resident: &'a R, is_buried: bool) -> (Selection, bool) {
-        let lookout = |view| Lookout::new(&query, view, is_buried, &|key| resident.is_joined(key));
+        let lookout = |view| ViewOcclusion::new(&query, view, is_buried, &|key| resident.is_joined(key));
         let (root, lookouts) = (query.tree.shape.root(), query.views.iter().map(lookout).collect::<Vec<_>>());
         let mut beyond = [BVec2::FALSE; 2];
         for at in lookouts.iter().map(|lookout| lookout.over) {
@@ -231,7 +231,7 @@ impl<'a, R: Resident> Walk<'a, R> {
         footprint: Footprint,
     ) -> Draw {
         self.note(Part::Surface, surface, false);
-        let seals = |lookout: &Lookout| {
+        let seals = |lookout: &ViewOcclusion| {
             lookout.seals(&footprint.bounds) || lookout.view.magnification(&footprint.bounds).is_none()
         };
         let (Choice { mesh, morph, bound_px, accuracy }, sealed) = (choice, self.lookouts.iter().all(seals));

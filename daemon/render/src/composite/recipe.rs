@@ -1,0 +1,189 @@
+//! The passes that make one tile's surface texture. They name all that it depends on, so their hash tells whether a
+//! texture made earlier is still right.
+
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use glam::{DVec2, Vec3, Vec4};
+use terrain::codec::image_codec::GUTTER;
+use terrain::skyline::{self, MARGIN};
+use terrain::sun::Sun;
+use terrain::tile::{BLOCK, TileKey};
+use terrain::world::{EARTH_RADIUS_M, World};
+
+use crate::params::{Blend, LayerParams, Paint, RampStops};
+use crate::streaming::assets::AssetId;
+use crate::streaming::tile_assets::TileAssets;
+use crate::vk::device::Texture;
+use crate::vk::pipelines::Push;
+
+/// One full-tile draw.
+#[derive(Clone)]
+pub struct Pass {
+    /// The fragment shader's entry point.
+    pub entry: &'static str,
+    pub push: Push,
+    pub source: (AssetId, Texture),
+    pub knots: Option<Arc<RampStops>>,
+}
+
+impl Hash for Pass {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.entry, bytemuck::bytes_of(&self.push), self.source.0, self.knots.as_ref().map(|knots| knots.id))
+            .hash(state);
+    }
+}
+
+#[derive(Clone, Hash)]
+pub struct Recipe {
+    pub passes: Vec<Pass>,
+    /// The passes that make the horizon for shadows. The first one's source is the tile's own skyline.
+    pub horizon: Vec<Pass>,
+}
+
+/// The share of level ground's light that comes from the sky. A little more of the blue does.
+const FROM_SKY: Vec3 = Vec3::new(0.22, 0.25, 0.32);
+
+/// From 0 at night to 1 by day, and from 0 at sunset to 1 with the sun high.
+pub fn daylight(sun: Sun) -> [f32; 2] {
+    [(-10.0, 6.0), (0.0, 22.0)].map(|(from, to)| {
+        let share = ((sun.elevation - from) / (to - from)).clamp(0.0, 1.0) as f32;
+        share * share * (3.0 - 2.0 * share)
+    })
+}
+
+/// The sun's light and the sky's, in linear terms. With the sun above 22 degrees, level ground keeps its colour.
+fn light(sun: Sun) -> [Vec3; 2] {
+    let [day, high] = daylight(sun);
+    let strength = day / (sun.elevation.max(22.0).to_radians().sin() as f32);
+    [(1.0 - FROM_SKY) * Vec3::new(1.1, 0.7, 0.4).lerp(Vec3::ONE, high) * strength, FROM_SKY * (0.1 + 0.9 * day)]
+}
+
+/// From texels of a texture of `key` to those of one of `source`, each with its own border: shift and scale.
+fn place(key: TileKey, own_border: f64, source: TileKey, border: f64) -> Vec3 {
+    let (corner, scale) = key.within(source);
+    (corner * f64::from(BLOCK) + border - own_border * scale).extend(scale).as_vec3()
+}
+
+/// A coat fades over about one level at each end of its range of detail.
+fn presence(coat: &LayerParams, texel_m: f64) -> f32 {
+    // A pixel covers between one and two texels.
+    let [least, most] = coat.pixel_m.map(|limit| (1.4 * texel_m / limit).log2());
+    ((least + 0.5).clamp(0.0, 1.0) * (0.5 - most).clamp(0.0, 1.0)) as f32
+}
+
+/// Without the layer `left_out`. `None` if something is not resident.
+pub fn recipe(inventory: &TileAssets, key: TileKey, left_out: Option<&str>) -> Option<Recipe> {
+    let (look, dataset) = (inventory.look, inventory.dataset);
+    let relief = inventory.relief_id(key)?;
+    let on_relief = place(key, GUTTER as f64, dataset.tree.relief_for(key), 1.0);
+    let pass =
+        |entry, id, place: Vec3, (opacity, blend): (f32, Blend), terms: [Vec4; 3], knots: Option<&Arc<RampStops>>| {
+            let (texture, _, [low, high]) = inventory.texture(id)?;
+            let count = knots.map_or(0, |knots| knots.words.len() as u32);
+            let last = Vec4::new(low, high - low, f32::from_bits(blend as u32), f32::from_bits(count));
+            let push = Push::of([place.extend(opacity), terms[0], terms[1], terms[2], last]);
+            Some(Pass { entry, push, source: (id, texture.clone()), knots: knots.cloned() })
+        };
+    let (whole, nothing) = ((1.0, Blend::Normal), [Vec4::ZERO; 3]);
+    let colour = |rgba: [u8; 4]| Vec4::from(rgba.map(f32::from)) / 255.0;
+
+    let mut passes = vec![pass("elevation", relief, on_relief, whole, nothing, Some(&look.base))?];
+    for coat in look.coats.iter().filter(|coat| Some(coat.layer.as_str()) != left_out) {
+        let mixing = (coat.opacity * presence(coat, key.texel() * f64::from(dataset.tree.cell_m)), coat.blend);
+        if mixing.0 == 0.0 {
+            continue;
+        }
+        let derived = |entry, terms, knots| pass(entry, relief, on_relief, mixing, terms, knots);
+        let own = dataset.cloth(&coat.layer).and_then(|cloth| inventory.cloth_id(cloth, key));
+        let own = own.map(|(source, id)| (id, place(key, GUTTER as f64, source, GUTTER as f64)));
+        passes.extend(match (&coat.paint, own) {
+            (Paint::Values(knots), Some((id @ AssetId::Values(_), place))) => {
+                pass("values", id, place, mixing, nothing, Some(knots))
+            }
+            (Paint::Own, Some((id @ (AssetId::Image(_) | AssetId::Vectors { .. }), place))) => {
+                let hides_all = mixing == whole && inventory.texture(id).is_some_and(|(_, opaque, _)| opaque);
+                if hides_all {
+                    passes = vec![pass("image", id, place, mixing, nothing, None)?];
+                    continue;
+                }
+                pass("image", id, place, mixing, nothing, None)
+            }
+            (Paint::Own | Paint::Values(_), _) => None,
+            (Paint::Elevation(knots), _) => derived("elevation", nothing, Some(knots)),
+            (Paint::Slope(knots), _) => derived("slope", nothing, Some(knots)),
+            (Paint::Aspect(knots), _) => derived("aspect", nothing, Some(knots)),
+            (Paint::Ridges(knots), _) => {
+                let steps = compass_from_grid(inventory, key);
+                let [across, down] = [steps.x_axis, steps.y_axis].map(|step| step.normalize_or_zero().as_vec2());
+                derived("ridges", [Vec4::from((across, down)), Vec4::ZERO, Vec4::ZERO], Some(knots))
+            }
+            (&Paint::Contours { colour: rgba, interval_m, width_px }, _) => {
+                derived("contours", [colour(rgba), Vec4::new(interval_m, width_px * 1.5, 0.0, 0.0), Vec4::ZERO], None)
+            }
+            (&Paint::Water { colour: rgba, level_m }, _) => {
+                derived("water", [colour(rgba), Vec4::splat(level_m), Vec4::ZERO], None)
+            }
+        });
+    }
+
+    let mut horizon = Vec::new();
+    if look.hillshade {
+        horizon = horizon_passes(inventory, key.ancestor(0))?;
+        let [direct, diffuse] = light(look.sun);
+        // The horizon is always that of a tile of level 0 or above.
+        let (sun, on_horizon) =
+            (look.sun.direction().extend(look.exaggeration), place(key, GUTTER as f64, key.ancestor(0), 1.0));
+        let terms = [sun.as_vec4(), direct.extend(on_horizon.x), diffuse.extend(on_horizon.y)];
+        passes.push(pass(
+            if horizon.is_empty() { "shade" } else { "shade_with_shadows" },
+            relief,
+            on_relief,
+            (on_horizon.z, Blend::Normal),
+            terms,
+            None,
+        )?);
+    }
+    if let Some(mask) = inventory.mask_id(key) {
+        passes.push(pass("mask", mask, Vec3::Z, whole, nothing, None)?);
+    }
+    Some(Recipe { passes, horizon })
+}
+
+fn compass_from_grid(inventory: &TileAssets, key: TileKey) -> glam::DMat2 {
+    let (first, last) = inventory.dataset.tree.shape.extent(key.ancestor(0));
+    inventory.dataset.placement.compass_from_grid((first + last) / 2.0)
+}
+
+/// Each skyline takes over where the one before ends.
+fn horizon_passes(inventory: &TileAssets, key: TileKey) -> Option<Vec<Pass>> {
+    let skylines = inventory.skyline_ids(key);
+    let Some(&(_, own)) = skylines.first() else { return Some(Vec::new()) };
+    let (_, _, [own_low, own_high]) = inventory.texture(own)?;
+    let (east, north) = inventory.look.sun.azimuth.to_radians().sin_cos();
+    let cells_per_m = compass_from_grid(inventory, key).inverse() * DVec2::new(east, north);
+    let sag =
+        if inventory.stage.world == World::Globe { 0.5 / EARTH_RADIUS_M / inventory.look.exaggeration } else { 0.0 };
+    let (side, mut first_m) = (skyline::SIDE as f64, key.texel() / cells_per_m.length());
+    let pass = |(source, id): (TileKey, AssetId)| {
+        let (texture, _, [low, high]) = inventory.texture(id)?;
+        // The root's skyline holds the whole dataset, so nothing lies beyond its margin.
+        let texels = if source == inventory.dataset.tree.shape.root() { BLOCK as usize } else { MARGIN };
+        let last_m = texels as f64 * source.texel() / cells_per_m.abs().max_element();
+        let toward = (cells_per_m / source.texel() / side).as_vec2();
+        let push = Push::of([
+            (place(key, 1.0, source, MARGIN as f64 + 0.5) / side as f32).extend(sag as f32),
+            Vec4::new(own_low, own_high - own_low, low, high - low),
+            Vec4::new(toward.x, toward.y, std::mem::replace(&mut first_m, last_m) as f32, last_m as f32),
+            Vec4::splat(MARGIN as f32 - 0.5),
+        ]);
+        // The shader's loop must end, whatever the placement.
+        (last_m.is_normal() && toward.length().is_normal()).then(|| Pass {
+            entry: "trace",
+            push,
+            source: (id, texture.clone()),
+            knots: None,
+        })
+    };
+    Some(skylines.into_iter().filter_map(pass).collect())
+}

@@ -1,0 +1,6 @@
+//! Works out what each view draws.
+
+pub mod plan;
+pub mod screen_list;
+pub mod skirts;
+pub mod view_culling;

@@ -1,0 +1,4 @@
+//! Draws distant terrain from cached pictures.
+
+pub mod cache;
+pub mod pass;

@@ -1,0 +1,197 @@
+//! One impostor: how it is taken, and how it is drawn.
+
+use std::sync::Arc;
+
+use glam::{DVec2, DVec3, UVec2, Vec4};
+use parking_lot::Mutex;
+use terrain::impostor::{Cell, ImpostorView};
+use terrain::occlusion::Horizon;
+use terrain::select::Thresholds;
+use terrain::view::{Magnification, View};
+
+use crate::draw_list::plan::Plan;
+use crate::draw_list::screen_list::DrawStats;
+use crate::draw_list::skirts;
+use crate::error::Result;
+use crate::params::{DebugView, RenderParams, hue};
+use crate::streaming::streamer::TileStreamer;
+use crate::streaming::tile_assets::PreparedScene;
+use crate::vk::device::{Commands, Gpu, Texture};
+use crate::vk::pipelines::{self, Canvas, Pipelines, Program, Push};
+use crate::vk::target::Target;
+
+/// A picture's rows are a multiple of this, so that the next one of its cell can mostly have the same images.
+const ROWS: u32 = 16;
+
+pub struct Impostor {
+    cell: Cell,
+    pub portrait: ImpostorView,
+    /// With its depths as a texture. `None` if the cell has no ground.
+    pub picture: Option<Arc<(Target, Texture)>>,
+    /// Until the first frame that shows it has drawn its picture.
+    pub pending: Mutex<Option<Plan>>,
+    /// Of its picture.
+    pub figures: DrawStats,
+}
+
+/// What impostors are taken of, and with.
+pub struct ImpostorContext<'a> {
+    pub scenery: &'a Arc<PreparedScene>,
+    pub look: &'a Arc<RenderParams>,
+    pub supply: &'a TileStreamer,
+    pub gpu: &'a Gpu,
+    pub pipelines: &'a mut Pipelines,
+}
+
+impl ImpostorContext<'_> {
+    /// `fineness` is its texels along a pixel.
+    pub fn plan(&self, portrait: &ImpostorView, fineness: f64) -> Plan {
+        let geometry_px = portrait.mesh_error.y * portrait.view.focal_px();
+        let thresholds = Thresholds { geometry_px, texture_px: self.look.thresholds.texture_px * fineness };
+        Plan::new(
+            self.scenery,
+            &RenderParams { thresholds, ..RenderParams::clone(self.look) }.into(),
+            (&[portrait.view], Default::default()),
+            self.supply,
+            None,
+        )
+    }
+
+    /// From a complete plan, in the images of `old` if they fit. `None` if the cell's underside may show, or its
+    /// picture needs more than `room` bytes.
+    pub fn take(
+        &mut self,
+        cell: Cell,
+        portrait: ImpostorView,
+        plan: Plan,
+        old: Option<Arc<Impostor>>,
+        room: u64,
+    ) -> Result<Option<Impostor>> {
+        let (whole, mut mesh_error) = (portrait.view, DVec2::ZERO);
+        for draw in plan.pieces.iter().flatten().map(|piece| &piece.draw) {
+            let Some(magnification) = whole.magnification(&draw.footprint.bounds).filter(|_| draw.sealed) else {
+                return Ok(None);
+            };
+            // Far off on a globe the vertical leans away from the eye, but hardly to a side.
+            let lean =
+                draw.footprint.bounds.axes.z_axis.dot(whole.world_from_view.x_axis).abs() + draw.footprint.bounds.tilt;
+            let across = Magnification { vertical: (magnification.vertical * 2.0 * lean).max(1e-12), ..magnification };
+            let errors =
+                [across, magnification].map(|magnification| draw.footprint.error_px(draw.accuracy, magnification));
+            mesh_error = mesh_error.max(DVec2::from(errors) / whole.focal_px());
+        }
+        let Some([top, bottom]) = rows_with_ground(&plan, &whole) else {
+            let (picture, pending, figures) = Default::default();
+            return Ok(Some(Impostor {
+                cell,
+                portrait: ImpostorView { mesh_error, ..portrait },
+                picture,
+                pending,
+                figures,
+            }));
+        };
+        let view = whole.part(UVec2::Y * top, whole.size.with_y((bottom - top).next_multiple_of(ROWS)));
+        let figures = DrawStats { texels: view.size.as_u64vec2().element_product(), ..plan.batch(&view).figures };
+        if figures.texels * 8 > room || view.size.max_element() > self.gpu.largest_side() {
+            return Ok(None);
+        }
+        let picture = match old.and_then(|old| old.picture.clone()).filter(|picture| picture.0.size == view.size) {
+            Some(picture) => picture,
+            None => Arc::new(Target::with_depth_texture(self.gpu, self.pipelines, view.size)?),
+        };
+        let (portrait, pending) = (ImpostorView { view, mesh_error }, Some(plan).into());
+        Ok(Some(Impostor { cell, portrait, picture: Some(picture), pending, figures }))
+    }
+}
+
+/// The first row and the one past the last, the skirt's included.
+fn rows_with_ground(plan: &Plan, view: &View) -> Option<[u32; 2]> {
+    let (frustum, stretch, [near, far]) = (view.frustum(), plan.look.stretch(), view.depths_m);
+    let (view_from_world, mut slopes) = (view.world_from_view.transpose(), [f64::INFINITY, f64::NEG_INFINITY]);
+    for piece in plan.pieces.iter().flatten() {
+        let offset = (piece.patch.origin(plan.look.exaggeration) - view.eye).as_vec3();
+        for cluster in
+            piece.patch.meshes[piece.draw.mesh].clusters.iter().filter(|one| one.is_within(&frustum, offset, stretch))
+        {
+            let [middle, half] = cluster.around(offset, stretch).map(|part| part.as_dvec3());
+            let (middle, half) = (view_from_world * middle, view_from_world.abs() * half);
+            for depth_m in [-middle.z - half.z, half.z - middle.z].map(|depth_m| depth_m.clamp(near, far)) {
+                slopes = [slopes[0].min((middle.y - half.y) / depth_m), slopes[1].max((middle.y + half.y) / depth_m)];
+            }
+        }
+    }
+    let [bottom, top] = slopes.map(|slope| (view.window[1].y - slope) * view.focal_px());
+    let bottom =
+        ((bottom + skirts::SKIRT * plan.look.thresholds.geometry_px) as u32).saturating_add(1).min(view.size.y);
+    ((top as u32) < bottom).then_some([top as u32, bottom])
+}
+
+impl Impostor {
+    pub fn bytes(&self) -> u64 {
+        self.figures.texels * 8
+    }
+
+    /// Within a view's render pass. Rows that lie behind `horizon` are left out.
+    pub fn record(
+        &self,
+        commands: &mut Commands,
+        pipelines: &mut Pipelines,
+        (canvas, debug, with_depths): (Canvas, DebugView, bool),
+        view: &View,
+        horizon: Option<&Horizon>,
+    ) -> Result<DrawStats> {
+        let (own, plane_m) = (&self.portrait.view, self.portrait.plane_m());
+        let Some((target, depths)) = self.picture.as_deref().filter(|_| self.portrait.is_seen_by(view)) else {
+            return Ok(DrawStats::default());
+        };
+        let rows = horizon.and_then(|horizon| self.rows_over(horizon)).map_or(own.size.y, |rows| rows.min(own.size.y));
+        if rows == 0 {
+            return Ok(DrawStats { tiles_occluded: self.figures.tiles, ..DrawStats::default() });
+        }
+        let size = DVec2::new(own.size.x.into(), rows.into());
+        let [corner, right, bottom] = [DVec2::ZERO, DVec2::X, DVec2::Y].map(|at| own.ray(at * size) * plane_m);
+        let clip = |offset: DVec3, is_point: f32| view.clip_from_offset() * offset.as_vec3().extend(is_point);
+        let ([near, far], moved_m) = (own.depths_m, (own.eye - view.eye).dot(own.world_from_view.z_axis));
+        let tint = hue(self.cell.shell as f32 * 0.23 + (self.cell.sector % 2) as f32 * 0.08);
+        let push = Push::of([
+            clip(corner + own.eye - view.eye, 1.0),
+            clip(right - corner, 0.0),
+            clip(bottom - corner, 0.0),
+            Vec4::from([1.0 / far, 1.0 / near - 1.0 / far, moved_m, plane_m - moved_m].map(|term| term as f32)),
+            if debug == DebugView::Impostors { tint } else { Vec4::ZERO },
+            size.as_vec2().extend(((plane_m - moved_m) / (near - moved_m)) as f32).extend(0.0),
+        ]);
+        pipelines.bind(
+            commands,
+            Program::Impostor(if with_depths { "with_depths" } else { "flat_picture" }),
+            canvas,
+            push,
+        )?;
+        pipelines.bind_sets(commands, &[&target.colour.set, &depths.set])?;
+        pipelines::quad(commands)?;
+        let DrawStats { tiles, texels, .. } = self.figures;
+        Ok(DrawStats {
+            triangles: 2,
+            tiles_in_impostors: tiles,
+            texels,
+            error_px: self.portrait.error_px(view),
+            ..DrawStats::default()
+        })
+    }
+
+    /// How many of its rows, from the top, may rise over the ridges that are nearer than all of it.
+    fn rows_over(&self, horizon: &Horizon) -> Option<u32> {
+        let (own, upright) = (&self.portrait.view, &horizon.upright);
+        let mut span = upright.span(&self.portrait.bounds(), 1.0)?;
+        span.low.z *= (own.depths_m[0] / self.portrait.plane_m()) as f32 * 0.97;
+        let crest = horizon.lowest_crest(span)?;
+        let row = |column: f32| {
+            let ray = own.world_from_view.transpose() * upright.ray(column, crest).as_dvec3();
+            let on_plane = own.world_from_view.transpose() * (upright.eye - own.eye);
+            let slope =
+                (on_plane.y + ray.y / -ray.z * (self.portrait.plane_m() + on_plane.z)) / self.portrait.plane_m();
+            if ray.z < 0.0 { (own.window[1].y - slope) * own.focal_px() + 1.0 } else { f64::INFINITY }
+        };
+        Some(row(span.low.x).max(row(span.high.x)) as u32)
+    }
+}

@@ -1,0 +1,147 @@
+//! How a stage is shown. Any of it can change from one frame to the next, with nothing to load.
+
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::mem::discriminant;
+use std::sync::Arc;
+
+use foldhash::quality::FixedState;
+use glam::{Vec3, Vec4};
+use terrain::select::Thresholds;
+use terrain::sun::Sun;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct RenderParams {
+    pub exaggeration: f64,
+    pub haze: f64,
+    pub thresholds: Thresholds,
+    pub sun: Sun,
+    pub hillshade: bool,
+    pub debug: DebugView,
+    pub culling: Culling,
+    /// The colours by height that lie under all coats.
+    pub base: Arc<RampStops>,
+    /// The first is lowest.
+    pub coats: Vec<LayerParams>,
+    /// The layer that shows only left of the swipe line, and the one that shows only right of it.
+    pub swipe: Option<[Option<String>; 2]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DebugView {
+    Off,
+    Wireframe,
+    Level,
+    Error,
+    Impostors,
+}
+
+/// What occlusion culling leaves out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Culling {
+    Off,
+    Tiles,
+    /// Tiles, and single triangles of the rest.
+    Triangles,
+}
+
+impl RenderParams {
+    /// Whether the other's textures go just as deep, in every tile.
+    pub(crate) fn needs_textures_of(&self, other: &Self) -> bool {
+        let alike = |(a, b): (&LayerParams, &LayerParams)| {
+            a.layer == b.layer && a.pixel_m == b.pixel_m && discriminant(&a.paint) == discriminant(&b.paint)
+        };
+        self.hillshade == other.hillshade
+            && self.coats.len() == other.coats.len()
+            && self.coats.iter().zip(&other.coats).all(alike)
+    }
+
+    /// The exaggeration less one, which is what a vertex's lift is multiplied by.
+    pub(crate) fn stretch(&self) -> f32 {
+        (self.exaggeration - 1.0) as f32
+    }
+}
+
+/// A debug view's tint, so many turns round the colour circle from red.
+pub(crate) fn hue(turns: f32) -> Vec4 {
+    let part = |turns: f32| 0.55 + 0.45 * (turns * std::f32::consts::TAU).cos();
+    (Vec3::new(0.0, -1.0, 1.0) / 3.0 + turns).map(part).extend(0.85)
+}
+
+/// One layer's contribution to the surface.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LayerParams {
+    pub layer: String,
+    pub paint: Paint,
+    pub opacity: f32,
+    pub blend: Blend,
+    /// It shows where a pixel covers between so many metres.
+    pub pixel_m: [f64; 2],
+}
+
+/// In the order of composite.wgsl.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Blend {
+    Normal,
+    Multiply,
+    Screen,
+    Overlay,
+    SoftLight,
+    Darken,
+    Lighten,
+    Difference,
+}
+
+/// Colours are sRGB and alpha, not premultiplied.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Paint {
+    /// The layer's image or vectors as they are.
+    Own,
+    Values(Arc<RampStops>),
+    Elevation(Arc<RampStops>),
+    /// By degrees from level.
+    Slope(Arc<RampStops>),
+    /// By degrees from north.
+    Aspect(Arc<RampStops>),
+    /// From about -1 in hollows to 1 on ridges.
+    Ridges(Arc<RampStops>),
+    Contours {
+        colour: [u8; 4],
+        interval_m: f32,
+        width_px: f32,
+    },
+    Water {
+        colour: [u8; 4],
+        level_m: f32,
+    },
+}
+
+/// A ramp: ascending values, with colours to interpolate between.
+#[derive(Debug)]
+pub struct RampStops {
+    pub(crate) id: u64,
+    /// A value's bits, then its colour.
+    pub(crate) words: Vec<[u32; 2]>,
+}
+
+impl RampStops {
+    pub fn new(knots: impl IntoIterator<Item = (f32, [u8; 4])>) -> Arc<Self> {
+        let mut words: Vec<_> =
+            knots.into_iter().map(|(value, colour)| [value.to_bits(), u32::from_le_bytes(colour)]).collect();
+        words.resize(words.len().max(1), [0, 0]);
+        Arc::new(Self { id: hash_of(&words), words })
+    }
+}
+
+impl PartialEq for RampStops {
+    fn eq(&self, other: &Self) -> bool {
+        self.id == other.id
+    }
+}
+
+pub(crate) fn hasher() -> impl Hasher {
+    FixedState::default().build_hasher()
+}
+
+pub(crate) fn hash_of(value: &impl Hash) -> u64 {
+    FixedState::default().hash_one(value)
+}

@@ -1,0 +1,196 @@
+//! The images of one screen, from the faces that terrain is drawn into to the pixels that leave for its display.
+
+use std::sync::Arc;
+
+use glam::{UVec2, Vec2, Vec3, Vec4};
+use terrain::lens::{Face, Lens};
+use vulkano::buffer::{BufferUsage, IndexBuffer, Subbuffer};
+use vulkano::format::Format;
+
+use crate::error::Result;
+use crate::streaming::assets::Staged;
+use crate::vk::device::{Commands, Gpu, Texture};
+use crate::vk::pipelines::{self, Canvas, Pipelines, Program, Push};
+use crate::vk::target::Target;
+
+/// How two eyes share a screen.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Packing {
+    #[default]
+    OneEye,
+    SideBySide,
+    TopBottom,
+    Interlaced,
+    Anaglyph,
+}
+
+/// 16-bit red, green, blue and one unused, from the top row down.
+pub struct Mask<'a> {
+    pub size: UVec2,
+    pub texels: &'a [[u16; 4]],
+}
+
+/// A place on the screen; and the place in the picture, with the intensity.
+type WarpNode = (Vec2, Vec3);
+
+/// What is done to a picture on its way out.
+#[derive(Default)]
+pub struct Optics<'a> {
+    pub size: UVec2,
+    /// Of one eye's picture, before the warp.
+    pub picture: UVec2,
+    pub lens: Option<(Lens, Vec<Face>)>,
+    pub packing: Packing,
+    /// With the triangles between the nodes.
+    pub warp: Option<(Vec<WarpNode>, &'a [[u32; 3]])>,
+    /// Shares of the screen: left, right, top, bottom.
+    pub overlap: [f32; 4],
+    pub black_level: f32,
+    /// The blend's and the black level's.
+    pub masks: [Option<Mask<'a>>; 2],
+    /// The display's, and the masks'.
+    pub gammas: [f32; 2],
+}
+
+pub struct Output {
+    pub(crate) faces: Vec<Target>,
+    /// What the faces are resampled into.
+    pub(crate) lens: Option<(Lens, Vec<Face>, Target)>,
+    projector: Option<Projector>,
+    /// Impostors leave their own depths in it.
+    pub(crate) is_for_depth: bool,
+}
+
+struct Projector {
+    target: Target,
+    packing: Packing,
+    blends: bool,
+    /// Vertices and indices.
+    mesh: [Subbuffer<[u8]>; 2],
+    masks: Vec<Texture>,
+    overlap: Vec4,
+    light: Vec3,
+}
+
+impl Output {
+    pub(crate) fn new(
+        gpu: &Arc<Gpu>,
+        pipelines: &mut Pipelines,
+        commands: &mut Commands,
+        optics: Optics,
+        (samples, is_for_depth): (u32, bool),
+    ) -> Result<Self> {
+        let Optics { size, picture, lens, packing, warp, overlap, black_level, masks, gammas } = optics;
+        let sizes = lens.as_ref().map_or(vec![picture], |(_, faces)| faces.iter().map(|face| face.size).collect());
+        let faces = sizes
+            .into_iter()
+            .map(|size| Target::new(gpu, pipelines, size, Canvas::Picture { samples }))
+            .collect::<Result<_>>()?;
+        let lens = lens
+            .map(|(lens, faces)| {
+                Target::new(gpu, pipelines, picture, Canvas::Plain).map(|target| (lens, faces, target))
+            })
+            .transpose()?;
+        let blends = overlap != [0.0; 4] || masks.iter().any(Option::is_some);
+        if !blends && warp.is_none() && packing == Packing::OneEye {
+            return Ok(Self { faces, lens, projector: None, is_for_depth });
+        }
+
+        let square = [Vec2::ZERO, Vec2::X, Vec2::Y, Vec2::ONE].map(|corner| (corner, corner.extend(1.0)));
+        let (nodes, triangles) = warp.unwrap_or((square.into(), &[[0, 1, 2], [1, 3, 2]]));
+        let vertices: Vec<[f32; 5]> = nodes.iter().map(|(to, from)| [to.x, to.y, from.x, from.y, from.z]).collect();
+        let buffer = |bytes: &[u8]| gpu.host_buffer(bytes, BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER);
+        let masks = masks.into_iter().zip([&[[u16::MAX; 4]], &[[0; 4]]]).map(|(mask, usual)| {
+            let Mask { size, texels } = mask.unwrap_or(Mask { size: UVec2::ONE, texels: usual });
+            Staged::texture(gpu, Format::R16G16B16A16_UNORM, size.as_usizevec2().into(), bytemuck::cast_slice(texels))?
+                .upload_texture(commands)
+        });
+        let projector = Projector {
+            masks: masks.collect::<Result<_>>()?,
+            target: Target::new(gpu, pipelines, size, Canvas::Plain)?,
+            packing,
+            blends,
+            mesh: [buffer(bytemuck::cast_slice(&vertices))?, buffer(bytemuck::cast_slice(triangles))?],
+            overlap: overlap.into(),
+            light: Vec3::new(gammas[0], black_level, gammas[1]),
+        };
+        Ok(Self { faces, lens, projector: Some(projector), is_for_depth })
+    }
+
+    /// One eye's, with what lies over it.
+    pub(crate) fn picture(&self) -> &Target {
+        self.lens.as_ref().map_or(&self.faces[0], |(.., target)| target)
+    }
+
+    pub(crate) fn last(&self) -> &Target {
+        self.projector.as_ref().map_or(self.picture(), |projector| &projector.target)
+    }
+
+    /// Whether its depth buffer holds the depths at its pixels' centres, given that it has one flat picture
+    /// and shows no impostor.
+    pub fn has_exact_depth(&self) -> bool {
+        self.faces[0].canvas == Canvas::Picture { samples: 1 }
+    }
+
+    /// Within the lens's render pass.
+    pub(crate) fn resample(&self, commands: &mut Commands, pipelines: &mut Pipelines) -> Result<()> {
+        let Some((lens, faces, _)) = &self.lens else { return Ok(()) };
+        let (entry, angles) = match *lens {
+            Lens::Fisheye { edges, rim } => ("fisheye", edges.extend(rim).extend(0.0)),
+            Lens::Sphere([low, high]) => ("sphere", (low, high).into()),
+        };
+        for (Face { plane, .. }, target) in faces.iter().zip(&self.faces) {
+            let [right, up, back] = [0, 1, 2].map(|axis| plane.axes.col(axis).as_vec3().extend(0.0));
+            let push = Push::of([
+                right,
+                up,
+                back,
+                Vec4::from((plane.extent[0].as_vec2(), plane.extent[1].as_vec2())),
+                angles.as_vec4(),
+            ]);
+            pipelines.bind(commands, Program::Lens(entry), Canvas::Plain, push)?;
+            pipelines.bind_sets(commands, &[&target.colour.set])?;
+            pipelines::cover(commands)?;
+        }
+        Ok(())
+    }
+
+    /// Adds the picture to the screen, as the first eye's or the second's.
+    pub(crate) fn project(&self, commands: &mut Commands, pipelines: &mut Pipelines, eye: u32) -> Result<()> {
+        let Some(Projector { target, packing, blends, mesh: [vertices, indices], masks, overlap, light }) =
+            &self.projector
+        else {
+            return Ok(());
+        };
+        if eye == 0 {
+            target.clear(commands)?;
+        }
+        target.begin(commands)?;
+        let halved = match packing {
+            Packing::SideBySide => UVec2::X,
+            Packing::TopBottom => UVec2::Y,
+            _ => UVec2::ZERO,
+        };
+        let size = (target.size / (halved + 1)).max(UVec2::ONE);
+        pipelines::set_viewport(commands, ((target.size - size) * eye).into(), size.into())?;
+        let channels = match (packing, eye) {
+            (Packing::Anaglyph, 0) => Vec4::new(1.0, 0.0, 0.0, 1.0),
+            (Packing::Anaglyph, _) => Vec4::new(0.0, 1.0, 1.0, 0.0),
+            _ => Vec3::ONE.extend(0.0),
+        };
+        let push = Push::of([
+            *overlap,
+            channels,
+            light.extend(if *packing == Packing::Interlaced { 1.0 - eye as f32 } else { -1.0 }),
+        ]);
+        pipelines.bind(commands, Program::Projector(if *blends { "blended" } else { "plain" }), Canvas::Plain, push)?;
+        pipelines.bind_sets(commands, &[&self.picture().colour.set, &masks[0].set, &masks[1].set])?;
+        commands
+            .bind_vertex_buffers(0, vertices.clone())?
+            .bind_index_buffer(IndexBuffer::U32(indices.clone().reinterpret()))?;
+        // SAFETY: a warp's triangles number its own nodes.
+        unsafe { commands.draw_indexed(indices.size() as u32 / 4, 1, 0, 0, 0) }?;
+        commands.end_render_pass(Default::default())?;
+        Ok(())
+    }
+}

@@ -1,0 +1,3 @@
+//! Shows pictures in windows.
+
+pub mod presenter;

@@ -1,0 +1,245 @@
+//! The thread that refines continuous meshes. A frame draws the latest that there is, and never waits for the next.
+
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use foldhash::{HashMap, HashSet};
+use parking_lot::{Condvar, Mutex};
+use terrain::continuous::{Aim, Cut, Lead, Refiner};
+use terrain::grids::Grids;
+use terrain::select::Resident;
+use terrain::tile::Digest;
+use terrain::view::View;
+use vulkano::buffer::{BufferUsage, Subbuffer};
+
+use crate::error::{Error, Result};
+use crate::params::RenderParams;
+use crate::streaming::residency::{Residency, Size};
+use crate::streaming::tile_assets::{PreparedScene, TileAssets};
+use crate::vk::device::Gpu;
+
+/// A dataset's map, and its placement's name.
+pub type Source = (Digest, u64);
+
+/// What a camera asks of continuous meshes, besides its views.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Refining {
+    pub lead: Lead,
+    /// For each mesh.
+    pub triangles: Option<u64>,
+    pub has_budget: bool,
+}
+
+#[derive(Clone)]
+pub struct Request {
+    pub source: Source,
+    pub scenery: Arc<PreparedScene>,
+    pub dataset: usize,
+    pub look: Arc<RenderParams>,
+    pub aim: Aim,
+}
+
+impl Request {
+    /// Whether both give the same mesh.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let has_same_textures = Arc::ptr_eq(&self.scenery, &other.scenery) && self.look.needs_textures_of(&other.look);
+        self.source == other.source && self.aim == other.aim && has_same_textures
+    }
+
+    /// How unlike their views are, in metres.
+    fn distance(&self, other: &Self) -> f64 {
+        const TURN_M: f64 = 1000.0;
+        let apart = |(a, b): (&View, &View)| {
+            let turn = a.world_from_view.z_axis.distance(b.world_from_view.z_axis)
+                + a.window[0].distance(b.window[0]).min(1.0);
+            a.eye.distance(b.eye) + TURN_M * turn
+        };
+        self.aim.views.iter().zip(&other.aim.views).map(apart).fold(0.0, f64::max)
+    }
+}
+
+pub struct Refined {
+    pub request: Request,
+    pub cut: Cut,
+    /// For each of its tiles, the vertices and then the strips.
+    pub buffers: Vec<Subbuffer<[u8]>>,
+    /// No two have the same.
+    pub serial: u64,
+    size: Size,
+}
+
+/// Each of a source's requests in one round has a refiner of its own, which may keep its mesh for the next.
+type Slot = (Source, usize);
+
+#[derive(Default)]
+struct Queue {
+    slots: Vec<Slot>,
+    orders: Vec<(Slot, Request)>,
+    /// Being refined, or refined and not yet taken.
+    begun: Vec<Request>,
+    done: Vec<(Source, Result<Refined>)>,
+    busy: Duration,
+    closed: bool,
+}
+
+pub struct RefineWorker {
+    queue: Arc<(Mutex<Queue>, Condvar)>,
+    thread: Option<JoinHandle<()>>,
+    /// From the oldest on.
+    meshes: Vec<Arc<Refined>>,
+    /// Not asked for again until `retry`.
+    failed: HashSet<Source>,
+    /// What the memory's limits leave for one mesh.
+    pub most_triangles: usize,
+    /// How long the last meshes took to make.
+    pub took: Duration,
+}
+
+impl RefineWorker {
+    /// `wake` is called when there is a mesh to take.
+    pub fn new(gpu: Arc<Gpu>, grids: Arc<Grids>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+        let queue = Arc::new((Mutex::<Queue>::default(), Condvar::new()));
+        let shared = queue.clone();
+        let work = move || {
+            let mut shop = WorkerState { gpu, grids, refiners: HashMap::default(), serial: 0 };
+            while let Some((slot, request)) = shop.next(&shared) {
+                let (started, refined) = (Instant::now(), shop.refine(slot, request));
+                let mut queue = shared.0.lock();
+                queue.done.push((slot.0, refined));
+                queue.busy += started.elapsed();
+                drop(queue);
+                wake();
+            }
+        };
+        let thread =
+            thread::Builder::new().name("refiner".into()).spawn(work).expect("the system has threads to spare");
+        Self {
+            queue,
+            thread: Some(thread),
+            meshes: Vec::new(),
+            failed: HashSet::default(),
+            most_triangles: 0,
+            took: Duration::ZERO,
+        }
+    }
+
+    /// Takes in what is done. Returns why the rest is not, the bytes that came, and the thread's time since the last call.
+    pub fn receive(&mut self) -> (Vec<Error>, u64, Duration) {
+        let (mut queue, mut failures, mut bytes) = (self.queue.0.lock(), Vec::new(), 0);
+        let count = queue.done.len();
+        queue.begun.drain(..count);
+        self.took = queue.busy.checked_div(count as u32).map_or(self.took, |each| each * queue.slots.len() as u32);
+        for (source, refined) in queue.done.drain(..) {
+            match refined {
+                Ok(refined) => bytes += self.meshes.push_mut(refined.into()).size.gpu,
+                Err(error) => {
+                    self.failed.insert(source);
+                    failures.push(error);
+                }
+            }
+        }
+        (failures, bytes, std::mem::take(&mut queue.busy))
+    }
+
+    pub fn retry(&mut self) {
+        self.failed.clear();
+    }
+
+    pub fn size(&self) -> Size {
+        self.meshes.iter().fold(Size::default(), |sum, mesh| sum + mesh.size)
+    }
+
+    /// The mesh that was made for it, or else the one for the most similar views.
+    pub fn best_for(&self, request: &Request) -> Option<Arc<Refined>> {
+        let distance =
+            |mesh: &Refined| if mesh.request.is_like(request) { -1.0 } else { mesh.request.distance(request) };
+        let own = self.meshes.iter().rev().filter(|mesh| mesh.request.source == request.source);
+        own.min_by(|a, b| distance(a).total_cmp(&distance(b))).cloned()
+    }
+
+    pub fn is_due(&self, request: &Request) -> bool {
+        !self.failed.contains(&request.source) && !self.meshes.iter().any(|mesh| mesh.request.is_like(request))
+    }
+
+    /// Replaces the orders that are not begun, and drops the meshes that serve none of these. Returns whether any is due.
+    pub fn order(&mut self, requests: &[&Request]) -> bool {
+        let used: Vec<u64> = requests.iter().filter_map(|request| Some(self.best_for(request)?.serial)).collect();
+        self.meshes.retain(|mesh| used.contains(&mesh.serial));
+        let (mut queue, mut slots, mut orders) = (self.queue.0.lock(), Vec::<Slot>::new(), Vec::new());
+        for (i, &request) in requests.iter().enumerate() {
+            let slot = *slots.push_mut((request.source, slots.iter().filter(|slot| slot.0 == request.source).count()));
+            let is_known = queue.begun.iter().chain(requests[..i].iter().copied()).any(|other| other.is_like(request));
+            orders.extend((!is_known && self.is_due(request)).then(|| (slot, request.clone())));
+        }
+        if !orders.is_empty() || slots != queue.slots {
+            self.queue.1.notify_one();
+        }
+        (queue.slots, queue.orders) = (slots, orders);
+        requests.iter().any(|request| self.is_due(request))
+    }
+}
+
+impl Drop for RefineWorker {
+    fn drop(&mut self) {
+        self.queue.0.lock().closed = true;
+        self.queue.1.notify_one();
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+/// The thread's own.
+struct WorkerState {
+    gpu: Arc<Gpu>,
+    grids: Arc<Grids>,
+    /// Each with the serial of its last mesh.
+    refiners: HashMap<Slot, (Refiner, u64)>,
+    serial: u64,
+}
+
+impl WorkerState {
+    /// The order whose refiner has waited longest.
+    fn next(&mut self, (queue, changed): &(Mutex<Queue>, Condvar)) -> Option<(Slot, Request)> {
+        let mut queue = queue.lock();
+        changed.wait_while(&mut queue, |queue| {
+            self.refiners.retain(|slot, _| queue.slots.contains(slot));
+            !queue.closed && queue.orders.is_empty()
+        });
+        let served = |i: &usize| self.refiners.get(&queue.orders[*i].0).map(|(_, serial)| *serial);
+        let next = (0..queue.orders.len()).min_by_key(served).filter(|_| !queue.closed)?;
+        let order = queue.orders.remove(next);
+        queue.begun.push(order.1.clone());
+        Some(order)
+    }
+
+    fn refine(&mut self, slot: Slot, request: Request) -> Result<Refined> {
+        let (dataset, nothing) = (&request.scenery.stage.datasets[request.dataset], Residency::default());
+        let mut refiner = match self.refiners.remove(&slot) {
+            Some((refiner, _)) => refiner,
+            None => Refiner::new(
+                dataset.tree.clone(),
+                dataset.placement.clone(),
+                self.grids.map(slot.0.0, dataset.tree.shape)?,
+            ),
+        };
+        let inventory = TileAssets::new(&request.scenery, request.dataset, &request.look, &nothing, None);
+        let cut = refiner.refine(&request.aim, &|key| inventory.has_finer_surface(key))?;
+
+        // It is drawn once or twice, so it stays in the host's memory.
+        let (mut bytes, mut ranges) = (Vec::<u8>::new(), Vec::new());
+        for tile in &cut.tiles {
+            let start = bytes.len() as u64;
+            bytes.extend_from_slice(bytemuck::cast_slice(&tile.patch.vertices));
+            bytes.extend_from_slice(bytemuck::cast_slice(&tile.patch.strips));
+            ranges.push(start..bytes.len() as u64);
+            bytes.resize(bytes.len().next_multiple_of(4), 0);
+        }
+        bytes.resize(bytes.len().max(4), 0);
+        let buffer = self.gpu.host_buffer(&bytes, BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER)?;
+        let buffers = ranges.into_iter().map(|range| buffer.clone().slice(range)).collect();
+        let size = Size { gpu: bytes.len() as u64, ram: (cut.bytes() + refiner.bytes()) as u64 };
+        self.serial += 1;
+        self.refiners.insert(slot, (refiner, self.serial));
+        Ok(Refined { request, cut, buffers, serial: self.serial, size })
+    }
+}

@@ -1,0 +1,4 @@
+//! Keeps frames within the budgets of triangles, time and memory.
+
+pub mod continuous;
+pub mod controller;

@@ -1,0 +1,106 @@
+//! Where a camera is heading: along its flight or tour if it has one, and else on as it has been going.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use glam::DVec3;
+use terrain::camera::{Pose, wrap_heading};
+use terrain::world::World;
+
+use crate::live::Live;
+
+/// A course is taken over at least this long, so that uneven frames do not make it waver.
+const BASELINE: Duration = Duration::from_millis(200);
+/// Two changes of pose that are farther apart are jumps.
+pub const LONGEST_STEP: Duration = Duration::from_millis(600);
+/// In degrees. A quick turn seldom goes on for long.
+const MOST_TURN: f64 = 45.0;
+
+#[derive(Default)]
+pub struct CameraPredictor {
+    /// The poses of the present motion, from the last one that is older than the baseline on.
+    poses: VecDeque<(Pose, Instant)>,
+}
+
+impl CameraPredictor {
+    pub fn follow(&mut self, pose: Pose, now: Instant) {
+        if self.poses.back().is_none_or(|(last, _)| *last != pose) {
+            self.poses.retain(|&(_, then)| now < then + LONGEST_STEP);
+            self.poses.push_back((pose, now));
+            while self.poses.get(1).is_some_and(|&(_, then)| now >= then + BASELINE) {
+                self.poses.pop_front();
+            }
+        }
+    }
+
+    /// The scene so long from now, as far as camera `name` goes.
+    pub fn foresee(&self, live: &Live, name: &str, now: Instant, ahead: Duration) -> Live {
+        let mut live = live.clone();
+        live.advance_tour(now + ahead);
+        if let (Some(&(before, then)), Some(&(last, at))) = (self.poses.front(), self.poses.back())
+            && at > then
+            && live.pose(name, now + ahead) == last
+        {
+            let pose = extrapolated(live.world(), before, last, ahead.div_duration_f64(at - then));
+            live.set_pose(name, pose, now);
+        }
+        live
+    }
+}
+
+/// So many more steps like the one from `before` to `last`.
+fn extrapolated(world: World, before: Pose, last: Pose, steps: f64) -> Pose {
+    let eye: DVec3 = last.eye(world) + (last.eye(world) - before.eye(world)) * steps;
+    let turn = |degrees: f64| (((degrees + 180.0).rem_euclid(360.0) - 180.0) * steps).clamp(-MOST_TURN, MOST_TURN);
+    Pose {
+        position: world.coordinates(eye),
+        heading: wrap_heading(last.heading + turn(last.heading - before.heading)),
+        pitch: (last.pitch + turn(last.pitch - before.pitch)).clamp(-90.0, 90.0),
+        ..last
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use terrain::navigation::Level;
+    use terrain_config::Scene;
+    use terrain_proto::v1::{self, change::Change};
+
+    use super::*;
+    use crate::live::Context;
+
+    fn at(x: f64, heading: f64) -> Pose {
+        Pose { position: DVec3::new(x, 0.0, 1000.0), heading, ..Pose::default() }
+    }
+
+    /// Where it is foreseen after these poses, a tenth of a second apart.
+    fn foreseen(poses: &[Pose], changes: &[v1::Change]) -> (Pose, Live, Instant) {
+        let (mut live, mut course, mut now) =
+            (Live::new(Scene::default(), None), CameraPredictor::default(), Instant::now());
+        for &pose in poses {
+            now += Duration::from_millis(100);
+            live.set_pose("main", pose, now);
+            course.follow(pose, now);
+        }
+        let live = live.with(changes, &Context::new(&Level(0.0)), now).unwrap().0;
+        let ahead = Duration::from_millis(300);
+        (course.foresee(&live, "main", now, ahead).pose("main", now + ahead), live, now + ahead)
+    }
+
+    #[test]
+    fn steps_are_carried_on_through_north() {
+        let (pose, ..) = foreseen(&[at(0.0, 354.0), at(10.0, 358.0), at(20.0, 2.0)], &[]);
+        assert!(
+            pose.position.distance(at(50.0, 0.0).position) < 1e-6 && (pose.heading - 14.0).abs() < 1e-6,
+            "{pose:?}"
+        );
+    }
+
+    #[test]
+    fn a_flight_is_followed_and_not_guessed() {
+        let to = Some(v1::Camera { position: vec![-5000.0, 0.0, 1000.0], ..Default::default() });
+        let back = v1::Change { change: Some(Change::MoveCamera(v1::MoveCamera { to, home: false })), duration: 1.0 };
+        let (pose, live, then) = foreseen(&[at(0.0, 0.0), at(10.0, 0.0)], &[back]);
+        assert!(pose == live.pose("main", then) && pose.position.x < 0.0, "{pose:?}");
+    }
+}
