@@ -56,6 +56,7 @@ choice!(Voids { Fill = "fill", FillAll = "fill-all", Hole = "hole" });
 choice!(Encoding { TerrainRgb = "terrain-rgb" | "mapbox", Terrarium = "terrarium" });
 choice!(DebugView { Off = "off" | "none", Wireframe = "wireframe", Level = "level", Error = "error", Impostors = "impostors" });
 choice!(Cull { Tiles = "tiles", Triangles = "triangles" });
+choice!(Vsync { All = "all" | "on", First = "first", Off = "off" | "none" });
 choice!(Projection { Perspective = "perspective", Orthographic = "orthographic", Fisheye = "fisheye" });
 choice!(Eye { Centre = "centre" | "center" | "mono", Left = "left", Right = "right" });
 choice!(RowOrder { TopDown = "top-down", BottomUp = "bottom-up" });

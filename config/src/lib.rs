@@ -7,6 +7,7 @@ mod colour;
 mod dataset;
 mod export;
 mod file;
+mod gpu;
 pub mod import;
 mod kml;
 mod layer;
@@ -27,12 +28,13 @@ mod xml;
 pub use archive::file_on_disk;
 pub use choice::{
     Blend, Cull, DebugView, Derived, Encoding, Eye, Method, Patches, Projection, RowOrder, Shading, Stereo, Voids,
-    WorldKind, ZUnit,
+    Vsync, WorldKind, ZUnit,
 };
 pub use cluster::Cluster;
 pub use colour::Colour;
 pub use dataset::Dataset;
 pub use file::FileError;
+pub use gpu::GpuChoice;
 pub use layer::{Layer, Style};
 pub use merge::amended;
 pub use render::{Budget, Memory, Render};

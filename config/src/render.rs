@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::choice::{Cull, DebugView};
+use crate::choice::{Cull, DebugView, Vsync};
 use crate::units::Bytes;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -16,8 +16,10 @@ pub struct Render {
     pub msaa: Option<u32>,
     pub anisotropy: Option<u32>,
     pub cull: Option<Cull>,
-    /// A part of its name. Without it, the fastest.
+    /// A part of the name of the GPU for screens that name none. Without it, the fastest.
     pub gpu: Option<String>,
+    /// Which windows wait for their monitor's vertical blank.
+    pub vsync: Vsync,
     pub occlusion: bool,
     pub prefetch: bool,
     pub impostors: bool,
@@ -37,6 +39,7 @@ impl Default for Render {
             anisotropy: None,
             cull: None,
             gpu: None,
+            vsync: Vsync::All,
             occlusion: true,
             prefetch: true,
             impostors: true,
@@ -59,7 +62,7 @@ pub struct Budget {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Memory {
-    /// Without it, the device decides.
+    /// For each GPU. Without it, what the driver's budget leaves after the screens' own images.
     pub gpu: Option<Bytes>,
     pub ram: Bytes,
     /// In one frame.

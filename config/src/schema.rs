@@ -4,6 +4,7 @@ use schemars::generate::SchemaSettings;
 use serde_json::Value;
 
 use crate::colour::Colour;
+use crate::gpu::GpuChoice;
 use crate::scene::Scene;
 use crate::units::{Bytes, Files, Spacing, Text, Time, Words};
 
@@ -29,6 +30,7 @@ pub(crate) use described;
 
 described!(Bytes => { "type": ["string", "number"], "examples": ["50 GiB"] });
 described!(Text => { "type": ["string", "number"] });
+described!(GpuChoice => { "type": ["string", "integer"], "examples": [1, "RTX"] });
 described!(Words => { "type": ["string", "number", "array"], "items": { "type": ["string", "number"] } });
 described!(Files => { "type": ["string", "array"], "items": { "type": "string" } });
 described!(Spacing => { "type": ["number", "array"], "items": { "type": "number" }, "maxItems": 2 });

@@ -7,6 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::choice::{Eye, Projection, RowOrder, Stereo};
+use crate::gpu::GpuChoice;
 use crate::scene::Scene;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -17,6 +18,8 @@ pub struct Screen {
     pub camera: String,
     /// In a cluster, the one that draws it.
     pub node: Option<String>,
+    /// The GPU that draws it, on its own node. Without it, that of its window.
+    pub gpu: Option<GpuChoice>,
 
     /// The window that it shares with others. Without one it has its own, which the next five keys describe.
     pub window: Option<String>,
@@ -57,6 +60,7 @@ impl Default for Screen {
             size: [1280, 720],
             camera: "main".into(),
             node: None,
+            gpu: None,
             window: None,
             position: None,
             monitor: None,
@@ -112,6 +116,8 @@ pub struct Window {
     pub borderless: bool,
     /// Without it, the cursor shows only in an ordinary window.
     pub cursor: Option<bool>,
+    /// The GPU that draws its screens. Without it, one that can present to it.
+    pub gpu: Option<GpuChoice>,
 }
 
 /// A flat grid of screens, square to the viewer.
@@ -136,6 +142,8 @@ pub struct Wall {
     pub monitors: Vec<String>,
     /// In a cluster: one for each column, or one for each screen in reading order.
     pub nodes: Vec<String>,
+    /// One for each column, or one for each screen in reading order.
+    pub gpus: Vec<GpuChoice>,
     /// All the screens of a node are in this one.
     pub window: Option<String>,
 }
@@ -159,6 +167,7 @@ impl Default for Wall {
             swap_eyes,
             monitors,
             nodes: Vec::new(),
+            gpus: Vec::new(),
             window: None,
         }
     }
@@ -209,6 +218,7 @@ impl Wall {
                 window: self.window.clone(),
                 position: monitor.is_none().then_some(position),
                 node: node(i).cloned(),
+                gpu: self.gpus.get(i as usize % self.gpus.len().max(1)).cloned(),
                 fullscreen: monitor.is_some(),
                 borderless: self.window.is_none(),
                 monitor,
@@ -244,13 +254,14 @@ impl Scene {
         if screens.is_empty() { vec![Screen::default()] } else { screens }
     }
 
-    /// The windows that hold some screens, each with its size.
+    /// The windows that hold some screens, each with its size and with the GPU that it or its screens name.
     pub fn windows_of(&self, screens: &[Screen]) -> Vec<Window> {
         let mut windows: Vec<Window> = Vec::new();
         for screen in screens {
-            let Screen { name, size, position, monitor, fullscreen, borderless, cursor, .. } = screen.clone();
+            let Screen { name, size, position, monitor, fullscreen, borderless, cursor, gpu, .. } = screen.clone();
             let Some(shared) = &screen.window else {
-                windows.push(Window { name, size: Some(size), position, monitor, fullscreen, borderless, cursor });
+                let size = Some(size);
+                windows.push(Window { name, size, position, monitor, fullscreen, borderless, cursor, gpu });
                 continue;
             };
             if !windows.iter().any(|window| window.name == *shared) {
@@ -261,7 +272,8 @@ impl Scene {
                 let enough = [0, 1].map(|axis| members.clone().map(|screen| end(screen, axis)).max().unwrap_or(1));
                 let table = self.windows.iter().find(|window| window.name == *shared).cloned();
                 let table = table.unwrap_or(Window { name: shared.clone(), borderless: true, ..Window::default() });
-                windows.push(Window { size: table.size.or(Some(enough)), ..table });
+                let gpu = table.gpu.clone().or_else(|| members.clone().find_map(|screen| screen.gpu.clone()));
+                windows.push(Window { size: table.size.or(Some(enough)), gpu, ..table });
             }
         }
         windows

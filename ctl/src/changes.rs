@@ -37,8 +37,17 @@ pub fn of(command: Command) -> Option<v1::Change> {
             duration = fade;
             Change::SetLight(v1::Light { shading, azimuth, elevation, time, shadows, unset: Vec::new() })
         }
-        Command::Render(Set::Set(RenderFlags { debug, msaa, anisotropy, cull, prefetch, unset })) => {
-            Change::SetRender(v1::Render { debug, msaa, anisotropy, cull, prefetch, unset, ..Default::default() })
+        Command::Render(Set::Set(RenderFlags { debug, msaa, anisotropy, cull, vsync, prefetch, unset })) => {
+            Change::SetRender(v1::Render {
+                debug,
+                msaa,
+                anisotropy,
+                cull,
+                vsync,
+                prefetch,
+                unset,
+                ..Default::default()
+            })
         }
         Command::Occlusion(switch) => Change::SetRender(v1::Render { occlusion: switch.into(), ..Default::default() }),
         Command::Overlay(switch) => Change::SetRender(v1::Render { overlay: switch.into(), ..Default::default() }),

@@ -3,7 +3,7 @@
 use terrain_proto::v1::event::Event;
 use terrain_proto::v1::{
     CacheInfo, ClusterStatus, LayerStatus, Pose, ProbeResponse, ScreenStatus, SourceStatus, StageStatus, Status,
-    TourStatus,
+    TourStatus, WindowStatus,
 };
 
 /// Text from users' files must not steer the terminal.
@@ -53,6 +53,25 @@ pub fn screen(screen: &ScreenStatus) -> String {
     )
 }
 
+pub fn window(window: &WindowStatus) -> String {
+    let WindowStatus { name, state, presented_fps, missed_refreshes, .. } = window;
+    let node = window.node.as_ref().map_or(String::new(), |node| format!(" on {node}"));
+    let refresh = window.refresh_hz.map_or(String::new(), |hertz| format!(" at {hertz:.0} Hz"));
+    format!(
+        "window {name}{node}: {state}, {presented_fps:.0} frames a second{refresh}, {missed_refreshes} refreshes missed{}",
+        remarks(&window.error, &[])
+    )
+}
+
+/// What the last frame asked of the frame thread, and how soon the last command showed.
+pub fn last_frame(status: &Status) -> String {
+    let latency = status.latency_ms.map_or(String::new(), |ms| format!(", {ms:.1} ms from a command to its present"));
+    format!(
+        "last frame: {} draw calls, {:.1} ms on the frame thread{latency}",
+        status.draw_calls, status.frame_thread_ms
+    )
+}
+
 fn cluster(ClusterStatus { name, node, leader, nodes, .. }: &ClusterStatus) -> String {
     let leader = leader.as_ref().map_or("no leader".into(), |leader| format!("led by {}", plain(leader)));
     let of_nodes = nodes.iter().map(|one| {
@@ -90,8 +109,11 @@ pub fn status(status: &Status) -> String {
     lines.extend(status.error.iter().flat_map(|error| error.lines()).map(|line| format!("error: {}", plain(line))));
     lines.extend(status.world.as_ref().map(|world| format!("world: {world}, {}", plain(status.crs()))));
     lines.extend(status.cluster.iter().map(cluster));
-    lines.extend(status.screens.iter().map(screen).chain(status.tours.iter().map(tour)));
+    lines.extend(status.screens.iter().map(screen));
+    lines.extend(status.windows.iter().map(window));
+    lines.extend(status.tours.iter().map(tour));
     lines.extend(limit(status));
+    lines.push(last_frame(status));
     let time = |stage: &StageStatus| {
         format!("{} {:.1}{}", stage.name, stage.cpu_ms, stage.gpu_ms.map_or(String::new(), |ms| format!("/{ms:.1}")))
     };
@@ -100,7 +122,8 @@ pub fn status(status: &Status) -> String {
     lines.extend(status.memory.map(|memory| {
         let [gpu, gpu_limit, ram, ram_limit] =
             [memory.gpu_bytes, memory.gpu_limit, memory.ram_bytes, memory.ram_limit].map(size);
-        format!("memory: GPU {gpu} of {gpu_limit}, RAM {ram} of {ram_limit}")
+        let screens = size(memory.screen_bytes);
+        format!("memory: GPU {gpu} of {gpu_limit} and {screens} for the screens, RAM {ram} of {ram_limit}")
     }));
     lines.extend(status.datasets.iter().map(dataset).chain(status.layers.iter().map(layer)));
     lines.push(format!("cache: {}", size(status.cache.unwrap_or_default().bytes)));

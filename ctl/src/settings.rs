@@ -126,6 +126,9 @@ pub struct RenderFlags {
     /// What occlusion culling leaves out: tiles, or single triangles too
     #[arg(long, value_name = "UNIT")]
     pub cull: Option<String>,
+    /// The windows that wait for the vertical blank: all, first or off
+    #[arg(long, value_name = "WINDOWS")]
+    pub vsync: Option<String>,
     /// Load along a camera's way ahead
     #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     pub prefetch: Option<bool>,

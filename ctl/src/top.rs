@@ -2,7 +2,7 @@
 
 use terrain_proto::v1::Status;
 
-use crate::report::{limit, plain, size};
+use crate::report::{last_frame, limit, plain, size, window};
 
 /// `fps` is since the table before.
 pub fn table(status: &Status, fps: Option<f64>) -> String {
@@ -17,7 +17,9 @@ pub fn table(status: &Status, fps: Option<f64>) -> String {
         ),
         format!("occlusion {}, impostors {}", switch(status.occlusion), switch(status.impostors)),
     ];
+    lines.push(last_frame(status));
     lines.extend(limit(status));
+    lines.extend(status.windows.iter().map(window));
     lines.push(format!("\n{:<16}{:>10}{:>10}", "STAGE", "CPU ms", "GPU ms"));
     lines.extend(status.stages.iter().map(|stage| {
         format!(
@@ -52,7 +54,10 @@ pub fn table(status: &Status, fps: Option<f64>) -> String {
         memory.uploaded_bytes,
     ]
     .map(size);
-    lines.push(format!("\nGPU {gpu} of {gpu_limit}, {impostors} in impostors; RAM {ram} of {ram_limit}"));
+    let screens = size(memory.screen_bytes);
+    lines.push(format!(
+        "\nGPU {gpu} of {gpu_limit}, {impostors} in impostors, and {screens} for the screens; RAM {ram} of {ram_limit}"
+    ));
     lines.push(format!(
         "{uploaded} uploaded for this frame; {} loaded and {} evicted in all",
         memory.loaded, memory.evicted

@@ -34,7 +34,11 @@ pub enum Wall {
     /// Write each screen's name on it
     Identify,
     /// Show a grid with circles across all screens
-    Pattern,
+    Pattern {
+        /// Sweep bars across it and count the frames, to show tearing and lag between panels
+        #[arg(long)]
+        moving: bool,
+    },
     /// Show the terrain alone again
     Off,
     /// Change the grid of screens, or make one
@@ -141,7 +145,8 @@ impl Wall {
     pub fn change(self) -> Change {
         match self {
             Self::Identify => Change::ShowTest("identify".into()),
-            Self::Pattern => Change::ShowTest("pattern".into()),
+            Self::Pattern { moving: false } => Change::ShowTest("pattern".into()),
+            Self::Pattern { moving: true } => Change::ShowTest("moving-pattern".into()),
             Self::Off => Change::ShowTest("off".into()),
             Self::Set(flags) => Change::SetWall((*flags).into()),
         }

@@ -65,6 +65,9 @@ pub struct ScreenFlags {
     /// In a cluster, the one that draws it
     #[arg(long, value_name = "NAME")]
     node: Option<String>,
+    /// The GPU that draws it: a part of its name, or its number in `terraind monitors`
+    #[arg(long)]
+    gpu: Option<String>,
     /// As `terraind monitors` lists it
     #[arg(long, value_name = "NAME")]
     monitor: Option<String>,
@@ -125,6 +128,7 @@ impl ScreenFlags {
             position: list(self.position).into_iter().map(|at| at as i32).collect(),
             monitor: self.monitor,
             node: self.node,
+            gpu: self.gpu,
             fullscreen: self.fullscreen,
             borderless: self.borderless,
             cursor: self.cursor,
@@ -173,12 +177,16 @@ pub struct WallFlags {
     /// In a cluster: one for each column, or one for each screen
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     nodes: Vec<String>,
+    /// One for each column, or one for each screen: parts of names, or numbers in `terraind monitors`
+    #[arg(long, value_name = "GPU,...", value_delimiter = ',')]
+    gpus: Vec<String>,
     #[command(flatten)]
     display: DisplayFlags,
 }
 
 impl From<WallFlags> for v1::Wall {
-    fn from(WallFlags { columns, rows, panel, bezel, distance, overlap, monitors, nodes, display }: WallFlags) -> Self {
+    fn from(flags: WallFlags) -> Self {
+        let WallFlags { columns, rows, panel, bezel, distance, overlap, monitors, nodes, gpus, display } = flags;
         let DisplayFlags { size, camera, window, stereo, swap_eyes, gamma, black_level, unset } = display;
         let (size, overlap, panel, bezel) = (sides(size), sides(overlap), list(panel), list(bezel));
         Self {
@@ -196,6 +204,7 @@ impl From<WallFlags> for v1::Wall {
             swap_eyes,
             monitors,
             nodes,
+            gpus,
             window,
             unset,
         }

@@ -111,6 +111,7 @@ pub fn own_status(state: &State) -> v1::Status {
             eye_separation: scene.viewer.eye_separation,
             scale: scene.viewer.scale,
         }),
+        ..Default::default()
     }
 }
 

@@ -76,6 +76,7 @@ pub fn import(text: &str, folder: &Path) -> Result<Imported, String> {
             fullscreen: window["fullscreen"] == true,
             borderless: window["border"] == false,
             cursor: window["hidemousecursor"].as_bool().map(|hidden| !hidden),
+            gpu: None,
             monitor: None,
             name: format!("window{number}"),
         };

@@ -47,6 +47,8 @@ impl Check {
         );
         let fits = [0, wall.columns as usize, count].contains(&wall.nodes.len());
         self.that(fits, "nodes", "nodes must list one for each column, or one for each screen");
+        let fits = [0, wall.columns as usize, count].contains(&wall.gpus.len());
+        self.that(fits, "gpus", "gpus must list one for each column, or one for each screen");
         wall.nodes.iter().for_each(|node| self.name("nodes", node));
         self.that(wall.monitors.is_empty() || wall.window.is_none(), "window", "give monitors or window, but not both");
     }
@@ -81,6 +83,7 @@ impl Check {
             self.size(window.size.into_iter().flatten());
             self.within("position", window.position.into_iter().flatten().map(f64::from), -32768.0..=32767.0);
         }
+        self.one_gpu_for_each_window(scene, all);
         for window in scene
             .windows_of(all)
             .into_iter()
@@ -91,6 +94,30 @@ impl Check {
                 "",
                 format_args!("{:?} would be over 32767 pixels a side; use several", window.name),
             );
+        }
+    }
+
+    /// One device presents to a window, so the screens that share it on one node cannot name different GPUs.
+    fn one_gpu_for_each_window(&mut self, scene: &Scene, all: &[Screen]) {
+        let of_wall = all.len() - scene.screens.len();
+        for (index, screen) in all.iter().enumerate() {
+            let (Some(window), Some(gpu)) = (&screen.window, &screen.gpu) else { continue };
+            let table = scene.windows.iter().filter(|table| table.name == *window).map(|table| &table.gpu);
+            let earlier =
+                all[..index].iter().filter(|other| other.window == screen.window && other.node == screen.node);
+            let Some(other) = table.chain(earlier.map(|other| &other.gpu)).flatten().find(|&other| other != gpu) else {
+                continue;
+            };
+            let key = if index < of_wall {
+                self.enter("wall");
+                "gpus"
+            } else {
+                self.enter_named("screen", index, all.iter().map(|screen| &screen.name));
+                self.index = Some(index - of_wall);
+                "gpu"
+            };
+            let cure = "give its screens one GPU, or each GPU a window of its own";
+            return self.that(false, key, format_args!("window {window:?} is on GPU {other} and on GPU {gpu}; {cure}"));
         }
     }
 

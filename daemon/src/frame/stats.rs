@@ -20,7 +20,17 @@ pub fn limits(scene: &Scene, gpu: &Gpu) -> Limits {
 pub fn memory(usage: Usage, limits: Limits) -> MemoryStatus {
     let Usage { size, impostor_bytes, uploaded_bytes, loaded, evicted } = usage;
     let (gpu_bytes, gpu_limit, ram_bytes, ram_limit) = (size.gpu, limits.gpu, size.ram, limits.ram);
-    MemoryStatus { gpu_bytes, gpu_limit, ram_bytes, ram_limit, impostor_bytes, uploaded_bytes, loaded, evicted }
+    MemoryStatus {
+        gpu_bytes,
+        gpu_limit,
+        ram_bytes,
+        ram_limit,
+        impostor_bytes,
+        uploaded_bytes,
+        loaded,
+        evicted,
+        screen_bytes: 0,
+    }
 }
 
 pub fn stages(timings: &[Timing]) -> Vec<StageStatus> {
