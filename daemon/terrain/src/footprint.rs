@@ -11,6 +11,13 @@ use crate::world::Site;
 /// How far the rasterizer may move an edge.
 pub const ROUNDING_PX: f64 = 0.04;
 
+/// The corners of a box, from its centre and half of each of its three sides.
+#[inline(always)]
+pub(crate) fn box_corners(centre: DVec3, [x, y, z]: [DVec3; 3]) -> [DVec3; 8] {
+    let (bottom, top, [a, b]) = (centre - z, centre + z, [x + y, x - y]);
+    [bottom - a, bottom + b, bottom - b, bottom + a, top - a, top + b, top - b, top + a]
+}
+
 /// An oriented box whose third axis is up.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bounds {
@@ -35,19 +42,31 @@ impl Bounds {
     };
 
     pub fn corners(&self) -> [DVec3; 8] {
-        Self::SIGNS.map(|sign| self.centre + self.axes * (self.half * sign))
+        box_corners(self.centre, [0, 1, 2].map(|axis| self.axes.col(axis) * self.half[axis]))
     }
 
     pub fn grown(&self, by_m: f64) -> Self {
         Self { half: self.half + by_m, ..*self }
     }
 
+    #[inline]
     pub fn farthest(&self, point: DVec3) -> f64 {
         ((self.axes.transpose() * (point - self.centre)).abs() + self.half).length()
     }
 
     pub fn distance(&self, point: DVec3) -> f64 {
-        ((self.axes.transpose() * (point - self.centre)).abs() - self.half).max(DVec3::ZERO).length()
+        self.distance_squared(point).sqrt()
+    }
+
+    /// Whether some of the box is nearer to a point than `distance_m`.
+    #[inline]
+    pub fn is_within(&self, point: DVec3, distance_m: f64) -> bool {
+        self.distance_squared(point) < distance_m * distance_m
+    }
+
+    #[inline]
+    fn distance_squared(&self, point: DVec3) -> f64 {
+        ((self.axes.transpose() * (point - self.centre)).abs() - self.half).max(DVec3::ZERO).length_squared()
     }
 }
 
@@ -125,6 +144,7 @@ impl Footprint {
     }
 
     /// The bound on a mesh's distance from the source surface, in pixels.
+    #[inline]
     pub fn error_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
         let vertical_m = f64::from(accuracy.deviation.vertical_m) * self.exaggeration;
         let other_m = f64::from(accuracy.deviation.horizontal_cells) * self.cell_m + self.placement_m;
@@ -132,6 +152,7 @@ impl Footprint {
         vertical_px + other_m * magnification.any + self.drawing_px(accuracy, magnification)
     }
 
+    #[inline]
     pub fn hemless_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
         Self { hemmed: false, ..*self }.error_px(accuracy, magnification)
     }
@@ -142,6 +163,7 @@ impl Footprint {
     }
 
     /// A mesh's distance from the source surface in metres.
+    #[inline]
     pub fn error_m(&self, accuracy: Accuracy) -> f64 {
         self.hemless_px(accuracy, Magnification { across: 1.0, vertical: 1.0, any: 1.0 })
     }
@@ -152,22 +174,26 @@ impl Footprint {
     }
 
     /// How deep the hem hangs. It is a little deeper than the mesh is off, for the rasterizer's own rounding.
+    #[inline]
     pub fn hem_m(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
         let vertical_m = f64::from(accuracy.deviation.vertical_m) * self.exaggeration;
         if self.hemmed { vertical_m + ROUNDING_PX / magnification.vertical } else { 0.0 }
     }
 
     /// The part of the error that comes of drawing flat triangles in single precision. Smaller tiles have less.
+    #[inline]
     pub fn drawing_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
         (self.sag_m(accuracy.longest_edge.into()) + self.rounding_m) * magnification.any
     }
 
     /// How far a flat triangle with no edge longer than so many cells can be from the world's own shape.
+    #[inline]
     pub fn sag_m(&self, edge: f64) -> f64 {
         self.smooth_sag_m(edge) + if edge > 1.5 { self.kink_m } else { 0.0 }
     }
 
     /// The same away from the poles.
+    #[inline]
     pub fn smooth_sag_m(&self, edge: f64) -> f64 {
         // A triangle fits in a circle of radius edge / sqrt(3), within which a plane misses by bend * radius^2 / 2.
         self.bend * edge * edge / 6.0 + self.twist * edge

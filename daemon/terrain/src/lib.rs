@@ -2,6 +2,7 @@
 //! Nothing here does I/O, touches a GPU or is async.
 
 pub mod bisection;
+pub mod cache_hint;
 pub mod camera;
 mod clip;
 pub mod closure;
@@ -12,6 +13,7 @@ pub mod facets;
 pub mod features;
 pub mod flight;
 pub mod footprint;
+pub mod frustum;
 pub mod grids;
 pub mod heights;
 pub mod impostor;
@@ -24,9 +26,11 @@ pub mod overlap;
 pub mod patch;
 pub mod pens;
 pub mod placement;
+pub mod range_pyramid;
 pub mod rect;
 pub mod relief;
 pub mod room;
+pub mod screen_rect;
 pub mod seams;
 pub mod select;
 pub mod skyline;

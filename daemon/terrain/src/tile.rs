@@ -28,7 +28,8 @@ impl TileKey {
 
     /// Cells along one texel of this tile's texture.
     pub fn texel(self) -> f64 {
-        2f64.powi(self.level.into())
+        // This is two to the power of the level, without the loop of `powi`.
+        f64::from_bits(((1023 + i64::from(self.level)) as u64) << 52)
     }
 
     pub fn origin(self) -> DVec2 {

@@ -132,7 +132,8 @@ pub struct HeightTree {
 
 impl HeightTree {
     pub fn root(&self) -> Option<&HeightNode> {
-        self.nodes.get(&self.shape.root())
+        // No key is greater, and the last is found without comparing any.
+        self.nodes.last_key_value().filter(|(key, _)| **key == self.shape.root()).map(|(_, node)| node)
     }
 
     /// Whether its meshes morph from one view to the next.

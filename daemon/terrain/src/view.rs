@@ -3,12 +3,17 @@
 use glam::{DMat3, DMat4, DVec2, DVec3, DVec4, Mat4, UVec2, Vec3Swizzles, Vec4};
 
 use crate::camera::Pose;
-use crate::footprint::Bounds;
+use crate::footprint::{Bounds, box_corners};
+use crate::frustum::Frustum;
+use crate::screen_rect::{Overlap, ProjectedBox, ScreenRect};
 use crate::world::World;
 
 /// Depth is reversed and has no far plane, so its precision does not depend on this.
 pub const NEAR_M: f64 = 0.02;
 pub const ALL_DEPTHS_M: [f64; 2] = [NEAR_M, f64::INFINITY];
+/// These are more than single precision can be off by: in a box's place, and as a share of its depth.
+const RECT_MARGIN_PX: f64 = 0.02;
+const DEPTH_MARGIN: f64 = 5e-6;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct View {
@@ -55,6 +60,21 @@ impl Magnification {
     }
 }
 
+/// How a box that is in a frustum looks.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Appearance {
+    pub magnification: Magnification,
+    /// As `View::rect_of` gives it.
+    pub rect: Option<ScreenRect>,
+}
+
+impl Appearance {
+    /// Of one box in two views, which have no rectangle in common.
+    pub fn max(self, other: Self) -> Self {
+        Self { magnification: self.magnification.max(other.magnification), rect: None }
+    }
+}
+
 impl View {
     pub fn new(world: World, pose: &Pose, size: UVec2) -> Self {
         let half = size.as_dvec2() / f64::from(size.y) * (pose.fov.to_radians() / 2.0).tan();
@@ -70,6 +90,7 @@ impl View {
     }
 
     /// Pixels to a metre, one metre ahead.
+    #[inline]
     pub fn focal_px(&self) -> f64 {
         (self.size.as_dvec2() / (self.window[1] - self.window[0])).max_element()
     }
@@ -132,6 +153,7 @@ impl View {
     }
 
     /// Whether a box that is in the frustum concerns this machine. One under the eye does: it tells if the eye is buried.
+    #[inline]
     pub fn concerns(&self, bounds: &Bounds) -> bool {
         let is_under =
             || (bounds.axes.transpose() * (self.eye - bounds.centre)).xy().abs().cmple(bounds.half.xy()).all();
@@ -160,8 +182,13 @@ impl View {
     }
 
     /// The same for offsets from the eye along the world's axes.
-    pub fn frustum(&self) -> [Vec4; 6] {
+    pub fn sides_in_world(&self) -> [Vec4; 6] {
         self.sides().map(|side| (self.world_from_view * side.truncate()).extend(side.w).as_vec4())
+    }
+
+    /// For offsets from the eye too.
+    pub fn frustum(&self) -> Frustum {
+        Frustum::new(self.sides_in_world())
     }
 
     /// The direction through a point of the picture, counted from its top left corner, per metre of depth.
@@ -192,39 +219,90 @@ impl View {
         length(a + b).max(length(a - b)) * self.focal_px() * at.extend(1.0).length() / offset.length()
     }
 
+    /// The picture's own, with a margin for the rounding of others.
+    pub fn window_rect(&self) -> ScreenRect {
+        let margin = RECT_MARGIN_PX / self.focal_px();
+        ScreenRect::new(self.window[0] - margin, self.window[1] + margin)
+    }
+
+    /// The rectangle round a box. `None` if the box comes so near to the eye's own plane that this would say little.
+    pub fn rect_of(&self, bounds: &Bounds) -> Option<ScreenRect> {
+        self.project(bounds).map(|projected| projected.rect)
+    }
+
+    #[inline(always)]
+    fn project(&self, bounds: &Bounds) -> Option<ProjectedBox> {
+        ProjectedBox::new(bounds, self.eye, &self.world_from_view, self.parallel_to_m.is_some())
+    }
+
     /// `None` if none of the box is in the frustum.
     pub fn magnification(&self, bounds: &Bounds) -> Option<Magnification> {
+        self.appearance(bounds).map(|appearance| appearance.magnification)
+    }
+
+    /// `None` if none of the box is in the frustum.
+    #[inline(always)]
+    pub fn appearance(&self, bounds: &Bounds) -> Option<Appearance> {
+        let projected = self.project(bounds);
+        let is_inside = |ProjectedBox { rect, depths_m }: &&ProjectedBox| {
+            rect.overlap(ScreenRect::new(self.window[0], self.window[1])) == Overlap::Inside
+                && self.depths_m[0] < depths_m[0].into()
+                && self.depths_m[1] > depths_m[1].into()
+                && self.parallel_to_m.is_none()
+                && bounds.clearance_m == 0.0
+        };
+        let magnification = match projected.as_ref().filter(is_inside) {
+            Some(ProjectedBox { rect, depths_m }) => {
+                let up = self.world_from_view.transpose() * bounds.axes.z_axis;
+                let [vertical, any] = stretches([rect.low.as_dvec2(), rect.high.as_dvec2()], up, bounds.tilt);
+                let across = self.focal_px() * (1.0 + DEPTH_MARGIN) / f64::from(depths_m[0]);
+                Magnification { across, vertical: across * vertical, any: across * any }
+            }
+            None => self.clipped_magnification(bounds)?,
+        };
+        Some(Appearance { magnification, rect: projected.map(|projected| projected.rect) })
+    }
+
+    /// For any box, and slower than for one that is wholly in the picture.
+    fn clipped_magnification(&self, bounds: &Bounds) -> Option<Magnification> {
         let view_from_world = self.world_from_view.transpose();
         let (centre, axes) = (view_from_world * (bounds.centre - self.eye), view_from_world * bounds.axes);
-        let farthest_along = |normal: DVec3| normal.dot(centre) + (axes.transpose() * normal).abs().dot(bounds.half);
-        let [low, high] = self.window;
+        let halves = [axes.x_axis * bounds.half.x, axes.y_axis * bounds.half.y, axes.z_axis * bounds.half.z];
+        let farthest_along =
+            |normal: DVec3| normal.dot(centre) + halves.iter().map(|half| normal.dot(*half).abs()).sum::<f64>();
         if self.sides().into_iter().any(|side| farthest_along(side.truncate()) + side.w < 0.0) {
             return None;
         }
+        let focal_px = self.focal_px();
         if self.parallel_to_m.is_some() {
-            return Some(Magnification { across: self.focal_px(), vertical: self.focal_px(), any: self.focal_px() });
+            return Some(Magnification { across: focal_px, vertical: focal_px, any: focal_px });
         }
 
+        // This is the rectangle of the window that the box's visible part lies in.
         let nearest = -farthest_along(DVec3::Z);
         let [low, high] = if nearest > 0.0 {
-            let corners = Bounds::SIGNS.into_iter().map(|sign| {
-                let corner = centre + axes * (bounds.half * sign);
-                (corner.xy() / -corner.z).clamp(low, high)
-            });
-            corners.fold([high, low], |[low, high], at| [low.min(at), high.max(at)])
+            let projected = box_corners(centre, halves).map(|corner| corner.xy() / -corner.z);
+            let [low, high] = projected.iter().fold([projected[0]; 2], |[low, high], &at| [low.min(at), high.max(at)]);
+            [low, high].map(|at| at.max(self.window[0]).min(self.window[1]))
         } else {
             self.window
         };
-        let corners = [low, low.with_x(high.x), high.with_x(low.x), high];
-        let largest = |stretch: &dyn Fn(DVec2) -> f64| corners.map(stretch).into_iter().fold(1.0, f64::max);
-        let any = largest(&|at| at.extend(1.0).length());
-        let up = axes.z_axis;
-        let vertical = (largest(&|at| (up.xy() + at * up.z).length()) + bounds.tilt * any).min(any);
+        let [vertical, any] = stretches([low, high], axes.z_axis, bounds.tilt);
         // A box beside the eye reaches behind it, but its visible part is no nearer than the frustum's sides allow.
-        let across = self.focal_px()
-            / nearest.max(bounds.distance(self.eye).max(bounds.clearance_m) / any).max(self.depths_m[0]);
+        let across =
+            focal_px / nearest.max(bounds.distance(self.eye).max(bounds.clearance_m) / any).max(self.depths_m[0]);
         Some(Magnification { across, vertical: across * vertical, any: across * any })
     }
+}
+
+/// The most that perspective stretches a length within a rectangle of the window: one along the vertical, which is within
+/// `tilt` of `up` in the view's own space, and one in any direction.
+#[inline]
+fn stretches([low, high]: [DVec2; 2], up: DVec3, tilt: f64) -> [f64; 2] {
+    // Both grow along each axis of the window by itself, so each is largest at the worse end of each.
+    let any = low.abs().max(high.abs()).extend(1.0).length();
+    let upward = (up.xy() + low * up.z).abs().max((up.xy() + high * up.z).abs()).length();
+    [(upward.max(1.0) + tilt * any).min(any), any]
 }
 
 #[cfg(test)]

@@ -104,7 +104,8 @@ impl<'a> Metric<'a> {
             let own = view.magnification(&whole.bounds);
             let vertical = own.map_or(widest, |own| own.vertical / own.across);
             let stretch = tree.bisection_stretch(Magnification { vertical, ..all }, exaggeration);
-            let [a, b, c, d, ..] = view.frustum().map(|side| side.as_dvec4() / f64::from(side.truncate().length()));
+            let [a, b, c, d, ..] =
+                view.sides_in_world().map(|side| side.as_dvec4() / f64::from(side.truncate().length()));
             Lens {
                 view: *view,
                 sides: [a, b, c, d],
