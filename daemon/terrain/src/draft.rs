@@ -53,9 +53,15 @@ impl Patch {
     }
 }
 
+/// The error that a tile's finest mesh aims at: one of its texels.
+#[inline]
+pub(crate) fn tolerance_m(cell_m: f32, key: TileKey) -> f32 {
+    cell_m * key.texel() as f32
+}
+
 /// What a tile's TIN is built for, on a grid whose cells are `2^basis_level` of the source's.
 pub fn goal(cell_m: f32, key: TileKey, basis_level: i8) -> Goal {
-    let tolerance_m = cell_m * key.texel() as f32;
+    let tolerance_m = tolerance_m(cell_m, key);
     // A lattice of this pitch keeps the sag below the Earth's curve to an eighth of the tolerance.
     let pitch_m = (3.0 * crate::world::EARTH_RADIUS_M as f32 * tolerance_m / 8.0).sqrt();
     let lattice = (pitch_m / cell_m / 2f32.powi(basis_level.into())) as usize;
@@ -71,7 +77,6 @@ impl Draft {
         let grid = block.crop(corner.x as usize + APRON, corner.y as usize + APRON, columns + 1, rows + 1);
         let lasting = Deviation { vertical_m: tree.tolerance_m, horizontal_cells: 0.0 };
         let deviation = if node.facets.meet(key) { node.grid_deviation } else { lasting };
-        self.open |= block.has_voids();
         if key.level >= EXACT_LEVEL {
             let mut goal = goal(tree.cell_m, key, 0);
             if key.level == EXACT_LEVEL {

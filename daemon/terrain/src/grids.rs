@@ -36,22 +36,26 @@ pub struct Grids {
     payloads: Arc<dyn Payloads>,
     /// From the least recently used on.
     kept: Mutex<VecDeque<Kept>>,
+    /// The bytes of all that is kept. It is apart from the lock, so that the frame thread never waits for a loader.
+    bytes: AtomicU64,
     most_bytes: AtomicU64,
 }
 
 impl Grids {
     pub fn new(payloads: Arc<dyn Payloads>) -> Self {
-        Self { payloads, kept: Mutex::default(), most_bytes: USUAL_BYTES.into() }
+        Self { payloads, kept: Mutex::default(), bytes: 0.into(), most_bytes: USUAL_BYTES.into() }
     }
 
     pub fn bytes(&self) -> u64 {
-        self.kept.lock().iter().map(|&(.., bytes)| bytes as u64).sum()
+        self.bytes.load(Ordering::Relaxed)
     }
 
     pub fn keep_at_most(&self, bytes: u64) {
         self.most_bytes.store(bytes, Ordering::Relaxed);
         while self.bytes() > bytes {
-            self.kept.lock().pop_front();
+            let mut kept = self.kept.lock();
+            let Some((.., freed)) = kept.pop_front() else { return };
+            self.bytes.fetch_sub(freed as u64, Ordering::Relaxed);
         }
     }
 
@@ -65,15 +69,19 @@ impl Grids {
         digest: Digest,
         make: impl FnOnce() -> Result<(T, usize), Lost>,
     ) -> Result<Arc<T>, Lost> {
-        let found = {
-            let mut kept = self.kept.lock();
-            kept.iter().rposition(|(own, ..)| *own == digest).and_then(|slot| kept.remove(slot))
-        };
-        let (value, bytes) = match found.and_then(|(_, value, bytes)| Some((value.downcast().ok()?, bytes))) {
-            Some(found) => found,
-            None => make().map(|(value, bytes)| (Arc::new(value), bytes))?,
-        };
-        self.kept.lock().push_back((digest, value.clone(), bytes));
+        let mut kept = self.kept.lock();
+        if let Some(slot) = kept.iter().rposition(|(own, value, _)| *own == digest && value.is::<T>())
+            && let Some(entry) = kept.remove(slot)
+            && let Ok(value) = kept.push_back_mut(entry).1.clone().downcast()
+        {
+            return Ok(value);
+        }
+        drop(kept);
+        let (value, bytes) = make().map(|(value, bytes)| (Arc::new(value), bytes))?;
+        let mut kept = self.kept.lock();
+        kept.push_back((digest, value.clone(), bytes));
+        self.bytes.fetch_add(bytes as u64, Ordering::Relaxed);
+        drop(kept);
         self.keep_at_most(self.most_bytes.load(Ordering::Relaxed));
         Ok(value)
     }

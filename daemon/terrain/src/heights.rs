@@ -190,9 +190,10 @@ fn extremes(values: &[f32]) -> [f32; 2] {
             high[lane] = if chunk[lane] > high[lane] { chunk[lane] } else { high[lane] };
         }
     }
+    // Unlike `f32::min`, a comparison is one instruction. It passes over NaN all the same.
     [
-        low.iter().chain(rest).copied().fold(f32::INFINITY, f32::min),
-        high.iter().chain(rest).copied().fold(f32::NEG_INFINITY, f32::max),
+        low.iter().chain(rest).fold(f32::INFINITY, |least, &value| if value < least { value } else { least }),
+        high.iter().chain(rest).fold(f32::NEG_INFINITY, |most, &value| if value > most { value } else { most }),
     ]
 }
 

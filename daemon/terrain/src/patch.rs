@@ -2,11 +2,13 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashSet;
 use glam::{DVec3, Vec2, Vec3, Vec4};
 
+use crate::frustum::Frustum;
 use crate::nested::{Morph, Nest};
 use crate::strip;
 use crate::tree::Accuracy;
@@ -66,14 +68,15 @@ impl Cluster {
 
     /// The middle and the half size. `offset` is of the patch's origin from the eye, and `stretch` the exaggeration
     /// less one.
+    #[inline]
     pub fn around(&self, offset: Vec3, stretch: f32) -> [Vec3; 2] {
         let [[middle, half], [lift, lift_half]] = self.boxes;
         [middle + lift * stretch + offset, half + lift_half * stretch.abs() + offset.abs().max_element() * 1e-6]
     }
 
-    pub fn is_within(&self, frustum: &[Vec4], offset: Vec3, stretch: f32) -> bool {
-        let [middle, half] = self.around(offset, stretch);
-        frustum.iter().all(|side| side.dot(middle.extend(1.0)) + side.truncate().abs().dot(half) >= 0.0)
+    #[inline]
+    pub fn is_within(&self, frustum: &Frustum, offset: Vec3, stretch: f32) -> bool {
+        frustum.meets_box(self.around(offset, stretch))
     }
 }
 
@@ -86,20 +89,47 @@ pub struct Mesh {
     pub strip: Range<usize>,
     pub clusters: Vec<Cluster>,
     pub accuracy: Accuracy,
-    /// The edges on the tile's first column, last column, first row and last row, each in ascending order.
-    pub sides: [Vec<[u16; 2]>; 4],
+    /// Those of each side in turn, and then those of the outline.
+    pub(crate) border_edges: Box<[[u16; 2]]>,
+    /// Where each side's edges end among those.
+    side_ends: [u32; 4],
+}
+
+impl Mesh {
+    /// The edges on the tile's first column, last column, first row or last row, in ascending order.
+    pub fn side(&self, side: usize) -> &[[u16; 2]] {
+        let start = if side == 0 { 0 } else { self.side_ends[side - 1] };
+        &self.border_edges[start as usize..self.side_ends[side] as usize]
+    }
+
     /// The edges with ground only on their left, if the tile has a void or lies at the raster's edge.
-    pub outline: Vec<[u16; 2]>,
+    pub fn outline(&self) -> &[[u16; 2]] {
+        &self.border_edges[self.side_ends[3] as usize..]
+    }
+}
+
+/// What each frame reads of a mesh. A patch's summaries lie together, so that choosing one takes few cache lines.
+#[derive(Clone, Copy, Debug)]
+pub struct MeshSummary {
+    pub accuracy: Accuracy,
+    /// Among the patch's `index_bytes`: its strip if it has one, and else its triangles.
+    pub first_index: u32,
+    pub index_count: u32,
+    pub triangle_count: u32,
 }
 
 #[derive(Clone, Debug)]
 pub struct Patch {
+    /// No two patches that a process makes have the same, so caches can go by it.
+    pub serial: u64,
     pub(crate) site: Site,
     pub(crate) base_m: f64,
     /// Of the source under the tile.
     pub range_m: [f32; 2],
     /// From coarse to fine. None if the tile is all void.
     pub meshes: Vec<Mesh>,
+    /// One for each mesh.
+    pub summaries: Vec<MeshSummary>,
     /// A coarser mesh's come first, so that it reads no others.
     pub vertices: Vec<Vertex>,
     /// Counter-clockwise seen from above.
@@ -117,8 +147,10 @@ pub(crate) type Triangulation = (Vec<[u16; 3]>, Range<usize>, Accuracy);
 impl Patch {
     /// Its origin is at a height over a site.
     pub(crate) fn new((site, base_m): (Site, f64), range_m: [f32; 2], reach: Vec2, vertices: Vec<Vertex>) -> Self {
-        let (meshes, triangles, strips, nest) = Default::default();
-        Self { site, base_m, range_m, meshes, vertices, triangles, strips, nest, reach }
+        let (meshes, summaries, triangles, strips, nest) = Default::default();
+        static NEXT_SERIAL: AtomicU64 = AtomicU64::new(0);
+        let serial = NEXT_SERIAL.fetch_add(1, Ordering::Relaxed);
+        Self { serial, site, base_m, range_m, meshes, summaries, vertices, triangles, strips, nest, reach }
     }
 
     /// For one that has its vertices, and no meshes yet.
@@ -132,30 +164,37 @@ impl Patch {
         let on_sides: Vec<u8> = on_sides.collect();
         let along = |vertex: u16, side: usize| vertices[usize::from(vertex)].uv[usize::from(side < 2)];
         let (mut all, mut meshes) = (Vec::with_capacity(given.iter().map(|mesh| mesh.0.len()).sum()), Vec::new());
+        let mut sides: [Vec<[u16; 2]>; 4] = Default::default();
         for (triangles, used, accuracy) in given.into_iter().filter(|mesh| !mesh.0.is_empty()) {
-            let mut sides: [Vec<[u16; 2]>; 4] = Default::default();
-            for [from, to] in edges(&triangles) {
+            let at_sides =
+                triangles.iter().filter(|triangle| triangle.iter().any(|&vertex| on_sides[usize::from(vertex)] != 0));
+            for [from, to] in at_sides.flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]) {
                 let shared = on_sides[usize::from(from)] & on_sides[usize::from(to)];
                 if shared != 0 {
                     let side = shared.trailing_zeros() as usize;
                     sides[side].push(if along(from, side) < along(to, side) { [from, to] } else { [to, from] });
                 }
             }
-            for (side, edges) in sides.iter_mut().enumerate() {
-                edges.sort_unstable_by(|a, b| along(a[0], side).total_cmp(&along(b[0], side)));
-            }
+            let outline = if has_outline { outline(&triangles, vertices.len()) } else { Vec::new() };
+            let mut border_edges = Vec::with_capacity(sides.iter().map(Vec::len).sum::<usize>() + outline.len());
+            let side_ends = [0, 1, 2, 3].map(|side| {
+                sides[side].sort_unstable_by(|a, b| along(a[0], side).total_cmp(&along(b[0], side)));
+                border_edges.append(&mut sides[side]);
+                border_edges.len() as u32
+            });
+            border_edges.extend(outline);
             meshes.push(Mesh {
                 vertices: used,
                 triangles: all.len()..all.len() + triangles.len(),
                 strip: 0..0,
                 clusters: triangles.chunks(Cluster::TRIANGLES).map(|run| Cluster::new(run, vertices)).collect(),
                 accuracy,
-                sides,
-                outline: if has_outline { outline(&triangles, vertices.len()) } else { Vec::new() },
+                border_edges: border_edges.into(),
+                side_ends,
             });
             all.extend(triangles);
         }
-        Self { meshes, triangles: all, ..self }
+        Self { meshes, triangles: all, ..self }.summarized()
     }
 
     pub(crate) fn with_strips(mut self) -> Self {
@@ -164,7 +203,23 @@ impl Patch {
             strip::append(&mut self.triangles[mesh.triangles.clone()], &mut self.strips);
             mesh.strip = start..self.strips.len();
         }
-        self
+        self.summarized()
+    }
+
+    fn summarized(self) -> Self {
+        let summary = |Mesh { triangles, strip, accuracy, .. }: &Mesh| {
+            let indices = if strip.is_empty() { 3 * triangles.start..3 * triangles.end } else { strip.clone() };
+            let (first_index, index_count) = (indices.start as u32, indices.len() as u32);
+            MeshSummary { accuracy: *accuracy, first_index, index_count, triangle_count: triangles.len() as u32 }
+        };
+        let mut summaries: Vec<_> = self.meshes.iter().map(summary).collect();
+        // A finer mesh may happen to have a longer edge. Selection searches on errors that never rise.
+        for finer in (1..summaries.len()).rev() {
+            let longest_edge = summaries[finer].accuracy.longest_edge;
+            let coarser = &mut summaries[finer - 1].accuracy;
+            coarser.longest_edge = coarser.longest_edge.max(longest_edge);
+        }
+        Self { summaries, ..self }
     }
 
     pub fn origin(&self, exaggeration: f64) -> DVec3 {
@@ -189,24 +244,25 @@ impl Patch {
         &self.triangles[mesh.triangles.clone()]
     }
 
-    /// Of its vertices on the GPU.
-    pub fn vertex_bytes(&self) -> usize {
-        self.nest.as_ref().map_or(size_of_val(&self.vertices[..]), |nest| size_of_val(&nest.vertices[..]))
+    /// Its vertices as the GPU takes them: packed ones if it is nested.
+    pub fn vertex_bytes(&self) -> &[u8] {
+        self.nest.as_ref().map_or(bytemuck::cast_slice(&self.vertices), |nest| bytemuck::cast_slice(&nest.vertices))
     }
 
-    /// Its vertices and then its triangles, as the GPU takes them.
-    pub fn as_bytes(&self) -> Vec<u8> {
-        [bytemuck::cast_slice(&self.vertices), bytemuck::cast_slice(&self.triangles)].concat()
+    /// Its indices as the GPU takes them: strips if it has them, and else triangles.
+    pub fn index_bytes(&self) -> &[u8] {
+        if self.strips.is_empty() { bytemuck::cast_slice(&self.triangles) } else { bytemuck::cast_slice(&self.strips) }
     }
 
     /// What it takes of the host's memory.
     pub fn bytes(&self) -> usize {
-        let edges = |mesh: &Mesh| mesh.sides.iter().chain([&mesh.outline]).map(Vec::capacity).sum::<usize>();
-        let of_mesh = |mesh: &Mesh| size_of::<Mesh>() + size_of_val(&mesh.clusters[..]) + 4 * edges(mesh);
+        let of_mesh = |mesh: &Mesh| {
+            size_of::<(Mesh, MeshSummary)>() + size_of_val(&mesh.clusters[..]) + size_of_val(&*mesh.border_edges)
+        };
         size_of_val(&self.vertices[..])
             + size_of_val(&self.triangles[..])
             + size_of_val(&self.strips[..])
-            + self.nest.as_ref().map_or(0, |nest| size_of_val(&nest.vertices[..]))
+            + self.nest.as_ref().map_or(0, |nest| size_of::<Nest>() + size_of_val(&nest.vertices[..]))
             + self.meshes.iter().map(of_mesh).sum::<usize>()
     }
 

@@ -2,7 +2,7 @@
 
 use glam::{DVec2, DVec3, IVec2, Vec2};
 
-use super::{Level, Nest, PLACE_BITS, PackedVertex};
+use super::{LEVELS, Level, Nest, PLACE_BITS, PackedVertex};
 use crate::bisection::{self, Grade, Lattices, Sample, has_ground, middle, on_raster, turns_left};
 use crate::draft::Draft;
 use crate::footprint::Footprint;
@@ -12,7 +12,6 @@ use crate::placement::Placement;
 use crate::tile::{BLOCK, TileKey};
 use crate::tree::{Accuracy, HeightTree};
 
-const LEVELS: usize = 12;
 /// A level with more vertices is left to the tile's children.
 const MOST_VERTICES: usize = 24_000;
 /// No hypotenuse is longer than this many tolerances. Longer ones save triangles on plains, and sway more.
@@ -250,7 +249,7 @@ fn pack(
     };
     Nest {
         vertices: (0..places.len()).map(vertex).collect(),
-        levels,
+        levels: levels.into_iter().collect(),
         ground_unit_m,
         height_unit_m,
         lean,

@@ -8,9 +8,10 @@ mod morph;
 
 use std::ops::Range;
 
+use arrayvec::ArrayVec;
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec2, DVec3};
-pub use morph::{Fit, Morph, Sight};
+pub use morph::{Fit, Morph, MorphBasis, Sight};
 
 use crate::patch::Patch;
 
@@ -27,6 +28,8 @@ pub struct PackedVertex {
 }
 
 const PLACE_BITS: u32 = 13;
+/// The most that a tile has.
+const LEVELS: usize = 12;
 
 /// What a nested patch has besides its meshes.
 #[derive(Clone, Debug)]
@@ -34,7 +37,7 @@ pub struct Nest {
     /// In the order of the patch's own.
     pub vertices: Vec<PackedVertex>,
     /// One for each mesh.
-    levels: Vec<Level>,
+    levels: ArrayVec<Level, LEVELS>,
     /// Of a packed vertex's terms.
     ground_unit_m: f64,
     height_unit_m: f64,
@@ -62,6 +65,11 @@ pub struct Sent {
 }
 
 impl Sent {
+    /// Whether a mesh has been sent with its strip.
+    pub fn has(&self, mesh: usize) -> bool {
+        self.strips >> mesh & 1 == 1
+    }
+
     /// The bytes that a mesh needs and that are not there yet, each run with its place. They then count as sent.
     pub fn lacking<'a>(&mut self, patch: &'a Patch, mesh: usize, with_strip: bool) -> [(usize, &'a [u8]); 2] {
         let (packed, own) = (patch.nest.as_ref().map_or(&[][..], |nest| &nest.vertices), &patch.meshes[mesh]);

@@ -45,6 +45,18 @@ pub struct Sight<'a> {
     pub magnification: Magnification,
 }
 
+/// What a patch's morphs have in common at one exaggeration, whatever the views.
+#[derive(Clone, Copy)]
+pub struct MorphBasis {
+    /// The terms that place a vertex, their unit, and how far that place can be from the true one.
+    terms: [IVec3; 3],
+    unit_m: f64,
+    rounding_m: f64,
+    /// Of the bottom and the top of the box that packed heights span.
+    corners: [[DVec3; 4]; 2],
+    diagonal_cells: f64,
+}
+
 /// How a nested patch is drawn.
 #[derive(Clone, Copy, Debug)]
 pub struct Fit {
@@ -84,8 +96,9 @@ impl Morph {
 }
 
 impl Nest {
-    /// The terms that place a vertex, their unit, and how far that place can be from the true one.
-    fn terms(&self, patch: &Patch, exaggeration: f64) -> ([IVec3; 3], f64, f64) {
+    /// The patch is tile `key`'s.
+    pub fn basis(&self, patch: &Patch, key: TileKey, query: &Query) -> MorphBasis {
+        let exaggeration = query.exaggeration;
         let (ground_m, height_m) = (self.ground_unit_m, self.height_unit_m * exaggeration);
         let exact = [
             (1.0 + self.lean * patch.base_m * exaggeration) * ground_m,
@@ -98,20 +111,32 @@ impl Nest {
         let missed: DVec3 = exact.iter().zip(whole).map(|(term, whole)| (whole * unit_m - term).abs()).sum();
         let rounding =
             missed * MOST + exact[0].abs() / 2.0 + exact[1].abs() * 1.5 + exact[2].abs() * 2.0 + 128.0 * unit_m;
-        (whole.map(|term| term.as_ivec3()), 128.0 * unit_m, rounding.length() + self.lean_error_m * exaggeration)
+
+        let (first, last) = query.tree.shape.extent(key);
+        let sites = [BVec2::FALSE, BVec2::new(true, false), BVec2::new(false, true), BVec2::TRUE]
+            .map(|corner| query.placement.site(DVec2::select(corner, last, first)));
+        let heights_m = [-MOST, MOST].map(|way| (patch.base_m + way * self.height_unit_m) * exaggeration);
+        MorphBasis {
+            terms: whole.map(|term| term.as_ivec3()),
+            unit_m: 128.0 * unit_m,
+            rounding_m: rounding.length() + self.lean_error_m * exaggeration,
+            corners: heights_m.map(|height_m| sites.map(|site| site.at(height_m))),
+            diagonal_cells: first.distance(last),
+        }
     }
 
-    /// The coarsest mesh that meets the threshold, or else the finest. The patch is tile `key`'s, and has a mesh.
-    pub fn fit(&self, patch: &Patch, key: TileKey, Sight { footprint, magnification }: Sight, query: &Query) -> Fit {
+    /// The coarsest mesh that meets the threshold, or else the finest. The patch must have a mesh.
+    pub fn fit(&self, patch: &Patch, basis: &MorphBasis, sight: Sight, query: &Query) -> Fit {
+        let Sight { footprint, magnification } = sight;
         let (threshold, tree) = (query.thresholds.geometry_px, query.tree);
-        let (terms, unit_m, rounding_m) = self.terms(patch, query.exaggeration);
+        let MorphBasis { terms, unit_m, rounding_m, .. } = *basis;
         let stretch = tree.bisection_stretch(magnification, query.exaggeration);
         let focal_px = query.views.iter().map(|view| view.focal_px()).fold(f64::MAX, f64::min);
         let is_parallel = query.views.iter().all(|view| view.parallel_to_m.is_some());
         let per_depth = if is_parallel { 0.0 } else { magnification.across / focal_px };
         let sway = |mesh: usize| (self.levels[mesh].sway_m * DVec2::new(1.0, query.exaggeration)).length() * per_depth;
         let weigh = |mesh: usize| {
-            let (level, accuracy) = (self.levels[mesh], patch.meshes[mesh].accuracy);
+            let (level, accuracy) = (self.levels[mesh], patch.summaries[mesh].accuracy);
             let lasting =
                 Accuracy { deviation: Deviation { vertical_m: tree.tolerance_m, horizontal_cells: 0.0 }, ..accuracy };
             let others_px = footprint.hemless_px(lasting, magnification) + rounding_m * magnification.any;
@@ -127,10 +152,14 @@ impl Nest {
                 own_px > 0.0 || drawing_px > threshold / 8.0,
             )
         };
-        let mesh = (0..self.levels.len()).find(|&mesh| weigh(mesh).0).unwrap_or(self.levels.len() - 1);
-        let ((_, allowed_px, error_px, can_improve), own_m) = (weigh(mesh), self.levels[mesh].tolerance_m);
+        let may_fit =
+            |&mesh: &usize| self.levels[mesh].tolerance_m * stretch * magnification.across <= SHARE * threshold;
+        let finest = self.levels.len() - 1;
+        let fitting = (0..finest).filter(may_fit).map(|mesh| (mesh, weigh(mesh))).find(|(_, (fits, ..))| *fits);
+        let (mesh, (_, allowed_px, error_px, can_improve)) = fitting.unwrap_or_else(|| (finest, weigh(finest)));
+        let own_m = self.levels[mesh].tolerance_m;
 
-        let tolerances = self.tolerances_m(patch, key, footprint, query).map(|corners| {
+        let tolerances = basis.tolerances_m(sight, query).map(|corners| {
             IVec4::from(corners.map(|per_px| (per_px * allowed_px / own_m * f64::from(ONE)).floor() as i32))
         });
         // Less is always safe. Only a box that reaches far behind an eye has less than the shader can count.
@@ -138,7 +167,7 @@ impl Nest {
         let least = if most == ONE { ONE } else { -16 * ONE };
         let tolerances = tolerances.map(|side| side.to_array().map(|corner| corner.clamp(least, most)));
         let coarsest = tolerances.as_flattened().iter().fold(ONE, |most, &corner| most.max(corner)).min(4 * ONE);
-        let mut accuracy = patch.meshes[mesh].accuracy;
+        let mut accuracy = patch.summaries[mesh].accuracy;
         let swayed = 1.0 + sway(mesh);
         accuracy.deviation.vertical_m =
             tree.tolerance_m + (own_m * f64::from(coarsest) / f64::from(ONE) * swayed) as f32;
@@ -147,24 +176,20 @@ impl Nest {
         let morph = Morph { tolerances, terms, reach: patch.reach, unit_m: unit_m as f32 };
         Fit { mesh, morph, error_px, accuracy, can_improve }
     }
+}
 
+impl MorphBasis {
     /// At each corner of the box, the error of the source's heights that spans a pixel in the most demanding view.
     /// Within a view it goes by the depth, which is linear, so it is nowhere less than the corners' mean.
-    fn tolerances_m(&self, patch: &Patch, key: TileKey, footprint: &Footprint, query: &Query) -> [[f64; 4]; 2] {
-        let (first, last) = query.tree.shape.extent(key);
-        let sites = [BVec2::FALSE, BVec2::new(true, false), BVec2::new(false, true), BVec2::TRUE]
-            .map(|corner| query.placement.site(DVec2::select(corner, last, first)));
-        let (sag_m, mut tolerances) = (footprint.sag_m(first.distance(last)), [[f64::INFINITY; 4]; 2]);
-        for (view, magnification) in
-            query.views.iter().filter_map(|view| Some((view, view.magnification(&footprint.bounds)?)))
-        {
-            let stretch = query.tree.bisection_stretch(magnification, query.exaggeration);
-            for (side, way) in tolerances.iter_mut().zip([-MOST, MOST]) {
-                let height_m = (patch.base_m + way * self.height_unit_m) * query.exaggeration;
-                for (tolerance, site) in side.iter_mut().zip(sites) {
-                    let depth_m = (view.eye - site.at(height_m)).dot(view.world_from_view.z_axis) - sag_m;
-                    *tolerance = tolerance.min(view.pixel_m(depth_m) / stretch);
-                }
+    fn tolerances_m(&self, Sight { footprint, magnification }: Sight, query: &Query) -> [[f64; 4]; 2] {
+        let (sag_m, mut tolerances) = (footprint.sag_m(self.diagonal_cells), [[f64::INFINITY; 4]; 2]);
+        for view in query.views {
+            let own = if query.views.len() == 1 { Some(magnification) } else { view.magnification(&footprint.bounds) };
+            let Some(own) = own else { continue };
+            let per_depth = view.pixel_m(1.0) / query.tree.bisection_stretch(own, query.exaggeration);
+            for (tolerance, corner) in tolerances.as_flattened_mut().iter_mut().zip(self.corners.as_flattened()) {
+                let depth_m = (view.eye - *corner).dot(view.world_from_view.z_axis) - sag_m;
+                *tolerance = tolerance.min(view.parallel_to_m.map_or(depth_m, |_| 1.0) * per_depth);
             }
         }
         tolerances
