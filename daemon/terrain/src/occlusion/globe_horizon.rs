@@ -27,11 +27,14 @@ impl GlobeHorizon {
     }
 
     pub fn hides(&self, bounds: &Bounds) -> bool {
-        let in_cone = |corner: DVec3| {
-            let offset = corner * TO_SPHERE - self.eye;
-            -offset.dot(self.eye) > offset.length() * self.rim_m
-        };
-        bounds.distance(self.eye / TO_SPHERE) > self.rim_m && bounds.corners().into_iter().all(in_cone)
+        let is_beyond_rim = bounds.distance(self.eye / TO_SPHERE) > self.rim_m;
+        is_beyond_rim && bounds.corners().into_iter().all(|corner| self.has_in_cone(corner))
+    }
+
+    #[inline]
+    pub fn has_in_cone(&self, point: DVec3) -> bool {
+        let offset = point * TO_SPHERE - self.eye;
+        -offset.dot(self.eye) > offset.length() * self.rim_m
     }
 
     #[inline(always)]

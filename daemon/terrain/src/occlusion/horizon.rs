@@ -3,7 +3,10 @@
 //! A ray that starts above the ground and passes under a point of it has hit it on the way. So whatever lies beyond a
 //! ridge and below it is hidden. Ridges are filed by their reach, so they may come in any order.
 
-use glam::Vec2;
+use std::ops::Range;
+
+use glam::{Vec2, Vec3};
+use multiversion::multiversion;
 
 use super::horizon_plane::{HorizonPlane, Span};
 
@@ -16,12 +19,25 @@ const RINGS: usize = 384;
 const LANES: usize = 16;
 
 pub struct Horizon {
-    pub upright: HorizonPlane,
+    pub plane: HorizonPlane,
     /// Ring by ring, the height of the highest ridge in each column; and room to read `LANES` anywhere.
     crests: Vec<i16>,
+    /// What has been raised since the horizon was last complete.
+    raised: Raised,
     /// A reach's ring is its leading bits, less `first_ring`.
     shift: u32,
     first_ring: i32,
+}
+
+/// Some columns, from a ring outward.
+struct Raised {
+    first_ring: usize,
+    first_column: usize,
+    last_column: usize,
+}
+
+impl Raised {
+    const NOTHING: Self = Self { first_ring: RINGS, first_column: usize::MAX, last_column: 0 };
 }
 
 /// Where something lies in the horizon: its first column, its last ring that is wholly nearer, and the negatives of
@@ -43,23 +59,31 @@ fn whole(value: f32) -> i16 {
     (if value < 32_000.0 { value } else { 32_000.0 } - 0.5 + SHIFTER).to_bits() as i16
 }
 
+/// Raises some columns of each ring to those of the ring before.
+#[multiversion(targets("x86_64+avx2"))]
+fn carry_outward(rings: &mut [i16], width: usize, columns: Range<usize>) {
+    let mut rings = rings.chunks_exact_mut(width).map(|ring| &mut ring[columns.clone()]);
+    let mut nearer = rings.next().unwrap_or_default();
+    for ring in rings {
+        ring.iter_mut().zip(&*nearer).for_each(|(crest, &nearer)| *crest = nearer.max(*crest));
+        nearer = ring;
+    }
+}
+
 impl Horizon {
     /// Its rings go inward from `far_m`, `2^ring_bits` to each halving.
-    pub fn new(upright: HorizonPlane, far_m: f64, ring_bits: u32) -> Self {
+    pub fn new(plane: HorizonPlane, far_m: f64, ring_bits: u32) -> Self {
         let shift = f32::MANTISSA_DIGITS - 1 - ring_bits;
         let first_ring = ((far_m as f32).to_bits() >> shift) as i32 - RINGS as i32 + 2;
-        let crests = vec![i16::MIN; RINGS * upright.columns + LANES];
-        Self { upright, crests, shift, first_ring }
+        let crests = vec![i16::MIN; RINGS * plane.columns + LANES];
+        Self { plane, crests, raised: Raised::NOTHING, shift, first_ring }
     }
 
-    /// Makes each ring hold the nearer ones' ridges too. Nothing is added afterwards.
+    /// Makes each ring hold the nearer ones' ridges too. It must be called between adding and testing.
     pub fn complete(&mut self) {
-        let mut rings = self.crests.chunks_exact_mut(self.upright.columns);
-        let mut nearer = rings.next().unwrap_or_default();
-        for ring in rings {
-            ring.iter_mut().zip(&*nearer).for_each(|(crest, &nearer)| *crest = nearer.max(*crest));
-            nearer = ring;
-        }
+        let Raised { first_ring, first_column, last_column } = std::mem::replace(&mut self.raised, Raised::NOTHING);
+        let width = self.plane.columns;
+        carry_outward(&mut self.crests[first_ring * width..RINGS * width], width, first_column..last_column + 1);
     }
 
     /// The last ring whose ridges are all nearer than `reach`.
@@ -75,28 +99,30 @@ impl Horizon {
 
     #[inline(always)]
     pub fn place_between(&self, [left, right]: [f32; 2], top: f32, reach: f32) -> Place {
-        let (first, end, count) = (whole(left - MARGIN), whole(right + (MARGIN + 1.0)), self.upright.columns as i16);
-        let is_known = (reach >= 0.0) & (self.upright.bounded | (first >= 0) & (end <= count));
+        let (first, end, count) = (whole(left - MARGIN), whole(right + (MARGIN + 1.0)), self.plane.columns as i16);
+        let is_known = (reach >= 0.0) & (self.plane.bounded | (first >= 0) & (end <= count));
         let ring = if is_known { self.ring_before(reach).clamp(-1, RINGS as i32 - 1) as i16 } else { -1 };
         [first.min(count).max(0), ring, -end.min(count).max(0), -whole(top * STEPS + 1.0)]
     }
 
     /// Whether all of a span is behind ridges, for rays that start above the ground.
     pub fn hides(&self, span: Span) -> bool {
-        let ([first, last, end, top], width) = (self.place(span), self.upright.columns);
-        let Ok(last) = usize::try_from(last) else { return false };
-        let mut ring = last;
-        (first as usize..-end as usize).all(|column| {
-            // The ring that hid one column mostly hides the next.
-            let hides = |ring: &usize| self.crests[ring * width + column] > -top;
-            Some(ring).filter(hides).or_else(|| (0..=last).rev().find(hides)).map(|found| ring = found).is_some()
-        })
+        self.hides_place(self.place(span))
     }
 
-    /// The same, and far quicker, once the horizon is complete.
+    /// Whether a point, given by its offset from the eye, lies in one of the columns and above its ridges.
+    #[inline]
+    pub fn shows(&self, offset: Vec3) -> bool {
+        let at = self.plane.project(offset);
+        let ring = self.ring_before(at.z).clamp(0, RINGS as i32 - 1) as usize;
+        let crest = || f32::from(self.crests[ring * self.plane.columns + at.x as usize]);
+        (0.0..self.plane.columns as f32).contains(&at.x) && at.y * STEPS > crest()
+    }
+
+    /// The same as `hides`, for something that has been placed.
     #[inline(always)]
     pub fn hides_place(&self, [first, ring, end, top]: Place) -> bool {
-        let (start, count) = (ring.max(0) as usize * self.upright.columns + first as usize, -end - first);
+        let (start, count) = (ring.max(0) as usize * self.plane.columns + first as usize, -end - first);
         let crests = &self.crests[start..][..LANES];
         let shows = (0..LANES).fold(ring < 0, |shows, lane| shows | ((lane as i16) < count) & (crests[lane] <= -top));
         if count > LANES as i16 && !shows {
@@ -105,10 +131,10 @@ impl Horizon {
         !shows
     }
 
-    /// The height below which all of a span's columns are hidden at its reach. The horizon must be complete.
+    /// The height below which all of a span's columns are hidden at its reach.
     pub fn lowest_crest(&self, span: Span) -> Option<f32> {
         let [first, ring, end, _] = self.place(span);
-        let ring = &self.crests[usize::try_from(ring).ok()? * self.upright.columns..];
+        let ring = &self.crests[usize::try_from(ring).ok()? * self.plane.columns..];
         let lowest = *ring.get(first as usize..-end as usize)?.iter().min()?;
         (lowest > i16::MIN).then(|| f32::from(lowest) / STEPS)
     }
@@ -122,31 +148,37 @@ impl Horizon {
             return None;
         }
         let at = |border: i16| left.y + slope * (f32::from(border) - left.x);
-        let (lower, row) = (i16::from(slope < 0.0), self.row(reach));
-        for column in (first + 1).max(0)..last.min(self.upright.columns as i16) {
-            self.raise(row + column as usize, at(column + lower));
-        }
+        let (lower, ring) = (i16::from(slope < 0.0), self.ring_of(reach));
+        self.raise(ring, (first + 1).max(0)..last.min(self.plane.columns as i16), |column| at(column + lower));
         Some([(first, at(first + 1)), (last, at(last))])
     }
 
     #[inline(always)]
     pub fn add_column(&mut self, column: i16, height: f32, reach: f32) {
-        if (0..self.upright.columns as i16).contains(&column) {
-            self.raise(self.row(reach) + column as usize, height);
+        if (0..self.plane.columns as i16).contains(&column) {
+            self.raise(self.ring_of(reach), column..column + 1, |_| height);
         }
     }
 
-    /// Where the ring of a ridge at that reach begins. It is past the end for one that is too far.
+    /// The ring of a ridge at that reach. It is `RINGS` or more for one that is too far.
     #[inline(always)]
-    fn row(&self, reach: f32) -> usize {
-        let ring = (self.ring_before(reach) + 1).max(0) as usize;
-        if ring < RINGS { ring * self.upright.columns } else { self.crests.len() }
+    fn ring_of(&self, reach: f32) -> usize {
+        (self.ring_before(reach) + 1).max(0) as usize
     }
 
     #[inline(always)]
-    fn raise(&mut self, at: usize, height: f32) {
-        if let Some(crest) = self.crests.get_mut(at) {
-            *crest = whole((height - MARGIN) * STEPS).max(*crest);
+    fn raise(&mut self, ring: usize, columns: Range<i16>, height_in: impl Fn(i16) -> f32) {
+        if ring >= RINGS || columns.is_empty() {
+            return;
         }
+        let (first, count) = (columns.start as usize, columns.len());
+        for (crest, column) in self.crests[ring * self.plane.columns + first..][..count].iter_mut().zip(columns) {
+            *crest = whole((height_in(column) - MARGIN) * STEPS).max(*crest);
+        }
+        self.raised = Raised {
+            first_ring: self.raised.first_ring.min(ring),
+            first_column: self.raised.first_column.min(first),
+            last_column: self.raised.last_column.max(first + count - 1),
+        };
     }
 }

@@ -1,6 +1,6 @@
 //! An upright picture plane before an eye. Each of its columns is a vertical slice of the world.
 
-use glam::{DMat3, DVec2, DVec3, Mat3, Vec3};
+use glam::{DMat3, DVec2, DVec3, Mat3, Vec3, Vec4};
 
 use crate::footprint::Bounds;
 use crate::view::View;
@@ -100,18 +100,44 @@ impl HorizonPlane {
     /// Of a box and all within `margin_px` of it. `None` if that is behind the eye, where the view sees nothing.
     pub fn span(&self, bounds: &Bounds, margin_px: f64) -> Option<Span> {
         let (centre, axes) = (self.plane_from_world * (bounds.centre - self.eye), self.plane_from_world * bounds.axes);
-        let half = bounds.half + (centre.length() + bounds.half.length()) * margin_px / self.focal_px;
+        let mut half = bounds.half;
+        if margin_px > 0.0 {
+            half += (centre.length() + half.length()) * margin_px / self.focal_px;
+        }
         let extent = axes.abs() * half;
         let signs = Bounds::SIGNS.into_iter();
+        if centre.z > 2.0 * extent.z {
+            return Some(
+                self.span_ahead(centre.as_vec3(), [0, 1, 2].map(|axis| (axes.col(axis) * half[axis]).as_vec3())),
+            );
+        }
         if centre.z > extent.z {
-            let corners = signs.map(|sign| self.place((centre + axes * (half * sign)).as_vec3()));
-            return Some(corners.fold(Span::NONE, Span::with));
+            return Some(
+                signs.map(|sign| self.place((centre + axes * (half * sign)).as_vec3())).fold(Span::NONE, Span::with),
+            );
         }
         if !self.bounded {
             return Some(Span::ALL);
         }
         let ahead = |sign: DVec3| (centre + extent * sign).as_vec3().max(Vec3::NEG_INFINITY.with_z(1e-6));
         (centre.z > -extent.z).then(|| signs.map(|sign| self.place(ahead(sign))).fold(Span::NONE, Span::with))
+    }
+
+    /// Of a box that is well ahead, where single precision is enough. It places four corners at a time.
+    #[inline]
+    fn span_ahead(&self, centre: Vec3, [x, y, z]: [Vec3; 3]) -> Span {
+        const FIRST_SIGNS: Vec4 = Vec4::new(-1.0, 1.0, -1.0, 1.0);
+        const SECOND_SIGNS: Vec4 = Vec4::new(-1.0, -1.0, 1.0, 1.0);
+        let place_face = |middle: Vec3| {
+            let [right, up, ahead] = [0, 1, 2].map(|i| middle[i] + FIRST_SIGNS * x[i] + SECOND_SIGNS * y[i]);
+            let scale = self.scale / ahead;
+            [right * scale + self.middle, up * scale, ahead / (1.0 + up * self.curvature).max(Vec4::ZERO)]
+        };
+        let (bottom, top) = (place_face(centre - z), place_face(centre + z));
+        Span {
+            low: [0, 1, 2].map(|i| bottom[i].min(top[i]).min_element()).into(),
+            high: [0, 1, 2].map(|i| bottom[i].max(top[i]).max_element()).into(),
+        }
     }
 
     /// All the columns that the view sees, infinitely far off.

@@ -1,171 +1,140 @@
 //! What an eye cannot see: the ground's underside, and what lies behind ridges or the Earth's curve (after Wahl et al.,
 //! section 5). It is all worked out on the CPU from the frame's own pose, so nothing appears a frame late.
 //!
-//! A tile is *sealed* if every ray to it stays above the ground until it first hits it. Only sealed tiles are drawn
-//! without their undersides, and only they are culled behind ridges.
+//! A tile's underside is hidden if every ray to it stays above the ground until it first hits it. Only such tiles are drawn
+//! with back-face culling, and only they are culled behind ridges.
 
 mod globe_horizon;
 mod horizon;
 mod horizon_plane;
+mod occluder;
 mod silhouette;
 mod triangle_cull;
 mod underside;
 
-use glam::{DVec2, Vec3};
+use glam::DVec2;
 pub use globe_horizon::GlobeHorizon;
 pub use horizon::Horizon;
 pub use horizon_plane::{HorizonPlane, Span};
+pub(crate) use occluder::{Occluder, SubtreeErrors};
 pub use silhouette::bits;
 pub use triangle_cull::TriangleCuller;
-use underside::Openings;
+pub(crate) use underside::{OpeningCache, Openings, find_openings};
 
 use crate::footprint::Bounds;
-use crate::nested::Morph;
-use crate::patch::{Mesh, Patch};
 use crate::select::{Draw, Query};
 use crate::tile::TileKey;
 use crate::view::{NEAR_M, View};
 
-/// These and `OCCLUDER_ANGLE` keep the cost the same at any resolution.
-const COLUMNS: usize = 512;
-const RING_BITS: u32 = 4;
-/// The error, in radians, of the meshes that hide tiles. Finer ones hide a few more, and take longer.
-const OCCLUDER_ANGLE: f64 = 1.0 / 400.0;
+/// The columns of the horizon that culls tiles, if its occluders are the finest. With coarser ones it has fewer.
+const MOST_COLUMNS: f64 = 768.0;
 /// An eye that is nearer to the ground than this may look through it, past the near plane.
 const CLEARANCE_M: f64 = 0.25;
+/// That horizon has `2^RING_BITS` rings to each halving of the distance.
+const RING_BITS: u32 = 5;
 
-/// One view's part in a selection.
+fn horizon_columns(query: &Query) -> usize {
+    (MOST_COLUMNS * occluder::FINEST_ANGLE / occluder::occluder_angle(query)).round() as usize
+}
+
+/// How far beyond a tile's box its seams reach.
+fn seam_margin_px(query: &Query) -> f64 {
+    query.thresholds.geometry_px + 0.25
+}
+
+/// The occlusion of one view during a selection.
 pub(crate) struct ViewOcclusion<'a> {
     pub view: &'a View,
-    /// The eye's place in the grid.
-    pub over: Option<DVec2>,
+    /// The place in the grid that the eye is over.
+    pub eye_in_grid: Option<DVec2>,
     /// The eye is not clear of the ground under it.
     pub is_buried: bool,
-    openings: Option<(HorizonPlane, Openings)>,
+    openings: Option<Openings>,
     horizon: Option<Horizon>,
-    occluders: Vec<Occluder<'a>>,
+    globe: Option<GlobeHorizon>,
+    /// The exaggeration less one.
     stretch: f32,
-    curve: Option<GlobeHorizon>,
-    /// How far beyond a tile's box its seams reach.
     margin_px: f64,
     slack_px: f64,
 }
 
-/// A mesh that may hide tiles. Its ridges are added only once a tile lies low enough behind it.
-struct Occluder<'a> {
-    patch: &'a Patch,
-    mesh: &'a Mesh,
-    morph: Option<Morph>,
-    offset: Vec3,
-    span: Span,
-    is_added: bool,
-}
-
 impl<'a> ViewOcclusion<'a> {
-    /// A buried one takes no tile to be sealed.
-    pub fn new(query: &Query, view: &'a View, is_buried: bool, is_joined: &dyn Fn(TileKey) -> bool) -> Self {
-        let (world, margin_px) = (query.placement.world, query.thresholds.geometry_px + 0.25);
-        let upright = HorizonPlane::new(world, view, COLUMNS).filter(|_| !is_buried);
-        let far_m = query.tree.root().map_or(1.0, |root| {
-            let Bounds { centre, half, .. } = query.footprint(query.tree.shape.root(), root.range_m).bounds;
-            2.0 * (centre.distance(view.eye) + half.length())
-        });
+    /// `whole` is the dataset's box. Without `openings`, any underside may show.
+    pub fn new(query: &Query, view: &'a View, whole: &Bounds, openings: Option<Openings>) -> Self {
+        let world = query.placement.world;
+        let far_m = 2.0 * (whole.centre.distance(view.eye) + whole.half.length());
         let culls = query.occlusion.is_some() && view.parallel_to_m.is_none();
+        let plane = openings.as_ref().filter(|_| culls).map(|openings| openings.plane.clone());
         Self {
             view,
-            over: query.placement.locate_near(world.coordinates(view.eye).truncate()),
-            is_buried,
-            horizon: upright.clone().filter(|_| culls).map(|upright| Horizon::new(upright, far_m, RING_BITS)),
-            openings: upright
-                .map(|upright| (upright.clone(), Openings::new(query, &upright, 2.0 * margin_px, is_joined))),
-            curve: GlobeHorizon::new(world, view.eye, query.lowest_m).filter(|_| culls),
-            occluders: Vec::new(),
+            eye_in_grid: query.placement.locate_near(world.coordinates(view.eye).truncate()),
+            is_buried: false,
+            openings,
+            horizon: plane.map(|plane| Horizon::new(plane, far_m, RING_BITS)),
+            globe: GlobeHorizon::new(world, view.eye, query.lowest_m).filter(|_| culls),
             stretch: (query.exaggeration - 1.0) as f32,
-            margin_px,
-            slack_px: query.occlusion.unwrap_or(0.0),
+            margin_px: seam_margin_px(query),
+            slack_px: query.occlusion.unwrap_or_default().slack_px,
         }
     }
 
-    pub fn seals(&self, bounds: &Bounds) -> bool {
-        self.openings.as_ref().is_some_and(|(upright, openings)| {
-            upright.span(bounds, self.margin_px).is_some_and(|span| !openings.lead_to(&span))
-        })
+    #[inline]
+    pub fn has_horizon(&self) -> bool {
+        self.horizon.is_some()
     }
 
-    pub fn hides(&mut self, bounds: &Bounds) -> bool {
-        let grown = bounds.grown(self.view.pixel_m(bounds.farthest(self.view.eye)) * (self.margin_px + self.slack_px));
-        if self.curve.is_some_and(|curve| curve.hides(&grown)) {
-            return true;
-        }
-        let Some(horizon) = &mut self.horizon else { return false };
-        let Some(span) = horizon.upright.span(&grown, 0.0) else { return false };
-        let rises_before = |own: &Span| own.high.y > span.high.y && own.low.z < span.low.z;
-        let [left, right] = [span.low.x.max(0.0), span.high.x.min(horizon.upright.columns as f32 - 1.0)];
-        let may_hide = |column: f32| {
-            self.occluders
-                .iter()
-                .any(|one| rises_before(&one.span) && (one.span.low.x..=one.span.high.x).contains(&column))
-        };
-        if ![left, (left + right) / 2.0, right].into_iter().all(may_hide) {
+    #[inline]
+    pub fn hides_underside(&self, bounds: &Bounds) -> bool {
+        self.openings.as_ref().is_some_and(|openings| !openings.lead_to(bounds, self.margin_px))
+    }
+
+    /// Whether a box is behind the Earth's curve, or behind the occluders so far.
+    #[inline]
+    pub fn hides(&self, bounds: &Bounds) -> bool {
+        // Most boxes show the middle of their top, which is far quicker to test than all of them.
+        let top = bounds.centre + bounds.axes.z_axis * bounds.half.z;
+        let globe = self.globe.filter(|globe| globe.has_in_cone(top));
+        let horizon = self.horizon.as_ref().filter(|horizon| !horizon.shows((top - self.view.eye).as_vec3()));
+        if globe.is_none() && horizon.is_none() {
             return false;
         }
-        for one in self
-            .occluders
-            .iter_mut()
-            .filter(|one| rises_before(&one.span) && one.span.low.x < right && one.span.high.x > left)
-        {
-            if !std::mem::replace(&mut one.is_added, true) {
-                horizon.add(one.patch, (one.mesh, one.morph.as_ref()), one.offset, self.stretch);
-            }
-        }
-        horizon.hides(span) && self.seals(bounds)
+        let grown = bounds.grown(self.view.pixel_m(bounds.farthest(self.view.eye)) * (self.margin_px + self.slack_px));
+        let is_behind_ridges =
+            |horizon: &Horizon| horizon.plane.span(&grown, 0.0).is_some_and(|span| horizon.hides(span));
+        globe.is_some_and(|globe| globe.hides(&grown))
+            || horizon.is_some_and(is_behind_ridges) && self.hides_underside(bounds)
     }
 
-    /// For a tile that is drawn, which the eye may be under.
-    pub fn note_ground(&mut self, query: &Query, draw: &Draw, patch: &Patch) {
-        let offset = patch.origin(query.exaggeration) - self.view.eye;
-        if let Some(at) = self.place_in(draw.key)
-            && let Some(ground) =
-                patch.point_at((&patch.meshes[draw.mesh], draw.morph.as_ref()), at.as_vec2(), self.stretch)
-        {
-            self.is_buried |=
-                (offset + ground.as_dvec3()).dot(query.placement.world.site_on(self.view.eye).up) > -CLEARANCE_M;
+    /// Lets a mesh within a box hide other tiles.
+    pub fn add(&mut self, occluder: &Occluder, bounds: &Bounds) {
+        if let Some(horizon) = self.horizon.as_mut().filter(|_| self.view.magnification(bounds).is_some()) {
+            let offset = (occluder.origin - self.view.eye).as_vec3();
+            horizon.add(occluder.patch, (occluder.mesh, occluder.morph), offset, self.stretch);
+            horizon.complete();
         }
     }
 
-    /// Lets a tile that is drawn hide others. A coarser mesh stands in for it, lowered by both their errors.
-    pub fn note_occluder(&mut self, query: &Query, draw: &Draw, patch: &'a Patch) {
-        let footprint = &draw.footprint;
-        let (offset, up) = (patch.origin(query.exaggeration) - self.view.eye, footprint.bounds.axes.z_axis);
-        let horizon = self.horizon.as_ref().filter(|_| footprint.bounds.tilt < 0.5);
-        let Some(span) = horizon.and_then(|horizon| horizon.upright.span(&footprint.bounds, 0.0)) else { return };
-        let allowed_m = footprint.bounds.centre.distance(self.view.eye) * OCCLUDER_ANGLE;
-        let error_m = |mesh: usize| footprint.error_m(patch.meshes[mesh].accuracy);
-        let (mesh, drop_m) = match (0..draw.mesh).find(|&mesh| error_m(mesh) <= allowed_m) {
-            Some(mesh) => {
-                (mesh, (error_m(mesh) + footprint.error_m(draw.accuracy)) / (1.0 - footprint.bounds.tilt.powi(2)))
-            }
-            None => (draw.mesh, 0.0),
-        };
-        self.occluders.push(Occluder {
-            patch,
-            mesh: &patch.meshes[mesh],
-            morph: draw.morph.filter(|_| mesh == draw.mesh),
-            offset: (offset - up * drop_m).as_vec3(),
-            span,
-            is_added: false,
-        });
+    /// Finds out whether the eye is under a tile that is drawn.
+    #[inline]
+    pub fn note_ground(&mut self, query: &Query, draw: &Draw) {
+        let Some(at) = self.eye_in(draw.tile.key) else { return };
+        if let Some(ground) = draw.patch.point_at((draw.mesh(), draw.morph.as_deref()), at.as_vec2(), self.stretch) {
+            let offset = draw.origin - self.view.eye + ground.as_dvec3();
+            self.is_buried |= offset.dot(query.placement.world.site_on(self.view.eye).up) > -CLEARANCE_M;
+        }
     }
 
-    /// For a tile that no view sees, whose box the eye is therefore above or below.
-    pub fn note_unseen(&mut self, query: &Query, key: TileKey, range_m: [f32; 2]) {
+    /// Finds out whether the eye is under a tile that no view sees, whose box it is therefore above or below.
+    pub fn note_outside(&mut self, query: &Query, key: TileKey, range_m: [f32; 2]) {
         let top_m = f64::from(range_m[1]) * query.exaggeration + CLEARANCE_M;
-        self.is_buried |= self.place_in(key).is_some() && query.placement.world.coordinates(self.view.eye).z < top_m;
+        self.is_buried |= self.eye_in(key).is_some() && query.placement.world.coordinates(self.view.eye).z < top_m;
     }
 
     /// The eye's place in a tile, from 0 to 1. The ground under it is no concern of a view that begins farther off.
-    fn place_in(&self, key: TileKey) -> Option<DVec2> {
-        let at = (self.over? - key.origin()) / key.span();
-        (at.min_element() >= 0.0 && at.max_element() <= 1.0 && self.view.depths_m[0] == NEAR_M).then_some(at)
+    #[inline]
+    fn eye_in(&self, key: TileKey) -> Option<DVec2> {
+        let cells = self.eye_in_grid? - key.origin();
+        let is_inside = cells.cmpge(DVec2::ZERO).all() && cells.cmple(DVec2::splat(key.span())).all();
+        (is_inside && self.view.depths_m[0] == NEAR_M).then(|| cells / key.span())
     }
 }

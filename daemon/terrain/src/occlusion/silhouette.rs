@@ -47,17 +47,40 @@ thread_local! {
 
 impl Horizon {
     /// Adds a mesh's ridges. `offset` is of the patch's origin from the eye, and `stretch` the exaggeration less one.
-    pub fn add(&mut self, patch: &Patch, (mesh, morph): (&Mesh, Option<&Morph>), offset: Vec3, stretch: f32) -> Fronts {
+    pub fn add(&mut self, patch: &Patch, mesh: (&Mesh, Option<&Morph>), offset: Vec3, stretch: f32) {
+        KNOTS.with_borrow_mut(|knots| self.add_with(knots, patch, mesh, (offset, stretch)));
+    }
+
+    /// The same, for a mesh whose triangles are to be tested against the horizon afterwards.
+    pub fn add_and_place(
+        &mut self,
+        patch: &Patch,
+        mesh: (&Mesh, Option<&Morph>),
+        offset: Vec3,
+        stretch: f32,
+    ) -> Fronts {
         KNOTS.with_borrow_mut(|knots| {
-            let (used, Knots { points, reaches, places, .. }) = (mesh.vertices.clone(), &mut *knots);
-            let outputs = (&mut points[used.clone()], &mut reaches[used.clone()], &mut places[used.clone()]);
-            project(self, &patch.drawn_vertices(mesh, morph), (offset, stretch), outputs.0, outputs.1, outputs.2);
-            knots.backs[used.clone()].fill(0);
-            knots.exits[used].fill([[f32::NEG_INFINITY; 2]; 2]);
-            let fronts = face(knots, patch.triangles_of(mesh));
-            add_ridges(self, knots, mesh, patch.triangles_of(mesh), &fronts);
-            fronts
+            let masks = self.add_with(knots, patch, mesh, (offset, stretch));
+            Fronts { places: place_fronts(self, knots, mesh.0, patch.triangles_of(mesh.0), &masks), masks }
         })
+    }
+
+    /// Returns the masks of `Fronts`.
+    fn add_with(
+        &mut self,
+        knots: &mut Knots,
+        patch: &Patch,
+        (mesh, morph): (&Mesh, Option<&Morph>),
+        placing: (Vec3, f32),
+    ) -> Vec<u32> {
+        let used = mesh.vertices.clone();
+        let vertices = patch.drawn_vertices(mesh, morph);
+        project(self, &vertices, placing, &mut knots.points[used.clone()], &mut knots.reaches[used.clone()]);
+        knots.backs[used.clone()].fill(0);
+        knots.exits[used].fill([[f32::NEG_INFINITY; 2]; 2]);
+        let masks = face(knots, patch.triangles_of(mesh));
+        add_ridges(self, knots, mesh, patch.triangles_of(mesh), &masks);
+        masks
     }
 }
 
@@ -68,24 +91,17 @@ fn project(
     (offset, stretch): (Vec3, f32),
     points: &mut [[f32; 2]],
     reaches: &mut [f32],
-    places: &mut [Place],
 ) {
-    for ((vertex, point), reach) in vertices.iter().zip(&mut *points).zip(&mut *reaches) {
-        let at = horizon.upright.project(vertex.offset(offset, stretch));
+    for ((vertex, point), reach) in vertices.iter().zip(points).zip(reaches) {
+        let at = horizon.plane.project(vertex.offset(offset, stretch));
         (*point, *reach) = ([at.x, at.y], at.z);
-    }
-    for ((&[x, y], &reach), place) in points.iter().zip(&*reaches).zip(places) {
-        *place = horizon.place_between([x, x], y, reach);
     }
 }
 
 #[multiversion(targets("x86_64+avx2+fma+bmi1+bmi2"))]
-fn face(knots: &mut Knots, triangles: &[[u16; 3]]) -> Fronts {
-    let (points, places, backs) = (&*knots.points, &*knots.places, &mut *knots.backs);
-    let mut fronts = Fronts {
-        masks: Vec::with_capacity(triangles.len() / Cluster::TRIANGLES + 1),
-        places: Vec::with_capacity(triangles.len()),
-    };
+fn face(knots: &mut Knots, triangles: &[[u16; 3]]) -> Vec<u32> {
+    let (points, backs) = (&*knots.points, &mut *knots.backs);
+    let mut masks = Vec::with_capacity(triangles.len() / Cluster::TRIANGLES + 1);
     for cluster in triangles.chunks(Cluster::TRIANGLES) {
         let (mut mask, mut back) = (0, 0);
         for (bit, &[a, b, c]) in cluster.iter().enumerate() {
@@ -100,21 +116,46 @@ fn face(knots: &mut Knots, triangles: &[[u16; 3]]) -> Fronts {
             backs[usize::from(b)] |= 1 << (c % 64);
             backs[usize::from(c)] |= 1 << (a % 64);
         }
+        masks.push(mask);
+    }
+    masks
+}
+
+#[multiversion(targets("x86_64+avx2+fma+bmi1+bmi2"))]
+fn place_fronts(
+    horizon: &Horizon,
+    knots: &mut Knots,
+    mesh: &Mesh,
+    triangles: &[[u16; 3]],
+    masks: &[u32],
+) -> Vec<Place> {
+    let used = mesh.vertices.clone();
+    let vertices = knots.points[used.clone()].iter().zip(&knots.reaches[used.clone()]);
+    for ((&[x, y], &reach), place) in vertices.zip(&mut knots.places[used]) {
+        *place = horizon.place_between([x, x], y, reach);
+    }
+    let (places, mut fronts) = (&*knots.places, Vec::with_capacity(triangles.len()));
+    for (cluster, &mask) in triangles.chunks(Cluster::TRIANGLES).zip(masks) {
         for [a, b, c] in bits(mask).map(|bit| cluster[bit]) {
-            fronts.places.push(place_of([places[usize::from(a)], places[usize::from(b)], places[usize::from(c)]]));
+            fronts.push(place_of([places[usize::from(a)], places[usize::from(b)], places[usize::from(c)]]));
         }
-        fronts.masks.push(mask);
     }
     fronts
 }
 
 #[multiversion(targets("x86_64+avx2+fma+bmi1+bmi2"))]
-fn add_ridges(horizon: &mut Horizon, knots: &mut Knots, mesh: &Mesh, triangles: &[[u16; 3]], fronts: &Fronts) {
+fn add_ridges(horizon: &mut Horizon, knots: &mut Knots, mesh: &Mesh, triangles: &[[u16; 3]], masks: &[u32]) {
     let (points, backs, ridges, mut count) = (&*knots.points, &*knots.backs, &mut knots.ridges, 0);
-    ridges.resize(ridges.len().max(3 * fronts.places.len() + 1), [0; 2]);
+    ridges.resize(3 * triangles.len() + 1, [0; 2]);
     // A ridge runs to the left round a triangle that faces the eye, and to the right round one that faces away.
-    for (cluster, &mask) in triangles.chunks(Cluster::TRIANGLES).zip(&fronts.masks) {
-        for [a, b, c] in bits(mask).map(|bit| cluster[bit]) {
+    for (cluster, &mask) in triangles.chunks(Cluster::TRIANGLES).zip(masks) {
+        // Both ends of a ridge are corners of a triangle that faces away, and most triangles have no two such corners.
+        let mut beside_backs = 0;
+        for (bit, triangle) in cluster.iter().enumerate() {
+            let [a, b, c] = triangle.map(|vertex| backs[usize::from(vertex)] != 0);
+            beside_backs |= u32::from(a & b | b & c | c & a) << bit;
+        }
+        for [a, b, c] in bits(mask & beside_backs).map(|bit| cluster[bit]) {
             let mut note = |right: u16, left: u16| {
                 ridges[count] = [left, right];
                 let runs_left = points[usize::from(left)][0] < points[usize::from(right)][0];
@@ -129,7 +170,7 @@ fn add_ridges(horizon: &mut Horizon, knots: &mut Knots, mesh: &Mesh, triangles: 
     // The ground may go on rising in a tile that is not drawn.
     let in_order =
         |&[a, b]: &[u16; 2]| if points[usize::from(a)][0] < points[usize::from(b)][0] { [a, b] } else { [b, a] };
-    ridges.extend(mesh.sides.iter().flatten().chain(&mesh.outline).map(in_order));
+    ridges.extend(mesh.border_edges.iter().map(in_order));
     for &[left, right] in &*ridges {
         let ends = [usize::from(left), usize::from(right)];
         let reach = knots.reaches[ends[0]].max(knots.reaches[ends[1]]);

@@ -1,35 +1,42 @@
 //! Culls single triangles against the ridges of the very meshes that are drawn. It takes the CPU far less than a
 //! software driver needs to draw them, and far more than a GPU does.
 
+use glam::Vec3;
 use multiversion::multiversion;
 
 use super::horizon::{Horizon, Place, place_of};
 use super::horizon_plane::{HorizonPlane, Span};
 use super::silhouette::{Fronts, bits};
-use crate::seams::{Drawn, SeamVertex};
+use crate::select::Draw;
 use crate::view::View;
 use crate::world::World;
 
 const MOST_COLUMNS: usize = 2048;
 const RING_BITS: u32 = 5;
 
-/// Its answers hold for sealed tiles only.
+/// Its answers hold only for tiles whose undersides are hidden.
 pub struct TriangleCuller {
     pub horizon: Horizon,
     meshes: Vec<Fronts>,
-    stretch: f32,
 }
 
 impl TriangleCuller {
-    /// The patches are of one dataset, and none reaches beyond `far_m`.
-    pub fn new(world: World, view: &View, patches: &[Drawn], stretch: f32, far_m: f64) -> Option<Self> {
+    /// The draws are of one dataset. Returns `None` for a view that has no horizon plane.
+    pub fn new(world: World, view: &View, draws: &[&Draw], exaggeration: f64) -> Option<Self> {
+        let far_m = draws.iter().map(|draw| draw.footprint.bounds.farthest(view.eye)).fold(1.0, f64::max);
         let mut horizon = Horizon::new(HorizonPlane::new(world, view, MOST_COLUMNS)?, far_m, RING_BITS);
-        let meshes = patches
-            .iter()
-            .map(|drawn| horizon.add(drawn.patch, (drawn.mesh(), drawn.morph), drawn.offset, stretch))
-            .collect();
+        let add = |draw: &&Draw| {
+            let offset = (draw.origin - view.eye).as_vec3();
+            horizon.add_and_place(
+                &draw.patch,
+                (draw.mesh(), draw.morph.as_deref()),
+                offset,
+                (exaggeration - 1.0) as f32,
+            )
+        };
+        let meshes = draws.iter().map(add).collect();
         horizon.complete();
-        Some(Self { horizon, meshes, stretch })
+        Some(Self { horizon, meshes })
     }
 
     /// For each cluster of the patch of that number, a bit for each triangle that may show.
@@ -37,14 +44,15 @@ impl TriangleCuller {
         sift(&self.horizon, &self.meshes[number])
     }
 
-    /// Tells which triangles of a seam are hidden.
-    pub fn for_seams(&self, vertices: &[SeamVertex]) -> impl Fn(&[u32; 3]) -> bool {
-        let place = |seam: &SeamVertex| {
-            let at = self.horizon.upright.project(seam.vertex.offset(seam.offset, self.stretch));
+    /// Appends those triangles of a seam that may show. `offsets` are its vertices' from the eye.
+    pub fn keep_shown(&self, offsets: impl Iterator<Item = Vec3>, triangles: &[[u32; 3]], kept: &mut Vec<[u32; 3]>) {
+        let place = |offset: Vec3| {
+            let at = self.horizon.plane.project(offset);
             self.horizon.place(Span { low: at, high: at })
         };
-        let places: Vec<Place> = vertices.iter().map(place).collect();
-        move |triangle| self.horizon.hides_place(place_of(triangle.map(|vertex| places[vertex as usize])))
+        let places: Vec<Place> = offsets.map(place).collect();
+        let is_hidden = |triangle: &[u32; 3]| self.horizon.hides_place(place_of(triangle.map(|i| places[i as usize])));
+        kept.extend(triangles.iter().filter(|triangle| !is_hidden(triangle)));
     }
 }
 

@@ -1,66 +1,120 @@
-//! Where a ray can get under the ground without hitting it: at voids, at edges that face the eye, and where another
-//! dataset takes over. They come from the tree alone, so they do not depend on what is loaded or culled.
+//! Finds where a ray can get under the ground without hitting it: at voids, at edges that face the eye, and where another
+//! dataset takes over. These openings come from the tree alone, so they do not depend on what is loaded or culled.
 
+use foldhash::HashMap;
 use glam::{BVec2, DMat2, DVec2, DVec3};
 
 use super::horizon_plane::{HorizonPlane, Span};
+use super::{horizon_columns, seam_margin_px};
 use crate::closure::Closure;
+use crate::footprint::{Bounds, Footprint};
 use crate::select::Query;
 use crate::tile::TileKey;
 use crate::tree::VOID_LEVEL;
+use crate::view::View;
 
 /// An opening's box is split until it is this many times its size away.
 const FINENESS: f64 = 12.0;
+/// A cache with more tiles than this starts afresh.
+const MOST_CACHED: usize = 1 << 15;
 
-pub struct Openings(Vec<Span>);
+/// The openings of one dataset, as one view sees them.
+pub struct Openings {
+    pub plane: HorizonPlane,
+    spans: Vec<Span>,
+}
 
-impl Openings {
-    /// `is_joined` tells the tiles that meet another dataset.
-    pub fn new(query: &Query, upright: &HorizonPlane, margin_px: f64, is_joined: &dyn Fn(TileKey) -> bool) -> Self {
-        let (tree, mut spans) = (query.tree, Vec::new());
-        let mut keys = vec![tree.shape.root()];
-        while let Some(key) = keys.pop() {
-            let Some(node) = tree.nodes.get(&key.ancestor(0)).filter(|_| tree.shape.has(key)) else { continue };
-            let (first, last) = tree.shape.extent(key);
-            let Closure { wraps, poles } = query.placement.closure;
-            let [open_first, open_last] = poles.map(|pole| BVec2::new(!wraps, pole.is_none()));
-            let (at_first, at_last) =
-                (first.cmpeq(DVec2::ZERO) & open_first, last.cmpeq(tree.shape.cells()) & open_last);
-            let is_open = node.voids.meet(key) || is_joined(key);
-            if !is_open && !(at_first | at_last).any() {
-                continue;
-            }
-            let footprint = query.footprint(key, node.range_m);
-            // The eye, in the grid as it runs here. On a globe an edge can turn to face an eye that is over the raster.
-            let (middle, bounds) = ((first + last) / 2.0, footprint.bounds);
-            let level = |way: DVec3| (bounds.axes.transpose() * way).truncate();
-            let [u, v] = query.placement.steps(middle).map(level);
-            let away = DMat2::from_cols(u, v).inverse() * level(upright.eye - query.placement.site(middle).ground);
-            let slack = (key.span() + away.length()) * footprint.turn(key.span()) + 1e-3;
-            let within = !(at_first & (middle + away).cmplt(first + slack)
-                | at_last & (middle + away).cmpgt(last - slack))
-            .any();
-            if !is_open && within && away.is_finite() {
-                continue;
-            }
-            let Some(span) = upright.span(&bounds, margin_px) else { continue };
-            if upright.bounded && (span.high.x < 0.0 || span.low.x > upright.columns as f32) {
-                continue;
-            }
-            if key.level > VOID_LEVEL && bounds.half.truncate().length() * FINENESS > bounds.distance(upright.eye) {
-                keys.extend(key.children());
-            } else {
-                spans.push(span);
-            }
+/// A tile that has a void, meets another dataset, or lies at an edge of the raster.
+struct OpenTile {
+    bounds: Bounds,
+    /// It is open from every side.
+    is_open: bool,
+    /// Whether it has the raster's first column and row, and its last, as an edge.
+    edges: [BVec2; 2],
+    /// Its first and last corner, in cells from its middle.
+    half_cells: DVec2,
+    middle: DVec3,
+    grid_from_level: DMat2,
+    /// The most that the grid's lines turn across it, in radians.
+    turn: f64,
+}
+
+/// What is known of the tiles that have been looked at. `None` stands for a tile without any opening.
+#[derive(Default)]
+pub struct OpeningCache(HashMap<TileKey, Option<Box<OpenTile>>>);
+
+impl OpenTile {
+    fn new(query: &Query, key: TileKey, is_joined: &dyn Fn(TileKey) -> bool) -> Option<Box<Self>> {
+        let (tree, placement) = (query.tree, query.placement);
+        let node = tree.nodes.get(&key.ancestor(0)).filter(|_| tree.shape.has(key))?;
+        let (first, last) = tree.shape.extent(key);
+        let Closure { wraps, poles } = placement.closure;
+        let [open_first, open_last] = poles.map(|pole| BVec2::new(!wraps, pole.is_none()));
+        let edges = [first.cmpeq(DVec2::ZERO) & open_first, last.cmpeq(tree.shape.cells()) & open_last];
+        let is_open = node.voids.meet(key) || is_joined(key);
+        if !is_open && !(edges[0] | edges[1]).any() {
+            return None;
         }
-        Self(spans)
+        let footprint = Footprint::new(placement, key, node.range_m, query.exaggeration);
+        let (middle, bounds) = ((first + last) / 2.0, footprint.bounds);
+        let [u, v] = placement.steps(middle).map(|step| (bounds.axes.transpose() * step).truncate());
+        Some(Box::new(Self {
+            bounds,
+            is_open,
+            edges,
+            half_cells: (last - first) / 2.0,
+            middle: placement.site(middle).ground,
+            grid_from_level: DMat2::from_cols(u, v).inverse(),
+            turn: footprint.turn(key.span()),
+        }))
     }
 
-    /// Whether a ray to some of a span may have gone through one.
-    pub fn lead_to(&self, span: &Span) -> bool {
-        self.0.iter().any(|opening| {
-            let beside = opening.high.x < span.low.x || opening.low.x > span.high.x;
-            !beside && opening.low.z <= span.high.z && opening.high.y >= span.low.y
-        })
+    fn faces(&self, eye: DVec3, key: TileKey) -> bool {
+        // This is the eye in the grid as it runs here. On a globe an edge can turn to face an eye that is over the raster.
+        let eye = self.grid_from_level * (self.bounds.axes.transpose() * (eye - self.middle)).truncate();
+        let inner = self.half_cells - ((key.span() + eye.length()) * self.turn + 1e-3);
+        self.is_open || !eye.is_finite() || (self.edges[0] & eye.cmplt(-inner) | self.edges[1] & eye.cmpgt(inner)).any()
+    }
+}
+
+/// `is_joined` tells the tiles that meet another dataset. Returns `None` for a view that has no horizon plane.
+pub(crate) fn find_openings(
+    query: &Query,
+    view: &View,
+    is_joined: &dyn Fn(TileKey) -> bool,
+    cache: &mut OpeningCache,
+) -> Option<Openings> {
+    let plane = HorizonPlane::new(query.placement.world, view, horizon_columns(query))?;
+    if cache.0.len() > MOST_CACHED {
+        cache.0.clear();
+    }
+    let (mut spans, mut keys) = (Vec::new(), vec![query.tree.shape.root()]);
+    while let Some(key) = keys.pop() {
+        let tile = cache.0.entry(key).or_insert_with(|| OpenTile::new(query, key, is_joined));
+        let Some(OpenTile { bounds, .. }) = tile.as_deref().filter(|tile| tile.faces(view.eye, key)) else { continue };
+        let Some(span) = plane.span(bounds, 2.0 * seam_margin_px(query)) else { continue };
+        if plane.bounded && (span.high.x < 0.0 || span.low.x > plane.columns as f32) {
+            continue;
+        }
+        if key.level > VOID_LEVEL && bounds.is_within(view.eye, bounds.half.truncate().length() * FINENESS) {
+            keys.extend(key.children());
+        } else {
+            spans.push(span);
+        }
+    }
+    Some(Openings { plane, spans })
+}
+
+impl Openings {
+    /// Whether a ray to some point within `margin_px` of a box may have gone through one.
+    #[inline]
+    pub fn lead_to(&self, bounds: &Bounds, margin_px: f64) -> bool {
+        let leads_to = |span: Span| {
+            self.spans.iter().any(|opening| {
+                let beside = opening.high.x < span.low.x || opening.low.x > span.high.x;
+                !beside && opening.low.z <= span.high.z && opening.high.y >= span.low.y
+            })
+        };
+        !self.spans.is_empty() && self.plane.span(bounds, margin_px).is_none_or(leads_to)
     }
 }
