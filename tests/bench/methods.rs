@@ -74,7 +74,7 @@ pub fn nested(scene: &Scene) {
     for view in &views {
         for draw in walker.settle(view, 1.0).draws {
             let (patch, (sent, level)) =
-                (walker.patch_of(&draw), tiles.entry(draw.key).or_insert((Sent::default(), usize::MAX)));
+                (&draw.patch, tiles.entry(draw.tile.key).or_insert((Sent::default(), usize::MAX)));
             bytes += sent.lacking(patch, draw.mesh, true).iter().map(|(_, run)| run.len()).sum::<usize>();
             if std::mem::replace(level, draw.mesh) != draw.mesh {
                 vertices += patch.meshes[draw.mesh].vertices.len();

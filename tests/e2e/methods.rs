@@ -47,7 +47,7 @@ fn geomorphs_keep_the_surface_from_jumping_where_tins_pop() {
 fn a_finer_nested_level_sends_only_what_it_adds() {
     let (mut walker, views) = flying(Meshing::Nested, 1);
     let draw = walker.settle(&views[0], 2.0).draws.pop().unwrap();
-    let (patch, mut sent, mut buffer) = (walker.patch_of(&draw), Sent::default(), Vec::new());
+    let (patch, mut sent, mut buffer) = (&draw.patch, Sent::default(), Vec::new());
     assert!(patch.meshes.len() > 3 && size_of::<PackedVertex>() == 16);
     for (number, mesh) in patch.meshes.iter().enumerate() {
         let [(start, vertices), (_, strip)] = sent.lacking(patch, number, true);

@@ -9,7 +9,8 @@ use terrain::camera::Pose;
 use terrain::grids::{Grids, Sampler};
 use terrain::patch::Patch;
 use terrain::placement::Placement;
-use terrain::select::{Part, Query, Resident, Selection, Thresholds, select};
+use terrain::range_pyramid::RangePyramid;
+use terrain::select::{NodeCache, Occlusion, Part, Query, Resident, Selection, Thresholds, Tile, select};
 use terrain::tile::TileKey;
 use terrain::tree::HeightTree;
 use terrain::view::View;
@@ -17,6 +18,7 @@ use terrain_bake::{Frame, WorldChoice, bake_heights};
 use terrain_tests::memory_cache::MemoryCache;
 use terrain_tests::site::Site;
 use terrain_tests::terrain::{Place, mountains, noise};
+use terrain_tests::walker::drawn_surface;
 
 use crate::{elevation, seeded};
 
@@ -32,21 +34,30 @@ static WORLD: LazyLock<(Arc<HeightTree>, Placement, Grids)> = LazyLock::new(|| {
 
 #[derive(Default)]
 struct Loaded {
-    patches: HashMap<TileKey, Patch>,
+    patches: HashMap<TileKey, Arc<Patch>>,
+    ranges: HashMap<TileKey, RangePyramid>,
     surfaces: HashSet<TileKey>,
 }
 
 impl Resident for Loaded {
-    fn patch(&self, key: TileKey) -> Option<&Patch> {
-        self.patches.get(&key)
+    fn patch(&self, tile: Tile) -> Option<&Arc<Patch>> {
+        self.patches.get(&tile.key)
     }
 
-    fn has_surface(&self, key: TileKey) -> bool {
-        self.surfaces.contains(&key)
+    fn ranges(&self, tile: Tile) -> Option<&RangePyramid> {
+        self.ranges.get(&tile.key)
     }
 
-    fn has_finer_surface(&self, key: TileKey) -> bool {
-        key.level > -1
+    fn has(&self, part: Part, tile: Tile) -> bool {
+        match part {
+            Part::Patch => self.patches.contains_key(&tile.key),
+            Part::Ranges => self.ranges.contains_key(&tile.key),
+            Part::Surface => self.surfaces.contains(&tile.key),
+        }
+    }
+
+    fn has_finer_surface(&self, tile: Tile) -> bool {
+        tile.key.level > -1
     }
 }
 
@@ -55,11 +66,17 @@ impl Loaded {
         let (tree, placement, grids) = &*WORLD;
         match part {
             Part::Surface => _ = self.surfaces.insert(key),
+            Part::Ranges => _ = self.ranges.entry(key).or_insert_with(|| RangePyramid::load(grids, tree, key).unwrap()),
             Part::Patch => {
-                _ = self.patches.entry(key).or_insert_with(|| Patch::load(grids, placement, tree, key).unwrap())
+                _ = self.patches.entry(key).or_insert_with(|| Patch::load(grids, placement, tree, key).unwrap().into())
             }
         }
     }
+}
+
+fn is_in_picture(view: &View, point: DVec3) -> bool {
+    let clip = view.clip_from_offset() * (point - view.eye).as_vec3().extend(1.0);
+    clip.x.abs().max(clip.y.abs()) < clip.w
 }
 
 /// Each point of the ground that a view sees lies in exactly one drawn tile.
@@ -68,13 +85,80 @@ fn assert_no_hole_or_overlap(selection: &Selection, views: &[View]) {
     let mut sampler = Sampler::new(grids, tree, 1.0);
     for at in (0..900).map(|i| (DVec2::new((i % 30) as f64, (i / 30) as f64) + 0.37) / 30.0 * tree.shape.cells()) {
         let point = placement.site(at).at(sampler.height(at).unwrap().unwrap());
-        let sees = |view: &View| {
-            let clip = view.clip_from_offset() * (point - view.eye).as_vec3().extend(1.0);
-            clip.x.abs().max(clip.y.abs()) < clip.w
-        };
-        let holders = selection.draws.iter().filter(|draw| tree.shape.tile_at(at, draw.key.level) == draw.key).count();
+        let sees = |view: &View| is_in_picture(view, point);
+        let holders =
+            selection.draws.iter().filter(|draw| tree.shape.tile_at(at, draw.tile.key.level) == draw.tile.key).count();
         assert!(holders == 1 || holders == 0 && !views.iter().any(sees), "{holders} tiles hold {at}");
     }
+}
+
+/// All of a selection but the tiles' indices, which depend on the order of visits.
+fn describe(selection: &Selection) -> Vec<String> {
+    let draws = selection.draws.iter().map(|draw| {
+        let keys = [draw.tile.key, draw.source.key, draw.surface.key];
+        format!("{keys:?} {} {} {}", draw.mesh, draw.error_px(), draw.underside_hidden)
+    });
+    let uses = selection.uses.iter().map(|used| format!("{:?} {:?} {}", used.part, used.tile.key, used.needed));
+    draws.chain(uses).chain([format!("{:?}", selection.occluded)]).collect()
+}
+
+/// Returns how many points on the tops of the occluded boxes it has found to be behind what is drawn.
+fn assert_occluded_are_hidden(selection: &Selection, view: &View) -> usize {
+    const STEP_M: f64 = 4.0;
+    let surface = drawn_surface(&selection.draws);
+    let tops = selection.occluded.iter().flat_map(|bounds| {
+        let places = (0..9).map(|i| DVec3::new(f64::from(i % 3) - 1.0, f64::from(i / 3) - 1.0, 1.0));
+        places.map(|place| bounds.centre + bounds.axes * (bounds.half * place))
+    });
+    let points: Vec<DVec3> = tops.filter(|&point| is_in_picture(view, point)).collect();
+    for &point in &points {
+        let steps = (point.distance(view.eye) / STEP_M) as u32;
+        let mut ray = (0..steps).map(|step| view.eye.lerp(point, f64::from(step) / f64::from(steps)));
+        let is_under_ground = |at: DVec3| surface.height(at.truncate()).is_some_and(|height| height > at.z);
+        assert!(ray.any(is_under_ground), "{point} shows from {}", view.eye);
+    }
+    points.len()
+}
+
+/// The pixels are so fine that coarse tiles hide others in place of their descendants, which are not always there.
+#[test]
+fn what_is_occluded_lies_behind_what_is_drawn_even_while_tiles_are_missing() {
+    let (tree, placement, _) = &*WORLD;
+    let (mut hidden_points, mut subtree_occluders) = ([0; 2], 0);
+    for seed in 0..6 {
+        let random = |part: usize| f64::from(noise(seed, part));
+        let position = DVec3::from((PLACE.at(20.0, 200.0 + 300.0 * random(0)), 1500.0 + 700.0 * random(1)));
+        let pose = Pose { position, heading: 80.0 + 20.0 * random(2), pitch: -2.0, roll: 0.0, fov: 8.0 };
+        let views = [View::new(placement.world, &pose, UVec2::new(1200, 400))];
+        let thresholds = Thresholds { geometry_px: 1.5, texture_px: 1.0 };
+        let query = Query {
+            tree,
+            placement,
+            exaggeration: 1.0,
+            thresholds,
+            views: &views,
+            occlusion: Some(Occlusion::default()),
+            lowest_m: 0.0,
+        };
+        let (mut loaded, mut nodes) = (Loaded::default(), NodeCache::default());
+        [Part::Patch, Part::Surface].into_iter().for_each(|part| loaded.load(part, tree.shape.root()));
+        for round in 0.. {
+            let selection = select(query, &loaded, &mut nodes);
+            hidden_points[usize::from(selection.complete)] += assert_occluded_are_hidden(&selection, &views[0]);
+            let needed = selection.uses.iter().filter(|used| used.needed);
+            if selection.complete {
+                let is_drawn = |key: TileKey| selection.draws.iter().any(|draw| draw.tile.key == key);
+                let keys = needed.filter(|used| used.part == Part::Patch).map(|used| used.tile.key);
+                subtree_occluders += keys.filter(|&key| key.level == 0 && !is_drawn(key)).count();
+                break;
+            }
+            // The tiles below level 0 come last, and half of them at a time.
+            let arrived = needed.enumerate().filter(|(i, used)| used.tile.key.level >= 0 || noise(*i, round) < 0.5);
+            arrived.for_each(|(_, used)| loaded.load(used.part, used.tile.key));
+        }
+    }
+    assert!(hidden_points[0] > 200 && hidden_points[1] > 50, "{hidden_points:?}");
+    assert!(subtree_occluders > 5, "{subtree_occluders}");
 }
 
 proptest! {
@@ -90,18 +174,40 @@ proptest! {
         let query = Query { tree, placement, exaggeration, thresholds: Thresholds { geometry_px, texture_px: 1.0 }, views: &views, occlusion: None, lowest_m: 0.0 };
         let mut loaded = Loaded::default();
         [Part::Patch, Part::Surface].into_iter().for_each(|part| loaded.load(part, tree.shape.root()));
+        let mut nodes = NodeCache::default();
         for round in 0.. {
-            let selection = select(query, &loaded);
+            let selection = select(query, &loaded, &mut nodes);
             prop_assert!(selection.covered && round < 60);
-            assert_no_hole_or_overlap(&select(Query { exaggeration: 1.0, ..query }, &loaded), &views);
+            assert_no_hole_or_overlap(&select(Query { exaggeration: 1.0, ..query }, &loaded, &mut nodes), &views);
             if selection.complete {
-                let seen = |view: &View, draw: &terrain::select::Draw| Some(draw.error_px(view.magnification(&draw.footprint.bounds)?));
+                let seen = |view: &View, draw: &terrain::select::Draw| Some(draw.error_px_at(view.magnification(&draw.footprint.bounds)?));
                 prop_assert!(views.iter().all(|view| selection.draws.iter().filter_map(|draw| seen(view, draw)).all(|error| error <= geometry_px)));
                 break;
             }
             // Half of the loads fail each time.
             let arrived = selection.uses.iter().enumerate().filter(|(i, used)| used.needed && noise(*i + usize::from(luck), round) < 0.5);
-            arrived.for_each(|(_, used)| loaded.load(used.part, used.key));
+            arrived.for_each(|(_, used)| loaded.load(used.part, used.tile.key));
+        }
+    }
+
+    #[test]
+    fn a_cache_that_has_served_other_views_changes_no_selection(
+        steps in prop::collection::vec((0.0..1200.0, 0.0..700.0, 1700.0..5000.0, 0.0..360.0, -60.0..0.0, 1..3), 8),
+    ) {
+        let (tree, placement, _) = &*WORLD;
+        let mut loaded = Loaded::default();
+        let mut kept = NodeCache::default();
+        for (x, y, height, heading, pitch, exaggeration) in steps {
+            let pose = Pose { position: DVec3::from((PLACE.at(x, y), height)), heading, pitch, roll: 0.0, fov: 50.0 };
+            let views = [View::new(placement.world, &pose, UVec2::new(400, 300))];
+            let thresholds = Thresholds { geometry_px: 2.0, texture_px: 1.0 };
+            let exaggeration = f64::from(exaggeration);
+            let query = Query { tree, placement, exaggeration, thresholds, views: &views, occlusion: Some(Occlusion::default()), lowest_m: 0.0 };
+            let selection = select(query, &loaded, &mut kept);
+            prop_assert_eq!(describe(&selection), describe(&select(query, &loaded, &mut NodeCache::default())));
+            for used in selection.uses.iter().filter(|used| used.needed) {
+                loaded.load(used.part, used.tile.key);
+            }
         }
     }
 }

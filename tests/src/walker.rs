@@ -11,7 +11,8 @@ use terrain::facets::{Facets, Located};
 use terrain::grids::Grids;
 use terrain::patch::Patch;
 use terrain::placement::Placement;
-use terrain::select::{Draw, Origin, Part, Query, Resident, Selection, Thresholds, select};
+use terrain::range_pyramid::RangePyramid;
+use terrain::select::{Draw, NodeCache, Part, Query, Resident, Selection, Thresholds, Tile, Use, select};
 use terrain::tile::TileKey;
 use terrain::tree::{HeightTree, Method};
 use terrain::view::View;
@@ -25,8 +26,10 @@ pub struct Walker {
     pub placement: Arc<Placement>,
     pub cache: Arc<MemoryCache>,
     grids: Grids,
-    patches: HashMap<TileKey, Patch>,
+    patches: HashMap<TileKey, Arc<Patch>>,
+    ranges: HashMap<TileKey, RangePyramid>,
     cut: Option<Cut>,
+    nodes: NodeCache,
 }
 
 impl Walker {
@@ -41,7 +44,9 @@ impl Walker {
             grids: Grids::new(cache.clone()),
             cache,
             patches: HashMap::new(),
+            ranges: HashMap::new(),
             cut: None,
+            nodes: NodeCache::default(),
         }
     }
 
@@ -73,44 +78,31 @@ impl Walker {
 
     pub fn settle(&mut self, view: &View, geometry_px: f64) -> Selection {
         let aim = self.aim(view, geometry_px);
-        self.cut = self.refiner().map(|mut refiner| refiner.refine(&aim, &|key| self.has_finer_surface(key)).unwrap());
+        self.cut = self.refiner().map(|mut refiner| refiner.refine(&aim, &has_finer_surface).unwrap());
+        let mut nodes = std::mem::take(&mut self.nodes);
         loop {
-            let selection = select(self.query(view, geometry_px), self);
+            let selection = select(self.query(view, geometry_px), self, &mut nodes);
             if selection.complete {
+                self.nodes = nodes;
                 return selection;
             }
-            for used in selection.uses.iter().filter(|used| used.needed && used.part == Part::Patch) {
-                let load = || Patch::load(&self.grids, &self.placement, &self.tree, used.key).unwrap();
-                self.patches.entry(used.key).or_insert_with(load);
+            for Use { part, tile, .. } in selection.uses.into_iter().filter(|used| used.needed) {
+                match part {
+                    _ if self.has(part, tile) => {}
+                    Part::Ranges => {
+                        self.ranges.insert(tile.key, RangePyramid::load(&self.grids, &self.tree, tile.key).unwrap());
+                    }
+                    _ => {
+                        let patch = Patch::load(&self.grids, &self.placement, &self.tree, tile.key).unwrap();
+                        self.patches.insert(tile.key, patch.into());
+                    }
+                }
             }
         }
     }
 
-    /// For a draw of the latest selection.
-    pub fn patch_of(&self, draw: &Draw) -> &Patch {
-        match (&draw.origin, &self.cut) {
-            (Origin::Cut(number), Some(cut)) => &cut.tiles[*number].patch,
-            _ => &self.patches[&draw.key],
-        }
-    }
-
-    /// What a view is given to draw, in the world and as it is morphed.
     fn surface(&mut self, view: &View, geometry_px: f64) -> Located {
-        let mut facets = Facets::default();
-        for draw in self.settle(view, geometry_px).draws {
-            let (patch, mut numbers) = (self.patch_of(&draw), HashMap::new());
-            for triangle in patch.triangles_of(&patch.meshes[draw.mesh]) {
-                facets.triangles.push(triangle.map(|own| {
-                    *numbers.entry(own).or_insert_with(|| {
-                        let position = patch.drawn_vertex(own, draw.morph.as_ref()).position;
-                        facets.points.push(patch.origin(1.0) + position.as_dvec3());
-                        facets.points.len() as u32 - 1
-                    })
-                }));
-            }
-        }
-        let extent = terrain::rect::bounds(facets.points.iter().map(|point| point.xy()));
-        Located::new(facets, extent)
+        drawn_surface(&self.settle(view, geometry_px).draws)
     }
 
     /// The farthest that the surface moves up or down on the screen from one view to the next, leaving out what the
@@ -139,19 +131,50 @@ impl Walker {
 }
 
 impl Resident for Walker {
-    fn patch(&self, key: TileKey) -> Option<&Patch> {
-        self.patches.get(&key)
+    fn patch(&self, tile: Tile) -> Option<&Arc<Patch>> {
+        self.patches.get(&tile.key)
     }
 
     fn cut(&self) -> Option<&Cut> {
         self.cut.as_ref()
     }
 
-    fn has_surface(&self, _: TileKey) -> bool {
-        true
+    fn ranges(&self, tile: Tile) -> Option<&RangePyramid> {
+        self.ranges.get(&tile.key)
     }
 
-    fn has_finer_surface(&self, key: TileKey) -> bool {
-        key.level > 0
+    fn has(&self, part: Part, tile: Tile) -> bool {
+        match part {
+            Part::Patch => self.patches.contains_key(&tile.key),
+            Part::Ranges => self.ranges.contains_key(&tile.key),
+            Part::Surface => true,
+        }
     }
+
+    fn has_finer_surface(&self, tile: Tile) -> bool {
+        has_finer_surface(tile.key)
+    }
+}
+
+/// The triangles of some draws in a flat world, as they are morphed.
+pub fn drawn_surface(draws: &[Draw]) -> Located {
+    let mut facets = Facets::default();
+    for draw in draws {
+        let (patch, mut numbers) = (&draw.patch, HashMap::new());
+        for triangle in patch.triangles_of(draw.mesh()) {
+            facets.triangles.push(triangle.map(|own| {
+                *numbers.entry(own).or_insert_with(|| {
+                    let position = patch.drawn_vertex(own, draw.morph.as_deref()).position;
+                    facets.points.push(patch.origin(1.0) + position.as_dvec3());
+                    facets.points.len() as u32 - 1
+                })
+            }));
+        }
+    }
+    let extent = terrain::rect::bounds(facets.points.iter().map(|point| point.xy()));
+    Located::new(facets, extent)
+}
+
+fn has_finer_surface(key: TileKey) -> bool {
+    key.level > 0
 }

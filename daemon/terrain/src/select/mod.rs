@@ -1,32 +1,42 @@
-//! Chooses what to draw: a pure function of a tree, some views and what is resident.
+//! Chooses what to draw. The result is a pure function of a tree, some views and what is resident; a `NodeCache` only
+//! saves it from working out again what does not depend on the views.
 //!
 //! 1. A tile is left out if it is under a later dataset, or if each view has it outside, hidden or in an impostor.
 //! 2. A tile is refined if its finest mesh is over the geometry threshold, or its texels are over the texture
-//!    threshold and finer ones exist.
+//!    threshold and finer ones exist. Rough ground below level 0 is refined without being meshed if the error that its
+//!    meshing aims at is well over the threshold.
 //! 3. Where a tile is missing, its nearest resident ancestor is drawn, so there is never a hole. If other descendants of
 //!    that ancestor are there, only the missing tile's part of it is.
 //! 4. A tile is drawn with its coarsest mesh that meets the geometry threshold, and with the texture of its coarsest
 //!    ancestor that meets the texture threshold.
-//! 5. Nearer children come first, and what is drawn hides what comes later.
-//! 6. A tile gets a hem if a ray can reach its outline from outside: at a void, or at an edge that faces an eye.
+//! 5. Nearer children come first, and what is drawn hides what comes later. A stored tile that is fine enough does that
+//!    for all its descendants.
+//! 6. A tile gets a boundary skirt if a ray can reach its outline from outside: at a void, or at an edge that faces an
+//!    eye.
 //! 7. A nested tile is also refined until it is small beside its distance, so that it spans no more than three levels.
 //! 8. A continuous mesh comes with its tiles chosen, and only rules 1, 5, 6 and the textures' part of 4 apply.
-//! 9. On a node of a cluster, a tile is left out too if only other nodes draw it.
+//! 9. Where several GPUs or nodes share a view, a tile is left out too if only the others draw it.
 
 mod ancestor_fallback;
 mod continuous;
+mod node_cache;
+mod quadtree;
 mod walk;
 
 use std::sync::Arc;
 
+use glam::DVec3;
+pub use node_cache::{NodeCache, Tile};
 use serde::{Deserialize, Serialize};
 
-use self::walk::Walk;
+use self::walk::{Assumptions, Purpose, Walk};
 use crate::continuous::Cut;
 use crate::footprint::{Bounds, Footprint, ROUNDING_PX};
 use crate::nested::Morph;
-use crate::patch::Patch;
+use crate::patch::{Mesh, MeshSummary, Patch};
 use crate::placement::Placement;
+use crate::range_pyramid::RangePyramid;
+use crate::screen_rect::ScreenRect;
 use crate::tile::TileKey;
 use crate::tree::{Accuracy, HeightTree};
 use crate::view::{Magnification, View};
@@ -39,21 +49,23 @@ pub struct Thresholds {
     pub texture_px: f64,
 }
 
+/// Tells selection which tiles are loaded, and what else in the scene bears on them.
 pub trait Resident {
-    fn patch(&self, key: TileKey) -> Option<&Patch>;
-    /// Of a continuous dataset: the latest mesh, whatever views it was refined for.
+    /// A walk asks this of each tile that it visits, and for the part itself only when that is new to its cache.
+    fn has(&self, part: Part, tile: Tile) -> bool;
+    fn patch(&self, tile: Tile) -> Option<&Arc<Patch>>;
+    fn ranges(&self, tile: Tile) -> Option<&RangePyramid>;
+    /// The latest mesh of a continuous dataset, whatever views it was refined for.
     fn cut(&self) -> Option<&Cut> {
         None
     }
-    /// Whether all that goes into the tile's surface texture is there.
-    fn has_surface(&self, key: TileKey) -> bool;
     /// Whether the textures of the tile's children would show more than its own.
-    fn has_finer_surface(&self, key: TileKey) -> bool;
+    fn has_finer_surface(&self, tile: Tile) -> bool;
     /// Whether a later dataset covers all of the tile.
-    fn is_hidden(&self, _key: TileKey) -> bool {
+    fn is_hidden(&self, _tile: Tile) -> bool {
         false
     }
-    /// Whether it is cut by another dataset, or joined to one.
+    /// Whether the tile is cut by another dataset, or joined to one.
     fn is_joined(&self, _key: TileKey) -> bool {
         false
     }
@@ -63,68 +75,79 @@ pub trait Resident {
     }
 }
 
+#[derive(Clone, Copy, Default)]
+pub struct Occlusion {
+    /// A tile that is hidden by less counts as visible.
+    pub slack_px: f64,
+    /// The error that the meshes which hide tiles may have. It is kept between two angles, whatever the pixels' size.
+    pub occluder_px: f64,
+}
+
 #[derive(Clone, Copy)]
 pub struct Query<'a> {
     pub tree: &'a HeightTree,
     pub placement: &'a Placement,
     pub exaggeration: f64,
     pub thresholds: Thresholds,
-    /// They all get the same tiles.
+    /// All these views get the same tiles.
     pub views: &'a [View],
-    /// If set, tiles that are hidden by this many pixels or more are left out.
-    pub occlusion: Option<f64>,
-    /// Of all the datasets' ground, as it is drawn.
+    /// If set, hidden tiles are left out.
+    pub occlusion: Option<Occlusion>,
+    /// The height of the lowest ground of all the datasets, as it is drawn.
     pub lowest_m: f64,
 }
 
-impl Query<'_> {
-    pub(crate) fn footprint(&self, key: TileKey, range_m: [f32; 2]) -> Footprint {
-        Footprint::new(self.placement, key, range_m, self.exaggeration)
-    }
-}
-
-/// Where a draw's patch comes from.
-#[derive(Clone, Debug)]
-pub enum Origin {
-    Own,
-    /// Its own is missing: the ancestor that stands in, and its part of that one's.
-    StopGap(TileKey, Arc<Patch>),
-    /// The number of a tile of the continuous mesh.
-    Cut(usize),
-}
-
+/// One patch to draw.
 #[derive(Clone, Debug)]
 pub struct Draw {
-    pub key: TileKey,
-    pub origin: Origin,
-    /// Of the patch's meshes.
+    pub tile: Tile,
+    pub patch: Arc<Patch>,
+    /// The tile that the patch comes from: its own, or the ancestor that stands in while that is missing.
+    pub source: Tile,
+    /// The number of one of the patch's meshes.
     pub mesh: usize,
-    pub morph: Option<Morph>,
-    /// For a mesh whose error varies with the distance: its bound in any of the views.
-    pub bound_px: Option<f64>,
+    /// These four repeat what the patch has, so that drawing it need not touch its memory again.
+    pub summary: MeshSummary,
+    pub is_strip: bool,
+    pub serial: u64,
+    pub origin: DVec3,
+    pub morph: Option<Box<Morph>>,
     /// The tile whose texture it takes.
-    pub surface: TileKey,
+    pub surface: Tile,
     pub footprint: Footprint,
     pub accuracy: Accuracy,
+    /// The largest in any of the views.
+    pub magnification: Magnification,
+    /// As in `Appearance`. It means something only if there is one view.
+    pub rect: Option<ScreenRect>,
+    /// For a mesh whose error varies with the distance: its bound in any of the views.
+    pub bound_px: Option<f64>,
     /// No view sees its underside.
-    pub sealed: bool,
+    pub underside_hidden: bool,
 }
 
 impl Draw {
-    /// The tile whose patch it is of.
-    pub fn source(&self) -> TileKey {
-        if let Origin::StopGap(own, _) = self.origin { own } else { self.key }
+    #[inline]
+    pub fn mesh(&self) -> &Mesh {
+        &self.patch.meshes[self.mesh]
     }
 
-    pub fn error_px(&self, magnification: Magnification) -> f64 {
+    /// The bound on its screen-space error in any of the views.
+    pub fn error_px(&self) -> f64 {
+        self.error_px_at(self.magnification)
+    }
+
+    /// The bound on its screen-space error in a view that magnifies it so much.
+    #[inline]
+    pub fn error_px_at(&self, magnification: Magnification) -> f64 {
         let least = if self.footprint.hemmed { 2.0 * ROUNDING_PX } else { 0.0 };
         self.bound_px.map_or_else(|| self.footprint.error_px(self.accuracy, magnification), |bound| bound.max(least))
     }
 
-    /// How deep its hem hangs where a pixel is `pixel_m` wide. The bisection's outline has half of its error.
-    pub fn hem_m(&self, magnification: Magnification, pixel_m: f64) -> f64 {
+    /// How deep its boundary skirt hangs where a pixel is `pixel_m` wide. The bisection's outline has half of its error.
+    pub fn skirt_depth_m(&self, magnification: Magnification, pixel_m: f64) -> f64 {
         match self.bound_px {
-            Some(_) => self.error_px(magnification) / 2.0 * pixel_m * magnification.across / magnification.vertical,
+            Some(_) => self.error_px_at(magnification) / 2.0 * pixel_m * magnification.across / magnification.vertical,
             None => self.footprint.hem_m(self.accuracy, magnification),
         }
     }
@@ -133,6 +156,9 @@ impl Draw {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Part {
     Patch,
+    /// The `RangePyramid` of a tile of level 0.
+    Ranges,
+    /// All that goes into the tile's surface texture.
     Surface,
 }
 
@@ -140,7 +166,7 @@ pub enum Part {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Use {
     pub part: Part,
-    pub key: TileKey,
+    pub tile: Tile,
     /// The settled picture cannot do without it. The others stand by for when the camera moves.
     pub needed: bool,
 }
@@ -159,8 +185,23 @@ pub struct Selection {
     pub complete: bool,
 }
 
-pub fn select(query: Query, resident: &impl Resident) -> Selection {
-    // That an eye is under the ground shows only on the way.
-    let (selection, is_buried) = Walk::run(query, resident, false);
-    if is_buried { Walk::run(query, resident, true).0 } else { selection }
+/// `cache` must be new, or have served only queries with the same tree and placement.
+pub fn select(query: Query, resident: &impl Resident, cache: &mut NodeCache) -> Selection {
+    walk_until_right(query, resident, cache, Purpose::Drawing)
+}
+
+/// Gives only the uses, for views that are yet to come. It is quicker, since nothing has to stand in for a missing tile.
+pub fn select_uses(query: Query, resident: &impl Resident, cache: &mut NodeCache) -> Vec<Use> {
+    walk_until_right(query, resident, cache, Purpose::Loading).uses
+}
+
+fn walk_until_right(query: Query, resident: &impl Resident, cache: &mut NodeCache, purpose: Purpose) -> Selection {
+    cache.begin_selection(&query);
+    let mut assumptions = Assumptions::default();
+    loop {
+        match Walk::run(query, resident, cache, purpose, assumptions) {
+            Ok(selection) => return selection,
+            Err(corrected) => assumptions = corrected,
+        }
+    }
 }

@@ -1,287 +1,286 @@
-//! The walk down a tree of tiles.
+//! The state of one walk over a dataset, with what all methods share: visibility, textures, draws and occluders.
 
+use std::sync::Arc;
+
+use foldhash::HashMap;
 use glam::{BVec2, DVec2};
 
-use super::{Draw, Origin, Part, Query, Resident, Selection, Use};
-use crate::footprint::Footprint;
-use crate::nested::{Morph, Sight};
-use crate::occlusion::ViewOcclusion;
-use crate::patch::{EXACT_LEVEL, Mesh, Patch};
-use crate::tile::{DEEPEST_LEVEL, TileKey};
+use super::node_cache::PatchHeader;
+use super::{Draw, NodeCache, Part, Query, Resident, Selection, Tile, Use};
+use crate::footprint::{Bounds, Footprint};
+use crate::nested::Morph;
+use crate::occlusion::{Occluder, ViewOcclusion, find_openings};
+use crate::patch::{MeshSummary, Patch};
+use crate::tile::TileKey;
 use crate::tree::{Accuracy, Method};
-use crate::view::Magnification;
+use crate::view::Appearance;
 
-/// Nested tiles of this level have four cells. The tolerance hardly matters in one that is near enough to span more levels.
-const SMALLEST_NESTED: i8 = -7;
+/// After this many walks have found their occluders too high, each draw is its own occluder.
+const MOST_CORRECTIONS: u32 = 2;
 
-/// How a patch is drawn.
-#[derive(Clone, Copy)]
-pub struct Choice {
+/// What a walk takes for granted at its start, and finds out only on the way. If it was wrong, it is made again.
+#[derive(Clone, Default, PartialEq)]
+pub struct Assumptions {
+    /// An eye is under the ground, or so near to it that it may look through.
+    is_buried: bool,
+    /// By a tile's index: the largest error of its descendants' draws, where that is more than its occluder allows for.
+    pub drawn_errors_m: HashMap<u32, f64>,
+    corrections: u32,
+}
+
+impl Assumptions {
+    pub fn allow_subtree_occluders(&self) -> bool {
+        self.corrections < MOST_CORRECTIONS
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Drawing,
+    /// The draws may leave holes.
+    Loading,
+}
+
+/// A patch, and how it is drawn.
+pub struct MeshChoice {
+    pub patch: Arc<Patch>,
+    pub header: PatchHeader,
     pub mesh: usize,
-    pub morph: Option<Morph>,
+    pub summary: MeshSummary,
+    pub morph: Option<Box<Morph>>,
     pub bound_px: Option<f64>,
     pub accuracy: Accuracy,
+}
+
+impl MeshChoice {
+    /// For a patch that has one mesh.
+    pub fn only_mesh(patch: Arc<Patch>, exaggeration: f64, accuracy: Accuracy, bound_px: Option<f64>) -> Self {
+        let (header, summary) = (PatchHeader::new(&patch, exaggeration), patch.summaries[0]);
+        Self { patch, header, mesh: 0, summary, morph: None, bound_px, accuracy }
+    }
+}
+
+/// The textures between which a tile chooses.
+#[derive(Clone, Copy)]
+pub struct SurfaceChoice {
+    /// The coarsest that meets the threshold.
+    pub wanted: Tile,
+    pub finest: Tile,
 }
 
 pub struct Walk<'a, R> {
     pub query: Query<'a>,
     pub resident: &'a R,
+    pub cache: &'a mut NodeCache,
+    pub purpose: Purpose,
     pub selection: Selection,
-    pub lookouts: Vec<ViewOcclusion<'a>>,
+    /// They are corrected on the way.
+    pub assumptions: Assumptions,
+    /// One for each view.
+    occlusion: Vec<ViewOcclusion<'a>>,
     /// Whether an eye is before the raster's first column and row, and past its last.
-    beyond: [BVec2; 2],
+    eyes_beyond: [BVec2; 2],
 }
 
 impl<'a, R: Resident> Walk<'a, R> {
-    pub fn run(query: Query<'a>, resident: &'a R, is_buried: bool) -> (Selection, bool) {
-        let lookout = |view| ViewOcclusion::new(&query, view, is_buried, &|key| resident.is_joined(key));
-        let (root, lookouts) = (query.tree.shape.root(), query.views.iter().map(lookout).collect::<Vec<_>>());
-        let mut beyond = [BVec2::FALSE; 2];
-        for at in lookouts.iter().map(|lookout| lookout.over) {
-            let sides = at.map_or([BVec2::TRUE; 2], |at| [at.cmplt(DVec2::ZERO), at.cmpgt(query.tree.shape.cells())]);
-            beyond = [beyond[0] | sides[0], beyond[1] | sides[1]];
+    /// Returns the selection, or else the assumptions with which to try again.
+    pub fn run(
+        query: Query<'a>,
+        resident: &'a R,
+        cache: &'a mut NodeCache,
+        purpose: Purpose,
+        assumed: Assumptions,
+    ) -> Result<Selection, Assumptions> {
+        let (root, tree) = (cache.root(), query.tree);
+        let [draws, uses] = cache.last_counts.map(|count| count + count / 8);
+        let selection = Selection {
+            draws: Vec::with_capacity(draws),
+            uses: Vec::with_capacity(uses),
+            occluded: Vec::new(),
+            covered: true,
+            complete: true,
+        };
+        let Some(range_m) = tree.root().map(|node| node.range_m) else { return Ok(selection) };
+
+        let whole = cache.footprint(&query, root, range_m).bounds;
+        let (mut occlusion, mut eyes_beyond) = (Vec::new(), [BVec2::FALSE; 2]);
+        for view in query.views {
+            let openings = (!assumed.is_buried)
+                .then(|| find_openings(&query, view, &|key| resident.is_joined(key), &mut cache.openings));
+            let own = occlusion.push_mut(ViewOcclusion::new(&query, view, &whole, openings.flatten()));
+            let beyond = |at: DVec2| [at.cmplt(DVec2::ZERO), at.cmpgt(tree.shape.cells())];
+            let [before, past] = own.eye_in_grid.map_or([BVec2::TRUE; 2], beyond);
+            eyes_beyond = [eyes_beyond[0] | before, eyes_beyond[1] | past];
         }
-        let selection = Selection { covered: true, complete: true, ..Default::default() };
-        let mut walk = Self { query, resident, selection, lookouts, beyond };
-        if let Some(node) = query.tree.root() {
-            walk.note(Part::Surface, root, true);
-            let is_covered = if let Method::Continuous { .. } = query.tree.method {
-                resident.cut().is_some_and(|cut| walk.visit_cut(cut))
-            } else {
-                walk.note(Part::Patch, root, true);
-                walk.visit(root, node.range_m, walk.footprint(root, node.range_m), None)
-            };
-            walk.selection.covered &= is_covered;
+
+        let assumptions = assumed.clone();
+        let mut walk = Self { query, resident, cache, purpose, selection, assumptions, occlusion, eyes_beyond };
+        walk.need(Part::Surface, root);
+        let is_covered = match tree.method {
+            Method::Continuous { .. } => resident.cut().is_some_and(|cut| walk.visit_cut(cut)),
+            _ => walk.visit_root(root, range_m),
+        };
+        walk.selection.covered &= is_covered;
+        walk.cache.last_counts = [walk.selection.draws.len(), walk.selection.uses.len()];
+
+        let Self { selection, mut assumptions, occlusion, .. } = walk;
+        assumptions.is_buried |= occlusion.iter().any(|view| view.is_buried);
+        if selection.occluded.is_empty() || purpose == Purpose::Loading {
+            // An occluder that is too high does harm only by hiding a tile from a picture.
+            assumptions.drawn_errors_m.clone_from(&assumed.drawn_errors_m);
         }
-        (walk.selection, walk.lookouts.iter().any(|lookout| lookout.is_buried))
+        match assumptions == assumed {
+            true => Ok(selection),
+            false => Err(Assumptions { corrections: assumed.corrections + 1, ..assumptions }),
+        }
     }
 
-    pub fn footprint(&self, key: TileKey, range_m: [f32; 2]) -> Footprint {
-        let (tree, mut footprint) = (self.query.tree, self.query.footprint(key, range_m));
-        let (first, last) = tree.shape.extent(key);
-        let faces_eye = first.cmpeq(DVec2::ZERO) & self.beyond[0] | last.cmpeq(tree.shape.cells()) & self.beyond[1];
-        footprint.hemmed = faces_eye.any() || tree.nodes.get(&key.ancestor(0)).is_some_and(|node| node.open);
-        if tree.morphs() {
+    #[inline]
+    pub fn footprint(&mut self, tile: Tile, range_m: [f32; 2]) -> Footprint {
+        let node = self.cache.node(tile);
+        let faces_eye = node.at_edges[0] & self.eyes_beyond[0] | node.at_edges[1] & self.eyes_beyond[1];
+        let hemmed = faces_eye.any() || node.has_voids;
+        let mut footprint = *self.cache.footprint(&self.query, tile, range_m);
+        footprint.hemmed = hemmed;
+        if self.query.tree.morphs() {
             // A coarse triangle takes its corners from beyond the tile.
             let pixels = self.query.views.iter().map(|view| view.pixel_m(footprint.bounds.farthest(view.eye)));
             let off_m = pixels.fold(0.0, f64::max) * self.query.thresholds.geometry_px;
-            let [low, high] = tree.root().map_or(range_m, |root| root.range_m);
+            let [low, high] = self.cache.node(self.cache.root()).range_m.unwrap_or(range_m);
             footprint.bounds.half.z += off_m.min(f64::from(high - low) * self.query.exaggeration);
         }
         footprint
     }
 
-    /// `None` for a tile without ground. One that is not cut yet is only known to lie within its parent.
-    fn range(&self, key: TileKey, of_parent: [f32; 2]) -> Option<[f32; 2]> {
-        if key.level >= 0 {
-            return self.query.tree.nodes.get(&key).map(|node| node.range_m);
+    /// An eye that is in a box or close to it may yet be far from the ground, which only the patch can tell.
+    #[inline]
+    pub fn is_near_an_eye(&self, bounds: &Bounds) -> bool {
+        self.query.views.iter().any(|view| bounds.is_within(view.eye, bounds.half.z))
+    }
+
+    /// The least distance from any eye to a patch's ground.
+    pub fn clearance_m(&self, patch: &Patch) -> f64 {
+        let clearances = self.query.views.iter().map(|view| patch.clearance_m(view.eye, self.query.exaggeration));
+        clearances.fold(f64::MAX, f64::min)
+    }
+
+    /// Notes that the settled picture cannot do without a part of a tile. Returns whether it is resident.
+    #[inline]
+    pub fn need(&mut self, part: Part, tile: Tile) -> bool {
+        let is_resident = self.resident.has(part, tile);
+        self.selection.uses.push(Use { part, tile, needed: true });
+        self.selection.complete &= is_resident;
+        is_resident
+    }
+
+    /// Notes that a part of a tile is good to have for when the camera moves.
+    #[inline]
+    pub fn stand_by(&mut self, part: Part, tile: Tile) {
+        self.selection.uses.push(Use { part, tile, needed: false });
+    }
+
+    /// The largest in any view, whether the box is hidden or not. `None` if it is outside them all.
+    #[inline]
+    pub fn appearance(&self, bounds: &Bounds) -> Option<Appearance> {
+        match self.query.views {
+            [view] => view.appearance(bounds),
+            views => views.iter().filter_map(|view| view.appearance(bounds)).reduce(Appearance::max),
         }
-        match self.resident.patch(key) {
-            Some(patch) => (!patch.meshes.is_empty()).then_some(patch.range_m),
-            None => self.query.tree.shape.has(key).then_some(of_parent),
-        }
     }
 
-    pub fn note(&mut self, part: Part, key: TileKey, needed: bool) {
-        self.selection.uses.push(Use { part, key, needed });
-        self.selection.complete &= !needed
-            || match part {
-                Part::Patch => self.resident.patch(key).is_some(),
-                Part::Surface => self.resident.has_surface(key),
-            };
+    /// The same, but `None` too for a box that only other GPUs or nodes draw.
+    #[inline]
+    pub fn own_appearance(&self, bounds: &Bounds) -> Option<Appearance> {
+        if self.query.views.iter().any(|view| view.concerns(bounds)) { self.appearance(bounds) } else { None }
     }
 
-    /// How large a box looks, if any view has it in its frustum, and whether some of it may show.
-    pub fn look_at(&mut self, footprint: &Footprint) -> Option<(Magnification, bool)> {
-        let (bounds, mut seen, mut shows) = (&footprint.bounds, None::<Magnification>, false);
-        if !self.query.views.iter().any(|view| view.concerns(bounds)) {
-            return None;
-        }
-        for lookout in &mut self.lookouts {
-            if let Some(own) = lookout.view.magnification(bounds) {
-                (seen, shows) = (Some(own.max(seen.unwrap_or(own))), shows || !lookout.hides(bounds));
-            }
-        }
-        seen.map(|seen| (seen, shows))
-    }
-
-    /// The coarsest texture that meets the threshold, given the finest that there is.
-    pub fn wanted_surface(&self, key: TileKey, finest: TileKey, texel_px: f64) -> TileKey {
-        let coarser = (self.query.thresholds.texture_px / texel_px).log2().floor().clamp(0.0, 64.0) as i8;
-        finest.ancestor((key.level + coarser).min(self.query.tree.shape.root().level))
-    }
-
-    /// Whether a tile's children would do better than a mesh of that accuracy, which is its finest.
-    fn is_too_coarse(&self, key: TileKey, finest: Accuracy, Sight { footprint, magnification }: Sight) -> bool {
-        let threshold = self.query.thresholds.geometry_px;
-        let gains = key.level > EXACT_LEVEL
-            || finest.deviation.vertical_m > self.query.tree.tolerance_m
-            || footprint.drawing_px(finest, magnification) > threshold / 8.0;
-        gains && footprint.error_px(finest, magnification) > threshold
-    }
-
-    /// What can be told of a nested tile without its patch.
-    fn needs_nested_children(&self, key: TileKey, Sight { footprint, magnification }: Sight) -> bool {
-        let Query { tree, views, thresholds, .. } = self.query;
-        let nearest_m = |view: &crate::view::View| view.focal_px() / magnification.across;
-        let is_near = views
-            .iter()
-            .any(|view| view.parallel_to_m.is_none() && 2.0 * footprint.bounds.half.length() > nearest_m(view));
-        key.level > SMALLEST_NESTED && is_near
-            || tree.nodes.get(&key).is_some_and(|node| {
-                key.level > 0 && footprint.hemless_px(node.finest, magnification) > thresholds.geometry_px
-            })
-    }
-
-    /// Returns whether the tile's visible part is covered; if not, none of it is drawn. `last_surface` is the finest
-    /// texture that there is for this tile, once the walk has passed it.
-    fn visit(&mut self, key: TileKey, range_m: [f32; 2], footprint: Footprint, last_surface: Option<TileKey>) -> bool {
-        let Query { tree, thresholds, views, .. } = self.query;
-        if self.resident.is_hidden(key) {
-            return true;
-        }
-        let Some((magnification, shows)) = self.look_at(&footprint) else {
-            self.lookouts.iter_mut().for_each(|lookout| lookout.note_unseen(&self.query, key, range_m));
-            self.note(Part::Patch, key, key.level < 0 && self.resident.patch(key).is_some());
-            return true;
+    /// Notes a box as occluded if each view that has it inside finds it hidden, and returns whether it did.
+    #[inline]
+    pub fn occlude(&mut self, bounds: &Bounds) -> bool {
+        let is_occluded = match &self.occlusion[..] {
+            [only] => only.hides(bounds),
+            all => all.iter().all(|own| own.view.magnification(bounds).is_none() || own.hides(bounds)),
         };
-        if !shows || self.resident.is_in_impostors(&footprint.bounds) {
-            self.selection.occluded.extend((!shows).then_some(footprint.bounds));
-            if key.level < 0 && self.resident.patch(key).is_some() {
-                // Its own range may be what leaves it out. Without the patch it would be loaded again.
-                self.note(Part::Patch, key, true);
-            }
-            return true;
+        if is_occluded {
+            self.selection.occluded.push(*bounds);
         }
-        let patch = self.resident.patch(key);
-        let last_surface = last_surface.or((!self.resident.has_finer_surface(key)).then_some(key));
-        let texel_px = key.texel() * footprint.cell_m * magnification.across;
-        let (sight, node) = (Sight { footprint: &footprint, magnification }, tree.nodes.get(&key));
-        let finest = node.map(|node| node.finest).or_else(|| Some(patch?.meshes.last()?.accuracy));
-        let by_tree = finest.is_some_and(|finest| {
-            last_surface.is_none() && texel_px > thresholds.texture_px
-                || if tree.morphs() {
-                    self.needs_nested_children(key, sight)
-                } else {
-                    self.is_too_coarse(key, finest, sight)
-                }
+        is_occluded
+    }
+
+    /// `finest` is the finest texture that there is for the tile, whose own texels would span `texel_px`.
+    #[inline]
+    pub fn surface_choice(&self, key: TileKey, finest: Tile, texel_px: f64) -> SurfaceChoice {
+        let coarser = ((self.query.thresholds.texture_px / texel_px) as u64).max(1).ilog2() as i8;
+        SurfaceChoice { wanted: self.cache.ancestor(finest, key.level + coarser), finest }
+    }
+
+    /// The wanted texture; failing that a finer one, down to the finest; failing that a coarser one.
+    #[inline]
+    pub fn best_surface(&self, SurfaceChoice { wanted, finest }: SurfaceChoice) -> Option<Tile> {
+        if self.resident.has(Part::Surface, wanted) {
+            return Some(wanted);
+        }
+        let finer = (finest.key.level..wanted.key.level).rev();
+        let coarser = wanted.key.level + 1..=self.cache.root().key.level;
+        let mut others = finer.chain(coarser).map(|level| self.cache.ancestor(finest, level));
+        others.find(|&tile| self.resident.has(Part::Surface, tile))
+    }
+
+    #[inline]
+    pub fn draw(&mut self, tile: Tile, choice: MeshChoice, surface: Tile, footprint: &Footprint, seen: &Appearance) {
+        let MeshChoice { patch, header, mesh, summary, morph, bound_px, accuracy } = choice;
+        let bounds = &footprint.bounds;
+        let hides_underside =
+            |own: &ViewOcclusion| own.hides_underside(bounds) || own.view.magnification(bounds).is_none();
+        let draw = self.selection.draws.push_mut(Draw {
+            tile,
+            patch,
+            source: tile,
+            mesh,
+            summary,
+            is_strip: header.is_strip,
+            serial: header.serial,
+            origin: header.origin,
+            morph,
+            surface,
+            footprint: *footprint,
+            accuracy,
+            magnification: seen.magnification,
+            rect: seen.rect,
+            bound_px,
+            underside_hidden: self.occlusion.iter().all(hides_underside),
         });
-        let by_patch = || {
-            let patch = patch.filter(|patch| !patch.meshes.is_empty())?;
-            let fit = patch.nest.as_ref()?.fit(patch, key, sight, &self.query);
-            Some(fit.can_improve && fit.error_px > thresholds.geometry_px)
-        };
-        let refine = key.level > DEEPEST_LEVEL && (by_tree || by_patch() == Some(true));
+        for occlusion in &mut self.occlusion {
+            occlusion.note_ground(&self.query, draw);
+        }
+    }
 
-        // A patch that itself tells whether to go on is needed even if it is not drawn.
-        self.note(Part::Patch, key, !(refine && by_tree) || key.level < 0);
-        let wanted = self.wanted_surface(key, last_surface.unwrap_or(key), texel_px);
-        self.note(Part::Surface, wanted, !refine && finest.is_some());
+    /// Whether any view culls what lies behind ridges.
+    #[inline]
+    pub fn has_horizon(&self) -> bool {
+        self.occlusion.iter().any(ViewOcclusion::has_horizon)
+    }
 
-        let textures = [wanted, last_surface.unwrap_or(key)];
-        if refine {
-            let before = (self.selection.draws.len(), self.selection.occluded.len());
-            let mut children: Vec<_> =
-                (key.children().into_iter()).filter_map(|child| self.child(child, range_m)).collect();
-            let distance = |footprint: &Footprint| footprint.bounds.centre.distance_squared(views[0].eye);
-            children.sort_by(|a, b| distance(&a.2).total_cmp(&distance(&b.2)));
-            children.retain(|&(child, range_m, footprint)| !self.visit(child, range_m, footprint, last_surface));
-            if children.is_empty() || self.selection.draws.len() > before.0 {
-                children
-                    .into_iter()
-                    .for_each(|(child, range_m, _)| self.stop_gap(child, range_m, textures, magnification));
-                return true;
+    /// Lets a mesh within a box hide the tiles that come after it.
+    pub fn add_occluder(&mut self, occluder: &Occluder, bounds: &Bounds) {
+        for occlusion in &mut self.occlusion {
+            occlusion.add(occluder, bounds);
+        }
+    }
+
+    /// Lets the latest draw hide the tiles that come after it.
+    pub fn add_latest_as_occluder(&mut self) {
+        let Some(draw) = self.selection.draws.last() else { return };
+        for occlusion in self.occlusion.iter_mut().filter(|occlusion| occlusion.has_horizon()) {
+            if let Some(occluder) = Occluder::of_draw(&self.query, draw, occlusion.view.eye) {
+                occlusion.add(&occluder, &draw.footprint.bounds);
             }
-            self.selection.occluded.truncate(before.1);
-        }
-
-        let (Some(patch), Some(surface)) = (patch, self.best_surface(textures)) else { return false };
-        if let Some(choice) = self.choose(patch, key, sight) {
-            let draw = self.draw(key, patch, choice, surface, footprint);
-            self.lookouts.iter_mut().for_each(|lookout| lookout.note_occluder(&self.query, &draw, patch));
-            self.selection.draws.push(draw);
-        }
-        true
-    }
-
-    /// The coarsest mesh that meets the threshold, or else the finest.
-    fn choose(&self, patch: &Patch, key: TileKey, sight: Sight) -> Option<Choice> {
-        let last = patch.meshes.len().checked_sub(1)?;
-        if let Some(fit) = patch.nest.as_ref().map(|nest| nest.fit(patch, key, sight, &self.query)) {
-            return Some(Choice {
-                mesh: fit.mesh,
-                morph: Some(fit.morph),
-                bound_px: Some(fit.error_px),
-                accuracy: fit.accuracy,
-            });
-        }
-        let fits = |mesh: &Mesh| {
-            sight.footprint.error_px(mesh.accuracy, sight.magnification) <= self.query.thresholds.geometry_px
-        };
-        let mesh = patch.meshes.iter().position(fits).unwrap_or(last);
-        Some(Choice { mesh, morph: None, bound_px: None, accuracy: patch.meshes[mesh].accuracy })
-    }
-
-    pub fn draw(
-        &mut self,
-        key: TileKey,
-        patch: &Patch,
-        choice: Choice,
-        surface: TileKey,
-        footprint: Footprint,
-    ) -> Draw {
-        self.note(Part::Surface, surface, false);
-        let seals = |lookout: &ViewOcclusion| {
-            lookout.seals(&footprint.bounds) || lookout.view.magnification(&footprint.bounds).is_none()
-        };
-        let (Choice { mesh, morph, bound_px, accuracy }, sealed) = (choice, self.lookouts.iter().all(seals));
-        let draw = Draw { key, origin: Origin::Own, mesh, morph, bound_px, surface, footprint, accuracy, sealed };
-        self.lookouts.iter_mut().for_each(|lookout| lookout.note_ground(&self.query, &draw, patch));
-        draw
-    }
-
-    /// Draws an ancestor's part in place of a missing tile. The last two are its parent's.
-    fn stop_gap(&mut self, key: TileKey, [low, high]: [f32; 2], textures: [TileKey; 2], magnification: Magnification) {
-        let mut ancestors = (key.level + 1..=self.query.tree.shape.root().level).map(|level| key.ancestor(level));
-        let found = ancestors.find_map(|own| self.resident.patch(own).map(|patch| (own, patch)));
-        let Some(((own, patch), surface)) = found.zip(self.best_surface(textures)) else {
-            return self.selection.covered = false;
-        };
-        let whole = Sight { footprint: &self.footprint(own, patch.range_m), magnification };
-        let Some(choice) = self.choose(patch, own, whole) else { return };
-        // A nested mesh stands in as it would be drawn, so that nothing pops. Of a ladder, the finest is best.
-        let mesh = &patch.meshes[if choice.morph.is_some() { choice.mesh } else { patch.meshes.len() - 1 }];
-        let accuracy = choice.morph.map_or(mesh.accuracy, |_| choice.accuracy);
-        let (part, off_m) =
-            (patch.part((mesh, choice.morph.as_ref()), own, key, self.query.tree.shape), accuracy.deviation.vertical_m);
-        if !part.meshes.is_empty() {
-            // The ancestor's long edges sag below a curved world.
-            let mut footprint = self.footprint(key, [low - off_m, high + off_m]);
-            footprint.bounds.half.z += footprint.error_m(accuracy) - f64::from(off_m) * self.query.exaggeration;
-            let draw = self.draw(key, &part, Choice { mesh: 0, morph: None, accuracy, ..choice }, surface, footprint);
-            self.selection.draws.push(Draw { origin: Origin::StopGap(own, part.into()), ..draw });
         }
     }
 
-    fn child(&mut self, child: TileKey, of_parent: [f32; 2]) -> Option<(TileKey, [f32; 2], Footprint)> {
-        let range_m = self.range(child, of_parent);
-        if range_m.is_none() && self.resident.patch(child).is_some() {
-            self.note(Part::Patch, child, true); // Kept, so that it stays known to be void.
+    pub fn note_outside(&mut self, key: TileKey, range_m: [f32; 2]) {
+        for occlusion in &mut self.occlusion {
+            occlusion.note_outside(&self.query, key, range_m);
         }
-        let (mut footprint, eyes) = (self.footprint(child, range_m?), self.query.views.iter().map(|view| view.eye));
-        // An eye in a box may yet be far from the ground. Below level 0 the patch is always at hand to tell.
-        if eyes.clone().any(|eye| child.level < 0 && footprint.bounds.distance(eye) < footprint.bounds.half.z)
-            && let Some(patch) = self.resident.patch(child)
-        {
-            let clearances = eyes.map(|eye| patch.clearance_m(eye, self.query.exaggeration));
-            footprint.bounds.clearance_m = clearances.fold(f64::MAX, f64::min);
-        }
-        Some((child, range_m?, footprint))
-    }
-
-    /// The wanted texture; failing that a finer one, down to `finest`; failing that a coarser one.
-    pub fn best_surface(&self, [wanted, finest]: [TileKey; 2]) -> Option<TileKey> {
-        let levels = (finest.level..=wanted.level).rev().chain(wanted.level + 1..=self.query.tree.shape.root().level);
-        levels.map(|level| finest.ancestor(level)).find(|&key| self.resident.has_surface(key))
     }
 }
