@@ -1,9 +1,7 @@
 //! What can go wrong on the way to the GPU.
 
 use vulkano::buffer::AllocateBufferError;
-use vulkano::command_buffer::CommandBufferExecError;
 use vulkano::image::AllocateImageError;
-use vulkano::memory::allocator::MemoryAllocatorError;
 use vulkano::sync::HostAccessError;
 use vulkano::{Validated, ValidationError, VulkanError};
 
@@ -17,17 +15,29 @@ pub enum Error {
     NoSuchGpu(String, Vec<String>),
     #[error("a picture of {0} x {1} is larger than this GPU draws ({2} a side); use smaller screens")]
     TooLarge(u32, u32, u32),
+    #[error("the GPU is out of memory; lower msaa in [render], use fewer or smaller screens, or close other programs")]
+    OutOfMemory,
     #[error("Vulkan failed: {0}; check the GPU's driver and its free memory")]
     Vulkan(String),
     #[error(transparent)]
     Lost(#[from] terrain::grids::Lost),
 }
 
+impl Error {
+    fn of_vulkan(error: &(dyn std::error::Error + 'static)) -> Self {
+        let mut causes = std::iter::successors(Some(error), |error| error.source());
+        match causes.find_map(|cause| cause.downcast_ref::<VulkanError>()) {
+            Some(VulkanError::OutOfDeviceMemory | VulkanError::OutOfHostMemory) => Self::OutOfMemory,
+            _ => Self::Vulkan(format!("{error:?}")),
+        }
+    }
+}
+
 macro_rules! vulkan_errors {
     ($($kind:ty),*) => {
         $(impl From<$kind> for Error {
             fn from(error: $kind) -> Self {
-                Self::Vulkan(format!("{error:?}"))
+                Self::of_vulkan(&error)
             }
         })*
     };
@@ -39,7 +49,5 @@ vulkan_errors!(
     Validated<VulkanError>,
     Validated<AllocateBufferError>,
     Validated<AllocateImageError>,
-    MemoryAllocatorError,
-    CommandBufferExecError,
     HostAccessError
 );

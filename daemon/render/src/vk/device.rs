@@ -5,29 +5,25 @@ use std::sync::Arc;
 
 use vulkano::buffer::{Buffer, BufferCreateInfo, BufferUsage, Subbuffer};
 use vulkano::command_buffer::allocator::StandardCommandBufferAllocator;
-use vulkano::command_buffer::{AutoCommandBufferBuilder, CommandBufferUsage, PrimaryAutoCommandBuffer};
 use vulkano::descriptor_set::allocator::StandardDescriptorSetAllocator;
 use vulkano::descriptor_set::layout::{
     DescriptorSetLayout, DescriptorSetLayoutBinding, DescriptorSetLayoutCreateInfo, DescriptorType,
 };
 use vulkano::descriptor_set::{DescriptorSet, WriteDescriptorSet};
 use vulkano::device::physical::{PhysicalDevice, PhysicalDeviceType};
-use vulkano::device::{Device, DeviceCreateInfo, DeviceExtensions, DeviceFeatures, Queue, QueueCreateInfo, QueueFlags};
+use vulkano::device::{Device, DeviceCreateInfo, DeviceExtensions, DeviceFeatures, Queue, QueueCreateInfo};
 use vulkano::format::Format;
 use vulkano::image::sampler::{Filter, Sampler, SamplerCreateInfo, SamplerMipmapMode};
 use vulkano::image::view::ImageView;
 use vulkano::image::{Image, ImageCreateInfo, ImageUsage, SampleCount};
-use vulkano::instance::{Instance, InstanceCreateInfo, InstanceExtensions};
 use vulkano::memory::MemoryHeapFlags;
 use vulkano::memory::allocator::{
     AllocationCreateInfo, GenericMemoryAllocatorCreateInfo, MemoryTypeFilter, StandardMemoryAllocator,
 };
 use vulkano::shader::ShaderStages;
-use vulkano::{Version, VulkanLibrary};
+use vulkano::{Version, VulkanObject};
 
 use crate::error::{Error, Result};
-
-pub(crate) type Commands = AutoCommandBufferBuilder<PrimaryAutoCommandBuffer>;
 
 /// Of pictures and surface textures. It holds encoded sRGB, which is what layers are blended in.
 pub(crate) const COLOUR: Format = Format::R8G8B8A8_UNORM;
@@ -42,100 +38,78 @@ pub struct Quality {
 
 /// An image that a shader can read.
 #[derive(Clone)]
-pub(crate) struct Texture {
+pub struct Texture {
     pub view: Arc<ImageView>,
     pub set: Arc<DescriptorSet>,
 }
 
+impl Texture {
+    pub fn image(&self) -> &Arc<Image> {
+        self.view.image()
+    }
+}
+
 pub struct Gpu {
+    /// Its place among the `Adapters`.
+    pub number: usize,
     pub(crate) device: Arc<Device>,
     pub(crate) queue: Arc<Queue>,
-    pub(crate) memory: Arc<StandardMemoryAllocator>,
     pub(crate) texture_layout: Arc<DescriptorSetLayout>,
-    pub(crate) knots_layout: Arc<DescriptorSetLayout>,
+    pub(crate) storage_layout: Arc<DescriptorSetLayout>,
     pub(crate) linear: Arc<Sampler>,
     pub(crate) nearest: Arc<Sampler>,
+    pub(crate) command_allocator: Arc<StandardCommandBufferAllocator>,
+    memory: Arc<StandardMemoryAllocator>,
     sets: Arc<StandardDescriptorSetAllocator>,
-    commands: Arc<StandardCommandBufferAllocator>,
 }
 
 impl Gpu {
-    /// The names of those that can draw, the fastest first.
-    pub fn list() -> Result<Vec<String>> {
-        Ok(Self::devices(false)?.into_iter().map(|(_, device)| device.properties().device_name.clone()).collect())
-    }
-
-    /// Each with its queue family, the fastest first.
-    fn devices(windows: bool) -> Result<Vec<(usize, Arc<PhysicalDevice>)>> {
-        let library = VulkanLibrary::new().map_err(|error| Error::NoDriver(error.to_string()))?;
-        let surfaces = InstanceExtensions {
-            khr_surface: windows,
-            khr_xlib_surface: windows,
-            khr_xcb_surface: windows,
-            khr_wayland_surface: windows,
-            ..InstanceExtensions::empty()
-        };
-        let enabled_extensions = library.supported_extensions().intersection(&surfaces);
-        let info =
-            InstanceCreateInfo { enabled_extensions, max_api_version: Some(Version::V1_2), ..Default::default() };
-        let instance = Instance::new(library, info).map_err(|error| Error::NoDriver(format!("{error:?}")))?;
-        let graphics = |device: &PhysicalDevice| {
-            device.queue_family_properties().iter().position(|family| family.queue_flags.contains(QueueFlags::GRAPHICS))
-        };
-        let devices = instance.enumerate_physical_devices().map_err(|error| Error::NoDriver(error.to_string()))?;
-        let usable = devices.filter(|device| !windows || device.supported_extensions().khr_swapchain);
-        let kinds =
-            [PhysicalDeviceType::DiscreteGpu, PhysicalDeviceType::IntegratedGpu, PhysicalDeviceType::VirtualGpu];
-        let rank = |device: &PhysicalDevice| {
-            kinds.iter().position(|&kind| kind == device.properties().device_type).unwrap_or(kinds.len())
-        };
-        let mut devices: Vec<_> = usable.filter_map(|device| Some((graphics(&device)?, device))).collect();
-        devices.sort_by_key(|(_, device)| rank(device));
-        if devices.is_empty() { Err(Error::NoDriver("there is no device that draws".into())) } else { Ok(devices) }
-    }
-
-    /// Opens the fastest device whose name has `part` in it; with `windows`, of those that can show one.
-    pub fn open(windows: bool, part: &str) -> Result<Arc<Self>> {
-        let devices = Self::devices(windows)?;
-        let names = || devices.iter().map(|(_, device)| device.properties().device_name.clone());
-        let chosen = names().position(|name| name.to_lowercase().contains(&part.to_lowercase()));
-        let (family, physical) =
-            devices[chosen.ok_or_else(|| Error::NoSuchGpu(part.into(), names().collect()))?].clone();
-
-        let wished = DeviceFeatures {
+    pub(crate) fn open(
+        physical: Arc<PhysicalDevice>,
+        queue_family_index: u32,
+        number: usize,
+        has_windows: bool,
+    ) -> Result<Arc<Self>> {
+        let features = DeviceFeatures {
             texture_compression_bc: true,
             sampler_anisotropy: true,
             fill_mode_non_solid: true,
             sample_rate_shading: true,
+            multi_draw_indirect: true,
+            draw_indirect_first_instance: true,
             ..DeviceFeatures::empty()
         };
+        let extensions = DeviceExtensions {
+            khr_swapchain: has_windows,
+            ext_memory_budget: physical.api_version() >= Version::V1_1,
+            ..DeviceExtensions::empty()
+        };
         let info = DeviceCreateInfo {
-            queue_create_infos: vec![QueueCreateInfo { queue_family_index: family as u32, ..Default::default() }],
-            enabled_extensions: DeviceExtensions { khr_swapchain: windows, ..DeviceExtensions::empty() },
-            enabled_features: physical.supported_features().intersection(&wished),
+            queue_create_infos: vec![QueueCreateInfo { queue_family_index, ..Default::default() }],
+            enabled_extensions: physical.supported_extensions().intersection(&extensions),
+            enabled_features: physical.supported_features().intersection(&features),
             ..Default::default()
         };
         let block_sizes = vec![BLOCK_BYTES; physical.memory_properties().memory_types.len()];
         let (device, mut queues) = Device::new(physical, info)?;
         let blocks = GenericMemoryAllocatorCreateInfo { block_sizes: &block_sizes, ..Default::default() };
-        let layout = |kinds: &[DescriptorType]| {
-            let binding = |&kind| DescriptorSetLayoutBinding {
-                stages: ShaderStages::FRAGMENT,
-                ..DescriptorSetLayoutBinding::descriptor_type(kind)
-            };
+        let layout = |kinds: &[DescriptorType], stages: ShaderStages| {
+            let binding =
+                |&kind| DescriptorSetLayoutBinding { stages, ..DescriptorSetLayoutBinding::descriptor_type(kind) };
             let bindings: BTreeMap<_, _> = (0..).zip(kinds.iter().map(binding)).collect();
             DescriptorSetLayout::new(device.clone(), DescriptorSetLayoutCreateInfo { bindings, ..Default::default() })
         };
         let linear = SamplerCreateInfo { mag_filter: Filter::Linear, min_filter: Filter::Linear, ..Default::default() };
         Ok(Arc::new(Self {
+            number,
             queue: queues.next().ok_or(Error::NoDriver("the device has no queue".into()))?,
-            memory: Arc::new(StandardMemoryAllocator::new(device.clone(), blocks)),
-            texture_layout: layout(&[DescriptorType::SampledImage, DescriptorType::Sampler])?,
-            knots_layout: layout(&[DescriptorType::StorageBuffer])?,
+            texture_layout: layout(&[DescriptorType::SampledImage, DescriptorType::Sampler], ShaderStages::FRAGMENT)?,
+            storage_layout: layout(&[DescriptorType::StorageBuffer], ShaderStages::VERTEX | ShaderStages::FRAGMENT)?,
             linear: Sampler::new(device.clone(), linear)?,
             nearest: Sampler::new(device.clone(), SamplerCreateInfo::default())?,
+            command_allocator: Arc::new(StandardCommandBufferAllocator::new(device.clone(), Default::default())),
+            memory: Arc::new(StandardMemoryAllocator::new(device.clone(), blocks)),
             sets: Arc::new(StandardDescriptorSetAllocator::new(device.clone(), Default::default())),
-            commands: Arc::new(StandardCommandBufferAllocator::new(device.clone(), Default::default())),
             device,
         }))
     }
@@ -154,12 +128,32 @@ impl Gpu {
         self.device.physical_device().properties().device_type == PhysicalDeviceType::Cpu
     }
 
-    /// Half of the device's own memory, or a gibibyte of the host's for a software driver.
-    pub fn usual_budget(&self) -> u64 {
-        let heaps = self.device.physical_device().memory_properties().memory_heaps.iter();
-        let own =
-            heaps.filter(|heap| heap.flags.contains(MemoryHeapFlags::DEVICE_LOCAL)).map(|heap| heap.size / 2).max();
-        own.filter(|_| !self.is_software()).unwrap_or(1 << 30).clamp(64 << 20, 8 << 30)
+    pub(crate) fn largest_buffer_bytes(&self) -> u64 {
+        /// Every driver allows this much, and 32-bit offsets to indices reach no farther than the other end.
+        const RANGE: (u64, u64) = (1 << 30, 8 << 30);
+        self.device.physical_device().properties().max_memory_allocation_size.unwrap_or(0).clamp(RANGE.0, RANGE.1)
+    }
+
+    /// How much of the device's own memory the driver lets this process have now, with what it has already. A device
+    /// that shares the host's memory gets half. `None` for a software driver.
+    pub fn memory_budget(&self) -> Option<u64> {
+        if self.is_software() {
+            return None;
+        }
+        let physical = self.device.physical_device();
+        let heaps = physical.memory_properties().memory_heaps.iter().enumerate();
+        let local = heaps.filter(|(_, heap)| heap.flags.contains(MemoryHeapFlags::DEVICE_LOCAL));
+        let (index, heap) = local.max_by_key(|(_, heap)| heap.size)?;
+        let mut budgets = ash::vk::PhysicalDeviceMemoryBudgetPropertiesEXT::default();
+        if self.device.enabled_extensions().ext_memory_budget {
+            let mut properties = ash::vk::PhysicalDeviceMemoryProperties2::default().push_next(&mut budgets);
+            let query = self.device.instance().fns().v1_1.get_physical_device_memory_properties2;
+            // SAFETY: the extension is enabled only with Vulkan 1.1, and both structures outlive the call.
+            unsafe { query(physical.handle(), &mut properties) };
+        }
+        let budget = Some(budgets.heap_budget[index]).filter(|&budget| budget > 0).unwrap_or(heap.size);
+        let is_shared = physical.properties().device_type == PhysicalDeviceType::IntegratedGpu;
+        Some(if is_shared { budget.min(heap.size / 2) } else { budget })
     }
 
     /// What is wished, as far as the device has it. A software driver gets neither unasked, and never both: together
@@ -189,44 +183,38 @@ impl Gpu {
         Ok(Sampler::new(self.device.clone(), info)?)
     }
 
-    pub(crate) fn commands(&self) -> Result<Commands> {
-        Ok(AutoCommandBufferBuilder::primary(
-            self.commands.clone(),
-            self.queue.queue_family_index(),
-            CommandBufferUsage::OneTimeSubmit,
-        )?)
-    }
-
     pub(crate) fn buffer(
         &self,
-        bytes: usize,
+        bytes: u64,
         usage: BufferUsage,
         memory_type_filter: MemoryTypeFilter,
     ) -> Result<Subbuffer<[u8]>> {
-        let (info, place) = (
-            BufferCreateInfo { usage, ..Default::default() },
-            AllocationCreateInfo { memory_type_filter, ..Default::default() },
-        );
-        Ok(Buffer::new_slice(self.memory.clone(), info, place, bytes as u64)?)
+        let info = BufferCreateInfo { usage, ..Default::default() };
+        let place = AllocationCreateInfo { memory_type_filter, ..Default::default() };
+        Ok(Buffer::new_slice(self.memory.clone(), info, place, bytes)?)
     }
 
     /// A buffer in the host's memory, filled.
     pub(crate) fn host_buffer(&self, bytes: &[u8], usage: BufferUsage) -> Result<Subbuffer<[u8]>> {
-        let buffer =
-            self.buffer(bytes.len(), usage, MemoryTypeFilter::PREFER_HOST | MemoryTypeFilter::HOST_SEQUENTIAL_WRITE)?;
+        let buffer = self.buffer(
+            bytes.len() as u64,
+            usage,
+            MemoryTypeFilter::PREFER_HOST | MemoryTypeFilter::HOST_SEQUENTIAL_WRITE,
+        )?;
         buffer.write()?.copy_from_slice(bytes);
         Ok(buffer)
     }
 
+    /// The format, the size and the usage replace those in `rest`.
     pub(crate) fn image(
         &self,
         format: Format,
         [width, height]: [u32; 2],
         usage: ImageUsage,
         rest: ImageCreateInfo,
-    ) -> Result<Arc<ImageView>> {
+    ) -> Result<Arc<Image>> {
         let info = ImageCreateInfo { format, extent: [width, height, 1], usage, ..rest };
-        Ok(ImageView::new_default(Image::new(self.memory.clone(), info, AllocationCreateInfo::default())?)?)
+        Ok(Image::new(self.memory.clone(), info, AllocationCreateInfo::default())?)
     }
 
     pub(crate) fn texture(&self, view: Arc<ImageView>, sampler: &Arc<Sampler>) -> Result<Texture> {
@@ -234,8 +222,14 @@ impl Gpu {
         Ok(Texture { view, set: DescriptorSet::new(self.sets.clone(), self.texture_layout.clone(), writes, [])? })
     }
 
-    pub(crate) fn knots_set(&self, bytes: &[u8]) -> Result<Arc<DescriptorSet>> {
-        let writes = [WriteDescriptorSet::buffer(0, self.host_buffer(bytes, BufferUsage::STORAGE_BUFFER)?)];
-        Ok(DescriptorSet::new(self.sets.clone(), self.knots_layout.clone(), writes, [])?)
+    /// Lets shaders read a buffer.
+    pub(crate) fn storage_set(&self, buffer: Subbuffer<[u8]>) -> Result<Arc<DescriptorSet>> {
+        let writes = [WriteDescriptorSet::buffer(0, buffer)];
+        Ok(DescriptorSet::new(self.sets.clone(), self.storage_layout.clone(), writes, [])?)
     }
+}
+
+/// What an image takes of the device's memory.
+pub(crate) fn image_bytes(image: &Image) -> u64 {
+    image.memory_requirements().iter().map(|plane| plane.layout.size()).sum()
 }

@@ -1,7 +1,16 @@
 //! The Vulkan device and the objects made on it.
+//!
+//! Commands are recorded with explicit barriers. Between passes every image rests in a known state: one that shaders
+//! read is `Access::Sampled`, and any other stays an attachment.
 
+pub mod adapters;
+pub mod arena;
+pub mod barrier;
+pub mod commands;
 pub mod device;
 pub mod pipelines;
+pub mod queue;
 pub mod target;
 pub mod timers;
+pub mod upload;
 pub mod vertex_input;

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
-use glam::{Vec3, Vec4};
-use vulkano::descriptor_set::DescriptorSet;
+use glam::Vec4;
 use vulkano::format::Format;
 use vulkano::image::{ImageLayout, SampleCount};
 use vulkano::pipeline::graphics::GraphicsPipelineCreateInfo;
@@ -16,11 +15,8 @@ use vulkano::pipeline::graphics::depth_stencil::{CompareOp, DepthState, DepthSte
 use vulkano::pipeline::graphics::input_assembly::{InputAssemblyState, PrimitiveTopology};
 use vulkano::pipeline::graphics::multisample::MultisampleState;
 use vulkano::pipeline::graphics::rasterization::{CullMode, DepthBiasState, PolygonMode, RasterizationState};
-use vulkano::pipeline::graphics::viewport::{Scissor, Viewport};
 use vulkano::pipeline::layout::{PipelineLayoutCreateInfo, PushConstantRange};
-use vulkano::pipeline::{
-    DynamicState, GraphicsPipeline, PipelineBindPoint, PipelineLayout, PipelineShaderStageCreateInfo,
-};
+use vulkano::pipeline::{DynamicState, GraphicsPipeline, PipelineLayout, PipelineShaderStageCreateInfo};
 use vulkano::render_pass::{
     AttachmentDescription, AttachmentLoadOp, AttachmentReference, AttachmentStoreOp, RenderPass, RenderPassCreateInfo,
     Subpass, SubpassDescription,
@@ -28,8 +24,9 @@ use vulkano::render_pass::{
 use vulkano::shader::{ShaderModule, ShaderModuleCreateInfo, ShaderStages};
 
 use crate::error::{Error, Result};
-use crate::vk::device::{COLOUR, Commands, Gpu};
-use crate::vk::vertex_input::vertex_input;
+use crate::vk::commands::Commands;
+use crate::vk::device::{COLOUR, Gpu};
+use crate::vk::vertex_input::{VertexFormat, vertex_input};
 
 pub const DEPTH: Format = Format::D32_SFLOAT;
 pub const HORIZON: Format = Format::R16_SFLOAT;
@@ -45,18 +42,10 @@ impl Push {
     }
 }
 
-/// What differs from one draw of terrain to the next.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-pub struct Instance {
-    pub offset: Vec3,
-    pub window: Vec3,
-    pub tint: [f32; 4],
-}
-
 /// What is drawn into.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Canvas {
+    /// Colour alone, all of which is drawn over.
     Surface,
     Horizon,
     /// Colour alone, which keeps what it had.
@@ -69,25 +58,10 @@ pub enum Canvas {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Vertices {
-    Plain,
-    /// They carry their own offsets.
-    Seam,
-    /// They are morphed.
-    Packed,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Program {
     Composite(&'static str),
     Horizon,
-    /// What is sealed is drawn without its underside.
-    Terrain {
-        fragment: &'static str,
-        vertices: Vertices,
-        strips: bool,
-        sealed: bool,
-    },
+    Terrain { fragment: &'static str, vertices: VertexFormat, is_strip: bool, culls_back: bool },
     Impostor(&'static str),
     Sky(&'static str),
     Overlay(&'static str),
@@ -105,7 +79,7 @@ pub struct Pipelines {
 impl Pipelines {
     pub fn new(gpu: Arc<Gpu>) -> Result<Self> {
         let info = PipelineLayoutCreateInfo {
-            set_layouts: [&gpu.texture_layout, &gpu.texture_layout, &gpu.texture_layout, &gpu.knots_layout]
+            set_layouts: [&gpu.texture_layout, &gpu.texture_layout, &gpu.texture_layout, &gpu.storage_layout]
                 .map(Arc::clone)
                 .into(),
             push_constant_ranges: vec![PushConstantRange {
@@ -177,14 +151,7 @@ impl Pipelines {
             let pipeline = self.build(program, canvas)?;
             self.pipelines.insert((program, canvas), pipeline);
         }
-        commands.bind_pipeline_graphics(self.pipelines[&(program, canvas)].clone())?;
-        commands.push_constants(self.layout.clone(), 0, push)?;
-        Ok(())
-    }
-
-    pub fn bind_sets(&self, commands: &mut Commands, sets: &[&Arc<DescriptorSet>]) -> Result<()> {
-        let sets: Vec<_> = sets.iter().map(|&set| set.clone()).collect();
-        commands.bind_descriptor_sets(PipelineBindPoint::Graphics, self.layout.clone(), 0, sets)?;
+        commands.bind_pipeline(&self.pipelines[&(program, canvas)], &push);
         Ok(())
     }
 
@@ -193,9 +160,13 @@ impl Pipelines {
             Program::Composite(entry) => (terrain_shaders::COMPOSITE, "cover", entry),
             Program::Horizon => (terrain_shaders::HORIZON, "cover", "trace"),
             Program::Terrain { fragment, vertices, .. } => {
-                let entries = [["full_vertex", "full_morph"], ["plain_vertex", "plain_morph"]];
-                let own = entries[usize::from(matches!(fragment, "plain" | "wire"))];
-                (terrain_shaders::TERRAIN, own[usize::from(vertices == Vertices::Packed)], fragment)
+                let [plain, full] = match vertices {
+                    VertexFormat::Packed => ["plain_morph", "full_morph"],
+                    VertexFormat::Seam => ["plain_seam", "full_seam"],
+                    VertexFormat::MorphedSeam => ["plain_morphed_seam", "full_morphed_seam"],
+                    _ => ["plain_vertex", "full_vertex"],
+                };
+                (terrain_shaders::TERRAIN, if matches!(fragment, "plain" | "wire") { plain } else { full }, fragment)
             }
             Program::Impostor(entry) => (terrain_shaders::IMPOSTOR, "quad", entry),
             Program::Sky(entry) => (terrain_shaders::SKY, "cover", entry),
@@ -242,9 +213,14 @@ impl Pipelines {
         };
         let info = GraphicsPipelineCreateInfo {
             stages: [stage(vertex)?, stage(fragment)?].into_iter().collect(),
-            vertex_input_state: Some(vertex_input(program)),
+            vertex_input_state: Some(match program {
+                Program::Terrain { vertices, .. } => vertex_input(vertices),
+                Program::Overlay("mark") => vertex_input(VertexFormat::Mark),
+                Program::Projector(_) => vertex_input(VertexFormat::Warp),
+                _ => Default::default(),
+            }),
             input_assembly_state: Some(match program {
-                Program::Terrain { strips: true, .. } => InputAssemblyState {
+                Program::Terrain { is_strip: true, .. } => InputAssemblyState {
                     topology: PrimitiveTopology::TriangleStrip,
                     primitive_restart_enable: true,
                     ..Default::default()
@@ -253,7 +229,7 @@ impl Pipelines {
             }),
             viewport_state: Some(Default::default()),
             rasterization_state: Some(RasterizationState {
-                cull_mode: if matches!(program, Program::Terrain { sealed: true, .. }) {
+                cull_mode: if matches!(program, Program::Terrain { culls_back: true, .. }) {
                     CullMode::Back
                 } else {
                     CullMode::None
@@ -282,31 +258,4 @@ impl Pipelines {
         };
         Ok(GraphicsPipeline::new(self.gpu.device.clone(), None, info)?)
     }
-}
-
-/// Draws only within a rectangle of pixels, onto which clip space is mapped.
-pub fn set_viewport(commands: &mut Commands, offset: [u32; 2], extent: [u32; 2]) -> Result<()> {
-    let viewport =
-        Viewport { offset: offset.map(|at| at as f32), extent: extent.map(|side| side as f32), ..Default::default() };
-    commands.set_viewport(0, [viewport].into_iter().collect())?;
-    set_scissor(commands, offset, extent)
-}
-
-pub fn set_scissor(commands: &mut Commands, offset: [u32; 2], extent: [u32; 2]) -> Result<()> {
-    commands.set_scissor(0, [Scissor { offset, extent }].into_iter().collect())?;
-    Ok(())
-}
-
-/// Draws the one triangle of the `cover` vertex shader.
-pub fn cover(commands: &mut Commands) -> Result<()> {
-    // SAFETY: that shader reads no vertices, and the fragment shaders clamp each index into a texture or buffer.
-    unsafe { commands.draw(3, 1, 0, 0) }?;
-    Ok(())
-}
-
-/// Draws the two triangles of impostor.wgsl.
-pub fn quad(commands: &mut Commands) -> Result<()> {
-    // SAFETY: that shader reads no vertices, and clamps its index into the textures.
-    unsafe { commands.draw(6, 1, 0, 0) }?;
-    Ok(())
 }

@@ -1,16 +1,29 @@
-//! An image that is drawn into, with its depth buffer if it is a picture of terrain.
+//! An image that is drawn into and then read, with its depth buffer if it is a picture of terrain.
 
 use std::sync::Arc;
 
 use glam::UVec2;
-use vulkano::command_buffer::{ClearColorImageInfo, RenderPassBeginInfo};
+use vulkano::format::ClearValue;
 use vulkano::image::view::ImageView;
 use vulkano::image::{ImageCreateInfo, ImageUsage, SampleCount};
 use vulkano::render_pass::{Framebuffer, FramebufferCreateInfo};
 
 use crate::error::{Error, Result};
-use crate::vk::device::{COLOUR, Commands, Gpu, Texture};
-use crate::vk::pipelines::{self, Canvas, DEPTH, Pipelines};
+use crate::vk::barrier::{Access, Transition};
+use crate::vk::commands::Commands;
+use crate::vk::device::{COLOUR, Gpu, Texture, image_bytes};
+use crate::vk::pipelines::{Canvas, DEPTH, HORIZON, Pipelines};
+
+/// Lower than the tangent of any horizon.
+const NO_HORIZON: f32 = -10.0;
+
+/// What a pass starts from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Contents {
+    Discarded,
+    /// Only a `Canvas::Plain` can keep its colours.
+    Kept,
+}
 
 pub struct Target {
     pub size: UVec2,
@@ -25,63 +38,76 @@ impl Target {
         if size.max_element() > gpu.largest_side() {
             return Err(Error::TooLarge(size.x, size.y, gpu.largest_side()));
         }
-        let image = |format, usage, samples: u32| {
+        let image = |format, usage, samples: u32| -> Result<Arc<ImageView>> {
             let samples = SampleCount::try_from(samples).unwrap_or(SampleCount::Sample1);
-            gpu.image(
-                format,
-                size.into(),
-                usage | ImageUsage::TRANSFER_SRC,
-                ImageCreateInfo { samples, ..Default::default() },
-            )
+            let rest = ImageCreateInfo { samples, ..Default::default() };
+            Ok(ImageView::new_default(gpu.image(format, size.into(), usage, rest)?)?)
         };
-        let colour = image(COLOUR, ImageUsage::COLOR_ATTACHMENT | ImageUsage::SAMPLED | ImageUsage::TRANSFER_DST, 1)?;
-        let depth = |samples| image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT, samples);
+        let readable = ImageUsage::SAMPLED | ImageUsage::TRANSFER_SRC;
+        let format = if canvas == Canvas::Horizon { HORIZON } else { COLOUR };
+        let colour = image(format, ImageUsage::COLOR_ATTACHMENT | readable, 1)?;
+        let depth = |usage, samples| image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT | usage, samples);
         let attachments = match canvas {
-            Canvas::Picture { samples: 1 } => vec![colour.clone(), depth(1)?],
+            Canvas::Picture { samples: 1 } => vec![colour.clone(), depth(ImageUsage::TRANSFER_SRC, 1)?],
             Canvas::Picture { samples } => {
-                vec![image(COLOUR, ImageUsage::COLOR_ATTACHMENT, samples)?, depth(samples)?, colour.clone()]
+                let multisampled = image(COLOUR, ImageUsage::COLOR_ATTACHMENT, samples)?;
+                vec![multisampled, depth(ImageUsage::empty(), samples)?, colour.clone()]
             }
-            Canvas::Impostor => {
-                vec![colour.clone(), image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT | ImageUsage::SAMPLED, 1)?]
-            }
-            _ => vec![colour.clone()],
+            Canvas::Impostor => vec![colour.clone(), depth(ImageUsage::SAMPLED, 1)?],
+            Canvas::Surface | Canvas::Horizon | Canvas::Plain => vec![colour.clone()],
         };
         let depth = attachments.get(1).cloned();
-        let framebuffer = Framebuffer::new(
-            pipelines.render_pass(canvas)?,
-            FramebufferCreateInfo { attachments, ..Default::default() },
-        )?;
+        let info = FramebufferCreateInfo { attachments, ..Default::default() };
+        let framebuffer = Framebuffer::new(pipelines.render_pass(canvas)?, info)?;
         Ok(Self { size, canvas, colour: gpu.texture(colour, &gpu.linear)?, depth, framebuffer })
     }
 
-    /// For an impostor, with its depths for a shader to read.
-    pub fn with_depth_texture(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2) -> Result<(Self, Texture)> {
-        let target = Self::new(gpu, pipelines, size, Canvas::Impostor)?;
-        let depths = gpu.texture(target.framebuffer.attachments()[1].clone(), &gpu.nearest)?;
-        Ok((target, depths))
+    /// What its images take of the device's memory.
+    pub fn bytes(&self) -> u64 {
+        self.framebuffer.attachments().iter().map(|view| image_bytes(view.image())).sum()
     }
 
-    /// To black, outside a render pass.
-    pub fn clear(&self, commands: &mut Commands) -> Result<()> {
-        let clear_value = [0.0, 0.0, 0.0, 1.0].into();
-        commands.clear_color_image(ClearColorImageInfo {
-            clear_value,
-            ..ClearColorImageInfo::image(self.colour.view.image().clone())
-        })?;
-        Ok(())
+    /// Records what `draw` does in a render pass over all of it, with the barriers before and after.
+    pub fn draw<T>(&self, commands: &mut Commands, contents: Contents, draw: impl FnOnce(&mut Commands) -> T) -> T {
+        commands.transition(self.before_pass(contents));
+        let result = self.pass(commands, draw);
+        commands.transition(self.after_pass());
+        result
     }
 
-    /// Begins a render pass over all of it.
-    pub fn begin(&self, commands: &mut Commands) -> Result<()> {
-        let clear_value = |i: usize| match i {
-            0 if self.canvas == Canvas::Impostor => Some([0.0; 4].into()),
-            _ => (i == 1).then_some(0f32.into()),
+    /// The same without the barriers, for a caller that batches those of several targets.
+    pub fn pass<T>(&self, commands: &mut Commands, draw: impl FnOnce(&mut Commands) -> T) -> T {
+        let clear_value = |attachment: usize| -> Option<ClearValue> {
+            match (attachment, self.canvas) {
+                (0, Canvas::Impostor) => Some([0.0; 4].into()),
+                (0, Canvas::Horizon) => Some([NO_HORIZON; 4].into()),
+                // Depth is reversed, so 0 is infinitely far.
+                (1, _) => Some(0f32.into()),
+                _ => None,
+            }
         };
         let clear_values = (0..self.framebuffer.attachments().len()).map(clear_value).collect();
-        commands.begin_render_pass(
-            RenderPassBeginInfo { clear_values, ..RenderPassBeginInfo::framebuffer(self.framebuffer.clone()) },
-            Default::default(),
-        )?;
-        pipelines::set_viewport(commands, [0; 2], self.size.into())
+        commands.render_pass(&self.framebuffer, clear_values, draw)
     }
+
+    pub fn before_pass(&self, contents: Contents) -> impl Iterator<Item = Transition> {
+        self.framebuffer.attachments().iter().map(move |view| {
+            let [resting, attached] = accesses(view);
+            let transition = Transition::new(view.image(), resting, attached);
+            if contents == Contents::Kept { transition } else { transition.discarding() }
+        })
+    }
+
+    pub fn after_pass(&self) -> impl Iterator<Item = Transition> {
+        self.framebuffer.attachments().iter().filter_map(|view| {
+            let [resting, attached] = accesses(view);
+            (resting != attached).then(|| Transition::new(view.image(), attached, resting))
+        })
+    }
+}
+
+/// An attachment's access between passes, and within one.
+fn accesses(view: &ImageView) -> [Access; 2] {
+    let attached = if view.format() == DEPTH { Access::DepthAttachment } else { Access::ColourAttachment };
+    [if view.usage().contains(ImageUsage::SAMPLED) { Access::Sampled } else { attached }, attached]
 }

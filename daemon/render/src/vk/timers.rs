@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use vulkano::query::{QueryPool, QueryPoolCreateInfo, QueryResultFlags, QueryType};
-use vulkano::sync::PipelineStage;
 
 use crate::error::Result;
-use crate::vk::device::{Commands, Gpu};
+use crate::vk::commands::Commands;
+use crate::vk::device::Gpu;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Phase {
@@ -25,6 +25,7 @@ pub enum Phase {
 const NAMES: [&str; 8] = ["load", "upload", "select", "cull", "composite", "impostors", "draw", "present"];
 /// In the order in which they are recorded.
 const ON_GPU: [Phase; 4] = [Phase::Upload, Phase::Composite, Phase::Impostors, Phase::Draw];
+const TIMESTAMPS: usize = ON_GPU.len() + 1;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
@@ -34,14 +35,14 @@ pub struct Timing {
 }
 
 #[derive(Default)]
-pub struct Clock {
+pub struct PhaseTimers {
     cpu: [Cell<Duration>; NAMES.len()],
     /// Of the last frame that was submitted, and of the last one that the GPU has done.
     last_cpu: [Duration; NAMES.len()],
     last_gpu: [Option<Duration>; NAMES.len()],
 }
 
-impl Clock {
+impl PhaseTimers {
     pub fn add(&self, phase: Phase, time: Duration) {
         self.cpu[phase as usize].update(|sum| sum + time);
     }
@@ -61,16 +62,13 @@ impl Clock {
         self.last_cpu = self.cpu.each_ref().map(Cell::take);
     }
 
-    /// Once the GPU has done the frame.
-    pub fn read(&mut self, stamps: &Stamps) {
-        let mut ticks = [0u64; ON_GPU.len() + 1];
-        if stamps
-            .pool
-            .get_results(0..ticks.len() as u32, &mut ticks, QueryResultFlags::empty())
-            .is_ok_and(|ready| ready)
-        {
+    /// Takes the GPU's times from a frame that it has done.
+    pub fn read(&mut self, timestamps: &Timestamps) {
+        let mut ticks = [0u64; TIMESTAMPS];
+        let results = timestamps.pool.get_results(0..TIMESTAMPS as u32, &mut ticks, QueryResultFlags::empty());
+        if results.is_ok_and(|are_ready| are_ready) {
             for (phase, pair) in ON_GPU.into_iter().zip(ticks.windows(2)) {
-                let nanoseconds = pair[1].saturating_sub(pair[0]) as f64 * stamps.period_ns;
+                let nanoseconds = pair[1].saturating_sub(pair[0]) as f64 * timestamps.period_ns;
                 self.last_gpu[phase as usize] = Some(Duration::from_nanos(nanoseconds as u64));
             }
         }
@@ -81,40 +79,33 @@ impl Clock {
     }
 }
 
-/// The GPU's clock readings in one submission.
-pub struct Stamps {
+/// The GPU's clock readings in one frame.
+pub struct Timestamps {
     pool: Arc<QueryPool>,
     period_ns: f64,
 }
 
-impl Stamps {
-    /// At the start of the commands. `None` if the device has no clock.
-    pub fn begin(gpu: &Gpu, commands: &mut Commands) -> Result<Option<Self>> {
+impl Timestamps {
+    /// `None` if the device has no clock.
+    pub fn new(gpu: &Gpu) -> Result<Option<Self>> {
         let limits = gpu.device.physical_device().properties();
         if !limits.timestamp_compute_and_graphics {
             return Ok(None);
         }
-        let query_count = ON_GPU.len() as u32 + 1;
-        let pool = QueryPool::new(
-            gpu.device.clone(),
-            QueryPoolCreateInfo { query_count, ..QueryPoolCreateInfo::query_type(QueryType::Timestamp) },
-        )?;
-        // SAFETY: the pool is new, so nothing else uses it, and the query is reset before it is written.
-        unsafe {
-            commands.reset_query_pool(pool.clone(), 0..query_count)?.write_timestamp(
-                pool.clone(),
-                0,
-                PipelineStage::BottomOfPipe,
-            )
-        }?;
-        Ok(Some(Self { pool, period_ns: limits.timestamp_period.into() }))
+        let query_count = TIMESTAMPS as u32;
+        let info = QueryPoolCreateInfo { query_count, ..QueryPoolCreateInfo::query_type(QueryType::Timestamp) };
+        Ok(Some(Self { pool: QueryPool::new(gpu.device.clone(), info)?, period_ns: limits.timestamp_period.into() }))
     }
 
-    /// Once for each phase that has work on the GPU.
-    pub fn end(&self, phase: Phase, commands: &mut Commands) -> Result<()> {
-        let query = ON_GPU.iter().position(|&own| own == phase).map_or(0, |place| place as u32 + 1);
-        // SAFETY: `begin` has reset the query, and each is written once.
-        unsafe { commands.write_timestamp(self.pool.clone(), query, PipelineStage::BottomOfPipe) }?;
-        Ok(())
+    pub fn begin(&self, commands: &mut Commands) {
+        commands.reset_queries(&self.pool);
+        commands.write_timestamp(&self.pool, 0);
+    }
+
+    /// Must be called at most once for each phase after `begin`.
+    pub fn end(&self, phase: Phase, commands: &mut Commands) {
+        if let Some(place) = ON_GPU.iter().position(|&own| own == phase) {
+            commands.write_timestamp(&self.pool, place as u32 + 1);
+        }
     }
 }

@@ -1,0 +1,87 @@
+//! The machine's GPUs, before any of them is opened.
+
+use std::sync::Arc;
+
+use vulkano::device::QueueFlags;
+use vulkano::device::physical::{PhysicalDevice, PhysicalDeviceType};
+use vulkano::instance::{Instance, InstanceCreateInfo, InstanceExtensions};
+use vulkano::swapchain::Surface;
+use vulkano::{Version, VulkanLibrary};
+
+use crate::error::{Error, Result};
+use crate::vk::device::Gpu;
+
+/// From the fastest kind on. Software drivers come after these.
+const KINDS: [PhysicalDeviceType; 3] =
+    [PhysicalDeviceType::DiscreteGpu, PhysicalDeviceType::IntegratedGpu, PhysicalDeviceType::VirtualGpu];
+
+struct Adapter {
+    physical: Arc<PhysicalDevice>,
+    queue_family: u32,
+}
+
+/// The devices that can draw. They are numbered from 0, the fastest first, in the same way with and without windows.
+pub struct Adapters {
+    pub(crate) instance: Arc<Instance>,
+    all: Vec<Adapter>,
+    has_windows: bool,
+}
+
+impl Adapters {
+    pub fn new(has_windows: bool) -> Result<Self> {
+        let library = VulkanLibrary::new().map_err(|error| Error::NoDriver(error.to_string()))?;
+        let surfaces = InstanceExtensions {
+            khr_surface: has_windows,
+            khr_xlib_surface: has_windows,
+            khr_xcb_surface: has_windows,
+            khr_wayland_surface: has_windows,
+            ..InstanceExtensions::empty()
+        };
+        let enabled_extensions = library.supported_extensions().intersection(&surfaces);
+        let info =
+            InstanceCreateInfo { enabled_extensions, max_api_version: Some(Version::V1_2), ..Default::default() };
+        let instance = Instance::new(library, info).map_err(|error| Error::NoDriver(format!("{error:?}")))?;
+
+        let mut all = Vec::new();
+        for physical in instance.enumerate_physical_devices().map_err(|error| Error::NoDriver(error.to_string()))? {
+            let mut families = physical.queue_family_properties().iter();
+            if let Some(family) = families.position(|family| family.queue_flags.contains(QueueFlags::GRAPHICS)) {
+                all.push(Adapter { physical, queue_family: family as u32 });
+            }
+        }
+        if all.is_empty() {
+            return Err(Error::NoDriver("there is no device that draws".into()));
+        }
+        all.sort_by_key(|adapter| {
+            KINDS.iter().position(|&kind| kind == adapter.physical.properties().device_type).unwrap_or(KINDS.len())
+        });
+        Ok(Self { instance, all, has_windows })
+    }
+
+    /// In the order of their numbers.
+    pub fn names(&self) -> Vec<String> {
+        self.all.iter().map(|adapter| adapter.physical.properties().device_name.clone()).collect()
+    }
+
+    /// The number of the fastest whose name has `part` in it, in any letter case.
+    pub fn find(&self, part: &str) -> Result<usize> {
+        let names = self.names();
+        let found = names.iter().position(|name| name.to_lowercase().contains(&part.to_lowercase()));
+        found.ok_or_else(|| Error::NoSuchGpu(part.into(), names))
+    }
+
+    /// `number` must be that of one of them.
+    pub fn open(&self, number: usize) -> Result<Arc<Gpu>> {
+        let Adapter { physical, queue_family } = &self.all[number];
+        Gpu::open(physical.clone(), *queue_family, number, self.has_windows)
+    }
+
+    /// The numbers of those that can present to a surface.
+    pub(crate) fn presenting_to(&self, surface: &Surface) -> Vec<usize> {
+        let presents = |Adapter { physical, queue_family }: &Adapter| {
+            physical.supported_extensions().khr_swapchain
+                && physical.surface_support(*queue_family, surface).unwrap_or(false)
+        };
+        (0..self.all.len()).filter(|&number| presents(&self.all[number])).collect()
+    }
+}

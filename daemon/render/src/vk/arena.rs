@@ -1,0 +1,78 @@
+//! Mapped memory for what the CPU writes once for one submission: instances, draw commands and staged bytes.
+
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use vulkano::buffer::{BufferUsage, Subbuffer};
+use vulkano::memory::MemoryPropertyFlags;
+use vulkano::memory::allocator::MemoryTypeFilter;
+
+use crate::error::Result;
+use crate::vk::device::Gpu;
+
+/// Larger chunks mean fewer allocations while the arena grows, and more memory that a small scene never uses.
+const CHUNK_BYTES: u64 = 1 << 20;
+/// No device asks more of the offset of a storage buffer.
+const ALIGNMENT: u64 = 256;
+
+/// It hands out each byte once until it is reset, and keeps its chunks for the next submission.
+pub struct Arena {
+    gpu: Arc<Gpu>,
+    spare: Vec<Subbuffer<[u8]>>,
+    /// The last is the one being filled.
+    used: Vec<Subbuffer<[u8]>>,
+    filled: u64,
+}
+
+impl Arena {
+    pub fn new(gpu: Arc<Gpu>) -> Self {
+        Self { gpu, spare: Vec::new(), used: Vec::new(), filled: 0 }
+    }
+
+    /// The GPU must have finished with all that it has handed out. Chunks that were not used this time are freed.
+    pub(super) fn reset(&mut self) {
+        if !self.used.is_empty() {
+            self.spare = std::mem::take(&mut self.used);
+        }
+    }
+
+    pub(super) fn has_chunks(&self) -> bool {
+        !self.spare.is_empty() || !self.used.is_empty()
+    }
+
+    fn allocate(&mut self, bytes: u64) -> Result<Subbuffer<[u8]>> {
+        let start = self.filled.next_multiple_of(ALIGNMENT);
+        if let Some(chunk) = self.used.last().filter(|chunk| start + bytes <= chunk.size()) {
+            self.filled = start + bytes;
+            return Ok(chunk.clone().slice(start..start + bytes));
+        }
+        let chunk = match self.spare.iter().position(|chunk| bytes <= chunk.size()) {
+            Some(index) => self.spare.remove(index),
+            None => {
+                let usage = BufferUsage::VERTEX_BUFFER
+                    | BufferUsage::INDEX_BUFFER
+                    | BufferUsage::INDIRECT_BUFFER
+                    | BufferUsage::STORAGE_BUFFER
+                    | BufferUsage::TRANSFER_SRC;
+                let mut place = MemoryTypeFilter::PREFER_DEVICE | MemoryTypeFilter::HOST_SEQUENTIAL_WRITE;
+                place.required_flags |= MemoryPropertyFlags::HOST_COHERENT;
+                self.gpu.buffer(bytes.next_multiple_of(CHUNK_BYTES), usage, place)?
+            }
+        };
+        self.filled = bytes;
+        Ok(self.used.push_mut(chunk).clone().slice(..bytes))
+    }
+
+    /// Makes room for `count` items, and lets `write` fill any of them. The others keep whatever they had.
+    pub fn fill<T: Pod>(&mut self, count: usize, write: impl FnOnce(&mut [T])) -> Result<Subbuffer<[u8]>> {
+        let buffer = self.allocate((count.max(1) * size_of::<T>()) as u64)?;
+        // SAFETY: nothing else has these bytes until the arena is reset, and coherent memory needs no flush.
+        let bytes = unsafe { buffer.mapped_slice()?.as_mut() };
+        write(&mut bytemuck::cast_slice_mut(bytes)[..count]);
+        Ok(buffer)
+    }
+
+    pub fn push<T: Pod>(&mut self, items: &[T]) -> Result<Subbuffer<[u8]>> {
+        self.fill(items.len(), |room| room.copy_from_slice(items))
+    }
+}

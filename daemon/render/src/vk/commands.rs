@@ -1,0 +1,273 @@
+//! Records one submission. It keeps all that its commands refer to alive until the GPU has done them.
+//!
+//! vulkano's automatic synchronization misses the reads of WGSL's separate images and samplers, so this wraps its
+//! explicit recording instead. Callers record their own barriers, and the tests check those with the validation layers.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use glam::UVec2;
+use vulkano::buffer::{IndexBuffer, IndexType, Subbuffer};
+use vulkano::command_buffer::{
+    BlitImageInfo, ClearAttachment, ClearColorImageInfo, ClearRect, CommandBuffer, CommandBufferBeginInfo,
+    CommandBufferLevel, CommandBufferUsage, CopyBufferInfo, CopyBufferToImageInfo, CopyImageInfo,
+    CopyImageToBufferInfo, DrawIndexedIndirectCommand, RecordingCommandBuffer, RenderPassBeginInfo,
+};
+use vulkano::descriptor_set::DescriptorSet;
+use vulkano::format::ClearValue;
+use vulkano::image::Image;
+use vulkano::pipeline::graphics::viewport::{Scissor, Viewport};
+use vulkano::pipeline::{GraphicsPipeline, Pipeline, PipelineBindPoint, PipelineLayout};
+use vulkano::query::QueryPool;
+use vulkano::render_pass::Framebuffer;
+use vulkano::sync::{DependencyInfo, PipelineStage};
+
+use crate::error::Result;
+use crate::vk::arena::Arena;
+use crate::vk::barrier::{Access, Transition};
+use crate::vk::device::Gpu;
+
+/// The descriptor set that holds a storage buffer. Those before it hold textures.
+const STORAGE_SET: u32 = 3;
+const BLACK: [f32; 4] = [0.0, 0.0, 0.0, 1.0];
+
+type Resource = Arc<dyn Any + Send + Sync>;
+
+pub struct Commands {
+    pub arena: Arena,
+    /// A multi-draw counts once.
+    pub draw_calls: u64,
+    raw: RecordingCommandBuffer,
+    resources: Vec<Resource>,
+    /// Of the pipeline that is bound.
+    layout: Option<Arc<PipelineLayout>>,
+    /// Where the indices that were last bound begin in their buffer.
+    first_index: u32,
+    /// How many draws one indirect command may have. It is 0 on a device that cannot draw indirectly from any instance.
+    most_indirect: usize,
+}
+
+/// Commands that are ready to be submitted.
+pub(super) struct Recorded {
+    pub buffer: CommandBuffer,
+    pub arena: Arena,
+    _resources: Vec<Resource>,
+}
+
+/// Calls one of vulkano's unchecked recording functions.
+macro_rules! record {
+    ($commands:ident.$function:ident($($argument:expr),*)) => {{
+        // SAFETY: the method that uses this keeps each object that the command refers to among the resources, or in the
+        // arena, and both live until the submission's fence has signalled. The module's callers record the barriers.
+        unsafe { $commands.raw.$function($($argument),*) };
+    }};
+}
+
+impl Commands {
+    pub(super) fn begin(gpu: &Gpu, arena: Arena) -> Result<Self> {
+        let info = CommandBufferBeginInfo { usage: CommandBufferUsage::OneTimeSubmit, ..Default::default() };
+        let family = gpu.queue.queue_family_index();
+        let raw =
+            RecordingCommandBuffer::new(gpu.command_allocator.clone(), family, CommandBufferLevel::Primary, info)?;
+        let features = gpu.device.enabled_features();
+        let has_multi_draw = features.multi_draw_indirect && features.draw_indirect_first_instance;
+        let most = gpu.device.physical_device().properties().max_draw_indirect_count as usize;
+        let most_indirect = if has_multi_draw { most } else { 0 };
+        Ok(Self { arena, draw_calls: 0, raw, resources: Vec::new(), layout: None, first_index: 0, most_indirect })
+    }
+
+    pub(super) fn end(self) -> Result<Recorded> {
+        // SAFETY: `render_pass` ends each pass that it begins, and no query is ever active.
+        Ok(Recorded { buffer: unsafe { self.raw.end() }?, arena: self.arena, _resources: self.resources })
+    }
+
+    fn keep<T: Any + Send + Sync>(&mut self, resource: &Arc<T>) {
+        self.resources.push(resource.clone());
+    }
+
+    /// Records one barrier for all of them.
+    pub fn transition(&mut self, transitions: impl IntoIterator<Item = Transition>) {
+        let image_memory_barriers = transitions.into_iter().map(Transition::into_barrier).collect();
+        let dependency = DependencyInfo { image_memory_barriers, ..Default::default() };
+        for barrier in &dependency.image_memory_barriers {
+            self.keep(&barrier.image);
+        }
+        record!(self.pipeline_barrier_unchecked(&dependency));
+    }
+
+    /// Orders each of the earlier accesses to any buffer before each of the later.
+    pub fn buffer_barrier(&mut self, earlier: &[Access], later: &[Access]) {
+        let pairs = earlier.iter().flat_map(|from| later.iter().map(|&to| from.before(to)));
+        let dependency = DependencyInfo { memory_barriers: pairs.collect(), ..Default::default() };
+        record!(self.pipeline_barrier_unchecked(&dependency));
+    }
+
+    pub fn copy_buffer(&mut self, info: &CopyBufferInfo) {
+        self.keep(info.src_buffer.buffer());
+        self.keep(info.dst_buffer.buffer());
+        record!(self.copy_buffer_unchecked(info));
+    }
+
+    pub fn copy_buffer_to_image(&mut self, buffer: &Subbuffer<[u8]>, image: &Arc<Image>) {
+        self.keep(buffer.buffer());
+        self.keep(image);
+        let info = CopyBufferToImageInfo::buffer_image(buffer.clone(), image.clone());
+        record!(self.copy_buffer_to_image_unchecked(&info));
+    }
+
+    pub fn copy_image_to_buffer(&mut self, image: &Arc<Image>, buffer: &Subbuffer<[u8]>) {
+        self.keep(image);
+        self.keep(buffer.buffer());
+        let info = CopyImageToBufferInfo::image_buffer(image.clone(), buffer.clone());
+        record!(self.copy_image_to_buffer_unchecked(&info));
+    }
+
+    pub fn copy_image(&mut self, info: &CopyImageInfo) {
+        self.keep(&info.src_image);
+        self.keep(&info.dst_image);
+        record!(self.copy_image_unchecked(info));
+    }
+
+    pub fn blit_image(&mut self, info: &BlitImageInfo) {
+        self.keep(&info.src_image);
+        self.keep(&info.dst_image);
+        record!(self.blit_image_unchecked(info));
+    }
+
+    /// Makes it black.
+    pub fn clear_image(&mut self, image: &Arc<Image>) {
+        self.keep(image);
+        let info = ClearColorImageInfo { clear_value: BLACK.into(), ..ClearColorImageInfo::image(image.clone()) };
+        record!(self.clear_color_image_unchecked(&info));
+    }
+
+    /// Records what `draw` does within a render pass over the whole framebuffer. The pass is ended even if that fails.
+    pub fn render_pass<T>(
+        &mut self,
+        framebuffer: &Arc<Framebuffer>,
+        clear_values: Vec<Option<ClearValue>>,
+        draw: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        self.keep(framebuffer);
+        let info = RenderPassBeginInfo { clear_values, ..RenderPassBeginInfo::framebuffer(framebuffer.clone()) };
+        record!(self.begin_render_pass_unchecked(&info, &Default::default()));
+        self.set_viewport(UVec2::ZERO, framebuffer.extent().into());
+        let result = draw(self);
+        record!(self.end_render_pass_unchecked(&Default::default()));
+        result
+    }
+
+    /// Makes the colour of the present render pass black. `size` is the framebuffer's.
+    pub fn clear_colour(&mut self, size: UVec2) {
+        let attachment = ClearAttachment::Color { color_attachment: 0, clear_value: BLACK.into() };
+        let rect = ClearRect { offset: [0; 2], extent: size.into(), array_layers: 0..1 };
+        record!(self.clear_attachments_unchecked(&[attachment], &[rect]));
+    }
+
+    /// Draws only within a rectangle of pixels, onto which clip space is mapped.
+    pub fn set_viewport(&mut self, corner: UVec2, size: UVec2) {
+        let viewport =
+            Viewport { offset: corner.as_vec2().into(), extent: size.as_vec2().into(), ..Default::default() };
+        record!(self.set_viewport_unchecked(0, &[viewport]));
+        self.set_scissor(corner, size);
+    }
+
+    pub fn set_scissor(&mut self, corner: UVec2, size: UVec2) {
+        record!(self.set_scissor_unchecked(0, &[Scissor { offset: corner.into(), extent: size.into() }]));
+    }
+
+    pub(super) fn bind_pipeline(
+        &mut self,
+        pipeline: &Arc<GraphicsPipeline>,
+        push_constants: &(impl Pod + Send + Sync),
+    ) {
+        self.keep(pipeline);
+        record!(self.bind_pipeline_graphics_unchecked(pipeline));
+        record!(self.push_constants_unchecked(pipeline.layout(), 0, push_constants));
+        self.layout.get_or_insert_with(|| pipeline.layout().clone());
+    }
+
+    /// Binds them as the first sets. A pipeline must have been bound.
+    pub fn bind_textures(&mut self, sets: &[&Arc<DescriptorSet>]) {
+        self.bind_sets(0, sets);
+    }
+
+    /// A pipeline must have been bound.
+    pub fn bind_storage(&mut self, set: &Arc<DescriptorSet>) {
+        self.bind_sets(STORAGE_SET, &[set]);
+    }
+
+    fn bind_sets(&mut self, first: u32, sets: &[&Arc<DescriptorSet>]) {
+        for set in sets {
+            self.keep(set);
+        }
+        let layout = self.layout.as_ref().expect("a pipeline is bound before its descriptor sets");
+        let sets: Vec<_> = sets.iter().map(|set| set.as_raw()).collect();
+        record!(self.bind_descriptor_sets_unchecked(PipelineBindPoint::Graphics, layout, first, &sets, &[]));
+    }
+
+    pub fn bind_vertices(&mut self, binding: u32, buffer: &Subbuffer<[u8]>) {
+        self.keep(buffer.buffer());
+        record!(self.bind_vertex_buffers_unchecked(binding, std::slice::from_ref(buffer)));
+    }
+
+    /// The indirect draws of Mesa 22's lavapipe ignore the offset of an index buffer. So the whole buffer is bound, and
+    /// `draw_indexed` adds the offset.
+    pub fn bind_indices(&mut self, indices: &Subbuffer<[u8]>, index_type: IndexType) {
+        self.keep(indices.buffer());
+        self.first_index = (indices.offset() / index_type.size()) as u32;
+        let whole = Subbuffer::new(indices.buffer().clone());
+        let whole = match index_type {
+            IndexType::U16 => IndexBuffer::U16(whole.reinterpret()),
+            _ => IndexBuffer::U32(whole.reinterpret()),
+        };
+        record!(self.bind_index_buffer_unchecked(&whole));
+    }
+
+    pub fn draw(&mut self, vertex_count: u32) {
+        self.draw_calls += 1;
+        record!(self.draw_unchecked(vertex_count, 1, 0, 0));
+    }
+
+    /// Draws the one triangle of the `cover` vertex shader, which fills the viewport.
+    pub fn cover(&mut self) {
+        self.draw(3);
+    }
+
+    /// Draws them all with the same state, in one call if the device can.
+    pub fn draw_indexed(&mut self, draws: &[DrawIndexedIndirectCommand]) -> Result<()> {
+        if self.most_indirect == 0 || draws.len() == 1 {
+            for draw in draws {
+                let DrawIndexedIndirectCommand { index_count, first_index, first_instance, .. } = *draw;
+                let (first_index, vertex_offset) = (self.first_index + first_index, draw.vertex_offset as i32);
+                self.draw_calls += 1;
+                record!(self.draw_indexed_unchecked(index_count, 1, first_index, vertex_offset, first_instance));
+            }
+            return Ok(());
+        }
+        for part in draws.chunks(self.most_indirect) {
+            let write = |room: &mut [DrawIndexedIndirectCommand]| {
+                for (written, draw) in room.iter_mut().zip(part) {
+                    *written = DrawIndexedIndirectCommand { first_index: self.first_index + draw.first_index, ..*draw };
+                }
+            };
+            let buffer = self.arena.fill(part.len(), write)?.reinterpret();
+            let stride = size_of::<DrawIndexedIndirectCommand>() as u32;
+            self.draw_calls += 1;
+            record!(self.draw_indexed_indirect_unchecked(&buffer, part.len() as u32, stride));
+        }
+        Ok(())
+    }
+
+    pub(super) fn reset_queries(&mut self, pool: &Arc<QueryPool>) {
+        self.keep(pool);
+        record!(self.reset_query_pool_unchecked(pool, 0..pool.query_count()));
+    }
+
+    /// The query must have been reset, and not written since.
+    pub(super) fn write_timestamp(&mut self, pool: &Arc<QueryPool>, query: u32) {
+        self.keep(pool);
+        record!(self.write_timestamp_unchecked(pool, query, PipelineStage::BottomOfPipe));
+    }
+}
