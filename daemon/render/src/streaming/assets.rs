@@ -2,36 +2,37 @@
 
 use std::sync::Arc;
 
-use parking_lot::Mutex;
 use terrain::codec::{height_codec, image_codec};
 use terrain::grids::{Grids, Lost};
-use terrain::nested::Sent;
 use terrain::overlap::{Overlaps, Post};
 use terrain::patch::Patch;
+use terrain::range_pyramid::RangePyramid;
 use terrain::relief::{self, Relief};
 use terrain::skyline::{self, Skyline};
 use terrain::stage::{Cloth, Stage};
 use terrain::tile::{Digest, TileKey};
 use vulkano::buffer::{BufferUsage, Subbuffer};
-use vulkano::command_buffer::{CopyBufferInfo, CopyBufferToImageInfo};
 use vulkano::format::Format;
-use vulkano::image::ImageUsage;
-use vulkano::memory::allocator::MemoryTypeFilter;
 
 use crate::error::Result;
-use crate::streaming::residency::Size;
-use crate::vk::device::{COLOUR, Commands, Gpu, Texture};
+use crate::streaming::residency::{Residency, Size};
+use crate::vk::device::{COLOUR, Gpu, Texture};
+use crate::vk::upload::TextureUpload;
 
 /// Stands for no data in a tile of values, as in composite.wgsl. Shaders cannot be trusted with NaN.
 const VOID: f32 = 1e38;
 
-/// Names an asset by its content, so that stages share what they have in common.
+/// Names an asset by its content, so that generations of a scene share what they have in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum AssetId {
     /// `source` names all that it is made of.
     Patch {
         source: u64,
         place: u64,
+        key: TileKey,
+    },
+    Ranges {
+        source: u64,
         key: TileKey,
     },
     Relief {
@@ -59,113 +60,86 @@ pub enum AssetId {
     },
 }
 
-/// A patch's vertices, and then its strips if it has them, or on a GPU its triangles.
-#[derive(Clone)]
-pub struct PatchBuffer {
-    pub bytes: Subbuffer<[u8]>,
-    /// Of a nested patch, whose levels are sent when they are first drawn.
-    pub sent: Option<Arc<Mutex<Sent>>>,
-}
+pub type Assets = Residency<AssetId, Asset>;
 
+#[derive(Clone)]
 pub enum Asset {
-    /// A void patch has no buffer.
-    Patch {
-        patch: Arc<Patch>,
-        buffer: Option<PatchBuffer>,
-    },
-    /// `range_m` is what its heights are fractions of.
-    Texture {
-        texture: Texture,
-        opaque: bool,
-        range_m: [f32; 2],
-    },
+    Patch(Arc<Patch>),
+    Ranges(Arc<RangePyramid>),
+    Texture(TileTexture),
     Curtain(Arc<[[Post; 2]]>),
     /// A tile of vectors with nothing in it.
     Clear,
 }
 
+#[derive(Clone)]
+pub struct TileTexture {
+    pub texture: Texture,
+    pub is_opaque: bool,
+    /// What its heights are fractions of.
+    pub range_m: [f32; 2],
+}
+
+/// What is yet to be copied to the device.
+pub enum Upload {
+    Nothing,
+    Texture(TextureUpload),
+    /// A patch's vertices, and then its indices.
+    Geometry(Subbuffer<[u8]>),
+}
+
 /// An asset whose contents are still in a staging buffer.
 pub struct Staged {
     pub asset: Asset,
-    staging: Option<Subbuffer<[u8]>>,
+    pub upload: Upload,
 }
 
 impl Staged {
     fn plain(asset: Asset) -> Self {
-        Self { asset, staging: None }
+        Self { asset, upload: Upload::Nothing }
     }
 
-    pub fn texture(gpu: &Gpu, format: Format, size: [usize; 2], bytes: &[u8]) -> Result<Self> {
-        let view = gpu.image(
-            format,
-            size.map(|side| side as u32),
-            ImageUsage::SAMPLED | ImageUsage::TRANSFER_DST,
-            Default::default(),
-        )?;
-        let texture = gpu.texture(view, if format == Format::R32_SFLOAT { &gpu.nearest } else { &gpu.linear })?;
-        let staging = Some(gpu.host_buffer(bytes, BufferUsage::TRANSFER_SRC)?);
-        Ok(Self { asset: Asset::Texture { texture, opaque: false, range_m: [0.0; 2] }, staging })
+    fn texture(gpu: &Gpu, format: Format, size: [usize; 2], bytes: &[u8]) -> Result<Self> {
+        let upload = TextureUpload::new(gpu, format, size, bytes)?;
+        let texture = TileTexture { texture: upload.texture.clone(), is_opaque: false, range_m: [0.0; 2] };
+        Ok(Self { asset: Asset::Texture(texture), upload: Upload::Texture(upload) })
     }
 
-    fn with(mut self, is_opaque: bool, heights_m: [f32; 2]) -> Self {
-        if let Asset::Texture { opaque, range_m, .. } = &mut self.asset {
-            (*opaque, *range_m) = (is_opaque, heights_m);
+    fn with(mut self, is_opaque: bool, range_m: [f32; 2]) -> Self {
+        if let Asset::Texture(texture) = &mut self.asset {
+            (texture.is_opaque, texture.range_m) = (is_opaque, range_m);
         }
         self
     }
 
     fn patch(gpu: &Gpu, patch: Patch) -> Result<Self> {
-        if patch.triangles.is_empty() {
-            return Ok(Self::plain(Asset::Patch { patch: patch.into(), buffer: None }));
-        }
-        // A software driver gains nothing by indices of its own, and gets those that it draws with each frame.
-        let bytes = match &patch.nest {
-            Some(_) => Vec::new(),
-            None if gpu.is_software() => bytemuck::cast_slice(&patch.vertices).to_vec(),
-            None => patch.as_bytes(),
+        // The levels of a nested patch are sent when they are first drawn.
+        let upload = if patch.triangles.is_empty() || patch.nest.is_some() {
+            Upload::Nothing
+        } else {
+            let bytes = [patch.vertex_bytes(), patch.index_bytes()].concat();
+            Upload::Geometry(gpu.host_buffer(&bytes, BufferUsage::TRANSFER_SRC)?)
         };
-        let length = patch.nest.as_ref().map_or(bytes.len(), |_| patch.vertex_bytes() + size_of_val(&patch.strips[..]));
-        let usage = BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER | BufferUsage::TRANSFER_DST;
-        let sent = patch.nest.as_ref().map(|_| Arc::default());
-        let buffer = Some(PatchBuffer { bytes: gpu.buffer(length, usage, MemoryTypeFilter::PREFER_DEVICE)?, sent });
-        let staging = (!bytes.is_empty()).then(|| gpu.host_buffer(&bytes, BufferUsage::TRANSFER_SRC)).transpose()?;
-        Ok(Self { asset: Asset::Patch { patch: patch.into(), buffer }, staging })
+        Ok(Self { asset: Asset::Patch(patch.into()), upload })
     }
 
-    /// What its upload copies.
-    pub fn bytes(&self) -> u64 {
-        self.staging.as_ref().map_or(0, Subbuffer::size)
+    pub fn upload_bytes(&self) -> u64 {
+        match &self.upload {
+            Upload::Nothing => 0,
+            Upload::Texture(upload) => upload.bytes(),
+            Upload::Geometry(staging) => staging.size(),
+        }
     }
 
     /// Once it is uploaded. A little is added for the objects that stand for it.
     pub fn size(&self) -> Size {
         let (gpu, ram) = match &self.asset {
-            Asset::Patch { patch, buffer } => (buffer.as_ref().map_or(0, |buffer| buffer.bytes.size()), patch.bytes()),
+            Asset::Patch(patch) => ((patch.vertex_bytes().len() + patch.index_bytes().len()) as u64, patch.bytes()),
+            Asset::Ranges(_) => (0, size_of::<RangePyramid>()),
             Asset::Curtain(posts) => (0, size_of_val(&**posts)),
-            _ => (self.bytes(), 0),
+            Asset::Texture(_) | Asset::Clear => (self.upload_bytes(), 0),
         };
         Size { gpu: 256 + gpu, ram: 2048 + ram as u64 }
-    }
-
-    /// For what `texture` made.
-    pub fn upload_texture(self, commands: &mut Commands) -> Result<Texture> {
-        let Asset::Texture { texture, .. } = self.upload(commands)? else { unreachable!("a texture was staged") };
-        Ok(texture)
-    }
-
-    /// Records the copy to the device.
-    pub fn upload(self, commands: &mut Commands) -> Result<Asset> {
-        match (&self.asset, self.staging) {
-            (Asset::Patch { buffer: Some(buffer), .. }, Some(staging)) => {
-                commands.copy_buffer(CopyBufferInfo::buffers(staging, buffer.bytes.clone()))?;
-            }
-            (Asset::Texture { texture, .. }, Some(staging)) => {
-                commands
-                    .copy_buffer_to_image(CopyBufferToImageInfo::buffer_image(staging, texture.view.image().clone()))?;
-            }
-            _ => {}
-        }
-        Ok(self.asset)
     }
 }
 
@@ -174,6 +148,9 @@ pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Ov
     let (dataset, square) = (&stage.datasets[index], [image_codec::SIDE; 2]);
     match id {
         AssetId::Patch { key, .. } => Staged::patch(gpu, Patch::load(grids, &dataset.placement, &dataset.tree, key)?),
+        AssetId::Ranges { key, .. } => {
+            Ok(Staged::plain(Asset::Ranges(RangePyramid::load(grids, &dataset.tree, key)?.into())))
+        }
         AssetId::Relief { key, .. } => {
             let Relief { texels, range_m } = Relief::load(grids, &dataset.placement, &dataset.tree, key)?;
             Ok(Staged::texture(gpu, Format::R16G16B16A16_UNORM, [relief::SIDE; 2], bytemuck::cast_slice(&texels))?

@@ -16,11 +16,11 @@ use crate::streaming::tile_assets::PreparedScene;
 const BATCH: Duration = Duration::from_millis(12);
 
 /// Behind the frames, and ahead of the bakes.
-const NICENESS: i32 = 7;
+pub const NICENESS: i32 = 7;
 
 pub struct Order {
     pub id: AssetId,
-    pub scenery: Arc<PreparedScene>,
+    pub scene: Arc<PreparedScene>,
     pub dataset: usize,
     pub needed: bool,
 }
@@ -102,6 +102,9 @@ impl Loader {
             taken.push(one);
         }
         (queue.bytes, queue.taken_at) = (queue.bytes - bytes, Some(Instant::now()));
+        if bytes > 0 && !queue.orders.is_empty() {
+            self.queue.1.notify_all();
+        }
         (taken, std::mem::take(&mut queue.busy))
     }
 }

@@ -8,16 +8,13 @@ use foldhash::{HashMap, HashSet};
 use parking_lot::{Condvar, Mutex};
 use terrain::continuous::{Aim, Cut, Lead, Refiner};
 use terrain::grids::Grids;
-use terrain::select::Resident;
 use terrain::tile::Digest;
 use terrain::view::View;
-use vulkano::buffer::{BufferUsage, Subbuffer};
 
 use crate::error::{Error, Result};
 use crate::params::RenderParams;
-use crate::streaming::residency::{Residency, Size};
+use crate::streaming::residency::Size;
 use crate::streaming::tile_assets::{PreparedScene, TileAssets};
-use crate::vk::device::Gpu;
 
 /// A dataset's map, and its placement's name.
 pub type Source = (Digest, u64);
@@ -34,16 +31,16 @@ pub struct Refining {
 #[derive(Clone)]
 pub struct Request {
     pub source: Source,
-    pub scenery: Arc<PreparedScene>,
+    pub scene: Arc<PreparedScene>,
     pub dataset: usize,
-    pub look: Arc<RenderParams>,
+    pub params: Arc<RenderParams>,
     pub aim: Aim,
 }
 
 impl Request {
     /// Whether both give the same mesh.
     pub fn is_like(&self, other: &Self) -> bool {
-        let has_same_textures = Arc::ptr_eq(&self.scenery, &other.scenery) && self.look.needs_textures_of(&other.look);
+        let has_same_textures = Arc::ptr_eq(&self.scene, &other.scene) && self.params.needs_textures_of(&other.params);
         self.source == other.source && self.aim == other.aim && has_same_textures
     }
 
@@ -62,10 +59,8 @@ impl Request {
 pub struct Refined {
     pub request: Request,
     pub cut: Cut,
-    /// For each of its tiles, the vertices and then the strips.
-    pub buffers: Vec<Subbuffer<[u8]>>,
     /// No two have the same.
-    pub serial: u64,
+    serial: u64,
     size: Size,
 }
 
@@ -98,13 +93,13 @@ pub struct RefineWorker {
 
 impl RefineWorker {
     /// `wake` is called when there is a mesh to take.
-    pub fn new(gpu: Arc<Gpu>, grids: Arc<Grids>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+    pub fn new(grids: Arc<Grids>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
         let queue = Arc::new((Mutex::<Queue>::default(), Condvar::new()));
         let shared = queue.clone();
         let work = move || {
-            let mut shop = WorkerState { gpu, grids, refiners: HashMap::default(), serial: 0 };
-            while let Some((slot, request)) = shop.next(&shared) {
-                let (started, refined) = (Instant::now(), shop.refine(slot, request));
+            let mut worker = WorkerState { grids, refiners: HashMap::default(), serial: 0 };
+            while let Some((slot, request)) = worker.next(&shared) {
+                let (started, refined) = (Instant::now(), worker.refine(slot, request));
                 let mut queue = shared.0.lock();
                 queue.done.push((slot.0, refined));
                 queue.busy += started.elapsed();
@@ -124,22 +119,22 @@ impl RefineWorker {
         }
     }
 
-    /// Takes in what is done. Returns why the rest is not, the bytes that came, and the thread's time since the last call.
-    pub fn receive(&mut self) -> (Vec<Error>, u64, Duration) {
-        let (mut queue, mut failures, mut bytes) = (self.queue.0.lock(), Vec::new(), 0);
+    /// Takes in what is done. Returns why the rest is not, and the thread's time since the last call.
+    pub fn receive(&mut self) -> (Vec<Error>, Duration) {
+        let (mut queue, mut failures) = (self.queue.0.lock(), Vec::new());
         let count = queue.done.len();
         queue.begun.drain(..count);
         self.took = queue.busy.checked_div(count as u32).map_or(self.took, |each| each * queue.slots.len() as u32);
         for (source, refined) in queue.done.drain(..) {
             match refined {
-                Ok(refined) => bytes += self.meshes.push_mut(refined.into()).size.gpu,
+                Ok(refined) => self.meshes.push(refined.into()),
                 Err(error) => {
                     self.failed.insert(source);
                     failures.push(error);
                 }
             }
         }
-        (failures, bytes, std::mem::take(&mut queue.busy))
+        (failures, std::mem::take(&mut queue.busy))
     }
 
     pub fn retry(&mut self) {
@@ -188,9 +183,8 @@ impl Drop for RefineWorker {
     }
 }
 
-/// The thread's own.
+/// What the worker thread keeps from one mesh to the next.
 struct WorkerState {
-    gpu: Arc<Gpu>,
     grids: Arc<Grids>,
     /// Each with the serial of its last mesh.
     refiners: HashMap<Slot, (Refiner, u64)>,
@@ -213,7 +207,8 @@ impl WorkerState {
     }
 
     fn refine(&mut self, slot: Slot, request: Request) -> Result<Refined> {
-        let (dataset, nothing) = (&request.scenery.stage.datasets[request.dataset], Residency::default());
+        let tiles = TileAssets::new(&request.scene, request.dataset);
+        let dataset = tiles.dataset;
         let mut refiner = match self.refiners.remove(&slot) {
             Some((refiner, _)) => refiner,
             None => Refiner::new(
@@ -222,24 +217,11 @@ impl WorkerState {
                 self.grids.map(slot.0.0, dataset.tree.shape)?,
             ),
         };
-        let inventory = TileAssets::new(&request.scenery, request.dataset, &request.look, &nothing, None);
-        let cut = refiner.refine(&request.aim, &|key| inventory.has_finer_surface(key))?;
-
-        // It is drawn once or twice, so it stays in the host's memory.
-        let (mut bytes, mut ranges) = (Vec::<u8>::new(), Vec::new());
-        for tile in &cut.tiles {
-            let start = bytes.len() as u64;
-            bytes.extend_from_slice(bytemuck::cast_slice(&tile.patch.vertices));
-            bytes.extend_from_slice(bytemuck::cast_slice(&tile.patch.strips));
-            ranges.push(start..bytes.len() as u64);
-            bytes.resize(bytes.len().next_multiple_of(4), 0);
-        }
-        bytes.resize(bytes.len().max(4), 0);
-        let buffer = self.gpu.host_buffer(&bytes, BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER)?;
-        let buffers = ranges.into_iter().map(|range| buffer.clone().slice(range)).collect();
-        let size = Size { gpu: bytes.len() as u64, ram: (cut.bytes() + refiner.bytes()) as u64 };
+        let cut = refiner.refine(&request.aim, &|key| tiles.has_finer_surface(&request.params, key))?;
+        // The geometry cache counts its tiles on the GPU, once they are drawn.
+        let size = Size { gpu: 0, ram: (cut.bytes() + refiner.bytes()) as u64 };
         self.serial += 1;
         self.refiners.insert(slot, (refiner, self.serial));
-        Ok(Refined { request, cut, buffers, serial: self.serial, size })
+        Ok(Refined { request, cut, serial: self.serial, size })
     }
 }

@@ -1,0 +1,171 @@
+//! One device-local buffer for all vertices and indices, so that a screen binds it once.
+//!
+//! Ranges are handed out at once, and their contents are copied at the next `flush`. A range may be freed while an
+//! earlier frame still reads it, since the barrier in `flush` orders the next write after that.
+
+use std::sync::Arc;
+
+use offset_allocator::{Allocation, Allocator};
+use vulkano::buffer::{BufferUsage, Subbuffer};
+use vulkano::command_buffer::{BufferCopy, CopyBufferInfo};
+use vulkano::memory::allocator::MemoryTypeFilter;
+
+use crate::error::{Error, Result};
+use crate::vk::barrier::Access;
+use crate::vk::commands::Commands;
+use crate::vk::device::Gpu;
+
+/// Every range starts at a multiple of this, which the size of each kind of vertex and index divides.
+const UNIT_BYTES: u64 = 96;
+/// Counts free ranges too. Each takes some 40 bytes of the host's memory, used or not.
+const MOST_RANGES: u32 = 1 << 17;
+/// The validation layers compare each region of a copy with each other, so one command has no more than this many.
+const MOST_REGIONS: usize = 64;
+const LEAST_BYTES: u64 = 4 << 20;
+
+/// A part of the pool.
+pub struct PoolRange {
+    allocation: Allocation,
+    pub bytes: u64,
+}
+
+impl PoolRange {
+    /// In bytes.
+    pub fn start(&self) -> u64 {
+        u64::from(self.allocation.offset) * UNIT_BYTES
+    }
+}
+
+pub struct GeometryPool {
+    gpu: Arc<Gpu>,
+    /// It spans the largest buffer that there may be, and prefers gaps, so the real buffer need only reach `end`.
+    allocator: Allocator,
+    buffer: Option<Subbuffer<[u8]>>,
+    end: u64,
+    used_bytes: u64,
+    /// An allocation has failed, so some geometry is missing.
+    has_overflowed: bool,
+    /// Bytes that are yet to be staged, and where they go.
+    written: Vec<u8>,
+    written_regions: Vec<BufferCopy>,
+    /// Staging buffers, each with where it goes.
+    staged: Vec<(Subbuffer<[u8]>, u64)>,
+}
+
+impl GeometryPool {
+    pub fn new(gpu: Arc<Gpu>) -> Self {
+        let allocator = Allocator::with_max_allocs((gpu.largest_buffer_bytes() / UNIT_BYTES) as u32, MOST_RANGES);
+        let (written, written_regions, staged) = Default::default();
+        Self {
+            gpu,
+            allocator,
+            buffer: None,
+            end: 0,
+            used_bytes: 0,
+            has_overflowed: false,
+            written,
+            written_regions,
+            staged,
+        }
+    }
+
+    /// `None` until something has been flushed.
+    pub fn buffer(&self) -> Option<&Subbuffer<[u8]>> {
+        self.buffer.as_ref()
+    }
+
+    /// Whether most of the buffer is unused, and more than `slack_bytes` of it.
+    pub fn is_oversized(&self, slack_bytes: u64) -> bool {
+        self.end > 3 * self.used_bytes + slack_bytes.max(LEAST_BYTES)
+    }
+
+    /// If this returns `None`, the next `flush` fails.
+    pub fn allocate(&mut self, bytes: u64) -> Option<PoolRange> {
+        let bytes = bytes.max(1).next_multiple_of(UNIT_BYTES);
+        let allocation = self.allocator.allocate((bytes / UNIT_BYTES) as u32);
+        self.has_overflowed |= allocation.is_none();
+        let range = PoolRange { allocation: allocation?, bytes };
+        self.end = self.end.max(range.start() + bytes);
+        self.used_bytes += bytes;
+        Some(range)
+    }
+
+    /// No write to the range may be waiting for a flush.
+    pub fn free(&mut self, range: PoolRange) {
+        self.used_bytes -= range.bytes;
+        self.allocator.free(range.allocation);
+    }
+
+    pub fn write(&mut self, start: u64, bytes: &[u8]) {
+        let (src_offset, size) = (self.written.len() as u64, bytes.len() as u64);
+        match self.written_regions.last_mut() {
+            _ if bytes.is_empty() => {}
+            Some(last) if last.dst_offset + last.size == start => last.size += size,
+            _ => self.written_regions.push(BufferCopy { src_offset, dst_offset: start, size, ..Default::default() }),
+        }
+        self.written.extend_from_slice(bytes);
+    }
+
+    /// Writes a whole range with its padding, so that ranges which follow each other take one copy.
+    pub fn fill(&mut self, start: u64, vertices: &[u8], indices: &[u8]) {
+        let end = start + (vertices.len() + indices.len()) as u64;
+        self.write(start, vertices);
+        self.write(start + vertices.len() as u64, indices);
+        self.write(end, &[0; UNIT_BYTES as usize][..(end.next_multiple_of(UNIT_BYTES) - end) as usize]);
+    }
+
+    pub fn write_staged(&mut self, start: u64, staging: Subbuffer<[u8]>) {
+        self.staged.push((staging, start));
+    }
+
+    pub fn needs_flush(&self) -> bool {
+        self.has_overflowed || !self.written.is_empty() || !self.staged.is_empty()
+    }
+
+    /// Records the writes, after which draws may read them.
+    pub fn flush(&mut self, commands: &mut Commands) -> Result<()> {
+        if self.has_overflowed {
+            return Err(Error::OutOfMemory);
+        }
+        if !self.needs_flush() {
+            return Ok(());
+        }
+        let transfers = [Access::TransferRead, Access::TransferWrite];
+        commands.buffer_barrier(&[Access::Geometry, Access::TransferWrite], &transfers);
+        let buffer = match self.buffer.clone().filter(|buffer| buffer.size() >= self.end) {
+            Some(buffer) => buffer,
+            None => self.grow(commands)?,
+        };
+        if !self.written.is_empty() {
+            let staging = commands.arena.push(&self.written)?;
+            for regions in self.written_regions.chunks(MOST_REGIONS) {
+                let whole = CopyBufferInfo::buffers(staging.clone(), buffer.clone());
+                commands.copy_buffer(&CopyBufferInfo { regions: regions.into(), ..whole });
+            }
+            self.written_regions.clear();
+            self.written = Vec::new();
+        }
+        for (staging, start) in self.staged.drain(..) {
+            let target = buffer.clone().slice(start..start + staging.size());
+            commands.copy_buffer(&CopyBufferInfo::buffers(staging, target));
+        }
+        commands.buffer_barrier(&[Access::TransferWrite], &[Access::Geometry]);
+        Ok(())
+    }
+
+    /// Replaces the buffer by one that has room to spare, or failing that by one that is just large enough.
+    fn grow(&mut self, commands: &mut Commands) -> Result<Subbuffer<[u8]>> {
+        let usage = BufferUsage::VERTEX_BUFFER
+            | BufferUsage::INDEX_BUFFER
+            | BufferUsage::TRANSFER_SRC
+            | BufferUsage::TRANSFER_DST;
+        let create = |bytes: u64| self.gpu.buffer(bytes.next_multiple_of(4), usage, MemoryTypeFilter::PREFER_DEVICE);
+        let roomy = (self.end + self.end / 2).clamp(LEAST_BYTES, self.gpu.largest_buffer_bytes());
+        let buffer = create(roomy).or_else(|_| create(self.end))?;
+        if let Some(old) = self.buffer.replace(buffer.clone()) {
+            commands.copy_buffer(&CopyBufferInfo::buffers(old, buffer.clone()));
+            commands.buffer_barrier(&[Access::TransferWrite], &[Access::TransferWrite]);
+        }
+        Ok(buffer)
+    }
+}
