@@ -6,13 +6,18 @@ use std::time::Duration;
 use foldhash::HashSet;
 use terrain::grids::Grids;
 
-use crate::draw_list::plan::Wants;
 use crate::error::{Error, Result};
-use crate::streaming::assets::{self, Asset, AssetId};
+use crate::streaming::assets::{self, Asset, AssetId, Staged, Upload};
+use crate::streaming::geometry::GeometryCache;
 use crate::streaming::loader::{Loader, Order};
+use crate::streaming::prefetch::Prefetcher;
 use crate::streaming::refine_worker::RefineWorker;
-use crate::streaming::residency::{Rank, Residency, Size};
-use crate::vk::device::{Commands, Gpu};
+use crate::streaming::residency::{HandleSet, Rank, Size};
+use crate::streaming::tile_table::AssetIndex;
+use crate::streaming::wants::Wants;
+use crate::vk::device::Gpu;
+use crate::vk::queue::SubmissionQueue;
+use crate::vk::upload::TextureUpload;
 
 /// Of what merely stands by, this much is ordered at a time, so that it takes little from frames that follow quickly.
 const MOST_STANDING_BY: usize = 6;
@@ -34,7 +39,7 @@ impl Limits {
     }
 
     fn grids(self) -> u64 {
-        (self.ram / 8).min(32 << 20)
+        (self.ram / 8).min(128 << 20)
     }
 
     /// For one continuous mesh. There are two of it while the next is refined, and perhaps its queues.
@@ -50,12 +55,16 @@ impl Limits {
 }
 
 pub(crate) struct TileStreamer {
-    pub assets: Residency<AssetId, Asset>,
-    pub refinery: RefineWorker,
+    pub index: AssetIndex,
+    pub geometry: GeometryCache,
+    pub refine_worker: RefineWorker,
+    pub prefetcher: Prefetcher,
     pub limits: Limits,
     pub loaded: u64,
     /// The last request ordered something.
-    pub is_busy: bool,
+    has_orders: bool,
+    /// Of textures that count as resident already.
+    texture_uploads: Vec<TextureUpload>,
     grids: Arc<Grids>,
     loader: Loader,
     /// What could not be loaded, and is not asked for again until `retry`.
@@ -68,38 +77,64 @@ pub(crate) struct TileStreamer {
 pub(crate) struct Delivery {
     pub failures: Vec<Error>,
     pub bytes: u64,
-    /// Of the loader threads and the refiner.
+    /// Of the loader threads and the refine worker.
     pub busy: Duration,
 }
 
 impl TileStreamer {
     pub fn new(gpu: Arc<Gpu>, grids: Arc<Grids>, limits: Limits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
-        let (heights, refinery) = (grids.clone(), RefineWorker::new(gpu.clone(), grids.clone(), wake.clone()));
-        let load = move |Order { id, scenery, dataset, .. }: &Order| {
-            assets::load(&gpu, &heights, &scenery.stage, *dataset, &scenery.overlaps[*dataset].0, *id)
+        let (loader_gpu, loader_grids) = (gpu.clone(), grids.clone());
+        let load = move |Order { id, scene, dataset, .. }: &Order| {
+            assets::load(&loader_gpu, &loader_grids, &scene.stage, *dataset, &scene.overlaps[*dataset].0, *id)
         };
-        let (assets, failed, largest) = Default::default();
-        let loader = Loader::new(load, wake);
-        Self { assets, refinery, limits, loaded: 0, is_busy: false, grids, loader, failed, largest }
+        Self {
+            index: AssetIndex::default(),
+            geometry: GeometryCache::new(gpu),
+            refine_worker: RefineWorker::new(grids.clone(), wake.clone()),
+            prefetcher: Prefetcher::new(wake.clone()),
+            limits,
+            loaded: 0,
+            has_orders: false,
+            texture_uploads: Vec::new(),
+            grids,
+            loader: Loader::new(load, wake),
+            failed: HashSet::default(),
+            largest: Size::default(),
+        }
     }
 
-    /// Records the uploads of what has loaded, as far as one frame may have them.
-    pub fn receive<'a>(&mut self, commands: impl FnOnce() -> Result<&'a mut Commands>) -> Result<Delivery> {
-        let (taken, busy) = self.loader.take(self.limits.upload);
-        let (failures, bytes, refining) = self.refinery.receive();
-        let mut delivery = Delivery { failures, bytes, busy: busy + refining };
-        self.refinery.most_triangles = self.limits.triangles();
-        if taken.is_empty() {
-            return Ok(delivery);
+    /// Begins a step, and takes in what has loaded, as far as one frame may upload it. Plans of earlier steps must not
+    /// be used afterwards.
+    pub fn receive(&mut self, queue: &mut SubmissionQueue) -> Result<Delivery> {
+        if self.geometry.pool.is_oversized(self.limits.gpu / 4) {
+            self.geometry.clear();
         }
-        let commands = commands()?;
+        self.flush_uploads(queue)?;
+        self.geometry.begin_step();
+        if self.index.collect_garbage() {
+            self.prefetcher.forget_handles();
+        }
+        self.prefetcher.receive(&self.index.assets);
+        self.refine_worker.most_triangles = self.limits.triangles();
+
+        let (failures, refining) = self.refine_worker.receive();
+        let mut delivery = self.take_loaded();
+        delivery.failures.extend(failures);
+        delivery.busy += refining;
+        Ok(delivery)
+    }
+
+    /// Makes resident what the loaders have done, as far as one frame may upload it.
+    pub fn take_loaded(&mut self) -> Delivery {
+        let (taken, busy) = self.loader.take(self.limits.upload);
+        let mut delivery = Delivery { failures: Vec::new(), bytes: 0, busy };
+        let mut changes = Vec::new();
         for (id, staged) in taken {
             match staged {
                 Ok(staged) => {
-                    let size = staged.size();
-                    delivery.bytes += staged.bytes();
-                    self.assets.insert(id, staged.upload(commands)?, size, Rank::Idle);
-                    (self.largest, self.loaded) = (self.largest.max(size), self.loaded + 1);
+                    delivery.bytes += staged.upload_bytes();
+                    changes.push((id, Some(staged.asset.clone())));
+                    self.make_resident(id, staged);
                 }
                 Err(error) => {
                     self.failed.insert(id);
@@ -107,57 +142,119 @@ impl TileStreamer {
                 }
             }
         }
-        Ok(delivery)
+        self.prefetcher.note_changes(changes);
+        delivery
+    }
+
+    fn make_resident(&mut self, id: AssetId, staged: Staged) {
+        let size = staged.size();
+        self.largest = self.largest.max(size);
+        self.loaded += 1;
+        match (&staged.asset, staged.upload) {
+            (Asset::Patch(patch), Upload::Geometry(staging)) => self.geometry.pin(patch, Some(staging)),
+            (Asset::Patch(patch), _) => self.geometry.pin(patch, None),
+            (_, Upload::Texture(upload)) => self.texture_uploads.push(upload),
+            _ => {}
+        }
+        let assets = &mut self.index.assets;
+        assets.insert(assets.handle(id), staged.asset, size, Rank::Idle);
+    }
+
+    /// Records the copies that are waiting.
+    pub fn flush_uploads(&mut self, queue: &mut SubmissionQueue) -> Result<()> {
+        if !self.texture_uploads.is_empty() {
+            TextureUpload::record_all(queue.commands()?, &self.texture_uploads);
+            self.texture_uploads.clear();
+        }
+        if self.geometry.pool.needs_flush() { self.geometry.pool.flush(queue.commands()?) } else { Ok(()) }
     }
 
     pub fn retry(&mut self) {
         self.failed.clear();
-        self.refinery.retry();
+        self.refine_worker.retry();
     }
 
-    pub fn grid_bytes(&self) -> u64 {
-        self.grids.bytes()
+    /// Of continuous meshes, seams and fallback parts, which are no assets.
+    pub fn extra_size(&self) -> Size {
+        let [gpu, ram] = self.geometry.extra_bytes();
+        self.refine_worker.size() + Size { gpu, ram }
+    }
+
+    /// Whether anything at all is on its way, needed or not.
+    pub fn is_busy(&self) -> bool {
+        self.has_orders || self.prefetcher.is_pending()
     }
 
     pub fn is_loading(&self, wants: &Wants) -> bool {
-        wants.needed().any(|id| self.assets.get(&id).is_none() && !self.failed.contains(&id))
-            || wants.meshes.iter().any(|request| self.refinery.is_due(request))
+        let assets = &self.index.assets;
+        wants.needed().any(|want| !assets.contains(want.asset) && !self.failed.contains(&assets.key(want.asset)))
+            || wants.meshes.iter().any(|request| self.refine_worker.is_due(request))
     }
 
-    /// Of what is needed and here.
+    /// Of what is needed and resident.
     pub fn needed_size<'a>(&self, all: impl Iterator<Item = &'a Wants>) -> Size {
-        let ids: HashSet<AssetId> = all.flat_map(Wants::needed).collect();
-        ids.iter().filter_map(|id| self.assets.size_of(id)).fold(self.refinery.size(), |sum, size| sum + size)
+        let mut seen = HandleSet::default();
+        let unique = all.flat_map(Wants::needed).filter(|want| seen.insert(want.asset));
+        unique.filter_map(|want| self.index.assets.size_of(want.asset)).fold(self.extra_size(), |sum, size| sum + size)
     }
 
-    /// Orders what is missing, by rank and then in the order given, and drops what exceeds `limit`. What is not needed
-    /// is ordered only into room that nothing wanted has, so it never pushes out what would be ordered again.
-    pub fn request(&mut self, all: &[&Wants], limit: Size) {
-        let is_refining = self.refinery.order(&all.iter().flat_map(|wants| &wants.meshes).collect::<Vec<_>>());
-        let limit = limit - self.refinery.size();
-        self.assets.begin_round();
-        let (mut room, mut missing) = (limit, Vec::new());
-        for wants in all {
+    /// Orders what is missing, by rank and then in the order given, with the prefetcher's wants last. What is not needed
+    /// is ordered only into room under `limit` that nothing wanted has, so it never pushes out what would be ordered again.
+    pub fn request(&mut self, of_plans: &[&Wants], limit: Size) {
+        let is_refining =
+            self.refine_worker.order(&of_plans.iter().flat_map(|wants| &wants.meshes).collect::<Vec<_>>());
+        let (mut room, mut missing) = (limit - self.extra_size(), Vec::new());
+        let assets = &mut self.index.assets;
+        assets.begin_round();
+        for wants in of_plans.iter().copied().chain(self.prefetcher.wants()) {
             for want in &wants.list {
-                match self.assets.hold(&want.id, want.rank) {
+                match assets.hold(want.asset, want.rank) {
                     Some(size) => room = room - size,
-                    None => missing.extend((!self.failed.contains(&want.id)).then_some((want, &wants.scenery))),
+                    None => missing.push((want, &wants.scene)),
                 }
             }
         }
+
         missing.sort_by_key(|(want, _)| std::cmp::Reverse(want.rank));
-        let (mut orders, mut seen, mut standing_by) = (Vec::new(), HashSet::default(), 0);
-        for (want, scenery) in missing.into_iter().filter(|(want, _)| seen.insert(want.id)) {
-            let needed = want.rank == Rank::Needed;
+        let (mut orders, mut seen, mut standing_by) = (Vec::new(), HandleSet::default(), 0);
+        for (want, scene) in missing.into_iter().filter(|(want, _)| seen.insert(want.asset)) {
+            let (id, needed) = (assets.key(want.asset), want.rank == Rank::Needed);
+            if self.failed.contains(&id) {
+                continue;
+            }
             standing_by += usize::from(want.rank == Rank::StandBy);
-            if needed || self.largest.fits(room) && standing_by <= MOST_STANDING_BY {
-                orders.push(Order { id: want.id, scenery: scenery.clone(), dataset: want.dataset, needed });
-                room = room - self.largest;
+            if !needed && (!self.largest.fits(room) || standing_by > MOST_STANDING_BY) {
+                break;
+            }
+            orders.push(Order { id, scene: scene.clone(), dataset: want.dataset.into(), needed });
+            room = room - self.largest;
+        }
+        self.has_orders = is_refining || !orders.is_empty();
+        self.loader.order(orders, self.limits.waiting());
+        self.grids.keep_at_most(self.limits.grids());
+    }
+
+    /// Evicts what the last request did not need, until the rest fits.
+    pub fn evict_to(&mut self, limit: Size) {
+        let limit = limit - self.extra_size();
+        let evicted = self.index.assets.make_room(limit);
+        self.release(evicted);
+    }
+
+    /// Evicts all that the last request did not ask for.
+    pub fn evict_unused(&mut self) {
+        let evicted = self.index.assets.shrink_to(Size::default(), Rank::StandBy);
+        self.release(evicted);
+    }
+
+    fn release(&mut self, evicted: Vec<(AssetId, Asset)>) {
+        for (_, asset) in &evicted {
+            if let Asset::Patch(patch) = asset {
+                self.geometry.evict(patch);
             }
         }
-        self.is_busy = is_refining || !orders.is_empty();
-        self.loader.order(orders, self.limits.waiting());
-        self.assets.shrink_to(limit, Rank::Needed);
-        self.grids.keep_at_most(self.limits.grids());
+        // The prefetcher's thread holds the last references, so the frame thread does not pay for freeing them.
+        let changes = evicted.into_iter().map(|(id, _)| (id, None)).collect();
+        self.prefetcher.note_changes(changes);
     }
 }

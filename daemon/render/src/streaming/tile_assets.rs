@@ -1,23 +1,14 @@
-//! Which assets a tile of a dataset is made of, and whether they are there.
+//! Which assets a tile of a dataset is made of.
 
-use std::cell::RefCell;
 use std::sync::Arc;
 
-use foldhash::HashMap;
-use terrain::continuous::Cut;
-use terrain::footprint::Bounds;
-use terrain::impostor::Coverage;
 use terrain::overlap::{Cover, Overlaps};
-use terrain::patch::Patch;
-use terrain::select::Resident;
 use terrain::stage::{Cloth, Dataset, Stage};
 use terrain::tile::{DEEPEST_LEVEL, TileKey};
 use terrain::tree::{LayerTree, Method};
 
-use crate::params::{Paint, RenderParams, hash_of};
-use crate::streaming::assets::{Asset, AssetId};
-use crate::streaming::residency::Residency;
-use crate::vk::device::Texture;
+use crate::params::{LayerParams, Paint, RenderParams, hash_of};
+use crate::streaming::assets::AssetId;
 
 /// Shading is worked out at up to four texels along a cell; beyond that, interpolating it looks the same.
 const SHADING_LEVEL: i8 = -2;
@@ -49,43 +40,21 @@ impl PreparedScene {
     }
 }
 
-pub(crate) struct TileAssets<'a> {
+/// One dataset of a scene. Its answers depend neither on the views nor on what is resident.
+#[derive(Clone, Copy)]
+pub struct TileAssets<'a> {
     pub stage: &'a Stage,
     pub dataset: &'a Dataset,
-    pub look: &'a RenderParams,
-    pub assets: &'a Residency<AssetId, Asset>,
-    /// Of a continuous dataset.
-    pub cut: Option<&'a Cut>,
     overlaps: &'a (Overlaps, u64),
-    coverage: Option<&'a Coverage>,
-    covers: RefCell<HashMap<TileKey, Cover>>,
-    surfaces: RefCell<HashMap<TileKey, bool>>,
 }
 
 impl<'a> TileAssets<'a> {
-    pub fn new(
-        scenery: &'a PreparedScene,
-        index: usize,
-        look: &'a RenderParams,
-        assets: &'a Residency<AssetId, Asset>,
-        coverage: Option<&'a Coverage>,
-    ) -> Self {
-        let (stage, overlaps) = (&scenery.stage, &scenery.overlaps[index]);
-        Self {
-            stage,
-            dataset: &stage.datasets[index],
-            look,
-            assets,
-            cut: None,
-            overlaps,
-            coverage,
-            covers: RefCell::default(),
-            surfaces: RefCell::default(),
-        }
+    pub fn new(scene: &'a PreparedScene, index: usize) -> Self {
+        Self { stage: &scene.stage, dataset: &scene.stage.datasets[index], overlaps: &scene.overlaps[index] }
     }
 
     pub fn cover(&self, key: TileKey) -> Cover {
-        *self.covers.borrow_mut().entry(key).or_insert_with(|| self.overlaps.0.cover(self.stage, key))
+        self.overlaps.0.cover(self.stage, key)
     }
 
     /// Of a tile's grid, and of its facets if it has them.
@@ -101,6 +70,10 @@ impl<'a> TileAssets<'a> {
             Method::Continuous { .. } => return None,
         };
         Some(AssetId::Patch { source, place: self.dataset.place_id, key })
+    }
+
+    pub fn ranges_id(&self, key: TileKey) -> Option<AssetId> {
+        Some(AssetId::Ranges { source: self.heights_name(key).filter(|_| key.level == 0)?, key })
     }
 
     pub fn curtain_id(&self, key: TileKey) -> Option<AssetId> {
@@ -135,11 +108,7 @@ impl<'a> TileAssets<'a> {
         keys.map(|key| (key, AssetId::Skyline { root: root.grid, key })).collect()
     }
 
-    pub fn patch_ids(&self, key: TileKey) -> Vec<AssetId> {
-        self.patch_id(key).into_iter().chain(self.curtain_id(key)).collect()
-    }
-
-    /// Of hidden layers too, so that no change of look has to wait.
+    /// Of hidden layers too, so that no change of the parameters has to wait.
     pub fn surface_ids(&self, key: TileKey) -> Vec<AssetId> {
         let cloths = self.dataset.cloths.iter().filter_map(|(_, cloth)| self.cloth_id(cloth, key));
         cloths
@@ -148,13 +117,6 @@ impl<'a> TileAssets<'a> {
             .chain(self.relief_id(key))
             .chain(self.mask_id(key))
             .collect()
-    }
-
-    pub fn texture(&self, id: AssetId) -> Option<(&'a Texture, bool, [f32; 2])> {
-        match self.assets.get(&id)? {
-            Asset::Texture { texture, opaque, range_m } => Some((texture, *opaque, *range_m)),
-            _ => None,
-        }
     }
 
     /// The level below which a layer's tiles add nothing here.
@@ -174,57 +136,26 @@ impl<'a> TileAssets<'a> {
             }
         }
     }
-}
 
-impl Resident for TileAssets<'_> {
-    fn patch(&self, key: TileKey) -> Option<&Patch> {
-        match self.assets.get(&self.patch_id(key)?)? {
-            Asset::Patch { patch, .. } if self.curtain_id(key).is_none_or(|id| self.assets.get(&id).is_some()) => {
-                Some(patch)
-            }
-            _ => None,
-        }
-    }
-
-    fn cut(&self) -> Option<&Cut> {
-        self.cut
-    }
-
-    fn has_surface(&self, key: TileKey) -> bool {
-        let all_there = || self.surface_ids(key).iter().all(|id| self.assets.get(id).is_some());
-        *self.surfaces.borrow_mut().entry(key).or_insert_with(all_there)
-    }
-
-    fn has_finer_surface(&self, key: TileKey) -> bool {
+    /// Whether the textures of the tile's children would show more than its own.
+    pub fn has_finer_surface(&self, params: &RenderParams, key: TileKey) -> bool {
         let texel_m = key.texel() * f64::from(self.dataset.tree.cell_m);
-        let adds = |coat: &crate::params::LayerParams| {
-            let cloth = self.dataset.cloth(&coat.layer).map(|cloth| self.finest_level(cloth, key));
-            let finest = match coat.paint {
-                Paint::Own | Paint::Values(_) => cloth.unwrap_or(i8::MAX),
+        let adds_detail = |layer: &LayerParams| {
+            let own_level = self.dataset.cloth(&layer.layer).map(|cloth| self.finest_level(cloth, key));
+            let finest = match layer.paint {
+                Paint::Own | Paint::Values(_) => own_level.unwrap_or(i8::MAX),
                 Paint::Contours { .. } | Paint::Water { .. } => LINE_LEVEL,
                 _ => SHADING_LEVEL,
             };
-            // A coat that comes or goes on approach needs the levels at which it does.
-            let changes = coat.pixel_m.iter().any(|&limit| limit > 0.0 && limit.is_finite() && texel_m > limit / 4.0);
+            // A layer that comes or goes on approach needs the levels at which it does.
+            let changes = layer.pixel_m.iter().any(|&limit| limit > 0.0 && limit.is_finite() && texel_m > limit / 4.0);
             key.level > finest || changes && finest != i8::MAX
         };
-        let shows_slopes = self.look.hillshade
-            || self.look.coats.iter().any(|coat| !matches!(coat.paint, Paint::Own | Paint::Values(_)));
-        key.level > if self.look.hillshade { SHADING_LEVEL } else { 0 }
+        let is_derived = |layer: &LayerParams| !matches!(layer.paint, Paint::Own | Paint::Values(_));
+        let shows_slopes = params.hillshade || params.layers.iter().any(is_derived);
+        key.level > if params.hillshade { SHADING_LEVEL } else { 0 }
             || shows_slopes && self.dataset.tree.has_crisper_relief(key)
-            || self.look.coats.iter().any(adds)
+            || params.layers.iter().any(adds_detail)
             || self.cover(key) == Cover::Partial
-    }
-
-    fn is_hidden(&self, key: TileKey) -> bool {
-        self.cover(key) == Cover::Hidden
-    }
-
-    fn is_joined(&self, key: TileKey) -> bool {
-        self.cover(key) != Cover::Clear || self.curtain_id(key).is_some()
-    }
-
-    fn is_in_impostors(&self, bounds: &Bounds) -> bool {
-        self.coverage.is_some_and(|coverage| coverage.holds(bounds))
     }
 }

@@ -1,0 +1,335 @@
+//! Remembers, for each tile that selections have visited, the handles of its assets. A frame then finds out what is
+//! resident by indexing arrays, and hashes only for the tiles that are new to it.
+
+use std::cell::{Cell, RefCell};
+use std::sync::{Arc, Weak};
+
+use smallvec::SmallVec;
+use terrain::continuous::Cut;
+use terrain::footprint::Bounds;
+use terrain::impostor::Coverage;
+use terrain::overlap::{Cover, Post};
+use terrain::patch::Patch;
+use terrain::range_pyramid::RangePyramid;
+use terrain::select::{NodeCache, Occlusion, Part, Query, Resident, Selection, Tile, Use, select, select_uses};
+use terrain::tile::TileKey;
+use terrain::view::View;
+
+use crate::params::{Culling, RenderParams};
+use crate::streaming::assets::{Asset, Assets};
+use crate::streaming::residency::Handle;
+use crate::streaming::tile_assets::{PreparedScene, TileAssets};
+
+/// The tables start afresh when they have this many times the tiles that a selection uses. A lower ratio saves memory,
+/// and brings the one slow frame that fills them again more often.
+const MOST_GROWTH: usize = 16;
+/// Below this many tiles they never do.
+const FEW_TILES: usize = 16_384;
+
+/// Where only tiles are culled, finer occluders would cost the CPU more time than they save a GPU.
+const OCCLUDER_PX: f64 = 14.0;
+
+#[derive(Clone, Copy)]
+struct PatchRecord {
+    patch: Option<Handle>,
+    ranges: Option<Handle>,
+    curtain: Option<Handle>,
+    cover: Cover,
+}
+
+/// A surface texture as a plan wants it.
+#[derive(Clone, Copy)]
+pub struct WantedSurface {
+    /// In the surface cache.
+    pub handle: Handle,
+    /// The hash of its recipe.
+    pub signature: u64,
+}
+
+#[derive(Clone, Copy)]
+pub struct SurfaceTextures {
+    /// For each side of a swipe line. Without one, both are the same.
+    pub sides: [WantedSurface; 2],
+    /// In the surface cache too, if there are shadows.
+    pub horizon: Option<Handle>,
+}
+
+/// What depends on the render parameters.
+#[derive(Clone, Copy, Default)]
+struct StyleRecord {
+    /// The `surface_hash` of the parameters that the rest holds for.
+    params_hash: u64,
+    /// With the generation of the surface cache that its handles are of.
+    textures: Option<(u32, SurfaceTextures)>,
+}
+
+/// What a walk asks of each tile. It is small, so that the answers for all tiles stay in the CPU's cache.
+#[derive(Clone, Copy, Default)]
+struct Answers {
+    /// By `Part`: it has been found to be resident.
+    has_part: [bool; 3],
+    is_hidden: Option<bool>,
+    has_finer_surface: Option<bool>,
+}
+
+/// One value for each `Tile::index`.
+struct ByTile<T>(RefCell<Vec<T>>);
+
+impl<T> Default for ByTile<T> {
+    fn default() -> Self {
+        Self(RefCell::default())
+    }
+}
+
+impl<T: Default> ByTile<T> {
+    #[inline(always)]
+    fn with<U>(&self, tile: Tile, update: impl FnOnce(&mut T) -> U) -> U {
+        let (mut values, index) = (self.0.borrow_mut(), tile.index as usize);
+        if index >= values.len() {
+            Self::grow(&mut values, index + 1);
+        }
+        update(&mut values[index])
+    }
+
+    #[cold]
+    fn grow(values: &mut Vec<T>, length: usize) {
+        values.resize_with(length, T::default);
+    }
+}
+
+/// Of one dataset.
+#[derive(Default)]
+struct TileTable {
+    nodes: RefCell<NodeCache>,
+    patches: ByTile<Option<PatchRecord>>,
+    surfaces: ByTile<Option<SmallVec<[Handle; 4]>>>,
+    styles: ByTile<StyleRecord>,
+    answers: ByTile<Answers>,
+    /// The assets' `removed_count` and the parameters' `surface_hash` that the answers hold for.
+    answered_for: Cell<(u64, u64)>,
+    /// The most uses that a selection has had.
+    most_uses: Cell<usize>,
+}
+
+/// The resident assets, with a table for each dataset of each scene that has been selected from.
+#[derive(Default)]
+pub struct AssetIndex {
+    pub assets: Assets,
+    tables: Vec<(Weak<PreparedScene>, Vec<TileTable>)>,
+}
+
+impl AssetIndex {
+    /// Must be called before `dataset`.
+    pub fn add_scene(&mut self, scene: &Arc<PreparedScene>) {
+        if self.tables_of(scene).is_none() {
+            let tables = scene.stage.datasets.iter().map(|_| TileTable::default()).collect();
+            self.tables.push((Arc::downgrade(scene), tables));
+        }
+    }
+
+    fn tables_of(&self, scene: &Arc<PreparedScene>) -> Option<&[TileTable]> {
+        Some(&self.tables.iter().find(|(own, _)| own.as_ptr() == Arc::as_ptr(scene))?.1)
+    }
+
+    pub fn dataset<'a>(
+        &'a self,
+        scene: &'a Arc<PreparedScene>,
+        index: usize,
+        params: &'a RenderParams,
+    ) -> DatasetTiles<'a> {
+        let (table, params_hash) =
+            (&self.tables_of(scene).expect("the scene has been added")[index], params.surface_hash());
+        let (old_removed, old_params_hash) = table.answered_for.replace((self.assets.removed_count(), params_hash));
+        let answers = &mut *table.answers.0.borrow_mut();
+        if old_removed != self.assets.removed_count() {
+            answers.iter_mut().for_each(|answers| answers.has_part = [false; 3]);
+        }
+        if old_params_hash != params_hash {
+            answers.iter_mut().for_each(|answers| answers.has_finer_surface = None);
+        }
+        let ids = TileAssets::new(scene, index);
+        DatasetTiles { ids, assets: &self.assets, params, cut: None, coverage: None, table, params_hash }
+    }
+
+    /// Drops what has piled up for tiles that are long out of view. Returns whether that has invalidated all handles.
+    pub fn collect_garbage(&mut self) -> bool {
+        self.tables.retain(|(scene, _)| scene.strong_count() > 0);
+        let tables = || self.tables.iter().flat_map(|(_, tables)| tables);
+        let most = FEW_TILES.max(MOST_GROWTH * tables().map(|table| table.most_uses.get()).sum::<usize>());
+        let node_count: usize = tables().map(|table| table.nodes.borrow().node_count()).sum();
+        // A tile has a few assets, and each reload leaves those of the old scene behind.
+        let is_overgrown = node_count > most || self.assets.absent_count() > 4 * most;
+        if is_overgrown {
+            self.tables.clear();
+            self.assets.forget_absent();
+        }
+        is_overgrown
+    }
+}
+
+/// One dataset as a selection sees it.
+pub struct DatasetTiles<'a> {
+    pub ids: TileAssets<'a>,
+    pub assets: &'a Assets,
+    pub params: &'a RenderParams,
+    /// The mesh of a continuous dataset.
+    pub cut: Option<&'a Cut>,
+    pub coverage: Option<&'a Coverage>,
+    table: &'a TileTable,
+    params_hash: u64,
+}
+
+impl<'a> DatasetTiles<'a> {
+    /// Tiles that are hidden by less than `slack_px` count as visible.
+    pub fn query(&self, views: &'a [View], slack_px: f64) -> Query<'a> {
+        let (TileAssets { dataset, stage, .. }, params) = (self.ids, self.params);
+        Query {
+            tree: &dataset.tree,
+            placement: &dataset.placement,
+            exaggeration: params.exaggeration,
+            thresholds: params.thresholds,
+            views,
+            occlusion: match params.culling {
+                Culling::Off => None,
+                Culling::Tiles => Some(Occlusion { slack_px, occluder_px: OCCLUDER_PX }),
+                Culling::Triangles => Some(Occlusion { slack_px, occluder_px: 0.0 }),
+            },
+            lowest_m: f64::from(stage.range_m()[0]) * params.exaggeration,
+        }
+    }
+
+    pub fn select(&self, query: Query) -> Selection {
+        let selection = select(query, self, &mut self.table.nodes.borrow_mut());
+        self.table.most_uses.update(|most| most.max(selection.uses.len()));
+        selection
+    }
+
+    pub fn select_uses(&self, query: Query) -> Vec<Use> {
+        let uses = select_uses(query, self, &mut self.table.nodes.borrow_mut());
+        self.table.most_uses.update(|most| most.max(uses.len()));
+        uses
+    }
+
+    #[inline(always)]
+    fn patch_record(&self, tile: Tile) -> PatchRecord {
+        self.table.patches.with(tile, |record| *record.get_or_insert_with(|| self.look_up_patch(tile.key)))
+    }
+
+    #[cold]
+    fn look_up_patch(&self, key: TileKey) -> PatchRecord {
+        let ids = [self.ids.patch_id(key), self.ids.ranges_id(key), self.ids.curtain_id(key)];
+        let [patch, ranges, curtain] = ids.map(|id| Some(self.assets.handle(id?)));
+        PatchRecord { patch, ranges, curtain, cover: self.ids.cover(key) }
+    }
+
+    #[inline]
+    fn with_surface_handles<T>(&self, tile: Tile, read: impl FnOnce(&[Handle]) -> T) -> T {
+        self.table.surfaces.with(tile, |handles| read(handles.get_or_insert_with(|| self.look_up_surface(tile.key))))
+    }
+
+    #[cold]
+    fn look_up_surface(&self, key: TileKey) -> SmallVec<[Handle; 4]> {
+        self.ids.surface_ids(key).into_iter().map(|id| self.assets.handle(id)).collect()
+    }
+
+    #[cold]
+    fn look_up_part(&self, part: Part, tile: Tile) -> bool {
+        match part {
+            Part::Patch => self.patch(tile).is_some(),
+            Part::Ranges => self.ranges(tile).is_some(),
+            Part::Surface => self.with_surface_handles(tile, |all| all.iter().all(|&one| self.assets.contains(one))),
+        }
+    }
+
+    /// Calls `visit` for each asset of a part of a tile.
+    #[inline(always)]
+    pub fn for_each_handle(&self, part: Part, tile: Tile, visit: impl FnMut(Handle)) {
+        match part {
+            Part::Patch => {
+                let PatchRecord { patch, curtain, .. } = self.patch_record(tile);
+                patch.into_iter().chain(curtain).for_each(visit);
+            }
+            Part::Ranges => self.patch_record(tile).ranges.into_iter().for_each(visit),
+            Part::Surface => self.with_surface_handles(tile, |handles| handles.iter().copied().for_each(visit)),
+        }
+    }
+
+    /// Whether a later dataset cuts into the tile.
+    pub fn is_masked(&self, tile: Tile) -> bool {
+        self.patch_record(tile).cover != Cover::Clear
+    }
+
+    /// What joins the tile to other datasets, if that is resident.
+    pub fn curtain(&self, tile: Tile) -> Option<&'a Arc<[[Post; 2]]>> {
+        match self.assets.get(self.patch_record(tile).curtain?)? {
+            Asset::Curtain(posts) => Some(posts),
+            _ => None,
+        }
+    }
+
+    /// `look_up` is called only when the parameters or the surface cache's `generation` have changed.
+    pub fn surface_textures(
+        &self,
+        tile: Tile,
+        generation: u32,
+        look_up: impl FnOnce() -> Option<SurfaceTextures>,
+    ) -> Option<SurfaceTextures> {
+        self.table.styles.with(tile, |style| {
+            if style.params_hash != self.params_hash || style.textures.is_none_or(|(own, _)| own != generation) {
+                style.params_hash = self.params_hash;
+                style.textures = look_up().map(|textures| (generation, textures));
+            }
+            Some(style.textures?.1)
+        })
+    }
+}
+
+impl Resident for DatasetTiles<'_> {
+    #[inline(always)]
+    fn has(&self, part: Part, tile: Tile) -> bool {
+        self.table.answers.with(tile, |answers| {
+            let has_part = &mut answers.has_part[part as usize];
+            *has_part = *has_part || self.look_up_part(part, tile);
+            *has_part
+        })
+    }
+
+    fn patch(&self, tile: Tile) -> Option<&Arc<Patch>> {
+        let PatchRecord { patch, curtain, .. } = self.patch_record(tile);
+        match self.assets.get(patch?)? {
+            Asset::Patch(patch) if curtain.is_none_or(|curtain| self.assets.contains(curtain)) => Some(patch),
+            _ => None,
+        }
+    }
+
+    fn cut(&self) -> Option<&Cut> {
+        self.cut
+    }
+
+    fn ranges(&self, tile: Tile) -> Option<&RangePyramid> {
+        match self.assets.get(self.patch_record(tile).ranges?)? {
+            Asset::Ranges(ranges) => Some(ranges),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn has_finer_surface(&self, tile: Tile) -> bool {
+        let look_up = || self.ids.has_finer_surface(self.params, tile.key);
+        self.table.answers.with(tile, |answers| *answers.has_finer_surface.get_or_insert_with(look_up))
+    }
+
+    #[inline]
+    fn is_hidden(&self, tile: Tile) -> bool {
+        let look_up = || self.ids.cover(tile.key) == Cover::Hidden;
+        self.table.answers.with(tile, |answers| *answers.is_hidden.get_or_insert_with(look_up))
+    }
+
+    fn is_joined(&self, key: TileKey) -> bool {
+        self.ids.cover(key) != Cover::Clear || self.ids.curtain_id(key).is_some()
+    }
+
+    fn is_in_impostors(&self, bounds: &Bounds) -> bool {
+        self.coverage.is_some_and(|coverage| coverage.holds(bounds))
+    }
+}

@@ -1,0 +1,96 @@
+//! The assets that selections ask for, in the order in which they are to be loaded.
+
+use std::sync::Arc;
+
+use terrain::select::{Part, Selection, Tile, Use};
+
+use crate::streaming::assets::{AssetId, Assets};
+use crate::streaming::refine_worker::Request;
+use crate::streaming::residency::{Handle, HandleSet, Rank};
+use crate::streaming::tile_assets::PreparedScene;
+use crate::streaming::tile_table::DatasetTiles;
+
+#[derive(Clone, Copy)]
+pub struct Want {
+    pub asset: Handle,
+    pub dataset: u16,
+    pub rank: Rank,
+}
+
+/// An asset that will be needed soon. It is named by its id, so it can be kept and sent between threads.
+#[derive(Clone, Copy)]
+pub struct FutureWant {
+    id: AssetId,
+    /// In the index that it was selected from.
+    handle: Handle,
+    dataset: u16,
+}
+
+/// Remembers which handles of one asset index stand for those of another, so that each id is hashed only once.
+#[derive(Default)]
+pub struct HandleMap(Vec<Option<Handle>>);
+
+impl HandleMap {
+    fn translate(&mut self, want: &FutureWant, assets: &Assets) -> Handle {
+        let index = want.handle.index();
+        if index >= self.0.len() {
+            self.0.resize(index + 1, None);
+        }
+        *self.0[index].get_or_insert_with(|| assets.handle(want.id))
+    }
+}
+
+/// The assets to have resident, front to back. An asset may be listed more than once.
+pub struct Wants {
+    pub scene: Arc<PreparedScene>,
+    pub list: Vec<Want>,
+    pub meshes: Vec<Request>,
+}
+
+impl Wants {
+    pub fn new(scene: &Arc<PreparedScene>) -> Self {
+        Self { scene: scene.clone(), list: Vec::new(), meshes: Vec::new() }
+    }
+
+    pub fn add_selection(&mut self, tiles: &DatasetTiles, dataset: usize, selection: &Selection) {
+        self.add_uses(tiles, dataset, &selection.uses);
+        if !selection.complete {
+            for draw in &selection.draws {
+                self.add(tiles, dataset, (Part::Patch, draw.source), Rank::Fallback);
+                self.add(tiles, dataset, (Part::Surface, draw.surface), Rank::Fallback);
+            }
+        }
+    }
+
+    pub fn add_uses(&mut self, tiles: &DatasetTiles, dataset: usize, uses: &[Use]) {
+        self.list.reserve(2 * uses.len());
+        for used in uses {
+            self.add(tiles, dataset, (used.part, used.tile), if used.needed { Rank::Needed } else { Rank::StandBy });
+        }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, tiles: &DatasetTiles, dataset: usize, (part, tile): (Part, Tile), rank: Rank) {
+        tiles.for_each_handle(part, tile, |asset| self.list.push(Want { asset, dataset: dataset as u16, rank }));
+    }
+
+    /// `known` must have served only these two indices, and since neither has last invalidated its handles.
+    pub fn add_future(&mut self, wants: &[FutureWant], assets: &Assets, known: &mut HandleMap) {
+        let resolve =
+            |want: &FutureWant| Want { asset: known.translate(want, assets), dataset: want.dataset, rank: Rank::Ahead };
+        self.list.extend(wants.iter().map(resolve));
+    }
+
+    pub fn needed(&self) -> impl Iterator<Item = &Want> {
+        self.list.iter().filter(|want| want.rank == Rank::Needed)
+    }
+
+    /// What is needed, once each, as something that can wait.
+    pub fn to_future(&self, assets: &Assets) -> Vec<FutureWant> {
+        let mut seen = HandleSet::default();
+        let unique = self.needed().filter(|want| seen.insert(want.asset));
+        unique
+            .map(|want| FutureWant { id: assets.key(want.asset), handle: want.asset, dataset: want.dataset })
+            .collect()
+    }
+}
