@@ -1,4 +1,4 @@
-//! How a stage is shown. Any of it can change from one frame to the next, with nothing to load.
+//! How a scene is shown. Any of it can change from one frame to the next, with nothing to load.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::mem::discriminant;
@@ -18,10 +18,10 @@ pub struct RenderParams {
     pub hillshade: bool,
     pub debug: DebugView,
     pub culling: Culling,
-    /// The colours by height that lie under all coats.
+    /// The colours by height that lie under all layers.
     pub base: Arc<RampStops>,
     /// The first is lowest.
-    pub coats: Vec<LayerParams>,
+    pub layers: Vec<LayerParams>,
     /// The layer that shows only left of the swipe line, and the one that shows only right of it.
     pub swipe: Option<[Option<String>; 2]>,
 }
@@ -51,8 +51,36 @@ impl RenderParams {
             a.layer == b.layer && a.pixel_m == b.pixel_m && discriminant(&a.paint) == discriminant(&b.paint)
         };
         self.hillshade == other.hillshade
-            && self.coats.len() == other.coats.len()
-            && self.coats.iter().zip(&other.coats).all(alike)
+            && self.layers.len() == other.layers.len()
+            && self.layers.iter().zip(&other.layers).all(alike)
+    }
+
+    /// A hash of all that surface textures depend on.
+    pub(crate) fn surface_hash(&self) -> u64 {
+        let mut state = hasher();
+        let numbers = [self.exaggeration, self.sun.azimuth, self.sun.elevation].map(f64::to_bits);
+        (numbers, self.hillshade, self.base.id, &self.swipe).hash(&mut state);
+        for LayerParams { layer, paint, opacity, blend, pixel_m } in &self.layers {
+            (layer, opacity.to_bits(), *blend as u8, pixel_m.map(f64::to_bits), discriminant(paint)).hash(&mut state);
+            match paint {
+                Paint::Own => {}
+                Paint::Values(ramp)
+                | Paint::Elevation(ramp)
+                | Paint::Slope(ramp)
+                | Paint::Aspect(ramp)
+                | Paint::Ridges(ramp) => ramp.id.hash(&mut state),
+                Paint::Contours { colour, interval_m, width_px } => {
+                    (colour, interval_m.to_bits(), width_px.to_bits()).hash(&mut state);
+                }
+                Paint::Water { colour, level_m } => (colour, level_m.to_bits()).hash(&mut state),
+            }
+        }
+        state.finish()
+    }
+
+    /// The layer that one side of the swipe line does without.
+    pub(crate) fn left_out_on(&self, side: usize) -> Option<&str> {
+        self.swipe.as_ref()?[1 - side].as_deref()
     }
 
     /// The exaggeration less one, which is what a vertex's lift is multiplied by.
@@ -124,9 +152,9 @@ pub struct RampStops {
 }
 
 impl RampStops {
-    pub fn new(knots: impl IntoIterator<Item = (f32, [u8; 4])>) -> Arc<Self> {
+    pub fn new(stops: impl IntoIterator<Item = (f32, [u8; 4])>) -> Arc<Self> {
         let mut words: Vec<_> =
-            knots.into_iter().map(|(value, colour)| [value.to_bits(), u32::from_le_bytes(colour)]).collect();
+            stops.into_iter().map(|(value, colour)| [value.to_bits(), u32::from_le_bytes(colour)]).collect();
         words.resize(words.len().max(1), [0, 0]);
         Arc::new(Self { id: hash_of(&words), words })
     }

@@ -11,34 +11,51 @@ use terrain::sun::Sun;
 use terrain::tile::{BLOCK, TileKey};
 use terrain::world::{EARTH_RADIUS_M, World};
 
-use crate::params::{Blend, LayerParams, Paint, RampStops};
-use crate::streaming::assets::AssetId;
+use crate::params::{Blend, LayerParams, Paint, RampStops, RenderParams};
+use crate::streaming::assets::{Asset, AssetId, Assets, TileTexture};
 use crate::streaming::tile_assets::TileAssets;
 use crate::vk::device::Texture;
 use crate::vk::pipelines::Push;
 
 /// One full-tile draw.
-#[derive(Clone)]
 pub struct Pass {
     /// The fragment shader's entry point.
     pub entry: &'static str,
     pub push: Push,
-    pub source: (AssetId, Texture),
-    pub knots: Option<Arc<RampStops>>,
+    pub source: Texture,
+    source_id: AssetId,
+    pub ramp: Option<Arc<RampStops>>,
 }
 
 impl Hash for Pass {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        (self.entry, bytemuck::bytes_of(&self.push), self.source.0, self.knots.as_ref().map(|knots| knots.id))
+        (self.entry, bytemuck::bytes_of(&self.push), self.source_id, self.ramp.as_ref().map(|ramp| ramp.id))
             .hash(state);
     }
 }
 
-#[derive(Clone, Hash)]
+#[derive(Hash)]
 pub struct Recipe {
     pub passes: Vec<Pass>,
     /// The passes that make the horizon for shadows. The first one's source is the tile's own skyline.
     pub horizon: Vec<Pass>,
+}
+
+/// What the recipes of one dataset are made from.
+#[derive(Clone, Copy)]
+pub struct RecipeInputs<'a> {
+    pub ids: TileAssets<'a>,
+    pub assets: &'a Assets,
+    pub params: &'a RenderParams,
+}
+
+impl RecipeInputs<'_> {
+    fn texture(&self, id: AssetId) -> Option<&TileTexture> {
+        match self.assets.find(&id)? {
+            Asset::Texture(texture) => Some(texture),
+            _ => None,
+        }
+    }
 }
 
 /// The share of level ground's light that comes from the sky. A little more of the blue does.
@@ -65,44 +82,45 @@ fn place(key: TileKey, own_border: f64, source: TileKey, border: f64) -> Vec3 {
     (corner * f64::from(BLOCK) + border - own_border * scale).extend(scale).as_vec3()
 }
 
-/// A coat fades over about one level at each end of its range of detail.
-fn presence(coat: &LayerParams, texel_m: f64) -> f32 {
+/// A layer fades over about one level at each end of its range of detail.
+fn presence(layer: &LayerParams, texel_m: f64) -> f32 {
     // A pixel covers between one and two texels.
-    let [least, most] = coat.pixel_m.map(|limit| (1.4 * texel_m / limit).log2());
+    let [least, most] = layer.pixel_m.map(|limit| (1.4 * texel_m / limit).log2());
     ((least + 0.5).clamp(0.0, 1.0) * (0.5 - most).clamp(0.0, 1.0)) as f32
 }
 
-/// Without the layer `left_out`. `None` if something is not resident.
-pub fn recipe(inventory: &TileAssets, key: TileKey, left_out: Option<&str>) -> Option<Recipe> {
-    let (look, dataset) = (inventory.look, inventory.dataset);
-    let relief = inventory.relief_id(key)?;
+/// For one side of the swipe line. `None` if something is not resident.
+pub fn recipe(inputs: RecipeInputs, key: TileKey, side: usize) -> Option<Recipe> {
+    let RecipeInputs { ids, params, .. } = inputs;
+    let (dataset, left_out) = (ids.dataset, params.left_out_on(side));
+    let relief = ids.relief_id(key)?;
     let on_relief = place(key, GUTTER as f64, dataset.tree.relief_for(key), 1.0);
     let pass =
-        |entry, id, place: Vec3, (opacity, blend): (f32, Blend), terms: [Vec4; 3], knots: Option<&Arc<RampStops>>| {
-            let (texture, _, [low, high]) = inventory.texture(id)?;
-            let count = knots.map_or(0, |knots| knots.words.len() as u32);
-            let last = Vec4::new(low, high - low, f32::from_bits(blend as u32), f32::from_bits(count));
+        |entry, id, place: Vec3, (opacity, blend): (f32, Blend), terms: [Vec4; 3], ramp: Option<&Arc<RampStops>>| {
+            let TileTexture { texture, range_m: [low, high], .. } = inputs.texture(id)?;
+            let count = ramp.map_or(0, |ramp| ramp.words.len() as u32);
+            let last = Vec4::new(*low, high - low, f32::from_bits(blend as u32), f32::from_bits(count));
             let push = Push::of([place.extend(opacity), terms[0], terms[1], terms[2], last]);
-            Some(Pass { entry, push, source: (id, texture.clone()), knots: knots.cloned() })
+            Some(Pass { entry, push, source: texture.clone(), source_id: id, ramp: ramp.cloned() })
         };
     let (whole, nothing) = ((1.0, Blend::Normal), [Vec4::ZERO; 3]);
     let colour = |rgba: [u8; 4]| Vec4::from(rgba.map(f32::from)) / 255.0;
 
-    let mut passes = vec![pass("elevation", relief, on_relief, whole, nothing, Some(&look.base))?];
-    for coat in look.coats.iter().filter(|coat| Some(coat.layer.as_str()) != left_out) {
-        let mixing = (coat.opacity * presence(coat, key.texel() * f64::from(dataset.tree.cell_m)), coat.blend);
+    let mut passes = vec![pass("elevation", relief, on_relief, whole, nothing, Some(&params.base))?];
+    for layer in params.layers.iter().filter(|layer| Some(layer.layer.as_str()) != left_out) {
+        let mixing = (layer.opacity * presence(layer, key.texel() * f64::from(dataset.tree.cell_m)), layer.blend);
         if mixing.0 == 0.0 {
             continue;
         }
-        let derived = |entry, terms, knots| pass(entry, relief, on_relief, mixing, terms, knots);
-        let own = dataset.cloth(&coat.layer).and_then(|cloth| inventory.cloth_id(cloth, key));
+        let derived = |entry, terms, ramp| pass(entry, relief, on_relief, mixing, terms, ramp);
+        let own = dataset.cloth(&layer.layer).and_then(|cloth| ids.cloth_id(cloth, key));
         let own = own.map(|(source, id)| (id, place(key, GUTTER as f64, source, GUTTER as f64)));
-        passes.extend(match (&coat.paint, own) {
-            (Paint::Values(knots), Some((id @ AssetId::Values(_), place))) => {
-                pass("values", id, place, mixing, nothing, Some(knots))
+        passes.extend(match (&layer.paint, own) {
+            (Paint::Values(ramp), Some((id @ AssetId::Values(_), place))) => {
+                pass("values", id, place, mixing, nothing, Some(ramp))
             }
             (Paint::Own, Some((id @ (AssetId::Image(_) | AssetId::Vectors { .. }), place))) => {
-                let hides_all = mixing == whole && inventory.texture(id).is_some_and(|(_, opaque, _)| opaque);
+                let hides_all = mixing == whole && inputs.texture(id).is_some_and(|image| image.is_opaque);
                 if hides_all {
                     passes = vec![pass("image", id, place, mixing, nothing, None)?];
                     continue;
@@ -110,13 +128,13 @@ pub fn recipe(inventory: &TileAssets, key: TileKey, left_out: Option<&str>) -> O
                 pass("image", id, place, mixing, nothing, None)
             }
             (Paint::Own | Paint::Values(_), _) => None,
-            (Paint::Elevation(knots), _) => derived("elevation", nothing, Some(knots)),
-            (Paint::Slope(knots), _) => derived("slope", nothing, Some(knots)),
-            (Paint::Aspect(knots), _) => derived("aspect", nothing, Some(knots)),
-            (Paint::Ridges(knots), _) => {
-                let steps = compass_from_grid(inventory, key);
+            (Paint::Elevation(ramp), _) => derived("elevation", nothing, Some(ramp)),
+            (Paint::Slope(ramp), _) => derived("slope", nothing, Some(ramp)),
+            (Paint::Aspect(ramp), _) => derived("aspect", nothing, Some(ramp)),
+            (Paint::Ridges(ramp), _) => {
+                let steps = compass_from_grid(ids, key);
                 let [across, down] = [steps.x_axis, steps.y_axis].map(|step| step.normalize_or_zero().as_vec2());
-                derived("ridges", [Vec4::from((across, down)), Vec4::ZERO, Vec4::ZERO], Some(knots))
+                derived("ridges", [Vec4::from((across, down)), Vec4::ZERO, Vec4::ZERO], Some(ramp))
             }
             (&Paint::Contours { colour: rgba, interval_m, width_px }, _) => {
                 derived("contours", [colour(rgba), Vec4::new(interval_m, width_px * 1.5, 0.0, 0.0), Vec4::ZERO], None)
@@ -128,12 +146,12 @@ pub fn recipe(inventory: &TileAssets, key: TileKey, left_out: Option<&str>) -> O
     }
 
     let mut horizon = Vec::new();
-    if look.hillshade {
-        horizon = horizon_passes(inventory, key.ancestor(0))?;
-        let [direct, diffuse] = light(look.sun);
+    if params.hillshade {
+        horizon = horizon_passes(inputs, key.ancestor(0))?;
+        let [direct, diffuse] = light(params.sun);
         // The horizon is always that of a tile of level 0 or above.
         let (sun, on_horizon) =
-            (look.sun.direction().extend(look.exaggeration), place(key, GUTTER as f64, key.ancestor(0), 1.0));
+            (params.sun.direction().extend(params.exaggeration), place(key, GUTTER as f64, key.ancestor(0), 1.0));
         let terms = [sun.as_vec4(), direct.extend(on_horizon.x), diffuse.extend(on_horizon.y)];
         passes.push(pass(
             if horizon.is_empty() { "shade" } else { "shade_with_shadows" },
@@ -144,36 +162,36 @@ pub fn recipe(inventory: &TileAssets, key: TileKey, left_out: Option<&str>) -> O
             None,
         )?);
     }
-    if let Some(mask) = inventory.mask_id(key) {
+    if let Some(mask) = ids.mask_id(key) {
         passes.push(pass("mask", mask, Vec3::Z, whole, nothing, None)?);
     }
     Some(Recipe { passes, horizon })
 }
 
-fn compass_from_grid(inventory: &TileAssets, key: TileKey) -> glam::DMat2 {
-    let (first, last) = inventory.dataset.tree.shape.extent(key.ancestor(0));
-    inventory.dataset.placement.compass_from_grid((first + last) / 2.0)
+fn compass_from_grid(ids: TileAssets, key: TileKey) -> glam::DMat2 {
+    let (first, last) = ids.dataset.tree.shape.extent(key.ancestor(0));
+    ids.dataset.placement.compass_from_grid((first + last) / 2.0)
 }
 
 /// Each skyline takes over where the one before ends.
-fn horizon_passes(inventory: &TileAssets, key: TileKey) -> Option<Vec<Pass>> {
-    let skylines = inventory.skyline_ids(key);
+fn horizon_passes(inputs: RecipeInputs, key: TileKey) -> Option<Vec<Pass>> {
+    let RecipeInputs { ids, params, .. } = inputs;
+    let skylines = ids.skyline_ids(key);
     let Some(&(_, own)) = skylines.first() else { return Some(Vec::new()) };
-    let (_, _, [own_low, own_high]) = inventory.texture(own)?;
-    let (east, north) = inventory.look.sun.azimuth.to_radians().sin_cos();
-    let cells_per_m = compass_from_grid(inventory, key).inverse() * DVec2::new(east, north);
-    let sag =
-        if inventory.stage.world == World::Globe { 0.5 / EARTH_RADIUS_M / inventory.look.exaggeration } else { 0.0 };
+    let [own_low, own_high] = inputs.texture(own)?.range_m;
+    let (east, north) = params.sun.azimuth.to_radians().sin_cos();
+    let cells_per_m = compass_from_grid(ids, key).inverse() * DVec2::new(east, north);
+    let sag = if ids.stage.world == World::Globe { 0.5 / EARTH_RADIUS_M / params.exaggeration } else { 0.0 };
     let (side, mut first_m) = (skyline::SIDE as f64, key.texel() / cells_per_m.length());
     let pass = |(source, id): (TileKey, AssetId)| {
-        let (texture, _, [low, high]) = inventory.texture(id)?;
+        let TileTexture { texture, range_m: [low, high], .. } = inputs.texture(id)?;
         // The root's skyline holds the whole dataset, so nothing lies beyond its margin.
-        let texels = if source == inventory.dataset.tree.shape.root() { BLOCK as usize } else { MARGIN };
+        let texels = if source == ids.dataset.tree.shape.root() { BLOCK as usize } else { MARGIN };
         let last_m = texels as f64 * source.texel() / cells_per_m.abs().max_element();
         let toward = (cells_per_m / source.texel() / side).as_vec2();
         let push = Push::of([
             (place(key, 1.0, source, MARGIN as f64 + 0.5) / side as f32).extend(sag as f32),
-            Vec4::new(own_low, own_high - own_low, low, high - low),
+            Vec4::new(own_low, own_high - own_low, *low, high - low),
             Vec4::new(toward.x, toward.y, std::mem::replace(&mut first_m, last_m) as f32, last_m as f32),
             Vec4::splat(MARGIN as f32 - 0.5),
         ]);
@@ -181,8 +199,9 @@ fn horizon_passes(inventory: &TileAssets, key: TileKey) -> Option<Vec<Pass>> {
         (last_m.is_normal() && toward.length().is_normal()).then(|| Pass {
             entry: "trace",
             push,
-            source: (id, texture.clone()),
-            knots: None,
+            source: texture.clone(),
+            source_id: id,
+            ramp: None,
         })
     };
     Some(skylines.into_iter().filter_map(pass).collect())

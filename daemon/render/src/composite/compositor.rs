@@ -1,0 +1,167 @@
+//! Records the passes of recipes, and copies each result with its mips into its layer of an array.
+//!
+//! Several tiles go through their passes side by side, so that a GPU stops at one barrier for all of them.
+
+use std::sync::Arc;
+
+use glam::UVec2;
+use terrain::codec::image_codec::SIDE;
+use vulkano::buffer::BufferUsage;
+use vulkano::command_buffer::{BlitImageInfo, CopyImageInfo};
+use vulkano::descriptor_set::DescriptorSet;
+use vulkano::image::Image;
+use vulkano::image::sampler::Filter;
+
+use crate::composite::recipe::Pass;
+use crate::error::Result;
+use crate::params::RampStops;
+use crate::streaming::residency::{Rank, Residency, Size};
+use crate::vk::barrier::{Access, Transition};
+use crate::vk::commands::Commands;
+use crate::vk::device::{Gpu, Texture};
+use crate::vk::pipelines::{Canvas, Pipelines, Program};
+use crate::vk::target::{Contents, Target};
+
+/// Each takes two scratch images.
+const TILES_AT_ONCE: usize = 8;
+const RAMP_BYTES: u64 = 1 << 20;
+
+/// One surface texture to make.
+pub struct Job {
+    pub passes: Vec<Pass>,
+    pub horizon: Option<Texture>,
+    pub array: Arc<Image>,
+    pub layer: u32,
+}
+
+pub struct Compositor {
+    gpu: Arc<Gpu>,
+    /// A tile's passes read one of its pair and write the other.
+    scratch: Vec<[Target; 2]>,
+    ramps: Residency<u64, Arc<DescriptorSet>>,
+}
+
+impl Compositor {
+    pub fn new(gpu: Arc<Gpu>) -> Self {
+        Self { gpu, scratch: Vec::new(), ramps: Residency::default() }
+    }
+
+    pub fn record(&mut self, commands: &mut Commands, pipelines: &mut Pipelines, jobs: &[Job]) -> Result<()> {
+        if !self.ramps.make_room(Size::on_gpu(RAMP_BYTES)).is_empty() {
+            self.ramps.forget_absent();
+        }
+        self.ramps.begin_round();
+        while self.scratch.len() < jobs.len().min(TILES_AT_ONCE) {
+            let mut target = || Target::new(&self.gpu, pipelines, UVec2::splat(SIDE as u32), Canvas::Surface);
+            self.scratch.push([target()?, target()?]);
+        }
+        for batch in jobs.chunks(TILES_AT_ONCE) {
+            for number in 0..batch.iter().map(|job| job.passes.len()).max().unwrap_or(0) {
+                self.record_pass(commands, pipelines, batch, number)?;
+            }
+            self.copy_to_layers(commands, batch);
+        }
+        Ok(())
+    }
+
+    /// Records pass `number` of each job that has so many.
+    fn record_pass(
+        &mut self,
+        commands: &mut Commands,
+        pipelines: &mut Pipelines,
+        batch: &[Job],
+        number: usize,
+    ) -> Result<()> {
+        let active: Vec<_> = batch.iter().zip(&self.scratch).filter(|(job, _)| number < job.passes.len()).collect();
+        let targets = || active.iter().map(|(_, pair)| &pair[number % 2]);
+        commands.transition(targets().flat_map(|target| target.before_pass(Contents::Discarded)));
+        let result = active.iter().try_for_each(|(job, pair)| {
+            let pass = &job.passes[number];
+            let ramp = pass.ramp.as_ref().map(|ramp| ramp_set(&self.gpu, &mut self.ramps, ramp)).transpose()?;
+            // The first pass is opaque, so any texture will do for what is under it.
+            let backdrop = if number == 0 { &pass.source } else { &pair[(number - 1) % 2].colour };
+            let horizon = job.horizon.as_ref().unwrap_or(&pass.source);
+            pair[number % 2].pass(commands, |commands| {
+                pipelines.bind(commands, Program::Composite(pass.entry), Canvas::Surface, pass.push)?;
+                commands.bind_textures(&[&backdrop.set, &pass.source.set, &horizon.set]);
+                if let Some(ramp) = &ramp {
+                    commands.bind_storage(ramp);
+                }
+                commands.cover();
+                Ok(())
+            })
+        });
+        commands.transition(targets().flat_map(Target::after_pass));
+        result
+    }
+
+    fn copy_to_layers(&self, commands: &mut Commands, batch: &[Job]) {
+        let results =
+            || batch.iter().zip(&self.scratch).map(|(job, pair)| pair[(job.passes.len() - 1) % 2].colour.image());
+        let of_results = |from, to| results().map(move |image| Transition::new(image, from, to));
+        let of_layers = |levels: std::ops::Range<u32>, from, to| {
+            batch.iter().map(move |job| Transition::new(&job.array, from, to).of_layer(job.layer, levels.clone()))
+        };
+        let mip_levels = batch[0].array.mip_levels();
+        let overwritten = of_layers(0..mip_levels, Access::Sampled, Access::TransferWrite).map(Transition::discarding);
+        commands.transition(of_results(Access::Sampled, Access::TransferRead).chain(overwritten));
+        for (job, result) in batch.iter().zip(results()) {
+            let mut copy = CopyImageInfo::images(result.clone(), job.array.clone());
+            copy.regions[0].dst_subresource.array_layers = job.layer..job.layer + 1;
+            commands.copy_image(&copy);
+        }
+        for level in 1..mip_levels {
+            commands.transition(of_layers(level - 1..level, Access::TransferWrite, Access::TransferRead));
+            for job in batch {
+                commands.blit_image(&halving(job, level));
+            }
+        }
+        let last = mip_levels - 1;
+        let finer = of_layers(0..last, Access::TransferRead, Access::Sampled).filter(|_| last > 0);
+        let coarsest = of_layers(last..mip_levels, Access::TransferWrite, Access::Sampled);
+        commands.transition(of_results(Access::TransferRead, Access::Sampled).chain(finer).chain(coarsest));
+    }
+}
+
+/// Draws the horizon that a tile's shadows are cast by.
+pub fn trace_horizon(
+    commands: &mut Commands,
+    pipelines: &mut Pipelines,
+    target: &Target,
+    passes: &[Pass],
+) -> Result<()> {
+    target.draw(commands, Contents::Discarded, |commands| {
+        for pass in passes {
+            pipelines.bind(commands, Program::Horizon, Canvas::Horizon, pass.push)?;
+            commands.bind_textures(&[&passes[0].source.set, &pass.source.set]);
+            commands.cover();
+        }
+        Ok(())
+    })
+}
+
+/// The blit that makes a mip level from the one before.
+fn halving(job: &Job, level: u32) -> BlitImageInfo {
+    let mut blit =
+        BlitImageInfo { filter: Filter::Linear, ..BlitImageInfo::images(job.array.clone(), job.array.clone()) };
+    let corner = |level: u32| [SIDE as u32 >> level, SIDE as u32 >> level, 1];
+    let region = &mut blit.regions[0];
+    region.src_subresource.array_layers = job.layer..job.layer + 1;
+    region.src_subresource.mip_level = level - 1;
+    region.src_offsets[1] = corner(level - 1);
+    region.dst_subresource.array_layers = job.layer..job.layer + 1;
+    region.dst_subresource.mip_level = level;
+    region.dst_offsets[1] = corner(level);
+    blit
+}
+
+fn ramp_set(gpu: &Gpu, ramps: &mut Residency<u64, Arc<DescriptorSet>>, ramp: &RampStops) -> Result<Arc<DescriptorSet>> {
+    let handle = ramps.handle(ramp.id);
+    ramps.hold(handle, Rank::Needed);
+    if let Some(set) = ramps.get(handle) {
+        return Ok(set.clone());
+    }
+    let set = gpu.storage_set(gpu.host_buffer(bytemuck::cast_slice(&ramp.words), BufferUsage::STORAGE_BUFFER)?)?;
+    ramps.insert(handle, set.clone(), Size::on_gpu(4096 + size_of_val(&ramp.words[..]) as u64), Rank::Needed);
+    Ok(set)
+}
