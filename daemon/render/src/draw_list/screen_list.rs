@@ -1,26 +1,30 @@
-//! Which triangles of a plan one view draws, worked out on the CPU.
+//! The draws of one screen, sorted into batches that each need one pipeline and one pair of buffers.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
-use glam::{DMat3, Vec3};
-use parking_lot::Mutex;
-use terrain::codec::image_codec::{GUTTER, SIDE};
-use terrain::impostor::Cell;
-use terrain::nested::Morph;
+use foldhash::HashMap;
+use glam::DMat3;
+use terrain::cache_hint::prefetch;
+use terrain::codec::image_codec::SIDE;
+use terrain::footprint::Bounds;
+use terrain::frustum::Frustum;
+use terrain::impostor::{Cell, Coverage};
 use terrain::occlusion::bits;
-use terrain::patch::{Cluster, Patch};
-use terrain::seams::{Drawn, Seams};
-use terrain::tile::BLOCK;
-use terrain::view::{NEAR_M, View};
+use terrain::patch::Cluster;
+use terrain::screen_rect::{Overlap, ScreenRect};
+use terrain::select::Draw;
+use terrain::view::{ALL_DEPTHS_M, View};
+use vulkano::command_buffer::DrawIndexedIndirectCommand;
 
-use crate::draw_list::plan::{Piece, Plan};
-use crate::draw_list::skirts;
-use crate::draw_list::view_culling::{CulledView, drawn};
-use crate::params::{DebugView, hue};
-use crate::streaming::assets::PatchBuffer;
-use crate::vk::pipelines::Instance;
+use crate::draw_list::seam_list::SeamDraw;
+use crate::draw_list::terrain_plan::TerrainPlan;
+use crate::draw_list::view_list::{DatasetList, Item, ViewList};
+use crate::streaming::residency::HandleSet;
+
+/// A mesh that lies mostly on a screen is drawn whole if about this many of its triangles, or fewer, lie beside it. A GPU
+/// clips them in less time than the CPU needs to read the mesh's clusters.
+const MOST_CLIPPED_TRIANGLES: f32 = 256.0;
 
 /// Of what was drawn.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -30,6 +34,7 @@ pub struct DrawStats {
     pub tiles_occluded: u64,
     pub tiles_in_impostors: u64,
     pub texels: u64,
+    pub draw_calls: u64,
     /// The largest bound.
     pub error_px: f64,
 }
@@ -41,226 +46,253 @@ impl DrawStats {
         self.tiles_occluded += other.tiles_occluded;
         self.tiles_in_impostors += other.tiles_in_impostors;
         self.texels += other.texels;
+        self.draw_calls += other.draw_calls;
         self.error_px = self.error_px.max(other.error_px);
     }
 }
 
-/// One patch with its seams. Its number among the calls is that of its instance.
-pub struct Call {
-    pub patch: Arc<Patch>,
-    pub mesh: usize,
-    pub morph: Option<Morph>,
-    /// As in `Piece`.
-    pub buffer: Option<PatchBuffer>,
-    /// Where the patch's own indices begin in that buffer. Without it, the runs are of the batch's indices.
-    pub indices_at: Option<u64>,
-    pub runs: Vec<Range<u32>>,
-    /// Its one run is of strips.
-    pub is_strip: bool,
-    pub seam: Range<u32>,
-    pub surfaces: [usize; 2],
-    /// Some of it is cut away, by another dataset or by the Earth's curve.
-    pub masked: bool,
-    pub sealed: bool,
+/// Where a batch's vertices and indices are. Batches are drawn in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Geometry {
+    /// All in the pool.
+    Patches { is_morphed: bool, is_strip: bool, culls_back: bool },
+    /// The indices are among `ScreenList::culled_triangles`.
+    CulledPatches { is_morphed: bool },
+    /// All in the pool.
+    Seams,
+    /// The indices are among `SeamList::culled_triangles`.
+    CulledSeams,
+    /// All in the view's `Skirts`.
+    Skirts,
 }
 
-#[derive(Default)]
 pub struct Batch {
-    pub calls: Vec<Call>,
-    pub instances: Vec<Instance>,
-    /// The triangles that passed the sieve, or that are not on the GPU.
-    pub indices: Vec<[u16; 3]>,
-    pub seams: Seams,
-    pub figures: DrawStats,
-    /// Of its triangles.
-    pub by_dataset: Vec<u64>,
-    /// The triangles that an impostor would take the place of.
-    pub by_cell: HashMap<Cell, u64>,
+    pub geometry: Geometry,
+    pub is_masked: bool,
+    /// Front to back. A draw's instance is the number of its item.
+    pub draws: Vec<DrawIndexedIndirectCommand>,
 }
 
-/// What has been worked out for a plan so far.
-pub struct Batches {
-    pub sifted: Vec<(View, OnceLock<Vec<CulledView>>)>,
-    pub made: Mutex<Vec<(View, Arc<Batch>)>>,
+/// One dataset's part of a screen.
+#[derive(Default)]
+pub struct DatasetDraws {
+    pub batches: Vec<Batch>,
+    /// The numbers of the items that have any draw.
+    pub items: Vec<u32>,
+    pub triangles: u64,
 }
 
-impl Batches {
-    pub fn new(views: &[View]) -> Self {
-        Self { sifted: views.iter().map(|&view| (view, OnceLock::new())).collect(), made: Mutex::default() }
+pub struct ScreenList {
+    pub view: View,
+    pub whole: Arc<ViewList>,
+    pub datasets: Vec<DatasetDraws>,
+    pub culled_triangles: Vec<[u16; 3]>,
+    pub stats: DrawStats,
+    /// The triangles that an impostor of each cell would take the place of.
+    pub triangles_by_cell: HashMap<Cell, u64>,
+}
+
+struct ListBuilder<'a> {
+    plan: &'a TerrainPlan,
+    view: &'a View,
+    window: ScreenRect,
+    frustum: Frustum,
+    /// Of the dataset that is being added.
+    draws: DatasetDraws,
+    culled_triangles: Vec<[u16; 3]>,
+    stats: DrawStats,
+    surfaces: HandleSet,
+    triangles_by_cell: HashMap<Cell, u64>,
+}
+
+impl ScreenList {
+    pub fn new(plan: &TerrainPlan, whole: Arc<ViewList>, view: &View) -> Self {
+        let mut builder = ListBuilder {
+            plan,
+            view,
+            window: view.window_rect(),
+            frustum: view.frustum(),
+            draws: DatasetDraws::default(),
+            culled_triangles: Vec::new(),
+            stats: DrawStats::default(),
+            surfaces: HandleSet::default(),
+            triangles_by_cell: HashMap::default(),
+        };
+        let datasets =
+            whole.datasets.iter().enumerate().map(|(index, list)| builder.add_dataset(index, list)).collect();
+        let occluded = whole.occluded.iter().zip(&plan.occluded);
+        let occluded = occluded.filter(|(rect, bounds)| builder.overlap(**rect, bounds) != Overlap::Outside).count();
+        builder.stats.tiles_occluded += occluded as u64;
+        let ListBuilder { culled_triangles, stats, triangles_by_cell, .. } = builder;
+        Self { view: *view, whole, datasets, culled_triangles, stats, triangles_by_cell }
     }
 }
 
-impl Plan {
-    /// For each of its surfaces, whether a batch that has been made draws with it.
-    pub(crate) fn surfaces_in_use(&self) -> Vec<bool> {
-        let mut used = vec![false; self.surfaces.len()];
-        for (_, batch) in self.batches.made.lock().iter() {
-            batch.calls.iter().flat_map(|call| call.surfaces).for_each(|number| used[number] = true);
+impl ListBuilder<'_> {
+    #[inline]
+    fn overlap(&self, rect: Option<ScreenRect>, bounds: &Bounds) -> Overlap {
+        match rect {
+            Some(rect) => rect.overlap(self.window),
+            None => self.view.magnification(bounds).map_or(Overlap::Outside, |_| Overlap::Partial),
         }
-        used
     }
 
-    pub(crate) fn batch(&self, view: &View) -> Arc<Batch> {
-        let mut made = self.batches.made.lock();
-        let known = made.iter().find(|(own, _)| own == view).map(|(_, batch)| batch.clone());
-        known.unwrap_or_else(|| made.push_mut((*view, Batch::new(self, view).into())).1.clone())
+    fn is_nearly_inside(&self, item: &Item) -> bool {
+        let outside = item.rect.map_or(1.0, |rect| 1.0 - rect.share_within(self.window));
+        outside < 0.55 && outside * item.triangle_count as f32 <= MOST_CLIPPED_TRIANGLES && item.shown.is_none()
     }
-}
 
-impl Batch {
-    fn new(plan: &Plan, view: &View) -> Self {
-        let mut batch = Self { by_dataset: vec![0; plan.pieces.len()], ..Self::default() };
-        let Some((whole, all)) = plan.sifted(view) else { return batch };
-        let (curve, mut surfaces) = (plan.curve(view), HashSet::default());
-        for (dataset, (pieces, sifted)) in plan.pieces.iter().zip(all).enumerate().rev() {
-            for (i, piece) in sifted.seen.iter().map(|&number| &pieces[number]).enumerate() {
-                let footprint = &piece.draw.footprint;
-                let Some(magnification) = view.magnification(&footprint.bounds) else { continue };
-                let (drawn, error_px) = (drawn(piece, plan, whole), piece.draw.error_px(magnification));
-                let seam = batch.add_strips(plan, view, piece, &drawn, &sifted.seams, i);
-                let (shown, vertex_bytes, mesh) =
-                    (sifted.shown[i].as_deref(), piece.patch.vertex_bytes() as u64, drawn.mesh());
-                let has_indices = piece.buffer.as_ref().is_none_or(|buffer| buffer.bytes.size() > vertex_bytes);
-                let indices_at = (has_indices && shown.is_none()).then_some(vertex_bytes);
-                let is_strip = indices_at.is_some() && !mesh.strip.is_empty();
-                let runs = match is_strip {
-                    true => [mesh.strip.start as u32..mesh.strip.end as u32; 1].into(),
-                    false => batch.add_triangles(plan, view, piece, &drawn, (shown, indices_at.is_none())),
-                };
-                let is_hidden = shown.is_some_and(|shown| shown.iter().all(|&mask| mask == 0));
-                let own = if is_strip { 3 * mesh.triangles.len() } else { runs.iter().map(Range::len).sum() };
-                let indices = (own + seam.len()) as u64;
-                batch.by_dataset[dataset] += indices / 3;
-                batch.figures.add(DrawStats {
-                    triangles: indices / 3,
-                    tiles: u64::from(!is_hidden),
-                    tiles_occluded: u64::from(is_hidden),
-                    // Of a hidden mesh too, since the ground that it stands for may not be.
-                    error_px,
-                    ..DrawStats::default()
-                });
-                if indices == 0 {
-                    continue;
-                }
-                surfaces.extend(piece.surfaces);
-                let (corner, scale) = piece.draw.key.within(piece.draw.surface);
-                let window = (corner * f64::from(BLOCK) + GUTTER as f64).extend(scale * f64::from(BLOCK)) / SIDE as f64;
-                batch.instances.push(Instance {
-                    offset: drawn.offset,
-                    window: window.as_vec3(),
-                    tint: tint(plan, piece, error_px),
-                });
-                batch.calls.push(Call {
-                    patch: piece.patch.clone(),
-                    mesh: piece.draw.mesh,
-                    morph: piece.draw.morph,
-                    buffer: piece.buffer.clone(),
-                    indices_at,
-                    runs,
-                    is_strip,
-                    seam,
-                    surfaces: piece.surfaces,
-                    masked: piece.masked || curve.is_some_and(|curve| curve.touches(&footprint.bounds)),
-                    sealed: piece.draw.sealed,
-                });
+    fn add_dataset(&mut self, index: usize, list: &DatasetList) -> DatasetDraws {
+        let own = &self.plan.datasets[index];
+        let mut seen = Vec::with_capacity(list.items.len());
+        for (number, item) in (0..).zip(&list.items) {
+            let draw = &own.draws[item.draw as usize];
+            match self.overlap(item.rect, &draw.footprint.bounds) {
+                Overlap::Outside => {}
+                Overlap::Partial if self.is_nearly_inside(item) => seen.push((number, item, draw, Overlap::Inside)),
+                overlap => seen.push((number, item, draw, overlap)),
             }
         }
-        batch.figures.tiles_occluded +=
-            plan.occluded.iter().filter_map(|bounds| view.magnification(bounds)).count() as u64;
-        batch.figures.texels = (surfaces.len() * SIDE * SIDE) as u64;
-        batch
+        // Only the patches that cross the screen's edge are read. Each pass fetches what the next has to follow.
+        let crossing: Vec<&Draw> =
+            seen.iter().filter(|(.., overlap)| *overlap == Overlap::Partial).map(|(_, _, draw, _)| *draw).collect();
+        crossing.iter().for_each(|draw| prefetch(&draw.patch.meshes));
+        crossing.iter().for_each(|draw| prefetch(&draw.mesh().clusters));
+        crossing.iter().for_each(|draw| prefetch(&draw.mesh().clusters[..]));
+
+        for (number, item, draw, overlap) in seen {
+            let is_hidden = item.shown.as_ref().is_some_and(|shown| shown.iter().all(|&mask| mask == 0));
+            self.stats.tiles += u64::from(!is_hidden);
+            self.stats.tiles_occluded += u64::from(is_hidden);
+            // A hidden mesh counts too, since the ground that it stands for may not be hidden.
+            self.stats.error_px = self.stats.error_px.max(item.error_px);
+
+            let triangles_before = self.draws.triangles;
+            self.add_patch(number, item, draw, overlap);
+            self.add_seam(number, item, &list.seams.draws[number as usize]);
+            self.add_triangles(Geometry::Skirts, number, item, 0, 3 * item.skirt.start..3 * item.skirt.end);
+            if self.draws.triangles > triangles_before {
+                self.draws.items.push(number);
+                for surface in own.materials[item.draw as usize].surfaces {
+                    self.stats.texels += u64::from(self.surfaces.insert(surface.handle)) * (SIDE * SIDE) as u64;
+                }
+            }
+        }
+        self.stats.triangles += self.draws.triangles;
+        self.draws.batches.sort_by_key(|batch| (batch.geometry, batch.is_masked));
+        std::mem::take(&mut self.draws)
     }
 
-    /// The piece is number `i` of those that `seams` is of.
-    fn add_strips(
-        &mut self,
-        plan: &Plan,
-        view: &View,
-        piece: &Piece,
-        drawn: &Drawn,
-        seams: &Seams,
-        i: usize,
-    ) -> Range<u32> {
-        let (all, range) = (&mut self.seams, &seams.ranges[i]);
-        // A seam's vertices lie together, from its least index to its greatest.
-        let (start, own) = (all.indices.len() as u32, &seams.indices[range.start as usize..range.end as usize]);
-        if let Some((&least, &greatest)) = own.iter().min().zip(own.iter().max()) {
-            all.indices.extend(own.iter().map(|index| index - least + all.vertices.len() as u32));
-            all.vertices.extend(&seams.vertices[least as usize..=greatest as usize]);
+    #[inline]
+    fn add_draw(&mut self, geometry: Geometry, number: u32, item: &Item, first_vertex: u32, indices: Range<u32>) {
+        let batches = &mut self.draws.batches;
+        let found = batches.iter().position(|batch| batch.geometry == geometry && batch.is_masked == item.is_masked);
+        let batch = match found {
+            Some(found) => &mut batches[found],
+            None => batches.push_mut(Batch { geometry, is_masked: item.is_masked, draws: Vec::new() }),
+        };
+        match batch.draws.last_mut() {
+            Some(last) if last.first_instance == number && last.first_index + last.index_count == indices.start => {
+                last.index_count += indices.len() as u32;
+            }
+            _ => batch.draws.push(DrawIndexedIndirectCommand {
+                index_count: indices.len() as u32,
+                instance_count: 1,
+                first_index: indices.start,
+                vertex_offset: first_vertex,
+                first_instance: number,
+            }),
         }
-        piece.curtain.iter().for_each(|posts| skirts::curtain(all, posts, plan, view));
-        if piece.draw.footprint.hemmed {
-            skirts::hem(all, piece, drawn, plan, view);
-        }
-        if view.depths_m[0] > NEAR_M {
-            skirts::skirt(all, drawn, plan, view);
-        }
-        start..all.indices.len() as u32
     }
 
-    /// Returns the runs of indices: of the batch's own if they are `copied`, and else of the patch's.
-    fn add_triangles(
-        &mut self,
-        plan: &Plan,
-        view: &View,
-        piece: &Piece,
-        drawn: &Drawn,
-        (shown, copied): (Option<&[u32]>, bool),
-    ) -> Vec<Range<u32>> {
+    #[inline]
+    fn add_triangles(&mut self, geometry: Geometry, number: u32, item: &Item, first_vertex: u32, indices: Range<u32>) {
+        if !indices.is_empty() {
+            self.draws.triangles += indices.len() as u64 / 3;
+            self.add_draw(geometry, number, item, first_vertex, indices);
+        }
+    }
+
+    fn add_seam(&mut self, number: u32, item: &Item, seam: &SeamDraw) {
+        match seam {
+            SeamDraw::None => {}
+            SeamDraw::Whole { mesh, triangle_count } => {
+                let indices = mesh.first_index..mesh.first_index + 3 * triangle_count;
+                self.add_triangles(Geometry::Seams, number, item, mesh.first_vertex, indices);
+            }
+            SeamDraw::Culled { first_vertex, triangles } => {
+                self.add_triangles(
+                    Geometry::CulledSeams,
+                    number,
+                    item,
+                    *first_vertex,
+                    3 * triangles.start..3 * triangles.end,
+                );
+            }
+        }
+    }
+
+    fn add_patch(&mut self, number: u32, item: &Item, draw: &Draw, overlap: Overlap) {
+        let (mesh, is_morphed) = (item.place.mesh, item.is_morphed);
+        let in_pool = Geometry::Patches { is_morphed, is_strip: item.is_strip, culls_back: item.is_underside_hidden };
+        let reaches_impostors =
+            |coverage: &&Coverage| draw.footprint.bounds.farthest(self.view.eye) > coverage.rings.nearest_m();
+        let coverage = self.plan.coverage.as_ref().filter(reaches_impostors);
+        let is_whole = overlap == Overlap::Inside && self.view.depths_m == ALL_DEPTHS_M && coverage.is_none();
+        let first_index = mesh.first_index + item.indices.start;
+        if item.shown.is_none() && (is_whole || item.is_strip) {
+            self.draws.triangles += u64::from(item.triangle_count);
+            self.add_draw(in_pool, number, item, mesh.first_vertex, first_index..mesh.first_index + item.indices.end);
+            return;
+        }
+
         // The clusters' boxes are of the mesh as it is before it morphs.
-        let moved_m = drawn.morph.map_or(0.0, |_| 2.0 * piece.draw.footprint.error_m(piece.draw.accuracy) as f32);
-        let frustum = view.frustum().map(|side| side.with_w(side.w + moved_m * side.truncate().length()));
-        let (stretch, mesh) = (plan.look.stretch(), drawn.mesh());
-        let far_m = piece.draw.footprint.bounds.farthest(view.eye);
-        let coverage = plan.coverage().filter(|coverage| far_m > coverage.rings.nearest_m());
-        let mut runs: Vec<Range<u32>> = Vec::new();
-        let mut order: Vec<usize> = (0..mesh.clusters.len()).collect();
-        if shown.is_some() {
-            // Their indices are written anew anyway, so the nearest can come first and spare the others' pixels.
-            order.sort_by_cached_key(|&number| {
-                mesh.clusters[number].around(drawn.offset, stretch)[0].length_squared().to_bits()
-            });
-        }
-        for number in order {
-            let rest = &drawn.patch.triangles_of(mesh)[number * Cluster::TRIANGLES..];
-            let (cluster, triangles) = (&mesh.clusters[number], &rest[..rest.len().min(Cluster::TRIANGLES)]);
-            let mask = shown.map(|shown| shown[number]);
-            if mask == Some(0) || !cluster.is_within(&frustum, drawn.offset, stretch) {
-                continue;
-            }
-            let count = mask.map_or(triangles.len() as u32, u32::count_ones);
-            if let Some(coverage) = coverage {
-                let [middle, half] = cluster.around(drawn.offset, stretch).map(|part| part.as_dvec3());
-                let middle = middle + view.eye - coverage.rings.eye;
-                if coverage.holds_disc(middle, coverage.level_radius(DMat3::from_diagonal(half))) {
-                    continue;
-                }
-                if let Some(cell) = coverage.rings.cell_at(middle).filter(|_| piece.draw.sealed) {
-                    *self.by_cell.entry(cell).or_default() += u64::from(count);
+        let moved_m = || 2.0 * draw.footprint.error_m(draw.accuracy) as f32;
+        let frustum = if is_morphed { self.frustum.grown(moved_m()) } else { self.frustum };
+        let (stretch, clusters) = (self.plan.params.stretch(), &draw.mesh().clusters);
+        let is_drawn = |builder: &mut Self, cluster: &Cluster, count: u32| {
+            (is_whole || cluster.is_within(&frustum, item.offset, stretch))
+                && coverage.is_none_or(|coverage| !builder.is_in_impostor(coverage, item, cluster, count))
+        };
+        let Some(shown) = &item.shown else {
+            for (start, cluster) in (0..item.triangle_count).step_by(Cluster::TRIANGLES).zip(clusters) {
+                let end = item.triangle_count.min(start + Cluster::TRIANGLES as u32);
+                if is_drawn(self, cluster, end - start) {
+                    self.add_triangles(
+                        in_pool,
+                        number,
+                        item,
+                        mesh.first_vertex,
+                        first_index + 3 * start..first_index + 3 * end,
+                    );
                 }
             }
-            let first =
-                3 * if copied { self.indices.len() } else { mesh.triangles.start + number * Cluster::TRIANGLES } as u32;
-            match mask {
-                Some(mask) => self.indices.extend(bits(mask).map(|bit| triangles[bit])),
-                None => self.indices.extend(if copied { triangles } else { &[] }),
-            }
-            match runs.last_mut().filter(|run| run.end == first) {
-                Some(run) => run.end += 3 * count,
-                None => runs.push(first..first + 3 * count),
-            }
-        }
-        runs
-    }
-}
+            return;
+        };
 
-fn tint(plan: &Plan, piece: &Piece, error_px: f64) -> [f32; 4] {
-    let share = (error_px / plan.look.thresholds.geometry_px) as f32;
-    match plan.look.debug {
-        DebugView::Off | DebugView::Wireframe | DebugView::Impostors => Vec3::ZERO.extend(0.0),
-        DebugView::Level => hue(f32::from(piece.draw.key.level) * 0.21),
-        // From blue through green to yellow at the threshold; red beyond it.
-        DebugView::Error => hue(if share > 1.0 { 0.0 } else { 0.667 - 0.5 * share }),
+        // The indices are written anew anyway, so the nearest clusters can come first and spare the others' pixels.
+        let mut order: Vec<usize> = (0..clusters.len()).filter(|&i| shown[i] != 0).collect();
+        order.sort_by_cached_key(|&i| clusters[i].around(item.offset, stretch)[0].length_squared().to_bits());
+        let (triangles, start) = (draw.patch.triangles_of(draw.mesh()), 3 * self.culled_triangles.len() as u32);
+        for i in order {
+            if is_drawn(self, &clusters[i], shown[i].count_ones()) {
+                self.culled_triangles.extend(bits(shown[i]).map(|bit| triangles[i * Cluster::TRIANGLES + bit]));
+            }
+        }
+        let indices = start..3 * self.culled_triangles.len() as u32;
+        self.add_triangles(Geometry::CulledPatches { is_morphed }, number, item, mesh.first_vertex, indices);
     }
-    .into()
+
+    /// If no impostor stands in for the cluster, its `count` of triangles is noted for the one that could.
+    fn is_in_impostor(&mut self, coverage: &Coverage, item: &Item, cluster: &Cluster, count: u32) -> bool {
+        let [middle, half] = cluster.around(item.offset, self.plan.params.stretch()).map(|part| part.as_dvec3());
+        let middle = middle + self.view.eye - coverage.rings.eye;
+        if coverage.holds_disc(middle, coverage.level_radius(DMat3::from_diagonal(half))) {
+            return true;
+        }
+        if let Some(cell) = coverage.rings.cell_at(middle).filter(|_| item.is_underside_hidden) {
+            *self.triangles_by_cell.entry(cell).or_default() += u64::from(count);
+        }
+        false
+    }
 }

@@ -1,81 +1,92 @@
-//! The strips that are made anew for each view: hems, curtains, and an impostor's skirt.
+//! The strips that hang from a patch, and that are made anew for each eye: along the terrain's outline, between datasets,
+//! and at an impostor's near plane.
 
 use glam::{DVec3, Vec2, Vec3};
 use terrain::overlap::Post;
 use terrain::patch::{Cluster, Vertex};
-use terrain::seams::{Drawn, SeamVertex, Seams};
-use terrain::view::View;
+use terrain::view::{Magnification, View};
 
-use crate::draw_list::plan::{Piece, Plan};
+use crate::draw_list::seam_list::PlacedPatch;
+use crate::draw_list::terrain_plan::TerrainPlan;
+use crate::vk::vertex_input::{EYE_SLOT, SeamPoint};
 
-const QUAD: [u32; 6] = [0, 1, 2, 1, 3, 2];
 /// In geometry thresholds of the impostor's own. It must reach under the nearer ground, whose error is larger.
-pub const SKIRT: f64 = 6.0;
+pub const IMPOSTOR_SKIRT_DEPTH: f64 = 6.0;
 
-fn drop_from(seams: &mut Seams, edge: [Vertex; 2], down: [Vec3; 2], offset: Vec3) {
-    seams.indices.extend(QUAD.map(|corner| seams.vertices.len() as u32 + corner));
-    let corners = edge
-        .into_iter()
-        .zip(down)
-        .flat_map(|(vertex, down)| [vertex, Vertex { position: vertex.position + down, ..vertex }]);
-    seams.vertices.extend(corners.map(|vertex| SeamVertex { vertex, offset }));
+#[derive(Default)]
+pub struct Skirts {
+    pub points: Vec<SeamPoint>,
+    pub triangles: Vec<[u32; 3]>,
 }
 
-/// Along the edges of the outline that face the eye.
-pub fn hem(seams: &mut Seams, piece: &Piece, drawn: &Drawn, plan: &Plan, view: &View) {
-    let footprint = &piece.draw.footprint;
-    let Some(magnification) = view.magnification(&footprint.bounds) else { return };
-    for edge in drawn.mesh().outline.iter().map(|edge| edge.map(|vertex| drawn.vertex(vertex))) {
-        let [from, to] = edge.map(|vertex| vertex.offset(drawn.offset, plan.look.stretch()));
-        let up = plan.scenery.stage.world.site_on(view.eye + from.as_dvec3()).up.as_vec3();
-        if (to - from).cross(up).dot(from) < 0.0 {
-            let pixel_m = |end: Vec3| view.pixel_m((-end.as_dvec3().dot(view.world_from_view.z_axis)).max(0.0));
-            drop_from(
-                seams,
-                edge,
-                [from, to].map(|end| -up * piece.draw.hem_m(magnification, pixel_m(end)) as f32),
-                drawn.offset,
-            );
+impl Skirts {
+    /// The corners are the top and the bottom of one end, and then of the other.
+    fn add_quad(&mut self, corners: [SeamPoint; 4]) {
+        let first = self.points.len() as u32;
+        self.triangles.extend([[0, 1, 2], [1, 3, 2]].map(|triangle| triangle.map(|corner| first + corner)));
+        self.points.extend(corners);
+    }
+
+    fn hang_from(&mut self, [from, to]: [Vertex; 2], down: [Vec3; 2], slot: u32) {
+        let lowered = |vertex: Vertex, down: Vec3| Vertex { position: vertex.position + down, ..vertex };
+        let corners = [from, lowered(from, down[0]), to, lowered(to, down[1])];
+        self.add_quad(corners.map(|vertex| SeamPoint::plain(vertex, vertex.uv, slot)));
+    }
+
+    /// Along the edges of the outline that face the eye.
+    pub fn add_boundary(&mut self, patch: &PlacedPatch, magnification: Magnification, plan: &TerrainPlan, view: &View) {
+        let draw = patch.draw;
+        for ends in draw.mesh().outline() {
+            let edge = ends.map(|vertex| draw.patch.drawn_vertex(vertex, draw.morph.as_deref()));
+            let [from, to] = edge.map(|vertex| vertex.offset(patch.offset, plan.params.stretch()));
+            let up = plan.scene.stage.world.site_on(view.eye + from.as_dvec3()).up.as_vec3();
+            if (to - from).cross(up).dot(from) < 0.0 {
+                let pixel_m = |end: Vec3| view.pixel_m((-end.as_dvec3().dot(view.world_from_view.z_axis)).max(0.0));
+                let down = [from, to].map(|end| -up * draw.skirt_depth_m(magnification, pixel_m(end)) as f32);
+                self.hang_from(edge, down, patch.slot);
+            }
         }
     }
-}
 
-/// Where the ground comes through the view's near plane, so that no ray slips in between it and the nearer ground.
-pub fn skirt(seams: &mut Seams, drawn: &Drawn, plan: &Plan, view: &View) {
-    let (ahead, stretch) = (-view.world_from_view.z_axis.as_vec3(), plan.look.stretch());
-    let (cut_m, depth_m) =
-        (view.depths_m[0] as f32 * 1.001, view.pixel_m(view.depths_m[0]) * SKIRT * plan.look.thresholds.geometry_px);
-    let is_cut = |cluster: &Cluster| {
-        let [middle, half] = cluster.around(drawn.offset, stretch);
-        (middle.dot(ahead) - cut_m).abs() <= half.dot(ahead.abs())
-    };
-    let clusters = drawn.patch.triangles_of(drawn.mesh()).chunks(Cluster::TRIANGLES).zip(&drawn.mesh().clusters);
-    for triangle in clusters.filter(|(_, cluster)| is_cut(cluster)).flat_map(|(triangles, _)| triangles) {
-        let crossing = |(from, to): (usize, usize)| {
-            // In one order, so that both triangles on an edge find the same point.
-            let ends = [triangle[from].min(triangle[to]), triangle[from].max(triangle[to])];
-            let ends = ends.map(|vertex| drawn.patch.vertices[usize::from(vertex)]);
-            let [a, b] = ends.map(|vertex| vertex.offset(drawn.offset, stretch).dot(ahead) - cut_m);
-            ((a < 0.0) != (b < 0.0)).then(|| ends[0].lerp(ends[1], a / (a - b)))
+    /// Where the ground comes through the view's near plane, so that no ray slips in between it and the nearer ground.
+    pub fn add_at_near_plane(&mut self, placed: &PlacedPatch, plan: &TerrainPlan, view: &View) {
+        let (patch, mesh) = (&placed.draw.patch, placed.draw.mesh());
+        let (ahead, stretch) = (-view.world_from_view.z_axis.as_vec3(), plan.params.stretch());
+        let cut_m = view.depths_m[0] as f32 * 1.001;
+        let depth_m = view.pixel_m(view.depths_m[0]) * IMPOSTOR_SKIRT_DEPTH * plan.params.thresholds.geometry_px;
+        let is_cut = |cluster: &Cluster| {
+            let [middle, half] = cluster.around(placed.offset, stretch);
+            (middle.dot(ahead) - cut_m).abs() <= half.dot(ahead.abs())
         };
-        let mut crossings = [(0, 1), (1, 2), (2, 0)].into_iter().filter_map(crossing);
-        if let (Some(from), Some(to)) = (crossings.next(), crossings.next()) {
-            drop_from(seams, [from, to], [(view.world_from_view.y_axis * -depth_m).as_vec3(); 2], drawn.offset);
+        let clusters = patch.triangles_of(mesh).chunks(Cluster::TRIANGLES).zip(&mesh.clusters);
+        for triangle in clusters.filter(|(_, cluster)| is_cut(cluster)).flat_map(|(triangles, _)| triangles) {
+            let crossing = |(from, to): (usize, usize)| {
+                // The ends are taken in one order, so that both triangles on an edge find the same point.
+                let ends = [triangle[from].min(triangle[to]), triangle[from].max(triangle[to])];
+                let ends = ends.map(|vertex| patch.vertices[usize::from(vertex)]);
+                let [a, b] = ends.map(|vertex| vertex.offset(placed.offset, stretch).dot(ahead) - cut_m);
+                ((a < 0.0) != (b < 0.0)).then(|| ends[0].lerp(ends[1], a / (a - b)))
+            };
+            let mut crossings = [(0, 1), (1, 2), (2, 0)].into_iter().filter_map(crossing);
+            if let (Some(from), Some(to)) = (crossings.next(), crossings.next()) {
+                self.hang_from([from, to], [(view.world_from_view.y_axis * -depth_m).as_vec3(); 2], placed.slot);
+            }
         }
     }
-}
 
-pub fn curtain(seams: &mut Seams, posts: &[[Post; 2]], plan: &Plan, view: &View) {
-    let (exaggeration, margin_px) = (plan.look.exaggeration, 0.7 * plan.look.thresholds.geometry_px);
-    let vertex = |point: DVec3, uv: Vec2| SeamVertex {
-        vertex: Vertex { uv, ..Vertex::default() },
-        offset: (point - view.eye).as_vec3(),
-    };
-    for pair in posts {
-        seams.indices.extend(QUAD.map(|corner| seams.vertices.len() as u32 + corner));
-        for post in pair {
+    /// Closes the step between two datasets.
+    pub fn add_curtain(&mut self, posts: &[[Post; 2]], plan: &TerrainPlan, view: &View) {
+        let (exaggeration, margin_px) = (plan.params.exaggeration, 0.7 * plan.params.thresholds.geometry_px);
+        let point = |at: DVec3, uv: Vec2| {
+            SeamPoint::plain(Vertex { position: (at - view.eye).as_vec3(), ..Vertex::default() }, uv, EYE_SLOT)
+        };
+        let ends = |post: &Post| {
             let margin_m = view.pixel_m(post.ends(exaggeration, 0.0)[1].distance(view.eye)) * margin_px;
-            seams.vertices.extend(post.ends(exaggeration, margin_m).map(|end| vertex(end, post.uv)));
+            post.ends(exaggeration, margin_m).map(|end| point(end, post.uv))
+        };
+        for [first, second] in posts {
+            let ([a, b], [c, d]) = (ends(first), ends(second));
+            self.add_quad([a, b, c, d]);
         }
     }
 }

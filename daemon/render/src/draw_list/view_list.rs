@@ -1,93 +1,170 @@
-//! A plan as one of its views sees it: with its seams, and without the triangles that are hidden.
+//! A plan as one eye sees it through one plane: where its patches lie, their seams and skirts, and the triangles that are
+//! hidden. The screens of a wall share it.
 
-use glam::Vec4;
-use terrain::occlusion::{GlobeHorizon, Horizon, TriangleCuller};
-use terrain::seams::{Drawn, Seams};
-use terrain::tree::Method;
-use terrain::view::View;
+use std::ops::Range;
 
-use crate::draw_list::plan::{Piece, Plan};
+use glam::{Vec3, Vec4};
+use terrain::occlusion::{Horizon, TriangleCuller};
+use terrain::patch::MeshSummary;
+use terrain::screen_rect::ScreenRect;
+use terrain::select::Draw;
+use terrain::view::{Appearance, NEAR_M, View};
+
+use crate::draw_list::seam_list::{PlacedPatch, SeamList};
+use crate::draw_list::skirts::Skirts;
+use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::params::Culling;
+use crate::streaming::geometry::{GeometryCache, PatchPlace};
 
-/// One dataset as one of the plan's views sees it. The screens of a wall share it.
-pub struct CulledView {
-    /// The numbers of the pieces that it sees.
-    pub seen: Vec<usize>,
-    pub seams: Seams,
-    /// For each of those, if it went through the sieve, the triangles that may show.
-    pub shown: Vec<Option<Vec<u32>>>,
-    horizon: Option<Horizon>,
+/// The places of this many draws are looked up together, so that their cache misses overlap.
+const PREFETCHED_DRAWS: usize = 32;
+
+#[derive(Default)]
+pub struct ViewList {
+    pub datasets: Vec<DatasetList>,
+    /// One for each of the plan's occluded tiles.
+    pub occluded: Vec<Option<ScreenRect>>,
 }
 
-pub fn drawn<'a>(piece: &'a Piece, plan: &Plan, view: &View) -> Drawn<'a> {
-    let offset = (piece.patch.origin(plan.look.exaggeration) - view.eye).as_vec3();
-    Drawn { key: piece.draw.key, patch: &piece.patch, mesh: piece.draw.mesh, morph: piece.draw.morph.as_ref(), offset }
+pub struct DatasetList {
+    /// Front to back. An item's number is that of its instance.
+    pub items: Vec<Item>,
+    pub seams: SeamList,
+    pub skirts: Skirts,
+    /// Set if its triangles were culled.
+    pub horizon: Option<Horizon>,
 }
 
-impl CulledView {
-    fn new(plan: &Plan, index: usize, view: &View) -> Self {
-        let (pieces, dataset) = (&plan.pieces[index], &plan.scenery.stage.datasets[index]);
-        let bounds = |number: usize| &pieces[number].draw.footprint.bounds;
-        let seen: Vec<usize> =
-            (0..pieces.len()).filter(|&number| view.magnification(bounds(number)).is_some()).collect();
-        let patches: Vec<Drawn> = seen.iter().map(|&number| drawn(&pieces[number], plan, view)).collect();
-        let joined = matches!(dataset.tree.method, Method::Continuous { .. });
-        let (mut seams, is_sealed) =
-            (Seams::between(&patches, &dataset.placement, joined), |i: usize| pieces[seen[i]].draw.sealed);
-        let far_m = seen.iter().map(|&number| bounds(number).farthest(view.eye)).fold(1.0, f64::max);
-        let sifts = plan.look.culling == Culling::Triangles && (0..seen.len()).any(is_sealed);
-        let sieve = sifts
-            .then(|| TriangleCuller::new(plan.scenery.stage.world, view, &patches, plan.look.stretch(), far_m))
-            .flatten();
-        let shown = (0..seen.len()).map(|i| Some(sieve.as_ref().filter(|_| is_sealed(i))?.shown(i))).collect();
-        if let Some(sieve) = &sieve {
-            let (hides, mut kept) = (sieve.for_seams(&seams.vertices), Vec::with_capacity(seams.indices.len()));
-            for (i, range) in seams.ranges.iter_mut().enumerate() {
-                let (start, own) =
-                    (kept.len() as u32, seams.indices[range.start as usize..range.end as usize].as_chunks().0);
-                kept.extend(own.iter().filter(|triangle| !is_sealed(i) || !hides(triangle)).flatten());
-                *range = start..kept.len() as u32;
-            }
-            seams.indices = kept;
+/// A patch that the view sees.
+pub struct Item {
+    /// The number of its draw in the plan.
+    pub draw: u32,
+    pub rect: Option<ScreenRect>,
+    /// Of the patch's origin from the eye.
+    pub offset: Vec3,
+    pub place: PatchPlace,
+    /// Of its whole mesh, counted from the patch's first.
+    pub indices: Range<u32>,
+    pub triangle_count: u32,
+    pub is_strip: bool,
+    pub is_morphed: bool,
+    pub is_underside_hidden: bool,
+    /// Some of it is cut away, by another dataset or by the Earth's curve.
+    pub is_masked: bool,
+    pub error_px: f64,
+    /// Among the skirts' triangles.
+    pub skirt: Range<u32>,
+    /// If its triangles were culled: for each cluster, a bit for each that may show.
+    pub shown: Option<Box<[u32]>>,
+}
+
+impl ViewList {
+    pub fn new(plan: &TerrainPlan, view: &View, geometry: &mut GeometryCache) -> Self {
+        Self {
+            datasets: (0..plan.datasets.len()).map(|index| DatasetList::new(plan, index, view, geometry)).collect(),
+            occluded: plan.occluded.iter().map(|bounds| view.rect_of(bounds)).collect(),
         }
-        Self { seen, seams, shown, horizon: sieve.map(|sieve| sieve.horizon) }
+    }
+
+    /// Of the first dataset, if its triangles were culled.
+    pub fn horizon(&self) -> Option<&Horizon> {
+        self.datasets.first()?.horizon.as_ref()
+    }
+
+    /// The share of a screen's picture, from the top, in which the sky may show if the terrain leaves no gap.
+    pub fn sky_share(&self, screen: &View) -> Option<f64> {
+        let horizon = self.horizon()?;
+        let (plane, crest) = (&horizon.plane, horizon.lowest_crest(horizon.plane.across())?);
+        let clip = |direction: Vec3| screen.clip_from_offset() * direction.extend(0.0);
+        let ends = [0.0, plane.columns as f32].map(|column| clip(plane.ray(column, crest)));
+        let up = clip(plane.ray(0.0, 1.0) - plane.ray(0.0, 0.0));
+        let is_upright = |end: &Vec4| end.w > 0.0 && up.y * end.w < end.y * up.w;
+        let lowest = (ends[0].y / ends[0].w).max(ends[1].y / ends[1].w);
+        (plane.bounded && ends.iter().all(is_upright)).then(|| f64::from(lowest / 2.0 + 0.501).clamp(0.0, 1.0))
     }
 }
 
-impl Plan {
-    pub(crate) fn curve(&self, view: &View) -> Option<GlobeHorizon> {
-        let lowest_m = f64::from(self.scenery.stage.range_m()[0]) * self.look.exaggeration;
-        GlobeHorizon::new(self.scenery.stage.world, view.eye, lowest_m).filter(|_| view.parallel_to_m.is_none())
-    }
+impl DatasetList {
+    fn new(plan: &TerrainPlan, index: usize, view: &View, geometry: &mut GeometryCache) -> Self {
+        let (own, params) = (&plan.datasets[index], &plan.params);
+        let globe_horizon = plan.globe_horizon(view);
+        let mut items = Vec::with_capacity(own.draws.len());
+        let mut patches = Vec::with_capacity(own.draws.len());
+        let mut skirts = Skirts::default();
+        for (number, (draw, material)) in (0..).zip(own.draws.iter().zip(&own.materials)) {
+            let bounds = &draw.footprint.bounds;
+            if (number as usize).is_multiple_of(PREFETCHED_DRAWS) {
+                own.draws[number as usize..].iter().take(PREFETCHED_DRAWS).for_each(|draw| geometry.prefetch(draw));
+            }
+            let appearance = match plan.views.len() {
+                1 => Some(Appearance { magnification: draw.magnification, rect: draw.rect }),
+                _ => view.appearance(bounds),
+            };
+            let Some(Appearance { magnification, rect }) = appearance.filter(|seen| seen.magnification.across > 0.0)
+            else {
+                continue;
+            };
+            let Some(place) = geometry.place(draw) else { continue };
+            let offset = (draw.origin - view.eye).as_vec3();
+            let patch = patches.push_mut(PlacedPatch {
+                draw,
+                offset,
+                slot: place.slot,
+                serial: draw.serial,
+                key: draw.tile.key,
+                mesh: draw.mesh as u16,
+            });
 
-    /// The plan's view that `view` is a part of, and what that sees.
-    pub(crate) fn sifted(&self, view: &View) -> Option<(&View, &[CulledView])> {
-        let (whole, sifted) = self.batches.sifted.iter().find(|(whole, _)| whole.shares_plane_with(view))?;
-        Some((
-            whole,
-            sifted.get_or_init(|| (0..self.pieces.len()).map(|index| CulledView::new(self, index, whole)).collect()),
-        ))
-    }
+            let first_skirt = skirts.triangles.len() as u32;
+            if let Some(posts) = &material.curtain {
+                skirts.add_curtain(posts, plan, view);
+            }
+            if draw.footprint.hemmed {
+                skirts.add_boundary(patch, magnification, plan, view);
+            }
+            if view.depths_m[0] > NEAR_M {
+                skirts.add_at_near_plane(patch, plan, view);
+            }
 
-    /// Of the first dataset, if its triangles went through the sieve.
-    pub(crate) fn horizon(&self, view: &View) -> Option<&Horizon> {
-        self.sifted(view)?.1.first()?.horizon.as_ref()
-    }
+            let MeshSummary { first_index, index_count, triangle_count, .. } = draw.summary;
+            items.push(Item {
+                draw: number,
+                rect,
+                offset,
+                place,
+                indices: first_index..first_index + index_count,
+                triangle_count,
+                is_strip: draw.is_strip,
+                is_morphed: draw.morph.is_some(),
+                is_underside_hidden: draw.underside_hidden,
+                is_masked: material.is_masked || globe_horizon.is_some_and(|horizon| horizon.touches(bounds)),
+                error_px: draw.error_px_at(magnification),
+                skirt: first_skirt..skirts.triangles.len() as u32,
+                shown: None,
+            });
+        }
 
-    /// The share of a view's picture, from the top, in which the sky may show.
-    pub(crate) fn skyward(&self, view: &View) -> f64 {
-        let is_whole =
-            self.covered && !self.has_impostors() && self.pieces.iter().flatten().all(|piece| piece.draw.sealed);
-        let lowest = self.horizon(view).filter(|_| is_whole && self.curve(view).is_none()).and_then(|horizon| {
-            let (upright, crest) = (&horizon.upright, horizon.lowest_crest(horizon.upright.across())?);
-            let clip = |column: f32| view.clip_from_offset() * upright.ray(column, crest).extend(0.0);
-            let (ends, up) = (
-                [0.0, upright.columns as f32].map(clip),
-                view.clip_from_offset() * (upright.ray(0.0, 1.0) - upright.ray(0.0, 0.0)).extend(0.0),
-            );
-            let is_upright = |end: &Vec4| end.w > 0.0 && up.y * end.w < end.y * up.w;
-            (upright.bounded && ends.iter().all(is_upright)).then(|| (ends[0].y / ends[0].w).max(ends[1].y / ends[1].w))
-        });
-        lowest.map_or(1.0, |lowest| f64::from(lowest / 2.0 + 0.501).clamp(0.0, 1.0))
+        let culler = cull_triangles(plan, view, &patches, &mut items);
+        let seams =
+            SeamList::new(&plan.scene.stage.datasets[index], &patches, culler.as_ref(), params.stretch(), geometry);
+        Self { items, seams, skirts, horizon: culler.map(|culler| culler.horizon) }
     }
+}
+
+/// Sets `shown` for the items whose triangles can be culled, if the parameters ask for that.
+fn cull_triangles(
+    plan: &TerrainPlan,
+    view: &View,
+    patches: &[PlacedPatch],
+    items: &mut [Item],
+) -> Option<TriangleCuller> {
+    if plan.params.culling != Culling::Triangles || !items.iter().any(|item| item.is_underside_hidden) {
+        return None;
+    }
+    let draws: Vec<&Draw> = patches.iter().map(|patch| patch.draw).collect();
+    let culler = TriangleCuller::new(plan.scene.stage.world, view, &draws, plan.params.exaggeration)?;
+    for (number, item) in items.iter_mut().enumerate().filter(|(_, item)| item.is_underside_hidden) {
+        item.shown = Some(culler.shown(number).into());
+    }
+    Some(culler)
 }
