@@ -4,6 +4,8 @@ struct Pattern {
     // The viewport's top left corner and its size, in squares of the grid.
     corner: vec2f,
     size: vec2f,
+    // The frame's number, for the moving form.
+    frame: f32,
 }
 
 var<immediate> pattern: Pattern;
@@ -37,14 +39,28 @@ fn line(distance: f32, pixel: f32) -> f32 {
 }
 
 // An even grey shows the blend, lines the geometry, and circles the proportions.
-@fragment
-fn grid(in: Cover) -> @location(0) vec4f {
-    let at = pattern.corner + pattern.size * in.uv;
+fn grid_colour(at: vec2f) -> vec3f {
     let pixel = fwidth(at);
     let off = at - round(at);
     let round_pixel = (pixel.x + pixel.y) / 2.0;
     var colour = mix(vec3f(0.3), vec3f(1.0), max(line(off.x, pixel.x), line(off.y, pixel.y)));
     colour = mix(colour, vec3f(1.0, 0.8, 0.1), line(length(at - 4.0 * round(at / 4.0)) - 2.0, round_pixel));
     colour = mix(colour, vec3f(0.2, 0.8, 1.0), line((fract(length(at) / 3.0 + 0.5) - 0.5) * 3.0, round_pixel));
-    return vec4f(colour, 1.0);
+    return colour;
+}
+
+@fragment
+fn grid(in: Cover) -> @location(0) vec4f {
+    return vec4f(grid_colour(pattern.corner + pattern.size * in.uv), 1.0);
+}
+
+// Bars move by half of their width in each frame, and repeat every two squares. A tear breaks a bar within a panel, and
+// a panel that lags has its bars out of line with its neighbours'.
+@fragment
+fn moving_grid(in: Cover) -> @location(0) vec4f {
+    const STEPS = 16.0;
+    let at = pattern.corner + pattern.size * in.uv;
+    let on_bar = fract(at / 2.0 - fract(pattern.frame / STEPS)) < vec2f(2.0 / STEPS);
+    let colour = select(grid_colour(at) * 0.5, vec3f(0.1, 0.9, 0.3), on_bar.y);
+    return vec4f(select(colour, vec3f(1.0), on_bar.x), 1.0);
 }

@@ -4,14 +4,16 @@ use std::sync::Arc;
 
 use glam::{UVec2, Vec2, Vec3, Vec4};
 use terrain::lens::{Face, Lens};
-use vulkano::buffer::{BufferUsage, IndexBuffer, Subbuffer};
+use vulkano::buffer::{BufferUsage, IndexType, Subbuffer};
+use vulkano::command_buffer::DrawIndexedIndirectCommand;
 use vulkano::format::Format;
 
 use crate::error::Result;
-use crate::streaming::assets::Staged;
-use crate::vk::device::{Commands, Gpu, Texture};
-use crate::vk::pipelines::{self, Canvas, Pipelines, Program, Push};
-use crate::vk::target::Target;
+use crate::vk::commands::Commands;
+use crate::vk::device::{Gpu, Texture, image_bytes};
+use crate::vk::pipelines::{Canvas, Pipelines, Program, Push};
+use crate::vk::target::{Contents, Target};
+use crate::vk::upload::TextureUpload;
 
 /// How two eyes share a screen.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -102,8 +104,8 @@ impl Output {
         let buffer = |bytes: &[u8]| gpu.host_buffer(bytes, BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER);
         let masks = masks.into_iter().zip([&[[u16::MAX; 4]], &[[0; 4]]]).map(|(mask, usual)| {
             let Mask { size, texels } = mask.unwrap_or(Mask { size: UVec2::ONE, texels: usual });
-            Staged::texture(gpu, Format::R16G16B16A16_UNORM, size.as_usizevec2().into(), bytemuck::cast_slice(texels))?
-                .upload_texture(commands)
+            let bytes = bytemuck::cast_slice(texels);
+            Ok(TextureUpload::new(gpu, Format::R16G16B16A16_UNORM, size.as_usizevec2().into(), bytes)?.record(commands))
         });
         let projector = Projector {
             masks: masks.collect::<Result<_>>()?,
@@ -115,6 +117,14 @@ impl Output {
             light: Vec3::new(gammas[0], black_level, gammas[1]),
         };
         Ok(Self { faces, lens, projector: Some(projector), is_for_depth })
+    }
+
+    /// What its images take of the device's memory.
+    pub fn bytes(&self) -> u64 {
+        let lens = self.lens.iter().map(|(.., target)| target);
+        let targets = self.faces.iter().chain(lens).chain(self.projector.iter().map(|projector| &projector.target));
+        let masks = self.projector.iter().flat_map(|projector| &projector.masks);
+        targets.map(Target::bytes).chain(masks.map(|mask| image_bytes(mask.image()))).sum()
     }
 
     /// One eye's, with what lies over it.
@@ -149,30 +159,34 @@ impl Output {
                 angles.as_vec4(),
             ]);
             pipelines.bind(commands, Program::Lens(entry), Canvas::Plain, push)?;
-            pipelines.bind_sets(commands, &[&target.colour.set])?;
-            pipelines::cover(commands)?;
+            commands.bind_textures(&[&target.colour.set]);
+            commands.cover();
         }
         Ok(())
     }
 
     /// Adds the picture to the screen, as the first eye's or the second's.
     pub(crate) fn project(&self, commands: &mut Commands, pipelines: &mut Pipelines, eye: u32) -> Result<()> {
-        let Some(Projector { target, packing, blends, mesh: [vertices, indices], masks, overlap, light }) =
-            &self.projector
-        else {
-            return Ok(());
-        };
-        if eye == 0 {
-            target.clear(commands)?;
-        }
-        target.begin(commands)?;
+        let Some(projector) = &self.projector else { return Ok(()) };
+        projector.target.draw(commands, if eye == 0 { Contents::Discarded } else { Contents::Kept }, |commands| {
+            if eye == 0 {
+                commands.clear_colour(projector.target.size);
+            }
+            projector.draw(commands, pipelines, &self.picture().colour, eye)
+        })
+    }
+}
+
+impl Projector {
+    fn draw(&self, commands: &mut Commands, pipelines: &mut Pipelines, picture: &Texture, eye: u32) -> Result<()> {
+        let Self { target, packing, blends, mesh: [vertices, indices], masks, overlap, light } = self;
         let halved = match packing {
             Packing::SideBySide => UVec2::X,
             Packing::TopBottom => UVec2::Y,
             _ => UVec2::ZERO,
         };
         let size = (target.size / (halved + 1)).max(UVec2::ONE);
-        pipelines::set_viewport(commands, ((target.size - size) * eye).into(), size.into())?;
+        commands.set_viewport((target.size - size) * eye, size);
         let channels = match (packing, eye) {
             (Packing::Anaglyph, 0) => Vec4::new(1.0, 0.0, 0.0, 1.0),
             (Packing::Anaglyph, _) => Vec4::new(0.0, 1.0, 1.0, 0.0),
@@ -184,13 +198,10 @@ impl Output {
             light.extend(if *packing == Packing::Interlaced { 1.0 - eye as f32 } else { -1.0 }),
         ]);
         pipelines.bind(commands, Program::Projector(if *blends { "blended" } else { "plain" }), Canvas::Plain, push)?;
-        pipelines.bind_sets(commands, &[&self.picture().colour.set, &masks[0].set, &masks[1].set])?;
-        commands
-            .bind_vertex_buffers(0, vertices.clone())?
-            .bind_index_buffer(IndexBuffer::U32(indices.clone().reinterpret()))?;
-        // SAFETY: a warp's triangles number its own nodes.
-        unsafe { commands.draw_indexed(indices.size() as u32 / 4, 1, 0, 0, 0) }?;
-        commands.end_render_pass(Default::default())?;
-        Ok(())
+        commands.bind_textures(&[&picture.set, &masks[0].set, &masks[1].set]);
+        commands.bind_vertices(0, vertices);
+        commands.bind_indices(indices, IndexType::U32);
+        let index_count = indices.size() as u32 / 4;
+        commands.draw_indexed(&[DrawIndexedIndirectCommand { index_count, instance_count: 1, ..Default::default() }])
     }
 }

@@ -3,32 +3,32 @@
 use std::sync::{Arc, Weak};
 
 use bytemuck::{Pod, Zeroable};
-use glam::{DVec2, DVec4, UVec2, Vec2};
+use glam::{DVec2, DVec4, UVec2, Vec2, Vec4};
 use terrain::view::View;
-use vulkano::buffer::BufferUsage;
 
-use crate::draw_list::plan::Plan;
-use crate::draw_list::screen_list::DrawStats;
+use crate::draw_list::screen_list::{DrawStats, ScreenList};
 use crate::error::Result;
-use crate::params::DebugView;
 use crate::passes::output::Output;
 use crate::passes::overlay::Overlay;
 use crate::passes::sky::Air;
-use crate::passes::terrain::Calls;
-use crate::streaming::assets::Staged;
-use crate::vk::device::{COLOUR, Commands, Gpu, Texture};
-use crate::vk::pipelines::{self, Pipelines, Program, Push};
-use crate::vk::target::Target;
+use crate::passes::terrain::TerrainRecorder;
+use crate::plan::Plan;
+use crate::streaming::geometry::GeometryCache;
+use crate::vk::commands::Commands;
+use crate::vk::device::{COLOUR, Gpu, Texture};
+use crate::vk::pipelines::{Pipelines, Program, Push};
+use crate::vk::target::{Contents, Target};
+use crate::vk::upload::TextureUpload;
 
-/// Between a panel and the picture's edge.
-const PANEL_MARGIN_PX: f32 = 10.0;
+/// Between an overlay and the picture's edge.
+const OVERLAY_MARGIN_PX: f32 = 10.0;
 
 pub struct ScreenPass<'a> {
     pub plan: &'a Plan,
     /// For each eye, one for each of the output's faces.
     pub eyes: &'a [Vec<FaceView>],
     pub output: &'a Output,
-    pub panels: &'a [Arc<Overlay>],
+    pub overlays: &'a [Arc<Overlay>],
 }
 
 /// What one face shows.
@@ -37,10 +37,18 @@ pub struct FaceView {
     pub view: View,
     /// Where the swipe line crosses it, as a share of its width. That may be beside it.
     pub swipe: f64,
-    /// The test pattern takes the terrain's place. These are the lower left and upper right corners, in its squares.
-    pub pattern: Option<[DVec2; 2]>,
+    /// If set, it takes the terrain's place.
+    pub pattern: Option<TestPattern>,
     /// Triangles.
     pub marks: Vec<Mark>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TestPattern {
+    /// The face's lower left and upper right corners, in squares of the grid.
+    pub corners: [DVec2; 2],
+    /// For the form that moves: the frame's number, which is the same on all screens.
+    pub frame: Option<u64>,
 }
 
 impl From<View> for FaceView {
@@ -67,159 +75,148 @@ impl Mark {
     }
 }
 
-pub struct Recorder<'a> {
-    pub gpu: &'a Gpu,
-    pub commands: &'a mut Commands,
-    pub pipelines: &'a mut Pipelines,
-    pub panels: &'a mut Vec<(Weak<Overlay>, Texture)>,
+/// The textures of the overlays that exist.
+#[derive(Default)]
+pub struct OverlayTextures(Vec<(Weak<Overlay>, Texture)>);
+
+impl OverlayTextures {
+    fn get_or_upload(&mut self, gpu: &Gpu, commands: &mut Commands, overlay: &Arc<Overlay>) -> Result<Texture> {
+        if let Some((_, texture)) = self.0.iter().find(|(own, _)| own.as_ptr() == Arc::as_ptr(overlay)) {
+            return Ok(texture.clone());
+        }
+        let upload =
+            TextureUpload::new(gpu, COLOUR, overlay.size.as_usizevec2().into(), overlay.pixels.as_flattened())?;
+        Ok(self.0.push_mut((Arc::downgrade(overlay), upload.record(commands))).1.clone())
+    }
+
+    pub fn drop_unused(&mut self) {
+        self.0.retain(|(overlay, _)| overlay.strong_count() > 0);
+    }
 }
 
-impl Recorder<'_> {
-    /// `surfaces` are the plan's, painted.
-    pub fn record(
-        &mut self,
-        ScreenPass { plan, eyes, output, panels }: &ScreenPass,
-        surfaces: &[Texture],
-    ) -> Result<DrawStats> {
-        let textures: Vec<Texture> = panels.iter().map(|panel| self.panel_texture(panel)).collect::<Result<_>>()?;
-        let mut figures = DrawStats::default();
-        for (eye, sights) in (0..).zip(*eyes) {
-            for (sight, target) in sights.iter().zip(&output.faces) {
-                target.begin(self.commands)?;
-                figures.add(self.face(plan, sight, (target, output.is_for_depth), surfaces)?);
-                if output.lens.is_some() {
-                    self.commands.end_render_pass(Default::default())?;
-                }
-            }
-            let picture = output.picture();
-            if output.lens.is_some() {
-                picture.clear(self.commands)?;
-                picture.begin(self.commands)?;
-                output.resample(self.commands, self.pipelines)?;
-            }
-            panels.iter().zip(&textures).try_for_each(|(panel, texture)| self.panel(panel, texture, picture))?;
-            self.commands.end_render_pass(Default::default())?;
-            output.project(self.commands, self.pipelines, eye)?;
-        }
-        Ok(figures)
-    }
+/// The draw lists of all that it records must have been made, and their geometry and surfaces recorded.
+pub struct ScreenRecorder<'a> {
+    pub gpu: &'a Gpu,
+    pub pipelines: &'a mut Pipelines,
+    pub geometry: &'a mut GeometryCache,
+    pub overlays: &'a mut OverlayTextures,
+    pub terrain: TerrainRecorder<'a>,
+}
 
-    /// Draws an impostor's picture.
-    pub fn portray(&mut self, plan: &Plan, view: &View, target: &Target, surfaces: &[Texture]) -> Result<()> {
-        target.begin(self.commands)?;
-        self.terrain(plan, view, target, target.size.x, surfaces)?;
-        self.commands.end_render_pass(Default::default())?;
-        Ok(())
-    }
-
-    /// `line` is the column at which the swipe's right side begins.
-    fn terrain(
-        &mut self,
-        plan: &Plan,
-        view: &View,
-        target: &Target,
-        line: u32,
-        surfaces: &[Texture],
-    ) -> Result<DrawStats> {
-        let (look, batch, size) = (&*plan.look, plan.batch(view), target.size);
-        let Some(calls) = Calls::new(self.gpu, &batch)? else { return Ok(batch.figures) };
-        let fill = match look.debug {
-            DebugView::Level | DebugView::Error => "masked",
-            _ if look.haze > 0.0 && view.parallel_to_m.is_none() => "hazy",
-            _ => "plain",
+impl ScreenRecorder<'_> {
+    pub fn record(&mut self, commands: &mut Commands, pass: &ScreenPass) -> Result<DrawStats> {
+        let ScreenPass { plan, eyes, output, overlays } = *pass;
+        let upload = |overlay| self.overlays.get_or_upload(self.gpu, commands, overlay);
+        let textures: Vec<Texture> = overlays.iter().map(upload).collect::<Result<_>>()?;
+        let draw_overlays = |recorder: &mut Self, commands: &mut Commands| {
+            let mut all = overlays.iter().zip(&textures);
+            all.try_for_each(|(overlay, texture)| recorder.overlay(commands, overlay, texture, output.picture()))
         };
-        let wire = look.debug == DebugView::Wireframe && self.gpu.device.enabled_features().fill_mode_non_solid;
-        let setting = (target.canvas, Air::new(&plan.scenery.stage, look).terrain(view, size, look, plan.curve(view)));
-        for (side, columns) in
-            [0..line, line..size.x].into_iter().enumerate().filter(|(_, columns)| !columns.is_empty())
-        {
-            pipelines::set_scissor(self.commands, [columns.start, 0], [columns.len() as u32, size.y])?;
-            for fragment in [fill].into_iter().chain(wire.then_some("wire")) {
-                calls.record(self.commands, self.pipelines, setting, fragment, |numbers| &surfaces[numbers[side]])?;
+
+        let (mut stats, draw_calls_before) = (DrawStats::default(), commands.draw_calls);
+        for (eye, faces) in (0..).zip(eyes) {
+            for (face, target) in faces.iter().zip(&output.faces) {
+                target.draw(commands, Contents::Discarded, |commands| {
+                    stats.add(self.face(commands, plan, face, target, output)?);
+                    if output.lens.is_none() { draw_overlays(self, commands) } else { Ok(()) }
+                })?;
             }
+            if output.lens.is_some() {
+                output.picture().draw(commands, Contents::Discarded, |commands| {
+                    commands.clear_colour(output.picture().size);
+                    output.resample(commands, self.pipelines)?;
+                    draw_overlays(self, commands)
+                })?;
+            }
+            output.project(commands, self.pipelines, eye)?;
         }
-        pipelines::set_scissor(self.commands, [0; 2], size.into()).map(|()| batch.figures)
+        Ok(DrawStats { draw_calls: commands.draw_calls - draw_calls_before, ..stats })
     }
 
     fn face(
         &mut self,
+        commands: &mut Commands,
         plan: &Plan,
-        sight: &FaceView,
-        (target, with_depths): (&Target, bool),
-        surfaces: &[Texture],
+        face: &FaceView,
+        target: &Target,
+        output: &Output,
     ) -> Result<DrawStats> {
-        let (look, view, size, canvas) = (&*plan.look, &sight.view, target.size, target.canvas);
-        if let Some([low, high]) = sight.pattern {
-            let place = DVec4::new(low.x, high.y, high.x - low.x, low.y - high.y);
-            self.pipelines.bind(self.commands, Program::Overlay("grid"), canvas, Push::of([place.as_vec4()]))?;
-            return pipelines::cover(self.commands).map(|()| DrawStats::default());
+        if let Some(pattern) = face.pattern {
+            return self.test_pattern(commands, pattern, target).map(|()| DrawStats::default());
         }
-        let line_px = look.swipe.as_ref().map(|_| (sight.swipe * f64::from(size.x)).round());
-        let mut figures =
-            self.terrain(plan, view, target, line_px.map_or(size.x, |line| (line as u32).min(size.x)), surfaces)?;
-        for impostor in plan.backdrop.iter().flat_map(|backdrop| &backdrop.impostors) {
-            figures.add(impostor.record(
-                self.commands,
-                self.pipelines,
-                (canvas, look.debug, with_depths),
-                view,
-                plan.horizon(view),
-            )?);
-        }
-        let (push, rising) = Air::new(&plan.scenery.stage, look).sky(view, look);
-        let (level, end) =
-            ((rising * f64::from(size.y)) as u32, (plan.skyward(view) * f64::from(size.y)).ceil() as u32);
-        for (entry, rows) in
-            [("above", 0..level.min(end)), ("anywhere", level..end)].into_iter().filter(|(_, rows)| !rows.is_empty())
-        {
-            pipelines::set_scissor(self.commands, [0, rows.start], [size.x, rows.len() as u32])?;
-            self.pipelines.bind(self.commands, Program::Sky(entry), canvas, push)?;
-            pipelines::cover(self.commands)?;
-        }
-        pipelines::set_scissor(self.commands, [0; 2], size.into())?;
+        let (params, size) = (plan.params(), target.size);
+        let list = plan.lists.screen(&face.view, self.geometry);
+        let swipe_px = params.swipe.as_ref().map(|_| (face.swipe * f64::from(size.x)).round());
+        let swipe_column = swipe_px.map_or(size.x, |column| (column as u32).min(size.x));
+        self.terrain.record(commands, self.pipelines, &plan.lists.plan, &list, target, swipe_column)?;
 
-        let mut marks = sight.marks.clone();
-        if let Some(top) =
-            line_px.filter(|line| (-2.0..f64::from(size.x) + 2.0).contains(line)).map(|line| Vec2::X * line as f32)
-        {
-            let strokes = [(4.0, [0.0, 0.0, 0.0, 0.45]), (2.0, [1.0; 4])];
-            marks.extend(
-                strokes
-                    .into_iter()
-                    .flat_map(|(width, colour)| Mark::line(top, top.with_y(size.y as f32), width, colour, size)),
-            );
+        let mut stats = list.stats;
+        for impostor in &plan.impostors {
+            let setting = (target.canvas, params.debug, output.is_for_depth);
+            stats.add(impostor.record(commands, self.pipelines, setting, &face.view, list.whole.horizon())?);
+        }
+        self.sky(commands, plan, &list, target)?;
+
+        let mut marks = face.marks.clone();
+        if let Some(column) = swipe_px.filter(|column| (-2.0..f64::from(size.x) + 2.0).contains(column)) {
+            let top = Vec2::X * column as f32;
+            for (width_px, colour) in [(4.0, [0.0, 0.0, 0.0, 0.45]), (2.0, [1.0; 4])] {
+                marks.extend(Mark::line(top, top.with_y(size.y as f32), width_px, colour, size));
+            }
         }
         if !marks.is_empty() {
-            self.pipelines.bind(self.commands, Program::Overlay("mark"), canvas, Push::of([]))?;
-            self.commands.bind_vertex_buffers(
-                0,
-                self.gpu.host_buffer(bytemuck::cast_slice(&marks), BufferUsage::VERTEX_BUFFER)?,
-            )?;
-            // SAFETY: the buffer that is bound has that many vertices.
-            unsafe { self.commands.draw(marks.len() as u32, 1, 0, 0) }?;
+            let vertices = commands.arena.push(&marks)?;
+            self.pipelines.bind(commands, Program::Overlay("mark"), target.canvas, Push::of([]))?;
+            commands.bind_vertices(0, &vertices);
+            commands.draw(marks.len() as u32);
         }
-        Ok(figures)
+        Ok(stats)
     }
 
-    fn panel(&mut self, panel: &Overlay, texture: &Texture, onto: &Target) -> Result<()> {
-        let size = panel.size.min(onto.size);
+    fn test_pattern(&mut self, commands: &mut Commands, pattern: TestPattern, target: &Target) -> Result<()> {
+        /// The pattern repeats after a number of frames that divides this, and single precision counts so far exactly.
+        const FRAME_CYCLE: u64 = 1 << 16;
+        let TestPattern { corners: [low, high], frame } = pattern;
+        let place = DVec4::new(low.x, high.y, high.x - low.x, low.y - high.y).as_vec4();
+        let push = Push::of([place, Vec4::splat((frame.unwrap_or(0) % FRAME_CYCLE) as f32)]);
+        let entry = if frame.is_some() { "moving_grid" } else { "grid" };
+        self.pipelines.bind(commands, Program::Overlay(entry), target.canvas, push)?;
+        commands.cover();
+        Ok(())
+    }
+
+    /// Only in the rows where the terrain may leave room for it.
+    fn sky(&mut self, commands: &mut Commands, plan: &Plan, list: &ScreenList, target: &Target) -> Result<()> {
+        let (terrain, size) = (&plan.lists.plan, target.size);
+        let has_no_gap = || {
+            terrain.is_covered
+                && !plan.has_impostors()
+                && terrain.globe_horizon(&list.view).is_none()
+                && terrain.draws().all(|draw| draw.underside_hidden)
+        };
+        let share = list.whole.sky_share(&list.view).filter(|_| has_no_gap()).unwrap_or(1.0);
+        let (push, rising_share) = Air::new(&terrain.scene.stage, &terrain.params).sky(&list.view, &terrain.params);
+        let end = (share * f64::from(size.y)).ceil() as u32;
+        let level = end.min((rising_share * f64::from(size.y)) as u32);
+        for (entry, rows) in [("above", 0..level), ("anywhere", level..end)] {
+            if !rows.is_empty() {
+                commands.set_scissor(UVec2::Y * rows.start, size.with_y(rows.len() as u32));
+                self.pipelines.bind(commands, Program::Sky(entry), target.canvas, push)?;
+                commands.cover();
+            }
+        }
+        commands.set_scissor(UVec2::ZERO, size);
+        Ok(())
+    }
+
+    fn overlay(&mut self, commands: &mut Commands, overlay: &Overlay, texture: &Texture, onto: &Target) -> Result<()> {
+        let size = overlay.size.min(onto.size);
         let room = (onto.size - size).as_vec2();
-        let margin = (room / 2.0).min(Vec2::splat(PANEL_MARGIN_PX));
-        pipelines::set_viewport(
-            self.commands,
-            (margin + (room - 2.0 * margin) * panel.anchor).as_uvec2().into(),
-            size.into(),
-        )?;
-        self.pipelines.bind(self.commands, Program::Overlay("panel"), onto.canvas, Push::of([]))?;
-        self.pipelines.bind_sets(self.commands, &[&texture.set])?;
-        pipelines::cover(self.commands)
-    }
-
-    fn panel_texture(&mut self, panel: &Arc<Overlay>) -> Result<Texture> {
-        if let Some((_, texture)) = self.panels.iter().find(|(own, _)| own.as_ptr() == Arc::as_ptr(panel)) {
-            return Ok(texture.clone());
-        }
-        let staged = Staged::texture(self.gpu, COLOUR, panel.size.as_usizevec2().into(), panel.pixels.as_flattened())?;
-        Ok(self.panels.push_mut((Arc::downgrade(panel), staged.upload_texture(self.commands)?)).1.clone())
+        let margin = (room / 2.0).min(Vec2::splat(OVERLAY_MARGIN_PX));
+        commands.set_viewport((margin + (room - 2.0 * margin) * overlay.anchor).as_uvec2(), size);
+        self.pipelines.bind(commands, Program::Overlay("panel"), onto.canvas, Push::of([]))?;
+        commands.bind_textures(&[&texture.set]);
+        commands.cover();
+        Ok(())
     }
 }

@@ -25,21 +25,27 @@ pub struct Air {
 }
 
 impl Air {
-    pub fn new(stage: &Stage, look: &RenderParams) -> Self {
-        let [day, high] = daylight(look.sun);
+    pub fn new(stage: &Stage, params: &RenderParams) -> Self {
+        let [day, high] = daylight(params.sun);
         let colour =
             Vec3::new(0.05, 0.07, 0.13).lerp(Vec3::new(0.88, 0.76, 0.68).lerp(Vec3::new(0.78, 0.85, 0.93), high), day);
-        let base_m = f64::from(stage.range_m()[0].max(0.0)) * look.exaggeration;
-        Self { world: stage.world, base_m, scale_m: SCALE_M * look.exaggeration.clamp(1.0, 3.0), colour }
+        let base_m = f64::from(stage.range_m()[0].max(0.0)) * params.exaggeration;
+        Self { world: stage.world, base_m, scale_m: SCALE_M * params.exaggeration.clamp(1.0, 3.0), colour }
     }
 
     /// terrain.wgsl's `Frame`, for a target of that size.
-    pub fn terrain(&self, view: &View, size: UVec2, look: &RenderParams, curve: Option<GlobeHorizon>) -> Push {
+    pub fn terrain(
+        &self,
+        view: &View,
+        size: UVec2,
+        params: &RenderParams,
+        globe_horizon: Option<GlobeHorizon>,
+    ) -> Push {
         let steps = size.as_vec2() * 128.0;
-        let per_rim = curve.map_or(0.0, |curve| curve.rim_m.recip() as f32);
+        let per_rim = globe_horizon.map_or(0.0, |globe_horizon| globe_horizon.rim_m.recip() as f32);
         let [a, b, c, d] = [0, 1, 2, 3].map(|column| view.clip_from_offset().col(column));
         let eye = if self.world == World::Globe { view.eye.extend(1.0) } else { (view.eye * DVec3::Z).extend(0.0) };
-        let air = DVec3::new(view.parallel_to_m.map_or(look.haze, |_| 0.0) / VISIBILITY_M, self.base_m, self.scale_m)
+        let air = DVec3::new(view.parallel_to_m.map_or(params.haze, |_| 0.0) / VISIBILITY_M, self.base_m, self.scale_m)
             .as_vec3();
         Push::of([
             a,
@@ -47,14 +53,14 @@ impl Air {
             c,
             d,
             eye.as_vec4(),
-            self.colour.extend(look.stretch()),
+            self.colour.extend(params.stretch()),
             air.extend(per_rim),
             (steps, steps.recip()).into(),
         ])
     }
 
     /// sky.wgsl's `Sky`, and the share of the picture, from the top, in which all rays rise.
-    pub fn sky(&self, view: &View, look: &RenderParams) -> (Push, f64) {
+    pub fn sky(&self, view: &View, params: &RenderParams) -> (Push, f64) {
         let (stretch, up, height_m, curvature) = match self.world {
             World::Flat { .. } => (DVec3::ONE, DVec3::Z, view.eye.z, 0.0),
             World::Globe => {
@@ -69,7 +75,7 @@ impl Air {
         };
         let [corner, right, bottom] =
             [DVec2::ZERO, DVec2::X, DVec2::Y].map(|at| view.ray(at * view.size.as_dvec2()) * stretch);
-        let sun = self.world.compass(self.world.coordinates(view.eye)) * look.sun.direction();
+        let sun = self.world.compass(self.world.coordinates(view.eye)) * params.sun.direction();
         let row = |vector: DVec3, last: f64| -> Vec4 { vector.extend(last).as_vec4() };
         let (height_m, fall) = ((height_m - self.base_m).max(1.0), (corner - bottom).dot(up));
         let rising = if fall > 0.0 { (corner.dot(up).min(right.dot(up)) / fall).clamp(0.0, 1.0) } else { 0.0 };
@@ -78,7 +84,7 @@ impl Air {
             row(corner, height_m),
             row(right - corner, curvature),
             // The floor fades into the horizon even with no haze on the terrain.
-            row(bottom - corner, look.haze.max(1.0) / VISIBILITY_M),
+            row(bottom - corner, params.haze.max(1.0) / VISIBILITY_M),
             row(up, self.scale_m),
             self.colour.extend(overhead as f32),
             row(sun, 0.0),
