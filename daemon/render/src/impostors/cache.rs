@@ -9,16 +9,14 @@ use terrain::stage::Stage;
 use terrain::view::View;
 use terrain::world::{EARTH_RADIUS_M, World};
 
-use crate::draw_list::plan::{Plan, Want};
+use crate::draw_list::DrawLists;
 use crate::error::Result;
+use crate::impostors::cost_model::CostModel;
 use crate::impostors::pass::{Impostor, ImpostorContext};
 use crate::params::{DebugView, RenderParams};
 use crate::streaming::tile_assets::PreparedScene;
+use crate::streaming::wants::FutureWant;
 
-/// Costs are counted in triangles. One takes as long as this many pixels, on a software driver and roughly on a GPU.
-const PIXELS_PER_TRIANGLE: f64 = 20.0;
-/// Of a selection and a render pass, however little they hold.
-const RENEWAL_COST: f64 = 1500.0;
 /// Impostors are used only if they save this share of the frame.
 const LEAST_GAIN: f64 = 0.04;
 /// The shells are made so thick that one at the picture's side lasts about this many frames.
@@ -27,7 +25,7 @@ const LONGEST_LIFE: u32 = 64;
 const MOST_RENEWALS: usize = 3;
 /// An impostor may be renewed this many frames before it expires, which spreads the work.
 const EARLY_FRAMES: u32 = 2;
-/// The look must have held for so many frames, since a change of it ends them all.
+/// The parameters must have held for so many frames, since a change of them ends them all.
 const STEADY_FRAMES: u64 = 3;
 /// After this many frames, what a cell's impostor took is forgotten.
 const MEMORY_FRAMES: u64 = 240;
@@ -47,11 +45,11 @@ pub(crate) struct Backdrop {
     /// The nearest first.
     pub impostors: Vec<Arc<Impostor>>,
     /// For those that could not be made yet.
-    pub wants: Vec<Want>,
+    pub wants: Vec<FutureWant>,
 }
 
 #[derive(Default)]
-struct Record {
+struct CellState {
     impostor: Option<Arc<Impostor>>,
     /// The triangles that it had when it was last drawn as meshes.
     saving: f64,
@@ -63,15 +61,17 @@ struct Record {
 pub struct ImpostorCache {
     /// What they are all of, and the frame since which it has held.
     subject: Option<(Arc<PreparedScene>, Arc<RenderParams>, ImpostorSettings, u64)>,
-    records: HashMap<Cell, Record>,
+    states: HashMap<Cell, CellState>,
     outer_m: f64,
     /// Counts the frames in which the views moved.
     frame: u64,
     views: Vec<View>,
     /// The eye's last two steps, the latest first.
     steps: [DVec3; 2],
-    /// The last frame's, in triangles.
-    frame_cost: f64,
+    costs: CostModel,
+    /// Of the last frame.
+    triangles: f64,
+    pixels: f64,
     backdrop: Option<Backdrop>,
 }
 
@@ -79,7 +79,7 @@ pub struct ImpostorCache {
 struct Candidate {
     cell: Cell,
     /// As it would be taken now, before it is cropped to its ground.
-    portrait: ImpostorView,
+    source: ImpostorView,
     views: Vec<View>,
     /// Texels along a pixel.
     fineness: f64,
@@ -87,92 +87,108 @@ struct Candidate {
 
 impl ImpostorCache {
     pub fn bytes(&self) -> u64 {
-        self.records.values().filter_map(|record| Some(record.impostor.as_ref()?.bytes())).sum()
+        self.states.values().filter_map(|state| Some(state.impostor.as_ref()?.bytes())).sum()
     }
 
     /// Notes what each cell cost in a frame that was drawn.
-    pub fn learn(&mut self, plan: &Plan) {
-        let Some(coverage) = plan.coverage() else { return };
-        let (made, is_bare) = (plan.batches.made.lock(), |cell: &Cell| cell.shell >= coverage.shells[cell.sector]);
-        self.records.iter_mut().filter(|(cell, _)| is_bare(cell)).for_each(|(_, record)| record.saving = 0.0);
-        for (&cell, &triangles) in made.iter().flat_map(|(_, batch)| &batch.by_cell).filter(|(cell, _)| is_bare(cell)) {
-            self.records.entry(cell).or_default().saving += triangles as f64;
+    pub(crate) fn learn(&mut self, lists: &DrawLists) {
+        let screens = lists.screens();
+        self.triangles = screens.iter().map(|screen| screen.stats.triangles as f64).sum();
+        self.pixels = screens.iter().map(|screen| screen.view.size.as_dvec2().element_product()).sum();
+        let Some(coverage) = &lists.plan.coverage else { return };
+        let is_meshes = |cell: &Cell| cell.shell >= coverage.shells[cell.sector];
+        for (_, state) in self.states.iter_mut().filter(|(cell, _)| is_meshes(cell)) {
+            state.saving = 0.0;
         }
-        let pixels = |view: &View| view.size.as_dvec2().element_product();
-        self.frame_cost =
-            made.iter().map(|(view, batch)| batch.figures.triangles as f64 + pixels(view) / PIXELS_PER_TRIANGLE).sum();
-        if !plan.pieces.iter().flatten().any(|piece| piece.draw.sealed) {
+        let by_cell = screens.iter().flat_map(|screen| &screen.triangles_by_cell);
+        for (&cell, &triangles) in by_cell.filter(|(cell, _)| is_meshes(cell)) {
+            self.states.entry(cell).or_default().saving += triangles as f64;
+        }
+        if !lists.plan.draws().any(|draw| draw.underside_hidden) {
             // From under the ground, an impostor's skirt would show.
-            self.records.clear();
+            self.states.clear();
         }
     }
 
     /// Renews what is due, if the views have moved. All together may take `bytes`.
-    pub(crate) fn tend(
+    pub(crate) fn update(
         &mut self,
-        sitting: &mut ImpostorContext,
+        context: &mut ImpostorContext,
         views: &[View],
         settings: ImpostorSettings,
         bytes: u64,
     ) -> Result<Option<Backdrop>> {
-        let (scenery, look) = (sitting.scenery, sitting.look);
+        let (scene, params) = (context.scene, context.params);
         let same =
-            self.subject.as_ref().filter(|old| Arc::ptr_eq(&old.0, scenery) && (&old.1, old.2) == (look, settings));
+            self.subject.as_ref().filter(|old| Arc::ptr_eq(&old.0, scene) && (&old.1, old.2) == (params, settings));
         let Some(&(.., since)) = same else {
-            let subject = Some((scenery.clone(), look.clone(), settings, self.frame));
-            *self = Self { subject, frame: self.frame, views: views.into(), ..Self::default() };
+            let subject = Some((scene.clone(), params.clone(), settings, self.frame));
+            *self = Self { subject, frame: self.frame, views: views.into(), costs: context.costs, ..Self::default() };
             return Ok(None);
         };
+        self.drop_undrawn();
         if views == self.views {
             return Ok(self.backdrop.clone());
         }
         self.steps = [views[0].eye - self.views[0].eye, self.steps[0]];
         (self.views, self.frame, self.backdrop) = (views.into(), self.frame + 1, None);
-        let plain = look.swipe.is_none() && matches!(look.debug, DebugView::Off | DebugView::Impostors);
+        let plain = params.swipe.is_none() && matches!(params.debug, DebugView::Off | DebugView::Impostors);
         if self.frame < since + STEADY_FRAMES || !plain || views.iter().any(|view| view.parallel_to_m.is_some()) {
             return Ok(None);
         }
+        if self.triangles < self.costs.least_density * self.pixels && self.bytes() == 0 {
+            return Ok(None);
+        }
 
-        let rings = self.rings(&scenery.stage, look, settings);
+        let rings = self.rings(&scene.stage, params, settings);
         let cells = (0..SECTORS).flat_map(|sector| (0..MOST_SHELLS).map(move |shell| Cell { sector, shell }));
-        let prospects: Vec<Candidate> =
-            cells.filter_map(|cell| self.prospect(&rings, cell, sitting, settings)).collect();
+        let candidates: Vec<Candidate> =
+            cells.filter_map(|cell| self.candidate(&rings, cell, context, settings)).collect();
         let (mut shells, threshold_px) =
-            (self.worthwhile(&rings, &prospects, look, settings), look.thresholds.geometry_px);
-        let chosen = || prospects.iter().filter(|one| one.cell.shell < shells[one.cell.sector]);
-        let life = |records: &HashMap<Cell, Record>, one: &Candidate| {
-            let impostor = records.get(&one.cell)?.impostor.as_ref()?;
-            Some(self.life(&impostor.portrait, &rings, one, threshold_px))
+            (self.worthwhile(&rings, &candidates, params, settings), params.thresholds.geometry_px);
+        let chosen = || candidates.iter().filter(|one| one.cell.shell < shells[one.cell.sector]);
+        let life = |states: &HashMap<Cell, CellState>, one: &Candidate| {
+            let impostor = states.get(&one.cell)?.impostor.as_ref()?;
+            Some(self.life(&impostor.source, &rings, one, threshold_px))
         };
-        let mut due: Vec<_> = chosen().map(|one| (life(&self.records, one), one)).collect();
+        let mut due: Vec<_> = chosen().map(|one| (life(&self.states, one), one)).collect();
         due.retain(|(life, _)| life.is_none_or(|life| life <= EARLY_FRAMES));
         due.sort_by_key(|(life, one)| (life.unwrap_or(u32::MAX), one.cell.shell));
-        let (mut records, mut wants) = (std::mem::take(&mut self.records), Vec::new());
+        let (mut states, mut wants) = (std::mem::take(&mut self.states), Vec::new());
         let outcome = due.into_iter().take(MOST_RENEWALS).try_for_each(|(_, one)| {
-            let others = records.iter().filter(|(cell, _)| **cell != one.cell);
+            let others = states.iter().filter(|(cell, _)| **cell != one.cell);
             let room =
-                bytes.saturating_sub(others.filter_map(|(_, record)| Some(record.impostor.as_ref()?.bytes())).sum());
-            self.renew(records.entry(one.cell).or_default(), one, sitting, room, &mut wants)
+                bytes.saturating_sub(others.filter_map(|(_, state)| Some(state.impostor.as_ref()?.bytes())).sum());
+            self.renew(states.entry(one.cell).or_default(), one, context, room, &mut wants)
         });
         outcome?;
 
         // In each sector they reach inward as far as none is missing.
         let holds = |one: &Candidate| {
-            let impostor = records.get(&one.cell).and_then(|record| record.impostor.as_ref());
-            impostor.is_some_and(|impostor| self.life(&impostor.portrait, &rings, one, threshold_px) > 0)
+            let impostor = states.get(&one.cell).and_then(|state| state.impostor.as_ref());
+            impostor.is_some_and(|impostor| self.life(&impostor.source, &rings, one, threshold_px) > 0)
         };
         let valid: Vec<Cell> = chosen().filter(|one| holds(one)).map(|one| one.cell).collect();
         let lacking: Vec<Cell> = chosen().map(|one| one.cell).filter(|cell| !valid.contains(cell)).collect();
         lacking.into_iter().for_each(|cell| shells[cell.sector] = shells[cell.sector].min(cell.shell));
-        records.iter_mut().filter(|(cell, _)| !valid.contains(cell)).for_each(|(_, record)| record.impostor = None);
+        states.iter_mut().filter(|(cell, _)| !valid.contains(cell)).for_each(|(_, state)| state.impostor = None);
         let mut shown: Vec<Cell> = valid.into_iter().filter(|cell| cell.shell < shells[cell.sector]).collect();
         shown.sort_by_key(|cell| std::cmp::Reverse(cell.shell));
-        let impostors: Vec<_> = shown.iter().filter_map(|cell| records[cell].impostor.clone()).collect();
+        let impostors: Vec<_> = shown.iter().filter_map(|cell| states[cell].impostor.clone()).collect();
         let shells = if impostors.is_empty() { [0; SECTORS] } else { shells };
         let spread_m = views.iter().map(|view| view.eye.distance(rings.eye)).fold(0.0, f64::max);
-        (self.records, self.backdrop) =
-            (records, Some(Backdrop { coverage: Coverage { rings, shells, spread_m }, impostors, wants }));
+        (self.states, self.backdrop) =
+            (states, Some(Backdrop { coverage: Coverage { rings, shells, spread_m }, impostors, wants }));
         Ok(self.backdrop.clone())
+    }
+
+    /// An impostor whose picture was not drawn in the step that planned it has a plan that is no longer valid.
+    fn drop_undrawn(&mut self) {
+        for state in self.states.values_mut() {
+            if state.impostor.take_if(|impostor| impostor.pending.lock().is_some()).is_some() {
+                self.backdrop = None;
+            }
+        }
     }
 
     /// The longer of the last two, so that one short step does not promise a long life.
@@ -181,25 +197,25 @@ impl ImpostorCache {
     }
 
     /// A speed that asks for much thicker or thinner shells ends all impostors.
-    fn rings(&mut self, stage: &Stage, look: &RenderParams, settings: ImpostorSettings) -> Rings {
+    fn rings(&mut self, stage: &Stage, params: &RenderParams, settings: ImpostorSettings) -> Rings {
         let (eye, focal_px) = (self.views[0].eye, self.views.iter().map(View::focal_px).fold(0.0, f64::max));
-        let far_m = stage.farthest_m(eye, look.exaggeration);
-        let allowed_px = settings.share * look.thresholds.geometry_px;
+        let far_m = stage.farthest_m(eye, params.exaggeration);
+        let allowed_px = settings.share * params.thresholds.geometry_px;
         let outer_m = (0.3 * LIFE_FRAMES * self.step().length() * focal_px / allowed_px).max(far_m / 8.0);
         if !(0.5..1.5).contains(&(outer_m / self.outer_m)) {
-            (self.outer_m, self.records) = (outer_m, HashMap::default());
+            (self.outer_m, self.states) = (outer_m, HashMap::default());
         }
         Rings { eye, compass: stage.world.compass(stage.world.coordinates(eye)), outer_m: self.outer_m, far_m }
     }
 
-    fn prospect(
+    fn candidate(
         &self,
         rings: &Rings,
         cell: Cell,
-        sitting: &ImpostorContext,
+        context: &ImpostorContext,
         settings: ImpostorSettings,
     ) -> Option<Candidate> {
-        let (stage, thresholds) = (&sitting.scenery.stage, sitting.look.thresholds);
+        let (stage, thresholds) = (&context.scene.stage, context.params.thresholds);
         let level = rings.view(cell, [0.0; 2], 1.0);
         let ([near, far], eye_m) = (level.depths_m, stage.world.coordinates(rings.eye).z);
         if near >= far {
@@ -213,7 +229,7 @@ impl ImpostorCache {
                 0.0
             }
         };
-        let [low, high] = stage.range_m().map(|height| f64::from(height) * sitting.look.exaggeration - eye_m);
+        let [low, high] = stage.range_m().map(|height| f64::from(height) * context.params.exaggeration - eye_m);
         let [low, high] = [low - 1.05 * drop_m(far), high - 0.97 * drop_m(near)];
         let slopes = [(low / near).min(low / far), (high / near).max(high / far)];
         let rough =
@@ -225,20 +241,19 @@ impl ImpostorCache {
         let focal_px = (((per_tangent * fineness).log2() * 16.0).ceil() / 16.0).exp2();
         let (mesh_px, pixel) = ((1.0 - settings.share) * thresholds.geometry_px, per_tangent.recip());
         let slopes = [slopes[0] - 4.0 * thresholds.geometry_px * pixel, slopes[1] + thresholds.geometry_px * pixel];
-        let portrait =
-            ImpostorView { view: rings.view(cell, slopes, focal_px), mesh_error: DVec2::Y * mesh_px * pixel };
-        Some(Candidate { cell, portrait, views, fineness: focal_px * pixel })
+        let source = ImpostorView { view: rings.view(cell, slopes, focal_px), mesh_error: DVec2::Y * mesh_px * pixel };
+        Some(Candidate { cell, source, views, fineness: focal_px * pixel })
     }
 
     /// For how many frames, this one included, it stays within the threshold if the eye goes on as it does.
-    fn life(&self, portrait: &ImpostorView, rings: &Rings, prospect: &Candidate, threshold_px: f64) -> u32 {
+    fn life(&self, source: &ImpostorView, rings: &Rings, candidate: &Candidate, threshold_px: f64) -> u32 {
         let holds = |frames: u32| {
             let way = self.step() * f64::from(frames);
             let within = |view: &View| {
-                portrait.takes_in(&Rings { eye: view.eye + way, ..*rings }, prospect.cell)
-                    && portrait.error_px(&View { eye: view.eye + way, ..*view }) <= threshold_px
+                source.takes_in(&Rings { eye: view.eye + way, ..*rings }, candidate.cell)
+                    && source.error_px(&View { eye: view.eye + way, ..*view }) <= threshold_px
             };
-            prospect.views.iter().all(within)
+            candidate.views.iter().all(within)
         };
         let more = |life: u32, bit: u32| if holds(life + (1 << bit) - 1) { life + (1 << bit) } else { life };
         if holds(0) { (0..LONGEST_LIFE.ilog2()).rev().fold(1, more) } else { 0 }
@@ -248,55 +263,55 @@ impl ImpostorCache {
     fn worthwhile(
         &self,
         rings: &Rings,
-        prospects: &[Candidate],
-        look: &RenderParams,
+        candidates: &[Candidate],
+        params: &RenderParams,
         settings: ImpostorSettings,
     ) -> [usize; SECTORS] {
         let allowed = (0..MOST_SHELLS).take_while(|&shell| rings.distances_m(shell)[0] >= settings.distance_m).count();
         let mut gains = [[0.0; MOST_SHELLS]; SECTORS];
-        for one in prospects {
-            let (record, size) = (self.records.get(&one.cell), one.portrait.view.size);
-            let saving = record.map_or(0.0, |record| record.saving);
-            let took = record.and_then(|record| record.took).filter(|(_, frame)| self.frame < frame + MEMORY_FRAMES);
+        for one in candidates {
+            let (state, size) = (self.states.get(&one.cell), one.source.view.size);
+            let saving = state.map_or(0.0, |state| state.saving);
+            let took = state.and_then(|state| state.took).filter(|(_, frame)| self.frame < frame + MEMORY_FRAMES);
             let guess = [
                 saving / (1.0 - settings.share).powf(1.4),
                 if saving > 0.0 { 0.7 * size.as_dvec2().element_product() } else { 0.0 },
             ];
             let ([triangles, texels], eyes) = (took.map_or(guess, |(took, _)| took), one.views.len() as f64);
-            let life = self.life(&one.portrait, rings, one, look.thresholds.geometry_px);
-            let renewal = RENEWAL_COST + triangles + texels / PIXELS_PER_TRIANGLE;
-            let cost = eyes * texels / one.fineness.powi(2) / PIXELS_PER_TRIANGLE
+            let life = self.life(&one.source, rings, one, params.thresholds.geometry_px);
+            let renewal = self.costs.renewal + triangles + texels / self.costs.pixels_per_triangle;
+            let cost = eyes * texels / one.fineness.powi(2) / self.costs.pixels_per_triangle
                 + renewal / f64::from(life.saturating_sub(EARLY_FRAMES / 2));
             // One that is there already counts a little less, so that the choice does not flutter.
-            let cost = if record.is_some_and(|record| record.impostor.is_some()) { 0.8 * cost } else { cost };
+            let cost = if state.is_some_and(|state| state.impostor.is_some()) { 0.8 * cost } else { cost };
             gains[one.cell.sector][one.cell.shell] = if size.y > MOST_ROWS { f64::NEG_INFINITY } else { saving - cost };
         }
         let best = gains.map(|gains| {
             let sums = (0..=allowed).map(|shells| (gains[..shells].iter().sum::<f64>(), shells));
             sums.fold((0.0, 0), |best, next| if next.0 >= best.0 { next } else { best })
         });
-        let pays = best.iter().map(|(gain, _)| gain).sum::<f64>() > LEAST_GAIN * self.frame_cost;
+        let frame_cost = self.triangles + self.pixels / self.costs.pixels_per_triangle;
+        let pays = best.iter().map(|(gain, _)| gain).sum::<f64>() > LEAST_GAIN * frame_cost;
         best.map(|(_, shells)| if pays { shells } else { 0 })
     }
 
     fn renew(
         &self,
-        record: &mut Record,
-        prospect: &Candidate,
-        sitting: &mut ImpostorContext,
+        state: &mut CellState,
+        candidate: &Candidate,
+        context: &mut ImpostorContext,
         room: u64,
-        wants: &mut Vec<Want>,
+        wants: &mut Vec<FutureWant>,
     ) -> Result<()> {
-        let plan = sitting.plan(&prospect.portrait, prospect.fineness);
-        if !plan.complete {
-            wants.extend(plan.wants.ahead().list);
+        let plan = context.plan(&candidate.source, candidate.fineness);
+        if !plan.is_complete {
+            wants.extend(plan.wants.to_future(&context.streamer.index.assets));
             return Ok(());
         }
-        let impostor = sitting.take(prospect.cell, prospect.portrait, plan, record.impostor.take(), room)?;
-        let took = impostor
-            .as_ref()
-            .map_or([f64::INFINITY, 0.0], |new| [new.figures.triangles as f64, new.figures.texels as f64]);
-        (record.impostor, record.took) = (impostor.map(Arc::new), Some((took, self.frame)));
+        let impostor = context.take(candidate.cell, candidate.source, plan, state.impostor.take(), room)?;
+        let took =
+            impostor.as_ref().map_or([f64::INFINITY, 0.0], |new| [new.stats.triangles as f64, new.stats.texels as f64]);
+        (state.impostor, state.took) = (impostor.map(Arc::new), Some((took, self.frame)));
         Ok(())
     }
 }

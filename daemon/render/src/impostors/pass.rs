@@ -9,15 +9,19 @@ use terrain::occlusion::Horizon;
 use terrain::select::Thresholds;
 use terrain::view::{Magnification, View};
 
-use crate::draw_list::plan::Plan;
+use crate::composite::texture_cache::SurfaceCache;
+use crate::draw_list::DrawLists;
 use crate::draw_list::screen_list::DrawStats;
-use crate::draw_list::skirts;
+use crate::draw_list::skirts::IMPOSTOR_SKIRT_DEPTH;
+use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
 use crate::error::Result;
+use crate::impostors::cost_model::CostModel;
 use crate::params::{DebugView, RenderParams, hue};
 use crate::streaming::streamer::TileStreamer;
 use crate::streaming::tile_assets::PreparedScene;
-use crate::vk::device::{Commands, Gpu, Texture};
-use crate::vk::pipelines::{self, Canvas, Pipelines, Program, Push};
+use crate::vk::commands::Commands;
+use crate::vk::device::{Gpu, Texture};
+use crate::vk::pipelines::{Canvas, Pipelines, Program, Push};
 use crate::vk::target::Target;
 
 /// A picture's rows are a multiple of this, so that the next one of its cell can mostly have the same images.
@@ -25,36 +29,45 @@ const ROWS: u32 = 16;
 
 pub struct Impostor {
     cell: Cell,
-    pub portrait: ImpostorView,
-    /// With its depths as a texture. `None` if the cell has no ground.
-    pub picture: Option<Arc<(Target, Texture)>>,
-    /// Until the first frame that shows it has drawn its picture.
-    pub pending: Mutex<Option<Plan>>,
+    pub source: ImpostorView,
+    /// `None` if the cell has no ground.
+    pub picture: Option<Arc<Picture>>,
+    /// What the picture is of, until the first frame that shows it has drawn it.
+    pub pending: Mutex<Option<DrawLists>>,
     /// Of its picture.
-    pub figures: DrawStats,
+    pub stats: DrawStats,
 }
 
-/// What impostors are taken of, and with.
+pub struct Picture {
+    pub target: Target,
+    depths: Texture,
+}
+
+/// The scene and the GPU resources that are needed to render an impostor.
 pub struct ImpostorContext<'a> {
-    pub scenery: &'a Arc<PreparedScene>,
-    pub look: &'a Arc<RenderParams>,
-    pub supply: &'a TileStreamer,
+    pub scene: &'a Arc<PreparedScene>,
+    pub params: &'a Arc<RenderParams>,
+    pub costs: CostModel,
+    pub streamer: &'a mut TileStreamer,
+    pub surfaces: &'a SurfaceCache,
     pub gpu: &'a Gpu,
     pub pipelines: &'a mut Pipelines,
 }
 
 impl ImpostorContext<'_> {
     /// `fineness` is its texels along a pixel.
-    pub fn plan(&self, portrait: &ImpostorView, fineness: f64) -> Plan {
-        let geometry_px = portrait.mesh_error.y * portrait.view.focal_px();
-        let thresholds = Thresholds { geometry_px, texture_px: self.look.thresholds.texture_px * fineness };
-        Plan::new(
-            self.scenery,
-            &RenderParams { thresholds, ..RenderParams::clone(self.look) }.into(),
-            (&[portrait.view], Default::default()),
-            self.supply,
-            None,
-        )
+    pub fn plan(&mut self, source: &ImpostorView, fineness: f64) -> TerrainPlan {
+        let geometry_px = source.mesh_error.y * source.view.focal_px();
+        let thresholds = Thresholds { geometry_px, texture_px: self.params.thresholds.texture_px * fineness };
+        let params = &RenderParams { thresholds, ..RenderParams::clone(self.params) }.into();
+        let request = PlanRequest { scene: self.scene, params, views: &[source.view], refining: Default::default() };
+        TerrainPlan::new(request, None, self.streamer, self.surfaces)
+    }
+
+    fn picture(&mut self, size: UVec2) -> Result<Picture> {
+        let target = Target::new(self.gpu, self.pipelines, size, Canvas::Impostor)?;
+        let depth = target.depth.clone().expect("an impostor's canvas has a depth buffer");
+        Ok(Picture { depths: self.gpu.texture(depth, &self.gpu.nearest)?, target })
     }
 
     /// From a complete plan, in the images of `old` if they fit. `None` if the cell's underside may show, or its
@@ -62,14 +75,15 @@ impl ImpostorContext<'_> {
     pub fn take(
         &mut self,
         cell: Cell,
-        portrait: ImpostorView,
-        plan: Plan,
+        source: ImpostorView,
+        plan: TerrainPlan,
         old: Option<Arc<Impostor>>,
         room: u64,
     ) -> Result<Option<Impostor>> {
-        let (whole, mut mesh_error) = (portrait.view, DVec2::ZERO);
-        for draw in plan.pieces.iter().flatten().map(|piece| &piece.draw) {
-            let Some(magnification) = whole.magnification(&draw.footprint.bounds).filter(|_| draw.sealed) else {
+        let (whole, mut mesh_error) = (source.view, DVec2::ZERO);
+        for draw in plan.draws() {
+            let Some(magnification) = whole.magnification(&draw.footprint.bounds).filter(|_| draw.underside_hidden)
+            else {
                 return Ok(None);
             };
             // Far off on a globe the vertical leans away from the eye, but hardly to a side.
@@ -81,38 +95,32 @@ impl ImpostorContext<'_> {
             mesh_error = mesh_error.max(DVec2::from(errors) / whole.focal_px());
         }
         let Some([top, bottom]) = rows_with_ground(&plan, &whole) else {
-            let (picture, pending, figures) = Default::default();
-            return Ok(Some(Impostor {
-                cell,
-                portrait: ImpostorView { mesh_error, ..portrait },
-                picture,
-                pending,
-                figures,
-            }));
+            let (picture, pending, stats) = Default::default();
+            return Ok(Some(Impostor { cell, source: ImpostorView { mesh_error, ..source }, picture, pending, stats }));
         };
         let view = whole.part(UVec2::Y * top, whole.size.with_y((bottom - top).next_multiple_of(ROWS)));
-        let figures = DrawStats { texels: view.size.as_u64vec2().element_product(), ..plan.batch(&view).figures };
-        if figures.texels * 8 > room || view.size.max_element() > self.gpu.largest_side() {
+        let lists = DrawLists::new(plan);
+        let texels = view.size.as_u64vec2().element_product();
+        let stats = DrawStats { texels, ..lists.screen(&view, &mut self.streamer.geometry).stats };
+        if stats.texels * 8 > room || view.size.max_element() > self.gpu.largest_side() {
             return Ok(None);
         }
-        let picture = match old.and_then(|old| old.picture.clone()).filter(|picture| picture.0.size == view.size) {
+        let picture = match old.and_then(|old| old.picture.clone()).filter(|picture| picture.target.size == view.size) {
             Some(picture) => picture,
-            None => Arc::new(Target::with_depth_texture(self.gpu, self.pipelines, view.size)?),
+            None => self.picture(view.size)?.into(),
         };
-        let (portrait, pending) = (ImpostorView { view, mesh_error }, Some(plan).into());
-        Ok(Some(Impostor { cell, portrait, picture: Some(picture), pending, figures }))
+        let (source, pending) = (ImpostorView { view, mesh_error }, Some(lists).into());
+        Ok(Some(Impostor { cell, source, picture: Some(picture), pending, stats }))
     }
 }
 
 /// The first row and the one past the last, the skirt's included.
-fn rows_with_ground(plan: &Plan, view: &View) -> Option<[u32; 2]> {
-    let (frustum, stretch, [near, far]) = (view.frustum(), plan.look.stretch(), view.depths_m);
+fn rows_with_ground(plan: &TerrainPlan, view: &View) -> Option<[u32; 2]> {
+    let (frustum, stretch, [near, far]) = (view.frustum(), plan.params.stretch(), view.depths_m);
     let (view_from_world, mut slopes) = (view.world_from_view.transpose(), [f64::INFINITY, f64::NEG_INFINITY]);
-    for piece in plan.pieces.iter().flatten() {
-        let offset = (piece.patch.origin(plan.look.exaggeration) - view.eye).as_vec3();
-        for cluster in
-            piece.patch.meshes[piece.draw.mesh].clusters.iter().filter(|one| one.is_within(&frustum, offset, stretch))
-        {
+    for draw in plan.draws() {
+        let offset = (draw.origin - view.eye).as_vec3();
+        for cluster in draw.mesh().clusters.iter().filter(|one| one.is_within(&frustum, offset, stretch)) {
             let [middle, half] = cluster.around(offset, stretch).map(|part| part.as_dvec3());
             let (middle, half) = (view_from_world * middle, view_from_world.abs() * half);
             for depth_m in [-middle.z - half.z, half.z - middle.z].map(|depth_m| depth_m.clamp(near, far)) {
@@ -121,14 +129,15 @@ fn rows_with_ground(plan: &Plan, view: &View) -> Option<[u32; 2]> {
         }
     }
     let [bottom, top] = slopes.map(|slope| (view.window[1].y - slope) * view.focal_px());
-    let bottom =
-        ((bottom + skirts::SKIRT * plan.look.thresholds.geometry_px) as u32).saturating_add(1).min(view.size.y);
+    let bottom = ((bottom + IMPOSTOR_SKIRT_DEPTH * plan.params.thresholds.geometry_px) as u32)
+        .saturating_add(1)
+        .min(view.size.y);
     ((top as u32) < bottom).then_some([top as u32, bottom])
 }
 
 impl Impostor {
     pub fn bytes(&self) -> u64 {
-        self.figures.texels * 8
+        self.stats.texels * 8
     }
 
     /// Within a view's render pass. Rows that lie behind `horizon` are left out.
@@ -140,13 +149,13 @@ impl Impostor {
         view: &View,
         horizon: Option<&Horizon>,
     ) -> Result<DrawStats> {
-        let (own, plane_m) = (&self.portrait.view, self.portrait.plane_m());
-        let Some((target, depths)) = self.picture.as_deref().filter(|_| self.portrait.is_seen_by(view)) else {
+        let (own, plane_m) = (&self.source.view, self.source.plane_m());
+        let Some(Picture { target, depths }) = self.picture.as_deref().filter(|_| self.source.is_seen_by(view)) else {
             return Ok(DrawStats::default());
         };
         let rows = horizon.and_then(|horizon| self.rows_over(horizon)).map_or(own.size.y, |rows| rows.min(own.size.y));
         if rows == 0 {
-            return Ok(DrawStats { tiles_occluded: self.figures.tiles, ..DrawStats::default() });
+            return Ok(DrawStats { tiles_occluded: self.stats.tiles, ..DrawStats::default() });
         }
         let size = DVec2::new(own.size.x.into(), rows.into());
         let [corner, right, bottom] = [DVec2::ZERO, DVec2::X, DVec2::Y].map(|at| own.ray(at * size) * plane_m);
@@ -167,29 +176,28 @@ impl Impostor {
             canvas,
             push,
         )?;
-        pipelines.bind_sets(commands, &[&target.colour.set, &depths.set])?;
-        pipelines::quad(commands)?;
-        let DrawStats { tiles, texels, .. } = self.figures;
+        commands.bind_textures(&[&target.colour.set, &depths.set]);
+        commands.draw(6);
+        let DrawStats { tiles, texels, .. } = self.stats;
         Ok(DrawStats {
             triangles: 2,
             tiles_in_impostors: tiles,
             texels,
-            error_px: self.portrait.error_px(view),
+            error_px: self.source.error_px(view),
             ..DrawStats::default()
         })
     }
 
     /// How many of its rows, from the top, may rise over the ridges that are nearer than all of it.
     fn rows_over(&self, horizon: &Horizon) -> Option<u32> {
-        let (own, upright) = (&self.portrait.view, &horizon.upright);
-        let mut span = upright.span(&self.portrait.bounds(), 1.0)?;
-        span.low.z *= (own.depths_m[0] / self.portrait.plane_m()) as f32 * 0.97;
+        let (own, plane) = (&self.source.view, &horizon.plane);
+        let mut span = plane.span(&self.source.bounds(), 1.0)?;
+        span.low.z *= (own.depths_m[0] / self.source.plane_m()) as f32 * 0.97;
         let crest = horizon.lowest_crest(span)?;
         let row = |column: f32| {
-            let ray = own.world_from_view.transpose() * upright.ray(column, crest).as_dvec3();
-            let on_plane = own.world_from_view.transpose() * (upright.eye - own.eye);
-            let slope =
-                (on_plane.y + ray.y / -ray.z * (self.portrait.plane_m() + on_plane.z)) / self.portrait.plane_m();
+            let ray = own.world_from_view.transpose() * plane.ray(column, crest).as_dvec3();
+            let on_plane = own.world_from_view.transpose() * (plane.eye - own.eye);
+            let slope = (on_plane.y + ray.y / -ray.z * (self.source.plane_m() + on_plane.z)) / self.source.plane_m();
             if ray.z < 0.0 { (own.window[1].y - slope) * own.focal_px() + 1.0 } else { f64::INFINITY }
         };
         Some(row(span.low.x).max(row(span.high.x)) as u32)
