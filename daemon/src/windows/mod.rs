@@ -13,12 +13,13 @@ use glam::{IVec2, UVec2};
 use serde::Serialize;
 use terrain::grids::Grids;
 use terrain_config as config;
-use terrain_render::Presenter;
+use terrain_render::{FrameCallback, WindowSurface};
 use winit::application::ApplicationHandler;
 use winit::dpi::{PhysicalPosition, PhysicalSize};
 use winit::event::WindowEvent;
 use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
 use winit::monitor::MonitorHandle;
+use winit::raw_window_handle::{HasWindowHandle, RawWindowHandle};
 use winit::window::{Fullscreen, Window, WindowId};
 
 use self::awake::Awake;
@@ -117,6 +118,26 @@ struct Open {
     /// The one that it names, as it was when the window opened.
     monitor: Option<Monitor>,
     input: Input,
+    /// Set on Wayland.
+    frame_callback: Option<Arc<FrameCallback>>,
+    /// As the hub was last told.
+    refresh_hz: Option<f64>,
+}
+
+/// Of the monitor that the window is on.
+fn refresh_hz(window: &Window) -> Option<f64> {
+    Monitor::of(&window.current_monitor()?).hertz.filter(|&hertz| hertz > 0.0)
+}
+
+/// winit answers a request to redraw with the compositor's next frame callback. `None` on X11, which has none.
+fn frame_callback(window: &Arc<Window>) -> Option<Arc<FrameCallback>> {
+    let window = window.clone();
+    let is_wayland = window.window_handle().is_ok_and(|handle| matches!(handle.as_raw(), RawWindowHandle::Wayland(_)));
+    let request = move || {
+        window.pre_present_notify();
+        window.request_redraw();
+    };
+    is_wayland.then(|| FrameCallback::new(request).into())
 }
 
 struct Windows {
@@ -199,17 +220,34 @@ impl Windows {
         window.set_cursor_visible(table.cursor.unwrap_or(!is_show));
         let window = Arc::new(window);
         let size = UVec2::from(<[u32; 2]>::from(window.inner_size())).max(UVec2::ONE);
+        let (frame_callback, refresh_hz) = (frame_callback(&window), refresh_hz(&window));
         let new = WindowState {
             size,
-            presenter: Some(Presenter::new(window.clone())),
+            surface: WindowSurface::new(window.clone(), frame_callback.clone()).into(),
+            refresh_hz,
+            is_show,
             minimized: false,
             exposures: 0,
             shows_keys: false,
         };
         self.hub.change(|state| state.windows.insert(table.name.clone(), new));
         let awake = is_show.then(|| Awake::new(window.clone())).flatten();
-        self.open.insert(window.id(), Open { awake, window, table, monitor: about, input: Input::default() });
+        let input = Input::default();
+        self.open.insert(window.id(), Open { awake, window, table, monitor: about, input, frame_callback, refresh_hz });
         Ok(())
+    }
+
+    /// A window may have been moved to another monitor, or its monitor set to another mode.
+    fn follow_refresh_rates(&mut self) {
+        for open in self.open.values_mut() {
+            let hertz = refresh_hz(&open.window);
+            if std::mem::replace(&mut open.refresh_hz, hertz) != hertz {
+                self.hub.update(|state| {
+                    state.windows.entry(open.table.name.clone()).and_modify(|window| window.refresh_hz = hertz);
+                    state.frame_due = true;
+                });
+            }
+        }
     }
 }
 
@@ -228,7 +266,7 @@ impl ApplicationHandler for Windows {
     }
 
     fn window_event(&mut self, _: &ActiveEventLoop, id: WindowId, event: WindowEvent) {
-        let Some(Open { window, table, input, .. }) = self.open.get_mut(&id) else { return };
+        let Some(Open { window, table, input, frame_callback, .. }) = self.open.get_mut(&id) else { return };
         let hub = &*self.hub;
         let change = |change: &dyn Fn(&mut WindowState)| {
             hub.change(|state| state.windows.get_mut(&table.name).into_iter().for_each(change))
@@ -244,6 +282,14 @@ impl ApplicationHandler for Windows {
                 state.minimized = width == 0 || height == 0;
                 state.size = if state.minimized { state.size } else { UVec2::new(width, height) };
             }),
+            // Sizes in the scene are pixels of the monitor, whatever its scale. Any change of size comes as `Resized`.
+            WindowEvent::ScaleFactorChanged { mut inner_size_writer, .. } => {
+                let size = hub.read(|state| state.windows.get(&table.name).map(|window| window.size));
+                if let Some(size) = size.filter(|_| window.fullscreen().is_none() && !window.is_maximized()) {
+                    let _ = inner_size_writer.request_inner_size(PhysicalSize::new(size.x, size.y));
+                }
+            }
+            WindowEvent::RedrawRequested if let Some(callback) = frame_callback => callback.answer(),
             WindowEvent::RedrawRequested | WindowEvent::Occluded(false) => hub.update(|state| {
                 state.windows.get_mut(&table.name).into_iter().for_each(|window| window.exposures += 1);
                 state.frame_due = true;
@@ -262,6 +308,7 @@ impl ApplicationHandler for Windows {
     fn about_to_wait(&mut self, events: &ActiveEventLoop) {
         if Instant::now() >= self.next_look {
             self.user_event(events, ());
+            self.follow_refresh_rates();
             self.open.values_mut().filter_map(|open| open.awake.as_mut()).for_each(Awake::nudge);
         }
         let moving = self

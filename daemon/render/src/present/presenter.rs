@@ -1,162 +1,267 @@
-//! A window's swapchain. It is made anew whenever it goes out of date, and the surface too if that is lost.
+//! Keeps the next image of one window at hand, on a thread of its own.
+//!
+//! The swapchain belongs to that thread until it has acquired an image, and then to the frame thread until that has
+//! presented it. It is made anew whenever it goes out of date, and the surface too if that is lost.
 
-use std::any::Any;
 use std::sync::Arc;
-use std::time::Duration;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
 
-use glam::UVec2;
-use raw_window_handle::{HasDisplayHandle, HasWindowHandle};
-use vulkano::command_buffer::{BlitImageInfo, ClearColorImageInfo};
-use vulkano::format::Format;
-use vulkano::image::{Image, ImageUsage};
-use vulkano::swapchain::{
-    PresentMode, Surface, Swapchain, SwapchainAcquireFuture, SwapchainCreateInfo, acquire_next_image,
-};
+use parking_lot::{Condvar, Mutex};
+use vulkano::swapchain::AcquireNextImageInfo;
+use vulkano::sync::fence::Fence;
 use vulkano::{Validated, VulkanError};
 
 use crate::error::{Error, Result};
-use crate::passes::output::Output;
-use crate::vk::device::{Commands, Gpu};
+use crate::present::surface::WindowSurface;
+use crate::present::swapchain::{PresentSettings, Swapchain};
+use crate::vk::device::Gpu;
 
-/// A hidden window may never hand out an image; the other screens must not wait long for it.
-const PATIENCE: Duration = Duration::from_millis(100);
+/// The thread waits at most this long at a time, and so notices new settings and its own end that soon.
+const WAIT_SLICE: Duration = Duration::from_millis(20);
+const FENCE_POLL_PERIOD: Duration = Duration::from_micros(500);
+/// After this, a window is given a picture without its frame callback, in case the compositor has lost that.
+const CALLBACK_PATIENCE: Duration = Duration::from_secs(2);
+const RETRY: Duration = Duration::from_millis(250);
+/// A window that is being resized or closed fails in many ways, so only failures that last this long are reported.
+const FAILURE_PATIENCE: Duration = Duration::from_secs(1);
 
-pub trait WindowHandle: HasWindowHandle + HasDisplayHandle + Any + Send + Sync {}
-
-impl<T: HasWindowHandle + HasDisplayHandle + Any + Send + Sync> WindowHandle for T {}
-
-/// What goes into one window.
-pub struct Showing<'a> {
-    pub presenter: &'a mut Presenter,
-    pub size: UVec2,
-    /// Each screen's, with its top left corner.
-    pub outputs: Vec<(&'a Output, UVec2)>,
+pub(super) struct AcquiredImage {
+    pub swapchain: Arc<Swapchain>,
+    pub index: u32,
 }
 
-impl Showing<'_> {
-    /// Records the copies into one of the window's images.
-    pub(crate) fn fill(&self, commands: &mut Commands, image: &Arc<Image>) -> Result<()> {
-        let room = UVec2::new(image.extent()[0], image.extent()[1]);
-        if !self.outputs.iter().any(|(output, at)| *at == UVec2::ZERO && output.last().size.cmpge(room).all()) {
-            let clear_value = [0.0, 0.0, 0.0, 1.0].into();
-            commands
-                .clear_color_image(ClearColorImageInfo { clear_value, ..ClearColorImageInfo::image(image.clone()) })?;
-        }
-        for (output, at) in self.outputs.iter().filter(|(_, at)| at.cmplt(room).all()) {
-            let size = output.last().size.min(room - *at);
-            let mut blit = BlitImageInfo::images(output.last().colour.view.image().clone(), image.clone());
-            blit.regions[0].src_offsets[1] = size.extend(1).into();
-            blit.regions[0].dst_offsets = [at.extend(0).into(), (*at + size).extend(1).into()];
-            commands.blit_image(blit)?;
-        }
-        Ok(())
-    }
+/// Who has the swapchain.
+enum Turn {
+    Acquiring,
+    Acquired(AcquiredImage),
+    Presenting,
 }
 
-type MakeSurface = Box<dyn Fn(&Gpu) -> Result<Arc<Surface>> + Send>;
+struct State {
+    settings: PresentSettings,
+    turn: Turn,
+    /// When the thread began to wait for the image that it has or is waiting for, and when that came.
+    began: Instant,
+    came: Option<Instant>,
+    is_outdated: bool,
+    is_surface_lost: bool,
+    is_closed: bool,
+    bytes: u64,
+    error: Option<Error>,
+}
+
+struct Shared {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+/// How a window is doing.
+#[derive(Clone, Debug)]
+pub struct PresenterStatus {
+    /// It can be presented to at once.
+    pub has_image: bool,
+    /// How long it took to give its present image, or has taken so far.
+    pub waited: Duration,
+    /// Since when it has refused pictures, if it does now.
+    pub starved_since: Option<Instant>,
+    pub bytes: u64,
+    pub error: Option<Error>,
+}
 
 pub struct Presenter {
-    make_surface: MakeSurface,
-    chain: Option<(Arc<Swapchain>, Vec<Arc<Image>>)>,
-    /// The size and the pacing that the swapchain was made for, unless it is out of date.
-    made_for: Option<(UVec2, bool)>,
-    /// Whether the last picture failed to reach the window.
-    behind: bool,
+    shared: Arc<Shared>,
+    pub(super) window: Arc<WindowSurface>,
+    thread: Option<JoinHandle<()>>,
 }
 
 impl Presenter {
-    pub fn new(window: Arc<impl WindowHandle>) -> Self {
-        let make_surface = move |gpu: &Gpu| {
-            let surface = Surface::from_window(gpu.device.instance().clone(), window.clone());
-            surface.map_err(|error| Error::Vulkan(format!("it cannot draw in a window ({error:?})")))
+    /// The GPU must be able to present to the window. `wake` is called when there is an image, or an error.
+    pub fn new(
+        gpu: Arc<Gpu>,
+        window: Arc<WindowSurface>,
+        settings: PresentSettings,
+        wake: impl Fn() + Send + 'static,
+    ) -> Self {
+        let state = State {
+            settings,
+            turn: Turn::Acquiring,
+            began: Instant::now(),
+            came: None,
+            is_outdated: false,
+            is_surface_lost: false,
+            is_closed: false,
+            bytes: 0,
+            error: None,
         };
-        Self { make_surface: Box::new(make_surface), chain: None, made_for: None, behind: false }
+        let shared = Arc::new(Shared { state: state.into(), changed: Condvar::new() });
+        let acquirer = Acquirer { gpu, window: window.clone(), shared: shared.clone(), swapchain: None };
+        let thread = thread::Builder::new().name("acquire".into()).spawn(move || acquirer.run(wake));
+        Self { shared, window, thread: Some(thread.expect("the system has threads to spare")) }
     }
 
-    pub fn is_behind(&self) -> bool {
-        self.behind
-    }
-
-    /// `None` if the window takes no picture now. With `paced`, presenting waits for the vertical blank.
-    pub(crate) fn acquire(
-        &mut self,
-        gpu: &Gpu,
-        size: UVec2,
-        paced: bool,
-    ) -> Result<Option<(Arc<Image>, SwapchainAcquireFuture)>> {
-        self.behind = true;
-        if self.made_for != Some((size, paced)) {
-            let surface =
-                self.chain.as_ref().map_or_else(|| (self.make_surface)(gpu), |(old, _)| Ok(old.surface().clone()))?;
-            // A window that is being resized or closed fails in many ways. The next frame starts afresh.
-            self.chain = self
-                .renew(gpu, surface, size, paced)
-                .inspect_err(|error| tracing::debug!("no swapchain: {error}"))
-                .ok();
-            self.made_for = self.chain.is_some().then_some((size, paced));
+    /// Returns whether they differ from those before. The window then needs its picture again.
+    pub fn set_settings(&self, settings: PresentSettings) -> bool {
+        let mut state = self.shared.state.lock();
+        let differs = std::mem::replace(&mut state.settings, settings) != settings;
+        if differs {
+            state.is_outdated = true;
+            state.give_back();
+            self.shared.changed.notify_one();
         }
-        let Some((swapchain, images)) = &self.chain else { return Ok(None) };
-        match acquire_next_image(swapchain.clone(), Some(PATIENCE)) {
-            Ok((index, suboptimal, future)) => {
-                (self.behind, self.made_for) = (false, self.made_for.filter(|_| !suboptimal));
-                Ok(Some((images[index as usize].clone(), future)))
+        differs
+    }
+
+    pub fn status(&self, now: Instant) -> PresenterStatus {
+        let state = self.shared.state.lock();
+        let unanswered = self.window.frame_callback.as_ref().and_then(|callback| callback.pending_since());
+        PresenterStatus {
+            has_image: matches!(state.turn, Turn::Acquired(_)),
+            waited: state.came.unwrap_or(now).saturating_duration_since(state.began),
+            starved_since: unanswered.or(state.came.is_none().then_some(state.began)),
+            bytes: state.bytes,
+            error: state.error.clone(),
+        }
+    }
+
+    /// If this gives an image, `finish_present` must follow.
+    pub(super) fn take_image(&self) -> Option<AcquiredImage> {
+        let mut state = self.shared.state.lock();
+        match std::mem::replace(&mut state.turn, Turn::Presenting) {
+            Turn::Acquired(image) => Some(image),
+            other => {
+                state.turn = other;
+                None
             }
-            Err(Validated::Error(VulkanError::Timeout | VulkanError::NotReady)) => Ok(None),
-            Err(Validated::Error(error)) if is_of_window(error) => {
-                self.suffer(error);
+        }
+    }
+
+    pub(super) fn finish_present(&self, result: ash::vk::Result) {
+        let mut state = self.shared.state.lock();
+        state.is_outdated |= result != ash::vk::Result::SUCCESS;
+        state.is_surface_lost |= result == ash::vk::Result::ERROR_SURFACE_LOST_KHR;
+        state.give_back();
+        self.shared.changed.notify_one();
+    }
+}
+
+impl Drop for Presenter {
+    fn drop(&mut self) {
+        let mut state = self.shared.state.lock();
+        state.is_closed = true;
+        state.give_back();
+        drop(state);
+        self.shared.changed.notify_one();
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+impl State {
+    /// Lets the thread acquire the next image.
+    fn give_back(&mut self) {
+        self.turn = Turn::Acquiring;
+        if self.came.take().is_some() {
+            self.began = Instant::now();
+        }
+    }
+}
+
+/// The thread's own state.
+struct Acquirer {
+    gpu: Arc<Gpu>,
+    window: Arc<WindowSurface>,
+    shared: Arc<Shared>,
+    swapchain: Option<Arc<Swapchain>>,
+}
+
+impl Acquirer {
+    fn run(mut self, wake: impl Fn()) {
+        let shared = self.shared.clone();
+        let mut failing_since = None;
+        loop {
+            let mut state = shared.state.lock();
+            shared.changed.wait_while(&mut state, |state| !matches!(state.turn, Turn::Acquiring));
+            if state.is_closed {
+                return;
+            }
+            let (settings, began) = (state.settings, state.began);
+            let is_outdated = std::mem::take(&mut state.is_outdated);
+            let is_surface_lost = std::mem::take(&mut state.is_surface_lost);
+            drop(state);
+
+            if is_surface_lost {
+                self.swapchain = None;
+            }
+            let acquired =
+                self.prepare_swapchain(settings, is_outdated).and_then(|swapchain| self.acquire(swapchain, began));
+            let mut state = shared.state.lock();
+            match acquired {
+                Ok(Some(image)) if !state.is_outdated && !state.is_closed => {
+                    (state.bytes, state.came, state.error) = (image.swapchain.bytes(), Some(Instant::now()), None);
+                    state.turn = Turn::Acquired(image);
+                    failing_since = None;
+                    wake();
+                }
+                Ok(_) => {}
+                Err(error) => {
+                    let is_lasting = failing_since.get_or_insert_with(Instant::now).elapsed() >= FAILURE_PATIENCE;
+                    if is_lasting && state.error.replace(error).is_none() {
+                        wake();
+                    }
+                    state.is_surface_lost = true;
+                    shared.changed.wait_while_for(&mut state, |state| !state.is_closed && !state.is_outdated, RETRY);
+                }
+            }
+        }
+    }
+
+    fn prepare_swapchain(&mut self, settings: PresentSettings, is_outdated: bool) -> Result<Arc<Swapchain>> {
+        let old = self.swapchain.take();
+        let surface = match &old {
+            Some(current) if !is_outdated && current.settings == settings => {
+                return Ok(self.swapchain.insert(current.clone()).clone());
+            }
+            Some(old) => old.handle.surface().clone(),
+            None => self.window.create(self.gpu.device.instance())?,
+        };
+        let callback = self.window.frame_callback.as_ref();
+        let new = Swapchain::new(&self.gpu, surface, old.as_deref(), settings, callback.is_some())?;
+        // A compositor may wait for a picture of the new size before it calls back.
+        callback.inspect(|callback| callback.answer());
+        Ok(self.swapchain.insert(new.into()).clone())
+    }
+
+    /// `None` if there is no image yet. `began` is when the wait for this one began.
+    fn acquire(&self, swapchain: Arc<Swapchain>, began: Instant) -> Result<Option<AcquiredImage>> {
+        let callback = self.window.frame_callback.as_ref().filter(|_| swapchain.settings.vsync);
+        if callback.is_some_and(|callback| began.elapsed() < CALLBACK_PATIENCE && !callback.wait(WAIT_SLICE)) {
+            return Ok(None);
+        }
+        let started = Instant::now();
+        let fence = Arc::new(Fence::new(self.gpu.device.clone(), Default::default())?);
+        let info = AcquireNextImageInfo { timeout: Some(WAIT_SLICE), fence: Some(fence.clone()), ..Default::default() };
+        // SAFETY: the fence is new, and is waited for below. No other thread uses the swapchain during this one's turn.
+        match unsafe { swapchain.handle.acquire_next_image(&info) } {
+            Ok(image) => {
+                // A driver may hand out an image that is still on the screen, and signal when it no longer is.
+                // The validation layers lose a fence that is seen during a submission, so the queue is locked for each look.
+                while !self.gpu.queue.with(|_lock| fence.is_signaled())? {
+                    thread::sleep(FENCE_POLL_PERIOD);
+                    if self.shared.state.lock().is_closed {
+                        // A fence that may yet be signalled cannot be destroyed.
+                        std::mem::forget(fence);
+                        return Ok(None);
+                    }
+                }
+                Ok(Some(AcquiredImage { swapchain, index: image.image_index }))
+            }
+            Err(Validated::Error(error @ (VulkanError::Timeout | VulkanError::NotReady | VulkanError::OutOfDate))) => {
+                self.shared.state.lock().is_outdated |= error == VulkanError::OutOfDate;
+                // Some drivers return at once, and this must not spin.
+                thread::sleep((WAIT_SLICE / 4).saturating_sub(started.elapsed()));
                 Ok(None)
             }
             Err(error) => Err(error.into()),
         }
     }
-
-    pub(crate) fn suffer(&mut self, error: VulkanError) {
-        (self.behind, self.made_for) = (true, None);
-        if error == VulkanError::SurfaceLost {
-            self.chain = None;
-        }
-    }
-
-    fn renew(
-        &self,
-        gpu: &Gpu,
-        surface: Arc<Surface>,
-        size: UVec2,
-        paced: bool,
-    ) -> Result<(Arc<Swapchain>, Vec<Arc<Image>>)> {
-        let physical = gpu.device.physical_device();
-        let abilities = physical.surface_capabilities(&surface, Default::default())?;
-        let formats = physical.surface_formats(&surface, Default::default())?;
-        // The picture is sRGB already; an sRGB format would encode it again.
-        let plain =
-            formats.iter().find(|(format, _)| matches!(format, Format::B8G8R8A8_UNORM | Format::R8G8B8A8_UNORM));
-        let (image_format, image_color_space) = *plain.or(formats.first()).ok_or(VulkanError::FormatNotSupported)?;
-        let modes = physical.surface_present_modes(&surface, Default::default())?;
-        let unpaced =
-            [PresentMode::Mailbox, PresentMode::Immediate].into_iter().find(|mode| !paced && modes.contains(mode));
-        let extent = abilities.current_extent.map_or(size, UVec2::from);
-        let info = SwapchainCreateInfo {
-            min_image_count: (abilities.min_image_count + 1).min(abilities.max_image_count.unwrap_or(u32::MAX)),
-            image_format,
-            image_color_space,
-            image_extent: extent.min(abilities.max_image_extent.into()).max(abilities.min_image_extent.into()).into(),
-            image_usage: ImageUsage::TRANSFER_DST | ImageUsage::COLOR_ATTACHMENT,
-            composite_alpha: abilities
-                .supported_composite_alpha
-                .into_iter()
-                .next()
-                .ok_or(VulkanError::FormatNotSupported)?,
-            present_mode: unpaced.unwrap_or(PresentMode::Fifo),
-            ..Default::default()
-        };
-        Ok(match &self.chain {
-            Some((old, _)) => old.recreate(info)?,
-            None => Swapchain::new(gpu.device.clone(), surface, info)?,
-        })
-    }
-}
-
-/// Whether an error leaves the device as it was.
-pub(crate) fn is_of_window(error: VulkanError) -> bool {
-    matches!(error, VulkanError::OutOfDate | VulkanError::SurfaceLost)
 }
