@@ -1,6 +1,8 @@
-//! Draws terrain with Vulkan. It knows stages, looks and views, and nothing of files, sockets or the scene file.
+//! Draws terrain with Vulkan. It knows scenes, render parameters and views, and nothing of files, sockets or the scene file.
 //!
-//! A frame is `Renderer::receive`, a `plan` for each camera, `request`, `draw` and `end_frame`.
+//! A step is `Renderer::receive`, a `plan` for each camera, `request`, perhaps `draw`, `submit` and `present`, and `evict`.
+//! Each module imports only those before it in this order: `vk`, `streaming`, `composite`, `draw_list`, `impostors`,
+//! `plan`, `passes`, `present`, `renderer`.
 
 mod composite;
 mod draw_list;
@@ -8,23 +10,32 @@ mod error;
 mod impostors;
 mod params;
 mod passes;
+mod plan;
 mod present;
 mod renderer;
 mod streaming;
 mod vk;
 
-pub use draw_list::plan::{MeshStats, Plan, Wants};
 pub use draw_list::screen_list::DrawStats;
+pub use draw_list::terrain_plan::{MeshStats, PlanRequest};
 pub use error::{Error, Result};
 pub use impostors::cache::{ImpostorCache, ImpostorSettings};
 pub use params::{Blend, Culling, DebugView, LayerParams, Paint, RampStops, RenderParams};
 pub use passes::output::{Mask, Optics, Output, Packing};
 pub use passes::overlay::{Overlay, Row};
-pub use passes::screen::{FaceView, Mark, ScreenPass};
-pub use present::presenter::{Presenter, Showing, WindowHandle};
+pub use passes::screen::{FaceView, Mark, ScreenPass, TestPattern};
+pub use plan::Plan;
+pub use present::frame_callback::FrameCallback;
+pub use present::presenter::{Presenter, PresenterStatus};
+pub use present::submit::WindowContents;
+pub use present::surface::WindowSurface;
+pub use present::swapchain::PresentSettings;
 pub use renderer::{Renderer, Usage};
+pub use streaming::prefetch::{Prediction, Prefetcher};
 pub use streaming::refine_worker::Refining;
 pub use streaming::streamer::Limits;
 pub use streaming::tile_assets::PreparedScene;
+pub use vk::adapters::Adapters;
 pub use vk::device::{Gpu, Quality};
+pub use vk::queue::SubmissionId;
 pub use vk::timers::Timing;

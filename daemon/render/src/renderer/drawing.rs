@@ -1,169 +1,219 @@
-//! Records a frame, submits it, and reads pictures back.
+//! Records a frame, submits and presents it, and reads pictures back.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use terrain::view::View;
-use vulkano::Validated;
 use vulkano::buffer::BufferUsage;
-use vulkano::command_buffer::CopyImageToBufferInfo;
-use vulkano::image::view::ImageView;
+use vulkano::image::Image;
 use vulkano::memory::allocator::MemoryTypeFilter;
-use vulkano::swapchain::SwapchainPresentInfo;
-use vulkano::sync::{self, GpuFuture};
 
-use super::{Renderer, levels};
-use crate::composite::texture_cache::Surfaces;
-use crate::draw_list::plan::Plan;
+use super::Renderer;
+use crate::composite::recipe::{RecipeInputs, recipe};
+use crate::composite::texture_cache::StaleSurface;
+use crate::draw_list::DrawLists;
 use crate::draw_list::screen_list::DrawStats;
 use crate::error::Result;
+use crate::impostors::pass::Impostor;
 use crate::passes::output::Output;
-use crate::passes::screen::{Recorder, ScreenPass};
-use crate::present::presenter::{Showing, is_of_window};
-use crate::vk::device::{Commands, Texture};
-use crate::vk::timers::{Phase, Stamps};
+use crate::passes::screen::{ScreenPass, ScreenRecorder};
+use crate::passes::terrain::TerrainRecorder;
+use crate::present::submit::{self, WindowContents};
+use crate::streaming::residency::HandleSet;
+use crate::streaming::tile_assets::TileAssets;
+use crate::vk::barrier::{Access, Transition};
+use crate::vk::commands::Commands;
+use crate::vk::queue::SubmissionId;
+use crate::vk::target::Contents;
+use crate::vk::timers::{Phase, PhaseTimers, Timestamps};
+
+/// An impostor whose picture this frame draws.
+struct DueImpostor<'a> {
+    /// The number of the first pass that shows it.
+    pass: usize,
+    impostor: &'a Impostor,
+    lists: DrawLists,
+}
+
+/// Times the phases of one frame's recording, one after the other.
+struct Stopwatch {
+    started: Instant,
+    timestamps: Option<Timestamps>,
+}
+
+impl Stopwatch {
+    fn end(&mut self, phase: Phase, timers: &PhaseTimers, commands: &mut Commands) {
+        timers.add(phase, std::mem::replace(&mut self.started, Instant::now()).elapsed());
+        if let Some(timestamps) = &self.timestamps {
+            timestamps.end(phase, commands);
+        }
+    }
+}
 
 impl Renderer {
-    /// Submits a frame, and presents all windows together. It waits only for the frame before.
-    pub fn draw(&mut self, shots: &[ScreenPass], windows: Vec<Showing>) -> Result<Vec<DrawStats>> {
-        let (mut commands, stamps) = self.commands()?;
-        let (mut started, clock) = (Instant::now(), &self.clock);
-        let mut end = |phase: Phase, commands: &mut Commands| {
-            clock.add(phase, std::mem::replace(&mut started, Instant::now()).elapsed());
-            stamps.iter().filter(|_| phase != Phase::Cull).try_for_each(|stamps| stamps.end(phase, commands))
-        };
-        end(Phase::Upload, &mut commands)?;
-        for shot in shots {
-            shot.eyes
-                .iter()
-                .flatten()
-                .filter(|sight| sight.pattern.is_none())
-                .for_each(|sight| _ = shot.plan.batch(&sight.view));
+    /// Records a frame. The GPU gets it with the next `submit`.
+    pub fn draw(&mut self, passes: &[ScreenPass]) -> Result<Vec<DrawStats>> {
+        let mut stopwatch = Stopwatch { started: Instant::now(), timestamps: Timestamps::new(&self.gpu)? };
+        if let Some(timestamps) = &stopwatch.timestamps {
+            timestamps.begin(self.queue.commands()?);
         }
-        end(Phase::Cull, &mut commands)?;
 
-        self.uploaded_bytes[0] += levels::send(&self.gpu, &mut commands, shots.iter().map(|shot| shot.plan))?;
+        let mut due = Vec::new();
+        let mut all_lists: Vec<&DrawLists> = Vec::new();
+        for (number, pass) in passes.iter().enumerate() {
+            for face in pass.eyes.iter().flatten().filter(|face| face.pattern.is_none()) {
+                pass.plan.lists.screen(&face.view, &mut self.streamer.geometry);
+            }
+            for impostor in &pass.plan.impostors {
+                due.extend(impostor.pending.lock().take().map(|lists| DueImpostor { pass: number, impostor, lists }));
+            }
+            if !all_lists.iter().any(|&known| std::ptr::eq(known, &pass.plan.lists)) {
+                all_lists.push(&pass.plan.lists);
+            }
+        }
+        all_lists.extend(due.iter().map(|due| &due.lists));
+        stopwatch.end(Phase::Cull, &self.timers, self.queue.commands()?);
 
-        let impostors = shots.iter().enumerate().flat_map(|(number, shot)| {
-            shot.plan.backdrop.iter().flat_map(|backdrop| &backdrop.impostors).map(move |impostor| (number, impostor))
-        });
-        let due: Vec<_> =
-            impostors.filter_map(|(number, one)| Some((number, one, one.pending.lock().take()?))).collect();
-        let mut plans: Vec<&Plan> = due.iter().map(|(.., plan)| plan).collect();
-        for shot in shots {
-            plans.extend((!plans.iter().any(|&known| std::ptr::eq(known, shot.plan))).then_some(shot.plan));
-        }
-        self.surfaces
-            .keep(plans.iter().flat_map(|plan| &plan.surfaces).flat_map(Surfaces::sheets_of), self.surface_bytes);
-        let mut painted: Vec<Vec<Texture>> = Vec::new();
-        for plan in &plans {
-            let paint = |((slot, recipe, signature), is_used): (&(_, _, u64), bool)| match is_used {
-                true => self.surfaces.paint(&mut commands, &mut self.pipelines, *slot, recipe, *signature),
-                false => Ok(self.surfaces.blank()),
-            };
-            painted.push(plan.surfaces.iter().zip(plan.surfaces_in_use()).map(paint).collect::<Result<_>>()?);
-        }
-        end(Phase::Composite, &mut commands)?;
+        self.streamer.flush_uploads(&mut self.queue)?;
+        let stale = self.stale_surfaces(&all_lists);
+        let commands = self.queue.commands()?;
+        stopwatch.end(Phase::Upload, &self.timers, commands);
 
-        self.panels.retain(|(panel, _)| panel.strong_count() > 0);
-        let (pipelines, panels, mut figures) =
-            (&mut self.pipelines, &mut self.panels, vec![DrawStats::default(); shots.len()]);
-        let mut recorder = Recorder { gpu: &self.gpu, commands: &mut commands, pipelines, panels };
-        for ((number, impostor, plan), surfaces) in due.iter().zip(&painted) {
-            impostor
-                .picture
-                .iter()
-                .try_for_each(|picture| recorder.portray(plan, &impostor.portrait.view, &picture.0, surfaces))?;
-            figures[*number].triangles += impostor.figures.triangles;
+        self.surfaces.update(commands, &mut self.pipelines, stale, self.surface_limit_bytes)?;
+        stopwatch.end(Phase::Composite, &self.timers, commands);
+
+        self.overlays.drop_unused();
+        let geometry = &mut self.streamer.geometry;
+        let mut terrain =
+            TerrainRecorder::new(&self.gpu, &self.surfaces, geometry.pool.buffer().cloned(), geometry.slot_count());
+        let mut stats = vec![DrawStats::default(); passes.len()];
+        for DueImpostor { pass, impostor, lists } in &due {
+            let Some(target) = impostor.picture.as_ref().map(|picture| &picture.target) else { continue };
+            let (list, draw_calls_before) = (lists.screen(&impostor.source.view, geometry), commands.draw_calls);
+            target.draw(commands, Contents::Discarded, |commands| {
+                terrain.record(commands, &mut self.pipelines, &lists.plan, &list, target, target.size.x)
+            })?;
+            stats[*pass].triangles += impostor.stats.triangles;
+            stats[*pass].draw_calls += commands.draw_calls - draw_calls_before;
         }
-        end(Phase::Impostors, recorder.commands)?;
-        for (shot, figures) in shots.iter().zip(&mut figures) {
-            let own = plans.iter().position(|&plan| std::ptr::eq(plan, shot.plan)).unwrap_or_default();
-            figures.add(recorder.record(shot, &painted[own])?);
+        stopwatch.end(Phase::Impostors, &self.timers, commands);
+
+        let (pipelines, overlays) = (&mut self.pipelines, &mut self.overlays);
+        let mut recorder = ScreenRecorder { gpu: &self.gpu, pipelines, geometry, overlays, terrain };
+        for (pass, stats) in passes.iter().zip(&mut stats) {
+            stats.add(recorder.record(commands, pass)?);
         }
-        end(Phase::Draw, &mut commands)?;
-        self.submit((commands, stamps.filter(|_| !shots.is_empty())), windows).map(|()| figures)
+        stopwatch.end(Phase::Draw, &self.timers, commands);
+        self.recorded_timestamps = stopwatch.timestamps;
+        Ok(stats)
     }
 
-    /// After the screens' frame has been submitted: what it took is now the last frame's.
+    /// The surface textures that the lists' screens draw with, and that are missing or out of date.
+    fn stale_surfaces(&self, all_lists: &[&DrawLists]) -> Vec<StaleSurface> {
+        let (mut stale, mut seen) = (Vec::new(), HandleSet::default());
+        for lists in all_lists {
+            let plan = &lists.plan;
+            for screen in lists.screens() {
+                for (index, (drawn, list)) in screen.datasets.iter().zip(&screen.whole.datasets).enumerate() {
+                    let (own, ids) = (&plan.datasets[index], TileAssets::new(&plan.scene, index));
+                    let inputs = RecipeInputs { ids, assets: &self.streamer.index.assets, params: &plan.params };
+                    for number in drawn.items.iter().map(|&item| list.items[item as usize].draw as usize) {
+                        let material = &own.materials[number];
+                        for (side, &wanted) in material.surfaces.iter().enumerate() {
+                            if seen.insert(wanted.handle) && !self.surfaces.is_current(wanted) {
+                                let recipe = recipe(inputs, own.draws[number].surface.key, side);
+                                stale.extend(recipe.map(|recipe| StaleSurface {
+                                    wanted,
+                                    recipe,
+                                    horizon: material.horizon,
+                                }));
+                            }
+                        }
+                    }
+                }
+            }
+        }
+        stale
+    }
+
+    /// Those that the next submission has so far. A multi-draw counts once.
+    pub fn draw_calls(&mut self) -> Result<u64> {
+        Ok(self.queue.commands()?.draw_calls)
+    }
+
+    /// Makes the time and the uploads of this step the last frame's.
     pub fn end_frame(&mut self) {
-        self.clock.end_frame();
-        self.uploaded_bytes = [0, self.uploaded_bytes[0]];
+        self.timers.end_frame();
+        self.last_uploaded_bytes =
+            std::mem::take(&mut self.uploaded_bytes) + std::mem::take(&mut self.streamer.geometry.uploaded_bytes);
     }
 
-    /// Gives windows the pictures that have been drawn.
-    pub fn present(&mut self, windows: Vec<Showing>) -> Result<()> {
-        if windows.is_empty() {
-            return self.flush();
-        }
-        let (commands, _) = self.commands()?;
-        self.submit((commands, None), windows)
+    /// Submits all that has been recorded, and the uploads that are waiting. Returns the latest submission.
+    pub fn submit(&mut self) -> Result<SubmissionId> {
+        self.streamer.flush_uploads(&mut self.queue)?;
+        let id = self.timers.time(Phase::Present, || self.queue.submit())?;
+        self.submitted_timestamps.extend(self.recorded_timestamps.take().map(|timestamps| (id, timestamps)));
+        Ok(id)
     }
 
-    /// Submits the uploads, when there is no frame to take them along.
-    fn flush(&mut self) -> Result<()> {
-        self.recording.take().map_or(Ok(()), |(commands, _)| self.submit((commands, None), Vec::new()))
+    /// Gives windows the pictures that have been submitted. Returns, for each, whether it took its own.
+    pub fn present(&mut self, windows: &[WindowContents]) -> Result<Vec<bool>> {
+        self.timers.time(Phase::Present, || submit::present(&self.gpu, &mut self.queue, windows))
     }
 
-    /// Waits until the GPU has done all that was submitted.
-    pub fn finish(&mut self) -> Result<()> {
-        if let Some((frame, stamps)) = self.in_flight.take() {
-            frame.wait(None)?;
-            stamps.iter().for_each(|stamps| self.clock.read(stamps));
-        }
-        Ok(())
+    /// Whether the GPU had done a submission at the last `poll` or `wait`.
+    pub fn is_done(&self, id: SubmissionId) -> bool {
+        self.queue.is_done(id)
     }
 
-    fn submit(&mut self, (mut commands, stamps): (Commands, Option<Stamps>), windows: Vec<Showing>) -> Result<()> {
-        self.finish()?;
-        let started = Instant::now();
-        let (mut future, mut presents) = (sync::now(self.gpu.device.clone()).boxed(), Vec::new());
-        for (i, window) in windows.into_iter().enumerate() {
-            // One window paces them all.
-            if let Some((image, acquired)) = window.presenter.acquire(&self.gpu, window.size, i == 0)? {
-                window.fill(&mut commands, &image)?;
-                presents.push((
-                    window.presenter,
-                    SwapchainPresentInfo::swapchain_image_index(acquired.swapchain().clone(), acquired.image_index()),
-                ));
-                future = future.join(acquired).boxed();
-            }
-        }
-        future = future.then_execute(self.gpu.queue.clone(), commands.build()?)?.boxed();
-        for (_, present) in &presents {
-            future = future.then_swapchain_present(self.gpu.queue.clone(), present.clone()).boxed();
-        }
-        // A fence's own flush in vulkano 0.35 refuses a chain of presents. This one sends them all in one call.
-        let presented = if presents.is_empty() { Ok(()) } else { future.flush() };
-        match presented.and_then(|()| future.then_signal_fence_and_flush()) {
-            Ok(frame) => self.in_flight = Some((frame, stamps)),
-            Err(Validated::Error(error)) if is_of_window(error) => {
-                presents.iter_mut().for_each(|(presenter, _)| presenter.suffer(error))
-            }
-            Err(error) => return Err(error.into()),
-        }
-        self.clock.add(Phase::Present, started.elapsed());
-        Ok(())
+    /// Whether it had done them all.
+    pub fn is_idle(&self) -> bool {
+        self.queue.is_idle()
     }
 
-    /// Red, green and blue of each pixel, from the top row down.
+    /// Takes note of what the GPU has done, without waiting.
+    pub fn poll(&mut self) -> Result<()> {
+        self.queue.poll().map(|()| self.read_timestamps())
+    }
+
+    pub fn wait(&mut self, id: SubmissionId) -> Result<()> {
+        self.queue.wait(id).map(|()| self.read_timestamps())
+    }
+
+    /// Waits for all that has been submitted.
+    pub fn wait_idle(&mut self) -> Result<()> {
+        self.queue.wait_idle().map(|()| self.read_timestamps())
+    }
+
+    fn read_timestamps(&mut self) {
+        while let Some((_, timestamps)) = self.submitted_timestamps.pop_front_if(|(id, _)| self.queue.is_done(*id)) {
+            self.timers.read(&timestamps);
+        }
+    }
+
+    /// Red, green and blue of each pixel, from the top row down. The output must have been drawn.
     pub fn read_colour(&mut self, output: &Output) -> Result<Vec<[u8; 3]>> {
-        self.read(&output.last().colour.view, |[red, green, blue, _]| [red, green, blue])
+        self.read(output.last().colour.image(), Access::Sampled, |[red, green, blue, _]| [red, green, blue])
     }
 
     /// Metres along the view axis; NaN where there is no terrain. The output must have exact depth.
     pub fn read_depth(&mut self, output: &Output, view: &View) -> Result<Vec<f32>> {
-        let depth = output.faces[0].depth.as_ref();
-        depth.map_or(Ok(Vec::new()), |depth| self.read(depth, |bytes| view.depth_m(f32::from_ne_bytes(bytes))))
+        let Some(depth) = &output.faces[0].depth else { return Ok(Vec::new()) };
+        self.read(depth.image(), Access::DepthAttachment, |bytes| view.depth_m(f32::from_ne_bytes(bytes)))
     }
 
-    fn read<T>(&mut self, view: &ImageView, convert: impl Fn([u8; 4]) -> T) -> Result<Vec<T>> {
-        let [width, height, _] = view.image().extent();
+    fn read<T>(&mut self, image: &Arc<Image>, resting: Access, convert: impl Fn([u8; 4]) -> T) -> Result<Vec<T>> {
+        let [width, height, _] = image.extent().map(u64::from);
         let readable = MemoryTypeFilter::PREFER_HOST | MemoryTypeFilter::HOST_RANDOM_ACCESS;
-        let buffer = self.gpu.buffer(width as usize * height as usize * 4, BufferUsage::TRANSFER_DST, readable)?;
-        let (mut commands, _) = self.commands()?;
-        commands.copy_image_to_buffer(CopyImageToBufferInfo::image_buffer(view.image().clone(), buffer.clone()))?;
-        self.submit((commands, None), Vec::new())?;
-        self.finish()?;
+        let buffer = self.gpu.buffer(width * height * 4, BufferUsage::TRANSFER_DST, readable)?;
+        let commands = self.queue.commands()?;
+        let to_read = Transition::new(image, resting, Access::TransferRead);
+        commands.transition([to_read.clone()]);
+        commands.copy_image_to_buffer(image, &buffer);
+        commands.transition([to_read.reversed()]);
+        commands.buffer_barrier(&[Access::TransferWrite], &[Access::HostRead]);
+        let id = self.submit()?;
+        self.wait(id)?;
         Ok(buffer.read()?.as_chunks().0.iter().copied().map(convert).collect())
     }
 }

@@ -1,19 +1,22 @@
 //! Shares the memory out among tiles, surface textures and impostors.
 
-use std::time::Instant;
-
-use foldhash::HashSet;
+use std::borrow::Cow;
+use std::time::{Duration, Instant};
 
 use super::Renderer;
-use crate::composite::texture_cache::{SHEET_BYTES, Surfaces};
-use crate::draw_list::plan::{Plan, Wants};
-use crate::streaming::residency::{Rank, Size};
+use crate::composite::texture_arrays::SURFACE_BYTES;
+use crate::error::Result;
+use crate::plan::{Needs, Plan};
+use crate::streaming::residency::{HandleSet, Size};
 use crate::streaming::streamer::Limits;
+use crate::streaming::wants::Wants;
 use crate::vk::timers::Phase;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Usage {
-    pub size: Size,
+    pub gpu_bytes: u64,
+    /// Without the decoded grids, which all GPUs share.
+    pub ram_bytes: u64,
     pub impostor_bytes: u64,
     pub uploaded_bytes: u64,
     /// Meshes and textures so far.
@@ -21,85 +24,114 @@ pub struct Usage {
     pub evicted: u64,
 }
 
-/// Of the plans and of the impostors that they have yet to draw.
-fn sheet_bytes<'a>(plans: impl Iterator<Item = &'a Plan>) -> u64 {
-    let mut sheets = HashSet::default();
-    for plan in plans {
-        sheets.extend(plan.surfaces.iter().flat_map(Surfaces::sheets_of));
-        for impostor in plan.backdrop.iter().flat_map(|backdrop| &backdrop.impostors) {
-            sheets.extend(impostor.pending.lock().iter().flat_map(|plan| &plan.surfaces).flat_map(Surfaces::sheets_of));
-        }
-    }
-    sheets.len() as u64 * SHEET_BYTES
+fn wants_of<'a>(plans: &[&'a Plan]) -> Vec<&'a Wants> {
+    plans.iter().map(|plan| &plan.lists.plan.wants).collect()
 }
 
 impl Renderer {
+    pub fn limits(&self) -> Limits {
+        self.streamer.limits
+    }
+
     pub fn set_limits(&mut self, limits: Limits) {
-        self.supply.limits = limits;
+        self.streamer.limits = limits;
     }
 
     pub fn usage(&self) -> Usage {
-        let (assets, loaded) = (&self.supply.assets, self.supply.loaded);
-        let others = Size { gpu: self.surfaces.bytes() + self.impostor_bytes, ram: self.supply.grid_bytes() };
-        let (impostor_bytes, uploaded_bytes) = (self.impostor_bytes, self.uploaded_bytes[1]);
+        let assets = &self.streamer.index.assets;
+        let size = assets.size() + self.streamer.extra_size();
         Usage {
-            size: assets.size() + self.supply.refinery.size() + others,
-            impostor_bytes,
-            uploaded_bytes,
-            loaded,
+            gpu_bytes: size.gpu + self.surfaces.bytes() + self.impostor_bytes,
+            ram_bytes: size.ram,
+            impostor_bytes: self.impostor_bytes,
+            uploaded_bytes: self.last_uploaded_bytes,
+            loaded: self.streamer.loaded,
             evicted: assets.evicted,
         }
     }
 
+    /// A step asks twice, and mostly for one plan, which then keeps the answer.
+    fn needs<'a>(&self, plans: &[&'a Plan]) -> Cow<'a, Needs> {
+        let count = || {
+            let (mut surfaces, mut seen) = (Vec::new(), HandleSet::default());
+            for plan in plans {
+                plan.for_each_surface(|handle| surfaces.extend(seen.insert(handle).then_some(handle)));
+            }
+            Needs { surfaces, assets: self.streamer.needed_size(wants_of(plans).into_iter()) }
+        };
+        match plans {
+            [only] => Cow::Borrowed(only.needs.get_or_init(count)),
+            _ => Cow::Owned(count()),
+        }
+    }
+
     /// The share of the memory, the GPU's or the host's, that the plans take with what they have of their needs.
-    pub fn crowding<'a>(&self, plans: impl Iterator<Item = &'a Plan> + Clone, impostor_bytes: u64) -> f64 {
-        let needed = self.supply.needed_size(plans.clone().map(|plan| &plan.wants))
-            + Size::on_gpu(sheet_bytes(plans) + impostor_bytes);
-        let limit = self.supply.limits.resident();
-        (needed.gpu as f64 / limit.gpu as f64).max(needed.ram as f64 / limit.ram as f64)
+    pub fn crowding(&self, plans: &[&Plan], impostor_bytes: u64) -> f64 {
+        self.timers.time(Phase::Select, || {
+            let needs = self.needs(plans);
+            let needed = needs.assets + Size::on_gpu(needs.surfaces.len() as u64 * SURFACE_BYTES + impostor_bytes);
+            let limit = self.streamer.limits.resident();
+            (needed.gpu as f64 / limit.gpu as f64).max(needed.ram as f64 / limit.ram as f64)
+        })
     }
 
     /// What impostors may take beside plans of that crowding.
     pub fn spare_bytes(&self, crowding: f64) -> u64 {
-        let limit = self.supply.limits.resident().gpu;
+        let limit = self.streamer.limits.resident().gpu;
         ((limit as f64 * (0.8 - crowding) + self.impostor_bytes as f64) as u64).min(limit / 4)
     }
 
     /// Whether something that the plan needs is yet to come.
     pub fn is_loading(&self, plan: &Plan) -> bool {
-        self.supply.is_loading(&plan.wants)
+        // A continuous dataset counts as complete without its final mesh, and without its curtains.
+        let may_lack_something = !plan.is_complete() || !plan.lists.plan.wants.meshes.is_empty();
+        may_lack_something && self.streamer.is_loading(&plan.lists.plan.wants)
     }
 
     /// From the order for a continuous mesh until it can be drawn.
-    pub fn refining_time(&self) -> std::time::Duration {
-        self.supply.refinery.took
+    pub fn refining_time(&self) -> Duration {
+        self.streamer.refine_worker.took
     }
 
-    /// Whether anything at all is loading.
+    /// Whether anything at all is on its way, needed or not.
     pub fn is_busy(&self) -> bool {
-        self.supply.is_busy
+        self.streamer.is_busy()
     }
 
-    /// Orders what the plans need, in their order; then what lies `ahead`, and what they would like to have at hand.
-    /// Drops the rest as far as the memory's limits ask.
-    pub fn request(&mut self, plans: &[&Plan], ahead: &[&Wants], impostor_bytes: u64) {
+    /// Orders what the plans need, in their order; then what lies ahead, and what they would like to have at hand.
+    pub fn request(&mut self, plans: &[&Plan], impostor_bytes: u64) {
         let started = Instant::now();
-        let wants: Vec<&Wants> = plans.iter().map(|plan| &plan.wants).chain(ahead.iter().copied()).collect();
-        let (limit, sheets) =
-            (self.supply.limits.resident() - Size::on_gpu(impostor_bytes), sheet_bytes(plans.iter().copied()));
-        // A surface can be painted again without loading, so idle ones get at most twice what is in use, and less room.
-        let left = limit.gpu.saturating_sub(self.supply.needed_size(wants.iter().copied()).gpu + sheets);
-        (self.surface_bytes, self.impostor_bytes) = (sheets + (left / 3).min(2 * sheets + (32 << 20)), impostor_bytes);
-        self.supply.request(&wants, limit - Size::on_gpu(self.surface_bytes));
-        if self.surfaces.bytes() > self.surface_bytes {
-            self.surfaces
-                .keep(plans.iter().flat_map(|plan| &plan.surfaces).flat_map(Surfaces::sheets_of), self.surface_bytes);
-        }
-        self.clock.add(Phase::Select, started.elapsed());
+        let (wants, needs) = (wants_of(plans), self.needs(plans));
+        let limit = self.streamer.limits.resident() - Size::on_gpu(impostor_bytes);
+        let in_use = needs.surfaces.len() as u64 * SURFACE_BYTES;
+        let left = limit.gpu.saturating_sub(needs.assets.gpu + in_use);
+        // A surface can be made again without loading, so idle ones get at most twice what is in use, and less room.
+        self.surface_limit_bytes = in_use + (left / 3).min(2 * in_use + (32 << 20));
+        self.asset_limit = limit - Size::on_gpu(self.surface_limit_bytes);
+        self.impostor_bytes = impostor_bytes;
+        self.surfaces.hold(needs.surfaces.iter().copied());
+        self.streamer.request(&wants, self.asset_limit);
+        self.timers.add(Phase::Select, started.elapsed());
     }
 
-    /// Drops all that the last request did not ask for, such as the tiles of a stage that has been replaced.
-    pub fn drop_unused(&mut self) {
-        self.supply.assets.shrink_to(Size::default(), Rank::StandBy);
+    /// Evicts what the last request did not need, as far as the limits ask. It comes after drawing, which may need more.
+    pub fn evict(&mut self) {
+        self.streamer.evict_to(self.asset_limit);
+        self.surfaces.evict_to(self.surface_limit_bytes);
+    }
+
+    /// Evicts all that the last request did not ask for, such as the tiles of a scene that has been replaced.
+    pub fn evict_unused(&mut self) {
+        self.streamer.evict_unused();
+    }
+
+    /// Gives the driver back all that can be made again without loading, and what is unused. Plans become invalid.
+    pub fn release_memory(&mut self) -> Result<()> {
+        self.streamer.geometry.clear();
+        self.surfaces.clear();
+        self.streamer.evict_unused();
+        self.streamer.retry();
+        let id = self.submit()?;
+        self.wait(id)
     }
 }

@@ -1,158 +1,170 @@
-//! The steps of a frame: take in what has loaded, plan, ask for what is missing, draw and present.
+//! The steps of a frame on one GPU: take in what has loaded, plan, ask for what is missing, draw and present.
 
 mod drawing;
-mod levels;
 mod memory;
 
-use std::sync::{Arc, Weak};
+use std::collections::VecDeque;
+use std::sync::Arc;
 
 pub use memory::Usage;
 use terrain::grids::Grids;
 use terrain::view::View;
-use vulkano::sync::GpuFuture;
-use vulkano::sync::future::FenceSignalFuture;
 
-use crate::composite::texture_cache::Surfaces;
-use crate::draw_list::plan::{Plan, Wants};
+use crate::composite::texture_cache::SurfaceCache;
+use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
 use crate::error::{Error, Result};
-use crate::impostors::cache::{ImpostorCache, ImpostorSettings};
+use crate::impostors::cache::{Backdrop, ImpostorCache, ImpostorSettings};
+use crate::impostors::cost_model::CostModel;
 use crate::impostors::pass::ImpostorContext;
-use crate::params::RenderParams;
 use crate::passes::output::{Optics, Output};
-use crate::passes::overlay::Overlay;
-use crate::streaming::refine_worker::Refining;
+use crate::passes::screen::OverlayTextures;
+use crate::plan::Plan;
+use crate::streaming::prefetch::Prefetcher;
+use crate::streaming::residency::Size;
 use crate::streaming::streamer::{Limits, TileStreamer};
-use crate::streaming::tile_assets::PreparedScene;
-use crate::vk::device::{Commands, Gpu, Quality, Texture};
+use crate::vk::device::{Gpu, Quality};
 use crate::vk::pipelines::Pipelines;
-use crate::vk::timers::{Clock, Phase, Stamps, Timing};
-
-type Fence = FenceSignalFuture<Box<dyn GpuFuture>>;
+use crate::vk::queue::{SubmissionId, SubmissionQueue};
+use crate::vk::timers::{Phase, PhaseTimers, Timestamps, Timing};
 
 pub struct Renderer {
-    /// First, so that the GPU is waited for before anything is freed. With a frame's clock readings.
-    in_flight: Option<(Fence, Option<Stamps>)>,
+    /// It comes first, so that the GPU is waited for before anything is freed.
+    queue: SubmissionQueue,
     gpu: Arc<Gpu>,
     quality: Quality,
-    supply: TileStreamer,
-    /// Uploads that wait for the next submission.
-    recording: Option<(Commands, Option<Stamps>)>,
+    streamer: TileStreamer,
     pipelines: Pipelines,
-    surfaces: Surfaces,
-    /// What the surfaces may take, and what the impostors do.
-    surface_bytes: u64,
+    surfaces: SurfaceCache,
+    overlays: OverlayTextures,
+    /// How the last request shared out the memory.
+    asset_limit: Size,
+    surface_limit_bytes: u64,
     impostor_bytes: u64,
-    /// For the next frame, and for the last.
-    uploaded_bytes: [u64; 2],
-    panels: Vec<(Weak<Overlay>, Texture)>,
-    clock: Clock,
-}
-
-fn recording<'a>(gpu: &Gpu, slot: &'a mut Option<(Commands, Option<Stamps>)>) -> Result<&'a mut Commands> {
-    let begun = slot.take().map_or_else(|| begin(gpu), Ok)?;
-    Ok(&mut slot.insert(begun).0)
-}
-
-fn begin(gpu: &Gpu) -> Result<(Commands, Option<Stamps>)> {
-    let mut commands = gpu.commands()?;
-    Stamps::begin(gpu, &mut commands).map(|stamps| (commands, stamps))
+    /// Of this step, and of the last frame.
+    uploaded_bytes: u64,
+    last_uploaded_bytes: u64,
+    timers: PhaseTimers,
+    /// Those of the frame that has been recorded, and of the frames in flight.
+    recorded_timestamps: Option<Timestamps>,
+    submitted_timestamps: VecDeque<(SubmissionId, Timestamps)>,
 }
 
 impl Renderer {
     /// `wake` is called, on any thread, when something has loaded.
-    pub fn new(
-        gpu: Arc<Gpu>,
-        quality: Quality,
-        limits: Limits,
-        grids: Arc<Grids>,
-        wake: Arc<dyn Fn() + Send + Sync>,
-    ) -> Result<Self> {
-        let mut pipelines = Pipelines::new(gpu.clone())?;
+    pub fn new(gpu: Arc<Gpu>, limits: Limits, grids: Arc<Grids>, wake: Arc<dyn Fn() + Send + Sync>) -> Result<Self> {
+        let quality = gpu.quality(None, None);
         Ok(Self {
-            in_flight: None,
-            surfaces: Surfaces::new(gpu.clone(), quality, &mut pipelines)?,
-            supply: TileStreamer::new(gpu.clone(), grids, limits, wake),
-            gpu,
+            queue: SubmissionQueue::new(gpu.clone()),
             quality,
-            recording: None,
-            pipelines,
-            surface_bytes: 0,
+            streamer: TileStreamer::new(gpu.clone(), grids, limits, wake),
+            pipelines: Pipelines::new(gpu.clone())?,
+            surfaces: SurfaceCache::new(gpu.clone(), quality)?,
+            overlays: OverlayTextures::default(),
+            asset_limit: limits.resident(),
+            surface_limit_bytes: 0,
             impostor_bytes: 0,
-            uploaded_bytes: [0; 2],
-            panels: Vec::new(),
-            clock: Clock::default(),
+            uploaded_bytes: 0,
+            last_uploaded_bytes: 0,
+            timers: PhaseTimers::default(),
+            recorded_timestamps: None,
+            submitted_timestamps: VecDeque::new(),
+            gpu,
         })
     }
 
+    pub fn gpu(&self) -> &Arc<Gpu> {
+        &self.gpu
+    }
+
     pub fn timings(&self) -> Vec<Timing> {
-        self.clock.timings()
+        self.timers.timings()
     }
 
     /// Returns whether it changed. If so, outputs must be made anew.
     pub fn set_quality(&mut self, quality: Quality) -> Result<bool> {
         if quality.anisotropy != self.quality.anisotropy {
-            self.surfaces = Surfaces::new(self.gpu.clone(), quality, &mut self.pipelines)?;
+            self.surfaces.set_quality(quality)?;
         }
         Ok(std::mem::replace(&mut self.quality, quality) != quality)
     }
 
     /// With `exact_depth` it has one sample to a pixel, whatever the quality, and impostors have their depths.
     pub fn output(&mut self, optics: Optics, exact_depth: bool) -> Result<Output> {
-        let (commands, samples) =
-            (recording(&self.gpu, &mut self.recording)?, if exact_depth { 1 } else { self.quality.msaa });
-        Output::new(&self.gpu, &mut self.pipelines, commands, optics, (samples, exact_depth))
+        let samples = if exact_depth { 1 } else { self.quality.msaa };
+        Output::new(&self.gpu, &mut self.pipelines, self.queue.commands()?, optics, (samples, exact_depth))
     }
 
-    fn commands(&mut self) -> Result<(Commands, Option<Stamps>)> {
-        self.recording.take().map_or_else(|| begin(&self.gpu), Ok)
-    }
-
-    /// Takes in what has loaded, and returns why the rest has not.
+    /// Begins a step. It takes in what has loaded, and returns why the rest has not.
     pub fn receive(&mut self) -> Result<Vec<Error>> {
-        self.clock.begin_step();
-        let delivery =
-            self.clock.time(Phase::Upload, || self.supply.receive(|| recording(&self.gpu, &mut self.recording)))?;
-        self.clock.add(Phase::Load, delivery.busy);
-        self.uploaded_bytes[0] = delivery.bytes;
+        self.timers.begin_step();
+        self.surfaces.begin_step(self.streamer.limits.gpu / 2);
+        let delivery = self.timers.time(Phase::Upload, || self.streamer.receive(&mut self.queue))?;
+        self.timers.add(Phase::Load, delivery.busy);
+        self.uploaded_bytes = delivery.bytes;
         Ok(delivery.failures)
     }
 
+    /// Uploads what has loaded between two steps, so that the loaders can go on, unless a step must first make room for it.
+    pub fn upload_loaded(&mut self) -> Result<Vec<Error>> {
+        if !(self.streamer.index.assets.size() + self.streamer.extra_size()).fits(self.asset_limit) {
+            return Ok(Vec::new());
+        }
+        let delivery = self.streamer.take_loaded();
+        self.timers.add(Phase::Load, delivery.busy);
+        self.submit().map(|_| delivery.failures)
+    }
+
+    /// Lets assets that failed to load be asked for again.
     pub fn retry(&mut self) {
-        self.supply.retry();
+        self.streamer.retry();
     }
 
-    /// The views all get the same tiles.
-    pub fn plan(
-        &self,
-        scenery: &Arc<PreparedScene>,
-        look: &Arc<RenderParams>,
-        views: &[View],
-        refining: Refining,
-    ) -> Plan {
-        self.clock.time(Phase::Select, || Plan::new(scenery, look, (views, refining), &self.supply, None))
+    pub fn plan(&mut self, request: PlanRequest) -> Plan {
+        let select = || TerrainPlan::new(request, None, &mut self.streamer, &self.surfaces);
+        Plan::new(self.timers.time(Phase::Select, select), Vec::new())
     }
 
-    /// The same for a camera on the move, with impostors where they pay.
-    pub fn plan_with(
+    /// The same for a camera on the move, with impostors where they pay. All together they may take `most_bytes`.
+    pub fn plan_with_impostors(
         &mut self,
-        (impostors, settings, bytes): (&mut ImpostorCache, ImpostorSettings, u64),
-        scenery: &Arc<PreparedScene>,
-        look: &Arc<RenderParams>,
-        views: &[View],
+        request: PlanRequest,
+        impostors: &mut ImpostorCache,
+        settings: ImpostorSettings,
+        most_bytes: u64,
     ) -> Result<Plan> {
-        let (supply, pipelines) = (&self.supply, &mut self.pipelines);
-        let mut sitting = ImpostorContext { scenery, look, supply, gpu: &self.gpu, pipelines };
-        let backdrop = self.clock.time(Phase::Impostors, || impostors.tend(&mut sitting, views, settings, bytes))?;
-        Ok(self.clock.time(Phase::Select, || Plan::new(scenery, look, (views, Refining::default()), supply, backdrop)))
+        let mut context = ImpostorContext {
+            scene: request.scene,
+            params: request.params,
+            costs: if self.gpu.is_software() { CostModel::SOFTWARE } else { CostModel::GPU },
+            streamer: &mut self.streamer,
+            surfaces: &self.surfaces,
+            gpu: &self.gpu,
+            pipelines: &mut self.pipelines,
+        };
+        let update = || impostors.update(&mut context, request.views, settings, most_bytes);
+        let Some(Backdrop { coverage, impostors, wants }) = self.timers.time(Phase::Impostors, update)? else {
+            return Ok(self.plan(request));
+        };
+        let select = || TerrainPlan::new(request, Some(coverage), &mut self.streamer, &self.surfaces);
+        let mut terrain = self.timers.time(Phase::Select, select);
+        terrain.wants.add_future(&wants, &self.streamer.index.assets, &mut Default::default());
+        Ok(Plan::new(terrain, impostors))
     }
 
-    /// What views that a camera is coming to will need.
-    pub fn foresee(&self, scenery: &Arc<PreparedScene>, look: &RenderParams, views: &[View]) -> Wants {
-        self.clock.time(Phase::Select, || Wants::foresee(scenery, look, views, &self.supply))
+    /// Tells a camera's impostors what a plan of theirs cost, once it has been drawn.
+    pub fn teach_impostors(&self, plan: &Plan, impostors: &mut ImpostorCache) {
+        impostors.learn(&plan.lists);
+    }
+
+    /// What it is told of the cameras' way ahead is loaded after all that plans need.
+    pub fn prefetcher(&mut self) -> &mut Prefetcher {
+        &mut self.streamer.prefetcher
     }
 
     /// How many the plan draws of each dataset in one of its views, or in a part of one.
-    pub fn triangles(&self, plan: &Plan, view: &View) -> Vec<u64> {
-        self.clock.time(Phase::Cull, || plan.batch(view).by_dataset.clone())
+    pub fn triangles(&mut self, plan: &Plan, view: &View) -> Vec<u64> {
+        let list = self.timers.time(Phase::Cull, || plan.lists.screen(view, &mut self.streamer.geometry));
+        let of_dataset = |index: usize| list.datasets.get(index).map_or(0, |draws| draws.triangles);
+        (0..plan.stage().datasets.len()).map(of_dataset).collect()
     }
 }
