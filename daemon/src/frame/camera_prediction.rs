@@ -9,7 +9,7 @@ use terrain::world::World;
 
 use crate::live::Live;
 
-/// A course is taken over at least this long, so that uneven frames do not make it waver.
+/// A direction is taken over at least this long, so that uneven frames do not make it waver.
 const BASELINE: Duration = Duration::from_millis(200);
 /// Two changes of pose that are farther apart are jumps.
 pub const LONGEST_STEP: Duration = Duration::from_millis(600);
@@ -34,7 +34,7 @@ impl CameraPredictor {
     }
 
     /// The scene so long from now, as far as camera `name` goes.
-    pub fn foresee(&self, live: &Live, name: &str, now: Instant, ahead: Duration) -> Live {
+    pub fn predict(&self, live: &Live, name: &str, now: Instant, ahead: Duration) -> Live {
         let mut live = live.clone();
         live.advance_tour(now + ahead);
         if let (Some(&(before, then)), Some(&(last, at))) = (self.poses.front(), self.poses.back())
@@ -73,23 +73,23 @@ mod tests {
         Pose { position: DVec3::new(x, 0.0, 1000.0), heading, ..Pose::default() }
     }
 
-    /// Where it is foreseen after these poses, a tenth of a second apart.
-    fn foreseen(poses: &[Pose], changes: &[v1::Change]) -> (Pose, Live, Instant) {
-        let (mut live, mut course, mut now) =
+    /// Where it is predicted after these poses, a tenth of a second apart.
+    fn predicted(poses: &[Pose], changes: &[v1::Change]) -> (Pose, Live, Instant) {
+        let (mut live, mut predictor, mut now) =
             (Live::new(Scene::default(), None), CameraPredictor::default(), Instant::now());
         for &pose in poses {
             now += Duration::from_millis(100);
             live.set_pose("main", pose, now);
-            course.follow(pose, now);
+            predictor.follow(pose, now);
         }
         let live = live.with(changes, &Context::new(&Level(0.0)), now).unwrap().0;
         let ahead = Duration::from_millis(300);
-        (course.foresee(&live, "main", now, ahead).pose("main", now + ahead), live, now + ahead)
+        (predictor.predict(&live, "main", now, ahead).pose("main", now + ahead), live, now + ahead)
     }
 
     #[test]
     fn steps_are_carried_on_through_north() {
-        let (pose, ..) = foreseen(&[at(0.0, 354.0), at(10.0, 358.0), at(20.0, 2.0)], &[]);
+        let (pose, ..) = predicted(&[at(0.0, 354.0), at(10.0, 358.0), at(20.0, 2.0)], &[]);
         assert!(
             pose.position.distance(at(50.0, 0.0).position) < 1e-6 && (pose.heading - 14.0).abs() < 1e-6,
             "{pose:?}"
@@ -100,7 +100,7 @@ mod tests {
     fn a_flight_is_followed_and_not_guessed() {
         let to = Some(v1::Camera { position: vec![-5000.0, 0.0, 1000.0], ..Default::default() });
         let back = v1::Change { change: Some(Change::MoveCamera(v1::MoveCamera { to, home: false })), duration: 1.0 };
-        let (pose, live, then) = foreseen(&[at(0.0, 0.0), at(10.0, 0.0)], &[back]);
+        let (pose, live, then) = predicted(&[at(0.0, 0.0), at(10.0, 0.0)], &[back]);
         assert!(pose == live.pose("main", then) && pose.position.x < 0.0, "{pose:?}");
     }
 }

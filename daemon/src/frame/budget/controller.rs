@@ -148,38 +148,38 @@ mod tests {
 
     const ASKED: Thresholds = Thresholds { geometry_px: 1.0, texture_px: 1.0 };
 
-    fn share(governor: &BudgetController, at_threshold: f64) -> f64 {
-        at_threshold / governor.thresholds(ASKED, true).geometry_px.powf(1.3)
+    fn share(controller: &BudgetController, at_threshold: f64) -> f64 {
+        at_threshold / controller.thresholds(ASKED, true).geometry_px.powf(1.3)
     }
 
     #[test]
     fn a_calm_scene_comes_to_the_finest_setting_that_fits_and_stays_there() {
-        let (mut governor, now) = (BudgetController::default(), Instant::now());
+        let (mut controller, now) = (BudgetController::default(), Instant::now());
         for demand in [40.0, 1.7, 900.0, 0.5] {
-            let load = |governor: &BudgetController| Load { triangles: share(governor, demand), memory: 0.1 };
-            governor.ease(load(&governor), now, false);
+            let load = |controller: &BudgetController| Load { triangles: share(controller, demand), memory: 0.1 };
+            controller.ease(load(&controller), now, false);
             let changes = (0..60).filter(|_| {
-                (0..).find(|&attempt| !governor.coarsen(load(&governor), attempt, now, true));
-                assert!(load(&governor).triangles <= 1.0);
-                governor.ease(load(&governor), now, true)
+                (0..).find(|&attempt| !controller.coarsen(load(&controller), attempt, now, true));
+                assert!(load(&controller).triangles <= 1.0);
+                controller.ease(load(&controller), now, true)
             });
             assert!(changes.count() < 20);
-            let used = load(&governor).triangles;
+            let used = load(&controller).triangles;
             assert!(used > 0.89 || used == demand, "{used} of the budget for {demand}");
         }
     }
 
     #[test]
     fn the_pace_meets_the_period_without_swinging_and_gives_way_at_rest() {
-        let mut governor = BudgetController::default();
+        let mut controller = BudgetController::default();
         let frames = (0..300).map(|frame| {
             let jitter = if frame % 50 == 49 { 1.3 } else { 1.0 + 0.04 * f64::from(frame % 3 - 1) };
-            governor.pace(Some((0.4 + share(&governor, 3.0)) * jitter));
-            governor.pace
+            controller.pace(Some((0.4 + share(&controller, 3.0)) * jitter));
+            controller.pace
         });
         let late: Vec<u32> = frames.skip(100).collect();
         assert!(late.windows(2).filter(|pair| pair[0] != pair[1]).count() <= 1, "{late:?}");
-        assert!((0.75..1.0).contains(&(0.4 + share(&governor, 3.0))));
-        assert_eq!((governor.limit(true), governor.thresholds(ASKED, false)), (Some("fps"), ASKED));
+        assert!((0.75..1.0).contains(&(0.4 + share(&controller, 3.0))));
+        assert_eq!((controller.limit(true), controller.thresholds(ASKED, false)), (Some("fps"), ASKED));
     }
 }

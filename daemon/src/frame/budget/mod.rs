@@ -2,3 +2,4 @@
 
 pub mod continuous;
 pub mod controller;
+pub mod gpu_limit;

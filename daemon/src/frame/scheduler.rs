@@ -1,0 +1,370 @@
+//! Decides what the frame loop does next. It is given the situation and the time, and touches nothing itself.
+//!
+//! All waiting comes before a step takes its snapshot, so a frame shows the latest pose that it can.
+
+use std::time::{Duration, Instant};
+
+/// With two, the CPU works on one frame while the GPU draws the other. A third would only add latency.
+const MOST_FRAMES_IN_FLIGHT: usize = 2;
+/// How often the GPU is asked whether it has finished, while there is nothing else to do.
+const POLL_PERIOD: Duration = Duration::from_millis(1);
+/// Steps for tiles that have loaded take at most one part in so many of the time. The loaders need the rest.
+const LOADING_STEP_PARTS: u32 = 6;
+/// But one slow step, such as one that has compiled a pipeline, delays the next no longer than this.
+const LONGEST_LOADING_PAUSE: Duration = Duration::from_millis(100);
+/// Between those steps what has loaded is uploaded this often, since the loaders pause while too much of it waits.
+const UPLOAD_PERIOD: Duration = Duration::from_millis(12);
+/// After a change of the scene the next is awaited for this many refreshes, since its step takes in what has loaded too.
+const CHANGE_PATIENCE: f64 = 1.5;
+/// Animation ticks a little faster than the monitors, so that it is they which set the pace.
+const TICK_SHARE: f64 = 0.995;
+/// A window is waited for at most this many refreshes after its last present.
+const WINDOW_PATIENCE: f64 = 1.1;
+/// A window that has been late is waited for again once this many of its images in a row have been on time.
+const TIMELY_IMAGES: u32 = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Action {
+    /// Take a snapshot, and draw it if it differs.
+    Step,
+    /// Give the windows that lack the latest picture their own.
+    Present,
+    /// Upload what has loaded, without selecting again.
+    Upload,
+    WaitForOldestFrame,
+    /// Until the situation changes, or at the latest until then.
+    Sleep(Option<Instant>),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct News {
+    /// The scene has changed, or a capture waits.
+    pub has_command: bool,
+    /// Something has loaded, or a window has been exposed.
+    pub has_arrivals: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct WindowTiming {
+    /// It lacks the latest picture.
+    pub is_owed: bool,
+    /// When it can take a picture. `None` while it has given no image.
+    pub ready_at: Option<Instant>,
+    /// Until when the next frame waits for its image.
+    pub awaited_until: Option<Instant>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Situation {
+    pub news: News,
+    pub frames_in_flight: usize,
+    /// Of frames, uploads or presents.
+    pub has_submissions: bool,
+    pub windows: Vec<WindowTiming>,
+}
+
+/// What the scheduler needs to know of a step.
+#[derive(Clone, Copy, Debug)]
+pub struct StepSummary {
+    pub started: Instant,
+    pub took: Duration,
+    /// The scene differed from the last step's.
+    pub had_change: bool,
+    /// The next frame will differ by the clock alone.
+    pub is_animated: bool,
+    /// When another step is needed for any other cause.
+    pub due: Option<Instant>,
+    /// Of the monitors that set the pace.
+    pub refresh_period: Duration,
+}
+
+#[derive(Default)]
+pub struct Scheduler {
+    due: Option<Instant>,
+    next_tick: Option<Instant>,
+    /// Arrivals alone cause no step before this.
+    arrivals_after: Option<Instant>,
+    /// `None` while the scene changes, since each frame then has its own upload.
+    next_upload: Option<Instant>,
+}
+
+impl Situation {
+    /// Until when a step should wait for the windows that set the pace, if it should.
+    pub fn awaits_windows_until(&self, now: Instant) -> Option<Instant> {
+        let without_image = self.windows.iter().filter(|window| window.ready_at.is_none());
+        without_image.filter_map(|window| window.awaited_until).filter(|&until| until > now).max()
+    }
+
+    /// When the first window that lacks the latest picture can take it.
+    pub fn next_present(&self) -> Option<Instant> {
+        self.windows.iter().filter(|window| window.is_owed).filter_map(|window| window.ready_at).min()
+    }
+
+    pub fn next_poll(&self, now: Instant) -> Option<Instant> {
+        self.has_submissions.then_some(now + POLL_PERIOD)
+    }
+}
+
+impl Scheduler {
+    pub fn decide(&self, situation: &Situation, now: Instant) -> Action {
+        let next_present = situation.next_present();
+        if next_present.is_some_and(|at| at <= now) {
+            return Action::Present;
+        }
+        let for_arrivals = situation.news.has_arrivals.then(|| self.arrivals_after.unwrap_or(now));
+        let mut next_step = earliest([situation.news.has_command.then_some(now), self.next_step(), for_arrivals]);
+        if next_step.is_some_and(|at| at <= now) {
+            if situation.frames_in_flight >= MOST_FRAMES_IN_FLIGHT {
+                return Action::WaitForOldestFrame;
+            }
+            next_step = situation.awaits_windows_until(now);
+            if next_step.is_none() {
+                return Action::Step;
+            }
+        }
+        let next_upload = self.next_upload.filter(|_| situation.news.has_arrivals && !situation.has_submissions);
+        if next_upload.is_some_and(|at| at <= now) {
+            return Action::Upload;
+        }
+        Action::Sleep(earliest([next_step, next_present, next_upload, situation.next_poll(now)]))
+    }
+
+    pub fn note_upload(&mut self, now: Instant) {
+        self.next_upload = Some(now + UPLOAD_PERIOD);
+    }
+
+    /// When a step is needed even if nothing happens.
+    pub fn next_step(&self) -> Option<Instant> {
+        earliest([self.due, self.next_tick])
+    }
+
+    pub fn note_step(&mut self, step: StepSummary) {
+        let StepSummary { started, refresh_period, .. } = step;
+        let tick_period = refresh_period.mul_f64(TICK_SHARE);
+        // Ticks count on from each other, so that waking a little late does not lower the rate.
+        self.next_tick = step.is_animated.then(|| match self.next_tick {
+            Some(tick) if started < tick => tick,
+            Some(tick) if started < tick + tick_period => tick + tick_period,
+            _ => started + tick_period,
+        });
+        self.due = step.due;
+        let for_change = if step.had_change { refresh_period.mul_f64(CHANGE_PATIENCE) } else { Duration::ZERO };
+        let for_loaders = (step.took * LOADING_STEP_PARTS).min(step.took + LONGEST_LOADING_PAUSE);
+        self.arrivals_after = Some(started + for_change.max(for_loaders));
+        self.next_upload = (!step.had_change && !step.is_animated).then(|| started + UPLOAD_PERIOD);
+    }
+
+    /// After a step that failed: nothing but news causes another, unless it is to be tried again at once.
+    pub fn note_failure(&mut self, retry_at: Option<Instant>) {
+        *self = Self { due: retry_at, ..Self::default() };
+    }
+}
+
+pub fn earliest<const N: usize>(times: [Option<Instant>; N]) -> Option<Instant> {
+    times.into_iter().flatten().min()
+}
+
+/// Decides whether one window sets the pace of frames, and how often it is given one.
+#[derive(Default)]
+pub struct WindowPacing {
+    last_present: Option<Instant>,
+    /// How many more of its images must be on time before it is waited for.
+    probation: u32,
+}
+
+/// The refresh periods of one window's monitor, and of the monitors that set the pace.
+#[derive(Clone, Copy)]
+pub struct Periods {
+    pub own: Duration,
+    pub wall: Duration,
+}
+
+impl Periods {
+    fn is_slower(self) -> bool {
+        self.own > self.wall.mul_f64(1.05)
+    }
+}
+
+impl WindowPacing {
+    /// `waited` is how long the window took to give the image that has been presented.
+    pub fn note_present(&mut self, waited: Duration, periods: Periods, now: Instant) {
+        let was_late = self.last_present.is_some() && waited > periods.wall.mul_f64(WINDOW_PATIENCE);
+        self.probation = if was_late { TIMELY_IMAGES } else { self.probation.saturating_sub(1) };
+        self.last_present = Some(now);
+    }
+
+    /// For a window that waits for its vertical blank.
+    pub fn awaited_until(&self, periods: Periods) -> Option<Instant> {
+        let sets_pace = self.probation == 0 && !periods.is_slower();
+        Some(self.last_present.filter(|_| sets_pace)? + periods.wall.mul_f64(WINDOW_PATIENCE))
+    }
+
+    /// A slower monitor gets no more pictures than it shows, because some drivers block in the present when it is ahead.
+    pub fn not_before(&self, periods: Periods) -> Option<Instant> {
+        Some(self.last_present.filter(|_| periods.is_slower())? + periods.own.mul_f64(0.9))
+    }
+}
+
+/// The refresh period that frames keep to, from each window's own and whether it is a part of the show. An operator's
+/// window neither slows the show down, nor speeds it up beyond `usual`.
+pub fn wall_period(windows: impl Iterator<Item = (Duration, bool)> + Clone, usual: Duration) -> Duration {
+    let Some(fastest) = windows.clone().map(|(period, _)| period).min() else { return usual };
+    let of_show = windows.filter(|&(_, is_show)| is_show).map(|(period, _)| period).min();
+    of_show.map_or(fastest, |of_show| of_show.min(fastest.max(usual)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PERIOD: Duration = Duration::from_micros(16_667);
+    const MS: Duration = Duration::from_millis(1);
+    const COMMAND: News = News { has_command: true, has_arrivals: false };
+
+    /// A monitor with three images, which gives one back at each blank while two are queued.
+    struct Monitor {
+        true_period: Duration,
+        told_period: Duration,
+        pacing: WindowPacing,
+        is_owed: bool,
+        /// When it was last presented to, and when the pictures that it has been given show.
+        presented_at: Instant,
+        showings: Vec<Instant>,
+    }
+
+    impl Monitor {
+        fn image_at(&self) -> Instant {
+            self.showings.iter().rev().nth(1).map_or(self.presented_at, |&shown| shown.max(self.presented_at))
+        }
+
+        fn periods(&self) -> Periods {
+            Periods { own: self.told_period, wall: PERIOD }
+        }
+
+        fn timing(&self, now: Instant) -> WindowTiming {
+            let ready_at = (self.image_at() <= now).then(|| self.pacing.not_before(self.periods()).unwrap_or(now));
+            WindowTiming { is_owed: self.is_owed, ready_at, awaited_until: self.pacing.awaited_until(self.periods()) }
+        }
+
+        fn present(&mut self, start: Instant, now: Instant) {
+            if self.is_owed && self.timing(now).ready_at.is_some_and(|at| at <= now) {
+                self.pacing.note_present(self.image_at() - self.presented_at, self.periods(), now);
+                let after = self.showings.last().map_or(now, |&last| last.max(now));
+                let blanks = (after - start).as_nanos() / self.true_period.as_nanos() + 1;
+                self.showings.push(start + self.true_period * blanks as u32);
+                (self.is_owed, self.presented_at) = (false, now);
+            }
+        }
+    }
+
+    /// Animates for ten seconds with steps of 4 ms. Returns the frames, and the pictures that each monitor showed.
+    fn animate(periods: &[[Duration; 2]]) -> (usize, Vec<usize>) {
+        let start = Instant::now();
+        let monitor = |&[true_period, told_period]: &[Duration; 2]| Monitor {
+            true_period,
+            told_period,
+            pacing: WindowPacing::default(),
+            is_owed: false,
+            presented_at: start,
+            showings: Vec::new(),
+        };
+        let mut monitors: Vec<Monitor> = periods.iter().map(monitor).collect();
+        let (mut scheduler, mut now, mut frames) = (Scheduler { due: Some(start), ..Scheduler::default() }, start, 0);
+        while now < start + Duration::from_secs(10) {
+            let windows = monitors.iter().map(|monitor| monitor.timing(now)).collect();
+            match scheduler.decide(&Situation { windows, ..Situation::default() }, now) {
+                Action::Sleep(until) => {
+                    let images = monitors.iter().map(Monitor::image_at).filter(|&at| at > now);
+                    // Any thread wakes a little late.
+                    now = images.chain(until).min().unwrap() + MS / 10;
+                    continue;
+                }
+                Action::Step => {
+                    scheduler.note_step(StepSummary { is_animated: true, ..step_at(now) });
+                    (now, frames) = (now + 4 * MS, frames + 1);
+                    monitors.iter_mut().for_each(|monitor| monitor.is_owed = true);
+                }
+                Action::Present | Action::Upload | Action::WaitForOldestFrame => {}
+            }
+            monitors.iter_mut().for_each(|monitor| monitor.present(start, now));
+        }
+        (frames, monitors.iter().map(|monitor| monitor.showings.len()).collect())
+    }
+
+    fn step_at(started: Instant) -> StepSummary {
+        StepSummary { started, took: 4 * MS, had_change: true, is_animated: false, due: None, refresh_period: PERIOD }
+    }
+
+    #[test]
+    fn each_frame_is_shown_on_all_of_a_walls_monitors_at_their_own_rate() {
+        let true_period = Duration::from_secs_f64(1.0 / 59.5);
+        let (frames, shown) = animate(&[[true_period, PERIOD]; 3]);
+        assert!((595..=598).contains(&frames) && shown == [frames; 3], "{frames} frames, {shown:?} shown");
+    }
+
+    #[test]
+    fn a_slower_or_starved_monitor_skips_frames_whether_or_not_it_tells_its_rate() {
+        let starved = Duration::from_secs(100);
+        for (other, most_shown) in [([2 * PERIOD; 2], 303), ([2 * PERIOD, PERIOD], 303), ([starved, PERIOD], 2)] {
+            let (frames, shown) = animate(&[[PERIOD; 2], other]);
+            assert!(shown[0] >= 598 && shown[0] == frames, "{frames} frames, {shown:?} shown");
+            assert!((most_shown * 9 / 10..=most_shown).contains(&shown[1]), "{shown:?}");
+        }
+    }
+
+    #[test]
+    fn animation_keeps_the_rate_with_no_window_at_all() {
+        assert!((600..=605).contains(&animate(&[]).0));
+    }
+
+    #[test]
+    fn a_command_is_drawn_beside_one_frame_in_flight_but_not_beside_two() {
+        let (scheduler, now) = (Scheduler::default(), Instant::now());
+        let with = |frames_in_flight| Situation { news: COMMAND, frames_in_flight, ..Situation::default() };
+        let actions = [0, 1, 2].map(|count| scheduler.decide(&with(count), now));
+        assert_eq!(actions, [Action::Step, Action::Step, Action::WaitForOldestFrame]);
+    }
+
+    #[test]
+    fn arrivals_wait_for_the_next_command_of_a_stream_but_not_for_long() {
+        let (mut scheduler, start) = (Scheduler::default(), Instant::now());
+        scheduler.note_step(step_at(start));
+        let arrivals = Situation { news: News { has_arrivals: true, ..News::default() }, ..Situation::default() };
+        let Action::Sleep(Some(until)) = scheduler.decide(&arrivals, start + 5 * MS) else {
+            panic!("it does not wait")
+        };
+        assert!((start + PERIOD..start + 2 * PERIOD).contains(&until));
+        assert_eq!(scheduler.decide(&arrivals, until), Action::Step);
+        assert_eq!(scheduler.decide(&Situation { news: COMMAND, ..arrivals }, start + 5 * MS), Action::Step);
+        assert_eq!(scheduler.decide(&Situation::default(), until), Action::Sleep(None));
+    }
+
+    #[test]
+    fn between_slow_steps_for_a_still_view_arrivals_are_only_uploaded() {
+        let (mut scheduler, start) = (Scheduler::default(), Instant::now());
+        scheduler.note_step(StepSummary { had_change: false, took: 10 * MS, ..step_at(start) });
+        let arrivals = Situation { news: News { has_arrivals: true, ..News::default() }, ..Situation::default() };
+        let (mut now, mut uploads) = (start + 10 * MS, 0);
+        loop {
+            match scheduler.decide(&arrivals, now) {
+                Action::Sleep(until) => now = until.unwrap(),
+                Action::Upload => {
+                    scheduler.note_upload(now);
+                    uploads += 1;
+                }
+                action => break assert_eq!((action, now - start, uploads), (Action::Step, 60 * MS, 4)),
+            }
+        }
+    }
+
+    #[test]
+    fn the_show_sets_the_pace_whatever_the_operators_monitor_does() {
+        let period =
+            |windows: &[(u32, bool)]| wall_period(windows.iter().map(|&(ms, is_show)| (ms * MS, is_show)), 16 * MS);
+        assert_eq!(period(&[(16, true), (33, false)]), 16 * MS);
+        assert_eq!(period(&[(16, true), (7, false)]), 16 * MS);
+        assert_eq!(period(&[(8, true), (16, false)]), 8 * MS);
+        assert_eq!(period(&[(33, true), (16, false)]), 16 * MS);
+        assert_eq!(period(&[]), 16 * MS);
+    }
+}
