@@ -1,4 +1,4 @@
-//! Plans each camera's frame: within the budgets, with impostors while it moves, and with an eye on its way ahead.
+//! Plans each camera's frame: within the budgets, with impostors while it moves, and with prefetching for its way ahead.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -9,11 +9,15 @@ use terrain::select::Thresholds;
 use terrain::tree::Method;
 use terrain::view::View;
 use terrain_config::{Cull, DebugView};
-use terrain_render::{Culling, ImpostorCache, ImpostorSettings, Plan, Refining, RenderParams, Renderer, Result, Wants};
+use terrain_render::{
+    Culling, ImpostorCache, ImpostorSettings, Plan, PlanRequest, Prediction, Refining, RenderParams, Result,
+};
 
 use super::budget::continuous::ContinuousBudget;
 use super::budget::controller::{BudgetController, Load};
 use super::camera_prediction::{CameraPredictor, LONGEST_STEP};
+use super::devices::Devices;
+use super::prefetch_schedule::{self, PrefetchSchedule};
 use super::screen::Screen;
 use super::snapshot::Snapshot;
 use crate::data::Data;
@@ -24,126 +28,169 @@ use crate::style;
 
 /// A camera that has not moved for this long has stopped. The picture is then drawn from meshes alone, to the threshold.
 const REST: Duration = Duration::from_millis(150);
-/// Between two looks ahead of a moving camera. Each costs a selection.
-const FORESIGHT_PERIOD: Duration = Duration::from_millis(90);
-/// How far they look, in turn. The longer leaves time for much to load, and the shorter catches what that has missed.
-const FORESIGHTS: [Duration; 2] = [Duration::from_millis(300), Duration::from_millis(800)];
-/// Tiles are loaded ahead for thresholds this much finer, so that they are there a little before they are needed.
-const FORESIGHT_MARGIN: f64 = 0.95;
-/// Between two poses, for foreseeing how many come while a mesh is made.
+/// Between two poses, for predicting how many come while a mesh is made.
 const SHORTEST_STEP: Duration = Duration::from_millis(4);
 
+/// What one GPU draws for one camera.
+pub struct CameraPlan {
+    pub camera: String,
+    pub gpu: usize,
+    pub plan: Plan,
+}
+
+/// One camera on one of the GPUs that draw its screens.
 #[derive(Default)]
 struct Camera {
+    name: String,
+    gpu: usize,
     /// Of all its screens, eyes and faces.
     views: Vec<View>,
     /// When they last changed.
     moved: Option<Instant>,
     /// What the next change is likely to be within.
     lead: Lead,
-    course: CameraPredictor,
+    predictor: CameraPredictor,
     impostors: ImpostorCache,
-    /// For each foresight, with when it was taken.
-    ahead: [Option<(Wants, Instant)>; 2],
+    prefetch_schedule: PrefetchSchedule,
+    /// Some plan for it has left no hole.
+    was_covered: bool,
 }
-
-/// The screens of other nodes, by name.
-type Others = BTreeMap<String, Setup>;
 
 #[derive(Default)]
 pub struct Planner {
-    is_software: bool,
-    others: Others,
+    /// The screens of other nodes, by name.
+    others: BTreeMap<String, Setup>,
     samplings: Samplings,
-    /// Those that a screen follows, in the order of their plans.
-    cameras: Vec<(String, Camera)>,
-    governor: BudgetController,
-    allowance: ContinuousBudget,
-    /// It has changed since the last plans.
-    is_reallowed: bool,
+    /// In the order of their plans.
+    cameras: Vec<Camera>,
+    controller: BudgetController,
+    continuous_budget: ContinuousBudget,
+    /// The size of continuous meshes has changed since the last plans.
+    is_mesh_size_new: bool,
     /// If a continuous mesh would have too many triangles: the budget that says so, and the threshold that it meets.
     capped: Option<(&'static str, f64)>,
     /// When a view last changed, and when anything did.
     moved: Option<Instant>,
-    stirred: Option<Instant>,
+    changed: Option<Instant>,
     revision: u64,
+    fps_budget: Option<f64>,
     load: Option<Load>,
 }
 
-/// If this machine draws any of a camera's screens, those of the others count too, so that all choose the same tiles.
-/// Under a budget of triangles, which is the whole wall's, each also loads them all.
-fn views_of(
-    camera: &str,
-    (screens, others): (&[Screen], &Others),
-    live: &Live,
-    data: &Data,
-    now: Instant,
-) -> Vec<View> {
-    let own = |table: &terrain_config::Screen| screens.iter().find(|screen| screen.status.name == table.name);
-    let tables = || live.screens.iter().filter(|table| table.camera == camera);
-    let is_shared = tables().any(|table| own(table).is_none()) && live.scene.budget.triangles.is_none();
-    let views = |table: &terrain_config::Screen| {
-        let (is_own, setup) =
-            (own(table).is_some(), own(table).map(|screen| &screen.setup).or(others.get(&table.name)));
-        let views = setup.map(|setup| setup.views(live, data.stage(), now)).into_iter().flatten();
-        views.map(move |view| if is_shared { view.shared(is_own) } else { view })
-    };
-    if tables().any(|table| own(table).is_some()) { tables().flat_map(views).collect() } else { Vec::new() }
+/// All the screens of the wall, as far as this machine knows them.
+#[derive(Clone, Copy)]
+struct AllScreens<'a> {
+    own: &'a [Screen],
+    others: &'a BTreeMap<String, Setup>,
+}
+
+impl AllScreens<'_> {
+    /// The screens that other GPUs and nodes draw count too, so that all choose the same tiles. Under a budget of
+    /// triangles, which is the whole wall's, each also loads them all.
+    fn views(self, camera: &Camera, live: &Live, data: &Data, now: Instant) -> Vec<View> {
+        let local = |table: &terrain_config::Screen| self.own.iter().find(|screen| screen.status.name == table.name);
+        let is_own = |table: &terrain_config::Screen| local(table).is_some_and(|screen| screen.gpu == camera.gpu);
+        let tables = || live.screens.iter().filter(|table| table.camera == camera.name);
+        let is_shared = !tables().all(is_own) && live.scene.budget.triangles.is_none();
+        let mut views = Vec::new();
+        for table in tables() {
+            let Some(setup) = local(table).map(|screen| &screen.setup).or(self.others.get(&table.name)) else {
+                continue;
+            };
+            let own = setup.views(live, data.stage(), now);
+            views.extend(own.map(|view| if is_shared { view.shared(is_own(table)) } else { view }));
+        }
+        views
+    }
 }
 
 fn is_recent(change: Option<Instant>, now: Instant) -> bool {
     change.is_some_and(|then| now < then + REST)
 }
 
+/// With the scene's own thresholds.
+pub fn render_params(live: &Live, data: &Data, is_software: bool, now: Instant) -> RenderParams {
+    let render = &live.scene.render;
+    let culling = match render.cull.unwrap_or(if is_software { Cull::Triangles } else { Cull::Tiles }) {
+        _ if !render.occlusion => Culling::Off,
+        Cull::Tiles => Culling::Tiles,
+        Cull::Triangles => Culling::Triangles,
+    };
+    style::look(live, data, culling, now)
+}
+
 impl Planner {
-    pub fn new(is_software: bool) -> Self {
-        Self { is_software, ..Self::default() }
+    /// Takes note of how the cameras have moved.
+    pub fn follow(&mut self, snapshot: &Snapshot, screens: &[Screen], devices: &Devices) {
+        let (live, now) = (&snapshot.live, snapshot.now);
+        self.follow_other_nodes(live);
+        let mut old = std::mem::take(&mut self.cameras);
+        for name in live.camera_names.iter() {
+            for renderer in devices.iter() {
+                let gpu = renderer.gpu().number;
+                if !screens.iter().any(|screen| screen.gpu == gpu && screen.setup.table.camera == *name) {
+                    continue;
+                }
+                let known = old.extract_if(.., |camera| camera.gpu == gpu && camera.name == *name).next();
+                let mut camera = known.unwrap_or_else(|| Camera { name: name.clone(), gpu, ..Camera::default() });
+                let views = AllScreens { own: screens, others: &self.others }.views(&camera, live, &snapshot.data, now);
+                if views != camera.views && !camera.views.is_empty() {
+                    // A continuous mesh is made, and then drawn while the next is. The rest is for times that vary.
+                    let step = camera.moved.map(|then| now.duration_since(then)).filter(|&step| step < LONGEST_STEP);
+                    let refining = renderer.refining_time();
+                    let steps = step.map_or(0.0, |step| 2.0 + 3.0 * refining.div_duration_f64(step.max(SHORTEST_STEP)));
+                    camera.lead = Lead::after(&camera.views, &views, steps);
+                    (self.moved, camera.moved) = (Some(now), Some(now));
+                }
+                camera.predictor.follow(live.pose(name, now), now);
+                self.cameras.push(Camera { views, ..camera });
+            }
+        }
+        if std::mem::replace(&mut self.revision, snapshot.revision) != snapshot.revision || live.is_moving(now) {
+            self.changed = Some(now);
+        }
+        self.fps_budget = live.scene.budget.fps;
+        if self.fps_budget.is_none() {
+            self.controller.pace(None);
+        }
     }
 
-    /// Takes note of how the cameras have moved.
-    pub fn follow(&mut self, snapshot: &Snapshot, screens: &[Screen], refining: Duration) {
-        let Snapshot { live, data, now, .. } = snapshot;
+    fn follow_other_nodes(&mut self, live: &Live) {
         let mut known = std::mem::take(&mut self.others);
         for table in live.screens.iter().filter(|table| !table.is_on(live.node.as_deref())) {
             let sampling = self.samplings.get(&table.name).copied().unwrap_or_else(|| Sampling::plain(table));
             let kept = known.remove(&table.name).filter(|old| old.table == *table && old.sampling == sampling);
             self.others.insert(table.name.clone(), kept.unwrap_or_else(|| Setup::sampled(table, sampling)));
         }
-        let mut old: BTreeMap<String, Camera> = self.cameras.drain(..).collect();
-        for name in live.camera_names.iter() {
-            let (mut camera, views) =
-                (old.remove(name).unwrap_or_default(), views_of(name, (screens, &self.others), live, data, *now));
-            if views != camera.views && !camera.views.is_empty() {
-                // A continuous mesh is made, and then drawn while the next is. The rest is for times that vary.
-                let step = camera.moved.map(|then| now.duration_since(then)).filter(|&step| step < LONGEST_STEP);
-                let steps = step.map_or(0.0, |step| 2.0 + 3.0 * refining.div_duration_f64(step.max(SHORTEST_STEP)));
-                camera.lead = Lead::after(&camera.views, &views, steps);
-                (self.moved, camera.moved) = (Some(*now), Some(*now));
-            }
-            camera.course.follow(live.pose(name, *now), *now);
-            self.cameras.extend((!views.is_empty()).then(|| (name.clone(), Camera { views, ..camera })));
-        }
-        if std::mem::replace(&mut self.revision, snapshot.revision) != snapshot.revision || live.is_moving(*now) {
-            self.stirred = Some(*now);
-        }
     }
 
     /// As if the cameras had stopped long ago, and had left no impostors.
     pub fn rest(&mut self) {
-        (self.moved, self.stirred) = (None, None);
-        self.cameras
-            .iter_mut()
-            .for_each(|(_, camera)| (camera.impostors, camera.course, camera.moved) = Default::default());
+        (self.moved, self.changed) = (None, None);
+        for camera in &mut self.cameras {
+            (camera.impostors, camera.predictor, camera.moved) = Default::default();
+        }
+    }
+
+    pub fn drop_impostors(&mut self) {
+        for camera in &mut self.cameras {
+            camera.impostors = ImpostorCache::default();
+        }
     }
 
     /// The steps that this machine's own budgets need.
     pub fn own_steps(&self) -> Steps {
-        self.governor.own_steps()
+        self.controller.own_steps()
     }
 
     /// It draws no finer than the node that needs the most, and takes the others' screens as they have them.
     pub fn keep_to(&mut self, steps: Steps, samplings: Samplings) {
-        (self.governor.floor, self.samplings) = (steps, samplings);
+        (self.controller.floor, self.samplings) = (steps, samplings);
+    }
+
+    /// Whether a view changed with the snapshot of that time.
+    pub fn has_moved_at(&self, now: Instant) -> bool {
+        self.moved == Some(now)
     }
 
     fn is_moving(&self, now: Instant) -> bool {
@@ -151,97 +198,118 @@ impl Planner {
     }
 
     fn is_calm(&self, now: Instant) -> bool {
-        !is_recent(self.stirred, now)
+        !is_recent(self.changed, now)
     }
 
     /// The budget that coarsens the picture, if one does.
     pub fn limit(&self, now: Instant) -> Option<&'static str> {
-        self.governor.limit(self.is_moving(now)).or(self.capped.map(|(budget, _)| budget))
+        self.controller.limit(self.is_moving(now)).or(self.capped.map(|(budget, _)| budget))
     }
 
-    fn governed(&self, live: &Live, now: Instant) -> Thresholds {
-        self.governor.thresholds(style::thresholds(live), self.is_moving(now))
+    fn budgeted_thresholds(&self, live: &Live, now: Instant) -> Thresholds {
+        self.controller.thresholds(style::thresholds(live), self.is_moving(now))
     }
 
     /// Those that the last plans meet.
     pub fn thresholds(&self, live: &Live, now: Instant) -> Thresholds {
-        let own = self.governed(live, now);
+        let own = self.budgeted_thresholds(live, now);
         Thresholds { geometry_px: self.capped.map_or(own.geometry_px, |(_, px)| px.max(own.geometry_px)), ..own }
     }
 
-    /// To the scene's own thresholds.
-    pub fn look(&self, live: &Live, data: &Data, now: Instant) -> RenderParams {
-        let render = &live.scene.render;
-        let culling = match render.cull.unwrap_or(if self.is_software { Cull::Triangles } else { Cull::Tiles }) {
-            _ if !render.occlusion => Culling::Off,
-            Cull::Tiles => Culling::Tiles,
-            Cull::Triangles => Culling::Triangles,
-        };
-        style::look(live, data, culling, now)
+    /// Each camera once, with its number among the plans, though several GPUs may draw it.
+    fn distinct_cameras(&self) -> impl Iterator<Item = (usize, &Camera)> {
+        self.cameras.iter().enumerate().filter(|&(i, camera)| i == 0 || self.cameras[i - 1].name != camera.name)
     }
 
-    /// One for each camera. All its screens and eyes get the same tiles.
+    /// How many triangles each continuous mesh may have, if there are any and there is a budget.
+    fn continuous_triangles(&mut self, live: &Live, data: &Data) -> Option<u64> {
+        let datasets = data.stage().datasets.iter();
+        let meshes = datasets.filter(|one| matches!(one.tree.method, Method::Continuous { .. })).count();
+        if meshes == 0 {
+            return None;
+        }
+        let eyes: usize =
+            self.distinct_cameras().map(|(_, camera)| View::merged(camera.views.iter().copied()).len()).sum();
+        self.continuous_budget.triangles(live.scene.budget.triangles, (meshes * eyes) as u64)
+    }
+
+    fn allows_impostors(&self, live: &Live, data: &Data) -> bool {
+        // Each node and each GPU would renew its own at other times, and they would not meet along a border.
+        let is_alone = self.others.is_empty() && self.distinct_cameras().count() == self.cameras.len();
+        // A renewal pops, which a method that morphs is chosen to avoid.
+        let morphs = data.stage().datasets.iter().any(|dataset| dataset.tree.morphs());
+        // A renewal's triangles and textures come in bursts, which a budget would have to leave room for in every frame.
+        let has_room = live.scene.budget.triangles.is_none() && !self.controller.is_short_of_memory();
+        live.scene.render.impostors && is_alone && !morphs && has_room
+    }
+
+    /// One for each camera on each GPU. All of a camera's screens and eyes get the same tiles.
     pub fn plan(
         &mut self,
-        renderer: &mut Renderer,
+        devices: &mut Devices,
         snapshot: &Snapshot,
         data: &Data,
         is_shown: bool,
-    ) -> Result<Vec<Plan>> {
-        let (live, now, render) = (&snapshot.live, snapshot.now, &snapshot.live.scene.render);
-        let (budget, datasets) = (&live.scene.budget, &data.stage().datasets);
-        let continuous = datasets.iter().filter(|one| matches!(one.tree.method, Method::Continuous { .. })).count();
-        let eyes: usize = self.cameras.iter().map(|(_, camera)| View::merged(camera.views.iter().copied()).len()).sum();
-        let triangles =
-            (continuous > 0).then(|| self.allowance.triangles(budget.triangles, (continuous * eyes) as u64)).flatten();
-        let mut look = RenderParams { thresholds: self.governed(live, now), ..self.look(live, data, now) };
-        // What is hidden changes from frame to frame, and a mesh that is a frame behind could not keep to the budget.
-        look.culling = triangles.map_or(look.culling, |_| Culling::Off);
-        let (look, has_budget) = (Arc::new(look), budget.triangles.is_some() || budget.fps.is_some());
-        // A renewal's triangles and textures come in bursts, which a budget would have to leave room for in every frame.
-        // And it pops, which a method that morphs is chosen to avoid.
-        // Each node would renew its own at other times, and they would not meet along a border.
-        let allowed = render.impostors
-            && self.others.is_empty()
-            && !datasets.iter().any(|dataset| dataset.tree.morphs())
-            && is_shown
-            && live.scene.budget.triangles.is_none()
-            && !self.governor.is_short_of_memory();
-        let spare_bytes = renderer.spare_bytes(self.load.map_or(0.0, |load| load.memory));
-        let bytes = render.impostor_memory.0.min(spare_bytes) / self.cameras.len().max(1) as u64;
+    ) -> Result<Vec<CameraPlan>> {
+        let (live, now) = (&snapshot.live, snapshot.now);
+        let (render, budget) = (&live.scene.render, &live.scene.budget);
+        let triangles = self.continuous_triangles(live, data);
+        let thresholds = self.budgeted_thresholds(live, now);
+        let allows_impostors = is_shown && self.allows_impostors(live, data);
         let settings = ImpostorSettings { distance_m: render.impostor_distance, share: render.impostor_share };
-        let plan = |(_, camera): &mut (String, Camera)| {
-            if !allowed || camera.impostors.bytes() > bytes {
+        let (crowding, camera_count) = (self.load.map_or(0.0, |load| load.memory), self.cameras.len() as u64);
+
+        let mut plans = Vec::new();
+        for camera in &mut self.cameras {
+            let renderer = devices.open(camera.gpu)?;
+            let mut params =
+                RenderParams { thresholds, ..render_params(live, data, renderer.gpu().is_software(), now) };
+            if triangles.is_some() {
+                // What is hidden changes from frame to frame, and a mesh that is a frame behind could not keep to the budget.
+                params.culling = Culling::Off;
+            }
+            let impostor_bytes = render.impostor_memory.0.min(renderer.spare_bytes(crowding)) / camera_count;
+            if !allows_impostors || camera.impostors.bytes() > impostor_bytes {
                 camera.impostors = ImpostorCache::default();
             }
-            let views = View::merged(camera.views.iter().copied());
-            let lead = if is_recent(camera.moved, now) { camera.lead } else { Lead::default() };
-            match allowed && (is_recent(camera.moved, now) || render.debug == DebugView::Impostors) {
-                true => renderer.plan_with((&mut camera.impostors, settings, bytes), &data.scenery, &look, &views),
-                false => Ok(renderer.plan(&data.scenery, &look, &views, Refining { lead, triangles, has_budget })),
-            }
-        };
-        self.cameras.iter_mut().map(plan).collect()
+            let is_moving = is_recent(camera.moved, now);
+            let lead = if is_moving { camera.lead } else { Lead::default() };
+            let request = PlanRequest {
+                scene: &data.scenery,
+                params: &params.into(),
+                views: &View::merged(camera.views.iter().copied()),
+                refining: Refining { lead, triangles, has_budget: budget.triangles.is_some() || budget.fps.is_some() },
+            };
+            let plan = if allows_impostors && (is_moving || render.debug == DebugView::Impostors) {
+                renderer.plan_with_impostors(request, &mut camera.impostors, settings, impostor_bytes)?
+            } else {
+                renderer.plan(request)
+            };
+            plans.push(CameraPlan { camera: camera.name.clone(), gpu: camera.gpu, plan });
+        }
+        Ok(plans)
     }
 
-    /// Returns whether the plans are over a budget, and must be made again. `coming` are those of newer data.
+    /// Returns whether the plans are over a budget, and must be made again. `pending` are those of newer data.
     pub fn coarsen(
         &mut self,
-        renderer: &Renderer,
+        devices: &mut Devices,
         snapshot: &Snapshot,
-        [plans, coming]: [&[Plan]; 2],
+        plans: &[CameraPlan],
+        pending: &[CameraPlan],
         attempt: u32,
-    ) -> bool {
-        let (budget, calm) = (snapshot.live.scene.budget.triangles, self.is_calm(snapshot.now));
+    ) -> Result<bool> {
+        let (budget, is_calm) = (snapshot.live.scene.budget.triangles, self.is_calm(snapshot.now));
         let (mut meshes, mut others, mut datasets) = (Vec::new(), 0, 0);
-        for ((_, camera), plan) in self.cameras.iter().zip(plans) {
+        for (number, camera) in self.distinct_cameras() {
+            let (plan, renderer) = (&plans[number].plan, devices.open(camera.gpu)?);
             let counts: Vec<Vec<u64>> =
                 camera.views.iter().filter(|_| budget.is_some()).map(|view| renderer.triangles(plan, view)).collect();
             let of = |dataset: usize| counts.iter().map(|counts| counts[dataset]).sum::<u64>();
-            meshes.extend(plan.meshes.iter().map(|mesh| (*mesh, of(mesh.dataset))));
+            meshes.extend(plan.meshes().iter().map(|mesh| (*mesh, of(mesh.dataset))));
             others +=
-                counts.iter().flatten().sum::<u64>() - plan.meshes.iter().map(|mesh| of(mesh.dataset)).sum::<u64>();
-            datasets += plan.scenery.stage.datasets.len();
+                counts.iter().flatten().sum::<u64>() - plan.meshes().iter().map(|mesh| of(mesh.dataset)).sum::<u64>();
+            datasets += plan.stage().datasets.len();
         }
         let capped =
             meshes.iter().filter(|(mesh, _)| mesh.is_capped).map(|(mesh, _)| mesh.threshold_px).reduce(f64::max);
@@ -249,70 +317,92 @@ impl Planner {
         // Continuous meshes keep to the budget by themselves, and take what the other datasets leave of their share.
         let share = 1.0 - meshes.len() as f64 / datasets.max(1) as f64;
         let triangles = budget.filter(|_| others > 0).map_or(0.0, |budget| others as f64 / (budget as f64 * share));
-        self.is_reallowed = triangles <= 1.0 && self.allowance.learn(&meshes, others, calm);
-        let memory = renderer.crowding(plans.iter().chain(coming), self.impostor_bytes());
-        self.governor.coarsen(*self.load.insert(Load { triangles, memory }), attempt, snapshot.now, calm)
+        self.is_mesh_size_new = triangles <= 1.0 && self.continuous_budget.learn(&meshes, others, is_calm);
+
+        let mut memory = 0f64;
+        for renderer in devices.iter() {
+            let gpu = renderer.gpu().number;
+            let own: Vec<&Plan> =
+                plans.iter().chain(pending).filter(|own| own.gpu == gpu).map(|own| &own.plan).collect();
+            memory = memory.max(renderer.crowding(&own, self.impostor_bytes(gpu)));
+        }
+        Ok(self.controller.coarsen(*self.load.insert(Load { triangles, memory }), attempt, snapshot.now, is_calm))
     }
 
     /// Once the plans have all that they need. Returns when they will change by themselves, if they will.
-    pub fn ease(&mut self, plans: &[Plan], now: Instant) -> Option<Instant> {
-        let (calm, is_limited) = (self.is_calm(now), self.limit(now).is_some());
-        if self.load.is_some_and(|load| self.governor.ease(load, now, calm)) || self.is_reallowed {
+    pub fn ease(&mut self, plans: &[CameraPlan], now: Instant) -> Option<Instant> {
+        let (is_calm, is_limited) = (self.is_calm(now), self.limit(now).is_some());
+        if self.load.is_some_and(|load| self.controller.ease(load, now, is_calm)) || self.is_mesh_size_new {
             return Some(now);
         }
-        let of_motion = self.moved.filter(|_| is_limited || plans.iter().any(Plan::is_for_motion));
-        let deadlines = of_motion.into_iter().chain(self.stirred.filter(|_| is_limited));
+        let of_motion = self.moved.filter(|_| is_limited || plans.iter().any(|own| own.plan.is_for_motion()));
+        let deadlines = of_motion.into_iter().chain(self.changed.filter(|_| is_limited));
         deadlines.map(|then| then + REST).filter(|&deadline| deadline > now).min()
     }
 
-    /// After a frame, which took `cost`.
-    pub fn note_frame(&mut self, snapshot: &Snapshot, plans: &[Plan], cost: Duration) {
-        self.cameras.iter_mut().zip(plans).for_each(|((_, camera), plan)| camera.impostors.learn(plan));
-        let fps = snapshot.live.scene.budget.fps;
-        if fps.is_none() || self.moved == Some(snapshot.now) {
-            self.governor.pace(fps.map(|fps| cost.as_secs_f64() * fps));
+    /// Whether a camera that is new to its GPU has yet to get a plan without holes.
+    pub fn awaits_first_cover(&mut self, plans: &[CameraPlan]) -> bool {
+        for (camera, own) in self.cameras.iter_mut().zip(plans) {
+            camera.was_covered |= own.plan.is_covered();
+        }
+        self.cameras.iter().any(|camera| !camera.was_covered)
+    }
+
+    /// After the plans have been drawn.
+    pub fn teach_impostors(&mut self, devices: &Devices, plans: &[CameraPlan]) {
+        for (camera, own) in self.cameras.iter_mut().zip(plans) {
+            if let Some(renderer) = devices.get(camera.gpu) {
+                renderer.teach_impostors(&own.plan, &mut camera.impostors);
+            }
         }
     }
 
-    pub fn impostor_bytes(&self) -> u64 {
-        self.cameras.iter().map(|(_, camera)| camera.impostors.bytes()).sum()
+    /// After a frame has finished. Only those in motion count toward the budget of frames a second.
+    pub fn note_frame_time(&mut self, took: Duration, has_camera_moved: bool) {
+        if let Some(fps) = self.fps_budget.filter(|_| has_camera_moved) {
+            self.controller.pace(Some(took.as_secs_f64() * fps));
+        }
     }
 
-    /// What the cameras are coming to. Round a still camera, that is what a small move would need.
-    pub fn foresee(
+    pub fn impostor_bytes(&self, gpu: usize) -> u64 {
+        self.cameras.iter().filter(|camera| camera.gpu == gpu).map(|camera| camera.impostors.bytes()).sum()
+    }
+
+    /// Tells the prefetchers what the cameras are coming to. Round a still camera, that is what a small move would need.
+    pub fn predict(
         &mut self,
-        renderer: &Renderer,
+        devices: &mut Devices,
         snapshot: &Snapshot,
         screens: &[Screen],
         shown: &Data,
-        plans: &[Plan],
-    ) -> Vec<&Wants> {
+        plans: &[CameraPlan],
+    ) {
         let (live, now) = (&snapshot.live, snapshot.now);
-        for ((name, camera), plan) in self.cameras.iter_mut().zip(plans) {
-            let moving = is_recent(camera.moved, now);
-            let is_wanted = live.scene.render.prefetch && (moving || plan.complete);
-            for ahead in &mut camera.ahead {
-                ahead.take_if(|(wants, _)| !is_wanted || !moving || !wants.is_of(&shown.scenery));
+        let screens = AllScreens { own: screens, others: &self.others };
+        for renderer in devices.iter_mut() {
+            let (gpu, mut slots_in_use) = (renderer.gpu().number, Vec::new());
+            for (number, (camera, own)) in self.cameras.iter_mut().zip(plans).enumerate() {
+                let is_moving = is_recent(camera.moved, now) || live.is_flying(&camera.name, now);
+                if camera.gpu != gpu || !live.scene.render.prefetch {
+                    continue;
+                }
+                let first_slot = number * prefetch_schedule::SLOTS;
+                let is_complete = own.plan.is_complete();
+                slots_in_use
+                    .extend(prefetch_schedule::slots_in_use(is_moving, is_complete).map(|slot| first_slot + slot));
+                for due in camera.prefetch_schedule.due(is_moving, is_complete, now) {
+                    let later = camera.predictor.predict(live, &camera.name, now, due.ahead);
+                    let mut params = RenderParams::clone(own.plan.params());
+                    params.thresholds.geometry_px *= due.threshold_share;
+                    params.thresholds.texture_px *= due.threshold_share;
+                    let views = View::merged(screens.views(camera, &later, shown, now + due.ahead));
+                    let (slot, scene) = (first_slot + due.slot, shown.scenery.clone());
+                    renderer.prefetcher().predict(Prediction { slot, scene, params, views });
+                }
             }
-            let taken = camera.ahead.each_ref().map(|ahead| ahead.as_ref().map(|(_, then)| *then));
-            let turn = usize::from(taken[1] < taken[0]);
-            if is_wanted && taken[1 - turn].is_none_or(|then| now > then + FORESIGHT_PERIOD) {
-                let ahead = if moving || live.is_moving(now) { FORESIGHTS[turn] } else { Duration::ZERO };
-                let (later, then) = (camera.course.foresee(live, name, now, ahead), now + ahead);
-                let Thresholds { geometry_px, texture_px } = plan.look.thresholds;
-                let thresholds = Thresholds {
-                    geometry_px: geometry_px * FORESIGHT_MARGIN,
-                    texture_px: texture_px * FORESIGHT_MARGIN,
-                };
-                let (look, views) = (
-                    RenderParams { thresholds, ..RenderParams::clone(&plan.look) },
-                    View::merged(views_of(name, (screens, &self.others), &later, shown, then)),
-                );
-                // One taken at rest is due again as soon as the camera sets off.
-                let taken = if moving { now } else { now.checked_sub(FORESIGHT_PERIOD).unwrap_or(now) };
-                camera.ahead[turn] = Some((renderer.foresee(&shown.scenery, &look, &views), taken));
-            }
+            renderer
+                .prefetcher()
+                .retain(|slot, scene| slots_in_use.contains(&slot) && Arc::ptr_eq(scene, &shown.scenery));
         }
-        self.cameras.iter().flat_map(|(_, camera)| &camera.ahead).flatten().map(|(wants, _)| wants).collect()
     }
 }

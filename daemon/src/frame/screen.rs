@@ -1,12 +1,16 @@
 //! One screen in the frame loop: its images, and what it last showed.
 
+use std::ops::BitOrAssign;
 use std::sync::Arc;
 
+use glam::{IVec2, UVec2};
 use terrain_config::{self as config, Projection};
 use terrain_proto::v1::ScreenStatus;
 use terrain_render::{DrawStats, FaceView, Output, Plan, RenderParams, Renderer, Result, Row, ScreenPass};
 
+use super::devices::Devices;
 use super::overlays::{Contents, Overlays};
+use super::planner::CameraPlan;
 use super::snapshot::Snapshot;
 use super::window::Window;
 use crate::capture::Picture;
@@ -18,29 +22,40 @@ use crate::style;
 pub struct Screen {
     pub status: ScreenStatus,
     pub setup: Setup,
+    /// The number of the GPU that has its images.
+    pub gpu: usize,
     pub output: Output,
     /// The figures that lie over it.
-    pub overlay: Vec<Row>,
-    /// Its camera's place among the plans.
-    plan: usize,
-    panels: Overlays,
-    /// What the next frame would be of, and what the output holds.
+    pub stats_rows: Vec<Row>,
+    overlays: Overlays,
+    /// What the next frame would be of, and what the last one that was recorded is of.
     next: Option<Subject>,
     drawn: Option<Subject>,
+    /// A frame has been submitted since its images were made, so they can be presented.
+    has_picture: bool,
 }
 
 #[derive(Clone)]
 struct Subject {
     eyes: Vec<Vec<FaceView>>,
-    look: Arc<RenderParams>,
+    params: Arc<RenderParams>,
     fingerprint: u64,
 }
 
 /// How the next frame would differ.
+#[derive(Clone, Copy, Default)]
 pub struct Change {
     pub of_scene: bool,
     pub of_tiles: bool,
-    pub of_panels: bool,
+    pub of_overlays: bool,
+}
+
+impl BitOrAssign for Change {
+    fn bitor_assign(&mut self, other: Self) {
+        self.of_scene |= other.of_scene;
+        self.of_tiles |= other.of_tiles;
+        self.of_overlays |= other.of_overlays;
+    }
 }
 
 impl Screen {
@@ -52,64 +67,87 @@ impl Screen {
         window: Option<&Window>,
         renderer: &mut Renderer,
     ) -> Result<Self> {
-        let size = window.filter(|_| table.window.is_none()).map_or(table.size.into(), |window| window.size);
+        let size = window.filter(|_| table.window.is_none()).map_or(table.size.into(), |window| window.state.size);
         let corrections = live.attached.corrections(table);
-        let mut screen = match old.filter(|old| {
-            (&old.setup.table, old.setup.sampling.size, &old.setup.corrections) == (table, size, &corrections)
-        }) {
-            Some(old) => old,
-            None => {
-                let setup = Setup::new(table, size, corrections);
-                let status = ScreenStatus {
-                    name: table.name.clone(),
-                    camera: table.camera.clone(),
-                    size: size.to_array().into(),
-                    ..Default::default()
-                };
-                Self {
-                    status,
-                    output: renderer.output(setup.optics(), false)?,
-                    setup,
-                    overlay: Vec::new(),
-                    plan: 0,
-                    panels: Overlays::default(),
-                    next: None,
-                    drawn: None,
-                }
-            }
+        let is_unchanged = |old: &Self| {
+            (&old.setup.table, old.setup.sampling.size, &old.setup.corrections, old.gpu)
+                == (table, size, &corrections, renderer.gpu().number)
         };
-        let mut planned = live.camera_names.iter().filter(|name| live.own_screens().any(|own| own.camera == **name));
-        screen.plan = planned.position(|name| *name == table.camera).unwrap_or(0);
+        let mut screen = match old.filter(is_unchanged) {
+            Some(old) => old,
+            None => Self::new(Setup::new(table, size, corrections), renderer)?,
+        };
         screen.status.window = window.map(|_| table.window_name().into());
         Ok(screen)
     }
 
-    pub fn prepare(&mut self, snapshot: &Snapshot, shown: &Data, plans: &[Plan], window: Option<&Window>) -> Change {
-        let (live, plan, table) = (&snapshot.live, &plans[self.plan], &self.setup.table);
-        let contents = Contents {
+    fn new(setup: Setup, renderer: &mut Renderer) -> Result<Self> {
+        let gpu = renderer.gpu().number;
+        let status = ScreenStatus {
+            name: setup.table.name.clone(),
+            camera: setup.table.camera.clone(),
+            size: setup.sampling.size.to_array().into(),
+            gpu: Some(gpu as u32),
+            ..Default::default()
+        };
+        Ok(Self {
+            status,
+            gpu,
+            output: renderer.output(setup.optics(), false)?,
+            setup,
+            stats_rows: Vec::new(),
+            overlays: Overlays::default(),
+            next: None,
+            drawn: None,
+            has_picture: false,
+        })
+    }
+
+    fn plan<'a>(&self, plans: &'a [CameraPlan]) -> Option<&'a Plan> {
+        Some(&plans.iter().find(|own| own.gpu == self.gpu && own.camera == self.setup.table.camera)?.plan)
+    }
+
+    /// Works out what frame number `frame` would show.
+    pub fn prepare(
+        &mut self,
+        snapshot: &Snapshot,
+        shown: &Data,
+        plans: &[CameraPlan],
+        window: Option<&Window>,
+        frame: u64,
+    ) -> Change {
+        let Some(plan) = self.plan(plans) else { return Change::default() };
+        let of_overlays = self.overlays.set(self.overlay_contents(snapshot, shown, window, frame));
+        let mut eyes = self.setup.sights(&snapshot.live, shown.stage(), snapshot.now);
+        if snapshot.live.test == Test::MovingPattern {
+            for pattern in eyes.iter_mut().flatten().filter_map(|face| face.pattern.as_mut()) {
+                pattern.frame = Some(frame);
+            }
+        }
+        let next = self.next.insert(Subject { eyes, params: plan.params().clone(), fingerprint: plan.fingerprint() });
+        Change {
+            of_overlays,
+            of_scene: self.drawn.as_ref().is_none_or(|drawn| drawn.eyes != next.eyes || drawn.params != next.params),
+            of_tiles: self.drawn.as_ref().is_none_or(|drawn| drawn.fingerprint != next.fingerprint),
+        }
+    }
+
+    fn overlay_contents(&self, snapshot: &Snapshot, shown: &Data, window: Option<&Window>, frame: u64) -> Contents {
+        let (live, table) = (&snapshot.live, &self.setup.table);
+        let has_legend = live.scene.legend.screen.as_ref() == Some(&table.name);
+        let notices = match live.test {
+            Test::Off if window.is_some() && shown.frame.is_none() => snapshot.notices.clone(),
+            Test::MovingPattern => vec![format!("{}: frame {frame}", table.name)],
+            _ => Vec::new(),
+        };
+        Contents {
             size: self.setup.sampling.picture,
             round: table.projection == Projection::Fisheye,
-            legend: if live.scene.legend.screen.as_ref() == Some(&table.name) {
-                style::legend(live, shown)
-            } else {
-                Default::default()
-            },
-            notices: if window.is_some() && shown.frame.is_none() && live.test == Test::Off {
-                snapshot.notices.clone()
-            } else {
-                Vec::new()
-            },
-            overlay: self.overlay.clone(),
-            keys: window.is_some_and(|window| window.shows_keys),
+            legend: if has_legend { style::legend(live, shown) } else { Default::default() },
+            notices,
+            stats: self.stats_rows.clone(),
+            keys: window.is_some_and(|window| window.state.shows_keys),
             name: (live.test == Test::Identify).then(|| table.name.clone()),
-        };
-        let of_panels = self.panels.set(contents);
-        let eyes = self.setup.sights(live, shown.stage(), snapshot.now);
-        let next = self.next.insert(Subject { eyes, look: plan.look.clone(), fingerprint: plan.fingerprint });
-        Change {
-            of_panels,
-            of_scene: self.drawn.as_ref().is_none_or(|drawn| drawn.eyes != next.eyes || drawn.look != next.look),
-            of_tiles: self.drawn.as_ref().is_none_or(|drawn| drawn.fingerprint != next.fingerprint),
         }
     }
 
@@ -118,50 +156,49 @@ impl Screen {
         (self.drawn, self.status.frame) = (self.next.clone(), frame);
     }
 
-    pub fn has_overlay(&self) -> bool {
-        !self.overlay.is_empty()
+    /// After a frame that may have been recorded only in part.
+    pub fn invalidate(&mut self) {
+        self.drawn = None;
     }
 
-    pub fn is_drawn(&self) -> bool {
-        self.drawn.is_some()
-    }
-
-    pub fn shot<'a>(&'a self, plans: &'a [Plan]) -> Option<ScreenPass<'a>> {
-        Some(ScreenPass {
-            plan: &plans[self.plan],
-            eyes: &self.drawn.as_ref()?.eyes,
-            output: &self.output,
-            panels: &self.panels.panels,
-        })
-    }
-
-    pub fn note(&mut self, figures: DrawStats, frame_ms: f64) {
-        let DrawStats { triangles, tiles, tiles_occluded, tiles_in_impostors, texels, error_px } = figures;
-        let rest = std::mem::take(&mut self.status);
-        self.status =
-            ScreenStatus { triangles, tiles, tiles_occluded, tiles_in_impostors, texels, error_px, frame_ms, ..rest };
+    pub fn note_submitted(&mut self) {
+        self.has_picture |= self.drawn.is_some();
     }
 
     /// `None` if it has not been drawn yet.
-    pub fn capture(&self, renderer: &mut Renderer, plans: &[Plan], with_depth: bool) -> Result<Option<Picture>> {
-        let Some(shot) = self.shot(plans) else { return Ok(None) };
-        let view = &shot.eyes[0][0].view;
-        let depth = match with_depth {
-            false => Vec::new(),
-            true if self.output.has_exact_depth() && !shot.plan.has_impostors() => {
-                renderer.read_depth(&self.output, view)?
-            }
-            true => {
-                let plain = renderer.output(self.setup.optics(), true)?;
-                renderer.draw(&[ScreenPass { output: &plain, ..shot }], Vec::new())?;
-                renderer.read_depth(&plain, view)?
-            }
+    pub fn pass<'a>(&'a self, plans: &'a [CameraPlan]) -> Option<ScreenPass<'a>> {
+        let eyes = &self.drawn.as_ref()?.eyes;
+        Some(ScreenPass { plan: self.plan(plans)?, eyes, output: &self.output, overlays: &self.overlays.boxes })
+    }
+
+    /// Its output and its top left corner, if it lies in that window and has a picture.
+    pub fn place_in(&self, window: &str) -> Option<(&Output, UVec2)> {
+        let table = &self.setup.table;
+        let corner = table.window.as_ref().and(table.position).map_or(IVec2::ZERO, IVec2::from);
+        (self.has_picture && table.window_name() == window).then_some((&self.output, corner.as_uvec2()))
+    }
+
+    pub fn note_stats(&mut self, stats: DrawStats) {
+        let DrawStats { triangles, tiles, tiles_occluded, tiles_in_impostors, texels, draw_calls, error_px } = stats;
+        let rest = std::mem::take(&mut self.status);
+        self.status =
+            ScreenStatus { triangles, tiles, tiles_occluded, tiles_in_impostors, texels, draw_calls, error_px, ..rest };
+    }
+
+    /// `None` if it has not been drawn yet.
+    pub fn capture(&self, devices: &mut Devices, plans: &[CameraPlan], with_depth: bool) -> Result<Option<Picture>> {
+        let Some(pass) = self.pass(plans) else { return Ok(None) };
+        let (renderer, view) = (devices.open(self.gpu)?, &pass.eyes[0][0].view);
+        let depth = if !with_depth {
+            Vec::new()
+        } else if self.output.has_exact_depth() && !pass.plan.has_impostors() {
+            renderer.read_depth(&self.output, view)?
+        } else {
+            let single_sampled = renderer.output(self.setup.optics(), true)?;
+            renderer.draw(&[ScreenPass { output: &single_sampled, ..pass }])?;
+            renderer.read_depth(&single_sampled, view)?
         };
-        Ok(Some(Picture {
-            size: self.setup.sampling.size,
-            frame: self.status.frame,
-            rgb: renderer.read_colour(&self.output)?,
-            depth,
-        }))
+        let rgb = renderer.read_colour(&self.output)?;
+        Ok(Some(Picture { size: self.setup.sampling.size, frame: self.status.frame, rgb, depth }))
     }
 }

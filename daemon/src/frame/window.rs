@@ -1,47 +1,246 @@
-//! One window in the frame loop.
+//! The windows as the frame loop has them: which GPU presents to each, and which lack the latest picture.
 
-use glam::{IVec2, UVec2};
-use terrain_render::{Presenter, Showing};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use super::screen::Screen;
+use terrain_config::{self as config, Vsync};
+use terrain_render::{Output, PresentSettings, Presenter, Result, WindowContents};
+
+use super::devices::Devices;
+use super::scheduler::{self, Periods, WindowPacing, WindowTiming};
 use crate::hub::WindowState;
+use crate::window_report::{WindowReport, refresh_period};
+
+/// The daemon counts as settled without a window that has kept it waiting this long.
+const SETTLING_PATIENCE: Duration = Duration::from_millis(200);
 
 pub struct Window {
-    presenter: Presenter,
-    pub size: UVec2,
-    minimized: bool,
-    pub shows_keys: bool,
-    /// The count that the window has reached, and the one that it was last given its picture at.
-    exposures: [u64; 2],
+    pub state: WindowState,
+    /// The one that draws its screens.
+    pub gpu: usize,
+    /// Those that can present to it.
+    able_gpus: Vec<usize>,
+    /// `None` if its GPU is not among those.
+    presenter: Option<Presenter>,
+    /// It lacks the latest picture.
+    is_owed: bool,
+    pacing: WindowPacing,
+    report: WindowReport,
+}
+
+/// By name.
+#[derive(Default)]
+pub struct Windows(BTreeMap<String, Window>);
+
+/// The GPU for a window: the one that it names, or else the default if that can present to it, or else any that can.
+fn choose_gpu(named: Option<usize>, default: usize, able: &[usize]) -> usize {
+    named.or(able.iter().copied().min_by_key(|&number| number != default)).unwrap_or(default)
+}
+
+fn cannot_present(window: &str, gpu: usize, able: &[usize], names: &[String]) -> String {
+    let cure = match able.first() {
+        Some(&other) => {
+            format!("set gpu = {other} for it, which is {}, or plug its monitor into GPU {gpu}", names[other])
+        }
+        None => {
+            "no GPU here can, so install the Vulkan driver of the one that drives its monitor, or add --headless".into()
+        }
+    };
+    format!("GPU {gpu}, {}, cannot present to window {window:?}; {cure}", names[gpu])
 }
 
 impl Window {
-    pub fn follow(kept: Option<Self>, state: &mut WindowState) -> Option<Self> {
-        let (presenter, served) =
-            state.presenter.take().map(|new| (new, u64::MAX)).or(kept.map(|old| (old.presenter, old.exposures[1])))?;
-        let served = if state.minimized { u64::MAX } else { served };
-        Some(Self {
-            presenter,
-            size: state.size,
-            minimized: state.minimized,
-            shows_keys: state.shows_keys,
-            exposures: [state.exposures, served],
-        })
+    fn new(name: &str, state: &WindowState, devices: &Devices) -> Self {
+        Self {
+            state: state.clone(),
+            gpu: devices.gpus.default.number,
+            able_gpus: state.surface.presenting_gpus(&devices.gpus.adapters),
+            presenter: None,
+            is_owed: true,
+            pacing: WindowPacing::default(),
+            report: WindowReport::new(name),
+        }
     }
 
-    /// Whether it lacks the picture that has been drawn.
-    pub fn is_owed(&self) -> bool {
-        !self.minimized && (self.presenter.is_behind() || self.exposures[0] != self.exposures[1])
+    /// `named` is the number of the GPU that the scene gives it.
+    fn follow(&mut self, state: &WindowState, named: Option<usize>, vsync: bool, devices: &mut Devices) -> Result<()> {
+        self.is_owed |= state.exposures != self.state.exposures || state.minimized != self.state.minimized;
+        self.state = state.clone();
+        (self.report.refresh_hz, self.report.vsync, self.report.is_minimized) =
+            (state.refresh_hz, vsync, state.minimized);
+
+        let gpu = choose_gpu(named, devices.gpus.default.number, &self.able_gpus);
+        if std::mem::replace(&mut self.gpu, gpu) != gpu {
+            self.presenter = None;
+        }
+        let settings = PresentSettings { size: state.size, vsync };
+        match &self.presenter {
+            Some(presenter) => self.is_owed |= presenter.set_settings(settings),
+            None if self.able_gpus.contains(&gpu) => {
+                let frame_thread = std::thread::current();
+                let device = devices.open(gpu)?.gpu().clone();
+                self.presenter =
+                    Some(Presenter::new(device, state.surface.clone(), settings, move || frame_thread.unpark()));
+                self.is_owed = true;
+            }
+            None => {
+                let names = devices.gpus.adapters.names();
+                self.set_error(Some(cannot_present(&self.report.name, gpu, &self.able_gpus, &names)));
+            }
+        }
+        Ok(())
     }
 
-    /// From here on it counts as having its picture.
-    pub fn serve<'a>(&'a mut self, name: &str, screens: &'a [Screen]) -> Option<Showing<'a>> {
-        self.exposures[1] = self.exposures[0];
-        let own = screens.iter().filter(|screen| screen.setup.table.window_name() == name && screen.is_drawn());
-        let corner = |screen: &Screen| {
-            screen.setup.table.window.as_ref().and(screen.setup.table.position).map_or(IVec2::ZERO, IVec2::from)
+    /// Returns whether it differs from the last.
+    fn set_error(&mut self, error: Option<String>) -> bool {
+        let differs = self.report.error != error;
+        if let Some(error) = error.as_ref().filter(|_| differs) {
+            crate::restart::if_device_is_lost(error);
+            tracing::error!("{error}");
+        }
+        self.report.error = error;
+        differs
+    }
+
+    fn periods(&self, wall: Duration) -> Periods {
+        Periods { own: if self.report.vsync { refresh_period(self.state.refresh_hz) } else { wall }, wall }
+    }
+
+    fn timing(&self, wall_period: Duration, now: Instant) -> WindowTiming {
+        let Some(presenter) = self.presenter.as_ref().filter(|_| !self.state.minimized) else {
+            return WindowTiming::default();
         };
-        let outputs = own.map(|screen| (&screen.output, corner(screen).as_uvec2())).collect();
-        (!self.minimized).then_some(Showing { presenter: &mut self.presenter, size: self.size, outputs })
+        let periods = self.periods(wall_period);
+        WindowTiming {
+            is_owed: self.is_owed,
+            ready_at: presenter.status(now).has_image.then(|| self.pacing.not_before(periods).unwrap_or(now)),
+            awaited_until: self.pacing.awaited_until(periods).filter(|_| self.report.vsync),
+        }
+    }
+}
+
+impl Windows {
+    pub fn get(&self, name: &str) -> Option<&Window> {
+        self.0.get(name)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Window> + Clone {
+        self.0.values()
+    }
+
+    /// Makes them those that are `open`. `tables` are the scene's, each with the number of the GPU that it names.
+    pub fn follow(
+        &mut self,
+        open: &BTreeMap<String, WindowState>,
+        tables: &[(config::Window, Option<usize>)],
+        vsync: Vsync,
+        devices: &mut Devices,
+    ) -> Result<()> {
+        self.0.retain(|name, window| {
+            open.get(name).is_some_and(|state| Arc::ptr_eq(&state.surface, &window.state.surface))
+        });
+        for (name, state) in open {
+            let place = tables.iter().position(|(table, _)| table.name == *name);
+            let has_vsync = vsync == Vsync::All || vsync == Vsync::First && place == Some(0);
+            let window = self.0.entry(name.clone()).or_insert_with(|| Window::new(name, state, devices));
+            window.follow(state, place.and_then(|place| tables[place].1), has_vsync, devices)?;
+        }
+        Ok(())
+    }
+
+    /// The refresh period that frames keep to.
+    pub fn period(&self) -> Duration {
+        let shown = self.iter().filter(|window| !window.state.minimized);
+        let periods = shown.map(|window| (refresh_period(window.state.refresh_hz), window.state.is_show));
+        scheduler::wall_period(periods, refresh_period(None))
+    }
+
+    pub fn timings(&self, now: Instant) -> Vec<WindowTiming> {
+        let period = self.period();
+        self.iter().map(|window| window.timing(period, now)).collect()
+    }
+
+    /// Until when the daemon is not settled, because a window is about to get the latest picture.
+    pub fn settling_until(&self, now: Instant) -> Option<Instant> {
+        let owed = self.iter().filter(|window| window.is_owed && !window.state.minimized);
+        let starved_since =
+            owed.filter_map(|window| Some(window.presenter.as_ref()?.status(now).starved_since.unwrap_or(now)));
+        starved_since.map(|since| since + SETTLING_PATIENCE).filter(|&until| until > now).max()
+    }
+
+    /// `due_at` is when the change that the picture shows came about.
+    pub fn note_new_picture(&mut self, due_at: Instant) {
+        for window in self.0.values_mut() {
+            window.is_owed = true;
+            window.report.note_new_picture(due_at);
+        }
+    }
+
+    /// Presents to those that lack the latest picture and can take it now. `contents` gives a window's outputs.
+    pub fn present<'a>(
+        &mut self,
+        devices: &mut Devices,
+        contents: impl Fn(&str) -> Vec<(&'a Output, glam::UVec2)>,
+    ) -> Result<()> {
+        let (period, now) = (self.period(), Instant::now());
+        for renderer in devices.iter_mut() {
+            let is_due = |window: &&mut Window| {
+                let timing = window.timing(period, now);
+                window.gpu == renderer.gpu().number && timing.is_owed && timing.ready_at.is_some_and(|at| at <= now)
+            };
+            let due: Vec<&mut Window> = self.0.values_mut().filter(is_due).collect();
+            let presenters = || due.iter().filter_map(|window| Some((window, window.presenter.as_ref()?)));
+            let waits: Vec<Duration> = presenters().map(|(_, presenter)| presenter.status(now).waited).collect();
+            let all: Vec<_> = presenters()
+                .map(|(window, presenter)| WindowContents { presenter, outputs: contents(&window.report.name) })
+                .collect();
+            let presented = renderer.present(&all)?;
+            for ((window, waited), is_presented) in due.into_iter().zip(waits).zip(presented) {
+                if is_presented {
+                    window.is_owed = false;
+                    window.pacing.note_present(waited, window.periods(period), now);
+                    window.report.note_present(now);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes in how their presenters are doing. Returns whether a report that was published before has become untrue.
+    pub fn refresh_reports(&mut self, now: Instant) -> bool {
+        let mut is_outdated = false;
+        for window in self.0.values_mut() {
+            let Some(status) = window.presenter.as_ref().map(|presenter| presenter.status(now)) else { continue };
+            let name = &window.report.name;
+            is_outdated |=
+                window.set_error(status.error.map(|error| format!("window {name:?} takes no picture: {error}")));
+            is_outdated |= window.report.starved_since.is_some() && status.starved_since.is_none();
+            window.report.starved_since = status.starved_since;
+        }
+        is_outdated
+    }
+
+    pub fn reports(&self) -> Vec<WindowReport> {
+        self.iter().map(|window| window.report.clone()).collect()
+    }
+
+    /// Of the swapchains on one GPU.
+    pub fn bytes(&self, gpu: usize, now: Instant) -> u64 {
+        let presenters = self.iter().filter(|window| window.gpu == gpu).filter_map(|window| window.presenter.as_ref());
+        presenters.map(|presenter| presenter.status(now).bytes).sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_window_goes_to_a_gpu_that_can_present_to_it_unless_it_names_another() {
+        assert_eq!(choose_gpu(None, 1, &[0, 1, 2]), 1);
+        assert_eq!(choose_gpu(None, 0, &[1, 2]), 1);
+        assert_eq!(choose_gpu(Some(0), 1, &[1]), 0);
+        assert_eq!(choose_gpu(None, 1, &[]), 1);
     }
 }

@@ -1,0 +1,145 @@
+//! The GPUs that the frame loop draws with. Each has a renderer of its own, from when a screen first needs it.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use terrain::grids::Grids;
+use terrain_config::Memory;
+use terrain_proto::v1::MemoryStatus;
+use terrain_render::{Adapters, Gpu, Limits, Renderer, Result, Timing};
+
+use super::budget::gpu_limit::{GpuLimit, MemoryFacts};
+
+/// The driver's budget changes as other programs come and go. Asking for it is a call into the kernel.
+const BUDGET_PERIOD: Duration = Duration::from_secs(1);
+
+/// The machine's GPUs, with the one for screens that name none.
+#[derive(Clone)]
+pub struct Gpus {
+    pub adapters: Arc<Adapters>,
+    pub default: Arc<Gpu>,
+}
+
+impl Gpus {
+    /// The default is the fastest whose name has `part` in it.
+    pub fn open(has_windows: bool, part: Option<&str>) -> Result<Self> {
+        let adapters = Adapters::new(has_windows)?;
+        Ok(Self { default: adapters.open(adapters.find(part.unwrap_or_default())?)?, adapters: adapters.into() })
+    }
+}
+
+struct Device {
+    renderer: Renderer,
+    limit: GpuLimit,
+    /// With when it was asked for.
+    driver_budget: Option<(Option<u64>, Instant)>,
+    screen_bytes: u64,
+}
+
+pub struct Devices {
+    /// By the GPU's number.
+    open: BTreeMap<usize, Device>,
+    pub gpus: Gpus,
+    grids: Arc<Grids>,
+    wake: Arc<dyn Fn() + Send + Sync>,
+}
+
+impl Devices {
+    /// `wake` is called when something has loaded.
+    pub fn new(gpus: Gpus, grids: Arc<Grids>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+        Self { open: BTreeMap::new(), gpus, grids, wake }
+    }
+
+    /// Opens the GPU of that number, unless it is open.
+    pub fn open(&mut self, number: usize) -> Result<&mut Renderer> {
+        let device = match self.open.entry(number) {
+            Entry::Occupied(device) => device.into_mut(),
+            Entry::Vacant(place) => {
+                let default = &self.gpus.default;
+                let gpu = if number == default.number { default.clone() } else { self.gpus.adapters.open(number)? };
+                // The limits are set before anything is loaded.
+                let limits = Limits { gpu: 0, ram: 0, upload: 0 };
+                let renderer = Renderer::new(gpu, limits, self.grids.clone(), self.wake.clone())?;
+                place.insert(Device { renderer, limit: GpuLimit::default(), driver_budget: None, screen_bytes: 0 })
+            }
+        };
+        Ok(&mut device.renderer)
+    }
+
+    /// Closes the GPUs for whose numbers `is_used` is false.
+    pub fn retain(&mut self, is_used: impl Fn(usize) -> bool) {
+        self.open.retain(|&number, _| is_used(number));
+    }
+
+    pub fn get(&self, number: usize) -> Option<&Renderer> {
+        Some(&self.open.get(&number)?.renderer)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Renderer> {
+        self.open.values().map(|device| &device.renderer)
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Renderer> {
+        self.open.values_mut().map(|device| &mut device.renderer)
+    }
+
+    /// `screen_bytes` gives what the screens of a GPU take. The GPUs share the host's memory equally.
+    pub fn set_limits(&mut self, memory: &Memory, screen_bytes: impl Fn(usize) -> u64, now: Instant) {
+        let ram = memory.ram.0 / self.open.len().max(1) as u64;
+        for (&number, device) in &mut self.open {
+            device.driver_budget.take_if(|(_, asked)| now >= *asked + BUDGET_PERIOD);
+            let (driver_budget, _) =
+                *device.driver_budget.get_or_insert_with(|| (device.renderer.gpu().memory_budget(), now));
+            device.screen_bytes = screen_bytes(number);
+            let facts = MemoryFacts {
+                configured: memory.gpu.map(|size| size.0),
+                driver_budget,
+                screen_bytes: device.screen_bytes,
+            };
+            device.renderer.set_limits(Limits { gpu: device.limit.update(facts, now), ram, upload: memory.upload.0 });
+        }
+    }
+
+    /// After the memory has run out: lowers the limits, and frees what can be. Returns whether it is worth trying again.
+    pub fn shed_memory(&mut self, now: Instant) -> Result<bool> {
+        let mut is_lowered = false;
+        for Device { renderer, limit, .. } in self.open.values_mut() {
+            if let Some(bytes) = limit.lower(renderer.usage().gpu_bytes, now) {
+                let (name, mebibytes) = (renderer.gpu().name(), bytes >> 20);
+                tracing::warn!(
+                    "the GPU ran out of memory; {name} keeps to {mebibytes} MiB for now, with a coarser picture"
+                );
+                is_lowered = true;
+            }
+            renderer.release_memory()?;
+        }
+        Ok(is_lowered)
+    }
+
+    /// Summed over the GPUs.
+    pub fn memory_status(&self, memory: &Memory) -> MemoryStatus {
+        let mut status = MemoryStatus { ram_bytes: self.grids.bytes(), ram_limit: memory.ram.0, ..Default::default() };
+        for Device { renderer, screen_bytes, .. } in self.open.values() {
+            let usage = renderer.usage();
+            status.gpu_bytes += usage.gpu_bytes;
+            status.gpu_limit += renderer.limits().gpu;
+            status.ram_bytes += usage.ram_bytes;
+            status.impostor_bytes += usage.impostor_bytes;
+            status.uploaded_bytes += usage.uploaded_bytes;
+            status.loaded += usage.loaded;
+            status.evicted += usage.evicted;
+            status.screen_bytes += screen_bytes;
+        }
+        status
+    }
+
+    /// One thread works for all the GPUs, so its times add up. The GPUs work side by side, so the longest counts.
+    pub fn timings(&self) -> Vec<Timing> {
+        let combined = |all: Vec<Timing>, more: Vec<Timing>| {
+            all.into_iter().zip(more).map(|(a, b)| Timing { cpu: a.cpu + b.cpu, gpu: a.gpu.max(b.gpu), ..a }).collect()
+        };
+        self.iter().map(Renderer::timings).reduce(combined).unwrap_or_default()
+    }
+}
