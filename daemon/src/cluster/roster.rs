@@ -29,6 +29,8 @@ struct Member {
     missed: u64,
     told_slow: Option<Instant>,
     ready: Ready,
+    /// When that came.
+    ready_at: Instant,
     frame: u64,
 }
 
@@ -115,6 +117,7 @@ impl Roster {
                 told_slow: None,
                 missed: 0,
                 ready: Ready::default(),
+                ready_at: now,
                 frame: hello.frame,
                 hello,
             },
@@ -156,7 +159,7 @@ impl Roster {
         if !member.in_step && (is_alone || ready.took < self.deadline / 2 + self.usual) {
             (member.in_step, self.changes) = (true, self.changes + 1);
         }
-        (member.heard, member.ready) = (now, ready);
+        (member.heard, member.ready_at, member.ready) = (now, now, ready);
     }
 
     pub fn open(&mut self, cue: u64) {
@@ -216,7 +219,7 @@ impl Roster {
         self.players().all(|member| member.ready.is_idle && (has_failed || !member.ready.is_fetching))
     }
 
-    /// Gives the leader's own status the nodes, and their screens. Returns their failures.
+    /// Gives the leader's own status the nodes, with their screens and windows. Returns their failures.
     pub fn describe(&self, status: &mut v1::Status, leader: &str, now: Instant) -> Vec<String> {
         let (mut nodes, mut failures) = (BTreeMap::new(), Vec::new());
         for screen in &mut status.screens {
@@ -226,12 +229,19 @@ impl Roster {
             nodes.extend(node.iter().map(|node| (node.clone(), gone(node))));
             *screen = v1::ScreenStatus { name, size, camera, node, ..Default::default() };
         }
+        status.windows.clear();
         for (name, member) in &self.members {
             let (report, Hello { version, device, differences, .. }) = (member.report(), member.hello.clone());
             for own in report.screens.iter().filter(|own| own.node.is_some() || name == leader) {
                 let slot =
                     status.screens.iter_mut().find(|screen| (&screen.name, &screen.node) == (&own.name, &own.node));
                 slot.into_iter().for_each(|slot| *slot = v1::ScreenStatus { frame: member.frame, ..own.clone() });
+            }
+            // A node presents only after a cue, so one that has answered none for a second has presented nothing.
+            let is_still = now > member.ready_at + Duration::from_secs(1);
+            for window in report.windows.iter().filter(|_| member.can_play()) {
+                let presented_fps = if is_still { 0.0 } else { window.presented_fps };
+                status.windows.push(v1::WindowStatus { presented_fps, ..window.clone() });
             }
             let own = report.screens.iter().filter_map(|screen| screen.error.clone()).chain(report.error.clone());
             failures.extend(own.filter(|_| member.can_play()).map(|cause| format!("node {name:?}: {cause}")));

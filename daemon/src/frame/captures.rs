@@ -3,52 +3,82 @@
 use terrain_render::{Plan, Result};
 
 use super::FrameLoop;
+use super::planner::CameraPlan;
 use super::poster::Poster;
-use super::screen::Screen;
 use super::snapshot::Snapshot;
 use crate::capture::{CaptureOrder, Picture, Subject};
 use crate::wall_picture;
 
 impl FrameLoop {
-    /// Returns whether it got on.
-    pub(super) fn advance_poster(&mut self, plan: &Plan) -> Result<bool> {
-        let Some(poster) = self.posters.front_mut().filter(|_| !self.renderer.is_loading(plan)) else {
+    /// Of the next parts of the first poster that anybody still waits for.
+    pub(super) fn plan_poster(&mut self) -> Result<Vec<Plan>> {
+        self.posters.retain(|poster| !poster.order.reply.is_closed());
+        let Some(poster) = self.posters.front_mut() else { return Ok(Vec::new()) };
+        // Its screen may have gone, and that screen's GPU with it.
+        let gpus = || self.devices.iter().map(|renderer| renderer.gpu().number);
+        let Some(gpu) = gpus().find(|&gpu| gpu == poster.gpu).or(gpus().next()) else { return Ok(Vec::new()) };
+        poster.gpu = gpu;
+        Ok(poster.plan(self.devices.open(gpu)?))
+    }
+
+    /// Draws the next part if it has loaded. Returns whether the poster got on.
+    pub(super) fn advance_poster(&mut self, plans: &[Plan]) -> Result<bool> {
+        let (Some(poster), Some(plan)) = (self.posters.front_mut(), plans.first()) else { return Ok(false) };
+        let renderer = self.devices.open(poster.gpu)?;
+        if renderer.is_loading(plan) {
             return Ok(false);
-        };
-        if !plan.complete || poster.draw(&mut self.renderer, plan)? {
+        }
+        if (!plan.is_complete() || poster.draw(renderer, plan)?)
+            && let Some(Poster { order, picture, .. }) = self.posters.pop_front()
+        {
             let failure = self.load_error.clone().unwrap_or_default();
-            self.posters
-                .pop_front()
-                .map(|poster| poster.order.reply.send(if plan.complete { Ok(poster.picture) } else { Err(failure) }));
+            let _ = order.reply.send(if plan.is_complete() { Ok(picture) } else { Err(failure) });
         }
         Ok(true)
     }
 
-    pub(super) fn capture(&mut self, order: CaptureOrder, snapshot: &Snapshot, plans: &[Plan]) {
+    /// Answers the orders that the snapshot's picture meets.
+    pub(super) fn serve_captures(&mut self, snapshot: &Snapshot, plans: &[CameraPlan]) {
+        if self.hub.read(|state| state.captures.is_empty()) {
+            return;
+        }
+        let orders: Vec<CaptureOrder> = self.hub.update(|state| {
+            let is_idle = state.is_idle();
+            let is_met =
+                |order: &mut CaptureOrder| if order.settled { is_idle } else { snapshot.revision >= order.revision };
+            state.captures.retain(|order| !order.reply.is_closed());
+            state.captures.extract_if(.., is_met).collect()
+        });
+        for order in orders {
+            self.capture(order, snapshot, plans);
+        }
+    }
+
+    fn capture(&mut self, order: CaptureOrder, snapshot: &Snapshot, plans: &[CameraPlan]) {
         let Some(chosen) = self.screens.iter().find(|screen| screen.status.name == order.screen) else {
             return drop(order.reply.send(Err("the screen has gone; name another".into())));
         };
         let picture: Result<Option<Picture>> = match order.subject {
-            Subject::Screen => chosen.capture(&mut self.renderer, plans, order.depth),
+            Subject::Screen => chosen.capture(&mut self.devices, plans, order.depth),
             Subject::Wall => {
-                let of_wall = |screen: &&Screen| wall_picture::belongs(&screen.setup.table, &chosen.setup.table);
-                let part = |screen| {
-                    Ok(Screen::capture(screen, &mut self.renderer, plans, false)?
-                        .map(|picture| (&screen.setup.table, picture)))
-                };
-                let parts: Result<Option<Vec<_>>> = self.screens.iter().filter(of_wall).map(part).collect();
+                let of_wall = self
+                    .screens
+                    .iter()
+                    .filter(|screen| wall_picture::belongs(&screen.setup.table, &chosen.setup.table));
+                let parts: Result<Option<Vec<_>>> = of_wall
+                    .map(|screen| {
+                        Ok(screen.capture(&mut self.devices, plans, false)?.map(|part| (&screen.setup.table, part)))
+                    })
+                    .collect();
                 parts.map(|parts| parts.map(|parts| wall_picture::join(&parts)))
             }
             Subject::Poster(size) | Subject::Panorama(size) => {
-                let look = self.planner.look(&snapshot.live, &snapshot.data, snapshot.now);
-                let poster = Poster::new(order, size, &chosen.setup.table, (snapshot.clone(), look), self.report.frame);
-                return self.posters.push_back(poster);
+                let is_software = self.devices.get(chosen.gpu).is_some_and(|renderer| renderer.gpu().is_software());
+                let params = super::planner::render_params(&snapshot.live, &snapshot.data, is_software, snapshot.now);
+                return self.posters.push_back(Poster::new(order, size, chosen, snapshot, params));
             }
         };
-        let _ = order.reply.send(
-            picture
-                .map_err(|error| error.to_string())
-                .and_then(|picture| picture.ok_or("nothing is drawn yet; try again".into())),
-        );
+        let picture = picture.map_err(|error| error.to_string());
+        let _ = order.reply.send(picture.and_then(|picture| picture.ok_or("nothing is drawn yet; try again".into())));
     }
 }

@@ -1,23 +1,30 @@
 //! The frame loop on a node: it draws the leader's cues, and presents each when all nodes are ready. Without a leader it
 //! keeps the last picture up.
+//!
+//! At a cue the node records that cue's frame, and reports ready once the GPU has finished the frame before. At the word
+//! to present, it shows that finished frame and submits the new one. So the CPU works while the GPU draws, and yet no
+//! node presents a picture that another is still drawing.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use prost::Message;
+use terrain::camera::Pose;
 use terrain::tile::Digest;
 use terrain_proto::v1;
+use terrain_render::Result;
 
+use super::FrameLoop;
+use super::scheduler::earliest;
 use super::snapshot::Snapshot;
-use super::window::Window;
-use super::{FrameLoop, Step};
+use super::step::{Redraw, Step};
 use crate::cluster::{Node, Ready, Report};
 use crate::data::Data;
 use crate::hub::State;
 use crate::live::Live;
 use crate::membership::{Cue, Turn};
 use crate::optics::Sampling;
-use crate::status::screens;
+use crate::status::{screens, windows};
 
 /// A wish for a cue is sent again this often.
 const AGAIN: Duration = Duration::from_millis(500);
@@ -46,13 +53,23 @@ pub struct FrameLock<'a> {
     /// Its scene, with the moment that it is of.
     live: Option<(Live, Instant)>,
     data: Option<Arc<Data>>,
-    /// When it has something to do by itself.
-    due: Option<Instant>,
     /// When it last asked for a cue.
     asked: Option<Instant>,
+    /// A frame has been submitted, and the windows must not get it before the next word to present.
+    holds_picture: bool,
+    /// The frame that the next word to present shows.
+    numbered: Option<NumberedFrame>,
+    /// The leader has been told when the last step wants the next, so that need not be asked for.
+    has_told_due: bool,
 }
 
-fn led(state: &State) -> bool {
+struct NumberedFrame {
+    number: u64,
+    edition: Option<Digest>,
+    pose: Pose,
+}
+
+fn has_leader(state: &State) -> bool {
     state.cluster.as_ref().is_some_and(|cluster| cluster.leader.is_some())
 }
 
@@ -62,129 +79,192 @@ fn has_turn(state: &State) -> bool {
 
 impl<'a> FrameLock<'a> {
     pub fn new(node: &'a Node) -> Self {
-        Self { node, cue: (0, 0), live: None, data: None, due: None, asked: None }
-    }
-
-    /// Waits until there is something to do, or until `by`, and does it.
-    pub fn play(&mut self, frames: &mut FrameLoop, by: Option<Instant>) {
-        let (hub, again) = (frames.hub.clone(), self.asked.map(|asked| asked + AGAIN));
-        frames.gate.get_or_insert_default();
-        let has_work = frames.has_work();
-        hub.wait(again.or(self.due).into_iter().chain(by).min(), move |state| {
-            has_turn(state) || if again.is_some() { !led(state) } else { has_work(state) }
-        });
-        let (has_turn, is_led, has_work) = hub.read(|state| (has_turn(state), led(state), frames.has_work()(state)));
-        let now = Instant::now();
-        let is_wanted = has_work || again.is_some() || self.due.is_some_and(|due| now >= due);
-        if has_turn {
-            self.take_turn(frames);
-        } else if is_wanted && !is_led {
-            self.keep_picture(frames);
-        } else if is_wanted && again.is_none_or(|again| now >= again) {
-            self.node.report(self.cue.0, &Report::Want { after: self.cue.1 });
-            self.asked = Some(now);
+        Self {
+            node,
+            cue: (0, 0),
+            live: None,
+            data: None,
+            asked: None,
+            holds_picture: false,
+            numbered: None,
+            has_told_due: false,
         }
     }
 
+    /// Does the one thing that is next. If that is to sleep, it wakes by `deadline` at the latest.
+    pub fn advance(&mut self, frames: &mut FrameLoop, deadline: Option<Instant>) -> Result<()> {
+        frames.gate.get_or_insert_default();
+        frames.report_progress()?;
+        let now = Instant::now();
+        let situation = frames.situation(now);
+        let (is_cued, is_led) = frames.hub.read(|state| (has_turn(state), has_leader(state)));
+        let due = frames.scheduler.next_step().filter(|_| !self.has_told_due || !is_led);
+        let ask_again = self.asked.map(|asked| asked + AGAIN);
+        let has_news = situation.news.has_command || situation.news.has_arrivals;
+        let wants_step = has_news || ask_again.is_some() || due.is_some_and(|due| now >= due);
+        let next_present = situation.next_present().filter(|_| !self.holds_picture || !is_led);
+
+        if is_cued {
+            self.take_turn(frames)?;
+        } else if next_present.is_some_and(|at| at <= now) {
+            self.holds_picture = false;
+            frames.present()?;
+            frames.publish();
+        } else if wants_step && !is_led {
+            self.keep_picture(frames)?;
+        } else if wants_step && ask_again.is_none_or(|again| now >= again) {
+            self.node.report(self.cue.0, &Report::Want { after: self.cue.1 });
+            self.asked = Some(now);
+        } else {
+            let until = earliest([ask_again.or(due), next_present, situation.next_poll(now), deadline]);
+            let news = frames.news_reader();
+            frames.hub.park(until, move |state| {
+                has_turn(state) || has_leader(state) != is_led || !wants_step && news(state) != situation.news
+            });
+        }
+        Ok(())
+    }
+
     /// The windows, the warps and the masks are as this node has them now.
-    fn snapshot(&self, frames: &mut FrameLoop) -> (Snapshot, Vec<Window>) {
-        let (mut snapshot, closed) = Snapshot::take(&frames.hub, &mut frames.windows);
+    fn snapshot(&self, frames: &FrameLoop) -> Snapshot {
+        let mut snapshot = Snapshot::take(&frames.hub);
         if let Some((live, now)) = self.live.clone() {
             let own = std::mem::replace(&mut snapshot.live, live).attached;
             snapshot.live.attached.take_corrections(&own);
             snapshot.now = now;
         }
-        (snapshot, closed)
+        snapshot
     }
 
-    fn keep_picture(&mut self, frames: &mut FrameLoop) {
+    fn keep_picture(&mut self, frames: &mut FrameLoop) -> Result<()> {
+        (self.asked, self.holds_picture, self.has_told_due) = (None, false, false);
         if let Some((live, then)) = &mut self.live {
             live.freeze(std::mem::replace(then, Instant::now()));
         }
-        let (mut snapshot, closed) = self.snapshot(frames);
+        frames.wait_for_all_frames()?;
+        let mut snapshot = self.snapshot(frames);
         // New data waits for the others, unless there is no other to show.
         if self.live.is_some() && frames.shown.frame.is_some() && snapshot.data.edition != frames.shown.edition {
             snapshot.data = frames.shown.clone();
         }
         frames.gate.get_or_insert_default().released = Some(snapshot.data.edition);
-        let step = frames.compose(&snapshot, closed, false).and_then(|step| frames.present(step.drawn).map(|()| step));
-        self.due = match step {
-            Ok(step) => frames.deliver(&snapshot, step),
-            Err(error) => frames.suffer(&error),
-        };
-        self.asked = None;
+        let mut step = frames.record(&snapshot, Redraw::IfChanged)?;
+        frames.submit(&step)?;
+        frames.present()?;
+        frames.end_frame(&step);
+        frames.conclude(&snapshot, &mut step)
     }
 
-    fn take_turn(&mut self, frames: &mut FrameLoop) {
+    fn take_turn(&mut self, frames: &mut FrameLoop) -> Result<()> {
+        let started = Instant::now();
         let taken = frames.hub.update(|state| {
             let cluster = state.cluster.as_mut()?;
             Some((cluster.turn.take()?, cluster.data.clone()))
         });
-        let (started, Some((Turn { term, cue, samplings, live, now, captures }, leaders))) = (Instant::now(), taken)
-        else {
-            return;
-        };
+        let Some((Turn { term, cue, samplings, live, now, captures }, leaders_data)) = taken else { return Ok(()) };
         (self.cue, self.asked) = ((term, cue.number), None);
         self.live = live.map(|live| (live, now)).or(self.live.take());
-        let (mut snapshot, closed) = self.snapshot(frames);
-        let data = [snapshot.data.clone()].into_iter().chain(leaders).find(|data| data.edition == cue.edition);
+        let mut snapshot = self.snapshot(frames);
+        snapshot.last_frame = Some(cue.frame);
+        let data = [snapshot.data.clone()].into_iter().chain(leaders_data).find(|data| data.edition == cue.edition);
         self.data = data.or(self.data.take());
         snapshot.data = self.data.clone().unwrap_or(frames.shown.clone());
         frames.gate.get_or_insert_default().released = cue.is_released.then_some(cue.edition);
         frames.planner.keep_to(cue.steps, samplings);
 
-        let step = frames.compose(&snapshot, closed, false).inspect_err(|error| _ = frames.suffer(error));
-        let (took, drew) = (started.elapsed(), step.as_ref().is_ok_and(|step| step.drawn));
-        let ready = self.ready(frames, &cue, step.as_ref().ok(), (&snapshot, took));
-        self.node.report(term, &Report::Ready(ready.into()));
-        let on_time = self.node.await_present(term, cue.number, took);
-        let frame = on_time.unwrap_or(cue.frame + u64::from(drew));
-        if std::mem::replace(&mut frames.report.frame, frame) != frame {
-            let (how, edition) = (on_time.map_or("late", |_| "on time"), frames.shown.edition);
-            let pose = snapshot.live.pose(&snapshot.live.camera_names[0], snapshot.now);
-            tracing::debug!("presenting frame {frame} {how}, of {edition:?} from {pose:?}");
+        // Whatever fails, the others must not be kept waiting.
+        let recorded =
+            frames.record(&snapshot, Redraw::IfChanged).and_then(|step| frames.wait_for_all_frames().map(|()| step));
+        let step = recorded.inspect_err(|error| frames.handle_error(error)).ok();
+        if let Some(step) = &step {
+            frames.scheduler.note_step(step.summary);
         }
-        let statuses = frames.screens.iter_mut().map(|screen| &mut screen.status).chain(&mut frames.report.screens);
-        statuses.for_each(|status| status.frame = frame);
+        let drew = step.as_ref().is_some_and(|step| step.frame.is_some());
+        let took = started.elapsed().max(if drew { frames.frame_time } else { Duration::ZERO });
+        wait_for_windows(frames);
+        let ready = self.ready(frames, &cue, step.as_ref(), &snapshot, took);
+        self.node.report(term, &Report::Ready(ready.into()));
+        self.has_told_due = true;
+
+        let on_time = self.node.await_present(term, cue.number, took);
+        self.number_frame(frames, &snapshot, on_time.unwrap_or(cue.frame + u64::from(drew)), on_time.is_some());
         if !captures.is_empty() {
             frames.hub.update(|state| state.captures.extend(captures));
         }
-        self.due = match step.and_then(|step| frames.present(drew).map(|()| step)) {
-            // The leader has been told when the next step is due, but not of a poster that this one has begun.
-            Ok(step) => frames.deliver(&snapshot, Step { due: None, ..step }),
-            Err(error) => frames.suffer(&error),
-        };
+        self.holds_picture = drew;
+        frames.present()?;
+        let Some(mut step) = step else { return Ok(()) };
+        frames.submit(&step)?;
+        frames.end_frame(&step);
+        let told_due = step.summary.due;
+        frames.conclude(&snapshot, &mut step)?;
+        // A poster that has been begun or has got on wants a step that the leader knows nothing of.
+        self.has_told_due = step.summary.due == told_due;
+        Ok(())
+    }
+
+    /// Gives the frame that has just been recorded the leader's number, and logs the one that is presented now.
+    fn number_frame(&mut self, frames: &mut FrameLoop, snapshot: &Snapshot, number: u64, is_on_time: bool) {
+        if let Some(NumberedFrame { number, edition, pose }) = self.numbered.take() {
+            let how = if is_on_time { "on time" } else { "late" };
+            tracing::debug!("presenting frame {number} {how}, of {edition:?} from {pose:?}");
+        }
+        if std::mem::replace(&mut frames.report.frame, number) != number {
+            let pose = snapshot.live.pose(&snapshot.live.camera_names[0], snapshot.now);
+            self.numbered = Some(NumberedFrame { number, edition: frames.shown.edition, pose });
+        }
+        for screen in &mut frames.screens {
+            screen.status.frame = number;
+        }
     }
 
     fn ready(
         &self,
-        frames: &FrameLoop,
+        frames: &mut FrameLoop,
         cue: &Cue,
         step: Option<&Step>,
-        (snapshot, took): (&Snapshot, Duration),
+        snapshot: &Snapshot,
+        took: Duration,
     ) -> Ready {
-        let (screens, is_fetching, lack) = frames.hub.read(|state| {
+        frames.update_report();
+        let now = Instant::now();
+        let (screens, windows, is_fetching, lack) = frames.hub.read(|state| {
+            let is_fetching = !state.has_its_data() || state.repairs != snapshot.repairs;
             let screens = screens(state, &snapshot.live, &frames.report.screens);
-            (screens, !state.has_its_data() || state.repairs != snapshot.repairs, state.sources.edition_error.clone())
+            (screens, windows(state, &frames.report.windows, now), is_fetching, state.sources.edition_error.clone())
         });
-        let (is_idle, error) = (frames.report.idle_at.is_some(), frames.report.error.clone().or(lack));
+        let error = frames.report.error.clone().or(lack);
         let is_shown = frames.shown.edition == cue.edition || error.is_some();
-        let screens =
-            screens.into_iter().filter(|own| snapshot.live.own_screens().any(|screen| screen.name == own.name));
+        let is_own = |own: &v1::ScreenStatus| snapshot.live.own_screens().any(|screen| screen.name == own.name);
+        let screens = screens.into_iter().filter(is_own).collect();
+        let status =
+            v1::Status { screens, windows, error: error.or(frames.report.display_error.clone()), ..Default::default() };
         let setups =
             frames.screens.iter().map(|screen| &screen.setup).filter(|own| own.sampling != Sampling::plain(&own.table));
+
+        // A frame is presented at the next cue. An animation brings that by itself.
+        let drew = step.is_some_and(|step| step.frame.is_some());
+        let needs_cue = drew && step.is_some_and(|step| !step.summary.is_animated);
+        let due = if needs_cue { Some(now) } else { frames.scheduler.next_step() };
         Ready {
             node: self.node.name.clone(),
             cue: cue.number,
             took,
-            drew: step.is_some_and(|step| step.drawn),
+            drew,
             is_whole: is_shown || frames.gate.as_ref().is_some_and(|gate| gate.whole == Some(cue.edition)),
-            is_idle: is_idle && is_shown,
+            is_idle: is_shown && !drew && step.map_or(due.is_none(), |step| step.is_idle),
             is_fetching,
-            due_in: step.and_then(|step| step.due).map(|due| due.saturating_duration_since(Instant::now())),
+            due_in: due.map(|due| due.saturating_duration_since(now)),
             samplings: setups.map(|setup| (setup.table.name.clone(), setup.sampling)).collect(),
             steps: frames.planner.own_steps(),
-            status: v1::Status { screens: screens.collect(), error, ..Default::default() }.encode_to_vec().into(),
+            status: status.encode_to_vec().into(),
         }
+    }
+}
+
+/// Waits a short while for the images of the windows that set the pace, so that the word to present finds them at hand.
+fn wait_for_windows(frames: &FrameLoop) {
+    while let Some(until) = frames.situation(Instant::now()).awaits_windows_until(Instant::now()) {
+        std::thread::park_timeout(until.saturating_duration_since(Instant::now()));
     }
 }

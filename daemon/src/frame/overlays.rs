@@ -1,4 +1,4 @@
-//! What lies over a screen's picture. A panel is drawn anew only when its rows change.
+//! What lies over a screen's picture. The overlays are drawn anew only when their rows change.
 
 use std::sync::Arc;
 
@@ -29,7 +29,7 @@ pub struct Contents {
     /// The legend and the credits.
     pub legend: [Vec<Row>; 2],
     pub notices: Vec<String>,
-    pub overlay: Vec<Row>,
+    pub stats: Vec<Row>,
     pub keys: bool,
     /// Written large.
     pub name: Option<String>,
@@ -38,7 +38,7 @@ pub struct Contents {
 #[derive(Default)]
 pub struct Overlays {
     contents: Contents,
-    pub panels: Vec<Arc<Overlay>>,
+    pub boxes: Vec<Arc<Overlay>>,
 }
 
 impl Overlays {
@@ -47,22 +47,22 @@ impl Overlays {
         if contents == self.contents {
             return false;
         }
-        let Contents { size, round, legend: [legend, credits], notices, overlay, keys, name } = contents.clone();
+        let Contents { size, round, legend: [legend, credits], notices, stats, keys, name } = contents.clone();
         let keys = KEYS.iter().filter(|_| keys).map(|&(key, effect)| Row::Pair(key.into(), effect.into())).collect();
-        let boxes = [
+        let corners = [
             (legend, Vec2::Y),
             (credits, Vec2::ONE),
             (notices.into_iter().map(Row::Text).collect(), Vec2::splat(0.5)),
             (keys, Vec2::X),
-            (overlay, Vec2::ZERO),
+            (stats, Vec2::ZERO),
         ];
         let place = |anchor: Vec2| if round { anchor.lerp(Vec2::splat(0.5), 0.55) } else { anchor };
-        self.panels = boxes
+        self.boxes = corners
             .iter()
             .filter(|(rows, _)| !rows.is_empty())
             .map(|(rows, anchor)| Overlay::new(rows, place(*anchor), size, 34.0))
             .collect();
-        self.panels.extend(name.map(|name| {
+        self.boxes.extend(name.map(|name| {
             let lines = (name.chars().count() as f32 * 0.6).max(4.0);
             Overlay::new(&[Row::Title(name)], Vec2::splat(0.5), size, lines)
         }));

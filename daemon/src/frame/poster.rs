@@ -9,10 +9,12 @@ use terrain::lens::Lens;
 use terrain::room::Room;
 use terrain::view::View;
 use terrain_config::{Eye, Screen, Stereo};
-use terrain_render::{FaceView, Optics, Plan, RenderParams, Renderer, Result, ScreenPass};
+use terrain_render::{FaceView, Optics, Plan, PlanRequest, RenderParams, Renderer, Result, ScreenPass};
 
+use super::screen;
 use super::snapshot::Snapshot;
 use crate::capture::{CaptureOrder, Picture, Subject};
+use crate::data::Data;
 use crate::optics::{Setup, Swipe};
 
 /// Larger parts keep the wall waiting longer, and need more tiles at once.
@@ -24,13 +26,15 @@ struct Part {
     corner: UVec2,
     size: UVec2,
     lens: Option<Lens>,
-    sights: Vec<FaceView>,
+    faces: Vec<FaceView>,
 }
 
 pub struct Poster {
     pub order: CaptureOrder,
-    snapshot: Snapshot,
-    look: Arc<RenderParams>,
+    /// The number of the GPU that draws it.
+    pub gpu: usize,
+    data: Arc<Data>,
+    params: Arc<RenderParams>,
     /// The next one last.
     parts: Vec<Part>,
     pub picture: Picture,
@@ -49,10 +53,11 @@ impl Poster {
     pub fn new(
         order: CaptureOrder,
         size: UVec2,
-        table: &Screen,
-        (snapshot, look): (Snapshot, RenderParams),
-        frame: u64,
+        screen: &screen::Screen,
+        snapshot: &Snapshot,
+        params: RenderParams,
     ) -> Self {
+        let (table, frame) = (&screen.setup.table, screen.status.frame);
         let (live, stage, now) = (&snapshot.live, snapshot.data.stage(), snapshot.now);
         let mut parts: Vec<Part> = if order.subject == Subject::Panorama(size) {
             // The horizon is level. A band that is less than the whole sphere lies where the camera looks.
@@ -72,7 +77,7 @@ impl Poster {
                     corner,
                     size,
                     lens: Some(lens),
-                    sights: views.map(|view| FaceView { swipe: swipe.share(&view), ..view.into() }).collect(),
+                    faces: views.map(|view| FaceView { swipe: swipe.share(&view), ..view.into() }).collect(),
                 }
             };
             cut(size, (MOST_ANGLES / per_pixel).as_uvec2().clamp(UVec2::ONE, UVec2::splat(MOST_SIDE)))
@@ -87,7 +92,7 @@ impl Poster {
                     corner,
                     size: part,
                     lens: None,
-                    sights: vec![FaceView { swipe, ..whole.view.part(corner, part).into() }],
+                    faces: vec![FaceView { swipe, ..whole.view.part(corner, part).into() }],
                 }
             };
             cut(size, UVec2::splat(MOST_SIDE)).map(part).collect()
@@ -96,30 +101,32 @@ impl Poster {
         let pixels = size.x as usize * size.y as usize;
         let picture =
             Picture { size, frame, rgb: vec![[0; 3]; pixels], depth: vec![0.0; if order.depth { pixels } else { 0 }] };
-        Self { order, look: look.into(), snapshot, parts, picture }
+        Self { order, gpu: screen.gpu, data: snapshot.data.clone(), params: params.into(), parts, picture }
     }
 
     /// Of the next part, and of the one after, which loads while the next is drawn.
-    pub fn plan(&self, renderer: &Renderer) -> Vec<Plan> {
-        let views = |part: &Part| part.sights.iter().map(|sight| sight.view).collect::<Vec<View>>();
+    pub fn plan(&self, renderer: &mut Renderer) -> Vec<Plan> {
+        let views = |part: &Part| part.faces.iter().map(|sight| sight.view).collect::<Vec<View>>();
         let plan = |part: &Part| {
-            renderer.plan(&self.snapshot.data.scenery, &self.look, &views(part), Default::default()).only_needs()
+            let (scene, params) = (&self.data.scenery, &self.params);
+            renderer.plan(PlanRequest { scene, params, views: &views(part), refining: Default::default() }).only_needs()
         };
         self.parts.iter().rev().take(2).map(plan).collect()
     }
 
     /// Draws the next part, whose plan is complete. Returns whether that was the last.
     pub fn draw(&mut self, renderer: &mut Renderer, plan: &Plan) -> Result<bool> {
-        let Some(Part { corner, size, lens, sights }) = self.parts.pop() else { return Ok(true) };
+        let Some(&Part { corner, size, lens, ref faces }) = self.parts.last() else { return Ok(true) };
         let optics =
             Optics { size, picture: size, lens: lens.map(|lens| (lens, lens.faces(size))), ..Optics::default() };
-        let (output, eyes) = (renderer.output(optics, self.order.depth)?, [sights]);
-        renderer.draw(&[ScreenPass { plan, eyes: &eyes, output: &output, panels: &[] }], Vec::new())?;
+        let (output, eyes) = (renderer.output(optics, self.order.depth)?, [faces.clone()]);
+        renderer.draw(&[ScreenPass { plan, eyes: &eyes, output: &output, overlays: &[] }])?;
         let width = self.picture.size.x as usize;
         paste(&mut self.picture.rgb, width, &renderer.read_colour(&output)?, corner, size);
         if self.order.depth {
             paste(&mut self.picture.depth, width, &renderer.read_depth(&output, &eyes[0][0].view)?, corner, size);
         }
+        self.parts.pop();
         Ok(self.parts.is_empty())
     }
 }

@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::window::Window;
 use crate::data::Data;
-use crate::hub::Hub;
+use crate::hub::{Hub, WindowState};
 use crate::live::Live;
 
 #[derive(Clone)]
@@ -19,20 +18,20 @@ pub struct Snapshot {
     pub repairs: u64,
     /// What windows say while they have no terrain to show.
     pub notices: Vec<String>,
+    /// Those that are open, by name.
+    pub windows: BTreeMap<String, WindowState>,
+    /// When the oldest change that no earlier snapshot has was made.
+    pub changed_at: Option<Instant>,
+    /// On a node: the number of the wall's last frame, as the leader has it.
+    pub last_frame: Option<u64>,
 }
 
 impl Snapshot {
-    /// Also makes `windows` those that are open, and returns those that have closed.
-    pub fn take(hub: &Hub, windows: &mut BTreeMap<String, Window>) -> (Self, Vec<Window>) {
-        let mut old = std::mem::take(windows);
-        let snapshot = hub.update(|state| {
+    pub fn take(hub: &Hub) -> Self {
+        hub.update(|state| {
             let now = Instant::now();
             state.frame_due = false;
             state.live.advance_tour(now);
-            for (name, open) in &mut state.windows {
-                let kept = open.presenter.is_none().then(|| old.remove(name)).flatten();
-                windows.extend(Window::follow(kept, open).map(|window| (name.clone(), window)));
-            }
             let notice = |one: &terrain_proto::v1::SourceStatus| {
                 one.error.clone().or(one.progress.map(|share| format!("Baking {}: {:.0}%", one.name, share * 100.0)))
             };
@@ -55,8 +54,10 @@ impl Snapshot {
                 revision: state.revision,
                 repairs: state.repairs,
                 notices,
+                windows: state.windows.clone(),
+                changed_at: state.changed_at.take(),
+                last_frame: None,
             }
-        });
-        (snapshot, old.into_values().collect())
+        })
     }
 }

@@ -1,35 +1,40 @@
 //! What frames cost, as the status gives it and as the overlay shows it.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use terrain_config::Scene;
-use terrain_proto::v1::{MemoryStatus, ScreenStatus, StageStatus};
-use terrain_render::{Gpu, Limits, Row, Timing, Usage};
+use terrain_proto::v1::{ScreenStatus, StageStatus};
+use terrain_render::{Row, Timing};
 
 use crate::hub::FramesReport;
 
-pub fn limits(scene: &Scene, gpu: &Gpu) -> Limits {
-    let memory = &scene.memory;
-    Limits {
-        gpu: memory.gpu.map_or_else(|| gpu.usual_budget(), |size| size.0),
-        ram: memory.ram.0,
-        upload: memory.upload.0,
-    }
+/// The overlay is written anew at most this often, so that it can be read.
+const OVERLAY_PERIOD: Duration = Duration::from_millis(250);
+
+/// Decides when the overlay of figures is written anew.
+#[derive(Default)]
+pub struct StatsOverlay {
+    /// `None` while it is off.
+    written: Option<Instant>,
+    /// A frame has been drawn since, for another cause than the overlay itself.
+    is_outdated: bool,
 }
 
-pub fn memory(usage: Usage, limits: Limits) -> MemoryStatus {
-    let Usage { size, impostor_bytes, uploaded_bytes, loaded, evicted } = usage;
-    let (gpu_bytes, gpu_limit, ram_bytes, ram_limit) = (size.gpu, limits.gpu, size.ram, limits.ram);
-    MemoryStatus {
-        gpu_bytes,
-        gpu_limit,
-        ram_bytes,
-        ram_limit,
-        impostor_bytes,
-        uploaded_bytes,
-        loaded,
-        evicted,
-        screen_bytes: 0,
+impl StatsOverlay {
+    pub fn due(&self) -> Option<Instant> {
+        Some(self.written.filter(|_| self.is_outdated)? + OVERLAY_PERIOD)
+    }
+
+    /// Returns whether it is to be written now.
+    pub fn rewrites(&mut self, is_on: bool, now: Instant) -> bool {
+        let rewrites = is_on && (self.written.is_none() || self.due().is_some_and(|due| now >= due));
+        if rewrites || !is_on {
+            *self = Self { written: is_on.then_some(now), is_outdated: false };
+        }
+        rewrites
+    }
+
+    pub fn note_frame(&mut self, has_other_cause: bool) {
+        self.is_outdated |= has_other_cause;
     }
 }
 
@@ -41,19 +46,12 @@ pub fn stages(timings: &[Timing]) -> Vec<StageStatus> {
         .collect()
 }
 
-/// How soon one frame can follow another: the CPU and the GPU work side by side, and neither waits for a monitor.
-/// `None` on a device without a clock.
-pub fn cost(timings: &[Timing]) -> Option<Duration> {
-    let on_cpu = timings.iter().filter(|one| !matches!(one.name, "load" | "present")).map(|one| one.cpu).sum();
-    timings.iter().filter_map(|one| one.gpu).reduce(|sum, time| sum + time).map(|on_gpu| on_gpu.max(on_cpu))
-}
-
 pub fn overlay(report: &FramesReport, screen: &ScreenStatus) -> Vec<Row> {
     let (pair, memory) = (|name: &str, value: String| Row::Pair(name.into(), value), report.memory);
     let mut rows = vec![
         Row::Title(format!("{}: {:.1} ms", screen.name, screen.frame_ms)),
         pair("error", format!("{:.2} px", screen.error_px)),
-        pair("triangles", screen.triangles.to_string()),
+        pair("triangles", format!("{} in {} draws", screen.triangles, screen.draw_calls)),
         pair(
             "tiles",
             format!("{}, {} occluded, {} in impostors", screen.tiles, screen.tiles_occluded, screen.tiles_in_impostors),

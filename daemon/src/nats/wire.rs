@@ -5,7 +5,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// Raise the number whenever a message changes between releases.
-pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+1");
+pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+2");
 
 pub fn encode(message: &impl Serialize) -> Bytes {
     postcard::to_stdvec(&(VERSION, message)).expect("plain records serialize").into()
