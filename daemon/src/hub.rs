@@ -9,7 +9,7 @@ use glam::UVec2;
 use parking_lot::Mutex;
 use terrain::select::Thresholds;
 use terrain_proto::v1::{LayerStatus, MemoryStatus, ScreenStatus, SourceStatus, StageStatus};
-use terrain_render::Presenter;
+use terrain_render::WindowSurface;
 use tokio::sync::{oneshot, watch};
 
 use crate::attachments::Attachment;
@@ -17,6 +17,7 @@ use crate::capture::CaptureOrder;
 use crate::data::Data;
 use crate::live::{Live, Steering};
 use crate::membership::Membership;
+use crate::window_report::WindowReport;
 
 #[derive(Default)]
 pub struct State {
@@ -24,6 +25,8 @@ pub struct State {
     pub data: Arc<Data>,
     /// Rises with every change that can show in a picture.
     pub revision: u64,
+    /// When it first rose after the frame loop's last snapshot.
+    pub changed_at: Option<Instant>,
     /// Counts the commands that the keeper of the sources has to follow.
     pub orders: u64,
     pub sources: SourcesReport,
@@ -86,7 +89,11 @@ pub struct FramesReport {
     pub frame_counts: [u64; FRAME_SECONDS.len()],
     pub seconds: f64,
     pub screens: Vec<ScreenStatus>,
+    pub windows: Vec<WindowReport>,
     pub stages: Vec<StageStatus>,
+    pub draw_calls: u64,
+    pub frame_thread_ms: f64,
+    pub latency_ms: Option<f64>,
     pub memory: MemoryStatus,
     /// The budget that coarsens the picture, and what is drawn to.
     pub limited_by: Option<&'static str>,
@@ -95,12 +102,18 @@ pub struct FramesReport {
     pub idle_at: Option<u64>,
     /// Why that picture is not the settled one.
     pub error: Option<String>,
+    /// Why a window stays black, or a screen is not on the GPU that it names.
+    pub display_error: Option<String>,
 }
 
+#[derive(Clone)]
 pub struct WindowState {
     pub size: UVec2,
-    /// Until the frame loop takes it.
-    pub presenter: Option<Presenter>,
+    pub surface: Arc<WindowSurface>,
+    /// Of the monitor that it is on.
+    pub refresh_hz: Option<f64>,
+    /// It is fullscreen or borderless by the scene, and so is taken for a part of the wall.
+    pub is_show: bool,
     pub minimized: bool,
     /// Rises when the window has lost its picture.
     pub exposures: u64,
@@ -122,7 +135,10 @@ impl State {
     pub fn failures(&self) -> Vec<String> {
         match &self.cluster {
             Some(cluster) => cluster.trouble().into_iter().chain(cluster.failures.clone()).collect(),
-            None => self.failures_of_files().into_iter().chain(self.frames.error.clone()).collect(),
+            None => {
+                let of_frames = [&self.frames.error, &self.frames.display_error].into_iter().flatten().cloned();
+                self.failures_of_files().into_iter().chain(of_frames).collect()
+            }
         }
     }
 
@@ -163,14 +179,17 @@ impl Hub {
     /// For what does not show in the picture.
     pub fn update<T>(&self, update: impl FnOnce(&mut State) -> T) -> T {
         let mut state = self.state.lock();
-        let result = update(&mut state);
+        let (revision, result) = (state.revision, update(&mut state));
+        if state.revision != revision {
+            state.changed_at.get_or_insert_with(Instant::now);
+        }
         self.observers.lock().retain_mut(|observer| observer(&state));
         self.ticks.send_replace(());
         self.saved.send_if_modified(|saved| std::mem::replace(saved, state.saving.done) != state.saving.done);
         result
     }
 
-    /// For what may.
+    /// Changes the state and raises the revision, so that the next frame is drawn.
     pub fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
         self.update(|state| {
             state.revision += 1;
@@ -226,9 +245,11 @@ impl Hub {
         let (token, mut wake) = (Arc::new(()), Some(wake));
         let wanted = Arc::downgrade(&token);
         self.observe(move |state| {
-            wake.take_if(|_| wanted.strong_count() == 0 || state.ending.is_some() || ready(state))
-                .map(|wake| wake())
-                .is_none()
+            let is_wanted = wanted.strong_count() > 0;
+            if let Some(wake) = wake.take_if(|_| is_wanted && (state.ending.is_some() || ready(state))) {
+                wake();
+            }
+            is_wanted && wake.is_some()
         });
         token
     }
@@ -240,6 +261,17 @@ impl Hub {
         let _ = woken.recv_timeout(
             deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now())),
         );
+    }
+
+    /// The same, but it also returns when the thread is unparked, and perhaps for no cause.
+    pub fn park(&self, deadline: Option<Instant>, ready: impl Fn(&State) -> bool + Send + 'static) {
+        let thread = std::thread::current();
+        let wanted = self.watch(ready, move || thread.unpark());
+        match deadline {
+            Some(deadline) => std::thread::park_timeout(deadline.saturating_duration_since(Instant::now())),
+            None => std::thread::park(),
+        }
+        drop(wanted);
     }
 
     /// The same for a task, and for long waits.

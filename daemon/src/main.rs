@@ -23,6 +23,7 @@ mod status;
 mod style;
 mod terminal;
 mod wall_picture;
+mod window_report;
 mod windows;
 
 use std::process::ExitCode;

@@ -1,4 +1,4 @@
-//! A software driver allocates and frees tens of megabytes for each frame, and a bake a few for each tile. By default
+//! A frame allocates and frees megabytes, a software driver tens of them, and a bake a few for each tile. By default
 //! glibc hands them back to the kernel every time, and the page faults then take a tenth of the time.
 
 /// For the whole process. Each of glibc's arenas holds on to at most 64 MB that it has once used.

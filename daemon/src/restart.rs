@@ -6,8 +6,6 @@ use std::process::Command;
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
-use terrain_render::Gpu;
-
 use crate::hub::Hub;
 use crate::sources::Keeper;
 use crate::state_file::StateFile;
@@ -53,12 +51,12 @@ pub fn if_device_is_lost(message: &str) {
     std::process::exit(1);
 }
 
-/// After a restart it waits for the device.
-pub fn open_gpu(has_windows: bool, name: &str) -> terrain_render::Result<Arc<Gpu>> {
+/// Calls `open`. After a restart it waits for the device.
+pub fn when_gpu_is_back<T>(open: impl Fn() -> terrain_render::Result<T>) -> terrain_render::Result<T> {
     let started = Instant::now();
     loop {
         std::thread::sleep(if has_happened() { PAUSE } else { Duration::ZERO });
-        match Gpu::open(has_windows, name) {
+        match open() {
             Err(error) if has_happened() && started.elapsed() < PATIENCE => tracing::warn!("{error}"),
             opened => return opened,
         }

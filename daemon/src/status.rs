@@ -8,6 +8,7 @@ use terrain_proto::v1::{self, event::Event};
 use crate::attachments::Attachment;
 use crate::hub::State;
 use crate::live::Live;
+use crate::window_report::WindowReport;
 
 /// On a node, of the whole wall.
 pub fn status(state: &State) -> v1::Status {
@@ -25,6 +26,10 @@ pub fn status(state: &State) -> v1::Status {
             *screen = own.screens.iter().filter(is_own).find(|own| own.name == screen.name).unwrap_or(screen).clone();
         }
     }
+    // This node knows its own windows better than the leader, who hears of them only with a frame.
+    wall.windows.retain(|window| window.node != state.live.node);
+    wall.windows.extend(own.windows);
+    wall.windows.sort_by(|a, b| a.node.cmp(&b.node));
     v1::Status {
         settled: wall.settled && cluster.leader.is_some(),
         error: cluster.trouble().or(own.error).or(cluster.differences.clone()).or(wall.error),
@@ -35,6 +40,9 @@ pub fn status(state: &State) -> v1::Status {
         stages: own.stages,
         memory: own.memory,
         frames_with_holes: own.frames_with_holes,
+        draw_calls: own.draw_calls,
+        frame_thread_ms: own.frame_thread_ms,
+        latency_ms: own.latency_ms,
         ..wall
     }
 }
@@ -81,7 +89,13 @@ pub fn own_status(state: &State) -> v1::Status {
             geometry: Some(scene.threshold.geometry),
             texture: Some(scene.threshold.texture),
         }),
-        error: state.sources.scene_error.clone().or(frames.error.clone()).or(state.saving.error.clone()),
+        error: state
+            .sources
+            .scene_error
+            .clone()
+            .or(frames.error.clone())
+            .or(frames.display_error.clone())
+            .or(state.saving.error.clone()),
         frames_with_holes: frames.frames_with_holes,
         bookmarks: scene.bookmarks.iter().map(|bookmark| bookmark.name.clone()).collect(),
         tours: scene
@@ -111,8 +125,30 @@ pub fn own_status(state: &State) -> v1::Status {
             eye_separation: scene.viewer.eye_separation,
             scale: scene.viewer.scale,
         }),
-        ..Default::default()
+        windows: windows(state, &frames.windows, Instant::now()),
+        draw_calls: frames.draw_calls,
+        frame_thread_ms: frames.frame_thread_ms,
+        latency_ms: frames.latency_ms,
     }
+}
+
+/// This machine's, with the figures of those that are `open`. There are none without a display.
+pub fn windows(state: &State, open: &[WindowReport], now: Instant) -> Vec<v1::WindowStatus> {
+    if state.live.monitors.is_none() {
+        return Vec::new();
+    }
+    let describe = |table: terrain_config::Window| {
+        let monitor_lost = table.monitor.is_some() && !state.windows.contains_key(&table.name);
+        let status = match open.iter().find(|report| report.name == table.name).filter(|_| !monitor_lost) {
+            Some(report) => report.status(now),
+            None => {
+                let state = if monitor_lost { "no monitor" } else { "hidden" }.into();
+                v1::WindowStatus { name: table.name, state, monitor_lost, ..Default::default() }
+            }
+        };
+        v1::WindowStatus { node: state.live.node.clone(), ..status }
+    };
+    state.live.own_windows().into_iter().map(describe).collect()
 }
 
 /// All the scene's, with the figures of those that are `drawn`.

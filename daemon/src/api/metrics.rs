@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
+use terrain_proto::v1::WindowStatus;
 
 use super::access::Access;
 use super::clients::Queueing;
@@ -41,6 +42,43 @@ fn page(state: &State, node: Option<&Node>) -> String {
     };
     add("error_pixels", "gauge", "The bound on the last frame's error.", screens(|screen| screen.error_px));
     add("triangles", "gauge", "In the last frame.", screens(|screen| screen.triangles as f64));
+    add("draw_calls", "gauge", "In the last frame. A multi-draw counts once.", one(frames.draw_calls));
+    let seconds = |ms: Option<f64>| ms.into_iter().map(|ms| (String::new(), ms / 1e3)).collect();
+    add(
+        "frame_thread_seconds",
+        "gauge",
+        "What the last frame took of the frame thread.",
+        seconds(Some(frames.frame_thread_ms)),
+    );
+    add(
+        "latency_seconds",
+        "gauge",
+        "From the last command that changed the picture to its present.",
+        seconds(frames.latency_ms),
+    );
+    let windows = |value: fn(&WindowStatus) -> f64| {
+        let sample = |window: &WindowStatus| {
+            let node = window.node.as_ref().map_or(String::new(), |node| format!(",{}", label("node", node)));
+            (format!("{{{}{node}}}", label("window", &window.name)), value(window))
+        };
+        status.windows.iter().map(sample).collect()
+    };
+    add("window_presented_total", "counter", "Pictures given to a window.", windows(|window| window.presented as f64));
+    add("window_presented_fps", "gauge", "Those of the last second.", windows(|window| window.presented_fps));
+    let missed = windows(|window| window.missed_refreshes as f64);
+    add("window_missed_refreshes_total", "counter", "Refreshes that showed an outdated picture.", missed);
+    add(
+        "window_monitor_lost",
+        "gauge",
+        "1 if a window's monitor is unplugged.",
+        windows(|window| window.monitor_lost.into()),
+    );
+    add(
+        "window_showing",
+        "gauge",
+        "1 if a window takes its pictures.",
+        windows(|window| (window.state == "showing").into()),
+    );
     add("settled", "gauge", "1 if nothing is pending.", one(status.settled.into()));
     add(
         "healthy",
@@ -50,6 +88,7 @@ fn page(state: &State, node: Option<&Node>) -> String {
     );
     add("cache_bytes", "gauge", "The cache's size.", one(state.sources.cache_bytes));
     add("gpu_bytes", "gauge", "GPU memory for tiles and impostors.", one(frames.memory.gpu_bytes));
+    add("screen_bytes", "gauge", "GPU memory for the screens' own images.", one(frames.memory.screen_bytes));
     add("ram_bytes", "gauge", "Main memory for tiles.", one(frames.memory.ram_bytes));
     add("bakes_total", "counter", "Sources that were baked, or found in the cache.", one(state.bakes));
     add("reload_failures_total", "counter", "Files that were saved and could not be used.", one(state.reload_failures));

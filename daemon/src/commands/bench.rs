@@ -8,11 +8,10 @@ use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use terrain_config::{Camera, Scene};
 use terrain_proto::v1::{ScreenStatus, StageStatus};
-use terrain_render::Gpu;
 
 use super::{bake, setup};
 use crate::cli::Bench;
-use crate::frame::FrameLoop;
+use crate::frame::{FrameLoop, Gpus, Redraw};
 use crate::hub::{FramesReport, Hub};
 
 const PERIOD: Duration = Duration::from_micros(16_667);
@@ -41,6 +40,8 @@ struct Pass {
     max_error_px: f64,
     frames_over_threshold: usize,
     /// The rest are means for a frame.
+    frame_thread_ms: f64,
+    draw_calls: f64,
     texels: f64,
     uploaded_bytes: f64,
     tiles_in_impostors: f64,
@@ -81,8 +82,9 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
             .map_err(|cause| anyhow!("{}, frame {number}: {cause}", arguments.flight.display()))?;
     }
 
-    let gpu = Gpu::open(false, live.scene.render.gpu.as_deref().unwrap_or_default())?;
-    let mut rig = Rig { frames: FrameLoop::new(hub.clone(), gpu.clone(), keeper.grids.clone())?, hub: &hub };
+    let gpus = Gpus::open(false, live.scene.render.gpu.as_deref())?;
+    let device = gpus.default.name().into();
+    let mut rig = Rig { frames: FrameLoop::new(hub.clone(), gpus, keeper.grids.clone()), hub: &hub };
     rig.settle(&poses[0])?;
     let first_picture_s = started.elapsed().as_secs_f64();
     let streaming = rig.fly(&poses)?;
@@ -90,7 +92,7 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
     rig.finish_loading()?;
     let warm = rig.fly(&poses)?;
 
-    let report = Report { device: gpu.name().into(), first_picture_s, peak_rss_mb: peak_rss_mb(), streaming, warm };
+    let report = Report { device, first_picture_s, peak_rss_mb: peak_rss_mb(), streaming, warm };
     if arguments.scene.json {
         return setup::print(serde_json::to_string(&report)?);
     }
@@ -99,14 +101,16 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
         report.device, report.peak_rss_mb
     ))?;
     [("streaming", report.streaming), ("warm", report.warm)].into_iter().try_for_each(|(name, pass)| {
-        let Pass { frames, median_ms, p99_ms, cpu_ms, triangles, max_error_px, frames_over_threshold, stages, .. } = pass;
+        let Pass { frames, median_ms, p99_ms, cpu_ms, triangles, max_error_px, frames_over_threshold, .. } = pass;
+        let Pass { frame_thread_ms, draw_calls, stages, .. } = pass;
         let time = |stage: &StageStatus| {
             format!("{} {:.1}{}", stage.name, stage.cpu_ms, stage.gpu_ms.map_or(String::new(), |ms| format!("/{ms:.1}")))
         };
         let stages = stages.iter().map(time).collect::<Vec<_>>().join(", ");
         setup::print(format!(
             "{name}: {frames} frames, median {median_ms:.1} ms, p99 {p99_ms:.1} ms, CPU {cpu_ms:.1} ms, {triangles:.0} triangles, \
-             within {max_error_px:.2} px, {frames_over_threshold} over the threshold\n  CPU/GPU ms: {stages}"
+             within {max_error_px:.2} px, {frames_over_threshold} over the threshold\n  \
+             {draw_calls:.0} draw calls, {frame_thread_ms:.1} ms on the frame thread\n  CPU/GPU ms: {stages}"
         ))
     })
 }
@@ -143,19 +147,17 @@ impl Rig<'_> {
     fn settle(&mut self, pose: &Camera) -> anyhow::Result<()> {
         self.aim(pose)?;
         loop {
-            let next = self.frames.step(false)?;
+            self.frames.advance(None)?;
             self.frames.rest();
             if let Some(failures) = self.hub.read(|state| state.is_idle().then(|| state.failures())) {
                 return failures.first().map_or(Ok(()), |failure| Err(anyhow!("{failure}")));
             }
-            self.frames.wait(next);
         }
     }
 
     fn finish_loading(&mut self) -> anyhow::Result<()> {
         while self.frames.is_loading() {
-            self.frames.wait(None);
-            self.frames.step(false)?;
+            self.frames.advance(None)?;
         }
         Ok(())
     }
@@ -166,7 +168,7 @@ impl Rig<'_> {
         for pose in poses {
             let started = Instant::now();
             self.aim(pose)?;
-            self.frames.step(true)?;
+            self.frames.step(Redraw::Always)?;
             times.push(started.elapsed().as_secs_f64() * 1e3);
             reports.push(self.hub.read(|state| state.frames.clone()));
             std::thread::sleep(PERIOD.saturating_sub(started.elapsed()));
@@ -189,6 +191,8 @@ impl Rig<'_> {
             p99_ms: times[(frames * 99).div_ceil(100) - 1],
             cpu_ms,
             triangles: of_screens(|screen| screen.triangles),
+            frame_thread_ms: mean(&|report| report.frame_thread_ms),
+            draw_calls: mean(&|report| report.draw_calls as f64),
             texels: of_screens(|screen| screen.texels),
             uploaded_bytes: mean(&|report| report.memory.uploaded_bytes as f64),
             tiles_in_impostors: of_screens(|screen| screen.tiles_in_impostors),

@@ -3,11 +3,12 @@
 use anyhow::{anyhow, bail};
 use serde_json::json;
 use terrain_config::{Cluster, Scene};
-use terrain_render::Gpu;
 
 use super::setup;
 use crate::api::Listener;
 use crate::cli::Doctor;
+use crate::frame::Gpus;
+use crate::live::Live;
 use crate::nats::Link;
 use crate::state_file::{self, StateFile};
 use crate::terminal::plain;
@@ -24,7 +25,13 @@ enum Finding {
 type Found = anyhow::Result<Finding>;
 
 fn driver(scene: &Scene) -> Found {
-    let gpu = Gpu::open(false, scene.render.gpu.as_deref().unwrap_or_default())?;
+    let Gpus { adapters, default: gpu } = Gpus::open(false, scene.render.gpu.as_deref())?;
+    // Which screens of a cluster are this machine's is known only to the node itself.
+    if scene.cluster.is_none() {
+        let mut live = Live::new(scene.clone(), None);
+        live.gpus = Some(adapters.names().into());
+        live.check_gpus().map_err(anyhow::Error::msg)?;
+    }
     Ok(match gpu.is_software() {
         true => Finding::Weak(format!("{} draws on the CPU; for a wall, install your GPU's Vulkan driver", gpu.name())),
         false => Finding::Good(gpu.name().into()),

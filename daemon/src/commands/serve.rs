@@ -13,7 +13,7 @@ use crate::api::{self, Listener};
 use crate::capture::{CaptureOrder, Subject};
 use crate::cli::Serve;
 use crate::cluster::Node;
-use crate::frame::FrameLoop;
+use crate::frame::{FrameLoop, Gpus};
 use crate::hub::Hub;
 use crate::live::Live;
 use crate::membership::Membership;
@@ -62,7 +62,7 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         Some(_) => start_node(new, &state, is_fresh).map(|live| (live, Opened::default())),
         None => start(new, (is_kept || restart::has_happened()).then_some(&*state), is_fresh, &cache),
     };
-    let (live, opened) = started.map_err(|error| match &arguments.sources.elevation {
+    let (mut live, opened) = started.map_err(|error| match &arguments.sources.elevation {
         Some(_) if error.to_string().contains("[[dataset]]") => {
             anyhow!("{error} in a scene file, or see terraind --help for a flag")
         }
@@ -72,7 +72,12 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         state.remove();
     }
     let display = (!arguments.headless && listener.is_some()).then(Display::connect).transpose()?;
-    let gpu = restart::open_gpu(display.is_some(), live.scene.render.gpu.as_deref().unwrap_or_default())?;
+    let gpus = restart::when_gpu_is_back(|| Gpus::open(display.is_some(), live.scene.render.gpu.as_deref()))?;
+    let gpu = gpus.default.clone();
+    live.gpus = Some(gpus.adapters.names().into());
+    if !restart::has_happened() {
+        check_filed_gpus(&live, config.as_deref())?;
+    }
 
     let hub = Hub::new(live);
     hub.update(|state| (state.frames.device, state.cluster) = (gpu.name().into(), membership));
@@ -96,8 +101,8 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     thread::scope(|threads| {
         threads.spawn(|| {
             part(&hub, || {
-                Ok(FrameLoop::new(hub.clone(), gpu.clone(), keeper.grids.clone())
-                    .map(|mut frames| frames.run(node.as_deref()))?)
+                FrameLoop::new(hub.clone(), gpus, keeper.grids.clone()).run(node.as_deref());
+                Ok(())
             })
         });
         threads.spawn(|| hub.guard(|| shows::direct(&hub, &keeper.grids)));
@@ -122,6 +127,13 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     keeper.stop();
     runtime.shutdown_timeout(std::time::Duration::from_millis(200));
     hub.update(|state| state.ending.clone()).unwrap_or(Ok(())).map_err(anyhow::Error::msg)
+}
+
+/// A GPU that the scene file names must be there. One that only the saved state names is done without.
+fn check_filed_gpus(live: &Live, file: Option<&Path>) -> anyhow::Result<()> {
+    let mut filed = live.clone();
+    filed.set_scene(Scene::clone(&live.filed));
+    filed.check_gpus().map_err(|cause| anyhow!("{}: {cause}", file.unwrap_or(Path::new("the scene")).display()))
 }
 
 /// `None` for a daemon that is no node. A picture is of the whole scene, and is made by one machine.

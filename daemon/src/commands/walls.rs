@@ -5,7 +5,7 @@ use std::path::Path;
 use glam::{DVec2, DVec3, IVec2};
 use serde_json::json;
 use terrain_config::{Corners, Scene, Screen};
-use terrain_render::Gpu;
+use terrain_render::Adapters;
 
 use super::setup;
 use crate::terminal::plain;
@@ -22,7 +22,7 @@ pub fn import(path: &Path) -> anyhow::Result<()> {
 }
 
 pub fn monitors(as_json: bool) -> anyhow::Result<()> {
-    let (monitors, gpus) = (Display::connect()?.monitors()?, Gpu::list()?);
+    let (monitors, gpus) = (Display::connect()?.monitors()?, Adapters::new(false)?.names());
     let end = |monitor: &Monitor| monitor.position + monitor.size.as_ivec2();
     let [low, high] = monitors
         .iter()
@@ -57,6 +57,7 @@ pub fn monitors(as_json: bool) -> anyhow::Result<()> {
         )
     };
     let advice = "The corners are for 55-inch panels laid out as on the desktop, with no bezels. Measure yours, and add a [[dataset]].";
-    let lines = gpus.iter().map(|name| format!("GPU {name}")).chain(monitors.iter().map(about)).chain([advice.into()]);
+    let gpu_lines = gpus.iter().enumerate().map(|(number, name)| format!("GPU {number}: {name}"));
+    let lines = gpu_lines.chain(monitors.iter().map(about)).chain([advice.into()]);
     setup::print(lines.map(|line| format!("# {}\n", plain(&line))).collect::<String>() + "\n" + &tables)
 }

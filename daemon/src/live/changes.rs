@@ -166,8 +166,8 @@ impl Live {
             Change::SetWall(keys) => scene.wall = Some(amended(&scene.wall.unwrap_or_default(), keys)?),
             Change::SetViewer(keys) => scene.viewer = amended(&scene.viewer, keys)?,
             Change::ShowTest(test) => {
-                self.test =
-                    [Test::Off, Test::Identify, Test::Pattern][named("test", test, ["off", "identify", "pattern"])?]
+                let tests = [Test::Off, Test::Identify, Test::Pattern, Test::MovingPattern];
+                self.test = tests[named("test", test, ["off", "identify", "pattern", "moving-pattern"])?];
             }
             Change::SaveBookmark(v1::Bookmark { name, camera }) => {
                 let slot = scene.bookmarks.iter().position(|old| old.name == *name).unwrap_or(scene.bookmarks.len());

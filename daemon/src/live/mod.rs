@@ -48,6 +48,8 @@ pub struct Live {
     usual_size: Option<[u32; 2]>,
     /// All that have been seen. `None` with no display.
     pub monitors: Option<Arc<Vec<String>>>,
+    /// The names of this machine's GPUs, by number. `None` until they are known.
+    pub gpus: Option<Arc<Vec<String>>>,
     pub attached: Attached,
     /// `None` until a dataset has been opened.
     pub setting: Option<Setting>,
@@ -82,6 +84,8 @@ pub enum Test {
     Off,
     Identify,
     Pattern,
+    /// It changes with each frame, to show tearing and lag.
+    MovingPattern,
 }
 
 /// What a change takes besides the scene. It is made twice with the same context: first on a copy, where it may wait for
@@ -146,7 +150,8 @@ impl Live {
 
     /// Whether the next frame will differ from this one by the clock alone.
     pub fn is_moving(&self, now: Instant) -> bool {
-        self.is_touring() || self.is_fading(now) || self.rigs.keys().any(|name| self.is_flying(name, now))
+        let is_flying = self.rigs.keys().any(|name| self.is_flying(name, now));
+        is_flying || self.is_touring() || self.is_fading(now) || self.test == Test::MovingPattern
     }
 
     /// Takes in the differences between two versions of the scene file.
@@ -167,8 +172,24 @@ impl Live {
 
     fn take_scene(&mut self, scene: Scene) -> Result<(), String> {
         scene.problems().first().map_or(Ok(()), |problem| Err(problem.to_string()))?;
+        // A restored scene may name a GPU that has gone. That must not make every other change fail.
+        let had_all_gpus = self.check_gpus().is_ok();
         self.set_scene(scene);
+        if had_all_gpus {
+            self.check_gpus()?;
+        }
         self.check()
+    }
+
+    /// Whether this machine has the GPUs that its screens name.
+    pub fn check_gpus(&self) -> Result<(), String> {
+        let Some(names) = &self.gpus else { return Ok(()) };
+        for window in self.own_windows() {
+            if let Some(gpu) = &window.gpu {
+                gpu.find(names).map_err(|cause| format!("screen {:?}: {cause}", window.name))?;
+            }
+        }
+        Ok(())
     }
 
     /// What the scene must meet that depends on the machine or the data.

@@ -108,13 +108,14 @@ impl Live {
     }
 
     pub(super) fn reset(&mut self, now: Instant) -> Result<(), String> {
-        let Self { filed, resets, node, usual_size, monitors, attached, setting, .. } = std::mem::take(self);
+        let Self { filed, resets, node, usual_size, monitors, gpus, attached, setting, .. } = std::mem::take(self);
         *self = Self {
             filed,
             resets: resets + 1,
             node,
             usual_size,
             monitors,
+            gpus,
             attached,
             setting,
             steered: Some(now),

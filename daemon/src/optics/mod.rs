@@ -13,7 +13,7 @@ use terrain::stage::Stage;
 use terrain::view::View;
 use terrain_config::warp::{Node, Warp};
 use terrain_config::{Eye, Projection, Screen, Stereo};
-use terrain_render::{FaceView, Mask, Optics, Packing};
+use terrain_render::{FaceView, Mask, Optics, Packing, TestPattern};
 
 use crate::attachments::Corrections;
 use crate::live::{Live, Test};
@@ -144,8 +144,10 @@ impl Setup {
         let sight = |(view, extent, pitch): Seen| FaceView {
             view: self.fine(view),
             swipe: swipe.as_ref().map_or(1.0, |swipe| swipe.share(&view)),
-            pattern: (live.test == Test::Pattern)
-                .then(|| extent.map(|corner| corner / pitch.unwrap_or_else(|| pattern_pitch(live, now)))),
+            pattern: matches!(live.test, Test::Pattern | Test::MovingPattern).then(|| {
+                let corners = extent.map(|corner| corner / pitch.unwrap_or_else(|| pattern_pitch(live, now)));
+                TestPattern { corners, frame: None }
+            }),
             marks: table.marks.iter().flat_map(|camera| marks::of_camera(live, stage, camera, &view, now)).collect(),
         };
         self.faces(live, stage, now).into_iter().map(|eye| eye.into_iter().map(sight).collect()).collect()

@@ -47,7 +47,7 @@ pub fn look(live: &Live, data: &Data, culling: Culling, now: Instant) -> RenderP
             config::DebugView::Impostors => DebugView::Impostors,
         },
         base: knots(&by_height(data.stage().range_m())),
-        coats,
+        layers: coats,
         swipe: layers.iter().any(Option::is_some).then_some(layers),
     }
 }
