@@ -1,6 +1,6 @@
 PACKAGES = build-essential pkg-config libgdal-dev libvulkan1 mesa-vulkan-drivers \
 	libxkbcommon-x11-0 libx11-xcb1 libxcursor1 libxi6 libxrandr2
-TEST_PACKAGES = xvfb xauth xdotool x11-xserver-utils vulkan-validationlayers libvulkan-dev openssl dpkg-dev iproute2 \
+TEST_PACKAGES = xvfb weston xauth xdotool x11-xserver-utils vulkan-validationlayers libvulkan-dev openssl dpkg-dev iproute2 \
 	python3-venv python3-grpcio python3-protobuf python3-jsonschema protobuf-compiler protobuf-compiler-grpc
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 # Debian 12's own is too old.
@@ -27,6 +27,7 @@ package: build
 
 # SCENE is a folder with heights.tif, texture.tif, scene.toml, arc.json and low.json. PARTS chooses among the measurements.
 bench: build $(NATS)
+	@.ci/install libvulkan-dev
 	$(TARGET)/release/terrain-bench $(SCENE) $(PARTS)
 
 # PARTS chooses among kills, damage, fuzz, crowd and soak. All take about 45 minutes.

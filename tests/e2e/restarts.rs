@@ -8,6 +8,7 @@ use serde_json::json;
 use terrain_tests::daemon::Daemon;
 use terrain_tests::site::{Site, eventually};
 use terrain_tests::terrain::{Place, mountains};
+use terrain_tests::test_gpu;
 
 use crate::DEM;
 
@@ -170,17 +171,9 @@ fn a_full_disk_is_reported_and_outlived_with_the_picture_up() {
 #[test]
 fn a_lost_device_gives_way_to_a_new_one_with_the_same_picture() {
     let mut site = site();
-    site.write("layer.c", include_str!("../seeds/lose_device.c"));
-    assert_eq!(
-        site.run("cc", &format!("-shared -fPIC layer.c -o {}", site.path("layers/lose.so").display())).stderr,
-        ""
-    );
-    let layer = json!({"name": "VK_LAYER_TEST_lose", "type": "GLOBAL", "library_path": "./lose.so", "api_version": "1.3.0", "implementation_version": "1", "description": ""});
-    site.write("layers/lose.json", json!({"file_format_version": "1.1.0", "layer": layer}).to_string());
-    site.env = vec![
-        ("VK_LAYER_PATH", site.path("layers").display().to_string()),
-        ("VK_INSTANCE_LAYERS", "VK_LAYER_TEST_lose".into()),
-    ];
+    // The validation layers would report all that follows the failed submission.
+    site.env.clear();
+    test_gpu::install(&mut site, &[]);
     for start in [START, "dem.tif --headless --size 320x200"] {
         let daemon = Daemon::start(&site, start);
         steer(&daemon);

@@ -8,5 +8,6 @@ pub mod picture;
 pub mod site;
 pub mod survey;
 pub mod terrain;
+pub mod test_gpu;
 pub mod trials;
 pub mod walker;

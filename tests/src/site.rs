@@ -13,6 +13,10 @@ use tempfile::TempDir;
 /// Only so that a test which hangs ends. Nothing is timed by it.
 pub const PATIENCE: Duration = Duration::from_secs(180);
 
+/// Synchronization validation, within a command buffer and from one submission to the next.
+const HAZARD_CHECKS: &str = "VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT:\
+    VALIDATION_CHECK_ENABLE_SYNCHRONIZATION_VALIDATION_QUEUE_SUBMIT";
+
 /// Cargo builds no other package's programs for a test, so they are built here.
 static PROGRAMS: LazyLock<PathBuf> = LazyLock::new(|| {
     let own = std::env::current_exe().unwrap();
@@ -65,7 +69,10 @@ impl Default for Site {
     fn default() -> Self {
         Self {
             folder: TempDir::new().unwrap(),
-            env: vec![("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation".into())],
+            env: vec![
+                ("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation".into()),
+                ("VK_LAYER_ENABLES", HAZARD_CHECKS.into()),
+            ],
             namespace: None,
         }
     }
