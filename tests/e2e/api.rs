@@ -15,7 +15,7 @@ use tonic_health::pb::{HealthCheckRequest, health_check_response::ServingStatus,
 use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
 use tonic_reflection::pb::v1::{ServerReflectionRequest, server_reflection_request::MessageRequest};
 
-use crate::DEM;
+use crate::{DEM, without_memory};
 
 const PLACE: Place = Place::degrees(300, 200, DVec2::new(-121.8, 46.9), 0.001);
 
@@ -103,7 +103,7 @@ fn a_batch_shows_in_one_frame_and_a_refused_one_changes_nothing() {
     ] {
         daemon.try_ctl(&format!("batch {changes} 'camera set --fov 20' '{bad}'")).failed(1, &[word]);
     }
-    assert_eq!([daemon.wait(), daemon.ctl("camera get")], [before.clone(), camera]);
+    assert_eq!([without_memory(daemon.wait()), daemon.ctl("camera get")], [without_memory(before.clone()), camera]);
     daemon.ctl(&format!("batch {changes}"));
     assert_eq!(daemon.wait()["frame"], before["frame"].as_u64().unwrap() + 1);
 }

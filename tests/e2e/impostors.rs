@@ -7,6 +7,7 @@ use terrain_tests::depth_check::Source;
 use terrain_tests::picture::Picture;
 use terrain_tests::site::Site;
 use terrain_tests::terrain::{Place, mountains, noise};
+use terrain_tests::test_gpu;
 
 use crate::DEM;
 
@@ -90,6 +91,30 @@ fn they_are_within_the_stated_error_in_a_flat_world() {
 #[test]
 fn they_are_within_the_stated_error_on_the_globe() {
     assert_true_in_flight(Place::degrees(1500, 1500, glam::DVec2::new(80.0, 30.0), 0.001));
+}
+
+#[test]
+fn a_gpu_takes_them_only_where_triangles_are_dense_and_they_are_true_there_too() {
+    let mut site = Site::default();
+    test_gpu::install(&mut site, &[test_gpu::DISCRETE]);
+    FLAT.write_heights(&site.path("dem.tif"), crags);
+    let render = "render = { occlusion = false, debug = 'impostors', anisotropy = 1 }\n";
+    site.write("scene.toml", [render, "threshold.geometry = 8\n", PLAIN, DEM].concat());
+    let daemon = Daemon::start(&site, "--config scene.toml --headless --size 800x400");
+    daemon.wait();
+    let mut flight = Flight { daemon: &daemon, place: FLAT, step: 8 };
+    for step in 0..flight.step {
+        let [from, at] = pose(FLAT, step);
+        daemon.aim(from, at, 30.0);
+        assert_eq!(in_impostors(&daemon.wait()), [0]);
+    }
+
+    daemon.ctl("threshold set --geometry 1");
+    daemon.wait();
+    let (picture, stated) = flight.until_impostors(|| daemon.capture_with("--now"));
+    let [from, at] = pose(FLAT, flight.step);
+    let errors = Source::new(FLAT, crags).measure(&picture, from, at, 30.0);
+    assert!(errors.within(stated), "{errors:?}, stated {stated}");
 }
 
 /// Which pixels the debug view has tinted.

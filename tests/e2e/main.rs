@@ -27,6 +27,7 @@ mod commands;
 mod datasets;
 mod docs;
 mod earth;
+mod gpu;
 mod hybrid;
 mod impostors;
 mod layers;
@@ -34,6 +35,7 @@ mod methods;
 mod occlusion;
 mod operating;
 mod optics;
+mod presenting;
 mod real_files;
 mod reload;
 mod restarts;
@@ -49,6 +51,12 @@ use proptest::test_runner::{Config, RngSeed};
 use terrain_bake::{ElevationSpec, Source};
 
 const DEM: &str = "[[dataset]]\nname = 'ground'\nelevation = 'dem.tif'\n";
+
+/// Tiles that are only good to have at hand go on loading after the picture has settled.
+fn without_memory(mut status: serde_json::Value) -> serde_json::Value {
+    status["memory"].take();
+    status
+}
 
 fn seeded(cases: u32) -> Config {
     Config {

@@ -12,7 +12,7 @@ use terrain_tests::daemon::{Daemon, PLAIN};
 use terrain_tests::site::{Site, eventually};
 use terrain_tests::terrain::{Place, mountains, noise};
 
-use crate::DEM;
+use crate::{DEM, without_memory};
 
 const PLACE: Place = Place::utm(300, 300, 30.0);
 
@@ -215,7 +215,7 @@ fn a_saved_scene_file_changes_only_what_changed_in_it() {
             status["error"].as_str().is_some_and(|error| error.contains(place)) && status["settled"] == true
         });
         after["error"] = Value::Null;
-        assert_eq!(after, status);
+        assert_eq!(without_memory(after), without_memory(status.clone()));
     }
     site.write("scene.toml", DEM);
     daemon.until("it is mended", |status| status["error"].is_null() && status["layers"].as_array().unwrap().len() == 1);

@@ -108,6 +108,9 @@ fn a_monitor_that_comes_back_gets_its_window_again() {
         eventually("the windows follow the monitors", || {
             (xdo(&site, "search --onlyvisible --name terraind").lines().count() == windows).then_some(())
         });
+        let state = if windows == 1 { "no monitor" } else { "showing" };
+        let status = daemon.until("the status tells", |status| status["windows"][0]["state"] == state);
+        assert_eq!(status["windows"][0]["monitor_lost"], windows == 1);
         daemon.ctl(&format!("camera set --heading {heading}"));
         Desktop::assert_shows(&site, &daemon.photograph("--screen other"), [400, 0]);
     }
