@@ -5,6 +5,7 @@
 mod baking;
 mod cluster;
 mod drawing;
+mod gpu;
 mod meter;
 mod methods;
 mod reloading;
@@ -79,7 +80,7 @@ fn main() {
         .map_or_else(|| Scene::make_up(&made_up), |folder| Scene::open(folder.as_ref()));
     let chosen: Vec<String> = arguments.collect();
     type Part = fn(&Scene);
-    let parts: [(&str, Part); 24] = [
+    let parts: [(&str, Part); 25] = [
         ("bake", baking::against_gdal),
         ("scaling", baking::scaling),
         ("frames", drawing::frames),
@@ -87,7 +88,8 @@ fn main() {
         ("streaming", techniques::streaming),
         ("level", techniques::level),
         ("extent", techniques::extent),
-        ("large-wall", techniques::large_wall),
+        ("4k", gpu::one_screen),
+        ("large-wall", gpu::large_wall),
         ("methods", methods::side_by_side),
         ("morphs", methods::morphs),
         ("nested", methods::nested),

@@ -145,29 +145,3 @@ pub fn extent(scene: &Scene) {
         println!("  {large:.1} {name} against {small:.1}, {:.2} x", large / small);
     }
 }
-
-/// What a GPU would be given for 3 x 2 panels of 4K, on the low flight's first frames. The times are the CPU's.
-pub fn large_wall(scene: &Scene) {
-    let site = site();
-    site.write("short.json", first_poses(scene, 30).to_string());
-    let wall = "[wall]\ncolumns = 3\nrows = 2\nsize = [3840, 2160]\npanel = [1.21, 0.68]\ndistance = 2.5";
-    for (name, screens) in [("one screen", ""), ("the wall", wall)] {
-        site.write(
-            "scene.toml",
-            format!(
-                "render = {{ cull = 'tiles', impostors = false }}\nmemory.gpu = '8 GiB'\n{}{screens}",
-                draped(scene)
-            ),
-        );
-        let report = [meter::terraind(&site, "bench --config scene.toml --flight short.json").report];
-        let [triangles, texels, bytes] =
-            ["triangles", "texels", "uploaded_bytes"].map(|key| figure(&report, &format!("/streaming/{key}")));
-        let stages = report[0]["warm"]["stages"].as_array().unwrap().iter().filter(|stage| stage["name"] != "load");
-        let cpu_ms: f64 = stages.map(|stage| stage["cpu_ms"].as_f64().unwrap()).sum();
-        println!(
-            "  {name}: {triangles:.0} triangles, {:.1} M texels, {:.2} MB uploaded and {cpu_ms:.1} ms on the frame's thread",
-            texels / 1e6,
-            bytes / 1e6
-        );
-    }
-}
