@@ -13,7 +13,7 @@ use crate::streaming::residency::{Handle, Rank, Size};
 
 /// What some plans need, with each thing counted once.
 #[derive(Clone)]
-pub(crate) struct Needs {
+pub(crate) struct WorkingSet {
     pub surfaces: Vec<Handle>,
     /// Of the assets that are resident.
     pub assets: Size,
@@ -24,7 +24,7 @@ pub struct Plan {
     pub(crate) lists: DrawLists,
     /// The nearest first.
     pub(crate) impostors: Vec<Arc<Impostor>>,
-    pub(crate) needs: OnceLock<Needs>,
+    pub(crate) needs: OnceLock<WorkingSet>,
 }
 
 impl Plan {

@@ -37,7 +37,7 @@ use self::frame_lock::{FrameLock, Gate};
 use self::in_flight::FramesInFlight;
 use self::planner::Planner;
 use self::poster::Poster;
-use self::scheduler::{Action, News, Scheduler, Situation, earliest};
+use self::scheduler::{Action, PendingEvents, Scheduler, SchedulerInput, earliest};
 use self::screen::Screen;
 use self::snapshot::Snapshot;
 use self::stats::StatsOverlay;
@@ -174,17 +174,17 @@ impl FrameLoop {
     }
 
     /// Gives a function that tells what has happened since the last snapshot.
-    fn news_reader(&self) -> impl Fn(&State) -> News + use<> {
+    fn news_reader(&self) -> impl Fn(&State) -> PendingEvents + use<> {
         let revision = self.revision;
         move |state| {
             let can_be_served = |capture: &CaptureOrder| !capture.settled || state.is_idle();
             let has_command = Some(state.revision) != revision || state.captures.iter().any(can_be_served);
-            News { has_command, has_arrivals: state.frame_due }
+            PendingEvents { has_command, has_arrivals: state.frame_due }
         }
     }
 
-    fn situation(&self, now: Instant) -> Situation {
-        Situation {
+    fn situation(&self, now: Instant) -> SchedulerInput {
+        SchedulerInput {
             news: self.hub.read(self.news_reader()),
             frames_in_flight: self.in_flight.count(),
             has_submissions: self.devices.iter().any(|renderer| !renderer.is_idle()),

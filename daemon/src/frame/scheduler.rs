@@ -37,7 +37,7 @@ pub enum Action {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct News {
+pub struct PendingEvents {
     /// The scene has changed, or a capture waits.
     pub has_command: bool,
     /// Something has loaded, or a window has been exposed.
@@ -55,8 +55,8 @@ pub struct WindowTiming {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Situation {
-    pub news: News,
+pub struct SchedulerInput {
+    pub news: PendingEvents,
     pub frames_in_flight: usize,
     /// Of frames, uploads or presents.
     pub has_submissions: bool,
@@ -88,7 +88,7 @@ pub struct Scheduler {
     next_upload: Option<Instant>,
 }
 
-impl Situation {
+impl SchedulerInput {
     /// Until when a step should wait for the windows that set the pace, if it should.
     pub fn awaits_windows_until(&self, now: Instant) -> Option<Instant> {
         let without_image = self.windows.iter().filter(|window| window.ready_at.is_none());
@@ -106,7 +106,7 @@ impl Situation {
 }
 
 impl Scheduler {
-    pub fn decide(&self, situation: &Situation, now: Instant) -> Action {
+    pub fn decide(&self, situation: &SchedulerInput, now: Instant) -> Action {
         let next_present = situation.next_present();
         if next_present.is_some_and(|at| at <= now) {
             return Action::Present;
@@ -174,12 +174,12 @@ pub struct WindowPacing {
 
 /// The refresh periods of one window's monitor, and of the monitors that set the pace.
 #[derive(Clone, Copy)]
-pub struct Periods {
+pub struct RefreshPeriods {
     pub own: Duration,
     pub wall: Duration,
 }
 
-impl Periods {
+impl RefreshPeriods {
     fn is_slower(self) -> bool {
         self.own > self.wall.mul_f64(1.05)
     }
@@ -187,20 +187,20 @@ impl Periods {
 
 impl WindowPacing {
     /// `waited` is how long the window took to give the image that has been presented.
-    pub fn note_present(&mut self, waited: Duration, periods: Periods, now: Instant) {
+    pub fn note_present(&mut self, waited: Duration, periods: RefreshPeriods, now: Instant) {
         let was_late = self.last_present.is_some() && waited > periods.wall.mul_f64(WINDOW_PATIENCE);
         self.probation = if was_late { TIMELY_IMAGES } else { self.probation.saturating_sub(1) };
         self.last_present = Some(now);
     }
 
     /// For a window that waits for its vertical blank.
-    pub fn awaited_until(&self, periods: Periods) -> Option<Instant> {
+    pub fn awaited_until(&self, periods: RefreshPeriods) -> Option<Instant> {
         let sets_pace = self.probation == 0 && !periods.is_slower();
         Some(self.last_present.filter(|_| sets_pace)? + periods.wall.mul_f64(WINDOW_PATIENCE))
     }
 
     /// A slower monitor gets no more pictures than it shows, because some drivers block in the present when it is ahead.
-    pub fn not_before(&self, periods: Periods) -> Option<Instant> {
+    pub fn not_before(&self, periods: RefreshPeriods) -> Option<Instant> {
         Some(self.last_present.filter(|_| periods.is_slower())? + periods.own.mul_f64(0.9))
     }
 }
@@ -219,7 +219,7 @@ mod tests {
 
     const PERIOD: Duration = Duration::from_micros(16_667);
     const MS: Duration = Duration::from_millis(1);
-    const COMMAND: News = News { has_command: true, has_arrivals: false };
+    const COMMAND: PendingEvents = PendingEvents { has_command: true, has_arrivals: false };
 
     /// A monitor with three images, which gives one back at each blank while two are queued.
     struct Monitor {
@@ -237,8 +237,8 @@ mod tests {
             self.showings.iter().rev().nth(1).map_or(self.presented_at, |&shown| shown.max(self.presented_at))
         }
 
-        fn periods(&self) -> Periods {
-            Periods { own: self.told_period, wall: PERIOD }
+        fn periods(&self) -> RefreshPeriods {
+            RefreshPeriods { own: self.told_period, wall: PERIOD }
         }
 
         fn timing(&self, now: Instant) -> WindowTiming {
@@ -272,7 +272,7 @@ mod tests {
         let (mut scheduler, mut now, mut frames) = (Scheduler { due: Some(start), ..Scheduler::default() }, start, 0);
         while now < start + Duration::from_secs(10) {
             let windows = monitors.iter().map(|monitor| monitor.timing(now)).collect();
-            match scheduler.decide(&Situation { windows, ..Situation::default() }, now) {
+            match scheduler.decide(&SchedulerInput { windows, ..SchedulerInput::default() }, now) {
                 Action::Sleep(until) => {
                     let images = monitors.iter().map(Monitor::image_at).filter(|&at| at > now);
                     // Any thread wakes a little late.
@@ -320,7 +320,7 @@ mod tests {
     #[test]
     fn a_command_is_drawn_beside_one_frame_in_flight_but_not_beside_two() {
         let (scheduler, now) = (Scheduler::default(), Instant::now());
-        let with = |frames_in_flight| Situation { news: COMMAND, frames_in_flight, ..Situation::default() };
+        let with = |frames_in_flight| SchedulerInput { news: COMMAND, frames_in_flight, ..SchedulerInput::default() };
         let actions = [0, 1, 2].map(|count| scheduler.decide(&with(count), now));
         assert_eq!(actions, [Action::Step, Action::Step, Action::WaitForOldestFrame]);
     }
@@ -329,21 +329,27 @@ mod tests {
     fn arrivals_wait_for_the_next_command_of_a_stream_but_not_for_long() {
         let (mut scheduler, start) = (Scheduler::default(), Instant::now());
         scheduler.note_step(step_at(start));
-        let arrivals = Situation { news: News { has_arrivals: true, ..News::default() }, ..Situation::default() };
+        let arrivals = SchedulerInput {
+            news: PendingEvents { has_arrivals: true, ..PendingEvents::default() },
+            ..SchedulerInput::default()
+        };
         let Action::Sleep(Some(until)) = scheduler.decide(&arrivals, start + 5 * MS) else {
             panic!("it does not wait")
         };
         assert!((start + PERIOD..start + 2 * PERIOD).contains(&until));
         assert_eq!(scheduler.decide(&arrivals, until), Action::Step);
-        assert_eq!(scheduler.decide(&Situation { news: COMMAND, ..arrivals }, start + 5 * MS), Action::Step);
-        assert_eq!(scheduler.decide(&Situation::default(), until), Action::Sleep(None));
+        assert_eq!(scheduler.decide(&SchedulerInput { news: COMMAND, ..arrivals }, start + 5 * MS), Action::Step);
+        assert_eq!(scheduler.decide(&SchedulerInput::default(), until), Action::Sleep(None));
     }
 
     #[test]
     fn between_slow_steps_for_a_still_view_arrivals_are_only_uploaded() {
         let (mut scheduler, start) = (Scheduler::default(), Instant::now());
         scheduler.note_step(StepSummary { had_change: false, took: 10 * MS, ..step_at(start) });
-        let arrivals = Situation { news: News { has_arrivals: true, ..News::default() }, ..Situation::default() };
+        let arrivals = SchedulerInput {
+            news: PendingEvents { has_arrivals: true, ..PendingEvents::default() },
+            ..SchedulerInput::default()
+        };
         let (mut now, mut uploads) = (start + 10 * MS, 0);
         loop {
             match scheduler.decide(&arrivals, now) {

@@ -8,7 +8,7 @@ use terrain_config::{self as config, Vsync};
 use terrain_render::{Output, PresentSettings, Presenter, Result, WindowContents};
 
 use super::devices::Devices;
-use super::scheduler::{self, Periods, WindowPacing, WindowTiming};
+use super::scheduler::{self, RefreshPeriods, WindowPacing, WindowTiming};
 use crate::hub::WindowState;
 use crate::window_report::{WindowReport, refresh_period};
 
@@ -103,8 +103,8 @@ impl Window {
         differs
     }
 
-    fn periods(&self, wall: Duration) -> Periods {
-        Periods { own: if self.report.vsync { refresh_period(self.state.refresh_hz) } else { wall }, wall }
+    fn periods(&self, wall: Duration) -> RefreshPeriods {
+        RefreshPeriods { own: if self.report.vsync { refresh_period(self.state.refresh_hz) } else { wall }, wall }
     }
 
     fn timing(&self, wall_period: Duration, now: Instant) -> WindowTiming {

@@ -62,13 +62,13 @@ impl Magnification {
 
 /// How a box that is in a frustum looks.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Appearance {
+pub struct ScreenExtent {
     pub magnification: Magnification,
     /// As `View::rect_of` gives it.
     pub rect: Option<ScreenRect>,
 }
 
-impl Appearance {
+impl ScreenExtent {
     /// Of one box in two views, which have no rectangle in common.
     pub fn max(self, other: Self) -> Self {
         Self { magnification: self.magnification.max(other.magnification), rect: None }
@@ -242,7 +242,7 @@ impl View {
 
     /// `None` if none of the box is in the frustum.
     #[inline(always)]
-    pub fn appearance(&self, bounds: &Bounds) -> Option<Appearance> {
+    pub fn appearance(&self, bounds: &Bounds) -> Option<ScreenExtent> {
         let projected = self.project(bounds);
         let is_inside = |ProjectedBox { rect, depths_m }: &&ProjectedBox| {
             rect.overlap(ScreenRect::new(self.window[0], self.window[1])) == Overlap::Inside
@@ -260,7 +260,7 @@ impl View {
             }
             None => self.clipped_magnification(bounds)?,
         };
-        Some(Appearance { magnification, rect: projected.map(|projected| projected.rect) })
+        Some(ScreenExtent { magnification, rect: projected.map(|projected| projected.rect) })
     }
 
     /// For any box, and slower than for one that is wholly in the picture.

@@ -20,7 +20,7 @@ use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture};
 use crate::vk::pipelines::{Canvas, Pipelines, Program};
-use crate::vk::target::{Contents, Target};
+use crate::vk::target::{PriorContents, Target};
 
 /// Each takes two scratch images.
 const TILES_AT_ONCE: usize = 8;
@@ -74,7 +74,7 @@ impl Compositor {
     ) -> Result<()> {
         let active: Vec<_> = batch.iter().zip(&self.scratch).filter(|(job, _)| number < job.passes.len()).collect();
         let targets = || active.iter().map(|(_, pair)| &pair[number % 2]);
-        commands.transition(targets().flat_map(|target| target.before_pass(Contents::Discarded)));
+        commands.transition(targets().flat_map(|target| target.before_pass(PriorContents::Discarded)));
         let result = active.iter().try_for_each(|(job, pair)| {
             let pass = &job.passes[number];
             let ramp = pass.ramp.as_ref().map(|ramp| ramp_set(&self.gpu, &mut self.ramps, ramp)).transpose()?;
@@ -130,7 +130,7 @@ pub fn trace_horizon(
     target: &Target,
     passes: &[Pass],
 ) -> Result<()> {
-    target.draw(commands, Contents::Discarded, |commands| {
+    target.draw(commands, PriorContents::Discarded, |commands| {
         for pass in passes {
             pipelines.bind(commands, Program::Horizon, Canvas::Horizon, pass.push)?;
             commands.bind_textures(&[&passes[0].source.set, &pass.source.set]);

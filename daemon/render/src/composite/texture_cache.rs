@@ -46,13 +46,13 @@ pub struct StaleSurface {
     pub horizon: Option<Handle>,
 }
 
-enum Storage {
+enum SurfaceStorage {
     Layer(ArrayLayer),
     Horizon(Box<Target>),
 }
 
 struct Entry {
-    storage: Storage,
+    storage: SurfaceStorage,
     /// The hash of the passes that made it, once they have been recorded.
     signature: Option<u64>,
 }
@@ -114,7 +114,7 @@ impl SurfaceCache {
 
     pub fn evict_to(&mut self, limit_bytes: u64) {
         for (_, entry) in self.entries.make_room(Size::on_gpu(limit_bytes)) {
-            if let Storage::Layer(layer) = entry.storage {
+            if let SurfaceStorage::Layer(layer) = entry.storage {
                 self.arrays.free(layer);
             }
         }
@@ -126,8 +126,8 @@ impl SurfaceCache {
 
     pub fn layer(&self, handle: Handle) -> Option<ArrayLayer> {
         match self.entries.get(handle)?.storage {
-            Storage::Layer(layer) => Some(layer),
-            Storage::Horizon(_) => None,
+            SurfaceStorage::Layer(layer) => Some(layer),
+            SurfaceStorage::Horizon(_) => None,
         }
     }
 
@@ -148,7 +148,7 @@ impl SurfaceCache {
                 Some(place) => place,
                 None => self.arrays.allocate(commands, limit_bytes)?,
             };
-            self.insert(wanted.handle, Storage::Layer(place));
+            self.insert(wanted.handle, SurfaceStorage::Layer(place));
             let horizon = match horizon {
                 Some(handle) if !recipe.horizon.is_empty() => {
                     self.horizon(commands, pipelines, handle, &recipe.horizon)?
@@ -169,7 +169,7 @@ impl SurfaceCache {
         Ok(())
     }
 
-    fn insert(&mut self, handle: Handle, storage: Storage) {
+    fn insert(&mut self, handle: Handle, storage: SurfaceStorage) {
         self.entries.insert(handle, Entry { storage, signature: None }, Size::on_gpu(SURFACE_BYTES), Rank::Needed);
     }
 
@@ -183,9 +183,9 @@ impl SurfaceCache {
     ) -> Result<Option<Texture>> {
         if !self.entries.contains(handle) {
             let target = Target::new(&self.gpu, pipelines, UVec2::splat(relief::SIDE as u32), Canvas::Horizon)?;
-            self.insert(handle, Storage::Horizon(target.into()));
+            self.insert(handle, SurfaceStorage::Horizon(target.into()));
         }
-        let Some(Entry { storage: Storage::Horizon(target), signature }) = self.entries.get_mut(handle) else {
+        let Some(Entry { storage: SurfaceStorage::Horizon(target), signature }) = self.entries.get_mut(handle) else {
             return Ok(None);
         };
         let wanted = Some(hash_of(&passes));

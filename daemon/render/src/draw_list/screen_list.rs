@@ -19,7 +19,7 @@ use vulkano::command_buffer::DrawIndexedIndirectCommand;
 
 use crate::draw_list::seam_list::SeamDraw;
 use crate::draw_list::terrain_plan::TerrainPlan;
-use crate::draw_list::view_list::{DatasetList, Item, ViewList};
+use crate::draw_list::view_list::{DatasetList, DrawItem, ViewList};
 use crate::streaming::residency::HandleSet;
 
 /// A mesh that lies mostly on a screen is drawn whole if about this many of its triangles, or fewer, lie beside it. A GPU
@@ -137,7 +137,7 @@ impl ListBuilder<'_> {
         }
     }
 
-    fn is_nearly_inside(&self, item: &Item) -> bool {
+    fn is_nearly_inside(&self, item: &DrawItem) -> bool {
         let outside = item.rect.map_or(1.0, |rect| 1.0 - rect.share_within(self.window));
         outside < 0.55 && outside * item.triangle_count as f32 <= MOST_CLIPPED_TRIANGLES && item.shown.is_none()
     }
@@ -184,7 +184,7 @@ impl ListBuilder<'_> {
     }
 
     #[inline]
-    fn add_draw(&mut self, geometry: Geometry, number: u32, item: &Item, first_vertex: u32, indices: Range<u32>) {
+    fn add_draw(&mut self, geometry: Geometry, number: u32, item: &DrawItem, first_vertex: u32, indices: Range<u32>) {
         let batches = &mut self.draws.batches;
         let found = batches.iter().position(|batch| batch.geometry == geometry && batch.is_masked == item.is_masked);
         let batch = match found {
@@ -206,14 +206,21 @@ impl ListBuilder<'_> {
     }
 
     #[inline]
-    fn add_triangles(&mut self, geometry: Geometry, number: u32, item: &Item, first_vertex: u32, indices: Range<u32>) {
+    fn add_triangles(
+        &mut self,
+        geometry: Geometry,
+        number: u32,
+        item: &DrawItem,
+        first_vertex: u32,
+        indices: Range<u32>,
+    ) {
         if !indices.is_empty() {
             self.draws.triangles += indices.len() as u64 / 3;
             self.add_draw(geometry, number, item, first_vertex, indices);
         }
     }
 
-    fn add_seam(&mut self, number: u32, item: &Item, seam: &SeamDraw) {
+    fn add_seam(&mut self, number: u32, item: &DrawItem, seam: &SeamDraw) {
         match seam {
             SeamDraw::None => {}
             SeamDraw::Whole { mesh, triangle_count } => {
@@ -232,7 +239,7 @@ impl ListBuilder<'_> {
         }
     }
 
-    fn add_patch(&mut self, number: u32, item: &Item, draw: &Draw, overlap: Overlap) {
+    fn add_patch(&mut self, number: u32, item: &DrawItem, draw: &Draw, overlap: Overlap) {
         let (mesh, is_morphed) = (item.place.mesh, item.is_morphed);
         let in_pool = Geometry::Patches { is_morphed, is_strip: item.is_strip, culls_back: item.is_underside_hidden };
         let reaches_impostors =
@@ -284,7 +291,7 @@ impl ListBuilder<'_> {
     }
 
     /// If no impostor stands in for the cluster, its `count` of triangles is noted for the one that could.
-    fn is_in_impostor(&mut self, coverage: &Coverage, item: &Item, cluster: &Cluster, count: u32) -> bool {
+    fn is_in_impostor(&mut self, coverage: &Coverage, item: &DrawItem, cluster: &Cluster, count: u32) -> bool {
         let [middle, half] = cluster.around(item.offset, self.plan.params.stretch()).map(|part| part.as_dvec3());
         let middle = middle + self.view.eye - coverage.rings.eye;
         if coverage.holds_disc(middle, coverage.level_radius(DMat3::from_diagonal(half))) {

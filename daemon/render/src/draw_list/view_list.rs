@@ -8,7 +8,7 @@ use terrain::occlusion::{Horizon, TriangleCuller};
 use terrain::patch::MeshSummary;
 use terrain::screen_rect::ScreenRect;
 use terrain::select::Draw;
-use terrain::view::{Appearance, NEAR_M, View};
+use terrain::view::{NEAR_M, ScreenExtent, View};
 
 use crate::draw_list::seam_list::{PlacedPatch, SeamList};
 use crate::draw_list::skirts::Skirts;
@@ -28,7 +28,7 @@ pub struct ViewList {
 
 pub struct DatasetList {
     /// Front to back. An item's number is that of its instance.
-    pub items: Vec<Item>,
+    pub items: Vec<DrawItem>,
     pub seams: SeamList,
     pub skirts: Skirts,
     /// Set if its triangles were culled.
@@ -36,7 +36,7 @@ pub struct DatasetList {
 }
 
 /// A patch that the view sees.
-pub struct Item {
+pub struct DrawItem {
     /// The number of its draw in the plan.
     pub draw: u32,
     pub rect: Option<ScreenRect>,
@@ -97,10 +97,10 @@ impl DatasetList {
                 own.draws[number as usize..].iter().take(PREFETCHED_DRAWS).for_each(|draw| geometry.prefetch(draw));
             }
             let appearance = match plan.views.len() {
-                1 => Some(Appearance { magnification: draw.magnification, rect: draw.rect }),
+                1 => Some(ScreenExtent { magnification: draw.magnification, rect: draw.rect }),
                 _ => view.appearance(bounds),
             };
-            let Some(Appearance { magnification, rect }) = appearance.filter(|seen| seen.magnification.across > 0.0)
+            let Some(ScreenExtent { magnification, rect }) = appearance.filter(|seen| seen.magnification.across > 0.0)
             else {
                 continue;
             };
@@ -127,7 +127,7 @@ impl DatasetList {
             }
 
             let MeshSummary { first_index, index_count, triangle_count, .. } = draw.summary;
-            items.push(Item {
+            items.push(DrawItem {
                 draw: number,
                 rect,
                 offset,
@@ -156,7 +156,7 @@ fn cull_triangles(
     plan: &TerrainPlan,
     view: &View,
     patches: &[PlacedPatch],
-    items: &mut [Item],
+    items: &mut [DrawItem],
 ) -> Option<TriangleCuller> {
     if plan.params.culling != Culling::Triangles || !items.iter().any(|item| item.is_underside_hidden) {
         return None;

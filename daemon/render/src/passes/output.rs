@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture, image_bytes};
 use crate::vk::pipelines::{Canvas, Pipelines, Program, Push};
-use crate::vk::target::{Contents, Target};
+use crate::vk::target::{PriorContents, Target};
 use crate::vk::upload::TextureUpload;
 
 /// How two eyes share a screen.
@@ -168,12 +168,16 @@ impl Output {
     /// Adds the picture to the screen, as the first eye's or the second's.
     pub(crate) fn project(&self, commands: &mut Commands, pipelines: &mut Pipelines, eye: u32) -> Result<()> {
         let Some(projector) = &self.projector else { return Ok(()) };
-        projector.target.draw(commands, if eye == 0 { Contents::Discarded } else { Contents::Kept }, |commands| {
-            if eye == 0 {
-                commands.clear_colour(projector.target.size);
-            }
-            projector.draw(commands, pipelines, &self.picture().colour, eye)
-        })
+        projector.target.draw(
+            commands,
+            if eye == 0 { PriorContents::Discarded } else { PriorContents::Kept },
+            |commands| {
+                if eye == 0 {
+                    commands.clear_colour(projector.target.size);
+                }
+                projector.draw(commands, pipelines, &self.picture().colour, eye)
+            },
+        )
     }
 }
 

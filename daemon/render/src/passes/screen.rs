@@ -17,7 +17,7 @@ use crate::streaming::geometry::GeometryCache;
 use crate::vk::commands::Commands;
 use crate::vk::device::{COLOUR, Gpu, Texture};
 use crate::vk::pipelines::{Pipelines, Program, Push};
-use crate::vk::target::{Contents, Target};
+use crate::vk::target::{PriorContents, Target};
 use crate::vk::upload::TextureUpload;
 
 /// Between an overlay and the picture's edge.
@@ -116,13 +116,13 @@ impl ScreenRecorder<'_> {
         let (mut stats, draw_calls_before) = (DrawStats::default(), commands.draw_calls);
         for (eye, faces) in (0..).zip(eyes) {
             for (face, target) in faces.iter().zip(&output.faces) {
-                target.draw(commands, Contents::Discarded, |commands| {
+                target.draw(commands, PriorContents::Discarded, |commands| {
                     stats.add(self.face(commands, plan, face, target, output)?);
                     if output.lens.is_none() { draw_overlays(self, commands) } else { Ok(()) }
                 })?;
             }
             if output.lens.is_some() {
-                output.picture().draw(commands, Contents::Discarded, |commands| {
+                output.picture().draw(commands, PriorContents::Discarded, |commands| {
                     commands.clear_colour(output.picture().size);
                     output.resample(commands, self.pipelines)?;
                     draw_overlays(self, commands)

@@ -15,7 +15,7 @@ use vulkano::descriptor_set::DescriptorSet;
 use crate::composite::texture_cache::SurfaceCache;
 use crate::draw_list::screen_list::{Batch, Geometry, ScreenList};
 use crate::draw_list::terrain_plan::{DatasetPlan, TerrainPlan};
-use crate::draw_list::view_list::{DatasetList, Item, ViewList};
+use crate::draw_list::view_list::{DatasetList, DrawItem, ViewList};
 use crate::error::Result;
 use crate::params::{DebugView, RenderParams, hue};
 use crate::passes::sky::Air;
@@ -200,8 +200,8 @@ impl<'a> TerrainRecorder<'a> {
 
         // Only the slots of the patches that are drawn are written, and no seam reads any other.
         let morph_of =
-            |item: &Item| own.draws[item.draw as usize].morph.as_deref().copied().unwrap_or_else(Morph::zeroed);
-        let offset_of = |item: &Item| item.offset.extend(0.0).to_array();
+            |item: &DrawItem| own.draws[item.draw as usize].morph.as_deref().copied().unwrap_or_else(Morph::zeroed);
+        let offset_of = |item: &DrawItem| item.offset.extend(0.0).to_array();
         let (morphs, origins) = if items.iter().any(|item| item.is_morphed) {
             let origins = arena.fill(self.slot_count, |origins| {
                 origins[EYE_SLOT as usize] = MorphedOrigin::zeroed();
@@ -244,7 +244,7 @@ fn by_array(draws: &[DrawIndexedIndirectCommand], arrays: &[u32]) -> Vec<(u32, V
     groups
 }
 
-fn instance_of(item: &Item, draw: &Draw, layer: u32, params: &RenderParams) -> Instance {
+fn instance_of(item: &DrawItem, draw: &Draw, layer: u32, params: &RenderParams) -> Instance {
     let (tile, surface) = (draw.tile.key, draw.surface.key);
     let (corner, scale) = if tile == surface { (DVec2::ZERO, 1.0) } else { tile.within(surface) };
     let window = (corner * f64::from(BLOCK) + GUTTER as f64).extend(scale * f64::from(BLOCK)) / SIDE as f64;

@@ -32,7 +32,7 @@ pub(super) struct AcquiredImage {
 }
 
 /// Who has the swapchain.
-enum Turn {
+enum SwapchainOwner {
     Acquiring,
     Acquired(AcquiredImage),
     Presenting,
@@ -40,7 +40,7 @@ enum Turn {
 
 struct State {
     settings: PresentSettings,
-    turn: Turn,
+    turn: SwapchainOwner,
     /// When the thread began to wait for the image that it has or is waiting for, and when that came.
     began: Instant,
     came: Option<Instant>,
@@ -85,7 +85,7 @@ impl Presenter {
     ) -> Self {
         let state = State {
             settings,
-            turn: Turn::Acquiring,
+            turn: SwapchainOwner::Acquiring,
             began: Instant::now(),
             came: None,
             is_outdated: false,
@@ -95,7 +95,7 @@ impl Presenter {
             error: None,
         };
         let shared = Arc::new(Shared { state: state.into(), changed: Condvar::new() });
-        let acquirer = Acquirer { gpu, window: window.clone(), shared: shared.clone(), swapchain: None };
+        let acquirer = AcquireThread { gpu, window: window.clone(), shared: shared.clone(), swapchain: None };
         let thread = thread::Builder::new().name("acquire".into()).spawn(move || acquirer.run(wake));
         Self { shared, window, thread: Some(thread.expect("the system has threads to spare")) }
     }
@@ -116,7 +116,7 @@ impl Presenter {
         let state = self.shared.state.lock();
         let unanswered = self.window.frame_callback.as_ref().and_then(|callback| callback.pending_since());
         PresenterStatus {
-            has_image: matches!(state.turn, Turn::Acquired(_)),
+            has_image: matches!(state.turn, SwapchainOwner::Acquired(_)),
             waited: state.came.unwrap_or(now).saturating_duration_since(state.began),
             starved_since: unanswered.or(state.came.is_none().then_some(state.began)),
             bytes: state.bytes,
@@ -127,8 +127,8 @@ impl Presenter {
     /// If this gives an image, `finish_present` must follow.
     pub(super) fn take_image(&self) -> Option<AcquiredImage> {
         let mut state = self.shared.state.lock();
-        match std::mem::replace(&mut state.turn, Turn::Presenting) {
-            Turn::Acquired(image) => Some(image),
+        match std::mem::replace(&mut state.turn, SwapchainOwner::Presenting) {
+            SwapchainOwner::Acquired(image) => Some(image),
             other => {
                 state.turn = other;
                 None
@@ -159,7 +159,7 @@ impl Drop for Presenter {
 impl State {
     /// Lets the thread acquire the next image.
     fn give_back(&mut self) {
-        self.turn = Turn::Acquiring;
+        self.turn = SwapchainOwner::Acquiring;
         if self.came.take().is_some() {
             self.began = Instant::now();
         }
@@ -167,20 +167,20 @@ impl State {
 }
 
 /// The thread's own state.
-struct Acquirer {
+struct AcquireThread {
     gpu: Arc<Gpu>,
     window: Arc<WindowSurface>,
     shared: Arc<Shared>,
     swapchain: Option<Arc<Swapchain>>,
 }
 
-impl Acquirer {
+impl AcquireThread {
     fn run(mut self, wake: impl Fn()) {
         let shared = self.shared.clone();
         let mut failing_since = None;
         loop {
             let mut state = shared.state.lock();
-            shared.changed.wait_while(&mut state, |state| !matches!(state.turn, Turn::Acquiring));
+            shared.changed.wait_while(&mut state, |state| !matches!(state.turn, SwapchainOwner::Acquiring));
             if state.is_closed {
                 return;
             }
@@ -198,7 +198,7 @@ impl Acquirer {
             match acquired {
                 Ok(Some(image)) if !state.is_outdated && !state.is_closed => {
                     (state.bytes, state.came, state.error) = (image.swapchain.bytes(), Some(Instant::now()), None);
-                    state.turn = Turn::Acquired(image);
+                    state.turn = SwapchainOwner::Acquired(image);
                     failing_since = None;
                     wake();
                 }

@@ -24,7 +24,7 @@ use crate::streaming::tile_assets::TileAssets;
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
 use crate::vk::queue::SubmissionId;
-use crate::vk::target::Contents;
+use crate::vk::target::PriorContents;
 use crate::vk::timers::{Phase, PhaseTimers, Timestamps};
 
 /// An impostor whose picture this frame draws.
@@ -90,7 +90,7 @@ impl Renderer {
         for DueImpostor { pass, impostor, lists } in &due {
             let Some(target) = impostor.picture.as_ref().map(|picture| &picture.target) else { continue };
             let (list, draw_calls_before) = (lists.screen(&impostor.source.view, geometry), commands.draw_calls);
-            target.draw(commands, Contents::Discarded, |commands| {
+            target.draw(commands, PriorContents::Discarded, |commands| {
                 terrain.record(commands, &mut self.pipelines, &lists.plan, &list, target, target.size.x)
             })?;
             stats[*pass].triangles += impostor.stats.triangles;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::Renderer;
 use crate::composite::texture_arrays::SURFACE_BYTES;
 use crate::error::Result;
-use crate::plan::{Needs, Plan};
+use crate::plan::{Plan, WorkingSet};
 use crate::streaming::residency::{HandleSet, Size};
 use crate::streaming::streamer::Limits;
 use crate::streaming::wants::Wants;
@@ -51,13 +51,13 @@ impl Renderer {
     }
 
     /// A step asks twice, and mostly for one plan, which then keeps the answer.
-    fn needs<'a>(&self, plans: &[&'a Plan]) -> Cow<'a, Needs> {
+    fn needs<'a>(&self, plans: &[&'a Plan]) -> Cow<'a, WorkingSet> {
         let count = || {
             let (mut surfaces, mut seen) = (Vec::new(), HandleSet::default());
             for plan in plans {
                 plan.for_each_surface(|handle| surfaces.extend(seen.insert(handle).then_some(handle)));
             }
-            Needs { surfaces, assets: self.streamer.needed_size(wants_of(plans).into_iter()) }
+            WorkingSet { surfaces, assets: self.streamer.needed_size(wants_of(plans).into_iter()) }
         };
         match plans {
             [only] => Cow::Borrowed(only.needs.get_or_init(count)),

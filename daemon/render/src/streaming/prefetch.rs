@@ -41,7 +41,7 @@ enum Message {
 }
 
 /// The thread's answer to a prediction.
-struct Answer {
+struct PrefetchResult {
     slot: usize,
     scene: Arc<PreparedScene>,
     wants: Vec<FutureWant>,
@@ -60,7 +60,7 @@ struct Slot {
 pub struct Prefetcher {
     /// `None` only while it is dropped.
     messages: Option<Sender<Message>>,
-    results: Receiver<Answer>,
+    results: Receiver<PrefetchResult>,
     handles: HandleMap,
     thread: Option<JoinHandle<()>>,
     slots: Vec<Slot>,
@@ -81,7 +81,7 @@ impl Prefetcher {
                     Message::Predict(prediction) => {
                         let wants = select_for(&mut index, &prediction);
                         let Prediction { slot, scene, .. } = *prediction;
-                        let _ = outbox.send(Answer { slot, scene, wants, has_new_handles });
+                        let _ = outbox.send(PrefetchResult { slot, scene, wants, has_new_handles });
                         has_new_handles = false;
                         wake();
                     }
@@ -146,7 +146,7 @@ impl Prefetcher {
     }
 
     pub(crate) fn receive(&mut self, assets: &Assets) {
-        for Answer { slot, scene, wants, has_new_handles } in self.results.try_iter() {
+        for PrefetchResult { slot, scene, wants, has_new_handles } in self.results.try_iter() {
             if has_new_handles {
                 self.handles = HandleMap::default();
             }

@@ -92,7 +92,7 @@ impl HandleSet {
     }
 }
 
-struct Keys<K> {
+struct HandleTable<K> {
     handles: HashMap<K, Handle>,
     /// By handle.
     keys: Vec<K>,
@@ -100,7 +100,7 @@ struct Keys<K> {
 
 /// What each frame reads of a resident value. It is kept apart from the value, to take few cache lines.
 #[derive(Clone, Copy)]
-struct Holding {
+struct ResidentEntry {
     size: Size,
     round: u32,
     rank: Rank,
@@ -108,10 +108,10 @@ struct Holding {
 
 /// Values of some size, each with the last round in which it was held.
 pub struct Residency<K, V> {
-    keys: RefCell<Keys<K>>,
+    keys: RefCell<HandleTable<K>>,
     /// Both go by handle, and may be shorter than the keys.
     values: Vec<Option<V>>,
-    holdings: Vec<Option<Holding>>,
+    holdings: Vec<Option<ResidentEntry>>,
     count: usize,
     size: Size,
     round: u32,
@@ -122,7 +122,7 @@ pub struct Residency<K, V> {
 
 impl<K, V> Default for Residency<K, V> {
     fn default() -> Self {
-        let keys = RefCell::new(Keys { handles: HashMap::default(), keys: Vec::new() });
+        let keys = RefCell::new(HandleTable { handles: HashMap::default(), keys: Vec::new() });
         let (values, holdings, size) = Default::default();
         Self { keys, values, holdings, count: 0, size, round: 0, evicted: 0, removed: 0 }
     }
@@ -135,7 +135,7 @@ impl<K: Copy + Eq + Hash, V> Residency<K, V> {
 
     /// It stays valid until `forget_absent` is called.
     pub fn handle(&self, key: K) -> Handle {
-        let Keys { handles, keys } = &mut *self.keys.borrow_mut();
+        let HandleTable { handles, keys } = &mut *self.keys.borrow_mut();
         *handles.entry(key).or_insert_with(|| {
             keys.push(key);
             Handle(keys.len() as u32 - 1)
@@ -212,7 +212,7 @@ impl<K: Copy + Eq + Hash, V> Residency<K, V> {
             self.holdings.resize(index + 1, None);
         }
         self.values[index] = Some(value);
-        self.holdings[index] = Some(Holding { size, round: self.round, rank });
+        self.holdings[index] = Some(ResidentEntry { size, round: self.round, rank });
         self.size = self.size + size;
         self.count += 1;
     }
@@ -250,7 +250,7 @@ impl<K: Copy + Eq + Hash, V> Residency<K, V> {
         if self.size.fits(limit) {
             return evicted;
         }
-        let candidate = |(index, holding): (u32, &Option<Holding>)| {
+        let candidate = |(index, holding): (u32, &Option<ResidentEntry>)| {
             let holding = holding.as_ref()?;
             let (rank, age) = (holding.rank_in(self.round), self.round.wrapping_sub(holding.round));
             (rank < kept).then_some(Candidate { handle: Handle(index), rank, age, size: holding.size })
@@ -273,7 +273,7 @@ impl<K: Copy + Eq + Hash, V> Residency<K, V> {
     }
 }
 
-impl Holding {
+impl ResidentEntry {
     fn rank_in(&self, round: u32) -> Rank {
         if self.round == round { self.rank } else { Rank::Idle }
     }

@@ -65,7 +65,7 @@ struct StyleRecord {
 
 /// What a walk asks of each tile. It is small, so that the answers for all tiles stay in the CPU's cache.
 #[derive(Clone, Copy, Default)]
-struct Answers {
+struct TileFlags {
     /// By `Part`: it has been found to be resident.
     has_part: [bool; 3],
     is_hidden: Option<bool>,
@@ -104,7 +104,7 @@ struct TileTable {
     patches: ByTile<Option<PatchRecord>>,
     surfaces: ByTile<Option<SmallVec<[Handle; 4]>>>,
     styles: ByTile<StyleRecord>,
-    answers: ByTile<Answers>,
+    answers: ByTile<TileFlags>,
     /// The assets' `removed_count` and the parameters' `surface_hash` that the answers hold for.
     answered_for: Cell<(u64, u64)>,
     /// The most uses that a selection has had.

@@ -49,7 +49,7 @@ pub struct Commands {
 }
 
 /// Commands that are ready to be submitted.
-pub(super) struct Recorded {
+pub(super) struct RecordedCommands {
     pub buffer: CommandBuffer,
     pub arena: Arena,
     _resources: Vec<Resource>,
@@ -77,9 +77,9 @@ impl Commands {
         Ok(Self { arena, draw_calls: 0, raw, resources: Vec::new(), layout: None, first_index: 0, most_indirect })
     }
 
-    pub(super) fn end(self) -> Result<Recorded> {
+    pub(super) fn end(self) -> Result<RecordedCommands> {
         // SAFETY: `render_pass` ends each pass that it begins, and no query is ever active.
-        Ok(Recorded { buffer: unsafe { self.raw.end() }?, arena: self.arena, _resources: self.resources })
+        Ok(RecordedCommands { buffer: unsafe { self.raw.end() }?, arena: self.arena, _resources: self.resources })
     }
 
     fn keep<T: Any + Send + Sync>(&mut self, resource: &Arc<T>) {

@@ -10,7 +10,7 @@ use vulkano::{VulkanError, VulkanObject};
 
 use crate::error::Result;
 use crate::vk::arena::Arena;
-use crate::vk::commands::{Commands, Recorded};
+use crate::vk::commands::{Commands, RecordedCommands};
 use crate::vk::device::Gpu;
 
 /// Names a submission. A later one on the same queue has a greater number.
@@ -20,7 +20,7 @@ pub struct SubmissionId(u64);
 struct Submission {
     id: SubmissionId,
     fence: Fence,
-    recorded: Recorded,
+    recorded: RecordedCommands,
 }
 
 pub struct SubmissionQueue {
@@ -113,7 +113,9 @@ impl SubmissionQueue {
     }
 
     fn retire_oldest(&mut self) {
-        let Some(Submission { recorded: Recorded { mut arena, .. }, .. }) = self.in_flight.pop_front() else { return };
+        let Some(Submission { recorded: RecordedCommands { mut arena, .. }, .. }) = self.in_flight.pop_front() else {
+            return;
+        };
         arena.reset();
         if arena.has_chunks() {
             self.spare_arenas.push(arena);

@@ -19,7 +19,7 @@ const NO_HORIZON: f32 = -10.0;
 
 /// What a pass starts from.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Contents {
+pub enum PriorContents {
     Discarded,
     /// Only a `Canvas::Plain` can keep its colours.
     Kept,
@@ -68,7 +68,12 @@ impl Target {
     }
 
     /// Records what `draw` does in a render pass over all of it, with the barriers before and after.
-    pub fn draw<T>(&self, commands: &mut Commands, contents: Contents, draw: impl FnOnce(&mut Commands) -> T) -> T {
+    pub fn draw<T>(
+        &self,
+        commands: &mut Commands,
+        contents: PriorContents,
+        draw: impl FnOnce(&mut Commands) -> T,
+    ) -> T {
         commands.transition(self.before_pass(contents));
         let result = self.pass(commands, draw);
         commands.transition(self.after_pass());
@@ -90,11 +95,11 @@ impl Target {
         commands.render_pass(&self.framebuffer, clear_values, draw)
     }
 
-    pub fn before_pass(&self, contents: Contents) -> impl Iterator<Item = Transition> {
+    pub fn before_pass(&self, contents: PriorContents) -> impl Iterator<Item = Transition> {
         self.framebuffer.attachments().iter().map(move |view| {
             let [resting, attached] = accesses(view);
             let transition = Transition::new(view.image(), resting, attached);
-            if contents == Contents::Kept { transition } else { transition.discarding() }
+            if contents == PriorContents::Kept { transition } else { transition.discarding() }
         })
     }
 

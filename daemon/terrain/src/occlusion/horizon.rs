@@ -23,20 +23,20 @@ pub struct Horizon {
     /// Ring by ring, the height of the highest ridge in each column; and room to read `LANES` anywhere.
     crests: Vec<i16>,
     /// What has been raised since the horizon was last complete.
-    raised: Raised,
+    raised: DirtyRegion,
     /// A reach's ring is its leading bits, less `first_ring`.
     shift: u32,
     first_ring: i32,
 }
 
 /// Some columns, from a ring outward.
-struct Raised {
+struct DirtyRegion {
     first_ring: usize,
     first_column: usize,
     last_column: usize,
 }
 
-impl Raised {
+impl DirtyRegion {
     const NOTHING: Self = Self { first_ring: RINGS, first_column: usize::MAX, last_column: 0 };
 }
 
@@ -76,12 +76,13 @@ impl Horizon {
         let shift = f32::MANTISSA_DIGITS - 1 - ring_bits;
         let first_ring = ((far_m as f32).to_bits() >> shift) as i32 - RINGS as i32 + 2;
         let crests = vec![i16::MIN; RINGS * plane.columns + LANES];
-        Self { plane, crests, raised: Raised::NOTHING, shift, first_ring }
+        Self { plane, crests, raised: DirtyRegion::NOTHING, shift, first_ring }
     }
 
     /// Makes each ring hold the nearer ones' ridges too. It must be called between adding and testing.
     pub fn complete(&mut self) {
-        let Raised { first_ring, first_column, last_column } = std::mem::replace(&mut self.raised, Raised::NOTHING);
+        let DirtyRegion { first_ring, first_column, last_column } =
+            std::mem::replace(&mut self.raised, DirtyRegion::NOTHING);
         let width = self.plane.columns;
         carry_outward(&mut self.crests[first_ring * width..RINGS * width], width, first_column..last_column + 1);
     }
@@ -175,7 +176,7 @@ impl Horizon {
         for (crest, column) in self.crests[ring * self.plane.columns + first..][..count].iter_mut().zip(columns) {
             *crest = whole((height_in(column) - MARGIN) * STEPS).max(*crest);
         }
-        self.raised = Raised {
+        self.raised = DirtyRegion {
             first_ring: self.raised.first_ring.min(ring),
             first_column: self.raised.first_column.min(first),
             last_column: self.raised.last_column.max(first + count - 1),

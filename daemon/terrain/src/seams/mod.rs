@@ -59,7 +59,7 @@ struct Edge {
 
 /// How far a seam has got along one border: its last vertex, and the last one that begins or ends an edge.
 #[derive(Clone, Copy)]
-struct Front {
+struct SeamCursor {
     tip: u32,
     corner: u32,
 }
@@ -170,7 +170,7 @@ impl SeamBuilder {
     /// Joins two borders wherever both have ground.
     fn zip(&mut self, borders: [&[Edge]; 2]) {
         let mut at = [0, 0];
-        let mut run: Option<[Front; 2]> = None;
+        let mut run: Option<[SeamCursor; 2]> = None;
         while let [Some(a), Some(b)] = [0, 1].map(|side| borders[side].get(at[side])) {
             let edges = [a, b];
             let (from, to) = (a.from.max(b.from), a.to.min(b.to));
@@ -196,19 +196,19 @@ impl SeamBuilder {
         }
     }
 
-    fn open(&mut self, edge: &Edge, place: f32) -> Front {
+    fn open(&mut self, edge: &Edge, place: f32) -> SeamCursor {
         let corner = self.push(edge, edge.from);
-        Front { corner, tip: if edge.from < place { self.push(edge, place) } else { corner } }
+        SeamCursor { corner, tip: if edge.from < place { self.push(edge, place) } else { corner } }
     }
 
     /// Moves one front on to a place on its edge.
-    fn advance(&mut self, fronts: &mut [Front; 2], side: usize, edge: &Edge, place: f32) {
+    fn advance(&mut self, fronts: &mut [SeamCursor; 2], side: usize, edge: &Edge, place: f32) {
         let (new, front) = (self.push(edge, place), fronts[side]);
         self.seam.triangles.push([fronts[1 - side].tip, front.tip, new]);
         if front.tip != front.corner {
             // This sliver is no wider than rounding. It closes the T-junction that the tip makes on the patch's edge.
             self.seam.triangles.push([front.corner, front.tip, new]);
         }
-        fronts[side] = Front { corner: if place == edge.to { new } else { front.corner }, tip: new };
+        fronts[side] = SeamCursor { corner: if place == edge.to { new } else { front.corner }, tip: new };
     }
 }

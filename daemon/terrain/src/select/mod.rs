@@ -29,7 +29,7 @@ use glam::DVec3;
 pub use node_cache::{NodeCache, Tile};
 use serde::{Deserialize, Serialize};
 
-use self::walk::{Assumptions, Purpose, Walk};
+use self::walk::{Walk, WalkAssumptions, WalkPurpose};
 use crate::continuous::Cut;
 use crate::footprint::{Bounds, Footprint, ROUNDING_PX};
 use crate::nested::Morph;
@@ -118,7 +118,7 @@ pub struct Draw {
     pub accuracy: Accuracy,
     /// The largest in any of the views.
     pub magnification: Magnification,
-    /// As in `Appearance`. It means something only if there is one view.
+    /// As in `ScreenExtent`. It means something only if there is one view.
     pub rect: Option<ScreenRect>,
     /// For a mesh whose error varies with the distance: its bound in any of the views.
     pub bound_px: Option<f64>,
@@ -187,17 +187,17 @@ pub struct Selection {
 
 /// `cache` must be new, or have served only queries with the same tree and placement.
 pub fn select(query: Query, resident: &impl Resident, cache: &mut NodeCache) -> Selection {
-    walk_until_right(query, resident, cache, Purpose::Drawing)
+    walk_until_right(query, resident, cache, WalkPurpose::Drawing)
 }
 
 /// Gives only the uses, for views that are yet to come. It is quicker, since nothing has to stand in for a missing tile.
 pub fn select_uses(query: Query, resident: &impl Resident, cache: &mut NodeCache) -> Vec<Use> {
-    walk_until_right(query, resident, cache, Purpose::Loading).uses
+    walk_until_right(query, resident, cache, WalkPurpose::Loading).uses
 }
 
-fn walk_until_right(query: Query, resident: &impl Resident, cache: &mut NodeCache, purpose: Purpose) -> Selection {
+fn walk_until_right(query: Query, resident: &impl Resident, cache: &mut NodeCache, purpose: WalkPurpose) -> Selection {
     cache.begin_selection(&query);
-    let mut assumptions = Assumptions::default();
+    let mut assumptions = WalkAssumptions::default();
     loop {
         match Walk::run(query, resident, cache, purpose, assumptions) {
             Ok(selection) => return selection,

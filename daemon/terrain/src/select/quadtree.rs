@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 
 use super::node_cache::RangeSource;
-use super::walk::{MeshChoice, Purpose, SurfaceChoice, Walk};
+use super::walk::{MeshChoice, SurfaceChoice, Walk, WalkPurpose};
 use super::{Part, Resident, Tile};
 use crate::draft::tolerance_m;
 use crate::footprint::Footprint;
@@ -12,7 +12,7 @@ use crate::occlusion::{Occluder, SubtreeErrors};
 use crate::patch::EXACT_LEVEL;
 use crate::tile::{DEEPEST_LEVEL, TileKey};
 use crate::tree::Accuracy;
-use crate::view::{Appearance, Magnification};
+use crate::view::{Magnification, ScreenExtent};
 
 /// Nested tiles of this level have four cells. The tolerance hardly matters in one that is near enough to span more levels.
 const SMALLEST_NESTED: i8 = -7;
@@ -22,7 +22,7 @@ const ROUGH_RELIEF: f32 = 8.0;
 const LIKELY_ERROR_SHARE: f64 = 0.9;
 
 /// A tile with some ground, before it is visited.
-struct Candidate {
+struct CandidateTile {
     tile: Tile,
     range_m: [f32; 2],
     has_patch: bool,
@@ -30,12 +30,12 @@ struct Candidate {
     is_bounded_by_patch: bool,
     footprint: Footprint,
     /// `None` if it is outside the views.
-    appearance: Option<Appearance>,
+    appearance: Option<ScreenExtent>,
 }
 
 /// What a tile's ancestors have settled for it.
 #[derive(Clone, Copy, Default)]
-struct Inherited {
+struct AncestorState {
     /// The finest texture that there is for the tile, once the walk has passed it.
     finest_surface: Option<Tile>,
     /// One of them hides other tiles in its place.
@@ -44,16 +44,16 @@ struct Inherited {
 
 /// What the children of a tile are visited with.
 #[derive(Clone, Copy)]
-struct Parent<'a> {
-    candidate: &'a Candidate,
-    inherited: Inherited,
+struct ParentTile<'a> {
+    candidate: &'a CandidateTile,
+    inherited: AncestorState,
     surfaces: SurfaceChoice,
     magnification: Magnification,
 }
 
 /// What becomes of a tile that shows.
 #[derive(Clone, Copy, PartialEq)]
-enum Decision {
+enum LodDecision {
     Draw,
     /// That is known without its patch.
     Refine,
@@ -74,12 +74,12 @@ impl<R: Resident> Walk<'_, R> {
     /// Returns whether all that shows is covered.
     pub(super) fn visit_root(&mut self, tile: Tile, range_m: [f32; 2]) -> bool {
         self.need(Part::Patch, tile);
-        self.candidate(tile, range_m).is_none_or(|root| self.visit(&root, Inherited::default()))
+        self.candidate(tile, range_m).is_none_or(|root| self.visit(&root, AncestorState::default()))
     }
 
     /// Returns whether the tile's visible part is covered; if not, none of it is drawn.
-    fn visit(&mut self, candidate: &Candidate, inherited: Inherited) -> bool {
-        let &Candidate { tile, has_patch, ref footprint, ref appearance, .. } = candidate;
+    fn visit(&mut self, candidate: &CandidateTile, inherited: AncestorState) -> bool {
+        let &CandidateTile { tile, has_patch, ref footprint, ref appearance, .. } = candidate;
         let key = tile.key;
         let Some(appearance) = appearance else {
             self.note_outside(key, candidate.range_m);
@@ -97,13 +97,13 @@ impl<R: Resident> Walk<'_, R> {
 
         let mut own = None;
         let decision = self.decide(candidate, sight, needs_finer_texture, &mut own);
-        let refine = matches!(decision, Decision::Refine | Decision::RefineByPatch);
+        let refine = matches!(decision, LodDecision::Refine | LodDecision::RefineByPatch);
         match decision {
-            Decision::Refine => self.stand_by(Part::Patch, tile),
+            LodDecision::Refine => self.stand_by(Part::Patch, tile),
             _ => _ = self.need(Part::Patch, tile),
         }
         let surfaces = self.surface_choice(key, finest_surface.unwrap_or(tile), texel_px);
-        if decision != Decision::Draw {
+        if decision != LodDecision::Draw {
             self.stand_by(Part::Surface, surfaces.wanted);
         } else {
             self.need(Part::Surface, surfaces.wanted);
@@ -113,8 +113,8 @@ impl<R: Resident> Walk<'_, R> {
         let draws_before = self.selection.draws.len();
         let occluder = (refine && !inherited.has_occluder).then(|| self.occlude_with(candidate, surfaces));
         let allowed_m = occluder.flatten();
-        let inherited = Inherited { finest_surface, has_occluder: inherited.has_occluder || allowed_m.is_some() };
-        if !refine || !self.visit_children(Parent { candidate, inherited, surfaces, magnification }) {
+        let inherited = AncestorState { finest_surface, has_occluder: inherited.has_occluder || allowed_m.is_some() };
+        if !refine || !self.visit_children(ParentTile { candidate, inherited, surfaces, magnification }) {
             let Some(surface) = self.best_surface(surfaces).filter(|_| has_patch) else { return false };
             if surface != surfaces.wanted {
                 self.stand_by(Part::Surface, surface);
@@ -136,32 +136,32 @@ impl<R: Resident> Walk<'_, R> {
     #[inline]
     fn decide(
         &mut self,
-        candidate: &Candidate,
+        candidate: &CandidateTile,
         sight: Sight,
         needs_finer_texture: bool,
         own: &mut Option<OwnMesh>,
-    ) -> Decision {
-        let &Candidate { tile, has_patch, is_bounded_by_patch, .. } = candidate;
+    ) -> LodDecision {
+        let &CandidateTile { tile, has_patch, is_bounded_by_patch, .. } = candidate;
         if is_bounded_by_patch && !has_patch {
-            return Decision::AwaitPatch;
+            return LodDecision::AwaitPatch;
         }
         if tile.key.level == DEEPEST_LEVEL {
-            return Decision::Draw;
+            return LodDecision::Draw;
         }
         if !is_bounded_by_patch && (needs_finer_texture || self.is_too_rough(candidate, sight.magnification)) {
-            return Decision::Refine;
+            return LodDecision::Refine;
         }
         if needs_finer_texture || self.is_finest_mesh_too_coarse(candidate, sight) {
-            return if tile.key.level >= 0 { Decision::Refine } else { Decision::RefineByPatch };
+            return if tile.key.level >= 0 { LodDecision::Refine } else { LodDecision::RefineByPatch };
         }
         if has_patch {
             *own = self.own_mesh(tile, sight);
         }
-        if own.as_ref().is_some_and(|own| own.needs_children) { Decision::RefineByPatch } else { Decision::Draw }
+        if own.as_ref().is_some_and(|own| own.needs_children) { LodDecision::RefineByPatch } else { LodDecision::Draw }
     }
 
     /// Returns true, since a tile that is left out leaves no hole.
-    fn leave_out(&mut self, candidate: &Candidate) -> bool {
+    fn leave_out(&mut self, candidate: &CandidateTile) -> bool {
         self.cache.note_refined(candidate.tile, false);
         // The patch may be what leaves the tile out. If it were evicted, it would be loaded again.
         if candidate.is_bounded_by_patch && candidate.has_patch {
@@ -175,7 +175,7 @@ impl<R: Resident> Walk<'_, R> {
     /// Whether meshing a tile would most likely show only that its children are needed. Meshing stops just within its
     /// tolerance, unless the ground is smoother than that.
     #[inline]
-    fn is_too_rough(&self, &Candidate { tile, range_m, .. }: &Candidate, magnification: Magnification) -> bool {
+    fn is_too_rough(&self, &CandidateTile { tile, range_m, .. }: &CandidateTile, magnification: Magnification) -> bool {
         let tolerance_m = tolerance_m(self.query.tree.cell_m, tile.key);
         let likely_error_m = LIKELY_ERROR_SHARE * f64::from(tolerance_m) * self.query.exaggeration;
         (EXACT_LEVEL + 1..0).contains(&tile.key.level)
@@ -185,7 +185,11 @@ impl<R: Resident> Walk<'_, R> {
 
     /// Whether a tile's children would do better than its finest mesh, as far as that is known.
     #[inline]
-    fn is_finest_mesh_too_coarse(&mut self, &Candidate { tile, has_patch, .. }: &Candidate, sight: Sight) -> bool {
+    fn is_finest_mesh_too_coarse(
+        &mut self,
+        &CandidateTile { tile, has_patch, .. }: &CandidateTile,
+        sight: Sight,
+    ) -> bool {
         let finest = match tile.key.level {
             0.. => self.cache.node(tile).finest,
             _ if has_patch => self.cache.node_with_patch(tile, self.resident).finest,
@@ -242,8 +246,8 @@ impl<R: Resident> Walk<'_, R> {
 
     /// Lets a stored tile that is refined hide others in place of its descendants, if it is fine enough for that. Returns
     /// the error that their draws may then have.
-    fn occlude_with(&mut self, candidate: &Candidate, surfaces: SurfaceChoice) -> Option<f64> {
-        let &Candidate { tile, ref footprint, .. } = candidate;
+    fn occlude_with(&mut self, candidate: &CandidateTile, surfaces: SurfaceChoice) -> Option<f64> {
+        let &CandidateTile { tile, ref footprint, .. } = candidate;
         if tile.key.level < 0 || !self.has_horizon() || !self.assumptions.allow_subtree_occluders() {
             return None;
         }
@@ -268,8 +272,8 @@ impl<R: Resident> Walk<'_, R> {
     }
 
     /// Returns whether the children cover the tile. If none of them can be drawn, the tile itself is better.
-    fn visit_children(&mut self, parent: Parent) -> bool {
-        let &Candidate { tile, range_m, .. } = parent.candidate;
+    fn visit_children(&mut self, parent: ParentTile) -> bool {
+        let &CandidateTile { tile, range_m, .. } = parent.candidate;
         let tiles = self.cache.children(self.query.tree, tile);
         let has_pyramid = tile.key.level == 0 && self.cache.node(tiles[0]).range_source == RangeSource::Pyramid;
         if has_pyramid && !self.need(Part::Ranges, tile) {
@@ -281,7 +285,7 @@ impl<R: Resident> Walk<'_, R> {
         let mut candidate = |tile: Tile| self.candidate(tile, range_m);
         let candidates = [candidate(a), candidate(b), candidate(c), candidate(d)];
         let eye = self.query.views[0].eye;
-        let mut children: ArrayVec<(f64, &Candidate), 4> = candidates
+        let mut children: ArrayVec<(f64, &CandidateTile), 4> = candidates
             .iter()
             .flatten()
             .map(|child| (child.footprint.bounds.centre.distance_squared(eye), child))
@@ -292,7 +296,7 @@ impl<R: Resident> Walk<'_, R> {
         }
 
         let (draws_before, occluded_before) = (self.selection.draws.len(), self.selection.occluded.len());
-        let mut missing: ArrayVec<&Candidate, 4> = ArrayVec::new();
+        let mut missing: ArrayVec<&CandidateTile, 4> = ArrayVec::new();
         for (number, &(_, child)) in children.iter().enumerate() {
             if let Some((_, next)) = children.get(number + 1) {
                 self.cache.prefetch_children(next.tile);
@@ -305,7 +309,7 @@ impl<R: Resident> Walk<'_, R> {
             self.selection.occluded.truncate(occluded_before);
             return false;
         }
-        if self.purpose == Purpose::Drawing {
+        if self.purpose == WalkPurpose::Drawing {
             for child in missing {
                 self.draw_ancestor_part(child, parent);
             }
@@ -315,7 +319,7 @@ impl<R: Resident> Walk<'_, R> {
 
     /// `None` for a tile that has no ground, or lies under a later dataset.
     #[inline]
-    fn candidate(&mut self, tile: Tile, parent_range_m: [f32; 2]) -> Option<Candidate> {
+    fn candidate(&mut self, tile: Tile, parent_range_m: [f32; 2]) -> Option<CandidateTile> {
         let range_source = self.cache.node(tile).range_source;
         if range_source == RangeSource::Nothing || self.resident.is_hidden(tile) {
             return None;
@@ -345,12 +349,12 @@ impl<R: Resident> Walk<'_, R> {
         }
         let is_bounded_by_patch = is_near || range_source == RangeSource::Patch;
         let appearance = self.own_appearance(&footprint.bounds);
-        Some(Candidate { tile, range_m, has_patch, is_bounded_by_patch, footprint, appearance })
+        Some(CandidateTile { tile, range_m, has_patch, is_bounded_by_patch, footprint, appearance })
     }
 
     /// Draws an ancestor's part in place of a missing tile, with the textures and the magnification of its parent.
     #[cold]
-    fn draw_ancestor_part(&mut self, missing: &Candidate, Parent { surfaces, magnification, .. }: Parent) {
+    fn draw_ancestor_part(&mut self, missing: &CandidateTile, ParentTile { surfaces, magnification, .. }: ParentTile) {
         let (tile, shape, exaggeration) = (missing.tile, self.query.tree.shape, self.query.exaggeration);
         let mut ancestors = (tile.key.level + 1..=shape.root().level).map(|level| self.cache.ancestor(tile, level));
         let found = ancestors.find_map(|ancestor| Some((ancestor, self.resident.patch(ancestor)?.range_m)));

@@ -13,14 +13,14 @@ use crate::occlusion::{Occluder, ViewOcclusion, find_openings};
 use crate::patch::{MeshSummary, Patch};
 use crate::tile::TileKey;
 use crate::tree::{Accuracy, Method};
-use crate::view::Appearance;
+use crate::view::ScreenExtent;
 
 /// After this many walks have found their occluders too high, each draw is its own occluder.
 const MOST_CORRECTIONS: u32 = 2;
 
 /// What a walk takes for granted at its start, and finds out only on the way. If it was wrong, it is made again.
 #[derive(Clone, Default, PartialEq)]
-pub struct Assumptions {
+pub struct WalkAssumptions {
     /// An eye is under the ground, or so near to it that it may look through.
     is_buried: bool,
     /// By a tile's index: the largest error of its descendants' draws, where that is more than its occluder allows for.
@@ -28,14 +28,14 @@ pub struct Assumptions {
     corrections: u32,
 }
 
-impl Assumptions {
+impl WalkAssumptions {
     pub fn allow_subtree_occluders(&self) -> bool {
         self.corrections < MOST_CORRECTIONS
     }
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
+pub enum WalkPurpose {
     Drawing,
     /// The draws may leave holes.
     Loading,
@@ -72,10 +72,10 @@ pub struct Walk<'a, R> {
     pub query: Query<'a>,
     pub resident: &'a R,
     pub cache: &'a mut NodeCache,
-    pub purpose: Purpose,
+    pub purpose: WalkPurpose,
     pub selection: Selection,
     /// They are corrected on the way.
-    pub assumptions: Assumptions,
+    pub assumptions: WalkAssumptions,
     /// One for each view.
     occlusion: Vec<ViewOcclusion<'a>>,
     /// Whether an eye is before the raster's first column and row, and past its last.
@@ -88,9 +88,9 @@ impl<'a, R: Resident> Walk<'a, R> {
         query: Query<'a>,
         resident: &'a R,
         cache: &'a mut NodeCache,
-        purpose: Purpose,
-        assumed: Assumptions,
-    ) -> Result<Selection, Assumptions> {
+        purpose: WalkPurpose,
+        assumed: WalkAssumptions,
+    ) -> Result<Selection, WalkAssumptions> {
         let (root, tree) = (cache.root(), query.tree);
         let [draws, uses] = cache.last_counts.map(|count| count + count / 8);
         let selection = Selection {
@@ -125,13 +125,13 @@ impl<'a, R: Resident> Walk<'a, R> {
 
         let Self { selection, mut assumptions, occlusion, .. } = walk;
         assumptions.is_buried |= occlusion.iter().any(|view| view.is_buried);
-        if selection.occluded.is_empty() || purpose == Purpose::Loading {
+        if selection.occluded.is_empty() || purpose == WalkPurpose::Loading {
             // An occluder that is too high does harm only by hiding a tile from a picture.
             assumptions.drawn_errors_m.clone_from(&assumed.drawn_errors_m);
         }
         match assumptions == assumed {
             true => Ok(selection),
-            false => Err(Assumptions { corrections: assumed.corrections + 1, ..assumptions }),
+            false => Err(WalkAssumptions { corrections: assumed.corrections + 1, ..assumptions }),
         }
     }
 
@@ -181,16 +181,16 @@ impl<'a, R: Resident> Walk<'a, R> {
 
     /// The largest in any view, whether the box is hidden or not. `None` if it is outside them all.
     #[inline]
-    pub fn appearance(&self, bounds: &Bounds) -> Option<Appearance> {
+    pub fn appearance(&self, bounds: &Bounds) -> Option<ScreenExtent> {
         match self.query.views {
             [view] => view.appearance(bounds),
-            views => views.iter().filter_map(|view| view.appearance(bounds)).reduce(Appearance::max),
+            views => views.iter().filter_map(|view| view.appearance(bounds)).reduce(ScreenExtent::max),
         }
     }
 
     /// The same, but `None` too for a box that only other GPUs or nodes draw.
     #[inline]
-    pub fn own_appearance(&self, bounds: &Bounds) -> Option<Appearance> {
+    pub fn own_appearance(&self, bounds: &Bounds) -> Option<ScreenExtent> {
         if self.query.views.iter().any(|view| view.concerns(bounds)) { self.appearance(bounds) } else { None }
     }
 
@@ -227,7 +227,7 @@ impl<'a, R: Resident> Walk<'a, R> {
     }
 
     #[inline]
-    pub fn draw(&mut self, tile: Tile, choice: MeshChoice, surface: Tile, footprint: &Footprint, seen: &Appearance) {
+    pub fn draw(&mut self, tile: Tile, choice: MeshChoice, surface: Tile, footprint: &Footprint, seen: &ScreenExtent) {
         let MeshChoice { patch, header, mesh, summary, morph, bound_px, accuracy } = choice;
         let bounds = &footprint.bounds;
         let hides_underside =
