@@ -1,6 +1,6 @@
 //! Selection on a real tree, with no GPU, and with whatever happens to be resident.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::sync::{Arc, LazyLock};
 
 use glam::{DVec2, DVec3, UVec2};
@@ -18,7 +18,7 @@ use terrain_bake::{Frame, WorldChoice, bake_heights};
 use terrain_tests::memory_cache::MemoryCache;
 use terrain_tests::site::Site;
 use terrain_tests::terrain::{Place, mountains, noise};
-use terrain_tests::walker::drawn_surface;
+use terrain_tests::walker::{LoadedGeometry, drawn_surface};
 
 use crate::{elevation, seeded};
 
@@ -34,26 +34,21 @@ static WORLD: LazyLock<(Arc<HeightTree>, Placement, Grids)> = LazyLock::new(|| {
 
 #[derive(Default)]
 struct Loaded {
-    patches: HashMap<TileKey, Arc<Patch>>,
-    ranges: HashMap<TileKey, RangePyramid>,
+    geometry: LoadedGeometry,
     surfaces: HashSet<TileKey>,
 }
 
 impl Resident for Loaded {
     fn patch(&self, tile: Tile) -> Option<&Arc<Patch>> {
-        self.patches.get(&tile.key)
+        self.geometry.patches.get(&tile.key)
     }
 
     fn ranges(&self, tile: Tile) -> Option<&RangePyramid> {
-        self.ranges.get(&tile.key)
+        self.geometry.ranges.get(&tile.key)
     }
 
     fn has(&self, part: Part, tile: Tile) -> bool {
-        match part {
-            Part::Patch => self.patches.contains_key(&tile.key),
-            Part::Ranges => self.ranges.contains_key(&tile.key),
-            Part::Surface => self.surfaces.contains(&tile.key),
-        }
+        self.geometry.has(part, tile.key).unwrap_or_else(|| self.surfaces.contains(&tile.key))
     }
 
     fn has_finer_surface(&self, tile: Tile) -> bool {
@@ -66,10 +61,7 @@ impl Loaded {
         let (tree, placement, grids) = &*WORLD;
         match part {
             Part::Surface => _ = self.surfaces.insert(key),
-            Part::Ranges => _ = self.ranges.entry(key).or_insert_with(|| RangePyramid::load(grids, tree, key).unwrap()),
-            Part::Patch => {
-                _ = self.patches.entry(key).or_insert_with(|| Patch::load(grids, placement, tree, key).unwrap().into())
-            }
+            _ => self.geometry.load(grids, placement, tree, part, key),
         }
     }
 }

@@ -20,14 +20,44 @@ use terrain_bake::{ElevationSpec, Frame, Meshing, Source, WorldChoice, bake_heig
 
 use crate::memory_cache::MemoryCache;
 
+/// The patches and range pyramids that have been loaded for selections.
+#[derive(Default)]
+pub struct LoadedGeometry {
+    pub patches: HashMap<TileKey, Arc<Patch>>,
+    pub ranges: HashMap<TileKey, RangePyramid>,
+}
+
+impl LoadedGeometry {
+    /// `None` for a surface, which is no geometry.
+    pub fn has(&self, part: Part, key: TileKey) -> Option<bool> {
+        match part {
+            Part::Patch => Some(self.patches.contains_key(&key)),
+            Part::Ranges => Some(self.ranges.contains_key(&key)),
+            Part::Surface => None,
+        }
+    }
+
+    /// Does nothing for a surface, or for a part that is there.
+    pub fn load(&mut self, grids: &Grids, placement: &Placement, tree: &HeightTree, part: Part, key: TileKey) {
+        match part {
+            Part::Patch => {
+                self.patches.entry(key).or_insert_with(|| Patch::load(grids, placement, tree, key).unwrap().into());
+            }
+            Part::Ranges => {
+                self.ranges.entry(key).or_insert_with(|| RangePyramid::load(grids, tree, key).unwrap());
+            }
+            Part::Surface => {}
+        }
+    }
+}
+
 /// Its world is flat, and it has one texel to a cell.
 pub struct Walker {
     pub tree: Arc<HeightTree>,
     pub placement: Arc<Placement>,
     pub cache: Arc<MemoryCache>,
     grids: Grids,
-    patches: HashMap<TileKey, Arc<Patch>>,
-    ranges: HashMap<TileKey, RangePyramid>,
+    geometry: LoadedGeometry,
     cut: Option<Cut>,
     nodes: NodeCache,
 }
@@ -43,8 +73,7 @@ impl Walker {
             placement: placement.into(),
             grids: Grids::new(cache.clone()),
             cache,
-            patches: HashMap::new(),
-            ranges: HashMap::new(),
+            geometry: LoadedGeometry::default(),
             cut: None,
             nodes: NodeCache::default(),
         }
@@ -87,16 +116,7 @@ impl Walker {
                 return selection;
             }
             for Use { part, tile, .. } in selection.uses.into_iter().filter(|used| used.needed) {
-                match part {
-                    _ if self.has(part, tile) => {}
-                    Part::Ranges => {
-                        self.ranges.insert(tile.key, RangePyramid::load(&self.grids, &self.tree, tile.key).unwrap());
-                    }
-                    _ => {
-                        let patch = Patch::load(&self.grids, &self.placement, &self.tree, tile.key).unwrap();
-                        self.patches.insert(tile.key, patch.into());
-                    }
-                }
+                self.geometry.load(&self.grids, &self.placement, &self.tree, part, tile.key);
             }
         }
     }
@@ -132,7 +152,7 @@ impl Walker {
 
 impl Resident for Walker {
     fn patch(&self, tile: Tile) -> Option<&Arc<Patch>> {
-        self.patches.get(&tile.key)
+        self.geometry.patches.get(&tile.key)
     }
 
     fn cut(&self) -> Option<&Cut> {
@@ -140,15 +160,11 @@ impl Resident for Walker {
     }
 
     fn ranges(&self, tile: Tile) -> Option<&RangePyramid> {
-        self.ranges.get(&tile.key)
+        self.geometry.ranges.get(&tile.key)
     }
 
     fn has(&self, part: Part, tile: Tile) -> bool {
-        match part {
-            Part::Patch => self.patches.contains_key(&tile.key),
-            Part::Ranges => self.ranges.contains_key(&tile.key),
-            Part::Surface => true,
-        }
+        self.geometry.has(part, tile.key).unwrap_or(true)
     }
 
     fn has_finer_surface(&self, tile: Tile) -> bool {
