@@ -8,7 +8,7 @@ use glam::DVec2;
 use terrain::stage::Stage;
 use terrain::tile::Digest;
 use terrain::world::World;
-use terrain_bake::{Content, Frame};
+use terrain_bake::{LayerContent, WorldFrame};
 use terrain_render::{PreparedScene, Row};
 
 pub const NO_WORLD: World = World::Flat { unit_m: 1.0 };
@@ -16,7 +16,7 @@ pub const NO_WORLD: World = World::Flat { unit_m: 1.0 };
 pub struct Data {
     pub scenery: Arc<PreparedScene>,
     /// `None` without datasets.
-    pub frame: Option<Frame>,
+    pub frame: Option<WorldFrame>,
     /// Of the first dataset's middle, for the sun.
     pub lon_lat: Option<DVec2>,
     /// By name. A layer that has never been baked is missing.
@@ -29,7 +29,7 @@ pub struct Data {
 
 #[derive(Clone)]
 pub struct LayerData {
-    pub content: Content,
+    pub content: LayerContent,
     /// The legend of a vector layer.
     pub key: Vec<Row>,
 }

@@ -8,7 +8,7 @@ use terrain::codec::{height_codec, image_codec, lines_codec, tin_codec};
 use terrain::grids::{Grids, Payloads, Sampler};
 use terrain::tile::{Digest, TileKey};
 use terrain::tree::{Drape, HeightTree, PatchKind};
-use terrain_bake::{ElevationSpec, Layer, LayerSpec, Voids, bake_heights, payloads};
+use terrain_bake::{ElevationSpec, LayerSource, LayerSpec, VoidFilling, bake_heights, payload_digests};
 use terrain_tests::memory_cache::MemoryCache;
 use terrain_tests::site::Site;
 use terrain_tests::terrain::{Place, mountains, noise};
@@ -45,10 +45,10 @@ proptest! {
             let heights = bake_heights(&elevation(&dem), cache).unwrap();
             let drape = |path| {
                 let spec = LayerSpec { source: source(path), ..LayerSpec::default() };
-                Layer::open(&spec).unwrap().bake(&heights.info.grid, &heights.info.grid, cache).unwrap().drape.unwrap()
+                LayerSource::open(&spec).unwrap().bake(&heights.info.grid, &heights.info.grid, cache).unwrap().tiles.unwrap()
             };
             let drapes = [drape(&image), drape(&dem)];
-            let digests = payloads(&heights.tree).into_iter().chain(drapes.iter().flat_map(Drape::digests));
+            let digests = payload_digests(&heights.tree).into_iter().chain(drapes.iter().flat_map(Drape::digests));
             (digests.map(|digest| cache.read(digest).unwrap()).collect::<Vec<_>>(), heights.tree.clone(), drapes)
         };
         for done in [0, edits.len()] {
@@ -126,7 +126,7 @@ fn an_enclosed_void_is_filled_smoothly_across_tiles_and_one_that_reaches_the_edg
     });
     let with = |voids| bake(&ElevationSpec { voids, ..elevation(&site.path("dem.tif")) });
 
-    let filled = with(Voids::FillEnclosed);
+    let filled = with(VoidFilling::FillEnclosed);
     for x in 150..360 {
         let [here, next] = [x, x + 1].map(|x| height(&filled, x, 256).unwrap());
         assert!((here - slope(x, 256)).abs() < 30.0 && (next - here).abs() <= 8.0, "{here} and {next} at {x}");
@@ -135,7 +135,7 @@ fn an_enclosed_void_is_filled_smoothly_across_tiles_and_one_that_reaches_the_edg
     assert!((1..259).all(|y| grid(0).row(y)[256..] == grid(1).row(y)[..3]), "neighbours disagree");
     assert_eq!(height(&filled, 110, 510), None);
     assert_eq!(
-        [height(&with(Voids::KeepOpen), 256, 256), height(&with(Voids::FillAll), 110, 510).map(|_| 0.0)],
+        [height(&with(VoidFilling::KeepOpen), 256, 256), height(&with(VoidFilling::FillAll), 110, 510).map(|_| 0.0)],
         [None, Some(0.0)]
     );
 }
@@ -160,7 +160,7 @@ fn classes_stay_classes_at_every_level_and_image_tiles_agree_in_their_gutters() 
     let grid = bake_heights(&elevation(&site.path("dem.tif")), &cache).unwrap().info.grid;
     let drape = |name| {
         let spec = LayerSpec { source: source(&site.path(name)), ..LayerSpec::default() };
-        Layer::open(&spec).unwrap().bake(&grid, &grid, &cache).unwrap().drape.unwrap()
+        LayerSource::open(&spec).unwrap().bake(&grid, &grid, &cache).unwrap().tiles.unwrap()
     };
     let bytes = |digest: &Digest| cache.read(*digest).unwrap();
 

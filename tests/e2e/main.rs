@@ -48,7 +48,7 @@ mod window;
 mod workers;
 
 use proptest::test_runner::{Config, RngSeed};
-use terrain_bake::{ElevationSpec, Source};
+use terrain_bake::{ElevationSpec, SourceSpec};
 
 const DEM: &str = "[[dataset]]\nname = 'ground'\nelevation = 'dem.tif'\n";
 
@@ -68,8 +68,8 @@ fn seeded(cases: u32) -> Config {
     }
 }
 
-fn source(path: &std::path::Path) -> Source {
-    Source { table: "[[dataset]]".into(), paths: vec![path.into()], ..Source::default() }
+fn source(path: &std::path::Path) -> SourceSpec {
+    SourceSpec { scene_table: "[[dataset]]".into(), paths: vec![path.into()], ..SourceSpec::default() }
 }
 
 fn elevation(path: &std::path::Path) -> ElevationSpec {

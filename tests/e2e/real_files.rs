@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use glam::DVec2;
 use serde_json::Value;
-use terrain_bake::{Elevation, ElevationSpec, Layer, LayerSpec};
+use terrain_bake::{ElevationRaster, ElevationSpec, LayerSource, LayerSpec};
 use terrain_tests::daemon::Daemon;
 use terrain_tests::depth_check::Source;
 use terrain_tests::memory_cache::MemoryCache;
@@ -32,11 +32,11 @@ fn every_format_reads_to_its_expected_values_and_drapes() {
             (data("formats").join(name), about["driver"] == "JPEG" || about["structure"].to_string().contains("JPEG"));
         let spacing = about["geotransform"].is_null().then_some([1.0; 2]);
         let mut spec = ElevationSpec { band: Some(1), spacing, ..elevation(&path) };
-        if Elevation::open(&spec).is_err_and(|error| error.to_string().contains("look like degrees")) {
+        if ElevationRaster::open(&spec).is_err_and(|error| error.to_string().contains("look like degrees")) {
             spec.source.crs = Some("local".into());
         }
-        let opened = Elevation::open(&spec).unwrap_or_else(|error| panic!("{error}"));
-        let samples = opened.samples().unwrap();
+        let opened = ElevationRaster::open(&spec).unwrap_or_else(|error| panic!("{error}"));
+        let samples = opened.read_all().unwrap();
         let unit = if about["unit"] == "US survey foot" { 1200.0 / 3937.0 } else { 1.0 };
         let metres =
             |raw: f64| (raw * number(&about["scale"]).unwrap_or(1.0) + number(&about["offset"]).unwrap_or(0.0)) * unit;
@@ -72,10 +72,10 @@ fn every_format_reads_to_its_expected_values_and_drapes() {
         }
         if samples.width.min(samples.height) > 1 && samples.values.len() < 300_000 {
             let spec = LayerSpec { source: source(&path), ..LayerSpec::default() };
-            let baked =
-                Layer::open(&spec).and_then(|layer| layer.bake(&opened.grid, &opened.grid, &MemoryCache::default()));
+            let baked = LayerSource::open(&spec)
+                .and_then(|layer| layer.bake(&opened.grid, &opened.grid, &MemoryCache::default()));
             assert_eq!(
-                baked.unwrap_or_else(|error| panic!("{error}")).drape.is_some(),
+                baked.unwrap_or_else(|error| panic!("{error}")).tiles.is_some(),
                 voids < samples.values.len(),
                 "{name}"
             );
@@ -87,8 +87,8 @@ fn every_format_reads_to_its_expected_values_and_drapes() {
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn the_bound_holds_among_the_trees_and_walls_of_a_lidar_survey() {
     let (site, file) = (Site::default(), "nrw_lidar/dom1_32_356_5699_1_nw_2020.tif");
-    let opened = Elevation::open(&elevation(&data("terrain").join(file))).unwrap();
-    let (samples, daemon) = (opened.samples().unwrap(), start(&site, &[file]));
+    let opened = ElevationRaster::open(&elevation(&data("terrain").join(file))).unwrap();
+    let (samples, daemon) = (opened.read_all().unwrap(), start(&site, &[file]));
     let place = Place { first: opened.grid.coordinates_from_grid.translation, ..Place::utm(1000, 1000, 1.0) };
     let source = Source::new(place, |x, y| samples.at(x, y));
     for over in [1.0, 40.0, 1500.0] {

@@ -14,7 +14,7 @@ use terrain::select::{NodeCache, Occlusion, Part, Query, Resident, Selection, Th
 use terrain::tile::TileKey;
 use terrain::tree::HeightTree;
 use terrain::view::View;
-use terrain_bake::{Frame, WorldChoice, bake_heights};
+use terrain_bake::{WorldChoice, WorldFrame, bake_heights};
 use terrain_tests::memory_cache::MemoryCache;
 use terrain_tests::site::Site;
 use terrain_tests::terrain::{Place, mountains, noise};
@@ -28,7 +28,7 @@ static WORLD: LazyLock<(Arc<HeightTree>, Placement, Grids)> = LazyLock::new(|| {
     let (site, cache) = (Site::default(), Arc::new(MemoryCache::default()));
     PLACE.write_heights(&site.path("dem.tif"), mountains);
     let baked = bake_heights(&elevation(&site.path("dem.tif")), &*cache).unwrap();
-    let placement = Frame::new(WorldChoice::Flat, &baked.info.grid).unwrap().place(&baked.info.grid).unwrap();
+    let placement = WorldFrame::new(WorldChoice::Flat, &baked.info.grid).unwrap().place(&baked.info.grid).unwrap();
     (baked.tree, placement, Grids::new(cache))
 });
 

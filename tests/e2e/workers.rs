@@ -2,12 +2,14 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rustix::process::Signal;
 use terrain::tile::Digest;
 use terrain_bake::{
-    Doer, ElevationSpec, Layer, LayerSpec, Meshing, Result, Sink, Voids, bake_heights, help_with_heights,
+    ElevationSpec, LayerSource, LayerSpec, Meshing, Result, SubjobFn, TileSink, VoidFilling, bake_heights,
+    serve_height_subjobs,
 };
 use terrain_tests::cluster::{Nats, node, signal};
 use terrain_tests::daemon::descendants_of;
@@ -20,7 +22,7 @@ use crate::{DEM, elevation, source};
 
 const LAYER: &str = "[[layer]]\nname = 'picture'\nsource = 'picture.tif'\n";
 
-type Help<'a> = &'a (dyn Fn(&dyn Sink, &dyn Fn(Doer)) -> Result<()> + Sync);
+type Help<'a> = &'a (dyn Fn(&dyn TileSink, &dyn Fn(SubjobFn)) -> Result<()> + Sync);
 
 /// Has each part done by a source that is opened anew, as on another machine, and leaves every third.
 struct Helped<'a> {
@@ -29,7 +31,7 @@ struct Helped<'a> {
     parts: AtomicUsize,
 }
 
-impl Sink for Helped<'_> {
+impl TileSink for Helped<'_> {
     fn has(&self, digest: Digest) -> bool {
         self.cache.has(digest)
     }
@@ -42,21 +44,21 @@ impl Sink for Helped<'_> {
         self.cache.put(digest, payload)
     }
 
-    fn draft_map(&self, digest: Digest, bytes: u64) -> Result<PathBuf> {
-        self.cache.draft_map(digest, bytes)
+    fn draft_vertex_file(&self, digest: Digest, bytes: u64) -> Result<PathBuf> {
+        self.cache.draft_vertex_file(digest, bytes)
     }
 
-    fn put_map(&self, digest: Digest, draft: &Path) -> Result<()> {
-        self.cache.put_map(digest, draft)
+    fn put_vertex_file(&self, digest: Digest, draft: &Path) -> Result<()> {
+        self.cache.put_vertex_file(digest, draft)
     }
 
     fn progress(&self, _: f32) {}
 
-    fn is_helped(&self) -> bool {
+    fn has_workers(&self) -> bool {
         true
     }
 
-    fn share_out(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+    fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
         for (number, part) in parts.iter().enumerate().filter(|_| self.parts.fetch_add(1, Relaxed) % 3 != 2) {
             let answer = std::cell::Cell::new(None);
             (self.help)(&self.cache, &|make| answer.set(Some(make(part))))?;
@@ -80,28 +82,31 @@ fn a_bake_in_parts_gives_the_tiles_of_a_whole_one() {
     site.write("pit.xyz", xyz(Tin::cone("", place.at(1024.0, 200.0).extend(9.0), 90.0, 5, |_| 1.0).points));
     let (plain, mut detailed) = (elevation(&site.path("dem.tif")), elevation(&site.path("dem.tif")));
     detailed.source.details.push(site.path("pit.xyz"));
-    let continuous = ElevationSpec { meshing: Meshing::Continuous, voids: Voids::FillAll, ..plain.clone() };
+    let continuous = ElevationSpec { meshing: Meshing::Continuous, voids: VoidFilling::FillAll, ..plain.clone() };
     let mut grid = None;
     for spec in [detailed, continuous] {
-        let (whole, help) =
-            (MemoryCache::default(), |sink: &dyn Sink, serve: &dyn Fn(Doer)| help_with_heights(&spec, sink, serve));
+        let (whole, help) = (MemoryCache::default(), |sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)| {
+            serve_height_subjobs(&spec, sink, serve)
+        });
         let helped = Helped { cache: MemoryCache::default(), help: &help, parts: 0.into() };
-        let [a, b] = [&whole as &dyn Sink, &helped].map(|sink| bake_heights(&spec, sink).unwrap());
+        let [a, b] = [&whole as &dyn TileSink, &helped].map(|sink| bake_heights(&spec, sink).unwrap());
         assert!((&a.info, &a.tree) == (&b.info, &b.tree) && helped.parts.load(Relaxed) > 12);
         let [whole, helped] = [whole.all(), helped.cache.all()];
-        assert!(terrain_bake::payloads(&a.tree).iter().all(|digest| whole.get(digest) == helped.get(digest)));
+        assert!(terrain_bake::payload_digests(&a.tree).iter().all(|digest| whole.get(digest) == helped.get(digest)));
         grid = Some(a.info.grid);
     }
 
     place.window([900, 0], [600, 300]).write(&site.path("classes.tif"), None, |x, y| [(x / 50 + y / 99) as u8]);
     let (spec, grid) = (LayerSpec { source: source(&site.path("classes.tif")), ..LayerSpec::default() }, grid.unwrap());
-    let help = |sink: &dyn Sink, serve: &dyn Fn(Doer)| Layer::open(&spec)?.help(&grid, &grid, sink, serve);
+    let help = |sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)| {
+        LayerSource::open(&spec)?.serve_subjobs(&grid, &grid, sink, serve)
+    };
     let (whole, helped) =
         (MemoryCache::default(), Helped { cache: MemoryCache::default(), help: &help, parts: 0.into() });
-    let [a, b] =
-        [&whole as &dyn Sink, &helped].map(|sink| Layer::open(&spec).unwrap().bake(&grid, &grid, sink).unwrap());
+    let [a, b] = [&whole as &dyn TileSink, &helped]
+        .map(|sink| LayerSource::open(&spec).unwrap().bake(&grid, &grid, sink).unwrap());
     assert!(
-        (a.info, a.drape) == (b.info, b.drape) && whole.all() == helped.cache.all() && helped.parts.into_inner() > 3
+        (a.info, a.tiles) == (b.info, b.tiles) && whole.all() == helped.cache.all() && helped.parts.into_inner() > 3
     );
 }
 
@@ -132,7 +137,7 @@ fn three_workers_of_which_one_is_killed_bake_the_tiles_of_a_local_bake() {
     let local = MemoryCache::default();
     let grid = bake_heights(&elevation(&site.path("dem.tif")), &local).unwrap().info.grid;
     let spec = LayerSpec { source: source(&site.path("picture.tif")), ..LayerSpec::default() };
-    Layer::open(&spec).unwrap().bake(&grid, &grid, &local).unwrap();
+    LayerSource::open(&spec).unwrap().bake(&grid, &grid, &local).unwrap();
     let store = terrain_store::Store::open(&site.path("cache")).unwrap();
     assert!(
         local.all().len() > 400

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use terrain::continuous::Mapped;
 use terrain::grids::{Lost, Payloads};
 use terrain::tile::Digest;
-use terrain_bake::{Error, Sink};
+use terrain_bake::{Error, TileSink};
 
 #[derive(Default)]
 pub struct MemoryCache {
@@ -49,7 +49,7 @@ impl Mapped for Words {
     }
 }
 
-impl Sink for MemoryCache {
+impl TileSink for MemoryCache {
     fn has(&self, digest: Digest) -> bool {
         self.payloads.lock().unwrap().contains_key(&digest)
     }
@@ -63,11 +63,11 @@ impl Sink for MemoryCache {
         Ok(())
     }
 
-    fn draft_map(&self, _: Digest, _: u64) -> Result<PathBuf, Error> {
+    fn draft_vertex_file(&self, _: Digest, _: u64) -> Result<PathBuf, Error> {
         Ok(tempfile::NamedTempFile::new().unwrap().path().into())
     }
 
-    fn put_map(&self, digest: Digest, draft: &Path) -> Result<(), Error> {
+    fn put_vertex_file(&self, digest: Digest, draft: &Path) -> Result<(), Error> {
         // SAFETY: the file loses its name at once, so nothing changes it.
         let map = unsafe { memmap2::Mmap::map(&std::fs::File::open(draft).unwrap()) }.unwrap();
         std::fs::remove_file(draft).unwrap();

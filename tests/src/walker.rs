@@ -16,7 +16,7 @@ use terrain::select::{Draw, NodeCache, Part, Query, Resident, Selection, Thresho
 use terrain::tile::TileKey;
 use terrain::tree::{HeightTree, Method};
 use terrain::view::View;
-use terrain_bake::{ElevationSpec, Frame, Meshing, Source, WorldChoice, bake_heights};
+use terrain_bake::{ElevationSpec, Meshing, SourceSpec, WorldChoice, WorldFrame, bake_heights};
 
 use crate::memory_cache::MemoryCache;
 
@@ -65,9 +65,9 @@ pub struct Walker {
 impl Walker {
     pub fn bake(file: &Path, meshing: Meshing) -> Self {
         let (cache, source) =
-            (Arc::new(MemoryCache::default()), Source { paths: vec![file.into()], ..Source::default() });
+            (Arc::new(MemoryCache::default()), SourceSpec { paths: vec![file.into()], ..SourceSpec::default() });
         let baked = bake_heights(&ElevationSpec { source, meshing, ..ElevationSpec::default() }, &*cache).unwrap();
-        let placement = Frame::new(WorldChoice::Flat, &baked.info.grid).unwrap().place(&baked.info.grid).unwrap();
+        let placement = WorldFrame::new(WorldChoice::Flat, &baked.info.grid).unwrap().place(&baked.info.grid).unwrap();
         Self {
             tree: baked.tree,
             placement: placement.into(),

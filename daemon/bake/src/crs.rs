@@ -71,7 +71,7 @@ impl Crs {
         let code = text.to_lowercase().trim_start_matches("epsg:").parse().ok();
         let by_text =
             || if text.starts_with("+proj") { SpatialRef::from_proj4(text) } else { SpatialRef::from_wkt(text) };
-        code.map_or_else(by_text, SpatialRef::from_epsg).ok().map(Self::of).filter(|(crs, _)| !crs.names_a_file())
+        code.map_or_else(by_text, SpatialRef::from_epsg).ok().map(Self::of).filter(|(crs, _)| !crs.references_file())
     }
 
     /// From a .prj file, which GDAL looks for only beside some formats.
@@ -82,7 +82,7 @@ impl Crs {
         File::open(&path).and_then(|file| file.take(1 << 16).read_to_end(&mut bytes)).ok()?;
         // A CRS is ASCII but for its names, so this also reads UTF-16 and drops a byte-order mark.
         let text: String = bytes.into_iter().filter(|byte| (1..128).contains(byte)).map(char::from).collect();
-        let reference = SpatialRef::from_esri(text.trim()).ok().map(Self::of).filter(|(crs, _)| !crs.names_a_file());
+        let reference = SpatialRef::from_esri(text.trim()).ok().map(Self::of).filter(|(crs, _)| !crs.references_file());
         let reference = reference.or_else(|| Self::parse_written(&text));
         Some(reference.ok_or_else(|| Error::about(&path, "holds no CRS that GDAL knows; save it again, or set crs")))
     }
@@ -108,7 +108,7 @@ impl Crs {
     }
 
     /// Whether PROJ would open a file that it names, such as a grid of shifts.
-    pub fn names_a_file(&self) -> bool {
+    pub fn references_file(&self) -> bool {
         let wkt = self.wkt.to_lowercase().replace("nadgrids=@null", "");
         let is_path = |value: &str| value.split([' ', ',']).next().is_some_and(|word| word.contains('/'));
         ["grids", "parameterfile", "file=", "init=", "model="].iter().any(|word| wkt.contains(word))

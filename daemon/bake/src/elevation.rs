@@ -1,7 +1,8 @@
 //! A source of heights: its grid, and its samples in metres.
 
 use std::convert::Infallible;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use gdal::raster::ColorInterpretation::RedBand;
 use gdal::raster::GdalDataType;
@@ -16,7 +17,7 @@ use crate::crs::{Crs, Kind};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::raster::{Band, Raster, Window};
-use crate::spec::{Description, ElevationSpec, Encoding};
+use crate::spec::{ElevationSpec, HeightEncoding, SourceDescription};
 use crate::whole_earth::WholeEarth;
 
 /// What marks voids in files that do not say so.
@@ -28,7 +29,7 @@ pub(crate) const ABSURD: f32 = 1e7;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ElevationInfo {
-    pub description: Description,
+    pub description: SourceDescription,
     pub grid: Grid,
     /// Of the samples read so far.
     pub range_m: Option<[f32; 2]>,
@@ -43,13 +44,13 @@ struct Sentinel {
     real: AtomicBool,
 }
 
-pub struct Elevation {
+pub struct ElevationRaster {
     pub grid: Grid,
     /// From raw values to metres.
     pub quantum: Quantum,
     raster: Raster,
     bands: Vec<usize>,
-    encoding: Option<Encoding>,
+    encoding: Option<HeightEncoding>,
     /// `None` if the scene says what nodata is.
     sentinels: Option<[Sentinel; 3]>,
     fractions_seen: AtomicBool,
@@ -61,7 +62,7 @@ fn is_picture(bands: &[Band]) -> bool {
     bands.len() >= 3 && bands.iter().any(|band| band.is(&RedBand) || band.data_type == GdalDataType::UInt8)
 }
 
-impl Elevation {
+impl ElevationRaster {
     pub fn open(spec: &ElevationSpec) -> Result<Self> {
         let source = &spec.source;
         let mut raster = Raster::open(source, &source.paths, |bands| is_picture(bands) == spec.encoding.is_some())?;
@@ -71,7 +72,7 @@ impl Elevation {
             let (count, key) = (raster.bands.len(), if bands.len() == 3 { "encoding" } else { "band" });
             return Err(Error::about(
                 &file,
-                format_args!("has only {count} band(s); remove {key} from {}", source.table),
+                format_args!("has only {count} band(s); remove {key} from {}", source.scene_table),
             ));
         }
         if is_picture(&raster.bands) && spec.encoding.is_none() && spec.band.is_none() {
@@ -90,8 +91,8 @@ impl Elevation {
             _ => None,
         };
         let (scale, offset) = match spec.encoding {
-            Some(Encoding::TerrainRgb) => (0.1, -10_000.0),
-            Some(Encoding::Terrarium) => (1.0 / 256.0, -32_768.0),
+            Some(HeightEncoding::TerrainRgb) => (0.1, -10_000.0),
+            Some(HeightEncoding::Terrarium) => (1.0 / 256.0, -32_768.0),
             None => (Some(band.scale).filter(|scale| scale.is_normal()).unwrap_or(1.0), band.offset),
         };
         raster.description.notes.extend(note);
@@ -123,7 +124,7 @@ impl Elevation {
     }
 
     /// Every sample at once, for rasters that are known to be small. NaN in voids.
-    pub fn samples(&self) -> Result<HeightGrid> {
+    pub fn read_all(&self) -> Result<HeightGrid> {
         self.read(Window { corner: I64Vec2::ZERO, size: self.grid.shape.cells().as_i64vec2() + 1 })
     }
 

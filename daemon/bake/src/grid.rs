@@ -46,7 +46,7 @@ impl Grid {
     }
 
     /// Of the middle, unless the CRS is tied to no place on Earth.
-    pub fn lon_lat(&self) -> Option<DVec2> {
+    pub fn centre_lon_lat(&self) -> Option<DVec2> {
         let mut middle = [self.middle()];
         Projection::new(&self.crs, &Crs::epsg(4326).ok()?).ok()?.apply(&mut middle);
         Some(middle[0]).filter(|middle| middle.is_finite() && !self.crs.is_local())
@@ -112,12 +112,12 @@ pub enum WorldChoice {
 
 /// A world, and the CRS of its coordinates.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Frame {
+pub struct WorldFrame {
     pub world: World,
     pub crs: Crs,
 }
 
-impl Frame {
+impl WorldFrame {
     /// A flat world of geographic data is the UTM zone of its middle.
     pub fn new(choice: WorldChoice, first: &Grid) -> Result<Self> {
         match (first.crs.kind, choice) {
@@ -146,7 +146,7 @@ impl Frame {
     }
 
     /// Turns longitudes and latitudes into the world's coordinates.
-    pub fn localize(&self, points: &mut [DVec2]) -> Result<()> {
+    pub fn project_lon_lat(&self, points: &mut [DVec2]) -> Result<()> {
         Projection::new(&Crs::epsg(4326)?, &self.crs)?.apply(points);
         let placed = !self.crs.is_local() && points.iter().all(|at| at.is_finite());
         placed

@@ -11,11 +11,11 @@ use crate::files::{Wanted, is_raster, members};
 use crate::gdal_io;
 use crate::grid::Grid;
 use crate::images::{Picture, colour_bands};
-use crate::parts::Doer;
+use crate::parts::SubjobFn;
 use crate::pyramid::{Draping, Texels};
 use crate::raster::Raster;
-use crate::sink::{Sink, Tally, digest_of};
-use crate::spec::{Description, LayerSpec};
+use crate::sink::{Tally, TileSink, digest_of};
+use crate::spec::{LayerSpec, SourceDescription};
 use crate::values::Values;
 use crate::vectors::Vectors;
 use crate::warp::Warp;
@@ -32,7 +32,7 @@ pub struct Swatch {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Content {
+pub enum LayerContent {
     Image,
     /// The range and the swatches are of the values read so far. Only classes have swatches, unless they are too many.
     Values {
@@ -47,20 +47,20 @@ pub enum Content {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LayerInfo {
-    pub description: Description,
-    pub content: Content,
+    pub description: SourceDescription,
+    pub content: LayerContent,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct BakedLayer {
     pub info: LayerInfo,
     /// `None` if the layer lies beside the dataset.
-    pub drape: Option<Drape>,
+    pub tiles: Option<Drape>,
     /// Tiles that the sink lacked.
     pub rebaked: u64,
 }
 
-pub struct Layer<'a> {
+pub struct LayerSource<'a> {
     spec: &'a LayerSpec,
     data: Data,
 }
@@ -71,7 +71,7 @@ enum Data {
     Vectors(Vectors),
 }
 
-impl<'a> Layer<'a> {
+impl<'a> LayerSource<'a> {
     pub fn open(spec: &'a LayerSpec) -> Result<Self> {
         let source = &spec.source;
         let open = |paths| Raster::open(source, paths, |_| true);
@@ -111,11 +111,11 @@ impl<'a> Layer<'a> {
             let count = raster.bands.len();
             return Err(Error::about(
                 raster.file(),
-                format_args!("has only {count} band(s); correct bands in {}", source.table),
+                format_args!("has only {count} band(s); correct bands in {}", source.scene_table),
             ));
         }
         let bands = if spec.bands.is_empty() { colour_bands(&raster) } else { spec.bands.clone() };
-        let meant_as_values = spec.ramped || spec.classes.is_some();
+        let meant_as_values = spec.has_ramp || spec.classes.is_some();
         if bands.len() > 2 || bands.len() == 2 && !meant_as_values {
             return Ok(Self { spec, data: Data::Image { rasters: vec![raster], bands } });
         }
@@ -153,7 +153,7 @@ impl<'a> Layer<'a> {
     }
 
     /// From a few windows, which is quick whatever the size. `first` is the scene's first dataset.
-    pub fn glance(&self, first: Option<&Grid>) -> Result<LayerInfo> {
+    pub fn describe(&self, first: Option<&Grid>) -> Result<LayerInfo> {
         let (mut description, content) = match &self.data {
             Data::Image { rasters, bands } => {
                 let mut description = rasters[0].description.clone();
@@ -162,13 +162,13 @@ impl<'a> Layer<'a> {
                 if self.spec.stretch.is_none() && [black, white] != [0.0, 255.0] {
                     description.notes.push(format!("it is shown with stretch = [{black}, {white}]"));
                 }
-                (description, Content::Image)
+                (description, LayerContent::Image)
             }
             Data::Values { raster, band, classes, census } => {
                 (raster.description.clone(), content(raster, *band, *classes, census)?)
             }
             Data::Vectors(vectors) => {
-                (vectors.description.clone(), Content::Vectors { fields: vectors.fields.clone() })
+                (vectors.description.clone(), LayerContent::Vectors { fields: vectors.fields.clone() })
             }
         };
         if self.raster().is_some_and(|raster| raster.coordinates_from_grid.is_none()) {
@@ -190,11 +190,17 @@ impl<'a> Layer<'a> {
 
     fn warp<'g>(&self, dataset: &'g Grid, own: &'g Grid) -> Result<Option<Warp<'g>>> {
         Warp::new(dataset, own)
-            .map_err(|cause| Error::about(self.spec.source.first(), format_args!("cannot be placed: {cause}")))
+            .map_err(|cause| Error::about(self.spec.source.first_path(), format_args!("cannot be placed: {cause}")))
     }
 
     /// Lets `serve` do parts of another's bake of it.
-    pub fn help(&self, dataset: &Grid, first: &Grid, sink: &dyn Sink, serve: &dyn Fn(Doer)) -> Result<()> {
+    pub fn serve_subjobs(
+        &self,
+        dataset: &Grid,
+        first: &Grid,
+        sink: &dyn TileSink,
+        serve: &dyn Fn(SubjobFn),
+    ) -> Result<()> {
         let own = self.raster().map(|raster| grid_of(raster, first));
         match (&self.data, own.as_ref().map(|own| self.warp(dataset, own)).transpose()?.flatten()) {
             (Data::Image { rasters, bands }, Some(warp)) => {
@@ -203,14 +209,16 @@ impl<'a> Layer<'a> {
             (&Data::Values { ref raster, band, classes, .. }, Some(warp)) => {
                 Values { raster, band, classes, census: Default::default() }.help(&warp, dataset.shape, sink, serve)
             }
-            _ => return Err(Error::about(self.spec.source.first(), "is another file here; mount the same folder")),
+            _ => {
+                return Err(Error::about(self.spec.source.first_path(), "is another file here; mount the same folder"));
+            }
         }
         Ok(())
     }
 
     /// Drapes the layer on `dataset`.
-    pub fn bake(&self, dataset: &Grid, first: &Grid, sink: &dyn Sink) -> Result<BakedLayer> {
-        let mut info = self.glance(Some(first).filter(|&first| first == dataset))?;
+    pub fn bake(&self, dataset: &Grid, first: &Grid, sink: &dyn TileSink) -> Result<BakedLayer> {
+        let mut info = self.describe(Some(first).filter(|&first| first == dataset))?;
         let own = self.raster().map(|raster| grid_of(raster, first));
         let warp = own.as_ref().map(|own| self.warp(dataset, own)).transpose()?.flatten();
         let some = |tree: LayerTree| (!tree.tiles.is_empty()).then(|| tree.into());
@@ -237,11 +245,11 @@ impl<'a> Layer<'a> {
                 (some(tree).map(|tree| Drape::Values { tree, classes }), rebaked)
             }
         };
-        Ok(BakedLayer { info, drape, rebaked })
+        Ok(BakedLayer { info, tiles: drape, rebaked })
     }
 }
 
-fn content(raster: &Raster, band: usize, classes: bool, census: &Census) -> Result<Content> {
+fn content(raster: &Raster, band: usize, classes: bool, census: &Census) -> Result<LayerContent> {
     let dataset = raster.open_first()?;
     let band = dataset.rasterband(band).map_err(|error| gdal_io::unreadable(raster.file(), &gdal_io::cause(&error)))?;
     let (palette, names) = (band.color_table(), gdal_io::category_names(&band));
@@ -253,7 +261,7 @@ fn content(raster: &Raster, band: usize, classes: bool, census: &Census) -> Resu
     let indices =
         || (0..palette.as_ref().map_or(0, |palette| palette.entry_count())).map(|index| index as f32).collect();
     let swatches = if classes { census.distinct().unwrap_or_else(indices) } else { Vec::new() };
-    Ok(Content::Values {
+    Ok(LayerContent::Values {
         range: census.range.unwrap_or([0.0, 1.0]),
         classes,
         swatches: swatches.into_iter().map(swatch).collect(),
@@ -279,9 +287,9 @@ fn grid_of(raster: &Raster, first: &Grid) -> Grid {
     Grid::new(shape, first.crs.clone(), coordinates_from_grid)
 }
 
-impl Content {
+impl LayerContent {
     /// Takes in the values that the same layer has on another dataset.
-    pub fn include(&mut self, other: &Self) {
+    pub fn merge(&mut self, other: &Self) {
         if let (Self::Values { range, swatches, .. }, Self::Values { range: its, swatches: more, .. }) = (self, other) {
             *range = [range[0].min(its[0]), range[1].max(its[1])];
             swatches.extend_from_slice(more);

@@ -28,13 +28,15 @@ mod warp;
 mod whole_earth;
 
 pub use crs::Crs;
-pub use elevation::{Elevation, ElevationInfo};
+pub use elevation::{ElevationInfo, ElevationRaster};
 pub use error::{Error, Result};
 pub use files::related_files;
 pub use gdal_io::gdal_version;
-pub use grid::{Frame, Grid, WorldChoice};
-pub use heights::{BakedHeights, bake_heights, describe_heights, ensure_map, help_with_heights, payloads};
-pub use layer::{BakedLayer, Content, Layer, LayerInfo, Swatch};
-pub use parts::Doer;
-pub use sink::{Sink, digest_of};
-pub use spec::{Description, ElevationSpec, Encoding, LayerSpec, Meshing, Source, Voids};
+pub use grid::{Grid, WorldChoice, WorldFrame};
+pub use heights::{
+    BakedHeights, bake_heights, describe_heights, ensure_vertex_file, payload_digests, serve_height_subjobs,
+};
+pub use layer::{BakedLayer, LayerContent, LayerInfo, LayerSource, Swatch};
+pub use parts::SubjobFn;
+pub use sink::{TileSink, digest_of};
+pub use spec::{ElevationSpec, HeightEncoding, LayerSpec, Meshing, SourceDescription, SourceSpec, VoidFilling};

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::sink::Tally;
 
 /// Turns a part into its answer.
-pub type Doer<'a> = &'a dyn Fn(&[u8]) -> Result<Vec<u8>>;
+pub type SubjobFn<'a> = &'a dyn Fn(&[u8]) -> Result<Vec<u8>>;
 
 /// How many levels a part's subtree has above its lowest tiles, of which the bake has `count`. Small parts keep many
 /// machines busy, and large ones leave less for the one that puts them together.
@@ -20,7 +20,7 @@ pub(crate) fn depth(count: usize) -> i8 {
 
 /// Tiles of one level by their subtrees, or all in one if nobody helps.
 pub(crate) fn groups(tally: &Tally, keys: Vec<TileKey>) -> Vec<Vec<TileKey>> {
-    if !tally.sink.is_helped() {
+    if !tally.sink.has_workers() {
         return vec![keys];
     }
     let (depth, mut groups) = (depth(keys.len()), BTreeMap::<_, Vec<_>>::new());
@@ -45,8 +45,8 @@ pub(crate) fn share<P: Serialize, A: DeserializeOwned>(
     own: impl Fn(P) -> Result<A>,
 ) -> Result<Vec<A>> {
     let mut answers: Vec<Option<A>> = parts.iter().map(|_| None).collect();
-    if parts.len() > usize::from(!heavy) && tally.sink.is_helped() {
-        tally.sink.share_out(parts.iter().map(encode).collect(), &mut |number, bytes| {
+    if parts.len() > usize::from(!heavy) && tally.sink.has_workers() {
+        tally.sink.distribute(parts.iter().map(encode).collect(), &mut |number, bytes| {
             let (counts, answer) = decode(bytes)?;
             tally.add(counts);
             answers.get_mut(number).map(|slot| slot.insert(answer));

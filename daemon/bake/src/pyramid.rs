@@ -13,9 +13,9 @@ use terrain::tree::LayerTree;
 
 use crate::census::Census;
 use crate::error::Result;
-use crate::parts::{self, Doer};
+use crate::parts::{self, SubjobFn};
 use crate::raster::Window;
-use crate::sink::{Sink, Tally, digest_of, digest_with, fetch};
+use crate::sink::{Tally, TileSink, digest_of, digest_with, fetch};
 use crate::warp::{Piece, Warp, extend_edges, on_dataset};
 
 /// Finer texels that halving may read beyond a tile's gutter.
@@ -58,13 +58,13 @@ struct Batch {
 /// A pyramid of any kind of texel.
 pub trait Draping {
     /// Returns the tree, and how many tiles the sink lacked.
-    fn bake(&self, warp: &Warp, shape: Shape, sink: &dyn Sink) -> Result<(LayerTree, u64)>;
+    fn bake(&self, warp: &Warp, shape: Shape, sink: &dyn TileSink) -> Result<(LayerTree, u64)>;
     /// Lets `serve` do parts of another's bake.
-    fn help(&self, warp: &Warp, shape: Shape, sink: &dyn Sink, serve: &dyn Fn(Doer));
+    fn help(&self, warp: &Warp, shape: Shape, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn));
 }
 
 impl<T: Texels> Draping for T {
-    fn bake(&self, warp: &Warp, shape: Shape, sink: &dyn Sink) -> Result<(LayerTree, u64)> {
+    fn bake(&self, warp: &Warp, shape: Shape, sink: &dyn TileSink) -> Result<(LayerTree, u64)> {
         let mut keys = warp.tiles(T::PIXELS)?;
         let tally = Tally::new(sink, keys.len() as u64 * 4 / 3);
         let mut tree = LayerTree { finest_level: keys[0].level, ..LayerTree::default() };
@@ -88,7 +88,7 @@ impl<T: Texels> Draping for T {
         Ok((tree, tally.baked()))
     }
 
-    fn help(&self, warp: &Warp, shape: Shape, sink: &dyn Sink, serve: &dyn Fn(Doer)) {
+    fn help(&self, warp: &Warp, shape: Shape, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)) {
         let tally = Tally::new(sink, u32::MAX.into());
         serve(&|part| parts::answer(&tally, part, |batch| make(self, warp, shape, batch, &tally)));
     }

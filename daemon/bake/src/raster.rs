@@ -13,7 +13,7 @@ use crate::crs::{Crs, turned_toward};
 use crate::error::{Error, Result};
 use crate::files::{Member, Wanted, members};
 use crate::gdal_io::{self, cause, open_raster, unreadable};
-use crate::spec::{Description, Source};
+use crate::spec::{SourceDescription, SourceSpec};
 
 /// Ten times SRTM's first arc second over all land.
 const MOST_SAMPLES: u64 = 1 << 38;
@@ -84,7 +84,7 @@ pub struct Raster {
     pub crs: Option<Crs>,
     pub vertical_unit_m: Option<f64>,
     pub bands: Vec<Band>,
-    pub description: Description,
+    pub description: SourceDescription,
     nodata: Option<f64>,
     parts: Vec<Part>,
     buckets: HashMap<I64Vec2, Vec<usize>>,
@@ -94,7 +94,7 @@ pub struct Raster {
 
 impl Raster {
     /// Of a folder's files, those are left out whose bands `wanted` refuses, unless that leaves none.
-    pub fn open(source: &Source, paths: &[PathBuf], wanted: impl Fn(&[Band]) -> bool) -> Result<Self> {
+    pub fn open(source: &SourceSpec, paths: &[PathBuf], wanted: impl Fn(&[Band]) -> bool) -> Result<Self> {
         let (mut kept, mut others) = (Vec::new(), Vec::new());
         for Member { path, incidental } in members(paths, Wanted::Rasters)? {
             for name in gdal_io::raster_names(&path) {
@@ -106,7 +106,8 @@ impl Raster {
             kept = std::mem::take(&mut others);
         }
         let mut rasters = kept.into_iter();
-        let mut raster = rasters.next().ok_or_else(|| Error::Source(format!("{} names no file", source.table)))?;
+        let mut raster =
+            rasters.next().ok_or_else(|| Error::Source(format!("{} names no file", source.scene_table)))?;
         for next in rasters {
             raster.join(next)?;
         }
@@ -115,7 +116,7 @@ impl Raster {
         raster.finish(source)
     }
 
-    fn open_one(source: &Source, file: &Path, name: PathBuf) -> Result<Self> {
+    fn open_one(source: &SourceSpec, file: &Path, name: PathBuf) -> Result<Self> {
         let dataset = open_raster(&name, file)?;
         let (width, height) = dataset.raster_size();
         let describe = |band: gdal::raster::RasterBand| Band {
@@ -155,7 +156,12 @@ impl Raster {
             crs,
             vertical_unit_m: vertical_unit_m.flatten(),
             bands,
-            description: Description { files, members: 1, format: dataset.driver().long_name(), ..Default::default() },
+            description: SourceDescription {
+                files,
+                members: 1,
+                format: dataset.driver().long_name(),
+                ..Default::default()
+            },
             nodata: source.nodata,
             parts: vec![Part { file: file.into(), name, window }],
             buckets: HashMap::new(),
@@ -207,13 +213,13 @@ impl Raster {
         Ok(())
     }
 
-    fn finish(mut self, source: &Source) -> Result<Self> {
+    fn finish(mut self, source: &SourceSpec) -> Result<Self> {
         let corner = self.parts.iter().map(|part| part.window.corner).fold(I64Vec2::MAX, I64Vec2::min);
         let size = self.parts.iter().map(|part| part.window.end()).fold(I64Vec2::MIN, I64Vec2::max) - corner;
         if size.max_element() > MAX_SIDE.into() || size.element_product() as u64 > MOST_SAMPLES {
             let limit = format!("{MAX_SIDE} a side and {MOST_SAMPLES} in all; split it into several");
             return Err(Error::about(
-                source.first(),
+                source.first_path(),
                 format_args!("has {} x {} samples, over the limit of {limit}", size.x, size.y),
             ));
         }

@@ -12,26 +12,26 @@ use crate::error::{Error, Result};
 /// Part of every digest. Raise it whenever the same input would give other tiles.
 const RECIPE: u32 = 3;
 
-pub trait Sink: Sync {
+pub trait TileSink: Sync {
     fn has(&self, digest: Digest) -> bool;
     fn get(&self, digest: Digest) -> Result<Vec<u8>>;
     fn put(&self, digest: Digest, payload: &[u8]) -> Result<()>;
     /// A new file's name, where there is room for so many bytes. A payload that is to be mapped is written there.
-    fn draft_map(&self, digest: Digest, bytes: u64) -> Result<PathBuf>;
+    fn draft_vertex_file(&self, digest: Digest, bytes: u64) -> Result<PathBuf>;
     /// Takes that file in.
-    fn put_map(&self, digest: Digest, draft: &Path) -> Result<()>;
+    fn put_vertex_file(&self, digest: Digest, draft: &Path) -> Result<()>;
     /// The share of the bake that is done, from 0 to 1.
     fn progress(&self, share: f32);
     /// If not, whoever draws the tiles makes the map from them.
-    fn takes_maps(&self) -> bool {
+    fn accepts_vertex_files(&self) -> bool {
         true
     }
     /// Whether others would take parts of the bake.
-    fn is_helped(&self) -> bool {
+    fn has_workers(&self) -> bool {
         false
     }
     /// Gives `take` each answer, once, with its part's number. Parts may be left without one.
-    fn share_out(&self, _parts: Vec<Vec<u8>>, _take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+    fn distribute(&self, _parts: Vec<Vec<u8>>, _take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
         Ok(())
     }
 }
@@ -55,7 +55,7 @@ pub(crate) fn digest_of_bytes(settings: &impl Serialize, bytes: &[u8]) -> Digest
 }
 
 pub(crate) fn fetch<T>(
-    sink: &dyn Sink,
+    sink: &dyn TileSink,
     digest: Digest,
     decode: impl Fn(&[u8]) -> std::result::Result<T, DecodeError>,
 ) -> Result<T> {
@@ -65,7 +65,7 @@ pub(crate) fn fetch<T>(
 
 /// Counts a bake's work.
 pub(crate) struct Tally<'a> {
-    pub sink: &'a dyn Sink,
+    pub sink: &'a dyn TileSink,
     total: u64,
     done: AtomicU64,
     baked: AtomicU64,
@@ -73,7 +73,7 @@ pub(crate) struct Tally<'a> {
 
 impl<'a> Tally<'a> {
     /// `total` is in any unit that `advance` uses too.
-    pub fn new(sink: &'a dyn Sink, total: u64) -> Self {
+    pub fn new(sink: &'a dyn TileSink, total: u64) -> Self {
         Self { sink, total: total.max(1), done: 0.into(), baked: 0.into() }
     }
 

@@ -8,23 +8,23 @@ use terrain::tree::PatchKind;
 use crate::error::Error;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Source {
+pub struct SourceSpec {
     /// Where the user can add a key, for messages: `[[dataset]] "hills"`.
-    pub table: String,
+    pub scene_table: String,
     /// Files, globs and folders.
     pub paths: Vec<PathBuf>,
     /// The same, of the surveys that are set into a dataset.
     pub details: Vec<PathBuf>,
     /// If there are any, it may be read only from these folders.
-    pub confine: Vec<PathBuf>,
+    pub allowed_roots: Vec<PathBuf>,
     pub crs: Option<String>,
     pub nodata: Option<f64>,
     /// A program still has a file open for writing, so blocks that it lacks are yet to come.
     pub being_written: bool,
 }
 
-impl Source {
-    pub fn first(&self) -> &Path {
+impl SourceSpec {
+    pub fn first_path(&self) -> &Path {
         self.paths.first().map_or(Path::new(""), PathBuf::as_path)
     }
 
@@ -34,13 +34,13 @@ impl Source {
 
     /// The error of a file that does not say something, which `key` supplies.
     pub(crate) fn lacks(&self, file: &Path, cause: &str, key: &str) -> Error {
-        Error::about(file, format_args!("{cause}; add {key} to {}", self.table))
+        Error::about(file, format_args!("{cause}; add {key} to {}", self.scene_table))
     }
 }
 
 /// Which voids are given heights. What no file covers never is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub enum Voids {
+pub enum VoidFilling {
     #[default]
     FillEnclosed,
     FillAll,
@@ -49,22 +49,22 @@ pub enum Voids {
 
 /// Heights packed into red, green and blue.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub enum Encoding {
+pub enum HeightEncoding {
     TerrainRgb,
     Terrarium,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ElevationSpec {
-    pub source: Source,
+    pub source: SourceSpec,
     pub band: Option<usize>,
     pub spacing: Option<[f64; 2]>,
     pub z_unit_m: Option<f64>,
     pub z_scale: Option<f64>,
     pub z_offset: Option<f64>,
-    pub encoding: Option<Encoding>,
+    pub encoding: Option<HeightEncoding>,
     pub tolerance_m: f64,
-    pub voids: Voids,
+    pub voids: VoidFilling,
     pub meshing: Meshing,
     /// Without one, each tile gets the cheapest.
     pub patches: Option<PatchKind>,
@@ -88,7 +88,7 @@ pub enum Meshing {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct LayerSpec {
-    pub source: Source,
+    pub source: SourceSpec,
     /// The source's three paths are red, green and blue, and not a mosaic.
     pub band_per_path: bool,
     pub bands: Vec<usize>,
@@ -96,14 +96,14 @@ pub struct LayerSpec {
     pub gamma: Option<f64>,
     pub classes: Option<bool>,
     /// A ramp or range is given, so a single band is values and not a grey picture.
-    pub ramped: bool,
+    pub has_ramp: bool,
     /// Of a vector file's tables.
     pub table: Option<String>,
 }
 
 /// What a source is taken to be.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Description {
+pub struct SourceDescription {
     /// All that is read: members, sidecars and the files that they point to.
     pub files: Vec<PathBuf>,
     pub members: usize,

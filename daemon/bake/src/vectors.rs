@@ -12,13 +12,13 @@ use crate::crs::{Crs, Projection, turned_toward};
 use crate::error::{Error, Result};
 use crate::gdal_io::{self, cause, unreadable};
 use crate::grid::Grid;
-use crate::spec::{Description, LayerSpec};
+use crate::spec::{LayerSpec, SourceDescription};
 
 /// On one dataset. They are held in memory whole.
 const MOST_POINTS: usize = 50_000_000;
 
 pub struct Vectors {
-    pub description: Description,
+    pub description: SourceDescription,
     pub fields: Vec<String>,
     files: Vec<(PathBuf, Dataset)>,
     table: Option<String>,
@@ -32,7 +32,7 @@ impl Vectors {
             .map_err(|cause| Error::about(&paths[0], format_args!("cannot be placed: {cause}")))?
             .map(|(crs, _)| crs);
         let mut vectors = Self {
-            description: Description::default(),
+            description: SourceDescription::default(),
             fields: Vec::new(),
             files: Vec::new(),
             table: spec.table.clone(),

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use serde_json::{Value, json};
 use terrain::world::World;
-use terrain_bake::{Content, Description};
+use terrain_bake::{LayerContent, SourceDescription};
 use terrain_config::Scene;
 
 use super::setup;
@@ -53,11 +53,11 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
             continue;
         };
         let (kind, detail) = match &info.content {
-            Content::Image => ("image", String::new()),
-            Content::Values { classes, range: [low, high], .. } => {
+            LayerContent::Image => ("image", String::new()),
+            LayerContent::Values { classes, range: [low, high], .. } => {
                 (if *classes { "classes" } else { "values" }, format!(" from {low} to {high}"))
             }
-            Content::Vectors { fields } => ("vectors", format!(" with the attributes {fields:?}")),
+            LayerContent::Vectors { fields } => ("vectors", format!(" with the attributes {fields:?}")),
         };
         lines.push(format!("layer {}: {kind}{detail}; {}", layer.name, summary(&info.description)));
         lines.extend(info.description.notes.iter().map(|note| format!("    note: {note}")));
@@ -102,13 +102,16 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     }
 }
 
-pub fn summary(description: &Description) -> String {
+pub fn summary(description: &SourceDescription) -> String {
     let size = description.size.map_or(String::new(), |[columns, rows]| format!("{columns} x {rows}, "));
     let mosaic = if description.members > 1 { format!(" in {} files", description.members) } else { String::new() };
     format!("{size}{}{mosaic}, {}", description.format, description.crs.as_deref().unwrap_or("no CRS"))
 }
 
-fn with_description(mut own: Value, Description { files, format, crs, size, notes, .. }: &Description) -> Value {
+fn with_description(
+    mut own: Value,
+    SourceDescription { files, format, crs, size, notes, .. }: &SourceDescription,
+) -> Value {
     let files: Vec<_> = files.iter().map(|file| file.to_string_lossy()).collect();
     for (key, value) in [
         ("format", json!(format)),

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::{anyhow, ensure};
-use terrain_bake::Content;
+use terrain_bake::LayerContent;
 use terrain_config::Scene;
 
 use super::setup;
@@ -62,9 +62,9 @@ pub fn init(arguments: Init) -> anyhow::Result<()> {
     }
     for (layer, info) in scene.layers.iter().filter_map(|layer| Some((layer, opened.layers.get(&layer.name)?))) {
         let hint = match info.content {
-            Content::Image => "# blend = \"normal\"",
-            Content::Values { .. } => "# ramp = \"viridis\"",
-            Content::Vectors { .. } => "# color = \"red\"",
+            LayerContent::Image => "# blend = \"normal\"",
+            LayerContent::Values { .. } => "# ramp = \"viridis\"",
+            LayerContent::Vectors { .. } => "# color = \"red\"",
         };
         let table = tables(Scene { layers: vec![layer.clone()], ..Scene::default() })?;
         text += &format!("{}{table}# opacity = 1.0\n{hint}\n", comment(&info.description));

@@ -10,7 +10,7 @@ use terrain::navigation::{Ground, Navigator, home, overview};
 use terrain::placement::Placement;
 use terrain::rect::Rect;
 use terrain::world::World;
-use terrain_bake::Frame;
+use terrain_bake::WorldFrame;
 use terrain_config::{Camera, Orbit, Projection};
 
 use super::Live;
@@ -20,7 +20,7 @@ use crate::data::NO_WORLD;
 /// What the first dataset tells of the world.
 #[derive(Clone)]
 pub struct Setting {
-    pub frame: Frame,
+    pub frame: WorldFrame,
     pub dataset: String,
     pub placement: Arc<Placement>,
     /// The part of its grid that the first view is of.

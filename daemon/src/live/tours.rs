@@ -9,7 +9,8 @@ use terrain::camera::{Pose, wrap_heading};
 use terrain::flight::{Flight, Way};
 use terrain::navigation::{Ground, Level, Navigator};
 use terrain_config::{Camera, Earthly, LayerLook, Scene, Script, Step, SunMove, ThresholdChange, Tour};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
 use super::cameras::changed;
 use super::changes::named;
@@ -173,7 +174,7 @@ impl Live {
                 .zip(&script.steps)
                 .filter(|(_, step)| step.earthly.is_none())
                 .for_each(|(place, _)| *place = some);
-            setting.frame.localize(&mut places).map_err(|cause| format!("{}: {cause}", tour.file))?;
+            setting.frame.project_lon_lat(&mut places).map_err(|cause| format!("{}: {cause}", tour.file))?;
         }
         let mut pose = base.1;
         let mut lap = || {

@@ -97,7 +97,8 @@ impl Attempt {
             let present =
                 likely.filter(|&digest| depot.map_or_else(|| store.contains(digest), |_| trusts_last)).collect();
             let crew = depot.filter(|_| !self.on_copy && !self.is_afar).and_then(|depot| depot.gather(&job));
-            let (shelf, drafts) = (Shelf::new(&self.cache, crew, &self.leash, progress), Some(store.maps_dir()));
+            let (shelf, drafts) =
+                (Shelf::new(&self.cache, crew, &self.leash, progress), Some(store.mapped_files_dir()));
             let bench = Bench { sink: Some(&shelf), drafts, present, limits: self.limits, parts: None };
             job.run_in_child(bench, &self.leash).and_then(|outcome| shelf.flush().map(|()| outcome))
         };

@@ -184,7 +184,7 @@ impl Cache {
         if self.depot.is_some() && self.store.bytes_of(kept.iter().copied()) > most_bytes {
             let names: Vec<Digest> =
                 self.held().into_iter().filter_map(|(_, name)| name).chain(self.last_edition()).collect();
-            kept.retain(|&digest| names.contains(&digest) || self.store.map(digest).is_ok());
+            kept.retain(|&digest| names.contains(&digest) || self.store.open_mapped_file(digest).is_ok());
         }
         let mut room = bytes.saturating_sub(self.store.bytes_of(kept.iter().copied()));
         let mut names: Vec<_> = self
@@ -210,6 +210,6 @@ impl Cache {
                 None => self.store.remove_manifest(name),
             }
         }
-        self.store.collect(&kept)
+        self.store.collect_garbage(&kept)
     }
 }

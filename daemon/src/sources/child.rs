@@ -7,12 +7,13 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
-use terrain_bake::{Error, Result, Sink};
+use terrain_bake::{Error, Result, TileSink};
 
 use super::calls::{Call, Order, Role, Shared, receive_bytes, send};
 use super::job::{Job, Outcome};
@@ -68,7 +69,7 @@ pub type Parts<'a> = &'a dyn Fn(Option<Result<Vec<u8>>>) -> Option<Vec<u8>>;
 /// What a child works with.
 #[derive(Default)]
 pub struct Bench<'a> {
-    pub sink: Option<&'a dyn Sink>,
+    pub sink: Option<&'a dyn TileSink>,
     /// Where it may write.
     pub drafts: Option<PathBuf>,
     /// Some of what the sink has.
@@ -86,12 +87,12 @@ impl Job {
 
     pub(super) fn run_in_child(&self, bench: Bench, leash: &Leash) -> Result<Outcome> {
         let outcome = self.attend_child(bench, leash)?;
-        outcome.ok_or_else(|| Error::about(self.source().first(), "gave no result; report this"))
+        outcome.ok_or_else(|| Error::about(self.source().first_path(), "gave no result; report this"))
     }
 
     /// A helper has no outcome.
     pub(super) fn attend_child(&self, bench: Bench, leash: &Leash) -> Result<Option<Outcome>> {
-        let failed = |cause: String| Error::about(self.source().first(), cause);
+        let failed = |cause: String| Error::about(self.source().first_path(), cause);
         let mut nursery = bench.parts.and_then(|_| NURSERY.lock().take());
         nursery.take_if(|(child, _)| !matches!(child.try_wait(), Ok(None)));
         let (child, socket) = nursery
@@ -102,7 +103,7 @@ impl Job {
             leash.pull();
         }
         let Bench { sink, drafts, present, limits: Limits { threads, in_background }, parts } = bench;
-        let own_role = if sink.is_some_and(Sink::is_helped) { Role::Helped } else { Role::Alone };
+        let own_role = if sink.is_some_and(TileSink::has_workers) { Role::Helped } else { Role::Alone };
         let role = parts.map_or(own_role, |_| Role::Helping);
         let order = Order { job: self.clone(), threads, in_background, drafts, present, role };
         let mut line = Line { socket: &socket, calls: BufReader::with_capacity(1 << 16, &socket), sink, parts };
@@ -127,7 +128,7 @@ impl Job {
 struct Line<'a> {
     socket: &'a UnixStream,
     calls: BufReader<&'a UnixStream>,
-    sink: Option<&'a dyn Sink>,
+    sink: Option<&'a dyn TileSink>,
     parts: Option<Parts<'a>>,
 }
 
@@ -144,13 +145,13 @@ impl Line<'_> {
                         return Ok(Some(Err(error)));
                     }
                 }
-                Call::DraftMap(digest, bytes) => send(&mut socket, &sink?.draft_map(digest, bytes))?,
-                Call::PutMap(digest, draft) => send(&mut socket, &sink?.put_map(digest, &draft))?,
+                Call::DraftMap(digest, bytes) => send(&mut socket, &sink?.draft_vertex_file(digest, bytes))?,
+                Call::PutMap(digest, draft) => send(&mut socket, &sink?.put_vertex_file(digest, &draft))?,
                 Call::Progress(share) => sink?.progress(share),
                 Call::Share(parts) => {
                     let mut end = Ok(None);
                     let shared =
-                        sink?.share_out(parts.into_iter().map(ByteBuf::into_vec).collect(), &mut |number, answer| {
+                        sink?.distribute(parts.into_iter().map(ByteBuf::into_vec).collect(), &mut |number, answer| {
                             end = send(&mut socket, &Shared::Some((number, ByteBuf::from(answer))))
                                 .and_then(|()| self.serve());
                             if let Ok(None) = end { Ok(()) } else { Err(Error::Source(String::new())) }

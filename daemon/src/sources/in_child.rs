@@ -10,7 +10,7 @@ use rustix::process::{Pid, WaitOptions, waitpid};
 use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
-use terrain_bake::{Doer, Layer, Result, Sink, bake_heights, describe_heights, help_with_heights};
+use terrain_bake::{LayerSource, Result, SubjobFn, TileSink, bake_heights, describe_heights, serve_height_subjobs};
 
 use super::calls::{Call, Order, Role, Shared, receive, send};
 use super::job::{Job, Outcome};
@@ -52,25 +52,29 @@ fn work(Order { job, threads, in_background, drafts, present, role }: Order, soc
 }
 
 impl Job {
-    fn run(&self, sink: &dyn Sink) -> Result<Outcome> {
+    fn run(&self, sink: &dyn TileSink) -> Result<Outcome> {
         Ok(match self {
             Self::OpenHeights { spec, whole } => Outcome::OpenHeights(describe_heights(spec, *whole)?),
-            Self::OpenLayer { spec, first } => Outcome::OpenLayer(Layer::open(spec)?.glance(first.as_ref())?),
+            Self::OpenLayer { spec, first } => Outcome::OpenLayer(LayerSource::open(spec)?.describe(first.as_ref())?),
             Self::Heights(spec) => Outcome::Heights(bake_heights(spec, sink)?),
-            Self::Drape { spec, dataset, first } => Outcome::Drape(Layer::open(spec)?.bake(dataset, first, sink)?),
+            Self::Drape { spec, dataset, first } => {
+                Outcome::Drape(LayerSource::open(spec)?.bake(dataset, first, sink)?)
+            }
         })
     }
 
     fn help(&self, parent: &Parent) -> Result<()> {
-        let serve = |make: Doer| {
+        let serve = |make: SubjobFn| {
             let mut answer = None;
             while let Some(part) = parent.ask::<Option<ByteBuf>>(&Call::NextPart(answer)) {
                 answer = Some(make(&part).map(ByteBuf::from));
             }
         };
         match self {
-            Self::Heights(spec) | Self::OpenHeights { spec, .. } => help_with_heights(spec, parent, &serve),
-            Self::Drape { spec, dataset, first } => Layer::open(spec)?.help(dataset, first, parent, &serve),
+            Self::Heights(spec) | Self::OpenHeights { spec, .. } => serve_height_subjobs(spec, parent, &serve),
+            Self::Drape { spec, dataset, first } => {
+                LayerSource::open(spec)?.serve_subjobs(dataset, first, parent, &serve)
+            }
             Self::OpenLayer { .. } => Ok(()),
         }
     }
@@ -99,7 +103,7 @@ impl Parent {
     }
 }
 
-impl Sink for Parent {
+impl TileSink for Parent {
     fn has(&self, digest: Digest) -> bool {
         self.present.contains(&digest) || self.ask(&Call::Has(digest))
     }
@@ -113,11 +117,11 @@ impl Sink for Parent {
         Ok(())
     }
 
-    fn draft_map(&self, digest: Digest, bytes: u64) -> Result<PathBuf> {
+    fn draft_vertex_file(&self, digest: Digest, bytes: u64) -> Result<PathBuf> {
         self.ask(&Call::DraftMap(digest, bytes))
     }
 
-    fn put_map(&self, digest: Digest, draft: &Path) -> Result<()> {
+    fn put_vertex_file(&self, digest: Digest, draft: &Path) -> Result<()> {
         self.ask(&Call::PutMap(digest, draft.into()))
     }
 
@@ -125,15 +129,15 @@ impl Sink for Parent {
         self.tell(&Call::Progress(share));
     }
 
-    fn takes_maps(&self) -> bool {
+    fn accepts_vertex_files(&self) -> bool {
         self.takes_maps
     }
 
-    fn is_helped(&self) -> bool {
+    fn has_workers(&self) -> bool {
         self.role == Role::Helped
     }
 
-    fn share_out(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+    fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
         let mut call = Call::Share(parts.into_iter().map(ByteBuf::from).collect());
         while let Some((number, answer)) = self.ask::<Shared>(&std::mem::replace(&mut call, Call::Taken)) {
             take(number, &answer)?;

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 use terrain::tree::{Method, PatchKind};
 use terrain_bake::{
-    BakedHeights, BakedLayer, Description, ElevationInfo, ElevationSpec, Encoding, Grid, LayerInfo, LayerSpec, Meshing,
-    Source, Voids,
+    BakedHeights, BakedLayer, ElevationInfo, ElevationSpec, Grid, HeightEncoding, LayerInfo, LayerSpec, Meshing,
+    SourceDescription, SourceSpec, VoidFilling,
 };
 use terrain_config::{self as config, Dataset, Layer};
 
@@ -49,7 +49,7 @@ impl Job {
     pub fn moved(&self, from: &Path, to: &Path) -> Self {
         let mut job = self.clone();
         let source = job.source_mut();
-        for path in source.paths.iter_mut().chain(&mut source.details).chain(&mut source.confine) {
+        for path in source.paths.iter_mut().chain(&mut source.details).chain(&mut source.allowed_roots) {
             *path = path.strip_prefix(from).map_or(path.clone(), |rest| to.join(rest));
         }
         job
@@ -65,14 +65,14 @@ impl Job {
         matches!(self, Self::Heights(_) | Self::Drape { .. })
     }
 
-    pub fn source(&self) -> &Source {
+    pub fn source(&self) -> &SourceSpec {
         match self {
             Self::OpenHeights { spec, .. } | Self::Heights(spec) => &spec.source,
             Self::OpenLayer { spec, .. } | Self::Drape { spec, .. } => &spec.source,
         }
     }
 
-    pub fn source_mut(&mut self) -> &mut Source {
+    pub fn source_mut(&mut self) -> &mut SourceSpec {
         match self {
             Self::OpenHeights { spec, .. } | Self::Heights(spec) => &mut spec.source,
             Self::OpenLayer { spec, .. } | Self::Drape { spec, .. } => &mut spec.source,
@@ -97,14 +97,14 @@ impl Outcome {
         if let Self::OpenLayer(info) | Self::Drape(BakedLayer { info, .. }) = self { Some(info) } else { None }
     }
 
-    pub fn description(&self) -> &Description {
+    pub fn description(&self) -> &SourceDescription {
         match self {
             Self::OpenHeights(info) | Self::Heights(BakedHeights { info, .. }) => &info.description,
             Self::OpenLayer(info) | Self::Drape(BakedLayer { info, .. }) => &info.description,
         }
     }
 
-    pub fn description_mut(&mut self) -> &mut Description {
+    pub fn description_mut(&mut self) -> &mut SourceDescription {
         match self {
             Self::OpenHeights(info) | Self::Heights(BakedHeights { info, .. }) => &mut info.description,
             Self::OpenLayer(info) | Self::Drape(BakedLayer { info, .. }) => &mut info.description,
@@ -119,8 +119,8 @@ impl Outcome {
     /// The payloads that it lists.
     pub fn digests(&self) -> Vec<Digest> {
         match self {
-            Self::Heights(baked) => terrain_bake::payloads(&baked.tree),
-            Self::Drape(baked) => baked.drape.iter().flat_map(|drape| drape.digests()).collect(),
+            Self::Heights(baked) => terrain_bake::payload_digests(&baked.tree),
+            Self::Drape(baked) => baked.tiles.iter().flat_map(|drape| drape.digests()).collect(),
             _ => Vec::new(),
         }
     }
@@ -145,7 +145,7 @@ impl Outcome {
     pub fn shows_as(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Heights(a), Self::Heights(b)) => a.tree == b.tree && a.info.grid == b.info.grid,
-            (Self::Drape(a), Self::Drape(b)) => a.drape == b.drape && a.info.content == b.info.content,
+            (Self::Drape(a), Self::Drape(b)) => a.tiles == b.tiles && a.info.content == b.info.content,
             _ => false,
         }
     }
@@ -153,11 +153,11 @@ impl Outcome {
 
 pub fn elevation_spec(dataset: &Dataset) -> ElevationSpec {
     ElevationSpec {
-        source: Source {
-            table: format!("[[dataset]] {:?}", dataset.name),
+        source: SourceSpec {
+            scene_table: format!("[[dataset]] {:?}", dataset.name),
             paths: dataset.elevation.0.iter().map(PathBuf::from).collect(),
             details: dataset.detail.0.iter().map(PathBuf::from).collect(),
-            confine: dataset.confine.0.iter().map(PathBuf::from).collect(),
+            allowed_roots: dataset.confine.0.iter().map(PathBuf::from).collect(),
             crs: dataset.crs.clone().map(|crs| crs.0),
             nodata: dataset.nodata,
             being_written: false,
@@ -168,14 +168,14 @@ pub fn elevation_spec(dataset: &Dataset) -> ElevationSpec {
         z_scale: dataset.z_scale,
         z_offset: dataset.z_offset,
         encoding: dataset.encoding.map(|encoding| match encoding {
-            config::Encoding::TerrainRgb => Encoding::TerrainRgb,
-            config::Encoding::Terrarium => Encoding::Terrarium,
+            config::Encoding::TerrainRgb => HeightEncoding::TerrainRgb,
+            config::Encoding::Terrarium => HeightEncoding::Terrarium,
         }),
         tolerance_m: dataset.tolerance,
         voids: match dataset.voids {
-            config::Voids::Fill => Voids::FillEnclosed,
-            config::Voids::FillAll => Voids::FillAll,
-            config::Voids::Hole => Voids::KeepOpen,
+            config::Voids::Fill => VoidFilling::FillEnclosed,
+            config::Voids::FillAll => VoidFilling::FillAll,
+            config::Voids::Hole => VoidFilling::KeepOpen,
         },
         meshing: match dataset.method {
             config::Method::Tin => Meshing::Tin,
@@ -198,11 +198,11 @@ pub fn elevation_spec(dataset: &Dataset) -> ElevationSpec {
 /// `None` for a layer that has no file.
 pub fn layer_spec(layer: &Layer) -> Option<LayerSpec> {
     layer.derive.is_none().then(|| LayerSpec {
-        source: Source {
-            table: format!("[[layer]] {:?}", layer.name),
+        source: SourceSpec {
+            scene_table: format!("[[layer]] {:?}", layer.name),
             paths: layer.source.0.iter().chain(&layer.rgb.0).map(PathBuf::from).collect(),
             details: Vec::new(),
-            confine: layer.confine.0.iter().map(PathBuf::from).collect(),
+            allowed_roots: layer.confine.0.iter().map(PathBuf::from).collect(),
             crs: layer.crs.clone().map(|crs| crs.0),
             nodata: layer.nodata,
             being_written: false,
@@ -212,7 +212,7 @@ pub fn layer_spec(layer: &Layer) -> Option<LayerSpec> {
         stretch: layer.stretch,
         gamma: Some(layer.gamma).filter(|&gamma| gamma != 1.0),
         classes: layer.classes,
-        ramped: layer.ramp.is_some() || layer.range.is_some(),
+        has_ramp: layer.ramp.is_some() || layer.range.is_some(),
         table: layer.table.clone(),
     })
 }

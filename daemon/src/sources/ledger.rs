@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use terrain::tile::Digest;
-use terrain_bake::{Content, Grid};
+use terrain_bake::{Grid, LayerContent};
 use terrain_config::{Layer, Scene};
 use terrain_proto::v1::{LayerStatus, SourceStatus};
 
@@ -184,10 +184,10 @@ impl Ledger {
         let SourceStatus { name, state, generation, tiles, tiles_rebaked, error, progress, seconds_left, files, notes } =
             entry.status(&layer.name, files, &self.tasks, now);
         let kind = match entry.bakes.first().and_then(|(_, bake)| bake.layer_info()).map(|info| &info.content) {
-            Some(Content::Image) => "image",
-            Some(Content::Values { classes: true, .. }) => "classes",
-            Some(Content::Values { .. }) => "values",
-            Some(Content::Vectors { .. }) => "vectors",
+            Some(LayerContent::Image) => "image",
+            Some(LayerContent::Values { classes: true, .. }) => "classes",
+            Some(LayerContent::Values { .. }) => "values",
+            Some(LayerContent::Vectors { .. }) => "vectors",
             None => layer.derive.map_or("", <&str>::from),
         };
         let (state, generation) = match layer.derive {

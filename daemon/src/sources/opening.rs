@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use terrain_bake::{Content, ElevationInfo, LayerInfo};
+use terrain_bake::{ElevationInfo, LayerContent, LayerInfo};
 use terrain_config::Scene;
 
 use super::cache::Cache;
@@ -84,13 +84,13 @@ impl Opener<'_> {
             let old = before.layers.iter().find(|old| old.name == layer.name);
             let Some(spec) = layer_spec(layer) else { continue };
             // Whether there is a ramp makes no file unusable.
-            let id = |spec| terrain_bake::digest_of(&terrain_bake::LayerSpec { ramped: false, ..spec });
+            let id = |spec| terrain_bake::digest_of(&terrain_bake::LayerSpec { has_ramp: false, ..spec });
             if old.and_then(layer_spec).map(id) != Some(id(spec.clone())) {
                 let bake = first.clone().map(|first| Job::Drape { spec: spec.clone(), dataset: first.clone(), first });
                 let info = open(Job::OpenLayer { spec, first: first.clone() }, bake)?.layer_info().cloned();
                 known.layers.extend(info.map(|info| (layer.name.clone(), info)));
             }
-            if let Some(Content::Vectors { fields }) =
+            if let Some(LayerContent::Vectors { fields }) =
                 known.layers.get(&layer.name).map(|info| &info.content).filter(|_| old != Some(layer))
             {
                 check_attribute(layer, fields)?;

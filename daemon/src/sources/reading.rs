@@ -29,8 +29,12 @@ impl<F: Fn(Mishap) + Clone + Send + Sync + 'static> Payloads for Reading<F> {
     }
 
     fn map(&self, digest: Digest) -> Result<Arc<dyn Mapped>, Lost> {
-        let file =
-            self.cache.store.map(digest).map_err(|_| (self.tell)(Mishap::Lost(digest))).map_err(|()| Lost(digest))?;
+        let file = self
+            .cache
+            .store
+            .open_mapped_file(digest)
+            .map_err(|_| (self.tell)(Mishap::Lost(digest)))
+            .map_err(|()| Lost(digest))?;
         Ok(Arc::new(Watched { file, digest, tell: self.tell.clone() }))
     }
 }
@@ -47,7 +51,7 @@ impl<F: Fn(Mishap) + Send + Sync> Mapped for Watched<F> {
     }
 
     fn is_whole(&self) -> bool {
-        self.file.is_whole()
+        self.file.is_intact()
     }
 
     fn discard(&self) {

@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 
 use landlock::{ABI, Access, AccessFs, Ruleset, RulesetAttr, RulesetCreatedAttr, RulesetStatus, path_beneath_rules};
 use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
-use terrain_bake::{Error, Result, Source};
+use terrain_bake::{Error, Result, SourceSpec};
 
 use super::job::Outcome;
 
@@ -58,8 +58,8 @@ pub fn is_enforced() -> bool {
 }
 
 /// Before any thread starts.
-pub fn enter(source: &Source, drafts: Option<&Path>) -> Result<()> {
-    if source.confine.is_empty() {
+pub fn enter(source: &SourceSpec, drafts: Option<&Path>) -> Result<()> {
+    if source.allowed_roots.is_empty() {
         return Ok(());
     }
     drafts.iter().for_each(|folder| _ = std::fs::create_dir_all(folder));
@@ -70,11 +70,11 @@ pub fn enter(source: &Source, drafts: Option<&Path>) -> Result<()> {
     // terraind reads details itself, and they point to no other files.
     let details = terrain_bake::related_files(&source.details).into_iter().chain(source.details.iter().cloned());
     let readable =
-        SYSTEM.map(PathBuf::from).into_iter().chain(named).chain(source.confine.iter().cloned()).chain(details);
+        SYSTEM.map(PathBuf::from).into_iter().chain(named).chain(source.allowed_roots.iter().cloned()).chain(details);
     match keep_to(readable, drafts) {
         Ok(true) => Ok(()),
         _ => Err(Error::about(
-            source.first(),
+            source.first_path(),
             "cannot be kept to data_roots, since this kernel lacks Landlock or seccomp; name it in the scene file, without confine",
         )),
     }
@@ -82,18 +82,18 @@ pub fn enter(source: &Source, drafts: Option<&Path>) -> Result<()> {
 
 /// GDAL passes over some files that it cannot open, so what it lists is checked too. And the daemon itself, which is not
 /// confined, goes on to use a dataset's CRS.
-pub fn check(source: &Source, outcome: &Outcome) -> Result<()> {
+pub fn check(source: &SourceSpec, outcome: &Outcome) -> Result<()> {
     let details = terrain_bake::related_files(&source.details);
-    let is_within = |file: &PathBuf| details.contains(file) || is_under(file, &source.confine);
+    let is_within = |file: &PathBuf| details.contains(file) || is_under(file, &source.allowed_roots);
     let cause = match () {
-        () if source.confine.is_empty() => return Ok(()),
+        () if source.allowed_roots.is_empty() => return Ok(()),
         () if !outcome.description().files.iter().all(is_within) => {
             "points to a file outside data_roots; put all its files under one of them"
         }
-        () if outcome.elevation_info().is_some_and(|info| info.grid.crs.names_a_file()) => {
+        () if outcome.elevation_info().is_some_and(|info| info.grid.crs.references_file()) => {
             "has a CRS that names a file, which cannot be kept to data_roots; set crs to an EPSG code"
         }
         () => return Ok(()),
     };
-    Err(Error::about(source.first(), cause))
+    Err(Error::about(source.first_path(), cause))
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 use terrain::tile::Digest;
-use terrain_bake::{Error, Result, Sink};
+use terrain_bake::{Error, Result, TileSink};
 
 use super::cache::Cache;
 use super::child::Leash;
@@ -40,18 +40,18 @@ impl Cache {
     pub fn ensure_map(&self, outcome: &Outcome) -> Result<()> {
         let leash = Leash::default();
         let shelf = Shelf { uploads: None, ..Shelf::new(self, None, &leash, &|_| {}) };
-        outcome.heights().map_or(Ok(()), |baked| terrain_bake::ensure_map(&baked.tree, &shelf))
+        outcome.heights().map_or(Ok(()), |baked| terrain_bake::ensure_vertex_file(&baked.tree, &shelf))
     }
 }
 
-impl Sink for Shelf<'_> {
+impl TileSink for Shelf<'_> {
     fn has(&self, digest: Digest) -> bool {
         let (store, Some(uploads)) = (&self.cache.store, &self.uploads) else {
             return self.cache.store.contains(digest);
         };
         let upload = |payload: Vec<u8>| uploads.put(digest, payload.into()).is_ok();
         uploads.has(digest)
-            || store.contains(digest) && (store.map(digest).is_ok() || store.get(digest).is_ok_and(upload))
+            || store.contains(digest) && (store.open_mapped_file(digest).is_ok() || store.get(digest).is_ok_and(upload))
     }
 
     fn get(&self, digest: Digest) -> Result<Vec<u8>> {
@@ -66,23 +66,23 @@ impl Sink for Shelf<'_> {
         self.uploads.iter().try_for_each(|uploads| uploads.put(digest, payload.into())).map_err(Error::Source)
     }
 
-    fn draft_map(&self, digest: Digest, bytes: u64) -> Result<PathBuf> {
-        self.cache.store.draft_map(digest, bytes).map_err(of_cache)
+    fn draft_vertex_file(&self, digest: Digest, bytes: u64) -> Result<PathBuf> {
+        self.cache.store.draft_mapped_file(digest, bytes).map_err(of_cache)
     }
 
-    fn put_map(&self, digest: Digest, draft: &Path) -> Result<()> {
-        self.cache.store.put_map(digest, draft).map_err(of_cache)
+    fn put_vertex_file(&self, digest: Digest, draft: &Path) -> Result<()> {
+        self.cache.store.put_mapped_file(digest, draft).map_err(of_cache)
     }
 
     fn progress(&self, share: f32) {
         (self.progress)(share);
     }
 
-    fn is_helped(&self) -> bool {
+    fn has_workers(&self) -> bool {
         self.crew.lock().is_some()
     }
 
-    fn share_out(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+    fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
         self.flush()?;
         self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.share_out(parts, self.leash, take))
     }

@@ -53,7 +53,7 @@ impl Snapshot {
         let mut moved = job.clone();
         let source = moved.source_mut();
         source.paths.iter_mut().chain(&mut source.details).for_each(|path| *path = self.place(path));
-        source.confine.extend((!source.confine.is_empty()).then(|| self.root.clone()));
+        source.allowed_roots.extend((!source.allowed_roots.is_empty()).then(|| self.root.clone()));
         let original = |text: &str| text.replace(&*self.root.to_string_lossy(), "");
         let mut outcome = run(&moved).map_err(|error| Error::Source(original(&error.to_string())))?;
         let description = outcome.description_mut();

@@ -10,7 +10,7 @@ use terrain::pens::Drawing;
 use terrain::stage::{Cloth, Dataset, Stage};
 use terrain::tile::Digest;
 use terrain::tree::Drape;
-use terrain_bake::{Content, Frame, Grid, WorldChoice, digest_of};
+use terrain_bake::{Grid, LayerContent, WorldChoice, WorldFrame, digest_of};
 use terrain_config::{Layer, Scene, WorldKind};
 use terrain_render::{PreparedScene, Row};
 
@@ -27,7 +27,7 @@ pub fn setting(scene: &Scene, name: &str, grid: &Grid, range_m: Option<[f32; 2]>
         WorldKind::Flat => WorldChoice::Flat,
         WorldKind::Globe => WorldChoice::Globe,
     };
-    let frame = Frame::new(choice, grid).map_err(|cause| misplaced(scene, name, cause))?;
+    let frame = WorldFrame::new(choice, grid).map_err(|cause| misplaced(scene, name, cause))?;
     let placement = frame.place(grid).map_err(|cause| misplaced(scene, name, cause))?.into();
     Ok(Setting {
         frame,
@@ -35,7 +35,7 @@ pub fn setting(scene: &Scene, name: &str, grid: &Grid, range_m: Option<[f32; 2]>
         placement,
         focus: [glam::DVec2::ZERO, grid.shape.cells()],
         range_m: range_m.unwrap_or_default(),
-        lon_lat: grid.lon_lat(),
+        lon_lat: grid.centre_lon_lat(),
         firm: false,
     })
 }
@@ -120,8 +120,8 @@ impl Stager {
                 let known = layers
                     .entry(layer.name.clone())
                     .or_insert(LayerData { content: baked.info.content.clone(), key: Vec::new() });
-                known.content.include(&baked.info.content);
-                let cloth = match baked.drape.clone()? {
+                known.content.merge(&baked.info.content);
+                let cloth = match baked.tiles.clone()? {
                     Drape::Image(tree) => Cloth::Image(tree),
                     Drape::Values { tree, classes } => Cloth::Values { tree, classes },
                     Drape::Vectors(digest) => {
@@ -170,5 +170,5 @@ impl Stager {
 
 /// The fields, if it is of vectors.
 fn vectors_of(bake: &Outcome) -> Option<&[String]> {
-    if let Content::Vectors { fields } = &bake.layer_info()?.content { Some(fields) } else { None }
+    if let LayerContent::Vectors { fields } = &bake.layer_info()?.content { Some(fields) } else { None }
 }

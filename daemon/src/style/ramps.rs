@@ -1,6 +1,6 @@
 //! Which ramp a layer has, over which values.
 
-use terrain_bake::Content;
+use terrain_bake::LayerContent;
 use terrain_config::ramp::{self, Mode, Ramp, Stop};
 use terrain_config::{Colour, Derived, Layer};
 
@@ -24,7 +24,7 @@ pub fn ramp_of(live: &Live, data: &Data, layer: &Layer) -> Option<Ramp> {
         (Some(Derived::Slope), _) => ("magma-r", [0.0, 60.0]),
         (Some(Derived::Aspect), _) => ("compass", [0.0, 360.0]),
         (Some(Derived::Ridges), _) => ("ridges", [-1.0, 1.0]),
-        (None, Some(Content::Values { swatches, range, .. })) if !swatches.is_empty() => {
+        (None, Some(LayerContent::Values { swatches, range, .. })) if !swatches.is_empty() => {
             // A ramp that is stretched over the classes gives each one colour; one with values of its own stands as it is.
             let placed = chosen.as_ref().map(|ramp| ramp.placed(layer.range, range.map(f64::from)));
             if chosen.is_some_and(|ramp| ramp.stops.iter().any(|stop| !stop.relative)) {
@@ -38,7 +38,7 @@ pub fn ramp_of(live: &Live, data: &Data, layer: &Layer) -> Option<Ramp> {
             };
             return Some(Ramp { mode: Mode::Exact, stops: swatches.iter().map(stop).collect() });
         }
-        (None, Some(Content::Values { range, .. })) => ("viridis", *range),
+        (None, Some(LayerContent::Values { range, .. })) => ("viridis", *range),
         _ => return None,
     };
     Some(chosen.or_else(|| ramp::built_in(usual))?.placed(layer.range, range.map(f64::from)))

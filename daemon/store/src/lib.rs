@@ -57,7 +57,7 @@ impl Store {
     }
 
     /// Where `draft_map` has its files.
-    pub fn maps_dir(&self) -> PathBuf {
+    pub fn mapped_files_dir(&self) -> PathBuf {
         self.dir.join("maps")
     }
 
@@ -75,16 +75,16 @@ impl Store {
     }
 
     /// Where to write a payload of about so many bytes that is to be mapped.
-    pub fn draft_map(&self, digest: Digest, bytes: u64) -> Result<PathBuf, Error> {
+    pub fn draft_mapped_file(&self, digest: Digest, bytes: u64) -> Result<PathBuf, Error> {
         self.maps.draft(digest, bytes).map_err(|cause| self.failed(cause))
     }
 
     /// The draft has been synced.
-    pub fn put_map(&self, digest: Digest, draft: &Path) -> Result<(), Error> {
+    pub fn put_mapped_file(&self, digest: Digest, draft: &Path) -> Result<(), Error> {
         self.maps.put(digest, draft).map_err(|cause| self.failed(cause))
     }
 
-    pub fn map(&self, digest: Digest) -> Result<MappedFile, Error> {
+    pub fn open_mapped_file(&self, digest: Digest) -> Result<MappedFile, Error> {
         self.maps.map(digest).map_err(|_| Error::Damaged { dir: self.dir.clone(), digest })
     }
 
@@ -164,7 +164,7 @@ impl Store {
 
     /// Deletes every payload but the `live` ones, and rewrites the packs that held any. Nothing may be put meanwhile;
     /// reading goes on.
-    pub fn collect(&self, live: &HashSet<Digest>) -> Result<(), Error> {
+    pub fn collect_garbage(&self, live: &HashSet<Digest>) -> Result<(), Error> {
         self.commit(&self.packs.read())?;
         self.maps.collect(live).map_err(|cause| self.failed(cause))?;
         let mut kept: HashMap<u32, Vec<(Digest, Location)>> = HashMap::new();
@@ -252,7 +252,7 @@ mod tests {
     fn collecting_keeps_the_live_payloads_and_frees_the_rest() {
         let dir = tempfile::tempdir().unwrap();
         let store = filled(dir.path());
-        store.collect(&HashSet::from([name(2)])).unwrap();
+        store.collect_garbage(&HashSet::from([name(2)])).unwrap();
         assert_eq!(store.get(name(2)).unwrap(), [2; 40]);
         assert!(!store.contains(name(1)));
         assert_eq!(folder::size(&dir.path().join("packs")), store.bytes_of([name(2)]));

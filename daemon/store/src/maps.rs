@@ -26,7 +26,7 @@ impl MappedFile {
         &self.map
     }
 
-    pub fn is_whole(&self) -> bool {
+    pub fn is_intact(&self) -> bool {
         self.file.metadata().is_ok_and(|found| found.len() == self.map.len() as u64)
     }
 

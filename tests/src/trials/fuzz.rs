@@ -12,7 +12,9 @@ use terrain::continuous::{Map, Mapped, Refiner};
 use terrain::features::Features;
 use terrain::grids::Payloads;
 use terrain::tree::{Method, PatchKind};
-use terrain_bake::{ElevationSpec, Layer, LayerSpec, Meshing, Source, bake_heights, describe_heights, payloads};
+use terrain_bake::{
+    ElevationSpec, LayerSource, LayerSpec, Meshing, SourceSpec, bake_heights, describe_heights, payload_digests,
+};
 use terrain_config::{RowOrder, Scene, Script, import, mask, ramp, warp};
 
 use crate::memory_cache::MemoryCache;
@@ -104,8 +106,8 @@ fn try_changes(name: &str, good: &[u8], rounds: usize, read: impl Fn(&[u8]) -> b
     }
 }
 
-fn source(path: &Path) -> Source {
-    Source { paths: vec![path.into()], ..Source::default() }
+fn source(path: &Path) -> SourceSpec {
+    SourceSpec { paths: vec![path.into()], ..SourceSpec::default() }
 }
 
 fn files(site: &Site, rounds: usize) -> usize {
@@ -160,7 +162,7 @@ fn tiles(site: &Site, rounds: usize) -> usize {
     let grid = describe_heights(&usual, false).unwrap().grid;
     for spec in [
         ElevationSpec {
-            source: Source { details: vec![site.path("pit.xyz")], ..usual.source.clone() },
+            source: SourceSpec { details: vec![site.path("pit.xyz")], ..usual.source.clone() },
             ..usual.clone()
         },
         ElevationSpec {
@@ -170,11 +172,11 @@ fn tiles(site: &Site, rounds: usize) -> usize {
         },
         ElevationSpec { meshing: Meshing::Nested, ..usual },
     ] {
-        digests.extend(payloads(&bake_heights(&spec, &cache).unwrap().tree));
+        digests.extend(payload_digests(&bake_heights(&spec, &cache).unwrap().tree));
     }
     for name in ["image.tif", "line.csv"] {
         let spec = LayerSpec { source: source(&site.path(name)), ..LayerSpec::default() };
-        digests.extend(Layer::open(&spec).unwrap().bake(&grid, &grid, &cache).unwrap().drape.unwrap().digests());
+        digests.extend(LayerSource::open(&spec).unwrap().bake(&grid, &grid, &cache).unwrap().tiles.unwrap().digests());
     }
     type Decode = fn(&[u8]) -> bool;
     let all: [(&str, Decode); 7] = [

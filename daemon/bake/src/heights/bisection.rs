@@ -15,7 +15,7 @@ use terrain::tree::{HeightTree, Method};
 use super::pyramid::{Nodes, Pyramid, work};
 use crate::error::{Error, Result};
 use crate::parts;
-use crate::sink::{Sink, digest_of, fetch};
+use crate::sink::{TileSink, digest_of, fetch};
 
 type Lattices = BTreeMap<TileKey, Digest>;
 
@@ -113,7 +113,7 @@ fn lattice(
     sink.put(digest, &lattice.encode(quantum)).map(|()| (digest, lattice.floor))
 }
 
-fn stored(sink: &dyn Sink, nodes: &Nodes, key: TileKey, digest: Digest, with_heights: bool) -> Result<Lattice> {
+fn stored(sink: &dyn TileSink, nodes: &Nodes, key: TileKey, digest: Digest, with_heights: bool) -> Result<Lattice> {
     let lattice = fetch(sink, digest, |bytes| Lattice::decode(bytes, with_heights))?;
     match nodes.get(&key).filter(|_| with_heights && lattice.heights.is_none()) {
         Some(node) => Ok(lattice.with_heights_of(&fetch(sink, node.grid, height_codec::decode)?)),
@@ -122,19 +122,19 @@ fn stored(sink: &dyn Sink, nodes: &Nodes, key: TileKey, digest: Digest, with_hei
 }
 
 /// Makes a continuous dataset's map from its tiles, if the sink lacks it.
-pub fn ensure_map(HeightTree { shape, nodes, method, .. }: &HeightTree, sink: &dyn Sink) -> Result<()> {
+pub fn ensure_vertex_file(HeightTree { shape, nodes, method, .. }: &HeightTree, sink: &dyn TileSink) -> Result<()> {
     match method {
-        Method::Continuous { lattices, map } if sink.takes_maps() && !sink.has(*map) => {
+        Method::Continuous { lattices, map } if sink.accepts_vertex_files() && !sink.has(*map) => {
             write_map(*shape, nodes, lattices, *map, sink)
         }
         _ => Ok(()),
     }
 }
 
-fn write_map(shape: Shape, nodes: &Nodes, lattices: &Lattices, digest: Digest, sink: &dyn Sink) -> Result<()> {
+fn write_map(shape: Shape, nodes: &Nodes, lattices: &Lattices, digest: Digest, sink: &dyn TileSink) -> Result<()> {
     let (layout, root) = (Layout::new(shape), shape.root());
     let leaves = nodes.keys().filter(|key| key.level == 0).count() as u64;
-    let path = sink.draft_map(digest, leaves * u64::from(BLOCK * BLOCK) * 9)?;
+    let path = sink.draft_vertex_file(digest, leaves * u64::from(BLOCK * BLOCK) * 9)?;
     let failed = |cause: std::io::Error| {
         Error::Cache(format!("cannot write {}: {cause}; make room in the cache", path.display()))
     };
@@ -159,5 +159,5 @@ fn write_map(shape: Shape, nodes: &Nodes, lattices: &Lattices, digest: Digest, s
         }
     }
     file.sync_all().map_err(failed)?;
-    sink.put_map(digest, &path)
+    sink.put_vertex_file(digest, &path)
 }

@@ -135,9 +135,14 @@ impl Sharing<'_> {
     }
 
     fn too_tangled(&self) -> Error {
-        let cure =
-            format!("remove the points that lie far from the rest, or set max_edge in {}", self.spec.source.table);
-        Error::about(self.spec.source.first(), format_args!("has too many long, thin triangles in one place; {cure}"))
+        let cure = format!(
+            "remove the points that lie far from the rest, or set max_edge in {}",
+            self.spec.source.scene_table
+        );
+        Error::about(
+            self.spec.source.first_path(),
+            format_args!("has too many long, thin triangles in one place; {cure}"),
+        )
     }
 
     fn facets(&self, numbers: &[u32]) -> Facets {

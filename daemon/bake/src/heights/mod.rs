@@ -11,12 +11,12 @@ use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 use terrain::tree::{HeightTree, Method};
 
-pub use self::bisection::ensure_map;
+pub use self::bisection::ensure_vertex_file;
 use self::pyramid::{Nodes, Pyramid};
-use crate::elevation::{Elevation, ElevationInfo};
+use crate::elevation::{ElevationInfo, ElevationRaster};
 use crate::error::{Error, Result};
-use crate::parts::{self, Doer};
-use crate::sink::Sink;
+use crate::parts::{self, SubjobFn};
+use crate::sink::TileSink;
 use crate::spec::{ElevationSpec, Meshing};
 use crate::survey::{self, Details, Survey};
 
@@ -29,7 +29,7 @@ pub struct BakedHeights {
 }
 
 /// All that a tree needs in the cache, and what lets a later bake skip its tiles.
-pub fn payloads(tree: &HeightTree) -> Vec<Digest> {
+pub fn payload_digests(tree: &HeightTree) -> Vec<Digest> {
     let of_nodes = tree.nodes.values().flat_map(pyramid::payloads);
     let (of_tiles, map) = match &tree.method {
         Method::Tin { facets: digests, .. } | Method::Nested { lattices: digests } => (digests, None),
@@ -43,7 +43,7 @@ pub fn describe_heights(spec: &ElevationSpec, whole: bool) -> Result<ElevationIn
     let mut info = if survey::is_survey(spec)? {
         Survey::read(spec)?.info
     } else {
-        let source = Elevation::open(spec)?.closed()?;
+        let source = ElevationRaster::open(spec)?.closed()?;
         let mut info = if whole { source.scan() } else { source.glance() }?;
         Details::read(spec, &source.grid)?.describe(&mut info);
         info
@@ -74,27 +74,31 @@ enum Answer {
     Lattices(bisection::Made),
 }
 
-fn make(pyramid: &Pyramid, source: &Elevation, spec: &ElevationSpec, part: Part) -> Result<Answer> {
+fn make(pyramid: &Pyramid, source: &ElevationRaster, spec: &ElevationSpec, part: Part) -> Result<Answer> {
     match part {
         Part::Subtree(subtree) => rasters::grow(pyramid, source, spec.voids, subtree).map(Answer::Subtree),
         Part::Lattices(batch) => bisection::make(pyramid, source.quantum, batch).map(Answer::Lattices),
     }
 }
 
-fn raster_pyramid<'a>(spec: &ElevationSpec, source: &Elevation, sink: &'a dyn Sink) -> Pyramid<'a> {
+fn raster_pyramid<'a>(spec: &ElevationSpec, source: &ElevationRaster, sink: &'a dyn TileSink) -> Pyramid<'a> {
     Pyramid::new(spec, &source.grid, if spec.source.details.is_empty() { spec.meshing } else { Meshing::Tin }, sink)
 }
 
 /// Opens a raster, and lets `serve` do parts of another's bake of it.
-pub fn help_with_heights(spec: &ElevationSpec, sink: &dyn Sink, serve: &dyn Fn(Doer)) -> Result<()> {
-    let source = Elevation::open(spec)?.closed()?;
+pub fn serve_height_subjobs(spec: &ElevationSpec, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)) -> Result<()> {
+    let source = ElevationRaster::open(spec)?.closed()?;
     let pyramid = raster_pyramid(spec, &source, sink);
     serve(&|part| parts::answer(&pyramid.tally, part, |part| make(&pyramid, &source, spec, part)));
     Ok(())
 }
 
 /// All its nodes, with its method.
-fn bake_raster(pyramid: &Pyramid, source: &Elevation, spec: &ElevationSpec) -> Result<(ElevationInfo, Nodes, Method)> {
+fn bake_raster(
+    pyramid: &Pyramid,
+    source: &ElevationRaster,
+    spec: &ElevationSpec,
+) -> Result<(ElevationInfo, Nodes, Method)> {
     let share = |parts, heavy| parts::share(&pyramid.tally, parts, heavy, |part| make(pyramid, source, spec, part));
     let details = Details::read(spec, &source.grid)?;
     let replaced = details.cells(spec, source.grid.shape)?;
@@ -123,7 +127,7 @@ fn bake_raster(pyramid: &Pyramid, source: &Elevation, spec: &ElevationSpec) -> R
     Ok((info, nodes, method))
 }
 
-pub fn bake_heights(spec: &ElevationSpec, sink: &dyn Sink) -> Result<BakedHeights> {
+pub fn bake_heights(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights> {
     let (mut info, pyramid, mut nodes, method);
     if survey::is_survey(spec)? {
         let survey = Survey::read(spec)?;
@@ -135,18 +139,20 @@ pub fn bake_heights(spec: &ElevationSpec, sink: &dyn Sink) -> Result<BakedHeight
         method = inset.into_method(spec.patches, &mut nodes);
         meshing(spec, &mut info);
     } else {
-        let source = Elevation::open(spec)?.closed()?;
+        let source = ElevationRaster::open(spec)?.closed()?;
         pyramid = raster_pyramid(spec, &source, sink);
         (info, nodes, method) = bake_raster(&pyramid, &source, spec)?;
     }
     let Some(range_m) = nodes.get(&pyramid.shape.root()).map(|root| root.range_m) else {
-        let cause =
-            format!("has no ground: no four neighbouring samples have heights; check nodata in {}", spec.source.table);
-        return Err(Error::about(spec.source.first(), cause));
+        let cause = format!(
+            "has no ground: no four neighbouring samples have heights; check nodata in {}",
+            spec.source.scene_table
+        );
+        return Err(Error::about(spec.source.first_path(), cause));
     };
     let tree =
         HeightTree { shape: pyramid.shape, cell_m: pyramid.cell_m, tolerance_m: pyramid.tolerance_m, nodes, method };
-    ensure_map(&tree, sink)?;
+    ensure_vertex_file(&tree, sink)?;
     info.range_m = Some(range_m);
     Ok(BakedHeights { info, tree: tree.into(), rebaked: pyramid.tally.baked() })
 }

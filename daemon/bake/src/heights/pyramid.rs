@@ -16,7 +16,7 @@ use terrain::tree::{APRON, Accuracy, Basis, Blocks, HeightNode, PatchKind};
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::raster::Window;
-use crate::sink::{Sink, Tally, digest_of, digest_with, fetch};
+use crate::sink::{Tally, TileSink, digest_of, digest_with, fetch};
 use crate::spec::{ElevationSpec, Meshing};
 
 const NODE_VERSION: u8 = 3;
@@ -54,7 +54,7 @@ pub struct Pyramid<'a> {
 struct Ladder(PatchKind, Vec<u8>, Rung);
 
 impl<'a> Pyramid<'a> {
-    pub fn new(spec: &ElevationSpec, grid: &Grid, meshing: Meshing, sink: &'a dyn Sink) -> Self {
+    pub fn new(spec: &ElevationSpec, grid: &Grid, meshing: Meshing, sink: &'a dyn TileSink) -> Self {
         let (shape, is_tin) = (grid.shape, meshing == Meshing::Tin);
         let count = |level: i8| shape.tile_counts(level).map(u64::from).iter().product::<u64>();
         // The bisection takes about as long again.

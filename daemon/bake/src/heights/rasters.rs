@@ -13,11 +13,11 @@ use terrain::tile::TileKey;
 use terrain::tree::HeightNode;
 
 use super::pyramid::{Nodes, Pyramid, work};
-use crate::elevation::Elevation;
+use crate::elevation::ElevationRaster;
 use crate::error::{Error, Result};
 use crate::fill::{Means, Membrane, Squares};
 use crate::parts;
-use crate::spec::Voids;
+use crate::spec::VoidFilling;
 use crate::survey::Cells;
 use crate::voids::{self, TileVoids};
 
@@ -92,7 +92,7 @@ pub struct Grown {
     findings: Vec<bool>,
 }
 
-pub fn grow(pyramid: &Pyramid, source: &Elevation, filling: Voids, subtree: Subtree) -> Result<Grown> {
+pub fn grow(pyramid: &Pyramid, source: &ElevationRaster, filling: VoidFilling, subtree: Subtree) -> Result<Grown> {
     let Subtree { top, findings, detailed, second_pass } = subtree;
     source.learn(&findings);
     let (means, quantum) = (Mutex::new(Means::new(pyramid.shape, top)), source.quantum);
@@ -102,11 +102,11 @@ pub fn grow(pyramid: &Pyramid, source: &Elevation, filling: Voids, subtree: Subt
     };
     let read = |key: TileKey| {
         let grid = source.read(pyramid.window(key))?;
-        if filling != Voids::KeepOpen {
+        if filling != VoidFilling::KeepOpen {
             let squares = Squares::new(key, &grid);
             means.lock().add(squares);
         }
-        if filling != Voids::KeepOpen && grid.has_voids() {
+        if filling != VoidFilling::KeepOpen && grid.has_voids() {
             let covered = source.coverage(pyramid.window(key));
             if grid.values.iter().zip(&covered).any(|(value, &covered)| value.is_nan() && covered) {
                 return Ok((key, Leaf::Waiting(TileVoids::new(&grid, &covered))));
@@ -146,12 +146,12 @@ pub fn grow(pyramid: &Pyramid, source: &Elevation, filling: Voids, subtree: Subt
 /// All of level 0 but the `detailed` tiles, and some of what is above. `share` has subtrees grown.
 pub fn leaves<'a>(
     pyramid: &'a Pyramid<'a>,
-    source: &Elevation,
+    source: &ElevationRaster,
     detailed: &BTreeSet<TileKey>,
     share: &dyn Fn(Vec<Subtree>) -> Result<Vec<Grown>>,
 ) -> Result<(Nodes, Held<'a>)> {
     let (shape, root) = (pyramid.shape, pyramid.shape.root());
-    let depth = if pyramid.tally.sink.is_helped() { parts::depth(shape.tiles(0).count()) } else { root.level };
+    let depth = if pyramid.tally.sink.has_workers() { parts::depth(shape.tiles(0).count()) } else { root.level };
     let tops: Vec<TileKey> = shape.tiles(depth.min(root.level)).collect();
     let subtree = |top: TileKey, second_pass| {
         let detailed = detailed.iter().copied().filter(|key| key.ancestor(top.level) == top).collect();
@@ -189,15 +189,15 @@ pub fn leaves<'a>(
 
 fn filled(
     pyramid: &Pyramid,
-    source: &Elevation,
-    filling: Voids,
+    source: &ElevationRaster,
+    filling: VoidFilling,
     key: TileKey,
     outside: &[bool],
     membrane: &Membrane,
 ) -> Result<HeightGrid> {
     let (window, wide) = (pyramid.window(key), Membrane::window(key));
     let mut grid = source.read(window)?;
-    if filling == Voids::FillAll || outside.contains(&false) {
+    if filling == VoidFilling::FillAll || outside.contains(&false) {
         let mut around = source.read(wide)?;
         membrane.fill(wide, &mut around);
         let (corner, quantum) = ((window.corner - wide.corner).as_usizevec2(), source.fill_quantum());
@@ -206,7 +206,7 @@ fn filled(
         let covered = source.coverage(window);
         for (((value, guess), label), covered) in grid.values.iter_mut().zip(guesses).zip(labels).zip(covered) {
             let is_outside = outside.get((label as usize).wrapping_sub(1));
-            if is_outside.is_some_and(|&is_outside| !is_outside || covered && filling == Voids::FillAll) {
+            if is_outside.is_some_and(|&is_outside| !is_outside || covered && filling == VoidFilling::FillAll) {
                 *value = quantum.round(guess);
             }
         }

@@ -14,7 +14,7 @@ use crate::crs::turned_toward;
 use crate::elevation::ElevationInfo;
 use crate::error::{Error, Result};
 use crate::grid::Grid;
-use crate::spec::{Description, ElevationSpec};
+use crate::spec::{ElevationSpec, SourceDescription};
 
 /// Of a raster, by their first corners.
 pub type Cells = HashSet<I64Vec2>;
@@ -23,7 +23,7 @@ const MOST_CELLS: usize = 20_000_000;
 
 /// In the raster's grid.
 pub struct Details {
-    description: Description,
+    description: SourceDescription,
     surfaces: Vec<Surface>,
 }
 
@@ -49,7 +49,7 @@ impl Details {
                 return Err(Error::Source(format!(
                     "{} lies beside {}; {cure}",
                     first.name,
-                    spec.source.first().display()
+                    spec.source.first_path().display()
                 )));
             }
             description.notes.push(format!(
@@ -75,7 +75,7 @@ impl Details {
             let corners = surface.faces.iter().map(|(face, _)| face.map(|point| surface.points[point as usize].xy()));
             for cell in corners.flat_map(|corners| squares_under(corners, 1e-6, all)) {
                 if cells.insert(cell) && cells.len() > MOST_CELLS {
-                    let (raster, cure) = (spec.source.first().display(), "make it a dataset of its own");
+                    let (raster, cure) = (spec.source.first_path().display(), "make it a dataset of its own");
                     return Err(Error::Source(format!(
                         "{} covers more than {MOST_CELLS} cells of {raster}; {cure}",
                         surface.name
@@ -87,7 +87,12 @@ impl Details {
     }
 
     /// What takes the place of those cells, whose corners have those heights.
-    pub fn set_into(self, cells: &Cells, heights: &HashMap<I64Vec2, f32>, description: &mut Description) -> Facets {
+    pub fn set_into(
+        self,
+        cells: &Cells,
+        heights: &HashMap<I64Vec2, f32>,
+        description: &mut SourceDescription,
+    ) -> Facets {
         paste(&self.surfaces, Some(Base { cells, heights }), &mut description.notes)
     }
 }

@@ -27,7 +27,7 @@ use crate::error::{Error, Result};
 use crate::files::{self, TABLES, Wanted, has_extension, members};
 use crate::gdal_io;
 use crate::grid::Grid;
-use crate::spec::{Description, ElevationSpec};
+use crate::spec::{ElevationSpec, SourceDescription};
 
 /// The grid that stands for a survey from afar has about this many cells to a point, and at least `LEAST_CELLS`.
 const CELLS_PER_POINT: f64 = 9.0;
@@ -77,7 +77,7 @@ fn snapped(at: DVec2, bits: i32) -> DVec2 {
 
 impl Survey {
     pub fn read(spec: &ElevationSpec) -> Result<Self> {
-        let (source, file) = (&spec.source, spec.source.first());
+        let (source, file) = (&spec.source, spec.source.first_path());
         let mut reading = Reading::of_dataset(spec)?;
         let (crs, count) = (reading.crs.clone(), reading.all().count());
         if crs.as_ref().is_some_and(Crs::is_geographic) {
@@ -127,7 +127,7 @@ impl Survey {
         })
     }
 
-    pub fn into_facets(mut self, spec: &ElevationSpec, description: &mut Description) -> Result<Facets> {
+    pub fn into_facets(mut self, spec: &ElevationSpec, description: &mut SourceDescription) -> Result<Facets> {
         let longest = spec.max_edge_m.map(|metres| metres / self.info.grid.cell_m().max_element());
         let mut facets = delaunay::triangulate(self.points, longest, &mut description.notes);
         if !self.surfaces.is_empty() {
@@ -157,7 +157,7 @@ fn no_area(spec: &ElevationSpec) -> Error {
     let cure =
         if spec.max_edge_m.is_some() { "raise max_edge" } else { "check the file, and classes, columns and nodata" };
     let cause = "has no ground: it takes three points that are not in one line";
-    Error::about(spec.source.first(), format_args!("{cause}; {cure} in {}", spec.source.table))
+    Error::about(spec.source.first_path(), format_args!("{cause}; {cure} in {}", spec.source.scene_table))
 }
 
 /// North up, with square cells whose side is a power of two.

@@ -9,7 +9,7 @@ use crate::crs::{Crs, Projection};
 use crate::elevation::ABSURD;
 use crate::error::{Error, Result};
 use crate::files::{Wanted, has_extension, members};
-use crate::spec::{Description, ElevationSpec};
+use crate::spec::{ElevationSpec, SourceDescription};
 
 /// Of one dataset. Each takes about 70 bytes while it is baked.
 pub const MOST_POINTS: usize = 200_000_000;
@@ -28,7 +28,7 @@ pub struct Stated {
 
 #[derive(Default)]
 pub struct Reading {
-    pub description: Description,
+    pub description: SourceDescription,
     pub crs: Option<Crs>,
     pub points: Vec<DVec3>,
     pub surfaces: Vec<Surface>,
@@ -41,7 +41,7 @@ pub fn too_many(file: &Path) -> Error {
 impl Reading {
     /// With its details on top.
     pub fn of_dataset(spec: &ElevationSpec) -> Result<Self> {
-        let misplaced = |cause| Error::about(spec.source.first(), format_args!("cannot be placed: {cause}"));
+        let misplaced = |cause| Error::about(spec.source.first_path(), format_args!("cannot be placed: {cause}"));
         let (crs, z_unit_m) = spec.source.crs.as_deref().map(Crs::parse).transpose().map_err(misplaced)?.unzip();
         let mut reading = Self { crs, ..Self::default() };
         for member in members(&spec.source.paths, Wanted::Heights)? {
@@ -50,10 +50,12 @@ impl Reading {
         if let Some(missing) =
             spec.surfaces.iter().find(|name| !reading.surfaces.iter().any(|one| landxml::is_named(one, name)))
         {
-            let (names, table) =
-                (reading.surfaces.iter().map(|one| &*one.name).collect::<Vec<_>>().join(", "), &spec.source.table);
+            let (names, table) = (
+                reading.surfaces.iter().map(|one| &*one.name).collect::<Vec<_>>().join(", "),
+                &spec.source.scene_table,
+            );
             return Err(Error::about(
-                spec.source.first(),
+                spec.source.first_path(),
                 format_args!("has no surface {missing:?}; set surfaces in {table} to some of: {names}"),
             ));
         }
@@ -140,7 +142,7 @@ impl Reading {
             for (point, at) in points.iter_mut().zip(places) {
                 let height_m = ((point.z * z_scale + z_offset) * z_unit_m) as f32;
                 if !(at.abs().max_element() <= 1e9 && at.is_finite() && height_m.abs() <= ABSURD) {
-                    let cure = format!("remove it, or correct crs or nodata in {}", spec.source.table);
+                    let cure = format!("remove it, or correct crs or nodata in {}", spec.source.scene_table);
                     return Err(Error::about(
                         file,
                         format_args!(

@@ -119,7 +119,7 @@ impl Crew {
         self.queue.1.info().await.is_ok_and(|info| info.num_pending + info.num_ack_pending as u64 == 0)
     }
 
-    /// As `Sink::share_out`. It leaves the rest when the last worker has gone.
+    /// As `TileSink::distribute`. It leaves the rest when the last worker has gone.
     pub fn share_out(
         &mut self,
         parts: Vec<Vec<u8>>,

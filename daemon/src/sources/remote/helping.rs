@@ -56,7 +56,7 @@ impl<'a> Shift<'a> {
                 Bench { sink: Some(&satchel), limits: self.reader.limits, parts: Some(&parts), ..Bench::default() };
             job.attend_child(bench, &leash).err().into_iter().for_each(|cause| self.answer(Err(cause)));
         }
-        let file = job.source().first().display().to_string();
+        let file = job.source().first_path().display().to_string();
         tracing::info!("{}: {} parts done", plain(&file), self.answered.get());
     }
 
@@ -97,7 +97,7 @@ impl<'a> Shift<'a> {
                 _ if deliveries > MOST_DELIVERIES => {
                     let cause =
                         format!("has a part over which {MOST_DELIVERIES} workers have ended; give them more memory");
-                    self.answer(Err(Error::about(job.source().first(), cause)))
+                    self.answer(Err(Error::about(job.source().first_path(), cause)))
                 }
                 Ok(part) => return Some(part),
                 Err(cause) => self.answer(Err(Error::Source(cause))),

@@ -152,7 +152,7 @@ impl Depot {
             }
         }
         let cause = format!("was given to {MOST_READERS} machines, and each fell silent over it; see their logs");
-        Some(Err(Error::about(job.source().first(), cause)))
+        Some(Err(Error::about(job.source().first_path(), cause)))
     }
 
     /// `None` if it falls silent.

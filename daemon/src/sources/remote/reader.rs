@@ -77,17 +77,21 @@ impl Reader {
         {
             let named = source.all_paths();
             if !terrain_bake::related_files(&named).iter().chain(&named).all(|path| is_under(path, roots)) {
-                return Err(format!("{} is not under its data roots; add --data-root there", source.first().display()));
+                return Err(format!(
+                    "{} is not under its data roots; add --data-root there",
+                    source.first_path().display()
+                ));
             }
             let within = |these: &[PathBuf], those: &[PathBuf]| -> Vec<PathBuf> {
                 these.iter().filter(|folder| those.is_empty() || is_under(folder, those)).cloned().collect()
             };
-            source.confine = [within(roots, &source.confine), within(&source.confine, roots)].concat();
-            if source.confine.is_empty() {
+            source.allowed_roots =
+                [within(roots, &source.allowed_roots), within(&source.allowed_roots, roots)].concat();
+            if source.allowed_roots.is_empty() {
                 return Err("its data roots and the daemon's have no folder in common".into());
             }
         }
-        let missing = format!("{} is not there; mount it at the same path", source.first().display());
+        let missing = format!("{} is not there; mount it at the same path", source.first_path().display());
         if job.is_here() { Ok(job) } else { Err(missing) }
     }
 
@@ -129,7 +133,7 @@ impl Reader {
             (Ok(job), &Wish::Help { gist, .. }) if Stamp::of_source(&job.source().all_paths(), &[]).gist() != gist => {
                 refuse(format!(
                     "{} has another size or time there; mount the same folder",
-                    job.source().first().display()
+                    job.source().first_path().display()
                 ))
             }
             (_, Wish::Help { .. }) if self.shifts.lock().len() >= MOST_SHIFTS => {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use terrain::tile::Digest;
-use terrain_bake::{Error, Result, Sink};
+use terrain_bake::{Error, Result, TileSink};
 
 use super::crew::Crew;
 use crate::nats::{Miss, Name, Objects, Uploads};
@@ -58,7 +58,7 @@ fn no_maps<T>() -> Result<T> {
     Err(Error::Cache("a map is made by the node that draws it".into()))
 }
 
-impl Sink for Satchel<'_> {
+impl TileSink for Satchel<'_> {
     fn has(&self, digest: Digest) -> bool {
         self.uploads.has(digest)
     }
@@ -78,11 +78,11 @@ impl Sink for Satchel<'_> {
         self.keep(digest, payload)
     }
 
-    fn draft_map(&self, _: Digest, _: u64) -> Result<PathBuf> {
+    fn draft_vertex_file(&self, _: Digest, _: u64) -> Result<PathBuf> {
         no_maps()
     }
 
-    fn put_map(&self, _: Digest, _: &Path) -> Result<()> {
+    fn put_vertex_file(&self, _: Digest, _: &Path) -> Result<()> {
         no_maps()
     }
 
@@ -90,11 +90,11 @@ impl Sink for Satchel<'_> {
         *self.done.lock() = share;
     }
 
-    fn is_helped(&self) -> bool {
+    fn has_workers(&self) -> bool {
         self.crew.lock().is_some()
     }
 
-    fn share_out(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+    fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
         self.uploads.flush().map_err(Error::Source)?;
         self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.share_out(parts, self.leash, take))
     }
