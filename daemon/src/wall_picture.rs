@@ -1,7 +1,7 @@
 //! Several screens' pictures as one.
 
 use glam::{DVec2, UVec2};
-use terrain::room::Plane;
+use terrain::room::ScreenPlane;
 use terrain_config::{Eye, Screen};
 
 use crate::capture::Picture;
@@ -11,17 +11,17 @@ const MOST_PIXELS: f64 = 5e8;
 
 /// The top left corner of each, if they are all in one plane and have pixels of one size.
 fn as_they_hang(parts: &[(&Screen, Picture)]) -> Option<Vec<UVec2>> {
-    let planes: Vec<Plane> =
-        parts.iter().map(|(table, _)| Some(Plane::new(table.corners?.into()))).collect::<Option<_>>()?;
+    let planes: Vec<ScreenPlane> =
+        parts.iter().map(|(table, _)| Some(ScreenPlane::new(table.corners?.into()))).collect::<Option<_>>()?;
     let density = |i: usize| parts[i].1.size.as_dvec2() / (planes[i].extent[1] - planes[i].extent[0]);
     let fits = |i: usize| {
-        let coplanar =
-            planes[i].axes.abs_diff_eq(planes[0].axes, 1e-3) && (planes[i].distance - planes[0].distance).abs() < 0.01;
+        let coplanar = planes[i].axes.abs_diff_eq(planes[0].axes, 1e-3)
+            && (planes[i].distance_m - planes[0].distance_m).abs() < 0.01;
         coplanar && (density(i) / density(0) - 1.0).abs().max_element() < 0.01
     };
     let corners: Vec<DVec2> =
         planes.iter().map(|plane| DVec2::new(plane.extent[0].x, -plane.extent[1].y) * density(0)).collect();
-    let [low, high] = terrain::rect::bounds(corners.iter().copied());
+    let [low, high] = terrain::rect::bounding_rect(corners.iter().copied());
     let usable =
         (0..parts.len()).all(fits) && (high - low + parts[0].1.size.as_dvec2()).element_product() < MOST_PIXELS;
     usable.then(|| corners.iter().map(|corner| (corner - low).round().as_uvec2()).collect())

@@ -8,9 +8,12 @@ use proptest::prelude::*;
 use terrain::camera::Pose;
 use terrain::grids::{Grids, Sampler};
 use terrain::patch::Patch;
-use terrain::placement::Placement;
+use terrain::placement::Georeference;
 use terrain::range_pyramid::RangePyramid;
-use terrain::select::{NodeCache, Occlusion, Part, Query, Resident, Selection, Thresholds, Tile, select};
+use terrain::select::{
+    NodeCache, OcclusionSettings, ResidentTiles, Selection, SelectionQuery, Thresholds, TileHandle, TileResource,
+    select,
+};
 use terrain::tile::TileKey;
 use terrain::tree::HeightTree;
 use terrain::view::View;
@@ -24,7 +27,7 @@ use crate::{elevation, seeded};
 
 const PLACE: Place = Place::utm(1200, 700, 30.0);
 
-static WORLD: LazyLock<(Arc<HeightTree>, Placement, Grids)> = LazyLock::new(|| {
+static WORLD: LazyLock<(Arc<HeightTree>, Georeference, Grids)> = LazyLock::new(|| {
     let (site, cache) = (Site::default(), Arc::new(MemoryCache::default()));
     PLACE.write_heights(&site.path("dem.tif"), mountains);
     let baked = bake_heights(&elevation(&site.path("dem.tif")), &*cache).unwrap();
@@ -38,29 +41,29 @@ struct Loaded {
     surfaces: HashSet<TileKey>,
 }
 
-impl Resident for Loaded {
-    fn patch(&self, tile: Tile) -> Option<&Arc<Patch>> {
+impl ResidentTiles for Loaded {
+    fn patch(&self, tile: TileHandle) -> Option<&Arc<Patch>> {
         self.geometry.patches.get(&tile.key)
     }
 
-    fn ranges(&self, tile: Tile) -> Option<&RangePyramid> {
+    fn range_pyramid(&self, tile: TileHandle) -> Option<&RangePyramid> {
         self.geometry.ranges.get(&tile.key)
     }
 
-    fn has(&self, part: Part, tile: Tile) -> bool {
+    fn has(&self, part: TileResource, tile: TileHandle) -> bool {
         self.geometry.has(part, tile.key).unwrap_or_else(|| self.surfaces.contains(&tile.key))
     }
 
-    fn has_finer_surface(&self, tile: Tile) -> bool {
+    fn has_finer_surface(&self, tile: TileHandle) -> bool {
         tile.key.level > -1
     }
 }
 
 impl Loaded {
-    fn load(&mut self, part: Part, key: TileKey) {
+    fn load(&mut self, part: TileResource, key: TileKey) {
         let (tree, placement, grids) = &*WORLD;
         match part {
-            Part::Surface => _ = self.surfaces.insert(key),
+            TileResource::Surface => _ = self.surfaces.insert(key),
             _ => self.geometry.load(grids, placement, tree, part, key),
         }
     }
@@ -76,7 +79,7 @@ fn assert_no_hole_or_overlap(selection: &Selection, views: &[View]) {
     let (tree, placement, grids) = &*WORLD;
     let mut sampler = Sampler::new(grids, tree, 1.0);
     for at in (0..900).map(|i| (DVec2::new((i % 30) as f64, (i / 30) as f64) + 0.37) / 30.0 * tree.shape.cells()) {
-        let point = placement.site(at).at(sampler.height(at).unwrap().unwrap());
+        let point = placement.surface_point(at).at_height(sampler.height(at).unwrap().unwrap());
         let sees = |view: &View| is_in_picture(view, point);
         let holders =
             selection.draws.iter().filter(|draw| tree.shape.tile_at(at, draw.tile.key.level) == draw.tile.key).count();
@@ -90,7 +93,8 @@ fn describe(selection: &Selection) -> Vec<String> {
         let keys = [draw.tile.key, draw.source.key, draw.surface.key];
         format!("{keys:?} {} {} {}", draw.mesh, draw.error_px(), draw.underside_hidden)
     });
-    let uses = selection.uses.iter().map(|used| format!("{:?} {:?} {}", used.part, used.tile.key, used.needed));
+    let uses =
+        selection.requests.iter().map(|used| format!("{:?} {:?} {}", used.resource, used.tile.key, used.is_required));
     draws.chain(uses).chain([format!("{:?}", selection.occluded)]).collect()
 }
 
@@ -100,7 +104,7 @@ fn assert_occluded_are_hidden(selection: &Selection, view: &View) -> usize {
     let surface = drawn_surface(&selection.draws);
     let tops = selection.occluded.iter().flat_map(|bounds| {
         let places = (0..9).map(|i| DVec3::new(f64::from(i % 3) - 1.0, f64::from(i / 3) - 1.0, 1.0));
-        places.map(|place| bounds.centre + bounds.axes * (bounds.half * place))
+        places.map(|place| bounds.centre + bounds.axes * (bounds.half_size * place))
     });
     let points: Vec<DVec3> = tops.filter(|&point| is_in_picture(view, point)).collect();
     for &point in &points {
@@ -123,30 +127,30 @@ fn what_is_occluded_lies_behind_what_is_drawn_even_while_tiles_are_missing() {
         let pose = Pose { position, heading: 80.0 + 20.0 * random(2), pitch: -2.0, roll: 0.0, fov: 8.0 };
         let views = [View::new(placement.world, &pose, UVec2::new(1200, 400))];
         let thresholds = Thresholds { geometry_px: 1.5, texture_px: 1.0 };
-        let query = Query {
+        let query = SelectionQuery {
             tree,
-            placement,
+            georeference: placement,
             exaggeration: 1.0,
             thresholds,
             views: &views,
-            occlusion: Some(Occlusion::default()),
+            occlusion: Some(OcclusionSettings::default()),
             lowest_m: 0.0,
         };
         let (mut loaded, mut nodes) = (Loaded::default(), NodeCache::default());
-        [Part::Patch, Part::Surface].into_iter().for_each(|part| loaded.load(part, tree.shape.root()));
+        [TileResource::Patch, TileResource::Surface].into_iter().for_each(|part| loaded.load(part, tree.shape.root()));
         for round in 0.. {
             let selection = select(query, &loaded, &mut nodes);
-            hidden_points[usize::from(selection.complete)] += assert_occluded_are_hidden(&selection, &views[0]);
-            let needed = selection.uses.iter().filter(|used| used.needed);
-            if selection.complete {
+            hidden_points[usize::from(selection.is_complete)] += assert_occluded_are_hidden(&selection, &views[0]);
+            let needed = selection.requests.iter().filter(|used| used.is_required);
+            if selection.is_complete {
                 let is_drawn = |key: TileKey| selection.draws.iter().any(|draw| draw.tile.key == key);
-                let keys = needed.filter(|used| used.part == Part::Patch).map(|used| used.tile.key);
+                let keys = needed.filter(|used| used.resource == TileResource::Patch).map(|used| used.tile.key);
                 subtree_occluders += keys.filter(|&key| key.level == 0 && !is_drawn(key)).count();
                 break;
             }
             // The tiles below level 0 come last, and half of them at a time.
             let arrived = needed.enumerate().filter(|(i, used)| used.tile.key.level >= 0 || noise(*i, round) < 0.5);
-            arrived.for_each(|(_, used)| loaded.load(used.part, used.tile.key));
+            arrived.for_each(|(_, used)| loaded.load(used.resource, used.tile.key));
         }
     }
     assert!(hidden_points[0] > 200 && hidden_points[1] > 50, "{hidden_points:?}");
@@ -163,22 +167,22 @@ proptest! {
         let ((tree, placement, _), position) = (&*WORLD, DVec3::from((PLACE.at(x, y), height)));
         let view = |&heading: &f64| View::new(placement.world, &Pose { position, heading, pitch, roll: 0.0, fov }, UVec2::new(400, 300));
         let views: Vec<View> = headings.iter().map(view).collect();
-        let query = Query { tree, placement, exaggeration, thresholds: Thresholds { geometry_px, texture_px: 1.0 }, views: &views, occlusion: None, lowest_m: 0.0 };
+        let query = SelectionQuery { tree, georeference: placement, exaggeration, thresholds: Thresholds { geometry_px, texture_px: 1.0 }, views: &views, occlusion: None, lowest_m: 0.0 };
         let mut loaded = Loaded::default();
-        [Part::Patch, Part::Surface].into_iter().for_each(|part| loaded.load(part, tree.shape.root()));
+        [TileResource::Patch, TileResource::Surface].into_iter().for_each(|part| loaded.load(part, tree.shape.root()));
         let mut nodes = NodeCache::default();
         for round in 0.. {
             let selection = select(query, &loaded, &mut nodes);
-            prop_assert!(selection.covered && round < 60);
-            assert_no_hole_or_overlap(&select(Query { exaggeration: 1.0, ..query }, &loaded, &mut nodes), &views);
-            if selection.complete {
-                let seen = |view: &View, draw: &terrain::select::Draw| Some(draw.error_px_at(view.magnification(&draw.footprint.bounds)?));
+            prop_assert!(selection.is_covered && round < 60);
+            assert_no_hole_or_overlap(&select(SelectionQuery { exaggeration: 1.0, ..query }, &loaded, &mut nodes), &views);
+            if selection.is_complete {
+                let seen = |view: &View, draw: &terrain::select::Draw| Some(draw.error_px_at(view.magnification(&draw.bounds.obb)?));
                 prop_assert!(views.iter().all(|view| selection.draws.iter().filter_map(|draw| seen(view, draw)).all(|error| error <= geometry_px)));
                 break;
             }
             // Half of the loads fail each time.
-            let arrived = selection.uses.iter().enumerate().filter(|(i, used)| used.needed && noise(*i + usize::from(luck), round) < 0.5);
-            arrived.for_each(|(_, used)| loaded.load(used.part, used.tile.key));
+            let arrived = selection.requests.iter().enumerate().filter(|(i, used)| used.is_required && noise(*i + usize::from(luck), round) < 0.5);
+            arrived.for_each(|(_, used)| loaded.load(used.resource, used.tile.key));
         }
     }
 
@@ -194,11 +198,11 @@ proptest! {
             let views = [View::new(placement.world, &pose, UVec2::new(400, 300))];
             let thresholds = Thresholds { geometry_px: 2.0, texture_px: 1.0 };
             let exaggeration = f64::from(exaggeration);
-            let query = Query { tree, placement, exaggeration, thresholds, views: &views, occlusion: Some(Occlusion::default()), lowest_m: 0.0 };
+            let query = SelectionQuery { tree, georeference: placement, exaggeration, thresholds, views: &views, occlusion: Some(OcclusionSettings::default()), lowest_m: 0.0 };
             let selection = select(query, &loaded, &mut kept);
             prop_assert_eq!(describe(&selection), describe(&select(query, &loaded, &mut NodeCache::default())));
-            for used in selection.uses.iter().filter(|used| used.needed) {
-                loaded.load(used.part, used.tile.key);
+            for used in selection.requests.iter().filter(|used| used.is_required) {
+                loaded.load(used.resource, used.tile.key);
             }
         }
     }

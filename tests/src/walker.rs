@@ -10,9 +10,12 @@ use terrain::continuous::{Aim, Cut, Lead, Map, Refiner};
 use terrain::facets::{Facets, Located};
 use terrain::grids::Grids;
 use terrain::patch::Patch;
-use terrain::placement::Placement;
+use terrain::placement::Georeference;
 use terrain::range_pyramid::RangePyramid;
-use terrain::select::{Draw, NodeCache, Part, Query, Resident, Selection, Thresholds, Tile, Use, select};
+use terrain::select::{
+    Draw, NodeCache, ResidentTiles, Selection, SelectionQuery, Thresholds, TileHandle, TileRequest, TileResource,
+    select,
+};
 use terrain::tile::TileKey;
 use terrain::tree::{HeightTree, Method};
 use terrain::view::View;
@@ -29,24 +32,31 @@ pub struct LoadedGeometry {
 
 impl LoadedGeometry {
     /// `None` for a surface, which is no geometry.
-    pub fn has(&self, part: Part, key: TileKey) -> Option<bool> {
+    pub fn has(&self, part: TileResource, key: TileKey) -> Option<bool> {
         match part {
-            Part::Patch => Some(self.patches.contains_key(&key)),
-            Part::Ranges => Some(self.ranges.contains_key(&key)),
-            Part::Surface => None,
+            TileResource::Patch => Some(self.patches.contains_key(&key)),
+            TileResource::RangePyramid => Some(self.ranges.contains_key(&key)),
+            TileResource::Surface => None,
         }
     }
 
     /// Does nothing for a surface, or for a part that is there.
-    pub fn load(&mut self, grids: &Grids, placement: &Placement, tree: &HeightTree, part: Part, key: TileKey) {
+    pub fn load(
+        &mut self,
+        grids: &Grids,
+        placement: &Georeference,
+        tree: &HeightTree,
+        part: TileResource,
+        key: TileKey,
+    ) {
         match part {
-            Part::Patch => {
+            TileResource::Patch => {
                 self.patches.entry(key).or_insert_with(|| Patch::load(grids, placement, tree, key).unwrap().into());
             }
-            Part::Ranges => {
+            TileResource::RangePyramid => {
                 self.ranges.entry(key).or_insert_with(|| RangePyramid::load(grids, tree, key).unwrap());
             }
-            Part::Surface => {}
+            TileResource::Surface => {}
         }
     }
 }
@@ -54,7 +64,7 @@ impl LoadedGeometry {
 /// Its world is flat, and it has one texel to a cell.
 pub struct Walker {
     pub tree: Arc<HeightTree>,
-    pub placement: Arc<Placement>,
+    pub placement: Arc<Georeference>,
     pub cache: Arc<MemoryCache>,
     grids: Grids,
     geometry: LoadedGeometry,
@@ -85,10 +95,18 @@ impl Walker {
         View::new(world, &pose.looking_at(world, target).unwrap(), size)
     }
 
-    fn query<'a>(&'a self, view: &'a View, geometry_px: f64) -> Query<'a> {
+    fn query<'a>(&'a self, view: &'a View, geometry_px: f64) -> SelectionQuery<'a> {
         let (thresholds, views) = (Thresholds { geometry_px, texture_px: 1.0 }, std::slice::from_ref(view));
         let (tree, placement) = (&*self.tree, &*self.placement);
-        Query { tree, placement, exaggeration: 1.0, thresholds, views, occlusion: None, lowest_m: 0.0 }
+        SelectionQuery {
+            tree,
+            georeference: placement,
+            exaggeration: 1.0,
+            thresholds,
+            views,
+            occlusion: None,
+            lowest_m: 0.0,
+        }
     }
 
     pub fn aim(&self, view: &View, geometry_px: f64) -> Aim {
@@ -111,11 +129,13 @@ impl Walker {
         let mut nodes = std::mem::take(&mut self.nodes);
         loop {
             let selection = select(self.query(view, geometry_px), self, &mut nodes);
-            if selection.complete {
+            if selection.is_complete {
                 self.nodes = nodes;
                 return selection;
             }
-            for Use { part, tile, .. } in selection.uses.into_iter().filter(|used| used.needed) {
+            for TileRequest { resource: part, tile, .. } in
+                selection.requests.into_iter().filter(|used| used.is_required)
+            {
                 self.geometry.load(&self.grids, &self.placement, &self.tree, part, tile.key);
             }
         }
@@ -150,24 +170,24 @@ impl Walker {
     }
 }
 
-impl Resident for Walker {
-    fn patch(&self, tile: Tile) -> Option<&Arc<Patch>> {
+impl ResidentTiles for Walker {
+    fn patch(&self, tile: TileHandle) -> Option<&Arc<Patch>> {
         self.geometry.patches.get(&tile.key)
     }
 
-    fn cut(&self) -> Option<&Cut> {
+    fn continuous_mesh(&self) -> Option<&Cut> {
         self.cut.as_ref()
     }
 
-    fn ranges(&self, tile: Tile) -> Option<&RangePyramid> {
+    fn range_pyramid(&self, tile: TileHandle) -> Option<&RangePyramid> {
         self.geometry.ranges.get(&tile.key)
     }
 
-    fn has(&self, part: Part, tile: Tile) -> bool {
+    fn has(&self, part: TileResource, tile: TileHandle) -> bool {
         self.geometry.has(part, tile.key).unwrap_or(true)
     }
 
-    fn has_finer_surface(&self, tile: Tile) -> bool {
+    fn has_finer_surface(&self, tile: TileHandle) -> bool {
         has_finer_surface(tile.key)
     }
 }
@@ -187,7 +207,7 @@ pub fn drawn_surface(draws: &[Draw]) -> Located {
             }));
         }
     }
-    let extent = terrain::rect::bounds(facets.points.iter().map(|point| point.xy()));
+    let extent = terrain::rect::bounding_rect(facets.points.iter().map(|point| point.xy()));
     Located::new(facets, extent)
 }
 

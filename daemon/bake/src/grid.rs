@@ -2,8 +2,8 @@
 
 use glam::{DAffine2, DVec2};
 use serde::{Deserialize, Serialize};
-use terrain::closure::Closure;
-use terrain::placement::Placement;
+use terrain::closure::GlobeWrap;
+use terrain::placement::Georeference;
 use terrain::tile::Shape;
 use terrain::world::{EARTH_RADIUS_M, World};
 
@@ -16,22 +16,22 @@ pub struct Grid {
     pub crs: Crs,
     /// The grid counts cells from the centre of the first sample.
     pub coordinates_from_grid: DAffine2,
-    pub closure: Closure,
+    pub closure: GlobeWrap,
 }
 
 impl Grid {
     pub fn new(shape: Shape, crs: Crs, coordinates_from_grid: DAffine2) -> Self {
-        Self { shape, crs, coordinates_from_grid, closure: Closure::default() }
+        Self { shape, crs, coordinates_from_grid, closure: GlobeWrap::default() }
     }
 
     pub fn coordinates(&self, at: DVec2) -> DVec2 {
-        self.coordinates_from_grid.transform_point2(self.closure.evened(self.shape, at))
+        self.coordinates_from_grid.transform_point2(self.closure.to_uniform_rows(self.shape, at))
     }
 
     /// The other way, for many points.
     pub fn locator(&self) -> impl Fn(DVec2) -> DVec2 + use<> {
         let (inverse, closure, shape) = (self.coordinates_from_grid.inverse(), self.closure, self.shape);
-        move |coordinates| closure.unevened(shape, inverse.transform_point2(coordinates))
+        move |coordinates| closure.to_actual_rows(shape, inverse.transform_point2(coordinates))
     }
 
     /// Along each axis, whether its outer edges are the Earth's own, so that nothing lies beyond them.
@@ -68,7 +68,7 @@ impl Grid {
     /// Of the samples' centres, in the grid's CRS.
     pub fn bounds(&self) -> [DVec2; 2] {
         let corners = [DVec2::ZERO, DVec2::X, DVec2::Y, DVec2::ONE].map(|corner| corner * self.shape.cells());
-        terrain::rect::bounds(corners.map(|corner| self.coordinates(corner)))
+        terrain::rect::bounding_rect(corners.map(|corner| self.coordinates(corner)))
     }
 }
 
@@ -154,7 +154,7 @@ impl WorldFrame {
             .ok_or(Error::Source(format!("its places are not in {}; correct the first dataset's crs", self.crs.name)))
     }
 
-    pub fn place(&self, grid: &Grid) -> Result<Placement> {
+    pub fn place(&self, grid: &Grid) -> Result<Georeference> {
         if grid.crs.is_local() && self.world == World::Globe {
             let cure = "add crs = \"EPSG:...\" to its [[dataset]], or set world = \"flat\" in [scene]";
             return Err(Error::Source(format!("it has no CRS, so it has no place on the globe; {cure}")));
@@ -165,12 +165,12 @@ impl WorldFrame {
         }
         let projection = Projection::new(&grid.crs, &self.crs)?;
         if projection.is_identity() {
-            return Ok(Placement::affine(self.world, grid.shape, grid.coordinates_from_grid).closed(grid.closure));
+            return Ok(Georeference::affine(self.world, grid.shape, grid.coordinates_from_grid).with_wrap(grid.closure));
         }
-        let placement = Placement::projected(self.world, grid.shape, |points| {
+        let placement = Georeference::projected(self.world, grid.shape, |points| {
             points.iter_mut().for_each(|at| *at = grid.coordinates_from_grid.transform_point2(*at));
             // A row that is added may lie beyond its pole, where a projection refuses to go.
-            let beyond = |at: &DVec2| if grid.closure.wraps { at.y - at.y.clamp(-90.0, 90.0) } else { 0.0 };
+            let beyond = |at: &DVec2| if grid.closure.wraps_longitude { at.y - at.y.clamp(-90.0, 90.0) } else { 0.0 };
             let excess: Vec<f64> = points.iter().map(beyond).collect();
             points.iter_mut().zip(&excess).for_each(|(at, excess)| at.y -= excess);
             projection.apply(points);
@@ -179,6 +179,6 @@ impl WorldFrame {
             let outside = || Error::Source(format!("it reaches beyond what {} covers; {cure}", self.crs.name));
             points.iter().all(|at| at.is_finite()).then_some(()).ok_or_else(outside)
         });
-        Ok(placement?.closed(grid.closure))
+        Ok(placement?.with_wrap(grid.closure))
     }
 }

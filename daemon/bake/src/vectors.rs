@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use gdal::Dataset;
 use gdal::vector::{FieldValue, Geometry, Layer, LayerAccess, OGRwkbGeometryType as Wkb, geometry_type_flatten};
 use glam::DVec2;
-use terrain::features::{Feature, Features, Figure, clip};
-use terrain::rect::{Rect, bounds, lattice, meets};
+use terrain::features::{Feature, Features, GeometryType, clip};
+use terrain::rect::{Rect, bounding_rect, grid_points, intersects};
 
 use crate::crs::{Crs, Projection, turned_toward};
 use crate::error::{Error, Result};
@@ -102,8 +102,8 @@ impl Vectors {
                         }
                         points += parts.iter().map(Vec::len).sum::<usize>();
                         all.features.push(Feature {
-                            figure,
-                            bounds: bounds(parts.iter().flatten().copied()),
+                            geometry_type: figure,
+                            bounds: bounding_rect(parts.iter().flatten().copied()),
                             parts,
                             values,
                         });
@@ -121,7 +121,7 @@ impl Vectors {
     }
 }
 
-type Shape = (Figure, Vec<Vec<DVec2>>);
+type Shape = (GeometryType, Vec<Vec<DVec2>>);
 
 /// Points and lines of one geometry go together. Each polygon stays apart, so that overlapping ones do not cancel.
 fn flatten(geometry: &Geometry, shapes: &mut Vec<Shape>, path: &Path) -> Result<()> {
@@ -132,10 +132,10 @@ fn flatten(geometry: &Geometry, shapes: &mut Vec<Shape>, path: &Path) -> Result<
     let members = || (0..geometry.geometry_count()).map(|i| geometry.get_geometry(i));
     let figure = match geometry_type_flatten(geometry.geometry_type()) {
         _ if geometry.is_empty() => return Ok(()),
-        Wkb::wkbPoint => Figure::Points,
-        Wkb::wkbLineString => Figure::Lines,
+        Wkb::wkbPoint => GeometryType::Points,
+        Wkb::wkbLineString => GeometryType::Lines,
         Wkb::wkbPolygon | Wkb::wkbTriangle => {
-            shapes.push((Figure::Polygon, members().map(|ring| points(&ring)).collect()));
+            shapes.push((GeometryType::Polygon, members().map(|ring| points(&ring)).collect()));
             return Ok(());
         }
         Wkb::wkbCircularString | Wkb::wkbCompoundCurve | Wkb::wkbCurvePolygon => {
@@ -162,7 +162,7 @@ struct Carrier<'a> {
 
 impl<'a> Carrier<'a> {
     fn new(crs: &Crs, grid: &'a Grid) -> Result<Self> {
-        let mut points = lattice([DVec2::ZERO, grid.shape.cells()], 33);
+        let mut points = grid_points([DVec2::ZERO, grid.shape.cells()], 33);
         points.iter_mut().for_each(|at| *at = grid.coordinates(*at));
         Projection::new(&grid.crs, crs)?.apply(&mut points);
         let (middle, mut finite) = (points[points.len() / 2].x, points.clone());
@@ -170,23 +170,25 @@ impl<'a> Carrier<'a> {
         if crs.is_geographic() && !grid.crs.is_geographic() && middle.is_finite() {
             finite.iter_mut().for_each(|at| at.x = turned_toward(at.x, middle));
         }
-        let [low, high] = bounds(finite);
+        let [low, high] = bounding_rect(finite);
         let window = [low - (high - low) / 16.0, high + (high - low) / 16.0];
         Ok(Self { grid, projection: Projection::new(crs, &grid.crs)?, from_degrees: crs.is_geographic(), window })
     }
 
-    fn carry(&self, figure: Figure, part: &[DVec2]) -> Vec<Vec<DVec2>> {
+    fn carry(&self, figure: GeometryType, part: &[DVec2]) -> Vec<Vec<DVec2>> {
         let turns: &[f64] = if self.from_degrees { &[0.0, -360.0, 360.0] } else { &[0.0] };
-        let extent = bounds(part.iter().copied());
-        let copies =
-            turns.iter().map(|&turn| DVec2::X * turn).filter(|&turn| meets(extent.map(|at| at + turn), self.window));
+        let extent = bounding_rect(part.iter().copied());
+        let copies = turns
+            .iter()
+            .map(|&turn| DVec2::X * turn)
+            .filter(|&turn| intersects(extent.map(|at| at + turn), self.window));
         let pieces =
             copies.flat_map(|turn| clip(figure, &part.iter().map(|at| at + turn).collect::<Vec<_>>(), self.window));
         pieces.map(|piece| self.project(figure, piece)).filter(|piece| !piece.is_empty()).collect()
     }
 
-    fn project(&self, figure: Figure, mut points: Vec<DVec2>) -> Vec<DVec2> {
-        if figure != Figure::Points && !self.projection.is_identity() {
+    fn project(&self, figure: GeometryType, mut points: Vec<DVec2>) -> Vec<DVec2> {
+        if figure != GeometryType::Points && !self.projection.is_identity() {
             // A long straight line bends on the way.
             let longest = self.window[0].distance(self.window[1]) / 256.0;
             let between = |&[a, b]: &[DVec2; 2]| {

@@ -3,7 +3,7 @@
 use glam::{DMat2, DVec2, I64Vec2, USizeVec2};
 use parking_lot::Mutex;
 use terrain::codec::image_codec::{GUTTER, SIDE};
-use terrain::rect::{Rect, bounds, lattice};
+use terrain::rect::{Rect, bounding_rect, grid_points};
 use terrain::tile::{DEEPEST_LEVEL, TileKey};
 
 use crate::error::{Error, Result};
@@ -65,11 +65,11 @@ impl<'a> Warp<'a> {
             points
         };
         // Either may be far smaller than the other, so points of each are tried on the other.
-        let mut points = carried(&back, lattice(edges, POINTS));
+        let mut points = carried(&back, grid_points(edges, POINTS));
         points.retain(|at| at.is_finite());
-        let [low, high] = bounds(points.iter().copied());
-        points.extend(lattice([DVec2::ZERO, cells], POINTS));
-        points.extend(lattice([low.max(DVec2::ZERO).min(cells), high.max(DVec2::ZERO).min(cells)], POINTS));
+        let [low, high] = bounding_rect(points.iter().copied());
+        points.extend(grid_points([DVec2::ZERO, cells], POINTS));
+        points.extend(grid_points([low.max(DVec2::ZERO).min(cells), high.max(DVec2::ZERO).min(cells)], POINTS));
         let within = |at: DVec2, [low, high]: Rect| at.cmpge(low - 1e-3).all() && at.cmple(high + 1e-3).all();
         let places = carried(&there, points.clone());
         let shared: Vec<(DVec2, DVec2)> = points
@@ -77,7 +77,7 @@ impl<'a> Warp<'a> {
             .zip(places)
             .filter(|&(at, place)| dataset.shape.covers(at) && within(place, edges))
             .collect();
-        let [low, high] = bounds(shared.iter().map(|(at, _)| *at));
+        let [low, high] = bounding_rect(shared.iter().map(|(at, _)| *at));
 
         let nudge = (high - low).max_element().clamp(1e-3, 1e3) / 1e3;
         let [across, down] =
@@ -118,7 +118,7 @@ impl<'a> Warp<'a> {
         let whole = Window { corner: I64Vec2::ZERO, size: self.layer.shape.cells().as_i64vec2() + 1 };
         while let Some((corner, size)) = waiting.pop() {
             let centre = |texel: USizeVec2| key.origin() + (texel.as_dvec2() + 0.5 - GUTTER as f64) * key.texel();
-            let mut points = lattice([centre(corner), centre(corner + size - 1)], 3);
+            let mut points = grid_points([centre(corner), centre(corner + size - 1)], 3);
             regrid.apply(&mut points);
             let places = [0, 2, 6, 8].map(|i| points[i]);
             let guess = |i: usize| {
@@ -126,7 +126,7 @@ impl<'a> Warp<'a> {
                 top.lerp(bottom, (i / 3) as f64 / 2.0)
             };
             let [low, high] =
-                bounds(places).map(|at| at.clamp(DVec2::splat(-1e9), DVec2::splat(1e9)).floor().as_i64vec2());
+                bounding_rect(places).map(|at| at.clamp(DVec2::splat(-1e9), DVec2::splat(1e9)).floor().as_i64vec2());
             let window = Window { corner: low - REACH, size: high - low + 2 * REACH + 2 }.shared_with(whole);
             let straight = (0..9).all(|i| guess(i).distance(points[i]) < TOLERANCE);
             if straight && window.is_none_or(|window| window.area() <= MOST_PIXELS) {

@@ -1,7 +1,7 @@
 //! Closes a raster that goes all round the Earth: it gets its first column again, and a row at each pole that it lacks.
 
 use glam::{DAffine2, DVec2, I64Vec2};
-use terrain::closure::Closure;
+use terrain::closure::GlobeWrap;
 
 use crate::grid::Grid;
 use crate::raster::Window;
@@ -40,7 +40,7 @@ impl WholeEarth {
         let own = Window { corner: I64Vec2::Y * i64::from(added[0]), size: cells.as_i64vec2() + 1 };
         grid.coordinates_from_grid = map * DAffine2::from_translation(-own.corner.as_dvec2());
         grid.coordinates_from_grid.matrix2.x_axis.x = (360.0 / period).copysign(map.matrix2.x_axis.x);
-        (grid.shape.columns, grid.closure) = (period as u32 + 1, Closure { wraps: true, poles });
+        (grid.shape.columns, grid.closure) = (period as u32 + 1, GlobeWrap { wraps_longitude: true, poles });
         grid.shape.rows += u32::from(added[0]) + u32::from(added[1]);
         Some(Self { own, period: period as i64, added })
     }

@@ -53,7 +53,7 @@ fn extrapolated(world: World, before: Pose, last: Pose, steps: f64) -> Pose {
     let eye: DVec3 = last.eye(world) + (last.eye(world) - before.eye(world)) * steps;
     let turn = |degrees: f64| (((degrees + 180.0).rem_euclid(360.0) - 180.0) * steps).clamp(-MOST_TURN, MOST_TURN);
     Pose {
-        position: world.coordinates(eye),
+        position: world.to_coordinates(eye),
         heading: wrap_heading(last.heading + turn(last.heading - before.heading)),
         pitch: (last.pitch + turn(last.pitch - before.pitch)).clamp(-90.0, 90.0),
         ..last
@@ -62,9 +62,10 @@ fn extrapolated(world: World, before: Pose, last: Pose, steps: f64) -> Pose {
 
 #[cfg(test)]
 mod tests {
-    use terrain::navigation::Level;
+    use terrain::navigation::FlatGround;
     use terrain_config::Scene;
-    use terrain_proto::v1::{self, change::Change};
+    use terrain_proto::v1::change::Change;
+    use terrain_proto::v1::{self};
 
     use super::*;
     use crate::live::Context;
@@ -82,7 +83,7 @@ mod tests {
             live.set_pose("main", pose, now);
             predictor.follow(pose, now);
         }
-        let live = live.with(changes, &Context::new(&Level(0.0)), now).unwrap().0;
+        let live = live.with(changes, &Context::new(&FlatGround(0.0)), now).unwrap().0;
         let ahead = Duration::from_millis(300);
         (predictor.predict(&live, "main", now, ahead).pose("main", now + ahead), live, now + ahead)
     }

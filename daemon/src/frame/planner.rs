@@ -98,7 +98,7 @@ impl AllScreens<'_> {
                 continue;
             };
             let own = setup.views(live, data.stage(), now);
-            views.extend(own.map(|view| if is_shared { view.shared(is_own(table)) } else { view }));
+            views.extend(own.map(|view| if is_shared { view.in_shared_wall(is_own(table)) } else { view }));
         }
         views
     }

@@ -71,7 +71,7 @@ impl Poster {
             let angles =
                 |pixel: UVec2| middle + (pixel.as_dvec2() - size.as_dvec2() / 2.0) * DVec2::new(per_pixel, -per_pixel);
             let part = |(corner, size): (UVec2, UVec2)| {
-                let lens = Lens::Sphere([angles(corner + size * UVec2::Y), angles(corner + size * UVec2::X)]);
+                let lens = Lens::Equirectangular([angles(corner + size * UVec2::Y), angles(corner + size * UVec2::X)]);
                 let views = lens.faces(size).into_iter().map(|face| room.view(DVec3::ZERO, &face.plane, face.size));
                 Part {
                     corner,
@@ -92,7 +92,7 @@ impl Poster {
                     corner,
                     size: part,
                     lens: None,
-                    faces: vec![FaceView { swipe, ..whole.view.part(corner, part).into() }],
+                    faces: vec![FaceView { swipe, ..whole.view.sub_view(corner, part).into() }],
                 }
             };
             cut(size, UVec2::splat(MOST_SIDE)).map(part).collect()

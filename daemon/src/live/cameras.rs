@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use glam::{DVec2, DVec3};
 use terrain::camera::{Pose, wrap_heading};
-use terrain::flight::{Flight, Way};
-use terrain::navigation::{Ground, Navigator, home, overview};
-use terrain::placement::Placement;
+use terrain::flight::{Flight, FlightPath};
+use terrain::navigation::{Ground, Navigator, home_pose, overview_pose};
+use terrain::placement::Georeference;
 use terrain::rect::Rect;
 use terrain::world::World;
 use terrain_bake::WorldFrame;
@@ -22,7 +22,7 @@ use crate::data::NO_WORLD;
 pub struct Setting {
     pub frame: WorldFrame,
     pub dataset: String,
-    pub placement: Arc<Placement>,
+    pub placement: Arc<Georeference>,
     /// The part of its grid that the first view is of.
     pub focus: Rect,
     pub range_m: [f32; 2],
@@ -88,9 +88,9 @@ impl Live {
             let range_m = setting.range_m.map(|height| f64::from(height) * self.scene.space.exaggeration);
             match screen.projection {
                 Projection::Orthographic => {
-                    overview(&setting.placement, (range_m[0] + range_m[1]) / 2.0, screen.size.into())
+                    overview_pose(&setting.placement, (range_m[0] + range_m[1]) / 2.0, screen.size.into())
                 }
-                _ => home(&setting.placement, setting.focus, range_m, screen.size.into()),
+                _ => home_pose(&setting.placement, setting.focus, range_m, screen.size.into()),
             }
         });
         let table = self.scene.cameras.iter().find(|camera| camera.name == name);
@@ -99,7 +99,7 @@ impl Live {
 
     pub fn pose(&self, name: &str, now: Instant) -> Pose {
         match self.rigs.get(name) {
-            Some(Rig { flight: Some(flight), .. }) => flight.from.at(self.world(), flight.share(now)),
+            Some(Rig { flight: Some(flight), .. }) => flight.from.pose_at(self.world(), flight.share(now)),
             Some(rig) => rig.pose,
             None => self.first_view(name),
         }
@@ -125,7 +125,7 @@ impl Live {
     }
 
     pub(super) fn launch(&mut self, name: &str, flight: Arc<Flight>, seconds: f64, now: Instant) {
-        let pose = flight.at(self.world(), 1.0);
+        let pose = flight.pose_at(self.world(), 1.0);
         self.rigs.insert(name.into(), Rig { pose, flight: Fade::new(flight, seconds, now), moved: true });
     }
 
@@ -133,20 +133,20 @@ impl Live {
     pub(super) fn flight(
         &self,
         from: Pose,
-        way: Way,
+        way: FlightPath,
         (seconds, steady): (f64, bool),
         ground: &dyn Ground,
     ) -> Arc<Flight> {
         let flight = Flight::new(from, way, steady);
-        Arc::new(if seconds > 0.0 { flight.over(self.world(), ground) } else { flight })
+        Arc::new(if seconds > 0.0 { flight.avoiding_ground(self.world(), ground) } else { flight })
     }
 
-    pub(super) fn orbit(&self, from: Pose, orbit: Orbit, ground: &dyn Ground) -> Result<Way, String> {
+    pub(super) fn orbit(&self, from: Pose, orbit: Orbit, ground: &dyn Ground) -> Result<FlightPath, String> {
         let world = self.world();
         changed(from, &Camera { position: orbit.around, heading: Some(orbit.degrees), ..Camera::default() }, world)?;
         let ahead = || Navigator { world, ground }.pick(from.eye(world), -from.world_from_view(world).z_axis);
-        let pivot = orbit.around.map(|around| world.point(around.into())).or_else(ahead);
-        Ok(Way::Around {
+        let pivot = orbit.around.map(|around| world.to_cartesian(around.into())).or_else(ahead);
+        Ok(FlightPath::Around {
             pivot: pivot.ok_or("the camera looks at no ground; give a point to orbit around")?,
             degrees: orbit.degrees,
         })
@@ -183,8 +183,8 @@ pub(super) fn changed(pose: Pose, by: &Camera, world: World) -> Result<Pose, Str
         fov: by.fov.unwrap_or(pose.fov),
     };
     // Looking straight down has north at the top, whatever the heading was.
-    let turned = by
-        .look_at
-        .map_or(Some(pose), |target| Pose { heading: 0.0, ..pose }.looking_at(world, world.point(target.into())));
+    let turned = by.look_at.map_or(Some(pose), |target| {
+        Pose { heading: 0.0, ..pose }.looking_at(world, world.to_cartesian(target.into()))
+    });
     turned.ok_or("camera: it cannot look at its own position; give another point".into())
 }

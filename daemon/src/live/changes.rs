@@ -2,9 +2,10 @@
 
 use std::time::Instant;
 
-use terrain::flight::Way;
+use terrain::flight::FlightPath;
 use terrain_config::{Bookmark, Camera, Dataset, Layer, LayerLook, Orbit, Screen, Tour, amended, nearest};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
 use super::cameras::{changed, table};
 use super::fades::Fade;
@@ -58,7 +59,7 @@ impl Live {
             Change::MoveCamera(v1::MoveCamera { to, home }) => {
                 let to = self.camera_keys(&to.clone().unwrap_or_default())?;
                 let start = if *home { self.first_view(&to.name) } else { self.pose(&to.name, now) };
-                (to.name.clone(), Way::To(changed(start, &to, self.world())?))
+                (to.name.clone(), FlightPath::To(changed(start, &to, self.world())?))
             }
             Change::OrbitCamera(v1::Orbit { camera, around, degrees }) => {
                 let name = self.camera(camera)?;
@@ -68,7 +69,7 @@ impl Live {
             Change::GoToBookmark(v1::Bookmark { name, camera }) => {
                 let (bookmark, name) = (self.bookmark(name)?, self.camera(camera)?);
                 bookmark.layers.iter().try_for_each(|look| self.take_look(look, seconds, now))?;
-                (name.clone(), Way::To(changed(self.pose(&name, now), &bookmark.camera, self.world())?))
+                (name.clone(), FlightPath::To(changed(self.pose(&name, now), &bookmark.camera, self.world())?))
             }
             _ => return Ok(false),
         };

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use glam::{DVec2, DVec3};
 use terrain::camera::{Pose, wrap_heading};
-use terrain::flight::{Flight, Way};
-use terrain::navigation::{Ground, Level, Navigator};
+use terrain::flight::{Flight, FlightPath};
+use terrain::navigation::{FlatGround, Ground, Navigator};
 use terrain_config::{Camera, Earthly, LayerLook, Scene, Script, Step, SunMove, ThresholdChange, Tour};
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
@@ -61,7 +61,7 @@ impl Playing {
     /// Its camera, and the pose from which this lap began.
     pub(super) fn start(&self, world: terrain::world::World) -> (&str, Pose) {
         let first = self.program.laps[self.lap].first();
-        (&self.program.camera, first.map_or(self.program.base.1, |cue| cue.flight.at(world, 0.0)))
+        (&self.program.camera, first.map_or(self.program.base.1, |cue| cue.flight.pose_at(world, 0.0)))
     }
 
     fn time(&self, now: Instant) -> f64 {
@@ -96,7 +96,7 @@ impl Live {
 
     /// That the layers and bookmarks which they name exist.
     pub fn check_tours(&self) -> Result<(), String> {
-        let level = Level(self.setting.as_ref().map_or(0.0, |setting| setting.range_m[0].into()));
+        let level = FlatGround(self.setting.as_ref().map_or(0.0, |setting| setting.range_m[0].into()));
         self.scene
             .tours
             .iter()
@@ -183,7 +183,7 @@ impl Live {
                 let cue = self
                     .cue(step, *place, pose, start, ground)
                     .map_err(|cause| format!("{}, step {number}: {cause}", tour.file))?;
-                (pose, start) = (cue.flight.at(self.world(), 1.0), start + step.duration);
+                (pose, start) = (cue.flight.pose_at(self.world(), 1.0), start + step.duration);
                 Ok(cue)
             });
             cues.collect::<Result<Vec<Cue>, String>>()
@@ -197,13 +197,21 @@ impl Live {
         let (bookmark, world) =
             (step.bookmark.as_ref().map(|name| self.bookmark(name)).transpose()?.unwrap_or_default(), self.world());
         let way = match (&step.fly, step.earthly, step.orbit) {
-            (Some(fly), Some(earthly), _) => Some(Way::To(self.earthly_pose(from, fly, earthly, place, ground))),
-            (Some(fly), ..) => Some(Way::To(changed(from, fly, world)?)),
+            (Some(fly), Some(earthly), _) => Some(FlightPath::To(self.earthly_pose(from, fly, earthly, place, ground))),
+            (Some(fly), ..) => Some(FlightPath::To(changed(from, fly, world)?)),
             (.., Some(orbit)) => Some(self.orbit(from, orbit, ground)?),
-            _ => step.bookmark.as_ref().map(|_| changed(from, &bookmark.camera, world).map(Way::To)).transpose()?,
+            _ => step
+                .bookmark
+                .as_ref()
+                .map(|_| changed(from, &bookmark.camera, world).map(FlightPath::To))
+                .transpose()?,
         };
-        let flight =
-            self.flight(from, way.unwrap_or(Way::To(from)), (way.map_or(0.0, |_| step.duration), step.steady), ground);
+        let flight = self.flight(
+            from,
+            way.unwrap_or(FlightPath::To(from)),
+            (way.map_or(0.0, |_| step.duration), step.steady),
+            ground,
+        );
         let looks: Vec<LayerLook> = bookmark.layers.into_iter().chain(step.layers.iter().cloned()).collect();
         looks.iter().try_for_each(|look| {
             named("layer", &look.name, self.scene.layers.iter().map(|layer| layer.name.as_str())).map(drop)
@@ -233,7 +241,7 @@ impl Live {
             [fly.heading.map(wrap_heading), fly.pitch, fly.roll].map(Option::unwrap_or_default);
         let pose = Pose { position: DVec3::from((place, height)), heading, pitch, roll, ..from };
         Navigator { world, ground }
-            .clear(earthly.range.map_or(pose, |range| pose.backed_off(world, pose.eye(world), range)))
+            .keep_above_ground(earthly.range.map_or(pose, |range| pose.at_distance_from(world, pose.eye(world), range)))
     }
 
     /// Puts back what the tour changes, and plays it up to `time` at once.

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use glam::{DVec3, Vec2};
 use terrain::camera::Pose;
-use terrain::navigation::{Level, Navigator};
+use terrain::navigation::{FlatGround, Navigator};
 use terrain::stage::Stage;
 use terrain::view::View;
 use terrain_render::Mark;
@@ -23,12 +23,12 @@ pub fn of_camera(live: &Live, stage: &Stage, camera: &str, view: &View, now: Ins
         let clip = view.clip_from_offset() * (point - view.eye).as_vec3().extend(1.0);
         (clip.w > 0.0).then(|| (Vec2::new(clip.x, clip.y) / clip.w + 1.0) / 2.0 * size)
     };
-    let foot = world.point(pose.position.with_z(middle_m));
+    let foot = world.to_cartesian(pose.position.with_z(middle_m));
     let Some(origin) = pixel(foot) else { return Vec::new() };
     // The frame loop reads no heights, so the ground is taken to be level.
     let target =
-        Navigator { world, ground: &Level(middle_m) }.pick(pose.eye(world), -pose.world_from_view(world).z_axis);
-    let length_m = view.pixel_m(foot.distance(view.eye)) * f64::from(size.min_element()) / 4.0;
+        Navigator { world, ground: &FlatGround(middle_m) }.pick(pose.eye(world), -pose.world_from_view(world).z_axis);
+    let length_m = view.pixel_size_m(foot.distance(view.eye)) * f64::from(size.min_element()) / 4.0;
     let [left, right] = sweep(live, camera, now);
     let toward = |i: u8| {
         let heading = pose.heading + (left + (right - left) * f64::from(i) / 16.0).to_degrees();

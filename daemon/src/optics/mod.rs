@@ -7,8 +7,8 @@ use std::time::Instant;
 use glam::{DMat3, DVec2, DVec3, Mat2, UVec2, Vec2};
 use serde::{Deserialize, Serialize};
 use terrain::camera::Pose;
-use terrain::lens::{Face, Lens};
-use terrain::room::{Plane, Room};
+use terrain::lens::{Lens, LensFace};
+use terrain::room::{Room, ScreenPlane};
 use terrain::stage::Stage;
 use terrain::view::View;
 use terrain_config::warp::{Node, Warp};
@@ -31,7 +31,7 @@ pub struct Setup {
     pub table: Screen,
     pub corrections: Corrections,
     pub sampling: Sampling,
-    lens: Option<(Lens, Vec<Face>)>,
+    lens: Option<(Lens, Vec<LensFace>)>,
 }
 
 /// All that a screen's window and warp mean to the choice of tiles. The other nodes of a wall know only this of them.
@@ -180,8 +180,8 @@ impl Setup {
                 (Some((_, faces)), _) => {
                     let tilt = DMat3::from_rotation_x((90.0 - table.tilt.unwrap_or(90.0)).to_radians());
                     // A dome has no one plane to look through, so its faces go with the eye.
-                    let from_eye = |face: &Face| {
-                        room.view(DVec3::ZERO, &Plane { axes: tilt * face.plane.axes, ..face.plane }, face.size)
+                    let from_eye = |face: &LensFace| {
+                        room.view(DVec3::ZERO, &ScreenPlane { axes: tilt * face.plane.axes, ..face.plane }, face.size)
                     };
                     faces
                         .iter()
@@ -205,20 +205,20 @@ impl Setup {
 }
 
 /// Where a flat screen stands, from the viewer's usual position.
-pub fn plane(live: &Live, table: &Screen, size: UVec2, now: Instant) -> Plane {
+pub fn plane(live: &Live, table: &Screen, size: UVec2, now: Instant) -> ScreenPlane {
     if let Some(corners) = table.corners {
-        return Plane::new(<[DVec3; 3]>::from(corners).map(|corner| corner - live.scene.viewer.position));
+        return ScreenPlane::new(<[DVec3; 3]>::from(corners).map(|corner| corner - live.scene.viewer.position));
     }
     let half = size.as_dvec2() / f64::from(size.y)
         * (live.pose(&table.camera, now).fov.to_radians() / 2.0).tan()
         * USUAL_DISTANCE_M;
-    Plane { axes: DMat3::IDENTITY, extent: [-half, half], distance: USUAL_DISTANCE_M }
+    ScreenPlane { axes: DMat3::IDENTITY, extent: [-half, half], distance_m: USUAL_DISTANCE_M }
 }
 
 /// The degrees at which the viewer sees the middles of a screen's edges: left and right of straight ahead, and below
 /// and above it.
 pub fn angles(live: &Live, table: &Screen, now: Instant) -> [f64; 4] {
-    let Plane { axes, extent: [low, high], distance } = plane(live, table, table.size.into(), now);
+    let ScreenPlane { axes, extent: [low, high], distance_m: distance } = plane(live, table, table.size.into(), now);
     let (middle, toward) = ((low + high) / 2.0, |at: DVec2| axes * at.extend(-distance));
     let [left, right] = [low.x, high.x].map(|x| toward(middle.with_x(x))).map(|way| way.x.atan2(-way.z));
     let [down, up] = [low.y, high.y].map(|y| toward(middle.with_y(y)).normalize().y.asin());
@@ -246,8 +246,13 @@ fn parallel(live: &Live, stage: &Stage, pose: &Pose, shape: UVec2, size: UVec2) 
     let [low, high] = stage.range_m().map(|height| f64::from(height) * live.scene.space.exaggeration);
     let distance_m = (pose.position.z - (low + high) / 2.0).max(1.0) / (-pose.pitch).to_radians().sin().max(0.1);
     let view = View::new(stage.world, pose, shape);
-    let window = view.window.map(|corner| corner * distance_m);
-    View { window, size, parallel_to_m: Some(2.0 * (distance_m + high - low) + 10.0 * window[1].y), ..view }
+    let window = view.image_rect.map(|corner| corner * distance_m);
+    View {
+        image_rect: window,
+        size,
+        orthographic_far_m: Some(2.0 * (distance_m + high - low) + 10.0 * window[1].y),
+        ..view
+    }
 }
 
 /// The swipe line, as an upright plane through the viewer, so that it is one line across all of a camera's screens.
@@ -266,10 +271,10 @@ impl Swipe {
     }
 
     pub fn share(&self, view: &View) -> f64 {
-        let (normal, [low, high]) = (view.world_from_view.transpose() * self.rightward, view.window);
+        let (normal, [low, high]) = (view.world_from_view.transpose() * self.rightward, view.image_rect);
         let middle = (low + high) / 2.0;
         match () {
-            () if view.parallel_to_m.is_some() => self.position,
+            () if view.orthographic_far_m.is_some() => self.position,
             () if normal.x > 1e-3 => ((normal.z - normal.y * middle.y) / normal.x - low.x) / (high.x - low.x),
             () => {
                 if normal.dot(middle.extend(-1.0)) < 0.0 {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use terrain::features::Features;
 use terrain::grids::Grids;
-use terrain::pens::Drawing;
+use terrain::pens::StyledFeatures;
 use terrain::stage::{Cloth, Dataset, Stage};
 use terrain::tile::Digest;
 use terrain::tree::Drape;
@@ -55,7 +55,7 @@ pub struct Stager {
     /// Of all that went into the last data. The bakes are held, so that their addresses stay their own.
     made_of: Option<(Digest, Vec<Arc<Outcome>>)>,
     /// By their names in `Cloth::Vectors`.
-    drawings: HashMap<u64, (Arc<Drawing>, Vec<Row>)>,
+    drawings: HashMap<u64, (Arc<StyledFeatures>, Vec<Row>)>,
     /// By name: what was baked but cannot be shown.
     pub dataset_errors: BTreeMap<String, String>,
     pub layer_errors: BTreeMap<String, String>,
@@ -129,7 +129,7 @@ impl Stager {
                         let made = old_drawings.remove(&id).or(self.drawings.remove(&id)).or_else(|| {
                             let features = grids.decode(digest, Features::decode).ok()?;
                             let (pens, key) = pens(layer, chosen_ramp(live, layer), &features);
-                            Some((Drawing::new(features.into(), pens).into(), key))
+                            Some((StyledFeatures::new(features.into(), pens).into(), key))
                         });
                         let (drawing, key) = self.drawings.entry(id).or_insert(made?).clone();
                         known.key = if known.key.is_empty() { key } else { std::mem::take(&mut known.key) };

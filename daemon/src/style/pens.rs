@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use terrain::features::{Feature, Features, Figure};
-use terrain::pens::Pen;
+use terrain::features::{Feature, Features, GeometryType};
+use terrain::pens::FeatureStyle;
 use terrain_config::ramp::{self, Ramp};
 use terrain_config::{Colour, Layer, Style, nearest};
 use terrain_render::Row;
@@ -26,17 +26,17 @@ pub fn check_attribute(layer: &Layer, fields: &[String]) -> Result<(), String> {
 }
 
 /// `class` is the colour that the attribute's value gives. It fills polygons and points, and draws lines.
-fn pen(layer: &Layer, style: Option<&Style>, class: Option<Colour>, figure: Figure) -> Pen {
+fn pen(layer: &Layer, style: Option<&Style>, class: Option<Colour>, figure: GeometryType) -> FeatureStyle {
     let (own_colour, own_fill) = (style.and_then(|style| style.color), style.and_then(|style| style.fill));
     let colour = own_colour.or(layer.color).or(class).unwrap_or(USUAL_COLOUR);
     let fill = own_fill.or(class).or(layer.fill);
     let (line, fill, usual_width) = match figure {
-        Figure::Lines => (own_colour.or(class).unwrap_or(colour), Colour::CLEAR, 1.5),
-        Figure::Points if fill.is_some() => {
+        GeometryType::Lines => (own_colour.or(class).unwrap_or(colour), Colour::CLEAR, 1.5),
+        GeometryType::Points if fill.is_some() => {
             (own_colour.or(layer.color).unwrap_or(POINT_OUTLINE), fill.unwrap_or(colour), 1.0)
         }
-        Figure::Points => (POINT_OUTLINE, colour, 1.0),
-        Figure::Polygon => (
+        GeometryType::Points => (POINT_OUTLINE, colour, 1.0),
+        GeometryType::Polygon => (
             own_colour.or(layer.color).or(fill).unwrap_or(colour),
             fill.unwrap_or(colour.with_alpha(colour.0[3] / 5)),
             1.0,
@@ -44,7 +44,12 @@ fn pen(layer: &Layer, style: Option<&Style>, class: Option<Colour>, figure: Figu
     };
     let width_px = style.and_then(|style| style.width).or(layer.width).unwrap_or(usual_width) as f32;
     let radius_px = style.and_then(|style| style.radius).or(layer.radius).unwrap_or(4.0) as f32;
-    Pen { line: line.0, fill: fill.0, width_px, radius_px: if figure == Figure::Points { radius_px } else { 0.0 } }
+    FeatureStyle {
+        line: line.0,
+        fill: fill.0,
+        width_px,
+        radius_px: if figure == GeometryType::Points { radius_px } else { 0.0 },
+    }
 }
 
 /// Values match whatever their letter case, and numbers however they are written.
@@ -54,12 +59,13 @@ fn plain(value: &str) -> String {
 
 /// With the rows of the legend. By `styles` if there are any; else numbers go through the ramp and words get a
 /// colour each.
-pub fn pens(layer: &Layer, ramp: Option<Ramp>, all: &Features) -> (Vec<Pen>, Vec<Row>) {
-    let field = layer.attribute.as_ref().and_then(|name| all.field(name));
+pub fn pens(layer: &Layer, ramp: Option<Ramp>, all: &Features) -> (Vec<FeatureStyle>, Vec<Row>) {
+    let field = layer.attribute.as_ref().and_then(|name| all.field_index(name));
     let value = |feature: &'_ Feature| field.and_then(|field| feature.values.get(field)).cloned().unwrap_or_default();
-    let each = |look: &dyn Fn(&Feature) -> Pen| all.features.iter().map(look).collect();
-    let figure = all.features.first().map_or(Figure::Lines, |feature| feature.figure);
-    let swatch = |pen: Pen, label: &str| Row::Swatch(if pen.fill[3] > 80 { pen.fill } else { pen.line }, label.into());
+    let each = |look: &dyn Fn(&Feature) -> FeatureStyle| all.features.iter().map(look).collect();
+    let figure = all.features.first().map_or(GeometryType::Lines, |feature| feature.geometry_type);
+    let swatch =
+        |pen: FeatureStyle, label: &str| Row::Swatch(if pen.fill[3] > 80 { pen.fill } else { pen.line }, label.into());
 
     if field.is_none() || !layer.styles.is_empty() {
         let styles: HashMap<String, &Style> = layer.styles.iter().map(|style| (plain(&style.value.0), style)).collect();
@@ -70,7 +76,10 @@ pub fn pens(layer: &Layer, ramp: Option<Ramp>, all: &Features) -> (Vec<Pen>, Vec
             true => vec![swatch(pen(layer, None, None, figure), "")],
             false => layer.styles.iter().map(row).collect(),
         };
-        return (each(&|feature| pen(layer, styles.get(&plain(&value(feature))).copied(), None, feature.figure)), rows);
+        return (
+            each(&|feature| pen(layer, styles.get(&plain(&value(feature))).copied(), None, feature.geometry_type)),
+            rows,
+        );
     }
     let values: BTreeSet<String> = all.features.iter().map(value).filter(|value| !value.is_empty()).collect();
     let number = |value: &str| value.trim().parse::<f64>().ok().filter(|number| number.is_finite());
@@ -83,10 +92,10 @@ pub fn pens(layer: &Layer, ramp: Option<Ramp>, all: &Features) -> (Vec<Pen>, Vec
         let ramp = ramp.placed(layer.range, range);
         let knots = ramp.knots();
         let class = |feature: &Feature| number(&value(feature)).map(|number| ramp::colour_at(&knots, number as f32));
-        return (each(&|feature| pen(layer, None, class(feature), feature.figure)), ramp_rows(&ramp, ""));
+        return (each(&|feature| pen(layer, None, class(feature), feature.geometry_type)), ramp_rows(&ramp, ""));
     }
     let classes: HashMap<&String, Colour> = values.iter().zip((0..).map(ramp::category)).collect();
     let rows =
         values.iter().take(MOST_SWATCHES + 1).map(|value| Row::Swatch(classes[value].0, value.clone())).collect();
-    (each(&|feature| pen(layer, None, classes.get(&value(feature)).copied(), feature.figure)), rows)
+    (each(&|feature| pen(layer, None, classes.get(&value(feature)).copied(), feature.geometry_type)), rows)
 }

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 
 use glam::{DVec2, DVec3, IVec2, UVec2};
 use terrain::camera::Pose;
-use terrain::flight::{Flight, Way};
+use terrain::flight::{Flight, FlightPath};
 use terrain::grids::Grids;
 use terrain::navigation::{Ground, Navigator};
-use terrain::rect::meets;
+use terrain::rect::intersects;
 use terrain::room::Room;
 use terrain::view::View;
 use terrain_config::Screen;
@@ -75,7 +75,7 @@ impl Helm<'_> {
     /// The ground at a point of the picture; failing that, somewhere ahead.
     fn pick(&self, pixel: Option<DVec2>) -> DVec3 {
         let ray = self.view.ray(pixel.map_or(self.view.size.as_dvec2() / 2.0, |pixel| pixel - self.corner));
-        let ahead = || self.view.eye + ray * 3.0 * self.navigator.altitude(self.pose).max(10.0);
+        let ahead = || self.view.eye + ray * 3.0 * self.navigator.altitude_m(self.pose).max(10.0);
         self.navigator.pick(self.view.eye, ray).unwrap_or_else(ahead)
     }
 }
@@ -87,7 +87,7 @@ fn screen_at<'a>(live: &'a Live, window: &str, cursor: Option<DVec2>) -> Option<
     };
     let own = live.own_screens().filter(|screen| screen.window_name() == window).map(|screen| (screen, corner(screen)));
     own.min_by_key(|(screen, corner)| {
-        !cursor.is_some_and(|at| meets([at; 2], [*corner, corner + UVec2::from(screen.size).as_dvec2()]))
+        !cursor.is_some_and(|at| intersects([at; 2], [*corner, corner + UVec2::from(screen.size).as_dvec2()]))
     })
 }
 
@@ -146,7 +146,7 @@ impl Input {
                     && last.is_some_and(|(when, there)| when.elapsed() < DOUBLE_CLICK && there.distance(at) < 4.0);
                 self.glide = twice.then(|| {
                     (
-                        Flight::new(helm.pose, Way::To(helm.navigator.zoom(helm.pose, point, 0.35)), false),
+                        Flight::new(helm.pose, FlightPath::To(helm.navigator.zoom(helm.pose, point, 0.35)), false),
                         Instant::now(),
                     )
                 });
@@ -191,7 +191,7 @@ impl Input {
         }
         let mut glide = |to: &dyn Fn(&Helm) -> Pose| {
             steer(hub, grids, (window, self.cursor), |helm| {
-                self.glide.replace((Flight::new(helm.pose, Way::To(to(helm)), false), Instant::now())).and(None)
+                self.glide.replace((Flight::new(helm.pose, FlightPath::To(to(helm)), false), Instant::now())).and(None)
             });
         };
         let text = event.logical_key.to_text().unwrap_or_default().to_lowercase();
@@ -231,7 +231,7 @@ impl Input {
             let share = start.elapsed().as_secs_f64() / GLIDE_S;
             self.glide.take_if(|_| share >= 1.0);
             steer(hub, grids, (window, self.cursor), |helm| {
-                Some(helm.navigator.clear(flight.at(helm.navigator.world, share)))
+                Some(helm.navigator.keep_above_ground(flight.pose_at(helm.navigator.world, share)))
             });
         }
         thrust != DVec3::ZERO || self.glide.is_some()

@@ -28,12 +28,12 @@ impl Default for Pose {
 
 impl Pose {
     pub fn eye(&self, world: World) -> DVec3 {
-        world.point(self.position)
+        world.to_cartesian(self.position)
     }
 
     /// The camera's right, up and backward directions, as columns.
     pub fn world_from_view(&self, world: World) -> DMat3 {
-        world.compass(self.position)
+        world.enu_axes(self.position)
             * DMat3::from_rotation_z(-self.heading.to_radians())
             * DMat3::from_rotation_x((self.pitch + 90.0).to_radians())
             * DMat3::from_rotation_z(-self.roll.to_radians())
@@ -42,16 +42,16 @@ impl Pose {
     /// Turned toward a point, unless the eye is on it. Looking straight down or up keeps the heading.
     pub fn looking_at(self, world: World, point: DVec3) -> Option<Self> {
         let toward = point - self.eye(world);
-        let local = (world.compass(self.position).transpose() * toward).try_normalize()?;
+        let local = (world.enu_axes(self.position).transpose() * toward).try_normalize()?;
         let level = local.truncate().length();
         let heading = if level < 1e-7 { self.heading } else { bearing(local) };
         (toward.length() > 1e-6).then_some(Self { heading, pitch: local.z.atan2(level).to_degrees(), ..self })
     }
 
     /// Carried as a rigid body: turned about a point.
-    pub fn turned(self, world: World, centre: DVec3, rotation: DMat3) -> Self {
-        let position = world.coordinates(centre + rotation * (self.eye(world) - centre));
-        let axes = world.compass(position).transpose() * rotation * Self { roll: 0.0, ..self }.world_from_view(world);
+    pub fn rotated_about(self, world: World, centre: DVec3, rotation: DMat3) -> Self {
+        let position = world.to_coordinates(centre + rotation * (self.eye(world) - centre));
+        let axes = world.enu_axes(position).transpose() * rotation * Self { roll: 0.0, ..self }.world_from_view(world);
         let forward = -axes.z_axis;
         let pitch = forward.z.atan2(forward.truncate().length()).to_degrees();
         // The right-hand axis gives the heading even when the camera looks straight down.
@@ -59,9 +59,9 @@ impl Pose {
     }
 
     /// Placed `distance_m` from a point, which it looks at with this heading and pitch as seen from that point.
-    pub fn backed_off(self, world: World, target: DVec3, distance_m: f64) -> Self {
-        let there = Self { position: world.coordinates(target), ..self };
-        let position = world.coordinates(target + there.world_from_view(world).z_axis * distance_m);
+    pub fn at_distance_from(self, world: World, target: DVec3, distance_m: f64) -> Self {
+        let there = Self { position: world.to_coordinates(target), ..self };
+        let position = world.to_coordinates(target + there.world_from_view(world).z_axis * distance_m);
         Self { position, ..self }.looking_at(world, target).unwrap_or(there)
     }
 }
@@ -95,7 +95,7 @@ mod tests {
     #[test]
     fn looking_at_a_point_of_the_globe_puts_it_on_the_axis() {
         let pose = Pose { position: DVec3::new(-121.7, 46.5, 9000.0), ..Pose::default() };
-        let target = World::Globe.point(DVec3::new(-121.76, 46.85, 4392.0));
+        let target = World::Globe.to_cartesian(DVec3::new(-121.76, 46.85, 4392.0));
         let pose = pose.looking_at(World::Globe, target).unwrap();
         let toward = (target - pose.eye(World::Globe)).normalize();
         assert!((-pose.world_from_view(World::Globe).z_axis).abs_diff_eq(toward, 1e-9));

@@ -5,7 +5,11 @@ use glam::DVec2;
 use crate::rect::Rect;
 
 /// Each corner has its place, and whatever `mix` interpolates. The result is convex, and empty if it has no area.
-pub fn clipped<T: Copy>(triangle: [(DVec2, T); 3], [low, high]: Rect, mix: impl Fn(T, T, f64) -> T) -> Vec<(DVec2, T)> {
+pub fn clip_triangle<T: Copy>(
+    triangle: [(DVec2, T); 3],
+    [low, high]: Rect,
+    mix: impl Fn(T, T, f64) -> T,
+) -> Vec<(DVec2, T)> {
     let [a, b, c] = triangle.map(|corner| corner.0);
     if a.max(b).max(c).cmple(low).any() || a.min(b).min(c).cmpge(high).any() {
         return Vec::new();
@@ -34,7 +38,7 @@ pub fn clipped<T: Copy>(triangle: [(DVec2, T); 3], [low, high]: Rect, mix: impl 
 }
 
 /// The triangles of a convex polygon, without those that repeat a vertex.
-pub fn fan(mut polygon: Vec<u16>) -> impl Iterator<Item = [u16; 3]> {
+pub fn triangle_fan(mut polygon: Vec<u16>) -> impl Iterator<Item = [u16; 3]> {
     polygon.dedup();
     (2..polygon.len()).map(move |i| [polygon[0], polygon[i - 1], polygon[i]]).filter(|[first, _, last]| first != last)
 }

@@ -7,22 +7,22 @@ use crate::rect::Rect;
 use crate::tile::Shape;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Closure {
+pub struct GlobeWrap {
     /// The last column is the first one again.
-    pub wraps: bool,
+    pub wraps_longitude: bool,
     /// For the first and the last row, if it is a pole: how far that is from the next row, as a share of a cell.
     pub poles: [Option<f64>; 2],
 }
 
-impl Closure {
+impl GlobeWrap {
     /// Where a point of the grid would lie if all its rows were equally far apart.
     #[inline(always)]
-    pub fn evened(&self, shape: Shape, at: DVec2) -> DVec2 {
+    pub fn to_uniform_rows(&self, shape: Shape, at: DVec2) -> DVec2 {
         self.stretched(shape, at, |share| share)
     }
 
     /// The other way.
-    pub fn unevened(&self, shape: Shape, at: DVec2) -> DVec2 {
+    pub fn to_actual_rows(&self, shape: Shape, at: DVec2) -> DVec2 {
         self.stretched(shape, at, f64::recip)
     }
 
@@ -37,7 +37,7 @@ impl Closure {
 
     /// How many cells a point within a rectangle can be moved by a triangle that reaches from a pole past the next row.
     #[inline(always)]
-    pub fn kink(&self, shape: Shape, [low, high]: Rect) -> f64 {
+    pub fn pole_error_cells(&self, shape: Shape, [low, high]: Rect) -> f64 {
         let of = |pole: Option<f64>, is_near: bool| pole.filter(|_| is_near).map_or(0.0, |share| 1.0 - share);
         of(self.poles[0], low.y < 1.0).max(of(self.poles[1], high.y > shape.cells().y - 1.0))
     }

@@ -9,7 +9,7 @@ use crate::grids::{Grids, Lost};
 use crate::heights::{Deviation, HeightGrid, in_cell, splits_forward};
 use crate::mesh::{Goal, Lines, Tin, from_morton, greedy_tin, morton};
 use crate::patch::{EXACT_LEVEL, Patch, Triangulation, Vertex};
-use crate::placement::Placement;
+use crate::placement::Georeference;
 use crate::tile::{BLOCK, TileKey};
 use crate::tree::{APRON, Accuracy, Basis, HeightNode, HeightTree, Method, PatchKind};
 
@@ -26,7 +26,7 @@ pub(crate) struct Draft {
 
 impl Patch {
     /// For a tile that has a node or lies within one of level 0, by any method but the continuous.
-    pub fn load(grids: &Grids, placement: &Placement, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
+    pub fn load(grids: &Grids, placement: &Georeference, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
         if tree.morphs() {
             return Ok(Self::nested(placement, tree, key, &Lattices::of(grids, tree, key)?));
         }
@@ -147,14 +147,14 @@ impl Draft {
         self.meshes.push((triangles, first..self.points.len(), accuracy));
     }
 
-    pub fn place(self, placement: &Placement, key: TileKey, range_m: [f32; 2]) -> Patch {
+    pub fn place(self, placement: &Georeference, key: TileKey, range_m: [f32; 2]) -> Patch {
         let (first, last) = placement.shape.extent(key);
-        let (site, mirrored) = (placement.site((first + last) / 2.0), placement.is_mirrored(key));
+        let (site, mirrored) = (placement.surface_point((first + last) / 2.0), placement.is_mirrored(key));
         let base_m = f64::from(range_m[0] + range_m[1]) / 2.0;
         let place = |point: &DVec3| {
-            let here = placement.site(first + point.truncate());
+            let here = placement.surface_point(first + point.truncate());
             Vertex {
-                position: (here.at(point.z) - site.at(base_m)).as_vec3(),
+                position: (here.at_height(point.z) - site.at_height(base_m)).as_vec3(),
                 lift: (here.up * point.z - site.up * base_m).as_vec3(),
                 uv: (point.truncate() / key.span()).as_vec2(),
             }

@@ -4,12 +4,12 @@ use glam::DVec2;
 use serde::{Deserialize, Serialize};
 
 use crate::codec::{DecodeError, seal, unseal};
-use crate::rect::{Rect, meets};
+use crate::rect::{Rect, intersects};
 
 const VERSION: u8 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Figure {
+pub enum GeometryType {
     Points,
     Lines,
     /// The parts are rings, filled by the even-odd rule.
@@ -18,7 +18,7 @@ pub enum Figure {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Feature {
-    pub figure: Figure,
+    pub geometry_type: GeometryType,
     pub parts: Vec<Vec<DVec2>>,
     pub bounds: Rect,
     /// One for each field; empty where it has none.
@@ -41,25 +41,25 @@ impl Features {
         unseal(VERSION, bytes)
     }
 
-    pub fn field(&self, name: &str) -> Option<usize> {
+    pub fn field_index(&self, name: &str) -> Option<usize> {
         let fields = || self.fields.iter();
         fields().position(|field| field == name).or(fields().position(|field| field.eq_ignore_ascii_case(name)))
     }
 
     /// The uppermost feature that holds a point, or whose line or point is within `reach` of it.
-    pub fn at(&self, at: DVec2, reach: f64) -> Option<&Feature> {
-        let near = self.features.iter().rev().filter(|feature| meets(feature.bounds, [at - reach, at + reach]));
+    pub fn feature_at(&self, at: DVec2, reach: f64) -> Option<&Feature> {
+        let near = self.features.iter().rev().filter(|feature| intersects(feature.bounds, [at - reach, at + reach]));
         near.into_iter().find(|feature| {
             let mut parts = feature.parts.iter();
-            match feature.figure {
-                Figure::Points => parts.flatten().any(|point| point.distance(at) <= reach),
-                Figure::Lines => parts.any(|line| {
+            match feature.geometry_type {
+                GeometryType::Points => parts.flatten().any(|point| point.distance(at) <= reach),
+                GeometryType::Lines => parts.any(|line| {
                     line.array_windows().any(|&[a, b]| {
                         let share = ((at - a).dot(b - a) / a.distance_squared(b).max(1e-30)).clamp(0.0, 1.0);
                         a.lerp(b, share).distance(at) <= reach
                     })
                 }),
-                Figure::Polygon => {
+                GeometryType::Polygon => {
                     let crosses = |(a, b): &(DVec2, DVec2)| {
                         (a.y > at.y) != (b.y > at.y) && at.x < a.x + (b.x - a.x) * (at.y - a.y) / (b.y - a.y)
                     };
@@ -75,7 +75,7 @@ fn ring_edges(ring: &[DVec2]) -> impl Iterator<Item = (DVec2, DVec2)> {
 }
 
 /// What lies within a rectangle. A ring runs along the rectangle's border where it was cut, and ends where it began.
-pub fn clip(figure: Figure, part: &[DVec2], rect: Rect) -> Vec<Vec<DVec2>> {
+pub fn clip(figure: GeometryType, part: &[DVec2], rect: Rect) -> Vec<Vec<DVec2>> {
     let mut pieces = vec![part.to_vec()];
     for (axis, corner) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
         let limit = rect[corner][axis];
@@ -85,15 +85,15 @@ pub fn clip(figure: Figure, part: &[DVec2], rect: Rect) -> Vec<Vec<DVec2>> {
             let mut run = Vec::new();
             for (i, (a, b)) in ring_edges(&piece).enumerate() {
                 run.extend(Some(a).filter(inside));
-                let joined = figure == Figure::Polygon || figure == Figure::Lines && i + 1 < piece.len();
+                let joined = figure == GeometryType::Polygon || figure == GeometryType::Lines && i + 1 < piece.len();
                 if joined && inside(&a) != inside(&b) {
                     run.push(a.lerp(b, (limit - a[axis]) / (b[axis] - a[axis])));
-                    if figure == Figure::Lines && inside(&a) {
+                    if figure == GeometryType::Lines && inside(&a) {
                         kept.push(std::mem::take(&mut run));
                     }
                 }
             }
-            if figure == Figure::Polygon && run.first() != run.last() {
+            if figure == GeometryType::Polygon && run.first() != run.last() {
                 run.push(run[0]);
             }
             kept.extend((!run.is_empty()).then_some(run));
@@ -108,11 +108,12 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::rect::bounds;
+    use crate::rect::bounding_rect;
     use crate::samples::seeded;
 
-    fn one(figure: Figure, parts: Vec<Vec<DVec2>>) -> Features {
-        let feature = Feature { figure, bounds: bounds(parts.concat()), parts, values: Vec::new() };
+    fn one(figure: GeometryType, parts: Vec<Vec<DVec2>>) -> Features {
+        let feature =
+            Feature { geometry_type: figure, bounds: bounding_rect(parts.concat()), parts, values: Vec::new() };
         Features { fields: Vec::new(), features: vec![feature] }
     }
 
@@ -123,10 +124,10 @@ mod tests {
             points in prop::collection::vec((-9.0..9.0, -9.0..9.0), 3..12), x in -1.5..1.5, y in -1.5..1.5,
         ) {
             let points: Vec<DVec2> = points.into_iter().map(DVec2::from).collect();
-            for figure in [Figure::Points, Figure::Lines, Figure::Polygon] {
+            for figure in [GeometryType::Points, GeometryType::Lines, GeometryType::Polygon] {
                 let cut = clip(figure, &points, [DVec2::splat(-2.0), DVec2::splat(2.0)]);
                 prop_assert!(cut.concat().iter().all(|at| at.abs().max_element() < 2.0 + 1e-9));
-                let hit = |parts| one(figure, parts).at(DVec2::new(x, y), 0.5).is_some();
+                let hit = |parts| one(figure, parts).feature_at(DVec2::new(x, y), 0.5).is_some();
                 prop_assert_eq!(hit(cut), hit(vec![points.clone()]));
             }
         }

@@ -18,7 +18,7 @@ const CLEARANCE: f64 = 3.0;
 const MOST_HUMPS: usize = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Way {
+pub enum FlightPath {
     To(Pose),
     /// About the vertical through a point. Positive degrees turn the heading clockwise.
     Around {
@@ -30,7 +30,7 @@ pub enum Way {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Flight {
     from: Pose,
-    way: Way,
+    way: FlightPath,
     /// It neither eases nor rises.
     steady: bool,
     /// The share of the way at which each is highest, and its height.
@@ -38,15 +38,15 @@ pub struct Flight {
 }
 
 impl Flight {
-    pub fn new(from: Pose, way: Way, steady: bool) -> Self {
+    pub fn new(from: Pose, way: FlightPath, steady: bool) -> Self {
         Self { from, way, steady, humps: Vec::new() }
     }
 
     /// The same, lifted smoothly over whatever is in its way. Its ends stay where they are.
-    pub fn over(mut self, world: World, ground: &dyn Ground) -> Self {
+    pub fn avoiding_ground(mut self, world: World, ground: &dyn Ground) -> Self {
         let shares = (0..=SOUNDINGS).map(|i| i as f64 / SOUNDINGS as f64);
         let places: Vec<(f64, DVec3)> = shares.map(|share| (share, self.along(world, share).position)).collect();
-        let foot = |at: DVec3| world.site(at.x, at.y).ground;
+        let foot = |at: DVec3| world.surface_point(at.x, at.y).ground;
         let pitch_m = places.array_windows().map(|[a, b]| foot(a.1).distance(foot(b.1))).fold(0.0, f64::max);
         let altitudes: Vec<f64> = places
             .iter()
@@ -77,7 +77,7 @@ impl Flight {
     }
 
     /// The pose after a share of the flight's time.
-    pub fn at(&self, world: World, share: f64) -> Pose {
+    pub fn pose_at(&self, world: World, share: f64) -> Pose {
         let time = share.clamp(0.0, 1.0);
         let share = if self.steady { time } else { time * time * (3.0 - 2.0 * time) };
         let pose = self.along(world, share);
@@ -87,14 +87,14 @@ impl Flight {
     fn along(&self, world: World, t: f64) -> Pose {
         let (from, to) = match self.way {
             _ if t == 0.0 => return self.from,
-            Way::To(to) if t == 1.0 => return to,
-            Way::To(to) => (self.from, to),
-            Way::Around { pivot, degrees } => {
-                let up = world.compass(world.coordinates(pivot)).z_axis;
-                return self.from.turned(world, pivot, DMat3::from_axis_angle(up, -(degrees * t).to_radians()));
+            FlightPath::To(to) if t == 1.0 => return to,
+            FlightPath::To(to) => (self.from, to),
+            FlightPath::Around { pivot, degrees } => {
+                let up = world.enu_axes(world.to_coordinates(pivot)).z_axis;
+                return self.from.rotated_about(world, pivot, DMat3::from_axis_angle(up, -(degrees * t).to_radians()));
             }
         };
-        let [start, end] = [from, to].map(|pose| world.site(pose.position.x, pose.position.y));
+        let [start, end] = [from, to].map(|pose| world.surface_point(pose.position.x, pose.position.y));
         let over = match world {
             World::Flat { .. } => from.position.lerp(to.position, t),
             World::Globe => {
@@ -127,12 +127,12 @@ mod tests {
     fn a_flight_takes_the_short_way_round_and_ends_exactly() {
         let from = Pose { position: DVec3::new(179.0, 0.0, 1000.0), heading: 350.0, ..Pose::default() };
         let to = Pose { position: DVec3::new(-179.0, 0.0, 1000.0), heading: 10.0, ..Pose::default() };
-        let flight = Flight::new(from, Way::To(to), false);
-        let middle = flight.at(World::Globe, 0.5);
+        let flight = Flight::new(from, FlightPath::To(to), false);
+        let middle = flight.pose_at(World::Globe, 0.5);
         assert!((middle.position.x.abs() - 180.0).abs() < 1e-6 && middle.heading == 0.0);
         assert!(middle.position.z > 40_000.0);
-        assert!(flight.at(World::Globe, 0.001).eye(World::Globe).distance(from.eye(World::Globe)) < 2.0);
-        assert_eq!(flight.at(World::Globe, 1.0), to);
+        assert!(flight.pose_at(World::Globe, 0.001).eye(World::Globe).distance(from.eye(World::Globe)) < 2.0);
+        assert_eq!(flight.pose_at(World::Globe, 1.0), to);
     }
 
     /// A wall of 3,000 m near the start, and a lower one near the end.
@@ -158,15 +158,19 @@ mod tests {
     fn flights_and_orbits_clear_what_is_in_their_way_and_keep_their_ends() {
         let (world, from) = (World::Flat { unit_m: 1.0 }, Pose { position: DVec3::Z * 2.0, ..Pose::default() });
         let to = Pose { position: DVec3::new(2000.0, 0.0, 50.0), ..from };
-        for way in [Way::To(to), Way::Around { pivot: DVec3::X * 1000.0, degrees: 180.0 }] {
-            let (plain, flight) = (Flight::new(from, way, false), Flight::new(from, way, false).over(world, &Walls));
+        for way in [FlightPath::To(to), FlightPath::Around { pivot: DVec3::X * 1000.0, degrees: 180.0 }] {
+            let (plain, flight) =
+                (Flight::new(from, way, false), Flight::new(from, way, false).avoiding_ground(world, &Walls));
             let is_clear = |flight: &Flight| {
                 (0..=5000)
-                    .map(|i| flight.at(world, f64::from(i) / 5000.0).position)
+                    .map(|i| flight.pose_at(world, f64::from(i) / 5000.0).position)
                     .all(|at| Some(at.z) > Walls.height(at.truncate(), 0.0))
             };
             assert!(is_clear(&flight) && !is_clear(&plain));
-            assert_eq!([0.0, 1.0].map(|end| flight.at(world, end)), [0.0, 1.0].map(|end| plain.at(world, end)));
+            assert_eq!(
+                [0.0, 1.0].map(|end| flight.pose_at(world, end)),
+                [0.0, 1.0].map(|end| plain.pose_at(world, end))
+            );
         }
     }
 }

@@ -2,14 +2,14 @@
 
 use glam::{DMat3, DVec2, DVec3};
 
-use crate::placement::Placement;
+use crate::placement::Georeference;
 use crate::tile::TileKey;
 use crate::tree::Accuracy;
 use crate::view::Magnification;
-use crate::world::Site;
+use crate::world::SurfacePoint;
 
 /// How far the rasterizer may move an edge.
-pub const ROUNDING_PX: f64 = 0.04;
+pub const RASTER_ROUNDING_PX: f64 = 0.04;
 
 /// The corners of a box, from its centre and half of each of its three sides.
 #[inline(always)]
@@ -20,19 +20,19 @@ pub(crate) fn box_corners(centre: DVec3, [x, y, z]: [DVec3; 3]) -> [DVec3; 8] {
 
 /// An oriented box whose third axis is up.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Bounds {
+pub struct OrientedBox {
     pub centre: DVec3,
     pub axes: DMat3,
-    pub half: DVec3,
+    pub half_size: DVec3,
     /// How far the vertical anywhere in the box is from the third axis, as a distance between unit vectors.
     pub tilt: f64,
     /// None of the ground in it is nearer than this to the eyes that it is made for, even if they are in the box.
     pub clearance_m: f64,
 }
 
-impl Bounds {
+impl OrientedBox {
     /// Of the corners.
-    pub const SIGNS: [DVec3; 8] = {
+    pub const CORNER_SIGNS: [DVec3; 8] = {
         let (mut signs, mut i) = ([DVec3::ONE; 8], 0);
         while i < 8 {
             signs[i] = DVec3::new((2 * (i & 1)) as f64 - 1.0, (i & 2) as f64 - 1.0, (i >> 1 & 2) as f64 - 1.0);
@@ -42,16 +42,16 @@ impl Bounds {
     };
 
     pub fn corners(&self) -> [DVec3; 8] {
-        box_corners(self.centre, [0, 1, 2].map(|axis| self.axes.col(axis) * self.half[axis]))
+        box_corners(self.centre, [0, 1, 2].map(|axis| self.axes.col(axis) * self.half_size[axis]))
     }
 
-    pub fn grown(&self, by_m: f64) -> Self {
-        Self { half: self.half + by_m, ..*self }
+    pub fn expanded(&self, by_m: f64) -> Self {
+        Self { half_size: self.half_size + by_m, ..*self }
     }
 
     #[inline]
-    pub fn farthest(&self, point: DVec3) -> f64 {
-        ((self.axes.transpose() * (point - self.centre)).abs() + self.half).length()
+    pub fn max_distance(&self, point: DVec3) -> f64 {
+        ((self.axes.transpose() * (point - self.centre)).abs() + self.half_size).length()
     }
 
     pub fn distance(&self, point: DVec3) -> f64 {
@@ -66,13 +66,13 @@ impl Bounds {
 
     #[inline]
     fn distance_squared(&self, point: DVec3) -> f64 {
-        ((self.axes.transpose() * (point - self.centre)).abs() - self.half).max(DVec3::ZERO).length_squared()
+        ((self.axes.transpose() * (point - self.centre)).abs() - self.half_size).max(DVec3::ZERO).length_squared()
     }
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Footprint {
-    pub bounds: Bounds,
+pub struct TileBounds {
+    pub obb: OrientedBox,
     /// The longest side of a cell.
     pub cell_m: f64,
     /// The largest second derivative of the ground's position, in metres per cell squared.
@@ -88,20 +88,20 @@ pub struct Footprint {
     kink_m: f64,
     /// A hem hangs from the tile's outline, as deep as the mesh may be off, so that no ray slips in between the drawn
     /// edge and the true one. Its foot may then be off by twice as much.
-    pub hemmed: bool,
+    pub has_skirt: bool,
 }
 
-impl Footprint {
+impl TileBounds {
     /// `range_m` is the source's under the tile.
-    pub fn new(placement: &Placement, key: TileKey, range_m: [f32; 2], exaggeration: f64) -> Self {
+    pub fn new(placement: &Georeference, key: TileKey, range_m: [f32; 2], exaggeration: f64) -> Self {
         let (first, last) = placement.shape.extent(key);
         let middle = (first + last) / 2.0;
-        let (centre, [u, v]) = (placement.site(middle), placement.steps(middle));
+        let (centre, [u, v]) = (placement.surface_point(middle), placement.cell_vectors(middle));
         // Second differences stand for the curvature only while they span a small part of the Earth.
         let side = if key.span() * u.length().max(v.length()) > 5e5 { 9 } else { 3 };
         let pitch = (last - first) / (side - 1) as f64;
-        let site = |i: usize| placement.site(first + pitch * DVec2::new((i % side) as f64, (i / side) as f64));
-        let sites: Vec<Site> = (0..side * side).map(site).collect();
+        let site = |i: usize| placement.surface_point(first + pitch * DVec2::new((i % side) as f64, (i / side) as f64));
+        let sites: Vec<SurfacePoint> = (0..side * side).map(site).collect();
         let [low, high] = range_m.map(|height| f64::from(height) * exaggeration);
 
         let (mut cell_m, mut turn, mut bend) = (0f64, 0f64, 0f64);
@@ -113,7 +113,7 @@ impl Footprint {
                 cell_m = cell_m.max(before.ground.distance(after.ground) / cells);
                 turn = turn.max(before.up.distance(after.up) / cells);
             }
-            let at = |dx, dy| near(dx, dy).at(high.max(0.0));
+            let at = |dx, dy| near(dx, dy).at_height(high.max(0.0));
             let uu = (at(0, 1) - 2.0 * at(1, 1) + at(2, 1)).length() / pitch.x.powi(2);
             let vv = (at(1, 0) - 2.0 * at(1, 1) + at(1, 2)).length() / pitch.y.powi(2);
             let uv = (at(0, 0) + at(2, 2) - at(0, 2) - at(2, 0)).length() / (4.0 * pitch.element_product());
@@ -123,24 +123,24 @@ impl Footprint {
 
         let east = u.reject_from(centre.up).try_normalize().unwrap_or(centre.up.any_orthonormal_vector());
         let axes = DMat3::from_cols(east, centre.up.cross(east), centre.up);
-        let points = sites.iter().flat_map(|site| [site.at(low), site.at(high)]);
+        let points = sites.iter().flat_map(|site| [site.at_height(low), site.at_height(high)]);
         let (min, max) = points
             .map(|point| axes.transpose() * (point - centre.ground))
             .fold((DVec3::INFINITY, DVec3::NEG_INFINITY), |(min, max), point| (min.min(point), max.max(point)));
         // Room for the bulge between the sites, for rounded heights, and for a coarse outline's overhang.
         let texel_m = key.texel() * cell_m;
         let margin = DVec3::new(texel_m, texel_m, texel_m * exaggeration / 8.0) + bend * pitch.length_squared() / 8.0;
-        let bounds = Bounds {
+        let bounds = OrientedBox {
             centre: centre.ground + axes * (min + max) / 2.0,
             axes,
-            half: (max - min) / 2.0 + margin,
+            half_size: (max - min) / 2.0 + margin,
             tilt: sites.iter().map(|site| site.up.distance(centre.up)).fold(0.0, f64::max),
             clearance_m: 0.0,
         };
         let twist = (high - low) * turn * std::f64::consts::SQRT_2 / 4.0;
-        let rounding_m = bounds.half.length() * 2.0 * f64::from(f32::EPSILON);
-        let (placement_m, kink_m) = (placement.error_m, placement.kink_m([first, last]));
-        Self { bounds, cell_m, bend, twist, exaggeration, rounding_m, placement_m, kink_m, hemmed: false }
+        let rounding_m = bounds.half_size.length() * 2.0 * f64::from(f32::EPSILON);
+        let (placement_m, kink_m) = (placement.error_m, placement.pole_error_m([first, last]));
+        Self { obb: bounds, cell_m, bend, twist, exaggeration, rounding_m, placement_m, kink_m, has_skirt: false }
     }
 
     /// The bound on a mesh's distance from the source surface, in pixels.
@@ -148,42 +148,42 @@ impl Footprint {
     pub fn error_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
         let vertical_m = f64::from(accuracy.deviation.vertical_m) * self.exaggeration;
         let other_m = f64::from(accuracy.deviation.horizontal_cells) * self.cell_m + self.placement_m;
-        let vertical_px = (vertical_m + self.hem_m(accuracy, magnification)) * magnification.vertical;
-        vertical_px + other_m * magnification.any + self.drawing_px(accuracy, magnification)
+        let vertical_px = (vertical_m + self.skirt_depth_m(accuracy, magnification)) * magnification.vertical;
+        vertical_px + other_m * magnification.any_direction + self.tessellation_error_px(accuracy, magnification)
     }
 
     #[inline]
-    pub fn hemless_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
-        Self { hemmed: false, ..*self }.error_px(accuracy, magnification)
+    pub fn error_px_without_skirt(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
+        Self { has_skirt: false, ..*self }.error_px(accuracy, magnification)
     }
 
     /// For vertices that are counted from near the eye, whose rounding never shows.
-    pub fn unrounded(&self) -> Self {
+    pub fn without_rounding(&self) -> Self {
         Self { rounding_m: 0.0, ..*self }
     }
 
     /// A mesh's distance from the source surface in metres.
     #[inline]
     pub fn error_m(&self, accuracy: Accuracy) -> f64 {
-        self.hemless_px(accuracy, Magnification { across: 1.0, vertical: 1.0, any: 1.0 })
+        self.error_px_without_skirt(accuracy, Magnification { perpendicular: 1.0, vertical: 1.0, any_direction: 1.0 })
     }
 
     /// The most that the grid's lines turn over so many cells, in radians.
-    pub fn turn(&self, cells: f64) -> f64 {
+    pub fn grid_turn_angle(&self, cells: f64) -> f64 {
         self.bend * cells / self.cell_m
     }
 
     /// How deep the hem hangs. It is a little deeper than the mesh is off, for the rasterizer's own rounding.
     #[inline]
-    pub fn hem_m(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
+    pub fn skirt_depth_m(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
         let vertical_m = f64::from(accuracy.deviation.vertical_m) * self.exaggeration;
-        if self.hemmed { vertical_m + ROUNDING_PX / magnification.vertical } else { 0.0 }
+        if self.has_skirt { vertical_m + RASTER_ROUNDING_PX / magnification.vertical } else { 0.0 }
     }
 
     /// The part of the error that comes of drawing flat triangles in single precision. Smaller tiles have less.
     #[inline]
-    pub fn drawing_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
-        (self.sag_m(accuracy.longest_edge.into()) + self.rounding_m) * magnification.any
+    pub fn tessellation_error_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
+        (self.sag_m(accuracy.longest_edge.into()) + self.rounding_m) * magnification.any_direction
     }
 
     /// How far a flat triangle with no edge longer than so many cells can be from the world's own shape.

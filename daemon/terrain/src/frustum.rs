@@ -15,7 +15,7 @@ impl Frustum {
     }
 
     /// With each side moved outward.
-    pub fn grown(mut self, by_m: f32) -> Self {
+    pub fn expanded(mut self, by_m: f32) -> Self {
         for Mat4 { x_axis: x, y_axis: y, z_axis: z, w_axis: w } in &mut self.sides {
             let squares = *x * *x + *y * *y + *z * *z;
             *w += by_m * squares.map(f32::sqrt);
@@ -25,7 +25,7 @@ impl Frustum {
 
     /// Takes the middle and the half size of a box whose edges run along the axes.
     #[inline]
-    pub fn meets_box(&self, [middle, half]: [Vec3; 2]) -> bool {
+    pub fn intersects_box(&self, [middle, half]: [Vec3; 2]) -> bool {
         self.sides.iter().all(|sides| {
             let reach = sides.x_axis.abs() * half.x + sides.y_axis.abs() * half.y + sides.z_axis.abs() * half.z;
             (*sides * middle.extend(1.0) + reach).cmpge(Vec4::ZERO).all()

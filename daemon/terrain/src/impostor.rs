@@ -8,17 +8,17 @@ use std::f64::consts::TAU;
 
 use glam::{DMat3, DVec2, DVec3, UVec2};
 
-use crate::footprint::Bounds;
+use crate::footprint::OrientedBox;
 use crate::view::View;
 
-pub const SECTORS: usize = 32;
-pub const MOST_SHELLS: usize = 8;
-const SECTOR: f64 = TAU / SECTORS as f64;
+pub const SECTOR_COUNT: usize = 32;
+pub const MAX_SHELLS: usize = 8;
+const SECTOR: f64 = TAU / SECTOR_COUNT as f64;
 /// What a picture takes in beyond its cell, as an angle and as a share of the distance. The eye can go that far.
 const MARGIN: f64 = 0.015;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Cell {
+pub struct ImpostorCell {
     pub sector: usize,
     /// 0 is the farthest.
     pub shell: usize,
@@ -26,10 +26,10 @@ pub struct Cell {
 
 /// The cells around one eye.
 #[derive(Clone, Copy, Debug)]
-pub struct Rings {
+pub struct ImpostorGrid {
     pub eye: DVec3,
     /// East, north and up, as columns.
-    pub compass: DMat3,
+    pub enu_axes: DMat3,
     /// The distance at which the farthest shell begins. Shell `k` begins at this over `k + 1`.
     pub outer_m: f64,
     /// No ground is farther.
@@ -38,12 +38,12 @@ pub struct Rings {
 
 /// The part of the land that impostors stand in for.
 #[derive(Clone, Debug)]
-pub struct Coverage {
-    pub rings: Rings,
+pub struct ImpostorCoverage {
+    pub grid: ImpostorGrid,
     /// For each sector, how many of its shells.
-    pub shells: [usize; SECTORS],
+    pub shell_counts: [usize; SECTOR_COUNT],
     /// How far the other eyes are from the rings'.
-    pub spread_m: f64,
+    pub eye_spread_m: f64,
 }
 
 /// An impostor as it was taken.
@@ -54,89 +54,91 @@ pub struct ImpostorView {
     pub mesh_error: DVec2,
 }
 
-impl Rings {
+impl ImpostorGrid {
     pub fn distances_m(&self, shell: usize) -> [f64; 2] {
         [self.outer_m / (shell + 1) as f64, (self.outer_m / shell as f64).min(self.far_m)]
     }
 
     /// Where the nearest shell begins.
     pub fn nearest_m(&self) -> f64 {
-        self.outer_m / MOST_SHELLS as f64
+        self.outer_m / MAX_SHELLS as f64
     }
 
     /// Level, at so many sectors clockwise from north.
-    pub fn way(&self, sectors: f64) -> DVec3 {
+    pub fn direction(&self, sectors: f64) -> DVec3 {
         let (east, north) = (sectors * SECTOR).sin_cos();
-        self.compass * DVec3::new(east, north, 0.0)
+        self.enu_axes * DVec3::new(east, north, 0.0)
     }
 
     /// The level distance of an offset from the eye, and its bearing in sectors, which is positive.
     fn polar(&self, offset: DVec3) -> (f64, f64) {
-        let level = DVec2::new(offset.dot(self.compass.x_axis), offset.dot(self.compass.y_axis));
-        (level.length(), level.x.atan2(level.y) / SECTOR + 2.0 * SECTORS as f64)
+        let level = DVec2::new(offset.dot(self.enu_axes.x_axis), offset.dot(self.enu_axes.y_axis));
+        (level.length(), level.x.atan2(level.y) / SECTOR + 2.0 * SECTOR_COUNT as f64)
     }
 
-    pub fn cell_at(&self, offset: DVec3) -> Option<Cell> {
+    pub fn cell_at(&self, offset: DVec3) -> Option<ImpostorCell> {
         let (distance_m, bearing) = self.polar(offset);
         let shell = (self.outer_m / distance_m) as usize;
-        (shell < MOST_SHELLS).then_some(Cell { sector: bearing as usize % SECTORS, shell })
+        (shell < MAX_SHELLS).then_some(ImpostorCell { sector: bearing as usize % SECTOR_COUNT, shell })
     }
 
     /// The view of a cell with `focal_px` pixels to a unit of tangent, between two slopes.
-    pub fn view(&self, cell: Cell, slopes: [f64; 2], focal_px: f64) -> View {
+    pub fn view(&self, cell: ImpostorCell, slopes: [f64; 2], focal_px: f64) -> View {
         let (ahead, up, [near, far]) =
-            (self.way(cell.sector as f64 + 0.5), self.compass.z_axis, self.distances_m(cell.shell));
+            (self.direction(cell.sector as f64 + 0.5), self.enu_axes.z_axis, self.distances_m(cell.shell));
         let half = (SECTOR / 2.0 + MARGIN).tan();
         let size = (DVec2::new(2.0 * half, slopes[1] - slopes[0]) * focal_px).ceil().as_uvec2().max(UVec2::ONE);
         let corner = DVec2::new(-half, slopes[0]);
         View {
-            drawn: Default::default(),
+            local_region: Default::default(),
             eye: self.eye,
             world_from_view: DMat3::from_cols(ahead.cross(up), up, -ahead),
-            window: [corner, corner + size.as_dvec2() / focal_px],
+            image_rect: [corner, corner + size.as_dvec2() / focal_px],
             size,
-            parallel_to_m: None,
-            depths_m: [near * (SECTOR / 2.0).cos() * (1.0 - MARGIN), far * (1.0 + MARGIN)],
+            orthographic_far_m: None,
+            depth_range_m: [near * (SECTOR / 2.0).cos() * (1.0 - MARGIN), far * (1.0 + MARGIN)],
         }
     }
 }
 
-impl Coverage {
+impl ImpostorCoverage {
     /// `radius_m` is level.
-    pub fn holds_disc(&self, offset: DVec3, radius_m: f64) -> bool {
-        let radius_m = radius_m + self.spread_m;
-        if offset.length() < self.rings.nearest_m() + radius_m {
+    pub fn covers_disc(&self, offset: DVec3, radius_m: f64) -> bool {
+        let radius_m = radius_m + self.eye_spread_m;
+        if offset.length() < self.grid.nearest_m() + radius_m {
             return false;
         }
-        let (distance_m, bearing) = self.rings.polar(offset);
+        let (distance_m, bearing) = self.grid.polar(offset);
         let half = (radius_m / distance_m).asin() / SECTOR;
-        let begins_before =
-            |sector: usize| (distance_m - radius_m) * self.shells[sector % SECTORS] as f64 > self.rings.outer_m;
+        let begins_before = |sector: usize| {
+            (distance_m - radius_m) * self.shell_counts[sector % SECTOR_COUNT] as f64 > self.grid.outer_m
+        };
         distance_m > radius_m && ((bearing - half) as usize..=(bearing + half) as usize).all(begins_before)
     }
 
     /// For a box with these half sides.
-    pub fn level_radius(&self, half_sides: DMat3) -> f64 {
-        ((self.rings.compass.transpose() * half_sides).abs() * DVec3::ONE).truncate().length()
+    pub fn horizontal_radius(&self, half_sides: DMat3) -> f64 {
+        ((self.grid.enu_axes.transpose() * half_sides).abs() * DVec3::ONE).truncate().length()
     }
 
-    pub fn holds(&self, bounds: &Bounds) -> bool {
-        let level = |corner: DVec3| (corner - bounds.centre).reject_from_normalized(self.rings.compass.z_axis).length();
-        self.holds_disc(bounds.centre - self.rings.eye, bounds.corners().map(level).into_iter().fold(0.0, f64::max))
+    pub fn covers(&self, bounds: &OrientedBox) -> bool {
+        let level = |corner: DVec3| (corner - bounds.centre).reject_from_normalized(self.grid.enu_axes.z_axis).length();
+        self.covers_disc(bounds.centre - self.grid.eye, bounds.corners().map(level).into_iter().fold(0.0, f64::max))
     }
 }
 
 impl ImpostorView {
     /// The depth of the plane that it is shown on.
-    pub fn plane_m(&self) -> f64 {
-        2.0 / self.view.depths_m.iter().map(|depth| depth.recip()).sum::<f64>()
+    pub fn plane_depth_m(&self) -> f64 {
+        2.0 / self.view.depth_range_m.iter().map(|depth| depth.recip()).sum::<f64>()
     }
 
     /// Whether it holds all of a cell as that lies around an eye now.
-    pub fn takes_in(&self, rings: &Rings, cell: Cell) -> bool {
-        let (View { window, depths_m, .. }, [near, far]) = (self.view, rings.distances_m(cell.shell));
+    pub fn contains_cell(&self, rings: &ImpostorGrid, cell: ImpostorCell) -> bool {
+        let (View { image_rect: window, depth_range_m: depths_m, .. }, [near, far]) =
+            (self.view, rings.distances_m(cell.shell));
         let inside = |(distance_m, sectors): (f64, f64)| {
-            let point = rings.eye + rings.way(cell.sector as f64 + sectors) * distance_m;
+            let point = rings.eye + rings.direction(cell.sector as f64 + sectors) * distance_m;
             let local = self.view.world_from_view.transpose() * (point - self.view.eye);
             // The skirt at the near plane must lie where the nearer ground is still drawn.
             (window[0].x..window[1].x).contains(&(local.x / -local.z))
@@ -146,13 +148,13 @@ impl ImpostorView {
     }
 
     /// The box of its plane.
-    pub fn bounds(&self) -> Bounds {
-        let (View { eye, world_from_view, window: [low, high], .. }, plane_m) = (self.view, self.plane_m());
+    pub fn bounds(&self) -> OrientedBox {
+        let (View { eye, world_from_view, image_rect: [low, high], .. }, plane_m) = (self.view, self.plane_depth_m());
         let (right, up) = (world_from_view.x_axis, world_from_view.y_axis);
-        Bounds {
+        OrientedBox {
             centre: eye + world_from_view * ((low + high) / 2.0).extend(-1.0) * plane_m,
             axes: DMat3::from_cols(right, up.cross(right), up),
-            half: DVec3::new(high.x - low.x, 0.0, high.y - low.y) * plane_m / 2.0,
+            half_size: DVec3::new(high.x - low.x, 0.0, high.y - low.y) * plane_m / 2.0,
             tilt: 0.0,
             clearance_m: 0.0,
         }
@@ -164,7 +166,7 @@ impl ImpostorView {
 
     /// The most pixels of a view that a step on it spans, given as tangents across and upward.
     pub fn span_px(&self, view: &View, step: DVec2) -> f64 {
-        let View { world_from_view: axes, window: [low, high], .. } = self.view;
+        let View { world_from_view: axes, image_rect: [low, high], .. } = self.view;
         let at_corner =
             |corner: DVec2| view.span_px(axes * corner.extend(-1.0), [axes.x_axis * step.x, axes.y_axis * step.y]);
         [low, high, low.with_x(high.x), high.with_x(low.x)].map(at_corner).into_iter().fold(0.0, f64::max)
@@ -173,7 +175,7 @@ impl ImpostorView {
     /// The bound on its distance from the source in a view: the mesh's error, the resampling's and the parallax, summed
     /// along each of its axes.
     pub fn error_px(&self, view: &View) -> f64 {
-        let View { eye, world_from_view: axes, window, depths_m: [near, far], .. } = self.view;
+        let View { eye, world_from_view: axes, image_rect: window, depth_range_m: [near, far], .. } = self.view;
         let moved = axes.transpose() * (view.eye - eye);
         let nearer = near / (near - moved.length()).max(0.0);
         let sideways = window.map(|corner| (moved.truncate() + corner * moved.z * nearer).abs());
@@ -196,20 +198,20 @@ mod tests {
         #![proptest_config(seeded(2000))]
         #[test]
         fn no_point_shows_farther_from_its_place_than_stated(
-            shell in 0..MOST_SHELLS, heading in -25.0..35.0, pitch in -15.0..15.0, roll in -30.0..30.0,
+            shell in 0..MAX_SHELLS, heading in -25.0..35.0, pitch in -15.0..15.0, roll in -30.0..30.0,
             moved in [-300.0..300.0, -300.0..300.0, -100.0..100.0], within in [0.0..1.0, 0.0..1.0, 0.0..1.0],
         ) {
-            let rings = Rings { eye: DVec3::ZERO, compass: DMat3::IDENTITY, outer_m: 2e5, far_m: 5e5 };
-            let portrait = ImpostorView { view: rings.view(Cell { sector: 0, shell }, [-0.06, 0.02], 2000.0), mesh_error: DVec2::ZERO };
+            let rings = ImpostorGrid { eye: DVec3::ZERO, enu_axes: DMat3::IDENTITY, outer_m: 2e5, far_m: 5e5 };
+            let portrait = ImpostorView { view: rings.view(ImpostorCell { sector: 0, shell }, [-0.06, 0.02], 2000.0), mesh_error: DVec2::ZERO };
             let pose = Pose { position: moved.into(), heading, pitch, roll, fov: 60.0 };
             let view = View::new(World::Flat { unit_m: 1.0 }, &pose, UVec2::new(1280, 720));
             let pixel_of = |point: DVec3| {
                 let local = view.world_from_view.transpose() * (point - view.eye);
                 local.truncate() / -local.z * view.focal_px()
             };
-            let (texel, [near, far]) = (DVec2::new(within[0], within[1]) * portrait.view.size.as_dvec2(), portrait.view.depths_m);
+            let (texel, [near, far]) = (DVec2::new(within[0], within[1]) * portrait.view.size.as_dvec2(), portrait.view.depth_range_m);
             let truly = pixel_of(portrait.view.ray(texel.floor() + 0.5) * (near + (far - near) * within[2]));
-            let shown = pixel_of(portrait.view.ray(texel) * portrait.plane_m());
+            let shown = pixel_of(portrait.view.ray(texel) * portrait.plane_depth_m());
             if shown.abs().cmplt(DVec2::new(640.0, 360.0)).all() {
                 prop_assert!(shown.distance(truly) <= portrait.error_px(&view) * 1.001);
             }

@@ -4,8 +4,8 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use glam::{DMat3, DVec2, DVec3, UVec2};
 
-use crate::rect::{Rect, bounds, lattice};
-use crate::room::Plane;
+use crate::rect::{Rect, bounding_rect, grid_points};
+use crate::room::ScreenPlane;
 
 /// Angles are in radians. In a lens's own space its axis is -z and y is up.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,13 +14,13 @@ pub enum Lens {
     /// picture's right and upper edges, and at the rim of its circle.
     Fisheye { edges: DVec2, rim: f64 },
     /// Longitude and latitude grow evenly to the right and upward. It spans well under a half turn.
-    Sphere(Rect),
+    Equirectangular(Rect),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Face {
+pub struct LensFace {
     /// In the lens's space, one metre off.
-    pub plane: Plane,
+    pub plane: ScreenPlane,
     pub size: UVec2,
 }
 
@@ -38,7 +38,7 @@ impl Lens {
                 let (sin, cos) = (at * edges).length().min(rim).sin_cos();
                 ((at * edges).normalize_or_zero() * sin).extend(-cos)
             }
-            Self::Sphere([low, high]) => {
+            Self::Equirectangular([low, high]) => {
                 let angles = low + (high - low) * (at + 1.0) / 2.0;
                 DVec3::new(angles.x.sin() * angles.y.cos(), angles.y.sin(), -angles.x.cos() * angles.y.cos())
             }
@@ -46,7 +46,7 @@ impl Lens {
     }
 
     /// Together they hold all that the picture shows, with pixels no larger than its own.
-    pub fn faces(&self, size: UVec2) -> Vec<Face> {
+    pub fn faces(&self, size: UVec2) -> Vec<LensFace> {
         const POINTS: usize = 129;
         let (turns, focal_px) = match *self {
             Self::Fisheye { edges, rim } => {
@@ -56,7 +56,7 @@ impl Lens {
                 let caps = [FRAC_PI_2, -FRAC_PI_2].map(DMat3::from_rotation_x);
                 ([&sides[..], &caps].concat(), (size.as_dvec2() / edges / 2.0).max_element() * widest / widest.sin())
             }
-            Self::Sphere([low, high]) => {
+            Self::Equirectangular([low, high]) => {
                 let middle = (low + high) / 2.0;
                 (
                     vec![DMat3::from_rotation_y(-middle.x) * DMat3::from_rotation_x(middle.y)],
@@ -67,15 +67,15 @@ impl Lens {
         // What lies between the points, and a pixel for the filter.
         let margin = 1.5 / focal_px + if turns.len() > 1 { 4.0 * PI / POINTS as f64 } else { 1e-4 };
         let directions: Vec<DVec3> =
-            lattice([DVec2::NEG_ONE, DVec2::ONE], POINTS).into_iter().map(|at| self.direction(at)).collect();
+            grid_points([DVec2::NEG_ONE, DVec2::ONE], POINTS).into_iter().map(|at| self.direction(at)).collect();
         let face = |&axes: &DMat3| {
             let local = directions.iter().map(|&direction| axes.transpose() * direction).filter(|local| local.z < 0.0);
             let seen =
                 local.map(|local| local.truncate() / -local.z).filter(|at| at.abs().max_element() <= 1.0 + margin);
-            let ([low, high], reach) = (bounds(seen), DVec2::splat(1.0 + 1.5 / focal_px));
+            let ([low, high], reach) = (bounding_rect(seen), DVec2::splat(1.0 + 1.5 / focal_px));
             let extent = [(low - margin).max(-reach), (high + margin).min(reach)];
-            low.is_finite().then(|| Face {
-                plane: Plane { axes, extent, distance: 1.0 },
+            low.is_finite().then(|| LensFace {
+                plane: ScreenPlane { axes, extent, distance_m: 1.0 },
                 size: ((extent[1] - extent[0]) * focal_px).ceil().as_uvec2().max(UVec2::ONE),
             })
         };
@@ -95,12 +95,12 @@ mod tests {
         #[test]
         fn some_face_holds_every_direction(fov in 10.0..360.0, lon in -3.0..3.0, lat in -1.57..0.8, at in prop::collection::vec((-1.0..=1.0, -1.0..=1.0), 200)) {
             let corner = DVec2::new(lon, lat);
-            for lens in [Lens::fisheye(fov, DVec2::new(16.0, 9.0)), Lens::Sphere([corner, corner + 0.75])] {
+            for lens in [Lens::fisheye(fov, DVec2::new(16.0, 9.0)), Lens::Equirectangular([corner, corner + 0.75])] {
                 let faces = lens.faces(UVec2::new(640, 360));
                 for direction in at.iter().map(|&at| lens.direction(at.into())) {
-                    let holds = |Face { plane, .. }: &Face| {
+                    let holds = |LensFace { plane, .. }: &LensFace| {
                         let local = plane.axes.transpose() * direction;
-                        local.z < 0.0 && crate::rect::meets([local.truncate() / -local.z; 2], plane.extent)
+                        local.z < 0.0 && crate::rect::intersects([local.truncate() / -local.z; 2], plane.extent)
                     };
                     prop_assert!(faces.iter().any(holds), "{lens:?} misses {direction}");
                 }

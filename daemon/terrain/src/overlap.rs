@@ -7,13 +7,13 @@ use crate::codec::image_codec::{GUTTER, SIDE};
 use crate::facets::Exact;
 use crate::grids::{Grids, Lost, Sampler};
 use crate::patch::outline;
-use crate::rect::{Rect, bounds, lattice, meets};
+use crate::rect::{Rect, bounding_rect, grid_points, intersects};
 use crate::stage::{Dataset, Stage, spot_on};
 use crate::tile::{BLOCK, TileKey};
-use crate::world::Site;
+use crate::world::SurfacePoint;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Cover {
+pub enum TileCover {
     Clear,
     /// Some of the tile may be covered.
     Partial,
@@ -22,18 +22,18 @@ pub enum Cover {
 
 /// A point of an outline, with the heights on both sides of it.
 #[derive(Clone, Copy, Debug)]
-pub struct Post {
-    pub site: Site,
+pub struct OutlinePoint {
+    pub surface_point: SurfacePoint,
     pub range_m: [f64; 2],
     /// The place within the tile, from 0 to 1.
     pub uv: Vec2,
 }
 
-impl Post {
+impl OutlinePoint {
     /// The foot and the top. They reach a little farther, since both datasets' meshes stray a little.
-    pub fn ends(&self, exaggeration: f64, margin_m: f64) -> [DVec3; 2] {
+    pub fn skirt_ends(&self, exaggeration: f64, margin_m: f64) -> [DVec3; 2] {
         let [low, high] = self.range_m.map(|height| height * exaggeration);
-        [self.site.at(low - 2.0 * margin_m), self.site.at(high + margin_m)]
+        [self.surface_point.at_height(low - 2.0 * margin_m), self.surface_point.at_height(high + margin_m)]
     }
 }
 
@@ -47,7 +47,7 @@ pub struct Overlaps {
 }
 
 fn carry(from: &Dataset, to: &Dataset, at: DVec2) -> Option<DVec2> {
-    to.placement.locate_near(from.placement.coordinates(at))
+    to.placement.extrapolated_grid_position(from.placement.coordinates(at))
 }
 
 fn whole(dataset: &Dataset) -> Rect {
@@ -66,12 +66,12 @@ impl Overlaps {
         let bounds_of = |index: usize| {
             // Either may be far smaller than the other, so points of each are tried on the other.
             let other = &stage.datasets[index];
-            let its = lattice(whole(other), 33).into_iter().filter_map(|at| carry(other, this, at));
+            let its = grid_points(whole(other), 33).into_iter().filter_map(|at| carry(other, this, at));
             let on_it = |at: &DVec2| carry(this, other, *at).is_some_and(|at| other.tree.shape.covers(at));
-            let [low, high] = bounds(its.chain(lattice(whole(this), 33).into_iter().filter(on_it)));
+            let [low, high] = bounding_rect(its.chain(grid_points(whole(this), 33).into_iter().filter(on_it)));
             let margin = (high - low).max_element() / 16.0;
             Some((index, [low - margin, high + margin]))
-                .filter(|(_, rect)| low.is_finite() && meets(*rect, whole(this)))
+                .filter(|(_, rect)| low.is_finite() && intersects(*rect, whole(this)))
         };
         Self {
             later: (own + 1..stage.datasets.len()).filter_map(bounds_of).collect(),
@@ -81,39 +81,40 @@ impl Overlaps {
     }
 
     /// The other datasets that have a say in this one's masks and curtains.
-    pub fn others(&self) -> impl Iterator<Item = usize> {
+    pub fn other_datasets(&self) -> impl Iterator<Item = usize> {
         self.earlier.iter().chain(&self.later).map(|(index, _)| *index)
     }
 
     /// From the trees alone.
-    pub fn cover(&self, stage: &Stage, key: TileKey) -> Cover {
+    pub fn cover(&self, stage: &Stage, key: TileKey) -> TileCover {
         let this = &stage.datasets[self.own];
         let (first, last) = this.tree.shape.extent(key);
         let by = |&(index, rect): &(usize, Rect)| {
             let (other, part) = (&stage.datasets[index], [first.max(rect[0]), last.min(rect[1])]);
-            let points: Vec<DVec2> = lattice(part, 5).into_iter().filter_map(|at| carry(this, other, at)).collect();
-            let ([low, high], shape) = (bounds(points.iter().copied()), other.tree.shape);
+            let points: Vec<DVec2> = grid_points(part, 5).into_iter().filter_map(|at| carry(this, other, at)).collect();
+            let ([low, high], shape) = (bounding_rect(points.iter().copied()), other.tree.shape);
             if points.len() < 25 {
                 let small = (part[1] - part[0]).max_element() < (rect[1] - rect[0]).min_element() / 8.0;
-                return if points.is_empty() && small { Cover::Clear } else { Cover::Partial };
+                return if points.is_empty() && small { TileCover::Clear } else { TileCover::Partial };
             }
             // Between the points a projection may bulge.
             let bulge = points[12].distance((points[0] + points[4] + points[20] + points[24]) / 4.0);
             let [low, high] = [low - bulge, high + bulge];
-            if !meets([low + 1e-6, high - 1e-6], whole(other)) {
-                return Cover::Clear;
+            if !intersects([low + 1e-6, high - 1e-6], whole(other)) {
+                return TileCover::Clear;
             }
             let level = ((high - low).max_element() / f64::from(BLOCK)).log2().ceil() as i8;
             let level = level.clamp(0, shape.root().level);
-            let nodes = lattice([low, high], 2).into_iter().map(|at| other.tree.nodes.get(&shape.tile_at(at, level)));
+            let nodes =
+                grid_points([low, high], 2).into_iter().map(|at| other.tree.nodes.get(&shape.tile_at(at, level)));
             let within = part == [first, last] && shape.covers(low + 1e-6) && shape.covers(high - 1e-6);
             match nodes.map(|node| node.map(|node| node.open)).collect::<Vec<_>>()[..] {
-                [None, None, None, None] => Cover::Clear,
-                [Some(false), Some(false), Some(false), Some(false)] if within => Cover::Hidden,
-                _ => Cover::Partial,
+                [None, None, None, None] => TileCover::Clear,
+                [Some(false), Some(false), Some(false), Some(false)] if within => TileCover::Hidden,
+                _ => TileCover::Partial,
             }
         };
-        self.later.iter().filter(|(_, rect)| meets(*rect, [first, last])).map(by).max().unwrap_or(Cover::Clear)
+        self.later.iter().filter(|(_, rect)| intersects(*rect, [first, last])).map(by).max().unwrap_or(TileCover::Clear)
     }
 
     /// For each of a tile's `SIDE` squared texels, 0 if it is cut away and 255 if it stays. The cut stays a texel
@@ -122,16 +123,16 @@ impl Overlaps {
         const PITCH: usize = 8;
         const NODES: usize = SIDE / PITCH + 1;
         let (this, mut covered) = (&stage.datasets[self.own], vec![false; SIDE * SIDE]);
-        for &(index, rect) in self.later.iter().filter(|(_, rect)| meets(*rect, reach(key))) {
+        for &(index, rect) in self.later.iter().filter(|(_, rect)| intersects(*rect, reach(key))) {
             let other = &stage.datasets[index];
-            let nodes: Vec<_> = lattice(reach(key), NODES).into_iter().map(|at| carry(this, other, at)).collect();
+            let nodes: Vec<_> = grid_points(reach(key), NODES).into_iter().map(|at| carry(this, other, at)).collect();
             let texel_cells = key.texel() * f64::from(this.tree.cell_m / other.tree.cell_m);
             let mut sampler = Sampler::new(grids, &other.tree, texel_cells / 2.0);
             for (i, covered) in covered.iter_mut().enumerate().filter(|(_, covered)| !**covered) {
                 let (x, y) = (i % SIDE, i / SIDE);
                 let at = reach(key)[0] + (DVec2::new(x as f64, y as f64) + 0.5) * key.texel();
                 let on_raster = at.clamp(DVec2::ZERO, this.tree.shape.cells());
-                if !meets([on_raster; 2], rect) {
+                if !intersects([on_raster; 2], rect) {
                     continue;
                 }
                 let share = (DVec2::new((x % PITCH) as f64, (y % PITCH) as f64) + 0.5) / PITCH as f64;
@@ -141,7 +142,7 @@ impl Overlaps {
                     {
                         Some(a.lerp(b, share.x).lerp(c.lerp(d, share.x), share.y))
                     }
-                    _ => other.placement.locate(this.placement.coordinates(on_raster)),
+                    _ => other.placement.grid_position(this.placement.coordinates(on_raster)),
                 };
                 *covered = there.map(|there| sampler.height(there)).transpose()?.flatten().is_some();
             }
@@ -152,17 +153,18 @@ impl Overlaps {
     }
 
     /// Whether a tile may have some outline over an earlier dataset.
-    pub fn has_curtain(&self, stage: &Stage, key: TileKey) -> bool {
+    pub fn has_overlap_skirt(&self, stage: &Stage, key: TileKey) -> bool {
         let tree = &stage.datasets[self.own].tree;
         let open = |at: DVec2| {
             !tree.shape.covers(at)
                 || tree.nodes.get(&tree.shape.tile_at(at, key.level.max(0))).is_none_or(|node| node.open)
         };
-        self.earlier.iter().any(|(_, rect)| meets(*rect, reach(key))) && lattice(reach(key), 3).into_iter().any(open)
+        self.earlier.iter().any(|(_, rect)| intersects(*rect, reach(key)))
+            && grid_points(reach(key), 3).into_iter().any(open)
     }
 
     /// The pieces of the outline within a tile.
-    pub fn curtain(&self, stage: &Stage, grids: &Grids, key: TileKey) -> Result<Vec<[Post; 2]>, Lost> {
+    pub fn overlap_skirt(&self, stage: &Stage, grids: &Grids, key: TileKey) -> Result<Vec<[OutlinePoint; 2]>, Lost> {
         let this = &stage.datasets[self.own];
         let (exact, detail_m) = (Exact::load(grids, &this.tree, key)?, key.texel() * f64::from(this.tree.cell_m));
         let mut sampler = Sampler::new(grids, &this.tree, if exact.is_some() { 0.0 } else { key.texel() });
@@ -178,12 +180,12 @@ impl Overlaps {
                 let coordinates = this.placement.coordinates(at);
                 let shows = spot_on(&stage.datasets[self.own + 1..], grids, coordinates, detail_m)?.is_none();
                 let below = spot_on(&stage.datasets[..self.own], grids, coordinates, detail_m)?.filter(|_| shows);
-                let post = sampler.height(at)?.zip(below).map(|(own, below)| Post {
-                    site: this.placement.site(at),
+                let post = sampler.height(at)?.zip(below).map(|(own, below)| OutlinePoint {
+                    surface_point: this.placement.surface_point(at),
                     range_m: [own.min(below.height_m), own.max(below.height_m)],
                     uv: ((at - key.origin()) / key.span()).as_vec2(),
                 });
-                pieces.extend(before.zip(post).map(<[Post; 2]>::from));
+                pieces.extend(before.zip(post).map(<[OutlinePoint; 2]>::from));
                 before = post;
             }
         }

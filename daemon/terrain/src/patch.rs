@@ -12,7 +12,7 @@ use crate::frustum::Frustum;
 use crate::nested::{Morph, Nest};
 use crate::strip;
 use crate::tree::Accuracy;
-use crate::world::Site;
+use crate::world::SurfacePoint;
 
 /// From this level down, a patch's finest mesh is the grid itself. Its cells are then 8 pixels wide or more.
 pub const EXACT_LEVEL: i8 = -3;
@@ -76,7 +76,7 @@ impl Cluster {
 
     #[inline]
     pub fn is_within(&self, frustum: &Frustum, offset: Vec3, stretch: f32) -> bool {
-        frustum.meets_box(self.around(offset, stretch))
+        frustum.intersects_box(self.around(offset, stretch))
     }
 }
 
@@ -122,7 +122,7 @@ pub struct MeshSummary {
 pub struct Patch {
     /// No two patches that a process makes have the same, so caches can go by it.
     pub serial: u64,
-    pub(crate) site: Site,
+    pub(crate) site: SurfacePoint,
     pub(crate) base_m: f64,
     /// Of the source under the tile.
     pub range_m: [f32; 2],
@@ -146,7 +146,12 @@ pub(crate) type Triangulation = (Vec<[u16; 3]>, Range<usize>, Accuracy);
 
 impl Patch {
     /// Its origin is at a height over a site.
-    pub(crate) fn new((site, base_m): (Site, f64), range_m: [f32; 2], reach: Vec2, vertices: Vec<Vertex>) -> Self {
+    pub(crate) fn new(
+        (site, base_m): (SurfacePoint, f64),
+        range_m: [f32; 2],
+        reach: Vec2,
+        vertices: Vec<Vertex>,
+    ) -> Self {
         let (meshes, summaries, triangles, strips, nest) = Default::default();
         static NEXT_SERIAL: AtomicU64 = AtomicU64::new(0);
         let serial = NEXT_SERIAL.fetch_add(1, Ordering::Relaxed);
@@ -223,7 +228,7 @@ impl Patch {
     }
 
     pub fn origin(&self, exaggeration: f64) -> DVec3 {
-        self.site.at(self.base_m * exaggeration)
+        self.site.at_height(self.base_m * exaggeration)
     }
 
     pub fn vertices_of(&self, mesh: &Mesh) -> &[Vertex] {

@@ -3,18 +3,18 @@
 use glam::{DAffine2, DMat2, DVec2, DVec3};
 use serde::{Deserialize, Serialize};
 
-use crate::closure::Closure;
+use crate::closure::GlobeWrap;
 use crate::rect::Rect;
 use crate::tile::{Shape, TileKey};
-use crate::world::{Site, World};
+use crate::world::{SurfacePoint, World};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Placement {
+pub struct Georeference {
     pub world: World,
     pub shape: Shape,
     /// How far a placed point may be from where the map projection puts it.
     pub error_m: f64,
-    pub closure: Closure,
+    pub wrap: GlobeWrap,
     map: Map,
 }
 
@@ -28,14 +28,14 @@ enum Map {
 
 const LATTICE: usize = 65;
 
-impl Placement {
+impl Georeference {
     pub fn affine(world: World, shape: Shape, coordinates_from_grid: DAffine2) -> Self {
-        Self { world, shape, error_m: 0.0, closure: Closure::default(), map: Map::Affine(coordinates_from_grid) }
+        Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), map: Map::Affine(coordinates_from_grid) }
     }
 
     /// The map so far is of a grid whose rows are all equally far apart.
-    pub fn closed(self, closure: Closure) -> Self {
-        Self { closure, ..self }
+    pub fn with_wrap(self, closure: GlobeWrap) -> Self {
+        Self { wrap: closure, ..self }
     }
 
     /// Samples a projection, which turns grid points into the world's coordinates in place, and measures the result.
@@ -50,65 +50,66 @@ impl Placement {
         };
         let grounds = |mut points: Vec<DVec2>| -> Result<Vec<DVec3>, E> {
             project(&mut points)?;
-            Ok(points.iter().map(|at| world.site(at.x, at.y).ground).collect())
+            Ok(points.iter().map(|at| world.surface_point(at.x, at.y).ground).collect())
         };
         let map = Map::Lattice(grounds(spread(LATTICE, 0.0))?);
-        let mut placement = Self { world, shape, error_m: 0.0, closure: Closure::default(), map };
+        let mut placement = Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), map };
         let middles = spread(LATTICE - 1, 0.5);
         let truth = grounds(middles.clone())?;
-        let misses = middles.iter().zip(truth).map(|(at, ground)| placement.site(*at).ground.distance(ground));
+        let misses = middles.iter().zip(truth).map(|(at, ground)| placement.surface_point(*at).ground.distance(ground));
         placement.error_m = 2.0 * misses.fold(0.0, f64::max);
         Ok(placement)
     }
 
     #[inline]
-    pub fn site(&self, at: DVec2) -> Site {
-        let at = self.closure.evened(self.shape, at);
+    pub fn surface_point(&self, at: DVec2) -> SurfacePoint {
+        let at = self.wrap.to_uniform_rows(self.shape, at);
         match &self.map {
             Map::Affine(affine) => {
                 let coordinates = affine.transform_point2(at);
-                self.world.site(coordinates.x, coordinates.y)
+                self.world.surface_point(coordinates.x, coordinates.y)
             }
             Map::Lattice(points) => {
                 let index = at / self.shape.cells() * (LATTICE - 1) as f64;
                 let ((column, across), (row, down)) = (cubic(index.x), cubic(index.y));
                 let term = |r: usize, c: usize| points[(row + r) * LATTICE + column + c] * (across[c] * down[r]);
-                self.world.site_on((0..16).map(|i| term(i / 4, i % 4)).sum())
+                self.world.surface_point_from_ground((0..16).map(|i| term(i / 4, i % 4)).sum())
             }
         }
     }
 
     /// The ground covered by one step along the grid's columns and one along its rows.
-    pub fn steps(&self, at: DVec2) -> [DVec3; 2] {
-        [DVec2::X, DVec2::Y].map(|axis| self.site(at + axis / 2.0).ground - self.site(at - axis / 2.0).ground)
+    pub fn cell_vectors(&self, at: DVec2) -> [DVec3; 2] {
+        [DVec2::X, DVec2::Y]
+            .map(|axis| self.surface_point(at + axis / 2.0).ground - self.surface_point(at - axis / 2.0).ground)
     }
 
     /// Whether the grid's axes turn clockwise in a tile, seen from above.
     pub fn is_mirrored(&self, key: TileKey) -> bool {
         let (first, last) = self.shape.extent(key);
-        let [u, v] = self.steps((first + last) / 2.0);
-        u.cross(v).dot(self.site((first + last) / 2.0).up) < 0.0
+        let [u, v] = self.cell_vectors((first + last) / 2.0);
+        u.cross(v).dot(self.surface_point((first + last) / 2.0).up) < 0.0
     }
 
     /// `Closure::kink` in metres.
     #[inline(always)]
-    pub fn kink_m(&self, rect: Rect) -> f64 {
-        match self.closure.kink(self.shape, rect) {
+    pub fn pole_error_m(&self, rect: Rect) -> f64 {
+        match self.wrap.pole_error_cells(self.shape, rect) {
             0.0 => 0.0,
-            cells => cells * self.steps(self.shape.cells() / 2.0)[1].length() * 1.02,
+            cells => cells * self.cell_vectors(self.shape.cells() / 2.0)[1].length() * 1.02,
         }
     }
 
     /// The grid point at the world's `X,Y` or `LON,LAT`, if that is on the raster.
-    pub fn locate(&self, coordinates: DVec2) -> Option<DVec2> {
-        let at = self.locate_near(coordinates)?;
+    pub fn grid_position(&self, coordinates: DVec2) -> Option<DVec2> {
+        let at = self.extrapolated_grid_position(coordinates)?;
         // A sample's centre on the raster's edge, written in decimals, is on the raster.
         let inside = at.clamp(DVec2::ZERO, self.shape.cells());
         (inside.distance(at) < 1e-4).then_some(inside)
     }
 
     /// The same beside the raster too, though perhaps not beyond a tenth of its size.
-    pub fn locate_near(&self, coordinates: DVec2) -> Option<DVec2> {
+    pub fn extrapolated_grid_position(&self, coordinates: DVec2) -> Option<DVec2> {
         Some(match &self.map {
             Map::Affine(affine) => {
                 let mut coordinates = coordinates;
@@ -116,24 +117,24 @@ impl Placement {
                     let middle = affine.transform_point2(self.shape.cells() / 2.0).x;
                     coordinates.x -= ((coordinates.x - middle) / 360.0).round() * 360.0;
                 }
-                self.closure.unevened(self.shape, affine.matrix2.inverse() * (coordinates - affine.translation))
+                self.wrap.to_actual_rows(self.shape, affine.matrix2.inverse() * (coordinates - affine.translation))
             }
-            Map::Lattice(_) => self.search(self.world.site(coordinates.x, coordinates.y).ground)?,
+            Map::Lattice(_) => self.search(self.world.surface_point(coordinates.x, coordinates.y).ground)?,
         })
     }
 
     /// The world's `X,Y` or `LON,LAT` of a grid point.
     pub fn coordinates(&self, at: DVec2) -> DVec2 {
         match &self.map {
-            Map::Affine(affine) => affine.transform_point2(self.closure.evened(self.shape, at)),
-            Map::Lattice(_) => self.world.coordinates(self.site(at).ground).truncate(),
+            Map::Affine(affine) => affine.transform_point2(self.wrap.to_uniform_rows(self.shape, at)),
+            Map::Lattice(_) => self.world.to_coordinates(self.surface_point(at).ground).truncate(),
         }
     }
 
     /// From a step in the grid to metres east and north.
-    pub fn compass_from_grid(&self, at: DVec2) -> DMat2 {
-        let local = self.world.compass(self.coordinates(at).extend(0.0)).transpose();
-        let [u, v] = self.steps(at).map(|step| (local * step).truncate());
+    pub fn east_north_from_grid(&self, at: DVec2) -> DMat2 {
+        let local = self.world.enu_axes(self.coordinates(at).extend(0.0)).transpose();
+        let [u, v] = self.cell_vectors(at).map(|step| (local * step).truncate());
         DMat2::from_cols(u, v)
     }
 
@@ -142,7 +143,7 @@ impl Placement {
         let cells = self.shape.cells();
         let mut at = cells / 2.0;
         for _ in 0..20 {
-            let ([u, v], miss) = (self.steps(at), ground - self.site(at).ground);
+            let ([u, v], miss) = (self.cell_vectors(at), ground - self.surface_point(at).ground);
             let normal = DMat2::from_cols_array(&[u.dot(u), u.dot(v), u.dot(v), v.dot(v)]);
             let step = normal.inverse() * DVec2::new(u.dot(miss), v.dot(miss));
             if step.length() < 1e-6 {
@@ -173,25 +174,28 @@ mod tests {
 
     #[test]
     fn a_sampled_projection_agrees_with_the_exact_one_within_its_stated_error() {
-        let exact = Placement::affine(World::Globe, SHAPE, degrees());
-        let sampled = Placement::projected(World::Globe, SHAPE, |points| {
+        let exact = Georeference::affine(World::Globe, SHAPE, degrees());
+        let sampled = Georeference::projected(World::Globe, SHAPE, |points| {
             points.iter_mut().for_each(|at| *at = degrees().transform_point2(*at));
             Ok::<_, ()>(())
         })
         .unwrap();
         assert!(sampled.error_m < 1e-4);
         for at in [DVec2::ZERO, DVec2::new(3.3, 597.1), DVec2::new(777.7, 123.4), SHAPE.cells()] {
-            assert!(sampled.site(at).at(5000.0).distance(exact.site(at).at(5000.0)) < sampled.error_m + 1e-7);
-            let found = sampled.locate(degrees().transform_point2(at)).unwrap();
+            assert!(
+                sampled.surface_point(at).at_height(5000.0).distance(exact.surface_point(at).at_height(5000.0))
+                    < sampled.error_m + 1e-7
+            );
+            let found = sampled.grid_position(degrees().transform_point2(at)).unwrap();
             assert!(found.distance(at) < 1e-5, "{found} for {at}");
         }
-        assert_eq!(sampled.locate(DVec2::new(0.0, -45.7)), None);
+        assert_eq!(sampled.grid_position(DVec2::new(0.0, -45.7)), None);
     }
 
     #[test]
     fn longitudes_wrap_at_the_antimeridian() {
-        let placement = Placement::affine(World::Globe, SHAPE, degrees());
-        assert!(placement.locate(DVec2::new(-179.75, 45.75)).unwrap().distance(DVec2::new(900.0, 300.0)) < 1e-6);
-        assert_eq!(placement.locate(DVec2::new(179.0, 45.75)), None);
+        let placement = Georeference::affine(World::Globe, SHAPE, degrees());
+        assert!(placement.grid_position(DVec2::new(-179.75, 45.75)).unwrap().distance(DVec2::new(900.0, 300.0)) < 1e-6);
+        assert_eq!(placement.grid_position(DVec2::new(179.0, 45.75)), None);
     }
 }

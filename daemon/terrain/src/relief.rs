@@ -5,7 +5,7 @@ use multiversion::multiversion;
 
 use crate::grids::{Grids, Lost};
 use crate::heights::HeightGrid;
-use crate::placement::Placement;
+use crate::placement::Georeference;
 use crate::tile::{BLOCK, TileKey};
 use crate::tree::{APRON, HeightTree};
 
@@ -15,15 +15,15 @@ pub const SIDE: usize = BLOCK as usize + 2;
 /// No normal points down.
 const NO_GROUND: [u16; 4] = [0; 4];
 
-pub struct Relief {
+pub struct NormalMap {
     /// The unit normal's east, north and up parts, from -1 to 1, and the height within `range_m`, as 16-bit fractions.
     pub texels: Vec<[u16; 4]>,
     pub range_m: [f32; 2],
 }
 
-impl Relief {
+impl NormalMap {
     /// Of a tile that `HeightTree::relief_for` gives.
-    pub fn load(grids: &Grids, placement: &Placement, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
+    pub fn load(grids: &Grids, placement: &Georeference, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
         let smooth = Self::new(placement, key.ancestor(0), &*grids.get(tree.nodes[&key.ancestor(0)].grid)?);
         let Some(found) = tree.facets_in(key).filter(|_| key.level < 0) else { return Ok(smooth) };
         let facets = &grids.facets(found)?.facets;
@@ -52,7 +52,7 @@ impl Relief {
     }
 
     /// A grid of level 0 or below has the apron.
-    fn with_gaps(placement: &Placement, key: TileKey, grid: &HeightGrid, range_m: [f32; 2]) -> Self {
+    fn with_gaps(placement: &Georeference, key: TileKey, grid: &HeightGrid, range_m: [f32; 2]) -> Self {
         let per_metre = 1.0 / (range_m[1] - range_m[0]).max(1e-6);
         let skip = if key.level <= 0 { 1 - APRON } else { 1 };
         let (mut texels, (first, last)) = (vec![NO_GROUND; SIDE * SIDE], placement.shape.extent(key));
@@ -66,7 +66,7 @@ impl Relief {
     }
 
     /// From the grid of a tile of level 0 or above.
-    fn new(placement: &Placement, key: TileKey, grid: &HeightGrid) -> Self {
+    fn new(placement: &Georeference, key: TileKey, grid: &HeightGrid) -> Self {
         let Self { mut texels, range_m } = Self::with_gaps(placement, key, grid, grid.range().unwrap_or_default());
         // Filtering reads a texel or two past the ground's edge; they repeat the edge.
         let beside = |i: usize| {
@@ -107,10 +107,10 @@ fn fill_row(texels: &mut [[u16; 4]], [upper, lower]: [&[f32]; 2], slopes: [Mat2;
 
 /// From the rise over `cells` along the grid's axes to the slope toward east and north. The light comes from a point of
 /// the compass, which turns all round at a pole, so slopes fade out toward one.
-fn slope_from_rise(placement: &Placement, at: DVec2, cells: f64) -> Mat2 {
+fn slope_from_rise(placement: &Georeference, at: DVec2, cells: f64) -> Mat2 {
     const FADE_DEGREES: f64 = 6.0;
-    let has_poles = placement.closure.poles != [None; 2];
+    let has_poles = placement.wrap.poles != [None; 2];
     let share =
         if has_poles { ((90.0 - placement.coordinates(at).y.abs()) / FADE_DEGREES).min(1.0).powi(2) } else { 1.0 };
-    ((placement.compass_from_grid(at) * cells).transpose().inverse() * share).as_mat2()
+    ((placement.east_north_from_grid(at) * cells).transpose().inverse() * share).as_mat2()
 }

@@ -5,7 +5,7 @@
 use glam::{DMat3, DVec2, DVec3, UVec2};
 
 use crate::camera::Pose;
-use crate::view::{ALL_DEPTHS_M, View};
+use crate::view::{FULL_DEPTH_RANGE_M, View};
 use crate::world::World;
 
 /// An eye that comes nearer than this to a screen, or passes it, is taken to be this near.
@@ -13,23 +13,23 @@ const NEAREST_M: f64 = 0.005;
 
 /// A rectangle in the room, in metres.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Plane {
+pub struct ScreenPlane {
     /// Right, up, and toward the viewer, as columns.
     pub axes: DMat3,
     /// Its lower left and upper right corners, along those axes from the room's origin.
     pub extent: [DVec2; 2],
     /// Of the origin from it.
-    pub distance: f64,
+    pub distance_m: f64,
 }
 
-impl Plane {
+impl ScreenPlane {
     /// From its lower left, lower right and upper left corners.
     pub fn new([origin, right, up]: [DVec3; 3]) -> Self {
         let x = (right - origin).normalize();
         let y = (up - origin).reject_from_normalized(x).normalize();
         let axes = DMat3::from_cols(x, y, x.cross(y));
         let [low, high] = [origin, right + up - origin].map(|corner| axes.transpose() * corner);
-        Self { axes, extent: [low.truncate(), high.truncate()], distance: -low.z }
+        Self { axes, extent: [low.truncate(), high.truncate()], distance_m: -low.z }
     }
 }
 
@@ -47,17 +47,17 @@ impl Room {
     }
 
     /// What an eye in the room sees through a plane.
-    pub fn view(&self, eye: DVec3, plane: &Plane, size: UVec2) -> View {
+    pub fn view(&self, eye: DVec3, plane: &ScreenPlane, size: UVec2) -> View {
         let local = plane.axes.transpose() * eye;
-        let distance = (plane.distance + local.z).max(NEAREST_M);
+        let distance = (plane.distance_m + local.z).max(NEAREST_M);
         View {
-            drawn: Default::default(),
+            local_region: Default::default(),
             eye: self.origin + self.world_from_room * eye * self.scale,
             world_from_view: self.world_from_room * plane.axes,
-            window: plane.extent.map(|corner| (corner - local.truncate()) / distance),
+            image_rect: plane.extent.map(|corner| (corner - local.truncate()) / distance),
             size,
-            parallel_to_m: None,
-            depths_m: ALL_DEPTHS_M,
+            orthographic_far_m: None,
+            depth_range_m: FULL_DEPTH_RANGE_M,
         }
     }
 }

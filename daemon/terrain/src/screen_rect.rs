@@ -3,7 +3,7 @@
 
 use glam::{DMat3, DVec2, DVec3, Vec2, Vec4};
 
-use crate::footprint::Bounds;
+use crate::footprint::OrientedBox;
 
 /// A rectangle in the coordinates of `View::window`.
 #[derive(Clone, Copy, Debug)]
@@ -13,7 +13,7 @@ pub struct ScreenRect {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Overlap {
+pub enum Containment {
     Outside,
     Partial,
     Inside,
@@ -29,13 +29,13 @@ pub(crate) struct ProjectedBox {
 impl ProjectedBox {
     /// `None` if the box comes so near to the eye's own plane that its projection says little.
     #[inline(always)]
-    pub fn new(bounds: &Bounds, eye: DVec3, world_from_view: &DMat3, is_parallel: bool) -> Option<Self> {
+    pub fn new(bounds: &OrientedBox, eye: DVec3, world_from_view: &DMat3, is_parallel: bool) -> Option<Self> {
         const FIRST_SIGNS: Vec4 = Vec4::new(-1.0, 1.0, -1.0, 1.0);
         const SECOND_SIGNS: Vec4 = Vec4::new(-1.0, -1.0, 1.0, 1.0);
         let offset = bounds.centre - eye;
         // One coordinate of the four bottom corners, and of the four top ones.
         let along = |axis: DVec3| {
-            let halves = (bounds.axes.transpose() * axis * bounds.half).as_vec3();
+            let halves = (bounds.axes.transpose() * axis * bounds.half_size).as_vec3();
             let middles = offset.dot(axis) as f32 + FIRST_SIGNS * halves.x + SECOND_SIGNS * halves.y;
             [middles - halves.z, middles + halves.z]
         };
@@ -62,19 +62,19 @@ impl ScreenRect {
 
     /// The share of its area.
     #[inline]
-    pub fn share_within(self, window: Self) -> f32 {
+    pub fn fraction_within(self, window: Self) -> f32 {
         let common = (self.high.min(window.high) - self.low.max(window.low)).max(Vec2::ZERO);
         (common / (self.high - self.low)).element_product()
     }
 
     #[inline]
-    pub fn overlap(self, window: Self) -> Overlap {
+    pub fn containment_in(self, window: Self) -> Containment {
         if (self.high.cmplt(window.low) | self.low.cmpgt(window.high)).any() {
-            Overlap::Outside
+            Containment::Outside
         } else if (self.low.cmpge(window.low) & self.high.cmple(window.high)).all() {
-            Overlap::Inside
+            Containment::Inside
         } else {
-            Overlap::Partial
+            Containment::Partial
         }
     }
 }
@@ -96,13 +96,17 @@ mod tests {
         for i in 0..2000 {
             let (x, y) = (f64::from(i % 50) * 80.0 - 1500.0, f64::from(i / 50) * 60.0);
             let (axes, half) = (DMat3::from_rotation_z(0.3), DVec3::new(45.0, 30.0, 12.0));
-            let bounds = Bounds { centre: DVec3::new(x, y, -500.0), axes, half, tilt: 0.0, clearance_m: 0.0 };
-            let Some(rect) = wall.rect_of(&bounds) else { continue };
+            let bounds =
+                OrientedBox { centre: DVec3::new(x, y, -500.0), axes, half_size: half, tilt: 0.0, clearance_m: 0.0 };
+            let Some(rect) = wall.project_box(&bounds) else { continue };
             for column in 0..3 {
-                let screen = wall.part(UVec2::X * 1000 * column, UVec2::splat(1000));
-                let overlap = rect.overlap(screen.window_rect());
+                let screen = wall.sub_view(UVec2::X * 1000 * column, UVec2::splat(1000));
+                let overlap = rect.containment_in(screen.screen_rect());
                 let is_seen = screen.magnification(&bounds).is_some();
-                assert!(is_seen == (overlap != Overlap::Outside) || overlap == Overlap::Partial, "{x}, {y}, {column}");
+                assert!(
+                    is_seen == (overlap != Containment::Outside) || overlap == Containment::Partial,
+                    "{x}, {y}, {column}"
+                );
                 counts[overlap as usize] += 1;
             }
         }

@@ -9,13 +9,13 @@ use crate::tree::{APRON, HeightTree};
 pub const MARGIN: usize = 128;
 pub const SIDE: usize = BLOCK as usize + 2 * MARGIN;
 
-pub struct Skyline {
+pub struct ShadowHeights {
     /// Heights within `range_m`, as 16-bit fractions. Voids are lowest.
     pub texels: Vec<u16>,
     pub range_m: [f32; 2],
 }
 
-impl Skyline {
+impl ShadowHeights {
     /// Of a tile of level 0 or above.
     pub fn new(grids: &Grids, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
         const TILE: usize = BLOCK as usize;

@@ -6,11 +6,11 @@ use glam::{DVec2, DVec3};
 
 use crate::codec::image_codec::{self, GUTTER, SIDE, Texel};
 use crate::features::Feature;
-use crate::footprint::Footprint;
+use crate::footprint::TileBounds;
 use crate::grids::{Grids, Lost, Sampler};
 use crate::navigation::Ground;
-use crate::pens::Drawing;
-use crate::placement::Placement;
+use crate::pens::StyledFeatures;
+use crate::placement::Georeference;
 use crate::tree::{HeightTree, LayerTree};
 use crate::world::World;
 
@@ -27,7 +27,7 @@ pub struct Stage {
 pub struct Dataset {
     pub name: String,
     pub tree: Arc<HeightTree>,
-    pub placement: Arc<Placement>,
+    pub placement: Arc<Georeference>,
     /// Equal only for equal placements.
     pub place_id: u64,
     /// By the name of their layer.
@@ -45,7 +45,7 @@ pub enum Cloth {
     /// `id` is equal only for the same features with the same pens.
     Vectors {
         id: u64,
-        drawing: Arc<Drawing>,
+        drawing: Arc<StyledFeatures>,
     },
 }
 
@@ -83,7 +83,9 @@ impl Stage {
     pub fn farthest_m(&self, point: DVec3, exaggeration: f64) -> f64 {
         let of = |Dataset { tree, placement, .. }: &Dataset| {
             Some(
-                Footprint::new(placement, tree.shape.root(), tree.root()?.range_m, exaggeration).bounds.farthest(point),
+                TileBounds::new(placement, tree.shape.root(), tree.root()?.range_m, exaggeration)
+                    .obb
+                    .max_distance(point),
             )
         };
         self.datasets.iter().filter_map(of).fold(0.0, f64::max)
@@ -108,7 +110,7 @@ pub(crate) fn spot_on<'a>(
 ) -> Result<Option<Spot<'a>>, Lost> {
     for dataset in datasets.iter().rev() {
         let mut sampler = Sampler::new(grids, &dataset.tree, detail_m / f64::from(dataset.tree.cell_m));
-        if let Some(at) = dataset.placement.locate(coordinates)
+        if let Some(at) = dataset.placement.grid_position(coordinates)
             && let Some(height_m) = sampler.height(at)?
         {
             return Ok(Some(Spot { dataset, at, height_m }));
@@ -128,12 +130,12 @@ impl<'a> Spot<'a> {
                 [before, after] => 2.0 * (after.unwrap_or(self.height_m) - before.unwrap_or(self.height_m)),
             };
         }
-        Ok(self.dataset.placement.compass_from_grid(self.at).transpose().inverse() * rise)
+        Ok(self.dataset.placement.east_north_from_grid(self.at).transpose().inverse() * rise)
     }
 
     /// Positive on ridges and negative in hollows: how fast the normal turns outward, as composite.wgsl has it.
     pub fn convexity(&self, grids: &Grids) -> Result<f64, Lost> {
-        let (steps, mut sum) = (self.dataset.placement.compass_from_grid(self.at), 0.0);
+        let (steps, mut sum) = (self.dataset.placement.east_north_from_grid(self.at), 0.0);
         for (step, way) in [(DVec2::X, steps.x_axis), (DVec2::Y, steps.y_axis)] {
             for side in [-1.0, 1.0] {
                 let at = self.at + step * side * 0.75;
@@ -161,9 +163,10 @@ impl<'a> Spot<'a> {
             Some(Cloth::Values { tree, .. }) if let Some((digest, i)) = texel(tree) => {
                 grids.get(digest)?.values.get(i).copied().filter(|value| !value.is_nan()).map(Reading::Value)
             }
-            Some(Cloth::Vectors { drawing, .. }) => {
-                drawing.features().at(self.at, 0.5).map(|feature| Reading::Feature(&drawing.features().fields, feature))
-            }
+            Some(Cloth::Vectors { drawing, .. }) => drawing
+                .features()
+                .feature_at(self.at, 0.5)
+                .map(|feature| Reading::Feature(&drawing.features().fields, feature)),
             _ => None,
         })
     }

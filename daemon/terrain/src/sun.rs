@@ -22,7 +22,7 @@ impl Sun {
         let ((sin, cos), tilt) = (longitude.to_radians().sin_cos(), (23.439 - 4e-7 * days).to_radians());
         let among_stars = DVec3::new(cos, sin * tilt.cos(), sin * tilt.sin());
         let sidereal = 280.460_618 + 360.985_647_366 * days;
-        let local = World::Globe.compass(DVec3::new(lon_lat.x + sidereal, lon_lat.y, 0.0)).transpose() * among_stars;
+        let local = World::Globe.enu_axes(DVec3::new(lon_lat.x + sidereal, lon_lat.y, 0.0)).transpose() * among_stars;
         Self { azimuth: wrap_heading(local.x.atan2(local.y).to_degrees()), elevation: local.z.asin().to_degrees() }
     }
 

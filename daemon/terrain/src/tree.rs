@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::bisection::ASKEW;
 use crate::heights::Deviation;
 use crate::mesh::Rung;
-use crate::rect::{Rect, bounds};
+use crate::rect::{Rect, bounding_rect};
 use crate::tile::{BLOCK, Digest, Shape, TileKey};
 use crate::view::Magnification;
 
@@ -169,7 +169,11 @@ impl HeightTree {
 
     /// What an error of the bisection spans, against a length that is square to the view axis. Where there are voids,
     /// errors are partly level.
-    pub fn bisection_stretch(&self, Magnification { across, vertical, any }: Magnification, exaggeration: f64) -> f64 {
+    pub fn bisection_stretch(
+        &self,
+        Magnification { perpendicular: across, vertical, any_direction: any }: Magnification,
+        exaggeration: f64,
+    ) -> f64 {
         match self.root().is_some_and(|root| root.open) {
             true => vertical.max(any / ASKEW) / across * exaggeration.max(1.0),
             false => vertical / across * exaggeration,
@@ -185,7 +189,7 @@ impl HeightTree {
                 .map(|(key, node)| (key, node.range_m[1] - node.range_m[0]))
         };
         let most = leaves().map(|(_, relief)| relief).fold(0.0, f32::max);
-        bounds(
+        bounding_rect(
             leaves()
                 .filter(|(_, relief)| *relief >= most / 4.0)
                 .flat_map(|(key, _)| <[_; 2]>::from(self.shape.extent(*key))),

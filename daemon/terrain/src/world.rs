@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 /// WGS 84's equatorial radius.
 pub const EARTH_RADIUS_M: f64 = 6_378_137.0;
 /// Stretches the ellipsoid along its axis into a sphere, as in common.wgsl.
-pub const TO_SPHERE: DVec3 = DVec3::new(1.0, 1.0, 1.0 / (1.0 - FLATTENING));
+pub const SPHERE_FROM_ELLIPSOID: DVec3 = DVec3::new(1.0, 1.0, 1.0 / (1.0 - FLATTENING));
 const FLATTENING: f64 = 1.0 / 298.257_223_563;
 const ECCENTRICITY_SQUARED: f64 = FLATTENING * (2.0 - FLATTENING);
 
@@ -24,51 +24,54 @@ pub enum World {
 
 /// A place at height zero, and the direction in which heights rise from it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Site {
+pub struct SurfacePoint {
     pub ground: DVec3,
     pub up: DVec3,
 }
 
-impl Site {
-    pub fn at(self, height_m: f64) -> DVec3 {
+impl SurfacePoint {
+    pub fn at_height(self, height_m: f64) -> DVec3 {
         self.ground + self.up * height_m
     }
 }
 
 impl World {
-    pub fn site(self, x: f64, y: f64) -> Site {
+    pub fn surface_point(self, x: f64, y: f64) -> SurfacePoint {
         match self {
-            Self::Flat { unit_m } => Site { ground: DVec3::new(x, y, 0.0) * unit_m, up: DVec3::Z },
+            Self::Flat { unit_m } => SurfacePoint { ground: DVec3::new(x, y, 0.0) * unit_m, up: DVec3::Z },
             Self::Globe => {
                 let ((sin_lon, cos_lon), (sin_lat, cos_lat)) = (x.to_radians().sin_cos(), y.to_radians().sin_cos());
                 let up = DVec3::new(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat);
-                Site { ground: up * DVec3::new(1.0, 1.0, 1.0 - ECCENTRICITY_SQUARED) * prime_vertical_m(sin_lat), up }
+                SurfacePoint {
+                    ground: up * DVec3::new(1.0, 1.0, 1.0 - ECCENTRICITY_SQUARED) * prime_vertical_m(sin_lat),
+                    up,
+                }
             }
         }
     }
 
     /// The site of a point that is known to be at height zero.
-    pub fn site_on(self, ground: DVec3) -> Site {
+    pub fn surface_point_from_ground(self, ground: DVec3) -> SurfacePoint {
         let up = match self {
             Self::Flat { .. } => DVec3::Z,
             Self::Globe => (ground / DVec3::new(1.0, 1.0, 1.0 - ECCENTRICITY_SQUARED)).normalize(),
         };
-        Site { ground, up }
+        SurfacePoint { ground, up }
     }
 
     /// About how the vertical changes near a site, with a metre's way on the ground along each axis.
-    pub fn lean(self, site: Site) -> DVec3 {
+    pub fn up_gradient(self, site: SurfacePoint) -> DVec3 {
         match self {
             Self::Flat { .. } => DVec3::ZERO,
-            Self::Globe => TO_SPHERE * TO_SPHERE / prime_vertical_m(site.up.z),
+            Self::Globe => SPHERE_FROM_ELLIPSOID * SPHERE_FROM_ELLIPSOID / prime_vertical_m(site.up.z),
         }
     }
 
-    pub fn point(self, coordinates: DVec3) -> DVec3 {
-        self.site(coordinates.x, coordinates.y).at(coordinates.z)
+    pub fn to_cartesian(self, coordinates: DVec3) -> DVec3 {
+        self.surface_point(coordinates.x, coordinates.y).at_height(coordinates.z)
     }
 
-    pub fn coordinates(self, point: DVec3) -> DVec3 {
+    pub fn to_coordinates(self, point: DVec3) -> DVec3 {
         match self {
             Self::Flat { unit_m } => DVec3::new(point.x / unit_m, point.y / unit_m, point.z),
             Self::Globe => {
@@ -86,12 +89,12 @@ impl World {
     }
 
     /// East, north and up at some coordinates, as columns.
-    pub fn compass(self, coordinates: DVec3) -> DMat3 {
+    pub fn enu_axes(self, coordinates: DVec3) -> DMat3 {
         match self {
             Self::Flat { .. } => DMat3::IDENTITY,
             Self::Globe => {
                 let (sin, cos) = coordinates.x.to_radians().sin_cos();
-                let (east, up) = (DVec3::new(-sin, cos, 0.0), self.site(coordinates.x, coordinates.y).up);
+                let (east, up) = (DVec3::new(-sin, cos, 0.0), self.surface_point(coordinates.x, coordinates.y).up);
                 DMat3::from_cols(east, up.cross(east), up)
             }
         }
@@ -111,15 +114,15 @@ mod tests {
 
     #[test]
     fn the_pole_is_at_the_polar_radius() {
-        assert!((World::Globe.point(DVec3::new(0.0, 90.0, 0.0)).z - 6_356_752.314_245).abs() < 1e-5);
+        assert!((World::Globe.to_cartesian(DVec3::new(0.0, 90.0, 0.0)).z - 6_356_752.314_245).abs() < 1e-5);
     }
 
     proptest! {
         #![proptest_config(seeded(200))]
         #[test]
         fn coordinates_survive_the_round_trip(lon in -180.0..180.0, lat in -90.0..=90.0, height in -1.1e4..4e7) {
-            let point = World::Globe.point(DVec3::new(lon, lat, height));
-            prop_assert!(World::Globe.point(World::Globe.coordinates(point)).distance(point) < 1e-6);
+            let point = World::Globe.to_cartesian(DVec3::new(lon, lat, height));
+            prop_assert!(World::Globe.to_cartesian(World::Globe.to_coordinates(point)).distance(point) < 1e-6);
         }
     }
 }

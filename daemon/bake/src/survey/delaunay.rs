@@ -83,7 +83,8 @@ fn divide(points: &mut [DVec3], first: u32, rect: Rect, most: usize, blocks: &mu
     if points.len() <= most {
         return blocks.push((first..first + points.len() as u32, rect));
     }
-    let [low, high] = terrain::rect::bounds(points.iter().step_by(points.len() / 1000 + 1).map(|point| point.xy()));
+    let [low, high] =
+        terrain::rect::bounding_rect(points.iter().step_by(points.len() / 1000 + 1).map(|point| point.xy()));
     let (axis, half) = (usize::from(high.y - low.y > high.x - low.x), points.len() / 2);
     let order = |a: &DVec3, b: &DVec3| a[axis].total_cmp(&b[axis]).then(a[1 - axis].total_cmp(&b[1 - axis]));
     let line = points.select_nth_unstable_by(half, order).1[axis];

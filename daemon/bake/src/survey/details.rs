@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 use glam::{I64Vec2, Vec3Swizzles};
 use terrain::codec::facet_codec::FRACTION_BITS;
 use terrain::facets::{Facets, squares_under};
-use terrain::rect::{bounds, meets};
+use terrain::rect::{bounding_rect, intersects};
 use terrain::tile::{MAX_SIDE, Shape};
 
 use super::paste::{Base, paste};
@@ -38,8 +38,8 @@ impl Details {
         }
         let Reading { mut description, mut surfaces, .. } = reading;
         let is_beside = |surface: &mut Surface| {
-            let extent = bounds(surface.points.iter().map(|point| point.xy()));
-            !meets(extent, [glam::DVec2::ZERO, grid.shape.cells()])
+            let extent = bounding_rect(surface.points.iter().map(|point| point.xy()));
+            !intersects(extent, [glam::DVec2::ZERO, grid.shape.cells()])
                 || extent[0].abs().max(extent[1].abs()).max_element() > f64::from(4 * MAX_SIDE)
         };
         let beside: Vec<Surface> = surfaces.extract_if(.., is_beside).collect();

@@ -16,7 +16,7 @@ use std::path::Path;
 pub use details::{Cells, Details};
 use glam::{DAffine2, DVec2, DVec3, Vec3Swizzles};
 use terrain::facets::Facets;
-use terrain::rect::{Rect, bounds};
+use terrain::rect::{Rect, bounding_rect};
 use terrain::tile::Shape;
 use terrain::world::EARTH_RADIUS_M;
 
@@ -84,11 +84,13 @@ impl Survey {
             let (first, width) =
                 (reading.all().next().map_or(0.0, |point| point.x), |[low, high]: Rect| high.x - low.x);
             let turned = |point: &DVec3| point.xy().with_x(turned_toward(point.x, first));
-            if width(bounds(reading.all().map(turned))) + 1.0 < width(bounds(reading.all().map(|point| point.xy()))) {
+            if width(bounding_rect(reading.all().map(turned))) + 1.0
+                < width(bounding_rect(reading.all().map(|point| point.xy())))
+            {
                 reading.all_mut().for_each(|point| point.x = turned(point).x);
             }
         }
-        let [low, high] = bounds(reading.all().map(|point| point.xy()));
+        let [low, high] = bounding_rect(reading.all().map(|point| point.xy()));
         let like_degrees = low.abs().max(high.abs()).cmple(DVec2::new(361.0, 90.0)).all();
         if (high - low).min_element() <= 0.0 || count < 3 {
             return Err(no_area(spec));

@@ -170,7 +170,7 @@ pub fn recipe(inputs: RecipeInputs, key: TileKey, side: usize) -> Option<Recipe>
 
 fn compass_from_grid(ids: TileAssets, key: TileKey) -> glam::DMat2 {
     let (first, last) = ids.dataset.tree.shape.extent(key.ancestor(0));
-    ids.dataset.placement.compass_from_grid((first + last) / 2.0)
+    ids.dataset.placement.east_north_from_grid((first + last) / 2.0)
 }
 
 /// Each skyline takes over where the one before ends.

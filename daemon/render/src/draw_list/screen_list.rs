@@ -7,14 +7,14 @@ use foldhash::HashMap;
 use glam::DMat3;
 use terrain::cache_hint::prefetch;
 use terrain::codec::image_codec::SIDE;
-use terrain::footprint::Bounds;
+use terrain::footprint::OrientedBox;
 use terrain::frustum::Frustum;
-use terrain::impostor::{Cell, Coverage};
-use terrain::occlusion::bits;
+use terrain::impostor::{ImpostorCell, ImpostorCoverage};
+use terrain::occlusion::set_bits;
 use terrain::patch::Cluster;
-use terrain::screen_rect::{Overlap, ScreenRect};
+use terrain::screen_rect::{Containment, ScreenRect};
 use terrain::select::Draw;
-use terrain::view::{ALL_DEPTHS_M, View};
+use terrain::view::{FULL_DEPTH_RANGE_M, View};
 use vulkano::command_buffer::DrawIndexedIndirectCommand;
 
 use crate::draw_list::seam_list::SeamDraw;
@@ -89,7 +89,7 @@ pub struct ScreenList {
     pub culled_triangles: Vec<[u16; 3]>,
     pub stats: DrawStats,
     /// The triangles that an impostor of each cell would take the place of.
-    pub triangles_by_cell: HashMap<Cell, u64>,
+    pub triangles_by_cell: HashMap<ImpostorCell, u64>,
 }
 
 struct ListBuilder<'a> {
@@ -102,7 +102,7 @@ struct ListBuilder<'a> {
     culled_triangles: Vec<[u16; 3]>,
     stats: DrawStats,
     surfaces: HandleSet,
-    triangles_by_cell: HashMap<Cell, u64>,
+    triangles_by_cell: HashMap<ImpostorCell, u64>,
 }
 
 impl ScreenList {
@@ -110,7 +110,7 @@ impl ScreenList {
         let mut builder = ListBuilder {
             plan,
             view,
-            window: view.window_rect(),
+            window: view.screen_rect(),
             frustum: view.frustum(),
             draws: DatasetDraws::default(),
             culled_triangles: Vec::new(),
@@ -121,7 +121,8 @@ impl ScreenList {
         let datasets =
             whole.datasets.iter().enumerate().map(|(index, list)| builder.add_dataset(index, list)).collect();
         let occluded = whole.occluded.iter().zip(&plan.occluded);
-        let occluded = occluded.filter(|(rect, bounds)| builder.overlap(**rect, bounds) != Overlap::Outside).count();
+        let occluded =
+            occluded.filter(|(rect, bounds)| builder.overlap(**rect, bounds) != Containment::Outside).count();
         builder.stats.tiles_occluded += occluded as u64;
         let ListBuilder { culled_triangles, stats, triangles_by_cell, .. } = builder;
         Self { view: *view, whole, datasets, culled_triangles, stats, triangles_by_cell }
@@ -130,15 +131,15 @@ impl ScreenList {
 
 impl ListBuilder<'_> {
     #[inline]
-    fn overlap(&self, rect: Option<ScreenRect>, bounds: &Bounds) -> Overlap {
+    fn overlap(&self, rect: Option<ScreenRect>, bounds: &OrientedBox) -> Containment {
         match rect {
-            Some(rect) => rect.overlap(self.window),
-            None => self.view.magnification(bounds).map_or(Overlap::Outside, |_| Overlap::Partial),
+            Some(rect) => rect.containment_in(self.window),
+            None => self.view.magnification(bounds).map_or(Containment::Outside, |_| Containment::Partial),
         }
     }
 
     fn is_nearly_inside(&self, item: &DrawItem) -> bool {
-        let outside = item.rect.map_or(1.0, |rect| 1.0 - rect.share_within(self.window));
+        let outside = item.rect.map_or(1.0, |rect| 1.0 - rect.fraction_within(self.window));
         outside < 0.55 && outside * item.triangle_count as f32 <= MOST_CLIPPED_TRIANGLES && item.shown.is_none()
     }
 
@@ -147,15 +148,17 @@ impl ListBuilder<'_> {
         let mut seen = Vec::with_capacity(list.items.len());
         for (number, item) in (0..).zip(&list.items) {
             let draw = &own.draws[item.draw as usize];
-            match self.overlap(item.rect, &draw.footprint.bounds) {
-                Overlap::Outside => {}
-                Overlap::Partial if self.is_nearly_inside(item) => seen.push((number, item, draw, Overlap::Inside)),
+            match self.overlap(item.rect, &draw.bounds.obb) {
+                Containment::Outside => {}
+                Containment::Partial if self.is_nearly_inside(item) => {
+                    seen.push((number, item, draw, Containment::Inside))
+                }
                 overlap => seen.push((number, item, draw, overlap)),
             }
         }
         // Only the patches that cross the screen's edge are read. Each pass fetches what the next has to follow.
         let crossing: Vec<&Draw> =
-            seen.iter().filter(|(.., overlap)| *overlap == Overlap::Partial).map(|(_, _, draw, _)| *draw).collect();
+            seen.iter().filter(|(.., overlap)| *overlap == Containment::Partial).map(|(_, _, draw, _)| *draw).collect();
         crossing.iter().for_each(|draw| prefetch(&draw.patch.meshes));
         crossing.iter().for_each(|draw| prefetch(&draw.mesh().clusters));
         crossing.iter().for_each(|draw| prefetch(&draw.mesh().clusters[..]));
@@ -239,13 +242,14 @@ impl ListBuilder<'_> {
         }
     }
 
-    fn add_patch(&mut self, number: u32, item: &DrawItem, draw: &Draw, overlap: Overlap) {
+    fn add_patch(&mut self, number: u32, item: &DrawItem, draw: &Draw, overlap: Containment) {
         let (mesh, is_morphed) = (item.place.mesh, item.is_morphed);
         let in_pool = Geometry::Patches { is_morphed, is_strip: item.is_strip, culls_back: item.is_underside_hidden };
         let reaches_impostors =
-            |coverage: &&Coverage| draw.footprint.bounds.farthest(self.view.eye) > coverage.rings.nearest_m();
+            |coverage: &&ImpostorCoverage| draw.bounds.obb.max_distance(self.view.eye) > coverage.grid.nearest_m();
         let coverage = self.plan.coverage.as_ref().filter(reaches_impostors);
-        let is_whole = overlap == Overlap::Inside && self.view.depths_m == ALL_DEPTHS_M && coverage.is_none();
+        let is_whole =
+            overlap == Containment::Inside && self.view.depth_range_m == FULL_DEPTH_RANGE_M && coverage.is_none();
         let first_index = mesh.first_index + item.indices.start;
         if item.shown.is_none() && (is_whole || item.is_strip) {
             self.draws.triangles += u64::from(item.triangle_count);
@@ -254,8 +258,8 @@ impl ListBuilder<'_> {
         }
 
         // The clusters' boxes are of the mesh as it is before it morphs.
-        let moved_m = || 2.0 * draw.footprint.error_m(draw.accuracy) as f32;
-        let frustum = if is_morphed { self.frustum.grown(moved_m()) } else { self.frustum };
+        let moved_m = || 2.0 * draw.bounds.error_m(draw.accuracy) as f32;
+        let frustum = if is_morphed { self.frustum.expanded(moved_m()) } else { self.frustum };
         let (stretch, clusters) = (self.plan.params.stretch(), &draw.mesh().clusters);
         let is_drawn = |builder: &mut Self, cluster: &Cluster, count: u32| {
             (is_whole || cluster.is_within(&frustum, item.offset, stretch))
@@ -283,7 +287,7 @@ impl ListBuilder<'_> {
         let (triangles, start) = (draw.patch.triangles_of(draw.mesh()), 3 * self.culled_triangles.len() as u32);
         for i in order {
             if is_drawn(self, &clusters[i], shown[i].count_ones()) {
-                self.culled_triangles.extend(bits(shown[i]).map(|bit| triangles[i * Cluster::TRIANGLES + bit]));
+                self.culled_triangles.extend(set_bits(shown[i]).map(|bit| triangles[i * Cluster::TRIANGLES + bit]));
             }
         }
         let indices = start..3 * self.culled_triangles.len() as u32;
@@ -291,13 +295,13 @@ impl ListBuilder<'_> {
     }
 
     /// If no impostor stands in for the cluster, its `count` of triangles is noted for the one that could.
-    fn is_in_impostor(&mut self, coverage: &Coverage, item: &DrawItem, cluster: &Cluster, count: u32) -> bool {
+    fn is_in_impostor(&mut self, coverage: &ImpostorCoverage, item: &DrawItem, cluster: &Cluster, count: u32) -> bool {
         let [middle, half] = cluster.around(item.offset, self.plan.params.stretch()).map(|part| part.as_dvec3());
-        let middle = middle + self.view.eye - coverage.rings.eye;
-        if coverage.holds_disc(middle, coverage.level_radius(DMat3::from_diagonal(half))) {
+        let middle = middle + self.view.eye - coverage.grid.eye;
+        if coverage.covers_disc(middle, coverage.horizontal_radius(DMat3::from_diagonal(half))) {
             return true;
         }
-        if let Some(cell) = coverage.rings.cell_at(middle).filter(|_| item.is_underside_hidden) {
+        if let Some(cell) = coverage.grid.cell_at(middle).filter(|_| item.is_underside_hidden) {
             *self.triangles_by_cell.entry(cell).or_default() += u64::from(count);
         }
         false

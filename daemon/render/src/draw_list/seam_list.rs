@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use glam::Vec3;
 use terrain::occlusion::TriangleCuller;
-use terrain::seams::{Adjacency, Border, Borders, Seam, SeamMesh, SeamVertex};
+use terrain::seams::{Adjacency, Border, BorderKinds, Seam, SeamMesh, SeamVertex};
 use terrain::select::Draw;
 use terrain::stage::Dataset;
 use terrain::tile::TileKey;
@@ -69,7 +69,7 @@ impl SeamList {
     ) -> Self {
         // The tiles of a continuous mesh fit together, except where the raster wraps round.
         let inner = !matches!(dataset.tree.method, Method::Continuous { .. });
-        let wanted = Borders { inner, meridian: dataset.placement.closure.wraps };
+        let wanted = BorderKinds { inner, meridian: dataset.placement.wrap.wraps_longitude };
         let adjacency = Adjacency::new(patches.iter().map(|patch| patch.key), dataset.tree.shape, wanted);
 
         let mut list = Self { draws: vec![SeamDraw::None; patches.len()], culled_triangles: Vec::new() };
@@ -93,9 +93,9 @@ impl SeamList {
                     let (members, start) = (owned.members(), list.culled_triangles.len() as u32);
                     let offsets = seam.vertices.iter().map(|vertex| {
                         let PlacedPatch { draw, offset, .. } = members[vertex.patch as usize];
-                        vertex.drawn(&draw.patch, draw.morph.as_deref()).offset(*offset, stretch)
+                        vertex.interpolate(&draw.patch, draw.morph.as_deref()).offset(*offset, stretch)
                     });
-                    culler.keep_shown(offsets, &seam.triangles, &mut list.culled_triangles);
+                    culler.append_visible(offsets, &seam.triangles, &mut list.culled_triangles);
                     let triangles = start..list.culled_triangles.len() as u32;
                     SeamDraw::Culled { first_vertex: place.mesh.first_vertex, triangles }
                 }
@@ -157,9 +157,12 @@ impl<'a> OwnedBorders<'a> {
 
 fn seam_point(vertex: &SeamVertex, on: &PlacedPatch) -> SeamPoint {
     match &on.draw.patch.nest {
-        Some(nest) => {
-            SeamPoint::packed(vertex.ends.map(|end| nest.vertices[usize::from(end)]), vertex.share, vertex.uv, on.slot)
-        }
-        None => SeamPoint::plain(vertex.drawn(&on.draw.patch, None), vertex.uv, on.slot),
+        Some(nest) => SeamPoint::packed(
+            vertex.ends.map(|end| nest.vertices[usize::from(end)]),
+            vertex.fraction,
+            vertex.uv,
+            on.slot,
+        ),
+        None => SeamPoint::plain(vertex.interpolate(&on.draw.patch, None), vertex.uv, on.slot),
     }
 }

@@ -2,7 +2,7 @@
 //! and at an impostor's near plane.
 
 use glam::{DVec3, Vec2, Vec3};
-use terrain::overlap::Post;
+use terrain::overlap::OutlinePoint;
 use terrain::patch::{Cluster, Vertex};
 use terrain::view::{Magnification, View};
 
@@ -39,9 +39,10 @@ impl Skirts {
         for ends in draw.mesh().outline() {
             let edge = ends.map(|vertex| draw.patch.drawn_vertex(vertex, draw.morph.as_deref()));
             let [from, to] = edge.map(|vertex| vertex.offset(patch.offset, plan.params.stretch()));
-            let up = plan.scene.stage.world.site_on(view.eye + from.as_dvec3()).up.as_vec3();
+            let up = plan.scene.stage.world.surface_point_from_ground(view.eye + from.as_dvec3()).up.as_vec3();
             if (to - from).cross(up).dot(from) < 0.0 {
-                let pixel_m = |end: Vec3| view.pixel_m((-end.as_dvec3().dot(view.world_from_view.z_axis)).max(0.0));
+                let pixel_m =
+                    |end: Vec3| view.pixel_size_m((-end.as_dvec3().dot(view.world_from_view.z_axis)).max(0.0));
                 let down = [from, to].map(|end| -up * draw.skirt_depth_m(magnification, pixel_m(end)) as f32);
                 self.hang_from(edge, down, patch.slot);
             }
@@ -52,8 +53,9 @@ impl Skirts {
     pub fn add_at_near_plane(&mut self, placed: &PlacedPatch, plan: &TerrainPlan, view: &View) {
         let (patch, mesh) = (&placed.draw.patch, placed.draw.mesh());
         let (ahead, stretch) = (-view.world_from_view.z_axis.as_vec3(), plan.params.stretch());
-        let cut_m = view.depths_m[0] as f32 * 1.001;
-        let depth_m = view.pixel_m(view.depths_m[0]) * IMPOSTOR_SKIRT_DEPTH * plan.params.thresholds.geometry_px;
+        let cut_m = view.depth_range_m[0] as f32 * 1.001;
+        let depth_m =
+            view.pixel_size_m(view.depth_range_m[0]) * IMPOSTOR_SKIRT_DEPTH * plan.params.thresholds.geometry_px;
         let is_cut = |cluster: &Cluster| {
             let [middle, half] = cluster.around(placed.offset, stretch);
             (middle.dot(ahead) - cut_m).abs() <= half.dot(ahead.abs())
@@ -75,14 +77,14 @@ impl Skirts {
     }
 
     /// Closes the step between two datasets.
-    pub fn add_curtain(&mut self, posts: &[[Post; 2]], plan: &TerrainPlan, view: &View) {
+    pub fn add_curtain(&mut self, posts: &[[OutlinePoint; 2]], plan: &TerrainPlan, view: &View) {
         let (exaggeration, margin_px) = (plan.params.exaggeration, 0.7 * plan.params.thresholds.geometry_px);
         let point = |at: DVec3, uv: Vec2| {
             SeamPoint::plain(Vertex { position: (at - view.eye).as_vec3(), ..Vertex::default() }, uv, EYE_SLOT)
         };
-        let ends = |post: &Post| {
-            let margin_m = view.pixel_m(post.ends(exaggeration, 0.0)[1].distance(view.eye)) * margin_px;
-            post.ends(exaggeration, margin_m).map(|end| point(end, post.uv))
+        let ends = |post: &OutlinePoint| {
+            let margin_m = view.pixel_size_m(post.skirt_ends(exaggeration, 0.0)[1].distance(view.eye)) * margin_px;
+            post.skirt_ends(exaggeration, margin_m).map(|end| point(end, post.uv))
         };
         for [first, second] in posts {
             let ([a, b], [c, d]) = (ends(first), ends(second));

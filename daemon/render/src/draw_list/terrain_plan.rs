@@ -4,11 +4,11 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use terrain::continuous::{Aim, Lead};
-use terrain::footprint::Bounds;
-use terrain::impostor::Coverage;
+use terrain::footprint::OrientedBox;
+use terrain::impostor::ImpostorCoverage;
 use terrain::occlusion::GlobeHorizon;
-use terrain::overlap::Post;
-use terrain::select::{Draw, Query};
+use terrain::overlap::OutlinePoint;
+use terrain::select::{Draw, SelectionQuery};
 use terrain::tile::TileKey;
 use terrain::tree::Method;
 use terrain::view::View;
@@ -38,7 +38,7 @@ pub struct TerrainPlan {
     pub params: Arc<RenderParams>,
     pub views: Vec<View>,
     /// The land that is left to impostors.
-    pub coverage: Option<Coverage>,
+    pub coverage: Option<ImpostorCoverage>,
     /// It leaves no hole.
     pub is_covered: bool,
     /// It meets the thresholds as far as the data can.
@@ -48,7 +48,7 @@ pub struct TerrainPlan {
     pub wants: Wants,
     pub datasets: Vec<DatasetPlan>,
     pub meshes: Vec<MeshStats>,
-    pub occluded: Vec<Bounds>,
+    pub occluded: Vec<OrientedBox>,
 }
 
 pub struct DatasetPlan {
@@ -65,7 +65,7 @@ pub struct Material {
     /// Among the surface textures, if there are shadows.
     pub horizon: Option<Handle>,
     /// What joins it to other datasets.
-    pub curtain: Option<Arc<[[Post; 2]]>>,
+    pub curtain: Option<Arc<[[OutlinePoint; 2]]>>,
     /// A later dataset cuts into it.
     pub is_masked: bool,
 }
@@ -86,7 +86,7 @@ pub struct MeshStats {
 impl TerrainPlan {
     pub fn new(
         request: PlanRequest,
-        coverage: Option<Coverage>,
+        coverage: Option<ImpostorCoverage>,
         streamer: &mut TileStreamer,
         surfaces: &SurfaceCache,
     ) -> Self {
@@ -113,8 +113,9 @@ impl TerrainPlan {
             tiles.coverage = coverage.as_ref();
 
             let mut selection = tiles.select(query);
-            plan.is_covered &= selection.covered;
-            plan.is_complete &= selection.complete && plan.has_final_mesh(index, refined.as_deref(), &selection.draws);
+            plan.is_covered &= selection.is_covered;
+            plan.is_complete &=
+                selection.is_complete && plan.has_final_mesh(index, refined.as_deref(), &selection.draws);
             plan.wants.add_selection(&tiles, index, &selection);
             plan.occluded.append(&mut selection.occluded);
             plan.add_dataset(&tiles, surfaces, selection.draws);
@@ -126,7 +127,7 @@ impl TerrainPlan {
     fn request_mesh(
         &mut self,
         dataset: usize,
-        query: &Query,
+        query: &SelectionQuery,
         refining: Refining,
         streamer: &TileStreamer,
     ) -> Option<Arc<Refined>> {
@@ -201,7 +202,7 @@ impl TerrainPlan {
     /// The Earth's curve, if it hides anything from a view.
     pub fn globe_horizon(&self, view: &View) -> Option<GlobeHorizon> {
         let lowest_m = f64::from(self.scene.stage.range_m()[0]) * self.params.exaggeration;
-        GlobeHorizon::new(self.scene.stage.world, view.eye, lowest_m).filter(|_| view.parallel_to_m.is_none())
+        GlobeHorizon::new(self.scene.stage.world, view.eye, lowest_m).filter(|_| view.orthographic_far_m.is_none())
     }
 }
 

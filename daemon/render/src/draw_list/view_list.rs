@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use glam::{Vec3, Vec4};
-use terrain::occlusion::{Horizon, TriangleCuller};
+use terrain::occlusion::{HorizonBuffer, TriangleCuller};
 use terrain::patch::MeshSummary;
 use terrain::screen_rect::ScreenRect;
 use terrain::select::Draw;
@@ -32,7 +32,7 @@ pub struct DatasetList {
     pub seams: SeamList,
     pub skirts: Skirts,
     /// Set if its triangles were culled.
-    pub horizon: Option<Horizon>,
+    pub horizon: Option<HorizonBuffer>,
 }
 
 /// A patch that the view sees.
@@ -62,19 +62,19 @@ impl ViewList {
     pub fn new(plan: &TerrainPlan, view: &View, geometry: &mut GeometryCache) -> Self {
         Self {
             datasets: (0..plan.datasets.len()).map(|index| DatasetList::new(plan, index, view, geometry)).collect(),
-            occluded: plan.occluded.iter().map(|bounds| view.rect_of(bounds)).collect(),
+            occluded: plan.occluded.iter().map(|bounds| view.project_box(bounds)).collect(),
         }
     }
 
     /// Of the first dataset, if its triangles were culled.
-    pub fn horizon(&self) -> Option<&Horizon> {
+    pub fn horizon(&self) -> Option<&HorizonBuffer> {
         self.datasets.first()?.horizon.as_ref()
     }
 
     /// The share of a screen's picture, from the top, in which the sky may show if the terrain leaves no gap.
     pub fn sky_share(&self, screen: &View) -> Option<f64> {
         let horizon = self.horizon()?;
-        let (plane, crest) = (&horizon.plane, horizon.lowest_crest(horizon.plane.across())?);
+        let (plane, crest) = (&horizon.plane, horizon.lowest_ridge_height(horizon.plane.full_width())?);
         let clip = |direction: Vec3| screen.clip_from_offset() * direction.extend(0.0);
         let ends = [0.0, plane.columns as f32].map(|column| clip(plane.ray(column, crest)));
         let up = clip(plane.ray(0.0, 1.0) - plane.ray(0.0, 0.0));
@@ -92,15 +92,16 @@ impl DatasetList {
         let mut patches = Vec::with_capacity(own.draws.len());
         let mut skirts = Skirts::default();
         for (number, (draw, material)) in (0..).zip(own.draws.iter().zip(&own.materials)) {
-            let bounds = &draw.footprint.bounds;
+            let bounds = &draw.bounds.obb;
             if (number as usize).is_multiple_of(PREFETCHED_DRAWS) {
                 own.draws[number as usize..].iter().take(PREFETCHED_DRAWS).for_each(|draw| geometry.prefetch(draw));
             }
             let appearance = match plan.views.len() {
                 1 => Some(ScreenExtent { magnification: draw.magnification, rect: draw.rect }),
-                _ => view.appearance(bounds),
+                _ => view.screen_extent(bounds),
             };
-            let Some(ScreenExtent { magnification, rect }) = appearance.filter(|seen| seen.magnification.across > 0.0)
+            let Some(ScreenExtent { magnification, rect }) =
+                appearance.filter(|seen| seen.magnification.perpendicular > 0.0)
             else {
                 continue;
             };
@@ -119,10 +120,10 @@ impl DatasetList {
             if let Some(posts) = &material.curtain {
                 skirts.add_curtain(posts, plan, view);
             }
-            if draw.footprint.hemmed {
+            if draw.bounds.has_skirt {
                 skirts.add_boundary(patch, magnification, plan, view);
             }
-            if view.depths_m[0] > NEAR_M {
+            if view.depth_range_m[0] > NEAR_M {
                 skirts.add_at_near_plane(patch, plan, view);
             }
 
@@ -137,7 +138,7 @@ impl DatasetList {
                 is_strip: draw.is_strip,
                 is_morphed: draw.morph.is_some(),
                 is_underside_hidden: draw.underside_hidden,
-                is_masked: material.is_masked || globe_horizon.is_some_and(|horizon| horizon.touches(bounds)),
+                is_masked: material.is_masked || globe_horizon.is_some_and(|horizon| horizon.may_hide_part_of(bounds)),
                 error_px: draw.error_px_at(magnification),
                 skirt: first_skirt..skirts.triangles.len() as u32,
                 shown: None,
@@ -164,7 +165,7 @@ fn cull_triangles(
     let draws: Vec<&Draw> = patches.iter().map(|patch| patch.draw).collect();
     let culler = TriangleCuller::new(plan.scene.stage.world, view, &draws, plan.params.exaggeration)?;
     for (number, item) in items.iter_mut().enumerate().filter(|(_, item)| item.is_underside_hidden) {
-        item.shown = Some(culler.shown(number).into());
+        item.shown = Some(culler.visible_masks(number).into());
     }
     Some(culler)
 }

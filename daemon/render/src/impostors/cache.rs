@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use glam::{DVec2, DVec3};
-use terrain::impostor::{Cell, Coverage, ImpostorView, MOST_SHELLS, Rings, SECTORS};
+use terrain::impostor::{ImpostorCell, ImpostorCoverage, ImpostorGrid, ImpostorView, MAX_SHELLS, SECTOR_COUNT};
 use terrain::stage::Stage;
 use terrain::view::View;
 use terrain::world::{EARTH_RADIUS_M, World};
@@ -41,7 +41,7 @@ pub struct ImpostorSettings {
 /// What impostors add to a plan.
 #[derive(Clone)]
 pub(crate) struct Backdrop {
-    pub coverage: Coverage,
+    pub coverage: ImpostorCoverage,
     /// The nearest first.
     pub impostors: Vec<Arc<Impostor>>,
     /// For those that could not be made yet.
@@ -61,7 +61,7 @@ struct CellState {
 pub struct ImpostorCache {
     /// What they are all of, and the frame since which it has held.
     subject: Option<(Arc<PreparedScene>, Arc<RenderParams>, ImpostorSettings, u64)>,
-    states: HashMap<Cell, CellState>,
+    states: HashMap<ImpostorCell, CellState>,
     outer_m: f64,
     /// Counts the frames in which the views moved.
     frame: u64,
@@ -77,7 +77,7 @@ pub struct ImpostorCache {
 
 /// A cell that some view sees.
 struct Candidate {
-    cell: Cell,
+    cell: ImpostorCell,
     /// As it would be taken now, before it is cropped to its ground.
     source: ImpostorView,
     views: Vec<View>,
@@ -96,7 +96,7 @@ impl ImpostorCache {
         self.triangles = screens.iter().map(|screen| screen.stats.triangles as f64).sum();
         self.pixels = screens.iter().map(|screen| screen.view.size.as_dvec2().element_product()).sum();
         let Some(coverage) = &lists.plan.coverage else { return };
-        let is_meshes = |cell: &Cell| cell.shell >= coverage.shells[cell.sector];
+        let is_meshes = |cell: &ImpostorCell| cell.shell >= coverage.shell_counts[cell.sector];
         for (_, state) in self.states.iter_mut().filter(|(cell, _)| is_meshes(cell)) {
             state.saving = 0.0;
         }
@@ -133,7 +133,7 @@ impl ImpostorCache {
         self.steps = [views[0].eye - self.views[0].eye, self.steps[0]];
         (self.views, self.frame, self.backdrop) = (views.into(), self.frame + 1, None);
         let plain = params.swipe.is_none() && matches!(params.debug, DebugView::Off | DebugView::Impostors);
-        if self.frame < since + STEADY_FRAMES || !plain || views.iter().any(|view| view.parallel_to_m.is_some()) {
+        if self.frame < since + STEADY_FRAMES || !plain || views.iter().any(|view| view.orthographic_far_m.is_some()) {
             return Ok(None);
         }
         if self.triangles < self.costs.least_density * self.pixels && self.bytes() == 0 {
@@ -141,13 +141,14 @@ impl ImpostorCache {
         }
 
         let rings = self.rings(&scene.stage, params, settings);
-        let cells = (0..SECTORS).flat_map(|sector| (0..MOST_SHELLS).map(move |shell| Cell { sector, shell }));
+        let cells =
+            (0..SECTOR_COUNT).flat_map(|sector| (0..MAX_SHELLS).map(move |shell| ImpostorCell { sector, shell }));
         let candidates: Vec<Candidate> =
             cells.filter_map(|cell| self.candidate(&rings, cell, context, settings)).collect();
         let (mut shells, threshold_px) =
             (self.worthwhile(&rings, &candidates, params, settings), params.thresholds.geometry_px);
         let chosen = || candidates.iter().filter(|one| one.cell.shell < shells[one.cell.sector]);
-        let life = |states: &HashMap<Cell, CellState>, one: &Candidate| {
+        let life = |states: &HashMap<ImpostorCell, CellState>, one: &Candidate| {
             let impostor = states.get(&one.cell)?.impostor.as_ref()?;
             Some(self.life(&impostor.source, &rings, one, threshold_px))
         };
@@ -168,17 +169,23 @@ impl ImpostorCache {
             let impostor = states.get(&one.cell).and_then(|state| state.impostor.as_ref());
             impostor.is_some_and(|impostor| self.life(&impostor.source, &rings, one, threshold_px) > 0)
         };
-        let valid: Vec<Cell> = chosen().filter(|one| holds(one)).map(|one| one.cell).collect();
-        let lacking: Vec<Cell> = chosen().map(|one| one.cell).filter(|cell| !valid.contains(cell)).collect();
+        let valid: Vec<ImpostorCell> = chosen().filter(|one| holds(one)).map(|one| one.cell).collect();
+        let lacking: Vec<ImpostorCell> = chosen().map(|one| one.cell).filter(|cell| !valid.contains(cell)).collect();
         lacking.into_iter().for_each(|cell| shells[cell.sector] = shells[cell.sector].min(cell.shell));
         states.iter_mut().filter(|(cell, _)| !valid.contains(cell)).for_each(|(_, state)| state.impostor = None);
-        let mut shown: Vec<Cell> = valid.into_iter().filter(|cell| cell.shell < shells[cell.sector]).collect();
+        let mut shown: Vec<ImpostorCell> = valid.into_iter().filter(|cell| cell.shell < shells[cell.sector]).collect();
         shown.sort_by_key(|cell| std::cmp::Reverse(cell.shell));
         let impostors: Vec<_> = shown.iter().filter_map(|cell| states[cell].impostor.clone()).collect();
-        let shells = if impostors.is_empty() { [0; SECTORS] } else { shells };
+        let shells = if impostors.is_empty() { [0; SECTOR_COUNT] } else { shells };
         let spread_m = views.iter().map(|view| view.eye.distance(rings.eye)).fold(0.0, f64::max);
-        (self.states, self.backdrop) =
-            (states, Some(Backdrop { coverage: Coverage { rings, shells, spread_m }, impostors, wants }));
+        (self.states, self.backdrop) = (
+            states,
+            Some(Backdrop {
+                coverage: ImpostorCoverage { grid: rings, shell_counts: shells, eye_spread_m: spread_m },
+                impostors,
+                wants,
+            }),
+        );
         Ok(self.backdrop.clone())
     }
 
@@ -197,7 +204,7 @@ impl ImpostorCache {
     }
 
     /// A speed that asks for much thicker or thinner shells ends all impostors.
-    fn rings(&mut self, stage: &Stage, params: &RenderParams, settings: ImpostorSettings) -> Rings {
+    fn rings(&mut self, stage: &Stage, params: &RenderParams, settings: ImpostorSettings) -> ImpostorGrid {
         let (eye, focal_px) = (self.views[0].eye, self.views.iter().map(View::focal_px).fold(0.0, f64::max));
         let far_m = stage.farthest_m(eye, params.exaggeration);
         let allowed_px = settings.share * params.thresholds.geometry_px;
@@ -205,19 +212,24 @@ impl ImpostorCache {
         if !(0.5..1.5).contains(&(outer_m / self.outer_m)) {
             (self.outer_m, self.states) = (outer_m, HashMap::default());
         }
-        Rings { eye, compass: stage.world.compass(stage.world.coordinates(eye)), outer_m: self.outer_m, far_m }
+        ImpostorGrid {
+            eye,
+            enu_axes: stage.world.enu_axes(stage.world.to_coordinates(eye)),
+            outer_m: self.outer_m,
+            far_m,
+        }
     }
 
     fn candidate(
         &self,
-        rings: &Rings,
-        cell: Cell,
+        rings: &ImpostorGrid,
+        cell: ImpostorCell,
         context: &ImpostorContext,
         settings: ImpostorSettings,
     ) -> Option<Candidate> {
         let (stage, thresholds) = (&context.scene.stage, context.params.thresholds);
         let level = rings.view(cell, [0.0; 2], 1.0);
-        let ([near, far], eye_m) = (level.depths_m, stage.world.coordinates(rings.eye).z);
+        let ([near, far], eye_m) = (level.depth_range_m, stage.world.to_coordinates(rings.eye).z);
         if near >= far {
             return None;
         }
@@ -246,11 +258,11 @@ impl ImpostorCache {
     }
 
     /// For how many frames, this one included, it stays within the threshold if the eye goes on as it does.
-    fn life(&self, source: &ImpostorView, rings: &Rings, candidate: &Candidate, threshold_px: f64) -> u32 {
+    fn life(&self, source: &ImpostorView, rings: &ImpostorGrid, candidate: &Candidate, threshold_px: f64) -> u32 {
         let holds = |frames: u32| {
             let way = self.step() * f64::from(frames);
             let within = |view: &View| {
-                source.takes_in(&Rings { eye: view.eye + way, ..*rings }, candidate.cell)
+                source.contains_cell(&ImpostorGrid { eye: view.eye + way, ..*rings }, candidate.cell)
                     && source.error_px(&View { eye: view.eye + way, ..*view }) <= threshold_px
             };
             candidate.views.iter().all(within)
@@ -262,13 +274,13 @@ impl ImpostorCache {
     /// For each sector, the number of shells that saves most.
     fn worthwhile(
         &self,
-        rings: &Rings,
+        rings: &ImpostorGrid,
         candidates: &[Candidate],
         params: &RenderParams,
         settings: ImpostorSettings,
-    ) -> [usize; SECTORS] {
-        let allowed = (0..MOST_SHELLS).take_while(|&shell| rings.distances_m(shell)[0] >= settings.distance_m).count();
-        let mut gains = [[0.0; MOST_SHELLS]; SECTORS];
+    ) -> [usize; SECTOR_COUNT] {
+        let allowed = (0..MAX_SHELLS).take_while(|&shell| rings.distances_m(shell)[0] >= settings.distance_m).count();
+        let mut gains = [[0.0; MAX_SHELLS]; SECTOR_COUNT];
         for one in candidates {
             let (state, size) = (self.states.get(&one.cell), one.source.view.size);
             let saving = state.map_or(0.0, |state| state.saving);

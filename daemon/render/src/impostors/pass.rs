@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use glam::{DVec2, DVec3, UVec2, Vec4};
 use parking_lot::Mutex;
-use terrain::impostor::{Cell, ImpostorView};
-use terrain::occlusion::Horizon;
+use terrain::impostor::{ImpostorCell, ImpostorView};
+use terrain::occlusion::HorizonBuffer;
 use terrain::select::Thresholds;
 use terrain::view::{Magnification, View};
 
@@ -28,7 +28,7 @@ use crate::vk::target::Target;
 const ROWS: u32 = 16;
 
 pub struct Impostor {
-    cell: Cell,
+    cell: ImpostorCell,
     pub source: ImpostorView,
     /// `None` if the cell has no ground.
     pub picture: Option<Arc<Picture>>,
@@ -74,7 +74,7 @@ impl ImpostorContext<'_> {
     /// picture needs more than `room` bytes.
     pub fn take(
         &mut self,
-        cell: Cell,
+        cell: ImpostorCell,
         source: ImpostorView,
         plan: TerrainPlan,
         old: Option<Arc<Impostor>>,
@@ -82,23 +82,21 @@ impl ImpostorContext<'_> {
     ) -> Result<Option<Impostor>> {
         let (whole, mut mesh_error) = (source.view, DVec2::ZERO);
         for draw in plan.draws() {
-            let Some(magnification) = whole.magnification(&draw.footprint.bounds).filter(|_| draw.underside_hidden)
-            else {
+            let Some(magnification) = whole.magnification(&draw.bounds.obb).filter(|_| draw.underside_hidden) else {
                 return Ok(None);
             };
             // Far off on a globe the vertical leans away from the eye, but hardly to a side.
-            let lean =
-                draw.footprint.bounds.axes.z_axis.dot(whole.world_from_view.x_axis).abs() + draw.footprint.bounds.tilt;
+            let lean = draw.bounds.obb.axes.z_axis.dot(whole.world_from_view.x_axis).abs() + draw.bounds.obb.tilt;
             let across = Magnification { vertical: (magnification.vertical * 2.0 * lean).max(1e-12), ..magnification };
             let errors =
-                [across, magnification].map(|magnification| draw.footprint.error_px(draw.accuracy, magnification));
+                [across, magnification].map(|magnification| draw.bounds.error_px(draw.accuracy, magnification));
             mesh_error = mesh_error.max(DVec2::from(errors) / whole.focal_px());
         }
         let Some([top, bottom]) = rows_with_ground(&plan, &whole) else {
             let (picture, pending, stats) = Default::default();
             return Ok(Some(Impostor { cell, source: ImpostorView { mesh_error, ..source }, picture, pending, stats }));
         };
-        let view = whole.part(UVec2::Y * top, whole.size.with_y((bottom - top).next_multiple_of(ROWS)));
+        let view = whole.sub_view(UVec2::Y * top, whole.size.with_y((bottom - top).next_multiple_of(ROWS)));
         let lists = DrawLists::new(plan);
         let texels = view.size.as_u64vec2().element_product();
         let stats = DrawStats { texels, ..lists.screen(&view, &mut self.streamer.geometry).stats };
@@ -116,7 +114,7 @@ impl ImpostorContext<'_> {
 
 /// The first row and the one past the last, the skirt's included.
 fn rows_with_ground(plan: &TerrainPlan, view: &View) -> Option<[u32; 2]> {
-    let (frustum, stretch, [near, far]) = (view.frustum(), plan.params.stretch(), view.depths_m);
+    let (frustum, stretch, [near, far]) = (view.frustum(), plan.params.stretch(), view.depth_range_m);
     let (view_from_world, mut slopes) = (view.world_from_view.transpose(), [f64::INFINITY, f64::NEG_INFINITY]);
     for draw in plan.draws() {
         let offset = (draw.origin - view.eye).as_vec3();
@@ -128,7 +126,7 @@ fn rows_with_ground(plan: &TerrainPlan, view: &View) -> Option<[u32; 2]> {
             }
         }
     }
-    let [bottom, top] = slopes.map(|slope| (view.window[1].y - slope) * view.focal_px());
+    let [bottom, top] = slopes.map(|slope| (view.image_rect[1].y - slope) * view.focal_px());
     let bottom = ((bottom + IMPOSTOR_SKIRT_DEPTH * plan.params.thresholds.geometry_px) as u32)
         .saturating_add(1)
         .min(view.size.y);
@@ -147,9 +145,9 @@ impl Impostor {
         pipelines: &mut Pipelines,
         (canvas, debug, with_depths): (Canvas, DebugView, bool),
         view: &View,
-        horizon: Option<&Horizon>,
+        horizon: Option<&HorizonBuffer>,
     ) -> Result<DrawStats> {
-        let (own, plane_m) = (&self.source.view, self.source.plane_m());
+        let (own, plane_m) = (&self.source.view, self.source.plane_depth_m());
         let Some(Picture { target, depths }) = self.picture.as_deref().filter(|_| self.source.is_seen_by(view)) else {
             return Ok(DrawStats::default());
         };
@@ -160,7 +158,7 @@ impl Impostor {
         let size = DVec2::new(own.size.x.into(), rows.into());
         let [corner, right, bottom] = [DVec2::ZERO, DVec2::X, DVec2::Y].map(|at| own.ray(at * size) * plane_m);
         let clip = |offset: DVec3, is_point: f32| view.clip_from_offset() * offset.as_vec3().extend(is_point);
-        let ([near, far], moved_m) = (own.depths_m, (own.eye - view.eye).dot(own.world_from_view.z_axis));
+        let ([near, far], moved_m) = (own.depth_range_m, (own.eye - view.eye).dot(own.world_from_view.z_axis));
         let tint = hue(self.cell.shell as f32 * 0.23 + (self.cell.sector % 2) as f32 * 0.08);
         let push = Push::of([
             clip(corner + own.eye - view.eye, 1.0),
@@ -189,16 +187,17 @@ impl Impostor {
     }
 
     /// How many of its rows, from the top, may rise over the ridges that are nearer than all of it.
-    fn rows_over(&self, horizon: &Horizon) -> Option<u32> {
+    fn rows_over(&self, horizon: &HorizonBuffer) -> Option<u32> {
         let (own, plane) = (&self.source.view, &horizon.plane);
         let mut span = plane.span(&self.source.bounds(), 1.0)?;
-        span.low.z *= (own.depths_m[0] / self.source.plane_m()) as f32 * 0.97;
-        let crest = horizon.lowest_crest(span)?;
+        span.low.z *= (own.depth_range_m[0] / self.source.plane_depth_m()) as f32 * 0.97;
+        let crest = horizon.lowest_ridge_height(span)?;
         let row = |column: f32| {
             let ray = own.world_from_view.transpose() * plane.ray(column, crest).as_dvec3();
             let on_plane = own.world_from_view.transpose() * (plane.eye - own.eye);
-            let slope = (on_plane.y + ray.y / -ray.z * (self.source.plane_m() + on_plane.z)) / self.source.plane_m();
-            if ray.z < 0.0 { (own.window[1].y - slope) * own.focal_px() + 1.0 } else { f64::INFINITY }
+            let slope = (on_plane.y + ray.y / -ray.z * (self.source.plane_depth_m() + on_plane.z))
+                / self.source.plane_depth_m();
+            if ray.z < 0.0 { (own.image_rect[1].y - slope) * own.focal_px() + 1.0 } else { f64::INFINITY }
         };
         Some(row(span.low.x).max(row(span.high.x)) as u32)
     }

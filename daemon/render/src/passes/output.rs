@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use glam::{UVec2, Vec2, Vec3, Vec4};
-use terrain::lens::{Face, Lens};
+use terrain::lens::{Lens, LensFace};
 use vulkano::buffer::{BufferUsage, IndexType, Subbuffer};
 use vulkano::command_buffer::DrawIndexedIndirectCommand;
 use vulkano::format::Format;
@@ -41,7 +41,7 @@ pub struct Optics<'a> {
     pub size: UVec2,
     /// Of one eye's picture, before the warp.
     pub picture: UVec2,
-    pub lens: Option<(Lens, Vec<Face>)>,
+    pub lens: Option<(Lens, Vec<LensFace>)>,
     pub packing: Packing,
     /// With the triangles between the nodes.
     pub warp: Option<(Vec<WarpNode>, &'a [[u32; 3]])>,
@@ -57,7 +57,7 @@ pub struct Optics<'a> {
 pub struct Output {
     pub(crate) faces: Vec<Target>,
     /// What the faces are resampled into.
-    pub(crate) lens: Option<(Lens, Vec<Face>, Target)>,
+    pub(crate) lens: Option<(Lens, Vec<LensFace>, Target)>,
     projector: Option<Projector>,
     /// Impostors leave their own depths in it.
     pub(crate) is_for_depth: bool,
@@ -147,9 +147,9 @@ impl Output {
         let Some((lens, faces, _)) = &self.lens else { return Ok(()) };
         let (entry, angles) = match *lens {
             Lens::Fisheye { edges, rim } => ("fisheye", edges.extend(rim).extend(0.0)),
-            Lens::Sphere([low, high]) => ("sphere", (low, high).into()),
+            Lens::Equirectangular([low, high]) => ("sphere", (low, high).into()),
         };
-        for (Face { plane, .. }, target) in faces.iter().zip(&self.faces) {
+        for (LensFace { plane, .. }, target) in faces.iter().zip(&self.faces) {
             let [right, up, back] = [0, 1, 2].map(|axis| plane.axes.col(axis).as_vec3().extend(0.0));
             let push = Push::of([
                 right,

@@ -4,7 +4,7 @@ use glam::{DVec2, DVec3, UVec2, Vec3, Vec4};
 use terrain::occlusion::GlobeHorizon;
 use terrain::stage::Stage;
 use terrain::view::View;
-use terrain::world::{EARTH_RADIUS_M, TO_SPHERE, World};
+use terrain::world::{EARTH_RADIUS_M, SPHERE_FROM_ELLIPSOID, World};
 
 use crate::composite::recipe::daylight;
 use crate::params::RenderParams;
@@ -45,8 +45,9 @@ impl Air {
         let per_rim = globe_horizon.map_or(0.0, |globe_horizon| globe_horizon.rim_m.recip() as f32);
         let [a, b, c, d] = [0, 1, 2, 3].map(|column| view.clip_from_offset().col(column));
         let eye = if self.world == World::Globe { view.eye.extend(1.0) } else { (view.eye * DVec3::Z).extend(0.0) };
-        let air = DVec3::new(view.parallel_to_m.map_or(params.haze, |_| 0.0) / VISIBILITY_M, self.base_m, self.scale_m)
-            .as_vec3();
+        let air =
+            DVec3::new(view.orthographic_far_m.map_or(params.haze, |_| 0.0) / VISIBILITY_M, self.base_m, self.scale_m)
+                .as_vec3();
         Push::of([
             a,
             b,
@@ -64,9 +65,9 @@ impl Air {
         let (stretch, up, height_m, curvature) = match self.world {
             World::Flat { .. } => (DVec3::ONE, DVec3::Z, view.eye.z, 0.0),
             World::Globe => {
-                let eye = view.eye * TO_SPHERE;
+                let eye = view.eye * SPHERE_FROM_ELLIPSOID;
                 (
-                    TO_SPHERE,
+                    SPHERE_FROM_ELLIPSOID,
                     eye.normalize_or(DVec3::Z),
                     eye.length() - EARTH_RADIUS_M,
                     1.0 / (EARTH_RADIUS_M + self.base_m),
@@ -75,7 +76,7 @@ impl Air {
         };
         let [corner, right, bottom] =
             [DVec2::ZERO, DVec2::X, DVec2::Y].map(|at| view.ray(at * view.size.as_dvec2()) * stretch);
-        let sun = self.world.compass(self.world.coordinates(view.eye)) * params.sun.direction();
+        let sun = self.world.enu_axes(self.world.to_coordinates(view.eye)) * params.sun.direction();
         let row = |vector: DVec3, last: f64| -> Vec4 { vector.extend(last).as_vec4() };
         let (height_m, fall) = ((height_m - self.base_m).max(1.0), (corner - bottom).dot(up));
         let rising = if fall > 0.0 { (corner.dot(up).min(right.dot(up)) / fall).clamp(0.0, 1.0) } else { 0.0 };

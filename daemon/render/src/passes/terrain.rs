@@ -89,7 +89,7 @@ impl<'a> TerrainRecorder<'a> {
         let push = Air::new(&plan.scene.stage, params).terrain(view, size, params, plan.globe_horizon(view));
         let fill = match params.debug {
             DebugView::Level | DebugView::Error => "masked",
-            _ if params.haze > 0.0 && view.parallel_to_m.is_none() => "hazy",
+            _ if params.haze > 0.0 && view.orthographic_far_m.is_none() => "hazy",
             _ => "plain",
         };
         let has_wires = params.debug == DebugView::Wireframe && self.gpu.device.enabled_features().fill_mode_non_solid;

@@ -199,7 +199,7 @@ impl Renderer {
     /// Metres along the view axis; NaN where there is no terrain. The output must have exact depth.
     pub fn read_depth(&mut self, output: &Output, view: &View) -> Result<Vec<f32>> {
         let Some(depth) = &output.faces[0].depth else { return Ok(Vec::new()) };
-        self.read(depth.image(), Access::DepthAttachment, |bytes| view.depth_m(f32::from_ne_bytes(bytes)))
+        self.read(depth.image(), Access::DepthAttachment, |bytes| view.linear_depth_m(f32::from_ne_bytes(bytes)))
     }
 
     fn read<T>(&mut self, image: &Arc<Image>, resting: Access, convert: impl Fn([u8; 4]) -> T) -> Result<Vec<T>> {

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use terrain::codec::{height_codec, image_codec};
 use terrain::grids::{Grids, Lost};
-use terrain::overlap::{Overlaps, Post};
+use terrain::overlap::{OutlinePoint, Overlaps};
 use terrain::patch::Patch;
 use terrain::range_pyramid::RangePyramid;
-use terrain::relief::{self, Relief};
-use terrain::skyline::{self, Skyline};
+use terrain::relief::{self, NormalMap};
+use terrain::skyline::{self, ShadowHeights};
 use terrain::stage::{Cloth, Stage};
 use terrain::tile::{Digest, TileKey};
 use vulkano::buffer::{BufferUsage, Subbuffer};
@@ -67,7 +67,7 @@ pub enum Asset {
     Patch(Arc<Patch>),
     Ranges(Arc<RangePyramid>),
     Texture(TileTexture),
-    Curtain(Arc<[[Post; 2]]>),
+    Curtain(Arc<[[OutlinePoint; 2]]>),
     /// A tile of vectors with nothing in it.
     Clear,
 }
@@ -152,7 +152,7 @@ pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Ov
             Ok(Staged::plain(Asset::Ranges(RangePyramid::load(grids, &dataset.tree, key)?.into())))
         }
         AssetId::Relief { key, .. } => {
-            let Relief { texels, range_m } = Relief::load(grids, &dataset.placement, &dataset.tree, key)?;
+            let NormalMap { texels, range_m } = NormalMap::load(grids, &dataset.placement, &dataset.tree, key)?;
             Ok(Staged::texture(gpu, Format::R16G16B16A16_UNORM, [relief::SIDE; 2], bytemuck::cast_slice(&texels))?
                 .with(true, range_m))
         }
@@ -178,15 +178,17 @@ pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Ov
                 Cloth::Vectors { id, drawing } if *id == wanted => Some(drawing),
                 _ => None,
             });
-            match drawing.and_then(|drawing| drawing.draw(key)) {
+            match drawing.and_then(|drawing| drawing.rasterize(key)) {
                 Some(texels) => Staged::texture(gpu, COLOUR, square, texels.as_flattened()),
                 None => Ok(Staged::plain(Asset::Clear)),
             }
         }
         AssetId::Mask { key, .. } => Staged::texture(gpu, Format::R8_UNORM, square, &overlaps.mask(stage, grids, key)?),
-        AssetId::Curtain { key, .. } => Ok(Staged::plain(Asset::Curtain(overlaps.curtain(stage, grids, key)?.into()))),
+        AssetId::Curtain { key, .. } => {
+            Ok(Staged::plain(Asset::Curtain(overlaps.overlap_skirt(stage, grids, key)?.into())))
+        }
         AssetId::Skyline { key, .. } => {
-            let Skyline { texels, range_m } = Skyline::new(grids, &dataset.tree, key)?;
+            let ShadowHeights { texels, range_m } = ShadowHeights::new(grids, &dataset.tree, key)?;
             Ok(Staged::texture(gpu, Format::R16_UNORM, [skyline::SIDE; 2], bytemuck::cast_slice(&texels))?
                 .with(true, range_m))
         }

@@ -49,7 +49,7 @@ impl Request {
         const TURN_M: f64 = 1000.0;
         let apart = |(a, b): (&View, &View)| {
             let turn = a.world_from_view.z_axis.distance(b.world_from_view.z_axis)
-                + a.window[0].distance(b.window[0]).min(1.0);
+                + a.image_rect[0].distance(b.image_rect[0]).min(1.0);
             a.eye.distance(b.eye) + TURN_M * turn
         };
         self.aim.views.iter().zip(&other.aim.views).map(apart).fold(0.0, f64::max)

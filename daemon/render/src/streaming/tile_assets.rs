@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use terrain::overlap::{Cover, Overlaps};
+use terrain::overlap::{Overlaps, TileCover};
 use terrain::stage::{Cloth, Dataset, Stage};
 use terrain::tile::{DEEPEST_LEVEL, TileKey};
 use terrain::tree::{LayerTree, Method};
@@ -33,7 +33,7 @@ impl PreparedScene {
         };
         let overlaps = (0..stage.datasets.len()).map(|own| {
             let overlaps = Overlaps::new(&stage, own);
-            let others: Vec<_> = overlaps.others().map(|other| (other < own, identity(other))).collect();
+            let others: Vec<_> = overlaps.other_datasets().map(|other| (other < own, identity(other))).collect();
             (overlaps, hash_of(&(identity(own), others)))
         });
         Arc::new(Self { overlaps: overlaps.collect(), stage })
@@ -53,7 +53,7 @@ impl<'a> TileAssets<'a> {
         Self { stage: &scene.stage, dataset: &scene.stage.datasets[index], overlaps: &scene.overlaps[index] }
     }
 
-    pub fn cover(&self, key: TileKey) -> Cover {
+    pub fn cover(&self, key: TileKey) -> TileCover {
         self.overlaps.0.cover(self.stage, key)
     }
 
@@ -77,7 +77,10 @@ impl<'a> TileAssets<'a> {
     }
 
     pub fn curtain_id(&self, key: TileKey) -> Option<AssetId> {
-        self.overlaps.0.has_curtain(self.stage, key).then_some(AssetId::Curtain { overlaps: self.overlaps.1, key })
+        self.overlaps
+            .0
+            .has_overlap_skirt(self.stage, key)
+            .then_some(AssetId::Curtain { overlaps: self.overlaps.1, key })
     }
 
     pub fn relief_id(&self, key: TileKey) -> Option<AssetId> {
@@ -86,7 +89,7 @@ impl<'a> TileAssets<'a> {
     }
 
     pub fn mask_id(&self, key: TileKey) -> Option<AssetId> {
-        (self.cover(key) != Cover::Clear).then_some(AssetId::Mask { overlaps: self.overlaps.1, key })
+        (self.cover(key) != TileCover::Clear).then_some(AssetId::Mask { overlaps: self.overlaps.1, key })
     }
 
     /// With the tile that the asset is of.
@@ -156,6 +159,6 @@ impl<'a> TileAssets<'a> {
         key.level > if params.hillshade { SHADING_LEVEL } else { 0 }
             || shows_slopes && self.dataset.tree.has_crisper_relief(key)
             || params.layers.iter().any(adds_detail)
-            || self.cover(key) == Cover::Partial
+            || self.cover(key) == TileCover::Partial
     }
 }

@@ -6,12 +6,15 @@ use std::sync::{Arc, Weak};
 
 use smallvec::SmallVec;
 use terrain::continuous::Cut;
-use terrain::footprint::Bounds;
-use terrain::impostor::Coverage;
-use terrain::overlap::{Cover, Post};
+use terrain::footprint::OrientedBox;
+use terrain::impostor::ImpostorCoverage;
+use terrain::overlap::{OutlinePoint, TileCover};
 use terrain::patch::Patch;
 use terrain::range_pyramid::RangePyramid;
-use terrain::select::{NodeCache, Occlusion, Part, Query, Resident, Selection, Tile, Use, select, select_uses};
+use terrain::select::{
+    NodeCache, OcclusionSettings, ResidentTiles, Selection, SelectionQuery, TileHandle, TileRequest, TileResource,
+    select, select_requests,
+};
 use terrain::tile::TileKey;
 use terrain::view::View;
 
@@ -34,7 +37,7 @@ struct PatchRecord {
     patch: Option<Handle>,
     ranges: Option<Handle>,
     curtain: Option<Handle>,
-    cover: Cover,
+    cover: TileCover,
 }
 
 /// A surface texture as a plan wants it.
@@ -83,7 +86,7 @@ impl<T> Default for ByTile<T> {
 
 impl<T: Default> ByTile<T> {
     #[inline(always)]
-    fn with<U>(&self, tile: Tile, update: impl FnOnce(&mut T) -> U) -> U {
+    fn with<U>(&self, tile: TileHandle, update: impl FnOnce(&mut T) -> U) -> U {
         let (mut values, index) = (self.0.borrow_mut(), tile.index as usize);
         if index >= values.len() {
             Self::grow(&mut values, index + 1);
@@ -174,44 +177,44 @@ pub struct DatasetTiles<'a> {
     pub params: &'a RenderParams,
     /// The mesh of a continuous dataset.
     pub cut: Option<&'a Cut>,
-    pub coverage: Option<&'a Coverage>,
+    pub coverage: Option<&'a ImpostorCoverage>,
     table: &'a TileTable,
     params_hash: u64,
 }
 
 impl<'a> DatasetTiles<'a> {
     /// Tiles that are hidden by less than `slack_px` count as visible.
-    pub fn query(&self, views: &'a [View], slack_px: f64) -> Query<'a> {
+    pub fn query(&self, views: &'a [View], slack_px: f64) -> SelectionQuery<'a> {
         let (TileAssets { dataset, stage, .. }, params) = (self.ids, self.params);
-        Query {
+        SelectionQuery {
             tree: &dataset.tree,
-            placement: &dataset.placement,
+            georeference: &dataset.placement,
             exaggeration: params.exaggeration,
             thresholds: params.thresholds,
             views,
             occlusion: match params.culling {
                 Culling::Off => None,
-                Culling::Tiles => Some(Occlusion { slack_px, occluder_px: OCCLUDER_PX }),
-                Culling::Triangles => Some(Occlusion { slack_px, occluder_px: 0.0 }),
+                Culling::Tiles => Some(OcclusionSettings { slack_px, occluder_px: OCCLUDER_PX }),
+                Culling::Triangles => Some(OcclusionSettings { slack_px, occluder_px: 0.0 }),
             },
             lowest_m: f64::from(stage.range_m()[0]) * params.exaggeration,
         }
     }
 
-    pub fn select(&self, query: Query) -> Selection {
+    pub fn select(&self, query: SelectionQuery) -> Selection {
         let selection = select(query, self, &mut self.table.nodes.borrow_mut());
-        self.table.most_uses.update(|most| most.max(selection.uses.len()));
+        self.table.most_uses.update(|most| most.max(selection.requests.len()));
         selection
     }
 
-    pub fn select_uses(&self, query: Query) -> Vec<Use> {
-        let uses = select_uses(query, self, &mut self.table.nodes.borrow_mut());
+    pub fn select_uses(&self, query: SelectionQuery) -> Vec<TileRequest> {
+        let uses = select_requests(query, self, &mut self.table.nodes.borrow_mut());
         self.table.most_uses.update(|most| most.max(uses.len()));
         uses
     }
 
     #[inline(always)]
-    fn patch_record(&self, tile: Tile) -> PatchRecord {
+    fn patch_record(&self, tile: TileHandle) -> PatchRecord {
         self.table.patches.with(tile, |record| *record.get_or_insert_with(|| self.look_up_patch(tile.key)))
     }
 
@@ -223,7 +226,7 @@ impl<'a> DatasetTiles<'a> {
     }
 
     #[inline]
-    fn with_surface_handles<T>(&self, tile: Tile, read: impl FnOnce(&[Handle]) -> T) -> T {
+    fn with_surface_handles<T>(&self, tile: TileHandle, read: impl FnOnce(&[Handle]) -> T) -> T {
         self.table.surfaces.with(tile, |handles| read(handles.get_or_insert_with(|| self.look_up_surface(tile.key))))
     }
 
@@ -233,34 +236,36 @@ impl<'a> DatasetTiles<'a> {
     }
 
     #[cold]
-    fn look_up_part(&self, part: Part, tile: Tile) -> bool {
+    fn look_up_part(&self, part: TileResource, tile: TileHandle) -> bool {
         match part {
-            Part::Patch => self.patch(tile).is_some(),
-            Part::Ranges => self.ranges(tile).is_some(),
-            Part::Surface => self.with_surface_handles(tile, |all| all.iter().all(|&one| self.assets.contains(one))),
+            TileResource::Patch => self.patch(tile).is_some(),
+            TileResource::RangePyramid => self.range_pyramid(tile).is_some(),
+            TileResource::Surface => {
+                self.with_surface_handles(tile, |all| all.iter().all(|&one| self.assets.contains(one)))
+            }
         }
     }
 
     /// Calls `visit` for each asset of a part of a tile.
     #[inline(always)]
-    pub fn for_each_handle(&self, part: Part, tile: Tile, visit: impl FnMut(Handle)) {
+    pub fn for_each_handle(&self, part: TileResource, tile: TileHandle, visit: impl FnMut(Handle)) {
         match part {
-            Part::Patch => {
+            TileResource::Patch => {
                 let PatchRecord { patch, curtain, .. } = self.patch_record(tile);
                 patch.into_iter().chain(curtain).for_each(visit);
             }
-            Part::Ranges => self.patch_record(tile).ranges.into_iter().for_each(visit),
-            Part::Surface => self.with_surface_handles(tile, |handles| handles.iter().copied().for_each(visit)),
+            TileResource::RangePyramid => self.patch_record(tile).ranges.into_iter().for_each(visit),
+            TileResource::Surface => self.with_surface_handles(tile, |handles| handles.iter().copied().for_each(visit)),
         }
     }
 
     /// Whether a later dataset cuts into the tile.
-    pub fn is_masked(&self, tile: Tile) -> bool {
-        self.patch_record(tile).cover != Cover::Clear
+    pub fn is_masked(&self, tile: TileHandle) -> bool {
+        self.patch_record(tile).cover != TileCover::Clear
     }
 
     /// What joins the tile to other datasets, if that is resident.
-    pub fn curtain(&self, tile: Tile) -> Option<&'a Arc<[[Post; 2]]>> {
+    pub fn curtain(&self, tile: TileHandle) -> Option<&'a Arc<[[OutlinePoint; 2]]>> {
         match self.assets.get(self.patch_record(tile).curtain?)? {
             Asset::Curtain(posts) => Some(posts),
             _ => None,
@@ -270,7 +275,7 @@ impl<'a> DatasetTiles<'a> {
     /// `look_up` is called only when the parameters or the surface cache's `generation` have changed.
     pub fn surface_textures(
         &self,
-        tile: Tile,
+        tile: TileHandle,
         generation: u32,
         look_up: impl FnOnce() -> Option<SurfaceTextures>,
     ) -> Option<SurfaceTextures> {
@@ -284,9 +289,9 @@ impl<'a> DatasetTiles<'a> {
     }
 }
 
-impl Resident for DatasetTiles<'_> {
+impl ResidentTiles for DatasetTiles<'_> {
     #[inline(always)]
-    fn has(&self, part: Part, tile: Tile) -> bool {
+    fn has(&self, part: TileResource, tile: TileHandle) -> bool {
         self.table.answers.with(tile, |answers| {
             let has_part = &mut answers.has_part[part as usize];
             *has_part = *has_part || self.look_up_part(part, tile);
@@ -294,7 +299,7 @@ impl Resident for DatasetTiles<'_> {
         })
     }
 
-    fn patch(&self, tile: Tile) -> Option<&Arc<Patch>> {
+    fn patch(&self, tile: TileHandle) -> Option<&Arc<Patch>> {
         let PatchRecord { patch, curtain, .. } = self.patch_record(tile);
         match self.assets.get(patch?)? {
             Asset::Patch(patch) if curtain.is_none_or(|curtain| self.assets.contains(curtain)) => Some(patch),
@@ -302,11 +307,11 @@ impl Resident for DatasetTiles<'_> {
         }
     }
 
-    fn cut(&self) -> Option<&Cut> {
+    fn continuous_mesh(&self) -> Option<&Cut> {
         self.cut
     }
 
-    fn ranges(&self, tile: Tile) -> Option<&RangePyramid> {
+    fn range_pyramid(&self, tile: TileHandle) -> Option<&RangePyramid> {
         match self.assets.get(self.patch_record(tile).ranges?)? {
             Asset::Ranges(ranges) => Some(ranges),
             _ => None,
@@ -314,22 +319,22 @@ impl Resident for DatasetTiles<'_> {
     }
 
     #[inline]
-    fn has_finer_surface(&self, tile: Tile) -> bool {
+    fn has_finer_surface(&self, tile: TileHandle) -> bool {
         let look_up = || self.ids.has_finer_surface(self.params, tile.key);
         self.table.answers.with(tile, |answers| *answers.has_finer_surface.get_or_insert_with(look_up))
     }
 
     #[inline]
-    fn is_hidden(&self, tile: Tile) -> bool {
-        let look_up = || self.ids.cover(tile.key) == Cover::Hidden;
+    fn is_hidden(&self, tile: TileHandle) -> bool {
+        let look_up = || self.ids.cover(tile.key) == TileCover::Hidden;
         self.table.answers.with(tile, |answers| *answers.is_hidden.get_or_insert_with(look_up))
     }
 
-    fn is_joined(&self, key: TileKey) -> bool {
-        self.ids.cover(key) != Cover::Clear || self.ids.curtain_id(key).is_some()
+    fn meets_other_dataset(&self, key: TileKey) -> bool {
+        self.ids.cover(key) != TileCover::Clear || self.ids.curtain_id(key).is_some()
     }
 
-    fn is_in_impostors(&self, bounds: &Bounds) -> bool {
-        self.coverage.is_some_and(|coverage| coverage.holds(bounds))
+    fn is_in_impostors(&self, bounds: &OrientedBox) -> bool {
+        self.coverage.is_some_and(|coverage| coverage.covers(bounds))
     }
 }

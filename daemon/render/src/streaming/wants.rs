@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use terrain::select::{Part, Selection, Tile, Use};
+use terrain::select::{Selection, TileHandle, TileRequest, TileResource};
 
 use crate::streaming::assets::{AssetId, Assets};
 use crate::streaming::refine_worker::Request;
@@ -53,24 +53,29 @@ impl Wants {
     }
 
     pub fn add_selection(&mut self, tiles: &DatasetTiles, dataset: usize, selection: &Selection) {
-        self.add_uses(tiles, dataset, &selection.uses);
-        if !selection.complete {
+        self.add_uses(tiles, dataset, &selection.requests);
+        if !selection.is_complete {
             for draw in &selection.draws {
-                self.add(tiles, dataset, (Part::Patch, draw.source), Rank::Fallback);
-                self.add(tiles, dataset, (Part::Surface, draw.surface), Rank::Fallback);
+                self.add(tiles, dataset, (TileResource::Patch, draw.source), Rank::Fallback);
+                self.add(tiles, dataset, (TileResource::Surface, draw.surface), Rank::Fallback);
             }
         }
     }
 
-    pub fn add_uses(&mut self, tiles: &DatasetTiles, dataset: usize, uses: &[Use]) {
+    pub fn add_uses(&mut self, tiles: &DatasetTiles, dataset: usize, uses: &[TileRequest]) {
         self.list.reserve(2 * uses.len());
         for used in uses {
-            self.add(tiles, dataset, (used.part, used.tile), if used.needed { Rank::Needed } else { Rank::StandBy });
+            self.add(
+                tiles,
+                dataset,
+                (used.resource, used.tile),
+                if used.is_required { Rank::Needed } else { Rank::StandBy },
+            );
         }
     }
 
     #[inline(always)]
-    fn add(&mut self, tiles: &DatasetTiles, dataset: usize, (part, tile): (Part, Tile), rank: Rank) {
+    fn add(&mut self, tiles: &DatasetTiles, dataset: usize, (part, tile): (TileResource, TileHandle), rank: Rank) {
         tiles.for_each_handle(part, tile, |asset| self.list.push(Want { asset, dataset: dataset as u16, rank }));
     }
 

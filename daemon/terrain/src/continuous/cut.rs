@@ -12,7 +12,7 @@ use crate::bisection::{self, halves, has_ground, middle, on_raster, turns_left};
 use crate::patch::{Patch, Vertex};
 use crate::strip::RESTART;
 use crate::tile::TileKey;
-use crate::world::Site;
+use crate::world::SurfacePoint;
 
 /// A whole dataset's mesh, as it was refined for some views.
 #[derive(Debug, Default)]
@@ -51,7 +51,7 @@ impl Cut {
     /// `None` if it has more than `most` triangles.
     pub fn new(mesh: &impl Hierarchy, metric: &Metric, tiling: &Tiling, band: Band, most: usize) -> Option<Self> {
         let (eye, exaggeration, world) = (metric.eye(), metric.exaggeration, metric.placement.world);
-        let under = world.coordinates(eye);
+        let under = world.to_coordinates(eye);
         let mut cutter = Cutter {
             mesh,
             metric,
@@ -59,7 +59,7 @@ impl Cut {
             band,
             most,
             // Single precision is finest where the eye is.
-            origin: (world.site(under.x, under.y), under.z / exaggeration),
+            origin: (world.surface_point(under.x, under.y), under.z / exaggeration),
             cut: Self { threshold_px: band.mean_px().into(), exaggeration, eye, ..Self::default() },
             key: metric.tree.shape.root(),
             numbers: HashMap::default(),
@@ -104,7 +104,7 @@ struct Cutter<'a, H> {
     tiling: &'a Tiling,
     band: Band,
     most: usize,
-    origin: (Site, f64),
+    origin: (SurfacePoint, f64),
     cut: Cut,
     /// The rest is of the tile at hand. The flaws begin with those of its ancestors.
     key: TileKey,
@@ -170,7 +170,7 @@ impl<H: Hierarchy> Cutter<'_, H> {
         if number as usize == self.vertices.len() {
             let ((site, base_m), own) = (self.origin, knot.point.site);
             self.vertices.push(Vertex {
-                position: (own.at(knot.height_m) - site.at(base_m)).as_vec3(),
+                position: (own.at_height(knot.height_m) - site.at_height(base_m)).as_vec3(),
                 lift: (own.up * knot.height_m - site.up * base_m).as_vec3(),
                 uv: ((on_raster(self.metric.tree.shape, knot.point.at) - self.key.origin()) / self.key.span())
                     .as_vec2(),

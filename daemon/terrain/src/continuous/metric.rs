@@ -5,13 +5,13 @@ use glam::{DVec3, DVec4, IVec2};
 use super::Aim;
 use super::map::Map;
 use crate::bisection::{self, Sample, is_sample, on_raster};
-use crate::footprint::Footprint;
+use crate::footprint::TileBounds;
 use crate::occlusion::GlobeHorizon;
-use crate::placement::Placement;
-use crate::rect::lattice;
+use crate::placement::Georeference;
+use crate::rect::grid_points;
 use crate::tree::HeightTree;
 use crate::view::{Magnification, NEAR_M, View};
-use crate::world::Site;
+use crate::world::SurfacePoint;
 
 /// A triangle's sag below a curved world counts this many times. It is not morphed, so it must pop less.
 const SAG_WEIGHT: f64 = 6.0;
@@ -47,7 +47,7 @@ impl Lead {
 pub struct Point {
     pub at: IVec2,
     pub sample: Sample,
-    pub site: Site,
+    pub site: SurfacePoint,
     /// Of a sphere round it that holds its triangles, the source under them, and its descendants' spheres.
     pub radius_m: f32,
     /// Before exaggeration, and what no exaggeration changes.
@@ -72,7 +72,7 @@ struct Lens {
 
 pub struct Metric<'a> {
     pub tree: &'a HeightTree,
-    pub placement: &'a Placement,
+    pub placement: &'a Georeference,
     pub exaggeration: f64,
     pub lead: Lead,
     lenses: Vec<Lens>,
@@ -81,38 +81,39 @@ pub struct Metric<'a> {
 }
 
 impl<'a> Metric<'a> {
-    pub fn new(tree: &'a HeightTree, placement: &'a Placement, aim: &Aim) -> Self {
+    pub fn new(tree: &'a HeightTree, placement: &'a Georeference, aim: &Aim) -> Self {
         let (range_m, exaggeration) = (tree.root().map_or([0.0; 2], |root| root.range_m), aim.exaggeration);
-        let whole = Footprint::new(placement, tree.shape.root(), range_m, exaggeration);
+        let whole = TileBounds::new(placement, tree.shape.root(), range_m, exaggeration);
         let top_m = f64::from(range_m[1].max(0.0)) * exaggeration;
         let stretch = |at| {
-            let [u, v] = placement.steps(at);
+            let [u, v] = placement.cell_vectors(at);
             let [uu, vv] = [u, v].map(DVec3::length_squared);
-            let lifted = 1.0 + top_m * placement.world.lean(placement.site(at)).max_element();
+            let lifted = 1.0 + top_m * placement.world.up_gradient(placement.surface_point(at)).max_element();
             ((uu + vv) / 2.0 + ((uu - vv) / 2.0).hypot(u.dot(v))).sqrt() * lifted
         };
         // The longest that a step of one cell is, in any direction and anywhere.
-        let step_m = lattice([glam::DVec2::ZERO, tree.shape.cells()], 5).into_iter().map(stretch).fold(0.0, f64::max);
+        let step_m =
+            grid_points([glam::DVec2::ZERO, tree.shape.cells()], 5).into_iter().map(stretch).fold(0.0, f64::max);
         let size = |size: usize| {
             // A child is a hypotenuse over √8 away, and each generation is smaller by √2. The rest keeps them nested.
             let (edge, radius) = (bisection::hypotenuse(size), 1.25 * bisection::hypotenuse(size));
             [radius, radius * step_m, SAG_WEIGHT * whole.smooth_sag_m(edge)]
         };
         let lens = |view: &View| {
-            let widest = view.widest_stretch();
-            let all = Magnification { across: 1.0, vertical: widest, any: widest };
-            let own = view.magnification(&whole.bounds);
-            let vertical = own.map_or(widest, |own| own.vertical / own.across);
+            let widest = view.max_perspective_stretch();
+            let all = Magnification { perpendicular: 1.0, vertical: widest, any_direction: widest };
+            let own = view.magnification(&whole.obb);
+            let vertical = own.map_or(widest, |own| own.vertical / own.perpendicular);
             let stretch = tree.bisection_stretch(Magnification { vertical, ..all }, exaggeration);
             let [a, b, c, d, ..] =
-                view.sides_in_world().map(|side| side.as_dvec4() / f64::from(side.truncate().length()));
+                view.frustum_planes().map(|side| side.as_dvec4() / f64::from(side.truncate().length()));
             Lens {
                 view: *view,
                 sides: [a, b, c, d],
                 depth_per_m: widest.recip(),
                 scales: [stretch, widest].map(|stretch| stretch * view.focal_px()),
                 curve: GlobeHorizon::new(placement.world, view.eye, aim.lowest_m)
-                    .filter(|_| view.parallel_to_m.is_none()),
+                    .filter(|_| view.orthographic_far_m.is_none()),
             }
         };
         let (lenses, sizes) = (aim.views.iter().map(lens).collect(), (0..64).map(size).collect());
@@ -128,14 +129,14 @@ impl<'a> Metric<'a> {
     #[inline(always)]
     pub fn point(&self, map: &Map, at: IVec2, ends_m: [f32; 2]) -> Point {
         let (place, [radius, radius_m, sag_m]) = (on_raster(self.tree.shape, at), self.sizes[bisection::size(at)]);
-        let (site, is_forced, node) = (self.placement.site(place), false, 0);
+        let (site, is_forced, node) = (self.placement.surface_point(place), false, 0);
         if !is_sample(at) {
             let sample = Sample::between(ends_m);
             return Point { at, sample, site, radius_m: 0.0, error_m: [0.0; 2], error_px: 0.0, is_forced, node };
         }
         let (sample, reach_m) = map.get(at);
         let vertical_m = sample.grade.cells() * self.tree.cell_m + self.tree.tolerance_m;
-        let other_m = sag_m + self.placement.error_m + self.placement.kink_m([place - radius, place + radius]);
+        let other_m = sag_m + self.placement.error_m + self.placement.pole_error_m([place - radius, place + radius]);
         let radius_m = (radius_m + f64::from(reach_m) * self.exaggeration) as f32;
         let point =
             Point { at, sample, site, radius_m, error_m: [vertical_m, other_m as f32], error_px: 0.0, is_forced, node };
@@ -144,7 +145,7 @@ impl<'a> Metric<'a> {
 
     #[inline(always)]
     pub fn centre(&self, point: &Point) -> DVec3 {
-        point.site.at(f64::from(point.sample.height_m) * self.exaggeration)
+        point.site.at_height(f64::from(point.sample.height_m) * self.exaggeration)
     }
 
     /// The most that some errors span anywhere in a sphere; 0 if no view sees any of it.
@@ -156,14 +157,14 @@ impl<'a> Metric<'a> {
             let distance_m = offset.length();
             let wider_m = radius_m + self.lead.at(distance_m + radius_m);
             if sides.iter().any(|side| side.dot(offset.extend(1.0)) < -wider_m)
-                || curve.is_some_and(|curve| curve.hides_ball(centre, wider_m))
+                || curve.is_some_and(|curve| curve.hides_sphere(centre, wider_m))
             {
                 continue;
             }
             let depth_m =
                 (-offset.dot(view.world_from_view.z_axis) - radius_m).max((distance_m - radius_m) * depth_per_m);
             let depth_m =
-                if view.parallel_to_m.is_some() { 1.0 } else { (depth_m - self.lead.at(depth_m)).max(NEAR_M) };
+                if view.orthographic_far_m.is_some() { 1.0 } else { (depth_m - self.lead.at(depth_m)).max(NEAR_M) };
             most = most.max((f64::from(vertical_m) * scales[0] + f64::from(other_m) * scales[1]) / depth_m);
         }
         most as f32

@@ -23,8 +23,8 @@ pub use tiling::Tiling;
 pub use top_down::TopDown;
 
 use crate::grids::Lost;
-use crate::placement::Placement;
-use crate::select::{Query, Thresholds};
+use crate::placement::Georeference;
+use crate::select::{SelectionQuery, Thresholds};
 use crate::tile::TileKey;
 use crate::tree::HeightTree;
 use crate::view::View;
@@ -45,8 +45,8 @@ pub struct Aim {
 
 impl Aim {
     /// With no limit.
-    pub fn new(query: &Query, lead: Lead) -> Self {
-        let Query { views, exaggeration, thresholds, lowest_m, .. } = *query;
+    pub fn new(query: &SelectionQuery, lead: Lead) -> Self {
+        let SelectionQuery { views, exaggeration, thresholds, lowest_m, .. } = *query;
         Self {
             views: views.into(),
             lead,
@@ -102,13 +102,13 @@ pub trait Hierarchy {
 /// Refines one dataset for one aim after another.
 pub struct Refiner {
     pub tree: Arc<HeightTree>,
-    pub placement: Arc<Placement>,
+    pub placement: Arc<Georeference>,
     map: Map,
     queues: Option<Queues>,
 }
 
 impl Refiner {
-    pub fn new(tree: Arc<HeightTree>, placement: Arc<Placement>, map: Map) -> Self {
+    pub fn new(tree: Arc<HeightTree>, placement: Arc<Georeference>, map: Map) -> Self {
         Self { tree, placement, map, queues: None }
     }
 

@@ -7,7 +7,7 @@ use super::Aim;
 use super::map::Map;
 use super::metric::Metric;
 use crate::bisection::{Sample, corners, halves, is_sample, middle, parents};
-use crate::footprint::Footprint;
+use crate::footprint::TileBounds;
 use crate::heights::Deviation;
 use crate::occlusion::GlobeHorizon;
 use crate::tile::{DEEPEST_LEVEL, TileKey};
@@ -96,17 +96,17 @@ impl Walk<'_> {
 
     fn needs_children(&self, key: TileKey, range_m: [f32; 2]) -> bool {
         let Aim { views, lead, thresholds, lowest_m, .. } = self.aim;
-        let footprint = Footprint::new(self.metric.placement, key, range_m, self.metric.exaggeration);
+        let footprint = TileBounds::new(self.metric.placement, key, range_m, self.metric.exaggeration);
         let see = |view: &crate::view::View| {
-            let wider = footprint.bounds.grown(lead.at(footprint.bounds.distance(view.eye)));
+            let wider = footprint.obb.expanded(lead.at(footprint.obb.distance(view.eye)));
             let curve = GlobeHorizon::new(self.metric.placement.world, view.eye, *lowest_m)
-                .filter(|_| view.parallel_to_m.is_none());
+                .filter(|_| view.orthographic_far_m.is_none());
             view.magnification(&wider).filter(|_| curve.is_none_or(|curve| !curve.hides(&wider)))
         };
         views.iter().filter_map(see).reduce(Magnification::max).is_some_and(|magnification| {
-            let texel_px = key.texel() * footprint.cell_m * magnification.across;
+            let texel_px = key.texel() * footprint.cell_m * magnification.perpendicular;
             // The bisection's own errors end at the cells. A curved world needs smaller triangles than that.
-            let sag_px = footprint.sag_m(finest(self.metric, key).longest_edge.into()) * magnification.any;
+            let sag_px = footprint.sag_m(finest(self.metric, key).longest_edge.into()) * magnification.any_direction;
             texel_px > thresholds.texture_px * self.slack && (self.is_finer)(key)
                 || sag_px > thresholds.geometry_px * self.slack / 4.0
         })

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use glam::{DVec2, DVec3, I64Vec2, Vec3Swizzles};
 
 use super::Facets;
-use crate::clip::{clipped, fan};
+use crate::clip::{clip_triangle, triangle_fan};
 use crate::grids::{Grids, Lost};
 use crate::heights::{Deviation, HeightGrid, splits_forward};
 use crate::mesh::{MAX_POINTS, morton};
@@ -38,7 +38,7 @@ impl Exact {
         let of_cells = block.into_iter().flat_map(|block| plain_triangles(facets, block, shape, key));
         for corners in facets.triangles.iter().map(|triangle| facets.corners(triangle)).chain(of_cells) {
             let corners = corners.map(|corner| (corner.xy(), corner.z));
-            let polygon = clipped(corners, [first, last], |from, to, share| from + (to - from) * share);
+            let polygon = clip_triangle(corners, [first, last], |from, to, share| from + (to - from) * share);
             let number = |(at, z): (DVec2, f64)| {
                 // Points that single precision cannot tell apart become one, so that a tile's sides stay in order.
                 *numbers.entry((at - first).as_vec2().to_array().map(f32::to_bits)).or_insert_with(|| {
@@ -47,7 +47,7 @@ impl Exact {
                 })
             };
             let polygon = polygon.into_iter().map(number).collect();
-            exact.triangles.extend(fan(polygon));
+            exact.triangles.extend(triangle_fan(polygon));
             if exact.points.len() > MOST_POINTS || exact.triangles.len() > MOST_FACETS * 9 / 8 {
                 return None;
             }

@@ -5,10 +5,10 @@ use glam::{DVec2, DVec3, IVec2, Vec2};
 use super::{LEVELS, Level, Nest, PLACE_BITS, PackedVertex};
 use crate::bisection::{self, Grade, Lattices, Sample, has_ground, middle, on_raster, turns_left};
 use crate::draft::Draft;
-use crate::footprint::Footprint;
+use crate::footprint::TileBounds;
 use crate::heights::Deviation;
 use crate::patch::Patch;
-use crate::placement::Placement;
+use crate::placement::Georeference;
 use crate::tile::{BLOCK, TileKey};
 use crate::tree::{Accuracy, HeightTree};
 
@@ -120,9 +120,9 @@ impl Cutter<'_> {
 }
 
 impl Patch {
-    pub fn nested(placement: &Placement, tree: &HeightTree, key: TileKey, lattices: &Lattices) -> Self {
+    pub fn nested(placement: &Georeference, tree: &HeightTree, key: TileKey, lattices: &Lattices) -> Self {
         let (root, cell_m) = (tree.shape.root(), f64::from(tree.cell_m));
-        let whole = Footprint::new(placement, root, tree.root().map_or([0.0; 2], |node| node.range_m), 1.0);
+        let whole = TileBounds::new(placement, root, tree.root().map_or([0.0; 2], |node| node.range_m), 1.0);
         let least =
             |edge: f64| Grade::of((1.01 * edge / LONGEST).max(SAG_SHARE * whole.smooth_sag_m(edge) / cell_m) as f32);
         let too_fine = if key.level > 0 { lattices.floor().max(least(key.texel() * 1.5)) } else { Grade(0) };
@@ -147,7 +147,7 @@ impl Patch {
 }
 
 impl Cutter<'_> {
-    fn into_patch(self, placement: &Placement, tree: &HeightTree, key: TileKey) -> Patch {
+    fn into_patch(self, placement: &Georeference, tree: &HeightTree, key: TileKey) -> Patch {
         let (mut draft, mut morphs, mut levels) = (Draft::default(), Vec::<([f32; 3], usize)>::new(), Vec::new());
         let mut numbers = vec![0u16; self.knots.len()];
         let mut by_level: [Vec<usize>; LEVELS] = Default::default();
@@ -223,21 +223,23 @@ fn sway(
 
 fn pack(
     patch: &Patch,
-    placement: &Placement,
+    placement: &Georeference,
     key: TileKey,
     places: &[DVec2],
     morphs: &[([f32; 3], usize)],
     levels: Vec<Level>,
 ) -> Nest {
     let (first, last) = placement.shape.extent(key);
-    let sites: Vec<_> = places.iter().map(|&at| placement.site(first + at)).collect();
+    let sites: Vec<_> = places.iter().map(|&at| placement.surface_point(first + at)).collect();
     let unit = |most: f64| (most.max(1e-6) / f64::from(i16::MAX)).log2().ceil().exp2();
     let ground_unit_m =
         unit(sites.iter().map(|site| (site.ground - patch.site.ground).abs().max_element()).fold(0.0, f64::max));
     let farthest_m =
         morphs.iter().flat_map(|morph| morph.0).map(|z| (f64::from(z) - patch.base_m).abs()).fold(0.0, f64::max);
-    let (height_unit_m, lean) = (unit(farthest_m), placement.world.lean(patch.site));
-    let off = |site: &crate::world::Site| (patch.site.up + lean * (site.ground - patch.site.ground)).distance(site.up);
+    let (height_unit_m, lean) = (unit(farthest_m), placement.world.up_gradient(patch.site));
+    let off = |site: &crate::world::SurfacePoint| {
+        (patch.site.up + lean * (site.ground - patch.site.ground)).distance(site.up)
+    };
     let vertex = |i: usize| {
         let (heights, level) = morphs[i];
         let [u, v] = (places[i] / (last - first) * f64::from(1 << PLACE_BITS)).round().as_u16vec2().into();

@@ -7,10 +7,10 @@ use bytemuck::{Pod, Zeroable};
 use glam::{BVec2, DVec2, DVec3, IVec3, IVec4, Vec2, Vec3};
 
 use super::{Nest, PLACE_BITS, PackedVertex};
-use crate::footprint::Footprint;
+use crate::footprint::TileBounds;
 use crate::heights::Deviation;
 use crate::patch::{Patch, Vertex};
-use crate::select::Query;
+use crate::select::SelectionQuery;
 use crate::tile::TileKey;
 use crate::tree::Accuracy;
 use crate::view::Magnification;
@@ -41,7 +41,7 @@ pub struct Morph {
 /// The part of a tile that is to be drawn, as the views see it.
 #[derive(Clone, Copy)]
 pub struct Sight<'a> {
-    pub footprint: &'a Footprint,
+    pub footprint: &'a TileBounds,
     pub magnification: Magnification,
 }
 
@@ -97,7 +97,7 @@ impl Morph {
 
 impl Nest {
     /// The patch is tile `key`'s.
-    pub fn basis(&self, patch: &Patch, key: TileKey, query: &Query) -> MorphBasis {
+    pub fn basis(&self, patch: &Patch, key: TileKey, query: &SelectionQuery) -> MorphBasis {
         let exaggeration = query.exaggeration;
         let (ground_m, height_m) = (self.ground_unit_m, self.height_unit_m * exaggeration);
         let exact = [
@@ -114,37 +114,40 @@ impl Nest {
 
         let (first, last) = query.tree.shape.extent(key);
         let sites = [BVec2::FALSE, BVec2::new(true, false), BVec2::new(false, true), BVec2::TRUE]
-            .map(|corner| query.placement.site(DVec2::select(corner, last, first)));
+            .map(|corner| query.georeference.surface_point(DVec2::select(corner, last, first)));
         let heights_m = [-MOST, MOST].map(|way| (patch.base_m + way * self.height_unit_m) * exaggeration);
         MorphBasis {
             terms: whole.map(|term| term.as_ivec3()),
             unit_m: 128.0 * unit_m,
             rounding_m: rounding.length() + self.lean_error_m * exaggeration,
-            corners: heights_m.map(|height_m| sites.map(|site| site.at(height_m))),
+            corners: heights_m.map(|height_m| sites.map(|site| site.at_height(height_m))),
             diagonal_cells: first.distance(last),
         }
     }
 
     /// The coarsest mesh that meets the threshold, or else the finest. The patch must have a mesh.
-    pub fn fit(&self, patch: &Patch, basis: &MorphBasis, sight: Sight, query: &Query) -> Fit {
+    pub fn fit(&self, patch: &Patch, basis: &MorphBasis, sight: Sight, query: &SelectionQuery) -> Fit {
         let Sight { footprint, magnification } = sight;
         let (threshold, tree) = (query.thresholds.geometry_px, query.tree);
         let MorphBasis { terms, unit_m, rounding_m, .. } = *basis;
         let stretch = tree.bisection_stretch(magnification, query.exaggeration);
         let focal_px = query.views.iter().map(|view| view.focal_px()).fold(f64::MAX, f64::min);
-        let is_parallel = query.views.iter().all(|view| view.parallel_to_m.is_some());
-        let per_depth = if is_parallel { 0.0 } else { magnification.across / focal_px };
+        let is_parallel = query.views.iter().all(|view| view.orthographic_far_m.is_some());
+        let per_depth = if is_parallel { 0.0 } else { magnification.perpendicular / focal_px };
         let sway = |mesh: usize| (self.levels[mesh].sway_m * DVec2::new(1.0, query.exaggeration)).length() * per_depth;
         let weigh = |mesh: usize| {
             let (level, accuracy) = (self.levels[mesh], patch.summaries[mesh].accuracy);
             let lasting =
                 Accuracy { deviation: Deviation { vertical_m: tree.tolerance_m, horizontal_cells: 0.0 }, ..accuracy };
-            let others_px = footprint.hemless_px(lasting, magnification) + rounding_m * magnification.any;
-            let swayed = 1.0 + sway(mesh) * if footprint.hemmed { 2.0 } else { 1.0 };
+            let others_px =
+                footprint.error_px_without_skirt(lasting, magnification) + rounding_m * magnification.any_direction;
+            let swayed = 1.0 + sway(mesh) * if footprint.has_skirt { 2.0 } else { 1.0 };
             let allowed_px = ((threshold - others_px) / swayed * (1.0 - 1e-9)).clamp(0.0, SHARE * threshold);
-            let own_px = f64::from(accuracy.deviation.vertical_m - tree.tolerance_m) * stretch * magnification.across;
-            let fits = level.tolerance_m * stretch * magnification.across <= allowed_px;
-            let drawing_px = footprint.drawing_px(accuracy, magnification) + rounding_m * magnification.any;
+            let own_px =
+                f64::from(accuracy.deviation.vertical_m - tree.tolerance_m) * stretch * magnification.perpendicular;
+            let fits = level.tolerance_m * stretch * magnification.perpendicular <= allowed_px;
+            let drawing_px =
+                footprint.tessellation_error_px(accuracy, magnification) + rounding_m * magnification.any_direction;
             (
                 fits,
                 allowed_px,
@@ -153,7 +156,7 @@ impl Nest {
             )
         };
         let may_fit =
-            |&mesh: &usize| self.levels[mesh].tolerance_m * stretch * magnification.across <= SHARE * threshold;
+            |&mesh: &usize| self.levels[mesh].tolerance_m * stretch * magnification.perpendicular <= SHARE * threshold;
         let finest = self.levels.len() - 1;
         let fitting = (0..finest).filter(may_fit).map(|mesh| (mesh, weigh(mesh))).find(|(_, (fits, ..))| *fits);
         let (mesh, (_, allowed_px, error_px, can_improve)) = fitting.unwrap_or_else(|| (finest, weigh(finest)));
@@ -181,15 +184,15 @@ impl Nest {
 impl MorphBasis {
     /// At each corner of the box, the error of the source's heights that spans a pixel in the most demanding view.
     /// Within a view it goes by the depth, which is linear, so it is nowhere less than the corners' mean.
-    fn tolerances_m(&self, Sight { footprint, magnification }: Sight, query: &Query) -> [[f64; 4]; 2] {
+    fn tolerances_m(&self, Sight { footprint, magnification }: Sight, query: &SelectionQuery) -> [[f64; 4]; 2] {
         let (sag_m, mut tolerances) = (footprint.sag_m(self.diagonal_cells), [[f64::INFINITY; 4]; 2]);
         for view in query.views {
-            let own = if query.views.len() == 1 { Some(magnification) } else { view.magnification(&footprint.bounds) };
+            let own = if query.views.len() == 1 { Some(magnification) } else { view.magnification(&footprint.obb) };
             let Some(own) = own else { continue };
-            let per_depth = view.pixel_m(1.0) / query.tree.bisection_stretch(own, query.exaggeration);
+            let per_depth = view.pixel_size_m(1.0) / query.tree.bisection_stretch(own, query.exaggeration);
             for (tolerance, corner) in tolerances.as_flattened_mut().iter_mut().zip(self.corners.as_flattened()) {
                 let depth_m = (view.eye - *corner).dot(view.world_from_view.z_axis) - sag_m;
-                *tolerance = tolerance.min(view.parallel_to_m.map_or(depth_m, |_| 1.0) * per_depth);
+                *tolerance = tolerance.min(view.orthographic_far_m.map_or(depth_m, |_| 1.0) * per_depth);
             }
         }
         tolerances

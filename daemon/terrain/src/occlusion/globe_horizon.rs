@@ -2,8 +2,8 @@
 
 use glam::DVec3;
 
-use crate::footprint::Bounds;
-use crate::world::{EARTH_RADIUS_M, TO_SPHERE, World};
+use crate::footprint::OrientedBox;
+use crate::world::{EARTH_RADIUS_M, SPHERE_FROM_ELLIPSOID, World};
 
 /// The floor is lowered by this angle, so that it never cuts into a sea that lies at its own height.
 const DIP: f64 = 0.002;
@@ -19,27 +19,29 @@ pub struct GlobeHorizon {
 impl GlobeHorizon {
     /// `None` in a flat world, and for an eye that is under the lowest ground.
     pub fn new(world: World, eye: DVec3, lowest_m: f64) -> Option<Self> {
-        let (eye, radius_m) = (eye * TO_SPHERE, EARTH_RADIUS_M + lowest_m.min(lowest_m * TO_SPHERE.z));
+        let (eye, radius_m) =
+            (eye * SPHERE_FROM_ELLIPSOID, EARTH_RADIUS_M + lowest_m.min(lowest_m * SPHERE_FROM_ELLIPSOID.z));
         let rim_m = |radius_m: f64| (eye.length_squared() - radius_m * radius_m).sqrt();
         let lowered_m = radius_m - (DIP * rim_m(radius_m)).min(radius_m / 100.0);
         (world == World::Globe && radius_m > 0.0 && eye.length() > radius_m)
             .then(|| Self { eye, rim_m: rim_m(lowered_m) })
     }
 
-    pub fn hides(&self, bounds: &Bounds) -> bool {
-        let is_beyond_rim = bounds.distance(self.eye / TO_SPHERE) > self.rim_m;
+    pub fn hides(&self, bounds: &OrientedBox) -> bool {
+        let is_beyond_rim = bounds.distance(self.eye / SPHERE_FROM_ELLIPSOID) > self.rim_m;
         is_beyond_rim && bounds.corners().into_iter().all(|corner| self.has_in_cone(corner))
     }
 
     #[inline]
     pub fn has_in_cone(&self, point: DVec3) -> bool {
-        let offset = point * TO_SPHERE - self.eye;
+        let offset = point * SPHERE_FROM_ELLIPSOID - self.eye;
         -offset.dot(self.eye) > offset.length() * self.rim_m
     }
 
     #[inline(always)]
-    pub fn hides_ball(&self, centre: DVec3, radius_m: f64) -> bool {
-        let (offset, radius_m, eye_m) = (centre * TO_SPHERE - self.eye, radius_m * TO_SPHERE.z, self.eye.length());
+    pub fn hides_sphere(&self, centre: DVec3, radius_m: f64) -> bool {
+        let (offset, radius_m, eye_m) =
+            (centre * SPHERE_FROM_ELLIPSOID - self.eye, radius_m * SPHERE_FROM_ELLIPSOID.z, self.eye.length());
         let (along, cosine) = (-offset.dot(self.eye) / eye_m, self.rim_m / eye_m);
         let depth_in_cone = || {
             along * (1.0 - cosine * cosine).sqrt() - (offset.length_squared() - along * along).max(0.0).sqrt() * cosine
@@ -48,8 +50,9 @@ impl GlobeHorizon {
     }
 
     /// Whether it may hide some of a box.
-    pub fn touches(&self, bounds: &Bounds) -> bool {
-        let beyond_rim = |corner: DVec3| -(corner * TO_SPHERE - self.eye).dot(self.eye) > self.rim_m * self.rim_m;
+    pub fn may_hide_part_of(&self, bounds: &OrientedBox) -> bool {
+        let beyond_rim =
+            |corner: DVec3| -(corner * SPHERE_FROM_ELLIPSOID - self.eye).dot(self.eye) > self.rim_m * self.rim_m;
         bounds.corners().into_iter().any(beyond_rim)
     }
 }

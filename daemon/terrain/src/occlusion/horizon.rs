@@ -8,7 +8,7 @@ use std::ops::Range;
 use glam::{Vec2, Vec3};
 use multiversion::multiversion;
 
-use super::horizon_plane::{HorizonPlane, Span};
+use super::horizon_plane::{HorizonPlane, HorizonSpan};
 
 /// In columns. It is several times what a rasterizer with eight bits to a pixel moves a vertex.
 pub const MARGIN: f32 = 0.08;
@@ -18,7 +18,7 @@ const RINGS: usize = 384;
 /// Columns that are compared at once.
 const LANES: usize = 16;
 
-pub struct Horizon {
+pub struct HorizonBuffer {
     pub plane: HorizonPlane,
     /// Ring by ring, the height of the highest ridge in each column; and room to read `LANES` anywhere.
     crests: Vec<i16>,
@@ -70,7 +70,7 @@ fn carry_outward(rings: &mut [i16], width: usize, columns: Range<usize>) {
     }
 }
 
-impl Horizon {
+impl HorizonBuffer {
     /// Its rings go inward from `far_m`, `2^ring_bits` to each halving.
     pub fn new(plane: HorizonPlane, far_m: f64, ring_bits: u32) -> Self {
         let shift = f32::MANTISSA_DIGITS - 1 - ring_bits;
@@ -80,7 +80,7 @@ impl Horizon {
     }
 
     /// Makes each ring hold the nearer ones' ridges too. It must be called between adding and testing.
-    pub fn complete(&mut self) {
+    pub fn propagate(&mut self) {
         let DirtyRegion { first_ring, first_column, last_column } =
             std::mem::replace(&mut self.raised, DirtyRegion::NOTHING);
         let width = self.plane.columns;
@@ -94,7 +94,7 @@ impl Horizon {
     }
 
     /// Its ring is -1 if no ridge can hide it.
-    pub fn place(&self, Span { low, high }: Span) -> Place {
+    pub fn place(&self, HorizonSpan { low, high }: HorizonSpan) -> Place {
         self.place_between([low.x, high.x], high.y, low.z)
     }
 
@@ -107,7 +107,7 @@ impl Horizon {
     }
 
     /// Whether all of a span is behind ridges, for rays that start above the ground.
-    pub fn hides(&self, span: Span) -> bool {
+    pub fn hides(&self, span: HorizonSpan) -> bool {
         self.hides_place(self.place(span))
     }
 
@@ -133,7 +133,7 @@ impl Horizon {
     }
 
     /// The height below which all of a span's columns are hidden at its reach.
-    pub fn lowest_crest(&self, span: Span) -> Option<f32> {
+    pub fn lowest_ridge_height(&self, span: HorizonSpan) -> Option<f32> {
         let [first, ring, end, _] = self.place(span);
         let ring = &self.crests[usize::try_from(ring).ok()? * self.plane.columns..];
         let lowest = *ring.get(first as usize..-end as usize)?.iter().min()?;

@@ -2,7 +2,7 @@
 
 use glam::{DMat3, DVec2, DVec3, Mat3, Vec3, Vec4};
 
-use crate::footprint::Bounds;
+use crate::footprint::OrientedBox;
 use crate::view::View;
 use crate::world::World;
 
@@ -35,12 +35,12 @@ pub struct HorizonPlane {
 
 /// The least and the greatest column, height and reach of something.
 #[derive(Clone, Copy, Debug)]
-pub struct Span {
+pub struct HorizonSpan {
     pub low: Vec3,
     pub high: Vec3,
 }
 
-impl Span {
+impl HorizonSpan {
     pub const ALL: Self = Self { low: Vec3::NEG_INFINITY, high: Vec3::INFINITY };
     pub const NONE: Self = Self { low: Vec3::INFINITY, high: Vec3::NEG_INFINITY };
 
@@ -68,7 +68,7 @@ impl HorizonPlane {
             false => [-WIDEST, WIDEST],
         };
         let scale = (view.focal_px()).min(most_columns as f64 / (right - left));
-        view.parallel_to_m.is_none().then(|| Self {
+        view.orthographic_far_m.is_none().then(|| Self {
             eye: view.eye,
             columns: ((right - left) * scale) as usize + 2,
             bounded,
@@ -78,7 +78,7 @@ impl HorizonPlane {
             scale: scale as f32,
             right: (0.5 + (right - left) * scale) as f32,
             curvature: curvature as f32,
-            nearest_m: view.depths_m[0] as f32,
+            nearest_m: view.depth_range_m[0] as f32,
             focal_px: view.focal_px(),
         })
     }
@@ -98,14 +98,14 @@ impl HorizonPlane {
     }
 
     /// Of a box and all within `margin_px` of it. `None` if that is behind the eye, where the view sees nothing.
-    pub fn span(&self, bounds: &Bounds, margin_px: f64) -> Option<Span> {
+    pub fn span(&self, bounds: &OrientedBox, margin_px: f64) -> Option<HorizonSpan> {
         let (centre, axes) = (self.plane_from_world * (bounds.centre - self.eye), self.plane_from_world * bounds.axes);
-        let mut half = bounds.half;
+        let mut half = bounds.half_size;
         if margin_px > 0.0 {
             half += (centre.length() + half.length()) * margin_px / self.focal_px;
         }
         let extent = axes.abs() * half;
-        let signs = Bounds::SIGNS.into_iter();
+        let signs = OrientedBox::CORNER_SIGNS.into_iter();
         if centre.z > 2.0 * extent.z {
             return Some(
                 self.span_ahead(centre.as_vec3(), [0, 1, 2].map(|axis| (axes.col(axis) * half[axis]).as_vec3())),
@@ -113,19 +113,22 @@ impl HorizonPlane {
         }
         if centre.z > extent.z {
             return Some(
-                signs.map(|sign| self.place((centre + axes * (half * sign)).as_vec3())).fold(Span::NONE, Span::with),
+                signs
+                    .map(|sign| self.place((centre + axes * (half * sign)).as_vec3()))
+                    .fold(HorizonSpan::NONE, HorizonSpan::with),
             );
         }
         if !self.bounded {
-            return Some(Span::ALL);
+            return Some(HorizonSpan::ALL);
         }
         let ahead = |sign: DVec3| (centre + extent * sign).as_vec3().max(Vec3::NEG_INFINITY.with_z(1e-6));
-        (centre.z > -extent.z).then(|| signs.map(|sign| self.place(ahead(sign))).fold(Span::NONE, Span::with))
+        (centre.z > -extent.z)
+            .then(|| signs.map(|sign| self.place(ahead(sign))).fold(HorizonSpan::NONE, HorizonSpan::with))
     }
 
     /// Of a box that is well ahead, where single precision is enough. It places four corners at a time.
     #[inline]
-    fn span_ahead(&self, centre: Vec3, [x, y, z]: [Vec3; 3]) -> Span {
+    fn span_ahead(&self, centre: Vec3, [x, y, z]: [Vec3; 3]) -> HorizonSpan {
         const FIRST_SIGNS: Vec4 = Vec4::new(-1.0, 1.0, -1.0, 1.0);
         const SECOND_SIGNS: Vec4 = Vec4::new(-1.0, -1.0, 1.0, 1.0);
         let place_face = |middle: Vec3| {
@@ -134,15 +137,15 @@ impl HorizonPlane {
             [right * scale + self.middle, up * scale, ahead / (1.0 + up * self.curvature).max(Vec4::ZERO)]
         };
         let (bottom, top) = (place_face(centre - z), place_face(centre + z));
-        Span {
+        HorizonSpan {
             low: [0, 1, 2].map(|i| bottom[i].min(top[i]).min_element()).into(),
             high: [0, 1, 2].map(|i| bottom[i].max(top[i]).max_element()).into(),
         }
     }
 
     /// All the columns that the view sees, infinitely far off.
-    pub fn across(&self) -> Span {
-        Span { low: Vec3::new(0.4, 0.0, f32::MAX), high: Vec3::new(self.right + 0.1, 0.0, f32::MAX) }
+    pub fn full_width(&self) -> HorizonSpan {
+        HorizonSpan { low: Vec3::new(0.4, 0.0, f32::MAX), high: Vec3::new(self.right + 0.1, 0.0, f32::MAX) }
     }
 
     /// The offset from the eye, per metre ahead, of a column and a height.

@@ -3,10 +3,10 @@
 
 use glam::DVec3;
 
-use crate::footprint::Footprint;
+use crate::footprint::TileBounds;
 use crate::nested::Morph;
 use crate::patch::{Mesh, Patch};
-use crate::select::{Draw, Query};
+use crate::select::{Draw, SelectionQuery};
 use crate::tree::Accuracy;
 
 /// The least and the most error, in radians, of the meshes that hide tiles. Finer ones hide a few more, and take longer.
@@ -18,7 +18,7 @@ const DRAWN_SHARE: f64 = 0.3;
 const MOST_TILT: f64 = 0.5;
 
 /// The error, in radians, that the meshes which hide tiles may have.
-pub(crate) fn occluder_angle(query: &Query) -> f64 {
+pub(crate) fn occluder_angle(query: &SelectionQuery) -> f64 {
     let focal_px = query.views.iter().map(|view| view.focal_px()).fold(1.0, f64::max);
     let error_px = query.occlusion.unwrap_or_default().occluder_px;
     (error_px / focal_px).clamp(FINEST_ANGLE, COARSEST_ANGLE)
@@ -42,31 +42,32 @@ pub(crate) struct SubtreeErrors {
 
 impl SubtreeErrors {
     /// Returns `None` if the tile's `finest` mesh is too coarse, or its outline may overhang that of its descendants.
-    pub fn allowed(query: &Query, footprint: &Footprint, finest: Accuracy) -> Option<Self> {
-        let bounds = &footprint.bounds;
+    pub fn allowed(query: &SelectionQuery, footprint: &TileBounds, finest: Accuracy) -> Option<Self> {
+        let bounds = &footprint.obb;
         let nearest_m = query.views.iter().map(|view| bounds.distance(view.eye)).fold(f64::MAX, f64::min);
         let own_m = nearest_m * occluder_angle(query);
-        if footprint.hemmed || bounds.tilt >= MOST_TILT || footprint.error_m(finest) > own_m {
+        if footprint.has_skirt || bounds.tilt >= MOST_TILT || footprint.error_m(finest) > own_m {
             return None;
         }
-        let pixel_m = query.views.iter().map(|view| view.pixel_m(bounds.farthest(view.eye))).fold(0.0, f64::max);
+        let pixel_m =
+            query.views.iter().map(|view| view.pixel_size_m(bounds.max_distance(view.eye))).fold(0.0, f64::max);
         Some(Self { own_m, drawn_m: (DRAWN_SHARE * own_m).max(1.5 * query.thresholds.geometry_px * pixel_m) })
     }
 }
 
 impl<'a> Occluder<'a> {
     /// Stands in for one draw, as seen from `eye`.
-    pub fn of_draw(query: &Query, draw: &'a Draw, eye: DVec3) -> Option<Self> {
-        let Draw { patch, footprint, .. } = draw;
-        let own_m = footprint.bounds.centre.distance(eye) * occluder_angle(query);
+    pub fn of_draw(query: &SelectionQuery, draw: &'a Draw, eye: DVec3) -> Option<Self> {
+        let Draw { patch, bounds: footprint, .. } = draw;
+        let own_m = footprint.obb.centre.distance(eye) * occluder_angle(query);
         let errors = SubtreeErrors { own_m, drawn_m: footprint.error_m(draw.accuracy) };
         let itself = || Self { patch, mesh: draw.mesh(), morph: draw.morph.as_deref(), origin: draw.origin };
         let coarser = || Self::lowered(patch, draw.mesh, draw.origin, footprint, errors);
-        (footprint.bounds.tilt < MOST_TILT).then(|| coarser().unwrap_or_else(itself))
+        (footprint.obb.tilt < MOST_TILT).then(|| coarser().unwrap_or_else(itself))
     }
 
     /// Stands in for all the draws within a tile, whose patch has that origin.
-    pub fn of_subtree(patch: &'a Patch, origin: DVec3, footprint: &Footprint, errors: SubtreeErrors) -> Option<Self> {
+    pub fn of_subtree(patch: &'a Patch, origin: DVec3, footprint: &TileBounds, errors: SubtreeErrors) -> Option<Self> {
         Self::lowered(patch, patch.meshes.len(), origin, footprint, errors)
     }
 
@@ -75,13 +76,13 @@ impl<'a> Occluder<'a> {
         patch: &'a Patch,
         count: usize,
         origin: DVec3,
-        footprint: &Footprint,
+        footprint: &TileBounds,
         errors: SubtreeErrors,
     ) -> Option<Self> {
         let errors_m = patch.summaries[..count].iter().map(|mesh| footprint.error_m(mesh.accuracy));
         let (number, error_m) = errors_m.enumerate().find(|&(_, error_m)| error_m <= errors.own_m)?;
-        let drop_m = (error_m + errors.drawn_m) / (1.0 - footprint.bounds.tilt.powi(2));
-        let origin = origin - footprint.bounds.axes.z_axis * drop_m;
+        let drop_m = (error_m + errors.drawn_m) / (1.0 - footprint.obb.tilt.powi(2));
+        let origin = origin - footprint.obb.axes.z_axis * drop_m;
         Some(Self { patch, mesh: &patch.meshes[number], morph: None, origin })
     }
 }

@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use glam::{Vec2, Vec3};
 use multiversion::multiversion;
 
-use super::horizon::{Horizon, MARGIN, Place, place_of};
+use super::horizon::{HorizonBuffer, MARGIN, Place, place_of};
 use crate::nested::Morph;
 use crate::patch::{Cluster, Mesh, Patch, Vertex};
 
@@ -45,9 +45,9 @@ thread_local! {
         Knots { points: zeros(), reaches: zeros(), places: zeros(), backs: zeros(), exits: zeros(), ridges: Vec::new() }.into();
 }
 
-impl Horizon {
+impl HorizonBuffer {
     /// Adds a mesh's ridges. `offset` is of the patch's origin from the eye, and `stretch` the exaggeration less one.
-    pub fn add(&mut self, patch: &Patch, mesh: (&Mesh, Option<&Morph>), offset: Vec3, stretch: f32) {
+    pub fn add_mesh(&mut self, patch: &Patch, mesh: (&Mesh, Option<&Morph>), offset: Vec3, stretch: f32) {
         KNOTS.with_borrow_mut(|knots| self.add_with(knots, patch, mesh, (offset, stretch)));
     }
 
@@ -86,7 +86,7 @@ impl Horizon {
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn project(
-    horizon: &Horizon,
+    horizon: &HorizonBuffer,
     vertices: &[Vertex],
     (offset, stretch): (Vec3, f32),
     points: &mut [[f32; 2]],
@@ -111,7 +111,7 @@ fn face(knots: &mut Knots, triangles: &[[u16; 3]]) -> Vec<u32> {
             let (area, slack) = (u.perp_dot(v), 2.0 * MARGIN * (u.abs() + v.abs()).element_sum());
             (mask, back) = (mask | u32::from(!area.lt(&-slack)) << bit, back | u32::from(area < 0.0) << bit);
         }
-        for [a, b, c] in bits(back).map(|bit| cluster[bit]) {
+        for [a, b, c] in set_bits(back).map(|bit| cluster[bit]) {
             backs[usize::from(a)] |= 1 << (b % 64);
             backs[usize::from(b)] |= 1 << (c % 64);
             backs[usize::from(c)] |= 1 << (a % 64);
@@ -123,7 +123,7 @@ fn face(knots: &mut Knots, triangles: &[[u16; 3]]) -> Vec<u32> {
 
 #[multiversion(targets("x86_64+avx2+fma+bmi1+bmi2"))]
 fn place_fronts(
-    horizon: &Horizon,
+    horizon: &HorizonBuffer,
     knots: &mut Knots,
     mesh: &Mesh,
     triangles: &[[u16; 3]],
@@ -136,7 +136,7 @@ fn place_fronts(
     }
     let (places, mut fronts) = (&*knots.places, Vec::with_capacity(triangles.len()));
     for (cluster, &mask) in triangles.chunks(Cluster::TRIANGLES).zip(masks) {
-        for [a, b, c] in bits(mask).map(|bit| cluster[bit]) {
+        for [a, b, c] in set_bits(mask).map(|bit| cluster[bit]) {
             fronts.push(place_of([places[usize::from(a)], places[usize::from(b)], places[usize::from(c)]]));
         }
     }
@@ -144,7 +144,7 @@ fn place_fronts(
 }
 
 #[multiversion(targets("x86_64+avx2+fma+bmi1+bmi2"))]
-fn add_ridges(horizon: &mut Horizon, knots: &mut Knots, mesh: &Mesh, triangles: &[[u16; 3]], masks: &[u32]) {
+fn add_ridges(horizon: &mut HorizonBuffer, knots: &mut Knots, mesh: &Mesh, triangles: &[[u16; 3]], masks: &[u32]) {
     let (points, backs, ridges, mut count) = (&*knots.points, &*knots.backs, &mut knots.ridges, 0);
     ridges.resize(3 * triangles.len() + 1, [0; 2]);
     // A ridge runs to the left round a triangle that faces the eye, and to the right round one that faces away.
@@ -155,7 +155,7 @@ fn add_ridges(horizon: &mut Horizon, knots: &mut Knots, mesh: &Mesh, triangles: 
             let [a, b, c] = triangle.map(|vertex| backs[usize::from(vertex)] != 0);
             beside_backs |= u32::from(a & b | b & c | c & a) << bit;
         }
-        for [a, b, c] in bits(mask & beside_backs).map(|bit| cluster[bit]) {
+        for [a, b, c] in set_bits(mask & beside_backs).map(|bit| cluster[bit]) {
             let mut note = |right: u16, left: u16| {
                 ridges[count] = [left, right];
                 let runs_left = points[usize::from(left)][0] < points[usize::from(right)][0];
@@ -187,7 +187,7 @@ fn add_ridges(horizon: &mut Horizon, knots: &mut Knots, mesh: &Mesh, triangles: 
 
 /// The numbers of the bits that are set.
 #[inline(always)]
-pub fn bits(mut mask: u32) -> impl Iterator<Item = usize> {
+pub fn set_bits(mut mask: u32) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let bit = (mask != 0).then(|| mask.trailing_zeros() as usize);
         mask &= mask.wrapping_sub(1);

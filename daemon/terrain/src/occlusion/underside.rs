@@ -4,11 +4,11 @@
 use foldhash::HashMap;
 use glam::{BVec2, DMat2, DVec2, DVec3};
 
-use super::horizon_plane::{HorizonPlane, Span};
+use super::horizon_plane::{HorizonPlane, HorizonSpan};
 use super::{horizon_columns, seam_margin_px};
-use crate::closure::Closure;
-use crate::footprint::{Bounds, Footprint};
-use crate::select::Query;
+use crate::closure::GlobeWrap;
+use crate::footprint::{OrientedBox, TileBounds};
+use crate::select::SelectionQuery;
 use crate::tile::TileKey;
 use crate::tree::VOID_LEVEL;
 use crate::view::View;
@@ -21,12 +21,12 @@ const MOST_CACHED: usize = 1 << 15;
 /// The openings of one dataset, as one view sees them.
 pub struct Openings {
     pub plane: HorizonPlane,
-    spans: Vec<Span>,
+    spans: Vec<HorizonSpan>,
 }
 
 /// A tile that has a void, meets another dataset, or lies at an edge of the raster.
 struct OpenTile {
-    bounds: Bounds,
+    bounds: OrientedBox,
     /// It is open from every side.
     is_open: bool,
     /// Whether it has the raster's first column and row, and its last, as an edge.
@@ -44,28 +44,28 @@ struct OpenTile {
 pub struct OpeningCache(HashMap<TileKey, Option<Box<OpenTile>>>);
 
 impl OpenTile {
-    fn new(query: &Query, key: TileKey, is_joined: &dyn Fn(TileKey) -> bool) -> Option<Box<Self>> {
-        let (tree, placement) = (query.tree, query.placement);
+    fn new(query: &SelectionQuery, key: TileKey, is_joined: &dyn Fn(TileKey) -> bool) -> Option<Box<Self>> {
+        let (tree, placement) = (query.tree, query.georeference);
         let node = tree.nodes.get(&key.ancestor(0)).filter(|_| tree.shape.has(key))?;
         let (first, last) = tree.shape.extent(key);
-        let Closure { wraps, poles } = placement.closure;
+        let GlobeWrap { wraps_longitude: wraps, poles } = placement.wrap;
         let [open_first, open_last] = poles.map(|pole| BVec2::new(!wraps, pole.is_none()));
         let edges = [first.cmpeq(DVec2::ZERO) & open_first, last.cmpeq(tree.shape.cells()) & open_last];
         let is_open = node.voids.meet(key) || is_joined(key);
         if !is_open && !(edges[0] | edges[1]).any() {
             return None;
         }
-        let footprint = Footprint::new(placement, key, node.range_m, query.exaggeration);
-        let (middle, bounds) = ((first + last) / 2.0, footprint.bounds);
-        let [u, v] = placement.steps(middle).map(|step| (bounds.axes.transpose() * step).truncate());
+        let footprint = TileBounds::new(placement, key, node.range_m, query.exaggeration);
+        let (middle, bounds) = ((first + last) / 2.0, footprint.obb);
+        let [u, v] = placement.cell_vectors(middle).map(|step| (bounds.axes.transpose() * step).truncate());
         Some(Box::new(Self {
             bounds,
             is_open,
             edges,
             half_cells: (last - first) / 2.0,
-            middle: placement.site(middle).ground,
+            middle: placement.surface_point(middle).ground,
             grid_from_level: DMat2::from_cols(u, v).inverse(),
-            turn: footprint.turn(key.span()),
+            turn: footprint.grid_turn_angle(key.span()),
         }))
     }
 
@@ -79,12 +79,12 @@ impl OpenTile {
 
 /// `is_joined` tells the tiles that meet another dataset. Returns `None` for a view that has no horizon plane.
 pub(crate) fn find_openings(
-    query: &Query,
+    query: &SelectionQuery,
     view: &View,
     is_joined: &dyn Fn(TileKey) -> bool,
     cache: &mut OpeningCache,
 ) -> Option<Openings> {
-    let plane = HorizonPlane::new(query.placement.world, view, horizon_columns(query))?;
+    let plane = HorizonPlane::new(query.georeference.world, view, horizon_columns(query))?;
     if cache.0.len() > MOST_CACHED {
         cache.0.clear();
     }
@@ -96,7 +96,7 @@ pub(crate) fn find_openings(
         if plane.bounded && (span.high.x < 0.0 || span.low.x > plane.columns as f32) {
             continue;
         }
-        if key.level > VOID_LEVEL && bounds.is_within(view.eye, bounds.half.truncate().length() * FINENESS) {
+        if key.level > VOID_LEVEL && bounds.is_within(view.eye, bounds.half_size.truncate().length() * FINENESS) {
             keys.extend(key.children());
         } else {
             spans.push(span);
@@ -108,8 +108,8 @@ pub(crate) fn find_openings(
 impl Openings {
     /// Whether a ray to some point within `margin_px` of a box may have gone through one.
     #[inline]
-    pub fn lead_to(&self, bounds: &Bounds, margin_px: f64) -> bool {
-        let leads_to = |span: Span| {
+    pub fn lead_to(&self, bounds: &OrientedBox, margin_px: f64) -> bool {
+        let leads_to = |span: HorizonSpan| {
             self.spans.iter().any(|opening| {
                 let beside = opening.high.x < span.low.x || opening.low.x > span.high.x;
                 !beside && opening.low.z <= span.high.z && opening.high.y >= span.low.y

@@ -37,7 +37,7 @@ enum Node {
 
 /// Which borders to find.
 #[derive(Clone, Copy)]
-pub struct Borders {
+pub struct BorderKinds {
     /// Those within the raster.
     pub inner: bool,
     /// The meridian on which the raster's last column meets its first.
@@ -54,7 +54,7 @@ struct Quadtree {
 
 impl Adjacency {
     /// The tiles are of one dataset, and do not overlap.
-    pub fn new(keys: impl ExactSizeIterator<Item = TileKey>, shape: Shape, borders: Borders) -> Self {
+    pub fn new(keys: impl ExactSizeIterator<Item = TileKey>, shape: Shape, borders: BorderKinds) -> Self {
         // The root is kept as the first child of a node that stands for nothing.
         let mut tree = Quadtree {
             shape,
@@ -202,7 +202,7 @@ mod tests {
                 }
             }
 
-            let adjacency = Adjacency::new(keys.iter().copied(), shape, Borders { inner: true, meridian: wraps });
+            let adjacency = Adjacency::new(keys.iter().copied(), shape, BorderKinds { inner: true, meridian: wraps });
             let mut found = Vec::new();
             for border in &adjacency.borders {
                 let neighbours = adjacency.neighbours_of(border);

@@ -10,7 +10,7 @@
 
 mod adjacency;
 
-pub use adjacency::{Adjacency, Border, Borders};
+pub use adjacency::{Adjacency, Border, BorderKinds};
 use glam::Vec2;
 
 use crate::nested::Morph;
@@ -33,7 +33,7 @@ pub struct SeamVertex {
     /// The edge's vertices. Both are the same if the point is a vertex.
     pub ends: [u16; 2],
     /// How far it is from the first end to the second.
-    pub share: f32,
+    pub fraction: f32,
     /// Its place in the owner's tile.
     pub uv: Vec2,
 }
@@ -75,9 +75,9 @@ struct SeamBuilder {
 
 impl SeamVertex {
     /// Where it is drawn, given the patch that it is on.
-    pub fn drawn(&self, patch: &Patch, morph: Option<&Morph>) -> Vertex {
+    pub fn interpolate(&self, patch: &Patch, morph: Option<&Morph>) -> Vertex {
         let first = patch.drawn_vertex(self.ends[0], morph);
-        if self.share == 0.0 { first } else { first.lerp(patch.drawn_vertex(self.ends[1], morph), self.share) }
+        if self.fraction == 0.0 { first } else { first.lerp(patch.drawn_vertex(self.ends[1], morph), self.fraction) }
     }
 }
 
@@ -145,7 +145,7 @@ impl SeamBuilder {
         };
         let mut uv = Vec2::splat(self.across);
         uv[self.axis] = place;
-        self.seam.vertices.push(SeamVertex { patch: edge.patch, ends, share, uv });
+        self.seam.vertices.push(SeamVertex { patch: edge.patch, ends, fraction: share, uv });
         self.seam.vertices.len() as u32 - 1
     }
 

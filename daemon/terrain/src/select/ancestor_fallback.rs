@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use glam::DVec2;
 
-use crate::clip::{clipped, fan};
+use crate::clip::{clip_triangle, triangle_fan};
 use crate::nested::Morph;
 use crate::patch::{Mesh, Patch, Vertex};
 use crate::tile::{Shape, TileKey};
@@ -23,8 +23,9 @@ impl Patch {
                     (vertices.len() - 1) as u16
                 })
             };
-            let polygon = clipped(corners, [DVec2::ZERO, DVec2::ONE], |from, to, share| from.lerp(to, share as f32));
-            triangles.extend(fan(polygon.into_iter().map(number).collect()));
+            let polygon =
+                clip_triangle(corners, [DVec2::ZERO, DVec2::ONE], |from, to, share| from.lerp(to, share as f32));
+            triangles.extend(triangle_fan(polygon.into_iter().map(number).collect()));
         }
         let given = vec![(triangles, 0..vertices.len(), mesh.accuracy)];
         Self::new((self.site, self.base_m), self.range_m, shape.reach(key), vertices).with_meshes(given, false)

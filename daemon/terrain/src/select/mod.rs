@@ -26,15 +26,15 @@ mod walk;
 use std::sync::Arc;
 
 use glam::DVec3;
-pub use node_cache::{NodeCache, Tile};
+pub use node_cache::{NodeCache, TileHandle};
 use serde::{Deserialize, Serialize};
 
 use self::walk::{Walk, WalkAssumptions, WalkPurpose};
 use crate::continuous::Cut;
-use crate::footprint::{Bounds, Footprint, ROUNDING_PX};
+use crate::footprint::{OrientedBox, RASTER_ROUNDING_PX, TileBounds};
 use crate::nested::Morph;
 use crate::patch::{Mesh, MeshSummary, Patch};
-use crate::placement::Placement;
+use crate::placement::Georeference;
 use crate::range_pyramid::RangePyramid;
 use crate::screen_rect::ScreenRect;
 use crate::tile::TileKey;
@@ -50,33 +50,33 @@ pub struct Thresholds {
 }
 
 /// Tells selection which tiles are loaded, and what else in the scene bears on them.
-pub trait Resident {
+pub trait ResidentTiles {
     /// A walk asks this of each tile that it visits, and for the part itself only when that is new to its cache.
-    fn has(&self, part: Part, tile: Tile) -> bool;
-    fn patch(&self, tile: Tile) -> Option<&Arc<Patch>>;
-    fn ranges(&self, tile: Tile) -> Option<&RangePyramid>;
+    fn has(&self, part: TileResource, tile: TileHandle) -> bool;
+    fn patch(&self, tile: TileHandle) -> Option<&Arc<Patch>>;
+    fn range_pyramid(&self, tile: TileHandle) -> Option<&RangePyramid>;
     /// The latest mesh of a continuous dataset, whatever views it was refined for.
-    fn cut(&self) -> Option<&Cut> {
+    fn continuous_mesh(&self) -> Option<&Cut> {
         None
     }
     /// Whether the textures of the tile's children would show more than its own.
-    fn has_finer_surface(&self, tile: Tile) -> bool;
+    fn has_finer_surface(&self, tile: TileHandle) -> bool;
     /// Whether a later dataset covers all of the tile.
-    fn is_hidden(&self, _tile: Tile) -> bool {
+    fn is_hidden(&self, _tile: TileHandle) -> bool {
         false
     }
     /// Whether the tile is cut by another dataset, or joined to one.
-    fn is_joined(&self, _key: TileKey) -> bool {
+    fn meets_other_dataset(&self, _key: TileKey) -> bool {
         false
     }
     /// Whether impostors stand in for all of a box.
-    fn is_in_impostors(&self, _bounds: &Bounds) -> bool {
+    fn is_in_impostors(&self, _bounds: &OrientedBox) -> bool {
         false
     }
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Occlusion {
+pub struct OcclusionSettings {
     /// A tile that is hidden by less counts as visible.
     pub slack_px: f64,
     /// The error that the meshes which hide tiles may have. It is kept between two angles, whatever the pixels' size.
@@ -84,15 +84,15 @@ pub struct Occlusion {
 }
 
 #[derive(Clone, Copy)]
-pub struct Query<'a> {
+pub struct SelectionQuery<'a> {
     pub tree: &'a HeightTree,
-    pub placement: &'a Placement,
+    pub georeference: &'a Georeference,
     pub exaggeration: f64,
     pub thresholds: Thresholds,
     /// All these views get the same tiles.
     pub views: &'a [View],
     /// If set, hidden tiles are left out.
-    pub occlusion: Option<Occlusion>,
+    pub occlusion: Option<OcclusionSettings>,
     /// The height of the lowest ground of all the datasets, as it is drawn.
     pub lowest_m: f64,
 }
@@ -100,10 +100,10 @@ pub struct Query<'a> {
 /// One patch to draw.
 #[derive(Clone, Debug)]
 pub struct Draw {
-    pub tile: Tile,
+    pub tile: TileHandle,
     pub patch: Arc<Patch>,
     /// The tile that the patch comes from: its own, or the ancestor that stands in while that is missing.
-    pub source: Tile,
+    pub source: TileHandle,
     /// The number of one of the patch's meshes.
     pub mesh: usize,
     /// These four repeat what the patch has, so that drawing it need not touch its memory again.
@@ -113,8 +113,8 @@ pub struct Draw {
     pub origin: DVec3,
     pub morph: Option<Box<Morph>>,
     /// The tile whose texture it takes.
-    pub surface: Tile,
-    pub footprint: Footprint,
+    pub surface: TileHandle,
+    pub bounds: TileBounds,
     pub accuracy: Accuracy,
     /// The largest in any of the views.
     pub magnification: Magnification,
@@ -140,35 +140,37 @@ impl Draw {
     /// The bound on its screen-space error in a view that magnifies it so much.
     #[inline]
     pub fn error_px_at(&self, magnification: Magnification) -> f64 {
-        let least = if self.footprint.hemmed { 2.0 * ROUNDING_PX } else { 0.0 };
-        self.bound_px.map_or_else(|| self.footprint.error_px(self.accuracy, magnification), |bound| bound.max(least))
+        let least = if self.bounds.has_skirt { 2.0 * RASTER_ROUNDING_PX } else { 0.0 };
+        self.bound_px.map_or_else(|| self.bounds.error_px(self.accuracy, magnification), |bound| bound.max(least))
     }
 
     /// How deep its boundary skirt hangs where a pixel is `pixel_m` wide. The bisection's outline has half of its error.
     pub fn skirt_depth_m(&self, magnification: Magnification, pixel_m: f64) -> f64 {
         match self.bound_px {
-            Some(_) => self.error_px_at(magnification) / 2.0 * pixel_m * magnification.across / magnification.vertical,
-            None => self.footprint.hem_m(self.accuracy, magnification),
+            Some(_) => {
+                self.error_px_at(magnification) / 2.0 * pixel_m * magnification.perpendicular / magnification.vertical
+            }
+            None => self.bounds.skirt_depth_m(self.accuracy, magnification),
         }
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Part {
+pub enum TileResource {
     Patch,
     /// The `RangePyramid` of a tile of level 0.
-    Ranges,
+    RangePyramid,
     /// All that goes into the tile's surface texture.
     Surface,
 }
 
 /// Something to load if it is not resident, and to keep if it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Use {
-    pub part: Part,
-    pub tile: Tile,
+pub struct TileRequest {
+    pub resource: TileResource,
+    pub tile: TileHandle,
     /// The settled picture cannot do without it. The others stand by for when the camera moves.
-    pub needed: bool,
+    pub is_required: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -176,26 +178,35 @@ pub struct Selection {
     /// Front to back.
     pub draws: Vec<Draw>,
     /// Front to back too.
-    pub uses: Vec<Use>,
+    pub requests: Vec<TileRequest>,
     /// The tiles that were left out for being hidden.
-    pub occluded: Vec<Bounds>,
+    pub occluded: Vec<OrientedBox>,
     /// The draws leave no hole.
-    pub covered: bool,
+    pub is_covered: bool,
     /// Nothing needed is missing.
-    pub complete: bool,
+    pub is_complete: bool,
 }
 
 /// `cache` must be new, or have served only queries with the same tree and placement.
-pub fn select(query: Query, resident: &impl Resident, cache: &mut NodeCache) -> Selection {
+pub fn select(query: SelectionQuery, resident: &impl ResidentTiles, cache: &mut NodeCache) -> Selection {
     walk_until_right(query, resident, cache, WalkPurpose::Drawing)
 }
 
 /// Gives only the uses, for views that are yet to come. It is quicker, since nothing has to stand in for a missing tile.
-pub fn select_uses(query: Query, resident: &impl Resident, cache: &mut NodeCache) -> Vec<Use> {
-    walk_until_right(query, resident, cache, WalkPurpose::Loading).uses
+pub fn select_requests(
+    query: SelectionQuery,
+    resident: &impl ResidentTiles,
+    cache: &mut NodeCache,
+) -> Vec<TileRequest> {
+    walk_until_right(query, resident, cache, WalkPurpose::Loading).requests
 }
 
-fn walk_until_right(query: Query, resident: &impl Resident, cache: &mut NodeCache, purpose: WalkPurpose) -> Selection {
+fn walk_until_right(
+    query: SelectionQuery,
+    resident: &impl ResidentTiles,
+    cache: &mut NodeCache,
+    purpose: WalkPurpose,
+) -> Selection {
     cache.begin_selection(&query);
     let mut assumptions = WalkAssumptions::default();
     loop {

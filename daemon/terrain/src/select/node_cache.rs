@@ -9,9 +9,9 @@ use std::sync::{Arc, Weak};
 use foldhash::HashMap;
 use glam::{BVec2, DVec2, DVec3};
 
-use super::{Query, Resident};
+use super::{ResidentTiles, SelectionQuery};
 use crate::cache_hint::{prefetch, prefetch_shared};
-use crate::footprint::Footprint;
+use crate::footprint::TileBounds;
 use crate::nested::MorphBasis;
 use crate::occlusion::OpeningCache;
 use crate::patch::{MeshSummary, Patch};
@@ -21,7 +21,7 @@ use crate::tree::{Accuracy, HeightTree};
 
 /// A node of one `NodeCache`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Tile {
+pub struct TileHandle {
     /// Counts from 0 and never changes, so a caller can keep its own data on tiles in an array.
     pub index: u32,
     pub key: TileKey,
@@ -53,7 +53,7 @@ pub(super) struct Node {
     /// Of its finest mesh, from the manifest or once its patch has been read. `None` if it has no mesh.
     pub finest: Option<Accuracy>,
     /// With the range of heights that it was made for.
-    footprint: Option<([f32; 2], Footprint)>,
+    footprint: Option<([f32; 2], TileBounds)>,
     patch: Option<(Weak<Patch>, PatchHeader)>,
     last_mesh: Option<KnownMesh>,
 }
@@ -136,7 +136,7 @@ impl NodeCache {
         self.nodes.len()
     }
 
-    pub(super) fn begin_selection(&mut self, query: &Query) {
+    pub(super) fn begin_selection(&mut self, query: &SelectionQuery) {
         if self.nodes.is_empty() {
             self.nodes.push(Node::new(query.tree, query.tree.shape.root(), 0));
         }
@@ -152,31 +152,31 @@ impl NodeCache {
     }
 
     #[inline]
-    fn tile(&self, index: u32) -> Tile {
-        Tile { index, key: self.nodes[index as usize].key }
+    fn tile(&self, index: u32) -> TileHandle {
+        TileHandle { index, key: self.nodes[index as usize].key }
     }
 
     #[inline]
-    pub(super) fn root(&self) -> Tile {
+    pub(super) fn root(&self) -> TileHandle {
         self.tile(0)
     }
 
     #[inline]
-    pub(super) fn node(&self, tile: Tile) -> &Node {
+    pub(super) fn node(&self, tile: TileHandle) -> &Node {
         &self.nodes[tile.index as usize]
     }
 
     /// In reading order. Some may be void or lie beside the raster.
     #[inline]
-    pub(super) fn children(&mut self, tree: &HeightTree, tile: Tile) -> [Tile; 4] {
+    pub(super) fn children(&mut self, tree: &HeightTree, tile: TileHandle) -> [TileHandle; 4] {
         let first = self.node(tile).children.unwrap_or_else(|| self.add_children(tree, tile));
         let [a, b, c, d] = tile.key.children();
-        let child = |number: u32, key| Tile { index: first + number, key };
+        let child = |number: u32, key| TileHandle { index: first + number, key };
         [child(0, a), child(1, b), child(2, c), child(3, d)]
     }
 
     #[cold]
-    fn add_children(&mut self, tree: &HeightTree, tile: Tile) -> u32 {
+    fn add_children(&mut self, tree: &HeightTree, tile: TileHandle) -> u32 {
         let first = self.nodes.len() as u32;
         self.nodes.extend(tile.key.children().map(|key| Node::new(tree, key, tile.index)));
         self.nodes[tile.index as usize].children = Some(first);
@@ -185,13 +185,13 @@ impl NodeCache {
 
     /// It only guides `prefetch_children`.
     #[inline]
-    pub(super) fn note_refined(&mut self, tile: Tile, is_refined: bool) {
+    pub(super) fn note_refined(&mut self, tile: TileHandle, is_refined: bool) {
         self.nodes[tile.index as usize].was_refined = is_refined;
     }
 
     /// Asks the CPU for the nodes of the tile's children, if the last walk went on to them.
     #[inline]
-    pub(super) fn prefetch_children(&self, tile: Tile) {
+    pub(super) fn prefetch_children(&self, tile: TileHandle) {
         let node = self.node(tile);
         if let Some(first) = node.children.filter(|_| node.was_refined) {
             self.nodes[first as usize..][..4].iter().for_each(prefetch);
@@ -200,14 +200,14 @@ impl NodeCache {
 
     /// The tile's patch, if the last walk has ended at the tile.
     #[inline]
-    fn likely_patch(&self, tile: Tile) -> Option<&Weak<Patch>> {
+    fn likely_patch(&self, tile: TileHandle) -> Option<&Weak<Patch>> {
         let node = self.node(tile);
         node.patch.as_ref().filter(|_| !node.was_refined).map(|(patch, _)| patch)
     }
 
     /// Asks the CPU for what drawing the tile will touch. Only a nested patch is read in each frame.
     #[inline]
-    pub(super) fn prefetch_patch(&self, tile: Tile) {
+    pub(super) fn prefetch_patch(&self, tile: TileHandle) {
         let Some(patch) = self.likely_patch(tile) else { return };
         match self.morph_bases.get(tile.index as usize) {
             None => prefetch_shared(patch, 0),
@@ -219,7 +219,7 @@ impl NodeCache {
     }
 
     /// The same for the levels of a nested patch, some time after `prefetch_patch`.
-    pub(super) fn prefetch_levels(&self, tile: Tile) {
+    pub(super) fn prefetch_levels(&self, tile: TileHandle) {
         if let Some(patch) = self.likely_patch(tile).and_then(Weak::upgrade) {
             prefetch(&patch.summaries[..]);
             patch.nest.as_deref().inspect(|nest| prefetch(*nest));
@@ -228,14 +228,14 @@ impl NodeCache {
 
     /// The tile of `level` that holds this one: itself if it is at least that coarse, and at most the root.
     #[inline]
-    pub(super) fn ancestor(&self, mut tile: Tile, level: i8) -> Tile {
+    pub(super) fn ancestor(&self, mut tile: TileHandle, level: i8) -> TileHandle {
         while tile.key.level < level && tile.index != 0 {
             tile = self.tile(self.node(tile).parent);
         }
         tile
     }
 
-    pub(super) fn find(&mut self, tree: &HeightTree, key: TileKey) -> Tile {
+    pub(super) fn find(&mut self, tree: &HeightTree, key: TileKey) -> TileHandle {
         let mut tile = self.root();
         while tile.key.level > key.level {
             let next = key.ancestor(tile.key.level - 1);
@@ -245,20 +245,20 @@ impl NodeCache {
     }
 
     #[inline]
-    pub(super) fn footprint(&mut self, query: &Query, tile: Tile, range_m: [f32; 2]) -> &Footprint {
+    pub(super) fn tile_bounds(&mut self, query: &SelectionQuery, tile: TileHandle, range_m: [f32; 2]) -> &TileBounds {
         let known = &mut self.nodes[tile.index as usize].footprint;
         if known.as_ref().is_some_and(|(made_for_m, _)| *made_for_m != range_m) {
             *known = None;
         }
-        let make = || (range_m, Footprint::new(query.placement, tile.key, range_m, query.exaggeration));
+        let make = || (range_m, TileBounds::new(query.georeference, tile.key, range_m, query.exaggeration));
         &known.get_or_insert_with(make).1
     }
 
     /// For a tile whose range comes from a pyramid, which must be resident. `None` if the tile is void.
     #[inline]
-    pub(super) fn pyramid_range_m(&mut self, tile: Tile, resident: &impl Resident) -> Option<[f32; 2]> {
+    pub(super) fn pyramid_range_m(&mut self, tile: TileHandle, resident: &impl ResidentTiles) -> Option<[f32; 2]> {
         if self.node(tile).range_m.is_none() {
-            let range_m = resident.ranges(self.ancestor(tile, 0))?.range_m(tile.key);
+            let range_m = resident.range_pyramid(self.ancestor(tile, 0))?.range_m(tile.key);
             self.nodes[tile.index as usize].range_m = range_m;
         }
         self.node(tile).range_m
@@ -266,7 +266,7 @@ impl NodeCache {
 
     /// Returns the tile's node with what its patch tells. The patch must be resident.
     #[inline]
-    pub(super) fn node_with_patch(&mut self, tile: Tile, resident: &impl Resident) -> &Node {
+    pub(super) fn node_with_patch(&mut self, tile: TileHandle, resident: &impl ResidentTiles) -> &Node {
         if self.node(tile).patch.is_none() {
             self.read_patch(tile, resident);
         }
@@ -275,14 +275,18 @@ impl NodeCache {
 
     /// The patch must be resident.
     #[inline]
-    pub(super) fn patch(&mut self, tile: Tile, resident: &impl Resident) -> Option<(Arc<Patch>, PatchHeader)> {
+    pub(super) fn patch(
+        &mut self,
+        tile: TileHandle,
+        resident: &impl ResidentTiles,
+    ) -> Option<(Arc<Patch>, PatchHeader)> {
         let known = self.node(tile).patch.as_ref().and_then(|(patch, header)| Some((patch.upgrade()?, *header)));
         known.or_else(|| self.read_patch(tile, resident))
     }
 
     /// A patch that is loaded again has another serial, and is the same in all else.
     #[cold]
-    fn read_patch(&mut self, tile: Tile, resident: &impl Resident) -> Option<(Arc<Patch>, PatchHeader)> {
+    fn read_patch(&mut self, tile: TileHandle, resident: &impl ResidentTiles) -> Option<(Arc<Patch>, PatchHeader)> {
         let (patch, node) = (resident.patch(tile)?, &mut self.nodes[tile.index as usize]);
         let header = PatchHeader::new(patch, self.exaggeration);
         node.patch = Some((Arc::downgrade(patch), header));
@@ -299,7 +303,7 @@ impl NodeCache {
     #[inline]
     pub(super) fn choose_mesh(
         &mut self,
-        tile: Tile,
+        tile: TileHandle,
         patch: &Patch,
         is_too_coarse: impl Fn(Accuracy) -> bool,
     ) -> Option<(usize, MeshSummary)> {
@@ -320,7 +324,12 @@ impl NodeCache {
         last.map(|mesh| (mesh.number.into(), mesh.summary))
     }
 
-    pub(super) fn morph_basis(&mut self, tile: Tile, patch: &Patch, make: impl FnOnce() -> MorphBasis) -> &MorphBasis {
+    pub(super) fn morph_basis(
+        &mut self,
+        tile: TileHandle,
+        patch: &Patch,
+        make: impl FnOnce() -> MorphBasis,
+    ) -> &MorphBasis {
         self.morph_bases.resize(self.nodes.len(), None);
         let known = &mut self.morph_bases[tile.index as usize];
         known.take_if(|(serial, _)| *serial != patch.serial);

@@ -4,9 +4,9 @@ use arrayvec::ArrayVec;
 
 use super::node_cache::RangeSource;
 use super::walk::{MeshChoice, SurfaceChoice, Walk, WalkPurpose};
-use super::{Part, Resident, Tile};
+use super::{ResidentTiles, TileHandle, TileResource};
 use crate::draft::tolerance_m;
-use crate::footprint::Footprint;
+use crate::footprint::TileBounds;
 use crate::nested::Sight;
 use crate::occlusion::{Occluder, SubtreeErrors};
 use crate::patch::EXACT_LEVEL;
@@ -23,12 +23,12 @@ const LIKELY_ERROR_SHARE: f64 = 0.9;
 
 /// A tile with some ground, before it is visited.
 struct CandidateTile {
-    tile: Tile,
+    tile: TileHandle,
     range_m: [f32; 2],
     has_patch: bool,
     /// Its box is final only once its patch is there.
     is_bounded_by_patch: bool,
-    footprint: Footprint,
+    footprint: TileBounds,
     /// `None` if it is outside the views.
     appearance: Option<ScreenExtent>,
 }
@@ -37,7 +37,7 @@ struct CandidateTile {
 #[derive(Clone, Copy, Default)]
 struct AncestorState {
     /// The finest texture that there is for the tile, once the walk has passed it.
-    finest_surface: Option<Tile>,
+    finest_surface: Option<TileHandle>,
     /// One of them hides other tiles in its place.
     has_occluder: bool,
 }
@@ -70,10 +70,10 @@ struct OwnMesh {
     needs_children: bool,
 }
 
-impl<R: Resident> Walk<'_, R> {
+impl<R: ResidentTiles> Walk<'_, R> {
     /// Returns whether all that shows is covered.
-    pub(super) fn visit_root(&mut self, tile: Tile, range_m: [f32; 2]) -> bool {
-        self.need(Part::Patch, tile);
+    pub(super) fn visit_root(&mut self, tile: TileHandle, range_m: [f32; 2]) -> bool {
+        self.require(TileResource::Patch, tile);
         self.candidate(tile, range_m).is_none_or(|root| self.visit(&root, AncestorState::default()))
     }
 
@@ -85,28 +85,28 @@ impl<R: Resident> Walk<'_, R> {
             self.note_outside(key, candidate.range_m);
             return self.leave_out(candidate);
         };
-        if self.occlude(&footprint.bounds) || self.resident.is_in_impostors(&footprint.bounds) {
+        if self.cull_if_occluded(&footprint.obb) || self.resident.is_in_impostors(&footprint.obb) {
             return self.leave_out(candidate);
         }
         let magnification = appearance.magnification;
         let sight = Sight { footprint, magnification };
         let finest_surface =
             inherited.finest_surface.or_else(|| (!self.resident.has_finer_surface(tile)).then_some(tile));
-        let texel_px = key.texel() * footprint.cell_m * magnification.across;
+        let texel_px = key.texel() * footprint.cell_m * magnification.perpendicular;
         let needs_finer_texture = finest_surface.is_none() && texel_px > self.query.thresholds.texture_px;
 
         let mut own = None;
         let decision = self.decide(candidate, sight, needs_finer_texture, &mut own);
         let refine = matches!(decision, LodDecision::Refine | LodDecision::RefineByPatch);
         match decision {
-            LodDecision::Refine => self.stand_by(Part::Patch, tile),
-            _ => _ = self.need(Part::Patch, tile),
+            LodDecision::Refine => self.request_optional(TileResource::Patch, tile),
+            _ => _ = self.require(TileResource::Patch, tile),
         }
         let surfaces = self.surface_choice(key, finest_surface.unwrap_or(tile), texel_px);
         if decision != LodDecision::Draw {
-            self.stand_by(Part::Surface, surfaces.wanted);
+            self.request_optional(TileResource::Surface, surfaces.wanted);
         } else {
-            self.need(Part::Surface, surfaces.wanted);
+            self.require(TileResource::Surface, surfaces.wanted);
         }
 
         self.cache.note_refined(tile, refine);
@@ -117,10 +117,10 @@ impl<R: Resident> Walk<'_, R> {
         if !refine || !self.visit_children(ParentTile { candidate, inherited, surfaces, magnification }) {
             let Some(surface) = self.best_surface(surfaces).filter(|_| has_patch) else { return false };
             if surface != surfaces.wanted {
-                self.stand_by(Part::Surface, surface);
+                self.request_optional(TileResource::Surface, surface);
             }
             if let Some(OwnMesh { choice, .. }) = own.take().or_else(|| self.own_mesh(tile, sight)) {
-                self.draw(tile, choice, surface, footprint, appearance);
+                self.push_draw(tile, choice, surface, footprint, appearance);
                 if !inherited.has_occluder {
                     self.add_latest_as_occluder();
                 }
@@ -165,9 +165,9 @@ impl<R: Resident> Walk<'_, R> {
         self.cache.note_refined(candidate.tile, false);
         // The patch may be what leaves the tile out. If it were evicted, it would be loaded again.
         if candidate.is_bounded_by_patch && candidate.has_patch {
-            self.need(Part::Patch, candidate.tile);
+            self.require(TileResource::Patch, candidate.tile);
         } else if candidate.appearance.is_none() {
-            self.stand_by(Part::Patch, candidate.tile);
+            self.request_optional(TileResource::Patch, candidate.tile);
         }
         true
     }
@@ -206,21 +206,23 @@ impl<R: Resident> Walk<'_, R> {
         let threshold = self.query.thresholds.geometry_px;
         let gains = key.level > EXACT_LEVEL
             || finest.deviation.vertical_m > self.query.tree.tolerance_m
-            || footprint.drawing_px(finest, magnification) > threshold / 8.0;
+            || footprint.tessellation_error_px(finest, magnification) > threshold / 8.0;
         gains && footprint.error_px(finest, magnification) > threshold
     }
 
     /// Whether a nested tile must be refined, as far as that can be told without fitting its levels.
     fn needs_nested_children(&self, key: TileKey, finest: Accuracy, Sight { footprint, magnification }: Sight) -> bool {
-        let diagonal_px = 2.0 * footprint.bounds.half.length() * magnification.across;
-        let is_near = self.query.views.iter().any(|view| view.parallel_to_m.is_none() && diagonal_px > view.focal_px());
+        let diagonal_px = 2.0 * footprint.obb.half_size.length() * magnification.perpendicular;
+        let is_near =
+            self.query.views.iter().any(|view| view.orthographic_far_m.is_none() && diagonal_px > view.focal_px());
         key.level > SMALLEST_NESTED && is_near
-            || key.level > 0 && footprint.hemless_px(finest, magnification) > self.query.thresholds.geometry_px
+            || key.level > 0
+                && footprint.error_px_without_skirt(finest, magnification) > self.query.thresholds.geometry_px
     }
 
     /// The coarsest mesh of a resident patch that meets the threshold, or else the finest. `None` if it is all void.
     #[inline]
-    fn own_mesh(&mut self, tile: Tile, sight: Sight) -> Option<OwnMesh> {
+    fn own_mesh(&mut self, tile: TileHandle, sight: Sight) -> Option<OwnMesh> {
         let ((patch, header), threshold) = (self.cache.patch(tile, self.resident)?, self.query.thresholds.geometry_px);
         if !self.query.tree.morphs() {
             let is_too_coarse = |accuracy| sight.footprint.error_px(accuracy, sight.magnification) > threshold;
@@ -253,18 +255,18 @@ impl<R: Resident> Walk<'_, R> {
         }
         let mut errors = SubtreeErrors::allowed(&self.query, footprint, self.cache.node(tile).finest?)?;
         // Without a texture the tile could not stand in for missing descendants, and a coarser one would.
-        if !self.need(Part::Patch, tile) || self.best_surface(surfaces).is_none() {
+        if !self.require(TileResource::Patch, tile) || self.best_surface(surfaces).is_none() {
             return None;
         }
         errors.drawn_m = self.assumptions.drawn_errors_m.get(&tile.index).copied().unwrap_or(errors.drawn_m);
         let (patch, header) = self.cache.patch(tile, self.resident)?;
-        self.add_occluder(&Occluder::of_subtree(&patch, header.origin, footprint, errors)?, &footprint.bounds);
+        self.add_occluder(&Occluder::of_subtree(&patch, header.origin, footprint, errors)?, &footprint.obb);
         Some(errors.drawn_m)
     }
 
     /// Corrects the assumptions if a tile's occluder may rise above any of the draws from number `first` on.
-    fn check_occluder(&mut self, tile: Tile, first: usize, allowed_m: f64) {
-        let errors_m = self.selection.draws[first..].iter().map(|draw| draw.footprint.error_m(draw.accuracy));
+    fn check_occluder(&mut self, tile: TileHandle, first: usize, allowed_m: f64) {
+        let errors_m = self.selection.draws[first..].iter().map(|draw| draw.bounds.error_m(draw.accuracy));
         let largest_m = errors_m.fold(0.0, f64::max);
         if largest_m > allowed_m {
             self.assumptions.drawn_errors_m.insert(tile.index, largest_m);
@@ -276,19 +278,19 @@ impl<R: Resident> Walk<'_, R> {
         let &CandidateTile { tile, range_m, .. } = parent.candidate;
         let tiles = self.cache.children(self.query.tree, tile);
         let has_pyramid = tile.key.level == 0 && self.cache.node(tiles[0]).range_source == RangeSource::Pyramid;
-        if has_pyramid && !self.need(Part::Ranges, tile) {
+        if has_pyramid && !self.require(TileResource::RangePyramid, tile) {
             return false;
         }
 
         // All four are projected before any is visited, so that the CPU can overlap that work.
         let [a, b, c, d] = tiles;
-        let mut candidate = |tile: Tile| self.candidate(tile, range_m);
+        let mut candidate = |tile: TileHandle| self.candidate(tile, range_m);
         let candidates = [candidate(a), candidate(b), candidate(c), candidate(d)];
         let eye = self.query.views[0].eye;
         let mut children: ArrayVec<(f64, &CandidateTile), 4> = candidates
             .iter()
             .flatten()
-            .map(|child| (child.footprint.bounds.centre.distance_squared(eye), child))
+            .map(|child| (child.footprint.obb.centre.distance_squared(eye), child))
             .collect();
         children.sort_by(|a, b| a.0.total_cmp(&b.0));
         if self.query.tree.morphs() {
@@ -319,13 +321,13 @@ impl<R: Resident> Walk<'_, R> {
 
     /// `None` for a tile that has no ground, or lies under a later dataset.
     #[inline]
-    fn candidate(&mut self, tile: Tile, parent_range_m: [f32; 2]) -> Option<CandidateTile> {
+    fn candidate(&mut self, tile: TileHandle, parent_range_m: [f32; 2]) -> Option<CandidateTile> {
         let range_source = self.cache.node(tile).range_source;
         if range_source == RangeSource::Nothing || self.resident.is_hidden(tile) {
             return None;
         }
         self.cache.prefetch_patch(tile);
-        let has_patch = self.resident.has(Part::Patch, tile);
+        let has_patch = self.resident.has(TileResource::Patch, tile);
         let range_m = match range_source {
             RangeSource::Nothing | RangeSource::Manifest => self.cache.node(tile).range_m?,
             RangeSource::Pyramid => self.cache.pyramid_range_m(tile, self.resident)?,
@@ -334,21 +336,21 @@ impl<R: Resident> Walk<'_, R> {
                 let range_m = self.cache.node_with_patch(tile, self.resident).range_m;
                 if range_m.is_none() {
                     // The patch is kept, so that the tile stays known to be void.
-                    self.need(Part::Patch, tile);
+                    self.require(TileResource::Patch, tile);
                 }
                 range_m?
             }
         };
-        let mut footprint = self.footprint(tile, range_m);
-        let is_near = tile.key.level < 0 && self.is_near_an_eye(&footprint.bounds);
+        let mut footprint = self.tile_bounds(tile, range_m);
+        let is_near = tile.key.level < 0 && self.is_near_an_eye(&footprint.obb);
         if is_near
             && has_patch
             && let Some((patch, _)) = self.cache.patch(tile, self.resident)
         {
-            footprint.bounds.clearance_m = self.clearance_m(&patch);
+            footprint.obb.clearance_m = self.clearance_m(&patch);
         }
         let is_bounded_by_patch = is_near || range_source == RangeSource::Patch;
-        let appearance = self.own_appearance(&footprint.bounds);
+        let appearance = self.local_screen_extent(&footprint.obb);
         Some(CandidateTile { tile, range_m, has_patch, is_bounded_by_patch, footprint, appearance })
     }
 
@@ -359,10 +361,10 @@ impl<R: Resident> Walk<'_, R> {
         let mut ancestors = (tile.key.level + 1..=shape.root().level).map(|level| self.cache.ancestor(tile, level));
         let found = ancestors.find_map(|ancestor| Some((ancestor, self.resident.patch(ancestor)?.range_m)));
         let Some(((source, source_range_m), surface)) = found.zip(self.best_surface(surfaces)) else {
-            self.selection.covered = false;
+            self.selection.is_covered = false;
             return;
         };
-        let whole = self.footprint(source, source_range_m);
+        let whole = self.tile_bounds(source, source_range_m);
         let Some(OwnMesh { choice, .. }) = self.own_mesh(source, Sight { footprint: &whole, magnification }) else {
             return;
         };
@@ -381,12 +383,12 @@ impl<R: Resident> Walk<'_, R> {
         }
         // The ancestor's long edges sag below a curved world.
         let ([low, high], off_m) = (missing.range_m, accuracy.deviation.vertical_m);
-        let mut footprint = self.footprint(tile, [low - off_m, high + off_m]);
-        footprint.bounds.half.z += footprint.error_m(accuracy) - f64::from(off_m) * exaggeration;
-        self.stand_by(Part::Surface, surface);
+        let mut footprint = self.tile_bounds(tile, [low - off_m, high + off_m]);
+        footprint.obb.half_size.z += footprint.error_m(accuracy) - f64::from(off_m) * exaggeration;
+        self.request_optional(TileResource::Surface, surface);
         let choice = MeshChoice::only_mesh(part, exaggeration, accuracy, choice.bound_px);
-        let appearance = self.appearance(&footprint.bounds).unwrap_or_default();
-        self.draw(tile, choice, surface, &footprint, &appearance);
+        let appearance = self.screen_extent(&footprint.obb).unwrap_or_default();
+        self.push_draw(tile, choice, surface, &footprint, &appearance);
         if let Some(draw) = self.selection.draws.last_mut() {
             draw.source = source;
         }

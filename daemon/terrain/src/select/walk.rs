@@ -6,8 +6,8 @@ use foldhash::HashMap;
 use glam::{BVec2, DVec2};
 
 use super::node_cache::PatchHeader;
-use super::{Draw, NodeCache, Part, Query, Resident, Selection, Tile, Use};
-use crate::footprint::{Bounds, Footprint};
+use super::{Draw, NodeCache, ResidentTiles, Selection, SelectionQuery, TileHandle, TileRequest, TileResource};
+use crate::footprint::{OrientedBox, TileBounds};
 use crate::nested::Morph;
 use crate::occlusion::{Occluder, ViewOcclusion, find_openings};
 use crate::patch::{MeshSummary, Patch};
@@ -64,12 +64,12 @@ impl MeshChoice {
 #[derive(Clone, Copy)]
 pub struct SurfaceChoice {
     /// The coarsest that meets the threshold.
-    pub wanted: Tile,
-    pub finest: Tile,
+    pub wanted: TileHandle,
+    pub finest: TileHandle,
 }
 
 pub struct Walk<'a, R> {
-    pub query: Query<'a>,
+    pub query: SelectionQuery<'a>,
     pub resident: &'a R,
     pub cache: &'a mut NodeCache,
     pub purpose: WalkPurpose,
@@ -82,10 +82,10 @@ pub struct Walk<'a, R> {
     eyes_beyond: [BVec2; 2],
 }
 
-impl<'a, R: Resident> Walk<'a, R> {
+impl<'a, R: ResidentTiles> Walk<'a, R> {
     /// Returns the selection, or else the assumptions with which to try again.
     pub fn run(
-        query: Query<'a>,
+        query: SelectionQuery<'a>,
         resident: &'a R,
         cache: &'a mut NodeCache,
         purpose: WalkPurpose,
@@ -95,18 +95,18 @@ impl<'a, R: Resident> Walk<'a, R> {
         let [draws, uses] = cache.last_counts.map(|count| count + count / 8);
         let selection = Selection {
             draws: Vec::with_capacity(draws),
-            uses: Vec::with_capacity(uses),
+            requests: Vec::with_capacity(uses),
             occluded: Vec::new(),
-            covered: true,
-            complete: true,
+            is_covered: true,
+            is_complete: true,
         };
         let Some(range_m) = tree.root().map(|node| node.range_m) else { return Ok(selection) };
 
-        let whole = cache.footprint(&query, root, range_m).bounds;
+        let whole = cache.tile_bounds(&query, root, range_m).obb;
         let (mut occlusion, mut eyes_beyond) = (Vec::new(), [BVec2::FALSE; 2]);
         for view in query.views {
             let openings = (!assumed.is_buried)
-                .then(|| find_openings(&query, view, &|key| resident.is_joined(key), &mut cache.openings));
+                .then(|| find_openings(&query, view, &|key| resident.meets_other_dataset(key), &mut cache.openings));
             let own = occlusion.push_mut(ViewOcclusion::new(&query, view, &whole, openings.flatten()));
             let beyond = |at: DVec2| [at.cmplt(DVec2::ZERO), at.cmpgt(tree.shape.cells())];
             let [before, past] = own.eye_in_grid.map_or([BVec2::TRUE; 2], beyond);
@@ -115,13 +115,13 @@ impl<'a, R: Resident> Walk<'a, R> {
 
         let assumptions = assumed.clone();
         let mut walk = Self { query, resident, cache, purpose, selection, assumptions, occlusion, eyes_beyond };
-        walk.need(Part::Surface, root);
+        walk.require(TileResource::Surface, root);
         let is_covered = match tree.method {
-            Method::Continuous { .. } => resident.cut().is_some_and(|cut| walk.visit_cut(cut)),
+            Method::Continuous { .. } => resident.continuous_mesh().is_some_and(|cut| walk.visit_cut(cut)),
             _ => walk.visit_root(root, range_m),
         };
-        walk.selection.covered &= is_covered;
-        walk.cache.last_counts = [walk.selection.draws.len(), walk.selection.uses.len()];
+        walk.selection.is_covered &= is_covered;
+        walk.cache.last_counts = [walk.selection.draws.len(), walk.selection.requests.len()];
 
         let Self { selection, mut assumptions, occlusion, .. } = walk;
         assumptions.is_buried |= occlusion.iter().any(|view| view.is_buried);
@@ -136,26 +136,26 @@ impl<'a, R: Resident> Walk<'a, R> {
     }
 
     #[inline]
-    pub fn footprint(&mut self, tile: Tile, range_m: [f32; 2]) -> Footprint {
+    pub fn tile_bounds(&mut self, tile: TileHandle, range_m: [f32; 2]) -> TileBounds {
         let node = self.cache.node(tile);
         let faces_eye = node.at_edges[0] & self.eyes_beyond[0] | node.at_edges[1] & self.eyes_beyond[1];
         let hemmed = faces_eye.any() || node.has_voids;
-        let mut footprint = *self.cache.footprint(&self.query, tile, range_m);
-        footprint.hemmed = hemmed;
+        let mut footprint = *self.cache.tile_bounds(&self.query, tile, range_m);
+        footprint.has_skirt = hemmed;
         if self.query.tree.morphs() {
             // A coarse triangle takes its corners from beyond the tile.
-            let pixels = self.query.views.iter().map(|view| view.pixel_m(footprint.bounds.farthest(view.eye)));
+            let pixels = self.query.views.iter().map(|view| view.pixel_size_m(footprint.obb.max_distance(view.eye)));
             let off_m = pixels.fold(0.0, f64::max) * self.query.thresholds.geometry_px;
             let [low, high] = self.cache.node(self.cache.root()).range_m.unwrap_or(range_m);
-            footprint.bounds.half.z += off_m.min(f64::from(high - low) * self.query.exaggeration);
+            footprint.obb.half_size.z += off_m.min(f64::from(high - low) * self.query.exaggeration);
         }
         footprint
     }
 
     /// An eye that is in a box or close to it may yet be far from the ground, which only the patch can tell.
     #[inline]
-    pub fn is_near_an_eye(&self, bounds: &Bounds) -> bool {
-        self.query.views.iter().any(|view| bounds.is_within(view.eye, bounds.half.z))
+    pub fn is_near_an_eye(&self, bounds: &OrientedBox) -> bool {
+        self.query.views.iter().any(|view| bounds.is_within(view.eye, bounds.half_size.z))
     }
 
     /// The least distance from any eye to a patch's ground.
@@ -166,37 +166,41 @@ impl<'a, R: Resident> Walk<'a, R> {
 
     /// Notes that the settled picture cannot do without a part of a tile. Returns whether it is resident.
     #[inline]
-    pub fn need(&mut self, part: Part, tile: Tile) -> bool {
+    pub fn require(&mut self, part: TileResource, tile: TileHandle) -> bool {
         let is_resident = self.resident.has(part, tile);
-        self.selection.uses.push(Use { part, tile, needed: true });
-        self.selection.complete &= is_resident;
+        self.selection.requests.push(TileRequest { resource: part, tile, is_required: true });
+        self.selection.is_complete &= is_resident;
         is_resident
     }
 
     /// Notes that a part of a tile is good to have for when the camera moves.
     #[inline]
-    pub fn stand_by(&mut self, part: Part, tile: Tile) {
-        self.selection.uses.push(Use { part, tile, needed: false });
+    pub fn request_optional(&mut self, part: TileResource, tile: TileHandle) {
+        self.selection.requests.push(TileRequest { resource: part, tile, is_required: false });
     }
 
     /// The largest in any view, whether the box is hidden or not. `None` if it is outside them all.
     #[inline]
-    pub fn appearance(&self, bounds: &Bounds) -> Option<ScreenExtent> {
+    pub fn screen_extent(&self, bounds: &OrientedBox) -> Option<ScreenExtent> {
         match self.query.views {
-            [view] => view.appearance(bounds),
-            views => views.iter().filter_map(|view| view.appearance(bounds)).reduce(ScreenExtent::max),
+            [view] => view.screen_extent(bounds),
+            views => views.iter().filter_map(|view| view.screen_extent(bounds)).reduce(ScreenExtent::max),
         }
     }
 
     /// The same, but `None` too for a box that only other GPUs or nodes draw.
     #[inline]
-    pub fn own_appearance(&self, bounds: &Bounds) -> Option<ScreenExtent> {
-        if self.query.views.iter().any(|view| view.concerns(bounds)) { self.appearance(bounds) } else { None }
+    pub fn local_screen_extent(&self, bounds: &OrientedBox) -> Option<ScreenExtent> {
+        if self.query.views.iter().any(|view| view.is_needed_locally(bounds)) {
+            self.screen_extent(bounds)
+        } else {
+            None
+        }
     }
 
     /// Notes a box as occluded if each view that has it inside finds it hidden, and returns whether it did.
     #[inline]
-    pub fn occlude(&mut self, bounds: &Bounds) -> bool {
+    pub fn cull_if_occluded(&mut self, bounds: &OrientedBox) -> bool {
         let is_occluded = match &self.occlusion[..] {
             [only] => only.hides(bounds),
             all => all.iter().all(|own| own.view.magnification(bounds).is_none() || own.hides(bounds)),
@@ -209,27 +213,34 @@ impl<'a, R: Resident> Walk<'a, R> {
 
     /// `finest` is the finest texture that there is for the tile, whose own texels would span `texel_px`.
     #[inline]
-    pub fn surface_choice(&self, key: TileKey, finest: Tile, texel_px: f64) -> SurfaceChoice {
+    pub fn surface_choice(&self, key: TileKey, finest: TileHandle, texel_px: f64) -> SurfaceChoice {
         let coarser = ((self.query.thresholds.texture_px / texel_px) as u64).max(1).ilog2() as i8;
         SurfaceChoice { wanted: self.cache.ancestor(finest, key.level + coarser), finest }
     }
 
     /// The wanted texture; failing that a finer one, down to the finest; failing that a coarser one.
     #[inline]
-    pub fn best_surface(&self, SurfaceChoice { wanted, finest }: SurfaceChoice) -> Option<Tile> {
-        if self.resident.has(Part::Surface, wanted) {
+    pub fn best_surface(&self, SurfaceChoice { wanted, finest }: SurfaceChoice) -> Option<TileHandle> {
+        if self.resident.has(TileResource::Surface, wanted) {
             return Some(wanted);
         }
         let finer = (finest.key.level..wanted.key.level).rev();
         let coarser = wanted.key.level + 1..=self.cache.root().key.level;
         let mut others = finer.chain(coarser).map(|level| self.cache.ancestor(finest, level));
-        others.find(|&tile| self.resident.has(Part::Surface, tile))
+        others.find(|&tile| self.resident.has(TileResource::Surface, tile))
     }
 
     #[inline]
-    pub fn draw(&mut self, tile: Tile, choice: MeshChoice, surface: Tile, footprint: &Footprint, seen: &ScreenExtent) {
+    pub fn push_draw(
+        &mut self,
+        tile: TileHandle,
+        choice: MeshChoice,
+        surface: TileHandle,
+        footprint: &TileBounds,
+        seen: &ScreenExtent,
+    ) {
         let MeshChoice { patch, header, mesh, summary, morph, bound_px, accuracy } = choice;
-        let bounds = &footprint.bounds;
+        let bounds = &footprint.obb;
         let hides_underside =
             |own: &ViewOcclusion| own.hides_underside(bounds) || own.view.magnification(bounds).is_none();
         let draw = self.selection.draws.push_mut(Draw {
@@ -243,7 +254,7 @@ impl<'a, R: Resident> Walk<'a, R> {
             origin: header.origin,
             morph,
             surface,
-            footprint: *footprint,
+            bounds: *footprint,
             accuracy,
             magnification: seen.magnification,
             rect: seen.rect,
@@ -262,7 +273,7 @@ impl<'a, R: Resident> Walk<'a, R> {
     }
 
     /// Lets a mesh within a box hide the tiles that come after it.
-    pub fn add_occluder(&mut self, occluder: &Occluder, bounds: &Bounds) {
+    pub fn add_occluder(&mut self, occluder: &Occluder, bounds: &OrientedBox) {
         for occlusion in &mut self.occlusion {
             occlusion.add(occluder, bounds);
         }
@@ -273,7 +284,7 @@ impl<'a, R: Resident> Walk<'a, R> {
         let Some(draw) = self.selection.draws.last() else { return };
         for occlusion in self.occlusion.iter_mut().filter(|occlusion| occlusion.has_horizon()) {
             if let Some(occluder) = Occluder::of_draw(&self.query, draw, occlusion.view.eye) {
-                occlusion.add(&occluder, &draw.footprint.bounds);
+                occlusion.add(&occluder, &draw.bounds.obb);
             }
         }
     }
