@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::schema::described;
-use crate::validate::nearest;
+use crate::validate::suggestion;
 
 /// The index of `given` among `words`, or a message that lists them.
 pub fn choose(given: &str, words: &[&str]) -> Result<usize, String> {
     let plain = |word: &str| word.to_lowercase().replace(['-', '_', ' '], "");
     words.iter().position(|word| plain(word) == plain(given)).ok_or_else(|| {
-        let hint = nearest(given, words.iter().copied());
+        let hint = suggestion(given, words.iter().copied());
         format!("{given:?} is not one of {}{hint}", words.join(", "))
     })
 }

@@ -79,7 +79,7 @@ impl Scene {
     }
 
     /// As a machine has it whose scene file lies in `to`, and not in `from`.
-    pub fn moved(mut self, from: &Path, to: &Path) -> Self {
+    pub fn relocated(mut self, from: &Path, to: &Path) -> Self {
         for path in self.shown_paths_mut().into_iter().filter(|_| from != to) {
             if let Ok(rest) = Path::new(path).strip_prefix(from) {
                 *path = to.join(rest).to_string_lossy().into();
@@ -89,7 +89,7 @@ impl Scene {
     }
 
     /// With the keys that may differ from machine to machine as they are in `own`.
-    pub fn on_machine_of(mut self, own: &Self) -> Self {
+    pub fn with_local_settings_of(mut self, own: &Self) -> Self {
         (self.server, self.cache, self.cluster) = (own.server.clone(), own.cache.clone(), own.cluster.clone());
         self.render.gpu = own.render.gpu.clone();
         self

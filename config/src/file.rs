@@ -10,7 +10,7 @@ use toml::de::{DeTable, DeValue, Deserializer};
 use crate::cluster::Cluster;
 use crate::scene::{Scene, Server, VERSION};
 use crate::text;
-use crate::validate::{Problem, nearest};
+use crate::validate::{Problem, suggestion};
 
 const LIMIT_MIB: u64 = 4;
 const MOST_MESSAGES: usize = 20;
@@ -190,7 +190,7 @@ pub(crate) fn explain(message: &str, key: Option<&str>) -> String {
     if message.starts_with("unknown field") {
         let words: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
         if let [given, known @ ..] = &words[..] {
-            let hint = Some(nearest(given, known.iter().copied())).filter(|hint| !hint.is_empty());
+            let hint = Some(suggestion(given, known.iter().copied())).filter(|hint| !hint.is_empty());
             return format!(
                 "unknown key {given:?}{}",
                 hint.unwrap_or(format!("; the keys here are {}", known.join(", ")))

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use roxmltree::Node;
 
 use crate::scene::Camera;
-use crate::show::{Earthly, Script, Step};
+use crate::show::{KmlPose, TourFile, TourStep};
 use crate::xml::{self, all, is, number};
 
 /// The file's first tour that flies somewhere.
-pub fn parse(text: &str) -> Result<Script, String> {
+pub fn parse(text: &str) -> Result<TourFile, String> {
     let document = xml::parse(text)?;
     let playlists: Vec<Node> = all(document.root(), "Playlist").collect();
     let flies = |playlist: &&Node| all(**playlist, "FlyTo").any(|flight| view(flight).is_some());
@@ -18,15 +18,15 @@ pub fn parse(text: &str) -> Result<Script, String> {
         .find(flies)
         .ok_or("it has no gx:Tour with a gx:FlyTo to a Camera or LookAt; record a tour, and save that")?;
 
-    let (mut script, mut ignored) = (Script::default(), BTreeSet::new());
+    let (mut script, mut ignored) = (TourFile::default(), BTreeSet::new());
     for cue in playlist.children().filter(Node::is_element) {
         let duration = number(cue, "duration")?.unwrap_or(0.0);
         match view(cue) {
             Some(view) if is(cue, "FlyTo") => {
                 let steady = xml::text(cue, "flyToMode").is_some_and(|mode| mode.eq_ignore_ascii_case("smooth"));
-                script.steps.push(Step { duration, steady, ..flight(view)? });
+                script.steps.push(TourStep { duration, steady, ..flight(view)? });
             }
-            _ if is(cue, "Wait") || is(cue, "FlyTo") => script.steps.push(Step { duration, ..Step::default() }),
+            _ if is(cue, "Wait") || is(cue, "FlyTo") => script.steps.push(TourStep { duration, ..TourStep::default() }),
             _ => _ = ignored.insert(cue.tag_name().name()),
         }
     }
@@ -41,7 +41,7 @@ fn view<'a, 'b>(flight: Node<'a, 'b>) -> Option<Node<'a, 'b>> {
     flight.children().find(|child| is(*child, "Camera") || is(*child, "LookAt"))
 }
 
-fn flight(view: Node) -> Result<Step, String> {
+fn flight(view: Node) -> Result<TourStep, String> {
     let value = |name| Ok::<_, String>(number(view, name)?.unwrap_or(0.0));
     let mode = xml::text(view, "altitudeMode").unwrap_or_default().to_lowercase();
     let looks_at = is(view, "LookAt");
@@ -59,9 +59,9 @@ fn flight(view: Node) -> Result<Step, String> {
         roll: Some(0.0 - value("roll")?),
         ..Camera::default()
     };
-    let earthly = Earthly {
+    let earthly = KmlPose {
         relative: clamped || mode.starts_with("relative"),
         range: looks_at.then_some(value("range")?.clamp(1.0, 1e9)),
     };
-    Ok(Step { fly: Some(fly), earthly: Some(earthly), ..Step::default() })
+    Ok(TourStep { fly: Some(fly), kml_pose: Some(earthly), ..TourStep::default() })
 }

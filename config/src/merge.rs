@@ -17,7 +17,7 @@ fn typed<T: DeserializeOwned>(table: Table) -> Result<T, String> {
 
 /// A table with the keys that `keys` gives. An empty list gives nothing, and the list `unset` names keys that go back
 /// to their defaults.
-pub fn amended<T: Serialize + DeserializeOwned>(current: &T, keys: &impl Serialize) -> Result<T, String> {
+pub fn with_keys<T: Serialize + DeserializeOwned>(current: &T, keys: &impl Serialize) -> Result<T, String> {
     let (mut merged, mut keys) = (table(current)?, table(keys)?);
     let unset = keys.remove("unset");
     for key in unset.iter().filter_map(Value::as_array).flatten().filter_map(Value::as_str) {
@@ -35,7 +35,7 @@ pub fn amended<T: Serialize + DeserializeOwned>(current: &T, keys: &impl Seriali
 
 impl Scene {
     /// This scene with the differences between two versions of its file. What they agree on stays as it is here.
-    pub fn following(&self, before: &Self, after: &Self) -> Result<Self, String> {
+    pub fn with_changes_between(&self, before: &Self, after: &Self) -> Result<Self, String> {
         let mut live = table(self)?;
         follow(&mut live, &table(before)?, &table(after)?);
         typed(live)
@@ -123,23 +123,23 @@ mod tests {
         let live = scene("threshold.geometry = 4\nscene.haze = 3", "a:0.5 own:1 b:1 c:1");
         let before = scene("scene.haze = 2", "a:1 b:1 c:1 dropped:1");
         let after = scene("threshold.texture = 2", "a:1 b:0.25 new:1 dropped:1");
-        let merged = live.following(&before, &after).unwrap();
-        assert_eq!((merged.threshold.geometry, merged.threshold.texture, merged.space.haze), (4.0, 2.0, 1.0));
+        let merged = live.with_changes_between(&before, &after).unwrap();
+        assert_eq!((merged.threshold.geometry, merged.threshold.texture, merged.settings.haze), (4.0, 2.0, 1.0));
         assert_eq!(layers(&merged), "a:0.5 own:1 b:0.25 new:1");
     }
 
     #[test]
     fn the_order_follows_the_file_only_if_the_file_changed_it() {
         let (live, before) = (scene("", "b:1 own:1 a:1"), scene("", "a:1 b:1"));
-        assert_eq!(layers(&live.following(&before, &scene("", "a:0 b:1")).unwrap()), "b:1 own:1 a:0");
+        assert_eq!(layers(&live.with_changes_between(&before, &scene("", "a:0 b:1")).unwrap()), "b:1 own:1 a:0");
         let live = scene("", "a:1 own:1 b:1");
-        assert_eq!(layers(&live.following(&before, &scene("", "b:1 a:1")).unwrap()), "b:1 own:1 a:1");
+        assert_eq!(layers(&live.with_changes_between(&before, &scene("", "b:1 a:1")).unwrap()), "b:1 own:1 a:1");
     }
 
     #[test]
     fn keys_can_be_set_and_unset_but_not_misspelt() {
         let layer = Layer { ramp: Some("magma".into()), opacity: 0.5, ..Layer::default() };
-        let amend = |keys: &str| amended(&layer, &keys.parse::<Table>().unwrap());
+        let amend = |keys: &str| with_keys(&layer, &keys.parse::<Table>().unwrap());
         let expected = Layer { opacity: 0.5, gamma: 2.0, ..Layer::default() };
         assert_eq!(amend("gamma = 2\nbands = []\nunset = ['ramp', 'range']"), Ok(expected));
         assert!(amend("unset = ['rmap']").unwrap_err().contains("did you mean \"ramp\""));

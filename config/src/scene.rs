@@ -24,7 +24,7 @@ pub struct Scene {
     pub cache: Cache,
     pub watch: Watch,
     #[serde(rename = "scene")]
-    pub space: Space,
+    pub settings: SceneSettings,
     pub light: Light,
     pub threshold: Threshold,
     pub render: Render,
@@ -59,7 +59,7 @@ impl Default for Scene {
             cluster: None,
             cache: Cache::default(),
             watch: Watch::default(),
-            space: Space::default(),
+            settings: SceneSettings::default(),
             light: Light::default(),
             threshold: Threshold::default(),
             render: Render::default(),
@@ -82,7 +82,7 @@ impl Default for Scene {
 
 impl Scene {
     /// Ends a swipe whose layer has gone, and a legend whose screen has.
-    pub fn forget_missing(&mut self) {
+    pub fn drop_dangling_references(&mut self) {
         let gone = |name: &Option<String>| {
             name.as_ref().is_some_and(|name| !self.layers.iter().any(|layer| layer.name == *name))
         };
@@ -145,13 +145,14 @@ pub struct Watch {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Space {
+#[schemars(rename = "Space")]
+pub struct SceneSettings {
     pub world: WorldKind,
     pub exaggeration: f64,
     pub haze: f64,
 }
 
-impl Default for Space {
+impl Default for SceneSettings {
     fn default() -> Self {
         Self { world: WorldKind::Auto, exaggeration: 1.0, haze: 1.0 }
     }

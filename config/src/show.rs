@@ -16,7 +16,8 @@ const LIMIT_MIB: u64 = 64;
 /// What a bookmark or a tour sets of a layer. What it leaves out stays.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct LayerLook {
+#[schemars(rename = "LayerLook")]
+pub struct LayerOverride {
     pub name: String,
     pub visible: Option<bool>,
     pub opacity: Option<f64>,
@@ -31,7 +32,7 @@ pub struct Bookmark {
     pub name: String,
     /// Its name is not used: any camera can go there.
     pub camera: Camera,
-    pub layers: Vec<LayerLook>,
+    pub layers: Vec<LayerOverride>,
 }
 
 /// The `[[tour]]` table.
@@ -52,16 +53,16 @@ pub struct Tour {
 /// What a tour's file says.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Script {
+pub struct TourFile {
     pub version: u32,
     #[serde(rename = "step")]
-    pub steps: Vec<Step>,
+    pub steps: Vec<TourStep>,
     /// What a KML file has that is not played.
     #[serde(skip)]
     pub notes: Vec<String>,
 }
 
-impl Default for Script {
+impl Default for TourFile {
     fn default() -> Self {
         Self { version: VERSION, steps: Vec::new(), notes: Vec::new() }
     }
@@ -70,23 +71,23 @@ impl Default for Script {
 /// All that a step names happens together, over its duration. A step that names nothing is a wait.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Step {
+pub struct TourStep {
     pub duration: f64,
     pub fly: Option<Camera>,
     pub bookmark: Option<String>,
     pub orbit: Option<Orbit>,
     /// At an even speed and without rising, so that it runs on into the next step.
     pub steady: bool,
-    pub layers: Vec<LayerLook>,
-    pub light: Option<SunMove>,
+    pub layers: Vec<LayerOverride>,
+    pub light: Option<LightChange>,
     pub threshold: Option<ThresholdChange>,
     #[serde(skip)]
-    pub earthly: Option<Earthly>,
+    pub kml_pose: Option<KmlPose>,
 }
 
 /// `fly` is in longitude and latitude whatever the world, as KML has it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Earthly {
+pub struct KmlPose {
     /// Its height is over the ground.
     pub relative: bool,
     /// Its position is what the camera looks at, from this far.
@@ -110,7 +111,7 @@ impl Default for Orbit {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct SunMove {
+pub struct LightChange {
     pub azimuth: Option<f64>,
     pub elevation: Option<f64>,
     pub time: Option<Time>,
@@ -123,7 +124,7 @@ pub struct ThresholdChange {
     pub texture: Option<f64>,
 }
 
-impl Script {
+impl TourFile {
     pub fn load(path: &Path) -> Result<Self, String> {
         Self::from_text(&Self::read(path)?, path)
     }
@@ -152,7 +153,7 @@ impl Script {
         parse_file(text, path, Self::problems).map_err(|error| error.to_string())
     }
 
-    pub fn seconds(&self) -> f64 {
+    pub fn duration_s(&self) -> f64 {
         self.steps.iter().map(|step| step.duration).sum()
     }
 }

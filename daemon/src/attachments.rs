@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use terrain_config::mask::{self, Mask};
 use terrain_config::ramp::{self, Ramp};
 use terrain_config::warp::{self, Warp};
-use terrain_config::{RowOrder, Scene, Screen, Script};
+use terrain_config::{RowOrder, Scene, Screen, TourFile};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Attachment {
@@ -26,7 +26,7 @@ pub enum Loaded {
     Ramp(Arc<Ramp>, Arc<str>),
     Warp(Arc<Warp>),
     Mask(Arc<Mask>),
-    Tour(Arc<Script>, Arc<str>),
+    Tour(Arc<TourFile>, Arc<str>),
 }
 
 impl Attachment {
@@ -76,7 +76,7 @@ impl Attachment {
 
     fn parse(&self, text: Arc<str>) -> Result<Loaded, String> {
         Ok(match self {
-            Self::Tour(_) => Loaded::Tour(Script::from_text(&text, self.path())?.into(), text),
+            Self::Tour(_) => Loaded::Tour(TourFile::from_text(&text, self.path())?.into(), text),
             _ => Loaded::Ramp(ramp::from_text(&text, self.path())?.into(), text),
         })
     }
@@ -88,7 +88,7 @@ impl Attachment {
                 warp::load(self.path(), if *bottom_up { RowOrder::BottomUp } else { RowOrder::TopDown })?.into(),
             ),
             Self::Mask(_) => Loaded::Mask(mask::load(self.path())?.into()),
-            Self::Tour(_) => self.parse(Script::read(self.path())?.into())?,
+            Self::Tour(_) => self.parse(TourFile::read(self.path())?.into())?,
         })
     }
 }
@@ -155,7 +155,7 @@ impl Attached {
         if let Loaded::Ramp(ramp, _) = self.get(&Attachment::Ramp(path.into()))? { Some(ramp) } else { None }
     }
 
-    pub fn script(&self, path: &str) -> Option<&Arc<Script>> {
+    pub fn script(&self, path: &str) -> Option<&Arc<TourFile>> {
         if let Loaded::Tour(script, _) = self.get(&Attachment::Tour(path.into()))? { Some(script) } else { None }
     }
 

@@ -22,7 +22,7 @@ pub fn direct(hub: &Hub, grids: &Grids) {
         if !live.tour_is_outdated() && live.idle_tour().is_none_or(|(when, _)| when > now) {
             continue;
         }
-        let ground = data.stage().ground(grids, live.scene.space.exaggeration);
+        let ground = data.stage().ground(grids, live.scene.settings.exaggeration);
         let context = Context::new(&ground);
         let _ = live.tend_tours(&context, now);
         let error = hub.change(|state| state.live.tend_tours(&context, Instant::now())).err();

@@ -6,7 +6,7 @@ use super::{Mode, NAMES, Ramp, Stop};
 use crate::choice::choose;
 use crate::colour::Colour;
 use crate::text;
-use crate::validate::nearest;
+use crate::validate::suggestion;
 
 const LIMIT_MIB: u64 = 4;
 const MOST_STOPS: usize = 65_536;
@@ -17,7 +17,7 @@ pub fn load(path: &Path) -> Result<Ramp, String> {
 
 pub fn read(path: &Path) -> Result<String, String> {
     text::read(path, LIMIT_MIB).map_err(|cause| {
-        let hint = nearest(&path.file_name().unwrap_or_default().to_string_lossy(), NAMES);
+        let hint = suggestion(&path.file_name().unwrap_or_default().to_string_lossy(), NAMES);
         format!("cannot read the ramp {}: {cause}; name a file or one of {}{hint}", path.display(), NAMES.join(", "))
     })
 }
@@ -168,7 +168,7 @@ mod tests {
     use super::*;
 
     fn at(text: &str, value: f32) -> [u8; 4] {
-        colour_at(&parse(text).unwrap().placed(None, [100.0, 300.0]).knots(), value).0
+        colour_at(&parse(text).unwrap().resolved(None, [100.0, 300.0]).control_points(), value).0
     }
 
     #[test]

@@ -42,7 +42,7 @@ impl Ramp {
 
     /// With plain values in ascending order. Shares are of `range` if it is given, else of the data's. A given range
     /// also stretches an interpolated ramp of plain values.
-    pub fn placed(&self, range: Option<[f64; 2]>, of_data: [f64; 2]) -> Self {
+    pub fn resolved(&self, range: Option<[f64; 2]>, of_data: [f64; 2]) -> Self {
         let [low, high] = range.unwrap_or(of_data);
         let values = || self.stops.iter().map(|stop| stop.value);
         let (first, last) = (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max));
@@ -63,7 +63,7 @@ impl Ramp {
 
     /// A placed ramp as knots to interpolate between, whatever its mode. A value has the colour on the line from the
     /// last knot at or below it to the next.
-    pub fn knots(&self) -> Vec<(f32, Colour)> {
+    pub fn control_points(&self) -> Vec<(f32, Colour)> {
         let mut knots = Vec::new();
         for (i, stop) in self.stops.iter().enumerate() {
             let value = (stop.value as f32).clamp(-1e37, 1e37);

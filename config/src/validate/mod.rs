@@ -35,7 +35,7 @@ impl fmt::Display for Problem {
 }
 
 /// The end of a message that suggests the word most like `given`, if one is.
-pub fn nearest<'a>(given: &str, words: impl IntoIterator<Item = &'a str>) -> String {
+pub fn suggestion<'a>(given: &str, words: impl IntoIterator<Item = &'a str>) -> String {
     let given: String = given.to_lowercase().chars().take(MAX_NAME).collect();
     let likeness = words.into_iter().map(|word| (strsim::jaro_winkler(&given, &word.to_lowercase()), word));
     let best = likeness.filter(|(likeness, _)| *likeness > 0.8).max_by(|a, b| a.0.total_cmp(&b.0));
@@ -210,8 +210,8 @@ impl Scene {
 
         self.cluster.iter().for_each(|cluster| check.enter("cluster").cluster(cluster));
         check.enter("watch").within("poll", self.watch.poll, 0.05..=86_400.0);
-        check.enter("scene").within("exaggeration", [self.space.exaggeration], 0.01..=1000.0);
-        check.within("haze", [self.space.haze], 0.0..=1000.0);
+        check.enter("scene").within("exaggeration", [self.settings.exaggeration], 0.01..=1000.0);
+        check.within("haze", [self.settings.haze], 0.0..=1000.0);
         check.enter("light").within("azimuth", [self.light.azimuth], -1e6..=1e6);
         check.within("elevation", [self.light.elevation], -90.0..=90.0);
         check.enter("threshold").within("geometry", [self.threshold.geometry], 0.1..=1000.0);

@@ -2,13 +2,13 @@
 
 use super::{Check, FAR, Problem};
 use crate::scene::Scene;
-use crate::show::{LayerLook, Script};
+use crate::show::{LayerOverride, TourFile};
 
 const MOST_STEPS: usize = 20_000;
 const LONGEST_S: f64 = 1e6;
 
 impl Check {
-    fn looks(&mut self, looks: &[LayerLook]) {
+    fn looks(&mut self, looks: &[LayerOverride]) {
         for look in looks {
             self.within("opacity", look.opacity, 0.0..=1.0);
             self.within("level", look.level, -1e7..=1e7);
@@ -31,7 +31,7 @@ impl Check {
     }
 }
 
-impl Script {
+impl TourFile {
     pub(crate) fn problems(&self) -> Vec<Problem> {
         let mut check = Check::default();
         let counted = (1..=MOST_STEPS).contains(&self.steps.len());
@@ -41,7 +41,7 @@ impl Script {
             format_args!("a tour has from 1 to {MOST_STEPS}; write each as [[step]]"),
         );
         check.that(
-            !counted || !(0.0..0.01).contains(&self.seconds()),
+            !counted || !(0.0..0.01).contains(&self.duration_s()),
             "",
             "the tour takes no time; give a step a duration",
         );

@@ -17,7 +17,7 @@ pub fn probe(live: &Live, data: &Data, grids: &Grids, at: DVec2) -> Result<v1::P
         let mut reading = spot.map_or(Ok(v1::Reading::default()), |spot| read(grids, spot, layer))?;
         if let Some((value, ramp)) = reading.value.zip(ramp_of(live, data, layer)) {
             reading.label = ramp.label(value).map(Into::into);
-            reading.color = colour_at(&ramp.knots(), value as f32).0.map(u32::from).into();
+            reading.color = colour_at(&ramp.control_points(), value as f32).0.map(u32::from).into();
         }
         Ok(v1::Reading { name: layer.name.clone(), ..reading })
     });

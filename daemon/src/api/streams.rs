@@ -87,7 +87,7 @@ pub async fn steer(hub: &Arc<Hub>, grids: &Arc<Grids>, mut stream: Streaming<v1:
 
 fn drift(hub: &Hub, grids: &Grids, camera: &str, step: DVec3, turn: DVec2) {
     let (pose, data, exaggeration) = hub.read(|state| {
-        (state.live.pose(camera, Instant::now()), state.data.clone(), state.live.scene.space.exaggeration)
+        (state.live.pose(camera, Instant::now()), state.data.clone(), state.live.scene.settings.exaggeration)
     });
     let pose =
         Pose { heading: wrap_heading(pose.heading + turn.x), pitch: (pose.pitch + turn.y).clamp(-90.0, 90.0), ..pose };

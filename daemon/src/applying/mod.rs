@@ -7,7 +7,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use terrain_config::Scene;
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
 use self::roots::Roots;
 use crate::attachments::Attachment;
@@ -33,7 +34,7 @@ pub fn apply(
         roots.iter().try_for_each(|roots| roots.confine(&mut live, before)).map(|()| (live, reloads))
     };
     let (before, data) = hub.read(|state| (state.live.clone(), state.data.clone()));
-    let ground = data.stage().ground(&keeper.grids, before.scene.space.exaggeration);
+    let ground = data.stage().ground(&keeper.grids, before.scene.settings.exaggeration);
     // A tour that is added and played at once can be compiled only when its file has been read.
     let of_tables: Vec<v1::Change> =
         changes.iter().filter(|change| !matches!(change.change, Some(Change::PlayTour(_)))).cloned().collect();
@@ -41,7 +42,7 @@ pub fn apply(
     let sources = |scene: &Scene| {
         format!(
             "{:?}",
-            (&scene.datasets, &scene.layers, scene.space.world, scene.light.shadows, Attachment::all(scene))
+            (&scene.datasets, &scene.layers, scene.settings.world, scene.light.shadows, Attachment::all(scene))
         )
     };
     let concerns_keeper = !Arc::ptr_eq(&before.scene, &after) && sources(&before.scene) != sources(&after);

@@ -24,7 +24,7 @@ impl Comparison {
     fn update(&mut self, node: &Node) {
         let (live, own) = (node.hub.read(|state| state.live.clone()), node.read(|cluster| cluster.file.clone()));
         if !Arc::ptr_eq(&own, &self.of[0]) || !Arc::ptr_eq(&live.filed, &self.of[1]) {
-            let keys = live.sized((*own).clone()).differences(&(*live.filed).clone().on_machine_of(&own));
+            let keys = live.sized((*own).clone()).differences(&(*live.filed).clone().with_local_settings_of(&own));
             let found = (!keys.is_empty()).then(|| {
                 let cure = "it shows the leader's, so give all nodes the same file";
                 format!("the scene file of node {:?} differs ({}); {cure}", node.name, keys.join("; "))

@@ -104,7 +104,7 @@ async fn legacy(node: &Node, bytes: &[u8]) -> Result<Legacy, String> {
     let body: Body = postcard::from_bytes(bytes).map_err(|_| "it is damaged")?;
     let (own, text) = (node.read(|cluster| cluster.file.clone()), node.objects.unwrap(body.saved.clone()).await?);
     let saved: Saved = toml::from_slice(&text).map_err(|cause| cause.message().to_owned())?;
-    let saved = saved.map_scenes(|scene| scene.moved(&body.folder, &node.folder).on_machine_of(&own));
+    let saved = saved.map_scenes(|scene| scene.relocated(&body.folder, &node.folder).with_local_settings_of(&own));
     let attached = papers::attached(&node.objects.unwrap(body.texts.clone()).await?, &body.folder, &node.folder);
     Ok(Legacy { saved, attached, body })
 }
@@ -119,7 +119,7 @@ fn take_over(node: &Node, term: u64, legacy: Option<Legacy>, is_fresh: bool) {
     };
     saved.catch_up(&copy, SILENCE.as_secs_f64());
     let file = if is_newer { &*own } else { &saved.filed };
-    let ground = data.stage().ground(&node.keeper.grids, copy.scene.space.exaggeration);
+    let ground = data.stage().ground(&node.keeper.grids, copy.scene.settings.exaggeration);
     let context = Context::new(&ground);
     let resume = |copy: &crate::live::Live| {
         let mut live = copy
@@ -193,7 +193,7 @@ async fn body(node: &Node, known: &mut Option<(u64, u64, Option<Digest>)>) -> Re
     }
     // A scene with thousands of bookmarks takes longer than a frame.
     let write = move || {
-        let saved = live.saved(Instant::now()).map_scenes(|scene| scene.on_machine_of(&Scene::default()));
+        let saved = live.saved(Instant::now()).map_scenes(|scene| scene.with_local_settings_of(&Scene::default()));
         (toml::to_string(&saved), papers::encode(&live.attached.texts(&live.scene)))
     };
     let (saved, texts) = tokio::task::spawn_blocking(write).await.map_err(|cause| cause.to_string())?;

@@ -37,7 +37,8 @@ impl Sent {
         let (changed, mut parts) = ([scene, filed, addresses(&texts) != addresses(&self.texts)], [None, None, None]);
         for (i, series) in ["scene", "filed", "sent texts"].into_iter().enumerate().filter(|(i, _)| all || changed[*i])
         {
-            let table = |scene: &Arc<Scene>| toml::to_string(&(**scene).clone().on_machine_of(&Scene::default()));
+            let table =
+                |scene: &Arc<Scene>| toml::to_string(&(**scene).clone().with_local_settings_of(&Scene::default()));
             let bytes = scenes.get(i).map_or_else(|| Ok(encode(&texts)), |scene| table(scene).map(String::into_bytes));
             parts[i] = Some(node.objects.wrap(Some(series), bytes.map_err(|cause| cause.to_string())?).await?);
         }
@@ -66,7 +67,7 @@ impl Received {
                 continue;
             }
             let scene: Scene = toml::from_slice(&bytes).map_err(|cause| cause.message().to_owned())?;
-            let scene = scene.moved(&folder, &node.folder).on_machine_of(&own);
+            let scene = scene.relocated(&folder, &node.folder).with_local_settings_of(&own);
             scene.problems().first().map_or(Ok(()), |problem| Err(problem.to_string()))?;
             if i == 0 {
                 self.0.set_scene(scene);

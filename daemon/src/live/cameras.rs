@@ -85,7 +85,7 @@ impl Live {
     pub fn first_view(&self, name: &str) -> Pose {
         let screen = self.screens.iter().find(|screen| screen.camera == name).unwrap_or(&self.screens[0]);
         let pose = self.setting.as_ref().map_or(Pose { position: DVec3::Z * 1000.0, ..Pose::default() }, |setting| {
-            let range_m = setting.range_m.map(|height| f64::from(height) * self.scene.space.exaggeration);
+            let range_m = setting.range_m.map(|height| f64::from(height) * self.scene.settings.exaggeration);
             match screen.projection {
                 Projection::Orthographic => {
                     overview_pose(&setting.placement, (range_m[0] + range_m[1]) / 2.0, screen.size.into())

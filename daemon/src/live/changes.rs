@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use terrain::flight::FlightPath;
-use terrain_config::{Bookmark, Camera, Dataset, Layer, LayerLook, Orbit, Screen, Tour, amended, nearest};
+use terrain_config::{Bookmark, Camera, Dataset, Layer, LayerOverride, Orbit, Screen, Tour, suggestion, with_keys};
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
@@ -25,7 +25,7 @@ pub fn named<'a>(kind: &str, name: &str, names: impl IntoIterator<Item = &'a str
     let names: Vec<&str> = names.into_iter().collect();
     let unnamed = name.is_empty() && matches!(kind, "camera" | "screen");
     names.iter().position(|&known| unnamed || known == name).ok_or_else(|| {
-        let hint = Some(nearest(name, names.iter().copied())).filter(|hint| !hint.is_empty());
+        let hint = Some(suggestion(name, names.iter().copied())).filter(|hint| !hint.is_empty());
         format!("there is no {kind} {name:?}{}", hint.unwrap_or(format!("; there are {names:?}")))
     })
 }
@@ -100,8 +100,8 @@ impl Live {
         Ok(bookmark)
     }
 
-    pub(super) fn take_look(&mut self, look: &LayerLook, seconds: f64, now: Instant) -> Result<(), String> {
-        let LayerLook { name, visible, opacity, level, .. } = look.clone();
+    pub(super) fn take_look(&mut self, look: &LayerOverride, seconds: f64, now: Instant) -> Result<(), String> {
+        let LayerOverride { name, visible, opacity, level, .. } = look.clone();
         let (blend, range) =
             (look.blend.map(|blend| <&str>::from(blend).into()), look.range.map_or(Vec::new(), Vec::from));
         self.apply(
@@ -116,7 +116,7 @@ impl Live {
         let pose = self.pose(&self.camera(camera)?, now);
         let look = |layer: &Layer| {
             let Layer { visible, opacity, blend, level, range, .. } = *layer;
-            LayerLook {
+            LayerOverride {
                 name: layer.name.clone(),
                 visible: Some(visible),
                 opacity: Some(opacity),
@@ -152,20 +152,20 @@ impl Live {
             | Change::GoToBookmark(_)
             | Change::PlayTour(_)
             | Change::Reset(_) => {}
-            Change::AddScreen(keys) => scene.screens.push(amended(&Screen::default(), keys)?),
+            Change::AddScreen(keys) => scene.screens.push(with_keys(&Screen::default(), keys)?),
             Change::SetScreen(keys) => {
                 let slot = &mut scene.screens[screen(&keys.name)?];
-                *slot = amended(slot, keys)?;
+                *slot = with_keys(slot, keys)?;
             }
             Change::RemoveScreen(name) => {
                 scene.screens.remove(screen(name)?);
-                scene.forget_missing();
+                scene.drop_dangling_references();
                 if screens.len() == 1 {
                     return Err(format!("screen {name:?} is the only one; add another first"));
                 }
             }
-            Change::SetWall(keys) => scene.wall = Some(amended(&scene.wall.unwrap_or_default(), keys)?),
-            Change::SetViewer(keys) => scene.viewer = amended(&scene.viewer, keys)?,
+            Change::SetWall(keys) => scene.wall = Some(with_keys(&scene.wall.unwrap_or_default(), keys)?),
+            Change::SetViewer(keys) => scene.viewer = with_keys(&scene.viewer, keys)?,
             Change::ShowTest(test) => {
                 let tests = [Test::Off, Test::Identify, Test::Pattern, Test::MovingPattern];
                 self.test = tests[named("test", test, ["off", "identify", "pattern", "moving-pattern"])?];
@@ -183,19 +183,19 @@ impl Live {
                     before.bookmarks.iter().map(|old| old.name.as_str()),
                 )?)
             }
-            Change::AddTour(keys) => scene.tours.push(amended(&Tour::default(), keys)?),
+            Change::AddTour(keys) => scene.tours.push(with_keys(&Tour::default(), keys)?),
             Change::RemoveTour(name) => {
                 _ = scene.tours.remove(named("tour", name, before.tours.iter().map(|old| old.name.as_str()))?)
             }
-            Change::SetThreshold(keys) => scene.threshold = amended(&scene.threshold, keys)?,
-            Change::SetScene(keys) => scene.space = amended(&scene.space, keys)?,
-            Change::SetRender(keys) => scene.render = amended(&scene.render, keys)?,
-            Change::SetBudget(keys) => scene.budget = amended(&scene.budget, keys)?,
-            Change::SetMemory(keys) => scene.memory = amended(&scene.memory, keys)?,
-            Change::SetSwipe(keys) => scene.swipe = amended(&scene.swipe, keys)?,
+            Change::SetThreshold(keys) => scene.threshold = with_keys(&scene.threshold, keys)?,
+            Change::SetScene(keys) => scene.settings = with_keys(&scene.settings, keys)?,
+            Change::SetRender(keys) => scene.render = with_keys(&scene.render, keys)?,
+            Change::SetBudget(keys) => scene.budget = with_keys(&scene.budget, keys)?,
+            Change::SetMemory(keys) => scene.memory = with_keys(&scene.memory, keys)?,
+            Change::SetSwipe(keys) => scene.swipe = with_keys(&scene.swipe, keys)?,
             Change::SetLegend(keys) => {
                 scene.legend.screen = scene.legend.screen.or(Some(screens[0].name.clone()));
-                scene.legend = amended(&scene.legend, keys)?;
+                scene.legend = with_keys(&scene.legend, keys)?;
             }
             Change::SetLight(keys) => {
                 let lon_lat = self.setting.as_ref().and_then(|setting| setting.lon_lat);
@@ -203,17 +203,17 @@ impl Live {
                 if keys.azimuth.or(keys.elevation).is_some() && scene.light.time.take().is_some() {
                     (scene.light.azimuth, scene.light.elevation) = (sun.azimuth, sun.elevation);
                 }
-                (scene.light, self.sun_fade) = (amended(&scene.light, keys)?, Fade::new(sun, seconds, now));
+                (scene.light, self.sun_fade) = (with_keys(&scene.light, keys)?, Fade::new(sun, seconds, now));
             }
-            Change::AddDataset(keys) => scene.datasets.push(amended(&Dataset::default(), keys)?),
+            Change::AddDataset(keys) => scene.datasets.push(with_keys(&Dataset::default(), keys)?),
             Change::SetDataset(keys) => {
                 let slot = &mut scene.datasets[dataset(&keys.name)?];
-                *slot = amended(slot, keys)?;
+                *slot = with_keys(slot, keys)?;
             }
             Change::RemoveDataset(name) => _ = scene.datasets.remove(dataset(name)?),
             Change::ReloadDataset(name) => return dataset(name).map(|_| Some(Reload::Dataset(name.clone()))),
             Change::AddLayer(keys) => {
-                let new: Layer = amended(&Layer::default(), keys)?;
+                let new: Layer = with_keys(&Layer::default(), keys)?;
                 self.layer_fades.remove(&new.name);
                 self.fade_layer(&Layer { opacity: 0.0, ..new.clone() }, seconds, now);
                 scene.layers.push(new);
@@ -224,7 +224,7 @@ impl Live {
                 if !keys.source.is_empty() || !keys.rgb.is_empty() || keys.derive.is_some() {
                     (slot.source, slot.rgb, slot.derive) = Default::default();
                 }
-                *slot = amended(slot, keys)?;
+                *slot = with_keys(slot, keys)?;
             }
             Change::MoveLayer(v1::MoveLayer { name, to }) => {
                 let moved = scene.layers.remove(layer(name)?);
@@ -238,7 +238,7 @@ impl Live {
             }
             Change::RemoveLayer(name) => {
                 scene.layers.remove(layer(name)?);
-                scene.forget_missing();
+                scene.drop_dangling_references();
                 self.layer_fades.remove(name);
             }
             Change::ReloadLayer(name) => return layer(name).map(|_| Some(Reload::Layer(name.clone()))),

@@ -156,8 +156,8 @@ impl Live {
 
     /// Takes in the differences between two versions of the scene file.
     pub fn follow_file(&mut self, before: &Scene, after: &Scene, now: Instant) -> Result<(), String> {
-        let mut scene = self.scene.following(before, after)?;
-        scene.forget_missing();
+        let mut scene = self.scene.with_changes_between(before, after)?;
+        scene.drop_dangling_references();
         let mut live = self.clone();
         live.take_scene(scene)?;
         for camera in after.cameras.iter().filter(|camera| !before.cameras.contains(camera)) {

@@ -92,8 +92,8 @@ impl Live {
 
     /// For one that is new. What has changed in the scene file since takes effect, as if it had been saved just now.
     pub fn restored(&self, saved: &Saved, now: Instant) -> Result<Self, String> {
-        let (mut live, mut scene) = (self.clone(), saved.scene.following(&saved.filed, &self.filed)?);
-        scene.forget_missing();
+        let (mut live, mut scene) = (self.clone(), saved.scene.with_changes_between(&saved.filed, &self.filed)?);
+        scene.drop_dangling_references();
         live.take_scene(scene)?;
         for camera in saved.cameras.iter().filter(|camera| live.camera_names.contains(&camera.name)).collect::<Vec<_>>()
         {

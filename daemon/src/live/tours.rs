@@ -8,7 +8,7 @@ use glam::{DVec2, DVec3};
 use terrain::camera::{Pose, wrap_heading};
 use terrain::flight::{Flight, FlightPath};
 use terrain::navigation::{FlatGround, Ground, Navigator};
-use terrain_config::{Camera, Earthly, LayerLook, Scene, Script, Step, SunMove, ThresholdChange, Tour};
+use terrain_config::{Camera, KmlPose, LayerOverride, LightChange, Scene, ThresholdChange, Tour, TourFile, TourStep};
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
@@ -20,14 +20,14 @@ struct Cue {
     start: f64,
     seconds: f64,
     flight: Arc<Flight>,
-    looks: Vec<LayerLook>,
+    looks: Vec<LayerOverride>,
     changes: Vec<Change>,
 }
 
 pub struct Program {
     tour: Tour,
     camera: String,
-    script: Arc<Script>,
+    script: Arc<TourFile>,
     /// The scene and the pose that it started from.
     base: (Arc<Scene>, Pose),
     /// The first lap, and each later one, which starts where the one before ends.
@@ -44,7 +44,7 @@ pub struct Playing {
     zero: Instant,
     paused_at: Option<f64>,
     /// A later reading of its file that could not be compiled.
-    refused: Option<Arc<Script>>,
+    refused: Option<Arc<TourFile>>,
 }
 
 impl Playing {
@@ -67,7 +67,7 @@ impl Playing {
     fn time(&self, now: Instant) -> f64 {
         self.paused_at
             .unwrap_or(now.saturating_duration_since(self.zero).as_secs_f64())
-            .min(self.program.script.seconds())
+            .min(self.program.script.duration_s())
     }
 }
 
@@ -88,7 +88,7 @@ impl Live {
             name: tour.name.clone(),
             state: playing.map_or("stopped", |playing| playing.paused_at.map_or("playing", |_| "paused")).into(),
             time: playing.map_or(0.0, |playing| playing.time(now)),
-            duration: script.map_or(0.0, |script| script.seconds()),
+            duration: script.map_or(0.0, |script| script.duration_s()),
             error: None,
             notes: script.map_or(Vec::new(), |script| script.notes.clone()),
         }
@@ -167,12 +167,12 @@ impl Live {
             })
             .collect();
         if let Some(setting) = &self.setting
-            && let Some(some) = script.steps.iter().position(|step| step.earthly.is_some()).map(|first| places[first])
+            && let Some(some) = script.steps.iter().position(|step| step.kml_pose.is_some()).map(|first| places[first])
         {
             places
                 .iter_mut()
                 .zip(&script.steps)
-                .filter(|(_, step)| step.earthly.is_none())
+                .filter(|(_, step)| step.kml_pose.is_none())
                 .for_each(|(place, _)| *place = some);
             setting.frame.project_lon_lat(&mut places).map_err(|cause| format!("{}: {cause}", tour.file))?;
         }
@@ -193,10 +193,10 @@ impl Live {
     }
 
     /// `place` is where an earthly step's flight goes, in the world's coordinates.
-    fn cue(&self, step: &Step, place: DVec2, from: Pose, start: f64, ground: &dyn Ground) -> Result<Cue, String> {
+    fn cue(&self, step: &TourStep, place: DVec2, from: Pose, start: f64, ground: &dyn Ground) -> Result<Cue, String> {
         let (bookmark, world) =
             (step.bookmark.as_ref().map(|name| self.bookmark(name)).transpose()?.unwrap_or_default(), self.world());
-        let way = match (&step.fly, step.earthly, step.orbit) {
+        let way = match (&step.fly, step.kml_pose, step.orbit) {
             (Some(fly), Some(earthly), _) => Some(FlightPath::To(self.earthly_pose(from, fly, earthly, place, ground))),
             (Some(fly), ..) => Some(FlightPath::To(changed(from, fly, world)?)),
             (.., Some(orbit)) => Some(self.orbit(from, orbit, ground)?),
@@ -212,11 +212,11 @@ impl Live {
             (way.map_or(0.0, |_| step.duration), step.steady),
             ground,
         );
-        let looks: Vec<LayerLook> = bookmark.layers.into_iter().chain(step.layers.iter().cloned()).collect();
+        let looks: Vec<LayerOverride> = bookmark.layers.into_iter().chain(step.layers.iter().cloned()).collect();
         looks.iter().try_for_each(|look| {
             named("layer", &look.name, self.scene.layers.iter().map(|layer| layer.name.as_str())).map(drop)
         })?;
-        let light = |SunMove { azimuth, elevation, time }| {
+        let light = |LightChange { azimuth, elevation, time }| {
             Change::SetLight(v1::Light { azimuth, elevation, time: time.map(Into::into), ..Default::default() })
         };
         let threshold =
@@ -230,12 +230,12 @@ impl Live {
         })
     }
 
-    fn earthly_pose(&self, from: Pose, fly: &Camera, earthly: Earthly, place: DVec2, ground: &dyn Ground) -> Pose {
+    fn earthly_pose(&self, from: Pose, fly: &Camera, earthly: KmlPose, place: DVec2, ground: &dyn Ground) -> Pose {
         let (world, altitude) = (self.world(), fly.position.map_or(0.0, |[.., altitude]| altitude));
         let height = if earthly.relative {
             altitude + ground.height(place, 0.0).unwrap_or(0.0)
         } else {
-            altitude * self.scene.space.exaggeration
+            altitude * self.scene.settings.exaggeration
         };
         let [heading, pitch, roll] =
             [fly.heading.map(wrap_heading), fly.pitch, fly.roll].map(Option::unwrap_or_default);
@@ -266,7 +266,7 @@ impl Live {
             scene.threshold = base.threshold.clone();
         }
         self.set_scene(scene);
-        let time = time.min(program.script.seconds());
+        let time = time.min(program.script.duration_s());
         let zero = now.checked_sub(Duration::from_secs_f64(time)).unwrap_or(now);
         // A later lap starts from how the first one ends.
         program.laps[0].iter().filter(|_| lap > 0).for_each(|cue| self.give(&program.camera, cue, 0.0, zero));
@@ -312,7 +312,7 @@ impl Live {
             .playing
             .as_ref()
             .filter(|_| self.is_touring())
-            .map(|playing| (playing.zero, playing.program.script.seconds()))
+            .map(|playing| (playing.zero, playing.program.script.duration_s()))
         else {
             return;
         };
@@ -333,7 +333,7 @@ impl Live {
     pub fn tour_is_outdated(&self) -> bool {
         self.can_resume()
             || self.playing.as_ref().is_some_and(|playing| {
-                let is_known = |script: &Arc<Script>| {
+                let is_known = |script: &Arc<TourFile>| {
                     [&playing.program.script]
                         .into_iter()
                         .chain(&playing.refused)

@@ -18,7 +18,7 @@ const WASH: [f32; 4] = [1.0, 0.85, 0.3, 0.3];
 
 pub fn of_camera(live: &Live, stage: &Stage, camera: &str, view: &View, now: Instant) -> Vec<Mark> {
     let (world, pose, size) = (stage.world, live.pose(camera, now), view.size.as_vec2());
-    let middle_m = f64::from(stage.range_m().iter().sum::<f32>()) / 2.0 * live.scene.space.exaggeration;
+    let middle_m = f64::from(stage.range_m().iter().sum::<f32>()) / 2.0 * live.scene.settings.exaggeration;
     let pixel = |point: DVec3| {
         let clip = view.clip_from_offset() * (point - view.eye).as_vec3().extend(1.0);
         (clip.w > 0.0).then(|| (Vec2::new(clip.x, clip.y) / clip.w + 1.0) / 2.0 * size)

@@ -243,7 +243,7 @@ fn pattern_pitch(live: &Live, now: Instant) -> f64 {
 
 /// It takes in what the camera's own perspective would at the ground's middle height, so moving the camera zooms it.
 fn parallel(live: &Live, stage: &Stage, pose: &Pose, shape: UVec2, size: UVec2) -> View {
-    let [low, high] = stage.range_m().map(|height| f64::from(height) * live.scene.space.exaggeration);
+    let [low, high] = stage.range_m().map(|height| f64::from(height) * live.scene.settings.exaggeration);
     let distance_m = (pose.position.z - (low + high) / 2.0).max(1.0) / (-pose.pitch).to_radians().sin().max(0.1);
     let view = View::new(stage.world, pose, shape);
     let window = view.image_rect.map(|corner| corner * distance_m);

@@ -47,8 +47,8 @@ pub fn publish(live: &Live, ledger: &Ledger, cache: &Cache) -> Result<Digest, St
         let own = |entry: &Entry| entry.bakes.iter().map(bake).collect::<Result<_, String>>();
         all.iter().map(|(name, entry)| Ok((name.clone(), (entry.generation, own(entry)?)))).collect()
     };
-    let Scene { space, light, datasets, layers, .. } = (*live.scene).clone();
-    let scene = Scene { space, light, datasets, layers, ..Scene::default() };
+    let Scene { settings: space, light, datasets, layers, .. } = (*live.scene).clone();
+    let scene = Scene { settings: space, light, datasets, layers, ..Scene::default() };
     let mut ramps = live.attached.texts(&scene);
     ramps.retain(|(attachment, _)| matches!(attachment, Attachment::Ramp(_)));
     let scene = toml::to_string(&scene).map_err(|cause| cause.to_string())?;
@@ -69,7 +69,7 @@ pub fn fetch(name: Digest, cache: &Cache) -> Result<(Live, Ledger), String> {
     let edition: Edition = unseal(VERSION, &payload).map_err(|cause| unusable(&cause))?;
     let (scene, folder): (Scene, _) =
         (toml::from_str(&edition.scene).map_err(|cause| unusable(&cause))?, folder_of(cache));
-    let mut live = Live::new(scene.moved(&edition.folder, &folder), None);
+    let mut live = Live::new(scene.relocated(&edition.folder, &folder), None);
     live.attached = Attached::of_texts(edition.ramps, &edition.folder, &folder);
     let bake = |(grid, name): (Grid, Digest)| {
         let outcome = cache.outcome(name)?;

@@ -60,7 +60,7 @@ impl Opener<'_> {
     pub fn open_changes(&self, before: &Scene, after: &Scene, mut known: Opened) -> Result<Opened, String> {
         (known.attached, known.setting) = (Attached::load_new([before, after], self.node, |_| false)?, None);
         let (open, whole) = (|job, bake| self.open(job, bake), self.whole);
-        let mut moved = before.space.world != after.space.world;
+        let mut moved = before.settings.world != after.settings.world;
         for dataset in &after.datasets {
             let (spec, bake) = (elevation_spec(dataset), Job::Heights(elevation_spec(dataset)));
             if !before.datasets.iter().any(|old| Job::Heights(elevation_spec(old)).id() == bake.id()) {

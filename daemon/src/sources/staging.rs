@@ -22,7 +22,7 @@ use crate::style::{check_attribute, chosen_ramp, pens};
 
 /// What makes the world: the first dataset, with its grid and the range of its heights.
 pub fn setting(scene: &Scene, name: &str, grid: &Grid, range_m: Option<[f32; 2]>) -> Result<Setting, String> {
-    let choice = match scene.space.world {
+    let choice = match scene.settings.world {
         WorldKind::Auto => WorldChoice::Auto,
         WorldKind::Flat => WorldChoice::Flat,
         WorldKind::Globe => WorldChoice::Globe,
@@ -83,7 +83,7 @@ impl Stager {
         let is_vectors =
             |layer: &&Layer| ledger.layers[&layer.name].bakes.iter().any(|(_, bake)| vectors_of(bake).is_some());
         let inputs = digest_of(&(
-            (scene.space.world, scene.light.shadows, baked().map(|(name, _)| name).collect::<Vec<_>>()),
+            (scene.settings.world, scene.light.shadows, baked().map(|(name, _)| name).collect::<Vec<_>>()),
             entries()
                 .flat_map(|(name, entry)| entry.bakes.iter().map(move |(_, bake)| (name, Arc::as_ptr(bake) as usize)))
                 .collect::<Vec<_>>(),

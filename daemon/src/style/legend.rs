@@ -73,7 +73,7 @@ pub fn ramp_rows(ramp: &Ramp, unit: &str) -> Vec<Row> {
     match (ramp.mode, &ramp.stops[..]) {
         (Mode::Interpolated, [first, .., last]) => {
             let (knots, value) =
-                (ramp.knots(), |i: u8| first.value + (last.value - first.value) * f64::from(i) / 255.0);
+                (ramp.control_points(), |i: u8| first.value + (last.value - first.value) * f64::from(i) / 255.0);
             vec![Row::Gradient(
                 (0..=255).map(|i| colour_at(&knots, value(i) as f32).0).collect(),
                 [first, last].map(label),

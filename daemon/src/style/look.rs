@@ -33,8 +33,8 @@ pub fn look(live: &Live, data: &Data, culling: Culling, now: Instant) -> RenderP
     }
     let layers = [scene.swipe.left.clone(), scene.swipe.right.clone()];
     RenderParams {
-        exaggeration: scene.space.exaggeration,
-        haze: scene.space.haze,
+        exaggeration: scene.settings.exaggeration,
+        haze: scene.settings.haze,
         thresholds: thresholds(live),
         culling,
         sun: live.sun(data.lon_lat, now),
@@ -53,7 +53,7 @@ pub fn look(live: &Live, data: &Data, culling: Culling, now: Instant) -> RenderP
 }
 
 fn knots(ramp: &Ramp) -> Arc<RampStops> {
-    RampStops::new(ramp.knots().into_iter().map(|(value, colour)| (value, colour.0)))
+    RampStops::new(ramp.control_points().into_iter().map(|(value, colour)| (value, colour.0)))
 }
 
 /// Unless the layer gives one, a round interval that makes some thirty lines.

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use terrain::features::{Feature, Features, GeometryType};
 use terrain::pens::FeatureStyle;
 use terrain_config::ramp::{self, Ramp};
-use terrain_config::{Colour, Layer, Style, nearest};
+use terrain_config::{Colour, Layer, Style, suggestion};
 use terrain_render::Row;
 
 use super::legend::{MOST_SWATCHES, ramp_rows};
@@ -16,7 +16,7 @@ const POINT_OUTLINE: Colour = Colour::hex(0x1c1c1c);
 pub fn check_attribute(layer: &Layer, fields: &[String]) -> Result<(), String> {
     match &layer.attribute {
         Some(name) if !fields.iter().any(|field| field.eq_ignore_ascii_case(name)) => {
-            let hint = Some(nearest(name, fields.iter().map(String::as_str))).filter(|hint| !hint.is_empty());
+            let hint = Some(suggestion(name, fields.iter().map(String::as_str))).filter(|hint| !hint.is_empty());
             let (file, hint) =
                 (layer.source.0.join(", "), hint.unwrap_or(format!("; set attribute to one of {fields:?}")));
             Err(format!("{file} has no attribute {name:?}{hint}"))
@@ -89,8 +89,8 @@ pub fn pens(layer: &Layer, ramp: Option<Ramp>, all: &Features) -> (Vec<FeatureSt
     {
         let range =
             numbers.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], &n| [low.min(n), high.max(n)]);
-        let ramp = ramp.placed(layer.range, range);
-        let knots = ramp.knots();
+        let ramp = ramp.resolved(layer.range, range);
+        let knots = ramp.control_points();
         let class = |feature: &Feature| number(&value(feature)).map(|number| ramp::colour_at(&knots, number as f32));
         return (each(&|feature| pen(layer, None, class(feature), feature.geometry_type)), ramp_rows(&ramp, ""));
     }

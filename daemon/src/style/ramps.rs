@@ -26,11 +26,11 @@ pub fn ramp_of(live: &Live, data: &Data, layer: &Layer) -> Option<Ramp> {
         (Some(Derived::Ridges), _) => ("ridges", [-1.0, 1.0]),
         (None, Some(LayerContent::Values { swatches, range, .. })) if !swatches.is_empty() => {
             // A ramp that is stretched over the classes gives each one colour; one with values of its own stands as it is.
-            let placed = chosen.as_ref().map(|ramp| ramp.placed(layer.range, range.map(f64::from)));
+            let placed = chosen.as_ref().map(|ramp| ramp.resolved(layer.range, range.map(f64::from)));
             if chosen.is_some_and(|ramp| ramp.stops.iter().any(|stop| !stop.relative)) {
                 return placed;
             }
-            let knots = placed.map(|ramp| ramp.knots());
+            let knots = placed.map(|ramp| ramp.control_points());
             let stop = |swatch: &terrain_bake::Swatch| {
                 let own = swatch.colour.map_or(ramp::category(swatch.value.abs() as usize), Colour);
                 let colour = knots.as_ref().map_or(own, |knots| ramp::colour_at(knots, swatch.value));
@@ -41,7 +41,7 @@ pub fn ramp_of(live: &Live, data: &Data, layer: &Layer) -> Option<Ramp> {
         (None, Some(LayerContent::Values { range, .. })) => ("viridis", *range),
         _ => return None,
     };
-    Some(chosen.or_else(|| ramp::built_in(usual))?.placed(layer.range, range.map(f64::from)))
+    Some(chosen.or_else(|| ramp::built_in(usual))?.resolved(layer.range, range.map(f64::from)))
 }
 
 /// The colours of bare ground. Only high mountains get snow, and only deep ground is sea.
@@ -51,12 +51,12 @@ pub fn by_height(range_m: [f32; 2]) -> Ramp {
     let foot = if has_sea { 0.0 } else { low };
     let top =
         if high > 2400.0 && span > 1500.0 { high.min(foot + 6000.0) } else { foot + (high - foot).max(1.0) * 1.35 };
-    let mut ramp = ramp::built_in("terrain").map_or(Ramp::relative([]), |land| land.placed(None, [foot, top]));
+    let mut ramp = ramp::built_in("terrain").map_or(Ramp::relative([]), |land| land.resolved(None, [foot, top]));
     if has_sea {
         let sea = Ramp::relative(
             [(0.0, 0x14284b), (0.6, 0x2b5c8f), (1.0, 0x8fbfd6)].map(|(share, rgb)| (share, Colour::hex(rgb))),
         );
-        ramp.stops.splice(0..0, sea.placed(None, [low, high.min(0.0)]).stops);
+        ramp.stops.splice(0..0, sea.resolved(None, [low, high.min(0.0)]).stops);
     }
     ramp
 }

@@ -97,7 +97,7 @@ fn steer(hub: &Hub, grids: &Grids, (window, cursor): (&str, Option<DVec2>), stee
         hub.read(|state| (state.live.clone(), state.data.clone(), state.windows.get(window).map(|window| window.size)));
     let Some((screen, corner)) = screen_at(&live, window, cursor) else { return };
     let (world, ground, now) =
-        (data.stage().world, data.stage().ground(grids, live.scene.space.exaggeration), Instant::now());
+        (data.stage().world, data.stage().ground(grids, live.scene.settings.exaggeration), Instant::now());
     let (pose, size) =
         (live.pose(&screen.camera, now), size.filter(|_| screen.window.is_none()).unwrap_or(screen.size.into()));
     let view = Room::new(world, &pose, 1.0).view(DVec3::ZERO, &optics::plane(&live, screen, size, now), size);

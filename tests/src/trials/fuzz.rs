@@ -15,7 +15,7 @@ use terrain::tree::{Method, PatchKind};
 use terrain_bake::{
     ElevationSpec, LayerSource, LayerSpec, Meshing, SourceSpec, bake_heights, describe_heights, payload_digests,
 };
-use terrain_config::{RowOrder, Scene, Script, import, mask, ramp, warp};
+use terrain_config::{RowOrder, Scene, TourFile, import, mask, ramp, warp};
 
 use crate::memory_cache::MemoryCache;
 use crate::site::Site;
@@ -115,7 +115,7 @@ fn files(site: &Site, rounds: usize) -> usize {
     let survey: Read =
         |path| describe_heights(&ElevationSpec { source: source(path), ..ElevationSpec::default() }, true).is_ok();
     let (scene, script, wall): (Read, Read, Read) =
-        (|path| Scene::load(path).is_ok(), |path| Script::load(path).is_ok(), |path| import::import(path).is_ok());
+        (|path| Scene::load(path).is_ok(), |path| TourFile::load(path).is_ok(), |path| import::import(path).is_ok());
     let (ramp, warp): (Read, Read) =
         (|path| ramp::load(path).is_ok(), |path| warp::load(path, RowOrder::TopDown).is_ok());
     let points = xyz(scattered(Place::utm(9, 9, 30.0), 12));
