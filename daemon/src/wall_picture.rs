@@ -3,8 +3,7 @@
 use glam::{DVec2, UVec2};
 use terrain::room::ScreenPlane;
 use terrain_config::{Eye, Screen};
-
-use crate::capture::Picture;
+use terraind_state::capture::Picture;
 
 /// Screens that hang farther apart than this are put side by side instead.
 const MOST_PIXELS: f64 = 5e8;

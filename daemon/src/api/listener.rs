@@ -14,7 +14,7 @@ use terrain_config::Server;
 use terrain_proto::Address;
 
 use super::access::Access;
-use super::holder::holder;
+use super::socket_owner::holder;
 
 pub enum Socket {
     Unix(UnixListener),

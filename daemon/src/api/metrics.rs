@@ -6,15 +6,15 @@ use std::sync::Arc;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use terrain_proto::v1::WindowStatus;
+use terraind_state::shared::{FRAME_SECONDS, Hub, State};
+use terraind_state::status::status;
 
 use super::access::Access;
-use super::clients::Queueing;
+use super::connection_limit::Queueing;
 use crate::cluster::Node;
-use crate::hub::{FRAME_SECONDS, Hub, State};
-use crate::status::status;
 
 fn label(key: &str, value: &str) -> String {
-    format!("{key}=\"{}\"", crate::terminal::plain(value).replace('\\', "\\\\").replace('"', "\\\""))
+    format!("{key}=\"{}\"", terraind_state::text::plain(value).replace('\\', "\\\\").replace('"', "\\\""))
 }
 
 fn page(state: &State, node: Option<&Node>) -> String {

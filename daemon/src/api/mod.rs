@@ -1,34 +1,36 @@
 //! The gRPC server.
 
 mod access;
-mod capturing;
-mod clients;
-mod holder;
+mod capture;
+mod connection_limit;
+mod errors;
 mod listener;
 mod metrics;
 mod opentrack;
 mod probe;
-mod refusals;
 mod service;
-mod streams;
+mod socket_owner;
+mod steering_streams;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 pub use access::Access;
 pub use listener::Listener;
-use terrain_proto::v1::{self, change::Change, terrain_server::TerrainServer};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::terrain_server::TerrainServer;
+use terrain_proto::v1::{self};
+use terraind_scene::state::Reload;
+use terraind_state::shared::Hub;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_stream::wrappers::{TcpListenerStream, UnixListenerStream};
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::Server;
 
-use self::clients::limited;
+use self::connection_limit::limited;
 use self::listener::Socket;
 use self::service::Service;
 use crate::cluster::{Node, Refusal};
-use crate::hub::Hub;
-use crate::live::Reload;
 use crate::sources::Keeper;
 
 /// For a TLS handshake. A client that answers no ping for three times as long is dropped.
@@ -54,7 +56,7 @@ async fn reload(hub: &Hub, keeper: &Keeper, node: Option<&Node>, access: &Access
     };
     let changes = reloads.into_iter().map(|reload| v1::Change { change: Some(change(reload)), duration: 0.0 });
     if let Err(Refusal::NoLeader(cause) | Refusal::Refused(cause)) = node.apply(changes.collect(), None).await {
-        tracing::error!("{}", crate::terminal::plain(&cause));
+        tracing::error!("{}", terraind_state::text::plain(&cause));
     }
 }
 

@@ -3,10 +3,9 @@
 use std::time::Duration;
 
 use glam::{DVec3, DVec4};
+use terraind_scene::state::{Head, Steering};
+use terraind_state::shared::Hub;
 use tokio::net::UdpSocket;
-
-use crate::hub::Hub;
-use crate::live::{Head, Steering};
 
 /// Before an address that is in use is tried again.
 const PAUSE: Duration = Duration::from_secs(2);

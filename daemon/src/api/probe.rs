@@ -6,10 +6,9 @@ use terrain::stage::{Reading, Spot};
 use terrain_config::ramp::colour_at;
 use terrain_config::{Derived, Layer};
 use terrain_proto::v1;
-
-use crate::data::Data;
-use crate::live::Live;
-use crate::style::ramp_of;
+use terraind_scene::loaded_data::Data;
+use terraind_scene::state::Live;
+use terraind_scene::style::ramp_of;
 
 pub fn probe(live: &Live, data: &Data, grids: &Grids, at: DVec2) -> Result<v1::ProbeResponse, Lost> {
     let spot = data.stage().spot(grids, at, 0.0)?;

@@ -6,25 +6,26 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use glam::DVec2;
-use terrain_proto::v1::{self, terrain_server::Terrain};
+use terrain_proto::v1::terrain_server::Terrain;
+use terrain_proto::v1::{self};
+use terraind_scene::loaded_data::Data;
+use terraind_scene::state::Live;
+use terraind_state::capture::Subject;
+use terraind_state::shared::{Hub, State};
+use terraind_state::status::{Told, pose, status};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_stream::Stream;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::access::from_writer;
-use super::capturing::{MOST_POSTER_PIXELS, Shooting, chunks, subject};
+use super::capture::{MOST_POSTER_PIXELS, Shooting, chunks, subject};
+use super::errors::{ending, refused};
 use super::probe::probe;
-use super::refusals::{ending, refused};
-use super::streams;
-use crate::applying::apply;
-use crate::capture::Subject;
+use super::steering_streams;
 use crate::cluster::Node;
-use crate::data::Data;
-use crate::hub::{Hub, State};
-use crate::live::Live;
 use crate::sources::Keeper;
-use crate::status::{Told, pose, status};
+use crate::sources::client_changes::apply;
 
 /// How far a reader of events may fall behind.
 const MOST_EVENTS: usize = 4096;
@@ -208,13 +209,13 @@ impl Terrain for Service {
     }
 
     async fn steer_camera(&self, request: Request<Streaming<v1::Steering>>) -> Answer<v1::StreamEnd> {
-        streams::steer(&self.hub, &self.keeper.grids, from_writer(request)?).await?;
+        steering_streams::steer(&self.hub, &self.keeper.grids, from_writer(request)?).await?;
         self.catch_up().await;
         Ok(Response::new(v1::StreamEnd {}))
     }
 
     async fn track_viewer(&self, request: Request<Streaming<v1::Head>>) -> Answer<v1::StreamEnd> {
-        streams::track(&self.hub, from_writer(request)?).await?;
+        steering_streams::track(&self.hub, from_writer(request)?).await?;
         self.catch_up().await;
         Ok(Response::new(v1::StreamEnd {}))
     }

@@ -5,16 +5,16 @@ use std::time::Instant;
 
 use terrain::tile::Digest;
 use terrain_config::Scene;
+use terraind_scene::aux_files::Attached;
+use terraind_scene::state::{Context, Saved};
+use terraind_state::text::plain;
 use tokio::sync::{Notify, watch};
 
-use super::conductor::Conductor;
+use super::leader::Conductor;
+use super::lease_store::{Body, FORMAT, Head, Record, Register};
 use super::messages::{BEAT, SILENCE};
-use super::record::{Body, FORMAT, Head, Record, Register};
-use super::{Node, membership, papers};
-use crate::attachments::Attached;
-use crate::live::{Context, Saved};
+use super::{Node, membership, scene_sync};
 use crate::nats::wire;
-use crate::terminal::plain;
 
 /// Between the keeper of the record and those who wait for it.
 #[derive(Default)]
@@ -105,7 +105,7 @@ async fn legacy(node: &Node, bytes: &[u8]) -> Result<Legacy, String> {
     let (own, text) = (node.read(|cluster| cluster.file.clone()), node.objects.unwrap(body.saved.clone()).await?);
     let saved: Saved = toml::from_slice(&text).map_err(|cause| cause.message().to_owned())?;
     let saved = saved.map_scenes(|scene| scene.relocated(&body.folder, &node.folder).with_local_settings_of(&own));
-    let attached = papers::attached(&node.objects.unwrap(body.texts.clone()).await?, &body.folder, &node.folder);
+    let attached = scene_sync::attached(&node.objects.unwrap(body.texts.clone()).await?, &body.folder, &node.folder);
     Ok(Legacy { saved, attached, body })
 }
 
@@ -121,7 +121,7 @@ fn take_over(node: &Node, term: u64, legacy: Option<Legacy>, is_fresh: bool) {
     let file = if is_newer { &*own } else { &saved.filed };
     let ground = data.stage().ground(&node.keeper.grids, copy.scene.settings.exaggeration);
     let context = Context::new(&ground);
-    let resume = |copy: &crate::live::Live| {
+    let resume = |copy: &terraind_scene::state::Live| {
         let mut live = copy
             .resumed(file, (!is_fresh).then_some(&saved), Instant::now())
             .or_else(|cause| copy.resumed(&saved.filed, Some(&saved), Instant::now()).map_err(|_| cause))?;
@@ -194,12 +194,15 @@ async fn body(node: &Node, known: &mut Option<(u64, u64, Option<Digest>)>) -> Re
     // A scene with thousands of bookmarks takes longer than a frame.
     let write = move || {
         let saved = live.saved(Instant::now()).map_scenes(|scene| scene.with_local_settings_of(&Scene::default()));
-        (toml::to_string(&saved), papers::encode(&live.attached.texts(&live.scene)))
+        (toml::to_string(&saved), scene_sync::encode(&live.attached.texts(&live.scene)))
     };
     let (saved, texts) = tokio::task::spawn_blocking(write).await.map_err(|cause| cause.to_string())?;
     let saved = node.objects.wrap(Some("saved"), saved.map_err(|cause| cause.to_string())?.into()).await?;
     let texts = node.objects.wrap(Some("texts"), texts).await?;
-    Ok(Some((papers::encode(&Body { folder: node.folder.clone(), saved, texts, edition, frame, commands }), revision)))
+    Ok(Some((
+        scene_sync::encode(&Body { folder: node.folder.clone(), saved, texts, edition, frame, commands }),
+        revision,
+    )))
 }
 
 /// Renews the lease with the state in it. It gives the lease up when the daemon ends.

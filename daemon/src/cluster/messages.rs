@@ -6,12 +6,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
+use terraind_scene::screen_views::Samplings;
+use terraind_scene::state::{Motion, Steering};
+use terraind_state::capture::Subject;
+use terraind_state::membership::{Cue, Steps};
 
-use crate::capture::Subject;
-use crate::live::{Motion, Steering};
-use crate::membership::{Cue, Steps};
 use crate::nats::{Parcel, token_of};
-use crate::optics::Samplings;
 
 /// Between renewals of the lease, looks at it, hellos, and bulletins when nothing happens.
 pub const BEAT: Duration = Duration::from_millis(250);

@@ -1,16 +1,16 @@
 //! One wall on many machines. The node that holds the lease owns the scene and conducts the frames; every node, the
 //! leader too, mirrors its bulletins and draws its cues.
 
-mod calls;
-mod conductor;
-mod hello;
+mod capture;
+mod follower;
+mod heartbeat;
+mod leader;
+mod leader_rpc;
 mod lease;
+mod lease_store;
+mod members;
 mod messages;
-mod mirror;
-mod papers;
-mod pictures;
-mod record;
-mod roster;
+mod scene_sync;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -18,16 +18,16 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
-pub use calls::Refusal;
+pub use leader_rpc::Refusal;
 pub use messages::{Ready, Report};
 use parking_lot::{Condvar, Mutex};
+use terraind_state::capture::CaptureOrder;
+use terraind_state::membership::Membership;
+use terraind_state::shared::{Hub, State};
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
 use self::messages::{SILENCE, Subjects};
-use crate::capture::CaptureOrder;
-use crate::hub::{Hub, State};
-use crate::membership::Membership;
 use crate::nats::{Link, Objects, wire};
 use crate::sources::{Depot, Keeper};
 
@@ -102,9 +102,9 @@ impl Node {
             }
         };
         let _ = node.hub.relay.set(Box::new(relay));
-        node.spawn(mirror::follow(node.clone()));
+        node.spawn(follower::follow(node.clone()));
         *node.farewells.lock() =
-            vec![node.spawn(hello::greet(node.clone())), node.spawn(lease::attend(node.clone(), is_fresh))];
+            vec![node.spawn(heartbeat::greet(node.clone())), node.spawn(lease::attend(node.clone(), is_fresh))];
         node
     }
 

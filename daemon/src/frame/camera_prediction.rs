@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 use glam::DVec3;
 use terrain::camera::{Pose, wrap_heading};
 use terrain::world::World;
-
-use crate::live::Live;
+use terraind_scene::state::Live;
 
 /// A direction is taken over at least this long, so that uneven frames do not make it waver.
 const BASELINE: Duration = Duration::from_millis(200);
@@ -66,9 +65,9 @@ mod tests {
     use terrain_config::Scene;
     use terrain_proto::v1::change::Change;
     use terrain_proto::v1::{self};
+    use terraind_scene::state::Context;
 
     use super::*;
-    use crate::live::Context;
 
     fn at(x: f64, heading: f64) -> Pose {
         Pose { position: DVec3::new(x, 0.0, 1000.0), heading, ..Pose::default() }

@@ -1,12 +1,12 @@
 //! The frame loop's answers to capture orders.
 
 use terrain_render::{Plan, Result};
+use terraind_state::capture::{CaptureOrder, Picture, Subject};
 
 use super::FrameLoop;
 use super::planner::CameraPlan;
 use super::poster::Poster;
 use super::snapshot::Snapshot;
-use crate::capture::{CaptureOrder, Picture, Subject};
 use crate::wall_picture;
 
 impl FrameLoop {

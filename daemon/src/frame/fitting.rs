@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use terrain_config as config;
 use terrain_render::Result;
+use terraind_scene::state::Live;
 
 use super::FrameLoop;
 use super::screen::Screen;
 use super::snapshot::Snapshot;
-use crate::live::Live;
 
 impl FrameLoop {
     pub(super) fn fit(&mut self, snapshot: &Snapshot) -> Result<()> {

@@ -13,18 +13,18 @@ use terrain::camera::Pose;
 use terrain::tile::Digest;
 use terrain_proto::v1;
 use terrain_render::Result;
+use terraind_scene::loaded_data::Data;
+use terraind_scene::screen_views::Sampling;
+use terraind_scene::state::Live;
+use terraind_state::membership::{Cue, Turn};
+use terraind_state::shared::State;
+use terraind_state::status::{screens, windows};
 
 use super::FrameLoop;
 use super::scheduler::earliest;
 use super::snapshot::Snapshot;
 use super::step::{Redraw, Step};
 use crate::cluster::{Node, Ready, Report};
-use crate::data::Data;
-use crate::hub::State;
-use crate::live::Live;
-use crate::membership::{Cue, Turn};
-use crate::optics::Sampling;
-use crate::status::{screens, windows};
 
 /// A wish for a cue is sent again this often.
 const AGAIN: Duration = Duration::from_millis(500);

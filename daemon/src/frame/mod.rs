@@ -20,7 +20,6 @@ mod screen;
 mod snapshot;
 mod stats;
 mod step;
-mod watchdog;
 mod window;
 
 use std::collections::VecDeque;
@@ -31,6 +30,9 @@ pub use devices::Gpus;
 pub use step::Redraw;
 use terrain::grids::Grids;
 use terrain_render::{Renderer, Result};
+use terraind_scene::loaded_data::Data;
+use terraind_state::capture::CaptureOrder;
+use terraind_state::shared::{FramesReport, Hub, State};
 
 use self::devices::Devices;
 use self::frame_lock::{FrameLock, Gate};
@@ -41,12 +43,9 @@ use self::scheduler::{Action, PendingEvents, Scheduler, SchedulerInput, earliest
 use self::screen::Screen;
 use self::snapshot::Snapshot;
 use self::stats::StatsOverlay;
-use self::watchdog::Watchdog;
 use self::window::Windows;
-use crate::capture::CaptureOrder;
 use crate::cluster::Node;
-use crate::data::Data;
-use crate::hub::{FramesReport, Hub, State};
+use crate::process::systemd_watchdog::Watchdog;
 
 /// It must stay on the thread that made it, which its windows wake.
 pub struct FrameLoop {
@@ -84,7 +83,7 @@ pub struct FrameLoop {
 
 impl FrameLoop {
     pub fn new(hub: Arc<Hub>, gpus: Gpus, grids: Arc<Grids>) -> Self {
-        crate::malloc_tuning::keep_freed_memory();
+        crate::process::malloc_tuning::keep_freed_memory();
         let waker = hub.clone();
         let wake = Arc::new(move || waker.update(|state| state.frame_due = true));
         Self {

@@ -12,6 +12,11 @@ use terrain_config::{Cull, DebugView};
 use terrain_render::{
     Culling, ImpostorCache, ImpostorSettings, Plan, PlanRequest, Prediction, Refining, RenderParams, Result,
 };
+use terraind_scene::loaded_data::Data;
+use terraind_scene::screen_views::{Sampling, Samplings, Setup};
+use terraind_scene::state::Live;
+use terraind_scene::style;
+use terraind_state::membership::Steps;
 
 use super::budget::continuous::ContinuousBudget;
 use super::budget::controller::{BudgetController, Load};
@@ -20,11 +25,6 @@ use super::devices::Devices;
 use super::prefetch_schedule::{self, PrefetchSchedule};
 use super::screen::Screen;
 use super::snapshot::Snapshot;
-use crate::data::Data;
-use crate::live::Live;
-use crate::membership::Steps;
-use crate::optics::{Sampling, Samplings, Setup};
-use crate::style;
 
 /// A camera that has not moved for this long has stopped. The picture is then drawn from meshes alone, to the threshold.
 const REST: Duration = Duration::from_millis(150);

@@ -10,12 +10,12 @@ use terrain::room::Room;
 use terrain::view::View;
 use terrain_config::{Eye, Screen, Stereo};
 use terrain_render::{FaceView, Optics, Plan, PlanRequest, RenderParams, Renderer, Result, ScreenPass};
+use terraind_scene::loaded_data::Data;
+use terraind_scene::screen_views::{Setup, Swipe};
+use terraind_state::capture::{CaptureOrder, Picture, Subject};
 
 use super::screen;
 use super::snapshot::Snapshot;
-use crate::capture::{CaptureOrder, Picture, Subject};
-use crate::data::Data;
-use crate::optics::{Setup, Swipe};
 
 /// Larger parts keep the wall waiting longer, and need more tiles at once.
 const MOST_SIDE: u32 = 2048;

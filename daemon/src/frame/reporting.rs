@@ -3,12 +3,11 @@
 use std::time::Instant;
 
 use terrain_render::{Error, Renderer, Result};
+use terraind_state::shared::FRAME_SECONDS;
 
-use super::FrameLoop;
 use super::in_flight::FinishedFrame;
 use super::snapshot::Snapshot;
-use super::stats;
-use crate::hub::FRAME_SECONDS;
+use super::{FrameLoop, stats};
 
 /// While tiles stream into a still view, drawing takes at most one part in so many of the time.
 const LOADING_FRAME_PARTS: u32 = 5;
@@ -99,7 +98,7 @@ impl FrameLoop {
     /// If the memory has run out, the step is tried again with less. Any other failure is reported, and the next change
     /// of the scene tries again.
     pub(super) fn handle_error(&mut self, error: &Error) {
-        crate::restart::if_device_is_lost(&error.to_string());
+        crate::process::device_lost::if_device_is_lost(&error.to_string());
         let now = Instant::now();
         self.screens.iter_mut().for_each(|screen| screen.invalidate());
         if matches!(error, Error::OutOfMemory) {

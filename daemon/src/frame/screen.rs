@@ -7,17 +7,17 @@ use glam::{IVec2, UVec2};
 use terrain_config::{self as config, Projection};
 use terrain_proto::v1::ScreenStatus;
 use terrain_render::{DrawStats, FaceView, Output, Plan, RenderParams, Renderer, Result, Row, ScreenPass};
+use terraind_scene::loaded_data::Data;
+use terraind_scene::screen_views::Setup;
+use terraind_scene::state::{Live, Test};
+use terraind_scene::style;
+use terraind_state::capture::Picture;
 
 use super::devices::Devices;
 use super::overlays::{Contents, Overlays};
 use super::planner::CameraPlan;
 use super::snapshot::Snapshot;
 use super::window::Window;
-use crate::capture::Picture;
-use crate::data::Data;
-use crate::live::{Live, Test};
-use crate::optics::Setup;
-use crate::style;
 
 pub struct Screen {
     pub status: ScreenStatus,

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use crate::data::Data;
-use crate::hub::{Hub, WindowState};
-use crate::live::Live;
+use terraind_scene::loaded_data::Data;
+use terraind_scene::state::Live;
+use terraind_state::shared::{Hub, WindowState};
 
 #[derive(Clone)]
 pub struct Snapshot {

@@ -5,13 +5,12 @@ use std::time::{Duration, Instant};
 
 use terrain_render::{Error, Plan, Renderer, Result, ScreenPass};
 
-use super::FrameLoop;
 use super::in_flight::{FrameInfo, SubmittedFrame};
 use super::planner::CameraPlan;
 use super::scheduler::{StepSummary, earliest};
 use super::screen::Change;
 use super::snapshot::Snapshot;
-use super::stats;
+use super::{FrameLoop, stats};
 
 /// New data waits to be complete for this long. While a camera moves it may never be, and whole is then enough.
 const SWAP_PATIENCE: Duration = Duration::from_secs(3);
@@ -159,7 +158,7 @@ impl FrameLoop {
                 if matches!(error, Error::OutOfMemory) {
                     return Err(error);
                 }
-                crate::restart::if_device_is_lost(&error.to_string());
+                crate::process::device_lost::if_device_is_lost(&error.to_string());
                 self.load_error = Some(error.to_string());
             }
         }

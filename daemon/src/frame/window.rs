@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use terrain_config::{self as config, Vsync};
 use terrain_render::{Output, PresentSettings, Presenter, Result, WindowContents};
+use terraind_state::shared::WindowState;
+use terraind_state::window_report::{WindowReport, refresh_period};
 
 use super::devices::Devices;
 use super::scheduler::{self, RefreshPeriods, WindowPacing, WindowTiming};
-use crate::hub::WindowState;
-use crate::window_report::{WindowReport, refresh_period};
 
 /// The daemon counts as settled without a window that has kept it waiting this long.
 const SETTLING_PATIENCE: Duration = Duration::from_millis(200);
@@ -96,7 +96,7 @@ impl Window {
     fn set_error(&mut self, error: Option<String>) -> bool {
         let differs = self.report.error != error;
         if let Some(error) = error.as_ref().filter(|_| differs) {
-            crate::restart::if_device_is_lost(error);
+            crate::process::device_lost::if_device_is_lost(error);
             tracing::error!("{error}");
         }
         self.report.error = error;

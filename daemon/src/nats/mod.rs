@@ -1,12 +1,12 @@
 //! What nodes and workers have in common: a connection to NATS, the form of their messages, and the object store.
 
-mod link;
-mod objects;
-mod parcels;
+mod connection;
+mod large_message;
+mod object_store;
 mod uploads;
 pub mod wire;
 
-pub use link::{Link, token_of};
-pub use objects::{Miss, Name, Objects, name_of};
-pub use parcels::Parcel;
+pub use connection::{Link, token_of};
+pub use large_message::Parcel;
+pub use object_store::{Miss, Name, Objects, name_of};
 pub use uploads::Uploads;

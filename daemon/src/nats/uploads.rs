@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use terrain::tile::Digest;
 use tokio::sync::Semaphore;
 
-use super::objects::{Name, Objects};
+use super::object_store::{Name, Objects};
 
 /// Payloads go in bursts, since waking the connection and the server costs more than a payload does.
 const BURST: usize = 24;

@@ -1,35 +1,22 @@
 //! From files to `Data`: watching sources, baking them in child processes, and keeping the cache within its size.
 
-mod attempt;
+pub mod bake;
+pub mod bake_process;
 mod cache;
-mod calls;
-mod child;
-mod collector;
-mod edition;
-mod in_child;
+pub mod client_changes;
 mod job;
-mod keeper;
-mod ledger;
-mod news;
-mod opening;
-mod reading;
+mod preflight;
+mod reconcile;
 mod remote;
-mod round;
-mod sandbox;
-mod shelf;
-mod snapshot;
-mod staging;
-mod stamp;
-mod task;
-mod text_files;
+mod service;
 mod watch;
 
+pub use bake_process::child_main::work_for_parent;
+pub use bake_process::parent::{Limits, open_nursery, own_program};
+pub use bake_process::sandbox::{is_enforced, is_under};
 pub use cache::Cache;
-pub use child::{Limits, open_nursery, own_program};
-pub use in_child::work_for_parent;
-pub use keeper::Keeper;
-pub use opening::{Opened, Opener};
+pub use preflight::{Opened, Opener};
+pub use reconcile::Options;
+pub use reconcile::text_files::SceneFile;
 pub use remote::{Depot, Post, Reader};
-pub use round::Options;
-pub use sandbox::{is_enforced, is_under};
-pub use text_files::SceneFile;
+pub use service::Keeper;

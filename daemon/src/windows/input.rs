@@ -12,12 +12,11 @@ use terrain::rect::intersects;
 use terrain::room::Room;
 use terrain::view::View;
 use terrain_config::Screen;
+use terraind_scene::screen_views;
+use terraind_scene::state::{Live, Steering};
+use terraind_state::shared::Hub;
 use winit::event::{ElementState, KeyEvent, MouseButton, MouseScrollDelta, WindowEvent};
 use winit::keyboard::{Key, KeyCode, ModifiersState, NamedKey, PhysicalKey};
-
-use crate::hub::Hub;
-use crate::live::{Live, Steering};
-use crate::optics;
 
 const DEGREES_PER_PIXEL: f64 = 0.2;
 /// The distance left after one notch of the wheel.
@@ -100,7 +99,7 @@ fn steer(hub: &Hub, grids: &Grids, (window, cursor): (&str, Option<DVec2>), stee
         (data.stage().world, data.stage().ground(grids, live.scene.settings.exaggeration), Instant::now());
     let (pose, size) =
         (live.pose(&screen.camera, now), size.filter(|_| screen.window.is_none()).unwrap_or(screen.size.into()));
-    let view = Room::new(world, &pose, 1.0).view(DVec3::ZERO, &optics::plane(&live, screen, size, now), size);
+    let view = Room::new(world, &pose, 1.0).view(DVec3::ZERO, &screen_views::plane(&live, screen, size, now), size);
     let helm = Helm {
         navigator: Navigator { world, ground: &ground },
         pose,

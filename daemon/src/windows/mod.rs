@@ -1,8 +1,8 @@
 //! The windows that hold the screens. This runs on the main thread; the frame loop draws into them from its own.
 
-mod awake;
-mod hotplug;
+mod idle_inhibit;
 mod input;
+mod monitor_hotplug;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,6 +14,7 @@ use serde::Serialize;
 use terrain::grids::Grids;
 use terrain_config as config;
 use terrain_render::{FrameCallback, WindowSurface};
+use terraind_state::shared::{Hub, WindowState};
 use winit::application::ApplicationHandler;
 use winit::dpi::{PhysicalPosition, PhysicalSize};
 use winit::event::WindowEvent;
@@ -22,9 +23,8 @@ use winit::monitor::MonitorHandle;
 use winit::raw_window_handle::{HasWindowHandle, RawWindowHandle};
 use winit::window::{Fullscreen, Window, WindowId};
 
-use self::awake::Awake;
+use self::idle_inhibit::Awake;
 use self::input::{Input, Request};
-use crate::hub::{Hub, WindowState};
 
 /// Between looks at the monitors, of whose coming and going winit tells nothing.
 const MONITOR_PERIOD: Duration = Duration::from_secs(1);
@@ -79,7 +79,7 @@ impl Display {
 
     /// Until the daemon ends.
     pub fn run(self, hub: &Arc<Hub>, grids: Arc<Grids>) -> anyhow::Result<()> {
-        hotplug::enable(&self.0);
+        monitor_hotplug::enable(&self.0);
         let (proxy, mut told) = (self.0.create_proxy(), None);
         hub.observe(move |state| {
             let (screens, windows) = (&state.live.screens, &state.live.scene.windows);

@@ -5,8 +5,7 @@
 use std::time::{Duration, Instant};
 
 use terrain::select::Thresholds;
-
-use crate::membership::Steps;
+use terraind_state::membership::Steps;
 
 /// Steps in which a threshold doubles. One makes about an eighth fewer triangles.
 const STEPS: f64 = 8.0;

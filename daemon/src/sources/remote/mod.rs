@@ -1,10 +1,10 @@
 //! Sources and bakes on other machines: a cluster's manifests, the machines that can read a source, and the workers.
 
-mod crew;
-mod helping;
-mod reader;
-mod satchel;
-mod words;
+mod dispatcher;
+mod object_sink;
+mod protocol;
+mod source_server;
+mod worker;
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -12,20 +12,20 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use async_nats::RequestErrorKind;
-pub use crew::Crew;
+pub use dispatcher::Crew;
 use futures_util::StreamExt;
+pub use object_sink::missed;
 use parking_lot::Mutex;
-pub use reader::{Post, Reader};
-pub use satchel::missed;
 use serde::{Deserialize, Serialize};
+pub use source_server::{Post, Reader};
 use terrain::codec::{seal, unseal};
 use terrain::tile::Digest;
 use terrain_bake::{Error, Result};
 
-use self::words::{BEAT, Request, SILENCE, Wish, Word};
-use super::child::Leash;
+use self::protocol::{BEAT, Request, SILENCE, Wish, Word};
+use super::bake_process::parent::Leash;
 use super::job::{Job, Outcome};
-use super::stamp::Stamp;
+use super::watch::fingerprint::Stamp;
 use crate::nats::{Link, Name, Objects, wire};
 
 const MANIFEST_VERSION: u8 = 1;
@@ -65,7 +65,7 @@ impl Depot {
     pub fn for_baking(link: Arc<Link>, folder: PathBuf) -> anyhow::Result<Self> {
         let depot = Self { is_ahead: true, ..Self::new(link.clone(), folder) };
         link.runtime.block_on(depot.objects.prepare()).map_err(anyhow::Error::msg)?;
-        let mut questions = link.runtime.block_on(link.client.subscribe(words::baking(&link.table.name)))?;
+        let mut questions = link.runtime.block_on(link.client.subscribe(protocol::baking(&link.table.name)))?;
         link.runtime.spawn(async move { while questions.next().await.is_some() {} });
         Ok(depot)
     }
@@ -106,7 +106,7 @@ impl Depot {
         reader: Option<u64>,
     ) -> impl Future<Output = Option<(u64, Stamp)>> + use<> {
         let (link, readers, id) = (self.objects.link.clone(), self.readers.clone(), job.id());
-        let subject = reader.map_or(words::to_readers(Some(&link.table.name)), words::to_reader);
+        let subject = reader.map_or(protocol::to_readers(Some(&link.table.name)), protocol::to_reader);
         let question = wire::encode(&self.request(job, Wish::Look(others.into())));
         async move {
             let answer = link.ask(subject, question, SEARCH).await.ok().and_then(|answer| wire::decode(&answer).ok());
@@ -159,7 +159,7 @@ impl Depot {
     async fn run_on(&self, reader: u64, job: &Job, leash: &Leash, progress: &dyn Fn(f32)) -> Option<Result<Outcome>> {
         let (link, inbox) = (&self.objects.link, self.objects.link.client.new_inbox());
         let mut news = link.client.subscribe(inbox.clone()).await.ok()?;
-        link.tell_from(words::to_reader(reader), Some(&inbox), wire::encode(&self.request(job, Wish::Run)));
+        link.tell_from(protocol::to_reader(reader), Some(&inbox), wire::encode(&self.request(job, Wish::Run)));
         while !leash.is_pulled() {
             let message = tokio::time::timeout(SILENCE, news.next()).await.ok()??;
             message.reply.iter().for_each(|reply| link.tell(reply, Default::default()));
@@ -184,7 +184,7 @@ impl Depot {
         listed: &dyn Fn(Digest) -> std::result::Result<Vec<Digest>, String>,
     ) -> std::result::Result<u64, String> {
         let link = &self.objects.link;
-        let question = link.ask(words::baking(&link.table.name), Default::default(), BEAT);
+        let question = link.ask(protocol::baking(&link.table.name), Default::default(), BEAT);
         if self.block_on(question) != Err(RequestErrorKind::NoResponders) {
             return Err(link
                 .trouble()

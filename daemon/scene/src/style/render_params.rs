@@ -1,0 +1,96 @@
+//! The look of one frame.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use terrain::select::Thresholds;
+use terrain_config::ramp::Ramp;
+use terrain_config::{self as config, Colour, Derived, Layer, Shading};
+use terrain_render::{Blend, Culling, DebugView, LayerParams, Paint, RampStops, RenderParams};
+
+use super::ramps::{by_height, ramp_of};
+use crate::loaded_data::Data;
+use crate::state::{Faded, Live};
+
+pub const CONTOUR_COLOUR: Colour = Colour::hex(0x3d2b1a).with_alpha(200);
+pub const WATER_COLOUR: Colour = Colour::hex(0x2f7fc1).with_alpha(200);
+
+pub fn thresholds(live: &Live) -> Thresholds {
+    Thresholds { geometry_px: live.scene.threshold.geometry, texture_px: live.scene.threshold.texture }
+}
+
+pub fn look(live: &Live, data: &Data, culling: Culling, now: Instant) -> RenderParams {
+    let scene = &*live.scene;
+    let mut coats = Vec::new();
+    for Faded { layer, leaving } in scene.layers.iter().map(|layer| live.faded(layer, now)) {
+        let mut opacity = layer.opacity;
+        if let Some((old, share)) = leaving {
+            // One coat over the other, with these opacities, is the plain mixture of the two.
+            opacity = layer.opacity * share;
+            coats.push(coat(live, data, &old, layer.opacity * (1.0 - share) / (1.0 - opacity)));
+        }
+        coats.push(coat(live, data, &layer, opacity));
+    }
+    let layers = [scene.swipe.left.clone(), scene.swipe.right.clone()];
+    RenderParams {
+        exaggeration: scene.settings.exaggeration,
+        haze: scene.settings.haze,
+        thresholds: thresholds(live),
+        culling,
+        sun: live.sun(data.lon_lat, now),
+        hillshade: scene.light.shading == Shading::Hillshade,
+        debug: match scene.render.debug {
+            config::DebugView::Off => DebugView::Off,
+            config::DebugView::Wireframe => DebugView::Wireframe,
+            config::DebugView::Level => DebugView::Level,
+            config::DebugView::Error => DebugView::Error,
+            config::DebugView::Impostors => DebugView::Impostors,
+        },
+        base: knots(&by_height(data.stage().range_m())),
+        layers: coats,
+        swipe: layers.iter().any(Option::is_some).then_some(layers),
+    }
+}
+
+fn knots(ramp: &Ramp) -> Arc<RampStops> {
+    RampStops::new(ramp.control_points().into_iter().map(|(value, colour)| (value, colour.0)))
+}
+
+/// Unless the layer gives one, a round interval that makes some thirty lines.
+pub fn interval_m(data: &Data, layer: &Layer) -> f64 {
+    let [low, high] = data.stage().range_m();
+    let wanted = f64::from(high - low).max(0.1) / 30.0;
+    let decade = 10f64.powf(wanted.log10().floor());
+    layer.interval.unwrap_or([1.0, 2.0, 5.0].into_iter().rfind(|step| step * decade <= wanted).unwrap_or(1.0) * decade)
+}
+
+fn coat(live: &Live, data: &Data, layer: &Layer, opacity: f64) -> LayerParams {
+    let paint = match (layer.derive, ramp_of(live, data, layer).as_ref().map(knots)) {
+        (Some(Derived::Contours), _) => Paint::Contours {
+            colour: layer.color.unwrap_or(CONTOUR_COLOUR).0,
+            interval_m: interval_m(data, layer) as f32,
+            width_px: layer.width.unwrap_or(1.0) as f32,
+        },
+        (Some(Derived::Water), _) => {
+            Paint::Water { colour: layer.color.unwrap_or(WATER_COLOUR).0, level_m: layer.level.unwrap_or(0.0) as f32 }
+        }
+        (Some(Derived::Elevation), Some(knots)) => Paint::Elevation(knots),
+        (Some(Derived::Slope), Some(knots)) => Paint::Slope(knots),
+        (Some(Derived::Aspect), Some(knots)) => Paint::Aspect(knots),
+        (Some(Derived::Ridges), Some(knots)) => Paint::Ridges(knots),
+        (None, Some(knots)) => Paint::Values(knots),
+        (_, None) => Paint::Own,
+    };
+    let blend = match layer.blend {
+        config::Blend::Normal => Blend::Normal,
+        config::Blend::Multiply => Blend::Multiply,
+        config::Blend::Screen => Blend::Screen,
+        config::Blend::Overlay => Blend::Overlay,
+        config::Blend::SoftLight => Blend::SoftLight,
+        config::Blend::Darken => Blend::Darken,
+        config::Blend::Lighten => Blend::Lighten,
+        config::Blend::Difference => Blend::Difference,
+    };
+    let pixel_m = [layer.min_pixel.unwrap_or(0.0), layer.max_pixel.unwrap_or(f64::INFINITY)];
+    LayerParams { layer: layer.name.clone(), paint, opacity: opacity as f32, blend, pixel_m }
+}

@@ -1,0 +1,72 @@
+//! `terraind bake`.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::bail;
+use serde_json::json;
+use terrain::tree::PatchKind;
+use terrain_config::Scene;
+use terraind_scene::state::Live;
+use terraind_state::shared::Hub;
+
+use super::common;
+use crate::cli::arguments::Bake;
+use crate::nats::Link;
+use crate::sources::{Cache, Depot, Keeper, Limits, Opened, Options};
+
+/// Bakes what the cache lacks, one source at a time.
+pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(Arc<Hub>, Arc<Keeper>)> {
+    let (hub, limits) = (Hub::new(Live::new(scene, None)), Limits { threads, in_background: false });
+    let options = Options { limits, bakes_at_once: 1, watches: false, scene_file: None, opened: Opened::default() };
+    let keeper = Keeper::start(hub.clone(), cache, options);
+    hub.wait(None, |state| state.sources.idle);
+    keeper.stop();
+    let failures = hub.read(|state| {
+        state.ending.clone().and_then(Result::err).into_iter().chain(state.failures()).collect::<Vec<_>>()
+    });
+    if !failures.is_empty() {
+        bail!(failures.join("\n"));
+    }
+    Ok((hub, keeper))
+}
+
+pub fn bake(arguments: Bake) -> anyhow::Result<()> {
+    let (started, scene) = (Instant::now(), Scene::load(&arguments.scene.config)?);
+    let folder = std::path::absolute(&arguments.scene.config)?.parent().map(Into::into).unwrap_or_default();
+    let depot = scene.cluster.as_ref().map(|table| Depot::for_baking(Link::open(table)?, folder)).transpose()?;
+    let (cache, most_bytes) = (common::open_cache(arguments.cache.as_deref(), &scene, depot)?, scene.cache.max_size.0);
+    let (hub, keeper) = fill(scene, cache.clone(), arguments.threads.map_or(0, usize::from))?;
+    cache.fetch_all(most_bytes).map_err(anyhow::Error::msg)?;
+    let (report, data) = hub.read(|state| (state.sources.clone(), state.data.clone()));
+    let trees = || data.stage().datasets.iter().map(|dataset| &dataset.tree);
+    let samples: u64 = keeper.opened.lock().datasets.values().map(|info| info.samples).sum();
+    let counts = report
+        .datasets
+        .iter()
+        .map(|one| [one.tiles, one.tiles_rebaked])
+        .chain(report.layers.iter().map(|one| [one.tiles, one.tiles_rebaked]));
+    let [tiles, rebaked] = counts.fold([0; 2], |sum, one| [sum[0] + one[0], sum[1] + one[1]]);
+    let (bytes, seconds) = (cache.store.bytes(), started.elapsed().as_secs_f64());
+    if !arguments.scene.json {
+        let (megabytes, dir) = (bytes as f64 / 1e6, cache.store.dir().display());
+        return common::print(format!(
+            "{samples} samples, {tiles} tiles, {rebaked} baked in {seconds:.1} s; {megabytes:.1} MB in {dir}"
+        ));
+    }
+    // Tiles with the same content share one payload; each is counted for every tile that uses it.
+    let ladders = |wanted: PatchKind| {
+        let all = trees()
+            .flat_map(|tree| tree.nodes.values())
+            .filter_map(|node| Some((node.ladder?, u64::from(node.points))));
+        all.filter(move |((_, kind), _)| *kind == wanted).map(|((digest, _), points)| (digest, points))
+    };
+    let tin_bytes = cache.store.bytes_of(ladders(PatchKind::Tin).map(|(digest, _)| digest));
+    let tin_vertices: u64 = ladders(PatchKind::Tin).map(|(_, points)| points).sum();
+    let [tin, grid, non_regular] =
+        [PatchKind::Tin, PatchKind::Grid, PatchKind::NonRegular].map(|kind| ladders(kind).count());
+    common::print(json!({
+        "samples": samples, "tiles": tiles, "tiles_rebaked": rebaked, "cache_bytes": bytes, "seconds": seconds,
+        "tin_vertices": tin_vertices, "tin_bytes": tin_bytes, "patches": { "tin": tin, "grid": grid, "non_regular": non_regular },
+    }))
+}

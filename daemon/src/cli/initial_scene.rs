@@ -1,0 +1,66 @@
+//! The scene that the daemon starts with: its file, what was saved, and its sources if they can be opened.
+
+use std::path::Path;
+use std::time::Instant;
+
+use terrain_config::Scene;
+use terraind_scene::aux_files::Attached;
+use terraind_scene::state::{Live, Saved};
+use terraind_state::state_file::StateFile;
+use terraind_state::text::plain;
+
+use super::common;
+use crate::sources::{Cache, Opened};
+
+/// It is an empty folder, or lies in one that is empty or missing.
+fn looks_unmounted(path: &String) -> bool {
+    let (path, is_bare) =
+        (Path::new(path), |folder: &Path| folder.read_dir().map_or(true, |mut entries| entries.next().is_none()));
+    if path.exists() { path.is_dir() && is_bare(path) } else { path.parent().is_some_and(is_bare) }
+}
+
+/// A mistake in the scene stops the start. A source that has worked before, or whose folder is not there yet, does not:
+/// nobody may be there to start the daemon again.
+pub fn start(new: Live, state: Option<&StateFile>, is_fresh: bool, cache: &Cache) -> anyhow::Result<(Live, Opened)> {
+    let (Some(state), saved) = (state, state.map(StateFile::read).transpose()?.flatten()) else {
+        return common::open_scene(new, Some(cache), false);
+    };
+    let is_known = saved.as_ref().is_some_and(|saved| format!("{:?}", saved.filed) == format!("{:?}", new.filed));
+    let restored = saved.and_then(|saved| restored(&new, state, &saved, is_fresh));
+    let (is_restored, mut live) = (restored.is_some(), restored.unwrap_or(new.clone()));
+    let error = match common::open_scene(live.clone(), Some(cache), false) {
+        Ok(opened) => return Ok(opened),
+        Err(error) => error,
+    };
+    if !is_known && !new.scene.source_paths().any(looks_unmounted) {
+        if !is_restored {
+            return Err(error);
+        }
+        common::open_scene(new, Some(cache), false)?;
+    }
+    tracing::warn!("{}; starting without it, and watching for it", plain(&error.to_string()));
+    attach(&mut live);
+    Ok((live, Opened::default()))
+}
+
+/// A node opens no source: it may have none, and what it shows is its leader's to say.
+pub fn start_node(new: Live, state: &StateFile, is_fresh: bool) -> anyhow::Result<Live> {
+    let mut live = state.read()?.and_then(|saved| restored(&new, state, &saved, is_fresh)).unwrap_or(new);
+    attach(&mut live);
+    live.follows = true;
+    Ok(live)
+}
+
+fn restored(new: &Live, state: &StateFile, saved: &Saved, is_fresh: bool) -> Option<Live> {
+    if is_fresh {
+        state.set_aside("before-reset", "--fresh is given");
+        return None;
+    }
+    new.restored(saved, Instant::now()).map_err(|cause| state.set_aside("refused", &cause)).ok()
+}
+
+/// Those of its attachments that can be read.
+fn attach(live: &mut Live) {
+    let found = Attached::load_new([&Scene::default(), &live.scene], live.node.as_deref(), |_| true);
+    live.attached.extend(&found.unwrap_or_default());
+}

@@ -1,0 +1,15 @@
+//! Man pages and shell completions, for packages.
+
+use std::path::Path;
+
+use clap::CommandFactory;
+use clap_complete::Shell;
+
+use crate::cli::arguments::Cli;
+
+pub fn write(folder: &Path) -> std::io::Result<()> {
+    for shell in [Shell::Bash, Shell::Zsh, Shell::Fish] {
+        clap_complete::generate_to(shell, &mut Cli::command(), "terraind", folder)?;
+    }
+    clap_mangen::generate_to(Cli::command(), folder)
+}

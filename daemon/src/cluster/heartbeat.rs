@@ -1,0 +1,70 @@
+//! A node's sign of life, with how its scene file differs from the wall's.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use terrain_config::Scene;
+use terraind_state::text::plain;
+
+use super::messages::{BEAT, Hello, Report};
+use super::{Node, membership};
+use crate::nats::wire;
+
+/// A file that all nodes share is read by one before another, so a difference counts only after so many hellos.
+const DOUBTS: u32 = 3;
+
+#[derive(Default)]
+struct Comparison {
+    of: [Arc<Scene>; 2],
+    found: Option<String>,
+    hellos: u32,
+}
+
+impl Comparison {
+    fn update(&mut self, node: &Node) {
+        let (live, own) = (node.hub.read(|state| state.live.clone()), node.read(|cluster| cluster.file.clone()));
+        if !Arc::ptr_eq(&own, &self.of[0]) || !Arc::ptr_eq(&live.filed, &self.of[1]) {
+            let keys = live.sized((*own).clone()).differences(&(*live.filed).clone().with_local_settings_of(&own));
+            let found = (!keys.is_empty()).then(|| {
+                let cure = "it shows the leader's, so give all nodes the same file";
+                format!("the scene file of node {:?} differs ({}); {cure}", node.name, keys.join("; "))
+            });
+            let hellos = if found == self.found { self.hellos } else { 0 };
+            *self = Self { of: [own, live.filed], found, hellos };
+        }
+        self.hellos = self.hellos.saturating_add(1);
+        let told = self.found.clone().filter(|_| self.hellos >= DOUBTS);
+        if node.read(|cluster| cluster.differences != told) {
+            told.iter().for_each(|told| tracing::warn!("{}", plain(told)));
+            node.hub.update(|state| membership(state).differences = told);
+        }
+    }
+}
+
+/// Until the daemon ends, and once more then.
+pub async fn greet(node: Arc<Node>) {
+    let (mut comparison, mut is_leaving) = (Comparison::default(), false);
+    while !is_leaving {
+        comparison.update(&node);
+        let hello = node.hub.read(|state| Hello {
+            version: wire::VERSION.into(),
+            node: node.name.clone(),
+            id: node.id,
+            device: state.frames.device.clone(),
+            frame: state.frames.frame,
+            papers_of: node.papers.lock().map(|(term, _)| term),
+            cue: node.cue.load(Relaxed),
+            differences: state.cluster.as_ref().and_then(|cluster| cluster.differences.clone()),
+            is_leaving: state.ending.is_some(),
+        });
+        is_leaving = hello.is_leaving;
+        node.link.tell(node.subjects.hello(), serde_json::to_vec(&hello).unwrap_or_default().into());
+        if let Some((term, digest)) = node.read(|cluster| cluster.term.zip(cluster.lost)) {
+            node.hub.update(|state| membership(state).lost = None);
+            node.report(term, &Report::Lost(digest));
+        }
+        if !is_leaving {
+            let _ = tokio::time::timeout(BEAT, node.hail.notified()).await;
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! One try at a bake, on a thread of its own.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use terrain_bake::{Error, Result};
+
+use super::cache_sink::Shelf;
+use super::source_copy::Snapshot;
+use crate::sources::bake_process::parent::{Bench, Leash, Limits};
+use crate::sources::cache::Cache;
+use crate::sources::job::{Job, Outcome};
+use crate::sources::watch::fingerprint::{STILL, Stamp};
+
+pub struct Attempt {
+    pub job: Job,
+    pub being_written: bool,
+    pub stamp: Stamp,
+    pub others: Vec<PathBuf>,
+    pub cache: Arc<Cache>,
+    pub limits: Limits,
+    pub on_copy: bool,
+    pub is_afar: bool,
+    pub may_recall: bool,
+    pub last: Option<Arc<Outcome>>,
+    /// Some tiles of the last bake are damaged.
+    pub must_verify: bool,
+    pub leash: Arc<Leash>,
+}
+
+pub struct Ending {
+    pub stamp: Stamp,
+    pub result: Result<Arc<Outcome>>,
+    /// If a first bake fails: one from before the start, to show meanwhile.
+    pub earlier: Option<Arc<Outcome>>,
+}
+
+type Progress<'a> = &'a (dyn Fn(f32) + Sync);
+
+impl Attempt {
+    /// `None` if its files changed under it.
+    pub fn make(self, progress: Progress) -> Option<Ending> {
+        let (cache, started) = (&*self.cache, SystemTime::now());
+        let is_orphan = cache.depot.as_ref().is_some_and(|depot| self.is_afar && depot.search(&self.job).is_none());
+        if let Some((stamp, outcome)) = self.may_recall.then(|| cache.last_bake(&self.job)).flatten() {
+            let now = self.stamp_with(&outcome.description().files);
+            // With the files on no machine, the last bake is all there is to know of them.
+            if (now == stamp || is_orphan) && cache.ensure_map(&outcome).is_ok() {
+                return Some(Ending { stamp: now, result: Ok(outcome), earlier: None });
+            }
+        }
+        self.last.iter().filter(|_| self.must_verify).for_each(|bake| cache.verify(bake));
+        let unchanged = || (self.stamp_with(&self.others) == self.stamp).then_some(());
+        let result = if self.on_copy {
+            let snapshot = Snapshot::take(cache.store.dir(), &self.job, &self.stamp);
+            unchanged()?;
+            snapshot.and_then(|snapshot| snapshot.run(&self.job, |job| self.run(job, false, progress)))
+        } else {
+            self.is_afar.then(unchanged).unwrap_or(Some(()))?;
+            let result = self.run(&self.job, self.is_afar && !is_orphan, progress);
+            unchanged()?;
+            result
+        };
+
+        let mut stamp = self.stamp.clone();
+        let result = result.and_then(|outcome| {
+            // The bake may have found more files to read. They count as seen if they are older than it.
+            let wider = self.stamp_with(&outcome.description().files);
+            if wider.extends(&stamp, started - STILL) {
+                stamp = wider;
+            }
+            cache.ensure_map(&outcome)?;
+            cache.remember(&self.job, stamp.clone(), outcome)
+        });
+        let earlier = (result.is_err() && self.last.is_none()).then(|| cache.last_bake(&self.job)).flatten();
+        Some(Ending { stamp, result, earlier: earlier.map(|(_, outcome)| outcome) })
+    }
+
+    /// Files that have gone from this machine are not sought on others.
+    fn stamp_with(&self, others: &[PathBuf]) -> Stamp {
+        if self.is_afar {
+            self.cache.stamp(&self.job, others)
+        } else {
+            Stamp::of_source(&self.job.source().all_paths(), others)
+        }
+    }
+
+    fn run(&self, job: &Job, elsewhere: bool, progress: Progress) -> Result<Outcome> {
+        let (mut job, store, depot) = (job.clone(), &self.cache.store, self.cache.depot.as_ref());
+        job.source_mut().being_written = self.being_written;
+        let once = |trusts_last: bool| {
+            if let Some(result) = depot.filter(|_| elsewhere).and_then(|depot| depot.run(&job, &self.leash, progress)) {
+                return result;
+            }
+            let likely = self.last.iter().flat_map(|last| last.digests());
+            let present =
+                likely.filter(|&digest| depot.map_or_else(|| store.contains(digest), |_| trusts_last)).collect();
+            let crew = depot.filter(|_| !self.on_copy && !self.is_afar).and_then(|depot| depot.gather(&job));
+            let (shelf, drafts) =
+                (Shelf::new(&self.cache, crew, &self.leash, progress), Some(store.mapped_files_dir()));
+            let bench = Bench { sink: Some(&shelf), drafts, present, limits: self.limits, parts: None };
+            job.run_in_child(bench, &self.leash).and_then(|outcome| shelf.flush().map(|()| outcome))
+        };
+        match once(!self.must_verify) {
+            // It stumbled on a damaged tile, and there may be more.
+            Err(Error::Cache(_)) => {
+                store.forget_damaged();
+                once(false)
+            }
+            result => result,
+        }
+    }
+}

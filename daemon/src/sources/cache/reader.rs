@@ -1,0 +1,61 @@
+//! The cache as the renderer reads it.
+
+use std::sync::Arc;
+
+use terrain::continuous::Mapped;
+use terrain::grids::{Lost, Payloads};
+use terrain::tile::Digest;
+use terrain_store::MappedFile;
+
+use super::Cache;
+use crate::nats::Miss;
+
+pub enum Mishap {
+    Lost(Digest),
+    /// NATS is away.
+    Unreachable,
+}
+
+/// Reads payloads, and tells of those that it cannot.
+pub struct Reading<F> {
+    pub cache: Arc<Cache>,
+    pub tell: F,
+}
+
+impl<F: Fn(Mishap) + Clone + Send + Sync + 'static> Payloads for Reading<F> {
+    fn read(&self, digest: Digest) -> Result<Vec<u8>, Lost> {
+        let mishap = |miss| if miss == Miss::Absent { Mishap::Lost(digest) } else { Mishap::Unreachable };
+        self.cache.fetch(digest).map_err(mishap).map_err(&self.tell).map_err(|()| Lost(digest))
+    }
+
+    fn map(&self, digest: Digest) -> Result<Arc<dyn Mapped>, Lost> {
+        let file = self
+            .cache
+            .store
+            .open_mapped_file(digest)
+            .map_err(|_| (self.tell)(Mishap::Lost(digest)))
+            .map_err(|()| Lost(digest))?;
+        Ok(Arc::new(Watched { file, digest, tell: self.tell.clone() }))
+    }
+}
+
+struct Watched<F> {
+    file: MappedFile,
+    digest: Digest,
+    tell: F,
+}
+
+impl<F: Fn(Mishap) + Send + Sync> Mapped for Watched<F> {
+    fn words(&self) -> &[u64] {
+        bytemuck::try_cast_slice(self.file.bytes()).unwrap_or_default()
+    }
+
+    fn is_whole(&self) -> bool {
+        self.file.is_intact()
+    }
+
+    fn discard(&self) {
+        self.file.discard();
+        (self.tell)(Mishap::Lost(self.digest));
+    }
+}

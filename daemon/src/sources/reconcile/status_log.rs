@@ -1,0 +1,76 @@
+//! Tells the log what has become of the sources.
+
+use terrain_proto::v1::{LayerStatus, SourceStatus};
+use terraind_state::shared::SourcesReport;
+use terraind_state::text::plain;
+
+use crate::process::logging::Bars;
+
+/// Datasets and layers alike, with their kind in their name.
+fn all(report: &SourcesReport) -> Vec<SourceStatus> {
+    let datasets =
+        report.datasets.iter().map(|one| SourceStatus { name: format!("dataset {}", one.name), ..one.clone() });
+    let layers =
+        report.layers.iter().filter(|layer| !layer.files.is_empty() || layer.error.is_some()).cloned().map(|layer| {
+            let LayerStatus {
+                name,
+                state,
+                generation,
+                tiles,
+                tiles_rebaked,
+                error,
+                progress,
+                seconds_left,
+                files,
+                notes,
+                ..
+            } = layer;
+            SourceStatus {
+                name: format!("layer {name}"),
+                state,
+                generation,
+                tiles,
+                tiles_rebaked,
+                error,
+                progress,
+                seconds_left,
+                files,
+                notes,
+            }
+        });
+    datasets.chain(layers).collect()
+}
+
+/// Returns how many sources have newly been baked, and how many files have newly failed.
+pub fn tell(before: &SourcesReport, after: &SourcesReport, bars: &mut Bars) -> [u64; 2] {
+    let failed =
+        after.attachment_errors.iter().filter(|(file, error)| before.attachment_errors.get(file) != Some(error));
+    let (mut bakes, mut failures) = (0, failed.count() as u64);
+    failures += u64::from(after.scene_error.is_some() && after.scene_error != before.scene_error);
+    let (before, after) = (all(before), all(after));
+    bars.show(after.iter().filter_map(|one| Some((one.name.clone(), one.progress?, one.seconds_left))).collect());
+    for new in &after {
+        let (old, name) = (before.iter().find(|old| old.name == new.name).cloned().unwrap_or_default(), &new.name);
+        new.notes
+            .iter()
+            .filter(|note| !old.notes.contains(note))
+            .for_each(|note| tracing::warn!("{name}: {}", plain(note)));
+        match &new.error {
+            Some(error) if new.error != old.error => {
+                failures += 1;
+                tracing::error!("{name}: {}", plain(error));
+            }
+            None if new.generation != old.generation || new.state == "ready" && old.state != "ready" => {
+                bakes += 1;
+                tracing::info!(
+                    "{name}: generation {}, {} tiles, {} baked",
+                    new.generation,
+                    new.tiles,
+                    new.tiles_rebaked
+                );
+            }
+            _ => {}
+        }
+    }
+    [bakes, failures]
+}

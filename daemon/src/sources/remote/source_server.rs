@@ -1,0 +1,179 @@
+//! Reads sources for machines that lack them. Every node does so for its own cluster; a worker does for any, and takes
+//! parts of bakes too.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Instant;
+
+use async_nats::{Message, RequestErrorKind};
+use futures_util::StreamExt;
+use parking_lot::Mutex;
+use terrain_bake::{Error, Result};
+use terraind_state::text::plain;
+
+use super::dispatcher::Crew;
+use super::object_sink::Satchel;
+use super::protocol;
+use super::protocol::{BEAT, Request, SILENCE, Wish, Word};
+use super::worker::Shift;
+use crate::nats::{Link, Objects, Parcel, wire};
+use crate::sources::bake_process::parent::{Bench, Leash, Limits};
+use crate::sources::bake_process::sandbox::is_under;
+use crate::sources::job::Job;
+use crate::sources::watch::fingerprint::Stamp;
+
+/// Each has a process, and memory of its own.
+const MOST_SHIFTS: usize = 16;
+
+pub enum Post {
+    /// With the folder of its scene file.
+    Node(PathBuf),
+    /// With its data roots. Without any it reads what its user may.
+    Worker(Vec<PathBuf>),
+}
+
+pub struct Reader {
+    pub(super) link: Arc<Link>,
+    post: Post,
+    pub(super) limits: Limits,
+    id: u64,
+    pub(super) name: String,
+    /// The bakes that it helps with, and when each last called.
+    pub(super) shifts: Mutex<HashMap<u64, Instant>>,
+    last_complaint: Mutex<String>,
+}
+
+impl Reader {
+    /// It serves until the process ends.
+    pub fn start(link: Arc<Link>, post: Post, limits: Limits) -> anyhow::Result<()> {
+        let (id, host) = (wire::unique(), rustix::system::uname().nodename().to_string_lossy().into_owned());
+        let subjects = match post {
+            Post::Node(_) => vec![protocol::to_readers(Some(&link.table.name))],
+            Post::Worker(_) => vec![protocol::to_readers(None), protocol::to_workers(None)],
+        };
+        let (name, (shifts, last_complaint)) = (format!("{host}/{}", std::process::id()), Default::default());
+        let reader = Arc::new(Self { link: link.clone(), post, limits, id, name, shifts, last_complaint });
+        for subject in subjects.into_iter().chain([protocol::to_reader(id)]) {
+            let (mut requests, reader) = (link.runtime.block_on(link.client.subscribe(subject))?, reader.clone());
+            link.runtime.spawn(async move {
+                while let Some(message) = requests.next().await {
+                    let reader = reader.clone();
+                    tokio::task::spawn_blocking(move || reader.serve(message));
+                }
+            });
+        }
+        Ok(())
+    }
+
+    /// The job as this machine can do it, or why it cannot.
+    fn localized(&self, Request { folder, job, .. }: &Request) -> std::result::Result<Job, String> {
+        let mut job = match &self.post {
+            Post::Node(own) if !job.is_here() => job.moved(folder, own),
+            _ => job.clone(),
+        };
+        let source = job.source_mut();
+        if let Post::Worker(roots) = &self.post
+            && !roots.is_empty()
+        {
+            let named = source.all_paths();
+            if !terrain_bake::related_files(&named).iter().chain(&named).all(|path| is_under(path, roots)) {
+                return Err(format!(
+                    "{} is not under its data roots; add --data-root there",
+                    source.first_path().display()
+                ));
+            }
+            let within = |these: &[PathBuf], those: &[PathBuf]| -> Vec<PathBuf> {
+                these.iter().filter(|folder| those.is_empty() || is_under(folder, those)).cloned().collect()
+            };
+            source.allowed_roots =
+                [within(roots, &source.allowed_roots), within(&source.allowed_roots, roots)].concat();
+            if source.allowed_roots.is_empty() {
+                return Err("its data roots and the daemon's have no folder in common".into());
+            }
+        }
+        let missing = format!("{} is not there; mount it at the same path", source.first_path().display());
+        if job.is_here() { Ok(job) } else { Err(missing) }
+    }
+
+    fn may_look_at(&self, file: &Path) -> bool {
+        !matches!(&self.post, Post::Worker(roots) if !roots.is_empty() && !is_under(file, roots))
+    }
+
+    fn complain(&self, cause: &str) {
+        if std::mem::replace(&mut *self.last_complaint.lock(), cause.into()) != cause {
+            tracing::warn!("cannot help with a bake: {}", plain(cause));
+        }
+    }
+
+    fn serve(&self, Message { reply, payload, .. }: Message) {
+        let Some(inbox) = reply.map(|inbox| inbox.to_string()) else { return };
+        let say = |word: Word| self.link.tell(&inbox, wire::encode(&word));
+        let refuse = |cause: String| {
+            self.complain(&cause);
+            say(Word::Refused { worker: self.name.clone(), cause })
+        };
+        let request: Request = match wire::decode(&payload) {
+            Ok(request) => request,
+            Err(cause) => return refuse(format!("the machine that asks {cause}")),
+        };
+        if let Wish::Help { bake, .. } = request.wish
+            && self.shifts.lock().get_mut(&bake).map(|called| *called = Instant::now()).is_some()
+        {
+            return say(Word::Joined);
+        }
+        match (self.localized(&request), &request.wish) {
+            (Ok(job), Wish::Look(others)) => {
+                let others: Vec<PathBuf> = others.iter().filter(|file| self.may_look_at(file)).cloned().collect();
+                say(Word::Seen { reader: self.id, stamp: Stamp::of_source(&job.source().all_paths(), &others) })
+            }
+            (Err(_), Wish::Look(_)) => {}
+            (Ok(job), Wish::Run) => say(Word::Finished(self.run(Request { job, ..request }, &inbox))),
+            (Err(cause), Wish::Run) => say(Word::Finished(Err(Error::Source(cause)))),
+            (Err(cause), Wish::Help { .. }) => refuse(cause),
+            (Ok(job), &Wish::Help { gist, .. }) if Stamp::of_source(&job.source().all_paths(), &[]).gist() != gist => {
+                refuse(format!(
+                    "{} has another size or time there; mount the same folder",
+                    job.source().first_path().display()
+                ))
+            }
+            (_, Wish::Help { .. }) if self.shifts.lock().len() >= MOST_SHIFTS => {
+                refuse(format!("it helps with {MOST_SHIFTS} bakes already"))
+            }
+            (Ok(job), &Wish::Help { bake, .. }) => {
+                if self.shifts.lock().insert(bake, Instant::now()).is_none() {
+                    say(Word::Joined);
+                    Shift::new(self, bake, &request.cluster, &inbox).work(&job);
+                    self.shifts.lock().remove(&bake);
+                }
+            }
+        }
+    }
+
+    /// It ends the job when nobody takes its news any more.
+    fn run(&self, request: Request, inbox: &str) -> Result<Parcel> {
+        let (objects, leash) = (Objects::new(self.link.clone(), &request.cluster), Arc::new(Leash::default()));
+        let (link, inbox, job, done) =
+            (self.link.clone(), inbox.to_owned(), request.job.clone(), Arc::new(Mutex::new(0.0)));
+        let teller = self.link.runtime.spawn({
+            let (leash, done) = (leash.clone(), done.clone());
+            async move {
+                let news = || wire::encode(&Word::Progress(*done.lock()));
+                while link.ask(inbox.clone(), news(), SILENCE).await != Err(RequestErrorKind::NoResponders) {
+                    tokio::time::sleep(BEAT).await;
+                }
+                leash.pull();
+            }
+        });
+        let crew = job.is_bake().then(|| Crew::gather(&objects, request)).flatten();
+        let mut satchel = Satchel::new(objects.clone(), crew, &leash);
+        satchel.done = done;
+        let outcome = job.run_in_child(Bench { sink: Some(&satchel), limits: self.limits, ..Bench::default() }, &leash);
+        let parcel = outcome.and_then(|outcome| {
+            satchel.uploads.flush().map_err(Error::Source)?;
+            self.link.runtime.block_on(objects.wrap(None, wire::encode(&outcome).into())).map_err(Error::Source)
+        });
+        teller.abort();
+        parcel
+    }
+}

@@ -1,0 +1,79 @@
+//! The thread that keeps the data in step with the files and the scene.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, mpsc};
+use std::thread::{self, JoinHandle};
+
+use parking_lot::Mutex;
+use terrain::grids::Grids;
+use terrain::tile::Digest;
+use terraind_scene::state::Reload;
+use terraind_state::shared::Hub;
+use tokio::sync::oneshot;
+
+use super::bake::source_copy::Snapshot;
+use super::cache::Cache;
+use super::cache::reader::{Mishap, Reading};
+use super::preflight::Opened;
+use super::reconcile::{Message, Options, Round};
+
+pub struct Keeper {
+    pub cache: Arc<Cache>,
+    /// Of the cache's tiles. What it finds damaged is baked again.
+    pub grids: Arc<Grids>,
+    /// What is known of the scene's sources.
+    pub opened: Arc<Mutex<Opened>>,
+    messages: mpsc::Sender<Message>,
+    losses: Arc<AtomicU64>,
+    thread: Mutex<Option<JoinHandle<()>>>,
+}
+
+impl Keeper {
+    pub fn start(hub: Arc<Hub>, cache: Arc<Cache>, options: Options) -> Arc<Self> {
+        let _ = std::fs::remove_dir_all(Snapshot::folder(cache.store.dir()));
+        let ((messages, inbox), losses) = (mpsc::channel(), hub.read(|state| state.losses.clone()));
+        let (to_self, count) = (messages.clone(), losses.clone());
+        let tell = move |mishap| {
+            count.fetch_add(1, SeqCst);
+            let _ = to_self.send(Message::Mishap(mishap));
+        };
+        let grids = Arc::new(Grids::new(Arc::new(Reading { cache: cache.clone(), tell })));
+        let opened = Arc::new(Mutex::new(options.opened.clone()));
+        let mut round =
+            Round::new(hub.clone(), (cache.clone(), grids.clone(), opened.clone()), messages.clone(), options);
+        let thread = thread::Builder::new().name("keeper".into()).spawn(move || hub.guard(|| round.run(&inbox))).ok();
+        Arc::new(Self { cache, grids, opened, messages, losses, thread: thread.into() })
+    }
+
+    /// The hub has something new for it.
+    pub fn wake(&self) {
+        let _ = self.messages.send(Message::Wake);
+    }
+
+    /// Another node has found a tile missing from the object store.
+    pub fn lose(&self, digest: Digest) {
+        self.losses.fetch_add(1, SeqCst);
+        let _ = self.messages.send(Message::Mishap(Mishap::Lost(digest)));
+    }
+
+    /// When the future is ready, the hub's report takes in the scene and the files as they were at the call.
+    pub fn sync(&self, reloads: Vec<Reload>) -> impl Future<Output = ()> + use<> {
+        let (reply, answer) = oneshot::channel();
+        let _ = self.messages.send(Message::Sync(reloads, reply));
+        async { _ = answer.await }
+    }
+
+    /// Returns the bytes freed.
+    pub async fn prune(&self) -> Result<u64, String> {
+        let (reply, answer) = oneshot::channel();
+        let _ = self.messages.send(Message::Prune(reply));
+        answer.await.unwrap_or(Err("the daemon is ending".into()))
+    }
+
+    /// Ends the bakes, and waits for them.
+    pub fn stop(&self) {
+        let _ = self.messages.send(Message::Stop);
+        self.thread.lock().take().map(JoinHandle::join);
+    }
+}
