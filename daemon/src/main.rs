@@ -43,7 +43,7 @@ fn main() -> ExitCode {
     };
     done.map_or_else(
         |error| {
-            for line in error.to_string().lines().map(terraind_state::text::plain) {
+            for line in error.to_string().lines().map(terraind_state::printable::printable) {
                 if as_json { tracing::error!("{line}") } else { eprintln!("terraind: {line}") }
             }
             ExitCode::FAILURE

@@ -4,33 +4,33 @@ use std::time::{Duration, Instant};
 
 use terrain::grids::Grids;
 use terraind_scene::state::Context;
-use terraind_state::shared::{Hub, State};
+use terraind_state::shared::{SharedState, State};
 
 /// Before a tour that could not start is tried again.
 const PAUSE: Duration = Duration::from_secs(1);
 
 /// Until the daemon ends.
-pub fn direct(hub: &Hub, grids: &Grids) {
+pub fn direct(shared: &SharedState, grids: &Grids) {
     let (due, mut last_error) = (|state: &State| state.live.idle_tour().map(|(when, _)| when), None);
-    while hub.read(|state| state.ending.is_none()) {
-        let planned = hub.read(due);
-        hub.wait(planned, move |state| {
+    while shared.read(|state| state.ending.is_none()) {
+        let planned = shared.read(due);
+        shared.wait(planned, move |state| {
             state.live.tour_is_outdated() || due(state).is_some_and(|when| planned.is_none_or(|planned| when < planned))
         });
-        let (mut live, data, now) = hub.read(|state| (state.live.clone(), state.data.clone(), Instant::now()));
+        let (mut live, data, now) = shared.read(|state| (state.live.clone(), state.data.clone(), Instant::now()));
         if !live.tour_is_outdated() && live.idle_tour().is_none_or(|(when, _)| when > now) {
             continue;
         }
         let ground = data.stage().ground(grids, live.scene.settings.exaggeration);
         let context = Context::new(&ground);
         let _ = live.tend_tours(&context, now);
-        let error = hub.change(|state| state.live.tend_tours(&context, Instant::now())).err();
+        let error = shared.change(|state| state.live.tend_tours(&context, Instant::now())).err();
         error
             .iter()
             .filter(|_| error != last_error)
-            .for_each(|error| tracing::error!("{}", terraind_state::text::plain(error)));
+            .for_each(|error| tracing::error!("{}", terraind_state::printable::printable(error)));
         let has_worked = error.is_none();
-        hub.wait(Some(Instant::now() + PAUSE), move |_| has_worked);
+        shared.wait(Some(Instant::now() + PAUSE), move |_| has_worked);
         last_error = error;
     }
 }

@@ -11,7 +11,7 @@ use terrain_config::warp::{self, Warp};
 use terrain_config::{RowOrder, Scene, Screen, TourFile};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Attachment {
+pub enum AuxFile {
     Ramp(String),
     Warp { path: String, bottom_up: bool },
     Mask(String),
@@ -19,7 +19,7 @@ pub enum Attachment {
 }
 
 /// Of ramps and tours, as they pass from node to node.
-pub type Texts = Vec<(Attachment, Arc<str>)>;
+pub type Texts = Vec<(AuxFile, Arc<str>)>;
 
 #[derive(Clone, PartialEq)]
 pub enum Loaded {
@@ -29,7 +29,7 @@ pub enum Loaded {
     Tour(Arc<TourFile>, Arc<str>),
 }
 
-impl Attachment {
+impl AuxFile {
     /// Its warp, its blend mask and its black mask.
     pub fn of_screen(screen: &Screen) -> [Option<Self>; 3] {
         let warp =
@@ -95,17 +95,17 @@ impl Attachment {
 
 /// The last good reading of each.
 #[derive(Clone, Default)]
-pub struct Attached(Arc<BTreeMap<Attachment, Loaded>>);
+pub struct AuxFiles(Arc<BTreeMap<AuxFile, Loaded>>);
 
-impl Attached {
+impl AuxFiles {
     /// Those of `after` that `before` lacks. One that fails is an error unless it `may_fail`.
     pub fn load_new(
         [before, after]: [&Scene; 2],
         node: Option<&str>,
-        may_fail: impl Fn(&Attachment) -> bool,
+        may_fail: impl Fn(&AuxFile) -> bool,
     ) -> Result<Self, String> {
-        let (old, mut new) = (Attachment::needed(before, node), Self::default());
-        for (attachment, key) in Attachment::needed(after, node)
+        let (old, mut new) = (AuxFile::needed(before, node), Self::default());
+        for (attachment, key) in AuxFile::needed(after, node)
             .into_iter()
             .filter(|(attachment, _)| !old.iter().any(|(known, _)| known == attachment))
         {
@@ -130,10 +130,10 @@ impl Attached {
             Loaded::Ramp(_, text) | Loaded::Tour(_, text) => Some((attachment, text.clone())),
             _ => None,
         };
-        Attachment::all(scene).into_iter().filter_map(text).collect()
+        AuxFile::all(scene).into_iter().filter_map(text).collect()
     }
 
-    pub fn insert(&mut self, attachment: Attachment, loaded: Loaded) {
+    pub fn insert(&mut self, attachment: AuxFile, loaded: Loaded) {
         Arc::make_mut(&mut self.0).insert(attachment, loaded);
     }
 
@@ -147,22 +147,22 @@ impl Attached {
         corrections.for_each(|(attachment, loaded)| self.insert(attachment.clone(), loaded.clone()));
     }
 
-    pub fn get(&self, attachment: &Attachment) -> Option<&Loaded> {
+    pub fn get(&self, attachment: &AuxFile) -> Option<&Loaded> {
         self.0.get(attachment)
     }
 
     pub fn ramp(&self, path: &str) -> Option<&Arc<Ramp>> {
-        if let Loaded::Ramp(ramp, _) = self.get(&Attachment::Ramp(path.into()))? { Some(ramp) } else { None }
+        if let Loaded::Ramp(ramp, _) = self.get(&AuxFile::Ramp(path.into()))? { Some(ramp) } else { None }
     }
 
     pub fn script(&self, path: &str) -> Option<&Arc<TourFile>> {
-        if let Loaded::Tour(script, _) = self.get(&Attachment::Tour(path.into()))? { Some(script) } else { None }
+        if let Loaded::Tour(script, _) = self.get(&AuxFile::Tour(path.into()))? { Some(script) } else { None }
     }
 
-    pub fn corrections(&self, screen: &Screen) -> Corrections {
-        let [warp, masks @ ..] = Attachment::of_screen(screen).map(|attachment| self.get(&attachment?).cloned());
+    pub fn corrections(&self, screen: &Screen) -> ProjectorCorrections {
+        let [warp, masks @ ..] = AuxFile::of_screen(screen).map(|attachment| self.get(&attachment?).cloned());
         let mask = |loaded| if let Some(Loaded::Mask(mask)) = loaded { Some(mask) } else { None };
-        Corrections {
+        ProjectorCorrections {
             warp: if let Some(Loaded::Warp(warp)) = warp { Some(warp) } else { None },
             masks: masks.map(mask),
         }
@@ -171,13 +171,13 @@ impl Attached {
 
 /// A screen's.
 #[derive(Clone, Default)]
-pub struct Corrections {
+pub struct ProjectorCorrections {
     pub warp: Option<Arc<Warp>>,
     pub masks: [Option<Arc<Mask>>; 2],
 }
 
 /// By the readings, and not by their large contents.
-impl PartialEq for Corrections {
+impl PartialEq for ProjectorCorrections {
     fn eq(&self, other: &Self) -> bool {
         let addresses = |of: &Self| {
             (of.warp.as_ref().map(Arc::as_ptr), of.masks.each_ref().map(|mask| mask.as_ref().map(Arc::as_ptr)))

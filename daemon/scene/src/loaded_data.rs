@@ -13,7 +13,7 @@ use terrain_render::{PreparedScene, Row};
 
 pub const NO_WORLD: World = World::Flat { unit_m: 1.0 };
 
-pub struct Data {
+pub struct LoadedData {
     pub scenery: Arc<PreparedScene>,
     /// `None` without datasets.
     pub frame: Option<WorldFrame>,
@@ -34,14 +34,14 @@ pub struct LayerData {
     pub key: Vec<Row>,
 }
 
-impl Default for Data {
+impl Default for LoadedData {
     fn default() -> Self {
         let scenery = PreparedScene::new(Stage { world: NO_WORLD, datasets: Vec::new(), shadows: false });
         Self { scenery, frame: None, lon_lat: None, layers: BTreeMap::new(), edition: None, _bakes: Vec::new() }
     }
 }
 
-impl Data {
+impl LoadedData {
     /// Whether both have datasets, in coordinates that mean the same.
     pub fn is_in_world_of(&self, other: &Self) -> bool {
         self.frame.as_ref().zip(other.frame.as_ref()).is_some_and(|(own, its)| own.agrees_with(its))

@@ -3,8 +3,8 @@
 use glam::UVec2;
 use terrain_config::{Projection, Screen, Stereo};
 use terrain_proto::v1;
-use terraind_state::capture::{CaptureOrder, Picture, Subject};
-use terraind_state::shared::Hub;
+use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
+use terraind_state::shared::SharedState;
 use tokio::sync::oneshot;
 use tonic::Status;
 
@@ -18,7 +18,7 @@ const MOST_POSTER_SIDE: u32 = 65_536;
 /// It is held in memory whole.
 pub const MOST_POSTER_PIXELS: u64 = 1 << 29;
 
-pub fn subject(request: &v1::CaptureRequest, screen: &Screen) -> Result<Subject, String> {
+pub fn subject(request: &v1::CaptureRequest, screen: &Screen) -> Result<CaptureTarget, String> {
     let size = match request.size[..] {
         [] => None,
         [width @ 1..=MOST_POSTER_SIDE, height @ 1..=MOST_POSTER_SIDE]
@@ -34,20 +34,22 @@ pub fn subject(request: &v1::CaptureRequest, screen: &Screen) -> Result<Subject,
     };
     let is_flat = screen.projection != Projection::Fisheye;
     let subject = match (request.wall, request.panorama, size) {
-        (false, false, None) => Subject::Screen,
-        (true, false, None) => Subject::Wall,
+        (false, false, None) => CaptureTarget::Screen,
+        (true, false, None) => CaptureTarget::Wall,
         (true, ..) => return Err("the wall is captured as it is; leave out the size and the panorama".into()),
         (_, true, Some(size)) if size.y > size.x / 2 || size.x < 16 => {
             return Err(
                 "a panorama is at most half as high as wide, and 16 pixels wide or more; give another size".into()
             );
         }
-        (_, true, size) => Subject::Panorama(size.unwrap_or(UVec2::new(4096, 2048))),
-        (.., Some(size)) if is_flat => Subject::Poster(size),
+        (_, true, size) => CaptureTarget::Panorama(size.unwrap_or(UVec2::new(4096, 2048))),
+        (.., Some(size)) if is_flat => CaptureTarget::Poster(size),
         _ => return Err("a fisheye makes no poster; capture a panorama, or another screen".into()),
     };
     let is_one_view = is_flat && screen.warp.is_none() && screen.stereo == Stereo::Off;
-    match request.depth && !(matches!(subject, Subject::Poster(_)) || subject == Subject::Screen && is_one_view) {
+    match request.depth
+        && !(matches!(subject, CaptureTarget::Poster(_)) || subject == CaptureTarget::Screen && is_one_view)
+    {
         true => Err(
             "only one flat picture of one eye has depths; leave them out, or capture a screen with no warp or stereo"
                 .into(),
@@ -59,34 +61,35 @@ pub fn subject(request: &v1::CaptureRequest, screen: &Screen) -> Result<Subject,
 /// What a capture is of.
 pub struct Shooting {
     pub screen: Screen,
-    pub subject: Subject,
+    pub subject: CaptureTarget,
     pub depth: bool,
     pub settled: bool,
 }
 
 impl Shooting {
     /// By this machine's frame loop.
-    pub async fn here(&self, hub: &Hub) -> Result<Picture, Status> {
+    pub async fn here(&self, shared: &SharedState) -> Result<Picture, Status> {
         let (&Self { subject, depth, settled, .. }, screen, (reply, answer)) =
             (self, self.screen.name.clone(), oneshot::channel());
-        hub.update(|state| {
-            state.captures.push(CaptureOrder { screen, subject, depth, settled, revision: state.revision, reply })
+        shared.update(|state| {
+            state.captures.push(CaptureRequest { screen, subject, depth, settled, revision: state.revision, reply })
         });
         answer.await.map_err(|_| ending())?.map_err(Status::failed_precondition)
     }
 
     /// Without a leader a node still has its own screens.
-    pub async fn anywhere(&self, hub: &Hub, node: &Node) -> Result<Picture, Status> {
+    pub async fn anywhere(&self, shared: &SharedState, node: &Node) -> Result<Picture, Status> {
         let of_wall = |screen: &&Screen| wall_picture::belongs(screen, &self.screen);
         let (screens, subject) = match self.subject {
-            Subject::Wall => {
-                (hub.read(|state| state.live.screens.iter().filter(of_wall).cloned().collect()), Subject::Screen)
-            }
+            CaptureTarget::Wall => (
+                shared.read(|state| state.live.screens.iter().filter(of_wall).cloned().collect()),
+                CaptureTarget::Screen,
+            ),
             subject => (vec![self.screen.clone()], subject),
         };
         let is_own = screens.iter().all(|screen| screen.is_on(Some(&node.name)));
-        let is_cut_off =
-            hub.read(|state| state.cluster.as_ref().is_some_and(|own| own.leader.is_none() && own.obstacle.is_some()));
+        let is_cut_off = shared
+            .read(|state| state.cluster.as_ref().is_some_and(|own| own.leader.is_none() && own.obstacle.is_some()));
         let shoot = async || {
             if self.settled {
                 node.wait().await?;
@@ -95,10 +98,10 @@ impl Shooting {
         };
         let pictures = if is_own && is_cut_off { Err(Refusal::NoLeader(String::new())) } else { shoot().await };
         match pictures {
-            Err(Refusal::NoLeader(_)) if is_own => self.here(hub).await,
+            Err(Refusal::NoLeader(_)) if is_own => self.here(shared).await,
             Err(Refusal::Refused(cause)) => Err(Status::failed_precondition(cause)),
             Err(refusal) => Err(refused(refusal)),
-            Ok(pictures) if self.subject == Subject::Wall => {
+            Ok(pictures) if self.subject == CaptureTarget::Wall => {
                 let join = move || wall_picture::join(&screens.iter().zip(pictures).collect::<Vec<_>>());
                 tokio::task::spawn_blocking(join).await.map_err(|error| Status::internal(error.to_string()))
             }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use terrain_proto::v1::WindowStatus;
-use terraind_state::shared::{FRAME_SECONDS, Hub, State};
+use terraind_state::shared::{FRAME_SECONDS, SharedState, State};
 use terraind_state::status::status;
 
 use super::access::Access;
@@ -14,7 +14,7 @@ use super::connection_limit::Queueing;
 use crate::cluster::Node;
 
 fn label(key: &str, value: &str) -> String {
-    format!("{key}=\"{}\"", terraind_state::text::plain(value).replace('\\', "\\\\").replace('"', "\\\""))
+    format!("{key}=\"{}\"", terraind_state::printable::printable(value).replace('\\', "\\\\").replace('"', "\\\""))
 }
 
 fn page(state: &State, node: Option<&Node>) -> String {
@@ -117,7 +117,7 @@ fn page(state: &State, node: Option<&Node>) -> String {
 
 pub async fn serve(
     socket: Option<std::net::TcpListener>,
-    hub: Arc<Hub>,
+    shared: Arc<SharedState>,
     node: Option<Arc<Node>>,
     access: Arc<Access>,
 ) -> anyhow::Result<()> {
@@ -127,7 +127,7 @@ pub async fn serve(
         std::future::ready(match role {
             Some(_) => (
                 [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
-                hub.read(|state| page(state, node.as_deref())),
+                shared.read(|state| page(state, node.as_deref())),
             )
                 .into_response(),
             None => (StatusCode::UNAUTHORIZED, "the token is missing or wrong\n").into_response(),

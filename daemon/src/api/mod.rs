@@ -21,7 +21,7 @@ use terrain_proto::v1::change::Change;
 use terrain_proto::v1::terrain_server::TerrainServer;
 use terrain_proto::v1::{self};
 use terraind_scene::state::Reload;
-use terraind_state::shared::Hub;
+use terraind_state::shared::SharedState;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_stream::wrappers::{TcpListenerStream, UnixListenerStream};
 use tonic::service::interceptor::InterceptedService;
@@ -31,7 +31,7 @@ use self::connection_limit::limited;
 use self::listener::Socket;
 use self::service::Service;
 use crate::cluster::{Node, Refusal};
-use crate::sources::Keeper;
+use crate::sources::SourceService;
 
 /// For a TLS handshake. A client that answers no ping for three times as long is dropped.
 const SILENCE: Duration = Duration::from_secs(20);
@@ -41,30 +41,30 @@ const MOST_MESSAGE_BYTES: usize = 4 << 20;
 const GRACE: Duration = Duration::from_secs(1);
 
 /// Reads the tokens, the scene file and every source again.
-async fn reload(hub: &Hub, keeper: &Keeper, node: Option<&Node>, access: &Access) {
+async fn reload(shared: &SharedState, source_service: &SourceService, node: Option<&Node>, access: &Access) {
     tracing::info!("reloading");
     access.read_tokens().unwrap_or_else(|error| tracing::error!("{error}"));
-    let scene = hub.read(|state| state.live.scene.clone());
+    let scene = shared.read(|state| state.live.scene.clone());
     let datasets = scene.datasets.iter().map(|dataset| Reload::Dataset(dataset.name.clone()));
     let reloads: Vec<Reload> =
         datasets.chain(scene.layers.iter().map(|layer| Reload::Layer(layer.name.clone()))).collect();
-    let Some(node) = node else { return drop(keeper.sync(reloads)) };
-    drop(keeper.sync(Vec::new()));
+    let Some(node) = node else { return drop(source_service.sync(reloads)) };
+    drop(source_service.sync(Vec::new()));
     let change = |reload| match reload {
         Reload::Dataset(name) => Change::ReloadDataset(name),
         Reload::Layer(name) => Change::ReloadLayer(name),
     };
     let changes = reloads.into_iter().map(|reload| v1::Change { change: Some(change(reload)), duration: 0.0 });
     if let Err(Refusal::NoLeader(cause) | Refusal::Refused(cause)) = node.apply(changes.collect(), None).await {
-        tracing::error!("{}", terraind_state::text::plain(&cause));
+        tracing::error!("{}", terraind_state::printable::printable(&cause));
     }
 }
 
 /// Serves until the daemon ends. SIGINT and SIGTERM end it, and SIGHUP reloads. `is_kept` tells whether its state is saved.
 pub async fn serve(
     listener: &Listener,
-    hub: Arc<Hub>,
-    keeper: Arc<Keeper>,
+    shared: Arc<SharedState>,
+    source_service: Arc<SourceService>,
     node: Option<Arc<Node>>,
     is_kept: bool,
 ) -> anyhow::Result<()> {
@@ -73,7 +73,7 @@ pub async fn serve(
         let access = access.clone();
         move |request| access.admit(request)
     };
-    let service = Service::new(hub.clone(), keeper.clone(), node.clone(), access.roots.clone(), is_kept);
+    let service = Service::new(shared.clone(), source_service.clone(), node.clone(), access.roots.clone(), is_kept);
     let (health, health_service) = tonic_health::server::health_reporter();
     health.set_serving::<TerrainServer<Service>>().await;
     let reflection = || {
@@ -93,7 +93,7 @@ pub async fn serve(
         .add_service(InterceptedService::new(reflection().build_v1()?, admit.clone()))
         .add_service(InterceptedService::new(reflection().build_v1alpha()?, admit.clone()))
         .add_service(InterceptedService::new(terrain, admit));
-    let ended = || hub.when(|_| false);
+    let ended = || shared.when(|_| false);
     let serving = async {
         match listener.socket()? {
             Socket::Unix(socket) => {
@@ -113,22 +113,22 @@ pub async fn serve(
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     let overdue = async {
         tokio::select! {
-            _ = interrupt.recv() => hub.end(Ok(())),
-            _ = terminate.recv() => hub.end(Ok(())),
+            _ = interrupt.recv() => shared.end(Ok(())),
+            _ = terminate.recv() => shared.end(Ok(())),
             () = ended() => {}
         }
         tokio::time::sleep(GRACE).await;
     };
     let reloading = async {
         while hangup.recv().await.is_some() {
-            reload(&hub, &keeper, node.as_deref(), &access).await;
+            reload(&shared, &source_service, node.as_deref(), &access).await;
         }
     };
     tokio::select! {
         () = reloading => Ok(()),
-        failed = metrics::serve(listener.metrics()?, hub.clone(), node.clone(), access.clone()) => failed,
+        failed = metrics::serve(listener.metrics()?, shared.clone(), node.clone(), access.clone()) => failed,
         served = serving => served,
         () = overdue => Ok(()),
-        never = opentrack::listen(&hub) => never,
+        never = opentrack::listen(&shared) => never,
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use glam::{DVec3, DVec4};
 use terraind_scene::state::{Head, Steering};
-use terraind_state::shared::Hub;
+use terraind_state::shared::SharedState;
 use tokio::net::UdpSocket;
 
 /// Before an address that is in use is tried again.
@@ -13,21 +13,21 @@ const PAUSE: Duration = Duration::from_secs(2);
 const MOST: f64 = 1e4;
 
 /// Follows the scene's `opentrack` key. It never returns.
-pub async fn listen(hub: &Hub) -> anyhow::Result<()> {
+pub async fn listen(shared: &SharedState) -> anyhow::Result<()> {
     loop {
-        let address = hub.read(|state| state.live.scene.viewer.opentrack.clone());
+        let address = shared.read(|state| state.live.scene.viewer.opentrack.clone());
         let known = address.clone();
         tokio::select! {
-            () = receive(hub, address.as_deref()) => {}
-            () = hub.when(move |state| state.live.scene.viewer.opentrack != known) => {}
+            () = receive(shared, address.as_deref()) => {}
+            () = shared.when(move |state| state.live.scene.viewer.opentrack != known) => {}
         }
-        if hub.read(|state| state.ending.is_some()) {
+        if shared.read(|state| state.ending.is_some()) {
             std::future::pending().await
         }
     }
 }
 
-async fn receive(hub: &Hub, address: Option<&str>) {
+async fn receive(shared: &SharedState, address: Option<&str>) {
     let Some(address) = address else { return std::future::pending().await };
     let mut told = false;
     let socket = loop {
@@ -43,10 +43,10 @@ async fn receive(hub: &Hub, address: Option<&str>) {
     while let Ok(length) = socket.recv(&mut packet).await {
         let pose = DVec4::from_array(std::array::from_fn(|i| f64::from_le_bytes(packet.as_chunks().0[i])));
         if length == 48 && pose.abs().cmple(DVec4::splat(MOST)).all() {
-            let pose = pose * DVec4::from(hub.read(|state| state.live.scene.viewer.opentrack_signs));
+            let pose = pose * DVec4::from(shared.read(|state| state.live.scene.viewer.opentrack_signs));
             let head = Head { offset: DVec3::new(pose.x, pose.y, pose.z) / 100.0, yaw: pose.w };
-            if hub.read(|state| state.live.head != head) {
-                hub.steer(Steering::Head(head));
+            if shared.read(|state| state.live.head != head) {
+                shared.steer(Steering::Head(head));
             }
         }
     }

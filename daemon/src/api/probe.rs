@@ -6,11 +6,11 @@ use terrain::stage::{Reading, Spot};
 use terrain_config::ramp::colour_at;
 use terrain_config::{Derived, Layer};
 use terrain_proto::v1;
-use terraind_scene::loaded_data::Data;
-use terraind_scene::state::Live;
+use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::state::SceneState;
 use terraind_scene::style::ramp_of;
 
-pub fn probe(live: &Live, data: &Data, grids: &Grids, at: DVec2) -> Result<v1::ProbeResponse, Lost> {
+pub fn probe(live: &SceneState, data: &LoadedData, grids: &Grids, at: DVec2) -> Result<v1::ProbeResponse, Lost> {
     let spot = data.stage().spot(grids, at, 0.0)?;
     let layers = live.scene.layers.iter().map(|layer| {
         let mut reading = spot.map_or(Ok(v1::Reading::default()), |spot| read(grids, spot, layer))?;

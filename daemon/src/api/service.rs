@@ -8,11 +8,11 @@ use std::time::{Duration, Instant};
 use glam::DVec2;
 use terrain_proto::v1::terrain_server::Terrain;
 use terrain_proto::v1::{self};
-use terraind_scene::loaded_data::Data;
-use terraind_scene::state::Live;
-use terraind_state::capture::Subject;
-use terraind_state::shared::{Hub, State};
-use terraind_state::status::{Told, pose, status};
+use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::state::SceneState;
+use terraind_state::capture::CaptureTarget;
+use terraind_state::shared::{SharedState, State};
+use terraind_state::status::{EventDiffer, pose, status};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_stream::Stream;
 use tokio_stream::wrappers::ReceiverStream;
@@ -24,7 +24,7 @@ use super::errors::{ending, refused};
 use super::probe::probe;
 use super::steering_streams;
 use crate::cluster::Node;
-use crate::sources::Keeper;
+use crate::sources::SourceService;
 use crate::sources::client_changes::apply;
 
 /// How far a reader of events may fall behind.
@@ -41,8 +41,8 @@ type Answer<T> = Result<Response<T>, Status>;
 type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
 pub struct Service {
-    hub: Arc<Hub>,
-    keeper: Arc<Keeper>,
+    shared: Arc<SharedState>,
+    source_service: Arc<SourceService>,
     node: Option<Arc<Node>>,
     /// If its clients are on TCP.
     roots: Option<Vec<PathBuf>>,
@@ -72,15 +72,15 @@ async fn aside<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> 
 
 impl Service {
     pub fn new(
-        hub: Arc<Hub>,
-        keeper: Arc<Keeper>,
+        shared: Arc<SharedState>,
+        source_service: Arc<SourceService>,
         node: Option<Arc<Node>>,
         roots: Option<Vec<PathBuf>>,
         is_kept: bool,
     ) -> Self {
         let [event_readers, capturing] =
             [MOST_EVENT_READERS, MOST_CAPTURING].map(|most| Arc::new(Semaphore::new(most)));
-        Self { hub, keeper, node, roots, is_kept, event_readers, capturing }
+        Self { shared, source_service, node, roots, is_kept, event_readers, capturing }
     }
 
     /// On a node, brings the hub up to all that any node has answered.
@@ -91,7 +91,7 @@ impl Service {
     }
 
     async fn with_cache_size(&self, status: v1::Status) -> Answer<v1::Status> {
-        let cache = self.keeper.cache.clone();
+        let cache = self.source_service.cache.clone();
         Ok(Response::new(v1::Status {
             cache: Some(v1::CacheStatus { bytes: aside(move || cache.store.bytes()).await? }),
             ..status
@@ -99,7 +99,8 @@ impl Service {
     }
 
     async fn cache_info(&self, freed_bytes: u64) -> Answer<v1::CacheInfo> {
-        let (cache, max_bytes) = (self.keeper.cache.clone(), self.hub.read(|state| state.live.scene.cache.max_size.0));
+        let (cache, max_bytes) =
+            (self.source_service.cache.clone(), self.shared.read(|state| state.live.scene.cache.max_size.0));
         let info = move || {
             let dir = cache.store.dir().display().to_string();
             v1::CacheInfo { dir, bytes: cache.store.bytes(), max_bytes, used_bytes: cache.used_bytes(), freed_bytes }
@@ -108,7 +109,11 @@ impl Service {
     }
 
     /// The scene and its data once no source lacks its first bake, and the place as a point.
-    async fn data_at(&self, place: v1::Place, with_layers: bool) -> Result<(Live, Arc<Data>, DVec2), Status> {
+    async fn data_at(
+        &self,
+        place: v1::Place,
+        with_layers: bool,
+    ) -> Result<(SceneState, Arc<LoadedData>, DVec2), Status> {
         let at = DVec2::new(place.x, place.y);
         if !at.is_finite() {
             return Err(Status::invalid_argument(format!("{},{} is no place; give two numbers", at.x, at.y)));
@@ -128,7 +133,7 @@ impl Service {
             (datasets && layers && is_fetched || state.sources.idle && is_final)
                 .then(|| (state.live.clone(), state.data.clone(), at))
         };
-        self.hub.until(baked).await.ok_or_else(ending)
+        self.shared.until(baked).await.ok_or_else(ending)
     }
 }
 
@@ -136,16 +141,16 @@ impl Service {
 impl Terrain for Service {
     async fn get_status(&self, _: Request<v1::GetStatusRequest>) -> Answer<v1::Status> {
         self.catch_up().await;
-        self.with_cache_size(self.hub.read(status)).await
+        self.with_cache_size(self.shared.read(status)).await
     }
 
     async fn wait(&self, _: Request<v1::WaitRequest>) -> Answer<v1::Status> {
-        self.keeper.sync(Vec::new()).await;
+        self.source_service.sync(Vec::new()).await;
         if let Some(node) = &self.node {
             node.wait().await.map_err(refused)?;
         }
         let end = |state: &State| (self.node.is_some() || state.is_idle()).then(|| (status(state), state.failures()));
-        let (status, failures) = self.hub.until(end).await.ok_or_else(ending)?;
+        let (status, failures) = self.shared.until(end).await.ok_or_else(ending)?;
         if failures.is_empty() {
             self.with_cache_size(status).await
         } else {
@@ -156,9 +161,9 @@ impl Terrain for Service {
     type StreamEventsStream = Streamed<v1::Event>;
 
     async fn stream_events(&self, _: Request<v1::StreamEventsRequest>) -> Answer<Self::StreamEventsStream> {
-        let ((events, stream), mut told) = (mpsc::channel(MOST_EVENTS), Told::default());
+        let ((events, stream), mut told) = (mpsc::channel(MOST_EVENTS), EventDiffer::default());
         let place = take(&self.event_readers, 1, "readers of events")?;
-        self.hub.observe(move |state| {
+        self.shared.observe(move |state| {
             for event in told.news(state) {
                 // The last place is kept for telling a slow reader why it is dropped.
                 if events.capacity() <= 1 {
@@ -188,34 +193,34 @@ impl Terrain for Service {
                 .map(|()| Response::new(v1::ApplyResponse {}))
                 .map_err(refused);
         }
-        let (hub, keeper, roots) = (self.hub.clone(), self.keeper.clone(), self.roots.clone());
-        let applied = aside(move || apply(&hub, &keeper, &changes, roots.as_deref(), None));
+        let (shared, source_service, roots) = (self.shared.clone(), self.source_service.clone(), self.roots.clone());
+        let applied = aside(move || apply(&shared, &source_service, &changes, roots.as_deref(), None));
         let (revision, synced) = applied.await?.map_err(Status::invalid_argument)?;
         if let Some(synced) = synced {
             synced.await;
         }
         if self.is_kept {
-            let _ = tokio::time::timeout(SAVE_PATIENCE, self.hub.until_saved(revision)).await;
+            let _ = tokio::time::timeout(SAVE_PATIENCE, self.shared.until_saved(revision)).await;
         }
         Ok(Response::new(v1::ApplyResponse {}))
     }
 
     async fn get_camera(&self, request: Request<v1::GetCameraRequest>) -> Answer<v1::Pose> {
         self.catch_up().await;
-        self.hub.read(|state| {
+        self.shared.read(|state| {
             let name = state.live.camera(&request.get_ref().name).map_err(Status::not_found)?;
             Ok(Response::new(pose(state, &name, Instant::now())))
         })
     }
 
     async fn steer_camera(&self, request: Request<Streaming<v1::Steering>>) -> Answer<v1::StreamEnd> {
-        steering_streams::steer(&self.hub, &self.keeper.grids, from_writer(request)?).await?;
+        steering_streams::steer(&self.shared, &self.source_service.grids, from_writer(request)?).await?;
         self.catch_up().await;
         Ok(Response::new(v1::StreamEnd {}))
     }
 
     async fn track_viewer(&self, request: Request<Streaming<v1::Head>>) -> Answer<v1::StreamEnd> {
-        steering_streams::track(&self.hub, from_writer(request)?).await?;
+        steering_streams::track(&self.shared, from_writer(request)?).await?;
         self.catch_up().await;
         Ok(Response::new(v1::StreamEnd {}))
     }
@@ -225,36 +230,40 @@ impl Terrain for Service {
     async fn capture(&self, request: Request<v1::CaptureRequest>) -> Answer<Self::CaptureStream> {
         let request = request.into_inner();
         self.catch_up().await;
-        let table = self.hub.read(|state| state.live.screen(&request.screen).cloned()).map_err(Status::not_found)?;
+        let table = self.shared.read(|state| state.live.screen(&request.screen).cloned()).map_err(Status::not_found)?;
         let (subject, v1::CaptureRequest { depth, now, .. }) =
             (subject(&request, &table).map_err(Status::invalid_argument)?, request);
         let pixels = |[width, height]: [u32; 2]| u64::from(width) * u64::from(height);
         let pixels = match subject {
-            Subject::Screen => pixels(table.size),
-            Subject::Wall => self.hub.read(|state| state.live.screens.iter().map(|screen| pixels(screen.size)).sum()),
-            Subject::Poster(size) | Subject::Panorama(size) => pixels(size.into()),
+            CaptureTarget::Screen => pixels(table.size),
+            CaptureTarget::Wall => {
+                self.shared.read(|state| state.live.screens.iter().map(|screen| pixels(screen.size)).sum())
+            }
+            CaptureTarget::Poster(size) | CaptureTarget::Panorama(size) => pixels(size.into()),
         };
         let place = take(&self.capturing, pixels.min(MOST_POSTER_PIXELS).div_ceil(CAPTURE_UNIT), "captures")?;
         if !now {
-            self.keeper.sync(Vec::new()).await;
+            self.source_service.sync(Vec::new()).await;
         }
         let shooting = Shooting { screen: table, subject, depth, settled: !now };
         let picture = match &self.node {
-            Some(node) => shooting.anywhere(&self.hub, node).await?,
-            None => shooting.here(&self.hub).await?,
+            Some(node) => shooting.anywhere(&self.shared, node).await?,
+            None => shooting.here(&self.shared).await?,
         };
         Ok(Response::new(Box::pin(holding(tokio_stream::iter(chunks(picture).map(Ok)), place))))
     }
 
     async fn get_height(&self, request: Request<v1::Place>) -> Answer<v1::Height> {
-        let ((_, data, at), grids) = (self.data_at(request.into_inner(), false).await?, self.keeper.grids.clone());
+        let ((_, data, at), grids) =
+            (self.data_at(request.into_inner(), false).await?, self.source_service.grids.clone());
         let height =
             aside(move || data.stage().spot(&grids, at, 0.0).map(|spot| spot.map(|spot| spot.height_m))).await?;
         Ok(Response::new(v1::Height { height: height.map_err(|lost| Status::data_loss(lost.to_string()))? }))
     }
 
     async fn probe(&self, request: Request<v1::Place>) -> Answer<v1::ProbeResponse> {
-        let ((live, data, at), grids) = (self.data_at(request.into_inner(), true).await?, self.keeper.grids.clone());
+        let ((live, data, at), grids) =
+            (self.data_at(request.into_inner(), true).await?, self.source_service.grids.clone());
         aside(move || probe(&live, &data, &grids, at))
             .await?
             .map(Response::new)
@@ -263,7 +272,7 @@ impl Terrain for Service {
 
     async fn export_scene(&self, _: Request<v1::ExportSceneRequest>) -> Answer<v1::SceneFile> {
         self.catch_up().await;
-        let scene = self.hub.read(|state| state.live.clone()).exported(Instant::now());
+        let scene = self.shared.read(|state| state.live.clone()).exported(Instant::now());
         scene
             .to_file()
             .map(|toml| Response::new(v1::SceneFile { toml }))
@@ -282,12 +291,12 @@ impl Terrain for Service {
             }
             None => 0,
         };
-        self.cache_info(of_wall + self.keeper.prune().await.map_err(Status::failed_precondition)?).await
+        self.cache_info(of_wall + self.source_service.prune().await.map_err(Status::failed_precondition)?).await
     }
 
     async fn shutdown(&self, request: Request<v1::ShutdownRequest>) -> Answer<v1::ShutdownResponse> {
         from_writer(request)?;
-        self.hub.end(Ok(()));
+        self.shared.end(Ok(()));
         Ok(Response::new(v1::ShutdownResponse {}))
     }
 }

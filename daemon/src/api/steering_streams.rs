@@ -11,7 +11,7 @@ use terrain::grids::Grids;
 use terrain::navigation::Navigator;
 use terrain_proto::v1;
 use terraind_scene::state::{Head, Steering};
-use terraind_state::shared::Hub;
+use terraind_state::shared::SharedState;
 use tokio_stream::Stream;
 use tonic::{Status, Streaming};
 
@@ -53,7 +53,11 @@ fn merged(earlier: v1::Camera, later: v1::Camera) -> v1::Camera {
     }
 }
 
-pub async fn steer(hub: &Arc<Hub>, grids: &Arc<Grids>, mut stream: Streaming<v1::Steering>) -> Result<(), Status> {
+pub async fn steer(
+    shared: &Arc<SharedState>,
+    grids: &Arc<Grids>,
+    mut stream: Streaming<v1::Steering>,
+) -> Result<(), Status> {
     let (mut camera, mut velocity, mut turn, mut stepped) = (String::new(), DVec3::ZERO, DVec2::ZERO, Instant::now());
     loop {
         let moving = velocity != DVec3::ZERO || turn != DVec2::ZERO;
@@ -63,8 +67,8 @@ pub async fn steer(hub: &Arc<Hub>, grids: &Arc<Grids>, mut stream: Streaming<v1:
         };
         let seconds = std::mem::replace(&mut stepped, Instant::now()).elapsed().as_secs_f64();
         if moving {
-            let (hub, grids, camera) = (hub.clone(), grids.clone(), camera.clone());
-            let step = move || drift(&hub, &grids, &camera, velocity * seconds, turn * seconds);
+            let (shared, grids, camera) = (shared.clone(), grids.clone(), camera.clone());
+            let step = move || drift(&shared, &grids, &camera, velocity * seconds, turn * seconds);
             tokio::task::spawn_blocking(step).await.map_err(|error| Status::internal(error.to_string()))?;
         }
         let Some(messages) = messages else { continue };
@@ -73,19 +77,19 @@ pub async fn steer(hub: &Arc<Hub>, grids: &Arc<Grids>, mut stream: Streaming<v1:
         turn = numbers("the turn", &last.turn, 1e4)?.map_or(DVec2::ZERO, DVec2::from);
         let poses: Vec<v1::Camera> = messages.into_iter().map(|message| message.pose.unwrap_or_default()).collect();
         for pose in poses.chunk_by(|a, b| a.name == b.name).filter_map(|run| run.iter().cloned().reduce(merged)) {
-            let found = hub.read(|state| {
+            let found = shared.read(|state| {
                 let to = state.live.camera_keys(&pose)?;
                 state.live.pose_by(&to, Instant::now()).map(|pose| (to.name, pose))
             });
             let (name, pose) = found.map_err(Status::invalid_argument)?;
-            hub.steer(Steering::Pose(name.clone(), pose));
+            shared.steer(Steering::Pose(name.clone(), pose));
             camera = name;
         }
     }
 }
 
-fn drift(hub: &Hub, grids: &Grids, camera: &str, step: DVec3, turn: DVec2) {
-    let (pose, data, exaggeration) = hub.read(|state| {
+fn drift(shared: &SharedState, grids: &Grids, camera: &str, step: DVec3, turn: DVec2) {
+    let (pose, data, exaggeration) = shared.read(|state| {
         (state.live.pose(camera, Instant::now()), state.data.clone(), state.live.scene.settings.exaggeration)
     });
     let pose =
@@ -93,15 +97,15 @@ fn drift(hub: &Hub, grids: &Grids, camera: &str, step: DVec3, turn: DVec2) {
     let pose =
         Navigator { world: data.stage().world, ground: &data.stage().ground(grids, exaggeration) }.step(pose, step);
     if pose.position.is_finite() {
-        hub.steer(Steering::Pose(camera.into(), pose));
+        shared.steer(Steering::Pose(camera.into(), pose));
     }
 }
 
-pub async fn track(hub: &Hub, mut stream: Streaming<v1::Head>) -> Result<(), Status> {
+pub async fn track(shared: &SharedState, mut stream: Streaming<v1::Head>) -> Result<(), Status> {
     while let Some(v1::Head { position, yaw }) = arrived(&mut stream).await?.pop() {
         let (position, _) = (numbers::<3>("the position", &position, 1e4)?, numbers::<1>("the yaw", &[yaw], 1e4)?);
-        let usual = hub.read(|state| state.live.scene.viewer.position);
-        hub.steer(Steering::Head(Head { offset: position.map_or(DVec3::ZERO, |at| DVec3::from(at) - usual), yaw }));
+        let usual = shared.read(|state| state.live.scene.viewer.position);
+        shared.steer(Steering::Head(Head { offset: position.map_or(DVec3::ZERO, |at| DVec3::from(at) - usual), yaw }));
     }
     Ok(())
 }

@@ -7,40 +7,42 @@ use anyhow::bail;
 use serde_json::json;
 use terrain::tree::PatchKind;
 use terrain_config::Scene;
-use terraind_scene::state::Live;
-use terraind_state::shared::Hub;
+use terraind_scene::state::SceneState;
+use terraind_state::shared::SharedState;
 
 use super::common;
 use crate::cli::arguments::Bake;
-use crate::nats::Link;
-use crate::sources::{Cache, Depot, Keeper, Limits, Opened, Options};
+use crate::nats::Connection;
+use crate::sources::{Cache, Limits, Options, RemoteStore, SourceInfos, SourceService};
 
 /// Bakes what the cache lacks, one source at a time.
-pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(Arc<Hub>, Arc<Keeper>)> {
-    let (hub, limits) = (Hub::new(Live::new(scene, None)), Limits { threads, in_background: false });
-    let options = Options { limits, bakes_at_once: 1, watches: false, scene_file: None, opened: Opened::default() };
-    let keeper = Keeper::start(hub.clone(), cache, options);
-    hub.wait(None, |state| state.sources.idle);
-    keeper.stop();
-    let failures = hub.read(|state| {
+pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(Arc<SharedState>, Arc<SourceService>)> {
+    let (shared, limits) = (SharedState::new(SceneState::new(scene, None)), Limits { threads, in_background: false });
+    let options =
+        Options { limits, bakes_at_once: 1, watches: false, scene_file: None, opened: SourceInfos::default() };
+    let source_service = SourceService::start(shared.clone(), cache, options);
+    shared.wait(None, |state| state.sources.idle);
+    source_service.stop();
+    let failures = shared.read(|state| {
         state.ending.clone().and_then(Result::err).into_iter().chain(state.failures()).collect::<Vec<_>>()
     });
     if !failures.is_empty() {
         bail!(failures.join("\n"));
     }
-    Ok((hub, keeper))
+    Ok((shared, source_service))
 }
 
 pub fn bake(arguments: Bake) -> anyhow::Result<()> {
     let (started, scene) = (Instant::now(), Scene::load(&arguments.scene.config)?);
     let folder = std::path::absolute(&arguments.scene.config)?.parent().map(Into::into).unwrap_or_default();
-    let depot = scene.cluster.as_ref().map(|table| Depot::for_baking(Link::open(table)?, folder)).transpose()?;
-    let (cache, most_bytes) = (common::open_cache(arguments.cache.as_deref(), &scene, depot)?, scene.cache.max_size.0);
-    let (hub, keeper) = fill(scene, cache.clone(), arguments.threads.map_or(0, usize::from))?;
+    let remote =
+        scene.cluster.as_ref().map(|table| RemoteStore::for_baking(Connection::open(table)?, folder)).transpose()?;
+    let (cache, most_bytes) = (common::open_cache(arguments.cache.as_deref(), &scene, remote)?, scene.cache.max_size.0);
+    let (shared, source_service) = fill(scene, cache.clone(), arguments.threads.map_or(0, usize::from))?;
     cache.fetch_all(most_bytes).map_err(anyhow::Error::msg)?;
-    let (report, data) = hub.read(|state| (state.sources.clone(), state.data.clone()));
+    let (report, data) = shared.read(|state| (state.sources.clone(), state.data.clone()));
     let trees = || data.stage().datasets.iter().map(|dataset| &dataset.tree);
-    let samples: u64 = keeper.opened.lock().datasets.values().map(|info| info.samples).sum();
+    let samples: u64 = source_service.opened.lock().datasets.values().map(|info| info.samples).sum();
     let counts = report
         .datasets
         .iter()

@@ -8,7 +8,7 @@ use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use terrain_config::{Camera, Scene};
 use terrain_proto::v1::{ScreenStatus, StageStatus};
-use terraind_state::shared::{FramesReport, Hub};
+use terraind_state::shared::{FramesReport, SharedState};
 
 use super::{bake, common};
 use crate::cli::arguments::Bench;
@@ -61,9 +61,9 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
     let scene = Scene::load(&arguments.scene.config)?;
     let poses = read_flight(&arguments.flight, &scene.all_screens()[0].camera)?;
     let cache = common::open_cache(arguments.cache.as_deref(), &scene, None)?;
-    let (mut hub, mut keeper) = bake::fill(scene.clone(), cache.clone(), 0)?;
+    let (mut shared, mut source_service) = bake::fill(scene.clone(), cache.clone(), 0)?;
     let mut started = started;
-    if hub.read(|state| {
+    if shared.read(|state| {
         state
             .sources
             .datasets
@@ -74,9 +74,9 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
     }) {
         // The first picture is timed from a baked cache.
         started = Instant::now();
-        (hub, keeper) = bake::fill(scene, cache, 0)?;
+        (shared, source_service) = bake::fill(scene, cache, 0)?;
     }
-    let mut live = hub.read(|state| state.live.clone());
+    let mut live = shared.read(|state| state.live.clone());
     for (number, pose) in (1..).zip(&poses) {
         live.set_camera(pose, started)
             .map_err(|cause| anyhow!("{}, frame {number}: {cause}", arguments.flight.display()))?;
@@ -84,7 +84,7 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
 
     let gpus = Gpus::open(false, live.scene.render.gpu.as_deref())?;
     let device = gpus.default.name().into();
-    let mut rig = Rig { frames: FrameLoop::new(hub.clone(), gpus, keeper.grids.clone()), hub: &hub };
+    let mut rig = Rig { frames: FrameLoop::new(shared.clone(), gpus, source_service.grids.clone()), shared: &shared };
     rig.settle(&poses[0])?;
     let first_picture_s = started.elapsed().as_secs_f64();
     let streaming = rig.fly(&poses)?;
@@ -136,12 +136,12 @@ fn read_flight(path: &Path, camera: &str) -> anyhow::Result<Vec<Camera>> {
 
 struct Rig<'a> {
     frames: FrameLoop,
-    hub: &'a Hub,
+    shared: &'a SharedState,
 }
 
 impl Rig<'_> {
     fn aim(&self, pose: &Camera) -> anyhow::Result<()> {
-        self.hub.change(|state| state.live.set_camera(pose, Instant::now())).map_err(anyhow::Error::msg)
+        self.shared.change(|state| state.live.set_camera(pose, Instant::now())).map_err(anyhow::Error::msg)
     }
 
     fn settle(&mut self, pose: &Camera) -> anyhow::Result<()> {
@@ -149,7 +149,7 @@ impl Rig<'_> {
         loop {
             self.frames.advance(None)?;
             self.frames.rest();
-            if let Some(failures) = self.hub.read(|state| state.is_idle().then(|| state.failures())) {
+            if let Some(failures) = self.shared.read(|state| state.is_idle().then(|| state.failures())) {
                 return failures.first().map_or(Ok(()), |failure| Err(anyhow!("{failure}")));
             }
         }
@@ -163,14 +163,14 @@ impl Rig<'_> {
     }
 
     fn fly(&mut self, poses: &[Camera]) -> anyhow::Result<Pass> {
-        let (cpu_before, threshold) = (cpu_ms(), self.hub.read(|state| state.live.scene.threshold.geometry));
+        let (cpu_before, threshold) = (cpu_ms(), self.shared.read(|state| state.live.scene.threshold.geometry));
         let (mut times, mut reports) = (Vec::new(), Vec::new());
         for pose in poses {
             let started = Instant::now();
             self.aim(pose)?;
             self.frames.step(Redraw::Always)?;
             times.push(started.elapsed().as_secs_f64() * 1e3);
-            reports.push(self.hub.read(|state| state.frames.clone()));
+            reports.push(self.shared.read(|state| state.frames.clone()));
             std::thread::sleep(PERIOD.saturating_sub(started.elapsed()));
         }
         times.sort_by(f64::total_cmp);

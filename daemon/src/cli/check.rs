@@ -7,8 +7,8 @@ use terrain::world::World;
 use terrain_bake::{LayerContent, SourceDescription};
 use terrain_config::Scene;
 use terraind_scene::screen_views;
-use terraind_scene::state::Live;
-use terraind_state::text::plain;
+use terraind_scene::state::SceneState;
+use terraind_state::printable::printable;
 
 use super::common;
 use crate::cli::arguments::Check;
@@ -17,7 +17,7 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     let scene = Scene::load(&arguments.config)?;
     let address = common::address(&scene)?;
     crate::api::Access::new(&scene.server, &address)?;
-    let (live, opened) = common::open_scene(Live::new(scene, None), None, true)?;
+    let (live, opened) = common::open_scene(SceneState::new(scene, None), None, true)?;
     let mut lines = Vec::new();
     let frame = live.setting.as_ref().map(|setting| &setting.frame);
     let world = frame.map(|frame| if frame.world == World::Globe { "globe" } else { "flat" });
@@ -94,7 +94,7 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     );
     lines.push(format!("listens on {address}"));
     match arguments.json {
-        false => common::print(lines.iter().map(|line| plain(line)).collect::<Vec<_>>().join("\n")),
+        false => common::print(lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")),
         true => common::print(json!({
             "world": world, "crs": frame.map(|frame| &frame.crs.name), "listen": address.to_string(),
             "datasets": datasets, "layers": layers, "screens": screens, "tours": tours,

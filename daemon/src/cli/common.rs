@@ -7,19 +7,19 @@ use std::sync::Arc;
 use anyhow::{anyhow, bail};
 use terrain_config::{Dataset, Files, Layer, Scene, Spacing, Text};
 use terrain_proto::Address;
-use terraind_scene::state::Live;
+use terraind_scene::state::SceneState;
 
 use crate::cli::arguments::Sources;
-use crate::sources::{Cache, Depot, Opened, Opener};
+use crate::sources::{Cache, Preflight, RemoteStore, SourceInfos};
 
 pub fn usual_cache() -> PathBuf {
     let folder = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|folder| folder.is_absolute());
     folder.or(std::env::home_dir().map(|home| home.join(".cache"))).unwrap_or_default().join("terraind")
 }
 
-pub fn open_cache(flag: Option<&Path>, scene: &Scene, depot: Option<Depot>) -> anyhow::Result<Arc<Cache>> {
+pub fn open_cache(flag: Option<&Path>, scene: &Scene, remote: Option<RemoteStore>) -> anyhow::Result<Arc<Cache>> {
     let dir = flag.or(scene.cache.dir.as_deref().map(Path::new)).map_or_else(usual_cache, PathBuf::from);
-    Ok(Cache::open(&std::path::absolute(&dir).unwrap_or(dir), depot)?)
+    Ok(Cache::open(&std::path::absolute(&dir).unwrap_or(dir), remote)?)
 }
 
 /// The scene's own, if it has one.
@@ -29,9 +29,13 @@ pub fn address(scene: &Scene) -> anyhow::Result<Address> {
 }
 
 /// Opens every source, so that one which cannot be used stops the start.
-pub fn open_scene(mut live: Live, cache: Option<&Cache>, whole: bool) -> anyhow::Result<(Live, Opened)> {
-    let opened = Opener { cache, whole, ..Opener::default() }
-        .open_changes(&Scene::default(), &live.scene, Opened::default())
+pub fn open_scene(
+    mut live: SceneState,
+    cache: Option<&Cache>,
+    whole: bool,
+) -> anyhow::Result<(SceneState, SourceInfos)> {
+    let opened = Preflight { cache, whole, ..Preflight::default() }
+        .open_changes(&Scene::default(), &live.scene, SourceInfos::default())
         .map_err(anyhow::Error::msg)?;
     opened.furnish(&mut live, false);
     live.check().and_then(|()| live.check_cameras()).and_then(|()| live.check_tours()).map_err(anyhow::Error::msg)?;

@@ -3,16 +3,16 @@
 use anyhow::{anyhow, bail};
 use serde_json::json;
 use terrain_config::{Cluster, Scene};
-use terraind_scene::state::Live;
+use terraind_scene::state::SceneState;
+use terraind_state::printable::printable;
 use terraind_state::state_file;
 use terraind_state::state_file::StateFile;
-use terraind_state::text::plain;
 
 use super::common;
 use crate::api::Listener;
 use crate::cli::arguments::Doctor;
 use crate::frame::Gpus;
-use crate::nats::Link;
+use crate::nats::Connection;
 use crate::windows::Display;
 
 const LITTLE_ROOM: u64 = 1 << 30;
@@ -29,7 +29,7 @@ fn driver(scene: &Scene) -> Found {
     let Gpus { adapters, default: gpu } = Gpus::open(false, scene.render.gpu.as_deref())?;
     // Which screens of a cluster are this machine's is known only to the node itself.
     if scene.cluster.is_none() {
-        let mut live = Live::new(scene.clone(), None);
+        let mut live = SceneState::new(scene.clone(), None);
         live.gpus = Some(adapters.names().into());
         live.check_gpus().map_err(anyhow::Error::msg)?;
     }
@@ -98,7 +98,7 @@ fn state(arguments: &Doctor) -> Found {
 }
 
 fn nats(table: &Cluster) -> Found {
-    let link = Link::open(table)?;
+    let link = Connection::open(table)?;
     link.trouble().map_or(Ok(()), |cause| Err(anyhow!(cause)))?;
     link.runtime.block_on(link.jetstream.query_account()).map_err(|cause| anyhow!(link.failure(cause)))?;
     Ok(Finding::Good(format!("{} has version {} and JetStream", table.servers(), link.client.server_info().version)))
@@ -129,7 +129,7 @@ pub fn doctor(arguments: Doctor) -> anyhow::Result<()> {
         )?,
         false => common::print(
             all.iter()
-                .map(|(name, state, text)| format!("{name:<8} {state:<8} {}", plain(text)))
+                .map(|(name, state, text)| format!("{name:<8} {state:<8} {}", printable(text)))
                 .collect::<Vec<_>>()
                 .join("\n"),
         )?,

@@ -6,8 +6,8 @@ use std::path::Path;
 use anyhow::{anyhow, ensure};
 use terrain_bake::LayerContent;
 use terrain_config::Scene;
-use terraind_scene::state::Live;
-use terraind_state::text::plain;
+use terraind_scene::state::SceneState;
+use terraind_state::printable::printable;
 
 use super::common;
 use crate::cli::arguments::Init;
@@ -41,14 +41,15 @@ fn tables(scene: Scene) -> anyhow::Result<String> {
 
 pub fn init(arguments: Init) -> anyhow::Result<()> {
     ensure!(arguments.sources.elevation.is_some(), "there are no files; name the heights first, and then any layers");
-    let (live, opened) = common::open_scene(Live::new(common::scene_of_files(&arguments.sources)?, None), None, false)?;
+    let (live, opened) =
+        common::open_scene(SceneState::new(common::scene_of_files(&arguments.sources)?, None), None, false)?;
     let (mut scene, output) = ((*live.scene).clone(), std::path::absolute(&arguments.output)?);
     let of_datasets = scene.datasets.iter_mut().flat_map(|dataset| &mut dataset.elevation.0);
     for path in of_datasets.chain(scene.layers.iter_mut().flat_map(|layer| &mut layer.source.0)) {
         let within = output.parent().and_then(|folder| Path::new(path).strip_prefix(folder).ok()?.to_str());
         *path = within.filter(|within| !within.is_empty()).unwrap_or(path).into();
     }
-    let comment = |description| format!("\n# {}\n", plain(&super::check::summary(description)));
+    let comment = |description| format!("\n# {}\n", printable(&super::check::summary(description)));
     let mut text = format!("{HEAD}version = {}\n", scene.version);
     for (dataset, info) in
         scene.datasets.iter().filter_map(|dataset| Some((dataset, opened.datasets.get(&dataset.name)?)))

@@ -4,13 +4,13 @@ use std::path::Path;
 use std::time::Instant;
 
 use terrain_config::Scene;
-use terraind_scene::aux_files::Attached;
-use terraind_scene::state::{Live, Saved};
+use terraind_scene::aux_files::AuxFiles;
+use terraind_scene::state::{SavedState, SceneState};
+use terraind_state::printable::printable;
 use terraind_state::state_file::StateFile;
-use terraind_state::text::plain;
 
 use super::common;
-use crate::sources::{Cache, Opened};
+use crate::sources::{Cache, SourceInfos};
 
 /// It is an empty folder, or lies in one that is empty or missing.
 fn looks_unmounted(path: &String) -> bool {
@@ -21,7 +21,12 @@ fn looks_unmounted(path: &String) -> bool {
 
 /// A mistake in the scene stops the start. A source that has worked before, or whose folder is not there yet, does not:
 /// nobody may be there to start the daemon again.
-pub fn start(new: Live, state: Option<&StateFile>, is_fresh: bool, cache: &Cache) -> anyhow::Result<(Live, Opened)> {
+pub fn start(
+    new: SceneState,
+    state: Option<&StateFile>,
+    is_fresh: bool,
+    cache: &Cache,
+) -> anyhow::Result<(SceneState, SourceInfos)> {
     let (Some(state), saved) = (state, state.map(StateFile::read).transpose()?.flatten()) else {
         return common::open_scene(new, Some(cache), false);
     };
@@ -38,20 +43,20 @@ pub fn start(new: Live, state: Option<&StateFile>, is_fresh: bool, cache: &Cache
         }
         common::open_scene(new, Some(cache), false)?;
     }
-    tracing::warn!("{}; starting without it, and watching for it", plain(&error.to_string()));
+    tracing::warn!("{}; starting without it, and watching for it", printable(&error.to_string()));
     attach(&mut live);
-    Ok((live, Opened::default()))
+    Ok((live, SourceInfos::default()))
 }
 
 /// A node opens no source: it may have none, and what it shows is its leader's to say.
-pub fn start_node(new: Live, state: &StateFile, is_fresh: bool) -> anyhow::Result<Live> {
+pub fn start_node(new: SceneState, state: &StateFile, is_fresh: bool) -> anyhow::Result<SceneState> {
     let mut live = state.read()?.and_then(|saved| restored(&new, state, &saved, is_fresh)).unwrap_or(new);
     attach(&mut live);
     live.follows = true;
     Ok(live)
 }
 
-fn restored(new: &Live, state: &StateFile, saved: &Saved, is_fresh: bool) -> Option<Live> {
+fn restored(new: &SceneState, state: &StateFile, saved: &SavedState, is_fresh: bool) -> Option<SceneState> {
     if is_fresh {
         state.set_aside("before-reset", "--fresh is given");
         return None;
@@ -60,7 +65,7 @@ fn restored(new: &Live, state: &StateFile, saved: &Saved, is_fresh: bool) -> Opt
 }
 
 /// Those of its attachments that can be read.
-fn attach(live: &mut Live) {
-    let found = Attached::load_new([&Scene::default(), &live.scene], live.node.as_deref(), |_| true);
+fn attach(live: &mut SceneState) {
+    let found = AuxFiles::load_new([&Scene::default(), &live.scene], live.node.as_deref(), |_| true);
     live.attached.extend(&found.unwrap_or_default());
 }

@@ -6,7 +6,7 @@ use glam::{DVec2, DVec3, IVec2};
 use serde_json::json;
 use terrain_config::{Corners, Scene, Screen};
 use terrain_render::Adapters;
-use terraind_state::text::plain;
+use terraind_state::printable::printable;
 
 use super::common;
 use crate::windows::{Display, Monitor};
@@ -17,7 +17,7 @@ const USUAL_DISTANCE_M: f64 = 2.5;
 
 pub fn import(path: &Path) -> anyhow::Result<()> {
     let imported = terrain_config::import::import(path).map_err(anyhow::Error::msg)?;
-    imported.notes.iter().for_each(|note| eprintln!("terraind: {}: {}", path.display(), plain(note)));
+    imported.notes.iter().for_each(|note| eprintln!("terraind: {}: {}", path.display(), printable(note)));
     common::print(imported.scene.screen_tables())
 }
 
@@ -59,5 +59,5 @@ pub fn monitors(as_json: bool) -> anyhow::Result<()> {
     let advice = "The corners are for 55-inch panels laid out as on the desktop, with no bezels. Measure yours, and add a [[dataset]].";
     let gpu_lines = gpus.iter().enumerate().map(|(number, name)| format!("GPU {number}: {name}"));
     let lines = gpu_lines.chain(monitors.iter().map(about)).chain([advice.into()]);
-    common::print(lines.map(|line| format!("# {}\n", plain(&line))).collect::<String>() + "\n" + &tables)
+    common::print(lines.map(|line| format!("# {}\n", printable(&line))).collect::<String>() + "\n" + &tables)
 }

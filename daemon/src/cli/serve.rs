@@ -6,10 +6,10 @@ use std::thread;
 
 use anyhow::{anyhow, bail};
 use terrain_config::{Cluster, Scene};
-use terraind_scene::state::Live;
-use terraind_state::capture::{CaptureOrder, Subject};
+use terraind_scene::state::SceneState;
+use terraind_state::capture::{CaptureRequest, CaptureTarget};
 use terraind_state::membership::Membership;
-use terraind_state::shared::Hub;
+use terraind_state::shared::SharedState;
 use terraind_state::state_file::StateFile;
 
 use super::common;
@@ -18,9 +18,9 @@ use crate::api::{self, Listener};
 use crate::cli::arguments::Serve;
 use crate::cluster::Node;
 use crate::frame::{FrameLoop, Gpus};
-use crate::nats::Link;
+use crate::nats::Connection;
 use crate::process::device_lost;
-use crate::sources::{Depot, Keeper, Limits, Opened, Options, Post, Reader, SceneFile};
+use crate::sources::{Limits, Options, Post, RemoteStore, SceneFile, SourceInfos, SourceServer, SourceService};
 use crate::tour_autoplay;
 use crate::windows::Display;
 
@@ -46,10 +46,12 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     let address = || arguments.listen.clone().map_or_else(|| common::address(&scene), Ok);
     let listener = arguments.picture.is_none().then(|| Listener::bind(address()?, &scene.server)).transpose()?;
     let table = cluster_of(&scene, &arguments)?;
-    let links = table.map(|table| anyhow::Ok([Link::open(table)?, Link::open(table)?])).transpose()?;
-    let depot =
-        links.as_ref().zip(scene_file.as_ref()).map(|([_, bulk], file)| Depot::new(bulk.clone(), file.folder().into()));
-    let cache = common::open_cache(arguments.cache.as_deref(), &scene, depot)?;
+    let links = table.map(|table| anyhow::Ok([Connection::open(table)?, Connection::open(table)?])).transpose()?;
+    let remote = links
+        .as_ref()
+        .zip(scene_file.as_ref())
+        .map(|([_, bulk], file)| RemoteStore::new(bulk.clone(), file.folder().into()));
+    let cache = common::open_cache(arguments.cache.as_deref(), &scene, remote)?;
     let state =
         Arc::new(StateFile::of(config.as_deref(), arguments.node.as_deref().map(crate::nats::token_of).as_deref()));
     let (is_kept, is_fresh) = (config.is_some() && listener.is_some(), arguments.fresh && !device_lost::has_happened());
@@ -59,10 +61,10 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         edition: cache.last_edition(),
         ..Membership::default()
     });
-    let mut new = Live::new(scene, arguments.size);
+    let mut new = SceneState::new(scene, arguments.size);
     new.node = arguments.node.clone();
     let started = match links {
-        Some(_) => start_node(new, &state, is_fresh).map(|live| (live, Opened::default())),
+        Some(_) => start_node(new, &state, is_fresh).map(|live| (live, SourceInfos::default())),
         None => start(new, (is_kept || device_lost::has_happened()).then_some(&*state), is_fresh, &cache),
     };
     let (mut live, opened) = started.map_err(|error| match &arguments.sources.elevation {
@@ -82,58 +84,64 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         check_filed_gpus(&live, config.as_deref())?;
     }
 
-    let hub = Hub::new(live);
-    hub.update(|state| (state.frames.device, state.cluster) = (gpu.name().into(), membership));
+    let shared = SharedState::new(live);
+    shared.update(|state| (state.frames.device, state.cluster) = (gpu.name().into(), membership));
     let limits = Limits { threads: 0, in_background: true };
-    let keeper = Keeper::start(
-        hub.clone(),
+    let source_service = SourceService::start(
+        shared.clone(),
         cache,
         Options { limits, bakes_at_once: BAKES_AT_ONCE, watches: true, scene_file, opened },
     );
-    let node = match links.zip(keeper.cache.depot.as_ref()) {
-        Some(([link, bulk], depot)) => {
-            Reader::start(bulk, Post::Node(depot.folder.clone()), limits)?;
-            Some(Node::join(hub.clone(), keeper.clone(), link, depot, is_fresh))
+    let node = match links.zip(source_service.cache.remote.as_ref()) {
+        Some(([link, bulk], remote)) => {
+            SourceServer::start(bulk, Post::Node(remote.folder.clone()), limits)?;
+            Some(Node::join(shared.clone(), source_service.clone(), link, remote, is_fresh))
         }
         None => None,
     };
-    device_lost::prepare(hub.clone(), &keeper, state.clone());
+    device_lost::prepare(shared.clone(), &source_service, state.clone());
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     runtime.on_thread_start(|| _ = rustix::process::nice(API_NICENESS));
     let runtime = runtime.worker_threads(1).max_blocking_threads(CALLS_AT_ONCE).enable_all().build()?;
     thread::scope(|threads| {
         threads.spawn(|| {
-            part(&hub, || {
-                FrameLoop::new(hub.clone(), gpus, keeper.grids.clone()).run(node.as_deref());
+            part(&shared, || {
+                FrameLoop::new(shared.clone(), gpus, source_service.grids.clone()).run(node.as_deref());
                 Ok(())
             })
         });
-        threads.spawn(|| hub.guard(|| tour_autoplay::direct(&hub, &keeper.grids)));
+        threads.spawn(|| shared.guard(|| tour_autoplay::direct(&shared, &source_service.grids)));
         if is_kept {
-            threads.spawn(|| hub.guard(|| state.keep(&hub)));
+            threads.spawn(|| shared.guard(|| state.keep(&shared)));
         }
         if let Some(listener) = &listener {
             tracing::info!("drawing with {}; listening on {}", gpu.name(), listener.address);
             threads.spawn(|| {
-                part(&hub, || {
-                    runtime.block_on(api::serve(listener, hub.clone(), keeper.clone(), node.clone(), is_kept))
+                part(&shared, || {
+                    runtime.block_on(api::serve(
+                        listener,
+                        shared.clone(),
+                        source_service.clone(),
+                        node.clone(),
+                        is_kept,
+                    ))
                 })
             });
         }
         match (display, &arguments.picture) {
-            (Some(display), _) => part(&hub, || display.run(&hub, keeper.grids.clone())),
-            (_, Some(path)) => part(&hub, || save_picture(&hub, path)),
+            (Some(display), _) => part(&shared, || display.run(&shared, source_service.grids.clone())),
+            (_, Some(path)) => part(&shared, || save_picture(&shared, path)),
             _ => {}
         }
     });
     node.iter().for_each(|node| node.leave());
-    keeper.stop();
+    source_service.stop();
     runtime.shutdown_timeout(std::time::Duration::from_millis(200));
-    hub.update(|state| state.ending.clone()).unwrap_or(Ok(())).map_err(anyhow::Error::msg)
+    shared.update(|state| state.ending.clone()).unwrap_or(Ok(())).map_err(anyhow::Error::msg)
 }
 
 /// A GPU that the scene file names must be there. One that only the saved state names is done without.
-fn check_filed_gpus(live: &Live, file: Option<&Path>) -> anyhow::Result<()> {
+fn check_filed_gpus(live: &SceneState, file: Option<&Path>) -> anyhow::Result<()> {
     let mut filed = live.clone();
     filed.set_scene(Scene::clone(&live.filed));
     filed.check_gpus().map_err(|cause| anyhow!("{}: {cause}", file.unwrap_or(Path::new("the scene")).display()))
@@ -161,17 +169,17 @@ fn cluster_of<'a>(scene: &'a Scene, arguments: &Serve) -> anyhow::Result<Option<
 }
 
 /// Runs one part of the daemon. However it ends, the others end with it.
-fn part(hub: &Hub, run: impl FnOnce() -> anyhow::Result<()>) {
-    hub.guard(|| hub.end(run().map_err(|error| error.to_string())));
+fn part(shared: &SharedState, run: impl FnOnce() -> anyhow::Result<()>) {
+    shared.guard(|| shared.end(run().map_err(|error| error.to_string())));
 }
 
-fn save_picture(hub: &Arc<Hub>, path: &Path) -> anyhow::Result<()> {
+fn save_picture(shared: &Arc<SharedState>, path: &Path) -> anyhow::Result<()> {
     let (reply, answer) = tokio::sync::oneshot::channel();
-    hub.update(|state| {
+    shared.update(|state| {
         let screen = state.live.screens[0].name.clone();
-        state.captures.push(CaptureOrder {
+        state.captures.push(CaptureRequest {
             screen,
-            subject: Subject::Screen,
+            subject: CaptureTarget::Screen,
             depth: false,
             settled: true,
             revision: state.revision,
@@ -179,7 +187,7 @@ fn save_picture(hub: &Arc<Hub>, path: &Path) -> anyhow::Result<()> {
         });
     });
     let picture = answer.blocking_recv()?.map_err(anyhow::Error::msg)?;
-    if let Some(failure) = hub.read(|state| state.failures().into_iter().next()) {
+    if let Some(failure) = shared.read(|state| state.failures().into_iter().next()) {
         return Err(anyhow!(failure));
     }
     let write = || -> anyhow::Result<()> {

@@ -8,8 +8,8 @@ use terrain_config::{Cluster, Scene};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::cli::arguments::Worker;
-use crate::nats::Link;
-use crate::sources::{Limits, Post, Reader, open_nursery};
+use crate::nats::Connection;
+use crate::sources::{Limits, Post, SourceServer, open_nursery};
 
 /// Between looks at the connection.
 const PERIOD: Duration = Duration::from_millis(200);
@@ -28,10 +28,10 @@ pub fn worker(arguments: Worker) -> anyhow::Result<()> {
     if roots.is_empty() {
         tracing::warn!("whoever can reach NATS can have any of this user's files baked; add --data-root DIR");
     }
-    let link = Link::open(&Cluster { nats, ..scene.cluster.unwrap_or_default() })?;
+    let link = Connection::open(&Cluster { nats, ..scene.cluster.unwrap_or_default() })?;
     let limits = Limits { threads: arguments.threads.map_or(0, usize::from), in_background: true };
     open_nursery();
-    Reader::start(link.clone(), Post::Worker(roots), limits)?;
+    SourceServer::start(link.clone(), Post::Worker(roots), limits)?;
     link.runtime.block_on(async {
         let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
         let mut was_connected = None;

@@ -7,7 +7,7 @@ use glam::UVec2;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use terrain_config::Screen;
-use terraind_state::capture::{CaptureOrder, Picture, Subject};
+use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 use terraind_state::shared::State;
 use tokio::sync::oneshot;
 
@@ -33,7 +33,7 @@ impl Node {
     pub(super) fn order_for(
         self: &Arc<Self>,
         Shot { node, screen, subject, depth, inbox }: Shot,
-    ) -> Option<CaptureOrder> {
+    ) -> Option<CaptureRequest> {
         (node == self.name).then_some(())?;
         self.own_shots.lock().remove(&inbox).or_else(|| {
             let ((reply, answer), link) = (oneshot::channel::<Result<Picture, String>>(), self.objects.link.clone());
@@ -55,7 +55,7 @@ impl Node {
                 }
                 Some(())
             });
-            Some(CaptureOrder { screen, subject, depth, settled: false, revision: 0, reply })
+            Some(CaptureRequest { screen, subject, depth, settled: false, revision: 0, reply })
         })
     }
 
@@ -78,14 +78,20 @@ impl Node {
     }
 
     /// One for each screen.
-    pub async fn pictures(&self, screens: &[Screen], subject: Subject, depth: bool) -> Result<Vec<Picture>, Refusal> {
+    pub async fn pictures(
+        &self,
+        screens: &[Screen],
+        subject: CaptureTarget,
+        depth: bool,
+    ) -> Result<Vec<Picture>, Refusal> {
         let (mut shots, mut pictures) = (Vec::new(), Vec::new());
         self.own_shots.lock().retain(|_, order| !order.reply.is_closed());
         for table in screens {
             let (node, screen) = (table.node.clone().unwrap_or(self.name.clone()), table.name.clone());
             let ((reply, own), inbox) = (oneshot::channel(), self.link.client.new_inbox());
             let pieces = if node == self.name {
-                let order = CaptureOrder { screen: screen.clone(), subject, depth, settled: false, revision: 0, reply };
+                let order =
+                    CaptureRequest { screen: screen.clone(), subject, depth, settled: false, revision: 0, reply };
                 self.own_shots.lock().insert(inbox.clone(), order);
                 None
             } else {
@@ -106,7 +112,7 @@ impl Node {
             });
         }
         self.call(Call::Shoot(shots.clone())).await?;
-        let term = self.hub.read(led);
+        let term = self.shared.read(led);
         let mishap = |state: &State| {
             let nodes = &state.cluster.as_ref()?.status.as_ref()?.cluster.as_ref()?.nodes;
             let gone =
@@ -117,7 +123,7 @@ impl Node {
         tokio::select! {
             biased;
             pictures = futures_util::future::try_join_all(pictures) => pictures.map_err(Refusal::Refused),
-            cause = self.hub.until(mishap) => Err(Refusal::Refused(cause.unwrap_or("it is shutting down".into()))),
+            cause = self.shared.until(mishap) => Err(Refusal::Refused(cause.unwrap_or("it is shutting down".into()))),
         }
     }
 }

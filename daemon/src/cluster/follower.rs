@@ -9,10 +9,10 @@ use prost::Message;
 use terrain_proto::v1;
 use terraind_scene::state::{Motion, Steering};
 use terraind_state::membership::Turn;
+use terraind_state::printable::printable;
 use terraind_state::shared::State;
-use terraind_state::text::plain;
 
-use super::messages::{BEAT, Bulletin, News};
+use super::messages::{BEAT, LeaderMessage, StateUpdate};
 use super::scene_sync::Received;
 use super::{Node, membership};
 use crate::nats::wire;
@@ -20,7 +20,7 @@ use crate::nats::wire;
 /// For a pose that this node has sent to come back from the leader.
 const ECHO: Duration = Duration::from_millis(300);
 
-struct Mirror {
+struct Follower {
     node: Arc<Node>,
     received: Received,
     motion: Option<Motion>,
@@ -28,37 +28,37 @@ struct Mirror {
 
 pub async fn follow(node: Arc<Node>) {
     let Ok(mut all) = node.link.client.subscribe(node.subjects.news()).await else { return };
-    let received = node.hub.read(|state| Received::new(&state.live));
-    let (mut mirror, mut doubted) = (Mirror { node: node.clone(), received, motion: None }, None);
+    let received = node.shared.read(|state| Received::new(&state.live));
+    let (mut mirror, mut doubted) = (Follower { node: node.clone(), received, motion: None }, None);
     while let Some(message) = all.next().await {
-        let Ok((term, news)) = wire::decode::<(u64, News)>(&message.payload) else { continue };
+        let Ok((term, news)) = wire::decode::<(u64, LeaderMessage)>(&message.payload) else { continue };
         let is_current = |state: &State| (state.cluster.as_ref()?.term == Some(term)).then_some(());
         // It is from a new leader, or from one that has been replaced. The lease tells which.
-        if node.hub.read(is_current).is_none() && doubted.replace(term) != Some(term) {
+        if node.shared.read(is_current).is_none() && doubted.replace(term) != Some(term) {
             node.doubt.notify_one();
-            let _ = tokio::time::timeout(BEAT, node.hub.until(is_current)).await;
+            let _ = tokio::time::timeout(BEAT, node.shared.until(is_current)).await;
         }
         match news {
-            _ if node.hub.read(is_current).is_none() => {}
-            News::Present { cue, frame } => {
+            _ if node.shared.read(is_current).is_none() => {}
+            LeaderMessage::Present { cue, frame } => {
                 node.wave(Some([term, cue, frame]));
                 let mut lock = node.lock.lock();
                 if let Some((_, cued)) = lock.open.take_if(|(own, _)| *own == cue) {
                     (lock.seconds, lock.count) = (lock.seconds + cued.elapsed().as_secs_f64(), lock.count + 1);
                 }
             }
-            News::Bulletin(bulletin) => {
+            LeaderMessage::StateUpdate(bulletin) => {
                 if let Err(cause) = mirror.take(term, *bulletin).await {
-                    tracing::warn!("the leader's news cannot be used: {}", plain(&cause));
+                    tracing::warn!("the leader's news cannot be used: {}", printable(&cause));
                 }
             }
         }
     }
 }
 
-impl Mirror {
-    async fn take(&mut self, term: u64, bulletin: Bulletin) -> Result<(), String> {
-        let (node, Bulletin { number, papers, motion, edition, status, cue, samplings }) = (&self.node, bulletin);
+impl Follower {
+    async fn take(&mut self, term: u64, bulletin: StateUpdate) -> Result<(), String> {
+        let (node, StateUpdate { number, papers, motion, edition, status, cue, samplings }) = (&self.node, bulletin);
         let (had, count, own) = (*node.papers.lock(), papers.parts.iter().flatten().count(), (term, papers.number));
         if count < papers.parts.len() && had != Some((term, papers.number.saturating_sub(count.min(1) as u64))) {
             // No term has the number 0, so the leader sends all, and this node still counts as having had one.
@@ -82,7 +82,7 @@ impl Mirror {
             node.cue.store(cue.number, Relaxed);
             node.wave(Some([term, cue.number.saturating_sub(1), cue.frame]));
         }
-        let (is_new, concerns_keeper) = node.hub.update(|state| {
+        let (is_new, concerns_keeper) = node.shared.update(|state| {
             let (mut live, now, follows) = (state.live.clone(), Instant::now(), state.live.follows);
             self.received.furnish(&mut live);
             let (is_placed, cluster) = (live.move_as(&motion, now), membership(state));
@@ -120,9 +120,9 @@ impl Mirror {
         self.motion = Some(motion);
         if let Some(leader) = is_new {
             node.hail.notify_one();
-            (leader != node.name).then(|| tracing::info!("following {:?}", plain(&leader)));
+            (leader != node.name).then(|| tracing::info!("following {:?}", printable(&leader)));
         }
-        concerns_keeper.then(|| node.keeper.wake());
+        concerns_keeper.then(|| node.source_service.wake());
         Ok(())
     }
 }

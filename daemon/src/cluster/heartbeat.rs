@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use terrain_config::Scene;
-use terraind_state::text::plain;
+use terraind_state::printable::printable;
 
-use super::messages::{BEAT, Hello, Report};
+use super::messages::{BEAT, Heartbeat, Report};
 use super::{Node, membership};
 use crate::nats::wire;
 
@@ -22,7 +22,7 @@ struct Comparison {
 
 impl Comparison {
     fn update(&mut self, node: &Node) {
-        let (live, own) = (node.hub.read(|state| state.live.clone()), node.read(|cluster| cluster.file.clone()));
+        let (live, own) = (node.shared.read(|state| state.live.clone()), node.read(|cluster| cluster.file.clone()));
         if !Arc::ptr_eq(&own, &self.of[0]) || !Arc::ptr_eq(&live.filed, &self.of[1]) {
             let keys = live.sized((*own).clone()).differences(&(*live.filed).clone().with_local_settings_of(&own));
             let found = (!keys.is_empty()).then(|| {
@@ -35,8 +35,8 @@ impl Comparison {
         self.hellos = self.hellos.saturating_add(1);
         let told = self.found.clone().filter(|_| self.hellos >= DOUBTS);
         if node.read(|cluster| cluster.differences != told) {
-            told.iter().for_each(|told| tracing::warn!("{}", plain(told)));
-            node.hub.update(|state| membership(state).differences = told);
+            told.iter().for_each(|told| tracing::warn!("{}", printable(told)));
+            node.shared.update(|state| membership(state).differences = told);
         }
     }
 }
@@ -46,7 +46,7 @@ pub async fn greet(node: Arc<Node>) {
     let (mut comparison, mut is_leaving) = (Comparison::default(), false);
     while !is_leaving {
         comparison.update(&node);
-        let hello = node.hub.read(|state| Hello {
+        let hello = node.shared.read(|state| Heartbeat {
             version: wire::VERSION.into(),
             node: node.name.clone(),
             id: node.id,
@@ -60,7 +60,7 @@ pub async fn greet(node: Arc<Node>) {
         is_leaving = hello.is_leaving;
         node.link.tell(node.subjects.hello(), serde_json::to_vec(&hello).unwrap_or_default().into());
         if let Some((term, digest)) = node.read(|cluster| cluster.term.zip(cluster.lost)) {
-            node.hub.update(|state| membership(state).lost = None);
+            node.shared.update(|state| membership(state).lost = None);
             node.report(term, &Report::Lost(digest));
         }
         if !is_leaving {

@@ -13,9 +13,9 @@ use terraind_state::shared::{SourcesReport, State};
 use terraind_state::status::own_status;
 use tokio::sync::{Notify, mpsc};
 
-use super::lease::Keeping;
-use super::members::Roster;
-use super::messages::{Answer, BEAT, Bulletin, Call, Hello, News, Report, SILENCE, Shot};
+use super::lease::PersistHandle;
+use super::members::Members;
+use super::messages::{Answer, BEAT, Call, Heartbeat, LeaderMessage, Report, SILENCE, Shot, StateUpdate};
 use super::scene_sync::Sent;
 use super::{Node, leader_rpc, membership};
 use crate::nats::wire;
@@ -29,12 +29,12 @@ const DATA_PATIENCE: Duration = Duration::from_secs(10);
 /// A call that has not been sent again for this long has lost its client.
 const ABANDONED: Duration = Duration::from_secs(6);
 
-pub struct Conductor {
+pub struct Leader {
     node: Arc<Node>,
     term: u64,
-    keeping: Arc<Keeping>,
+    keeping: Arc<PersistHandle>,
     began: Instant,
-    roster: Roster,
+    members: Members,
     sent: Sent,
     lacks_papers: bool,
     /// The last cue, the hub's revision in it, and when it was given.
@@ -59,12 +59,12 @@ pub struct Conductor {
     answers: Vec<(u64, Result<u64, String>)>,
 }
 
-impl Conductor {
-    pub fn new(node: Arc<Node>, term: u64, frame: u64, keeping: Arc<Keeping>) -> Self {
+impl Leader {
+    pub fn new(node: Arc<Node>, term: u64, frame: u64, keeping: Arc<PersistHandle>) -> Self {
         let (now, edition) = (Instant::now(), node.read(|cluster| cluster.edition));
         Self {
-            roster: Roster::new(Duration::from_secs_f64(node.link.table.deadline)),
-            first_orders: node.hub.read(|state| state.orders),
+            members: Members::new(Duration::from_secs_f64(node.link.table.deadline)),
+            first_orders: node.shared.read(|state| state.orders),
             node,
             term,
             keeping,
@@ -96,7 +96,7 @@ impl Conductor {
             (subscribe(node.subjects.hello()).await?, subscribe(node.subjects.leader(self.term)).await?);
         let (stirred, mut seen) = (Arc::new(Notify::new()), None);
         let weak = Arc::downgrade(&stirred);
-        node.hub.observe(move |state| {
+        node.shared.observe(move |state| {
             let marks = (state.revision, state.has_its_data(), state.sources.clone());
             let is_news = seen.as_ref() != Some(&marks);
             seen = Some(marks);
@@ -121,14 +121,14 @@ impl Conductor {
         self.due = Some(self.due.map_or(time, |due| due.min(time)));
     }
 
-    fn greet(&mut self, hello: Hello) {
+    fn greet(&mut self, hello: Heartbeat) {
         let (now, lacks_papers) = (Instant::now(), hello.papers_of != Some(self.term));
         let is_peer = hello.version == wire::VERSION && !hello.is_leaving;
         self.frame = self.frame.max(if self.cue.0.number == 0 && is_peer { hello.frame } else { 0 });
         let (name, (Cue { number, .. }, _, cued)) = (hello.node.clone(), self.cue);
         let has_missed = lacks_papers || hello.cue != number && now > cued + 2 * BEAT;
-        if (self.roster.greet(hello, now > self.began + SILENCE, now) || has_missed) && is_peer {
-            self.roster.excuse(&name, number);
+        if (self.members.greet(hello, now > self.began + SILENCE, now) || has_missed) && is_peer {
+            self.members.excuse(&name, number);
             self.lacks_papers |= lacks_papers;
             self.want_by(now);
         }
@@ -138,21 +138,23 @@ impl Conductor {
         let now = Instant::now();
         match wire::decode(&message.payload) {
             Ok(Report::Ready(ready)) => {
-                let is_late = self.roster.round.as_ref().is_none_or(|round| round.cue != ready.cue);
+                let is_late = self.members.round.as_ref().is_none_or(|round| round.cue != ready.cue);
                 // A picture that was presented late gets its number with the next frame.
                 let due_in = if is_late && ready.drew { Some(Duration::ZERO) } else { ready.due_in };
                 due_in.into_iter().for_each(|wait| self.want_by(now + wait));
                 self.drew |= ready.drew;
-                let has_screen =
-                    self.node.hub.read(|state| state.live.screens.iter().any(|screen| screen.is_on(Some(&ready.node))));
-                self.roster.take(*ready, has_screen, now);
-                if self.roster.round.is_none() {
-                    self.roster.note_presented(self.cue.0.number, self.frame);
+                let has_screen = self
+                    .node
+                    .shared
+                    .read(|state| state.live.screens.iter().any(|screen| screen.is_on(Some(&ready.node))));
+                self.members.take(*ready, has_screen, now);
+                if self.members.round.is_none() {
+                    self.members.note_presented(self.cue.0.number, self.frame);
                 }
             }
             Ok(Report::Want { after }) if after >= self.cue.0.number => self.want_by(now),
-            Ok(Report::Steer(steering)) => self.node.hub.steer(steering),
-            Ok(Report::Lost(digest)) => self.node.keeper.lose(digest),
+            Ok(Report::Steer(steering)) => self.node.shared.steer(steering),
+            Ok(Report::Lost(digest)) => self.node.source_service.lose(digest),
             Ok(Report::Call(number, call)) => {
                 let inbox = message.reply.map_or(String::new(), |inbox| inbox.to_string());
                 if self.calls.insert(number, (inbox, now)).is_none() {
@@ -167,7 +169,7 @@ impl Conductor {
         match call {
             Call::CatchUp => self.answers.push((number, Ok(0))),
             Call::Shoot(shots) => {
-                let away = shots.iter().find(|shot| !self.roster.can_play(&shot.node));
+                let away = shots.iter().find(|shot| !self.members.can_play(&shot.node));
                 let refusal = away.map(|Shot { screen, node, .. }| {
                     format!("screen {screen:?} is on node {node:?}, which is gone; start it")
                 });
@@ -194,7 +196,7 @@ impl Conductor {
         }
     }
 
-    fn tell(&self, news: &News) {
+    fn tell(&self, news: &LeaderMessage) {
         self.node.link.tell(self.node.subjects.news(), wire::encode(&(self.term, news)));
     }
 
@@ -205,44 +207,47 @@ impl Conductor {
         if state.data.edition != edition && state.sources.orders >= self.first_orders && (is_released || !has_it) {
             return (state.data.edition, false);
         }
-        let is_whole = self.cue.0.number >= first && self.roster.wholeness(first)[1] == 0;
+        let is_whole = self.cue.0.number >= first && self.members.wholeness(first)[1] == 0;
         (edition, is_released || is_whole || whole_at.is_some_and(|at| now > at + DATA_PATIENCE))
     }
 
     /// Does what is due, and returns when more may be.
     async fn advance(&mut self) -> Result<Instant, String> {
         let now = Instant::now();
-        self.roster.expire(now);
-        if let Some(round) = self.roster.close(now) {
+        self.members.expire(now);
+        if let Some(round) = self.members.close(now) {
             self.frame += u64::from(std::mem::take(&mut self.drew));
-            self.tell(&News::Present { cue: round.cue, frame: self.frame });
+            self.tell(&LeaderMessage::Present { cue: round.cue, frame: self.frame });
             self.node.lock.lock().open = Some((round.cue, self.cue.2));
-            self.roster.note_presented(round.cue, self.frame);
-            if self.roster.wholeness(self.edition_since.0)[0] > 0 {
+            self.members.note_presented(round.cue, self.frame);
+            if self.members.wholeness(self.edition_since.0)[0] > 0 {
                 self.edition_since.1.get_or_insert(now);
             }
         }
         let (last, revision, cued) = self.cue;
-        let (edition, is_stirred, is_quiet, sources, hub_revision) = self.node.hub.read(|state| {
+        let (edition, is_stirred, is_quiet, sources, hub_revision) = self.node.shared.read(|state| {
             let edition = self.edition(state, now);
             let is_stirred = state.revision != revision || edition != (last.edition, last.is_released);
             let is_known = now > self.began + SILENCE
-                || state.live.screens.iter().flat_map(|screen| &screen.node).all(|node| self.roster.knows(node));
+                || state.live.screens.iter().flat_map(|screen| &screen.node).all(|node| self.members.knows(node));
             let has_failed = !state.failures_of_files().is_empty();
             let is_quiet =
-                state.has_its_data() && !state.live.tour_is_outdated() && is_known && self.roster.is_idle(has_failed);
+                state.has_its_data() && !state.live.tour_is_outdated() && is_known && self.members.is_idle(has_failed);
             (edition, is_stirred, is_quiet, state.sources.clone(), state.revision)
         });
         // A cue or its answer may have been lost.
-        let is_unanswered = now > cued + SILENCE && !self.roster.has_answered(last.number);
-        if is_stirred || is_unanswered || self.roster.steps() != last.steps || self.roster.samplings() != self.samplings
+        let is_unanswered = now > cued + SILENCE && !self.members.has_answered(last.number);
+        if is_stirred
+            || is_unanswered
+            || self.members.steps() != last.steps
+            || self.members.samplings() != self.samplings
         {
             self.want_by(now);
         }
-        let is_free = self.roster.round.is_none() && now >= self.began + GATHERING;
+        let is_free = self.members.round.is_none() && now >= self.began + GATHERING;
         let cues = is_free && self.due.is_some_and(|due| due <= now);
         let is_still =
-            is_quiet && self.roster.has_answered(last.number) && self.due.is_none() && self.roster.round.is_none();
+            is_quiet && self.members.has_answered(last.number) && self.due.is_none() && self.members.round.is_none();
         // A cue that changes nothing, as for a capture, leaves it settled.
         self.is_settled = is_quiet && last.is_released && (is_still || self.is_settled && !is_stirred);
         let (is_settled, ends_waits) = (self.is_settled, self.is_settled && is_still);
@@ -251,7 +256,7 @@ impl Conductor {
         self.answers
             .extend(self.waits.drain(..if ends_waits { self.waits.len() } else { 0 }).map(|number| (number, Ok(0))));
 
-        let basis = (sources, is_settled, self.roster.changes, hub_revision);
+        let basis = (sources, is_settled, self.members.changes, hub_revision);
         let is_news = |(old, when): &((SourcesReport, bool, u64, u64), Instant)| {
             now >= *when + BEAT || (&old.0, old.1, old.2) != (&basis.0, basis.1, basis.2) || cues && old.3 != basis.3
         };
@@ -269,9 +274,9 @@ impl Conductor {
                 .into_iter()
                 .for_each(|(inbox, _)| self.node.link.tell(inbox, wire::encode(&answer)));
         }
-        let due = self.due.filter(|_| self.roster.round.is_none()).map(|due| due.max(self.began + GATHERING));
+        let due = self.due.filter(|_| self.members.round.is_none()).map(|due| due.max(self.began + GATHERING));
         let beat = self.told.as_ref().map_or(now, |(_, when)| *when + BEAT);
-        Ok(due.into_iter().chain(self.roster.deadline()).chain(cues.then_some(now)).fold(beat, Instant::min))
+        Ok(due.into_iter().chain(self.members.deadline()).chain(cues.then_some(now)).fold(beat, Instant::min))
     }
 
     /// A bulletin: with a cue for that edition, and with a status that says whether all is settled.
@@ -280,7 +285,7 @@ impl Conductor {
         edition: Option<(Option<Digest>, bool)>,
         is_settled: Option<bool>,
     ) -> Result<(), String> {
-        let (live, now, revision, status) = self.node.hub.update(|state| {
+        let (live, now, revision, status) = self.node.shared.update(|state| {
             let (now, data) = (Instant::now(), state.data.clone());
             state.live.advance_tour(now);
             if let Some((edition, _)) = edition.filter(|(edition, _)| *edition == data.edition) {
@@ -291,19 +296,19 @@ impl Conductor {
             (state.live.clone(), now, state.revision, status)
         });
         let cue = edition.map(|(edition, is_released)| {
-            let (number, frame, steps) = (self.cue.0.number + 1, self.frame, self.roster.steps());
+            let (number, frame, steps) = (self.cue.0.number + 1, self.frame, self.members.steps());
             if edition != self.cue.0.edition {
                 self.edition_since = (number, None);
             }
             self.cue = (Cue { number, frame, edition, is_released, steps }, revision, now);
             self.due = live.is_moving(now).then_some(now + PERIOD);
-            self.samplings = self.roster.samplings();
-            self.roster.open(number);
+            self.samplings = self.members.samplings();
+            self.members.open(number);
             (self.cue.0, std::mem::take(&mut self.shots))
         });
         let status = match status {
             Some((mut status, mut failures, error)) => {
-                let of_nodes = self.roster.describe(&mut status, &self.node.name, now);
+                let of_nodes = self.members.describe(&mut status, &self.node.name, now);
                 (status.frame, status.settled) = (self.frame, is_settled == Some(true) && of_nodes.is_empty());
                 status.error = error.or(of_nodes.first().cloned());
                 failures.retain(|own| !of_nodes.iter().any(|told| told.ends_with(own)));
@@ -317,8 +322,8 @@ impl Conductor {
         let papers = self.sent.next(&self.node, &live, std::mem::take(&mut self.lacks_papers)).await?;
         self.bulletins += 1;
         let (number, motion, edition) = (self.bulletins, live.motion(now), self.cue.0.edition);
-        self.tell(&News::Bulletin(
-            Bulletin { number, papers, motion, edition, status, cue, samplings: self.samplings.clone() }.into(),
+        self.tell(&LeaderMessage::StateUpdate(
+            StateUpdate { number, papers, motion, edition, status, cue, samplings: self.samplings.clone() }.into(),
         ));
         Ok(())
     }

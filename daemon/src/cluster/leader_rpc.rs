@@ -11,7 +11,7 @@ use terrain_proto::v1;
 use terraind_state::shared::State;
 
 use super::Node;
-use super::lease::Keeping;
+use super::lease::PersistHandle;
 use super::messages::{Answer, BEAT, Call, Report};
 use crate::nats::wire;
 use crate::sources::client_changes::apply;
@@ -38,15 +38,15 @@ impl Node {
     pub(super) async fn call(&self, call: Call) -> Result<u64, Refusal> {
         let (message, mut led_at) = (wire::encode(&Report::Call(wire::unique(), call)), Instant::now());
         loop {
-            let Some(term) = self.hub.read(led) else {
+            let Some(term) = self.shared.read(led) else {
                 let (trouble, is_election) = self.read(|cluster| (cluster.trouble(), cluster.obstacle.is_none()));
-                let found = tokio::time::timeout(BEAT, self.hub.until(led)).await;
+                let found = tokio::time::timeout(BEAT, self.shared.until(led)).await;
                 if found == Ok(None) || found.is_err() && led_at.elapsed() > PATIENCE[usize::from(is_election)] {
                     return Err(Refusal::NoLeader(trouble.unwrap_or_default()));
                 }
                 continue;
             };
-            let replaced = self.hub.until(|state| (led(state) != Some(term)).then_some(()));
+            let replaced = self.shared.until(|state| (led(state) != Some(term)).then_some(()));
             let answer = tokio::select! {
                 biased;
                 answer = self.link.ask(self.subjects.leader(term), message.clone(), AGAIN) => answer,
@@ -61,7 +61,7 @@ impl Node {
                         led(state) == Some(term) && own.is_none_or(|(number, _)| number < bulletin)
                     };
                     let _ =
-                        tokio::time::timeout(AGAIN, self.hub.until(|state| (!is_behind(state)).then_some(()))).await;
+                        tokio::time::timeout(AGAIN, self.shared.until(|state| (!is_behind(state)).then_some(()))).await;
                     return Ok(value);
                 }
                 Err(RequestErrorKind::TimedOut) => {}
@@ -72,7 +72,7 @@ impl Node {
 
     /// Brings this node's copy up to all that the leader has answered, if there is a leader.
     pub async fn catch_up(&self) {
-        if self.hub.read(led).is_some() {
+        if self.shared.read(led).is_some() {
             let _ = tokio::time::timeout(CATCH_UP_PATIENCE, self.call(Call::CatchUp)).await;
         }
     }
@@ -94,19 +94,19 @@ impl Node {
 }
 
 /// On the leader, for the calls that take time. A command is answered only once the record has it.
-pub async fn make(node: Arc<Node>, keeping: Arc<Keeping>, number: u64, call: Call) -> Result<u64, String> {
+pub async fn make(node: Arc<Node>, keeping: Arc<PersistHandle>, number: u64, call: Call) -> Result<u64, String> {
     let (parcel, roots) = match call {
         Call::Apply(parcel, roots) => (parcel, roots),
-        Call::Prune => return node.keeper.prune().await,
-        _ => return Ok(node.keeper.sync(Vec::new()).map(|()| 0).await),
+        Call::Prune => return node.source_service.prune().await,
+        _ => return Ok(node.source_service.sync(Vec::new()).map(|()| 0).await),
     };
-    let mut revision = node.hub.read(|state| state.revision);
+    let mut revision = node.shared.read(|state| state.revision);
     if !node.read(|cluster| cluster.commands.contains(&number)) {
         let request =
             v1::ApplyRequest::decode(&node.objects.unwrap(parcel).await?[..]).map_err(|cause| cause.to_string())?;
         let own = node.clone();
         let synced;
-        let applied = move || apply(&own.hub, &own.keeper, &request.changes, roots.as_deref(), Some(number));
+        let applied = move || apply(&own.shared, &own.source_service, &request.changes, roots.as_deref(), Some(number));
         (revision, synced) = tokio::task::spawn_blocking(applied).await.map_err(|cause| cause.to_string())??;
         keeping.wanted.notify_one();
         if let Some(synced) = synced {

@@ -5,12 +5,12 @@ use std::time::Instant;
 
 use terrain::tile::Digest;
 use terrain_config::Scene;
-use terraind_scene::aux_files::Attached;
-use terraind_scene::state::{Context, Saved};
-use terraind_state::text::plain;
+use terraind_scene::aux_files::AuxFiles;
+use terraind_scene::state::{Context, SavedState};
+use terraind_state::printable::printable;
 use tokio::sync::{Notify, watch};
 
-use super::leader::Conductor;
+use super::leader::Leader;
 use super::lease_store::{Body, FORMAT, Head, Record, Register};
 use super::messages::{BEAT, SILENCE};
 use super::{Node, membership, scene_sync};
@@ -18,7 +18,7 @@ use crate::nats::wire;
 
 /// Between the keeper of the record and those who wait for it.
 #[derive(Default)]
-pub struct Keeping {
+pub struct PersistHandle {
     pub wanted: Notify,
     /// The hub's revision that the record has.
     pub kept: watch::Sender<u64>,
@@ -29,7 +29,7 @@ pub async fn attend(node: Arc<Node>, mut is_fresh: bool) {
     let (mut register, mut own_term) = (Register::new(&node.link), None);
     // The revision last seen, since when, and when the record was last read.
     let (mut seen, mut last_read) = (None::<(u64, Instant)>, None::<Instant>);
-    while node.hub.read(|state| state.ending.is_none()) {
+    while node.shared.read(|state| state.ending.is_none()) {
         let mut pause = BEAT;
         match register.read().await {
             Err(_) if node.link.trouble().is_none() && last_read.is_some_and(|at| at.elapsed() < SILENCE) => {}
@@ -42,7 +42,7 @@ pub async fn attend(node: Arc<Node>, mut is_fresh: bool) {
                 let cause = format!(
                     "the state of cluster {name:?} is in format {found}, and this terraind reads format {FORMAT}"
                 );
-                note(&node, None, Some(format!("{cause}; upgrade this one to {}", plain(&head.version))));
+                note(&node, None, Some(format!("{cause}; upgrade this one to {}", printable(&head.version))));
             }
             Ok(record) => {
                 let (head, now) = (&record.head, Instant::now());
@@ -77,8 +77,8 @@ fn note(node: &Node, term: Option<u64>, obstacle: Option<String>) {
     obstacle
         .iter()
         .filter(|_| old_obstacle.is_none())
-        .for_each(|cause| tracing::warn!("{}; keeping the picture", plain(cause)));
-    node.hub.change(|state| {
+        .for_each(|cause| tracing::warn!("{}; keeping the picture", printable(cause)));
+    node.shared.change(|state| {
         let (follows, cluster) = (state.live.follows, membership(state));
         (cluster.connected, cluster.obstacle) = (connected, obstacle);
         if std::mem::replace(&mut cluster.term, term) != term {
@@ -89,39 +89,39 @@ fn note(node: &Node, term: Option<u64>, obstacle: Option<String>) {
     });
     if old_term != term {
         node.wave(None);
-        node.keeper.wake();
+        node.source_service.wake();
     }
 }
 
 /// What the last leader has left.
-struct Legacy {
-    saved: Saved,
-    attached: Attached,
+struct InheritedState {
+    saved: SavedState,
+    attached: AuxFiles,
     body: Body,
 }
 
-async fn legacy(node: &Node, bytes: &[u8]) -> Result<Legacy, String> {
+async fn legacy(node: &Node, bytes: &[u8]) -> Result<InheritedState, String> {
     let body: Body = postcard::from_bytes(bytes).map_err(|_| "it is damaged")?;
     let (own, text) = (node.read(|cluster| cluster.file.clone()), node.objects.unwrap(body.saved.clone()).await?);
-    let saved: Saved = toml::from_slice(&text).map_err(|cause| cause.message().to_owned())?;
+    let saved: SavedState = toml::from_slice(&text).map_err(|cause| cause.message().to_owned())?;
     let saved = saved.map_scenes(|scene| scene.relocated(&body.folder, &node.folder).with_local_settings_of(&own));
     let attached = scene_sync::attached(&node.objects.unwrap(body.texts.clone()).await?, &body.folder, &node.folder);
-    Ok(Legacy { saved, attached, body })
+    Ok(InheritedState { saved, attached, body })
 }
 
 /// Makes the hub's scene the wall's.
-fn take_over(node: &Node, term: u64, legacy: Option<Legacy>, is_fresh: bool) {
-    let (copy, data) = node.hub.read(|state| (state.live.clone(), state.data.clone()));
+fn take_over(node: &Node, term: u64, legacy: Option<InheritedState>, is_fresh: bool) {
+    let (copy, data) = node.shared.read(|state| (state.live.clone(), state.data.clone()));
     let (own, is_newer) = node.read(|cluster| (cluster.file.clone(), cluster.file_is_newer));
     let (mut saved, attached, body) = match legacy {
-        Some(Legacy { saved, attached, body }) => (saved, attached, Some(body)),
-        None => (copy.saved(Instant::now()), Attached::default(), None),
+        Some(InheritedState { saved, attached, body }) => (saved, attached, Some(body)),
+        None => (copy.saved(Instant::now()), AuxFiles::default(), None),
     };
     saved.catch_up(&copy, SILENCE.as_secs_f64());
     let file = if is_newer { &*own } else { &saved.filed };
-    let ground = data.stage().ground(&node.keeper.grids, copy.scene.settings.exaggeration);
+    let ground = data.stage().ground(&node.source_service.grids, copy.scene.settings.exaggeration);
     let context = Context::new(&ground);
-    let resume = |copy: &terraind_scene::state::Live| {
+    let resume = |copy: &terraind_scene::state::SceneState| {
         let mut live = copy
             .resumed(file, (!is_fresh).then_some(&saved), Instant::now())
             .or_else(|cause| copy.resumed(&saved.filed, Some(&saved), Instant::now()).map_err(|_| cause))?;
@@ -130,8 +130,11 @@ fn take_over(node: &Node, term: u64, legacy: Option<Legacy>, is_fresh: bool) {
         Ok::<_, String>(live)
     };
     // First on a copy, where it may wait for heights.
-    resume(&copy).err().iter().for_each(|cause| tracing::warn!("the wall's state is not taken up: {}", plain(cause)));
-    node.hub.change(|state| {
+    resume(&copy)
+        .err()
+        .iter()
+        .for_each(|cause| tracing::warn!("the wall's state is not taken up: {}", printable(cause)));
+    node.shared.change(|state| {
         if membership(state).term != Some(term) {
             return;
         }
@@ -144,7 +147,7 @@ fn take_over(node: &Node, term: u64, legacy: Option<Legacy>, is_fresh: bool) {
             (cluster.edition, cluster.commands) = (body.edition.or(cluster.edition), body.commands);
         }
     });
-    node.keeper.wake();
+    node.source_service.wake();
 }
 
 /// Tries for the lease, and leads until it is lost. Returns its term, if it had one.
@@ -161,27 +164,27 @@ async fn lead(node: &Arc<Node>, register: &mut Register<'_>, last: Record, is_fr
     };
     let legacy =
         legacy.and_then(|found| found.map_err(|cause| tracing::warn!("the state in NATS is not used: {cause}")).ok());
-    let frame = legacy.as_ref().map_or(0, |legacy| legacy.body.frame).max(node.hub.read(|state| state.frames.frame));
+    let frame = legacy.as_ref().map_or(0, |legacy| legacy.body.frame).max(node.shared.read(|state| state.frames.frame));
     note(node, Some(term), None);
-    let (keeping, own) = (Arc::new(Keeping::default()), node.clone());
+    let (keeping, own) = (Arc::new(PersistHandle::default()), node.clone());
     let taking = tokio::task::spawn_blocking(move || take_over(&own, term, legacy, is_fresh));
     let conduct = async {
         taking.await.map_err(|cause| cause.to_string())?;
         tracing::info!("leading the cluster {:?}", node.link.table.name);
-        Conductor::new(node.clone(), term, frame, keeping.clone()).run().await
+        Leader::new(node.clone(), term, frame, keeping.clone()).run().await
     };
     let ended = tokio::select! {
         ended = keep(node, register, Record { revision, head, body: last.body }, &keeping) => ended,
         ended = conduct => ended,
     };
-    ended.err().iter().for_each(|cause| tracing::warn!("no longer leading: {}", plain(cause)));
+    ended.err().iter().for_each(|cause| tracing::warn!("no longer leading: {}", printable(cause)));
     note(node, None, node.link.trouble());
     Some(term)
 }
 
 /// The hub's state and its revision. `None` until this node's scene is the wall's, and while the record has it as it is.
 async fn body(node: &Node, known: &mut Option<(u64, u64, Option<Digest>)>) -> Result<Option<(Vec<u8>, u64)>, String> {
-    let (live, revision, frame, own) = node.hub.read(|state| {
+    let (live, revision, frame, own) = node.shared.read(|state| {
         let own = state.cluster.as_ref().map(|cluster| (cluster.edition, cluster.commands.clone()));
         (state.live.clone(), state.revision, state.frames.frame, own)
     });
@@ -206,11 +209,16 @@ async fn body(node: &Node, known: &mut Option<(u64, u64, Option<Digest>)>) -> Re
 }
 
 /// Renews the lease with the state in it. It gives the lease up when the daemon ends.
-async fn keep(node: &Node, register: &mut Register<'_>, mut own: Record, keeping: &Keeping) -> Result<(), String> {
+async fn keep(
+    node: &Node,
+    register: &mut Register<'_>,
+    mut own: Record,
+    keeping: &PersistHandle,
+) -> Result<(), String> {
     let (mut renewed, mut known) = (Instant::now(), None);
     while !own.head.released {
         let _ = tokio::time::timeout(BEAT, keeping.wanted.notified()).await;
-        own.head.released = node.hub.read(|state| state.ending.is_some());
+        own.head.released = node.shared.read(|state| state.ending.is_some());
         let renew = async {
             let (body, revision) = body(node, &mut known).await?.unzip();
             own.body = body.map_or(own.body.clone(), Into::into);

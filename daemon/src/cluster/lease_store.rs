@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 
 use super::messages::SILENCE;
-use crate::nats::{Link, Parcel, token_of};
+use crate::nats::{Blob, Connection, token_of};
 
 pub const FORMAT: u32 = 1;
 const KEY: &str = "wall";
@@ -32,8 +32,8 @@ pub struct Body {
     /// Of the leader's scene file.
     pub folder: PathBuf,
     /// As in a node's own file.
-    pub saved: Parcel,
-    pub texts: Parcel,
+    pub saved: Blob,
+    pub texts: Blob,
     pub edition: Option<Digest>,
     pub frame: u64,
     pub commands: VecDeque<u64>,
@@ -48,12 +48,12 @@ pub struct Record {
 }
 
 pub struct Register<'a> {
-    link: &'a Link,
+    link: &'a Connection,
     store: Option<Store>,
 }
 
 impl<'a> Register<'a> {
-    pub fn new(link: &'a Link) -> Self {
+    pub fn new(link: &'a Connection) -> Self {
         Self { link, store: None }
     }
 

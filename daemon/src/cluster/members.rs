@@ -7,9 +7,9 @@ use prost::Message;
 use terrain_proto::v1;
 use terraind_scene::screen_views::Samplings;
 use terraind_state::membership::Steps;
-use terraind_state::text::plain;
+use terraind_state::printable::printable;
 
-use super::messages::{Hello, Ready, SILENCE};
+use super::messages::{Heartbeat, Ready, SILENCE};
 use crate::nats::wire;
 
 const MOST_NODES: usize = 1024;
@@ -17,7 +17,7 @@ const MOST_NODES: usize = 1024;
 const QUIET: Duration = Duration::from_secs(60);
 
 struct Member {
-    hello: Hello,
+    hello: Heartbeat,
     heard: Instant,
     /// Another process that has had its name.
     former_id: Option<u64>,
@@ -58,23 +58,23 @@ impl Member {
 }
 
 /// A cue that waits to be presented.
-pub struct Round {
+pub struct OpenFrame {
     pub cue: u64,
     /// When the first node with a screen was ready, and the longest that any took.
     first: Option<(Instant, Duration)>,
 }
 
-pub struct Roster {
+pub struct Members {
     members: BTreeMap<String, Member>,
     deadline: Duration,
     /// What the nodes in step took for the last frame that they drew.
     usual: Duration,
     /// Rises when a node's state or error does.
     pub changes: u64,
-    pub round: Option<Round>,
+    pub round: Option<OpenFrame>,
 }
 
-impl Roster {
+impl Members {
     pub fn new(deadline: Duration) -> Self {
         Self { members: BTreeMap::new(), deadline, usual: Duration::ZERO, changes: 0, round: None }
     }
@@ -96,7 +96,7 @@ impl Roster {
     }
 
     /// Returns whether it has joined. One that joins a wall which is under way is not waited for until it keeps up.
-    pub fn greet(&mut self, hello: Hello, is_under_way: bool, now: Instant) -> bool {
+    pub fn greet(&mut self, hello: Heartbeat, is_under_way: bool, now: Instant) -> bool {
         if self.members.len() >= MOST_NODES {
             self.members.retain(|_, member| member.is_alive);
         }
@@ -127,7 +127,7 @@ impl Roster {
             match member.state() {
                 state if was.is_some_and(|was| was.0 == state) => {}
                 "refused" => {
-                    tracing::warn!("node {:?} {}", member.hello.node, plain(&wire::mismatch(&member.hello.version)))
+                    tracing::warn!("node {:?} {}", member.hello.node, printable(&wire::mismatch(&member.hello.version)))
                 }
                 _ => tracing::info!("node {:?} has {}", member.hello.node, if is_alive { "joined" } else { "left" }),
             }
@@ -163,7 +163,7 @@ impl Roster {
     }
 
     pub fn open(&mut self, cue: u64) {
-        self.round = Some(Round { cue, first: None });
+        self.round = Some(OpenFrame { cue, first: None });
     }
 
     /// When those that are not ready are left out. A frame that is slow for all leaves out nobody.
@@ -172,7 +172,7 @@ impl Roster {
     }
 
     /// Ends the round if it is over.
-    pub fn close(&mut self, now: Instant) -> Option<Round> {
+    pub fn close(&mut self, now: Instant) -> Option<OpenFrame> {
         let cue = self.round.as_ref()?.cue;
         if self.members.values().any(|member| member.is_awaited(cue)) && self.deadline().is_none_or(|end| now < end) {
             return None;
@@ -231,7 +231,7 @@ impl Roster {
         }
         status.windows.clear();
         for (name, member) in &self.members {
-            let (report, Hello { version, device, differences, .. }) = (member.report(), member.hello.clone());
+            let (report, Heartbeat { version, device, differences, .. }) = (member.report(), member.hello.clone());
             for own in report.screens.iter().filter(|own| own.node.is_some() || name == leader) {
                 let slot =
                     status.screens.iter_mut().find(|screen| (&screen.name, &screen.node) == (&own.name, &own.node));

@@ -8,10 +8,10 @@ use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
 use terraind_scene::screen_views::Samplings;
 use terraind_scene::state::{Motion, Steering};
-use terraind_state::capture::Subject;
+use terraind_state::capture::CaptureTarget;
 use terraind_state::membership::{Cue, Steps};
 
-use crate::nats::{Parcel, token_of};
+use crate::nats::{Blob, token_of};
 
 /// Between renewals of the lease, looks at it, hellos, and bulletins when nothing happens.
 pub const BEAT: Duration = Duration::from_millis(250);
@@ -42,7 +42,7 @@ impl Subjects {
 /// From each node. It is JSON, so that every version can read it.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Hello {
+pub struct Heartbeat {
     pub version: String,
     pub node: String,
     /// Of its process.
@@ -59,8 +59,8 @@ pub struct Hello {
 
 /// From the leader to all, with its term.
 #[derive(Serialize, Deserialize)]
-pub enum News {
-    Bulletin(Box<Bulletin>),
+pub enum LeaderMessage {
+    StateUpdate(Box<StateUpdate>),
     /// All have drawn that cue, which is this frame.
     Present {
         cue: u64,
@@ -70,26 +70,26 @@ pub enum News {
 
 /// The wall at one reading of the leader's clock.
 #[derive(Serialize, Deserialize)]
-pub struct Bulletin {
+pub struct StateUpdate {
     pub number: u64,
-    pub papers: Papers,
+    pub papers: SceneUpdate,
     pub motion: Motion,
     pub edition: Option<Digest>,
     /// A `Status`, and the causes of all that has failed. Frames in motion mostly go without.
-    pub status: Option<(Parcel, Vec<String>)>,
+    pub status: Option<(Blob, Vec<String>)>,
     pub cue: Option<(Cue, Vec<Shot>)>,
     pub samplings: Samplings,
 }
 
 /// What seldom changes. Each part is sent when it has changed, and all when a node lacks them.
 #[derive(Serialize, Deserialize)]
-pub struct Papers {
+pub struct SceneUpdate {
     /// Counts the changes.
     pub number: u64,
     /// Of the leader's scene file.
     pub folder: PathBuf,
     /// The scene, the scene file, and the ramps and tours.
-    pub parts: [Option<Parcel>; 3],
+    pub parts: [Option<Blob>; 3],
 }
 
 /// An order for a picture of the cue that it comes with.
@@ -97,7 +97,7 @@ pub struct Papers {
 pub struct Shot {
     pub node: String,
     pub screen: String,
-    pub subject: Subject,
+    pub subject: CaptureTarget,
     pub depth: bool,
     pub inbox: String,
 }
@@ -143,7 +143,7 @@ pub enum Call {
     CatchUp,
     Wait,
     /// An `ApplyRequest`, and the data roots if its client is on TCP.
-    Apply(Parcel, Option<Vec<PathBuf>>),
+    Apply(Blob, Option<Vec<PathBuf>>),
     Shoot(Vec<Shot>),
     Prune,
 }

@@ -21,24 +21,24 @@ use std::time::{Duration, Instant};
 pub use leader_rpc::Refusal;
 pub use messages::{Ready, Report};
 use parking_lot::{Condvar, Mutex};
-use terraind_state::capture::CaptureOrder;
+use terraind_state::capture::CaptureRequest;
 use terraind_state::membership::Membership;
-use terraind_state::shared::{Hub, State};
+use terraind_state::shared::{SharedState, State};
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
 use self::messages::{SILENCE, Subjects};
-use crate::nats::{Link, Objects, wire};
-use crate::sources::{Depot, Keeper};
+use crate::nats::{Connection, ObjectStore, wire};
+use crate::sources::{RemoteStore, SourceService};
 
 pub struct Node {
     pub name: String,
     id: u64,
-    hub: Arc<Hub>,
-    keeper: Arc<Keeper>,
+    shared: Arc<SharedState>,
+    source_service: Arc<SourceService>,
     /// Tiles have a connection of their own, so that no frame waits behind them.
-    link: Arc<Link>,
-    objects: Arc<Objects>,
+    link: Arc<Connection>,
+    objects: Arc<ObjectStore>,
     subjects: Subjects,
     /// Of its scene file.
     folder: PathBuf,
@@ -52,7 +52,7 @@ pub struct Node {
     hail: Notify,
     doubt: Notify,
     /// Its own clients' orders for its own screens, by their inboxes, until their cue comes.
-    own_shots: Mutex<HashMap<String, CaptureOrder>>,
+    own_shots: Mutex<HashMap<String, CaptureRequest>>,
     pub lock: Mutex<LockTimes>,
     /// They end when the daemon does.
     farewells: Mutex<Vec<JoinHandle<()>>>,
@@ -73,15 +73,22 @@ fn membership(state: &mut State) -> &mut Membership {
 
 impl Node {
     /// With `is_fresh`, a wall that this node starts does not take up what was set before.
-    pub fn join(hub: Arc<Hub>, keeper: Arc<Keeper>, link: Arc<Link>, depot: &Depot, is_fresh: bool) -> Arc<Self> {
+    pub fn join(
+        shared: Arc<SharedState>,
+        source_service: Arc<SourceService>,
+        link: Arc<Connection>,
+        remote: &RemoteStore,
+        is_fresh: bool,
+    ) -> Arc<Self> {
         let (baton, papers, cue, hail, doubt, own_shots, lock, farewells) = Default::default();
-        let (name, id) = (hub.read(|state| state.live.node.clone()).unwrap_or_default(), wire::unique());
-        let (objects, folder, subjects) = (depot.objects.clone(), depot.folder.clone(), Subjects::of(&link.table.name));
+        let (name, id) = (shared.read(|state| state.live.node.clone()).unwrap_or_default(), wire::unique());
+        let (objects, folder, subjects) =
+            (remote.objects.clone(), remote.folder.clone(), Subjects::of(&link.table.name));
         let node = Arc::new(Self {
             name,
             id,
-            hub,
-            keeper,
+            shared,
+            source_service,
             link,
             objects,
             subjects,
@@ -101,7 +108,7 @@ impl Node {
                 link.tell(subjects.leader(term), wire::encode(&Report::Steer(steering)));
             }
         };
-        let _ = node.hub.relay.set(Box::new(relay));
+        let _ = node.shared.relay.set(Box::new(relay));
         node.spawn(follower::follow(node.clone()));
         *node.farewells.lock() =
             vec![node.spawn(heartbeat::greet(node.clone())), node.spawn(lease::attend(node.clone(), is_fresh))];
@@ -110,10 +117,10 @@ impl Node {
 
     /// A fault in it ends the daemon.
     fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) -> JoinHandle<()> {
-        let (hub, task) = (self.hub.clone(), self.link.runtime.spawn(work));
+        let (shared, task) = (self.shared.clone(), self.link.runtime.spawn(work));
         self.link.runtime.spawn(async move {
             if task.await.is_err() {
-                hub.end(Err("it has met a fault of its own; please report the lines above".into()));
+                shared.end(Err("it has met a fault of its own; please report the lines above".into()));
             }
         })
     }
@@ -129,7 +136,7 @@ impl Node {
     }
 
     fn read<T>(&self, read: impl FnOnce(&Membership) -> T) -> T {
-        self.hub.read(|state| read(state.cluster.as_ref().expect("a node has a membership")))
+        self.shared.read(|state| read(state.cluster.as_ref().expect("a node has a membership")))
     }
 
     pub fn report(&self, term: u64, report: &Report) {

@@ -5,19 +5,19 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use terrain_config::Scene;
-use terraind_scene::aux_files::{Attached, Texts};
-use terraind_scene::state::Live;
+use terraind_scene::aux_files::{AuxFiles, Texts};
+use terraind_scene::state::SceneState;
 
 use super::Node;
-use super::messages::Papers;
+use super::messages::SceneUpdate;
 
 pub fn encode(record: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(record).expect("plain records serialize")
 }
 
 /// As a node has them whose scene file lies in `to`.
-pub fn attached(bytes: &[u8], from: &Path, to: &Path) -> Attached {
-    Attached::of_texts(postcard::from_bytes(bytes).unwrap_or_default(), from, to)
+pub fn attached(bytes: &[u8], from: &Path, to: &Path) -> AuxFiles {
+    AuxFiles::of_texts(postcard::from_bytes(bytes).unwrap_or_default(), from, to)
 }
 
 /// What the leader has sent last.
@@ -30,7 +30,7 @@ pub struct Sent {
 
 impl Sent {
     /// With `all`, what has not changed too.
-    pub async fn next(&mut self, node: &Node, live: &Live, all: bool) -> Result<Papers, String> {
+    pub async fn next(&mut self, node: &Node, live: &SceneState, all: bool) -> Result<SceneUpdate, String> {
         let (scenes, texts) = ([live.scene.clone(), live.filed.clone()], live.attached.texts(&live.scene));
         let addresses = |texts: &Texts| texts.iter().map(|(_, text)| text.as_ptr() as usize).collect::<Vec<_>>();
         let [scene, filed] = [0, 1].map(|i| !Arc::ptr_eq(&scenes[i], &self.scenes[i]));
@@ -43,22 +43,22 @@ impl Sent {
             parts[i] = Some(node.objects.wrap(Some(series), bytes.map_err(|cause| cause.to_string())?).await?);
         }
         *self = Self { number: self.number + u64::from(changed.contains(&true)), scenes, texts };
-        Ok(Papers { number: self.number, folder: node.folder.clone(), parts })
+        Ok(SceneUpdate { number: self.number, folder: node.folder.clone(), parts })
     }
 }
 
 /// What a node has received. Only the tables and texts of its scene count.
-pub struct Received(Live);
+pub struct Received(SceneState);
 
 impl Received {
-    pub fn new(own: &Live) -> Self {
+    pub fn new(own: &SceneState) -> Self {
         let mut live = own.clone();
         (live.filed, live.attached, live.setting) = Default::default();
         Self(live)
     }
 
     /// Returns whether the scene file has changed.
-    pub async fn take(&mut self, node: &Node, Papers { folder, parts, .. }: Papers) -> Result<bool, String> {
+    pub async fn take(&mut self, node: &Node, SceneUpdate { folder, parts, .. }: SceneUpdate) -> Result<bool, String> {
         let (own, mut has_changed) = (node.read(|cluster| cluster.file.clone()), false);
         for (i, parcel) in parts.into_iter().enumerate().filter_map(|(i, parcel)| Some((i, parcel?))) {
             let bytes = node.objects.unwrap(parcel).await?;
@@ -79,8 +79,8 @@ impl Received {
         Ok(has_changed)
     }
 
-    pub fn furnish(&self, live: &mut Live) {
-        let Live { scene, filed, screens, camera_names, attached, .. } = self.0.clone();
+    pub fn furnish(&self, live: &mut SceneState) {
+        let SceneState { scene, filed, screens, camera_names, attached, .. } = self.0.clone();
         (live.scene, live.filed, live.screens, live.camera_names) = (scene, filed, screens, camera_names);
         live.attached.extend(&attached);
     }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use glam::DVec3;
 use terrain::camera::{Pose, wrap_heading};
 use terrain::world::World;
-use terraind_scene::state::Live;
+use terraind_scene::state::SceneState;
 
 /// A direction is taken over at least this long, so that uneven frames do not make it waver.
 const BASELINE: Duration = Duration::from_millis(200);
@@ -33,7 +33,7 @@ impl CameraPredictor {
     }
 
     /// The scene so long from now, as far as camera `name` goes.
-    pub fn predict(&self, live: &Live, name: &str, now: Instant, ahead: Duration) -> Live {
+    pub fn predict(&self, live: &SceneState, name: &str, now: Instant, ahead: Duration) -> SceneState {
         let mut live = live.clone();
         live.advance_tour(now + ahead);
         if let (Some(&(before, then)), Some(&(last, at))) = (self.poses.front(), self.poses.back())
@@ -74,9 +74,9 @@ mod tests {
     }
 
     /// Where it is predicted after these poses, a tenth of a second apart.
-    fn predicted(poses: &[Pose], changes: &[v1::Change]) -> (Pose, Live, Instant) {
+    fn predicted(poses: &[Pose], changes: &[v1::Change]) -> (Pose, SceneState, Instant) {
         let (mut live, mut predictor, mut now) =
-            (Live::new(Scene::default(), None), CameraPredictor::default(), Instant::now());
+            (SceneState::new(Scene::default(), None), CameraPredictor::default(), Instant::now());
         for &pose in poses {
             now += Duration::from_millis(100);
             live.set_pose("main", pose, now);

@@ -1,7 +1,7 @@
 //! The frame loop's answers to capture orders.
 
 use terrain_render::{Plan, Result};
-use terraind_state::capture::{CaptureOrder, Picture, Subject};
+use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 
 use super::FrameLoop;
 use super::planner::CameraPlan;
@@ -39,13 +39,13 @@ impl FrameLoop {
 
     /// Answers the orders that the snapshot's picture meets.
     pub(super) fn serve_captures(&mut self, snapshot: &Snapshot, plans: &[CameraPlan]) {
-        if self.hub.read(|state| state.captures.is_empty()) {
+        if self.shared.read(|state| state.captures.is_empty()) {
             return;
         }
-        let orders: Vec<CaptureOrder> = self.hub.update(|state| {
+        let orders: Vec<CaptureRequest> = self.shared.update(|state| {
             let is_idle = state.is_idle();
             let is_met =
-                |order: &mut CaptureOrder| if order.settled { is_idle } else { snapshot.revision >= order.revision };
+                |order: &mut CaptureRequest| if order.settled { is_idle } else { snapshot.revision >= order.revision };
             state.captures.retain(|order| !order.reply.is_closed());
             state.captures.extract_if(.., is_met).collect()
         });
@@ -54,13 +54,13 @@ impl FrameLoop {
         }
     }
 
-    fn capture(&mut self, order: CaptureOrder, snapshot: &Snapshot, plans: &[CameraPlan]) {
+    fn capture(&mut self, order: CaptureRequest, snapshot: &Snapshot, plans: &[CameraPlan]) {
         let Some(chosen) = self.screens.iter().find(|screen| screen.status.name == order.screen) else {
             return drop(order.reply.send(Err("the screen has gone; name another".into())));
         };
         let picture: Result<Option<Picture>> = match order.subject {
-            Subject::Screen => chosen.capture(&mut self.devices, plans, order.depth),
-            Subject::Wall => {
+            CaptureTarget::Screen => chosen.capture(&mut self.devices, plans, order.depth),
+            CaptureTarget::Wall => {
                 let of_wall = self
                     .screens
                     .iter()
@@ -72,7 +72,7 @@ impl FrameLoop {
                     .collect();
                 parts.map(|parts| parts.map(|parts| wall_picture::join(&parts)))
             }
-            Subject::Poster(size) | Subject::Panorama(size) => {
+            CaptureTarget::Poster(size) | CaptureTarget::Panorama(size) => {
                 let is_software = self.devices.get(chosen.gpu).is_some_and(|renderer| renderer.gpu().is_software());
                 let params = super::planner::render_params(&snapshot.live, &snapshot.data, is_software, snapshot.now);
                 return self.posters.push_back(Poster::new(order, size, chosen, snapshot, params));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use terrain_config as config;
 use terrain_render::Result;
-use terraind_scene::state::Live;
+use terraind_scene::state::SceneState;
 
 use super::FrameLoop;
 use super::screen::Screen;
@@ -43,7 +43,7 @@ impl FrameLoop {
     }
 
     /// This machine's windows, each with the number of the GPU that it names. One that is not there counts as not named.
-    fn window_tables(&mut self, live: &Live) -> Vec<(config::Window, Option<usize>)> {
+    fn window_tables(&mut self, live: &SceneState) -> Vec<(config::Window, Option<usize>)> {
         let mut error = None;
         let with_gpu = |table: config::Window| {
             let found = table.gpu.as_ref().map(|gpu| gpu.find(&self.devices.gpus.adapters.names())).transpose();

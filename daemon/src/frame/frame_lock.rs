@@ -13,9 +13,9 @@ use terrain::camera::Pose;
 use terrain::tile::Digest;
 use terrain_proto::v1;
 use terrain_render::Result;
-use terraind_scene::loaded_data::Data;
+use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::Sampling;
-use terraind_scene::state::Live;
+use terraind_scene::state::SceneState;
 use terraind_state::membership::{Cue, Turn};
 use terraind_state::shared::State;
 use terraind_state::status::{screens, windows};
@@ -51,8 +51,8 @@ pub struct FrameLock<'a> {
     /// The last cue's term and number.
     cue: (u64, u64),
     /// Its scene, with the moment that it is of.
-    live: Option<(Live, Instant)>,
-    data: Option<Arc<Data>>,
+    live: Option<(SceneState, Instant)>,
+    data: Option<Arc<LoadedData>>,
     /// When it last asked for a cue.
     asked: Option<Instant>,
     /// A frame has been submitted, and the windows must not get it before the next word to present.
@@ -97,7 +97,7 @@ impl<'a> FrameLock<'a> {
         frames.report_progress()?;
         let now = Instant::now();
         let situation = frames.situation(now);
-        let (is_cued, is_led) = frames.hub.read(|state| (has_turn(state), has_leader(state)));
+        let (is_cued, is_led) = frames.shared.read(|state| (has_turn(state), has_leader(state)));
         let due = frames.scheduler.next_step().filter(|_| !self.has_told_due || !is_led);
         let ask_again = self.asked.map(|asked| asked + AGAIN);
         let has_news = situation.news.has_command || situation.news.has_arrivals;
@@ -118,7 +118,7 @@ impl<'a> FrameLock<'a> {
         } else {
             let until = earliest([ask_again.or(due), next_present, situation.next_poll(now), deadline]);
             let news = frames.news_reader();
-            frames.hub.park(until, move |state| {
+            frames.shared.park(until, move |state| {
                 has_turn(state) || has_leader(state) != is_led || !wants_step && news(state) != situation.news
             });
         }
@@ -127,7 +127,7 @@ impl<'a> FrameLock<'a> {
 
     /// The windows, the warps and the masks are as this node has them now.
     fn snapshot(&self, frames: &FrameLoop) -> Snapshot {
-        let mut snapshot = Snapshot::take(&frames.hub);
+        let mut snapshot = Snapshot::take(&frames.shared);
         if let Some((live, now)) = self.live.clone() {
             let own = std::mem::replace(&mut snapshot.live, live).attached;
             snapshot.live.attached.take_corrections(&own);
@@ -157,7 +157,7 @@ impl<'a> FrameLock<'a> {
 
     fn take_turn(&mut self, frames: &mut FrameLoop) -> Result<()> {
         let started = Instant::now();
-        let taken = frames.hub.update(|state| {
+        let taken = frames.shared.update(|state| {
             let cluster = state.cluster.as_mut()?;
             Some((cluster.turn.take()?, cluster.data.clone()))
         });
@@ -189,7 +189,7 @@ impl<'a> FrameLock<'a> {
         let on_time = self.node.await_present(term, cue.number, took);
         self.number_frame(frames, &snapshot, on_time.unwrap_or(cue.frame + u64::from(drew)), on_time.is_some());
         if !captures.is_empty() {
-            frames.hub.update(|state| state.captures.extend(captures));
+            frames.shared.update(|state| state.captures.extend(captures));
         }
         self.holds_picture = drew;
         frames.present()?;
@@ -228,7 +228,7 @@ impl<'a> FrameLock<'a> {
     ) -> Ready {
         frames.update_report();
         let now = Instant::now();
-        let (screens, windows, is_fetching, lack) = frames.hub.read(|state| {
+        let (screens, windows, is_fetching, lack) = frames.shared.read(|state| {
             let is_fetching = !state.has_its_data() || state.repairs != snapshot.repairs;
             let screens = screens(state, &snapshot.live, &frames.report.screens);
             (screens, windows(state, &frames.report.windows, now), is_fetching, state.sources.edition_error.clone())

@@ -30,9 +30,9 @@ pub use devices::Gpus;
 pub use step::Redraw;
 use terrain::grids::Grids;
 use terrain_render::{Renderer, Result};
-use terraind_scene::loaded_data::Data;
-use terraind_state::capture::CaptureOrder;
-use terraind_state::shared::{FramesReport, Hub, State};
+use terraind_scene::loaded_data::LoadedData;
+use terraind_state::capture::CaptureRequest;
+use terraind_state::shared::{FramesReport, SharedState, State};
 
 use self::devices::Devices;
 use self::frame_lock::{FrameLock, Gate};
@@ -58,8 +58,8 @@ pub struct FrameLoop {
     /// The first is being drawn.
     posters: VecDeque<Poster>,
     stats_overlay: StatsOverlay,
-    hub: Arc<Hub>,
-    shown: Arc<Data>,
+    shared: Arc<SharedState>,
+    shown: Arc<LoadedData>,
     /// Since when, and since which revision, there has been newer data.
     outdated_since: Option<(Instant, u64)>,
     report: FramesReport,
@@ -82,9 +82,9 @@ pub struct FrameLoop {
 }
 
 impl FrameLoop {
-    pub fn new(hub: Arc<Hub>, gpus: Gpus, grids: Arc<Grids>) -> Self {
+    pub fn new(shared: Arc<SharedState>, gpus: Gpus, grids: Arc<Grids>) -> Self {
         crate::process::malloc_tuning::keep_freed_memory();
-        let waker = hub.clone();
+        let waker = shared.clone();
         let wake = Arc::new(move || waker.update(|state| state.frame_due = true));
         Self {
             report: FramesReport { device: gpus.default.name().into(), ..Default::default() },
@@ -96,7 +96,7 @@ impl FrameLoop {
             in_flight: FramesInFlight::default(),
             posters: VecDeque::new(),
             stats_overlay: StatsOverlay::default(),
-            hub,
+            shared,
             shown: Arc::default(),
             outdated_since: None,
             revision: None,
@@ -114,7 +114,7 @@ impl FrameLoop {
     /// Until the daemon ends.
     pub fn run(&mut self, node: Option<&Node>) {
         let (mut watchdog, mut frame_lock) = (Watchdog::new(), node.map(FrameLock::new));
-        while self.hub.read(|state| state.ending.is_none()) {
+        while self.shared.read(|state| state.ending.is_none()) {
             let outcome = match &mut frame_lock {
                 Some(frame_lock) => frame_lock.advance(self, watchdog.beat()),
                 None => self.advance(watchdog.beat()),
@@ -143,7 +143,7 @@ impl FrameLoop {
             Action::Sleep(until) => {
                 let news = self.news_reader();
                 let until = earliest([until, deadline, self.windows.settling_until(now)]);
-                self.hub.park(until, move |state| news(state) != situation.news);
+                self.shared.park(until, move |state| news(state) != situation.news);
                 Ok(())
             }
         }
@@ -151,7 +151,7 @@ impl FrameLoop {
 
     /// Draws a frame if it would differ from the last. One that is drawn always is waited for, as in a benchmark.
     pub fn step(&mut self, redraw: Redraw) -> Result<()> {
-        let snapshot = Snapshot::take(&self.hub);
+        let snapshot = Snapshot::take(&self.shared);
         let mut step = self.record(&snapshot, redraw)?;
         self.submit(&step)?;
         self.present()?;
@@ -176,7 +176,7 @@ impl FrameLoop {
     fn news_reader(&self) -> impl Fn(&State) -> PendingEvents + use<> {
         let revision = self.revision;
         move |state| {
-            let can_be_served = |capture: &CaptureOrder| !capture.settled || state.is_idle();
+            let can_be_served = |capture: &CaptureRequest| !capture.settled || state.is_idle();
             let has_command = Some(state.revision) != revision || state.captures.iter().any(can_be_served);
             PendingEvents { has_command, has_arrivals: state.frame_due }
         }
@@ -184,7 +184,7 @@ impl FrameLoop {
 
     fn situation(&self, now: Instant) -> SchedulerInput {
         SchedulerInput {
-            news: self.hub.read(self.news_reader()),
+            news: self.shared.read(self.news_reader()),
             frames_in_flight: self.in_flight.count(),
             has_submissions: self.devices.iter().any(|renderer| !renderer.is_idle()),
             windows: self.windows.timings(now),

@@ -12,9 +12,9 @@ use terrain_config::{Cull, DebugView};
 use terrain_render::{
     Culling, ImpostorCache, ImpostorSettings, Plan, PlanRequest, Prediction, Refining, RenderParams, Result,
 };
-use terraind_scene::loaded_data::Data;
-use terraind_scene::screen_views::{Sampling, Samplings, Setup};
-use terraind_scene::state::Live;
+use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::screen_views::{Sampling, Samplings, ScreenSetup};
+use terraind_scene::state::SceneState;
 use terraind_scene::style;
 use terraind_state::membership::Steps;
 
@@ -59,7 +59,7 @@ struct Camera {
 #[derive(Default)]
 pub struct Planner {
     /// The screens of other nodes, by name.
-    others: BTreeMap<String, Setup>,
+    others: BTreeMap<String, ScreenSetup>,
     samplings: Samplings,
     /// In the order of their plans.
     cameras: Vec<Camera>,
@@ -81,13 +81,13 @@ pub struct Planner {
 #[derive(Clone, Copy)]
 struct AllScreens<'a> {
     own: &'a [Screen],
-    others: &'a BTreeMap<String, Setup>,
+    others: &'a BTreeMap<String, ScreenSetup>,
 }
 
 impl AllScreens<'_> {
     /// The screens that other GPUs and nodes draw count too, so that all choose the same tiles. Under a budget of
     /// triangles, which is the whole wall's, each also loads them all.
-    fn views(self, camera: &Camera, live: &Live, data: &Data, now: Instant) -> Vec<View> {
+    fn views(self, camera: &Camera, live: &SceneState, data: &LoadedData, now: Instant) -> Vec<View> {
         let local = |table: &terrain_config::Screen| self.own.iter().find(|screen| screen.status.name == table.name);
         let is_own = |table: &terrain_config::Screen| local(table).is_some_and(|screen| screen.gpu == camera.gpu);
         let tables = || live.screens.iter().filter(|table| table.camera == camera.name);
@@ -109,7 +109,7 @@ fn is_recent(change: Option<Instant>, now: Instant) -> bool {
 }
 
 /// With the scene's own thresholds.
-pub fn render_params(live: &Live, data: &Data, is_software: bool, now: Instant) -> RenderParams {
+pub fn render_params(live: &SceneState, data: &LoadedData, is_software: bool, now: Instant) -> RenderParams {
     let render = &live.scene.render;
     let culling = match render.cull.unwrap_or(if is_software { Cull::Triangles } else { Cull::Tiles }) {
         _ if !render.occlusion => Culling::Off,
@@ -155,12 +155,12 @@ impl Planner {
         }
     }
 
-    fn follow_other_nodes(&mut self, live: &Live) {
+    fn follow_other_nodes(&mut self, live: &SceneState) {
         let mut known = std::mem::take(&mut self.others);
         for table in live.screens.iter().filter(|table| !table.is_on(live.node.as_deref())) {
             let sampling = self.samplings.get(&table.name).copied().unwrap_or_else(|| Sampling::plain(table));
             let kept = known.remove(&table.name).filter(|old| old.table == *table && old.sampling == sampling);
-            self.others.insert(table.name.clone(), kept.unwrap_or_else(|| Setup::sampled(table, sampling)));
+            self.others.insert(table.name.clone(), kept.unwrap_or_else(|| ScreenSetup::sampled(table, sampling)));
         }
     }
 
@@ -206,12 +206,12 @@ impl Planner {
         self.controller.limit(self.is_moving(now)).or(self.capped.map(|(budget, _)| budget))
     }
 
-    fn budgeted_thresholds(&self, live: &Live, now: Instant) -> Thresholds {
+    fn budgeted_thresholds(&self, live: &SceneState, now: Instant) -> Thresholds {
         self.controller.thresholds(style::thresholds(live), self.is_moving(now))
     }
 
     /// Those that the last plans meet.
-    pub fn thresholds(&self, live: &Live, now: Instant) -> Thresholds {
+    pub fn thresholds(&self, live: &SceneState, now: Instant) -> Thresholds {
         let own = self.budgeted_thresholds(live, now);
         Thresholds { geometry_px: self.capped.map_or(own.geometry_px, |(_, px)| px.max(own.geometry_px)), ..own }
     }
@@ -222,7 +222,7 @@ impl Planner {
     }
 
     /// How many triangles each continuous mesh may have, if there are any and there is a budget.
-    fn continuous_triangles(&mut self, live: &Live, data: &Data) -> Option<u64> {
+    fn continuous_triangles(&mut self, live: &SceneState, data: &LoadedData) -> Option<u64> {
         let datasets = data.stage().datasets.iter();
         let meshes = datasets.filter(|one| matches!(one.tree.method, Method::Continuous { .. })).count();
         if meshes == 0 {
@@ -233,7 +233,7 @@ impl Planner {
         self.continuous_budget.triangles(live.scene.budget.triangles, (meshes * eyes) as u64)
     }
 
-    fn allows_impostors(&self, live: &Live, data: &Data) -> bool {
+    fn allows_impostors(&self, live: &SceneState, data: &LoadedData) -> bool {
         // Each node and each GPU would renew its own at other times, and they would not meet along a border.
         let is_alone = self.others.is_empty() && self.distinct_cameras().count() == self.cameras.len();
         // A renewal pops, which a method that morphs is chosen to avoid.
@@ -248,7 +248,7 @@ impl Planner {
         &mut self,
         devices: &mut Devices,
         snapshot: &Snapshot,
-        data: &Data,
+        data: &LoadedData,
         is_shown: bool,
     ) -> Result<Vec<CameraPlan>> {
         let (live, now) = (&snapshot.live, snapshot.now);
@@ -374,7 +374,7 @@ impl Planner {
         devices: &mut Devices,
         snapshot: &Snapshot,
         screens: &[Screen],
-        shown: &Data,
+        shown: &LoadedData,
         plans: &[CameraPlan],
     ) {
         let (live, now) = (&snapshot.live, snapshot.now);

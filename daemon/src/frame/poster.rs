@@ -10,9 +10,9 @@ use terrain::room::Room;
 use terrain::view::View;
 use terrain_config::{Eye, Screen, Stereo};
 use terrain_render::{FaceView, Optics, Plan, PlanRequest, RenderParams, Renderer, Result, ScreenPass};
-use terraind_scene::loaded_data::Data;
-use terraind_scene::screen_views::{Setup, Swipe};
-use terraind_state::capture::{CaptureOrder, Picture, Subject};
+use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::screen_views::{ScreenSetup, Swipe};
+use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 
 use super::screen;
 use super::snapshot::Snapshot;
@@ -30,10 +30,10 @@ struct Part {
 }
 
 pub struct Poster {
-    pub order: CaptureOrder,
+    pub order: CaptureRequest,
     /// The number of the GPU that draws it.
     pub gpu: usize,
-    data: Arc<Data>,
+    data: Arc<LoadedData>,
     params: Arc<RenderParams>,
     /// The next one last.
     parts: Vec<Part>,
@@ -51,7 +51,7 @@ fn cut(size: UVec2, most: UVec2) -> impl Iterator<Item = (UVec2, UVec2)> {
 
 impl Poster {
     pub fn new(
-        order: CaptureOrder,
+        order: CaptureRequest,
         size: UVec2,
         screen: &screen::Screen,
         snapshot: &Snapshot,
@@ -59,7 +59,7 @@ impl Poster {
     ) -> Self {
         let (table, frame) = (&screen.setup.table, screen.status.frame);
         let (live, stage, now) = (&snapshot.live, snapshot.data.stage(), snapshot.now);
-        let mut parts: Vec<Part> = if order.subject == Subject::Panorama(size) {
+        let mut parts: Vec<Part> = if order.subject == CaptureTarget::Panorama(size) {
             // The horizon is level. A band that is less than the whole sphere lies where the camera looks.
             let (pose, per_pixel) = (live.pose(&table.camera, now), TAU / f64::from(size.x));
             let room = Room::new(stage.world, &Pose { pitch: 0.0, roll: 0.0, ..pose }, 1.0);
@@ -85,7 +85,7 @@ impl Poster {
                 .collect()
         } else {
             let plain = Screen { stereo: Stereo::Off, eye: Eye::Centre, marks: None, ..table.clone() };
-            let whole = Setup::new(&plain, size, Default::default()).sights(live, stage, now).remove(0).remove(0);
+            let whole = ScreenSetup::new(&plain, size, Default::default()).sights(live, stage, now).remove(0).remove(0);
             let part = |(corner, part): (UVec2, UVec2)| {
                 let swipe = (whole.swipe * f64::from(size.x) - f64::from(corner.x)) / f64::from(part.x);
                 Part {

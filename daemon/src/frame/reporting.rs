@@ -92,7 +92,7 @@ impl FrameLoop {
 
     pub(super) fn publish(&mut self) {
         self.update_report();
-        self.hub.update(|state| state.frames.clone_from(&self.report));
+        self.shared.update(|state| state.frames.clone_from(&self.report));
     }
 
     /// If the memory has run out, the step is tried again with less. Any other failure is reported, and the next change
@@ -116,7 +116,7 @@ impl FrameLoop {
         self.scheduler.note_failure(None);
         self.settling_at = self.revision;
         self.publish();
-        let captures = self.hub.update(|state| std::mem::take(&mut state.captures));
+        let captures = self.shared.update(|state| std::mem::take(&mut state.captures));
         for order in self.posters.drain(..).map(|poster| poster.order).chain(captures) {
             let _ = order.reply.send(Err(message.clone()));
         }

@@ -7,9 +7,9 @@ use glam::{IVec2, UVec2};
 use terrain_config::{self as config, Projection};
 use terrain_proto::v1::ScreenStatus;
 use terrain_render::{DrawStats, FaceView, Output, Plan, RenderParams, Renderer, Result, Row, ScreenPass};
-use terraind_scene::loaded_data::Data;
-use terraind_scene::screen_views::Setup;
-use terraind_scene::state::{Live, Test};
+use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::screen_views::ScreenSetup;
+use terraind_scene::state::{SceneState, Test};
 use terraind_scene::style;
 use terraind_state::capture::Picture;
 
@@ -21,7 +21,7 @@ use super::window::Window;
 
 pub struct Screen {
     pub status: ScreenStatus,
-    pub setup: Setup,
+    pub setup: ScreenSetup,
     /// The number of the GPU that has its images.
     pub gpu: usize,
     pub output: Output,
@@ -29,14 +29,14 @@ pub struct Screen {
     pub stats_rows: Vec<Row>,
     overlays: Overlays,
     /// What the next frame would be of, and what the last one that was recorded is of.
-    next: Option<Subject>,
-    drawn: Option<Subject>,
+    next: Option<CaptureTarget>,
+    drawn: Option<CaptureTarget>,
     /// A frame has been submitted since its images were made, so they can be presented.
     has_picture: bool,
 }
 
 #[derive(Clone)]
-struct Subject {
+struct CaptureTarget {
     eyes: Vec<Vec<FaceView>>,
     params: Arc<RenderParams>,
     fingerprint: u64,
@@ -63,7 +63,7 @@ impl Screen {
     pub fn follow(
         old: Option<Self>,
         table: &config::Screen,
-        live: &Live,
+        live: &SceneState,
         window: Option<&Window>,
         renderer: &mut Renderer,
     ) -> Result<Self> {
@@ -75,13 +75,13 @@ impl Screen {
         };
         let mut screen = match old.filter(is_unchanged) {
             Some(old) => old,
-            None => Self::new(Setup::new(table, size, corrections), renderer)?,
+            None => Self::new(ScreenSetup::new(table, size, corrections), renderer)?,
         };
         screen.status.window = window.map(|_| table.window_name().into());
         Ok(screen)
     }
 
-    fn new(setup: Setup, renderer: &mut Renderer) -> Result<Self> {
+    fn new(setup: ScreenSetup, renderer: &mut Renderer) -> Result<Self> {
         let gpu = renderer.gpu().number;
         let status = ScreenStatus {
             name: setup.table.name.clone(),
@@ -111,7 +111,7 @@ impl Screen {
     pub fn prepare(
         &mut self,
         snapshot: &Snapshot,
-        shown: &Data,
+        shown: &LoadedData,
         plans: &[CameraPlan],
         window: Option<&Window>,
         frame: u64,
@@ -124,7 +124,8 @@ impl Screen {
                 pattern.frame = Some(frame);
             }
         }
-        let next = self.next.insert(Subject { eyes, params: plan.params().clone(), fingerprint: plan.fingerprint() });
+        let next =
+            self.next.insert(CaptureTarget { eyes, params: plan.params().clone(), fingerprint: plan.fingerprint() });
         Change {
             of_overlays,
             of_scene: self.drawn.as_ref().is_none_or(|drawn| drawn.eyes != next.eyes || drawn.params != next.params),
@@ -132,7 +133,13 @@ impl Screen {
         }
     }
 
-    fn overlay_contents(&self, snapshot: &Snapshot, shown: &Data, window: Option<&Window>, frame: u64) -> Contents {
+    fn overlay_contents(
+        &self,
+        snapshot: &Snapshot,
+        shown: &LoadedData,
+        window: Option<&Window>,
+        frame: u64,
+    ) -> Contents {
         let (live, table) = (&snapshot.live, &self.setup.table);
         let has_legend = live.scene.legend.screen.as_ref() == Some(&table.name);
         let notices = match live.test {

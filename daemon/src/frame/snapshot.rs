@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use terraind_scene::loaded_data::Data;
-use terraind_scene::state::Live;
-use terraind_state::shared::{Hub, WindowState};
+use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::state::SceneState;
+use terraind_state::shared::{SharedState, WindowState};
 
 #[derive(Clone)]
 pub struct Snapshot {
-    pub live: Live,
-    pub data: Arc<Data>,
+    pub live: SceneState,
+    pub data: Arc<LoadedData>,
     /// The frame's one reading of the clock.
     pub now: Instant,
     pub revision: u64,
@@ -27,8 +27,8 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub fn take(hub: &Hub) -> Self {
-        hub.update(|state| {
+    pub fn take(shared: &SharedState) -> Self {
+        shared.update(|state| {
             let now = Instant::now();
             state.frame_due = false;
             state.live.advance_tour(now);

@@ -20,7 +20,7 @@ const PING: Duration = Duration::from_secs(1);
 const RECONNECT: Duration = Duration::from_millis(200);
 const CONNECT_PATIENCE: Duration = Duration::from_secs(2);
 
-pub struct Link {
+pub struct Connection {
     pub client: Client,
     pub jetstream: jetstream::Context,
     pub table: Cluster,
@@ -73,7 +73,7 @@ fn options(table: &Cluster, first: &ServerAddr) -> anyhow::Result<ConnectOptions
     Ok(options.max_reconnects(None).reconnect_delay_callback(|tries| RECONNECT * u32::from(tries > 1)))
 }
 
-impl Link {
+impl Connection {
     /// A server that is away is no error: it is waited for. One that turns this machine down is.
     pub fn open(table: &Cluster) -> anyhow::Result<Arc<Self>> {
         let servers: Result<Vec<ServerAddr>, _> = table.nats.split(',').map(|url| url.trim().parse()).collect();

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 
-use super::object_store::{Name, Objects, name_of};
+use super::object_store::{Name, ObjectStore, name_of};
 
 const MOST_PLAIN_BYTES: usize = 8 << 10;
 /// A message has up to four, and a server takes a megabyte by default.
@@ -15,7 +15,7 @@ const MOST_INLINE_BYTES: usize = 200 << 10;
 const GRACE: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Serialize, Deserialize)]
-pub enum Parcel {
+pub enum Blob {
     Plain(#[serde(with = "serde_bytes")] Vec<u8>),
     Packed(#[serde(with = "serde_bytes")] Vec<u8>),
     /// It is packed too.
@@ -24,12 +24,12 @@ pub enum Parcel {
 
 /// The stored ones that this machine deletes itself, and that no sweep takes.
 #[derive(Default)]
-pub(super) struct Parcels {
+pub(super) struct StoredBlobs {
     latest: HashMap<&'static str, Digest>,
     replaced: VecDeque<(Digest, Instant)>,
 }
 
-impl Parcels {
+impl StoredBlobs {
     pub fn holds(&self, name: Name) -> bool {
         self.latest.values().chain(self.replaced.iter().map(|(own, _)| own)).any(|&own| Name::Payload(own) == name)
     }
@@ -44,15 +44,15 @@ impl Parcels {
     }
 }
 
-impl Objects {
+impl ObjectStore {
     /// One of a `series` takes the place of the one before. Any other stays until the next sweep.
-    pub async fn wrap(&self, series: Option<&'static str>, bytes: Vec<u8>) -> Result<Parcel, String> {
+    pub async fn wrap(&self, series: Option<&'static str>, bytes: Vec<u8>) -> Result<Blob, String> {
         if bytes.len() <= MOST_PLAIN_BYTES {
-            return Ok(Parcel::Plain(bytes));
+            return Ok(Blob::Plain(bytes));
         }
         let packed = zstd::encode_all(&bytes[..], 1).map_err(|cause| cause.to_string())?;
         if packed.len() <= MOST_INLINE_BYTES {
-            return Ok(Parcel::Packed(packed));
+            return Ok(Blob::Packed(packed));
         }
         let name = name_of(&packed);
         if !self.parcels.lock().holds(Name::Payload(name)) {
@@ -62,16 +62,14 @@ impl Objects {
         for stale in stale {
             self.delete(Name::Payload(stale)).await?;
         }
-        Ok(Parcel::Stored(name))
+        Ok(Blob::Stored(name))
     }
 
-    pub async fn unwrap(&self, parcel: Parcel) -> Result<Vec<u8>, String> {
+    pub async fn unwrap(&self, parcel: Blob) -> Result<Vec<u8>, String> {
         let packed = match parcel {
-            Parcel::Plain(bytes) => return Ok(bytes),
-            Parcel::Packed(packed) => packed,
-            Parcel::Stored(name) => {
-                self.get(Name::Payload(name)).await.map_err(|miss| miss.about("a large message"))?
-            }
+            Blob::Plain(bytes) => return Ok(bytes),
+            Blob::Packed(packed) => packed,
+            Blob::Stored(name) => self.get(Name::Payload(name)).await.map_err(|miss| miss.about("a large message"))?,
         };
         zstd::decode_all(&packed[..]).map_err(|_| "a large message is garbled".into())
     }

@@ -6,7 +6,7 @@ mod object_store;
 mod uploads;
 pub mod wire;
 
-pub use connection::{Link, token_of};
-pub use large_message::Parcel;
-pub use object_store::{Miss, Name, Objects, name_of};
+pub use connection::{Connection, token_of};
+pub use large_message::Blob;
+pub use object_store::{Miss, Name, ObjectStore, name_of};
 pub use uploads::Uploads;

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use async_nats::jetstream::object_store::{Config, InfoErrorKind, ObjectInfo, ObjectMetadata, ObjectStore};
+use async_nats::jetstream::object_store::{self, Config, InfoErrorKind, ObjectInfo, ObjectMetadata};
 use async_nats::jetstream::stream::{DirectGetErrorKind, Stream};
 use async_nats::{HeaderMap, HeaderName, HeaderValue};
 use base64::Engine;
@@ -19,8 +19,8 @@ use terrain::tile::Digest;
 use tokio::io::AsyncReadExt;
 use tokio::sync::OnceCell;
 
-use super::connection::{Link, token_of};
-use super::large_message::Parcels;
+use super::connection::{Connection, token_of};
+use super::large_message::StoredBlobs;
 
 const VERSION: u8 = 1;
 const HEAD: usize = 17;
@@ -79,22 +79,22 @@ impl Miss {
     }
 }
 
-pub struct Objects {
-    pub link: Arc<Link>,
+pub struct ObjectStore {
+    pub link: Arc<Connection>,
     bucket: String,
-    handles: OnceCell<(ObjectStore, Stream)>,
-    pub(super) parcels: Mutex<Parcels>,
+    handles: OnceCell<(object_store::ObjectStore, Stream)>,
+    pub(super) parcels: Mutex<StoredBlobs>,
 }
 
-impl Objects {
-    pub fn new(link: Arc<Link>, cluster: &str) -> Arc<Self> {
+impl ObjectStore {
+    pub fn new(link: Arc<Connection>, cluster: &str) -> Arc<Self> {
         let bucket = format!("terraind-{}-tiles", token_of(cluster));
         Arc::new(Self { link, bucket, handles: OnceCell::new(), parcels: Mutex::default() })
     }
 
     /// Makes the store if the server lacks it.
     pub async fn prepare(&self) -> Result<(), String> {
-        *self.parcels.lock() = Parcels::default();
+        *self.parcels.lock() = StoredBlobs::default();
         let (jetstream, bucket) = (&self.link.jetstream, self.bucket.clone());
         if self.link.trouble().is_some() || jetstream.get_object_store(&bucket).await.is_err() {
             self.link.trouble().map_or(Ok(()), Err)?;
@@ -104,7 +104,7 @@ impl Objects {
         Ok(())
     }
 
-    async fn handles(&self) -> Result<&(ObjectStore, Stream), String> {
+    async fn handles(&self) -> Result<&(object_store::ObjectStore, Stream), String> {
         self.link.trouble().map_or(Ok(()), Err)?;
         let (jetstream, link) = (&self.link.jetstream, &self.link);
         let open = || async {

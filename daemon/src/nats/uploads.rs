@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use terrain::tile::Digest;
 use tokio::sync::Semaphore;
 
-use super::object_store::{Name, Objects};
+use super::object_store::{Name, ObjectStore};
 
 /// Payloads go in bursts, since waking the connection and the server costs more than a payload does.
 const BURST: usize = 24;
@@ -16,7 +16,7 @@ const BURSTS_AT_ONCE: u32 = 4;
 type Burst = Vec<(Digest, Arc<[u8]>)>;
 
 pub struct Uploads {
-    pub objects: Arc<Objects>,
+    pub objects: Arc<ObjectStore>,
     places: Arc<Semaphore>,
     waiting: Mutex<Burst>,
     /// Known to be there, or on their way.
@@ -25,7 +25,7 @@ pub struct Uploads {
 }
 
 impl Uploads {
-    pub fn new(objects: Arc<Objects>) -> Self {
+    pub fn new(objects: Arc<ObjectStore>) -> Self {
         let places = Semaphore::new(BURSTS_AT_ONCE as usize).into();
         Self { objects, places, waiting: Mutex::default(), present: Mutex::default(), failure: Arc::default() }
     }

@@ -6,10 +6,10 @@ use std::process::Command;
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
-use terraind_state::shared::Hub;
+use terraind_state::shared::SharedState;
 use terraind_state::state_file::StateFile;
 
-use crate::sources::Keeper;
+use crate::sources::SourceService;
 
 /// Is set in a daemon that has started itself again.
 const MARK: &str = "TERRAIND_RESTARTED";
@@ -17,14 +17,14 @@ const MARK: &str = "TERRAIND_RESTARTED";
 const PAUSE: Duration = Duration::from_secs(1);
 const PATIENCE: Duration = Duration::from_secs(60);
 
-static PARTS: OnceLock<(Arc<Hub>, Weak<Keeper>, Arc<StateFile>)> = OnceLock::new();
+static PARTS: OnceLock<(Arc<SharedState>, Weak<SourceService>, Arc<StateFile>)> = OnceLock::new();
 
 pub fn has_happened() -> bool {
     std::env::var_os(MARK).is_some()
 }
 
-pub fn prepare(hub: Arc<Hub>, keeper: &Arc<Keeper>, state: Arc<StateFile>) {
-    let _ = PARTS.set((hub, Arc::downgrade(keeper), state));
+pub fn prepare(shared: Arc<SharedState>, source_service: &Arc<SourceService>, state: Arc<StateFile>) {
+    let _ = PARTS.set((shared, Arc::downgrade(source_service), state));
     // vulkano panics if it finds the device lost while it frees something.
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -36,11 +36,11 @@ pub fn prepare(hub: Arc<Hub>, keeper: &Arc<Keeper>, state: Arc<StateFile>) {
 /// Returns only if the message is about something else, or if this is no daemon.
 pub fn if_device_is_lost(message: &str) {
     let is_lost = message.contains("DeviceLost") || message.contains("device has been lost");
-    let Some((hub, keeper, state)) = PARTS.get().filter(|_| is_lost) else { return };
+    let Some((shared, source_service, state)) = PARTS.get().filter(|_| is_lost) else { return };
     tracing::error!("the Vulkan device was lost; starting again with the same scene");
-    keeper.upgrade().iter().for_each(|keeper| keeper.stop());
+    source_service.upgrade().iter().for_each(|source_service| source_service.stop());
     // No command is taken while the hub is held.
-    let cause = hub.read(|now| {
+    let cause = shared.read(|now| {
         state.save(&now.live).unwrap_or_else(|error| tracing::error!("{error}"));
         Command::new(crate::sources::own_program())
             .arg0("terraind")

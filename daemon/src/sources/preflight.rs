@@ -5,28 +5,28 @@ use std::sync::Arc;
 
 use terrain_bake::{ElevationInfo, LayerContent, LayerInfo};
 use terrain_config::Scene;
-use terraind_scene::aux_files::Attached;
-use terraind_scene::state::{Live, Setting};
+use terraind_scene::aux_files::AuxFiles;
+use terraind_scene::state::{SceneState, WorldReference};
 use terraind_scene::style::check_attribute;
 
-use super::bake_process::parent::Leash;
+use super::bake_process::parent::CancelToken;
 use super::cache::Cache;
 use super::job::{Job, Outcome, elevation_spec, layer_spec};
 use super::reconcile::assemble::{misplaced, setting};
-use super::remote::Depot;
+use super::remote::RemoteStore;
 
 /// What is known of the sources, by name.
 #[derive(Clone, Default)]
-pub struct Opened {
+pub struct SourceInfos {
     pub datasets: BTreeMap<String, ElevationInfo>,
     pub layers: BTreeMap<String, LayerInfo>,
-    attached: Attached,
-    setting: Option<Setting>,
+    attached: AuxFiles,
+    setting: Option<WorldReference>,
 }
 
-impl Opened {
+impl SourceInfos {
     /// Gives the scene its new attachments, and a world if it has none from a bake.
-    pub fn furnish(&self, live: &mut Live, has_data: bool) {
+    pub fn furnish(&self, live: &mut SceneState, has_data: bool) {
         live.attached.extend(&self.attached);
         if let Some(setting) = self.setting.clone().filter(|_| !has_data) {
             live.adopt(setting);
@@ -35,30 +35,31 @@ impl Opened {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Opener<'a> {
+pub struct Preflight<'a> {
     /// A bake in it that is still fresh spares the opening.
     pub cache: Option<&'a Cache>,
     /// For files that only another machine has.
-    pub depot: Option<&'a Depot>,
+    pub remote: Option<&'a RemoteStore>,
     pub node: Option<&'a str>,
     /// All heights are read.
     pub whole: bool,
 }
 
-impl Opener<'_> {
+impl Preflight<'_> {
     fn open(&self, job: Job, bake: Option<Job>) -> Result<Arc<Outcome>, String> {
         if let Some((_, outcome)) = self.cache.zip(bake).and_then(|(cache, bake)| cache.recall(&bake)) {
             return Ok(outcome);
         }
-        let depot = self.depot.filter(|_| !job.is_here());
-        let opened =
-            depot.and_then(|depot| depot.run(&job, &Leash::default(), &|_| {})).unwrap_or_else(|| job.run_apart());
+        let remote = self.remote.filter(|_| !job.is_here());
+        let opened = remote
+            .and_then(|remote| remote.run(&job, &CancelToken::default(), &|_| {}))
+            .unwrap_or_else(|| job.run_apart());
         opened.map(Arc::new).map_err(|error| error.to_string())
     }
 
     /// Opens the sources and attachments of `after` that `before` lacks. `known` is of `before`.
-    pub fn open_changes(&self, before: &Scene, after: &Scene, mut known: Opened) -> Result<Opened, String> {
-        (known.attached, known.setting) = (Attached::load_new([before, after], self.node, |_| false)?, None);
+    pub fn open_changes(&self, before: &Scene, after: &Scene, mut known: SourceInfos) -> Result<SourceInfos, String> {
+        (known.attached, known.setting) = (AuxFiles::load_new([before, after], self.node, |_| false)?, None);
         let (open, whole) = (|job, bake| self.open(job, bake), self.whole);
         let mut moved = before.settings.world != after.settings.world;
         for dataset in &after.datasets {

@@ -9,40 +9,41 @@ use parking_lot::Mutex;
 use terrain::grids::Grids;
 use terrain::tile::Digest;
 use terraind_scene::state::Reload;
-use terraind_state::shared::Hub;
+use terraind_state::shared::SharedState;
 use tokio::sync::oneshot;
 
-use super::bake::source_copy::Snapshot;
+use super::bake::source_copy::SourceCopy;
 use super::cache::Cache;
-use super::cache::reader::{Mishap, Reading};
-use super::preflight::Opened;
-use super::reconcile::{Message, Options, Round};
+use super::cache::reader::{Reading, TileReadError};
+use super::preflight::SourceInfos;
+use super::reconcile::{Message, Options, Reconciler};
 
-pub struct Keeper {
+pub struct SourceService {
     pub cache: Arc<Cache>,
     /// Of the cache's tiles. What it finds damaged is baked again.
     pub grids: Arc<Grids>,
     /// What is known of the scene's sources.
-    pub opened: Arc<Mutex<Opened>>,
+    pub opened: Arc<Mutex<SourceInfos>>,
     messages: mpsc::Sender<Message>,
     losses: Arc<AtomicU64>,
     thread: Mutex<Option<JoinHandle<()>>>,
 }
 
-impl Keeper {
-    pub fn start(hub: Arc<Hub>, cache: Arc<Cache>, options: Options) -> Arc<Self> {
-        let _ = std::fs::remove_dir_all(Snapshot::folder(cache.store.dir()));
-        let ((messages, inbox), losses) = (mpsc::channel(), hub.read(|state| state.losses.clone()));
+impl SourceService {
+    pub fn start(shared: Arc<SharedState>, cache: Arc<Cache>, options: Options) -> Arc<Self> {
+        let _ = std::fs::remove_dir_all(SourceCopy::folder(cache.store.dir()));
+        let ((messages, inbox), losses) = (mpsc::channel(), shared.read(|state| state.losses.clone()));
         let (to_self, count) = (messages.clone(), losses.clone());
         let tell = move |mishap| {
             count.fetch_add(1, SeqCst);
-            let _ = to_self.send(Message::Mishap(mishap));
+            let _ = to_self.send(Message::TileReadError(mishap));
         };
         let grids = Arc::new(Grids::new(Arc::new(Reading { cache: cache.clone(), tell })));
         let opened = Arc::new(Mutex::new(options.opened.clone()));
         let mut round =
-            Round::new(hub.clone(), (cache.clone(), grids.clone(), opened.clone()), messages.clone(), options);
-        let thread = thread::Builder::new().name("keeper".into()).spawn(move || hub.guard(|| round.run(&inbox))).ok();
+            Reconciler::new(shared.clone(), (cache.clone(), grids.clone(), opened.clone()), messages.clone(), options);
+        let thread =
+            thread::Builder::new().name("keeper".into()).spawn(move || shared.guard(|| round.run(&inbox))).ok();
         Arc::new(Self { cache, grids, opened, messages, losses, thread: thread.into() })
     }
 
@@ -54,7 +55,7 @@ impl Keeper {
     /// Another node has found a tile missing from the object store.
     pub fn lose(&self, digest: Digest) {
         self.losses.fetch_add(1, SeqCst);
-        let _ = self.messages.send(Message::Mishap(Mishap::Lost(digest)));
+        let _ = self.messages.send(Message::TileReadError(TileReadError::Lost(digest)));
     }
 
     /// When the future is ready, the hub's report takes in the scene and the files as they were at the call.

@@ -15,7 +15,7 @@ use x11rb::connection::Connection as _;
 use x11rb::protocol::xproto::{ConnectionExt, ScreenSaver};
 use x11rb::rust_connection::RustConnection;
 
-pub enum Awake {
+pub enum IdleInhibitor {
     /// The server's idle time, which desktops and power saving go by, is set back again and again.
     X11(Box<RustConnection>),
     /// The window is last, so that its display outlives the rest.
@@ -32,7 +32,7 @@ impl Dispatch<WlRegistry, GlobalListContents> for Deaf {
     fn event(_: &mut Self, _: &WlRegistry, _: Event, _: &GlobalListContents, _: &Connection, _: &QueueHandle<Self>) {}
 }
 
-impl Awake {
+impl IdleInhibitor {
     pub fn new(window: Arc<Window>) -> Option<Self> {
         let warn = |cause: &anyhow::Error| {
             tracing::warn!("the screen saver cannot be held off ({cause}); turn it off in the desktop's settings")
@@ -71,7 +71,7 @@ impl Awake {
     }
 }
 
-impl Drop for Awake {
+impl Drop for IdleInhibitor {
     fn drop(&mut self) {
         if let Self::Wayland { inhibitor, .. } = self {
             inhibitor.destroy();

@@ -13,8 +13,8 @@ use terrain::room::Room;
 use terrain::view::View;
 use terrain_config::Screen;
 use terraind_scene::screen_views;
-use terraind_scene::state::{Live, Steering};
-use terraind_state::shared::Hub;
+use terraind_scene::state::{SceneState, Steering};
+use terraind_state::shared::SharedState;
 use winit::event::{ElementState, KeyEvent, MouseButton, MouseScrollDelta, WindowEvent};
 use winit::keyboard::{Key, KeyCode, ModifiersState, NamedKey, PhysicalKey};
 
@@ -42,7 +42,7 @@ pub enum Request {
 }
 
 #[derive(Clone, Copy)]
-enum Grip {
+enum DragMode {
     Drag(DVec3),
     Orbit(DVec3),
 }
@@ -51,7 +51,7 @@ enum Grip {
 pub struct Input {
     cursor: Option<DVec2>,
     modifiers: ModifiersState,
-    grip: Option<Grip>,
+    grip: Option<DragMode>,
     last_click: Option<(Instant, DVec2)>,
     held: HashSet<KeyCode>,
     /// When the held keys last moved the camera.
@@ -61,7 +61,7 @@ pub struct Input {
 }
 
 /// A screen's camera over the ground.
-struct Helm<'a> {
+struct CameraController<'a> {
     navigator: Navigator<'a, dyn Ground + 'a>,
     pose: Pose,
     home: Pose,
@@ -70,7 +70,7 @@ struct Helm<'a> {
     corner: DVec2,
 }
 
-impl Helm<'_> {
+impl CameraController<'_> {
     /// The ground at a point of the picture; failing that, somewhere ahead.
     fn pick(&self, pixel: Option<DVec2>) -> DVec3 {
         let ray = self.view.ray(pixel.map_or(self.view.size.as_dvec2() / 2.0, |pixel| pixel - self.corner));
@@ -80,7 +80,7 @@ impl Helm<'_> {
 }
 
 /// Of a window's screens, the one under the cursor, with its corner in the window.
-fn screen_at<'a>(live: &'a Live, window: &str, cursor: Option<DVec2>) -> Option<(&'a Screen, DVec2)> {
+fn screen_at<'a>(live: &'a SceneState, window: &str, cursor: Option<DVec2>) -> Option<(&'a Screen, DVec2)> {
     let corner = |screen: &Screen| {
         screen.window.as_ref().and(screen.position).map_or(DVec2::ZERO, |at| IVec2::from(at).as_dvec2())
     };
@@ -91,16 +91,21 @@ fn screen_at<'a>(live: &'a Live, window: &str, cursor: Option<DVec2>) -> Option<
 }
 
 /// Looking up heights may wait for the disk, so it is done outside the hub.
-fn steer(hub: &Hub, grids: &Grids, (window, cursor): (&str, Option<DVec2>), steer: impl FnOnce(&Helm) -> Option<Pose>) {
-    let (live, data, size) =
-        hub.read(|state| (state.live.clone(), state.data.clone(), state.windows.get(window).map(|window| window.size)));
+fn steer(
+    shared: &SharedState,
+    grids: &Grids,
+    (window, cursor): (&str, Option<DVec2>),
+    steer: impl FnOnce(&CameraController) -> Option<Pose>,
+) {
+    let (live, data, size) = shared
+        .read(|state| (state.live.clone(), state.data.clone(), state.windows.get(window).map(|window| window.size)));
     let Some((screen, corner)) = screen_at(&live, window, cursor) else { return };
     let (world, ground, now) =
         (data.stage().world, data.stage().ground(grids, live.scene.settings.exaggeration), Instant::now());
     let (pose, size) =
         (live.pose(&screen.camera, now), size.filter(|_| screen.window.is_none()).unwrap_or(screen.size.into()));
     let view = Room::new(world, &pose, 1.0).view(DVec3::ZERO, &screen_views::plane(&live, screen, size, now), size);
-    let helm = Helm {
+    let helm = CameraController {
         navigator: Navigator { world, ground: &ground },
         pose,
         home: live.first_view(&screen.camera),
@@ -110,12 +115,18 @@ fn steer(hub: &Hub, grids: &Grids, (window, cursor): (&str, Option<DVec2>), stee
     if let Some(new) = steer(&helm)
         .filter(|new| data.frame.is_some() && new.position.is_finite() && (new.heading + new.pitch).is_finite())
     {
-        hub.steer(Steering::Pose(screen.camera.clone(), new));
+        shared.steer(Steering::Pose(screen.camera.clone(), new));
     }
 }
 
 impl Input {
-    pub fn handle(&mut self, event: &WindowEvent, hub: &Hub, grids: &Grids, window: &str) -> Option<Request> {
+    pub fn handle(
+        &mut self,
+        event: &WindowEvent,
+        shared: &SharedState,
+        grids: &Grids,
+        window: &str,
+    ) -> Option<Request> {
         match event {
             WindowEvent::ModifiersChanged(modifiers) => self.modifiers = modifiers.state(),
             WindowEvent::Focused(false) => (self.held, self.grip) = Default::default(),
@@ -123,12 +134,12 @@ impl Input {
                 let at = DVec2::new(position.x, position.y);
                 let moved = at - self.cursor.replace(at).unwrap_or(at);
                 match self.grip {
-                    Some(Grip::Drag(point)) => steer(hub, grids, (window, self.cursor), |helm| {
+                    Some(DragMode::Drag(point)) => steer(shared, grids, (window, self.cursor), |helm| {
                         Some(helm.navigator.drag(helm.pose, point, helm.view.ray(at - helm.corner)))
                     }),
-                    Some(Grip::Orbit(pivot)) => {
+                    Some(DragMode::Orbit(pivot)) => {
                         let turn = moved * DVec2::new(DEGREES_PER_PIXEL, -DEGREES_PER_PIXEL);
-                        steer(hub, grids, (window, self.cursor), |helm| {
+                        steer(shared, grids, (window, self.cursor), |helm| {
                             Some(helm.navigator.orbit(helm.pose, pivot, turn))
                         });
                     }
@@ -136,7 +147,7 @@ impl Input {
                 }
             }
             WindowEvent::MouseInput { state: ElementState::Released, .. } => self.grip = None,
-            WindowEvent::MouseInput { button, .. } => steer(hub, grids, (window, self.cursor), |helm| {
+            WindowEvent::MouseInput { button, .. } => steer(shared, grids, (window, self.cursor), |helm| {
                 let (point, at) = (helm.pick(self.cursor), self.cursor.unwrap_or_default());
                 let drags =
                     *button == MouseButton::Left && !self.modifiers.control_key() && !self.modifiers.shift_key();
@@ -149,11 +160,11 @@ impl Input {
                         Instant::now(),
                     )
                 });
-                self.grip = (!twice).then_some(if drags { Grip::Drag(point) } else { Grip::Orbit(point) });
+                self.grip = (!twice).then_some(if drags { DragMode::Drag(point) } else { DragMode::Orbit(point) });
                 None
             }),
             WindowEvent::MouseWheel { delta, .. } => self.zoom(
-                hub,
+                shared,
                 grids,
                 window,
                 match delta {
@@ -162,44 +173,44 @@ impl Input {
                 },
             ),
             WindowEvent::KeyboardInput { event, is_synthetic: false, .. } => {
-                return self.key(event, hub, grids, window);
+                return self.key(event, shared, grids, window);
             }
             _ => {}
         }
         None
     }
 
-    fn zoom(&mut self, hub: &Hub, grids: &Grids, window: &str, notches: f64) {
+    fn zoom(&mut self, shared: &SharedState, grids: &Grids, window: &str, notches: f64) {
         self.glide = None;
-        steer(hub, grids, (window, self.cursor), |helm| {
+        steer(shared, grids, (window, self.cursor), |helm| {
             Some(helm.navigator.zoom(helm.pose, helm.pick(self.cursor), ZOOM_PER_NOTCH.powf(notches)))
         });
     }
 
-    fn key(&mut self, event: &KeyEvent, hub: &Hub, grids: &Grids, window: &str) -> Option<Request> {
+    fn key(&mut self, event: &KeyEvent, shared: &SharedState, grids: &Grids, window: &str) -> Option<Request> {
         let (pressed, control) = (event.state.is_pressed(), self.modifiers.control_key());
         if let PhysicalKey::Code(code) = event.physical_key
             && THRUSTS.iter().any(|(codes, _)| codes.contains(&code))
             && !(pressed && control)
         {
             // The time up to now belongs to the keys as they were.
-            self.tick(hub, grids, window);
+            self.tick(shared, grids, window);
             let _ = if pressed { self.held.insert(code) } else { self.held.remove(&code) };
             self.flown = Some(Instant::now());
             return None;
         }
-        let mut glide = |to: &dyn Fn(&Helm) -> Pose| {
-            steer(hub, grids, (window, self.cursor), |helm| {
+        let mut glide = |to: &dyn Fn(&CameraController) -> Pose| {
+            steer(shared, grids, (window, self.cursor), |helm| {
                 self.glide.replace((Flight::new(helm.pose, FlightPath::To(to(helm)), false), Instant::now())).and(None)
             });
         };
         let text = event.logical_key.to_text().unwrap_or_default().to_lowercase();
         match (&event.logical_key, text.as_str()) {
             _ if !pressed => {}
-            (_, "+" | "=") => self.zoom(hub, grids, window, 1.0),
-            (_, "-") => self.zoom(hub, grids, window, -1.0),
+            (_, "+" | "=") => self.zoom(shared, grids, window, 1.0),
+            (_, "-") => self.zoom(shared, grids, window, -1.0),
             _ if event.repeat => {}
-            (_, "q") if control => hub.end(Ok(())),
+            (_, "q") if control => shared.end(Ok(())),
             (Key::Named(NamedKey::F11), _) | (_, "f") => return Some(Request::ToggleFullscreen),
             (Key::Named(NamedKey::Escape), _) => return Some(Request::LeaveFullscreen),
             (Key::Named(NamedKey::F1), _) | (_, "h" | "?") => return Some(Request::ToggleKeys),
@@ -208,28 +219,28 @@ impl Input {
                 glide(&|helm| helm.navigator.orbit(helm.pose, helm.pick(None), DVec2::new(-helm.pose.heading, 0.0)))
             }
             (_, "l") => {
-                let own = hub
+                let own = shared
                     .read(|state| screen_at(&state.live, window, self.cursor).map(|(screen, _)| screen.name.clone()));
-                hub.steer(Steering::ToggleLegend(own));
+                shared.steer(Steering::ToggleLegend(own));
             }
-            (_, "v") => hub.steer(Steering::NextDebugView),
+            (_, "v") => shared.steer(Steering::NextDebugView),
             _ => {}
         }
         None
     }
 
     /// Moves the camera by the keys that are held. Returns whether it will move on.
-    pub fn tick(&mut self, hub: &Hub, grids: &Grids, window: &str) -> bool {
+    pub fn tick(&mut self, shared: &SharedState, grids: &Grids, window: &str) -> bool {
         let held = THRUSTS.iter().filter(|(codes, _)| codes.iter().any(|code| self.held.contains(code)));
         let thrust = held.map(|(_, way)| way).sum::<DVec3>() * if self.modifiers.shift_key() { 3.0 } else { 0.8 };
         if thrust != DVec3::ZERO {
             let seconds = self.flown.replace(Instant::now()).map_or(0.0, |then| then.elapsed().as_secs_f64().min(0.1));
             self.glide = None;
-            steer(hub, grids, (window, self.cursor), |helm| Some(helm.navigator.fly(helm.pose, thrust, seconds)));
+            steer(shared, grids, (window, self.cursor), |helm| Some(helm.navigator.fly(helm.pose, thrust, seconds)));
         } else if let Some((flight, start)) = self.glide.clone() {
             let share = start.elapsed().as_secs_f64() / GLIDE_S;
             self.glide.take_if(|_| share >= 1.0);
-            steer(hub, grids, (window, self.cursor), |helm| {
+            steer(shared, grids, (window, self.cursor), |helm| {
                 Some(helm.navigator.keep_above_ground(flight.pose_at(helm.navigator.world, share)))
             });
         }

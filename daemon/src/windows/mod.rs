@@ -14,7 +14,7 @@ use serde::Serialize;
 use terrain::grids::Grids;
 use terrain_config as config;
 use terrain_render::{FrameCallback, WindowSurface};
-use terraind_state::shared::{Hub, WindowState};
+use terraind_state::shared::{SharedState, WindowState};
 use winit::application::ApplicationHandler;
 use winit::dpi::{PhysicalPosition, PhysicalSize};
 use winit::event::WindowEvent;
@@ -23,7 +23,7 @@ use winit::monitor::MonitorHandle;
 use winit::raw_window_handle::{HasWindowHandle, RawWindowHandle};
 use winit::window::{Fullscreen, Window, WindowId};
 
-use self::idle_inhibit::Awake;
+use self::idle_inhibit::IdleInhibitor;
 use self::input::{Input, Request};
 
 /// Between looks at the monitors, of whose coming and going winit tells nothing.
@@ -78,10 +78,10 @@ impl Display {
     }
 
     /// Until the daemon ends.
-    pub fn run(self, hub: &Arc<Hub>, grids: Arc<Grids>) -> anyhow::Result<()> {
+    pub fn run(self, shared: &Arc<SharedState>, grids: Arc<Grids>) -> anyhow::Result<()> {
         monitor_hotplug::enable(&self.0);
         let (proxy, mut told) = (self.0.create_proxy(), None);
-        hub.observe(move |state| {
+        shared.observe(move |state| {
             let (screens, windows) = (&state.live.screens, &state.live.scene.windows);
             if state.ending.is_none() && told.as_ref().is_some_and(|(old, tables)| (old, tables) == (screens, windows))
             {
@@ -90,7 +90,12 @@ impl Display {
             told = Some((screens.clone(), windows.clone()));
             proxy.send_event(()).is_ok() && state.ending.is_none()
         });
-        Ok(self.0.run_app(&mut Windows { hub: hub.clone(), grids, open: HashMap::new(), next_look: Instant::now() })?)
+        Ok(self.0.run_app(&mut Windows {
+            shared: shared.clone(),
+            grids,
+            open: HashMap::new(),
+            next_look: Instant::now(),
+        })?)
     }
 }
 
@@ -112,7 +117,7 @@ impl Monitor {
 
 struct Open {
     /// First, so that it lets go before the window closes.
-    awake: Option<Awake>,
+    awake: Option<IdleInhibitor>,
     window: Arc<Window>,
     table: config::Window,
     /// The one that it names, as it was when the window opened.
@@ -141,7 +146,7 @@ fn frame_callback(window: &Arc<Window>) -> Option<Arc<FrameCallback>> {
 }
 
 struct Windows {
-    hub: Arc<Hub>,
+    shared: Arc<SharedState>,
     grids: Arc<Grids>,
     open: HashMap<WindowId, Open>,
     next_look: Instant,
@@ -152,7 +157,7 @@ impl Windows {
     fn follow_scene(&mut self, events: &ActiveEventLoop) -> Result<(), String> {
         let monitors: Vec<(Monitor, MonitorHandle)> =
             events.available_monitors().map(|handle| (Monitor::of(&handle), handle)).collect();
-        let mut live = self.hub.read(|state| state.live.clone());
+        let mut live = self.shared.read(|state| state.live.clone());
         let known = live.monitors.take();
         let mut names: Vec<String> = known
             .iter()
@@ -163,7 +168,7 @@ impl Windows {
         names.dedup();
         if known.as_deref() != Some(&names) {
             live.monitors = Some(names.into());
-            self.hub.update(|state| state.live.monitors = live.monitors.clone());
+            self.shared.update(|state| state.live.monitors = live.monitors.clone());
             live.check().or_else(|cause| if known.is_none() { Err(cause) } else { Ok(()) })?;
         }
 
@@ -182,7 +187,7 @@ impl Windows {
         };
         for (_, gone) in self.open.extract_if(|_, open| !stays(open)) {
             gone.window.set_visible(false);
-            self.hub.change(|state| state.windows.remove(&gone.table.name));
+            self.shared.change(|state| state.windows.remove(&gone.table.name));
         }
         for (table, monitor) in wanted {
             if !self.open.values().any(|open| open.table.name == table.name) {
@@ -230,8 +235,8 @@ impl Windows {
             exposures: 0,
             shows_keys: false,
         };
-        self.hub.change(|state| state.windows.insert(table.name.clone(), new));
-        let awake = is_show.then(|| Awake::new(window.clone())).flatten();
+        self.shared.change(|state| state.windows.insert(table.name.clone(), new));
+        let awake = is_show.then(|| IdleInhibitor::new(window.clone())).flatten();
         let input = Input::default();
         self.open.insert(window.id(), Open { awake, window, table, monitor: about, input, frame_callback, refresh_hz });
         Ok(())
@@ -242,7 +247,7 @@ impl Windows {
         for open in self.open.values_mut() {
             let hertz = refresh_hz(&open.window);
             if std::mem::replace(&mut open.refresh_hz, hertz) != hertz {
-                self.hub.update(|state| {
+                self.shared.update(|state| {
                     state.windows.entry(open.table.name.clone()).and_modify(|window| window.refresh_hz = hertz);
                     state.frame_due = true;
                 });
@@ -258,24 +263,24 @@ impl ApplicationHandler for Windows {
 
     fn user_event(&mut self, events: &ActiveEventLoop, (): ()) {
         self.next_look = Instant::now() + MONITOR_PERIOD;
-        if self.hub.read(|state| state.ending.is_some()) {
+        if self.shared.read(|state| state.ending.is_some()) {
             events.exit();
         } else if let Err(cause) = self.follow_scene(events) {
-            self.hub.end(Err(cause));
+            self.shared.end(Err(cause));
         }
     }
 
     fn window_event(&mut self, _: &ActiveEventLoop, id: WindowId, event: WindowEvent) {
         let Some(Open { window, table, input, frame_callback, .. }) = self.open.get_mut(&id) else { return };
-        let hub = &*self.hub;
+        let shared = &*self.shared;
         let change = |change: &dyn Fn(&mut WindowState)| {
-            hub.change(|state| state.windows.get_mut(&table.name).into_iter().for_each(change))
+            shared.change(|state| state.windows.get_mut(&table.name).into_iter().for_each(change))
         };
         match event {
-            WindowEvent::CloseRequested => hub.end(Ok(())),
+            WindowEvent::CloseRequested => shared.end(Ok(())),
             // By another program, or with its monitor. The next look opens it again.
             WindowEvent::Destroyed => {
-                hub.change(|state| state.windows.remove(&table.name));
+                shared.change(|state| state.windows.remove(&table.name));
                 self.open.remove(&id);
             }
             WindowEvent::Resized(PhysicalSize { width, height }) => change(&|state| {
@@ -284,17 +289,17 @@ impl ApplicationHandler for Windows {
             }),
             // Sizes in the scene are pixels of the monitor, whatever its scale. Any change of size comes as `Resized`.
             WindowEvent::ScaleFactorChanged { mut inner_size_writer, .. } => {
-                let size = hub.read(|state| state.windows.get(&table.name).map(|window| window.size));
+                let size = shared.read(|state| state.windows.get(&table.name).map(|window| window.size));
                 if let Some(size) = size.filter(|_| window.fullscreen().is_none() && !window.is_maximized()) {
                     let _ = inner_size_writer.request_inner_size(PhysicalSize::new(size.x, size.y));
                 }
             }
             WindowEvent::RedrawRequested if let Some(callback) = frame_callback => callback.answer(),
-            WindowEvent::RedrawRequested | WindowEvent::Occluded(false) => hub.update(|state| {
+            WindowEvent::RedrawRequested | WindowEvent::Occluded(false) => shared.update(|state| {
                 state.windows.get_mut(&table.name).into_iter().for_each(|window| window.exposures += 1);
                 state.frame_due = true;
             }),
-            event => match input.handle(&event, hub, &self.grids, &table.name) {
+            event => match input.handle(&event, shared, &self.grids, &table.name) {
                 Some(Request::ToggleFullscreen) => {
                     window.set_fullscreen(window.fullscreen().is_none().then_some(Fullscreen::Borderless(None)))
                 }
@@ -309,12 +314,12 @@ impl ApplicationHandler for Windows {
         if Instant::now() >= self.next_look {
             self.user_event(events, ());
             self.follow_refresh_rates();
-            self.open.values_mut().filter_map(|open| open.awake.as_mut()).for_each(Awake::nudge);
+            self.open.values_mut().filter_map(|open| open.awake.as_mut()).for_each(IdleInhibitor::nudge);
         }
         let moving = self
             .open
             .values_mut()
-            .map(|open| open.input.tick(&self.hub, &self.grids, &open.table.name))
+            .map(|open| open.input.tick(&self.shared, &self.grids, &open.table.name))
             .filter(|&moving| moving)
             .count();
         events.set_control_flow(ControlFlow::WaitUntil(if moving > 0 {

@@ -4,9 +4,9 @@ use glam::UVec2;
 use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 
-pub struct CaptureOrder {
+pub struct CaptureRequest {
     pub screen: String,
-    pub subject: Subject,
+    pub subject: CaptureTarget,
     pub depth: bool,
     /// Waits for a frame at which the state is idle.
     pub settled: bool,
@@ -16,7 +16,7 @@ pub struct CaptureOrder {
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub enum Subject {
+pub enum CaptureTarget {
     Screen,
     Wall,
     Poster(UVec2),

@@ -2,8 +2,8 @@
 
 pub mod capture;
 pub mod membership;
+pub mod printable;
 pub mod shared;
 pub mod state_file;
 pub mod status;
-pub mod text;
 pub mod window_report;

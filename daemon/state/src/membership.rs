@@ -9,11 +9,11 @@ use terrain::camera::Pose;
 use terrain::tile::Digest;
 use terrain_config::Scene;
 use terrain_proto::v1;
-use terraind_scene::loaded_data::Data;
+use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::Samplings;
-use terraind_scene::state::Live;
+use terraind_scene::state::SceneState;
 
-use crate::capture::CaptureOrder;
+use crate::capture::CaptureRequest;
 
 #[derive(Default)]
 pub struct Membership {
@@ -31,7 +31,7 @@ pub struct Membership {
     pub differences: Option<String>,
     /// The data that the wall shows or is coming to; on the leader, the data itself too.
     pub edition: Option<Digest>,
-    pub data: Option<Arc<Data>>,
+    pub data: Option<Arc<LoadedData>>,
     /// The last bulletin's number, and when it came.
     pub bulletin: Option<(u64, Instant)>,
     /// Of the whole wall, as the leader last told them.
@@ -77,8 +77,8 @@ pub struct Turn {
     pub cue: Cue,
     pub samplings: Samplings,
     /// `None` if its cameras are in a world that this node has yet to get.
-    pub live: Option<Live>,
+    pub live: Option<SceneState>,
     /// The moment that stands for the leader's reading of its clock.
     pub now: Instant,
-    pub captures: Vec<CaptureOrder>,
+    pub captures: Vec<CaptureRequest>,
 }

@@ -11,19 +11,19 @@ use parking_lot::Mutex;
 use terrain::select::Thresholds;
 use terrain_proto::v1::{LayerStatus, MemoryStatus, ScreenStatus, SourceStatus, StageStatus};
 use terrain_render::WindowSurface;
-use terraind_scene::aux_files::Attachment;
-use terraind_scene::loaded_data::Data;
-use terraind_scene::state::{Live, Steering};
+use terraind_scene::aux_files::AuxFile;
+use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::state::{SceneState, Steering};
 use tokio::sync::{oneshot, watch};
 
-use crate::capture::CaptureOrder;
+use crate::capture::CaptureRequest;
 use crate::membership::Membership;
 use crate::window_report::WindowReport;
 
 #[derive(Default)]
 pub struct State {
-    pub live: Live,
-    pub data: Arc<Data>,
+    pub live: SceneState,
+    pub data: Arc<LoadedData>,
     /// Rises with every change that can show in a picture.
     pub revision: u64,
     /// When it first rose after the frame loop's last snapshot.
@@ -34,7 +34,7 @@ pub struct State {
     pub frames: FramesReport,
     /// By name.
     pub windows: BTreeMap<String, WindowState>,
-    pub captures: Vec<CaptureOrder>,
+    pub captures: Vec<CaptureRequest>,
     /// Tiles that were found damaged, and that the keeper's report does not take in yet. It is counted without the lock.
     pub losses: Arc<AtomicU64>,
     /// Rises when lost tiles have been baked again.
@@ -63,7 +63,7 @@ pub struct SourcesReport {
     pub scene_error: Option<String>,
     /// Why a node lacks its leader's data, or a leader cannot give its own.
     pub edition_error: Option<String>,
-    pub attachment_errors: BTreeMap<Attachment, String>,
+    pub attachment_errors: BTreeMap<AuxFile, String>,
     pub cache_bytes: u64,
 }
 
@@ -149,7 +149,7 @@ impl State {
         let sources =
             all.filter_map(|(kind, name, error)| Some(format!("{kind} {name:?} failed: {}", error.as_ref()?)));
         let of_others =
-            self.sources.attachment_errors.iter().filter(|(attachment, _)| !matches!(attachment, Attachment::Ramp(_)));
+            self.sources.attachment_errors.iter().filter(|(attachment, _)| !matches!(attachment, AuxFile::Ramp(_)));
         sources.chain(of_others.map(|(_, error)| error.clone())).collect()
     }
 }
@@ -158,7 +158,7 @@ type Relay = Box<dyn Fn(Option<u64>, Steering) + Send + Sync>;
 type Observer = Box<dyn FnMut(&State) -> bool + Send>;
 
 #[derive(Default)]
-pub struct Hub {
+pub struct SharedState {
     state: Mutex<State>,
     ticks: watch::Sender<()>,
     /// `saving.done`, apart, so that those who wait for it are not woken by every other change.
@@ -168,8 +168,8 @@ pub struct Hub {
     pub relay: OnceLock<Relay>,
 }
 
-impl Hub {
-    pub fn new(live: Live) -> Arc<Self> {
+impl SharedState {
+    pub fn new(live: SceneState) -> Arc<Self> {
         Arc::new(Self { state: State { live, ..State::default() }.into(), ..Self::default() })
     }
 

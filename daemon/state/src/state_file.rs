@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::bail;
 use parking_lot::Mutex;
-use terraind_scene::state::{Live, Saved};
+use terraind_scene::state::{SavedState, SceneState};
 
-use crate::shared::{Hub, State};
-use crate::text::plain;
+use crate::printable::printable;
+use crate::shared::{SharedState, State};
 
 /// What nobody waits for, such as the mouse's moves and a tour's time, is saved this often.
 const PERIOD: Duration = Duration::from_secs(1);
@@ -55,7 +55,7 @@ impl StateFile {
     }
 
     /// One that is damaged is set aside. One of a later version is an error, and stays as it is.
-    pub fn read(&self) -> anyhow::Result<Option<Saved>> {
+    pub fn read(&self) -> anyhow::Result<Option<SavedState>> {
         let text = match terrain_config::text::read(&self.path, LIMIT_MIB) {
             Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => return Ok(None),
             Err(cause) if cause.kind() == ErrorKind::PermissionDenied => {
@@ -64,11 +64,11 @@ impl StateFile {
             read => read.unwrap_or_default(),
         };
         let version = text.lines().find_map(|line| line.strip_prefix("version = ")?.trim().parse::<u32>().ok());
-        if let Some(found) = version.filter(|&found| found > Saved::VERSION) {
+        if let Some(found) = version.filter(|&found| found > SavedState::VERSION) {
             bail!(
                 "the saved state {} is in format {found}, and this terraind reads format {}; upgrade terraind, or move that file away",
                 self.path.display(),
-                Saved::VERSION
+                SavedState::VERSION
             );
         }
         Ok(toml::from_str(&text).map_err(|error: toml::de::Error| self.set_aside("damaged", error.message())).ok())
@@ -78,7 +78,7 @@ impl StateFile {
     pub fn set_aside(&self, name: &str, cause: &str) {
         let kept = self.path.with_extension(name);
         if fs::copy(&self.path, &kept).is_ok() {
-            tracing::warn!("the saved state is not used ({}); a copy is in {}", plain(cause), kept.display());
+            tracing::warn!("the saved state is not used ({}); a copy is in {}", printable(cause), kept.display());
         }
     }
 
@@ -98,7 +98,7 @@ impl StateFile {
         fs::rename(draft, &self.path).and_then(|()| folder.sync_all())
     }
 
-    pub fn save(&self, live: &Live) -> Result<(), String> {
+    pub fn save(&self, live: &SceneState) -> Result<(), String> {
         let mut written = self.written.lock();
         let text = toml::to_string(&live.saved(Instant::now())).map_err(io::Error::other);
         if written.1 != live.resets {
@@ -113,28 +113,28 @@ impl StateFile {
     }
 
     /// Until the daemon ends, and once more then.
-    pub fn keep(&self, hub: &Hub) {
+    pub fn keep(&self, shared: &SharedState) {
         let mut last = 0;
         loop {
             let (live, revision, is_ending) =
-                hub.read(|state| (state.live.clone(), state.revision, state.ending.is_some()));
+                shared.read(|state| (state.live.clone(), state.revision, state.ending.is_some()));
             let (started, error) = (Instant::now(), self.save(&live).err());
             let changes = revision - std::mem::replace(&mut last, revision);
             let rested = started + REST_PER_CHANGE.mul_f64(changes as f64).min(LONGEST_REST);
             let is_due = error.is_some() || live.is_touring();
-            hub.update(|state| {
+            shared.update(|state| {
                 error
                     .iter()
                     .filter(|_| error != state.saving.error)
-                    .for_each(|error| tracing::error!("{}", plain(error)));
+                    .for_each(|error| tracing::error!("{}", printable(error)));
                 (state.saving.done, state.saving.error) = (revision, error);
             });
             if is_ending {
                 return;
             }
             let is_wanted = move |state: &State| state.saving.wanted > revision;
-            hub.wait(None, move |state| is_due || state.revision != revision);
-            hub.wait(Some(started + PERIOD), is_wanted);
+            shared.wait(None, move |state| is_due || state.revision != revision);
+            shared.wait(Some(started + PERIOD), is_wanted);
             std::thread::sleep(rested.saturating_duration_since(Instant::now()));
         }
     }

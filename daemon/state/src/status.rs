@@ -5,8 +5,8 @@ use std::time::Instant;
 use terrain::world::World;
 use terrain_proto::v1::event::Event;
 use terrain_proto::v1::{self};
-use terraind_scene::aux_files::Attachment;
-use terraind_scene::state::Live;
+use terraind_scene::aux_files::AuxFile;
+use terraind_scene::state::SceneState;
 
 use crate::shared::State;
 use crate::window_report::WindowReport;
@@ -73,7 +73,7 @@ pub fn own_status(state: &State) -> v1::Status {
             ..Default::default()
         })
     });
-    let error = |attachment: &Attachment| state.sources.attachment_errors.get(attachment).cloned();
+    let error = |attachment: &AuxFile| state.sources.attachment_errors.get(attachment).cloned();
     let frame = state.live.setting.as_ref().map(|setting| &setting.frame);
     v1::Status {
         version: env!("CARGO_PKG_VERSION").into(),
@@ -103,7 +103,7 @@ pub fn own_status(state: &State) -> v1::Status {
             .tours
             .iter()
             .map(|tour| v1::TourStatus {
-                error: error(&Attachment::Tour(tour.file.clone())),
+                error: error(&AuxFile::Tour(tour.file.clone())),
                 ..state.live.tour_status(tour, Instant::now())
             })
             .collect(),
@@ -153,15 +153,15 @@ pub fn windows(state: &State, open: &[WindowReport], now: Instant) -> Vec<v1::Wi
 }
 
 /// All the scene's, with the figures of those that are `drawn`.
-pub fn screens(state: &State, live: &Live, drawn: &[v1::ScreenStatus]) -> Vec<v1::ScreenStatus> {
-    let error = |attachment: &Attachment| state.sources.attachment_errors.get(attachment).cloned();
+pub fn screens(state: &State, live: &SceneState, drawn: &[v1::ScreenStatus]) -> Vec<v1::ScreenStatus> {
+    let error = |attachment: &AuxFile| state.sources.attachment_errors.get(attachment).cloned();
     let screens = live.screens.iter().map(|screen| {
         let known = drawn.iter().find(|known| known.name == screen.name).cloned();
         let (name, camera) = (screen.name.clone(), screen.camera.clone());
         let known =
             known.unwrap_or_else(|| v1::ScreenStatus { name, camera, size: screen.size.into(), ..Default::default() });
         let node = screen.node.clone().filter(|_| state.cluster.is_some());
-        v1::ScreenStatus { error: Attachment::of_screen(screen).iter().flatten().find_map(error), node, ..known }
+        v1::ScreenStatus { error: AuxFile::of_screen(screen).iter().flatten().find_map(error), node, ..known }
     });
     screens.collect()
 }
@@ -182,12 +182,12 @@ pub fn pose(state: &State, name: &str, now: Instant) -> v1::Pose {
 
 /// Remembers what a reader of events has been told.
 #[derive(Default)]
-pub struct Told {
+pub struct EventDiffer {
     status: Option<v1::Status>,
     poses: Vec<v1::Pose>,
 }
 
-impl Told {
+impl EventDiffer {
     pub fn news(&mut self, state: &State) -> Vec<Event> {
         let (new, now) = (status(state), Instant::now());
         let poses: Vec<v1::Pose> = state.live.camera_names.iter().map(|name| pose(state, name, now)).collect();

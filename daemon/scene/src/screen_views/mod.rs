@@ -15,8 +15,8 @@ use terrain_config::warp::{Node, Warp};
 use terrain_config::{Eye, Projection, Screen, Stereo};
 use terrain_render::{FaceView, Mask, Optics, Packing, TestPattern};
 
-use crate::aux_files::Corrections;
-use crate::state::{Live, Test};
+use crate::aux_files::ProjectorCorrections;
+use crate::state::{SceneState, Test};
 
 /// A screen without corners is taken to be this far from the viewer, which matters for stereo and tracking.
 const USUAL_DISTANCE_M: f64 = 2.5;
@@ -27,9 +27,9 @@ const MOST_FINENESS: f32 = 3.0;
 
 /// What follows from a screen's table, size and files, and holds from frame to frame.
 #[derive(Clone)]
-pub struct Setup {
+pub struct ScreenSetup {
     pub table: Screen,
-    pub corrections: Corrections,
+    pub corrections: ProjectorCorrections,
     pub sampling: Sampling,
     lens: Option<(Lens, Vec<LensFace>)>,
 }
@@ -91,8 +91,8 @@ impl Sampling {
     }
 }
 
-impl Setup {
-    pub fn new(table: &Screen, size: UVec2, corrections: Corrections) -> Self {
+impl ScreenSetup {
+    pub fn new(table: &Screen, size: UVec2, corrections: ProjectorCorrections) -> Self {
         let sampling = Sampling::new(table, size, corrections.warp.as_deref());
         Self { corrections, ..Self::sampled(table, sampling) }
     }
@@ -102,7 +102,7 @@ impl Setup {
         let lens = (table.projection == Projection::Fisheye)
             .then(|| Lens::fisheye(table.fov.unwrap_or(180.0), sampling.shape.as_dvec2()))
             .map(|lens| (lens, lens.faces(sampling.picture)));
-        Self { table: table.clone(), corrections: Corrections::default(), sampling, lens }
+        Self { table: table.clone(), corrections: ProjectorCorrections::default(), sampling, lens }
     }
 
     pub fn optics(&self) -> Optics<'_> {
@@ -132,7 +132,7 @@ impl Setup {
     }
 
     /// For each eye, one for each face.
-    pub fn sights(&self, live: &Live, stage: &Stage, now: Instant) -> Vec<Vec<FaceView>> {
+    pub fn sights(&self, live: &SceneState, stage: &Stage, now: Instant) -> Vec<Vec<FaceView>> {
         let (table, scene) = (&self.table, &live.scene);
         let room = || Room::new(stage.world, &live.pose(&table.camera, now), scene.viewer.scale);
         let swipe = scene
@@ -158,7 +158,7 @@ impl Setup {
     }
 
     /// Those of its sights.
-    pub fn views(&self, live: &Live, stage: &Stage, now: Instant) -> impl Iterator<Item = View> {
+    pub fn views(&self, live: &SceneState, stage: &Stage, now: Instant) -> impl Iterator<Item = View> {
         self.faces(live, stage, now).into_iter().flatten().map(|(view, ..)| self.fine(view))
     }
 
@@ -166,7 +166,7 @@ impl Setup {
         View { size: (view.size.as_dvec2() * self.sampling.fineness).round().as_uvec2(), ..view }
     }
 
-    fn faces(&self, live: &Live, stage: &Stage, now: Instant) -> Vec<Vec<Seen>> {
+    fn faces(&self, live: &SceneState, stage: &Stage, now: Instant) -> Vec<Vec<Seen>> {
         let (table, viewer, pose) = (&self.table, &live.scene.viewer, live.pose(&self.table.camera, now));
         let room = Room::new(stage.world, &pose, viewer.scale);
         let sides: &[f64] = match (table.eye, table.stereo) {
@@ -209,7 +209,7 @@ impl Setup {
 }
 
 /// Where a flat screen stands, from the viewer's usual position.
-pub fn plane(live: &Live, table: &Screen, size: UVec2, now: Instant) -> ScreenPlane {
+pub fn plane(live: &SceneState, table: &Screen, size: UVec2, now: Instant) -> ScreenPlane {
     if let Some(corners) = table.corners {
         return ScreenPlane::new(<[DVec3; 3]>::from(corners).map(|corner| corner - live.scene.viewer.position));
     }
@@ -221,7 +221,7 @@ pub fn plane(live: &Live, table: &Screen, size: UVec2, now: Instant) -> ScreenPl
 
 /// The degrees at which the viewer sees the middles of a screen's edges: left and right of straight ahead, and below
 /// and above it.
-pub fn angles(live: &Live, table: &Screen, now: Instant) -> [f64; 4] {
+pub fn angles(live: &SceneState, table: &Screen, now: Instant) -> [f64; 4] {
     let ScreenPlane { axes, extent: [low, high], distance_m: distance } = plane(live, table, table.size.into(), now);
     let (middle, toward) = ((low + high) / 2.0, |at: DVec2| axes * at.extend(-distance));
     let [left, right] = [low.x, high.x].map(|x| toward(middle.with_x(x))).map(|way| way.x.atan2(-way.z));
@@ -230,7 +230,7 @@ pub fn angles(live: &Live, table: &Screen, now: Instant) -> [f64; 4] {
 }
 
 /// The leftmost and the rightmost angle that a camera's screens show, in radians.
-pub fn sweep(live: &Live, camera: &str, now: Instant) -> [f64; 2] {
+pub fn sweep(live: &SceneState, camera: &str, now: Instant) -> [f64; 2] {
     let edges = live.screens.iter().filter(|table| table.camera == camera).map(|table| angles(live, table, now));
     let sweep = edges
         .map(|[left, right, ..]| [left.min(right), left.max(right)])
@@ -239,14 +239,14 @@ pub fn sweep(live: &Live, camera: &str, now: Instant) -> [f64; 2] {
 }
 
 /// A round length, of which the first screen is some six high.
-fn pattern_pitch(live: &Live, now: Instant) -> f64 {
+fn pattern_pitch(live: &SceneState, now: Instant) -> f64 {
     let [low, high] = plane(live, &live.screens[0], live.screens[0].size.into(), now).extent;
     let decade = 10f64.powf(((high.y - low.y) / 5.0).log10().floor());
     [5.0, 2.0, 1.0].into_iter().find(|step| step * decade * 5.0 <= high.y - low.y).unwrap_or(1.0) * decade
 }
 
 /// It takes in what the camera's own perspective would at the ground's middle height, so moving the camera zooms it.
-fn parallel(live: &Live, stage: &Stage, pose: &Pose, shape: UVec2, size: UVec2) -> View {
+fn parallel(live: &SceneState, stage: &Stage, pose: &Pose, shape: UVec2, size: UVec2) -> View {
     let [low, high] = stage.range_m().map(|height| f64::from(height) * live.scene.settings.exaggeration);
     let distance_m = (pose.position.z - (low + high) / 2.0).max(1.0) / (-pose.pitch).to_radians().sin().max(0.1);
     let view = View::new(stage.world, pose, shape);
@@ -266,7 +266,7 @@ pub struct Swipe {
 }
 
 impl Swipe {
-    pub fn new(live: &Live, camera: &str, room: &Room, now: Instant) -> Self {
+    pub fn new(live: &SceneState, camera: &str, room: &Room, now: Instant) -> Self {
         let ([left, right], position) = (sweep(live, camera, now), live.scene.swipe.position);
         let mix = |a: f64, b: f64| a + (b - a) * position;
         let angle =

@@ -9,7 +9,7 @@ use terrain_proto::v1::{self};
 
 use super::cameras::{changed, table};
 use super::fades::Fade;
-use super::{Context, Live, Test};
+use super::{Context, SceneState, Test};
 
 const LONGEST_S: f64 = 1e6;
 
@@ -35,7 +35,7 @@ fn point(numbers: &[f64]) -> Result<Option<[f64; 3]>, String> {
     (!numbers.is_empty()).then(|| numbers.try_into().map_err(wrong)).transpose()
 }
 
-impl Live {
+impl SceneState {
     /// The scene after all the changes, and what they ask to reload.
     pub fn with(&self, changes: &[v1::Change], context: &Context, now: Instant) -> Result<(Self, Vec<Reload>), String> {
         let (mut live, mut reloads) = (self.clone(), Vec::new());

@@ -13,13 +13,13 @@ use terrain::world::World;
 use terrain_bake::WorldFrame;
 use terrain_config::{Camera, Orbit, Projection};
 
-use super::Live;
+use super::SceneState;
 use super::fades::Fade;
 use crate::loaded_data::NO_WORLD;
 
 /// What the first dataset tells of the world.
 #[derive(Clone)]
-pub struct Setting {
+pub struct WorldReference {
     pub frame: WorldFrame,
     pub dataset: String,
     pub placement: Arc<Georeference>,
@@ -31,7 +31,7 @@ pub struct Setting {
     pub firm: bool,
 }
 
-impl Setting {
+impl WorldReference {
     pub fn world_name(&self) -> String {
         if self.frame.world == World::Globe { "globe".into() } else { self.frame.crs.name.clone() }
     }
@@ -46,14 +46,14 @@ pub struct Rig {
     pub(super) moved: bool,
 }
 
-impl Live {
+impl SceneState {
     pub fn world(&self) -> World {
         self.setting.as_ref().map_or(NO_WORLD, |setting| setting.frame.world)
     }
 
     /// Cameras stay where they are as the data changes, unless their coordinates lose their meaning, or they were
     /// never moved from the first view of a dataset that has gone.
-    pub fn adopt(&mut self, setting: Setting) {
+    pub fn adopt(&mut self, setting: WorldReference) {
         if let Some(old) = &self.setting {
             let same_world = old.frame.agrees_with(&setting.frame);
             self.rigs.retain(|_, rig| same_world && (rig.moved || old.dataset == setting.dataset));

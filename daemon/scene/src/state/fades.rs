@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use terrain::sun::Sun;
 use terrain_config::Layer;
 
-use super::Live;
+use super::SceneState;
 
 #[derive(Clone)]
 pub struct Fade<T> {
@@ -72,7 +72,7 @@ pub struct Faded {
     pub leaving: Option<(Layer, f64)>,
 }
 
-impl Live {
+impl SceneState {
     pub fn is_fading(&self, now: Instant) -> bool {
         self.layer_fades.values().any(|fade| fade.is_running(now))
             || self.sun_fade.as_ref().is_some_and(|fade| fade.is_running(now))

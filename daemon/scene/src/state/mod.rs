@@ -15,11 +15,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 pub use api_changes::Reload;
-pub use cameras::Setting;
+pub use cameras::WorldReference;
 pub use fades::Faded;
 use glam::DVec3;
 pub use replication::Motion;
-pub use saved_state::Saved;
+pub use saved_state::SavedState;
 pub use steering::Steering;
 use terrain::navigation::Ground;
 use terrain_config::{Layer, Scene, Screen};
@@ -28,10 +28,10 @@ use self::api_changes::named;
 use self::cameras::Rig;
 use self::fades::Fade;
 use self::tours::{Playing, Program};
-use crate::aux_files::Attached;
+use crate::aux_files::AuxFiles;
 
 #[derive(Clone, Default)]
-pub struct Live {
+pub struct SceneState {
     pub scene: Arc<Scene>,
     /// The scene file as it was last applied.
     pub filed: Arc<Scene>,
@@ -50,9 +50,9 @@ pub struct Live {
     pub monitors: Option<Arc<Vec<String>>>,
     /// The names of this machine's GPUs, by number. `None` until they are known.
     pub gpus: Option<Arc<Vec<String>>>,
-    pub attached: Attached,
+    pub attached: AuxFiles,
     /// `None` until a dataset has been opened.
-    pub setting: Option<Setting>,
+    pub setting: Option<WorldReference>,
     pub head: Head,
     pub test: Test,
     /// By name. A camera without one is at its first view.
@@ -101,7 +101,7 @@ impl<'a> Context<'a> {
     }
 }
 
-impl Live {
+impl SceneState {
     /// `size` replaces that of each screen that the scene has now.
     pub fn new(scene: Scene, size: Option<[u32; 2]>) -> Self {
         let mut live = Self { usual_size: size, ..Self::default() };

@@ -12,7 +12,7 @@ use terrain_config::Scene;
 use super::cameras::Rig;
 use super::fades::Aged;
 use super::saved_state::SavedTour;
-use super::{Head, Live, Saved, Test};
+use super::{Head, SavedState, SceneState, Test};
 
 /// All but the tables, at one reading of the leader's clock.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -35,7 +35,7 @@ struct Moving {
     moved: bool,
 }
 
-impl Live {
+impl SceneState {
     pub fn motion(&self, now: Instant) -> Motion {
         let camera = |name: &String| {
             let rig = self.rigs.get(name).cloned();
@@ -85,7 +85,7 @@ impl Live {
     }
 
     /// As a leader has it that starts from this scene file and state.
-    pub fn resumed(&self, file: &Scene, saved: Option<&Saved>, now: Instant) -> Result<Self, String> {
+    pub fn resumed(&self, file: &Scene, saved: Option<&SavedState>, now: Instant) -> Result<Self, String> {
         let mut live = Self { filed: self.sized(file.clone()).into(), ..self.clone() };
         live.reset(now)?;
         live = Self {

@@ -9,10 +9,10 @@ use terrain_config::{Camera, Scene};
 use terrain_proto::v1;
 
 use super::cameras::{changed, table};
-use super::{Live, Test};
+use super::{SceneState, Test};
 
 #[derive(Serialize, Deserialize)]
-pub struct Saved {
+pub struct SavedState {
     pub version: u32,
     world: Option<String>,
     test: Test,
@@ -31,7 +31,7 @@ pub(super) struct SavedTour {
     looped: bool,
 }
 
-impl Saved {
+impl SavedState {
     pub const VERSION: u32 = 1;
 
     pub fn map_scenes(self, change: impl Fn(Scene) -> Scene) -> Self {
@@ -39,7 +39,7 @@ impl Saved {
     }
 
     /// Takes its tour on to where `copy` last saw it, if that is at most so many seconds later.
-    pub fn catch_up(&mut self, copy: &Live, most_s: f64) {
+    pub fn catch_up(&mut self, copy: &SceneState, most_s: f64) {
         if let Some((own, seen)) = self.tour.as_mut().zip(copy.awaited_tour.as_ref())
             && !own.paused
             && own.name == seen.name
@@ -57,7 +57,7 @@ impl SavedTour {
     }
 }
 
-impl Live {
+impl SceneState {
     /// The tour that is playing or waits to, and its camera with the pose from which this lap began.
     pub(super) fn tour_at(&self, now: Instant) -> (Option<SavedTour>, Option<(String, Pose)>) {
         let order = self.playing.as_ref().map(|playing| playing.order(now)).or(self.awaited_tour.clone());
@@ -71,11 +71,11 @@ impl Live {
         (order.map(saved), start.map(|(camera, pose)| (camera.into(), pose)).or(self.toured_from.clone()))
     }
 
-    pub fn saved(&self, now: Instant) -> Saved {
+    pub fn saved(&self, now: Instant) -> SavedState {
         let (tour, start) = self.tour_at(now);
         let pose = |name: &str, own: Pose| start.as_ref().filter(|start| start.0 == name).map_or(own, |start| start.1);
-        Saved {
-            version: Saved::VERSION,
+        SavedState {
+            version: SavedState::VERSION,
             world: self.setting.as_ref().map(|setting| setting.world_name()).or(self.awaited_world.clone()),
             test: self.test,
             tour,
@@ -91,7 +91,7 @@ impl Live {
     }
 
     /// For one that is new. What has changed in the scene file since takes effect, as if it had been saved just now.
-    pub fn restored(&self, saved: &Saved, now: Instant) -> Result<Self, String> {
+    pub fn restored(&self, saved: &SavedState, now: Instant) -> Result<Self, String> {
         let (mut live, mut scene) = (self.clone(), saved.scene.with_changes_between(&saved.filed, &self.filed)?);
         scene.drop_dangling_references();
         live.take_scene(scene)?;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use terrain::camera::Pose;
 use terrain_config::DebugView;
 
-use super::{Head, Live};
+use super::{Head, SceneState};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Steering {
@@ -19,7 +19,7 @@ pub enum Steering {
     NextDebugView,
 }
 
-impl Live {
+impl SceneState {
     pub fn take_steering(&mut self, steering: Steering, now: Instant) {
         match steering {
             Steering::Pose(name, pose) if self.camera_names.contains(&name) => self.set_pose(&name, pose, now),

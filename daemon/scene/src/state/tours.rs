@@ -14,7 +14,7 @@ use terrain_proto::v1::{self};
 
 use super::api_changes::named;
 use super::cameras::changed;
-use super::{Context, Live};
+use super::{Context, SceneState};
 
 struct Cue {
     start: f64,
@@ -71,7 +71,7 @@ impl Playing {
     }
 }
 
-impl Live {
+impl SceneState {
     pub fn is_touring(&self) -> bool {
         self.playing.as_ref().is_some_and(|playing| playing.paused_at.is_none())
     }

@@ -6,14 +6,14 @@ use terrain_render::Row;
 
 use super::ramps::ramp_of;
 use super::render_params::{CONTOUR_COLOUR, WATER_COLOUR, interval_m};
-use crate::loaded_data::Data;
-use crate::state::Live;
+use crate::loaded_data::LoadedData;
+use crate::state::SceneState;
 
 /// For one layer.
 pub const MOST_SWATCHES: usize = 20;
 
 /// The legend, with the uppermost layer first, and the credits.
-pub fn legend(live: &Live, data: &Data) -> [Vec<Row>; 2] {
+pub fn legend(live: &SceneState, data: &LoadedData) -> [Vec<Row>; 2] {
     let shown = || live.scene.layers.iter().rev().filter(|layer| layer.visible && layer.opacity > 0.0);
     let mut legend = Vec::new();
     for layer in shown() {
@@ -38,7 +38,7 @@ pub fn legend(live: &Live, data: &Data) -> [Vec<Row>; 2] {
     [legend, credits]
 }
 
-fn rows(live: &Live, data: &Data, layer: &Layer) -> Vec<Row> {
+fn rows(live: &SceneState, data: &LoadedData, layer: &Layer) -> Vec<Row> {
     let unit = match layer.derive {
         Some(Derived::Contours) => {
             return vec![Row::Swatch(

@@ -4,17 +4,17 @@ use terrain_bake::LayerContent;
 use terrain_config::ramp::{self, Mode, Ramp, Stop};
 use terrain_config::{Colour, Derived, Layer};
 
-use crate::loaded_data::Data;
-use crate::state::Live;
+use crate::loaded_data::LoadedData;
+use crate::state::SceneState;
 
 /// The one that the layer names, if that has ever been read.
-pub fn chosen_ramp(live: &Live, layer: &Layer) -> Option<Ramp> {
+pub fn chosen_ramp(live: &SceneState, layer: &Layer) -> Option<Ramp> {
     let name = layer.ramp.as_ref()?;
     ramp::built_in(name).or_else(|| live.attached.ramp(name).map(|ramp| Ramp::clone(ramp)))
 }
 
 /// With plain values. `None` for a layer that is not coloured by value.
-pub fn ramp_of(live: &Live, data: &Data, layer: &Layer) -> Option<Ramp> {
+pub fn ramp_of(live: &SceneState, data: &LoadedData, layer: &Layer) -> Option<Ramp> {
     let chosen = chosen_ramp(live, layer);
     let (usual, range) = match (layer.derive, data.layers.get(&layer.name).map(|known| &known.content)) {
         (Some(Derived::Elevation), _) if chosen.is_none() && layer.range.is_none() => {

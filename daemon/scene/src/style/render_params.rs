@@ -9,17 +9,17 @@ use terrain_config::{self as config, Colour, Derived, Layer, Shading};
 use terrain_render::{Blend, Culling, DebugView, LayerParams, Paint, RampStops, RenderParams};
 
 use super::ramps::{by_height, ramp_of};
-use crate::loaded_data::Data;
-use crate::state::{Faded, Live};
+use crate::loaded_data::LoadedData;
+use crate::state::{Faded, SceneState};
 
 pub const CONTOUR_COLOUR: Colour = Colour::hex(0x3d2b1a).with_alpha(200);
 pub const WATER_COLOUR: Colour = Colour::hex(0x2f7fc1).with_alpha(200);
 
-pub fn thresholds(live: &Live) -> Thresholds {
+pub fn thresholds(live: &SceneState) -> Thresholds {
     Thresholds { geometry_px: live.scene.threshold.geometry, texture_px: live.scene.threshold.texture }
 }
 
-pub fn look(live: &Live, data: &Data, culling: Culling, now: Instant) -> RenderParams {
+pub fn look(live: &SceneState, data: &LoadedData, culling: Culling, now: Instant) -> RenderParams {
     let scene = &*live.scene;
     let mut coats = Vec::new();
     for Faded { layer, leaving } in scene.layers.iter().map(|layer| live.faded(layer, now)) {
@@ -57,14 +57,14 @@ fn knots(ramp: &Ramp) -> Arc<RampStops> {
 }
 
 /// Unless the layer gives one, a round interval that makes some thirty lines.
-pub fn interval_m(data: &Data, layer: &Layer) -> f64 {
+pub fn interval_m(data: &LoadedData, layer: &Layer) -> f64 {
     let [low, high] = data.stage().range_m();
     let wanted = f64::from(high - low).max(0.1) / 30.0;
     let decade = 10f64.powf(wanted.log10().floor());
     layer.interval.unwrap_or([1.0, 2.0, 5.0].into_iter().rfind(|step| step * decade <= wanted).unwrap_or(1.0) * decade)
 }
 
-fn coat(live: &Live, data: &Data, layer: &Layer, opacity: f64) -> LayerParams {
+fn coat(live: &SceneState, data: &LoadedData, layer: &Layer, opacity: f64) -> LayerParams {
     let paint = match (layer.derive, ramp_of(live, data, layer).as_ref().map(knots)) {
         (Some(Derived::Contours), _) => Paint::Contours {
             colour: layer.color.unwrap_or(CONTOUR_COLOUR).0,

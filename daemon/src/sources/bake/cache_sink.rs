@@ -7,16 +7,16 @@ use terrain::tile::Digest;
 use terrain_bake::{Error, Result, TileSink};
 
 use crate::nats::Uploads;
-use crate::sources::bake_process::parent::Leash;
+use crate::sources::bake_process::parent::CancelToken;
 use crate::sources::cache::Cache;
 use crate::sources::job::Outcome;
-use crate::sources::remote::{Crew, missed};
+use crate::sources::remote::{SubjobDispatcher, missed};
 
-pub struct Shelf<'a> {
+pub struct CacheSink<'a> {
     cache: &'a Cache,
     uploads: Option<Uploads>,
-    crew: Mutex<Option<Crew>>,
-    leash: &'a Leash,
+    crew: Mutex<Option<SubjobDispatcher>>,
+    cancel_token: &'a CancelToken,
     progress: &'a (dyn Fn(f32) + Sync),
 }
 
@@ -24,10 +24,15 @@ fn of_cache(error: terrain_store::Error) -> Error {
     Error::Cache(error.to_string())
 }
 
-impl<'a> Shelf<'a> {
-    pub fn new(cache: &'a Cache, crew: Option<Crew>, leash: &'a Leash, progress: &'a (dyn Fn(f32) + Sync)) -> Self {
-        let uploads = cache.depot.as_ref().map(|depot| Uploads::new(depot.objects.clone()));
-        Self { cache, uploads, crew: crew.into(), leash, progress }
+impl<'a> CacheSink<'a> {
+    pub fn new(
+        cache: &'a Cache,
+        crew: Option<SubjobDispatcher>,
+        cancel_token: &'a CancelToken,
+        progress: &'a (dyn Fn(f32) + Sync),
+    ) -> Self {
+        let uploads = cache.remote.as_ref().map(|remote| Uploads::new(remote.objects.clone()));
+        Self { cache, uploads, crew: crew.into(), cancel_token, progress }
     }
 
     pub fn flush(&self) -> Result<()> {
@@ -38,13 +43,13 @@ impl<'a> Shelf<'a> {
 impl Cache {
     /// A map never travels: it is as large as all its tiles, and is made from them.
     pub fn ensure_map(&self, outcome: &Outcome) -> Result<()> {
-        let leash = Leash::default();
-        let shelf = Shelf { uploads: None, ..Shelf::new(self, None, &leash, &|_| {}) };
+        let cancel_token = CancelToken::default();
+        let shelf = CacheSink { uploads: None, ..CacheSink::new(self, None, &cancel_token, &|_| {}) };
         outcome.heights().map_or(Ok(()), |baked| terrain_bake::ensure_vertex_file(&baked.tree, &shelf))
     }
 }
 
-impl TileSink for Shelf<'_> {
+impl TileSink for CacheSink<'_> {
     fn has(&self, digest: Digest) -> bool {
         let (store, Some(uploads)) = (&self.cache.store, &self.uploads) else {
             return self.cache.store.contains(digest);
@@ -55,7 +60,7 @@ impl TileSink for Shelf<'_> {
     }
 
     fn get(&self, digest: Digest) -> Result<Vec<u8>> {
-        match self.cache.depot {
+        match self.cache.remote {
             Some(_) => self.cache.fetch(digest).map_err(|miss| missed(digest, miss)),
             None => self.cache.store.get(digest).map_err(of_cache),
         }
@@ -84,6 +89,6 @@ impl TileSink for Shelf<'_> {
 
     fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
         self.flush()?;
-        self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.share_out(parts, self.leash, take))
+        self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.share_out(parts, self.cancel_token, take))
     }
 }

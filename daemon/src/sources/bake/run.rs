@@ -6,17 +6,17 @@ use std::time::SystemTime;
 
 use terrain_bake::{Error, Result};
 
-use super::cache_sink::Shelf;
-use super::source_copy::Snapshot;
-use crate::sources::bake_process::parent::{Bench, Leash, Limits};
+use super::cache_sink::CacheSink;
+use super::source_copy::SourceCopy;
+use crate::sources::bake_process::parent::{Bench, CancelToken, Limits};
 use crate::sources::cache::Cache;
 use crate::sources::job::{Job, Outcome};
-use crate::sources::watch::fingerprint::{STILL, Stamp};
+use crate::sources::watch::fingerprint::{Fingerprint, STILL};
 
 pub struct Attempt {
     pub job: Job,
     pub being_written: bool,
-    pub stamp: Stamp,
+    pub stamp: Fingerprint,
     pub others: Vec<PathBuf>,
     pub cache: Arc<Cache>,
     pub limits: Limits,
@@ -26,11 +26,11 @@ pub struct Attempt {
     pub last: Option<Arc<Outcome>>,
     /// Some tiles of the last bake are damaged.
     pub must_verify: bool,
-    pub leash: Arc<Leash>,
+    pub cancel_token: Arc<CancelToken>,
 }
 
 pub struct Ending {
-    pub stamp: Stamp,
+    pub stamp: Fingerprint,
     pub result: Result<Arc<Outcome>>,
     /// If a first bake fails: one from before the start, to show meanwhile.
     pub earlier: Option<Arc<Outcome>>,
@@ -42,7 +42,7 @@ impl Attempt {
     /// `None` if its files changed under it.
     pub fn make(self, progress: Progress) -> Option<Ending> {
         let (cache, started) = (&*self.cache, SystemTime::now());
-        let is_orphan = cache.depot.as_ref().is_some_and(|depot| self.is_afar && depot.search(&self.job).is_none());
+        let is_orphan = cache.remote.as_ref().is_some_and(|remote| self.is_afar && remote.search(&self.job).is_none());
         if let Some((stamp, outcome)) = self.may_recall.then(|| cache.last_bake(&self.job)).flatten() {
             let now = self.stamp_with(&outcome.description().files);
             // With the files on no machine, the last bake is all there is to know of them.
@@ -53,7 +53,7 @@ impl Attempt {
         self.last.iter().filter(|_| self.must_verify).for_each(|bake| cache.verify(bake));
         let unchanged = || (self.stamp_with(&self.others) == self.stamp).then_some(());
         let result = if self.on_copy {
-            let snapshot = Snapshot::take(cache.store.dir(), &self.job, &self.stamp);
+            let snapshot = SourceCopy::take(cache.store.dir(), &self.job, &self.stamp);
             unchanged()?;
             snapshot.and_then(|snapshot| snapshot.run(&self.job, |job| self.run(job, false, progress)))
         } else {
@@ -78,29 +78,31 @@ impl Attempt {
     }
 
     /// Files that have gone from this machine are not sought on others.
-    fn stamp_with(&self, others: &[PathBuf]) -> Stamp {
+    fn stamp_with(&self, others: &[PathBuf]) -> Fingerprint {
         if self.is_afar {
             self.cache.stamp(&self.job, others)
         } else {
-            Stamp::of_source(&self.job.source().all_paths(), others)
+            Fingerprint::of_source(&self.job.source().all_paths(), others)
         }
     }
 
     fn run(&self, job: &Job, elsewhere: bool, progress: Progress) -> Result<Outcome> {
-        let (mut job, store, depot) = (job.clone(), &self.cache.store, self.cache.depot.as_ref());
+        let (mut job, store, remote) = (job.clone(), &self.cache.store, self.cache.remote.as_ref());
         job.source_mut().being_written = self.being_written;
         let once = |trusts_last: bool| {
-            if let Some(result) = depot.filter(|_| elsewhere).and_then(|depot| depot.run(&job, &self.leash, progress)) {
+            if let Some(result) =
+                remote.filter(|_| elsewhere).and_then(|remote| remote.run(&job, &self.cancel_token, progress))
+            {
                 return result;
             }
             let likely = self.last.iter().flat_map(|last| last.digests());
             let present =
-                likely.filter(|&digest| depot.map_or_else(|| store.contains(digest), |_| trusts_last)).collect();
-            let crew = depot.filter(|_| !self.on_copy && !self.is_afar).and_then(|depot| depot.gather(&job));
+                likely.filter(|&digest| remote.map_or_else(|| store.contains(digest), |_| trusts_last)).collect();
+            let crew = remote.filter(|_| !self.on_copy && !self.is_afar).and_then(|remote| remote.gather(&job));
             let (shelf, drafts) =
-                (Shelf::new(&self.cache, crew, &self.leash, progress), Some(store.mapped_files_dir()));
+                (CacheSink::new(&self.cache, crew, &self.cancel_token, progress), Some(store.mapped_files_dir()));
             let bench = Bench { sink: Some(&shelf), drafts, present, limits: self.limits, parts: None };
-            job.run_in_child(bench, &self.leash).and_then(|outcome| shelf.flush().map(|()| outcome))
+            job.run_in_child(bench, &self.cancel_token).and_then(|outcome| shelf.flush().map(|()| outcome))
         };
         match once(!self.must_verify) {
             // It stumbled on a damaged tile, and there may be more.

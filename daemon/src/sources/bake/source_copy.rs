@@ -6,20 +6,20 @@ use std::path::{Path, PathBuf};
 use terrain_bake::{Error, Result};
 
 use crate::sources::job::{Job, Outcome};
-use crate::sources::watch::fingerprint::Stamp;
+use crate::sources::watch::fingerprint::Fingerprint;
 
 /// Each file lies under the root at its own whole path, so that relative paths between them still hold.
-pub struct Snapshot {
+pub struct SourceCopy {
     root: PathBuf,
 }
 
-impl Snapshot {
+impl SourceCopy {
     /// Within the cache. Whatever is there at the start was left by a crash.
     pub fn folder(cache: &Path) -> PathBuf {
         cache.join("snapshots")
     }
 
-    pub fn take(cache: &Path, job: &Job, stamp: &Stamp) -> Result<Self> {
+    pub fn take(cache: &Path, job: &Job, stamp: &Fingerprint) -> Result<Self> {
         let folder = std::path::absolute(Self::folder(cache)).unwrap_or_default();
         let snapshot = Self { root: folder.join(format!("{:?}", job.id())) };
         for file in stamp.files().filter(|file| file.is_file()) {
@@ -63,7 +63,7 @@ impl Snapshot {
     }
 }
 
-impl Drop for Snapshot {
+impl Drop for SourceCopy {
     fn drop(&mut self) {
         let _ = fs::remove_dir_all(&self.root);
     }

@@ -27,12 +27,12 @@ pub struct Limits {
 
 /// Lets another thread end a job.
 #[derive(Default)]
-pub struct Leash {
+pub struct CancelToken {
     pulled: AtomicBool,
     child: Mutex<Option<Child>>,
 }
 
-impl Leash {
+impl CancelToken {
     pub fn is_pulled(&self) -> bool {
         self.pulled.load(Relaxed)
     }
@@ -82,25 +82,25 @@ pub struct Bench<'a> {
 impl Job {
     /// For a job that makes no tiles.
     pub fn run_apart(&self) -> Result<Outcome> {
-        self.run_in_child(Bench::default(), &Leash::default())
+        self.run_in_child(Bench::default(), &CancelToken::default())
     }
 
-    pub fn run_in_child(&self, bench: Bench, leash: &Leash) -> Result<Outcome> {
-        let outcome = self.attend_child(bench, leash)?;
+    pub fn run_in_child(&self, bench: Bench, cancel_token: &CancelToken) -> Result<Outcome> {
+        let outcome = self.attend_child(bench, cancel_token)?;
         outcome.ok_or_else(|| Error::about(self.source().first_path(), "gave no result; report this"))
     }
 
     /// A helper has no outcome.
-    pub fn attend_child(&self, bench: Bench, leash: &Leash) -> Result<Option<Outcome>> {
+    pub fn attend_child(&self, bench: Bench, cancel_token: &CancelToken) -> Result<Option<Outcome>> {
         let failed = |cause: String| Error::about(self.source().first_path(), cause);
         let mut nursery = bench.parts.and_then(|_| NURSERY.lock().take());
         nursery.take_if(|(child, _)| !matches!(child.try_wait(), Ok(None)));
         let (child, socket) = nursery
             .map_or_else(spawn, Ok)
             .map_err(|cause| failed(format!("cannot be read: no process would start ({cause}); free some memory")))?;
-        *leash.child.lock() = Some(child);
-        if leash.is_pulled() {
-            leash.pull();
+        *cancel_token.child.lock() = Some(child);
+        if cancel_token.is_pulled() {
+            cancel_token.pull();
         }
         let Bench { sink, drafts, present, limits: Limits { threads, in_background }, parts } = bench;
         let own_role = if sink.is_some_and(TileSink::has_workers) { Role::Helped } else { Role::Alone };
@@ -108,7 +108,7 @@ impl Job {
         let order = Order { job: self.clone(), threads, in_background, drafts, present, role };
         let mut line = Line { socket: &socket, calls: BufReader::with_capacity(1 << 16, &socket), sink, parts };
         let answer = send(&mut line.socket, &order).and_then(|()| line.serve());
-        let mut child = leash.child.lock().take();
+        let mut child = cancel_token.child.lock().take();
         if let (Ok(Some(Ok(None))), mut place) = (&answer, NURSERY.lock())
             && place.is_none()
         {

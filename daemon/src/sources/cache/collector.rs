@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use terrain::tile::Digest;
-use terraind_scene::loaded_data::Data;
+use terraind_scene::loaded_data::LoadedData;
 use tokio::sync::oneshot;
 
 use super::Cache;
@@ -33,7 +33,7 @@ pub struct Collector {
     /// There may be garbage that the last collection did not see.
     stale: bool,
     /// Data that has been replaced, and when. Its tiles are garbage once the screens let go of it.
-    replaced: Vec<(Weak<Data>, Instant)>,
+    replaced: Vec<(Weak<LoadedData>, Instant)>,
     prunes: Vec<Pruned>,
     running: Option<(JoinHandle<()>, mpsc::Receiver<()>)>,
     only_sweeps: bool,
@@ -92,7 +92,7 @@ impl Collector {
         self.running.is_some() || self.is_due() && !baking
     }
 
-    pub fn note_replaced(&mut self, data: Weak<Data>) {
+    pub fn note_replaced(&mut self, data: Weak<LoadedData>) {
         self.replaced.push((data, Instant::now()));
         self.stale = true;
         self.sweep_at.get_or_insert(Instant::now() + SWEEP_DELAY);
@@ -123,9 +123,9 @@ impl Collector {
         let (cache, prunes, (finished, done)) = (self.cache.clone(), std::mem::take(&mut self.prunes), mpsc::channel());
         let thread = thread::spawn(move || {
             let began = Instant::now();
-            let swept = cache.depot.as_ref().zip(jobs).map_or(Ok(0), |(depot, jobs)| {
+            let swept = cache.remote.as_ref().zip(jobs).map_or(Ok(0), |(remote, jobs)| {
                 let listed = |name| cache.outcome(name).map(|outcome| outcome.digests());
-                let swept = depot.sweep((&jobs, cache.in_use()), prunes.is_empty(), &listed);
+                let swept = remote.sweep((&jobs, cache.in_use()), prunes.is_empty(), &listed);
                 *last_sweep.lock() = Some((began, began.elapsed()));
                 swept
             });

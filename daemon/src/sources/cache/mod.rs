@@ -16,8 +16,8 @@ use terrain::tile::Digest;
 use terrain_store::{Error, Store};
 
 use super::job::{Job, Outcome};
-use super::remote::Depot;
-use super::watch::fingerprint::Stamp;
+use super::remote::RemoteStore;
+use super::watch::fingerprint::Fingerprint;
 use crate::nats::{Miss, Name};
 
 /// The manifest that names a node's last edition.
@@ -28,22 +28,22 @@ const MANIFEST_VERSION: u8 = 3;
 #[derive(Serialize, Deserialize)]
 struct Manifest {
     written: SystemTime,
-    stamp: Stamp,
+    stamp: Fingerprint,
     outcome: Outcome,
 }
 
 pub struct Cache {
     pub store: Store,
     /// In a cluster. The store then has only what this machine has baked or needed.
-    pub depot: Option<Depot>,
+    pub remote: Option<RemoteStore>,
     /// The tiles of those that are still held are in use. In a cluster each is a payload too, with this name.
     bakes: Mutex<Vec<(Weak<Outcome>, Option<Digest>)>>,
     collecting: RwLock<()>,
 }
 
 impl Cache {
-    pub fn open(dir: &Path, depot: Option<Depot>) -> Result<Arc<Self>, Error> {
-        Ok(Arc::new(Self { store: Store::open(dir)?, depot, bakes: Mutex::default(), collecting: RwLock::default() }))
+    pub fn open(dir: &Path, remote: Option<RemoteStore>) -> Result<Arc<Self>, Error> {
+        Ok(Arc::new(Self { store: Store::open(dir)?, remote, bakes: Mutex::default(), collecting: RwLock::default() }))
     }
 
     /// Keeps a bake's tiles from collection for as long as the result is held.
@@ -62,8 +62,8 @@ impl Cache {
     /// From the store, or else from the cluster's.
     pub fn fetch(&self, digest: Digest) -> Result<Vec<u8>, Miss> {
         self.store.get(digest).or_else(|_| {
-            let depot = self.depot.as_ref().ok_or(Miss::Absent)?;
-            let payload = depot.block_on(depot.objects.get(Name::Payload(digest)))?;
+            let remote = self.remote.as_ref().ok_or(Miss::Absent)?;
+            let payload = remote.block_on(remote.objects.get(Name::Payload(digest)))?;
             // If it cannot be kept, it is fetched again when it is next needed.
             let _ = self.collecting.try_read().map(|_no_collection| self.store.put(digest, &payload));
             Ok(payload)
@@ -72,12 +72,12 @@ impl Cache {
 
     /// What is in use and has been baked elsewhere, up to about so many bytes.
     pub fn fetch_all(&self, most_bytes: u64) -> Result<(), String> {
-        let Some(depot) = &self.depot else { return Ok(()) };
+        let Some(remote) = &self.remote else { return Ok(()) };
         let lacking = self.in_use().into_iter().filter(|&digest| !self.store.contains(digest));
-        let fetch = async |digest| (digest, depot.objects.get(Name::Payload(digest)).await);
+        let fetch = async |digest| (digest, remote.objects.get(Name::Payload(digest)).await);
         let (mut fetched, mut bytes) =
             (stream::iter(lacking).map(fetch).buffer_unordered(FETCHES_AT_ONCE), self.store.bytes());
-        while let Some((digest, payload)) = depot.block_on(fetched.next()).filter(|_| bytes < most_bytes) {
+        while let Some((digest, payload)) = remote.block_on(fetched.next()).filter(|_| bytes < most_bytes) {
             let payload = payload.map_err(|miss| miss.about(&format!("tile {digest:?}")))?;
             self.store.put(digest, &payload).map_err(|cause| cause.to_string())?;
             bytes += payload.len() as u64;
@@ -98,20 +98,20 @@ impl Cache {
     }
 
     /// Of a source's files, and of the others that it was found to read, wherever they are.
-    pub fn stamp(&self, job: &Job, others: &[std::path::PathBuf]) -> Stamp {
-        let afar = self.depot.as_ref().filter(|_| !job.is_here()).and_then(|depot| depot.look(job, others));
-        afar.unwrap_or_else(|| Stamp::of_source(&job.source().all_paths(), others))
+    pub fn stamp(&self, job: &Job, others: &[std::path::PathBuf]) -> Fingerprint {
+        let afar = self.remote.as_ref().filter(|_| !job.is_here()).and_then(|remote| remote.look(job, others));
+        afar.unwrap_or_else(|| Fingerprint::of_source(&job.source().all_paths(), others))
     }
 
     /// The last bake of a job, if its files have not changed since and all its tiles are there.
-    pub fn recall(&self, job: &Job) -> Option<(Stamp, Arc<Outcome>)> {
+    pub fn recall(&self, job: &Job) -> Option<(Fingerprint, Arc<Outcome>)> {
         self.last_bake(job).filter(|(stamp, outcome)| *stamp == self.stamp(job, &outcome.description().files))
     }
 
     /// The same, whatever has become of its files.
-    pub fn last_bake(&self, job: &Job) -> Option<(Stamp, Arc<Outcome>)> {
-        if let Some(depot) = &self.depot {
-            let manifest = depot.manifest(depot.name_of(job))?;
+    pub fn last_bake(&self, job: &Job) -> Option<(Fingerprint, Arc<Outcome>)> {
+        if let Some(remote) = &self.remote {
+            let manifest = remote.manifest(remote.name_of(job))?;
             return Some((manifest.stamp, self.outcome(manifest.outcome).ok()?));
         }
         let Manifest { stamp, outcome, .. } = self.manifest(job.id())?;
@@ -120,16 +120,16 @@ impl Cache {
     }
 
     /// Notes a bake, and holds it.
-    pub fn remember(&self, job: &Job, stamp: Stamp, outcome: Outcome) -> terrain_bake::Result<Arc<Outcome>> {
+    pub fn remember(&self, job: &Job, stamp: Fingerprint, outcome: Outcome) -> terrain_bake::Result<Arc<Outcome>> {
         let of_cache = |error: Error| terrain_bake::Error::Cache(error.to_string());
-        let Some(depot) = &self.depot else {
+        let Some(remote) = &self.remote else {
             let manifest = Manifest { written: SystemTime::now(), stamp, outcome };
             self.store.put_manifest(job.id(), &seal(MANIFEST_VERSION, &manifest)).map_err(of_cache)?;
             return Ok(self.hold(manifest.outcome, None));
         };
         let name = self.publish(&seal(MANIFEST_VERSION, &outcome)).map_err(terrain_bake::Error::Source)?;
         self.store.flush().map_err(of_cache)?;
-        depot.remember(job, stamp, name).map(|()| self.hold(outcome, Some(name)))
+        remote.remember(job, stamp, name).map(|()| self.hold(outcome, Some(name)))
     }
 
     /// Gives the cluster a payload that is named by its bytes.
@@ -138,9 +138,9 @@ impl Cache {
         if let Some(_no_collection) = self.collecting.try_read().filter(|_| !self.store.contains(name)) {
             self.store.put(name, payload).map_err(|cause| cause.to_string())?;
         }
-        match &self.depot {
-            Some(depot) if !depot.block_on(depot.objects.has(Name::Payload(name)))? => {
-                depot.block_on(depot.objects.put(Name::Payload(name), payload)).map(|()| name)
+        match &self.remote {
+            Some(remote) if !remote.block_on(remote.objects.has(Name::Payload(name)))? => {
+                remote.block_on(remote.objects.put(Name::Payload(name), payload)).map(|()| name)
             }
             _ => Ok(name),
         }
@@ -148,8 +148,8 @@ impl Cache {
 
     /// From this machine's copy, if the cluster has lost it.
     pub fn publish_again(&self, name: Digest) -> Result<(), String> {
-        let is_there = |depot: &Depot| depot.block_on(depot.objects.has(Name::Payload(name)));
-        match self.depot.as_ref().map_or(Ok(true), is_there)? {
+        let is_there = |remote: &RemoteStore| remote.block_on(remote.objects.has(Name::Payload(name)));
+        match self.remote.as_ref().map_or(Ok(true), is_there)? {
             true => Ok(()),
             false => self.store.get(name).map_or(Ok(()), |payload| self.publish(&payload).map(drop)),
         }
@@ -184,7 +184,7 @@ impl Cache {
     /// A node whose scene is over `most_bytes` starts afresh, and fetches what it needs again.
     pub fn collect(&self, bytes: u64, most_bytes: u64) -> Result<(), Error> {
         let (mut kept, _alone) = (self.in_use(), self.collecting.write());
-        if self.depot.is_some() && self.store.bytes_of(kept.iter().copied()) > most_bytes {
+        if self.remote.is_some() && self.store.bytes_of(kept.iter().copied()) > most_bytes {
             let names: Vec<Digest> =
                 self.held().into_iter().filter_map(|(_, name)| name).chain(self.last_edition()).collect();
             kept.retain(|&digest| names.contains(&digest) || self.store.open_mapped_file(digest).is_ok());

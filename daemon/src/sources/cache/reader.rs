@@ -10,7 +10,7 @@ use terrain_store::MappedFile;
 use super::Cache;
 use crate::nats::Miss;
 
-pub enum Mishap {
+pub enum TileReadError {
     Lost(Digest),
     /// NATS is away.
     Unreachable,
@@ -22,9 +22,9 @@ pub struct Reading<F> {
     pub tell: F,
 }
 
-impl<F: Fn(Mishap) + Clone + Send + Sync + 'static> Payloads for Reading<F> {
+impl<F: Fn(TileReadError) + Clone + Send + Sync + 'static> Payloads for Reading<F> {
     fn read(&self, digest: Digest) -> Result<Vec<u8>, Lost> {
-        let mishap = |miss| if miss == Miss::Absent { Mishap::Lost(digest) } else { Mishap::Unreachable };
+        let mishap = |miss| if miss == Miss::Absent { TileReadError::Lost(digest) } else { TileReadError::Unreachable };
         self.cache.fetch(digest).map_err(mishap).map_err(&self.tell).map_err(|()| Lost(digest))
     }
 
@@ -33,7 +33,7 @@ impl<F: Fn(Mishap) + Clone + Send + Sync + 'static> Payloads for Reading<F> {
             .cache
             .store
             .open_mapped_file(digest)
-            .map_err(|_| (self.tell)(Mishap::Lost(digest)))
+            .map_err(|_| (self.tell)(TileReadError::Lost(digest)))
             .map_err(|()| Lost(digest))?;
         Ok(Arc::new(Watched { file, digest, tell: self.tell.clone() }))
     }
@@ -45,7 +45,7 @@ struct Watched<F> {
     tell: F,
 }
 
-impl<F: Fn(Mishap) + Send + Sync> Mapped for Watched<F> {
+impl<F: Fn(TileReadError) + Send + Sync> Mapped for Watched<F> {
     fn words(&self) -> &[u64] {
         bytemuck::try_cast_slice(self.file.bytes()).unwrap_or_default()
     }
@@ -56,6 +56,6 @@ impl<F: Fn(Mishap) + Send + Sync> Mapped for Watched<F> {
 
     fn discard(&self) {
         self.file.discard();
-        (self.tell)(Mishap::Lost(self.digest));
+        (self.tell)(TileReadError::Lost(self.digest));
     }
 }

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use terrain_config::{Files, Scene, Text, file_on_disk};
-use terraind_scene::aux_files::Attachment;
-use terraind_scene::state::Live;
+use terraind_scene::aux_files::AuxFile;
+use terraind_scene::state::SceneState;
 
 use crate::sources::is_under;
 
@@ -86,7 +86,7 @@ impl<'a> Roots<'a> {
     }
 
     /// Checks the paths that `live` has and `before` lacks, and confines the sources that have one.
-    pub fn confine(&self, live: &mut Live, before: &Live) -> Result<(), String> {
+    pub fn confine(&self, live: &mut SceneState, before: &SceneState) -> Result<(), String> {
         if Arc::ptr_eq(&live.scene, &before.scene) {
             return Ok(());
         }
@@ -102,10 +102,10 @@ impl<'a> Roots<'a> {
             .zip(confinements)
             .for_each(|(slot, own)| *slot = own);
 
-        let others = |scene: &Scene| -> HashSet<(Option<Attachment>, String)> {
+        let others = |scene: &Scene| -> HashSet<(Option<AuxFile>, String)> {
             let details = scene.datasets.iter().flat_map(|dataset| &dataset.detail.0).map(|path| (None, path.clone()));
-            let with_path = |(own, _): (Attachment, _)| (Some(own.clone()), own.path().to_string_lossy().into());
-            details.chain(Attachment::all(scene).into_iter().map(with_path)).collect()
+            let with_path = |(own, _): (AuxFile, _)| (Some(own.clone()), own.path().to_string_lossy().into());
+            details.chain(AuxFile::all(scene).into_iter().map(with_path)).collect()
         };
         let olds = known.map(others);
         let news = others(&scene).into_iter().filter(|new| !olds.iter().any(|old| old.contains(new)));

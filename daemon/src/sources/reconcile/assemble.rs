@@ -13,15 +13,15 @@ use terrain::tree::Drape;
 use terrain_bake::{Grid, LayerContent, WorldChoice, WorldFrame, digest_of};
 use terrain_config::{Layer, Scene, WorldKind};
 use terrain_render::{PreparedScene, Row};
-use terraind_scene::loaded_data::{Data, LayerData, NO_WORLD};
-use terraind_scene::state::{Live, Setting};
+use terraind_scene::loaded_data::{LayerData, LoadedData, NO_WORLD};
+use terraind_scene::state::{SceneState, WorldReference};
 use terraind_scene::style::{check_attribute, chosen_ramp, pens};
 
-use super::bake_table::Ledger;
+use super::bake_table::BakeTable;
 use crate::sources::job::Outcome;
 
 /// What makes the world: the first dataset, with its grid and the range of its heights.
-pub fn setting(scene: &Scene, name: &str, grid: &Grid, range_m: Option<[f32; 2]>) -> Result<Setting, String> {
+pub fn setting(scene: &Scene, name: &str, grid: &Grid, range_m: Option<[f32; 2]>) -> Result<WorldReference, String> {
     let choice = match scene.settings.world {
         WorldKind::Auto => WorldChoice::Auto,
         WorldKind::Flat => WorldChoice::Flat,
@@ -29,7 +29,7 @@ pub fn setting(scene: &Scene, name: &str, grid: &Grid, range_m: Option<[f32; 2]>
     };
     let frame = WorldFrame::new(choice, grid).map_err(|cause| misplaced(scene, name, cause))?;
     let placement = frame.place(grid).map_err(|cause| misplaced(scene, name, cause))?.into();
-    Ok(Setting {
+    Ok(WorldReference {
         frame,
         dataset: name.into(),
         placement,
@@ -51,7 +51,7 @@ fn short(digest: Digest) -> u64 {
 }
 
 #[derive(Default)]
-pub struct Stager {
+pub struct Assembler {
     /// Of all that went into the last data. The bakes are held, so that their addresses stay their own.
     made_of: Option<(Digest, Vec<Arc<Outcome>>)>,
     /// By their names in `Cloth::Vectors`.
@@ -62,26 +62,31 @@ pub struct Stager {
 }
 
 /// All that a vector layer's pens depend on.
-fn style_of(live: &Live, layer: &Layer) -> String {
+fn style_of(live: &SceneState, layer: &Layer) -> String {
     let Layer { color, fill, width, radius, attribute, styles, range, .. } = layer;
     format!("{:?}", (color, fill, width, radius, attribute, styles, range, chosen_ramp(live, layer)))
 }
 
-impl Stager {
+impl Assembler {
     pub fn forget(&mut self) {
         self.made_of = None;
     }
 
     /// `None` if the last data is still right, or is the last that was whole.
-    pub fn stage(&mut self, live: &Live, ledger: &Ledger, grids: &Grids) -> Option<(Data, Option<Setting>)> {
+    pub fn stage(
+        &mut self,
+        live: &SceneState,
+        bake_table: &BakeTable,
+        grids: &Grids,
+    ) -> Option<(LoadedData, Option<WorldReference>)> {
         let scene = &*live.scene;
         let baked =
-            || scene.datasets.iter().filter_map(|one| Some((&one.name, ledger.datasets[&one.name].bakes.first()?)));
-        let entries = || ledger.datasets.iter().chain(&ledger.layers);
+            || scene.datasets.iter().filter_map(|one| Some((&one.name, bake_table.datasets[&one.name].bakes.first()?)));
+        let entries = || bake_table.datasets.iter().chain(&bake_table.layers);
         let bakes: Vec<Arc<Outcome>> =
             entries().flat_map(|(_, entry)| &entry.bakes).map(|(_, bake)| bake.clone()).collect();
         let is_vectors =
-            |layer: &&Layer| ledger.layers[&layer.name].bakes.iter().any(|(_, bake)| vectors_of(bake).is_some());
+            |layer: &&Layer| bake_table.layers[&layer.name].bakes.iter().any(|(_, bake)| vectors_of(bake).is_some());
         let inputs = digest_of(&(
             (scene.settings.world, scene.light.shadows, baked().map(|(name, _)| name).collect::<Vec<_>>()),
             entries()
@@ -94,28 +99,33 @@ impl Stager {
                 .map(|layer| (&layer.name, style_of(live, layer)))
                 .collect::<BTreeMap<_, _>>(),
         ));
-        if ledger.awaits_world || ledger.awaits_drapes() || self.made_of.as_ref().is_some_and(|(old, _)| *old == inputs)
+        if bake_table.awaits_world
+            || bake_table.awaits_drapes()
+            || self.made_of.as_ref().is_some_and(|(old, _)| *old == inputs)
         {
             return None;
         }
         self.made_of = Some((inputs, bakes.clone()));
         (self.dataset_errors, self.layer_errors) = Default::default();
 
-        let (mut first, mut datasets, mut layers) = (None::<Setting>, Vec::new(), BTreeMap::new());
+        let (mut first, mut datasets, mut layers) = (None::<WorldReference>, Vec::new(), BTreeMap::new());
         let mut old_drawings = std::mem::take(&mut self.drawings);
         for (name, (grid, bake)) in baked() {
             let Some(heights) = bake.heights() else { continue };
             let placed = match &first {
                 Some(first) => first.frame.place(grid).map(Arc::new).map_err(|cause| misplaced(scene, name, cause)),
                 None => setting(scene, name, grid, heights.info.range_m).map(|new| {
-                    first.insert(Setting { firm: true, focus: heights.tree.highlands(), ..new }).placement.clone()
+                    first
+                        .insert(WorldReference { firm: true, focus: heights.tree.highlands(), ..new })
+                        .placement
+                        .clone()
                 }),
             };
             let Ok(placement) = placed.map_err(|cause| self.dataset_errors.insert(name.clone(), cause)) else {
                 continue;
             };
             let cloth = |layer: &Layer| {
-                let (_, bake) = ledger.layers[&layer.name].bakes.iter().find(|(own, _)| own == grid)?;
+                let (_, bake) = bake_table.layers[&layer.name].bakes.iter().find(|(own, _)| own == grid)?;
                 let baked = bake.layer()?;
                 let known = layers
                     .entry(layer.name.clone())
@@ -156,7 +166,7 @@ impl Stager {
             return None;
         }
         let world = first.as_ref().map_or(NO_WORLD, |first| first.frame.world);
-        let data = Data {
+        let data = LoadedData {
             scenery: PreparedScene::new(Stage { world, datasets, shadows: scene.light.shadows }),
             frame: first.as_ref().map(|first| first.frame.clone()),
             lon_lat: first.as_ref().and_then(|first| first.lon_lat),

@@ -13,7 +13,7 @@ use terraind_scene::state::Reload;
 use super::bake_task::Task;
 use crate::sources::cache::Cache;
 use crate::sources::job::{Job, Outcome, elevation_spec, layer_spec};
-use crate::sources::preflight::Opened;
+use crate::sources::preflight::SourceInfos;
 
 /// A dataset or a layer.
 #[derive(Default)]
@@ -28,7 +28,7 @@ pub struct Entry {
 }
 
 #[derive(Default)]
-pub struct Ledger {
+pub struct BakeTable {
     pub tasks: HashMap<Digest, Task>,
     pub datasets: BTreeMap<String, Entry>,
     pub layers: BTreeMap<String, Entry>,
@@ -95,7 +95,7 @@ impl Entry {
     }
 }
 
-impl Ledger {
+impl BakeTable {
     /// Brings the tasks into line with the scene, and the entries with the tasks.
     pub fn reconcile(&mut self, scene: &Scene, cache: &Cache, now: Instant) {
         let mut wanted = HashMap::new();
@@ -162,7 +162,7 @@ impl Ledger {
     }
 
     /// Brings what is known of the sources up to their last bakes.
-    pub fn describe(&self, opened: &mut Opened) {
+    pub fn describe(&self, opened: &mut SourceInfos) {
         let last = |(name, entry): (&'_ String, &'_ Entry)| Some((name.clone(), entry.bakes.first()?.1.clone()));
         opened.datasets.extend(
             self.datasets

@@ -10,11 +10,11 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use crate::sources::bake::run::{Attempt, Ending};
-use crate::sources::bake_process::parent::{Leash, Limits};
+use crate::sources::bake_process::parent::{CancelToken, Limits};
 use crate::sources::cache::Cache;
 use crate::sources::job::{Job, Outcome};
 use crate::sources::watch::Watch;
-use crate::sources::watch::fingerprint::{STILL, Stamp};
+use crate::sources::watch::fingerprint::{Fingerprint, STILL};
 
 /// In place of `STILL` if a file is missing, as it is for a moment when a program deletes and writes again.
 const STILL_MISSING: Duration = Duration::from_millis(300);
@@ -36,9 +36,9 @@ pub struct Task {
     pub good: Option<Arc<Outcome>>,
     pub error: Option<String>,
     /// The files as last seen, and since when they have been so.
-    seen: (Stamp, Instant),
+    seen: (Fingerprint, Instant),
     /// The files that `good` or `error` is of.
-    tried: Option<Stamp>,
+    tried: Option<Fingerprint>,
     /// Read besides those that the paths name, such as a VRT's members.
     others: Vec<PathBuf>,
     run: Option<Run>,
@@ -50,10 +50,10 @@ pub struct Task {
 }
 
 struct Run {
-    stamp: Stamp,
+    stamp: Fingerprint,
     started: Instant,
     on_copy: bool,
-    leash: Arc<Leash>,
+    cancel_token: Arc<CancelToken>,
     /// The bits of a share.
     progress: Arc<AtomicU32>,
     /// Its files changed under it if it ends with no result.
@@ -63,7 +63,7 @@ struct Run {
 
 impl Drop for Run {
     fn drop(&mut self) {
-        self.leash.pull();
+        self.cancel_token.pull();
         self.thread.take().map(JoinHandle::join);
     }
 }
@@ -71,10 +71,11 @@ impl Drop for Run {
 impl Task {
     pub fn new(job: Job, cache: &Cache, now: Instant) -> Self {
         // Whoever names a file has finished with it.
-        let seen = (Stamp::of_source(&job.source().all_paths(), &[]), now.checked_sub(STILL_MISSING).unwrap_or(now));
+        let seen =
+            (Fingerprint::of_source(&job.source().all_paths(), &[]), now.checked_sub(STILL_MISSING).unwrap_or(now));
         let (may_recall, must_verify) = (true, false);
         Self {
-            is_afar: cache.depot.is_some() && !job.is_here(),
+            is_afar: cache.remote.is_some() && !job.is_here(),
             job,
             good: None,
             error: None,
@@ -118,7 +119,7 @@ impl Task {
     /// Looks at the files. A change ends a bake that is reading them.
     pub fn look(&mut self, cache: &Cache, now: Instant) {
         self.is_afar = self.is_afar && !self.job.is_here();
-        let own = || Stamp::of_source(&self.job.source().all_paths(), &self.others);
+        let own = || Fingerprint::of_source(&self.job.source().all_paths(), &self.others);
         let stamp = if self.is_afar { cache.stamp(&self.job, &self.others) } else { own() };
         if stamp != self.seen.0 {
             // It may only be that the machine with the files has come or gone.
@@ -161,10 +162,10 @@ impl Task {
             may_recall: std::mem::take(&mut self.may_recall),
             last: self.good.clone(),
             must_verify: std::mem::take(&mut self.must_verify),
-            leash: Arc::default(),
+            cancel_token: Arc::default(),
         };
         let (progress, end) = (Arc::<AtomicU32>::default(), Arc::<Mutex<_>>::default());
-        let (stamp, on_copy, leash) = (attempt.stamp.clone(), attempt.on_copy, attempt.leash.clone());
+        let (stamp, on_copy, cancel_token) = (attempt.stamp.clone(), attempt.on_copy, attempt.cancel_token.clone());
         let shared = (progress.clone(), end.clone());
         let thread = std::thread::spawn(move || {
             let ending = attempt.make(&|share| {
@@ -174,7 +175,8 @@ impl Task {
             *shared.1.lock() = Some(ending);
             wake();
         });
-        self.run = Some(Run { stamp, started: Instant::now(), on_copy, leash, progress, end, thread: Some(thread) });
+        self.run =
+            Some(Run { stamp, started: Instant::now(), on_copy, cancel_token, progress, end, thread: Some(thread) });
     }
 
     /// Takes the result of a run that has ended. Returns whether there was one.

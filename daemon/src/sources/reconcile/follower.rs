@@ -3,18 +3,18 @@
 use std::time::{Duration, Instant};
 
 use terrain::tile::Digest;
+use terraind_state::printable::printable;
 use terraind_state::shared::State;
-use terraind_state::text::plain;
 
-use super::{Round, Staged};
-use crate::sources::cache::reader::Mishap;
+use super::{Reconciler, Staged};
+use crate::sources::cache::reader::TileReadError;
 use crate::sources::reconcile::generation;
 
 /// Before what could not be fetched or published is tried again.
 const PAUSE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy)]
-pub struct Standing {
+pub struct ClusterRole {
     /// The term in which it leads.
     leads: Option<u64>,
     edition: Option<Digest>,
@@ -32,9 +32,9 @@ pub struct Following {
 
 impl Following {
     /// `None` on a daemon that is no node.
-    pub fn read(state: &State) -> Option<Standing> {
+    pub fn read(state: &State) -> Option<ClusterRole> {
         let cluster = state.cluster.as_ref()?;
-        Some(Standing { leads: cluster.term.filter(|_| !state.live.follows), edition: cluster.edition })
+        Some(ClusterRole { leads: cluster.term.filter(|_| !state.live.follows), edition: cluster.edition })
     }
 
     pub fn is_behind(&self) -> bool {
@@ -42,22 +42,22 @@ impl Following {
     }
 }
 
-impl Round {
-    pub(super) fn retry_later(&mut self, mishap: Mishap) {
+impl Reconciler {
+    pub(super) fn retry_later(&mut self, mishap: TileReadError) {
         self.following.retry_at.get_or_insert(Instant::now() + PAUSE);
         // A map is this node's own to make again.
         let is_map = |digest| self.cache.held().iter().any(|(bake, _)| bake.map() == Some(digest));
-        if let Mishap::Lost(digest) = mishap
+        if let TileReadError::Lost(digest) = mishap
             && !is_map(digest)
         {
-            self.hub.update(|state| state.cluster.iter_mut().for_each(|cluster| cluster.lost = Some(digest)));
+            self.shared.update(|state| state.cluster.iter_mut().for_each(|cluster| cluster.lost = Some(digest)));
         }
     }
 
     /// A machine with the files that were missing may have come just now.
     pub(super) fn seek_readers(&self) {
-        let mut failed = self.ledger.tasks.values().filter(|task| task.is_afar && task.error.is_some());
-        self.cache.depot.iter().for_each(|depot| _ = failed.all(|task| depot.search(&task.job).is_some()));
+        let mut failed = self.bake_table.tasks.values().filter(|task| task.is_afar && task.error.is_some());
+        self.cache.remote.iter().for_each(|remote| _ = failed.all(|task| remote.search(&task.job).is_some()));
     }
 
     /// After an edition has been fetched or published, or has failed to be.
@@ -66,7 +66,7 @@ impl Round {
         if let Some(error) = &error {
             self.following.retry_at.get_or_insert(now + PAUSE);
             if self.following.error.as_ref() != Some(error) {
-                tracing::warn!("{}", plain(error));
+                tracing::warn!("{}", printable(error));
             }
         }
         self.following.error = error;
@@ -75,14 +75,14 @@ impl Round {
 
     /// Returns new data, and whether what has failed to load is worth another try. One that has just taken the lead starts
     /// from the last leader's bakes.
-    pub(super) fn follow(&mut self, standing: Option<Standing>, now: Instant) -> (Option<Staged>, bool) {
-        let Some(Standing { leads, edition }) = standing else { return (None, false) };
+    pub(super) fn follow(&mut self, standing: Option<ClusterRole>, now: Instant) -> (Option<Staged>, bool) {
+        let Some(ClusterRole { leads, edition }) = standing else { return (None, false) };
         let own = &mut self.following;
         let (is_new, is_retried) =
             (std::mem::replace(&mut own.leads, leads) != leads, own.retry_at.take_if(|at| *at <= now).is_some());
         own.is_on = leads.is_none();
         if is_new {
-            self.ledger.tasks.clear();
+            self.bake_table.tasks.clear();
         }
         let wanted =
             edition.filter(|_| if own.is_on { edition != own.edition || is_retried || is_new } else { is_new });
@@ -91,21 +91,21 @@ impl Round {
             let fetched = generation::fetch(name, &self.cache);
             self.note_edition(fetched.as_ref().map(|_| name).map_err(String::clone), now);
             if fetched.is_err() {
-                self.retry_later(Mishap::Lost(name));
+                self.retry_later(TileReadError::Lost(name));
             }
             let live;
-            (live, self.ledger) = fetched.ok()?;
+            (live, self.bake_table) = fetched.ok()?;
             // For a node that starts without a leader, and lacks the ramps' files.
-            self.hub.update(|state| {
+            self.shared.update(|state| {
                 let own = std::mem::replace(&mut state.live.attached, live.attached.clone());
                 state.live.attached.extend(&own);
             });
-            self.stager.forget();
-            let (data, setting) = self.stager.stage(&live, &self.ledger, &self.grids)?;
-            Some((terraind_scene::loaded_data::Data { edition: Some(name), ..data }, setting))
+            self.assembler.forget();
+            let (data, setting) = self.assembler.stage(&live, &self.bake_table, &self.grids)?;
+            Some((terraind_scene::loaded_data::LoadedData { edition: Some(name), ..data }, setting))
         });
         if leads.is_some() && (is_new || is_retried) {
-            self.stager.forget();
+            self.assembler.forget();
         }
         (adopted, is_retried)
     }

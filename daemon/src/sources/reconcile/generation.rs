@@ -9,10 +9,10 @@ use terrain::codec::{seal, unseal};
 use terrain::tile::Digest;
 use terrain_bake::Grid;
 use terrain_config::Scene;
-use terraind_scene::aux_files::{Attached, Attachment, Texts};
-use terraind_scene::state::Live;
+use terraind_scene::aux_files::{AuxFile, AuxFiles, Texts};
+use terraind_scene::state::SceneState;
 
-use super::bake_table::{Entry, Ledger};
+use super::bake_table::{BakeTable, Entry};
 use crate::sources::cache::Cache;
 use crate::sources::job::Outcome;
 
@@ -22,7 +22,7 @@ const VERSION: u8 = 1;
 type Entries = BTreeMap<String, (u64, Vec<(Grid, Digest)>)>;
 
 #[derive(Serialize, Deserialize)]
-struct Edition {
+struct Generation {
     scene: String,
     ramps: Texts,
     /// Of the leader's scene file.
@@ -32,11 +32,11 @@ struct Edition {
 }
 
 fn folder_of(cache: &Cache) -> PathBuf {
-    cache.depot.as_ref().map(|depot| depot.folder.clone()).unwrap_or_default()
+    cache.remote.as_ref().map(|remote| remote.folder.clone()).unwrap_or_default()
 }
 
 /// Returns its name.
-pub fn publish(live: &Live, ledger: &Ledger, cache: &Cache) -> Result<Digest, String> {
+pub fn publish(live: &SceneState, bake_table: &BakeTable, cache: &Cache) -> Result<Digest, String> {
     let held = cache.held();
     let bake = |(grid, bake): &(Grid, Arc<Outcome>)| {
         let name = held.iter().find(|(own, _)| Arc::ptr_eq(own, bake)).and_then(|(_, name)| *name);
@@ -50,27 +50,27 @@ pub fn publish(live: &Live, ledger: &Ledger, cache: &Cache) -> Result<Digest, St
     let Scene { settings: space, light, datasets, layers, .. } = (*live.scene).clone();
     let scene = Scene { settings: space, light, datasets, layers, ..Scene::default() };
     let mut ramps = live.attached.texts(&scene);
-    ramps.retain(|(attachment, _)| matches!(attachment, Attachment::Ramp(_)));
+    ramps.retain(|(attachment, _)| matches!(attachment, AuxFile::Ramp(_)));
     let scene = toml::to_string(&scene).map_err(|cause| cause.to_string())?;
-    let edition = Edition {
+    let edition = Generation {
         scene,
         ramps,
         folder: folder_of(cache),
-        datasets: entries(&ledger.datasets)?,
-        layers: entries(&ledger.layers)?,
+        datasets: entries(&bake_table.datasets)?,
+        layers: entries(&bake_table.layers)?,
     };
     cache.publish(&seal(VERSION, &edition))
 }
 
 /// All that putting it together takes.
-pub fn fetch(name: Digest, cache: &Cache) -> Result<(Live, Ledger), String> {
+pub fn fetch(name: Digest, cache: &Cache) -> Result<(SceneState, BakeTable), String> {
     let payload = cache.fetch(name).map_err(|miss| miss.about("the list of the wall's data"))?;
     let unusable = |cause: &dyn std::fmt::Display| format!("the list of the wall's data cannot be used: {cause}");
-    let edition: Edition = unseal(VERSION, &payload).map_err(|cause| unusable(&cause))?;
+    let edition: Generation = unseal(VERSION, &payload).map_err(|cause| unusable(&cause))?;
     let (scene, folder): (Scene, _) =
         (toml::from_str(&edition.scene).map_err(|cause| unusable(&cause))?, folder_of(cache));
-    let mut live = Live::new(scene.relocated(&edition.folder, &folder), None);
-    live.attached = Attached::of_texts(edition.ramps, &edition.folder, &folder);
+    let mut live = SceneState::new(scene.relocated(&edition.folder, &folder), None);
+    live.attached = AuxFiles::of_texts(edition.ramps, &edition.folder, &folder);
     let bake = |(grid, name): (Grid, Digest)| {
         let outcome = cache.outcome(name)?;
         cache.ensure_map(&outcome).map(|()| (grid, outcome)).map_err(|cause| cause.to_string())
@@ -81,5 +81,8 @@ pub fn fetch(name: Digest, cache: &Cache) -> Result<(Live, Ledger), String> {
             .map(|(name, (generation, bakes))| Ok((name, Entry::handed_over(own(bakes)?, generation))))
             .collect()
     };
-    Ok((live, Ledger { datasets: entries(edition.datasets)?, layers: entries(edition.layers)?, ..Ledger::default() }))
+    Ok((
+        live,
+        BakeTable { datasets: entries(edition.datasets)?, layers: entries(edition.layers)?, ..BakeTable::default() },
+    ))
 }

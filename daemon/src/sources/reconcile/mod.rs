@@ -17,20 +17,20 @@ use parking_lot::Mutex;
 use terrain::grids::Grids;
 use terrain::tile::Digest;
 use terrain_config::Scene;
-use terraind_scene::aux_files::Attachment;
-use terraind_scene::loaded_data::Data;
-use terraind_scene::state::{Live, Reload, Setting};
-use terraind_state::shared::{Hub, SourcesReport};
+use terraind_scene::aux_files::AuxFile;
+use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::state::{Reload, SceneState, WorldReference};
+use terraind_state::shared::{SharedState, SourcesReport};
 use tokio::sync::oneshot;
 
 use self::follower::Following;
 use super::bake_process::parent::Limits;
 use super::cache::Cache;
 use super::cache::collector::{Collector, Pruned};
-use super::cache::reader::Mishap;
-use super::preflight::Opened;
-use super::reconcile::assemble::Stager;
-use super::reconcile::bake_table::Ledger;
+use super::cache::reader::TileReadError;
+use super::preflight::SourceInfos;
+use super::reconcile::assemble::Assembler;
+use super::reconcile::bake_table::BakeTable;
 use super::reconcile::bake_task::Task;
 use super::reconcile::text_files::{SceneFile, TextFiles};
 use super::watch::Watch;
@@ -41,7 +41,7 @@ const LOOK_ANYWAY: Duration = Duration::from_secs(5);
 /// The same in a cluster, where files may be on another machine, and fetched tiles wait to be committed.
 const LOOK_IN_CLUSTER: Duration = Duration::from_secs(1);
 
-type Staged = (Data, Option<Setting>);
+type Staged = (LoadedData, Option<WorldReference>);
 
 pub struct Options {
     pub limits: Limits,
@@ -49,7 +49,7 @@ pub struct Options {
     /// Whether changes of files are followed.
     pub watches: bool,
     pub scene_file: Option<SceneFile>,
-    pub opened: Opened,
+    pub opened: SourceInfos,
 }
 
 pub enum Message {
@@ -58,16 +58,16 @@ pub enum Message {
     FileEvent,
     /// Look at the files, catch up with the scene, and then answer.
     Sync(Vec<Reload>, oneshot::Sender<()>),
-    Mishap(Mishap),
+    TileReadError(TileReadError),
     Prune(Pruned),
     Stop,
 }
 
-pub struct Round {
-    hub: Arc<Hub>,
+pub struct Reconciler {
+    shared: Arc<SharedState>,
     cache: Arc<Cache>,
     grids: Arc<Grids>,
-    opened: Arc<Mutex<Opened>>,
+    opened: Arc<Mutex<SourceInfos>>,
     messages: mpsc::Sender<Message>,
     watch: Watch,
     event_sent: Arc<AtomicBool>,
@@ -75,8 +75,8 @@ pub struct Round {
     limits: Limits,
     bakes_at_once: usize,
     watches: bool,
-    ledger: Ledger,
-    stager: Stager,
+    bake_table: BakeTable,
+    assembler: Assembler,
     collector: Collector,
     bars: Bars,
     report: SourcesReport,
@@ -90,10 +90,10 @@ pub struct Round {
     following: Following,
 }
 
-impl Round {
+impl Reconciler {
     pub fn new(
-        hub: Arc<Hub>,
-        (cache, grids, opened): (Arc<Cache>, Arc<Grids>, Arc<Mutex<Opened>>),
+        shared: Arc<SharedState>,
+        (cache, grids, opened): (Arc<Cache>, Arc<Grids>, Arc<Mutex<SourceInfos>>),
         messages: mpsc::Sender<Message>,
         options: Options,
     ) -> Self {
@@ -102,7 +102,7 @@ impl Round {
         // A storm of events is one message.
         let on_event = move || _ = (!flag.swap(true, Relaxed)).then(|| to_self.send(Message::FileEvent));
         Self {
-            hub,
+            shared,
             collector: Collector::new(cache.clone()),
             cache,
             grids,
@@ -114,8 +114,8 @@ impl Round {
             limits: options.limits,
             bakes_at_once: options.bakes_at_once,
             watches: options.watches,
-            ledger: Ledger::default(),
-            stager: Stager::default(),
+            bake_table: BakeTable::default(),
+            assembler: Assembler::default(),
             bars: Bars::default(),
             report: SourcesReport::default(),
             last_look: (Instant::now(), Duration::ZERO),
@@ -142,15 +142,15 @@ impl Round {
                         self.look_by(self.last_look.0 + (self.last_look.1 * 20).max(Duration::from_millis(5)))
                     }
                     Message::Sync(reloads, reply) => {
-                        reloads.iter().for_each(|reload| self.ledger.reload(reload));
+                        reloads.iter().for_each(|reload| self.bake_table.reload(reload));
                         self.seek_readers();
                         self.look_by(Instant::now());
                         replies.push(reply);
                     }
-                    Message::Mishap(mishap) => self.suffer(mishap),
+                    Message::TileReadError(mishap) => self.suffer(mishap),
                     Message::Prune(reply) => self.collector.prune(reply),
                     Message::Stop => {
-                        self.ledger.tasks.clear();
+                        self.bake_table.tasks.clear();
                         return drop(self.cache.store.flush());
                     }
                 }
@@ -158,22 +158,24 @@ impl Round {
         }
     }
 
-    fn suffer(&mut self, mishap: Mishap) {
+    fn suffer(&mut self, mishap: TileReadError) {
         self.losses += 1;
-        let (Mishap::Lost(digest), false) = (&mishap, self.following.is_on) else { return self.retry_later(mishap) };
+        let (TileReadError::Lost(digest), false) = (&mishap, self.following.is_on) else {
+            return self.retry_later(mishap);
+        };
         if self.cache.last_edition() == Some(*digest) {
-            return self.stager.forget();
+            return self.assembler.forget();
         }
         let holds = |task: &&mut Task| {
             !task.is_pending() && task.good.as_ref().is_some_and(|good| good.digests().contains(digest))
         };
-        for task in self.ledger.tasks.values_mut().filter(holds).filter(|task| task.error.is_none()) {
+        for task in self.bake_table.tasks.values_mut().filter(holds).filter(|task| task.error.is_none()) {
             tracing::warn!("tile {digest:?} in the cache is damaged; baking it again");
             task.force(true);
             self.repairing = true;
         }
         // A bake that is under way may be what brings the tile back.
-        self.repairing |= self.cache.depot.is_some() && self.ledger.tasks.values().any(Task::is_pending);
+        self.repairing |= self.cache.remote.is_some() && self.bake_table.tasks.values().any(Task::is_pending);
     }
 
     fn look_by(&mut self, time: Instant) {
@@ -183,35 +185,39 @@ impl Round {
     /// One round. Returns when the next is due, if no message comes first.
     fn go(&mut self) -> Option<Instant> {
         let now = Instant::now();
-        let poll = self.hub.read(|state| state.live.scene.watch.poll).map(Duration::from_secs_f64);
+        let poll = self.shared.read(|state| state.live.scene.watch.poll).map(Duration::from_secs_f64);
         // Without events, only a second look shows that a file has stopped growing.
         let still = poll.map_or(Duration::ZERO, |poll| poll.min(Duration::from_secs(1)));
         let looks = self.look_at.into_iter().chain(self.next_start(still)).any(|due| due <= now);
         if looks {
             self.event_sent.store(false, Relaxed);
             self.texts.look(now);
-            self.ledger.tasks.values_mut().for_each(|task| task.look(&self.cache, now));
+            self.bake_table.tasks.values_mut().for_each(|task| task.look(&self.cache, now));
         }
         let look_took = now.elapsed();
-        self.texts.read(&self.hub, &self.watch, now, looks);
+        self.texts.read(&self.shared, &self.watch, now, looks);
         let ended =
-            self.ledger.tasks.values_mut().map(|task| task.reap(&self.cache, now)).filter(|&ended| ended).count() > 0;
+            self.bake_table.tasks.values_mut().map(|task| task.reap(&self.cache, now)).filter(|&ended| ended).count()
+                > 0;
         let (live, standing);
         (live, standing, self.orders) =
-            self.hub.read(|state| (state.live.clone(), Following::read(state), state.orders));
-        let had: Vec<Digest> = self.ledger.tasks.keys().copied().collect();
+            self.shared.read(|state| (state.live.clone(), Following::read(state), state.orders));
+        let had: Vec<Digest> = self.bake_table.tasks.keys().copied().collect();
         let (adopted, is_retried) = self.follow(standing, now);
         if !live.follows {
-            self.ledger.reconcile(&live.scene, &self.cache, now);
+            self.bake_table.reconcile(&live.scene, &self.cache, now);
         }
         let is_node = live.node.is_some();
         if looks && is_node {
             self.cache.store.flush().unwrap_or_else(|cause| tracing::debug!("{cause}"));
         }
-        if looks || ended || self.ledger.tasks.keys().any(|id| !had.contains(id)) {
+        if looks || ended || self.bake_table.tasks.keys().any(|id| !had.contains(id)) {
             let started = Instant::now();
-            let paths =
-                self.texts.paths().chain(self.ledger.tasks.values().flat_map(Task::paths)).filter(|_| poll.is_none());
+            let paths = self
+                .texts
+                .paths()
+                .chain(self.bake_table.tasks.values().flat_map(Task::paths))
+                .filter(|_| poll.is_none());
             // A file may have changed just before its folder was watched.
             let again = self.watch.follow(paths).then_some(now);
             if looks {
@@ -226,24 +232,24 @@ impl Round {
             again.into_iter().for_each(|now| self.look_by(now));
         }
 
-        let repaired = self.repairing && !self.ledger.tasks.values().any(Task::is_pending);
+        let repaired = self.repairing && !self.bake_table.tasks.values().any(Task::is_pending);
         if repaired {
             self.repairing = false;
-            self.stager.forget();
+            self.assembler.forget();
         }
         let staged = if live.follows { adopted } else { self.stage(&live, now).or(adopted) };
         if staged.is_some() {
-            self.collector.note_replaced(self.hub.read(|state| Arc::downgrade(&state.data)));
+            self.collector.note_replaced(self.shared.read(|state| Arc::downgrade(&state.data)));
         }
-        let running = self.ledger.tasks.values().filter(|task| task.is_running()).count();
-        let depot = self.cache.depot.as_ref().filter(|_| is_node && !live.follows && !self.following.is_behind());
+        let running = self.bake_table.tasks.values().filter(|task| task.is_running()).count();
+        let remote = self.cache.remote.as_ref().filter(|_| is_node && !live.follows && !self.following.is_behind());
         self.collector.jobs =
-            depot.map(|depot| self.ledger.tasks.values().map(|task| depot.name_of(&task.job)).collect());
+            remote.map(|remote| self.bake_table.tasks.values().map(|task| remote.name_of(&task.job)).collect());
         self.collector.go(live.scene.cache.max_size.0, ended || looks && is_node, self.is_baking(), self.waker());
         if !self.collector.holds_bakes_back(self.is_baking()) {
             let (watch, wake) = (&self.watch, self.waker());
             let due =
-                self.ledger.tasks.values_mut().filter(|task| task.due(watch, still).is_some_and(|due| due <= now));
+                self.bake_table.tasks.values_mut().filter(|task| task.due(watch, still).is_some_and(|due| due <= now));
             due.take(self.bakes_at_once.saturating_sub(running))
                 .for_each(|task| task.start(&self.cache, watch, self.limits, wake.clone()));
         }
@@ -260,10 +266,10 @@ impl Round {
     }
 
     /// On a cluster's leader, new data is given to the other nodes first.
-    fn stage(&mut self, live: &Live, now: Instant) -> Option<Staged> {
-        let (mut data, setting) = self.stager.stage(live, &self.ledger, &self.grids)?;
+    fn stage(&mut self, live: &SceneState, now: Instant) -> Option<Staged> {
+        let (mut data, setting) = self.assembler.stage(live, &self.bake_table, &self.grids)?;
         if live.node.is_some() {
-            let published = generation::publish(live, &self.ledger, &self.cache);
+            let published = generation::publish(live, &self.bake_table, &self.cache);
             data.edition = Some(self.note_edition(published, now)?);
         }
         Some((data, setting))
@@ -271,14 +277,14 @@ impl Round {
 
     /// A first bake counts before it runs: its tiles may be in the cache already, and are not yet held.
     fn is_baking(&self) -> bool {
-        self.ledger.tasks.values().any(|task| task.is_running() || task.is_pending() && task.good.is_none())
+        self.bake_table.tasks.values().any(|task| task.is_running() || task.is_pending() && task.good.is_none())
     }
 
     /// Leaves out bakes that wait for room, since the end of another wakes the keeper.
     fn next_start(&self, still: Duration) -> Option<Instant> {
-        let running = self.ledger.tasks.values().filter(|task| task.is_running()).count();
+        let running = self.bake_table.tasks.values().filter(|task| task.is_running()).count();
         let has_room = running < self.bakes_at_once && !self.collector.holds_bakes_back(self.is_baking());
-        let bakes = self.ledger.tasks.values().filter(|_| has_room).filter_map(|task| task.due(&self.watch, still));
+        let bakes = self.bake_table.tasks.values().filter(|_| has_room).filter_map(|task| task.due(&self.watch, still));
         bakes.chain(self.texts.due(&self.watch)).min()
     }
 
@@ -287,27 +293,27 @@ impl Round {
         move || _ = messages.send(Message::Wake)
     }
 
-    fn publish(&mut self, live: &Live, staged: Option<Staged>, repaired: bool, now: Instant) {
+    fn publish(&mut self, live: &SceneState, staged: Option<Staged>, repaired: bool, now: Instant) {
         let none = Scene::default();
         let scene = if live.follows { &none } else { &*live.scene };
         let mut datasets: Vec<_> =
-            scene.datasets.iter().map(|dataset| self.ledger.dataset_status(dataset, now)).collect();
-        let mut layers: Vec<_> = scene.layers.iter().map(|layer| self.ledger.layer_status(layer, now)).collect();
+            scene.datasets.iter().map(|dataset| self.bake_table.dataset_status(dataset, now)).collect();
+        let mut layers: Vec<_> = scene.layers.iter().map(|layer| self.bake_table.layer_status(layer, now)).collect();
         let attachment_errors = self.texts.errors();
         let fail = |state: &mut String, error: &mut Option<String>, cause: Option<String>| {
             if state == "ready" && cause.is_some() {
                 (*state, *error) = ("failed".into(), cause);
             }
         };
-        datasets
-            .iter_mut()
-            .for_each(|one| fail(&mut one.state, &mut one.error, self.stager.dataset_errors.get(&one.name).cloned()));
+        datasets.iter_mut().for_each(|one| {
+            fail(&mut one.state, &mut one.error, self.assembler.dataset_errors.get(&one.name).cloned())
+        });
         for (one, layer) in layers.iter_mut().zip(&scene.layers) {
             let of_ramp =
-                layer.ramp_file().and_then(|file| attachment_errors.get(&Attachment::Ramp(file.into())).cloned());
-            fail(&mut one.state, &mut one.error, of_ramp.or(self.stager.layer_errors.get(&one.name).cloned()));
+                layer.ramp_file().and_then(|file| attachment_errors.get(&AuxFile::Ramp(file.into())).cloned());
+            fail(&mut one.state, &mut one.error, of_ramp.or(self.assembler.layer_errors.get(&one.name).cloned()));
         }
-        let idle = !self.ledger.tasks.values().any(Task::is_pending)
+        let idle = !self.bake_table.tasks.values().any(Task::is_pending)
             && self.texts.due(&self.watch).is_none()
             && self.collector.is_idle();
         let report = SourcesReport {
@@ -326,9 +332,9 @@ impl Round {
             return;
         }
         let [bakes, failures] = status_log::tell(&self.report, &report, &mut self.bars);
-        self.ledger.describe(&mut self.opened.lock());
+        self.bake_table.describe(&mut self.opened.lock());
         self.report = report.clone();
-        self.hub.update(|state| {
+        self.shared.update(|state| {
             state.frame_due |= state.data.frame.is_none() && !state.windows.is_empty();
             // The leader hears of a node's state only with a frame.
             let standing = |report: &SourcesReport| (report.idle, report.orders, report.edition_error.clone());

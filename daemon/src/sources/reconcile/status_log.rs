@@ -1,8 +1,8 @@
 //! Tells the log what has become of the sources.
 
 use terrain_proto::v1::{LayerStatus, SourceStatus};
+use terraind_state::printable::printable;
 use terraind_state::shared::SourcesReport;
-use terraind_state::text::plain;
 
 use crate::process::logging::Bars;
 
@@ -54,11 +54,11 @@ pub fn tell(before: &SourcesReport, after: &SourcesReport, bars: &mut Bars) -> [
         new.notes
             .iter()
             .filter(|note| !old.notes.contains(note))
-            .for_each(|note| tracing::warn!("{name}: {}", plain(note)));
+            .for_each(|note| tracing::warn!("{name}: {}", printable(note)));
         match &new.error {
             Some(error) if new.error != old.error => {
                 failures += 1;
-                tracing::error!("{name}: {}", plain(error));
+                tracing::error!("{name}: {}", printable(error));
             }
             None if new.generation != old.generation || new.state == "ready" && old.state != "ready" => {
                 bakes += 1;

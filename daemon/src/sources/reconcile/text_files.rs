@@ -5,30 +5,30 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use terrain_config::{Scene, file_on_disk};
-use terraind_scene::aux_files::{Attached, Attachment};
-use terraind_state::shared::Hub;
+use terraind_scene::aux_files::{AuxFile, AuxFiles};
+use terraind_state::shared::SharedState;
 
 use crate::sources::watch::Watch;
-use crate::sources::watch::fingerprint::{STILL, Stamp};
+use crate::sources::watch::fingerprint::{Fingerprint, STILL};
 
 /// A file that is open for writing, empty or missing is most likely being saved. It is read after this long anyway.
 const STILL_UNFINISHED: Duration = Duration::from_millis(500);
 
 struct TextFile {
     path: PathBuf,
-    seen: (Stamp, Instant),
-    read: Option<Stamp>,
+    seen: (Fingerprint, Instant),
+    read: Option<Fingerprint>,
     error: Option<String>,
 }
 
 impl TextFile {
-    fn new(path: PathBuf, read: Option<Stamp>, now: Instant) -> Self {
+    fn new(path: PathBuf, read: Option<Fingerprint>, now: Instant) -> Self {
         let path = file_on_disk(&path).to_owned();
-        Self { seen: (Stamp::of([path.clone()]), now.checked_sub(STILL).unwrap_or(now)), path, read, error: None }
+        Self { seen: (Fingerprint::of([path.clone()]), now.checked_sub(STILL).unwrap_or(now)), path, read, error: None }
     }
 
     fn look(&mut self, now: Instant) {
-        let stamp = Stamp::of([self.path.clone()]);
+        let stamp = Fingerprint::of([self.path.clone()]);
         if stamp != self.seen.0 {
             self.seen = (stamp, now);
         }
@@ -53,7 +53,7 @@ impl TextFile {
             let error = read(&self.path).err();
             let news = error.iter().filter(|_| error != self.error);
             news.flat_map(|error| error.lines())
-                .for_each(|line| tracing::error!("{}", terraind_state::text::plain(line)));
+                .for_each(|line| tracing::error!("{}", terraind_state::printable::printable(line)));
             (self.read, self.error) = (Some(self.seen.0.clone()), error);
         }
     }
@@ -72,14 +72,14 @@ impl SceneFile {
 
     pub fn load(path: &Path) -> anyhow::Result<Self> {
         let absolute = std::path::absolute(path).unwrap_or(path.into());
-        let stamp = Stamp::of([absolute.clone()]);
+        let stamp = Fingerprint::of([absolute.clone()]);
         Ok(Self { scene: Scene::load(path)?, file: TextFile::new(absolute, Some(stamp), Instant::now()) })
     }
 }
 
 pub struct TextFiles {
     scene: Option<SceneFile>,
-    attachments: BTreeMap<Attachment, TextFile>,
+    attachments: BTreeMap<AuxFile, TextFile>,
 }
 
 impl TextFiles {
@@ -111,7 +111,7 @@ impl TextFiles {
         self.scene.as_ref()?.file.error.clone()
     }
 
-    pub fn errors(&self) -> BTreeMap<Attachment, String> {
+    pub fn errors(&self) -> BTreeMap<AuxFile, String> {
         self.attachments
             .iter()
             .filter_map(|(attachment, file)| Some((attachment.clone(), file.error.clone()?)))
@@ -120,8 +120,8 @@ impl TextFiles {
 
     /// Takes what has changed into the live scene. What is invalid changes nothing. With `again`, a scene that was
     /// refused is tried again, since a file that it names may have been mended.
-    pub fn read(&mut self, hub: &Hub, watch: &Watch, now: Instant, again: bool) {
-        let node = hub.read(|state| state.live.node.clone());
+    pub fn read(&mut self, shared: &SharedState, watch: &Watch, now: Instant, again: bool) {
+        let node = shared.read(|state| state.live.node.clone());
         if let Some(SceneFile { file, scene: before }) = &mut self.scene {
             file.read_if_due(watch, now, again, |path| {
                 if terrain_config::text::read(path, 1).is_ok_and(|text| text.trim().is_empty()) {
@@ -129,11 +129,11 @@ impl TextFiles {
                 }
                 let after = Scene::load(path).map_err(|error| error.to_string())?;
                 // A new attachment must be there by the frame that names it. Only a screen cannot do without its own.
-                let attached = Attached::load_new([before, &after], node.as_deref(), |attachment| {
-                    matches!(attachment, Attachment::Ramp(_) | Attachment::Tour(_))
+                let attached = AuxFiles::load_new([before, &after], node.as_deref(), |attachment| {
+                    matches!(attachment, AuxFile::Ramp(_) | AuxFile::Tour(_))
                 })
                 .map_err(|cause| format!("{}: {cause}", path.display()))?;
-                let followed = hub.try_change(|state| {
+                let followed = shared.try_change(|state| {
                     if !state.live.follows {
                         // A node's own last reading may not be the one that the wall has.
                         let (filed, sized) = (state.live.filed.clone(), state.live.sized(after.clone()));
@@ -163,9 +163,9 @@ impl TextFiles {
         }
 
         // Ramps and tours come to a follower from its leader.
-        let (scene, follows) = hub.read(|state| (state.live.scene.clone(), state.live.follows));
-        let all = Attachment::needed(&scene, node.as_deref()).into_iter().map(|(attachment, _)| attachment);
-        let wanted: BTreeSet<Attachment> = all.filter(|attachment| !follows || !attachment.is_text()).collect();
+        let (scene, follows) = shared.read(|state| (state.live.scene.clone(), state.live.follows));
+        let all = AuxFile::needed(&scene, node.as_deref()).into_iter().map(|(attachment, _)| attachment);
+        let wanted: BTreeSet<AuxFile> = all.filter(|attachment| !follows || !attachment.is_text()).collect();
         self.attachments.retain(|attachment, _| wanted.contains(attachment));
         for attachment in wanted {
             let file = self
@@ -174,14 +174,14 @@ impl TextFiles {
                 .or_insert_with(|| TextFile::new(attachment.path().into(), None, now));
             let is_first = file.read.is_none();
             file.read_if_due(watch, now, false, |path| {
-                let known = hub.read(|state| state.live.attached.get(&attachment).cloned());
+                let known = shared.read(|state| state.live.attached.get(&attachment).cloned());
                 // A leader that lacks the file keeps what the last one read.
                 if node.is_some() && is_first && known.is_some() && !path.exists() {
                     return Ok(());
                 }
                 let loaded = attachment.load()?;
                 if known.as_ref() != Some(&loaded) {
-                    hub.change(|state| state.live.attached.insert(attachment, loaded));
+                    shared.change(|state| state.live.attached.insert(attachment, loaded));
                 }
                 Ok(())
             });

@@ -9,13 +9,13 @@ use async_nats::jetstream::consumer::{PullConsumer, pull};
 use async_nats::jetstream::stream::{Config, RetentionPolicy, Stream};
 use futures_util::StreamExt;
 use terrain_bake::{Error, Result};
-use terraind_state::text::plain;
+use terraind_state::printable::printable;
 
 use super::protocol;
-use super::protocol::{BEAT, Part, QUEUE, Request, SILENCE, Wish, Word};
-use crate::nats::{Objects, wire};
-use crate::sources::bake_process::parent::Leash;
-use crate::sources::watch::fingerprint::Stamp;
+use super::protocol::{BEAT, Part, QUEUE, Reply, Request, RequestKind, SILENCE};
+use crate::nats::{ObjectStore, wire};
+use crate::sources::bake_process::parent::CancelToken;
+use crate::sources::watch::fingerprint::Fingerprint;
 
 /// A part that fails so often fails the bake.
 const MOST_FAILURES: u32 = 3;
@@ -26,8 +26,8 @@ const FIRST_PATIENCE: Duration = Duration::from_secs(2);
 /// What a bake leaves in the queue when its machine dies goes after this long.
 const LITTER: Duration = Duration::from_secs(3600);
 
-pub struct Crew {
-    objects: Arc<Objects>,
+pub struct SubjobDispatcher {
+    objects: Arc<ObjectStore>,
     bake: u64,
     words: Subscriber,
     queue: (Stream, PullConsumer),
@@ -47,25 +47,25 @@ impl Drop for Caller {
 }
 
 /// Tells the log once why a worker does not help.
-fn hear(bytes: &[u8], refusals: &mut HashSet<String>) -> Option<Word> {
+fn hear(bytes: &[u8], refusals: &mut HashSet<String>) -> Option<Reply> {
     let refusal = match wire::decode(bytes) {
-        Ok(Word::Refused { worker, cause }) => format!("worker {worker} does not help: {cause}"),
+        Ok(Reply::Refused { worker, cause }) => format!("worker {worker} does not help: {cause}"),
         Ok(word) => return Some(word),
         Err(cause) => format!("a worker {cause}"),
     };
     if refusals.insert(refusal.clone()) {
-        tracing::warn!("{}", plain(&refusal));
+        tracing::warn!("{}", printable(&refusal));
     }
     None
 }
 
-impl Crew {
+impl SubjobDispatcher {
     /// `None` if no worker can read the job's files.
-    pub fn gather(objects: &Arc<Objects>, request: Request) -> Option<Self> {
+    pub fn gather(objects: &Arc<ObjectStore>, request: Request) -> Option<Self> {
         let (link, bake) = (objects.link.clone(), wire::unique());
-        let gist = Stamp::of_source(&request.job.source().all_paths(), &[]).gist();
+        let gist = Fingerprint::of_source(&request.job.source().all_paths(), &[]).gist();
         let subject = protocol::to_workers(Some(&request.cluster));
-        let call = wire::encode(&Request { wish: Wish::Help { bake, gist }, ..request });
+        let call = wire::encode(&Request { wish: RequestKind::Help { bake, gist }, ..request });
         objects.link.runtime.block_on(async {
             link.trouble().is_none().then_some(())?;
             let (inbox, mut refusals) = (link.client.new_inbox(), HashSet::new());
@@ -125,7 +125,7 @@ impl Crew {
     pub fn share_out(
         &mut self,
         parts: Vec<Vec<u8>>,
-        leash: &Leash,
+        cancel_token: &CancelToken,
         take: &mut dyn FnMut(usize, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let (runtime, first) = (self.objects.link.runtime.clone(), self.tickets);
@@ -135,7 +135,7 @@ impl Crew {
         let post = |crew: &Self, ticket: u64| {
             runtime.block_on(crew.post(ticket, &parts[(ticket - first) as usize])).map_err(Error::Source)
         };
-        while !(leash.is_pulled() || unposted.is_empty() && out.is_empty()) {
+        while !(cancel_token.is_pulled() || unposted.is_empty() && out.is_empty()) {
             for ticket in unposted.by_ref().take(MOST_OUT - out.len()) {
                 post(self, ticket)?;
                 out.insert(ticket, 0);
@@ -153,7 +153,7 @@ impl Crew {
                     return Ok(());
                 }
             }
-            if let Some(Word::Answer { worker, ticket, answer }) = word
+            if let Some(Reply::Answer { worker, ticket, answer }) = word
                 && let Some(failures) = out.remove(&ticket)
             {
                 last_answer = Instant::now();
@@ -175,12 +175,12 @@ impl Crew {
                 }
             }
         }
-        if leash.is_pulled() { Err(Error::Source("the bake was ended".into())) } else { Ok(()) }
+        if cancel_token.is_pulled() { Err(Error::Source("the bake was ended".into())) } else { Ok(()) }
     }
 }
 
 /// Without their consumer the workers leave.
-impl Drop for Crew {
+impl Drop for SubjobDispatcher {
     fn drop(&mut self) {
         let clear = async {
             let _ = self.queue.0.delete_consumer(&self.bake.to_string()).await;

@@ -12,21 +12,21 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use async_nats::RequestErrorKind;
-pub use dispatcher::Crew;
+pub use dispatcher::SubjobDispatcher;
 use futures_util::StreamExt;
 pub use object_sink::missed;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-pub use source_server::{Post, Reader};
+pub use source_server::{Post, SourceServer};
 use terrain::codec::{seal, unseal};
 use terrain::tile::Digest;
 use terrain_bake::{Error, Result};
 
-use self::protocol::{BEAT, Request, SILENCE, Wish, Word};
-use super::bake_process::parent::Leash;
+use self::protocol::{BEAT, Reply, Request, RequestKind, SILENCE};
+use super::bake_process::parent::CancelToken;
 use super::job::{Job, Outcome};
-use super::watch::fingerprint::Stamp;
-use crate::nats::{Link, Name, Objects, wire};
+use super::watch::fingerprint::Fingerprint;
+use crate::nats::{Connection, Name, ObjectStore, wire};
 
 const MANIFEST_VERSION: u8 = 1;
 /// For any machine to say that it has a source.
@@ -39,15 +39,15 @@ const GRACE: Duration = Duration::from_secs(7 * 86_400);
 /// Of a job's last bake, in the object store.
 #[derive(Serialize, Deserialize)]
 pub struct Manifest {
-    pub stamp: Stamp,
+    pub stamp: Fingerprint,
     /// The payload with its outcome.
     pub outcome: Digest,
     kept_until: Option<SystemTime>,
 }
 
 /// What a machine has of its cluster.
-pub struct Depot {
-    pub objects: Arc<Objects>,
+pub struct RemoteStore {
+    pub objects: Arc<ObjectStore>,
     /// Of this machine's scene file.
     pub folder: PathBuf,
     /// By job: the machine that was last found to have its files, or `None` while one is sought.
@@ -56,25 +56,30 @@ pub struct Depot {
     is_ahead: bool,
 }
 
-impl Depot {
-    pub fn new(link: Arc<Link>, folder: PathBuf) -> Self {
-        Self { objects: Objects::new(link.clone(), &link.table.name), folder, readers: Arc::default(), is_ahead: false }
+impl RemoteStore {
+    pub fn new(link: Arc<Connection>, folder: PathBuf) -> Self {
+        Self {
+            objects: ObjectStore::new(link.clone(), &link.table.name),
+            folder,
+            readers: Arc::default(),
+            is_ahead: false,
+        }
     }
 
     /// For `terraind bake`. No node sweeps the store while it runs.
-    pub fn for_baking(link: Arc<Link>, folder: PathBuf) -> anyhow::Result<Self> {
-        let depot = Self { is_ahead: true, ..Self::new(link.clone(), folder) };
-        link.runtime.block_on(depot.objects.prepare()).map_err(anyhow::Error::msg)?;
+    pub fn for_baking(link: Arc<Connection>, folder: PathBuf) -> anyhow::Result<Self> {
+        let remote = Self { is_ahead: true, ..Self::new(link.clone(), folder) };
+        link.runtime.block_on(remote.objects.prepare()).map_err(anyhow::Error::msg)?;
         let mut questions = link.runtime.block_on(link.client.subscribe(protocol::baking(&link.table.name)))?;
         link.runtime.spawn(async move { while questions.next().await.is_some() {} });
-        Ok(depot)
+        Ok(remote)
     }
 
     pub fn block_on<T>(&self, work: impl Future<Output = T>) -> T {
         self.objects.link.runtime.block_on(work)
     }
 
-    fn request(&self, job: &Job, wish: Wish) -> Request {
+    fn request(&self, job: &Job, wish: RequestKind) -> Request {
         Request { cluster: self.objects.link.table.name.clone(), folder: self.folder.clone(), job: job.clone(), wish }
     }
 
@@ -88,14 +93,14 @@ impl Depot {
         unseal(MANIFEST_VERSION, &there.then(|| self.block_on(self.objects.get(Name::Manifest(name))))?.ok()?).ok()
     }
 
-    pub fn remember(&self, job: &Job, stamp: Stamp, outcome: Digest) -> Result<()> {
+    pub fn remember(&self, job: &Job, stamp: Fingerprint, outcome: Digest) -> Result<()> {
         let manifest = Manifest { stamp, outcome, kept_until: self.is_ahead.then(|| SystemTime::now() + GRACE) };
         let name = Name::Manifest(self.name_of(job));
         self.block_on(self.objects.put(name, &seal(MANIFEST_VERSION, &manifest))).map_err(Error::Source)
     }
 
-    pub fn gather(&self, job: &Job) -> Option<Crew> {
-        Crew::gather(&self.objects, self.request(job, Wish::Run))
+    pub fn gather(&self, job: &Job) -> Option<SubjobDispatcher> {
+        SubjobDispatcher::gather(&self.objects, self.request(job, RequestKind::Run))
     }
 
     /// Asks one machine, or else all. The same one is kept to, since copies of a file have different stamps.
@@ -104,14 +109,14 @@ impl Depot {
         job: &Job,
         others: &[PathBuf],
         reader: Option<u64>,
-    ) -> impl Future<Output = Option<(u64, Stamp)>> + use<> {
+    ) -> impl Future<Output = Option<(u64, Fingerprint)>> + use<> {
         let (link, readers, id) = (self.objects.link.clone(), self.readers.clone(), job.id());
         let subject = reader.map_or(protocol::to_readers(Some(&link.table.name)), protocol::to_reader);
-        let question = wire::encode(&self.request(job, Wish::Look(others.into())));
+        let question = wire::encode(&self.request(job, RequestKind::Look(others.into())));
         async move {
             let answer = link.ask(subject, question, SEARCH).await.ok().and_then(|answer| wire::decode(&answer).ok());
             let mut readers = readers.lock();
-            let Some(Word::Seen { reader, stamp }) = answer else {
+            let Some(Reply::Seen { reader, stamp }) = answer else {
                 // A later question may have found a machine while this one waited in vain.
                 if readers.get(&id) == Some(&reader) {
                     readers.remove(&id);
@@ -124,7 +129,7 @@ impl Depot {
     }
 
     /// The stamp of files that another machine has. It waits only for one that is known to have them.
-    pub fn look(&self, job: &Job, others: &[PathBuf]) -> Option<Stamp> {
+    pub fn look(&self, job: &Job, others: &[PathBuf]) -> Option<Fingerprint> {
         let known = self.readers.lock().get(&job.id()).copied();
         match known {
             Some(reader) => self.block_on(self.ask(job, others, Some(reader?))).map(|(_, stamp)| stamp),
@@ -144,10 +149,10 @@ impl Depot {
     }
 
     /// Has a machine that has the files do all of a job. `None` if there is none.
-    pub fn run(&self, job: &Job, leash: &Leash, progress: &dyn Fn(f32)) -> Option<Result<Outcome>> {
+    pub fn run(&self, job: &Job, cancel_token: &CancelToken, progress: &dyn Fn(f32)) -> Option<Result<Outcome>> {
         for _ in 0..MOST_READERS {
             let reader = self.search(job)?;
-            if let Some(result) = self.block_on(self.run_on(reader, job, leash, progress)) {
+            if let Some(result) = self.block_on(self.run_on(reader, job, cancel_token, progress)) {
                 return Some(result);
             }
         }
@@ -156,19 +161,25 @@ impl Depot {
     }
 
     /// `None` if it falls silent.
-    async fn run_on(&self, reader: u64, job: &Job, leash: &Leash, progress: &dyn Fn(f32)) -> Option<Result<Outcome>> {
+    async fn run_on(
+        &self,
+        reader: u64,
+        job: &Job,
+        cancel_token: &CancelToken,
+        progress: &dyn Fn(f32),
+    ) -> Option<Result<Outcome>> {
         let (link, inbox) = (&self.objects.link, self.objects.link.client.new_inbox());
         let mut news = link.client.subscribe(inbox.clone()).await.ok()?;
-        link.tell_from(protocol::to_reader(reader), Some(&inbox), wire::encode(&self.request(job, Wish::Run)));
-        while !leash.is_pulled() {
+        link.tell_from(protocol::to_reader(reader), Some(&inbox), wire::encode(&self.request(job, RequestKind::Run)));
+        while !cancel_token.is_pulled() {
             let message = tokio::time::timeout(SILENCE, news.next()).await.ok()??;
             message.reply.iter().for_each(|reply| link.tell(reply, Default::default()));
             match wire::decode(&message.payload).ok()? {
-                Word::Progress(share) => progress(share),
-                Word::Finished(Ok(parcel)) => {
+                Reply::Progress(share) => progress(share),
+                Reply::Finished(Ok(parcel)) => {
                     return wire::decode(&self.objects.unwrap(parcel).await.ok()?).ok().map(Ok);
                 }
-                Word::Finished(Err(cause)) => return Some(Err(cause)),
+                Reply::Finished(Err(cause)) => return Some(Err(cause)),
                 _ => return None,
             }
         }

@@ -8,9 +8,9 @@ use parking_lot::Mutex;
 use terrain::tile::Digest;
 use terrain_bake::{Error, Result, TileSink};
 
-use super::dispatcher::Crew;
-use crate::nats::{Miss, Name, Objects, Uploads};
-use crate::sources::bake_process::parent::Leash;
+use super::dispatcher::SubjobDispatcher;
+use crate::nats::{Miss, Name, ObjectStore, Uploads};
+use crate::sources::bake_process::parent::CancelToken;
 
 const MOST_BYTES: usize = 256 << 20;
 
@@ -20,18 +20,24 @@ struct Kept {
     bytes: usize,
 }
 
-pub struct Satchel<'a> {
+pub struct ObjectStoreSink<'a> {
     pub uploads: Uploads,
     kept: Mutex<Kept>,
-    crew: Mutex<Option<Crew>>,
-    leash: &'a Leash,
+    crew: Mutex<Option<SubjobDispatcher>>,
+    cancel_token: &'a CancelToken,
     /// The share of the bake that is done.
     pub done: Arc<Mutex<f32>>,
 }
 
-impl<'a> Satchel<'a> {
-    pub fn new(objects: Arc<Objects>, crew: Option<Crew>, leash: &'a Leash) -> Self {
-        Self { uploads: Uploads::new(objects), kept: Mutex::default(), crew: crew.into(), leash, done: Arc::default() }
+impl<'a> ObjectStoreSink<'a> {
+    pub fn new(objects: Arc<ObjectStore>, crew: Option<SubjobDispatcher>, cancel_token: &'a CancelToken) -> Self {
+        Self {
+            uploads: Uploads::new(objects),
+            kept: Mutex::default(),
+            crew: crew.into(),
+            cancel_token,
+            done: Arc::default(),
+        }
     }
 
     fn keep(&self, digest: Digest, payload: Arc<[u8]>) -> Result<()> {
@@ -58,7 +64,7 @@ fn no_maps<T>() -> Result<T> {
     Err(Error::Cache("a map is made by the node that draws it".into()))
 }
 
-impl TileSink for Satchel<'_> {
+impl TileSink for ObjectStoreSink<'_> {
     fn has(&self, digest: Digest) -> bool {
         self.uploads.has(digest)
     }
@@ -96,6 +102,6 @@ impl TileSink for Satchel<'_> {
 
     fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
         self.uploads.flush().map_err(Error::Source)?;
-        self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.share_out(parts, self.leash, take))
+        self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.share_out(parts, self.cancel_token, take))
     }
 }

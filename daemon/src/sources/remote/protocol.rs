@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 use terrain_bake::Result;
 
-use crate::nats::{Parcel, token_of};
+use crate::nats::{Blob, token_of};
 use crate::sources::job::Job;
-use crate::sources::watch::fingerprint::Stamp;
+use crate::sources::watch::fingerprint::Fingerprint;
 
 /// The work queue. Each bake has a subject and a consumer in it.
 pub const QUEUE: &str = "terraind-parts";
@@ -45,11 +45,11 @@ pub struct Request {
     /// Of the sender's scene file.
     pub folder: PathBuf,
     pub job: Job,
-    pub wish: Wish,
+    pub wish: RequestKind,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub enum Wish {
+pub enum RequestKind {
     /// For the stamp of its files and of these others. One that lacks them does not answer.
     Look(Vec<PathBuf>),
     /// For all of the job.
@@ -59,14 +59,14 @@ pub enum Wish {
 }
 
 #[derive(Serialize, Deserialize)]
-pub enum Word {
+pub enum Reply {
     Seen {
         reader: u64,
-        stamp: Stamp,
+        stamp: Fingerprint,
     },
     Progress(f32),
     /// With the outcome.
-    Finished(Result<Parcel>),
+    Finished(Result<Blob>),
     Joined,
     Refused {
         worker: String,
@@ -75,7 +75,7 @@ pub enum Word {
     Answer {
         worker: String,
         ticket: u64,
-        answer: Result<Parcel>,
+        answer: Result<Blob>,
     },
 }
 
@@ -83,5 +83,5 @@ pub enum Word {
 #[derive(Serialize, Deserialize)]
 pub struct Part {
     pub ticket: u64,
-    pub parcel: Parcel,
+    pub parcel: Blob,
 }

@@ -10,18 +10,18 @@ use async_nats::{Message, RequestErrorKind};
 use futures_util::StreamExt;
 use parking_lot::Mutex;
 use terrain_bake::{Error, Result};
-use terraind_state::text::plain;
+use terraind_state::printable::printable;
 
-use super::dispatcher::Crew;
-use super::object_sink::Satchel;
+use super::dispatcher::SubjobDispatcher;
+use super::object_sink::ObjectStoreSink;
 use super::protocol;
-use super::protocol::{BEAT, Request, SILENCE, Wish, Word};
-use super::worker::Shift;
-use crate::nats::{Link, Objects, Parcel, wire};
-use crate::sources::bake_process::parent::{Bench, Leash, Limits};
+use super::protocol::{BEAT, Reply, Request, RequestKind, SILENCE};
+use super::worker::WorkerSession;
+use crate::nats::{Blob, Connection, ObjectStore, wire};
+use crate::sources::bake_process::parent::{Bench, CancelToken, Limits};
 use crate::sources::bake_process::sandbox::is_under;
 use crate::sources::job::Job;
-use crate::sources::watch::fingerprint::Stamp;
+use crate::sources::watch::fingerprint::Fingerprint;
 
 /// Each has a process, and memory of its own.
 const MOST_SHIFTS: usize = 16;
@@ -33,8 +33,8 @@ pub enum Post {
     Worker(Vec<PathBuf>),
 }
 
-pub struct Reader {
-    pub(super) link: Arc<Link>,
+pub struct SourceServer {
+    pub(super) link: Arc<Connection>,
     post: Post,
     pub(super) limits: Limits,
     id: u64,
@@ -44,9 +44,9 @@ pub struct Reader {
     last_complaint: Mutex<String>,
 }
 
-impl Reader {
+impl SourceServer {
     /// It serves until the process ends.
-    pub fn start(link: Arc<Link>, post: Post, limits: Limits) -> anyhow::Result<()> {
+    pub fn start(link: Arc<Connection>, post: Post, limits: Limits) -> anyhow::Result<()> {
         let (id, host) = (wire::unique(), rustix::system::uname().nodename().to_string_lossy().into_owned());
         let subjects = match post {
             Post::Node(_) => vec![protocol::to_readers(Some(&link.table.name))],
@@ -102,48 +102,50 @@ impl Reader {
 
     fn complain(&self, cause: &str) {
         if std::mem::replace(&mut *self.last_complaint.lock(), cause.into()) != cause {
-            tracing::warn!("cannot help with a bake: {}", plain(cause));
+            tracing::warn!("cannot help with a bake: {}", printable(cause));
         }
     }
 
     fn serve(&self, Message { reply, payload, .. }: Message) {
         let Some(inbox) = reply.map(|inbox| inbox.to_string()) else { return };
-        let say = |word: Word| self.link.tell(&inbox, wire::encode(&word));
+        let say = |word: Reply| self.link.tell(&inbox, wire::encode(&word));
         let refuse = |cause: String| {
             self.complain(&cause);
-            say(Word::Refused { worker: self.name.clone(), cause })
+            say(Reply::Refused { worker: self.name.clone(), cause })
         };
         let request: Request = match wire::decode(&payload) {
             Ok(request) => request,
             Err(cause) => return refuse(format!("the machine that asks {cause}")),
         };
-        if let Wish::Help { bake, .. } = request.wish
+        if let RequestKind::Help { bake, .. } = request.wish
             && self.shifts.lock().get_mut(&bake).map(|called| *called = Instant::now()).is_some()
         {
-            return say(Word::Joined);
+            return say(Reply::Joined);
         }
         match (self.localized(&request), &request.wish) {
-            (Ok(job), Wish::Look(others)) => {
+            (Ok(job), RequestKind::Look(others)) => {
                 let others: Vec<PathBuf> = others.iter().filter(|file| self.may_look_at(file)).cloned().collect();
-                say(Word::Seen { reader: self.id, stamp: Stamp::of_source(&job.source().all_paths(), &others) })
+                say(Reply::Seen { reader: self.id, stamp: Fingerprint::of_source(&job.source().all_paths(), &others) })
             }
-            (Err(_), Wish::Look(_)) => {}
-            (Ok(job), Wish::Run) => say(Word::Finished(self.run(Request { job, ..request }, &inbox))),
-            (Err(cause), Wish::Run) => say(Word::Finished(Err(Error::Source(cause)))),
-            (Err(cause), Wish::Help { .. }) => refuse(cause),
-            (Ok(job), &Wish::Help { gist, .. }) if Stamp::of_source(&job.source().all_paths(), &[]).gist() != gist => {
+            (Err(_), RequestKind::Look(_)) => {}
+            (Ok(job), RequestKind::Run) => say(Reply::Finished(self.run(Request { job, ..request }, &inbox))),
+            (Err(cause), RequestKind::Run) => say(Reply::Finished(Err(Error::Source(cause)))),
+            (Err(cause), RequestKind::Help { .. }) => refuse(cause),
+            (Ok(job), &RequestKind::Help { gist, .. })
+                if Fingerprint::of_source(&job.source().all_paths(), &[]).gist() != gist =>
+            {
                 refuse(format!(
                     "{} has another size or time there; mount the same folder",
                     job.source().first_path().display()
                 ))
             }
-            (_, Wish::Help { .. }) if self.shifts.lock().len() >= MOST_SHIFTS => {
+            (_, RequestKind::Help { .. }) if self.shifts.lock().len() >= MOST_SHIFTS => {
                 refuse(format!("it helps with {MOST_SHIFTS} bakes already"))
             }
-            (Ok(job), &Wish::Help { bake, .. }) => {
+            (Ok(job), &RequestKind::Help { bake, .. }) => {
                 if self.shifts.lock().insert(bake, Instant::now()).is_none() {
-                    say(Word::Joined);
-                    Shift::new(self, bake, &request.cluster, &inbox).work(&job);
+                    say(Reply::Joined);
+                    WorkerSession::new(self, bake, &request.cluster, &inbox).work(&job);
                     self.shifts.lock().remove(&bake);
                 }
             }
@@ -151,24 +153,26 @@ impl Reader {
     }
 
     /// It ends the job when nobody takes its news any more.
-    fn run(&self, request: Request, inbox: &str) -> Result<Parcel> {
-        let (objects, leash) = (Objects::new(self.link.clone(), &request.cluster), Arc::new(Leash::default()));
+    fn run(&self, request: Request, inbox: &str) -> Result<Blob> {
+        let (objects, cancel_token) =
+            (ObjectStore::new(self.link.clone(), &request.cluster), Arc::new(CancelToken::default()));
         let (link, inbox, job, done) =
             (self.link.clone(), inbox.to_owned(), request.job.clone(), Arc::new(Mutex::new(0.0)));
         let teller = self.link.runtime.spawn({
-            let (leash, done) = (leash.clone(), done.clone());
+            let (cancel_token, done) = (cancel_token.clone(), done.clone());
             async move {
-                let news = || wire::encode(&Word::Progress(*done.lock()));
+                let news = || wire::encode(&Reply::Progress(*done.lock()));
                 while link.ask(inbox.clone(), news(), SILENCE).await != Err(RequestErrorKind::NoResponders) {
                     tokio::time::sleep(BEAT).await;
                 }
-                leash.pull();
+                cancel_token.pull();
             }
         });
-        let crew = job.is_bake().then(|| Crew::gather(&objects, request)).flatten();
-        let mut satchel = Satchel::new(objects.clone(), crew, &leash);
+        let crew = job.is_bake().then(|| SubjobDispatcher::gather(&objects, request)).flatten();
+        let mut satchel = ObjectStoreSink::new(objects.clone(), crew, &cancel_token);
         satchel.done = done;
-        let outcome = job.run_in_child(Bench { sink: Some(&satchel), limits: self.limits, ..Bench::default() }, &leash);
+        let outcome =
+            job.run_in_child(Bench { sink: Some(&satchel), limits: self.limits, ..Bench::default() }, &cancel_token);
         let parcel = outcome.and_then(|outcome| {
             satchel.uploads.flush().map_err(Error::Source)?;
             self.link.runtime.block_on(objects.wrap(None, wire::encode(&outcome).into())).map_err(Error::Source)

@@ -8,14 +8,14 @@ use async_nats::jetstream::consumer::PullConsumer;
 use async_nats::jetstream::{AckKind, Message};
 use futures_util::StreamExt;
 use terrain_bake::{Error, Result};
-use terraind_state::text::plain;
+use terraind_state::printable::printable;
 use tokio::task::JoinHandle;
 
-use super::object_sink::Satchel;
-use super::protocol::{BEAT, Part, QUEUE, SILENCE, Word};
-use super::source_server::Reader;
-use crate::nats::{Objects, wire};
-use crate::sources::bake_process::parent::{Bench, Leash};
+use super::object_sink::ObjectStoreSink;
+use super::protocol::{BEAT, Part, QUEUE, Reply, SILENCE};
+use super::source_server::SourceServer;
+use crate::nats::{ObjectStore, wire};
+use crate::sources::bake_process::parent::{Bench, CancelToken};
 use crate::sources::job::Job;
 
 /// A part that so many workers took and never answered may be what ends them.
@@ -23,28 +23,30 @@ const MOST_DELIVERIES: i64 = 5;
 /// Before the bake's consumer is asked for again. It is made once a worker has joined.
 const PAUSE: Duration = Duration::from_millis(10);
 
-pub struct Shift<'a> {
-    reader: &'a Reader,
+pub struct WorkerSession<'a> {
+    reader: &'a SourceServer,
     bake: u64,
     inbox: &'a str,
-    objects: Arc<Objects>,
+    objects: Arc<ObjectStore>,
     consumer: RefCell<Option<PullConsumer>>,
     /// The part in hand, and what tells the queue that it is being worked on.
     taken: RefCell<Option<(u64, Message, JoinHandle<()>)>>,
     answered: Cell<u64>,
 }
 
-impl<'a> Shift<'a> {
-    pub fn new(reader: &'a Reader, bake: u64, cluster: &str, inbox: &'a str) -> Self {
-        let (objects, (consumer, taken, answered)) = (Objects::new(reader.link.clone(), cluster), Default::default());
+impl<'a> WorkerSession<'a> {
+    pub fn new(reader: &'a SourceServer, bake: u64, cluster: &str, inbox: &'a str) -> Self {
+        let (objects, (consumer, taken, answered)) =
+            (ObjectStore::new(reader.link.clone(), cluster), Default::default());
         Self { reader, bake, inbox, objects, consumer, taken, answered }
     }
 
     pub fn work(&self, job: &Job) {
-        let leash = Leash::default();
+        let cancel_token = CancelToken::default();
         // A child that dies fails only the part that it had.
         while let Some(first) = self.take(job) {
-            let (satchel, first) = (Satchel::new(self.objects.clone(), None, &leash), Cell::new(Some(first)));
+            let (satchel, first) =
+                (ObjectStoreSink::new(self.objects.clone(), None, &cancel_token), Cell::new(Some(first)));
             let parts = |answer: Option<Result<Vec<u8>>>| {
                 let Some(answer) = answer else { return first.take() };
                 let answer = satchel.uploads.flush().map_err(Error::Source).and(answer);
@@ -54,10 +56,10 @@ impl<'a> Shift<'a> {
             };
             let bench =
                 Bench { sink: Some(&satchel), limits: self.reader.limits, parts: Some(&parts), ..Bench::default() };
-            job.attend_child(bench, &leash).err().into_iter().for_each(|cause| self.answer(Err(cause)));
+            job.attend_child(bench, &cancel_token).err().into_iter().for_each(|cause| self.answer(Err(cause)));
         }
         let file = job.source().first_path().display().to_string();
-        tracing::info!("{}: {} parts done", plain(&file), self.answered.get());
+        tracing::info!("{}: {} parts done", printable(&file), self.answered.get());
     }
 
     async fn pull(&self) -> Option<Message> {
@@ -112,9 +114,9 @@ impl<'a> Shift<'a> {
             answer.and_then(|bytes| link.runtime.block_on(self.objects.wrap(None, bytes)).map_err(Error::Source));
         match &answer {
             Ok(_) => self.answered.set(self.answered.get() + 1),
-            Err(cause) => tracing::error!("{}", plain(&cause.to_string())),
+            Err(cause) => tracing::error!("{}", printable(&cause.to_string())),
         }
-        link.tell(self.inbox, wire::encode(&Word::Answer { worker: self.reader.name.clone(), ticket, answer }));
+        link.tell(self.inbox, wire::encode(&Reply::Answer { worker: self.reader.name.clone(), ticket, answer }));
         holder.abort();
         let _ = link.runtime.block_on(message.ack());
     }

@@ -22,9 +22,9 @@ struct Mark {
 
 /// Some files as they were at one moment, through any links. A missing one has no mark.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Stamp(BTreeMap<PathBuf, Option<Mark>>);
+pub struct Fingerprint(BTreeMap<PathBuf, Option<Mark>>);
 
-impl Stamp {
+impl Fingerprint {
     pub fn of(files: impl IntoIterator<Item = PathBuf>) -> Self {
         let mark = |file: &Path| {
             let found = file.metadata().ok()?;
