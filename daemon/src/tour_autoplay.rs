@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use terrain::grids::Grids;
+use terrain::tile_cache::Grids;
 use terraind_scene::state::Context;
 use terraind_state::shared::{SharedState, State};
 

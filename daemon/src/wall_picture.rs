@@ -1,7 +1,7 @@
 //! Several screens' pictures as one.
 
 use glam::{DVec2, UVec2};
-use terrain::room::ScreenPlane;
+use terrain::camera::off_axis::ScreenPlane;
 use terrain_config::{Eye, Screen};
 use terraind_state::capture::Picture;
 
@@ -20,7 +20,7 @@ fn as_they_hang(parts: &[(&Screen, Picture)]) -> Option<Vec<UVec2>> {
     };
     let corners: Vec<DVec2> =
         planes.iter().map(|plane| DVec2::new(plane.extent[0].x, -plane.extent[1].y) * density(0)).collect();
-    let [low, high] = terrain::rect::bounding_rect(corners.iter().copied());
+    let [low, high] = terrain::geometry::rect::bounding_rect(corners.iter().copied());
     let usable =
         (0..parts.len()).all(fits) && (high - low + parts[0].1.size.as_dvec2()).element_product() < MOST_PIXELS;
     usable.then(|| corners.iter().map(|corner| (corner - low).round().as_uvec2()).collect())

@@ -6,12 +6,13 @@ use std::time::Instant;
 
 use glam::{DVec3, IVec2, UVec2};
 use serde_json::Value;
-use terrain::bisection::{self, UNIT};
-use terrain::continuous::{Band, Cut, Hierarchy, Layout, Metric, Point, Queues, Tiling, TopDown};
-use terrain::nested::{PackedVertex, Sent};
-use terrain::patch::Vertex;
+use terrain::camera::view::View;
+use terrain::lod::bisection;
+use terrain::lod::bisection::UNIT;
+use terrain::lod::continuous::{Band, Cut, Hierarchy, Layout, Metric, Point, Queues, Tiling, TopDown};
+use terrain::lod::nested::Sent;
+use terrain::patch::{PackedVertex, Vertex};
 use terrain::tile::TileKey;
-use terrain::view::View;
 use terrain_bake::Meshing;
 use terrain_tests::terrain::Place;
 use terrain_tests::walker::Walker;

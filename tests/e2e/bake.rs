@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use glam::DVec2;
 use proptest::prelude::*;
-use terrain::codec::{height_codec, image_codec, lines_codec, tin_codec};
-use terrain::grids::{Grids, Payloads, Sampler};
-use terrain::tile::{Digest, TileKey};
-use terrain::tree::{Drape, HeightTree, PatchKind};
+use terrain::codec::{height_codec, image_codec};
+use terrain::lod::tin::{grid_patch_codec, tin_codec};
+use terrain::scene_data::Sampler;
+use terrain::tile::{Digest, Drape, HeightTree, PatchKind, TileKey};
+use terrain::tile_cache::{Grids, Payloads};
 use terrain_bake::{ElevationSpec, LayerSource, LayerSpec, VoidFilling, bake_heights, payload_digests};
 use terrain_tests::memory_cache::MemoryCache;
 use terrain_tests::site::Site;
@@ -80,7 +81,7 @@ fn each_stored_mesh_is_as_near_to_the_source_as_its_node_says() {
     for (key, node) in &tree.nodes {
         let tin = match node.ladder.unwrap() {
             (digest, PatchKind::Tin) => grids.decode(digest, tin_codec::decode).unwrap(),
-            (digest, _) => grids.decode(digest, lines_codec::decode).unwrap().to_tin(),
+            (digest, _) => grids.decode(digest, grid_patch_codec::decode).unwrap().to_tin(),
         };
         let point = |i: u16| {
             (key.origin() + tin.points[i as usize].at.as_dvec2() * 2f64.powi(node.basis.level.into()))

@@ -4,8 +4,9 @@ use std::collections::HashMap;
 use std::fs;
 
 use glam::{DVec3, UVec2};
-use terrain::nested::{PackedVertex, Sent};
-use terrain::view::View;
+use terrain::camera::view::View;
+use terrain::lod::nested::Sent;
+use terrain::patch::PackedVertex;
 use terrain_bake::Meshing;
 use terrain_tests::daemon::Daemon;
 use terrain_tests::depth_check::Source;
@@ -66,7 +67,7 @@ fn kept_queues_come_to_the_mesh_of_fresh_ones_and_it_has_no_open_edge() {
     for turn in 0..12 {
         let view = walker.view(pose((noise(turn, 1) * 900.0) as u32), UVec2::new(640, 360));
         let most_triangles = 500 + (noise(turn, 2) * 4000.0) as usize;
-        let aim = terrain::continuous::Aim { most_triangles, has_budget: true, ..walker.aim(&view, 0.5) };
+        let aim = terrain::lod::continuous::Aim { most_triangles, has_budget: true, ..walker.aim(&view, 0.5) };
         let [cut, fresh] = [&mut kept, &mut walker.refiner().unwrap()]
             .map(|refiner| refiner.refine(&aim, &|key| key.level > 0).unwrap());
         assert!(

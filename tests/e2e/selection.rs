@@ -5,18 +5,17 @@ use std::sync::{Arc, LazyLock};
 
 use glam::{DVec2, DVec3, UVec2};
 use proptest::prelude::*;
-use terrain::camera::Pose;
-use terrain::grids::{Grids, Sampler};
+use terrain::camera::pose::Pose;
+use terrain::camera::view::View;
+use terrain::geo::georeference::Georeference;
+use terrain::lod::draw::TileHandle;
+use terrain::lod::query::{OcclusionSettings, SelectionQuery, Thresholds};
+use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
-use terrain::placement::Georeference;
-use terrain::range_pyramid::RangePyramid;
-use terrain::select::{
-    NodeCache, OcclusionSettings, ResidentTiles, Selection, SelectionQuery, Thresholds, TileHandle, TileResource,
-    select,
-};
-use terrain::tile::TileKey;
-use terrain::tree::HeightTree;
-use terrain::view::View;
+use terrain::scene_data::Sampler;
+use terrain::select::{NodeCache, ResidentTiles, Selection, TileResource, select};
+use terrain::tile::{HeightTree, TileKey};
+use terrain::tile_cache::Grids;
 use terrain_bake::{WorldChoice, WorldFrame, bake_heights};
 use terrain_tests::memory_cache::MemoryCache;
 use terrain_tests::site::Site;
@@ -176,7 +175,7 @@ proptest! {
             prop_assert!(selection.is_covered && round < 60);
             assert_no_hole_or_overlap(&select(SelectionQuery { exaggeration: 1.0, ..query }, &loaded, &mut nodes), &views);
             if selection.is_complete {
-                let seen = |view: &View, draw: &terrain::select::Draw| Some(draw.error_px_at(view.magnification(&draw.bounds.obb)?));
+                let seen = |view: &View, draw: &terrain::lod::draw::Draw| Some(draw.error_px_at(view.magnification(&draw.bounds.obb)?));
                 prop_assert!(views.iter().all(|view| selection.draws.iter().filter_map(|draw| seen(view, draw)).all(|error| error <= geometry_px)));
                 break;
             }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use glam::{DVec2, DVec3, Vec3Swizzles};
 use las::point::Classification;
-use terrain::grids::{Grids, Sampler};
+use terrain::scene_data::Sampler;
+use terrain::tile_cache::Grids;
 use terrain_bake::{ElevationSpec, bake_heights};
 use terrain_tests::daemon::Daemon;
 use terrain_tests::memory_cache::MemoryCache;

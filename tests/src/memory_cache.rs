@@ -4,9 +4,8 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use terrain::continuous::Mapped;
-use terrain::grids::{Lost, Payloads};
 use terrain::tile::Digest;
+use terrain::tile_cache::{Lost, Mapped, Payloads};
 use terrain_bake::{Error, TileSink};
 
 #[derive(Default)]

@@ -5,20 +5,18 @@ use std::path::Path;
 use std::sync::Arc;
 
 use glam::{DVec3, UVec2, Vec3Swizzles};
-use terrain::camera::Pose;
-use terrain::continuous::{Aim, Cut, Lead, Map, Refiner};
-use terrain::facets::{Facets, Located};
-use terrain::grids::Grids;
+use terrain::camera::pose::Pose;
+use terrain::camera::view::View;
+use terrain::geo::georeference::Georeference;
+use terrain::lod::continuous::{Aim, Cut, Lead, Map, Refiner};
+use terrain::lod::draw::{Draw, TileHandle};
+use terrain::lod::query::{SelectionQuery, Thresholds};
+use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
-use terrain::placement::Georeference;
-use terrain::range_pyramid::RangePyramid;
-use terrain::select::{
-    Draw, NodeCache, ResidentTiles, Selection, SelectionQuery, Thresholds, TileHandle, TileRequest, TileResource,
-    select,
-};
-use terrain::tile::TileKey;
-use terrain::tree::{HeightTree, Method};
-use terrain::view::View;
+use terrain::select::{NodeCache, ResidentTiles, Selection, TileRequest, TileResource, select};
+use terrain::source_tin::{Facets, Located};
+use terrain::tile::{HeightTree, Method, TileKey};
+use terrain::tile_cache::Grids;
 use terrain_bake::{ElevationSpec, Meshing, SourceSpec, WorldChoice, WorldFrame, bake_heights};
 
 use crate::memory_cache::MemoryCache;
@@ -207,7 +205,7 @@ pub fn drawn_surface(draws: &[Draw]) -> Located {
             }));
         }
     }
-    let extent = terrain::rect::bounding_rect(facets.points.iter().map(|point| point.xy()));
+    let extent = terrain::geometry::rect::bounding_rect(facets.points.iter().map(|point| point.xy()));
     Located::new(facets, extent)
 }
 

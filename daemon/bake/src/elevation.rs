@@ -10,8 +10,7 @@ use glam::{DAffine2, DMat2, DVec2, I64Vec2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::Quantum;
-use terrain::heights::HeightGrid;
-use terrain::tile::{Shape, TileKey};
+use terrain::tile::{HeightGrid, Shape, TileKey};
 
 use crate::crs::{Crs, Kind};
 use crate::error::{Error, Result};

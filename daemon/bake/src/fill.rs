@@ -6,9 +6,7 @@
 
 use glam::{DVec2, I64Vec2, USizeVec2};
 use serde::{Deserialize, Serialize};
-use terrain::heights::HeightGrid;
-use terrain::tile::{BLOCK, Shape, TileKey};
-use terrain::tree::APRON;
+use terrain::tile::{APRON, BLOCK, HeightGrid, Shape, TileKey};
 
 use crate::raster::Window;
 

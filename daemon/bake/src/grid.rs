@@ -2,10 +2,10 @@
 
 use glam::{DAffine2, DVec2};
 use serde::{Deserialize, Serialize};
-use terrain::closure::GlobeWrap;
-use terrain::placement::Georeference;
+use terrain::geo::georeference::Georeference;
+use terrain::geo::world::{EARTH_RADIUS_M, World};
+use terrain::geo::wrap::GlobeWrap;
 use terrain::tile::Shape;
-use terrain::world::{EARTH_RADIUS_M, World};
 
 use crate::crs::{Crs, Kind, Projection, turned_toward};
 use crate::error::{Error, Result};
@@ -68,7 +68,7 @@ impl Grid {
     /// Of the samples' centres, in the grid's CRS.
     pub fn bounds(&self) -> [DVec2; 2] {
         let corners = [DVec2::ZERO, DVec2::X, DVec2::Y, DVec2::ONE].map(|corner| corner * self.shape.cells());
-        terrain::rect::bounding_rect(corners.map(|corner| self.coordinates(corner)))
+        terrain::geometry::rect::bounding_rect(corners.map(|corner| self.coordinates(corner)))
     }
 }
 

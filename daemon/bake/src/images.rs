@@ -60,7 +60,7 @@ impl<'a> Picture<'a> {
             colours.sort_by(f32::total_cmp);
             let [low, high] = [0.005, 0.995].map(|share| colours[(colours.len() as f32 * share) as usize]);
             // Rounded, so that a small edit seldom changes it and with it every tile.
-            let step = terrain::heights::binary_step((high - low) / 32.0);
+            let step = terrain::tile::binary_step((high - low) / 32.0);
             let flat = [
                 low.min(0.0),
                 if high > 255.0 {

@@ -3,7 +3,7 @@
 use gdal::raster::GdalDataType;
 use glam::{DAffine2, DVec2};
 use serde::{Deserialize, Serialize};
-use terrain::tree::{Drape, LayerTree};
+use terrain::tile::{Drape, LayerTree};
 
 use crate::census::Census;
 use crate::error::{Error, Result};

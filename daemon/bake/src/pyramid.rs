@@ -8,8 +8,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::DecodeError;
 use terrain::codec::image_codec::{GUTTER, SIDE};
-use terrain::tile::{BLOCK, Digest, Shape, TileKey};
-use terrain::tree::LayerTree;
+use terrain::tile::{BLOCK, Digest, LayerTree, Shape, TileKey};
 
 use crate::census::Census;
 use crate::error::Result;

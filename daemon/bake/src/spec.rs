@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use terrain::tree::PatchKind;
+use terrain::tile::PatchKind;
 
 use crate::error::Error;
 

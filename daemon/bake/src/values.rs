@@ -6,8 +6,7 @@ use parking_lot::Mutex;
 use terrain::codec::DecodeError;
 use terrain::codec::height_codec::{self, Quantum};
 use terrain::codec::image_codec::SIDE;
-use terrain::heights::HeightGrid;
-use terrain::tile::Digest;
+use terrain::tile::{Digest, HeightGrid};
 
 use crate::census::Census;
 use crate::error::Result;

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use gdal::Dataset;
 use gdal::vector::{FieldValue, Geometry, Layer, LayerAccess, OGRwkbGeometryType as Wkb, geometry_type_flatten};
 use glam::DVec2;
-use terrain::features::{Feature, Features, GeometryType, clip};
-use terrain::rect::{Rect, bounding_rect, grid_points, intersects};
+use terrain::geometry::rect::{Rect, bounding_rect, grid_points, intersects};
+use terrain::layers::vector_features::{Feature, Features, GeometryType, clip};
 
 use crate::crs::{Crs, Projection, turned_toward};
 use crate::error::{Error, Result};

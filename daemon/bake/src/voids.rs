@@ -6,9 +6,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use terrain::heights::HeightGrid;
-use terrain::tile::TileKey;
-use terrain::tree::APRON;
+use terrain::tile::{APRON, HeightGrid, TileKey};
 
 /// The rows or columns that two windows share.
 const OVERLAP: usize = 2 * APRON + 1;

@@ -3,7 +3,7 @@
 use glam::{DMat2, DVec2, I64Vec2, USizeVec2};
 use parking_lot::Mutex;
 use terrain::codec::image_codec::{GUTTER, SIDE};
-use terrain::rect::{Rect, bounding_rect, grid_points};
+use terrain::geometry::rect::{Rect, bounding_rect, grid_points};
 use terrain::tile::{DEEPEST_LEVEL, TileKey};
 
 use crate::error::{Error, Result};

@@ -1,7 +1,7 @@
 //! Closes a raster that goes all round the Earth: it gets its first column again, and a row at each pole that it lacks.
 
 use glam::{DAffine2, DVec2, I64Vec2};
-use terrain::closure::GlobeWrap;
+use terrain::geo::wrap::GlobeWrap;
 
 use crate::grid::Grid;
 use crate::raster::Window;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use foldhash::quality::FixedState;
 use glam::{Vec3, Vec4};
-use terrain::select::Thresholds;
-use terrain::sun::Sun;
+use terrain::geo::sun::Sun;
+use terrain::lod::query::Thresholds;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct RenderParams {

@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use terrain::continuous::Lead;
-use terrain::stage::Stage;
+use terrain::lod::continuous::Lead;
+use terrain::scene_data::Stage;
 
 use crate::draw_list::DrawLists;
 use crate::draw_list::terrain_plan::{MeshStats, TerrainPlan};

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use glam::DVec2;
-use terrain::stage::Stage;
+use terrain::geo::world::World;
+use terrain::scene_data::Stage;
 use terrain::tile::Digest;
-use terrain::world::World;
 use terrain_bake::{LayerContent, WorldFrame};
 use terrain_render::{PreparedScene, Row};
 

@@ -1,8 +1,8 @@
 //! What the ground and each layer have at one point.
 
 use glam::DVec2;
-use terrain::grids::{Grids, Lost};
-use terrain::stage::{Reading, Spot};
+use terrain::scene_data::{Reading, Spot};
+use terrain::tile_cache::{Grids, Lost};
 use terrain_config::ramp::colour_at;
 use terrain_config::{Derived, Layer};
 use terrain_proto::v1;
@@ -37,7 +37,7 @@ fn read(grids: &Grids, spot: Spot, layer: &Layer) -> Result<v1::Reading, Lost> {
         Some(Derived::Slope) => reading.value = Some(spot.gradient(grids)?.length().atan().to_degrees()),
         Some(Derived::Aspect) => {
             let downhill = (-spot.gradient(grids)?).try_normalize();
-            reading.value = downhill.map(|way| terrain::camera::wrap_heading(way.x.atan2(way.y).to_degrees()));
+            reading.value = downhill.map(|way| terrain::geo::world::wrap_heading(way.x.atan2(way.y).to_degrees()));
         }
         Some(Derived::Ridges) => reading.value = Some(spot.convexity(grids)?),
         None => match spot.read(grids, &layer.name)? {

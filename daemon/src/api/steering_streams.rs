@@ -6,9 +6,10 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use glam::{DVec2, DVec3};
-use terrain::camera::{Pose, wrap_heading};
-use terrain::grids::Grids;
-use terrain::navigation::Navigator;
+use terrain::camera::navigation::Navigator;
+use terrain::camera::pose::Pose;
+use terrain::geo::world::wrap_heading;
+use terrain::tile_cache::Grids;
 use terrain_proto::v1;
 use terraind_scene::state::{Head, Steering};
 use terraind_state::shared::SharedState;

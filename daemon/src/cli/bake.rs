@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use anyhow::bail;
 use serde_json::json;
-use terrain::tree::PatchKind;
+use terrain::tile::PatchKind;
 use terrain_config::Scene;
 use terraind_scene::state::SceneState;
 use terraind_state::shared::SharedState;

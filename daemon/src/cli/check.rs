@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use serde_json::{Value, json};
-use terrain::world::World;
+use terrain::geo::world::World;
 use terrain_bake::{LayerContent, SourceDescription};
 use terrain_config::Scene;
 use terraind_scene::screen_views;

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use glam::DVec3;
-use terrain::camera::{Pose, wrap_heading};
-use terrain::world::World;
+use terrain::camera::pose::Pose;
+use terrain::geo::world::{World, wrap_heading};
 use terraind_scene::state::SceneState;
 
 /// A direction is taken over at least this long, so that uneven frames do not make it waver.
@@ -61,7 +61,7 @@ fn extrapolated(world: World, before: Pose, last: Pose, steps: f64) -> Pose {
 
 #[cfg(test)]
 mod tests {
-    use terrain::navigation::FlatGround;
+    use terrain::camera::navigation::FlatGround;
     use terrain_config::Scene;
     use terrain_proto::v1::change::Change;
     use terrain_proto::v1::{self};

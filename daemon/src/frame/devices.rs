@@ -5,7 +5,7 @@ use std::collections::btree_map::Entry;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use terrain::grids::Grids;
+use terrain::tile_cache::Grids;
 use terrain_config::Memory;
 use terrain_proto::v1::MemoryStatus;
 use terrain_render::{Adapters, Gpu, Limits, Renderer, Result, Timing};

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use prost::Message;
-use terrain::camera::Pose;
+use terrain::camera::pose::Pose;
 use terrain::tile::Digest;
 use terrain_proto::v1;
 use terrain_render::Result;

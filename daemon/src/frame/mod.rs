@@ -28,7 +28,7 @@ use std::time::{Duration, Instant};
 
 pub use devices::Gpus;
 pub use step::Redraw;
-use terrain::grids::Grids;
+use terrain::tile_cache::Grids;
 use terrain_render::{Renderer, Result};
 use terraind_scene::loaded_data::LoadedData;
 use terraind_state::capture::CaptureRequest;

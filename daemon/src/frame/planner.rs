@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use terrain::continuous::Lead;
-use terrain::select::Thresholds;
-use terrain::tree::Method;
-use terrain::view::View;
+use terrain::camera::view::View;
+use terrain::lod::continuous::Lead;
+use terrain::lod::query::Thresholds;
+use terrain::tile::Method;
 use terrain_config::{Cull, DebugView};
 use terrain_render::{
     Culling, ImpostorCache, ImpostorSettings, Plan, PlanRequest, Prediction, Refining, RenderParams, Result,

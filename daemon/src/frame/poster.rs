@@ -4,10 +4,10 @@ use std::f64::consts::{FRAC_PI_2, TAU};
 use std::sync::Arc;
 
 use glam::{DVec2, DVec3, UVec2};
-use terrain::camera::Pose;
-use terrain::lens::Lens;
-use terrain::room::Room;
-use terrain::view::View;
+use terrain::camera::fisheye::Lens;
+use terrain::camera::off_axis::Room;
+use terrain::camera::pose::Pose;
+use terrain::camera::view::View;
 use terrain_config::{Eye, Screen, Stereo};
 use terrain_render::{FaceView, Optics, Plan, PlanRequest, RenderParams, Renderer, Result, ScreenPass};
 use terraind_scene::loaded_data::LoadedData;

@@ -3,8 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use terrain::tile::Digest;
-use terrain::tree::{Method, PatchKind};
+use terrain::tile::{Digest, Method, PatchKind};
 use terrain_bake::{
     BakedHeights, BakedLayer, ElevationInfo, ElevationSpec, Grid, HeightEncoding, LayerInfo, LayerSpec, Meshing,
     SourceDescription, SourceSpec, VoidFilling,

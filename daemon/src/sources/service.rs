@@ -6,8 +6,8 @@ use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 
 use parking_lot::Mutex;
-use terrain::grids::Grids;
 use terrain::tile::Digest;
+use terrain::tile_cache::Grids;
 use terraind_scene::state::Reload;
 use terraind_state::shared::SharedState;
 use tokio::sync::oneshot;

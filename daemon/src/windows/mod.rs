@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use anyhow::anyhow;
 use glam::{IVec2, UVec2};
 use serde::Serialize;
-use terrain::grids::Grids;
+use terrain::tile_cache::Grids;
 use terrain_config as config;
 use terrain_render::{FrameCallback, WindowSurface};
 use terraind_state::shared::{SharedState, WindowState};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use terrain::camera::Pose;
+use terrain::camera::pose::Pose;
 use terrain::tile::Digest;
 use terrain_config::Scene;
 use terrain_proto::v1;

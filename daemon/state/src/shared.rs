@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use glam::UVec2;
 use parking_lot::Mutex;
-use terrain::select::Thresholds;
+use terrain::lod::query::Thresholds;
 use terrain_proto::v1::{LayerStatus, MemoryStatus, ScreenStatus, SourceStatus, StageStatus};
 use terrain_render::WindowSurface;
 use terraind_scene::aux_files::AuxFile;

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use terrain::world::World;
+use terrain::geo::world::World;
 use terrain_proto::v1::event::Event;
 use terrain_proto::v1::{self};
 use terraind_scene::aux_files::AuxFile;

@@ -8,8 +8,8 @@ use std::f64::consts::TAU;
 
 use glam::{DMat3, DVec2, DVec3, UVec2};
 
-use crate::footprint::OrientedBox;
-use crate::view::View;
+use crate::camera::view::View;
+use crate::geometry::oriented_box::OrientedBox;
 
 pub const SECTOR_COUNT: usize = 32;
 pub const MAX_SHELLS: usize = 8;
@@ -190,9 +190,9 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::camera::Pose;
-    use crate::samples::seeded;
-    use crate::world::World;
+    use crate::camera::pose::Pose;
+    use crate::geo::world::World;
+    use crate::test_terrain::seeded;
 
     proptest! {
         #![proptest_config(seeded(2000))]

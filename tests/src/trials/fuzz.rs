@@ -6,12 +6,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use glam::{DVec3, UVec2};
-use terrain::bisection::Lattice;
-use terrain::codec::{facet_codec, height_codec, image_codec, lines_codec, tin_codec};
-use terrain::continuous::{Map, Mapped, Refiner};
-use terrain::features::Features;
-use terrain::grids::Payloads;
-use terrain::tree::{Method, PatchKind};
+use terrain::codec::{height_codec, image_codec};
+use terrain::layers::vector_features::Features;
+use terrain::lod::bisection::Lattice;
+use terrain::lod::continuous::{Map, Refiner};
+use terrain::lod::tin::{grid_patch_codec, tin_codec};
+use terrain::source_tin::source_tin_codec;
+use terrain::tile::{Method, PatchKind};
+use terrain::tile_cache::{Mapped, Payloads};
 use terrain_bake::{
     ElevationSpec, LayerSource, LayerSpec, Meshing, SourceSpec, bake_heights, describe_heights, payload_digests,
 };
@@ -182,8 +184,8 @@ fn tiles(site: &Site, rounds: usize) -> usize {
     let all: [(&str, Decode); 7] = [
         ("heights", |bytes| height_codec::decode(bytes).is_ok()),
         ("a TIN", |bytes| tin_codec::decode(bytes).is_ok()),
-        ("lines", |bytes| lines_codec::decode(bytes).is_ok()),
-        ("facets", |bytes| facet_codec::decode(bytes).is_ok()),
+        ("lines", |bytes| grid_patch_codec::decode(bytes).is_ok()),
+        ("facets", |bytes| source_tin_codec::decode(bytes).is_ok()),
         ("a lattice", |bytes| Lattice::decode(bytes, true).is_ok()),
         ("an image", |bytes| image_codec::decode(bytes).is_ok()),
         ("features", |bytes| Features::decode(bytes).is_ok()),

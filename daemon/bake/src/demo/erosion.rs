@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use glam::{DVec2, IVec2, Vec2};
-use terrain::heights::HeightGrid;
+use terrain::tile::HeightGrid;
 
 use super::noise::{fractal, hash, step};
 

@@ -2,7 +2,7 @@
 
 use glam::{DVec2, IVec2, Vec2, Vec3};
 use rayon::prelude::*;
-use terrain::heights::HeightGrid;
+use terrain::tile::HeightGrid;
 
 use super::erosion::{EXTENT_M, Land, creep, sample};
 use super::noise::{fractal, hash, step};

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use gdal::raster::GdalType;
 use glam::{DVec2, Vec2};
-use terrain::heights::HeightGrid;
+use terrain::tile::HeightGrid;
 
 use self::erosion::{EXTENT_M, Land, erode, sample};
 use self::maps::IMAGE_SIDE;

@@ -6,11 +6,10 @@ use std::fs::File;
 use memmap2::{MmapMut, UncheckedAdvice};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use terrain::bisection::{CROWN_LEVELS, Grade, Lattice, Window};
 use terrain::codec::height_codec::{self, Quantum};
-use terrain::continuous::{Layout, Writer};
-use terrain::tile::{BLOCK, Digest, Shape, TileKey};
-use terrain::tree::{HeightTree, Method};
+use terrain::lod::bisection::{CROWN_LEVELS, Grade, Lattice, Window};
+use terrain::lod::continuous::{Layout, Writer};
+use terrain::tile::{BLOCK, Digest, HeightTree, Method, Shape, TileKey};
 
 use super::pyramid::{Nodes, Pyramid, work};
 use crate::error::{Error, Result};

@@ -4,12 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use glam::{DVec2, I64Vec2, Vec3Swizzles};
 use rayon::prelude::*;
-use terrain::codec::facet_codec;
 use terrain::codec::height_codec::Quantum;
-use terrain::facets::{Exact, Facets, Imprint, MARGIN, MOST_FACETS, squares_under};
-use terrain::heights::{HeightGrid, binary_step};
-use terrain::tile::{Digest, Shape, TileKey};
-use terrain::tree::{Accuracy, Method, PatchKind};
+use terrain::source_tin::{Exact, Facets, Imprint, MARGIN, MOST_FACETS, source_tin_codec, squares_under};
+use terrain::tile::{Accuracy, Digest, HeightGrid, Method, PatchKind, Shape, TileKey, binary_step};
 
 use super::pyramid::{Nodes, Pyramid, work};
 use super::rasters::Held;
@@ -166,11 +163,11 @@ impl Sharing<'_> {
             return children
                 .try_for_each(|child| self.store(child, shares.get(&child).map_or(&[], |own| own), cells, stored));
         }
-        if numbers.len() > facet_codec::MOST {
+        if numbers.len() > source_tin_codec::MOST {
             return Err(self.too_tangled());
         }
         let facets = Facets { plain: cells.0.to_vec(), ..self.facets(numbers) };
-        let (bytes, sink) = (facet_codec::encode(&facets), self.pyramid.tally.sink);
+        let (bytes, sink) = (source_tin_codec::encode(&facets), self.pyramid.tally.sink);
         let digest = digest_of_bytes(&("facets", key), &bytes);
         if !sink.has(digest) {
             sink.put(digest, &bytes)?;

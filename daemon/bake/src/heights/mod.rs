@@ -8,8 +8,7 @@ mod rasters;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use terrain::tile::Digest;
-use terrain::tree::{HeightTree, Method};
+use terrain::tile::{Digest, HeightTree, Method};
 
 pub use self::bisection::ensure_vertex_file;
 use self::pyramid::{Nodes, Pyramid};

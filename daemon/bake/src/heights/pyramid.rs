@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use glam::{DVec2, I64Vec2};
 use rayon::prelude::*;
 use terrain::codec::height_codec::{self, Quantum};
-use terrain::codec::{lines_codec, seal, tin_codec, unseal};
-use terrain::draft::goal;
-use terrain::facets::Imprint;
-use terrain::heights::{Deviation, HeightGrid, binary_step};
-use terrain::mesh::{Goal, Lines, Rung, greedy_tin};
-use terrain::tile::{BLOCK, Digest, Shape, TileKey};
-use terrain::tree::{APRON, Accuracy, Basis, Blocks, HeightNode, PatchKind};
+use terrain::codec::{seal, unseal};
+use terrain::lod::tin::{Goal, Lines, Rung, goal, greedy_tin, grid_patch_codec, tin_codec};
+use terrain::source_tin::Imprint;
+use terrain::tile::{
+    APRON, Accuracy, BLOCK, Basis, Blocks, Deviation, Digest, HeightGrid, HeightNode, PatchKind, Shape, TileKey,
+    binary_step,
+};
 
 use crate::error::Result;
 use crate::grid::Grid;
@@ -243,7 +243,7 @@ impl<'a> Pyramid<'a> {
 fn ladder(grid: &HeightGrid, goal: Goal, told: Option<PatchKind>) -> Option<Ladder> {
     let of_lines = |kind: PatchKind, goal: Goal| {
         Lines::new(grid, goal, kind)
-            .and_then(|lines| Some(Ladder(kind, lines_codec::encode(&lines), lines.rungs.last()?.1)))
+            .and_then(|lines| Some(Ladder(kind, grid_patch_codec::encode(&lines), lines.rungs.last()?.1)))
     };
     if let Some(ladder) = told.and_then(|kind| of_lines(kind, goal)) {
         return Some(ladder);

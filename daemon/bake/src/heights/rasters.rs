@@ -8,9 +8,7 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::{self, Quantum};
-use terrain::heights::HeightGrid;
-use terrain::tile::TileKey;
-use terrain::tree::HeightNode;
+use terrain::tile::{HeightGrid, HeightNode, TileKey};
 
 use super::pyramid::{Nodes, Pyramid, work};
 use crate::elevation::ElevationRaster;

@@ -7,9 +7,9 @@ use glam::{DVec2, DVec3, Vec3Swizzles};
 use rayon::prelude::*;
 use spade::handles::{FixedFaceHandle, FixedVertexHandle, InnerTag};
 use spade::{ConstrainedDelaunayTriangulation, DelaunayTriangulation, HasPosition, Point2, Triangulation};
-use terrain::facets::Facets;
-use terrain::mesh::morton;
-use terrain::rect::Rect;
+use terrain::geometry::morton::morton;
+use terrain::geometry::rect::Rect;
+use terrain::source_tin::Facets;
 
 /// Larger blocks leave fewer points for the second round, and fit the processor's cache less well.
 const BLOCK_POINTS: usize = 40_000;
@@ -84,7 +84,7 @@ fn divide(points: &mut [DVec3], first: u32, rect: Rect, most: usize, blocks: &mu
         return blocks.push((first..first + points.len() as u32, rect));
     }
     let [low, high] =
-        terrain::rect::bounding_rect(points.iter().step_by(points.len() / 1000 + 1).map(|point| point.xy()));
+        terrain::geometry::rect::bounding_rect(points.iter().step_by(points.len() / 1000 + 1).map(|point| point.xy()));
     let (axis, half) = (usize::from(high.y - low.y > high.x - low.x), points.len() / 2);
     let order = |a: &DVec3, b: &DVec3| a[axis].total_cmp(&b[axis]).then(a[1 - axis].total_cmp(&b[1 - axis]));
     let line = points.select_nth_unstable_by(half, order).1[axis];

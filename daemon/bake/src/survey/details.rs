@@ -2,9 +2,9 @@
 
 use foldhash::{HashMap, HashSet};
 use glam::{I64Vec2, Vec3Swizzles};
-use terrain::codec::facet_codec::FRACTION_BITS;
-use terrain::facets::{Facets, squares_under};
-use terrain::rect::{bounding_rect, intersects};
+use terrain::geometry::rect::{bounding_rect, intersects};
+use terrain::source_tin::source_tin_codec::FRACTION_BITS;
+use terrain::source_tin::{Facets, squares_under};
 use terrain::tile::{MAX_SIDE, Shape};
 
 use super::paste::{Base, paste};

@@ -15,10 +15,10 @@ use std::path::Path;
 
 pub use details::{Cells, Details};
 use glam::{DAffine2, DVec2, DVec3, Vec3Swizzles};
-use terrain::facets::Facets;
-use terrain::rect::{Rect, bounding_rect};
+use terrain::geo::world::EARTH_RADIUS_M;
+use terrain::geometry::rect::{Rect, bounding_rect};
+use terrain::source_tin::Facets;
 use terrain::tile::Shape;
-use terrain::world::EARTH_RADIUS_M;
 
 use self::reading::Reading;
 use crate::crs::{Crs, turned_toward};

@@ -10,8 +10,8 @@ use glam::{DVec2, DVec3, I64Vec2, Vec2Swizzles, Vec3Swizzles};
 use rayon::prelude::*;
 use spade::handles::FixedVertexHandle;
 use spade::{ConstrainedDelaunayTriangulation, Point2, Triangulation};
-use terrain::facets::Facets;
-use terrain::heights::splits_forward;
+use terrain::source_tin::Facets;
+use terrain::tile::splits_forward;
 
 use super::details::Cells;
 use super::stack::{NEAR, Stack, corners, has_area};

@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use glam::{DVec2, Vec3, Vec4};
 use terrain::codec::image_codec::GUTTER;
-use terrain::skyline::{self, MARGIN};
-use terrain::sun::Sun;
+use terrain::geo::sun::Sun;
+use terrain::geo::world::{EARTH_RADIUS_M, World};
+use terrain::layers::shadow_heights;
+use terrain::layers::shadow_heights::MARGIN;
 use terrain::tile::{BLOCK, TileKey};
-use terrain::world::{EARTH_RADIUS_M, World};
 
 use crate::params::{Blend, LayerParams, Paint, RampStops, RenderParams};
 use crate::streaming::assets::{Asset, AssetId, Assets, TileTexture};
@@ -182,7 +183,7 @@ fn horizon_passes(inputs: RecipeInputs, key: TileKey) -> Option<Vec<Pass>> {
     let (east, north) = params.sun.azimuth.to_radians().sin_cos();
     let cells_per_m = compass_from_grid(ids, key).inverse() * DVec2::new(east, north);
     let sag = if ids.stage.world == World::Globe { 0.5 / EARTH_RADIUS_M / params.exaggeration } else { 0.0 };
-    let (side, mut first_m) = (skyline::SIDE as f64, key.texel() / cells_per_m.length());
+    let (side, mut first_m) = (shadow_heights::SIDE as f64, key.texel() / cells_per_m.length());
     let pass = |(source, id): (TileKey, AssetId)| {
         let TileTexture { texture, range_m: [low, high], .. } = inputs.texture(id)?;
         // The root's skyline holds the whole dataset, so nothing lies beyond its margin.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use glam::UVec2;
-use terrain::relief;
+use terrain::layers::normal_map;
 use terrain::tile::TileKey;
 
 use crate::composite::compositor::{Compositor, Job, trace_horizon};
@@ -182,7 +182,7 @@ impl SurfaceCache {
         passes: &[Pass],
     ) -> Result<Option<Texture>> {
         if !self.entries.contains(handle) {
-            let target = Target::new(&self.gpu, pipelines, UVec2::splat(relief::SIDE as u32), Canvas::Horizon)?;
+            let target = Target::new(&self.gpu, pipelines, UVec2::splat(normal_map::SIDE as u32), Canvas::Horizon)?;
             self.insert(handle, SurfaceStorage::Horizon(target.into()));
         }
         let Some(Entry { storage: SurfaceStorage::Horizon(target), signature }) = self.entries.get_mut(handle) else {

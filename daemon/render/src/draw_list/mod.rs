@@ -12,7 +12,7 @@ pub mod view_list;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use terrain::view::View;
+use terrain::camera::view::View;
 
 use self::screen_list::ScreenList;
 use self::terrain_plan::TerrainPlan;

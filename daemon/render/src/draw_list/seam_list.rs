@@ -4,12 +4,11 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 use glam::Vec3;
+use terrain::lod::draw::Draw;
 use terrain::occlusion::TriangleCuller;
+use terrain::scene_data::Dataset;
 use terrain::seams::{Adjacency, Border, BorderKinds, Seam, SeamMesh, SeamVertex};
-use terrain::select::Draw;
-use terrain::stage::Dataset;
-use terrain::tile::TileKey;
-use terrain::tree::Method;
+use terrain::tile::{Method, TileKey};
 
 use crate::params::hasher;
 use crate::streaming::geometry::{GeometryCache, PoolMesh};

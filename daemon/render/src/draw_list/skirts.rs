@@ -2,9 +2,9 @@
 //! and at an impostor's near plane.
 
 use glam::{DVec3, Vec2, Vec3};
-use terrain::overlap::OutlinePoint;
+use terrain::camera::view::{Magnification, View};
 use terrain::patch::{Cluster, Vertex};
-use terrain::view::{Magnification, View};
+use terrain::scene_data::overlap::OutlinePoint;
 
 use crate::draw_list::seam_list::PlacedPatch;
 use crate::draw_list::terrain_plan::TerrainPlan;

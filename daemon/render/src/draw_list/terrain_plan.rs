@@ -3,15 +3,15 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use terrain::continuous::{Aim, Lead};
-use terrain::footprint::OrientedBox;
+use terrain::camera::view::View;
+use terrain::geo::globe_horizon::GlobeHorizon;
+use terrain::geometry::oriented_box::OrientedBox;
 use terrain::impostor::ImpostorCoverage;
-use terrain::occlusion::GlobeHorizon;
-use terrain::overlap::OutlinePoint;
-use terrain::select::{Draw, SelectionQuery};
-use terrain::tile::TileKey;
-use terrain::tree::Method;
-use terrain::view::View;
+use terrain::lod::continuous::{Aim, Lead};
+use terrain::lod::draw::Draw;
+use terrain::lod::query::SelectionQuery;
+use terrain::scene_data::overlap::OutlinePoint;
+use terrain::tile::{Method, TileKey};
 
 use crate::composite::recipe::{RecipeInputs, recipe};
 use crate::composite::texture_cache::{SurfaceCache, SurfaceKey, SurfaceKind};

@@ -4,11 +4,11 @@
 use std::ops::Range;
 
 use glam::{Vec3, Vec4};
+use terrain::camera::screen_rect::ScreenRect;
+use terrain::camera::view::{NEAR_M, ScreenExtent, View};
+use terrain::lod::draw::Draw;
 use terrain::occlusion::{HorizonBuffer, TriangleCuller};
 use terrain::patch::MeshSummary;
-use terrain::screen_rect::ScreenRect;
-use terrain::select::Draw;
-use terrain::view::{NEAR_M, ScreenExtent, View};
 
 use crate::draw_list::seam_list::{PlacedPatch, SeamList};
 use crate::draw_list::skirts::Skirts;

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use glam::{DVec2, DVec3};
+use terrain::camera::view::View;
+use terrain::geo::world::{EARTH_RADIUS_M, World};
 use terrain::impostor::{ImpostorCell, ImpostorCoverage, ImpostorGrid, ImpostorView, MAX_SHELLS, SECTOR_COUNT};
-use terrain::stage::Stage;
-use terrain::view::View;
-use terrain::world::{EARTH_RADIUS_M, World};
+use terrain::scene_data::Stage;
 
 use crate::draw_list::DrawLists;
 use crate::error::Result;

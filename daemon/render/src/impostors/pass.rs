@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use glam::{DVec2, DVec3, UVec2, Vec4};
 use parking_lot::Mutex;
+use terrain::camera::view::{Magnification, View};
 use terrain::impostor::{ImpostorCell, ImpostorView};
+use terrain::lod::query::Thresholds;
 use terrain::occlusion::HorizonBuffer;
-use terrain::select::Thresholds;
-use terrain::view::{Magnification, View};
 
 use crate::composite::texture_cache::SurfaceCache;
 use crate::draw_list::DrawLists;

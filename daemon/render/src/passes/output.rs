@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use glam::{UVec2, Vec2, Vec3, Vec4};
-use terrain::lens::{Lens, LensFace};
+use terrain::camera::fisheye::{Lens, LensFace};
 use vulkano::buffer::{BufferUsage, IndexType, Subbuffer};
 use vulkano::command_buffer::DrawIndexedIndirectCommand;
 use vulkano::format::Format;

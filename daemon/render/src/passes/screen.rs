@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec2, DVec4, UVec2, Vec2, Vec4};
-use terrain::view::View;
+use terrain::camera::view::View;
 
 use crate::draw_list::screen_list::{DrawStats, ScreenList};
 use crate::error::Result;

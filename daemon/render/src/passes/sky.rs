@@ -1,10 +1,10 @@
 //! The air: the constants of the haze and of the sky.
 
 use glam::{DVec2, DVec3, UVec2, Vec3, Vec4};
-use terrain::occlusion::GlobeHorizon;
-use terrain::stage::Stage;
-use terrain::view::View;
-use terrain::world::{EARTH_RADIUS_M, SPHERE_FROM_ELLIPSOID, World};
+use terrain::camera::view::View;
+use terrain::geo::globe_horizon::GlobeHorizon;
+use terrain::geo::world::{EARTH_RADIUS_M, SPHERE_FROM_ELLIPSOID, World};
+use terrain::scene_data::Stage;
 
 use crate::composite::recipe::daylight;
 use crate::params::RenderParams;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use terrain::view::View;
+use terrain::camera::view::View;
 use vulkano::buffer::BufferUsage;
 use vulkano::image::Image;
 use vulkano::memory::allocator::MemoryTypeFilter;

@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 pub use memory::Usage;
-use terrain::grids::Grids;
-use terrain::view::View;
+use terrain::camera::view::View;
+use terrain::tile_cache::Grids;
 
 use crate::composite::texture_cache::SurfaceCache;
 use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};

@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use terrain::codec::{height_codec, image_codec};
-use terrain::grids::{Grids, Lost};
-use terrain::overlap::{OutlinePoint, Overlaps};
+use terrain::layers::normal_map::NormalMap;
+use terrain::layers::shadow_heights::ShadowHeights;
+use terrain::layers::{normal_map, shadow_heights};
+use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
-use terrain::range_pyramid::RangePyramid;
-use terrain::relief::{self, NormalMap};
-use terrain::skyline::{self, ShadowHeights};
-use terrain::stage::{Cloth, Stage};
+use terrain::scene_data::overlap::{OutlinePoint, Overlaps};
+use terrain::scene_data::{Cloth, Stage};
 use terrain::tile::{Digest, TileKey};
+use terrain::tile_cache::{Grids, Lost};
 use vulkano::buffer::{BufferUsage, Subbuffer};
 use vulkano::format::Format;
 
@@ -153,7 +154,7 @@ pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Ov
         }
         AssetId::Relief { key, .. } => {
             let NormalMap { texels, range_m } = NormalMap::load(grids, &dataset.placement, &dataset.tree, key)?;
-            Ok(Staged::texture(gpu, Format::R16G16B16A16_UNORM, [relief::SIDE; 2], bytemuck::cast_slice(&texels))?
+            Ok(Staged::texture(gpu, Format::R16G16B16A16_UNORM, [normal_map::SIDE; 2], bytemuck::cast_slice(&texels))?
                 .with(true, range_m))
         }
         AssetId::Image(digest) => {
@@ -189,7 +190,7 @@ pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Ov
         }
         AssetId::Skyline { key, .. } => {
             let ShadowHeights { texels, range_m } = ShadowHeights::new(grids, &dataset.tree, key)?;
-            Ok(Staged::texture(gpu, Format::R16_UNORM, [skyline::SIDE; 2], bytemuck::cast_slice(&texels))?
+            Ok(Staged::texture(gpu, Format::R16_UNORM, [shadow_heights::SIDE; 2], bytemuck::cast_slice(&texels))?
                 .with(true, range_m))
         }
     }

@@ -8,10 +8,10 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 use terrain::cache_hint::prefetch;
-use terrain::nested::{PackedVertex, Sent};
-use terrain::patch::{Patch, Vertex};
+use terrain::lod::draw::Draw;
+use terrain::lod::nested::Sent;
+use terrain::patch::{PackedVertex, Patch, Vertex};
 use terrain::seams::Seam;
-use terrain::select::Draw;
 use vulkano::buffer::Subbuffer;
 
 use crate::streaming::geometry_pool::{GeometryPool, PoolRange};

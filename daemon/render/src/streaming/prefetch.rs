@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 
-use terrain::view::View;
+use terrain::camera::view::View;
 
 use crate::params::RenderParams;
 use crate::streaming::assets::{Asset, AssetId, Assets};

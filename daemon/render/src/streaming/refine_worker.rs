@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use foldhash::{HashMap, HashSet};
 use parking_lot::{Condvar, Mutex};
-use terrain::continuous::{Aim, Cut, Lead, Refiner};
-use terrain::grids::Grids;
+use terrain::camera::view::View;
+use terrain::lod::continuous::{Aim, Cut, Lead, Refiner};
 use terrain::tile::Digest;
-use terrain::view::View;
+use terrain::tile_cache::Grids;
 
 use crate::error::{Error, Result};
 use crate::params::RenderParams;

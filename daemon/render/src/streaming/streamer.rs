@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::HashSet;
-use terrain::grids::Grids;
+use terrain::tile_cache::Grids;
 
 use crate::error::{Error, Result};
 use crate::streaming::assets::{self, Asset, AssetId, Staged, Upload};

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use terrain::overlap::{Overlaps, TileCover};
-use terrain::stage::{Cloth, Dataset, Stage};
-use terrain::tile::{DEEPEST_LEVEL, TileKey};
-use terrain::tree::{LayerTree, Method};
+use terrain::scene_data::overlap::{Overlaps, TileCover};
+use terrain::scene_data::{Cloth, Dataset, Stage};
+use terrain::tile::{DEEPEST_LEVEL, LayerTree, Method, TileKey};
 
 use crate::params::{LayerParams, Paint, RenderParams, hash_of};
 use crate::streaming::assets::AssetId;

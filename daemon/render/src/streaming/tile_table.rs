@@ -5,18 +5,17 @@ use std::cell::{Cell, RefCell};
 use std::sync::{Arc, Weak};
 
 use smallvec::SmallVec;
-use terrain::continuous::Cut;
-use terrain::footprint::OrientedBox;
+use terrain::camera::view::View;
+use terrain::geometry::oriented_box::OrientedBox;
 use terrain::impostor::ImpostorCoverage;
-use terrain::overlap::{OutlinePoint, TileCover};
+use terrain::lod::continuous::Cut;
+use terrain::lod::draw::TileHandle;
+use terrain::lod::query::{OcclusionSettings, SelectionQuery};
+use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
-use terrain::range_pyramid::RangePyramid;
-use terrain::select::{
-    NodeCache, OcclusionSettings, ResidentTiles, Selection, SelectionQuery, TileHandle, TileRequest, TileResource,
-    select, select_requests,
-};
+use terrain::scene_data::overlap::{OutlinePoint, TileCover};
+use terrain::select::{NodeCache, ResidentTiles, Selection, TileRequest, TileResource, select, select_requests};
 use terrain::tile::TileKey;
-use terrain::view::View;
 
 use crate::params::{Culling, RenderParams};
 use crate::streaming::assets::{Asset, Assets};

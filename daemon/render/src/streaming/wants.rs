@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use terrain::select::{Selection, TileHandle, TileRequest, TileResource};
+use terrain::lod::draw::TileHandle;
+use terrain::select::{Selection, TileRequest, TileResource};
 
 use crate::streaming::assets::{AssetId, Assets};
 use crate::streaming::refine_worker::Request;

@@ -4,8 +4,7 @@ use std::mem::offset_of;
 
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec2, Vec3};
-use terrain::nested::{Morph, PackedVertex};
-use terrain::patch::Vertex;
+use terrain::patch::{Morph, PackedVertex, Vertex};
 use vulkano::format::Format;
 use vulkano::pipeline::graphics::vertex_input::{
     VertexInputAttributeDescription, VertexInputBindingDescription, VertexInputRate, VertexInputState,

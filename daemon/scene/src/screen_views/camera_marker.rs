@@ -4,10 +4,10 @@ use std::f32::consts::TAU;
 use std::time::Instant;
 
 use glam::{DVec3, Vec2};
-use terrain::camera::Pose;
-use terrain::navigation::{FlatGround, Navigator};
-use terrain::stage::Stage;
-use terrain::view::View;
+use terrain::camera::navigation::{FlatGround, Navigator};
+use terrain::camera::pose::Pose;
+use terrain::camera::view::View;
+use terrain::scene_data::Stage;
 use terrain_render::Mark;
 
 use super::sweep;

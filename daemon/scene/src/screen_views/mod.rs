@@ -6,11 +6,11 @@ use std::time::Instant;
 
 use glam::{DMat3, DVec2, DVec3, Mat2, UVec2, Vec2};
 use serde::{Deserialize, Serialize};
-use terrain::camera::Pose;
-use terrain::lens::{Lens, LensFace};
-use terrain::room::{Room, ScreenPlane};
-use terrain::stage::Stage;
-use terrain::view::View;
+use terrain::camera::fisheye::{Lens, LensFace};
+use terrain::camera::off_axis::{Room, ScreenPlane};
+use terrain::camera::pose::Pose;
+use terrain::camera::view::View;
+use terrain::scene_data::Stage;
 use terrain_config::warp::{Node, Warp};
 use terrain_config::{Eye, Projection, Screen, Stereo};
 use terrain_render::{FaceView, Mask, Optics, Packing, TestPattern};

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use terrain::flight::FlightPath;
+use terrain::camera::flight::FlightPath;
 use terrain_config::{Bookmark, Camera, Dataset, Layer, LayerOverride, Orbit, Screen, Tour, suggestion, with_keys};
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};

@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use glam::{DVec2, DVec3};
-use terrain::camera::{Pose, wrap_heading};
-use terrain::flight::{Flight, FlightPath};
-use terrain::navigation::{Ground, Navigator, home_pose, overview_pose};
-use terrain::placement::Georeference;
-use terrain::rect::Rect;
-use terrain::world::World;
+use terrain::camera::flight::{Flight, FlightPath};
+use terrain::camera::navigation::{Ground, Navigator, home_pose, overview_pose};
+use terrain::camera::pose::Pose;
+use terrain::geo::georeference::Georeference;
+use terrain::geo::world::{World, wrap_heading};
+use terrain::geometry::rect::Rect;
 use terrain_bake::WorldFrame;
 use terrain_config::{Camera, Orbit, Projection};
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use glam::DVec2;
 use serde::{Deserialize, Serialize};
-use terrain::sun::Sun;
+use terrain::geo::sun::Sun;
 use terrain_config::Layer;
 
 use super::SceneState;

@@ -21,7 +21,7 @@ use glam::DVec3;
 pub use replication::Motion;
 pub use saved_state::SavedState;
 pub use steering::Steering;
-use terrain::navigation::Ground;
+use terrain::camera::navigation::Ground;
 use terrain_config::{Layer, Scene, Screen};
 
 use self::api_changes::named;
@@ -58,13 +58,13 @@ pub struct SceneState {
     /// By name. A camera without one is at its first view.
     rigs: BTreeMap<String, Rig>,
     layer_fades: BTreeMap<String, Fade<Arc<Layer>>>,
-    sun_fade: Option<Fade<terrain::sun::Sun>>,
+    sun_fade: Option<Fade<terrain::geo::sun::Sun>>,
     playing: Option<Playing>,
     /// What was restored and waits for the data: the name of the cameras' world, and the tour to take up.
     awaited_world: Option<String>,
     awaited_tour: Option<terrain_proto::v1::PlayTour>,
     /// In a copy: the camera of the leader's tour, and the pose from which this lap began.
-    toured_from: Option<(String, terrain::camera::Pose)>,
+    toured_from: Option<(String, terrain::camera::pose::Pose)>,
     /// When a camera or a tour was last steered, or the first data came.
     steered: Option<Instant>,
 }

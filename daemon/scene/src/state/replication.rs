@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use terrain::camera::Pose;
-use terrain::flight::Flight;
-use terrain::sun::Sun;
+use terrain::camera::flight::Flight;
+use terrain::camera::pose::Pose;
+use terrain::geo::sun::Sun;
 use terrain_config::Scene;
 
 use super::cameras::Rig;

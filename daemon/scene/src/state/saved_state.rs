@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use terrain::camera::Pose;
-use terrain::world::World;
+use terrain::camera::pose::Pose;
+use terrain::geo::world::World;
 use terrain_config::{Camera, Scene};
 use terrain_proto::v1;
 

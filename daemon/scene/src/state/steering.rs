@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use terrain::camera::Pose;
+use terrain::camera::pose::Pose;
 use terrain_config::DebugView;
 
 use super::{Head, SceneState};

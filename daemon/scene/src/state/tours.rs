@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use glam::{DVec2, DVec3};
-use terrain::camera::{Pose, wrap_heading};
-use terrain::flight::{Flight, FlightPath};
-use terrain::navigation::{FlatGround, Ground, Navigator};
+use terrain::camera::flight::{Flight, FlightPath};
+use terrain::camera::navigation::{FlatGround, Ground, Navigator};
+use terrain::camera::pose::Pose;
+use terrain::geo::world::wrap_heading;
 use terrain_config::{Camera, KmlPose, LayerOverride, LightChange, Scene, ThresholdChange, Tour, TourFile, TourStep};
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
@@ -59,7 +60,7 @@ impl Playing {
     }
 
     /// Its camera, and the pose from which this lap began.
-    pub(super) fn start(&self, world: terrain::world::World) -> (&str, Pose) {
+    pub(super) fn start(&self, world: terrain::geo::world::World) -> (&str, Pose) {
         let first = self.program.laps[self.lap].first();
         (&self.program.camera, first.map_or(self.program.base.1, |cue| cue.flight.pose_at(world, 0.0)))
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use terrain::select::Thresholds;
+use terrain::lod::query::Thresholds;
 use terrain_config::ramp::Ramp;
 use terrain_config::{self as config, Colour, Derived, Layer, Shading};
 use terrain_render::{Blend, Culling, DebugView, LayerParams, Paint, RampStops, RenderParams};

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use terrain::features::{Feature, Features, GeometryType};
-use terrain::pens::FeatureStyle;
+use terrain::layers::vector_features::{Feature, Features, GeometryType};
+use terrain::layers::vector_raster::FeatureStyle;
 use terrain_config::ramp::{self, Ramp};
 use terrain_config::{Colour, Layer, Style, suggestion};
 use terrain_render::Row;

@@ -4,7 +4,7 @@
 
 use std::time::{Duration, Instant};
 
-use terrain::select::Thresholds;
+use terrain::lod::query::Thresholds;
 use terraind_state::membership::Steps;
 
 /// Steps in which a threshold doubles. One makes about an eighth fewer triangles.

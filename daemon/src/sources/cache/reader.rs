@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use terrain::continuous::Mapped;
-use terrain::grids::{Lost, Payloads};
 use terrain::tile::Digest;
+use terrain::tile_cache::{Lost, Mapped, Payloads};
 use terrain_store::MappedFile;
 
 use super::Cache;

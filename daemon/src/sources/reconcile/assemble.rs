@@ -4,12 +4,11 @@ use std::any::Any;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use terrain::features::Features;
-use terrain::grids::Grids;
-use terrain::pens::StyledFeatures;
-use terrain::stage::{Cloth, Dataset, Stage};
-use terrain::tile::Digest;
-use terrain::tree::Drape;
+use terrain::layers::vector_features::Features;
+use terrain::layers::vector_raster::StyledFeatures;
+use terrain::scene_data::{Cloth, Dataset, Stage};
+use terrain::tile::{Digest, Drape};
+use terrain::tile_cache::Grids;
 use terrain_bake::{Grid, LayerContent, WorldChoice, WorldFrame, digest_of};
 use terrain_config::{Layer, Scene, WorldKind};
 use terrain_render::{PreparedScene, Row};

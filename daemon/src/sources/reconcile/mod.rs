@@ -14,8 +14,8 @@ use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use terrain::grids::Grids;
 use terrain::tile::Digest;
+use terrain::tile_cache::Grids;
 use terrain_config::Scene;
 use terraind_scene::aux_files::AuxFile;
 use terraind_scene::loaded_data::LoadedData;

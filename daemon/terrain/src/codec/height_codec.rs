@@ -5,9 +5,9 @@ use multiversion::multiversion;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::planes::{fold, pack, unfold, unpack};
+use super::byte_planes::{fold, pack, unfold, unpack};
 use super::{DecodeError, require, seal, unseal};
-use crate::heights::HeightGrid;
+use crate::tile::HeightGrid;
 
 const VERSION: u8 = 1;
 const MAX_SIDE: usize = 1027;
@@ -226,7 +226,7 @@ mod tests {
 
     use super::*;
     use crate::codec::assert_robust;
-    use crate::samples::{rough_ground, seeded, with_voids};
+    use crate::test_terrain::{rough_ground, seeded, with_voids};
 
     fn survives(grid: &HeightGrid) -> bool {
         let back = decode(&encode(grid, Quantum::of(1.0))).unwrap();

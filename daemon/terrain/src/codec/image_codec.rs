@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use texpresso::{Algorithm, COLOUR_WEIGHTS_UNIFORM, Format, Params};
 
-use super::planes::{expand, squeeze};
+use super::byte_planes::{expand, squeeze};
 use super::{DecodeError, seal, unseal};
 use crate::tile::BLOCK;
 

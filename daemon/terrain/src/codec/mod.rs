@@ -1,11 +1,8 @@
 //! The stored forms of tiles. Each payload opens with its format's version.
 
-pub mod facet_codec;
+pub(crate) mod byte_planes;
 pub mod height_codec;
 pub mod image_codec;
-pub mod lines_codec;
-pub(crate) mod planes;
-pub mod tin_codec;
 
 use serde::{Deserialize, Serialize};
 

@@ -2,9 +2,9 @@
 
 use glam::{DMat3, DVec2, DVec3, Mat3, Vec3, Vec4};
 
-use crate::footprint::OrientedBox;
-use crate::view::View;
-use crate::world::World;
+use crate::camera::view::View;
+use crate::geo::world::World;
+use crate::geometry::oriented_box::OrientedBox;
 
 /// The tangent of the widest angle, to either side, that has columns.
 const WIDEST: f64 = 2.5;

@@ -4,7 +4,6 @@
 //! A tile's underside is hidden if every ray to it stays above the ground until it first hits it. Only such tiles are drawn
 //! with back-face culling, and only they are culled behind ridges.
 
-mod globe_horizon;
 mod horizon;
 mod horizon_plane;
 mod occluder;
@@ -13,7 +12,6 @@ mod triangle_cull;
 mod underside;
 
 use glam::DVec2;
-pub use globe_horizon::GlobeHorizon;
 pub use horizon::HorizonBuffer;
 pub use horizon_plane::{HorizonPlane, HorizonSpan};
 pub(crate) use occluder::{Occluder, SubtreeErrors};
@@ -21,10 +19,12 @@ pub use silhouette::set_bits;
 pub use triangle_cull::TriangleCuller;
 pub(crate) use underside::{OpeningCache, Openings, find_openings};
 
-use crate::footprint::OrientedBox;
-use crate::select::{Draw, SelectionQuery};
+use crate::camera::view::{NEAR_M, View};
+use crate::geo::globe_horizon::GlobeHorizon;
+use crate::geometry::oriented_box::OrientedBox;
+use crate::lod::draw::Draw;
+use crate::lod::query::SelectionQuery;
 use crate::tile::TileKey;
-use crate::view::{NEAR_M, View};
 
 /// The columns of the horizon that culls tiles, if its occluders are the finest. With coarser ones it has fewer.
 const MOST_COLUMNS: f64 = 768.0;

@@ -3,11 +3,11 @@
 
 use glam::DVec3;
 
-use crate::footprint::TileBounds;
-use crate::nested::Morph;
-use crate::patch::{Mesh, Patch};
-use crate::select::{Draw, SelectionQuery};
-use crate::tree::Accuracy;
+use crate::lod::draw::Draw;
+use crate::lod::query::SelectionQuery;
+use crate::lod::tile_bounds::TileBounds;
+use crate::patch::{Mesh, Morph, Patch};
+use crate::tile::Accuracy;
 
 /// The least and the most error, in radians, of the meshes that hide tiles. Finer ones hide a few more, and take longer.
 pub(super) const FINEST_ANGLE: f64 = 1.0 / 550.0;

@@ -8,8 +8,7 @@ use glam::{Vec2, Vec3};
 use multiversion::multiversion;
 
 use super::horizon::{HorizonBuffer, MARGIN, Place, place_of};
-use crate::nested::Morph;
-use crate::patch::{Cluster, Mesh, Patch, Vertex};
+use crate::patch::{Cluster, Mesh, Morph, Patch, Vertex};
 
 /// The triangles of a mesh that may face the eye.
 #[derive(Default)]

@@ -7,9 +7,9 @@ use multiversion::multiversion;
 use super::horizon::{HorizonBuffer, Place, place_of};
 use super::horizon_plane::{HorizonPlane, HorizonSpan};
 use super::silhouette::{Fronts, set_bits};
-use crate::select::Draw;
-use crate::view::View;
-use crate::world::World;
+use crate::camera::view::View;
+use crate::geo::world::World;
+use crate::lod::draw::Draw;
 
 const MOST_COLUMNS: usize = 2048;
 const RING_BITS: u32 = 5;

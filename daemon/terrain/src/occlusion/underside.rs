@@ -6,12 +6,12 @@ use glam::{BVec2, DMat2, DVec2, DVec3};
 
 use super::horizon_plane::{HorizonPlane, HorizonSpan};
 use super::{horizon_columns, seam_margin_px};
-use crate::closure::GlobeWrap;
-use crate::footprint::{OrientedBox, TileBounds};
-use crate::select::SelectionQuery;
-use crate::tile::TileKey;
-use crate::tree::VOID_LEVEL;
-use crate::view::View;
+use crate::camera::view::View;
+use crate::geo::wrap::GlobeWrap;
+use crate::geometry::oriented_box::OrientedBox;
+use crate::lod::query::SelectionQuery;
+use crate::lod::tile_bounds::TileBounds;
+use crate::tile::{TileKey, VOID_LEVEL};
 
 /// An opening's box is split until it is this many times its size away.
 const FINENESS: f64 = 12.0;

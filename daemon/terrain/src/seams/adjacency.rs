@@ -165,7 +165,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::samples::seeded;
+    use crate::test_terrain::seeded;
 
     /// Splits and drops tiles as the numbers say.
     fn some_tiles(shape: Shape, choices: &[usize]) -> Vec<TileKey> {

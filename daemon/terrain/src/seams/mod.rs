@@ -13,8 +13,7 @@ mod adjacency;
 pub use adjacency::{Adjacency, Border, BorderKinds};
 use glam::Vec2;
 
-use crate::nested::Morph;
-use crate::patch::{Patch, Vertex};
+use crate::patch::{Morph, Patch, Vertex};
 use crate::tile::TileKey;
 
 /// One mesh of a tile's patch.

@@ -3,9 +3,8 @@
 use foldhash::HashMap;
 use glam::DVec2;
 
-use crate::clip::{clip_triangle, triangle_fan};
-use crate::nested::Morph;
-use crate::patch::{Mesh, Patch, Vertex};
+use crate::geometry::clip::{clip_triangle, triangle_fan};
+use crate::patch::{Mesh, Morph, Patch, Vertex};
 use crate::tile::{Shape, TileKey};
 
 impl Patch {

@@ -2,7 +2,7 @@
 
 use super::walk::{MeshChoice, Walk};
 use super::{ResidentTiles, TileRequest, TileResource};
-use crate::continuous::{Aim, Cut, Lead, Metric};
+use crate::lod::continuous::{Aim, Cut, Lead, Metric};
 
 impl<'a, R: ResidentTiles> Walk<'a, R> {
     /// Returns whether all that shows has a texture.

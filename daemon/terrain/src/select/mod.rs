@@ -25,29 +25,16 @@ mod walk;
 
 use std::sync::Arc;
 
-use glam::DVec3;
-pub use node_cache::{NodeCache, TileHandle};
-use serde::{Deserialize, Serialize};
+pub use node_cache::NodeCache;
 
 use self::walk::{Walk, WalkAssumptions, WalkPurpose};
-use crate::continuous::Cut;
-use crate::footprint::{OrientedBox, RASTER_ROUNDING_PX, TileBounds};
-use crate::nested::Morph;
-use crate::patch::{Mesh, MeshSummary, Patch};
-use crate::placement::Georeference;
-use crate::range_pyramid::RangePyramid;
-use crate::screen_rect::ScreenRect;
+use crate::geometry::oriented_box::OrientedBox;
+use crate::lod::continuous::Cut;
+use crate::lod::draw::{Draw, TileHandle};
+use crate::lod::query::SelectionQuery;
+use crate::lod::tin::RangePyramid;
+use crate::patch::Patch;
 use crate::tile::TileKey;
-use crate::tree::{Accuracy, HeightTree};
-use crate::view::{Magnification, View};
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Thresholds {
-    /// How far the drawn surface may be from the source's.
-    pub geometry_px: f64,
-    /// How many pixels one texel may span.
-    pub texture_px: f64,
-}
 
 /// Tells selection which tiles are loaded, and what else in the scene bears on them.
 pub trait ResidentTiles {
@@ -72,86 +59,6 @@ pub trait ResidentTiles {
     /// Whether impostors stand in for all of a box.
     fn is_in_impostors(&self, _bounds: &OrientedBox) -> bool {
         false
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct OcclusionSettings {
-    /// A tile that is hidden by less counts as visible.
-    pub slack_px: f64,
-    /// The error that the meshes which hide tiles may have. It is kept between two angles, whatever the pixels' size.
-    pub occluder_px: f64,
-}
-
-#[derive(Clone, Copy)]
-pub struct SelectionQuery<'a> {
-    pub tree: &'a HeightTree,
-    pub georeference: &'a Georeference,
-    pub exaggeration: f64,
-    pub thresholds: Thresholds,
-    /// All these views get the same tiles.
-    pub views: &'a [View],
-    /// If set, hidden tiles are left out.
-    pub occlusion: Option<OcclusionSettings>,
-    /// The height of the lowest ground of all the datasets, as it is drawn.
-    pub lowest_m: f64,
-}
-
-/// One patch to draw.
-#[derive(Clone, Debug)]
-pub struct Draw {
-    pub tile: TileHandle,
-    pub patch: Arc<Patch>,
-    /// The tile that the patch comes from: its own, or the ancestor that stands in while that is missing.
-    pub source: TileHandle,
-    /// The number of one of the patch's meshes.
-    pub mesh: usize,
-    /// These four repeat what the patch has, so that drawing it need not touch its memory again.
-    pub summary: MeshSummary,
-    pub is_strip: bool,
-    pub serial: u64,
-    pub origin: DVec3,
-    pub morph: Option<Box<Morph>>,
-    /// The tile whose texture it takes.
-    pub surface: TileHandle,
-    pub bounds: TileBounds,
-    pub accuracy: Accuracy,
-    /// The largest in any of the views.
-    pub magnification: Magnification,
-    /// As in `ScreenExtent`. It means something only if there is one view.
-    pub rect: Option<ScreenRect>,
-    /// For a mesh whose error varies with the distance: its bound in any of the views.
-    pub bound_px: Option<f64>,
-    /// No view sees its underside.
-    pub underside_hidden: bool,
-}
-
-impl Draw {
-    #[inline]
-    pub fn mesh(&self) -> &Mesh {
-        &self.patch.meshes[self.mesh]
-    }
-
-    /// The bound on its screen-space error in any of the views.
-    pub fn error_px(&self) -> f64 {
-        self.error_px_at(self.magnification)
-    }
-
-    /// The bound on its screen-space error in a view that magnifies it so much.
-    #[inline]
-    pub fn error_px_at(&self, magnification: Magnification) -> f64 {
-        let least = if self.bounds.has_skirt { 2.0 * RASTER_ROUNDING_PX } else { 0.0 };
-        self.bound_px.map_or_else(|| self.bounds.error_px(self.accuracy, magnification), |bound| bound.max(least))
-    }
-
-    /// How deep its boundary skirt hangs where a pixel is `pixel_m` wide. The bisection's outline has half of its error.
-    pub fn skirt_depth_m(&self, magnification: Magnification, pixel_m: f64) -> f64 {
-        match self.bound_px {
-            Some(_) => {
-                self.error_px_at(magnification) / 2.0 * pixel_m * magnification.perpendicular / magnification.vertical
-            }
-            None => self.bounds.skirt_depth_m(self.accuracy, magnification),
-        }
     }
 }
 

@@ -9,23 +9,16 @@ use std::sync::{Arc, Weak};
 use foldhash::HashMap;
 use glam::{BVec2, DVec2, DVec3};
 
-use super::{ResidentTiles, SelectionQuery};
+use super::ResidentTiles;
 use crate::cache_hint::{prefetch, prefetch_shared};
-use crate::footprint::TileBounds;
-use crate::nested::MorphBasis;
+use crate::lod::draw::TileHandle;
+use crate::lod::nested::MorphBasis;
+use crate::lod::query::SelectionQuery;
+use crate::lod::tile_bounds::TileBounds;
+use crate::lod::tin::RangePyramid;
 use crate::occlusion::OpeningCache;
 use crate::patch::{MeshSummary, Patch};
-use crate::range_pyramid::RangePyramid;
-use crate::tile::TileKey;
-use crate::tree::{Accuracy, HeightTree};
-
-/// A node of one `NodeCache`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct TileHandle {
-    /// Counts from 0 and never changes, so a caller can keep its own data on tiles in an array.
-    pub index: u32,
-    pub key: TileKey,
-}
+use crate::tile::{Accuracy, HeightTree, TileKey};
 
 /// What tells the range of the heights under a tile.
 #[derive(Clone, Copy, PartialEq)]

@@ -4,15 +4,14 @@ use arrayvec::ArrayVec;
 
 use super::node_cache::RangeSource;
 use super::walk::{MeshChoice, SurfaceChoice, Walk, WalkPurpose};
-use super::{ResidentTiles, TileHandle, TileResource};
-use crate::draft::tolerance_m;
-use crate::footprint::TileBounds;
-use crate::nested::Sight;
+use super::{ResidentTiles, TileResource};
+use crate::camera::view::{Magnification, ScreenExtent};
+use crate::lod::draw::TileHandle;
+use crate::lod::nested::Sight;
+use crate::lod::tile_bounds::TileBounds;
+use crate::lod::tin::{EXACT_LEVEL, tolerance_m};
 use crate::occlusion::{Occluder, SubtreeErrors};
-use crate::patch::EXACT_LEVEL;
-use crate::tile::{DEEPEST_LEVEL, TileKey};
-use crate::tree::Accuracy;
-use crate::view::{Magnification, ScreenExtent};
+use crate::tile::{Accuracy, DEEPEST_LEVEL, TileKey};
 
 /// Nested tiles of this level have four cells. The tolerance hardly matters in one that is near enough to span more levels.
 const SMALLEST_NESTED: i8 = -7;

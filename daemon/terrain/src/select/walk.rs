@@ -6,14 +6,15 @@ use foldhash::HashMap;
 use glam::{BVec2, DVec2};
 
 use super::node_cache::PatchHeader;
-use super::{Draw, NodeCache, ResidentTiles, Selection, SelectionQuery, TileHandle, TileRequest, TileResource};
-use crate::footprint::{OrientedBox, TileBounds};
-use crate::nested::Morph;
+use super::{NodeCache, ResidentTiles, Selection, TileRequest, TileResource};
+use crate::camera::view::ScreenExtent;
+use crate::geometry::oriented_box::OrientedBox;
+use crate::lod::draw::{Draw, TileHandle};
+use crate::lod::query::SelectionQuery;
+use crate::lod::tile_bounds::TileBounds;
 use crate::occlusion::{Occluder, ViewOcclusion, find_openings};
-use crate::patch::{MeshSummary, Patch};
-use crate::tile::TileKey;
-use crate::tree::{Accuracy, Method};
-use crate::view::ScreenExtent;
+use crate::patch::{MeshSummary, Morph, Patch};
+use crate::tile::{Accuracy, Method, TileKey};
 
 /// After this many walks have found their occluders too high, each draw is its own occluder.
 const MOST_CORRECTIONS: u32 = 2;

@@ -1,0 +1,46 @@
+//! A ladder of nested TINs over one tile. Each rung adds points to the one before, and is their Delaunay mesh.
+
+use glam::IVec2;
+use serde::{Deserialize, Serialize};
+
+/// The most cells along a side of the grid under a TIN.
+pub const MAX_CELLS: usize = 1024;
+/// The most points in a TIN, which keeps indices within 16 bits.
+pub const MAX_POINTS: usize = 40_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Point {
+    pub at: IVec2,
+    /// In units of the TIN's `step_m`.
+    pub height: i32,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Rung {
+    /// The rung is the mesh of this many of the first points.
+    pub points: u32,
+    /// The largest vertical distance to the grid's surface, between the samples too.
+    pub error_m: f32,
+    /// In cells of the grid. It bounds how far a triangle sags below a curved world.
+    pub longest_edge: f32,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tin {
+    pub cells: IVec2,
+    pub step_m: f32,
+    /// The four corners in reading order, then each rung's new points in Morton order.
+    pub points: Vec<Point>,
+    /// From coarse to fine.
+    pub rungs: Vec<Rung>,
+    /// The triangles of the first rung that lie over voids. Outlines are whole in that rung, so these never change.
+    pub open: Vec<u32>,
+    /// Each rung's, over ground. They follow from the points, and are not stored.
+    pub triangles: Vec<Vec<[u16; 3]>>,
+}
+
+impl Tin {
+    pub fn height_m(&self, point: Point) -> f64 {
+        f64::from(point.height) * f64::from(self.step_m)
+    }
+}

@@ -1,0 +1,8 @@
+//! A tile's meshes in the world, ready to draw.
+
+mod tile_patch;
+
+pub use tile_patch::{Cluster, Mesh, MeshSummary, Patch, Vertex};
+pub(crate) use tile_patch::{Triangulation, outline};
+
+pub use crate::lod::nested::{Morph, PackedVertex};
