@@ -99,7 +99,7 @@ fn walk(mesh: &impl Hierarchy, is_split: &mut impl FnMut(&Point, bool) -> bool) 
         triangle @ [from, apex, to]: [&Point; 3],
         is_split: &mut impl FnMut(&Point, bool) -> bool,
     ) -> usize {
-        let (point, own) = mesh.middle(triangle);
+        let (point, own) = mesh.hypotenuse_midpoint(triangle);
         if !is_split(&point, own) {
             return 1;
         }

@@ -88,7 +88,7 @@ fn each_stored_mesh_is_as_near_to_the_source_as_its_node_says() {
                 .extend(tin.height_m(tin.points[i as usize]))
         };
         for (rung, triangles) in tin.rungs.iter().zip(&tin.triangles) {
-            let bound = f64::from(node.basis.accuracy(*rung).deviation.vertical_m);
+            let bound = f64::from(rung.accuracy(node.basis).deviation.vertical_m);
             for ([a, b, c], [u, v]) in triangles
                 .iter()
                 .flat_map(|corners| [[0.3, 0.3], [0.02, 0.6], [0.9, 0.05]].map(|share| (corners.map(point), share)))

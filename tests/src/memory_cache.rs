@@ -39,7 +39,7 @@ impl Mapped for Words {
         bytemuck::cast_slice(&self.0)
     }
 
-    fn is_whole(&self) -> bool {
+    fn is_intact(&self) -> bool {
         true
     }
 

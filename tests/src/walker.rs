@@ -10,6 +10,7 @@ use terrain::camera::view::View;
 use terrain::geo::georeference::Georeference;
 use terrain::lod::continuous::{Aim, Cut, Lead, Map, Refiner};
 use terrain::lod::draw::{Draw, TileHandle};
+use terrain::lod::load_patch;
 use terrain::lod::query::{SelectionQuery, Thresholds};
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
@@ -49,7 +50,7 @@ impl LoadedGeometry {
     ) {
         match part {
             TileResource::Patch => {
-                self.patches.entry(key).or_insert_with(|| Patch::load(grids, placement, tree, key).unwrap().into());
+                self.patches.entry(key).or_insert_with(|| load_patch(grids, placement, tree, key).unwrap().into());
             }
             TileResource::RangePyramid => {
                 self.ranges.entry(key).or_insert_with(|| RangePyramid::load(grids, tree, key).unwrap());
@@ -114,7 +115,7 @@ impl Walker {
     /// Of a continuous dataset.
     pub fn map(&self) -> Option<Map> {
         let Method::Continuous { map, .. } = self.tree.method else { return None };
-        Some(self.grids.map(map, self.tree.shape).unwrap())
+        Some(Map::open(&self.grids, map, self.tree.shape).unwrap())
     }
 
     pub fn refiner(&self) -> Option<Refiner> {

@@ -221,7 +221,7 @@ impl Mapped for Words {
         &self.0
     }
 
-    fn is_whole(&self) -> bool {
+    fn is_intact(&self) -> bool {
         true
     }
 

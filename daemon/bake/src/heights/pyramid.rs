@@ -224,7 +224,7 @@ impl<'a> Pyramid<'a> {
             if let Some(Ladder(kind, bytes, finest)) = ladder(&reference, goal(self.cell_m, key, level), told) {
                 self.tally.sink.put(beside(node.grid, 1), &bytes)?;
                 (node.ladder, node.finest, node.points) =
-                    (Some((beside(node.grid, 1), kind)), node.basis.accuracy(finest), finest.points);
+                    (Some((beside(node.grid, 1), kind)), finest.accuracy(node.basis), finest.points);
             } else {
                 // The ground's outline is too ragged for one mesh at this resolution.
                 let (coarser, halving) = reference.halved(self.step(level + 1, node.range_m));

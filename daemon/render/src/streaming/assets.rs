@@ -6,6 +6,7 @@ use terrain::codec::{height_codec, image_codec};
 use terrain::layers::normal_map::NormalMap;
 use terrain::layers::shadow_heights::ShadowHeights;
 use terrain::layers::{normal_map, shadow_heights};
+use terrain::lod::load_patch;
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
 use terrain::scene_data::overlap::{OutlinePoint, Overlaps};
@@ -148,7 +149,7 @@ impl Staged {
 pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Overlaps, id: AssetId) -> Result<Staged> {
     let (dataset, square) = (&stage.datasets[index], [image_codec::SIDE; 2]);
     match id {
-        AssetId::Patch { key, .. } => Staged::patch(gpu, Patch::load(grids, &dataset.placement, &dataset.tree, key)?),
+        AssetId::Patch { key, .. } => Staged::patch(gpu, load_patch(grids, &dataset.placement, &dataset.tree, key)?),
         AssetId::Ranges { key, .. } => {
             Ok(Staged::plain(Asset::Ranges(RangePyramid::load(grids, &dataset.tree, key)?.into())))
         }

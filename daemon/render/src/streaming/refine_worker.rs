@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use foldhash::{HashMap, HashSet};
 use parking_lot::{Condvar, Mutex};
 use terrain::camera::view::View;
-use terrain::lod::continuous::{Aim, Cut, Lead, Refiner};
+use terrain::lod::continuous::{Aim, Cut, Lead, Map, Refiner};
 use terrain::tile::Digest;
 use terrain::tile_cache::Grids;
 
@@ -214,7 +214,7 @@ impl WorkerState {
             None => Refiner::new(
                 dataset.tree.clone(),
                 dataset.placement.clone(),
-                self.grids.map(slot.0.0, dataset.tree.shape)?,
+                Map::open(&self.grids, slot.0.0, dataset.tree.shape)?,
             ),
         };
         let cut = refiner.refine(&request.aim, &|key| tiles.has_finer_surface(&request.params, key))?;

@@ -49,7 +49,7 @@ impl<F: Fn(TileReadError) + Send + Sync> Mapped for Watched<F> {
         bytemuck::try_cast_slice(self.file.bytes()).unwrap_or_default()
     }
 
-    fn is_whole(&self) -> bool {
+    fn is_intact(&self) -> bool {
         self.file.is_intact()
     }
 

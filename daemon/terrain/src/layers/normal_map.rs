@@ -4,6 +4,7 @@ use glam::{DVec2, Mat2, Vec2, Vec4};
 use multiversion::multiversion;
 
 use crate::geo::georeference::Georeference;
+use crate::source_tin::Located;
 use crate::tile::{APRON, BLOCK, HeightGrid, HeightTree, TileKey};
 use crate::tile_cache::{Grids, Lost};
 
@@ -24,7 +25,7 @@ impl NormalMap {
     pub fn load(grids: &Grids, placement: &Georeference, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
         let smooth = Self::new(placement, key.ancestor(0), &*grids.get(tree.nodes[&key.ancestor(0)].grid)?);
         let Some(found) = tree.facets_in(key).filter(|_| key.level < 0) else { return Ok(smooth) };
-        let facets = &grids.facets(found)?.facets;
+        let facets = &Located::load(grids, found)?.facets;
         let grid = facets.sample(facets.surveyed, key.origin() - key.texel(), key.texel(), [SIDE + 1; 2]);
         let [low, high] =
             grid.range().map_or(smooth.range_m, |own| [own[0].min(smooth.range_m[0]), own[1].max(smooth.range_m[1])]);

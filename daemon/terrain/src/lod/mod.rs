@@ -3,7 +3,10 @@
 pub mod bisection;
 pub mod continuous;
 pub mod draw;
+mod load_patch;
 pub mod nested;
 pub mod query;
 pub mod tile_bounds;
 pub mod tin;
+
+pub use load_patch::load_patch;

@@ -51,7 +51,7 @@ impl<'a> Sampler<'a> {
         let shape = self.tree.shape;
         if self.last_facets.as_ref().is_none_or(|(key, _)| shape.tile_at(at, key.level) != *key) {
             let found = (self.level == 0).then(|| self.tree.facets_in(shape.tile_at(at, DEEPEST_LEVEL))).flatten();
-            self.last_facets = found.map(|found| Ok((found.0, self.grids.facets(found)?))).transpose()?;
+            self.last_facets = found.map(|found| Ok((found.0, Located::load(self.grids, found)?))).transpose()?;
         }
         Ok(self.last_facets.as_ref().map(|(_, facets)| &**facets))
     }

@@ -1,9 +1,13 @@
 //! Finds the facet at a point.
 
+use std::sync::Arc;
+
 use glam::{DVec2, DVec3, I64Vec2, Vec3Swizzles};
 
-use super::{Facets, squares_under};
+use super::{Facets, source_tin_codec, squares_under};
 use crate::geometry::rect::Rect;
+use crate::tile::{Digest, TileKey};
+use crate::tile_cache::{Grids, Lost};
 
 /// In cells. A place that is written in decimals counts as on a vertex or an edge if it is this near.
 const NEAR: f64 = 1.0 / (1 << 15) as f64;
@@ -20,6 +24,18 @@ pub struct Located {
 }
 
 impl Located {
+    /// Takes what `HeightTree::facets_in` gives.
+    pub fn load(grids: &Grids, (key, digest): (TileKey, Digest)) -> Result<Arc<Located>, Lost> {
+        grids.keep(digest, || {
+            let located = Located::new(
+                grids.decode(digest, source_tin_codec::decode)?,
+                [key.origin(), key.origin() + key.span()],
+            );
+            let bytes = located.bytes();
+            Ok((located, bytes))
+        })
+    }
+
     /// For points within a rectangle.
     pub fn new(facets: Facets, [low, high]: Rect) -> Self {
         let side = ((facets.triangles.len() as f64 / 4.0).sqrt() as i64).clamp(1, 1024);

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use glam::{DVec2, DVec3, I64Vec2, Vec3Swizzles};
 
-use super::Facets;
+use super::{Facets, Located};
 use crate::geometry::clip::{clip_triangle, triangle_fan};
 use crate::geometry::morton::morton;
 use crate::lod::tin::MAX_POINTS;
@@ -25,7 +25,9 @@ pub struct Exact {
 impl Exact {
     /// `None` for a tile without facets, or with too many.
     pub fn load(grids: &Grids, tree: &HeightTree, key: TileKey) -> Result<Option<Self>, Lost> {
-        let Some(located) = tree.facets_in(key).map(|found| grids.facets(found)).transpose()? else { return Ok(None) };
+        let Some(located) = tree.facets_in(key).map(|found| Located::load(grids, found)).transpose()? else {
+            return Ok(None);
+        };
         let node = tree.nodes.get(&key.ancestor(0)).filter(|_| !located.facets.plain.is_empty());
         let block = node.map(|node| grids.get(node.grid)).transpose()?;
         Ok(Self::new(&located.facets, block.as_deref(), tree.shape, key))

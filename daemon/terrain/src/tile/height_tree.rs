@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 use crate::camera::view::Magnification;
 use crate::geometry::rect::{Rect, bounding_rect};
 use crate::lod::bisection::ASKEW;
-use crate::lod::tin::Rung;
 use crate::tile::{BLOCK, Deviation, Digest, Shape, TileKey};
 
 /// Samples of the neighbours around a level-0 grid, so that slopes agree along tile borders.
@@ -107,15 +106,6 @@ pub struct Basis {
     /// Its cells are `2^level` of the source's.
     pub level: i8,
     pub deviation: Deviation,
-}
-
-impl Basis {
-    pub fn accuracy(self, rung: Rung) -> Accuracy {
-        Accuracy {
-            deviation: self.deviation.then(Deviation { vertical_m: rung.error_m, horizontal_cells: 0.0 }, 0),
-            longest_edge: rung.longest_edge * 2f32.powi(self.level.into()),
-        }
-    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

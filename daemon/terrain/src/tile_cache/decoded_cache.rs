@@ -8,10 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use parking_lot::Mutex;
 
 use crate::codec::{DecodeError, height_codec};
-use crate::lod::bisection::Lattice;
-use crate::lod::continuous::Map;
-use crate::source_tin::{Located, source_tin_codec};
-use crate::tile::{Digest, HeightGrid, HeightTree, Shape, TileKey};
+use crate::tile::{Digest, HeightGrid};
 use crate::tile_cache::Mapped;
 
 /// Until the renderer says otherwise.
@@ -62,7 +59,7 @@ impl Grids {
     }
 
     /// `make` also gives its bytes.
-    fn keep<T: Any + Send + Sync>(
+    pub(crate) fn keep<T: Any + Send + Sync>(
         &self,
         digest: Digest,
         make: impl FnOnce() -> Result<(T, usize), Lost>,
@@ -92,30 +89,8 @@ impl Grids {
         })
     }
 
-    /// With its heights.
-    pub fn lattice(&self, tree: &HeightTree, key: TileKey) -> Result<Arc<Lattice>, Lost> {
-        let digest = tree.lattices().and_then(|lattices| lattices.get(&key)).copied().unwrap_or(Digest([0; 16]));
-        self.keep(digest, || {
-            let mut lattice = self.decode(digest, |bytes| Lattice::decode(bytes, true))?;
-            if let Some(node) = tree.nodes.get(&key).filter(|_| lattice.heights.is_none()) {
-                lattice = lattice.with_heights_of(&self.decode(node.grid, height_codec::decode)?);
-            }
-            let bytes = lattice.bytes();
-            Ok((lattice, bytes))
-        })
-    }
-
-    /// Takes what `HeightTree::facets_in` gives.
-    pub fn facets(&self, (key, digest): (TileKey, Digest)) -> Result<Arc<Located>, Lost> {
-        self.keep(digest, || {
-            let located =
-                Located::new(self.decode(digest, source_tin_codec::decode)?, [key.origin(), key.origin() + key.span()]);
-            let bytes = located.bytes();
-            Ok((located, bytes))
-        })
-    }
-
-    pub fn map(&self, digest: Digest, shape: Shape) -> Result<Map, Lost> {
-        Ok(Map::new(self.payloads.map(digest)?, digest, shape))
+    /// Maps a payload into memory.
+    pub fn map(&self, digest: Digest) -> Result<Arc<dyn Mapped>, Lost> {
+        self.payloads.map(digest)
     }
 }

@@ -14,7 +14,7 @@ use super::{CROWN_LEVELS, Grade, Sample, UNIT, reach};
 use crate::codec::byte_planes::{expand, squeeze};
 use crate::codec::height_codec::{self, Quantum};
 use crate::codec::{DecodeError, require, seal, unseal};
-use crate::tile::{APRON, BLOCK, HeightGrid, HeightTree, TileKey};
+use crate::tile::{APRON, BLOCK, Digest, HeightGrid, HeightTree, TileKey};
 use crate::tile_cache::{Grids, Lost};
 
 const VERSION: u8 = 1;
@@ -48,6 +48,19 @@ struct Record<'a> {
 }
 
 impl Lattice {
+    /// With its heights.
+    pub fn load(grids: &Grids, tree: &HeightTree, key: TileKey) -> Result<Arc<Lattice>, Lost> {
+        let digest = tree.lattices().and_then(|lattices| lattices.get(&key)).copied().unwrap_or(Digest([0; 16]));
+        grids.keep(digest, || {
+            let mut lattice = grids.decode(digest, |bytes| Lattice::decode(bytes, true))?;
+            if let Some(node) = tree.nodes.get(&key).filter(|_| lattice.heights.is_none()) {
+                lattice = lattice.with_heights_of(&grids.decode(node.grid, height_codec::decode)?);
+            }
+            let bytes = lattice.bytes();
+            Ok((lattice, bytes))
+        })
+    }
+
     /// `quantum` is the source's.
     pub fn encode(&self, quantum: Quantum) -> Vec<u8> {
         let heights = self.heights.as_ref().map(|heights| height_codec::encode(heights, quantum));
@@ -103,7 +116,7 @@ impl Lattices {
     pub fn of(grids: &Grids, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
         let (finest_level, mut chain) = (key.level.max(0), Vec::new());
         for key in (finest_level..=tree.shape.root().level + CROWN_LEVELS).map(|level| key.ancestor(level)) {
-            chain.push(((key.origin() * f64::from(UNIT)).as_ivec2(), grids.lattice(tree, key)?));
+            chain.push(((key.origin() * f64::from(UNIT)).as_ivec2(), Lattice::load(grids, tree, key)?));
         }
         Ok(Self { finest_level, chain })
     }

@@ -122,7 +122,7 @@ impl<H: Hierarchy> Cutter<'_, H> {
     /// The middle of a triangle's hypotenuse, and whether it is a vertex.
     #[inline(always)]
     fn split(&mut self, triangle @ [from, _, to]: [&Knot; 3]) -> (Knot, bool) {
-        let (point, is_split) = self.mesh.middle(triangle.map(|knot| &knot.point));
+        let (point, is_split) = self.mesh.hypotenuse_midpoint(triangle.map(|knot| &knot.point));
         let share = if is_split { self.band.share(point.error_px) } else { 0.0 };
         if share < 1.0 && point.error_m != [0.0; 2] {
             let weight = self.band.mean_px() / point.error_px.max(self.band.low_px);

@@ -95,7 +95,7 @@ pub trait Hierarchy {
     /// The root's, in reading order.
     fn corners(&self) -> [Point; 4];
     /// The middle of the hypotenuse of one of its triangles, and whether the triangle is split there.
-    fn middle(&self, triangle: [&Point; 3]) -> (Point, bool);
+    fn hypotenuse_midpoint(&self, triangle: [&Point; 3]) -> (Point, bool);
 }
 
 /// Refines one dataset for one aim after another.

@@ -249,7 +249,7 @@ impl Hierarchy for Queues {
     }
 
     #[inline(always)]
-    fn middle(&self, [from, apex, to]: [&Point; 3]) -> (Point, bool) {
+    fn hypotenuse_midpoint(&self, [from, apex, to]: [&Point; 3]) -> (Point, bool) {
         let child = self.nodes[apex.node as usize].children[slot(middle(from.at, to.at) - apex.at)];
         // Only a damaged map leaves a triangle without its node.
         self.nodes.get(child as usize).map_or((*apex, false), |node| (node.point, node.is_split))

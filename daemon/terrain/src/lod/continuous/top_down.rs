@@ -30,7 +30,7 @@ impl Hierarchy for TopDown<'_> {
     }
 
     #[inline(always)]
-    fn middle(&self, [from, apex, to]: [&Point; 3]) -> (Point, bool) {
+    fn hypotenuse_midpoint(&self, [from, apex, to]: [&Point; 3]) -> (Point, bool) {
         let mut point = self.metric.point(self.map, middle(from.at, to.at), [from, to].map(|end| end.sample.height_m));
         point.is_forced = apex.is_forced && self.tiling.forces(point.at);
         (point, point.is_forced || point.error_px > self.tolerance_px)

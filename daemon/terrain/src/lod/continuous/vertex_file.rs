@@ -11,7 +11,7 @@ use glam::{IVec2, USizeVec2};
 use super::interleaved_quadtree::Layout;
 use crate::lod::bisection::{Grade, Lattice, Sample, UNIT, corners};
 use crate::tile::{Digest, Shape, TileKey};
-use crate::tile_cache::Lost;
+use crate::tile_cache::{Grids, Lost};
 
 const VERSION: u64 = 1;
 /// A reach has the leading 12 bits of a float, from `2^-10` m on.
@@ -21,7 +21,7 @@ const LEAST_REACH: u32 = (127 - 10) << 7;
 pub trait Mapped: Send + Sync {
     fn words(&self) -> &[u64];
     /// Whether the file still has its length. Reading past its end would end the process.
-    fn is_whole(&self) -> bool;
+    fn is_intact(&self) -> bool;
     /// It is of no use, and is to be made again.
     fn discard(&self);
 }
@@ -48,6 +48,10 @@ pub struct Map {
 }
 
 impl Map {
+    pub fn open(grids: &Grids, digest: Digest, shape: Shape) -> Result<Self, Lost> {
+        Ok(Self::new(grids.map(digest)?, digest, shape))
+    }
+
     pub fn new(file: Arc<dyn Mapped>, digest: Digest, shape: Shape) -> Self {
         Self { file, digest, layout: Layout::new(shape), is_damaged: false.into() }
     }
@@ -55,7 +59,7 @@ impl Map {
     /// Whether it can be read, and all that has been read was sound.
     pub fn check(&self) -> Result<(), Lost> {
         let is_sound = || self.file.words().get(self.layout.places() as usize) == Some(&VERSION);
-        if self.is_damaged.get() || !self.file.is_whole() || !is_sound() {
+        if self.is_damaged.get() || !self.file.is_intact() || !is_sound() {
             self.file.discard();
             return Err(Lost(self.digest));
         }

@@ -3,6 +3,8 @@
 use glam::IVec2;
 use serde::{Deserialize, Serialize};
 
+use crate::tile::{Accuracy, Basis, Deviation};
+
 /// The most cells along a side of the grid under a TIN.
 pub const MAX_CELLS: usize = 1024;
 /// The most points in a TIN, which keeps indices within 16 bits.
@@ -23,6 +25,15 @@ pub struct Rung {
     pub error_m: f32,
     /// In cells of the grid. It bounds how far a triangle sags below a curved world.
     pub longest_edge: f32,
+}
+
+impl Rung {
+    pub fn accuracy(self, basis: Basis) -> Accuracy {
+        Accuracy {
+            deviation: basis.deviation.then(Deviation { vertical_m: self.error_m, horizontal_cells: 0.0 }, 0),
+            longest_edge: self.longest_edge * 2f32.powi(basis.level.into()),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

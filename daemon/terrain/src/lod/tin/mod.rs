@@ -14,6 +14,6 @@ pub(crate) use delaunay::Delaunay;
 pub use greedy_insertion::{Goal, greedy_tin};
 pub use grid_patch::Lines;
 pub use lod_chain::{MAX_CELLS, MAX_POINTS, Point, Rung, Tin};
-pub(crate) use patch_loader::{Draft, tolerance_m};
+pub(crate) use patch_loader::{Draft, load_patch, tolerance_m};
 pub use patch_loader::{EXACT_LEVEL, goal};
 pub use range_pyramid::RangePyramid;

@@ -4,7 +4,6 @@ use glam::{DVec2, DVec3, IVec2};
 
 use crate::geo::georeference::Georeference;
 use crate::geometry::morton::{from_morton, morton};
-use crate::lod::bisection::Lattices;
 use crate::lod::tin::{Goal, Lines, Tin, greedy_tin, grid_patch_codec, tin_codec};
 use crate::patch::{Patch, Triangulation, Vertex};
 use crate::source_tin::Exact;
@@ -28,33 +27,33 @@ pub(crate) struct Draft {
     pub open: bool,
 }
 
-impl Patch {
-    /// For a tile that has a node or lies within one of level 0, by any method but the continuous.
-    pub fn load(grids: &Grids, placement: &Georeference, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
-        if tree.morphs() {
-            return Ok(Self::nested(placement, tree, key, &Lattices::of(grids, tree, key)?));
-        }
-        let (node, exact) = (&tree.nodes[&key.ancestor(0)], Exact::load(grids, tree, key)?);
-        let (mut draft, mut range_m) = (Draft { open: node.open, ..Draft::default() }, node.range_m);
-        if key.level < 0 && exact.as_ref().is_some_and(|exact| exact.triangles.len() <= FEW_FACETS) {
-            range_m = [f32::MAX, f32::MIN];
-        } else if key.level < 0 {
-            range_m = draft.cut(tree, key, node, &*grids.get(node.grid)?);
-        } else if let Some((digest, kind)) = node.ladder {
-            let tin = match kind {
-                PatchKind::Tin => grids.decode(digest, tin_codec::decode)?,
-                _ => grids.decode(digest, grid_patch_codec::decode)?.to_tin(),
-            };
-            draft.add_tin(&tin, node.basis);
-        }
-        if let Some(exact) = exact {
-            let heights = exact.points.iter().map(|point| point.z as f32);
-            range_m =
-                heights.fold(range_m, |[low, high], z| [low.min(z - tree.tolerance_m), high.max(z + tree.tolerance_m)]);
-            draft.add_exact(exact, tree.tolerance_m);
-        }
-        Ok(draft.place(placement, key, if range_m[0] <= range_m[1] { range_m } else { [0.0; 2] }))
+/// For a tile that has a node or lies within one of level 0.
+pub(crate) fn load_patch(
+    grids: &Grids,
+    placement: &Georeference,
+    tree: &HeightTree,
+    key: TileKey,
+) -> Result<Patch, Lost> {
+    let (node, exact) = (&tree.nodes[&key.ancestor(0)], Exact::load(grids, tree, key)?);
+    let (mut draft, mut range_m) = (Draft { open: node.open, ..Draft::default() }, node.range_m);
+    if key.level < 0 && exact.as_ref().is_some_and(|exact| exact.triangles.len() <= FEW_FACETS) {
+        range_m = [f32::MAX, f32::MIN];
+    } else if key.level < 0 {
+        range_m = draft.cut(tree, key, node, &*grids.get(node.grid)?);
+    } else if let Some((digest, kind)) = node.ladder {
+        let tin = match kind {
+            PatchKind::Tin => grids.decode(digest, tin_codec::decode)?,
+            _ => grids.decode(digest, grid_patch_codec::decode)?.to_tin(),
+        };
+        draft.add_tin(&tin, node.basis);
     }
+    if let Some(exact) = exact {
+        let heights = exact.points.iter().map(|point| point.z as f32);
+        range_m =
+            heights.fold(range_m, |[low, high], z| [low.min(z - tree.tolerance_m), high.max(z + tree.tolerance_m)]);
+        draft.add_exact(exact, tree.tolerance_m);
+    }
+    Ok(draft.place(placement, key, if range_m[0] <= range_m[1] { range_m } else { [0.0; 2] }))
 }
 
 /// The error that a tile's finest mesh aims at: one of its texels.
@@ -127,7 +126,7 @@ impl Draft {
             let mut order: Vec<u64> = (0..).zip(triangles).map(|(i, one)| u64::from(code(one)) << 32 | i).collect();
             order.sort_unstable();
             let triangles = order.into_iter().map(|entry| triangles[entry as u32 as usize]).collect();
-            self.meshes.push((triangles, 0..rung.points as usize, basis.accuracy(*rung)));
+            self.meshes.push((triangles, 0..rung.points as usize, rung.accuracy(basis)));
         }
     }
 
