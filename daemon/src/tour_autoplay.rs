@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 use terraind_scene::state::Context;
 use terraind_state::shared::{SharedState, State};
 
@@ -10,7 +10,7 @@ use terraind_state::shared::{SharedState, State};
 const PAUSE: Duration = Duration::from_secs(1);
 
 /// Until the daemon ends.
-pub fn direct(shared: &SharedState, grids: &Grids) {
+pub fn direct(shared: &SharedState, grids: &TileCache) {
     let (due, mut last_error) = (|state: &State| state.live.idle_tour().map(|(when, _)| when), None);
     while shared.read(|state| state.ending.is_none()) {
         let planned = shared.read(due);

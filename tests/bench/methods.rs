@@ -8,9 +8,12 @@ use glam::{DVec3, IVec2, UVec2};
 use serde_json::Value;
 use terrain::camera::view::View;
 use terrain::lod::bisection;
-use terrain::lod::bisection::UNIT;
-use terrain::lod::continuous::{Band, Cut, Hierarchy, Layout, Metric, Point, Queues, Tiling, TopDown};
-use terrain::lod::nested::Sent;
+use terrain::lod::bisection::STEPS_PER_CELL;
+use terrain::lod::continuous::{
+    BisectionMesh, ContinuousMesh, ErrorMetric, InterleavedQuadtree, MeshVertex, MorphBand, SplitMergeMesh, Tiling,
+    TopDownMesh,
+};
+use terrain::lod::nested::UploadedLevels;
 use terrain::patch::{PackedVertex, Vertex};
 use terrain::tile::TileKey;
 use terrain_bake::Meshing;
@@ -71,12 +74,13 @@ pub fn morphs(scene: &Scene) {
 
 pub fn nested(scene: &Scene) {
     let (mut walker, views) = flying(scene, Meshing::Nested);
-    let (mut tiles, mut bytes, mut vertices, mut strips) = (HashMap::<TileKey, (Sent, usize)>::new(), 0, 0, 0);
+    let (mut tiles, mut bytes, mut vertices, mut strips) =
+        (HashMap::<TileKey, (UploadedLevels, usize)>::new(), 0, 0, 0);
     for view in &views {
         for draw in walker.settle(view, 1.0).draws {
             let (patch, (sent, level)) =
-                (&draw.patch, tiles.entry(draw.tile.key).or_insert((Sent::default(), usize::MAX)));
-            bytes += sent.lacking(patch, draw.mesh, true).iter().map(|(_, run)| run.len()).sum::<usize>();
+                (&draw.patch, tiles.entry(draw.tile.key).or_insert((UploadedLevels::default(), usize::MAX)));
+            bytes += sent.take_missing(patch, draw.mesh, true).iter().map(|(_, run)| run.len()).sum::<usize>();
             if std::mem::replace(level, draw.mesh) != draw.mesh {
                 vertices += patch.meshes[draw.mesh].vertices.len();
                 strips += 2 * patch.meshes[draw.mesh].strip.len();
@@ -93,18 +97,21 @@ pub fn nested(scene: &Scene) {
 }
 
 /// Calls `is_split` for the middle of each triangle's hypotenuse, from the top. Returns the triangles that are left.
-fn walk(mesh: &impl Hierarchy, is_split: &mut impl FnMut(&Point, bool) -> bool) -> usize {
+fn walk(mesh: &impl BisectionMesh, is_split: &mut impl FnMut(&MeshVertex, bool) -> bool) -> usize {
     fn descend(
-        mesh: &impl Hierarchy,
-        triangle @ [from, apex, to]: [&Point; 3],
-        is_split: &mut impl FnMut(&Point, bool) -> bool,
+        mesh: &impl BisectionMesh,
+        triangle @ [from, apex, to]: [&MeshVertex; 3],
+        is_split: &mut impl FnMut(&MeshVertex, bool) -> bool,
     ) -> usize {
         let (point, own) = mesh.hypotenuse_midpoint(triangle);
         if !is_split(&point, own) {
             return 1;
         }
-        let has_ground = |[from, _, to]: &[&Point; 3]| {
-            bisection::has_ground(point.sample.ground, bisection::middle(from.at, to.at) - point.at)
+        let has_ground = |[from, _, to]: &[&MeshVertex; 3]| {
+            bisection::has_ground(
+                point.stored.ground_quadrants,
+                bisection::midpoint(from.position, to.position) - point.position,
+            )
         };
         [[from, &point, apex], [apex, &point, to]]
             .into_iter()
@@ -113,19 +120,19 @@ fn walk(mesh: &impl Hierarchy, is_split: &mut impl FnMut(&Point, bool) -> bool) 
             .sum()
     }
     let corners = mesh.corners();
-    bisection::halves(TileKey { level: 0, x: 0, y: 0 })
+    bisection::tile_triangles(TileKey { level: 0, x: 0, y: 0 })
         .map(|half| descend(mesh, half.map(|i| &corners[i]), is_split))
         .iter()
         .sum()
 }
 
 /// The mesh of the vertices whose own error shows at their own place, and of their ancestors.
-fn smallest(mesh: &TopDown, metric: &Metric, band: Band) -> usize {
+fn smallest(mesh: &TopDownMesh, metric: &ErrorMetric, band: MorphBand) -> usize {
     let (mut due, mut needed) = (Vec::<IVec2>::new(), HashSet::new());
     let mut known = HashSet::new();
     walk(mesh, &mut |point, is_split| {
-        known.insert(point.at);
-        due.extend((metric.error_px(metric.centre(point), 0.0, point.error_m) > band.low_px).then_some(point.at));
+        known.insert(point.position);
+        due.extend((metric.error_px(metric.centre(point), 0.0, point.error_m) > band.low_px).then_some(point.position));
         is_split
     });
     while let Some(at) = due.pop() {
@@ -133,7 +140,7 @@ fn smallest(mesh: &TopDown, metric: &Metric, band: Band) -> usize {
             due.extend(bisection::parents(at));
         }
     }
-    walk(mesh, &mut |point, _| needed.contains(&point.at))
+    walk(mesh, &mut |point, _| needed.contains(&point.position))
 }
 
 fn seconds<T>(sum: &mut f64, work: impl FnOnce() -> T) -> T {
@@ -143,26 +150,26 @@ fn seconds<T>(sum: &mut f64, work: impl FnOnce() -> T) -> T {
 }
 
 pub fn continuous(scene: &Scene) {
-    let ((walker, views), band) = (flying(scene, Meshing::Continuous), Band::around(1.0));
+    let ((walker, views), band) = (flying(scene, Meshing::Continuous), MorphBand::around(1.0));
     let (map, mut kept) = (walker.map().unwrap(), None);
     let ([mut triangles, mut least, mut strips], mut times) = ([0; 3], [0.0; 4]);
     for view in &views {
         let aim = walker.aim(view, 1.0);
-        let metric = Metric::new(&walker.tree, &walker.placement, &aim);
+        let metric = ErrorMetric::new(&walker.tree, &walker.placement, &aim);
         let tiling = Tiling::new(&map, &metric, &aim, &|key| key.level > 0);
-        let top_down = TopDown::new(&map, &metric, &tiling, band);
-        let cut = Cut::new(&top_down, &metric, &tiling, band, usize::MAX).unwrap();
-        triangles += cut.triangles;
+        let top_down = TopDownMesh::new(&map, &metric, &tiling, band);
+        let cut = ContinuousMesh::new(&top_down, &metric, &tiling, band, usize::MAX).unwrap();
+        triangles += cut.triangle_count;
         strips += cut.tiles.iter().map(|tile| tile.patch.strips.len()).sum::<usize>();
         least += smallest(&top_down, &metric, band);
 
         // The budget is what the threshold takes, so all three come to much the same mesh.
-        let adapt = |queues: &mut Queues| queues.adapt(&map, &metric, &tiling, 0.0, cut.triangles);
-        let queues = kept.get_or_insert_with(|| Queues::new(&map, &metric));
+        let adapt = |queues: &mut SplitMergeMesh| queues.adapt(&map, &metric, &tiling, 0.0, cut.triangle_count);
+        let queues = kept.get_or_insert_with(|| SplitMergeMesh::new(&map, &metric));
         seconds(&mut times[0], || adapt(queues));
-        seconds(&mut times[1], || adapt(&mut Queues::new(&map, &metric)));
+        seconds(&mut times[1], || adapt(&mut SplitMergeMesh::new(&map, &metric)));
         seconds(&mut times[2], || walk(&top_down, &mut |_, is_split| is_split));
-        seconds(&mut times[3], || Cut::new(&*queues, &metric, &tiling, band, usize::MAX));
+        seconds(&mut times[3], || ContinuousMesh::new(&*queues, &metric, &tiling, band, usize::MAX));
     }
     println!("  strips: {:.3} indices a triangle", strips as f64 / triangles as f64);
     println!("  triangles: {:.3} x the smallest mesh's {}", triangles as f64 / least as f64, least / views.len());
@@ -182,16 +189,16 @@ pub fn pages(scene: &Scene) {
     place.write(&site.path("heights.tif"), None, |x, y| [scene.height(x, y.abs_diff(side - own))]);
     let walker = Walker::bake(&site.path("heights.tif"), Meshing::Continuous);
     let (map, layout, mut touched) =
-        (walker.map().unwrap(), Layout::new(walker.tree.shape), [HashSet::new(), HashSet::new()]);
+        (walker.map().unwrap(), InterleavedQuadtree::new(walker.tree.shape), [HashSet::new(), HashSet::new()]);
     for view in views(scene, &walker) {
         let aim = walker.aim(&view, 1.0);
-        let metric = Metric::new(&walker.tree, &walker.placement, &aim);
+        let metric = ErrorMetric::new(&walker.tree, &walker.placement, &aim);
         let tiling = Tiling::new(&map, &metric, &aim, &|key| key.level > 0);
-        walk(&TopDown::new(&map, &metric, &tiling, Band::around(1.0)), &mut |point, is_split| {
-            if bisection::is_sample(point.at) {
-                let sample = (point.at / UNIT).as_u64vec2();
+        walk(&TopDownMesh::new(&map, &metric, &tiling, MorphBand::around(1.0)), &mut |point, is_split| {
+            if bisection::is_sample(point.position) {
+                let sample = (point.position / STEPS_PER_CELL).as_u64vec2();
                 for (pages, index) in
-                    touched.iter_mut().zip([layout.index(point.at), sample.y * side as u64 + sample.x])
+                    touched.iter_mut().zip([layout.index(point.position), sample.y * side as u64 + sample.x])
                 {
                     pages.insert(index * 8 / 4096);
                 }

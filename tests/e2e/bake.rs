@@ -6,9 +6,9 @@ use glam::DVec2;
 use proptest::prelude::*;
 use terrain::codec::{height_codec, image_codec};
 use terrain::lod::tin::{grid_patch_codec, tin_codec};
-use terrain::scene_data::Sampler;
-use terrain::tile::{Digest, Drape, HeightTree, PatchKind, TileKey};
-use terrain::tile_cache::{Grids, Payloads};
+use terrain::scene_data::HeightSampler;
+use terrain::tile::{Digest, HeightTree, PatchKind, StoredLayer, TileKey};
+use terrain::tile_cache::{PayloadSource, TileCache};
 use terrain_bake::{ElevationSpec, LayerSource, LayerSpec, VoidFilling, bake_heights, payload_digests};
 use terrain_tests::memory_cache::MemoryCache;
 use terrain_tests::site::Site;
@@ -16,13 +16,13 @@ use terrain_tests::terrain::{Place, mountains, noise};
 
 use crate::{elevation, seeded, source};
 
-fn bake(spec: &ElevationSpec) -> (Arc<HeightTree>, Grids) {
+fn bake(spec: &ElevationSpec) -> (Arc<HeightTree>, TileCache) {
     let cache = Arc::new(MemoryCache::default());
-    (bake_heights(spec, &*cache).unwrap().tree, Grids::new(cache))
+    (bake_heights(spec, &*cache).unwrap().tree, TileCache::new(cache))
 }
 
-fn height((tree, grids): &(Arc<HeightTree>, Grids), x: usize, y: usize) -> Option<f32> {
-    Sampler::new(grids, tree, 1.0).height(DVec2::new(x as f64, y as f64)).unwrap().map(|height| height as f32)
+fn height((tree, grids): &(Arc<HeightTree>, TileCache), x: usize, y: usize) -> Option<f32> {
+    HeightSampler::new(grids, tree, 1.0).height(DVec2::new(x as f64, y as f64)).unwrap().map(|height| height as f32)
 }
 
 /// Where a surface is, by either diagonal of the cell.
@@ -49,7 +49,7 @@ proptest! {
                 LayerSource::open(&spec).unwrap().bake(&heights.info.grid, &heights.info.grid, cache).unwrap().tiles.unwrap()
             };
             let drapes = [drape(&image), drape(&dem)];
-            let digests = payload_digests(&heights.tree).into_iter().chain(drapes.iter().flat_map(Drape::digests));
+            let digests = payload_digests(&heights.tree).into_iter().chain(drapes.iter().flat_map(StoredLayer::digests));
             (digests.map(|digest| cache.read(digest).unwrap()).collect::<Vec<_>>(), heights.tree.clone(), drapes)
         };
         for done in [0, edits.len()] {
@@ -77,18 +77,18 @@ fn each_stored_mesh_is_as_near_to_the_source_as_its_node_says() {
     let site = Site::default();
     Place::utm(2049, 513, 8.0).write_heights(&site.path("dem.tif"), mountains);
     let (tree, grids) = bake(&elevation(&site.path("dem.tif")));
-    assert_eq!(tree.root().unwrap().basis.level, 1);
+    assert_eq!(tree.root().unwrap().reference_grid.level, 1);
     for (key, node) in &tree.nodes {
-        let tin = match node.ladder.unwrap() {
+        let tin = match node.lod_chain.unwrap() {
             (digest, PatchKind::Tin) => grids.decode(digest, tin_codec::decode).unwrap(),
             (digest, _) => grids.decode(digest, grid_patch_codec::decode).unwrap().to_tin(),
         };
         let point = |i: u16| {
-            (key.origin() + tin.points[i as usize].at.as_dvec2() * 2f64.powi(node.basis.level.into()))
+            (key.origin() + tin.points[i as usize].position.as_dvec2() * 2f64.powi(node.reference_grid.level.into()))
                 .extend(tin.height_m(tin.points[i as usize]))
         };
-        for (rung, triangles) in tin.rungs.iter().zip(&tin.triangles) {
-            let bound = f64::from(rung.accuracy(node.basis).deviation.vertical_m);
+        for (rung, triangles) in tin.lods.iter().zip(&tin.triangles) {
+            let bound = f64::from(rung.accuracy(node.reference_grid).deviation.vertical_m);
             for ([a, b, c], [u, v]) in triangles
                 .iter()
                 .flat_map(|corners| [[0.3, 0.3], [0.02, 0.6], [0.9, 0.05]].map(|share| (corners.map(point), share)))
@@ -132,7 +132,7 @@ fn an_enclosed_void_is_filled_smoothly_across_tiles_and_one_that_reaches_the_edg
         let [here, next] = [x, x + 1].map(|x| height(&filled, x, 256).unwrap());
         assert!((here - slope(x, 256)).abs() < 30.0 && (next - here).abs() <= 8.0, "{here} and {next} at {x}");
     }
-    let grid = |x| filled.1.get(filled.0.nodes[&TileKey { level: 0, x, y: 0 }].grid).unwrap();
+    let grid = |x| filled.1.height_grid(filled.0.nodes[&TileKey { level: 0, x, y: 0 }].grid).unwrap();
     assert!((1..259).all(|y| grid(0).row(y)[256..] == grid(1).row(y)[..3]), "neighbours disagree");
     assert_eq!(height(&filled, 110, 510), None);
     assert_eq!(
@@ -165,7 +165,9 @@ fn classes_stay_classes_at_every_level_and_image_tiles_agree_in_their_gutters() 
     };
     let bytes = |digest: &Digest| cache.read(*digest).unwrap();
 
-    let Drape::Values { tree, classes: true } = drape("classes.tif") else { panic!("they are not taken as classes") };
+    let StoredLayer::Values { tree, is_categorical: true } = drape("classes.tif") else {
+        panic!("they are not taken as classes")
+    };
     assert!(tree.tiles.contains_key(&grid.shape.root()));
     for digest in tree.tiles.values() {
         assert!(
@@ -177,7 +179,7 @@ fn classes_stay_classes_at_every_level_and_image_tiles_agree_in_their_gutters() 
         );
     }
 
-    let Drape::Image(tree) = drape("image.tif") else { panic!("it is not taken as an image") };
+    let StoredLayer::Image(tree) = drape("image.tif") else { panic!("it is not taken as an image") };
     for level in [-1, 0] {
         let [left, right] =
             [0, 1].map(|x| image_codec::decode(&bytes(&tree.tiles[&TileKey { level, x, y: 0 }])).unwrap());

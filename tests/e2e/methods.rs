@@ -5,7 +5,7 @@ use std::fs;
 
 use glam::{DVec3, UVec2};
 use terrain::camera::view::View;
-use terrain::lod::nested::Sent;
+use terrain::lod::nested::UploadedLevels;
 use terrain::patch::PackedVertex;
 use terrain_bake::Meshing;
 use terrain_tests::daemon::Daemon;
@@ -48,16 +48,16 @@ fn geomorphs_keep_the_surface_from_jumping_where_tins_pop() {
 fn a_finer_nested_level_sends_only_what_it_adds() {
     let (mut walker, views) = flying(Meshing::Nested, 1);
     let draw = walker.settle(&views[0], 2.0).draws.pop().unwrap();
-    let (patch, mut sent, mut buffer) = (&draw.patch, Sent::default(), Vec::new());
+    let (patch, mut sent, mut buffer) = (&draw.patch, UploadedLevels::default(), Vec::new());
     assert!(patch.meshes.len() > 3 && size_of::<PackedVertex>() == 16);
     for (number, mesh) in patch.meshes.iter().enumerate() {
-        let [(start, vertices), (_, strip)] = sent.lacking(patch, number, true);
+        let [(start, vertices), (_, strip)] = sent.take_missing(patch, number, true);
         assert_eq!((start, strip.len()), (buffer.len(), 2 * mesh.strip.len()));
         buffer.extend_from_slice(vertices);
         assert_eq!(buffer.len(), 16 * mesh.vertices.end);
-        assert!(sent.lacking(patch, number, true).iter().all(|(_, run)| run.is_empty()));
+        assert!(sent.take_missing(patch, number, true).iter().all(|(_, run)| run.is_empty()));
     }
-    assert_eq!(buffer, bytemuck::cast_slice::<_, u8>(&patch.nest.as_ref().unwrap().vertices));
+    assert_eq!(buffer, bytemuck::cast_slice::<_, u8>(&patch.morph_data.as_ref().unwrap().vertices));
 }
 
 #[test]
@@ -67,13 +67,17 @@ fn kept_queues_come_to_the_mesh_of_fresh_ones_and_it_has_no_open_edge() {
     for turn in 0..12 {
         let view = walker.view(pose((noise(turn, 1) * 900.0) as u32), UVec2::new(640, 360));
         let most_triangles = 500 + (noise(turn, 2) * 4000.0) as usize;
-        let aim = terrain::lod::continuous::Aim { most_triangles, has_budget: true, ..walker.aim(&view, 0.5) };
+        let aim = terrain::lod::continuous::RefineRequest {
+            max_triangles: most_triangles,
+            has_budget: true,
+            ..walker.aim(&view, 0.5)
+        };
         let [cut, fresh] = [&mut kept, &mut walker.refiner().unwrap()]
             .map(|refiner| refiner.refine(&aim, &|key| key.level > 0).unwrap());
         assert!(
-            (most_triangles - 2..=most_triangles).contains(&cut.triangles),
+            (most_triangles - 2..=most_triangles).contains(&cut.triangle_count),
             "{} of {most_triangles}",
-            cut.triangles
+            cut.triangle_count
         );
         assert!((cut.threshold_px / fresh.threshold_px - 1.0).abs() < 0.01, "turn {turn}");
 
@@ -82,7 +86,7 @@ fn kept_queues_come_to_the_mesh_of_fresh_ones_and_it_has_no_open_edge() {
         for (key, patch) in cut.tiles.iter().map(|tile| (tile.key, &tile.patch)) {
             for [a, b] in patch.triangles.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]) {
                 let ends = [a, b].map(|end| patch.vertices[usize::from(end)]);
-                let middle = key.origin() + (ends[0].uv + ends[1].uv).as_dvec2() / 2.0 * key.span();
+                let middle = key.origin() + (ends[0].uv + ends[1].uv).as_dvec2() / 2.0 * key.side_cells();
                 let is_border = middle.min(walker.tree.shape.cells() - middle).min_element() < 1e-3;
                 let [a, b] = ends.map(|end| end.position.to_array().map(f32::to_bits));
                 edges.entry([a.min(b), a.max(b)]).or_insert((0, is_border)).0 += a.cmp(&b) as i32;

@@ -12,10 +12,10 @@ use terrain::lod::draw::TileHandle;
 use terrain::lod::query::{OcclusionSettings, SelectionQuery, Thresholds};
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
-use terrain::scene_data::Sampler;
+use terrain::scene_data::HeightSampler;
 use terrain::select::{NodeCache, ResidentTiles, Selection, TileResource, select};
 use terrain::tile::{HeightTree, TileKey};
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 use terrain_bake::{WorldChoice, WorldFrame, bake_heights};
 use terrain_tests::memory_cache::MemoryCache;
 use terrain_tests::site::Site;
@@ -26,12 +26,12 @@ use crate::{elevation, seeded};
 
 const PLACE: Place = Place::utm(1200, 700, 30.0);
 
-static WORLD: LazyLock<(Arc<HeightTree>, Georeference, Grids)> = LazyLock::new(|| {
+static WORLD: LazyLock<(Arc<HeightTree>, Georeference, TileCache)> = LazyLock::new(|| {
     let (site, cache) = (Site::default(), Arc::new(MemoryCache::default()));
     PLACE.write_heights(&site.path("dem.tif"), mountains);
     let baked = bake_heights(&elevation(&site.path("dem.tif")), &*cache).unwrap();
     let placement = WorldFrame::new(WorldChoice::Flat, &baked.info.grid).unwrap().place(&baked.info.grid).unwrap();
-    (baked.tree, placement, Grids::new(cache))
+    (baked.tree, placement, TileCache::new(cache))
 });
 
 #[derive(Default)]
@@ -76,7 +76,7 @@ fn is_in_picture(view: &View, point: DVec3) -> bool {
 /// Each point of the ground that a view sees lies in exactly one drawn tile.
 fn assert_no_hole_or_overlap(selection: &Selection, views: &[View]) {
     let (tree, placement, grids) = &*WORLD;
-    let mut sampler = Sampler::new(grids, tree, 1.0);
+    let mut sampler = HeightSampler::new(grids, tree, 1.0);
     for at in (0..900).map(|i| (DVec2::new((i % 30) as f64, (i / 30) as f64) + 0.37) / 30.0 * tree.shape.cells()) {
         let point = placement.surface_point(at).at_height(sampler.height(at).unwrap().unwrap());
         let sees = |view: &View| is_in_picture(view, point);

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use glam::{DVec2, DVec3, Vec3Swizzles};
 use las::point::Classification;
-use terrain::scene_data::Sampler;
-use terrain::tile_cache::Grids;
+use terrain::scene_data::HeightSampler;
+use terrain::tile_cache::TileCache;
 use terrain_bake::{ElevationSpec, bake_heights};
 use terrain_tests::daemon::Daemon;
 use terrain_tests::memory_cache::MemoryCache;
@@ -21,8 +21,8 @@ const PLACE: Place = Place::utm(120, 90, 10.0);
 pub fn heights(spec: &ElevationSpec, places: &[DVec2]) -> Result<(Vec<Option<f64>>, String), String> {
     let cache = Arc::new(MemoryCache::default());
     let baked = bake_heights(spec, &*cache).map_err(|error| error.to_string())?;
-    let (grids, locate) = (Grids::new(cache), baked.info.grid.coordinates_from_grid.inverse());
-    let mut sampler = Sampler::new(&grids, &baked.tree, 0.0);
+    let (grids, locate) = (TileCache::new(cache), baked.info.grid.coordinates_from_grid.inverse());
+    let mut sampler = HeightSampler::new(&grids, &baked.tree, 0.0);
     let found = places.iter().map(|&at| sampler.height(locate.transform_point2(at)).unwrap());
     let found = found.map(|height| Some((height? * 1e3).round() / 1e3));
     Ok((found.collect(), baked.info.description.notes.join("\n")))

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use terrain::tile::Digest;
-use terrain::tile_cache::{Lost, Mapped, Payloads};
+use terrain::tile_cache::{MappedWords, MissingTile, PayloadSource};
 use terrain_bake::{Error, TileSink};
 
 #[derive(Default)]
@@ -21,20 +21,20 @@ impl MemoryCache {
     }
 }
 
-impl Payloads for MemoryCache {
-    fn read(&self, digest: Digest) -> Result<Vec<u8>, Lost> {
-        self.payloads.lock().unwrap().get(&digest).cloned().ok_or(Lost(digest))
+impl PayloadSource for MemoryCache {
+    fn read(&self, digest: Digest) -> Result<Vec<u8>, MissingTile> {
+        self.payloads.lock().unwrap().get(&digest).cloned().ok_or(MissingTile(digest))
     }
 
-    fn map(&self, digest: Digest) -> Result<Arc<dyn Mapped>, Lost> {
+    fn map(&self, digest: Digest) -> Result<Arc<dyn MappedWords>, MissingTile> {
         let map = self.maps.lock().unwrap().get(&digest).cloned();
-        Ok(map.ok_or(Lost(digest))?)
+        Ok(map.ok_or(MissingTile(digest))?)
     }
 }
 
 struct Words(memmap2::Mmap);
 
-impl Mapped for Words {
+impl MappedWords for Words {
     fn words(&self) -> &[u64] {
         bytemuck::cast_slice(&self.0)
     }

@@ -8,16 +8,16 @@ use glam::{DVec3, UVec2, Vec3Swizzles};
 use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
 use terrain::geo::georeference::Georeference;
-use terrain::lod::continuous::{Aim, Cut, Lead, Map, Refiner};
+use terrain::lod::continuous::{ContinuousMesh, MotionMargin, RefineRequest, Refiner, VertexFile};
 use terrain::lod::draw::{Draw, TileHandle};
 use terrain::lod::load_patch;
 use terrain::lod::query::{SelectionQuery, Thresholds};
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
 use terrain::select::{NodeCache, ResidentTiles, Selection, TileRequest, TileResource, select};
-use terrain::source_tin::{Facets, Located};
-use terrain::tile::{HeightTree, Method, TileKey};
-use terrain::tile_cache::Grids;
+use terrain::source_tin::{PointLocator, SourceTin};
+use terrain::tile::{HeightTree, LodMethod, TileKey};
+use terrain::tile_cache::TileCache;
 use terrain_bake::{ElevationSpec, Meshing, SourceSpec, WorldChoice, WorldFrame, bake_heights};
 
 use crate::memory_cache::MemoryCache;
@@ -42,7 +42,7 @@ impl LoadedGeometry {
     /// Does nothing for a surface, or for a part that is there.
     pub fn load(
         &mut self,
-        grids: &Grids,
+        grids: &TileCache,
         placement: &Georeference,
         tree: &HeightTree,
         part: TileResource,
@@ -65,9 +65,9 @@ pub struct Walker {
     pub tree: Arc<HeightTree>,
     pub placement: Arc<Georeference>,
     pub cache: Arc<MemoryCache>,
-    grids: Grids,
+    grids: TileCache,
     geometry: LoadedGeometry,
-    cut: Option<Cut>,
+    cut: Option<ContinuousMesh>,
     nodes: NodeCache,
 }
 
@@ -80,7 +80,7 @@ impl Walker {
         Self {
             tree: baked.tree,
             placement: placement.into(),
-            grids: Grids::new(cache.clone()),
+            grids: TileCache::new(cache.clone()),
             cache,
             geometry: LoadedGeometry::default(),
             cut: None,
@@ -108,14 +108,14 @@ impl Walker {
         }
     }
 
-    pub fn aim(&self, view: &View, geometry_px: f64) -> Aim {
-        Aim::new(&self.query(view, geometry_px), Lead::default())
+    pub fn aim(&self, view: &View, geometry_px: f64) -> RefineRequest {
+        RefineRequest::new(&self.query(view, geometry_px), MotionMargin::default())
     }
 
     /// Of a continuous dataset.
-    pub fn map(&self) -> Option<Map> {
-        let Method::Continuous { map, .. } = self.tree.method else { return None };
-        Some(Map::open(&self.grids, map, self.tree.shape).unwrap())
+    pub fn map(&self) -> Option<VertexFile> {
+        let LodMethod::Continuous { vertex_file: map, .. } = self.tree.method else { return None };
+        Some(VertexFile::open(&self.grids, map, self.tree.shape).unwrap())
     }
 
     pub fn refiner(&self) -> Option<Refiner> {
@@ -140,7 +140,7 @@ impl Walker {
         }
     }
 
-    fn surface(&mut self, view: &View, geometry_px: f64) -> Located {
+    fn surface(&mut self, view: &View, geometry_px: f64) -> PointLocator {
         drawn_surface(&self.settle(view, geometry_px).draws)
     }
 
@@ -155,13 +155,13 @@ impl Walker {
                 (clip.x.abs().max(clip.y.abs()) < clip.w)
                     .then(|| clip.truncate().xy() / clip.w * view.size.as_dvec2() / 2.0)
             };
-            let jump = |point: DVec3, other: &Located| {
+            let jump = |point: DVec3, other: &PointLocator| {
                 let [from, to] = [point, point.with_z(other.height(point.xy())?)];
                 pixel(&pair[0], from).and(pixel(&pair[0], to))?;
                 Some(pixel(&pair[1], from)?.distance(pixel(&pair[1], to)?))
             };
             for (own, other) in [(&before, &after), (&after, &before)] {
-                largest = own.facets.points.iter().filter_map(|&point| jump(point, other)).fold(largest, f64::max);
+                largest = own.tin.points.iter().filter_map(|&point| jump(point, other)).fold(largest, f64::max);
             }
             before = after;
         }
@@ -174,7 +174,7 @@ impl ResidentTiles for Walker {
         self.geometry.patches.get(&tile.key)
     }
 
-    fn continuous_mesh(&self) -> Option<&Cut> {
+    fn continuous_mesh(&self) -> Option<&ContinuousMesh> {
         self.cut.as_ref()
     }
 
@@ -192,8 +192,8 @@ impl ResidentTiles for Walker {
 }
 
 /// The triangles of some draws in a flat world, as they are morphed.
-pub fn drawn_surface(draws: &[Draw]) -> Located {
-    let mut facets = Facets::default();
+pub fn drawn_surface(draws: &[Draw]) -> PointLocator {
+    let mut facets = SourceTin::default();
     for draw in draws {
         let (patch, mut numbers) = (&draw.patch, HashMap::new());
         for triangle in patch.triangles_of(draw.mesh()) {
@@ -207,7 +207,7 @@ pub fn drawn_surface(draws: &[Draw]) -> Located {
         }
     }
     let extent = terrain::geometry::rect::bounding_rect(facets.points.iter().map(|point| point.xy()));
-    Located::new(facets, extent)
+    PointLocator::new(facets, extent)
 }
 
 fn has_finer_surface(key: TileKey) -> bool {

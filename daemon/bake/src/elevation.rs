@@ -9,8 +9,8 @@ use gdal::raster::GdalDataType;
 use glam::{DAffine2, DMat2, DVec2, I64Vec2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use terrain::codec::height_codec::Quantum;
-use terrain::tile::{HeightGrid, Shape, TileKey};
+use terrain::codec::height_codec::Quantization;
+use terrain::tile::{HeightGrid, RasterShape, TileKey};
 
 use crate::crs::{Crs, Kind};
 use crate::error::{Error, Result};
@@ -46,7 +46,7 @@ struct Sentinel {
 pub struct ElevationRaster {
     pub grid: Grid,
     /// From raw values to metres.
-    pub quantum: Quantum,
+    pub quantum: Quantization,
     raster: Raster,
     bands: Vec<usize>,
     encoding: Option<HeightEncoding>,
@@ -96,8 +96,10 @@ impl ElevationRaster {
         };
         raster.description.notes.extend(note);
         let unit_m = unit_m.unwrap_or(1.0);
-        let quantum =
-            Quantum { step: spec.z_scale.unwrap_or(scale) * unit_m, offset: spec.z_offset.unwrap_or(offset) * unit_m };
+        let quantum = Quantization {
+            step: spec.z_scale.unwrap_or(scale) * unit_m,
+            offset: spec.z_offset.unwrap_or(offset) * unit_m,
+        };
         let sentinels = source.nodata.is_none().then(Default::default);
         let (encoding, fractions_seen) = (spec.encoding, false.into());
         Ok(Self { grid, quantum, raster, bands, encoding, sentinels, fractions_seen, whole_earth: None })
@@ -117,7 +119,7 @@ impl ElevationRaster {
     }
 
     fn check_size(&self) -> Result<()> {
-        let Shape { columns, rows } = self.grid.shape;
+        let RasterShape { columns, rows } = self.grid.shape;
         let cause = format!("has {columns} x {rows} samples, which make no surface; give at least 2 x 2");
         if columns.min(rows) < 2 { Err(Error::about(self.raster.file(), cause)) } else { Ok(()) }
     }
@@ -161,7 +163,7 @@ impl ElevationRaster {
                 ));
             }
         }
-        ElevationInfo { description, grid: self.grid.clone(), range_m, samples: self.raster.shape.samples() }
+        ElevationInfo { description, grid: self.grid.clone(), range_m, samples: self.raster.shape.sample_count() }
     }
 
     /// Whether what was read shows a sentinel to be a true height. If so, all must be read again.
@@ -185,8 +187,8 @@ impl ElevationRaster {
     }
 
     /// What heights made up for voids are rounded to, so that they cost no more bits than the samples read so far.
-    pub(crate) fn fill_quantum(&self) -> Quantum {
-        if self.fractions_seen.load(Relaxed) { Quantum::of(0.01) } else { self.quantum }
+    pub(crate) fn fill_quantum(&self) -> Quantization {
+        if self.fractions_seen.load(Relaxed) { Quantization::with_step(0.01) } else { self.quantum }
     }
 
     /// Whether any file has some of a window.
@@ -252,7 +254,7 @@ impl ElevationRaster {
 
 /// Returns whether any raw value had a fraction.
 #[multiversion::multiversion(targets("x86_64+avx2+fma"))]
-fn to_metres(values: &mut [f32], quantum: Quantum) -> bool {
+fn to_metres(values: &mut [f32], quantum: Quantization) -> bool {
     let mut fractions = false;
     for value in values {
         fractions |= (*value - value.floor()) > 0.0;

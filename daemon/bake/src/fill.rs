@@ -6,7 +6,7 @@
 
 use glam::{DVec2, I64Vec2, USizeVec2};
 use serde::{Deserialize, Serialize};
-use terrain::tile::{APRON, BLOCK, HeightGrid, Shape, TileKey};
+use terrain::tile::{APRON, HeightGrid, RasterShape, TILE_CELLS, TileKey};
 
 use crate::raster::Window;
 
@@ -37,11 +37,11 @@ impl Squares {
     /// Of a level-0 tile's grid, which has an apron.
     pub fn new(key: TileKey, grid: &HeightGrid) -> Self {
         const SQUARE: usize = 1 << FINE_LEVELS;
-        let own = |side: usize| (side - 2 * APRON).min(BLOCK as usize);
+        let own = |side: usize| (side - 2 * APRON).min(TILE_CELLS as usize);
         let (width, height) = (own(grid.width), own(grid.height));
         let mut squares = Vec::new();
         for top in (0..height).step_by(SQUARE) {
-            let (mut sums, mut counts) = ([0f32; BLOCK as usize], [0u32; BLOCK as usize]);
+            let (mut sums, mut counts) = ([0f32; TILE_CELLS as usize], [0u32; TILE_CELLS as usize]);
             for y in top..height.min(top + SQUARE) {
                 for ((sum, count), value) in
                     sums.iter_mut().zip(&mut counts).zip(&grid.row(y + APRON)[APRON..][..width])
@@ -61,11 +61,12 @@ impl Squares {
 }
 
 impl Means {
-    pub fn new(shape: Shape, top: TileKey) -> Self {
+    pub fn new(shape: RasterShape, top: TileKey) -> Self {
         let pitch =
             shape.columns.max(shape.rows).div_ceil(MOST_MEANS).next_power_of_two().max(1 << FINE_LEVELS) as usize;
         let (first, samples) = (top.origin().as_usizevec2(), (shape.cells() + 1.0).as_usizevec2());
-        let size = (samples - first).min(USizeVec2::splat(top.span() as usize + 1)).map(|side| side.div_ceil(pitch));
+        let size =
+            (samples - first).min(USizeVec2::splat(top.side_cells() as usize + 1)).map(|side| side.div_ceil(pitch));
         Self { pitch, corner: first / pitch, width: size.x, sums: vec![(0, 0); size.element_product()] }
     }
 
@@ -110,7 +111,7 @@ impl Membrane {
     pub fn around(&self, top: TileKey) -> Self {
         let (size, reach) =
             (USizeVec2::new(self.width, self.means.len() / self.width), 2.0 * (MARGIN as f64 + self.pitch));
-        let [first, end] = [top.origin() - reach, top.origin() + top.span() + reach]
+        let [first, end] = [top.origin() - reach, top.origin() + top.side_cells() + reach]
             .map(|at| (at / self.pitch).max(DVec2::ZERO).as_usizevec2().min(size));
         let rows = self.means.chunks(self.width).take(end.y).skip(first.y);
         let means = rows.flat_map(|row| &row[first.x..end.x]).copied().collect();
@@ -119,7 +120,7 @@ impl Membrane {
 
     /// What must be read to fill a tile.
     pub fn window(key: TileKey) -> Window {
-        Window { corner: key.origin().as_i64vec2() - MARGIN, size: I64Vec2::splat(i64::from(BLOCK) + 2 * MARGIN) }
+        Window { corner: key.origin().as_i64vec2() - MARGIN, size: I64Vec2::splat(i64::from(TILE_CELLS) + 2 * MARGIN) }
     }
 
     /// Fills every void of the samples of `window`.

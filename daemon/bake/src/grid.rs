@@ -5,14 +5,14 @@ use serde::{Deserialize, Serialize};
 use terrain::geo::georeference::Georeference;
 use terrain::geo::world::{EARTH_RADIUS_M, World};
 use terrain::geo::wrap::GlobeWrap;
-use terrain::tile::Shape;
+use terrain::tile::RasterShape;
 
 use crate::crs::{Crs, Kind, Projection, turned_toward};
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Grid {
-    pub shape: Shape,
+    pub shape: RasterShape,
     pub crs: Crs,
     /// The grid counts cells from the centre of the first sample.
     pub coordinates_from_grid: DAffine2,
@@ -20,7 +20,7 @@ pub struct Grid {
 }
 
 impl Grid {
-    pub fn new(shape: Shape, crs: Crs, coordinates_from_grid: DAffine2) -> Self {
+    pub fn new(shape: RasterShape, crs: Crs, coordinates_from_grid: DAffine2) -> Self {
         Self { shape, crs, coordinates_from_grid, closure: GlobeWrap::default() }
     }
 

@@ -4,7 +4,7 @@ use gdal::raster::ColorInterpretation::{AlphaBand, BlueBand, GreenBand, RedBand}
 use gdal::raster::GdalDataType;
 use glam::{Vec3, Vec4};
 use terrain::codec::DecodeError;
-use terrain::codec::image_codec::{self, ImageTile, SIDE, Texel};
+use terrain::codec::image_codec::{self, ImageTile, TEXTURE_SIDE, Texel};
 use terrain::tile::Digest;
 
 use crate::error::Result;
@@ -60,7 +60,7 @@ impl<'a> Picture<'a> {
             colours.sort_by(f32::total_cmp);
             let [low, high] = [0.005, 0.995].map(|share| colours[(colours.len() as f32 * share) as usize]);
             // Rounded, so that a small edit seldom changes it and with it every tile.
-            let step = terrain::tile::binary_step((high - low) / 32.0);
+            let step = terrain::tile::floor_power_of_two((high - low) / 32.0);
             let flat = [
                 low.min(0.0),
                 if high > 255.0 {
@@ -125,11 +125,11 @@ impl Texels for Picture<'_> {
     }
 
     fn decode(bytes: &[u8], wanted: Window) -> std::result::Result<Vec<Texel>, DecodeError> {
-        let (tile, mut texels) = (image_codec::decode(bytes)?, vec![Self::CLEAR; SIDE * SIDE]);
+        let (tile, mut texels) = (image_codec::decode(bytes)?, vec![Self::CLEAR; TEXTURE_SIDE * TEXTURE_SIDE]);
         let [first, last] = [wanted.corner, wanted.end() - 1].map(|texel| texel.as_usizevec2() / 4);
         for (column, row) in (first.y..=last.y).flat_map(|row| (first.x..=last.x).map(move |column| (column, row))) {
             for (y, four) in tile.block(column, row).chunks(4).enumerate() {
-                texels[(4 * row + y) * SIDE + 4 * column..][..4].copy_from_slice(four);
+                texels[(4 * row + y) * TEXTURE_SIDE + 4 * column..][..4].copy_from_slice(four);
             }
         }
         Ok(texels)

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use glam::{DVec2, Vec4};
 use multiversion::multiversion;
-use terrain::codec::image_codec::{SIDE, Texel};
+use terrain::codec::image_codec::{TEXTURE_SIDE, Texel};
 
 use crate::pyramid::{FINE_SIDE, MARGIN};
 use crate::warp::Piece;
@@ -67,8 +67,8 @@ pub fn resample(piece: &Piece, pixels: &[Vec4], tile: &mut [Texel]) {
 #[multiversion(targets("x86_64+avx2+fma"))]
 pub fn halve(fine: &[Texel]) -> Vec<Texel> {
     let weights: [f32; 12] = weights(0.5, 2.0);
-    let mut tile = Vec::with_capacity(SIDE * SIDE);
-    for y in 0..SIDE {
+    let mut tile = Vec::with_capacity(TEXTURE_SIDE * TEXTURE_SIDE);
+    for y in 0..TEXTURE_SIDE {
         let mut columns = [0f32; FINE_SIDE * 4];
         for (row, weight) in fine[(2 * y + MARGIN - 5) * FINE_SIDE..].chunks(FINE_SIDE).zip(weights) {
             columns.iter_mut().zip(row.as_flattened()).for_each(|(sum, &value)| *sum += weight * f32::from(value));
@@ -76,7 +76,7 @@ pub fn halve(fine: &[Texel]) -> Vec<Texel> {
         let columns: &[[f32; 4]] = &columns.as_chunks().0[MARGIN - 5..];
         let filtered =
             |x: usize| columns[2 * x..].iter().zip(weights).map(|(&column, weight)| Vec4::from(column) * weight).sum();
-        tile.extend((0..SIDE).map(|x| texel(filtered(x))));
+        tile.extend((0..TEXTURE_SIDE).map(|x| texel(filtered(x))));
     }
     tile
 }

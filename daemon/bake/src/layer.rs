@@ -3,7 +3,7 @@
 use gdal::raster::GdalDataType;
 use glam::{DAffine2, DVec2};
 use serde::{Deserialize, Serialize};
-use terrain::tile::{Drape, LayerTree};
+use terrain::tile::{LayerTree, StoredLayer};
 
 use crate::census::Census;
 use crate::error::{Error, Result};
@@ -55,7 +55,7 @@ pub struct LayerInfo {
 pub struct BakedLayer {
     pub info: LayerInfo,
     /// `None` if the layer lies beside the dataset.
-    pub tiles: Option<Drape>,
+    pub tiles: Option<StoredLayer>,
     /// Tiles that the sink lacked.
     pub rebaked: u64,
 }
@@ -228,12 +228,12 @@ impl<'a> LayerSource<'a> {
                 let payload = features.encode();
                 let digest = digest_of(&blake3::hash(&payload).as_bytes());
                 tally.ensure(digest, || Ok(payload))?;
-                (Some(Drape::Vectors(digest)), tally.baked())
+                (Some(StoredLayer::Vectors(digest)), tally.baked())
             }
             (_, None) => (None, 0),
             (Data::Image { rasters, bands }, Some(warp)) => {
                 let (tree, rebaked) = Picture::new(self.spec, rasters, bands)?.bake(&warp, dataset.shape, sink)?;
-                (some(tree).map(Drape::Image), rebaked)
+                (some(tree).map(StoredLayer::Image), rebaked)
             }
             (&Data::Values { ref raster, band, classes, .. }, Some(warp)) => {
                 let values = Values { raster, band, classes, census: Default::default() };
@@ -242,7 +242,7 @@ impl<'a> LayerSource<'a> {
                 if census.range.is_some() {
                     info.content = content(raster, band, classes, &census)?;
                 }
-                (some(tree).map(|tree| Drape::Values { tree, classes }), rebaked)
+                (some(tree).map(|tree| StoredLayer::Values { tree, is_categorical: classes }), rebaked)
             }
         };
         Ok(BakedLayer { info, tiles: drape, rebaked })

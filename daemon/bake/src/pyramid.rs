@@ -7,8 +7,8 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::DecodeError;
-use terrain::codec::image_codec::{GUTTER, SIDE};
-use terrain::tile::{BLOCK, Digest, LayerTree, Shape, TileKey};
+use terrain::codec::image_codec::{GUTTER, TEXTURE_SIDE};
+use terrain::tile::{Digest, LayerTree, RasterShape, TILE_CELLS, TileKey};
 
 use crate::census::Census;
 use crate::error::Result;
@@ -20,7 +20,7 @@ use crate::warp::{Piece, Warp, extend_edges, on_dataset};
 /// Finer texels that halving may read beyond a tile's gutter.
 pub const MARGIN: usize = 8;
 /// Along the side of what a tile is halved from.
-pub const FINE_SIDE: usize = 2 * (SIDE + MARGIN);
+pub const FINE_SIDE: usize = 2 * (TEXTURE_SIDE + MARGIN);
 
 /// One kind of texel, with its filters and its codec.
 pub trait Texels: Sync {
@@ -57,13 +57,13 @@ struct Batch {
 /// A pyramid of any kind of texel.
 pub trait Draping {
     /// Returns the tree, and how many tiles the sink lacked.
-    fn bake(&self, warp: &Warp, shape: Shape, sink: &dyn TileSink) -> Result<(LayerTree, u64)>;
+    fn bake(&self, warp: &Warp, shape: RasterShape, sink: &dyn TileSink) -> Result<(LayerTree, u64)>;
     /// Lets `serve` do parts of another's bake.
-    fn help(&self, warp: &Warp, shape: Shape, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn));
+    fn help(&self, warp: &Warp, shape: RasterShape, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn));
 }
 
 impl<T: Texels> Draping for T {
-    fn bake(&self, warp: &Warp, shape: Shape, sink: &dyn TileSink) -> Result<(LayerTree, u64)> {
+    fn bake(&self, warp: &Warp, shape: RasterShape, sink: &dyn TileSink) -> Result<(LayerTree, u64)> {
         let mut keys = warp.tiles(T::PIXELS)?;
         let tally = Tally::new(sink, keys.len() as u64 * 4 / 3);
         let mut tree = LayerTree { finest_level: keys[0].level, ..LayerTree::default() };
@@ -87,13 +87,19 @@ impl<T: Texels> Draping for T {
         Ok((tree, tally.baked()))
     }
 
-    fn help(&self, warp: &Warp, shape: Shape, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)) {
+    fn help(&self, warp: &Warp, shape: RasterShape, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)) {
         let tally = Tally::new(sink, u32::MAX.into());
         serve(&|part| parts::answer(&tally, part, |batch| make(self, warp, shape, batch, &tally)));
     }
 }
 
-fn make<T: Texels>(texels: &T, warp: &Warp, shape: Shape, batch: Batch, tally: &Tally) -> Result<(Tiles, Census)> {
+fn make<T: Texels>(
+    texels: &T,
+    warp: &Warp,
+    shape: RasterShape,
+    batch: Batch,
+    tally: &Tally,
+) -> Result<(Tiles, Census)> {
     let one = |&key: &TileKey| {
         let digest = match &batch.below {
             None => finest(texels, warp, shape, key, tally)?,
@@ -115,7 +121,13 @@ fn inputs(tiles: &Tiles, key: TileKey) -> impl Iterator<Item = (I64Vec2, (TileKe
     })
 }
 
-fn finest<T: Texels>(texels: &T, warp: &Warp, shape: Shape, key: TileKey, tally: &Tally) -> Result<Option<Digest>> {
+fn finest<T: Texels>(
+    texels: &T,
+    warp: &Warp,
+    shape: RasterShape,
+    key: TileKey,
+    tally: &Tally,
+) -> Result<Option<Digest>> {
     let (mut inputs, mut digests, mut held) = (Vec::new(), Vec::new(), 0);
     for piece in warp.pieces(key)? {
         let planes = texels.read(piece.window)?;
@@ -131,7 +143,7 @@ fn finest<T: Texels>(texels: &T, warp: &Warp, shape: Shape, key: TileKey, tally:
     }
     let digest = digest_of(&(texels.settings(), on_dataset(shape, key), digests));
     tally.ensure(digest, || {
-        let mut tile = vec![T::CLEAR; SIDE * SIDE];
+        let mut tile = vec![T::CLEAR; TEXTURE_SIDE * TEXTURE_SIDE];
         for (piece, planes) in inputs {
             texels.resample(&piece, &planes.map_or_else(|| texels.read(piece.window), Ok)?, &mut tile);
         }
@@ -141,20 +153,20 @@ fn finest<T: Texels>(texels: &T, warp: &Warp, shape: Shape, key: TileKey, tally:
     Ok(Some(digest))
 }
 
-fn parent<T: Texels>(texels: &T, below: &Tiles, shape: Shape, key: TileKey, tally: &Tally) -> Result<Digest> {
+fn parent<T: Texels>(texels: &T, below: &Tiles, shape: RasterShape, key: TileKey, tally: &Tally) -> Result<Digest> {
     let inputs: Vec<(I64Vec2, Digest)> = inputs(below, key).map(|(step, (_, digest))| (step, digest)).collect();
     let whole =
         Window { corner: I64Vec2::splat(-((2 * GUTTER + MARGIN) as i64)), size: I64Vec2::splat(FINE_SIDE as i64) };
     let on_raster = [-key.origin(), shape.cells() - key.origin()].map(|cells| {
-        let texels = (cells / key.texel() * 2.0).ceil().as_i64vec2() - whole.corner;
+        let texels = (cells / key.texel_cells() * 2.0).ceil().as_i64vec2() - whole.corner;
         texels.clamp(I64Vec2::ZERO, whole.size).as_usizevec2()
     });
     let digest = digest_of(&(texels.settings(), on_raster, &inputs));
     tally.ensure(digest, || {
         let mut fine = vec![T::CLEAR; FINE_SIDE * FINE_SIDE];
         for (step, digest) in inputs {
-            let own = Window { corner: step * i64::from(BLOCK), size: I64Vec2::splat(BLOCK.into()) };
-            let stored = Window { corner: own.corner - GUTTER as i64, size: I64Vec2::splat(SIDE as i64) };
+            let own = Window { corner: step * i64::from(TILE_CELLS), size: I64Vec2::splat(TILE_CELLS.into()) };
+            let stored = Window { corner: own.corner - GUTTER as i64, size: I64Vec2::splat(TEXTURE_SIDE as i64) };
             let Some(shared) = own.shared_with(whole) else { continue };
             let wanted = Window { corner: shared.corner - stored.corner, ..shared };
             let (tile, width) = (fetch(tally.sink, digest, |bytes| T::decode(bytes, wanted))?, shared.size.x as usize);

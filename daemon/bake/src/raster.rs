@@ -7,7 +7,7 @@ use gdal::Dataset;
 use gdal::raster::{ColorInterpretation, GdalDataType};
 use glam::{DAffine2, DVec2, I64Vec2};
 use parking_lot::Mutex;
-use terrain::tile::{MAX_SIDE, Shape};
+use terrain::tile::{MAX_RASTER_SIDE, RasterShape};
 
 use crate::crs::{Crs, turned_toward};
 use crate::error::{Error, Result};
@@ -78,7 +78,7 @@ struct Part {
 }
 
 pub struct Raster {
-    pub shape: Shape,
+    pub shape: RasterShape,
     /// From the grid of sample centres. `None` if the file has no georeferencing.
     pub coordinates_from_grid: Option<DAffine2>,
     pub crs: Option<Crs>,
@@ -151,7 +151,7 @@ impl Raster {
         files.push(file.into());
         let window = Window { corner: I64Vec2::ZERO, size: I64Vec2::new(width as i64, height as i64) };
         Ok(Self {
-            shape: Shape { columns: width as u32, rows: height as u32 },
+            shape: RasterShape { columns: width as u32, rows: height as u32 },
             coordinates_from_grid: coordinates_from_grid.filter(|map| map.is_finite() && map.inverse().is_finite()),
             crs,
             vertical_unit_m: vertical_unit_m.flatten(),
@@ -199,7 +199,7 @@ impl Raster {
         if far.iter().any(|&at| own_from_its.transform_point2(at).distance(corner + at) > 0.02) {
             return Err(misfit("their cells differ in size or do not line up"));
         }
-        if corner.abs().max_element() > f64::from(MAX_SIDE) {
+        if corner.abs().max_element() > f64::from(MAX_RASTER_SIDE) {
             return Err(misfit("they are too far apart"));
         }
         for (own, its) in self.bands.iter_mut().zip(&other.bands) {
@@ -216,14 +216,14 @@ impl Raster {
     fn finish(mut self, source: &SourceSpec) -> Result<Self> {
         let corner = self.parts.iter().map(|part| part.window.corner).fold(I64Vec2::MAX, I64Vec2::min);
         let size = self.parts.iter().map(|part| part.window.end()).fold(I64Vec2::MIN, I64Vec2::max) - corner;
-        if size.max_element() > MAX_SIDE.into() || size.element_product() as u64 > MOST_SAMPLES {
-            let limit = format!("{MAX_SIDE} a side and {MOST_SAMPLES} in all; split it into several");
+        if size.max_element() > MAX_RASTER_SIDE.into() || size.element_product() as u64 > MOST_SAMPLES {
+            let limit = format!("{MAX_RASTER_SIDE} a side and {MOST_SAMPLES} in all; split it into several");
             return Err(Error::about(
                 source.first_path(),
                 format_args!("has {} x {} samples, over the limit of {limit}", size.x, size.y),
             ));
         }
-        self.shape = Shape { columns: size.x as u32, rows: size.y as u32 };
+        self.shape = RasterShape { columns: size.x as u32, rows: size.y as u32 };
         self.coordinates_from_grid =
             self.coordinates_from_grid.map(|map| map * DAffine2::from_translation(corner.as_dvec2()));
         for (i, part) in self.parts.iter_mut().enumerate() {

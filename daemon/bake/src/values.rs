@@ -4,8 +4,8 @@
 use glam::DVec2;
 use parking_lot::Mutex;
 use terrain::codec::DecodeError;
-use terrain::codec::height_codec::{self, Quantum};
-use terrain::codec::image_codec::SIDE;
+use terrain::codec::height_codec::{self, Quantization};
+use terrain::codec::image_codec::TEXTURE_SIDE;
 use terrain::tile::{Digest, HeightGrid};
 
 use crate::census::Census;
@@ -23,9 +23,9 @@ pub struct Values<'a> {
 }
 
 impl Values<'_> {
-    fn quantum(&self) -> Quantum {
+    fn quantum(&self) -> Quantization {
         let band = &self.raster.bands[self.band - 1];
-        Quantum { step: Some(band.scale).filter(|scale| scale.is_normal()).unwrap_or(1.0), offset: band.offset }
+        Quantization { step: Some(band.scale).filter(|scale| scale.is_normal()).unwrap_or(1.0), offset: band.offset }
     }
 }
 
@@ -71,7 +71,7 @@ impl Texels for Values<'_> {
 
     /// The commonest class, or the mean measurement. Data that covers half a texel keeps it.
     fn halve(&self, fine: &[f32]) -> Vec<f32> {
-        let halved = HeightGrid::from_fn(SIDE, SIDE, |x, y| {
+        let halved = HeightGrid::from_fn(TEXTURE_SIDE, TEXTURE_SIDE, |x, y| {
             let first = (2 * y + MARGIN) * FINE_SIDE + 2 * x + MARGIN;
             let four = [0, 1, FINE_SIDE, FINE_SIDE + 1].map(|i| fine[first + i]);
             let known = || four.into_iter().filter(|value| !value.is_nan());
@@ -87,12 +87,12 @@ impl Texels for Values<'_> {
     }
 
     fn encode(&self, values: Vec<f32>) -> Vec<u8> {
-        height_codec::encode(&HeightGrid { width: SIDE, height: SIDE, values }, self.quantum())
+        height_codec::encode(&HeightGrid { width: TEXTURE_SIDE, height: TEXTURE_SIDE, values }, self.quantum())
     }
 
     fn decode(bytes: &[u8], _: Window) -> std::result::Result<Vec<f32>, DecodeError> {
         Some(height_codec::decode(bytes)?.values)
-            .filter(|values| values.len() == SIDE * SIDE)
+            .filter(|values| values.len() == TEXTURE_SIDE * TEXTURE_SIDE)
             .ok_or(DecodeError::Damaged)
     }
 }

@@ -2,7 +2,7 @@
 
 use glam::{DMat2, DVec2, I64Vec2, USizeVec2};
 use parking_lot::Mutex;
-use terrain::codec::image_codec::{GUTTER, SIDE};
+use terrain::codec::image_codec::{GUTTER, TEXTURE_SIDE};
 use terrain::geometry::rect::{Rect, bounding_rect, grid_points};
 use terrain::tile::{DEEPEST_LEVEL, TileKey};
 
@@ -38,7 +38,7 @@ impl Piece {
             (self.places, self.size.saturating_sub(USizeVec2::ONE).max(USizeVec2::ONE).as_dvec2());
         (0..self.size.y).map(move |y| {
             let (left, right) = (a.lerp(c, y as f64 / steps.y), b.lerp(d, y as f64 / steps.y));
-            ((self.corner.y + y) * SIDE + self.corner.x, left, (right - left) / steps.x)
+            ((self.corner.y + y) * TEXTURE_SIDE + self.corner.x, left, (right - left) / steps.x)
         })
     }
 }
@@ -75,7 +75,7 @@ impl<'a> Warp<'a> {
         let shared: Vec<(DVec2, DVec2)> = points
             .into_iter()
             .zip(places)
-            .filter(|&(at, place)| dataset.shape.covers(at) && within(place, edges))
+            .filter(|&(at, place)| dataset.shape.contains(at) && within(place, edges))
             .collect();
         let [low, high] = bounding_rect(shared.iter().map(|(at, _)| *at));
 
@@ -117,7 +117,7 @@ impl<'a> Warp<'a> {
         let (mut pieces, mut waiting) = (Vec::new(), vec![(first, end - first)]);
         let whole = Window { corner: I64Vec2::ZERO, size: self.layer.shape.cells().as_i64vec2() + 1 };
         while let Some((corner, size)) = waiting.pop() {
-            let centre = |texel: USizeVec2| key.origin() + (texel.as_dvec2() + 0.5 - GUTTER as f64) * key.texel();
+            let centre = |texel: USizeVec2| key.origin() + (texel.as_dvec2() + 0.5 - GUTTER as f64) * key.texel_cells();
             let mut points = grid_points([centre(corner), centre(corner + size - 1)], 3);
             regrid.apply(&mut points);
             let places = [0, 2, 6, 8].map(|i| points[i]);
@@ -148,19 +148,20 @@ impl<'a> Warp<'a> {
 }
 
 /// The first of a tile's texels that lie on the dataset, gutter included, and the end of them.
-pub fn on_dataset(shape: terrain::tile::Shape, key: TileKey) -> [USizeVec2; 2] {
-    let texel =
-        |at: DVec2| ((at - key.origin()) / key.texel() + GUTTER as f64).clamp(DVec2::ZERO, DVec2::splat(SIDE as f64));
+pub fn on_dataset(shape: terrain::tile::RasterShape, key: TileKey) -> [USizeVec2; 2] {
+    let texel = |at: DVec2| {
+        ((at - key.origin()) / key.texel_cells() + GUTTER as f64).clamp(DVec2::ZERO, DVec2::splat(TEXTURE_SIDE as f64))
+    };
     let first = texel(DVec2::ZERO).as_usizevec2();
     [first, texel(shape.cells()).round().as_usizevec2().max(USizeVec2::splat(GUTTER + 1))]
 }
 
 /// Repeats the texels on the dataset's edge outward, so that filtering does not fade the edge.
 pub fn extend_edges<T: Copy>(texels: &mut [T], [first, end]: [USizeVec2; 2]) {
-    if (first, end) != (USizeVec2::ZERO, USizeVec2::splat(SIDE)) {
-        for i in 0..SIDE * SIDE {
-            let from = USizeVec2::new(i % SIDE, i / SIDE).clamp(first, end - 1);
-            texels[i] = texels[from.y * SIDE + from.x];
+    if (first, end) != (USizeVec2::ZERO, USizeVec2::splat(TEXTURE_SIDE)) {
+        for i in 0..TEXTURE_SIDE * TEXTURE_SIDE {
+            let from = USizeVec2::new(i % TEXTURE_SIDE, i / TEXTURE_SIDE).clamp(first, end - 1);
+            texels[i] = texels[from.y * TEXTURE_SIDE + from.x];
         }
     }
 }

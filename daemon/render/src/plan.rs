@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use terrain::lod::continuous::Lead;
-use terrain::scene_data::Stage;
+use terrain::lod::continuous::MotionMargin;
+use terrain::scene_data::SceneData;
 
 use crate::draw_list::DrawLists;
 use crate::draw_list::terrain_plan::{MeshStats, TerrainPlan};
@@ -32,7 +32,7 @@ impl Plan {
         Self { lists: DrawLists::new(terrain), impostors, needs: OnceLock::new() }
     }
 
-    pub fn stage(&self) -> &Stage {
+    pub fn stage(&self) -> &SceneData {
         &self.lists.plan.scene.stage
     }
 
@@ -72,7 +72,8 @@ impl Plan {
 
     /// Whether it has something that only a camera on the move gets.
     pub fn is_for_motion(&self) -> bool {
-        self.has_impostors() || self.lists.plan.wants.meshes.iter().any(|request| request.aim.lead != Lead::default())
+        self.has_impostors()
+            || self.lists.plan.wants.meshes.iter().any(|request| request.aim.motion_margin != MotionMargin::default())
     }
 
     /// Calls `visit` for its surface textures, and for those of the impostors that it has yet to draw.

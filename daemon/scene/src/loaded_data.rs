@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use glam::DVec2;
 use terrain::geo::world::World;
-use terrain::scene_data::Stage;
+use terrain::scene_data::SceneData;
 use terrain::tile::Digest;
 use terrain_bake::{LayerContent, WorldFrame};
 use terrain_render::{PreparedScene, Row};
@@ -36,7 +36,7 @@ pub struct LayerData {
 
 impl Default for LoadedData {
     fn default() -> Self {
-        let scenery = PreparedScene::new(Stage { world: NO_WORLD, datasets: Vec::new(), shadows: false });
+        let scenery = PreparedScene::new(SceneData { world: NO_WORLD, datasets: Vec::new(), has_shadows: false });
         Self { scenery, frame: None, lon_lat: None, layers: BTreeMap::new(), edition: None, _bakes: Vec::new() }
     }
 }
@@ -47,7 +47,7 @@ impl LoadedData {
         self.frame.as_ref().zip(other.frame.as_ref()).is_some_and(|(own, its)| own.agrees_with(its))
     }
 
-    pub fn stage(&self) -> &Stage {
+    pub fn stage(&self) -> &SceneData {
         &self.scenery.stage
     }
 }

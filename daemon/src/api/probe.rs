@@ -1,8 +1,8 @@
 //! What the ground and each layer have at one point.
 
 use glam::DVec2;
-use terrain::scene_data::{Reading, Spot};
-use terrain::tile_cache::{Grids, Lost};
+use terrain::scene_data::{GroundPoint, LayerSample};
+use terrain::tile_cache::{MissingTile, TileCache};
 use terrain_config::ramp::colour_at;
 use terrain_config::{Derived, Layer};
 use terrain_proto::v1;
@@ -10,8 +10,13 @@ use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::state::SceneState;
 use terraind_scene::style::ramp_of;
 
-pub fn probe(live: &SceneState, data: &LoadedData, grids: &Grids, at: DVec2) -> Result<v1::ProbeResponse, Lost> {
-    let spot = data.stage().spot(grids, at, 0.0)?;
+pub fn probe(
+    live: &SceneState,
+    data: &LoadedData,
+    grids: &TileCache,
+    at: DVec2,
+) -> Result<v1::ProbeResponse, MissingTile> {
+    let spot = data.stage().ground_point(grids, at, 0.0)?;
     let layers = live.scene.layers.iter().map(|layer| {
         let mut reading = spot.map_or(Ok(v1::Reading::default()), |spot| read(grids, spot, layer))?;
         if let Some((value, ramp)) = reading.value.zip(ramp_of(live, data, layer)) {
@@ -27,7 +32,7 @@ pub fn probe(live: &SceneState, data: &LoadedData, grids: &Grids, at: DVec2) -> 
     })
 }
 
-fn read(grids: &Grids, spot: Spot, layer: &Layer) -> Result<v1::Reading, Lost> {
+fn read(grids: &TileCache, spot: GroundPoint, layer: &Layer) -> Result<v1::Reading, MissingTile> {
     let mut reading = v1::Reading::default();
     match layer.derive {
         Some(Derived::Elevation | Derived::Contours) => reading.value = Some(spot.height_m),
@@ -40,11 +45,11 @@ fn read(grids: &Grids, spot: Spot, layer: &Layer) -> Result<v1::Reading, Lost> {
             reading.value = downhill.map(|way| terrain::geo::world::wrap_heading(way.x.atan2(way.y).to_degrees()));
         }
         Some(Derived::Ridges) => reading.value = Some(spot.convexity(grids)?),
-        None => match spot.read(grids, &layer.name)? {
-            Some(Reading::Colour(colour)) => reading.color = colour.map(u32::from).into(),
+        None => match spot.sample_layer(grids, &layer.name)? {
+            Some(LayerSample::Colour(colour)) => reading.color = colour.map(u32::from).into(),
             // The shortest decimal that is this float, and not the float's own long one.
-            Some(Reading::Value(value)) => reading.value = value.to_string().parse().ok(),
-            Some(Reading::Feature(fields, feature)) => {
+            Some(LayerSample::Value(value)) => reading.value = value.to_string().parse().ok(),
+            Some(LayerSample::Feature(fields, feature)) => {
                 reading.attributes = fields
                     .iter()
                     .cloned()

@@ -257,7 +257,8 @@ impl Terrain for Service {
         let ((_, data, at), grids) =
             (self.data_at(request.into_inner(), false).await?, self.source_service.grids.clone());
         let height =
-            aside(move || data.stage().spot(&grids, at, 0.0).map(|spot| spot.map(|spot| spot.height_m))).await?;
+            aside(move || data.stage().ground_point(&grids, at, 0.0).map(|spot| spot.map(|spot| spot.height_m)))
+                .await?;
         Ok(Response::new(v1::Height { height: height.map_err(|lost| Status::data_loss(lost.to_string()))? }))
     }
 

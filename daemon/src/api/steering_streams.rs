@@ -9,7 +9,7 @@ use glam::{DVec2, DVec3};
 use terrain::camera::navigation::Navigator;
 use terrain::camera::pose::Pose;
 use terrain::geo::world::wrap_heading;
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 use terrain_proto::v1;
 use terraind_scene::state::{Head, Steering};
 use terraind_state::shared::SharedState;
@@ -56,7 +56,7 @@ fn merged(earlier: v1::Camera, later: v1::Camera) -> v1::Camera {
 
 pub async fn steer(
     shared: &Arc<SharedState>,
-    grids: &Arc<Grids>,
+    grids: &Arc<TileCache>,
     mut stream: Streaming<v1::Steering>,
 ) -> Result<(), Status> {
     let (mut camera, mut velocity, mut turn, mut stepped) = (String::new(), DVec3::ZERO, DVec2::ZERO, Instant::now());
@@ -89,7 +89,7 @@ pub async fn steer(
     }
 }
 
-fn drift(shared: &SharedState, grids: &Grids, camera: &str, step: DVec3, turn: DVec2) {
+fn drift(shared: &SharedState, grids: &TileCache, camera: &str, step: DVec3, turn: DVec2) {
     let (pose, data, exaggeration) = shared.read(|state| {
         (state.live.pose(camera, Instant::now()), state.data.clone(), state.live.scene.settings.exaggeration)
     });

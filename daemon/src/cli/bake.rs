@@ -60,13 +60,13 @@ pub fn bake(arguments: Bake) -> anyhow::Result<()> {
     let ladders = |wanted: PatchKind| {
         let all = trees()
             .flat_map(|tree| tree.nodes.values())
-            .filter_map(|node| Some((node.ladder?, u64::from(node.points))));
+            .filter_map(|node| Some((node.lod_chain?, u64::from(node.point_count))));
         all.filter(move |((_, kind), _)| *kind == wanted).map(|((digest, _), points)| (digest, points))
     };
     let tin_bytes = cache.store.bytes_of(ladders(PatchKind::Tin).map(|(digest, _)| digest));
     let tin_vertices: u64 = ladders(PatchKind::Tin).map(|(_, points)| points).sum();
     let [tin, grid, non_regular] =
-        [PatchKind::Tin, PatchKind::Grid, PatchKind::NonRegular].map(|kind| ladders(kind).count());
+        [PatchKind::Tin, PatchKind::RegularGrid, PatchKind::NonRegularGrid].map(|kind| ladders(kind).count());
     common::print(json!({
         "samples": samples, "tiles": tiles, "tiles_rebaked": rebaked, "cache_bytes": bytes, "seconds": seconds,
         "tin_vertices": tin_vertices, "tin_bytes": tin_bytes, "patches": { "tin": tin, "grid": grid, "non_regular": non_regular },

@@ -5,7 +5,7 @@ use std::collections::btree_map::Entry;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 use terrain_config::Memory;
 use terrain_proto::v1::MemoryStatus;
 use terrain_render::{Adapters, Gpu, Limits, Renderer, Result, Timing};
@@ -42,13 +42,13 @@ pub struct Devices {
     /// By the GPU's number.
     open: BTreeMap<usize, Device>,
     pub gpus: Gpus,
-    grids: Arc<Grids>,
+    grids: Arc<TileCache>,
     wake: Arc<dyn Fn() + Send + Sync>,
 }
 
 impl Devices {
     /// `wake` is called when something has loaded.
-    pub fn new(gpus: Gpus, grids: Arc<Grids>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+    pub fn new(gpus: Gpus, grids: Arc<TileCache>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
         Self { open: BTreeMap::new(), gpus, grids, wake }
     }
 

@@ -28,7 +28,7 @@ use std::time::{Duration, Instant};
 
 pub use devices::Gpus;
 pub use step::Redraw;
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 use terrain_render::{Renderer, Result};
 use terraind_scene::loaded_data::LoadedData;
 use terraind_state::capture::CaptureRequest;
@@ -82,7 +82,7 @@ pub struct FrameLoop {
 }
 
 impl FrameLoop {
-    pub fn new(shared: Arc<SharedState>, gpus: Gpus, grids: Arc<Grids>) -> Self {
+    pub fn new(shared: Arc<SharedState>, gpus: Gpus, grids: Arc<TileCache>) -> Self {
         crate::process::malloc_tuning::keep_freed_memory();
         let waker = shared.clone();
         let wake = Arc::new(move || waker.update(|state| state.frame_due = true));

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use terrain::camera::view::View;
-use terrain::lod::continuous::Lead;
+use terrain::lod::continuous::MotionMargin;
 use terrain::lod::query::Thresholds;
-use terrain::tile::Method;
+use terrain::tile::LodMethod;
 use terrain_config::{Cull, DebugView};
 use terrain_render::{
     Culling, ImpostorCache, ImpostorSettings, Plan, PlanRequest, Prediction, Refining, RenderParams, Result,
@@ -48,7 +48,7 @@ struct Camera {
     /// When they last changed.
     moved: Option<Instant>,
     /// What the next change is likely to be within.
-    lead: Lead,
+    lead: MotionMargin,
     predictor: CameraPredictor,
     impostors: ImpostorCache,
     prefetch_schedule: PrefetchSchedule,
@@ -139,7 +139,7 @@ impl Planner {
                     let step = camera.moved.map(|then| now.duration_since(then)).filter(|&step| step < LONGEST_STEP);
                     let refining = renderer.refining_time();
                     let steps = step.map_or(0.0, |step| 2.0 + 3.0 * refining.div_duration_f64(step.max(SHORTEST_STEP)));
-                    camera.lead = Lead::after(&camera.views, &views, steps);
+                    camera.lead = MotionMargin::from_motion(&camera.views, &views, steps);
                     (self.moved, camera.moved) = (Some(now), Some(now));
                 }
                 camera.predictor.follow(live.pose(name, now), now);
@@ -224,7 +224,7 @@ impl Planner {
     /// How many triangles each continuous mesh may have, if there are any and there is a budget.
     fn continuous_triangles(&mut self, live: &SceneState, data: &LoadedData) -> Option<u64> {
         let datasets = data.stage().datasets.iter();
-        let meshes = datasets.filter(|one| matches!(one.tree.method, Method::Continuous { .. })).count();
+        let meshes = datasets.filter(|one| matches!(one.tree.method, LodMethod::Continuous { .. })).count();
         if meshes == 0 {
             return None;
         }
@@ -237,7 +237,7 @@ impl Planner {
         // Each node and each GPU would renew its own at other times, and they would not meet along a border.
         let is_alone = self.others.is_empty() && self.distinct_cameras().count() == self.cameras.len();
         // A renewal pops, which a method that morphs is chosen to avoid.
-        let morphs = data.stage().datasets.iter().any(|dataset| dataset.tree.morphs());
+        let morphs = data.stage().datasets.iter().any(|dataset| dataset.tree.uses_bisection());
         // A renewal's triangles and textures come in bursts, which a budget would have to leave room for in every frame.
         let has_room = live.scene.budget.triangles.is_none() && !self.controller.is_short_of_memory();
         live.scene.render.impostors && is_alone && !morphs && has_room
@@ -273,7 +273,7 @@ impl Planner {
                 camera.impostors = ImpostorCache::default();
             }
             let is_moving = is_recent(camera.moved, now);
-            let lead = if is_moving { camera.lead } else { Lead::default() };
+            let lead = if is_moving { camera.lead } else { MotionMargin::default() };
             let request = PlanRequest {
                 scene: &data.scenery,
                 params: &params.into(),

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use terrain::tile::{Digest, Method, PatchKind};
+use terrain::tile::{Digest, LodMethod, PatchKind};
 use terrain_bake::{
     BakedHeights, BakedLayer, ElevationInfo, ElevationSpec, Grid, HeightEncoding, LayerInfo, LayerSpec, Meshing,
     SourceDescription, SourceSpec, VoidFilling,
@@ -112,7 +112,7 @@ impl Outcome {
 
     /// Of a continuous dataset.
     pub fn map(&self) -> Option<Digest> {
-        if let Method::Continuous { map, .. } = self.heights()?.tree.method { Some(map) } else { None }
+        if let LodMethod::Continuous { vertex_file: map, .. } = self.heights()?.tree.method { Some(map) } else { None }
     }
 
     /// The payloads that it lists.
@@ -184,8 +184,8 @@ pub fn elevation_spec(dataset: &Dataset) -> ElevationSpec {
         patches: match dataset.patches {
             config::Patches::Auto => None,
             config::Patches::Tin => Some(PatchKind::Tin),
-            config::Patches::Grid => Some(PatchKind::Grid),
-            config::Patches::NonRegular => Some(PatchKind::NonRegular),
+            config::Patches::Grid => Some(PatchKind::RegularGrid),
+            config::Patches::NonRegular => Some(PatchKind::NonRegularGrid),
         },
         surfaces: dataset.surfaces.0.clone(),
         classes: dataset.lidar_classes().unwrap_or_default(),

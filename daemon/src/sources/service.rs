@@ -7,7 +7,7 @@ use std::thread::{self, JoinHandle};
 
 use parking_lot::Mutex;
 use terrain::tile::Digest;
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 use terraind_scene::state::Reload;
 use terraind_state::shared::SharedState;
 use tokio::sync::oneshot;
@@ -21,7 +21,7 @@ use super::reconcile::{Message, Options, Reconciler};
 pub struct SourceService {
     pub cache: Arc<Cache>,
     /// Of the cache's tiles. What it finds damaged is baked again.
-    pub grids: Arc<Grids>,
+    pub grids: Arc<TileCache>,
     /// What is known of the scene's sources.
     pub opened: Arc<Mutex<SourceInfos>>,
     messages: mpsc::Sender<Message>,
@@ -38,7 +38,7 @@ impl SourceService {
             count.fetch_add(1, SeqCst);
             let _ = to_self.send(Message::TileReadError(mishap));
         };
-        let grids = Arc::new(Grids::new(Arc::new(Reading { cache: cache.clone(), tell })));
+        let grids = Arc::new(TileCache::new(Arc::new(Reading { cache: cache.clone(), tell })));
         let opened = Arc::new(Mutex::new(options.opened.clone()));
         let mut round =
             Reconciler::new(shared.clone(), (cache.clone(), grids.clone(), opened.clone()), messages.clone(), options);

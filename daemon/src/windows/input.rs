@@ -10,7 +10,7 @@ use terrain::camera::off_axis::Room;
 use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
 use terrain::geometry::rect::intersects;
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 use terrain_config::Screen;
 use terraind_scene::screen_views;
 use terraind_scene::state::{SceneState, Steering};
@@ -93,7 +93,7 @@ fn screen_at<'a>(live: &'a SceneState, window: &str, cursor: Option<DVec2>) -> O
 /// Looking up heights may wait for the disk, so it is done outside the hub.
 fn steer(
     shared: &SharedState,
-    grids: &Grids,
+    grids: &TileCache,
     (window, cursor): (&str, Option<DVec2>),
     steer: impl FnOnce(&CameraController) -> Option<Pose>,
 ) {
@@ -124,7 +124,7 @@ impl Input {
         &mut self,
         event: &WindowEvent,
         shared: &SharedState,
-        grids: &Grids,
+        grids: &TileCache,
         window: &str,
     ) -> Option<Request> {
         match event {
@@ -180,14 +180,14 @@ impl Input {
         None
     }
 
-    fn zoom(&mut self, shared: &SharedState, grids: &Grids, window: &str, notches: f64) {
+    fn zoom(&mut self, shared: &SharedState, grids: &TileCache, window: &str, notches: f64) {
         self.glide = None;
         steer(shared, grids, (window, self.cursor), |helm| {
             Some(helm.navigator.zoom(helm.pose, helm.pick(self.cursor), ZOOM_PER_NOTCH.powf(notches)))
         });
     }
 
-    fn key(&mut self, event: &KeyEvent, shared: &SharedState, grids: &Grids, window: &str) -> Option<Request> {
+    fn key(&mut self, event: &KeyEvent, shared: &SharedState, grids: &TileCache, window: &str) -> Option<Request> {
         let (pressed, control) = (event.state.is_pressed(), self.modifiers.control_key());
         if let PhysicalKey::Code(code) = event.physical_key
             && THRUSTS.iter().any(|(codes, _)| codes.contains(&code))
@@ -230,7 +230,7 @@ impl Input {
     }
 
     /// Moves the camera by the keys that are held. Returns whether it will move on.
-    pub fn tick(&mut self, shared: &SharedState, grids: &Grids, window: &str) -> bool {
+    pub fn tick(&mut self, shared: &SharedState, grids: &TileCache, window: &str) -> bool {
         let held = THRUSTS.iter().filter(|(codes, _)| codes.iter().any(|code| self.held.contains(code)));
         let thrust = held.map(|(_, way)| way).sum::<DVec3>() * if self.modifiers.shift_key() { 3.0 } else { 0.8 };
         if thrust != DVec3::ZERO {

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use anyhow::anyhow;
 use glam::{IVec2, UVec2};
 use serde::Serialize;
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 use terrain_config as config;
 use terrain_render::{FrameCallback, WindowSurface};
 use terraind_state::shared::{SharedState, WindowState};
@@ -78,7 +78,7 @@ impl Display {
     }
 
     /// Until the daemon ends.
-    pub fn run(self, shared: &Arc<SharedState>, grids: Arc<Grids>) -> anyhow::Result<()> {
+    pub fn run(self, shared: &Arc<SharedState>, grids: Arc<TileCache>) -> anyhow::Result<()> {
         monitor_hotplug::enable(&self.0);
         let (proxy, mut told) = (self.0.create_proxy(), None);
         shared.observe(move |state| {
@@ -147,7 +147,7 @@ fn frame_callback(window: &Arc<Window>) -> Option<Arc<FrameCallback>> {
 
 struct Windows {
     shared: Arc<SharedState>,
-    grids: Arc<Grids>,
+    grids: Arc<TileCache>,
     open: HashMap<WindowId, Open>,
     next_look: Instant,
 }

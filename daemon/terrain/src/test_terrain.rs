@@ -3,7 +3,7 @@
 use glam::DVec2;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::lod::tin::Tin;
+use crate::lod::tin::TinChain;
 use crate::tile::HeightGrid;
 
 pub fn seeded(cases: u32) -> Config {
@@ -48,10 +48,10 @@ fn gap_to_source(grid: &HeightGrid, at: DVec2, height: f64) -> Option<f64> {
 }
 
 /// The largest gap on a dense sampling of the triangles, edges included, and their area.
-pub fn inspect(grid: &HeightGrid, tin: &Tin, triangles: &[[u16; 3]]) -> (f64, f64) {
+pub fn inspect(grid: &HeightGrid, tin: &TinChain, triangles: &[[u16; 3]]) -> (f64, f64) {
     let (mut gap, mut area) = (0f64, 0.0);
     for triangle in triangles {
-        let [a, b, c] = triangle.map(|i| tin.points[i as usize]).map(|p| p.at.as_dvec2().extend(tin.height_m(p)));
+        let [a, b, c] = triangle.map(|i| tin.points[i as usize]).map(|p| p.position.as_dvec2().extend(tin.height_m(p)));
         area += (b - a).truncate().perp_dot((c - a).truncate()) / 2.0;
         for (i, j) in (0..=12).flat_map(|i| (0..=12 - i).map(move |j| (i, j))) {
             let share = DVec2::new(i.into(), j.into()) / 12.0 * (1.0 - 3e-7) + 1e-7;

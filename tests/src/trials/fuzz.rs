@@ -8,12 +8,12 @@ use std::sync::Arc;
 use glam::{DVec3, UVec2};
 use terrain::codec::{height_codec, image_codec};
 use terrain::layers::vector_features::Features;
-use terrain::lod::bisection::Lattice;
-use terrain::lod::continuous::{Map, Refiner};
+use terrain::lod::bisection::ErrorGrid;
+use terrain::lod::continuous::{Refiner, VertexFile};
 use terrain::lod::tin::{grid_patch_codec, tin_codec};
 use terrain::source_tin::source_tin_codec;
-use terrain::tile::{Method, PatchKind};
-use terrain::tile_cache::{Mapped, Payloads};
+use terrain::tile::{LodMethod, PatchKind};
+use terrain::tile_cache::{MappedWords, PayloadSource};
 use terrain_bake::{
     ElevationSpec, LayerSource, LayerSpec, Meshing, SourceSpec, bake_heights, describe_heights, payload_digests,
 };
@@ -169,7 +169,7 @@ fn tiles(site: &Site, rounds: usize) -> usize {
         },
         ElevationSpec {
             source: source(&site.path("whole.tif")),
-            patches: Some(PatchKind::NonRegular),
+            patches: Some(PatchKind::NonRegularGrid),
             ..usual.clone()
         },
         ElevationSpec { meshing: Meshing::Nested, ..usual },
@@ -186,7 +186,7 @@ fn tiles(site: &Site, rounds: usize) -> usize {
         ("a TIN", |bytes| tin_codec::decode(bytes).is_ok()),
         ("lines", |bytes| grid_patch_codec::decode(bytes).is_ok()),
         ("facets", |bytes| source_tin_codec::decode(bytes).is_ok()),
-        ("a lattice", |bytes| Lattice::decode(bytes, true).is_ok()),
+        ("a lattice", |bytes| ErrorGrid::decode(bytes, true).is_ok()),
         ("an image", |bytes| image_codec::decode(bytes).is_ok()),
         ("features", |bytes| Features::decode(bytes).is_ok()),
     ];
@@ -216,7 +216,7 @@ fn geokeys(site: &Site, rounds: usize) {
 
 struct Words(Vec<u64>);
 
-impl Mapped for Words {
+impl MappedWords for Words {
     fn words(&self) -> &[u64] {
         &self.0
     }
@@ -233,14 +233,14 @@ fn map(site: &Site, rounds: usize) {
     let place = Place::utm(40, 30, 30.0);
     place.write_heights(&site.path("map.tif"), mountains);
     let walker = Walker::bake(&site.path("map.tif"), Meshing::Continuous);
-    let Method::Continuous { map: digest, .. } = walker.tree.method else { panic!("it has no map") };
+    let LodMethod::Continuous { vertex_file: digest, .. } = walker.tree.method else { panic!("it has no map") };
     let good = walker.cache.map(digest).unwrap();
     let aim =
         walker.aim(&walker.view([place.middle().extend(9e3), place.at(0.0, 0.0).extend(0.0)], UVec2::splat(99)), 1.0);
     try_changes("a map", bytemuck::cast_slice(&good.words()[..512]), rounds, |bytes| {
         let mut words = good.words().to_vec();
         bytemuck::cast_slice_mut(&mut words)[..bytes.len()].copy_from_slice(bytes);
-        let map = Map::new(Arc::new(Words(words)), digest, walker.tree.shape);
+        let map = VertexFile::new(Arc::new(Words(words)), digest, walker.tree.shape);
         Refiner::new(walker.tree.clone(), walker.placement.clone(), map).refine(&aim, &|_| false).is_ok()
     });
 }

@@ -4,9 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use glam::{DVec2, I64Vec2, Vec3Swizzles};
 use rayon::prelude::*;
-use terrain::codec::height_codec::Quantum;
-use terrain::source_tin::{Exact, Facets, Imprint, MARGIN, MOST_FACETS, source_tin_codec, squares_under};
-use terrain::tile::{Accuracy, Digest, HeightGrid, Method, PatchKind, Shape, TileKey, binary_step};
+use terrain::codec::height_codec::Quantization;
+use terrain::source_tin::{
+    MAX_TILE_TRIANGLES, RASTERIZE_MARGIN_CELLS, Rasterization, SourceMesh, SourceTin, source_tin_codec,
+    squares_near_triangle,
+};
+use terrain::tile::{Accuracy, Digest, HeightGrid, LodMethod, PatchKind, RasterShape, TileKey, floor_power_of_two};
 
 use super::pyramid::{Nodes, Pyramid, work};
 use super::rasters::Held;
@@ -32,25 +35,25 @@ pub struct Inset {
 }
 
 impl Inset {
-    pub fn into_method(self, kind: Option<PatchKind>, nodes: &mut Nodes) -> Method {
+    pub fn into_method(self, kind: Option<PatchKind>, nodes: &mut Nodes) -> LodMethod {
         for &(key, _, exact) in &self.stored {
-            nodes.entry(key).and_modify(|node| node.finest = exact.unwrap_or(node.finest));
+            nodes.entry(key).and_modify(|node| node.finest_accuracy = exact.unwrap_or(node.finest_accuracy));
         }
         let facets = self.stored.into_iter().map(|(key, digest, _)| (key, digest)).collect();
-        Method::Tin { kind, facets, crisp_level: self.crisp_level }
+        LodMethod::Tin { kind, source_tins: facets, finest_normal_map_level: self.crisp_level }
     }
 }
 
 /// The level-0 tiles whose grids some cells have a say in.
-pub fn tiles_near(cells: &Cells, shape: Shape) -> BTreeSet<TileKey> {
-    let steps =
-        [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0)].map(|step| DVec2::from(step) * (2.0 * MARGIN + 1.0) - MARGIN);
+pub fn tiles_near(cells: &Cells, shape: RasterShape) -> BTreeSet<TileKey> {
+    let steps = [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0)]
+        .map(|step| DVec2::from(step) * (2.0 * RASTERIZE_MARGIN_CELLS + 1.0) - RASTERIZE_MARGIN_CELLS);
     cells.iter().flat_map(|cell| steps.map(|step| shape.tile_at(cell.as_dvec2() + step, 0))).collect()
 }
 
 struct Sharing<'a> {
     pyramid: &'a Pyramid<'a>,
-    whole: &'a Facets,
+    whole: &'a SourceTin,
     spec: &'a ElevationSpec,
 }
 
@@ -58,7 +61,7 @@ struct Sharing<'a> {
 /// cells of it that they replace.
 pub fn bake(
     pyramid: &Pyramid,
-    whole: &Facets,
+    whole: &SourceTin,
     base: Option<(&Held, &Cells)>,
     spec: &ElevationSpec,
 ) -> Result<(Nodes, Inset)> {
@@ -74,14 +77,16 @@ pub fn bake(
         let grid = base.map_or(Ok(None), |(held, _)| held.grid(key))?;
         let mut grid = grid.unwrap_or_else(|| HeightGrid::void(window.size.x as usize, window.size.y as usize));
         // A grid that only stands for facets need not keep every bit of them.
-        let step_m = if base.is_some() { 0.0 } else { binary_step(pyramid.cell_m / 256.0) };
-        let imprint =
-            Imprint::new(&facets, key, &mut grid, step_m, |cell| base.is_some_and(|(_, cells)| cells.contains(&cell)));
+        let step_m = if base.is_some() { 0.0 } else { floor_power_of_two(pyramid.cell_m / 256.0) };
+        let imprint = Rasterization::new(&facets, key, &mut grid, step_m, |cell| {
+            base.is_some_and(|(_, cells)| cells.contains(&cell))
+        });
         let heights = facets.points.iter().map(|point| point.z as f32);
         let range_m = heights.fold([f32::MAX, f32::MIN], |[low, high], z| [low.min(z), high.max(z)]);
-        let (quantum, mut stored) = (base.map_or(Quantum::of(step_m.into()), |(held, _)| held.quantum), Vec::new());
-        if imprint.facets.0 != 0 {
-            sharing.store(key, numbers, (&imprint.plain, Some(&grid)), &mut stored)?;
+        let (quantum, mut stored) =
+            (base.map_or(Quantization::with_step(step_m.into()), |(held, _)| held.quantum), Vec::new());
+        if imprint.source_tin_subtiles.0 != 0 {
+            sharing.store(key, numbers, (&imprint.grid_cell_mask, Some(&grid)), &mut stored)?;
         }
         Ok((pyramid.leaf(key, grid, quantum, Some((&imprint, range_m)))?.map(|node| (key, node)), stored))
     };
@@ -100,7 +105,7 @@ pub fn bake(
                 all.sort_unstable();
                 all.dedup();
             }
-            joined.take_if(|all| all.len() > MOST_FACETS);
+            joined.take_if(|all| all.len() > MAX_TILE_TRIANGLES);
         }
         for (key, numbers) in parents.iter().filter_map(|(key, own)| Some((*key, own.as_ref()?))) {
             sharing.store(key, numbers, (&[], None), &mut inset.stored)?;
@@ -121,9 +126,13 @@ impl Sharing<'_> {
         let (mut shares, mut room) =
             (foldhash::HashMap::<I64Vec2, Vec<u32>>::default(), MOST_TILES_EACH * numbers.len() + (1 << 20));
         for number in numbers {
-            let corners =
-                self.whole.corners(&self.whole.triangles[number as usize]).map(|corner| corner.xy() / first.span());
-            for at in squares_under(corners, MARGIN * first.texel() / first.span(), among) {
+            let corners = self
+                .whole
+                .corners(&self.whole.triangles[number as usize])
+                .map(|corner| corner.xy() / first.side_cells());
+            for at in
+                squares_near_triangle(corners, RASTERIZE_MARGIN_CELLS * first.texel_cells() / first.side_cells(), among)
+            {
                 shares.entry(at).or_default().push(number);
                 room = room.checked_sub(1).ok_or_else(|| self.too_tangled())?;
             }
@@ -142,9 +151,10 @@ impl Sharing<'_> {
         )
     }
 
-    fn facets(&self, numbers: &[u32]) -> Facets {
-        let triangles = numbers.iter().map(|&i| (self.whole.triangles[i as usize], (i as usize) < self.whole.surveyed));
-        Facets::of(triangles, |point| self.whole.points[point as usize])
+    fn facets(&self, numbers: &[u32]) -> SourceTin {
+        let triangles =
+            numbers.iter().map(|&i| (self.whole.triangles[i as usize], (i as usize) < self.whole.surveyed_count));
+        SourceTin::from_triangles(triangles, |point| self.whole.points[point as usize])
     }
 
     /// Stores a tile's facets, or if they are many its children's. `cells` are as in `Facets::plain`, and their grid.
@@ -156,31 +166,31 @@ impl Sharing<'_> {
         stored: &mut Vec<Stored>,
     ) -> Result<()> {
         let shape = self.pyramid.shape;
-        if numbers.len() > MOST_FACETS && key.level > DEEPEST {
+        if numbers.len() > MAX_TILE_TRIANGLES && key.level > DEEPEST {
             let children = key.children();
             let shares = self.share(numbers.iter().copied(), [children[0], children[3]])?;
-            let mut children = children.into_iter().filter(|&child| shape.has(child));
+            let mut children = children.into_iter().filter(|&child| shape.has_tile(child));
             return children
                 .try_for_each(|child| self.store(child, shares.get(&child).map_or(&[], |own| own), cells, stored));
         }
-        if numbers.len() > source_tin_codec::MOST {
+        if numbers.len() > source_tin_codec::MAX_TRIANGLES {
             return Err(self.too_tangled());
         }
-        let facets = Facets { plain: cells.0.to_vec(), ..self.facets(numbers) };
+        let facets = SourceTin { grid_cell_mask: cells.0.to_vec(), ..self.facets(numbers) };
         let (bytes, sink) = (source_tin_codec::encode(&facets), self.pyramid.tally.sink);
         let digest = digest_of_bytes(&("facets", key), &bytes);
         if !sink.has(digest) {
             sink.put(digest, &bytes)?;
         }
         let exact = (key.level >= 0)
-            .then(|| Exact::new(&facets, cells.1.filter(|_| !cells.0.is_empty()), shape, key))
+            .then(|| SourceMesh::new(&facets, cells.1.filter(|_| !cells.0.is_empty()), shape, key))
             .flatten();
         stored.push((key, digest, exact.map(|exact| exact.accuracy(self.pyramid.tolerance_m))));
         Ok(())
     }
 
     fn crisp_level(&self) -> i8 {
-        let own = &self.whole.triangles[..self.whole.surveyed];
+        let own = &self.whole.triangles[..self.whole.surveyed_count];
         let size = |triangle: &[u32; 3]| {
             let [a, b, c] = self.whole.corners(triangle).map(Vec3Swizzles::xy);
             (b - a).perp_dot(c - a).sqrt()

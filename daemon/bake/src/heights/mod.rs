@@ -8,7 +8,7 @@ mod rasters;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use terrain::tile::{Digest, HeightTree, Method};
+use terrain::tile::{Digest, HeightTree, LodMethod};
 
 pub use self::bisection::ensure_vertex_file;
 use self::pyramid::{Nodes, Pyramid};
@@ -31,8 +31,8 @@ pub struct BakedHeights {
 pub fn payload_digests(tree: &HeightTree) -> Vec<Digest> {
     let of_nodes = tree.nodes.values().flat_map(pyramid::payloads);
     let (of_tiles, map) = match &tree.method {
-        Method::Tin { facets: digests, .. } | Method::Nested { lattices: digests } => (digests, None),
-        Method::Continuous { lattices, map } => (lattices, Some(*map)),
+        LodMethod::Tin { source_tins: digests, .. } | LodMethod::Nested { error_grids: digests } => (digests, None),
+        LodMethod::Continuous { error_grids: lattices, vertex_file: map } => (lattices, Some(*map)),
     };
     of_nodes.chain(of_tiles.values().copied()).chain(map).collect()
 }
@@ -97,7 +97,7 @@ fn bake_raster(
     pyramid: &Pyramid,
     source: &ElevationRaster,
     spec: &ElevationSpec,
-) -> Result<(ElevationInfo, Nodes, Method)> {
+) -> Result<(ElevationInfo, Nodes, LodMethod)> {
     let share = |parts, heavy| parts::share(&pyramid.tally, parts, heavy, |part| make(pyramid, source, spec, part));
     let details = Details::read(spec, &source.grid)?;
     let replaced = details.cells(spec, source.grid.shape)?;

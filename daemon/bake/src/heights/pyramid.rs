@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use glam::{DVec2, I64Vec2};
 use rayon::prelude::*;
-use terrain::codec::height_codec::{self, Quantum};
+use terrain::codec::height_codec::{self, Quantization};
 use terrain::codec::{seal, unseal};
-use terrain::lod::tin::{Goal, Lines, Rung, goal, greedy_tin, grid_patch_codec, tin_codec};
-use terrain::source_tin::Imprint;
+use terrain::lod::tin::{GridPatchChain, MeshGoal, TinLod, greedy_tin, grid_patch_codec, mesh_goal, tin_codec};
+use terrain::source_tin::Rasterization;
 use terrain::tile::{
-    APRON, Accuracy, BLOCK, Basis, Blocks, Deviation, Digest, HeightGrid, HeightNode, PatchKind, Shape, TileKey,
-    binary_step,
+    APRON, Accuracy, Deviation, Digest, HeightGrid, HeightNode, PatchKind, RasterShape, ReferenceGrid, SubtileMask,
+    TILE_CELLS, TileKey, floor_power_of_two,
 };
 
 use crate::error::Result;
@@ -33,7 +33,7 @@ fn beside(grid: Digest, part: u8) -> Digest {
 }
 
 pub fn payloads(node: &HeightNode) -> impl Iterator<Item = Digest> + use<> {
-    [node.grid, beside(node.grid, 2)].into_iter().chain(node.ladder.map(|(digest, _)| digest))
+    [node.grid, beside(node.grid, 2)].into_iter().chain(node.lod_chain.map(|(digest, _)| digest))
 }
 
 /// The time that a tile takes, roughly.
@@ -42,7 +42,7 @@ pub fn work(level: i8) -> u64 {
 }
 
 pub struct Pyramid<'a> {
-    pub shape: Shape,
+    pub shape: RasterShape,
     pub cell_m: f32,
     pub tolerance_m: f32,
     /// If tiles get ladders, their kind, unless that is left to the cost.
@@ -51,7 +51,7 @@ pub struct Pyramid<'a> {
 }
 
 /// A coded ladder, with its finest rung.
-struct Ladder(PatchKind, Vec<u8>, Rung);
+struct Ladder(PatchKind, Vec<u8>, TinLod);
 
 impl<'a> Pyramid<'a> {
     pub fn new(spec: &ElevationSpec, grid: &Grid, meshing: Meshing, sink: &'a dyn TileSink) -> Self {
@@ -65,7 +65,7 @@ impl<'a> Pyramid<'a> {
     }
 
     pub fn window(&self, key: TileKey) -> Window {
-        let [columns, rows] = self.shape.cells_of(key, 0).map(|cells| (cells + 1 + 2 * APRON) as i64);
+        let [columns, rows] = self.shape.tile_cell_counts(key, 0).map(|cells| (cells + 1 + 2 * APRON) as i64);
         Window { corner: key.origin().as_i64vec2() - APRON as i64, size: I64Vec2::new(columns, rows) }
     }
 
@@ -92,7 +92,14 @@ impl<'a> Pyramid<'a> {
         let meshed = unmeshed.into_iter().rev().par_bridge().map(|key| {
             let level = (key.level - BASIS_DEPTH).max(0);
             let (reference, deviation) = self.join(key, level, &nodes)?;
-            Ok((key, self.finish(key, HeightNode { basis: Basis { level, deviation }, ..nodes[&key] }, reference)?))
+            Ok((
+                key,
+                self.finish(
+                    key,
+                    HeightNode { reference_grid: ReferenceGrid { level, deviation }, ..nodes[&key] },
+                    reference,
+                )?,
+            ))
         });
         nodes.extend(meshed.collect::<Result<Vec<_>>>()?);
         Ok(nodes)
@@ -103,21 +110,23 @@ impl<'a> Pyramid<'a> {
         &self,
         key: TileKey,
         mut grid: HeightGrid,
-        mut quantum: Quantum,
-        imprint: Option<(&Imprint, [f32; 2])>,
+        mut quantum: Quantization,
+        imprint: Option<(&Rasterization, [f32; 2])>,
     ) -> Result<Option<HeightNode>> {
         if f64::from(self.tolerance_m) * 2.0 > quantum.step.abs() || self.tolerance_m > 0.0 && !is_on(&grid, quantum) {
             // A little under twice the tolerance leaves room for the rounding of the result.
-            quantum = Quantum::of(f64::from(self.tolerance_m) * 1.98);
+            quantum = Quantization::with_step(f64::from(self.tolerance_m) * 1.98);
             grid.values.iter_mut().for_each(|value| {
                 let rounded = quantum.round(*value);
                 *value = if (rounded - *value).abs() <= self.tolerance_m { rounded } else { *value };
             });
         }
-        let of_facets = imprint.map(|(imprint, range_m)| (imprint.deviation, imprint.outline, imprint.facets, range_m));
+        let of_facets = imprint.map(|(imprint, range_m)| {
+            (imprint.deviation, imprint.outline_subtiles, imprint.source_tin_subtiles, range_m)
+        });
         let (off, outline, facets, around) =
-            of_facets.unwrap_or((Deviation::default(), Blocks(0), Blocks(0), [f32::MAX, f32::MIN]));
-        let voids = Blocks(self.void_blocks(key, &grid).0 | outline.0);
+            of_facets.unwrap_or((Deviation::default(), SubtileMask(0), SubtileMask(0), [f32::MAX, f32::MIN]));
+        let voids = SubtileMask(self.void_blocks(key, &grid).0 | outline.0);
         let digest = digest_with(
             &("leaf", grid.width, self.cell_m, self.tolerance_m, self.ladders, voids, of_facets),
             &grid.values,
@@ -131,19 +140,19 @@ impl<'a> Pyramid<'a> {
             return Ok(None);
         };
         self.tally.sink.put(digest, &height_codec::encode(&grid, quantum))?;
-        let deviation = Deviation { vertical_m: self.tolerance_m, horizontal_cells: 0.0 }.then(off, 0);
+        let deviation = Deviation { vertical_m: self.tolerance_m, horizontal_cells: 0.0 }.plus_step(off, 0);
         let range_m = [low.min(around[0]) - self.tolerance_m, high.max(around[1]) + self.tolerance_m];
         let node = unmeshed(digest, range_m, (own.has_voids() || outline.0 != 0, voids, facets), deviation);
         self.finish(key, node, own).map(Some)
     }
 
     /// The apron counts, except where it is beyond the raster.
-    fn void_blocks(&self, key: TileKey, grid: &HeightGrid) -> Blocks {
-        let (corner, mut voids) = (self.window(key).corner.as_dvec2(), Blocks(0));
+    fn void_blocks(&self, key: TileKey, grid: &HeightGrid) -> SubtileMask {
+        let (corner, mut voids) = (self.window(key).corner.as_dvec2(), SubtileMask(0));
         let rows = grid.values.chunks(grid.width).enumerate();
         for (y, row) in rows.filter(|(_, row)| row.iter().fold(false, |any, value| any | value.is_nan())) {
-            let is_void = |&x: &usize| row[x].is_nan() && self.shape.covers(corner + DVec2::new(x as f64, y as f64));
-            (0..row.len()).filter(is_void).for_each(|x| voids.add_near(x, y));
+            let is_void = |&x: &usize| row[x].is_nan() && self.shape.contains(corner + DVec2::new(x as f64, y as f64));
+            (0..row.len()).filter(is_void).for_each(|x| voids.mark_near_sample(x, y));
         }
         voids
     }
@@ -157,40 +166,43 @@ impl<'a> Pyramid<'a> {
             return Ok(None);
         };
         let grids = children.map(|child| child.map(|node| node.grid));
-        let digest = digest_of(&("parent", key.level, self.shape.cells_of(key, 0), grids));
+        let digest = digest_of(&("parent", key.level, self.shape.tile_cell_counts(key, 0), grids));
         if let Some(node) = self.stored(key, digest) {
             return Ok(Some((key, node, true)));
         }
         let ((joined, below), step) = (self.join(key, key.level - 1, nodes)?, self.step(key.level, range_m));
-        let (grid, halving) = joined.halved(step);
-        self.tally.sink.put(digest, &height_codec::encode(&grid, Quantum::of(step.into())))?;
-        let open = |(child, node): (TileKey, Option<&HeightNode>)| node.map_or(self.shape.has(child), |node| node.open);
+        let (grid, halving) = joined.downsample(step);
+        self.tally.sink.put(digest, &height_codec::encode(&grid, Quantization::with_step(step.into())))?;
+        let open = |(child, node): (TileKey, Option<&HeightNode>)| {
+            node.map_or(self.shape.has_tile(child), |node| node.has_voids)
+        };
         let open = key.children().into_iter().zip(children).any(open);
-        let any =
-            |of: fn(&HeightNode) -> Blocks| Blocks(children.iter().flatten().fold(0, |all, child| all | of(child).0));
+        let any = |of: fn(&HeightNode) -> SubtileMask| {
+            SubtileMask(children.iter().flatten().fold(0, |all, child| all | of(child).0))
+        };
         let node = unmeshed(
             digest,
             range_m,
-            (open, any(|node| node.voids), any(|node| node.facets)),
-            below.then(halving, key.level - 1),
+            (open, any(|node| node.void_subtiles), any(|node| node.source_tin_subtiles)),
+            below.plus_step(halving, key.level - 1),
         );
         if key.level > 1 && self.ladders.is_some() {
             return Ok(Some((key, node, false)));
         }
         // Its basis is the grid that is at hand.
-        let basis = Basis { level: key.level - 1, deviation: below };
-        Ok(Some((key, self.finish(key, HeightNode { basis, ..node }, joined)?, true)))
+        let basis = ReferenceGrid { level: key.level - 1, deviation: below };
+        Ok(Some((key, self.finish(key, HeightNode { reference_grid: basis, ..node }, joined)?, true)))
     }
 
     /// What a filtered grid's heights are rounded to: fine enough for slopes, and for colours by height.
     fn step(&self, level: i8, [low, high]: [f32; 2]) -> f32 {
         let step = (self.cell_m * 2f32.powi(level.into()) / 128.0).min((high - low) / 1024.0);
-        binary_step(step.max(low.abs().max(high.abs()) * 1e-6))
+        floor_power_of_two(step.max(low.abs().max(high.abs()) * 1e-6))
     }
 
     /// The stored grids of one level under a tile as one grid, and how far that is from the source.
     fn join(&self, key: TileKey, level: i8, nodes: &Nodes) -> Result<(HeightGrid, Deviation)> {
-        let [columns, rows] = self.shape.cells_of(key, level);
+        let [columns, rows] = self.shape.tile_cell_counts(key, level);
         let mut joined = HeightGrid::void(columns + 1, rows + 1);
         let side = 1 << (key.level - level);
         let mut parts = Vec::new();
@@ -198,14 +210,15 @@ impl<'a> Pyramid<'a> {
             if let Some(node) = nodes.get(&TileKey { level, x: key.x * side + x, y: key.y * side + y }) {
                 let grid = fetch(self.tally.sink, node.grid, height_codec::decode)?;
                 let grid = if level == 0 { without_apron(&grid) } else { grid };
-                let corner = [x, y].map(|tile| (tile * BLOCK) as usize);
+                let corner = [x, y].map(|tile| (tile * TILE_CELLS) as usize);
                 joined.paste(&grid, corner[0], corner[1]);
                 parts.push((grid, corner, node.grid_deviation));
             }
         }
         // Above level 0, neighbours round their shared border in their own ways, and only one can have its way.
-        let deviations =
-            parts.iter().map(|(grid, corner, deviation)| deviation.then(border_change(grid, &joined, *corner), level));
+        let deviations = parts
+            .iter()
+            .map(|(grid, corner, deviation)| deviation.plus_step(border_change(grid, &joined, *corner), level));
         let deviation = deviations.fold(Deviation::default(), Deviation::max);
         Ok((joined, deviation))
     }
@@ -219,17 +232,17 @@ impl<'a> Pyramid<'a> {
 
     /// Makes and stores a tile's ladder, if it gets one, and its node. `reference` is the grid that its basis describes.
     fn finish(&self, key: TileKey, mut node: HeightNode, mut reference: HeightGrid) -> Result<HeightNode> {
-        while let Some(told) = self.ladders.filter(|_| node.ladder.is_none()) {
-            let Basis { level, deviation } = node.basis;
-            if let Some(Ladder(kind, bytes, finest)) = ladder(&reference, goal(self.cell_m, key, level), told) {
+        while let Some(told) = self.ladders.filter(|_| node.lod_chain.is_none()) {
+            let ReferenceGrid { level, deviation } = node.reference_grid;
+            if let Some(Ladder(kind, bytes, finest)) = ladder(&reference, mesh_goal(self.cell_m, key, level), told) {
                 self.tally.sink.put(beside(node.grid, 1), &bytes)?;
-                (node.ladder, node.finest, node.points) =
-                    (Some((beside(node.grid, 1), kind)), finest.accuracy(node.basis), finest.points);
+                (node.lod_chain, node.finest_accuracy, node.point_count) =
+                    (Some((beside(node.grid, 1), kind)), finest.accuracy(node.reference_grid), finest.point_count);
             } else {
                 // The ground's outline is too ragged for one mesh at this resolution.
-                let (coarser, halving) = reference.halved(self.step(level + 1, node.range_m));
-                (reference, node.basis) =
-                    (coarser, Basis { level: level + 1, deviation: deviation.then(halving, level) });
+                let (coarser, halving) = reference.downsample(self.step(level + 1, node.range_m));
+                (reference, node.reference_grid) =
+                    (coarser, ReferenceGrid { level: level + 1, deviation: deviation.plus_step(halving, level) });
             }
         }
         self.tally.sink.put(beside(node.grid, 2), &seal(NODE_VERSION, &node))?;
@@ -240,20 +253,22 @@ impl<'a> Pyramid<'a> {
 }
 
 /// Of the kind that it is told, or else the cheapest. Only a TIN can follow the outline of voids.
-fn ladder(grid: &HeightGrid, goal: Goal, told: Option<PatchKind>) -> Option<Ladder> {
-    let of_lines = |kind: PatchKind, goal: Goal| {
-        Lines::new(grid, goal, kind)
-            .and_then(|lines| Some(Ladder(kind, grid_patch_codec::encode(&lines), lines.rungs.last()?.1)))
+fn ladder(grid: &HeightGrid, goal: MeshGoal, told: Option<PatchKind>) -> Option<Ladder> {
+    let of_lines = |kind: PatchKind, goal: MeshGoal| {
+        GridPatchChain::new(grid, goal, kind)
+            .and_then(|lines| Some(Ladder(kind, grid_patch_codec::encode(&lines), lines.lods.last()?.1)))
     };
     if let Some(ladder) = told.and_then(|kind| of_lines(kind, goal)) {
         return Some(ladder);
     }
     let tin = greedy_tin(grid, goal)?;
-    let tin = Ladder(PatchKind::Tin, tin_codec::encode(&tin), *tin.rungs.last()?);
-    let (cost, points) =
-        (|ladder: &Ladder| ladder.1.len() + VERTEX_BYTES * ladder.2.points as usize, tin.2.points as usize * 5 / 4);
-    let kind = told.is_none().then(|| Lines::likely_kind(grid, goal, points)).flatten();
-    let rival = kind.and_then(|kind| of_lines(kind, Goal { max_points: points, ..goal }));
+    let tin = Ladder(PatchKind::Tin, tin_codec::encode(&tin), *tin.lods.last()?);
+    let (cost, points) = (
+        |ladder: &Ladder| ladder.1.len() + VERTEX_BYTES * ladder.2.point_count as usize,
+        tin.2.point_count as usize * 5 / 4,
+    );
+    let kind = told.is_none().then(|| GridPatchChain::likely_kind(grid, goal, points)).flatten();
+    let rival = kind.and_then(|kind| of_lines(kind, MeshGoal { max_points: points, ..goal }));
     Some(
         rival
             .filter(|rival| rival.2.error_m <= tin.2.error_m.max(goal.tolerance_m) && cost(rival) < cost(&tin))
@@ -264,14 +279,25 @@ fn ladder(grid: &HeightGrid, goal: Goal, told: Option<PatchKind>) -> Option<Ladd
 fn unmeshed(
     grid: Digest,
     range_m: [f32; 2],
-    (open, voids, facets): (bool, Blocks, Blocks),
+    (open, voids, facets): (bool, SubtileMask, SubtileMask),
     grid_deviation: Deviation,
 ) -> HeightNode {
-    let (basis, finest) = (Basis { level: 0, deviation: grid_deviation }, Accuracy::default());
-    HeightNode { grid, ladder: None, range_m, open, voids, facets, grid_deviation, basis, finest, points: 0 }
+    let (basis, finest) = (ReferenceGrid { level: 0, deviation: grid_deviation }, Accuracy::default());
+    HeightNode {
+        grid,
+        lod_chain: None,
+        range_m,
+        has_voids: open,
+        void_subtiles: voids,
+        source_tin_subtiles: facets,
+        grid_deviation,
+        reference_grid: basis,
+        finest_accuracy: finest,
+        point_count: 0,
+    }
 }
 
-fn is_on(grid: &HeightGrid, quantum: Quantum) -> bool {
+fn is_on(grid: &HeightGrid, quantum: Quantization) -> bool {
     grid.values.iter().all(|&value| value.is_nan() || quantum.round(value) == value)
 }
 

@@ -7,7 +7,7 @@ use glam::I64Vec2;
 use parking_lot::Mutex;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use terrain::codec::height_codec::{self, Quantum};
+use terrain::codec::height_codec::{self, Quantization};
 use terrain::tile::{HeightGrid, HeightNode, TileKey};
 
 use super::pyramid::{Nodes, Pyramid, work};
@@ -23,7 +23,7 @@ use crate::voids::{self, TileVoids};
 pub struct Held<'a> {
     pyramid: &'a Pyramid<'a>,
     grids: BTreeMap<TileKey, Vec<u8>>,
-    pub quantum: Quantum,
+    pub quantum: Quantization,
 }
 
 enum Leaf {

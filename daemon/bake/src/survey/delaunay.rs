@@ -7,9 +7,9 @@ use glam::{DVec2, DVec3, Vec3Swizzles};
 use rayon::prelude::*;
 use spade::handles::{FixedFaceHandle, FixedVertexHandle, InnerTag};
 use spade::{ConstrainedDelaunayTriangulation, DelaunayTriangulation, HasPosition, Point2, Triangulation};
-use terrain::geometry::morton::morton;
+use terrain::geometry::morton::morton_code;
 use terrain::geometry::rect::Rect;
-use terrain::source_tin::Facets;
+use terrain::source_tin::SourceTin;
 
 /// Larger blocks leave fewer points for the second round, and fit the processor's cache less well.
 const BLOCK_POINTS: usize = 40_000;
@@ -38,11 +38,11 @@ struct Outcome {
 }
 
 /// Triangles with an edge over `longest` are left out. Points at one place become one, with their mean height.
-pub fn triangulate(points: Vec<DVec3>, longest: Option<f64>, notes: &mut Vec<String>) -> Facets {
+pub fn triangulate(points: Vec<DVec3>, longest: Option<f64>, notes: &mut Vec<String>) -> SourceTin {
     in_blocks(points, longest, notes, BLOCK_POINTS)
 }
 
-fn in_blocks(mut points: Vec<DVec3>, longest: Option<f64>, notes: &mut Vec<String>, most: usize) -> Facets {
+fn in_blocks(mut points: Vec<DVec3>, longest: Option<f64>, notes: &mut Vec<String>, most: usize) -> SourceTin {
     let repeated = merge_repeated(&mut points);
     notes.extend(
         (repeated > 0)
@@ -64,7 +64,7 @@ fn in_blocks(mut points: Vec<DVec3>, longest: Option<f64>, notes: &mut Vec<Strin
         let is_short = |from: u32, to: u32| points[from as usize].xy().distance(points[to as usize].xy()) <= longest;
         triangles.retain(|&[a, b, c]| is_short(a, b) && is_short(b, c) && is_short(c, a));
     }
-    Facets { points, surveyed: triangles.len(), triangles, plain: Vec::new() }
+    SourceTin { points, surveyed_count: triangles.len(), triangles, grid_cell_mask: Vec::new() }
 }
 
 /// Returns how many go. What is left does not depend on the order in which they came.
@@ -116,7 +116,7 @@ fn block(points: &[DVec3], range: std::ops::Range<u32>, [low, high]: Rect) -> Ou
     }
     outcome.open_points = range.zip(is_closed).filter(|(_, is_closed)| !is_closed).map(|(point, _)| point).collect();
     // Near triangles come together, which makes them smaller when they are coded.
-    outcome.triangles.sort_by_cached_key(|triangle| morton(points[triangle[0] as usize].xy().as_ivec2() & 0xffff));
+    outcome.triangles.sort_by_cached_key(|triangle| morton_code(points[triangle[0] as usize].xy().as_ivec2() & 0xffff));
     outcome
 }
 

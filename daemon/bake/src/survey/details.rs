@@ -4,8 +4,8 @@ use foldhash::{HashMap, HashSet};
 use glam::{I64Vec2, Vec3Swizzles};
 use terrain::geometry::rect::{bounding_rect, intersects};
 use terrain::source_tin::source_tin_codec::FRACTION_BITS;
-use terrain::source_tin::{Facets, squares_under};
-use terrain::tile::{MAX_SIDE, Shape};
+use terrain::source_tin::{SourceTin, squares_near_triangle};
+use terrain::tile::{MAX_RASTER_SIDE, RasterShape};
 
 use super::paste::{Base, paste};
 use super::reading::Reading;
@@ -40,7 +40,7 @@ impl Details {
         let is_beside = |surface: &mut Surface| {
             let extent = bounding_rect(surface.points.iter().map(|point| point.xy()));
             !intersects(extent, [glam::DVec2::ZERO, grid.shape.cells()])
-                || extent[0].abs().max(extent[1].abs()).max_element() > f64::from(4 * MAX_SIDE)
+                || extent[0].abs().max(extent[1].abs()).max_element() > f64::from(4 * MAX_RASTER_SIDE)
         };
         let beside: Vec<Surface> = surfaces.extract_if(.., is_beside).collect();
         if let Some(first) = beside.first() {
@@ -69,11 +69,11 @@ impl Details {
     }
 
     /// Those that a detail touches. They give way to the details, and to triangles that join those to the cells round them.
-    pub fn cells(&self, spec: &ElevationSpec, shape: Shape) -> Result<Cells> {
+    pub fn cells(&self, spec: &ElevationSpec, shape: RasterShape) -> Result<Cells> {
         let (mut cells, all) = (Cells::default(), [I64Vec2::ZERO, shape.cells().as_i64vec2() - 1]);
         for surface in &self.surfaces {
             let corners = surface.faces.iter().map(|(face, _)| face.map(|point| surface.points[point as usize].xy()));
-            for cell in corners.flat_map(|corners| squares_under(corners, 1e-6, all)) {
+            for cell in corners.flat_map(|corners| squares_near_triangle(corners, 1e-6, all)) {
                 if cells.insert(cell) && cells.len() > MOST_CELLS {
                     let (raster, cure) = (spec.source.first_path().display(), "make it a dataset of its own");
                     return Err(Error::Source(format!(
@@ -92,7 +92,7 @@ impl Details {
         cells: &Cells,
         heights: &HashMap<I64Vec2, f32>,
         description: &mut SourceDescription,
-    ) -> Facets {
+    ) -> SourceTin {
         paste(&self.surfaces, Some(Base { cells, heights }), &mut description.notes)
     }
 }

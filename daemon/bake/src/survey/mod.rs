@@ -17,8 +17,8 @@ pub use details::{Cells, Details};
 use glam::{DAffine2, DVec2, DVec3, Vec3Swizzles};
 use terrain::geo::world::EARTH_RADIUS_M;
 use terrain::geometry::rect::{Rect, bounding_rect};
-use terrain::source_tin::Facets;
-use terrain::tile::Shape;
+use terrain::source_tin::SourceTin;
+use terrain::tile::RasterShape;
 
 use self::reading::Reading;
 use crate::crs::{Crs, turned_toward};
@@ -129,7 +129,7 @@ impl Survey {
         })
     }
 
-    pub fn into_facets(mut self, spec: &ElevationSpec, description: &mut SourceDescription) -> Result<Facets> {
+    pub fn into_facets(mut self, spec: &ElevationSpec, description: &mut SourceDescription) -> Result<SourceTin> {
         let longest = spec.max_edge_m.map(|metres| metres / self.info.grid.cell_m().max_element());
         let mut facets = delaunay::triangulate(self.points, longest, &mut description.notes);
         if !self.surfaces.is_empty() {
@@ -142,7 +142,7 @@ impl Survey {
 }
 
 impl Surface {
-    fn of(Facets { points, triangles, .. }: Facets) -> Self {
+    fn of(SourceTin { points, triangles, .. }: SourceTin) -> Self {
         Self { name: "its points".into(), points, faces: triangles.into_iter().zip(1..).collect() }
     }
 
@@ -172,5 +172,5 @@ fn grid_for([low, high]: Rect, points: usize, crs: Crs) -> Grid {
     let cell = DVec2::new(side, -side) / aspect;
     let first = (DVec2::new(low.x, high.y) / cell / ALIGNMENT).floor() * ALIGNMENT * cell;
     let [columns, rows] = (((DVec2::new(high.x, low.y) - first) / cell).ceil() + 1.0).as_uvec2().into();
-    Grid::new(Shape { columns, rows }, crs, DAffine2::from_scale_angle_translation(cell, 0.0, first))
+    Grid::new(RasterShape { columns, rows }, crs, DAffine2::from_scale_angle_translation(cell, 0.0, first))
 }

@@ -10,8 +10,8 @@ use glam::{DVec2, DVec3, I64Vec2, Vec2Swizzles, Vec3Swizzles};
 use rayon::prelude::*;
 use spade::handles::FixedVertexHandle;
 use spade::{ConstrainedDelaunayTriangulation, Point2, Triangulation};
-use terrain::source_tin::Facets;
-use terrain::tile::splits_forward;
+use terrain::source_tin::SourceTin;
+use terrain::tile::splits_on_main_diagonal;
 
 use super::details::Cells;
 use super::stack::{NEAR, Stack, corners, has_area};
@@ -88,7 +88,7 @@ fn foot(stack: &Stack, surface: &Surface, rank: u32) -> Vec<[DVec3; 2]> {
 }
 
 /// The later surfaces lie on top.
-pub fn paste(surfaces: &[Surface], base: Option<Base>, notes: &mut Vec<String>) -> Facets {
+pub fn paste(surfaces: &[Surface], base: Option<Base>, notes: &mut Vec<String>) -> SourceTin {
     let stack = Stack::new(surfaces);
     notes.extend(stack.flaws());
     let (mut points, mut numbers, mut edges) = (Vec::<DVec3>::new(), HashMap::<[u64; 2], usize>::default(), Vec::new());
@@ -122,7 +122,7 @@ pub fn paste(surfaces: &[Surface], base: Option<Base>, notes: &mut Vec<String>) 
             let corner = |at: I64Vec2| number(at.as_dvec2().extend((*base.heights.get(&at)?).into()), 0);
             let [a, b, c, d] = Base::corners(cell).map(corner);
             let diagonal =
-                base.cell(cell).and_then(|heights| if splits_forward(heights) { a.zip(d) } else { b.zip(c) });
+                base.cell(cell).and_then(|heights| if splits_on_main_diagonal(heights) { a.zip(d) } else { b.zip(c) });
             edges.extend([a.zip(b), a.zip(c), b.zip(d), c.zip(d), diagonal].into_iter().flatten());
         }
     }
@@ -145,5 +145,10 @@ pub fn paste(surfaces: &[Surface], base: Option<Base>, notes: &mut Vec<String>) 
     let mut kept: Vec<_> = faces.into_par_iter().filter_map(judge).collect();
     kept.sort_unstable();
     let surveyed = kept.partition_point(|(is_filler, ..)| !is_filler);
-    Facets { points, triangles: kept.into_iter().map(|(.., face)| face).collect(), surveyed, plain: Vec::new() }
+    SourceTin {
+        points,
+        triangles: kept.into_iter().map(|(.., face)| face).collect(),
+        surveyed_count: surveyed,
+        grid_cell_mask: Vec::new(),
+    }
 }

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use glam::UVec2;
-use terrain::codec::image_codec::SIDE;
+use terrain::codec::image_codec::TEXTURE_SIDE;
 use vulkano::buffer::BufferUsage;
 use vulkano::command_buffer::{BlitImageInfo, CopyImageInfo};
 use vulkano::descriptor_set::DescriptorSet;
@@ -52,7 +52,7 @@ impl Compositor {
         }
         self.ramps.begin_round();
         while self.scratch.len() < jobs.len().min(TILES_AT_ONCE) {
-            let mut target = || Target::new(&self.gpu, pipelines, UVec2::splat(SIDE as u32), Canvas::Surface);
+            let mut target = || Target::new(&self.gpu, pipelines, UVec2::splat(TEXTURE_SIDE as u32), Canvas::Surface);
             self.scratch.push([target()?, target()?]);
         }
         for batch in jobs.chunks(TILES_AT_ONCE) {
@@ -144,7 +144,7 @@ pub fn trace_horizon(
 fn halving(job: &Job, level: u32) -> BlitImageInfo {
     let mut blit =
         BlitImageInfo { filter: Filter::Linear, ..BlitImageInfo::images(job.array.clone(), job.array.clone()) };
-    let corner = |level: u32| [SIDE as u32 >> level, SIDE as u32 >> level, 1];
+    let corner = |level: u32| [TEXTURE_SIDE as u32 >> level, TEXTURE_SIDE as u32 >> level, 1];
     let region = &mut blit.regions[0];
     region.src_subresource.array_layers = job.layer..job.layer + 1;
     region.src_subresource.mip_level = level - 1;

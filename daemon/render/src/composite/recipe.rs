@@ -10,7 +10,7 @@ use terrain::geo::sun::Sun;
 use terrain::geo::world::{EARTH_RADIUS_M, World};
 use terrain::layers::shadow_heights;
 use terrain::layers::shadow_heights::MARGIN;
-use terrain::tile::{BLOCK, TileKey};
+use terrain::tile::{TILE_CELLS, TileKey};
 
 use crate::params::{Blend, LayerParams, Paint, RampStops, RenderParams};
 use crate::streaming::assets::{Asset, AssetId, Assets, TileTexture};
@@ -79,8 +79,8 @@ fn light(sun: Sun) -> [Vec3; 2] {
 
 /// From texels of a texture of `key` to those of one of `source`, each with its own border: shift and scale.
 fn place(key: TileKey, own_border: f64, source: TileKey, border: f64) -> Vec3 {
-    let (corner, scale) = key.within(source);
-    (corner * f64::from(BLOCK) + border - own_border * scale).extend(scale).as_vec3()
+    let (corner, scale) = key.region_in(source);
+    (corner * f64::from(TILE_CELLS) + border - own_border * scale).extend(scale).as_vec3()
 }
 
 /// A layer fades over about one level at each end of its range of detail.
@@ -95,7 +95,7 @@ pub fn recipe(inputs: RecipeInputs, key: TileKey, side: usize) -> Option<Recipe>
     let RecipeInputs { ids, params, .. } = inputs;
     let (dataset, left_out) = (ids.dataset, params.left_out_on(side));
     let relief = ids.relief_id(key)?;
-    let on_relief = place(key, GUTTER as f64, dataset.tree.relief_for(key), 1.0);
+    let on_relief = place(key, GUTTER as f64, dataset.tree.normal_map_tile(key), 1.0);
     let pass =
         |entry, id, place: Vec3, (opacity, blend): (f32, Blend), terms: [Vec4; 3], ramp: Option<&Arc<RampStops>>| {
             let TileTexture { texture, range_m: [low, high], .. } = inputs.texture(id)?;
@@ -109,12 +109,12 @@ pub fn recipe(inputs: RecipeInputs, key: TileKey, side: usize) -> Option<Recipe>
 
     let mut passes = vec![pass("elevation", relief, on_relief, whole, nothing, Some(&params.base))?];
     for layer in params.layers.iter().filter(|layer| Some(layer.layer.as_str()) != left_out) {
-        let mixing = (layer.opacity * presence(layer, key.texel() * f64::from(dataset.tree.cell_m)), layer.blend);
+        let mixing = (layer.opacity * presence(layer, key.texel_cells() * f64::from(dataset.tree.cell_m)), layer.blend);
         if mixing.0 == 0.0 {
             continue;
         }
         let derived = |entry, terms, ramp| pass(entry, relief, on_relief, mixing, terms, ramp);
-        let own = dataset.cloth(&layer.layer).and_then(|cloth| ids.cloth_id(cloth, key));
+        let own = dataset.layer(&layer.layer).and_then(|cloth| ids.cloth_id(cloth, key));
         let own = own.map(|(source, id)| (id, place(key, GUTTER as f64, source, GUTTER as f64)));
         passes.extend(match (&layer.paint, own) {
             (Paint::Values(ramp), Some((id @ AssetId::Values(_), place))) => {
@@ -170,7 +170,7 @@ pub fn recipe(inputs: RecipeInputs, key: TileKey, side: usize) -> Option<Recipe>
 }
 
 fn compass_from_grid(ids: TileAssets, key: TileKey) -> glam::DMat2 {
-    let (first, last) = ids.dataset.tree.shape.extent(key.ancestor(0));
+    let (first, last) = ids.dataset.tree.shape.tile_extent(key.ancestor(0));
     ids.dataset.placement.east_north_from_grid((first + last) / 2.0)
 }
 
@@ -183,13 +183,13 @@ fn horizon_passes(inputs: RecipeInputs, key: TileKey) -> Option<Vec<Pass>> {
     let (east, north) = params.sun.azimuth.to_radians().sin_cos();
     let cells_per_m = compass_from_grid(ids, key).inverse() * DVec2::new(east, north);
     let sag = if ids.stage.world == World::Globe { 0.5 / EARTH_RADIUS_M / params.exaggeration } else { 0.0 };
-    let (side, mut first_m) = (shadow_heights::SIDE as f64, key.texel() / cells_per_m.length());
+    let (side, mut first_m) = (shadow_heights::SIDE as f64, key.texel_cells() / cells_per_m.length());
     let pass = |(source, id): (TileKey, AssetId)| {
         let TileTexture { texture, range_m: [low, high], .. } = inputs.texture(id)?;
         // The root's skyline holds the whole dataset, so nothing lies beyond its margin.
-        let texels = if source == ids.dataset.tree.shape.root() { BLOCK as usize } else { MARGIN };
-        let last_m = texels as f64 * source.texel() / cells_per_m.abs().max_element();
-        let toward = (cells_per_m / source.texel() / side).as_vec2();
+        let texels = if source == ids.dataset.tree.shape.root() { TILE_CELLS as usize } else { MARGIN };
+        let last_m = texels as f64 * source.texel_cells() / cells_per_m.abs().max_element();
+        let toward = (cells_per_m / source.texel_cells() / side).as_vec2();
         let push = Push::of([
             (place(key, 1.0, source, MARGIN as f64 + 0.5) / side as f32).extend(sag as f32),
             Vec4::new(own_low, own_high - own_low, *low, high - low),

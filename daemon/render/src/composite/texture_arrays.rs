@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use terrain::codec::image_codec::SIDE;
+use terrain::codec::image_codec::TEXTURE_SIDE;
 use vulkano::image::sampler::Sampler;
 use vulkano::image::view::{ImageView, ImageViewCreateInfo, ImageViewType};
 use vulkano::image::{ImageCreateInfo, ImageUsage};
@@ -13,7 +13,7 @@ use crate::vk::commands::Commands;
 use crate::vk::device::{COLOUR, Gpu, Quality, Texture};
 
 /// Of one layer with its mips.
-pub const SURFACE_BYTES: u64 = (SIDE * SIDE * 4 * 21 / 16) as u64;
+pub const SURFACE_BYTES: u64 = (TEXTURE_SIDE * TEXTURE_SIDE * 4 * 21 / 16) as u64;
 /// As many as the gutter is wide for.
 const MIP_LEVELS: u32 = 3;
 /// Larger arrays mean fewer draws, and more memory that is taken before it is needed.
@@ -94,7 +94,7 @@ impl TextureArrays {
         let image = loop {
             let rest =
                 ImageCreateInfo { mip_levels: self.mip_levels, array_layers: layers as u32, ..Default::default() };
-            match self.gpu.image(COLOUR, [SIDE as u32; 2], usage, rest) {
+            match self.gpu.image(COLOUR, [TEXTURE_SIDE as u32; 2], usage, rest) {
                 Err(Error::OutOfMemory) if layers >= 2 * LEAST_LAYERS => layers /= 2,
                 result => break result?,
             }

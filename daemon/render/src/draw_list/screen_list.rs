@@ -8,7 +8,7 @@ use glam::DMat3;
 use terrain::cache_hint::prefetch;
 use terrain::camera::screen_rect::{Containment, ScreenRect};
 use terrain::camera::view::{FULL_DEPTH_RANGE_M, View};
-use terrain::codec::image_codec::SIDE;
+use terrain::codec::image_codec::TEXTURE_SIDE;
 use terrain::geometry::frustum::Frustum;
 use terrain::geometry::oriented_box::OrientedBox;
 use terrain::impostor::{ImpostorCell, ImpostorCoverage};
@@ -177,7 +177,8 @@ impl ListBuilder<'_> {
             if self.draws.triangles > triangles_before {
                 self.draws.items.push(number);
                 for surface in own.materials[item.draw as usize].surfaces {
-                    self.stats.texels += u64::from(self.surfaces.insert(surface.handle)) * (SIDE * SIDE) as u64;
+                    self.stats.texels +=
+                        u64::from(self.surfaces.insert(surface.handle)) * (TEXTURE_SIDE * TEXTURE_SIDE) as u64;
                 }
             }
         }
@@ -262,7 +263,7 @@ impl ListBuilder<'_> {
         let frustum = if is_morphed { self.frustum.expanded(moved_m()) } else { self.frustum };
         let (stretch, clusters) = (self.plan.params.stretch(), &draw.mesh().clusters);
         let is_drawn = |builder: &mut Self, cluster: &Cluster, count: u32| {
-            (is_whole || cluster.is_within(&frustum, item.offset, stretch))
+            (is_whole || cluster.intersects_frustum(&frustum, item.offset, stretch))
                 && coverage.is_none_or(|coverage| !builder.is_in_impostor(coverage, item, cluster, count))
         };
         let Some(shown) = &item.shown else {
@@ -283,7 +284,7 @@ impl ListBuilder<'_> {
 
         // The indices are written anew anyway, so the nearest clusters can come first and spare the others' pixels.
         let mut order: Vec<usize> = (0..clusters.len()).filter(|&i| shown[i] != 0).collect();
-        order.sort_by_cached_key(|&i| clusters[i].around(item.offset, stretch)[0].length_squared().to_bits());
+        order.sort_by_cached_key(|&i| clusters[i].eye_relative_box(item.offset, stretch)[0].length_squared().to_bits());
         let (triangles, start) = (draw.patch.triangles_of(draw.mesh()), 3 * self.culled_triangles.len() as u32);
         for i in order {
             if is_drawn(self, &clusters[i], shown[i].count_ones()) {
@@ -296,7 +297,8 @@ impl ListBuilder<'_> {
 
     /// If no impostor stands in for the cluster, its `count` of triangles is noted for the one that could.
     fn is_in_impostor(&mut self, coverage: &ImpostorCoverage, item: &DrawItem, cluster: &Cluster, count: u32) -> bool {
-        let [middle, half] = cluster.around(item.offset, self.plan.params.stretch()).map(|part| part.as_dvec3());
+        let [middle, half] =
+            cluster.eye_relative_box(item.offset, self.plan.params.stretch()).map(|part| part.as_dvec3());
         let middle = middle + self.view.eye - coverage.grid.eye;
         if coverage.covers_disc(middle, coverage.horizontal_radius(DMat3::from_diagonal(half))) {
             return true;

@@ -8,7 +8,7 @@ use terrain::lod::draw::Draw;
 use terrain::occlusion::TriangleCuller;
 use terrain::scene_data::Dataset;
 use terrain::seams::{Adjacency, Border, BorderKinds, Seam, SeamMesh, SeamVertex};
-use terrain::tile::{Method, TileKey};
+use terrain::tile::{LodMethod, TileKey};
 
 use crate::params::hasher;
 use crate::streaming::geometry::{GeometryCache, PoolMesh};
@@ -67,7 +67,7 @@ impl SeamList {
         geometry: &mut GeometryCache,
     ) -> Self {
         // The tiles of a continuous mesh fit together, except where the raster wraps round.
-        let inner = !matches!(dataset.tree.method, Method::Continuous { .. });
+        let inner = !matches!(dataset.tree.method, LodMethod::Continuous { .. });
         let wanted = BorderKinds { inner, meridian: dataset.placement.wrap.wraps_longitude };
         let adjacency = Adjacency::new(patches.iter().map(|patch| patch.key), dataset.tree.shape, wanted);
 
@@ -92,7 +92,7 @@ impl SeamList {
                     let (members, start) = (owned.members(), list.culled_triangles.len() as u32);
                     let offsets = seam.vertices.iter().map(|vertex| {
                         let PlacedPatch { draw, offset, .. } = members[vertex.patch as usize];
-                        vertex.interpolate(&draw.patch, draw.morph.as_deref()).offset(*offset, stretch)
+                        vertex.interpolate(&draw.patch, draw.morph.as_deref()).eye_relative(*offset, stretch)
                     });
                     culler.append_visible(offsets, &seam.triangles, &mut list.culled_triangles);
                     let triangles = start..list.culled_triangles.len() as u32;
@@ -155,7 +155,7 @@ impl<'a> OwnedBorders<'a> {
 }
 
 fn seam_point(vertex: &SeamVertex, on: &PlacedPatch) -> SeamPoint {
-    match &on.draw.patch.nest {
+    match &on.draw.patch.morph_data {
         Some(nest) => SeamPoint::packed(
             vertex.ends.map(|end| nest.vertices[usize::from(end)]),
             vertex.fraction,

@@ -36,9 +36,9 @@ impl Skirts {
     /// Along the edges of the outline that face the eye.
     pub fn add_boundary(&mut self, patch: &PlacedPatch, magnification: Magnification, plan: &TerrainPlan, view: &View) {
         let draw = patch.draw;
-        for ends in draw.mesh().outline() {
+        for ends in draw.mesh().outline_edges() {
             let edge = ends.map(|vertex| draw.patch.drawn_vertex(vertex, draw.morph.as_deref()));
-            let [from, to] = edge.map(|vertex| vertex.offset(patch.offset, plan.params.stretch()));
+            let [from, to] = edge.map(|vertex| vertex.eye_relative(patch.offset, plan.params.stretch()));
             let up = plan.scene.stage.world.surface_point_from_ground(view.eye + from.as_dvec3()).up.as_vec3();
             if (to - from).cross(up).dot(from) < 0.0 {
                 let pixel_m =
@@ -57,7 +57,7 @@ impl Skirts {
         let depth_m =
             view.pixel_size_m(view.depth_range_m[0]) * IMPOSTOR_SKIRT_DEPTH * plan.params.thresholds.geometry_px;
         let is_cut = |cluster: &Cluster| {
-            let [middle, half] = cluster.around(placed.offset, stretch);
+            let [middle, half] = cluster.eye_relative_box(placed.offset, stretch);
             (middle.dot(ahead) - cut_m).abs() <= half.dot(ahead.abs())
         };
         let clusters = patch.triangles_of(mesh).chunks(Cluster::TRIANGLES).zip(&mesh.clusters);
@@ -66,7 +66,7 @@ impl Skirts {
                 // The ends are taken in one order, so that both triangles on an edge find the same point.
                 let ends = [triangle[from].min(triangle[to]), triangle[from].max(triangle[to])];
                 let ends = ends.map(|vertex| patch.vertices[usize::from(vertex)]);
-                let [a, b] = ends.map(|vertex| vertex.offset(placed.offset, stretch).dot(ahead) - cut_m);
+                let [a, b] = ends.map(|vertex| vertex.eye_relative(placed.offset, stretch).dot(ahead) - cut_m);
                 ((a < 0.0) != (b < 0.0)).then(|| ends[0].lerp(ends[1], a / (a - b)))
             };
             let mut crossings = [(0, 1), (1, 2), (2, 0)].into_iter().filter_map(crossing);

@@ -7,11 +7,11 @@ use terrain::camera::view::View;
 use terrain::geo::globe_horizon::GlobeHorizon;
 use terrain::geometry::oriented_box::OrientedBox;
 use terrain::impostor::ImpostorCoverage;
-use terrain::lod::continuous::{Aim, Lead};
+use terrain::lod::continuous::{MotionMargin, RefineRequest};
 use terrain::lod::draw::Draw;
 use terrain::lod::query::SelectionQuery;
 use terrain::scene_data::overlap::OutlinePoint;
-use terrain::tile::{Method, TileKey};
+use terrain::tile::{LodMethod, TileKey};
 
 use crate::composite::recipe::{RecipeInputs, recipe};
 use crate::composite::texture_cache::{SurfaceCache, SurfaceKey, SurfaceKind};
@@ -131,25 +131,30 @@ impl TerrainPlan {
         refining: Refining,
         streamer: &TileStreamer,
     ) -> Option<Arc<Refined>> {
-        let Method::Continuous { map, .. } = query.tree.method else { return None };
+        let LodMethod::Continuous { vertex_file: map, .. } = query.tree.method else { return None };
         let most_triangles =
             streamer.refine_worker.most_triangles.min(refining.triangles.map_or(usize::MAX, |most| most as usize));
         let request = self.wants.meshes.push_mut(Request {
-            source: (map, self.scene.stage.datasets[dataset].place_id),
+            source: (map, self.scene.stage.datasets[dataset].placement_id),
             scene: self.scene.clone(),
             dataset,
             params: self.params.clone(),
-            aim: Aim { most_triangles, has_budget: refining.has_budget, ..Aim::new(query, refining.lead) },
+            aim: RefineRequest {
+                max_triangles: most_triangles,
+                has_budget: refining.has_budget,
+                ..RefineRequest::new(query, refining.lead)
+            },
         });
         let refined = streamer.refine_worker.best_for(request)?;
         let (cut, aim) = (&refined.cut, &refined.request.aim);
         self.meshes.push(MeshStats {
             dataset,
-            triangles: cut.triangles as u64,
-            most_triangles: aim.most_triangles as u64,
+            triangles: cut.triangle_count as u64,
+            most_triangles: aim.max_triangles as u64,
             is_capped: cut.is_capped,
             threshold_px: cut.threshold_px,
-            is_current: aim.most_triangles == most_triangles && (aim.lead != Lead::default() || *aim == request.aim),
+            is_current: aim.max_triangles == most_triangles
+                && (aim.motion_margin != MotionMargin::default() || *aim == request.aim),
         });
         Some(refined)
     }
@@ -236,6 +241,6 @@ fn look_up_textures(
     let horizon = SurfaceKey { dataset, tile: tile.ancestor(0), kind: SurfaceKind::Horizon };
     Some(SurfaceTextures {
         sides: [left, if params.swipe.is_some() { on_side(1)? } else { left }],
-        horizon: (params.hillshade && tiles.ids.stage.shadows).then(|| cache.handle(horizon)),
+        horizon: (params.hillshade && tiles.ids.stage.has_shadows).then(|| cache.handle(horizon)),
     })
 }

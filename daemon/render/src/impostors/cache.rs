@@ -7,7 +7,7 @@ use glam::{DVec2, DVec3};
 use terrain::camera::view::View;
 use terrain::geo::world::{EARTH_RADIUS_M, World};
 use terrain::impostor::{ImpostorCell, ImpostorCoverage, ImpostorGrid, ImpostorView, MAX_SHELLS, SECTOR_COUNT};
-use terrain::scene_data::Stage;
+use terrain::scene_data::SceneData;
 
 use crate::draw_list::DrawLists;
 use crate::error::Result;
@@ -204,7 +204,7 @@ impl ImpostorCache {
     }
 
     /// A speed that asks for much thicker or thinner shells ends all impostors.
-    fn rings(&mut self, stage: &Stage, params: &RenderParams, settings: ImpostorSettings) -> ImpostorGrid {
+    fn rings(&mut self, stage: &SceneData, params: &RenderParams, settings: ImpostorSettings) -> ImpostorGrid {
         let (eye, focal_px) = (self.views[0].eye, self.views.iter().map(View::focal_px).fold(0.0, f64::max));
         let far_m = stage.farthest_m(eye, params.exaggeration);
         let allowed_px = settings.share * params.thresholds.geometry_px;

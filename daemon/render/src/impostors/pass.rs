@@ -118,8 +118,8 @@ fn rows_with_ground(plan: &TerrainPlan, view: &View) -> Option<[u32; 2]> {
     let (view_from_world, mut slopes) = (view.world_from_view.transpose(), [f64::INFINITY, f64::NEG_INFINITY]);
     for draw in plan.draws() {
         let offset = (draw.origin - view.eye).as_vec3();
-        for cluster in draw.mesh().clusters.iter().filter(|one| one.is_within(&frustum, offset, stretch)) {
-            let [middle, half] = cluster.around(offset, stretch).map(|part| part.as_dvec3());
+        for cluster in draw.mesh().clusters.iter().filter(|one| one.intersects_frustum(&frustum, offset, stretch)) {
+            let [middle, half] = cluster.eye_relative_box(offset, stretch).map(|part| part.as_dvec3());
             let (middle, half) = (view_from_world * middle, view_from_world.abs() * half);
             for depth_m in [-middle.z - half.z, half.z - middle.z].map(|depth_m| depth_m.clamp(near, far)) {
                 slopes = [slopes[0].min((middle.y - half.y) / depth_m), slopes[1].max((middle.y + half.y) / depth_m)];

@@ -4,7 +4,7 @@ use glam::{DVec2, DVec3, UVec2, Vec3, Vec4};
 use terrain::camera::view::View;
 use terrain::geo::globe_horizon::GlobeHorizon;
 use terrain::geo::world::{EARTH_RADIUS_M, SPHERE_FROM_ELLIPSOID, World};
-use terrain::scene_data::Stage;
+use terrain::scene_data::SceneData;
 
 use crate::composite::recipe::daylight;
 use crate::params::RenderParams;
@@ -25,7 +25,7 @@ pub struct Air {
 }
 
 impl Air {
-    pub fn new(stage: &Stage, params: &RenderParams) -> Self {
+    pub fn new(stage: &SceneData, params: &RenderParams) -> Self {
         let [day, high] = daylight(params.sun);
         let colour =
             Vec3::new(0.05, 0.07, 0.13).lerp(Vec3::new(0.88, 0.76, 0.68).lerp(Vec3::new(0.78, 0.85, 0.93), high), day);

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use bytemuck::Zeroable;
 use glam::{DVec2, UVec2, Vec4};
-use terrain::codec::image_codec::{GUTTER, SIDE};
+use terrain::codec::image_codec::{GUTTER, TEXTURE_SIDE};
 use terrain::lod::draw::Draw;
 use terrain::patch::Morph;
-use terrain::tile::BLOCK;
+use terrain::tile::TILE_CELLS;
 use vulkano::buffer::{IndexType, Subbuffer};
 use vulkano::command_buffer::DrawIndexedIndirectCommand;
 use vulkano::descriptor_set::DescriptorSet;
@@ -246,8 +246,9 @@ fn by_array(draws: &[DrawIndexedIndirectCommand], arrays: &[u32]) -> Vec<(u32, V
 
 fn instance_of(item: &DrawItem, draw: &Draw, layer: u32, params: &RenderParams) -> Instance {
     let (tile, surface) = (draw.tile.key, draw.surface.key);
-    let (corner, scale) = if tile == surface { (DVec2::ZERO, 1.0) } else { tile.within(surface) };
-    let window = (corner * f64::from(BLOCK) + GUTTER as f64).extend(scale * f64::from(BLOCK)) / SIDE as f64;
+    let (corner, scale) = if tile == surface { (DVec2::ZERO, 1.0) } else { tile.region_in(surface) };
+    let window =
+        (corner * f64::from(TILE_CELLS) + GUTTER as f64).extend(scale * f64::from(TILE_CELLS)) / TEXTURE_SIDE as f64;
     let bytes = |colour: Vec4| (colour * 255.0).round().as_u8vec4().to_array();
     let tint = match params.debug {
         DebugView::Off | DebugView::Wireframe | DebugView::Impostors => [0; 4],

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 pub use memory::Usage;
 use terrain::camera::view::View;
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 
 use crate::composite::texture_cache::SurfaceCache;
 use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
@@ -51,7 +51,12 @@ pub struct Renderer {
 
 impl Renderer {
     /// `wake` is called, on any thread, when something has loaded.
-    pub fn new(gpu: Arc<Gpu>, limits: Limits, grids: Arc<Grids>, wake: Arc<dyn Fn() + Send + Sync>) -> Result<Self> {
+    pub fn new(
+        gpu: Arc<Gpu>,
+        limits: Limits,
+        grids: Arc<TileCache>,
+        wake: Arc<dyn Fn() + Send + Sync>,
+    ) -> Result<Self> {
         let quality = gpu.quality(None, None);
         Ok(Self {
             queue: SubmissionQueue::new(gpu.clone()),

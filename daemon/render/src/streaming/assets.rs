@@ -10,9 +10,9 @@ use terrain::lod::load_patch;
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
 use terrain::scene_data::overlap::{OutlinePoint, Overlaps};
-use terrain::scene_data::{Cloth, Stage};
+use terrain::scene_data::{LayerTiles, SceneData};
 use terrain::tile::{Digest, TileKey};
-use terrain::tile_cache::{Grids, Lost};
+use terrain::tile_cache::{MissingTile, TileCache};
 use vulkano::buffer::{BufferUsage, Subbuffer};
 use vulkano::format::Format;
 
@@ -116,7 +116,7 @@ impl Staged {
 
     fn patch(gpu: &Gpu, patch: Patch) -> Result<Self> {
         // The levels of a nested patch are sent when they are first drawn.
-        let upload = if patch.triangles.is_empty() || patch.nest.is_some() {
+        let upload = if patch.triangles.is_empty() || patch.morph_data.is_some() {
             Upload::Nothing
         } else {
             let bytes = [patch.vertex_bytes(), patch.index_bytes()].concat();
@@ -146,8 +146,15 @@ impl Staged {
 }
 
 /// `index` is the dataset's that the asset is of.
-pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Overlaps, id: AssetId) -> Result<Staged> {
-    let (dataset, square) = (&stage.datasets[index], [image_codec::SIDE; 2]);
+pub fn load(
+    gpu: &Gpu,
+    grids: &TileCache,
+    stage: &SceneData,
+    index: usize,
+    overlaps: &Overlaps,
+    id: AssetId,
+) -> Result<Staged> {
+    let (dataset, square) = (&stage.datasets[index], [image_codec::TEXTURE_SIDE; 2]);
     match id {
         AssetId::Patch { key, .. } => Staged::patch(gpu, load_patch(grids, &dataset.placement, &dataset.tree, key)?),
         AssetId::Ranges { key, .. } => {
@@ -170,14 +177,14 @@ pub fn load(gpu: &Gpu, grids: &Grids, stage: &Stage, index: usize, overlaps: &Ov
         AssetId::Values(digest) => {
             let mut grid = grids.decode(digest, height_codec::decode)?;
             if [grid.width, grid.height] != square {
-                return Err(Lost(digest).into());
+                return Err(MissingTile(digest).into());
             }
             grid.values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = VOID);
             Staged::texture(gpu, Format::R32_SFLOAT, square, bytemuck::cast_slice(&grid.values))
         }
         AssetId::Vectors { drawing: wanted, key } => {
-            let drawing = dataset.cloths.iter().find_map(|(_, cloth)| match cloth {
-                Cloth::Vectors { id, drawing } if *id == wanted => Some(drawing),
+            let drawing = dataset.layers.iter().find_map(|(_, cloth)| match cloth {
+                LayerTiles::Vectors { id, drawing } if *id == wanted => Some(drawing),
                 _ => None,
             });
             match drawing.and_then(|drawing| drawing.rasterize(key)) {

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 use terrain::cache_hint::prefetch;
 use terrain::lod::draw::Draw;
-use terrain::lod::nested::Sent;
+use terrain::lod::nested::UploadedLevels;
 use terrain::patch::{PackedVertex, Patch, Vertex};
 use terrain::seams::Seam;
 use vulkano::buffer::Subbuffer;
@@ -57,7 +57,7 @@ struct PatchEntry {
     range: PoolRange,
     mesh: PoolMesh,
     /// Of a nested patch, whose levels are sent when they are first drawn. To wait would make the surface pop.
-    sent: Sent,
+    sent: UploadedLevels,
     last_used: u64,
     /// More than one only while several plans draw the patch with different neighbours.
     seams: SmallVec<[SeamEntry; 1]>,
@@ -153,7 +153,7 @@ impl GeometryCache {
         let vertex_bytes = patch.vertex_bytes().len() as u64;
         let range = self.pool.allocate(vertex_bytes + patch.index_bytes().len() as u64)?;
         let start = range.start();
-        let stride = if patch.nest.is_some() { size_of::<PackedVertex>() } else { size_of::<Vertex>() };
+        let stride = if patch.morph_data.is_some() { size_of::<PackedVertex>() } else { size_of::<Vertex>() };
         let mesh =
             PoolMesh { first_vertex: (start / stride as u64) as u32, first_index: ((start + vertex_bytes) / 2) as u32 };
         let slot = self.free_slots.pop().unwrap_or_else(|| {
@@ -164,7 +164,7 @@ impl GeometryCache {
             serial: patch.serial,
             range,
             mesh,
-            sent: Sent::default(),
+            sent: UploadedLevels::default(),
             last_used: self.step,
             seams: SmallVec::new(),
         });
@@ -206,7 +206,7 @@ impl GeometryCache {
             Some(&slot) => slot,
             None => {
                 let (slot, start) = self.insert(patch)?;
-                if patch.nest.is_none() {
+                if patch.morph_data.is_none() {
                     let [vertices, indices] = [patch.vertex_bytes(), patch.index_bytes()];
                     self.pool.fill(start, vertices, indices);
                     let is_continuous = draw.bound_px.is_some() && draw.source == draw.tile;
@@ -217,8 +217,8 @@ impl GeometryCache {
         };
         let entry = self.entries[slot as usize].as_mut()?;
         entry.last_used = self.step;
-        if draw.morph.is_some() && !entry.sent.has(draw.mesh) {
-            for (offset, bytes) in entry.sent.lacking(patch, draw.mesh, true) {
+        if draw.morph.is_some() && !entry.sent.has_mesh(draw.mesh) {
+            for (offset, bytes) in entry.sent.take_missing(patch, draw.mesh, true) {
                 self.pool.write(entry.range.start() + offset as u64, bytes);
                 self.uploaded_bytes += bytes.len() as u64;
             }

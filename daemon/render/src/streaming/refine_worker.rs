@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use foldhash::{HashMap, HashSet};
 use parking_lot::{Condvar, Mutex};
 use terrain::camera::view::View;
-use terrain::lod::continuous::{Aim, Cut, Lead, Map, Refiner};
+use terrain::lod::continuous::{ContinuousMesh, MotionMargin, RefineRequest, Refiner, VertexFile};
 use terrain::tile::Digest;
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
 use crate::params::RenderParams;
@@ -22,7 +22,7 @@ pub type Source = (Digest, u64);
 /// What a camera asks of continuous meshes, besides its views.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Refining {
-    pub lead: Lead,
+    pub lead: MotionMargin,
     /// For each mesh.
     pub triangles: Option<u64>,
     pub has_budget: bool,
@@ -34,7 +34,7 @@ pub struct Request {
     pub scene: Arc<PreparedScene>,
     pub dataset: usize,
     pub params: Arc<RenderParams>,
-    pub aim: Aim,
+    pub aim: RefineRequest,
 }
 
 impl Request {
@@ -58,7 +58,7 @@ impl Request {
 
 pub struct Refined {
     pub request: Request,
-    pub cut: Cut,
+    pub cut: ContinuousMesh,
     /// No two have the same.
     serial: u64,
     size: Size,
@@ -93,7 +93,7 @@ pub struct RefineWorker {
 
 impl RefineWorker {
     /// `wake` is called when there is a mesh to take.
-    pub fn new(grids: Arc<Grids>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+    pub fn new(grids: Arc<TileCache>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
         let queue = Arc::new((Mutex::<Queue>::default(), Condvar::new()));
         let shared = queue.clone();
         let work = move || {
@@ -185,7 +185,7 @@ impl Drop for RefineWorker {
 
 /// What the worker thread keeps from one mesh to the next.
 struct WorkerState {
-    grids: Arc<Grids>,
+    grids: Arc<TileCache>,
     /// Each with the serial of its last mesh.
     refiners: HashMap<Slot, (Refiner, u64)>,
     serial: u64,
@@ -214,7 +214,7 @@ impl WorkerState {
             None => Refiner::new(
                 dataset.tree.clone(),
                 dataset.placement.clone(),
-                Map::open(&self.grids, slot.0.0, dataset.tree.shape)?,
+                VertexFile::open(&self.grids, slot.0.0, dataset.tree.shape)?,
             ),
         };
         let cut = refiner.refine(&request.aim, &|key| tiles.has_finer_surface(&request.params, key))?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::HashSet;
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
 use crate::streaming::assets::{self, Asset, AssetId, Staged, Upload};
@@ -65,7 +65,7 @@ pub(crate) struct TileStreamer {
     has_orders: bool,
     /// Of textures that count as resident already.
     texture_uploads: Vec<TextureUpload>,
-    grids: Arc<Grids>,
+    grids: Arc<TileCache>,
     loader: Loader,
     /// What could not be loaded, and is not asked for again until `retry`.
     failed: HashSet<AssetId>,
@@ -82,7 +82,7 @@ pub(crate) struct Delivery {
 }
 
 impl TileStreamer {
-    pub fn new(gpu: Arc<Gpu>, grids: Arc<Grids>, limits: Limits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+    pub fn new(gpu: Arc<Gpu>, grids: Arc<TileCache>, limits: Limits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
         let (loader_gpu, loader_grids) = (gpu.clone(), grids.clone());
         let load = move |Order { id, scene, dataset, .. }: &Order| {
             assets::load(&loader_gpu, &loader_grids, &scene.stage, *dataset, &scene.overlaps[*dataset].0, *id)
@@ -231,7 +231,7 @@ impl TileStreamer {
         }
         self.has_orders = is_refining || !orders.is_empty();
         self.loader.order(orders, self.limits.waiting());
-        self.grids.keep_at_most(self.limits.grids());
+        self.grids.set_max_bytes(self.limits.grids());
     }
 
     /// Evicts what the last request did not need, until the rest fits.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use terrain::scene_data::overlap::{Overlaps, TileCover};
-use terrain::scene_data::{Cloth, Dataset, Stage};
-use terrain::tile::{DEEPEST_LEVEL, LayerTree, Method, TileKey};
+use terrain::scene_data::{Dataset, LayerTiles, SceneData};
+use terrain::tile::{DEEPEST_LEVEL, LayerTree, LodMethod, TileKey};
 
 use crate::params::{LayerParams, Paint, RenderParams, hash_of};
 use crate::streaming::assets::AssetId;
@@ -18,16 +18,17 @@ const LINE_LEVEL: i8 = -10;
 
 /// A stage, with what is worked out once for it.
 pub struct PreparedScene {
-    pub stage: Stage,
+    pub stage: SceneData,
     /// For each dataset, with a name for all that they depend on.
     pub(crate) overlaps: Vec<(Overlaps, u64)>,
 }
 
 impl PreparedScene {
-    pub fn new(stage: Stage) -> Arc<Self> {
+    pub fn new(stage: SceneData) -> Arc<Self> {
         let identity = |index: usize| {
-            let Dataset { tree, place_id, .. } = &stage.datasets[index];
-            let facets = if let Method::Tin { facets, .. } = &tree.method { hash_of(facets) } else { 0 };
+            let Dataset { tree, placement_id: place_id, .. } = &stage.datasets[index];
+            let facets =
+                if let LodMethod::Tin { source_tins: facets, .. } = &tree.method { hash_of(facets) } else { 0 };
             (*place_id, tree.root().map(|root| root.grid), facets)
         };
         let overlaps = (0..stage.datasets.len()).map(|own| {
@@ -42,7 +43,7 @@ impl PreparedScene {
 /// One dataset of a scene. Its answers depend neither on the views nor on what is resident.
 #[derive(Clone, Copy)]
 pub struct TileAssets<'a> {
-    pub stage: &'a Stage,
+    pub stage: &'a SceneData,
     pub dataset: &'a Dataset,
     overlaps: &'a (Overlaps, u64),
 }
@@ -58,17 +59,17 @@ impl<'a> TileAssets<'a> {
 
     /// Of a tile's grid, and of its facets if it has them.
     fn heights_name(&self, key: TileKey) -> Option<u64> {
-        Some(hash_of(&(self.dataset.tree.nodes.get(&key.ancestor(0))?.grid, self.dataset.tree.facets_in(key))))
+        Some(hash_of(&(self.dataset.tree.nodes.get(&key.ancestor(0))?.grid, self.dataset.tree.source_tin_for(key))))
     }
 
     pub fn patch_id(&self, key: TileKey) -> Option<AssetId> {
         let source = match &self.dataset.tree.method {
-            Method::Tin { .. } => self.heights_name(key)?,
+            LodMethod::Tin { .. } => self.heights_name(key)?,
             // Its vertices are in the lattices of all its ancestors.
-            Method::Nested { lattices } => hash_of(&lattices.last_key_value()),
-            Method::Continuous { .. } => return None,
+            LodMethod::Nested { error_grids: lattices } => hash_of(&lattices.last_key_value()),
+            LodMethod::Continuous { .. } => return None,
         };
-        Some(AssetId::Patch { source, place: self.dataset.place_id, key })
+        Some(AssetId::Patch { source, place: self.dataset.placement_id, key })
     }
 
     pub fn ranges_id(&self, key: TileKey) -> Option<AssetId> {
@@ -83,8 +84,8 @@ impl<'a> TileAssets<'a> {
     }
 
     pub fn relief_id(&self, key: TileKey) -> Option<AssetId> {
-        let key = self.dataset.tree.relief_for(key);
-        Some(AssetId::Relief { source: self.heights_name(key)?, place: self.dataset.place_id, key })
+        let key = self.dataset.tree.normal_map_tile(key);
+        Some(AssetId::Relief { source: self.heights_name(key)?, place: self.dataset.placement_id, key })
     }
 
     pub fn mask_id(&self, key: TileKey) -> Option<AssetId> {
@@ -92,11 +93,11 @@ impl<'a> TileAssets<'a> {
     }
 
     /// With the tile that the asset is of.
-    pub fn cloth_id(&self, cloth: &Cloth, key: TileKey) -> Option<(TileKey, AssetId)> {
+    pub fn cloth_id(&self, cloth: &LayerTiles, key: TileKey) -> Option<(TileKey, AssetId)> {
         match cloth {
-            Cloth::Image(tree) => tree.tile_for(key).map(|(key, digest)| (key, AssetId::Image(digest))),
-            Cloth::Values { tree, .. } => tree.tile_for(key).map(|(key, digest)| (key, AssetId::Values(digest))),
-            Cloth::Vectors { id, drawing } => {
+            LayerTiles::Image(tree) => tree.tile_for(key).map(|(key, digest)| (key, AssetId::Image(digest))),
+            LayerTiles::Values { tree, .. } => tree.tile_for(key).map(|(key, digest)| (key, AssetId::Values(digest))),
+            LayerTiles::Vectors { id, drawing } => {
                 drawing.touches(key).then_some((key, AssetId::Vectors { drawing: *id, key }))
             }
         }
@@ -105,14 +106,14 @@ impl<'a> TileAssets<'a> {
     /// The tile's own, then every second ancestor's, and the root's. None if the stage has no shadows.
     pub fn skyline_ids(&self, key: TileKey) -> Vec<(TileKey, AssetId)> {
         let top = self.dataset.tree.shape.root().level;
-        let Some(root) = self.dataset.tree.root().filter(|_| self.stage.shadows) else { return Vec::new() };
+        let Some(root) = self.dataset.tree.root().filter(|_| self.stage.has_shadows) else { return Vec::new() };
         let keys = (key.level.max(0)..top).step_by(2).chain([top]).map(|level| key.ancestor(level));
         keys.map(|key| (key, AssetId::Skyline { root: root.grid, key })).collect()
     }
 
     /// Of hidden layers too, so that no change of the parameters has to wait.
     pub fn surface_ids(&self, key: TileKey) -> Vec<AssetId> {
-        let cloths = self.dataset.cloths.iter().filter_map(|(_, cloth)| self.cloth_id(cloth, key));
+        let cloths = self.dataset.layers.iter().filter_map(|(_, cloth)| self.cloth_id(cloth, key));
         cloths
             .chain(self.skyline_ids(key))
             .map(|(_, id)| id)
@@ -122,14 +123,14 @@ impl<'a> TileAssets<'a> {
     }
 
     /// The level below which a layer's tiles add nothing here.
-    fn finest_level(&self, cloth: &Cloth, key: TileKey) -> i8 {
+    fn finest_level(&self, cloth: &LayerTiles, key: TileKey) -> i8 {
         let here = |tree: &LayerTree, below: i8| {
             if tree.tile_for(key).is_some() { tree.finest_level - below } else { i8::MAX }
         };
         match cloth {
-            Cloth::Image(tree) => here(tree, 0),
-            Cloth::Values { tree, classes } => here(tree, if *classes { CRISP_LEVELS } else { 0 }),
-            Cloth::Vectors { drawing, .. } => {
+            LayerTiles::Image(tree) => here(tree, 0),
+            LayerTiles::Values { tree, is_categorical: classes } => here(tree, if *classes { CRISP_LEVELS } else { 0 }),
+            LayerTiles::Vectors { drawing, .. } => {
                 if drawing.touches(key) {
                     DEEPEST_LEVEL
                 } else {
@@ -141,9 +142,9 @@ impl<'a> TileAssets<'a> {
 
     /// Whether the textures of the tile's children would show more than its own.
     pub fn has_finer_surface(&self, params: &RenderParams, key: TileKey) -> bool {
-        let texel_m = key.texel() * f64::from(self.dataset.tree.cell_m);
+        let texel_m = key.texel_cells() * f64::from(self.dataset.tree.cell_m);
         let adds_detail = |layer: &LayerParams| {
-            let own_level = self.dataset.cloth(&layer.layer).map(|cloth| self.finest_level(cloth, key));
+            let own_level = self.dataset.layer(&layer.layer).map(|cloth| self.finest_level(cloth, key));
             let finest = match layer.paint {
                 Paint::Own | Paint::Values(_) => own_level.unwrap_or(i8::MAX),
                 Paint::Contours { .. } | Paint::Water { .. } => LINE_LEVEL,
@@ -156,7 +157,7 @@ impl<'a> TileAssets<'a> {
         let is_derived = |layer: &LayerParams| !matches!(layer.paint, Paint::Own | Paint::Values(_));
         let shows_slopes = params.hillshade || params.layers.iter().any(is_derived);
         key.level > if params.hillshade { SHADING_LEVEL } else { 0 }
-            || shows_slopes && self.dataset.tree.has_crisper_relief(key)
+            || shows_slopes && self.dataset.tree.has_finer_normal_map(key)
             || params.layers.iter().any(adds_detail)
             || self.cover(key) == TileCover::Partial
     }

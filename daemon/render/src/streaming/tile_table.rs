@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use terrain::camera::view::View;
 use terrain::geometry::oriented_box::OrientedBox;
 use terrain::impostor::ImpostorCoverage;
-use terrain::lod::continuous::Cut;
+use terrain::lod::continuous::ContinuousMesh;
 use terrain::lod::draw::TileHandle;
 use terrain::lod::query::{OcclusionSettings, SelectionQuery};
 use terrain::lod::tin::RangePyramid;
@@ -175,7 +175,7 @@ pub struct DatasetTiles<'a> {
     pub assets: &'a Assets,
     pub params: &'a RenderParams,
     /// The mesh of a continuous dataset.
-    pub cut: Option<&'a Cut>,
+    pub cut: Option<&'a ContinuousMesh>,
     pub coverage: Option<&'a ImpostorCoverage>,
     table: &'a TileTable,
     params_hash: u64,
@@ -306,7 +306,7 @@ impl ResidentTiles for DatasetTiles<'_> {
         }
     }
 
-    fn continuous_mesh(&self) -> Option<&Cut> {
+    fn continuous_mesh(&self) -> Option<&ContinuousMesh> {
         self.cut
     }
 

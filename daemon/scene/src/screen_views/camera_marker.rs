@@ -7,7 +7,7 @@ use glam::{DVec3, Vec2};
 use terrain::camera::navigation::{FlatGround, Navigator};
 use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
-use terrain::scene_data::Stage;
+use terrain::scene_data::SceneData;
 use terrain_render::Mark;
 
 use super::sweep;
@@ -16,7 +16,7 @@ use crate::state::SceneState;
 const INK: [f32; 4] = [1.0, 0.25, 0.1, 1.0];
 const WASH: [f32; 4] = [1.0, 0.85, 0.3, 0.3];
 
-pub fn of_camera(live: &SceneState, stage: &Stage, camera: &str, view: &View, now: Instant) -> Vec<Mark> {
+pub fn of_camera(live: &SceneState, stage: &SceneData, camera: &str, view: &View, now: Instant) -> Vec<Mark> {
     let (world, pose, size) = (stage.world, live.pose(camera, now), view.size.as_vec2());
     let middle_m = f64::from(stage.range_m().iter().sum::<f32>()) / 2.0 * live.scene.settings.exaggeration;
     let pixel = |point: DVec3| {

@@ -10,7 +10,7 @@ use terrain::camera::fisheye::{Lens, LensFace};
 use terrain::camera::off_axis::{Room, ScreenPlane};
 use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
-use terrain::scene_data::Stage;
+use terrain::scene_data::SceneData;
 use terrain_config::warp::{Node, Warp};
 use terrain_config::{Eye, Projection, Screen, Stereo};
 use terrain_render::{FaceView, Mask, Optics, Packing, TestPattern};
@@ -132,7 +132,7 @@ impl ScreenSetup {
     }
 
     /// For each eye, one for each face.
-    pub fn sights(&self, live: &SceneState, stage: &Stage, now: Instant) -> Vec<Vec<FaceView>> {
+    pub fn sights(&self, live: &SceneState, stage: &SceneData, now: Instant) -> Vec<Vec<FaceView>> {
         let (table, scene) = (&self.table, &live.scene);
         let room = || Room::new(stage.world, &live.pose(&table.camera, now), scene.viewer.scale);
         let swipe = scene
@@ -158,7 +158,7 @@ impl ScreenSetup {
     }
 
     /// Those of its sights.
-    pub fn views(&self, live: &SceneState, stage: &Stage, now: Instant) -> impl Iterator<Item = View> {
+    pub fn views(&self, live: &SceneState, stage: &SceneData, now: Instant) -> impl Iterator<Item = View> {
         self.faces(live, stage, now).into_iter().flatten().map(|(view, ..)| self.fine(view))
     }
 
@@ -166,7 +166,7 @@ impl ScreenSetup {
         View { size: (view.size.as_dvec2() * self.sampling.fineness).round().as_uvec2(), ..view }
     }
 
-    fn faces(&self, live: &SceneState, stage: &Stage, now: Instant) -> Vec<Vec<Seen>> {
+    fn faces(&self, live: &SceneState, stage: &SceneData, now: Instant) -> Vec<Vec<Seen>> {
         let (table, viewer, pose) = (&self.table, &live.scene.viewer, live.pose(&self.table.camera, now));
         let room = Room::new(stage.world, &pose, viewer.scale);
         let sides: &[f64] = match (table.eye, table.stereo) {
@@ -246,7 +246,7 @@ fn pattern_pitch(live: &SceneState, now: Instant) -> f64 {
 }
 
 /// It takes in what the camera's own perspective would at the ground's middle height, so moving the camera zooms it.
-fn parallel(live: &SceneState, stage: &Stage, pose: &Pose, shape: UVec2, size: UVec2) -> View {
+fn parallel(live: &SceneState, stage: &SceneData, pose: &Pose, shape: UVec2, size: UVec2) -> View {
     let [low, high] = stage.range_m().map(|height| f64::from(height) * live.scene.settings.exaggeration);
     let distance_m = (pose.position.z - (low + high) / 2.0).max(1.0) / (-pose.pitch).to_radians().sin().max(0.1);
     let view = View::new(stage.world, pose, shape);

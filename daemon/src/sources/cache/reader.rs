@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use terrain::tile::Digest;
-use terrain::tile_cache::{Lost, Mapped, Payloads};
+use terrain::tile_cache::{MappedWords, MissingTile, PayloadSource};
 use terrain_store::MappedFile;
 
 use super::Cache;
@@ -21,19 +21,19 @@ pub struct Reading<F> {
     pub tell: F,
 }
 
-impl<F: Fn(TileReadError) + Clone + Send + Sync + 'static> Payloads for Reading<F> {
-    fn read(&self, digest: Digest) -> Result<Vec<u8>, Lost> {
+impl<F: Fn(TileReadError) + Clone + Send + Sync + 'static> PayloadSource for Reading<F> {
+    fn read(&self, digest: Digest) -> Result<Vec<u8>, MissingTile> {
         let mishap = |miss| if miss == Miss::Absent { TileReadError::Lost(digest) } else { TileReadError::Unreachable };
-        self.cache.fetch(digest).map_err(mishap).map_err(&self.tell).map_err(|()| Lost(digest))
+        self.cache.fetch(digest).map_err(mishap).map_err(&self.tell).map_err(|()| MissingTile(digest))
     }
 
-    fn map(&self, digest: Digest) -> Result<Arc<dyn Mapped>, Lost> {
+    fn map(&self, digest: Digest) -> Result<Arc<dyn MappedWords>, MissingTile> {
         let file = self
             .cache
             .store
             .open_mapped_file(digest)
             .map_err(|_| (self.tell)(TileReadError::Lost(digest)))
-            .map_err(|()| Lost(digest))?;
+            .map_err(|()| MissingTile(digest))?;
         Ok(Arc::new(Watched { file, digest, tell: self.tell.clone() }))
     }
 }
@@ -44,7 +44,7 @@ struct Watched<F> {
     tell: F,
 }
 
-impl<F: Fn(TileReadError) + Send + Sync> Mapped for Watched<F> {
+impl<F: Fn(TileReadError) + Send + Sync> MappedWords for Watched<F> {
     fn words(&self) -> &[u64] {
         bytemuck::try_cast_slice(self.file.bytes()).unwrap_or_default()
     }

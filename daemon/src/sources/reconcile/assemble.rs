@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use terrain::layers::vector_features::Features;
 use terrain::layers::vector_raster::StyledFeatures;
-use terrain::scene_data::{Cloth, Dataset, Stage};
-use terrain::tile::{Digest, Drape};
-use terrain::tile_cache::Grids;
+use terrain::scene_data::{Dataset, LayerTiles, SceneData};
+use terrain::tile::{Digest, StoredLayer};
+use terrain::tile_cache::TileCache;
 use terrain_bake::{Grid, LayerContent, WorldChoice, WorldFrame, digest_of};
 use terrain_config::{Layer, Scene, WorldKind};
 use terrain_render::{PreparedScene, Row};
@@ -53,7 +53,7 @@ fn short(digest: Digest) -> u64 {
 pub struct Assembler {
     /// Of all that went into the last data. The bakes are held, so that their addresses stay their own.
     made_of: Option<(Digest, Vec<Arc<Outcome>>)>,
-    /// By their names in `Cloth::Vectors`.
+    /// By their names in `LayerTiles::Vectors`.
     drawings: HashMap<u64, (Arc<StyledFeatures>, Vec<Row>)>,
     /// By name: what was baked but cannot be shown.
     pub dataset_errors: BTreeMap<String, String>,
@@ -76,7 +76,7 @@ impl Assembler {
         &mut self,
         live: &SceneState,
         bake_table: &BakeTable,
-        grids: &Grids,
+        grids: &TileCache,
     ) -> Option<(LoadedData, Option<WorldReference>)> {
         let scene = &*live.scene;
         let baked =
@@ -115,7 +115,7 @@ impl Assembler {
                 Some(first) => first.frame.place(grid).map(Arc::new).map_err(|cause| misplaced(scene, name, cause)),
                 None => setting(scene, name, grid, heights.info.range_m).map(|new| {
                     first
-                        .insert(WorldReference { firm: true, focus: heights.tree.highlands(), ..new })
+                        .insert(WorldReference { firm: true, focus: heights.tree.rugged_extent(), ..new })
                         .placement
                         .clone()
                 }),
@@ -131,9 +131,11 @@ impl Assembler {
                     .or_insert(LayerData { content: baked.info.content.clone(), key: Vec::new() });
                 known.content.merge(&baked.info.content);
                 let cloth = match baked.tiles.clone()? {
-                    Drape::Image(tree) => Cloth::Image(tree),
-                    Drape::Values { tree, classes } => Cloth::Values { tree, classes },
-                    Drape::Vectors(digest) => {
+                    StoredLayer::Image(tree) => LayerTiles::Image(tree),
+                    StoredLayer::Values { tree, is_categorical: classes } => {
+                        LayerTiles::Values { tree, is_categorical: classes }
+                    }
+                    StoredLayer::Vectors(digest) => {
                         let id = short(digest_of(&(digest, style_of(live, layer))));
                         let made = old_drawings.remove(&id).or(self.drawings.remove(&id)).or_else(|| {
                             let features = grids.decode(digest, Features::decode).ok()?;
@@ -147,7 +149,7 @@ impl Assembler {
                                 .and_then(|fields| check_attribute(layer, fields).err())
                                 .map(|cause| (layer.name.clone(), cause)),
                         );
-                        Cloth::Vectors { id, drawing }
+                        LayerTiles::Vectors { id, drawing }
                     }
                 };
                 Some((layer.name.clone(), cloth))
@@ -156,9 +158,9 @@ impl Assembler {
             datasets.push(Dataset {
                 name: name.clone(),
                 tree: heights.tree.clone(),
-                place_id: short(digest_of(&placement)),
+                placement_id: short(digest_of(&placement)),
                 placement,
-                cloths,
+                layers: cloths,
             });
         }
         if !self.dataset_errors.is_empty() && datasets.is_empty() {
@@ -166,7 +168,7 @@ impl Assembler {
         }
         let world = first.as_ref().map_or(NO_WORLD, |first| first.frame.world);
         let data = LoadedData {
-            scenery: PreparedScene::new(Stage { world, datasets, shadows: scene.light.shadows }),
+            scenery: PreparedScene::new(SceneData { world, datasets, has_shadows: scene.light.shadows }),
             frame: first.as_ref().map(|first| first.frame.clone()),
             lon_lat: first.as_ref().and_then(|first| first.lon_lat),
             layers,

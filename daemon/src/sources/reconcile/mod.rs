@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use terrain::tile::Digest;
-use terrain::tile_cache::Grids;
+use terrain::tile_cache::TileCache;
 use terrain_config::Scene;
 use terraind_scene::aux_files::AuxFile;
 use terraind_scene::loaded_data::LoadedData;
@@ -66,7 +66,7 @@ pub enum Message {
 pub struct Reconciler {
     shared: Arc<SharedState>,
     cache: Arc<Cache>,
-    grids: Arc<Grids>,
+    grids: Arc<TileCache>,
     opened: Arc<Mutex<SourceInfos>>,
     messages: mpsc::Sender<Message>,
     watch: Watch,
@@ -93,7 +93,7 @@ pub struct Reconciler {
 impl Reconciler {
     pub fn new(
         shared: Arc<SharedState>,
-        (cache, grids, opened): (Arc<Cache>, Arc<Grids>, Arc<Mutex<SourceInfos>>),
+        (cache, grids, opened): (Arc<Cache>, Arc<TileCache>, Arc<Mutex<SourceInfos>>),
         messages: mpsc::Sender<Message>,
         options: Options,
     ) -> Self {

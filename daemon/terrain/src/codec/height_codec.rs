@@ -17,13 +17,13 @@ const WEIGHT_BITS: u32 = 7;
 
 /// The heights `offset + step * n`, for whole `n`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Quantum {
+pub struct Quantization {
     pub step: f64,
     pub offset: f64,
 }
 
-impl Quantum {
-    pub const fn of(step: f64) -> Self {
+impl Quantization {
+    pub const fn with_step(step: f64) -> Self {
         Self { step, offset: 0.0 }
     }
 
@@ -46,14 +46,14 @@ struct Record {
     width: u16,
     height: u16,
     /// Without one, the integers are the floats' own bits, in order of value.
-    quantum: Option<Quantum>,
+    quantum: Option<Quantization>,
     weights: [i32; TAPS],
     voids: Vec<ByteBuf>,
     residuals: Vec<ByteBuf>,
 }
 
 /// `likely` is tried first as the heights' quantum, then those that surveys are rounded to.
-pub fn encode(grid: &HeightGrid, likely: Quantum) -> Vec<u8> {
+pub fn encode(grid: &HeightGrid, likely: Quantization) -> Vec<u8> {
     assert!(grid.width.max(grid.height) <= MAX_SIDE);
     let mut heights = grid.values.clone();
     let mut voids = Vec::new();
@@ -66,7 +66,7 @@ pub fn encode(grid: &HeightGrid, likely: Quantum) -> Vec<u8> {
         }
     }
     let mut counts = vec![0; heights.len()];
-    let mut candidates = [likely].into_iter().chain([1.0, 0.1, 0.01, 0.001].map(Quantum::of));
+    let mut candidates = [likely].into_iter().chain([1.0, 0.1, 0.01, 0.001].map(Quantization::with_step));
     let quantum = candidates.find(|&quantum| count_exactly(&heights, quantum, &mut counts));
     if quantum.is_none() {
         counts = heights.iter().map(|height| in_order(height.to_bits() as i32)).collect();
@@ -100,7 +100,7 @@ fn in_order(bits: i32) -> i32 {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn count_exactly(heights: &[f32], quantum: Quantum, counts: &mut [i32]) -> bool {
+fn count_exactly(heights: &[f32], quantum: Quantization, counts: &mut [i32]) -> bool {
     /// Adding this leaves a whole number in the low bits of a double: a conversion that vectorizes.
     const SHIFTER: f64 = (3u64 << 51) as f64;
     for (heights, counts) in heights.chunks(512).zip(counts.chunks_mut(512)) {
@@ -229,7 +229,7 @@ mod tests {
     use crate::test_terrain::{rough_ground, seeded, with_voids};
 
     fn survives(grid: &HeightGrid) -> bool {
-        let back = decode(&encode(grid, Quantum::of(1.0))).unwrap();
+        let back = decode(&encode(grid, Quantization::with_step(1.0))).unwrap();
         let same = |(a, b): (&f32, &f32)| a == b || a.is_nan() && b.is_nan();
         (back.width, back.height) == (grid.width, grid.height) && back.values.iter().zip(&grid.values).all(same)
     }
@@ -241,7 +241,7 @@ mod tests {
             width in 2..50usize, height in 2..50usize, seed: u32, step in prop::sample::select(vec![1.0, 0.01, 1e-9]),
         ) {
             let mut grid = with_voids(rough_ground(width, height, seed), seed);
-            grid.values.iter_mut().for_each(|value| *value = Quantum::of(step).round(*value - 1000.0));
+            grid.values.iter_mut().for_each(|value| *value = Quantization::with_step(step).round(*value - 1000.0));
             prop_assert!(survives(&grid));
         }
 
@@ -255,11 +255,11 @@ mod tests {
     #[test]
     fn a_smooth_slope_takes_under_two_bits_a_sample() {
         let grid = HeightGrid::from_fn(259, 259, |x, y| (x as f32 * 3.3 + (y as f32 / 30.0).sin() * 200.0).round());
-        assert!(encode(&grid, Quantum::of(1.0)).len() * 8 < 2 * grid.values.len());
+        assert!(encode(&grid, Quantization::with_step(1.0)).len() * 8 < 2 * grid.values.len());
     }
 
     #[test]
     fn damage_never_panics() {
-        assert_robust(&encode(&with_voids(rough_ground(12, 9, 3), 3), Quantum::of(1.0)), decode);
+        assert_robust(&encode(&with_voids(rough_ground(12, 9, 3), 3), Quantization::with_step(1.0)), decode);
     }
 }

@@ -6,12 +6,12 @@ use serde::{Deserialize, Serialize};
 use crate::geo::world::{SurfacePoint, World};
 use crate::geo::wrap::GlobeWrap;
 use crate::geometry::rect::Rect;
-use crate::tile::{Shape, TileKey};
+use crate::tile::{RasterShape, TileKey};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Georeference {
     pub world: World,
-    pub shape: Shape,
+    pub shape: RasterShape,
     /// How far a placed point may be from where the map projection puts it.
     pub error_m: f64,
     pub wrap: GlobeWrap,
@@ -29,7 +29,7 @@ enum Map {
 const LATTICE: usize = 65;
 
 impl Georeference {
-    pub fn affine(world: World, shape: Shape, coordinates_from_grid: DAffine2) -> Self {
+    pub fn affine(world: World, shape: RasterShape, coordinates_from_grid: DAffine2) -> Self {
         Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), map: Map::Affine(coordinates_from_grid) }
     }
 
@@ -41,7 +41,7 @@ impl Georeference {
     /// Samples a projection, which turns grid points into the world's coordinates in place, and measures the result.
     pub fn projected<E>(
         world: World,
-        shape: Shape,
+        shape: RasterShape,
         project: impl Fn(&mut [DVec2]) -> Result<(), E>,
     ) -> Result<Self, E> {
         let pitch = shape.cells() / (LATTICE - 1) as f64;
@@ -86,7 +86,7 @@ impl Georeference {
 
     /// Whether the grid's axes turn clockwise in a tile, seen from above.
     pub fn is_mirrored(&self, key: TileKey) -> bool {
-        let (first, last) = self.shape.extent(key);
+        let (first, last) = self.shape.tile_extent(key);
         let [u, v] = self.cell_vectors((first + last) / 2.0);
         u.cross(v).dot(self.surface_point((first + last) / 2.0).up) < 0.0
     }
@@ -166,7 +166,7 @@ fn cubic(index: f64) -> (usize, [f64; 4]) {
 mod tests {
     use super::*;
 
-    const SHAPE: Shape = Shape { columns: 1201, rows: 601 };
+    const SHAPE: RasterShape = RasterShape { columns: 1201, rows: 601 };
 
     fn degrees() -> DAffine2 {
         DAffine2::from_cols_array(&[1.0 / 1200.0, 0.0, 0.0, -1.0 / 1200.0, 179.5, 46.0])

@@ -4,7 +4,7 @@ use glam::DVec2;
 use serde::{Deserialize, Serialize};
 
 use crate::geometry::rect::Rect;
-use crate::tile::Shape;
+use crate::tile::RasterShape;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct GlobeWrap {
@@ -17,17 +17,17 @@ pub struct GlobeWrap {
 impl GlobeWrap {
     /// Where a point of the grid would lie if all its rows were equally far apart.
     #[inline(always)]
-    pub fn to_uniform_rows(&self, shape: Shape, at: DVec2) -> DVec2 {
+    pub fn to_uniform_rows(&self, shape: RasterShape, at: DVec2) -> DVec2 {
         self.stretched(shape, at, |share| share)
     }
 
     /// The other way.
-    pub fn to_actual_rows(&self, shape: Shape, at: DVec2) -> DVec2 {
+    pub fn to_actual_rows(&self, shape: RasterShape, at: DVec2) -> DVec2 {
         self.stretched(shape, at, f64::recip)
     }
 
     #[inline(always)]
-    fn stretched(&self, shape: Shape, at: DVec2, by: fn(f64) -> f64) -> DVec2 {
+    fn stretched(&self, shape: RasterShape, at: DVec2, by: fn(f64) -> f64) -> DVec2 {
         if self.poles == [None; 2] {
             return at;
         }
@@ -37,7 +37,7 @@ impl GlobeWrap {
 
     /// How many cells a point within a rectangle can be moved by a triangle that reaches from a pole past the next row.
     #[inline(always)]
-    pub fn pole_error_cells(&self, shape: Shape, [low, high]: Rect) -> f64 {
+    pub fn pole_error_cells(&self, shape: RasterShape, [low, high]: Rect) -> f64 {
         let of = |pole: Option<f64>, is_near: bool| pole.filter(|_| is_near).map_or(0.0, |share| 1.0 - share);
         of(self.poles[0], low.y < 1.0).max(of(self.poles[1], high.y > shape.cells().y - 1.0))
     }

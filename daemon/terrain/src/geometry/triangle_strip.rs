@@ -37,7 +37,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::lod::bisection::{corners, halves, middle, turns_left};
+    use crate::lod::bisection::{midpoint, tile_corners, tile_triangles, turns_left};
     use crate::test_terrain::seeded;
     use crate::tile::TileKey;
 
@@ -62,9 +62,9 @@ mod tests {
         #[test]
         fn strips_have_the_same_triangles_wound_the_same_way(depth in 0..9, gaps in prop::collection::vec(0..500usize, 0..40)) {
             let root = TileKey { level: -13, x: 0, y: 0 };
-            let mut all: Vec<_> = halves(root).map(|half| half.map(|i| corners(root)[i])).into();
+            let mut all: Vec<_> = tile_triangles(root).map(|half| half.map(|i| tile_corners(root)[i])).into();
             for _ in 0..depth {
-                all = all.iter().flat_map(|&[a, b, c]| [[a, middle(a, c), b], [b, middle(a, c), c]]).collect();
+                all = all.iter().flat_map(|&[a, b, c]| [[a, midpoint(a, c), b], [b, midpoint(a, c), c]]).collect();
             }
             let wound = |[a, b, c]: [glam::IVec2; 3]| if turns_left([a, b, c]) { [a, b, c] } else { [a, c, b] };
             let kept = all.into_iter().enumerate().filter(|(i, _)| !gaps.contains(i));

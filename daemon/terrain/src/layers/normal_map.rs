@@ -4,12 +4,12 @@ use glam::{DVec2, Mat2, Vec2, Vec4};
 use multiversion::multiversion;
 
 use crate::geo::georeference::Georeference;
-use crate::source_tin::Located;
-use crate::tile::{APRON, BLOCK, HeightGrid, HeightTree, TileKey};
-use crate::tile_cache::{Grids, Lost};
+use crate::source_tin::PointLocator;
+use crate::tile::{APRON, HeightGrid, HeightTree, TILE_CELLS, TileKey};
+use crate::tile_cache::{MissingTile, TileCache};
 
 /// A texel for each cell of a stored tile's grid, and one of the neighbours' all round.
-pub const SIDE: usize = BLOCK as usize + 2;
+pub const SIDE: usize = TILE_CELLS as usize + 2;
 
 /// No normal points down.
 const NO_GROUND: [u16; 4] = [0; 4];
@@ -22,19 +22,29 @@ pub struct NormalMap {
 
 impl NormalMap {
     /// Of a tile that `HeightTree::relief_for` gives.
-    pub fn load(grids: &Grids, placement: &Georeference, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
-        let smooth = Self::new(placement, key.ancestor(0), &*grids.get(tree.nodes[&key.ancestor(0)].grid)?);
-        let Some(found) = tree.facets_in(key).filter(|_| key.level < 0) else { return Ok(smooth) };
-        let facets = &Located::load(grids, found)?.facets;
-        let grid = facets.sample(facets.surveyed, key.origin() - key.texel(), key.texel(), [SIDE + 1; 2]);
+    pub fn load(
+        grids: &TileCache,
+        placement: &Georeference,
+        tree: &HeightTree,
+        key: TileKey,
+    ) -> Result<Self, MissingTile> {
+        let smooth = Self::new(placement, key.ancestor(0), &*grids.height_grid(tree.nodes[&key.ancestor(0)].grid)?);
+        let Some(found) = tree.source_tin_for(key).filter(|_| key.level < 0) else { return Ok(smooth) };
+        let facets = &PointLocator::load(grids, found)?.tin;
+        let grid = facets.sample_heights(
+            facets.surveyed_count,
+            key.origin() - key.texel_cells(),
+            key.texel_cells(),
+            [SIDE + 1; 2],
+        );
         let [low, high] =
             grid.range().map_or(smooth.range_m, |own| [own[0].min(smooth.range_m[0]), own[1].max(smooth.range_m[1])]);
         let mut crisp = Self::with_gaps(placement, key, &grid, [low, high]);
         // Beside the facets it is as the tiles round it are shaded.
-        let ((corner, scale), span) = (key.within(key.ancestor(0)), (high - low).max(1e-6));
+        let ((corner, scale), span) = (key.region_in(key.ancestor(0)), (high - low).max(1e-6));
         for (i, texel) in crisp.texels.iter_mut().enumerate().filter(|(_, texel)| **texel == NO_GROUND) {
             let own = DVec2::new((i % SIDE) as f64, (i / SIDE) as f64) - 0.5;
-            let mut mixed = smooth.between((corner * f64::from(BLOCK) + own * scale + 0.5).as_vec2());
+            let mut mixed = smooth.between((corner * f64::from(TILE_CELLS) + own * scale + 0.5).as_vec2());
             mixed.w = (mixed.w * (smooth.range_m[1] - smooth.range_m[0]) + (smooth.range_m[0] - low) * 65535.0) / span;
             *texel = mixed.round().as_u16vec4().into();
         }
@@ -54,10 +64,12 @@ impl NormalMap {
     fn with_gaps(placement: &Georeference, key: TileKey, grid: &HeightGrid, range_m: [f32; 2]) -> Self {
         let per_metre = 1.0 / (range_m[1] - range_m[0]).max(1e-6);
         let skip = if key.level <= 0 { 1 - APRON } else { 1 };
-        let (mut texels, (first, last)) = (vec![NO_GROUND; SIDE * SIDE], placement.shape.extent(key));
+        let (mut texels, (first, last)) = (vec![NO_GROUND; SIDE * SIDE], placement.shape.tile_extent(key));
         for (y, texels) in texels.chunks_exact_mut(SIDE).skip(skip).take(grid.height - 1).enumerate() {
-            let row = (first.y + ((y + skip) as f64 - 0.5) * key.texel()).clamp(0.25, placement.shape.cells().y - 0.25);
-            let [left, right] = [first.x, last.x].map(|x| slope_from_rise(placement, DVec2::new(x, row), key.texel()));
+            let row =
+                (first.y + ((y + skip) as f64 - 0.5) * key.texel_cells()).clamp(0.25, placement.shape.cells().y - 0.25);
+            let [left, right] =
+                [first.x, last.x].map(|x| slope_from_rise(placement, DVec2::new(x, row), key.texel_cells()));
             let slopes = [left, (right - left) / (grid.width - 1) as f32];
             fill_row(&mut texels[skip..], [grid.row(y), grid.row(y + 1)], slopes, [range_m[0], per_metre]);
         }

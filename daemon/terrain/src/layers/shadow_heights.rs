@@ -1,11 +1,11 @@
 //! The heights in and around a tile, from which shadows are cast across its borders.
 
-use crate::tile::{APRON, BLOCK, HeightGrid, HeightTree, TileKey};
-use crate::tile_cache::{Grids, Lost};
+use crate::tile::{APRON, HeightGrid, HeightTree, TILE_CELLS, TileKey};
+use crate::tile_cache::{MissingTile, TileCache};
 
 /// Samples of the neighbours on each side.
 pub const MARGIN: usize = 128;
-pub const SIDE: usize = BLOCK as usize + 2 * MARGIN;
+pub const SIDE: usize = TILE_CELLS as usize + 2 * MARGIN;
 
 pub struct ShadowHeights {
     /// Heights within `range_m`, as 16-bit fractions. Voids are lowest.
@@ -15,12 +15,12 @@ pub struct ShadowHeights {
 
 impl ShadowHeights {
     /// Of a tile of level 0 or above.
-    pub fn new(grids: &Grids, tree: &HeightTree, key: TileKey) -> Result<Self, Lost> {
-        const TILE: usize = BLOCK as usize;
+    pub fn new(grids: &TileCache, tree: &HeightTree, key: TileKey) -> Result<Self, MissingTile> {
+        const TILE: usize = TILE_CELLS as usize;
         let mut nine = HeightGrid::void(3 * TILE + 1, 3 * TILE + 1);
         for (x, y) in (0..9).map(|i| (i % 3, i / 3)) {
             if let Some(node) = key.neighbour(x as i32 - 1, y as i32 - 1).and_then(|key| tree.nodes.get(&key)) {
-                let (grid, apron) = (grids.get(node.grid)?, if key.level == 0 { APRON } else { 0 });
+                let (grid, apron) = (grids.height_grid(node.grid)?, if key.level == 0 { APRON } else { 0 });
                 nine.paste(
                     &grid.crop(apron, apron, grid.width - 2 * apron, grid.height - 2 * apron),
                     x * TILE,

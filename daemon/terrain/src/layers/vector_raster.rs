@@ -3,7 +3,7 @@
 use glam::DVec2;
 use tiny_skia::{FillRule, LineCap, LineJoin, Paint, PathBuilder, Pixmap, Stroke, Transform};
 
-use crate::codec::image_codec::{GUTTER, SIDE, Texel};
+use crate::codec::image_codec::{GUTTER, TEXTURE_SIDE, Texel};
 use crate::geometry::rect::{Rect, bounding_rect, intersects};
 use crate::layers::vector_features::{Features, GeometryType, clip};
 use crate::tile::TileKey;
@@ -43,7 +43,7 @@ impl StyledFeatures {
         let mut order: Vec<u32> = (0..all.len() as u32).collect();
         order.sort_by_cached_key(|&i| {
             let share = (all[i as usize].bounds[0] - whole[0]) / (whole[1] - whole[0]);
-            crate::geometry::morton::morton((share * 65535.0).as_ivec2())
+            crate::geometry::morton::morton_code((share * 65535.0).as_ivec2())
         });
         let leaves = all.len().next_power_of_two();
         let mut boxes = vec![bounding_rect([]); 2 * leaves];
@@ -60,8 +60,8 @@ impl StyledFeatures {
     }
 
     fn window(key: TileKey, reach_texels: f64) -> Rect {
-        let margin = (GUTTER as f64 + reach_texels) * key.texel();
-        [key.origin() - margin, key.origin() + key.span() + margin]
+        let margin = (GUTTER as f64 + reach_texels) * key.texel_cells();
+        [key.origin() - margin, key.origin() + key.side_cells() + margin]
     }
 
     /// The features whose bounds come near a tile, in no order.
@@ -86,8 +86,8 @@ impl StyledFeatures {
     pub fn rasterize(&self, key: TileKey) -> Option<Vec<Texel>> {
         let mut near: Vec<usize> = self.near(key).collect();
         near.sort_unstable();
-        let mut canvas = Pixmap::new(SIDE as u32, SIDE as u32)?;
-        let texel = |at: DVec2| ((at - key.origin()) / key.texel() + GUTTER as f64).as_vec2();
+        let mut canvas = Pixmap::new(TEXTURE_SIDE as u32, TEXTURE_SIDE as u32)?;
+        let texel = |at: DVec2| ((at - key.origin()) / key.texel_cells() + GUTTER as f64).as_vec2();
         for (feature, pen) in near.into_iter().map(|i| (&self.features.features[i], self.pens[i])) {
             let mut path = PathBuilder::new();
             let window = Self::window(key, pen.reach_texels());
@@ -146,7 +146,7 @@ mod tests {
         let drawing = StyledFeatures::new(features.into(), vec![pen]);
         for level in [-16, 0, 9] {
             let texels = drawing.rasterize(TileKey { level, x: 1, y: 0 }).unwrap();
-            assert_eq!((0..SIDE).map(|y| u32::from(texels[y * SIDE + 100][3])).sum::<u32>(), 6 * 255);
+            assert_eq!((0..TEXTURE_SIDE).map(|y| u32::from(texels[y * TEXTURE_SIDE + 100][3])).sum::<u32>(), 6 * 255);
             assert!(!drawing.touches(TileKey { level, x: 1, y: 1 }));
         }
     }

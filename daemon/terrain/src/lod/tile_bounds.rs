@@ -35,11 +35,11 @@ pub struct TileBounds {
 impl TileBounds {
     /// `range_m` is the source's under the tile.
     pub fn new(placement: &Georeference, key: TileKey, range_m: [f32; 2], exaggeration: f64) -> Self {
-        let (first, last) = placement.shape.extent(key);
+        let (first, last) = placement.shape.tile_extent(key);
         let middle = (first + last) / 2.0;
         let (centre, [u, v]) = (placement.surface_point(middle), placement.cell_vectors(middle));
         // Second differences stand for the curvature only while they span a small part of the Earth.
-        let side = if key.span() * u.length().max(v.length()) > 5e5 { 9 } else { 3 };
+        let side = if key.side_cells() * u.length().max(v.length()) > 5e5 { 9 } else { 3 };
         let pitch = (last - first) / (side - 1) as f64;
         let site = |i: usize| placement.surface_point(first + pitch * DVec2::new((i % side) as f64, (i / side) as f64));
         let sites: Vec<SurfacePoint> = (0..side * side).map(site).collect();
@@ -69,7 +69,7 @@ impl TileBounds {
             .map(|point| axes.transpose() * (point - centre.ground))
             .fold((DVec3::INFINITY, DVec3::NEG_INFINITY), |(min, max), point| (min.min(point), max.max(point)));
         // Room for the bulge between the sites, for rounded heights, and for a coarse outline's overhang.
-        let texel_m = key.texel() * cell_m;
+        let texel_m = key.texel_cells() * cell_m;
         let margin = DVec3::new(texel_m, texel_m, texel_m * exaggeration / 8.0) + bend * pitch.length_squared() / 8.0;
         let bounds = OrientedBox {
             centre: centre.ground + axes * (min + max) / 2.0,
@@ -124,7 +124,7 @@ impl TileBounds {
     /// The part of the error that comes of drawing flat triangles in single precision. Smaller tiles have less.
     #[inline]
     pub fn tessellation_error_px(&self, accuracy: Accuracy, magnification: Magnification) -> f64 {
-        (self.sag_m(accuracy.longest_edge.into()) + self.rounding_m) * magnification.any_direction
+        (self.sag_m(accuracy.longest_edge_cells.into()) + self.rounding_m) * magnification.any_direction
     }
 
     /// How far a flat triangle with no edge longer than so many cells can be from the world's own shape.

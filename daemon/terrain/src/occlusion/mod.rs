@@ -137,7 +137,7 @@ impl<'a> ViewOcclusion<'a> {
     #[inline]
     fn eye_in(&self, key: TileKey) -> Option<DVec2> {
         let cells = self.eye_in_grid? - key.origin();
-        let is_inside = cells.cmpge(DVec2::ZERO).all() && cells.cmple(DVec2::splat(key.span())).all();
-        (is_inside && self.view.depth_range_m[0] == NEAR_M).then(|| cells / key.span())
+        let is_inside = cells.cmpge(DVec2::ZERO).all() && cells.cmple(DVec2::splat(key.side_cells())).all();
+        (is_inside && self.view.depth_range_m[0] == NEAR_M).then(|| cells / key.side_cells())
     }
 }

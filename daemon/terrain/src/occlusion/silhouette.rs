@@ -92,7 +92,7 @@ fn project(
     reaches: &mut [f32],
 ) {
     for ((vertex, point), reach) in vertices.iter().zip(points).zip(reaches) {
-        let at = horizon.plane.project(vertex.offset(offset, stretch));
+        let at = horizon.plane.project(vertex.eye_relative(offset, stretch));
         (*point, *reach) = ([at.x, at.y], at.z);
     }
 }

@@ -11,7 +11,7 @@ use crate::geo::wrap::GlobeWrap;
 use crate::geometry::oriented_box::OrientedBox;
 use crate::lod::query::SelectionQuery;
 use crate::lod::tile_bounds::TileBounds;
-use crate::tile::{TileKey, VOID_LEVEL};
+use crate::tile::{SUBTILE_LEVEL, TileKey};
 
 /// An opening's box is split until it is this many times its size away.
 const FINENESS: f64 = 12.0;
@@ -46,12 +46,12 @@ pub struct OpeningCache(HashMap<TileKey, Option<Box<OpenTile>>>);
 impl OpenTile {
     fn new(query: &SelectionQuery, key: TileKey, is_joined: &dyn Fn(TileKey) -> bool) -> Option<Box<Self>> {
         let (tree, placement) = (query.tree, query.georeference);
-        let node = tree.nodes.get(&key.ancestor(0)).filter(|_| tree.shape.has(key))?;
-        let (first, last) = tree.shape.extent(key);
+        let node = tree.nodes.get(&key.ancestor(0)).filter(|_| tree.shape.has_tile(key))?;
+        let (first, last) = tree.shape.tile_extent(key);
         let GlobeWrap { wraps_longitude: wraps, poles } = placement.wrap;
         let [open_first, open_last] = poles.map(|pole| BVec2::new(!wraps, pole.is_none()));
         let edges = [first.cmpeq(DVec2::ZERO) & open_first, last.cmpeq(tree.shape.cells()) & open_last];
-        let is_open = node.voids.meet(key) || is_joined(key);
+        let is_open = node.void_subtiles.intersects(key) || is_joined(key);
         if !is_open && !(edges[0] | edges[1]).any() {
             return None;
         }
@@ -65,14 +65,14 @@ impl OpenTile {
             half_cells: (last - first) / 2.0,
             middle: placement.surface_point(middle).ground,
             grid_from_level: DMat2::from_cols(u, v).inverse(),
-            turn: footprint.grid_turn_angle(key.span()),
+            turn: footprint.grid_turn_angle(key.side_cells()),
         }))
     }
 
     fn faces(&self, eye: DVec3, key: TileKey) -> bool {
         // This is the eye in the grid as it runs here. On a globe an edge can turn to face an eye that is over the raster.
         let eye = self.grid_from_level * (self.bounds.axes.transpose() * (eye - self.middle)).truncate();
-        let inner = self.half_cells - ((key.span() + eye.length()) * self.turn + 1e-3);
+        let inner = self.half_cells - ((key.side_cells() + eye.length()) * self.turn + 1e-3);
         self.is_open || !eye.is_finite() || (self.edges[0] & eye.cmplt(-inner) | self.edges[1] & eye.cmpgt(inner)).any()
     }
 }
@@ -96,7 +96,7 @@ pub(crate) fn find_openings(
         if plane.bounded && (span.high.x < 0.0 || span.low.x > plane.columns as f32) {
             continue;
         }
-        if key.level > VOID_LEVEL && bounds.is_within(view.eye, bounds.half_size.truncate().length() * FINENESS) {
+        if key.level > SUBTILE_LEVEL && bounds.is_within(view.eye, bounds.half_size.truncate().length() * FINENESS) {
             keys.extend(key.children());
         } else {
             spans.push(span);

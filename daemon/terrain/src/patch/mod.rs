@@ -3,6 +3,6 @@
 mod tile_patch;
 
 pub use tile_patch::{Cluster, Mesh, MeshSummary, Patch, Vertex};
-pub(crate) use tile_patch::{Triangulation, outline};
+pub(crate) use tile_patch::{Triangulation, find_outline};
 
 pub use crate::lod::nested::{Morph, PackedVertex};

@@ -11,7 +11,7 @@ use glam::{DVec3, Vec2, Vec3, Vec4};
 use crate::geo::world::SurfacePoint;
 use crate::geometry::frustum::Frustum;
 use crate::geometry::triangle_strip;
-use crate::lod::nested::Nest;
+use crate::lod::nested::MorphData;
 use crate::patch::Morph;
 use crate::tile::Accuracy;
 
@@ -29,7 +29,7 @@ pub struct Vertex {
 impl Vertex {
     /// From the eye, as terrain.wgsl works it out. `offset` is of the patch's origin.
     #[inline(always)]
-    pub fn offset(&self, offset: Vec3, stretch: f32) -> Vec3 {
+    pub fn eye_relative(&self, offset: Vec3, stretch: f32) -> Vec3 {
         self.position + self.lift * stretch + offset
     }
 
@@ -67,14 +67,14 @@ impl Cluster {
     /// The middle and the half size. `offset` is of the patch's origin from the eye, and `stretch` the exaggeration
     /// less one.
     #[inline]
-    pub fn around(&self, offset: Vec3, stretch: f32) -> [Vec3; 2] {
+    pub fn eye_relative_box(&self, offset: Vec3, stretch: f32) -> [Vec3; 2] {
         let [[middle, half], [lift, lift_half]] = self.boxes;
         [middle + lift * stretch + offset, half + lift_half * stretch.abs() + offset.abs().max_element() * 1e-6]
     }
 
     #[inline]
-    pub fn is_within(&self, frustum: &Frustum, offset: Vec3, stretch: f32) -> bool {
-        frustum.intersects_box(self.around(offset, stretch))
+    pub fn intersects_frustum(&self, frustum: &Frustum, offset: Vec3, stretch: f32) -> bool {
+        frustum.intersects_box(self.eye_relative_box(offset, stretch))
     }
 }
 
@@ -95,13 +95,13 @@ pub struct Mesh {
 
 impl Mesh {
     /// The edges on the tile's first column, last column, first row or last row, in ascending order.
-    pub fn side(&self, side: usize) -> &[[u16; 2]] {
+    pub fn side_edges(&self, side: usize) -> &[[u16; 2]] {
         let start = if side == 0 { 0 } else { self.side_ends[side - 1] };
         &self.border_edges[start as usize..self.side_ends[side] as usize]
     }
 
     /// The edges with ground only on their left, if the tile has a void or lies at the raster's edge.
-    pub fn outline(&self) -> &[[u16; 2]] {
+    pub fn outline_edges(&self) -> &[[u16; 2]] {
         &self.border_edges[self.side_ends[3] as usize..]
     }
 }
@@ -134,9 +134,9 @@ pub struct Patch {
     pub triangles: Vec<[u16; 3]>,
     /// The same triangles, if they come from the bisection.
     pub strips: Vec<u16>,
-    pub nest: Option<Box<Nest>>,
+    pub morph_data: Option<Box<MorphData>>,
     /// As `Shape::reach`.
-    pub(crate) reach: Vec2,
+    pub(crate) covered_fraction: Vec2,
 }
 
 /// A mesh's triangles, and the vertices that they use.
@@ -153,7 +153,19 @@ impl Patch {
         let (meshes, summaries, triangles, strips, nest) = Default::default();
         static NEXT_SERIAL: AtomicU64 = AtomicU64::new(0);
         let serial = NEXT_SERIAL.fetch_add(1, Ordering::Relaxed);
-        Self { serial, site, base_m, range_m, meshes, summaries, vertices, triangles, strips, nest, reach }
+        Self {
+            serial,
+            site,
+            base_m,
+            range_m,
+            meshes,
+            summaries,
+            vertices,
+            triangles,
+            strips,
+            morph_data: nest,
+            covered_fraction: reach,
+        }
     }
 
     /// For one that has its vertices, and no meshes yet.
@@ -162,7 +174,10 @@ impl Patch {
         // For each vertex, a bit for each side that it is on.
         let on_sides = vertices.iter().map(|vertex| {
             let Vec2 { x, y } = vertex.uv;
-            u8::from(x == 0.0) | u8::from(x >= self.reach.x) << 1 | u8::from(y == 0.0) << 2 | u8::from(y == 1.0) << 3
+            u8::from(x == 0.0)
+                | u8::from(x >= self.covered_fraction.x) << 1
+                | u8::from(y == 0.0) << 2
+                | u8::from(y == 1.0) << 3
         });
         let on_sides: Vec<u8> = on_sides.collect();
         let along = |vertex: u16, side: usize| vertices[usize::from(vertex)].uv[usize::from(side < 2)];
@@ -178,7 +193,7 @@ impl Patch {
                     sides[side].push(if along(from, side) < along(to, side) { [from, to] } else { [to, from] });
                 }
             }
-            let outline = if has_outline { outline(&triangles, vertices.len()) } else { Vec::new() };
+            let outline = if has_outline { find_outline(&triangles, vertices.len()) } else { Vec::new() };
             let mut border_edges = Vec::with_capacity(sides.iter().map(Vec::len).sum::<usize>() + outline.len());
             let side_ends = [0, 1, 2, 3].map(|side| {
                 sides[side].sort_unstable_by(|a, b| along(a[0], side).total_cmp(&along(b[0], side)));
@@ -218,9 +233,9 @@ impl Patch {
         let mut summaries: Vec<_> = self.meshes.iter().map(summary).collect();
         // A finer mesh may happen to have a longer edge. Selection searches on errors that never rise.
         for finer in (1..summaries.len()).rev() {
-            let longest_edge = summaries[finer].accuracy.longest_edge;
+            let longest_edge = summaries[finer].accuracy.longest_edge_cells;
             let coarser = &mut summaries[finer - 1].accuracy;
-            coarser.longest_edge = coarser.longest_edge.max(longest_edge);
+            coarser.longest_edge_cells = coarser.longest_edge_cells.max(longest_edge);
         }
         Self { summaries, ..self }
     }
@@ -249,7 +264,9 @@ impl Patch {
 
     /// Its vertices as the GPU takes them: packed ones if it is nested.
     pub fn vertex_bytes(&self) -> &[u8] {
-        self.nest.as_ref().map_or(bytemuck::cast_slice(&self.vertices), |nest| bytemuck::cast_slice(&nest.vertices))
+        self.morph_data
+            .as_ref()
+            .map_or(bytemuck::cast_slice(&self.vertices), |nest| bytemuck::cast_slice(&nest.vertices))
     }
 
     /// Its indices as the GPU takes them: strips if it has them, and else triangles.
@@ -265,7 +282,7 @@ impl Patch {
         size_of_val(&self.vertices[..])
             + size_of_val(&self.triangles[..])
             + size_of_val(&self.strips[..])
-            + self.nest.as_ref().map_or(0, |nest| size_of::<Nest>() + size_of_val(&nest.vertices[..]))
+            + self.morph_data.as_ref().map_or(0, |nest| size_of::<MorphData>() + size_of_val(&nest.vertices[..]))
             + self.meshes.iter().map(of_mesh).sum::<usize>()
     }
 
@@ -273,7 +290,7 @@ impl Patch {
     pub fn clearance_m(&self, eye: DVec3, exaggeration: f64) -> f64 {
         let (offset, stretch) = ((self.origin(exaggeration) - eye).as_vec3(), (exaggeration - 1.0) as f32);
         let distance = |cluster: &Cluster| {
-            let [middle, half] = cluster.around(offset, stretch);
+            let [middle, half] = cluster.eye_relative_box(offset, stretch);
             f64::from((middle.abs() - half).max(Vec3::ZERO).length())
         };
         let of = |mesh: &Mesh| {
@@ -290,8 +307,11 @@ impl Patch {
             let [a, b, c] = triangle.map(|vertex| self.vertices[usize::from(vertex)].uv - uv);
             let areas = Vec3::new(b.perp_dot(c), c.perp_dot(a), a.perp_dot(b));
             let shares = areas / areas.element_sum();
-            let point =
-                || (0..3).map(|i| self.drawn_vertex(triangle[i], morph).offset(Vec3::ZERO, stretch) * shares[i]).sum();
+            let point = || {
+                (0..3)
+                    .map(|i| self.drawn_vertex(triangle[i], morph).eye_relative(Vec3::ZERO, stretch) * shares[i])
+                    .sum()
+            };
             (shares.min_element() >= -1e-5).then(point)
         })
     }
@@ -302,7 +322,7 @@ fn edges(triangles: &[[u16; 3]]) -> impl Iterator<Item = [u16; 2]> {
 }
 
 /// The edges that no other triangle runs along the other way.
-pub(crate) fn outline(triangles: &[[u16; 3]], vertices: usize) -> Vec<[u16; 2]> {
+pub(crate) fn find_outline(triangles: &[[u16; 3]], vertices: usize) -> Vec<[u16; 2]> {
     // Round an inner vertex, the edges that leave lead to the same vertices as those that arrive come from.
     let mut balance = vec![0i32; vertices];
     for [from, to] in edges(triangles) {

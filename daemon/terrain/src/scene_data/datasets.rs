@@ -5,23 +5,23 @@ use std::sync::Arc;
 use glam::{DVec2, DVec3};
 
 use crate::camera::navigation::Ground;
-use crate::codec::image_codec::{self, GUTTER, SIDE, Texel};
+use crate::codec::image_codec::{self, GUTTER, TEXTURE_SIDE, Texel};
 use crate::geo::georeference::Georeference;
 use crate::geo::world::World;
 use crate::layers::vector_features::Feature;
 use crate::layers::vector_raster::StyledFeatures;
 use crate::lod::tile_bounds::TileBounds;
-use crate::scene_data::Sampler;
+use crate::scene_data::HeightSampler;
 use crate::tile::{HeightTree, LayerTree};
-use crate::tile_cache::{Grids, Lost};
+use crate::tile_cache::{MissingTile, TileCache};
 
 #[derive(Clone)]
-pub struct Stage {
+pub struct SceneData {
     pub world: World,
     /// Where they overlap, the later one shows.
     pub datasets: Vec<Dataset>,
     /// Whether tiles come with what shadows are cast from.
-    pub shadows: bool,
+    pub has_shadows: bool,
 }
 
 #[derive(Clone)]
@@ -30,18 +30,18 @@ pub struct Dataset {
     pub tree: Arc<HeightTree>,
     pub placement: Arc<Georeference>,
     /// Equal only for equal placements.
-    pub place_id: u64,
+    pub placement_id: u64,
     /// By the name of their layer.
-    pub cloths: Vec<(String, Cloth)>,
+    pub layers: Vec<(String, LayerTiles)>,
 }
 
 /// A layer's data on one dataset, ready to load.
 #[derive(Clone)]
-pub enum Cloth {
+pub enum LayerTiles {
     Image(Arc<LayerTree>),
     Values {
         tree: Arc<LayerTree>,
-        classes: bool,
+        is_categorical: bool,
     },
     /// `id` is equal only for the same features with the same pens.
     Vectors {
@@ -51,7 +51,7 @@ pub enum Cloth {
 }
 
 /// What a layer has at a point.
-pub enum Reading<'a> {
+pub enum LayerSample<'a> {
     /// Not premultiplied.
     Colour(Texel),
     Value(f32),
@@ -60,20 +60,20 @@ pub enum Reading<'a> {
 
 /// A point on the ground that shows.
 #[derive(Clone, Copy)]
-pub struct Spot<'a> {
+pub struct GroundPoint<'a> {
     pub dataset: &'a Dataset,
     /// In the dataset's grid.
-    pub at: DVec2,
+    pub grid_position: DVec2,
     pub height_m: f64,
 }
 
 impl Dataset {
-    pub fn cloth(&self, layer: &str) -> Option<&Cloth> {
-        self.cloths.iter().find(|(name, _)| name == layer).map(|(_, cloth)| cloth)
+    pub fn layer(&self, layer: &str) -> Option<&LayerTiles> {
+        self.layers.iter().find(|(name, _)| name == layer).map(|(_, cloth)| cloth)
     }
 }
 
-impl Stage {
+impl SceneData {
     /// The lowest and highest ground.
     pub fn range_m(&self) -> [f32; 2] {
         let ranges = self.datasets.iter().filter_map(|dataset| Some(dataset.tree.root()?.range_m));
@@ -93,55 +93,62 @@ impl Stage {
     }
 
     /// At the world's `X,Y` or `LON,LAT`. Detail smaller than `detail_m` may be missing.
-    pub fn spot(&self, grids: &Grids, coordinates: DVec2, detail_m: f64) -> Result<Option<Spot<'_>>, Lost> {
-        spot_on(&self.datasets, grids, coordinates, detail_m)
+    pub fn ground_point(
+        &self,
+        grids: &TileCache,
+        coordinates: DVec2,
+        detail_m: f64,
+    ) -> Result<Option<GroundPoint<'_>>, MissingTile> {
+        ground_point_on(&self.datasets, grids, coordinates, detail_m)
     }
 
     /// The ground as it is drawn.
-    pub fn ground<'a>(&'a self, grids: &'a Grids, exaggeration: f64) -> impl Ground + 'a {
+    pub fn ground<'a>(&'a self, grids: &'a TileCache, exaggeration: f64) -> impl Ground + 'a {
         Drawn { stage: self, grids, exaggeration }
     }
 }
 
-pub(crate) fn spot_on<'a>(
+pub(crate) fn ground_point_on<'a>(
     datasets: &'a [Dataset],
-    grids: &Grids,
+    grids: &TileCache,
     coordinates: DVec2,
     detail_m: f64,
-) -> Result<Option<Spot<'a>>, Lost> {
+) -> Result<Option<GroundPoint<'a>>, MissingTile> {
     for dataset in datasets.iter().rev() {
-        let mut sampler = Sampler::new(grids, &dataset.tree, detail_m / f64::from(dataset.tree.cell_m));
+        let mut sampler = HeightSampler::new(grids, &dataset.tree, detail_m / f64::from(dataset.tree.cell_m));
         if let Some(at) = dataset.placement.grid_position(coordinates)
             && let Some(height_m) = sampler.height(at)?
         {
-            return Ok(Some(Spot { dataset, at, height_m }));
+            return Ok(Some(GroundPoint { dataset, grid_position: at, height_m }));
         }
     }
     Ok(None)
 }
 
-impl<'a> Spot<'a> {
+impl<'a> GroundPoint<'a> {
     /// The rise per metre toward east and north, over one cell.
-    pub fn gradient(&self, grids: &Grids) -> Result<DVec2, Lost> {
-        let mut sampler = Sampler::new(grids, &self.dataset.tree, 1.0);
+    pub fn gradient(&self, grids: &TileCache) -> Result<DVec2, MissingTile> {
+        let mut sampler = HeightSampler::new(grids, &self.dataset.tree, 1.0);
         let mut rise = DVec2::ZERO;
         for (axis, step) in [DVec2::X / 2.0, DVec2::Y / 2.0].into_iter().enumerate() {
-            rise[axis] = match [sampler.height(self.at - step)?, sampler.height(self.at + step)?] {
+            rise[axis] = match [sampler.height(self.grid_position - step)?, sampler.height(self.grid_position + step)?]
+            {
                 [Some(before), Some(after)] => after - before,
                 [before, after] => 2.0 * (after.unwrap_or(self.height_m) - before.unwrap_or(self.height_m)),
             };
         }
-        Ok(self.dataset.placement.east_north_from_grid(self.at).transpose().inverse() * rise)
+        Ok(self.dataset.placement.east_north_from_grid(self.grid_position).transpose().inverse() * rise)
     }
 
     /// Positive on ridges and negative in hollows: how fast the normal turns outward, as composite.wgsl has it.
-    pub fn convexity(&self, grids: &Grids) -> Result<f64, Lost> {
-        let (steps, mut sum) = (self.dataset.placement.east_north_from_grid(self.at), 0.0);
+    pub fn convexity(&self, grids: &TileCache) -> Result<f64, MissingTile> {
+        let (steps, mut sum) = (self.dataset.placement.east_north_from_grid(self.grid_position), 0.0);
         for (step, way) in [(DVec2::X, steps.x_axis), (DVec2::Y, steps.y_axis)] {
             for side in [-1.0, 1.0] {
-                let at = self.at + step * side * 0.75;
-                let height_m = Sampler::new(grids, &self.dataset.tree, 1.0).height(at)?;
-                let gradient = height_m.map_or(*self, |height_m| Self { at, height_m, ..*self }).gradient(grids)?;
+                let at = self.grid_position + step * side * 0.75;
+                let height_m = HeightSampler::new(grids, &self.dataset.tree, 1.0).height(at)?;
+                let gradient =
+                    height_m.map_or(*self, |height_m| Self { grid_position: at, height_m, ..*self }).gradient(grids)?;
                 sum += 2.0 * side * (-gradient).extend(1.0).normalize().truncate().dot(way.normalize());
             }
         }
@@ -149,39 +156,43 @@ impl<'a> Spot<'a> {
     }
 
     /// From the layer's finest tiles. Lines and points count within half a cell.
-    pub fn read(&self, grids: &Grids, layer: &str) -> Result<Option<Reading<'a>>, Lost> {
+    pub fn sample_layer(&self, grids: &TileCache, layer: &str) -> Result<Option<LayerSample<'a>>, MissingTile> {
         let texel = |tree: &LayerTree| {
-            let key = self.dataset.tree.shape.tile_at(self.at, tree.finest_level);
-            let texel = ((self.at - key.origin()) / key.texel()).as_usizevec2() + GUTTER;
-            tree.tiles.get(&key).map(|&digest| (digest, texel.y * SIDE + texel.x))
+            let key = self.dataset.tree.shape.tile_at(self.grid_position, tree.finest_level);
+            let texel = ((self.grid_position - key.origin()) / key.texel_cells()).as_usizevec2() + GUTTER;
+            tree.tiles.get(&key).map(|&digest| (digest, texel.y * TEXTURE_SIDE + texel.x))
         };
-        Ok(match self.dataset.cloth(layer) {
-            Some(Cloth::Image(tree)) if let Some((digest, i)) = texel(tree) => {
+        Ok(match self.dataset.layer(layer) {
+            Some(LayerTiles::Image(tree)) if let Some((digest, i)) = texel(tree) => {
                 let [red, green, blue, alpha] = grids.decode(digest, image_codec::decode)?.texels()[i];
                 let plain = |part: u8| (f32::from(part) * 255.0 / f32::from(alpha)).round() as u8;
-                (alpha > 0).then(|| Reading::Colour([plain(red), plain(green), plain(blue), alpha]))
+                (alpha > 0).then(|| LayerSample::Colour([plain(red), plain(green), plain(blue), alpha]))
             }
-            Some(Cloth::Values { tree, .. }) if let Some((digest, i)) = texel(tree) => {
-                grids.get(digest)?.values.get(i).copied().filter(|value| !value.is_nan()).map(Reading::Value)
-            }
-            Some(Cloth::Vectors { drawing, .. }) => drawing
+            Some(LayerTiles::Values { tree, .. }) if let Some((digest, i)) = texel(tree) => grids
+                .height_grid(digest)?
+                .values
+                .get(i)
+                .copied()
+                .filter(|value| !value.is_nan())
+                .map(LayerSample::Value),
+            Some(LayerTiles::Vectors { drawing, .. }) => drawing
                 .features()
-                .feature_at(self.at, 0.5)
-                .map(|feature| Reading::Feature(&drawing.features().fields, feature)),
+                .feature_at(self.grid_position, 0.5)
+                .map(|feature| LayerSample::Feature(&drawing.features().fields, feature)),
             _ => None,
         })
     }
 }
 
 struct Drawn<'a> {
-    stage: &'a Stage,
-    grids: &'a Grids,
+    stage: &'a SceneData,
+    grids: &'a TileCache,
     exaggeration: f64,
 }
 
 impl Ground for Drawn<'_> {
     fn height(&self, coordinates: DVec2, detail_m: f64) -> Option<f64> {
-        Some(self.stage.spot(self.grids, coordinates, detail_m).ok()??.height_m * self.exaggeration)
+        Some(self.stage.ground_point(self.grids, coordinates, detail_m).ok()??.height_m * self.exaggeration)
     }
 
     fn range(&self) -> [f64; 2] {

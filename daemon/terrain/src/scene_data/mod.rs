@@ -4,6 +4,6 @@ mod datasets;
 mod height_sampler;
 pub mod overlap;
 
-pub(crate) use datasets::spot_on;
-pub use datasets::{Cloth, Dataset, Reading, Spot, Stage};
-pub use height_sampler::Sampler;
+pub(crate) use datasets::ground_point_on;
+pub use datasets::{Dataset, GroundPoint, LayerSample, LayerTiles, SceneData};
+pub use height_sampler::HeightSampler;

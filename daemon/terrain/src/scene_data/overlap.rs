@@ -3,14 +3,14 @@
 
 use glam::{DVec2, DVec3, Vec2};
 
-use crate::codec::image_codec::{GUTTER, SIDE};
+use crate::codec::image_codec::{GUTTER, TEXTURE_SIDE};
 use crate::geo::world::SurfacePoint;
 use crate::geometry::rect::{Rect, bounding_rect, grid_points, intersects};
-use crate::patch::outline;
-use crate::scene_data::{Dataset, Sampler, Stage, spot_on};
-use crate::source_tin::Exact;
-use crate::tile::{BLOCK, TileKey};
-use crate::tile_cache::{Grids, Lost};
+use crate::patch::find_outline;
+use crate::scene_data::{Dataset, HeightSampler, SceneData, ground_point_on};
+use crate::source_tin::SourceMesh;
+use crate::tile::{TILE_CELLS, TileKey};
+use crate::tile_cache::{MissingTile, TileCache};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum TileCover {
@@ -56,18 +56,18 @@ fn whole(dataset: &Dataset) -> Rect {
 
 /// With the gutter.
 fn reach(key: TileKey) -> Rect {
-    let gutter = GUTTER as f64 * key.texel();
-    [key.origin() - gutter, key.origin() + key.span() + gutter]
+    let gutter = GUTTER as f64 * key.texel_cells();
+    [key.origin() - gutter, key.origin() + key.side_cells() + gutter]
 }
 
 impl Overlaps {
-    pub fn new(stage: &Stage, own: usize) -> Self {
+    pub fn new(stage: &SceneData, own: usize) -> Self {
         let this = &stage.datasets[own];
         let bounds_of = |index: usize| {
             // Either may be far smaller than the other, so points of each are tried on the other.
             let other = &stage.datasets[index];
             let its = grid_points(whole(other), 33).into_iter().filter_map(|at| carry(other, this, at));
-            let on_it = |at: &DVec2| carry(this, other, *at).is_some_and(|at| other.tree.shape.covers(at));
+            let on_it = |at: &DVec2| carry(this, other, *at).is_some_and(|at| other.tree.shape.contains(at));
             let [low, high] = bounding_rect(its.chain(grid_points(whole(this), 33).into_iter().filter(on_it)));
             let margin = (high - low).max_element() / 16.0;
             Some((index, [low - margin, high + margin]))
@@ -86,9 +86,9 @@ impl Overlaps {
     }
 
     /// From the trees alone.
-    pub fn cover(&self, stage: &Stage, key: TileKey) -> TileCover {
+    pub fn cover(&self, stage: &SceneData, key: TileKey) -> TileCover {
         let this = &stage.datasets[self.own];
-        let (first, last) = this.tree.shape.extent(key);
+        let (first, last) = this.tree.shape.tile_extent(key);
         let by = |&(index, rect): &(usize, Rect)| {
             let (other, part) = (&stage.datasets[index], [first.max(rect[0]), last.min(rect[1])]);
             let points: Vec<DVec2> = grid_points(part, 5).into_iter().filter_map(|at| carry(this, other, at)).collect();
@@ -103,12 +103,12 @@ impl Overlaps {
             if !intersects([low + 1e-6, high - 1e-6], whole(other)) {
                 return TileCover::Clear;
             }
-            let level = ((high - low).max_element() / f64::from(BLOCK)).log2().ceil() as i8;
+            let level = ((high - low).max_element() / f64::from(TILE_CELLS)).log2().ceil() as i8;
             let level = level.clamp(0, shape.root().level);
             let nodes =
                 grid_points([low, high], 2).into_iter().map(|at| other.tree.nodes.get(&shape.tile_at(at, level)));
-            let within = part == [first, last] && shape.covers(low + 1e-6) && shape.covers(high - 1e-6);
-            match nodes.map(|node| node.map(|node| node.open)).collect::<Vec<_>>()[..] {
+            let within = part == [first, last] && shape.contains(low + 1e-6) && shape.contains(high - 1e-6);
+            match nodes.map(|node| node.map(|node| node.has_voids)).collect::<Vec<_>>()[..] {
                 [None, None, None, None] => TileCover::Clear,
                 [Some(false), Some(false), Some(false), Some(false)] if within => TileCover::Hidden,
                 _ => TileCover::Partial,
@@ -119,18 +119,18 @@ impl Overlaps {
 
     /// For each of a tile's `SIDE` squared texels, 0 if it is cut away and 255 if it stays. The cut stays a texel
     /// within the later datasets' ground, so no gap shows from above.
-    pub fn mask(&self, stage: &Stage, grids: &Grids, key: TileKey) -> Result<Vec<u8>, Lost> {
+    pub fn mask(&self, stage: &SceneData, grids: &TileCache, key: TileKey) -> Result<Vec<u8>, MissingTile> {
         const PITCH: usize = 8;
-        const NODES: usize = SIDE / PITCH + 1;
-        let (this, mut covered) = (&stage.datasets[self.own], vec![false; SIDE * SIDE]);
+        const NODES: usize = TEXTURE_SIDE / PITCH + 1;
+        let (this, mut covered) = (&stage.datasets[self.own], vec![false; TEXTURE_SIDE * TEXTURE_SIDE]);
         for &(index, rect) in self.later.iter().filter(|(_, rect)| intersects(*rect, reach(key))) {
             let other = &stage.datasets[index];
             let nodes: Vec<_> = grid_points(reach(key), NODES).into_iter().map(|at| carry(this, other, at)).collect();
-            let texel_cells = key.texel() * f64::from(this.tree.cell_m / other.tree.cell_m);
-            let mut sampler = Sampler::new(grids, &other.tree, texel_cells / 2.0);
+            let texel_cells = key.texel_cells() * f64::from(this.tree.cell_m / other.tree.cell_m);
+            let mut sampler = HeightSampler::new(grids, &other.tree, texel_cells / 2.0);
             for (i, covered) in covered.iter_mut().enumerate().filter(|(_, covered)| !**covered) {
-                let (x, y) = (i % SIDE, i / SIDE);
-                let at = reach(key)[0] + (DVec2::new(x as f64, y as f64) + 0.5) * key.texel();
+                let (x, y) = (i % TEXTURE_SIDE, i / TEXTURE_SIDE);
+                let at = reach(key)[0] + (DVec2::new(x as f64, y as f64) + 0.5) * key.texel_cells();
                 let on_raster = at.clamp(DVec2::ZERO, this.tree.shape.cells());
                 if !intersects([on_raster; 2], rect) {
                     continue;
@@ -147,43 +147,51 @@ impl Overlaps {
                 *covered = there.map(|there| sampler.height(there)).transpose()?.flatten().is_some();
             }
         }
-        let near = |at: usize| at.saturating_sub(1)..(at + 2).min(SIDE);
-        let deep = |i: usize| near(i / SIDE).all(|y| near(i % SIDE).all(|x| covered[y * SIDE + x]));
-        Ok((0..SIDE * SIDE).map(|i| if deep(i) { 0 } else { 255 }).collect())
+        let near = |at: usize| at.saturating_sub(1)..(at + 2).min(TEXTURE_SIDE);
+        let deep =
+            |i: usize| near(i / TEXTURE_SIDE).all(|y| near(i % TEXTURE_SIDE).all(|x| covered[y * TEXTURE_SIDE + x]));
+        Ok((0..TEXTURE_SIDE * TEXTURE_SIDE).map(|i| if deep(i) { 0 } else { 255 }).collect())
     }
 
     /// Whether a tile may have some outline over an earlier dataset.
-    pub fn has_overlap_skirt(&self, stage: &Stage, key: TileKey) -> bool {
+    pub fn has_overlap_skirt(&self, stage: &SceneData, key: TileKey) -> bool {
         let tree = &stage.datasets[self.own].tree;
         let open = |at: DVec2| {
-            !tree.shape.covers(at)
-                || tree.nodes.get(&tree.shape.tile_at(at, key.level.max(0))).is_none_or(|node| node.open)
+            !tree.shape.contains(at)
+                || tree.nodes.get(&tree.shape.tile_at(at, key.level.max(0))).is_none_or(|node| node.has_voids)
         };
         self.earlier.iter().any(|(_, rect)| intersects(*rect, reach(key)))
             && grid_points(reach(key), 3).into_iter().any(open)
     }
 
     /// The pieces of the outline within a tile.
-    pub fn overlap_skirt(&self, stage: &Stage, grids: &Grids, key: TileKey) -> Result<Vec<[OutlinePoint; 2]>, Lost> {
+    pub fn overlap_skirt(
+        &self,
+        stage: &SceneData,
+        grids: &TileCache,
+        key: TileKey,
+    ) -> Result<Vec<[OutlinePoint; 2]>, MissingTile> {
         let this = &stage.datasets[self.own];
-        let (exact, detail_m) = (Exact::load(grids, &this.tree, key)?, key.texel() * f64::from(this.tree.cell_m));
-        let mut sampler = Sampler::new(grids, &this.tree, if exact.is_some() { 0.0 } else { key.texel() });
+        let (exact, detail_m) =
+            (SourceMesh::load(grids, &this.tree, key)?, key.texel_cells() * f64::from(this.tree.cell_m));
+        let mut sampler = HeightSampler::new(grids, &this.tree, if exact.is_some() { 0.0 } else { key.texel_cells() });
         let mut pieces = Vec::new();
         for [from, to] in exact.map_or_else(|| cell_sides(this, key), |exact| outer_edges(&exact, key)) {
             let (middle, inward) = ((from + to) / 2.0, (to - from).perp().normalize_or_zero() * 1e-3);
             if sampler.height(middle - inward)?.is_some() || sampler.height(middle + inward)?.is_none() {
                 continue;
             }
-            let steps = (from.distance(to) / key.texel() / 2.0).ceil();
+            let steps = (from.distance(to) / key.texel_cells() / 2.0).ceil();
             let mut before = None;
             for at in (0..=steps as u32).map(|step| from.lerp(to, f64::from(step) / steps)) {
                 let coordinates = this.placement.coordinates(at);
-                let shows = spot_on(&stage.datasets[self.own + 1..], grids, coordinates, detail_m)?.is_none();
-                let below = spot_on(&stage.datasets[..self.own], grids, coordinates, detail_m)?.filter(|_| shows);
+                let shows = ground_point_on(&stage.datasets[self.own + 1..], grids, coordinates, detail_m)?.is_none();
+                let below =
+                    ground_point_on(&stage.datasets[..self.own], grids, coordinates, detail_m)?.filter(|_| shows);
                 let post = sampler.height(at)?.zip(below).map(|(own, below)| OutlinePoint {
                     surface_point: this.placement.surface_point(at),
                     range_m: [own.min(below.height_m), own.max(below.height_m)],
-                    uv: ((at - key.origin()) / key.span()).as_vec2(),
+                    uv: ((at - key.origin()) / key.side_cells()).as_vec2(),
                 });
                 pieces.extend(before.zip(post).map(<[OutlinePoint; 2]>::from));
                 before = post;
@@ -195,7 +203,8 @@ impl Overlaps {
 
 /// The sides of all a tile's cells, each with its cell on its left.
 fn cell_sides(dataset: &Dataset, key: TileKey) -> Vec<[DVec2; 2]> {
-    let ((first, last), pitch) = (dataset.tree.shape.extent(key), key.texel().max(key.span().min(1.0)));
+    let ((first, last), pitch) =
+        (dataset.tree.shape.tile_extent(key), key.texel_cells().max(key.side_cells().min(1.0)));
     let count = ((last - first) / pitch).ceil().as_uvec2();
     let sides = |cell: DVec2| {
         let [low, high] = [cell, cell + 1.0].map(|corner| (first + corner * pitch).min(last));
@@ -206,7 +215,7 @@ fn cell_sides(dataset: &Dataset, key: TileKey) -> Vec<[DVec2; 2]> {
 }
 
 /// With the ground on their left.
-fn outer_edges(exact: &Exact, key: TileKey) -> Vec<[DVec2; 2]> {
+fn outer_edges(exact: &SourceMesh, key: TileKey) -> Vec<[DVec2; 2]> {
     let place = |vertex: u16| key.origin() + exact.points[usize::from(vertex)].truncate();
-    outline(&exact.triangles, exact.points.len()).into_iter().map(|edge| edge.map(place)).collect()
+    find_outline(&exact.triangles, exact.points.len()).into_iter().map(|edge| edge.map(place)).collect()
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::tile::{Shape, TileKey};
+use crate::tile::{RasterShape, TileKey};
 
 /// One side of a tile with all its neighbours there, none of which is coarser.
 #[derive(Clone, Debug, PartialEq)]
@@ -45,7 +45,7 @@ pub struct BorderKinds {
 }
 
 struct Quadtree {
-    shape: Shape,
+    shape: RasterShape,
     children: Vec<[Node; 4]>,
     neighbours: Vec<u32>,
     /// For each side of each tile, the neighbours of the border that it owns there.
@@ -54,7 +54,7 @@ struct Quadtree {
 
 impl Adjacency {
     /// The tiles are of one dataset, and do not overlap.
-    pub fn new(keys: impl ExactSizeIterator<Item = TileKey>, shape: Shape, borders: BorderKinds) -> Self {
+    pub fn new(keys: impl ExactSizeIterator<Item = TileKey>, shape: RasterShape, borders: BorderKinds) -> Self {
         // The root is kept as the first child of a node that stands for nothing.
         let mut tree = Quadtree {
             shape,
@@ -113,7 +113,7 @@ impl Quadtree {
     fn children_at(&self, inner: u32, side: usize, last_column: Option<TileKey>) -> [(Node, Option<TileKey>); 2] {
         let keys = last_column.map(TileKey::children);
         let places = match side {
-            1 if keys.is_some_and(|keys| !self.shape.has(keys[1])) => [0, 2],
+            1 if keys.is_some_and(|keys| !self.shape.has_tile(keys[1])) => [0, 2],
             _ => [[0, 2], [1, 3], [0, 1], [2, 3]][side],
         };
         places.map(|place| (self.children[inner as usize][place], keys.map(|keys| keys[place])))
@@ -168,11 +168,11 @@ mod tests {
     use crate::test_terrain::seeded;
 
     /// Splits and drops tiles as the numbers say.
-    fn some_tiles(shape: Shape, choices: &[usize]) -> Vec<TileKey> {
+    fn some_tiles(shape: RasterShape, choices: &[usize]) -> Vec<TileKey> {
         let mut keys = vec![shape.root()];
         for &choice in choices {
             let key = keys.swap_remove(choice % keys.len());
-            let children = key.children().into_iter().filter(|&child| shape.has(child));
+            let children = key.children().into_iter().filter(|&child| shape.has_tile(child));
             keys.extend(children.take(if choice % 7 == 0 { 3 } else { 4 }).filter(|child| child.level > -12));
             if keys.is_empty() {
                 keys.push(key);
@@ -187,11 +187,11 @@ mod tests {
         fn it_finds_each_pair_that_shares_a_side_once(
             columns in 300..1500u32, rows in 300..1500u32, wraps: bool, choices in prop::collection::vec(0..1000usize, 0..40),
         ) {
-            let shape = Shape { columns, rows };
+            let shape = RasterShape { columns, rows };
             let keys = some_tiles(shape, &choices);
             let mut expected = BTreeSet::new();
             for (a, b) in (0..keys.len()).flat_map(|a| (0..keys.len()).map(move |b| (a, b))) {
-                let ((a_first, a_last), (b_first, b_last)) = (shape.extent(keys[a]), shape.extent(keys[b]));
+                let ((a_first, a_last), (b_first, b_last)) = (shape.tile_extent(keys[a]), shape.tile_extent(keys[b]));
                 for axis in 0..2 {
                     let on_meridian = wraps && axis == 0 && a_last.x == shape.cells().x && b_first.x == 0.0;
                     let overlap = a_last.min(b_last)[1 - axis] - a_first.max(b_first)[1 - axis];

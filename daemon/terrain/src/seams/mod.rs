@@ -83,14 +83,14 @@ impl SeamVertex {
 impl Seam {
     /// `side` is the owner's, as in `Mesh::side`. The neighbours are no coarser, and in ascending order along it.
     pub fn new(owner: SeamMesh, side: usize, neighbours: &[SeamMesh]) -> Self {
-        let (axis, across) = (1 - side / 2, [0.0, owner.patch.reach.x, 0.0, 1.0][side]);
+        let (axis, across) = (1 - side / 2, [0.0, owner.patch.covered_fraction.x, 0.0, 1.0][side]);
         let mut builder = SeamBuilder { seam: Self::default(), axis, across, closed_cuts: Vec::new() };
         let whole: Vec<Edge> = owner.edges(side, owner.key, 0).collect();
         builder.seam.vertices.reserve(2 * whole.len() + 8);
         builder.seam.triangles.reserve(2 * whole.len() + 8);
         let mut last_edge: Option<Edge> = None;
         for (number, neighbour) in (1..).zip(neighbours) {
-            let (corner, length) = neighbour.key.within(owner.key);
+            let (corner, length) = neighbour.key.region_in(owner.key);
             let (from, length) = (corner[axis] as f32, length as f32);
             let own: Vec<Edge> = whole.iter().filter_map(|edge| edge.clipped(from, from + length)).collect();
             let other: Vec<Edge> = neighbour.edges(side ^ 1, owner.key, number).collect();
@@ -117,11 +117,11 @@ impl Seam {
 impl SeamMesh<'_> {
     /// The edges on one side, placed in the tile `frame`. `number` is the patch's in the seam.
     fn edges(&self, side: usize, frame: TileKey, number: u32) -> impl Iterator<Item = Edge> {
-        let ((corner, scale), axis) = (self.key.within(frame), 1 - side / 2);
+        let ((corner, scale), axis) = (self.key.region_in(frame), 1 - side / 2);
         let place = move |vertex: u16| {
             (corner[axis] + f64::from(self.patch.vertices[usize::from(vertex)].uv[axis]) * scale) as f32
         };
-        self.patch.meshes[self.mesh].side(side).iter().map(move |&ends| {
+        self.patch.meshes[self.mesh].side_edges(side).iter().map(move |&ends| {
             let whole = ends.map(place);
             Edge { patch: number, ends, whole, from: whole[0], to: whole[1] }
         })

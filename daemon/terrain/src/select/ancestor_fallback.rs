@@ -5,12 +5,12 @@ use glam::DVec2;
 
 use crate::geometry::clip::{clip_triangle, triangle_fan};
 use crate::patch::{Mesh, Morph, Patch, Vertex};
-use crate::tile::{Shape, TileKey};
+use crate::tile::{RasterShape, TileKey};
 
 impl Patch {
     /// The part of one of the meshes of tile `own` that lies in its descendant `key`.
-    pub fn part(&self, (mesh, morph): (&Mesh, Option<&Morph>), own: TileKey, key: TileKey, shape: Shape) -> Self {
-        let ((corner, side), all) = (key.within(own), self.drawn_vertices(mesh, morph));
+    pub fn part(&self, (mesh, morph): (&Mesh, Option<&Morph>), own: TileKey, key: TileKey, shape: RasterShape) -> Self {
+        let ((corner, side), all) = (key.region_in(own), self.drawn_vertices(mesh, morph));
         let (mut vertices, mut numbers, mut triangles) = (Vec::new(), HashMap::default(), Vec::new());
         for triangle in self.triangles_of(mesh) {
             let corners = triangle.map(|vertex| all[usize::from(vertex) - mesh.vertices.start]);
@@ -27,6 +27,7 @@ impl Patch {
             triangles.extend(triangle_fan(polygon.into_iter().map(number).collect()));
         }
         let given = vec![(triangles, 0..vertices.len(), mesh.accuracy)];
-        Self::new((self.site, self.base_m), self.range_m, shape.reach(key), vertices).with_meshes(given, false)
+        Self::new((self.site, self.base_m), self.range_m, shape.covered_fraction(key), vertices)
+            .with_meshes(given, false)
     }
 }

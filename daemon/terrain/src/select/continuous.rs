@@ -2,13 +2,14 @@
 
 use super::walk::{MeshChoice, Walk};
 use super::{ResidentTiles, TileRequest, TileResource};
-use crate::lod::continuous::{Aim, Cut, Lead, Metric};
+use crate::lod::continuous::{ContinuousMesh, ErrorMetric, MotionMargin, RefineRequest};
 
 impl<'a, R: ResidentTiles> Walk<'a, R> {
     /// Returns whether all that shows has a texture.
-    pub(super) fn visit_cut(&mut self, cut: &'a Cut) -> bool {
+    pub(super) fn visit_cut(&mut self, cut: &'a ContinuousMesh) -> bool {
         let (query, mut is_covered) = (self.query, true);
-        let metric = Metric::new(query.tree, query.georeference, &Aim::new(&query, Lead::default()));
+        let metric =
+            ErrorMetric::new(query.tree, query.georeference, &RefineRequest::new(&query, MotionMargin::default()));
         for piece in &cut.tiles {
             let (key, patch, accuracy) = (piece.key, &piece.patch, piece.patch.meshes[0].accuracy);
             let tile = self.cache.find(query.tree, key);
@@ -16,7 +17,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
                 continue;
             }
             let mut footprint = self.tile_bounds(tile, patch.range_m);
-            footprint.obb = footprint.obb.expanded(footprint.sag_m(piece.longest_edge));
+            footprint.obb = footprint.obb.expanded(footprint.sag_m(piece.longest_edge_cells));
             if footprint.without_rounding().error_m(accuracy) > 0.0 && self.is_near_an_eye(&footprint.obb) {
                 footprint.obb.clearance_m = self.clearance_m(patch);
             }
@@ -33,7 +34,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
             let mut lineage = levels.map(|level| self.cache.ancestor(tile, level));
             let finest = lineage.find(|&ancestor| !self.resident.has_finer_surface(ancestor)).unwrap_or(tile);
             let surfaces =
-                self.surface_choice(key, finest, key.texel() * footprint.cell_m * magnification.perpendicular);
+                self.surface_choice(key, finest, key.texel_cells() * footprint.cell_m * magnification.perpendicular);
             // Its patch is at hand, but what joins it to other datasets may not be.
             self.selection.requests.push(TileRequest { resource: TileResource::Patch, tile, is_required: true });
             self.require(TileResource::Surface, surfaces.wanted);

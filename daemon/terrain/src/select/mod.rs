@@ -29,7 +29,7 @@ pub use node_cache::NodeCache;
 
 use self::walk::{Walk, WalkAssumptions, WalkPurpose};
 use crate::geometry::oriented_box::OrientedBox;
-use crate::lod::continuous::Cut;
+use crate::lod::continuous::ContinuousMesh;
 use crate::lod::draw::{Draw, TileHandle};
 use crate::lod::query::SelectionQuery;
 use crate::lod::tin::RangePyramid;
@@ -43,7 +43,7 @@ pub trait ResidentTiles {
     fn patch(&self, tile: TileHandle) -> Option<&Arc<Patch>>;
     fn range_pyramid(&self, tile: TileHandle) -> Option<&RangePyramid>;
     /// The latest mesh of a continuous dataset, whatever views it was refined for.
-    fn continuous_mesh(&self) -> Option<&Cut> {
+    fn continuous_mesh(&self) -> Option<&ContinuousMesh> {
         None
     }
     /// Whether the textures of the tile's children would show more than its own.

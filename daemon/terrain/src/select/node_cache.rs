@@ -97,8 +97,8 @@ pub struct NodeCache {
 
 impl Node {
     fn new(tree: &HeightTree, key: TileKey, parent: u32) -> Self {
-        let (first, last) = tree.shape.extent(key);
-        let holder = tree.nodes.get(&key.ancestor(0)).filter(|_| tree.shape.has(key));
+        let (first, last) = tree.shape.tile_extent(key);
+        let holder = tree.nodes.get(&key.ancestor(0)).filter(|_| tree.shape.has_tile(key));
         let stored = holder.filter(|_| key.level >= 0);
         let range_source = match holder {
             None => RangeSource::Nothing,
@@ -112,10 +112,10 @@ impl Node {
             children: None,
             was_refined: false,
             range_source,
-            has_voids: holder.is_some_and(|node| node.open),
+            has_voids: holder.is_some_and(|node| node.has_voids),
             at_edges: [first.cmpeq(DVec2::ZERO), last.cmpeq(tree.shape.cells())],
             range_m: stored.map(|node| node.range_m),
-            finest: stored.map(|node| node.finest),
+            finest: stored.map(|node| node.finest_accuracy),
             footprint: None,
             patch: None,
             last_mesh: None,
@@ -215,7 +215,7 @@ impl NodeCache {
     pub(super) fn prefetch_levels(&self, tile: TileHandle) {
         if let Some(patch) = self.likely_patch(tile).and_then(Weak::upgrade) {
             prefetch(&patch.summaries[..]);
-            patch.nest.as_deref().inspect(|nest| prefetch(*nest));
+            patch.morph_data.as_deref().inspect(|nest| prefetch(*nest));
         }
     }
 

@@ -7,9 +7,9 @@ use super::walk::{MeshChoice, SurfaceChoice, Walk, WalkPurpose};
 use super::{ResidentTiles, TileResource};
 use crate::camera::view::{Magnification, ScreenExtent};
 use crate::lod::draw::TileHandle;
-use crate::lod::nested::Sight;
+use crate::lod::nested::VisibleTile;
 use crate::lod::tile_bounds::TileBounds;
-use crate::lod::tin::{EXACT_LEVEL, tolerance_m};
+use crate::lod::tin::{EXACT_LEVEL, tile_tolerance_m};
 use crate::occlusion::{Occluder, SubtreeErrors};
 use crate::tile::{Accuracy, DEEPEST_LEVEL, TileKey};
 
@@ -88,10 +88,10 @@ impl<R: ResidentTiles> Walk<'_, R> {
             return self.leave_out(candidate);
         }
         let magnification = appearance.magnification;
-        let sight = Sight { footprint, magnification };
+        let sight = VisibleTile { footprint, magnification };
         let finest_surface =
             inherited.finest_surface.or_else(|| (!self.resident.has_finer_surface(tile)).then_some(tile));
-        let texel_px = key.texel() * footprint.cell_m * magnification.perpendicular;
+        let texel_px = key.texel_cells() * footprint.cell_m * magnification.perpendicular;
         let needs_finer_texture = finest_surface.is_none() && texel_px > self.query.thresholds.texture_px;
 
         let mut own = None;
@@ -136,7 +136,7 @@ impl<R: ResidentTiles> Walk<'_, R> {
     fn decide(
         &mut self,
         candidate: &CandidateTile,
-        sight: Sight,
+        sight: VisibleTile,
         needs_finer_texture: bool,
         own: &mut Option<OwnMesh>,
     ) -> LodDecision {
@@ -175,7 +175,7 @@ impl<R: ResidentTiles> Walk<'_, R> {
     /// tolerance, unless the ground is smoother than that.
     #[inline]
     fn is_too_rough(&self, &CandidateTile { tile, range_m, .. }: &CandidateTile, magnification: Magnification) -> bool {
-        let tolerance_m = tolerance_m(self.query.tree.cell_m, tile.key);
+        let tolerance_m = tile_tolerance_m(self.query.tree.cell_m, tile.key);
         let likely_error_m = LIKELY_ERROR_SHARE * f64::from(tolerance_m) * self.query.exaggeration;
         (EXACT_LEVEL + 1..0).contains(&tile.key.level)
             && range_m[1] - range_m[0] > ROUGH_RELIEF * tolerance_m
@@ -187,21 +187,26 @@ impl<R: ResidentTiles> Walk<'_, R> {
     fn is_finest_mesh_too_coarse(
         &mut self,
         &CandidateTile { tile, has_patch, .. }: &CandidateTile,
-        sight: Sight,
+        sight: VisibleTile,
     ) -> bool {
         let finest = match tile.key.level {
             0.. => self.cache.node(tile).finest,
             _ if has_patch => self.cache.node_with_patch(tile, self.resident).finest,
             _ => None,
         };
-        finest.is_some_and(|finest| match self.query.tree.morphs() {
+        finest.is_some_and(|finest| match self.query.tree.uses_bisection() {
             true => self.needs_nested_children(tile.key, finest, sight),
             false => self.needs_children(tile.key, finest, sight),
         })
     }
 
     #[inline]
-    fn needs_children(&self, key: TileKey, finest: Accuracy, Sight { footprint, magnification }: Sight) -> bool {
+    fn needs_children(
+        &self,
+        key: TileKey,
+        finest: Accuracy,
+        VisibleTile { footprint, magnification }: VisibleTile,
+    ) -> bool {
         let threshold = self.query.thresholds.geometry_px;
         let gains = key.level > EXACT_LEVEL
             || finest.deviation.vertical_m > self.query.tree.tolerance_m
@@ -210,7 +215,12 @@ impl<R: ResidentTiles> Walk<'_, R> {
     }
 
     /// Whether a nested tile must be refined, as far as that can be told without fitting its levels.
-    fn needs_nested_children(&self, key: TileKey, finest: Accuracy, Sight { footprint, magnification }: Sight) -> bool {
+    fn needs_nested_children(
+        &self,
+        key: TileKey,
+        finest: Accuracy,
+        VisibleTile { footprint, magnification }: VisibleTile,
+    ) -> bool {
         let diagonal_px = 2.0 * footprint.obb.half_size.length() * magnification.perpendicular;
         let is_near =
             self.query.views.iter().any(|view| view.orthographic_far_m.is_none() && diagonal_px > view.focal_px());
@@ -221,18 +231,18 @@ impl<R: ResidentTiles> Walk<'_, R> {
 
     /// The coarsest mesh of a resident patch that meets the threshold, or else the finest. `None` if it is all void.
     #[inline]
-    fn own_mesh(&mut self, tile: TileHandle, sight: Sight) -> Option<OwnMesh> {
+    fn own_mesh(&mut self, tile: TileHandle, sight: VisibleTile) -> Option<OwnMesh> {
         let ((patch, header), threshold) = (self.cache.patch(tile, self.resident)?, self.query.thresholds.geometry_px);
-        if !self.query.tree.morphs() {
+        if !self.query.tree.uses_bisection() {
             let is_too_coarse = |accuracy| sight.footprint.error_px(accuracy, sight.magnification) > threshold;
             let (mesh, summary) = self.cache.choose_mesh(tile, &patch, is_too_coarse)?;
             let accuracy = summary.accuracy;
             let choice = MeshChoice { patch, header, mesh, summary, morph: None, bound_px: None, accuracy };
             return Some(OwnMesh { choice, needs_children: false });
         }
-        let nest = patch.nest.as_ref().filter(|_| !patch.meshes.is_empty())?;
-        let basis = self.cache.morph_basis(tile, &patch, || nest.basis(&patch, tile.key, &self.query));
-        let fit = nest.fit(&patch, basis, sight, &self.query);
+        let nest = patch.morph_data.as_ref().filter(|_| !patch.meshes.is_empty())?;
+        let basis = self.cache.morph_basis(tile, &patch, || nest.morph_basis(&patch, tile.key, &self.query));
+        let fit = nest.choose_level(&patch, basis, sight, &self.query);
         let choice = MeshChoice {
             header,
             mesh: fit.mesh,
@@ -292,7 +302,7 @@ impl<R: ResidentTiles> Walk<'_, R> {
             .map(|child| (child.footprint.obb.centre.distance_squared(eye), child))
             .collect();
         children.sort_by(|a, b| a.0.total_cmp(&b.0));
-        if self.query.tree.morphs() {
+        if self.query.tree.uses_bisection() {
             children.iter().for_each(|(_, child)| self.cache.prefetch_levels(child.tile));
         }
 
@@ -364,7 +374,8 @@ impl<R: ResidentTiles> Walk<'_, R> {
             return;
         };
         let whole = self.tile_bounds(source, source_range_m);
-        let Some(OwnMesh { choice, .. }) = self.own_mesh(source, Sight { footprint: &whole, magnification }) else {
+        let Some(OwnMesh { choice, .. }) = self.own_mesh(source, VisibleTile { footprint: &whole, magnification })
+        else {
             return;
         };
         // A nested mesh stands in as it would be drawn, so that nothing pops. Of a chain of TINs, the finest is best.

@@ -14,7 +14,7 @@ use crate::lod::query::SelectionQuery;
 use crate::lod::tile_bounds::TileBounds;
 use crate::occlusion::{Occluder, ViewOcclusion, find_openings};
 use crate::patch::{MeshSummary, Morph, Patch};
-use crate::tile::{Accuracy, Method, TileKey};
+use crate::tile::{Accuracy, LodMethod, TileKey};
 
 /// After this many walks have found their occluders too high, each draw is its own occluder.
 const MOST_CORRECTIONS: u32 = 2;
@@ -118,7 +118,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
         let mut walk = Self { query, resident, cache, purpose, selection, assumptions, occlusion, eyes_beyond };
         walk.require(TileResource::Surface, root);
         let is_covered = match tree.method {
-            Method::Continuous { .. } => resident.continuous_mesh().is_some_and(|cut| walk.visit_cut(cut)),
+            LodMethod::Continuous { .. } => resident.continuous_mesh().is_some_and(|cut| walk.visit_cut(cut)),
             _ => walk.visit_root(root, range_m),
         };
         walk.selection.is_covered &= is_covered;
@@ -143,7 +143,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
         let hemmed = faces_eye.any() || node.has_voids;
         let mut footprint = *self.cache.tile_bounds(&self.query, tile, range_m);
         footprint.has_skirt = hemmed;
-        if self.query.tree.morphs() {
+        if self.query.tree.uses_bisection() {
             // A coarse triangle takes its corners from beyond the tile.
             let pixels = self.query.views.iter().map(|view| view.pixel_size_m(footprint.obb.max_distance(view.eye)));
             let off_m = pixels.fold(0.0, f64::max) * self.query.thresholds.geometry_px;

@@ -8,28 +8,28 @@ mod tile_mesh;
 
 use foldhash::HashMap;
 use glam::{DVec2, DVec3, I64Vec2, Vec3Swizzles};
-pub use point_location::Located;
-pub use rasterize::{Imprint, MARGIN};
-pub use tile_mesh::{Exact, MOST_FACETS};
+pub use point_location::PointLocator;
+pub use rasterize::{RASTERIZE_MARGIN_CELLS, Rasterization};
+pub use tile_mesh::{MAX_TILE_TRIANGLES, SourceMesh};
 
-use crate::tile::{BLOCK, HeightGrid};
+use crate::tile::{HeightGrid, TILE_CELLS};
 
 /// Those that touch one tile, or lie near it. They are not cut to it.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Facets {
+pub struct SourceTin {
     /// In the dataset's grid, with heights in metres.
     pub points: Vec<DVec3>,
     /// Wound from +x toward +y.
     pub triangles: Vec<[u32; 3]>,
     /// So many of the first are a survey's own. The others join those to the grid.
-    pub surveyed: usize,
+    pub surveyed_count: usize,
     /// A bit for each cell of the level-0 tile in which the grid itself is the source. It is empty if there is none.
-    pub plain: Vec<u8>,
+    pub grid_cell_mask: Vec<u8>,
 }
 
-impl Facets {
+impl SourceTin {
     /// From some triangles of a larger mesh, each with whether it is a survey's own. Those come first.
-    pub fn of(triangles: impl IntoIterator<Item = ([u32; 3], bool)>, point: impl Fn(u32) -> DVec3) -> Self {
+    pub fn from_triangles(triangles: impl IntoIterator<Item = ([u32; 3], bool)>, point: impl Fn(u32) -> DVec3) -> Self {
         let (mut facets, mut numbers) = (Self::default(), HashMap::default());
         for (triangle, is_surveyed) in triangles {
             let number = |vertex: u32| {
@@ -39,7 +39,7 @@ impl Facets {
                 })
             };
             facets.triangles.push(triangle.map(number));
-            facets.surveyed += usize::from(is_surveyed);
+            facets.surveyed_count += usize::from(is_surveyed);
         }
         facets
     }
@@ -50,21 +50,21 @@ impl Facets {
     }
 
     /// Takes a cell of the dataset.
-    pub fn is_plain(&self, cell: I64Vec2) -> bool {
-        let within = cell.rem_euclid(I64Vec2::splat(BLOCK.into()));
-        let bit = (within.y * i64::from(BLOCK) + within.x) as usize;
-        self.plain.get(bit / 8).is_some_and(|byte| byte >> (bit % 8) & 1 != 0)
+    pub fn is_grid_cell(&self, cell: I64Vec2) -> bool {
+        let within = cell.rem_euclid(I64Vec2::splat(TILE_CELLS.into()));
+        let bit = (within.y * i64::from(TILE_CELLS) + within.x) as usize;
+        self.grid_cell_mask.get(bit / 8).is_some_and(|byte| byte >> (bit % 8) & 1 != 0)
     }
 
     /// On the border between cells, any of them will do.
-    pub fn is_plain_at(&self, at: DVec2) -> bool {
+    pub fn is_grid_cell_at(&self, at: DVec2) -> bool {
         [DVec2::ZERO, DVec2::X, DVec2::Y, DVec2::ONE]
             .into_iter()
-            .any(|back| self.is_plain((at - back * 1e-6).floor().as_i64vec2()))
+            .any(|back| self.is_grid_cell((at - back * 1e-6).floor().as_i64vec2()))
     }
 
     /// The heights of the first `count` triangles at the points of a lattice. It is void where there is none.
-    pub fn sample(&self, count: usize, origin: DVec2, pitch: f64, [width, height]: [usize; 2]) -> HeightGrid {
+    pub fn sample_heights(&self, count: usize, origin: DVec2, pitch: f64, [width, height]: [usize; 2]) -> HeightGrid {
         const SLACK: f64 = 1e-9;
         let mut grid = HeightGrid::void(width, height);
         for triangle in &self.triangles[..count] {
@@ -104,7 +104,7 @@ fn span(corners: [DVec2; 3], [top, bottom]: [f64; 2]) -> Option<[f64; 2]> {
 }
 
 /// The squares of side 1 that come within `margin` of a triangle, of those from the first to the last of `among`.
-pub fn squares_under(corners: [DVec2; 3], margin: f64, among: [I64Vec2; 2]) -> impl Iterator<Item = I64Vec2> {
+pub fn squares_near_triangle(corners: [DVec2; 3], margin: f64, among: [I64Vec2; 2]) -> impl Iterator<Item = I64Vec2> {
     let ([a, b, c], [first, last]) = (corners, among);
     let between = move |[low, high]: [f64; 2], axis: usize| {
         ((low - margin).floor() as i64).max(first[axis])..=((high + margin).floor() as i64).min(last[axis])

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use glam::{DVec2, DVec3, I64Vec2, Vec3Swizzles};
 
-use super::{Facets, source_tin_codec, squares_under};
+use super::{SourceTin, source_tin_codec, squares_near_triangle};
 use crate::geometry::rect::Rect;
 use crate::tile::{Digest, TileKey};
-use crate::tile_cache::{Grids, Lost};
+use crate::tile_cache::{MissingTile, TileCache};
 
 /// In cells. A place that is written in decimals counts as on a vertex or an edge if it is this near.
 const NEAR: f64 = 1.0 / (1 << 15) as f64;
 
-pub struct Located {
-    pub facets: Facets,
+pub struct PointLocator {
+    pub tin: SourceTin,
     origin: DVec2,
     /// Buckets to a cell, and along a side.
     scale: DVec2,
@@ -23,13 +23,13 @@ pub struct Located {
     triangles: Vec<u32>,
 }
 
-impl Located {
+impl PointLocator {
     /// Takes what `HeightTree::facets_in` gives.
-    pub fn load(grids: &Grids, (key, digest): (TileKey, Digest)) -> Result<Arc<Located>, Lost> {
+    pub fn load(grids: &TileCache, (key, digest): (TileKey, Digest)) -> Result<Arc<PointLocator>, MissingTile> {
         grids.keep(digest, || {
-            let located = Located::new(
+            let located = PointLocator::new(
                 grids.decode(digest, source_tin_codec::decode)?,
-                [key.origin(), key.origin() + key.span()],
+                [key.origin(), key.origin() + key.side_cells()],
             );
             let bytes = located.bytes();
             Ok((located, bytes))
@@ -37,23 +37,26 @@ impl Located {
     }
 
     /// For points within a rectangle.
-    pub fn new(facets: Facets, [low, high]: Rect) -> Self {
+    pub fn new(facets: SourceTin, [low, high]: Rect) -> Self {
         let side = ((facets.triangles.len() as f64 / 4.0).sqrt() as i64).clamp(1, 1024);
         let (scale, mut entries) = (side as f64 / (high - low), Vec::new());
         for (number, triangle) in (0..).zip(&facets.triangles) {
             let corners = facets.corners(triangle).map(|corner| (corner.xy() - low) * scale);
-            let buckets =
-                squares_under(corners, 2.0 * NEAR * scale.max_element(), [I64Vec2::ZERO, I64Vec2::splat(side - 1)]);
+            let buckets = squares_near_triangle(
+                corners,
+                2.0 * NEAR * scale.max_element(),
+                [I64Vec2::ZERO, I64Vec2::splat(side - 1)],
+            );
             entries.extend(buckets.map(|at| ((at.y * side + at.x) as u32, number)));
         }
         entries.sort_unstable();
         let starts = (0..=(side * side) as u32).map(|bucket| entries.partition_point(|entry| entry.0 < bucket) as u32);
         let (starts, triangles) = (starts.collect(), entries.into_iter().map(|entry| entry.1).collect());
-        Self { facets, origin: low, scale, side, starts, triangles }
+        Self { tin: facets, origin: low, scale, side, starts, triangles }
     }
 
     pub fn bytes(&self) -> usize {
-        let Facets { points, triangles, plain, .. } = &self.facets;
+        let SourceTin { points, triangles, grid_cell_mask: plain, .. } = &self.tin;
         size_of_val(&points[..])
             + size_of_val(&triangles[..])
             + plain.len()
@@ -63,7 +66,7 @@ impl Located {
     pub fn height(&self, at: DVec2) -> Option<f64> {
         let bucket = ((at - self.origin) * self.scale).as_i64vec2().clamp(I64Vec2::ZERO, I64Vec2::splat(self.side - 1));
         let [start, end] = [0, 1].map(|next| self.starts[(bucket.y * self.side + bucket.x + next) as usize] as usize);
-        let near = self.triangles[start..end].iter().map(|&i| self.facets.corners(&self.facets.triangles[i as usize]));
+        let near = self.triangles[start..end].iter().map(|&i| self.tin.corners(&self.tin.triangles[i as usize]));
         let found = near.filter_map(|corners| on_triangle(corners.map(|corner| corner - at.extend(0.0))));
         found.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, height)| height)
     }

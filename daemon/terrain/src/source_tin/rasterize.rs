@@ -6,20 +6,20 @@
 use foldhash::HashSet;
 use glam::{DVec2, DVec3, I64Vec2, Vec3Swizzles};
 
-use super::Facets;
-use crate::tile::{APRON, BLOCK, Blocks, Deviation, HeightGrid, TileKey};
+use super::SourceTin;
+use crate::tile::{APRON, Deviation, HeightGrid, SubtileMask, TILE_CELLS, TileKey};
 
 /// In cells: a tile's imprint depends on the facets that come this near to it.
-pub const MARGIN: f64 = APRON as f64 + 2.0;
+pub const RASTERIZE_MARGIN_CELLS: f64 = APRON as f64 + 2.0;
 
-pub struct Imprint {
+pub struct Rasterization {
     pub deviation: Deviation,
     /// Where the ground ends among the facets.
-    pub outline: Blocks,
+    pub outline_subtiles: SubtileMask,
     /// Where the grid is not the source.
-    pub facets: Blocks,
+    pub source_tin_subtiles: SubtileMask,
     /// As in `Facets`.
-    pub plain: Vec<u8>,
+    pub grid_cell_mask: Vec<u8>,
 }
 
 /// A vertex, or a point where an edge crosses a line of the grid. It is counted from the grid's first sample.
@@ -35,18 +35,18 @@ struct Touch {
     outline: bool,
 }
 
-impl Imprint {
+impl Rasterization {
     /// `grid` is a level-0 tile's, with the apron, and gets the facets' heights rounded to `step_m` if that is not 0.
     /// Each cell that a facet touches becomes ground. `is_replaced` tells the cells of ground that the facets cover.
     pub fn new(
-        facets: &Facets,
+        facets: &SourceTin,
         key: TileKey,
         grid: &mut HeightGrid,
         step_m: f32,
         is_replaced: impl Fn(I64Vec2) -> bool,
     ) -> Self {
         let (origin, width, before) = (key.origin() - APRON as f64, grid.width, grid.clone());
-        let exact = facets.sample(facets.triangles.len(), origin, 1.0, [width, grid.height]);
+        let exact = facets.sample_heights(facets.triangles.len(), origin, 1.0, [width, grid.height]);
         let contacts = contacts(facets, origin, DVec2::new(width as f64, grid.height as f64));
         let rounded = |height: f32| if step_m > 0.0 { (height / step_m).round() * step_m } else { height };
         for (value, height) in grid.values.iter_mut().zip(&exact.values).filter(|(_, height)| !height.is_nan()) {
@@ -93,17 +93,21 @@ impl Imprint {
             }
         }
 
-        let mut imprint =
-            Self { deviation: Deviation::default(), outline: Blocks(0), facets: Blocks(0), plain: Vec::new() };
+        let mut imprint = Self {
+            deviation: Deviation::default(),
+            outline_subtiles: SubtileMask(0),
+            source_tin_subtiles: SubtileMask(0),
+            grid_cell_mask: Vec::new(),
+        };
         for (x, y) in (APRON..grid.height - 1 - APRON).flat_map(|y| (APRON..width - 1 - APRON).map(move |x| (x, y))) {
             let (i, was_ground, Some([a, b, c, d])) = (y * width + x, before.cell(x, y).is_some(), grid.cell(x, y))
             else {
                 continue;
             };
             if was_ground && !is_replaced(origin.as_i64vec2() + I64Vec2::new(x as i64, y as i64)) {
-                let bit = (y - APRON) * BLOCK as usize + x - APRON;
-                imprint.plain.resize((BLOCK * BLOCK / 8) as usize, 0);
-                imprint.plain[bit / 8] |= 1 << (bit % 8);
+                let bit = (y - APRON) * TILE_CELLS as usize + x - APRON;
+                imprint.grid_cell_mask.resize((TILE_CELLS * TILE_CELLS / 8) as usize, 0);
+                imprint.grid_cell_mask[bit / 8] |= 1 << (bit % 8);
                 continue;
             }
             // By either diagonal, the cell's own surface is within this of the plane.
@@ -113,9 +117,9 @@ impl Imprint {
                 // Its corners are each within a diagonal of a contact, and have that one's height.
                 own.vertical_m += a.max(b).max(c).max(d) - a.min(b).min(c).min(d);
                 own.horizontal_cells = std::f32::consts::SQRT_2 * if touches[i].any { 1.0 } else { 1.5 };
-                imprint.outline.add_near(x, y);
+                imprint.outline_subtiles.mark_near_sample(x, y);
             }
-            imprint.facets.add_near(x, y);
+            imprint.source_tin_subtiles.mark_near_sample(x, y);
             imprint.deviation = imprint.deviation.max(own);
         }
         imprint
@@ -130,7 +134,7 @@ fn cells_at(at: DVec2) -> impl Iterator<Item = I64Vec2> {
 }
 
 /// Those within a cell of a grid of that size.
-fn contacts(facets: &Facets, origin: DVec2, size: DVec2) -> Vec<Contact> {
+fn contacts(facets: &SourceTin, origin: DVec2, size: DVec2) -> Vec<Contact> {
     let edges = || facets.triangles.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]);
     let (all, mut contacts): (HashSet<[u32; 2]>, _) = (edges().collect(), Vec::new());
     let mut add = |point: DVec3, is_outer: bool| {
@@ -167,7 +171,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::source_tin::Located;
+    use crate::source_tin::PointLocator;
     use crate::test_terrain::{seeded, spread};
 
     proptest! {
@@ -178,17 +182,17 @@ mod tests {
         ) {
             // Many of them lie on the grid's own lines.
             let points: Vec<DVec3> = points.into_iter().map(|at| glam::IVec3::from(at).as_dvec3() / 4.0).collect();
-            let mut facets = Facets { points, triangles: vec![[0, 1, 2]], ..Facets::default() };
+            let mut facets = SourceTin { points, triangles: vec![[0, 1, 2]], ..SourceTin::default() };
             let [a, b, c] = facets.corners(&[0, 1, 2]);
             prop_assume!((b - a).cross(c - a).z > 0.0);
             facets.points.push(((a + b + c) / 3.0).with_z(7.0));
             facets.triangles = vec![[0, 1, 3], [1, 2, 3], [2, 0, 3]];
             let mut grid = HeightGrid::void(15, 15);
-            let Imprint { deviation, .. } = Imprint::new(&facets, TileKey { level: 0, x: 0, y: 0 }, &mut grid, 0.25, |_| false);
-            let located = Located::new(facets, [DVec2::ZERO, DVec2::splat(12.0)]);
+            let Rasterization { deviation, .. } = Rasterization::new(&facets, TileKey { level: 0, x: 0, y: 0 }, &mut grid, 0.25, |_| false);
+            let located = PointLocator::new(facets, [DVec2::ZERO, DVec2::splat(12.0)]);
             for at in spread(&HeightGrid::void(13, 13), 1500) {
                 if let Some(truth) = located.height(at) {
-                    prop_assert!((grid.surface(at + 1.0).unwrap() - truth).abs() <= f64::from(deviation.vertical_m));
+                    prop_assert!((grid.interpolate(at + 1.0).unwrap() - truth).abs() <= f64::from(deviation.vertical_m));
                 }
             }
         }

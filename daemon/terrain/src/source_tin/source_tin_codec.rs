@@ -6,15 +6,15 @@ use serde_bytes::ByteBuf;
 
 use crate::codec::byte_planes::{expand, fold, pack, squeeze, unfold, unpack};
 use crate::codec::{DecodeError, require, seal, unseal};
-use crate::source_tin::Facets;
-use crate::tile::{BLOCK, MAX_SIDE};
+use crate::source_tin::SourceTin;
+use crate::tile::{MAX_RASTER_SIDE, TILE_CELLS};
 
 const VERSION: u8 = 1;
 /// Places are multiples of 2 to the minus this many cells.
 pub const FRACTION_BITS: u32 = 24;
 /// Of triangles in one payload.
-pub const MOST: usize = 1 << 22;
-const PLAIN_BYTES: usize = (BLOCK * BLOCK / 8) as usize;
+pub const MAX_TRIANGLES: usize = 1 << 22;
+const PLAIN_BYTES: usize = (TILE_CELLS * TILE_CELLS / 8) as usize;
 
 #[derive(Serialize, Deserialize)]
 struct Record {
@@ -33,7 +33,7 @@ fn steps<T: Copy + Default>(values: impl Iterator<Item = T>, step: impl Fn(T, T)
     values.scan(T::default(), move |last, value| Some(step(value, std::mem::replace(last, value))))
 }
 
-pub fn encode(facets: &Facets) -> Vec<u8> {
+pub fn encode(facets: &SourceTin) -> Vec<u8> {
     let whole =
         |axis: usize| facets.points.iter().map(move |point| (point[axis] * f64::from(1 << FRACTION_BITS)) as i64);
     let spare_bits = whole(0).chain(whole(1)).fold(1 << FRACTION_BITS, |all, value| all | value).trailing_zeros();
@@ -50,21 +50,21 @@ pub fn encode(facets: &Facets) -> Vec<u8> {
         back
     };
     let record = Record {
-        counts: [facets.points.len(), facets.triangles.len(), facets.surveyed].map(|count| count as u32),
+        counts: [facets.points.len(), facets.triangles.len(), facets.surveyed_count].map(|count| count as u32),
         spare_bits: spare_bits as u8,
         steps: [words(0, 0), words(0, 32), words(1, 0), words(1, 32)],
         heights: pack(&heights.map(fold).collect::<Vec<_>>()),
         corners: pack(&facets.triangles.as_flattened().iter().map(back).collect::<Vec<_>>()),
-        plain: (!facets.plain.is_empty()).then(|| squeeze(&facets.plain).into()),
+        plain: (!facets.grid_cell_mask.is_empty()).then(|| squeeze(&facets.grid_cell_mask).into()),
     };
     seal(VERSION, &record)
 }
 
-pub fn decode(bytes: &[u8]) -> Result<Facets, DecodeError> {
+pub fn decode(bytes: &[u8]) -> Result<SourceTin, DecodeError> {
     let record: Record = unseal(VERSION, bytes)?;
     let [count, triangles, surveyed] = record.counts.map(|count| count as usize);
     require(
-        triangles <= MOST
+        triangles <= MAX_TRIANGLES
             && count <= 3 * triangles
             && surveyed <= triangles
             && u32::from(record.spare_bits) <= FRACTION_BITS,
@@ -93,10 +93,10 @@ pub fn decode(bytes: &[u8]) -> Result<Facets, DecodeError> {
     require(
         points
             .iter()
-            .all(|point| point.is_finite() && point.truncate().abs().max_element() <= f64::from(16 * MAX_SIDE)),
+            .all(|point| point.is_finite() && point.truncate().abs().max_element() <= f64::from(16 * MAX_RASTER_SIDE)),
     )?;
     let plain = record.plain.map_or(Ok(Vec::new()), |plain| expand(&plain, PLAIN_BYTES))?;
-    Ok(Facets { points, triangles: corners.as_chunks().0.to_vec(), surveyed, plain })
+    Ok(SourceTin { points, triangles: corners.as_chunks().0.to_vec(), surveyed_count: surveyed, grid_cell_mask: plain })
 }
 
 #[cfg(test)]
@@ -113,8 +113,8 @@ mod tests {
                 f64::from(i) * -1.25,
             )
         };
-        let facets = Facets::of([([7, 2, 5], true), ([5, 2, 0], true), ([9, 7, 5], false)], point);
-        let facets = Facets { plain: vec![0x31; PLAIN_BYTES], ..facets };
+        let facets = SourceTin::from_triangles([([7, 2, 5], true), ([5, 2, 0], true), ([9, 7, 5], false)], point);
+        let facets = SourceTin { grid_cell_mask: vec![0x31; PLAIN_BYTES], ..facets };
         assert_eq!(decode(&encode(&facets)).as_ref(), Ok(&facets));
         assert_robust(&encode(&facets), decode);
     }

@@ -29,7 +29,7 @@ impl Deviation {
     }
 
     /// Adds the deviation of a further step, taken on a grid whose cells are `2^level` of the source's.
-    pub fn then(self, step: Self, level: i8) -> Self {
+    pub fn plus_step(self, step: Self, level: i8) -> Self {
         Self {
             vertical_m: self.vertical_m + step.vertical_m,
             horizontal_cells: self.horizontal_cells + step.horizontal_cells * 2f32.powi(level.into()),
@@ -100,18 +100,18 @@ impl HeightGrid {
     }
 
     /// The height of the surface at a point. On the border between ground and a void it is the ground's.
-    pub fn surface(&self, at: DVec2) -> Option<f64> {
+    pub fn interpolate(&self, at: DVec2) -> Option<f64> {
         let near = (at + 1e-6).floor();
         Self::cells_around(near.x as usize, near.y as usize).into_iter().find_map(|(x, y)| {
             let inside = at - DVec2::new(x as f64, y as f64);
             let touches = inside.min_element() > -2e-6 && inside.max_element() < 1.0 + 2e-6;
-            Some(in_cell(self.cell(x, y).filter(|_| touches)?, inside))
+            Some(interpolate_in_cell(self.cell(x, y).filter(|_| touches)?, inside))
         })
     }
 
     /// A grid of half the resolution with heights rounded to `step`, and how far its surface is from this one's.
     /// Ground never shrinks: a void or the raster's odd edge is covered by up to one coarse cell.
-    pub fn halved(&self, step: f32) -> (Self, Deviation) {
+    pub fn downsample(&self, step: f32) -> (Self, Deviation) {
         let (width, height) = (self.width | 1, self.height | 1);
         let padded;
         let (fine, overhang) = if (width, height) == (self.width, self.height) {
@@ -160,14 +160,14 @@ impl HeightGrid {
 }
 
 /// Whether a cell is split from its first corner to its last. The more level diagonal keeps ridges and valleys whole.
-pub fn splits_forward([a, b, c, d]: [f32; 4]) -> bool {
+pub fn splits_on_main_diagonal([a, b, c, d]: [f32; 4]) -> bool {
     (a - d).abs() <= (b - c).abs()
 }
 
 /// The height at a point of a cell, given as fractions of its sides.
-pub fn in_cell(corners: [f32; 4], DVec2 { x, y }: DVec2) -> f64 {
+pub fn interpolate_in_cell(corners: [f32; 4], DVec2 { x, y }: DVec2) -> f64 {
     let [a, b, c, d] = corners.map(f64::from);
-    match splits_forward(corners) {
+    match splits_on_main_diagonal(corners) {
         true if x > y => a + (b - a) * x + (d - b) * y,
         true => a + (c - a) * y + (d - c) * x,
         false if x + y < 1.0 => a + (b - a) * x + (c - a) * y,
@@ -176,7 +176,7 @@ pub fn in_cell(corners: [f32; 4], DVec2 { x, y }: DVec2) -> f64 {
 }
 
 /// The largest power of two that is at most `value`. Its multiples are exact in floating point.
-pub fn binary_step(value: f32) -> f32 {
+pub fn floor_power_of_two(value: f32) -> f32 {
     f32::from_bits(value.max(1e-9).to_bits() & 0x7f80_0000)
 }
 
@@ -247,9 +247,9 @@ mod tests {
     #[test]
     fn the_surface_passes_through_the_samples_up_to_a_void() {
         let grid = HeightGrid { width: 3, height: 2, values: vec![1.0, 2.0, f32::NAN, 3.0, 8.0, 5.0] };
-        assert_eq!(grid.surface(DVec2::new(1.0, 1.0)), Some(8.0));
-        assert_eq!(grid.surface(DVec2::new(0.5, 0.5)), Some(2.5));
-        assert_eq!(grid.surface(DVec2::new(1.5, 0.5)), None);
+        assert_eq!(grid.interpolate(DVec2::new(1.0, 1.0)), Some(8.0));
+        assert_eq!(grid.interpolate(DVec2::new(0.5, 0.5)), Some(2.5));
+        assert_eq!(grid.interpolate(DVec2::new(1.5, 0.5)), None);
     }
 
     proptest! {
@@ -260,10 +260,10 @@ mod tests {
         ) {
             let fine = rough_ground(width, height, seed);
             let fine = if voids { with_voids(fine, seed) } else { fine };
-            let (coarse, deviation) = fine.halved(0.25);
+            let (coarse, deviation) = fine.downsample(0.25);
             for at in spread(&fine, 2000) {
-                if let Some(truth) = fine.surface(at) {
-                    let gap = (coarse.surface(at / 2.0).unwrap() - truth).abs();
+                if let Some(truth) = fine.interpolate(at) {
+                    let gap = (coarse.interpolate(at / 2.0).unwrap() - truth).abs();
                     // The two diagonals of a fine cell differ by up to half its twist.
                     let [a, b, c, d] = fine.cell(at.x as usize, at.y as usize).unwrap_or_default();
                     prop_assert!(gap <= f64::from(deviation.vertical_m + (a + d - b - c).abs() / 2.0) + 1e-3);

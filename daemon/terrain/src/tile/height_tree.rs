@@ -7,21 +7,21 @@ use serde::{Deserialize, Serialize};
 
 use crate::camera::view::Magnification;
 use crate::geometry::rect::{Rect, bounding_rect};
-use crate::lod::bisection::ASKEW;
-use crate::tile::{BLOCK, Deviation, Digest, Shape, TileKey};
+use crate::lod::bisection::HORIZONTAL_STRETCH;
+use crate::tile::{Deviation, Digest, RasterShape, TILE_CELLS, TileKey};
 
 /// Samples of the neighbours around a level-0 grid, so that slopes agree along tile borders.
 pub const APRON: usize = 1;
 
 /// Voids are located to the tiles of this level, 8 x 8 of which make one of level 0.
-pub const VOID_LEVEL: i8 = -3;
+pub const SUBTILE_LEVEL: i8 = -3;
 
 /// How near a mesh is to the source, before it is placed in a world.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Accuracy {
     pub deviation: Deviation,
     /// In cells of the source.
-    pub longest_edge: f32,
+    pub longest_edge_cells: f32,
 }
 
 /// A stored tile with some ground in it.
@@ -30,41 +30,41 @@ pub struct HeightNode {
     /// The tile's heights: the source's at level 0, with the apron, and filtered ones above.
     pub grid: Digest,
     /// Its ladder of meshes, if the method has one, and what kind that is.
-    pub ladder: Option<(Digest, PatchKind)>,
+    pub lod_chain: Option<(Digest, PatchKind)>,
     /// Of the source under the tile.
     pub range_m: [f32; 2],
     /// Whether any of it is void.
-    pub open: bool,
+    pub has_voids: bool,
     /// The tiles with a void in them or beside them.
-    pub voids: Blocks,
+    pub void_subtiles: SubtileMask,
     /// The tiles in which the source is facets, and the grid only stands for it.
-    pub facets: Blocks,
+    pub source_tin_subtiles: SubtileMask,
     pub grid_deviation: Deviation,
-    pub basis: Basis,
+    pub reference_grid: ReferenceGrid,
     /// Of its finest mesh.
-    pub finest: Accuracy,
-    pub points: u32,
+    pub finest_accuracy: Accuracy,
+    pub point_count: u32,
 }
 
 /// Some of a node's ground. At level 0, a bit for each of its tiles at `VOID_LEVEL`, in reading order. Above, not zero if
 /// any has one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Blocks(pub u64);
+pub struct SubtileMask(pub u64);
 
-impl Blocks {
+impl SubtileMask {
     /// `key` is the node's own tile, or one below level 0 within it.
-    pub fn meet(self, key: TileKey) -> bool {
+    pub fn intersects(self, key: TileKey) -> bool {
         if key.level >= 0 || self.0 == 0 {
             return self.0 != 0;
         }
-        let (corner, side) = key.ancestor(VOID_LEVEL).within(key.ancestor(0));
+        let (corner, side) = key.ancestor(SUBTILE_LEVEL).region_in(key.ancestor(0));
         let ([left, top], side) = ((corner * 8.0).as_uvec2().to_array(), (side * 8.0) as u32);
         (top..top + side).any(|row| self.0 >> (8 * row + left) & ((1 << side) - 1) != 0)
     }
 
     /// Adds those that have a sample of a grid with the apron, or lie beside it.
-    pub fn add_near(&mut self, x: usize, y: usize) {
-        let side = (BLOCK >> -VOID_LEVEL) as usize;
+    pub fn mark_near_sample(&mut self, x: usize, y: usize) {
+        let side = (TILE_CELLS >> -SUBTILE_LEVEL) as usize;
         let near = |at: usize| at.saturating_sub(APRON + 2) / side..=(at / side).min(7);
         near(y).for_each(|down| near(x).for_each(|across| self.0 |= 1 << (8 * down + across)));
     }
@@ -75,34 +75,34 @@ impl Blocks {
 pub enum PatchKind {
     Tin,
     /// Every so many rows and columns.
-    Grid,
+    RegularGrid,
     /// Rows and columns where they are needed.
-    NonRegular,
+    NonRegularGrid,
 }
 
 /// Where a dataset's patches come from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Method {
+pub enum LodMethod {
     Tin {
         /// Without one, each tile has the cheapest.
         kind: Option<PatchKind>,
         /// The source's own triangles. Those of level 0 and below never overlap; those above repeat them, where few.
-        facets: BTreeMap<TileKey, Digest>,
+        source_tins: BTreeMap<TileKey, Digest>,
         /// Down to this level, facets are shaded as they are.
-        crisp_level: i8,
+        finest_normal_map_level: i8,
     },
     Nested {
-        lattices: BTreeMap<TileKey, Digest>,
+        error_grids: BTreeMap<TileKey, Digest>,
     },
     Continuous {
-        lattices: BTreeMap<TileKey, Digest>,
-        map: Digest,
+        error_grids: BTreeMap<TileKey, Digest>,
+        vertex_file: Digest,
     },
 }
 
 /// The grid that a TIN was measured against.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Basis {
+pub struct ReferenceGrid {
     /// Its cells are `2^level` of the source's.
     pub level: i8,
     pub deviation: Deviation,
@@ -110,13 +110,13 @@ pub struct Basis {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct HeightTree {
-    pub shape: Shape,
+    pub shape: RasterShape,
     /// The longer side of a cell. A tile's finest mesh is within one of its texels, this times `2^level`.
     pub cell_m: f32,
     /// How far level 0 is from the source.
     pub tolerance_m: f32,
     pub nodes: BTreeMap<TileKey, HeightNode>,
-    pub method: Method,
+    pub method: LodMethod,
 }
 
 impl HeightTree {
@@ -126,34 +126,42 @@ impl HeightTree {
     }
 
     /// Whether its meshes morph from one view to the next.
-    pub fn morphs(&self) -> bool {
-        !matches!(self.method, Method::Tin { .. })
+    pub fn uses_bisection(&self) -> bool {
+        !matches!(self.method, LodMethod::Tin { .. })
     }
 
-    pub fn lattices(&self) -> Option<&BTreeMap<TileKey, Digest>> {
+    pub fn error_grids(&self) -> Option<&BTreeMap<TileKey, Digest>> {
         match &self.method {
-            Method::Nested { lattices } | Method::Continuous { lattices, .. } => Some(lattices),
-            Method::Tin { .. } => None,
+            LodMethod::Nested { error_grids: lattices } | LodMethod::Continuous { error_grids: lattices, .. } => {
+                Some(lattices)
+            }
+            LodMethod::Tin { .. } => None,
         }
     }
 
     /// The payload with all the facets in a tile, if there is one, and the tile that it is of.
-    pub fn facets_in(&self, key: TileKey) -> Option<(TileKey, Digest)> {
-        let Method::Tin { facets, .. } = &self.method else { return None };
-        self.nodes.get(&key.ancestor(0)).filter(|node| !facets.is_empty() && node.facets.meet(key))?;
+    pub fn source_tin_for(&self, key: TileKey) -> Option<(TileKey, Digest)> {
+        let LodMethod::Tin { source_tins: facets, .. } = &self.method else { return None };
+        self.nodes
+            .get(&key.ancestor(0))
+            .filter(|node| !facets.is_empty() && node.source_tin_subtiles.intersects(key))?;
         (key.level..=key.level.max(0)).map(|level| key.ancestor(level)).find_map(|key| Some((key, *facets.get(&key)?)))
     }
 
     /// The tile whose relief shades a tile.
-    pub fn relief_for(&self, key: TileKey) -> TileKey {
-        let crisp = if let Method::Tin { crisp_level, .. } = self.method { key.ancestor(crisp_level) } else { key };
-        if crisp.level < 0 && self.facets_in(crisp).is_some() { crisp } else { key.ancestor(0) }
+    pub fn normal_map_tile(&self, key: TileKey) -> TileKey {
+        let crisp = if let LodMethod::Tin { finest_normal_map_level: crisp_level, .. } = self.method {
+            key.ancestor(crisp_level)
+        } else {
+            key
+        };
+        if crisp.level < 0 && self.source_tin_for(crisp).is_some() { crisp } else { key.ancestor(0) }
     }
 
     /// Whether some of a tile's descendants are shaded from facets.
-    pub fn has_crisper_relief(&self, key: TileKey) -> bool {
-        matches!(self.method, Method::Tin { crisp_level, .. } if key.level > crisp_level)
-            && self.nodes.get(&key.ancestor(0)).is_some_and(|node| node.facets.meet(key))
+    pub fn has_finer_normal_map(&self, key: TileKey) -> bool {
+        matches!(self.method, LodMethod::Tin { finest_normal_map_level: crisp_level, .. } if key.level > crisp_level)
+            && self.nodes.get(&key.ancestor(0)).is_some_and(|node| node.source_tin_subtiles.intersects(key))
     }
 
     /// What an error of the bisection spans, against a length that is square to the view axis. Where there are voids,
@@ -163,14 +171,14 @@ impl HeightTree {
         Magnification { perpendicular: across, vertical, any_direction: any }: Magnification,
         exaggeration: f64,
     ) -> f64 {
-        match self.root().is_some_and(|root| root.open) {
-            true => vertical.max(any / ASKEW) / across * exaggeration.max(1.0),
+        match self.root().is_some_and(|root| root.has_voids) {
+            true => vertical.max(any / HORIZONTAL_STRETCH) / across * exaggeration.max(1.0),
             false => vertical / across * exaggeration,
         }
     }
 
     /// The part of the grid that is worth a first look: the tiles with some relief, and not the sea or the voids.
-    pub fn highlands(&self) -> Rect {
+    pub fn rugged_extent(&self) -> Rect {
         let leaves = || {
             self.nodes
                 .iter()
@@ -181,7 +189,7 @@ impl HeightTree {
         bounding_rect(
             leaves()
                 .filter(|(_, relief)| *relief >= most / 4.0)
-                .flat_map(|(key, _)| <[_; 2]>::from(self.shape.extent(*key))),
+                .flat_map(|(key, _)| <[_; 2]>::from(self.shape.tile_extent(*key))),
         )
     }
 }
@@ -203,18 +211,18 @@ impl LayerTree {
 
 /// A layer's data on one dataset.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Drape {
+pub enum StoredLayer {
     Image(Arc<LayerTree>),
     /// Tiles are grids of `image_codec::SIDE` squared, in the height codec. Classes are never interpolated.
     Values {
         tree: Arc<LayerTree>,
-        classes: bool,
+        is_categorical: bool,
     },
     /// One payload of features.
     Vectors(Digest),
 }
 
-impl Drape {
+impl StoredLayer {
     pub fn digests(&self) -> Vec<Digest> {
         match self {
             Self::Image(tree) | Self::Values { tree, .. } => tree.tiles.values().copied().collect(),

@@ -6,11 +6,11 @@ use glam::{DVec2, Vec2};
 use serde::{Deserialize, Serialize};
 
 /// Cells along the side of a level-0 tile, and texels along the side of any tile's texture.
-pub const BLOCK: u32 = 256;
+pub const TILE_CELLS: u32 = 256;
 /// The deepest level: 1,024 tiles along a cell, which keeps tile numbers within 32 bits.
 pub const DEEPEST_LEVEL: i8 = -18;
 /// The most samples along one side of a raster.
-pub const MAX_SIDE: u32 = 1 << 20;
+pub const MAX_RASTER_SIDE: u32 = 1 << 20;
 
 /// A square of `256 * 2^level` cells. Levels from 0 up are stored; lower ones are cut from level 0 on loading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -22,18 +22,18 @@ pub struct TileKey {
 
 impl TileKey {
     /// Cells along one side.
-    pub fn span(self) -> f64 {
-        f64::from(BLOCK) * self.texel()
+    pub fn side_cells(self) -> f64 {
+        f64::from(TILE_CELLS) * self.texel_cells()
     }
 
     /// Cells along one texel of this tile's texture.
-    pub fn texel(self) -> f64 {
+    pub fn texel_cells(self) -> f64 {
         // This is two to the power of the level, without the loop of `powi`.
         f64::from_bits(((1023 + i64::from(self.level)) as u64) << 52)
     }
 
     pub fn origin(self) -> DVec2 {
-        DVec2::new(self.x.into(), self.y.into()) * self.span()
+        DVec2::new(self.x.into(), self.y.into()) * self.side_cells()
     }
 
     /// In reading order.
@@ -52,20 +52,20 @@ impl TileKey {
     }
 
     /// The corner and side of this tile within `ancestor`, as fractions of its side.
-    pub fn within(self, ancestor: Self) -> (DVec2, f64) {
-        ((self.origin() - ancestor.origin()) / ancestor.span(), self.span() / ancestor.span())
+    pub fn region_in(self, ancestor: Self) -> (DVec2, f64) {
+        ((self.origin() - ancestor.origin()) / ancestor.side_cells(), self.side_cells() / ancestor.side_cells())
     }
 }
 
 /// The size of a raster in samples, at least 2 x 2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Shape {
+pub struct RasterShape {
     pub columns: u32,
     pub rows: u32,
 }
 
-impl Shape {
-    pub fn samples(self) -> u64 {
+impl RasterShape {
+    pub fn sample_count(self) -> u64 {
         u64::from(self.columns) * u64::from(self.rows)
     }
 
@@ -74,41 +74,41 @@ impl Shape {
     }
 
     pub fn root(self) -> TileKey {
-        let blocks = (self.columns.max(self.rows) - 1).div_ceil(BLOCK);
+        let blocks = (self.columns.max(self.rows) - 1).div_ceil(TILE_CELLS);
         TileKey { level: blocks.next_power_of_two().ilog2() as i8, x: 0, y: 0 }
     }
 
-    pub fn has(self, key: TileKey) -> bool {
+    pub fn has_tile(self, key: TileKey) -> bool {
         key.origin().cmplt(self.cells()).all()
     }
 
-    pub fn covers(self, at: DVec2) -> bool {
+    pub fn contains(self, at: DVec2) -> bool {
         at.cmpge(DVec2::ZERO).all() && at.cmple(self.cells()).all()
     }
 
     /// The first and last corner of the part of a tile that lies on the raster.
-    pub fn extent(self, key: TileKey) -> (DVec2, DVec2) {
-        (key.origin(), (key.origin() + key.span()).min(self.cells()))
+    pub fn tile_extent(self, key: TileKey) -> (DVec2, DVec2) {
+        (key.origin(), (key.origin() + key.side_cells()).min(self.cells()))
     }
 
     /// The share of a tile's sides that lies on the raster.
-    pub fn reach(self, key: TileKey) -> Vec2 {
-        ((self.extent(key).1 - key.origin()) / key.span()).as_vec2()
+    pub fn covered_fraction(self, key: TileKey) -> Vec2 {
+        ((self.tile_extent(key).1 - key.origin()) / key.side_cells()).as_vec2()
     }
 
     pub fn is_at_edge(self, key: TileKey) -> bool {
-        key.x == 0 || key.y == 0 || self.extent(key).1.cmpeq(self.cells()).any()
+        key.x == 0 || key.y == 0 || self.tile_extent(key).1.cmpeq(self.cells()).any()
     }
 
     /// Cells of a tile on the raster, counted at the resolution of `level`. A part cell counts whole.
-    pub fn cells_of(self, key: TileKey, level: i8) -> [usize; 2] {
-        let (first, last) = self.extent(key);
+    pub fn tile_cell_counts(self, key: TileKey, level: i8) -> [usize; 2] {
+        let (first, last) = self.tile_extent(key);
         ((last - first) / 2f64.powi(level.into())).ceil().to_array().map(|cells| cells as usize)
     }
 
     /// Tiles across and down at a level.
     pub fn tile_counts(self, level: i8) -> [u32; 2] {
-        (self.cells() / TileKey { level, x: 0, y: 0 }.span()).ceil().to_array().map(|tiles| tiles as u32)
+        (self.cells() / TileKey { level, x: 0, y: 0 }.side_cells()).ceil().to_array().map(|tiles| tiles as u32)
     }
 
     /// Every tile of a level, in reading order.
@@ -120,7 +120,7 @@ impl Shape {
     /// The tile of a level that holds a point of the raster.
     pub fn tile_at(self, at: DVec2, level: i8) -> TileKey {
         let [across, down] = self.tile_counts(level);
-        let index = at / TileKey { level, x: 0, y: 0 }.span();
+        let index = at / TileKey { level, x: 0, y: 0 }.side_cells();
         TileKey { level, x: (index.x as u32).min(across - 1), y: (index.y as u32).min(down - 1) }
     }
 }
@@ -141,16 +141,16 @@ mod tests {
 
     #[test]
     fn the_root_is_the_smallest_tile_that_holds_the_raster() {
-        for (columns, level) in [(2, 0), (257, 0), (258, 1), (1025, 2), (1026, 3), (MAX_SIDE, 12)] {
-            assert_eq!(Shape { columns, rows: 2 }.root().level, level, "{columns} columns");
+        for (columns, level) in [(2, 0), (257, 0), (258, 1), (1025, 2), (1026, 3), (MAX_RASTER_SIDE, 12)] {
+            assert_eq!(RasterShape { columns, rows: 2 }.root().level, level, "{columns} columns");
         }
     }
 
     #[test]
     fn the_last_sample_belongs_to_the_last_tile() {
-        let shape = Shape { columns: 513, rows: 300 };
+        let shape = RasterShape { columns: 513, rows: 300 };
         assert_eq!(shape.tile_at(shape.cells(), 0), TileKey { level: 0, x: 1, y: 1 });
-        assert_eq!(shape.cells_of(TileKey { level: 0, x: 1, y: 1 }, 0), [256, 43]);
-        assert_eq!(shape.cells_of(shape.root(), 1), [256, 150]);
+        assert_eq!(shape.tile_cell_counts(TileKey { level: 0, x: 1, y: 1 }, 0), [256, 43]);
+        assert_eq!(shape.tile_cell_counts(shape.root(), 1), [256, 150]);
     }
 }

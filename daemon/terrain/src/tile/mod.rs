@@ -4,8 +4,9 @@ mod height_grid;
 mod height_tree;
 mod key;
 
-pub use height_grid::{Deviation, HeightGrid, binary_step, in_cell, splits_forward};
+pub use height_grid::{Deviation, HeightGrid, floor_power_of_two, interpolate_in_cell, splits_on_main_diagonal};
 pub use height_tree::{
-    APRON, Accuracy, Basis, Blocks, Drape, HeightNode, HeightTree, LayerTree, Method, PatchKind, VOID_LEVEL,
+    APRON, Accuracy, HeightNode, HeightTree, LayerTree, LodMethod, PatchKind, ReferenceGrid, SUBTILE_LEVEL,
+    StoredLayer, SubtileMask,
 };
-pub use key::{BLOCK, DEEPEST_LEVEL, Digest, MAX_SIDE, Shape, TileKey};
+pub use key::{DEEPEST_LEVEL, Digest, MAX_RASTER_SIDE, RasterShape, TILE_CELLS, TileKey};

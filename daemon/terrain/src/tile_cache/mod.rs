@@ -2,6 +2,6 @@
 
 mod decoded_cache;
 
-pub use decoded_cache::{Grids, Lost, Payloads};
+pub use decoded_cache::{MissingTile, PayloadSource, TileCache};
 
-pub use crate::lod::continuous::Mapped;
+pub use crate::lod::continuous::MappedWords;

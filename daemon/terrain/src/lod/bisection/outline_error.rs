@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 /// A level step spans up to this many times the pixels of a vertical one, in a view of the usual width. Outlines are
 /// graded for that, and wider views make up for the rest.
-pub const ASKEW: f64 = 1.35;
+pub const HORIZONTAL_STRETCH: f64 = 1.35;
 
 pub const GROUND: u8 = 1;
 pub const VOID: u8 = 2;
@@ -54,6 +54,6 @@ pub fn error_m(cells: &[Area], corners_m: impl IntoIterator<Item = f32>, pitch_m
         (true, false) => [5.0, 8.0][usize::from(is_square)],
     };
     // The least tolerance that takes in the foot of a hem half as deep.
-    let away = farthest * (pitch_m * ASKEW as f32).powi(2);
+    let away = farthest * (pitch_m * HORIZONTAL_STRETCH as f32).powi(2);
     (rise + (4.0 * rise * rise + 3.0 * away).sqrt()) / 1.5
 }

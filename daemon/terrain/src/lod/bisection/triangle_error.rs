@@ -4,9 +4,9 @@
 
 use multiversion::multiversion;
 
-use crate::tile::BLOCK;
+use crate::tile::TILE_CELLS;
 
-const CELLS: usize = BLOCK as usize;
+const CELLS: usize = TILE_CELLS as usize;
 pub const SIDE: usize = CELLS + 1;
 
 /// Raises the error of each vertex whose triangles lie in squares of one of those `sizes`. Both arrays are `SIDE`

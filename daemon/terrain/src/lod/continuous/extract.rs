@@ -5,22 +5,22 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use glam::{DVec3, IVec2, Vec3};
 
-use super::error_metric::{Metric, Point};
+use super::error_metric::{ErrorMetric, MeshVertex};
 use super::tiling::{CHILDREN, Tiling, between, finest};
-use super::{Band, Hierarchy};
+use super::{BisectionMesh, MorphBand};
 use crate::geo::world::SurfacePoint;
 use crate::geometry::triangle_strip::RESTART;
 use crate::lod::bisection;
-use crate::lod::bisection::{halves, has_ground, middle, on_raster, turns_left};
+use crate::lod::bisection::{grid_position, has_ground, midpoint, tile_triangles, turns_left};
 use crate::patch::{Patch, Vertex};
 use crate::tile::TileKey;
 
 /// A whole dataset's mesh, as it was refined for some views.
 #[derive(Debug, Default)]
-pub struct Cut {
+pub struct ContinuousMesh {
     /// Front to back. A tile with too many vertices for one patch comes several times.
-    pub tiles: Vec<Tile>,
-    pub triangles: usize,
+    pub tiles: Vec<MeshTile>,
+    pub triangle_count: usize,
     /// The error that it was refined to.
     pub threshold_px: f64,
     /// That is more than was asked for, since it would have had too many triangles.
@@ -31,12 +31,12 @@ pub struct Cut {
 }
 
 #[derive(Debug)]
-pub struct Tile {
+pub struct MeshTile {
     pub key: TileKey,
     /// Its range has the source's and the mesh's heights, and its one mesh the accuracy of the source's own triangles.
     pub patch: Arc<Patch>,
     /// In cells.
-    pub longest_edge: f64,
+    pub longest_edge_cells: f64,
     flaws: Vec<Flaw>,
 }
 
@@ -48,9 +48,15 @@ struct Flaw {
     error_m: [f32; 2],
 }
 
-impl Cut {
+impl ContinuousMesh {
     /// `None` if it has more than `most` triangles.
-    pub fn new(mesh: &impl Hierarchy, metric: &Metric, tiling: &Tiling, band: Band, most: usize) -> Option<Self> {
+    pub fn new(
+        mesh: &impl BisectionMesh,
+        metric: &ErrorMetric,
+        tiling: &Tiling,
+        band: MorphBand,
+        most: usize,
+    ) -> Option<Self> {
         let (eye, exaggeration, world) = (metric.eye(), metric.exaggeration, metric.placement.world);
         let under = world.to_coordinates(eye);
         let mut cutter = Cutter {
@@ -70,13 +76,13 @@ impl Cut {
             range_m: [0.0; 2],
             largest: 0,
         };
-        let corners = mesh.corners().map(|point| Knot { point, height_m: point.sample.height_m.into(), number: 0 });
+        let corners = mesh.corners().map(|point| Knot { point, height_m: point.stored.height_m.into(), number: 0 });
         cutter.square(metric.tree.shape.root(), corners);
-        (cutter.cut.triangles <= most).then_some(cutter.cut)
+        (cutter.cut.triangle_count <= most).then_some(cutter.cut)
     }
 
     /// The bound on one of its tiles' error in any views, leaving out what the source's own triangles have.
-    pub fn error_px(&self, tile: &Tile, metric: &Metric) -> f64 {
+    pub fn error_px(&self, tile: &MeshTile, metric: &ErrorMetric) -> f64 {
         let [low, high] = metric.tree.root().map_or([0.0; 2], |root| root.range_m);
         let moved_m = (metric.exaggeration - self.exaggeration).abs() as f32 * low.abs().max(high.abs());
         let of =
@@ -92,7 +98,7 @@ impl Cut {
 /// A vertex of the mesh.
 #[derive(Clone, Copy)]
 struct Knot {
-    point: Point,
+    point: MeshVertex,
     /// As it is morphed.
     height_m: f64,
     /// Among the tile's.
@@ -101,12 +107,12 @@ struct Knot {
 
 struct Cutter<'a, H> {
     mesh: &'a H,
-    metric: &'a Metric<'a>,
+    metric: &'a ErrorMetric<'a>,
     tiling: &'a Tiling,
-    band: Band,
+    band: MorphBand,
     most: usize,
     origin: (SurfacePoint, f64),
-    cut: Cut,
+    cut: ContinuousMesh,
     /// The rest is of the tile at hand. The flaws begin with those of its ancestors.
     key: TileKey,
     numbers: HashMap<IVec2, u32>,
@@ -118,7 +124,7 @@ struct Cutter<'a, H> {
     largest: usize,
 }
 
-impl<H: Hierarchy> Cutter<'_, H> {
+impl<H: BisectionMesh> Cutter<'_, H> {
     /// The middle of a triangle's hypotenuse, and whether it is a vertex.
     #[inline(always)]
     fn split(&mut self, triangle @ [from, _, to]: [&Knot; 3]) -> (Knot, bool) {
@@ -134,7 +140,7 @@ impl<H: Hierarchy> Cutter<'_, H> {
             });
         }
         // Each vertex adds a share of its own step from the true edge, so that the morphs of all levels add up.
-        let [own, first, last] = [&point, &from.point, &to.point].map(|point| f64::from(point.sample.height_m));
+        let [own, first, last] = [&point, &from.point, &to.point].map(|point| f64::from(point.stored.height_m));
         let height_m = (from.height_m + to.height_m) / 2.0 + f64::from(share) * (own - (first + last) / 2.0);
         (Knot { point, height_m, number: 0 }, is_split)
     }
@@ -142,8 +148,8 @@ impl<H: Hierarchy> Cutter<'_, H> {
     fn square(&mut self, key: TileKey, corners: [Knot; 4]) {
         let inherited = self.flaws.len();
         if self.tiling.split.contains(&key) {
-            let (centre, _) = self.split(halves(key)[0].map(|corner| &corners[corner]));
-            let (ground, mut nine) = (centre.point.sample.ground, [centre; 9]);
+            let (centre, _) = self.split(tile_triangles(key)[0].map(|corner| &corners[corner]));
+            let (ground, mut nine) = (centre.point.stored.ground_quadrants, [centre; 9]);
             nine[..4].copy_from_slice(&corners);
             for (side, [from, to]) in between(key).into_iter().enumerate().take(4) {
                 if ground & (1 << from | 1 << to) != 0 {
@@ -159,7 +165,7 @@ impl<H: Hierarchy> Cutter<'_, H> {
             (self.key, self.range_m, self.largest) = (key, [f32::MAX, f32::MIN], 0);
             self.numbers.clear();
             let corners = corners.map(|knot| self.numbered(knot));
-            halves(key).into_iter().for_each(|half| self.triangle(half.map(|corner| &corners[corner])));
+            tile_triangles(key).into_iter().for_each(|half| self.triangle(half.map(|corner| &corners[corner])));
             self.finish_tile();
         }
         self.flaws.truncate(inherited);
@@ -167,14 +173,15 @@ impl<H: Hierarchy> Cutter<'_, H> {
 
     #[inline(always)]
     fn numbered(&mut self, knot: Knot) -> Knot {
-        let number = *self.numbers.entry(knot.point.at).or_insert(self.vertices.len() as u32);
+        let number = *self.numbers.entry(knot.point.position).or_insert(self.vertices.len() as u32);
         if number as usize == self.vertices.len() {
             let ((site, base_m), own) = (self.origin, knot.point.site);
             self.vertices.push(Vertex {
                 position: (own.at_height(knot.height_m) - site.at_height(base_m)).as_vec3(),
                 lift: (own.up * knot.height_m - site.up * base_m).as_vec3(),
-                uv: ((on_raster(self.metric.tree.shape, knot.point.at) - self.key.origin()) / self.key.span())
-                    .as_vec2(),
+                uv: ((grid_position(self.metric.tree.shape, knot.point.position) - self.key.origin())
+                    / self.key.side_cells())
+                .as_vec2(),
             });
             self.range_m = [self.range_m[0].min(knot.height_m as f32), self.range_m[1].max(knot.height_m as f32)];
         }
@@ -182,24 +189,31 @@ impl<H: Hierarchy> Cutter<'_, H> {
     }
 
     fn triangle(&mut self, triangle @ [from, apex, to]: [&Knot; 3]) {
-        let is_least = (to.point.at - from.point.at).abs() == IVec2::ONE;
-        let split = (!is_least && self.cut.triangles <= self.most).then(|| self.split(triangle));
+        let is_least = (to.point.position - from.point.position).abs() == IVec2::ONE;
+        let split = (!is_least && self.cut.triangle_count <= self.most).then(|| self.split(triangle));
         let Some((knot, true)) = split else {
             let [a, b, c] = triangle.map(|knot| knot.number);
-            self.triangles.push(if turns_left(triangle.map(|knot| knot.point.at)) { [a, b, c] } else { [a, c, b] });
-            self.largest = self.largest.max(bisection::size(apex.point.at));
-            return self.cut.triangles += 1;
+            self.triangles.push(if turns_left(triangle.map(|knot| knot.point.position)) {
+                [a, b, c]
+            } else {
+                [a, c, b]
+            });
+            self.largest = self.largest.max(bisection::size_class(apex.point.position));
+            return self.cut.triangle_count += 1;
         };
         let knot = self.numbered(knot);
         for child in [[from, &knot, apex], [apex, &knot, to]] {
-            if has_ground(knot.point.sample.ground, middle(child[0].point.at, child[2].point.at) - knot.point.at) {
+            if has_ground(
+                knot.point.stored.ground_quadrants,
+                midpoint(child[0].point.position, child[2].point.position) - knot.point.position,
+            ) {
                 self.triangle(child);
             }
         }
     }
 
     fn finish_tile(&mut self) {
-        let (key, Metric { tree, placement, .. }) = (self.key, self.metric);
+        let (key, ErrorMetric { tree, placement, .. }) = (self.key, self.metric);
         let node = tree.nodes.get(&key.ancestor(0));
         let off_m = self.flaws.iter().map(|flaw| flaw.error_m[0]).fold(tree.tolerance_m, f32::max);
         let [low, high] = self.range_m;
@@ -210,17 +224,17 @@ impl<H: Hierarchy> Cutter<'_, H> {
         if placement.is_mirrored(key) {
             triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
         }
-        let longest_edge = bisection::hypotenuse(self.largest).min(key.span() * std::f64::consts::SQRT_2);
+        let longest_edge = bisection::hypotenuse_cells(self.largest).min(key.side_cells() * std::f64::consts::SQRT_2);
         for (vertices, triangles) in parts(vertices, &triangles) {
             let mesh = (triangles, 0..vertices.len(), finest(self.metric, key));
-            let has_outline = node.is_some_and(|node| node.open) || tree.shape.is_at_edge(key);
-            let patch =
-                Patch::new(self.origin, range_m, tree.shape.reach(key), vertices).with_meshes(vec![mesh], has_outline);
+            let has_outline = node.is_some_and(|node| node.has_voids) || tree.shape.is_at_edge(key);
+            let patch = Patch::new(self.origin, range_m, tree.shape.covered_fraction(key), vertices)
+                .with_meshes(vec![mesh], has_outline);
             if !patch.meshes.is_empty() {
-                self.cut.tiles.push(Tile {
+                self.cut.tiles.push(MeshTile {
                     key,
                     patch: patch.with_strips().into(),
-                    longest_edge,
+                    longest_edge_cells: longest_edge,
                     flaws: self.flaws.clone(),
                 });
             }

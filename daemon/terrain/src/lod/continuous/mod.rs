@@ -14,45 +14,45 @@ mod vertex_file;
 
 use std::sync::Arc;
 
-pub use error_metric::{Lead, Metric, Point};
-pub use extract::{Cut, Tile};
-pub use interleaved_quadtree::Layout;
-pub use split_merge::Queues;
+pub use error_metric::{ErrorMetric, MeshVertex, MotionMargin};
+pub use extract::{ContinuousMesh, MeshTile};
+pub use interleaved_quadtree::InterleavedQuadtree;
+pub use split_merge::SplitMergeMesh;
 pub use tiling::Tiling;
-pub use top_down::TopDown;
-pub use vertex_file::{Map, Mapped, Writer};
+pub use top_down::TopDownMesh;
+pub use vertex_file::{MappedWords, VertexFile, VertexFileWriter};
 
 use crate::camera::view::View;
 use crate::geo::georeference::Georeference;
 use crate::lod::query::{SelectionQuery, Thresholds};
 use crate::tile::{HeightTree, TileKey};
-use crate::tile_cache::Lost;
+use crate::tile_cache::MissingTile;
 
 /// What a mesh is refined for.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Aim {
+pub struct RefineRequest {
     pub views: Vec<View>,
-    pub lead: Lead,
+    pub motion_margin: MotionMargin,
     pub exaggeration: f64,
     pub thresholds: Thresholds,
     /// Of all the datasets' ground, as it is drawn.
     pub lowest_m: f64,
-    pub most_triangles: usize,
+    pub max_triangles: usize,
     /// Under a budget the mesh is kept from one aim to the next.
     pub has_budget: bool,
 }
 
-impl Aim {
+impl RefineRequest {
     /// With no limit.
-    pub fn new(query: &SelectionQuery, lead: Lead) -> Self {
+    pub fn new(query: &SelectionQuery, lead: MotionMargin) -> Self {
         let SelectionQuery { views, exaggeration, thresholds, lowest_m, .. } = *query;
         Self {
             views: views.into(),
-            lead,
+            motion_margin: lead,
             exaggeration,
             thresholds,
             lowest_m,
-            most_triangles: usize::MAX,
+            max_triangles: usize::MAX,
             has_budget: false,
         }
     }
@@ -62,12 +62,12 @@ impl Aim {
 ///
 /// The surface is then a mean of the meshes for all tolerances between the two, so its error is at most their mean.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Band {
+pub struct MorphBand {
     pub low_px: f32,
     pub high_px: f32,
 }
 
-impl Band {
+impl MorphBand {
     /// Up to a pixel, nothing pops enough to pay for the triangles that a morph takes.
     fn above(low_px: f32) -> Self {
         Self { low_px, high_px: low_px + (2.0 * (low_px - 1.0)).clamp(0.0, low_px) }
@@ -91,44 +91,57 @@ impl Band {
 }
 
 /// A mesh of the bisection, which is walked from the root.
-pub trait Hierarchy {
+pub trait BisectionMesh {
     /// The root's, in reading order.
-    fn corners(&self) -> [Point; 4];
+    fn corners(&self) -> [MeshVertex; 4];
     /// The middle of the hypotenuse of one of its triangles, and whether the triangle is split there.
-    fn hypotenuse_midpoint(&self, triangle: [&Point; 3]) -> (Point, bool);
+    fn hypotenuse_midpoint(&self, triangle: [&MeshVertex; 3]) -> (MeshVertex, bool);
 }
 
 /// Refines one dataset for one aim after another.
 pub struct Refiner {
     pub tree: Arc<HeightTree>,
     pub placement: Arc<Georeference>,
-    map: Map,
-    queues: Option<Queues>,
+    map: VertexFile,
+    queues: Option<SplitMergeMesh>,
 }
 
 impl Refiner {
-    pub fn new(tree: Arc<HeightTree>, placement: Arc<Georeference>, map: Map) -> Self {
+    pub fn new(tree: Arc<HeightTree>, placement: Arc<Georeference>, map: VertexFile) -> Self {
         Self { tree, placement, map, queues: None }
     }
 
     /// Of the mesh that it keeps.
     pub fn bytes(&self) -> usize {
-        self.queues.as_ref().map_or(0, Queues::bytes)
+        self.queues.as_ref().map_or(0, SplitMergeMesh::bytes)
     }
 
     /// `is_finer` tells whether the textures of a tile's children would show more than its own.
-    pub fn refine(&mut self, aim: &Aim, is_finer: &dyn Fn(TileKey) -> bool) -> Result<Cut, Lost> {
+    pub fn refine(
+        &mut self,
+        aim: &RefineRequest,
+        is_finer: &dyn Fn(TileKey) -> bool,
+    ) -> Result<ContinuousMesh, MissingTile> {
         self.map.check()?;
-        let metric = Metric::new(&self.tree, &self.placement, aim);
-        let (tiling, band) = (Tiling::new(&self.map, &metric, aim, is_finer), Band::around(aim.thresholds.geometry_px));
+        let metric = ErrorMetric::new(&self.tree, &self.placement, aim);
+        let (tiling, band) =
+            (Tiling::new(&self.map, &metric, aim, is_finer), MorphBand::around(aim.thresholds.geometry_px));
         let kept = self.queues.take().filter(|queues| queues.serves(&metric));
-        let whole =
-            || Cut::new(&TopDown::new(&self.map, &metric, &tiling, band), &metric, &tiling, band, aim.most_triangles);
+        let whole = || {
+            ContinuousMesh::new(
+                &TopDownMesh::new(&self.map, &metric, &tiling, band),
+                &metric,
+                &tiling,
+                band,
+                aim.max_triangles,
+            )
+        };
         let cut = (!aim.has_budget).then(whole).flatten().or_else(|| {
-            let queues = self.queues.insert(kept.unwrap_or_else(|| Queues::new(&self.map, &metric)));
-            let left_px = queues.adapt(&self.map, &metric, &tiling, band.low_px, aim.most_triangles);
-            let cut = Cut::new(queues, &metric, &tiling, Band::above(left_px.max(band.low_px)), usize::MAX)?;
-            Some(Cut { is_capped: left_px > band.low_px, ..cut })
+            let queues = self.queues.insert(kept.unwrap_or_else(|| SplitMergeMesh::new(&self.map, &metric)));
+            let left_px = queues.adapt(&self.map, &metric, &tiling, band.low_px, aim.max_triangles);
+            let cut =
+                ContinuousMesh::new(queues, &metric, &tiling, MorphBand::above(left_px.max(band.low_px)), usize::MAX)?;
+            Some(ContinuousMesh { is_capped: left_px > band.low_px, ..cut })
         });
         self.map.check().map(|()| cut.unwrap_or_default())
     }

@@ -8,20 +8,20 @@ use std::collections::BinaryHeap;
 use foldhash::HashMap;
 use glam::IVec2;
 
-use super::Hierarchy;
-use super::error_metric::{Metric, Point};
+use super::BisectionMesh;
+use super::error_metric::{ErrorMetric, MeshVertex};
 use super::tiling::Tiling;
 use super::top_down::root_corners;
-use super::vertex_file::Map;
+use super::vertex_file::VertexFile;
 use crate::lod::bisection;
-use crate::lod::bisection::{halves, has_ground, middle};
+use crate::lod::bisection::{has_ground, midpoint, tile_triangles};
 use crate::tile::TileKey;
 
 const NONE: u32 = u32::MAX;
 
 /// A vertex of the mesh, or the middle of a hypotenuse in it. One without triangles is spare.
 struct Node {
-    point: Point,
+    point: MeshVertex,
     /// Of its hypotenuse.
     ends: [u32; 2],
     /// The right angle of each of its triangles that there is.
@@ -37,7 +37,7 @@ struct Node {
 /// Forced vertices come first, then the larger errors, then the larger triangles. The last part is the node's number.
 type Rank = (u64, u32);
 
-pub struct Queues {
+pub struct SplitMergeMesh {
     /// The root's corners come first.
     nodes: Vec<Node>,
     spare: Vec<u32>,
@@ -58,7 +58,7 @@ fn slot(way: IVec2) -> usize {
 impl Node {
     fn rank(&self) -> Rank {
         let error = if self.point.is_forced { u32::MAX } else { self.point.error_px.to_bits() };
-        (u64::from(error) << 8 | bisection::size(self.point.at) as u64, self.point.node)
+        (u64::from(error) << 8 | bisection::size_class(self.point.position) as u64, self.point.node)
     }
 
     fn can_split(&self) -> bool {
@@ -72,17 +72,17 @@ impl Node {
 
 /// What a change of the mesh needs at hand.
 struct Round<'a> {
-    map: &'a Map,
-    metric: &'a Metric<'a>,
+    map: &'a VertexFile,
+    metric: &'a ErrorMetric<'a>,
     tiling: Option<&'a Tiling>,
     tolerance_px: f32,
 }
 
-impl Queues {
+impl SplitMergeMesh {
     /// The root's two triangles.
-    pub fn new(map: &Map, metric: &Metric) -> Self {
-        let corner = |(node, point): (u32, Point)| Node {
-            point: Point { node, ..point },
+    pub fn new(map: &VertexFile, metric: &ErrorMetric) -> Self {
+        let corner = |(node, point): (u32, MeshVertex)| Node {
+            point: MeshVertex { node, ..point },
             ends: [NONE; 2],
             parents: [NONE; 2],
             children: [NONE; 4],
@@ -93,7 +93,7 @@ impl Queues {
         let (nodes, exaggeration) = ((0..).zip(root_corners(map, metric)).map(corner).collect(), metric.exaggeration);
         let (spare, numbers, splits, merges) = Default::default();
         let mut queues = Self { nodes, spare, numbers, triangles: 0, exaggeration, splits, merges };
-        for half in halves(TileKey { level: 0, x: 0, y: 0 }) {
+        for half in tile_triangles(TileKey { level: 0, x: 0, y: 0 }) {
             queues.add_triangle(
                 half.map(|corner| corner as u32),
                 &Round { map, metric, tiling: None, tolerance_px: 0.0 },
@@ -107,13 +107,20 @@ impl Queues {
     }
 
     /// Its spheres hold for one exaggeration.
-    pub fn serves(&self, metric: &Metric) -> bool {
+    pub fn serves(&self, metric: &ErrorMetric) -> bool {
         self.exaggeration == metric.exaggeration
     }
 
     /// Makes it the mesh of the largest errors above `tolerance_px` that has at most so many triangles. Returns the
     /// largest error that is left, if that is above the tolerance, and else 0.
-    pub fn adapt(&mut self, map: &Map, metric: &Metric, tiling: &Tiling, tolerance_px: f32, most: usize) -> f32 {
+    pub fn adapt(
+        &mut self,
+        map: &VertexFile,
+        metric: &ErrorMetric,
+        tiling: &Tiling,
+        tolerance_px: f32,
+        most: usize,
+    ) -> f32 {
         let round = Round { map, metric, tiling: Some(tiling), tolerance_px };
         self.judge(&round);
         loop {
@@ -155,7 +162,7 @@ impl Queues {
         for node in self.nodes[4..].iter_mut().filter(|node| node.parents != [NONE; 2]) {
             let point = &mut node.point;
             point.error_px = metric.error_px(metric.centre(point), point.radius_m, point.error_m);
-            point.is_forced = point.is_forced && tiling.is_some_and(|tiling| tiling.forces(point.at));
+            point.is_forced = point.is_forced && tiling.is_some_and(|tiling| tiling.forces(point.position));
             if !node.is_split && (point.error_px > tolerance_px || point.is_forced) {
                 splits.push(node.rank());
             } else if node.can_merge() {
@@ -176,15 +183,15 @@ impl Queues {
         self.triangles += 1;
         self.nodes[apex as usize].made += 1;
         let [first, right_angle, last] = triangle.map(|node| &self.nodes[node as usize].point);
-        let at = middle(first.at, last.at);
-        if at == first.at {
+        let at = midpoint(first.position, last.position);
+        if at == first.position {
             return; // It is half of the deepest tile.
         }
-        let way = at - right_angle.at;
+        let way = at - right_angle.position;
         let number = match self.numbers.get(&at) {
             Some(&number) => number,
             None => {
-                let mut point = round.metric.point(round.map, at, [first, last].map(|end| end.sample.height_m));
+                let mut point = round.metric.vertex(round.map, at, [first, last].map(|end| end.stored.height_m));
                 point.is_forced = right_angle.is_forced && round.tiling.is_some_and(|tiling| tiling.forces(at));
                 point.node = self.spare.pop().unwrap_or(self.nodes.len() as u32);
                 let (parents, children) = ([NONE; 2], [NONE; 4]);
@@ -211,8 +218,8 @@ impl Queues {
             self.nodes[parent as usize].split_children += 1;
             self.triangles -= 1;
             for end in ends {
-                let [from, to] = [parent, end].map(|node| self.nodes[node as usize].point.at);
-                if has_ground(point.sample.ground, middle(from, to) - point.at) {
+                let [from, to] = [parent, end].map(|node| self.nodes[node as usize].point.position);
+                if has_ground(point.stored.ground_quadrants, midpoint(from, to) - point.position) {
                     self.add_triangle([parent, number, end], round);
                 }
             }
@@ -229,7 +236,7 @@ impl Queues {
             let node = &mut self.nodes[child as usize];
             node.parents = node.parents.map(|parent| if parent == number { NONE } else { parent });
             if node.parents == [NONE; 2] {
-                self.numbers.remove(&node.point.at);
+                self.numbers.remove(&node.point.position);
                 self.spare.push(child);
             }
         }
@@ -243,14 +250,14 @@ impl Queues {
     }
 }
 
-impl Hierarchy for Queues {
-    fn corners(&self) -> [Point; 4] {
+impl BisectionMesh for SplitMergeMesh {
+    fn corners(&self) -> [MeshVertex; 4] {
         [0, 1, 2, 3].map(|corner| self.nodes[corner].point)
     }
 
     #[inline(always)]
-    fn hypotenuse_midpoint(&self, [from, apex, to]: [&Point; 3]) -> (Point, bool) {
-        let child = self.nodes[apex.node as usize].children[slot(middle(from.at, to.at) - apex.at)];
+    fn hypotenuse_midpoint(&self, [from, apex, to]: [&MeshVertex; 3]) -> (MeshVertex, bool) {
+        let child = self.nodes[apex.node as usize].children[slot(midpoint(from.position, to.position) - apex.position)];
         // Only a damaged map leaves a triangle without its node.
         self.nodes.get(child as usize).map_or((*apex, false), |node| (node.point, node.is_split))
     }

@@ -8,17 +8,17 @@ use std::sync::Arc;
 
 use glam::{IVec2, USizeVec2};
 
-use super::interleaved_quadtree::Layout;
-use crate::lod::bisection::{Grade, Lattice, Sample, UNIT, corners};
-use crate::tile::{Digest, Shape, TileKey};
-use crate::tile_cache::{Grids, Lost};
+use super::interleaved_quadtree::InterleavedQuadtree;
+use crate::lod::bisection::{ErrorGrid, QuantizedError, STEPS_PER_CELL, StoredVertex, tile_corners};
+use crate::tile::{Digest, RasterShape, TileKey};
+use crate::tile_cache::{MissingTile, TileCache};
 
 const VERSION: u64 = 1;
 /// A reach has the leading 12 bits of a float, from `2^-10` m on.
 const LEAST_REACH: u32 = (127 - 10) << 7;
 
 /// A file's contents.
-pub trait Mapped: Send + Sync {
+pub trait MappedWords: Send + Sync {
     fn words(&self) -> &[u64];
     /// Whether the file still has its length. Reading past its end would end the process.
     fn is_intact(&self) -> bool;
@@ -34,41 +34,41 @@ fn check(word: u64, index: u64) -> u64 {
 }
 
 #[inline(always)]
-fn unpack(word: u64) -> (Sample, f32) {
-    let (height_m, grade) = (f32::from_bits(word as u32), Grade((word >> 32) as u8));
+fn unpack(word: u64) -> (StoredVertex, f32) {
+    let (height_m, grade) = (f32::from_bits(word as u32), QuantizedError((word >> 32) as u8));
     let reach_m = f32::from_bits(((word >> 44) as u32 % 4096 + LEAST_REACH) << 16);
-    (Sample { height_m, grade, ground: (word >> 40) as u8 & 0xf }, reach_m)
+    (StoredVertex { height_m, error: grade, ground_quadrants: (word >> 40) as u8 & 0xf }, reach_m)
 }
 
-pub struct Map {
-    file: Arc<dyn Mapped>,
+pub struct VertexFile {
+    file: Arc<dyn MappedWords>,
     digest: Digest,
-    layout: Layout,
+    layout: InterleavedQuadtree,
     is_damaged: Cell<bool>,
 }
 
-impl Map {
-    pub fn open(grids: &Grids, digest: Digest, shape: Shape) -> Result<Self, Lost> {
+impl VertexFile {
+    pub fn open(grids: &TileCache, digest: Digest, shape: RasterShape) -> Result<Self, MissingTile> {
         Ok(Self::new(grids.map(digest)?, digest, shape))
     }
 
-    pub fn new(file: Arc<dyn Mapped>, digest: Digest, shape: Shape) -> Self {
-        Self { file, digest, layout: Layout::new(shape), is_damaged: false.into() }
+    pub fn new(file: Arc<dyn MappedWords>, digest: Digest, shape: RasterShape) -> Self {
+        Self { file, digest, layout: InterleavedQuadtree::new(shape), is_damaged: false.into() }
     }
 
     /// Whether it can be read, and all that has been read was sound.
-    pub fn check(&self) -> Result<(), Lost> {
-        let is_sound = || self.file.words().get(self.layout.places() as usize) == Some(&VERSION);
+    pub fn check(&self) -> Result<(), MissingTile> {
+        let is_sound = || self.file.words().get(self.layout.slot_count() as usize) == Some(&VERSION);
         if self.is_damaged.get() || !self.file.is_intact() || !is_sound() {
             self.file.discard();
-            return Err(Lost(self.digest));
+            return Err(MissingTile(self.digest));
         }
         Ok(())
     }
 
     /// A sample whose triangles have ground, and the reach of the heights in them. A damaged one has no ground.
     #[inline(always)]
-    pub fn get(&self, at: IVec2) -> (Sample, f32) {
+    pub fn get(&self, at: IVec2) -> (StoredVertex, f32) {
         let index = self.layout.index(at);
         let word = self.file.words().get(index as usize).copied().unwrap_or(0);
         if check(word, index) != 0 {
@@ -80,31 +80,31 @@ impl Map {
 }
 
 /// Fills a map that starts as zeros. Level by level from 0, it takes the sides of all lattices, and then their centres.
-pub struct Writer<'a> {
+pub struct VertexFileWriter<'a> {
     pub words: &'a mut [u64],
-    pub layout: Layout,
+    pub layout: InterleavedQuadtree,
 }
 
-impl Writer<'_> {
-    pub fn words_for(layout: Layout) -> u64 {
-        layout.places() + 1
+impl VertexFileWriter<'_> {
+    pub fn word_count(layout: InterleavedQuadtree) -> u64 {
+        layout.slot_count() + 1
     }
 
-    fn put(&mut self, at: IVec2, sample: Sample, reach_m: f32) {
+    fn put(&mut self, at: IVec2, sample: StoredVertex, reach_m: f32) {
         let index = self.layout.index(at);
         // A vertex on a border comes twice, with what each tile has of its triangles.
         let reach_m = reach_m.max(unpack(self.words[index as usize]).1);
         let reach = ((reach_m.to_bits() + 0xffff) >> 16).saturating_sub(LEAST_REACH).min(4095);
         let word = u64::from(sample.height_m.to_bits())
-            | u64::from(sample.grade.0) << 32
-            | u64::from(sample.ground) << 40
+            | u64::from(sample.error.0) << 32
+            | u64::from(sample.ground_quadrants) << 40
             | u64::from(reach) << 44;
         self.words[index as usize] = word | check(word, index) << 56;
     }
 
     /// The lattice has its heights.
-    pub fn add(&mut self, key: TileKey, lattice: &Lattice, centres: bool) {
-        let (first, pitch) = ((key.origin() * f64::from(UNIT)).as_ivec2(), UNIT << key.level);
+    pub fn add(&mut self, key: TileKey, lattice: &ErrorGrid, centres: bool) {
+        let (first, pitch) = ((key.origin() * f64::from(STEPS_PER_CELL)).as_ivec2(), STEPS_PER_CELL << key.level);
         let Some(heights) = &lattice.heights else { return };
         let children = if centres {
             [IVec2::X, IVec2::Y, -IVec2::X, -IVec2::Y].map(|way| way * pitch)
@@ -114,8 +114,8 @@ impl Writer<'_> {
         for y in (0..lattice.size.y).filter(|y| !centres || y % 2 == 1) {
             for x in (usize::from(centres || y % 2 == 0)..lattice.size.x).step_by(2) {
                 let (sample, at) =
-                    (lattice.sample(USizeVec2::new(x, y)), first + IVec2::new(x as i32, y as i32) * pitch);
-                if sample.ground == 0 {
+                    (lattice.vertex(USizeVec2::new(x, y)), first + IVec2::new(x as i32, y as i32) * pitch);
+                if sample.ground_quadrants == 0 {
                     continue;
                 }
                 let mut reach_m = 0f32;
@@ -124,7 +124,7 @@ impl Writer<'_> {
                     reach_m = near.iter().fold(reach_m, |most, height| most.max((height - sample.height_m).abs()));
                 }
                 for (quarter, way) in children.into_iter().enumerate().filter(|_| centres || key.level > 0) {
-                    let word = (centres || sample.ground >> quarter & 1 != 0)
+                    let word = (centres || sample.ground_quadrants >> quarter & 1 != 0)
                         .then(|| self.words[self.layout.index(at + way) as usize]);
                     if let Some((child, below_m)) = word.filter(|&word| word != 0).map(unpack) {
                         reach_m = reach_m.max((child.height_m - sample.height_m).abs() + below_m);
@@ -136,10 +136,10 @@ impl Writer<'_> {
     }
 
     /// `top` is the last lattice, which has the root's corners.
-    pub fn finish(&mut self, root: TileKey, top: &Lattice) {
-        for (i, at) in corners(root).into_iter().enumerate() {
-            self.put(at, top.sample(USizeVec2::new(i % 2, i / 2) * 2), 0.0);
+    pub fn finish(&mut self, root: TileKey, top: &ErrorGrid) {
+        for (i, at) in tile_corners(root).into_iter().enumerate() {
+            self.put(at, top.vertex(USizeVec2::new(i % 2, i / 2) * 2), 0.0);
         }
-        self.words[self.layout.places() as usize] = VERSION;
+        self.words[self.layout.slot_count() as usize] = VERSION;
     }
 }

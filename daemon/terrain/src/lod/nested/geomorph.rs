@@ -6,7 +6,7 @@
 use bytemuck::{Pod, Zeroable};
 use glam::{BVec2, DVec2, DVec3, IVec3, IVec4, Vec2, Vec3};
 
-use super::{Nest, PLACE_BITS};
+use super::{MorphData, PLACE_BITS};
 use crate::camera::view::Magnification;
 use crate::lod::query::SelectionQuery;
 use crate::lod::tile_bounds::TileBounds;
@@ -38,7 +38,7 @@ pub struct Morph {
 
 /// The part of a tile that is to be drawn, as the views see it.
 #[derive(Clone, Copy)]
-pub struct Sight<'a> {
+pub struct VisibleTile<'a> {
     pub footprint: &'a TileBounds,
     pub magnification: Magnification,
 }
@@ -57,7 +57,7 @@ pub struct MorphBasis {
 
 /// How a nested patch is drawn.
 #[derive(Clone, Copy, Debug)]
-pub struct Fit {
+pub struct LevelChoice {
     pub mesh: usize,
     pub morph: Morph,
     pub error_px: f64,
@@ -88,14 +88,14 @@ impl Morph {
     /// A vertex of its patch, as it is drawn.
     #[inline(always)]
     pub fn vertex(&self, patch: &Patch, number: usize) -> Vertex {
-        let position = patch.nest.as_ref().map_or(Vec3::ZERO, |nest| self.position(&nest.vertices[number]));
+        let position = patch.morph_data.as_ref().map_or(Vec3::ZERO, |nest| self.position(&nest.vertices[number]));
         Vertex { position, lift: Vec3::ZERO, uv: patch.vertices[number].uv }
     }
 }
 
-impl Nest {
+impl MorphData {
     /// The patch is tile `key`'s.
-    pub fn basis(&self, patch: &Patch, key: TileKey, query: &SelectionQuery) -> MorphBasis {
+    pub fn morph_basis(&self, patch: &Patch, key: TileKey, query: &SelectionQuery) -> MorphBasis {
         let exaggeration = query.exaggeration;
         let (ground_m, height_m) = (self.ground_unit_m, self.height_unit_m * exaggeration);
         let exact = [
@@ -110,7 +110,7 @@ impl Nest {
         let rounding =
             missed * MOST + exact[0].abs() / 2.0 + exact[1].abs() * 1.5 + exact[2].abs() * 2.0 + 128.0 * unit_m;
 
-        let (first, last) = query.tree.shape.extent(key);
+        let (first, last) = query.tree.shape.tile_extent(key);
         let sites = [BVec2::FALSE, BVec2::new(true, false), BVec2::new(false, true), BVec2::TRUE]
             .map(|corner| query.georeference.surface_point(DVec2::select(corner, last, first)));
         let heights_m = [-MOST, MOST].map(|way| (patch.base_m + way * self.height_unit_m) * exaggeration);
@@ -124,8 +124,14 @@ impl Nest {
     }
 
     /// The coarsest mesh that meets the threshold, or else the finest. The patch must have a mesh.
-    pub fn fit(&self, patch: &Patch, basis: &MorphBasis, sight: Sight, query: &SelectionQuery) -> Fit {
-        let Sight { footprint, magnification } = sight;
+    pub fn choose_level(
+        &self,
+        patch: &Patch,
+        basis: &MorphBasis,
+        sight: VisibleTile,
+        query: &SelectionQuery,
+    ) -> LevelChoice {
+        let VisibleTile { footprint, magnification } = sight;
         let (threshold, tree) = (query.thresholds.geometry_px, query.tree);
         let MorphBasis { terms, unit_m, rounding_m, .. } = *basis;
         let stretch = tree.bisection_stretch(magnification, query.exaggeration);
@@ -174,15 +180,19 @@ impl Nest {
             tree.tolerance_m + (own_m * f64::from(coarsest) / f64::from(ONE) * swayed) as f32;
         accuracy.deviation.horizontal_cells = (rounding_m / footprint.cell_m) as f32;
         let terms = terms.map(|term| term.extend(mesh as i32).into());
-        let morph = Morph { tolerances, terms, reach: patch.reach, unit_m: unit_m as f32 };
-        Fit { mesh, morph, error_px, accuracy, can_improve }
+        let morph = Morph { tolerances, terms, reach: patch.covered_fraction, unit_m: unit_m as f32 };
+        LevelChoice { mesh, morph, error_px, accuracy, can_improve }
     }
 }
 
 impl MorphBasis {
     /// At each corner of the box, the error of the source's heights that spans a pixel in the most demanding view.
     /// Within a view it goes by the depth, which is linear, so it is nowhere less than the corners' mean.
-    fn tolerances_m(&self, Sight { footprint, magnification }: Sight, query: &SelectionQuery) -> [[f64; 4]; 2] {
+    fn tolerances_m(
+        &self,
+        VisibleTile { footprint, magnification }: VisibleTile,
+        query: &SelectionQuery,
+    ) -> [[f64; 4]; 2] {
         let (sag_m, mut tolerances) = (footprint.sag_m(self.diagonal_cells), [[f64::INFINITY; 4]; 2]);
         for view in query.views {
             let own = if query.views.len() == 1 { Some(magnification) } else { view.magnification(&footprint.obb) };

@@ -2,14 +2,16 @@
 
 use glam::{DVec2, DVec3, IVec2, Vec2};
 
-use super::{LEVELS, Level, Nest, PLACE_BITS};
+use super::{LEVELS, Level, MorphData, PLACE_BITS};
 use crate::geo::georeference::Georeference;
 use crate::lod::bisection;
-use crate::lod::bisection::{Grade, Lattices, Sample, has_ground, middle, on_raster, turns_left};
+use crate::lod::bisection::{
+    ErrorGridChain, QuantizedError, StoredVertex, grid_position, has_ground, midpoint, turns_left,
+};
 use crate::lod::tile_bounds::TileBounds;
 use crate::lod::tin::Draft;
 use crate::patch::{PackedVertex, Patch};
-use crate::tile::{Accuracy, BLOCK, Deviation, HeightTree, TileKey};
+use crate::tile::{Accuracy, Deviation, HeightTree, TILE_CELLS, TileKey};
 
 /// A level with more vertices is left to the tile's children.
 const MOST_VERTICES: usize = 24_000;
@@ -18,7 +20,7 @@ const LONGEST: f64 = 64.0;
 /// A triangle's sag below a curved world is at most one part in this many of the tolerance.
 const SAG_SHARE: f64 = 16.0;
 /// The grade of the level that has every sample.
-const EXACT: u8 = 5 * Grade::OCTAVE;
+const EXACT: u8 = 5 * QuantizedError::STEPS_PER_OCTAVE;
 
 /// A corner of a triangle on the way down.
 #[derive(Clone, Copy)]
@@ -31,13 +33,13 @@ struct Knot {
 }
 
 struct Cutter<'a> {
-    lattices: &'a Lattices,
+    lattices: &'a ErrorGridChain,
     /// The tile's.
     corners: [IVec2; 4],
     /// The grade of the finest level.
     finest: u8,
     /// By size: the least grade of a vertex.
-    least: Vec<Grade>,
+    least: Vec<QuantizedError>,
     /// Each with the coarsest level that has it. The corners come first.
     knots: Vec<(Knot, usize)>,
     /// By place in the tile's lattice.
@@ -49,13 +51,17 @@ struct Cutter<'a> {
 impl Cutter<'_> {
     /// The middle of a hypotenuse, its quarters with ground, and how many levels have it.
     fn split(&self, from: &Knot, to: &Knot) -> (Knot, u8, usize) {
-        let (at, mut heights) = (middle(from.at, to.at), [0.0; 16]);
-        let (Sample { height_m, ground, .. }, count) = match self.lattices.sample(at).filter(|_| at != from.at) {
+        let (at, mut heights) = (midpoint(from.at, to.at), [0.0; 16]);
+        let (StoredVertex { height_m, ground_quadrants: ground, .. }, count) = match self
+            .lattices
+            .vertex(at)
+            .filter(|_| at != from.at)
+        {
             Some(sample) => {
-                let grade = sample.grade.max(self.least[bisection::size(at)]);
-                (sample, usize::from(grade.0.saturating_sub(self.finest).div_ceil(Grade::OCTAVE)))
+                let grade = sample.error.max(self.least[bisection::size_class(at)]);
+                (sample, usize::from(grade.0.saturating_sub(self.finest).div_ceil(QuantizedError::STEPS_PER_OCTAVE)))
             }
-            None => (Sample::between([0.0; 2]), 0),
+            None => (StoredVertex::between([0.0; 2]), 0),
         };
         for (level, height) in heights.iter_mut().enumerate() {
             *height = if level < count { height_m } else { (from.heights[level] + to.heights[level]) / 2.0 };
@@ -66,8 +72,9 @@ impl Cutter<'_> {
     /// From a triangle of the root down to those of the tile.
     fn approach(&mut self, triangle @ [from, apex, to]: [&Knot; 3], key: TileKey) {
         let places = triangle.map(|knot| knot.at);
-        if let Some(half) =
-            bisection::halves(key).into_iter().find(|half| half.iter().all(|&i| places.contains(&self.corners[i])))
+        if let Some(half) = bisection::tile_triangles(key)
+            .into_iter()
+            .find(|half| half.iter().all(|&i| places.contains(&self.corners[i])))
         {
             let [from, apex, to] = half.map(|corner| {
                 let knot = triangle.into_iter().find(|knot| knot.at == self.corners[corner]).unwrap_or(apex);
@@ -86,7 +93,7 @@ impl Cutter<'_> {
         if is_larger && !(sides.contains(&1) && sides.contains(&-1)) {
             let (knot, ground, _) = self.split(from, to);
             for child in [[from, &knot, apex], [apex, &knot, to]] {
-                if has_ground(ground, middle(child[0].at, child[2].at) - knot.at) {
+                if has_ground(ground, midpoint(child[0].at, child[2].at) - knot.at) {
                     self.approach(child, key);
                 }
             }
@@ -102,16 +109,16 @@ impl Cutter<'_> {
         if count == 0 {
             return;
         }
-        let pitch = ((self.corners[3].x - self.corners[0].x) / BLOCK as i32).max(1);
+        let pitch = ((self.corners[3].x - self.corners[0].x) / TILE_CELLS as i32).max(1);
         let place = (knot.at - self.corners[0]) >> pitch.ilog2();
-        let number = &mut self.numbers[(place.y * (BLOCK as i32 + 1) + place.x) as usize];
+        let number = &mut self.numbers[(place.y * (TILE_CELLS as i32 + 1) + place.x) as usize];
         if *number == 0 {
             *number = self.knots.len() as u32;
             self.knots.push((knot, count - 1));
         }
         knot.number = *number;
         for child in [[from, &knot, apex], [apex, &knot, to]] {
-            if has_ground(ground, middle(child[0].at, child[2].at) - knot.at) {
+            if has_ground(ground, midpoint(child[0].at, child[2].at) - knot.at) {
                 self.descend(child, count);
             }
         }
@@ -119,28 +126,33 @@ impl Cutter<'_> {
 }
 
 impl Patch {
-    pub fn nested(placement: &Georeference, tree: &HeightTree, key: TileKey, lattices: &Lattices) -> Self {
+    pub fn nested(placement: &Georeference, tree: &HeightTree, key: TileKey, lattices: &ErrorGridChain) -> Self {
         let (root, cell_m) = (tree.shape.root(), f64::from(tree.cell_m));
         let whole = TileBounds::new(placement, root, tree.root().map_or([0.0; 2], |node| node.range_m), 1.0);
-        let least =
-            |edge: f64| Grade::of((1.01 * edge / LONGEST).max(SAG_SHARE * whole.smooth_sag_m(edge) / cell_m) as f32);
-        let too_fine = if key.level > 0 { lattices.floor().max(least(key.texel() * 1.5)) } else { Grade(0) };
-        let finest =
-            Grade::of(key.texel() as f32 / 2.0).max(too_fine).0.clamp(EXACT, 248).next_multiple_of(Grade::OCTAVE);
+        let least = |edge: f64| {
+            QuantizedError::from_cells((1.01 * edge / LONGEST).max(SAG_SHARE * whole.smooth_sag_m(edge) / cell_m) as f32)
+        };
+        let too_fine =
+            if key.level > 0 { lattices.finer_error().max(least(key.texel_cells() * 1.5)) } else { QuantizedError(0) };
+        let finest = QuantizedError::from_cells(key.texel_cells() as f32 / 2.0)
+            .max(too_fine)
+            .0
+            .clamp(EXACT, 248)
+            .next_multiple_of(QuantizedError::STEPS_PER_OCTAVE);
 
         let corner =
-            |at: IVec2| Knot { at, heights: [lattices.sample(at).unwrap_or_default().height_m; 16], number: 0 };
-        let of_root = bisection::corners(root).map(corner);
+            |at: IVec2| Knot { at, heights: [lattices.vertex(at).unwrap_or_default().height_m; 16], number: 0 };
+        let of_root = bisection::tile_corners(root).map(corner);
         let mut cutter = Cutter {
             lattices,
-            corners: bisection::corners(key),
+            corners: bisection::tile_corners(key),
             finest,
-            least: (0..64).map(|size| least(bisection::hypotenuse(size))).collect(),
+            least: (0..64).map(|size| least(bisection::hypotenuse_cells(size))).collect(),
             knots: vec![(Knot { heights: [f32::NAN; 16], ..of_root[0] }, 0); 4],
-            numbers: vec![0; (BLOCK as usize + 1).pow(2)],
+            numbers: vec![0; (TILE_CELLS as usize + 1).pow(2)],
             triangles: Default::default(),
         };
-        bisection::halves(root).into_iter().for_each(|half| cutter.approach(half.map(|i| &of_root[i]), key));
+        bisection::tile_triangles(root).into_iter().for_each(|half| cutter.approach(half.map(|i| &of_root[i]), key));
         cutter.into_patch(placement, tree, key)
     }
 }
@@ -162,16 +174,19 @@ impl Cutter<'_> {
             for i in corners.chain(by_level[level].iter().copied()) {
                 let Knot { at, heights, .. } = self.knots[i].0;
                 numbers[i] = draft.points.len() as u16;
-                draft.points.push((on_raster(tree.shape, at) - key.origin()).extend(heights[level].into()));
+                draft.points.push((grid_position(tree.shape, at) - key.origin()).extend(heights[level].into()));
                 morphs.push(([0, 1, 2].map(|up| heights[level + up]), levels.len()));
             }
             let triangles: Vec<_> = self.triangles[level].iter().map(|one| one.map(|i| numbers[i as usize])).collect();
-            let grade = usize::from(self.finest) + level * usize::from(Grade::OCTAVE);
-            let tolerance_m = f64::from(Grade(self.finest).cells() * tree.cell_m) * (level as f64).exp2();
+            let grade = usize::from(self.finest) + level * usize::from(QuantizedError::STEPS_PER_OCTAVE);
+            let tolerance_m = f64::from(QuantizedError(self.finest).cells() * tree.cell_m) * (level as f64).exp2();
             let (longest_edge, sway_m) =
                 sway(&triangles, &draft.points, &morphs, (levels.len(), tolerance_m), tree.cell_m);
             let vertical_m = tree.tolerance_m + if grade > usize::from(EXACT) { tolerance_m as f32 } else { 0.0 };
-            let accuracy = Accuracy { deviation: Deviation { vertical_m, horizontal_cells: 0.0 }, longest_edge };
+            let accuracy = Accuracy {
+                deviation: Deviation { vertical_m, horizontal_cells: 0.0 },
+                longest_edge_cells: longest_edge,
+            };
             draft.meshes.push((triangles, 0..draft.points.len(), accuracy));
             levels.push(Level { tolerance_m, sway_m });
         }
@@ -186,10 +201,10 @@ impl Cutter<'_> {
             }
             (None, None) => [0.0; 2],
         };
-        draft.open = node.is_some_and(|node| node.open);
+        draft.open = node.is_some_and(|node| node.has_voids);
         let places: Vec<DVec2> = draft.points.iter().map(|point| point.truncate()).collect();
         let patch = draft.place(placement, key, range_m).with_strips();
-        Patch { nest: Some(pack(&patch, placement, key, &places, &morphs, levels).into()), ..patch }
+        Patch { morph_data: Some(pack(&patch, placement, key, &places, &morphs, levels).into()), ..patch }
     }
 }
 
@@ -227,8 +242,8 @@ fn pack(
     places: &[DVec2],
     morphs: &[([f32; 3], usize)],
     levels: Vec<Level>,
-) -> Nest {
-    let (first, last) = placement.shape.extent(key);
+) -> MorphData {
+    let (first, last) = placement.shape.tile_extent(key);
     let sites: Vec<_> = places.iter().map(|&at| placement.surface_point(first + at)).collect();
     let unit = |most: f64| (most.max(1e-6) / f64::from(i16::MAX)).log2().ceil().exp2();
     let ground_unit_m =
@@ -248,7 +263,7 @@ fn pack(
             place: [u | (level as u16) << 14, v | (level as u16 >> 2) << 14],
         }
     };
-    Nest {
+    MorphData {
         vertices: (0..places.len()).map(vertex).collect(),
         levels: levels.into_iter().collect(),
         ground_unit_m,

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 use bytemuck::{Pod, Zeroable};
-pub use geomorph::{Fit, Morph, MorphBasis, Sight};
+pub use geomorph::{LevelChoice, Morph, MorphBasis, VisibleTile};
 use glam::{DVec2, DVec3};
 
 use crate::patch::Patch;
@@ -33,7 +33,7 @@ const LEVELS: usize = 12;
 
 /// What a nested patch has besides its meshes.
 #[derive(Clone, Debug)]
-pub struct Nest {
+pub struct MorphData {
     /// In the order of the patch's own.
     pub vertices: Vec<PackedVertex>,
     /// One for each mesh.
@@ -58,21 +58,21 @@ struct Level {
 
 /// What the GPU has of one nested patch. Its buffer has room for all the vertices, and then all the strips.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Sent {
+pub struct UploadedLevels {
     vertices: usize,
     /// A bit for each mesh.
     strips: u32,
 }
 
-impl Sent {
+impl UploadedLevels {
     /// Whether a mesh has been sent with its strip.
-    pub fn has(&self, mesh: usize) -> bool {
+    pub fn has_mesh(&self, mesh: usize) -> bool {
         self.strips >> mesh & 1 == 1
     }
 
     /// The bytes that a mesh needs and that are not there yet, each run with its place. They then count as sent.
-    pub fn lacking<'a>(&mut self, patch: &'a Patch, mesh: usize, with_strip: bool) -> [(usize, &'a [u8]); 2] {
-        let (packed, own) = (patch.nest.as_ref().map_or(&[][..], |nest| &nest.vertices), &patch.meshes[mesh]);
+    pub fn take_missing<'a>(&mut self, patch: &'a Patch, mesh: usize, with_strip: bool) -> [(usize, &'a [u8]); 2] {
+        let (packed, own) = (patch.morph_data.as_ref().map_or(&[][..], |nest| &nest.vertices), &patch.meshes[mesh]);
         let vertices = self.vertices..own.vertices.end.max(self.vertices);
         let strip: Range<usize> = if with_strip && self.strips >> mesh & 1 == 0 { own.strip.clone() } else { 0..0 };
         *self = Self { vertices: vertices.end, strips: self.strips | u32::from(with_strip) << mesh };

@@ -6,9 +6,9 @@ use std::collections::BinaryHeap;
 use glam::IVec2;
 
 use super::triangle_error::{Corner, Field, Worst};
-use super::{Delaunay, MAX_CELLS, MAX_POINTS, Point, Rung, Tin};
-use crate::geometry::morton::morton;
-use crate::tile::{HeightGrid, binary_step};
+use super::{Delaunay, MAX_CELLS, MAX_POINTS, TinChain, TinLod, TinPoint};
+use crate::geometry::morton::morton_code;
+use crate::tile::{HeightGrid, floor_power_of_two};
 
 /// Multiples of the finest tolerance. More rungs waste fewer triangles in a frame, and cost index memory.
 pub(super) const LADDER: [f32; 11] = [64.0, 16.0, 8.0, 5.66, 4.0, 2.83, 2.0, 1.68, 1.41, 1.19, 1.0];
@@ -22,36 +22,36 @@ const GLANCE_ROWS: i32 = 8;
 const PULL: f32 = 0.4;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Goal {
+pub struct MeshGoal {
     /// The error of the finest rung.
     pub tolerance_m: f32,
     /// Every rung has a point at each multiple of this many cells, so that it follows a curved world.
-    pub lattice: usize,
+    pub fixed_spacing_cells: usize,
     /// A rung that needs more points is left out, with the finer ones.
     pub max_points: usize,
 }
 
 /// Meshes a grid of up to `MAX_CELLS` a side. The outline of its ground is kept exactly; `None` if that alone takes
 /// more than `MAX_POINTS`.
-pub fn greedy_tin(grid: &HeightGrid, goal: Goal) -> Option<Tin> {
+pub fn greedy_tin(grid: &HeightGrid, goal: MeshGoal) -> Option<TinChain> {
     assert!(grid.width.min(grid.height) > 1 && grid.width.max(grid.height) <= MAX_CELLS + 1);
     let mut mesher = Mesher::new(grid, goal)?;
-    let (mut rungs, mut triangles) = (Vec::<Rung>::new(), Vec::new());
+    let (mut rungs, mut triangles) = (Vec::<TinLod>::new(), Vec::new());
     for tolerance in [f32::INFINITY].into_iter().chain(LADDER.map(|factor| factor * mesher.finest)) {
-        let budget = goal.max_points + rungs.first().map_or(MAX_POINTS, |first| first.points as usize);
+        let budget = goal.max_points + rungs.first().map_or(MAX_POINTS, |first| first.point_count as usize);
         if !mesher.refine(tolerance, budget.min(MAX_POINTS)) {
             break;
         }
-        if rungs.last().is_none_or(|last| last.points as usize != mesher.points.len()) {
+        if rungs.last().is_none_or(|last| last.point_count as usize != mesher.points.len()) {
             rungs.push(mesher.rung());
             triangles.push(mesher.mesh.triangles_but(&mesher.open));
         }
     }
     let Mesher { points, open, cells, step_m, .. } = mesher;
-    let mut order: Vec<u16> = (0..rungs.last()?.points as u16).collect();
+    let mut order: Vec<u16> = (0..rungs.last()?.point_count as u16).collect();
     for pair in rungs.windows(2) {
-        order[pair[0].points as usize..pair[1].points as usize]
-            .sort_by_cached_key(|&i| morton(points[usize::from(i)].at));
+        order[pair[0].point_count as usize..pair[1].point_count as usize]
+            .sort_by_cached_key(|&i| morton_code(points[usize::from(i)].position));
     }
     let mut numbers = vec![0; order.len()];
     (0..).zip(&order).for_each(|(number, &point)| numbers[usize::from(point)] = number);
@@ -60,7 +60,7 @@ pub fn greedy_tin(grid: &HeightGrid, goal: Goal) -> Option<Tin> {
         .flat_map(|rung| rung.as_flattened_mut())
         .for_each(|point| *point = numbers[usize::from(*point)]);
     let points = order.into_iter().map(|point| points[usize::from(point)]).collect();
-    Some(Tin { cells, step_m, points, rungs, open, triangles })
+    Some(TinChain { cells, step_m, points, lods: rungs, void_triangles: open, triangles })
 }
 
 struct Mesher<'a> {
@@ -73,7 +73,7 @@ struct Mesher<'a> {
     /// What rounding in the scan can hide.
     rounding_m: f32,
     mesh: Delaunay,
-    points: Vec<Point>,
+    points: Vec<TinPoint>,
     corners: Vec<Corner>,
     taken: Vec<bool>,
     open: Vec<u32>,
@@ -86,7 +86,7 @@ struct Mesher<'a> {
 }
 
 impl<'a> Mesher<'a> {
-    fn new(grid: &'a HeightGrid, goal: Goal) -> Option<Self> {
+    fn new(grid: &'a HeightGrid, goal: MeshGoal) -> Option<Self> {
         let [low, high] = grid.range().unwrap_or_default();
         let cells = IVec2::new(grid.width as i32, grid.height as i32) - 1;
         let rounding_m = (high - low) * 1e-6;
@@ -96,7 +96,7 @@ impl<'a> Mesher<'a> {
             field: Field::new(grid, low),
             cells,
             base: low,
-            step_m: binary_step(finest / 8.0),
+            step_m: floor_power_of_two(finest / 8.0),
             finest,
             rounding_m,
             mesh: Delaunay::new(cells),
@@ -108,7 +108,7 @@ impl<'a> Mesher<'a> {
             glanced: Vec::new(),
             queue: BinaryHeap::new(),
         };
-        let fixed = fixed_points(grid, goal.lattice);
+        let fixed = fixed_points(grid, goal.fixed_spacing_cells);
         if fixed.len() + 4 > MAX_POINTS {
             return None;
         }
@@ -134,7 +134,7 @@ impl<'a> Mesher<'a> {
         let source = self.grid.values[self.field.index(at)] + shift;
         let step = f64::from(self.step_m);
         let height = (f64::from(if source.is_nan() { self.base } else { source }) / step).round();
-        self.points.push(Point { at, height: height as i32 });
+        self.points.push(TinPoint { position: at, height: height as i32 });
         self.corners.push(Corner { at, height: (height * step - f64::from(self.base)) as f32 });
         self.taken[self.field.index(at)] = true;
     }
@@ -207,7 +207,7 @@ impl<'a> Mesher<'a> {
         true
     }
 
-    fn rung(&self) -> Rung {
+    fn rung(&self) -> TinLod {
         let ground = (0..self.mesh.triangle_count()).filter(|&t| self.open.binary_search(&(t as u32)).is_err());
         let (mut error, mut longest) = (0f32, 0);
         for triangle in ground {
@@ -215,10 +215,10 @@ impl<'a> Mesher<'a> {
             longest = longest.max(a.distance_squared(b)).max(b.distance_squared(c)).max(c.distance_squared(a));
             error = error.max(self.worst[triangle].error);
         }
-        Rung {
-            points: self.points.len() as u32,
+        TinLod {
+            point_count: self.points.len() as u32,
             error_m: error + self.rounding_m,
-            longest_edge: (longest as f32).sqrt(),
+            longest_edge_cells: (longest as f32).sqrt(),
         }
     }
 }
@@ -237,7 +237,7 @@ fn fixed_points(grid: &HeightGrid, lattice: usize) -> Vec<IVec2> {
         points.extend(corners.filter(|&(x, y)| !grid.at(x, y).is_nan()).filter(on_ground));
     }
     let mut points: Vec<IVec2> = points.into_iter().map(|(x, y)| IVec2::new(x as i32, y as i32)).collect();
-    points.sort_by_cached_key(|&at| morton(at));
+    points.sort_by_cached_key(|&at| morton_code(at));
     points.dedup();
     points
 }
@@ -249,8 +249,8 @@ mod tests {
     use super::*;
     use crate::test_terrain::{inspect, rough_ground, seeded, with_voids};
 
-    fn goal(tolerance_m: f32) -> Goal {
-        Goal { tolerance_m, lattice: 32, max_points: MAX_POINTS }
+    fn goal(tolerance_m: f32) -> MeshGoal {
+        MeshGoal { tolerance_m, fixed_spacing_cells: 32, max_points: MAX_POINTS }
     }
 
     proptest! {
@@ -263,12 +263,12 @@ mod tests {
             let grid = if voids { with_voids(grid, seed) } else { grid };
             let tin = greedy_tin(&grid, goal(tolerance)).unwrap();
             let cells = (0..width * height).filter(|i| grid.cell(i % width, i / width).is_some()).count();
-            for (rung, triangles) in tin.rungs.iter().zip(&tin.triangles) {
+            for (rung, triangles) in tin.lods.iter().zip(&tin.triangles) {
                 let (gap, area) = inspect(&grid, &tin, triangles);
                 prop_assert!(gap <= f64::from(rung.error_m) + 1e-6, "{gap} m in {rung:?}");
                 prop_assert_eq!(area, cells as f64);
             }
-            prop_assert!(tin.rungs.last().unwrap().error_m <= tolerance + 1e-3);
+            prop_assert!(tin.lods.last().unwrap().error_m <= tolerance + 1e-3);
         }
     }
 
@@ -285,8 +285,8 @@ mod tests {
     #[test]
     fn a_point_budget_ends_the_ladder_with_a_true_error() {
         let grid = rough_ground(65, 65, 1);
-        let tin = greedy_tin(&grid, Goal { max_points: 500, ..goal(0.5) }).unwrap();
-        let last = tin.rungs.last().unwrap();
+        let tin = greedy_tin(&grid, MeshGoal { max_points: 500, ..goal(0.5) }).unwrap();
+        let last = tin.lods.last().unwrap();
         assert!(tin.points.len() <= 509 && last.error_m > 0.5);
         assert!(inspect(&grid, &tin, tin.triangles.last().unwrap()).0 <= last.error_m.into());
     }

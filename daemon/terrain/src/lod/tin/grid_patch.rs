@@ -6,18 +6,18 @@ use glam::IVec2;
 
 use super::greedy_insertion::LADDER;
 use super::triangle_error::{Corner, Field, Worst};
-use super::{Goal, MAX_POINTS, Point, Rung, Tin};
-use crate::geometry::morton::from_morton;
-use crate::tile::{HeightGrid, PatchKind, binary_step};
+use super::{MAX_POINTS, MeshGoal, TinChain, TinLod, TinPoint};
+use crate::geometry::morton::morton_position;
+use crate::tile::{HeightGrid, PatchKind, floor_power_of_two};
 
 /// A ladder of grid patches over one tile.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Lines {
+pub struct GridPatchChain {
     pub step_m: f32,
     /// The columns and the rows, in the order in which they are added. The first two of each are the borders.
     pub lines: [Vec<u16>; 2],
     /// From coarse to fine, each with how many columns and rows it has.
-    pub rungs: Vec<([u16; 2], Rung)>,
+    pub lods: Vec<([u16; 2], TinLod)>,
     /// In units of `step_m`, where the lines cross, in reading order.
     pub heights: Vec<i32>,
 }
@@ -41,9 +41,9 @@ fn sorted(lines: &[u16]) -> Vec<u16> {
 }
 
 impl<'a> Mesher<'a> {
-    fn new(grid: &'a HeightGrid, goal: Goal) -> Self {
+    fn new(grid: &'a HeightGrid, goal: MeshGoal) -> Self {
         let [low, high] = grid.range().unwrap_or_default();
-        let step_m = binary_step((goal.tolerance_m / 8.0).max(low.abs().max(high.abs()) * 1e-7));
+        let step_m = floor_power_of_two((goal.tolerance_m / 8.0).max(low.abs().max(high.abs()) * 1e-7));
         let lines = [grid.width, grid.height].map(|samples| vec![0, samples as u16 - 1]);
         Self {
             grid,
@@ -125,27 +125,27 @@ impl<'a> Mesher<'a> {
         })
     }
 
-    fn rung(&mut self) -> ([u16; 2], Rung) {
+    fn rung(&mut self) -> ([u16; 2], TinLod) {
         let gap = |lines: &Vec<u16>| lines.array_windows().map(|[from, to]| f32::from(to - from)).fold(0.0, f32::max);
         let rounding_m = self.grid.range().map_or(0.0, |[low, high]| (high - low) * 1e-6);
         let (error_m, longest_edge) =
             (self.worst().0.error + rounding_m, gap(&self.sorted[0]).hypot(gap(&self.sorted[1])));
         (
             self.lines.each_ref().map(|lines| lines.len() as u16),
-            Rung { points: self.points() as u32, error_m, longest_edge },
+            TinLod { point_count: self.points() as u32, error_m, longest_edge_cells: longest_edge },
         )
     }
 }
 
-impl Lines {
+impl GridPatchChain {
     /// `None` for the kind that is no grid, and for a grid with voids.
-    pub fn new(grid: &HeightGrid, goal: Goal, kind: PatchKind) -> Option<Self> {
+    pub fn new(grid: &HeightGrid, goal: MeshGoal, kind: PatchKind) -> Option<Self> {
         if kind == PatchKind::Tin || grid.has_voids() {
             return None;
         }
         let (mut mesher, mut pitch) =
-            (Mesher::new(grid, goal), 1 << goal.lattice.clamp(1, grid.width.max(grid.height)).ilog2());
-        mesher.add_every(if kind == PatchKind::Grid { pitch } else { goal.lattice.max(1) });
+            (Mesher::new(grid, goal), 1 << goal.fixed_spacing_cells.clamp(1, grid.width.max(grid.height)).ilog2());
+        mesher.add_every(if kind == PatchKind::RegularGrid { pitch } else { goal.fixed_spacing_cells.max(1) });
         if mesher.points() > MAX_POINTS {
             return None;
         }
@@ -153,7 +153,7 @@ impl Lines {
         for tolerance_m in LADDER.map(|factor| factor * goal.tolerance_m) {
             let mut worst = mesher.worst();
             while worst.0.error > tolerance_m && mesher.points() <= most {
-                if kind == PatchKind::Grid && pitch > 1 {
+                if kind == PatchKind::RegularGrid && pitch > 1 {
                     pitch /= 2;
                     mesher.add_every(pitch);
                 } else if !mesher.mend(worst) {
@@ -164,18 +164,23 @@ impl Lines {
             if mesher.points() > most {
                 break;
             }
-            if rungs.last().is_some_and(|(_, last)| (last.points as usize) < mesher.points()) {
+            if rungs.last().is_some_and(|(_, last)| (last.point_count as usize) < mesher.points()) {
                 rungs.push(mesher.rung());
             }
         }
         let lines = [0, 1].map(|axis| mesher.lines[axis][..usize::from(rungs[rungs.len() - 1].0[axis])].to_vec());
         let [columns, rows] = lines.each_ref().map(|lines| sorted(lines));
         let crossings = rows.iter().flat_map(|&y| columns.iter().map(move |&x| IVec2::new(x.into(), y.into())));
-        Some(Self { step_m: mesher.step_m, heights: crossings.map(|at| mesher.height(at)).collect(), lines, rungs })
+        Some(Self {
+            step_m: mesher.step_m,
+            heights: crossings.map(|at| mesher.height(at)).collect(),
+            lines,
+            lods: rungs,
+        })
     }
 
     /// A quick look at whether some kind of grid may meet the goal with at most so many points.
-    pub fn likely_kind(grid: &HeightGrid, goal: Goal, points: usize) -> Option<PatchKind> {
+    pub fn likely_kind(grid: &HeightGrid, goal: MeshGoal, points: usize) -> Option<PatchKind> {
         const PROBES: usize = 7;
         let size = [grid.width, grid.height];
         let at = |axis: usize, along: usize, probe: usize| {
@@ -199,7 +204,7 @@ impl Lines {
                 .all(|from| worst(axis, from, (from + pitch).min(size[axis] - 1)).is_none())
         };
         if holds(0) && holds(1) {
-            return Some(PatchKind::Grid);
+            return Some(PatchKind::RegularGrid);
         }
         let needed = |axis: usize| {
             let (mut open, mut count) = (vec![(0, size[axis] - 1)], 2);
@@ -211,27 +216,29 @@ impl Lines {
             }
             count
         };
-        (4 * needed(0) * needed(1) <= 3 * points).then_some(PatchKind::NonRegular)
+        (4 * needed(0) * needed(1) <= 3 * points).then_some(PatchKind::NonRegularGrid)
     }
 
-    pub fn to_tin(&self) -> Tin {
+    pub fn to_tin(&self) -> TinChain {
         let [columns, rows] = self.lines.each_ref().map(|lines| sorted(lines));
         let (mut numbers, mut points, mut all) = (vec![u16::MAX; self.heights.len()], Vec::new(), Vec::new());
-        for (counts, _) in &self.rungs {
+        for (counts, _) in &self.lods {
             let [own_columns, own_rows] = [(0, &columns), (1, &rows)].map(|(axis, all)| {
                 let own = sorted(&self.lines[axis][..usize::from(counts[axis])]);
                 own.iter().map(|line| all.partition_point(|other| other < line)).collect::<Vec<_>>()
             });
             let (side, mut triangles) = (own_columns.len().max(own_rows.len()).next_power_of_two() as u32, Vec::new());
-            let cells = (0..side * side).map(|code| from_morton(code).as_usizevec2());
+            let cells = (0..side * side).map(|code| morton_position(code).as_usizevec2());
             for cell in cells.filter(|cell| cell.x + 1 < own_columns.len() && cell.y + 1 < own_rows.len()) {
                 let [a, b, c, d] = [0, 1, 2, 3].map(|corner| {
                     let (x, y) = (own_columns[cell.x + corner % 2], own_rows[cell.y + corner / 2]);
                     let i = y * columns.len() + x;
                     if numbers[i] == u16::MAX {
                         numbers[i] = points.len() as u16;
-                        points
-                            .push(Point { at: IVec2::new(columns[x].into(), rows[y].into()), height: self.heights[i] });
+                        points.push(TinPoint {
+                            position: IVec2::new(columns[x].into(), rows[y].into()),
+                            height: self.heights[i],
+                        });
                     }
                     numbers[i]
                 });
@@ -241,9 +248,9 @@ impl Lines {
         }
         let (cells, rungs) = (
             IVec2::new(self.lines[0][1].into(), self.lines[1][1].into()),
-            self.rungs.iter().map(|rung| rung.1).collect(),
+            self.lods.iter().map(|rung| rung.1).collect(),
         );
-        Tin { cells, step_m: self.step_m, points, rungs, open: Vec::new(), triangles: all }
+        TinChain { cells, step_m: self.step_m, points, lods: rungs, void_triangles: Vec::new(), triangles: all }
     }
 }
 
@@ -254,30 +261,30 @@ mod tests {
     use super::*;
     use crate::test_terrain::{inspect, rough_ground, seeded};
 
-    const GOAL: Goal = Goal { tolerance_m: 2.0, lattice: 32, max_points: 5000 };
+    const GOAL: MeshGoal = MeshGoal { tolerance_m: 2.0, fixed_spacing_cells: 32, max_points: 5000 };
 
     proptest! {
         #![proptest_config(seeded(30))]
         #[test]
         fn every_rung_covers_the_ground_within_its_error(width in 2..60usize, height in 2..60usize, seed: u32, regular: bool) {
             let grid = rough_ground(width, height, seed);
-            let tin = Lines::new(&grid, GOAL, if regular { PatchKind::Grid } else { PatchKind::NonRegular }).unwrap().to_tin();
-            for (rung, triangles) in tin.rungs.iter().zip(&tin.triangles) {
+            let tin = GridPatchChain::new(&grid, GOAL, if regular { PatchKind::RegularGrid } else { PatchKind::NonRegularGrid }).unwrap().to_tin();
+            for (rung, triangles) in tin.lods.iter().zip(&tin.triangles) {
                 let (gap, area) = inspect(&grid, &tin, triangles);
                 prop_assert!(gap <= f64::from(rung.error_m) + 1e-6, "{gap} m in {rung:?}");
                 prop_assert_eq!(area, ((width - 1) * (height - 1)) as f64);
-                prop_assert!(triangles.as_flattened().iter().all(|&point| u32::from(point) < rung.points));
+                prop_assert!(triangles.as_flattened().iter().all(|&point| u32::from(point) < rung.point_count));
             }
-            prop_assert!(tin.rungs.last().unwrap().error_m <= GOAL.tolerance_m + 1e-3);
+            prop_assert!(tin.lods.last().unwrap().error_m <= GOAL.tolerance_m + 1e-3);
         }
     }
 
     #[test]
     fn a_dyke_gets_columns_and_no_rows() {
         let grid = HeightGrid::from_fn(200, 200, |x, _| (30.0 - (x as f32 - 77.0).abs()).clamp(0.0, 20.0));
-        let goal = Goal { lattice: 256, ..GOAL };
-        assert_eq!(Lines::likely_kind(&grid, goal, 40), Some(PatchKind::NonRegular));
-        assert_eq!(Lines::new(&grid, goal, PatchKind::NonRegular).unwrap().lines[1], [0, 199]);
-        assert_eq!(Lines::likely_kind(&rough_ground(200, 200, 1), goal, 3000), None);
+        let goal = MeshGoal { fixed_spacing_cells: 256, ..GOAL };
+        assert_eq!(GridPatchChain::likely_kind(&grid, goal, 40), Some(PatchKind::NonRegularGrid));
+        assert_eq!(GridPatchChain::new(&grid, goal, PatchKind::NonRegularGrid).unwrap().lines[1], [0, 199]);
+        assert_eq!(GridPatchChain::likely_kind(&rough_ground(200, 200, 1), goal, 3000), None);
     }
 }

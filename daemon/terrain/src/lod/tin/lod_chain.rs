@@ -3,7 +3,7 @@
 use glam::IVec2;
 use serde::{Deserialize, Serialize};
 
-use crate::tile::{Accuracy, Basis, Deviation};
+use crate::tile::{Accuracy, Deviation, ReferenceGrid};
 
 /// The most cells along a side of the grid under a TIN.
 pub const MAX_CELLS: usize = 1024;
@@ -11,47 +11,47 @@ pub const MAX_CELLS: usize = 1024;
 pub const MAX_POINTS: usize = 40_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Point {
-    pub at: IVec2,
+pub struct TinPoint {
+    pub position: IVec2,
     /// In units of the TIN's `step_m`.
     pub height: i32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Rung {
+pub struct TinLod {
     /// The rung is the mesh of this many of the first points.
-    pub points: u32,
+    pub point_count: u32,
     /// The largest vertical distance to the grid's surface, between the samples too.
     pub error_m: f32,
     /// In cells of the grid. It bounds how far a triangle sags below a curved world.
-    pub longest_edge: f32,
+    pub longest_edge_cells: f32,
 }
 
-impl Rung {
-    pub fn accuracy(self, basis: Basis) -> Accuracy {
+impl TinLod {
+    pub fn accuracy(self, basis: ReferenceGrid) -> Accuracy {
         Accuracy {
-            deviation: basis.deviation.then(Deviation { vertical_m: self.error_m, horizontal_cells: 0.0 }, 0),
-            longest_edge: self.longest_edge * 2f32.powi(basis.level.into()),
+            deviation: basis.deviation.plus_step(Deviation { vertical_m: self.error_m, horizontal_cells: 0.0 }, 0),
+            longest_edge_cells: self.longest_edge_cells * 2f32.powi(basis.level.into()),
         }
     }
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Tin {
+pub struct TinChain {
     pub cells: IVec2,
     pub step_m: f32,
     /// The four corners in reading order, then each rung's new points in Morton order.
-    pub points: Vec<Point>,
+    pub points: Vec<TinPoint>,
     /// From coarse to fine.
-    pub rungs: Vec<Rung>,
+    pub lods: Vec<TinLod>,
     /// The triangles of the first rung that lie over voids. Outlines are whole in that rung, so these never change.
-    pub open: Vec<u32>,
+    pub void_triangles: Vec<u32>,
     /// Each rung's, over ground. They follow from the points, and are not stored.
     pub triangles: Vec<Vec<[u16; 3]>>,
 }
 
-impl Tin {
-    pub fn height_m(&self, point: Point) -> f64 {
+impl TinChain {
+    pub fn height_m(&self, point: TinPoint) -> f64 {
         f64::from(point.height) * f64::from(self.step_m)
     }
 }

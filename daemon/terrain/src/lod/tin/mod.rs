@@ -11,9 +11,9 @@ pub mod tin_codec;
 mod triangle_error;
 
 pub(crate) use delaunay::Delaunay;
-pub use greedy_insertion::{Goal, greedy_tin};
-pub use grid_patch::Lines;
-pub use lod_chain::{MAX_CELLS, MAX_POINTS, Point, Rung, Tin};
-pub(crate) use patch_loader::{Draft, load_patch, tolerance_m};
-pub use patch_loader::{EXACT_LEVEL, goal};
+pub use greedy_insertion::{MeshGoal, greedy_tin};
+pub use grid_patch::GridPatchChain;
+pub use lod_chain::{MAX_CELLS, MAX_POINTS, TinChain, TinLod, TinPoint};
+pub(crate) use patch_loader::{Draft, load_patch, tile_tolerance_m};
+pub use patch_loader::{EXACT_LEVEL, mesh_goal};
 pub use range_pyramid::RangePyramid;

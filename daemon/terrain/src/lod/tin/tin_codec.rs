@@ -7,8 +7,8 @@ use serde_bytes::ByteBuf;
 
 use crate::codec::byte_planes::{fold, pack, unfold, unpack};
 use crate::codec::{DecodeError, require, seal, unseal};
-use crate::geometry::morton::{from_morton, morton};
-use crate::lod::tin::{Delaunay, MAX_CELLS, MAX_POINTS, Point, Rung, Tin};
+use crate::geometry::morton::{morton_code, morton_position};
+use crate::lod::tin::{Delaunay, MAX_CELLS, MAX_POINTS, TinChain, TinLod, TinPoint};
 
 const VERSION: u8 = 1;
 
@@ -17,34 +17,35 @@ struct Record {
     cells: IVec2,
     step_m: f32,
     corners: [i32; 4],
-    rungs: Vec<Rung>,
+    rungs: Vec<TinLod>,
     open_count: u32,
     open_gaps: Vec<ByteBuf>,
     gaps: Vec<ByteBuf>,
     residuals: Vec<ByteBuf>,
 }
 
-pub fn encode(tin: &Tin) -> Vec<u8> {
+pub fn encode(tin: &TinChain) -> Vec<u8> {
     let mut mesh = Delaunay::new(tin.cells);
     let (mut gaps, mut residuals) = (Vec::new(), Vec::new());
     let mut first = 4;
-    for rung in &tin.rungs {
+    for rung in &tin.lods {
         let mut last = 0;
-        for point in &tin.points[first..rung.points as usize] {
-            let triangle = mesh.locate(point.at);
-            gaps.push(morton(point.at) - std::mem::replace(&mut last, morton(point.at)));
-            residuals.push(fold(point.height.wrapping_sub(predict(&mesh, &tin.points, triangle, point.at))));
-            mesh.insert(point.at, triangle);
+        for point in &tin.points[first..rung.point_count as usize] {
+            let triangle = mesh.locate(point.position);
+            gaps.push(morton_code(point.position) - std::mem::replace(&mut last, morton_code(point.position)));
+            residuals.push(fold(point.height.wrapping_sub(predict(&mesh, &tin.points, triangle, point.position))));
+            mesh.insert(point.position, triangle);
         }
-        first = rung.points as usize;
+        first = rung.point_count as usize;
     }
-    let open_gaps: Vec<u32> = tin.open.iter().scan(0, |last, &t| Some(t - std::mem::replace(last, t))).collect();
+    let open_gaps: Vec<u32> =
+        tin.void_triangles.iter().scan(0, |last, &t| Some(t - std::mem::replace(last, t))).collect();
     let record = Record {
         cells: tin.cells,
         step_m: tin.step_m,
         corners: [0, 1, 2, 3].map(|corner| tin.points[corner].height),
-        rungs: tin.rungs.clone(),
-        open_count: tin.open.len() as u32,
+        rungs: tin.lods.clone(),
+        open_count: tin.void_triangles.len() as u32,
         open_gaps: pack(&open_gaps),
         gaps: pack(&gaps),
         residuals: pack(&residuals),
@@ -52,36 +53,36 @@ pub fn encode(tin: &Tin) -> Vec<u8> {
     seal(VERSION, &record)
 }
 
-pub fn decode(bytes: &[u8]) -> Result<Tin, DecodeError> {
+pub fn decode(bytes: &[u8]) -> Result<TinChain, DecodeError> {
     let Record { cells, step_m, corners, rungs, open_count, open_gaps, gaps, residuals } = unseal(VERSION, bytes)?;
-    let count = rungs.last().map_or(0, |rung| rung.points as usize);
+    let count = rungs.last().map_or(0, |rung| rung.point_count as usize);
     require(cells.min_element() > 0 && cells.max_element() as usize <= MAX_CELLS)?;
     require((4..=MAX_POINTS).contains(&count) && open_count as usize <= 2 * count)?;
-    require(rungs[0].points >= 4 && rungs.is_sorted_by_key(|rung| rung.points))?;
+    require(rungs[0].point_count >= 4 && rungs.is_sorted_by_key(|rung| rung.point_count))?;
     let (gaps, residuals) = (unpack(&gaps, count - 4)?, unpack(&residuals, count - 4)?);
 
     let mut mesh = Delaunay::new(cells);
-    let mut points: Vec<Point> = (0..4).map(|i| Point { at: mesh.point(i), height: corners[i] }).collect();
+    let mut points: Vec<TinPoint> = (0..4).map(|i| TinPoint { position: mesh.point(i), height: corners[i] }).collect();
     let (mut open, mut triangles) = (unpack(&open_gaps, open_count as usize)?, Vec::new());
     (1..open.len()).for_each(|i| open[i] = open[i].wrapping_add(open[i - 1]));
     for rung in &rungs {
         let mut code = 0u32;
-        for i in points.len() - 4..rung.points as usize - 4 {
+        for i in points.len() - 4..rung.point_count as usize - 4 {
             code = code.wrapping_add(gaps[i]);
-            let at = from_morton(code);
+            let at = morton_position(code);
             require(at.cmple(cells).all())?;
             let triangle = mesh.locate(at);
             require(mesh.triangle(triangle).iter().all(|&corner| mesh.point(corner) != at))?;
             let height = predict(&mesh, &points, triangle, at).wrapping_add(unfold(residuals[i]));
-            points.push(Point { at, height });
+            points.push(TinPoint { position: at, height });
             mesh.insert(at, triangle);
         }
         triangles.push(mesh.triangles_but(&open));
     }
-    Ok(Tin { cells, step_m, points, rungs, open, triangles })
+    Ok(TinChain { cells, step_m, points, lods: rungs, void_triangles: open, triangles })
 }
 
-fn predict(mesh: &Delaunay, points: &[Point], triangle: usize, at: IVec2) -> i32 {
+fn predict(mesh: &Delaunay, points: &[TinPoint], triangle: usize, at: IVec2) -> i32 {
     let [ab, bc, ca] = mesh.sides(triangle, at).map(i64::from);
     let [a, b, c] = mesh.triangle(triangle).map(|corner| i64::from(points[corner].height));
     ((a * bc + b * ca + c * ab) / (ab + bc + ca)) as i32
@@ -93,17 +94,17 @@ mod tests {
 
     use super::*;
     use crate::codec::assert_robust;
-    use crate::lod::tin::{Goal, greedy_tin};
+    use crate::lod::tin::{MeshGoal, greedy_tin};
     use crate::test_terrain::{rough_ground, seeded, with_voids};
 
-    const GOAL: Goal = Goal { tolerance_m: 4.0, lattice: 64, max_points: MAX_POINTS };
+    const GOAL: MeshGoal = MeshGoal { tolerance_m: 4.0, fixed_spacing_cells: 64, max_points: MAX_POINTS };
 
     proptest! {
         #![proptest_config(seeded(40))]
         #[test]
         fn a_tin_comes_back_exactly(width in 2..80usize, height in 2..80usize, seed: u32) {
             let tin = greedy_tin(&with_voids(rough_ground(width, height, seed), seed), GOAL).unwrap();
-            let in_order = |mut tin: Tin| {
+            let in_order = |mut tin: TinChain| {
                 tin.triangles.iter_mut().flatten().for_each(|triangle| triangle.sort_unstable());
                 tin.triangles.iter_mut().for_each(|triangles| triangles.sort_unstable());
                 tin
