@@ -20,7 +20,7 @@ pub enum Error {
     #[error("Vulkan failed: {0}; check the GPU's driver and its free memory")]
     Vulkan(String),
     #[error(transparent)]
-    Lost(#[from] terrain::tile_cache::MissingTile),
+    PayloadLost(#[from] terrain::tile_cache::MissingTile),
 }
 
 impl Error {

@@ -19,7 +19,7 @@ pub struct RenderParams {
     pub debug: DebugView,
     pub culling: Culling,
     /// The colours by height that lie under all layers.
-    pub base: Arc<RampStops>,
+    pub base_ramp: Arc<RampStops>,
     /// The first is lowest.
     pub layers: Vec<LayerParams>,
     /// The layer that shows only left of the swipe line, and the one that shows only right of it.
@@ -48,7 +48,7 @@ impl RenderParams {
     /// Whether the other's textures go just as deep, in every tile.
     pub(crate) fn needs_textures_of(&self, other: &Self) -> bool {
         let alike = |(a, b): (&LayerParams, &LayerParams)| {
-            a.layer == b.layer && a.pixel_m == b.pixel_m && discriminant(&a.paint) == discriminant(&b.paint)
+            a.name == b.name && a.pixel_range_m == b.pixel_range_m && discriminant(&a.style) == discriminant(&b.style)
         };
         self.hillshade == other.hillshade
             && self.layers.len() == other.layers.len()
@@ -59,20 +59,20 @@ impl RenderParams {
     pub(crate) fn surface_hash(&self) -> u64 {
         let mut state = hasher();
         let numbers = [self.exaggeration, self.sun.azimuth, self.sun.elevation].map(f64::to_bits);
-        (numbers, self.hillshade, self.base.id, &self.swipe).hash(&mut state);
-        for LayerParams { layer, paint, opacity, blend, pixel_m } in &self.layers {
+        (numbers, self.hillshade, self.base_ramp.id, &self.swipe).hash(&mut state);
+        for LayerParams { name: layer, style: paint, opacity, blend, pixel_range_m: pixel_m } in &self.layers {
             (layer, opacity.to_bits(), *blend as u8, pixel_m.map(f64::to_bits), discriminant(paint)).hash(&mut state);
             match paint {
-                Paint::Own => {}
-                Paint::Values(ramp)
-                | Paint::Elevation(ramp)
-                | Paint::Slope(ramp)
-                | Paint::Aspect(ramp)
-                | Paint::Ridges(ramp) => ramp.id.hash(&mut state),
-                Paint::Contours { colour, interval_m, width_px } => {
+                LayerStyle::SourceColours => {}
+                LayerStyle::Values(ramp)
+                | LayerStyle::Elevation(ramp)
+                | LayerStyle::Slope(ramp)
+                | LayerStyle::Aspect(ramp)
+                | LayerStyle::Ridges(ramp) => ramp.id.hash(&mut state),
+                LayerStyle::Contours { colour, interval_m, width_px } => {
                     (colour, interval_m.to_bits(), width_px.to_bits()).hash(&mut state);
                 }
-                Paint::Water { colour, level_m } => (colour, level_m.to_bits()).hash(&mut state),
+                LayerStyle::Water { colour, level_m } => (colour, level_m.to_bits()).hash(&mut state),
             }
         }
         state.finish()
@@ -98,17 +98,17 @@ pub(crate) fn hue(turns: f32) -> Vec4 {
 /// One layer's contribution to the surface.
 #[derive(Clone, Debug, PartialEq)]
 pub struct LayerParams {
-    pub layer: String,
-    pub paint: Paint,
+    pub name: String,
+    pub style: LayerStyle,
     pub opacity: f32,
-    pub blend: Blend,
+    pub blend: BlendMode,
     /// It shows where a pixel covers between so many metres.
-    pub pixel_m: [f64; 2],
+    pub pixel_range_m: [f64; 2],
 }
 
 /// In the order of composite.wgsl.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Blend {
+pub enum BlendMode {
     Normal,
     Multiply,
     Screen,
@@ -121,9 +121,9 @@ pub enum Blend {
 
 /// Colours are sRGB and alpha, not premultiplied.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Paint {
+pub enum LayerStyle {
     /// The layer's image or vectors as they are.
-    Own,
+    SourceColours,
     Values(Arc<RampStops>),
     Elevation(Arc<RampStops>),
     /// By degrees from level.

@@ -6,7 +6,7 @@ use terrain::lod::continuous::MotionMargin;
 use terrain::scene_data::SceneData;
 
 use crate::draw_list::DrawLists;
-use crate::draw_list::terrain_plan::{MeshStats, TerrainPlan};
+use crate::draw_list::terrain_plan::{ContinuousMeshStats, TerrainPlan};
 use crate::impostors::pass::Impostor;
 use crate::params::{RenderParams, hash_of};
 use crate::streaming::residency::{Handle, Rank, Size};
@@ -20,20 +20,20 @@ pub(crate) struct WorkingSet {
 }
 
 /// It can be drawn until the next call of `Renderer::receive`, by the renderer that made it.
-pub struct Plan {
+pub struct ViewPlan {
     pub(crate) lists: DrawLists,
     /// The nearest first.
     pub(crate) impostors: Vec<Arc<Impostor>>,
     pub(crate) needs: OnceLock<WorkingSet>,
 }
 
-impl Plan {
+impl ViewPlan {
     pub(crate) fn new(terrain: TerrainPlan, impostors: Vec<Arc<Impostor>>) -> Self {
         Self { lists: DrawLists::new(terrain), impostors, needs: OnceLock::new() }
     }
 
-    pub fn stage(&self) -> &SceneData {
-        &self.lists.plan.scene.stage
+    pub fn data(&self) -> &SceneData {
+        &self.lists.plan.scene.data
     }
 
     pub fn params(&self) -> &Arc<RenderParams> {
@@ -56,12 +56,12 @@ impl Plan {
     }
 
     /// Of its continuous datasets.
-    pub fn meshes(&self) -> &[MeshStats] {
+    pub fn continuous_meshes(&self) -> &[ContinuousMeshStats] {
         &self.lists.plan.meshes
     }
 
     /// For a view that will not move: nothing is loaded just to have it at hand.
-    pub fn only_needs(mut self) -> Self {
+    pub fn without_optional_loads(mut self) -> Self {
         self.lists.plan.wants.list.retain(|want| want.rank == Rank::Needed);
         self
     }
@@ -71,7 +71,7 @@ impl Plan {
     }
 
     /// Whether it has something that only a camera on the move gets.
-    pub fn is_for_motion(&self) -> bool {
+    pub fn has_motion_approximations(&self) -> bool {
         self.has_impostors()
             || self.lists.plan.wants.meshes.iter().any(|request| request.aim.motion_margin != MotionMargin::default())
     }

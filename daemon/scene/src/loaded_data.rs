@@ -9,7 +9,7 @@ use terrain::geo::world::World;
 use terrain::scene_data::SceneData;
 use terrain::tile::Digest;
 use terrain_bake::{LayerContent, WorldFrame};
-use terrain_render::{PreparedScene, Row};
+use terrain_render::{OverlayRow, PreparedScene};
 
 pub const NO_WORLD: World = World::Flat { unit_m: 1.0 };
 
@@ -31,7 +31,7 @@ pub struct LoadedData {
 pub struct LayerData {
     pub content: LayerContent,
     /// The legend of a vector layer.
-    pub key: Vec<Row>,
+    pub key: Vec<OverlayRow>,
 }
 
 impl Default for LoadedData {
@@ -48,6 +48,6 @@ impl LoadedData {
     }
 
     pub fn stage(&self) -> &SceneData {
-        &self.scenery.stage
+        &self.scenery.data
     }
 }

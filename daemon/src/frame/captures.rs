@@ -1,6 +1,6 @@
 //! The frame loop's answers to capture orders.
 
-use terrain_render::{Plan, Result};
+use terrain_render::{Result, ViewPlan};
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 
 use super::FrameLoop;
@@ -11,7 +11,7 @@ use crate::wall_picture;
 
 impl FrameLoop {
     /// Of the next parts of the first poster that anybody still waits for.
-    pub(super) fn plan_poster(&mut self) -> Result<Vec<Plan>> {
+    pub(super) fn plan_poster(&mut self) -> Result<Vec<ViewPlan>> {
         self.posters.retain(|poster| !poster.order.reply.is_closed());
         let Some(poster) = self.posters.front_mut() else { return Ok(Vec::new()) };
         // Its screen may have gone, and that screen's GPU with it.
@@ -22,7 +22,7 @@ impl FrameLoop {
     }
 
     /// Draws the next part if it has loaded. Returns whether the poster got on.
-    pub(super) fn advance_poster(&mut self, plans: &[Plan]) -> Result<bool> {
+    pub(super) fn advance_poster(&mut self, plans: &[ViewPlan]) -> Result<bool> {
         let (Some(poster), Some(plan)) = (self.posters.front_mut(), plans.first()) else { return Ok(false) };
         let renderer = self.devices.open(poster.gpu)?;
         if renderer.is_loading(plan) {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use terrain::tile_cache::TileCache;
 use terrain_config::Memory;
 use terrain_proto::v1::MemoryStatus;
-use terrain_render::{Adapters, Gpu, Limits, Renderer, Result, Timing};
+use terrain_render::{Adapters, Gpu, MemoryLimits, PhaseTiming, Renderer, Result};
 
 use super::budget::gpu_limit::{GpuLimit, MemoryFacts};
 
@@ -60,7 +60,7 @@ impl Devices {
                 let default = &self.gpus.default;
                 let gpu = if number == default.number { default.clone() } else { self.gpus.adapters.open(number)? };
                 // The limits are set before anything is loaded.
-                let limits = Limits { gpu: 0, ram: 0, upload: 0 };
+                let limits = MemoryLimits { gpu_bytes: 0, ram_bytes: 0, upload_bytes: 0 };
                 let renderer = Renderer::new(gpu, limits, self.grids.clone(), self.wake.clone())?;
                 place.insert(Device { renderer, limit: GpuLimit::default(), driver_budget: None, screen_bytes: 0 })
             }
@@ -98,7 +98,11 @@ impl Devices {
                 driver_budget,
                 screen_bytes: device.screen_bytes,
             };
-            device.renderer.set_limits(Limits { gpu: device.limit.update(facts, now), ram, upload: memory.upload.0 });
+            device.renderer.set_limits(MemoryLimits {
+                gpu_bytes: device.limit.update(facts, now),
+                ram_bytes: ram,
+                upload_bytes: memory.upload.0,
+            });
         }
     }
 
@@ -124,7 +128,7 @@ impl Devices {
         for Device { renderer, screen_bytes, .. } in self.open.values() {
             let usage = renderer.usage();
             status.gpu_bytes += usage.gpu_bytes;
-            status.gpu_limit += renderer.limits().gpu;
+            status.gpu_limit += renderer.limits().gpu_bytes;
             status.ram_bytes += usage.ram_bytes;
             status.impostor_bytes += usage.impostor_bytes;
             status.uploaded_bytes += usage.uploaded_bytes;
@@ -136,9 +140,12 @@ impl Devices {
     }
 
     /// One thread works for all the GPUs, so its times add up. The GPUs work side by side, so the longest counts.
-    pub fn timings(&self) -> Vec<Timing> {
-        let combined = |all: Vec<Timing>, more: Vec<Timing>| {
-            all.into_iter().zip(more).map(|(a, b)| Timing { cpu: a.cpu + b.cpu, gpu: a.gpu.max(b.gpu), ..a }).collect()
+    pub fn timings(&self) -> Vec<PhaseTiming> {
+        let combined = |all: Vec<PhaseTiming>, more: Vec<PhaseTiming>| {
+            all.into_iter()
+                .zip(more)
+                .map(|(a, b)| PhaseTiming { cpu: a.cpu + b.cpu, gpu: a.gpu.max(b.gpu), ..a })
+                .collect()
         };
         self.iter().map(Renderer::timings).reduce(combined).unwrap_or_default()
     }

@@ -22,7 +22,9 @@ impl FrameLoop {
             let named = tables.iter().find(|(window, _)| window.name == table.window_name()).and_then(|(_, gpu)| *gpu);
             let gpu = window.map(|window| window.gpu).or(named).unwrap_or(self.devices.gpus.default.number);
             let renderer = self.devices.open(gpu)?;
-            if renderer.set_quality(renderer.gpu().quality(live.scene.render.msaa, live.scene.render.anisotropy))? {
+            if renderer
+                .set_quality(renderer.gpu().supported_quality(live.scene.render.msaa, live.scene.render.anisotropy))?
+            {
                 old.retain(|screen| screen.gpu != gpu);
             }
             let kept = old.iter().position(|screen| screen.status.name == table.name).map(|slot| old.swap_remove(slot));
@@ -37,7 +39,7 @@ impl FrameLoop {
 
         let has_new_data = !Arc::ptr_eq(&snapshot.data, &self.shown) && self.outdated_since.is_none();
         if std::mem::replace(&mut self.repairs, snapshot.repairs) != snapshot.repairs || has_new_data {
-            self.devices.iter_mut().for_each(|renderer| renderer.retry());
+            self.devices.iter_mut().for_each(|renderer| renderer.retry_failed_loads());
         }
         Ok(())
     }

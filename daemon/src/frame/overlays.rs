@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use glam::{UVec2, Vec2};
-use terrain_render::{Overlay, Row};
+use terrain_render::{Overlay, OverlayRow};
 
 const KEYS: [(&str, &str); 13] = [
     ("Drag", "move the ground"),
@@ -27,9 +27,9 @@ pub struct Contents {
     /// The picture is a circle, so its corners do not show.
     pub round: bool,
     /// The legend and the credits.
-    pub legend: [Vec<Row>; 2],
+    pub legend: [Vec<OverlayRow>; 2],
     pub notices: Vec<String>,
-    pub stats: Vec<Row>,
+    pub stats: Vec<OverlayRow>,
     pub keys: bool,
     /// Written large.
     pub name: Option<String>,
@@ -48,11 +48,12 @@ impl Overlays {
             return false;
         }
         let Contents { size, round, legend: [legend, credits], notices, stats, keys, name } = contents.clone();
-        let keys = KEYS.iter().filter(|_| keys).map(|&(key, effect)| Row::Pair(key.into(), effect.into())).collect();
+        let keys =
+            KEYS.iter().filter(|_| keys).map(|&(key, effect)| OverlayRow::Pair(key.into(), effect.into())).collect();
         let corners = [
             (legend, Vec2::Y),
             (credits, Vec2::ONE),
-            (notices.into_iter().map(Row::Text).collect(), Vec2::splat(0.5)),
+            (notices.into_iter().map(OverlayRow::Text).collect(), Vec2::splat(0.5)),
             (keys, Vec2::X),
             (stats, Vec2::ZERO),
         ];
@@ -64,7 +65,7 @@ impl Overlays {
             .collect();
         self.boxes.extend(name.map(|name| {
             let lines = (name.chars().count() as f32 * 0.6).max(4.0);
-            Overlay::new(&[Row::Title(name)], Vec2::splat(0.5), size, lines)
+            Overlay::new(&[OverlayRow::Title(name)], Vec2::splat(0.5), size, lines)
         }));
         self.contents = contents;
         true

@@ -10,7 +10,7 @@ use terrain::lod::query::Thresholds;
 use terrain::tile::LodMethod;
 use terrain_config::{Cull, DebugView};
 use terrain_render::{
-    Culling, ImpostorCache, ImpostorSettings, Plan, PlanRequest, Prediction, Refining, RenderParams, Result,
+    Culling, ImpostorCache, ImpostorSettings, PlanRequest, Prediction, RefineSettings, RenderParams, Result, ViewPlan,
 };
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::{Sampling, Samplings, ScreenSetup};
@@ -35,7 +35,7 @@ const SHORTEST_STEP: Duration = Duration::from_millis(4);
 pub struct CameraPlan {
     pub camera: String,
     pub gpu: usize,
-    pub plan: Plan,
+    pub plan: ViewPlan,
 }
 
 /// One camera on one of the GPUs that draw its screens.
@@ -137,7 +137,7 @@ impl Planner {
                 if views != camera.views && !camera.views.is_empty() {
                     // A continuous mesh is made, and then drawn while the next is. The rest is for times that vary.
                     let step = camera.moved.map(|then| now.duration_since(then)).filter(|&step| step < LONGEST_STEP);
-                    let refining = renderer.refining_time();
+                    let refining = renderer.refine_latency();
                     let steps = step.map_or(0.0, |step| 2.0 + 3.0 * refining.div_duration_f64(step.max(SHORTEST_STEP)));
                     camera.lead = MotionMargin::from_motion(&camera.views, &views, steps);
                     (self.moved, camera.moved) = (Some(now), Some(now));
@@ -256,7 +256,8 @@ impl Planner {
         let triangles = self.continuous_triangles(live, data);
         let thresholds = self.budgeted_thresholds(live, now);
         let allows_impostors = is_shown && self.allows_impostors(live, data);
-        let settings = ImpostorSettings { distance_m: render.impostor_distance, share: render.impostor_share };
+        let settings =
+            ImpostorSettings { min_distance_m: render.impostor_distance, error_share: render.impostor_share };
         let (crowding, camera_count) = (self.load.map_or(0.0, |load| load.memory), self.cameras.len() as u64);
 
         let mut plans = Vec::new();
@@ -268,7 +269,7 @@ impl Planner {
                 // What is hidden changes from frame to frame, and a mesh that is a frame behind could not keep to the budget.
                 params.culling = Culling::Off;
             }
-            let impostor_bytes = render.impostor_memory.0.min(renderer.spare_bytes(crowding)) / camera_count;
+            let impostor_bytes = render.impostor_memory.0.min(renderer.impostor_budget_bytes(crowding)) / camera_count;
             if !allows_impostors || camera.impostors.bytes() > impostor_bytes {
                 camera.impostors = ImpostorCache::default();
             }
@@ -278,7 +279,11 @@ impl Planner {
                 scene: &data.scenery,
                 params: &params.into(),
                 views: &View::merged(camera.views.iter().copied()),
-                refining: Refining { lead, triangles, has_budget: budget.triangles.is_some() || budget.fps.is_some() },
+                refinement: RefineSettings {
+                    motion_margin: lead,
+                    max_triangles: triangles,
+                    has_budget: budget.triangles.is_some() || budget.fps.is_some(),
+                },
             };
             let plan = if allows_impostors && (is_moving || render.debug == DebugView::Impostors) {
                 renderer.plan_with_impostors(request, &mut camera.impostors, settings, impostor_bytes)?
@@ -303,13 +308,17 @@ impl Planner {
         let (mut meshes, mut others, mut datasets) = (Vec::new(), 0, 0);
         for (number, camera) in self.distinct_cameras() {
             let (plan, renderer) = (&plans[number].plan, devices.open(camera.gpu)?);
-            let counts: Vec<Vec<u64>> =
-                camera.views.iter().filter(|_| budget.is_some()).map(|view| renderer.triangles(plan, view)).collect();
+            let counts: Vec<Vec<u64>> = camera
+                .views
+                .iter()
+                .filter(|_| budget.is_some())
+                .map(|view| renderer.triangle_counts(plan, view))
+                .collect();
             let of = |dataset: usize| counts.iter().map(|counts| counts[dataset]).sum::<u64>();
-            meshes.extend(plan.meshes().iter().map(|mesh| (*mesh, of(mesh.dataset))));
-            others +=
-                counts.iter().flatten().sum::<u64>() - plan.meshes().iter().map(|mesh| of(mesh.dataset)).sum::<u64>();
-            datasets += plan.stage().datasets.len();
+            meshes.extend(plan.continuous_meshes().iter().map(|mesh| (*mesh, of(mesh.dataset))));
+            others += counts.iter().flatten().sum::<u64>()
+                - plan.continuous_meshes().iter().map(|mesh| of(mesh.dataset)).sum::<u64>();
+            datasets += plan.data().datasets.len();
         }
         let capped =
             meshes.iter().filter(|(mesh, _)| mesh.is_capped).map(|(mesh, _)| mesh.threshold_px).reduce(f64::max);
@@ -322,9 +331,9 @@ impl Planner {
         let mut memory = 0f64;
         for renderer in devices.iter() {
             let gpu = renderer.gpu().number;
-            let own: Vec<&Plan> =
+            let own: Vec<&ViewPlan> =
                 plans.iter().chain(pending).filter(|own| own.gpu == gpu).map(|own| &own.plan).collect();
-            memory = memory.max(renderer.crowding(&own, self.impostor_bytes(gpu)));
+            memory = memory.max(renderer.memory_pressure(&own, self.impostor_bytes(gpu)));
         }
         Ok(self.controller.coarsen(*self.load.insert(Load { triangles, memory }), attempt, snapshot.now, is_calm))
     }
@@ -335,7 +344,8 @@ impl Planner {
         if self.load.is_some_and(|load| self.controller.ease(load, now, is_calm)) || self.is_mesh_size_new {
             return Some(now);
         }
-        let of_motion = self.moved.filter(|_| is_limited || plans.iter().any(|own| own.plan.is_for_motion()));
+        let of_motion =
+            self.moved.filter(|_| is_limited || plans.iter().any(|own| own.plan.has_motion_approximations()));
         let deadlines = of_motion.into_iter().chain(self.changed.filter(|_| is_limited));
         deadlines.map(|then| then + REST).filter(|&deadline| deadline > now).min()
     }
@@ -352,7 +362,7 @@ impl Planner {
     pub fn teach_impostors(&mut self, devices: &Devices, plans: &[CameraPlan]) {
         for (camera, own) in self.cameras.iter_mut().zip(plans) {
             if let Some(renderer) = devices.get(camera.gpu) {
-                renderer.teach_impostors(&own.plan, &mut camera.impostors);
+                renderer.record_impostor_costs(&own.plan, &mut camera.impostors);
             }
         }
     }

@@ -9,7 +9,7 @@ use terrain::camera::off_axis::Room;
 use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
 use terrain_config::{Eye, Screen, Stereo};
-use terrain_render::{FaceView, Optics, Plan, PlanRequest, RenderParams, Renderer, Result, ScreenPass};
+use terrain_render::{FaceView, OutputSettings, PlanRequest, RenderParams, Renderer, Result, ScreenPass, ViewPlan};
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::{ScreenSetup, Swipe};
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
@@ -105,21 +105,27 @@ impl Poster {
     }
 
     /// Of the next part, and of the one after, which loads while the next is drawn.
-    pub fn plan(&self, renderer: &mut Renderer) -> Vec<Plan> {
+    pub fn plan(&self, renderer: &mut Renderer) -> Vec<ViewPlan> {
         let views = |part: &Part| part.faces.iter().map(|sight| sight.view).collect::<Vec<View>>();
         let plan = |part: &Part| {
             let (scene, params) = (&self.data.scenery, &self.params);
-            renderer.plan(PlanRequest { scene, params, views: &views(part), refining: Default::default() }).only_needs()
+            renderer
+                .plan(PlanRequest { scene, params, views: &views(part), refinement: Default::default() })
+                .without_optional_loads()
         };
         self.parts.iter().rev().take(2).map(plan).collect()
     }
 
     /// Draws the next part, whose plan is complete. Returns whether that was the last.
-    pub fn draw(&mut self, renderer: &mut Renderer, plan: &Plan) -> Result<bool> {
+    pub fn draw(&mut self, renderer: &mut Renderer, plan: &ViewPlan) -> Result<bool> {
         let Some(&Part { corner, size, lens, ref faces }) = self.parts.last() else { return Ok(true) };
-        let optics =
-            Optics { size, picture: size, lens: lens.map(|lens| (lens, lens.faces(size))), ..Optics::default() };
-        let (output, eyes) = (renderer.output(optics, self.order.depth)?, [faces.clone()]);
+        let optics = OutputSettings {
+            size,
+            picture_size: size,
+            lens: lens.map(|lens| (lens, lens.faces(size))),
+            ..OutputSettings::default()
+        };
+        let (output, eyes) = (renderer.create_output(optics, self.order.depth)?, [faces.clone()]);
         renderer.draw(&[ScreenPass { plan, eyes: &eyes, output: &output, overlays: &[] }])?;
         let width = self.picture.size.x as usize;
         paste(&mut self.picture.rgb, width, &renderer.read_colour(&output)?, corner, size);

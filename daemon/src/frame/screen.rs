@@ -6,7 +6,9 @@ use std::sync::Arc;
 use glam::{IVec2, UVec2};
 use terrain_config::{self as config, Projection};
 use terrain_proto::v1::ScreenStatus;
-use terrain_render::{DrawStats, FaceView, Output, Plan, RenderParams, Renderer, Result, Row, ScreenPass};
+use terrain_render::{
+    DrawStats, FaceView, OverlayRow, RenderParams, Renderer, Result, ScreenOutput, ScreenPass, ViewPlan,
+};
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::ScreenSetup;
 use terraind_scene::state::{SceneState, Test};
@@ -24,9 +26,9 @@ pub struct Screen {
     pub setup: ScreenSetup,
     /// The number of the GPU that has its images.
     pub gpu: usize,
-    pub output: Output,
+    pub output: ScreenOutput,
     /// The figures that lie over it.
-    pub stats_rows: Vec<Row>,
+    pub stats_rows: Vec<OverlayRow>,
     overlays: Overlays,
     /// What the next frame would be of, and what the last one that was recorded is of.
     next: Option<CaptureTarget>,
@@ -93,7 +95,7 @@ impl Screen {
         Ok(Self {
             status,
             gpu,
-            output: renderer.output(setup.optics(), false)?,
+            output: renderer.create_output(setup.optics(), false)?,
             setup,
             stats_rows: Vec::new(),
             overlays: Overlays::default(),
@@ -103,7 +105,7 @@ impl Screen {
         })
     }
 
-    fn plan<'a>(&self, plans: &'a [CameraPlan]) -> Option<&'a Plan> {
+    fn plan<'a>(&self, plans: &'a [CameraPlan]) -> Option<&'a ViewPlan> {
         Some(&plans.iter().find(|own| own.gpu == self.gpu && own.camera == self.setup.table.camera)?.plan)
     }
 
@@ -179,7 +181,7 @@ impl Screen {
     }
 
     /// Its output and its top left corner, if it lies in that window and has a picture.
-    pub fn place_in(&self, window: &str) -> Option<(&Output, UVec2)> {
+    pub fn place_in(&self, window: &str) -> Option<(&ScreenOutput, UVec2)> {
         let table = &self.setup.table;
         let corner = table.window.as_ref().and(table.position).map_or(IVec2::ZERO, IVec2::from);
         (self.has_picture && table.window_name() == window).then_some((&self.output, corner.as_uvec2()))
@@ -201,7 +203,7 @@ impl Screen {
         } else if self.output.has_exact_depth() && !pass.plan.has_impostors() {
             renderer.read_depth(&self.output, view)?
         } else {
-            let single_sampled = renderer.output(self.setup.optics(), true)?;
+            let single_sampled = renderer.create_output(self.setup.optics(), true)?;
             renderer.draw(&[ScreenPass { output: &single_sampled, ..pass }])?;
             renderer.read_depth(&single_sampled, view)?
         };

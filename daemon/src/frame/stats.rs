@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use terrain_proto::v1::{ScreenStatus, StageStatus};
-use terrain_render::{Row, Timing};
+use terrain_render::{OverlayRow, PhaseTiming};
 use terraind_state::shared::FramesReport;
 
 /// The overlay is written anew at most this often, so that it can be read.
@@ -37,7 +37,7 @@ impl StatsOverlay {
     }
 }
 
-pub fn stages(timings: &[Timing]) -> Vec<StageStatus> {
+pub fn stages(timings: &[PhaseTiming]) -> Vec<StageStatus> {
     let ms = |time: Duration| time.as_secs_f64() * 1e3;
     timings
         .iter()
@@ -45,10 +45,10 @@ pub fn stages(timings: &[Timing]) -> Vec<StageStatus> {
         .collect()
 }
 
-pub fn overlay(report: &FramesReport, screen: &ScreenStatus) -> Vec<Row> {
-    let (pair, memory) = (|name: &str, value: String| Row::Pair(name.into(), value), report.memory);
+pub fn overlay(report: &FramesReport, screen: &ScreenStatus) -> Vec<OverlayRow> {
+    let (pair, memory) = (|name: &str, value: String| OverlayRow::Pair(name.into(), value), report.memory);
     let mut rows = vec![
-        Row::Title(format!("{}: {:.1} ms", screen.name, screen.frame_ms)),
+        OverlayRow::Title(format!("{}: {:.1} ms", screen.name, screen.frame_ms)),
         pair("error", format!("{:.2} px", screen.error_px)),
         pair("triangles", format!("{} in {} draws", screen.triangles, screen.draw_calls)),
         pair(

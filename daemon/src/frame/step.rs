@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use terrain_render::{Error, Plan, Renderer, Result, ScreenPass};
+use terrain_render::{Error, Renderer, Result, ScreenPass, ViewPlan};
 
 use super::in_flight::{FrameInfo, SubmittedFrame};
 use super::planner::CameraPlan;
@@ -34,7 +34,7 @@ pub struct Selection {
 pub struct Step {
     pub selection: Selection,
     /// Of the next parts of the poster that is being drawn.
-    pub poster_plans: Vec<Plan>,
+    pub poster_plans: Vec<ViewPlan>,
     /// Set if a frame has been recorded.
     pub frame: Option<FrameInfo>,
     /// Nothing more is to be loaded or drawn for this snapshot.
@@ -47,7 +47,7 @@ impl Selection {
         self.current.iter().chain(&self.pending)
     }
 
-    pub fn on_gpu(&self, gpu: usize) -> Vec<&Plan> {
+    pub fn on_gpu(&self, gpu: usize) -> Vec<&ViewPlan> {
         self.all().filter(|own| own.gpu == gpu).map(|own| &own.plan).collect()
     }
 }
@@ -60,7 +60,7 @@ impl FrameLoop {
         let animated_at = std::mem::replace(&mut self.animated_at, is_animated.then_some(started));
         let is_new_revision = self.revision.replace(snapshot.revision) != Some(snapshot.revision);
         self.fit(snapshot)?;
-        self.receive(Renderer::receive)?;
+        self.receive(Renderer::receive_uploads)?;
 
         self.planner.follow(snapshot, &self.screens, &self.devices);
         let shown_before = self.shown.clone();
@@ -196,7 +196,7 @@ impl FrameLoop {
         Ok(Selection { current: plans, pending: Vec::new() })
     }
 
-    fn request(&mut self, selection: &Selection, poster_plans: &[Plan]) {
+    fn request(&mut self, selection: &Selection, poster_plans: &[ViewPlan]) {
         let poster_gpu = self.posters.front().map(|poster| poster.gpu);
         for renderer in self.devices.iter_mut() {
             let gpu = renderer.gpu().number;

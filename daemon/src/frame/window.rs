@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use terrain_config::{self as config, Vsync};
-use terrain_render::{Output, PresentSettings, Presenter, Result, WindowContents};
+use terrain_render::{PresentSettings, Presenter, Result, ScreenOutput, WindowContents};
 use terraind_state::shared::WindowState;
 use terraind_state::window_report::{WindowReport, refresh_period};
 
@@ -181,7 +181,7 @@ impl Windows {
     pub fn present<'a>(
         &mut self,
         devices: &mut Devices,
-        contents: impl Fn(&str) -> Vec<(&'a Output, glam::UVec2)>,
+        contents: impl Fn(&str) -> Vec<(&'a ScreenOutput, glam::UVec2)>,
     ) -> Result<()> {
         let (period, now) = (self.period(), Instant::now());
         for renderer in devices.iter_mut() {
@@ -191,7 +191,7 @@ impl Windows {
             };
             let due: Vec<&mut Window> = self.0.values_mut().filter(is_due).collect();
             let presenters = || due.iter().filter_map(|window| Some((window, window.presenter.as_ref()?)));
-            let waits: Vec<Duration> = presenters().map(|(_, presenter)| presenter.status(now).waited).collect();
+            let waits: Vec<Duration> = presenters().map(|(_, presenter)| presenter.status(now).acquire_wait).collect();
             let all: Vec<_> = presenters()
                 .map(|(window, presenter)| WindowContents { presenter, outputs: contents(&window.report.name) })
                 .collect();

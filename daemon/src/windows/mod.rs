@@ -294,7 +294,7 @@ impl ApplicationHandler for Windows {
                     let _ = inner_size_writer.request_inner_size(PhysicalSize::new(size.x, size.y));
                 }
             }
-            WindowEvent::RedrawRequested if let Some(callback) = frame_callback => callback.answer(),
+            WindowEvent::RedrawRequested if let Some(callback) = frame_callback => callback.signal(),
             WindowEvent::RedrawRequested | WindowEvent::Occluded(false) => shared.update(|state| {
                 state.windows.get_mut(&table.name).into_iter().for_each(|window| window.exposures += 1);
                 state.frame_due = true;

@@ -12,7 +12,7 @@ use terrain::layers::shadow_heights;
 use terrain::layers::shadow_heights::MARGIN;
 use terrain::tile::{TILE_CELLS, TileKey};
 
-use crate::params::{Blend, LayerParams, Paint, RampStops, RenderParams};
+use crate::params::{BlendMode, LayerParams, LayerStyle, RampStops, RenderParams};
 use crate::streaming::assets::{Asset, AssetId, Assets, TileTexture};
 use crate::streaming::tile_assets::TileAssets;
 use crate::vk::device::Texture;
@@ -86,7 +86,7 @@ fn place(key: TileKey, own_border: f64, source: TileKey, border: f64) -> Vec3 {
 /// A layer fades over about one level at each end of its range of detail.
 fn presence(layer: &LayerParams, texel_m: f64) -> f32 {
     // A pixel covers between one and two texels.
-    let [least, most] = layer.pixel_m.map(|limit| (1.4 * texel_m / limit).log2());
+    let [least, most] = layer.pixel_range_m.map(|limit| (1.4 * texel_m / limit).log2());
     ((least + 0.5).clamp(0.0, 1.0) * (0.5 - most).clamp(0.0, 1.0)) as f32
 }
 
@@ -96,31 +96,35 @@ pub fn recipe(inputs: RecipeInputs, key: TileKey, side: usize) -> Option<Recipe>
     let (dataset, left_out) = (ids.dataset, params.left_out_on(side));
     let relief = ids.relief_id(key)?;
     let on_relief = place(key, GUTTER as f64, dataset.tree.normal_map_tile(key), 1.0);
-    let pass =
-        |entry, id, place: Vec3, (opacity, blend): (f32, Blend), terms: [Vec4; 3], ramp: Option<&Arc<RampStops>>| {
-            let TileTexture { texture, range_m: [low, high], .. } = inputs.texture(id)?;
-            let count = ramp.map_or(0, |ramp| ramp.words.len() as u32);
-            let last = Vec4::new(*low, high - low, f32::from_bits(blend as u32), f32::from_bits(count));
-            let push = Push::of([place.extend(opacity), terms[0], terms[1], terms[2], last]);
-            Some(Pass { entry, push, source: texture.clone(), source_id: id, ramp: ramp.cloned() })
-        };
-    let (whole, nothing) = ((1.0, Blend::Normal), [Vec4::ZERO; 3]);
+    let pass = |entry,
+                id,
+                place: Vec3,
+                (opacity, blend): (f32, BlendMode),
+                terms: [Vec4; 3],
+                ramp: Option<&Arc<RampStops>>| {
+        let TileTexture { texture, range_m: [low, high], .. } = inputs.texture(id)?;
+        let count = ramp.map_or(0, |ramp| ramp.words.len() as u32);
+        let last = Vec4::new(*low, high - low, f32::from_bits(blend as u32), f32::from_bits(count));
+        let push = Push::of([place.extend(opacity), terms[0], terms[1], terms[2], last]);
+        Some(Pass { entry, push, source: texture.clone(), source_id: id, ramp: ramp.cloned() })
+    };
+    let (whole, nothing) = ((1.0, BlendMode::Normal), [Vec4::ZERO; 3]);
     let colour = |rgba: [u8; 4]| Vec4::from(rgba.map(f32::from)) / 255.0;
 
-    let mut passes = vec![pass("elevation", relief, on_relief, whole, nothing, Some(&params.base))?];
-    for layer in params.layers.iter().filter(|layer| Some(layer.layer.as_str()) != left_out) {
+    let mut passes = vec![pass("elevation", relief, on_relief, whole, nothing, Some(&params.base_ramp))?];
+    for layer in params.layers.iter().filter(|layer| Some(layer.name.as_str()) != left_out) {
         let mixing = (layer.opacity * presence(layer, key.texel_cells() * f64::from(dataset.tree.cell_m)), layer.blend);
         if mixing.0 == 0.0 {
             continue;
         }
         let derived = |entry, terms, ramp| pass(entry, relief, on_relief, mixing, terms, ramp);
-        let own = dataset.layer(&layer.layer).and_then(|cloth| ids.cloth_id(cloth, key));
+        let own = dataset.layer(&layer.name).and_then(|cloth| ids.cloth_id(cloth, key));
         let own = own.map(|(source, id)| (id, place(key, GUTTER as f64, source, GUTTER as f64)));
-        passes.extend(match (&layer.paint, own) {
-            (Paint::Values(ramp), Some((id @ AssetId::Values(_), place))) => {
+        passes.extend(match (&layer.style, own) {
+            (LayerStyle::Values(ramp), Some((id @ AssetId::Values(_), place))) => {
                 pass("values", id, place, mixing, nothing, Some(ramp))
             }
-            (Paint::Own, Some((id @ (AssetId::Image(_) | AssetId::Vectors { .. }), place))) => {
+            (LayerStyle::SourceColours, Some((id @ (AssetId::Image(_) | AssetId::Vectors { .. }), place))) => {
                 let hides_all = mixing == whole && inputs.texture(id).is_some_and(|image| image.is_opaque);
                 if hides_all {
                     passes = vec![pass("image", id, place, mixing, nothing, None)?];
@@ -128,19 +132,19 @@ pub fn recipe(inputs: RecipeInputs, key: TileKey, side: usize) -> Option<Recipe>
                 }
                 pass("image", id, place, mixing, nothing, None)
             }
-            (Paint::Own | Paint::Values(_), _) => None,
-            (Paint::Elevation(ramp), _) => derived("elevation", nothing, Some(ramp)),
-            (Paint::Slope(ramp), _) => derived("slope", nothing, Some(ramp)),
-            (Paint::Aspect(ramp), _) => derived("aspect", nothing, Some(ramp)),
-            (Paint::Ridges(ramp), _) => {
+            (LayerStyle::SourceColours | LayerStyle::Values(_), _) => None,
+            (LayerStyle::Elevation(ramp), _) => derived("elevation", nothing, Some(ramp)),
+            (LayerStyle::Slope(ramp), _) => derived("slope", nothing, Some(ramp)),
+            (LayerStyle::Aspect(ramp), _) => derived("aspect", nothing, Some(ramp)),
+            (LayerStyle::Ridges(ramp), _) => {
                 let steps = compass_from_grid(ids, key);
                 let [across, down] = [steps.x_axis, steps.y_axis].map(|step| step.normalize_or_zero().as_vec2());
                 derived("ridges", [Vec4::from((across, down)), Vec4::ZERO, Vec4::ZERO], Some(ramp))
             }
-            (&Paint::Contours { colour: rgba, interval_m, width_px }, _) => {
+            (&LayerStyle::Contours { colour: rgba, interval_m, width_px }, _) => {
                 derived("contours", [colour(rgba), Vec4::new(interval_m, width_px * 1.5, 0.0, 0.0), Vec4::ZERO], None)
             }
-            (&Paint::Water { colour: rgba, level_m }, _) => {
+            (&LayerStyle::Water { colour: rgba, level_m }, _) => {
                 derived("water", [colour(rgba), Vec4::splat(level_m), Vec4::ZERO], None)
             }
         });
@@ -158,7 +162,7 @@ pub fn recipe(inputs: RecipeInputs, key: TileKey, side: usize) -> Option<Recipe>
             if horizon.is_empty() { "shade" } else { "shade_with_shadows" },
             relief,
             on_relief,
-            (on_horizon.z, Blend::Normal),
+            (on_horizon.z, BlendMode::Normal),
             terms,
             None,
         )?);

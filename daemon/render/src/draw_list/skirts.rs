@@ -39,7 +39,7 @@ impl Skirts {
         for ends in draw.mesh().outline_edges() {
             let edge = ends.map(|vertex| draw.patch.drawn_vertex(vertex, draw.morph.as_deref()));
             let [from, to] = edge.map(|vertex| vertex.eye_relative(patch.offset, plan.params.stretch()));
-            let up = plan.scene.stage.world.surface_point_from_ground(view.eye + from.as_dvec3()).up.as_vec3();
+            let up = plan.scene.data.world.surface_point_from_ground(view.eye + from.as_dvec3()).up.as_vec3();
             if (to - from).cross(up).dot(from) < 0.0 {
                 let pixel_m =
                     |end: Vec3| view.pixel_size_m((-end.as_dvec3().dot(view.world_from_view.z_axis)).max(0.0));

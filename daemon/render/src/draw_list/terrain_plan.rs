@@ -16,7 +16,7 @@ use terrain::tile::{LodMethod, TileKey};
 use crate::composite::recipe::{RecipeInputs, recipe};
 use crate::composite::texture_cache::{SurfaceCache, SurfaceKey, SurfaceKind};
 use crate::params::{RenderParams, hash_of, hasher};
-use crate::streaming::refine_worker::{Refined, Refining, Request};
+use crate::streaming::refine_worker::{RefineSettings, Refined, Request};
 use crate::streaming::residency::Handle;
 use crate::streaming::streamer::TileStreamer;
 use crate::streaming::tile_assets::PreparedScene;
@@ -30,7 +30,7 @@ pub struct PlanRequest<'a> {
     pub params: &'a Arc<RenderParams>,
     /// They all get the same tiles.
     pub views: &'a [View],
-    pub refining: Refining,
+    pub refinement: RefineSettings,
 }
 
 pub struct TerrainPlan {
@@ -47,7 +47,7 @@ pub struct TerrainPlan {
     pub fingerprint: u64,
     pub wants: Wants,
     pub datasets: Vec<DatasetPlan>,
-    pub meshes: Vec<MeshStats>,
+    pub meshes: Vec<ContinuousMeshStats>,
     pub occluded: Vec<OrientedBox>,
 }
 
@@ -72,11 +72,11 @@ pub struct Material {
 
 /// Of a continuous dataset's mesh in a plan.
 #[derive(Clone, Copy, Debug)]
-pub struct MeshStats {
+pub struct ContinuousMeshStats {
     pub dataset: usize,
     pub triangles: u64,
     /// What it was allowed, and whether that kept it from the threshold.
-    pub most_triangles: u64,
+    pub max_triangles: u64,
     pub is_capped: bool,
     pub threshold_px: f64,
     /// It was made for the plan's very views, or for ones on the way to them.
@@ -90,7 +90,7 @@ impl TerrainPlan {
         streamer: &mut TileStreamer,
         surfaces: &SurfaceCache,
     ) -> Self {
-        let PlanRequest { scene, params, views, refining } = request;
+        let PlanRequest { scene, params, views, refinement: refining } = request;
         let mut plan = Self {
             scene: scene.clone(),
             params: params.clone(),
@@ -105,7 +105,7 @@ impl TerrainPlan {
             occluded: Vec::new(),
         };
         streamer.index.add_scene(scene);
-        for index in 0..scene.stage.datasets.len() {
+        for index in 0..scene.data.datasets.len() {
             let mut tiles = streamer.index.dataset(scene, index, params);
             let query = tiles.query(views, 0.0);
             let refined = plan.request_mesh(index, &query, refining, streamer);
@@ -128,29 +128,29 @@ impl TerrainPlan {
         &mut self,
         dataset: usize,
         query: &SelectionQuery,
-        refining: Refining,
+        refining: RefineSettings,
         streamer: &TileStreamer,
     ) -> Option<Arc<Refined>> {
         let LodMethod::Continuous { vertex_file: map, .. } = query.tree.method else { return None };
         let most_triangles =
-            streamer.refine_worker.most_triangles.min(refining.triangles.map_or(usize::MAX, |most| most as usize));
+            streamer.refine_worker.most_triangles.min(refining.max_triangles.map_or(usize::MAX, |most| most as usize));
         let request = self.wants.meshes.push_mut(Request {
-            source: (map, self.scene.stage.datasets[dataset].placement_id),
+            source: (map, self.scene.data.datasets[dataset].placement_id),
             scene: self.scene.clone(),
             dataset,
             params: self.params.clone(),
             aim: RefineRequest {
                 max_triangles: most_triangles,
                 has_budget: refining.has_budget,
-                ..RefineRequest::new(query, refining.lead)
+                ..RefineRequest::new(query, refining.motion_margin)
             },
         });
         let refined = streamer.refine_worker.best_for(request)?;
         let (cut, aim) = (&refined.cut, &refined.request.aim);
-        self.meshes.push(MeshStats {
+        self.meshes.push(ContinuousMeshStats {
             dataset,
             triangles: cut.triangle_count as u64,
-            most_triangles: aim.max_triangles as u64,
+            max_triangles: aim.max_triangles as u64,
             is_capped: cut.is_capped,
             threshold_px: cut.threshold_px,
             is_current: aim.max_triangles == most_triangles
@@ -206,8 +206,8 @@ impl TerrainPlan {
 
     /// The Earth's curve, if it hides anything from a view.
     pub fn globe_horizon(&self, view: &View) -> Option<GlobeHorizon> {
-        let lowest_m = f64::from(self.scene.stage.range_m()[0]) * self.params.exaggeration;
-        GlobeHorizon::new(self.scene.stage.world, view.eye, lowest_m).filter(|_| view.orthographic_far_m.is_none())
+        let lowest_m = f64::from(self.scene.data.range_m()[0]) * self.params.exaggeration;
+        GlobeHorizon::new(self.scene.data.world, view.eye, lowest_m).filter(|_| view.orthographic_far_m.is_none())
     }
 }
 

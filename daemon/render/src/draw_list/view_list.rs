@@ -147,7 +147,7 @@ impl DatasetList {
 
         let culler = cull_triangles(plan, view, &patches, &mut items);
         let seams =
-            SeamList::new(&plan.scene.stage.datasets[index], &patches, culler.as_ref(), params.stretch(), geometry);
+            SeamList::new(&plan.scene.data.datasets[index], &patches, culler.as_ref(), params.stretch(), geometry);
         Self { items, seams, skirts, horizon: culler.map(|culler| culler.horizon) }
     }
 }
@@ -163,7 +163,7 @@ fn cull_triangles(
         return None;
     }
     let draws: Vec<&Draw> = patches.iter().map(|patch| patch.draw).collect();
-    let culler = TriangleCuller::new(plan.scene.stage.world, view, &draws, plan.params.exaggeration)?;
+    let culler = TriangleCuller::new(plan.scene.data.world, view, &draws, plan.params.exaggeration)?;
     for (number, item) in items.iter_mut().enumerate().filter(|(_, item)| item.is_underside_hidden) {
         item.shown = Some(culler.visible_masks(number).into());
     }

@@ -33,9 +33,9 @@ const MOST_ROWS: u32 = 2048;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ImpostorSettings {
-    pub distance_m: f64,
+    pub min_distance_m: f64,
     /// Of the geometry threshold, for resampling and parallax.
-    pub share: f64,
+    pub error_share: f64,
 }
 
 /// What impostors add to a plan.
@@ -140,7 +140,7 @@ impl ImpostorCache {
             return Ok(None);
         }
 
-        let rings = self.rings(&scene.stage, params, settings);
+        let rings = self.rings(&scene.data, params, settings);
         let cells =
             (0..SECTOR_COUNT).flat_map(|sector| (0..MAX_SHELLS).map(move |shell| ImpostorCell { sector, shell }));
         let candidates: Vec<Candidate> =
@@ -207,7 +207,7 @@ impl ImpostorCache {
     fn rings(&mut self, stage: &SceneData, params: &RenderParams, settings: ImpostorSettings) -> ImpostorGrid {
         let (eye, focal_px) = (self.views[0].eye, self.views.iter().map(View::focal_px).fold(0.0, f64::max));
         let far_m = stage.farthest_m(eye, params.exaggeration);
-        let allowed_px = settings.share * params.thresholds.geometry_px;
+        let allowed_px = settings.error_share * params.thresholds.geometry_px;
         let outer_m = (0.3 * LIFE_FRAMES * self.step().length() * focal_px / allowed_px).max(far_m / 8.0);
         if !(0.5..1.5).contains(&(outer_m / self.outer_m)) {
             (self.outer_m, self.states) = (outer_m, HashMap::default());
@@ -227,7 +227,7 @@ impl ImpostorCache {
         context: &ImpostorContext,
         settings: ImpostorSettings,
     ) -> Option<Candidate> {
-        let (stage, thresholds) = (&context.scene.stage, context.params.thresholds);
+        let (stage, thresholds) = (&context.scene.data, context.params.thresholds);
         let level = rings.view(cell, [0.0; 2], 1.0);
         let ([near, far], eye_m) = (level.depth_range_m, stage.world.to_coordinates(rings.eye).z);
         if near >= far {
@@ -249,9 +249,10 @@ impl ImpostorCache {
         let views: Vec<View> = self.views.iter().filter(|view| rough.is_seen_by(view)).copied().collect();
         let per_tangent = views.iter().map(|view| rough.span_px(view, DVec2::Y * 1e-6) * 1e6).reduce(f64::max)?;
         // Half of their share goes to resampling. A few sizes of texture serve all cells.
-        let fineness = (1.0 / (settings.share * thresholds.geometry_px)).clamp(thresholds.texture_px.recip(), 4.0);
+        let fineness =
+            (1.0 / (settings.error_share * thresholds.geometry_px)).clamp(thresholds.texture_px.recip(), 4.0);
         let focal_px = (((per_tangent * fineness).log2() * 16.0).ceil() / 16.0).exp2();
-        let (mesh_px, pixel) = ((1.0 - settings.share) * thresholds.geometry_px, per_tangent.recip());
+        let (mesh_px, pixel) = ((1.0 - settings.error_share) * thresholds.geometry_px, per_tangent.recip());
         let slopes = [slopes[0] - 4.0 * thresholds.geometry_px * pixel, slopes[1] + thresholds.geometry_px * pixel];
         let source = ImpostorView { view: rings.view(cell, slopes, focal_px), mesh_error: DVec2::Y * mesh_px * pixel };
         Some(Candidate { cell, source, views, fineness: focal_px * pixel })
@@ -279,14 +280,15 @@ impl ImpostorCache {
         params: &RenderParams,
         settings: ImpostorSettings,
     ) -> [usize; SECTOR_COUNT] {
-        let allowed = (0..MAX_SHELLS).take_while(|&shell| rings.distances_m(shell)[0] >= settings.distance_m).count();
+        let allowed =
+            (0..MAX_SHELLS).take_while(|&shell| rings.distances_m(shell)[0] >= settings.min_distance_m).count();
         let mut gains = [[0.0; MAX_SHELLS]; SECTOR_COUNT];
         for one in candidates {
             let (state, size) = (self.states.get(&one.cell), one.source.view.size);
             let saving = state.map_or(0.0, |state| state.saving);
             let took = state.and_then(|state| state.took).filter(|(_, frame)| self.frame < frame + MEMORY_FRAMES);
             let guess = [
-                saving / (1.0 - settings.share).powf(1.4),
+                saving / (1.0 - settings.error_share).powf(1.4),
                 if saving > 0.0 { 0.7 * size.as_dvec2().element_product() } else { 0.0 },
             ];
             let ([triangles, texels], eyes) = (took.map_or(guess, |(took, _)| took), one.views.len() as f64);

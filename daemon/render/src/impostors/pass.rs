@@ -60,7 +60,7 @@ impl ImpostorContext<'_> {
         let geometry_px = source.mesh_error.y * source.view.focal_px();
         let thresholds = Thresholds { geometry_px, texture_px: self.params.thresholds.texture_px * fineness };
         let params = &RenderParams { thresholds, ..RenderParams::clone(self.params) }.into();
-        let request = PlanRequest { scene: self.scene, params, views: &[source.view], refining: Default::default() };
+        let request = PlanRequest { scene: self.scene, params, views: &[source.view], refinement: Default::default() };
         TerrainPlan::new(request, None, self.streamer, self.surfaces)
     }
 
@@ -100,7 +100,7 @@ impl ImpostorContext<'_> {
         let lists = DrawLists::new(plan);
         let texels = view.size.as_u64vec2().element_product();
         let stats = DrawStats { texels, ..lists.screen(&view, &mut self.streamer.geometry).stats };
-        if stats.texels * 8 > room || view.size.max_element() > self.gpu.largest_side() {
+        if stats.texels * 8 > room || view.size.max_element() > self.gpu.max_image_side() {
             return Ok(None);
         }
         let picture = match old.and_then(|old| old.picture.clone()).filter(|picture| picture.target.size == view.size) {

@@ -17,9 +17,9 @@ use crate::vk::upload::TextureUpload;
 
 /// How two eyes share a screen.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Packing {
+pub enum StereoPacking {
     #[default]
-    OneEye,
+    Mono,
     SideBySide,
     TopBottom,
     Interlaced,
@@ -27,7 +27,7 @@ pub enum Packing {
 }
 
 /// 16-bit red, green, blue and one unused, from the top row down.
-pub struct Mask<'a> {
+pub struct ProjectorMask<'a> {
     pub size: UVec2,
     pub texels: &'a [[u16; 4]],
 }
@@ -37,24 +37,24 @@ type WarpNode = (Vec2, Vec3);
 
 /// What is done to a picture on its way out.
 #[derive(Default)]
-pub struct Optics<'a> {
+pub struct OutputSettings<'a> {
     pub size: UVec2,
     /// Of one eye's picture, before the warp.
-    pub picture: UVec2,
+    pub picture_size: UVec2,
     pub lens: Option<(Lens, Vec<LensFace>)>,
-    pub packing: Packing,
+    pub packing: StereoPacking,
     /// With the triangles between the nodes.
     pub warp: Option<(Vec<WarpNode>, &'a [[u32; 3]])>,
     /// Shares of the screen: left, right, top, bottom.
     pub overlap: [f32; 4],
     pub black_level: f32,
     /// The blend's and the black level's.
-    pub masks: [Option<Mask<'a>>; 2],
+    pub masks: [Option<ProjectorMask<'a>>; 2],
     /// The display's, and the masks'.
     pub gammas: [f32; 2],
 }
 
-pub struct Output {
+pub struct ScreenOutput {
     pub(crate) faces: Vec<Target>,
     /// What the faces are resampled into.
     pub(crate) lens: Option<(Lens, Vec<LensFace>, Target)>,
@@ -65,7 +65,7 @@ pub struct Output {
 
 struct Projector {
     target: Target,
-    packing: Packing,
+    packing: StereoPacking,
     blends: bool,
     /// Vertices and indices.
     mesh: [Subbuffer<[u8]>; 2],
@@ -74,15 +74,16 @@ struct Projector {
     light: Vec3,
 }
 
-impl Output {
+impl ScreenOutput {
     pub(crate) fn new(
         gpu: &Arc<Gpu>,
         pipelines: &mut Pipelines,
         commands: &mut Commands,
-        optics: Optics,
+        optics: OutputSettings,
         (samples, is_for_depth): (u32, bool),
     ) -> Result<Self> {
-        let Optics { size, picture, lens, packing, warp, overlap, black_level, masks, gammas } = optics;
+        let OutputSettings { size, picture_size: picture, lens, packing, warp, overlap, black_level, masks, gammas } =
+            optics;
         let sizes = lens.as_ref().map_or(vec![picture], |(_, faces)| faces.iter().map(|face| face.size).collect());
         let faces = sizes
             .into_iter()
@@ -94,7 +95,7 @@ impl Output {
             })
             .transpose()?;
         let blends = overlap != [0.0; 4] || masks.iter().any(Option::is_some);
-        if !blends && warp.is_none() && packing == Packing::OneEye {
+        if !blends && warp.is_none() && packing == StereoPacking::Mono {
             return Ok(Self { faces, lens, projector: None, is_for_depth });
         }
 
@@ -103,7 +104,7 @@ impl Output {
         let vertices: Vec<[f32; 5]> = nodes.iter().map(|(to, from)| [to.x, to.y, from.x, from.y, from.z]).collect();
         let buffer = |bytes: &[u8]| gpu.host_buffer(bytes, BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER);
         let masks = masks.into_iter().zip([&[[u16::MAX; 4]], &[[0; 4]]]).map(|(mask, usual)| {
-            let Mask { size, texels } = mask.unwrap_or(Mask { size: UVec2::ONE, texels: usual });
+            let ProjectorMask { size, texels } = mask.unwrap_or(ProjectorMask { size: UVec2::ONE, texels: usual });
             let bytes = bytemuck::cast_slice(texels);
             Ok(TextureUpload::new(gpu, Format::R16G16B16A16_UNORM, size.as_usizevec2().into(), bytes)?.record(commands))
         });
@@ -185,21 +186,21 @@ impl Projector {
     fn draw(&self, commands: &mut Commands, pipelines: &mut Pipelines, picture: &Texture, eye: u32) -> Result<()> {
         let Self { target, packing, blends, mesh: [vertices, indices], masks, overlap, light } = self;
         let halved = match packing {
-            Packing::SideBySide => UVec2::X,
-            Packing::TopBottom => UVec2::Y,
+            StereoPacking::SideBySide => UVec2::X,
+            StereoPacking::TopBottom => UVec2::Y,
             _ => UVec2::ZERO,
         };
         let size = (target.size / (halved + 1)).max(UVec2::ONE);
         commands.set_viewport((target.size - size) * eye, size);
         let channels = match (packing, eye) {
-            (Packing::Anaglyph, 0) => Vec4::new(1.0, 0.0, 0.0, 1.0),
-            (Packing::Anaglyph, _) => Vec4::new(0.0, 1.0, 1.0, 0.0),
+            (StereoPacking::Anaglyph, 0) => Vec4::new(1.0, 0.0, 0.0, 1.0),
+            (StereoPacking::Anaglyph, _) => Vec4::new(0.0, 1.0, 1.0, 0.0),
             _ => Vec3::ONE.extend(0.0),
         };
         let push = Push::of([
             *overlap,
             channels,
-            light.extend(if *packing == Packing::Interlaced { 1.0 - eye as f32 } else { -1.0 }),
+            light.extend(if *packing == StereoPacking::Interlaced { 1.0 - eye as f32 } else { -1.0 }),
         ]);
         pipelines.bind(commands, Program::Projector(if *blends { "blended" } else { "plain" }), Canvas::Plain, push)?;
         commands.bind_textures(&[&picture.set, &masks[0].set, &masks[1].set]);

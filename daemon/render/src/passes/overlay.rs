@@ -13,7 +13,7 @@ const LONGEST_TEXT: usize = 160;
 
 /// Colours are sRGB and alpha, not premultiplied.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Row {
+pub enum OverlayRow {
     Title(String),
     Text(String),
     /// Two columns.
@@ -33,20 +33,20 @@ pub struct Overlay {
 
 impl Overlay {
     /// Text is sized so that `lines` of it would fill the screen. Rows that do not fit are left out.
-    pub fn new(rows: &[Row], anchor: Vec2, screen: UVec2, lines: f32) -> Arc<Self> {
+    pub fn new(rows: &[OverlayRow], anchor: Vec2, screen: UVec2, lines: f32) -> Arc<Self> {
         let text_px = (screen.min_element() as f32 / lines / 1.3).max(13.0).round();
         let (line, padding) = ((text_px * 1.3).round(), (text_px * 0.6).round());
         let width_of = |text: &str| glyphs(text, text_px).last().map_or(0.0, |(_, end)| end);
         let column = rows
             .iter()
-            .map(|row| if let Row::Pair(first, _) = row { width_of(first) + line } else { 0.0 })
+            .map(|row| if let OverlayRow::Pair(first, _) = row { width_of(first) + line } else { 0.0 })
             .fold(0.0, f32::max);
-        let extent = |row: &Row| match row {
-            Row::Title(text) => Vec2::new(width_of(text), line * 1.15),
-            Row::Text(text) => Vec2::new(width_of(text), line),
-            Row::Pair(_, text) => Vec2::new(column + width_of(text), line),
-            Row::Swatch(_, text) => Vec2::new(line * 1.2 + width_of(text), line),
-            Row::Gradient(_, [low, high]) => {
+        let extent = |row: &OverlayRow| match row {
+            OverlayRow::Title(text) => Vec2::new(width_of(text), line * 1.15),
+            OverlayRow::Text(text) => Vec2::new(width_of(text), line),
+            OverlayRow::Pair(_, text) => Vec2::new(column + width_of(text), line),
+            OverlayRow::Swatch(_, text) => Vec2::new(line * 1.2 + width_of(text), line),
+            OverlayRow::Gradient(_, [low, high]) => {
                 Vec2::new((width_of(low) + width_of(high) + line).max(9.0 * line), 2.0 * line)
             }
         };
@@ -60,17 +60,19 @@ impl Overlay {
             }
             let bar = |width: f32| [at + Vec2::Y * line * 0.1, at + Vec2::new(width, line * 0.8)];
             match row {
-                Row::Title(text) => [0.0, 0.6].into_iter().for_each(|bolder| sheet.write(text, at + Vec2::X * bolder)),
-                Row::Text(text) => sheet.write(text, at),
-                Row::Pair(first, second) => {
+                OverlayRow::Title(text) => {
+                    [0.0, 0.6].into_iter().for_each(|bolder| sheet.write(text, at + Vec2::X * bolder))
+                }
+                OverlayRow::Text(text) => sheet.write(text, at),
+                OverlayRow::Pair(first, second) => {
                     sheet.write(first, at);
                     sheet.write(second, at + Vec2::X * column);
                 }
-                Row::Swatch(colour, text) => {
+                OverlayRow::Swatch(colour, text) => {
                     sheet.fill(bar(line * 0.9), &[*colour]);
                     sheet.write(text, at + Vec2::X * line * 1.2);
                 }
-                Row::Gradient(colours, [low, high]) => {
+                OverlayRow::Gradient(colours, [low, high]) => {
                     sheet.fill(bar(content.x), colours);
                     sheet.write(low, at + Vec2::Y * line * 0.9);
                     sheet.write(high, at + Vec2::new(content.x - width_of(high), line * 0.9));

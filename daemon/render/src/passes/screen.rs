@@ -8,11 +8,11 @@ use terrain::camera::view::View;
 
 use crate::draw_list::screen_list::{DrawStats, ScreenList};
 use crate::error::Result;
-use crate::passes::output::Output;
+use crate::passes::output::ScreenOutput;
 use crate::passes::overlay::Overlay;
 use crate::passes::sky::Air;
 use crate::passes::terrain::TerrainRecorder;
-use crate::plan::Plan;
+use crate::plan::ViewPlan;
 use crate::streaming::geometry::GeometryCache;
 use crate::vk::commands::Commands;
 use crate::vk::device::{COLOUR, Gpu, Texture};
@@ -24,10 +24,10 @@ use crate::vk::upload::TextureUpload;
 const OVERLAY_MARGIN_PX: f32 = 10.0;
 
 pub struct ScreenPass<'a> {
-    pub plan: &'a Plan,
+    pub plan: &'a ViewPlan,
     /// For each eye, one for each of the output's faces.
     pub eyes: &'a [Vec<FaceView>],
-    pub output: &'a Output,
+    pub output: &'a ScreenOutput,
     pub overlays: &'a [Arc<Overlay>],
 }
 
@@ -40,7 +40,7 @@ pub struct FaceView {
     /// If set, it takes the terrain's place.
     pub pattern: Option<TestPattern>,
     /// Triangles.
-    pub marks: Vec<Mark>,
+    pub markers: Vec<MarkerVertex>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,25 +53,25 @@ pub struct TestPattern {
 
 impl From<View> for FaceView {
     fn from(view: View) -> Self {
-        Self { view, swipe: 1.0, pattern: None, marks: Vec::new() }
+        Self { view, swipe: 1.0, pattern: None, markers: Vec::new() }
     }
 }
 
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
-pub struct Mark {
+pub struct MarkerVertex {
     /// A share of the face, from its top left corner.
-    pub at: Vec2,
+    pub position: Vec2,
     /// Not premultiplied.
     pub colour: [f32; 4],
 }
 
-impl Mark {
+impl MarkerVertex {
     /// The two triangles of a line between two pixels.
     pub fn line(from: Vec2, to: Vec2, width_px: f32, colour: [f32; 4], size: UVec2) -> [Self; 6] {
         let side = (to - from).perp().normalize_or_zero() * width_px / 2.0;
         [from - side, from + side, to - side, from + side, to + side, to - side]
-            .map(|at| Self { at: at / size.as_vec2(), colour })
+            .map(|at| Self { position: at / size.as_vec2(), colour })
     }
 }
 
@@ -136,10 +136,10 @@ impl ScreenRecorder<'_> {
     fn face(
         &mut self,
         commands: &mut Commands,
-        plan: &Plan,
+        plan: &ViewPlan,
         face: &FaceView,
         target: &Target,
-        output: &Output,
+        output: &ScreenOutput,
     ) -> Result<DrawStats> {
         if let Some(pattern) = face.pattern {
             return self.test_pattern(commands, pattern, target).map(|()| DrawStats::default());
@@ -157,11 +157,11 @@ impl ScreenRecorder<'_> {
         }
         self.sky(commands, plan, &list, target)?;
 
-        let mut marks = face.marks.clone();
+        let mut marks = face.markers.clone();
         if let Some(column) = swipe_px.filter(|column| (-2.0..f64::from(size.x) + 2.0).contains(column)) {
             let top = Vec2::X * column as f32;
             for (width_px, colour) in [(4.0, [0.0, 0.0, 0.0, 0.45]), (2.0, [1.0; 4])] {
-                marks.extend(Mark::line(top, top.with_y(size.y as f32), width_px, colour, size));
+                marks.extend(MarkerVertex::line(top, top.with_y(size.y as f32), width_px, colour, size));
             }
         }
         if !marks.is_empty() {
@@ -186,7 +186,7 @@ impl ScreenRecorder<'_> {
     }
 
     /// Only in the rows where the terrain may leave room for it.
-    fn sky(&mut self, commands: &mut Commands, plan: &Plan, list: &ScreenList, target: &Target) -> Result<()> {
+    fn sky(&mut self, commands: &mut Commands, plan: &ViewPlan, list: &ScreenList, target: &Target) -> Result<()> {
         let (terrain, size) = (&plan.lists.plan, target.size);
         let has_no_gap = || {
             terrain.is_covered
@@ -195,7 +195,7 @@ impl ScreenRecorder<'_> {
                 && terrain.draws().all(|draw| draw.underside_hidden)
         };
         let share = list.whole.sky_share(&list.view).filter(|_| has_no_gap()).unwrap_or(1.0);
-        let (push, rising_share) = Air::new(&terrain.scene.stage, &terrain.params).sky(&list.view, &terrain.params);
+        let (push, rising_share) = Air::new(&terrain.scene.data, &terrain.params).sky(&list.view, &terrain.params);
         let end = (share * f64::from(size.y)).ceil() as u32;
         let level = end.min((rising_share * f64::from(size.y)) as u32);
         for (entry, rows) in [("above", 0..level), ("anywhere", level..end)] {

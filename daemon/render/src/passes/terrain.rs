@@ -86,7 +86,7 @@ impl<'a> TerrainRecorder<'a> {
         let number = self.upload_view(commands, plan, &list.whole)?;
         let culled_indices = commands.arena.push(&list.culled_triangles)?;
         let (params, view, size) = (&*plan.params, &list.view, target.size);
-        let push = Air::new(&plan.scene.stage, params).terrain(view, size, params, plan.globe_horizon(view));
+        let push = Air::new(&plan.scene.data, params).terrain(view, size, params, plan.globe_horizon(view));
         let fill = match params.debug {
             DebugView::Level | DebugView::Error => "masked",
             _ if params.haze > 0.0 && view.orthographic_far_m.is_none() => "hazy",

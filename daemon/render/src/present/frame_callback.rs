@@ -17,7 +17,7 @@ impl FrameCallback {
         Self { request: Box::new(request), pending_since: Mutex::default(), answered: Condvar::new() }
     }
 
-    pub fn answer(&self) {
+    pub fn signal(&self) {
         *self.pending_since.lock() = None;
         self.answered.notify_all();
     }

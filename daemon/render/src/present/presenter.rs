@@ -62,7 +62,7 @@ pub struct PresenterStatus {
     /// It can be presented to at once.
     pub has_image: bool,
     /// How long it took to give its present image, or has taken so far.
-    pub waited: Duration,
+    pub acquire_wait: Duration,
     /// Since when it has refused pictures, if it does now.
     pub starved_since: Option<Instant>,
     pub bytes: u64,
@@ -117,7 +117,7 @@ impl Presenter {
         let unanswered = self.window.frame_callback.as_ref().and_then(|callback| callback.pending_since());
         PresenterStatus {
             has_image: matches!(state.turn, SwapchainOwner::Acquired(_)),
-            waited: state.came.unwrap_or(now).saturating_duration_since(state.began),
+            acquire_wait: state.came.unwrap_or(now).saturating_duration_since(state.began),
             starved_since: unanswered.or(state.came.is_none().then_some(state.began)),
             bytes: state.bytes,
             error: state.error.clone(),
@@ -227,7 +227,7 @@ impl AcquireThread {
         let callback = self.window.frame_callback.as_ref();
         let new = Swapchain::new(&self.gpu, surface, old.as_deref(), settings, callback.is_some())?;
         // A compositor may wait for a picture of the new size before it calls back.
-        callback.inspect(|callback| callback.answer());
+        callback.inspect(|callback| callback.signal());
         Ok(self.swapchain.insert(new.into()).clone())
     }
 

@@ -9,7 +9,7 @@ use vulkano::image::Image;
 use vulkano::{VulkanError, VulkanObject};
 
 use crate::error::Result;
-use crate::passes::output::Output;
+use crate::passes::output::ScreenOutput;
 use crate::present::presenter::{AcquiredImage, Presenter};
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
@@ -20,7 +20,7 @@ use crate::vk::queue::SubmissionQueue;
 pub struct WindowContents<'a> {
     pub presenter: &'a Presenter,
     /// Each screen's, with its top left corner.
-    pub outputs: Vec<(&'a Output, UVec2)>,
+    pub outputs: Vec<(&'a ScreenOutput, UVec2)>,
 }
 
 /// Returns, for each window, whether it took the picture. It waits for none of them.
@@ -73,7 +73,7 @@ pub fn present(gpu: &Gpu, queue: &mut SubmissionQueue, windows: &[WindowContents
     outcome.map(|()| presented)
 }
 
-fn fill(commands: &mut Commands, outputs: &[(&Output, UVec2)], acquired: &AcquiredImage) {
+fn fill(commands: &mut Commands, outputs: &[(&ScreenOutput, UVec2)], acquired: &AcquiredImage) {
     let image = &acquired.swapchain.images[acquired.index as usize];
     commands.transition([Transition::new(image, Access::Unused, Access::TransferWrite)]);
     match &acquired.swapchain.unorm_twin {
@@ -89,7 +89,7 @@ fn fill(commands: &mut Commands, outputs: &[(&Output, UVec2)], acquired: &Acquir
 }
 
 /// Puts each output in its place. What none covers is black.
-fn assemble(commands: &mut Commands, outputs: &[(&Output, UVec2)], image: &Arc<Image>) {
+fn assemble(commands: &mut Commands, outputs: &[(&ScreenOutput, UVec2)], image: &Arc<Image>) {
     let room = UVec2::from_slice(&image.extent());
     let mut is_written = !outputs.iter().any(|(output, at)| *at == UVec2::ZERO && output.last().size.cmpge(room).all());
     if is_written {

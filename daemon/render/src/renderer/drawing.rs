@@ -15,7 +15,7 @@ use crate::draw_list::DrawLists;
 use crate::draw_list::screen_list::DrawStats;
 use crate::error::Result;
 use crate::impostors::pass::Impostor;
-use crate::passes::output::Output;
+use crate::passes::output::ScreenOutput;
 use crate::passes::screen::{ScreenPass, ScreenRecorder};
 use crate::passes::terrain::TerrainRecorder;
 use crate::present::submit::{self, WindowContents};
@@ -192,12 +192,12 @@ impl Renderer {
     }
 
     /// Red, green and blue of each pixel, from the top row down. The output must have been drawn.
-    pub fn read_colour(&mut self, output: &Output) -> Result<Vec<[u8; 3]>> {
+    pub fn read_colour(&mut self, output: &ScreenOutput) -> Result<Vec<[u8; 3]>> {
         self.read(output.last().colour.image(), Access::Sampled, |[red, green, blue, _]| [red, green, blue])
     }
 
     /// Metres along the view axis; NaN where there is no terrain. The output must have exact depth.
-    pub fn read_depth(&mut self, output: &Output, view: &View) -> Result<Vec<f32>> {
+    pub fn read_depth(&mut self, output: &ScreenOutput, view: &View) -> Result<Vec<f32>> {
         let Some(depth) = &output.faces[0].depth else { return Ok(Vec::new()) };
         self.read(depth.image(), Access::DepthAttachment, |bytes| view.linear_depth_m(f32::from_ne_bytes(bytes)))
     }

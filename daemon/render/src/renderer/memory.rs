@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 use super::Renderer;
 use crate::composite::texture_arrays::SURFACE_BYTES;
 use crate::error::Result;
-use crate::plan::{Plan, WorkingSet};
+use crate::plan::{ViewPlan, WorkingSet};
 use crate::streaming::residency::{HandleSet, Size};
-use crate::streaming::streamer::Limits;
+use crate::streaming::streamer::MemoryLimits;
 use crate::streaming::wants::Wants;
 use crate::vk::timers::Phase;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Usage {
+pub struct MemoryUsage {
     pub gpu_bytes: u64,
     /// Without the decoded grids, which all GPUs share.
     pub ram_bytes: u64,
@@ -24,23 +24,23 @@ pub struct Usage {
     pub evicted: u64,
 }
 
-fn wants_of<'a>(plans: &[&'a Plan]) -> Vec<&'a Wants> {
+fn wants_of<'a>(plans: &[&'a ViewPlan]) -> Vec<&'a Wants> {
     plans.iter().map(|plan| &plan.lists.plan.wants).collect()
 }
 
 impl Renderer {
-    pub fn limits(&self) -> Limits {
+    pub fn limits(&self) -> MemoryLimits {
         self.streamer.limits
     }
 
-    pub fn set_limits(&mut self, limits: Limits) {
+    pub fn set_limits(&mut self, limits: MemoryLimits) {
         self.streamer.limits = limits;
     }
 
-    pub fn usage(&self) -> Usage {
+    pub fn usage(&self) -> MemoryUsage {
         let assets = &self.streamer.index.assets;
         let size = assets.size() + self.streamer.extra_size();
-        Usage {
+        MemoryUsage {
             gpu_bytes: size.gpu + self.surfaces.bytes() + self.impostor_bytes,
             ram_bytes: size.ram,
             impostor_bytes: self.impostor_bytes,
@@ -51,7 +51,7 @@ impl Renderer {
     }
 
     /// A step asks twice, and mostly for one plan, which then keeps the answer.
-    fn needs<'a>(&self, plans: &[&'a Plan]) -> Cow<'a, WorkingSet> {
+    fn needs<'a>(&self, plans: &[&'a ViewPlan]) -> Cow<'a, WorkingSet> {
         let count = || {
             let (mut surfaces, mut seen) = (Vec::new(), HandleSet::default());
             for plan in plans {
@@ -66,7 +66,7 @@ impl Renderer {
     }
 
     /// The share of the memory, the GPU's or the host's, that the plans take with what they have of their needs.
-    pub fn crowding(&self, plans: &[&Plan], impostor_bytes: u64) -> f64 {
+    pub fn memory_pressure(&self, plans: &[&ViewPlan], impostor_bytes: u64) -> f64 {
         self.timers.time(Phase::Select, || {
             let needs = self.needs(plans);
             let needed = needs.assets + Size::on_gpu(needs.surfaces.len() as u64 * SURFACE_BYTES + impostor_bytes);
@@ -76,20 +76,20 @@ impl Renderer {
     }
 
     /// What impostors may take beside plans of that crowding.
-    pub fn spare_bytes(&self, crowding: f64) -> u64 {
+    pub fn impostor_budget_bytes(&self, crowding: f64) -> u64 {
         let limit = self.streamer.limits.resident().gpu;
         ((limit as f64 * (0.8 - crowding) + self.impostor_bytes as f64) as u64).min(limit / 4)
     }
 
     /// Whether something that the plan needs is yet to come.
-    pub fn is_loading(&self, plan: &Plan) -> bool {
+    pub fn is_loading(&self, plan: &ViewPlan) -> bool {
         // A continuous dataset counts as complete without its final mesh, and without its curtains.
         let may_lack_something = !plan.is_complete() || !plan.lists.plan.wants.meshes.is_empty();
         may_lack_something && self.streamer.is_loading(&plan.lists.plan.wants)
     }
 
     /// From the order for a continuous mesh until it can be drawn.
-    pub fn refining_time(&self) -> Duration {
+    pub fn refine_latency(&self) -> Duration {
         self.streamer.refine_worker.took
     }
 
@@ -99,7 +99,7 @@ impl Renderer {
     }
 
     /// Orders what the plans need, in their order; then what lies ahead, and what they would like to have at hand.
-    pub fn request(&mut self, plans: &[&Plan], impostor_bytes: u64) {
+    pub fn request(&mut self, plans: &[&ViewPlan], impostor_bytes: u64) {
         let started = Instant::now();
         let (wants, needs) = (wants_of(plans), self.needs(plans));
         let limit = self.streamer.limits.resident() - Size::on_gpu(impostor_bytes);

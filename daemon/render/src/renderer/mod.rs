@@ -6,7 +6,7 @@ mod memory;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-pub use memory::Usage;
+pub use memory::MemoryUsage;
 use terrain::camera::view::View;
 use terrain::tile_cache::TileCache;
 
@@ -16,16 +16,16 @@ use crate::error::{Error, Result};
 use crate::impostors::cache::{Backdrop, ImpostorCache, ImpostorSettings};
 use crate::impostors::cost_model::CostModel;
 use crate::impostors::pass::ImpostorContext;
-use crate::passes::output::{Optics, Output};
+use crate::passes::output::{OutputSettings, ScreenOutput};
 use crate::passes::screen::OverlayTextures;
-use crate::plan::Plan;
+use crate::plan::ViewPlan;
 use crate::streaming::prefetch::Prefetcher;
 use crate::streaming::residency::Size;
-use crate::streaming::streamer::{Limits, TileStreamer};
+use crate::streaming::streamer::{MemoryLimits, TileStreamer};
 use crate::vk::device::{Gpu, Quality};
 use crate::vk::pipelines::Pipelines;
 use crate::vk::queue::{SubmissionId, SubmissionQueue};
-use crate::vk::timers::{Phase, PhaseTimers, Timestamps, Timing};
+use crate::vk::timers::{Phase, PhaseTimers, PhaseTiming, Timestamps};
 
 pub struct Renderer {
     /// It comes first, so that the GPU is waited for before anything is freed.
@@ -53,11 +53,11 @@ impl Renderer {
     /// `wake` is called, on any thread, when something has loaded.
     pub fn new(
         gpu: Arc<Gpu>,
-        limits: Limits,
+        limits: MemoryLimits,
         grids: Arc<TileCache>,
         wake: Arc<dyn Fn() + Send + Sync>,
     ) -> Result<Self> {
-        let quality = gpu.quality(None, None);
+        let quality = gpu.supported_quality(None, None);
         Ok(Self {
             queue: SubmissionQueue::new(gpu.clone()),
             quality,
@@ -81,7 +81,7 @@ impl Renderer {
         &self.gpu
     }
 
-    pub fn timings(&self) -> Vec<Timing> {
+    pub fn timings(&self) -> Vec<PhaseTiming> {
         self.timers.timings()
     }
 
@@ -94,15 +94,15 @@ impl Renderer {
     }
 
     /// With `exact_depth` it has one sample to a pixel, whatever the quality, and impostors have their depths.
-    pub fn output(&mut self, optics: Optics, exact_depth: bool) -> Result<Output> {
+    pub fn create_output(&mut self, optics: OutputSettings, exact_depth: bool) -> Result<ScreenOutput> {
         let samples = if exact_depth { 1 } else { self.quality.msaa };
-        Output::new(&self.gpu, &mut self.pipelines, self.queue.commands()?, optics, (samples, exact_depth))
+        ScreenOutput::new(&self.gpu, &mut self.pipelines, self.queue.commands()?, optics, (samples, exact_depth))
     }
 
     /// Begins a step. It takes in what has loaded, and returns why the rest has not.
-    pub fn receive(&mut self) -> Result<Vec<Error>> {
+    pub fn receive_uploads(&mut self) -> Result<Vec<Error>> {
         self.timers.begin_step();
-        self.surfaces.begin_step(self.streamer.limits.gpu / 2);
+        self.surfaces.begin_step(self.streamer.limits.gpu_bytes / 2);
         let delivery = self.timers.time(Phase::Upload, || self.streamer.receive(&mut self.queue))?;
         self.timers.add(Phase::Load, delivery.busy);
         self.uploaded_bytes = delivery.bytes;
@@ -120,13 +120,13 @@ impl Renderer {
     }
 
     /// Lets assets that failed to load be asked for again.
-    pub fn retry(&mut self) {
+    pub fn retry_failed_loads(&mut self) {
         self.streamer.retry();
     }
 
-    pub fn plan(&mut self, request: PlanRequest) -> Plan {
+    pub fn plan(&mut self, request: PlanRequest) -> ViewPlan {
         let select = || TerrainPlan::new(request, None, &mut self.streamer, &self.surfaces);
-        Plan::new(self.timers.time(Phase::Select, select), Vec::new())
+        ViewPlan::new(self.timers.time(Phase::Select, select), Vec::new())
     }
 
     /// The same for a camera on the move, with impostors where they pay. All together they may take `most_bytes`.
@@ -136,7 +136,7 @@ impl Renderer {
         impostors: &mut ImpostorCache,
         settings: ImpostorSettings,
         most_bytes: u64,
-    ) -> Result<Plan> {
+    ) -> Result<ViewPlan> {
         let mut context = ImpostorContext {
             scene: request.scene,
             params: request.params,
@@ -153,11 +153,11 @@ impl Renderer {
         let select = || TerrainPlan::new(request, Some(coverage), &mut self.streamer, &self.surfaces);
         let mut terrain = self.timers.time(Phase::Select, select);
         terrain.wants.add_future(&wants, &self.streamer.index.assets, &mut Default::default());
-        Ok(Plan::new(terrain, impostors))
+        Ok(ViewPlan::new(terrain, impostors))
     }
 
     /// Tells a camera's impostors what a plan of theirs cost, once it has been drawn.
-    pub fn teach_impostors(&self, plan: &Plan, impostors: &mut ImpostorCache) {
+    pub fn record_impostor_costs(&self, plan: &ViewPlan, impostors: &mut ImpostorCache) {
         impostors.learn(&plan.lists);
     }
 
@@ -167,9 +167,9 @@ impl Renderer {
     }
 
     /// How many the plan draws of each dataset in one of its views, or in a part of one.
-    pub fn triangles(&mut self, plan: &Plan, view: &View) -> Vec<u64> {
+    pub fn triangle_counts(&mut self, plan: &ViewPlan, view: &View) -> Vec<u64> {
         let list = self.timers.time(Phase::Cull, || plan.lists.screen(view, &mut self.streamer.geometry));
         let of_dataset = |index: usize| list.datasets.get(index).map_or(0, |draws| draws.triangles);
-        (0..plan.stage().datasets.len()).map(of_dataset).collect()
+        (0..plan.data().datasets.len()).map(of_dataset).collect()
     }
 }

@@ -188,7 +188,7 @@ fn select_for(index: &mut AssetIndex, Prediction { scene, params, views, .. }: &
     index.add_scene(scene);
     let mut wants = Wants::new(scene);
     let slack_px = views.iter().map(|view| view.focal_px() * OCCLUSION_SLACK).fold(LEAST_SLACK_PX, f64::max);
-    for dataset in 0..scene.stage.datasets.len() {
+    for dataset in 0..scene.data.datasets.len() {
         let tiles = index.dataset(scene, dataset, params);
         wants.add_uses(&tiles, dataset, &tiles.select_uses(tiles.query(views, slack_px)));
     }

@@ -21,10 +21,10 @@ pub type Source = (Digest, u64);
 
 /// What a camera asks of continuous meshes, besides its views.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Refining {
-    pub lead: MotionMargin,
+pub struct RefineSettings {
+    pub motion_margin: MotionMargin,
     /// For each mesh.
-    pub triangles: Option<u64>,
+    pub max_triangles: Option<u64>,
     pub has_budget: bool,
 }
 

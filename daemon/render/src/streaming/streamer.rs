@@ -24,33 +24,33 @@ const MOST_STANDING_BY: usize = 6;
 
 /// In bytes.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Limits {
+pub struct MemoryLimits {
     /// For tiles, surface textures and impostors.
-    pub gpu: u64,
-    pub ram: u64,
+    pub gpu_bytes: u64,
+    pub ram_bytes: u64,
     /// For one frame.
-    pub upload: u64,
+    pub upload_bytes: u64,
 }
 
-impl Limits {
+impl MemoryLimits {
     /// What may wait in staging buffers, with its place on the GPU already taken.
     fn waiting(self) -> u64 {
-        self.upload.saturating_mul(2).min(self.gpu.min(self.ram) / 8)
+        self.upload_bytes.saturating_mul(2).min(self.gpu_bytes.min(self.ram_bytes) / 8)
     }
 
     fn grids(self) -> u64 {
-        (self.ram / 8).min(128 << 20)
+        (self.ram_bytes / 8).min(128 << 20)
     }
 
     /// For one continuous mesh. There are two of it while the next is refined, and perhaps its queues.
     fn triangles(self) -> usize {
         const BYTES_EACH: Size = Size { gpu: 2 * 24, ram: 2 * 60 + 170 };
-        (self.gpu / 4 / BYTES_EACH.gpu).min(self.ram / 2 / BYTES_EACH.ram) as usize
+        (self.gpu_bytes / 4 / BYTES_EACH.gpu).min(self.ram_bytes / 2 / BYTES_EACH.ram) as usize
     }
 
     /// What is left for all that is resident.
     pub(crate) fn resident(self) -> Size {
-        Size { gpu: self.gpu - self.waiting(), ram: self.ram - self.waiting() - self.grids() }
+        Size { gpu: self.gpu_bytes - self.waiting(), ram: self.ram_bytes - self.waiting() - self.grids() }
     }
 }
 
@@ -59,7 +59,7 @@ pub(crate) struct TileStreamer {
     pub geometry: GeometryCache,
     pub refine_worker: RefineWorker,
     pub prefetcher: Prefetcher,
-    pub limits: Limits,
+    pub limits: MemoryLimits,
     pub loaded: u64,
     /// The last request ordered something.
     has_orders: bool,
@@ -82,10 +82,10 @@ pub(crate) struct Delivery {
 }
 
 impl TileStreamer {
-    pub fn new(gpu: Arc<Gpu>, grids: Arc<TileCache>, limits: Limits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+    pub fn new(gpu: Arc<Gpu>, grids: Arc<TileCache>, limits: MemoryLimits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
         let (loader_gpu, loader_grids) = (gpu.clone(), grids.clone());
         let load = move |Order { id, scene, dataset, .. }: &Order| {
-            assets::load(&loader_gpu, &loader_grids, &scene.stage, *dataset, &scene.overlaps[*dataset].0, *id)
+            assets::load(&loader_gpu, &loader_grids, &scene.data, *dataset, &scene.overlaps[*dataset].0, *id)
         };
         Self {
             index: AssetIndex::default(),
@@ -106,7 +106,7 @@ impl TileStreamer {
     /// Begins a step, and takes in what has loaded, as far as one frame may upload it. Plans of earlier steps must not
     /// be used afterwards.
     pub fn receive(&mut self, queue: &mut SubmissionQueue) -> Result<Delivery> {
-        if self.geometry.pool.is_oversized(self.limits.gpu / 4) {
+        if self.geometry.pool.is_oversized(self.limits.gpu_bytes / 4) {
             self.geometry.clear();
         }
         self.flush_uploads(queue)?;
@@ -126,7 +126,7 @@ impl TileStreamer {
 
     /// Makes resident what the loaders have done, as far as one frame may upload it.
     pub fn take_loaded(&mut self) -> Delivery {
-        let (taken, busy) = self.loader.take(self.limits.upload);
+        let (taken, busy) = self.loader.take(self.limits.upload_bytes);
         let mut delivery = Delivery { failures: Vec::new(), bytes: 0, busy };
         let mut changes = Vec::new();
         for (id, staged) in taken {

@@ -6,7 +6,7 @@ use terrain::scene_data::overlap::{Overlaps, TileCover};
 use terrain::scene_data::{Dataset, LayerTiles, SceneData};
 use terrain::tile::{DEEPEST_LEVEL, LayerTree, LodMethod, TileKey};
 
-use crate::params::{LayerParams, Paint, RenderParams, hash_of};
+use crate::params::{LayerParams, LayerStyle, RenderParams, hash_of};
 use crate::streaming::assets::AssetId;
 
 /// Shading is worked out at up to four texels along a cell; beyond that, interpolating it looks the same.
@@ -18,7 +18,7 @@ const LINE_LEVEL: i8 = -10;
 
 /// A stage, with what is worked out once for it.
 pub struct PreparedScene {
-    pub stage: SceneData,
+    pub data: SceneData,
     /// For each dataset, with a name for all that they depend on.
     pub(crate) overlaps: Vec<(Overlaps, u64)>,
 }
@@ -36,7 +36,7 @@ impl PreparedScene {
             let others: Vec<_> = overlaps.other_datasets().map(|other| (other < own, identity(other))).collect();
             (overlaps, hash_of(&(identity(own), others)))
         });
-        Arc::new(Self { overlaps: overlaps.collect(), stage })
+        Arc::new(Self { overlaps: overlaps.collect(), data: stage })
     }
 }
 
@@ -50,7 +50,7 @@ pub struct TileAssets<'a> {
 
 impl<'a> TileAssets<'a> {
     pub fn new(scene: &'a PreparedScene, index: usize) -> Self {
-        Self { stage: &scene.stage, dataset: &scene.stage.datasets[index], overlaps: &scene.overlaps[index] }
+        Self { stage: &scene.data, dataset: &scene.data.datasets[index], overlaps: &scene.overlaps[index] }
     }
 
     pub fn cover(&self, key: TileKey) -> TileCover {
@@ -144,17 +144,19 @@ impl<'a> TileAssets<'a> {
     pub fn has_finer_surface(&self, params: &RenderParams, key: TileKey) -> bool {
         let texel_m = key.texel_cells() * f64::from(self.dataset.tree.cell_m);
         let adds_detail = |layer: &LayerParams| {
-            let own_level = self.dataset.layer(&layer.layer).map(|cloth| self.finest_level(cloth, key));
-            let finest = match layer.paint {
-                Paint::Own | Paint::Values(_) => own_level.unwrap_or(i8::MAX),
-                Paint::Contours { .. } | Paint::Water { .. } => LINE_LEVEL,
+            let own_level = self.dataset.layer(&layer.name).map(|cloth| self.finest_level(cloth, key));
+            let finest = match layer.style {
+                LayerStyle::SourceColours | LayerStyle::Values(_) => own_level.unwrap_or(i8::MAX),
+                LayerStyle::Contours { .. } | LayerStyle::Water { .. } => LINE_LEVEL,
                 _ => SHADING_LEVEL,
             };
             // A layer that comes or goes on approach needs the levels at which it does.
-            let changes = layer.pixel_m.iter().any(|&limit| limit > 0.0 && limit.is_finite() && texel_m > limit / 4.0);
+            let changes =
+                layer.pixel_range_m.iter().any(|&limit| limit > 0.0 && limit.is_finite() && texel_m > limit / 4.0);
             key.level > finest || changes && finest != i8::MAX
         };
-        let is_derived = |layer: &LayerParams| !matches!(layer.paint, Paint::Own | Paint::Values(_));
+        let is_derived =
+            |layer: &LayerParams| !matches!(layer.style, LayerStyle::SourceColours | LayerStyle::Values(_));
         let shows_slopes = params.hillshade || params.layers.iter().any(is_derived);
         key.level > if params.hillshade { SHADING_LEVEL } else { 0 }
             || shows_slopes && self.dataset.tree.has_finer_normal_map(key)

@@ -124,7 +124,7 @@ impl AssetIndex {
     /// Must be called before `dataset`.
     pub fn add_scene(&mut self, scene: &Arc<PreparedScene>) {
         if self.tables_of(scene).is_none() {
-            let tables = scene.stage.datasets.iter().map(|_| TileTable::default()).collect();
+            let tables = scene.data.datasets.iter().map(|_| TileTable::default()).collect();
             self.tables.push((Arc::downgrade(scene), tables));
         }
     }

@@ -119,7 +119,7 @@ impl Gpu {
     }
 
     /// Of an image that can be drawn into.
-    pub fn largest_side(&self) -> u32 {
+    pub fn max_image_side(&self) -> u32 {
         let limits = self.device.physical_device().properties();
         limits.max_framebuffer_width.min(limits.max_framebuffer_height).min(limits.max_image_dimension2_d)
     }
@@ -158,7 +158,7 @@ impl Gpu {
 
     /// What is wished, as far as the device has it. A software driver gets neither unasked, and never both: together
     /// they can stall it for minutes.
-    pub fn quality(&self, msaa: Option<u32>, anisotropy: Option<u32>) -> Quality {
+    pub fn supported_quality(&self, msaa: Option<u32>, anisotropy: Option<u32>) -> Quality {
         let (limits, software) = (self.device.physical_device().properties(), self.is_software());
         let counts = limits.framebuffer_color_sample_counts & limits.framebuffer_depth_sample_counts;
         let has = |count: &u32| SampleCount::try_from(*count).is_ok_and(|count| counts.contains_enum(count));

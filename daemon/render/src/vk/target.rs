@@ -35,8 +35,8 @@ pub struct Target {
 
 impl Target {
     pub fn new(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2, canvas: Canvas) -> Result<Self> {
-        if size.max_element() > gpu.largest_side() {
-            return Err(Error::TooLarge(size.x, size.y, gpu.largest_side()));
+        if size.max_element() > gpu.max_image_side() {
+            return Err(Error::TooLarge(size.x, size.y, gpu.max_image_side()));
         }
         let image = |format, usage, samples: u32| -> Result<Arc<ImageView>> {
             let samples = SampleCount::try_from(samples).unwrap_or(SampleCount::Sample1);

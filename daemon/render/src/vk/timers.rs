@@ -28,7 +28,7 @@ const ON_GPU: [Phase; 4] = [Phase::Upload, Phase::Composite, Phase::Impostors, P
 const TIMESTAMPS: usize = ON_GPU.len() + 1;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Timing {
+pub struct PhaseTiming {
     pub name: &'static str,
     pub cpu: Duration,
     pub gpu: Option<Duration>,
@@ -74,8 +74,8 @@ impl PhaseTimers {
         }
     }
 
-    pub fn timings(&self) -> Vec<Timing> {
-        (0..NAMES.len()).map(|i| Timing { name: NAMES[i], cpu: self.last_cpu[i], gpu: self.last_gpu[i] }).collect()
+    pub fn timings(&self) -> Vec<PhaseTiming> {
+        (0..NAMES.len()).map(|i| PhaseTiming { name: NAMES[i], cpu: self.last_cpu[i], gpu: self.last_gpu[i] }).collect()
     }
 }
 

@@ -8,7 +8,7 @@ use terrain::camera::navigation::{FlatGround, Navigator};
 use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
 use terrain::scene_data::SceneData;
-use terrain_render::Mark;
+use terrain_render::MarkerVertex;
 
 use super::sweep;
 use crate::state::SceneState;
@@ -16,7 +16,7 @@ use crate::state::SceneState;
 const INK: [f32; 4] = [1.0, 0.25, 0.1, 1.0];
 const WASH: [f32; 4] = [1.0, 0.85, 0.3, 0.3];
 
-pub fn of_camera(live: &SceneState, stage: &SceneData, camera: &str, view: &View, now: Instant) -> Vec<Mark> {
+pub fn of_camera(live: &SceneState, stage: &SceneData, camera: &str, view: &View, now: Instant) -> Vec<MarkerVertex> {
     let (world, pose, size) = (stage.world, live.pose(camera, now), view.size.as_vec2());
     let middle_m = f64::from(stage.range_m().iter().sum::<f32>()) / 2.0 * live.scene.settings.exaggeration;
     let pixel = |point: DVec3| {
@@ -36,8 +36,11 @@ pub fn of_camera(live: &SceneState, stage: &SceneData, camera: &str, view: &View
     };
     let rim: Vec<Vec2> = (0..=16).filter_map(toward).collect();
 
-    let wedge = rim.array_windows().flat_map(|&[a, b]| [origin, a, b]).map(|at| Mark { at: at / size, colour: WASH });
-    let line = |from: Vec2, to: Vec2, width_px: f32| Mark::line(from, to, width_px, INK, view.size);
+    let wedge = rim
+        .array_windows()
+        .flat_map(|&[a, b]| [origin, a, b])
+        .map(|at| MarkerVertex { position: at / size, colour: WASH });
+    let line = |from: Vec2, to: Vec2, width_px: f32| MarkerVertex::line(from, to, width_px, INK, view.size);
     let sides = rim.first().into_iter().chain(rim.last()).flat_map(|&end| line(origin, end, 1.5));
     let ring = |centre: Vec2, radius_px: f32, width_px: f32| {
         let at = move |step: f32| centre + Vec2::from_angle(step / 16.0 * TAU) * radius_px;

@@ -13,7 +13,7 @@ use terrain::camera::view::View;
 use terrain::scene_data::SceneData;
 use terrain_config::warp::{Node, Warp};
 use terrain_config::{Eye, Projection, Screen, Stereo};
-use terrain_render::{FaceView, Mask, Optics, Packing, TestPattern};
+use terrain_render::{FaceView, OutputSettings, ProjectorMask, StereoPacking, TestPattern};
 
 use crate::aux_files::ProjectorCorrections;
 use crate::state::{SceneState, Test};
@@ -105,19 +105,19 @@ impl ScreenSetup {
         Self { table: table.clone(), corrections: ProjectorCorrections::default(), sampling, lens }
     }
 
-    pub fn optics(&self) -> Optics<'_> {
+    pub fn optics(&self) -> OutputSettings<'_> {
         let (table, size) = (&self.table, self.sampling.size);
         let nodes = |warp| placed(warp, size).map(|node| (node.to, node.from.extend(node.intensity))).collect();
-        Optics {
+        OutputSettings {
             size,
-            picture: self.sampling.picture,
+            picture_size: self.sampling.picture,
             lens: self.lens.clone(),
             packing: match table.stereo {
-                Stereo::Off => Packing::OneEye,
-                Stereo::SideBySide => Packing::SideBySide,
-                Stereo::TopBottom => Packing::TopBottom,
-                Stereo::Interlaced => Packing::Interlaced,
-                Stereo::Anaglyph => Packing::Anaglyph,
+                Stereo::Off => StereoPacking::Mono,
+                Stereo::SideBySide => StereoPacking::SideBySide,
+                Stereo::TopBottom => StereoPacking::TopBottom,
+                Stereo::Interlaced => StereoPacking::Interlaced,
+                Stereo::Anaglyph => StereoPacking::Anaglyph,
             },
             warp: self.corrections.warp.as_deref().map(|warp| (nodes(warp), &warp.triangles[..])),
             overlap: [0, 1, 2, 3].map(|side| (table.overlap[side] / f64::from(table.size[side / 2])) as f32),
@@ -126,7 +126,7 @@ impl ScreenSetup {
                 .corrections
                 .masks
                 .each_ref()
-                .map(|mask| mask.as_ref().map(|mask| Mask { size: mask.size.into(), texels: &mask.texels })),
+                .map(|mask| mask.as_ref().map(|mask| ProjectorMask { size: mask.size.into(), texels: &mask.texels })),
             gammas: [table.gamma as f32, table.mask_gamma as f32],
         }
     }
@@ -148,7 +148,7 @@ impl ScreenSetup {
                 let corners = extent.map(|corner| corner / pitch.unwrap_or_else(|| pattern_pitch(live, now)));
                 TestPattern { corners, frame: None }
             }),
-            marks: table
+            markers: table
                 .marks
                 .iter()
                 .flat_map(|camera| camera_marker::of_camera(live, stage, camera, &view, now))

@@ -2,7 +2,7 @@
 
 use terrain_config::ramp::{Mode, Ramp, Stop, colour_at};
 use terrain_config::{Derived, Layer};
-use terrain_render::Row;
+use terrain_render::OverlayRow;
 
 use super::ramps::ramp_of;
 use super::render_params::{CONTOUR_COLOUR, WATER_COLOUR, interval_m};
@@ -13,41 +13,41 @@ use crate::state::SceneState;
 pub const MOST_SWATCHES: usize = 20;
 
 /// The legend, with the uppermost layer first, and the credits.
-pub fn legend(live: &SceneState, data: &LoadedData) -> [Vec<Row>; 2] {
+pub fn legend(live: &SceneState, data: &LoadedData) -> [Vec<OverlayRow>; 2] {
     let shown = || live.scene.layers.iter().rev().filter(|layer| layer.visible && layer.opacity > 0.0);
     let mut legend = Vec::new();
     for layer in shown() {
         let (title, mut rows) = (layer.title.clone().unwrap_or(layer.name.clone()), rows(live, data, layer));
         if rows.len() > MOST_SWATCHES {
-            rows.splice(MOST_SWATCHES.., [Row::Text("…".into())]);
+            rows.splice(MOST_SWATCHES.., [OverlayRow::Text("…".into())]);
         }
         match &rows[..] {
             [] => {}
-            [Row::Swatch(colour, label)] if layer.attribute.is_none() => {
-                legend.push(Row::Swatch(*colour, format!("{title} {label}")))
+            [OverlayRow::Swatch(colour, label)] if layer.attribute.is_none() => {
+                legend.push(OverlayRow::Swatch(*colour, format!("{title} {label}")))
             }
-            _ => legend.extend([Row::Title(title)].into_iter().chain(rows)),
+            _ => legend.extend([OverlayRow::Title(title)].into_iter().chain(rows)),
         }
     }
     let mut credits = Vec::new();
     for credit in
         live.scene.datasets.iter().map(|dataset| &dataset.credit).chain(shown().map(|layer| &layer.credit)).flatten()
     {
-        credits.extend(Some(Row::Text(credit.clone())).filter(|row| !credits.contains(row)));
+        credits.extend(Some(OverlayRow::Text(credit.clone())).filter(|row| !credits.contains(row)));
     }
     [legend, credits]
 }
 
-fn rows(live: &SceneState, data: &LoadedData, layer: &Layer) -> Vec<Row> {
+fn rows(live: &SceneState, data: &LoadedData, layer: &Layer) -> Vec<OverlayRow> {
     let unit = match layer.derive {
         Some(Derived::Contours) => {
-            return vec![Row::Swatch(
+            return vec![OverlayRow::Swatch(
                 layer.color.unwrap_or(CONTOUR_COLOUR).0,
                 format!("every {} m", short(interval_m(data, layer))),
             )];
         }
         Some(Derived::Water) => {
-            return vec![Row::Swatch(
+            return vec![OverlayRow::Swatch(
                 layer.color.unwrap_or(WATER_COLOUR).0,
                 format!("at {} m", short(layer.level.unwrap_or(0.0))),
             )];
@@ -63,7 +63,7 @@ fn rows(live: &SceneState, data: &LoadedData, layer: &Layer) -> Vec<Row> {
 }
 
 /// Of a ramp with plain values.
-pub fn ramp_rows(ramp: &Ramp, unit: &str) -> Vec<Row> {
+pub fn ramp_rows(ramp: &Ramp, unit: &str) -> Vec<OverlayRow> {
     let label = |stop: &Stop| match ramp.mode {
         _ if !stop.label.is_empty() => stop.label.clone(),
         Mode::Discrete if stop.value.is_infinite() => "more".into(),
@@ -74,7 +74,7 @@ pub fn ramp_rows(ramp: &Ramp, unit: &str) -> Vec<Row> {
         (Mode::Interpolated, [first, .., last]) => {
             let (knots, value) =
                 (ramp.control_points(), |i: u8| first.value + (last.value - first.value) * f64::from(i) / 255.0);
-            vec![Row::Gradient(
+            vec![OverlayRow::Gradient(
                 (0..=255).map(|i| colour_at(&knots, value(i) as f32).0).collect(),
                 [first, last].map(label),
             )]
@@ -82,7 +82,7 @@ pub fn ramp_rows(ramp: &Ramp, unit: &str) -> Vec<Row> {
         (_, stops) => stops
             .iter()
             .filter(|stop| stop.colour.0[3] > 0)
-            .map(|stop| Row::Swatch(stop.colour.0, label(stop)))
+            .map(|stop| OverlayRow::Swatch(stop.colour.0, label(stop)))
             .collect(),
     }
 }

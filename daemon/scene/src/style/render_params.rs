@@ -6,7 +6,7 @@ use std::time::Instant;
 use terrain::lod::query::Thresholds;
 use terrain_config::ramp::Ramp;
 use terrain_config::{self as config, Colour, Derived, Layer, Shading};
-use terrain_render::{Blend, Culling, DebugView, LayerParams, Paint, RampStops, RenderParams};
+use terrain_render::{BlendMode, Culling, DebugView, LayerParams, LayerStyle, RampStops, RenderParams};
 
 use super::ramps::{by_height, ramp_of};
 use crate::loaded_data::LoadedData;
@@ -46,7 +46,7 @@ pub fn look(live: &SceneState, data: &LoadedData, culling: Culling, now: Instant
             config::DebugView::Error => DebugView::Error,
             config::DebugView::Impostors => DebugView::Impostors,
         },
-        base: knots(&by_height(data.stage().range_m())),
+        base_ramp: knots(&by_height(data.stage().range_m())),
         layers: coats,
         swipe: layers.iter().any(Option::is_some).then_some(layers),
     }
@@ -66,31 +66,32 @@ pub fn interval_m(data: &LoadedData, layer: &Layer) -> f64 {
 
 fn coat(live: &SceneState, data: &LoadedData, layer: &Layer, opacity: f64) -> LayerParams {
     let paint = match (layer.derive, ramp_of(live, data, layer).as_ref().map(knots)) {
-        (Some(Derived::Contours), _) => Paint::Contours {
+        (Some(Derived::Contours), _) => LayerStyle::Contours {
             colour: layer.color.unwrap_or(CONTOUR_COLOUR).0,
             interval_m: interval_m(data, layer) as f32,
             width_px: layer.width.unwrap_or(1.0) as f32,
         },
-        (Some(Derived::Water), _) => {
-            Paint::Water { colour: layer.color.unwrap_or(WATER_COLOUR).0, level_m: layer.level.unwrap_or(0.0) as f32 }
-        }
-        (Some(Derived::Elevation), Some(knots)) => Paint::Elevation(knots),
-        (Some(Derived::Slope), Some(knots)) => Paint::Slope(knots),
-        (Some(Derived::Aspect), Some(knots)) => Paint::Aspect(knots),
-        (Some(Derived::Ridges), Some(knots)) => Paint::Ridges(knots),
-        (None, Some(knots)) => Paint::Values(knots),
-        (_, None) => Paint::Own,
+        (Some(Derived::Water), _) => LayerStyle::Water {
+            colour: layer.color.unwrap_or(WATER_COLOUR).0,
+            level_m: layer.level.unwrap_or(0.0) as f32,
+        },
+        (Some(Derived::Elevation), Some(knots)) => LayerStyle::Elevation(knots),
+        (Some(Derived::Slope), Some(knots)) => LayerStyle::Slope(knots),
+        (Some(Derived::Aspect), Some(knots)) => LayerStyle::Aspect(knots),
+        (Some(Derived::Ridges), Some(knots)) => LayerStyle::Ridges(knots),
+        (None, Some(knots)) => LayerStyle::Values(knots),
+        (_, None) => LayerStyle::SourceColours,
     };
     let blend = match layer.blend {
-        config::Blend::Normal => Blend::Normal,
-        config::Blend::Multiply => Blend::Multiply,
-        config::Blend::Screen => Blend::Screen,
-        config::Blend::Overlay => Blend::Overlay,
-        config::Blend::SoftLight => Blend::SoftLight,
-        config::Blend::Darken => Blend::Darken,
-        config::Blend::Lighten => Blend::Lighten,
-        config::Blend::Difference => Blend::Difference,
+        config::Blend::Normal => BlendMode::Normal,
+        config::Blend::Multiply => BlendMode::Multiply,
+        config::Blend::Screen => BlendMode::Screen,
+        config::Blend::Overlay => BlendMode::Overlay,
+        config::Blend::SoftLight => BlendMode::SoftLight,
+        config::Blend::Darken => BlendMode::Darken,
+        config::Blend::Lighten => BlendMode::Lighten,
+        config::Blend::Difference => BlendMode::Difference,
     };
     let pixel_m = [layer.min_pixel.unwrap_or(0.0), layer.max_pixel.unwrap_or(f64::INFINITY)];
-    LayerParams { layer: layer.name.clone(), paint, opacity: opacity as f32, blend, pixel_m }
+    LayerParams { name: layer.name.clone(), style: paint, opacity: opacity as f32, blend, pixel_range_m: pixel_m }
 }

@@ -6,7 +6,7 @@ use terrain::layers::vector_features::{Feature, Features, GeometryType};
 use terrain::layers::vector_raster::FeatureStyle;
 use terrain_config::ramp::{self, Ramp};
 use terrain_config::{Colour, Layer, Style, suggestion};
-use terrain_render::Row;
+use terrain_render::OverlayRow;
 
 use super::legend::{MOST_SWATCHES, ramp_rows};
 
@@ -59,13 +59,14 @@ fn plain(value: &str) -> String {
 
 /// With the rows of the legend. By `styles` if there are any; else numbers go through the ramp and words get a
 /// colour each.
-pub fn pens(layer: &Layer, ramp: Option<Ramp>, all: &Features) -> (Vec<FeatureStyle>, Vec<Row>) {
+pub fn pens(layer: &Layer, ramp: Option<Ramp>, all: &Features) -> (Vec<FeatureStyle>, Vec<OverlayRow>) {
     let field = layer.attribute.as_ref().and_then(|name| all.field_index(name));
     let value = |feature: &'_ Feature| field.and_then(|field| feature.values.get(field)).cloned().unwrap_or_default();
     let each = |look: &dyn Fn(&Feature) -> FeatureStyle| all.features.iter().map(look).collect();
     let figure = all.features.first().map_or(GeometryType::Lines, |feature| feature.geometry_type);
-    let swatch =
-        |pen: FeatureStyle, label: &str| Row::Swatch(if pen.fill[3] > 80 { pen.fill } else { pen.line }, label.into());
+    let swatch = |pen: FeatureStyle, label: &str| {
+        OverlayRow::Swatch(if pen.fill[3] > 80 { pen.fill } else { pen.line }, label.into())
+    };
 
     if field.is_none() || !layer.styles.is_empty() {
         let styles: HashMap<String, &Style> = layer.styles.iter().map(|style| (plain(&style.value.0), style)).collect();
@@ -95,7 +96,10 @@ pub fn pens(layer: &Layer, ramp: Option<Ramp>, all: &Features) -> (Vec<FeatureSt
         return (each(&|feature| pen(layer, None, class(feature), feature.geometry_type)), ramp_rows(&ramp, ""));
     }
     let classes: HashMap<&String, Colour> = values.iter().zip((0..).map(ramp::category)).collect();
-    let rows =
-        values.iter().take(MOST_SWATCHES + 1).map(|value| Row::Swatch(classes[value].0, value.clone())).collect();
+    let rows = values
+        .iter()
+        .take(MOST_SWATCHES + 1)
+        .map(|value| OverlayRow::Swatch(classes[value].0, value.clone()))
+        .collect();
     (each(&|feature| pen(layer, None, classes.get(&value(feature)).copied(), feature.geometry_type)), rows)
 }

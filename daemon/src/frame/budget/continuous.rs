@@ -1,7 +1,7 @@
 //! Turns a budget of drawn triangles into the size of each continuous mesh. Some of a mesh lies beside the picture, and
 //! on a wall some is drawn twice, so the size is corrected by what is drawn.
 
-use terrain_render::MeshStats;
+use terrain_render::ContinuousMeshStats;
 
 /// Shares of the budget: the size stays while the triangles drawn are between the outer two, and else aims at the middle.
 const SHARES: [f64; 3] = [0.925, 0.96, 0.995];
@@ -28,14 +28,14 @@ impl ContinuousBudget {
     }
 
     /// Each mesh comes with its triangles that are drawn, and `others` are those of all else. Returns whether it changed.
-    pub fn learn(&mut self, meshes: &[(MeshStats, u64)], others: u64, is_calm: bool) -> bool {
+    pub fn learn(&mut self, meshes: &[(ContinuousMeshStats, u64)], others: u64, is_calm: bool) -> bool {
         self.ceiling = self.ceiling.filter(|_| is_calm);
         let Some((budget, _)) = self.of.filter(|_| meshes.iter().all(|(mesh, _)| mesh.is_current)) else {
             return false;
         };
         let Some(largest) = meshes.iter().map(|(mesh, _)| mesh.triangles).max() else { return false };
         let share = (others + meshes.iter().map(|(_, drawn)| drawn).sum::<u64>()) as f64 / budget as f64;
-        let is_held_back = meshes.iter().any(|(mesh, _)| mesh.is_capped && mesh.most_triangles >= self.triangles);
+        let is_held_back = meshes.iter().any(|(mesh, _)| mesh.is_capped && mesh.max_triangles >= self.triangles);
         let responding: u64 =
             meshes.iter().filter(|(mesh, _)| 10 * mesh.triangles >= 9 * largest).map(|(_, drawn)| drawn).sum();
         let factor = 1.0 + (SHARES[1] - share) * budget as f64 / responding.max(1) as f64;

@@ -11,7 +11,7 @@ use terrain::tile::{Digest, StoredLayer};
 use terrain::tile_cache::TileCache;
 use terrain_bake::{Grid, LayerContent, WorldChoice, WorldFrame, digest_of};
 use terrain_config::{Layer, Scene, WorldKind};
-use terrain_render::{PreparedScene, Row};
+use terrain_render::{OverlayRow, PreparedScene};
 use terraind_scene::loaded_data::{LayerData, LoadedData, NO_WORLD};
 use terraind_scene::state::{SceneState, WorldReference};
 use terraind_scene::style::{check_attribute, chosen_ramp, pens};
@@ -54,7 +54,7 @@ pub struct Assembler {
     /// Of all that went into the last data. The bakes are held, so that their addresses stay their own.
     made_of: Option<(Digest, Vec<Arc<Outcome>>)>,
     /// By their names in `LayerTiles::Vectors`.
-    drawings: HashMap<u64, (Arc<StyledFeatures>, Vec<Row>)>,
+    drawings: HashMap<u64, (Arc<StyledFeatures>, Vec<OverlayRow>)>,
     /// By name: what was baked but cannot be shown.
     pub dataset_errors: BTreeMap<String, String>,
     pub layer_errors: BTreeMap<String, String>,
