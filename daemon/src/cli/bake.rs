@@ -12,8 +12,9 @@ use terraind_state::shared::SharedState;
 
 use super::common;
 use crate::cli::arguments::Bake;
+use crate::cluster::remote::RemoteStore;
 use crate::nats::Connection;
-use crate::sources::{Cache, Limits, Options, RemoteStore, SourceInfos, SourceService};
+use crate::sources::{Cache, Limits, Options, SourceInfos, SourceService};
 
 /// Bakes what the cache lacks, one source at a time.
 pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(Arc<SharedState>, Arc<SourceService>)> {
@@ -37,7 +38,8 @@ pub fn bake(arguments: Bake) -> anyhow::Result<()> {
     let folder = std::path::absolute(&arguments.scene.config)?.parent().map(Into::into).unwrap_or_default();
     let remote =
         scene.cluster.as_ref().map(|table| RemoteStore::for_baking(Connection::open(table)?, folder)).transpose()?;
-    let (cache, most_bytes) = (common::open_cache(arguments.cache.as_deref(), &scene, remote)?, scene.cache.max_size.0);
+    let (cache, most_bytes) =
+        (common::open_cache(arguments.cache.as_deref(), &scene, remote.map(Arc::new))?, scene.cache.max_size.0);
     let (shared, source_service) = fill(scene, cache.clone(), arguments.threads.map_or(0, usize::from))?;
     cache.fetch_all(most_bytes).map_err(anyhow::Error::msg)?;
     let (report, data) = shared.read(|state| (state.sources.clone(), state.data.clone()));

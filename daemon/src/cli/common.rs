@@ -10,16 +10,17 @@ use terrain_proto::Address;
 use terraind_scene::state::SceneState;
 
 use crate::cli::arguments::Sources;
-use crate::sources::{Cache, Preflight, RemoteStore, SourceInfos};
+use crate::cluster::remote::RemoteStore;
+use crate::sources::{Cache, Preflight, SourceInfos};
 
 pub fn usual_cache() -> PathBuf {
     let folder = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|folder| folder.is_absolute());
     folder.or(std::env::home_dir().map(|home| home.join(".cache"))).unwrap_or_default().join("terraind")
 }
 
-pub fn open_cache(flag: Option<&Path>, scene: &Scene, remote: Option<RemoteStore>) -> anyhow::Result<Arc<Cache>> {
+pub fn open_cache(flag: Option<&Path>, scene: &Scene, remote: Option<Arc<RemoteStore>>) -> anyhow::Result<Arc<Cache>> {
     let dir = flag.or(scene.cache.dir.as_deref().map(Path::new)).map_or_else(usual_cache, PathBuf::from);
-    Ok(Cache::open(&std::path::absolute(&dir).unwrap_or(dir), remote)?)
+    Ok(Cache::open(&std::path::absolute(&dir).unwrap_or(dir), remote.map(|remote| remote as _))?)
 }
 
 /// The scene's own, if it has one.

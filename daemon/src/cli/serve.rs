@@ -17,10 +17,11 @@ use super::initial_scene::{start, start_node};
 use crate::api::{self, Listener};
 use crate::cli::arguments::Serve;
 use crate::cluster::Node;
+use crate::cluster::remote::{Post, RemoteStore, SourceServer};
 use crate::frame::{FrameLoop, Gpus};
 use crate::nats::Connection;
 use crate::process::device_lost;
-use crate::sources::{Limits, Options, Post, RemoteStore, SceneFile, SourceInfos, SourceServer, SourceService};
+use crate::sources::{Limits, Options, SceneFile, SourceInfos, SourceService};
 use crate::tour_autoplay;
 use crate::windows::Display;
 
@@ -50,8 +51,8 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     let remote = links
         .as_ref()
         .zip(scene_file.as_ref())
-        .map(|([_, bulk], file)| RemoteStore::new(bulk.clone(), file.folder().into()));
-    let cache = common::open_cache(arguments.cache.as_deref(), &scene, remote)?;
+        .map(|([_, bulk], file)| Arc::new(RemoteStore::new(bulk.clone(), file.folder().into())));
+    let cache = common::open_cache(arguments.cache.as_deref(), &scene, remote.clone())?;
     let state =
         Arc::new(StateFile::of(config.as_deref(), arguments.node.as_deref().map(crate::nats::token_of).as_deref()));
     let (is_kept, is_fresh) = (config.is_some() && listener.is_some(), arguments.fresh && !device_lost::has_happened());
@@ -92,7 +93,7 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         cache,
         Options { limits, bakes_at_once: BAKES_AT_ONCE, watches: true, scene_file, opened },
     );
-    let node = match links.zip(source_service.cache.remote.as_ref()) {
+    let node = match links.zip(remote.as_deref()) {
         Some(([link, bulk], remote)) => {
             SourceServer::start(bulk, Post::Node(remote.folder.clone()), limits)?;
             Some(Node::join(shared.clone(), source_service.clone(), link, remote, is_fresh))

@@ -8,8 +8,9 @@ use terrain_config::{Cluster, Scene};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::cli::arguments::Worker;
+use crate::cluster::remote::{Post, SourceServer};
 use crate::nats::Connection;
-use crate::sources::{Limits, Post, SourceServer, open_nursery};
+use crate::sources::{Limits, open_nursery};
 
 /// Between looks at the connection.
 const PERIOD: Duration = Duration::from_millis(200);

@@ -10,6 +10,7 @@ mod lease;
 mod lease_store;
 mod members;
 mod messages;
+pub mod remote;
 mod scene_sync;
 
 use std::collections::HashMap;
@@ -28,8 +29,9 @@ use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
 use self::messages::{SILENCE, Subjects};
+use crate::cluster::remote::RemoteStore;
 use crate::nats::{Connection, ObjectStore, wire};
-use crate::sources::{RemoteStore, SourceService};
+use crate::sources::SourceService;
 
 pub struct Node {
     pub name: String,

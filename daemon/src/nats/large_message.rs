@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 
-use super::object_store::{Name, ObjectStore, name_of};
+use super::object_store::{Name, ObjectStore};
+use crate::sources::remote::content_digest;
 
 const MOST_PLAIN_BYTES: usize = 8 << 10;
 /// A message has up to four, and a server takes a megabyte by default.
@@ -54,7 +55,7 @@ impl ObjectStore {
         if packed.len() <= MOST_INLINE_BYTES {
             return Ok(Blob::Packed(packed));
         }
-        let name = name_of(&packed);
+        let name = content_digest(&packed);
         if !self.parcels.lock().holds(Name::Payload(name)) {
             self.put(Name::Payload(name), &packed).await?;
         }

@@ -8,5 +8,5 @@ pub mod wire;
 
 pub use connection::{Connection, token_of};
 pub use large_message::Blob;
-pub use object_store::{Miss, Name, ObjectStore, name_of};
+pub use object_store::{Name, ObjectStore};
 pub use uploads::Uploads;

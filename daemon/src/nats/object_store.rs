@@ -21,6 +21,7 @@ use tokio::sync::OnceCell;
 
 use super::connection::{Connection, token_of};
 use super::large_message::StoredBlobs;
+use crate::sources::remote::FetchError;
 
 const VERSION: u8 = 1;
 const HEAD: usize = 17;
@@ -55,27 +56,6 @@ impl Name {
         let mut head = [VERSION; HEAD];
         blake3::Hasher::new().update(payload).update(self.text().as_bytes()).finalize_xof().fill(&mut head[1..]);
         head
-    }
-}
-
-/// For a payload that is named by its own bytes.
-pub fn name_of(bytes: &[u8]) -> Digest {
-    terrain_bake::digest_of(blake3::hash(bytes).as_bytes())
-}
-
-#[derive(Debug, PartialEq)]
-pub enum Miss {
-    /// Or damaged.
-    Absent,
-    Unreachable(String),
-}
-
-impl Miss {
-    pub fn about(self, what: &str) -> String {
-        match self {
-            Self::Absent => format!("{what} is missing from the object store, or damaged"),
-            Self::Unreachable(cause) => cause,
-        }
     }
 }
 
@@ -178,18 +158,18 @@ impl ObjectStore {
     }
 
     /// One that is damaged is deleted, so that the next bake makes it again.
-    pub async fn get(&self, name: Name) -> Result<Vec<u8>, Miss> {
+    pub async fn get(&self, name: Name) -> Result<Vec<u8>, FetchError> {
         for is_last in [false, true] {
-            match self.body(name, is_last).await.map_err(Miss::Unreachable)? {
+            match self.body(name, is_last).await.map_err(FetchError::Unreachable)? {
                 Some(mut body) if body.len() >= HEAD && body[..HEAD] == name.head(&body[HEAD..]) => {
                     return Ok(body.split_off(HEAD));
                 }
-                Some(_) if is_last => self.purge(self.entry_of(&name.text())).await.map_err(Miss::Unreachable)?,
+                Some(_) if is_last => self.purge(self.entry_of(&name.text())).await.map_err(FetchError::Unreachable)?,
                 _ if is_last => {}
                 _ => tokio::time::sleep(SECOND_LOOK).await,
             }
         }
-        Err(Miss::Absent)
+        Err(FetchError::Absent)
     }
 
     /// Of one that this machine has written.

@@ -8,6 +8,7 @@ use terrain::tile::Digest;
 use tokio::sync::Semaphore;
 
 use super::object_store::{Name, ObjectStore};
+use crate::sources::remote::Uploader;
 
 /// Payloads go in bursts, since waking the connection and the server costs more than a payload does.
 const BURST: usize = 24;
@@ -29,9 +30,11 @@ impl Uploads {
         let places = Semaphore::new(BURSTS_AT_ONCE as usize).into();
         Self { objects, places, waiting: Mutex::default(), present: Mutex::default(), failure: Arc::default() }
     }
+}
 
+impl Uploader for Uploads {
     /// A failure to find out shows in the next `put` or `flush`.
-    pub fn has(&self, digest: Digest) -> bool {
+    fn has(&self, digest: Digest) -> bool {
         if self.present.lock().contains(&digest) {
             return true;
         }
@@ -42,7 +45,7 @@ impl Uploads {
     }
 
     /// Waits only if many are under way. An error is an earlier one's.
-    pub fn put(&self, digest: Digest, payload: Arc<[u8]>) -> Result<(), String> {
+    fn put(&self, digest: Digest, payload: Arc<[u8]>) -> Result<(), String> {
         self.present.lock().insert(digest);
         let mut waiting = self.waiting.lock();
         waiting.push((digest, payload));
@@ -52,6 +55,14 @@ impl Uploads {
         self.failure.lock().clone().map_or(Ok(()), Err)
     }
 
+    fn flush(&self) -> Result<(), String> {
+        self.send(std::mem::take(&mut self.waiting.lock()));
+        drop(self.objects.link.runtime.block_on(self.places.acquire_many(BURSTS_AT_ONCE)));
+        self.failure.lock().clone().map_or(Ok(()), Err)
+    }
+}
+
+impl Uploads {
     fn send(&self, burst: Burst) {
         let (objects, failure, runtime) = (self.objects.clone(), self.failure.clone(), &self.objects.link.runtime);
         let place = runtime.block_on(self.places.clone().acquire_owned());
@@ -62,11 +73,5 @@ impl Uploads {
             }
             drop(place);
         });
-    }
-
-    pub fn flush(&self) -> Result<(), String> {
-        self.send(std::mem::take(&mut self.waiting.lock()));
-        drop(self.objects.link.runtime.block_on(self.places.acquire_many(BURSTS_AT_ONCE)));
-        self.failure.lock().clone().map_or(Ok(()), Err)
     }
 }

@@ -10,6 +10,8 @@ use terrain_bake::{
 };
 use terrain_config::{self as config, Dataset, Layer};
 
+use super::watch::fingerprint::Fingerprint;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Job {
     /// Open it, and read all of it or only a little.
@@ -57,6 +59,11 @@ impl Job {
     /// Whether this machine has any of the files that it names.
     pub fn is_here(&self) -> bool {
         terrain_bake::related_files(&self.source().paths).iter().any(|file| file.is_file())
+    }
+
+    /// Returns the fingerprint of its files on this machine, and of `other_files`, which it was found to read too.
+    pub fn fingerprint(&self, other_files: &[PathBuf]) -> Fingerprint {
+        Fingerprint::of_source(&self.source().all_paths(), other_files)
     }
 
     /// Whether it makes tiles.

@@ -13,7 +13,7 @@ use super::bake_process::parent::CancelToken;
 use super::cache::Cache;
 use super::job::{Job, Outcome, elevation_spec, layer_spec};
 use super::reconcile::assemble::{misplaced, setting};
-use super::remote::RemoteStore;
+use super::remote::Remote;
 
 /// What is known of the sources, by name.
 #[derive(Clone, Default)]
@@ -39,7 +39,7 @@ pub struct Preflight<'a> {
     /// A bake in it that is still fresh spares the opening.
     pub cache: Option<&'a Cache>,
     /// For files that only another machine has.
-    pub remote: Option<&'a RemoteStore>,
+    pub remote: Option<&'a dyn Remote>,
     pub node: Option<&'a str>,
     /// All heights are read.
     pub whole: bool,
@@ -52,7 +52,7 @@ impl Preflight<'_> {
         }
         let remote = self.remote.filter(|_| !job.is_here());
         let opened = remote
-            .and_then(|remote| remote.run(&job, &CancelToken::default(), &|_| {}))
+            .and_then(|remote| remote.run_on(remote.find_machine(&job)?, &job, &CancelToken::default(), &|_| {}))
             .unwrap_or_else(|| job.run_apart());
         opened.map(Arc::new).map_err(|error| error.to_string())
     }

@@ -6,16 +6,15 @@ use parking_lot::Mutex;
 use terrain::tile::Digest;
 use terrain_bake::{Error, Result, TileSink};
 
-use crate::nats::Uploads;
 use crate::sources::bake_process::parent::CancelToken;
 use crate::sources::cache::Cache;
 use crate::sources::job::Outcome;
-use crate::sources::remote::{SubjobDispatcher, missed};
+use crate::sources::remote::{Uploader, Workers};
 
 pub struct CacheSink<'a> {
     cache: &'a Cache,
-    uploads: Option<Uploads>,
-    crew: Mutex<Option<SubjobDispatcher>>,
+    uploads: Option<Box<dyn Uploader>>,
+    crew: Mutex<Option<Box<dyn Workers>>>,
     cancel_token: &'a CancelToken,
     progress: &'a (dyn Fn(f32) + Sync),
 }
@@ -27,16 +26,16 @@ fn of_cache(error: terrain_store::Error) -> Error {
 impl<'a> CacheSink<'a> {
     pub fn new(
         cache: &'a Cache,
-        crew: Option<SubjobDispatcher>,
+        crew: Option<Box<dyn Workers>>,
         cancel_token: &'a CancelToken,
         progress: &'a (dyn Fn(f32) + Sync),
     ) -> Self {
-        let uploads = cache.remote.as_ref().map(|remote| Uploads::new(remote.objects.clone()));
+        let uploads = cache.remote.as_ref().map(|remote| remote.uploader());
         Self { cache, uploads, crew: crew.into(), cancel_token, progress }
     }
 
     pub fn flush(&self) -> Result<()> {
-        self.uploads.iter().try_for_each(Uploads::flush).map_err(Error::Source)
+        self.uploads.iter().try_for_each(|uploads| uploads.flush()).map_err(Error::Source)
     }
 }
 
@@ -61,7 +60,7 @@ impl TileSink for CacheSink<'_> {
 
     fn get(&self, digest: Digest) -> Result<Vec<u8>> {
         match self.cache.remote {
-            Some(_) => self.cache.fetch(digest).map_err(|miss| missed(digest, miss)),
+            Some(_) => self.cache.fetch(digest).map_err(|miss| miss.into_bake_error(digest)),
             None => self.cache.store.get(digest).map_err(of_cache),
         }
     }
@@ -89,6 +88,6 @@ impl TileSink for CacheSink<'_> {
 
     fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
         self.flush()?;
-        self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.share_out(parts, self.cancel_token, take))
+        self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.distribute(parts, self.cancel_token, take))
     }
 }

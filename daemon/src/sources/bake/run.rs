@@ -11,6 +11,7 @@ use super::source_copy::SourceCopy;
 use crate::sources::bake_process::parent::{Bench, CancelToken, Limits};
 use crate::sources::cache::Cache;
 use crate::sources::job::{Job, Outcome};
+use crate::sources::remote::MachineId;
 use crate::sources::watch::fingerprint::{Fingerprint, STILL};
 
 pub struct Attempt {
@@ -42,7 +43,8 @@ impl Attempt {
     /// `None` if its files changed under it.
     pub fn make(self, progress: Progress) -> Option<Ending> {
         let (cache, started) = (&*self.cache, SystemTime::now());
-        let is_orphan = cache.remote.as_ref().is_some_and(|remote| self.is_afar && remote.search(&self.job).is_none());
+        let machine = cache.remote.as_ref().filter(|_| self.is_afar).and_then(|remote| remote.find_machine(&self.job));
+        let is_orphan = self.is_afar && machine.is_none();
         if let Some((stamp, outcome)) = self.may_recall.then(|| cache.last_bake(&self.job)).flatten() {
             let now = self.stamp_with(&outcome.description().files);
             // With the files on no machine, the last bake is all there is to know of them.
@@ -55,10 +57,10 @@ impl Attempt {
         let result = if self.on_copy {
             let snapshot = SourceCopy::take(cache.store.dir(), &self.job, &self.stamp);
             unchanged()?;
-            snapshot.and_then(|snapshot| snapshot.run(&self.job, |job| self.run(job, false, progress)))
+            snapshot.and_then(|snapshot| snapshot.run(&self.job, |job| self.run(job, None, progress)))
         } else {
             self.is_afar.then(unchanged).unwrap_or(Some(()))?;
-            let result = self.run(&self.job, self.is_afar && !is_orphan, progress);
+            let result = self.run(&self.job, machine, progress);
             unchanged()?;
             result
         };
@@ -79,26 +81,23 @@ impl Attempt {
 
     /// Files that have gone from this machine are not sought on others.
     fn stamp_with(&self, others: &[PathBuf]) -> Fingerprint {
-        if self.is_afar {
-            self.cache.stamp(&self.job, others)
-        } else {
-            Fingerprint::of_source(&self.job.source().all_paths(), others)
-        }
+        if self.is_afar { self.cache.stamp(&self.job, others) } else { self.job.fingerprint(others) }
     }
 
-    fn run(&self, job: &Job, elsewhere: bool, progress: Progress) -> Result<Outcome> {
+    fn run(&self, job: &Job, machine: Option<MachineId>, progress: Progress) -> Result<Outcome> {
         let (mut job, store, remote) = (job.clone(), &self.cache.store, self.cache.remote.as_ref());
         job.source_mut().being_written = self.being_written;
         let once = |trusts_last: bool| {
-            if let Some(result) =
-                remote.filter(|_| elsewhere).and_then(|remote| remote.run(&job, &self.cancel_token, progress))
+            if let Some(result) = remote
+                .zip(machine)
+                .and_then(|(remote, machine)| remote.run_on(machine, &job, &self.cancel_token, progress))
             {
                 return result;
             }
             let likely = self.last.iter().flat_map(|last| last.digests());
             let present =
                 likely.filter(|&digest| remote.map_or_else(|| store.contains(digest), |_| trusts_last)).collect();
-            let crew = remote.filter(|_| !self.on_copy && !self.is_afar).and_then(|remote| remote.gather(&job));
+            let crew = remote.filter(|_| !self.on_copy && !self.is_afar).and_then(|remote| remote.find_workers(&job));
             let (shelf, drafts) =
                 (CacheSink::new(&self.cache, crew, &self.cancel_token, progress), Some(store.mapped_files_dir()));
             let bench = Bench { sink: Some(&shelf), drafts, present, limits: self.limits, parts: None };

@@ -125,7 +125,12 @@ impl Collector {
             let began = Instant::now();
             let swept = cache.remote.as_ref().zip(jobs).map_or(Ok(0), |(remote, jobs)| {
                 let listed = |name| cache.outcome(name).map(|outcome| outcome.digests());
-                let swept = remote.sweep((&jobs, cache.in_use()), prunes.is_empty(), &listed);
+                let swept = remote.sweep(crate::sources::remote::Sweep {
+                    jobs: &jobs,
+                    payloads: cache.in_use(),
+                    keeps_bakes_ahead: prunes.is_empty(),
+                    payloads_of: &listed,
+                });
                 *last_sweep.lock() = Some((began, began.elapsed()));
                 swept
             });

@@ -8,7 +8,6 @@ use std::path::Path;
 use std::sync::{Arc, Weak};
 use std::time::SystemTime;
 
-use futures_util::{StreamExt, stream};
 use parking_lot::{Mutex, RwLock};
 use serde::{Deserialize, Serialize};
 use terrain::codec::{seal, unseal};
@@ -16,13 +15,11 @@ use terrain::tile::Digest;
 use terrain_store::{Error, Store};
 
 use super::job::{Job, Outcome};
-use super::remote::RemoteStore;
+use super::remote::{BakeRecord, FetchError, Fetched, Remote, content_digest};
 use super::watch::fingerprint::Fingerprint;
-use crate::nats::{Miss, Name};
 
 /// The manifest that names a node's last edition.
 const LAST_EDITION: Digest = Digest(*b"the last edition");
-const FETCHES_AT_ONCE: usize = 32;
 const MANIFEST_VERSION: u8 = 3;
 
 #[derive(Serialize, Deserialize)]
@@ -35,14 +32,14 @@ struct Manifest {
 pub struct Cache {
     pub store: Store,
     /// In a cluster. The store then has only what this machine has baked or needed.
-    pub remote: Option<RemoteStore>,
+    pub remote: Option<Arc<dyn Remote>>,
     /// The tiles of those that are still held are in use. In a cluster each is a payload too, with this name.
     bakes: Mutex<Vec<(Weak<Outcome>, Option<Digest>)>>,
     collecting: RwLock<()>,
 }
 
 impl Cache {
-    pub fn open(dir: &Path, remote: Option<RemoteStore>) -> Result<Arc<Self>, Error> {
+    pub fn open(dir: &Path, remote: Option<Arc<dyn Remote>>) -> Result<Arc<Self>, Error> {
         Ok(Arc::new(Self { store: Store::open(dir)?, remote, bakes: Mutex::default(), collecting: RwLock::default() }))
     }
 
@@ -60,10 +57,10 @@ impl Cache {
     }
 
     /// From the store, or else from the cluster's.
-    pub fn fetch(&self, digest: Digest) -> Result<Vec<u8>, Miss> {
+    pub fn fetch(&self, digest: Digest) -> Result<Vec<u8>, FetchError> {
         self.store.get(digest).or_else(|_| {
-            let remote = self.remote.as_ref().ok_or(Miss::Absent)?;
-            let payload = remote.block_on(remote.objects.get(Name::Payload(digest)))?;
+            let remote = self.remote.as_ref().ok_or(FetchError::Absent)?;
+            let payload = remote.fetch(digest)?;
             // If it cannot be kept, it is fetched again when it is next needed.
             let _ = self.collecting.try_read().map(|_no_collection| self.store.put(digest, &payload));
             Ok(payload)
@@ -74,10 +71,11 @@ impl Cache {
     pub fn fetch_all(&self, most_bytes: u64) -> Result<(), String> {
         let Some(remote) = &self.remote else { return Ok(()) };
         let lacking = self.in_use().into_iter().filter(|&digest| !self.store.contains(digest));
-        let fetch = async |digest| (digest, remote.objects.get(Name::Payload(digest)).await);
-        let (mut fetched, mut bytes) =
-            (stream::iter(lacking).map(fetch).buffer_unordered(FETCHES_AT_ONCE), self.store.bytes());
-        while let Some((digest, payload)) = remote.block_on(fetched.next()).filter(|_| bytes < most_bytes) {
+        let mut bytes = self.store.bytes();
+        for Fetched { digest, payload } in remote.fetch_many(lacking.collect()) {
+            if bytes >= most_bytes {
+                break;
+            }
             let payload = payload.map_err(|miss| miss.about(&format!("tile {digest:?}")))?;
             self.store.put(digest, &payload).map_err(|cause| cause.to_string())?;
             bytes += payload.len() as u64;
@@ -99,8 +97,8 @@ impl Cache {
 
     /// Of a source's files, and of the others that it was found to read, wherever they are.
     pub fn stamp(&self, job: &Job, others: &[std::path::PathBuf]) -> Fingerprint {
-        let afar = self.remote.as_ref().filter(|_| !job.is_here()).and_then(|remote| remote.look(job, others));
-        afar.unwrap_or_else(|| Fingerprint::of_source(&job.source().all_paths(), others))
+        let afar = self.remote.as_ref().filter(|_| !job.is_here()).and_then(|remote| remote.fingerprint(job, others));
+        afar.unwrap_or_else(|| job.fingerprint(others))
     }
 
     /// The last bake of a job, if its files have not changed since and all its tiles are there.
@@ -111,8 +109,8 @@ impl Cache {
     /// The same, whatever has become of its files.
     pub fn last_bake(&self, job: &Job) -> Option<(Fingerprint, Arc<Outcome>)> {
         if let Some(remote) = &self.remote {
-            let manifest = remote.manifest(remote.name_of(job))?;
-            return Some((manifest.stamp, self.outcome(manifest.outcome).ok()?));
+            let manifest = remote.last_bake(job)?;
+            return Some((manifest.fingerprint, self.outcome(manifest.outcome).ok()?));
         }
         let Manifest { stamp, outcome, .. } = self.manifest(job.id())?;
         let is_whole = outcome.digests().into_iter().all(|digest| self.store.contains(digest));
@@ -129,26 +127,26 @@ impl Cache {
         };
         let name = self.publish(&seal(MANIFEST_VERSION, &outcome)).map_err(terrain_bake::Error::Source)?;
         self.store.flush().map_err(of_cache)?;
-        remote.remember(job, stamp, name).map(|()| self.hold(outcome, Some(name)))
+        remote
+            .record_bake(job, BakeRecord { fingerprint: stamp, outcome: name })
+            .map(|()| self.hold(outcome, Some(name)))
     }
 
     /// Gives the cluster a payload that is named by its bytes.
     pub fn publish(&self, payload: &[u8]) -> Result<Digest, String> {
-        let name = crate::nats::name_of(payload);
+        let name = content_digest(payload);
         if let Some(_no_collection) = self.collecting.try_read().filter(|_| !self.store.contains(name)) {
             self.store.put(name, payload).map_err(|cause| cause.to_string())?;
         }
         match &self.remote {
-            Some(remote) if !remote.block_on(remote.objects.has(Name::Payload(name)))? => {
-                remote.block_on(remote.objects.put(Name::Payload(name), payload)).map(|()| name)
-            }
+            Some(remote) if !remote.contains(name)? => remote.put(name, payload).map(|()| name),
             _ => Ok(name),
         }
     }
 
     /// From this machine's copy, if the cluster has lost it.
     pub fn publish_again(&self, name: Digest) -> Result<(), String> {
-        let is_there = |remote: &RemoteStore| remote.block_on(remote.objects.has(Name::Payload(name)));
+        let is_there = |remote: &Arc<dyn Remote>| remote.contains(name);
         match self.remote.as_ref().map_or(Ok(true), is_there)? {
             true => Ok(()),
             false => self.store.get(name).map_or(Ok(()), |payload| self.publish(&payload).map(drop)),

@@ -7,7 +7,7 @@ use terrain::tile_cache::{MappedWords, MissingTile, PayloadSource};
 use terrain_store::MappedFile;
 
 use super::Cache;
-use crate::nats::Miss;
+use crate::sources::remote::FetchError;
 
 pub enum TileReadError {
     Lost(Digest),
@@ -23,7 +23,8 @@ pub struct Reading<F> {
 
 impl<F: Fn(TileReadError) + Clone + Send + Sync + 'static> PayloadSource for Reading<F> {
     fn read(&self, digest: Digest) -> Result<Vec<u8>, MissingTile> {
-        let mishap = |miss| if miss == Miss::Absent { TileReadError::Lost(digest) } else { TileReadError::Unreachable };
+        let mishap =
+            |miss| if miss == FetchError::Absent { TileReadError::Lost(digest) } else { TileReadError::Unreachable };
         self.cache.fetch(digest).map_err(mishap).map_err(&self.tell).map_err(|()| MissingTile(digest))
     }
 

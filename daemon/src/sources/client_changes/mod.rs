@@ -50,7 +50,7 @@ pub fn apply(
     // A source of the scene file that has failed is no reason to refuse a return to it.
     let resets = changes.iter().any(|change| matches!(change.change, Some(Change::Reset(_))));
     let opener = Preflight {
-        remote: source_service.cache.remote.as_ref(),
+        remote: source_service.cache.remote.as_deref(),
         node: before.node.as_deref(),
         ..Preflight::default()
     };

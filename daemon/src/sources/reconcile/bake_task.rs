@@ -71,8 +71,7 @@ impl Drop for Run {
 impl Task {
     pub fn new(job: Job, cache: &Cache, now: Instant) -> Self {
         // Whoever names a file has finished with it.
-        let seen =
-            (Fingerprint::of_source(&job.source().all_paths(), &[]), now.checked_sub(STILL_MISSING).unwrap_or(now));
+        let seen = (job.fingerprint(&[]), now.checked_sub(STILL_MISSING).unwrap_or(now));
         let (may_recall, must_verify) = (true, false);
         Self {
             is_afar: cache.remote.is_some() && !job.is_here(),
@@ -119,7 +118,7 @@ impl Task {
     /// Looks at the files. A change ends a bake that is reading them.
     pub fn look(&mut self, cache: &Cache, now: Instant) {
         self.is_afar = self.is_afar && !self.job.is_here();
-        let own = || Fingerprint::of_source(&self.job.source().all_paths(), &self.others);
+        let own = || self.job.fingerprint(&self.others);
         let stamp = if self.is_afar { cache.stamp(&self.job, &self.others) } else { own() };
         if stamp != self.seen.0 {
             // It may only be that the machine with the files has come or gone.

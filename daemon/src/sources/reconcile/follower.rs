@@ -57,7 +57,7 @@ impl Reconciler {
     /// A machine with the files that were missing may have come just now.
     pub(super) fn seek_readers(&self) {
         let mut failed = self.bake_table.tasks.values().filter(|task| task.is_afar && task.error.is_some());
-        self.cache.remote.iter().for_each(|remote| _ = failed.all(|task| remote.search(&task.job).is_some()));
+        self.cache.remote.iter().for_each(|remote| _ = failed.all(|task| remote.find_machine(&task.job).is_some()));
     }
 
     /// After an edition has been fetched or published, or has failed to be.

@@ -32,7 +32,7 @@ struct Generation {
 }
 
 fn folder_of(cache: &Cache) -> PathBuf {
-    cache.remote.as_ref().map(|remote| remote.folder.clone()).unwrap_or_default()
+    cache.remote.as_ref().map(|remote| remote.scene_folder().to_owned()).unwrap_or_default()
 }
 
 /// Returns its name.

@@ -244,7 +244,7 @@ impl Reconciler {
         let running = self.bake_table.tasks.values().filter(|task| task.is_running()).count();
         let remote = self.cache.remote.as_ref().filter(|_| is_node && !live.follows && !self.following.is_behind());
         self.collector.jobs =
-            remote.map(|remote| self.bake_table.tasks.values().map(|task| remote.name_of(&task.job)).collect());
+            remote.map(|remote| self.bake_table.tasks.values().map(|task| remote.job_name(&task.job)).collect());
         self.collector.go(live.scene.cache.max_size.0, ended || looks && is_node, self.is_baking(), self.waker());
         if !self.collector.holds_bakes_back(self.is_baking()) {
             let (watch, wake) = (&self.watch, self.waker());

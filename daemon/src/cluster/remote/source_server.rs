@@ -21,7 +21,7 @@ use crate::nats::{Blob, Connection, ObjectStore, wire};
 use crate::sources::bake_process::parent::{Bench, CancelToken, Limits};
 use crate::sources::bake_process::sandbox::is_under;
 use crate::sources::job::Job;
-use crate::sources::watch::fingerprint::Fingerprint;
+use crate::sources::remote::Uploader;
 
 /// Each has a process, and memory of its own.
 const MOST_SHIFTS: usize = 16;
@@ -125,20 +125,16 @@ impl SourceServer {
         match (self.localized(&request), &request.wish) {
             (Ok(job), RequestKind::Look(others)) => {
                 let others: Vec<PathBuf> = others.iter().filter(|file| self.may_look_at(file)).cloned().collect();
-                say(Reply::Seen { reader: self.id, stamp: Fingerprint::of_source(&job.source().all_paths(), &others) })
+                say(Reply::Seen { reader: self.id, stamp: job.fingerprint(&others) })
             }
             (Err(_), RequestKind::Look(_)) => {}
             (Ok(job), RequestKind::Run) => say(Reply::Finished(self.run(Request { job, ..request }, &inbox))),
             (Err(cause), RequestKind::Run) => say(Reply::Finished(Err(Error::Source(cause)))),
             (Err(cause), RequestKind::Help { .. }) => refuse(cause),
-            (Ok(job), &RequestKind::Help { gist, .. })
-                if Fingerprint::of_source(&job.source().all_paths(), &[]).gist() != gist =>
-            {
-                refuse(format!(
-                    "{} has another size or time there; mount the same folder",
-                    job.source().first_path().display()
-                ))
-            }
+            (Ok(job), &RequestKind::Help { gist, .. }) if job.fingerprint(&[]).gist() != gist => refuse(format!(
+                "{} has another size or time there; mount the same folder",
+                job.source().first_path().display()
+            )),
             (_, RequestKind::Help { .. }) if self.shifts.lock().len() >= MOST_SHIFTS => {
                 refuse(format!("it helps with {MOST_SHIFTS} bakes already"))
             }

@@ -15,7 +15,7 @@ use super::protocol;
 use super::protocol::{BEAT, Part, QUEUE, Reply, Request, RequestKind, SILENCE};
 use crate::nats::{ObjectStore, wire};
 use crate::sources::bake_process::parent::CancelToken;
-use crate::sources::watch::fingerprint::Fingerprint;
+use crate::sources::remote::Workers;
 
 /// A part that fails so often fails the bake.
 const MOST_FAILURES: u32 = 3;
@@ -63,7 +63,7 @@ impl SubjobDispatcher {
     /// `None` if no worker can read the job's files.
     pub fn gather(objects: &Arc<ObjectStore>, request: Request) -> Option<Self> {
         let (link, bake) = (objects.link.clone(), wire::unique());
-        let gist = Fingerprint::of_source(&request.job.source().all_paths(), &[]).gist();
+        let gist = request.job.fingerprint(&[]).gist();
         let subject = protocol::to_workers(Some(&request.cluster));
         let call = wire::encode(&Request { wish: RequestKind::Help { bake, gist }, ..request });
         objects.link.runtime.block_on(async {
@@ -120,9 +120,10 @@ impl SubjobDispatcher {
     async fn is_drained(&mut self) -> bool {
         self.queue.1.info().await.is_ok_and(|info| info.num_pending + info.num_ack_pending as u64 == 0)
     }
+}
 
-    /// As `TileSink::distribute`. It leaves the rest when the last worker has gone.
-    pub fn share_out(
+impl Workers for SubjobDispatcher {
+    fn distribute(
         &mut self,
         parts: Vec<Vec<u8>>,
         cancel_token: &CancelToken,

@@ -9,8 +9,9 @@ use terrain::tile::Digest;
 use terrain_bake::{Error, Result, TileSink};
 
 use super::dispatcher::SubjobDispatcher;
-use crate::nats::{Miss, Name, ObjectStore, Uploads};
+use crate::nats::{Name, ObjectStore, Uploads};
 use crate::sources::bake_process::parent::CancelToken;
+use crate::sources::remote::{Uploader, Workers};
 
 const MOST_BYTES: usize = 256 << 20;
 
@@ -52,14 +53,6 @@ impl<'a> ObjectStoreSink<'a> {
     }
 }
 
-/// A tile that is absent makes the bake try again, and a server that is away does not.
-pub fn missed(digest: Digest, miss: Miss) -> Error {
-    match miss {
-        Miss::Absent => Error::Cache(miss.about(&format!("tile {digest:?}"))),
-        Miss::Unreachable(cause) => Error::Source(cause),
-    }
-}
-
 fn no_maps<T>() -> Result<T> {
     Err(Error::Cache("a map is made by the node that draws it".into()))
 }
@@ -73,7 +66,7 @@ impl TileSink for ObjectStoreSink<'_> {
         let (objects, kept) = (&self.uploads.objects, self.kept.lock().payloads.get(&digest).cloned());
         kept.map(|payload| Ok(payload.to_vec())).unwrap_or_else(|| {
             let payload = objects.link.runtime.block_on(objects.get(Name::Payload(digest)));
-            let payload = payload.map_err(|miss| missed(digest, miss))?;
+            let payload = payload.map_err(|miss| miss.into_bake_error(digest))?;
             self.keep(digest, payload[..].into()).map(|()| payload)
         })
     }
@@ -102,6 +95,6 @@ impl TileSink for ObjectStoreSink<'_> {
 
     fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
         self.uploads.flush().map_err(Error::Source)?;
-        self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.share_out(parts, self.cancel_token, take))
+        self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.distribute(parts, self.cancel_token, take))
     }
 }

@@ -17,6 +17,7 @@ use super::source_server::SourceServer;
 use crate::nats::{ObjectStore, wire};
 use crate::sources::bake_process::parent::{Bench, CancelToken};
 use crate::sources::job::Job;
+use crate::sources::remote::Uploader;
 
 /// A part that so many workers took and never answered may be what ends them.
 const MOST_DELIVERIES: i64 = 5;

@@ -14,7 +14,6 @@ use std::time::{Duration, SystemTime};
 use async_nats::RequestErrorKind;
 pub use dispatcher::SubjobDispatcher;
 use futures_util::StreamExt;
-pub use object_sink::missed;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 pub use source_server::{Post, SourceServer};
@@ -23,11 +22,13 @@ use terrain::tile::Digest;
 use terrain_bake::{Error, Result};
 
 use self::protocol::{BEAT, Reply, Request, RequestKind, SILENCE};
-use super::bake_process::parent::CancelToken;
-use super::job::{Job, Outcome};
-use super::watch::fingerprint::Fingerprint;
-use crate::nats::{Connection, Name, ObjectStore, wire};
+use crate::nats::{Connection, Name, ObjectStore, Uploads, wire};
+use crate::sources::bake_process::parent::CancelToken;
+use crate::sources::job::{Job, Outcome};
+use crate::sources::remote::{BakeRecord, FetchError, Fetched, MachineId, Remote, Sweep, Uploader, Workers};
+use crate::sources::watch::fingerprint::Fingerprint;
 
+const FETCHES_AT_ONCE: usize = 32;
 const MANIFEST_VERSION: u8 = 1;
 /// For any machine to say that it has a source.
 const SEARCH: Duration = Duration::from_secs(2);
@@ -83,24 +84,9 @@ impl RemoteStore {
         Request { cluster: self.objects.link.table.name.clone(), folder: self.folder.clone(), job: job.clone(), wish }
     }
 
-    /// The same on every machine, wherever it has its scene file.
-    pub fn name_of(&self, job: &Job) -> Digest {
-        job.moved(&self.folder, Path::new("")).id()
-    }
-
     pub fn manifest(&self, name: Digest) -> Option<Manifest> {
         let there = self.block_on(self.objects.has(Name::Manifest(name))) == Ok(true);
         unseal(MANIFEST_VERSION, &there.then(|| self.block_on(self.objects.get(Name::Manifest(name))))?.ok()?).ok()
-    }
-
-    pub fn remember(&self, job: &Job, stamp: Fingerprint, outcome: Digest) -> Result<()> {
-        let manifest = Manifest { stamp, outcome, kept_until: self.is_ahead.then(|| SystemTime::now() + GRACE) };
-        let name = Name::Manifest(self.name_of(job));
-        self.block_on(self.objects.put(name, &seal(MANIFEST_VERSION, &manifest))).map_err(Error::Source)
-    }
-
-    pub fn gather(&self, job: &Job) -> Option<SubjobDispatcher> {
-        SubjobDispatcher::gather(&self.objects, self.request(job, RequestKind::Run))
     }
 
     /// Asks one machine, or else all. The same one is kept to, since copies of a file have different stamps.
@@ -128,40 +114,8 @@ impl RemoteStore {
         }
     }
 
-    /// The stamp of files that another machine has. It waits only for one that is known to have them.
-    pub fn look(&self, job: &Job, others: &[PathBuf]) -> Option<Fingerprint> {
-        let known = self.readers.lock().get(&job.id()).copied();
-        match known {
-            Some(reader) => self.block_on(self.ask(job, others, Some(reader?))).map(|(_, stamp)| stamp),
-            None => {
-                self.readers.lock().insert(job.id(), None);
-                self.objects.link.runtime.spawn(self.ask(job, others, None));
-                None
-            }
-        }
-    }
-
-    /// A machine that has a job's files, if there is one.
-    pub fn search(&self, job: &Job) -> Option<u64> {
-        let known = self.readers.lock().get(&job.id()).copied().flatten();
-        let ask = |reader| self.block_on(self.ask(job, &[], reader)).map(|(reader, _)| reader);
-        known.and_then(|reader| ask(Some(reader))).or_else(|| ask(None))
-    }
-
-    /// Has a machine that has the files do all of a job. `None` if there is none.
-    pub fn run(&self, job: &Job, cancel_token: &CancelToken, progress: &dyn Fn(f32)) -> Option<Result<Outcome>> {
-        for _ in 0..MOST_READERS {
-            let reader = self.search(job)?;
-            if let Some(result) = self.block_on(self.run_on(reader, job, cancel_token, progress)) {
-                return Some(result);
-            }
-        }
-        let cause = format!("was given to {MOST_READERS} machines, and each fell silent over it; see their logs");
-        Some(Err(Error::about(job.source().first_path(), cause)))
-    }
-
     /// `None` if it falls silent.
-    async fn run_on(
+    async fn run_once(
         &self,
         reader: u64,
         job: &Job,
@@ -185,15 +139,95 @@ impl RemoteStore {
         }
         Some(Err(Error::Source("the bake was ended".into())))
     }
+}
 
-    /// Deletes from the object store all but these jobs' manifests and these payloads, and with `spares` what has been
-    /// baked ahead. `listed` gives the payloads of an outcome. Returns the bytes freed.
-    pub fn sweep(
+impl Remote for RemoteStore {
+    fn scene_folder(&self) -> &Path {
+        &self.folder
+    }
+
+    fn contains(&self, digest: Digest) -> std::result::Result<bool, String> {
+        self.block_on(self.objects.has(Name::Payload(digest)))
+    }
+
+    fn fetch(&self, digest: Digest) -> std::result::Result<Vec<u8>, FetchError> {
+        self.block_on(self.objects.get(Name::Payload(digest)))
+    }
+
+    fn fetch_many(&self, digests: Vec<Digest>) -> Box<dyn Iterator<Item = Fetched> + '_> {
+        let fetch =
+            move |digest| async move { Fetched { digest, payload: self.objects.get(Name::Payload(digest)).await } };
+        let mut fetched = futures_util::stream::iter(digests).map(fetch).buffer_unordered(FETCHES_AT_ONCE);
+        Box::new(std::iter::from_fn(move || self.block_on(fetched.next())))
+    }
+
+    fn put(&self, digest: Digest, payload: &[u8]) -> std::result::Result<(), String> {
+        self.block_on(self.objects.put(Name::Payload(digest), payload))
+    }
+
+    fn uploader(&self) -> Box<dyn Uploader> {
+        Box::new(Uploads::new(self.objects.clone()))
+    }
+
+    fn job_name(&self, job: &Job) -> Digest {
+        job.moved(&self.folder, Path::new("")).id()
+    }
+
+    fn last_bake(&self, job: &Job) -> Option<BakeRecord> {
+        let manifest = self.manifest(self.job_name(job))?;
+        Some(BakeRecord { fingerprint: manifest.stamp, outcome: manifest.outcome })
+    }
+
+    fn record_bake(&self, job: &Job, record: BakeRecord) -> Result<()> {
+        let kept_until = self.is_ahead.then(|| SystemTime::now() + GRACE);
+        let manifest = Manifest { stamp: record.fingerprint, outcome: record.outcome, kept_until };
+        let name = Name::Manifest(self.job_name(job));
+        self.block_on(self.objects.put(name, &seal(MANIFEST_VERSION, &manifest))).map_err(Error::Source)
+    }
+
+    fn fingerprint(&self, job: &Job, others: &[PathBuf]) -> Option<Fingerprint> {
+        let known = self.readers.lock().get(&job.id()).copied();
+        match known {
+            Some(reader) => self.block_on(self.ask(job, others, Some(reader?))).map(|(_, stamp)| stamp),
+            None => {
+                self.readers.lock().insert(job.id(), None);
+                self.objects.link.runtime.spawn(self.ask(job, others, None));
+                None
+            }
+        }
+    }
+
+    fn find_machine(&self, job: &Job) -> Option<MachineId> {
+        let known = self.readers.lock().get(&job.id()).copied().flatten();
+        let ask = |reader| self.block_on(self.ask(job, &[], reader)).map(|(reader, _)| MachineId(reader));
+        known.and_then(|reader| ask(Some(reader))).or_else(|| ask(None))
+    }
+
+    fn run_on(
         &self,
-        (jobs, payloads): (&HashSet<Digest>, HashSet<Digest>),
-        spares: bool,
-        listed: &dyn Fn(Digest) -> std::result::Result<Vec<Digest>, String>,
-    ) -> std::result::Result<u64, String> {
+        mut machine: MachineId,
+        job: &Job,
+        cancel_token: &CancelToken,
+        progress: &dyn Fn(f32),
+    ) -> Option<Result<Outcome>> {
+        for attempt in 0..MOST_READERS {
+            if attempt > 0 {
+                machine = self.find_machine(job)?;
+            }
+            if let Some(result) = self.block_on(self.run_once(machine.0, job, cancel_token, progress)) {
+                return Some(result);
+            }
+        }
+        let cause = format!("was given to {MOST_READERS} machines, and each fell silent over it; see their logs");
+        Some(Err(Error::about(job.source().first_path(), cause)))
+    }
+
+    fn find_workers(&self, job: &Job) -> Option<Box<dyn Workers>> {
+        Some(Box::new(SubjobDispatcher::gather(&self.objects, self.request(job, RequestKind::Run))?))
+    }
+
+    fn sweep(&self, sweep: Sweep) -> std::result::Result<u64, String> {
+        let Sweep { jobs, payloads, keeps_bakes_ahead: spares, payloads_of: listed } = sweep;
         let link = &self.objects.link;
         let question = link.ask(protocol::baking(&link.table.name), Default::default(), BEAT);
         if self.block_on(question) != Err(RequestErrorKind::NoResponders) {
