@@ -2,11 +2,8 @@
 
 mod api;
 mod cli;
-mod cluster;
 mod frame;
-mod nats;
 mod process;
-mod sources;
 mod tour_autoplay;
 mod wall_picture;
 mod windows;
@@ -38,7 +35,7 @@ fn main() -> ExitCode {
         Some(Command::Manual { folder }) => cli::man_pages::write(&folder).map_err(Into::into),
         Some(Command::BakeJob) => {
             process::malloc_tuning::keep_freed_memory();
-            sources::work_for_parent()
+            terraind_sources::work_for_parent()
         }
     };
     done.map_or_else(

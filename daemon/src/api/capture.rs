@@ -3,13 +3,13 @@
 use glam::UVec2;
 use terrain_config::{Projection, Screen, Stereo};
 use terrain_proto::v1;
+use terraind_cluster::{Node, Refusal};
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 use terraind_state::shared::SharedState;
 use tokio::sync::oneshot;
 use tonic::Status;
 
 use super::errors::{ending, refused};
-use crate::cluster::{Node, Refusal};
 use crate::wall_picture;
 
 /// Well under the 4 MiB that clients take by default.

@@ -1,8 +1,7 @@
 //! Why a call fails, as gRPC tells it.
 
+use terraind_cluster::Refusal;
 use tonic::Status;
-
-use crate::cluster::Refusal;
 
 pub fn ending() -> Status {
     Status::unavailable("it is shutting down")

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use terrain_proto::v1::WindowStatus;
+use terraind_cluster::Node;
 use terraind_state::shared::{FRAME_SECONDS, SharedState, State};
 use terraind_state::status::status;
 
 use super::access::Access;
 use super::connection_limit::Queueing;
-use crate::cluster::Node;
 
 fn label(key: &str, value: &str) -> String {
     format!("{key}=\"{}\"", terraind_state::printable::printable(value).replace('\\', "\\\\").replace('"', "\\\""))

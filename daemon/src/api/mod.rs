@@ -20,7 +20,9 @@ pub use listener::Listener;
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::terrain_server::TerrainServer;
 use terrain_proto::v1::{self};
+use terraind_cluster::{Node, Refusal};
 use terraind_scene::state::Reload;
+use terraind_sources::SourceService;
 use terraind_state::shared::SharedState;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_stream::wrappers::{TcpListenerStream, UnixListenerStream};
@@ -30,8 +32,6 @@ use tonic::transport::Server;
 use self::connection_limit::limited;
 use self::listener::Socket;
 use self::service::Service;
-use crate::cluster::{Node, Refusal};
-use crate::sources::SourceService;
 
 /// For a TLS handshake. A client that answers no ping for three times as long is dropped.
 const SILENCE: Duration = Duration::from_secs(20);

@@ -8,8 +8,11 @@ use std::time::{Duration, Instant};
 use glam::DVec2;
 use terrain_proto::v1::terrain_server::Terrain;
 use terrain_proto::v1::{self};
+use terraind_cluster::Node;
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::state::SceneState;
+use terraind_sources::SourceService;
+use terraind_sources::client_changes::apply;
 use terraind_state::capture::CaptureTarget;
 use terraind_state::shared::{SharedState, State};
 use terraind_state::status::{EventDiffer, pose, status};
@@ -23,9 +26,6 @@ use super::capture::{MOST_POSTER_PIXELS, Shooting, chunks, subject};
 use super::errors::{ending, refused};
 use super::probe::probe;
 use super::steering_streams;
-use crate::cluster::Node;
-use crate::sources::SourceService;
-use crate::sources::client_changes::apply;
 
 /// How far a reader of events may fall behind.
 const MOST_EVENTS: usize = 4096;

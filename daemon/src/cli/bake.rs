@@ -7,20 +7,27 @@ use anyhow::bail;
 use serde_json::json;
 use terrain::tile::PatchKind;
 use terrain_config::Scene;
+use terraind_cluster::nats::Connection;
+use terraind_cluster::remote::RemoteStore;
 use terraind_scene::state::SceneState;
+use terraind_sources::{Cache, Limits, Options, SourceInfos, SourceService};
 use terraind_state::shared::SharedState;
 
 use super::common;
 use crate::cli::arguments::Bake;
-use crate::cluster::remote::RemoteStore;
-use crate::nats::Connection;
-use crate::sources::{Cache, Limits, Options, SourceInfos, SourceService};
+use crate::process::logging::progress_bars;
 
 /// Bakes what the cache lacks, one source at a time.
 pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(Arc<SharedState>, Arc<SourceService>)> {
     let (shared, limits) = (SharedState::new(SceneState::new(scene, None)), Limits { threads, in_background: false });
-    let options =
-        Options { limits, bakes_at_once: 1, watches: false, scene_file: None, opened: SourceInfos::default() };
+    let options = Options {
+        limits,
+        bakes_at_once: 1,
+        watches: false,
+        scene_file: None,
+        opened: SourceInfos::default(),
+        show_progress: progress_bars(),
+    };
     let source_service = SourceService::start(shared.clone(), cache, options);
     shared.wait(None, |state| state.sources.idle);
     source_service.stop();

@@ -7,11 +7,11 @@ use std::sync::Arc;
 use anyhow::{anyhow, bail};
 use terrain_config::{Dataset, Files, Layer, Scene, Spacing, Text};
 use terrain_proto::Address;
+use terraind_cluster::remote::RemoteStore;
 use terraind_scene::state::SceneState;
+use terraind_sources::{Cache, Preflight, SourceInfos};
 
 use crate::cli::arguments::Sources;
-use crate::cluster::remote::RemoteStore;
-use crate::sources::{Cache, Preflight, SourceInfos};
 
 pub fn usual_cache() -> PathBuf {
     let folder = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|folder| folder.is_absolute());

@@ -3,6 +3,7 @@
 use anyhow::{anyhow, bail};
 use serde_json::json;
 use terrain_config::{Cluster, Scene};
+use terraind_cluster::nats::Connection;
 use terraind_scene::state::SceneState;
 use terraind_state::printable::printable;
 use terraind_state::state_file;
@@ -12,7 +13,6 @@ use super::common;
 use crate::api::Listener;
 use crate::cli::arguments::Doctor;
 use crate::frame::Gpus;
-use crate::nats::Connection;
 use crate::windows::Display;
 
 const LITTLE_ROOM: u64 = 1 << 30;
@@ -50,7 +50,7 @@ fn display() -> Finding {
 
 fn gdal() -> Found {
     let about = terrain_bake::gdal_version()?;
-    Ok(match crate::sources::is_enforced() {
+    Ok(match terraind_sources::is_enforced() {
         true => Finding::Good(about),
         false => Finding::Weak(format!(
             "{about}, but clients on TCP cannot add files; use Linux 5.13 or later, with Landlock"

@@ -6,11 +6,11 @@ use std::time::Instant;
 use terrain_config::Scene;
 use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::state::{SavedState, SceneState};
+use terraind_sources::{Cache, SourceInfos};
 use terraind_state::printable::printable;
 use terraind_state::state_file::StateFile;
 
 use super::common;
-use crate::sources::{Cache, SourceInfos};
 
 /// It is an empty folder, or lies in one that is empty or missing.
 fn looks_unmounted(path: &String) -> bool {

@@ -6,7 +6,11 @@ use std::thread;
 
 use anyhow::{anyhow, bail};
 use terrain_config::{Cluster, Scene};
+use terraind_cluster::Node;
+use terraind_cluster::nats::Connection;
+use terraind_cluster::remote::{Post, RemoteStore, SourceServer};
 use terraind_scene::state::SceneState;
+use terraind_sources::{Limits, Options, SceneFile, SourceInfos, SourceService};
 use terraind_state::capture::{CaptureRequest, CaptureTarget};
 use terraind_state::membership::Membership;
 use terraind_state::shared::SharedState;
@@ -16,12 +20,9 @@ use super::common;
 use super::initial_scene::{start, start_node};
 use crate::api::{self, Listener};
 use crate::cli::arguments::Serve;
-use crate::cluster::Node;
-use crate::cluster::remote::{Post, RemoteStore, SourceServer};
 use crate::frame::{FrameLoop, Gpus};
-use crate::nats::Connection;
 use crate::process::device_lost;
-use crate::sources::{Limits, Options, SceneFile, SourceInfos, SourceService};
+use crate::process::logging::progress_bars;
 use crate::tour_autoplay;
 use crate::windows::Display;
 
@@ -53,8 +54,10 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         .zip(scene_file.as_ref())
         .map(|([_, bulk], file)| Arc::new(RemoteStore::new(bulk.clone(), file.folder().into())));
     let cache = common::open_cache(arguments.cache.as_deref(), &scene, remote.clone())?;
-    let state =
-        Arc::new(StateFile::of(config.as_deref(), arguments.node.as_deref().map(crate::nats::token_of).as_deref()));
+    let state = Arc::new(StateFile::of(
+        config.as_deref(),
+        arguments.node.as_deref().map(terraind_cluster::nats::token_of).as_deref(),
+    ));
     let (is_kept, is_fresh) = (config.is_some() && listener.is_some(), arguments.fresh && !device_lost::has_happened());
     let membership = links.as_ref().map(|_| Membership {
         file: scene.clone().into(),
@@ -91,7 +94,14 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     let source_service = SourceService::start(
         shared.clone(),
         cache,
-        Options { limits, bakes_at_once: BAKES_AT_ONCE, watches: true, scene_file, opened },
+        Options {
+            limits,
+            bakes_at_once: BAKES_AT_ONCE,
+            watches: true,
+            scene_file,
+            opened,
+            show_progress: progress_bars(),
+        },
     );
     let node = match links.zip(remote.as_deref()) {
         Some(([link, bulk], remote)) => {

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use anyhow::anyhow;
 use terrain_config::{Cluster, Scene};
+use terraind_cluster::nats::Connection;
+use terraind_cluster::remote::{Post, SourceServer};
+use terraind_sources::{Limits, open_nursery};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::cli::arguments::Worker;
-use crate::cluster::remote::{Post, SourceServer};
-use crate::nats::Connection;
-use crate::sources::{Limits, open_nursery};
 
 /// Between looks at the connection.
 const PERIOD: Duration = Duration::from_millis(200);

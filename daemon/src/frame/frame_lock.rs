@@ -13,6 +13,7 @@ use terrain::camera::pose::Pose;
 use terrain::tile::Digest;
 use terrain_proto::v1;
 use terrain_render::Result;
+use terraind_cluster::{Node, Ready, Report};
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::Sampling;
 use terraind_scene::state::SceneState;
@@ -24,7 +25,6 @@ use super::FrameLoop;
 use super::scheduler::earliest;
 use super::snapshot::Snapshot;
 use super::step::{Redraw, Step};
-use crate::cluster::{Node, Ready, Report};
 
 /// A wish for a cue is sent again this often.
 const AGAIN: Duration = Duration::from_millis(500);

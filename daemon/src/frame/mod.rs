@@ -30,6 +30,7 @@ pub use devices::Gpus;
 pub use step::Redraw;
 use terrain::tile_cache::TileCache;
 use terrain_render::{Renderer, Result};
+use terraind_cluster::Node;
 use terraind_scene::loaded_data::LoadedData;
 use terraind_state::capture::CaptureRequest;
 use terraind_state::shared::{FramesReport, SharedState, State};
@@ -44,7 +45,6 @@ use self::screen::Screen;
 use self::snapshot::Snapshot;
 use self::stats::StatsOverlay;
 use self::window::Windows;
-use crate::cluster::Node;
 use crate::process::systemd_watchdog::Watchdog;
 
 /// It must stay on the thread that made it, which its windows wake.

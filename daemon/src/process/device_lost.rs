@@ -6,10 +6,9 @@ use std::process::Command;
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
+use terraind_sources::SourceService;
 use terraind_state::shared::SharedState;
 use terraind_state::state_file::StateFile;
-
-use crate::sources::SourceService;
 
 /// Is set in a daemon that has started itself again.
 const MARK: &str = "TERRAIND_RESTARTED";
@@ -42,7 +41,7 @@ pub fn if_device_is_lost(message: &str) {
     // No command is taken while the hub is held.
     let cause = shared.read(|now| {
         state.save(&now.live).unwrap_or_else(|error| tracing::error!("{error}"));
-        Command::new(crate::sources::own_program())
+        Command::new(terraind_sources::own_program())
             .arg0("terraind")
             .args(std::env::args_os().skip(1))
             .env(MARK, "1")

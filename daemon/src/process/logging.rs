@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::LazyLock;
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+use terraind_sources::{BakeProgress, ShowProgress};
 use tracing_subscriber::EnvFilter;
 
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
@@ -33,25 +34,24 @@ pub fn start_log(as_json: bool) {
     if as_json { log.json().flatten_event(true).init() } else { log.init() }
 }
 
-/// A bar for each running bake. They show only on a terminal.
-#[derive(Default)]
-pub struct Bars(BTreeMap<String, ProgressBar>);
-
-impl Bars {
-    /// Each bake's name, the share that is done, and the seconds left.
-    pub fn show(&mut self, bakes: Vec<(String, f64, Option<f64>)>) {
-        for (_, bar) in self.0.extract_if(.., |name, _| !bakes.iter().any(|bake| bake.0 == *name)) {
+/// Returns a function that keeps a bar for each running bake. The bars show only on a terminal.
+pub fn progress_bars() -> ShowProgress {
+    let mut bars: BTreeMap<String, ProgressBar> = BTreeMap::new();
+    Box::new(move |bakes| {
+        for (_, bar) in bars.extract_if(.., |name, _| !bakes.iter().any(|bake| bake.name == *name)) {
             bar.finish_and_clear();
             BARS.remove(&bar);
         }
-        for (name, share, seconds_left) in bakes {
-            let bar = self.0.entry(name).or_insert_with_key(|name| {
-                let style = ProgressStyle::with_template("baking {prefix} [{bar:40}] {percent:>3}% {msg}");
-                let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
-                BARS.add(ProgressBar::new(1000).with_style(style).with_prefix(name.clone()))
-            });
+        for BakeProgress { name, fraction, seconds_left } in bakes {
+            let bar = bars.entry(name).or_insert_with_key(|name| add_bar(name));
             bar.set_message(seconds_left.map_or(String::new(), |seconds| format!("{seconds:.0} s left")));
-            bar.set_position((share * 1000.0) as u64);
+            bar.set_position((fraction * 1000.0) as u64);
         }
-    }
+    })
+}
+
+fn add_bar(name: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template("baking {prefix} [{bar:40}] {percent:>3}% {msg}");
+    let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
+    BARS.add(ProgressBar::new(1000).with_style(style).with_prefix(name.to_owned()))
 }

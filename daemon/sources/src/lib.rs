@@ -1,0 +1,22 @@
+//! From files to `Data`: watching sources, baking them in child processes, and keeping the cache within its size.
+
+pub mod bake;
+pub mod bake_process;
+mod cache;
+pub mod client_changes;
+pub mod job;
+mod preflight;
+mod reconcile;
+pub mod remote;
+mod service;
+pub mod watch;
+
+pub use bake_process::child_main::work_for_parent;
+pub use bake_process::parent::{Limits, open_nursery, own_program};
+pub use bake_process::sandbox::{is_enforced, is_under};
+pub use cache::Cache;
+pub use preflight::{Preflight, SourceInfos};
+pub use reconcile::Options;
+pub use reconcile::status_log::{BakeProgress, ShowProgress};
+pub use reconcile::text_files::SceneFile;
+pub use service::SourceService;

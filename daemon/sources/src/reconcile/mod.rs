@@ -1,0 +1,354 @@
+//! The keeper's round: look at the files, start the bakes that are due, and put their results together.
+
+pub mod assemble;
+pub mod bake_table;
+pub mod bake_task;
+pub mod follower;
+pub mod generation;
+pub mod status_log;
+pub mod text_files;
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use terrain::tile::Digest;
+use terrain::tile_cache::TileCache;
+use terrain_config::Scene;
+use terraind_scene::aux_files::AuxFile;
+use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::state::{Reload, SceneState, WorldReference};
+use terraind_state::shared::{SharedState, SourcesReport};
+use tokio::sync::oneshot;
+
+use self::follower::Following;
+use super::bake_process::parent::Limits;
+use super::cache::Cache;
+use super::cache::collector::{Collector, Pruned};
+use super::cache::reader::TileReadError;
+use super::preflight::SourceInfos;
+use super::reconcile::assemble::Assembler;
+use super::reconcile::bake_table::BakeTable;
+use super::reconcile::bake_task::Task;
+use super::reconcile::text_files::{SceneFile, TextFiles};
+use super::watch::Watch;
+
+/// Files are looked at this often even without an event, for mounts and moves that send none.
+const LOOK_ANYWAY: Duration = Duration::from_secs(5);
+/// The same in a cluster, where files may be on another machine, and fetched tiles wait to be committed.
+const LOOK_IN_CLUSTER: Duration = Duration::from_secs(1);
+
+type Staged = (LoadedData, Option<WorldReference>);
+
+pub struct Options {
+    pub limits: Limits,
+    pub bakes_at_once: usize,
+    /// Whether changes of files are followed.
+    pub watches: bool,
+    pub scene_file: Option<SceneFile>,
+    pub opened: SourceInfos,
+    pub show_progress: status_log::ShowProgress,
+}
+
+pub enum Message {
+    /// The scene has changed, or a bake has got on.
+    Wake,
+    FileEvent,
+    /// Look at the files, catch up with the scene, and then answer.
+    Sync(Vec<Reload>, oneshot::Sender<()>),
+    TileReadError(TileReadError),
+    Prune(Pruned),
+    Stop,
+}
+
+pub struct Reconciler {
+    shared: Arc<SharedState>,
+    cache: Arc<Cache>,
+    grids: Arc<TileCache>,
+    opened: Arc<Mutex<SourceInfos>>,
+    messages: mpsc::Sender<Message>,
+    watch: Watch,
+    event_sent: Arc<AtomicBool>,
+    texts: TextFiles,
+    limits: Limits,
+    bakes_at_once: usize,
+    watches: bool,
+    bake_table: BakeTable,
+    assembler: Assembler,
+    collector: Collector,
+    show_progress: status_log::ShowProgress,
+    report: SourcesReport,
+    /// When the files were last looked at, and how long that took.
+    last_look: (Instant, Duration),
+    look_at: Option<Instant>,
+    repairing: bool,
+    /// Heard of since the last report.
+    losses: u64,
+    orders: u64,
+    following: Following,
+}
+
+impl Reconciler {
+    pub fn new(
+        shared: Arc<SharedState>,
+        (cache, grids, opened): (Arc<Cache>, Arc<TileCache>, Arc<Mutex<SourceInfos>>),
+        messages: mpsc::Sender<Message>,
+        options: Options,
+    ) -> Self {
+        let (to_self, event_sent) = (messages.clone(), Arc::new(AtomicBool::new(false)));
+        let flag = event_sent.clone();
+        // A storm of events is one message.
+        let on_event = move || _ = (!flag.swap(true, Relaxed)).then(|| to_self.send(Message::FileEvent));
+        Self {
+            shared,
+            collector: Collector::new(cache.clone()),
+            cache,
+            grids,
+            opened,
+            messages,
+            watch: if options.watches { Watch::new(on_event) } else { Watch::deaf() },
+            event_sent,
+            texts: TextFiles::new(options.scene_file),
+            limits: options.limits,
+            bakes_at_once: options.bakes_at_once,
+            watches: options.watches,
+            bake_table: BakeTable::default(),
+            assembler: Assembler::default(),
+            show_progress: options.show_progress,
+            report: SourcesReport::default(),
+            last_look: (Instant::now(), Duration::ZERO),
+            look_at: Some(Instant::now()),
+            repairing: false,
+            losses: 0,
+            orders: 0,
+            following: Following::default(),
+        }
+    }
+
+    pub fn run(&mut self, inbox: &mpsc::Receiver<Message>) {
+        let mut replies = Vec::new();
+        loop {
+            let next = self.go();
+            replies.drain(..).for_each(|reply: oneshot::Sender<()>| _ = reply.send(()));
+            let first =
+                inbox.recv_timeout(next.map_or(Duration::MAX, |next| next.saturating_duration_since(Instant::now())));
+            for message in first.into_iter().chain(inbox.try_iter()) {
+                match message {
+                    Message::Wake => {}
+                    // However busy a folder is, looking takes a small share of the time.
+                    Message::FileEvent => {
+                        self.look_by(self.last_look.0 + (self.last_look.1 * 20).max(Duration::from_millis(5)))
+                    }
+                    Message::Sync(reloads, reply) => {
+                        reloads.iter().for_each(|reload| self.bake_table.reload(reload));
+                        self.seek_readers();
+                        self.look_by(Instant::now());
+                        replies.push(reply);
+                    }
+                    Message::TileReadError(mishap) => self.suffer(mishap),
+                    Message::Prune(reply) => self.collector.prune(reply),
+                    Message::Stop => {
+                        self.bake_table.tasks.clear();
+                        return drop(self.cache.store.flush());
+                    }
+                }
+            }
+        }
+    }
+
+    fn suffer(&mut self, mishap: TileReadError) {
+        self.losses += 1;
+        let (TileReadError::Lost(digest), false) = (&mishap, self.following.is_on) else {
+            return self.retry_later(mishap);
+        };
+        if self.cache.last_edition() == Some(*digest) {
+            return self.assembler.forget();
+        }
+        let holds = |task: &&mut Task| {
+            !task.is_pending() && task.good.as_ref().is_some_and(|good| good.digests().contains(digest))
+        };
+        for task in self.bake_table.tasks.values_mut().filter(holds).filter(|task| task.error.is_none()) {
+            tracing::warn!("tile {digest:?} in the cache is damaged; baking it again");
+            task.force(true);
+            self.repairing = true;
+        }
+        // A bake that is under way may be what brings the tile back.
+        self.repairing |= self.cache.remote.is_some() && self.bake_table.tasks.values().any(Task::is_pending);
+    }
+
+    fn look_by(&mut self, time: Instant) {
+        self.look_at = Some(self.look_at.map_or(time, |planned| planned.min(time)));
+    }
+
+    /// One round. Returns when the next is due, if no message comes first.
+    fn go(&mut self) -> Option<Instant> {
+        let now = Instant::now();
+        let poll = self.shared.read(|state| state.live.scene.watch.poll).map(Duration::from_secs_f64);
+        // Without events, only a second look shows that a file has stopped growing.
+        let still = poll.map_or(Duration::ZERO, |poll| poll.min(Duration::from_secs(1)));
+        let looks = self.look_at.into_iter().chain(self.next_start(still)).any(|due| due <= now);
+        if looks {
+            self.event_sent.store(false, Relaxed);
+            self.texts.look(now);
+            self.bake_table.tasks.values_mut().for_each(|task| task.look(&self.cache, now));
+        }
+        let look_took = now.elapsed();
+        self.texts.read(&self.shared, &self.watch, now, looks);
+        let ended =
+            self.bake_table.tasks.values_mut().map(|task| task.reap(&self.cache, now)).filter(|&ended| ended).count()
+                > 0;
+        let (live, standing);
+        (live, standing, self.orders) =
+            self.shared.read(|state| (state.live.clone(), Following::read(state), state.orders));
+        let had: Vec<Digest> = self.bake_table.tasks.keys().copied().collect();
+        let (adopted, is_retried) = self.follow(standing, now);
+        if !live.follows {
+            self.bake_table.reconcile(&live.scene, &self.cache, now);
+        }
+        let is_node = live.node.is_some();
+        if looks && is_node {
+            self.cache.store.flush().unwrap_or_else(|cause| tracing::debug!("{cause}"));
+        }
+        if looks || ended || self.bake_table.tasks.keys().any(|id| !had.contains(id)) {
+            let started = Instant::now();
+            let paths = self
+                .texts
+                .paths()
+                .chain(self.bake_table.tasks.values().flat_map(Task::paths))
+                .filter(|_| poll.is_none());
+            // A file may have changed just before its folder was watched.
+            let again = self.watch.follow(paths).then_some(now);
+            if looks {
+                self.last_look = (now, look_took + started.elapsed());
+                let anyway = if is_node {
+                    LOOK_IN_CLUSTER.max(self.last_look.1 * 20)
+                } else {
+                    LOOK_ANYWAY.max(self.last_look.1 * 200)
+                };
+                self.look_at = self.watches.then(|| now + poll.unwrap_or(anyway));
+            }
+            again.into_iter().for_each(|now| self.look_by(now));
+        }
+
+        let repaired = self.repairing && !self.bake_table.tasks.values().any(Task::is_pending);
+        if repaired {
+            self.repairing = false;
+            self.assembler.forget();
+        }
+        let staged = if live.follows { adopted } else { self.stage(&live, now).or(adopted) };
+        if staged.is_some() {
+            self.collector.note_replaced(self.shared.read(|state| Arc::downgrade(&state.data)));
+        }
+        let running = self.bake_table.tasks.values().filter(|task| task.is_running()).count();
+        let remote = self.cache.remote.as_ref().filter(|_| is_node && !live.follows && !self.following.is_behind());
+        self.collector.jobs =
+            remote.map(|remote| self.bake_table.tasks.values().map(|task| remote.job_name(&task.job)).collect());
+        self.collector.go(live.scene.cache.max_size.0, ended || looks && is_node, self.is_baking(), self.waker());
+        if !self.collector.holds_bakes_back(self.is_baking()) {
+            let (watch, wake) = (&self.watch, self.waker());
+            let due =
+                self.bake_table.tasks.values_mut().filter(|task| task.due(watch, still).is_some_and(|due| due <= now));
+            due.take(self.bakes_at_once.saturating_sub(running))
+                .for_each(|task| task.start(&self.cache, watch, self.limits, wake.clone()));
+        }
+        self.publish(&live, staged, repaired || is_retried, now);
+        let sweep = self.collector.next_sweep().filter(|&at| at > now);
+        let soon = self.collector.awaits_screens().then(|| now + Duration::from_millis(20));
+        self.look_at
+            .into_iter()
+            .chain(self.next_start(still))
+            .chain(soon)
+            .chain(self.following.retry_at)
+            .chain(sweep)
+            .min()
+    }
+
+    /// On a cluster's leader, new data is given to the other nodes first.
+    fn stage(&mut self, live: &SceneState, now: Instant) -> Option<Staged> {
+        let (mut data, setting) = self.assembler.stage(live, &self.bake_table, &self.grids)?;
+        if live.node.is_some() {
+            let published = generation::publish(live, &self.bake_table, &self.cache);
+            data.edition = Some(self.note_edition(published, now)?);
+        }
+        Some((data, setting))
+    }
+
+    /// A first bake counts before it runs: its tiles may be in the cache already, and are not yet held.
+    fn is_baking(&self) -> bool {
+        self.bake_table.tasks.values().any(|task| task.is_running() || task.is_pending() && task.good.is_none())
+    }
+
+    /// Leaves out bakes that wait for room, since the end of another wakes the keeper.
+    fn next_start(&self, still: Duration) -> Option<Instant> {
+        let running = self.bake_table.tasks.values().filter(|task| task.is_running()).count();
+        let has_room = running < self.bakes_at_once && !self.collector.holds_bakes_back(self.is_baking());
+        let bakes = self.bake_table.tasks.values().filter(|_| has_room).filter_map(|task| task.due(&self.watch, still));
+        bakes.chain(self.texts.due(&self.watch)).min()
+    }
+
+    fn waker(&self) -> impl Fn() + Clone + Send + Sync + 'static {
+        let messages = self.messages.clone();
+        move || _ = messages.send(Message::Wake)
+    }
+
+    fn publish(&mut self, live: &SceneState, staged: Option<Staged>, repaired: bool, now: Instant) {
+        let none = Scene::default();
+        let scene = if live.follows { &none } else { &*live.scene };
+        let mut datasets: Vec<_> =
+            scene.datasets.iter().map(|dataset| self.bake_table.dataset_status(dataset, now)).collect();
+        let mut layers: Vec<_> = scene.layers.iter().map(|layer| self.bake_table.layer_status(layer, now)).collect();
+        let attachment_errors = self.texts.errors();
+        let fail = |state: &mut String, error: &mut Option<String>, cause: Option<String>| {
+            if state == "ready" && cause.is_some() {
+                (*state, *error) = ("failed".into(), cause);
+            }
+        };
+        datasets.iter_mut().for_each(|one| {
+            fail(&mut one.state, &mut one.error, self.assembler.dataset_errors.get(&one.name).cloned())
+        });
+        for (one, layer) in layers.iter_mut().zip(&scene.layers) {
+            let of_ramp =
+                layer.ramp_file().and_then(|file| attachment_errors.get(&AuxFile::Ramp(file.into())).cloned());
+            fail(&mut one.state, &mut one.error, of_ramp.or(self.assembler.layer_errors.get(&one.name).cloned()));
+        }
+        let idle = !self.bake_table.tasks.values().any(Task::is_pending)
+            && self.texts.due(&self.watch).is_none()
+            && self.collector.is_idle();
+        let report = SourcesReport {
+            datasets,
+            layers,
+            idle,
+            attachment_errors,
+            orders: self.orders,
+            scene_error: self.texts.scene_error(),
+            edition_error: self.following.error.clone(),
+            cache_bytes: self.collector.bytes(),
+        };
+        // Those that wait for another try stay pending.
+        let losses = if self.following.retry_at.is_none() { std::mem::take(&mut self.losses) } else { 0 };
+        if report == self.report && staged.is_none() && !repaired && losses == 0 {
+            return;
+        }
+        let [bakes, failures] = status_log::tell(&self.report, &report, &mut self.show_progress);
+        self.bake_table.describe(&mut self.opened.lock());
+        self.report = report.clone();
+        self.shared.update(|state| {
+            state.frame_due |= state.data.frame.is_none() && !state.windows.is_empty();
+            // The leader hears of a node's state only with a frame.
+            let standing = |report: &SourcesReport| (report.idle, report.orders, report.edition_error.clone());
+            state.frame_due |= live.node.is_some() && (standing(&report) != standing(&state.sources) || losses > 0);
+            state.sources = report;
+            state.losses.fetch_sub(losses, SeqCst);
+            state.bakes += bakes;
+            state.reload_failures += failures;
+            state.repairs += u64::from(repaired);
+            state.revision += u64::from(repaired || staged.is_some());
+            if let Some((data, setting)) = staged {
+                state.data = data.into();
+                setting.into_iter().for_each(|setting| state.live.adopt(setting));
+            }
+        });
+    }
+}
