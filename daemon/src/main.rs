@@ -35,7 +35,7 @@ fn main() -> ExitCode {
         Some(Command::Manual { folder }) => cli::man_pages::write(&folder).map_err(Into::into),
         Some(Command::BakeJob) => {
             process::malloc_tuning::keep_freed_memory();
-            terraind_sources::work_for_parent()
+            terraind_sources::run_bake_process()
         }
     };
     done.map_or_else(

@@ -10,21 +10,23 @@ use terraind_state::shared::{SharedState, State};
 const PAUSE: Duration = Duration::from_secs(1);
 
 /// Until the daemon ends.
-pub fn direct(shared: &SharedState, grids: &TileCache) {
-    let (due, mut last_error) = (|state: &State| state.live.idle_tour().map(|(when, _)| when), None);
+pub fn direct(shared: &SharedState, tile_cache: &TileCache) {
+    let (due, mut last_error) = (|state: &State| state.scene_state.idle_tour().map(|(when, _)| when), None);
     while shared.read(|state| state.ending.is_none()) {
         let planned = shared.read(due);
         shared.wait(planned, move |state| {
-            state.live.tour_is_outdated() || due(state).is_some_and(|when| planned.is_none_or(|planned| when < planned))
+            state.scene_state.tour_is_outdated()
+                || due(state).is_some_and(|when| planned.is_none_or(|planned| when < planned))
         });
-        let (mut live, data, now) = shared.read(|state| (state.live.clone(), state.data.clone(), Instant::now()));
-        if !live.tour_is_outdated() && live.idle_tour().is_none_or(|(when, _)| when > now) {
+        let (mut scene_state, data, now) =
+            shared.read(|state| (state.scene_state.clone(), state.data.clone(), Instant::now()));
+        if !scene_state.tour_is_outdated() && scene_state.idle_tour().is_none_or(|(when, _)| when > now) {
             continue;
         }
-        let ground = data.stage().ground(grids, live.scene.settings.exaggeration);
+        let ground = data.scene_data().ground(tile_cache, scene_state.scene.settings.exaggeration);
         let context = Context::new(&ground);
-        let _ = live.tend_tours(&context, now);
-        let error = shared.change(|state| state.live.tend_tours(&context, Instant::now())).err();
+        let _ = scene_state.tend_tours(&context, now);
+        let error = shared.change(|state| state.scene_state.tend_tours(&context, Instant::now())).err();
         error
             .iter()
             .filter(|_| error != last_error)

@@ -12,7 +12,7 @@ use terraind_state::shared::State;
 use tokio::sync::oneshot;
 
 use super::Node;
-use super::leader_rpc::{Refusal, led};
+use super::leader_rpc::{RequestError, led};
 use super::messages::{Call, SILENCE, Shot};
 use crate::nats::wire;
 
@@ -55,7 +55,7 @@ impl Node {
                 }
                 Some(())
             });
-            Some(CaptureRequest { screen, subject, depth, settled: false, revision: 0, reply })
+            Some(CaptureRequest { screen, target: subject, depth, settled: false, revision: 0, reply })
         })
     }
 
@@ -78,20 +78,26 @@ impl Node {
     }
 
     /// One for each screen.
-    pub async fn pictures(
+    pub async fn capture(
         &self,
         screens: &[Screen],
         subject: CaptureTarget,
         depth: bool,
-    ) -> Result<Vec<Picture>, Refusal> {
+    ) -> Result<Vec<Picture>, RequestError> {
         let (mut shots, mut pictures) = (Vec::new(), Vec::new());
         self.own_shots.lock().retain(|_, order| !order.reply.is_closed());
         for table in screens {
             let (node, screen) = (table.node.clone().unwrap_or(self.name.clone()), table.name.clone());
             let ((reply, own), inbox) = (oneshot::channel(), self.link.client.new_inbox());
             let pieces = if node == self.name {
-                let order =
-                    CaptureRequest { screen: screen.clone(), subject, depth, settled: false, revision: 0, reply };
+                let order = CaptureRequest {
+                    screen: screen.clone(),
+                    target: subject,
+                    depth,
+                    settled: false,
+                    revision: 0,
+                    reply,
+                };
                 self.own_shots.lock().insert(inbox.clone(), order);
                 None
             } else {
@@ -100,7 +106,7 @@ impl Node {
                         .client
                         .subscribe(inbox.clone())
                         .await
-                        .map_err(|cause| Refusal::NoLeader(cause.to_string()))?,
+                        .map_err(|cause| RequestError::NoLeader(cause.to_string()))?,
                 )
             };
             shots.push(Shot { node, screen, subject, depth, inbox });
@@ -122,8 +128,8 @@ impl Node {
         };
         tokio::select! {
             biased;
-            pictures = futures_util::future::try_join_all(pictures) => pictures.map_err(Refusal::Refused),
-            cause = self.shared.until(mishap) => Err(Refusal::Refused(cause.unwrap_or("it is shutting down".into()))),
+            pictures = futures_util::future::try_join_all(pictures) => pictures.map_err(RequestError::Refused),
+            cause = self.shared.until(mishap) => Err(RequestError::Refused(cause.unwrap_or("it is shutting down".into()))),
         }
     }
 }

@@ -8,7 +8,7 @@ use futures_util::StreamExt;
 use prost::Message;
 use terrain_proto::v1;
 use terraind_scene::state::{Motion, Steering};
-use terraind_state::membership::Turn;
+use terraind_state::membership::OrderedFrame;
 use terraind_state::printable::printable;
 use terraind_state::shared::State;
 
@@ -28,7 +28,7 @@ struct Follower {
 
 pub async fn follow(node: Arc<Node>) {
     let Ok(mut all) = node.link.client.subscribe(node.subjects.news()).await else { return };
-    let received = node.shared.read(|state| Received::new(&state.live));
+    let received = node.shared.read(|state| Received::new(&state.scene_state));
     let (mut mirror, mut doubted) = (Follower { node: node.clone(), received, motion: None }, None);
     while let Some(message) = all.next().await {
         let Ok((term, news)) = wire::decode::<(u64, LeaderMessage)>(&message.payload) else { continue };
@@ -42,7 +42,7 @@ pub async fn follow(node: Arc<Node>) {
             _ if node.shared.read(is_current).is_none() => {}
             LeaderMessage::Present { cue, frame } => {
                 node.wave(Some([term, cue, frame]));
-                let mut lock = node.lock.lock();
+                let mut lock = node.lock_times.lock();
                 if let Some((_, cued)) = lock.open.take_if(|(own, _)| *own == cue) {
                     (lock.seconds, lock.count) = (lock.seconds + cued.elapsed().as_secs_f64(), lock.count + 1);
                 }
@@ -58,7 +58,8 @@ pub async fn follow(node: Arc<Node>) {
 
 impl Follower {
     async fn take(&mut self, term: u64, bulletin: StateUpdate) -> Result<(), String> {
-        let (node, StateUpdate { number, papers, motion, edition, status, cue, samplings }) = (&self.node, bulletin);
+        let (node, StateUpdate { number, papers, motion, data_version, status, cue, samplings }) =
+            (&self.node, bulletin);
         let (had, count, own) = (*node.papers.lock(), papers.parts.iter().flatten().count(), (term, papers.number));
         if count < papers.parts.len() && had != Some((term, papers.number.saturating_sub(count.min(1) as u64))) {
             // No term has the number 0, so the leader sends all, and this node still counts as having had one.
@@ -83,9 +84,10 @@ impl Follower {
             node.wave(Some([term, cue.number.saturating_sub(1), cue.frame]));
         }
         let (is_new, concerns_keeper) = node.shared.update(|state| {
-            let (mut live, now, follows) = (state.live.clone(), Instant::now(), state.live.follows);
-            self.received.furnish(&mut live);
-            let (is_placed, cluster) = (live.move_as(&motion, now), membership(state));
+            let (mut scene_state, now, follows) =
+                (state.scene_state.clone(), Instant::now(), state.scene_state.follows);
+            self.received.furnish(&mut scene_state);
+            let (is_placed, cluster) = (scene_state.move_as(&motion, now), membership(state));
             if cluster.term != Some(term) {
                 return (None, false);
             }
@@ -95,11 +97,17 @@ impl Follower {
                 (cluster.status, cluster.failures) = (Some(status), failures);
             }
             let is_new = cluster.leader.clone().filter(|_| !had_leader);
-            cluster.bulletin = Some((number, now));
+            cluster.last_update = Some((number, now));
             if let Some(cue) = cue {
                 captures.extend(cluster.turn.take().into_iter().flat_map(|skipped| skipped.captures));
-                cluster.turn =
-                    Some(Turn { term, cue, samplings, live: is_placed.then(|| live.clone()), now, captures });
+                cluster.turn = Some(OrderedFrame {
+                    term,
+                    order: cue,
+                    samplings,
+                    scene_state: is_placed.then(|| scene_state.clone()),
+                    now,
+                    captures,
+                });
             }
             if !follows {
                 return (is_new, false);
@@ -109,10 +117,10 @@ impl Follower {
             cluster
                 .steered
                 .iter()
-                .for_each(|(name, (pose, _))| live.take_steering(Steering::Pose(name.clone(), *pose), now));
-            let concerns_keeper =
-                std::mem::replace(&mut cluster.edition, edition) != edition || live.screens != state.live.screens;
-            state.live = live;
+                .for_each(|(name, (pose, _))| scene_state.take_steering(Steering::Pose(name.clone(), *pose), now));
+            let concerns_keeper = std::mem::replace(&mut cluster.data_version, data_version) != data_version
+                || scene_state.screens != state.scene_state.screens;
+            state.scene_state = scene_state;
             state.revision += u64::from(has_changed);
             state.orders += u64::from(concerns_keeper);
             (is_new, concerns_keeper)

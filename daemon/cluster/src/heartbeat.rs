@@ -22,21 +22,24 @@ struct Comparison {
 
 impl Comparison {
     fn update(&mut self, node: &Node) {
-        let (live, own) = (node.shared.read(|state| state.live.clone()), node.read(|cluster| cluster.file.clone()));
-        if !Arc::ptr_eq(&own, &self.of[0]) || !Arc::ptr_eq(&live.filed, &self.of[1]) {
-            let keys = live.sized((*own).clone()).differences(&(*live.filed).clone().with_local_settings_of(&own));
+        let (scene_state, own) =
+            (node.shared.read(|state| state.scene_state.clone()), node.read(|cluster| cluster.file.clone()));
+        if !Arc::ptr_eq(&own, &self.of[0]) || !Arc::ptr_eq(&scene_state.filed, &self.of[1]) {
+            let keys = scene_state
+                .sized((*own).clone())
+                .differences(&(*scene_state.filed).clone().with_local_settings_of(&own));
             let found = (!keys.is_empty()).then(|| {
                 let cure = "it shows the leader's, so give all nodes the same file";
                 format!("the scene file of node {:?} differs ({}); {cure}", node.name, keys.join("; "))
             });
             let hellos = if found == self.found { self.hellos } else { 0 };
-            *self = Self { of: [own, live.filed], found, hellos };
+            *self = Self { of: [own, scene_state.filed], found, hellos };
         }
         self.hellos = self.hellos.saturating_add(1);
         let told = self.found.clone().filter(|_| self.hellos >= DOUBTS);
-        if node.read(|cluster| cluster.differences != told) {
+        if node.read(|cluster| cluster.file_differences != told) {
             told.iter().for_each(|told| tracing::warn!("{}", printable(told)));
-            node.shared.update(|state| membership(state).differences = told);
+            node.shared.update(|state| membership(state).file_differences = told);
         }
     }
 }
@@ -54,7 +57,7 @@ pub async fn greet(node: Arc<Node>) {
             frame: state.frames.frame,
             papers_of: node.papers.lock().map(|(term, _)| term),
             cue: node.cue.load(Relaxed),
-            differences: state.cluster.as_ref().and_then(|cluster| cluster.differences.clone()),
+            differences: state.cluster.as_ref().and_then(|cluster| cluster.file_differences.clone()),
             is_leaving: state.ending.is_some(),
         });
         is_leaving = hello.is_leaving;

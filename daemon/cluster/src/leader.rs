@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use futures_util::{FutureExt, StreamExt};
 use prost::Message;
 use terrain::tile::Digest;
-use terraind_scene::screen_views::Samplings;
-use terraind_state::membership::Cue;
+use terraind_scene::screen_views::ScreenSamplings;
+use terraind_state::membership::FrameOrder;
 use terraind_state::shared::{SourcesReport, State};
-use terraind_state::status::own_status;
+use terraind_state::status::local_status;
 use tokio::sync::{Notify, mpsc};
 
 use super::lease::PersistHandle;
@@ -38,8 +38,8 @@ pub struct Leader {
     sent: Sent,
     lacks_papers: bool,
     /// The last cue, the hub's revision in it, and when it was given.
-    cue: (Cue, u64, Instant),
-    samplings: Samplings,
+    cue: (FrameOrder, u64, Instant),
+    samplings: ScreenSamplings,
     due: Option<Instant>,
     frame: u64,
     /// Some node's picture has changed since the last word to present.
@@ -61,9 +61,9 @@ pub struct Leader {
 
 impl Leader {
     pub fn new(node: Arc<Node>, term: u64, frame: u64, keeping: Arc<PersistHandle>) -> Self {
-        let (now, edition) = (Instant::now(), node.read(|cluster| cluster.edition));
+        let (now, data_version) = (Instant::now(), node.read(|cluster| cluster.data_version));
         Self {
-            members: Members::new(Duration::from_secs_f64(node.link.table.deadline)),
+            members: Members::new(Duration::from_secs_f64(node.link.config.deadline)),
             first_orders: node.shared.read(|state| state.orders),
             node,
             term,
@@ -71,8 +71,8 @@ impl Leader {
             began: now,
             sent: Sent::default(),
             lacks_papers: true,
-            cue: (Cue { number: 0, frame, edition, is_released: false, steps: [0; 3] }, 0, now),
-            samplings: Samplings::new(),
+            cue: (FrameOrder { number: 0, frame, data_version, is_released: false, budget_levels: [0; 3] }, 0, now),
+            samplings: ScreenSamplings::new(),
             due: Some(now),
             frame,
             drew: false,
@@ -97,7 +97,7 @@ impl Leader {
         let (stirred, mut seen) = (Arc::new(Notify::new()), None);
         let weak = Arc::downgrade(&stirred);
         node.shared.observe(move |state| {
-            let marks = (state.revision, state.has_its_data(), state.sources.clone());
+            let marks = (state.revision, state.is_data_settled(), state.sources.clone());
             let is_news = seen.as_ref() != Some(&marks);
             seen = Some(marks);
             weak.upgrade().inspect(|stirred| _ = is_news.then(|| stirred.notify_one())).is_some()
@@ -125,7 +125,7 @@ impl Leader {
         let (now, lacks_papers) = (Instant::now(), hello.papers_of != Some(self.term));
         let is_peer = hello.version == wire::VERSION && !hello.is_leaving;
         self.frame = self.frame.max(if self.cue.0.number == 0 && is_peer { hello.frame } else { 0 });
-        let (name, (Cue { number, .. }, _, cued)) = (hello.node.clone(), self.cue);
+        let (name, (FrameOrder { number, .. }, _, cued)) = (hello.node.clone(), self.cue);
         let has_missed = lacks_papers || hello.cue != number && now > cued + 2 * BEAT;
         if (self.members.greet(hello, now > self.began + SILENCE, now) || has_missed) && is_peer {
             self.members.excuse(&name, number);
@@ -138,7 +138,7 @@ impl Leader {
         let now = Instant::now();
         match wire::decode(&message.payload) {
             Ok(Report::Ready(ready)) => {
-                let is_late = self.members.round.as_ref().is_none_or(|round| round.cue != ready.cue);
+                let is_late = self.members.round.as_ref().is_none_or(|round| round.cue != ready.order);
                 // A picture that was presented late gets its number with the next frame.
                 let due_in = if is_late && ready.drew { Some(Duration::ZERO) } else { ready.due_in };
                 due_in.into_iter().for_each(|wait| self.want_by(now + wait));
@@ -146,7 +146,7 @@ impl Leader {
                 let has_screen = self
                     .node
                     .shared
-                    .read(|state| state.live.screens.iter().any(|screen| screen.is_on(Some(&ready.node))));
+                    .read(|state| state.scene_state.screens.iter().any(|screen| screen.is_on(Some(&ready.node))));
                 self.members.take(*ready, has_screen, now);
                 if self.members.round.is_none() {
                     self.members.note_presented(self.cue.0.number, self.frame);
@@ -154,7 +154,7 @@ impl Leader {
             }
             Ok(Report::Want { after }) if after >= self.cue.0.number => self.want_by(now),
             Ok(Report::Steer(steering)) => self.node.shared.steer(steering),
-            Ok(Report::Lost(digest)) => self.node.source_service.lose(digest),
+            Ok(Report::Lost(digest)) => self.node.source_service.report_missing_tile(digest),
             Ok(Report::Call(number, call)) => {
                 let inbox = message.reply.map_or(String::new(), |inbox| inbox.to_string());
                 if self.calls.insert(number, (inbox, now)).is_none() {
@@ -201,14 +201,17 @@ impl Leader {
     }
 
     /// The edition that the next cue has, and whether it is shown. One is seen through before the next is begun.
-    fn edition(&self, state: &State, now: Instant) -> (Option<Digest>, bool) {
-        let (Cue { edition, is_released, .. }, (first, whole_at)) = (self.cue.0, self.edition_since);
-        let has_it = state.cluster.as_ref().is_some_and(|cluster| cluster.data.is_some());
-        if state.data.edition != edition && state.sources.orders >= self.first_orders && (is_released || !has_it) {
-            return (state.data.edition, false);
+    fn data_version(&self, state: &State, now: Instant) -> (Option<Digest>, bool) {
+        let (FrameOrder { data_version, is_released, .. }, (first, whole_at)) = (self.cue.0, self.edition_since);
+        let has_it = state.cluster.as_ref().is_some_and(|cluster| cluster.leader_data.is_some());
+        if state.data.data_version != data_version
+            && state.sources.handled_request >= self.first_orders
+            && (is_released || !has_it)
+        {
+            return (state.data.data_version, false);
         }
         let is_whole = self.cue.0.number >= first && self.members.wholeness(first)[1] == 0;
-        (edition, is_released || is_whole || whole_at.is_some_and(|at| now > at + DATA_PATIENCE))
+        (data_version, is_released || is_whole || whole_at.is_some_and(|at| now > at + DATA_PATIENCE))
     }
 
     /// Does what is due, and returns when more may be.
@@ -218,28 +221,35 @@ impl Leader {
         if let Some(round) = self.members.close(now) {
             self.frame += u64::from(std::mem::take(&mut self.drew));
             self.tell(&LeaderMessage::Present { cue: round.cue, frame: self.frame });
-            self.node.lock.lock().open = Some((round.cue, self.cue.2));
+            self.node.lock_times.lock().open = Some((round.cue, self.cue.2));
             self.members.note_presented(round.cue, self.frame);
             if self.members.wholeness(self.edition_since.0)[0] > 0 {
                 self.edition_since.1.get_or_insert(now);
             }
         }
         let (last, revision, cued) = self.cue;
-        let (edition, is_stirred, is_quiet, sources, hub_revision) = self.node.shared.read(|state| {
-            let edition = self.edition(state, now);
-            let is_stirred = state.revision != revision || edition != (last.edition, last.is_released);
+        let (data_version, is_stirred, is_quiet, sources, hub_revision) = self.node.shared.read(|state| {
+            let data_version = self.data_version(state, now);
+            let is_stirred = state.revision != revision || data_version != (last.data_version, last.is_released);
             let is_known = now > self.began + SILENCE
-                || state.live.screens.iter().flat_map(|screen| &screen.node).all(|node| self.members.knows(node));
-            let has_failed = !state.failures_of_files().is_empty();
-            let is_quiet =
-                state.has_its_data() && !state.live.tour_is_outdated() && is_known && self.members.is_idle(has_failed);
-            (edition, is_stirred, is_quiet, state.sources.clone(), state.revision)
+                || state
+                    .scene_state
+                    .screens
+                    .iter()
+                    .flat_map(|screen| &screen.node)
+                    .all(|node| self.members.knows(node));
+            let has_failed = !state.file_failures().is_empty();
+            let is_quiet = state.is_data_settled()
+                && !state.scene_state.tour_is_outdated()
+                && is_known
+                && self.members.is_idle(has_failed);
+            (data_version, is_stirred, is_quiet, state.sources.clone(), state.revision)
         });
         // A cue or its answer may have been lost.
         let is_unanswered = now > cued + SILENCE && !self.members.has_answered(last.number);
         if is_stirred
             || is_unanswered
-            || self.members.steps() != last.steps
+            || self.members.steps() != last.budget_levels
             || self.members.samplings() != self.samplings
         {
             self.want_by(now);
@@ -265,7 +275,7 @@ impl Leader {
             self.told = Some((basis, now));
         }
         if cues || tells {
-            self.publish(cues.then_some(edition), tells.then_some(is_settled)).await?;
+            self.publish(cues.then_some(data_version), tells.then_some(is_settled)).await?;
         }
         for (number, result) in std::mem::take(&mut self.answers) {
             let answer: Answer = result.map(|value| (self.bulletins, value));
@@ -282,26 +292,27 @@ impl Leader {
     /// A bulletin: with a cue for that edition, and with a status that says whether all is settled.
     async fn publish(
         &mut self,
-        edition: Option<(Option<Digest>, bool)>,
+        data_version: Option<(Option<Digest>, bool)>,
         is_settled: Option<bool>,
     ) -> Result<(), String> {
-        let (live, now, revision, status) = self.node.shared.update(|state| {
+        let (scene_state, now, revision, status) = self.node.shared.update(|state| {
             let (now, data) = (Instant::now(), state.data.clone());
-            state.live.advance_tour(now);
-            if let Some((edition, _)) = edition.filter(|(edition, _)| *edition == data.edition) {
-                (membership(state).edition, membership(state).data) = (edition, Some(data));
+            state.scene_state.advance_tour(now);
+            if let Some((data_version, _)) = data_version.filter(|(data_version, _)| *data_version == data.data_version)
+            {
+                (membership(state).data_version, membership(state).leader_data) = (data_version, Some(data));
             }
             let status =
-                is_settled.map(|_| (own_status(state), state.failures_of_files(), state.sources.scene_error.clone()));
-            (state.live.clone(), now, state.revision, status)
+                is_settled.map(|_| (local_status(state), state.file_failures(), state.sources.scene_error.clone()));
+            (state.scene_state.clone(), now, state.revision, status)
         });
-        let cue = edition.map(|(edition, is_released)| {
+        let cue = data_version.map(|(data_version, is_released)| {
             let (number, frame, steps) = (self.cue.0.number + 1, self.frame, self.members.steps());
-            if edition != self.cue.0.edition {
+            if data_version != self.cue.0.data_version {
                 self.edition_since = (number, None);
             }
-            self.cue = (Cue { number, frame, edition, is_released, steps }, revision, now);
-            self.due = live.is_moving(now).then_some(now + PERIOD);
+            self.cue = (FrameOrder { number, frame, data_version, is_released, budget_levels: steps }, revision, now);
+            self.due = scene_state.is_moving(now).then_some(now + PERIOD);
             self.samplings = self.members.samplings();
             self.members.open(number);
             (self.cue.0, std::mem::take(&mut self.shots))
@@ -319,11 +330,11 @@ impl Leader {
             }
             None => None,
         };
-        let papers = self.sent.next(&self.node, &live, std::mem::take(&mut self.lacks_papers)).await?;
+        let papers = self.sent.next(&self.node, &scene_state, std::mem::take(&mut self.lacks_papers)).await?;
         self.bulletins += 1;
-        let (number, motion, edition) = (self.bulletins, live.motion(now), self.cue.0.edition);
+        let (number, motion, data_version) = (self.bulletins, scene_state.motion(now), self.cue.0.data_version);
         self.tell(&LeaderMessage::StateUpdate(
-            StateUpdate { number, papers, motion, edition, status, cue, samplings: self.samplings.clone() }.into(),
+            StateUpdate { number, papers, motion, data_version, status, cue, samplings: self.samplings.clone() }.into(),
         ));
         Ok(())
     }

@@ -23,7 +23,7 @@ const PATIENCE: [Duration; 2] = [Duration::from_secs(5), Duration::from_secs(20)
 /// A look at the wall is answered from this node's own copy after this long.
 const CATCH_UP_PATIENCE: Duration = Duration::from_secs(1);
 
-pub enum Refusal {
+pub enum RequestError {
     NoLeader(String),
     Refused(String),
 }
@@ -35,14 +35,15 @@ pub(super) fn led(state: &State) -> Option<u64> {
 
 impl Node {
     /// When it returns, this node's copy of the wall shows what the call has done. A change of leader is waited out.
-    pub(super) async fn call(&self, call: Call) -> Result<u64, Refusal> {
+    pub(super) async fn call(&self, call: Call) -> Result<u64, RequestError> {
         let (message, mut led_at) = (wire::encode(&Report::Call(wire::unique(), call)), Instant::now());
         loop {
             let Some(term) = self.shared.read(led) else {
-                let (trouble, is_election) = self.read(|cluster| (cluster.trouble(), cluster.obstacle.is_none()));
+                let (trouble, is_election) =
+                    self.read(|cluster| (cluster.no_leader_cause(), cluster.obstacle.is_none()));
                 let found = tokio::time::timeout(BEAT, self.shared.until(led)).await;
                 if found == Ok(None) || found.is_err() && led_at.elapsed() > PATIENCE[usize::from(is_election)] {
-                    return Err(Refusal::NoLeader(trouble.unwrap_or_default()));
+                    return Err(RequestError::NoLeader(trouble.unwrap_or_default()));
                 }
                 continue;
             };
@@ -50,14 +51,14 @@ impl Node {
             let answer = tokio::select! {
                 biased;
                 answer = self.link.ask(self.subjects.leader(term), message.clone(), AGAIN) => answer,
-                replaced = replaced => Err(replaced.map(|()| RequestErrorKind::TimedOut).ok_or(Refusal::NoLeader("it is shutting down".into()))?),
+                replaced = replaced => Err(replaced.map(|()| RequestErrorKind::TimedOut).ok_or(RequestError::NoLeader("it is shutting down".into()))?),
             };
             led_at = Instant::now();
             match answer.map(|bytes| wire::decode::<Answer>(&bytes).and_then(|answer| answer)) {
                 Ok(answer) => {
-                    let (bulletin, value) = answer.map_err(Refusal::Refused)?;
+                    let (bulletin, value) = answer.map_err(RequestError::Refused)?;
                     let is_behind = |state: &State| {
-                        let own = state.cluster.as_ref().and_then(|cluster| cluster.bulletin);
+                        let own = state.cluster.as_ref().and_then(|cluster| cluster.last_update);
                         led(state) == Some(term) && own.is_none_or(|(number, _)| number < bulletin)
                     };
                     let _ =
@@ -78,17 +79,17 @@ impl Node {
     }
 
     /// Until the whole wall is idle.
-    pub async fn wait(&self) -> Result<(), Refusal> {
+    pub async fn wait(&self) -> Result<(), RequestError> {
         self.call(Call::Wait).await.map(drop)
     }
 
-    pub async fn apply(&self, changes: Vec<v1::Change>, roots: Option<Vec<PathBuf>>) -> Result<(), Refusal> {
+    pub async fn apply(&self, changes: Vec<v1::Change>, roots: Option<Vec<PathBuf>>) -> Result<(), RequestError> {
         let parcel = self.objects.wrap(None, v1::ApplyRequest { changes }.encode_to_vec()).await;
-        self.call(Call::Apply(parcel.map_err(Refusal::NoLeader)?, roots)).await.map(drop)
+        self.call(Call::Apply(parcel.map_err(RequestError::NoLeader)?, roots)).await.map(drop)
     }
 
     /// Of the object store and the leader's cache. Returns the bytes freed.
-    pub async fn prune(&self) -> Result<u64, Refusal> {
+    pub async fn prune(&self) -> Result<u64, RequestError> {
         self.call(Call::Prune).await
     }
 }

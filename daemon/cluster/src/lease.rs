@@ -32,13 +32,13 @@ pub async fn attend(node: Arc<Node>, mut is_fresh: bool) {
     while node.shared.read(|state| state.ending.is_none()) {
         let mut pause = BEAT;
         match register.read().await {
-            Err(_) if node.link.trouble().is_none() && last_read.is_some_and(|at| at.elapsed() < SILENCE) => {}
+            Err(_) if node.link.connection_error().is_none() && last_read.is_some_and(|at| at.elapsed() < SILENCE) => {}
             Err(cause) => {
                 seen = None;
                 note(&node, None, Some(cause));
             }
             Ok(Record { head, .. }) if head.format > FORMAT => {
-                let (name, found) = (&node.link.table.name, head.format);
+                let (name, found) = (&node.link.config.name, head.format);
                 let cause = format!(
                     "the state of cluster {name:?} is in format {found}, and this terraind reads format {FORMAT}"
                 );
@@ -69,8 +69,8 @@ pub async fn attend(node: Arc<Node>, mut is_fresh: bool) {
 
 /// In a new term there is no leader until it has been heard from, and all stands still.
 fn note(node: &Node, term: Option<u64>, obstacle: Option<String>) {
-    let connected = node.link.trouble().is_none();
-    let (old_term, was_connected, old_obstacle) = node.read(|own| (own.term, own.connected, own.obstacle.clone()));
+    let connected = node.link.connection_error().is_none();
+    let (old_term, was_connected, old_obstacle) = node.read(|own| (own.term, own.is_connected, own.obstacle.clone()));
     if (old_term, was_connected, &old_obstacle) == (term, connected, &obstacle) {
         return;
     }
@@ -79,12 +79,12 @@ fn note(node: &Node, term: Option<u64>, obstacle: Option<String>) {
         .filter(|_| old_obstacle.is_none())
         .for_each(|cause| tracing::warn!("{}; keeping the picture", printable(cause)));
     node.shared.change(|state| {
-        let (follows, cluster) = (state.live.follows, membership(state));
-        (cluster.connected, cluster.obstacle) = (connected, obstacle);
+        let (follows, cluster) = (state.scene_state.follows, membership(state));
+        (cluster.is_connected, cluster.obstacle) = (connected, obstacle);
         if std::mem::replace(&mut cluster.term, term) != term {
-            (cluster.leader, cluster.data) = (None, None);
-            let then = cluster.bulletin.take().filter(|_| follows).map_or_else(Instant::now, |(_, then)| then);
-            state.live.freeze(then);
+            (cluster.leader, cluster.leader_data) = (None, None);
+            let then = cluster.last_update.take().filter(|_| follows).map_or_else(Instant::now, |(_, then)| then);
+            state.scene_state.freeze(then);
         }
     });
     if old_term != term {
@@ -111,7 +111,7 @@ async fn legacy(node: &Node, bytes: &[u8]) -> Result<InheritedState, String> {
 
 /// Makes the hub's scene the wall's.
 fn take_over(node: &Node, term: u64, legacy: Option<InheritedState>, is_fresh: bool) {
-    let (copy, data) = node.shared.read(|state| (state.live.clone(), state.data.clone()));
+    let (copy, data) = node.shared.read(|state| (state.scene_state.clone(), state.data.clone()));
     let (own, is_newer) = node.read(|cluster| (cluster.file.clone(), cluster.file_is_newer));
     let (mut saved, attached, body) = match legacy {
         Some(InheritedState { saved, attached, body }) => (saved, attached, Some(body)),
@@ -119,15 +119,15 @@ fn take_over(node: &Node, term: u64, legacy: Option<InheritedState>, is_fresh: b
     };
     saved.catch_up(&copy, SILENCE.as_secs_f64());
     let file = if is_newer { &*own } else { &saved.filed };
-    let ground = data.stage().ground(&node.source_service.grids, copy.scene.settings.exaggeration);
+    let ground = data.scene_data().ground(&node.source_service.tile_cache, copy.scene.settings.exaggeration);
     let context = Context::new(&ground);
     let resume = |copy: &terraind_scene::state::SceneState| {
-        let mut live = copy
+        let mut scene_state = copy
             .resumed(file, (!is_fresh).then_some(&saved), Instant::now())
             .or_else(|cause| copy.resumed(&saved.filed, Some(&saved), Instant::now()).map_err(|_| cause))?;
-        live.attached.extend(&attached);
-        let _ = live.tend_tours(&context, Instant::now());
-        Ok::<_, String>(live)
+        scene_state.attached.extend(&attached);
+        let _ = scene_state.tend_tours(&context, Instant::now());
+        Ok::<_, String>(scene_state)
     };
     // First on a copy, where it may wait for heights.
     resume(&copy)
@@ -138,13 +138,14 @@ fn take_over(node: &Node, term: u64, legacy: Option<InheritedState>, is_fresh: b
         if membership(state).term != Some(term) {
             return;
         }
-        let live = resume(&state.live).or_else(|_| state.live.resumed(&state.live.filed, None, Instant::now()));
-        state.live = live.unwrap_or(state.live.clone());
-        (state.live.follows, state.orders) = (false, state.orders + 1);
+        let scene_state = resume(&state.scene_state)
+            .or_else(|_| state.scene_state.resumed(&state.scene_state.filed, None, Instant::now()));
+        state.scene_state = scene_state.unwrap_or(state.scene_state.clone());
+        (state.scene_state.follows, state.orders) = (false, state.orders + 1);
         let cluster = membership(state);
         cluster.file_is_newer = false;
         if let Some(body) = body {
-            (cluster.edition, cluster.commands) = (body.edition.or(cluster.edition), body.commands);
+            (cluster.data_version, cluster.commands) = (body.data_version.or(cluster.data_version), body.commands);
         }
     });
     node.source_service.wake();
@@ -170,7 +171,7 @@ async fn lead(node: &Arc<Node>, register: &mut Register<'_>, last: Record, is_fr
     let taking = tokio::task::spawn_blocking(move || take_over(&own, term, legacy, is_fresh));
     let conduct = async {
         taking.await.map_err(|cause| cause.to_string())?;
-        tracing::info!("leading the cluster {:?}", node.link.table.name);
+        tracing::info!("leading the cluster {:?}", node.link.config.name);
         Leader::new(node.clone(), term, frame, keeping.clone()).run().await
     };
     let ended = tokio::select! {
@@ -178,32 +179,34 @@ async fn lead(node: &Arc<Node>, register: &mut Register<'_>, last: Record, is_fr
         ended = conduct => ended,
     };
     ended.err().iter().for_each(|cause| tracing::warn!("no longer leading: {}", printable(cause)));
-    note(node, None, node.link.trouble());
+    note(node, None, node.link.connection_error());
     Some(term)
 }
 
 /// The hub's state and its revision. `None` until this node's scene is the wall's, and while the record has it as it is.
 async fn body(node: &Node, known: &mut Option<(u64, u64, Option<Digest>)>) -> Result<Option<(Vec<u8>, u64)>, String> {
-    let (live, revision, frame, own) = node.shared.read(|state| {
-        let own = state.cluster.as_ref().map(|cluster| (cluster.edition, cluster.commands.clone()));
-        (state.live.clone(), state.revision, state.frames.frame, own)
+    let (scene_state, revision, frame, own) = node.shared.read(|state| {
+        let own = state.cluster.as_ref().map(|cluster| (cluster.data_version, cluster.commands.clone()));
+        (state.scene_state.clone(), state.revision, state.frames.frame, own)
     });
-    let (edition, commands) = own.unwrap_or_default();
-    if live.follows
-        || known.replace((revision, frame, edition)) == Some((revision, frame, edition)) && !live.is_touring()
+    let (data_version, commands) = own.unwrap_or_default();
+    if scene_state.follows
+        || known.replace((revision, frame, data_version)) == Some((revision, frame, data_version))
+            && !scene_state.is_touring()
     {
         return Ok(None);
     }
     // A scene with thousands of bookmarks takes longer than a frame.
     let write = move || {
-        let saved = live.saved(Instant::now()).map_scenes(|scene| scene.with_local_settings_of(&Scene::default()));
-        (toml::to_string(&saved), scene_sync::encode(&live.attached.texts(&live.scene)))
+        let saved =
+            scene_state.saved(Instant::now()).map_scenes(|scene| scene.with_local_settings_of(&Scene::default()));
+        (toml::to_string(&saved), scene_sync::encode(&scene_state.attached.texts(&scene_state.scene)))
     };
     let (saved, texts) = tokio::task::spawn_blocking(write).await.map_err(|cause| cause.to_string())?;
     let saved = node.objects.wrap(Some("saved"), saved.map_err(|cause| cause.to_string())?.into()).await?;
     let texts = node.objects.wrap(Some("texts"), texts).await?;
     Ok(Some((
-        scene_sync::encode(&Body { folder: node.folder.clone(), saved, texts, edition, frame, commands }),
+        scene_sync::encode(&Body { folder: node.folder.clone(), saved, texts, data_version, frame, commands }),
         revision,
     )))
 }
@@ -231,7 +234,7 @@ async fn keep(
                 (own.revision, renewed) = (new, Instant::now());
                 revision.map(|revision| keeping.kept.send_replace(revision));
             }
-            Err(cause) if node.link.trouble().is_some() => return Err(cause),
+            Err(cause) if node.link.connection_error().is_some() => return Err(cause),
             // A write that was not answered may yet have been made.
             Err(cause) => match register.read().await {
                 Ok(found) if found.head.term != own.head.term => return Err("another node has taken the lease".into()),

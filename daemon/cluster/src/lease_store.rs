@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 
 use super::messages::SILENCE;
-use crate::nats::{Blob, Connection, token_of};
+use crate::nats::{Blob, Connection, subject_token};
 
 pub const FORMAT: u32 = 1;
 const KEY: &str = "wall";
@@ -34,7 +34,7 @@ pub struct Body {
     /// As in a node's own file.
     pub saved: Blob,
     pub texts: Blob,
-    pub edition: Option<Digest>,
+    pub data_version: Option<Digest>,
     pub frame: u64,
     pub commands: VecDeque<u64>,
 }
@@ -63,20 +63,20 @@ impl<'a> Register<'a> {
         work: impl AsyncFnOnce(&Store) -> Result<T, E>,
     ) -> Result<T, String> {
         let (link, known) = (self.link, self.store.take());
-        link.trouble().map_or(Ok(()), Err)?;
+        link.connection_error().map_or(Ok(()), Err)?;
         let run = async {
-            let bucket = format!("terraind-{}-state", token_of(&link.table.name));
+            let bucket = format!("terraind-{}-state", subject_token(&link.config.name));
             let config =
-                Config { bucket: bucket.clone(), num_replicas: link.table.replicas as usize, ..Config::default() };
+                Config { bucket: bucket.clone(), num_replicas: link.config.replicas as usize, ..Config::default() };
             let store = match known {
                 Some(store) => store,
                 None if let Ok(store) = link.jetstream.get_key_value(bucket).await => store,
-                None => link.jetstream.create_key_value(config).await.map_err(|cause| link.failure(cause))?,
+                None => link.jetstream.create_key_value(config).await.map_err(|cause| link.describe_failure(cause))?,
             };
-            work(&store).await.map(|found| (store, found)).map_err(|cause| link.failure(cause))
+            work(&store).await.map(|found| (store, found)).map_err(|cause| link.describe_failure(cause))
         };
         let (store, found) =
-            tokio::time::timeout(SILENCE, run).await.map_err(|_| link.failure("it does not answer"))??;
+            tokio::time::timeout(SILENCE, run).await.map_err(|_| link.describe_failure("it does not answer"))??;
         self.store = Some(store);
         Ok(found)
     }

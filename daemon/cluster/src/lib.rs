@@ -20,7 +20,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
-pub use leader_rpc::Refusal;
+pub use leader_rpc::RequestError;
 pub use messages::{Ready, Report};
 use parking_lot::{Condvar, Mutex};
 use terraind_sources::SourceService;
@@ -56,7 +56,7 @@ pub struct Node {
     doubt: Notify,
     /// Its own clients' orders for its own screens, by their inboxes, until their cue comes.
     own_shots: Mutex<HashMap<String, CaptureRequest>>,
-    pub lock: Mutex<LockTimes>,
+    pub lock_times: Mutex<LockTimes>,
     /// They end when the daemon does.
     farewells: Mutex<Vec<JoinHandle<()>>>,
 }
@@ -84,9 +84,9 @@ impl Node {
         is_fresh: bool,
     ) -> Arc<Self> {
         let (baton, papers, cue, hail, doubt, own_shots, lock, farewells) = Default::default();
-        let (name, id) = (shared.read(|state| state.live.node.clone()).unwrap_or_default(), wire::unique());
+        let (name, id) = (shared.read(|state| state.scene_state.node.clone()).unwrap_or_default(), wire::unique());
         let (objects, folder, subjects) =
-            (remote.objects.clone(), remote.folder.clone(), Subjects::of(&link.table.name));
+            (remote.objects.clone(), remote.folder.clone(), Subjects::of(&link.config.name));
         let node = Arc::new(Self {
             name,
             id,
@@ -102,10 +102,10 @@ impl Node {
             hail,
             doubt,
             own_shots,
-            lock,
+            lock_times: lock,
             farewells,
         });
-        let (link, subjects) = (node.link.clone(), Subjects::of(&node.link.table.name));
+        let (link, subjects) = (node.link.clone(), Subjects::of(&node.link.config.name));
         let relay = move |term: Option<u64>, steering| {
             if let Some(term) = term {
                 link.tell(subjects.leader(term), wire::encode(&Report::Steer(steering)));
@@ -123,7 +123,7 @@ impl Node {
         let (shared, task) = (self.shared.clone(), self.link.runtime.spawn(work));
         self.link.runtime.spawn(async move {
             if task.await.is_err() {
-                shared.end(Err("it has met a fault of its own; please report the lines above".into()));
+                shared.shut_down(Err("it has met a fault of its own; please report the lines above".into()));
             }
         })
     }
@@ -133,7 +133,7 @@ impl Node {
         let farewells = futures_util::future::join_all(std::mem::take(&mut *self.farewells.lock()));
         let leave = async {
             farewells.await;
-            self.link.trouble().is_some() || self.link.client.flush().await.is_ok()
+            self.link.connection_error().is_some() || self.link.client.flush().await.is_ok()
         };
         let _ = self.link.runtime.block_on(async { tokio::time::timeout(SILENCE, leave).await });
     }
@@ -152,8 +152,8 @@ impl Node {
     }
 
     /// Blocks until a cue that took so long to draw is to be presented. Returns its frame, unless the others have gone on.
-    pub fn await_present(&self, term: u64, cue: u64, took: Duration) -> Option<u64> {
-        let deadline = Instant::now() + 2 * (SILENCE + took + Duration::from_secs_f64(self.link.table.deadline));
+    pub fn wait_for_present(&self, term: u64, cue: u64, took: Duration) -> Option<u64> {
+        let deadline = Instant::now() + 2 * (SILENCE + took + Duration::from_secs_f64(self.link.config.deadline));
         let mut word = self.baton.0.lock();
         self.baton.1.wait_while_until(
             &mut word,

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use prost::Message;
 use terrain_proto::v1;
-use terraind_scene::screen_views::Samplings;
-use terraind_state::membership::Steps;
+use terraind_scene::screen_views::ScreenSamplings;
+use terraind_state::membership::BudgetLevels;
 use terraind_state::printable::printable;
 
 use super::messages::{Heartbeat, Ready, SILENCE};
@@ -40,7 +40,7 @@ impl Member {
     }
 
     fn is_awaited(&self, cue: u64) -> bool {
-        self.can_play() && self.in_step && self.ready.cue < cue && self.missed != cue
+        self.can_play() && self.in_step && self.ready.order < cue && self.missed != cue
     }
 
     fn state(&self) -> &'static str {
@@ -151,7 +151,8 @@ impl Members {
     pub fn take(&mut self, ready: Ready, has_screen: bool, now: Instant) {
         let is_alone = self.in_step().next().is_none();
         let Some(member) = self.members.get_mut(&ready.node).filter(|member| member.can_play()) else { return };
-        if let Some(round) = self.round.as_mut().filter(|round| round.cue == ready.cue && member.in_step && has_screen)
+        if let Some(round) =
+            self.round.as_mut().filter(|round| round.cue == ready.order && member.in_step && has_screen)
         {
             let (_, longest) = round.first.get_or_insert((now, ready.took));
             *longest = ready.took.max(*longest);
@@ -191,27 +192,28 @@ impl Members {
 
     pub fn note_presented(&mut self, cue: u64, frame: u64) {
         for member in self.members.values_mut() {
-            member.frame = if member.ready.cue == cue { frame } else { member.frame.max(member.hello.frame) };
+            member.frame = if member.ready.order == cue { frame } else { member.frame.max(member.hello.frame) };
         }
     }
 
     /// Of the nodes in step: how many could show the edition of the cues from `first` on, and how many could not.
     pub fn wholeness(&self, first: u64) -> [usize; 2] {
-        let whole = self.in_step().filter(|member| member.ready.cue >= first && member.ready.is_whole).count();
+        let whole = self.in_step().filter(|member| member.ready.order >= first && member.ready.has_data).count();
         [whole, self.in_step().count() - whole]
     }
 
-    pub fn steps(&self) -> Steps {
-        self.players().fold(Steps::default(), |most, member| [0, 1, 2].map(|i| most[i].max(member.ready.steps[i])))
+    pub fn steps(&self) -> BudgetLevels {
+        self.players()
+            .fold(BudgetLevels::default(), |most, member| [0, 1, 2].map(|i| most[i].max(member.ready.budget_levels[i])))
     }
 
-    pub fn samplings(&self) -> Samplings {
+    pub fn samplings(&self) -> ScreenSamplings {
         self.members.values().flat_map(|member| member.ready.samplings.clone()).collect()
     }
 
     /// Whether all that are alive have answered a cue.
     pub fn has_answered(&self, cue: u64) -> bool {
-        self.players().all(|member| member.ready.cue == cue)
+        self.players().all(|member| member.ready.order == cue)
     }
 
     /// A tile that no bake can bring back keeps a node fetching for good, so that counts only if nothing `has_failed`.

@@ -6,12 +6,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
-use terraind_scene::screen_views::Samplings;
+use terraind_scene::screen_views::ScreenSamplings;
 use terraind_scene::state::{Motion, Steering};
 use terraind_state::capture::CaptureTarget;
-use terraind_state::membership::{Cue, Steps};
+use terraind_state::membership::{BudgetLevels, FrameOrder};
 
-use crate::nats::{Blob, token_of};
+use crate::nats::{Blob, subject_token};
 
 /// Between renewals of the lease, looks at it, hellos, and bulletins when nothing happens.
 pub const BEAT: Duration = Duration::from_millis(250);
@@ -22,7 +22,7 @@ pub struct Subjects(String);
 
 impl Subjects {
     pub fn of(cluster: &str) -> Self {
-        Self(format!("terraind.wall.{}", token_of(cluster)))
+        Self(format!("terraind.wall.{}", subject_token(cluster)))
     }
 
     pub fn hello(&self) -> String {
@@ -74,11 +74,11 @@ pub struct StateUpdate {
     pub number: u64,
     pub papers: SceneUpdate,
     pub motion: Motion,
-    pub edition: Option<Digest>,
+    pub data_version: Option<Digest>,
     /// A `Status`, and the causes of all that has failed. Frames in motion mostly go without.
     pub status: Option<(Blob, Vec<String>)>,
-    pub cue: Option<(Cue, Vec<Shot>)>,
-    pub samplings: Samplings,
+    pub cue: Option<(FrameOrder, Vec<Shot>)>,
+    pub samplings: ScreenSamplings,
 }
 
 /// What seldom changes. Each part is sent when it has changed, and all when a node lacks them.
@@ -120,19 +120,19 @@ pub enum Report {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Ready {
     pub node: String,
-    pub cue: u64,
+    pub order: u64,
     pub took: Duration,
     /// Its picture has changed.
     pub drew: bool,
     /// It could show the cue's edition, or never will.
-    pub is_whole: bool,
+    pub has_data: bool,
     pub is_idle: bool,
     /// Its keeper has something to do.
     pub is_fetching: bool,
     /// When it wants the next cue, if it does.
     pub due_in: Option<Duration>,
-    pub steps: Steps,
-    pub samplings: Samplings,
+    pub budget_levels: BudgetLevels,
+    pub samplings: ScreenSamplings,
     /// A `Status` with its screens and its error.
     pub status: ByteBuf,
 }

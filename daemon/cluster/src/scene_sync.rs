@@ -30,8 +30,9 @@ pub struct Sent {
 
 impl Sent {
     /// With `all`, what has not changed too.
-    pub async fn next(&mut self, node: &Node, live: &SceneState, all: bool) -> Result<SceneUpdate, String> {
-        let (scenes, texts) = ([live.scene.clone(), live.filed.clone()], live.attached.texts(&live.scene));
+    pub async fn next(&mut self, node: &Node, scene_state: &SceneState, all: bool) -> Result<SceneUpdate, String> {
+        let (scenes, texts) =
+            ([scene_state.scene.clone(), scene_state.filed.clone()], scene_state.attached.texts(&scene_state.scene));
         let addresses = |texts: &Texts| texts.iter().map(|(_, text)| text.as_ptr() as usize).collect::<Vec<_>>();
         let [scene, filed] = [0, 1].map(|i| !Arc::ptr_eq(&scenes[i], &self.scenes[i]));
         let (changed, mut parts) = ([scene, filed, addresses(&texts) != addresses(&self.texts)], [None, None, None]);
@@ -52,9 +53,9 @@ pub struct Received(SceneState);
 
 impl Received {
     pub fn new(own: &SceneState) -> Self {
-        let mut live = own.clone();
-        (live.filed, live.attached, live.setting) = Default::default();
-        Self(live)
+        let mut scene_state = own.clone();
+        (scene_state.filed, scene_state.attached, scene_state.setting) = Default::default();
+        Self(scene_state)
     }
 
     /// Returns whether the scene file has changed.
@@ -79,9 +80,10 @@ impl Received {
         Ok(has_changed)
     }
 
-    pub fn furnish(&self, live: &mut SceneState) {
+    pub fn furnish(&self, scene_state: &mut SceneState) {
         let SceneState { scene, filed, screens, camera_names, attached, .. } = self.0.clone();
-        (live.scene, live.filed, live.screens, live.camera_names) = (scene, filed, screens, camera_names);
-        live.attached.extend(&attached);
+        (scene_state.scene, scene_state.filed, scene_state.screens, scene_state.camera_names) =
+            (scene, filed, screens, camera_names);
+        scene_state.attached.extend(&attached);
     }
 }

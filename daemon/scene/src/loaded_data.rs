@@ -14,40 +14,47 @@ use terrain_render::{OverlayRow, PreparedScene};
 pub const NO_WORLD: World = World::Flat { unit_m: 1.0 };
 
 pub struct LoadedData {
-    pub scenery: Arc<PreparedScene>,
+    pub prepared: Arc<PreparedScene>,
     /// `None` without datasets.
-    pub frame: Option<WorldFrame>,
+    pub world_frame: Option<WorldFrame>,
     /// Of the first dataset's middle, for the sun.
     pub lon_lat: Option<DVec2>,
     /// By name. A layer that has never been baked is missing.
     pub layers: BTreeMap<String, LayerData>,
     /// In a cluster, the name by which all nodes know it.
-    pub edition: Option<Digest>,
+    pub data_version: Option<Digest>,
     /// While these are held, the cache keeps the tiles.
-    pub _bakes: Vec<Arc<dyn Any + Send + Sync>>,
+    pub held_bakes: Vec<Arc<dyn Any + Send + Sync>>,
 }
 
 #[derive(Clone)]
 pub struct LayerData {
     pub content: LayerContent,
     /// The legend of a vector layer.
-    pub key: Vec<OverlayRow>,
+    pub legend_rows: Vec<OverlayRow>,
 }
 
 impl Default for LoadedData {
     fn default() -> Self {
-        let scenery = PreparedScene::new(SceneData { world: NO_WORLD, datasets: Vec::new(), has_shadows: false });
-        Self { scenery, frame: None, lon_lat: None, layers: BTreeMap::new(), edition: None, _bakes: Vec::new() }
+        let prepared = PreparedScene::new(SceneData { world: NO_WORLD, datasets: Vec::new(), has_shadows: false });
+        Self {
+            prepared,
+            world_frame: None,
+            lon_lat: None,
+            layers: BTreeMap::new(),
+            data_version: None,
+            held_bakes: Vec::new(),
+        }
     }
 }
 
 impl LoadedData {
     /// Whether both have datasets, in coordinates that mean the same.
     pub fn is_in_world_of(&self, other: &Self) -> bool {
-        self.frame.as_ref().zip(other.frame.as_ref()).is_some_and(|(own, its)| own.agrees_with(its))
+        self.world_frame.as_ref().zip(other.world_frame.as_ref()).is_some_and(|(own, its)| own.agrees_with(its))
     }
 
-    pub fn stage(&self) -> &SceneData {
-        &self.scenery.data
+    pub fn scene_data(&self) -> &SceneData {
+        &self.prepared.data
     }
 }

@@ -47,7 +47,7 @@ impl Job {
     }
 
     /// As a machine has it whose scene file lies in `to`, and not in `from`.
-    pub fn moved(&self, from: &Path, to: &Path) -> Self {
+    pub fn relocated(&self, from: &Path, to: &Path) -> Self {
         let mut job = self.clone();
         let source = job.source_mut();
         for path in source.paths.iter_mut().chain(&mut source.details).chain(&mut source.allowed_roots) {
@@ -57,7 +57,7 @@ impl Job {
     }
 
     /// Whether this machine has any of the files that it names.
-    pub fn is_here(&self) -> bool {
+    pub fn has_local_files(&self) -> bool {
         terrain_bake::related_files(&self.source().paths).iter().any(|file| file.is_file())
     }
 

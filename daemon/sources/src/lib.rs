@@ -11,12 +11,12 @@ pub mod remote;
 mod service;
 pub mod watch;
 
-pub use bake_process::child_main::work_for_parent;
-pub use bake_process::parent::{Limits, open_nursery, own_program};
-pub use bake_process::sandbox::{is_enforced, is_under};
+pub use bake_process::child_main::run_bake_process;
+pub use bake_process::parent::{BakeLimits, daemon_program, start_fork_server};
+pub use bake_process::sandbox::{is_sandbox_supported, is_under};
 pub use cache::Cache;
 pub use preflight::{Preflight, SourceInfos};
-pub use reconcile::Options;
+pub use reconcile::ServiceOptions;
 pub use reconcile::status_log::{BakeProgress, ShowProgress};
 pub use reconcile::text_files::SceneFile;
 pub use service::SourceService;

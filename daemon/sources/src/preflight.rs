@@ -26,10 +26,10 @@ pub struct SourceInfos {
 
 impl SourceInfos {
     /// Gives the scene its new attachments, and a world if it has none from a bake.
-    pub fn furnish(&self, live: &mut SceneState, has_data: bool) {
-        live.attached.extend(&self.attached);
+    pub fn furnish(&self, scene_state: &mut SceneState, has_data: bool) {
+        scene_state.attached.extend(&self.attached);
         if let Some(setting) = self.setting.clone().filter(|_| !has_data) {
-            live.adopt(setting);
+            scene_state.adopt(setting);
         }
     }
 }
@@ -42,7 +42,7 @@ pub struct Preflight<'a> {
     pub remote: Option<&'a dyn Remote>,
     pub node: Option<&'a str>,
     /// All heights are read.
-    pub whole: bool,
+    pub reads_all_heights: bool,
 }
 
 impl Preflight<'_> {
@@ -50,7 +50,7 @@ impl Preflight<'_> {
         if let Some((_, outcome)) = self.cache.zip(bake).and_then(|(cache, bake)| cache.recall(&bake)) {
             return Ok(outcome);
         }
-        let remote = self.remote.filter(|_| !job.is_here());
+        let remote = self.remote.filter(|_| !job.has_local_files());
         let opened = remote
             .and_then(|remote| remote.run_on(remote.find_machine(&job)?, &job, &CancelToken::default(), &|_| {}))
             .unwrap_or_else(|| job.run_apart());
@@ -60,7 +60,7 @@ impl Preflight<'_> {
     /// Opens the sources and attachments of `after` that `before` lacks. `known` is of `before`.
     pub fn open_changes(&self, before: &Scene, after: &Scene, mut known: SourceInfos) -> Result<SourceInfos, String> {
         (known.attached, known.setting) = (AuxFiles::load_new([before, after], self.node, |_| false)?, None);
-        let (open, whole) = (|job, bake| self.open(job, bake), self.whole);
+        let (open, whole) = (|job, bake| self.open(job, bake), self.reads_all_heights);
         let mut moved = before.settings.world != after.settings.world;
         for dataset in &after.datasets {
             let (spec, bake) = (elevation_spec(dataset), Job::Heights(elevation_spec(dataset)));

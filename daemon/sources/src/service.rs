@@ -16,21 +16,21 @@ use super::bake::source_copy::SourceCopy;
 use super::cache::Cache;
 use super::cache::reader::{Reading, TileReadError};
 use super::preflight::SourceInfos;
-use super::reconcile::{Message, Options, Reconciler};
+use super::reconcile::{Message, Reconciler, ServiceOptions};
 
 pub struct SourceService {
     pub cache: Arc<Cache>,
     /// Of the cache's tiles. What it finds damaged is baked again.
-    pub grids: Arc<TileCache>,
+    pub tile_cache: Arc<TileCache>,
     /// What is known of the scene's sources.
-    pub opened: Arc<Mutex<SourceInfos>>,
+    pub source_infos: Arc<Mutex<SourceInfos>>,
     messages: mpsc::Sender<Message>,
     losses: Arc<AtomicU64>,
     thread: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl SourceService {
-    pub fn start(shared: Arc<SharedState>, cache: Arc<Cache>, options: Options) -> Arc<Self> {
+    pub fn start(shared: Arc<SharedState>, cache: Arc<Cache>, options: ServiceOptions) -> Arc<Self> {
         let _ = std::fs::remove_dir_all(SourceCopy::folder(cache.store.dir()));
         let ((messages, inbox), losses) = (mpsc::channel(), shared.read(|state| state.losses.clone()));
         let (to_self, count) = (messages.clone(), losses.clone());
@@ -38,13 +38,17 @@ impl SourceService {
             count.fetch_add(1, SeqCst);
             let _ = to_self.send(Message::TileReadError(mishap));
         };
-        let grids = Arc::new(TileCache::new(Arc::new(Reading { cache: cache.clone(), tell })));
-        let opened = Arc::new(Mutex::new(options.opened.clone()));
-        let mut round =
-            Reconciler::new(shared.clone(), (cache.clone(), grids.clone(), opened.clone()), messages.clone(), options);
+        let tile_cache = Arc::new(TileCache::new(Arc::new(Reading { cache: cache.clone(), tell })));
+        let opened = Arc::new(Mutex::new(options.source_infos.clone()));
+        let mut round = Reconciler::new(
+            shared.clone(),
+            (cache.clone(), tile_cache.clone(), opened.clone()),
+            messages.clone(),
+            options,
+        );
         let thread =
             thread::Builder::new().name("keeper".into()).spawn(move || shared.guard(|| round.run(&inbox))).ok();
-        Arc::new(Self { cache, grids, opened, messages, losses, thread: thread.into() })
+        Arc::new(Self { cache, tile_cache, source_infos: opened, messages, losses, thread: thread.into() })
     }
 
     /// The hub has something new for it.
@@ -53,7 +57,7 @@ impl SourceService {
     }
 
     /// Another node has found a tile missing from the object store.
-    pub fn lose(&self, digest: Digest) {
+    pub fn report_missing_tile(&self, digest: Digest) {
         self.losses.fetch_add(1, SeqCst);
         let _ = self.messages.send(Message::TileReadError(TileReadError::Lost(digest)));
     }

@@ -3,7 +3,7 @@
 use glam::UVec2;
 use terrain_config::{Projection, Screen, Stereo};
 use terrain_proto::v1;
-use terraind_cluster::{Node, Refusal};
+use terraind_cluster::{Node, RequestError};
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 use terraind_state::shared::SharedState;
 use tokio::sync::oneshot;
@@ -72,7 +72,14 @@ impl Shooting {
         let (&Self { subject, depth, settled, .. }, screen, (reply, answer)) =
             (self, self.screen.name.clone(), oneshot::channel());
         shared.update(|state| {
-            state.captures.push(CaptureRequest { screen, subject, depth, settled, revision: state.revision, reply })
+            state.captures.push(CaptureRequest {
+                screen,
+                target: subject,
+                depth,
+                settled,
+                revision: state.revision,
+                reply,
+            })
         });
         answer.await.map_err(|_| ending())?.map_err(Status::failed_precondition)
     }
@@ -82,7 +89,7 @@ impl Shooting {
         let of_wall = |screen: &&Screen| wall_picture::belongs(screen, &self.screen);
         let (screens, subject) = match self.subject {
             CaptureTarget::Wall => (
-                shared.read(|state| state.live.screens.iter().filter(of_wall).cloned().collect()),
+                shared.read(|state| state.scene_state.screens.iter().filter(of_wall).cloned().collect()),
                 CaptureTarget::Screen,
             ),
             subject => (vec![self.screen.clone()], subject),
@@ -94,12 +101,12 @@ impl Shooting {
             if self.settled {
                 node.wait().await?;
             }
-            node.pictures(&screens, subject, self.depth).await
+            node.capture(&screens, subject, self.depth).await
         };
-        let pictures = if is_own && is_cut_off { Err(Refusal::NoLeader(String::new())) } else { shoot().await };
+        let pictures = if is_own && is_cut_off { Err(RequestError::NoLeader(String::new())) } else { shoot().await };
         match pictures {
-            Err(Refusal::NoLeader(_)) if is_own => self.here(shared).await,
-            Err(Refusal::Refused(cause)) => Err(Status::failed_precondition(cause)),
+            Err(RequestError::NoLeader(_)) if is_own => self.here(shared).await,
+            Err(RequestError::Refused(cause)) => Err(Status::failed_precondition(cause)),
             Err(refusal) => Err(refused(refusal)),
             Ok(pictures) if self.subject == CaptureTarget::Wall => {
                 let join = move || wall_picture::join(&screens.iter().zip(pictures).collect::<Vec<_>>());

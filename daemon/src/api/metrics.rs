@@ -101,14 +101,14 @@ fn page(state: &State, node: Option<&Node>) -> String {
     });
     add("source_state", "gauge", "1 for the state that a source is in.", states.collect());
     if let Some((cluster, node)) = status.cluster.as_ref().zip(node) {
-        add("leading", "gauge", "1 on the leader.", one((!state.live.follows).into()));
+        add("leading", "gauge", "1 on the leader.", one((!state.scene_state.follows).into()));
         let states = cluster.nodes.iter().flat_map(|node| {
             ["ready", "slow", "gone", "refused"].map(|state| {
                 (format!("{{{},state=\"{state}\"}}", label("node", &node.name)), f64::from(node.state == state))
             })
         });
         add("node_state", "gauge", "1 for the state that a node is in.", states.collect());
-        let lock = node.lock.lock();
+        let lock = node.lock_times.lock();
         let totals = vec![("_sum".into(), lock.seconds), ("_count".into(), lock.count as f64)];
         add("lock_seconds", "summary", "From a cue to the word to present, while it has led.", totals);
     }

@@ -20,7 +20,7 @@ pub use listener::Listener;
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::terrain_server::TerrainServer;
 use terrain_proto::v1::{self};
-use terraind_cluster::{Node, Refusal};
+use terraind_cluster::{Node, RequestError};
 use terraind_scene::state::Reload;
 use terraind_sources::SourceService;
 use terraind_state::shared::SharedState;
@@ -44,7 +44,7 @@ const GRACE: Duration = Duration::from_secs(1);
 async fn reload(shared: &SharedState, source_service: &SourceService, node: Option<&Node>, access: &Access) {
     tracing::info!("reloading");
     access.read_tokens().unwrap_or_else(|error| tracing::error!("{error}"));
-    let scene = shared.read(|state| state.live.scene.clone());
+    let scene = shared.read(|state| state.scene_state.scene.clone());
     let datasets = scene.datasets.iter().map(|dataset| Reload::Dataset(dataset.name.clone()));
     let reloads: Vec<Reload> =
         datasets.chain(scene.layers.iter().map(|layer| Reload::Layer(layer.name.clone()))).collect();
@@ -55,7 +55,8 @@ async fn reload(shared: &SharedState, source_service: &SourceService, node: Opti
         Reload::Layer(name) => Change::ReloadLayer(name),
     };
     let changes = reloads.into_iter().map(|reload| v1::Change { change: Some(change(reload)), duration: 0.0 });
-    if let Err(Refusal::NoLeader(cause) | Refusal::Refused(cause)) = node.apply(changes.collect(), None).await {
+    if let Err(RequestError::NoLeader(cause) | RequestError::Refused(cause)) = node.apply(changes.collect(), None).await
+    {
         tracing::error!("{}", terraind_state::printable::printable(&cause));
     }
 }
@@ -113,8 +114,8 @@ pub async fn serve(
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     let overdue = async {
         tokio::select! {
-            _ = interrupt.recv() => shared.end(Ok(())),
-            _ = terminate.recv() => shared.end(Ok(())),
+            _ = interrupt.recv() => shared.shut_down(Ok(())),
+            _ = terminate.recv() => shared.shut_down(Ok(())),
             () = ended() => {}
         }
         tokio::time::sleep(GRACE).await;

@@ -11,15 +11,15 @@ use terraind_scene::state::SceneState;
 use terraind_scene::style::ramp_of;
 
 pub fn probe(
-    live: &SceneState,
+    scene_state: &SceneState,
     data: &LoadedData,
-    grids: &TileCache,
+    tile_cache: &TileCache,
     at: DVec2,
 ) -> Result<v1::ProbeResponse, MissingTile> {
-    let spot = data.stage().ground_point(grids, at, 0.0)?;
-    let layers = live.scene.layers.iter().map(|layer| {
-        let mut reading = spot.map_or(Ok(v1::Reading::default()), |spot| read(grids, spot, layer))?;
-        if let Some((value, ramp)) = reading.value.zip(ramp_of(live, data, layer)) {
+    let spot = data.scene_data().ground_point(tile_cache, at, 0.0)?;
+    let layers = scene_state.scene.layers.iter().map(|layer| {
+        let mut reading = spot.map_or(Ok(v1::Reading::default()), |spot| read(tile_cache, spot, layer))?;
+        if let Some((value, ramp)) = reading.value.zip(ramp_of(scene_state, data, layer)) {
             reading.label = ramp.label(value).map(Into::into);
             reading.color = colour_at(&ramp.control_points(), value as f32).0.map(u32::from).into();
         }
@@ -32,20 +32,20 @@ pub fn probe(
     })
 }
 
-fn read(grids: &TileCache, spot: GroundPoint, layer: &Layer) -> Result<v1::Reading, MissingTile> {
+fn read(tile_cache: &TileCache, spot: GroundPoint, layer: &Layer) -> Result<v1::Reading, MissingTile> {
     let mut reading = v1::Reading::default();
     match layer.derive {
         Some(Derived::Elevation | Derived::Contours) => reading.value = Some(spot.height_m),
         Some(Derived::Water) => {
             reading.value = layer.level.map(|level| level - spot.height_m).filter(|depth| *depth > 0.0)
         }
-        Some(Derived::Slope) => reading.value = Some(spot.gradient(grids)?.length().atan().to_degrees()),
+        Some(Derived::Slope) => reading.value = Some(spot.gradient(tile_cache)?.length().atan().to_degrees()),
         Some(Derived::Aspect) => {
-            let downhill = (-spot.gradient(grids)?).try_normalize();
+            let downhill = (-spot.gradient(tile_cache)?).try_normalize();
             reading.value = downhill.map(|way| terrain::geo::world::wrap_heading(way.x.atan2(way.y).to_degrees()));
         }
-        Some(Derived::Ridges) => reading.value = Some(spot.convexity(grids)?),
-        None => match spot.sample_layer(grids, &layer.name)? {
+        Some(Derived::Ridges) => reading.value = Some(spot.convexity(tile_cache)?),
+        None => match spot.sample_layer(tile_cache, &layer.name)? {
             Some(LayerSample::Colour(colour)) => reading.color = colour.map(u32::from).into(),
             // The shortest decimal that is this float, and not the float's own long one.
             Some(LayerSample::Value(value)) => reading.value = value.to_string().parse().ok(),

@@ -100,7 +100,7 @@ impl Service {
 
     async fn cache_info(&self, freed_bytes: u64) -> Answer<v1::CacheInfo> {
         let (cache, max_bytes) =
-            (self.source_service.cache.clone(), self.shared.read(|state| state.live.scene.cache.max_size.0));
+            (self.source_service.cache.clone(), self.shared.read(|state| state.scene_state.scene.cache.max_size.0));
         let info = move || {
             let dir = cache.store.dir().display().to_string();
             v1::CacheInfo { dir, bytes: cache.store.bytes(), max_bytes, used_bytes: cache.used_bytes(), freed_bytes }
@@ -121,17 +121,19 @@ impl Service {
         self.catch_up().await;
         let baked = |state: &State| {
             let status = status(state);
-            let in_data = |name: &String| state.data.stage().datasets.iter().any(|dataset| dataset.name == *name);
+            let in_data = |name: &String| state.data.scene_data().datasets.iter().any(|dataset| dataset.name == *name);
             let datasets = status.datasets.iter().all(|one| in_data(&one.name) || one.state == "failed");
             let layers = !with_layers || status.layers.iter().all(|one| one.generation > 0 || one.state != "baking");
             let is_final = match &state.cluster {
                 Some(cluster) => cluster.leader.is_none() && cluster.obstacle.is_some() || status.settled,
                 None => !status.datasets.iter().any(|one| one.state == "baking"),
             };
-            let is_fetched =
-                state.cluster.as_ref().is_none_or(|own| own.status.is_some() && state.sources.orders == state.orders);
-            (datasets && layers && is_fetched || state.sources.idle && is_final)
-                .then(|| (state.live.clone(), state.data.clone(), at))
+            let is_fetched = state
+                .cluster
+                .as_ref()
+                .is_none_or(|own| own.status.is_some() && state.sources.handled_request == state.orders);
+            (datasets && layers && is_fetched || state.sources.is_idle && is_final)
+                .then(|| (state.scene_state.clone(), state.data.clone(), at))
         };
         self.shared.until(baked).await.ok_or_else(ending)
     }
@@ -164,7 +166,7 @@ impl Terrain for Service {
         let ((events, stream), mut told) = (mpsc::channel(MOST_EVENTS), EventDiffer::default());
         let place = take(&self.event_readers, 1, "readers of events")?;
         self.shared.observe(move |state| {
-            for event in told.news(state) {
+            for event in told.next_events(state) {
                 // The last place is kept for telling a slow reader why it is dropped.
                 if events.capacity() <= 1 {
                     let _ = events.try_send(Err(Status::resource_exhausted(
@@ -208,13 +210,13 @@ impl Terrain for Service {
     async fn get_camera(&self, request: Request<v1::GetCameraRequest>) -> Answer<v1::Pose> {
         self.catch_up().await;
         self.shared.read(|state| {
-            let name = state.live.camera(&request.get_ref().name).map_err(Status::not_found)?;
+            let name = state.scene_state.camera(&request.get_ref().name).map_err(Status::not_found)?;
             Ok(Response::new(pose(state, &name, Instant::now())))
         })
     }
 
     async fn steer_camera(&self, request: Request<Streaming<v1::Steering>>) -> Answer<v1::StreamEnd> {
-        steering_streams::steer(&self.shared, &self.source_service.grids, from_writer(request)?).await?;
+        steering_streams::steer(&self.shared, &self.source_service.tile_cache, from_writer(request)?).await?;
         self.catch_up().await;
         Ok(Response::new(v1::StreamEnd {}))
     }
@@ -230,14 +232,15 @@ impl Terrain for Service {
     async fn capture(&self, request: Request<v1::CaptureRequest>) -> Answer<Self::CaptureStream> {
         let request = request.into_inner();
         self.catch_up().await;
-        let table = self.shared.read(|state| state.live.screen(&request.screen).cloned()).map_err(Status::not_found)?;
+        let table =
+            self.shared.read(|state| state.scene_state.screen(&request.screen).cloned()).map_err(Status::not_found)?;
         let (subject, v1::CaptureRequest { depth, now, .. }) =
             (subject(&request, &table).map_err(Status::invalid_argument)?, request);
         let pixels = |[width, height]: [u32; 2]| u64::from(width) * u64::from(height);
         let pixels = match subject {
             CaptureTarget::Screen => pixels(table.size),
             CaptureTarget::Wall => {
-                self.shared.read(|state| state.live.screens.iter().map(|screen| pixels(screen.size)).sum())
+                self.shared.read(|state| state.scene_state.screens.iter().map(|screen| pixels(screen.size)).sum())
             }
             CaptureTarget::Poster(size) | CaptureTarget::Panorama(size) => pixels(size.into()),
         };
@@ -254,18 +257,19 @@ impl Terrain for Service {
     }
 
     async fn get_height(&self, request: Request<v1::Place>) -> Answer<v1::Height> {
-        let ((_, data, at), grids) =
-            (self.data_at(request.into_inner(), false).await?, self.source_service.grids.clone());
-        let height =
-            aside(move || data.stage().ground_point(&grids, at, 0.0).map(|spot| spot.map(|spot| spot.height_m)))
-                .await?;
+        let ((_, data, at), tile_cache) =
+            (self.data_at(request.into_inner(), false).await?, self.source_service.tile_cache.clone());
+        let height = aside(move || {
+            data.scene_data().ground_point(&tile_cache, at, 0.0).map(|spot| spot.map(|spot| spot.height_m))
+        })
+        .await?;
         Ok(Response::new(v1::Height { height: height.map_err(|lost| Status::data_loss(lost.to_string()))? }))
     }
 
     async fn probe(&self, request: Request<v1::Place>) -> Answer<v1::ProbeResponse> {
-        let ((live, data, at), grids) =
-            (self.data_at(request.into_inner(), true).await?, self.source_service.grids.clone());
-        aside(move || probe(&live, &data, &grids, at))
+        let ((scene_state, data, at), tile_cache) =
+            (self.data_at(request.into_inner(), true).await?, self.source_service.tile_cache.clone());
+        aside(move || probe(&scene_state, &data, &tile_cache, at))
             .await?
             .map(Response::new)
             .map_err(|lost| Status::data_loss(lost.to_string()))
@@ -273,7 +277,7 @@ impl Terrain for Service {
 
     async fn export_scene(&self, _: Request<v1::ExportSceneRequest>) -> Answer<v1::SceneFile> {
         self.catch_up().await;
-        let scene = self.shared.read(|state| state.live.clone()).exported(Instant::now());
+        let scene = self.shared.read(|state| state.scene_state.clone()).exported(Instant::now());
         scene
             .to_file()
             .map(|toml| Response::new(v1::SceneFile { toml }))
@@ -297,7 +301,7 @@ impl Terrain for Service {
 
     async fn shutdown(&self, request: Request<v1::ShutdownRequest>) -> Answer<v1::ShutdownResponse> {
         from_writer(request)?;
-        self.shared.end(Ok(()));
+        self.shared.shut_down(Ok(()));
         Ok(Response::new(v1::ShutdownResponse {}))
     }
 }

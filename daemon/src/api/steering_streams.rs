@@ -56,7 +56,7 @@ fn merged(earlier: v1::Camera, later: v1::Camera) -> v1::Camera {
 
 pub async fn steer(
     shared: &Arc<SharedState>,
-    grids: &Arc<TileCache>,
+    tile_cache: &Arc<TileCache>,
     mut stream: Streaming<v1::Steering>,
 ) -> Result<(), Status> {
     let (mut camera, mut velocity, mut turn, mut stepped) = (String::new(), DVec3::ZERO, DVec2::ZERO, Instant::now());
@@ -68,8 +68,8 @@ pub async fn steer(
         };
         let seconds = std::mem::replace(&mut stepped, Instant::now()).elapsed().as_secs_f64();
         if moving {
-            let (shared, grids, camera) = (shared.clone(), grids.clone(), camera.clone());
-            let step = move || drift(&shared, &grids, &camera, velocity * seconds, turn * seconds);
+            let (shared, tile_cache, camera) = (shared.clone(), tile_cache.clone(), camera.clone());
+            let step = move || drift(&shared, &tile_cache, &camera, velocity * seconds, turn * seconds);
             tokio::task::spawn_blocking(step).await.map_err(|error| Status::internal(error.to_string()))?;
         }
         let Some(messages) = messages else { continue };
@@ -79,8 +79,8 @@ pub async fn steer(
         let poses: Vec<v1::Camera> = messages.into_iter().map(|message| message.pose.unwrap_or_default()).collect();
         for pose in poses.chunk_by(|a, b| a.name == b.name).filter_map(|run| run.iter().cloned().reduce(merged)) {
             let found = shared.read(|state| {
-                let to = state.live.camera_keys(&pose)?;
-                state.live.pose_by(&to, Instant::now()).map(|pose| (to.name, pose))
+                let to = state.scene_state.camera_keys(&pose)?;
+                state.scene_state.pose_by(&to, Instant::now()).map(|pose| (to.name, pose))
             });
             let (name, pose) = found.map_err(Status::invalid_argument)?;
             shared.steer(Steering::Pose(name.clone(), pose));
@@ -89,14 +89,19 @@ pub async fn steer(
     }
 }
 
-fn drift(shared: &SharedState, grids: &TileCache, camera: &str, step: DVec3, turn: DVec2) {
+fn drift(shared: &SharedState, tile_cache: &TileCache, camera: &str, step: DVec3, turn: DVec2) {
     let (pose, data, exaggeration) = shared.read(|state| {
-        (state.live.pose(camera, Instant::now()), state.data.clone(), state.live.scene.settings.exaggeration)
+        (
+            state.scene_state.pose(camera, Instant::now()),
+            state.data.clone(),
+            state.scene_state.scene.settings.exaggeration,
+        )
     });
     let pose =
         Pose { heading: wrap_heading(pose.heading + turn.x), pitch: (pose.pitch + turn.y).clamp(-90.0, 90.0), ..pose };
     let pose =
-        Navigator { world: data.stage().world, ground: &data.stage().ground(grids, exaggeration) }.step(pose, step);
+        Navigator { world: data.scene_data().world, ground: &data.scene_data().ground(tile_cache, exaggeration) }
+            .step(pose, step);
     if pose.position.is_finite() {
         shared.steer(Steering::Pose(camera.into(), pose));
     }
@@ -105,7 +110,7 @@ fn drift(shared: &SharedState, grids: &TileCache, camera: &str, step: DVec3, tur
 pub async fn track(shared: &SharedState, mut stream: Streaming<v1::Head>) -> Result<(), Status> {
     while let Some(v1::Head { position, yaw }) = arrived(&mut stream).await?.pop() {
         let (position, _) = (numbers::<3>("the position", &position, 1e4)?, numbers::<1>("the yaw", &[yaw], 1e4)?);
-        let usual = shared.read(|state| state.live.scene.viewer.position);
+        let usual = shared.read(|state| state.scene_state.scene.viewer.position);
         shared.steer(Steering::Head(Head { offset: position.map_or(DVec3::ZERO, |at| DVec3::from(at) - usual), yaw }));
     }
     Ok(())

@@ -10,7 +10,7 @@ use terrain_config::Scene;
 use terraind_cluster::nats::Connection;
 use terraind_cluster::remote::RemoteStore;
 use terraind_scene::state::SceneState;
-use terraind_sources::{Cache, Limits, Options, SourceInfos, SourceService};
+use terraind_sources::{BakeLimits, Cache, ServiceOptions, SourceInfos, SourceService};
 use terraind_state::shared::SharedState;
 
 use super::common;
@@ -19,17 +19,18 @@ use crate::process::logging::progress_bars;
 
 /// Bakes what the cache lacks, one source at a time.
 pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(Arc<SharedState>, Arc<SourceService>)> {
-    let (shared, limits) = (SharedState::new(SceneState::new(scene, None)), Limits { threads, in_background: false });
-    let options = Options {
+    let (shared, limits) =
+        (SharedState::new(SceneState::new(scene, None)), BakeLimits { threads, in_background: false });
+    let options = ServiceOptions {
         limits,
-        bakes_at_once: 1,
-        watches: false,
+        max_parallel_bakes: 1,
+        follows_files: false,
         scene_file: None,
-        opened: SourceInfos::default(),
+        source_infos: SourceInfos::default(),
         show_progress: progress_bars(),
     };
     let source_service = SourceService::start(shared.clone(), cache, options);
-    shared.wait(None, |state| state.sources.idle);
+    shared.wait(None, |state| state.sources.is_idle);
     source_service.stop();
     let failures = shared.read(|state| {
         state.ending.clone().and_then(Result::err).into_iter().chain(state.failures()).collect::<Vec<_>>()
@@ -43,15 +44,18 @@ pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(
 pub fn bake(arguments: Bake) -> anyhow::Result<()> {
     let (started, scene) = (Instant::now(), Scene::load(&arguments.scene.config)?);
     let folder = std::path::absolute(&arguments.scene.config)?.parent().map(Into::into).unwrap_or_default();
-    let remote =
-        scene.cluster.as_ref().map(|table| RemoteStore::for_baking(Connection::open(table)?, folder)).transpose()?;
+    let remote = scene
+        .cluster
+        .as_ref()
+        .map(|table| RemoteStore::for_bake_command(Connection::open(table)?, folder))
+        .transpose()?;
     let (cache, most_bytes) =
         (common::open_cache(arguments.cache.as_deref(), &scene, remote.map(Arc::new))?, scene.cache.max_size.0);
     let (shared, source_service) = fill(scene, cache.clone(), arguments.threads.map_or(0, usize::from))?;
     cache.fetch_all(most_bytes).map_err(anyhow::Error::msg)?;
     let (report, data) = shared.read(|state| (state.sources.clone(), state.data.clone()));
-    let trees = || data.stage().datasets.iter().map(|dataset| &dataset.tree);
-    let samples: u64 = source_service.opened.lock().datasets.values().map(|info| info.samples).sum();
+    let trees = || data.scene_data().datasets.iter().map(|dataset| &dataset.tree);
+    let samples: u64 = source_service.source_infos.lock().datasets.values().map(|info| info.samples).sum();
     let counts = report
         .datasets
         .iter()

@@ -76,15 +76,17 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
         started = Instant::now();
         (shared, source_service) = bake::fill(scene, cache, 0)?;
     }
-    let mut live = shared.read(|state| state.live.clone());
+    let mut scene_state = shared.read(|state| state.scene_state.clone());
     for (number, pose) in (1..).zip(&poses) {
-        live.set_camera(pose, started)
+        scene_state
+            .set_camera(pose, started)
             .map_err(|cause| anyhow!("{}, frame {number}: {cause}", arguments.flight.display()))?;
     }
 
-    let gpus = Gpus::open(false, live.scene.render.gpu.as_deref())?;
+    let gpus = Gpus::open(false, scene_state.scene.render.gpu.as_deref())?;
     let device = gpus.default.name().into();
-    let mut rig = Rig { frames: FrameLoop::new(shared.clone(), gpus, source_service.grids.clone()), shared: &shared };
+    let mut rig =
+        Rig { frames: FrameLoop::new(shared.clone(), gpus, source_service.tile_cache.clone()), shared: &shared };
     rig.settle(&poses[0])?;
     let first_picture_s = started.elapsed().as_secs_f64();
     let streaming = rig.fly(&poses)?;
@@ -141,7 +143,7 @@ struct Rig<'a> {
 
 impl Rig<'_> {
     fn aim(&self, pose: &Camera) -> anyhow::Result<()> {
-        self.shared.change(|state| state.live.set_camera(pose, Instant::now())).map_err(anyhow::Error::msg)
+        self.shared.change(|state| state.scene_state.set_camera(pose, Instant::now())).map_err(anyhow::Error::msg)
     }
 
     fn settle(&mut self, pose: &Camera) -> anyhow::Result<()> {
@@ -163,7 +165,7 @@ impl Rig<'_> {
     }
 
     fn fly(&mut self, poses: &[Camera]) -> anyhow::Result<Pass> {
-        let (cpu_before, threshold) = (cpu_ms(), self.shared.read(|state| state.live.scene.threshold.geometry));
+        let (cpu_before, threshold) = (cpu_ms(), self.shared.read(|state| state.scene_state.scene.threshold.geometry));
         let (mut times, mut reports) = (Vec::new(), Vec::new());
         for pose in poses {
             let started = Instant::now();

@@ -17,14 +17,16 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     let scene = Scene::load(&arguments.config)?;
     let address = common::address(&scene)?;
     crate::api::Access::new(&scene.server, &address)?;
-    let (live, opened) = common::open_scene(SceneState::new(scene, None), None, true)?;
+    let (scene_state, opened) = common::open_scene(SceneState::new(scene, None), None, true)?;
     let mut lines = Vec::new();
-    let frame = live.setting.as_ref().map(|setting| &setting.frame);
+    let frame = scene_state.setting.as_ref().map(|setting| &setting.frame);
     let world = frame.map(|frame| if frame.world == World::Globe { "globe" } else { "flat" });
     lines.extend(world.zip(frame).map(|(world, frame)| format!("world: {world}, {}", frame.crs.name)));
 
     let mut datasets = Vec::new();
-    for (name, info) in live.scene.datasets.iter().filter_map(|dataset| opened.datasets.get_key_value(&dataset.name)) {
+    for (name, info) in
+        scene_state.scene.datasets.iter().filter_map(|dataset| opened.datasets.get_key_value(&dataset.name))
+    {
         let ([low, high], cell) = (info.grid.bounds(), info.grid.cell_m());
         let Some([lowest, highest]) = info.range_m else {
             anyhow::bail!(
@@ -45,7 +47,7 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     }
 
     let mut layers = Vec::new();
-    for layer in &live.scene.layers {
+    for layer in &scene_state.scene.layers {
         let Some(info) = opened.layers.get(&layer.name) else {
             let kind = layer.derive.map_or("", <&str>::from);
             lines.push(format!("layer {}: {kind}, from the heights", layer.name));
@@ -65,8 +67,8 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     }
 
     let mut screens = Vec::new();
-    for screen in live.screens.iter() {
-        let ([width, height], angles) = (screen.size, screen_views::angles(&live, screen, Instant::now()));
+    for screen in scene_state.screens.iter() {
+        let ([width, height], angles) = (screen.size, screen_views::angles(&scene_state, screen, Instant::now()));
         let [projection, eye, stereo] = [screen.projection.into(), screen.eye.into(), <&str>::from(screen.stereo)];
         let [left, right, down, up] = angles.map(|angle| (angle * 10.0).round() / 10.0 + 0.0);
         lines.push(format!(
@@ -83,14 +85,19 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
         table["angles"] = json!(angles);
         screens.push(table);
     }
-    let tours: Vec<_> = live.scene.tours.iter().map(|tour| live.tour_status(tour, Instant::now())).collect();
+    let tours: Vec<_> =
+        scene_state.scene.tours.iter().map(|tour| scene_state.tour_status(tour, Instant::now())).collect();
     for tour in &tours {
         lines.push(format!("tour {}: {} s", tour.name, tour.duration));
         lines.extend(tour.notes.iter().map(|note| format!("    note: {note}")));
     }
-    let nodes = live.scene.node_names();
+    let nodes = scene_state.scene.node_names();
     lines.extend(
-        live.scene.cluster.iter().map(|own| format!("cluster {} on {}: nodes {nodes:?}", own.name, own.servers())),
+        scene_state
+            .scene
+            .cluster
+            .iter()
+            .map(|own| format!("cluster {} on {}: nodes {nodes:?}", own.name, own.servers())),
     );
     lines.push(format!("listens on {address}"));
     match arguments.json {

@@ -31,16 +31,20 @@ pub fn address(scene: &Scene) -> anyhow::Result<Address> {
 
 /// Opens every source, so that one which cannot be used stops the start.
 pub fn open_scene(
-    mut live: SceneState,
+    mut scene_state: SceneState,
     cache: Option<&Cache>,
     whole: bool,
 ) -> anyhow::Result<(SceneState, SourceInfos)> {
-    let opened = Preflight { cache, whole, ..Preflight::default() }
-        .open_changes(&Scene::default(), &live.scene, SourceInfos::default())
+    let opened = Preflight { cache, reads_all_heights: whole, ..Preflight::default() }
+        .open_changes(&Scene::default(), &scene_state.scene, SourceInfos::default())
         .map_err(anyhow::Error::msg)?;
-    opened.furnish(&mut live, false);
-    live.check().and_then(|()| live.check_cameras()).and_then(|()| live.check_tours()).map_err(anyhow::Error::msg)?;
-    Ok((live, opened))
+    opened.furnish(&mut scene_state, false);
+    scene_state
+        .check()
+        .and_then(|()| scene_state.check_cameras())
+        .and_then(|()| scene_state.check_tours())
+        .map_err(anyhow::Error::msg)?;
+    Ok((scene_state, opened))
 }
 
 /// A scene of the files on the command line, named after them.

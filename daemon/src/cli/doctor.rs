@@ -29,9 +29,9 @@ fn driver(scene: &Scene) -> Found {
     let Gpus { adapters, default: gpu } = Gpus::open(false, scene.render.gpu.as_deref())?;
     // Which screens of a cluster are this machine's is known only to the node itself.
     if scene.cluster.is_none() {
-        let mut live = SceneState::new(scene.clone(), None);
-        live.gpus = Some(adapters.names().into());
-        live.check_gpus().map_err(anyhow::Error::msg)?;
+        let mut scene_state = SceneState::new(scene.clone(), None);
+        scene_state.gpus = Some(adapters.names().into());
+        scene_state.check_gpus().map_err(anyhow::Error::msg)?;
     }
     Ok(match gpu.is_software() {
         true => Finding::Weak(format!("{} draws on the CPU; for a wall, install your GPU's Vulkan driver", gpu.name())),
@@ -50,7 +50,7 @@ fn display() -> Finding {
 
 fn gdal() -> Found {
     let about = terrain_bake::gdal_version()?;
-    Ok(match terraind_sources::is_enforced() {
+    Ok(match terraind_sources::is_sandbox_supported() {
         true => Finding::Good(about),
         false => Finding::Weak(format!(
             "{about}, but clients on TCP cannot add files; use Linux 5.13 or later, with Landlock"
@@ -99,8 +99,8 @@ fn state(arguments: &Doctor) -> Found {
 
 fn nats(table: &Cluster) -> Found {
     let link = Connection::open(table)?;
-    link.trouble().map_or(Ok(()), |cause| Err(anyhow!(cause)))?;
-    link.runtime.block_on(link.jetstream.query_account()).map_err(|cause| anyhow!(link.failure(cause)))?;
+    link.connection_error().map_or(Ok(()), |cause| Err(anyhow!(cause)))?;
+    link.runtime.block_on(link.jetstream.query_account()).map_err(|cause| anyhow!(link.describe_failure(cause)))?;
     Ok(Finding::Good(format!("{} has version {} and JetStream", table.servers(), link.client.server_info().version)))
 }
 

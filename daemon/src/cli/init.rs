@@ -41,9 +41,9 @@ fn tables(scene: Scene) -> anyhow::Result<String> {
 
 pub fn init(arguments: Init) -> anyhow::Result<()> {
     ensure!(arguments.sources.elevation.is_some(), "there are no files; name the heights first, and then any layers");
-    let (live, opened) =
+    let (scene_state, opened) =
         common::open_scene(SceneState::new(common::scene_of_files(&arguments.sources)?, None), None, false)?;
-    let (mut scene, output) = ((*live.scene).clone(), std::path::absolute(&arguments.output)?);
+    let (mut scene, output) = ((*scene_state.scene).clone(), std::path::absolute(&arguments.output)?);
     let of_datasets = scene.datasets.iter_mut().flat_map(|dataset| &mut dataset.elevation.0);
     for path in of_datasets.chain(scene.layers.iter_mut().flat_map(|layer| &mut layer.source.0)) {
         let within = output.parent().and_then(|folder| Path::new(path).strip_prefix(folder).ok()?.to_str());

@@ -32,8 +32,8 @@ pub fn start(
     };
     let is_known = saved.as_ref().is_some_and(|saved| format!("{:?}", saved.filed) == format!("{:?}", new.filed));
     let restored = saved.and_then(|saved| restored(&new, state, &saved, is_fresh));
-    let (is_restored, mut live) = (restored.is_some(), restored.unwrap_or(new.clone()));
-    let error = match common::open_scene(live.clone(), Some(cache), false) {
+    let (is_restored, mut scene_state) = (restored.is_some(), restored.unwrap_or(new.clone()));
+    let error = match common::open_scene(scene_state.clone(), Some(cache), false) {
         Ok(opened) => return Ok(opened),
         Err(error) => error,
     };
@@ -44,16 +44,16 @@ pub fn start(
         common::open_scene(new, Some(cache), false)?;
     }
     tracing::warn!("{}; starting without it, and watching for it", printable(&error.to_string()));
-    attach(&mut live);
-    Ok((live, SourceInfos::default()))
+    attach(&mut scene_state);
+    Ok((scene_state, SourceInfos::default()))
 }
 
 /// A node opens no source: it may have none, and what it shows is its leader's to say.
 pub fn start_node(new: SceneState, state: &StateFile, is_fresh: bool) -> anyhow::Result<SceneState> {
-    let mut live = state.read()?.and_then(|saved| restored(&new, state, &saved, is_fresh)).unwrap_or(new);
-    attach(&mut live);
-    live.follows = true;
-    Ok(live)
+    let mut scene_state = state.read()?.and_then(|saved| restored(&new, state, &saved, is_fresh)).unwrap_or(new);
+    attach(&mut scene_state);
+    scene_state.follows = true;
+    Ok(scene_state)
 }
 
 fn restored(new: &SceneState, state: &StateFile, saved: &SavedState, is_fresh: bool) -> Option<SceneState> {
@@ -65,7 +65,7 @@ fn restored(new: &SceneState, state: &StateFile, saved: &SavedState, is_fresh: b
 }
 
 /// Those of its attachments that can be read.
-fn attach(live: &mut SceneState) {
-    let found = AuxFiles::load_new([&Scene::default(), &live.scene], live.node.as_deref(), |_| true);
-    live.attached.extend(&found.unwrap_or_default());
+fn attach(scene_state: &mut SceneState) {
+    let found = AuxFiles::load_new([&Scene::default(), &scene_state.scene], scene_state.node.as_deref(), |_| true);
+    scene_state.attached.extend(&found.unwrap_or_default());
 }

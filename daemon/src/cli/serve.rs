@@ -8,9 +8,9 @@ use anyhow::{anyhow, bail};
 use terrain_config::{Cluster, Scene};
 use terraind_cluster::Node;
 use terraind_cluster::nats::Connection;
-use terraind_cluster::remote::{Post, RemoteStore, SourceServer};
+use terraind_cluster::remote::{RemoteStore, ServerRole, SourceServer};
 use terraind_scene::state::SceneState;
-use terraind_sources::{Limits, Options, SceneFile, SourceInfos, SourceService};
+use terraind_sources::{BakeLimits, SceneFile, ServiceOptions, SourceInfos, SourceService};
 use terraind_state::capture::{CaptureRequest, CaptureTarget};
 use terraind_state::membership::Membership;
 use terraind_state::shared::SharedState;
@@ -56,22 +56,22 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     let cache = common::open_cache(arguments.cache.as_deref(), &scene, remote.clone())?;
     let state = Arc::new(StateFile::of(
         config.as_deref(),
-        arguments.node.as_deref().map(terraind_cluster::nats::token_of).as_deref(),
+        arguments.node.as_deref().map(terraind_cluster::nats::subject_token).as_deref(),
     ));
     let (is_kept, is_fresh) = (config.is_some() && listener.is_some(), arguments.fresh && !device_lost::has_happened());
     let membership = links.as_ref().map(|_| Membership {
         file: scene.clone().into(),
         file_is_newer: true,
-        edition: cache.last_edition(),
+        data_version: cache.last_data_version(),
         ..Membership::default()
     });
     let mut new = SceneState::new(scene, arguments.size);
     new.node = arguments.node.clone();
     let started = match links {
-        Some(_) => start_node(new, &state, is_fresh).map(|live| (live, SourceInfos::default())),
+        Some(_) => start_node(new, &state, is_fresh).map(|scene_state| (scene_state, SourceInfos::default())),
         None => start(new, (is_kept || device_lost::has_happened()).then_some(&*state), is_fresh, &cache),
     };
-    let (mut live, opened) = started.map_err(|error| match &arguments.sources.elevation {
+    let (mut scene_state, opened) = started.map_err(|error| match &arguments.sources.elevation {
         Some(_) if error.to_string().contains("[[dataset]]") => {
             anyhow!("{error} in a scene file, or see terraind --help for a flag")
         }
@@ -81,31 +81,32 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         state.remove();
     }
     let display = (!arguments.headless && listener.is_some()).then(Display::connect).transpose()?;
-    let gpus = device_lost::when_gpu_is_back(|| Gpus::open(display.is_some(), live.scene.render.gpu.as_deref()))?;
+    let gpus =
+        device_lost::when_gpu_is_back(|| Gpus::open(display.is_some(), scene_state.scene.render.gpu.as_deref()))?;
     let gpu = gpus.default.clone();
-    live.gpus = Some(gpus.adapters.names().into());
+    scene_state.gpus = Some(gpus.adapters.names().into());
     if !device_lost::has_happened() {
-        check_filed_gpus(&live, config.as_deref())?;
+        check_filed_gpus(&scene_state, config.as_deref())?;
     }
 
-    let shared = SharedState::new(live);
+    let shared = SharedState::new(scene_state);
     shared.update(|state| (state.frames.device, state.cluster) = (gpu.name().into(), membership));
-    let limits = Limits { threads: 0, in_background: true };
+    let limits = BakeLimits { threads: 0, in_background: true };
     let source_service = SourceService::start(
         shared.clone(),
         cache,
-        Options {
+        ServiceOptions {
             limits,
-            bakes_at_once: BAKES_AT_ONCE,
-            watches: true,
+            max_parallel_bakes: BAKES_AT_ONCE,
+            follows_files: true,
             scene_file,
-            opened,
+            source_infos: opened,
             show_progress: progress_bars(),
         },
     );
     let node = match links.zip(remote.as_deref()) {
         Some(([link, bulk], remote)) => {
-            SourceServer::start(bulk, Post::Node(remote.folder.clone()), limits)?;
+            SourceServer::start(bulk, ServerRole::Node(remote.folder.clone()), limits)?;
             Some(Node::join(shared.clone(), source_service.clone(), link, remote, is_fresh))
         }
         None => None,
@@ -117,11 +118,11 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     thread::scope(|threads| {
         threads.spawn(|| {
             part(&shared, || {
-                FrameLoop::new(shared.clone(), gpus, source_service.grids.clone()).run(node.as_deref());
+                FrameLoop::new(shared.clone(), gpus, source_service.tile_cache.clone()).run(node.as_deref());
                 Ok(())
             })
         });
-        threads.spawn(|| shared.guard(|| tour_autoplay::direct(&shared, &source_service.grids)));
+        threads.spawn(|| shared.guard(|| tour_autoplay::direct(&shared, &source_service.tile_cache)));
         if is_kept {
             threads.spawn(|| shared.guard(|| state.keep(&shared)));
         }
@@ -140,7 +141,7 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
             });
         }
         match (display, &arguments.picture) {
-            (Some(display), _) => part(&shared, || display.run(&shared, source_service.grids.clone())),
+            (Some(display), _) => part(&shared, || display.run(&shared, source_service.tile_cache.clone())),
             (_, Some(path)) => part(&shared, || save_picture(&shared, path)),
             _ => {}
         }
@@ -152,9 +153,9 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
 }
 
 /// A GPU that the scene file names must be there. One that only the saved state names is done without.
-fn check_filed_gpus(live: &SceneState, file: Option<&Path>) -> anyhow::Result<()> {
-    let mut filed = live.clone();
-    filed.set_scene(Scene::clone(&live.filed));
+fn check_filed_gpus(scene_state: &SceneState, file: Option<&Path>) -> anyhow::Result<()> {
+    let mut filed = scene_state.clone();
+    filed.set_scene(Scene::clone(&scene_state.filed));
     filed.check_gpus().map_err(|cause| anyhow!("{}: {cause}", file.unwrap_or(Path::new("the scene")).display()))
 }
 
@@ -181,16 +182,16 @@ fn cluster_of<'a>(scene: &'a Scene, arguments: &Serve) -> anyhow::Result<Option<
 
 /// Runs one part of the daemon. However it ends, the others end with it.
 fn part(shared: &SharedState, run: impl FnOnce() -> anyhow::Result<()>) {
-    shared.guard(|| shared.end(run().map_err(|error| error.to_string())));
+    shared.guard(|| shared.shut_down(run().map_err(|error| error.to_string())));
 }
 
 fn save_picture(shared: &Arc<SharedState>, path: &Path) -> anyhow::Result<()> {
     let (reply, answer) = tokio::sync::oneshot::channel();
     shared.update(|state| {
-        let screen = state.live.screens[0].name.clone();
+        let screen = state.scene_state.screens[0].name.clone();
         state.captures.push(CaptureRequest {
             screen,
-            subject: CaptureTarget::Screen,
+            target: CaptureTarget::Screen,
             depth: false,
             settled: true,
             revision: state.revision,

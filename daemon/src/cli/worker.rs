@@ -6,8 +6,8 @@ use std::time::Duration;
 use anyhow::anyhow;
 use terrain_config::{Cluster, Scene};
 use terraind_cluster::nats::Connection;
-use terraind_cluster::remote::{Post, SourceServer};
-use terraind_sources::{Limits, open_nursery};
+use terraind_cluster::remote::{ServerRole, SourceServer};
+use terraind_sources::{BakeLimits, start_fork_server};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::cli::arguments::Worker;
@@ -30,19 +30,19 @@ pub fn worker(arguments: Worker) -> anyhow::Result<()> {
         tracing::warn!("whoever can reach NATS can have any of this user's files baked; add --data-root DIR");
     }
     let link = Connection::open(&Cluster { nats, ..scene.cluster.unwrap_or_default() })?;
-    let limits = Limits { threads: arguments.threads.map_or(0, usize::from), in_background: true };
-    open_nursery();
-    SourceServer::start(link.clone(), Post::Worker(roots), limits)?;
+    let limits = BakeLimits { threads: arguments.threads.map_or(0, usize::from), in_background: true };
+    start_fork_server();
+    SourceServer::start(link.clone(), ServerRole::Worker(roots), limits)?;
     link.runtime.block_on(async {
         let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
         let mut was_connected = None;
         loop {
-            let trouble = link.trouble();
+            let trouble = link.connection_error();
             if was_connected.replace(trouble.is_none()) != Some(trouble.is_none()) {
                 match trouble {
                     Some(cause) => tracing::warn!("{cause}"),
                     None if link.client.flush().await.is_ok() => {
-                        tracing::info!("taking work from {}", link.table.servers())
+                        tracing::info!("taking work from {}", link.config.servers())
                     }
                     None => was_connected = None,
                 }

@@ -33,17 +33,17 @@ impl CameraPredictor {
     }
 
     /// The scene so long from now, as far as camera `name` goes.
-    pub fn predict(&self, live: &SceneState, name: &str, now: Instant, ahead: Duration) -> SceneState {
-        let mut live = live.clone();
-        live.advance_tour(now + ahead);
+    pub fn predict(&self, scene_state: &SceneState, name: &str, now: Instant, ahead: Duration) -> SceneState {
+        let mut scene_state = scene_state.clone();
+        scene_state.advance_tour(now + ahead);
         if let (Some(&(before, then)), Some(&(last, at))) = (self.poses.front(), self.poses.back())
             && at > then
-            && live.pose(name, now + ahead) == last
+            && scene_state.pose(name, now + ahead) == last
         {
-            let pose = extrapolated(live.world(), before, last, ahead.div_duration_f64(at - then));
-            live.set_pose(name, pose, now);
+            let pose = extrapolated(scene_state.world(), before, last, ahead.div_duration_f64(at - then));
+            scene_state.set_pose(name, pose, now);
         }
-        live
+        scene_state
     }
 }
 
@@ -75,16 +75,16 @@ mod tests {
 
     /// Where it is predicted after these poses, a tenth of a second apart.
     fn predicted(poses: &[Pose], changes: &[v1::Change]) -> (Pose, SceneState, Instant) {
-        let (mut live, mut predictor, mut now) =
+        let (mut scene_state, mut predictor, mut now) =
             (SceneState::new(Scene::default(), None), CameraPredictor::default(), Instant::now());
         for &pose in poses {
             now += Duration::from_millis(100);
-            live.set_pose("main", pose, now);
+            scene_state.set_pose("main", pose, now);
             predictor.follow(pose, now);
         }
-        let live = live.with(changes, &Context::new(&FlatGround(0.0)), now).unwrap().0;
+        let scene_state = scene_state.with(changes, &Context::new(&FlatGround(0.0)), now).unwrap().0;
         let ahead = Duration::from_millis(300);
-        (predictor.predict(&live, "main", now, ahead).pose("main", now + ahead), live, now + ahead)
+        (predictor.predict(&scene_state, "main", now, ahead).pose("main", now + ahead), scene_state, now + ahead)
     }
 
     #[test]
@@ -100,7 +100,7 @@ mod tests {
     fn a_flight_is_followed_and_not_guessed() {
         let to = Some(v1::Camera { position: vec![-5000.0, 0.0, 1000.0], ..Default::default() });
         let back = v1::Change { change: Some(Change::MoveCamera(v1::MoveCamera { to, home: false })), duration: 1.0 };
-        let (pose, live, then) = predicted(&[at(0.0, 0.0), at(10.0, 0.0)], &[back]);
-        assert!(pose == live.pose("main", then) && pose.position.x < 0.0, "{pose:?}");
+        let (pose, scene_state, then) = predicted(&[at(0.0, 0.0), at(10.0, 0.0)], &[back]);
+        assert!(pose == scene_state.pose("main", then) && pose.position.x < 0.0, "{pose:?}");
     }
 }

@@ -58,7 +58,7 @@ impl FrameLoop {
         let Some(chosen) = self.screens.iter().find(|screen| screen.status.name == order.screen) else {
             return drop(order.reply.send(Err("the screen has gone; name another".into())));
         };
-        let picture: Result<Option<Picture>> = match order.subject {
+        let picture: Result<Option<Picture>> = match order.target {
             CaptureTarget::Screen => chosen.capture(&mut self.devices, plans, order.depth),
             CaptureTarget::Wall => {
                 let of_wall = self
@@ -74,7 +74,8 @@ impl FrameLoop {
             }
             CaptureTarget::Poster(size) | CaptureTarget::Panorama(size) => {
                 let is_software = self.devices.get(chosen.gpu).is_some_and(|renderer| renderer.gpu().is_software());
-                let params = super::planner::render_params(&snapshot.live, &snapshot.data, is_software, snapshot.now);
+                let params =
+                    super::planner::render_params(&snapshot.scene_state, &snapshot.data, is_software, snapshot.now);
                 return self.posters.push_back(Poster::new(order, size, chosen, snapshot, params));
             }
         };

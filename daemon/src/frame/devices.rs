@@ -42,14 +42,14 @@ pub struct Devices {
     /// By the GPU's number.
     open: BTreeMap<usize, Device>,
     pub gpus: Gpus,
-    grids: Arc<TileCache>,
+    tile_cache: Arc<TileCache>,
     wake: Arc<dyn Fn() + Send + Sync>,
 }
 
 impl Devices {
     /// `wake` is called when something has loaded.
-    pub fn new(gpus: Gpus, grids: Arc<TileCache>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
-        Self { open: BTreeMap::new(), gpus, grids, wake }
+    pub fn new(gpus: Gpus, tile_cache: Arc<TileCache>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+        Self { open: BTreeMap::new(), gpus, tile_cache, wake }
     }
 
     /// Opens the GPU of that number, unless it is open.
@@ -61,7 +61,7 @@ impl Devices {
                 let gpu = if number == default.number { default.clone() } else { self.gpus.adapters.open(number)? };
                 // The limits are set before anything is loaded.
                 let limits = MemoryLimits { gpu_bytes: 0, ram_bytes: 0, upload_bytes: 0 };
-                let renderer = Renderer::new(gpu, limits, self.grids.clone(), self.wake.clone())?;
+                let renderer = Renderer::new(gpu, limits, self.tile_cache.clone(), self.wake.clone())?;
                 place.insert(Device { renderer, limit: GpuLimit::default(), driver_budget: None, screen_bytes: 0 })
             }
         };
@@ -124,7 +124,8 @@ impl Devices {
 
     /// Summed over the GPUs.
     pub fn memory_status(&self, memory: &Memory) -> MemoryStatus {
-        let mut status = MemoryStatus { ram_bytes: self.grids.bytes(), ram_limit: memory.ram.0, ..Default::default() };
+        let mut status =
+            MemoryStatus { ram_bytes: self.tile_cache.bytes(), ram_limit: memory.ram.0, ..Default::default() };
         for Device { renderer, screen_bytes, .. } in self.open.values() {
             let usage = renderer.usage();
             status.gpu_bytes += usage.gpu_bytes;

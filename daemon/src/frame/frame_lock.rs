@@ -15,9 +15,9 @@ use terrain_proto::v1;
 use terrain_render::Result;
 use terraind_cluster::{Node, Ready, Report};
 use terraind_scene::loaded_data::LoadedData;
-use terraind_scene::screen_views::Sampling;
+use terraind_scene::screen_views::ScreenSampling;
 use terraind_scene::state::SceneState;
-use terraind_state::membership::{Cue, Turn};
+use terraind_state::membership::{FrameOrder, OrderedFrame};
 use terraind_state::shared::State;
 use terraind_state::status::{screens, windows};
 
@@ -40,9 +40,9 @@ pub struct Gate {
 
 impl Gate {
     /// Once the leader has counted this node in, it goes along even if the camera has moved on to tiles that it lacks.
-    pub fn passes(&mut self, edition: Option<Digest>, is_whole: bool, is_covered: bool) -> bool {
-        self.whole = if is_whole { Some(edition) } else { self.whole };
-        self.released == Some(edition) && self.whole == Some(edition) && is_covered
+    pub fn passes(&mut self, data_version: Option<Digest>, is_whole: bool, is_covered: bool) -> bool {
+        self.whole = if is_whole { Some(data_version) } else { self.whole };
+        self.released == Some(data_version) && self.whole == Some(data_version) && is_covered
     }
 }
 
@@ -51,7 +51,7 @@ pub struct FrameLock<'a> {
     /// The last cue's term and number.
     cue: (u64, u64),
     /// Its scene, with the moment that it is of.
-    live: Option<(SceneState, Instant)>,
+    scene_state: Option<(SceneState, Instant)>,
     data: Option<Arc<LoadedData>>,
     /// When it last asked for a cue.
     asked: Option<Instant>,
@@ -65,7 +65,7 @@ pub struct FrameLock<'a> {
 
 struct NumberedFrame {
     number: u64,
-    edition: Option<Digest>,
+    data_version: Option<Digest>,
     pose: Pose,
 }
 
@@ -82,7 +82,7 @@ impl<'a> FrameLock<'a> {
         Self {
             node,
             cue: (0, 0),
-            live: None,
+            scene_state: None,
             data: None,
             asked: None,
             holds_picture: false,
@@ -128,9 +128,9 @@ impl<'a> FrameLock<'a> {
     /// The windows, the warps and the masks are as this node has them now.
     fn snapshot(&self, frames: &FrameLoop) -> Snapshot {
         let mut snapshot = Snapshot::take(&frames.shared);
-        if let Some((live, now)) = self.live.clone() {
-            let own = std::mem::replace(&mut snapshot.live, live).attached;
-            snapshot.live.attached.take_corrections(&own);
+        if let Some((scene_state, now)) = self.scene_state.clone() {
+            let own = std::mem::replace(&mut snapshot.scene_state, scene_state).attached;
+            snapshot.scene_state.attached.take_corrections(&own);
             snapshot.now = now;
         }
         snapshot
@@ -138,16 +138,19 @@ impl<'a> FrameLock<'a> {
 
     fn keep_picture(&mut self, frames: &mut FrameLoop) -> Result<()> {
         (self.asked, self.holds_picture, self.has_told_due) = (None, false, false);
-        if let Some((live, then)) = &mut self.live {
-            live.freeze(std::mem::replace(then, Instant::now()));
+        if let Some((scene_state, then)) = &mut self.scene_state {
+            scene_state.freeze(std::mem::replace(then, Instant::now()));
         }
         frames.wait_for_all_frames()?;
         let mut snapshot = self.snapshot(frames);
         // New data waits for the others, unless there is no other to show.
-        if self.live.is_some() && frames.shown.frame.is_some() && snapshot.data.edition != frames.shown.edition {
+        if self.scene_state.is_some()
+            && frames.shown.world_frame.is_some()
+            && snapshot.data.data_version != frames.shown.data_version
+        {
             snapshot.data = frames.shown.clone();
         }
-        frames.gate.get_or_insert_default().released = Some(snapshot.data.edition);
+        frames.gate.get_or_insert_default().released = Some(snapshot.data.data_version);
         let mut step = frames.record(&snapshot, Redraw::IfChanged)?;
         frames.submit(&step)?;
         frames.present()?;
@@ -159,18 +162,22 @@ impl<'a> FrameLock<'a> {
         let started = Instant::now();
         let taken = frames.shared.update(|state| {
             let cluster = state.cluster.as_mut()?;
-            Some((cluster.turn.take()?, cluster.data.clone()))
+            Some((cluster.turn.take()?, cluster.leader_data.clone()))
         });
-        let Some((Turn { term, cue, samplings, live, now, captures }, leaders_data)) = taken else { return Ok(()) };
+        let Some((OrderedFrame { term, order: cue, samplings, scene_state, now, captures }, leaders_data)) = taken
+        else {
+            return Ok(());
+        };
         (self.cue, self.asked) = ((term, cue.number), None);
-        self.live = live.map(|live| (live, now)).or(self.live.take());
+        self.scene_state = scene_state.map(|scene_state| (scene_state, now)).or(self.scene_state.take());
         let mut snapshot = self.snapshot(frames);
         snapshot.last_frame = Some(cue.frame);
-        let data = [snapshot.data.clone()].into_iter().chain(leaders_data).find(|data| data.edition == cue.edition);
+        let data =
+            [snapshot.data.clone()].into_iter().chain(leaders_data).find(|data| data.data_version == cue.data_version);
         self.data = data.or(self.data.take());
         snapshot.data = self.data.clone().unwrap_or(frames.shown.clone());
-        frames.gate.get_or_insert_default().released = cue.is_released.then_some(cue.edition);
-        frames.planner.keep_to(cue.steps, samplings);
+        frames.gate.get_or_insert_default().released = cue.is_released.then_some(cue.data_version);
+        frames.planner.keep_to(cue.budget_levels, samplings);
 
         // Whatever fails, the others must not be kept waiting.
         let recorded =
@@ -186,7 +193,7 @@ impl<'a> FrameLock<'a> {
         self.node.report(term, &Report::Ready(ready.into()));
         self.has_told_due = true;
 
-        let on_time = self.node.await_present(term, cue.number, took);
+        let on_time = self.node.wait_for_present(term, cue.number, took);
         self.number_frame(frames, &snapshot, on_time.unwrap_or(cue.frame + u64::from(drew)), on_time.is_some());
         if !captures.is_empty() {
             frames.shared.update(|state| state.captures.extend(captures));
@@ -205,13 +212,13 @@ impl<'a> FrameLock<'a> {
 
     /// Gives the frame that has just been recorded the leader's number, and logs the one that is presented now.
     fn number_frame(&mut self, frames: &mut FrameLoop, snapshot: &Snapshot, number: u64, is_on_time: bool) {
-        if let Some(NumberedFrame { number, edition, pose }) = self.numbered.take() {
+        if let Some(NumberedFrame { number, data_version, pose }) = self.numbered.take() {
             let how = if is_on_time { "on time" } else { "late" };
-            tracing::debug!("presenting frame {number} {how}, of {edition:?} from {pose:?}");
+            tracing::debug!("presenting frame {number} {how}, of {data_version:?} from {pose:?}");
         }
         if std::mem::replace(&mut frames.report.frame, number) != number {
-            let pose = snapshot.live.pose(&snapshot.live.camera_names[0], snapshot.now);
-            self.numbered = Some(NumberedFrame { number, edition: frames.shown.edition, pose });
+            let pose = snapshot.scene_state.pose(&snapshot.scene_state.camera_names[0], snapshot.now);
+            self.numbered = Some(NumberedFrame { number, data_version: frames.shown.data_version, pose });
         }
         for screen in &mut frames.screens {
             screen.status.frame = number;
@@ -221,7 +228,7 @@ impl<'a> FrameLock<'a> {
     fn ready(
         &self,
         frames: &mut FrameLoop,
-        cue: &Cue,
+        cue: &FrameOrder,
         step: Option<&Step>,
         snapshot: &Snapshot,
         took: Duration,
@@ -229,18 +236,26 @@ impl<'a> FrameLock<'a> {
         frames.update_report();
         let now = Instant::now();
         let (screens, windows, is_fetching, lack) = frames.shared.read(|state| {
-            let is_fetching = !state.has_its_data() || state.repairs != snapshot.repairs;
-            let screens = screens(state, &snapshot.live, &frames.report.screens);
-            (screens, windows(state, &frames.report.windows, now), is_fetching, state.sources.edition_error.clone())
+            let is_fetching = !state.is_data_settled() || state.repairs != snapshot.repairs;
+            let screens = screens(state, &snapshot.scene_state, &frames.report.screens);
+            (
+                screens,
+                windows(state, &frames.report.windows, now),
+                is_fetching,
+                state.sources.data_version_error.clone(),
+            )
         });
         let error = frames.report.error.clone().or(lack);
-        let is_shown = frames.shown.edition == cue.edition || error.is_some();
-        let is_own = |own: &v1::ScreenStatus| snapshot.live.own_screens().any(|screen| screen.name == own.name);
+        let is_shown = frames.shown.data_version == cue.data_version || error.is_some();
+        let is_own = |own: &v1::ScreenStatus| snapshot.scene_state.own_screens().any(|screen| screen.name == own.name);
         let screens = screens.into_iter().filter(is_own).collect();
         let status =
             v1::Status { screens, windows, error: error.or(frames.report.display_error.clone()), ..Default::default() };
-        let setups =
-            frames.screens.iter().map(|screen| &screen.setup).filter(|own| own.sampling != Sampling::plain(&own.table));
+        let setups = frames
+            .screens
+            .iter()
+            .map(|screen| &screen.setup)
+            .filter(|own| own.sampling != ScreenSampling::plain(&own.table));
 
         // A frame is presented at the next cue. An animation brings that by itself.
         let drew = step.is_some_and(|step| step.frame.is_some());
@@ -248,15 +263,15 @@ impl<'a> FrameLock<'a> {
         let due = if needs_cue { Some(now) } else { frames.scheduler.next_step() };
         Ready {
             node: self.node.name.clone(),
-            cue: cue.number,
+            order: cue.number,
             took,
             drew,
-            is_whole: is_shown || frames.gate.as_ref().is_some_and(|gate| gate.whole == Some(cue.edition)),
+            has_data: is_shown || frames.gate.as_ref().is_some_and(|gate| gate.whole == Some(cue.data_version)),
             is_idle: is_shown && !drew && step.map_or(due.is_none(), |step| step.is_idle),
             is_fetching,
             due_in: due.map(|due| due.saturating_duration_since(now)),
             samplings: setups.map(|setup| (setup.table.name.clone(), setup.sampling)).collect(),
-            steps: frames.planner.own_steps(),
+            budget_levels: frames.planner.own_steps(),
             status: status.encode_to_vec().into(),
         }
     }

@@ -82,13 +82,13 @@ pub struct FrameLoop {
 }
 
 impl FrameLoop {
-    pub fn new(shared: Arc<SharedState>, gpus: Gpus, grids: Arc<TileCache>) -> Self {
+    pub fn new(shared: Arc<SharedState>, gpus: Gpus, tile_cache: Arc<TileCache>) -> Self {
         crate::process::malloc_tuning::keep_freed_memory();
         let waker = shared.clone();
         let wake = Arc::new(move || waker.update(|state| state.frame_due = true));
         Self {
             report: FramesReport { device: gpus.default.name().into(), ..Default::default() },
-            devices: Devices::new(gpus, grids, wake),
+            devices: Devices::new(gpus, tile_cache, wake),
             scheduler: Scheduler::default(),
             planner: Planner::default(),
             screens: Vec::new(),

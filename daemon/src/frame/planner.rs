@@ -13,10 +13,10 @@ use terrain_render::{
     Culling, ImpostorCache, ImpostorSettings, PlanRequest, Prediction, RefineSettings, RenderParams, Result, ViewPlan,
 };
 use terraind_scene::loaded_data::LoadedData;
-use terraind_scene::screen_views::{Sampling, Samplings, ScreenSetup};
+use terraind_scene::screen_views::{ScreenSampling, ScreenSamplings, ScreenSetup};
 use terraind_scene::state::SceneState;
 use terraind_scene::style;
-use terraind_state::membership::Steps;
+use terraind_state::membership::BudgetLevels;
 
 use super::budget::continuous::ContinuousBudget;
 use super::budget::controller::{BudgetController, Load};
@@ -60,7 +60,7 @@ struct Camera {
 pub struct Planner {
     /// The screens of other nodes, by name.
     others: BTreeMap<String, ScreenSetup>,
-    samplings: Samplings,
+    samplings: ScreenSamplings,
     /// In the order of their plans.
     cameras: Vec<Camera>,
     controller: BudgetController,
@@ -87,17 +87,17 @@ struct AllScreens<'a> {
 impl AllScreens<'_> {
     /// The screens that other GPUs and nodes draw count too, so that all choose the same tiles. Under a budget of
     /// triangles, which is the whole wall's, each also loads them all.
-    fn views(self, camera: &Camera, live: &SceneState, data: &LoadedData, now: Instant) -> Vec<View> {
+    fn views(self, camera: &Camera, scene_state: &SceneState, data: &LoadedData, now: Instant) -> Vec<View> {
         let local = |table: &terrain_config::Screen| self.own.iter().find(|screen| screen.status.name == table.name);
         let is_own = |table: &terrain_config::Screen| local(table).is_some_and(|screen| screen.gpu == camera.gpu);
-        let tables = || live.screens.iter().filter(|table| table.camera == camera.name);
-        let is_shared = !tables().all(is_own) && live.scene.budget.triangles.is_none();
+        let tables = || scene_state.screens.iter().filter(|table| table.camera == camera.name);
+        let is_shared = !tables().all(is_own) && scene_state.scene.budget.triangles.is_none();
         let mut views = Vec::new();
         for table in tables() {
             let Some(setup) = local(table).map(|screen| &screen.setup).or(self.others.get(&table.name)) else {
                 continue;
             };
-            let own = setup.views(live, data.stage(), now);
+            let own = setup.views(scene_state, data.scene_data(), now);
             views.extend(own.map(|view| if is_shared { view.in_shared_wall(is_own(table)) } else { view }));
         }
         views
@@ -109,23 +109,23 @@ fn is_recent(change: Option<Instant>, now: Instant) -> bool {
 }
 
 /// With the scene's own thresholds.
-pub fn render_params(live: &SceneState, data: &LoadedData, is_software: bool, now: Instant) -> RenderParams {
-    let render = &live.scene.render;
+pub fn render_params(scene_state: &SceneState, data: &LoadedData, is_software: bool, now: Instant) -> RenderParams {
+    let render = &scene_state.scene.render;
     let culling = match render.cull.unwrap_or(if is_software { Cull::Triangles } else { Cull::Tiles }) {
         _ if !render.occlusion => Culling::Off,
         Cull::Tiles => Culling::Tiles,
         Cull::Triangles => Culling::Triangles,
     };
-    style::look(live, data, culling, now)
+    style::render_params(scene_state, data, culling, now)
 }
 
 impl Planner {
     /// Takes note of how the cameras have moved.
     pub fn follow(&mut self, snapshot: &Snapshot, screens: &[Screen], devices: &Devices) {
-        let (live, now) = (&snapshot.live, snapshot.now);
-        self.follow_other_nodes(live);
+        let (scene_state, now) = (&snapshot.scene_state, snapshot.now);
+        self.follow_other_nodes(scene_state);
         let mut old = std::mem::take(&mut self.cameras);
-        for name in live.camera_names.iter() {
+        for name in scene_state.camera_names.iter() {
             for renderer in devices.iter() {
                 let gpu = renderer.gpu().number;
                 if !screens.iter().any(|screen| screen.gpu == gpu && screen.setup.table.camera == *name) {
@@ -133,7 +133,8 @@ impl Planner {
                 }
                 let known = old.extract_if(.., |camera| camera.gpu == gpu && camera.name == *name).next();
                 let mut camera = known.unwrap_or_else(|| Camera { name: name.clone(), gpu, ..Camera::default() });
-                let views = AllScreens { own: screens, others: &self.others }.views(&camera, live, &snapshot.data, now);
+                let views =
+                    AllScreens { own: screens, others: &self.others }.views(&camera, scene_state, &snapshot.data, now);
                 if views != camera.views && !camera.views.is_empty() {
                     // A continuous mesh is made, and then drawn while the next is. The rest is for times that vary.
                     let step = camera.moved.map(|then| now.duration_since(then)).filter(|&step| step < LONGEST_STEP);
@@ -142,23 +143,23 @@ impl Planner {
                     camera.lead = MotionMargin::from_motion(&camera.views, &views, steps);
                     (self.moved, camera.moved) = (Some(now), Some(now));
                 }
-                camera.predictor.follow(live.pose(name, now), now);
+                camera.predictor.follow(scene_state.pose(name, now), now);
                 self.cameras.push(Camera { views, ..camera });
             }
         }
-        if std::mem::replace(&mut self.revision, snapshot.revision) != snapshot.revision || live.is_moving(now) {
+        if std::mem::replace(&mut self.revision, snapshot.revision) != snapshot.revision || scene_state.is_moving(now) {
             self.changed = Some(now);
         }
-        self.fps_budget = live.scene.budget.fps;
+        self.fps_budget = scene_state.scene.budget.fps;
         if self.fps_budget.is_none() {
             self.controller.pace(None);
         }
     }
 
-    fn follow_other_nodes(&mut self, live: &SceneState) {
+    fn follow_other_nodes(&mut self, scene_state: &SceneState) {
         let mut known = std::mem::take(&mut self.others);
-        for table in live.screens.iter().filter(|table| !table.is_on(live.node.as_deref())) {
-            let sampling = self.samplings.get(&table.name).copied().unwrap_or_else(|| Sampling::plain(table));
+        for table in scene_state.screens.iter().filter(|table| !table.is_on(scene_state.node.as_deref())) {
+            let sampling = self.samplings.get(&table.name).copied().unwrap_or_else(|| ScreenSampling::plain(table));
             let kept = known.remove(&table.name).filter(|old| old.table == *table && old.sampling == sampling);
             self.others.insert(table.name.clone(), kept.unwrap_or_else(|| ScreenSetup::sampled(table, sampling)));
         }
@@ -179,12 +180,12 @@ impl Planner {
     }
 
     /// The steps that this machine's own budgets need.
-    pub fn own_steps(&self) -> Steps {
+    pub fn own_steps(&self) -> BudgetLevels {
         self.controller.own_steps()
     }
 
     /// It draws no finer than the node that needs the most, and takes the others' screens as they have them.
-    pub fn keep_to(&mut self, steps: Steps, samplings: Samplings) {
+    pub fn keep_to(&mut self, steps: BudgetLevels, samplings: ScreenSamplings) {
         (self.controller.floor, self.samplings) = (steps, samplings);
     }
 
@@ -206,13 +207,13 @@ impl Planner {
         self.controller.limit(self.is_moving(now)).or(self.capped.map(|(budget, _)| budget))
     }
 
-    fn budgeted_thresholds(&self, live: &SceneState, now: Instant) -> Thresholds {
-        self.controller.thresholds(style::thresholds(live), self.is_moving(now))
+    fn budgeted_thresholds(&self, scene_state: &SceneState, now: Instant) -> Thresholds {
+        self.controller.thresholds(style::thresholds(scene_state), self.is_moving(now))
     }
 
     /// Those that the last plans meet.
-    pub fn thresholds(&self, live: &SceneState, now: Instant) -> Thresholds {
-        let own = self.budgeted_thresholds(live, now);
+    pub fn thresholds(&self, scene_state: &SceneState, now: Instant) -> Thresholds {
+        let own = self.budgeted_thresholds(scene_state, now);
         Thresholds { geometry_px: self.capped.map_or(own.geometry_px, |(_, px)| px.max(own.geometry_px)), ..own }
     }
 
@@ -222,25 +223,25 @@ impl Planner {
     }
 
     /// How many triangles each continuous mesh may have, if there are any and there is a budget.
-    fn continuous_triangles(&mut self, live: &SceneState, data: &LoadedData) -> Option<u64> {
-        let datasets = data.stage().datasets.iter();
+    fn continuous_triangles(&mut self, scene_state: &SceneState, data: &LoadedData) -> Option<u64> {
+        let datasets = data.scene_data().datasets.iter();
         let meshes = datasets.filter(|one| matches!(one.tree.method, LodMethod::Continuous { .. })).count();
         if meshes == 0 {
             return None;
         }
         let eyes: usize =
             self.distinct_cameras().map(|(_, camera)| View::merged(camera.views.iter().copied()).len()).sum();
-        self.continuous_budget.triangles(live.scene.budget.triangles, (meshes * eyes) as u64)
+        self.continuous_budget.triangles(scene_state.scene.budget.triangles, (meshes * eyes) as u64)
     }
 
-    fn allows_impostors(&self, live: &SceneState, data: &LoadedData) -> bool {
+    fn allows_impostors(&self, scene_state: &SceneState, data: &LoadedData) -> bool {
         // Each node and each GPU would renew its own at other times, and they would not meet along a border.
         let is_alone = self.others.is_empty() && self.distinct_cameras().count() == self.cameras.len();
         // A renewal pops, which a method that morphs is chosen to avoid.
-        let morphs = data.stage().datasets.iter().any(|dataset| dataset.tree.uses_bisection());
+        let morphs = data.scene_data().datasets.iter().any(|dataset| dataset.tree.uses_bisection());
         // A renewal's triangles and textures come in bursts, which a budget would have to leave room for in every frame.
-        let has_room = live.scene.budget.triangles.is_none() && !self.controller.is_short_of_memory();
-        live.scene.render.impostors && is_alone && !morphs && has_room
+        let has_room = scene_state.scene.budget.triangles.is_none() && !self.controller.is_short_of_memory();
+        scene_state.scene.render.impostors && is_alone && !morphs && has_room
     }
 
     /// One for each camera on each GPU. All of a camera's screens and eyes get the same tiles.
@@ -251,11 +252,11 @@ impl Planner {
         data: &LoadedData,
         is_shown: bool,
     ) -> Result<Vec<CameraPlan>> {
-        let (live, now) = (&snapshot.live, snapshot.now);
-        let (render, budget) = (&live.scene.render, &live.scene.budget);
-        let triangles = self.continuous_triangles(live, data);
-        let thresholds = self.budgeted_thresholds(live, now);
-        let allows_impostors = is_shown && self.allows_impostors(live, data);
+        let (scene_state, now) = (&snapshot.scene_state, snapshot.now);
+        let (render, budget) = (&scene_state.scene.render, &scene_state.scene.budget);
+        let triangles = self.continuous_triangles(scene_state, data);
+        let thresholds = self.budgeted_thresholds(scene_state, now);
+        let allows_impostors = is_shown && self.allows_impostors(scene_state, data);
         let settings =
             ImpostorSettings { min_distance_m: render.impostor_distance, error_share: render.impostor_share };
         let (crowding, camera_count) = (self.load.map_or(0.0, |load| load.memory), self.cameras.len() as u64);
@@ -264,7 +265,7 @@ impl Planner {
         for camera in &mut self.cameras {
             let renderer = devices.open(camera.gpu)?;
             let mut params =
-                RenderParams { thresholds, ..render_params(live, data, renderer.gpu().is_software(), now) };
+                RenderParams { thresholds, ..render_params(scene_state, data, renderer.gpu().is_software(), now) };
             if triangles.is_some() {
                 // What is hidden changes from frame to frame, and a mesh that is a frame behind could not keep to the budget.
                 params.culling = Culling::Off;
@@ -276,7 +277,7 @@ impl Planner {
             let is_moving = is_recent(camera.moved, now);
             let lead = if is_moving { camera.lead } else { MotionMargin::default() };
             let request = PlanRequest {
-                scene: &data.scenery,
+                scene: &data.prepared,
                 params: &params.into(),
                 views: &View::merged(camera.views.iter().copied()),
                 refinement: RefineSettings {
@@ -304,7 +305,7 @@ impl Planner {
         pending: &[CameraPlan],
         attempt: u32,
     ) -> Result<bool> {
-        let (budget, is_calm) = (snapshot.live.scene.budget.triangles, self.is_calm(snapshot.now));
+        let (budget, is_calm) = (snapshot.scene_state.scene.budget.triangles, self.is_calm(snapshot.now));
         let (mut meshes, mut others, mut datasets) = (Vec::new(), 0, 0);
         for (number, camera) in self.distinct_cameras() {
             let (plan, renderer) = (&plans[number].plan, devices.open(camera.gpu)?);
@@ -387,13 +388,13 @@ impl Planner {
         shown: &LoadedData,
         plans: &[CameraPlan],
     ) {
-        let (live, now) = (&snapshot.live, snapshot.now);
+        let (scene_state, now) = (&snapshot.scene_state, snapshot.now);
         let screens = AllScreens { own: screens, others: &self.others };
         for renderer in devices.iter_mut() {
             let (gpu, mut slots_in_use) = (renderer.gpu().number, Vec::new());
             for (number, (camera, own)) in self.cameras.iter_mut().zip(plans).enumerate() {
-                let is_moving = is_recent(camera.moved, now) || live.is_flying(&camera.name, now);
-                if camera.gpu != gpu || !live.scene.render.prefetch {
+                let is_moving = is_recent(camera.moved, now) || scene_state.is_flying(&camera.name, now);
+                if camera.gpu != gpu || !scene_state.scene.render.prefetch {
                     continue;
                 }
                 let first_slot = number * prefetch_schedule::SLOTS;
@@ -401,18 +402,18 @@ impl Planner {
                 slots_in_use
                     .extend(prefetch_schedule::slots_in_use(is_moving, is_complete).map(|slot| first_slot + slot));
                 for due in camera.prefetch_schedule.due(is_moving, is_complete, now) {
-                    let later = camera.predictor.predict(live, &camera.name, now, due.ahead);
+                    let later = camera.predictor.predict(scene_state, &camera.name, now, due.ahead);
                     let mut params = RenderParams::clone(own.plan.params());
                     params.thresholds.geometry_px *= due.threshold_share;
                     params.thresholds.texture_px *= due.threshold_share;
                     let views = View::merged(screens.views(camera, &later, shown, now + due.ahead));
-                    let (slot, scene) = (first_slot + due.slot, shown.scenery.clone());
+                    let (slot, scene) = (first_slot + due.slot, shown.prepared.clone());
                     renderer.prefetcher().predict(Prediction { slot, scene, params, views });
                 }
             }
             renderer
                 .prefetcher()
-                .retain(|slot, scene| slots_in_use.contains(&slot) && Arc::ptr_eq(scene, &shown.scenery));
+                .retain(|slot, scene| slots_in_use.contains(&slot) && Arc::ptr_eq(scene, &shown.prepared));
         }
     }
 }

@@ -58,13 +58,13 @@ impl Poster {
         params: RenderParams,
     ) -> Self {
         let (table, frame) = (&screen.setup.table, screen.status.frame);
-        let (live, stage, now) = (&snapshot.live, snapshot.data.stage(), snapshot.now);
-        let mut parts: Vec<Part> = if order.subject == CaptureTarget::Panorama(size) {
+        let (scene_state, stage, now) = (&snapshot.scene_state, snapshot.data.scene_data(), snapshot.now);
+        let mut parts: Vec<Part> = if order.target == CaptureTarget::Panorama(size) {
             // The horizon is level. A band that is less than the whole sphere lies where the camera looks.
-            let (pose, per_pixel) = (live.pose(&table.camera, now), TAU / f64::from(size.x));
+            let (pose, per_pixel) = (scene_state.pose(&table.camera, now), TAU / f64::from(size.x));
             let room = Room::new(stage.world, &Pose { pitch: 0.0, roll: 0.0, ..pose }, 1.0);
             let (swipe, slack) = (
-                Swipe::new(live, &table.camera, &room, now),
+                Swipe::new(scene_state, &table.camera, &room, now),
                 (FRAC_PI_2 - per_pixel * f64::from(size.y) / 2.0).max(0.0),
             );
             let middle = DVec2::Y * pose.pitch.to_radians().clamp(-slack, slack);
@@ -85,7 +85,10 @@ impl Poster {
                 .collect()
         } else {
             let plain = Screen { stereo: Stereo::Off, eye: Eye::Centre, marks: None, ..table.clone() };
-            let whole = ScreenSetup::new(&plain, size, Default::default()).sights(live, stage, now).remove(0).remove(0);
+            let whole = ScreenSetup::new(&plain, size, Default::default())
+                .face_views(scene_state, stage, now)
+                .remove(0)
+                .remove(0);
             let part = |(corner, part): (UVec2, UVec2)| {
                 let swipe = (whole.swipe * f64::from(size.x) - f64::from(corner.x)) / f64::from(part.x);
                 Part {
@@ -108,7 +111,7 @@ impl Poster {
     pub fn plan(&self, renderer: &mut Renderer) -> Vec<ViewPlan> {
         let views = |part: &Part| part.faces.iter().map(|sight| sight.view).collect::<Vec<View>>();
         let plan = |part: &Part| {
-            let (scene, params) = (&self.data.scenery, &self.params);
+            let (scene, params) = (&self.data.prepared, &self.params);
             renderer
                 .plan(PlanRequest { scene, params, views: &views(part), refinement: Default::default() })
                 .without_optional_loads()

@@ -76,7 +76,7 @@ impl FrameLoop {
 
     pub(super) fn report_budgets(&mut self, snapshot: &Snapshot) {
         self.report.limited_by = self.planner.limit(snapshot.now);
-        self.report.thresholds = Some(self.planner.thresholds(&snapshot.live, snapshot.now));
+        self.report.thresholds = Some(self.planner.thresholds(&snapshot.scene_state, snapshot.now));
     }
 
     /// Brings the report up to date, without publishing it.

@@ -65,12 +65,12 @@ impl Screen {
     pub fn follow(
         old: Option<Self>,
         table: &config::Screen,
-        live: &SceneState,
+        scene_state: &SceneState,
         window: Option<&Window>,
         renderer: &mut Renderer,
     ) -> Result<Self> {
         let size = window.filter(|_| table.window.is_none()).map_or(table.size.into(), |window| window.state.size);
-        let corrections = live.attached.corrections(table);
+        let corrections = scene_state.attached.corrections(table);
         let is_unchanged = |old: &Self| {
             (&old.setup.table, old.setup.sampling.size, &old.setup.corrections, old.gpu)
                 == (table, size, &corrections, renderer.gpu().number)
@@ -120,8 +120,8 @@ impl Screen {
     ) -> Change {
         let Some(plan) = self.plan(plans) else { return Change::default() };
         let of_overlays = self.overlays.set(self.overlay_contents(snapshot, shown, window, frame));
-        let mut eyes = self.setup.sights(&snapshot.live, shown.stage(), snapshot.now);
-        if snapshot.live.test == Test::MovingPattern {
+        let mut eyes = self.setup.face_views(&snapshot.scene_state, shown.scene_data(), snapshot.now);
+        if snapshot.scene_state.test == Test::MovingPattern {
             for pattern in eyes.iter_mut().flatten().filter_map(|face| face.pattern.as_mut()) {
                 pattern.frame = Some(frame);
             }
@@ -142,21 +142,21 @@ impl Screen {
         window: Option<&Window>,
         frame: u64,
     ) -> Contents {
-        let (live, table) = (&snapshot.live, &self.setup.table);
-        let has_legend = live.scene.legend.screen.as_ref() == Some(&table.name);
-        let notices = match live.test {
-            Test::Off if window.is_some() && shown.frame.is_none() => snapshot.notices.clone(),
+        let (scene_state, table) = (&snapshot.scene_state, &self.setup.table);
+        let has_legend = scene_state.scene.legend.screen.as_ref() == Some(&table.name);
+        let notices = match scene_state.test {
+            Test::Off if window.is_some() && shown.world_frame.is_none() => snapshot.notices.clone(),
             Test::MovingPattern => vec![format!("{}: frame {frame}", table.name)],
             _ => Vec::new(),
         };
         Contents {
             size: self.setup.sampling.picture,
             round: table.projection == Projection::Fisheye,
-            legend: if has_legend { style::legend(live, shown) } else { Default::default() },
+            legend: if has_legend { style::legend(scene_state, shown) } else { Default::default() },
             notices,
             stats: self.stats_rows.clone(),
             keys: window.is_some_and(|window| window.state.shows_keys),
-            name: (live.test == Test::Identify).then(|| table.name.clone()),
+            name: (scene_state.test == Test::Identify).then(|| table.name.clone()),
         }
     }
 

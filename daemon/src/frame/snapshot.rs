@@ -10,7 +10,7 @@ use terraind_state::shared::{SharedState, WindowState};
 
 #[derive(Clone)]
 pub struct Snapshot {
-    pub live: SceneState,
+    pub scene_state: SceneState,
     pub data: Arc<LoadedData>,
     /// The frame's one reading of the clock.
     pub now: Instant,
@@ -31,24 +31,24 @@ impl Snapshot {
         shared.update(|state| {
             let now = Instant::now();
             state.frame_due = false;
-            state.live.advance_tour(now);
+            state.scene_state.advance_tour(now);
             let notice = |one: &terrain_proto::v1::SourceStatus| {
                 one.error.clone().or(one.progress.map(|share| format!("Baking {}: {:.0}%", one.name, share * 100.0)))
             };
             let of_wall = state.cluster.as_ref().and_then(|cluster| cluster.status.as_ref());
             let datasets = of_wall.map_or(&state.sources.datasets, |status| &status.datasets);
             let mut notices: Vec<String> = datasets.iter().filter_map(notice).collect();
-            notices.extend(state.cluster.as_ref().and_then(|cluster| cluster.trouble()));
+            notices.extend(state.cluster.as_ref().and_then(|cluster| cluster.no_leader_cause()));
             notices.extend(
                 state
-                    .live
+                    .scene_state
                     .scene
                     .datasets
                     .is_empty()
                     .then(|| "No terrain yet. Try: terrainctl dataset add NAME FILE".into()),
             );
             Self {
-                live: state.live.clone(),
+                scene_state: state.scene_state.clone(),
                 data: state.data.clone(),
                 now,
                 revision: state.revision,

@@ -56,7 +56,7 @@ impl FrameLoop {
     /// Selects, asks for what is missing, and records a frame if one is due. It submits nothing.
     pub(super) fn record(&mut self, snapshot: &Snapshot, redraw: Redraw) -> Result<Step> {
         let (started, now) = (Instant::now(), snapshot.now);
-        let is_animated = snapshot.live.is_moving(now);
+        let is_animated = snapshot.scene_state.is_moving(now);
         let animated_at = std::mem::replace(&mut self.animated_at, is_animated.then_some(started));
         let is_new_revision = self.revision.replace(snapshot.revision) != Some(snapshot.revision);
         self.fit(snapshot)?;
@@ -73,8 +73,9 @@ impl FrameLoop {
             selection.all().any(|own| self.devices.get(own.gpu).is_some_and(|renderer| renderer.is_loading(&own.plan)));
 
         // The last picture stays in the wrong world, where the cameras mean nothing, and until a new GPU has a whole one.
-        let is_in_world =
-            selection.pending.is_empty() || self.shown.frame.is_none() || self.shown.is_in_world_of(&snapshot.data);
+        let is_in_world = selection.pending.is_empty()
+            || self.shown.world_frame.is_none()
+            || self.shown.is_in_world_of(&snapshot.data);
         let may_draw = is_in_world && !(self.planner.awaits_first_cover(&selection.current) && is_loading);
         let change = self.prepare_screens(snapshot, &selection.current);
         let may_refine = !is_loading || now >= self.refine_after && self.in_flight.count() == 0;
@@ -140,7 +141,7 @@ impl FrameLoop {
     pub(super) fn conclude(&mut self, snapshot: &Snapshot, step: &mut Step) -> Result<()> {
         let has_poster_advanced = self.advance_poster(&step.poster_plans)?;
         self.settling_at = step.is_idle.then_some(snapshot.revision);
-        self.report.memory = self.devices.memory_status(&snapshot.live.scene.memory);
+        self.report.memory = self.devices.memory_status(&snapshot.scene_state.scene.memory);
         self.publish();
         let posters_before = self.posters.len();
         self.serve_captures(snapshot, &step.selection.current);
@@ -183,11 +184,15 @@ impl FrameLoop {
         if !is_shown {
             let (since, revision) = *self.outdated_since.get_or_insert((snapshot.now, snapshot.revision));
             let is_overdue = snapshot.now.duration_since(since) > SWAP_PATIENCE;
-            let is_steered = snapshot.live.is_moving(snapshot.now) || snapshot.revision != revision;
+            let is_steered = snapshot.scene_state.is_moving(snapshot.now) || snapshot.revision != revision;
             let is_urgent = is_overdue && is_steered || !self.shown.is_in_world_of(&snapshot.data);
             let is_whole = plans.iter().all(|own| own.plan.is_complete() || own.plan.is_covered() && is_urgent);
             let is_covered = plans.iter().all(|own| own.plan.is_covered());
-            if !self.gate.as_mut().map_or(is_whole, |gate| gate.passes(snapshot.data.edition, is_whole, is_covered)) {
+            if !self
+                .gate
+                .as_mut()
+                .map_or(is_whole, |gate| gate.passes(snapshot.data.data_version, is_whole, is_covered))
+            {
                 let current = self.planner.plan(&mut self.devices, snapshot, &self.shown, false)?;
                 return Ok(Selection { current, pending: plans });
             }
@@ -217,7 +222,7 @@ impl FrameLoop {
 
     /// Returns how the next frame would differ from the last, on any screen.
     fn prepare_screens(&mut self, snapshot: &Snapshot, plans: &[CameraPlan]) -> Change {
-        let has_overlay = snapshot.live.scene.render.overlay;
+        let has_overlay = snapshot.scene_state.scene.render.overlay;
         let rewrites = self.stats_overlay.rewrites(has_overlay, snapshot.now);
         let mut change = Change::default();
         for screen in &mut self.screens {

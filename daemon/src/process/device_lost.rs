@@ -40,8 +40,8 @@ pub fn if_device_is_lost(message: &str) {
     source_service.upgrade().iter().for_each(|source_service| source_service.stop());
     // No command is taken while the hub is held.
     let cause = shared.read(|now| {
-        state.save(&now.live).unwrap_or_else(|error| tracing::error!("{error}"));
-        Command::new(terraind_sources::own_program())
+        state.save(&now.scene_state).unwrap_or_else(|error| tracing::error!("{error}"));
+        Command::new(terraind_sources::daemon_program())
             .arg0("terraind")
             .args(std::env::args_os().skip(1))
             .env(MARK, "1")

@@ -80,11 +80,14 @@ impl CameraController<'_> {
 }
 
 /// Of a window's screens, the one under the cursor, with its corner in the window.
-fn screen_at<'a>(live: &'a SceneState, window: &str, cursor: Option<DVec2>) -> Option<(&'a Screen, DVec2)> {
+fn screen_at<'a>(scene_state: &'a SceneState, window: &str, cursor: Option<DVec2>) -> Option<(&'a Screen, DVec2)> {
     let corner = |screen: &Screen| {
         screen.window.as_ref().and(screen.position).map_or(DVec2::ZERO, |at| IVec2::from(at).as_dvec2())
     };
-    let own = live.own_screens().filter(|screen| screen.window_name() == window).map(|screen| (screen, corner(screen)));
+    let own = scene_state
+        .own_screens()
+        .filter(|screen| screen.window_name() == window)
+        .map(|screen| (screen, corner(screen)));
     own.min_by_key(|(screen, corner)| {
         !cursor.is_some_and(|at| intersects([at; 2], [*corner, corner + UVec2::from(screen.size).as_dvec2()]))
     })
@@ -93,27 +96,32 @@ fn screen_at<'a>(live: &'a SceneState, window: &str, cursor: Option<DVec2>) -> O
 /// Looking up heights may wait for the disk, so it is done outside the hub.
 fn steer(
     shared: &SharedState,
-    grids: &TileCache,
+    tile_cache: &TileCache,
     (window, cursor): (&str, Option<DVec2>),
     steer: impl FnOnce(&CameraController) -> Option<Pose>,
 ) {
-    let (live, data, size) = shared
-        .read(|state| (state.live.clone(), state.data.clone(), state.windows.get(window).map(|window| window.size)));
-    let Some((screen, corner)) = screen_at(&live, window, cursor) else { return };
-    let (world, ground, now) =
-        (data.stage().world, data.stage().ground(grids, live.scene.settings.exaggeration), Instant::now());
+    let (scene_state, data, size) = shared.read(|state| {
+        (state.scene_state.clone(), state.data.clone(), state.windows.get(window).map(|window| window.size))
+    });
+    let Some((screen, corner)) = screen_at(&scene_state, window, cursor) else { return };
+    let (world, ground, now) = (
+        data.scene_data().world,
+        data.scene_data().ground(tile_cache, scene_state.scene.settings.exaggeration),
+        Instant::now(),
+    );
     let (pose, size) =
-        (live.pose(&screen.camera, now), size.filter(|_| screen.window.is_none()).unwrap_or(screen.size.into()));
-    let view = Room::new(world, &pose, 1.0).view(DVec3::ZERO, &screen_views::plane(&live, screen, size, now), size);
+        (scene_state.pose(&screen.camera, now), size.filter(|_| screen.window.is_none()).unwrap_or(screen.size.into()));
+    let view =
+        Room::new(world, &pose, 1.0).view(DVec3::ZERO, &screen_views::plane(&scene_state, screen, size, now), size);
     let helm = CameraController {
         navigator: Navigator { world, ground: &ground },
         pose,
-        home: live.first_view(&screen.camera),
+        home: scene_state.first_view(&screen.camera),
         view,
         corner,
     };
     if let Some(new) = steer(&helm)
-        .filter(|new| data.frame.is_some() && new.position.is_finite() && (new.heading + new.pitch).is_finite())
+        .filter(|new| data.world_frame.is_some() && new.position.is_finite() && (new.heading + new.pitch).is_finite())
     {
         shared.steer(Steering::Pose(screen.camera.clone(), new));
     }
@@ -124,7 +132,7 @@ impl Input {
         &mut self,
         event: &WindowEvent,
         shared: &SharedState,
-        grids: &TileCache,
+        tile_cache: &TileCache,
         window: &str,
     ) -> Option<Request> {
         match event {
@@ -134,12 +142,12 @@ impl Input {
                 let at = DVec2::new(position.x, position.y);
                 let moved = at - self.cursor.replace(at).unwrap_or(at);
                 match self.grip {
-                    Some(DragMode::Drag(point)) => steer(shared, grids, (window, self.cursor), |helm| {
+                    Some(DragMode::Drag(point)) => steer(shared, tile_cache, (window, self.cursor), |helm| {
                         Some(helm.navigator.drag(helm.pose, point, helm.view.ray(at - helm.corner)))
                     }),
                     Some(DragMode::Orbit(pivot)) => {
                         let turn = moved * DVec2::new(DEGREES_PER_PIXEL, -DEGREES_PER_PIXEL);
-                        steer(shared, grids, (window, self.cursor), |helm| {
+                        steer(shared, tile_cache, (window, self.cursor), |helm| {
                             Some(helm.navigator.orbit(helm.pose, pivot, turn))
                         });
                     }
@@ -147,7 +155,7 @@ impl Input {
                 }
             }
             WindowEvent::MouseInput { state: ElementState::Released, .. } => self.grip = None,
-            WindowEvent::MouseInput { button, .. } => steer(shared, grids, (window, self.cursor), |helm| {
+            WindowEvent::MouseInput { button, .. } => steer(shared, tile_cache, (window, self.cursor), |helm| {
                 let (point, at) = (helm.pick(self.cursor), self.cursor.unwrap_or_default());
                 let drags =
                     *button == MouseButton::Left && !self.modifiers.control_key() && !self.modifiers.shift_key();
@@ -165,7 +173,7 @@ impl Input {
             }),
             WindowEvent::MouseWheel { delta, .. } => self.zoom(
                 shared,
-                grids,
+                tile_cache,
                 window,
                 match delta {
                     MouseScrollDelta::LineDelta(_, notches) => f64::from(*notches),
@@ -173,44 +181,44 @@ impl Input {
                 },
             ),
             WindowEvent::KeyboardInput { event, is_synthetic: false, .. } => {
-                return self.key(event, shared, grids, window);
+                return self.key(event, shared, tile_cache, window);
             }
             _ => {}
         }
         None
     }
 
-    fn zoom(&mut self, shared: &SharedState, grids: &TileCache, window: &str, notches: f64) {
+    fn zoom(&mut self, shared: &SharedState, tile_cache: &TileCache, window: &str, notches: f64) {
         self.glide = None;
-        steer(shared, grids, (window, self.cursor), |helm| {
+        steer(shared, tile_cache, (window, self.cursor), |helm| {
             Some(helm.navigator.zoom(helm.pose, helm.pick(self.cursor), ZOOM_PER_NOTCH.powf(notches)))
         });
     }
 
-    fn key(&mut self, event: &KeyEvent, shared: &SharedState, grids: &TileCache, window: &str) -> Option<Request> {
+    fn key(&mut self, event: &KeyEvent, shared: &SharedState, tile_cache: &TileCache, window: &str) -> Option<Request> {
         let (pressed, control) = (event.state.is_pressed(), self.modifiers.control_key());
         if let PhysicalKey::Code(code) = event.physical_key
             && THRUSTS.iter().any(|(codes, _)| codes.contains(&code))
             && !(pressed && control)
         {
             // The time up to now belongs to the keys as they were.
-            self.tick(shared, grids, window);
+            self.tick(shared, tile_cache, window);
             let _ = if pressed { self.held.insert(code) } else { self.held.remove(&code) };
             self.flown = Some(Instant::now());
             return None;
         }
         let mut glide = |to: &dyn Fn(&CameraController) -> Pose| {
-            steer(shared, grids, (window, self.cursor), |helm| {
+            steer(shared, tile_cache, (window, self.cursor), |helm| {
                 self.glide.replace((Flight::new(helm.pose, FlightPath::To(to(helm)), false), Instant::now())).and(None)
             });
         };
         let text = event.logical_key.to_text().unwrap_or_default().to_lowercase();
         match (&event.logical_key, text.as_str()) {
             _ if !pressed => {}
-            (_, "+" | "=") => self.zoom(shared, grids, window, 1.0),
-            (_, "-") => self.zoom(shared, grids, window, -1.0),
+            (_, "+" | "=") => self.zoom(shared, tile_cache, window, 1.0),
+            (_, "-") => self.zoom(shared, tile_cache, window, -1.0),
             _ if event.repeat => {}
-            (_, "q") if control => shared.end(Ok(())),
+            (_, "q") if control => shared.shut_down(Ok(())),
             (Key::Named(NamedKey::F11), _) | (_, "f") => return Some(Request::ToggleFullscreen),
             (Key::Named(NamedKey::Escape), _) => return Some(Request::LeaveFullscreen),
             (Key::Named(NamedKey::F1), _) | (_, "h" | "?") => return Some(Request::ToggleKeys),
@@ -219,8 +227,9 @@ impl Input {
                 glide(&|helm| helm.navigator.orbit(helm.pose, helm.pick(None), DVec2::new(-helm.pose.heading, 0.0)))
             }
             (_, "l") => {
-                let own = shared
-                    .read(|state| screen_at(&state.live, window, self.cursor).map(|(screen, _)| screen.name.clone()));
+                let own = shared.read(|state| {
+                    screen_at(&state.scene_state, window, self.cursor).map(|(screen, _)| screen.name.clone())
+                });
                 shared.steer(Steering::ToggleLegend(own));
             }
             (_, "v") => shared.steer(Steering::NextDebugView),
@@ -230,17 +239,19 @@ impl Input {
     }
 
     /// Moves the camera by the keys that are held. Returns whether it will move on.
-    pub fn tick(&mut self, shared: &SharedState, grids: &TileCache, window: &str) -> bool {
+    pub fn tick(&mut self, shared: &SharedState, tile_cache: &TileCache, window: &str) -> bool {
         let held = THRUSTS.iter().filter(|(codes, _)| codes.iter().any(|code| self.held.contains(code)));
         let thrust = held.map(|(_, way)| way).sum::<DVec3>() * if self.modifiers.shift_key() { 3.0 } else { 0.8 };
         if thrust != DVec3::ZERO {
             let seconds = self.flown.replace(Instant::now()).map_or(0.0, |then| then.elapsed().as_secs_f64().min(0.1));
             self.glide = None;
-            steer(shared, grids, (window, self.cursor), |helm| Some(helm.navigator.fly(helm.pose, thrust, seconds)));
+            steer(shared, tile_cache, (window, self.cursor), |helm| {
+                Some(helm.navigator.fly(helm.pose, thrust, seconds))
+            });
         } else if let Some((flight, start)) = self.glide.clone() {
             let share = start.elapsed().as_secs_f64() / GLIDE_S;
             self.glide.take_if(|_| share >= 1.0);
-            steer(shared, grids, (window, self.cursor), |helm| {
+            steer(shared, tile_cache, (window, self.cursor), |helm| {
                 Some(helm.navigator.keep_above_ground(flight.pose_at(helm.navigator.world, share)))
             });
         }

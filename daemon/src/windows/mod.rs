@@ -78,11 +78,11 @@ impl Display {
     }
 
     /// Until the daemon ends.
-    pub fn run(self, shared: &Arc<SharedState>, grids: Arc<TileCache>) -> anyhow::Result<()> {
+    pub fn run(self, shared: &Arc<SharedState>, tile_cache: Arc<TileCache>) -> anyhow::Result<()> {
         monitor_hotplug::enable(&self.0);
         let (proxy, mut told) = (self.0.create_proxy(), None);
         shared.observe(move |state| {
-            let (screens, windows) = (&state.live.screens, &state.live.scene.windows);
+            let (screens, windows) = (&state.scene_state.screens, &state.scene_state.scene.windows);
             if state.ending.is_none() && told.as_ref().is_some_and(|(old, tables)| (old, tables) == (screens, windows))
             {
                 return true;
@@ -92,7 +92,7 @@ impl Display {
         });
         Ok(self.0.run_app(&mut Windows {
             shared: shared.clone(),
-            grids,
+            tile_cache,
             open: HashMap::new(),
             next_look: Instant::now(),
         })?)
@@ -147,7 +147,7 @@ fn frame_callback(window: &Arc<Window>) -> Option<Arc<FrameCallback>> {
 
 struct Windows {
     shared: Arc<SharedState>,
-    grids: Arc<TileCache>,
+    tile_cache: Arc<TileCache>,
     open: HashMap<WindowId, Open>,
     next_look: Instant,
 }
@@ -157,8 +157,8 @@ impl Windows {
     fn follow_scene(&mut self, events: &ActiveEventLoop) -> Result<(), String> {
         let monitors: Vec<(Monitor, MonitorHandle)> =
             events.available_monitors().map(|handle| (Monitor::of(&handle), handle)).collect();
-        let mut live = self.shared.read(|state| state.live.clone());
-        let known = live.monitors.take();
+        let mut scene_state = self.shared.read(|state| state.scene_state.clone());
+        let known = scene_state.monitors.take();
         let mut names: Vec<String> = known
             .iter()
             .flat_map(|known| known.to_vec())
@@ -167,9 +167,9 @@ impl Windows {
         names.sort();
         names.dedup();
         if known.as_deref() != Some(&names) {
-            live.monitors = Some(names.into());
-            self.shared.update(|state| state.live.monitors = live.monitors.clone());
-            live.check().or_else(|cause| if known.is_none() { Err(cause) } else { Ok(()) })?;
+            scene_state.monitors = Some(names.into());
+            self.shared.update(|state| state.scene_state.monitors = scene_state.monitors.clone());
+            scene_state.check().or_else(|cause| if known.is_none() { Err(cause) } else { Ok(()) })?;
         }
 
         let with_monitor = |table: config::Window| {
@@ -179,7 +179,7 @@ impl Windows {
                 .map(|name| monitors.iter().find(|(monitor, _)| monitor.name.eq_ignore_ascii_case(name)));
             found.map_or(Some(None), |found| found.map(Some)).map(|monitor| (table, monitor))
         };
-        let wanted: Vec<_> = live.own_windows().into_iter().filter_map(with_monitor).collect();
+        let wanted: Vec<_> = scene_state.own_windows().into_iter().filter_map(with_monitor).collect();
         let stays = |open: &Open| {
             wanted
                 .iter()
@@ -266,7 +266,7 @@ impl ApplicationHandler for Windows {
         if self.shared.read(|state| state.ending.is_some()) {
             events.exit();
         } else if let Err(cause) = self.follow_scene(events) {
-            self.shared.end(Err(cause));
+            self.shared.shut_down(Err(cause));
         }
     }
 
@@ -277,7 +277,7 @@ impl ApplicationHandler for Windows {
             shared.change(|state| state.windows.get_mut(&table.name).into_iter().for_each(change))
         };
         match event {
-            WindowEvent::CloseRequested => shared.end(Ok(())),
+            WindowEvent::CloseRequested => shared.shut_down(Ok(())),
             // By another program, or with its monitor. The next look opens it again.
             WindowEvent::Destroyed => {
                 shared.change(|state| state.windows.remove(&table.name));
@@ -299,7 +299,7 @@ impl ApplicationHandler for Windows {
                 state.windows.get_mut(&table.name).into_iter().for_each(|window| window.exposures += 1);
                 state.frame_due = true;
             }),
-            event => match input.handle(&event, shared, &self.grids, &table.name) {
+            event => match input.handle(&event, shared, &self.tile_cache, &table.name) {
                 Some(Request::ToggleFullscreen) => {
                     window.set_fullscreen(window.fullscreen().is_none().then_some(Fullscreen::Borderless(None)))
                 }
@@ -319,7 +319,7 @@ impl ApplicationHandler for Windows {
         let moving = self
             .open
             .values_mut()
-            .map(|open| open.input.tick(&self.shared, &self.grids, &open.table.name))
+            .map(|open| open.input.tick(&self.shared, &self.tile_cache, &open.table.name))
             .filter(|&moving| moving)
             .count();
         events.set_control_flow(ControlFlow::WaitUntil(if moving > 0 {

@@ -6,7 +6,7 @@ use tokio::sync::oneshot;
 
 pub struct CaptureRequest {
     pub screen: String,
-    pub subject: CaptureTarget,
+    pub target: CaptureTarget,
     pub depth: bool,
     /// Waits for a frame at which the state is idle.
     pub settled: bool,

@@ -10,7 +10,7 @@ use terrain::tile::Digest;
 use terrain_config::Scene;
 use terrain_proto::v1;
 use terraind_scene::loaded_data::LoadedData;
-use terraind_scene::screen_views::Samplings;
+use terraind_scene::screen_views::ScreenSamplings;
 use terraind_scene::state::SceneState;
 
 use crate::capture::CaptureRequest;
@@ -21,24 +21,24 @@ pub struct Membership {
     pub term: Option<u64>,
     /// Once it has been heard from in that term.
     pub leader: Option<String>,
-    pub connected: bool,
+    pub is_connected: bool,
     /// What keeps this node from having a leader, if that is more than an election.
     pub obstacle: Option<String>,
     /// This machine's scene file, and whether that was read later than the wall's last changed.
     pub file: Arc<Scene>,
     pub file_is_newer: bool,
     /// How it differs from the wall's.
-    pub differences: Option<String>,
+    pub file_differences: Option<String>,
     /// The data that the wall shows or is coming to; on the leader, the data itself too.
-    pub edition: Option<Digest>,
-    pub data: Option<Arc<LoadedData>>,
+    pub data_version: Option<Digest>,
+    pub leader_data: Option<Arc<LoadedData>>,
     /// The last bulletin's number, and when it came.
-    pub bulletin: Option<(u64, Instant)>,
+    pub last_update: Option<(u64, Instant)>,
     /// Of the whole wall, as the leader last told them.
     pub status: Option<v1::Status>,
     pub failures: Vec<String>,
     /// Until the frame loop takes it. A later one takes its place.
-    pub turn: Option<Turn>,
+    pub turn: Option<OrderedFrame>,
     /// Poses that this node has sent to the leader, and when.
     pub steered: BTreeMap<String, (Pose, Instant)>,
     /// A tile that the object store lacks, until the leader has been told.
@@ -49,35 +49,35 @@ pub struct Membership {
 
 impl Membership {
     /// Why it has no leader, if it has none.
-    pub fn trouble(&self) -> Option<String> {
+    pub fn no_leader_cause(&self) -> Option<String> {
         let usual = || "the cluster has no leader just now; one takes over within seconds".into();
         self.leader.is_none().then(|| self.obstacle.clone().unwrap_or_else(usual))
     }
 }
 
 /// The steps by which each budget coarsens the picture.
-pub type Steps = [u32; 3];
+pub type BudgetLevels = [u32; 3];
 
 /// The leader's order to draw.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Cue {
+pub struct FrameOrder {
     pub number: u64,
     /// The last that was presented.
     pub frame: u64,
-    pub edition: Option<Digest>,
+    pub data_version: Option<Digest>,
     /// All nodes have that data, and show it from this frame on.
     pub is_released: bool,
     /// The most that any node needs, which all take.
-    pub steps: Steps,
+    pub budget_levels: BudgetLevels,
 }
 
 /// A cue, with all that a node draws it from.
-pub struct Turn {
+pub struct OrderedFrame {
     pub term: u64,
-    pub cue: Cue,
-    pub samplings: Samplings,
+    pub order: FrameOrder,
+    pub samplings: ScreenSamplings,
     /// `None` if its cameras are in a world that this node has yet to get.
-    pub live: Option<SceneState>,
+    pub scene_state: Option<SceneState>,
     /// The moment that stands for the leader's reading of its clock.
     pub now: Instant,
     pub captures: Vec<CaptureRequest>,

@@ -22,7 +22,7 @@ use crate::window_report::WindowReport;
 
 #[derive(Default)]
 pub struct State {
-    pub live: SceneState,
+    pub scene_state: SceneState,
     pub data: Arc<LoadedData>,
     /// Rises with every change that can show in a picture.
     pub revision: u64,
@@ -57,13 +57,13 @@ pub struct SourcesReport {
     /// Without the fields that the scene gives.
     pub layers: Vec<LayerStatus>,
     /// Nothing is being baked, collected, or waited for.
-    pub idle: bool,
+    pub is_idle: bool,
     /// The count that it has caught up with.
-    pub orders: u64,
+    pub handled_request: u64,
     pub scene_error: Option<String>,
     /// Why a node lacks its leader's data, or a leader cannot give its own.
-    pub edition_error: Option<String>,
-    pub attachment_errors: BTreeMap<AuxFile, String>,
+    pub data_version_error: Option<String>,
+    pub aux_file_errors: BTreeMap<AuxFile, String>,
     pub cache_bytes: u64,
 }
 
@@ -124,32 +124,32 @@ pub struct WindowState {
 impl State {
     /// Nothing more will happen unless a file or a command makes it.
     pub fn is_idle(&self) -> bool {
-        self.has_its_data() && !self.live.tour_is_outdated() && self.frames.idle_at == Some(self.revision)
+        self.is_data_settled() && !self.scene_state.tour_is_outdated() && self.frames.idle_at == Some(self.revision)
     }
 
     /// The keeper has nothing more to do.
-    pub fn has_its_data(&self) -> bool {
-        self.sources.idle && self.sources.orders == self.orders && self.losses.load(SeqCst) == 0
+    pub fn is_data_settled(&self) -> bool {
+        self.sources.is_idle && self.sources.handled_request == self.orders && self.losses.load(SeqCst) == 0
     }
 
     /// The causes of all that has failed, on a node anywhere in the wall.
     pub fn failures(&self) -> Vec<String> {
         match &self.cluster {
-            Some(cluster) => cluster.trouble().into_iter().chain(cluster.failures.clone()).collect(),
+            Some(cluster) => cluster.no_leader_cause().into_iter().chain(cluster.failures.clone()).collect(),
             None => {
                 let of_frames = [&self.frames.error, &self.frames.display_error].into_iter().flatten().cloned();
-                self.failures_of_files().into_iter().chain(of_frames).collect()
+                self.file_failures().into_iter().chain(of_frames).collect()
             }
         }
     }
 
-    pub fn failures_of_files(&self) -> Vec<String> {
+    pub fn file_failures(&self) -> Vec<String> {
         let datasets = self.sources.datasets.iter().map(|one| ("dataset", &one.name, &one.error));
         let all = datasets.chain(self.sources.layers.iter().map(|one| ("layer", &one.name, &one.error)));
         let sources =
             all.filter_map(|(kind, name, error)| Some(format!("{kind} {name:?} failed: {}", error.as_ref()?)));
         let of_others =
-            self.sources.attachment_errors.iter().filter(|(attachment, _)| !matches!(attachment, AuxFile::Ramp(_)));
+            self.sources.aux_file_errors.iter().filter(|(attachment, _)| !matches!(attachment, AuxFile::Ramp(_)));
         sources.chain(of_others.map(|(_, error)| error.clone())).collect()
     }
 }
@@ -169,8 +169,8 @@ pub struct SharedState {
 }
 
 impl SharedState {
-    pub fn new(live: SceneState) -> Arc<Self> {
-        Arc::new(Self { state: State { live, ..State::default() }.into(), ..Self::default() })
+    pub fn new(scene_state: SceneState) -> Arc<Self> {
+        Arc::new(Self { state: State { scene_state, ..State::default() }.into(), ..Self::default() })
     }
 
     pub fn read<T>(&self, read: impl FnOnce(&State) -> T) -> T {
@@ -207,18 +207,19 @@ impl SharedState {
     pub fn steer(&self, steering: Steering) {
         self.change(|state| {
             let now = Instant::now();
-            if let Some((cluster, relay)) = state.cluster.as_mut().filter(|_| state.live.follows).zip(self.relay.get())
+            if let Some((cluster, relay)) =
+                state.cluster.as_mut().filter(|_| state.scene_state.follows).zip(self.relay.get())
             {
                 relay(cluster.term, steering.clone());
                 let (Steering::Pose(name, pose), Some(_)) = (&steering, &cluster.leader) else { return };
                 cluster.steered.insert(name.clone(), (*pose, now));
             }
-            state.live.take_steering(steering, now);
+            state.scene_state.take_steering(steering, now);
         });
     }
 
     /// The first call decides the cause.
-    pub fn end(&self, cause: Result<(), String>) {
+    pub fn shut_down(&self, cause: Result<(), String>) {
         self.update(|state| {
             state.ending.get_or_insert(cause);
             state.captures.clear();
@@ -228,7 +229,7 @@ impl SharedState {
     /// Ends the daemon if `run` panics. Going on without one of its threads would only look like working.
     pub fn guard(&self, run: impl FnOnce()) {
         if std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)).is_err() {
-            self.end(Err("it has met a fault of its own; please report the lines above".into()));
+            self.shut_down(Err("it has met a fault of its own; please report the lines above".into()));
         }
     }
 

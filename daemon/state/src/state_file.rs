@@ -98,12 +98,12 @@ impl StateFile {
         fs::rename(draft, &self.path).and_then(|()| folder.sync_all())
     }
 
-    pub fn save(&self, live: &SceneState) -> Result<(), String> {
+    pub fn save(&self, scene_state: &SceneState) -> Result<(), String> {
         let mut written = self.written.lock();
-        let text = toml::to_string(&live.saved(Instant::now())).map_err(io::Error::other);
-        if written.1 != live.resets {
+        let text = toml::to_string(&scene_state.saved(Instant::now())).map_err(io::Error::other);
+        if written.1 != scene_state.resets {
             self.set_aside("before-reset", "it was reset");
-            written.1 = live.resets;
+            written.1 = scene_state.resets;
         }
         let saved = text
             .and_then(|text| if text == written.0 { Ok(()) } else { self.replace(&text).map(|()| written.0 = text) });
@@ -116,12 +116,12 @@ impl StateFile {
     pub fn keep(&self, shared: &SharedState) {
         let mut last = 0;
         loop {
-            let (live, revision, is_ending) =
-                shared.read(|state| (state.live.clone(), state.revision, state.ending.is_some()));
-            let (started, error) = (Instant::now(), self.save(&live).err());
+            let (scene_state, revision, is_ending) =
+                shared.read(|state| (state.scene_state.clone(), state.revision, state.ending.is_some()));
+            let (started, error) = (Instant::now(), self.save(&scene_state).err());
             let changes = revision - std::mem::replace(&mut last, revision);
             let rested = started + REST_PER_CHANGE.mul_f64(changes as f64).min(LONGEST_REST);
-            let is_due = error.is_some() || live.is_touring();
+            let is_due = error.is_some() || scene_state.is_touring();
             shared.update(|state| {
                 error
                     .iter()

@@ -13,13 +13,13 @@ use crate::window_report::WindowReport;
 
 /// On a node, of the whole wall.
 pub fn status(state: &State) -> v1::Status {
-    let own = own_status(state);
+    let own = local_status(state);
     let Some(cluster) = &state.cluster else { return own };
     let mut wall = cluster.status.clone().unwrap_or_else(|| own.clone());
     let mut members = wall.cluster.take().unwrap_or_default();
-    let name = state.live.scene.cluster.as_ref().map_or(String::new(), |table| table.name.clone());
-    (members.name, members.node) = (name, state.live.node.clone().unwrap_or_default());
-    (members.leader, members.connected) = (cluster.leader.clone(), cluster.connected);
+    let name = state.scene_state.scene.cluster.as_ref().map_or(String::new(), |table| table.name.clone());
+    (members.name, members.node) = (name, state.scene_state.node.clone().unwrap_or_default());
+    (members.leader, members.connected) = (cluster.leader.clone(), cluster.is_connected);
     if cluster.leader.is_none() {
         members.nodes.iter_mut().for_each(|node| node.state = "unknown".into());
         let is_own = |screen: &&v1::ScreenStatus| screen.node.as_ref().is_none_or(|node| *node == members.node);
@@ -28,12 +28,12 @@ pub fn status(state: &State) -> v1::Status {
         }
     }
     // This node knows its own windows better than the leader, who hears of them only with a frame.
-    wall.windows.retain(|window| window.node != state.live.node);
+    wall.windows.retain(|window| window.node != state.scene_state.node);
     wall.windows.extend(own.windows);
     wall.windows.sort_by(|a, b| a.node.cmp(&b.node));
     v1::Status {
         settled: wall.settled && cluster.leader.is_some(),
-        error: cluster.trouble().or(own.error).or(cluster.differences.clone()).or(wall.error),
+        error: cluster.no_leader_cause().or(own.error).or(cluster.file_differences.clone()).or(wall.error),
         cluster: Some(members),
         version: own.version,
         device: own.device,
@@ -49,8 +49,8 @@ pub fn status(state: &State) -> v1::Status {
 }
 
 /// By what this machine alone knows.
-pub fn own_status(state: &State) -> v1::Status {
-    let (scene, frames) = (&*state.live.scene, &state.frames);
+pub fn local_status(state: &State) -> v1::Status {
+    let (scene, frames) = (&*state.scene_state.scene, &state.frames);
     let layers = scene.layers.iter().map(|layer| {
         let known = state.sources.layers.iter().find(|known| known.name == layer.name).cloned();
         let known = known.unwrap_or_else(|| v1::LayerStatus {
@@ -73,14 +73,14 @@ pub fn own_status(state: &State) -> v1::Status {
             ..Default::default()
         })
     });
-    let error = |attachment: &AuxFile| state.sources.attachment_errors.get(attachment).cloned();
-    let frame = state.live.setting.as_ref().map(|setting| &setting.frame);
+    let error = |attachment: &AuxFile| state.sources.aux_file_errors.get(attachment).cloned();
+    let frame = state.scene_state.setting.as_ref().map(|setting| &setting.frame);
     v1::Status {
         version: env!("CARGO_PKG_VERSION").into(),
         device: frames.device.clone(),
         frame: frames.frame,
         settled: state.is_idle() && frames.error.is_none(),
-        screens: screens(state, &state.live, &frames.screens),
+        screens: screens(state, &state.scene_state, &frames.screens),
         datasets: datasets.collect(),
         layers: layers.collect(),
         cache: Some(v1::CacheStatus { bytes: state.sources.cache_bytes }),
@@ -104,7 +104,7 @@ pub fn own_status(state: &State) -> v1::Status {
             .iter()
             .map(|tour| v1::TourStatus {
                 error: error(&AuxFile::Tour(tour.file.clone())),
-                ..state.live.tour_status(tour, Instant::now())
+                ..state.scene_state.tour_status(tour, Instant::now())
             })
             .collect(),
         stages: frames.stages.clone(),
@@ -121,8 +121,8 @@ pub fn own_status(state: &State) -> v1::Status {
         occlusion: scene.render.occlusion,
         impostors: scene.render.impostors,
         viewer: Some(v1::ViewerStatus {
-            position: (scene.viewer.position + state.live.head.offset).to_array().into(),
-            yaw: state.live.head.yaw,
+            position: (scene.viewer.position + state.scene_state.head.offset).to_array().into(),
+            yaw: state.scene_state.head.yaw,
             eye_separation: scene.viewer.eye_separation,
             scale: scene.viewer.scale,
         }),
@@ -135,7 +135,7 @@ pub fn own_status(state: &State) -> v1::Status {
 
 /// This machine's, with the figures of those that are `open`. There are none without a display.
 pub fn windows(state: &State, open: &[WindowReport], now: Instant) -> Vec<v1::WindowStatus> {
-    if state.live.monitors.is_none() {
+    if state.scene_state.monitors.is_none() {
         return Vec::new();
     }
     let describe = |table: terrain_config::Window| {
@@ -147,15 +147,15 @@ pub fn windows(state: &State, open: &[WindowReport], now: Instant) -> Vec<v1::Wi
                 v1::WindowStatus { name: table.name, state, monitor_lost, ..Default::default() }
             }
         };
-        v1::WindowStatus { node: state.live.node.clone(), ..status }
+        v1::WindowStatus { node: state.scene_state.node.clone(), ..status }
     };
-    state.live.own_windows().into_iter().map(describe).collect()
+    state.scene_state.own_windows().into_iter().map(describe).collect()
 }
 
 /// All the scene's, with the figures of those that are `drawn`.
-pub fn screens(state: &State, live: &SceneState, drawn: &[v1::ScreenStatus]) -> Vec<v1::ScreenStatus> {
-    let error = |attachment: &AuxFile| state.sources.attachment_errors.get(attachment).cloned();
-    let screens = live.screens.iter().map(|screen| {
+pub fn screens(state: &State, scene_state: &SceneState, drawn: &[v1::ScreenStatus]) -> Vec<v1::ScreenStatus> {
+    let error = |attachment: &AuxFile| state.sources.aux_file_errors.get(attachment).cloned();
+    let screens = scene_state.screens.iter().map(|screen| {
         let known = drawn.iter().find(|known| known.name == screen.name).cloned();
         let (name, camera) = (screen.name.clone(), screen.camera.clone());
         let known =
@@ -167,7 +167,7 @@ pub fn screens(state: &State, live: &SceneState, drawn: &[v1::ScreenStatus]) -> 
 }
 
 pub fn pose(state: &State, name: &str, now: Instant) -> v1::Pose {
-    let (pose, flying) = (state.live.pose(name, now), state.live.is_flying(name, now));
+    let (pose, flying) = (state.scene_state.pose(name, now), state.scene_state.is_flying(name, now));
     let position = pose.position.to_array().into();
     v1::Pose {
         name: name.into(),
@@ -188,9 +188,9 @@ pub struct EventDiffer {
 }
 
 impl EventDiffer {
-    pub fn news(&mut self, state: &State) -> Vec<Event> {
+    pub fn next_events(&mut self, state: &State) -> Vec<Event> {
         let (new, now) = (status(state), Instant::now());
-        let poses: Vec<v1::Pose> = state.live.camera_names.iter().map(|name| pose(state, name, now)).collect();
+        let poses: Vec<v1::Pose> = state.scene_state.camera_names.iter().map(|name| pose(state, name, now)).collect();
         let old_poses = std::mem::replace(&mut self.poses, poses);
         let Some(old) = self.status.replace(new.clone()) else { return vec![Event::Status(new.into())] };
 

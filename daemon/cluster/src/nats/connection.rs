@@ -23,14 +23,14 @@ const CONNECT_PATIENCE: Duration = Duration::from_secs(2);
 pub struct Connection {
     pub client: Client,
     pub jetstream: jetstream::Context,
-    pub table: Cluster,
+    pub config: Cluster,
     pub runtime: Handle,
     /// Why the last try to connect failed.
     cause: Arc<Mutex<String>>,
 }
 
 /// A name as a part of a subject or of a bucket's name.
-pub fn token_of(name: &str) -> String {
+pub fn subject_token(name: &str) -> String {
     let is_plain = name.len() <= 32 && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '-');
     if is_plain { name.into() } else { format!("_{}", &blake3::hash(name.as_bytes()).to_hex()[..24]) }
 }
@@ -113,22 +113,22 @@ impl Connection {
             Ok(options()?.retry_on_initial_connect().connect(&servers).await?)
         })?;
         let jetstream = runtime.block_on(async { jetstream::new(client.clone()) });
-        Ok(Arc::new(Self { client, jetstream, table: table.clone(), runtime, cause }))
+        Ok(Arc::new(Self { client, jetstream, config: table.clone(), runtime, cause }))
     }
 
     /// Why it is not connected, if it is not.
-    pub fn trouble(&self) -> Option<String> {
+    pub fn connection_error(&self) -> Option<String> {
         (self.client.connection_state() != State::Connected).then(|| {
-            let (servers, cause) = (self.table.servers(), self.cause.lock());
+            let (servers, cause) = (self.config.servers(), self.cause.lock());
             format!("cannot reach NATS at {servers} ({cause}); start nats-server -js there, or correct its URL")
         })
     }
 
     /// For what the server has failed to do.
-    pub fn failure(&self, cause: impl std::fmt::Display) -> String {
-        self.trouble().unwrap_or_else(|| {
+    pub fn describe_failure(&self, cause: impl std::fmt::Display) -> String {
+        self.connection_error().unwrap_or_else(|| {
             let cure = "run nats-server 2.11 or later with -js, and with room on its disk";
-            format!("NATS at {} fails ({cause}); {cure}", self.table.servers())
+            format!("NATS at {} fails ({cause}); {cure}", self.config.servers())
         })
     }
 

@@ -6,7 +6,7 @@ mod object_store;
 mod uploads;
 pub mod wire;
 
-pub use connection::{Connection, token_of};
+pub use connection::{Connection, subject_token};
 pub use large_message::Blob;
 pub use object_store::{Name, ObjectStore};
 pub use uploads::Uploads;

@@ -20,7 +20,7 @@ use terraind_sources::remote::FetchError;
 use tokio::io::AsyncReadExt;
 use tokio::sync::OnceCell;
 
-use super::connection::{Connection, token_of};
+use super::connection::{Connection, subject_token};
 use super::large_message::StoredBlobs;
 
 const VERSION: u8 = 1;
@@ -68,7 +68,7 @@ pub struct ObjectStore {
 
 impl ObjectStore {
     pub fn new(link: Arc<Connection>, cluster: &str) -> Arc<Self> {
-        let bucket = format!("terraind-{}-tiles", token_of(cluster));
+        let bucket = format!("terraind-{}-tiles", subject_token(cluster));
         Arc::new(Self { link, bucket, handles: OnceCell::new(), parcels: Mutex::default() })
     }
 
@@ -76,22 +76,25 @@ impl ObjectStore {
     pub async fn prepare(&self) -> Result<(), String> {
         *self.parcels.lock() = StoredBlobs::default();
         let (jetstream, bucket) = (&self.link.jetstream, self.bucket.clone());
-        if self.link.trouble().is_some() || jetstream.get_object_store(&bucket).await.is_err() {
-            self.link.trouble().map_or(Ok(()), Err)?;
-            let config = Config { bucket, num_replicas: self.link.table.replicas as usize, ..Config::default() };
-            jetstream.create_object_store(config).await.map_err(|cause| self.link.failure(cause))?;
+        if self.link.connection_error().is_some() || jetstream.get_object_store(&bucket).await.is_err() {
+            self.link.connection_error().map_or(Ok(()), Err)?;
+            let config = Config { bucket, num_replicas: self.link.config.replicas as usize, ..Config::default() };
+            jetstream.create_object_store(config).await.map_err(|cause| self.link.describe_failure(cause))?;
         }
         Ok(())
     }
 
     async fn handles(&self) -> Result<&(object_store::ObjectStore, Stream), String> {
-        self.link.trouble().map_or(Ok(()), Err)?;
+        self.link.connection_error().map_or(Ok(()), Err)?;
         let (jetstream, link) = (&self.link.jetstream, &self.link);
         let open = || async {
-            let store = jetstream.get_object_store(&self.bucket).await.map_err(|cause| link.failure(cause))?;
+            let store = jetstream.get_object_store(&self.bucket).await.map_err(|cause| link.describe_failure(cause))?;
             Ok((
                 store,
-                jetstream.get_stream(format!("OBJ_{}", self.bucket)).await.map_err(|cause| link.failure(cause))?,
+                jetstream
+                    .get_stream(format!("OBJ_{}", self.bucket))
+                    .await
+                    .map_err(|cause| link.describe_failure(cause))?,
             ))
         };
         self.handles.get_or_try_init(open).await
@@ -101,7 +104,7 @@ impl ObjectStore {
         match self.handles().await?.0.info(name.text()).await {
             Ok(info) => Ok((!info.deleted).then_some(info)),
             Err(error) if error.kind() == InfoErrorKind::NotFound => Ok(None),
-            Err(error) => Err(self.link.failure(error)),
+            Err(error) => Err(self.link.describe_failure(error)),
         }
     }
 
@@ -113,7 +116,7 @@ impl ObjectStore {
         let ((store, _), body, link) = (self.handles().await?, [&name.head(payload), payload].concat(), &self.link);
         if body.len() > CHUNK_BYTES {
             let about = ObjectMetadata { name: name.text(), chunk_size: Some(CHUNK_BYTES), ..Default::default() };
-            return store.put(about, &mut &body[..]).await.map(drop).map_err(|cause| link.failure(cause));
+            return store.put(about, &mut &body[..]).await.map(drop).map_err(|cause| link.describe_failure(cause));
         }
         let digest = format!("SHA-256={}", URL_SAFE.encode(ring::digest::digest(&ring::digest::SHA256, &body)));
         let (name, size) = (name.text(), body.len());
@@ -122,9 +125,14 @@ impl ObjectStore {
         let replacing =
             || HeaderMap::from_iter([(HeaderName::from_static("Nats-Rollup"), HeaderValue::from_lossy("sub"))]);
         let chunk = link.client.publish_with_headers(self.chunks_of(&name), replacing(), body.into());
-        chunk.await.map_err(|cause| link.failure(cause))?;
+        chunk.await.map_err(|cause| link.describe_failure(cause))?;
         let entry = link.jetstream.publish_with_headers(self.entry_of(&name), replacing(), entry.to_string().into());
-        entry.await.map_err(|cause| link.failure(cause))?.await.map(drop).map_err(|cause| link.failure(cause))
+        entry
+            .await
+            .map_err(|cause| link.describe_failure(cause))?
+            .await
+            .map(drop)
+            .map_err(|cause| link.describe_failure(cause))
     }
 
     fn chunks_of(&self, id: &str) -> String {
@@ -141,7 +149,7 @@ impl ObjectStore {
         let chunk = async |id: &str| match stream.direct_get_last_for_subject(self.chunks_of(id)).await {
             Ok(chunk) => Ok(Some(Vec::from(chunk.payload))),
             Err(error) if error.kind() == DirectGetErrorKind::NotFound => Ok(None),
-            Err(error) => Err(self.link.failure(error)),
+            Err(error) => Err(self.link.describe_failure(error)),
         };
         if !thorough && let Some(body) = chunk(&name.text()).await? {
             return Ok(Some(body));
@@ -151,10 +159,10 @@ impl ObjectStore {
             return Ok(Some(chunk(&info.nuid).await?.unwrap_or_default()));
         }
         let (mut object, mut body) =
-            (store.get(name.text()).await.map_err(|cause| self.link.failure(cause))?, Vec::new());
+            (store.get(name.text()).await.map_err(|cause| self.link.describe_failure(cause))?, Vec::new());
         // What stops short is found out by the check, unless the connection is to blame.
         while let Ok(Ok(1..)) = tokio::time::timeout(PATIENCE, object.read_buf(&mut body)).await {}
-        self.link.trouble().map_or(Ok(Some(body)), Err)
+        self.link.connection_error().map_or(Ok(Some(body)), Err)
     }
 
     /// One that is damaged is deleted, so that the next bake makes it again.
@@ -180,21 +188,32 @@ impl ObjectStore {
     }
 
     async fn purge(&self, subject: String) -> Result<(), String> {
-        self.handles().await?.1.purge().filter(subject).await.map(drop).map_err(|cause| self.link.failure(cause))
+        self.handles()
+            .await?
+            .1
+            .purge()
+            .filter(subject)
+            .await
+            .map(drop)
+            .map_err(|cause| self.link.describe_failure(cause))
     }
 
     /// All that it has now.
     pub async fn list(&self) -> Result<Listing, String> {
         let ((store, stream), link) = (self.handles().await?, &self.link);
         // First, so that what is written meanwhile is not taken for the remains of an upload that was cut off.
+        let chunks = stream
+            .info_with_subjects(format!("$O.{}.C.>", self.bucket))
+            .await
+            .map_err(|cause| link.describe_failure(cause))?;
         let chunks =
-            stream.info_with_subjects(format!("$O.{}.C.>", self.bucket)).await.map_err(|cause| link.failure(cause))?;
-        let chunks = chunks.map_ok(|(subject, _)| subject).try_collect().await.map_err(|cause| link.failure(cause))?;
-        let (mut entries, mut objects) = (store.list().await.map_err(|cause| link.failure(cause))?, Vec::new());
+            chunks.map_ok(|(subject, _)| subject).try_collect().await.map_err(|cause| link.describe_failure(cause))?;
+        let (mut entries, mut objects) =
+            (store.list().await.map_err(|cause| link.describe_failure(cause))?, Vec::new());
         while let Some(entry) =
-            tokio::time::timeout(PATIENCE, entries.next()).await.map_err(|cause| link.failure(cause))?
+            tokio::time::timeout(PATIENCE, entries.next()).await.map_err(|cause| link.describe_failure(cause))?
         {
-            let info = entry.map_err(|cause| link.failure(cause))?;
+            let info = entry.map_err(|cause| link.describe_failure(cause))?;
             objects.push((Name::parse(&info.name), self.chunks_of(&info.nuid), info.size as u64));
         }
         Ok(Listing { objects, chunks })

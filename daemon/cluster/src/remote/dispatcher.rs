@@ -63,11 +63,11 @@ impl SubjobDispatcher {
     /// `None` if no worker can read the job's files.
     pub fn gather(objects: &Arc<ObjectStore>, request: Request) -> Option<Self> {
         let (link, bake) = (objects.link.clone(), wire::unique());
-        let gist = request.job.fingerprint(&[]).gist();
+        let portable_digest = request.job.fingerprint(&[]).portable_digest();
         let subject = protocol::to_workers(Some(&request.cluster));
-        let call = wire::encode(&Request { wish: RequestKind::Help { bake, gist }, ..request });
+        let call = wire::encode(&Request { wish: RequestKind::Help { bake, portable_digest }, ..request });
         objects.link.runtime.block_on(async {
-            link.trouble().is_none().then_some(())?;
+            link.connection_error().is_none().then_some(())?;
             let (inbox, mut refusals) = (link.client.new_inbox(), HashSet::new());
             let mut words = link.client.subscribe(inbox.clone()).await.ok()?;
             let caller = Caller(tokio::spawn({
@@ -113,7 +113,12 @@ impl SubjobDispatcher {
         let (link, parcel) = (&self.objects.link, self.objects.wrap(None, part.into()).await?);
         let posted =
             link.jetstream.publish(protocol::parts_of(Some(self.bake)), wire::encode(&Part { ticket, parcel }));
-        posted.await.map_err(|cause| link.failure(cause))?.await.map(drop).map_err(|cause| link.failure(cause))
+        posted
+            .await
+            .map_err(|cause| link.describe_failure(cause))?
+            .await
+            .map(drop)
+            .map_err(|cause| link.describe_failure(cause))
     }
 
     /// Whether no part waits or is being worked on.
@@ -136,7 +141,7 @@ impl Workers for SubjobDispatcher {
         let post = |crew: &Self, ticket: u64| {
             runtime.block_on(crew.post(ticket, &parts[(ticket - first) as usize])).map_err(Error::Source)
         };
-        while !(cancel_token.is_pulled() || unposted.is_empty() && out.is_empty()) {
+        while !(cancel_token.is_cancelled() || unposted.is_empty() && out.is_empty()) {
             for ticket in unposted.by_ref().take(MOST_OUT - out.len()) {
                 post(self, ticket)?;
                 out.insert(ticket, 0);
@@ -149,7 +154,7 @@ impl Workers for SubjobDispatcher {
                 Some(_) => self.last_heard = Instant::now(),
                 None if self.last_heard.elapsed() < SILENCE => {}
                 None => {
-                    self.objects.link.trouble().map_or(Ok(()), |cause| Err(Error::Source(cause)))?;
+                    self.objects.link.connection_error().map_or(Ok(()), |cause| Err(Error::Source(cause)))?;
                     tracing::warn!("no worker is left; baking the rest here");
                     return Ok(());
                 }
@@ -176,7 +181,7 @@ impl Workers for SubjobDispatcher {
                 }
             }
         }
-        if cancel_token.is_pulled() { Err(Error::Source("the bake was ended".into())) } else { Ok(()) }
+        if cancel_token.is_cancelled() { Err(Error::Source("the bake was ended".into())) } else { Ok(()) }
     }
 }
 

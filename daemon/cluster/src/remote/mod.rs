@@ -16,7 +16,7 @@ pub use dispatcher::SubjobDispatcher;
 use futures_util::StreamExt;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-pub use source_server::{Post, SourceServer};
+pub use source_server::{ServerRole, SourceServer};
 use terrain::codec::{seal, unseal};
 use terrain::tile::Digest;
 use terrain_bake::{Error, Result};
@@ -60,7 +60,7 @@ pub struct RemoteStore {
 impl RemoteStore {
     pub fn new(link: Arc<Connection>, folder: PathBuf) -> Self {
         Self {
-            objects: ObjectStore::new(link.clone(), &link.table.name),
+            objects: ObjectStore::new(link.clone(), &link.config.name),
             folder,
             readers: Arc::default(),
             is_ahead: false,
@@ -68,10 +68,10 @@ impl RemoteStore {
     }
 
     /// For `terraind bake`. No node sweeps the store while it runs.
-    pub fn for_baking(link: Arc<Connection>, folder: PathBuf) -> anyhow::Result<Self> {
+    pub fn for_bake_command(link: Arc<Connection>, folder: PathBuf) -> anyhow::Result<Self> {
         let remote = Self { is_ahead: true, ..Self::new(link.clone(), folder) };
         link.runtime.block_on(remote.objects.prepare()).map_err(anyhow::Error::msg)?;
-        let mut questions = link.runtime.block_on(link.client.subscribe(protocol::baking(&link.table.name)))?;
+        let mut questions = link.runtime.block_on(link.client.subscribe(protocol::baking(&link.config.name)))?;
         link.runtime.spawn(async move { while questions.next().await.is_some() {} });
         Ok(remote)
     }
@@ -81,7 +81,7 @@ impl RemoteStore {
     }
 
     fn request(&self, job: &Job, wish: RequestKind) -> Request {
-        Request { cluster: self.objects.link.table.name.clone(), folder: self.folder.clone(), job: job.clone(), wish }
+        Request { cluster: self.objects.link.config.name.clone(), folder: self.folder.clone(), job: job.clone(), wish }
     }
 
     pub fn manifest(&self, name: Digest) -> Option<Manifest> {
@@ -97,7 +97,7 @@ impl RemoteStore {
         reader: Option<u64>,
     ) -> impl Future<Output = Option<(u64, Fingerprint)>> + use<> {
         let (link, readers, id) = (self.objects.link.clone(), self.readers.clone(), job.id());
-        let subject = reader.map_or(protocol::to_readers(Some(&link.table.name)), protocol::to_reader);
+        let subject = reader.map_or(protocol::to_readers(Some(&link.config.name)), protocol::to_reader);
         let question = wire::encode(&self.request(job, RequestKind::Look(others.into())));
         async move {
             let answer = link.ask(subject, question, SEARCH).await.ok().and_then(|answer| wire::decode(&answer).ok());
@@ -125,7 +125,7 @@ impl RemoteStore {
         let (link, inbox) = (&self.objects.link, self.objects.link.client.new_inbox());
         let mut news = link.client.subscribe(inbox.clone()).await.ok()?;
         link.tell_from(protocol::to_reader(reader), Some(&inbox), wire::encode(&self.request(job, RequestKind::Run)));
-        while !cancel_token.is_pulled() {
+        while !cancel_token.is_cancelled() {
             let message = tokio::time::timeout(SILENCE, news.next()).await.ok()??;
             message.reply.iter().for_each(|reply| link.tell(reply, Default::default()));
             match wire::decode(&message.payload).ok()? {
@@ -170,7 +170,7 @@ impl Remote for RemoteStore {
     }
 
     fn job_name(&self, job: &Job) -> Digest {
-        job.moved(&self.folder, Path::new("")).id()
+        job.relocated(&self.folder, Path::new("")).id()
     }
 
     fn last_bake(&self, job: &Job) -> Option<BakeRecord> {
@@ -229,10 +229,10 @@ impl Remote for RemoteStore {
     fn sweep(&self, sweep: Sweep) -> std::result::Result<u64, String> {
         let Sweep { jobs, payloads, keeps_bakes_ahead: spares, payloads_of: listed } = sweep;
         let link = &self.objects.link;
-        let question = link.ask(protocol::baking(&link.table.name), Default::default(), BEAT);
+        let question = link.ask(protocol::baking(&link.config.name), Default::default(), BEAT);
         if self.block_on(question) != Err(RequestErrorKind::NoResponders) {
             return Err(link
-                .trouble()
+                .connection_error()
                 .unwrap_or("terraind bake is filling the object store; try again when it has ended".into()));
         }
         let listing = self.block_on(self.objects.list())?;

@@ -9,7 +9,7 @@ use terrain_bake::Result;
 use terraind_sources::job::Job;
 use terraind_sources::watch::fingerprint::Fingerprint;
 
-use crate::nats::{Blob, token_of};
+use crate::nats::{Blob, subject_token};
 
 /// The work queue. Each bake has a subject and a consumer in it.
 pub const QUEUE: &str = "terraind-parts";
@@ -19,11 +19,11 @@ pub const SILENCE: Duration = Duration::from_secs(4);
 
 /// All workers hear this, for any cluster. So do the nodes of that one.
 pub fn to_readers(cluster: Option<&str>) -> String {
-    format!("terraind.readers.{}", cluster.map_or("*".into(), token_of))
+    format!("terraind.readers.{}", cluster.map_or("*".into(), subject_token))
 }
 
 pub fn to_workers(cluster: Option<&str>) -> String {
-    format!("terraind.workers.{}", cluster.map_or("*".into(), token_of))
+    format!("terraind.workers.{}", cluster.map_or("*".into(), subject_token))
 }
 
 pub fn to_reader(id: u64) -> String {
@@ -36,7 +36,7 @@ pub fn parts_of(bake: Option<u64>) -> String {
 
 /// While `terraind bake` runs, it answers here.
 pub fn baking(cluster: &str) -> String {
-    format!("terraind.baking.{}", token_of(cluster))
+    format!("terraind.baking.{}", subject_token(cluster))
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -54,8 +54,8 @@ pub enum RequestKind {
     Look(Vec<PathBuf>),
     /// For all of the job.
     Run,
-    /// Is repeated for as long as the bake has parts to give. `gist` is of its files.
-    Help { bake: u64, gist: Digest },
+    /// Is repeated for as long as the bake has parts to give. `portable_digest` is of its files.
+    Help { bake: u64, portable_digest: Digest },
 }
 
 #[derive(Serialize, Deserialize)]

@@ -10,7 +10,7 @@ use async_nats::{Message, RequestErrorKind};
 use futures_util::StreamExt;
 use parking_lot::Mutex;
 use terrain_bake::{Error, Result};
-use terraind_sources::bake_process::parent::{Bench, CancelToken, Limits};
+use terraind_sources::bake_process::parent::{BakeLimits, CancelToken, ChildContext};
 use terraind_sources::bake_process::sandbox::is_under;
 use terraind_sources::job::Job;
 use terraind_sources::remote::Uploader;
@@ -26,7 +26,7 @@ use crate::nats::{Blob, Connection, ObjectStore, wire};
 /// Each has a process, and memory of its own.
 const MOST_SHIFTS: usize = 16;
 
-pub enum Post {
+pub enum ServerRole {
     /// With the folder of its scene file.
     Node(PathBuf),
     /// With its data roots. Without any it reads what its user may.
@@ -35,8 +35,8 @@ pub enum Post {
 
 pub struct SourceServer {
     pub(super) link: Arc<Connection>,
-    post: Post,
-    pub(super) limits: Limits,
+    post: ServerRole,
+    pub(super) limits: BakeLimits,
     id: u64,
     pub(super) name: String,
     /// The bakes that it helps with, and when each last called.
@@ -46,11 +46,11 @@ pub struct SourceServer {
 
 impl SourceServer {
     /// It serves until the process ends.
-    pub fn start(link: Arc<Connection>, post: Post, limits: Limits) -> anyhow::Result<()> {
+    pub fn start(link: Arc<Connection>, post: ServerRole, limits: BakeLimits) -> anyhow::Result<()> {
         let (id, host) = (wire::unique(), rustix::system::uname().nodename().to_string_lossy().into_owned());
         let subjects = match post {
-            Post::Node(_) => vec![protocol::to_readers(Some(&link.table.name))],
-            Post::Worker(_) => vec![protocol::to_readers(None), protocol::to_workers(None)],
+            ServerRole::Node(_) => vec![protocol::to_readers(Some(&link.config.name))],
+            ServerRole::Worker(_) => vec![protocol::to_readers(None), protocol::to_workers(None)],
         };
         let (name, (shifts, last_complaint)) = (format!("{host}/{}", std::process::id()), Default::default());
         let reader = Arc::new(Self { link: link.clone(), post, limits, id, name, shifts, last_complaint });
@@ -69,11 +69,11 @@ impl SourceServer {
     /// The job as this machine can do it, or why it cannot.
     fn localized(&self, Request { folder, job, .. }: &Request) -> std::result::Result<Job, String> {
         let mut job = match &self.post {
-            Post::Node(own) if !job.is_here() => job.moved(folder, own),
+            ServerRole::Node(own) if !job.has_local_files() => job.relocated(folder, own),
             _ => job.clone(),
         };
         let source = job.source_mut();
-        if let Post::Worker(roots) = &self.post
+        if let ServerRole::Worker(roots) = &self.post
             && !roots.is_empty()
         {
             let named = source.all_paths();
@@ -93,11 +93,11 @@ impl SourceServer {
             }
         }
         let missing = format!("{} is not there; mount it at the same path", source.first_path().display());
-        if job.is_here() { Ok(job) } else { Err(missing) }
+        if job.has_local_files() { Ok(job) } else { Err(missing) }
     }
 
     fn may_look_at(&self, file: &Path) -> bool {
-        !matches!(&self.post, Post::Worker(roots) if !roots.is_empty() && !is_under(file, roots))
+        !matches!(&self.post, ServerRole::Worker(roots) if !roots.is_empty() && !is_under(file, roots))
     }
 
     fn complain(&self, cause: &str) {
@@ -131,10 +131,14 @@ impl SourceServer {
             (Ok(job), RequestKind::Run) => say(Reply::Finished(self.run(Request { job, ..request }, &inbox))),
             (Err(cause), RequestKind::Run) => say(Reply::Finished(Err(Error::Source(cause)))),
             (Err(cause), RequestKind::Help { .. }) => refuse(cause),
-            (Ok(job), &RequestKind::Help { gist, .. }) if job.fingerprint(&[]).gist() != gist => refuse(format!(
-                "{} has another size or time there; mount the same folder",
-                job.source().first_path().display()
-            )),
+            (Ok(job), &RequestKind::Help { portable_digest, .. })
+                if job.fingerprint(&[]).portable_digest() != portable_digest =>
+            {
+                refuse(format!(
+                    "{} has another size or time there; mount the same folder",
+                    job.source().first_path().display()
+                ))
+            }
             (_, RequestKind::Help { .. }) if self.shifts.lock().len() >= MOST_SHIFTS => {
                 refuse(format!("it helps with {MOST_SHIFTS} bakes already"))
             }
@@ -161,14 +165,16 @@ impl SourceServer {
                 while link.ask(inbox.clone(), news(), SILENCE).await != Err(RequestErrorKind::NoResponders) {
                     tokio::time::sleep(BEAT).await;
                 }
-                cancel_token.pull();
+                cancel_token.cancel();
             }
         });
         let crew = job.is_bake().then(|| SubjobDispatcher::gather(&objects, request)).flatten();
         let mut satchel = ObjectStoreSink::new(objects.clone(), crew, &cancel_token);
         satchel.done = done;
-        let outcome =
-            job.run_in_child(Bench { sink: Some(&satchel), limits: self.limits, ..Bench::default() }, &cancel_token);
+        let outcome = job.run_in_child(
+            ChildContext { sink: Some(&satchel), limits: self.limits, ..ChildContext::default() },
+            &cancel_token,
+        );
         let parcel = outcome.and_then(|outcome| {
             satchel.uploads.flush().map_err(Error::Source)?;
             self.link.runtime.block_on(objects.wrap(None, wire::encode(&outcome).into())).map_err(Error::Source)

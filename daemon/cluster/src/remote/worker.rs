@@ -8,7 +8,7 @@ use async_nats::jetstream::consumer::PullConsumer;
 use async_nats::jetstream::{AckKind, Message};
 use futures_util::StreamExt;
 use terrain_bake::{Error, Result};
-use terraind_sources::bake_process::parent::{Bench, CancelToken};
+use terraind_sources::bake_process::parent::{CancelToken, ChildContext};
 use terraind_sources::job::Job;
 use terraind_sources::remote::Uploader;
 use terraind_state::printable::printable;
@@ -55,9 +55,13 @@ impl<'a> WorkerSession<'a> {
                 self.answer(answer);
                 is_good.then(|| self.take(job)).flatten()
             };
-            let bench =
-                Bench { sink: Some(&satchel), limits: self.reader.limits, parts: Some(&parts), ..Bench::default() };
-            job.attend_child(bench, &cancel_token).err().into_iter().for_each(|cause| self.answer(Err(cause)));
+            let bench = ChildContext {
+                sink: Some(&satchel),
+                limits: self.reader.limits,
+                next_subjob: Some(&parts),
+                ..ChildContext::default()
+            };
+            job.run_or_help_in_child(bench, &cancel_token).err().into_iter().for_each(|cause| self.answer(Err(cause)));
         }
         let file = job.source().first_path().display().to_string();
         tracing::info!("{}: {} parts done", printable(&file), self.answered.get());

@@ -16,9 +16,15 @@ use crate::state::SceneState;
 const INK: [f32; 4] = [1.0, 0.25, 0.1, 1.0];
 const WASH: [f32; 4] = [1.0, 0.85, 0.3, 0.3];
 
-pub fn of_camera(live: &SceneState, stage: &SceneData, camera: &str, view: &View, now: Instant) -> Vec<MarkerVertex> {
-    let (world, pose, size) = (stage.world, live.pose(camera, now), view.size.as_vec2());
-    let middle_m = f64::from(stage.range_m().iter().sum::<f32>()) / 2.0 * live.scene.settings.exaggeration;
+pub fn of_camera(
+    scene_state: &SceneState,
+    stage: &SceneData,
+    camera: &str,
+    view: &View,
+    now: Instant,
+) -> Vec<MarkerVertex> {
+    let (world, pose, size) = (stage.world, scene_state.pose(camera, now), view.size.as_vec2());
+    let middle_m = f64::from(stage.range_m().iter().sum::<f32>()) / 2.0 * scene_state.scene.settings.exaggeration;
     let pixel = |point: DVec3| {
         let clip = view.clip_from_offset() * (point - view.eye).as_vec3().extend(1.0);
         (clip.w > 0.0).then(|| (Vec2::new(clip.x, clip.y) / clip.w + 1.0) / 2.0 * size)
@@ -29,7 +35,7 @@ pub fn of_camera(live: &SceneState, stage: &SceneData, camera: &str, view: &View
     let target =
         Navigator { world, ground: &FlatGround(middle_m) }.pick(pose.eye(world), -pose.world_from_view(world).z_axis);
     let length_m = view.pixel_size_m(foot.distance(view.eye)) * f64::from(size.min_element()) / 4.0;
-    let [left, right] = sweep(live, camera, now);
+    let [left, right] = sweep(scene_state, camera, now);
     let toward = |i: u8| {
         let heading = pose.heading + (left + (right - left) * f64::from(i) / 16.0).to_degrees();
         pixel(foot - Pose { heading, pitch: 0.0, ..pose }.world_from_view(world).z_axis * length_m)

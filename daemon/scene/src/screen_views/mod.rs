@@ -30,13 +30,13 @@ const MOST_FINENESS: f32 = 3.0;
 pub struct ScreenSetup {
     pub table: Screen,
     pub corrections: ProjectorCorrections,
-    pub sampling: Sampling,
+    pub sampling: ScreenSampling,
     lens: Option<(Lens, Vec<LensFace>)>,
 }
 
 /// All that a screen's window and warp mean to the choice of tiles. The other nodes of a wall know only this of them.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Sampling {
+pub struct ScreenSampling {
     pub size: UVec2,
     /// Of one eye.
     pub picture: UVec2,
@@ -46,7 +46,7 @@ pub struct Sampling {
 }
 
 /// By screen. Those that follow from their tables alone are left out.
-pub type Samplings = std::collections::BTreeMap<String, Sampling>;
+pub type ScreenSamplings = std::collections::BTreeMap<String, ScreenSampling>;
 
 /// A view, its extent on its plane, and the pitch of its test pattern if it has one of its own.
 type Seen = (View, [DVec2; 2], Option<f64>);
@@ -57,7 +57,7 @@ fn placed(warp: &Warp, size: UVec2) -> impl Iterator<Item = Node> {
     warp.nodes.iter().map(move |node| Node { to: (node.to - 0.5) * squeeze + 0.5, ..*node })
 }
 
-impl Sampling {
+impl ScreenSampling {
     pub fn plain(table: &Screen) -> Self {
         Self::new(table, table.size.into(), None)
     }
@@ -93,12 +93,12 @@ impl Sampling {
 
 impl ScreenSetup {
     pub fn new(table: &Screen, size: UVec2, corrections: ProjectorCorrections) -> Self {
-        let sampling = Sampling::new(table, size, corrections.warp.as_deref());
+        let sampling = ScreenSampling::new(table, size, corrections.warp.as_deref());
         Self { corrections, ..Self::sampled(table, sampling) }
     }
 
     /// It serves to choose tiles, but not to draw.
-    pub fn sampled(table: &Screen, sampling: Sampling) -> Self {
+    pub fn sampled(table: &Screen, sampling: ScreenSampling) -> Self {
         let lens = (table.projection == Projection::Fisheye)
             .then(|| Lens::fisheye(table.fov.unwrap_or(180.0), sampling.shape.as_dvec2()))
             .map(|lens| (lens, lens.faces(sampling.picture)));
@@ -132,42 +132,42 @@ impl ScreenSetup {
     }
 
     /// For each eye, one for each face.
-    pub fn sights(&self, live: &SceneState, stage: &SceneData, now: Instant) -> Vec<Vec<FaceView>> {
-        let (table, scene) = (&self.table, &live.scene);
-        let room = || Room::new(stage.world, &live.pose(&table.camera, now), scene.viewer.scale);
+    pub fn face_views(&self, scene_state: &SceneState, stage: &SceneData, now: Instant) -> Vec<Vec<FaceView>> {
+        let (table, scene) = (&self.table, &scene_state.scene);
+        let room = || Room::new(stage.world, &scene_state.pose(&table.camera, now), scene.viewer.scale);
         let swipe = scene
             .swipe
             .left
             .as_ref()
             .or(scene.swipe.right.as_ref())
-            .map(|_| Swipe::new(live, &table.camera, &room(), now));
+            .map(|_| Swipe::new(scene_state, &table.camera, &room(), now));
         let sight = |(view, extent, pitch): Seen| FaceView {
             view: self.fine(view),
             swipe: swipe.as_ref().map_or(1.0, |swipe| swipe.share(&view)),
-            pattern: matches!(live.test, Test::Pattern | Test::MovingPattern).then(|| {
-                let corners = extent.map(|corner| corner / pitch.unwrap_or_else(|| pattern_pitch(live, now)));
+            pattern: matches!(scene_state.test, Test::Pattern | Test::MovingPattern).then(|| {
+                let corners = extent.map(|corner| corner / pitch.unwrap_or_else(|| pattern_pitch(scene_state, now)));
                 TestPattern { corners, frame: None }
             }),
             markers: table
                 .marks
                 .iter()
-                .flat_map(|camera| camera_marker::of_camera(live, stage, camera, &view, now))
+                .flat_map(|camera| camera_marker::of_camera(scene_state, stage, camera, &view, now))
                 .collect(),
         };
-        self.faces(live, stage, now).into_iter().map(|eye| eye.into_iter().map(sight).collect()).collect()
+        self.faces(scene_state, stage, now).into_iter().map(|eye| eye.into_iter().map(sight).collect()).collect()
     }
 
     /// Those of its sights.
-    pub fn views(&self, live: &SceneState, stage: &SceneData, now: Instant) -> impl Iterator<Item = View> {
-        self.faces(live, stage, now).into_iter().flatten().map(|(view, ..)| self.fine(view))
+    pub fn views(&self, scene_state: &SceneState, stage: &SceneData, now: Instant) -> impl Iterator<Item = View> {
+        self.faces(scene_state, stage, now).into_iter().flatten().map(|(view, ..)| self.fine(view))
     }
 
     fn fine(&self, view: View) -> View {
         View { size: (view.size.as_dvec2() * self.sampling.fineness).round().as_uvec2(), ..view }
     }
 
-    fn faces(&self, live: &SceneState, stage: &SceneData, now: Instant) -> Vec<Vec<Seen>> {
-        let (table, viewer, pose) = (&self.table, &live.scene.viewer, live.pose(&self.table.camera, now));
+    fn faces(&self, scene_state: &SceneState, stage: &SceneData, now: Instant) -> Vec<Vec<Seen>> {
+        let (table, viewer, pose) = (&self.table, &scene_state.scene.viewer, scene_state.pose(&self.table.camera, now));
         let room = Room::new(stage.world, &pose, viewer.scale);
         let sides: &[f64] = match (table.eye, table.stereo) {
             (Eye::Centre, Stereo::Off) => &[0.0],
@@ -175,11 +175,12 @@ impl ScreenSetup {
             (Eye::Left, _) => &[-0.5],
             (Eye::Right, _) => &[0.5],
         };
-        let between_eyes = DMat3::from_rotation_y(-live.head.yaw.to_radians()).x_axis
+        let between_eyes = DMat3::from_rotation_y(-scene_state.head.yaw.to_radians()).x_axis
             * viewer.eye_separation
             * if table.swap_eyes { -1.0 } else { 1.0 };
         let of_eye = |side: &f64| {
-            let (eye, plane) = (live.head.offset + between_eyes * *side, plane(live, table, self.sampling.size, now));
+            let (eye, plane) =
+                (scene_state.head.offset + between_eyes * *side, plane(scene_state, table, self.sampling.size, now));
             match (&self.lens, table.projection) {
                 (Some((_, faces)), _) => {
                     let tilt = DMat3::from_rotation_x((90.0 - table.tilt.unwrap_or(90.0)).to_radians());
@@ -199,7 +200,11 @@ impl ScreenSetup {
                         .collect()
                 }
                 (None, Projection::Orthographic) => {
-                    vec![(parallel(live, stage, &pose, self.sampling.size, self.sampling.picture), plane.extent, None)]
+                    vec![(
+                        parallel(scene_state, stage, &pose, self.sampling.size, self.sampling.picture),
+                        plane.extent,
+                        None,
+                    )]
                 }
                 (None, _) => vec![(room.view(eye, &plane, self.sampling.picture), plane.extent, None)],
             }
@@ -209,20 +214,21 @@ impl ScreenSetup {
 }
 
 /// Where a flat screen stands, from the viewer's usual position.
-pub fn plane(live: &SceneState, table: &Screen, size: UVec2, now: Instant) -> ScreenPlane {
+pub fn plane(scene_state: &SceneState, table: &Screen, size: UVec2, now: Instant) -> ScreenPlane {
     if let Some(corners) = table.corners {
-        return ScreenPlane::new(<[DVec3; 3]>::from(corners).map(|corner| corner - live.scene.viewer.position));
+        return ScreenPlane::new(<[DVec3; 3]>::from(corners).map(|corner| corner - scene_state.scene.viewer.position));
     }
     let half = size.as_dvec2() / f64::from(size.y)
-        * (live.pose(&table.camera, now).fov.to_radians() / 2.0).tan()
+        * (scene_state.pose(&table.camera, now).fov.to_radians() / 2.0).tan()
         * USUAL_DISTANCE_M;
     ScreenPlane { axes: DMat3::IDENTITY, extent: [-half, half], distance_m: USUAL_DISTANCE_M }
 }
 
 /// The degrees at which the viewer sees the middles of a screen's edges: left and right of straight ahead, and below
 /// and above it.
-pub fn angles(live: &SceneState, table: &Screen, now: Instant) -> [f64; 4] {
-    let ScreenPlane { axes, extent: [low, high], distance_m: distance } = plane(live, table, table.size.into(), now);
+pub fn angles(scene_state: &SceneState, table: &Screen, now: Instant) -> [f64; 4] {
+    let ScreenPlane { axes, extent: [low, high], distance_m: distance } =
+        plane(scene_state, table, table.size.into(), now);
     let (middle, toward) = ((low + high) / 2.0, |at: DVec2| axes * at.extend(-distance));
     let [left, right] = [low.x, high.x].map(|x| toward(middle.with_x(x))).map(|way| way.x.atan2(-way.z));
     let [down, up] = [low.y, high.y].map(|y| toward(middle.with_y(y)).normalize().y.asin());
@@ -230,8 +236,9 @@ pub fn angles(live: &SceneState, table: &Screen, now: Instant) -> [f64; 4] {
 }
 
 /// The leftmost and the rightmost angle that a camera's screens show, in radians.
-pub fn sweep(live: &SceneState, camera: &str, now: Instant) -> [f64; 2] {
-    let edges = live.screens.iter().filter(|table| table.camera == camera).map(|table| angles(live, table, now));
+pub fn sweep(scene_state: &SceneState, camera: &str, now: Instant) -> [f64; 2] {
+    let edges =
+        scene_state.screens.iter().filter(|table| table.camera == camera).map(|table| angles(scene_state, table, now));
     let sweep = edges
         .map(|[left, right, ..]| [left.min(right), left.max(right)])
         .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
@@ -239,15 +246,15 @@ pub fn sweep(live: &SceneState, camera: &str, now: Instant) -> [f64; 2] {
 }
 
 /// A round length, of which the first screen is some six high.
-fn pattern_pitch(live: &SceneState, now: Instant) -> f64 {
-    let [low, high] = plane(live, &live.screens[0], live.screens[0].size.into(), now).extent;
+fn pattern_pitch(scene_state: &SceneState, now: Instant) -> f64 {
+    let [low, high] = plane(scene_state, &scene_state.screens[0], scene_state.screens[0].size.into(), now).extent;
     let decade = 10f64.powf(((high.y - low.y) / 5.0).log10().floor());
     [5.0, 2.0, 1.0].into_iter().find(|step| step * decade * 5.0 <= high.y - low.y).unwrap_or(1.0) * decade
 }
 
 /// It takes in what the camera's own perspective would at the ground's middle height, so moving the camera zooms it.
-fn parallel(live: &SceneState, stage: &SceneData, pose: &Pose, shape: UVec2, size: UVec2) -> View {
-    let [low, high] = stage.range_m().map(|height| f64::from(height) * live.scene.settings.exaggeration);
+fn parallel(scene_state: &SceneState, stage: &SceneData, pose: &Pose, shape: UVec2, size: UVec2) -> View {
+    let [low, high] = stage.range_m().map(|height| f64::from(height) * scene_state.scene.settings.exaggeration);
     let distance_m = (pose.position.z - (low + high) / 2.0).max(1.0) / (-pose.pitch).to_radians().sin().max(0.1);
     let view = View::new(stage.world, pose, shape);
     let window = view.image_rect.map(|corner| corner * distance_m);
@@ -266,8 +273,8 @@ pub struct Swipe {
 }
 
 impl Swipe {
-    pub fn new(live: &SceneState, camera: &str, room: &Room, now: Instant) -> Self {
-        let ([left, right], position) = (sweep(live, camera, now), live.scene.swipe.position);
+    pub fn new(scene_state: &SceneState, camera: &str, room: &Room, now: Instant) -> Self {
+        let ([left, right], position) = (sweep(scene_state, camera, now), scene_state.scene.swipe.position);
         let mix = |a: f64, b: f64| a + (b - a) * position;
         let angle =
             if left.abs().max(right.abs()) < 1.5 { mix(left.tan(), right.tan()).atan() } else { mix(left, right) };

@@ -38,19 +38,19 @@ fn point(numbers: &[f64]) -> Result<Option<[f64; 3]>, String> {
 impl SceneState {
     /// The scene after all the changes, and what they ask to reload.
     pub fn with(&self, changes: &[v1::Change], context: &Context, now: Instant) -> Result<(Self, Vec<Reload>), String> {
-        let (mut live, mut reloads) = (self.clone(), Vec::new());
+        let (mut scene_state, mut reloads) = (self.clone(), Vec::new());
         for v1::Change { change, duration } in changes {
             if !(0.0..=LONGEST_S).contains(duration) {
                 return Err(format!("the duration cannot be {duration}; give seconds from 0 to {LONGEST_S}"));
             }
             match change.as_ref().ok_or("a change is empty, or newer than this terraind; set one of its fields")? {
-                Change::PlayTour(order) => live.play(order, context, now)?,
-                Change::Reset(_) => live.reset(now)?,
-                change if live.steer(change, *duration, context, now)? => {}
-                change => reloads.extend(live.apply(change, *duration, now)?),
+                Change::PlayTour(order) => scene_state.play(order, context, now)?,
+                Change::Reset(_) => scene_state.reset(now)?,
+                change if scene_state.steer(change, *duration, context, now)? => {}
+                change => reloads.extend(scene_state.apply(change, *duration, now)?),
             }
         }
-        Ok((live, reloads))
+        Ok((scene_state, reloads))
     }
 
     /// Returns whether the change is one of those that move a camera.

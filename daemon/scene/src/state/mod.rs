@@ -104,9 +104,9 @@ impl<'a> Context<'a> {
 impl SceneState {
     /// `size` replaces that of each screen that the scene has now.
     pub fn new(scene: Scene, size: Option<[u32; 2]>) -> Self {
-        let mut live = Self { usual_size: size, ..Self::default() };
-        live.set_scene(live.sized(scene));
-        Self { filed: live.scene.clone(), ..live }
+        let mut scene_state = Self { usual_size: size, ..Self::default() };
+        scene_state.set_scene(scene_state.sized(scene));
+        Self { filed: scene_state.scene.clone(), ..scene_state }
     }
 
     /// With the size that was given at the start.
@@ -158,15 +158,16 @@ impl SceneState {
     pub fn follow_file(&mut self, before: &Scene, after: &Scene, now: Instant) -> Result<(), String> {
         let mut scene = self.scene.with_changes_between(before, after)?;
         scene.drop_dangling_references();
-        let mut live = self.clone();
-        live.take_scene(scene)?;
+        let mut scene_state = self.clone();
+        scene_state.take_scene(scene)?;
         for camera in after.cameras.iter().filter(|camera| !before.cameras.contains(camera)) {
-            live.set_camera(camera, now)?;
+            scene_state.set_camera(camera, now)?;
         }
-        let unchanged =
-            |name: &String| self.scene.layers.iter().any(|old| old.name == *name && live.scene.layers.contains(old));
-        live.layer_fades = self.layer_fades.clone().into_iter().filter(|(name, _)| unchanged(name)).collect();
-        *self = Self { filed: self.sized(after.clone()).into(), ..live };
+        let unchanged = |name: &String| {
+            self.scene.layers.iter().any(|old| old.name == *name && scene_state.scene.layers.contains(old))
+        };
+        scene_state.layer_fades = self.layer_fades.clone().into_iter().filter(|(name, _)| unchanged(name)).collect();
+        *self = Self { filed: self.sized(after.clone()).into(), ..scene_state };
         Ok(())
     }
 

@@ -86,19 +86,19 @@ impl SceneState {
 
     /// As a leader has it that starts from this scene file and state.
     pub fn resumed(&self, file: &Scene, saved: Option<&SavedState>, now: Instant) -> Result<Self, String> {
-        let mut live = Self { filed: self.sized(file.clone()).into(), ..self.clone() };
-        live.reset(now)?;
-        live = Self {
+        let mut scene_state = Self { filed: self.sized(file.clone()).into(), ..self.clone() };
+        scene_state.reset(now)?;
+        scene_state = Self {
             resets: self.resets,
             head: self.head,
-            ..saved.map_or(Ok(live.clone()), |saved| live.restored(saved, now))?
+            ..saved.map_or(Ok(scene_state.clone()), |saved| scene_state.restored(saved, now))?
         };
-        live.setting.clone().into_iter().for_each(|setting| live.adopt(setting));
+        scene_state.setting.clone().into_iter().for_each(|setting| scene_state.adopt(setting));
         // A first view stays that of the data which it was first of.
-        for (name, rig) in live.rigs.iter_mut().filter(|(_, rig)| !rig.moved) {
-            let is_same = self.scene.cameras == live.scene.cameras;
+        for (name, rig) in scene_state.rigs.iter_mut().filter(|(_, rig)| !rig.moved) {
+            let is_same = self.scene.cameras == scene_state.scene.cameras;
             rig.pose = self.rigs.get(name).filter(|own| is_same && !own.moved).map_or(rig.pose, |own| own.pose);
         }
-        Ok(live)
+        Ok(scene_state)
     }
 }

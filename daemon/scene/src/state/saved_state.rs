@@ -92,19 +92,21 @@ impl SceneState {
 
     /// For one that is new. What has changed in the scene file since takes effect, as if it had been saved just now.
     pub fn restored(&self, saved: &SavedState, now: Instant) -> Result<Self, String> {
-        let (mut live, mut scene) = (self.clone(), saved.scene.with_changes_between(&saved.filed, &self.filed)?);
+        let (mut scene_state, mut scene) = (self.clone(), saved.scene.with_changes_between(&saved.filed, &self.filed)?);
         scene.drop_dangling_references();
-        live.take_scene(scene)?;
-        for camera in saved.cameras.iter().filter(|camera| live.camera_names.contains(&camera.name)).collect::<Vec<_>>()
+        scene_state.take_scene(scene)?;
+        for camera in
+            saved.cameras.iter().filter(|camera| scene_state.camera_names.contains(&camera.name)).collect::<Vec<_>>()
         {
             let own = |scene: &Scene| scene.cameras.iter().find(|table| table.name == camera.name).cloned();
             if own(&self.filed).is_none_or(|table| own(&saved.filed) == Some(table)) {
-                live.set_pose(&camera.name, changed(Pose::default(), camera, World::Flat { unit_m: 1.0 })?, now);
+                scene_state.set_pose(&camera.name, changed(Pose::default(), camera, World::Flat { unit_m: 1.0 })?, now);
             }
         }
-        let tour = saved.tour.as_ref().filter(|tour| live.scene.tours.iter().any(|table| table.name == tour.name));
+        let tour =
+            saved.tour.as_ref().filter(|tour| scene_state.scene.tours.iter().any(|table| table.name == tour.name));
         let awaited_tour = tour.map(SavedTour::order);
-        Ok(Self { test: saved.test, awaited_world: saved.world.clone(), awaited_tour, steered: None, ..live })
+        Ok(Self { test: saved.test, awaited_world: saved.world.clone(), awaited_tour, steered: None, ..scene_state })
     }
 
     pub(super) fn reset(&mut self, now: Instant) -> Result<(), String> {

@@ -13,11 +13,11 @@ use crate::state::SceneState;
 pub const MOST_SWATCHES: usize = 20;
 
 /// The legend, with the uppermost layer first, and the credits.
-pub fn legend(live: &SceneState, data: &LoadedData) -> [Vec<OverlayRow>; 2] {
-    let shown = || live.scene.layers.iter().rev().filter(|layer| layer.visible && layer.opacity > 0.0);
+pub fn legend(scene_state: &SceneState, data: &LoadedData) -> [Vec<OverlayRow>; 2] {
+    let shown = || scene_state.scene.layers.iter().rev().filter(|layer| layer.visible && layer.opacity > 0.0);
     let mut legend = Vec::new();
     for layer in shown() {
-        let (title, mut rows) = (layer.title.clone().unwrap_or(layer.name.clone()), rows(live, data, layer));
+        let (title, mut rows) = (layer.title.clone().unwrap_or(layer.name.clone()), rows(scene_state, data, layer));
         if rows.len() > MOST_SWATCHES {
             rows.splice(MOST_SWATCHES.., [OverlayRow::Text("…".into())]);
         }
@@ -30,15 +30,20 @@ pub fn legend(live: &SceneState, data: &LoadedData) -> [Vec<OverlayRow>; 2] {
         }
     }
     let mut credits = Vec::new();
-    for credit in
-        live.scene.datasets.iter().map(|dataset| &dataset.credit).chain(shown().map(|layer| &layer.credit)).flatten()
+    for credit in scene_state
+        .scene
+        .datasets
+        .iter()
+        .map(|dataset| &dataset.credit)
+        .chain(shown().map(|layer| &layer.credit))
+        .flatten()
     {
         credits.extend(Some(OverlayRow::Text(credit.clone())).filter(|row| !credits.contains(row)));
     }
     [legend, credits]
 }
 
-fn rows(live: &SceneState, data: &LoadedData, layer: &Layer) -> Vec<OverlayRow> {
+fn rows(scene_state: &SceneState, data: &LoadedData, layer: &Layer) -> Vec<OverlayRow> {
     let unit = match layer.derive {
         Some(Derived::Contours) => {
             return vec![OverlayRow::Swatch(
@@ -56,9 +61,9 @@ fn rows(live: &SceneState, data: &LoadedData, layer: &Layer) -> Vec<OverlayRow> 
         Some(Derived::Slope | Derived::Aspect) => "°",
         Some(Derived::Ridges) | None => "",
     };
-    match ramp_of(live, data, layer) {
+    match ramp_of(scene_state, data, layer) {
         Some(ramp) => ramp_rows(&ramp, unit),
-        None => data.layers.get(&layer.name).map_or(Vec::new(), |known| known.key.clone()),
+        None => data.layers.get(&layer.name).map_or(Vec::new(), |known| known.legend_rows.clone()),
     }
 }
 

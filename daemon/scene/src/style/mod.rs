@@ -7,5 +7,5 @@ pub mod vector_style;
 
 pub use legend::legend;
 pub use ramps::{chosen_ramp, ramp_of};
-pub use render_params::{look, thresholds};
-pub use vector_style::{check_attribute, pens};
+pub use render_params::{render_params, thresholds};
+pub use vector_style::{check_attribute, feature_styles};

@@ -8,19 +8,19 @@ use crate::loaded_data::LoadedData;
 use crate::state::SceneState;
 
 /// The one that the layer names, if that has ever been read.
-pub fn chosen_ramp(live: &SceneState, layer: &Layer) -> Option<Ramp> {
+pub fn chosen_ramp(scene_state: &SceneState, layer: &Layer) -> Option<Ramp> {
     let name = layer.ramp.as_ref()?;
-    ramp::built_in(name).or_else(|| live.attached.ramp(name).map(|ramp| Ramp::clone(ramp)))
+    ramp::built_in(name).or_else(|| scene_state.attached.ramp(name).map(|ramp| Ramp::clone(ramp)))
 }
 
 /// With plain values. `None` for a layer that is not coloured by value.
-pub fn ramp_of(live: &SceneState, data: &LoadedData, layer: &Layer) -> Option<Ramp> {
-    let chosen = chosen_ramp(live, layer);
+pub fn ramp_of(scene_state: &SceneState, data: &LoadedData, layer: &Layer) -> Option<Ramp> {
+    let chosen = chosen_ramp(scene_state, layer);
     let (usual, range) = match (layer.derive, data.layers.get(&layer.name).map(|known| &known.content)) {
         (Some(Derived::Elevation), _) if chosen.is_none() && layer.range.is_none() => {
-            return Some(by_height(data.stage().range_m()));
+            return Some(by_height(data.scene_data().range_m()));
         }
-        (Some(Derived::Elevation), _) => ("terrain", data.stage().range_m()),
+        (Some(Derived::Elevation), _) => ("terrain", data.scene_data().range_m()),
         (Some(Derived::Slope), _) => ("magma-r", [0.0, 60.0]),
         (Some(Derived::Aspect), _) => ("compass", [0.0, 360.0]),
         (Some(Derived::Ridges), _) => ("ridges", [-1.0, 1.0]),

@@ -15,29 +15,29 @@ use crate::state::{Faded, SceneState};
 pub const CONTOUR_COLOUR: Colour = Colour::hex(0x3d2b1a).with_alpha(200);
 pub const WATER_COLOUR: Colour = Colour::hex(0x2f7fc1).with_alpha(200);
 
-pub fn thresholds(live: &SceneState) -> Thresholds {
-    Thresholds { geometry_px: live.scene.threshold.geometry, texture_px: live.scene.threshold.texture }
+pub fn thresholds(scene_state: &SceneState) -> Thresholds {
+    Thresholds { geometry_px: scene_state.scene.threshold.geometry, texture_px: scene_state.scene.threshold.texture }
 }
 
-pub fn look(live: &SceneState, data: &LoadedData, culling: Culling, now: Instant) -> RenderParams {
-    let scene = &*live.scene;
+pub fn render_params(scene_state: &SceneState, data: &LoadedData, culling: Culling, now: Instant) -> RenderParams {
+    let scene = &*scene_state.scene;
     let mut coats = Vec::new();
-    for Faded { layer, leaving } in scene.layers.iter().map(|layer| live.faded(layer, now)) {
+    for Faded { layer, leaving } in scene.layers.iter().map(|layer| scene_state.faded(layer, now)) {
         let mut opacity = layer.opacity;
         if let Some((old, share)) = leaving {
             // One coat over the other, with these opacities, is the plain mixture of the two.
             opacity = layer.opacity * share;
-            coats.push(coat(live, data, &old, layer.opacity * (1.0 - share) / (1.0 - opacity)));
+            coats.push(coat(scene_state, data, &old, layer.opacity * (1.0 - share) / (1.0 - opacity)));
         }
-        coats.push(coat(live, data, &layer, opacity));
+        coats.push(coat(scene_state, data, &layer, opacity));
     }
     let layers = [scene.swipe.left.clone(), scene.swipe.right.clone()];
     RenderParams {
         exaggeration: scene.settings.exaggeration,
         haze: scene.settings.haze,
-        thresholds: thresholds(live),
+        thresholds: thresholds(scene_state),
         culling,
-        sun: live.sun(data.lon_lat, now),
+        sun: scene_state.sun(data.lon_lat, now),
         hillshade: scene.light.shading == Shading::Hillshade,
         debug: match scene.render.debug {
             config::DebugView::Off => DebugView::Off,
@@ -46,7 +46,7 @@ pub fn look(live: &SceneState, data: &LoadedData, culling: Culling, now: Instant
             config::DebugView::Error => DebugView::Error,
             config::DebugView::Impostors => DebugView::Impostors,
         },
-        base_ramp: knots(&by_height(data.stage().range_m())),
+        base_ramp: knots(&by_height(data.scene_data().range_m())),
         layers: coats,
         swipe: layers.iter().any(Option::is_some).then_some(layers),
     }
@@ -58,14 +58,14 @@ fn knots(ramp: &Ramp) -> Arc<RampStops> {
 
 /// Unless the layer gives one, a round interval that makes some thirty lines.
 pub fn interval_m(data: &LoadedData, layer: &Layer) -> f64 {
-    let [low, high] = data.stage().range_m();
+    let [low, high] = data.scene_data().range_m();
     let wanted = f64::from(high - low).max(0.1) / 30.0;
     let decade = 10f64.powf(wanted.log10().floor());
     layer.interval.unwrap_or([1.0, 2.0, 5.0].into_iter().rfind(|step| step * decade <= wanted).unwrap_or(1.0) * decade)
 }
 
-fn coat(live: &SceneState, data: &LoadedData, layer: &Layer, opacity: f64) -> LayerParams {
-    let paint = match (layer.derive, ramp_of(live, data, layer).as_ref().map(knots)) {
+fn coat(scene_state: &SceneState, data: &LoadedData, layer: &Layer, opacity: f64) -> LayerParams {
+    let paint = match (layer.derive, ramp_of(scene_state, data, layer).as_ref().map(knots)) {
         (Some(Derived::Contours), _) => LayerStyle::Contours {
             colour: layer.color.unwrap_or(CONTOUR_COLOUR).0,
             interval_m: interval_m(data, layer) as f32,

@@ -59,7 +59,7 @@ fn plain(value: &str) -> String {
 
 /// With the rows of the legend. By `styles` if there are any; else numbers go through the ramp and words get a
 /// colour each.
-pub fn pens(layer: &Layer, ramp: Option<Ramp>, all: &Features) -> (Vec<FeatureStyle>, Vec<OverlayRow>) {
+pub fn feature_styles(layer: &Layer, ramp: Option<Ramp>, all: &Features) -> (Vec<FeatureStyle>, Vec<OverlayRow>) {
     let field = layer.attribute.as_ref().and_then(|name| all.field_index(name));
     let value = |feature: &'_ Feature| field.and_then(|field| feature.values.get(field)).cloned().unwrap_or_default();
     let each = |look: &dyn Fn(&Feature) -> FeatureStyle| all.features.iter().map(look).collect();

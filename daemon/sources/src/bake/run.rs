@@ -8,7 +8,7 @@ use terrain_bake::{Error, Result};
 
 use super::cache_sink::CacheSink;
 use super::source_copy::SourceCopy;
-use crate::bake_process::parent::{Bench, CancelToken, Limits};
+use crate::bake_process::parent::{BakeLimits, CancelToken, ChildContext};
 use crate::cache::Cache;
 use crate::job::{Job, Outcome};
 use crate::remote::MachineId;
@@ -20,7 +20,7 @@ pub struct Attempt {
     pub stamp: Fingerprint,
     pub others: Vec<PathBuf>,
     pub cache: Arc<Cache>,
-    pub limits: Limits,
+    pub limits: BakeLimits,
     pub on_copy: bool,
     pub is_afar: bool,
     pub may_recall: bool,
@@ -100,7 +100,7 @@ impl Attempt {
             let crew = remote.filter(|_| !self.on_copy && !self.is_afar).and_then(|remote| remote.find_workers(&job));
             let (shelf, drafts) =
                 (CacheSink::new(&self.cache, crew, &self.cancel_token, progress), Some(store.mapped_files_dir()));
-            let bench = Bench { sink: Some(&shelf), drafts, present, limits: self.limits, parts: None };
+            let bench = ChildContext { sink: Some(&shelf), drafts, present, limits: self.limits, next_subjob: None };
             job.run_in_child(bench, &self.cancel_token).and_then(|outcome| shelf.flush().map(|()| outcome))
         };
         match once(!self.must_verify) {

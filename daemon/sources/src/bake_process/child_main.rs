@@ -19,7 +19,7 @@ use crate::job::{Job, Outcome};
 /// Frames come first.
 const NICENESS: i32 = 10;
 
-pub fn work_for_parent() -> anyhow::Result<()> {
+pub fn run_bake_process() -> anyhow::Result<()> {
     let mut socket = UnixStream::from(std::io::stdin().as_fd().try_clone_to_owned()?);
     while let Ok(order) = receive::<Order>(&mut socket) {
         // SAFETY: this process has one thread until it does a job.

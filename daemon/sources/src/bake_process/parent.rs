@@ -19,7 +19,7 @@ use super::ipc::{Call, Order, Role, Shared, receive_bytes, send};
 use crate::job::{Job, Outcome};
 
 #[derive(Clone, Copy, Default)]
-pub struct Limits {
+pub struct BakeLimits {
     /// 0 for one to each core.
     pub threads: usize,
     pub in_background: bool,
@@ -33,23 +33,23 @@ pub struct CancelToken {
 }
 
 impl CancelToken {
-    pub fn is_pulled(&self) -> bool {
+    pub fn is_cancelled(&self) -> bool {
         self.pulled.load(Relaxed)
     }
 
-    pub fn pull(&self) {
+    pub fn cancel(&self) {
         self.pulled.store(true, Relaxed);
         self.child.lock().iter_mut().for_each(|child| _ = child.kill());
     }
 }
 
 /// After an upgrade the program's path names another version, or nothing.
-pub fn own_program() -> PathBuf {
+pub fn daemon_program() -> PathBuf {
     std::env::current_exe().ok().filter(|path| path.exists()).unwrap_or("/proc/self/exe".into())
 }
 
 fn spawn() -> io::Result<(Child, UnixStream)> {
-    let ((ours, theirs), mut command) = (UnixStream::pair()?, Command::new(own_program()));
+    let ((ours, theirs), mut command) = (UnixStream::pair()?, Command::new(daemon_program()));
     // In a group of its own, so that Ctrl-C does not look like its crash.
     command.arg0("terraind").arg("bake-job").stdin(OwnedFd::from(theirs)).stdout(Stdio::null()).process_group(0);
     Ok((command.spawn()?, ours))
@@ -57,10 +57,10 @@ fn spawn() -> io::Result<(Child, UnixStream)> {
 
 /// On a worker: a child that has loaded its libraries, and forks for each bake that it helps with. Loading GDAL takes as
 /// long as baking ten tiles.
-static NURSERY: Mutex<Option<(Child, UnixStream)>> = Mutex::new(None);
+static FORK_SERVER: Mutex<Option<(Child, UnixStream)>> = Mutex::new(None);
 
-pub fn open_nursery() {
-    *NURSERY.lock() = spawn().ok();
+pub fn start_fork_server() {
+    *FORK_SERVER.lock() = spawn().ok();
 }
 
 /// Takes the answer to the last part, and gives the next.
@@ -68,48 +68,49 @@ pub type Parts<'a> = &'a dyn Fn(Option<Result<Vec<u8>>>) -> Option<Vec<u8>>;
 
 /// What a child works with.
 #[derive(Default)]
-pub struct Bench<'a> {
+pub struct ChildContext<'a> {
     pub sink: Option<&'a dyn TileSink>,
     /// Where it may write.
     pub drafts: Option<PathBuf>,
     /// Some of what the sink has.
     pub present: HashSet<Digest>,
-    pub limits: Limits,
+    pub limits: BakeLimits,
     /// If it only helps with another's bake.
-    pub parts: Option<Parts<'a>>,
+    pub next_subjob: Option<Parts<'a>>,
 }
 
 impl Job {
     /// For a job that makes no tiles.
     pub fn run_apart(&self) -> Result<Outcome> {
-        self.run_in_child(Bench::default(), &CancelToken::default())
+        self.run_in_child(ChildContext::default(), &CancelToken::default())
     }
 
-    pub fn run_in_child(&self, bench: Bench, cancel_token: &CancelToken) -> Result<Outcome> {
-        let outcome = self.attend_child(bench, cancel_token)?;
+    pub fn run_in_child(&self, bench: ChildContext, cancel_token: &CancelToken) -> Result<Outcome> {
+        let outcome = self.run_or_help_in_child(bench, cancel_token)?;
         outcome.ok_or_else(|| Error::about(self.source().first_path(), "gave no result; report this"))
     }
 
     /// A helper has no outcome.
-    pub fn attend_child(&self, bench: Bench, cancel_token: &CancelToken) -> Result<Option<Outcome>> {
+    pub fn run_or_help_in_child(&self, bench: ChildContext, cancel_token: &CancelToken) -> Result<Option<Outcome>> {
         let failed = |cause: String| Error::about(self.source().first_path(), cause);
-        let mut nursery = bench.parts.and_then(|_| NURSERY.lock().take());
+        let mut nursery = bench.next_subjob.and_then(|_| FORK_SERVER.lock().take());
         nursery.take_if(|(child, _)| !matches!(child.try_wait(), Ok(None)));
         let (child, socket) = nursery
             .map_or_else(spawn, Ok)
             .map_err(|cause| failed(format!("cannot be read: no process would start ({cause}); free some memory")))?;
         *cancel_token.child.lock() = Some(child);
-        if cancel_token.is_pulled() {
-            cancel_token.pull();
+        if cancel_token.is_cancelled() {
+            cancel_token.cancel();
         }
-        let Bench { sink, drafts, present, limits: Limits { threads, in_background }, parts } = bench;
+        let ChildContext { sink, drafts, present, limits: BakeLimits { threads, in_background }, next_subjob: parts } =
+            bench;
         let own_role = if sink.is_some_and(TileSink::has_workers) { Role::Helped } else { Role::Alone };
         let role = parts.map_or(own_role, |_| Role::Helping);
         let order = Order { job: self.clone(), threads, in_background, drafts, present, role };
         let mut line = Line { socket: &socket, calls: BufReader::with_capacity(1 << 16, &socket), sink, parts };
         let answer = send(&mut line.socket, &order).and_then(|()| line.serve());
         let mut child = cancel_token.child.lock().take();
-        if let (Ok(Some(Ok(None))), mut place) = (&answer, NURSERY.lock())
+        if let (Ok(Some(Ok(None))), mut place) = (&answer, FORK_SERVER.lock())
             && place.is_none()
         {
             *place = child.take().map(|child| (child, socket));

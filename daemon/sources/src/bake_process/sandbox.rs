@@ -53,7 +53,7 @@ fn keep_to(readable: impl Iterator<Item = PathBuf>, writable: Option<&Path>) -> 
     Ok(status.ruleset != RulesetStatus::NotEnforced)
 }
 
-pub fn is_enforced() -> bool {
+pub fn is_sandbox_supported() -> bool {
     std::thread::spawn(|| keep_to(std::iter::empty(), None).unwrap_or(false)).join().unwrap_or(false)
 }
 

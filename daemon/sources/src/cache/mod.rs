@@ -83,12 +83,12 @@ impl Cache {
         self.store.flush().map_err(|cause| cause.to_string())
     }
 
-    pub fn last_edition(&self) -> Option<Digest> {
+    pub fn last_data_version(&self) -> Option<Digest> {
         Some(Digest(self.store.manifest(LAST_EDITION)?.try_into().ok()?))
     }
 
-    pub fn note_edition(&self, edition: Digest) {
-        self.store.put_manifest(LAST_EDITION, &edition.0).unwrap_or_else(|cause| tracing::error!("{cause}"));
+    pub fn note_data_version(&self, data_version: Digest) {
+        self.store.put_manifest(LAST_EDITION, &data_version.0).unwrap_or_else(|cause| tracing::error!("{cause}"));
     }
 
     fn manifest(&self, name: Digest) -> Option<Manifest> {
@@ -97,7 +97,8 @@ impl Cache {
 
     /// Of a source's files, and of the others that it was found to read, wherever they are.
     pub fn stamp(&self, job: &Job, others: &[std::path::PathBuf]) -> Fingerprint {
-        let afar = self.remote.as_ref().filter(|_| !job.is_here()).and_then(|remote| remote.fingerprint(job, others));
+        let afar =
+            self.remote.as_ref().filter(|_| !job.has_local_files()).and_then(|remote| remote.fingerprint(job, others));
         afar.unwrap_or_else(|| job.fingerprint(others))
     }
 
@@ -171,7 +172,7 @@ impl Cache {
 
     pub fn in_use(&self) -> HashSet<Digest> {
         let of_bakes = self.held().into_iter().flat_map(|(bake, name)| bake.digests().into_iter().chain(name));
-        of_bakes.chain(self.last_edition()).collect()
+        of_bakes.chain(self.last_data_version()).collect()
     }
 
     pub fn used_bytes(&self) -> u64 {
@@ -184,7 +185,7 @@ impl Cache {
         let (mut kept, _alone) = (self.in_use(), self.collecting.write());
         if self.remote.is_some() && self.store.bytes_of(kept.iter().copied()) > most_bytes {
             let names: Vec<Digest> =
-                self.held().into_iter().filter_map(|(_, name)| name).chain(self.last_edition()).collect();
+                self.held().into_iter().filter_map(|(_, name)| name).chain(self.last_data_version()).collect();
             kept.retain(|&digest| names.contains(&digest) || self.store.open_mapped_file(digest).is_ok());
         }
         let mut room = bytes.saturating_sub(self.store.bytes_of(kept.iter().copied()));

@@ -85,14 +85,14 @@ impl<'a> Roots<'a> {
         }
     }
 
-    /// Checks the paths that `live` has and `before` lacks, and confines the sources that have one.
-    pub fn confine(&self, live: &mut SceneState, before: &SceneState) -> Result<(), String> {
-        if Arc::ptr_eq(&live.scene, &before.scene) {
+    /// Checks the paths that `scene_state` has and `before` lacks, and confines the sources that have one.
+    pub fn confine(&self, scene_state: &mut SceneState, before: &SceneState) -> Result<(), String> {
+        if Arc::ptr_eq(&scene_state.scene, &before.scene) {
             return Ok(());
         }
-        let (known, mut scene): ([&Scene; 2], _) = ([&before.scene, &before.filed], (*live.scene).clone());
+        let (known, mut scene): ([&Scene; 2], _) = ([&before.scene, &before.filed], (*scene_state.scene).clone());
         let (olds, mut confinements) = (known.map(named), Vec::new());
-        for (kind, news) in named(&live.scene).iter().enumerate() {
+        for (kind, news) in named(&scene_state.scene).iter().enumerate() {
             let olds: Vec<&Named> = olds.iter().flat_map(|of_scene| &of_scene[kind]).collect();
             news.iter().try_for_each(|new| self.confinement(new, &olds).map(|own| confinements.push(own)))?;
         }
@@ -110,7 +110,7 @@ impl<'a> Roots<'a> {
         let olds = known.map(others);
         let news = others(&scene).into_iter().filter(|new| !olds.iter().any(|old| old.contains(new)));
         news.into_iter().try_for_each(|(_, path)| self.check(&path))?;
-        live.scene = scene.into();
+        scene_state.scene = scene.into();
         Ok(())
     }
 }

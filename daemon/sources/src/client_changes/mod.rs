@@ -30,11 +30,11 @@ pub fn apply(
 ) -> Result<(u64, Option<impl Future<Output = ()> + use<>>), String> {
     let roots = roots.map(Roots::new);
     let with = |before: &SceneState, changes: &[v1::Change], context: &Context| {
-        let (mut live, reloads) = before.with(changes, context, Instant::now())?;
-        roots.iter().try_for_each(|roots| roots.confine(&mut live, before)).map(|()| (live, reloads))
+        let (mut scene_state, reloads) = before.with(changes, context, Instant::now())?;
+        roots.iter().try_for_each(|roots| roots.confine(&mut scene_state, before)).map(|()| (scene_state, reloads))
     };
-    let (before, data) = shared.read(|state| (state.live.clone(), state.data.clone()));
-    let ground = data.stage().ground(&source_service.grids, before.scene.settings.exaggeration);
+    let (before, data) = shared.read(|state| (state.scene_state.clone(), state.data.clone()));
+    let ground = data.scene_data().ground(&source_service.tile_cache, before.scene.settings.exaggeration);
     // A tour that is added and played at once can be compiled only when its file has been read.
     let of_tables: Vec<v1::Change> =
         changes.iter().filter(|change| !matches!(change.change, Some(Change::PlayTour(_)))).cloned().collect();
@@ -46,7 +46,7 @@ pub fn apply(
         )
     };
     let concerns_keeper = !Arc::ptr_eq(&before.scene, &after) && sources(&before.scene) != sources(&after);
-    let known = || source_service.opened.lock().clone();
+    let known = || source_service.source_infos.lock().clone();
     // A source of the scene file that has failed is no reason to refuse a return to it.
     let resets = changes.iter().any(|change| matches!(change.change, Some(Change::Reset(_))));
     let opener = Preflight {
@@ -59,29 +59,29 @@ pub fn apply(
         .then(|| open(&before.scene).or_else(|cause| if resets { open(&before.filed) } else { Err(cause) }))
         .transpose()?;
     let context = Context::new(&ground);
-    let change = |mut live: SceneState| {
-        opened.iter().for_each(|opened| opened.furnish(&mut live, data.frame.is_some()));
-        with(&live, changes, &context)
+    let change = |mut scene_state: SceneState| {
+        opened.iter().for_each(|opened| opened.furnish(&mut scene_state, data.world_frame.is_some()));
+        with(&scene_state, changes, &context)
     };
     if of_tables.len() < changes.len() {
         change(before)?;
     }
     // All that took time, so the changes are made anew on the scene as it is now.
     let (revision, reloads) = shared.try_change(|state| {
-        if state.live.follows {
+        if state.scene_state.follows {
             return Err("this node has lost the lead; try again".into());
         }
-        let (live, reloads) = change(state.live.clone())?;
+        let (scene_state, reloads) = change(state.scene_state.clone())?;
         if let Some((cluster, number)) = state.cluster.as_mut().zip(number) {
             cluster.commands.push_front(number);
             cluster.commands.truncate(MOST_REMEMBERED);
         }
-        state.live = live;
+        state.scene_state = scene_state;
         state.orders += u64::from(concerns_keeper);
         state.saving.wanted = state.revision + 1;
         Ok::<_, String>((state.saving.wanted, reloads))
     })?;
-    opened.into_iter().for_each(|opened| *source_service.opened.lock() = opened);
+    opened.into_iter().for_each(|opened| *source_service.source_infos.lock() = opened);
     // Here, so that the keeper hears of it even if the client has gone.
     Ok((revision, (concerns_keeper || !reloads.is_empty()).then(|| source_service.sync(reloads))))
 }

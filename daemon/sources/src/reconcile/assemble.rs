@@ -14,7 +14,7 @@ use terrain_config::{Layer, Scene, WorldKind};
 use terrain_render::{OverlayRow, PreparedScene};
 use terraind_scene::loaded_data::{LayerData, LoadedData, NO_WORLD};
 use terraind_scene::state::{SceneState, WorldReference};
-use terraind_scene::style::{check_attribute, chosen_ramp, pens};
+use terraind_scene::style::{check_attribute, chosen_ramp, feature_styles};
 
 use super::bake_table::BakeTable;
 use crate::job::Outcome;
@@ -61,9 +61,9 @@ pub struct Assembler {
 }
 
 /// All that a vector layer's pens depend on.
-fn style_of(live: &SceneState, layer: &Layer) -> String {
+fn style_of(scene_state: &SceneState, layer: &Layer) -> String {
     let Layer { color, fill, width, radius, attribute, styles, range, .. } = layer;
-    format!("{:?}", (color, fill, width, radius, attribute, styles, range, chosen_ramp(live, layer)))
+    format!("{:?}", (color, fill, width, radius, attribute, styles, range, chosen_ramp(scene_state, layer)))
 }
 
 impl Assembler {
@@ -74,11 +74,11 @@ impl Assembler {
     /// `None` if the last data is still right, or is the last that was whole.
     pub fn stage(
         &mut self,
-        live: &SceneState,
+        scene_state: &SceneState,
         bake_table: &BakeTable,
-        grids: &TileCache,
+        tile_cache: &TileCache,
     ) -> Option<(LoadedData, Option<WorldReference>)> {
-        let scene = &*live.scene;
+        let scene = &*scene_state.scene;
         let baked =
             || scene.datasets.iter().filter_map(|one| Some((&one.name, bake_table.datasets[&one.name].bakes.first()?)));
         let entries = || bake_table.datasets.iter().chain(&bake_table.layers);
@@ -95,7 +95,7 @@ impl Assembler {
                 .layers
                 .iter()
                 .filter(is_vectors)
-                .map(|layer| (&layer.name, style_of(live, layer)))
+                .map(|layer| (&layer.name, style_of(scene_state, layer)))
                 .collect::<BTreeMap<_, _>>(),
         ));
         if bake_table.awaits_world
@@ -128,7 +128,7 @@ impl Assembler {
                 let baked = bake.layer()?;
                 let known = layers
                     .entry(layer.name.clone())
-                    .or_insert(LayerData { content: baked.info.content.clone(), key: Vec::new() });
+                    .or_insert(LayerData { content: baked.info.content.clone(), legend_rows: Vec::new() });
                 known.content.merge(&baked.info.content);
                 let cloth = match baked.tiles.clone()? {
                     StoredLayer::Image(tree) => LayerTiles::Image(tree),
@@ -136,14 +136,15 @@ impl Assembler {
                         LayerTiles::Values { tree, is_categorical: classes }
                     }
                     StoredLayer::Vectors(digest) => {
-                        let id = short(digest_of(&(digest, style_of(live, layer))));
+                        let id = short(digest_of(&(digest, style_of(scene_state, layer))));
                         let made = old_drawings.remove(&id).or(self.drawings.remove(&id)).or_else(|| {
-                            let features = grids.decode(digest, Features::decode).ok()?;
-                            let (pens, key) = pens(layer, chosen_ramp(live, layer), &features);
+                            let features = tile_cache.decode(digest, Features::decode).ok()?;
+                            let (pens, key) = feature_styles(layer, chosen_ramp(scene_state, layer), &features);
                             Some((StyledFeatures::new(features.into(), pens).into(), key))
                         });
                         let (drawing, key) = self.drawings.entry(id).or_insert(made?).clone();
-                        known.key = if known.key.is_empty() { key } else { std::mem::take(&mut known.key) };
+                        known.legend_rows =
+                            if known.legend_rows.is_empty() { key } else { std::mem::take(&mut known.legend_rows) };
                         self.layer_errors.extend(
                             vectors_of(bake)
                                 .and_then(|fields| check_attribute(layer, fields).err())
@@ -168,12 +169,12 @@ impl Assembler {
         }
         let world = first.as_ref().map_or(NO_WORLD, |first| first.frame.world);
         let data = LoadedData {
-            scenery: PreparedScene::new(SceneData { world, datasets, has_shadows: scene.light.shadows }),
-            frame: first.as_ref().map(|first| first.frame.clone()),
+            prepared: PreparedScene::new(SceneData { world, datasets, has_shadows: scene.light.shadows }),
+            world_frame: first.as_ref().map(|first| first.frame.clone()),
             lon_lat: first.as_ref().and_then(|first| first.lon_lat),
             layers,
-            edition: None,
-            _bakes: bakes.into_iter().map(|bake| bake as Arc<dyn Any + Send + Sync>).collect(),
+            data_version: None,
+            held_bakes: bakes.into_iter().map(|bake| bake as Arc<dyn Any + Send + Sync>).collect(),
         };
         Some((data, first))
     }

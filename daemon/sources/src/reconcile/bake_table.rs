@@ -114,18 +114,18 @@ impl BakeTable {
         let entries = || scene.datasets.iter().map(|dataset| &self.datasets[&dataset.name]);
         let first = entries().find(|entry| !entry.bakes.is_empty() || entry.tasks(&wanted).any(Task::is_pending));
         self.awaits_world = first.is_some_and(|entry| entry.bakes.is_empty());
-        let mut grids: Vec<&Grid> = Vec::new();
+        let mut tile_cache: Vec<&Grid> = Vec::new();
         for (grid, _) in entries().flat_map(|entry| &entry.bakes).filter(|_| !self.awaits_world) {
-            grids.extend((!grids.contains(&grid)).then_some(grid));
+            tile_cache.extend((!tile_cache.contains(&grid)).then_some(grid));
         }
         self.layers.retain(|name, _| scene.layers.iter().any(|layer| layer.name == *name));
         for layer in &scene.layers {
             let jobs =
-                layer_spec(layer).into_iter().flat_map(|spec| grids.iter().map(move |&grid| (spec.clone(), grid)));
+                layer_spec(layer).into_iter().flat_map(|spec| tile_cache.iter().map(move |&grid| (spec.clone(), grid)));
             let entry = self.layers.entry(layer.name.clone()).or_default();
             entry.tasks.clear();
             for (spec, grid) in jobs {
-                let job = Job::Drape { spec, dataset: grid.clone(), first: grids[0].clone() };
+                let job = Job::Drape { spec, dataset: grid.clone(), first: tile_cache[0].clone() };
                 entry.tasks.push((Some(grid.clone()), job.id()));
                 wanted
                     .entry(job.id())

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use crate::bake::run::{Attempt, Ending};
-use crate::bake_process::parent::{CancelToken, Limits};
+use crate::bake_process::parent::{BakeLimits, CancelToken};
 use crate::cache::Cache;
 use crate::job::{Job, Outcome};
 use crate::watch::Watch;
@@ -63,7 +63,7 @@ struct Run {
 
 impl Drop for Run {
     fn drop(&mut self) {
-        self.cancel_token.pull();
+        self.cancel_token.cancel();
         self.thread.take().map(JoinHandle::join);
     }
 }
@@ -74,7 +74,7 @@ impl Task {
         let seen = (job.fingerprint(&[]), now.checked_sub(STILL_MISSING).unwrap_or(now));
         let (may_recall, must_verify) = (true, false);
         Self {
-            is_afar: cache.remote.is_some() && !job.is_here(),
+            is_afar: cache.remote.is_some() && !job.has_local_files(),
             job,
             good: None,
             error: None,
@@ -117,7 +117,7 @@ impl Task {
 
     /// Looks at the files. A change ends a bake that is reading them.
     pub fn look(&mut self, cache: &Cache, now: Instant) {
-        self.is_afar = self.is_afar && !self.job.is_here();
+        self.is_afar = self.is_afar && !self.job.has_local_files();
         let own = || self.job.fingerprint(&self.others);
         let stamp = if self.is_afar { cache.stamp(&self.job, &self.others) } else { own() };
         if stamp != self.seen.0 {
@@ -146,7 +146,7 @@ impl Task {
         &mut self,
         cache: &Arc<Cache>,
         watch: &Watch,
-        limits: Limits,
+        limits: BakeLimits,
         wake: impl Fn() + Send + Sync + 'static,
     ) {
         let attempt = Attempt {

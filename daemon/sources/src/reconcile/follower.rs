@@ -17,7 +17,7 @@ const PAUSE: Duration = Duration::from_secs(1);
 pub struct ClusterRole {
     /// The term in which it leads.
     leads: Option<u64>,
-    edition: Option<Digest>,
+    data_version: Option<Digest>,
 }
 
 #[derive(Default)]
@@ -25,7 +25,7 @@ pub struct Following {
     pub is_on: bool,
     leads: Option<u64>,
     /// The last that it has tried to take up, or has published.
-    edition: Option<Digest>,
+    data_version: Option<Digest>,
     pub error: Option<String>,
     pub retry_at: Option<Instant>,
 }
@@ -34,7 +34,10 @@ impl Following {
     /// `None` on a daemon that is no node.
     pub fn read(state: &State) -> Option<ClusterRole> {
         let cluster = state.cluster.as_ref()?;
-        Some(ClusterRole { leads: cluster.term.filter(|_| !state.live.follows), edition: cluster.edition })
+        Some(ClusterRole {
+            leads: cluster.term.filter(|_| !state.scene_state.follows),
+            data_version: cluster.data_version,
+        })
     }
 
     pub fn is_behind(&self) -> bool {
@@ -61,7 +64,7 @@ impl Reconciler {
     }
 
     /// After an edition has been fetched or published, or has failed to be.
-    pub(super) fn note_edition(&mut self, result: Result<Digest, String>, now: Instant) -> Option<Digest> {
+    pub(super) fn note_data_version(&mut self, result: Result<Digest, String>, now: Instant) -> Option<Digest> {
         let error = result.clone().err();
         if let Some(error) = &error {
             self.following.retry_at.get_or_insert(now + PAUSE);
@@ -70,13 +73,13 @@ impl Reconciler {
             }
         }
         self.following.error = error;
-        result.ok().inspect(|&name| self.cache.note_edition(name))
+        result.ok().inspect(|&name| self.cache.note_data_version(name))
     }
 
     /// Returns new data, and whether what has failed to load is worth another try. One that has just taken the lead starts
     /// from the last leader's bakes.
     pub(super) fn follow(&mut self, standing: Option<ClusterRole>, now: Instant) -> (Option<Staged>, bool) {
-        let Some(ClusterRole { leads, edition }) = standing else { return (None, false) };
+        let Some(ClusterRole { leads, data_version }) = standing else { return (None, false) };
         let own = &mut self.following;
         let (is_new, is_retried) =
             (std::mem::replace(&mut own.leads, leads) != leads, own.retry_at.take_if(|at| *at <= now).is_some());
@@ -84,25 +87,25 @@ impl Reconciler {
         if is_new {
             self.bake_table.tasks.clear();
         }
-        let wanted =
-            edition.filter(|_| if own.is_on { edition != own.edition || is_retried || is_new } else { is_new });
+        let wanted = data_version
+            .filter(|_| if own.is_on { data_version != own.data_version || is_retried || is_new } else { is_new });
         let adopted = wanted.and_then(|name| {
-            self.following.edition = Some(name);
+            self.following.data_version = Some(name);
             let fetched = generation::fetch(name, &self.cache);
-            self.note_edition(fetched.as_ref().map(|_| name).map_err(String::clone), now);
+            self.note_data_version(fetched.as_ref().map(|_| name).map_err(String::clone), now);
             if fetched.is_err() {
                 self.retry_later(TileReadError::Lost(name));
             }
-            let live;
-            (live, self.bake_table) = fetched.ok()?;
+            let scene_state;
+            (scene_state, self.bake_table) = fetched.ok()?;
             // For a node that starts without a leader, and lacks the ramps' files.
             self.shared.update(|state| {
-                let own = std::mem::replace(&mut state.live.attached, live.attached.clone());
-                state.live.attached.extend(&own);
+                let own = std::mem::replace(&mut state.scene_state.attached, scene_state.attached.clone());
+                state.scene_state.attached.extend(&own);
             });
             self.assembler.forget();
-            let (data, setting) = self.assembler.stage(&live, &self.bake_table, &self.grids)?;
-            Some((terraind_scene::loaded_data::LoadedData { edition: Some(name), ..data }, setting))
+            let (data, setting) = self.assembler.stage(&scene_state, &self.bake_table, &self.tile_cache)?;
+            Some((terraind_scene::loaded_data::LoadedData { data_version: Some(name), ..data }, setting))
         });
         if leads.is_some() && (is_new || is_retried) {
             self.assembler.forget();

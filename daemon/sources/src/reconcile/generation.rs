@@ -22,7 +22,7 @@ const VERSION: u8 = 1;
 type Entries = BTreeMap<String, (u64, Vec<(Grid, Digest)>)>;
 
 #[derive(Serialize, Deserialize)]
-struct Generation {
+struct DataVersion {
     scene: String,
     ramps: Texts,
     /// Of the leader's scene file.
@@ -36,7 +36,7 @@ fn folder_of(cache: &Cache) -> PathBuf {
 }
 
 /// Returns its name.
-pub fn publish(live: &SceneState, bake_table: &BakeTable, cache: &Cache) -> Result<Digest, String> {
+pub fn publish(scene_state: &SceneState, bake_table: &BakeTable, cache: &Cache) -> Result<Digest, String> {
     let held = cache.held();
     let bake = |(grid, bake): &(Grid, Arc<Outcome>)| {
         let name = held.iter().find(|(own, _)| Arc::ptr_eq(own, bake)).and_then(|(_, name)| *name);
@@ -47,30 +47,30 @@ pub fn publish(live: &SceneState, bake_table: &BakeTable, cache: &Cache) -> Resu
         let own = |entry: &Entry| entry.bakes.iter().map(bake).collect::<Result<_, String>>();
         all.iter().map(|(name, entry)| Ok((name.clone(), (entry.generation, own(entry)?)))).collect()
     };
-    let Scene { settings: space, light, datasets, layers, .. } = (*live.scene).clone();
+    let Scene { settings: space, light, datasets, layers, .. } = (*scene_state.scene).clone();
     let scene = Scene { settings: space, light, datasets, layers, ..Scene::default() };
-    let mut ramps = live.attached.texts(&scene);
+    let mut ramps = scene_state.attached.texts(&scene);
     ramps.retain(|(attachment, _)| matches!(attachment, AuxFile::Ramp(_)));
     let scene = toml::to_string(&scene).map_err(|cause| cause.to_string())?;
-    let edition = Generation {
+    let data_version = DataVersion {
         scene,
         ramps,
         folder: folder_of(cache),
         datasets: entries(&bake_table.datasets)?,
         layers: entries(&bake_table.layers)?,
     };
-    cache.publish(&seal(VERSION, &edition))
+    cache.publish(&seal(VERSION, &data_version))
 }
 
 /// All that putting it together takes.
 pub fn fetch(name: Digest, cache: &Cache) -> Result<(SceneState, BakeTable), String> {
     let payload = cache.fetch(name).map_err(|miss| miss.about("the list of the wall's data"))?;
     let unusable = |cause: &dyn std::fmt::Display| format!("the list of the wall's data cannot be used: {cause}");
-    let edition: Generation = unseal(VERSION, &payload).map_err(|cause| unusable(&cause))?;
+    let data_version: DataVersion = unseal(VERSION, &payload).map_err(|cause| unusable(&cause))?;
     let (scene, folder): (Scene, _) =
-        (toml::from_str(&edition.scene).map_err(|cause| unusable(&cause))?, folder_of(cache));
-    let mut live = SceneState::new(scene.relocated(&edition.folder, &folder), None);
-    live.attached = AuxFiles::of_texts(edition.ramps, &edition.folder, &folder);
+        (toml::from_str(&data_version.scene).map_err(|cause| unusable(&cause))?, folder_of(cache));
+    let mut scene_state = SceneState::new(scene.relocated(&data_version.folder, &folder), None);
+    scene_state.attached = AuxFiles::of_texts(data_version.ramps, &data_version.folder, &folder);
     let bake = |(grid, name): (Grid, Digest)| {
         let outcome = cache.outcome(name)?;
         cache.ensure_map(&outcome).map(|()| (grid, outcome)).map_err(|cause| cause.to_string())
@@ -82,7 +82,11 @@ pub fn fetch(name: Digest, cache: &Cache) -> Result<(SceneState, BakeTable), Str
             .collect()
     };
     Ok((
-        live,
-        BakeTable { datasets: entries(edition.datasets)?, layers: entries(edition.layers)?, ..BakeTable::default() },
+        scene_state,
+        BakeTable {
+            datasets: entries(data_version.datasets)?,
+            layers: entries(data_version.layers)?,
+            ..BakeTable::default()
+        },
     ))
 }

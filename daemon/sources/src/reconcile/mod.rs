@@ -24,7 +24,7 @@ use terraind_state::shared::{SharedState, SourcesReport};
 use tokio::sync::oneshot;
 
 use self::follower::Following;
-use super::bake_process::parent::Limits;
+use super::bake_process::parent::BakeLimits;
 use super::cache::Cache;
 use super::cache::collector::{Collector, Pruned};
 use super::cache::reader::TileReadError;
@@ -42,13 +42,13 @@ const LOOK_IN_CLUSTER: Duration = Duration::from_secs(1);
 
 type Staged = (LoadedData, Option<WorldReference>);
 
-pub struct Options {
-    pub limits: Limits,
-    pub bakes_at_once: usize,
+pub struct ServiceOptions {
+    pub limits: BakeLimits,
+    pub max_parallel_bakes: usize,
     /// Whether changes of files are followed.
-    pub watches: bool,
+    pub follows_files: bool,
     pub scene_file: Option<SceneFile>,
-    pub opened: SourceInfos,
+    pub source_infos: SourceInfos,
     pub show_progress: status_log::ShowProgress,
 }
 
@@ -66,15 +66,15 @@ pub enum Message {
 pub struct Reconciler {
     shared: Arc<SharedState>,
     cache: Arc<Cache>,
-    grids: Arc<TileCache>,
+    tile_cache: Arc<TileCache>,
     opened: Arc<Mutex<SourceInfos>>,
     messages: mpsc::Sender<Message>,
     watch: Watch,
     event_sent: Arc<AtomicBool>,
     texts: TextFiles,
-    limits: Limits,
-    bakes_at_once: usize,
-    watches: bool,
+    limits: BakeLimits,
+    max_parallel_bakes: usize,
+    follows_files: bool,
     bake_table: BakeTable,
     assembler: Assembler,
     collector: Collector,
@@ -93,9 +93,9 @@ pub struct Reconciler {
 impl Reconciler {
     pub fn new(
         shared: Arc<SharedState>,
-        (cache, grids, opened): (Arc<Cache>, Arc<TileCache>, Arc<Mutex<SourceInfos>>),
+        (cache, tile_cache, opened): (Arc<Cache>, Arc<TileCache>, Arc<Mutex<SourceInfos>>),
         messages: mpsc::Sender<Message>,
-        options: Options,
+        options: ServiceOptions,
     ) -> Self {
         let (to_self, event_sent) = (messages.clone(), Arc::new(AtomicBool::new(false)));
         let flag = event_sent.clone();
@@ -105,15 +105,15 @@ impl Reconciler {
             shared,
             collector: Collector::new(cache.clone()),
             cache,
-            grids,
+            tile_cache,
             opened,
             messages,
-            watch: if options.watches { Watch::new(on_event) } else { Watch::deaf() },
+            watch: if options.follows_files { Watch::new(on_event) } else { Watch::deaf() },
             event_sent,
             texts: TextFiles::new(options.scene_file),
             limits: options.limits,
-            bakes_at_once: options.bakes_at_once,
-            watches: options.watches,
+            max_parallel_bakes: options.max_parallel_bakes,
+            follows_files: options.follows_files,
             bake_table: BakeTable::default(),
             assembler: Assembler::default(),
             show_progress: options.show_progress,
@@ -163,7 +163,7 @@ impl Reconciler {
         let (TileReadError::Lost(digest), false) = (&mishap, self.following.is_on) else {
             return self.retry_later(mishap);
         };
-        if self.cache.last_edition() == Some(*digest) {
+        if self.cache.last_data_version() == Some(*digest) {
             return self.assembler.forget();
         }
         let holds = |task: &&mut Task| {
@@ -185,7 +185,7 @@ impl Reconciler {
     /// One round. Returns when the next is due, if no message comes first.
     fn go(&mut self) -> Option<Instant> {
         let now = Instant::now();
-        let poll = self.shared.read(|state| state.live.scene.watch.poll).map(Duration::from_secs_f64);
+        let poll = self.shared.read(|state| state.scene_state.scene.watch.poll).map(Duration::from_secs_f64);
         // Without events, only a second look shows that a file has stopped growing.
         let still = poll.map_or(Duration::ZERO, |poll| poll.min(Duration::from_secs(1)));
         let looks = self.look_at.into_iter().chain(self.next_start(still)).any(|due| due <= now);
@@ -199,15 +199,15 @@ impl Reconciler {
         let ended =
             self.bake_table.tasks.values_mut().map(|task| task.reap(&self.cache, now)).filter(|&ended| ended).count()
                 > 0;
-        let (live, standing);
-        (live, standing, self.orders) =
-            self.shared.read(|state| (state.live.clone(), Following::read(state), state.orders));
+        let (scene_state, standing);
+        (scene_state, standing, self.orders) =
+            self.shared.read(|state| (state.scene_state.clone(), Following::read(state), state.orders));
         let had: Vec<Digest> = self.bake_table.tasks.keys().copied().collect();
         let (adopted, is_retried) = self.follow(standing, now);
-        if !live.follows {
-            self.bake_table.reconcile(&live.scene, &self.cache, now);
+        if !scene_state.follows {
+            self.bake_table.reconcile(&scene_state.scene, &self.cache, now);
         }
-        let is_node = live.node.is_some();
+        let is_node = scene_state.node.is_some();
         if looks && is_node {
             self.cache.store.flush().unwrap_or_else(|cause| tracing::debug!("{cause}"));
         }
@@ -227,7 +227,7 @@ impl Reconciler {
                 } else {
                     LOOK_ANYWAY.max(self.last_look.1 * 200)
                 };
-                self.look_at = self.watches.then(|| now + poll.unwrap_or(anyway));
+                self.look_at = self.follows_files.then(|| now + poll.unwrap_or(anyway));
             }
             again.into_iter().for_each(|now| self.look_by(now));
         }
@@ -237,23 +237,29 @@ impl Reconciler {
             self.repairing = false;
             self.assembler.forget();
         }
-        let staged = if live.follows { adopted } else { self.stage(&live, now).or(adopted) };
+        let staged = if scene_state.follows { adopted } else { self.stage(&scene_state, now).or(adopted) };
         if staged.is_some() {
             self.collector.note_replaced(self.shared.read(|state| Arc::downgrade(&state.data)));
         }
         let running = self.bake_table.tasks.values().filter(|task| task.is_running()).count();
-        let remote = self.cache.remote.as_ref().filter(|_| is_node && !live.follows && !self.following.is_behind());
+        let remote =
+            self.cache.remote.as_ref().filter(|_| is_node && !scene_state.follows && !self.following.is_behind());
         self.collector.jobs =
             remote.map(|remote| self.bake_table.tasks.values().map(|task| remote.job_name(&task.job)).collect());
-        self.collector.go(live.scene.cache.max_size.0, ended || looks && is_node, self.is_baking(), self.waker());
+        self.collector.go(
+            scene_state.scene.cache.max_size.0,
+            ended || looks && is_node,
+            self.is_baking(),
+            self.waker(),
+        );
         if !self.collector.holds_bakes_back(self.is_baking()) {
             let (watch, wake) = (&self.watch, self.waker());
             let due =
                 self.bake_table.tasks.values_mut().filter(|task| task.due(watch, still).is_some_and(|due| due <= now));
-            due.take(self.bakes_at_once.saturating_sub(running))
+            due.take(self.max_parallel_bakes.saturating_sub(running))
                 .for_each(|task| task.start(&self.cache, watch, self.limits, wake.clone()));
         }
-        self.publish(&live, staged, repaired || is_retried, now);
+        self.publish(&scene_state, staged, repaired || is_retried, now);
         let sweep = self.collector.next_sweep().filter(|&at| at > now);
         let soon = self.collector.awaits_screens().then(|| now + Duration::from_millis(20));
         self.look_at
@@ -266,11 +272,11 @@ impl Reconciler {
     }
 
     /// On a cluster's leader, new data is given to the other nodes first.
-    fn stage(&mut self, live: &SceneState, now: Instant) -> Option<Staged> {
-        let (mut data, setting) = self.assembler.stage(live, &self.bake_table, &self.grids)?;
-        if live.node.is_some() {
-            let published = generation::publish(live, &self.bake_table, &self.cache);
-            data.edition = Some(self.note_edition(published, now)?);
+    fn stage(&mut self, scene_state: &SceneState, now: Instant) -> Option<Staged> {
+        let (mut data, setting) = self.assembler.stage(scene_state, &self.bake_table, &self.tile_cache)?;
+        if scene_state.node.is_some() {
+            let published = generation::publish(scene_state, &self.bake_table, &self.cache);
+            data.data_version = Some(self.note_data_version(published, now)?);
         }
         Some((data, setting))
     }
@@ -283,7 +289,7 @@ impl Reconciler {
     /// Leaves out bakes that wait for room, since the end of another wakes the keeper.
     fn next_start(&self, still: Duration) -> Option<Instant> {
         let running = self.bake_table.tasks.values().filter(|task| task.is_running()).count();
-        let has_room = running < self.bakes_at_once && !self.collector.holds_bakes_back(self.is_baking());
+        let has_room = running < self.max_parallel_bakes && !self.collector.holds_bakes_back(self.is_baking());
         let bakes = self.bake_table.tasks.values().filter(|_| has_room).filter_map(|task| task.due(&self.watch, still));
         bakes.chain(self.texts.due(&self.watch)).min()
     }
@@ -293,9 +299,9 @@ impl Reconciler {
         move || _ = messages.send(Message::Wake)
     }
 
-    fn publish(&mut self, live: &SceneState, staged: Option<Staged>, repaired: bool, now: Instant) {
+    fn publish(&mut self, scene_state: &SceneState, staged: Option<Staged>, repaired: bool, now: Instant) {
         let none = Scene::default();
-        let scene = if live.follows { &none } else { &*live.scene };
+        let scene = if scene_state.follows { &none } else { &*scene_state.scene };
         let mut datasets: Vec<_> =
             scene.datasets.iter().map(|dataset| self.bake_table.dataset_status(dataset, now)).collect();
         let mut layers: Vec<_> = scene.layers.iter().map(|layer| self.bake_table.layer_status(layer, now)).collect();
@@ -319,11 +325,11 @@ impl Reconciler {
         let report = SourcesReport {
             datasets,
             layers,
-            idle,
-            attachment_errors,
-            orders: self.orders,
+            is_idle: idle,
+            aux_file_errors: attachment_errors,
+            handled_request: self.orders,
             scene_error: self.texts.scene_error(),
-            edition_error: self.following.error.clone(),
+            data_version_error: self.following.error.clone(),
             cache_bytes: self.collector.bytes(),
         };
         // Those that wait for another try stay pending.
@@ -335,10 +341,12 @@ impl Reconciler {
         self.bake_table.describe(&mut self.opened.lock());
         self.report = report.clone();
         self.shared.update(|state| {
-            state.frame_due |= state.data.frame.is_none() && !state.windows.is_empty();
+            state.frame_due |= state.data.world_frame.is_none() && !state.windows.is_empty();
             // The leader hears of a node's state only with a frame.
-            let standing = |report: &SourcesReport| (report.idle, report.orders, report.edition_error.clone());
-            state.frame_due |= live.node.is_some() && (standing(&report) != standing(&state.sources) || losses > 0);
+            let standing =
+                |report: &SourcesReport| (report.is_idle, report.handled_request, report.data_version_error.clone());
+            state.frame_due |=
+                scene_state.node.is_some() && (standing(&report) != standing(&state.sources) || losses > 0);
             state.sources = report;
             state.losses.fetch_sub(losses, SeqCst);
             state.bakes += bakes;
@@ -347,7 +355,7 @@ impl Reconciler {
             state.revision += u64::from(repaired || staged.is_some());
             if let Some((data, setting)) = staged {
                 state.data = data.into();
-                setting.into_iter().for_each(|setting| state.live.adopt(setting));
+                setting.into_iter().for_each(|setting| state.scene_state.adopt(setting));
             }
         });
     }

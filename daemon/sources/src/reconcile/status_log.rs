@@ -53,8 +53,7 @@ fn all(report: &SourcesReport) -> Vec<SourceStatus> {
 
 /// Returns how many sources have newly been baked, and how many files have newly failed.
 pub fn tell(before: &SourcesReport, after: &SourcesReport, show_progress: &mut ShowProgress) -> [u64; 2] {
-    let failed =
-        after.attachment_errors.iter().filter(|(file, error)| before.attachment_errors.get(file) != Some(error));
+    let failed = after.aux_file_errors.iter().filter(|(file, error)| before.aux_file_errors.get(file) != Some(error));
     let (mut bakes, mut failures) = (0, failed.count() as u64);
     failures += u64::from(after.scene_error.is_some() && after.scene_error != before.scene_error);
     let (before, after) = (all(before), all(after));

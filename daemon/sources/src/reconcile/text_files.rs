@@ -121,7 +121,7 @@ impl TextFiles {
     /// Takes what has changed into the live scene. What is invalid changes nothing. With `again`, a scene that was
     /// refused is tried again, since a file that it names may have been mended.
     pub fn read(&mut self, shared: &SharedState, watch: &Watch, now: Instant, again: bool) {
-        let node = shared.read(|state| state.live.node.clone());
+        let node = shared.read(|state| state.scene_state.node.clone());
         if let Some(SceneFile { file, scene: before }) = &mut self.scene {
             file.read_if_due(watch, now, again, |path| {
                 if terrain_config::text::read(path, 1).is_ok_and(|text| text.trim().is_empty()) {
@@ -134,17 +134,17 @@ impl TextFiles {
                 })
                 .map_err(|cause| format!("{}: {cause}", path.display()))?;
                 let followed = shared.try_change(|state| {
-                    if !state.live.follows {
+                    if !state.scene_state.follows {
                         // A node's own last reading may not be the one that the wall has.
-                        let (filed, sized) = (state.live.filed.clone(), state.live.sized(after.clone()));
+                        let (filed, sized) = (state.scene_state.filed.clone(), state.scene_state.sized(after.clone()));
                         let [before, after] = if node.is_some() { [&*filed, &sized] } else { [&*before, &after] };
-                        state.live.follow_file(before, after, now)?;
+                        state.scene_state.follow_file(before, after, now)?;
                     }
                     state
                         .cluster
                         .iter_mut()
                         .for_each(|cluster| (cluster.file, cluster.file_is_newer) = (after.clone().into(), true));
-                    state.live.attached.extend(&attached);
+                    state.scene_state.attached.extend(&attached);
                     state.orders += 1;
                     Ok::<_, String>(())
                 });
@@ -163,7 +163,7 @@ impl TextFiles {
         }
 
         // Ramps and tours come to a follower from its leader.
-        let (scene, follows) = shared.read(|state| (state.live.scene.clone(), state.live.follows));
+        let (scene, follows) = shared.read(|state| (state.scene_state.scene.clone(), state.scene_state.follows));
         let all = AuxFile::needed(&scene, node.as_deref()).into_iter().map(|(attachment, _)| attachment);
         let wanted: BTreeSet<AuxFile> = all.filter(|attachment| !follows || !attachment.is_text()).collect();
         self.attachments.retain(|attachment, _| wanted.contains(attachment));
@@ -174,14 +174,14 @@ impl TextFiles {
                 .or_insert_with(|| TextFile::new(attachment.path().into(), None, now));
             let is_first = file.read.is_none();
             file.read_if_due(watch, now, false, |path| {
-                let known = shared.read(|state| state.live.attached.get(&attachment).cloned());
+                let known = shared.read(|state| state.scene_state.attached.get(&attachment).cloned());
                 // A leader that lacks the file keeps what the last one read.
                 if node.is_some() && is_first && known.is_some() && !path.exists() {
                     return Ok(());
                 }
                 let loaded = attachment.load()?;
                 if known.as_ref() != Some(&loaded) {
-                    shared.change(|state| state.live.attached.insert(attachment, loaded));
+                    shared.change(|state| state.scene_state.attached.insert(attachment, loaded));
                 }
                 Ok(())
             });

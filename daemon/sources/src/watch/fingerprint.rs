@@ -47,7 +47,7 @@ impl Fingerprint {
     }
 
     /// What another machine finds too, wherever it has the files mounted.
-    pub fn gist(&self) -> Digest {
+    pub fn portable_digest(&self) -> Digest {
         let files = self.0.iter().filter_map(|(file, mark)| Some((file.file_name()?, mark.as_ref()?)));
         terrain_bake::digest_of(&files.map(|(name, mark)| (name, mark.bytes, mark.modified)).collect::<Vec<_>>())
     }

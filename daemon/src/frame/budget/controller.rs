@@ -5,7 +5,7 @@
 use std::time::{Duration, Instant};
 
 use terrain::lod::query::Thresholds;
-use terraind_state::membership::Steps;
+use terraind_state::membership::BudgetLevels;
 
 /// Steps in which a threshold doubles. One makes about an eighth fewer triangles.
 const STEPS: f64 = 8.0;
@@ -76,11 +76,11 @@ pub struct BudgetController {
     slowness: Option<f64>,
     quick: u32,
     /// What the other nodes of a wall need, in the order of `own_steps`.
-    pub floor: Steps,
+    pub floor: BudgetLevels,
 }
 
 impl BudgetController {
-    pub fn own_steps(&self) -> Steps {
+    pub fn own_steps(&self) -> BudgetLevels {
         [self.pace, self.triangles.steps, self.memory.steps]
     }
 
