@@ -1,38 +1,56 @@
-//! The thread that starts a tour when nobody steers, and takes up a tour's file when it is saved.
+//! The thread that starts a tour when nobody steers, resumes a restored one, and takes up a tour's file when it is saved.
+//! Compiling a tour reads heights, which the frame loop must not wait for.
 
 use std::time::{Duration, Instant};
 
 use terrain::tile_cache::TileCache;
-use terraind_scene::state::Context;
-use terraind_state::shared::{SharedState, State};
+use terraind_scene::{Command, Context};
+use terraind_state::printable::printable;
+use terraind_state::shared::SharedState;
 
-/// Before a tour that could not start is tried again.
-const PAUSE: Duration = Duration::from_secs(1);
+/// The time before a tour that could not start is tried again.
+const RETRY_DELAY: Duration = Duration::from_secs(1);
 
-/// Until the daemon ends.
-pub fn direct(shared: &SharedState, tile_cache: &TileCache) {
-    let (due, mut last_error) = (|state: &State| state.scene_state.idle_tour().map(|(when, _)| when), None);
-    while shared.read(|state| state.ending.is_none()) {
-        let planned = shared.read(due);
-        shared.wait(planned, move |state| {
-            state.scene_state.tour_is_outdated()
-                || due(state).is_some_and(|when| planned.is_none_or(|planned| when < planned))
-        });
-        let (mut scene_state, data, now) =
-            shared.read(|state| (state.scene_state.clone(), state.data.clone(), Instant::now()));
-        if !scene_state.tour_is_outdated() && scene_state.idle_tour().is_none_or(|(when, _)| when > now) {
+/// Runs until the daemon ends.
+pub fn run(shared: &SharedState, tile_cache: &TileCache) {
+    let mut last_error = None;
+    while !shared.read(|state| state.is_ending()) {
+        if !wait_until_due(shared) {
             continue;
         }
-        let ground = data.scene_data().ground(tile_cache, scene_state.scene.settings.exaggeration);
-        let context = Context::new(&ground);
-        let _ = scene_state.tend_tours(&context, now);
-        let error = shared.change(|state| state.scene_state.tend_tours(&context, Instant::now())).err();
-        error
-            .iter()
-            .filter(|_| error != last_error)
-            .for_each(|error| tracing::error!("{}", terraind_state::printable::printable(error)));
-        let has_worked = error.is_none();
-        shared.wait(Some(Instant::now() + PAUSE), move |_| has_worked);
+        let error = update_tour(shared, tile_cache).err();
+        if let Some(message) = &error {
+            if error != last_error {
+                tracing::error!("{}", printable(message));
+            }
+            shared.wait(Some(Instant::now() + RETRY_DELAY), |_| false);
+        }
         last_error = error;
     }
+}
+
+/// Returns false if it woke only because the idle tour's time has changed.
+fn wait_until_due(shared: &SharedState) -> bool {
+    let planned = shared.read(|state| state.scene().idle_tour_start());
+    shared.wait(planned, move |state| {
+        let start = state.scene().idle_tour_start();
+        state.scene().is_tour_outdated() || start.is_some_and(|start| planned.is_none_or(|planned| start < planned))
+    });
+    shared.read(|state| {
+        let scene = state.scene();
+        scene.is_tour_outdated() || scene.idle_tour_start().is_some_and(|start| start <= Instant::now())
+    })
+}
+
+fn update_tour(shared: &SharedState, tile_cache: &TileCache) -> Result<(), String> {
+    let (scene, data) = shared.read(|state| (state.scene().clone(), state.data().clone()));
+    let ground = data.scene_data().ground(tile_cache, scene.config().settings.exaggeration);
+    let context = Context::new(&ground);
+    // The first pass, on a copy, compiles the tour without holding the lock.
+    let _ = terraind_scene::apply(&scene, &Command::UpdateTour, &context, Instant::now());
+    let result = shared.apply(&Command::UpdateTour, &context);
+    if result.is_err() {
+        shared.apply(&Command::SkipTourUpdate, &context)?;
+    }
+    result
 }

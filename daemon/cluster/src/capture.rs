@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use terrain_config::Screen;
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
-use terraind_state::shared::State;
+use terraind_state::state::State;
 use tokio::sync::oneshot;
 
 use super::Node;
@@ -120,7 +120,7 @@ impl Node {
         self.call(Call::Shoot(shots.clone())).await?;
         let term = self.shared.read(led);
         let mishap = |state: &State| {
-            let nodes = &state.cluster.as_ref()?.status.as_ref()?.cluster.as_ref()?.nodes;
+            let nodes = &state.cluster()?.status.as_ref()?.cluster.as_ref()?.nodes;
             let gone =
                 nodes.iter().find(|node| node.state == "gone" && shots.iter().any(|shot| shot.node == node.name));
             let of_leader = (led(state) != term).then(|| "the leader has changed; try again".into());

@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 use futures_util::StreamExt;
 use prost::Message;
 use terrain_proto::v1;
-use terraind_scene::state::{Motion, Steering};
-use terraind_state::membership::OrderedFrame;
+use terraind_scene::{Command, Context, Motion};
+use terraind_state::membership::{OrderedFrame, ReceivedUpdate};
 use terraind_state::printable::printable;
-use terraind_state::shared::State;
+use terraind_state::state::State;
 
+use super::Node;
 use super::messages::{BEAT, LeaderMessage, StateUpdate};
 use super::scene_sync::Received;
-use super::{Node, membership};
 use crate::nats::wire;
 
 /// For a pose that this node has sent to come back from the leader.
@@ -23,16 +23,16 @@ const ECHO: Duration = Duration::from_millis(300);
 struct Follower {
     node: Arc<Node>,
     received: Received,
-    motion: Option<Motion>,
+    motion: Option<Arc<Motion>>,
 }
 
 pub async fn follow(node: Arc<Node>) {
     let Ok(mut all) = node.link.client.subscribe(node.subjects.news()).await else { return };
-    let received = node.shared.read(|state| Received::new(&state.scene_state));
+    let received = node.shared.read(|state| Received::new(state.scene()));
     let (mut mirror, mut doubted) = (Follower { node: node.clone(), received, motion: None }, None);
     while let Some(message) = all.next().await {
         let Ok((term, news)) = wire::decode::<(u64, LeaderMessage)>(&message.payload) else { continue };
-        let is_current = |state: &State| (state.cluster.as_ref()?.term == Some(term)).then_some(());
+        let is_current = |state: &State| (state.cluster()?.term == Some(term)).then_some(());
         // It is from a new leader, or from one that has been replaced. The lease tells which.
         if node.shared.read(is_current).is_none() && doubted.replace(term) != Some(term) {
             node.doubt.notify_one();
@@ -76,18 +76,18 @@ impl Follower {
             None => None,
         };
         *node.papers.lock() = Some(own);
-        let has_changed = had != Some(own) || self.motion.as_ref() != Some(&motion);
+        let has_changed = had != Some(own) || self.motion.as_deref() != Some(&motion);
+        let motion = Arc::new(motion);
         let (cue, shots) = cue.unzip();
-        let mut captures: Vec<_> = shots.into_iter().flatten().filter_map(|shot| node.order_for(shot)).collect();
+        let captures: Vec<_> = shots.into_iter().flatten().filter_map(|shot| node.order_for(shot)).collect();
         if let Some(cue) = cue {
             node.cue.store(cue.number, Relaxed);
             node.wave(Some([term, cue.number.saturating_sub(1), cue.frame]));
         }
-        let (is_new, concerns_keeper) = node.shared.update(|state| {
-            let (mut scene_state, now, follows) =
-                (state.scene_state.clone(), Instant::now(), state.scene_state.follows);
-            self.received.furnish(&mut scene_state);
-            let (is_placed, cluster) = (scene_state.move_as(&motion, now), membership(state));
+        let (is_new, concerns_keeper) = node.shared.transact(|state| {
+            let now = Instant::now();
+            let follow = Command::Follow { config: self.received.0.clone(), motion: motion.clone() };
+            let cluster = state.membership();
             if cluster.term != Some(term) {
                 return (None, false);
             }
@@ -97,32 +97,28 @@ impl Follower {
                 (cluster.status, cluster.failures) = (Some(status), failures);
             }
             let is_new = cluster.leader.clone().filter(|_| !had_leader);
-            cluster.last_update = Some((number, now));
-            if let Some(cue) = cue {
-                captures.extend(cluster.turn.take().into_iter().flat_map(|skipped| skipped.captures));
-                cluster.turn = Some(OrderedFrame {
-                    term,
-                    order: cue,
-                    samplings,
-                    scene_state: is_placed.then(|| scene_state.clone()),
-                    now,
-                    captures,
-                });
+            cluster.last_update = Some(ReceivedUpdate { number, at: now });
+            if let Some(order) = cue {
+                let scene_state = motion.is_in_world_of(state.scene()).then(|| state.scene().after(&follow, now));
+                state.order_frame(OrderedFrame { term, order, samplings, scene_state, now, captures });
             }
-            if !follows {
+            if !state.scene().is_follower() {
                 return (is_new, false);
             }
-            cluster.file_is_newer &= !is_refiled;
-            cluster.steered.retain(|_, (_, when)| when.elapsed() < ECHO);
-            cluster
-                .steered
-                .iter()
-                .for_each(|(name, (pose, _))| scene_state.take_steering(Steering::Pose(name.clone(), *pose), now));
-            let concerns_keeper = std::mem::replace(&mut cluster.data_version, data_version) != data_version
-                || scene_state.screens != state.scene_state.screens;
-            state.scene_state = scene_state;
-            state.revision += u64::from(has_changed);
-            state.orders += u64::from(concerns_keeper);
+            if is_refiled {
+                state.supersede_local_file();
+            }
+            let screens_before = state.scene().screens().clone();
+            let _ = state.apply(&follow, &Context::default(), now);
+            state.repeat_sent_poses(ECHO, now);
+            let concerns_keeper = std::mem::replace(&mut state.membership().data_version, data_version) != data_version
+                || *state.scene().screens() != screens_before;
+            if has_changed {
+                state.raise_revision();
+            }
+            if concerns_keeper {
+                state.request_reconcile();
+            }
             (is_new, concerns_keeper)
         });
         self.motion = Some(motion);

@@ -7,9 +7,11 @@ use std::time::{Duration, Instant};
 use futures_util::{FutureExt, StreamExt};
 use prost::Message;
 use terrain::tile::Digest;
+use terraind_scene::Motion;
 use terraind_scene::screen_views::ScreenSamplings;
 use terraind_state::membership::FrameOrder;
-use terraind_state::shared::{SourcesReport, State};
+use terraind_state::reports::sources::SourcesReport;
+use terraind_state::state::State;
 use terraind_state::status::local_status;
 use tokio::sync::{Notify, mpsc};
 
@@ -17,7 +19,7 @@ use super::lease::PersistHandle;
 use super::members::Members;
 use super::messages::{Answer, BEAT, Call, Heartbeat, LeaderMessage, Report, SILENCE, Shot, StateUpdate};
 use super::scene_sync::Sent;
-use super::{Node, leader_rpc, membership};
+use super::{Node, leader_rpc};
 use crate::nats::wire;
 
 /// For the nodes to say hello to a new leader.
@@ -64,7 +66,7 @@ impl Leader {
         let (now, data_version) = (Instant::now(), node.read(|cluster| cluster.data_version));
         Self {
             members: Members::new(Duration::from_secs_f64(node.link.config.deadline)),
-            first_orders: node.shared.read(|state| state.orders),
+            first_orders: node.shared.read(|state| state.reconcile_request()),
             node,
             term,
             keeping,
@@ -97,7 +99,7 @@ impl Leader {
         let (stirred, mut seen) = (Arc::new(Notify::new()), None);
         let weak = Arc::downgrade(&stirred);
         node.shared.observe(move |state| {
-            let marks = (state.revision, state.is_data_settled(), state.sources.clone());
+            let marks = (state.revision(), state.is_data_settled(), state.sources().clone());
             let is_news = seen.as_ref() != Some(&marks);
             seen = Some(marks);
             weak.upgrade().inspect(|stirred| _ = is_news.then(|| stirred.notify_one())).is_some()
@@ -146,7 +148,7 @@ impl Leader {
                 let has_screen = self
                     .node
                     .shared
-                    .read(|state| state.scene_state.screens.iter().any(|screen| screen.is_on(Some(&ready.node))));
+                    .read(|state| state.scene().screens().iter().any(|screen| screen.is_on(Some(&ready.node))));
                 self.members.take(*ready, has_screen, now);
                 if self.members.round.is_none() {
                     self.members.note_presented(self.cue.0.number, self.frame);
@@ -203,12 +205,12 @@ impl Leader {
     /// The edition that the next cue has, and whether it is shown. One is seen through before the next is begun.
     fn data_version(&self, state: &State, now: Instant) -> (Option<Digest>, bool) {
         let (FrameOrder { data_version, is_released, .. }, (first, whole_at)) = (self.cue.0, self.edition_since);
-        let has_it = state.cluster.as_ref().is_some_and(|cluster| cluster.leader_data.is_some());
-        if state.data.data_version != data_version
-            && state.sources.handled_request >= self.first_orders
+        let has_it = state.cluster().is_some_and(|cluster| cluster.leader_data.is_some());
+        if state.data().data_version != data_version
+            && state.sources().handled_request >= self.first_orders
             && (is_released || !has_it)
         {
-            return (state.data.data_version, false);
+            return (state.data().data_version, false);
         }
         let is_whole = self.cue.0.number >= first && self.members.wholeness(first)[1] == 0;
         (data_version, is_released || is_whole || whole_at.is_some_and(|at| now > at + DATA_PATIENCE))
@@ -230,20 +232,15 @@ impl Leader {
         let (last, revision, cued) = self.cue;
         let (data_version, is_stirred, is_quiet, sources, hub_revision) = self.node.shared.read(|state| {
             let data_version = self.data_version(state, now);
-            let is_stirred = state.revision != revision || data_version != (last.data_version, last.is_released);
+            let is_stirred = state.revision() != revision || data_version != (last.data_version, last.is_released);
             let is_known = now > self.began + SILENCE
-                || state
-                    .scene_state
-                    .screens
-                    .iter()
-                    .flat_map(|screen| &screen.node)
-                    .all(|node| self.members.knows(node));
+                || state.scene().screens().iter().flat_map(|screen| &screen.node).all(|node| self.members.knows(node));
             let has_failed = !state.file_failures().is_empty();
             let is_quiet = state.is_data_settled()
-                && !state.scene_state.tour_is_outdated()
+                && !state.scene().is_tour_outdated()
                 && is_known
                 && self.members.is_idle(has_failed);
-            (data_version, is_stirred, is_quiet, state.sources.clone(), state.revision)
+            (data_version, is_stirred, is_quiet, state.sources().clone(), state.revision())
         });
         // A cue or its answer may have been lost.
         let is_unanswered = now > cued + SILENCE && !self.members.has_answered(last.number);
@@ -295,16 +292,17 @@ impl Leader {
         data_version: Option<(Option<Digest>, bool)>,
         is_settled: Option<bool>,
     ) -> Result<(), String> {
-        let (scene_state, now, revision, status) = self.node.shared.update(|state| {
-            let (now, data) = (Instant::now(), state.data.clone());
-            state.scene_state.advance_tour(now);
+        let (scene_state, now, revision, status) = self.node.shared.transact(|state| {
+            let (now, data) = (Instant::now(), state.data().clone());
+            state.advance_tour(now);
             if let Some((data_version, _)) = data_version.filter(|(data_version, _)| *data_version == data.data_version)
             {
-                (membership(state).data_version, membership(state).leader_data) = (data_version, Some(data));
+                state.membership().data_version = data_version;
+                state.membership().leader_data = Some(data);
             }
             let status =
-                is_settled.map(|_| (local_status(state), state.file_failures(), state.sources.scene_error.clone()));
-            (state.scene_state.clone(), now, state.revision, status)
+                is_settled.map(|_| (local_status(state), state.file_failures(), state.sources().scene_error.clone()));
+            (state.scene().clone(), now, state.revision(), status)
         });
         let cue = data_version.map(|(data_version, is_released)| {
             let (number, frame, steps) = (self.cue.0.number + 1, self.frame, self.members.steps());
@@ -312,7 +310,7 @@ impl Leader {
                 self.edition_since = (number, None);
             }
             self.cue = (FrameOrder { number, frame, data_version, is_released, budget_levels: steps }, revision, now);
-            self.due = scene_state.is_moving(now).then_some(now + PERIOD);
+            self.due = scene_state.is_animated(now).then_some(now + PERIOD);
             self.samplings = self.members.samplings();
             self.members.open(number);
             (self.cue.0, std::mem::take(&mut self.shots))
@@ -332,7 +330,7 @@ impl Leader {
         };
         let papers = self.sent.next(&self.node, &scene_state, std::mem::take(&mut self.lacks_papers)).await?;
         self.bulletins += 1;
-        let (number, motion, data_version) = (self.bulletins, scene_state.motion(now), self.cue.0.data_version);
+        let (number, motion, data_version) = (self.bulletins, Motion::of(&scene_state, now), self.cue.0.data_version);
         self.tell(&LeaderMessage::StateUpdate(
             StateUpdate { number, papers, motion, data_version, status, cue, samplings: self.samplings.clone() }.into(),
         ));

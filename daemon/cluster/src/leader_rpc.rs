@@ -8,8 +8,9 @@ use async_nats::RequestErrorKind;
 use futures_util::FutureExt;
 use prost::Message;
 use terrain_proto::v1;
+use terraind_scene::ChangeRequest;
 use terraind_sources::client_changes::apply;
-use terraind_state::shared::State;
+use terraind_state::state::State;
 
 use super::Node;
 use super::lease::PersistHandle;
@@ -30,7 +31,7 @@ pub enum RequestError {
 
 /// The term, if it has a leader.
 pub(super) fn led(state: &State) -> Option<u64> {
-    state.cluster.as_ref().filter(|cluster| cluster.leader.is_some())?.term
+    state.cluster().filter(|cluster| cluster.leader.is_some())?.term
 }
 
 impl Node {
@@ -58,8 +59,8 @@ impl Node {
                 Ok(answer) => {
                     let (bulletin, value) = answer.map_err(RequestError::Refused)?;
                     let is_behind = |state: &State| {
-                        let own = state.cluster.as_ref().and_then(|cluster| cluster.last_update);
-                        led(state) == Some(term) && own.is_none_or(|(number, _)| number < bulletin)
+                        let own = state.cluster().and_then(|cluster| cluster.last_update);
+                        led(state) == Some(term) && own.is_none_or(|update| update.number < bulletin)
                     };
                     let _ =
                         tokio::time::timeout(AGAIN, self.shared.until(|state| (!is_behind(state)).then_some(()))).await;
@@ -83,8 +84,8 @@ impl Node {
         self.call(Call::Wait).await.map(drop)
     }
 
-    pub async fn apply(&self, changes: Vec<v1::Change>, roots: Option<Vec<PathBuf>>) -> Result<(), RequestError> {
-        let parcel = self.objects.wrap(None, v1::ApplyRequest { changes }.encode_to_vec()).await;
+    pub async fn apply(&self, request: ChangeRequest, roots: Option<Vec<PathBuf>>) -> Result<(), RequestError> {
+        let parcel = self.objects.wrap(None, v1::ApplyRequest { changes: request.0 }.encode_to_vec()).await;
         self.call(Call::Apply(parcel.map_err(RequestError::NoLeader)?, roots)).await.map(drop)
     }
 
@@ -101,16 +102,18 @@ pub async fn make(node: Arc<Node>, keeping: Arc<PersistHandle>, number: u64, cal
         Call::Prune => return node.source_service.prune().await,
         _ => return Ok(node.source_service.sync(Vec::new()).map(|()| 0).await),
     };
-    let mut revision = node.shared.read(|state| state.revision);
-    if !node.read(|cluster| cluster.commands.contains(&number)) {
+    let mut revision = node.shared.read(|state| state.revision());
+    if !node.shared.read(|state| state.recent_commands().contains(&number)) {
         let request =
             v1::ApplyRequest::decode(&node.objects.unwrap(parcel).await?[..]).map_err(|cause| cause.to_string())?;
         let own = node.clone();
-        let synced;
-        let applied = move || apply(&own.shared, &own.source_service, &request.changes, roots.as_deref(), Some(number));
-        (revision, synced) = tokio::task::spawn_blocking(applied).await.map_err(|cause| cause.to_string())??;
+        let applied = move || {
+            apply(&own.shared, &own.source_service, ChangeRequest(request.changes), roots.as_deref(), Some(number))
+        };
+        let applied = tokio::task::spawn_blocking(applied).await.map_err(|cause| cause.to_string())??;
+        revision = applied.revision;
         keeping.wanted.notify_one();
-        if let Some(synced) = synced {
+        if let Some(synced) = applied.reconciled {
             synced.await;
         }
     }

@@ -6,14 +6,14 @@ use std::time::Instant;
 use terrain::tile::Digest;
 use terrain_config::Scene;
 use terraind_scene::aux_files::AuxFiles;
-use terraind_scene::state::{Context, SavedState};
+use terraind_scene::{Command, Context, Role, SavedState};
 use terraind_state::printable::printable;
 use tokio::sync::{Notify, watch};
 
 use super::leader::Leader;
 use super::lease_store::{Body, FORMAT, Head, Record, Register};
 use super::messages::{BEAT, SILENCE};
-use super::{Node, membership, scene_sync};
+use super::{Node, scene_sync};
 use crate::nats::wire;
 
 /// Between the keeper of the record and those who wait for it.
@@ -29,7 +29,7 @@ pub async fn attend(node: Arc<Node>, mut is_fresh: bool) {
     let (mut register, mut own_term) = (Register::new(&node.link), None);
     // The revision last seen, since when, and when the record was last read.
     let (mut seen, mut last_read) = (None::<(u64, Instant)>, None::<Instant>);
-    while node.shared.read(|state| state.ending.is_none()) {
+    while node.shared.read(|state| !state.is_ending()) {
         let mut pause = BEAT;
         match register.read().await {
             Err(_) if node.link.connection_error().is_none() && last_read.is_some_and(|at| at.elapsed() < SILENCE) => {}
@@ -78,13 +78,14 @@ fn note(node: &Node, term: Option<u64>, obstacle: Option<String>) {
         .iter()
         .filter(|_| old_obstacle.is_none())
         .for_each(|cause| tracing::warn!("{}; keeping the picture", printable(cause)));
-    node.shared.change(|state| {
-        let (follows, cluster) = (state.scene_state.follows, membership(state));
+    node.shared.transact(|state| {
+        state.raise_revision();
+        let (follows, cluster) = (state.scene().is_follower(), state.membership());
         (cluster.is_connected, cluster.obstacle) = (connected, obstacle);
         if std::mem::replace(&mut cluster.term, term) != term {
             (cluster.leader, cluster.leader_data) = (None, None);
-            let then = cluster.last_update.take().filter(|_| follows).map_or_else(Instant::now, |(_, then)| then);
-            state.scene_state.freeze(then);
+            let then = cluster.last_update.take().filter(|_| follows).map_or_else(Instant::now, |update| update.at);
+            let _ = state.apply(&Command::Freeze, &Context::default(), then);
         }
     });
     if old_term != term {
@@ -102,50 +103,54 @@ struct InheritedState {
 
 async fn legacy(node: &Node, bytes: &[u8]) -> Result<InheritedState, String> {
     let body: Body = postcard::from_bytes(bytes).map_err(|_| "it is damaged")?;
-    let (own, text) = (node.read(|cluster| cluster.file.clone()), node.objects.unwrap(body.saved.clone()).await?);
+    let (own, text) =
+        (node.shared.read(|state| state.local_file().clone()), node.objects.unwrap(body.saved.clone()).await?);
     let saved: SavedState = toml::from_slice(&text).map_err(|cause| cause.message().to_owned())?;
-    let saved = saved.map_scenes(|scene| scene.relocated(&body.folder, &node.folder).with_local_settings_of(&own));
+    let saved = saved.map_configs(|scene| scene.relocated(&body.folder, &node.folder).with_local_settings_of(&own));
     let attached = scene_sync::attached(&node.objects.unwrap(body.texts.clone()).await?, &body.folder, &node.folder);
     Ok(InheritedState { saved, attached, body })
 }
 
 /// Makes the hub's scene the wall's.
 fn take_over(node: &Node, term: u64, legacy: Option<InheritedState>, is_fresh: bool) {
-    let (copy, data) = node.shared.read(|state| (state.scene_state.clone(), state.data.clone()));
-    let (own, is_newer) = node.read(|cluster| (cluster.file.clone(), cluster.file_is_newer));
+    let (copy, data) = node.shared.read(|state| (state.scene().clone(), state.data().clone()));
+    let (own, is_newer) = node.shared.read(|state| (state.local_file().clone(), state.is_local_file_newer()));
     let (mut saved, attached, body) = match legacy {
         Some(InheritedState { saved, attached, body }) => (saved, attached, Some(body)),
-        None => (copy.saved(Instant::now()), AuxFiles::default(), None),
+        None => (SavedState::of(&copy, Instant::now()), AuxFiles::default(), None),
     };
-    saved.catch_up(&copy, SILENCE.as_secs_f64());
-    let file = if is_newer { &*own } else { &saved.filed };
-    let ground = data.scene_data().ground(&node.source_service.tile_cache, copy.scene.settings.exaggeration);
+    saved.catch_up_with(&copy, SILENCE);
+    let saved_file = Arc::new(saved.file_config.clone());
+    let saved = Arc::new(saved);
+    let lead = |file_config, saved| {
+        Command::Batch(vec![Command::Lead { file_config, saved }, Command::LoadAuxFiles(attached.clone())])
+    };
+    let preferred = lead(if is_newer { own } else { saved_file.clone() }, (!is_fresh).then(|| saved.clone()));
+    let as_saved = lead(saved_file, Some(saved));
+    let ground = data.scene_data().ground(&node.source_service.tile_cache, copy.config().settings.exaggeration);
     let context = Context::new(&ground);
-    let resume = |copy: &terraind_scene::state::SceneState| {
-        let mut scene_state = copy
-            .resumed(file, (!is_fresh).then_some(&saved), Instant::now())
-            .or_else(|cause| copy.resumed(&saved.filed, Some(&saved), Instant::now()).map_err(|_| cause))?;
-        scene_state.attached.extend(&attached);
-        let _ = scene_state.tend_tours(&context, Instant::now());
-        Ok::<_, String>(scene_state)
-    };
-    // First on a copy, where it may wait for heights.
-    resume(&copy)
-        .err()
-        .iter()
-        .for_each(|cause| tracing::warn!("the wall's state is not taken up: {}", printable(cause)));
-    node.shared.change(|state| {
-        if membership(state).term != Some(term) {
+
+    // A first pass on a copy may wait for the heights that the tour needs.
+    let on_copy = |command| terraind_scene::apply(&copy, command, &context, Instant::now());
+    match on_copy(&preferred).or_else(|cause| on_copy(&as_saved).map_err(|_| cause)) {
+        Ok(leading) => _ = terraind_scene::apply(&leading, &Command::UpdateTour, &context, Instant::now()),
+        Err(cause) => tracing::warn!("the wall's state is not taken up: {}", printable(&cause)),
+    }
+    node.shared.transact(|state| {
+        state.raise_revision();
+        if state.membership().term != Some(term) {
             return;
         }
-        let scene_state = resume(&state.scene_state)
-            .or_else(|_| state.scene_state.resumed(&state.scene_state.filed, None, Instant::now()));
-        state.scene_state = scene_state.unwrap_or(state.scene_state.clone());
-        (state.scene_state.follows, state.orders) = (false, state.orders + 1);
-        let cluster = membership(state);
-        cluster.file_is_newer = false;
+        let from_file = Command::Lead { file_config: state.scene().file_config().clone(), saved: None };
+        let mut apply = |command: &Command| state.apply(command, &context, Instant::now()).is_ok();
+        let _ = apply(&preferred) || apply(&as_saved) || apply(&from_file) || apply(&Command::SetRole(Role::Owner));
+        let _ = apply(&Command::UpdateTour) || apply(&Command::SkipTourUpdate);
+        state.request_reconcile();
+        state.supersede_local_file();
         if let Some(body) = body {
-            (cluster.data_version, cluster.commands) = (body.data_version.or(cluster.data_version), body.commands);
+            let cluster = state.membership();
+            cluster.data_version = body.data_version.or(cluster.data_version);
+            state.inherit_recent_commands(body.commands);
         }
     });
     node.source_service.wake();
@@ -165,7 +170,8 @@ async fn lead(node: &Arc<Node>, register: &mut Register<'_>, last: Record, is_fr
     };
     let legacy =
         legacy.and_then(|found| found.map_err(|cause| tracing::warn!("the state in NATS is not used: {cause}")).ok());
-    let frame = legacy.as_ref().map_or(0, |legacy| legacy.body.frame).max(node.shared.read(|state| state.frames.frame));
+    let frame =
+        legacy.as_ref().map_or(0, |legacy| legacy.body.frame).max(node.shared.read(|state| state.frames().frame));
     note(node, Some(term), None);
     let (keeping, own) = (Arc::new(PersistHandle::default()), node.clone());
     let taking = tokio::task::spawn_blocking(move || take_over(&own, term, legacy, is_fresh));
@@ -186,11 +192,11 @@ async fn lead(node: &Arc<Node>, register: &mut Register<'_>, last: Record, is_fr
 /// The hub's state and its revision. `None` until this node's scene is the wall's, and while the record has it as it is.
 async fn body(node: &Node, known: &mut Option<(u64, u64, Option<Digest>)>) -> Result<Option<(Vec<u8>, u64)>, String> {
     let (scene_state, revision, frame, own) = node.shared.read(|state| {
-        let own = state.cluster.as_ref().map(|cluster| (cluster.data_version, cluster.commands.clone()));
-        (state.scene_state.clone(), state.revision, state.frames.frame, own)
+        let own = state.cluster().map(|cluster| (cluster.data_version, state.recent_commands().clone()));
+        (state.scene().clone(), state.revision(), state.frames().frame, own)
     });
     let (data_version, commands) = own.unwrap_or_default();
-    if scene_state.follows
+    if scene_state.is_follower()
         || known.replace((revision, frame, data_version)) == Some((revision, frame, data_version))
             && !scene_state.is_touring()
     {
@@ -198,9 +204,9 @@ async fn body(node: &Node, known: &mut Option<(u64, u64, Option<Digest>)>) -> Re
     }
     // A scene with thousands of bookmarks takes longer than a frame.
     let write = move || {
-        let saved =
-            scene_state.saved(Instant::now()).map_scenes(|scene| scene.with_local_settings_of(&Scene::default()));
-        (toml::to_string(&saved), scene_sync::encode(&scene_state.attached.texts(&scene_state.scene)))
+        let saved = SavedState::of(&scene_state, Instant::now())
+            .map_configs(|scene| scene.with_local_settings_of(&Scene::default()));
+        (toml::to_string(&saved), scene_sync::encode(&scene_state.aux_files().texts(scene_state.config())))
     };
     let (saved, texts) = tokio::task::spawn_blocking(write).await.map_err(|cause| cause.to_string())?;
     let saved = node.objects.wrap(Some("saved"), saved.map_err(|cause| cause.to_string())?.into()).await?;
@@ -221,7 +227,7 @@ async fn keep(
     let (mut renewed, mut known) = (Instant::now(), None);
     while !own.head.released {
         let _ = tokio::time::timeout(BEAT, keeping.wanted.notified()).await;
-        own.head.released = node.shared.read(|state| state.ending.is_some());
+        own.head.released = node.shared.read(|state| state.is_ending());
         let renew = async {
             let (body, revision) = body(node, &mut known).await?.unzip();
             own.body = body.map_or(own.body.clone(), Into::into);

@@ -26,7 +26,7 @@ use parking_lot::{Condvar, Mutex};
 use terraind_sources::SourceService;
 use terraind_state::capture::CaptureRequest;
 use terraind_state::membership::Membership;
-use terraind_state::shared::{SharedState, State};
+use terraind_state::writers::ClusterWriter;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
@@ -37,7 +37,7 @@ use crate::remote::RemoteStore;
 pub struct Node {
     pub name: String,
     id: u64,
-    shared: Arc<SharedState>,
+    shared: ClusterWriter,
     source_service: Arc<SourceService>,
     /// Tiles have a connection of their own, so that no frame waits behind them.
     link: Arc<Connection>,
@@ -70,21 +70,18 @@ pub struct LockTimes {
     pub count: u64,
 }
 
-fn membership(state: &mut State) -> &mut Membership {
-    state.cluster.get_or_insert_default()
-}
-
 impl Node {
     /// With `is_fresh`, a wall that this node starts does not take up what was set before.
     pub fn join(
-        shared: Arc<SharedState>,
+        shared: ClusterWriter,
         source_service: Arc<SourceService>,
         link: Arc<Connection>,
         remote: &RemoteStore,
         is_fresh: bool,
     ) -> Arc<Self> {
         let (baton, papers, cue, hail, doubt, own_shots, lock, farewells) = Default::default();
-        let (name, id) = (shared.read(|state| state.scene_state.node.clone()).unwrap_or_default(), wire::unique());
+        let (name, id) =
+            (shared.read(|state| state.scene().node().map(String::from)).unwrap_or_default(), wire::unique());
         let (objects, folder, subjects) =
             (remote.objects.clone(), remote.folder.clone(), Subjects::of(&link.config.name));
         let node = Arc::new(Self {
@@ -106,12 +103,9 @@ impl Node {
             farewells,
         });
         let (link, subjects) = (node.link.clone(), Subjects::of(&node.link.config.name));
-        let relay = move |term: Option<u64>, steering| {
-            if let Some(term) = term {
-                link.tell(subjects.leader(term), wire::encode(&Report::Steer(steering)));
-            }
-        };
-        let _ = node.shared.relay.set(Box::new(relay));
+        node.shared.set_relay(Box::new(move |term, steering| {
+            link.tell(subjects.leader(term), wire::encode(&Report::Steer(steering)))
+        }));
         node.spawn(follower::follow(node.clone()));
         *node.farewells.lock() =
             vec![node.spawn(heartbeat::greet(node.clone())), node.spawn(lease::attend(node.clone(), is_fresh))];
@@ -120,10 +114,10 @@ impl Node {
 
     /// A fault in it ends the daemon.
     fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) -> JoinHandle<()> {
-        let (shared, task) = (self.shared.clone(), self.link.runtime.spawn(work));
+        let (shared, task) = (Arc::clone(&self.shared), self.link.runtime.spawn(work));
         self.link.runtime.spawn(async move {
             if task.await.is_err() {
-                shared.shut_down(Err("it has met a fault of its own; please report the lines above".into()));
+                shared.shut_down(Err(terraind_state::shared::PANIC_MESSAGE.into()));
             }
         })
     }
@@ -139,7 +133,7 @@ impl Node {
     }
 
     fn read<T>(&self, read: impl FnOnce(&Membership) -> T) -> T {
-        self.shared.read(|state| read(state.cluster.as_ref().expect("a node has a membership")))
+        self.shared.read(|state| read(state.cluster().expect("a node has a membership")))
     }
 
     pub fn report(&self, term: u64, report: &Report) {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
 use terraind_scene::screen_views::ScreenSamplings;
-use terraind_scene::state::{Motion, Steering};
+use terraind_scene::{Motion, Steering};
 use terraind_state::capture::CaptureTarget;
 use terraind_state::membership::{BudgetLevels, FrameOrder};
 

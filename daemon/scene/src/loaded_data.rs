@@ -1,44 +1,43 @@
-//! One generation of everything that comes from files, as the frame loop and the API use it.
+//! One version of everything that comes from the sources, as the frame loop and the API use it.
 
 use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use glam::DVec2;
-use terrain::geo::world::World;
 use terrain::scene_data::SceneData;
 use terrain::tile::Digest;
 use terrain_bake::{LayerContent, WorldFrame};
 use terrain_render::{OverlayRow, PreparedScene};
 
-pub const NO_WORLD: World = World::Flat { unit_m: 1.0 };
+use crate::world_reference::DEFAULT_WORLD;
 
+/// The baked datasets and layers. It never changes; a reload makes a new one.
 pub struct LoadedData {
     pub prepared: Arc<PreparedScene>,
-    /// `None` without datasets.
+    /// The world's coordinates, or `None` without datasets.
     pub world_frame: Option<WorldFrame>,
-    /// Of the first dataset's middle, for the sun.
+    /// The first dataset's middle in degrees, for the sun.
     pub lon_lat: Option<DVec2>,
-    /// By name. A layer that has never been baked is missing.
+    /// The layers by name. One that has never been baked is missing.
     pub layers: BTreeMap<String, LayerData>,
-    /// In a cluster, the name by which all nodes know it.
+    /// In a cluster, the name by which all nodes know this data.
     pub data_version: Option<Digest>,
-    /// While these are held, the cache keeps the tiles.
+    /// While these are held, the cache keeps their tiles.
     pub held_bakes: Vec<Arc<dyn Any + Send + Sync>>,
 }
 
 #[derive(Clone)]
 pub struct LayerData {
     pub content: LayerContent,
-    /// The legend of a vector layer.
+    /// The legend of a vector layer. The other kinds' legends follow from their ramps.
     pub legend_rows: Vec<OverlayRow>,
 }
 
 impl Default for LoadedData {
     fn default() -> Self {
-        let prepared = PreparedScene::new(SceneData { world: NO_WORLD, datasets: Vec::new(), has_shadows: false });
         Self {
-            prepared,
+            prepared: PreparedScene::new(SceneData { world: DEFAULT_WORLD, datasets: Vec::new(), has_shadows: false }),
             world_frame: None,
             lon_lat: None,
             layers: BTreeMap::new(),
@@ -49,9 +48,12 @@ impl Default for LoadedData {
 }
 
 impl LoadedData {
-    /// Whether both have datasets, in coordinates that mean the same.
+    /// Returns whether both have datasets, in coordinates that mean the same.
     pub fn is_in_world_of(&self, other: &Self) -> bool {
-        self.world_frame.as_ref().zip(other.world_frame.as_ref()).is_some_and(|(own, its)| own.agrees_with(its))
+        match (&self.world_frame, &other.world_frame) {
+            (Some(a), Some(b)) => a.agrees_with(b),
+            _ => false,
+        }
     }
 
     pub fn scene_data(&self) -> &SceneData {

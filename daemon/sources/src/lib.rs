@@ -1,5 +1,6 @@
 //! From files to `Data`: watching sources, baking them in child processes, and keeping the cache within its size.
 
+pub mod aux_files;
 pub mod bake;
 pub mod bake_process;
 mod cache;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use terrain_bake::{ElevationInfo, LayerContent, LayerInfo};
 use terrain_config::Scene;
 use terraind_scene::aux_files::AuxFiles;
-use terraind_scene::state::{SceneState, WorldReference};
 use terraind_scene::style::check_attribute;
+use terraind_scene::{Command, WorldReference};
 
 use super::bake_process::parent::CancelToken;
 use super::cache::Cache;
@@ -25,12 +25,13 @@ pub struct SourceInfos {
 }
 
 impl SourceInfos {
-    /// Gives the scene its new attachments, and a world if it has none from a bake.
-    pub fn furnish(&self, scene_state: &mut SceneState, has_data: bool) {
-        scene_state.attached.extend(&self.attached);
-        if let Some(setting) = self.setting.clone().filter(|_| !has_data) {
-            scene_state.adopt(setting);
+    /// Returns the commands that give the scene its new aux files, and a world if it has none from a bake.
+    pub fn commands(&self, has_baked_world: bool) -> Vec<Command> {
+        let mut commands = vec![Command::LoadAuxFiles(self.attached.clone())];
+        if !has_baked_world && let Some(reference) = &self.setting {
+            commands.push(Command::SetWorld(reference.clone()));
         }
+        commands
     }
 }
 
@@ -59,7 +60,7 @@ impl Preflight<'_> {
 
     /// Opens the sources and attachments of `after` that `before` lacks. `known` is of `before`.
     pub fn open_changes(&self, before: &Scene, after: &Scene, mut known: SourceInfos) -> Result<SourceInfos, String> {
-        (known.attached, known.setting) = (AuxFiles::load_new([before, after], self.node, |_| false)?, None);
+        (known.attached, known.setting) = (crate::aux_files::load_new(before, after, self.node, |_| false)?, None);
         let (open, whole) = (|job, bake| self.open(job, bake), self.reads_all_heights);
         let mut moved = before.settings.world != after.settings.world;
         for dataset in &after.datasets {

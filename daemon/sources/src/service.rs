@@ -8,8 +8,8 @@ use std::thread::{self, JoinHandle};
 use parking_lot::Mutex;
 use terrain::tile::Digest;
 use terrain::tile_cache::TileCache;
-use terraind_scene::state::Reload;
-use terraind_state::shared::SharedState;
+use terraind_scene::Reload;
+use terraind_state::writers::SourcesWriter;
 use tokio::sync::oneshot;
 
 use super::bake::source_copy::SourceCopy;
@@ -30,9 +30,9 @@ pub struct SourceService {
 }
 
 impl SourceService {
-    pub fn start(shared: Arc<SharedState>, cache: Arc<Cache>, options: ServiceOptions) -> Arc<Self> {
+    pub fn start(writer: SourcesWriter, cache: Arc<Cache>, options: ServiceOptions) -> Arc<Self> {
         let _ = std::fs::remove_dir_all(SourceCopy::folder(cache.store.dir()));
-        let ((messages, inbox), losses) = (mpsc::channel(), shared.read(|state| state.losses.clone()));
+        let ((messages, inbox), losses) = (mpsc::channel(), writer.missing_tile_count());
         let (to_self, count) = (messages.clone(), losses.clone());
         let tell = move |mishap| {
             count.fetch_add(1, SeqCst);
@@ -40,12 +40,9 @@ impl SourceService {
         };
         let tile_cache = Arc::new(TileCache::new(Arc::new(Reading { cache: cache.clone(), tell })));
         let opened = Arc::new(Mutex::new(options.source_infos.clone()));
-        let mut round = Reconciler::new(
-            shared.clone(),
-            (cache.clone(), tile_cache.clone(), opened.clone()),
-            messages.clone(),
-            options,
-        );
+        let shared = Arc::clone(&writer);
+        let mut round =
+            Reconciler::new(writer, (cache.clone(), tile_cache.clone(), opened.clone()), messages.clone(), options);
         let thread =
             thread::Builder::new().name("keeper".into()).spawn(move || shared.guard(|| round.run(&inbox))).ok();
         Arc::new(Self { cache, tile_cache, source_infos: opened, messages, losses, thread: thread.into() })

@@ -4,9 +4,8 @@ use glam::UVec2;
 use terrain_config::{Projection, Screen, Stereo};
 use terrain_proto::v1;
 use terraind_cluster::{Node, RequestError};
-use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
-use terraind_state::shared::SharedState;
-use tokio::sync::oneshot;
+use terraind_state::capture::{CaptureTarget, Picture};
+use terraind_state::shared::{CaptureSpec, SharedState};
 use tonic::Status;
 
 use super::errors::{ending, refused};
@@ -69,17 +68,11 @@ pub struct Shooting {
 impl Shooting {
     /// By this machine's frame loop.
     pub async fn here(&self, shared: &SharedState) -> Result<Picture, Status> {
-        let (&Self { subject, depth, settled, .. }, screen, (reply, answer)) =
-            (self, self.screen.name.clone(), oneshot::channel());
-        shared.update(|state| {
-            state.captures.push(CaptureRequest {
-                screen,
-                target: subject,
-                depth,
-                settled,
-                revision: state.revision,
-                reply,
-            })
+        let answer = shared.request_capture(CaptureSpec {
+            screen: self.screen.name.clone(),
+            target: self.subject,
+            depth: self.depth,
+            settled: self.settled,
         });
         answer.await.map_err(|_| ending())?.map_err(Status::failed_precondition)
     }
@@ -89,14 +82,14 @@ impl Shooting {
         let of_wall = |screen: &&Screen| wall_picture::belongs(screen, &self.screen);
         let (screens, subject) = match self.subject {
             CaptureTarget::Wall => (
-                shared.read(|state| state.scene_state.screens.iter().filter(of_wall).cloned().collect()),
+                shared.read(|state| state.scene().screens().iter().filter(of_wall).cloned().collect()),
                 CaptureTarget::Screen,
             ),
             subject => (vec![self.screen.clone()], subject),
         };
         let is_own = screens.iter().all(|screen| screen.is_on(Some(&node.name)));
-        let is_cut_off = shared
-            .read(|state| state.cluster.as_ref().is_some_and(|own| own.leader.is_none() && own.obstacle.is_some()));
+        let is_cut_off =
+            shared.read(|state| state.cluster().is_some_and(|own| own.leader.is_none() && own.obstacle.is_some()));
         let shoot = async || {
             if self.settled {
                 node.wait().await?;

@@ -7,7 +7,9 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use terrain_proto::v1::WindowStatus;
 use terraind_cluster::Node;
-use terraind_state::shared::{FRAME_SECONDS, SharedState, State};
+use terraind_state::reports::frames::FRAME_SECONDS;
+use terraind_state::shared::SharedState;
+use terraind_state::state::State;
 use terraind_state::status::status;
 
 use super::access::Access;
@@ -18,7 +20,7 @@ fn label(key: &str, value: &str) -> String {
 }
 
 fn page(state: &State, node: Option<&Node>) -> String {
-    let (status, frames, mut page) = (status(state), &state.frames, String::new());
+    let (status, frames, mut page) = (status(state), &state.frames(), String::new());
     // Each sample is what follows the name, and its value.
     let mut add = |name: &str, kind: &str, help: &str, samples: Vec<(String, f64)>| {
         let _ = writeln!(page, "# HELP terraind_{name} {help}\n# TYPE terraind_{name} {kind}");
@@ -86,12 +88,17 @@ fn page(state: &State, node: Option<&Node>) -> String {
         "1 if nothing has failed.",
         one((status.error.is_none() && state.failures().is_empty()).into()),
     );
-    add("cache_bytes", "gauge", "The cache's size.", one(state.sources.cache_bytes));
+    add("cache_bytes", "gauge", "The cache's size.", one(state.sources().cache_bytes));
     add("gpu_bytes", "gauge", "GPU memory for tiles and impostors.", one(frames.memory.gpu_bytes));
     add("screen_bytes", "gauge", "GPU memory for the screens' own images.", one(frames.memory.screen_bytes));
     add("ram_bytes", "gauge", "Main memory for tiles.", one(frames.memory.ram_bytes));
-    add("bakes_total", "counter", "Sources that were baked, or found in the cache.", one(state.bakes));
-    add("reload_failures_total", "counter", "Files that were saved and could not be used.", one(state.reload_failures));
+    add("bakes_total", "counter", "Sources that were baked, or found in the cache.", one(state.counters().bakes));
+    add(
+        "reload_failures_total",
+        "counter",
+        "Files that were saved and could not be used.",
+        one(state.counters().reload_failures),
+    );
     let datasets = status.datasets.iter().map(|one| ("dataset", &one.name, &one.state));
     let sources = datasets.chain(status.layers.iter().map(|one| ("layer", &one.name, &one.state)));
     let states = sources.flat_map(|(kind, name, own)| {
@@ -101,7 +108,7 @@ fn page(state: &State, node: Option<&Node>) -> String {
     });
     add("source_state", "gauge", "1 for the state that a source is in.", states.collect());
     if let Some((cluster, node)) = status.cluster.as_ref().zip(node) {
-        add("leading", "gauge", "1 on the leader.", one((!state.scene_state.follows).into()));
+        add("leading", "gauge", "1 on the leader.", one((!state.scene().is_follower()).into()));
         let states = cluster.nodes.iter().flat_map(|node| {
             ["ready", "slow", "gone", "refused"].map(|state| {
                 (format!("{{{},state=\"{state}\"}}", label("node", &node.name)), f64::from(node.state == state))

@@ -17,11 +17,9 @@ use std::time::Duration;
 
 pub use access::Access;
 pub use listener::Listener;
-use terrain_proto::v1::change::Change;
 use terrain_proto::v1::terrain_server::TerrainServer;
-use terrain_proto::v1::{self};
 use terraind_cluster::{Node, RequestError};
-use terraind_scene::state::Reload;
+use terraind_scene::Reload;
 use terraind_sources::SourceService;
 use terraind_state::shared::SharedState;
 use tokio::signal::unix::{SignalKind, signal};
@@ -33,6 +31,8 @@ use self::connection_limit::limited;
 use self::listener::Socket;
 use self::service::Service;
 
+/// The threads for calls that may wait for the disk or start a process. More calls wait their turn.
+pub const BLOCKING_THREADS: usize = 8;
 /// For a TLS handshake. A client that answers no ping for three times as long is dropped.
 const SILENCE: Duration = Duration::from_secs(20);
 const MOST_CALLS_PER_CLIENT: u32 = 32;
@@ -44,18 +44,14 @@ const GRACE: Duration = Duration::from_secs(1);
 async fn reload(shared: &SharedState, source_service: &SourceService, node: Option<&Node>, access: &Access) {
     tracing::info!("reloading");
     access.read_tokens().unwrap_or_else(|error| tracing::error!("{error}"));
-    let scene = shared.read(|state| state.scene_state.scene.clone());
+    let scene = shared.read(|state| state.scene().config().clone());
     let datasets = scene.datasets.iter().map(|dataset| Reload::Dataset(dataset.name.clone()));
     let reloads: Vec<Reload> =
         datasets.chain(scene.layers.iter().map(|layer| Reload::Layer(layer.name.clone()))).collect();
     let Some(node) = node else { return drop(source_service.sync(reloads)) };
     drop(source_service.sync(Vec::new()));
-    let change = |reload| match reload {
-        Reload::Dataset(name) => Change::ReloadDataset(name),
-        Reload::Layer(name) => Change::ReloadLayer(name),
-    };
-    let changes = reloads.into_iter().map(|reload| v1::Change { change: Some(change(reload)), duration: 0.0 });
-    if let Err(RequestError::NoLeader(cause) | RequestError::Refused(cause)) = node.apply(changes.collect(), None).await
+    if let Err(RequestError::NoLeader(cause) | RequestError::Refused(cause)) =
+        node.apply(terraind_scene::ChangeRequest::of_reloads(reloads), None).await
     {
         tracing::error!("{}", terraind_state::printable::printable(&cause));
     }

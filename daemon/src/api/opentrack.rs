@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use glam::{DVec3, DVec4};
-use terraind_scene::state::{Head, Steering};
+use terraind_scene::{HeadPose, Steering};
 use terraind_state::shared::SharedState;
 use tokio::net::UdpSocket;
 
@@ -15,13 +15,13 @@ const MOST: f64 = 1e4;
 /// Follows the scene's `opentrack` key. It never returns.
 pub async fn listen(shared: &SharedState) -> anyhow::Result<()> {
     loop {
-        let address = shared.read(|state| state.scene_state.scene.viewer.opentrack.clone());
+        let address = shared.read(|state| state.scene().config().viewer.opentrack.clone());
         let known = address.clone();
         tokio::select! {
             () = receive(shared, address.as_deref()) => {}
-            () = shared.when(move |state| state.scene_state.scene.viewer.opentrack != known) => {}
+            () = shared.when(move |state| state.scene().config().viewer.opentrack != known) => {}
         }
-        if shared.read(|state| state.ending.is_some()) {
+        if shared.read(|state| state.is_ending()) {
             std::future::pending().await
         }
     }
@@ -43,9 +43,9 @@ async fn receive(shared: &SharedState, address: Option<&str>) {
     while let Ok(length) = socket.recv(&mut packet).await {
         let pose = DVec4::from_array(std::array::from_fn(|i| f64::from_le_bytes(packet.as_chunks().0[i])));
         if length == 48 && pose.abs().cmple(DVec4::splat(MOST)).all() {
-            let pose = pose * DVec4::from(shared.read(|state| state.scene_state.scene.viewer.opentrack_signs));
-            let head = Head { offset: DVec3::new(pose.x, pose.y, pose.z) / 100.0, yaw: pose.w };
-            if shared.read(|state| state.scene_state.head != head) {
+            let pose = pose * DVec4::from(shared.read(|state| state.scene().config().viewer.opentrack_signs));
+            let head = HeadPose { offset: DVec3::new(pose.x, pose.y, pose.z) / 100.0, yaw: pose.w };
+            if shared.read(|state| state.scene().head() != head) {
                 shared.steer(Steering::Head(head));
             }
         }

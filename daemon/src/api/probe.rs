@@ -6,8 +6,8 @@ use terrain::tile_cache::{MissingTile, TileCache};
 use terrain_config::ramp::colour_at;
 use terrain_config::{Derived, Layer};
 use terrain_proto::v1;
+use terraind_scene::SceneState;
 use terraind_scene::loaded_data::LoadedData;
-use terraind_scene::state::SceneState;
 use terraind_scene::style::ramp_of;
 
 pub fn probe(
@@ -17,7 +17,7 @@ pub fn probe(
     at: DVec2,
 ) -> Result<v1::ProbeResponse, MissingTile> {
     let spot = data.scene_data().ground_point(tile_cache, at, 0.0)?;
-    let layers = scene_state.scene.layers.iter().map(|layer| {
+    let layers = scene_state.config().layers.iter().map(|layer| {
         let mut reading = spot.map_or(Ok(v1::Reading::default()), |spot| read(tile_cache, spot, layer))?;
         if let Some((value, ramp)) = reading.value.zip(ramp_of(scene_state, data, layer)) {
             reading.label = ramp.label(value).map(Into::into);

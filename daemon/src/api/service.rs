@@ -10,11 +10,12 @@ use terrain_proto::v1::terrain_server::Terrain;
 use terrain_proto::v1::{self};
 use terraind_cluster::Node;
 use terraind_scene::loaded_data::LoadedData;
-use terraind_scene::state::SceneState;
+use terraind_scene::{ChangeRequest, SceneState};
 use terraind_sources::SourceService;
 use terraind_sources::client_changes::apply;
 use terraind_state::capture::CaptureTarget;
-use terraind_state::shared::{SharedState, State};
+use terraind_state::shared::SharedState;
+use terraind_state::state::State;
 use terraind_state::status::{EventDiffer, pose, status};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_stream::Stream;
@@ -100,7 +101,7 @@ impl Service {
 
     async fn cache_info(&self, freed_bytes: u64) -> Answer<v1::CacheInfo> {
         let (cache, max_bytes) =
-            (self.source_service.cache.clone(), self.shared.read(|state| state.scene_state.scene.cache.max_size.0));
+            (self.source_service.cache.clone(), self.shared.read(|state| state.scene().config().cache.max_size.0));
         let info = move || {
             let dir = cache.store.dir().display().to_string();
             v1::CacheInfo { dir, bytes: cache.store.bytes(), max_bytes, used_bytes: cache.used_bytes(), freed_bytes }
@@ -121,19 +122,17 @@ impl Service {
         self.catch_up().await;
         let baked = |state: &State| {
             let status = status(state);
-            let in_data = |name: &String| state.data.scene_data().datasets.iter().any(|dataset| dataset.name == *name);
+            let in_data =
+                |name: &String| state.data().scene_data().datasets.iter().any(|dataset| dataset.name == *name);
             let datasets = status.datasets.iter().all(|one| in_data(&one.name) || one.state == "failed");
             let layers = !with_layers || status.layers.iter().all(|one| one.generation > 0 || one.state != "baking");
-            let is_final = match &state.cluster {
+            let is_final = match state.cluster() {
                 Some(cluster) => cluster.leader.is_none() && cluster.obstacle.is_some() || status.settled,
                 None => !status.datasets.iter().any(|one| one.state == "baking"),
             };
-            let is_fetched = state
-                .cluster
-                .as_ref()
-                .is_none_or(|own| own.status.is_some() && state.sources.handled_request == state.orders);
-            (datasets && layers && is_fetched || state.sources.is_idle && is_final)
-                .then(|| (state.scene_state.clone(), state.data.clone(), at))
+            let is_fetched = state.cluster().is_none_or(|own| own.status.is_some() && state.is_reconciled());
+            (datasets && layers && is_fetched || state.sources().is_idle && is_final)
+                .then(|| (state.scene().clone(), state.data().clone(), at))
         };
         self.shared.until(baked).await.ok_or_else(ending)
     }
@@ -176,7 +175,7 @@ impl Terrain for Service {
                 }
                 let _ = events.try_send(Ok(v1::Event { event: Some(event) }));
             }
-            state.ending.is_none() && !events.is_closed()
+            !state.is_ending() && !events.is_closed()
         });
         Ok(Response::new(Box::pin(holding(ReceiverStream::new(stream), place))))
     }
@@ -190,14 +189,15 @@ impl Terrain for Service {
         }
         if let Some(node) = &self.node {
             return node
-                .apply(changes, self.roots.clone())
+                .apply(ChangeRequest(changes), self.roots.clone())
                 .await
                 .map(|()| Response::new(v1::ApplyResponse {}))
                 .map_err(refused);
         }
         let (shared, source_service, roots) = (self.shared.clone(), self.source_service.clone(), self.roots.clone());
-        let applied = aside(move || apply(&shared, &source_service, &changes, roots.as_deref(), None));
-        let (revision, synced) = applied.await?.map_err(Status::invalid_argument)?;
+        let applied = aside(move || apply(&shared, &source_service, ChangeRequest(changes), roots.as_deref(), None));
+        let terraind_sources::client_changes::Applied { revision, reconciled: synced } =
+            applied.await?.map_err(Status::invalid_argument)?;
         if let Some(synced) = synced {
             synced.await;
         }
@@ -210,7 +210,7 @@ impl Terrain for Service {
     async fn get_camera(&self, request: Request<v1::GetCameraRequest>) -> Answer<v1::Pose> {
         self.catch_up().await;
         self.shared.read(|state| {
-            let name = state.scene_state.camera(&request.get_ref().name).map_err(Status::not_found)?;
+            let name = state.scene().find_camera(&request.get_ref().name).map_err(Status::not_found)?;
             Ok(Response::new(pose(state, &name, Instant::now())))
         })
     }
@@ -233,14 +233,14 @@ impl Terrain for Service {
         let request = request.into_inner();
         self.catch_up().await;
         let table =
-            self.shared.read(|state| state.scene_state.screen(&request.screen).cloned()).map_err(Status::not_found)?;
+            self.shared.read(|state| state.scene().find_screen(&request.screen).cloned()).map_err(Status::not_found)?;
         let (subject, v1::CaptureRequest { depth, now, .. }) =
             (subject(&request, &table).map_err(Status::invalid_argument)?, request);
         let pixels = |[width, height]: [u32; 2]| u64::from(width) * u64::from(height);
         let pixels = match subject {
             CaptureTarget::Screen => pixels(table.size),
             CaptureTarget::Wall => {
-                self.shared.read(|state| state.scene_state.screens.iter().map(|screen| pixels(screen.size)).sum())
+                self.shared.read(|state| state.scene().screens().iter().map(|screen| pixels(screen.size)).sum())
             }
             CaptureTarget::Poster(size) | CaptureTarget::Panorama(size) => pixels(size.into()),
         };
@@ -277,7 +277,7 @@ impl Terrain for Service {
 
     async fn export_scene(&self, _: Request<v1::ExportSceneRequest>) -> Answer<v1::SceneFile> {
         self.catch_up().await;
-        let scene = self.shared.read(|state| state.scene_state.clone()).exported(Instant::now());
+        let scene = self.shared.read(|state| state.scene().clone()).export(Instant::now());
         scene
             .to_file()
             .map(|toml| Response::new(v1::SceneFile { toml }))

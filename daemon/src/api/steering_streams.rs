@@ -11,7 +11,7 @@ use terrain::camera::pose::Pose;
 use terrain::geo::world::wrap_heading;
 use terrain::tile_cache::TileCache;
 use terrain_proto::v1;
-use terraind_scene::state::{Head, Steering};
+use terraind_scene::{HeadPose, Steering};
 use terraind_state::shared::SharedState;
 use tokio_stream::Stream;
 use tonic::{Status, Streaming};
@@ -79,11 +79,11 @@ pub async fn steer(
         let poses: Vec<v1::Camera> = messages.into_iter().map(|message| message.pose.unwrap_or_default()).collect();
         for pose in poses.chunk_by(|a, b| a.name == b.name).filter_map(|run| run.iter().cloned().reduce(merged)) {
             let found = shared.read(|state| {
-                let to = state.scene_state.camera_keys(&pose)?;
-                state.scene_state.pose_by(&to, Instant::now()).map(|pose| (to.name, pose))
+                let to = state.scene().camera_table(&pose)?;
+                state.scene().pose_with_keys(&to, Instant::now()).map(|pose| (to.name, pose))
             });
             let (name, pose) = found.map_err(Status::invalid_argument)?;
-            shared.steer(Steering::Pose(name.clone(), pose));
+            shared.steer(Steering::Pose { camera: name.clone(), pose });
             camera = name;
         }
     }
@@ -91,11 +91,7 @@ pub async fn steer(
 
 fn drift(shared: &SharedState, tile_cache: &TileCache, camera: &str, step: DVec3, turn: DVec2) {
     let (pose, data, exaggeration) = shared.read(|state| {
-        (
-            state.scene_state.pose(camera, Instant::now()),
-            state.data.clone(),
-            state.scene_state.scene.settings.exaggeration,
-        )
+        (state.scene().pose(camera, Instant::now()), state.data().clone(), state.scene().config().settings.exaggeration)
     });
     let pose =
         Pose { heading: wrap_heading(pose.heading + turn.x), pitch: (pose.pitch + turn.y).clamp(-90.0, 90.0), ..pose };
@@ -103,15 +99,18 @@ fn drift(shared: &SharedState, tile_cache: &TileCache, camera: &str, step: DVec3
         Navigator { world: data.scene_data().world, ground: &data.scene_data().ground(tile_cache, exaggeration) }
             .step(pose, step);
     if pose.position.is_finite() {
-        shared.steer(Steering::Pose(camera.into(), pose));
+        shared.steer(Steering::Pose { camera: camera.into(), pose });
     }
 }
 
 pub async fn track(shared: &SharedState, mut stream: Streaming<v1::Head>) -> Result<(), Status> {
     while let Some(v1::Head { position, yaw }) = arrived(&mut stream).await?.pop() {
         let (position, _) = (numbers::<3>("the position", &position, 1e4)?, numbers::<1>("the yaw", &[yaw], 1e4)?);
-        let usual = shared.read(|state| state.scene_state.scene.viewer.position);
-        shared.steer(Steering::Head(Head { offset: position.map_or(DVec3::ZERO, |at| DVec3::from(at) - usual), yaw }));
+        let usual = shared.read(|state| state.scene().config().viewer.position);
+        shared.steer(Steering::Head(HeadPose {
+            offset: position.map_or(DVec3::ZERO, |at| DVec3::from(at) - usual),
+            yaw,
+        }));
     }
     Ok(())
 }

@@ -9,18 +9,18 @@ use terrain::tile::PatchKind;
 use terrain_config::Scene;
 use terraind_cluster::nats::Connection;
 use terraind_cluster::remote::RemoteStore;
-use terraind_scene::state::SceneState;
+use terraind_scene::{Machine, SceneState};
 use terraind_sources::{BakeLimits, Cache, ServiceOptions, SourceInfos, SourceService};
-use terraind_state::shared::SharedState;
+use terraind_state::writers::{FramesWriter, Writers};
 
 use super::common;
 use crate::cli::arguments::Bake;
 use crate::process::logging::progress_bars;
 
 /// Bakes what the cache lacks, one source at a time.
-pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(Arc<SharedState>, Arc<SourceService>)> {
-    let (shared, limits) =
-        (SharedState::new(SceneState::new(scene, None)), BakeLimits { threads, in_background: false });
+pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(FramesWriter, Arc<SourceService>)> {
+    let Writers { shared, sources, frames, .. } = Writers::new(SceneState::new(scene, Machine::default()), None);
+    let limits = BakeLimits { threads, in_background: false };
     let options = ServiceOptions {
         limits,
         max_parallel_bakes: 1,
@@ -29,16 +29,14 @@ pub fn fill(scene: Scene, cache: Arc<Cache>, threads: usize) -> anyhow::Result<(
         source_infos: SourceInfos::default(),
         show_progress: progress_bars(),
     };
-    let source_service = SourceService::start(shared.clone(), cache, options);
-    shared.wait(None, |state| state.sources.is_idle);
+    let source_service = SourceService::start(sources, cache, options);
+    shared.wait(None, |state| state.sources().is_idle);
     source_service.stop();
-    let failures = shared.read(|state| {
-        state.ending.clone().and_then(Result::err).into_iter().chain(state.failures()).collect::<Vec<_>>()
-    });
+    let failures = shared.read(|state| state.exit_error().into_iter().chain(state.failures()).collect::<Vec<_>>());
     if !failures.is_empty() {
         bail!(failures.join("\n"));
     }
-    Ok((shared, source_service))
+    Ok((frames, source_service))
 }
 
 pub fn bake(arguments: Bake) -> anyhow::Result<()> {
@@ -53,7 +51,7 @@ pub fn bake(arguments: Bake) -> anyhow::Result<()> {
         (common::open_cache(arguments.cache.as_deref(), &scene, remote.map(Arc::new))?, scene.cache.max_size.0);
     let (shared, source_service) = fill(scene, cache.clone(), arguments.threads.map_or(0, usize::from))?;
     cache.fetch_all(most_bytes).map_err(anyhow::Error::msg)?;
-    let (report, data) = shared.read(|state| (state.sources.clone(), state.data.clone()));
+    let (report, data) = shared.read(|state| (state.sources().clone(), state.data().clone()));
     let trees = || data.scene_data().datasets.iter().map(|dataset| &dataset.tree);
     let samples: u64 = source_service.source_infos.lock().datasets.values().map(|info| info.samples).sum();
     let counts = report

@@ -8,7 +8,9 @@ use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use terrain_config::{Camera, Scene};
 use terrain_proto::v1::{ScreenStatus, StageStatus};
-use terraind_state::shared::{FramesReport, SharedState};
+use terraind_scene::{Command, Steering};
+use terraind_state::reports::frames::FramesReport;
+use terraind_state::shared::SharedState;
 
 use super::{bake, common};
 use crate::cli::arguments::Bench;
@@ -65,28 +67,30 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
     let mut started = started;
     if shared.read(|state| {
         state
-            .sources
+            .sources()
             .datasets
             .iter()
             .map(|one| one.tiles_rebaked)
-            .chain(state.sources.layers.iter().map(|one| one.tiles_rebaked))
+            .chain(state.sources().layers.iter().map(|one| one.tiles_rebaked))
             .any(|tiles| tiles > 0)
     }) {
         // The first picture is timed from a baked cache.
         started = Instant::now();
         (shared, source_service) = bake::fill(scene, cache, 0)?;
     }
-    let mut scene_state = shared.read(|state| state.scene_state.clone());
-    for (number, pose) in (1..).zip(&poses) {
-        scene_state
-            .set_camera(pose, started)
+    let mut scene_state = shared.read(|state| state.scene().clone());
+    for (number, keys) in (1..).zip(&poses) {
+        let pose = scene_state
+            .pose_with_keys(keys, started)
             .map_err(|cause| anyhow!("{}, frame {number}: {cause}", arguments.flight.display()))?;
+        scene_state = scene_state.after(&Command::Steer(Steering::Pose { camera: keys.name.clone(), pose }), started);
     }
+    let writer = shared;
+    let shared = std::sync::Arc::clone(&writer);
 
-    let gpus = Gpus::open(false, scene_state.scene.render.gpu.as_deref())?;
+    let gpus = Gpus::open(false, scene_state.config().render.gpu.as_deref())?;
     let device = gpus.default.name().into();
-    let mut rig =
-        Rig { frames: FrameLoop::new(shared.clone(), gpus, source_service.tile_cache.clone()), shared: &shared };
+    let mut rig = Rig { frames: FrameLoop::new(writer, gpus, source_service.tile_cache.clone()), shared: &shared };
     rig.settle(&poses[0])?;
     let first_picture_s = started.elapsed().as_secs_f64();
     let streaming = rig.fly(&poses)?;
@@ -143,7 +147,9 @@ struct Rig<'a> {
 
 impl Rig<'_> {
     fn aim(&self, pose: &Camera) -> anyhow::Result<()> {
-        self.shared.change(|state| state.scene_state.set_camera(pose, Instant::now())).map_err(anyhow::Error::msg)
+        let found = self.shared.read(|state| state.scene().pose_with_keys(pose, Instant::now()));
+        self.shared.steer(Steering::Pose { camera: pose.name.clone(), pose: found.map_err(anyhow::Error::msg)? });
+        Ok(())
     }
 
     fn settle(&mut self, pose: &Camera) -> anyhow::Result<()> {
@@ -165,14 +171,14 @@ impl Rig<'_> {
     }
 
     fn fly(&mut self, poses: &[Camera]) -> anyhow::Result<Pass> {
-        let (cpu_before, threshold) = (cpu_ms(), self.shared.read(|state| state.scene_state.scene.threshold.geometry));
+        let (cpu_before, threshold) = (cpu_ms(), self.shared.read(|state| state.scene().config().threshold.geometry));
         let (mut times, mut reports) = (Vec::new(), Vec::new());
         for pose in poses {
             let started = Instant::now();
             self.aim(pose)?;
             self.frames.step(Redraw::Always)?;
             times.push(started.elapsed().as_secs_f64() * 1e3);
-            reports.push(self.shared.read(|state| state.frames.clone()));
+            reports.push(self.shared.read(|state| state.frames().clone()));
             std::thread::sleep(PERIOD.saturating_sub(started.elapsed()));
         }
         times.sort_by(f64::total_cmp);

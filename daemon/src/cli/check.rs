@@ -6,26 +6,30 @@ use serde_json::{Value, json};
 use terrain::geo::world::World;
 use terrain_bake::{LayerContent, SourceDescription};
 use terrain_config::Scene;
-use terraind_scene::screen_views;
-use terraind_scene::state::SceneState;
+use terraind_scene::{Machine, SceneState, screen_views};
+use terraind_sources::Preflight;
 use terraind_state::printable::printable;
 
 use super::common;
+use super::initial_scene::{self, OpenedScene};
 use crate::cli::arguments::Check;
 
 pub fn check(arguments: Check) -> anyhow::Result<()> {
     let scene = Scene::load(&arguments.config)?;
     let address = common::address(&scene)?;
     crate::api::Access::new(&scene.server, &address)?;
-    let (scene_state, opened) = common::open_scene(SceneState::new(scene, None), None, true)?;
+    let OpenedScene { scene: scene_state, source_infos: opened } = initial_scene::open(
+        SceneState::new(scene, Machine::default()),
+        Preflight { reads_all_heights: true, ..Preflight::default() },
+    )?;
     let mut lines = Vec::new();
-    let frame = scene_state.setting.as_ref().map(|setting| &setting.frame);
+    let frame = scene_state.world_reference().map(|setting| &setting.frame);
     let world = frame.map(|frame| if frame.world == World::Globe { "globe" } else { "flat" });
     lines.extend(world.zip(frame).map(|(world, frame)| format!("world: {world}, {}", frame.crs.name)));
 
     let mut datasets = Vec::new();
     for (name, info) in
-        scene_state.scene.datasets.iter().filter_map(|dataset| opened.datasets.get_key_value(&dataset.name))
+        scene_state.config().datasets.iter().filter_map(|dataset| opened.datasets.get_key_value(&dataset.name))
     {
         let ([low, high], cell) = (info.grid.bounds(), info.grid.cell_m());
         let Some([lowest, highest]) = info.range_m else {
@@ -47,7 +51,7 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     }
 
     let mut layers = Vec::new();
-    for layer in &scene_state.scene.layers {
+    for layer in &scene_state.config().layers {
         let Some(info) = opened.layers.get(&layer.name) else {
             let kind = layer.derive.map_or("", <&str>::from);
             lines.push(format!("layer {}: {kind}, from the heights", layer.name));
@@ -67,7 +71,7 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     }
 
     let mut screens = Vec::new();
-    for screen in scene_state.screens.iter() {
+    for screen in scene_state.screens().iter() {
         let ([width, height], angles) = (screen.size, screen_views::angles(&scene_state, screen, Instant::now()));
         let [projection, eye, stereo] = [screen.projection.into(), screen.eye.into(), <&str>::from(screen.stereo)];
         let [left, right, down, up] = angles.map(|angle| (angle * 10.0).round() / 10.0 + 0.0);
@@ -86,15 +90,15 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
         screens.push(table);
     }
     let tours: Vec<_> =
-        scene_state.scene.tours.iter().map(|tour| scene_state.tour_status(tour, Instant::now())).collect();
+        scene_state.config().tours.iter().map(|tour| scene_state.tour_status(tour, Instant::now())).collect();
     for tour in &tours {
         lines.push(format!("tour {}: {} s", tour.name, tour.duration));
         lines.extend(tour.notes.iter().map(|note| format!("    note: {note}")));
     }
-    let nodes = scene_state.scene.node_names();
+    let nodes = scene_state.config().node_names();
     lines.extend(
         scene_state
-            .scene
+            .config()
             .cluster
             .iter()
             .map(|own| format!("cluster {} on {}: nodes {nodes:?}", own.name, own.servers())),

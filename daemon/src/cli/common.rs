@@ -8,8 +8,7 @@ use anyhow::{anyhow, bail};
 use terrain_config::{Dataset, Files, Layer, Scene, Spacing, Text};
 use terrain_proto::Address;
 use terraind_cluster::remote::RemoteStore;
-use terraind_scene::state::SceneState;
-use terraind_sources::{Cache, Preflight, SourceInfos};
+use terraind_sources::Cache;
 
 use crate::cli::arguments::Sources;
 
@@ -27,24 +26,6 @@ pub fn open_cache(flag: Option<&Path>, scene: &Scene, remote: Option<Arc<RemoteS
 pub fn address(scene: &Scene) -> anyhow::Result<Address> {
     let address = scene.server.listen.as_deref().map_or(Ok(Address::default()), str::parse);
     address.map_err(|cause| anyhow!("listen in [server]: {cause}"))
-}
-
-/// Opens every source, so that one which cannot be used stops the start.
-pub fn open_scene(
-    mut scene_state: SceneState,
-    cache: Option<&Cache>,
-    whole: bool,
-) -> anyhow::Result<(SceneState, SourceInfos)> {
-    let opened = Preflight { cache, reads_all_heights: whole, ..Preflight::default() }
-        .open_changes(&Scene::default(), &scene_state.scene, SourceInfos::default())
-        .map_err(anyhow::Error::msg)?;
-    opened.furnish(&mut scene_state, false);
-    scene_state
-        .check()
-        .and_then(|()| scene_state.check_cameras())
-        .and_then(|()| scene_state.check_tours())
-        .map_err(anyhow::Error::msg)?;
-    Ok((scene_state, opened))
 }
 
 /// A scene of the files on the command line, named after them.

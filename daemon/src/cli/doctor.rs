@@ -4,7 +4,7 @@ use anyhow::{anyhow, bail};
 use serde_json::json;
 use terrain_config::{Cluster, Scene};
 use terraind_cluster::nats::Connection;
-use terraind_scene::state::SceneState;
+use terraind_scene::SceneState;
 use terraind_state::printable::printable;
 use terraind_state::state_file;
 use terraind_state::state_file::StateFile;
@@ -29,8 +29,10 @@ fn driver(scene: &Scene) -> Found {
     let Gpus { adapters, default: gpu } = Gpus::open(false, scene.render.gpu.as_deref())?;
     // Which screens of a cluster are this machine's is known only to the node itself.
     if scene.cluster.is_none() {
-        let mut scene_state = SceneState::new(scene.clone(), None);
-        scene_state.gpus = Some(adapters.names().into());
+        let scene_state = SceneState::new(
+            scene.clone(),
+            terraind_scene::Machine { gpus: Some(adapters.names()), ..Default::default() },
+        );
         scene_state.check_gpus().map_err(anyhow::Error::msg)?;
     }
     Ok(match gpu.is_software() {

@@ -6,10 +6,12 @@ use std::path::Path;
 use anyhow::{anyhow, ensure};
 use terrain_bake::LayerContent;
 use terrain_config::Scene;
-use terraind_scene::state::SceneState;
+use terraind_scene::{Machine, SceneState};
+use terraind_sources::Preflight;
 use terraind_state::printable::printable;
 
 use super::common;
+use super::initial_scene::{self, OpenedScene};
 use crate::cli::arguments::Init;
 
 const HEAD: &str = "\
@@ -41,9 +43,11 @@ fn tables(scene: Scene) -> anyhow::Result<String> {
 
 pub fn init(arguments: Init) -> anyhow::Result<()> {
     ensure!(arguments.sources.elevation.is_some(), "there are no files; name the heights first, and then any layers");
-    let (scene_state, opened) =
-        common::open_scene(SceneState::new(common::scene_of_files(&arguments.sources)?, None), None, false)?;
-    let (mut scene, output) = ((*scene_state.scene).clone(), std::path::absolute(&arguments.output)?);
+    let OpenedScene { scene: scene_state, source_infos: opened } = initial_scene::open(
+        SceneState::new(common::scene_of_files(&arguments.sources)?, Machine::default()),
+        Preflight::default(),
+    )?;
+    let (mut scene, output) = (Scene::clone(scene_state.config()), std::path::absolute(&arguments.output)?);
     let of_datasets = scene.datasets.iter_mut().flat_map(|dataset| &mut dataset.elevation.0);
     for path in of_datasets.chain(scene.layers.iter_mut().flat_map(|layer| &mut layer.source.0)) {
         let within = output.parent().and_then(|folder| Path::new(path).strip_prefix(folder).ok()?.to_str());

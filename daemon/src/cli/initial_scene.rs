@@ -4,68 +4,98 @@ use std::path::Path;
 use std::time::Instant;
 
 use terrain_config::Scene;
-use terraind_scene::aux_files::AuxFiles;
-use terraind_scene::state::{SavedState, SceneState};
-use terraind_sources::{Cache, SourceInfos};
+use terraind_scene::{Command, Context, Role, SavedState, SceneState};
+use terraind_sources::{Cache, Preflight, SourceInfos, aux_files};
 use terraind_state::printable::printable;
 use terraind_state::state_file::StateFile;
 
-use super::common;
-
-/// It is an empty folder, or lies in one that is empty or missing.
-fn looks_unmounted(path: &String) -> bool {
-    let (path, is_bare) =
-        (Path::new(path), |folder: &Path| folder.read_dir().map_or(true, |mut entries| entries.next().is_none()));
-    if path.exists() { path.is_dir() && is_bare(path) } else { path.parent().is_some_and(is_bare) }
+/// A scene, with what opening its sources has shown.
+pub struct OpenedScene {
+    pub scene: SceneState,
+    pub source_infos: SourceInfos,
 }
 
-/// A mistake in the scene stops the start. A source that has worked before, or whose folder is not there yet, does not:
-/// nobody may be there to start the daemon again.
-pub fn start(
-    new: SceneState,
-    state: Option<&StateFile>,
-    is_fresh: bool,
+/// Whether a daemon takes up what commands had set before.
+#[derive(Clone, Copy, PartialEq)]
+pub enum StartMode {
+    Restore,
+    /// It starts from the scene file alone, as `--fresh` asks.
+    Fresh,
+}
+
+/// Opens every source, and checks all that depends on them. Any that cannot be used is an error.
+pub fn open(scene: SceneState, preflight: Preflight) -> anyhow::Result<OpenedScene> {
+    let opened = preflight.open_changes(&Scene::default(), scene.config(), SourceInfos::default());
+    let source_infos = opened.map_err(anyhow::Error::msg)?;
+    let now = Instant::now();
+    let scene = scene.after(&Command::Batch(source_infos.commands(false)), now);
+    scene.check_monitors_and_light().map_err(anyhow::Error::msg)?;
+    scene.check_cameras().map_err(anyhow::Error::msg)?;
+    scene.check_tours(now).map_err(anyhow::Error::msg)?;
+    Ok(OpenedScene { scene, source_infos })
+}
+
+/// Returns the scene of a daemon that is in no cluster.
+///
+/// A mistake in the scene stops the start. A source that has worked before, or whose folder is not there yet, does not,
+/// since nobody may be there to start the daemon again.
+pub fn for_daemon(
+    from_file: SceneState,
+    state_file: Option<&StateFile>,
+    mode: StartMode,
     cache: &Cache,
-) -> anyhow::Result<(SceneState, SourceInfos)> {
-    let (Some(state), saved) = (state, state.map(StateFile::read).transpose()?.flatten()) else {
-        return common::open_scene(new, Some(cache), false);
-    };
-    let is_known = saved.as_ref().is_some_and(|saved| format!("{:?}", saved.filed) == format!("{:?}", new.filed));
-    let restored = saved.and_then(|saved| restored(&new, state, &saved, is_fresh));
-    let (is_restored, mut scene_state) = (restored.is_some(), restored.unwrap_or(new.clone()));
-    let error = match common::open_scene(scene_state.clone(), Some(cache), false) {
+) -> anyhow::Result<OpenedScene> {
+    let preflight = Preflight { cache: Some(cache), ..Preflight::default() };
+    let Some(state_file) = state_file else { return open(from_file, preflight) };
+    let saved = state_file.read()?;
+    // The tables are compared as text, in which a `nodata` of NaN equals itself.
+    let has_run_before =
+        saved.as_ref().is_some_and(|saved| format!("{:?}", saved.file_config) == format!("{:?}", from_file.config()));
+    let restored = saved.and_then(|saved| restore(&from_file, state_file, saved, mode));
+    let scene = restored.clone().unwrap_or(from_file.clone());
+    let error = match open(scene.clone(), preflight) {
         Ok(opened) => return Ok(opened),
         Err(error) => error,
     };
-    if !is_known && !new.scene.source_paths().any(looks_unmounted) {
-        if !is_restored {
+    let is_unmounted = from_file.config().source_paths().any(|path| looks_unmounted(Path::new(path)));
+    if !has_run_before && !is_unmounted {
+        if restored.is_none() {
             return Err(error);
         }
-        common::open_scene(new, Some(cache), false)?;
+        // The fault may lie in what a command added, and then the daemon starts.
+        open(from_file, preflight)?;
     }
     tracing::warn!("{}; starting without it, and watching for it", printable(&error.to_string()));
-    attach(&mut scene_state);
-    Ok((scene_state, SourceInfos::default()))
+    Ok(without_sources(&scene))
 }
 
-/// A node opens no source: it may have none, and what it shows is its leader's to say.
-pub fn start_node(new: SceneState, state: &StateFile, is_fresh: bool) -> anyhow::Result<SceneState> {
-    let mut scene_state = state.read()?.and_then(|saved| restored(&new, state, &saved, is_fresh)).unwrap_or(new);
-    attach(&mut scene_state);
-    scene_state.follows = true;
-    Ok(scene_state)
+/// Returns the scene of a node. It opens no source: it may have none, and its leader says what it shows.
+pub fn for_node(from_file: SceneState, state_file: &StateFile, mode: StartMode) -> anyhow::Result<OpenedScene> {
+    let restored = state_file.read()?.and_then(|saved| restore(&from_file, state_file, saved, mode));
+    let scene = restored.unwrap_or(from_file).after(&Command::SetRole(Role::Follower), Instant::now());
+    Ok(without_sources(&scene))
 }
 
-fn restored(new: &SceneState, state: &StateFile, saved: &SavedState, is_fresh: bool) -> Option<SceneState> {
-    if is_fresh {
-        state.set_aside("before-reset", "--fresh is given");
+/// Returns `None` if the saved state is not used. A copy of it is then kept.
+fn restore(from_file: &SceneState, state_file: &StateFile, saved: SavedState, mode: StartMode) -> Option<SceneState> {
+    if mode == StartMode::Fresh {
+        state_file.set_aside("before-reset", "--fresh is given");
         return None;
     }
-    new.restored(saved, Instant::now()).map_err(|cause| state.set_aside("refused", &cause)).ok()
+    let restored =
+        terraind_scene::apply(from_file, &Command::Restore(saved.into()), &Context::default(), Instant::now());
+    restored.inspect_err(|cause| state_file.set_aside("refused", cause)).ok()
 }
 
-/// Those of its attachments that can be read.
-fn attach(scene_state: &mut SceneState) {
-    let found = AuxFiles::load_new([&Scene::default(), &scene_state.scene], scene_state.node.as_deref(), |_| true);
-    scene_state.attached.extend(&found.unwrap_or_default());
+/// Loads those of the scene's ramps, warps, masks and tours that can be read.
+fn without_sources(scene: &SceneState) -> OpenedScene {
+    let files = aux_files::load_new(&Scene::default(), scene.config(), scene.node(), |_| true).unwrap_or_default();
+    let scene = scene.after(&Command::LoadAuxFiles(files), Instant::now());
+    OpenedScene { scene, source_infos: SourceInfos::default() }
+}
+
+/// Returns whether a path is an empty folder, or lies in one that is empty or missing.
+fn looks_unmounted(path: &Path) -> bool {
+    let is_empty = |folder: &Path| folder.read_dir().map_or(true, |mut entries| entries.next().is_none());
+    if path.exists() { path.is_dir() && is_empty(path) } else { path.parent().is_some_and(is_empty) }
 }

@@ -10,6 +10,7 @@ mod init;
 mod initial_scene;
 pub mod man_pages;
 mod monitors;
+mod picture;
 mod serve;
 mod worker;
 

@@ -1,168 +1,156 @@
-//! The daemon itself.
+//! `terraind` with no subcommand: the daemon itself. This file starts its parts and joins them up.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread;
+use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, bail};
 use terrain_config::{Cluster, Scene};
 use terraind_cluster::Node;
-use terraind_cluster::nats::Connection;
+use terraind_cluster::nats::{Connection, subject_token};
 use terraind_cluster::remote::{RemoteStore, ServerRole, SourceServer};
-use terraind_scene::state::SceneState;
-use terraind_sources::{BakeLimits, SceneFile, ServiceOptions, SourceInfos, SourceService};
-use terraind_state::capture::{CaptureRequest, CaptureTarget};
-use terraind_state::membership::Membership;
+use terraind_scene::{Command, Machine, SceneState};
+use terraind_sources::{BakeLimits, Cache, SceneFile, ServiceOptions, SourceService};
+use terraind_state::reports::frames::FramesReport;
+use terraind_state::saver;
 use terraind_state::shared::SharedState;
 use terraind_state::state_file::StateFile;
+use terraind_state::writers::{ClusterWriter, NodeStart, Writers};
+use tokio::runtime::Runtime;
 
-use super::common;
-use super::initial_scene::{start, start_node};
+use super::arguments::Serve;
+use super::initial_scene::{self, OpenedScene, StartMode};
+use super::{common, picture};
 use crate::api::{self, Listener};
-use crate::cli::arguments::Serve;
 use crate::frame::{FrameLoop, Gpus};
 use crate::process::device_lost;
 use crate::process::logging::progress_bars;
 use crate::tour_autoplay;
 use crate::windows::Display;
 
-/// Enough that one huge source does not keep the small ones waiting. Each takes memory of its own.
-const BAKES_AT_ONCE: usize = 3;
-/// Of those that may wait for the disk or start a process. More wait their turn.
-const CALLS_AT_ONCE: usize = 8;
+/// With more, one huge source keeps the small ones waiting less. Each takes memory of its own.
+const MAX_PARALLEL_BAKES: usize = 3;
+/// Bakes use every core, at a low priority.
+const BAKE_LIMITS: BakeLimits = BakeLimits { threads: 0, in_background: true };
 /// Where cores are short, frames come before a flood of calls, and calls before bakes.
 const API_NICENESS: i32 = 5;
+/// The time that the API's last tasks get at the exit.
+const API_SHUTDOWN_TIMEOUT: Duration = Duration::from_millis(200);
 
 pub fn serve(arguments: Serve) -> anyhow::Result<()> {
-    let demo = arguments
-        .demo
-        .as_ref()
-        .map(|folder| folder.clone().unwrap_or_else(|| common::usual_cache().with_file_name("terraind-demo")));
-    let config = demo.as_deref().map(terrain_bake::demo::write).transpose()?.or(arguments.config.clone());
-    let scene_file = config.as_deref().map(SceneFile::load).transpose()?;
-    let scene: Scene = scene_file
-        .as_ref()
-        .map_or_else(|| common::scene_of_files(&arguments.sources), |file| Ok(file.scene.clone()))?;
-
-    // Dropped last, so that whoever sees the address free finds the cache free too.
-    let address = || arguments.listen.clone().map_or_else(|| common::address(&scene), Ok);
-    let listener = arguments.picture.is_none().then(|| Listener::bind(address()?, &scene.server)).transpose()?;
-    let table = cluster_of(&scene, &arguments)?;
-    let links = table.map(|table| anyhow::Ok([Connection::open(table)?, Connection::open(table)?])).transpose()?;
-    let remote = links
-        .as_ref()
-        .zip(scene_file.as_ref())
-        .map(|([_, bulk], file)| Arc::new(RemoteStore::new(bulk.clone(), file.folder().into())));
-    let cache = common::open_cache(arguments.cache.as_deref(), &scene, remote.clone())?;
-    let state = Arc::new(StateFile::of(
-        config.as_deref(),
-        arguments.node.as_deref().map(terraind_cluster::nats::subject_token).as_deref(),
-    ));
-    let (is_kept, is_fresh) = (config.is_some() && listener.is_some(), arguments.fresh && !device_lost::has_happened());
-    let membership = links.as_ref().map(|_| Membership {
-        file: scene.clone().into(),
-        file_is_newer: true,
-        data_version: cache.last_data_version(),
-        ..Membership::default()
-    });
-    let mut new = SceneState::new(scene, arguments.size);
-    new.node = arguments.node.clone();
-    let started = match links {
-        Some(_) => start_node(new, &state, is_fresh).map(|scene_state| (scene_state, SourceInfos::default())),
-        None => start(new, (is_kept || device_lost::has_happened()).then_some(&*state), is_fresh, &cache),
+    let config_path = config_path(&arguments)?;
+    let scene_file = config_path.as_deref().map(SceneFile::load).transpose()?;
+    let config = match &scene_file {
+        Some(file) => file.scene.clone(),
+        None => common::scene_of_files(&arguments.sources)?,
     };
-    let (mut scene_state, opened) = started.map_err(|error| match &arguments.sources.elevation {
-        Some(_) if error.to_string().contains("[[dataset]]") => {
-            anyhow!("{error} in a scene file, or see terraind --help for a flag")
-        }
-        _ => error,
-    })?;
-    if config.is_none() {
-        state.remove();
-    }
-    let display = (!arguments.headless && listener.is_some()).then(Display::connect).transpose()?;
-    let gpus =
-        device_lost::when_gpu_is_back(|| Gpus::open(display.is_some(), scene_state.scene.render.gpu.as_deref()))?;
-    let gpu = gpus.default.clone();
-    scene_state.gpus = Some(gpus.adapters.names().into());
-    if !device_lost::has_happened() {
-        check_filed_gpus(&scene_state, config.as_deref())?;
+
+    // The listener is dropped last, so that whoever sees the address free finds the cache free too.
+    let listener = bind(&arguments, &config)?;
+    let connections = match (cluster_table(&config, &arguments)?, &scene_file) {
+        (Some(table), Some(file)) => Some(ClusterConnections::open(table, file.folder())?),
+        _ => None,
+    };
+    let remote = connections.as_ref().map(|connections| connections.remote.clone());
+    let cache = common::open_cache(arguments.cache.as_deref(), &config, remote)?;
+
+    let node_token = arguments.node.as_deref().map(subject_token);
+    let state_file = Arc::new(StateFile::of(config_path.as_deref(), node_token.as_deref()));
+    let is_saved = config_path.is_some() && listener.is_some();
+    let mode = if arguments.fresh && !device_lost::has_happened() { StartMode::Fresh } else { StartMode::Restore };
+    let node_start = connections
+        .as_ref()
+        .map(|_| NodeStart { local_file: config.clone().into(), data_version: cache.last_data_version() });
+    let OpenedScene { scene, source_infos } = open_scene(&arguments, config, &state_file, is_saved, mode, &cache)?;
+    if config_path.is_none() {
+        state_file.remove();
     }
 
-    let shared = SharedState::new(scene_state);
-    shared.update(|state| (state.frames.device, state.cluster) = (gpu.name().into(), membership));
-    let limits = BakeLimits { threads: 0, in_background: true };
-    let source_service = SourceService::start(
-        shared.clone(),
-        cache,
-        ServiceOptions {
-            limits,
-            max_parallel_bakes: BAKES_AT_ONCE,
-            follows_files: true,
-            scene_file,
-            source_infos: opened,
-            show_progress: progress_bars(),
-        },
-    );
-    let node = match links.zip(remote.as_deref()) {
-        Some(([link, bulk], remote)) => {
-            SourceServer::start(bulk, ServerRole::Node(remote.folder.clone()), limits)?;
-            Some(Node::join(shared.clone(), source_service.clone(), link, remote, is_fresh))
-        }
-        None => None,
+    let display = if arguments.headless || listener.is_none() { None } else { Some(Display::connect()?) };
+    let gpus = device_lost::when_gpu_is_back(|| Gpus::open(display.is_some(), scene.config().render.gpu.as_deref()))?;
+    let scene = scene.after(&Command::SetGpus(gpus.adapters.names()), Instant::now());
+    check_gpus_of_file(&scene, config_path.as_deref())?;
+    let device = gpus.default.name().to_owned();
+
+    let Writers { shared, sources, frames, windows, saver, cluster } = Writers::new(scene, node_start);
+    frames.publish(&FramesReport { device: device.clone(), ..FramesReport::default() });
+    let options = ServiceOptions {
+        limits: BAKE_LIMITS,
+        max_parallel_bakes: MAX_PARALLEL_BAKES,
+        follows_files: true,
+        scene_file,
+        source_infos,
+        show_progress: progress_bars(),
     };
-    device_lost::prepare(shared.clone(), &source_service, state.clone());
-    let mut runtime = tokio::runtime::Builder::new_multi_thread();
-    runtime.on_thread_start(|| _ = rustix::process::nice(API_NICENESS));
-    let runtime = runtime.worker_threads(1).max_blocking_threads(CALLS_AT_ONCE).enable_all().build()?;
+    let sources = SourceService::start(sources, cache, options);
+    let node = connections.map(|connections| connections.join(cluster, &sources, mode)).transpose()?;
+    device_lost::prepare(shared.clone(), &sources, state_file.clone());
+    let runtime = api_runtime()?;
+
     thread::scope(|threads| {
         threads.spawn(|| {
-            part(&shared, || {
-                FrameLoop::new(shared.clone(), gpus, source_service.tile_cache.clone()).run(node.as_deref());
+            run_part(&shared, || {
+                FrameLoop::new(frames, gpus, sources.tile_cache.clone()).run(node.as_deref());
                 Ok(())
             })
         });
-        threads.spawn(|| shared.guard(|| tour_autoplay::direct(&shared, &source_service.tile_cache)));
-        if is_kept {
-            threads.spawn(|| shared.guard(|| state.keep(&shared)));
+        threads.spawn(|| shared.guard(|| tour_autoplay::run(&shared, &sources.tile_cache)));
+        if is_saved {
+            threads.spawn(|| shared.guard(|| saver::run(&state_file, &saver)));
         }
         if let Some(listener) = &listener {
-            tracing::info!("drawing with {}; listening on {}", gpu.name(), listener.address);
-            threads.spawn(|| {
-                part(&shared, || {
-                    runtime.block_on(api::serve(
-                        listener,
-                        shared.clone(),
-                        source_service.clone(),
-                        node.clone(),
-                        is_kept,
-                    ))
-                })
-            });
+            tracing::info!("drawing with {device}; listening on {}", listener.address);
+            let server = api::serve(listener, shared.clone(), sources.clone(), node.clone(), is_saved);
+            threads.spawn(|| run_part(&shared, || runtime.block_on(server)));
         }
-        match (display, &arguments.picture) {
-            (Some(display), _) => part(&shared, || display.run(&shared, source_service.tile_cache.clone())),
-            (_, Some(path)) => part(&shared, || save_picture(&shared, path)),
-            _ => {}
+        if let Some(display) = display {
+            run_part(&shared, || display.run(windows, sources.tile_cache.clone()));
+        } else if let Some(path) = &arguments.picture {
+            run_part(&shared, || picture::save(&shared, path));
         }
     });
-    node.iter().for_each(|node| node.leave());
-    source_service.stop();
-    runtime.shutdown_timeout(std::time::Duration::from_millis(200));
-    shared.update(|state| state.ending.clone()).unwrap_or(Ok(())).map_err(anyhow::Error::msg)
+
+    if let Some(node) = &node {
+        node.leave();
+    }
+    sources.stop();
+    runtime.shutdown_timeout(API_SHUTDOWN_TIMEOUT);
+    match shared.read(|state| state.exit_error()) {
+        Some(error) => Err(anyhow!(error)),
+        None => Ok(()),
+    }
 }
 
-/// A GPU that the scene file names must be there. One that only the saved state names is done without.
-fn check_filed_gpus(scene_state: &SceneState, file: Option<&Path>) -> anyhow::Result<()> {
-    let mut filed = scene_state.clone();
-    filed.set_scene(Scene::clone(&scene_state.filed));
-    filed.check_gpus().map_err(|cause| anyhow!("{}: {cause}", file.unwrap_or(Path::new("the scene")).display()))
+/// Runs one part of the daemon. However it ends, the others end with it.
+fn run_part(shared: &SharedState, run: impl FnOnce() -> anyhow::Result<()>) {
+    shared.guard(|| shared.shut_down(run().map_err(|error| error.to_string())));
 }
 
-/// `None` for a daemon that is no node. A picture is of the whole scene, and is made by one machine.
-fn cluster_of<'a>(scene: &'a Scene, arguments: &Serve) -> anyhow::Result<Option<&'a Cluster>> {
-    let (nodes, file) = (scene.node_names(), arguments.config.clone().unwrap_or_default());
-    match (&scene.cluster, &arguments.node) {
+/// Returns the scene file's path. For `--demo` it writes the demo's files first.
+fn config_path(arguments: &Serve) -> anyhow::Result<Option<PathBuf>> {
+    let Some(demo_folder) = arguments.demo.clone() else { return Ok(arguments.config.clone()) };
+    let folder = demo_folder.unwrap_or_else(|| common::usual_cache().with_file_name("terraind-demo"));
+    Ok(Some(terrain_bake::demo::write(&folder)?))
+}
+
+/// Returns `None` for `--picture`, which serves no API.
+fn bind(arguments: &Serve, config: &Scene) -> anyhow::Result<Option<Listener>> {
+    if arguments.picture.is_some() {
+        return Ok(None);
+    }
+    let address = match &arguments.listen {
+        Some(address) => address.clone(),
+        None => common::address(config)?,
+    };
+    Listener::bind(address, &config.server).map(Some)
+}
+
+/// Returns `None` for a daemon that is no node. A picture is of the whole scene, and is made by one machine.
+fn cluster_table<'a>(config: &'a Scene, arguments: &Serve) -> anyhow::Result<Option<&'a Cluster>> {
+    let nodes = config.node_names();
+    let file = arguments.config.clone().unwrap_or_default();
+    match (&config.cluster, &arguments.node) {
         (Some(_), None) if arguments.picture.is_none() => {
             bail!("{} has a [cluster]; add --node with one of {nodes:?}", file.display())
         }
@@ -180,37 +168,72 @@ fn cluster_of<'a>(scene: &'a Scene, arguments: &Serve) -> anyhow::Result<Option<
     }
 }
 
-/// Runs one part of the daemon. However it ends, the others end with it.
-fn part(shared: &SharedState, run: impl FnOnce() -> anyhow::Result<()>) {
-    shared.guard(|| shared.shut_down(run().map_err(|error| error.to_string())));
+/// A node's two connections to NATS. Tiles have their own, so that no frame waits behind them.
+struct ClusterConnections {
+    for_frames: Arc<Connection>,
+    for_tiles: Arc<Connection>,
+    remote: Arc<RemoteStore>,
+    scene_folder: PathBuf,
 }
 
-fn save_picture(shared: &Arc<SharedState>, path: &Path) -> anyhow::Result<()> {
-    let (reply, answer) = tokio::sync::oneshot::channel();
-    shared.update(|state| {
-        let screen = state.scene_state.screens[0].name.clone();
-        state.captures.push(CaptureRequest {
-            screen,
-            target: CaptureTarget::Screen,
-            depth: false,
-            settled: true,
-            revision: state.revision,
-            reply,
-        });
-    });
-    let picture = answer.blocking_recv()?.map_err(anyhow::Error::msg)?;
-    if let Some(failure) = shared.read(|state| state.failures().into_iter().next()) {
-        return Err(anyhow!(failure));
+impl ClusterConnections {
+    fn open(table: &Cluster, scene_folder: &Path) -> anyhow::Result<Self> {
+        let for_frames = Connection::open(table)?;
+        let for_tiles = Connection::open(table)?;
+        let remote = Arc::new(RemoteStore::new(for_tiles.clone(), scene_folder.into()));
+        Ok(Self { for_frames, for_tiles, remote, scene_folder: scene_folder.into() })
     }
-    let write = || -> anyhow::Result<()> {
-        let mut encoder = png::Encoder::new(std::fs::File::create(path)?, picture.size.x, picture.size.y);
-        encoder.set_color(png::ColorType::Rgb);
-        let mut writer = encoder.write_header()?;
-        Ok(writer.write_image_data(picture.rgb.as_flattened()).and_then(|()| writer.finish())?)
+
+    fn join(self, writer: ClusterWriter, sources: &Arc<SourceService>, mode: StartMode) -> anyhow::Result<Arc<Node>> {
+        SourceServer::start(self.for_tiles, ServerRole::Node(self.scene_folder), BAKE_LIMITS)?;
+        Ok(Node::join(writer, sources.clone(), self.for_frames, &self.remote, mode == StartMode::Fresh))
+    }
+}
+
+fn open_scene(
+    arguments: &Serve,
+    config: Scene,
+    state_file: &StateFile,
+    is_saved: bool,
+    mode: StartMode,
+    cache: &Cache,
+) -> anyhow::Result<OpenedScene> {
+    let machine = Machine {
+        node: arguments.node.clone(),
+        screen_size: arguments.size,
+        working_dir: std::env::current_dir().unwrap_or_default(),
+        ..Machine::default()
     };
-    write().map_err(|cause| {
-        anyhow!("cannot write {}: {cause}; name a file in a folder that you can write to", path.display())
-    })?;
-    tracing::info!("the picture is in {}", path.display());
-    Ok(())
+    let from_file = SceneState::new(config, machine);
+    if arguments.node.is_some() {
+        return initial_scene::for_node(from_file, state_file, mode);
+    }
+    let state_file = (is_saved || device_lost::has_happened()).then_some(state_file);
+    initial_scene::for_daemon(from_file, state_file, mode, cache).map_err(|error| {
+        let has_no_scene_file = arguments.sources.elevation.is_some();
+        if has_no_scene_file && error.to_string().contains("[[dataset]]") {
+            anyhow!("{error} in a scene file, or see terraind --help for a flag")
+        } else {
+            error
+        }
+    })
+}
+
+/// A GPU that the scene file names must be there at the first start. One that only the saved state names, or that has
+/// not come back from a reset, is done without.
+fn check_gpus_of_file(scene: &SceneState, file: Option<&Path>) -> anyhow::Result<()> {
+    if device_lost::has_happened() {
+        return Ok(());
+    }
+    let file = file.unwrap_or(Path::new("the scene"));
+    scene.check_gpus_of_file().map_err(|cause| anyhow!("{}: {cause}", file.display()))
+}
+
+fn api_runtime() -> std::io::Result<Runtime> {
+    tokio::runtime::Builder::new_multi_thread()
+        .on_thread_start(|| _ = rustix::process::nice(API_NICENESS))
+        .worker_threads(1)
+        .max_blocking_threads(api::BLOCKING_THREADS)
+        .enable_all()
+        .build()
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use glam::DVec3;
 use terrain::camera::pose::Pose;
 use terrain::geo::world::{World, wrap_heading};
-use terraind_scene::state::SceneState;
+use terraind_scene::{Command, SceneState, Steering};
 
 /// A direction is taken over at least this long, so that uneven frames do not make it waver.
 const BASELINE: Duration = Duration::from_millis(200);
@@ -34,14 +34,13 @@ impl CameraPredictor {
 
     /// The scene so long from now, as far as camera `name` goes.
     pub fn predict(&self, scene_state: &SceneState, name: &str, now: Instant, ahead: Duration) -> SceneState {
-        let mut scene_state = scene_state.clone();
-        scene_state.advance_tour(now + ahead);
+        let mut scene_state = scene_state.after(&Command::AdvanceTour, now + ahead);
         if let (Some(&(before, then)), Some(&(last, at))) = (self.poses.front(), self.poses.back())
             && at > then
             && scene_state.pose(name, now + ahead) == last
         {
             let pose = extrapolated(scene_state.world(), before, last, ahead.div_duration_f64(at - then));
-            scene_state.set_pose(name, pose, now);
+            scene_state = scene_state.after(&Command::Steer(Steering::Pose { camera: name.into(), pose }), now);
         }
         scene_state
     }
@@ -61,11 +60,9 @@ fn extrapolated(world: World, before: Pose, last: Pose, steps: f64) -> Pose {
 
 #[cfg(test)]
 mod tests {
-    use terrain::camera::navigation::FlatGround;
     use terrain_config::Scene;
     use terrain_proto::v1::change::Change;
     use terrain_proto::v1::{self};
-    use terraind_scene::state::Context;
 
     use super::*;
 
@@ -75,14 +72,17 @@ mod tests {
 
     /// Where it is predicted after these poses, a tenth of a second apart.
     fn predicted(poses: &[Pose], changes: &[v1::Change]) -> (Pose, SceneState, Instant) {
-        let (mut scene_state, mut predictor, mut now) =
-            (SceneState::new(Scene::default(), None), CameraPredictor::default(), Instant::now());
+        let (mut scene_state, mut predictor, mut now) = (
+            SceneState::new(Scene::default(), terraind_scene::Machine::default()),
+            CameraPredictor::default(),
+            Instant::now(),
+        );
         for &pose in poses {
             now += Duration::from_millis(100);
-            scene_state.set_pose("main", pose, now);
+            scene_state = scene_state.after(&Command::Steer(Steering::Pose { camera: "main".into(), pose }), now);
             predictor.follow(pose, now);
         }
-        let scene_state = scene_state.with(changes, &Context::new(&FlatGround(0.0)), now).unwrap().0;
+        let scene_state = scene_state.after(&Command::Change(terraind_scene::ChangeRequest(changes.to_vec())), now);
         let ahead = Duration::from_millis(300);
         (predictor.predict(&scene_state, "main", now, ahead).pose("main", now + ahead), scene_state, now + ahead)
     }

@@ -2,11 +2,11 @@
 
 use terrain_render::{Result, ViewPlan};
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
+use terraind_state::snapshot::Snapshot;
 
 use super::FrameLoop;
 use super::planner::CameraPlan;
 use super::poster::Poster;
-use super::snapshot::Snapshot;
 use crate::wall_picture;
 
 impl FrameLoop {
@@ -39,17 +39,7 @@ impl FrameLoop {
 
     /// Answers the orders that the snapshot's picture meets.
     pub(super) fn serve_captures(&mut self, snapshot: &Snapshot, plans: &[CameraPlan]) {
-        if self.shared.read(|state| state.captures.is_empty()) {
-            return;
-        }
-        let orders: Vec<CaptureRequest> = self.shared.update(|state| {
-            let is_idle = state.is_idle();
-            let is_met =
-                |order: &mut CaptureRequest| if order.settled { is_idle } else { snapshot.revision >= order.revision };
-            state.captures.retain(|order| !order.reply.is_closed());
-            state.captures.extract_if(.., is_met).collect()
-        });
-        for order in orders {
+        for order in self.shared.take_captures_met_by(snapshot.revision) {
             self.capture(order, snapshot, plans);
         }
     }

@@ -4,26 +4,28 @@ use std::sync::Arc;
 
 use terrain_config as config;
 use terrain_render::Result;
-use terraind_scene::state::SceneState;
+use terraind_scene::SceneState;
+use terraind_state::snapshot::Snapshot;
 
 use super::FrameLoop;
 use super::screen::Screen;
-use super::snapshot::Snapshot;
 
 impl FrameLoop {
     pub(super) fn fit(&mut self, snapshot: &Snapshot) -> Result<()> {
         let (scene_state, now) = (&snapshot.scene_state, snapshot.now);
         let tables = self.window_tables(scene_state);
-        self.windows.follow(&snapshot.windows, &tables, scene_state.scene.render.vsync, &mut self.devices)?;
+        self.windows.follow(&snapshot.windows, &tables, scene_state.config().render.vsync, &mut self.devices)?;
 
         let mut old = std::mem::take(&mut self.screens);
-        for table in scene_state.own_screens() {
+        for table in scene_state.local_screens() {
             let window = self.windows.get(table.window_name());
             let named = tables.iter().find(|(window, _)| window.name == table.window_name()).and_then(|(_, gpu)| *gpu);
             let gpu = window.map(|window| window.gpu).or(named).unwrap_or(self.devices.gpus.default.number);
             let renderer = self.devices.open(gpu)?;
             if renderer.set_quality(
-                renderer.gpu().supported_quality(scene_state.scene.render.msaa, scene_state.scene.render.anisotropy),
+                renderer
+                    .gpu()
+                    .supported_quality(scene_state.config().render.msaa, scene_state.config().render.anisotropy),
             )? {
                 old.retain(|screen| screen.gpu != gpu);
             }
@@ -35,7 +37,7 @@ impl FrameLoop {
         let on_gpu = |gpu: usize| screens.iter().filter(move |screen| screen.gpu == gpu);
         self.devices.retain(|gpu| on_gpu(gpu).next().is_some() || windows.iter().any(|window| window.gpu == gpu));
         let screen_bytes = |gpu| on_gpu(gpu).map(|screen| screen.output.bytes()).sum::<u64>() + windows.bytes(gpu, now);
-        self.devices.set_limits(&scene_state.scene.memory, screen_bytes, now);
+        self.devices.set_limits(&scene_state.config().memory, screen_bytes, now);
 
         let has_new_data = !Arc::ptr_eq(&snapshot.data, &self.shown) && self.outdated_since.is_none();
         if std::mem::replace(&mut self.repairs, snapshot.repairs) != snapshot.repairs || has_new_data {
@@ -55,7 +57,7 @@ impl FrameLoop {
             });
             (table, gpu)
         };
-        let tables = scene_state.own_windows().into_iter().map(with_gpu).collect();
+        let tables = scene_state.local_windows().into_iter().map(with_gpu).collect();
         if let Some(error) = error.as_ref().filter(|_| error != self.gpu_error) {
             tracing::error!("{error}");
         }

@@ -16,14 +16,14 @@ use terrain_render::Result;
 use terraind_cluster::{Node, Ready, Report};
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::ScreenSampling;
-use terraind_scene::state::SceneState;
+use terraind_scene::{Command, SceneState};
 use terraind_state::membership::{FrameOrder, OrderedFrame};
-use terraind_state::shared::State;
+use terraind_state::snapshot::Snapshot;
+use terraind_state::state::State;
 use terraind_state::status::{screens, windows};
 
 use super::FrameLoop;
 use super::scheduler::earliest;
-use super::snapshot::Snapshot;
 use super::step::{Redraw, Step};
 
 /// A wish for a cue is sent again this often.
@@ -70,11 +70,11 @@ struct NumberedFrame {
 }
 
 fn has_leader(state: &State) -> bool {
-    state.cluster.as_ref().is_some_and(|cluster| cluster.leader.is_some())
+    state.cluster().is_some_and(|cluster| cluster.leader.is_some())
 }
 
 fn has_turn(state: &State) -> bool {
-    state.cluster.as_ref().is_some_and(|cluster| cluster.turn.is_some())
+    state.has_ordered_frame()
 }
 
 impl<'a> FrameLock<'a> {
@@ -127,10 +127,10 @@ impl<'a> FrameLock<'a> {
 
     /// The windows, the warps and the masks are as this node has them now.
     fn snapshot(&self, frames: &FrameLoop) -> Snapshot {
-        let mut snapshot = Snapshot::take(&frames.shared);
+        let mut snapshot = frames.shared.take_snapshot();
         if let Some((scene_state, now)) = self.scene_state.clone() {
-            let own = std::mem::replace(&mut snapshot.scene_state, scene_state).attached;
-            snapshot.scene_state.attached.take_corrections(&own);
+            let corrections = snapshot.scene_state.aux_files().filtered(|file| !file.is_replicated());
+            snapshot.scene_state = scene_state.after(&Command::LoadAuxFiles(corrections), now);
             snapshot.now = now;
         }
         snapshot
@@ -139,7 +139,8 @@ impl<'a> FrameLock<'a> {
     fn keep_picture(&mut self, frames: &mut FrameLoop) -> Result<()> {
         (self.asked, self.holds_picture, self.has_told_due) = (None, false, false);
         if let Some((scene_state, then)) = &mut self.scene_state {
-            scene_state.freeze(std::mem::replace(then, Instant::now()));
+            *scene_state = scene_state.after(&Command::Freeze, *then);
+            *then = Instant::now();
         }
         frames.wait_for_all_frames()?;
         let mut snapshot = self.snapshot(frames);
@@ -160,10 +161,10 @@ impl<'a> FrameLock<'a> {
 
     fn take_turn(&mut self, frames: &mut FrameLoop) -> Result<()> {
         let started = Instant::now();
-        let taken = frames.shared.update(|state| {
-            let cluster = state.cluster.as_mut()?;
-            Some((cluster.turn.take()?, cluster.leader_data.clone()))
-        });
+        let taken = frames
+            .shared
+            .take_ordered_frame()
+            .map(|frame| (frame, frames.shared.read(|state| state.cluster()?.leader_data.clone())));
         let Some((OrderedFrame { term, order: cue, samplings, scene_state, now, captures }, leaders_data)) = taken
         else {
             return Ok(());
@@ -195,9 +196,7 @@ impl<'a> FrameLock<'a> {
 
         let on_time = self.node.wait_for_present(term, cue.number, took);
         self.number_frame(frames, &snapshot, on_time.unwrap_or(cue.frame + u64::from(drew)), on_time.is_some());
-        if !captures.is_empty() {
-            frames.shared.update(|state| state.captures.extend(captures));
-        }
+        frames.shared.queue_captures(captures);
         self.holds_picture = drew;
         frames.present()?;
         let Some(mut step) = step else { return Ok(()) };
@@ -217,7 +216,7 @@ impl<'a> FrameLock<'a> {
             tracing::debug!("presenting frame {number} {how}, of {data_version:?} from {pose:?}");
         }
         if std::mem::replace(&mut frames.report.frame, number) != number {
-            let pose = snapshot.scene_state.pose(&snapshot.scene_state.camera_names[0], snapshot.now);
+            let pose = snapshot.scene_state.pose(&snapshot.scene_state.camera_names()[0], snapshot.now);
             self.numbered = Some(NumberedFrame { number, data_version: frames.shown.data_version, pose });
         }
         for screen in &mut frames.screens {
@@ -236,18 +235,19 @@ impl<'a> FrameLock<'a> {
         frames.update_report();
         let now = Instant::now();
         let (screens, windows, is_fetching, lack) = frames.shared.read(|state| {
-            let is_fetching = !state.is_data_settled() || state.repairs != snapshot.repairs;
+            let is_fetching = !state.is_data_settled() || state.counters().repairs != snapshot.repairs;
             let screens = screens(state, &snapshot.scene_state, &frames.report.screens);
             (
                 screens,
                 windows(state, &frames.report.windows, now),
                 is_fetching,
-                state.sources.data_version_error.clone(),
+                state.sources().data_version_error.clone(),
             )
         });
         let error = frames.report.error.clone().or(lack);
         let is_shown = frames.shown.data_version == cue.data_version || error.is_some();
-        let is_own = |own: &v1::ScreenStatus| snapshot.scene_state.own_screens().any(|screen| screen.name == own.name);
+        let is_own =
+            |own: &v1::ScreenStatus| snapshot.scene_state.local_screens().any(|screen| screen.name == own.name);
         let screens = screens.into_iter().filter(is_own).collect();
         let status =
             v1::Status { screens, windows, error: error.or(frames.report.display_error.clone()), ..Default::default() };

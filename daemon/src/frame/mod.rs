@@ -17,7 +17,6 @@ mod prefetch_schedule;
 mod reporting;
 mod scheduler;
 mod screen;
-mod snapshot;
 mod stats;
 mod step;
 mod window;
@@ -33,7 +32,9 @@ use terrain_render::{Renderer, Result};
 use terraind_cluster::Node;
 use terraind_scene::loaded_data::LoadedData;
 use terraind_state::capture::CaptureRequest;
-use terraind_state::shared::{FramesReport, SharedState, State};
+use terraind_state::reports::frames::FramesReport;
+use terraind_state::state::State;
+use terraind_state::writers::FramesWriter;
 
 use self::devices::Devices;
 use self::frame_lock::{FrameLock, Gate};
@@ -42,7 +43,6 @@ use self::planner::Planner;
 use self::poster::Poster;
 use self::scheduler::{Action, PendingEvents, Scheduler, SchedulerInput, earliest};
 use self::screen::Screen;
-use self::snapshot::Snapshot;
 use self::stats::StatsOverlay;
 use self::window::Windows;
 use crate::process::systemd_watchdog::Watchdog;
@@ -58,7 +58,7 @@ pub struct FrameLoop {
     /// The first is being drawn.
     posters: VecDeque<Poster>,
     stats_overlay: StatsOverlay,
-    shared: Arc<SharedState>,
+    shared: FramesWriter,
     shown: Arc<LoadedData>,
     /// Since when, and since which revision, there has been newer data.
     outdated_since: Option<(Instant, u64)>,
@@ -82,10 +82,10 @@ pub struct FrameLoop {
 }
 
 impl FrameLoop {
-    pub fn new(shared: Arc<SharedState>, gpus: Gpus, tile_cache: Arc<TileCache>) -> Self {
+    pub fn new(shared: FramesWriter, gpus: Gpus, tile_cache: Arc<TileCache>) -> Self {
         crate::process::malloc_tuning::keep_freed_memory();
-        let waker = shared.clone();
-        let wake = Arc::new(move || waker.update(|state| state.frame_due = true));
+        let waker = Arc::clone(&shared);
+        let wake = Arc::new(move || waker.request_frame());
         Self {
             report: FramesReport { device: gpus.default.name().into(), ..Default::default() },
             devices: Devices::new(gpus, tile_cache, wake),
@@ -114,7 +114,7 @@ impl FrameLoop {
     /// Until the daemon ends.
     pub fn run(&mut self, node: Option<&Node>) {
         let (mut watchdog, mut frame_lock) = (Watchdog::new(), node.map(FrameLock::new));
-        while self.shared.read(|state| state.ending.is_none()) {
+        while self.shared.read(|state| !state.is_ending()) {
             let outcome = match &mut frame_lock {
                 Some(frame_lock) => frame_lock.advance(self, watchdog.beat()),
                 None => self.advance(watchdog.beat()),
@@ -151,7 +151,7 @@ impl FrameLoop {
 
     /// Draws a frame if it would differ from the last. One that is drawn always is waited for, as in a benchmark.
     pub fn step(&mut self, redraw: Redraw) -> Result<()> {
-        let snapshot = Snapshot::take(&self.shared);
+        let snapshot = self.shared.take_snapshot();
         let mut step = self.record(&snapshot, redraw)?;
         self.submit(&step)?;
         self.present()?;
@@ -177,8 +177,8 @@ impl FrameLoop {
         let revision = self.revision;
         move |state| {
             let can_be_served = |capture: &CaptureRequest| !capture.settled || state.is_idle();
-            let has_command = Some(state.revision) != revision || state.captures.iter().any(can_be_served);
-            PendingEvents { has_command, has_arrivals: state.frame_due }
+            let has_command = Some(state.revision()) != revision || state.captures().iter().any(can_be_served);
+            PendingEvents { has_command, has_arrivals: state.is_frame_requested() }
         }
     }
 

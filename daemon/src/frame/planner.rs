@@ -14,9 +14,9 @@ use terrain_render::{
 };
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::{ScreenSampling, ScreenSamplings, ScreenSetup};
-use terraind_scene::state::SceneState;
-use terraind_scene::style;
+use terraind_scene::{SceneState, style};
 use terraind_state::membership::BudgetLevels;
+use terraind_state::snapshot::Snapshot;
 
 use super::budget::continuous::ContinuousBudget;
 use super::budget::controller::{BudgetController, Load};
@@ -24,7 +24,6 @@ use super::camera_prediction::{CameraPredictor, LONGEST_STEP};
 use super::devices::Devices;
 use super::prefetch_schedule::{self, PrefetchSchedule};
 use super::screen::Screen;
-use super::snapshot::Snapshot;
 
 /// A camera that has not moved for this long has stopped. The picture is then drawn from meshes alone, to the threshold.
 const REST: Duration = Duration::from_millis(150);
@@ -90,8 +89,8 @@ impl AllScreens<'_> {
     fn views(self, camera: &Camera, scene_state: &SceneState, data: &LoadedData, now: Instant) -> Vec<View> {
         let local = |table: &terrain_config::Screen| self.own.iter().find(|screen| screen.status.name == table.name);
         let is_own = |table: &terrain_config::Screen| local(table).is_some_and(|screen| screen.gpu == camera.gpu);
-        let tables = || scene_state.screens.iter().filter(|table| table.camera == camera.name);
-        let is_shared = !tables().all(is_own) && scene_state.scene.budget.triangles.is_none();
+        let tables = || scene_state.screens().iter().filter(|table| table.camera == camera.name);
+        let is_shared = !tables().all(is_own) && scene_state.config().budget.triangles.is_none();
         let mut views = Vec::new();
         for table in tables() {
             let Some(setup) = local(table).map(|screen| &screen.setup).or(self.others.get(&table.name)) else {
@@ -110,7 +109,7 @@ fn is_recent(change: Option<Instant>, now: Instant) -> bool {
 
 /// With the scene's own thresholds.
 pub fn render_params(scene_state: &SceneState, data: &LoadedData, is_software: bool, now: Instant) -> RenderParams {
-    let render = &scene_state.scene.render;
+    let render = &scene_state.config().render;
     let culling = match render.cull.unwrap_or(if is_software { Cull::Triangles } else { Cull::Tiles }) {
         _ if !render.occlusion => Culling::Off,
         Cull::Tiles => Culling::Tiles,
@@ -125,7 +124,7 @@ impl Planner {
         let (scene_state, now) = (&snapshot.scene_state, snapshot.now);
         self.follow_other_nodes(scene_state);
         let mut old = std::mem::take(&mut self.cameras);
-        for name in scene_state.camera_names.iter() {
+        for name in scene_state.camera_names().iter() {
             for renderer in devices.iter() {
                 let gpu = renderer.gpu().number;
                 if !screens.iter().any(|screen| screen.gpu == gpu && screen.setup.table.camera == *name) {
@@ -147,10 +146,11 @@ impl Planner {
                 self.cameras.push(Camera { views, ..camera });
             }
         }
-        if std::mem::replace(&mut self.revision, snapshot.revision) != snapshot.revision || scene_state.is_moving(now) {
+        if std::mem::replace(&mut self.revision, snapshot.revision) != snapshot.revision || scene_state.is_animated(now)
+        {
             self.changed = Some(now);
         }
-        self.fps_budget = scene_state.scene.budget.fps;
+        self.fps_budget = scene_state.config().budget.fps;
         if self.fps_budget.is_none() {
             self.controller.pace(None);
         }
@@ -158,7 +158,7 @@ impl Planner {
 
     fn follow_other_nodes(&mut self, scene_state: &SceneState) {
         let mut known = std::mem::take(&mut self.others);
-        for table in scene_state.screens.iter().filter(|table| !table.is_on(scene_state.node.as_deref())) {
+        for table in scene_state.screens().iter().filter(|table| !table.is_on(scene_state.node())) {
             let sampling = self.samplings.get(&table.name).copied().unwrap_or_else(|| ScreenSampling::plain(table));
             let kept = known.remove(&table.name).filter(|old| old.table == *table && old.sampling == sampling);
             self.others.insert(table.name.clone(), kept.unwrap_or_else(|| ScreenSetup::sampled(table, sampling)));
@@ -231,7 +231,7 @@ impl Planner {
         }
         let eyes: usize =
             self.distinct_cameras().map(|(_, camera)| View::merged(camera.views.iter().copied()).len()).sum();
-        self.continuous_budget.triangles(scene_state.scene.budget.triangles, (meshes * eyes) as u64)
+        self.continuous_budget.triangles(scene_state.config().budget.triangles, (meshes * eyes) as u64)
     }
 
     fn allows_impostors(&self, scene_state: &SceneState, data: &LoadedData) -> bool {
@@ -240,8 +240,8 @@ impl Planner {
         // A renewal pops, which a method that morphs is chosen to avoid.
         let morphs = data.scene_data().datasets.iter().any(|dataset| dataset.tree.uses_bisection());
         // A renewal's triangles and textures come in bursts, which a budget would have to leave room for in every frame.
-        let has_room = scene_state.scene.budget.triangles.is_none() && !self.controller.is_short_of_memory();
-        scene_state.scene.render.impostors && is_alone && !morphs && has_room
+        let has_room = scene_state.config().budget.triangles.is_none() && !self.controller.is_short_of_memory();
+        scene_state.config().render.impostors && is_alone && !morphs && has_room
     }
 
     /// One for each camera on each GPU. All of a camera's screens and eyes get the same tiles.
@@ -253,7 +253,7 @@ impl Planner {
         is_shown: bool,
     ) -> Result<Vec<CameraPlan>> {
         let (scene_state, now) = (&snapshot.scene_state, snapshot.now);
-        let (render, budget) = (&scene_state.scene.render, &scene_state.scene.budget);
+        let (render, budget) = (&scene_state.config().render, &scene_state.config().budget);
         let triangles = self.continuous_triangles(scene_state, data);
         let thresholds = self.budgeted_thresholds(scene_state, now);
         let allows_impostors = is_shown && self.allows_impostors(scene_state, data);
@@ -305,7 +305,7 @@ impl Planner {
         pending: &[CameraPlan],
         attempt: u32,
     ) -> Result<bool> {
-        let (budget, is_calm) = (snapshot.scene_state.scene.budget.triangles, self.is_calm(snapshot.now));
+        let (budget, is_calm) = (snapshot.scene_state.config().budget.triangles, self.is_calm(snapshot.now));
         let (mut meshes, mut others, mut datasets) = (Vec::new(), 0, 0);
         for (number, camera) in self.distinct_cameras() {
             let (plan, renderer) = (&plans[number].plan, devices.open(camera.gpu)?);
@@ -394,7 +394,7 @@ impl Planner {
             let (gpu, mut slots_in_use) = (renderer.gpu().number, Vec::new());
             for (number, (camera, own)) in self.cameras.iter_mut().zip(plans).enumerate() {
                 let is_moving = is_recent(camera.moved, now) || scene_state.is_flying(&camera.name, now);
-                if camera.gpu != gpu || !scene_state.scene.render.prefetch {
+                if camera.gpu != gpu || !scene_state.config().render.prefetch {
                     continue;
                 }
                 let first_slot = number * prefetch_schedule::SLOTS;

@@ -13,9 +13,9 @@ use terrain_render::{FaceView, OutputSettings, PlanRequest, RenderParams, Render
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::{ScreenSetup, Swipe};
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
+use terraind_state::snapshot::Snapshot;
 
 use super::screen;
-use super::snapshot::Snapshot;
 
 /// Larger parts keep the wall waiting longer, and need more tiles at once.
 const MOST_SIDE: u32 = 2048;

@@ -3,10 +3,10 @@
 use std::time::Instant;
 
 use terrain_render::{Error, Renderer, Result};
-use terraind_state::shared::FRAME_SECONDS;
+use terraind_state::reports::frames::FRAME_SECONDS;
+use terraind_state::snapshot::Snapshot;
 
 use super::in_flight::FinishedFrame;
-use super::snapshot::Snapshot;
 use super::{FrameLoop, stats};
 
 /// While tiles stream into a still view, drawing takes at most one part in so many of the time.
@@ -92,7 +92,7 @@ impl FrameLoop {
 
     pub(super) fn publish(&mut self) {
         self.update_report();
-        self.shared.update(|state| state.frames.clone_from(&self.report));
+        self.shared.publish(&self.report);
     }
 
     /// If the memory has run out, the step is tried again with less. Any other failure is reported, and the next change
@@ -116,7 +116,7 @@ impl FrameLoop {
         self.scheduler.note_failure(None);
         self.settling_at = self.revision;
         self.publish();
-        let captures = self.shared.update(|state| std::mem::take(&mut state.captures));
+        let captures = self.shared.take_all_captures();
         for order in self.posters.drain(..).map(|poster| poster.order).chain(captures) {
             let _ = order.reply.send(Err(message.clone()));
         }

@@ -11,14 +11,13 @@ use terrain_render::{
 };
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::ScreenSetup;
-use terraind_scene::state::{SceneState, Test};
-use terraind_scene::style;
+use terraind_scene::{SceneState, TestMode, style};
 use terraind_state::capture::Picture;
+use terraind_state::snapshot::Snapshot;
 
 use super::devices::Devices;
 use super::overlays::{Contents, Overlays};
 use super::planner::CameraPlan;
-use super::snapshot::Snapshot;
 use super::window::Window;
 
 pub struct Screen {
@@ -70,7 +69,7 @@ impl Screen {
         renderer: &mut Renderer,
     ) -> Result<Self> {
         let size = window.filter(|_| table.window.is_none()).map_or(table.size.into(), |window| window.state.size);
-        let corrections = scene_state.attached.corrections(table);
+        let corrections = scene_state.aux_files().corrections(table);
         let is_unchanged = |old: &Self| {
             (&old.setup.table, old.setup.sampling.size, &old.setup.corrections, old.gpu)
                 == (table, size, &corrections, renderer.gpu().number)
@@ -121,7 +120,7 @@ impl Screen {
         let Some(plan) = self.plan(plans) else { return Change::default() };
         let of_overlays = self.overlays.set(self.overlay_contents(snapshot, shown, window, frame));
         let mut eyes = self.setup.face_views(&snapshot.scene_state, shown.scene_data(), snapshot.now);
-        if snapshot.scene_state.test == Test::MovingPattern {
+        if snapshot.scene_state.test_mode() == TestMode::MovingPattern {
             for pattern in eyes.iter_mut().flatten().filter_map(|face| face.pattern.as_mut()) {
                 pattern.frame = Some(frame);
             }
@@ -143,10 +142,10 @@ impl Screen {
         frame: u64,
     ) -> Contents {
         let (scene_state, table) = (&snapshot.scene_state, &self.setup.table);
-        let has_legend = scene_state.scene.legend.screen.as_ref() == Some(&table.name);
-        let notices = match scene_state.test {
-            Test::Off if window.is_some() && shown.world_frame.is_none() => snapshot.notices.clone(),
-            Test::MovingPattern => vec![format!("{}: frame {frame}", table.name)],
+        let has_legend = scene_state.config().legend.screen.as_ref() == Some(&table.name);
+        let notices = match scene_state.test_mode() {
+            TestMode::Off if window.is_some() && shown.world_frame.is_none() => snapshot.notices.clone(),
+            TestMode::MovingPattern => vec![format!("{}: frame {frame}", table.name)],
             _ => Vec::new(),
         };
         Contents {
@@ -156,7 +155,7 @@ impl Screen {
             notices,
             stats: self.stats_rows.clone(),
             keys: window.is_some_and(|window| window.state.shows_keys),
-            name: (scene_state.test == Test::Identify).then(|| table.name.clone()),
+            name: (scene_state.test_mode() == TestMode::Identify).then(|| table.name.clone()),
         }
     }
 

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use terrain_proto::v1::{ScreenStatus, StageStatus};
 use terrain_render::{OverlayRow, PhaseTiming};
-use terraind_state::shared::FramesReport;
+use terraind_state::reports::frames::FramesReport;
 
 /// The overlay is written anew at most this often, so that it can be read.
 const OVERLAY_PERIOD: Duration = Duration::from_millis(250);

@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use terrain_render::{Error, Renderer, Result, ScreenPass, ViewPlan};
+use terraind_state::snapshot::Snapshot;
 
 use super::in_flight::{FrameInfo, SubmittedFrame};
 use super::planner::CameraPlan;
 use super::scheduler::{StepSummary, earliest};
 use super::screen::Change;
-use super::snapshot::Snapshot;
 use super::{FrameLoop, stats};
 
 /// New data waits to be complete for this long. While a camera moves it may never be, and whole is then enough.
@@ -56,7 +56,7 @@ impl FrameLoop {
     /// Selects, asks for what is missing, and records a frame if one is due. It submits nothing.
     pub(super) fn record(&mut self, snapshot: &Snapshot, redraw: Redraw) -> Result<Step> {
         let (started, now) = (Instant::now(), snapshot.now);
-        let is_animated = snapshot.scene_state.is_moving(now);
+        let is_animated = snapshot.scene_state.is_animated(now);
         let animated_at = std::mem::replace(&mut self.animated_at, is_animated.then_some(started));
         let is_new_revision = self.revision.replace(snapshot.revision) != Some(snapshot.revision);
         self.fit(snapshot)?;
@@ -141,7 +141,7 @@ impl FrameLoop {
     pub(super) fn conclude(&mut self, snapshot: &Snapshot, step: &mut Step) -> Result<()> {
         let has_poster_advanced = self.advance_poster(&step.poster_plans)?;
         self.settling_at = step.is_idle.then_some(snapshot.revision);
-        self.report.memory = self.devices.memory_status(&snapshot.scene_state.scene.memory);
+        self.report.memory = self.devices.memory_status(&snapshot.scene_state.config().memory);
         self.publish();
         let posters_before = self.posters.len();
         self.serve_captures(snapshot, &step.selection.current);
@@ -184,7 +184,7 @@ impl FrameLoop {
         if !is_shown {
             let (since, revision) = *self.outdated_since.get_or_insert((snapshot.now, snapshot.revision));
             let is_overdue = snapshot.now.duration_since(since) > SWAP_PATIENCE;
-            let is_steered = snapshot.scene_state.is_moving(snapshot.now) || snapshot.revision != revision;
+            let is_steered = snapshot.scene_state.is_animated(snapshot.now) || snapshot.revision != revision;
             let is_urgent = is_overdue && is_steered || !self.shown.is_in_world_of(&snapshot.data);
             let is_whole = plans.iter().all(|own| own.plan.is_complete() || own.plan.is_covered() && is_urgent);
             let is_covered = plans.iter().all(|own| own.plan.is_covered());
@@ -222,7 +222,7 @@ impl FrameLoop {
 
     /// Returns how the next frame would differ from the last, on any screen.
     fn prepare_screens(&mut self, snapshot: &Snapshot, plans: &[CameraPlan]) -> Change {
-        let has_overlay = snapshot.scene_state.scene.render.overlay;
+        let has_overlay = snapshot.scene_state.config().render.overlay;
         let rewrites = self.stats_overlay.rewrites(has_overlay, snapshot.now);
         let mut change = Change::default();
         for screen in &mut self.screens {

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use terrain_config::{self as config, Vsync};
 use terrain_render::{PresentSettings, Presenter, Result, ScreenOutput, WindowContents};
-use terraind_state::shared::WindowState;
-use terraind_state::window_report::{WindowReport, refresh_period};
+use terraind_state::open_window::WindowState;
+use terraind_state::reports::window::{WindowReport, refresh_period};
 
 use super::devices::Devices;
 use super::scheduler::{self, RefreshPeriods, WindowPacing, WindowTiming};

@@ -40,7 +40,7 @@ pub fn if_device_is_lost(message: &str) {
     source_service.upgrade().iter().for_each(|source_service| source_service.stop());
     // No command is taken while the hub is held.
     let cause = shared.read(|now| {
-        state.save(&now.scene_state).unwrap_or_else(|error| tracing::error!("{error}"));
+        state.save(now.scene()).unwrap_or_else(|error| tracing::error!("{error}"));
         Command::new(terraind_sources::daemon_program())
             .arg0("terraind")
             .args(std::env::args_os().skip(1))

@@ -12,8 +12,7 @@ use terrain::camera::view::View;
 use terrain::geometry::rect::intersects;
 use terrain::tile_cache::TileCache;
 use terrain_config::Screen;
-use terraind_scene::screen_views;
-use terraind_scene::state::{SceneState, Steering};
+use terraind_scene::{SceneState, Steering, screen_views};
 use terraind_state::shared::SharedState;
 use winit::event::{ElementState, KeyEvent, MouseButton, MouseScrollDelta, WindowEvent};
 use winit::keyboard::{Key, KeyCode, ModifiersState, NamedKey, PhysicalKey};
@@ -85,7 +84,7 @@ fn screen_at<'a>(scene_state: &'a SceneState, window: &str, cursor: Option<DVec2
         screen.window.as_ref().and(screen.position).map_or(DVec2::ZERO, |at| IVec2::from(at).as_dvec2())
     };
     let own = scene_state
-        .own_screens()
+        .local_screens()
         .filter(|screen| screen.window_name() == window)
         .map(|screen| (screen, corner(screen)));
     own.min_by_key(|(screen, corner)| {
@@ -101,12 +100,12 @@ fn steer(
     steer: impl FnOnce(&CameraController) -> Option<Pose>,
 ) {
     let (scene_state, data, size) = shared.read(|state| {
-        (state.scene_state.clone(), state.data.clone(), state.windows.get(window).map(|window| window.size))
+        (state.scene().clone(), state.data().clone(), state.windows().get(window).map(|window| window.size))
     });
     let Some((screen, corner)) = screen_at(&scene_state, window, cursor) else { return };
     let (world, ground, now) = (
         data.scene_data().world,
-        data.scene_data().ground(tile_cache, scene_state.scene.settings.exaggeration),
+        data.scene_data().ground(tile_cache, scene_state.config().settings.exaggeration),
         Instant::now(),
     );
     let (pose, size) =
@@ -123,7 +122,7 @@ fn steer(
     if let Some(new) = steer(&helm)
         .filter(|new| data.world_frame.is_some() && new.position.is_finite() && (new.heading + new.pitch).is_finite())
     {
-        shared.steer(Steering::Pose(screen.camera.clone(), new));
+        shared.steer(Steering::Pose { camera: screen.camera.clone(), pose: new });
     }
 }
 
@@ -227,10 +226,9 @@ impl Input {
                 glide(&|helm| helm.navigator.orbit(helm.pose, helm.pick(None), DVec2::new(-helm.pose.heading, 0.0)))
             }
             (_, "l") => {
-                let own = shared.read(|state| {
-                    screen_at(&state.scene_state, window, self.cursor).map(|(screen, _)| screen.name.clone())
-                });
-                shared.steer(Steering::ToggleLegend(own));
+                let own = shared
+                    .read(|state| screen_at(state.scene(), window, self.cursor).map(|(screen, _)| screen.name.clone()));
+                shared.steer(Steering::ToggleLegend { screen: own });
             }
             (_, "v") => shared.steer(Steering::NextDebugView),
             _ => {}

@@ -14,7 +14,9 @@ use serde::Serialize;
 use terrain::tile_cache::TileCache;
 use terrain_config as config;
 use terrain_render::{FrameCallback, WindowSurface};
-use terraind_state::shared::{SharedState, WindowState};
+use terraind_scene::{Command, Context};
+use terraind_state::open_window::WindowState;
+use terraind_state::writers::WindowsWriter;
 use winit::application::ApplicationHandler;
 use winit::dpi::{PhysicalPosition, PhysicalSize};
 use winit::event::WindowEvent;
@@ -78,24 +80,18 @@ impl Display {
     }
 
     /// Until the daemon ends.
-    pub fn run(self, shared: &Arc<SharedState>, tile_cache: Arc<TileCache>) -> anyhow::Result<()> {
+    pub fn run(self, shared: WindowsWriter, tile_cache: Arc<TileCache>) -> anyhow::Result<()> {
         monitor_hotplug::enable(&self.0);
         let (proxy, mut told) = (self.0.create_proxy(), None);
         shared.observe(move |state| {
-            let (screens, windows) = (&state.scene_state.screens, &state.scene_state.scene.windows);
-            if state.ending.is_none() && told.as_ref().is_some_and(|(old, tables)| (old, tables) == (screens, windows))
-            {
+            let (screens, windows) = (state.scene().screens(), &state.scene().config().windows);
+            if !state.is_ending() && told.as_ref().is_some_and(|(old, tables)| (old, tables) == (screens, windows)) {
                 return true;
             }
             told = Some((screens.clone(), windows.clone()));
-            proxy.send_event(()).is_ok() && state.ending.is_none()
+            proxy.send_event(()).is_ok() && !state.is_ending()
         });
-        Ok(self.0.run_app(&mut Windows {
-            shared: shared.clone(),
-            tile_cache,
-            open: HashMap::new(),
-            next_look: Instant::now(),
-        })?)
+        Ok(self.0.run_app(&mut Windows { shared, tile_cache, open: HashMap::new(), next_look: Instant::now() })?)
     }
 }
 
@@ -146,7 +142,7 @@ fn frame_callback(window: &Arc<Window>) -> Option<Arc<FrameCallback>> {
 }
 
 struct Windows {
-    shared: Arc<SharedState>,
+    shared: WindowsWriter,
     tile_cache: Arc<TileCache>,
     open: HashMap<WindowId, Open>,
     next_look: Instant,
@@ -157,8 +153,8 @@ impl Windows {
     fn follow_scene(&mut self, events: &ActiveEventLoop) -> Result<(), String> {
         let monitors: Vec<(Monitor, MonitorHandle)> =
             events.available_monitors().map(|handle| (Monitor::of(&handle), handle)).collect();
-        let mut scene_state = self.shared.read(|state| state.scene_state.clone());
-        let known = scene_state.monitors.take();
+        let scene_state = self.shared.read(|state| state.scene().clone());
+        let known = scene_state.machine().monitors.clone();
         let mut names: Vec<String> = known
             .iter()
             .flat_map(|known| known.to_vec())
@@ -166,10 +162,11 @@ impl Windows {
             .collect();
         names.sort();
         names.dedup();
-        if known.as_deref() != Some(&names) {
-            scene_state.monitors = Some(names.into());
-            self.shared.update(|state| state.scene_state.monitors = scene_state.monitors.clone());
-            scene_state.check().or_else(|cause| if known.is_none() { Err(cause) } else { Ok(()) })?;
+        if known.as_ref() != Some(&names) {
+            self.shared.apply(&Command::SetMonitors(names), &Context::default())?;
+            if known.is_none() {
+                self.shared.read(|state| state.scene().check_monitors_and_light())?;
+            }
         }
 
         let with_monitor = |table: config::Window| {
@@ -179,7 +176,7 @@ impl Windows {
                 .map(|name| monitors.iter().find(|(monitor, _)| monitor.name.eq_ignore_ascii_case(name)));
             found.map_or(Some(None), |found| found.map(Some)).map(|monitor| (table, monitor))
         };
-        let wanted: Vec<_> = scene_state.own_windows().into_iter().filter_map(with_monitor).collect();
+        let wanted: Vec<_> = scene_state.local_windows().into_iter().filter_map(with_monitor).collect();
         let stays = |open: &Open| {
             wanted
                 .iter()
@@ -187,7 +184,7 @@ impl Windows {
         };
         for (_, gone) in self.open.extract_if(|_, open| !stays(open)) {
             gone.window.set_visible(false);
-            self.shared.change(|state| state.windows.remove(&gone.table.name));
+            self.shared.close(&gone.table.name);
         }
         for (table, monitor) in wanted {
             if !self.open.values().any(|open| open.table.name == table.name) {
@@ -235,7 +232,7 @@ impl Windows {
             exposures: 0,
             shows_keys: false,
         };
-        self.shared.change(|state| state.windows.insert(table.name.clone(), new));
+        self.shared.open(&table.name, new);
         let awake = is_show.then(|| IdleInhibitor::new(window.clone())).flatten();
         let input = Input::default();
         self.open.insert(window.id(), Open { awake, window, table, monitor: about, input, frame_callback, refresh_hz });
@@ -247,10 +244,7 @@ impl Windows {
         for open in self.open.values_mut() {
             let hertz = refresh_hz(&open.window);
             if std::mem::replace(&mut open.refresh_hz, hertz) != hertz {
-                self.shared.update(|state| {
-                    state.windows.entry(open.table.name.clone()).and_modify(|window| window.refresh_hz = hertz);
-                    state.frame_due = true;
-                });
+                self.shared.change_presentation(&open.table.name, |window| window.refresh_hz = hertz);
             }
         }
     }
@@ -263,7 +257,7 @@ impl ApplicationHandler for Windows {
 
     fn user_event(&mut self, events: &ActiveEventLoop, (): ()) {
         self.next_look = Instant::now() + MONITOR_PERIOD;
-        if self.shared.read(|state| state.ending.is_some()) {
+        if self.shared.read(|state| state.is_ending()) {
             events.exit();
         } else if let Err(cause) = self.follow_scene(events) {
             self.shared.shut_down(Err(cause));
@@ -272,15 +266,13 @@ impl ApplicationHandler for Windows {
 
     fn window_event(&mut self, _: &ActiveEventLoop, id: WindowId, event: WindowEvent) {
         let Some(Open { window, table, input, frame_callback, .. }) = self.open.get_mut(&id) else { return };
-        let shared = &*self.shared;
-        let change = |change: &dyn Fn(&mut WindowState)| {
-            shared.change(|state| state.windows.get_mut(&table.name).into_iter().for_each(change))
-        };
+        let shared = &self.shared;
+        let change = |change: &dyn Fn(&mut WindowState)| shared.change_picture(&table.name, change);
         match event {
             WindowEvent::CloseRequested => shared.shut_down(Ok(())),
             // By another program, or with its monitor. The next look opens it again.
             WindowEvent::Destroyed => {
-                shared.change(|state| state.windows.remove(&table.name));
+                shared.close(&table.name);
                 self.open.remove(&id);
             }
             WindowEvent::Resized(PhysicalSize { width, height }) => change(&|state| {
@@ -289,16 +281,15 @@ impl ApplicationHandler for Windows {
             }),
             // Sizes in the scene are pixels of the monitor, whatever its scale. Any change of size comes as `Resized`.
             WindowEvent::ScaleFactorChanged { mut inner_size_writer, .. } => {
-                let size = shared.read(|state| state.windows.get(&table.name).map(|window| window.size));
+                let size = shared.read(|state| state.windows().get(&table.name).map(|window| window.size));
                 if let Some(size) = size.filter(|_| window.fullscreen().is_none() && !window.is_maximized()) {
                     let _ = inner_size_writer.request_inner_size(PhysicalSize::new(size.x, size.y));
                 }
             }
             WindowEvent::RedrawRequested if let Some(callback) = frame_callback => callback.signal(),
-            WindowEvent::RedrawRequested | WindowEvent::Occluded(false) => shared.update(|state| {
-                state.windows.get_mut(&table.name).into_iter().for_each(|window| window.exposures += 1);
-                state.frame_due = true;
-            }),
+            WindowEvent::RedrawRequested | WindowEvent::Occluded(false) => {
+                shared.change_presentation(&table.name, |window| window.exposures += 1)
+            }
             event => match input.handle(&event, shared, &self.tile_cache, &table.name) {
                 Some(Request::ToggleFullscreen) => {
                     window.set_fullscreen(window.fullscreen().is_none().then_some(Fullscreen::Borderless(None)))

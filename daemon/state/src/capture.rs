@@ -1,16 +1,18 @@
-//! An order for a picture, and its answer.
+//! A request for a picture, and its answer.
 
 use glam::UVec2;
 use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 
 pub struct CaptureRequest {
+    /// The name of the screen whose camera and optics the picture has.
     pub screen: String,
     pub target: CaptureTarget,
+    /// Whether depths are wanted too.
     pub depth: bool,
-    /// Waits for a frame at which the state is idle.
+    /// Whether it waits until the state is idle.
     pub settled: bool,
-    /// The least that the frame must show.
+    /// The earliest revision that the picture may show.
     pub revision: u64,
     pub reply: oneshot::Sender<Result<Picture, String>>,
 }
@@ -18,14 +20,20 @@ pub struct CaptureRequest {
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum CaptureTarget {
     Screen,
+    /// All the screens of the camera, joined as they hang.
     Wall,
+    /// The screen's view at this size in pixels.
     Poster(UVec2),
+    /// An equirectangular view round the camera, of this size in pixels.
     Panorama(UVec2),
 }
 
 pub struct Picture {
     pub size: UVec2,
+    /// The number of the frame that it shows.
     pub frame: u64,
+    /// The pixels in sRGB, row by row from the top.
     pub rgb: Vec<[u8; 3]>,
+    /// Each pixel's depth in metres, or nothing if depths were not asked for.
     pub depth: Vec<f32>,
 }

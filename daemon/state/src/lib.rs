@@ -1,9 +1,17 @@
-//! The state that the daemon's threads share, and its status.
+//! The state that the daemon's threads share: the scene, the loaded data, and what each thread reports of itself.
+//!
+//! It lies behind one lock, so that a snapshot or a status is consistent. Anybody may read it, and wait for it to change.
+//! The scene changes only by commands, and each other part only through its one writer in [`writers`].
 
 pub mod capture;
 pub mod membership;
+pub mod open_window;
 pub mod printable;
+pub mod reports;
+pub mod saver;
 pub mod shared;
+pub mod snapshot;
+pub mod state;
 pub mod state_file;
 pub mod status;
-pub mod window_report;
+pub mod writers;

@@ -4,21 +4,14 @@ use std::fs::{self, DirBuilder, File};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::bail;
 use parking_lot::Mutex;
-use terraind_scene::state::{SavedState, SceneState};
+use terraind_scene::{SavedState, SceneState};
 
 use crate::printable::printable;
-use crate::shared::{SharedState, State};
 
-/// What nobody waits for, such as the mouse's moves and a tour's time, is saved this often.
-const PERIOD: Duration = Duration::from_secs(1);
-/// The next save waits this long for each change that the last one held, so that a flood of commands shares few saves
-/// and a lone one waits for none.
-const REST_PER_CHANGE: Duration = Duration::from_millis(3);
-const LONGEST_REST: Duration = Duration::from_millis(30);
 const LIMIT_MIB: u64 = 64;
 
 pub struct StateFile {
@@ -100,42 +93,15 @@ impl StateFile {
 
     pub fn save(&self, scene_state: &SceneState) -> Result<(), String> {
         let mut written = self.written.lock();
-        let text = toml::to_string(&scene_state.saved(Instant::now())).map_err(io::Error::other);
-        if written.1 != scene_state.resets {
+        let text = toml::to_string(&SavedState::of(scene_state, Instant::now())).map_err(io::Error::other);
+        if written.1 != scene_state.reset_count() {
             self.set_aside("before-reset", "it was reset");
-            written.1 = scene_state.resets;
+            written.1 = scene_state.reset_count();
         }
         let saved = text
             .and_then(|text| if text == written.0 { Ok(()) } else { self.replace(&text).map(|()| written.0 = text) });
         saved.map_err(|cause| {
             format!("cannot save the state in {}: {cause}; make room, or mend its permissions", self.path.display())
         })
-    }
-
-    /// Until the daemon ends, and once more then.
-    pub fn keep(&self, shared: &SharedState) {
-        let mut last = 0;
-        loop {
-            let (scene_state, revision, is_ending) =
-                shared.read(|state| (state.scene_state.clone(), state.revision, state.ending.is_some()));
-            let (started, error) = (Instant::now(), self.save(&scene_state).err());
-            let changes = revision - std::mem::replace(&mut last, revision);
-            let rested = started + REST_PER_CHANGE.mul_f64(changes as f64).min(LONGEST_REST);
-            let is_due = error.is_some() || scene_state.is_touring();
-            shared.update(|state| {
-                error
-                    .iter()
-                    .filter(|_| error != state.saving.error)
-                    .for_each(|error| tracing::error!("{}", printable(error)));
-                (state.saving.done, state.saving.error) = (revision, error);
-            });
-            if is_ending {
-                return;
-            }
-            let is_wanted = move |state: &State| state.saving.wanted > revision;
-            shared.wait(None, move |state| is_due || state.revision != revision);
-            shared.wait(Some(started + PERIOD), is_wanted);
-            std::thread::sleep(rested.saturating_duration_since(Instant::now()));
-        }
     }
 }

@@ -11,7 +11,7 @@ use terrain::scene_data::SceneData;
 use terrain_render::MarkerVertex;
 
 use super::sweep;
-use crate::state::SceneState;
+use crate::state::scene_state::SceneState;
 
 const INK: [f32; 4] = [1.0, 0.25, 0.1, 1.0];
 const WASH: [f32; 4] = [1.0, 0.85, 0.3, 0.3];
@@ -24,7 +24,7 @@ pub fn of_camera(
     now: Instant,
 ) -> Vec<MarkerVertex> {
     let (world, pose, size) = (stage.world, scene_state.pose(camera, now), view.size.as_vec2());
-    let middle_m = f64::from(stage.range_m().iter().sum::<f32>()) / 2.0 * scene_state.scene.settings.exaggeration;
+    let middle_m = f64::from(stage.range_m().iter().sum::<f32>()) / 2.0 * scene_state.config().settings.exaggeration;
     let pixel = |point: DVec3| {
         let clip = view.clip_from_offset() * (point - view.eye).as_vec3().extend(1.0);
         (clip.w > 0.0).then(|| (Vec2::new(clip.x, clip.y) / clip.w + 1.0) / 2.0 * size)

@@ -16,7 +16,7 @@ use terrain_config::{Eye, Projection, Screen, Stereo};
 use terrain_render::{FaceView, OutputSettings, ProjectorMask, StereoPacking, TestPattern};
 
 use crate::aux_files::ProjectorCorrections;
-use crate::state::{SceneState, Test};
+use crate::state::scene_state::{SceneState, TestMode};
 
 /// A screen without corners is taken to be this far from the viewer, which matters for stereo and tracking.
 const USUAL_DISTANCE_M: f64 = 2.5;
@@ -122,10 +122,7 @@ impl ScreenSetup {
             warp: self.corrections.warp.as_deref().map(|warp| (nodes(warp), &warp.triangles[..])),
             overlap: [0, 1, 2, 3].map(|side| (table.overlap[side] / f64::from(table.size[side / 2])) as f32),
             black_level: table.black_level as f32,
-            masks: self
-                .corrections
-                .masks
-                .each_ref()
+            masks: [&self.corrections.blend_mask, &self.corrections.black_mask]
                 .map(|mask| mask.as_ref().map(|mask| ProjectorMask { size: mask.size.into(), texels: &mask.texels })),
             gammas: [table.gamma as f32, table.mask_gamma as f32],
         }
@@ -133,7 +130,7 @@ impl ScreenSetup {
 
     /// For each eye, one for each face.
     pub fn face_views(&self, scene_state: &SceneState, stage: &SceneData, now: Instant) -> Vec<Vec<FaceView>> {
-        let (table, scene) = (&self.table, &scene_state.scene);
+        let (table, scene) = (&self.table, &scene_state.config());
         let room = || Room::new(stage.world, &scene_state.pose(&table.camera, now), scene.viewer.scale);
         let swipe = scene
             .swipe
@@ -144,7 +141,7 @@ impl ScreenSetup {
         let sight = |(view, extent, pitch): Seen| FaceView {
             view: self.fine(view),
             swipe: swipe.as_ref().map_or(1.0, |swipe| swipe.share(&view)),
-            pattern: matches!(scene_state.test, Test::Pattern | Test::MovingPattern).then(|| {
+            pattern: matches!(scene_state.test_mode(), TestMode::Pattern | TestMode::MovingPattern).then(|| {
                 let corners = extent.map(|corner| corner / pitch.unwrap_or_else(|| pattern_pitch(scene_state, now)));
                 TestPattern { corners, frame: None }
             }),
@@ -167,7 +164,8 @@ impl ScreenSetup {
     }
 
     fn faces(&self, scene_state: &SceneState, stage: &SceneData, now: Instant) -> Vec<Vec<Seen>> {
-        let (table, viewer, pose) = (&self.table, &scene_state.scene.viewer, scene_state.pose(&self.table.camera, now));
+        let (table, viewer, pose) =
+            (&self.table, &scene_state.config().viewer, scene_state.pose(&self.table.camera, now));
         let room = Room::new(stage.world, &pose, viewer.scale);
         let sides: &[f64] = match (table.eye, table.stereo) {
             (Eye::Centre, Stereo::Off) => &[0.0],
@@ -175,12 +173,12 @@ impl ScreenSetup {
             (Eye::Left, _) => &[-0.5],
             (Eye::Right, _) => &[0.5],
         };
-        let between_eyes = DMat3::from_rotation_y(-scene_state.head.yaw.to_radians()).x_axis
+        let between_eyes = DMat3::from_rotation_y(-scene_state.head().yaw.to_radians()).x_axis
             * viewer.eye_separation
             * if table.swap_eyes { -1.0 } else { 1.0 };
         let of_eye = |side: &f64| {
             let (eye, plane) =
-                (scene_state.head.offset + between_eyes * *side, plane(scene_state, table, self.sampling.size, now));
+                (scene_state.head().offset + between_eyes * *side, plane(scene_state, table, self.sampling.size, now));
             match (&self.lens, table.projection) {
                 (Some((_, faces)), _) => {
                     let tilt = DMat3::from_rotation_x((90.0 - table.tilt.unwrap_or(90.0)).to_radians());
@@ -216,7 +214,9 @@ impl ScreenSetup {
 /// Where a flat screen stands, from the viewer's usual position.
 pub fn plane(scene_state: &SceneState, table: &Screen, size: UVec2, now: Instant) -> ScreenPlane {
     if let Some(corners) = table.corners {
-        return ScreenPlane::new(<[DVec3; 3]>::from(corners).map(|corner| corner - scene_state.scene.viewer.position));
+        return ScreenPlane::new(
+            <[DVec3; 3]>::from(corners).map(|corner| corner - scene_state.config().viewer.position),
+        );
     }
     let half = size.as_dvec2() / f64::from(size.y)
         * (scene_state.pose(&table.camera, now).fov.to_radians() / 2.0).tan()
@@ -237,8 +237,11 @@ pub fn angles(scene_state: &SceneState, table: &Screen, now: Instant) -> [f64; 4
 
 /// The leftmost and the rightmost angle that a camera's screens show, in radians.
 pub fn sweep(scene_state: &SceneState, camera: &str, now: Instant) -> [f64; 2] {
-    let edges =
-        scene_state.screens.iter().filter(|table| table.camera == camera).map(|table| angles(scene_state, table, now));
+    let edges = scene_state
+        .screens()
+        .iter()
+        .filter(|table| table.camera == camera)
+        .map(|table| angles(scene_state, table, now));
     let sweep = edges
         .map(|[left, right, ..]| [left.min(right), left.max(right)])
         .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
@@ -247,14 +250,14 @@ pub fn sweep(scene_state: &SceneState, camera: &str, now: Instant) -> [f64; 2] {
 
 /// A round length, of which the first screen is some six high.
 fn pattern_pitch(scene_state: &SceneState, now: Instant) -> f64 {
-    let [low, high] = plane(scene_state, &scene_state.screens[0], scene_state.screens[0].size.into(), now).extent;
+    let [low, high] = plane(scene_state, &scene_state.screens()[0], scene_state.screens()[0].size.into(), now).extent;
     let decade = 10f64.powf(((high.y - low.y) / 5.0).log10().floor());
     [5.0, 2.0, 1.0].into_iter().find(|step| step * decade * 5.0 <= high.y - low.y).unwrap_or(1.0) * decade
 }
 
 /// It takes in what the camera's own perspective would at the ground's middle height, so moving the camera zooms it.
 fn parallel(scene_state: &SceneState, stage: &SceneData, pose: &Pose, shape: UVec2, size: UVec2) -> View {
-    let [low, high] = stage.range_m().map(|height| f64::from(height) * scene_state.scene.settings.exaggeration);
+    let [low, high] = stage.range_m().map(|height| f64::from(height) * scene_state.config().settings.exaggeration);
     let distance_m = (pose.position.z - (low + high) / 2.0).max(1.0) / (-pose.pitch).to_radians().sin().max(0.1);
     let view = View::new(stage.world, pose, shape);
     let window = view.image_rect.map(|corner| corner * distance_m);
@@ -274,7 +277,7 @@ pub struct Swipe {
 
 impl Swipe {
     pub fn new(scene_state: &SceneState, camera: &str, room: &Room, now: Instant) -> Self {
-        let ([left, right], position) = (sweep(scene_state, camera, now), scene_state.scene.swipe.position);
+        let ([left, right], position) = (sweep(scene_state, camera, now), scene_state.config().swipe.position);
         let mix = |a: f64, b: f64| a + (b - a) * position;
         let angle =
             if left.abs().max(right.abs()) < 1.5 { mix(left.tan(), right.tan()).atan() } else { mix(left, right) };

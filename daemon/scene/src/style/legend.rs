@@ -7,14 +7,14 @@ use terrain_render::OverlayRow;
 use super::ramps::ramp_of;
 use super::render_params::{CONTOUR_COLOUR, WATER_COLOUR, interval_m};
 use crate::loaded_data::LoadedData;
-use crate::state::SceneState;
+use crate::state::scene_state::SceneState;
 
 /// For one layer.
 pub const MOST_SWATCHES: usize = 20;
 
 /// The legend, with the uppermost layer first, and the credits.
 pub fn legend(scene_state: &SceneState, data: &LoadedData) -> [Vec<OverlayRow>; 2] {
-    let shown = || scene_state.scene.layers.iter().rev().filter(|layer| layer.visible && layer.opacity > 0.0);
+    let shown = || scene_state.config().layers.iter().rev().filter(|layer| layer.visible && layer.opacity > 0.0);
     let mut legend = Vec::new();
     for layer in shown() {
         let (title, mut rows) = (layer.title.clone().unwrap_or(layer.name.clone()), rows(scene_state, data, layer));
@@ -31,7 +31,7 @@ pub fn legend(scene_state: &SceneState, data: &LoadedData) -> [Vec<OverlayRow>; 
     }
     let mut credits = Vec::new();
     for credit in scene_state
-        .scene
+        .config()
         .datasets
         .iter()
         .map(|dataset| &dataset.credit)

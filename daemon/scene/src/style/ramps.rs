@@ -5,12 +5,12 @@ use terrain_config::ramp::{self, Mode, Ramp, Stop};
 use terrain_config::{Colour, Derived, Layer};
 
 use crate::loaded_data::LoadedData;
-use crate::state::SceneState;
+use crate::state::scene_state::SceneState;
 
 /// The one that the layer names, if that has ever been read.
 pub fn chosen_ramp(scene_state: &SceneState, layer: &Layer) -> Option<Ramp> {
     let name = layer.ramp.as_ref()?;
-    ramp::built_in(name).or_else(|| scene_state.attached.ramp(name).map(|ramp| Ramp::clone(ramp)))
+    ramp::built_in(name).or_else(|| scene_state.aux_files().ramp(name).map(|ramp| Ramp::clone(ramp)))
 }
 
 /// With plain values. `None` for a layer that is not coloured by value.

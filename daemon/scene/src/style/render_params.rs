@@ -10,21 +10,25 @@ use terrain_render::{BlendMode, Culling, DebugView, LayerParams, LayerStyle, Ram
 
 use super::ramps::{by_height, ramp_of};
 use crate::loaded_data::LoadedData;
-use crate::state::{Faded, SceneState};
+use crate::state::fades::{CrossFade, FadedLayer};
+use crate::state::scene_state::SceneState;
 
 pub const CONTOUR_COLOUR: Colour = Colour::hex(0x3d2b1a).with_alpha(200);
 pub const WATER_COLOUR: Colour = Colour::hex(0x2f7fc1).with_alpha(200);
 
 pub fn thresholds(scene_state: &SceneState) -> Thresholds {
-    Thresholds { geometry_px: scene_state.scene.threshold.geometry, texture_px: scene_state.scene.threshold.texture }
+    Thresholds {
+        geometry_px: scene_state.config().threshold.geometry,
+        texture_px: scene_state.config().threshold.texture,
+    }
 }
 
 pub fn render_params(scene_state: &SceneState, data: &LoadedData, culling: Culling, now: Instant) -> RenderParams {
-    let scene = &*scene_state.scene;
+    let scene = &**scene_state.config();
     let mut coats = Vec::new();
-    for Faded { layer, leaving } in scene.layers.iter().map(|layer| scene_state.faded(layer, now)) {
+    for FadedLayer { layer, cross_fade } in scene.layers.iter().map(|layer| scene_state.faded_layer(layer, now)) {
         let mut opacity = layer.opacity;
-        if let Some((old, share)) = leaving {
+        if let Some(CrossFade { from: old, progress: share }) = cross_fade {
             // One coat over the other, with these opacities, is the plain mixture of the two.
             opacity = layer.opacity * share;
             coats.push(coat(scene_state, data, &old, layer.opacity * (1.0 - share) / (1.0 - opacity)));

@@ -1,87 +1,90 @@
-//! Makes a client's changes: all or none, and with their files opened first.
+//! Applies a client's changes: all or none, and with the files that they name opened first.
 
-pub mod data_roots;
+mod data_roots;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
 use terrain_config::Scene;
-use terrain_proto::v1::change::Change;
-use terrain_proto::v1::{self};
 use terraind_scene::aux_files::AuxFile;
-use terraind_scene::state::{Context, SceneState};
-use terraind_state::shared::SharedState;
+use terraind_scene::{ChangeRequest, Command, Context, DataRoots, SceneState};
+use terraind_state::shared::{ClientCommand, SharedState};
 
-use self::data_roots::Roots;
-use crate::{Preflight, SourceService};
+use self::data_roots::PathChecker;
+use crate::preflight::{Preflight, SourceInfos};
+use crate::service::SourceService;
 
-/// Commands that a cluster remembers having made.
-const MOST_REMEMBERED: usize = 512;
+/// Changes that have been made.
+pub struct Applied<F> {
+    /// The first revision that has them.
+    pub revision: u64,
+    /// If they concern the sources, a future that is ready once the sources' report takes them in.
+    pub reconciled: Option<F>,
+}
 
-/// Returns their revision, and what to wait for before the keeper has heard of the changes, if they concern it.
-/// In a cluster a command has a `number`.
+/// May wait for the disk. `data_roots` are set for a client on TCP, and `id` in a cluster.
 pub fn apply(
     shared: &SharedState,
-    source_service: &SourceService,
-    changes: &[v1::Change],
-    roots: Option<&[PathBuf]>,
-    number: Option<u64>,
-) -> Result<(u64, Option<impl Future<Output = ()> + use<>>), String> {
-    let roots = roots.map(Roots::new);
-    let with = |before: &SceneState, changes: &[v1::Change], context: &Context| {
-        let (mut scene_state, reloads) = before.with(changes, context, Instant::now())?;
-        roots.iter().try_for_each(|roots| roots.confine(&mut scene_state, before)).map(|()| (scene_state, reloads))
-    };
-    let (before, data) = shared.read(|state| (state.scene_state.clone(), state.data.clone()));
-    let ground = data.scene_data().ground(&source_service.tile_cache, before.scene.settings.exaggeration);
-    // A tour that is added and played at once can be compiled only when its file has been read.
-    let of_tables: Vec<v1::Change> =
-        changes.iter().filter(|change| !matches!(change.change, Some(Change::PlayTour(_)))).cloned().collect();
-    let after = with(&before, &of_tables, &Context::new(&ground))?.0.scene;
-    let sources = |scene: &Scene| {
-        format!(
-            "{:?}",
-            (&scene.datasets, &scene.layers, scene.settings.world, scene.light.shadows, AuxFile::all(scene))
-        )
-    };
-    let concerns_keeper = !Arc::ptr_eq(&before.scene, &after) && sources(&before.scene) != sources(&after);
-    let known = || source_service.source_infos.lock().clone();
-    // A source of the scene file that has failed is no reason to refuse a return to it.
-    let resets = changes.iter().any(|change| matches!(change.change, Some(Change::Reset(_))));
-    let opener = Preflight {
-        remote: source_service.cache.remote.as_deref(),
-        node: before.node.as_deref(),
-        ..Preflight::default()
-    };
-    let open = |base: &Scene| opener.open_changes(base, &after, known());
-    let opened = concerns_keeper
-        .then(|| open(&before.scene).or_else(|cause| if resets { open(&before.filed) } else { Err(cause) }))
-        .transpose()?;
-    let context = Context::new(&ground);
-    let change = |mut scene_state: SceneState| {
-        opened.iter().for_each(|opened| opened.furnish(&mut scene_state, data.world_frame.is_some()));
-        with(&scene_state, changes, &context)
-    };
-    if of_tables.len() < changes.len() {
-        change(before)?;
+    service: &SourceService,
+    request: ChangeRequest,
+    data_roots: Option<&[PathBuf]>,
+    id: Option<u64>,
+) -> Result<Applied<impl Future<Output = ()> + use<>>, String> {
+    let (before, data) = shared.read(|state| (state.scene().clone(), state.data().clone()));
+    let ground = data.scene_data().ground(&service.tile_cache, before.config().settings.exaggeration);
+    let checker = data_roots.map(PathChecker::new);
+    let context = Context::new(&ground).with_data_roots(checker.as_ref().map(|checker| checker as &dyn DataRoots));
+
+    // A first pass on a copy shows which files are new. A tour can be compiled only once they have been read.
+    let without_tours = Command::Change(request.without_tour_control());
+    let after = terraind_scene::apply(&before, &without_tours, &context, Instant::now())?;
+    let affects_sources = have_other_sources(before.config(), after.config());
+    let infos = if affects_sources { Some(open_new_files(service, &request, &before, &after)?) } else { None };
+
+    let reloads = request.reloads();
+    let controls_tour = request.controls_tour();
+    let mut commands = infos.as_ref().map_or(Vec::new(), |infos| infos.commands(data.world_frame.is_some()));
+    commands.push(Command::Change(request));
+    let command = Command::Batch(commands);
+    if controls_tour {
+        terraind_scene::apply(&before, &command, &context, Instant::now())?;
     }
+
     // All that took time, so the changes are made anew on the scene as it is now.
-    let (revision, reloads) = shared.try_change(|state| {
-        if state.scene_state.follows {
-            return Err("this node has lost the lead; try again".into());
-        }
-        let (scene_state, reloads) = change(state.scene_state.clone())?;
-        if let Some((cluster, number)) = state.cluster.as_mut().zip(number) {
-            cluster.commands.push_front(number);
-            cluster.commands.truncate(MOST_REMEMBERED);
-        }
-        state.scene_state = scene_state;
-        state.orders += u64::from(concerns_keeper);
-        state.saving.wanted = state.revision + 1;
-        Ok::<_, String>((state.saving.wanted, reloads))
-    })?;
-    opened.into_iter().for_each(|opened| *source_service.source_infos.lock() = opened);
-    // Here, so that the keeper hears of it even if the client has gone.
-    Ok((revision, (concerns_keeper || !reloads.is_empty()).then(|| source_service.sync(reloads))))
+    let revision =
+        shared.apply_for_client(ClientCommand { command: &command, context: &context, id, affects_sources })?;
+    if let Some(infos) = infos {
+        *service.source_infos.lock() = infos;
+    }
+    // The message is sent here, so that the source service hears of the changes even if the client has gone.
+    let reconciled = (affects_sources || !reloads.is_empty()).then(|| service.sync(reloads));
+    Ok(Applied { revision, reconciled })
+}
+
+fn have_other_sources(before: &Arc<Scene>, after: &Arc<Scene>) -> bool {
+    // Tables are compared as text, in which a `nodata` of NaN equals itself.
+    let sources = |config: &Scene| {
+        let aux_files: Vec<AuxFile> = AuxFile::all(config).collect();
+        format!("{:?}", (&config.datasets, &config.layers, config.settings.world, config.light.shadows, aux_files))
+    };
+    !Arc::ptr_eq(before, after) && sources(before) != sources(after)
+}
+
+fn open_new_files(
+    service: &SourceService,
+    request: &ChangeRequest,
+    before: &SceneState,
+    after: &SceneState,
+) -> Result<SourceInfos, String> {
+    let preflight = Preflight { remote: service.cache.remote.as_deref(), node: before.node(), ..Preflight::default() };
+    let open_since = |base: &Scene| {
+        let known = service.source_infos.lock().clone();
+        preflight.open_changes(base, after.config(), known)
+    };
+    match open_since(before.config()) {
+        // A source of the scene file that has failed is no reason to refuse a return to it.
+        Err(_) if request.has_reset() => open_since(before.file_config()),
+        result => result,
+    }
 }

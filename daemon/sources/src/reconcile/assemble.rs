@@ -12,9 +12,9 @@ use terrain::tile_cache::TileCache;
 use terrain_bake::{Grid, LayerContent, WorldChoice, WorldFrame, digest_of};
 use terrain_config::{Layer, Scene, WorldKind};
 use terrain_render::{OverlayRow, PreparedScene};
-use terraind_scene::loaded_data::{LayerData, LoadedData, NO_WORLD};
-use terraind_scene::state::{SceneState, WorldReference};
+use terraind_scene::loaded_data::{LayerData, LoadedData};
 use terraind_scene::style::{check_attribute, chosen_ramp, feature_styles};
+use terraind_scene::{DEFAULT_WORLD, SceneState, WorldReference};
 
 use super::bake_table::BakeTable;
 use crate::job::Outcome;
@@ -31,11 +31,11 @@ pub fn setting(scene: &Scene, name: &str, grid: &Grid, range_m: Option<[f32; 2]>
     Ok(WorldReference {
         frame,
         dataset: name.into(),
-        placement,
+        georeference: placement,
         focus: [glam::DVec2::ZERO, grid.shape.cells()],
         range_m: range_m.unwrap_or_default(),
         lon_lat: grid.centre_lon_lat(),
-        firm: false,
+        is_baked: false,
     })
 }
 
@@ -78,7 +78,7 @@ impl Assembler {
         bake_table: &BakeTable,
         tile_cache: &TileCache,
     ) -> Option<(LoadedData, Option<WorldReference>)> {
-        let scene = &*scene_state.scene;
+        let scene = &**scene_state.config();
         let baked =
             || scene.datasets.iter().filter_map(|one| Some((&one.name, bake_table.datasets[&one.name].bakes.first()?)));
         let entries = || bake_table.datasets.iter().chain(&bake_table.layers);
@@ -115,8 +115,8 @@ impl Assembler {
                 Some(first) => first.frame.place(grid).map(Arc::new).map_err(|cause| misplaced(scene, name, cause)),
                 None => setting(scene, name, grid, heights.info.range_m).map(|new| {
                     first
-                        .insert(WorldReference { firm: true, focus: heights.tree.rugged_extent(), ..new })
-                        .placement
+                        .insert(WorldReference { is_baked: true, focus: heights.tree.rugged_extent(), ..new })
+                        .georeference
                         .clone()
                 }),
             };
@@ -167,7 +167,7 @@ impl Assembler {
         if !self.dataset_errors.is_empty() && datasets.is_empty() {
             return None;
         }
-        let world = first.as_ref().map_or(NO_WORLD, |first| first.frame.world);
+        let world = first.as_ref().map_or(DEFAULT_WORLD, |first| first.frame.world);
         let data = LoadedData {
             prepared: PreparedScene::new(SceneData { world, datasets, has_shadows: scene.light.shadows }),
             world_frame: first.as_ref().map(|first| first.frame.clone()),

@@ -7,8 +7,8 @@ use std::time::Instant;
 use terrain::tile::Digest;
 use terrain_bake::{Grid, LayerContent};
 use terrain_config::{Layer, Scene};
-use terrain_proto::v1::{LayerStatus, SourceStatus};
-use terraind_scene::state::Reload;
+use terraind_scene::Reload;
+use terraind_state::reports::sources::{SourceReport, SourceState};
 
 use super::bake_task::Task;
 use crate::cache::Cache;
@@ -69,20 +69,20 @@ impl Entry {
         self.bakes = bakes;
     }
 
-    fn status(&self, name: &str, files: Vec<String>, all: &HashMap<Digest, Task>, now: Instant) -> SourceStatus {
+    fn status(&self, name: &str, files: Vec<String>, all: &HashMap<Digest, Task>, now: Instant) -> SourceReport {
         let baking = self.tasks(all).any(Task::is_pending);
         let error = self.tasks(all).find_map(|task| task.error.clone()).filter(|_| !baking);
         let progress: Vec<_> = self.tasks(all).map(|task| task.progress(now)).filter(|_| baking).collect();
-        SourceStatus {
+        SourceReport {
             name: name.into(),
             state: if baking {
-                "baking"
+                SourceState::Baking
             } else if error.is_some() {
-                "failed"
+                SourceState::Failed
             } else {
-                "ready"
-            }
-            .into(),
+                SourceState::Ready
+            },
+            kind: "",
             generation: self.generation,
             tiles: self.bakes.iter().map(|(_, bake)| bake.tiles()).sum(),
             tiles_rebaked: self.rebaked,
@@ -114,18 +114,18 @@ impl BakeTable {
         let entries = || scene.datasets.iter().map(|dataset| &self.datasets[&dataset.name]);
         let first = entries().find(|entry| !entry.bakes.is_empty() || entry.tasks(&wanted).any(Task::is_pending));
         self.awaits_world = first.is_some_and(|entry| entry.bakes.is_empty());
-        let mut tile_cache: Vec<&Grid> = Vec::new();
+        let mut grids: Vec<&Grid> = Vec::new();
         for (grid, _) in entries().flat_map(|entry| &entry.bakes).filter(|_| !self.awaits_world) {
-            tile_cache.extend((!tile_cache.contains(&grid)).then_some(grid));
+            grids.extend((!grids.contains(&grid)).then_some(grid));
         }
         self.layers.retain(|name, _| scene.layers.iter().any(|layer| layer.name == *name));
         for layer in &scene.layers {
             let jobs =
-                layer_spec(layer).into_iter().flat_map(|spec| tile_cache.iter().map(move |&grid| (spec.clone(), grid)));
+                layer_spec(layer).into_iter().flat_map(|spec| grids.iter().map(move |&grid| (spec.clone(), grid)));
             let entry = self.layers.entry(layer.name.clone()).or_default();
             entry.tasks.clear();
             for (spec, grid) in jobs {
-                let job = Job::Drape { spec, dataset: grid.clone(), first: tile_cache[0].clone() };
+                let job = Job::Drape { spec, dataset: grid.clone(), first: grids[0].clone() };
                 entry.tasks.push((Some(grid.clone()), job.id()));
                 wanted
                     .entry(job.id())
@@ -175,39 +175,25 @@ impl BakeTable {
         );
     }
 
-    pub fn dataset_status(&self, dataset: &terrain_config::Dataset, now: Instant) -> SourceStatus {
+    pub fn dataset_status(&self, dataset: &terrain_config::Dataset, now: Instant) -> SourceReport {
         self.datasets[&dataset.name].status(&dataset.name, dataset.elevation.0.clone(), &self.tasks, now)
     }
 
-    pub fn layer_status(&self, layer: &Layer, now: Instant) -> LayerStatus {
+    pub fn layer_status(&self, layer: &Layer, now: Instant) -> SourceReport {
         let (entry, files) = (&self.layers[&layer.name], layer.source.0.iter().chain(&layer.rgb.0).cloned().collect());
-        let SourceStatus { name, state, generation, tiles, tiles_rebaked, error, progress, seconds_left, files, notes } =
-            entry.status(&layer.name, files, &self.tasks, now);
-        let kind = match entry.bakes.first().and_then(|(_, bake)| bake.layer_info()).map(|info| &info.content) {
+        let mut report = entry.status(&layer.name, files, &self.tasks, now);
+        report.kind = match entry.bakes.first().and_then(|(_, bake)| bake.layer_info()).map(|info| &info.content) {
             Some(LayerContent::Image) => "image",
             Some(LayerContent::Values { classes: true, .. }) => "classes",
             Some(LayerContent::Values { .. }) => "values",
             Some(LayerContent::Vectors { .. }) => "vectors",
             None => layer.derive.map_or("", <&str>::from),
         };
-        let (state, generation) = match layer.derive {
-            Some(_) => (state, generation.max(1)),
-            None => (if self.awaits_world { "baking".into() } else { state }, generation),
-        };
-        let kind = kind.into();
-        LayerStatus {
-            name,
-            state,
-            generation,
-            tiles,
-            tiles_rebaked,
-            error,
-            progress,
-            seconds_left,
-            files,
-            notes,
-            kind,
-            ..Default::default()
+        if layer.derive.is_some() {
+            report.generation = report.generation.max(1);
+        } else if self.awaits_world {
+            report.state = SourceState::Baking;
         }
+        report
     }
 }

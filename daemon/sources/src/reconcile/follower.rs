@@ -3,8 +3,9 @@
 use std::time::{Duration, Instant};
 
 use terrain::tile::Digest;
+use terraind_scene::{Command, Context};
 use terraind_state::printable::printable;
-use terraind_state::shared::State;
+use terraind_state::state::State;
 
 use super::{Reconciler, Staged};
 use crate::cache::reader::TileReadError;
@@ -33,9 +34,9 @@ pub struct Following {
 impl Following {
     /// `None` on a daemon that is no node.
     pub fn read(state: &State) -> Option<ClusterRole> {
-        let cluster = state.cluster.as_ref()?;
+        let cluster = state.cluster()?;
         Some(ClusterRole {
-            leads: cluster.term.filter(|_| !state.scene_state.follows),
+            leads: cluster.term.filter(|_| !state.scene().is_follower()),
             data_version: cluster.data_version,
         })
     }
@@ -53,7 +54,7 @@ impl Reconciler {
         if let TileReadError::Lost(digest) = mishap
             && !is_map(digest)
         {
-            self.shared.update(|state| state.cluster.iter_mut().for_each(|cluster| cluster.lost = Some(digest)));
+            self.shared.report_missing_from_store(digest);
         }
     }
 
@@ -99,10 +100,11 @@ impl Reconciler {
             let scene_state;
             (scene_state, self.bake_table) = fetched.ok()?;
             // For a node that starts without a leader, and lacks the ramps' files.
-            self.shared.update(|state| {
-                let own = std::mem::replace(&mut state.scene_state.attached, scene_state.attached.clone());
-                state.scene_state.attached.extend(&own);
-            });
+            let known = self.shared.read(|state| state.scene().aux_files().clone());
+            let lacking = scene_state.aux_files().filtered(|file| known.get(file).is_none());
+            if !lacking.is_empty() {
+                let _ = self.shared.apply(&Command::LoadAuxFiles(lacking), &Context::default());
+            }
             self.assembler.forget();
             let (data, setting) = self.assembler.stage(&scene_state, &self.bake_table, &self.tile_cache)?;
             Some((terraind_scene::loaded_data::LoadedData { data_version: Some(name), ..data }, setting))

@@ -9,8 +9,8 @@ use terrain::codec::{seal, unseal};
 use terrain::tile::Digest;
 use terrain_bake::Grid;
 use terrain_config::Scene;
-use terraind_scene::aux_files::{AuxFile, AuxFiles, Texts};
-use terraind_scene::state::SceneState;
+use terraind_scene::aux_files::{AuxFile, AuxFiles, AuxText};
+use terraind_scene::{Command, Machine, SceneState};
 
 use super::bake_table::{BakeTable, Entry};
 use crate::cache::Cache;
@@ -24,7 +24,7 @@ type Entries = BTreeMap<String, (u64, Vec<(Grid, Digest)>)>;
 #[derive(Serialize, Deserialize)]
 struct DataVersion {
     scene: String,
-    ramps: Texts,
+    ramps: Vec<AuxText>,
     /// Of the leader's scene file.
     folder: PathBuf,
     datasets: Entries,
@@ -47,10 +47,10 @@ pub fn publish(scene_state: &SceneState, bake_table: &BakeTable, cache: &Cache) 
         let own = |entry: &Entry| entry.bakes.iter().map(bake).collect::<Result<_, String>>();
         all.iter().map(|(name, entry)| Ok((name.clone(), (entry.generation, own(entry)?)))).collect()
     };
-    let Scene { settings: space, light, datasets, layers, .. } = (*scene_state.scene).clone();
+    let Scene { settings: space, light, datasets, layers, .. } = Scene::clone(scene_state.config());
     let scene = Scene { settings: space, light, datasets, layers, ..Scene::default() };
-    let mut ramps = scene_state.attached.texts(&scene);
-    ramps.retain(|(attachment, _)| matches!(attachment, AuxFile::Ramp(_)));
+    let mut ramps = scene_state.aux_files().texts(&scene);
+    ramps.retain(|text| matches!(text.file, AuxFile::Ramp(_)));
     let scene = toml::to_string(&scene).map_err(|cause| cause.to_string())?;
     let data_version = DataVersion {
         scene,
@@ -69,8 +69,9 @@ pub fn fetch(name: Digest, cache: &Cache) -> Result<(SceneState, BakeTable), Str
     let data_version: DataVersion = unseal(VERSION, &payload).map_err(|cause| unusable(&cause))?;
     let (scene, folder): (Scene, _) =
         (toml::from_str(&data_version.scene).map_err(|cause| unusable(&cause))?, folder_of(cache));
-    let mut scene_state = SceneState::new(scene.relocated(&data_version.folder, &folder), None);
-    scene_state.attached = AuxFiles::of_texts(data_version.ramps, &data_version.folder, &folder);
+    let ramps = AuxFiles::from_texts(data_version.ramps, &data_version.folder, &folder);
+    let scene_state = SceneState::new(scene.relocated(&data_version.folder, &folder), Machine::default())
+        .after(&Command::LoadAuxFiles(ramps), std::time::Instant::now());
     let bake = |(grid, name): (Grid, Digest)| {
         let outcome = cache.outcome(name)?;
         cache.ensure_map(&outcome).map(|()| (grid, outcome)).map_err(|cause| cause.to_string())

@@ -9,7 +9,7 @@ pub mod status_log;
 pub mod text_files;
 
 use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
@@ -19,8 +19,9 @@ use terrain::tile_cache::TileCache;
 use terrain_config::Scene;
 use terraind_scene::aux_files::AuxFile;
 use terraind_scene::loaded_data::LoadedData;
-use terraind_scene::state::{Reload, SceneState, WorldReference};
-use terraind_state::shared::{SharedState, SourcesReport};
+use terraind_scene::{Reload, SceneState, WorldReference};
+use terraind_state::reports::sources::{SourceReport, SourceState, SourcesReport};
+use terraind_state::writers::{NewData, SourcesUpdate, SourcesWriter};
 use tokio::sync::oneshot;
 
 use self::follower::Following;
@@ -64,7 +65,7 @@ pub enum Message {
 }
 
 pub struct Reconciler {
-    shared: Arc<SharedState>,
+    shared: SourcesWriter,
     cache: Arc<Cache>,
     tile_cache: Arc<TileCache>,
     opened: Arc<Mutex<SourceInfos>>,
@@ -92,7 +93,7 @@ pub struct Reconciler {
 
 impl Reconciler {
     pub fn new(
-        shared: Arc<SharedState>,
+        shared: SourcesWriter,
         (cache, tile_cache, opened): (Arc<Cache>, Arc<TileCache>, Arc<Mutex<SourceInfos>>),
         messages: mpsc::Sender<Message>,
         options: ServiceOptions,
@@ -185,7 +186,7 @@ impl Reconciler {
     /// One round. Returns when the next is due, if no message comes first.
     fn go(&mut self) -> Option<Instant> {
         let now = Instant::now();
-        let poll = self.shared.read(|state| state.scene_state.scene.watch.poll).map(Duration::from_secs_f64);
+        let poll = self.shared.read(|state| state.scene().config().watch.poll).map(Duration::from_secs_f64);
         // Without events, only a second look shows that a file has stopped growing.
         let still = poll.map_or(Duration::ZERO, |poll| poll.min(Duration::from_secs(1)));
         let looks = self.look_at.into_iter().chain(self.next_start(still)).any(|due| due <= now);
@@ -201,13 +202,13 @@ impl Reconciler {
                 > 0;
         let (scene_state, standing);
         (scene_state, standing, self.orders) =
-            self.shared.read(|state| (state.scene_state.clone(), Following::read(state), state.orders));
+            self.shared.read(|state| (state.scene().clone(), Following::read(state), state.reconcile_request()));
         let had: Vec<Digest> = self.bake_table.tasks.keys().copied().collect();
         let (adopted, is_retried) = self.follow(standing, now);
-        if !scene_state.follows {
-            self.bake_table.reconcile(&scene_state.scene, &self.cache, now);
+        if !scene_state.is_follower() {
+            self.bake_table.reconcile(scene_state.config(), &self.cache, now);
         }
-        let is_node = scene_state.node.is_some();
+        let is_node = scene_state.node().is_some();
         if looks && is_node {
             self.cache.store.flush().unwrap_or_else(|cause| tracing::debug!("{cause}"));
         }
@@ -237,17 +238,17 @@ impl Reconciler {
             self.repairing = false;
             self.assembler.forget();
         }
-        let staged = if scene_state.follows { adopted } else { self.stage(&scene_state, now).or(adopted) };
+        let staged = if scene_state.is_follower() { adopted } else { self.stage(&scene_state, now).or(adopted) };
         if staged.is_some() {
-            self.collector.note_replaced(self.shared.read(|state| Arc::downgrade(&state.data)));
+            self.collector.note_replaced(self.shared.read(|state| Arc::downgrade(state.data())));
         }
         let running = self.bake_table.tasks.values().filter(|task| task.is_running()).count();
         let remote =
-            self.cache.remote.as_ref().filter(|_| is_node && !scene_state.follows && !self.following.is_behind());
+            self.cache.remote.as_ref().filter(|_| is_node && !scene_state.is_follower() && !self.following.is_behind());
         self.collector.jobs =
             remote.map(|remote| self.bake_table.tasks.values().map(|task| remote.job_name(&task.job)).collect());
         self.collector.go(
-            scene_state.scene.cache.max_size.0,
+            scene_state.config().cache.max_size.0,
             ended || looks && is_node,
             self.is_baking(),
             self.waker(),
@@ -274,7 +275,7 @@ impl Reconciler {
     /// On a cluster's leader, new data is given to the other nodes first.
     fn stage(&mut self, scene_state: &SceneState, now: Instant) -> Option<Staged> {
         let (mut data, setting) = self.assembler.stage(scene_state, &self.bake_table, &self.tile_cache)?;
-        if scene_state.node.is_some() {
+        if scene_state.node().is_some() {
             let published = generation::publish(scene_state, &self.bake_table, &self.cache);
             data.data_version = Some(self.note_data_version(published, now)?);
         }
@@ -301,23 +302,24 @@ impl Reconciler {
 
     fn publish(&mut self, scene_state: &SceneState, staged: Option<Staged>, repaired: bool, now: Instant) {
         let none = Scene::default();
-        let scene = if scene_state.follows { &none } else { &*scene_state.scene };
+        let scene = if scene_state.is_follower() { &none } else { &**scene_state.config() };
         let mut datasets: Vec<_> =
             scene.datasets.iter().map(|dataset| self.bake_table.dataset_status(dataset, now)).collect();
         let mut layers: Vec<_> = scene.layers.iter().map(|layer| self.bake_table.layer_status(layer, now)).collect();
         let attachment_errors = self.texts.errors();
-        let fail = |state: &mut String, error: &mut Option<String>, cause: Option<String>| {
-            if state == "ready" && cause.is_some() {
-                (*state, *error) = ("failed".into(), cause);
+        let fail = |source: &mut SourceReport, cause: Option<String>| {
+            if source.state == SourceState::Ready && cause.is_some() {
+                source.state = SourceState::Failed;
+                source.error = cause;
             }
         };
-        datasets.iter_mut().for_each(|one| {
-            fail(&mut one.state, &mut one.error, self.assembler.dataset_errors.get(&one.name).cloned())
-        });
+        for one in &mut datasets {
+            fail(one, self.assembler.dataset_errors.get(&one.name).cloned());
+        }
         for (one, layer) in layers.iter_mut().zip(&scene.layers) {
             let of_ramp =
                 layer.ramp_file().and_then(|file| attachment_errors.get(&AuxFile::Ramp(file.into())).cloned());
-            fail(&mut one.state, &mut one.error, of_ramp.or(self.assembler.layer_errors.get(&one.name).cloned()));
+            fail(one, of_ramp.or(self.assembler.layer_errors.get(&one.name).cloned()));
         }
         let idle = !self.bake_table.tasks.values().any(Task::is_pending)
             && self.texts.due(&self.watch).is_none()
@@ -340,23 +342,13 @@ impl Reconciler {
         let [bakes, failures] = status_log::tell(&self.report, &report, &mut self.show_progress);
         self.bake_table.describe(&mut self.opened.lock());
         self.report = report.clone();
-        self.shared.update(|state| {
-            state.frame_due |= state.data.world_frame.is_none() && !state.windows.is_empty();
-            // The leader hears of a node's state only with a frame.
-            let standing =
-                |report: &SourcesReport| (report.is_idle, report.handled_request, report.data_version_error.clone());
-            state.frame_due |=
-                scene_state.node.is_some() && (standing(&report) != standing(&state.sources) || losses > 0);
-            state.sources = report;
-            state.losses.fetch_sub(losses, SeqCst);
-            state.bakes += bakes;
-            state.reload_failures += failures;
-            state.repairs += u64::from(repaired);
-            state.revision += u64::from(repaired || staged.is_some());
-            if let Some((data, setting)) = staged {
-                state.data = data.into();
-                setting.into_iter().for_each(|setting| state.scene_state.adopt(setting));
-            }
+        self.shared.publish(SourcesUpdate {
+            report,
+            new_data: staged.map(|(data, world_reference)| NewData { data, world_reference }),
+            has_repaired: repaired,
+            handled_missing_tiles: losses,
+            bakes,
+            reload_failures: failures,
         });
     }
 }

@@ -1,8 +1,7 @@
 //! Tells the log what has become of the sources.
 
-use terrain_proto::v1::{LayerStatus, SourceStatus};
 use terraind_state::printable::printable;
-use terraind_state::shared::SourcesReport;
+use terraind_state::reports::sources::{SourceReport, SourceState, SourcesReport};
 
 /// How far a running bake has got.
 pub struct BakeProgress {
@@ -17,37 +16,11 @@ pub struct BakeProgress {
 pub type ShowProgress = Box<dyn FnMut(Vec<BakeProgress>) + Send>;
 
 /// Datasets and layers alike, with their kind in their name.
-fn all(report: &SourcesReport) -> Vec<SourceStatus> {
+fn all(report: &SourcesReport) -> Vec<SourceReport> {
     let datasets =
-        report.datasets.iter().map(|one| SourceStatus { name: format!("dataset {}", one.name), ..one.clone() });
-    let layers =
-        report.layers.iter().filter(|layer| !layer.files.is_empty() || layer.error.is_some()).cloned().map(|layer| {
-            let LayerStatus {
-                name,
-                state,
-                generation,
-                tiles,
-                tiles_rebaked,
-                error,
-                progress,
-                seconds_left,
-                files,
-                notes,
-                ..
-            } = layer;
-            SourceStatus {
-                name: format!("layer {name}"),
-                state,
-                generation,
-                tiles,
-                tiles_rebaked,
-                error,
-                progress,
-                seconds_left,
-                files,
-                notes,
-            }
-        });
+        report.datasets.iter().map(|one| SourceReport { name: format!("dataset {}", one.name), ..one.clone() });
+    let layers = report.layers.iter().filter(|layer| !layer.files.is_empty() || layer.error.is_some());
+    let layers = layers.map(|one| SourceReport { name: format!("layer {}", one.name), ..one.clone() });
     datasets.chain(layers).collect()
 }
 
@@ -57,7 +30,7 @@ pub fn tell(before: &SourcesReport, after: &SourcesReport, show_progress: &mut S
     let (mut bakes, mut failures) = (0, failed.count() as u64);
     failures += u64::from(after.scene_error.is_some() && after.scene_error != before.scene_error);
     let (before, after) = (all(before), all(after));
-    let progress = |one: &SourceStatus| {
+    let progress = |one: &SourceReport| {
         Some(BakeProgress { name: one.name.clone(), fraction: one.progress?, seconds_left: one.seconds_left })
     };
     show_progress(after.iter().filter_map(progress).collect());
@@ -72,7 +45,9 @@ pub fn tell(before: &SourcesReport, after: &SourcesReport, show_progress: &mut S
                 failures += 1;
                 tracing::error!("{name}: {}", printable(error));
             }
-            None if new.generation != old.generation || new.state == "ready" && old.state != "ready" => {
+            None if new.generation != old.generation
+                || new.state == SourceState::Ready && old.state != SourceState::Ready =>
+            {
                 bakes += 1;
                 tracing::info!(
                     "{name}: generation {}, {} tiles, {} baked",

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use terrain_config::{Scene, file_on_disk};
 use terraind_scene::aux_files::{AuxFile, AuxFiles};
-use terraind_state::shared::SharedState;
+use terraind_scene::{Command, Context};
+use terraind_state::writers::SourcesWriter;
 
 use crate::watch::Watch;
 use crate::watch::fingerprint::{Fingerprint, STILL};
@@ -120,8 +121,8 @@ impl TextFiles {
 
     /// Takes what has changed into the live scene. What is invalid changes nothing. With `again`, a scene that was
     /// refused is tried again, since a file that it names may have been mended.
-    pub fn read(&mut self, shared: &SharedState, watch: &Watch, now: Instant, again: bool) {
-        let node = shared.read(|state| state.scene_state.node.clone());
+    pub fn read(&mut self, shared: &SourcesWriter, watch: &Watch, now: Instant, again: bool) {
+        let node = shared.read(|state| state.scene().node().map(String::from));
         if let Some(SceneFile { file, scene: before }) = &mut self.scene {
             file.read_if_due(watch, now, again, |path| {
                 if terrain_config::text::read(path, 1).is_ok_and(|text| text.trim().is_empty()) {
@@ -129,25 +130,11 @@ impl TextFiles {
                 }
                 let after = Scene::load(path).map_err(|error| error.to_string())?;
                 // A new attachment must be there by the frame that names it. Only a screen cannot do without its own.
-                let attached = AuxFiles::load_new([before, &after], node.as_deref(), |attachment| {
+                let attached = crate::aux_files::load_new(before, &after, node.as_deref(), |attachment| {
                     matches!(attachment, AuxFile::Ramp(_) | AuxFile::Tour(_))
                 })
                 .map_err(|cause| format!("{}: {cause}", path.display()))?;
-                let followed = shared.try_change(|state| {
-                    if !state.scene_state.follows {
-                        // A node's own last reading may not be the one that the wall has.
-                        let (filed, sized) = (state.scene_state.filed.clone(), state.scene_state.sized(after.clone()));
-                        let [before, after] = if node.is_some() { [&*filed, &sized] } else { [&*before, &after] };
-                        state.scene_state.follow_file(before, after, now)?;
-                    }
-                    state
-                        .cluster
-                        .iter_mut()
-                        .for_each(|cluster| (cluster.file, cluster.file_is_newer) = (after.clone().into(), true));
-                    state.scene_state.attached.extend(&attached);
-                    state.orders += 1;
-                    Ok::<_, String>(())
-                });
+                let followed = shared.reload_scene_file(before.clone().into(), after.clone().into(), attached);
                 followed.map_err(|cause| format!("{}: {cause}", path.display()))?;
                 if (&after.server, &after.cluster, &after.cache.dir, &after.render.gpu)
                     != (&before.server, &before.cluster, &before.cache.dir, &before.render.gpu)
@@ -163,9 +150,9 @@ impl TextFiles {
         }
 
         // Ramps and tours come to a follower from its leader.
-        let (scene, follows) = shared.read(|state| (state.scene_state.scene.clone(), state.scene_state.follows));
-        let all = AuxFile::needed(&scene, node.as_deref()).into_iter().map(|(attachment, _)| attachment);
-        let wanted: BTreeSet<AuxFile> = all.filter(|attachment| !follows || !attachment.is_text()).collect();
+        let (scene, follows) = shared.read(|state| (state.scene().config().clone(), state.scene().is_follower()));
+        let all = AuxFile::uses(&scene, node.as_deref()).into_iter().map(|named| named.file);
+        let wanted: BTreeSet<AuxFile> = all.filter(|attachment| !follows || !attachment.is_replicated()).collect();
         self.attachments.retain(|attachment, _| wanted.contains(attachment));
         for attachment in wanted {
             let file = self
@@ -174,14 +161,16 @@ impl TextFiles {
                 .or_insert_with(|| TextFile::new(attachment.path().into(), None, now));
             let is_first = file.read.is_none();
             file.read_if_due(watch, now, false, |path| {
-                let known = shared.read(|state| state.scene_state.attached.get(&attachment).cloned());
+                let known = shared.read(|state| state.scene().aux_files().get(&attachment).cloned());
                 // A leader that lacks the file keeps what the last one read.
                 if node.is_some() && is_first && known.is_some() && !path.exists() {
                     return Ok(());
                 }
-                let loaded = attachment.load()?;
+                let loaded = crate::aux_files::load(&attachment)?;
                 if known.as_ref() != Some(&loaded) {
-                    shared.change(|state| state.scene_state.attached.insert(attachment, loaded));
+                    let mut files = AuxFiles::default();
+                    files.insert(attachment, loaded);
+                    shared.apply(&Command::LoadAuxFiles(files), &Context::default())?;
                 }
                 Ok(())
             });

@@ -1,0 +1,89 @@
+//! One camera's pose and flight, and the step between a pose and the keys of a `[[camera]]` table.
+
+use std::sync::Arc;
+
+use glam::DVec3;
+use terrain::camera::flight::{Flight, FlightPath};
+use terrain::camera::navigation::{Ground, Navigator};
+use terrain::camera::pose::Pose;
+use terrain::geo::world::{World, wrap_heading};
+use terrain_config::{Camera, Orbit};
+
+use crate::fade::Fade;
+
+#[derive(Clone)]
+pub struct CameraState {
+    /// The pose at the end of the flight, if there is one.
+    pub pose: Pose,
+    pub flight: Option<Fade<Arc<Flight>>>,
+    /// Whether anybody has moved the camera from its first view.
+    pub is_moved: bool,
+}
+
+impl CameraState {
+    pub fn at_first_view(pose: Pose) -> Self {
+        Self { pose, flight: None, is_moved: false }
+    }
+}
+
+/// Returns a table with all the keys that define `pose`.
+pub fn table_of_pose(name: &str, pose: Pose) -> Camera {
+    Camera {
+        name: name.into(),
+        position: Some(pose.position.into()),
+        look_at: None,
+        heading: Some(pose.heading),
+        pitch: Some(pose.pitch),
+        roll: Some(pose.roll),
+        fov: Some(pose.fov),
+    }
+}
+
+/// Returns `pose` with the keys that `keys` sets.
+pub fn pose_with_keys(pose: Pose, keys: &Camera, world: World) -> Result<Pose, String> {
+    check_keys(keys, world)?;
+    let pose = Pose {
+        position: keys.position.map_or(pose.position, DVec3::from),
+        heading: keys.heading.map_or(pose.heading, wrap_heading),
+        pitch: keys.pitch.unwrap_or(pose.pitch),
+        roll: keys.roll.unwrap_or(pose.roll),
+        fov: keys.fov.unwrap_or(pose.fov),
+    };
+    let Some(target) = keys.look_at else { return Ok(pose) };
+    // A camera that looks straight down has north at the top, whatever its heading was.
+    let facing_north = Pose { heading: 0.0, ..pose };
+    let turned = facing_north.looking_at(world, world.to_cartesian(target.into()));
+    turned.ok_or("camera: it cannot look at its own position; give another point".into())
+}
+
+fn check_keys(keys: &Camera, world: World) -> Result<(), String> {
+    if let Some(problem) = keys.problems().first() {
+        return Err(problem.to_string());
+    }
+    for point in keys.position.iter().chain(&keys.look_at) {
+        let [lon, lat, height] = *point;
+        if world == World::Globe && (lon.abs() > 720.0 || lat.abs() > 90.0 || height < -6e6) {
+            return Err(format!(
+                "camera: {point:?} is no place on the globe; give LON,LAT,HEIGHT with a latitude from -90 to 90"
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Returns the path of an orbit. Without a point of its own it goes round the ground that the camera looks at.
+pub fn orbit_path(from: Pose, orbit: Orbit, world: World, ground: &dyn Ground) -> Result<FlightPath, String> {
+    check_keys(&Camera { position: orbit.around, heading: Some(orbit.degrees), ..Camera::default() }, world)?;
+    let pivot = match orbit.around {
+        Some(around) => world.to_cartesian(around.into()),
+        None => Navigator { world, ground }
+            .pick(from.eye(world), -from.world_from_view(world).z_axis)
+            .ok_or("the camera looks at no ground; give a point to orbit around")?,
+    };
+    Ok(FlightPath::Around { pivot, degrees: orbit.degrees })
+}
+
+/// Lifts a flight clear of the ground. One that takes no time has no path to clear.
+pub fn cleared_flight(flight: Flight, duration_s: f64, world: World, ground: &dyn Ground) -> Arc<Flight> {
+    Arc::new(if duration_s > 0.0 { flight.avoiding_ground(world, ground) } else { flight })
+}

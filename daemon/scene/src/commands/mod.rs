@@ -1,0 +1,17 @@
+//! The commands that change a scene. `apply.rs` lists them, and the other files carry them out.
+//!
+//! The functions here change a state in place, and may leave it half changed when they fail. `apply` gives them a copy.
+
+mod api_changes;
+pub mod apply;
+mod cameras;
+mod config;
+mod confinement;
+pub mod context;
+mod follow;
+pub mod request;
+mod restore;
+pub mod steering;
+mod table_changes;
+mod tour_compiler;
+mod tours;

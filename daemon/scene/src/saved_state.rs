@@ -1,0 +1,71 @@
+//! What outlives the daemon: all that commands have set, with the scene file that they changed.
+
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+use terrain_config::{Camera, Scene};
+
+use crate::camera::table_of_pose;
+use crate::state::scene_state::{SceneState, TestMode};
+use crate::tour::playback::TourPosition;
+
+/// A scene's state as it is written, in TOML, to the state file and to a cluster's lease.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SavedState {
+    pub version: u32,
+    /// The name of the world that the cameras are in.
+    pub(crate) world: Option<String>,
+    #[serde(rename = "test")]
+    pub(crate) test_mode: TestMode,
+    pub(crate) tour: Option<TourPosition>,
+    /// The cameras that have been moved. A flying one is at its goal, and a tour's is at the start of its lap.
+    pub(crate) cameras: Vec<Camera>,
+    /// The scene file as it was. A restore compares the present one with it.
+    #[serde(rename = "filed")]
+    pub file_config: Scene,
+    #[serde(rename = "scene")]
+    pub(crate) config: Scene,
+}
+
+impl SavedState {
+    pub const VERSION: u32 = 1;
+
+    pub fn of(state: &SceneState, now: Instant) -> Self {
+        let lap_start = state.lap_start();
+        let mut cameras = Vec::new();
+        for (name, camera) in state.cameras.iter().filter(|(_, camera)| camera.is_moved) {
+            let pose = match &lap_start {
+                Some(start) if start.camera == *name => start.pose,
+                _ => camera.pose,
+            };
+            cameras.push(table_of_pose(name, pose));
+        }
+        let world = state.world_reference().map(|reference| reference.world_name());
+        Self {
+            version: Self::VERSION,
+            world: world.or(state.restored_world.clone()),
+            test_mode: state.test_mode,
+            tour: state.tour_position(now),
+            cameras,
+            file_config: Scene::clone(state.file_config()),
+            config: Scene::clone(state.config()),
+        }
+    }
+
+    /// Changes both the tables and the scene file, as when their paths move to another machine.
+    pub fn map_configs(self, change: impl Fn(Scene) -> Scene) -> Self {
+        Self { file_config: change(self.file_config), config: change(self.config), ..self }
+    }
+
+    /// Moves a playing tour on to where a follower last saw it, if that is less than `max_lag` later. A leader saves
+    /// less often than it sends, so without this a tour would jump back at a change of leader.
+    pub fn catch_up_with(&mut self, follower: &SceneState, max_lag: Duration) {
+        if let (Some(saved), Some(seen)) = (&mut self.tour, &follower.pending_tour)
+            && !saved.paused
+            && saved.name == seen.name
+            && (0.0..max_lag.as_secs_f64()).contains(&(seen.time_s - saved.time_s))
+        {
+            saved.time_s = seen.time_s;
+        }
+    }
+}

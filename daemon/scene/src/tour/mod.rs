@@ -1,0 +1,4 @@
+//! A tour in its compiled form, and where in it the scene is. `commands/tours.rs` plays them.
+
+pub mod compiled;
+pub mod playback;
