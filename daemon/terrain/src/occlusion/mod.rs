@@ -4,7 +4,7 @@
 //! A tile's underside is hidden if every ray to it stays above the ground until it first hits it. Only such tiles are drawn
 //! with back-face culling, and only they are culled behind ridges.
 
-mod horizon;
+mod horizon_buffer;
 mod horizon_plane;
 mod occluder;
 mod silhouette;
@@ -12,7 +12,7 @@ mod triangle_cull;
 mod underside;
 
 use glam::DVec2;
-pub use horizon::HorizonBuffer;
+pub use horizon_buffer::HorizonBuffer;
 pub use horizon_plane::{HorizonPlane, HorizonSpan};
 pub(crate) use occluder::{Occluder, SubtreeErrors};
 pub use silhouette::set_bits;

@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use glam::{Vec2, Vec3};
 use multiversion::multiversion;
 
-use super::horizon::{HorizonBuffer, MARGIN, Place, place_of};
+use super::horizon_buffer::{HorizonBuffer, MARGIN, Place, place_of};
 use crate::patch::{Cluster, Mesh, Morph, Patch, Vertex};
 
 /// The triangles of a mesh that may face the eye.

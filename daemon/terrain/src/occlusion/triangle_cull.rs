@@ -4,7 +4,7 @@
 use glam::Vec3;
 use multiversion::multiversion;
 
-use super::horizon::{HorizonBuffer, Place, place_of};
+use super::horizon_buffer::{HorizonBuffer, Place, place_of};
 use super::horizon_plane::{HorizonPlane, HorizonSpan};
 use super::silhouette::{Fronts, set_bits};
 use crate::camera::view::View;
