@@ -6,16 +6,16 @@
 use std::sync::Weak;
 
 const LINE_BYTES: usize = 64;
-/// The CPU's own prefetcher takes over within a longer value.
-const MOST_LINES: usize = 8;
+/// No more cache lines of one value are asked for. The CPU's own prefetcher takes over within a longer one.
+const MAX_LINES: usize = 8;
 
-/// It has no effect but on the time.
+/// Asks for a value's first cache lines. That has no effect but on the time that reading them takes.
 #[inline(always)]
 pub fn prefetch<T: ?Sized>(value: &T) {
     prefetch_bytes(std::ptr::from_ref(value).cast(), size_of_val(value));
 }
 
-/// The same for the first `bytes` of a shared value, and for its reference counts, which lie just before it.
+/// Asks for the first `bytes` of a shared value, and for its reference counts, which lie just before it.
 #[inline(always)]
 pub fn prefetch_shared<T>(shared: &Weak<T>, bytes: usize) {
     const COUNT_BYTES: usize = 2 * size_of::<usize>();
@@ -24,7 +24,7 @@ pub fn prefetch_shared<T>(shared: &Weak<T>, bytes: usize) {
 
 #[inline(always)]
 fn prefetch_bytes(start: *const i8, bytes: usize) {
-    for line in 0..(start.addr() % LINE_BYTES + bytes).div_ceil(LINE_BYTES).min(MOST_LINES) {
+    for line in 0..(start.addr() % LINE_BYTES + bytes).div_ceil(LINE_BYTES).min(MAX_LINES) {
         prefetch_line(start.wrapping_add(line * LINE_BYTES));
     }
 }

@@ -1,163 +1,200 @@
-//! Where a dataset's grid lies in the world.
+//! The georeference of a dataset: the mapping between its grid and the world, in both directions.
+//!
+//! A *grid position* counts cells from the centre of the raster's first sample.
 
 use glam::{DAffine2, DMat2, DVec2, DVec3};
 use serde::{Deserialize, Serialize};
 
-use crate::geo::world::{SurfacePoint, World};
-use crate::geo::wrap::GlobeWrap;
+use super::world::{SurfacePoint, World};
+use super::wrap::GlobeWrap;
 use crate::geometry::rect::Rect;
 use crate::tile::{RasterShape, TileKey};
 
+/// The control points along each side of a sampled map projection. More are more exact, and take more to store.
+const CONTROL_POINTS: usize = 65;
+const MAX_NEWTON_ITERATIONS: usize = 20;
+
+/// Where a dataset's grid lies in the world.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Georeference {
     pub world: World,
     pub shape: RasterShape,
     /// How far a placed point may be from where the map projection puts it.
     pub error_m: f64,
+    /// Where the raster's edges meet, if it covers the whole Earth.
     pub wrap: GlobeWrap,
-    map: Map,
+    transform: GridTransform,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-enum Map {
-    /// From the grid to the world's own coordinates.
+enum GridTransform {
+    /// An exact transform from the grid to the world's own coordinates.
     Affine(DAffine2),
-    /// Ground points of a projection, `LATTICE` squared, evenly spread over the raster and joined by cubics.
-    Lattice(Vec<DVec3>),
+    /// A map projection's ground points, `CONTROL_POINTS` squared. They are spread evenly over the raster, and
+    /// interpolated bicubically.
+    Sampled(Vec<DVec3>),
 }
 
-const LATTICE: usize = 65;
-
 impl Georeference {
+    /// Places a grid whose axes are straight in the world's own coordinates.
     pub fn affine(world: World, shape: RasterShape, coordinates_from_grid: DAffine2) -> Self {
-        Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), map: Map::Affine(coordinates_from_grid) }
+        let transform = GridTransform::Affine(coordinates_from_grid);
+        Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), transform }
     }
 
-    /// The map so far is of a grid whose rows are all equally far apart.
-    pub fn with_wrap(self, closure: GlobeWrap) -> Self {
-        Self { wrap: closure, ..self }
+    /// Says where the raster's edges meet. The transform must be that of a grid whose rows are all equally far apart.
+    pub fn with_wrap(self, wrap: GlobeWrap) -> Self {
+        Self { wrap, ..self }
     }
 
-    /// Samples a projection, which turns grid points into the world's coordinates in place, and measures the result.
+    /// Samples a map projection, and measures the error of the result midway between the samples.
+    /// `project` turns grid positions into the world's coordinates, in place.
     pub fn projected<E>(
         world: World,
         shape: RasterShape,
         project: impl Fn(&mut [DVec2]) -> Result<(), E>,
     ) -> Result<Self, E> {
-        let pitch = shape.cells() / (LATTICE - 1) as f64;
-        let spread = |side: usize, shift: f64| -> Vec<DVec2> {
-            (0..side * side).map(|i| (DVec2::new((i % side) as f64, (i / side) as f64) + shift) * pitch).collect()
+        let spacing_cells = shape.cells() / (CONTROL_POINTS - 1) as f64;
+        let grid_positions = |side: usize, shift: f64| -> Vec<DVec2> {
+            let position = |i: usize| (DVec2::new((i % side) as f64, (i / side) as f64) + shift) * spacing_cells;
+            (0..side * side).map(position).collect()
         };
-        let grounds = |mut points: Vec<DVec2>| -> Result<Vec<DVec3>, E> {
-            project(&mut points)?;
-            Ok(points.iter().map(|at| world.surface_point(at.x, at.y).ground).collect())
+        let ground_points = |mut positions: Vec<DVec2>| -> Result<Vec<DVec3>, E> {
+            project(&mut positions)?;
+            Ok(positions.iter().map(|coordinates| world.surface_point(coordinates.x, coordinates.y).ground).collect())
         };
-        let map = Map::Lattice(grounds(spread(LATTICE, 0.0))?);
-        let mut placement = Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), map };
-        let middles = spread(LATTICE - 1, 0.5);
-        let truth = grounds(middles.clone())?;
-        let misses = middles.iter().zip(truth).map(|(at, ground)| placement.surface_point(*at).ground.distance(ground));
-        placement.error_m = 2.0 * misses.fold(0.0, f64::max);
-        Ok(placement)
+        let transform = GridTransform::Sampled(ground_points(grid_positions(CONTROL_POINTS, 0.0))?);
+        let sampled = Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), transform };
+
+        let midpoints = grid_positions(CONTROL_POINTS - 1, 0.5);
+        let exact_points = ground_points(midpoints.clone())?;
+        let mut max_error_m: f64 = 0.0;
+        for (&position, exact) in midpoints.iter().zip(exact_points) {
+            max_error_m = max_error_m.max(sampled.surface_point(position).ground.distance(exact));
+        }
+        Ok(Self { error_m: 2.0 * max_error_m, ..sampled })
     }
 
+    /// Returns the world's surface point at a grid position.
     #[inline]
-    pub fn surface_point(&self, at: DVec2) -> SurfacePoint {
-        let at = self.wrap.to_uniform_rows(self.shape, at);
-        match &self.map {
-            Map::Affine(affine) => {
-                let coordinates = affine.transform_point2(at);
+    pub fn surface_point(&self, position: DVec2) -> SurfacePoint {
+        let position = self.wrap.to_uniform_rows(self.shape, position);
+        match &self.transform {
+            GridTransform::Affine(affine) => {
+                let coordinates = affine.transform_point2(position);
                 self.world.surface_point(coordinates.x, coordinates.y)
             }
-            Map::Lattice(points) => {
-                let index = at / self.shape.cells() * (LATTICE - 1) as f64;
-                let ((column, across), (row, down)) = (cubic(index.x), cubic(index.y));
-                let term = |r: usize, c: usize| points[(row + r) * LATTICE + column + c] * (across[c] * down[r]);
-                self.world.surface_point_from_ground((0..16).map(|i| term(i / 4, i % 4)).sum())
+            GridTransform::Sampled(control_points) => {
+                let index = position / self.shape.cells() * (CONTROL_POINTS - 1) as f64;
+                self.world.surface_point_from_ground(interpolate_bicubic(control_points, index))
             }
         }
     }
 
-    /// The ground covered by one step along the grid's columns and one along its rows.
-    pub fn cell_vectors(&self, at: DVec2) -> [DVec3; 2] {
-        [DVec2::X, DVec2::Y]
-            .map(|axis| self.surface_point(at + axis / 2.0).ground - self.surface_point(at - axis / 2.0).ground)
+    /// Returns the ground, in metres, that one cell spans along each of the grid's two axes.
+    pub fn cell_vectors(&self, position: DVec2) -> [DVec3; 2] {
+        let ground = |position: DVec2| self.surface_point(position).ground;
+        [DVec2::X, DVec2::Y].map(|axis| ground(position + axis / 2.0) - ground(position - axis / 2.0))
     }
 
     /// Whether the grid's axes turn clockwise in a tile, seen from above.
     pub fn is_mirrored(&self, key: TileKey) -> bool {
         let (first, last) = self.shape.tile_extent(key);
-        let [u, v] = self.cell_vectors((first + last) / 2.0);
-        u.cross(v).dot(self.surface_point((first + last) / 2.0).up) < 0.0
+        let middle = (first + last) / 2.0;
+        let [u, v] = self.cell_vectors(middle);
+        u.cross(v).dot(self.surface_point(middle).up) < 0.0
     }
 
-    /// `Closure::kink` in metres.
+    /// Returns `GlobeWrap::pole_error_cells` in metres.
     #[inline(always)]
     pub fn pole_error_m(&self, rect: Rect) -> f64 {
-        match self.wrap.pole_error_cells(self.shape, rect) {
-            0.0 => 0.0,
-            cells => cells * self.cell_vectors(self.shape.cells() / 2.0)[1].length() * 1.02,
+        let error_cells = self.wrap.pole_error_cells(self.shape, rect);
+        if error_cells == 0.0 {
+            return 0.0;
         }
+        let [_, row_step] = self.cell_vectors(self.shape.cells() / 2.0);
+        // A degree of latitude is 1% longer at a pole than at the equator.
+        error_cells * row_step.length() * 1.02
     }
 
-    /// The grid point at the world's `X,Y` or `LON,LAT`, if that is on the raster.
+    /// Returns the grid position at the world's `X,Y` or `LON,LAT`, if that is on the raster.
     pub fn grid_position(&self, coordinates: DVec2) -> Option<DVec2> {
-        let at = self.extrapolated_grid_position(coordinates)?;
-        // A sample's centre on the raster's edge, written in decimals, is on the raster.
-        let inside = at.clamp(DVec2::ZERO, self.shape.cells());
-        (inside.distance(at) < 1e-4).then_some(inside)
+        let position = self.extrapolated_grid_position(coordinates)?;
+        // The tolerance keeps a sample on the raster's edge inside when its coordinates are written in decimals.
+        let inside = position.clamp(DVec2::ZERO, self.shape.cells());
+        (inside.distance(position) < 1e-4).then_some(inside)
     }
 
-    /// The same beside the raster too, though perhaps not beyond a tenth of its size.
-    pub fn extrapolated_grid_position(&self, coordinates: DVec2) -> Option<DVec2> {
-        Some(match &self.map {
-            Map::Affine(affine) => {
-                let mut coordinates = coordinates;
+    /// Returns the grid position at the world's `X,Y` or `LON,LAT`, also beside the raster. With a map projection it
+    /// may return `None` for a place that is more than a tenth of the raster's size outside.
+    pub fn extrapolated_grid_position(&self, mut coordinates: DVec2) -> Option<DVec2> {
+        match &self.transform {
+            GridTransform::Affine(affine) => {
                 if self.world == World::Globe {
-                    let middle = affine.transform_point2(self.shape.cells() / 2.0).x;
-                    coordinates.x -= ((coordinates.x - middle) / 360.0).round() * 360.0;
+                    let middle_lon = affine.transform_point2(self.shape.cells() / 2.0).x;
+                    coordinates.x -= ((coordinates.x - middle_lon) / 360.0).round() * 360.0;
                 }
-                self.wrap.to_actual_rows(self.shape, affine.matrix2.inverse() * (coordinates - affine.translation))
+                let position = affine.matrix2.inverse() * (coordinates - affine.translation);
+                Some(self.wrap.to_actual_rows(self.shape, position))
             }
-            Map::Lattice(_) => self.search(self.world.surface_point(coordinates.x, coordinates.y).ground)?,
-        })
-    }
-
-    /// The world's `X,Y` or `LON,LAT` of a grid point.
-    pub fn coordinates(&self, at: DVec2) -> DVec2 {
-        match &self.map {
-            Map::Affine(affine) => affine.transform_point2(self.wrap.to_uniform_rows(self.shape, at)),
-            Map::Lattice(_) => self.world.to_coordinates(self.surface_point(at).ground).truncate(),
+            GridTransform::Sampled(_) => {
+                self.invert_by_newton(self.world.surface_point(coordinates.x, coordinates.y).ground)
+            }
         }
     }
 
-    /// From a step in the grid to metres east and north.
-    pub fn east_north_from_grid(&self, at: DVec2) -> DMat2 {
-        let local = self.world.enu_axes(self.coordinates(at).extend(0.0)).transpose();
-        let [u, v] = self.cell_vectors(at).map(|step| (local * step).truncate());
+    /// Returns the world's `X,Y` or `LON,LAT` of a grid position.
+    pub fn coordinates(&self, position: DVec2) -> DVec2 {
+        match &self.transform {
+            GridTransform::Affine(affine) => affine.transform_point2(self.wrap.to_uniform_rows(self.shape, position)),
+            GridTransform::Sampled(_) => self.world.to_coordinates(self.surface_point(position).ground).truncate(),
+        }
+    }
+
+    /// Returns the matrix that turns a step in the grid, near `position`, into metres east and north.
+    pub fn east_north_from_grid(&self, position: DVec2) -> DMat2 {
+        let enu_from_world = self.world.enu_axes(self.coordinates(position).extend(0.0)).transpose();
+        let [u, v] = self.cell_vectors(position).map(|step| (enu_from_world * step).truncate());
         DMat2::from_cols(u, v)
     }
 
-    /// Gauss-Newton from the raster's centre.
-    fn search(&self, ground: DVec3) -> Option<DVec2> {
+    /// Finds the grid position of a ground point by the Gauss-Newton method, starting at the raster's centre.
+    fn invert_by_newton(&self, ground: DVec3) -> Option<DVec2> {
         let cells = self.shape.cells();
-        let mut at = cells / 2.0;
-        for _ in 0..20 {
-            let ([u, v], miss) = (self.cell_vectors(at), ground - self.surface_point(at).ground);
-            let normal = DMat2::from_cols_array(&[u.dot(u), u.dot(v), u.dot(v), v.dot(v)]);
-            let step = normal.inverse() * DVec2::new(u.dot(miss), v.dot(miss));
+        let mut position = cells / 2.0;
+        for _ in 0..MAX_NEWTON_ITERATIONS {
+            let [u, v] = self.cell_vectors(position);
+            let residual = ground - self.surface_point(position).ground;
+            let normal_matrix = DMat2::from_cols_array(&[u.dot(u), u.dot(v), u.dot(v), v.dot(v)]);
+            let step = normal_matrix.inverse() * DVec2::new(u.dot(residual), v.dot(residual));
             if step.length() < 1e-6 {
-                return (miss.length() < u.length() + self.error_m).then_some(at);
+                // The iteration also comes to rest for a point on the far side of the globe.
+                return (residual.length() < u.length() + self.error_m).then_some(position);
             }
-            at = step.is_finite().then(|| (at + step).clamp(-0.1 * cells, 1.1 * cells))?;
+            if !step.is_finite() {
+                return None;
+            }
+            position = (position + step).clamp(-0.1 * cells, 1.1 * cells);
         }
         None
     }
 }
 
-/// The first of the four lattice points nearest to `index`, and their Lagrange weights.
-fn cubic(index: f64) -> (usize, [f64; 4]) {
-    let first = (index - 1.0).floor().clamp(0.0, (LATTICE - 4) as f64);
+/// Interpolates the control points at a fractional column and row.
+#[inline]
+fn interpolate_bicubic(control_points: &[DVec3], index: DVec2) -> DVec3 {
+    let (first_column, column_weights) = cubic_weights(index.x);
+    let (first_row, row_weights) = cubic_weights(index.y);
+    let term = |row: usize, column: usize| {
+        let point = control_points[(first_row + row) * CONTROL_POINTS + first_column + column];
+        point * (column_weights[column] * row_weights[row])
+    };
+    (0..16).map(|i| term(i / 4, i % 4)).sum()
+}
+
+/// Returns the first of the four control points nearest to `index`, and their Lagrange weights.
+fn cubic_weights(index: f64) -> (usize, [f64; 4]) {
+    let first = (index - 1.0).floor().clamp(0.0, (CONTROL_POINTS - 4) as f64);
     let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0].map(|node| index - first - node);
     (first as usize, [-b * c * d / 6.0, a * c * d / 2.0, -a * b * d / 2.0, a * b * c / 6.0])
 }
@@ -176,26 +213,33 @@ mod tests {
     fn a_sampled_projection_agrees_with_the_exact_one_within_its_stated_error() {
         let exact = Georeference::affine(World::Globe, SHAPE, degrees());
         let sampled = Georeference::projected(World::Globe, SHAPE, |points| {
-            points.iter_mut().for_each(|at| *at = degrees().transform_point2(*at));
+            for point in points {
+                *point = degrees().transform_point2(*point);
+            }
             Ok::<_, ()>(())
         })
         .unwrap();
         assert!(sampled.error_m < 1e-4);
-        for at in [DVec2::ZERO, DVec2::new(3.3, 597.1), DVec2::new(777.7, 123.4), SHAPE.cells()] {
+        for position in [DVec2::ZERO, DVec2::new(3.3, 597.1), DVec2::new(777.7, 123.4), SHAPE.cells()] {
             assert!(
-                sampled.surface_point(at).at_height(5000.0).distance(exact.surface_point(at).at_height(5000.0))
+                sampled
+                    .surface_point(position)
+                    .at_height(5000.0)
+                    .distance(exact.surface_point(position).at_height(5000.0))
                     < sampled.error_m + 1e-7
             );
-            let found = sampled.grid_position(degrees().transform_point2(at)).unwrap();
-            assert!(found.distance(at) < 1e-5, "{found} for {at}");
+            let found = sampled.grid_position(degrees().transform_point2(position)).unwrap();
+            assert!(found.distance(position) < 1e-5, "{found} for {position}");
         }
         assert_eq!(sampled.grid_position(DVec2::new(0.0, -45.7)), None);
     }
 
     #[test]
     fn longitudes_wrap_at_the_antimeridian() {
-        let placement = Georeference::affine(World::Globe, SHAPE, degrees());
-        assert!(placement.grid_position(DVec2::new(-179.75, 45.75)).unwrap().distance(DVec2::new(900.0, 300.0)) < 1e-6);
-        assert_eq!(placement.grid_position(DVec2::new(179.0, 45.75)), None);
+        let georeference = Georeference::affine(World::Globe, SHAPE, degrees());
+        assert!(
+            georeference.grid_position(DVec2::new(-179.75, 45.75)).unwrap().distance(DVec2::new(900.0, 300.0)) < 1e-6
+        );
+        assert_eq!(georeference.grid_position(DVec2::new(179.0, 45.75)), None);
     }
 }

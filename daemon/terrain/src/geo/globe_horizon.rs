@@ -1,58 +1,71 @@
-//! The globe's floor: an opaque sphere under all the terrain, which hides what lies behind the Earth's curve.
+//! Horizon culling on the globe: an opaque sphere under all the terrain hides what lies behind the Earth's curve.
 
 use glam::DVec3;
 
-use crate::geo::world::{EARTH_RADIUS_M, SPHERE_FROM_ELLIPSOID, World};
+use super::world::{EARTH_RADIUS_M, SPHERE_FROM_ELLIPSOID, World};
 use crate::geometry::oriented_box::OrientedBox;
 
-/// The floor is lowered by this angle, so that it never cuts into a sea that lies at its own height.
-const DIP: f64 = 0.002;
+/// The horizon is lowered by this angle in radians, so that the sphere never cuts into a sea at its own height.
+const DIP_ANGLE: f64 = 0.002;
 
-/// In the space where the Earth is a sphere. It hides what is within its cone and farther than its rim.
+/// The cone from an eye that touches the sphere. It hides what is inside it and farther away than the rim where the two
+/// touch. The tests are made in the space in which the ellipsoid is a sphere.
 #[derive(Clone, Copy, Debug)]
 pub struct GlobeHorizon {
+    /// The eye, in the sphere's space.
     eye: DVec3,
-    /// The distance to the rim.
+    /// The distance from the eye to the rim.
     pub rim_m: f64,
 }
 
 impl GlobeHorizon {
-    /// `None` in a flat world, and for an eye that is under the lowest ground.
+    /// `lowest_m` is the height of the lowest ground. Returns `None` in a flat world, and for an eye under that height.
     pub fn new(world: World, eye: DVec3, lowest_m: f64) -> Option<Self> {
-        let (eye, radius_m) =
-            (eye * SPHERE_FROM_ELLIPSOID, EARTH_RADIUS_M + lowest_m.min(lowest_m * SPHERE_FROM_ELLIPSOID.z));
+        let eye = eye * SPHERE_FROM_ELLIPSOID;
+        let radius_m = EARTH_RADIUS_M + lowest_m.min(lowest_m * SPHERE_FROM_ELLIPSOID.z);
         let rim_m = |radius_m: f64| (eye.length_squared() - radius_m * radius_m).sqrt();
-        let lowered_m = radius_m - (DIP * rim_m(radius_m)).min(radius_m / 100.0);
-        (world == World::Globe && radius_m > 0.0 && eye.length() > radius_m)
-            .then(|| Self { eye, rim_m: rim_m(lowered_m) })
+        let lowered_radius_m = radius_m - (DIP_ANGLE * rim_m(radius_m)).min(radius_m / 100.0);
+        let has_horizon = world == World::Globe && radius_m > 0.0 && eye.length() > radius_m;
+        has_horizon.then(|| Self { eye, rim_m: rim_m(lowered_radius_m) })
     }
 
-    pub fn hides(&self, bounds: &OrientedBox) -> bool {
-        let is_beyond_rim = bounds.distance(self.eye / SPHERE_FROM_ELLIPSOID) > self.rim_m;
-        is_beyond_rim && bounds.corners().into_iter().all(|corner| self.has_in_cone(corner))
+    /// Whether all of a box is hidden.
+    pub fn hides(&self, obb: &OrientedBox) -> bool {
+        let is_beyond_rim = obb.distance(self.eye / SPHERE_FROM_ELLIPSOID) > self.rim_m;
+        is_beyond_rim && obb.corners().into_iter().all(|corner| self.has_in_cone(corner))
     }
 
+    /// Whether a point lies inside the cone, on either side of the rim.
     #[inline]
     pub fn has_in_cone(&self, point: DVec3) -> bool {
         let offset = point * SPHERE_FROM_ELLIPSOID - self.eye;
         -offset.dot(self.eye) > offset.length() * self.rim_m
     }
 
+    /// Whether all of a bounding sphere is hidden.
     #[inline(always)]
     pub fn hides_sphere(&self, centre: DVec3, radius_m: f64) -> bool {
-        let (offset, radius_m, eye_m) =
-            (centre * SPHERE_FROM_ELLIPSOID - self.eye, radius_m * SPHERE_FROM_ELLIPSOID.z, self.eye.length());
-        let (along, cosine) = (-offset.dot(self.eye) / eye_m, self.rim_m / eye_m);
-        let depth_in_cone = || {
-            along * (1.0 - cosine * cosine).sqrt() - (offset.length_squared() - along * along).max(0.0).sqrt() * cosine
-        };
-        offset.length_squared() > (self.rim_m + radius_m).powi(2) && depth_in_cone() > radius_m
+        let offset = centre * SPHERE_FROM_ELLIPSOID - self.eye;
+        let radius_m = radius_m * SPHERE_FROM_ELLIPSOID.z;
+        let is_beyond_rim = offset.length_squared() > (self.rim_m + radius_m).powi(2);
+        is_beyond_rim && self.depth_in_cone_m(offset) > radius_m
     }
 
-    /// Whether it may hide some of a box.
-    pub fn may_hide_part_of(&self, bounds: &OrientedBox) -> bool {
-        let beyond_rim =
+    /// Returns how far inside the cone's surface an offset from the eye lies.
+    #[inline(always)]
+    fn depth_in_cone_m(&self, offset: DVec3) -> f64 {
+        let eye_distance_m = self.eye.length();
+        let along_axis_m = -offset.dot(self.eye) / eye_distance_m;
+        let from_axis_m = (offset.length_squared() - along_axis_m * along_axis_m).max(0.0).sqrt();
+        let cos_half_angle = self.rim_m / eye_distance_m;
+        let sin_half_angle = (1.0 - cos_half_angle * cos_half_angle).sqrt();
+        along_axis_m * sin_half_angle - from_axis_m * cos_half_angle
+    }
+
+    /// Whether some of a box lies beyond the plane of the rim, and so may be hidden.
+    pub fn may_hide_part_of(&self, obb: &OrientedBox) -> bool {
+        let is_beyond_rim_plane =
             |corner: DVec3| -(corner * SPHERE_FROM_ELLIPSOID - self.eye).dot(self.eye) > self.rim_m * self.rim_m;
-        bounds.corners().into_iter().any(beyond_rim)
+        obb.corners().into_iter().any(is_beyond_rim_plane)
     }
 }

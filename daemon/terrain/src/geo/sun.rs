@@ -1,42 +1,50 @@
-//! Where the sun stands, to about a tenth of a degree.
+//! The sun's position in the sky at a time and place, to about a tenth of a degree.
 
 use glam::{DVec2, DVec3};
 
-use crate::geo::world::{World, wrap_heading};
+use super::world::{World, heading_of, lerp_degrees};
 
-/// In degrees.
+const SECONDS_PER_DAY: f64 = 86_400.0;
+/// The epoch J2000, noon on 1 January 2000, in days of Unix time.
+const J2000_UNIX_DAYS: f64 = 10_957.5;
+
+/// The direction toward the sun.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Sun {
-    /// Clockwise from north.
+    /// The angle in degrees, clockwise from north.
     pub azimuth: f64,
+    /// The angle in degrees above the horizon.
     pub elevation: f64,
 }
 
 impl Sun {
-    /// From the sun's mean longitude and anomaly, without refraction.
+    /// Computes the position from the sun's mean longitude and mean anomaly, without refraction.
     pub fn at(unix_s: f64, lon_lat: DVec2) -> Self {
-        let days = unix_s / 86_400.0 - 10_957.5; // From noon on 1 January 2000.
-        let anomaly = (357.528 + 0.985_600_3 * days).to_radians();
-        let longitude = 280.460 + 0.985_647_4 * days + 1.915 * anomaly.sin() + 0.020 * (2.0 * anomaly).sin();
-        let ((sin, cos), tilt) = (longitude.to_radians().sin_cos(), (23.439 - 4e-7 * days).to_radians());
-        let among_stars = DVec3::new(cos, sin * tilt.cos(), sin * tilt.sin());
-        let sidereal = 280.460_618 + 360.985_647_366 * days;
-        let local = World::Globe.enu_axes(DVec3::new(lon_lat.x + sidereal, lon_lat.y, 0.0)).transpose() * among_stars;
-        Self { azimuth: wrap_heading(local.x.atan2(local.y).to_degrees()), elevation: local.z.asin().to_degrees() }
+        let days = unix_s / SECONDS_PER_DAY - J2000_UNIX_DAYS;
+        let mean_anomaly = (357.528 + 0.985_600_3 * days).to_radians();
+        let ecliptic_longitude_degrees =
+            280.460 + 0.985_647_4 * days + 1.915 * mean_anomaly.sin() + 0.020 * (2.0 * mean_anomaly).sin();
+        let (sin, cos) = ecliptic_longitude_degrees.to_radians().sin_cos();
+        let obliquity = (23.439 - 4e-7 * days).to_radians();
+        let equatorial = DVec3::new(cos, sin * obliquity.cos(), sin * obliquity.sin());
+        let sidereal_degrees = 280.460_618 + 360.985_647_366 * days;
+        let enu_axes = World::Globe.enu_axes(DVec3::new(lon_lat.x + sidereal_degrees, lon_lat.y, 0.0));
+        let enu = enu_axes.transpose() * equatorial;
+        Self { azimuth: heading_of(enu), elevation: enu.z.asin().to_degrees() }
     }
 
-    /// East, north and up.
+    /// Returns the unit vector toward the sun, as east, north and up.
     pub fn direction(self) -> DVec3 {
-        let ((east, north), (up, level)) = (self.azimuth.to_radians().sin_cos(), self.elevation.to_radians().sin_cos());
-        DVec3::new(east * level, north * level, up)
+        let (east, north) = self.azimuth.to_radians().sin_cos();
+        let (up, horizontal) = self.elevation.to_radians().sin_cos();
+        DVec3::new(east * horizontal, north * horizontal, up)
     }
 
-    /// The shorter way round.
-    pub fn lerp(self, other: Self, share: f64) -> Self {
-        let turn = (other.azimuth - self.azimuth + 180.0).rem_euclid(360.0) - 180.0;
+    /// Interpolates toward another position. The azimuth takes the shorter way round.
+    pub fn lerp(self, other: Self, fraction: f64) -> Self {
         Self {
-            azimuth: self.azimuth + turn * share,
-            elevation: self.elevation + (other.elevation - self.elevation) * share,
+            azimuth: lerp_degrees(self.azimuth, other.azimuth, fraction),
+            elevation: self.elevation + (other.elevation - self.elevation) * fraction,
         }
     }
 }

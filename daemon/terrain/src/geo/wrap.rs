@@ -1,4 +1,4 @@
-//! Where the edges of a raster of the whole Earth meet: along one meridian, and in the poles.
+//! Where the edges of a raster of the whole Earth meet: along one meridian, and at the poles.
 
 use glam::DVec2;
 use serde::{Deserialize, Serialize};
@@ -6,39 +6,47 @@ use serde::{Deserialize, Serialize};
 use crate::geometry::rect::Rect;
 use crate::tile::RasterShape;
 
+/// Which of a raster's edges are closed. By default none is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct GlobeWrap {
-    /// The last column is the first one again.
+    /// The last column repeats the first one.
     pub wraps_longitude: bool,
-    /// For the first and the last row, if it is a pole: how far that is from the next row, as a share of a cell.
+    /// For the first and for the last row, if it is a pole: its distance from the next row, as a fraction of a cell.
     pub poles: [Option<f64>; 2],
 }
 
 impl GlobeWrap {
-    /// Where a point of the grid would lie if all its rows were equally far apart.
+    /// Returns where a grid position would lie if all the rows were equally far apart.
     #[inline(always)]
-    pub fn to_uniform_rows(&self, shape: RasterShape, at: DVec2) -> DVec2 {
-        self.stretched(shape, at, |share| share)
+    pub fn to_uniform_rows(&self, shape: RasterShape, position: DVec2) -> DVec2 {
+        self.scale_polar_rows(shape, position, |spacing| spacing)
     }
 
-    /// The other way.
-    pub fn to_actual_rows(&self, shape: RasterShape, at: DVec2) -> DVec2 {
-        self.stretched(shape, at, f64::recip)
+    /// Undoes `to_uniform_rows`.
+    pub fn to_actual_rows(&self, shape: RasterShape, position: DVec2) -> DVec2 {
+        self.scale_polar_rows(shape, position, f64::recip)
     }
 
+    /// Scales how far a position reaches into a row of cells at a pole. `scale_of` is given that row's spacing.
     #[inline(always)]
-    fn stretched(&self, shape: RasterShape, at: DVec2, by: fn(f64) -> f64) -> DVec2 {
+    fn scale_polar_rows(&self, shape: RasterShape, position: DVec2, scale_of: fn(f64) -> f64) -> DVec2 {
         if self.poles == [None; 2] {
-            return at;
+            return position;
         }
-        let inner = at.y.min(shape.cells().y - 1.0).max(1.0);
-        at.with_y(inner + (at.y - inner) * self.poles[usize::from(at.y > inner)].map_or(1.0, by))
+        let [first_pole, last_pole] = self.poles;
+        let inner_row = position.y.min(shape.cells().y - 1.0).max(1.0);
+        let pole = if position.y > inner_row { last_pole } else { first_pole };
+        position.with_y(inner_row + (position.y - inner_row) * pole.map_or(1.0, scale_of))
     }
 
-    /// How many cells a point within a rectangle can be moved by a triangle that reaches from a pole past the next row.
+    /// Returns by how many cells a point in a rectangle can be displaced by a triangle that reaches from a pole past
+    /// the next row, where the rows' spacing changes.
     #[inline(always)]
     pub fn pole_error_cells(&self, shape: RasterShape, [low, high]: Rect) -> f64 {
-        let of = |pole: Option<f64>, is_near: bool| pole.filter(|_| is_near).map_or(0.0, |share| 1.0 - share);
-        of(self.poles[0], low.y < 1.0).max(of(self.poles[1], high.y > shape.cells().y - 1.0))
+        let [first_pole, last_pole] = self.poles;
+        let error_cells = |pole: Option<f64>| pole.map_or(0.0, |spacing| 1.0 - spacing);
+        let at_first_row = if low.y < 1.0 { error_cells(first_pole) } else { 0.0 };
+        let at_last_row = if high.y > shape.cells().y - 1.0 { error_cells(last_pole) } else { 0.0 };
+        at_first_row.max(at_last_row)
     }
 }
