@@ -1,122 +1,185 @@
-//! A camera's way from one pose to another, or round a point, clear of the ground.
+//! An animated camera flight from one pose to another, or round a point, that stays clear of the ground.
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use glam::{DMat3, DQuat, DVec3};
+use glam::{DQuat, DVec3};
 use serde::{Deserialize, Serialize};
 
-use crate::camera::navigation::Ground;
-use crate::camera::pose::Pose;
-use crate::geo::world::{World, wrap_heading};
+use super::navigation::Ground;
+use super::pose::Pose;
+use crate::geo::world::{World, lerp_degrees, wrap_heading};
 
-/// At the top of a flight the camera is at least this share of the distance above the lower end.
-const RISE: f64 = 0.2;
-/// The places along the way at which the ground is looked up.
-const SOUNDINGS: usize = 512;
-/// A flight clears the ground by this many times the distance between them, since it knows nothing of what is between.
-const CLEARANCE: f64 = 3.0;
-const MOST_HUMPS: usize = 24;
+/// At the top of a flight's arc the camera is at least this fraction of the distance above the lower end.
+const ARC_HEIGHT_FRACTION: f64 = 0.2;
+/// The ground is looked up at the ends of this many equal steps. With more, a flight can stay lower.
+const GROUND_STEPS: usize = 512;
+/// A flight clears the ground by this many lengths of a step, since it knows nothing of the ground within a step.
+const CLEARANCE_STEPS: f64 = 3.0;
+/// More bumps clear more obstacles, and each adds to the cost of every pose.
+const MAX_BUMPS: usize = 24;
 
+/// Where a flight goes.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum FlightPath {
+    /// The flight ends at this pose.
     To(Pose),
-    /// About the vertical through a point. Positive degrees turn the heading clockwise.
+    /// The flight circles the vertical through a point.
     Around {
+        /// The point, in Cartesian metres.
         pivot: DVec3,
+        /// The angle to turn. A positive one turns the heading clockwise.
         degrees: f64,
     },
 }
 
+/// A camera's pose as a function of time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Flight {
     from: Pose,
-    way: FlightPath,
-    /// It neither eases nor rises.
-    steady: bool,
-    /// The share of the way at which each is highest, and its height.
-    humps: Vec<(f64, f64)>,
+    path: FlightPath,
+    /// The flight neither eases in and out nor rises in an arc.
+    is_steady: bool,
+    bumps: Vec<Bump>,
+}
+
+/// A smooth lift that takes a flight over an obstacle. It is zero at both ends of the flight.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+struct Bump {
+    /// The fraction of the path at which it is highest.
+    peak_progress: f64,
+    height_m: f64,
+}
+
+impl Bump {
+    fn lift_m(&self, progress: f64) -> f64 {
+        let rising = progress / self.peak_progress;
+        let falling = (1.0 - progress) / (1.0 - self.peak_progress);
+        self.height_m * (rising.min(falling) * FRAC_PI_2).sin()
+    }
+}
+
+/// The altitudes of a flight before it is lifted, at the ends of `GROUND_STEPS` steps.
+struct AltitudeProfile {
+    /// An altitude is infinite where there is no ground.
+    altitudes_m: Vec<f64>,
+    /// The length of the longest step.
+    step_m: f64,
+}
+
+impl AltitudeProfile {
+    fn progress_at(step: usize) -> f64 {
+        step as f64 / GROUND_STEPS as f64
+    }
+
+    fn new(flight: &Flight, world: World, ground: &dyn Ground) -> Self {
+        let position_at = |step: usize| flight.unlifted_pose(world, Self::progress_at(step)).position;
+        let positions: Vec<DVec3> = (0..=GROUND_STEPS).map(position_at).collect();
+        let at_height_zero = |position: DVec3| world.surface_point(position.x, position.y).ground;
+        let steps_m = positions.array_windows().map(|&[a, b]| at_height_zero(a).distance(at_height_zero(b)));
+        let step_m = steps_m.fold(0.0, f64::max);
+        let altitude_m = |position: &DVec3| {
+            ground.height(position.truncate(), step_m).map_or(f64::INFINITY, |height_m| position.z - height_m)
+        };
+        Self { altitudes_m: positions.iter().map(altitude_m).collect(), step_m }
+    }
+
+    /// Returns how far the flight is under the altitude that it should have. Near an end that is itself low, that
+    /// altitude tapers off.
+    fn shortfall_m(&self, step: usize) -> f64 {
+        let full_clearance_m = CLEARANCE_STEPS * self.step_m;
+        let tapered_from = |end: usize| {
+            let steps_away = step.abs_diff(end).saturating_sub(1);
+            self.altitudes_m[end].min(full_clearance_m) + steps_away as f64 * self.step_m / 10.0
+        };
+        let clearance_m = full_clearance_m.min(tapered_from(0)).min(tapered_from(GROUND_STEPS));
+        clearance_m - self.altitudes_m[step]
+    }
 }
 
 impl Flight {
-    pub fn new(from: Pose, way: FlightPath, steady: bool) -> Self {
-        Self { from, way, steady, humps: Vec::new() }
+    /// Returns a flight that ignores the ground. A steady one keeps its speed, and does not rise in an arc.
+    pub fn new(from: Pose, path: FlightPath, is_steady: bool) -> Self {
+        Self { from, path, is_steady, bumps: Vec::new() }
     }
 
-    /// The same, lifted smoothly over whatever is in its way. Its ends stay where they are.
+    /// Lifts the flight smoothly over whatever is in its way, the worst obstacle first. Its ends stay where they are.
     pub fn avoiding_ground(mut self, world: World, ground: &dyn Ground) -> Self {
-        let shares = (0..=SOUNDINGS).map(|i| i as f64 / SOUNDINGS as f64);
-        let places: Vec<(f64, DVec3)> = shares.map(|share| (share, self.along(world, share).position)).collect();
-        let foot = |at: DVec3| world.surface_point(at.x, at.y).ground;
-        let pitch_m = places.array_windows().map(|[a, b]| foot(a.1).distance(foot(b.1))).fold(0.0, f64::max);
-        let altitudes: Vec<f64> = places
-            .iter()
-            .map(|(_, at)| ground.height(at.truncate(), pitch_m).map_or(f64::INFINITY, |height| at.z - height))
-            .collect();
-        // Near an end that is itself low, the clearance tapers off.
-        let clearance = |i: usize| {
-            let near = |end: usize| {
-                altitudes[end].min(CLEARANCE * pitch_m) + i.abs_diff(end).saturating_sub(1) as f64 * pitch_m / 10.0
-            };
-            (CLEARANCE * pitch_m).min(near(0)).min(near(SOUNDINGS))
-        };
-        while self.humps.len() < MOST_HUMPS {
-            let lacks = (1..SOUNDINGS).map(|i| (places[i].0, clearance(i) - altitudes[i] - self.lift_m(places[i].0)));
-            match lacks.max_by(|a, b| a.1.total_cmp(&b.1)) {
-                Some((share, lack_m)) if lack_m > 0.01 => self.humps.push((share, 1.05 * lack_m)),
+        let profile = AltitudeProfile::new(&self, world, ground);
+        while self.bumps.len() < MAX_BUMPS {
+            let needed_bumps = (1..GROUND_STEPS).map(|step| {
+                let progress = AltitudeProfile::progress_at(step);
+                Bump { peak_progress: progress, height_m: profile.shortfall_m(step) - self.lift_m(progress) }
+            });
+            match needed_bumps.max_by(|a, b| a.height_m.total_cmp(&b.height_m)) {
+                Some(bump) if bump.height_m > 0.01 => self.bumps.push(Bump { height_m: 1.05 * bump.height_m, ..bump }),
                 _ => break,
             }
         }
         self
     }
 
-    fn lift_m(&self, share: f64) -> f64 {
-        let hump = |&(top, height_m): &(f64, f64)| {
-            height_m * ((share / top).min((1.0 - share) / (1.0 - top)) * FRAC_PI_2).sin()
-        };
-        self.humps.iter().map(hump).sum()
+    /// Returns the pose after a fraction of the flight's time.
+    pub fn pose_at(&self, world: World, time_fraction: f64) -> Pose {
+        let time = time_fraction.clamp(0.0, 1.0);
+        let progress = if self.is_steady { time } else { smoothstep(time) };
+        let pose = self.unlifted_pose(world, progress);
+        Pose { position: pose.position + DVec3::Z * self.lift_m(progress), ..pose }
     }
 
-    /// The pose after a share of the flight's time.
-    pub fn pose_at(&self, world: World, share: f64) -> Pose {
-        let time = share.clamp(0.0, 1.0);
-        let share = if self.steady { time } else { time * time * (3.0 - 2.0 * time) };
-        let pose = self.along(world, share);
-        Pose { position: pose.position + DVec3::Z * self.lift_m(share), ..pose }
+    fn lift_m(&self, progress: f64) -> f64 {
+        self.bumps.iter().map(|bump| bump.lift_m(progress)).sum()
     }
 
-    fn along(&self, world: World, t: f64) -> Pose {
-        let (from, to) = match self.way {
-            _ if t == 0.0 => return self.from,
-            FlightPath::To(to) if t == 1.0 => return to,
-            FlightPath::To(to) => (self.from, to),
-            FlightPath::Around { pivot, degrees } => {
-                let up = world.enu_axes(world.to_coordinates(pivot)).z_axis;
-                return self.from.rotated_about(world, pivot, DMat3::from_axis_angle(up, -(degrees * t).to_radians()));
-            }
-        };
-        let [start, end] = [from, to].map(|pose| world.surface_point(pose.position.x, pose.position.y));
-        let over = match world {
-            World::Flat { .. } => from.position.lerp(to.position, t),
-            World::Globe => {
-                let up = DQuat::IDENTITY.slerp(DQuat::from_rotation_arc(start.up, end.up), t) * start.up;
-                // The arc is good to 1e-8, which is several centimetres; short flights need no arc.
-                let up = if start.up.distance(end.up) < 0.01 { start.up.lerp(end.up, t) } else { up };
-                DVec3::new(up.y.atan2(up.x).to_degrees(), up.z.atan2(up.truncate().length()).to_degrees(), 0.0)
-            }
-        };
-        let mix = |a: f64, b: f64| a + (b - a) * t;
-        let turn = |a: f64, b: f64| a + ((b - a + 180.0).rem_euclid(360.0) - 180.0) * t;
-        let (first, last) = (from.position.z, to.position.z);
-        let rise =
-            if self.steady { 0.0 } else { (RISE * start.ground.distance(end.ground) - (first - last).abs()).max(0.0) };
-        Pose {
-            position: over.with_z(mix(first, last) + rise * (PI * t).sin()),
-            heading: wrap_heading(turn(from.heading, to.heading)),
-            pitch: mix(from.pitch, to.pitch),
-            roll: turn(from.roll, to.roll),
-            fov: mix(from.fov, to.fov),
+    /// Returns the pose at a fraction of the path, without the bumps. The ends are exact.
+    fn unlifted_pose(&self, world: World, progress: f64) -> Pose {
+        if progress == 0.0 {
+            return self.from;
+        }
+        match self.path {
+            FlightPath::To(to) if progress == 1.0 => to,
+            FlightPath::To(to) => self.interpolate_to(to, world, progress),
+            FlightPath::Around { pivot, degrees } => self.from.rotated_about_vertical(world, pivot, degrees * progress),
         }
     }
+
+    fn interpolate_to(&self, to: Pose, world: World, progress: f64) -> Pose {
+        let from = self.from;
+        let start = world.surface_point(from.position.x, from.position.y);
+        let end = world.surface_point(to.position.x, to.position.y);
+        let position = match world {
+            World::Flat { .. } => from.position.lerp(to.position, progress),
+            World::Globe => along_great_circle(start.up, end.up, progress),
+        };
+        let arc_height_m = if self.is_steady {
+            0.0
+        } else {
+            let climb_m = (from.position.z - to.position.z).abs();
+            (ARC_HEIGHT_FRACTION * start.ground.distance(end.ground) - climb_m).max(0.0)
+        };
+        let lerp = |a: f64, b: f64| a + (b - a) * progress;
+        Pose {
+            position: position.with_z(lerp(from.position.z, to.position.z) + arc_height_m * (PI * progress).sin()),
+            heading: wrap_heading(lerp_degrees(from.heading, to.heading, progress)),
+            pitch: lerp(from.pitch, to.pitch),
+            roll: lerp_degrees(from.roll, to.roll, progress),
+            fov: lerp(from.fov, to.fov),
+        }
+    }
+}
+
+fn smoothstep(t: f64) -> f64 {
+    t * t * (3.0 - 2.0 * t)
+}
+
+/// Returns `LON,LAT,0` at a fraction of the way between two places, which are given by their verticals.
+fn along_great_circle(start_up: DVec3, end_up: DVec3, progress: f64) -> DVec3 {
+    // The rotation is good to 1e-8, which is several centimetres, so a short flight does without it.
+    let up = if start_up.distance(end_up) < 0.01 {
+        start_up.lerp(end_up, progress)
+    } else {
+        DQuat::IDENTITY.slerp(DQuat::from_rotation_arc(start_up, end_up), progress) * start_up
+    };
+    DVec3::new(up.y.atan2(up.x).to_degrees(), up.z.atan2(up.truncate().length()).to_degrees(), 0.0)
 }
 
 #[cfg(test)]
@@ -156,11 +219,12 @@ mod tests {
 
     #[test]
     fn flights_and_orbits_clear_what_is_in_their_way_and_keep_their_ends() {
-        let (world, from) = (World::Flat { unit_m: 1.0 }, Pose { position: DVec3::Z * 2.0, ..Pose::default() });
+        let world = World::Flat { unit_m: 1.0 };
+        let from = Pose { position: DVec3::Z * 2.0, ..Pose::default() };
         let to = Pose { position: DVec3::new(2000.0, 0.0, 50.0), ..from };
-        for way in [FlightPath::To(to), FlightPath::Around { pivot: DVec3::X * 1000.0, degrees: 180.0 }] {
-            let (plain, flight) =
-                (Flight::new(from, way, false), Flight::new(from, way, false).avoiding_ground(world, &Walls));
+        for path in [FlightPath::To(to), FlightPath::Around { pivot: DVec3::X * 1000.0, degrees: 180.0 }] {
+            let plain = Flight::new(from, path, false);
+            let flight = plain.clone().avoiding_ground(world, &Walls);
             let is_clear = |flight: &Flight| {
                 (0..=5000)
                     .map(|i| flight.pose_at(world, f64::from(i) / 5000.0).position)

@@ -1,26 +1,32 @@
-//! The moves of a map or globe viewer, and the first view of a dataset. No move ends under the ground.
+//! The camera moves of a map or globe viewer: pick, drag, orbit, zoom and fly. No move ends under the ground.
 
-use glam::{DMat3, DQuat, DVec2, DVec3, UVec2};
+use glam::{DMat3, DQuat, DVec2, DVec3};
 
-use crate::camera::pose::Pose;
-use crate::camera::view::View;
-use crate::geo::georeference::Georeference;
-use crate::geo::world::{EARTH_RADIUS_M, World};
-use crate::geometry::rect::Rect;
+pub use super::home_pose::{home_pose, overview_pose};
+use super::pose::Pose;
+use crate::geo::world::World;
 
-/// How near to the ground a move takes the camera.
+/// No move takes the camera nearer to the ground than this.
 pub const MIN_ALTITUDE_M: f64 = 1.0;
-/// How far from the ground a move takes it.
-const CEILING_M: f64 = 1e8;
+/// No move takes the camera farther from the ground than this, and no ray is followed farther.
+const MAX_DISTANCE_M: f64 = 1e8;
+/// An orbit does not raise the pitch above this.
+const MAX_ORBIT_PITCH_DEGREES: f64 = 20.0;
+/// A ray that has not hit the ground after this many steps counts as a miss.
+const MAX_MARCH_STEPS: usize = 2000;
+/// The step in which a ray hits the ground is halved this many times.
+const BISECTION_STEPS: usize = 30;
 
+/// The heights that the camera must stay above.
 pub trait Ground {
-    /// The height as drawn at the world's `X,Y` or `LON,LAT`. Detail smaller than `detail_m` may be missing.
+    /// Returns the height in metres, as it is drawn, at the world's `X,Y` or `LON,LAT`. Detail smaller than `detail_m`
+    /// may be missing. Returns `None` where there is no ground.
     fn height(&self, coordinates: DVec2, detail_m: f64) -> Option<f64>;
-    /// The lowest and highest drawn height.
+    /// Returns the lowest and the highest drawn height, in metres.
     fn range(&self) -> [f64; 2];
 }
 
-/// Ground at one height, where nothing more is known.
+/// Ground that is known only to lie at one height, in metres.
 pub struct FlatGround(pub f64);
 
 impl Ground for FlatGround {
@@ -33,171 +39,170 @@ impl Ground for FlatGround {
     }
 }
 
+/// Moves a camera over some ground. Points and rays are in Cartesian metres.
 pub struct Navigator<'a, G: ?Sized> {
     pub world: World,
     pub ground: &'a G,
 }
 
 impl<G: Ground + ?Sized> Navigator<'_, G> {
-    /// Where a ray meets the ground or, beside it, the level of its lowest point.
+    /// Marches along a ray to where it hits the ground. Beside the ground, it hits the height of the lowest point.
     pub fn pick(&self, eye: DVec3, ray: DVec3) -> Option<DVec3> {
         let ray = ray.normalize();
-        let [low, high] = self.ground.range();
-        let above = |distance: f64| {
-            let at = self.world.to_coordinates(eye + ray * distance);
-            at.z - self.ground.height(at.truncate(), distance / 500.0).unwrap_or(low)
+        let [lowest_m, highest_m] = self.ground.range();
+        let altitude_at = |distance_m: f64| {
+            let coordinates = self.world.to_coordinates(eye + ray * distance_m);
+            coordinates.z - self.ground.height(coordinates.truncate(), distance_m / 500.0).unwrap_or(lowest_m)
         };
-        let mut near = if self.world.to_coordinates(eye).z > high { self.level_crossing(eye, ray, high)? } else { 0.0 };
-        for _ in 0..2000 {
-            let mut far = near + (above(near) / 4.0).max(near / 200.0).max(0.1);
-            if above(far) < 0.0 {
-                for _ in 0..30 {
-                    let middle = (near + far) / 2.0;
-                    *(if above(middle) < 0.0 { &mut far } else { &mut near }) = middle;
-                }
-                return Some(eye + ray * near);
+        let is_above_all_ground = self.world.to_coordinates(eye).z > highest_m;
+        let mut near_m = if is_above_all_ground { self.distance_to_height(eye, ray, highest_m)? } else { 0.0 };
+        for _ in 0..MAX_MARCH_STEPS {
+            let far_m = near_m + (altitude_at(near_m) / 4.0).max(near_m / 200.0).max(0.1);
+            if altitude_at(far_m) < 0.0 {
+                return Some(eye + ray * bisect_to_ground(near_m, far_m, altitude_at));
             }
-            near = Some(far).filter(|&far| far < CEILING_M)?;
+            if far_m.is_nan() || far_m >= MAX_DISTANCE_M {
+                return None;
+            }
+            near_m = far_m;
         }
         None
     }
 
-    /// The distance along a unit ray to the level surface at a height.
-    fn level_crossing(&self, eye: DVec3, ray: DVec3, height_m: f64) -> Option<f64> {
-        let distance = match self.world {
+    /// Returns the distance along a unit ray to the level surface at a height.
+    fn distance_to_height(&self, eye: DVec3, ray: DVec3, height_m: f64) -> Option<f64> {
+        let distance_m = match self.world {
             World::Flat { .. } => (height_m - eye.z) / ray.z,
-            World::Globe => sphere_crossing(eye, ray, eye.length() - self.world.to_coordinates(eye).z + height_m)?,
+            World::Globe => distance_to_sphere(eye, ray, eye.length() - self.world.to_coordinates(eye).z + height_m)?,
         };
-        (distance.is_finite() && distance > 0.0).then_some(distance)
+        (distance_m.is_finite() && distance_m > 0.0).then_some(distance_m)
     }
 
-    /// Moves the camera, at its height, so that `grabbed` comes under `ray`.
+    /// Moves the camera, at its own height, so that the point `grabbed` comes under `ray`.
     pub fn drag(&self, pose: Pose, grabbed: DVec3, ray: DVec3) -> Pose {
-        let (eye, ray) = (pose.eye(self.world), ray.normalize());
-        let distance = match self.world {
-            World::Flat { .. } => self.level_crossing(eye, ray, grabbed.z),
-            World::Globe => sphere_crossing(eye, ray, grabbed.length()),
+        let eye = pose.eye(self.world);
+        let ray = ray.normalize();
+        let distance_m = match self.world {
+            World::Flat { .. } => self.distance_to_height(eye, ray, grabbed.z),
+            World::Globe => distance_to_sphere(eye, ray, grabbed.length()),
         };
-        // Near the horizon one pixel is a very long way.
-        let Some(distance) = distance.filter(|&distance| distance < 10.0 * eye.distance(grabbed)) else { return pose };
-        self.carry(pose, eye + ray * distance, grabbed)
+        // Near the horizon one pixel is a very long way, so the drag stops short of it.
+        let max_distance_m = 10.0 * eye.distance(grabbed);
+        match distance_m {
+            Some(distance_m) if distance_m < max_distance_m => self.pan(pose, eye + ray * distance_m, grabbed),
+            _ => pose,
+        }
     }
 
-    /// Slides the camera over the world by the level move that takes one point to another.
-    fn carry(&self, pose: Pose, from: DVec3, to: DVec3) -> Pose {
-        self.keep_above_ground(match self.world {
-            World::Flat { .. } => self.shifted(pose, (to - from).with_z(0.0)),
+    /// Slides the camera over the world by the horizontal move that takes one point to another.
+    fn pan(&self, pose: Pose, from: DVec3, to: DVec3) -> Pose {
+        let panned = match self.world {
+            World::Flat { .. } => self.translated(pose, (to - from).with_z(0.0)),
             World::Globe => {
                 let axis = from.normalize().cross(to.normalize());
                 let angle = axis.length().atan2(from.normalize().dot(to.normalize()));
                 let rotation = DQuat::from_scaled_axis(axis.normalize_or_zero() * angle);
                 pose.rotated_about(self.world, DVec3::ZERO, DMat3::from_quat(rotation))
             }
-        })
+        };
+        self.keep_above_ground(panned)
     }
 
-    /// Circles a point: `turn` is the change of heading and of pitch, in degrees.
-    pub fn orbit(&self, pose: Pose, pivot: DVec3, turn: DVec2) -> Pose {
-        let up = self.world.enu_axes(self.world.to_coordinates(pivot)).z_axis;
-        let pose = pose.rotated_about(self.world, pivot, DMat3::from_axis_angle(up, -turn.x.to_radians()));
-        let tilt = (pose.pitch + turn.y).clamp(-90.0, pose.pitch.max(20.0)) - pose.pitch;
-        let right = Pose { roll: 0.0, ..pose }.world_from_view(self.world).x_axis;
-        let tilted = pose.rotated_about(self.world, pivot, DMat3::from_axis_angle(right, tilt.to_radians()));
-        if self.keep_above_ground(tilted) == tilted { tilted } else { self.keep_above_ground(pose) }
+    /// Circles a point. `turn_degrees` is the change of heading and of pitch. The pitch stays as it is if its change
+    /// would take the camera into the ground.
+    pub fn orbit(&self, pose: Pose, pivot: DVec3, turn_degrees: DVec2) -> Pose {
+        let turned = pose.rotated_about_vertical(self.world, pivot, turn_degrees.x);
+        let pitch = (turned.pitch + turn_degrees.y).clamp(-90.0, turned.pitch.max(MAX_ORBIT_PITCH_DEGREES));
+        let right = Pose { roll: 0.0, ..turned }.world_from_view(self.world).x_axis;
+        let tilt = DMat3::from_axis_angle(right, (pitch - turned.pitch).to_radians());
+        let tilted = turned.rotated_about(self.world, pivot, tilt);
+        if self.keep_above_ground(tilted) == tilted { tilted } else { self.keep_above_ground(turned) }
     }
 
     /// Scales the distance to a point, which stays where it is in the picture.
-    pub fn zoom(&self, pose: Pose, toward: DVec3, factor: f64) -> Pose {
-        let away = pose.eye(self.world) - toward;
-        let distance = (away.length() * factor).clamp(away.length().min(2.0 * MIN_ALTITUDE_M), CEILING_M);
-        let moved = self.shifted(pose, away.normalize_or_zero() * distance - away);
-        let forward = -pose.world_from_view(self.world).z_axis;
-        let turned = moved.looking_at(self.world, moved.eye(self.world) + forward * 1e3);
-        // Looking nearly straight down, keeping the axis would swing the heading round.
-        self.keep_above_ground(turned.filter(|_| pose.pitch > -80.0).unwrap_or(moved))
+    pub fn zoom(&self, pose: Pose, target: DVec3, factor: f64) -> Pose {
+        let offset = pose.eye(self.world) - target;
+        let min_distance_m = offset.length().min(2.0 * MIN_ALTITUDE_M);
+        let distance_m = (offset.length() * factor).clamp(min_distance_m, MAX_DISTANCE_M);
+        let mut moved = self.translated(pose, offset.normalize_or_zero() * distance_m - offset);
+        // The view axis keeps its direction in space, except nearly straight down, where the heading would swing round.
+        if pose.pitch > -80.0 {
+            let forward = -pose.world_from_view(self.world).z_axis;
+            moved = moved.looking_at(self.world, moved.eye(self.world) + forward * 1e3).unwrap_or(moved);
+        }
+        self.keep_above_ground(moved)
     }
 
-    /// Flies for `seconds`: `thrust` is right, ahead and up, each within 1. Speed grows with the height.
+    /// Flies for `seconds`. `thrust` is to the right, ahead and up, each from -1 to 1. Speed grows with the altitude.
     pub fn fly(&self, pose: Pose, thrust: DVec3, seconds: f64) -> Pose {
-        self.step(pose, thrust * seconds * self.altitude_m(pose).max(10.0))
+        let speed_m_per_s = self.altitude_m(pose).max(10.0);
+        self.step(pose, thrust * seconds * speed_m_per_s)
     }
 
-    /// Moves by metres to the right, ahead and up, all level.
-    pub fn step(&self, pose: Pose, step: DVec3) -> Pose {
-        let level = Pose { pitch: 0.0, roll: 0.0, ..pose }.world_from_view(self.world);
+    /// Moves to the right, ahead and up, whatever the camera's pitch and roll.
+    pub fn step(&self, pose: Pose, step_m: DVec3) -> Pose {
+        let level_axes = Pose { pitch: 0.0, roll: 0.0, ..pose }.world_from_view(self.world);
         let eye = pose.eye(self.world);
-        let pose = self.carry(pose, eye, eye + level.x_axis * step.x - level.z_axis * step.y);
-        self.keep_above_ground(Pose {
-            position: pose.position.with_z((pose.position.z + step.z).min(CEILING_M)),
-            ..pose
-        })
+        let panned = self.pan(pose, eye, eye + level_axes.x_axis * step_m.x - level_axes.z_axis * step_m.y);
+        let height_m = (panned.position.z + step_m.z).min(MAX_DISTANCE_M);
+        self.keep_above_ground(Pose { position: panned.position.with_z(height_m), ..panned })
     }
 
+    /// Returns the camera's height above the ground. Beside the ground, that is above its lowest point.
     pub fn altitude_m(&self, pose: Pose) -> f64 {
-        let [low, high] = self.ground.range();
-        let detail_m = (pose.position.z - high).max(0.0) / 100.0;
-        pose.position.z - self.ground.height(pose.position.truncate(), detail_m).unwrap_or(low)
+        let [lowest_m, highest_m] = self.ground.range();
+        let detail_m = (pose.position.z - highest_m).max(0.0) / 100.0;
+        pose.position.z - self.ground.height(pose.position.truncate(), detail_m).unwrap_or(lowest_m)
     }
 
     /// Lifts a pose that is under the ground, or too near it.
     pub fn keep_above_ground(&self, pose: Pose) -> Pose {
-        let lack = MIN_ALTITUDE_M - self.altitude_m(pose);
-        if lack > 0.0 { Pose { position: pose.position + DVec3::Z * lack, ..pose } } else { pose }
+        let lift_m = MIN_ALTITUDE_M - self.altitude_m(pose);
+        if lift_m > 0.0 { Pose { position: pose.position + DVec3::Z * lift_m, ..pose } } else { pose }
     }
 
-    fn shifted(&self, pose: Pose, by: DVec3) -> Pose {
-        Pose { position: self.world.to_coordinates(pose.eye(self.world) + by), ..pose }
+    fn translated(&self, pose: Pose, offset: DVec3) -> Pose {
+        Pose { position: self.world.to_coordinates(pose.eye(self.world) + offset), ..pose }
     }
 }
 
-/// The distance along a unit ray to a sphere about the origin: to its near side, or from within to its far side.
-fn sphere_crossing(eye: DVec3, ray: DVec3, radius: f64) -> Option<f64> {
-    let closest = -eye.dot(ray);
-    let half_chord = (radius * radius - eye.length_squared() + closest * closest).sqrt();
-    [closest - half_chord, closest + half_chord].into_iter().find(|&distance| distance > 0.0)
-}
-
-/// All of a dataset from straight above, with north at the top.
-pub fn overview_pose(placement: &Georeference, middle_m: f64, size: UVec2) -> Pose {
-    let (cells, pose) = (placement.shape.cells(), Pose { pitch: -90.0, ..Pose::default() });
-    let steps = placement.east_north_from_grid(cells / 2.0);
-    let extent =
-        ((steps.x_axis * cells.x).abs() + (steps.y_axis * cells.y).abs()).min(DVec2::splat(2.0 * EARTH_RADIUS_M));
-    let distance = (0.53 * extent / View::new(placement.world, &pose, size).image_rect[1]).max_element();
-    pose.at_distance_from(placement.world, placement.surface_point(cells / 2.0).at_height(middle_m), distance)
-}
-
-/// The first view of a part of a dataset: from the south, low enough for a skyline, with the ground filling the picture.
-/// What wraps round much of the globe is seen whole, from above.
-pub fn home_pose(placement: &Georeference, [first, last]: Rect, range_m: [f64; 2], size: UVec2) -> Pose {
-    let (world, cells) = (placement.world, last - first);
-    let centre = placement.surface_point(first + cells / 2.0);
-    let [u, v] = placement.cell_vectors(first + cells / 2.0);
-    let local = world.enu_axes(world.to_coordinates(centre.ground)).transpose();
-    let extent = (local * u * cells.x).abs() + (local * v * cells.y).abs();
-    let pose = Pose { pitch: -21.0, ..Pose::default() };
-    let half = View::new(world, &pose, size).image_rect[1];
-    if world == World::Globe && extent.max_element() > EARTH_RADIUS_M {
-        let distance = EARTH_RADIUS_M * (1.1 / half.min_element().atan().sin() - 1.0);
-        return Pose { pitch: -90.0, ..pose }.at_distance_from(world, centre.ground, distance);
+/// Returns the last distance along a ray that is above the ground, given one that is above and one that is below.
+fn bisect_to_ground(mut above_m: f64, mut below_m: f64, altitude_at: impl Fn(f64) -> f64) -> f64 {
+    for _ in 0..BISECTION_STEPS {
+        let middle_m = (above_m + below_m) / 2.0;
+        if altitude_at(middle_m) < 0.0 {
+            below_m = middle_m;
+        } else {
+            above_m = middle_m;
+        }
     }
-    let relief = range_m[1] - range_m[0];
-    let distance = (0.36 * extent.x / half.x).clamp(0.42 * extent.y, 0.55 * extent.max_element()).max(3.5 * relief);
-    pose.at_distance_from(world, centre.at_height(range_m[0] + 0.5 * relief), distance)
+    above_m
+}
+
+/// Returns the distance along a unit ray to a sphere about the origin: to its near side, or from within to its far side.
+fn distance_to_sphere(eye: DVec3, ray: DVec3, radius_m: f64) -> Option<f64> {
+    let closest_m = -eye.dot(ray);
+    let half_chord_m = (radius_m * radius_m - eye.length_squared() + closest_m * closest_m).sqrt();
+    [closest_m - half_chord_m, closest_m + half_chord_m].into_iter().find(|&distance_m| distance_m > 0.0)
 }
 
 #[cfg(test)]
 mod tests {
+    use glam::UVec2;
     use proptest::prelude::*;
 
     use super::*;
+    use crate::camera::view::View;
     use crate::test_terrain::seeded;
 
-    struct Hills(f64);
+    struct Hills {
+        /// Radians of the waves to one unit of the coordinates.
+        frequency: f64,
+    }
 
     impl Ground for Hills {
         fn height(&self, at: DVec2, _: f64) -> Option<f64> {
-            Some(500.0 + 400.0 * (at.x * self.0).sin() * (at.y * self.0).cos())
+            Some(500.0 + 400.0 * (at.x * self.frequency).sin() * (at.y * self.frequency).cos())
         }
 
         fn range(&self) -> [f64; 2] {
@@ -206,7 +211,7 @@ mod tests {
     }
 
     fn worlds() -> [(World, Hills); 2] {
-        [(World::Flat { unit_m: 0.3048 }, Hills(3e-4)), (World::Globe, Hills(100.0))]
+        [(World::Flat { unit_m: 0.3048 }, Hills { frequency: 3e-4 }), (World::Globe, Hills { frequency: 100.0 })]
     }
 
     const SIZE: UVec2 = UVec2::new(800, 600);
@@ -217,7 +222,8 @@ mod tests {
     fn the_ground_stays_under_the_cursor() {
         for (world, ground) in worlds() {
             let navigator = Navigator { world, ground: &ground };
-            let (here, there) = (DVec2::new(300.0, 400.0), DVec2::new(500.0, 350.0));
+            let here = DVec2::new(300.0, 400.0);
+            let there = DVec2::new(500.0, 350.0);
             let view = View::new(world, &START, SIZE);
             let point = navigator.pick(view.eye, view.ray(here)).unwrap();
             let at = world.to_coordinates(point);

@@ -1,22 +1,22 @@
-//! A camera's pose, in the terms that users give it.
+//! A camera's pose in the terms that users give it: a position, heading, pitch, roll and field of view.
 
 use glam::{DMat3, DVec3};
 use serde::{Deserialize, Serialize};
 
-use crate::geo::world::{World, wrap_heading};
+use crate::geo::world::{World, heading_of};
 
-/// Angles are in degrees.
+/// Where a camera is and where it looks.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Pose {
-    /// In the world's coordinates.
+    /// The eye, in the world's coordinates.
     pub position: DVec3,
-    /// Clockwise from north.
+    /// The direction in degrees, clockwise from north.
     pub heading: f64,
-    /// 0 at the horizon, -90 straight down.
+    /// The angle in degrees above the horizon: -90 looks straight down.
     pub pitch: f64,
-    /// Positive lowers the right side.
+    /// The angle in degrees about the view axis. A positive one lowers the right side.
     pub roll: f64,
-    /// Vertical.
+    /// The vertical field of view in degrees.
     pub fov: f64,
 }
 
@@ -27,11 +27,12 @@ impl Default for Pose {
 }
 
 impl Pose {
+    /// Returns the position in Cartesian metres.
     pub fn eye(&self, world: World) -> DVec3 {
         world.to_cartesian(self.position)
     }
 
-    /// The camera's right, up and backward directions, as columns.
+    /// Returns the camera's right, up and backward directions, as columns.
     pub fn world_from_view(&self, world: World) -> DMat3 {
         world.enu_axes(self.position)
             * DMat3::from_rotation_z(-self.heading.to_radians())
@@ -39,36 +40,45 @@ impl Pose {
             * DMat3::from_rotation_z(-self.roll.to_radians())
     }
 
-    /// Turned toward a point, unless the eye is on it. Looking straight down or up keeps the heading.
+    /// Turns the camera toward a point. Looking straight down or up keeps the heading.
+    /// Returns `None` if the eye is at the point.
     pub fn looking_at(self, world: World, point: DVec3) -> Option<Self> {
-        let toward = point - self.eye(world);
-        let local = (world.enu_axes(self.position).transpose() * toward).try_normalize()?;
-        let level = local.truncate().length();
-        let heading = if level < 1e-7 { self.heading } else { bearing(local) };
-        (toward.length() > 1e-6).then_some(Self { heading, pitch: local.z.atan2(level).to_degrees(), ..self })
+        let offset = point - self.eye(world);
+        let enu = (world.enu_axes(self.position).transpose() * offset).try_normalize()?;
+        let is_vertical = enu.truncate().length() < 1e-7;
+        let heading = if is_vertical { self.heading } else { heading_of(enu) };
+        (offset.length() > 1e-6).then_some(Self { heading, pitch: pitch_of(enu), ..self })
     }
 
-    /// Carried as a rigid body: turned about a point.
+    /// Rotates the camera about a point, as a rigid body that keeps its roll.
     pub fn rotated_about(self, world: World, centre: DVec3, rotation: DMat3) -> Self {
         let position = world.to_coordinates(centre + rotation * (self.eye(world) - centre));
-        let axes = world.enu_axes(position).transpose() * rotation * Self { roll: 0.0, ..self }.world_from_view(world);
-        let forward = -axes.z_axis;
-        let pitch = forward.z.atan2(forward.truncate().length()).to_degrees();
+        let world_from_view = Self { roll: 0.0, ..self }.world_from_view(world);
+        let enu_from_view = world.enu_axes(position).transpose() * rotation * world_from_view;
         // The right-hand axis gives the heading even when the camera looks straight down.
-        Self { position, heading: bearing(DVec3::Z.cross(axes.x_axis)), pitch, ..self }
+        let heading = heading_of(DVec3::Z.cross(enu_from_view.x_axis));
+        Self { position, heading, pitch: pitch_of(-enu_from_view.z_axis), ..self }
     }
 
-    /// Placed `distance_m` from a point, which it looks at with this heading and pitch as seen from that point.
+    /// Rotates the camera about the vertical through `pivot`. Positive degrees turn the heading clockwise.
+    pub(super) fn rotated_about_vertical(self, world: World, pivot: DVec3, degrees: f64) -> Self {
+        let up = world.enu_axes(world.to_coordinates(pivot)).z_axis;
+        self.rotated_about(world, pivot, DMat3::from_axis_angle(up, -degrees.to_radians()))
+    }
+
+    /// Places the camera `distance_m` from a target, looking at it. This pose's heading and pitch are taken to be
+    /// those of the line of sight at the target.
     pub fn at_distance_from(self, world: World, target: DVec3, distance_m: f64) -> Self {
-        let there = Self { position: world.to_coordinates(target), ..self };
-        let position = world.to_coordinates(target + there.world_from_view(world).z_axis * distance_m);
-        Self { position, ..self }.looking_at(world, target).unwrap_or(there)
+        let at_target = Self { position: world.to_coordinates(target), ..self };
+        let backward = at_target.world_from_view(world).z_axis;
+        let position = world.to_coordinates(target + backward * distance_m);
+        Self { position, ..self }.looking_at(world, target).unwrap_or(at_target)
     }
 }
 
-/// Degrees clockwise from north, from 0 up to 360.
-fn bearing(local: DVec3) -> f64 {
-    wrap_heading(local.x.atan2(local.y).to_degrees())
+/// Returns the degrees above the horizon of a direction that is given as east, north and up.
+fn pitch_of(enu: DVec3) -> f64 {
+    enu.z.atan2(enu.truncate().length()).to_degrees()
 }
 
 #[cfg(test)]
