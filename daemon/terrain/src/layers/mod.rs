@@ -3,4 +3,5 @@
 pub mod normal_map;
 pub mod shadow_heights;
 pub mod vector_features;
+mod vector_index;
 pub mod vector_raster;

@@ -1,4 +1,5 @@
-//! Normals and heights as a texture, so that shading keeps its detail on a coarse mesh (Baumann et al., section 5.1).
+//! A tile's normals and heights as a texture, so that shading keeps its detail on a coarse mesh (Baumann et al.,
+//! "A Hybrid, Hierarchical Data Structure for Real-Time Terrain Visualization", section 5.1).
 
 use glam::{DVec2, Mat2, Vec2, Vec4};
 use multiversion::multiversion;
@@ -8,120 +9,186 @@ use crate::source_tin::PointLocator;
 use crate::tile::{APRON, HeightGrid, HeightTree, TILE_CELLS, TileKey};
 use crate::tile_cache::{MissingTile, TileCache};
 
-/// A texel for each cell of a stored tile's grid, and one of the neighbours' all round.
+/// The texels along a side: one for each cell of a stored tile's grid, and a border of one from the neighbours.
 pub const SIDE: usize = TILE_CELLS as usize + 2;
 
-/// No normal points down.
+/// Marks a texel without ground. It cannot be a real one, since no normal points down.
 const NO_GROUND: [u16; 4] = [0; 4];
+/// A normal that points straight up, at the lowest height.
+const LEVEL_GROUND: [u16; 4] = [1 << 15, 1 << 15, u16::MAX, 0];
+/// Keeps level ground from causing a division by zero.
+const MIN_HEIGHT_SPAN_M: f32 = 1e-6;
+/// Slopes fade out over this many degrees of latitude round a pole.
+const POLE_FADE_DEGREES: f64 = 6.0;
 
+/// The texture from which a tile is shaded.
 pub struct NormalMap {
-    /// The unit normal's east, north and up parts, from -1 to 1, and the height within `range_m`, as 16-bit fractions.
+    /// `SIDE` squared texels of 16-bit fractions. Each has the unit normal's east, north and up parts, from -1 to 1, and
+    /// the height within `range_m`.
     pub texels: Vec<[u16; 4]>,
+    /// The heights that the least and the greatest fraction stand for.
     pub range_m: [f32; 2],
 }
 
 impl NormalMap {
-    /// Of a tile that `HeightTree::relief_for` gives.
+    /// Computes the map of a tile that `HeightTree::normal_map_tile` has given.
     pub fn load(
-        grids: &TileCache,
-        placement: &Georeference,
+        tile_cache: &TileCache,
+        georeference: &Georeference,
         tree: &HeightTree,
         key: TileKey,
     ) -> Result<Self, MissingTile> {
-        let smooth = Self::new(placement, key.ancestor(0), &*grids.height_grid(tree.nodes[&key.ancestor(0)].grid)?);
-        let Some(found) = tree.source_tin_for(key).filter(|_| key.level < 0) else { return Ok(smooth) };
-        let facets = &PointLocator::load(grids, found)?.tin;
-        let grid = facets.sample_heights(
-            facets.surveyed_count,
-            key.origin() - key.texel_cells(),
-            key.texel_cells(),
-            [SIDE + 1; 2],
-        );
-        let [low, high] =
-            grid.range().map_or(smooth.range_m, |own| [own[0].min(smooth.range_m[0]), own[1].max(smooth.range_m[1])]);
-        let mut crisp = Self::with_gaps(placement, key, &grid, [low, high]);
-        // Beside the facets it is as the tiles round it are shaded.
-        let ((corner, scale), span) = (key.region_in(key.ancestor(0)), (high - low).max(1e-6));
-        for (i, texel) in crisp.texels.iter_mut().enumerate().filter(|(_, texel)| **texel == NO_GROUND) {
-            let own = DVec2::new((i % SIDE) as f64, (i / SIDE) as f64) - 0.5;
-            let mut mixed = smooth.between((corner * f64::from(TILE_CELLS) + own * scale + 0.5).as_vec2());
-            mixed.w = (mixed.w * (smooth.range_m[1] - smooth.range_m[0]) + (smooth.range_m[0] - low) * 65535.0) / span;
-            *texel = mixed.round().as_u16vec4().into();
-        }
-        Ok(crisp)
-    }
+        let stored_key = key.ancestor(0);
+        let stored_grid = tile_cache.height_grid(tree.nodes[&stored_key].grid)?;
+        let coarse = Self::from_stored_grid(georeference, stored_key, &stored_grid);
+        let source_tin = if key.level < 0 { tree.source_tin_for(key) } else { None };
+        let Some(source_tin) = source_tin else { return Ok(coarse) };
 
-    /// Between the texels' centres, which are at whole numbers.
-    fn between(&self, at: Vec2) -> Vec4 {
-        let first = at.floor().clamp(Vec2::ZERO, Vec2::splat(SIDE as f32 - 2.0));
-        let texel =
-            |step: usize| Vec4::from(self.texels[first.y as usize * SIDE + first.x as usize + step].map(f32::from));
-        let share = at - first;
-        texel(0).lerp(texel(1), share.x).lerp(texel(SIDE).lerp(texel(SIDE + 1), share.x), share.y)
-    }
-
-    /// A grid of level 0 or below has the apron.
-    fn with_gaps(placement: &Georeference, key: TileKey, grid: &HeightGrid, range_m: [f32; 2]) -> Self {
-        let per_metre = 1.0 / (range_m[1] - range_m[0]).max(1e-6);
-        let skip = if key.level <= 0 { 1 - APRON } else { 1 };
-        let (mut texels, (first, last)) = (vec![NO_GROUND; SIDE * SIDE], placement.shape.tile_extent(key));
-        for (y, texels) in texels.chunks_exact_mut(SIDE).skip(skip).take(grid.height - 1).enumerate() {
-            let row =
-                (first.y + ((y + skip) as f64 - 0.5) * key.texel_cells()).clamp(0.25, placement.shape.cells().y - 0.25);
-            let [left, right] =
-                [first.x, last.x].map(|x| slope_from_rise(placement, DVec2::new(x, row), key.texel_cells()));
-            let slopes = [left, (right - left) / (grid.width - 1) as f32];
-            fill_row(&mut texels[skip..], [grid.row(y), grid.row(y + 1)], slopes, [range_m[0], per_metre]);
-        }
-        Self { texels, range_m }
-    }
-
-    /// From the grid of a tile of level 0 or above.
-    fn new(placement: &Georeference, key: TileKey, grid: &HeightGrid) -> Self {
-        let Self { mut texels, range_m } = Self::with_gaps(placement, key, grid, grid.range().unwrap_or_default());
-        // Filtering reads a texel or two past the ground's edge; they repeat the edge.
-        let beside = |i: usize| {
-            let near = [(0, -1), (-1, 0), (1, 0), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1)].into_iter();
-            let near = near
-                .filter_map(|(dx, dy)| Some(((i % SIDE).checked_add_signed(dx)?, (i / SIDE).checked_add_signed(dy)?)));
-            let mut near = near.filter(|&(x, y)| x < SIDE && y < SIDE).map(|(x, y)| texels[y * SIDE + x]);
-            (i, near.find(|&texel| texel != NO_GROUND).unwrap_or([1 << 15, 1 << 15, u16::MAX, 0]))
+        // Below level 0, the source's own TIN has more detail than the stored grid.
+        let tin = &PointLocator::load(tile_cache, source_tin)?.tin;
+        let texel_cells = key.texel_cells();
+        let grid = tin.sample_heights(tin.surveyed_count, key.origin() - texel_cells, texel_cells, [SIDE + 1; 2]);
+        let [coarse_low_m, coarse_high_m] = coarse.range_m;
+        let range_m = match grid.range() {
+            Some([low_m, high_m]) => [low_m.min(coarse_low_m), high_m.max(coarse_high_m)],
+            None => coarse.range_m,
         };
-        let gaps: Vec<_> = (0..SIDE * SIDE).filter(|&i| texels[i] == NO_GROUND).map(beside).collect();
-        gaps.into_iter().for_each(|(i, texel)| texels[i] = texel);
+        let mut fine = Self::with_gaps(georeference, key, &grid, range_m);
+        fine.fill_gaps_from_ancestor(key, &coarse);
+        Ok(fine)
+    }
+
+    /// Takes the grid of a tile of level 0 or above.
+    fn from_stored_grid(georeference: &Georeference, key: TileKey, grid: &HeightGrid) -> Self {
+        let mut map = Self::with_gaps(georeference, key, grid, grid.range().unwrap_or_default());
+        map.fill_gaps_from_neighbours();
+        map
+    }
+
+    /// Leaves `NO_GROUND` wherever the grid has no cell. A grid of level 0 or below must have the apron.
+    fn with_gaps(georeference: &Georeference, key: TileKey, grid: &HeightGrid, range_m: [f32; 2]) -> Self {
+        let [low_m, high_m] = range_m;
+        let fraction_per_m = 1.0 / (high_m - low_m).max(MIN_HEIGHT_SPAN_M);
+        let first_texel = if key.level <= 0 { 1 - APRON } else { 1 };
+        let (first, last) = georeference.shape.tile_extent(key);
+        let texel_cells = key.texel_cells();
+        let mut texels = vec![NO_GROUND; SIDE * SIDE];
+        for (y, texel_row) in texels.chunks_exact_mut(SIDE).skip(first_texel).take(grid.height - 1).enumerate() {
+            let grid_y = first.y + ((y + first_texel) as f64 - 0.5) * texel_cells;
+            let grid_y = grid_y.clamp(0.25, georeference.shape.cells().y - 0.25);
+            let left = slope_from_rise(georeference, DVec2::new(first.x, grid_y), texel_cells);
+            let right = slope_from_rise(georeference, DVec2::new(last.x, grid_y), texel_cells);
+            let encoding = RowEncoding {
+                slope_from_rise: left,
+                change_per_cell: (right - left) / (grid.width - 1) as f32,
+                low_m,
+                fraction_per_m,
+            };
+            fill_row(&mut texel_row[first_texel..], grid.row(y), grid.row(y + 1), encoding);
+        }
         Self { texels, range_m }
     }
-}
 
-/// From two rows of samples. `slopes` is `slope_from_rise` at the first cell, and its change to the next.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn fill_row(texels: &mut [[u16; 4]], [upper, lower]: [&[f32]; 2], slopes: [Mat2; 2], [low, per_metre]: [f32; 2]) {
-    /// Adding this leaves a whole number in the low bits: a conversion that vectorizes.
-    const SHIFTER: f32 = (1 << 23) as f32;
-    let (count, [first, drift]) =
-        (texels.len().min(upper.len() - 1), [slopes[0].to_cols_array(), slopes[1].to_cols_array()]);
-    let (texels, [a, b, c, d]) =
-        (&mut texels[..count], [&upper[..count], &upper[1..=count], &lower[..count], &lower[1..=count]]);
-    for x in 0..count {
-        let (rise, term) = (Vec2::new(b[x] + d[x] - a[x] - c[x], c[x] + d[x] - a[x] - b[x]) / 2.0, |i: usize| {
-            first[i] + drift[i] * x as i32 as f32
-        });
-        let slope = Vec2::new(term(0), term(1)) * rise.x + Vec2::new(term(2), term(3)) * rise.y;
-        let (half, height) =
-            (0.5 / (1.0 + slope.length_squared()).sqrt(), ((a[x] + b[x] + c[x] + d[x]) / 4.0 - low) * per_metre);
-        let fraction =
-            |value: f32| if height.is_nan() { 0 } else { (value.clamp(0.0, 1.0) * 65535.0 + SHIFTER).to_bits() as u16 };
-        texels[x] =
-            [fraction(0.5 - slope.x * half), fraction(0.5 - slope.y * half), fraction(0.5 + half), fraction(height)];
+    /// Makes the texels just past the ground's edge repeat the edge, since filtering reads them.
+    fn fill_gaps_from_neighbours(&mut self) {
+        let gaps = (0..SIDE * SIDE).filter(|&i| self.texels[i] == NO_GROUND);
+        let fills: Vec<_> = gaps.map(|i| (i, self.ground_beside(i % SIDE, i / SIDE).unwrap_or(LEVEL_GROUND))).collect();
+        for (i, texel) in fills {
+            self.texels[i] = texel;
+        }
+    }
+
+    /// Returns the nearest of a texel's eight neighbours that has ground.
+    fn ground_beside(&self, x: usize, y: usize) -> Option<[u16; 4]> {
+        const NEIGHBOURS: [[isize; 2]; 8] = [[0, -1], [-1, 0], [1, 0], [0, 1], [-1, -1], [1, -1], [-1, 1], [1, 1]];
+        let moved = |index: usize, by: isize| index.checked_add_signed(by).filter(|&moved| moved < SIDE);
+        let neighbour = |[dx, dy]: [isize; 2]| Some(self.texels[moved(y, dy)? * SIDE + moved(x, dx)?]);
+        NEIGHBOURS.into_iter().filter_map(neighbour).find(|&texel| texel != NO_GROUND)
+    }
+
+    /// Fills the gaps from the map of the tile's ancestor at level 0, so that they are shaded as the tiles round it are.
+    fn fill_gaps_from_ancestor(&mut self, key: TileKey, ancestor: &Self) {
+        let (corner, scale) = key.region_in(key.ancestor(0));
+        let [low_m, high_m] = self.range_m;
+        let [ancestor_low_m, ancestor_high_m] = ancestor.range_m;
+        let span_m = (high_m - low_m).max(MIN_HEIGHT_SPAN_M);
+        for (i, texel) in self.texels.iter_mut().enumerate().filter(|(_, texel)| **texel == NO_GROUND) {
+            let position = DVec2::new((i % SIDE) as f64, (i / SIDE) as f64) - 0.5;
+            let in_ancestor = corner * f64::from(TILE_CELLS) + position * scale + 0.5;
+            let sample = ancestor.sample_bilinear(in_ancestor.as_vec2());
+            let height = (sample.w * (ancestor_high_m - ancestor_low_m) + (ancestor_low_m - low_m) * 65535.0) / span_m;
+            *texel = sample.with_w(height).round().as_u16vec4().into();
+        }
+    }
+
+    /// Interpolates between the texels' centres, which are at whole numbers.
+    fn sample_bilinear(&self, position: Vec2) -> Vec4 {
+        let corner = position.floor().clamp(Vec2::ZERO, Vec2::splat(SIDE as f32 - 2.0));
+        let fraction = position - corner;
+        let first = corner.y as usize * SIDE + corner.x as usize;
+        let texel = |index: usize| Vec4::from(self.texels[index].map(f32::from));
+        let upper = texel(first).lerp(texel(first + 1), fraction.x);
+        let lower = texel(first + SIDE).lerp(texel(first + SIDE + 1), fraction.x);
+        upper.lerp(lower, fraction.y)
     }
 }
 
-/// From the rise over `cells` along the grid's axes to the slope toward east and north. The light comes from a point of
-/// the compass, which turns all round at a pole, so slopes fade out toward one.
-fn slope_from_rise(placement: &Georeference, at: DVec2, cells: f64) -> Mat2 {
-    const FADE_DEGREES: f64 = 6.0;
-    let has_poles = placement.wrap.poles != [None; 2];
-    let share =
-        if has_poles { ((90.0 - placement.coordinates(at).y.abs()) / FADE_DEGREES).min(1.0).powi(2) } else { 1.0 };
-    ((placement.east_north_from_grid(at) * cells).transpose().inverse() * share).as_mat2()
+/// How the cells of one row become texels.
+#[derive(Clone, Copy)]
+struct RowEncoding {
+    /// The result of `slope_from_rise` at the first cell.
+    slope_from_rise: Mat2,
+    /// The change of that matrix from one cell to the next.
+    change_per_cell: Mat2,
+    /// The height that becomes the fraction 0.
+    low_m: f32,
+    fraction_per_m: f32,
+}
+
+/// Writes a texel for each cell between two rows of samples. A cell with a void corner gets `NO_GROUND`.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn fill_row(texels: &mut [[u16; 4]], upper: &[f32], lower: &[f32], encoding: RowEncoding) {
+    /// Adding this leaves a rounded integer in a float's low bits. Unlike a cast, that vectorizes.
+    const ROUNDING_BIAS: f32 = (1 << 23) as f32;
+    let first_matrix = encoding.slope_from_rise.to_cols_array();
+    let matrix_step = encoding.change_per_cell.to_cols_array();
+    // Slices of one known length leave the loop without bounds checks.
+    let count = texels.len().min(upper.len() - 1);
+    let texels = &mut texels[..count];
+    let upper_left = &upper[..count];
+    let upper_right = &upper[1..=count];
+    let lower_left = &lower[..count];
+    let lower_right = &lower[1..=count];
+    for x in 0..count {
+        let rise_x = upper_right[x] + lower_right[x] - upper_left[x] - lower_left[x];
+        let rise_y = lower_left[x] + lower_right[x] - upper_left[x] - upper_right[x];
+        let rise = Vec2::new(rise_x, rise_y) / 2.0;
+        let matrix = |i: usize| first_matrix[i] + matrix_step[i] * x as i32 as f32;
+        let slope = Vec2::new(matrix(0), matrix(1)) * rise.x + Vec2::new(matrix(2), matrix(3)) * rise.y;
+        let half_up = 0.5 / (1.0 + slope.length_squared()).sqrt();
+        let height_m = (upper_left[x] + upper_right[x] + lower_left[x] + lower_right[x]) / 4.0;
+        let height = (height_m - encoding.low_m) * encoding.fraction_per_m;
+        let unorm16 = |value: f32| {
+            if height.is_nan() { 0 } else { (value.clamp(0.0, 1.0) * 65535.0 + ROUNDING_BIAS).to_bits() as u16 }
+        };
+        texels[x] = [
+            unorm16(0.5 - slope.x * half_up),
+            unorm16(0.5 - slope.y * half_up),
+            unorm16(0.5 + half_up),
+            unorm16(height),
+        ];
+    }
+}
+
+/// Returns the matrix from the rise over `cells` along the grid's axes to the slope toward east and north.
+/// The light comes from a point of the compass, which turns all round at a pole, so slopes fade out toward a pole.
+fn slope_from_rise(georeference: &Georeference, position: DVec2, cells: f64) -> Mat2 {
+    let has_poles = georeference.wrap.poles != [None; 2];
+    let fade = if has_poles {
+        let from_pole_degrees = 90.0 - georeference.coordinates(position).y.abs();
+        (from_pole_degrees / POLE_FADE_DEGREES).min(1.0).powi(2)
+    } else {
+        1.0
+    };
+    ((georeference.east_north_from_grid(position) * cells).transpose().inverse() * fade).as_mat2()
 }
