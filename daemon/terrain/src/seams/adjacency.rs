@@ -7,154 +7,203 @@ use std::ops::Range;
 
 use crate::tile::{RasterShape, TileKey};
 
+/// The children on each side of a node, in ascending order along it. Sides are numbered as in `Border::side`.
+const CHILDREN_ON_SIDE: [[usize; 2]; 4] = [[0, 2], [1, 3], [0, 1], [2, 3]];
+const FIRST_COLUMN: usize = 0;
+const LAST_COLUMN: usize = 1;
+
 /// One side of a tile with all its neighbours there, none of which is coarser.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Border {
-    /// The coarser tile; of two equal ones, that with the lower column or row.
+    /// The coarser tile. Of two equal ones, it is that with the lower column or row.
     pub owner: u32,
-    /// As in `Mesh::side`: the owner's first column, last column, first row or last row.
+    /// The owner's first column, last column, first row or last row, numbered from 0 as in `Mesh::side_edges`.
     pub side: usize,
-    /// Among `Adjacency::neighbours`, in ascending order along the side.
+    /// The part of `Adjacency::neighbours` that holds the neighbours, in ascending order along the side.
     pub neighbours: Range<u32>,
 }
 
-/// Tiles are given by their places in the list that it was made from.
+/// The borders between some tiles. A tile is given by its index in the list that this was made from.
 #[derive(Debug, Default)]
 pub struct Adjacency {
-    /// In the order of their owners, and then of their sides.
+    /// The borders, in the order of their owners and then of their sides.
     pub borders: Vec<Border>,
+    /// The neighbours of all the borders.
     pub neighbours: Vec<u32>,
-}
-
-#[derive(Clone, Copy, Default)]
-enum Node {
-    #[default]
-    Empty,
-    Tile(u32),
-    /// The place of its four children, which are in reading order.
-    Inner(u32),
 }
 
 /// Which borders to find.
 #[derive(Clone, Copy)]
 pub struct BorderKinds {
-    /// Those within the raster.
+    /// Find those within the raster.
     pub inner: bool,
-    /// The meridian on which the raster's last column meets its first.
+    /// Find those on the meridian where the raster's last column meets its first.
     pub meridian: bool,
 }
 
-struct Quadtree {
+#[derive(Clone, Copy, Default)]
+enum QuadNode {
+    #[default]
+    Empty,
+    /// A leaf, with the index of its tile.
+    Tile(u32),
+    /// An inner node, with its index in `BorderFinder::children`.
+    Inner(u32),
+}
+
+/// The direction in which a border is crossed.
+#[derive(Clone, Copy)]
+enum Axis {
+    X,
+    Y,
+}
+
+/// A node beside a border.
+#[derive(Clone, Copy)]
+struct BorderNode {
+    node: QuadNode,
+    /// The node's key, if the border is the raster's last column. The raster may end in a node's first column of children.
+    key_at_last_column: Option<TileKey>,
+}
+
+impl From<QuadNode> for BorderNode {
+    fn from(node: QuadNode) -> Self {
+        Self { node, key_at_last_column: None }
+    }
+}
+
+struct BorderFinder {
     shape: RasterShape,
-    children: Vec<[Node; 4]>,
+    /// The four children of each inner node, row by row. The first entry stands for no node, and holds the root.
+    children: Vec<[QuadNode; 4]>,
     neighbours: Vec<u32>,
-    /// For each side of each tile, the neighbours of the border that it owns there.
-    borders: Vec<[Range<u32>; 4]>,
+    /// For each side of each tile, the neighbours of the border that the tile owns there.
+    owned_borders: Vec<[Range<u32>; 4]>,
 }
 
 impl Adjacency {
-    /// The tiles are of one dataset, and do not overlap.
-    pub fn new(keys: impl ExactSizeIterator<Item = TileKey>, shape: RasterShape, borders: BorderKinds) -> Self {
-        // The root is kept as the first child of a node that stands for nothing.
-        let mut tree = Quadtree {
+    /// The tiles must be of one dataset, and must not overlap.
+    pub fn new(keys: impl ExactSizeIterator<Item = TileKey>, shape: RasterShape, kinds: BorderKinds) -> Self {
+        let mut finder = BorderFinder {
             shape,
             children: vec![Default::default()],
             neighbours: Vec::with_capacity(3 * keys.len()),
-            borders: vec![Default::default(); keys.len()],
+            owned_borders: vec![Default::default(); keys.len()],
         };
-        for (number, key) in (0..).zip(keys) {
-            tree.insert(key, number);
+        for (tile, key) in (0..).zip(keys) {
+            finder.insert(key, tile);
         }
-        let root = tree.children[0][0];
-        if borders.inner {
-            for number in 1..tree.children.len() {
-                let nodes = tree.children[number];
-                for (low, high, axis) in [(0, 1, 0), (2, 3, 0), (0, 2, 1), (1, 3, 1)] {
-                    tree.follow([nodes[low], nodes[high]], axis, None);
+        if kinds.inner {
+            finder.follow_inner_borders();
+        }
+        if kinds.meridian {
+            finder.follow_meridian();
+        }
+
+        let mut borders = Vec::with_capacity(finder.neighbours.len());
+        for (owner, sides) in (0..).zip(finder.owned_borders) {
+            for (side, neighbours) in sides.into_iter().enumerate() {
+                if !neighbours.is_empty() {
+                    borders.push(Border { owner, side, neighbours });
                 }
             }
         }
-        if borders.meridian {
-            tree.follow([root, root], 0, Some(shape.root()));
-        }
-        let mut found = Self { borders: Vec::with_capacity(tree.neighbours.len()), neighbours: tree.neighbours };
-        for (owner, sides) in (0..).zip(tree.borders) {
-            for (side, neighbours) in sides.into_iter().enumerate().filter(|(_, neighbours)| !neighbours.is_empty()) {
-                found.borders.push(Border { owner, side, neighbours });
-            }
-        }
-        found
+        Self { borders, neighbours: finder.neighbours }
     }
 
+    /// Returns the tiles across a border, in ascending order along it.
     pub fn neighbours_of(&self, border: &Border) -> &[u32] {
         &self.neighbours[border.neighbours.start as usize..border.neighbours.end as usize]
     }
 }
 
-impl Quadtree {
-    fn insert(&mut self, key: TileKey, number: u32) {
-        let (mut parent, mut place) = (0, 0);
+impl BorderFinder {
+    fn insert(&mut self, key: TileKey, tile: u32) {
+        let mut parent = 0;
+        let mut quadrant = 0;
         for shift in (0..self.shape.root().level - key.level).rev() {
-            parent = match self.children[parent][place] {
-                Node::Inner(children) => children as usize,
-                _ => {
-                    self.children[parent][place] = Node::Inner(self.children.len() as u32);
-                    self.children.push(Default::default());
-                    self.children.len() - 1
-                }
-            };
-            place = ((key.x >> shift & 1) + 2 * (key.y >> shift & 1)) as usize;
+            parent = self.make_inner(parent, quadrant);
+            quadrant = ((key.x >> shift & 1) + 2 * (key.y >> shift & 1)) as usize;
         }
-        self.children[parent][place] = Node::Tile(number);
+        self.children[parent][quadrant] = QuadNode::Tile(tile);
     }
 
-    /// The two children on one side of an inner node, in ascending order along it. On the meridian, `last_column` is the
-    /// node's key, because the raster may end in its first column of children.
-    fn children_at(&self, inner: u32, side: usize, last_column: Option<TileKey>) -> [(Node, Option<TileKey>); 2] {
-        let keys = last_column.map(TileKey::children);
-        let places = match side {
-            1 if keys.is_some_and(|keys| !self.shape.has_tile(keys[1])) => [0, 2],
-            _ => [[0, 2], [1, 3], [0, 1], [2, 3]][side],
-        };
-        places.map(|place| (self.children[inner as usize][place], keys.map(|keys| keys[place])))
+    /// Makes a child an inner node unless it is one, and returns its index.
+    fn make_inner(&mut self, parent: usize, quadrant: usize) -> usize {
+        if let QuadNode::Inner(index) = self.children[parent][quadrant] {
+            return index as usize;
+        }
+        let index = self.children.len();
+        self.children.push(Default::default());
+        self.children[parent][quadrant] = QuadNode::Inner(index as u32);
+        index
     }
 
-    /// Follows the border between two nodes of one level, the second of which comes after the first along `axis`.
-    fn follow(&mut self, [low, high]: [Node; 2], axis: usize, last_column: Option<TileKey>) {
-        let (first_side, last_side) = (2 * axis, 2 * axis + 1);
+    fn follow_inner_borders(&mut self) {
+        for index in 1..self.children.len() {
+            let [upper_left, upper_right, lower_left, lower_right] = self.children[index].map(BorderNode::from);
+            self.follow(upper_left, upper_right, Axis::X);
+            self.follow(lower_left, lower_right, Axis::X);
+            self.follow(upper_left, lower_left, Axis::Y);
+            self.follow(upper_right, lower_right, Axis::Y);
+        }
+    }
+
+    /// Follows the border on which the root meets itself.
+    fn follow_meridian(&mut self) {
+        let [root, ..] = self.children[0];
+        self.follow(BorderNode { node: root, key_at_last_column: Some(self.shape.root()) }, root.into(), Axis::X);
+    }
+
+    /// Follows the border between two nodes of one level. `after` comes after `before` along the axis.
+    fn follow(&mut self, before: BorderNode, after: BorderNode, axis: Axis) {
+        let first_side = 2 * axis as usize;
+        let last_side = first_side + 1;
+        match (before.node, after.node) {
+            (QuadNode::Empty, _) | (_, QuadNode::Empty) => {}
+            (QuadNode::Tile(owner), _) => self.record_border(owner, last_side, after),
+            (_, QuadNode::Tile(owner)) => self.record_border(owner, first_side, before),
+            (QuadNode::Inner(before_index), QuadNode::Inner(after_index)) => {
+                let befores = self.children_on_side(before_index, last_side, before.key_at_last_column);
+                let afters = self.children_on_side(after_index, first_side, None);
+                for (before, after) in befores.into_iter().zip(afters) {
+                    self.follow(before, after, axis);
+                }
+            }
+        }
+    }
+
+    /// Gives a tile the border on one of its sides, with the tiles of `neighbour` that touch it.
+    fn record_border(&mut self, owner: u32, side: usize, neighbour: BorderNode) {
         let start = self.neighbours.len() as u32;
-        let (owner, side) = match (low, high) {
-            (Node::Empty, _) | (_, Node::Empty) => return,
-            (Node::Inner(low), Node::Inner(high)) => {
-                let pairs = self.children_at(low, last_side, last_column).into_iter();
-                for ((low, key), (high, _)) in pairs.zip(self.children_at(high, first_side, None)) {
-                    self.follow([low, high], axis, key);
-                }
-                return;
-            }
-            (Node::Tile(owner), _) => {
-                self.collect(high, first_side, None);
-                (owner, last_side)
-            }
-            (_, Node::Tile(owner)) => {
-                self.collect(low, last_side, last_column);
-                (owner, first_side)
-            }
-        };
-        self.borders[owner as usize][side] = start..self.neighbours.len() as u32;
+        let opposite_side = side ^ 1;
+        self.collect_tiles(neighbour, opposite_side);
+        self.owned_borders[owner as usize][side] = start..self.neighbours.len() as u32;
     }
 
-    /// Notes the tiles that lie on one side of a node.
-    fn collect(&mut self, node: Node, side: usize, last_column: Option<TileKey>) {
+    /// Appends the tiles that lie on one side of a node to `neighbours`.
+    fn collect_tiles(&mut self, BorderNode { node, key_at_last_column }: BorderNode, side: usize) {
         match node {
-            Node::Empty => {}
-            Node::Tile(number) => self.neighbours.push(number),
-            Node::Inner(inner) => {
-                for (child, key) in self.children_at(inner, side, last_column) {
-                    self.collect(child, side, key);
+            QuadNode::Empty => {}
+            QuadNode::Tile(tile) => self.neighbours.push(tile),
+            QuadNode::Inner(index) => {
+                for child in self.children_on_side(index, side, key_at_last_column) {
+                    self.collect_tiles(child, side);
                 }
             }
         }
+    }
+
+    /// Returns the two children on one side of an inner node, in ascending order along it.
+    fn children_on_side(&self, index: u32, side: usize, key_at_last_column: Option<TileKey>) -> [BorderNode; 2] {
+        let keys = key_at_last_column.map(TileKey::children);
+        let ends_in_first_column =
+            side == LAST_COLUMN && keys.is_some_and(|[_, upper_right, ..]| !self.shape.has_tile(upper_right));
+        let quadrants = CHILDREN_ON_SIDE[if ends_in_first_column { FIRST_COLUMN } else { side }];
+        quadrants.map(|quadrant| BorderNode {
+            node: self.children[index as usize][quadrant],
+            key_at_last_column: keys.map(|keys| keys[quadrant]),
+        })
     }
 }
 
@@ -191,7 +240,8 @@ mod tests {
             let keys = some_tiles(shape, &choices);
             let mut expected = BTreeSet::new();
             for (a, b) in (0..keys.len()).flat_map(|a| (0..keys.len()).map(move |b| (a, b))) {
-                let ((a_first, a_last), (b_first, b_last)) = (shape.tile_extent(keys[a]), shape.tile_extent(keys[b]));
+                let (a_first, a_last) = shape.tile_extent(keys[a]);
+                let (b_first, b_last) = shape.tile_extent(keys[b]);
                 for axis in 0..2 {
                     let on_meridian = wraps && axis == 0 && a_last.x == shape.cells().x && b_first.x == 0.0;
                     let overlap = a_last.min(b_last)[1 - axis] - a_first.max(b_first)[1 - axis];
