@@ -1,185 +1,236 @@
-//! How high the ground rises in each column of an upright plane, within each of many distances.
+//! The occlusion horizon: how high the ground rises in each column of an upright plane, within each of many depths.
 //!
-//! A ray that starts above the ground and passes under a point of it has hit it on the way. So whatever lies beyond a
-//! ridge and below it is hidden. Ridges are filed by their reach, so they may come in any order.
+//! A ray that starts above the ground and passes under a point of it has hit the ground on the way. So whatever lies
+//! beyond a ridge and below it is hidden. Ridges are sorted into *slices* by their ground depth, so they may be added in
+//! any order.
 
 use std::ops::Range;
 
+use bytemuck::{Pod, Zeroable};
 use glam::{Vec2, Vec3};
 use multiversion::multiversion;
 
 use super::horizon_plane::{HorizonPlane, HorizonSpan};
 
-/// In columns. It is several times what a rasterizer with eight bits to a pixel moves a vertex.
-pub const MARGIN: f32 = 0.08;
-/// Heights are kept in this many steps to a column.
-const STEPS: f32 = 8.0;
-const RINGS: usize = 384;
-/// Columns that are compared at once.
-const LANES: usize = 16;
+/// The safety margin of every test. It is several times what a rasterizer with eight subpixel bits moves a vertex.
+pub(super) const MARGIN_COLUMNS: f32 = 0.08;
+/// A horizon has two to this power slices to each halving of the depth. With more, a ridge hides what lies closer
+/// behind it, and the slices span a smaller range of depths.
+pub(super) const SLICE_BITS: u32 = 5;
+/// Heights are kept in this many steps to the width of a column.
+const HEIGHT_STEPS: f32 = 8.0;
+const SLICE_COUNT: usize = 384;
+/// The columns that are compared at once.
+const SIMD_LANES: usize = 16;
 
+/// The ridges that have been added so far, against which boxes and triangles are tested.
 pub struct HorizonBuffer {
     pub plane: HorizonPlane,
-    /// Ring by ring, the height of the highest ridge in each column; and room to read `LANES` anywhere.
-    crests: Vec<i16>,
-    /// What has been raised since the horizon was last complete.
-    raised: DirtyRegion,
-    /// A reach's ring is its leading bits, less `first_ring`.
-    shift: u32,
-    first_ring: i32,
+    /// The height of the highest ridge in each column, slice by slice. Padding allows reading `SIMD_LANES` anywhere.
+    heights: Vec<i16>,
+    /// What has been raised since the last call of `propagate`.
+    dirty: DirtyRegion,
+    /// A depth's slice comes from the leading bits of its float: shifted right by this, and less `slice_bias`.
+    slice_shift: u32,
+    slice_bias: i32,
 }
 
-/// Some columns, from a ring outward.
+/// Some columns, from a slice outward.
 struct DirtyRegion {
-    first_ring: usize,
+    first_slice: usize,
     first_column: usize,
     last_column: usize,
 }
 
 impl DirtyRegion {
-    const NOTHING: Self = Self { first_ring: RINGS, first_column: usize::MAX, last_column: 0 };
+    const NOTHING: Self = Self { first_slice: SLICE_COUNT, first_column: usize::MAX, last_column: 0 };
 }
 
-/// Where something lies in the horizon: its first column, its last ring that is wholly nearer, and the negatives of
-/// the column past its last and of its top. So the place of several things is the least of each number.
-pub type Place = [i16; 4];
-
-#[inline(always)]
-pub fn place_of([a, b, c]: [Place; 3]) -> Place {
-    let least = |i: usize| a[i].min(b[i]).min(c[i]);
-    [least(0), least(1), least(2), least(3)]
+/// The bounds of something that is to be tested, in the buffer's integers. The upper bounds are negated, so that a union
+/// is the minimum of each field.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub(super) struct Occludee {
+    first_column: i16,
+    /// The last slice that is wholly nearer, or -1 if no ridge can hide it.
+    slice: i16,
+    /// The negative of the column after the last.
+    negated_end_column: i16,
+    /// The negative of the greatest height.
+    negated_top: i16,
 }
 
-/// Rounds down a number within `i16`'s range. NaN gives the lowest.
+impl Occludee {
+    /// Returns the bounds of a triangle, given those of its corners.
+    #[inline(always)]
+    pub fn union([a, b, c]: [Self; 3]) -> Self {
+        Self {
+            first_column: a.first_column.min(b.first_column).min(c.first_column),
+            slice: a.slice.min(b.slice).min(c.slice),
+            negated_end_column: a.negated_end_column.min(b.negated_end_column).min(c.negated_end_column),
+            negated_top: a.negated_top.min(b.negated_top).min(c.negated_top),
+        }
+    }
+}
+
+/// The column that one end of a ridge lies in, and the height at which the ridge leaves that column.
+#[derive(Clone, Copy)]
+pub(super) struct RidgeEnd {
+    pub column: i16,
+    pub exit_height: f32,
+}
+
+/// Rounds down and clamps to about the range of `i16`, in a way that vectorizes. NaN gives the lowest value.
 #[inline(always)]
-fn whole(value: f32) -> i16 {
-    /// Adding this leaves a whole number in the low bits.
-    const SHIFTER: f32 = (3 << 22) as f32;
+fn floor_to_i16(value: f32) -> i16 {
+    /// Adding this leaves a rounded integer in a float's low bits.
+    const ROUNDING_BIAS: f32 = (3 << 22) as f32;
     let value = if value > -32_000.0 { value } else { -32_000.0 };
-    (if value < 32_000.0 { value } else { 32_000.0 } - 0.5 + SHIFTER).to_bits() as i16
+    let value = if value < 32_000.0 { value } else { 32_000.0 };
+    (value - 0.5 + ROUNDING_BIAS).to_bits() as i16
 }
 
-/// Raises some columns of each ring to those of the ring before.
+/// Raises some columns of each slice to those of the slice before.
 #[multiversion(targets("x86_64+avx2"))]
-fn carry_outward(rings: &mut [i16], width: usize, columns: Range<usize>) {
-    let mut rings = rings.chunks_exact_mut(width).map(|ring| &mut ring[columns.clone()]);
-    let mut nearer = rings.next().unwrap_or_default();
-    for ring in rings {
-        ring.iter_mut().zip(&*nearer).for_each(|(crest, &nearer)| *crest = nearer.max(*crest));
-        nearer = ring;
+fn propagate_outward(slices: &mut [i16], width: usize, columns: Range<usize>) {
+    let mut slices = slices.chunks_exact_mut(width).map(|slice| &mut slice[columns.clone()]);
+    let mut nearer = slices.next().unwrap_or_default();
+    for slice in slices {
+        for (height, &nearer_height) in slice.iter_mut().zip(&*nearer) {
+            *height = nearer_height.max(*height);
+        }
+        nearer = slice;
     }
 }
 
 impl HorizonBuffer {
-    /// Its rings go inward from `far_m`, `2^ring_bits` to each halving.
-    pub fn new(plane: HorizonPlane, far_m: f64, ring_bits: u32) -> Self {
-        let shift = f32::MANTISSA_DIGITS - 1 - ring_bits;
-        let first_ring = ((far_m as f32).to_bits() >> shift) as i32 - RINGS as i32 + 2;
-        let crests = vec![i16::MIN; RINGS * plane.columns + LANES];
-        Self { plane, crests, raised: DirtyRegion::NOTHING, shift, first_ring }
+    /// Returns an empty horizon. Its slices go inward from `far_m`, `2^slice_bits` to each halving of the depth.
+    pub fn new(plane: HorizonPlane, far_m: f64, slice_bits: u32) -> Self {
+        let slice_shift = f32::MANTISSA_DIGITS - 1 - slice_bits;
+        let slice_bias = ((far_m as f32).to_bits() >> slice_shift) as i32 - SLICE_COUNT as i32 + 2;
+        let heights = vec![i16::MIN; SLICE_COUNT * plane.columns + SIMD_LANES];
+        Self { plane, heights, dirty: DirtyRegion::NOTHING, slice_shift, slice_bias }
     }
 
-    /// Makes each ring hold the nearer ones' ridges too. It must be called between adding and testing.
+    /// Makes each slice hold the nearer slices' ridges too. It must be called between adding ridges and testing.
     pub fn propagate(&mut self) {
-        let DirtyRegion { first_ring, first_column, last_column } =
-            std::mem::replace(&mut self.raised, DirtyRegion::NOTHING);
+        let dirty = std::mem::replace(&mut self.dirty, DirtyRegion::NOTHING);
         let width = self.plane.columns;
-        carry_outward(&mut self.crests[first_ring * width..RINGS * width], width, first_column..last_column + 1);
+        let slices = &mut self.heights[dirty.first_slice * width..SLICE_COUNT * width];
+        propagate_outward(slices, width, dirty.first_column..dirty.last_column + 1);
     }
 
-    /// The last ring whose ridges are all nearer than `reach`.
+    /// Returns the last slice whose ridges are all nearer than a ground depth.
     #[inline(always)]
-    fn ring_before(&self, reach: f32) -> i32 {
-        (reach.to_bits() as i32 >> self.shift) - self.first_ring
+    fn slice_before(&self, depth_m: f32) -> i32 {
+        (depth_m.to_bits() as i32 >> self.slice_shift) - self.slice_bias
     }
 
-    /// Its ring is -1 if no ridge can hide it.
-    pub fn place(&self, HorizonSpan { low, high }: HorizonSpan) -> Place {
-        self.place_between([low.x, high.x], high.y, low.z)
-    }
-
+    /// Returns the slice of a ridge at a ground depth. It is `SLICE_COUNT` or more for one that is too far.
     #[inline(always)]
-    pub fn place_between(&self, [left, right]: [f32; 2], top: f32, reach: f32) -> Place {
-        let (first, end, count) = (whole(left - MARGIN), whole(right + (MARGIN + 1.0)), self.plane.columns as i16);
-        let is_known = (reach >= 0.0) & (self.plane.bounded | (first >= 0) & (end <= count));
-        let ring = if is_known { self.ring_before(reach).clamp(-1, RINGS as i32 - 1) as i16 } else { -1 };
-        [first.min(count).max(0), ring, -end.min(count).max(0), -whole(top * STEPS + 1.0)]
+    fn slice_of(&self, depth_m: f32) -> usize {
+        (self.slice_before(depth_m) + 1).max(0) as usize
+    }
+
+    /// Converts a span to the buffer's integers, rounding outward. Only its top and its nearest depth matter.
+    #[inline(always)]
+    pub(super) fn occludee(&self, HorizonSpan { low, high }: HorizonSpan) -> Occludee {
+        let first_column = floor_to_i16(low.x - MARGIN_COLUMNS);
+        let end_column = floor_to_i16(high.x + (MARGIN_COLUMNS + 1.0));
+        let column_count = self.plane.columns as i16;
+        let is_within_columns = (first_column >= 0) & (end_column <= column_count);
+        let can_be_hidden = (low.z >= 0.0) & (self.plane.bounded | is_within_columns);
+        Occludee {
+            first_column: first_column.min(column_count).max(0),
+            slice: if can_be_hidden { self.slice_before(low.z).clamp(-1, SLICE_COUNT as i32 - 1) as i16 } else { -1 },
+            negated_end_column: -end_column.min(column_count).max(0),
+            negated_top: -floor_to_i16(high.y * HEIGHT_STEPS + 1.0),
+        }
     }
 
     /// Whether all of a span is behind ridges, for rays that start above the ground.
     pub fn hides(&self, span: HorizonSpan) -> bool {
-        self.hides_place(self.place(span))
+        self.hides_occludee(self.occludee(span))
     }
 
-    /// Whether a point, given by its offset from the eye, lies in one of the columns and above its ridges.
+    /// Does the test of `hides` for a span that has been converted already.
+    #[inline(always)]
+    pub(super) fn hides_occludee(&self, occludee: Occludee) -> bool {
+        let Occludee { first_column, slice, negated_end_column, negated_top } = occludee;
+        let start = slice.max(0) as usize * self.plane.columns + first_column as usize;
+        let column_count = -negated_end_column - first_column;
+        let top = -negated_top;
+        // Most occludees are narrow, so the first lanes are tested without a branch.
+        let mut is_visible = slice < 0;
+        for (lane, &height) in self.heights[start..][..SIMD_LANES].iter().enumerate() {
+            is_visible |= ((lane as i16) < column_count) & (height <= top);
+        }
+        if column_count > SIMD_LANES as i16 && !is_visible {
+            return self.heights[start..][..column_count as usize].iter().all(|&height| height > top);
+        }
+        !is_visible
+    }
+
+    /// Whether a point, given by its offset from the eye, lies in one of the columns and above that column's ridges.
     #[inline]
     pub fn shows(&self, offset: Vec3) -> bool {
-        let at = self.plane.project(offset);
-        let ring = self.ring_before(at.z).clamp(0, RINGS as i32 - 1) as usize;
-        let crest = || f32::from(self.crests[ring * self.plane.columns + at.x as usize]);
-        (0.0..self.plane.columns as f32).contains(&at.x) && at.y * STEPS > crest()
+        let Vec3 { x: column, y: height, z: depth_m } = self.plane.project(offset);
+        let slice = self.slice_before(depth_m).clamp(0, SLICE_COUNT as i32 - 1) as usize;
+        (0.0..self.plane.columns as f32).contains(&column)
+            && height * HEIGHT_STEPS > f32::from(self.heights[slice * self.plane.columns + column as usize])
     }
 
-    /// The same as `hides`, for something that has been placed.
-    #[inline(always)]
-    pub fn hides_place(&self, [first, ring, end, top]: Place) -> bool {
-        let (start, count) = (ring.max(0) as usize * self.plane.columns + first as usize, -end - first);
-        let crests = &self.crests[start..][..LANES];
-        let shows = (0..LANES).fold(ring < 0, |shows, lane| shows | ((lane as i16) < count) & (crests[lane] <= -top));
-        if count > LANES as i16 && !shows {
-            return self.crests[start..][..count as usize].iter().all(|&crest| crest > -top);
-        }
-        !shows
-    }
-
-    /// The height below which all of a span's columns are hidden at its reach.
+    /// Returns the height, in columns, below which all of a span's columns are hidden at its depth.
     pub fn lowest_ridge_height(&self, span: HorizonSpan) -> Option<f32> {
-        let [first, ring, end, _] = self.place(span);
-        let ring = &self.crests[usize::try_from(ring).ok()? * self.plane.columns..];
-        let lowest = *ring.get(first as usize..-end as usize)?.iter().min()?;
-        (lowest > i16::MIN).then(|| f32::from(lowest) / STEPS)
+        let Occludee { first_column, slice, negated_end_column, .. } = self.occludee(span);
+        let heights = &self.heights[usize::try_from(slice).ok()? * self.plane.columns..];
+        let lowest = *heights.get(first_column as usize..-negated_end_column as usize)?.iter().min()?;
+        (lowest > i16::MIN).then(|| f32::from(lowest) / HEIGHT_STEPS)
     }
 
-    /// Raises the columns that a ridge crosses from side to side. Returns, for each end, its column and the height at
-    /// which the ridge leaves that; `None` if it leaves none, or is not on the plane.
+    /// Raises the columns that a ridge crosses from side to side, and returns its left and right end.
+    /// Returns `None` if the ridge stays within one column, or is not on the plane.
     #[inline(always)]
-    pub fn add_edge(&mut self, [left, right]: [Vec2; 2], reach: f32) -> Option<[(i16, f32); 2]> {
-        let (first, last, slope) = (whole(left.x), whole(right.x), (right.y - left.y) / (right.x - left.x));
-        if first >= last || slope.is_nan() {
+    pub(super) fn add_ridge(&mut self, left: Vec2, right: Vec2, depth_m: f32) -> Option<[RidgeEnd; 2]> {
+        let left_column = floor_to_i16(left.x);
+        let right_column = floor_to_i16(right.x);
+        let slope = (right.y - left.y) / (right.x - left.x);
+        if left_column >= right_column || slope.is_nan() {
             return None;
         }
-        let at = |border: i16| left.y + slope * (f32::from(border) - left.x);
-        let (lower, ring) = (i16::from(slope < 0.0), self.ring_of(reach));
-        self.raise(ring, (first + 1).max(0)..last.min(self.plane.columns as i16), |column| at(column + lower));
-        Some([(first, at(first + 1)), (last, at(last))])
+        let height_at = |column_border: i16| left.y + slope * (f32::from(column_border) - left.x);
+        // A falling ridge is lowest at a column's right border, and a rising one at its left border.
+        let to_lower_border = i16::from(slope < 0.0);
+        let crossed_columns = (left_column + 1).max(0)..right_column.min(self.plane.columns as i16);
+        self.raise(self.slice_of(depth_m), crossed_columns, |column| height_at(column + to_lower_border));
+        Some([
+            RidgeEnd { column: left_column, exit_height: height_at(left_column + 1) },
+            RidgeEnd { column: right_column, exit_height: height_at(right_column) },
+        ])
     }
 
+    /// Raises one column, if the plane has it.
     #[inline(always)]
-    pub fn add_column(&mut self, column: i16, height: f32, reach: f32) {
+    pub(super) fn add_column(&mut self, column: i16, height: f32, depth_m: f32) {
         if (0..self.plane.columns as i16).contains(&column) {
-            self.raise(self.ring_of(reach), column..column + 1, |_| height);
+            self.raise(self.slice_of(depth_m), column..column + 1, |_| height);
         }
     }
 
-    /// The ring of a ridge at that reach. It is `RINGS` or more for one that is too far.
     #[inline(always)]
-    fn ring_of(&self, reach: f32) -> usize {
-        (self.ring_before(reach) + 1).max(0) as usize
-    }
-
-    #[inline(always)]
-    fn raise(&mut self, ring: usize, columns: Range<i16>, height_in: impl Fn(i16) -> f32) {
-        if ring >= RINGS || columns.is_empty() {
+    fn raise(&mut self, slice: usize, columns: Range<i16>, height_in: impl Fn(i16) -> f32) {
+        if slice >= SLICE_COUNT || columns.is_empty() {
             return;
         }
-        let (first, count) = (columns.start as usize, columns.len());
-        for (crest, column) in self.crests[ring * self.plane.columns + first..][..count].iter_mut().zip(columns) {
-            *crest = whole((height_in(column) - MARGIN) * STEPS).max(*crest);
+        let first = columns.start as usize;
+        let count = columns.len();
+        for (height, column) in self.heights[slice * self.plane.columns + first..][..count].iter_mut().zip(columns) {
+            *height = floor_to_i16((height_in(column) - MARGIN_COLUMNS) * HEIGHT_STEPS).max(*height);
         }
-        self.raised = DirtyRegion {
-            first_ring: self.raised.first_ring.min(ring),
-            first_column: self.raised.first_column.min(first),
-            last_column: self.raised.last_column.max(first + count - 1),
+        self.dirty = DirtyRegion {
+            first_slice: self.dirty.first_slice.min(slice),
+            first_column: self.dirty.first_column.min(first),
+            last_column: self.dirty.last_column.max(first + count - 1),
         };
     }
 }

@@ -1,49 +1,72 @@
-//! The state of one walk over a dataset, with what all methods share: visibility, textures, draws and occluders.
+//! The state of one walk over a dataset, with the steps that all LOD methods share: visibility, textures, requests,
+//! draws and occluders.
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use glam::{BVec2, DVec2};
+use glam::DVec2;
 
-use super::node_cache::PatchHeader;
-use super::{NodeCache, ResidentTiles, Selection, TileRequest, TileResource};
+use super::cached_node::PatchHeader;
+use super::node_cache::NodeCache;
+use super::residency::{ResidentTiles, TileRequest, TileResource};
 use crate::camera::view::ScreenExtent;
 use crate::geometry::oriented_box::OrientedBox;
 use crate::lod::draw::{Draw, TileHandle};
 use crate::lod::query::SelectionQuery;
 use crate::lod::tile_bounds::TileBounds;
-use crate::occlusion::{Occluder, ViewOcclusion, find_openings};
+use crate::occlusion::{Occluder, RasterEdges, TileCuller, find_openings};
 use crate::patch::{MeshSummary, Morph, Patch};
-use crate::tile::{Accuracy, LodMethod, TileKey};
+use crate::tile::{Accuracy, TileKey};
 
-/// After this many walks have found their occluders too high, each draw is its own occluder.
-const MOST_CORRECTIONS: u32 = 2;
+/// After this many walks have been in vain, each draw is its own occluder. That is slower, but needs no assumption.
+const MAX_RETRIES_WITH_SUBTREE_OCCLUDERS: u32 = 2;
 
-/// What a walk takes for granted at its start, and finds out only on the way. If it was wrong, it is made again.
+/// What to draw and to load of one dataset.
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    /// The patches to draw, front to back.
+    pub draws: Vec<Draw>,
+    /// The resources to load or keep, front to back.
+    pub requests: Vec<TileRequest>,
+    /// The boxes of the tiles that were left out for being hidden.
+    pub occluded: Vec<OrientedBox>,
+    /// The draws leave no hole.
+    pub is_covered: bool,
+    /// Every required resource is resident.
+    pub is_complete: bool,
+}
+
+/// What a walk takes for granted at its start, and finds out only on the way. If that was wrong, the walk is made again.
 #[derive(Clone, Default, PartialEq)]
-pub struct WalkAssumptions {
+pub(super) struct WalkAssumptions {
     /// An eye is under the ground, or so near to it that it may look through.
-    is_buried: bool,
-    /// By a tile's index: the largest error of its descendants' draws, where that is more than its occluder allows for.
+    is_underground: bool,
+    /// By a tile's index, the largest error of its descendants' draws, where that is more than its occluder allows for.
     pub drawn_errors_m: HashMap<u32, f64>,
-    corrections: u32,
+    retries: u32,
 }
 
 impl WalkAssumptions {
     pub fn allow_subtree_occluders(&self) -> bool {
-        self.corrections < MOST_CORRECTIONS
+        self.retries < MAX_RETRIES_WITH_SUBTREE_OCCLUDERS
     }
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum WalkPurpose {
+pub(super) enum WalkPurpose {
     Drawing,
-    /// The draws may leave holes.
+    /// Only the requests are used, so the draws may leave holes.
     Loading,
 }
 
-/// A patch, and how it is drawn.
-pub struct MeshChoice {
+pub(super) enum WalkOutcome {
+    Done(Selection),
+    /// An assumption was wrong, and the walk must be made again with these.
+    Retry(WalkAssumptions),
+}
+
+/// A patch, and how it is drawn. The fields are as in `Draw`.
+pub(super) struct MeshChoice {
     pub patch: Arc<Patch>,
     pub header: PatchHeader,
     pub mesh: usize,
@@ -54,196 +77,195 @@ pub struct MeshChoice {
 }
 
 impl MeshChoice {
-    /// For a patch that has one mesh.
+    /// Chooses the mesh of a patch that has only one.
     pub fn only_mesh(patch: Arc<Patch>, exaggeration: f64, accuracy: Accuracy, bound_px: Option<f64>) -> Self {
-        let (header, summary) = (PatchHeader::new(&patch, exaggeration), patch.summaries[0]);
+        let header = PatchHeader::new(&patch, exaggeration);
+        let summary = patch.summaries[0];
         Self { patch, header, mesh: 0, summary, morph: None, bound_px, accuracy }
     }
 }
 
-/// The textures between which a tile chooses.
+/// The surface textures between which a tile chooses.
 #[derive(Clone, Copy)]
-pub struct SurfaceChoice {
-    /// The coarsest that meets the threshold.
+pub(super) struct SurfaceChoice {
+    /// The coarsest texture that meets the threshold.
     pub wanted: TileHandle,
+    /// The finest texture that exists for the tile.
     pub finest: TileHandle,
 }
 
-pub struct Walk<'a, R> {
+/// One attempt at a selection.
+pub(super) struct Walk<'a, R> {
     pub query: SelectionQuery<'a>,
     pub resident: &'a R,
     pub cache: &'a mut NodeCache,
     pub purpose: WalkPurpose,
     pub selection: Selection,
-    /// They are corrected on the way.
+    /// The assumptions, which are corrected on the way.
     pub assumptions: WalkAssumptions,
-    /// One for each view.
-    occlusion: Vec<ViewOcclusion<'a>>,
-    /// Whether an eye is before the raster's first column and row, and past its last.
-    eyes_beyond: [BVec2; 2],
+    /// A culler for each view.
+    cullers: Vec<TileCuller<'a>>,
+    /// The raster's edges that some eye is outside of.
+    edges_facing_eyes: RasterEdges,
 }
 
 impl<'a, R: ResidentTiles> Walk<'a, R> {
-    /// Returns the selection, or else the assumptions with which to try again.
-    pub fn run(
+    /// `range_m` is the lowest and the highest height of the whole dataset.
+    pub fn new(
         query: SelectionQuery<'a>,
         resident: &'a R,
         cache: &'a mut NodeCache,
         purpose: WalkPurpose,
-        assumed: WalkAssumptions,
-    ) -> Result<Selection, WalkAssumptions> {
-        let (root, tree) = (cache.root(), query.tree);
-        let [draws, uses] = cache.last_counts.map(|count| count + count / 8);
+        assumptions: WalkAssumptions,
+        range_m: [f32; 2],
+    ) -> Self {
+        let with_headroom = |count: usize| count + count / 8;
         let selection = Selection {
-            draws: Vec::with_capacity(draws),
-            requests: Vec::with_capacity(uses),
+            draws: Vec::with_capacity(with_headroom(cache.last_draw_count)),
+            requests: Vec::with_capacity(with_headroom(cache.last_request_count)),
             occluded: Vec::new(),
             is_covered: true,
             is_complete: true,
         };
-        let Some(range_m) = tree.root().map(|node| node.range_m) else { return Ok(selection) };
-
-        let whole = cache.tile_bounds(&query, root, range_m).obb;
-        let (mut occlusion, mut eyes_beyond) = (Vec::new(), [BVec2::FALSE; 2]);
+        let dataset_box = cache.tile_bounds(&query, cache.root(), range_m).obb;
+        let raster = [DVec2::ZERO, query.tree.shape.cells()];
+        let mut cullers = Vec::with_capacity(query.views.len());
+        let mut edges_facing_eyes = RasterEdges::NONE;
         for view in query.views {
-            let openings = (!assumed.is_buried)
-                .then(|| find_openings(&query, view, &|key| resident.meets_other_dataset(key), &mut cache.openings));
-            let own = occlusion.push_mut(ViewOcclusion::new(&query, view, &whole, openings.flatten()));
-            let beyond = |at: DVec2| [at.cmplt(DVec2::ZERO), at.cmpgt(tree.shape.cells())];
-            let [before, past] = own.eye_in_grid.map_or([BVec2::TRUE; 2], beyond);
-            eyes_beyond = [eyes_beyond[0] | before, eyes_beyond[1] | past];
+            let openings = if assumptions.is_underground {
+                None
+            } else {
+                find_openings(&query, view, &|key| resident.meets_other_dataset(key), &mut cache.openings)
+            };
+            let culler = TileCuller::new(&query, view, &dataset_box, openings);
+            let facing = culler.eye_in_grid.map_or(RasterEdges::ALL, |eye| RasterEdges::facing(eye, raster));
+            edges_facing_eyes = edges_facing_eyes.union(facing);
+            cullers.push(culler);
         }
+        Self { query, resident, cache, purpose, selection, assumptions, cullers, edges_facing_eyes }
+    }
 
-        let assumptions = assumed.clone();
-        let mut walk = Self { query, resident, cache, purpose, selection, assumptions, occlusion, eyes_beyond };
-        walk.require(TileResource::Surface, root);
-        let is_covered = match tree.method {
-            LodMethod::Continuous { .. } => resident.continuous_mesh().is_some_and(|cut| walk.visit_cut(cut)),
-            _ => walk.visit_root(root, range_m),
-        };
-        walk.selection.is_covered &= is_covered;
-        walk.cache.last_counts = [walk.selection.draws.len(), walk.selection.requests.len()];
-
-        let Self { selection, mut assumptions, occlusion, .. } = walk;
-        assumptions.is_buried |= occlusion.iter().any(|view| view.is_buried);
+    /// Compares what the walk has found with what was `assumed` at its start.
+    pub fn finish(self, assumed: &WalkAssumptions) -> WalkOutcome {
+        let Self { cache, purpose, selection, assumptions: mut found, cullers, .. } = self;
+        cache.last_draw_count = selection.draws.len();
+        cache.last_request_count = selection.requests.len();
+        found.is_underground |= cullers.iter().any(|culler| culler.is_underground);
         if selection.occluded.is_empty() || purpose == WalkPurpose::Loading {
             // An occluder that is too high does harm only by hiding a tile from a picture.
-            assumptions.drawn_errors_m.clone_from(&assumed.drawn_errors_m);
+            found.drawn_errors_m.clone_from(&assumed.drawn_errors_m);
         }
-        match assumptions == assumed {
-            true => Ok(selection),
-            false => Err(WalkAssumptions { corrections: assumed.corrections + 1, ..assumptions }),
+        if found == *assumed {
+            WalkOutcome::Done(selection)
+        } else {
+            WalkOutcome::Retry(WalkAssumptions { retries: assumed.retries + 1, ..found })
         }
     }
 
+    /// Returns a tile's cached bounds, with what depends on the views added: the skirt, and room for geomorphing.
     #[inline]
     pub fn tile_bounds(&mut self, tile: TileHandle, range_m: [f32; 2]) -> TileBounds {
         let node = self.cache.node(tile);
-        let faces_eye = node.at_edges[0] & self.eyes_beyond[0] | node.at_edges[1] & self.eyes_beyond[1];
-        let hemmed = faces_eye.any() || node.has_voids;
-        let mut footprint = *self.cache.tile_bounds(&self.query, tile, range_m);
-        footprint.has_skirt = hemmed;
+        let has_skirt = node.raster_edges.intersection(self.edges_facing_eyes).any() || node.has_voids;
+        let mut bounds = *self.cache.tile_bounds(&self.query, tile, range_m);
+        bounds.has_skirt = has_skirt;
         if self.query.tree.uses_bisection() {
-            // A coarse triangle takes its corners from beyond the tile.
-            let pixels = self.query.views.iter().map(|view| view.pixel_size_m(footprint.obb.max_distance(view.eye)));
-            let off_m = pixels.fold(0.0, f64::max) * self.query.thresholds.geometry_px;
-            let [low, high] = self.cache.node(self.cache.root()).range_m.unwrap_or(range_m);
-            footprint.obb.half_size.z += off_m.min(f64::from(high - low) * self.query.exaggeration);
+            // A coarse triangle takes its corners from beyond the tile, so it may leave the tile's range of heights.
+            let error_m = self.query.max_pixel_size_m(&bounds.obb) * self.query.thresholds.geometry_px;
+            let [lowest_m, highest_m] = self.cache.node(self.cache.root()).range_m.unwrap_or(range_m);
+            bounds.obb.half_size.z += error_m.min(f64::from(highest_m - lowest_m) * self.query.exaggeration);
         }
-        footprint
+        bounds
     }
 
-    /// An eye that is in a box or close to it may yet be far from the ground, which only the patch can tell.
+    /// Whether an eye is in a box or close to it. It may yet be far from the ground, which only the patch can tell.
     #[inline]
-    pub fn is_near_an_eye(&self, bounds: &OrientedBox) -> bool {
-        self.query.views.iter().any(|view| bounds.is_within(view.eye, bounds.half_size.z))
+    pub fn is_near_an_eye(&self, obb: &OrientedBox) -> bool {
+        self.query.views.iter().any(|view| obb.is_within(view.eye, obb.half_size.z))
     }
 
-    /// The least distance from any eye to a patch's ground.
+    /// Returns the least distance from any eye to a patch's ground.
     pub fn clearance_m(&self, patch: &Patch) -> f64 {
-        let clearances = self.query.views.iter().map(|view| patch.clearance_m(view.eye, self.query.exaggeration));
-        clearances.fold(f64::MAX, f64::min)
+        let clearances_m = self.query.views.iter().map(|view| patch.clearance_m(view.eye, self.query.exaggeration));
+        clearances_m.fold(f64::MAX, f64::min)
     }
 
-    /// Notes that the settled picture cannot do without a part of a tile. Returns whether it is resident.
+    /// Requests a resource that the settled picture cannot do without. Returns whether it is resident.
     #[inline]
-    pub fn require(&mut self, part: TileResource, tile: TileHandle) -> bool {
-        let is_resident = self.resident.has(part, tile);
-        self.selection.requests.push(TileRequest { resource: part, tile, is_required: true });
+    pub fn require(&mut self, resource: TileResource, tile: TileHandle) -> bool {
+        let is_resident = self.resident.has(resource, tile);
+        self.selection.requests.push(TileRequest { resource, tile, is_required: true });
         self.selection.is_complete &= is_resident;
         is_resident
     }
 
-    /// Notes that a part of a tile is good to have for when the camera moves.
+    /// Requests a resource that is good to have for when the camera moves.
     #[inline]
-    pub fn request_optional(&mut self, part: TileResource, tile: TileHandle) {
-        self.selection.requests.push(TileRequest { resource: part, tile, is_required: false });
+    pub fn request_optional(&mut self, resource: TileResource, tile: TileHandle) {
+        self.selection.requests.push(TileRequest { resource, tile, is_required: false });
     }
 
-    /// The largest in any view, whether the box is hidden or not. `None` if it is outside them all.
+    /// Returns a box's largest extent in any view, whether it is hidden or not, or `None` if it is outside them all.
     #[inline]
-    pub fn screen_extent(&self, bounds: &OrientedBox) -> Option<ScreenExtent> {
+    pub fn screen_extent(&self, obb: &OrientedBox) -> Option<ScreenExtent> {
         match self.query.views {
-            [view] => view.screen_extent(bounds),
-            views => views.iter().filter_map(|view| view.screen_extent(bounds)).reduce(ScreenExtent::max),
+            [view] => view.screen_extent(obb),
+            views => views.iter().filter_map(|view| view.screen_extent(obb)).reduce(ScreenExtent::max),
         }
     }
 
-    /// The same, but `None` too for a box that only other GPUs or nodes draw.
+    /// Returns `screen_extent`, or `None` for a box that only other GPUs or nodes draw.
     #[inline]
-    pub fn local_screen_extent(&self, bounds: &OrientedBox) -> Option<ScreenExtent> {
-        if self.query.views.iter().any(|view| view.is_needed_locally(bounds)) {
-            self.screen_extent(bounds)
-        } else {
-            None
-        }
+    pub fn local_screen_extent(&self, obb: &OrientedBox) -> Option<ScreenExtent> {
+        if self.query.views.iter().any(|view| view.is_needed_locally(obb)) { self.screen_extent(obb) } else { None }
     }
 
-    /// Notes a box as occluded if each view that has it inside finds it hidden, and returns whether it did.
+    /// Records a box as occluded if each view that has it in its frustum finds it hidden. Returns whether it did.
     #[inline]
-    pub fn cull_if_occluded(&mut self, bounds: &OrientedBox) -> bool {
-        let is_occluded = match &self.occlusion[..] {
-            [only] => only.hides(bounds),
-            all => all.iter().all(|own| own.view.magnification(bounds).is_none() || own.hides(bounds)),
+    pub fn cull_if_occluded(&mut self, obb: &OrientedBox) -> bool {
+        let is_occluded = match &self.cullers[..] {
+            [culler] => culler.hides(obb),
+            cullers => cullers.iter().all(|culler| culler.view.magnification(obb).is_none() || culler.hides(obb)),
         };
         if is_occluded {
-            self.selection.occluded.push(*bounds);
+            self.selection.occluded.push(*obb);
         }
         is_occluded
     }
 
-    /// `finest` is the finest texture that there is for the tile, whose own texels would span `texel_px`.
+    /// `finest` is the finest texture that exists for the tile `key`, whose own texels would span `texel_px`.
     #[inline]
     pub fn surface_choice(&self, key: TileKey, finest: TileHandle, texel_px: f64) -> SurfaceChoice {
-        let coarser = ((self.query.thresholds.texture_px / texel_px) as u64).max(1).ilog2() as i8;
-        SurfaceChoice { wanted: self.cache.ancestor(finest, key.level + coarser), finest }
+        let spare_levels = ((self.query.thresholds.texture_px / texel_px) as u64).max(1).ilog2() as i8;
+        SurfaceChoice { wanted: self.cache.ancestor(finest, key.level + spare_levels), finest }
     }
 
-    /// The wanted texture; failing that a finer one, down to the finest; failing that a coarser one.
+    /// Returns a resident texture: the wanted one, or failing that a finer one, or failing that a coarser one.
     #[inline]
     pub fn best_surface(&self, SurfaceChoice { wanted, finest }: SurfaceChoice) -> Option<TileHandle> {
         if self.resident.has(TileResource::Surface, wanted) {
             return Some(wanted);
         }
-        let finer = (finest.key.level..wanted.key.level).rev();
-        let coarser = wanted.key.level + 1..=self.cache.root().key.level;
-        let mut others = finer.chain(coarser).map(|level| self.cache.ancestor(finest, level));
-        others.find(|&tile| self.resident.has(TileResource::Surface, tile))
+        let finer_levels = (finest.key.level..wanted.key.level).rev();
+        let coarser_levels = wanted.key.level + 1..=self.cache.root().key.level;
+        let mut substitutes = finer_levels.chain(coarser_levels).map(|level| self.cache.ancestor(finest, level));
+        substitutes.find(|&tile| self.resident.has(TileResource::Surface, tile))
     }
 
+    /// Adds a draw to the selection, and checks whether an eye is under it.
     #[inline]
     pub fn push_draw(
         &mut self,
         tile: TileHandle,
         choice: MeshChoice,
         surface: TileHandle,
-        footprint: &TileBounds,
-        seen: &ScreenExtent,
+        bounds: &TileBounds,
+        extent: &ScreenExtent,
     ) {
         let MeshChoice { patch, header, mesh, summary, morph, bound_px, accuracy } = choice;
-        let bounds = &footprint.obb;
-        let hides_underside =
-            |own: &ViewOcclusion| own.hides_underside(bounds) || own.view.magnification(bounds).is_none();
+        let misses_underside = |culler: &TileCuller| {
+            culler.hides_underside(&bounds.obb) || culler.view.magnification(&bounds.obb).is_none()
+        };
         let draw = self.selection.draws.push_mut(Draw {
             tile,
             patch,
@@ -255,44 +277,45 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
             origin: header.origin,
             morph,
             surface,
-            bounds: *footprint,
+            bounds: *bounds,
             accuracy,
-            magnification: seen.magnification,
-            rect: seen.rect,
+            magnification: extent.magnification,
+            rect: extent.rect,
             bound_px,
-            underside_hidden: self.occlusion.iter().all(hides_underside),
+            underside_hidden: self.cullers.iter().all(misses_underside),
         });
-        for occlusion in &mut self.occlusion {
-            occlusion.note_ground(&self.query, draw);
+        for culler in &mut self.cullers {
+            culler.check_eye_against_draw(&self.query, draw);
         }
     }
 
     /// Whether any view culls what lies behind ridges.
     #[inline]
     pub fn has_horizon(&self) -> bool {
-        self.occlusion.iter().any(ViewOcclusion::has_horizon)
+        self.cullers.iter().any(TileCuller::has_horizon)
     }
 
     /// Lets a mesh within a box hide the tiles that come after it.
-    pub fn add_occluder(&mut self, occluder: &Occluder, bounds: &OrientedBox) {
-        for occlusion in &mut self.occlusion {
-            occlusion.add(occluder, bounds);
+    pub fn add_occluder(&mut self, occluder: &Occluder, obb: &OrientedBox) {
+        for culler in &mut self.cullers {
+            culler.add_occluder(occluder, obb);
         }
     }
 
     /// Lets the latest draw hide the tiles that come after it.
     pub fn add_latest_as_occluder(&mut self) {
         let Some(draw) = self.selection.draws.last() else { return };
-        for occlusion in self.occlusion.iter_mut().filter(|occlusion| occlusion.has_horizon()) {
-            if let Some(occluder) = Occluder::of_draw(&self.query, draw, occlusion.view.eye) {
-                occlusion.add(&occluder, &draw.bounds.obb);
+        for culler in self.cullers.iter_mut().filter(|culler| culler.has_horizon()) {
+            if let Some(occluder) = Occluder::of_draw(&self.query, draw, culler.view.eye) {
+                culler.add_occluder(&occluder, &draw.bounds.obb);
             }
         }
     }
 
+    /// Checks whether an eye is under a tile that is outside all the views.
     pub fn note_outside(&mut self, key: TileKey, range_m: [f32; 2]) {
-        for occlusion in &mut self.occlusion {
-            occlusion.note_outside(&self.query, key, range_m);
+        for culler in &mut self.cullers {
+            culler.check_eye_against_unseen_tile(&self.query, key, range_m);
         }
     }
 }

@@ -1,0 +1,207 @@
+//! The refinement criterion: decides whether a visible tile is drawn or gives way to its children, and with which mesh.
+
+use super::candidate::CandidateTile;
+use super::residency::ResidentTiles;
+use super::walk::{MeshChoice, Walk};
+use crate::camera::view::Magnification;
+use crate::lod::draw::TileHandle;
+use crate::lod::nested::VisibleTile;
+use crate::lod::tile_bounds::TileBounds;
+use crate::lod::tin::{EXACT_LEVEL, tile_tolerance_m};
+use crate::tile::{Accuracy, DEEPEST_LEVEL, TileKey};
+
+/// Nested tiles of this level have four cells, and are not refined for being near. The tolerance hardly matters in one
+/// that is near enough to span more levels.
+const MIN_NESTED_LEVEL: i8 = -7;
+/// A tile whose heights span more than this many of its tolerances counts as rough.
+const ROUGH_RELIEF_TOLERANCES: f32 = 8.0;
+/// A rough tile's finest mesh is taken to have at least this fraction of the tolerance as its error. If it has less,
+/// smaller tiles are drawn than were needed.
+const LIKELY_ERROR_FRACTION: f64 = 0.9;
+
+/// What becomes of a visible tile.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum LodDecision {
+    Draw,
+    /// The tile gives way to its children, and that is known without its patch.
+    Refine,
+    /// The tile's patch says that it must give way, and is therefore required though it is not drawn.
+    RefineByPatch,
+    /// Nothing can be decided without the tile's patch.
+    AwaitPatch,
+}
+
+/// Whether the finest texture so far meets the texture threshold on a tile.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum TextureDetail {
+    /// It does, or no finer texture exists.
+    Enough,
+    TooCoarse,
+}
+
+/// How a tile's own patch would be drawn.
+pub(super) struct TileMesh {
+    pub choice: MeshChoice,
+    /// The mesh is nested and over the threshold, and smaller tiles would do better.
+    needs_children: bool,
+}
+
+impl<R: ResidentTiles> Walk<'_, R> {
+    /// Decides a tile's fate, trying the cheapest tests first. If the tile's mesh had to be chosen on the way, it is left
+    /// in `chosen_mesh`.
+    #[inline]
+    pub(super) fn decide(
+        &mut self,
+        candidate: &CandidateTile,
+        magnification: Magnification,
+        texture: TextureDetail,
+        chosen_mesh: &mut Option<TileMesh>,
+    ) -> LodDecision {
+        let &CandidateTile { tile, has_patch, is_bounded_by_patch, .. } = candidate;
+        if is_bounded_by_patch && !has_patch {
+            return LodDecision::AwaitPatch;
+        }
+        if tile.key.level == DEEPEST_LEVEL {
+            return LodDecision::Draw;
+        }
+        let needs_finer_texture = texture == TextureDetail::TooCoarse;
+        if !is_bounded_by_patch && (needs_finer_texture || self.is_too_rough(candidate, magnification)) {
+            return LodDecision::Refine;
+        }
+        if needs_finer_texture || self.is_finest_mesh_too_coarse(candidate, magnification) {
+            return if tile.key.level >= 0 { LodDecision::Refine } else { LodDecision::RefineByPatch };
+        }
+        if has_patch {
+            *chosen_mesh = self.choose_mesh(tile, &candidate.bounds, magnification);
+        }
+        match chosen_mesh {
+            Some(mesh) if mesh.needs_children => LodDecision::RefineByPatch,
+            _ => LodDecision::Draw,
+        }
+    }
+
+    /// Whether meshing a tile would most likely show only that its children are needed. Meshing stops just within its
+    /// tolerance, unless the ground is smoother than that.
+    #[inline]
+    fn is_too_rough(&self, candidate: &CandidateTile, magnification: Magnification) -> bool {
+        let key = candidate.tile.key;
+        let [low_m, high_m] = candidate.range_m;
+        let tolerance_m = tile_tolerance_m(self.query.tree.cell_m, key);
+        let likely_error_m = LIKELY_ERROR_FRACTION * f64::from(tolerance_m) * self.query.exaggeration;
+        let is_simplified_on_loading = (EXACT_LEVEL + 1..0).contains(&key.level);
+        is_simplified_on_loading
+            && high_m - low_m > ROUGH_RELIEF_TOLERANCES * tolerance_m
+            && likely_error_m * magnification.vertical > self.query.thresholds.geometry_px
+    }
+
+    /// Whether a tile's children would do better than its finest mesh, as far as that is known.
+    #[inline]
+    fn is_finest_mesh_too_coarse(&mut self, candidate: &CandidateTile, magnification: Magnification) -> bool {
+        let &CandidateTile { tile, has_patch, ref bounds, .. } = candidate;
+        let finest = if tile.key.level >= 0 {
+            self.cache.node(tile).finest_accuracy
+        } else if has_patch {
+            self.cache.node_with_patch(tile, self.resident).finest_accuracy
+        } else {
+            None
+        };
+        let Some(finest) = finest else { return false };
+        if self.query.tree.uses_bisection() {
+            self.nested_tile_needs_children(tile.key, finest, bounds, magnification)
+        } else {
+            self.tin_needs_children(tile.key, finest, bounds, magnification)
+        }
+    }
+
+    #[inline]
+    fn tin_needs_children(
+        &self,
+        key: TileKey,
+        finest: Accuracy,
+        bounds: &TileBounds,
+        magnification: Magnification,
+    ) -> bool {
+        let threshold_px = self.query.thresholds.geometry_px;
+        let can_improve = key.level > EXACT_LEVEL
+            || finest.deviation.vertical_m > self.query.tree.tolerance_m
+            || bounds.tessellation_error_px(finest, magnification) > threshold_px / 8.0;
+        can_improve && bounds.error_px(finest, magnification) > threshold_px
+    }
+
+    /// Whether a nested tile must be refined, as far as that can be told without choosing among its levels.
+    fn nested_tile_needs_children(
+        &self,
+        key: TileKey,
+        finest: Accuracy,
+        bounds: &TileBounds,
+        magnification: Magnification,
+    ) -> bool {
+        let diagonal_px = 2.0 * bounds.obb.half_size.length() * magnification.perpendicular;
+        let is_larger_than_its_distance =
+            self.query.views.iter().any(|view| !view.is_orthographic() && diagonal_px > view.focal_px());
+        if key.level > MIN_NESTED_LEVEL && is_larger_than_its_distance {
+            return true;
+        }
+        key.level > 0 && bounds.error_px_without_skirt(finest, magnification) > self.query.thresholds.geometry_px
+    }
+
+    /// Chooses the coarsest mesh of a resident patch that meets the threshold, or else the finest.
+    /// Returns `None` if the patch is all void.
+    #[inline]
+    pub(super) fn choose_mesh(
+        &mut self,
+        tile: TileHandle,
+        bounds: &TileBounds,
+        magnification: Magnification,
+    ) -> Option<TileMesh> {
+        if self.query.tree.uses_bisection() {
+            self.choose_nested_mesh(tile, bounds, magnification)
+        } else {
+            self.choose_tin_mesh(tile, bounds, magnification)
+        }
+    }
+
+    #[inline]
+    fn choose_tin_mesh(
+        &mut self,
+        tile: TileHandle,
+        bounds: &TileBounds,
+        magnification: Magnification,
+    ) -> Option<TileMesh> {
+        let (patch, header) = self.cache.patch(tile, self.resident)?;
+        let threshold_px = self.query.thresholds.geometry_px;
+        let is_too_coarse = |accuracy| bounds.error_px(accuracy, magnification) > threshold_px;
+        let (mesh, summary) = self.cache.choose_mesh(tile, &patch, is_too_coarse)?;
+        let choice =
+            MeshChoice { patch, header, mesh, summary, morph: None, bound_px: None, accuracy: summary.accuracy };
+        Some(TileMesh { choice, needs_children: false })
+    }
+
+    #[inline]
+    fn choose_nested_mesh(
+        &mut self,
+        tile: TileHandle,
+        bounds: &TileBounds,
+        magnification: Magnification,
+    ) -> Option<TileMesh> {
+        let (patch, header) = self.cache.patch(tile, self.resident)?;
+        if patch.meshes.is_empty() {
+            return None;
+        }
+        let morph_data = patch.morph_data.as_ref()?;
+        let basis = self.cache.morph_basis(tile, &patch, || morph_data.morph_basis(&patch, tile.key, &self.query));
+        let level =
+            morph_data.choose_level(&patch, basis, VisibleTile { footprint: bounds, magnification }, &self.query);
+        let needs_children = level.can_improve && level.error_px > self.query.thresholds.geometry_px;
+        let choice = MeshChoice {
+            header,
+            mesh: level.mesh,
+            summary: patch.summaries[level.mesh],
+            morph: Some(level.morph.into()),
+            bound_px: Some(level.error_px),
+            accuracy: level.accuracy,
+            patch,
+        };
+        Some(TileMesh { choice, needs_children })
+    }
+}
