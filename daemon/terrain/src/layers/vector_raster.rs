@@ -1,4 +1,4 @@
-//! Rasterizes vector features into a tile's texture, at whatever level is asked, so that they are sharp from near and far.
+//! Rasterizes vector features into a tile's texture at any level, so that they are sharp from near and far.
 
 use std::sync::Arc;
 

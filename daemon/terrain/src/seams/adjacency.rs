@@ -62,7 +62,8 @@ enum Axis {
 #[derive(Clone, Copy)]
 struct BorderNode {
     node: QuadNode,
-    /// The node's key, if the border is the raster's last column. The raster may end in a node's first column of children.
+    /// The node's key, if the border is the raster's last column. The raster may end in a node's first column of
+    /// children.
     key_at_last_column: Option<TileKey>,
 }
 
@@ -234,7 +235,8 @@ mod tests {
         #![proptest_config(seeded(200))]
         #[test]
         fn it_finds_each_pair_that_shares_a_side_once(
-            columns in 300..1500u32, rows in 300..1500u32, wraps: bool, choices in prop::collection::vec(0..1000usize, 0..40),
+            columns in 300..1500u32, rows in 300..1500u32, wraps: bool,
+            choices in prop::collection::vec(0..1000usize, 0..40),
         ) {
             let shape = RasterShape { columns, rows };
             let keys = some_tiles(shape, &choices);

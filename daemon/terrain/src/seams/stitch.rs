@@ -105,7 +105,7 @@ impl Seam {
             let owner_edges: Vec<_> =
                 owner_border.iter().filter_map(|edge| edge.clipped(from, from + length)).collect();
             let neighbour_edges: Vec<_> = neighbour.border_edges(opposite_side, owner.key, number).collect();
-            // Where two neighbours meet, each has a vertex of its own. One triangle joins those two to the owner's border.
+            // Where two neighbours meet, each has a vertex of its own. One triangle joins both to the owner.
             if let Some(previous) = &previous_neighbour_edge
                 && let Some(owner_edge) = owner_edges.first()
                 && let Some(neighbour_edge) = neighbour_edges.first()

@@ -172,7 +172,8 @@ impl NodeCache {
         }
     }
 
-    /// Asks the CPU for the levels of a nested patch. It reads the patch, so it should come a while after `prefetch_patch`.
+    /// Asks the CPU for the levels of a nested patch. It reads the patch, so it should come a while after
+    /// `prefetch_patch`.
     pub(super) fn prefetch_levels(&self, tile: TileHandle) {
         let Some(patch) = self.likely_patch(tile).and_then(Weak::upgrade) else { return };
         prefetch(&patch.summaries[..]);
