@@ -24,6 +24,7 @@ mod budgets;
 mod cluster;
 mod cluster_faults;
 mod commands;
+mod compatibility;
 mod datasets;
 mod docs;
 mod earth;
