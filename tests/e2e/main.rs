@@ -39,6 +39,7 @@ mod optics;
 mod presenting;
 mod real_files;
 mod reload;
+mod repository;
 mod restarts;
 mod selection;
 mod shows;

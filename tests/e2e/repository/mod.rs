@@ -1,0 +1,3 @@
+//! Tests of the repository itself: its imports and its documentation. They need no GPU, window or server.
+
+mod imports;
