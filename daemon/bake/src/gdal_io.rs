@@ -10,7 +10,7 @@ use gdal::raster::RasterBand;
 use gdal::{Dataset, DatasetOptions, GdalOpenFlags};
 
 use crate::error::{Error, Result};
-use crate::files::{has_extension, is_raster};
+use crate::source_files::{has_extension, is_raster};
 
 pub fn prepare() {
     static PREPARED: Once = Once::new();

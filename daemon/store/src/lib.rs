@@ -3,9 +3,9 @@
 //! The cache is disposable. A payload is checked against its name and checksum on every read, so damage shows as an
 //! error and never as another tile.
 
-mod folder;
+mod folder_lock;
 mod index;
-mod maps;
+mod mapped_files;
 mod packs;
 
 use std::collections::{HashMap, HashSet};
@@ -15,10 +15,10 @@ use std::path::{Path, PathBuf};
 use parking_lot::{Mutex, RwLock};
 use terrain::tile::Digest;
 
-use crate::folder::Claim;
+use crate::folder_lock::Claim;
 use crate::index::{Index, Table};
-pub use crate::maps::MappedFile;
-use crate::maps::Maps;
+pub use crate::mapped_files::MappedFile;
+use crate::mapped_files::Maps;
 use crate::packs::{Location, Packs};
 
 /// Payloads are committed to the index at least this often, which bounds what a killed bake loses.
@@ -28,7 +28,7 @@ const COMMIT_EVERY: usize = 128;
 pub enum Error {
     #[error("the cache {} is in use by process {holder}; stop that one, or name another folder with --cache", dir.display())]
     InUse { dir: PathBuf, holder: String },
-    #[error("the cache {} is in format {found}, and this terraind reads format {}; upgrade terraind, or name another folder with --cache", dir.display(), folder::FORMAT)]
+    #[error("the cache {} is in format {found}, and this terraind reads format {}; upgrade terraind, or name another folder with --cache", dir.display(), folder_lock::FORMAT)]
     Format { dir: PathBuf, found: String },
     #[error("cannot use the cache {}: {cause}; make room or mend its permissions, or name another folder with --cache", dir.display())]
     Io { dir: PathBuf, cause: io::Error },
@@ -67,7 +67,7 @@ impl Store {
 
     /// The size of all the cache's files. Others may share its folder, such as the saved state.
     pub fn bytes(&self) -> u64 {
-        ["index", "maps", "packs", "snapshots"].iter().map(|part| folder::size(&self.dir.join(part))).sum()
+        ["index", "maps", "packs", "snapshots"].iter().map(|part| folder_lock::size(&self.dir.join(part))).sum()
     }
 
     pub fn contains(&self, digest: Digest) -> bool {
@@ -255,7 +255,7 @@ mod tests {
         store.collect_garbage(&HashSet::from([name(2)])).unwrap();
         assert_eq!(store.get(name(2)).unwrap(), [2; 40]);
         assert!(!store.contains(name(1)));
-        assert_eq!(folder::size(&dir.path().join("packs")), store.bytes_of([name(2)]));
+        assert_eq!(folder_lock::size(&dir.path().join("packs")), store.bytes_of([name(2)]));
     }
 
     #[test]

@@ -1,7 +1,8 @@
 //! The landscape of `terraind --demo`, as ordinary files, with the example scenes that use them.
 
 mod erosion;
-mod maps;
+pub mod geotiff_writer;
+mod imagery;
 mod noise;
 
 use std::fs;
@@ -12,10 +13,10 @@ use glam::{DVec2, Vec2};
 use terrain::tile::HeightGrid;
 
 use self::erosion::{EXTENT_M, Land, erode, sample};
-use self::maps::IMAGE_SIDE;
+use self::imagery::IMAGE_SIDE;
 use self::noise::{fractal, step};
+use crate::demo::geotiff_writer::Layout;
 use crate::error::{Error, Result};
-use crate::geotiff::{self, Layout};
 
 macro_rules! examples {
     ($($name:literal),*) => {
@@ -61,17 +62,17 @@ pub fn write(folder: &Path) -> Result<PathBuf> {
     if DATA.map(lacking).iter().any(Option::is_some) {
         let [heights, image, flood, cover, quarry, streams] = DATA.map(lacking);
         let land = landscape();
-        let (side, pixels) = (land.heights.width, maps::paint(&land));
+        let (side, pixels) = (land.heights.width, imagery::paint(&land));
         let samples = square(NORTH_WEST, side, f64::from(EXTENT_M) / (side - 1) as f64);
         let cell = f64::from(EXTENT_M) / IMAGE_SIDE as f64;
         raster(heights, samples, &[&land.heights.values])?;
         let [red, green, blue] = [0, 1, 2].map(|band| pixels.iter().map(|rgb| rgb[band]).collect::<Vec<u8>>());
         raster(image, square(NORTH_WEST + DVec2::new(cell, -cell) / 2.0, IMAGE_SIDE, cell), &[&red, &green, &blue])?;
-        raster(flood, Layout { nodata: Some(0.0), ..samples }, &[&maps::flood_depths(&land).values])?;
-        raster(cover, samples, &[&maps::cover(&pixels, side)])?;
+        raster(flood, Layout { nodata: Some(0.0), ..samples }, &[&imagery::flood_depths(&land).values])?;
+        raster(cover, samples, &[&imagery::cover(&pixels, side)])?;
         let (layout, dug) = dig(&land);
         raster(quarry, layout, &[&dug.values])?;
-        text(streams, &maps::streams(&land, NORTH_WEST))?;
+        text(streams, &imagery::streams(&land, NORTH_WEST))?;
     }
     Ok(folder.join("scene.toml"))
 }
@@ -91,7 +92,7 @@ fn raster<T: GdalType + Copy>(path: Option<PathBuf>, layout: Layout, bands: &[&[
     let rows_of = |band: usize, rows: std::ops::Range<usize>| {
         bands[band][rows.start * layout.columns..rows.end * layout.columns].to_vec()
     };
-    path.map_or(Ok(()), |path| geotiff::write(&path, layout, bands.len(), rows_of))
+    path.map_or(Ok(()), |path| geotiff_writer::write(&path, layout, bands.len(), rows_of))
 }
 
 fn landscape() -> Land {

@@ -1,21 +1,23 @@
 //! Bakes a dataset's quadtree: its grids, and then what its method makes patches from.
 
-mod bisection;
-mod facets;
+pub mod methods;
 mod pyramid;
-mod rasters;
+mod raster_subtree;
+mod source_tin;
+pub mod voids;
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use terrain::tile::{Digest, HeightTree, LodMethod};
 
-pub use self::bisection::ensure_vertex_file;
+pub use self::methods::error_grids::ensure_vertex_file;
 use self::pyramid::{Nodes, Pyramid};
-use crate::elevation::{ElevationInfo, ElevationRaster};
 use crate::error::{Error, Result};
-use crate::parts::{self, SubjobFn};
-use crate::sink::TileSink;
+use crate::output::subjobs;
+use crate::output::subjobs::SubjobFn;
+use crate::output::tile_sink::TileSink;
+use crate::raster::elevation::{ElevationInfo, ElevationRaster};
 use crate::spec::{ElevationSpec, Meshing};
 use crate::survey::{self, Details, Survey};
 
@@ -63,20 +65,20 @@ fn meshing(spec: &ElevationSpec, info: &mut ElevationInfo) -> Meshing {
 
 #[derive(Serialize, Deserialize)]
 enum Part {
-    Subtree(rasters::Subtree),
-    Lattices(bisection::Batch),
+    Subtree(raster_subtree::Subtree),
+    Lattices(methods::error_grids::Batch),
 }
 
 #[derive(Serialize, Deserialize)]
 enum Answer {
-    Subtree(rasters::Grown),
-    Lattices(bisection::Made),
+    Subtree(raster_subtree::Grown),
+    Lattices(methods::error_grids::Made),
 }
 
 fn make(pyramid: &Pyramid, source: &ElevationRaster, spec: &ElevationSpec, part: Part) -> Result<Answer> {
     match part {
-        Part::Subtree(subtree) => rasters::grow(pyramid, source, spec.voids, subtree).map(Answer::Subtree),
-        Part::Lattices(batch) => bisection::make(pyramid, source.quantum, batch).map(Answer::Lattices),
+        Part::Subtree(subtree) => raster_subtree::grow(pyramid, source, spec.voids, subtree).map(Answer::Subtree),
+        Part::Lattices(batch) => methods::error_grids::make(pyramid, source.quantum, batch).map(Answer::Lattices),
     }
 }
 
@@ -88,7 +90,7 @@ fn raster_pyramid<'a>(spec: &ElevationSpec, source: &ElevationRaster, sink: &'a 
 pub fn serve_height_subjobs(spec: &ElevationSpec, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)) -> Result<()> {
     let source = ElevationRaster::open(spec)?.closed()?;
     let pyramid = raster_pyramid(spec, &source, sink);
-    serve(&|part| parts::answer(&pyramid.tally, part, |part| make(&pyramid, &source, spec, part)));
+    serve(&|part| subjobs::answer(&pyramid.tally, part, |part| make(&pyramid, &source, spec, part)));
     Ok(())
 }
 
@@ -98,11 +100,11 @@ fn bake_raster(
     source: &ElevationRaster,
     spec: &ElevationSpec,
 ) -> Result<(ElevationInfo, Nodes, LodMethod)> {
-    let share = |parts, heavy| parts::share(&pyramid.tally, parts, heavy, |part| make(pyramid, source, spec, part));
+    let share = |parts, heavy| subjobs::share(&pyramid.tally, parts, heavy, |part| make(pyramid, source, spec, part));
     let details = Details::read(spec, &source.grid)?;
     let replaced = details.cells(spec, source.grid.shape)?;
     let (mut nodes, held) =
-        rasters::leaves(pyramid, source, &facets::tiles_near(&replaced, pyramid.shape), &|subtrees| {
+        raster_subtree::leaves(pyramid, source, &source_tin::tiles_near(&replaced, pyramid.shape), &|subtrees| {
             let answers = share(subtrees.into_iter().map(Part::Subtree).collect(), true)?.into_iter();
             Ok(answers
                 .filter_map(|answer| if let Answer::Subtree(grown) = answer { Some(grown) } else { None })
@@ -111,12 +113,12 @@ fn bake_raster(
     let mut info = source.info(None);
     details.describe(&mut info);
     let whole = details.set_into(&replaced, &held.heights_at(&replaced)?, &mut info.description);
-    let (detailed, inset) = facets::bake(pyramid, &whole, Some((&held, &replaced)), spec)?;
+    let (detailed, inset) = source_tin::bake(pyramid, &whole, Some((&held, &replaced)), spec)?;
     nodes.extend(detailed);
     let mut nodes = pyramid.raise(pyramid.shape.root(), nodes)?;
     let method = match meshing(spec, &mut info) {
         meshing if meshing == Meshing::Tin || nodes.is_empty() => inset.into_method(spec.patches, &mut nodes),
-        meshing => bisection::bake(pyramid, &mut nodes, meshing == Meshing::Continuous, &|batches| {
+        meshing => methods::error_grids::bake(pyramid, &mut nodes, meshing == Meshing::Continuous, &|batches| {
             let answers = share(batches.into_iter().map(Part::Lattices).collect(), false)?.into_iter();
             Ok(answers
                 .filter_map(|answer| if let Answer::Lattices(made) = answer { Some(made) } else { None })
@@ -133,7 +135,7 @@ pub fn bake_heights(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHe
         info = survey.info.clone();
         let whole = survey.into_facets(spec, &mut info.description)?;
         pyramid = Pyramid::new(spec, &info.grid, Meshing::Tin, sink);
-        let (leaves, inset) = facets::bake(&pyramid, &whole, None, spec)?;
+        let (leaves, inset) = source_tin::bake(&pyramid, &whole, None, spec)?;
         nodes = pyramid.raise(pyramid.shape.root(), leaves)?;
         method = inset.into_method(spec.patches, &mut nodes);
         meshing(spec, &mut info);

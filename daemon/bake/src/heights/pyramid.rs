@@ -14,9 +14,9 @@ use terrain::tile::{
 };
 
 use crate::error::Result;
-use crate::grid::Grid;
-use crate::raster::Window;
-use crate::sink::{Tally, TileSink, digest_of, digest_with, fetch};
+use crate::geo::grid::Grid;
+use crate::output::tile_sink::{Tally, TileSink, digest_of, digest_with, fetch};
+use crate::raster::mosaic::Window;
 use crate::spec::{ElevationSpec, Meshing};
 
 const NODE_VERSION: u8 = 3;

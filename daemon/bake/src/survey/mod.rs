@@ -1,33 +1,29 @@
 //! Surveys: TINs and scattered points, as a dataset of their own or as details in a raster. They are read whole.
 
 mod delaunay;
-mod details;
-mod geokeys;
-mod landxml;
-mod lidar;
-mod paste;
-mod reading;
-mod stack;
-mod table;
-mod text;
+mod embedded_tins;
+pub mod formats;
+mod loader;
+mod merge;
+mod overlap;
 
 use std::path::Path;
 
-pub use details::{Cells, Details};
+pub use embedded_tins::{Cells, Details};
 use glam::{DAffine2, DVec2, DVec3, Vec3Swizzles};
 use terrain::geo::world::EARTH_RADIUS_M;
 use terrain::geometry::rect::{Rect, bounding_rect};
 use terrain::source_tin::SourceTin;
 use terrain::tile::RasterShape;
 
-use self::reading::Reading;
-use crate::crs::{Crs, turned_toward};
-use crate::elevation::ElevationInfo;
+use self::loader::Reading;
 use crate::error::{Error, Result};
-use crate::files::{self, TABLES, Wanted, has_extension, members};
-use crate::gdal_io;
-use crate::grid::Grid;
+use crate::geo::crs::{Crs, turned_toward};
+use crate::geo::grid::Grid;
+use crate::raster::elevation::ElevationInfo;
+use crate::source_files::{TABLES, Wanted, has_extension, members};
 use crate::spec::{ElevationSpec, SourceDescription};
+use crate::{gdal_io, source_files};
 
 /// The grid that stands for a survey from afar has about this many cells to a point, and at least `LEAST_CELLS`.
 const CELLS_PER_POINT: f64 = 9.0;
@@ -56,11 +52,11 @@ pub fn is_survey(spec: &ElevationSpec) -> Result<bool> {
         gdal_io::open_raster(path, path).is_ok_and(|raster| {
             let (columns, rows) = raster.raster_size();
             raster.driver().short_name() != "XYZ"
-                || columns.min(rows) > 1 && (columns * rows) as u64 <= 2 * text::lines_about(path)
+                || columns.min(rows) > 1 && (columns * rows) as u64 <= 2 * formats::text::lines_about(path)
         })
     };
     let is_own_table = || spec.columns.is_some() || spec.max_edge_m.is_some() || !is_grid(first);
-    Ok(files::is_survey(first) || has_extension(first, &TABLES) && is_own_table())
+    Ok(source_files::is_survey(first) || has_extension(first, &TABLES) && is_own_table())
 }
 
 /// Its coordinates are those of its grid.
@@ -135,7 +131,7 @@ impl Survey {
         if !self.surfaces.is_empty() {
             self.surfaces.iter_mut().for_each(|surface| surface.give_faces(longest, &mut description.notes));
             self.surfaces.insert(0, Surface::of(facets));
-            facets = paste::paste(&self.surfaces, None, &mut description.notes);
+            facets = merge::paste(&self.surfaces, None, &mut description.notes);
         }
         if facets.triangles.is_empty() { Err(no_area(spec)) } else { Ok(facets) }
     }
