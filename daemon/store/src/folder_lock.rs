@@ -1,56 +1,49 @@
-//! The cache's folder: who holds it, what format it is in, and how large it is.
+//! The lock file, which gives the cache's folder to one process and records the folder's format version.
 
 use std::fs::{self, File, TryLockError};
-use std::io;
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use crate::Error;
+use crate::error::{Error, FORMAT_VERSION};
 
-/// Of the folder's layout, the packs and the index.
-pub const FORMAT: u32 = 1;
+/// This file has the two lines `format N` and `process N`.
+const LOCK_FILE: &str = "terraind-cache";
 
-/// A lock on the file `terraind-cache`, which says `format N` and `process N`.
-pub struct Claim {
+/// An exclusive lock on a cache's folder, which is released when it is dropped.
+pub struct FolderLock {
     _file: File,
 }
 
-impl Claim {
-    pub fn take(dir: &Path) -> Result<Self, Error> {
-        let failed = |cause| Error::Io { dir: dir.into(), cause };
-        let path = dir.join("terraind-cache");
-        fs::create_dir_all(dir).map_err(failed)?;
-        let file = File::options().write(true).create(true).truncate(false).open(&path).map_err(failed)?;
-        let locked = file.try_lock();
-        let text = String::from_utf8_lossy(&fs::read(&path).map_err(failed)?).into_owned();
-        let field = |name: &str| text.lines().find_map(|line| line.strip_prefix(name)?.trim().parse::<u32>().ok());
-        match locked {
+impl FolderLock {
+    /// Creates the folder if it is absent, and locks it. A folder of a newer format is refused and left unchanged.
+    pub fn acquire(dir: &Path) -> Result<Self, Error> {
+        let io_error = |cause| Error::Io { dir: dir.into(), cause };
+        let path = dir.join(LOCK_FILE);
+        fs::create_dir_all(dir).map_err(io_error)?;
+        let file = File::options().write(true).create(true).truncate(false).open(&path).map_err(io_error)?;
+        let lock_result = file.try_lock();
+        let old_text = String::from_utf8_lossy(&fs::read(&path).map_err(io_error)?).into_owned();
+        match lock_result {
             Ok(()) => {}
-            Err(TryLockError::Error(cause)) => return Err(failed(cause)),
+            Err(TryLockError::Error(cause)) => return Err(io_error(cause)),
             Err(TryLockError::WouldBlock) => {
-                let holder = field("process").map_or("unknown".into(), |id| id.to_string());
+                let holder = parse_field(&old_text, "process").map_or("unknown".into(), |id| id.to_string());
                 return Err(Error::InUse { dir: dir.into(), holder });
             }
         }
-        if let Some(found) = field("format").filter(|&found| found > FORMAT) {
-            return Err(Error::Format { dir: dir.into(), found: found.to_string() });
+        if let Some(version) = parse_field(&old_text, "format")
+            && version > FORMAT_VERSION
+        {
+            return Err(Error::Format { dir: dir.into(), found: version.to_string() });
         }
-        let text = format!("format {FORMAT}\nprocess {}\n", std::process::id());
-        file.write_all_at(text.as_bytes(), 0).and_then(|()| file.set_len(text.len() as u64)).map_err(failed)?;
+        let new_text = format!("format {FORMAT_VERSION}\nprocess {}\n", std::process::id());
+        file.write_all_at(new_text.as_bytes(), 0).map_err(io_error)?;
+        file.set_len(new_text.len() as u64).map_err(io_error)?;
         Ok(Self { _file: file })
     }
 }
 
-/// A file's length, less its holes.
-pub fn taken(file: &fs::Metadata) -> u64 {
-    file.len().min(file.blocks() * 512)
-}
-
-pub fn size(dir: &Path) -> u64 {
-    let of = |entry: io::Result<fs::DirEntry>| {
-        let entry = entry.ok()?;
-        let metadata = entry.metadata().ok()?;
-        Some(if metadata.is_dir() { size(&entry.path()) } else { taken(&metadata) })
-    };
-    fs::read_dir(dir).into_iter().flatten().filter_map(of).sum()
+/// Returns the number on the lock file's line that starts with `name`.
+fn parse_field(text: &str, name: &str) -> Option<u32> {
+    text.lines().find_map(|line| line.strip_prefix(name)?.trim().parse().ok())
 }
