@@ -1,7 +1,16 @@
-//! Sources in, tiles out. GDAL reads the sources, never whole; tiles go to a `Sink` under the digest of their input,
-//! so a bake makes only those that the sink lacks.
+//! Bakes source files into tiles.
+//!
+//! GDAL reads rasters window by window, never whole. Each tile goes to a [`TileSink`] under the digest of its input, so
+//! a bake makes only the tiles that the sink lacks.
+//!
+//! - `raster`, `vector` and `survey` read the three kinds of source, and `geo` places them on the Earth.
+//! - `heights` bakes a dataset's quadtree; start at [`bake_heights`].
+//! - `layers` bakes what is draped on a dataset; start at [`LayerSource`].
+//! - `output` names and stores the tiles, and shares a bake among machines.
+//! - [`demo`] generates the example landscape.
 
 pub mod demo;
+mod description;
 mod error;
 mod gdal_io;
 mod geo;
@@ -12,18 +21,18 @@ mod raster;
 mod source_files;
 mod spec;
 mod survey;
+mod value_range;
 mod vector;
 
+pub use description::{ElevationInfo, LayerContent, LayerInfo, SourceDescription, Swatch};
 pub use error::{Error, Result};
 pub use gdal_io::gdal_version;
-pub use geo::crs::Crs;
-pub use geo::grid::{Grid, WorldChoice, WorldFrame};
+pub use geo::{Crs, Grid, WorldChoice, WorldFrame};
 pub use heights::{
     BakedHeights, bake_heights, describe_heights, ensure_vertex_file, payload_digests, serve_height_subjobs,
 };
-pub use layers::source::{BakedLayer, LayerContent, LayerInfo, LayerSource, Swatch};
-pub use output::subjobs::SubjobFn;
-pub use output::tile_sink::{TileSink, digest_of};
-pub use raster::elevation::{ElevationInfo, ElevationRaster};
+pub use layers::{BakedLayer, LayerSource};
+pub use output::{SubjobFn, TileSink, digest_of};
+pub use raster::ElevationRaster;
 pub use source_files::related_files;
-pub use spec::{ElevationSpec, HeightEncoding, LayerSpec, Meshing, SourceDescription, SourceSpec, VoidFilling};
+pub use spec::{ElevationSpec, HeightEncoding, LayerSpec, Meshing, SourceSpec, VoidFilling};

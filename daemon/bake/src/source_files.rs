@@ -1,170 +1,214 @@
-//! From the paths, globs and folders that users write to the files that they stand for.
+//! Expands the paths, globs and folders that users write into the files that they stand for.
 
 use std::collections::BTreeSet;
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use crate::error::{Error, Result};
 
-const MOST_MEMBERS: usize = 200_000;
-/// What counts in a folder or a zip. A file named on its own can be of any format.
-const RASTERS: [&str; 24] = [
+/// The most files that one source may have.
+const MAX_MEMBERS: usize = 200_000;
+/// The rasters that are picked up from a folder or a zip. A file that is named on its own can be of any format.
+const RASTER_EXTENSIONS: [&str; 24] = [
     "tif", "tiff", "hgt", "dem", "dt0", "dt1", "dt2", "asc", "bil", "flt", "bt", "grd", "img", "jp2", "png", "jpg",
     "jpeg", "webp", "ter", "xyz", "nc", "ecw", "zip", "gz",
 ];
-/// The same for surveys. Tables count only in a folder that has nothing else.
-const SURVEYS: [&str; 4] = ["las", "laz", "xml", "landxml"];
-pub const TABLES: [&str; 6] = ["xyz", "csv", "txt", "tsv", "pts", "dat"];
-const SIDECARS: [&str; 21] = [
+pub const LIDAR_EXTENSIONS: [&str; 2] = ["las", "laz"];
+pub const LANDXML_EXTENSIONS: [&str; 2] = ["xml", "landxml"];
+/// Tables of points are picked up only from a folder that has nothing else.
+pub const TABLE_EXTENSIONS: [&str; 6] = ["xyz", "csv", "txt", "tsv", "pts", "dat"];
+/// A sidecar is a file that describes another of the same stem, such as a world file.
+const SIDECAR_EXTENSIONS: [&str; 21] = [
     "prj", "xml", "aux", "ovr", "msk", "hdr", "wld", "tfw", "tifw", "tiffw", "pgw", "pngw", "jgw", "jpgw", "j2w",
     "blw", "clr", "dbf", "shx", "cpg", "gpkg-wal",
 ];
 
-/// A file of a mosaic.
+/// One of the files that a source is made of.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Member {
     pub path: PathBuf,
-    /// It was found in a folder, and not asked for by name.
-    pub incidental: bool,
+    /// Whether it was found in a folder, and not asked for by its name or by a glob.
+    pub is_from_folder: bool,
 }
 
+/// Which of a folder's files the folder stands for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum FolderFilter {
+    Rasters,
+    /// The first of these kinds that the folder has: lidar, rasters, LandXML, tables.
+    Heights,
+    /// Lidar, LandXML and XYZ files, or other tables if the folder has none of those.
+    Surveys,
+}
+
+impl FolderFilter {
+    /// Returns the tests for the kinds of file that are accepted, the preferred kind first.
+    fn kinds(self) -> &'static [fn(&Path) -> bool] {
+        match self {
+            Self::Rasters => &[is_raster],
+            Self::Heights => &[is_lidar, is_raster, is_survey_file, is_table],
+            Self::Surveys => &[is_survey_file_or_xyz, is_table],
+        }
+    }
+}
+
+/// Returns whether a path has one of these extensions, in any case.
 pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     path.extension().is_some_and(|found| extensions.iter().any(|wanted| found.eq_ignore_ascii_case(wanted)))
 }
 
+/// Returns whether a file is named like a raster.
 pub fn is_raster(path: &Path) -> bool {
-    has_extension(path, &RASTERS) && !is_hidden(path)
+    has_extension(path, &RASTER_EXTENSIONS) && !is_hidden(path)
 }
 
-/// By its name. The XML beside a raster is not.
-pub fn is_survey(path: &Path) -> bool {
+/// Returns whether a file is named like a lidar or LandXML file. An XML sidecar, such as `dem.tif.xml`, is neither.
+pub fn is_survey_file(path: &Path) -> bool {
     let stem = path.with_extension("");
-    has_extension(path, &SURVEYS)
-        && !is_hidden(path)
-        && !is_raster(&stem)
-        && !has_extension(&stem, &["aux", "shp", "las", "laz"])
+    let is_sidecar = is_raster(&stem) || has_extension(&stem, &["aux", "shp", "las", "laz"]);
+    let has_survey_extension = has_extension(path, &LIDAR_EXTENSIONS) || has_extension(path, &LANDXML_EXTENSIONS);
+    has_survey_extension && !is_hidden(path) && !is_sidecar
 }
 
-/// What a folder stands for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Wanted {
-    Rasters,
-    /// Lidar if it has any; else rasters, LandXML or tables, whichever it has first.
-    Heights,
-    /// Lidar, LandXML and XYZ; else other tables.
-    Surveys,
+fn is_survey_file_or_xyz(path: &Path) -> bool {
+    is_survey_file(path) || (has_extension(path, &["xyz"]) && !is_hidden(path))
 }
 
-fn in_folder(folder: &Path, wanted: Wanted) -> Vec<PathBuf> {
-    let is_lidar: fn(&Path) -> bool = |path| has_extension(path, &SURVEYS[..2]) && !is_hidden(path);
-    let is_table: fn(&Path) -> bool = |path| has_extension(path, &TABLES) && !is_hidden(path);
-    let kinds: &[fn(&Path) -> bool] = match wanted {
-        Wanted::Rasters => &[is_raster],
-        Wanted::Heights => &[is_lidar, is_raster, is_survey, is_table],
-        Wanted::Surveys => &[|path| is_survey(path) || has_extension(path, &TABLES[..1]) && !is_hidden(path), is_table],
-    };
-    let all = entries(folder);
-    let of_kind = |kind: &fn(&Path) -> bool| {
-        all.iter().filter(|entry| kind(entry) && entry.is_file()).cloned().collect::<Vec<_>>()
-    };
-    kinds.iter().map(of_kind).find(|files| !files.is_empty()).unwrap_or_default()
+fn is_lidar(path: &Path) -> bool {
+    has_extension(path, &LIDAR_EXTENSIONS) && !is_hidden(path)
+}
+
+fn is_table(path: &Path) -> bool {
+    has_extension(path, &TABLE_EXTENSIONS) && !is_hidden(path)
 }
 
 fn is_hidden(path: &Path) -> bool {
     path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
 }
 
-fn is_pattern(path: &Path) -> bool {
+fn is_glob(path: &Path) -> bool {
     !path.exists() && path.to_string_lossy().contains(['*', '?', '['])
 }
 
-fn entries(folder: &Path) -> Vec<PathBuf> {
-    let mut entries: Vec<_> = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
-    entries.sort();
-    entries
-}
-
-/// The nearest folder around a path that exists.
-fn anchor(path: &Path) -> &Path {
-    path.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new(""))
-}
-
-fn matches(pattern: &Path) -> Vec<PathBuf> {
-    // Only what lies below the folders that exist is a pattern; they may have brackets in their names.
-    let folder = anchor(pattern);
-    let escaped = PathBuf::from(glob::Pattern::escape(&folder.to_string_lossy()));
-    let pattern = escaped.join(pattern.strip_prefix(folder).unwrap_or(pattern));
-    let options = glob::MatchOptions { case_sensitive: false, ..Default::default() };
-    let found = glob::glob_with(&pattern.to_string_lossy(), options).into_iter().flatten().flatten();
-    found
-        .filter(|path| {
-            path.is_file()
-                && !is_hidden(path)
-                && (!has_extension(path, &SIDECARS) || is_survey(&pattern) && is_survey(path))
-        })
-        .take(MOST_MEMBERS + 1)
-        .collect()
-}
-
-fn expand(path: &Path, wanted: Wanted) -> Vec<Member> {
-    let (paths, incidental) = if is_pattern(path) {
-        (matches(path), false)
-    } else if path.join("hdr.adf").is_file() {
-        (vec![path.join("hdr.adf")], false)
-    } else if path.is_dir() {
-        (in_folder(path, wanted), true)
-    } else {
-        (vec![path.into()], false)
-    };
-    paths.into_iter().map(|path| Member { path, incidental }).collect()
-}
-
-pub fn members(paths: &[PathBuf], wanted: Wanted) -> Result<Vec<Member>> {
-    let mut all = Vec::new();
+/// Expands some paths into files. Fails if a path stands for no file, or if a file cannot be opened.
+pub fn find_members(paths: &[PathBuf], filter: FolderFilter) -> Result<Vec<Member>> {
+    let mut members = Vec::new();
     for path in paths {
-        let members = expand(path, wanted);
-        if members.is_empty() {
-            let none = if wanted == Wanted::Surveys { "holds no TINs or points" } else { "holds no raster files" };
-            let cause = if path.is_dir() { none } else { "matches no files" };
-            return Err(Error::about(path, format_args!("{cause}; check the path, or name the files")));
+        let expanded = expand(path, filter);
+        if expanded.is_empty() {
+            return Err(no_files_error(path, filter));
         }
-        all.extend(members);
-        if all.len() > MOST_MEMBERS {
-            return Err(Error::about(path, format_args!("makes more than {MOST_MEMBERS} files; split the dataset")));
+        members.extend(expanded);
+        if members.len() > MAX_MEMBERS {
+            return Err(Error::about(path, format_args!("makes more than {MAX_MEMBERS} files; split the dataset")));
         }
     }
-    for Member { path, .. } in &all {
-        let opened = fs::metadata(path).and_then(|found| found.is_file().then(|| fs::File::open(path)).transpose());
-        match opened {
-            Ok(Some(_)) => {}
-            Ok(None) => return Err(Error::about(path, "is not an ordinary file; name one that is")),
-            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => {
-                return Err(Error::about(path, "does not exist; check the path, or put the file there"));
-            }
-            Err(cause) => {
-                return Err(Error::about(path, format_args!("cannot be read: {cause}; check its permissions")));
-            }
-        }
+    for member in &members {
+        check_readable(&member.path)?;
     }
-    Ok(all)
+    Ok(members)
 }
 
-/// The files that some paths stand for now, with the sidecars beside them. It opens none of them.
+/// Returns the files that some paths stand for now, with the sidecars beside them. It opens none of them.
 pub fn related_files(paths: &[PathBuf]) -> BTreeSet<PathBuf> {
-    let kinds = |path: &Path| {
-        if path.is_dir() { &[Wanted::Rasters, Wanted::Heights, Wanted::Surveys][..] } else { &[Wanted::Rasters] }
-    };
-    let members = paths.iter().flat_map(|path| kinds(path).iter().flat_map(|&wanted| expand(path, wanted)));
-    let mut files: BTreeSet<PathBuf> = members.map(|member| member.path).collect();
-    let stem = |path: &Path| PathBuf::from(path.with_extension("").to_string_lossy().to_lowercase());
-    let stems: BTreeSet<PathBuf> = files.iter().map(|file| stem(file)).collect();
-    let folders: BTreeSet<PathBuf> = files.iter().filter_map(|file| Some(file.parent()?.into())).collect();
-    for entry in folders.iter().flat_map(|folder| entries(folder)).filter(|entry| has_extension(entry, &SIDECARS)) {
-        // dem.tfw, dem.tif.ovr and dem.tif.aux.xml all go with dem.tif.
-        if std::iter::successors(Some(stem(&entry)), |path| Some(stem(path))).take(3).any(|path| stems.contains(&path))
-        {
-            files.insert(entry);
+    let mut files = BTreeSet::new();
+    for path in paths {
+        let filters: &[FolderFilter] = if path.is_dir() {
+            &[FolderFilter::Rasters, FolderFilter::Heights, FolderFilter::Surveys]
+        } else {
+            &[FolderFilter::Rasters]
+        };
+        for &filter in filters {
+            files.extend(expand(path, filter).into_iter().map(|member| member.path));
         }
     }
+    files.extend(sidecars_of(&files));
     files
+}
+
+fn sidecars_of(files: &BTreeSet<PathBuf>) -> Vec<PathBuf> {
+    let stems: BTreeSet<PathBuf> = files.iter().map(|file| lowercase_stem(file)).collect();
+    let folders: BTreeSet<&Path> = files.iter().filter_map(|file| file.parent()).collect();
+    // Up to three extensions are removed, since dem.tfw, dem.tif.ovr and dem.tif.aux.xml all go with dem.tif.
+    let has_known_stem = |path: &Path| {
+        let shorter_stems = std::iter::successors(Some(lowercase_stem(path)), |stem| Some(lowercase_stem(stem)));
+        shorter_stems.take(3).any(|stem| stems.contains(&stem))
+    };
+    let neighbours = folders.into_iter().flat_map(sorted_entries);
+    neighbours.filter(|path| has_extension(path, &SIDECAR_EXTENSIONS) && has_known_stem(path)).collect()
+}
+
+fn lowercase_stem(path: &Path) -> PathBuf {
+    path.with_extension("").to_string_lossy().to_lowercase().into()
+}
+
+fn expand(path: &Path, filter: FolderFilter) -> Vec<Member> {
+    let named = |path| Member { path, is_from_folder: false };
+    // An Arc/Info binary grid is a folder, which GDAL opens by its header.
+    let arc_info_header = path.join("hdr.adf");
+    if is_glob(path) {
+        glob_matches(path).into_iter().map(named).collect()
+    } else if arc_info_header.is_file() {
+        vec![named(arc_info_header)]
+    } else if path.is_dir() {
+        files_in_folder(path, filter).into_iter().map(|path| Member { path, is_from_folder: true }).collect()
+    } else {
+        vec![named(path.into())]
+    }
+}
+
+fn files_in_folder(folder: &Path, filter: FolderFilter) -> Vec<PathBuf> {
+    let entries = sorted_entries(folder);
+    for is_of_kind in filter.kinds() {
+        let files: Vec<PathBuf> = entries.iter().filter(|path| is_of_kind(path) && path.is_file()).cloned().collect();
+        if !files.is_empty() {
+            return files;
+        }
+    }
+    Vec::new()
+}
+
+fn sorted_entries(folder: &Path) -> Vec<PathBuf> {
+    let Ok(entries) = fs::read_dir(folder) else { return Vec::new() };
+    let mut paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
+}
+
+fn glob_matches(pattern: &Path) -> Vec<PathBuf> {
+    // The leading folders that exist are taken literally, since they may have brackets in their names.
+    let folder = pattern.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new(""));
+    let escaped_folder = PathBuf::from(glob::Pattern::escape(&folder.to_string_lossy()));
+    let pattern = escaped_folder.join(pattern.strip_prefix(folder).unwrap_or(pattern));
+    let options = glob::MatchOptions { case_sensitive: false, ..Default::default() };
+    let Ok(matches) = glob::glob_with(&pattern.to_string_lossy(), options) else { return Vec::new() };
+    let is_member = |path: &PathBuf| {
+        // A pattern such as *.xml asks for LandXML files, though sidecars have that extension too.
+        let is_requested_survey = is_survey_file(&pattern) && is_survey_file(path);
+        path.is_file() && !is_hidden(path) && (!has_extension(path, &SIDECAR_EXTENSIONS) || is_requested_survey)
+    };
+    matches.flatten().filter(is_member).take(MAX_MEMBERS + 1).collect()
+}
+
+fn no_files_error(path: &Path, filter: FolderFilter) -> Error {
+    let cause = if !path.is_dir() {
+        "matches no files"
+    } else if filter == FolderFilter::Surveys {
+        "holds no TINs or points"
+    } else {
+        "holds no raster files"
+    };
+    Error::about(path, format_args!("{cause}; check the path, or name the files"))
+}
+
+fn check_readable(path: &Path) -> Result<()> {
+    let open_error = |cause: io::Error| match cause.kind() {
+        io::ErrorKind::NotFound => Error::about(path, "does not exist; check the path, or put the file there"),
+        _ => Error::about(path, format_args!("cannot be read: {cause}; check its permissions")),
+    };
+    if !fs::metadata(path).map_err(open_error)?.is_file() {
+        return Err(Error::about(path, "is not an ordinary file; name one that is"));
+    }
+    fs::File::open(path).map_err(open_error)?;
+    Ok(())
 }

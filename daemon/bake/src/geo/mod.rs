@@ -1,4 +1,15 @@
 //! Georeferencing: coordinate reference systems, units, the grids of rasters, and the transforms between them.
 
-pub mod crs;
-pub mod grid;
+mod crs;
+pub mod crs_checks;
+mod crs_transform;
+mod grid;
+mod grid_transform;
+pub mod units;
+mod world_frame;
+
+pub use crs::{CompoundCrs, Crs, CrsKind};
+pub use crs_transform::{CrsTransform, wrap_longitude_near};
+pub use grid::Grid;
+pub use grid_transform::GridTransform;
+pub use world_frame::{WorldChoice, WorldFrame};

@@ -1,214 +1,193 @@
-//! Reads a raster's level-0 tiles and fills their voids, subtree by subtree.
+//! The sub-job that reads and bakes one subtree of a raster.
+//!
+//! In the first pass, tiles without voids are baked as they are read, and the others report their voids. Once it is
+//! known which voids are enclosed, a second pass reads those tiles again and fills them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use foldhash::HashMap;
-use glam::I64Vec2;
 use parking_lot::Mutex;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use terrain::codec::height_codec::{self, Quantization};
+use terrain::codec::height_codec;
 use terrain::tile::{HeightGrid, HeightNode, TileKey};
 
-use super::pyramid::{Nodes, Pyramid, work};
-use crate::error::{Error, Result};
-use crate::heights::voids::connectivity;
-use crate::heights::voids::connectivity::TileVoids;
-use crate::heights::voids::membrane::{Means, Membrane, Squares};
-use crate::output::subjobs;
-use crate::raster::elevation::ElevationRaster;
+use super::node_store::Nodes;
+use super::pyramid::{GridPyramid, tile_work};
+use super::voids::{CoarseSums, Membrane, TileVoids, VoidLabels, block_sums};
+use crate::error::Result;
+use crate::raster::{ElevationRaster, ReadFindings};
 use crate::spec::VoidFilling;
-use crate::survey::Cells;
 
-/// The grids of the tiles that wait for their details, coded.
-pub struct Held<'a> {
-    pyramid: &'a Pyramid<'a>,
-    grids: BTreeMap<TileKey, Vec<u8>>,
-    pub quantum: Quantization,
+/// One pass over one subtree.
+#[derive(Serialize, Deserialize)]
+pub struct SubtreeJob {
+    /// The subtree's root.
+    pub top: TileKey,
+    /// What all the machines have found in the raster so far.
+    pub findings: ReadFindings,
+    /// The tiles that are read and filled but not baked, because embedded TINs are yet to be merged into them.
+    pub deferred_keys: BTreeSet<TileKey>,
+    /// It is `None` in the first pass.
+    pub fill_pass: Option<FillPass>,
 }
 
+/// The input of the second pass.
+#[derive(Serialize, Deserialize)]
+pub struct FillPass {
+    /// The nodes that the first pass baked.
+    pub baked_nodes: Nodes,
+    pub tiles: Vec<TileToFill>,
+    /// The part of the whole raster's membrane that these tiles read.
+    pub membrane: Membrane,
+}
+
+/// A tile whose voids have been classified.
+#[derive(Serialize, Deserialize)]
+pub struct TileToFill {
+    pub key: TileKey,
+    /// Whether each of the tile's voids reaches the outside, in the order of their labels.
+    pub reaches_outside: Vec<bool>,
+}
+
+/// The result of one pass over one subtree.
+#[derive(Serialize, Deserialize)]
+pub struct SubtreeOutput {
+    /// The baked leaves, with the levels above them if the subtree has all its leaves.
+    pub nodes: Nodes,
+    /// The encoded grids of the deferred tiles.
+    pub deferred_grids: BTreeMap<TileKey, Vec<u8>>,
+    /// The tiles that wait for the second pass.
+    pub tiles_with_voids: BTreeMap<TileKey, TileVoids>,
+    /// The sums from which the membrane is made.
+    pub coarse_sums: CoarseSums,
+    pub findings: ReadFindings,
+}
+
+/// What became of one level-0 tile.
 enum Leaf {
-    Baked(Option<HeightNode>),
-    Held(Vec<u8>),
-    /// It is not yet known which of its voids are enclosed.
-    Waiting(TileVoids),
+    Baked(HeightNode),
+    NoGround,
+    Deferred { encoded_grid: Vec<u8> },
+    HasVoids(TileVoids),
 }
 
-impl Held<'_> {
-    pub fn keys(&self) -> impl Iterator<Item = TileKey> {
-        self.grids.keys().copied()
-    }
-
-    /// With the apron. `None` for a tile that no file reaches.
-    pub fn grid(&self, key: TileKey) -> Result<Option<HeightGrid>> {
-        let decode = |bytes: &Vec<u8>| height_codec::decode(bytes).map_err(|cause| Error::Cache(cause.to_string()));
-        self.grids.get(&key).map(decode).transpose()
-    }
-
-    /// Of the corners of some cells, where they are not void.
-    pub fn heights_at(&self, cells: &Cells) -> Result<HashMap<I64Vec2, f32>> {
-        let (mut by_tile, mut heights) = (BTreeMap::<TileKey, Vec<I64Vec2>>::new(), HashMap::default());
-        cells
-            .iter()
-            .for_each(|&cell| by_tile.entry(self.pyramid.shape.tile_at(cell.as_dvec2(), 0)).or_default().push(cell));
-        for (key, cells) in by_tile {
-            let (Some(grid), first) = (self.grid(key)?, self.pyramid.window(key).corner) else { continue };
-            let corners = cells
-                .into_iter()
-                .flat_map(|cell| [(0, 0), (1, 0), (0, 1), (1, 1)].map(|step| cell + I64Vec2::from(step)));
-            let all = corners.map(|at| (at, grid.at((at.x - first.x) as usize, (at.y - first.y) as usize)));
-            heights.extend(all.filter(|(_, height)| !height.is_nan()));
-        }
-        Ok(heights)
-    }
-}
-
-/// A part of the bake. Tiles without voids are baked as they are read, and the others once it is known which voids are
-/// enclosed. A subtree is raised as soon as it has all its leaves.
-#[derive(Serialize, Deserialize)]
-pub struct Subtree {
-    top: TileKey,
-    findings: Vec<bool>,
-    /// These are only held.
-    detailed: BTreeSet<TileKey>,
-    second_pass: Option<Filling>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Filling {
-    baked: Nodes,
-    /// For each waiting tile, which of its voids reach the outside.
-    outside: Vec<(TileKey, Vec<bool>)>,
-    membrane: Membrane,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Grown {
-    nodes: Nodes,
-    held: BTreeMap<TileKey, Vec<u8>>,
-    waiting: BTreeMap<TileKey, TileVoids>,
-    means: Means,
-    findings: Vec<bool>,
-}
-
-pub fn grow(pyramid: &Pyramid, source: &ElevationRaster, filling: VoidFilling, subtree: Subtree) -> Result<Grown> {
-    let Subtree { top, findings, detailed, second_pass } = subtree;
-    source.learn(&findings);
-    let (means, quantum) = (Mutex::new(Means::new(pyramid.shape, top)), source.quantum);
-    let finish = |key: TileKey, grid: HeightGrid| match detailed.contains(&key) {
-        true => Ok((key, Leaf::Held(height_codec::encode(&grid, quantum)))),
-        false => Ok((key, Leaf::Baked(pyramid.leaf(key, grid, quantum, None)?))),
+/// Runs one pass over a subtree.
+pub fn bake_subtree(
+    pyramid: &GridPyramid,
+    raster: &ElevationRaster,
+    void_filling: VoidFilling,
+    job: SubtreeJob,
+) -> Result<SubtreeOutput> {
+    raster.merge_findings(&job.findings);
+    let coarse_sums = Mutex::new(CoarseSums::new(pyramid.shape, job.top));
+    let reader = LeafReader { pyramid, raster, void_filling, deferred_keys: &job.deferred_keys, coarse_sums };
+    let leaves = match &job.fill_pass {
+        None => reader.first_pass(job.top)?,
+        Some(fill_pass) => reader.second_pass(fill_pass)?,
     };
-    let read = |key: TileKey| {
-        let grid = source.read(pyramid.window(key))?;
-        if filling != VoidFilling::KeepOpen {
-            let squares = Squares::new(key, &grid);
-            means.lock().add(squares);
-        }
-        if filling != VoidFilling::KeepOpen && grid.has_voids() {
-            let covered = source.coverage(pyramid.window(key));
-            if grid.values.iter().zip(&covered).any(|(value, &covered)| value.is_nan() && covered) {
-                return Ok((key, Leaf::Waiting(TileVoids::new(&grid, &covered))));
-            }
-        }
-        finish(key, grid)
+    let mut output = SubtreeOutput {
+        nodes: job.fill_pass.map(|fill_pass| fill_pass.baked_nodes).unwrap_or_default(),
+        deferred_grids: BTreeMap::new(),
+        tiles_with_voids: BTreeMap::new(),
+        coarse_sums: reader.coarse_sums.into_inner(),
+        findings: raster.findings(),
     };
-    let (nodes, leaves): (Nodes, Result<Vec<_>>) = match second_pass {
-        None => {
-            let (keys, absent): (Vec<TileKey>, Vec<_>) =
-                pyramid.tiles_under(top, 0).partition(|&key| source.reaches(pyramid.window(key)));
-            pyramid.tally.advance(absent.len() as u64 * work(0));
-            (Nodes::new(), keys.into_par_iter().map(read).collect())
-        }
-        Some(Filling { baked, outside, membrane }) => {
-            let fill = |(key, outside): &(TileKey, Vec<bool>)| {
-                finish(*key, filled(pyramid, source, filling, *key, outside, &membrane)?)
-            };
-            (baked, outside.par_iter().map(fill).collect())
-        }
-    };
-    let (held, waiting, means) = (BTreeMap::new(), BTreeMap::new(), means.into_inner());
-    let mut grown = Grown { nodes, held, waiting, means, findings: source.findings() };
-    for (key, leaf) in leaves? {
+    for (key, leaf) in leaves {
         match leaf {
-            Leaf::Baked(node) => grown.nodes.extend(node.map(|node| (key, node))),
-            Leaf::Held(bytes) => _ = grown.held.insert(key, bytes),
-            Leaf::Waiting(voids) => _ = grown.waiting.insert(key, voids),
+            Leaf::Baked(node) => {
+                output.nodes.insert(key, node);
+            }
+            Leaf::Deferred { encoded_grid } => {
+                output.deferred_grids.insert(key, encoded_grid);
+            }
+            Leaf::HasVoids(voids) => {
+                output.tiles_with_voids.insert(key, voids);
+            }
+            Leaf::NoGround => {}
         }
     }
-    if grown.waiting.is_empty() && detailed.is_empty() && top != pyramid.shape.root() {
-        grown.nodes = pyramid.raise(top, grown.nodes)?;
+    let has_all_leaves = output.tiles_with_voids.is_empty() && job.deferred_keys.is_empty();
+    if has_all_leaves && job.top != pyramid.shape.root() {
+        output.nodes = pyramid.build_upper_levels(job.top, output.nodes)?;
     }
-    Ok(grown)
+    Ok(output)
 }
 
-/// All of level 0 but the `detailed` tiles, and some of what is above. `share` has subtrees grown.
-pub fn leaves<'a>(
-    pyramid: &'a Pyramid<'a>,
-    source: &ElevationRaster,
-    detailed: &BTreeSet<TileKey>,
-    share: &dyn Fn(Vec<Subtree>) -> Result<Vec<Grown>>,
-) -> Result<(Nodes, Held<'a>)> {
-    let (shape, root) = (pyramid.shape, pyramid.shape.root());
-    let depth = if pyramid.tally.sink.has_workers() { subjobs::depth(shape.tiles(0).count()) } else { root.level };
-    let tops: Vec<TileKey> = shape.tiles(depth.min(root.level)).collect();
-    let subtree = |top: TileKey, second_pass| {
-        let detailed = detailed.iter().copied().filter(|key| key.ancestor(top.level) == top).collect();
-        Subtree { top, findings: source.findings(), detailed, second_pass }
-    };
-    let mut all = share(tops.iter().map(|&top| subtree(top, None)).collect())?;
-    all.iter().for_each(|grown| source.learn(&grown.findings));
-    if source.reconsider_sentinels() {
-        return leaves(pyramid, source, detailed, share);
-    }
-    let mut outside: Vec<_> =
-        connectivity::resolve(&all.iter_mut().flat_map(|grown| std::mem::take(&mut grown.waiting)).collect())
-            .into_iter()
-            .collect();
-    if !outside.is_empty() {
-        let mut means = Means::new(shape, root);
-        all.iter().for_each(|grown| means.include(&grown.means));
-        let (membrane, mut by_top) = (means.into_membrane(), BTreeMap::<_, Vec<_>>::new());
-        outside.sort_by_key(|(key, _)| (key.y, key.x));
-        outside.into_iter().for_each(|tile| by_top.entry(tile.0.ancestor(tops[0].level)).or_default().push(tile));
-        let again = tops.iter().zip(&mut all).filter_map(|(&top, grown)| {
-            let (outside, baked) = (by_top.remove(&top)?, std::mem::take(&mut grown.nodes));
-            Some(subtree(top, Some(Filling { baked, outside, membrane: membrane.around(top) })))
-        });
-        let filled = share(again.collect())?;
-        all.extend(filled);
-    }
-    let (mut nodes, mut held) = (Nodes::new(), Held { pyramid, grids: BTreeMap::new(), quantum: source.quantum });
-    for grown in all {
-        nodes.extend(grown.nodes);
-        held.grids.extend(grown.held);
-    }
-    Ok((nodes, held))
+struct LeafReader<'a> {
+    pyramid: &'a GridPyramid<'a>,
+    raster: &'a ElevationRaster,
+    void_filling: VoidFilling,
+    deferred_keys: &'a BTreeSet<TileKey>,
+    coarse_sums: Mutex<CoarseSums>,
 }
 
-fn filled(
-    pyramid: &Pyramid,
-    source: &ElevationRaster,
-    filling: VoidFilling,
-    key: TileKey,
-    outside: &[bool],
-    membrane: &Membrane,
-) -> Result<HeightGrid> {
-    let (window, wide) = (pyramid.window(key), Membrane::window(key));
-    let mut grid = source.read(window)?;
-    if filling == VoidFilling::FillAll || outside.contains(&false) {
-        let mut around = source.read(wide)?;
-        membrane.fill(wide, &mut around);
-        let (corner, quantum) = ((window.corner - wide.corner).as_usizevec2(), source.fill_quantum());
-        let guesses = around.crop(corner.x, corner.y, grid.width, grid.height).values;
-        let labels = connectivity::label(&grid).0;
-        let covered = source.coverage(window);
-        for (((value, guess), label), covered) in grid.values.iter_mut().zip(guesses).zip(labels).zip(covered) {
-            let is_outside = outside.get((label as usize).wrapping_sub(1));
-            if is_outside.is_some_and(|&is_outside| !is_outside || covered && filling == VoidFilling::FillAll) {
-                *value = quantum.round(guess);
+impl LeafReader<'_> {
+    fn first_pass(&self, top: TileKey) -> Result<Vec<(TileKey, Leaf)>> {
+        let is_in_a_file = |&key: &TileKey| self.raster.intersects(self.pyramid.leaf_window(key));
+        let (present, absent): (Vec<TileKey>, Vec<TileKey>) = self.pyramid.tiles_under(top, 0).partition(is_in_a_file);
+        self.pyramid.writer.advance(absent.len() as u64 * tile_work(0));
+        present.into_par_iter().map(|key| Ok((key, self.read_leaf(key)?))).collect()
+    }
+
+    fn second_pass(&self, pass: &FillPass) -> Result<Vec<(TileKey, Leaf)>> {
+        let fill_and_bake = |tile: &TileToFill| {
+            let grid = self.read_filled(tile, &pass.membrane)?;
+            Ok((tile.key, self.bake_or_defer(tile.key, grid)?))
+        };
+        pass.tiles.par_iter().map(fill_and_bake).collect()
+    }
+
+    fn read_leaf(&self, key: TileKey) -> Result<Leaf> {
+        let window = self.pyramid.leaf_window(key);
+        let grid = self.raster.read(window)?;
+        if self.void_filling == VoidFilling::KeepOpen {
+            return self.bake_or_defer(key, grid);
+        }
+        let sums = block_sums(key, &grid);
+        self.coarse_sums.lock().add_blocks(&sums);
+        if grid.has_voids() {
+            let coverage = self.raster.coverage(window);
+            if grid.values.iter().zip(&coverage).any(|(height, &is_covered)| height.is_nan() && is_covered) {
+                return Ok(Leaf::HasVoids(TileVoids::new(&grid, &coverage)));
             }
         }
+        self.bake_or_defer(key, grid)
     }
-    Ok(grid)
+
+    /// Reads a tile, and gives heights to those of its voids that are to be filled.
+    fn read_filled(&self, tile: &TileToFill, membrane: &Membrane) -> Result<HeightGrid> {
+        let window = self.pyramid.leaf_window(tile.key);
+        let mut grid = self.raster.read(window)?;
+        let fills_all = self.void_filling == VoidFilling::FillAll;
+        let has_enclosed_void = tile.reaches_outside.contains(&false);
+        if !fills_all && !has_enclosed_void {
+            return Ok(grid);
+        }
+        let fill_window = Membrane::fill_window(tile.key);
+        let mut surroundings = self.raster.read(fill_window)?;
+        membrane.fill(fill_window, &mut surroundings);
+        let corner = window.relative_to(fill_window).corner.as_usizevec2();
+        let interpolated = surroundings.crop(corner.x, corner.y, grid.width, grid.height);
+
+        let quantization = self.raster.fill_quantization();
+        let labels = VoidLabels::new(&grid);
+        let coverage = self.raster.coverage(window);
+        for (i, height) in grid.values.iter_mut().enumerate() {
+            if let Some(void) = labels.void_at(i)
+                && let Some(&reaches_outside) = tile.reaches_outside.get(void)
+                && (!reaches_outside || (fills_all && coverage[i]))
+            {
+                *height = quantization.round(interpolated.values[i]);
+            }
+        }
+        Ok(grid)
+    }
+
+    fn bake_or_defer(&self, key: TileKey, grid: HeightGrid) -> Result<Leaf> {
+        let quantization = self.raster.quantization;
+        if self.deferred_keys.contains(&key) {
+            return Ok(Leaf::Deferred { encoded_grid: height_codec::encode(&grid, quantization) });
+        }
+        Ok(self.pyramid.bake_leaf(key, grid, quantization, None)?.map_or(Leaf::NoGround, Leaf::Baked))
+    }
 }

@@ -1,320 +1,289 @@
-//! A source of heights: its grid, and its samples in metres.
+//! Reads an elevation raster as heights in metres, whatever its unit, scale, nodata value or RGB encoding.
 
 use std::convert::Infallible;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use gdal::raster::ColorInterpretation::RedBand;
-use gdal::raster::GdalDataType;
-use glam::{DAffine2, DMat2, DVec2, I64Vec2};
+use gdal::raster::{ColorInterpretation, GdalDataType};
+use glam::I64Vec2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::Quantization;
-use terrain::tile::{HeightGrid, RasterShape, TileKey};
+use terrain::tile::{HeightGrid, RasterShape, TILE_CELLS, TileKey};
 
+use super::elevation_grid::elevation_grid;
+use super::globe_padding::GlobePadding;
+use super::mosaic::Mosaic;
+use super::nodata_detection::NodataDetector;
+use super::raster_file::Band;
+use super::window::Window;
+use crate::description::ElevationInfo;
 use crate::error::{Error, Result};
-use crate::geo::crs::{Crs, Kind};
-use crate::geo::grid::Grid;
-use crate::raster::globe_padding::WholeEarth;
-use crate::raster::mosaic::{Band, Raster, Window};
-use crate::spec::{ElevationSpec, HeightEncoding, SourceDescription};
+use crate::geo::units::{FOOT_M, MAX_HEIGHT_M, parse_unit_m};
+use crate::geo::{CrsKind, Grid, crs_checks};
+use crate::spec::{ElevationSpec, HeightEncoding};
+use crate::value_range;
 
-/// What marks voids in files that do not say so.
-const SENTINELS: [f32; 3] = [-32768.0, -32767.0, -9999.0];
-/// A sentinel is a true height after all if other samples come this near to it, as on the sea floor.
-const NEAR: f32 = 1000.0;
-/// Metres. Anything beyond is some format's nodata.
-pub(crate) const ABSURD: f32 = 1e7;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct ElevationInfo {
-    pub description: SourceDescription,
-    pub grid: Grid,
-    /// Of the samples read so far.
-    pub range_m: Option<[f32; 2]>,
-    /// Or points.
-    pub samples: u64,
-}
-
-#[derive(Default)]
-struct Sentinel {
-    seen: AtomicBool,
-    approached: AtomicBool,
-    real: AtomicBool,
-}
-
+/// An open elevation raster or mosaic, which any thread may read.
 pub struct ElevationRaster {
     pub grid: Grid,
-    /// From raw values to metres.
-    pub quantum: Quantization,
-    raster: Raster,
+    /// The mapping from raw values to metres.
+    pub(crate) quantization: Quantization,
+    mosaic: Mosaic,
+    /// The bands to read, counted from 1. There are three if the heights are encoded as colours.
     bands: Vec<usize>,
-    encoding: Option<HeightEncoding>,
-    /// `None` if the scene says what nodata is.
-    sentinels: Option<[Sentinel; 3]>,
-    fractions_seen: AtomicBool,
-    /// With the heights of the poles that are added.
-    whole_earth: Option<(WholeEarth, [f32; 2])>,
+    is_rgb_encoded: bool,
+    /// It is `None` if the scene file says what nodata is.
+    nodata_detector: Option<NodataDetector>,
+    /// Whether any raw value read so far is not a whole number.
+    has_fractional_values: AtomicBool,
+    globe_padding: Option<GlobePadding>,
 }
 
-fn is_picture(bands: &[Band]) -> bool {
-    bands.len() >= 3 && bands.iter().any(|band| band.is(&RedBand) || band.data_type == GdalDataType::UInt8)
+/// What reading has shown about a raster's sentinels and values. The machines that share a bake exchange it.
+#[derive(Serialize, Deserialize)]
+pub struct ReadFindings {
+    flags: Vec<bool>,
 }
 
 impl ElevationRaster {
+    /// Opens a raster in the grid of its files.
     pub fn open(spec: &ElevationSpec) -> Result<Self> {
         let source = &spec.source;
-        let mut raster = Raster::open(source, &source.paths, |bands| is_picture(bands) == spec.encoding.is_some())?;
-        let file = raster.file().to_owned();
-        let bands = if spec.encoding.is_some() { vec![1, 2, 3] } else { vec![spec.band.unwrap_or(1)] };
-        if bands.iter().any(|&band| band > raster.bands.len()) {
-            let (count, key) = (raster.bands.len(), if bands.len() == 3 { "encoding" } else { "band" });
-            return Err(Error::about(
-                &file,
-                format_args!("has only {count} band(s); remove {key} from {}", source.scene_table),
-            ));
-        }
-        if is_picture(&raster.bands) && spec.encoding.is_none() && spec.band.is_none() {
-            let key = "encoding = \"terrain-rgb\" or \"terrarium\" (or band = 1, if it is grey)";
-            return Err(source.lacks(&file, "is a colour picture, and does not say how its colours give heights", key));
-        }
-        let grid = place(&mut raster, spec)?;
+        let is_rgb_encoded = spec.encoding.is_some();
+        let mut mosaic = Mosaic::open(source, &source.paths, |bands| is_colour_image(bands) == is_rgb_encoded)?;
+        let bands = choose_bands(&mosaic, spec)?;
+        let grid = elevation_grid(&mosaic, spec)?;
 
-        let band = &raster.bands[bands[0] - 1];
-        let unit_m = spec.z_unit_m.or(unit_named(&band.unit)).or(raster.vertical_unit_m);
-        let in_feet = matches!(grid.crs.kind, Kind::Projected { unit_m } if (unit_m - 0.3048).abs() < 1e-3);
-        let note = match unit_m {
-            None if in_feet => Some("its CRS is in feet and its heights have no unit; they are taken as metres unless z_unit = \"ft\" is set".into()),
-            None if !band.unit.is_empty() => Some(format!("its unit {:?} is taken as metres unless z_unit is set", band.unit)),
-            Some(unit_m) if unit_m != 1.0 => Some(format!("its heights are in units of {unit_m:.6} m")),
-            _ => None,
-        };
-        let (scale, offset) = match spec.encoding {
-            Some(HeightEncoding::TerrainRgb) => (0.1, -10_000.0),
-            Some(HeightEncoding::Terrarium) => (1.0 / 256.0, -32_768.0),
-            None => (Some(band.scale).filter(|scale| scale.is_normal()).unwrap_or(1.0), band.offset),
-        };
-        raster.description.notes.extend(note);
-        let unit_m = unit_m.unwrap_or(1.0);
-        let quantum = Quantization {
-            step: spec.z_scale.unwrap_or(scale) * unit_m,
-            offset: spec.z_offset.unwrap_or(offset) * unit_m,
-        };
-        let sentinels = source.nodata.is_none().then(Default::default);
-        let (encoding, fractions_seen) = (spec.encoding, false.into());
-        Ok(Self { grid, quantum, raster, bands, encoding, sentinels, fractions_seen, whole_earth: None })
+        let band = mosaic.band(bands[0]);
+        let unit_m = spec.z_unit_m.or(parse_unit_m(&band.unit)).or(mosaic.vertical_unit_m);
+        let quantization = raw_quantization(spec, band, unit_m.unwrap_or(1.0));
+        let unit_note = unit_note(unit_m, band, &grid);
+        if mosaic.crs.is_none() {
+            mosaic.description.notes.push(crs_checks::NO_CRS_NOTE.into());
+        }
+        mosaic.description.notes.extend(unit_note);
+        Ok(Self {
+            grid,
+            quantization,
+            mosaic,
+            bands,
+            is_rgb_encoded,
+            nodata_detector: source.nodata.is_none().then(NodataDetector::default),
+            has_fractional_values: AtomicBool::new(false),
+            globe_padding: None,
+        })
     }
 
-    /// As it is baked: at least one cell, and with no gap if it goes round the Earth.
-    pub(crate) fn closed(mut self) -> Result<Self> {
-        self.check_size()?;
-        let Some(whole) = WholeEarth::close(&mut self.grid) else { return Ok(self) };
-        let mut poles = [f32::NAN; 2];
-        for end in (0..2).filter(|&end| whole.added[end]) {
-            let row = self.read_own(whole.outer_row(end))?.into_iter().filter(|height| !height.is_nan());
-            let (sum, count) = row.fold((0.0, 0.0), |(sum, count), height| (sum + f64::from(height), count + 1.0));
-            poles[end] = self.fill_quantum().round((sum / count) as f32);
+    /// Opens a raster as it is baked. It must have at least one cell, and is padded if it goes round the Earth.
+    pub(crate) fn open_padded(spec: &ElevationSpec) -> Result<Self> {
+        let mut raster = Self::open(spec)?;
+        let RasterShape { columns, rows } = raster.grid.shape;
+        if columns.min(rows) < 2 {
+            let cause = format!("has {columns} x {rows} samples, which make no surface; give at least 2 x 2");
+            return Err(Error::about(raster.mosaic.first_file(), cause));
         }
-        Ok(Self { whole_earth: Some((whole, poles)), ..self })
+        if let Some(mut padding) = GlobePadding::pad(&mut raster.grid) {
+            for pole in &mut padding.pole_rows {
+                let mean_m = mean_height_m(&raster.read_unpadded(pole.nearest_file_row)?);
+                pole.height_m = raster.fill_quantization().round(mean_m);
+            }
+            raster.globe_padding = Some(padding);
+        }
+        Ok(raster)
     }
 
-    fn check_size(&self) -> Result<()> {
-        let RasterShape { columns, rows } = self.grid.shape;
-        let cause = format!("has {columns} x {rows} samples, which make no surface; give at least 2 x 2");
-        if columns.min(rows) < 2 { Err(Error::about(self.raster.file(), cause)) } else { Ok(()) }
-    }
-
-    /// Every sample at once, for rasters that are known to be small. NaN in voids.
+    /// Reads every sample at once, so the raster must be small. Voids are NaN.
     pub fn read_all(&self) -> Result<HeightGrid> {
-        self.read(Window { corner: I64Vec2::ZERO, size: self.grid.shape.cells().as_i64vec2() + 1 })
+        self.read(Window::covering(self.grid.shape))
     }
 
-    /// From a few windows, which is quick whatever the size.
-    pub fn glance(&self) -> Result<ElevationInfo> {
-        self.survey(&self.raster.glimpses(128, 4))
-    }
-
-    /// From every sample.
-    pub fn scan(&self) -> Result<ElevationInfo> {
-        let shape = self.grid.shape;
-        let corner = |key: TileKey| key.origin().as_i64vec2();
-        self.survey(
-            &shape.tiles(0).map(|key| Window { corner: corner(key), size: I64Vec2::splat(257) }).collect::<Vec<_>>(),
-        )
-    }
-
-    fn survey(&self, windows: &[Window]) -> Result<ElevationInfo> {
-        self.check_size()?;
-        loop {
-            let ranges: Result<Vec<_>> = windows.par_iter().map(|&window| Ok(self.read(window)?.range())).collect();
-            let range_m = ranges?.into_iter().flatten().reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
-            if !self.reconsider_sentinels() {
-                return Ok(self.info(range_m));
-            }
-        }
-    }
-
-    pub(crate) fn info(&self, range_m: Option<[f32; 2]>) -> ElevationInfo {
-        let mut description = self.raster.description.clone();
-        for (value, sentinel) in SENTINELS.iter().zip(self.sentinels.iter().flatten()) {
-            if sentinel.seen.load(Relaxed) && !sentinel.real.load(Relaxed) {
-                description.notes.push(format!(
-                    "{value} is taken as nodata, though no tag says so; nodata = nan keeps it as a height"
-                ));
-            }
-        }
-        ElevationInfo { description, grid: self.grid.clone(), range_m, samples: self.raster.shape.sample_count() }
-    }
-
-    /// Whether what was read shows a sentinel to be a true height. If so, all must be read again.
-    pub(crate) fn reconsider_sentinels(&self) -> bool {
-        let wrong = |sentinel: &&Sentinel| sentinel.seen.load(Relaxed) && sentinel.approached.load(Relaxed);
-        self.sentinels.iter().flatten().filter(wrong).filter(|sentinel| !sentinel.real.swap(true, Relaxed)).count() > 0
-    }
-
-    fn flags(&self) -> impl Iterator<Item = &AtomicBool> {
-        let of_sentinels = self.sentinels.iter().flatten().flat_map(|one| [&one.seen, &one.approached, &one.real]);
-        of_sentinels.chain([&self.fractions_seen])
-    }
-
-    /// What reading has shown so far, for another reader of the same source.
-    pub(crate) fn findings(&self) -> Vec<bool> {
-        self.flags().map(|flag| flag.load(Relaxed)).collect()
-    }
-
-    pub(crate) fn learn(&self, findings: &[bool]) {
-        self.flags().zip(findings).for_each(|(flag, &found)| _ = flag.fetch_or(found, Relaxed));
-    }
-
-    /// What heights made up for voids are rounded to, so that they cost no more bits than the samples read so far.
-    pub(crate) fn fill_quantum(&self) -> Quantization {
-        if self.fractions_seen.load(Relaxed) { Quantization::with_step(0.01) } else { self.quantum }
-    }
-
-    /// Whether any file has some of a window.
-    pub(crate) fn reaches(&self, window: Window) -> bool {
-        match &self.whole_earth {
-            Some((whole, _)) => whole.parts(window).any(|(part, _)| self.raster.reaches(part)),
-            None => self.raster.reaches(window),
-        }
-    }
-
-    /// For each sample of a window, whether some file has it.
-    pub(crate) fn coverage(&self, window: Window) -> Vec<bool> {
-        let Some((whole, _)) = &self.whole_earth else { return self.raster.coverage(window) };
-        let Ok(covered) =
-            whole.gather(window, (false, [true; 2]), |part| Ok::<_, Infallible>(self.raster.coverage(part)));
-        covered
-    }
-
-    /// NaN in voids and beyond the raster.
+    /// Reads the heights of a window. They are NaN in voids and beyond the raster.
     pub(crate) fn read(&self, window: Window) -> Result<HeightGrid> {
-        let values = match &self.whole_earth {
-            Some((whole, poles)) => whole.gather(window, (f32::NAN, *poles), |part| self.read_own(part)),
-            None => self.read_own(window),
+        let values = match &self.globe_padding {
+            Some(padding) => {
+                padding.assemble(window, f32::NAN, |pole| pole.height_m, |part| self.read_unpadded(part))?
+            }
+            None => self.read_unpadded(window)?,
         };
-        Ok(HeightGrid { width: window.size.x as usize, height: window.size.y as usize, values: values? })
+        Ok(HeightGrid { width: window.size.x as usize, height: window.size.y as usize, values })
     }
 
-    fn read_own(&self, window: Window) -> Result<Vec<f32>> {
-        let mut values = self.raster.read(&self.bands, window, |raw| self.drop_sentinels(raw))?;
-        if self.encoding.is_some() {
-            let (red, others) = values.split_at_mut(window.area());
-            let (green, blue) = others.split_at(window.area());
-            red.iter_mut()
-                .zip(green)
-                .zip(blue)
-                .for_each(|((red, green), blue)| *red = (*red * 256.0 + green) * 256.0 + blue);
-            values.truncate(window.area());
+    fn read_unpadded(&self, window: Window) -> Result<Vec<f32>> {
+        let mut values = self.mosaic.read_masked(&self.bands, window, |raw_values| {
+            if let Some(detector) = &self.nodata_detector {
+                detector.mask_sentinels(raw_values);
+            }
+        })?;
+        if self.is_rgb_encoded {
+            combine_rgb_planes(&mut values, window.area());
         }
-        if to_metres(&mut values, self.quantum) {
-            self.fractions_seen.store(true, Relaxed);
+        let has_fractions = convert_to_metres(&mut values, self.quantization);
+        if has_fractions {
+            self.has_fractional_values.store(true, Relaxed);
         }
         Ok(values)
     }
 
-    fn drop_sentinels(&self, raw: &mut [f32]) {
-        let suspect = |value: f32| value < SENTINELS[2] + NEAR;
-        let any = || raw.iter().fold(false, |found, &value| found | suspect(value));
-        let Some(sentinels) = self.sentinels.as_ref().filter(|_| any()) else { return };
-        let real = sentinels.each_ref().map(|sentinel| sentinel.real.load(Relaxed));
-        let (mut seen, mut approached) = ([false; 3], [false; 3]);
-        for value in raw.iter_mut().filter(|value| suspect(**value)) {
-            match SENTINELS.iter().position(|sentinel| sentinel == value) {
-                Some(i) => (seen[i], *value) = (true, if real[i] { *value } else { f32::NAN }),
-                None => (0..3).for_each(|i| approached[i] |= (*value - SENTINELS[i]).abs() < NEAR),
+    /// Returns whether any file has a sample of the window.
+    pub(crate) fn intersects(&self, window: Window) -> bool {
+        match &self.globe_padding {
+            Some(padding) => padding.file_regions(window).any(|region| self.mosaic.intersects(region.in_file)),
+            None => self.mosaic.intersects(window),
+        }
+    }
+
+    /// Returns for each sample of a window whether some file has it. The rows added at the poles count as covered.
+    pub(crate) fn coverage(&self, window: Window) -> Vec<bool> {
+        let Some(padding) = &self.globe_padding else { return self.mosaic.coverage(window) };
+        let file_coverage = |part| Ok::<_, Infallible>(self.mosaic.coverage(part));
+        let Ok(covered) = padding.assemble(window, false, |_| true, file_coverage);
+        covered
+    }
+
+    /// Describes the raster from a few windows, which is quick whatever its size.
+    pub(crate) fn describe_from_preview(&self) -> Result<ElevationInfo> {
+        self.describe_from(&self.mosaic.preview_windows(128, 4))
+    }
+
+    /// Describes the raster from every sample.
+    pub(crate) fn describe_from_all_samples(&self) -> Result<ElevationInfo> {
+        let size = I64Vec2::splat(i64::from(TILE_CELLS) + 1);
+        let tile_window = |key: TileKey| Window { corner: key.origin().as_i64vec2(), size };
+        let windows: Vec<Window> = self.grid.shape.tiles(0).map(tile_window).collect();
+        self.describe_from(&windows)
+    }
+
+    fn describe_from(&self, windows: &[Window]) -> Result<ElevationInfo> {
+        loop {
+            let ranges: Vec<Option<[f32; 2]>> =
+                windows.par_iter().map(|&window| Ok(self.read(window)?.range())).collect::<Result<_>>()?;
+            if !self.reclassify_sentinels() {
+                let range_m = ranges.into_iter().flatten().reduce(value_range::union);
+                return Ok(ElevationInfo { range_m, ..self.info() });
             }
         }
-        for (i, sentinel) in sentinels.iter().enumerate() {
-            sentinel.seen.fetch_or(seen[i], Relaxed);
-            sentinel.approached.fetch_or(approached[i], Relaxed);
+    }
+
+    /// Describes the raster from what has been read so far, without the range of its heights.
+    pub(crate) fn info(&self) -> ElevationInfo {
+        let mut description = self.mosaic.description.clone();
+        if let Some(detector) = &self.nodata_detector {
+            description.notes.extend(detector.notes());
         }
+        ElevationInfo { description, grid: self.grid.clone(), range_m: None, samples: self.mosaic.shape.sample_count() }
+    }
+
+    /// Returns whether the samples read so far show a masked sentinel to be a real height. If so it is no longer
+    /// masked, and everything must be read again.
+    pub(crate) fn reclassify_sentinels(&self) -> bool {
+        self.nodata_detector.as_ref().is_some_and(NodataDetector::reclassify)
+    }
+
+    /// Returns what reading has shown so far, for another reader of the same source.
+    pub(crate) fn findings(&self) -> ReadFindings {
+        ReadFindings { flags: self.finding_flags().map(|flag| flag.load(Relaxed)).collect() }
+    }
+
+    /// Adds what another reader of the same source has found.
+    pub(crate) fn merge_findings(&self, findings: &ReadFindings) {
+        for (flag, &is_set) in self.finding_flags().zip(&findings.flags) {
+            flag.fetch_or(is_set, Relaxed);
+        }
+    }
+
+    fn finding_flags(&self) -> impl Iterator<Item = &AtomicBool> {
+        self.nodata_detector.iter().flat_map(NodataDetector::flags).chain([&self.has_fractional_values])
+    }
+
+    /// Returns the rounding for interpolated heights, so that they cost no more bits than the samples read so far.
+    pub(crate) fn fill_quantization(&self) -> Quantization {
+        if self.has_fractional_values.load(Relaxed) { Quantization::with_step(0.01) } else { self.quantization }
     }
 }
 
-/// Returns whether any raw value had a fraction.
-#[multiversion::multiversion(targets("x86_64+avx2+fma"))]
-fn to_metres(values: &mut [f32], quantum: Quantization) -> bool {
-    let mut fractions = false;
-    for value in values {
-        fractions |= (*value - value.floor()) > 0.0;
-        let metres = (f64::from(*value) * quantum.step + quantum.offset) as f32;
-        *value = if metres.abs() <= ABSURD { metres } else { f32::NAN };
+fn is_colour_image(bands: &[Band]) -> bool {
+    let suggests_colour =
+        |band: &Band| band.is_interpreted_as(&ColorInterpretation::RedBand) || band.data_type == GdalDataType::UInt8;
+    bands.len() >= 3 && bands.iter().any(suggests_colour)
+}
+
+/// Returns the bands that hold the heights, counted from 1.
+fn choose_bands(mosaic: &Mosaic, spec: &ElevationSpec) -> Result<Vec<usize>> {
+    let file = mosaic.first_file();
+    let bands = if spec.encoding.is_some() { vec![1, 2, 3] } else { vec![spec.band.unwrap_or(1)] };
+    let band_count = mosaic.bands.len();
+    if bands.iter().any(|&band| band > band_count) {
+        let key = if spec.encoding.is_some() { "encoding" } else { "band" };
+        let table = &spec.source.scene_table;
+        return Err(Error::about(file, format_args!("has only {band_count} band(s); remove {key} from {table}")));
     }
-    fractions
+    if is_colour_image(&mosaic.bands) && spec.encoding.is_none() && spec.band.is_none() {
+        let cause = "is a colour picture, and does not say how its colours give heights";
+        let key = "encoding = \"terrain-rgb\" or \"terrarium\" (or band = 1, if it is grey)";
+        return Err(spec.source.missing_key_error(file, cause, key));
+    }
+    Ok(bands)
 }
 
-pub(crate) fn unit_named(name: &str) -> Option<f64> {
-    Some(match name.to_lowercase().replace(['-', '_', ' ', '.'], "").trim_end_matches('s') {
-        "m" | "metre" | "meter" => 1.0,
-        "ft" | "foot" | "feet" | "internationalfoot" | "internationalfeet" => 0.3048,
-        "usft" | "ftu" | "footu" | "usfoot" | "usfeet" | "ussurveyfoot" | "ussurveyfeet" | "sft" => 1200.0 / 3937.0,
-        "inch" | "in" => 0.0254,
-        "km" | "kilometre" | "kilometer" => 1000.0,
-        "dm" | "decimetre" | "decimeter" => 0.1,
-        "cm" | "centimetre" | "centimeter" => 0.01,
-        "mm" | "millimetre" | "millimeter" => 0.001,
-        _ => return None,
-    })
-}
-
-fn place(raster: &mut Raster, spec: &ElevationSpec) -> Result<Grid> {
-    let (source, shape) = (&spec.source, raster.shape);
-    let coordinates_from_grid = match (raster.coordinates_from_grid, spec.spacing.map(DVec2::from)) {
-        (None, None) => {
-            return Err(source.lacks(raster.file(), "has no cell size", "spacing = 30 (its size in metres)"));
-        }
-        (Some(map), None) => map,
-        (stated, Some(spacing)) => {
-            // The south-west sample stays where the file has it.
-            let unit = |step: DVec2| step.normalize();
-            let axes =
-                stated.map_or([DVec2::X, DVec2::NEG_Y], |map| [map.matrix2.x_axis, map.matrix2.y_axis].map(unit));
-            let steps = DMat2::from_cols(axes[0] * spacing.x, axes[1] * spacing.y);
-            let south_west =
-                DVec2::select(glam::BVec2::new(axes[0].x < 0.0, axes[1].y < 0.0), shape.cells(), DVec2::ZERO);
-            let there = stated.map_or(DVec2::ZERO, |map| map.transform_point2(south_west));
-            DAffine2::from_mat2_translation(steps, there - steps * south_west)
-        }
+/// Returns the mapping from raw values to metres. The scene file's scale and offset override those of the file.
+fn raw_quantization(spec: &ElevationSpec, band: &Band, unit_m: f64) -> Quantization {
+    let stated = match spec.encoding {
+        Some(HeightEncoding::TerrainRgb) => Quantization { step: 0.1, offset: -10_000.0 },
+        Some(HeightEncoding::Terrarium) => Quantization { step: 1.0 / 256.0, offset: -32_768.0 },
+        None => Quantization { step: band.usable_scale(), offset: band.offset },
     };
-    let grid = Grid::new(shape, raster.crs.clone().unwrap_or_else(Crs::local), coordinates_from_grid);
-    let [low, high] = grid.bounds();
-    let like_degrees = low.abs().max(high.abs()).cmple(DVec2::new(361.0, 90.0 + 1e-6)).all();
-    if raster.crs.is_none() {
-        if like_degrees && spec.spacing.is_none() && grid.cell_m().max_element() < 0.05 {
-            let key = "crs = \"EPSG:4326\" (or crs = \"local\", if they are metres)";
-            return Err(source.lacks(raster.file(), "has no CRS, and its coordinates look like degrees", key));
+    Quantization {
+        step: spec.z_scale.unwrap_or(stated.step) * unit_m,
+        offset: spec.z_offset.unwrap_or(stated.offset) * unit_m,
+    }
+}
+
+/// Returns a note for the user if the heights are not in metres, or might not be.
+fn unit_note(unit_m: Option<f64>, band: &Band, grid: &Grid) -> Option<String> {
+    let is_crs_in_feet = matches!(grid.crs.kind, CrsKind::Projected { unit_m } if (unit_m - FOOT_M).abs() < 1e-3);
+    match unit_m {
+        Some(unit_m) if unit_m != 1.0 => Some(format!("its heights are in units of {unit_m:.6} m")),
+        None if is_crs_in_feet => {
+            let cause = "its CRS is in feet and its heights have no unit";
+            Some(format!("{cause}; they are taken as metres unless z_unit = \"ft\" is set"))
         }
-        raster.description.notes.push("it has no CRS; its coordinates are taken as metres unless crs is set".into());
-    } else if grid.crs.is_geographic() && !like_degrees {
-        return Err(source.lacks(
-            raster.file(),
-            "is said to be in degrees, but lies beyond the poles",
-            "the right crs",
-        ));
+        None if !band.unit.is_empty() => {
+            Some(format!("its unit {:?} is taken as metres unless z_unit is set", band.unit))
+        }
+        _ => None,
     }
-    if !(1e-5..1e7).contains(&grid.cell_m().min_element()) || low.abs().max(high.abs()).max_element() > 1e9 {
-        return Err(source.lacks(raster.file(), "has cells of no usable size", "the right spacing or crs"));
+}
+
+/// Returns the mean of the heights that are not void, or NaN if all are.
+fn mean_height_m(heights: &[f32]) -> f32 {
+    let mut sum = 0.0;
+    let mut count = 0.0;
+    for &height in heights.iter().filter(|height| !height.is_nan()) {
+        sum += f64::from(height);
+        count += 1.0;
     }
-    Ok(grid)
+    (sum / count) as f32
+}
+
+/// Replaces planes of red, green and blue with one plane of 24-bit values.
+fn combine_rgb_planes(planes: &mut Vec<f32>, plane_len: usize) {
+    let (reds, others) = planes.split_at_mut(plane_len);
+    let (greens, blues) = others.split_at(plane_len);
+    for ((red, green), blue) in reds.iter_mut().zip(greens).zip(blues) {
+        *red = (*red * 256.0 + green) * 256.0 + blue;
+    }
+    planes.truncate(plane_len);
+}
+
+/// Converts raw values to metres in place. Returns whether any raw value was not a whole number.
+#[multiversion::multiversion(targets("x86_64+avx2+fma"))]
+fn convert_to_metres(values: &mut [f32], quantization: Quantization) -> bool {
+    let mut has_fractions = false;
+    for value in values {
+        has_fractions |= (*value - value.floor()) > 0.0;
+        let height_m = (f64::from(*value) * quantization.step + quantization.offset) as f32;
+        *value = if height_m.abs() <= MAX_HEIGHT_M { height_m } else { f32::NAN };
+    }
+    has_fractions
 }

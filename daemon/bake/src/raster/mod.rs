@@ -1,5 +1,15 @@
 //! Reads rasters and mosaics window by window, and interprets elevation rasters as heights in metres.
 
-pub mod elevation;
-pub mod globe_padding;
-pub mod mosaic;
+mod elevation;
+mod elevation_grid;
+mod globe_padding;
+mod mosaic;
+mod mosaic_layout;
+mod nodata_detection;
+mod raster_file;
+mod window;
+
+pub use elevation::{ElevationRaster, ReadFindings};
+pub use mosaic::Mosaic;
+pub use raster_file::Band;
+pub use window::Window;

@@ -1,366 +1,263 @@
-//! One raster, or a mosaic of rasters on one grid, read window by window from any thread.
+//! One raster, or several on one grid, read as a single raster from any thread.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use gdal::Dataset;
-use gdal::raster::{ColorInterpretation, GdalDataType};
-use glam::{DAffine2, DVec2, I64Vec2};
+use glam::{DAffine2, I64Vec2};
 use parking_lot::Mutex;
 use terrain::tile::{MAX_RASTER_SIDE, RasterShape};
 
+use super::mosaic_layout::{MosaicLayout, PlacedRaster};
+use super::raster_file::{Band, RasterFile, RasterPath, read_planes};
+use super::window::Window;
+use crate::description::SourceDescription;
 use crate::error::{Error, Result};
-use crate::gdal_io::{self, cause, open_raster, unreadable};
-use crate::geo::crs::{Crs, turned_toward};
-use crate::source_files::{Member, Wanted, members};
-use crate::spec::{SourceDescription, SourceSpec};
+use crate::gdal_io;
+use crate::geo::{CompoundCrs, Crs};
+use crate::source_files::{FolderFilter, find_members};
+use crate::spec::SourceSpec;
 
-/// Ten times SRTM's first arc second over all land.
-const MOST_SAMPLES: u64 = 1 << 38;
-/// Files that one thread keeps open.
-const OPEN_FILES: usize = 24;
-/// The side of the squares by which a mosaic's parts are looked up.
-const BUCKET: i64 = 2048;
+/// The most samples in a mosaic. It is ten times what SRTM has over all land, at one arc second.
+const MAX_SAMPLES: u64 = 1 << 38;
+/// The most files that one thread keeps open. It trades file descriptors for the time taken to open files again.
+const MAX_OPEN_FILES: usize = 24;
+/// The side, in samples, of the square buckets by which a mosaic's rasters are looked up.
+const BUCKET_SIDE: i64 = 2048;
+/// GDAL's block cache is sized to hold this many rows of the mosaic for each thread, so that blocks stay decoded while
+/// a thread goes along a row of windows.
+const CACHED_ROWS_PER_THREAD: usize = 800;
+/// The most rasters of a mosaic from which preview windows are taken.
+const MAX_PREVIEWED_RASTERS: usize = 16;
 
-/// A rectangle of samples, which may reach beyond the raster.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
-pub struct Window {
-    pub corner: I64Vec2,
-    pub size: I64Vec2,
-}
-
-impl Window {
-    pub fn end(self) -> I64Vec2 {
-        self.corner + self.size
-    }
-
-    pub fn area(self) -> usize {
-        self.size.element_product() as usize
-    }
-
-    pub fn shared_with(self, other: Self) -> Option<Self> {
-        let corner = self.corner.max(other.corner);
-        Some(Self { corner, size: self.end().min(other.end()) - corner }).filter(|shared| shared.size.min_element() > 0)
-    }
-
-    /// Where each of this window's rows starts within one that holds it.
-    pub fn rows_in(self, outer: Self) -> impl Iterator<Item = usize> {
-        let first = self.corner - outer.corner;
-        (first.y..first.y + self.size.y).map(move |y| (y * outer.size.x + first.x) as usize)
-    }
-
-    fn buckets(self) -> impl Iterator<Item = I64Vec2> {
-        let [first, last] = [self.corner, self.end() - 1].map(|at| at.div_euclid(I64Vec2::splat(BUCKET)));
-        (first.y..=last.y).flat_map(move |y| (first.x..=last.x).map(move |x| I64Vec2::new(x, y)))
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Band {
-    pub data_type: GdalDataType,
-    pub role: i32,
-    pub scale: f64,
-    pub offset: f64,
-    pub unit: String,
-}
-
-impl Band {
-    pub fn is(&self, role: &ColorInterpretation) -> bool {
-        self.role == role.c_int() as i32
-    }
-}
-
-struct Part {
-    file: PathBuf,
-    /// GDAL's name for it, which differs within an archive.
-    name: PathBuf,
-    window: Window,
-}
-
-pub struct Raster {
+/// A mosaic of one or more rasters. Where they overlap, the later ones cover the earlier.
+pub struct Mosaic {
     pub shape: RasterShape,
-    /// From the grid of sample centres. `None` if the file has no georeferencing.
+    /// The transform from the grid of sample centres. It is `None` if the file has no georeferencing.
     pub coordinates_from_grid: Option<DAffine2>,
     pub crs: Option<Crs>,
+    /// The unit of the heights, if the CRS has a vertical part.
     pub vertical_unit_m: Option<f64>,
     pub bands: Vec<Band>,
     pub description: SourceDescription,
-    nodata: Option<f64>,
-    parts: Vec<Part>,
-    buckets: HashMap<I64Vec2, Vec<usize>>,
-    /// For each thread, its open parts from the least recently used on.
-    handles: Vec<Mutex<Vec<(usize, Dataset)>>>,
+    nodata_override: Option<f64>,
+    rasters: Vec<PlacedRaster>,
+    /// The indices of the rasters that reach into each bucket.
+    rasters_by_bucket: HashMap<I64Vec2, Vec<usize>>,
+    /// Each thread has a list of open rasters, from the least to the most recently used. Threads cannot share them.
+    open_rasters_by_thread: Vec<Mutex<Vec<OpenRaster>>>,
 }
 
-impl Raster {
-    /// Of a folder's files, those are left out whose bands `wanted` refuses, unless that leaves none.
-    pub fn open(source: &SourceSpec, paths: &[PathBuf], wanted: impl Fn(&[Band]) -> bool) -> Result<Self> {
-        let (mut kept, mut others) = (Vec::new(), Vec::new());
-        for Member { path, incidental } in members(paths, Wanted::Rasters)? {
-            for name in gdal_io::raster_names(&path) {
-                let one = Self::open_one(source, &path, name)?;
-                if !incidental || wanted(&one.bands) { &mut kept } else { &mut others }.push(one);
+struct OpenRaster {
+    index: usize,
+    dataset: Dataset,
+}
+
+impl Mosaic {
+    /// Opens the rasters that `paths` stand for. Those that are found in a folder are left out if `accepts_bands`
+    /// refuses them, unless that leaves none.
+    pub fn open(source: &SourceSpec, paths: &[PathBuf], accepts_bands: impl Fn(&[Band]) -> bool) -> Result<Self> {
+        let mut accepted = Vec::new();
+        let mut refused = Vec::new();
+        for member in find_members(paths, FolderFilter::Rasters)? {
+            for gdal_path in gdal_io::raster_paths(&member.path) {
+                let raster = RasterFile::open(source, RasterPath { file: member.path.clone(), gdal_path })?;
+                if !member.is_from_folder || accepts_bands(&raster.bands) {
+                    accepted.push(raster);
+                } else {
+                    refused.push(raster);
+                }
             }
         }
-        if kept.is_empty() {
-            kept = std::mem::take(&mut others);
+        if accepted.is_empty() {
+            accepted = std::mem::take(&mut refused);
         }
-        let mut rasters = kept.into_iter();
-        let mut raster =
-            rasters.next().ok_or_else(|| Error::Source(format!("{} names no file", source.scene_table)))?;
-        for next in rasters {
-            raster.join(next)?;
+        let mut accepted = accepted.into_iter();
+        let first = accepted.next().ok_or_else(|| Error::Source(format!("{} names no file", source.scene_table)))?;
+        let mut layout = MosaicLayout::new(first);
+        for raster in accepted {
+            layout.add(raster)?;
         }
-        let left_out = others.iter().map(|other| format!("{} is left out: it has other bands", other.file().display()));
-        raster.description.notes.extend(left_out);
-        raster.finish(source)
+        for raster in refused {
+            layout.description.notes.push(format!("{} is left out: it has other bands", raster.path.file.display()));
+        }
+        Self::from_layout(source, layout)
     }
 
-    fn open_one(source: &SourceSpec, file: &Path, name: PathBuf) -> Result<Self> {
-        let dataset = open_raster(&name, file)?;
-        let (width, height) = dataset.raster_size();
-        let describe = |band: gdal::raster::RasterBand| Band {
-            data_type: band.band_type(),
-            role: band.color_interpretation().c_int() as i32,
-            scale: band.scale().unwrap_or(1.0),
-            offset: band.offset().unwrap_or(0.0),
-            unit: band.unit(),
-        };
-        let bands: Vec<Band> = dataset.rasterbands().flatten().map(describe).collect();
-        let first = dataset.rasterband(1).map_err(|error| unreadable(file, &cause(&error)))?;
-        if source.being_written && gdal_io::lacks_blocks(&first) {
-            return Err(Error::about(file, "is still being written; it is read again when it is closed"));
+    fn from_layout(source: &SourceSpec, layout: MosaicLayout) -> Result<Self> {
+        let extent = layout.extent();
+        let shape = checked_shape(source, extent.size)?;
+        let MosaicLayout { mut rasters, coordinates_from_grid, mut crs, mut vertical_unit_m, bands, mut description } =
+            layout;
+
+        let mut rasters_by_bucket: HashMap<I64Vec2, Vec<usize>> = HashMap::new();
+        for (index, raster) in rasters.iter_mut().enumerate() {
+            raster.window = raster.window.relative_to(extent);
+            for bucket in buckets_under(raster.window) {
+                rasters_by_bucket.entry(bucket).or_default().push(index);
+            }
         }
-        let (block_width, block_height) = first.block_size();
-        if block_width as u64 * block_height as u64 > 1 << 29 {
-            return Err(Error::about(
-                file,
-                "is stored in one huge block; rewrite it with gdal_translate -co TILED=YES",
-            ));
+        if let Some(text) = &source.crs {
+            let parsed =
+                CompoundCrs::parse_setting(text).map_err(|cause| Error::cannot_place(&rasters[0].path.file, cause))?;
+            crs = Some(parsed.horizontal);
+            vertical_unit_m = parsed.vertical_unit_m;
         }
-        // GDAL gives the outer corner of the first cell, for PixelIsPoint files too.
-        let corners = dataset.geo_transform().ok().filter(|terms| *terms != [0.0, 1.0, 0.0, 0.0, 0.0, 1.0]);
-        let coordinates_from_grid = corners.map(|[x, x_column, x_row, y, y_column, y_row]| {
-            DAffine2::from_cols_array(&[x_column, y_column, x_row, y_row, x, y])
-                * DAffine2::from_translation(DVec2::splat(0.5))
-        });
-        let stated =
-            || dataset.spatial_ref().ok().map(|reference| Ok(Crs::of(reference))).or_else(|| Crs::beside(file));
-        let (crs, vertical_unit_m) = source.crs.is_none().then(stated).flatten().transpose()?.unzip();
-        let mut files = gdal_io::all_files(&dataset);
-        files.push(file.into());
-        let window = Window { corner: I64Vec2::ZERO, size: I64Vec2::new(width as i64, height as i64) };
+        description.crs = crs.as_ref().map(|crs| crs.name.clone());
+        description.size = Some([shape.columns, shape.rows]);
+        description.files.sort();
+        description.files.dedup();
+
+        let thread_count = rayon::current_num_threads();
+        let sample_bytes: usize = bands.iter().map(|band| usize::from(band.data_type.bytes())).sum();
+        gdal_io::set_block_cache_bytes(sample_bytes * shape.columns as usize * CACHED_ROWS_PER_THREAD * thread_count);
+        let first_raster_from_grid = DAffine2::from_translation(extent.corner.as_dvec2());
         Ok(Self {
-            shape: RasterShape { columns: width as u32, rows: height as u32 },
-            coordinates_from_grid: coordinates_from_grid.filter(|map| map.is_finite() && map.inverse().is_finite()),
+            shape,
+            coordinates_from_grid: coordinates_from_grid.map(|transform| transform * first_raster_from_grid),
             crs,
-            vertical_unit_m: vertical_unit_m.flatten(),
+            vertical_unit_m,
             bands,
-            description: SourceDescription {
-                files,
-                members: 1,
-                format: dataset.driver().long_name(),
-                ..Default::default()
-            },
-            nodata: source.nodata,
-            parts: vec![Part { file: file.into(), name, window }],
-            buckets: HashMap::new(),
-            handles: Vec::new(),
+            description,
+            nodata_override: source.nodata,
+            rasters,
+            rasters_by_bucket,
+            // One more list serves the threads that are outside the pool.
+            open_rasters_by_thread: (0..=thread_count).map(|_| Mutex::default()).collect(),
         })
     }
 
-    /// Adds a single raster to a mosaic.
-    fn join(&mut self, mut other: Self) -> Result<()> {
-        let misfit = |cause: &str| {
-            let cure = "give it a table of its own, or join the files with gdalwarp";
-            Error::about(
-                other.file(),
-                format_args!("cannot be in a mosaic with {}: {cause}; {cure}", self.file().display()),
-            )
-        };
-        let Some((own, mut its)) = self.coordinates_from_grid.zip(other.coordinates_from_grid) else {
-            return Err(misfit("one has no georeferencing"));
-        };
-        if self.crs.as_ref().zip(other.crs.as_ref()).is_some_and(|(own, its)| !own.agrees_with(its)) {
-            return Err(misfit("their CRSs differ"));
-        }
-        let meaning = |raster: &Self| raster.bands.iter().map(|band| (band.scale, band.offset)).collect::<Vec<_>>();
-        if meaning(self) != meaning(&other) {
-            return Err(misfit("their bands, scales or offsets differ"));
-        }
-        if self.crs.as_ref().is_some_and(Crs::is_geographic) {
-            // The way round that keeps the mosaic narrower; -180 to 180 if it goes all round.
-            let turned = turned_toward(its.translation.x, own.translation.x);
-            its.translation.x = if (turned - own.translation.x).abs() < 90.0 { turned } else { its.translation.x };
-        }
-        let own_from_its = own.inverse() * its;
-        let corner = own_from_its.translation.round();
-        let far = [DVec2::ZERO, DVec2::X, DVec2::Y].map(|axis| axis * (other.shape.cells() + 1.0));
-        if far.iter().any(|&at| own_from_its.transform_point2(at).distance(corner + at) > 0.02) {
-            return Err(misfit("their cells differ in size or do not line up"));
-        }
-        if corner.abs().max_element() > f64::from(MAX_RASTER_SIDE) {
-            return Err(misfit("they are too far apart"));
-        }
-        for (own, its) in self.bands.iter_mut().zip(&other.bands) {
-            own.data_type = own.data_type.union(its.data_type);
-        }
-        other.parts[0].window.corner = corner.as_i64vec2();
-        self.crs = self.crs.take().or(other.crs);
-        self.parts.append(&mut other.parts);
-        self.description.files.append(&mut other.description.files);
-        self.description.members += 1;
-        Ok(())
+    /// Returns the file by which messages refer to the mosaic.
+    pub fn first_file(&self) -> &Path {
+        &self.rasters[0].path.file
     }
 
-    fn finish(mut self, source: &SourceSpec) -> Result<Self> {
-        let corner = self.parts.iter().map(|part| part.window.corner).fold(I64Vec2::MAX, I64Vec2::min);
-        let size = self.parts.iter().map(|part| part.window.end()).fold(I64Vec2::MIN, I64Vec2::max) - corner;
-        if size.max_element() > MAX_RASTER_SIDE.into() || size.element_product() as u64 > MOST_SAMPLES {
-            let limit = format!("{MAX_RASTER_SIDE} a side and {MOST_SAMPLES} in all; split it into several");
-            return Err(Error::about(
-                source.first_path(),
-                format_args!("has {} x {} samples, over the limit of {limit}", size.x, size.y),
-            ));
-        }
-        self.shape = RasterShape { columns: size.x as u32, rows: size.y as u32 };
-        self.coordinates_from_grid =
-            self.coordinates_from_grid.map(|map| map * DAffine2::from_translation(corner.as_dvec2()));
-        for (i, part) in self.parts.iter_mut().enumerate() {
-            part.window.corner -= corner;
-            part.window.buckets().for_each(|bucket| self.buckets.entry(bucket).or_default().push(i));
-        }
-        if let Some(text) = &source.crs {
-            let (crs, unit) = Crs::parse(text)
-                .map_err(|cause| Error::about(self.file(), format_args!("cannot be placed: {cause}")))?;
-            (self.crs, self.vertical_unit_m) = (Some(crs), unit);
-        }
-        self.description.crs = self.crs.as_ref().map(|crs| crs.name.clone());
-        self.description.size = Some([self.shape.columns, self.shape.rows]);
-        self.description.files.sort();
-        self.description.files.dedup();
-        self.handles = (0..=rayon::current_num_threads()).map(|_| Mutex::default()).collect();
-        // Each thread's rows of windows must stay decoded while it goes along them.
-        let row_bytes: usize =
-            self.bands.iter().map(|band| usize::from(band.data_type.bytes()) * size.x as usize).sum();
-        gdal_io::reserve_block_cache(row_bytes * 800 * rayon::current_num_threads());
-        Ok(self)
+    /// Opens the first raster, to read metadata such as its palette.
+    pub fn open_first_raster(&self) -> Result<Dataset> {
+        self.rasters[0].path.open()
     }
 
-    /// The first file, for messages.
-    pub fn file(&self) -> &Path {
-        &self.parts[0].file
+    /// Returns the metadata of a band, counted from 1.
+    pub fn band(&self, number: usize) -> &Band {
+        &self.bands[number - 1]
     }
 
-    pub fn open_first(&self) -> Result<Dataset> {
-        open_raster(&self.parts[0].name, self.file())
+    /// Returns whether any file has a sample of the window.
+    pub fn intersects(&self, window: Window) -> bool {
+        self.rasters_under(window).next().is_some()
     }
 
-    /// The parts under a window, in order, with what each has of it.
-    fn parts_in(&self, window: Window) -> impl Iterator<Item = (usize, Window)> {
-        let mut near: Vec<usize> = window.buckets().filter_map(|at| self.buckets.get(&at)).flatten().copied().collect();
-        near.sort_unstable();
-        near.dedup();
-        near.into_iter().filter_map(move |i| Some((i, self.parts[i].window.shared_with(window)?)))
-    }
-
-    /// For each sample of a window, whether some file has it.
+    /// Returns for each sample of a window whether some file has it.
     pub fn coverage(&self, window: Window) -> Vec<bool> {
         let mut covered = vec![false; window.area()];
-        for (_, shared) in self.parts_in(window) {
-            shared.rows_in(window).for_each(|row| covered[row..][..shared.size.x as usize].fill(true));
+        for (_, overlap) in self.rasters_under(window) {
+            for row_start in overlap.row_starts_in(window) {
+                covered[row_start..][..overlap.size.x as usize].fill(true);
+            }
         }
         covered
     }
 
-    pub fn reaches(&self, window: Window) -> bool {
-        self.parts_in(window).next().is_some()
-    }
-
-    /// Windows of at most `side` squared that give a fair idea of the values. They take in each end of some files, so
-    /// that reading them shows whether a file is cut off.
-    pub fn glimpses(&self, side: i64, per_side: i64) -> Vec<Window> {
-        let parts = self.parts.iter().step_by(self.parts.len().div_ceil(16));
-        let of_part = |Part { window, .. }: &Part| {
-            let (window, size) = (*window, window.size.min(I64Vec2::splat(side)));
-            let count = ((window.size + side - 1) / side).min(I64Vec2::splat(per_side));
-            let corner = move |i: I64Vec2| window.corner + (window.size - size) * i / (count - 1).max(I64Vec2::ONE);
-            (0..count.element_product())
-                .map(move |i| Window { corner: corner(I64Vec2::new(i % count.x, i / count.x)), size })
-        };
-        parts.flat_map(of_part).collect()
-    }
-
-    /// The raw values of some bands, counted from 1, one plane after another. The first plane is NaN where there is no
-    /// data. `clean` sees each file's planes, and can mark more that way, before later files cover earlier ones.
-    pub fn read(&self, bands: &[usize], window: Window, clean: impl Fn(&mut [f32])) -> Result<Vec<f32>> {
-        let mut handles = self.handles[rayon::current_thread_index().map_or(0, |i| i + 1) % self.handles.len()].lock();
-        let mut planes = Vec::new();
-        for (index, shared) in self.parts_in(window) {
-            let part = &self.parts[index];
-            let handle = match handles.iter().position(|(open, _)| *open == index) {
-                Some(slot) => handles.remove(slot),
-                None => (index, open_raster(&part.name, &part.file)?),
-            };
-            let within = Window { corner: shared.corner - part.window.corner, ..shared };
-            let mut piece = read_part(&handle.1, bands, within, self.nodata)
-                .map_err(|error| unreadable(&part.file, &cause(&error)))?;
-            if handles.len() == OPEN_FILES {
-                handles.remove(0);
-            }
-            handles.push(handle);
-            clean(&mut piece);
-            if planes.is_empty() && shared == window {
-                planes = piece;
-                continue;
-            }
-            planes.resize(bands.len() * window.area(), f32::NAN);
-            let width = shared.size.x as usize;
-            for (plane, from) in planes.chunks_mut(window.area()).zip(piece.chunks(shared.area())) {
-                for ((start, row), firsts) in shared.rows_in(window).zip(from.chunks(width)).zip(piece.chunks(width)) {
-                    for ((old, new), first) in plane[start..].iter_mut().zip(row).zip(firsts) {
-                        *old = if first.is_nan() { *old } else { *new };
-                    }
+    /// Returns windows of at most `max_side` samples a side, which give a fair idea of the values.
+    ///
+    /// Each previewed raster gets up to `max_per_axis` windows along each axis. They include both its ends, so that
+    /// reading them shows whether its file is truncated.
+    pub fn preview_windows(&self, max_side: i64, max_per_axis: i64) -> Vec<Window> {
+        let mut windows = Vec::new();
+        for raster in self.rasters.iter().step_by(self.rasters.len().div_ceil(MAX_PREVIEWED_RASTERS)) {
+            let extent = raster.window;
+            let size = extent.size.min(I64Vec2::splat(max_side));
+            let counts = ((extent.size + max_side - 1) / max_side).min(I64Vec2::splat(max_per_axis));
+            let gap_counts = (counts - 1).max(I64Vec2::ONE);
+            for y in 0..counts.y {
+                for x in 0..counts.x {
+                    let offset = (extent.size - size) * I64Vec2::new(x, y) / gap_counts;
+                    windows.push(Window { corner: extent.corner + offset, size });
                 }
+            }
+        }
+        windows
+    }
+
+    /// Reads the raw values of some bands, counted from 1, as one plane after another. The first plane is NaN where
+    /// there is no data.
+    pub fn read(&self, bands: &[usize], window: Window) -> Result<Vec<f32>> {
+        self.read_masked(bands, window, |_| {})
+    }
+
+    /// Reads as [`Self::read`] does. `mask` is given each file's planes before later files cover them, and may mark
+    /// more samples as NaN.
+    pub fn read_masked(&self, bands: &[usize], window: Window, mask: impl Fn(&mut [f32])) -> Result<Vec<f32>> {
+        let mut planes = Vec::new();
+        for (index, overlap) in self.rasters_under(window) {
+            let mut raster_planes = self.read_raster(index, bands, overlap)?;
+            mask(&mut raster_planes);
+            if planes.is_empty() && overlap == window {
+                planes = raster_planes;
+            } else {
+                planes.resize(bands.len() * window.area(), f32::NAN);
+                overlay(&mut planes, window, &raster_planes, overlap);
             }
         }
         planes.resize(bands.len() * window.area(), f32::NAN);
         Ok(planes)
     }
+
+    /// Reads a window of the mosaic that lies within one raster, and keeps that raster open for this thread.
+    fn read_raster(&self, index: usize, bands: &[usize], window: Window) -> Result<Vec<f32>> {
+        let thread = rayon::current_thread_index().map_or(0, |i| i + 1) % self.open_rasters_by_thread.len();
+        let mut open_rasters = self.open_rasters_by_thread[thread].lock();
+        let raster = &self.rasters[index];
+        let open = match open_rasters.iter().position(|open| open.index == index) {
+            Some(position) => open_rasters.remove(position),
+            None => OpenRaster { index, dataset: raster.path.open()? },
+        };
+        let planes = read_planes(&open.dataset, bands, window.relative_to(raster.window), self.nodata_override)
+            .map_err(|error| gdal_io::read_error(&raster.path.file, &error))?;
+        if open_rasters.len() == MAX_OPEN_FILES {
+            open_rasters.remove(0);
+        }
+        open_rasters.push(open);
+        Ok(planes)
+    }
+
+    /// Returns the index of each raster that a window overlaps, in order, with the samples that they share.
+    fn rasters_under(&self, window: Window) -> impl Iterator<Item = (usize, Window)> {
+        let buckets = buckets_under(window).filter_map(|bucket| self.rasters_by_bucket.get(&bucket));
+        let mut candidates: Vec<usize> = buckets.flatten().copied().collect();
+        candidates.sort_unstable();
+        candidates.dedup();
+        candidates.into_iter().filter_map(move |index| Some((index, self.rasters[index].window.intersection(window)?)))
+    }
 }
 
-/// A sample has no data if a mask says so, or if all its colour bands have the nodata value.
-fn read_part(
-    dataset: &Dataset,
-    bands: &[usize],
-    window: Window,
-    nodata: Option<f64>,
-) -> gdal::errors::Result<Vec<f32>> {
-    let (corner, size) =
-        ((window.corner.x as isize, window.corner.y as isize), (window.size.x as usize, window.size.y as usize));
-    let mut planes = vec![0f32; bands.len() * window.area()];
-    for (&band, plane) in bands.iter().zip(planes.chunks_mut(window.area())) {
-        dataset.rasterband(band)?.read_into_slice(corner, size, size, plane, None)?;
+fn checked_shape(source: &SourceSpec, size: I64Vec2) -> Result<RasterShape> {
+    if size.max_element() > MAX_RASTER_SIDE.into() || size.element_product() as u64 > MAX_SAMPLES {
+        let limit = format!("{MAX_RASTER_SIDE} a side and {MAX_SAMPLES} in all; split it into several");
+        let cause = format!("has {} x {} samples, over the limit of {limit}", size.x, size.y);
+        return Err(Error::about(source.first_path(), cause));
     }
-    let band = dataset.rasterband(bands[0])?;
-    let (first, others) = planes.split_at_mut(window.area());
-    match nodata.or(band.no_data_value()).map(|nodata| nodata as f32) {
-        Some(nodata) if bands.len() < 3 => {
-            first.iter_mut().for_each(|value| *value = if *value == nodata { f32::NAN } else { *value })
-        }
-        Some(nodata) => {
-            for (i, value) in first.iter_mut().enumerate() {
-                if [*value, others[i], others[window.area() + i]] == [nodata; 3] {
-                    *value = f32::NAN;
-                }
+    Ok(RasterShape { columns: size.x as u32, rows: size.y as u32 })
+}
+
+fn buckets_under(window: Window) -> impl Iterator<Item = I64Vec2> {
+    let first = window.corner.div_euclid(I64Vec2::splat(BUCKET_SIDE));
+    let last = (window.end() - 1).div_euclid(I64Vec2::splat(BUCKET_SIDE));
+    (first.y..=last.y).flat_map(move |y| (first.x..=last.x).map(move |x| I64Vec2::new(x, y)))
+}
+
+/// Copies the planes of `source_window` into those of `target_window`, except where the first source plane is NaN.
+fn overlay(target: &mut [f32], target_window: Window, source: &[f32], source_window: Window) {
+    let width = source_window.size.x as usize;
+    let plane_pairs = target.chunks_mut(target_window.area()).zip(source.chunks(source_window.area()));
+    for (target_plane, source_plane) in plane_pairs {
+        for (y, row_start) in source_window.row_starts_in(target_window).enumerate() {
+            let target_row = &mut target_plane[row_start..][..width];
+            let source_row = &source_plane[y * width..][..width];
+            let first_plane_row = &source[y * width..][..width];
+            for x in 0..width {
+                target_row[x] = if first_plane_row[x].is_nan() { target_row[x] } else { source_row[x] };
             }
         }
-        None => {}
     }
-    let flags = band.mask_flags()?;
-    if !flags.is_nodata() && !flags.is_all_valid() {
-        let mask = band.open_mask_band()?.read_as::<u8>(corner, size, size, None)?;
-        first.iter_mut().zip(mask.data()).filter(|(_, valid)| **valid == 0).for_each(|(value, _)| *value = f32::NAN);
-    }
-    Ok(planes)
 }

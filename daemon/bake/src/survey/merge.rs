@@ -1,154 +1,267 @@
-//! Lays surfaces over one another, and over a raster's cells, so that they make one mesh without gaps.
+//! Merges surfaces that lie over one another, and over a raster's cells, into one TIN without gaps.
 //!
-//! A vertex stays unless a later surface covers it. A surface keeps its shape up to a steep step at a later one's outline;
-//! a raster's cell gives way whole. What is left open is filled by a constrained Delaunay triangulation.
+//! A vertex stays unless a surface of higher rank covers it. A surface keeps its shape up to a steep step at the
+//! outline of the one above, whereas a raster's cell gives way whole. A constrained Delaunay triangulation fills what
+//! is left.
 
 use std::collections::BTreeSet;
 
-use foldhash::HashMap;
-use glam::{DVec2, DVec3, I64Vec2, Vec2Swizzles, Vec3Swizzles};
+use foldhash::{HashMap, HashSet};
+use glam::{DVec2, DVec3, I64Vec2, Vec3Swizzles};
 use rayon::prelude::*;
 use spade::handles::FixedVertexHandle;
 use spade::{ConstrainedDelaunayTriangulation, Point2, Triangulation};
 use terrain::source_tin::SourceTin;
 use terrain::tile::splits_on_main_diagonal;
 
-use super::embedded_tins::Cells;
-use super::overlap::{NEAR, Stack, corners, has_area};
-use super::{FRACTION_BITS, Surface, snapped};
+use super::overlap::{EPSILON_CELLS, FaceIndex, Interval};
+use super::surface::{SNAP_BITS, Surface, snap};
 
-/// In cells: the width of the step between two surfaces.
-const STEP: f64 = 1.0 / 64.0;
+/// The width of the step from one surface to the one under it.
+const STEP_WIDTH_CELLS: f64 = 1.0 / 64.0;
 /// Surfaces that are this near in height need no step.
-const FLUSH_M: f64 = 0.001;
+const FLUSH_TOLERANCE_M: f64 = 0.001;
 
-/// The cells of a raster that lie under the surfaces, and the heights of their corners.
-#[derive(Clone, Copy)]
-pub struct Base<'a> {
-    pub cells: &'a Cells,
-    pub heights: &'a HashMap<I64Vec2, f32>,
+/// Some cells of a raster, each named by its first corner.
+pub type CellSet = HashSet<I64Vec2>;
+
+/// Returns the samples at a cell's corners, in row-major order.
+pub fn cell_corners(cell: I64Vec2) -> [I64Vec2; 4] {
+    [I64Vec2::ZERO, I64Vec2::X, I64Vec2::Y, I64Vec2::ONE].map(|offset| cell + offset)
 }
 
-impl Base<'_> {
-    fn corners(cell: I64Vec2) -> [I64Vec2; 4] {
-        [I64Vec2::ZERO, I64Vec2::X, I64Vec2::Y, I64Vec2::ONE].map(|step| cell + step)
-    }
+/// The cells of a raster that lie under the surfaces.
+#[derive(Clone, Copy)]
+pub struct RasterCells<'a> {
+    pub cells: &'a CellSet,
+    /// The heights of their corners, apart from those that are void.
+    pub corner_heights: &'a HashMap<I64Vec2, f32>,
+}
 
-    /// `None` unless the cell is one of them, and ground.
-    fn cell(&self, cell: I64Vec2) -> Option<[f32; 4]> {
-        let [a, b, c, d] = Self::corners(*self.cells.get(&cell)?).map(|corner| self.heights.get(&corner).copied());
+impl RasterCells<'_> {
+    /// Returns the heights of a cell's corners, or `None` unless it is one of the cells and is ground.
+    fn heights(&self, cell: I64Vec2) -> Option<[f32; 4]> {
+        if !self.cells.contains(&cell) {
+            return None;
+        }
+        let [a, b, c, d] = cell_corners(cell).map(|corner| self.corner_heights.get(&corner).copied());
         Some([a?, b?, c?, d?])
     }
 }
 
-/// The stretches of a surface's edge that keep clear of later surfaces. One that none covers stays whole.
-fn showing(stack: &Stack, [from, to]: [DVec3; 2], rank: u32) -> Vec<[DVec3; 2]> {
-    // Both of an edge's faces must come to the same points.
-    let [from, to] = if (from.x, from.y) < (to.x, to.y) { [from, to] } else { [to, from] };
-    if stack.covered([from.xy(), to.xy()], rank, NEAR).is_empty() {
-        return vec![[from, to]];
+/// Merges surfaces, of which the later lie on top, with the raster's cells under them all. Points are in grid
+/// positions.
+pub fn merge_surfaces(surfaces: &[Surface], raster: Option<RasterCells>, notes: &mut Vec<String>) -> SourceTin {
+    let index = FaceIndex::new(surfaces);
+    notes.extend(index.defect_notes());
+
+    // Whatever is added first wins a conflict, so the surfaces go from the top down, and the raster comes last.
+    let mut constraints = Constraints::new(&index);
+    let top_down = || (0..surfaces.len() as u32).zip(surfaces).rev();
+    for (rank, surface) in top_down() {
+        constraints.add_surface(surface, rank);
     }
-    let (mut parts, mut reached) = (Vec::new(), 0.0);
-    for [start, end] in stack.covered([from.xy(), to.xy()], rank, -2.0 * STEP).into_iter().chain([[1.0; 2]]) {
-        let point = |share: f64| from * (1.0 - share) + to * share;
-        parts.extend((start > reached).then(|| [reached, start].map(point)));
-        reached = end.max(reached);
+    for (rank, surface) in top_down() {
+        for edge in step_foot_edges(&index, surface, rank) {
+            constraints.add_edge(edge, rank);
+        }
     }
-    let on_lattice = |point: DVec3| {
-        if point == from || point == to { point } else { snapped(point.xy(), FRACTION_BITS).extend(point.z) }
-    };
-    parts.into_iter().map(|part| part.map(on_lattice)).collect()
+    if let Some(raster) = raster {
+        constraints.add_raster(raster);
+    }
+
+    let triangles = constraints.triangulate();
+    keep_ground(constraints.points, triangles, &index, raster)
 }
 
-/// The edges at the foot of the step from a surface's outline to those under it.
-fn foot(stack: &Stack, surface: &Surface, rank: u32) -> Vec<[DVec3; 2]> {
+/// The vertices and the constrained edges of the merged TIN.
+struct Constraints<'a> {
+    index: &'a FaceIndex<'a>,
+    points: Vec<DVec3>,
+    /// The index of the point at each position, by the bits of its x and y.
+    point_indices: HashMap<[u64; 2], usize>,
+    edges: Vec<(usize, usize)>,
+}
+
+impl<'a> Constraints<'a> {
+    fn new(index: &'a FaceIndex<'a>) -> Self {
+        Self { index, points: Vec::new(), point_indices: HashMap::default(), edges: Vec::new() }
+    }
+
+    /// Returns the index of the point at a position. A new point is added, unless a surface of rank `covering_rank` or
+    /// higher covers it.
+    fn add_point(&mut self, point: DVec3, covering_rank: u32) -> Option<usize> {
+        // Adding zero turns -0 into +0, which has other bits.
+        let key = (point.xy() + 0.0).to_array().map(f64::to_bits);
+        if let Some(&existing) = self.point_indices.get(&key) {
+            return Some(existing);
+        }
+        if self.index.faces_at(point.xy()).any(|face| face.rank >= covering_rank) {
+            return None;
+        }
+        self.point_indices.insert(key, self.points.len());
+        self.points.push(point);
+        Some(self.points.len() - 1)
+    }
+
+    /// Adds both ends as [`Self::add_point`] does, and the edge between them if neither is covered.
+    fn add_edge(&mut self, ends: [DVec3; 2], covering_rank: u32) {
+        let [from, to] = ends.map(|end| self.add_point(end, covering_rank));
+        self.connect(from, to);
+    }
+
+    fn connect(&mut self, from: Option<usize>, to: Option<usize>) {
+        if let (Some(from), Some(to)) = (from, to)
+            && from != to
+        {
+            self.edges.push((from, to));
+        }
+    }
+
+    /// Adds what shows of a surface's vertices and edges.
+    fn add_surface(&mut self, surface: &Surface, rank: u32) {
+        for face in surface.faces.iter().filter(|face| surface.has_area(face)) {
+            let [a, b, c] = face.corners.map(|corner| surface.point(corner));
+            for corner in [a, b, c] {
+                self.add_point(corner, rank + 1);
+            }
+            for edge in [[a, b], [b, c], [c, a]] {
+                for segment in uncovered_segments(self.index, edge, rank) {
+                    self.add_edge(segment, rank + 1);
+                }
+            }
+        }
+    }
+
+    /// Adds the corners that no surface covers, with the sides and the diagonals between them.
+    fn add_raster(&mut self, raster: RasterCells) {
+        let mut cells: Vec<I64Vec2> = raster.cells.iter().copied().collect();
+        cells.sort_unstable_by_key(|cell| (cell.y, cell.x));
+        for cell in cells {
+            let [top_left, top_right, bottom_left, bottom_right] = cell_corners(cell).map(|corner| {
+                let height_m = *raster.corner_heights.get(&corner)?;
+                self.add_point(corner.as_dvec2().extend(height_m.into()), 0)
+            });
+            self.connect(top_left, top_right);
+            self.connect(top_left, bottom_left);
+            self.connect(top_right, bottom_right);
+            self.connect(bottom_left, bottom_right);
+            match raster.heights(cell) {
+                Some(heights) if splits_on_main_diagonal(heights) => self.connect(top_left, bottom_right),
+                Some(_) => self.connect(top_right, bottom_left),
+                None => {}
+            }
+        }
+    }
+
+    /// Triangulates the points' convex hull. An edge that would cross an earlier one is skipped.
+    fn triangulate(&self) -> Vec<[u32; 3]> {
+        let positions = self.points.iter().map(|point| Point2::new(point.x, point.y)).collect();
+        let mut mesh =
+            ConstrainedDelaunayTriangulation::<Point2<f64>>::bulk_load_cdt(positions, Vec::new()).unwrap_or_default();
+        for &(from, to) in &self.edges {
+            mesh.try_add_constraint(FixedVertexHandle::from_index(from), FixedVertexHandle::from_index(to));
+        }
+        mesh.inner_faces().map(|face| face.vertices().map(|vertex| vertex.index() as u32)).collect()
+    }
+}
+
+/// A triangle of the result. Its fields sort the surveyed triangles first, and then in row-major order, so that nearby
+/// ones are encoded together.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct GroundTriangle {
+    /// Whether it only joins a surface to the raster.
+    is_filler: bool,
+    row: i64,
+    column: i64,
+    corners: [u32; 3],
+}
+
+/// Drops the triangles that are neither on a surface nor on the raster's ground.
+fn keep_ground(
+    points: Vec<DVec3>,
+    triangles: Vec<[u32; 3]>,
+    index: &FaceIndex,
+    raster: Option<RasterCells>,
+) -> SourceTin {
+    let classify = |corners: [u32; 3]| {
+        let centroid = corners.iter().map(|&corner| points[corner as usize].xy()).sum::<DVec2>() / 3.0;
+        let is_surveyed = index.faces_at(centroid).next().is_some();
+        let is_ground =
+            is_surveyed || raster.is_some_and(|raster| raster.heights(centroid.floor().as_i64vec2()).is_some());
+        let cell = centroid.as_i64vec2();
+        is_ground.then_some(GroundTriangle { is_filler: !is_surveyed, row: cell.y, column: cell.x, corners })
+    };
+    let mut ground: Vec<GroundTriangle> = triangles.into_par_iter().filter_map(classify).collect();
+    ground.sort_unstable();
+    let surveyed_count = ground.partition_point(|triangle| !triangle.is_filler);
+    let triangles = ground.into_iter().map(|triangle| triangle.corners).collect();
+    SourceTin { points, triangles, surveyed_count, grid_cell_mask: Vec::new() }
+}
+
+/// Returns the segments of a surface's edge that keep clear of the surfaces above it and of their steps. An edge that
+/// none of them covers stays whole.
+fn uncovered_segments(index: &FaceIndex, [a, b]: [DVec3; 2], rank: u32) -> Vec<[DVec3; 2]> {
+    // The ends are put in a fixed order, so that both of an edge's faces come to the same points.
+    let [from, to] = if (a.x, a.y) < (b.x, b.y) { [a, b] } else { [b, a] };
+    let edge = [from.xy(), to.xy()];
+    if index.covered_intervals(edge, rank, EPSILON_CELLS).is_empty() {
+        return vec![[from, to]];
+    }
+    let point_at = |fraction: f64| {
+        let point = from * (1.0 - fraction) + to * fraction;
+        if point == from || point == to { point } else { snap(point.xy(), SNAP_BITS).extend(point.z) }
+    };
+    let mut covered = index.covered_intervals(edge, rank, -2.0 * STEP_WIDTH_CELLS);
+    // An empty interval at the end closes the last segment.
+    covered.push(Interval { start: 1.0, end: 1.0 });
+    let mut segments = Vec::new();
+    let mut uncovered_from = 0.0;
+    for interval in covered {
+        if interval.start > uncovered_from {
+            segments.push([point_at(uncovered_from), point_at(interval.start)]);
+        }
+        uncovered_from = interval.end.max(uncovered_from);
+    }
+    segments
+}
+
+/// Returns the edges at the foot of the step from a surface's outline down to the surfaces under it.
+fn step_foot_edges(index: &FaceIndex, surface: &Surface, rank: u32) -> Vec<[DVec3; 2]> {
+    let outline = outline_edges(surface);
+    let mut outward_normals: HashMap<u32, DVec2> = HashMap::default();
+    for &[from, to] in &outline {
+        let normal = (surface.point(from) - surface.point(to)).xy().perp().normalize();
+        for end in [from, to] {
+            *outward_normals.entry(end).or_default() += normal;
+        }
+    }
+    let foot_of = |vertex: u32| {
+        let top = surface.point(vertex);
+        let is_flush =
+            index.height_below(top.xy(), rank).is_some_and(|below| (below - top.z).abs() < FLUSH_TOLERANCE_M);
+        if is_flush {
+            return Some(top);
+        }
+        let position = snap(top.xy() + outward_normals[&vertex].try_normalize()? * STEP_WIDTH_CELLS, SNAP_BITS);
+        Some(position.extend(index.height_below(position, rank)?))
+    };
+    outline.iter().filter_map(|&[from, to]| Some([foot_of(from)?, foot_of(to)?])).collect()
+}
+
+/// Returns the edges that have a face on one side only. Each has that face on its left.
+fn outline_edges(surface: &Surface) -> BTreeSet<[u32; 2]> {
     let mut edges = BTreeSet::new();
-    for &(face @ [a, b, c], _) in surface.faces.iter().filter(|(face, _)| has_area(corners(surface, *face))) {
-        let [first, second, third] = corners(surface, face);
-        let [a, b, c] = if (second - first).perp_dot(third - first) > 0.0 { [a, b, c] } else { [a, c, b] };
-        for [from, to] in [[a, b], [b, c], [c, a]] {
-            if !edges.remove(&[to, from]) {
+    for face in surface.faces.iter().filter(|face| surface.has_area(face)) {
+        let [a, b, c] = face.corners;
+        let counterclockwise =
+            if surface.signed_double_area(face) > 0.0 { [[a, b], [b, c], [c, a]] } else { [[a, c], [c, b], [b, a]] };
+        for [from, to] in counterclockwise {
+            let is_shared = edges.remove(&[to, from]);
+            if !is_shared {
                 edges.insert([from, to]);
             }
         }
     }
-    let (point, mut outward) = (|i: u32| surface.points[i as usize], HashMap::<u32, DVec2>::default());
-    for &[from, to] in &edges {
-        let way = (point(from) - point(to)).xy().perp().normalize();
-        [from, to].into_iter().for_each(|end| *outward.entry(end).or_default() += way);
-    }
-    let beside = |i: u32| {
-        if stack.height_under(point(i).xy(), rank).is_some_and(|under| (under - point(i).z).abs() < FLUSH_M) {
-            return Some(point(i));
-        }
-        let at = snapped(point(i).xy() + outward[&i].try_normalize()? * STEP, FRACTION_BITS);
-        Some(at.extend(stack.height_under(at, rank)?))
-    };
-    edges.iter().filter_map(|&[from, to]| Some([beside(from)?, beside(to)?])).collect()
-}
-
-/// The later surfaces lie on top.
-pub fn paste(surfaces: &[Surface], base: Option<Base>, notes: &mut Vec<String>) -> SourceTin {
-    let stack = Stack::new(surfaces);
-    notes.extend(stack.flaws());
-    let (mut points, mut numbers, mut edges) = (Vec::<DVec3>::new(), HashMap::<[u64; 2], usize>::default(), Vec::new());
-    // `above` is the first surface that would cover it.
-    let mut number = |point: DVec3, above: u32| {
-        let key = (point.xy() + 0.0).to_array().map(f64::to_bits);
-        if !numbers.contains_key(&key) && !stack.at(point.xy(), -NEAR).any(|(rank, _)| rank >= above) {
-            numbers.insert(key, points.len());
-            points.push(point);
-        }
-        numbers.get(&key).copied()
-    };
-    let mut feet = Vec::new();
-    for (rank, surface) in (0..surfaces.len() as u32).zip(surfaces).rev() {
-        for &([a, b, c], _) in surface.faces.iter().filter(|(face, _)| has_area(corners(surface, *face))) {
-            [a, b, c].into_iter().for_each(|i| _ = number(surface.points[i as usize], rank + 1));
-            for edge in [[a, b], [b, c], [c, a]] {
-                let parts = showing(&stack, edge.map(|i| surface.points[i as usize]), rank);
-                edges.extend(
-                    parts.into_iter().filter_map(|[from, to]| number(from, rank + 1).zip(number(to, rank + 1))),
-                );
-            }
-        }
-        feet.extend(foot(&stack, surface, rank).into_iter().map(|edge| (edge, rank)));
-    }
-    edges.extend(feet.into_iter().filter_map(|([from, to], rank)| number(from, rank).zip(number(to, rank))));
-    if let Some(base) = base {
-        let mut cells: Vec<I64Vec2> = base.cells.iter().copied().collect();
-        cells.sort_unstable_by_key(|cell| (cell.y, cell.x));
-        for cell in cells {
-            let corner = |at: I64Vec2| number(at.as_dvec2().extend((*base.heights.get(&at)?).into()), 0);
-            let [a, b, c, d] = Base::corners(cell).map(corner);
-            let diagonal =
-                base.cell(cell).and_then(|heights| if splits_on_main_diagonal(heights) { a.zip(d) } else { b.zip(c) });
-            edges.extend([a.zip(b), a.zip(c), b.zip(d), c.zip(d), diagonal].into_iter().flatten());
-        }
-    }
-
-    let places = points.iter().map(|point| Point2::new(point.x, point.y)).collect();
-    let mut mesh =
-        ConstrainedDelaunayTriangulation::<Point2<f64>>::bulk_load_cdt(places, Vec::new()).unwrap_or_default();
-    for (from, to) in edges.into_iter().filter(|(from, to)| from != to) {
-        mesh.try_add_constraint(FixedVertexHandle::from_index(from), FixedVertexHandle::from_index(to));
-    }
-    let faces: Vec<[u32; 3]> =
-        mesh.inner_faces().map(|face| face.vertices().map(|vertex| vertex.index() as u32)).collect();
-    let judge = |face: [u32; 3]| {
-        let middle = face.iter().map(|&point| points[point as usize].xy()).sum::<DVec2>() / 3.0;
-        let is_surveyed = stack.at(middle, -NEAR).next().is_some();
-        let is_ground = is_surveyed || base.is_some_and(|base| base.cell(middle.floor().as_i64vec2()).is_some());
-        // In reading order, so that near ones are coded together.
-        is_ground.then(|| (!is_surveyed, middle.as_i64vec2().yx().to_array(), face))
-    };
-    let mut kept: Vec<_> = faces.into_par_iter().filter_map(judge).collect();
-    kept.sort_unstable();
-    let surveyed = kept.partition_point(|(is_filler, ..)| !is_filler);
-    SourceTin {
-        points,
-        triangles: kept.into_iter().map(|(.., face)| face).collect(),
-        surveyed_count: surveyed,
-        grid_cell_mask: Vec::new(),
-    }
+    edges
 }

@@ -1,114 +1,162 @@
-//! What lies over what, among surfaces of which the later are on top.
+//! An R-tree over the faces of overlapping surfaces, which finds what lies over and under a point or an edge.
+//!
+//! A surface's *rank* is its index in the list. Surfaces of higher rank lie on top.
 
 use glam::{DVec2, DVec3, Vec3Swizzles};
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-use super::Surface;
+use super::surface::{Face, Surface};
 
-/// In cells. A point that is this near to a face is on it.
-pub const NEAR: f64 = 1e-9;
+/// A point that is this near to a face is on it.
+pub const EPSILON_CELLS: f64 = 1e-9;
 
-type FaceBox = GeomWithData<Rectangle<[f64; 2]>, (u32, u32)>;
+/// One face of one surface. The topmost face is the greatest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FaceId {
+    pub rank: u32,
+    /// The face's index in its surface.
+    index: u32,
+}
 
-/// Finds the faces at a point, each as its surface's number and its own place there.
-pub struct Stack<'a> {
+/// A stretch of an edge, in fractions of the way from its first end to its second.
+#[derive(Clone, Copy)]
+pub struct Interval {
+    pub start: f64,
+    pub end: f64,
+}
+
+/// The side of a line that `inward` points to.
+struct HalfPlane {
+    point: DVec2,
+    /// The line's unit normal.
+    inward: DVec2,
+}
+
+/// A spatial index of the faces that have an area.
+pub struct FaceIndex<'a> {
     surfaces: &'a [Surface],
-    tree: RTree<FaceBox>,
+    tree: RTree<GeomWithData<Rectangle<[f64; 2]>, FaceId>>,
 }
 
-pub fn corners(surface: &Surface, face: [u32; 3]) -> [DVec2; 3] {
-    face.map(|point| surface.points[point as usize].xy())
-}
-
-pub fn has_area([a, b, c]: [DVec2; 3]) -> bool {
-    (b - a).perp_dot(c - a) != 0.0
-}
-
-impl<'a> Stack<'a> {
+impl<'a> FaceIndex<'a> {
     pub fn new(surfaces: &'a [Surface]) -> Self {
         let mut boxes = Vec::new();
-        for (rank, surface) in (0..).zip(surfaces) {
-            let all = (0..).zip(&surface.faces).map(|(i, (face, _))| (i, corners(surface, *face)));
-            boxes.extend(all.filter(|(_, corners)| has_area(*corners)).map(|(i, [a, b, c])| {
-                GeomWithData::new(Rectangle::from_corners(a.min(b).min(c).into(), a.max(b).max(c).into()), (rank, i))
-            }));
+        for (id, surface, face) in all_faces(surfaces) {
+            if surface.has_area(face) {
+                let [a, b, c] = surface.corners_xy(face);
+                let bounds = Rectangle::from_corners(a.min(b).min(c).into(), a.max(b).max(c).into());
+                boxes.push(GeomWithData::new(bounds, id));
+            }
         }
         Self { surfaces, tree: RTree::bulk_load(boxes) }
     }
 
-    /// Those that it is in by more than `depth`, which may be negative.
-    pub fn at(&self, at: DVec2, depth: f64) -> impl Iterator<Item = (u32, u32)> {
-        self.tree.locate_all_at_point(&at.into()).map(|found| found.data).filter(move |&(rank, face)| {
-            let surface = &self.surfaces[rank as usize];
-            let [a, b, c] = corners(surface, surface.faces[face as usize].0);
-            let turn = (b - a).perp_dot(c - a).signum();
-            [(a, b), (b, c), (c, a)]
-                .iter()
-                .all(|&(from, to)| turn * (to - from).perp_dot(at - from) >= depth * from.distance(to))
+    /// Returns the faces that a point is on, including their edges.
+    pub fn faces_at(&self, point: DVec2) -> impl Iterator<Item = FaceId> {
+        self.faces_containing(point, -EPSILON_CELLS)
+    }
+
+    /// Returns the height at a point of the topmost surface below the one of rank `rank`.
+    pub fn height_below(&self, point: DVec2, rank: u32) -> Option<f64> {
+        let id = self.faces_at(point).filter(|id| id.rank < rank).max()?;
+        let (surface, face) = self.lookup(id);
+        let [a, b, c] = face.corners.map(|corner| surface.point(corner) - point.extend(0.0));
+        let barycentric = DVec3::new(b.xy().perp_dot(c.xy()), c.xy().perp_dot(a.xy()), a.xy().perp_dot(b.xy()));
+        Some(barycentric.dot(DVec3::new(a.z, b.z, c.z)) / barycentric.element_sum())
+    }
+
+    /// Returns the stretches of an edge that are at least `inset` cells inside a face of higher rank than `rank`,
+    /// sorted by their starts. A negative inset enlarges the faces.
+    pub fn covered_intervals(&self, [from, to]: [DVec2; 2], rank: u32, inset: f64) -> Vec<Interval> {
+        let bounds = AABB::from_corners((from.min(to) - inset.abs()).into(), (from.max(to) + inset.abs()).into());
+        let nearby = self.tree.locate_in_envelope_intersecting(&bounds).map(|entry| entry.data);
+        let clip = |id: FaceId| clip_edge([from, to], self.half_planes(id), inset);
+        let mut intervals: Vec<Interval> = nearby.filter(|id| id.rank > rank).filter_map(clip).collect();
+        intervals.sort_by(|a, b| a.start.total_cmp(&b.start));
+        intervals
+    }
+
+    /// Returns notes for the user about the first face that has no area, and the first that overlaps another of its
+    /// surface.
+    pub fn defect_notes(&self) -> impl Iterator<Item = String> {
+        self.degenerate_face_note().into_iter().chain(self.folded_face_note())
+    }
+
+    fn degenerate_face_note(&self) -> Option<String> {
+        let (_, surface, face) = all_faces(self.surfaces).find(|(_, surface, face)| !surface.has_area(face))?;
+        Some(format!("face {} of {} has no area, and is left out", face.number, surface.name))
+    }
+
+    fn folded_face_note(&self) -> Option<String> {
+        all_faces(self.surfaces).find_map(|(id, surface, face)| {
+            let centroid = surface.corners_xy(face).iter().sum::<DVec2>() / 3.0;
+            let other = self.faces_containing(centroid, 1e-6).find(|&other| other.rank == id.rank && other != id)?;
+            let other_number = surface.faces[other.index as usize].number;
+            Some(format!("face {} of {} overlaps face {other_number}; the first is kept", face.number, surface.name))
         })
     }
 
-    /// Of the topmost surface below that one.
-    pub fn height_under(&self, at: DVec2, above: u32) -> Option<f64> {
-        let (rank, face) = self.at(at, -NEAR).filter(|found| found.0 < above).max()?;
-        let surface = &self.surfaces[rank as usize];
-        let [a, b, c] = surface.faces[face as usize].0.map(|point| surface.points[point as usize] - at.extend(0.0));
-        let areas = DVec3::new(b.xy().perp_dot(c.xy()), c.xy().perp_dot(a.xy()), a.xy().perp_dot(b.xy()));
-        Some(areas.dot(DVec3::new(a.z, b.z, c.z)) / areas.element_sum())
-    }
-
-    /// The stretches of an edge, from 0 to 1 and in order, that are in the faces of later surfaces than that one by
-    /// more than `depth`, which may be negative.
-    pub fn covered(&self, [from, to]: [DVec2; 2], rank: u32, depth: f64) -> Vec<[f64; 2]> {
-        let around = AABB::from_corners((from.min(to) - depth.abs()).into(), (from.max(to) + depth.abs()).into());
-        let stretch = |(rank, face): (u32, u32)| {
-            let surface = &self.surfaces[rank as usize];
-            let [a, b, c] = corners(surface, surface.faces[face as usize].0);
-            let turn = (b - a).perp_dot(c - a).signum();
-            // A sliver's own sides would reach far beyond it.
-            let (low, high) = (a.min(b).min(c), a.max(b).max(c));
-            let sides = [(a, b), (b, c), (c, a)].map(|(first, last)| (first, turn * (last - first).perp().normalize()));
-            let frame = [(low, DVec2::X), (low, DVec2::Y), (high, -DVec2::X), (high, -DVec2::Y)];
-            sides.into_iter().chain(frame).try_fold([0.0, 1.0], |[start, end]: [f64; 2], (point, inward)| {
-                let [first, last] = [from, to].map(|at| inward.dot(at - point) - depth);
-                let crossing = first / (first - last);
-                let left = match (first < 0.0, last < 0.0) {
-                    (true, true) => return None,
-                    (true, false) => [start.max(crossing), end],
-                    (false, true) => [start, end.min(crossing)],
-                    (false, false) => [start, end],
-                };
-                (left[0] < left[1]).then_some(left)
-            })
-        };
-        let near = self.tree.locate_in_envelope_intersecting(&around).map(|found| found.data);
-        let mut all: Vec<[f64; 2]> = near.filter(|found| found.0 > rank).filter_map(stretch).collect();
-        all.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        all
-    }
-
-    /// Names the first face that has no area, and the first that lies on another of its own surface.
-    pub fn flaws(&self) -> impl Iterator<Item = String> {
-        let faces = || {
-            self.surfaces
-                .iter()
-                .zip(0..)
-                .flat_map(|(surface, rank)| surface.faces.iter().zip(0..).map(move |one| (surface, rank, one)))
-        };
-        let flat = faces().find(|(surface, _, ((face, _), _))| !has_area(corners(surface, *face)));
-        let folded = faces().find_map(|(surface, rank, (&(face, number), i))| {
-            let middle = corners(surface, face).iter().sum::<DVec2>() / 3.0;
-            let (_, other) = self.at(middle, 1e-6).find(|&other| other.0 == rank && other.1 != i)?;
-            Some(format!(
-                "face {number} of {} overlaps face {}; the first is kept",
-                surface.name, surface.faces[other as usize].1
-            ))
-        });
-        flat.map(|(surface, _, ((_, number), _))| {
-            format!("face {number} of {} has no area, and is left out", surface.name)
+    /// Returns the faces that a point is at least `inset` cells inside. A negative inset enlarges the faces.
+    fn faces_containing(&self, point: DVec2, inset: f64) -> impl Iterator<Item = FaceId> {
+        let candidates = self.tree.locate_all_at_point(&point.into()).map(|entry| entry.data);
+        candidates.filter(move |&id| {
+            let (surface, face) = self.lookup(id);
+            let [a, b, c] = surface.corners_xy(face);
+            let winding = (b - a).perp_dot(c - a).signum();
+            let is_inside =
+                |from: DVec2, to: DVec2| winding * (to - from).perp_dot(point - from) >= inset * from.distance(to);
+            is_inside(a, b) && is_inside(b, c) && is_inside(c, a)
         })
-        .into_iter()
-        .chain(folded)
     }
+
+    /// Returns the half-planes whose intersection is a face. They include its bounding box, since the sides of an
+    /// enlarged sliver would meet far beyond it.
+    fn half_planes(&self, id: FaceId) -> [HalfPlane; 7] {
+        let (surface, face) = self.lookup(id);
+        let [a, b, c] = surface.corners_xy(face);
+        let winding = (b - a).perp_dot(c - a).signum();
+        let side = |from: DVec2, to: DVec2| HalfPlane { point: from, inward: winding * (to - from).perp().normalize() };
+        let min = a.min(b).min(c);
+        let max = a.max(b).max(c);
+        [
+            side(a, b),
+            side(b, c),
+            side(c, a),
+            HalfPlane { point: min, inward: DVec2::X },
+            HalfPlane { point: min, inward: DVec2::Y },
+            HalfPlane { point: max, inward: -DVec2::X },
+            HalfPlane { point: max, inward: -DVec2::Y },
+        ]
+    }
+
+    fn lookup(&self, id: FaceId) -> (&Surface, &Face) {
+        let surface = &self.surfaces[id.rank as usize];
+        (surface, &surface.faces[id.index as usize])
+    }
+}
+
+fn all_faces(surfaces: &[Surface]) -> impl Iterator<Item = (FaceId, &Surface, &Face)> {
+    (0..).zip(surfaces).flat_map(|(rank, surface)| {
+        (0..).zip(&surface.faces).map(move |(index, face)| (FaceId { rank, index }, surface, face))
+    })
+}
+
+/// Returns the stretch of an edge that is at least `inset` inside all the half-planes, by Cyrus-Beck clipping.
+fn clip_edge(edge: [DVec2; 2], half_planes: [HalfPlane; 7], inset: f64) -> Option<Interval> {
+    let mut interval = Interval { start: 0.0, end: 1.0 };
+    for plane in half_planes {
+        let [from_depth, to_depth] = edge.map(|end| plane.inward.dot(end - plane.point) - inset);
+        let crossing = from_depth / (from_depth - to_depth);
+        match (from_depth < 0.0, to_depth < 0.0) {
+            (true, true) => return None,
+            (true, false) => interval.start = interval.start.max(crossing),
+            (false, true) => interval.end = interval.end.min(crossing),
+            (false, false) => {}
+        }
+        if interval.start >= interval.end {
+            return None;
+        }
+    }
+    Some(interval)
 }

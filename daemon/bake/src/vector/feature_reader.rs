@@ -1,210 +1,155 @@
-//! Reads vector files into a dataset's grid, with every attribute, so that styles can change without a bake.
+//! Reads the features of vector files with all their attributes, so that styles can change without a bake.
 
 use std::path::{Path, PathBuf};
 
 use gdal::Dataset;
-use gdal::vector::{FieldValue, Geometry, Layer, LayerAccess, OGRwkbGeometryType as Wkb, geometry_type_flatten};
+use gdal::vector::{FieldValue, Layer as Table, LayerAccess};
 use glam::DVec2;
-use terrain::geometry::rect::{Rect, bounding_rect, grid_points, intersects};
-use terrain::layers::vector_features::{Feature, Features, GeometryType, clip};
+use terrain::geometry::rect::bounding_rect;
+use terrain::layers::vector_features::{Feature, Features};
 
+use super::flatten::flatten;
+use super::reproject::Reprojector;
+use crate::description::SourceDescription;
 use crate::error::{Error, Result};
-use crate::gdal_io::{self, cause, unreadable};
-use crate::geo::crs::{Crs, Projection, turned_toward};
-use crate::geo::grid::Grid;
-use crate::spec::{LayerSpec, SourceDescription};
+use crate::gdal_io;
+use crate::geo::{CompoundCrs, Crs, Grid};
+use crate::spec::LayerSpec;
 
-/// On one dataset. They are held in memory whole.
-const MOST_POINTS: usize = 50_000_000;
+/// The most points that a layer may have on one dataset. They are all held in memory.
+const MAX_POINTS: usize = 50_000_000;
 
-pub struct Vectors {
+/// The open files of a vector layer.
+pub struct VectorFiles {
     pub description: SourceDescription,
+    /// The names of the attributes that any of the tables has.
     pub fields: Vec<String>,
-    files: Vec<(PathBuf, Dataset)>,
-    table: Option<String>,
-    crs: Option<Crs>,
+    files: Vec<OpenFile>,
+    /// The name of the table to read. If it is `None`, all are read.
+    table_name: Option<String>,
+    crs_override: Option<Crs>,
 }
 
-impl Vectors {
+struct OpenFile {
+    path: PathBuf,
+    dataset: Dataset,
+}
+
+/// The features that have been read so far.
+#[derive(Default)]
+struct Collected {
+    features: Vec<Feature>,
+    point_count: usize,
+}
+
+impl VectorFiles {
+    /// Opens the files at `paths`, of which there is at least one.
     pub fn open(spec: &LayerSpec, paths: Vec<PathBuf>) -> Result<Self> {
-        let crs = spec.source.crs.as_deref().map(Crs::parse).transpose();
-        let crs = crs
-            .map_err(|cause| Error::about(&paths[0], format_args!("cannot be placed: {cause}")))?
-            .map(|(crs, _)| crs);
-        let mut vectors = Self {
+        let crs_override = spec.source.crs.as_deref().map(CompoundCrs::parse_setting).transpose();
+        let crs_override = crs_override.map_err(|cause| Error::cannot_place(&paths[0], cause))?;
+        let mut files = Self {
             description: SourceDescription::default(),
             fields: Vec::new(),
             files: Vec::new(),
-            table: spec.table.clone(),
-            crs,
+            table_name: spec.table.clone(),
+            crs_override: crs_override.map(|crs| crs.horizontal),
         };
         for path in paths {
-            let dataset = gdal_io::open_vectors(&path).ok_or_else(|| unreadable(&path, "it has no features"))?;
-            let tables = vectors.tables(&dataset);
-            if tables.is_empty() {
-                let names: Vec<String> = dataset.layers().map(|table| table.name()).collect();
-                return Err(Error::about(&path, format_args!("has no such table; set table to one of {names:?}")));
+            files.add_file(path)?;
+        }
+        Ok(files)
+    }
+
+    fn add_file(&mut self, path: PathBuf) -> Result<()> {
+        let dataset = gdal_io::open_vectors(&path).ok_or_else(|| Error::damaged_file(&path, "it has no features"))?;
+        let tables = self.selected_tables(&dataset);
+        if tables.is_empty() {
+            let names: Vec<String> = dataset.layers().map(|table| table.name()).collect();
+            return Err(Error::about(&path, format_args!("has no such table; set table to one of {names:?}")));
+        }
+        for field in tables.iter().flat_map(field_names) {
+            if !self.fields.contains(&field) {
+                self.fields.push(field);
             }
-            let fields =
-                tables.iter().flat_map(|table| table.defn().fields().map(|field| field.name()).collect::<Vec<_>>());
-            for field in fields {
-                if !vectors.fields.contains(&field) {
-                    vectors.fields.push(field);
+        }
+        self.description.crs = self.crs_of(&tables[0]).map(|crs| crs.name);
+        self.description.format = dataset.driver().long_name();
+        self.description.files.extend(gdal_io::file_list(&dataset));
+        self.description.files.push(path.clone());
+        self.description.members += 1;
+        self.files.push(OpenFile { path, dataset });
+        Ok(())
+    }
+
+    /// Reads the features on or near a dataset, in its grid. Tables without a CRS are taken to be in `default_crs`.
+    pub fn read(&self, grid: &Grid, default_crs: &Crs) -> Result<Features> {
+        let mut collected = Collected::default();
+        for OpenFile { path, dataset } in &self.files {
+            for table in self.selected_tables(dataset) {
+                let crs = self.crs_of(&table).unwrap_or_else(|| default_crs.clone());
+                let reprojector = Reprojector::new(&crs, grid).map_err(|cause| Error::cannot_place(path, cause))?;
+                self.read_table(table, path, &reprojector, &mut collected)?;
+            }
+        }
+        Ok(Features { fields: self.fields.clone(), features: collected.features })
+    }
+
+    fn read_table(
+        &self,
+        mut table: Table,
+        path: &Path,
+        reprojector: &Reprojector,
+        collected: &mut Collected,
+    ) -> Result<()> {
+        let field_index = |name: &String| self.fields.iter().position(|field| field == name);
+        let field_by_column: Vec<Option<usize>> = field_names(&table).iter().map(field_index).collect();
+        let mut rows = table.features();
+        while let Some(row) = gdal_io::catch_error(|| rows.next()).map_err(|cause| Error::damaged_file(path, cause))? {
+            let Some(geometry) = row.geometry() else { continue };
+            for flat in flatten(geometry).map_err(|error| gdal_io::read_error(path, &error))? {
+                let geometry_type = flat.geometry_type;
+                let parts: Vec<Vec<DVec2>> =
+                    flat.parts.iter().flat_map(|part| reprojector.clip_and_project(geometry_type, part)).collect();
+                if parts.is_empty() {
+                    continue;
                 }
+                let bounds = bounding_rect(parts.iter().flatten().copied());
+                let values = self.attribute_values(&row, &field_by_column);
+                collected.point_count += parts.iter().map(Vec::len).sum::<usize>();
+                collected.features.push(Feature { geometry_type, bounds, parts, values });
             }
-            vectors.description.crs = vectors.crs_of(&tables[0]).map(|crs| crs.name);
-            vectors.description.format = dataset.driver().long_name();
-            vectors.description.files.extend(gdal_io::file_list(&dataset).into_iter().chain([path.clone()]));
-            vectors.description.members += 1;
-            vectors.files.push((path, dataset));
-        }
-        Ok(vectors)
-    }
-
-    fn tables<'a>(&self, dataset: &'a Dataset) -> Vec<Layer<'a>> {
-        let wanted = |table: &Layer| self.table.as_ref().is_none_or(|name| name.eq_ignore_ascii_case(&table.name()));
-        dataset.layers().filter(wanted).collect()
-    }
-
-    fn crs_of(&self, table: &Layer) -> Option<Crs> {
-        self.crs.clone().or_else(|| table.spatial_ref().map(|reference| Crs::of(reference).0))
-    }
-
-    /// Features with no CRS are taken to be in `usual`.
-    pub fn read(&self, grid: &Grid, usual: &Crs) -> Result<Features> {
-        let (mut all, mut points) = (Features { fields: self.fields.clone(), features: Vec::new() }, 0);
-        for (path, dataset) in &self.files {
-            for mut table in self.tables(dataset) {
-                let carrier = Carrier::new(&self.crs_of(&table).unwrap_or(usual.clone()), grid)
-                    .map_err(|cause| Error::about(path, format_args!("cannot be placed: {cause}")))?;
-                let slot = |field: gdal::vector::Field| self.fields.iter().position(|name| *name == field.name());
-                let slots: Vec<Option<usize>> = table.defn().fields().map(slot).collect();
-                let mut features = table.features();
-                while let Some(feature) =
-                    gdal_io::checked(|| features.next()).map_err(|cause| unreadable(path, &cause))?
-                {
-                    let mut shapes = Vec::new();
-                    feature.geometry().into_iter().try_for_each(|geometry| flatten(geometry, &mut shapes, path))?;
-                    for (figure, parts) in shapes {
-                        let parts: Vec<Vec<DVec2>> =
-                            parts.iter().flat_map(|part| carrier.carry(figure, part)).collect();
-                        if parts.is_empty() {
-                            continue;
-                        }
-                        let mut values = vec![String::new(); self.fields.len()];
-                        for (index, slot) in
-                            slots.iter().enumerate().filter_map(|(index, slot)| Some((index, (*slot)?)))
-                        {
-                            values[slot] = match feature.field(index) {
-                                Ok(Some(FieldValue::RealValue(number))) => number.to_string(),
-                                _ => feature.field_as_string(index).ok().flatten().unwrap_or_default(),
-                            };
-                        }
-                        points += parts.iter().map(Vec::len).sum::<usize>();
-                        all.features.push(Feature {
-                            geometry_type: figure,
-                            bounds: bounding_rect(parts.iter().flatten().copied()),
-                            parts,
-                            values,
-                        });
-                    }
-                    if points > MOST_POINTS {
-                        return Err(Error::about(
-                            path,
-                            format_args!("has more than {MOST_POINTS} points; thin it with ogr2ogr -simplify"),
-                        ));
-                    }
-                }
+            if collected.point_count > MAX_POINTS {
+                let cause = format!("has more than {MAX_POINTS} points; thin it with ogr2ogr -simplify");
+                return Err(Error::about(path, cause));
             }
         }
-        Ok(all)
-    }
-}
-
-type Shape = (GeometryType, Vec<Vec<DVec2>>);
-
-/// Points and lines of one geometry go together. Each polygon stays apart, so that overlapping ones do not cancel.
-fn flatten(geometry: &Geometry, shapes: &mut Vec<Shape>, path: &Path) -> Result<()> {
-    let points = |geometry: &Geometry| -> Vec<DVec2> {
-        let all = (0..geometry.point_count()).map(|i| geometry.get_point(i as i32));
-        all.map(|(x, y, _)| DVec2::new(x, y)).filter(|at| at.is_finite()).collect()
-    };
-    let members = || (0..geometry.geometry_count()).map(|i| geometry.get_geometry(i));
-    let figure = match geometry_type_flatten(geometry.geometry_type()) {
-        _ if geometry.is_empty() => return Ok(()),
-        Wkb::wkbPoint => GeometryType::Points,
-        Wkb::wkbLineString => GeometryType::Lines,
-        Wkb::wkbPolygon | Wkb::wkbTriangle => {
-            shapes.push((GeometryType::Polygon, members().map(|ring| points(&ring)).collect()));
-            return Ok(());
-        }
-        Wkb::wkbCircularString | Wkb::wkbCompoundCurve | Wkb::wkbCurvePolygon => {
-            let straight = gdal_io::straightened(geometry).map_err(|error| unreadable(path, &cause(&error)))?;
-            return flatten(&straight, shapes, path);
-        }
-        _ => return members().try_for_each(|member| flatten(&member, shapes, path)),
-    };
-    match shapes.last_mut().filter(|(last, _)| *last == figure) {
-        Some((_, parts)) => parts.push(points(geometry)),
-        None => shapes.push((figure, vec![points(geometry)])),
-    }
-    Ok(())
-}
-
-/// Takes parts from a file's CRS to a dataset's grid.
-struct Carrier<'a> {
-    grid: &'a Grid,
-    projection: Projection,
-    from_degrees: bool,
-    /// The dataset and a margin, in the file's CRS. What is farther off may be beyond the dataset's projection.
-    window: Rect,
-}
-
-impl<'a> Carrier<'a> {
-    fn new(crs: &Crs, grid: &'a Grid) -> Result<Self> {
-        let mut points = grid_points([DVec2::ZERO, grid.shape.cells()], 33);
-        points.iter_mut().for_each(|at| *at = grid.coordinates(*at));
-        Projection::new(&grid.crs, crs)?.apply(&mut points);
-        let (middle, mut finite) = (points[points.len() / 2].x, points.clone());
-        finite.retain(|at| at.is_finite());
-        if crs.is_geographic() && !grid.crs.is_geographic() && middle.is_finite() {
-            finite.iter_mut().for_each(|at| at.x = turned_toward(at.x, middle));
-        }
-        let [low, high] = bounding_rect(finite);
-        let window = [low - (high - low) / 16.0, high + (high - low) / 16.0];
-        Ok(Self { grid, projection: Projection::new(crs, &grid.crs)?, from_degrees: crs.is_geographic(), window })
+        Ok(())
     }
 
-    fn carry(&self, figure: GeometryType, part: &[DVec2]) -> Vec<Vec<DVec2>> {
-        let turns: &[f64] = if self.from_degrees { &[0.0, -360.0, 360.0] } else { &[0.0] };
-        let extent = bounding_rect(part.iter().copied());
-        let copies = turns
-            .iter()
-            .map(|&turn| DVec2::X * turn)
-            .filter(|&turn| intersects(extent.map(|at| at + turn), self.window));
-        let pieces =
-            copies.flat_map(|turn| clip(figure, &part.iter().map(|at| at + turn).collect::<Vec<_>>(), self.window));
-        pieces.map(|piece| self.project(figure, piece)).filter(|piece| !piece.is_empty()).collect()
-    }
-
-    fn project(&self, figure: GeometryType, mut points: Vec<DVec2>) -> Vec<DVec2> {
-        if figure != GeometryType::Points && !self.projection.is_identity() {
-            // A long straight line bends on the way.
-            let longest = self.window[0].distance(self.window[1]) / 256.0;
-            let between = |&[a, b]: &[DVec2; 2]| {
-                let count = (a.distance(b) / longest).ceil().max(1.0);
-                (1..=count as usize).map(move |i| a.lerp(b, i as f64 / count))
+    /// Returns a row's attributes as text, in the order of `self.fields`. Those that its table lacks are empty.
+    fn attribute_values(&self, row: &gdal::vector::Feature, field_by_column: &[Option<usize>]) -> Vec<String> {
+        let mut values = vec![String::new(); self.fields.len()];
+        for (column, &field) in field_by_column.iter().enumerate() {
+            let Some(field) = field else { continue };
+            values[field] = match row.field(column) {
+                Ok(Some(FieldValue::RealValue(number))) => number.to_string(),
+                _ => row.field_as_string(column).ok().flatten().unwrap_or_default(),
             };
-            points = points.iter().copied().take(1).chain(points.array_windows().flat_map(between)).collect();
         }
-        let before = points.clone();
-        self.projection.apply(&mut points);
-        let (locate, middle) = (self.grid.locator(), self.grid.middle().x);
-        let turns = self.grid.crs.is_geographic() && !self.projection.is_identity();
-        let place = |(at, before): (DVec2, DVec2)| {
-            let x = if turns { turned_toward(at.x, if self.from_degrees { before.x } else { middle }) } else { at.x };
-            locate(at.with_x(x))
-        };
-        points.into_iter().zip(before).map(place).filter(|at| at.is_finite()).collect()
+        values
     }
+
+    fn selected_tables<'a>(&self, dataset: &'a Dataset) -> Vec<Table<'a>> {
+        let is_selected =
+            |table: &Table| self.table_name.as_ref().is_none_or(|name| name.eq_ignore_ascii_case(&table.name()));
+        dataset.layers().filter(is_selected).collect()
+    }
+
+    fn crs_of(&self, table: &Table) -> Option<Crs> {
+        self.crs_override.clone().or_else(|| Some(CompoundCrs::from_spatial_ref(table.spatial_ref()?).horizontal))
+    }
+}
+
+fn field_names(table: &Table) -> Vec<String> {
+    table.defn().fields().map(|field| field.name()).collect()
 }

@@ -1,3 +1,7 @@
 //! Reads vector files, and clips and reprojects their features into a dataset's grid.
 
-pub mod feature_reader;
+mod feature_reader;
+mod flatten;
+mod reproject;
+
+pub use feature_reader::VectorFiles;

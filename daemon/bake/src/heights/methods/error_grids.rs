@@ -1,175 +1,157 @@
-//! Bakes the bisection's lattices, level by level, and for the continuous method the map that holds them all.
+//! Bakes the vertex errors of a dataset's longest-edge bisection, level by level, as one error grid for each tile. The
+//! nested and the continuous methods both use them.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 
-use memmap2::{MmapMut, UncheckedAdvice};
+use glam::DVec2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::{self, Quantization};
 use terrain::lod::bisection::{ErrorGrid, ErrorGridBuilder, LEVELS_ABOVE_ROOT, QuantizedError};
-use terrain::lod::continuous::{InterleavedQuadtree, VertexFileWriter};
-use terrain::tile::{Digest, HeightTree, LodMethod, RasterShape, TILE_CELLS, TileKey};
+use terrain::tile::{Digest, RasterShape, TileKey};
 
-use crate::error::{Error, Result};
-use crate::heights::pyramid::{Nodes, Pyramid, work};
-use crate::output::subjobs;
-use crate::output::tile_sink::{TileSink, digest_of, fetch};
+use crate::error::Result;
+use crate::heights::node_store::Nodes;
+use crate::heights::pyramid::{GridPyramid, tile_work};
+use crate::output::{TileSink, digest_of, fetch, subjobs};
 
-type Lattices = BTreeMap<TileKey, Digest>;
+/// The digest of each tile's error grid.
+pub type ErrorGridDigests = BTreeMap<TileKey, Digest>;
+/// A function that runs batches, locally or on workers, and returns the grids of them all.
+pub type RunBatches<'a> = &'a dyn Fn(Vec<ErrorGridBatch>) -> Result<Vec<BakedErrorGrid>>;
 
-/// The map's pages are let go after this many tiles, so that they do not count as the bake's memory.
-const TILES_IN_MEMORY: usize = 32;
-
-/// A part of the bake: some lattices of one level, with the nodes and the lattices that they are made from.
+/// A sub-job, which bakes some error grids of one level.
 #[derive(Serialize, Deserialize)]
-pub struct Batch {
+pub struct ErrorGridBatch {
     keys: Vec<TileKey>,
-    nodes: Nodes,
-    below: Lattices,
-    grain: u8,
+    /// The nodes of the tiles that the grids are made from, and that of the root.
+    input_nodes: Nodes,
+    /// The error grids of those tiles, where they exist.
+    input_grids: ErrorGridDigests,
+    /// Quantized errors are rounded up to multiples of this.
+    error_step: u8,
 }
 
-/// Each lattice's name and floor.
-pub type Made = Vec<(TileKey, Digest, u8)>;
-
-pub fn make(pyramid: &Pyramid, quantum: Quantization, Batch { keys, nodes, below, grain }: Batch) -> Result<Made> {
-    let one =
-        |key| lattice(pyramid, &nodes, &below, key, (quantum, grain)).map(|(digest, floor)| (key, digest, floor.0));
-    keys.into_par_iter().map(one).collect()
+/// A stored error grid.
+#[derive(Serialize, Deserialize)]
+pub struct BakedErrorGrid {
+    key: TileKey,
+    digest: Digest,
+    /// The `QuantizedError` that remains when all the grid's vertices are drawn.
+    finer_error: u8,
 }
 
-/// Gives each node the least error that its tile can have. `share` has batches made.
+/// Bakes the error grids of all levels, and gives each node the least error that its tile can be drawn with. Quantized
+/// errors are rounded up to multiples of `error_step`.
 pub fn bake(
-    pyramid: &Pyramid,
+    pyramid: &GridPyramid,
     nodes: &mut Nodes,
-    is_continuous: bool,
-    share: &dyn Fn(Vec<Batch>) -> Result<Vec<Made>>,
-) -> Result<LodMethod> {
-    let (root, mut lattices) = (pyramid.shape.root(), Lattices::new());
-    // Nested meshes have a level to each halving, and finer grades would only take room.
-    let grain = if is_continuous { 1 } else { QuantizedError::STEPS_PER_OCTAVE };
+    error_step: u8,
+    run_batches: RunBatches,
+) -> Result<ErrorGridDigests> {
+    let root = pyramid.shape.root();
+    let mut digests = ErrorGridDigests::new();
     for level in 0..=root.level + LEVELS_ABOVE_ROOT {
         let keys = pyramid.shape.tiles(level).filter(|key| level > root.level || nodes.contains_key(key)).collect();
-        let batch = |keys: Vec<TileKey>| {
-            let near = || keys.iter().flat_map(|&key| ErrorGridBuilder::input_tiles(key)).chain([root]);
-            let (nodes, below) = (
-                near().filter_map(|key| Some((key, *nodes.get(&key)?))).collect(),
-                near().filter_map(|key| Some((key, *lattices.get(&key)?))).collect(),
-            );
-            Batch { keys, nodes, below, grain }
+        let to_batch = |keys: Vec<TileKey>| {
+            let inputs = || keys.iter().flat_map(|&key| ErrorGridBuilder::input_tiles(key)).chain([root]);
+            let input_nodes = inputs().filter_map(|key| Some((key, *nodes.get(&key)?))).collect();
+            let input_grids = inputs().filter_map(|key| Some((key, *digests.get(&key)?))).collect();
+            ErrorGridBatch { keys, input_nodes, input_grids, error_step }
         };
-        for (key, digest, floor) in
-            share(subjobs::groups(&pyramid.tally, keys).into_iter().map(batch).collect())?.concat()
-        {
-            lattices.insert(key, digest);
-            nodes.entry(key).and_modify(|node| {
-                node.finest_accuracy.deviation.vertical_m = QuantizedError(floor).cells() * pyramid.cell_m
-            });
-        }
-    }
-    let map = digest_of(&("map", pyramid.shape, lattices.last_key_value()));
-    Ok(if is_continuous {
-        LodMethod::Continuous { error_grids: lattices, vertex_file: map }
-    } else {
-        LodMethod::Nested { error_grids: lattices }
-    })
-}
-
-/// Stores a tile's lattice if the sink lacks it. Returns its name and its floor.
-fn lattice(
-    pyramid: &Pyramid,
-    nodes: &Nodes,
-    below: &Lattices,
-    key: TileKey,
-    (quantum, grain): (Quantization, u8),
-) -> Result<(Digest, QuantizedError)> {
-    let (shape, root, sink) = (pyramid.shape, pyramid.shape.root(), pyramid.tally.sink);
-    let near: Vec<TileKey> = ErrorGridBuilder::input_tiles(key).filter(|&source| shape.has_tile(source)).collect();
-    let is_open = |source: &TileKey| {
-        nodes.get(if source.level > root.level { &root } else { source }).is_none_or(|node| node.has_voids)
-    };
-    let is_ragged = ErrorGridBuilder::is_cut_by_raster_edge(shape, key) || near.iter().any(is_open);
-    let name = |source: TileKey| match key.level {
-        0 => nodes.get(&source).filter(|_| is_ragged || source == key).map(|node| node.grid),
-        _ => below.get(&source).copied(),
-    };
-    let sources: Vec<(TileKey, Digest)> = near.into_iter().filter_map(|source| Some((source, name(source)?))).collect();
-    let rest = (shape.cells() - key.origin()).min(glam::DVec2::splat(2.0 * key.side_cells()));
-    let digest = digest_of(&("lattice", key, rest, grain, is_ragged, &sources));
-    pyramid.tally.advance(work(key.level));
-    if sink.has(digest) {
-        let floor =
-            (key.level > 0).then(|| fetch(sink, digest, |bytes| ErrorGrid::decode(bytes, false))).transpose()?;
-        return Ok((digest, floor.map_or(QuantizedError(0), |lattice| lattice.finer_error)));
-    }
-    let mut window = ErrorGridBuilder::new(shape, key, pyramid.cell_m, is_ragged);
-    for (source, name) in sources {
-        match key.level {
-            0 => window.add_height_grid(source, &fetch(sink, name, height_codec::decode)?),
-            _ => window.add_error_grid(
-                source,
-                &stored(sink, nodes, source, name, is_ragged || source.ancestor(key.level) == key)?,
-            ),
-        }
-    }
-    let lattice = window.build(grain);
-    sink.put(digest, &lattice.encode(quantum)).map(|()| (digest, lattice.finer_error))
-}
-
-fn stored(sink: &dyn TileSink, nodes: &Nodes, key: TileKey, digest: Digest, with_heights: bool) -> Result<ErrorGrid> {
-    let lattice = fetch(sink, digest, |bytes| ErrorGrid::decode(bytes, with_heights))?;
-    match nodes.get(&key).filter(|_| with_heights && lattice.heights.is_none()) {
-        Some(node) => Ok(lattice.with_heights_of(&fetch(sink, node.grid, height_codec::decode)?)),
-        None => Ok(lattice),
-    }
-}
-
-/// Makes a continuous dataset's map from its tiles, if the sink lacks it.
-pub fn ensure_vertex_file(HeightTree { shape, nodes, method, .. }: &HeightTree, sink: &dyn TileSink) -> Result<()> {
-    match method {
-        LodMethod::Continuous { error_grids: lattices, vertex_file: map }
-            if sink.accepts_vertex_files() && !sink.has(*map) =>
-        {
-            write_map(*shape, nodes, lattices, *map, sink)
-        }
-        _ => Ok(()),
-    }
-}
-
-fn write_map(
-    shape: RasterShape,
-    nodes: &Nodes,
-    lattices: &Lattices,
-    digest: Digest,
-    sink: &dyn TileSink,
-) -> Result<()> {
-    let (layout, root) = (InterleavedQuadtree::new(shape), shape.root());
-    let leaves = nodes.keys().filter(|key| key.level == 0).count() as u64;
-    let path = sink.draft_vertex_file(digest, leaves * u64::from(TILE_CELLS * TILE_CELLS) * 9)?;
-    let failed = |cause: std::io::Error| {
-        Error::Cache(format!("cannot write {}: {cause}; make room in the cache", path.display()))
-    };
-    // Places that no vertex has stay holes in the file.
-    let file = File::options().read(true).write(true).create_new(true).open(&path).map_err(failed)?;
-    file.set_len(8 * VertexFileWriter::word_count(layout)).map_err(failed)?;
-    // SAFETY: the file is new, and nothing else has its name.
-    let mut map = unsafe { MmapMut::map_mut(&file) }.map_err(failed)?;
-    for (level, centres) in (0..=root.level + LEVELS_ABOVE_ROOT).flat_map(|level| [(level, false), (level, true)]) {
-        let tiles: Vec<_> = lattices.iter().filter(|(key, _)| key.level == level).collect();
-        for tiles in tiles.chunks(TILES_IN_MEMORY) {
-            let read = tiles.par_iter().map(|&(&key, &name)| Ok((key, stored(sink, nodes, key, name, true)?)));
-            let mut writer = VertexFileWriter { words: bytemuck::cast_slice_mut(&mut map), layout };
-            for (key, lattice) in read.collect::<Result<Vec<_>>>()? {
-                writer.add(key, &lattice, centres);
-                if centres && level == root.level + LEVELS_ABOVE_ROOT {
-                    writer.finish(root, &lattice);
-                }
+        let batches = subjobs::group_by_subtree(pyramid.writer.sink, keys).into_iter().map(to_batch).collect();
+        for grid in run_batches(batches)? {
+            digests.insert(grid.key, grid.digest);
+            if let Some(node) = nodes.get_mut(&grid.key) {
+                node.finest_accuracy.deviation.vertical_m = QuantizedError(grid.finer_error).cells() * pyramid.cell_m;
             }
-            // SAFETY: the mapping is of a file and shared, so it loses nothing, and no reference into it is left.
-            unsafe { map.unchecked_advise(UncheckedAdvice::DontNeed) }.map_err(failed)?;
         }
     }
-    file.sync_all().map_err(failed)?;
-    sink.put_vertex_file(digest, &path)
+    Ok(digests)
+}
+
+/// Runs one batch. `quantization` is that of the raster.
+pub fn bake_batch(
+    pyramid: &GridPyramid,
+    quantization: Quantization,
+    batch: &ErrorGridBatch,
+) -> Result<Vec<BakedErrorGrid>> {
+    batch.keys.par_iter().map(|&key| bake_error_grid(pyramid, quantization, batch, key)).collect()
+}
+
+/// Reads an error grid with its heights. At level 0 it stores none, and takes those of the tile's height grid.
+pub fn load_with_heights(sink: &dyn TileSink, nodes: &Nodes, key: TileKey, digest: Digest) -> Result<ErrorGrid> {
+    let grid = fetch(sink, digest, |bytes| ErrorGrid::decode(bytes, true))?;
+    match nodes.get(&key) {
+        Some(node) if grid.heights.is_none() => {
+            Ok(grid.with_heights_of(&fetch(sink, node.grid, height_codec::decode)?))
+        }
+        _ => Ok(grid),
+    }
+}
+
+fn load_without_heights(sink: &dyn TileSink, digest: Digest) -> Result<ErrorGrid> {
+    fetch(sink, digest, |bytes| ErrorGrid::decode(bytes, false))
+}
+
+/// The payloads from which one error grid is made.
+struct Inputs {
+    /// They are height grids at level 0, and error grids above.
+    payloads: Vec<(TileKey, Digest)>,
+    /// Whether a void or the raster's edge is near the tile, so that its neighbours' heights matter too.
+    is_ragged: bool,
+}
+
+impl Inputs {
+    fn find(shape: RasterShape, batch: &ErrorGridBatch, key: TileKey) -> Self {
+        let root = shape.root();
+        let tiles: Vec<TileKey> = ErrorGridBuilder::input_tiles(key).filter(|&tile| shape.has_tile(tile)).collect();
+        let has_voids = |&tile: &TileKey| {
+            let in_quadtree = if tile.level > root.level { root } else { tile };
+            batch.input_nodes.get(&in_quadtree).is_none_or(|node| node.has_voids)
+        };
+        let is_ragged = ErrorGridBuilder::is_cut_by_raster_edge(shape, key) || tiles.iter().any(has_voids);
+        let payload_of = |tile: TileKey| {
+            if key.level > 0 {
+                batch.input_grids.get(&tile).copied()
+            } else if is_ragged || tile == key {
+                batch.input_nodes.get(&tile).map(|node| node.grid)
+            } else {
+                None
+            }
+        };
+        Self { payloads: tiles.into_iter().filter_map(|tile| Some((tile, payload_of(tile)?))).collect(), is_ragged }
+    }
+}
+
+/// Stores a tile's error grid, unless the sink has it.
+fn bake_error_grid(
+    pyramid: &GridPyramid,
+    quantization: Quantization,
+    batch: &ErrorGridBatch,
+    key: TileKey,
+) -> Result<BakedErrorGrid> {
+    let sink = pyramid.writer.sink;
+    let Inputs { payloads, is_ragged } = Inputs::find(pyramid.shape, batch, key);
+    let cells_to_raster_end = (pyramid.shape.cells() - key.origin()).min(DVec2::splat(2.0 * key.side_cells()));
+    let digest = digest_of(&("lattice", key, cells_to_raster_end, batch.error_step, is_ragged, &payloads));
+    pyramid.writer.advance(tile_work(key.level));
+    if sink.has(digest) {
+        let finer_error = if key.level == 0 { 0 } else { load_without_heights(sink, digest)?.finer_error.0 };
+        return Ok(BakedErrorGrid { key, digest, finer_error });
+    }
+
+    let mut builder = ErrorGridBuilder::new(pyramid.shape, key, pyramid.cell_m, is_ragged);
+    for (tile, payload) in payloads {
+        if key.level == 0 {
+            builder.add_height_grid(tile, &fetch(sink, payload, height_codec::decode)?);
+        } else if is_ragged || tile.ancestor(key.level) == key {
+            builder.add_error_grid(tile, &load_with_heights(sink, &batch.input_nodes, tile, payload)?);
+        } else {
+            builder.add_error_grid(tile, &load_without_heights(sink, payload)?);
+        }
+    }
+    let grid = builder.build(batch.error_step);
+    sink.put(digest, &grid.encode(quantization))?;
+    Ok(BakedErrorGrid { key, digest, finer_error: grid.finer_error.0 })
 }

@@ -1,5 +1,8 @@
 //! Fills the voids of an elevation raster. `connectivity` finds those that are enclosed by ground, and `membrane`
 //! interpolates heights for them.
 
-pub mod connectivity;
-pub mod membrane;
+mod connectivity;
+mod membrane;
+
+pub use connectivity::{TileVoids, VoidLabels, find_outside_voids};
+pub use membrane::{CoarseSums, Membrane, block_sums};

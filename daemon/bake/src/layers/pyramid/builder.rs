@@ -1,187 +1,224 @@
-//! A layer's pyramid: the finest tiles from the source, and each coarser one from the tiles below it.
+//! Builds a layer's pyramid level by level, from the finest up, in batches that can run as sub-jobs.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use glam::{I64Vec2, USizeVec2};
-use parking_lot::Mutex;
+use glam::{DVec2, I64Vec2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use terrain::codec::DecodeError;
 use terrain::codec::image_codec::{GUTTER, TEXTURE_SIDE};
-use terrain::tile::{Digest, LayerTree, RasterShape, TILE_CELLS, TileKey};
+use terrain::tile::{Digest, LayerTree, TILE_CELLS, TileKey};
 
+use super::texel_rect::TexelRect;
+use super::texel_source::{FILTER_MARGIN, FINE_SIDE, TexelSource};
+use super::value_stats::ValueStats;
+use super::warp::{Warp, WarpBlock};
 use crate::error::Result;
-use crate::layers::pyramid::value_stats::Census;
-use crate::layers::pyramid::warp::{Piece, Warp, extend_edges, on_dataset};
-use crate::output::subjobs;
-use crate::output::subjobs::SubjobFn;
-use crate::output::tile_sink::{Tally, TileSink, digest_of, digest_with, fetch};
-use crate::raster::mosaic::Window;
+use crate::output::subjobs::{self, SubjobCost};
+use crate::output::{SubjobFn, TileSink, TileWriter, digest_of, digest_with_samples, fetch};
+use crate::raster::Window;
 
-/// Finer texels that halving may read beyond a tile's gutter.
-pub const MARGIN: usize = 8;
-/// Along the side of what a tile is halved from.
-pub const FINE_SIDE: usize = 2 * (TEXTURE_SIDE + MARGIN);
+/// The most values that a tile keeps in memory between digesting and resampling them. Round a pole one tile can take in
+/// very many pixels, and the rest are read a second time.
+const MAX_BUFFERED_VALUES: usize = 1 << 22;
+/// The finer texels from which a tile is downsampled, counted from the corner of its first child.
+const FINE_WINDOW: Window =
+    Window { corner: I64Vec2::splat(-((2 * GUTTER + FILTER_MARGIN) as i64)), size: I64Vec2::splat(FINE_SIDE as i64) };
 
-/// One kind of texel, with its filters and its codec.
-pub trait Texels: Sync {
-    type Texel: Copy;
-    const CLEAR: Self::Texel;
-    /// The most pixels of the source that a texel of the finest level spans.
-    const PIXELS: f64;
+type TileDigests = BTreeMap<TileKey, Digest>;
 
-    /// All that the tiles depend on besides the pixels.
-    fn settings(&self) -> Digest;
-    /// What reading adds to, if it counts the values.
-    fn census(&self) -> Option<&Mutex<Census>> {
-        None
-    }
-    /// The first plane is NaN where there is no data.
-    fn read(&self, window: Window) -> Result<Vec<f32>>;
-    fn resample(&self, piece: &Piece, planes: &[f32], tile: &mut [Self::Texel]);
-    /// From `FINE_SIDE` squared to `SIDE` squared.
-    fn halve(&self, fine: &[Self::Texel]) -> Vec<Self::Texel>;
-    fn encode(&self, tile: Vec<Self::Texel>) -> Vec<u8>;
-    /// `SIDE` squared, of which only those in `wanted` need be right.
-    fn decode(bytes: &[u8], wanted: Window) -> std::result::Result<Vec<Self::Texel>, DecodeError>;
+/// The result of baking a pyramid.
+pub struct BakedPyramid {
+    /// It is `None` if no tile has any data.
+    pub tree: Option<Arc<LayerTree>>,
+    /// The number of tiles that the sink lacked.
+    pub baked_tiles: u64,
 }
 
-type Tiles = BTreeMap<TileKey, Digest>;
-
-/// A part of the bake: some tiles of one level, with those that they are halved from unless they are the finest.
+/// A sub-job, which bakes some tiles of one level.
 #[derive(Serialize, Deserialize)]
 struct Batch {
     keys: Vec<TileKey>,
-    below: Option<Tiles>,
+    /// The tiles from which they are downsampled. It is `None` at the finest level.
+    finer_tiles: Option<TileDigests>,
 }
 
-/// A pyramid of any kind of texel.
-pub trait Draping {
-    /// Returns the tree, and how many tiles the sink lacked.
-    fn bake(&self, warp: &Warp, shape: RasterShape, sink: &dyn TileSink) -> Result<(LayerTree, u64)>;
-    /// Lets `serve` do parts of another's bake.
-    fn help(&self, warp: &Warp, shape: RasterShape, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn));
+#[derive(Serialize, Deserialize)]
+struct BatchOutput {
+    /// The batch's tiles, apart from those without data.
+    tiles: TileDigests,
+    /// The statistics of all that the machine has read.
+    stats: ValueStats,
 }
 
-impl<T: Texels> Draping for T {
-    fn bake(&self, warp: &Warp, shape: RasterShape, sink: &dyn TileSink) -> Result<(LayerTree, u64)> {
-        let mut keys = warp.tiles(T::PIXELS)?;
-        let tally = Tally::new(sink, keys.len() as u64 * 4 / 3);
-        let mut tree = LayerTree { finest_level: keys[0].level, ..LayerTree::default() };
-        for level in tree.finest_level..=shape.root().level {
-            let is_finest = level == tree.finest_level;
-            let batch = |keys: Vec<TileKey>| {
-                let below = || keys.iter().flat_map(|&key| inputs(&tree.tiles, key)).map(|(_, tile)| tile).collect();
-                Batch { below: (!is_finest).then(below), keys }
-            };
-            let batches = subjobs::groups(&tally, std::mem::take(&mut keys)).into_iter().map(batch).collect();
-            for (tiles, census) in
-                subjobs::share(&tally, batches, is_finest, |batch| make(self, warp, shape, batch, &tally))?
-            {
-                self.census().iter().for_each(|own| own.lock().include(&census));
-                keys.extend(tiles.keys().map(|key| key.ancestor(level + 1)));
-                tree.tiles.extend(tiles);
-            }
-            keys.sort_unstable();
-            keys.dedup();
-        }
-        Ok((tree, tally.baked()))
+/// Bakes all the levels of a layer on one dataset.
+pub fn bake<T: TexelSource>(texels: &T, warp: &Warp, sink: &dyn TileSink) -> Result<BakedPyramid> {
+    let mut keys = warp.finest_tiles(T::MAX_PIXELS_PER_TEXEL)?;
+    // The coarser levels add a third to the tiles of the finest.
+    let builder = PyramidBuilder { texels, warp, writer: TileWriter::new(sink, keys.len() as u64 * 4 / 3) };
+    let mut tree = LayerTree { finest_level: keys[0].level, ..LayerTree::default() };
+    for level in tree.finest_level..=warp.dataset_shape().root().level {
+        let finer_tiles = (level > tree.finest_level).then_some(&tree.tiles);
+        let tiles = builder.bake_level(keys, finer_tiles)?;
+        keys = tiles.keys().map(|key| key.ancestor(level + 1)).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        tree.tiles.extend(tiles);
     }
-
-    fn help(&self, warp: &Warp, shape: RasterShape, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)) {
-        let tally = Tally::new(sink, u32::MAX.into());
-        serve(&|part| subjobs::answer(&tally, part, |batch| make(self, warp, shape, batch, &tally)));
-    }
+    let tree = (!tree.tiles.is_empty()).then(|| Arc::new(tree));
+    Ok(BakedPyramid { tree, baked_tiles: builder.writer.counts().baked_tiles })
 }
 
-fn make<T: Texels>(
-    texels: &T,
-    warp: &Warp,
-    shape: RasterShape,
-    batch: Batch,
-    tally: &Tally,
-) -> Result<(Tiles, Census)> {
-    let one = |&key: &TileKey| {
-        let digest = match &batch.below {
-            None => finest(texels, warp, shape, key, tally)?,
-            Some(below) => Some(parent(texels, below, shape, key, tally)?),
-        };
-        tally.advance(1);
-        Ok(digest.map(|digest| (key, digest)))
-    };
-    let tiles = batch.keys.par_iter().map(one).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-    Ok((tiles, texels.census().map_or_else(Census::default, |census| census.lock().clone())))
+/// Gives `serve` the function that runs a batch of another machine's bake.
+pub fn serve_subjobs(texels: &impl TexelSource, warp: &Warp, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)) {
+    // A worker does not know the total, and a huge one keeps it from reporting progress.
+    let builder = PyramidBuilder { texels, warp, writer: TileWriter::new(sink, u32::MAX.into()) };
+    serve(&|subjob| subjobs::run_encoded(&builder.writer, subjob, |batch| builder.bake_batch(batch)));
 }
 
-/// The children, and the ring of tiles around them that the gutter and the filter reach into. Each has its step from the
-/// first child.
-fn inputs(tiles: &Tiles, key: TileKey) -> impl Iterator<Item = (I64Vec2, (TileKey, Digest))> {
-    (0..16).map(|i| I64Vec2::new(i % 4 - 1, i / 4 - 1)).filter_map(move |step| {
-        let below = key.children()[0].neighbour(step.x as i32, step.y as i32)?;
-        Some((step, (below, *tiles.get(&below)?)))
-    })
+struct PyramidBuilder<'a, T> {
+    texels: &'a T,
+    warp: &'a Warp,
+    writer: TileWriter<'a>,
 }
 
-fn finest<T: Texels>(
-    texels: &T,
-    warp: &Warp,
-    shape: RasterShape,
+/// A block of a finest tile that has data, with its pixels if they fit in memory.
+struct BlockInput {
+    block: WarpBlock,
+    planes: Option<Vec<f32>>,
+}
+
+/// A finer tile that a coarser one is downsampled from.
+struct FinerTile {
     key: TileKey,
-    tally: &Tally,
-) -> Result<Option<Digest>> {
-    let (mut inputs, mut digests, mut held) = (Vec::new(), Vec::new(), 0);
-    for piece in warp.pieces(key)? {
-        let planes = texels.read(piece.window)?;
-        if planes[..piece.window.area()].iter().any(|value| !value.is_nan()) {
-            digests.push(digest_with(&piece, &planes));
-            // Round a pole one tile can take in very many pixels. Those are read a second time.
-            held += planes.len();
-            inputs.push((piece, (held < 1 << 22).then_some(planes)));
-        }
-    }
-    if inputs.is_empty() {
-        return Ok(None);
-    }
-    let digest = digest_of(&(texels.settings(), on_dataset(shape, key), digests));
-    tally.ensure(digest, || {
-        let mut tile = vec![T::CLEAR; TEXTURE_SIDE * TEXTURE_SIDE];
-        for (piece, planes) in inputs {
-            texels.resample(&piece, &planes.map_or_else(|| texels.read(piece.window), Ok)?, &mut tile);
-        }
-        extend_edges(&mut tile, on_dataset(shape, key));
-        Ok(texels.encode(tile))
-    })?;
-    Ok(Some(digest))
+    digest: Digest,
+    /// The tile's offset from the coarser tile's first child, in tiles.
+    offset: I64Vec2,
 }
 
-fn parent<T: Texels>(texels: &T, below: &Tiles, shape: RasterShape, key: TileKey, tally: &Tally) -> Result<Digest> {
-    let inputs: Vec<(I64Vec2, Digest)> = inputs(below, key).map(|(step, (_, digest))| (step, digest)).collect();
-    let whole =
-        Window { corner: I64Vec2::splat(-((2 * GUTTER + MARGIN) as i64)), size: I64Vec2::splat(FINE_SIDE as i64) };
-    let on_raster = [-key.origin(), shape.cells() - key.origin()].map(|cells| {
-        let texels = (cells / key.texel_cells() * 2.0).ceil().as_i64vec2() - whole.corner;
-        texels.clamp(I64Vec2::ZERO, whole.size).as_usizevec2()
-    });
-    let digest = digest_of(&(texels.settings(), on_raster, &inputs));
-    tally.ensure(digest, || {
-        let mut fine = vec![T::CLEAR; FINE_SIDE * FINE_SIDE];
-        for (step, digest) in inputs {
-            let own = Window { corner: step * i64::from(TILE_CELLS), size: I64Vec2::splat(TILE_CELLS.into()) };
-            let stored = Window { corner: own.corner - GUTTER as i64, size: I64Vec2::splat(TEXTURE_SIDE as i64) };
-            let Some(shared) = own.shared_with(whole) else { continue };
-            let wanted = Window { corner: shared.corner - stored.corner, ..shared };
-            let (tile, width) = (fetch(tally.sink, digest, |bytes| T::decode(bytes, wanted))?, shared.size.x as usize);
-            for (to, from) in shared.rows_in(whole).zip(shared.rows_in(stored)) {
+impl<T: TexelSource> PyramidBuilder<'_, T> {
+    /// Bakes the tiles of one level, from the source if there are no `finer_tiles`.
+    fn bake_level(&self, keys: Vec<TileKey>, finer_tiles: Option<&TileDigests>) -> Result<TileDigests> {
+        let to_batch = |keys: Vec<TileKey>| {
+            let needed_of = |all: &TileDigests| {
+                keys.iter().flat_map(|&key| downsampling_inputs(all, key)).map(|tile| (tile.key, tile.digest)).collect()
+            };
+            Batch { finer_tiles: finer_tiles.map(needed_of), keys }
+        };
+        let batches = subjobs::group_by_subtree(self.writer.sink, keys).into_iter().map(to_batch).collect();
+        let cost = if finer_tiles.is_none() { SubjobCost::Heavy } else { SubjobCost::Light };
+        let mut tiles = TileDigests::new();
+        for output in subjobs::run_all(&self.writer, batches, cost, |batch| self.bake_batch(batch))? {
+            if let Some(stats) = self.texels.stats() {
+                stats.lock().merge(&output.stats);
+            }
+            tiles.extend(output.tiles);
+        }
+        Ok(tiles)
+    }
+
+    fn bake_batch(&self, batch: Batch) -> Result<BatchOutput> {
+        let bake_tile = |&key: &TileKey| {
+            let digest = match &batch.finer_tiles {
+                None => self.bake_finest_tile(key)?,
+                Some(finer_tiles) => Some(self.bake_coarser_tile(key, finer_tiles)?),
+            };
+            self.writer.advance(1);
+            Ok(digest.map(|digest| (key, digest)))
+        };
+        let tiles: Vec<Option<(TileKey, Digest)>> = batch.keys.par_iter().map(bake_tile).collect::<Result<_>>()?;
+        let stats = self.texels.stats().map(|stats| stats.lock().clone()).unwrap_or_default();
+        Ok(BatchOutput { tiles: tiles.into_iter().flatten().collect(), stats })
+    }
+
+    /// Resamples a tile from the source, unless the sink has it. Returns its digest, or `None` if it has no data.
+    fn bake_finest_tile(&self, key: TileKey) -> Result<Option<Digest>> {
+        let mut inputs = Vec::new();
+        let mut block_digests = Vec::new();
+        let mut value_count = 0;
+        for block in self.warp.blocks(key)? {
+            let planes = self.texels.read(block.window)?;
+            let has_data = planes[..block.window.area()].iter().any(|value| !value.is_nan());
+            if has_data {
+                block_digests.push(digest_with_samples(&block, &planes));
+                value_count += planes.len();
+                inputs.push(BlockInput { block, planes: (value_count < MAX_BUFFERED_VALUES).then_some(planes) });
+            }
+        }
+        if inputs.is_empty() {
+            return Ok(None);
+        }
+        let on_dataset = TexelRect::on_dataset(self.warp.dataset_shape(), key);
+        let digest = digest_of(&(self.texels.settings_digest(), on_dataset, block_digests));
+        self.writer.put_if_absent(digest, || {
+            let mut tile = vec![T::EMPTY; TEXTURE_SIDE * TEXTURE_SIDE];
+            for BlockInput { block, planes } in inputs {
+                let planes = match planes {
+                    Some(planes) => planes,
+                    None => self.texels.read(block.window)?,
+                };
+                self.texels.resample(&block, &planes, &mut tile);
+            }
+            on_dataset.extend_edges::<TEXTURE_SIDE, _>(&mut tile);
+            Ok(self.texels.encode(tile))
+        })?;
+        Ok(Some(digest))
+    }
+
+    /// Downsamples a tile from the level below, unless the sink has it. Returns its digest.
+    fn bake_coarser_tile(&self, key: TileKey, finer_tiles: &TileDigests) -> Result<Digest> {
+        let inputs = downsampling_inputs(finer_tiles, key);
+        let fine_texel = |cells_from_origin: DVec2| {
+            let texel = (cells_from_origin / key.texel_cells() * 2.0).ceil().as_i64vec2() - FINE_WINDOW.corner;
+            texel.clamp(I64Vec2::ZERO, FINE_WINDOW.size).as_usizevec2()
+        };
+        let on_dataset = TexelRect {
+            start: fine_texel(-key.origin()),
+            end: fine_texel(self.warp.dataset_shape().cells() - key.origin()),
+        };
+        let digests_by_offset: Vec<(I64Vec2, Digest)> = inputs.iter().map(|tile| (tile.offset, tile.digest)).collect();
+        let digest = digest_of(&(self.texels.settings_digest(), on_dataset, digests_by_offset));
+        self.writer.put_if_absent(digest, || {
+            let mut fine = self.assemble_fine_texels(&inputs)?;
+            on_dataset.extend_edges::<FINE_SIDE, _>(&mut fine);
+            Ok(self.texels.encode(self.texels.downsample(&fine)))
+        })?;
+        Ok(digest)
+    }
+
+    /// Copies the texels of finer tiles, without their gutters, into `FINE_WINDOW`.
+    fn assemble_fine_texels(&self, inputs: &[FinerTile]) -> Result<Vec<T::Texel>> {
+        let mut fine = vec![T::EMPTY; FINE_SIDE * FINE_SIDE];
+        for input in inputs {
+            let interior =
+                Window { corner: input.offset * i64::from(TILE_CELLS), size: I64Vec2::splat(TILE_CELLS.into()) };
+            let with_gutter =
+                Window { corner: interior.corner - GUTTER as i64, size: I64Vec2::splat(TEXTURE_SIDE as i64) };
+            let Some(overlap) = interior.intersection(FINE_WINDOW) else { continue };
+            let tile =
+                fetch(self.writer.sink, input.digest, |bytes| T::decode(bytes, overlap.relative_to(with_gutter)))?;
+            let width = overlap.size.x as usize;
+            for (to, from) in overlap.row_starts_in(FINE_WINDOW).zip(overlap.row_starts_in(with_gutter)) {
                 fine[to..][..width].copy_from_slice(&tile[from..][..width]);
             }
         }
-        if on_raster != [USizeVec2::ZERO, USizeVec2::splat(FINE_SIDE)] {
-            for i in 0..fine.len() {
-                let from = USizeVec2::new(i % FINE_SIDE, i / FINE_SIDE).clamp(on_raster[0], on_raster[1] - 1);
-                fine[i] = fine[from.y * FINE_SIDE + from.x];
+        Ok(fine)
+    }
+}
+
+/// Returns those that exist of a tile's children, and of the ring around them that the gutter and the filter reach
+/// into.
+fn downsampling_inputs(finer_tiles: &TileDigests, key: TileKey) -> Vec<FinerTile> {
+    let first_child = key.children()[0];
+    let mut inputs = Vec::new();
+    for dy in -1..=2 {
+        for dx in -1..=2 {
+            if let Some(key) = first_child.neighbour(dx, dy)
+                && let Some(&digest) = finer_tiles.get(&key)
+            {
+                inputs.push(FinerTile { key, digest, offset: I64Vec2::new(dx.into(), dy.into()) });
             }
         }
-        Ok(texels.encode(texels.halve(&fine)))
-    })?;
-    Ok(digest)
+    }
+    inputs
 }

@@ -1,167 +1,262 @@
-//! Where each texel of a dataset's tiles lies in a layer's raster.
+//! Finds where each texel of a dataset's tiles lies in a layer's raster.
+//!
+//! Transforming every texel would be slow, so a tile is split into blocks until bilinear interpolation of each block's
+//! corners is accurate enough.
 
-use glam::{DMat2, DVec2, I64Vec2, USizeVec2};
+use glam::{DMat2, DVec2, USizeVec2};
 use parking_lot::Mutex;
+use serde::Serialize;
 use terrain::codec::image_codec::{GUTTER, TEXTURE_SIDE};
 use terrain::geometry::rect::{Rect, bounding_rect, grid_points};
-use terrain::tile::{DEEPEST_LEVEL, TileKey};
+use terrain::tile::{DEEPEST_LEVEL, RasterShape, TileKey};
 
+use super::texel_rect::TexelRect;
 use crate::error::{Error, Result};
-use crate::geo::grid::{Grid, Regrid};
-use crate::raster::mosaic::Window;
+use crate::geo::{Grid, GridTransform};
+use crate::raster::Window;
 
-/// How far from its true place a texel may be taken, in the layer's pixels.
-const TOLERANCE: f64 = 0.05;
-/// The most pixels read at once.
-const MOST_PIXELS: usize = 1 << 20;
-const MOST_TILES: u64 = 20_000_000;
-/// Pixels that a filter reads beyond the one that it is centred in.
-const REACH: i64 = 3;
+/// How far from its true position a texel may be sampled, in the layer's pixels. It trades accuracy for fewer blocks.
+const MAX_ERROR_PIXELS: f64 = 0.05;
+/// The most pixels that are read for one block.
+const MAX_BLOCK_PIXELS: usize = 1 << 20;
+/// The most tiles in the finest level of a layer.
+const MAX_TILES: u64 = 20_000_000;
+/// How many pixels a resampling filter reads beyond the one that it is centred in.
+const FILTER_RADIUS_PIXELS: i64 = 3;
+/// The overlap of two grids is found from this many points along each axis.
+const OVERLAP_POINTS_PER_AXIS: usize = 65;
+/// A number of pixels that is beyond any raster, and is still exact as an integer.
+const FAR_PIXELS: f64 = 1e9;
 
-/// A rectangle of a tile's texels, over which the way to the layer is bilinear.
-#[derive(Clone, Copy, Debug, serde::Serialize)]
-pub struct Piece {
-    pub corner: USizeVec2,
+/// A rectangle of a tile's texels, over which the mapping to the layer's pixels is bilinear. It goes into the tile's
+/// digest.
+///
+/// Its positions are in pixels, counted from the centre of its window's first pixel.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct WarpBlock {
+    /// The first texel in the tile.
+    corner: USizeVec2,
+    /// The numbers of columns and rows of texels.
     pub size: USizeVec2,
-    /// The pixels that it reads, all within the layer.
+    /// The pixels that the block reads, which are all within the layer.
     pub window: Window,
-    /// The places of its corner texels, in reading order, counted from the centre of the window's first pixel.
-    places: [DVec2; 4],
-    /// The layer's outer edges, counted in the same way.
-    pub edges: Rect,
+    /// The positions of the corner texels, in row-major order.
+    corner_positions: [DVec2; 4],
+    /// The positions of the layer's outer edges.
+    pub layer_edges: Rect,
 }
 
-impl Piece {
-    /// For each row of texels: its first index in the tile, its first place, and the step between places.
-    pub fn rows(&self) -> impl Iterator<Item = (usize, DVec2, DVec2)> {
-        let ([a, b, c, d], steps) =
-            (self.places, self.size.saturating_sub(USizeVec2::ONE).max(USizeVec2::ONE).as_dvec2());
+/// One row of a block's texels.
+pub struct WarpRow {
+    /// The index of the row's first texel in the tile.
+    pub first_index: usize,
+    first_position: DVec2,
+    /// The step from one texel to the next, in pixels.
+    pub step: DVec2,
+}
+
+impl WarpRow {
+    /// Returns the position of the row's `i`th texel, in the pixels of the block's window.
+    #[inline(always)]
+    pub fn position(&self, i: usize) -> DVec2 {
+        self.first_position + self.step * i as f64
+    }
+}
+
+impl WarpBlock {
+    /// Returns the block's rows, from top to bottom.
+    pub fn rows(&self) -> impl Iterator<Item = WarpRow> {
+        let [top_left, top_right, bottom_left, bottom_right] = self.corner_positions;
+        let step_counts = self.size.saturating_sub(USizeVec2::ONE).max(USizeVec2::ONE).as_dvec2();
         (0..self.size.y).map(move |y| {
-            let (left, right) = (a.lerp(c, y as f64 / steps.y), b.lerp(d, y as f64 / steps.y));
-            ((self.corner.y + y) * TEXTURE_SIDE + self.corner.x, left, (right - left) / steps.x)
+            let fraction = y as f64 / step_counts.y;
+            let left = top_left.lerp(bottom_left, fraction);
+            let right = top_right.lerp(bottom_right, fraction);
+            WarpRow {
+                first_index: (self.corner.y + y) * TEXTURE_SIDE + self.corner.x,
+                first_position: left,
+                step: (right - left) / step_counts.x,
+            }
         })
     }
 }
 
-pub struct Warp<'a> {
-    dataset: &'a Grid,
-    layer: &'a Grid,
-    /// From the dataset to the layer; as many as there have been threads at once.
-    spare: Mutex<Vec<Regrid>>,
-    /// The part of the dataset that the layer may cover.
-    reach: Rect,
-    /// The most pixels of the layer along a cell of the dataset.
+/// The mapping from the tiles of a dataset to the raster of a layer. Any thread may use it.
+pub struct Warp {
+    dataset: Grid,
+    layer: Grid,
+    /// A pool of transforms from the dataset to the layer, which grows to the number of threads that work at once.
+    idle_transforms: Mutex<Vec<GridTransform>>,
+    /// The part of the dataset's grid that the layer may cover.
+    covered_rect: Rect,
+    /// The number of the layer's pixels along a cell of the dataset, on the axis that has more.
     pixels_per_cell: f64,
 }
 
-impl<'a> Warp<'a> {
-    /// `None` if the layer lies wholly beside the dataset.
-    pub fn new(dataset: &'a Grid, layer: &'a Grid) -> Result<Option<Self>> {
-        const POINTS: usize = 65;
-        let (there, back) = (Regrid::new(dataset, layer)?, Regrid::new(layer, dataset)?);
-        let (cells, edges) = (dataset.shape.cells(), [DVec2::splat(-0.5), layer.shape.cells() + 0.5]);
-        let carried = |regrid: &Regrid, mut points: Vec<DVec2>| {
-            regrid.apply(&mut points);
-            points
-        };
-        // Either may be far smaller than the other, so points of each are tried on the other.
-        let mut points = carried(&back, grid_points(edges, POINTS));
-        points.retain(|at| at.is_finite());
-        let [low, high] = bounding_rect(points.iter().copied());
-        points.extend(grid_points([DVec2::ZERO, cells], POINTS));
-        points.extend(grid_points([low.max(DVec2::ZERO).min(cells), high.max(DVec2::ZERO).min(cells)], POINTS));
-        let within = |at: DVec2, [low, high]: Rect| at.cmpge(low - 1e-3).all() && at.cmple(high + 1e-3).all();
-        let places = carried(&there, points.clone());
-        let shared: Vec<(DVec2, DVec2)> = points
-            .into_iter()
-            .zip(places)
-            .filter(|&(at, place)| dataset.shape.contains(at) && within(place, edges))
-            .collect();
-        let [low, high] = bounding_rect(shared.iter().map(|(at, _)| *at));
+/// A point that lies on both grids.
+struct SharedPoint {
+    in_dataset: DVec2,
+    in_layer: DVec2,
+}
 
-        let nudge = (high - low).max_element().clamp(1e-3, 1e3) / 1e3;
-        let [across, down] =
-            [DVec2::X, DVec2::Y].map(|axis| carried(&there, shared.iter().map(|(at, _)| *at + axis * nudge).collect()));
-        let steps = shared
-            .iter()
-            .enumerate()
-            .map(|(i, (_, place))| DMat2::from_cols(across[i] - place, down[i] - place) / nudge);
-        let mut scales: Vec<f64> =
-            steps.filter(DMat2::is_finite).map(|step| step.x_axis.length().max(step.y_axis.length())).collect();
-        scales.sort_by(f64::total_cmp);
-        let Some(&pixels_per_cell) = scales.get(scales.len() / 2) else { return Ok(None) };
-        let margin = (high - low).max_element() / 16.0;
-        let reach = [(low - margin).max(DVec2::ZERO), (high + margin).min(cells)];
-        Ok(Some(Self { dataset, layer, spare: vec![there].into(), reach, pixels_per_cell }))
+impl Warp {
+    /// Returns `None` if the layer lies wholly outside the dataset.
+    pub fn new(dataset: Grid, layer: Grid) -> Result<Option<Self>> {
+        let layer_from_dataset = GridTransform::new(&dataset, &layer)?;
+        let dataset_from_layer = GridTransform::new(&layer, &dataset)?;
+        let shared = shared_points(dataset.shape, layer.shape, &layer_from_dataset, &dataset_from_layer);
+        let [min, max] = bounding_rect(shared.iter().map(|point| point.in_dataset));
+        let extent_cells = (max - min).max_element();
+        let Some(pixels_per_cell) = median_pixels_per_cell(&shared, extent_cells, &layer_from_dataset) else {
+            return Ok(None);
+        };
+        let margin_cells = extent_cells / 16.0;
+        let covered_rect = [(min - margin_cells).max(DVec2::ZERO), (max + margin_cells).min(dataset.shape.cells())];
+        let idle_transforms = Mutex::new(vec![layer_from_dataset]);
+        Ok(Some(Self { dataset, layer, idle_transforms, covered_rect, pixels_per_cell }))
     }
 
-    /// The tiles, in reading order, of the coarsest level whose texels span at most `pixels` of the layer's.
-    pub fn tiles(&self, pixels: f64) -> Result<Vec<TileKey>> {
+    pub fn dataset_shape(&self) -> RasterShape {
+        self.dataset.shape
+    }
+
+    /// Returns the tiles that the layer may cover, in row-major order. They are of the coarsest level whose texels span
+    /// at most `max_pixels_per_texel`.
+    pub fn finest_tiles(&self, max_pixels_per_texel: f64) -> Result<Vec<TileKey>> {
         let shape = self.dataset.shape;
-        // A hair over the bound is not worth four times the tiles.
-        let level =
-            ((1.02 * pixels / self.pixels_per_cell).log2().floor() as i8).clamp(DEEPEST_LEVEL, shape.root().level);
-        let margin = GUTTER as f64 * 2f64.powi(level.into());
-        let [first, last] = [self.reach[0] - margin, self.reach[1] + margin].map(|at| shape.tile_at(at, level));
-        if u64::from(last.x - first.x + 1) * u64::from(last.y - first.y + 1) > MOST_TILES {
-            return Err(Error::Source(format!("it makes more than {MOST_TILES} tiles; split it into several layers")));
+        // Two percent over the bound is allowed, since avoiding that is not worth four times the tiles.
+        let max_texel_cells = 1.02 * max_pixels_per_texel / self.pixels_per_cell;
+        let level = (max_texel_cells.log2().floor() as i8).clamp(DEEPEST_LEVEL, shape.root().level);
+        let gutter_cells = GUTTER as f64 * 2f64.powi(level.into());
+        let [min, max] = self.covered_rect;
+        let first = shape.tile_at(min - gutter_cells, level);
+        let last = shape.tile_at(max + gutter_cells, level);
+        if u64::from(last.x - first.x + 1) * u64::from(last.y - first.y + 1) > MAX_TILES {
+            return Err(Error::Source(format!("it makes more than {MAX_TILES} tiles; split it into several layers")));
         }
         Ok((first.y..=last.y).flat_map(|y| (first.x..=last.x).map(move |x| TileKey { level, x, y })).collect())
     }
 
-    /// The pieces of a tile that the layer may cover. They leave out the texels beyond the dataset's edge.
-    pub fn pieces(&self, key: TileKey) -> Result<Vec<Piece>> {
-        let spare = self.spare.lock().pop();
-        let regrid = spare.map_or_else(|| Regrid::new(self.dataset, self.layer), Ok)?;
-        let [first, end] = on_dataset(self.dataset.shape, key);
-        let (mut pieces, mut waiting) = (Vec::new(), vec![(first, end - first)]);
-        let whole = Window { corner: I64Vec2::ZERO, size: self.layer.shape.cells().as_i64vec2() + 1 };
-        while let Some((corner, size)) = waiting.pop() {
-            let centre = |texel: USizeVec2| key.origin() + (texel.as_dvec2() + 0.5 - GUTTER as f64) * key.texel_cells();
-            let mut points = grid_points([centre(corner), centre(corner + size - 1)], 3);
-            regrid.apply(&mut points);
-            let places = [0, 2, 6, 8].map(|i| points[i]);
-            let guess = |i: usize| {
-                let [top, bottom] = [0, 2].map(|row| places[row].lerp(places[row + 1], (i % 3) as f64 / 2.0));
-                top.lerp(bottom, (i / 3) as f64 / 2.0)
-            };
-            let [low, high] =
-                bounding_rect(places).map(|at| at.clamp(DVec2::splat(-1e9), DVec2::splat(1e9)).floor().as_i64vec2());
-            let window = Window { corner: low - REACH, size: high - low + 2 * REACH + 2 }.shared_with(whole);
-            let straight = (0..9).all(|i| guess(i).distance(points[i]) < TOLERANCE);
-            if straight && window.is_none_or(|window| window.area() <= MOST_PIXELS) {
-                pieces.extend(window.map(|window| {
-                    let origin = window.corner.as_dvec2();
-                    let endless = DVec2::from(self.layer.spans_the_earth().map(|spans| if spans { 1e9 } else { 0.0 }));
-                    let edges = [-0.5 - origin - endless, whole.size.as_dvec2() - 0.5 - origin + endless];
-                    Piece { corner, size, window, places: places.map(|place| place - origin), edges }
-                }));
-            } else if size != USizeVec2::ONE && points.iter().any(|at| at.is_finite()) {
-                let axis = if size.x > size.y { USizeVec2::X } else { USizeVec2::Y };
-                let half = size / 2 * axis;
-                waiting.extend([(corner + half, size - half), (corner, size - size * axis + half)]);
+    /// Splits a tile into the blocks that the layer may cover. They leave out the texels beyond the dataset's edge.
+    pub fn blocks(&self, key: TileKey) -> Result<Vec<WarpBlock>> {
+        let idle = self.idle_transforms.lock().pop();
+        let transform = match idle {
+            Some(transform) => transform,
+            None => GridTransform::new(&self.dataset, &self.layer)?,
+        };
+        let grid_position =
+            |texel: USizeVec2| key.origin() + (texel.as_dvec2() + 0.5 - GUTTER as f64) * key.texel_cells();
+        let mut blocks = Vec::new();
+        let mut stack = vec![TexelRect::on_dataset(self.dataset.shape, key)];
+        while let Some(rect) = stack.pop() {
+            let probes = transform.apply(grid_points([grid_position(rect.start), grid_position(rect.end - 1)], 3));
+            let corners = [probes[0], probes[2], probes[6], probes[8]];
+            let window = self.window_around(corners);
+            if is_bilinear(corners, &probes) && window.is_none_or(|window| window.area() <= MAX_BLOCK_PIXELS) {
+                if let Some(window) = window {
+                    blocks.push(self.block(rect, corners, window));
+                }
+            } else if rect.end - rect.start != USizeVec2::ONE && probes.iter().any(|probe| probe.is_finite()) {
+                let (first_half, second_half) = split_longer_side(rect);
+                stack.extend([second_half, first_half]);
             }
         }
-        self.spare.lock().push(regrid);
-        Ok(pieces)
+        self.idle_transforms.lock().push(transform);
+        Ok(blocks)
     }
-}
 
-/// The first of a tile's texels that lie on the dataset, gutter included, and the end of them.
-pub fn on_dataset(shape: terrain::tile::RasterShape, key: TileKey) -> [USizeVec2; 2] {
-    let texel = |at: DVec2| {
-        ((at - key.origin()) / key.texel_cells() + GUTTER as f64).clamp(DVec2::ZERO, DVec2::splat(TEXTURE_SIDE as f64))
-    };
-    let first = texel(DVec2::ZERO).as_usizevec2();
-    [first, texel(shape.cells()).round().as_usizevec2().max(USizeVec2::splat(GUTTER + 1))]
-}
+    /// Returns the layer's pixels that a filter reads between four positions, or `None` if there are none.
+    fn window_around(&self, corners: [DVec2; 4]) -> Option<Window> {
+        let far = DVec2::splat(FAR_PIXELS);
+        let [min, max] = bounding_rect(corners).map(|position| position.clamp(-far, far).floor().as_i64vec2());
+        let window = Window { corner: min - FILTER_RADIUS_PIXELS, size: max - min + 2 * FILTER_RADIUS_PIXELS + 2 };
+        window.intersection(Window::covering(self.layer.shape))
+    }
 
-/// Repeats the texels on the dataset's edge outward, so that filtering does not fade the edge.
-pub fn extend_edges<T: Copy>(texels: &mut [T], [first, end]: [USizeVec2; 2]) {
-    if (first, end) != (USizeVec2::ZERO, USizeVec2::splat(TEXTURE_SIDE)) {
-        for i in 0..TEXTURE_SIDE * TEXTURE_SIDE {
-            let from = USizeVec2::new(i % TEXTURE_SIDE, i / TEXTURE_SIDE).clamp(first, end - 1);
-            texels[i] = texels[from.y * TEXTURE_SIDE + from.x];
+    fn block(&self, rect: TexelRect, corners: [DVec2; 4], window: Window) -> WarpBlock {
+        let origin = window.corner.as_dvec2();
+        let layer_size = Window::covering(self.layer.shape).size.as_dvec2();
+        // A layer has no edge along an axis on which it spans the whole Earth.
+        let extension = DVec2::select(self.layer.spans_the_earth(), DVec2::splat(FAR_PIXELS), DVec2::ZERO);
+        WarpBlock {
+            corner: rect.start,
+            size: rect.end - rect.start,
+            window,
+            corner_positions: corners.map(|position| position - origin),
+            layer_edges: [-0.5 - origin - extension, layer_size - 0.5 - origin + extension],
         }
     }
+}
+
+/// Samples the overlap of two grids. Either may be far smaller than the other, so points of each are tried on the
+/// other.
+fn shared_points(
+    dataset: RasterShape,
+    layer: RasterShape,
+    layer_from_dataset: &GridTransform,
+    dataset_from_layer: &GridTransform,
+) -> Vec<SharedPoint> {
+    let layer_min = DVec2::splat(-0.5);
+    let layer_max = layer.cells() + 0.5;
+    let mut candidates = dataset_from_layer.apply(grid_points([layer_min, layer_max], OVERLAP_POINTS_PER_AXIS));
+    candidates.retain(|position| position.is_finite());
+    let layer_bounds = bounding_rect(candidates.iter().copied());
+    let clamped_layer_bounds = layer_bounds.map(|corner| corner.max(DVec2::ZERO).min(dataset.cells()));
+    candidates.extend(grid_points([DVec2::ZERO, dataset.cells()], OVERLAP_POINTS_PER_AXIS));
+    candidates.extend(grid_points(clamped_layer_bounds, OVERLAP_POINTS_PER_AXIS));
+
+    let is_on_layer =
+        |position: DVec2| position.cmpge(layer_min - 1e-3).all() && position.cmple(layer_max + 1e-3).all();
+    let layer_positions = layer_from_dataset.apply(candidates.clone());
+    let mut shared = Vec::new();
+    for (in_dataset, in_layer) in candidates.into_iter().zip(layer_positions) {
+        if dataset.contains(in_dataset) && is_on_layer(in_layer) {
+            shared.push(SharedPoint { in_dataset, in_layer });
+        }
+    }
+    shared
+}
+
+/// Estimates the mapping's scale by finite differences at each shared point, and returns the median.
+fn median_pixels_per_cell(
+    shared: &[SharedPoint],
+    extent_cells: f64,
+    layer_from_dataset: &GridTransform,
+) -> Option<f64> {
+    let step_cells = extent_cells.clamp(1e-3, 1e3) / 1e3;
+    let stepped_along = |axis: DVec2| {
+        layer_from_dataset.apply(shared.iter().map(|point| point.in_dataset + axis * step_cells).collect())
+    };
+    let stepped_x = stepped_along(DVec2::X);
+    let stepped_y = stepped_along(DVec2::Y);
+    let mut scales = Vec::new();
+    for (i, point) in shared.iter().enumerate() {
+        let jacobian = DMat2::from_cols(stepped_x[i] - point.in_layer, stepped_y[i] - point.in_layer) / step_cells;
+        if jacobian.is_finite() {
+            scales.push(jacobian.x_axis.length().max(jacobian.y_axis.length()));
+        }
+    }
+    scales.sort_by(f64::total_cmp);
+    scales.get(scales.len() / 2).copied()
+}
+
+/// Returns whether interpolating four corners gives a 3 x 3 grid of transformed points accurately enough.
+fn is_bilinear([top_left, top_right, bottom_left, bottom_right]: [DVec2; 4], probes: &[DVec2]) -> bool {
+    probes.iter().enumerate().all(|(i, &probe)| {
+        let fraction = DVec2::new((i % 3) as f64, (i / 3) as f64) / 2.0;
+        let top = top_left.lerp(top_right, fraction.x);
+        let bottom = bottom_left.lerp(bottom_right, fraction.x);
+        top.lerp(bottom, fraction.y).distance(probe) < MAX_ERROR_PIXELS
+    })
+}
+
+fn split_longer_side(rect: TexelRect) -> (TexelRect, TexelRect) {
+    let size = rect.end - rect.start;
+    let axis = if size.x > size.y { 0 } else { 1 };
+    let middle = rect.start[axis] + size[axis] / 2;
+    let mut first_half = rect;
+    let mut second_half = rect;
+    first_half.end[axis] = middle;
+    second_half.start[axis] = middle;
+    (first_half, second_half)
 }

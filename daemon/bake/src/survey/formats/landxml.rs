@@ -1,5 +1,6 @@
-//! The TINs of a LandXML file. A point there is its northing, easting and height.
+//! Reads the TINs of a LandXML file. A point there is written as its northing, its easting and its height.
 
+use std::fmt::Display;
 use std::path::Path;
 
 use foldhash::HashMap;
@@ -7,183 +8,252 @@ use glam::DVec3;
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
+use super::contents::FileContents;
 use super::text;
 use crate::error::{Error, Result};
-use crate::geo::crs::Crs;
-use crate::raster::elevation::unit_named;
-use crate::survey::Surface;
-use crate::survey::loader::Stated;
+use crate::geo::CompoundCrs;
+use crate::geo::units::{is_distinct_unit_ratio, parse_unit_m};
+use crate::survey::surface::{Face, Surface};
 
-/// Each face takes about 300 bytes while it is baked.
-const MOST_BYTES: u64 = 2 << 30;
+/// The size of the largest file that is read. Each face takes about 300 bytes of memory while it is baked.
+const MAX_FILE_BYTES: u64 = 2 << 30;
+/// Further text of an element is ignored once it has this much.
+const MAX_TEXT_BYTES: usize = 1 << 16;
+/// This bit of a face's `i` attribute hides the face.
+const INVISIBLE_FLAG: u32 = 1;
 
-pub fn is_named(surface: &Surface, name: &str) -> bool {
+/// The result of a step of parsing. The error says what is wrong, without naming the file.
+type ParseResult<T> = std::result::Result<T, String>;
+
+/// Returns whether a surface comes from LandXML and has this name there, in any case.
+pub fn has_name(surface: &Surface, name: &str) -> bool {
     surface.name.to_lowercase().starts_with(&format!("surface {:?} ", name.trim().to_lowercase()))
 }
 
-fn attribute(element: &BytesStart, name: &str) -> Option<String> {
-    let found = element
-        .attributes()
-        .with_checks(false)
-        .flatten()
-        .find(|one| one.key.local_name().as_ref().eq_ignore_ascii_case(name.as_bytes()))?;
-    let value = text::decode(&found.value);
-    Some(quick_xml::escape::unescape(&value).map_or(value.clone(), Into::into).trim().into())
-}
-
-/// A surface as it is written, with faces that name their points.
-#[derive(Default)]
-struct Written {
-    name: String,
-    points: Vec<DVec3>,
-    numbers: HashMap<String, u32>,
-    /// Each with whether it is visible.
-    faces: Vec<(String, bool)>,
-}
-
-impl Written {
-    fn add_point(&mut self, id: String, words: &str) -> std::result::Result<(), String> {
-        let parse = |word: &str| word.replace(',', ".").parse::<f64>().ok().filter(|number| number.is_finite());
-        let numbers: Option<Vec<f64>> =
-            words.split_whitespace().map(|word| parse(word.trim_end_matches(','))).collect();
-        let Some(&[north, east, height]) = numbers.as_deref() else {
-            return Err(format!(
-                "point {id} of {} is {:?}, and not a northing, an easting and a height",
-                self.name,
-                shown(words)
-            ));
-        };
-        let point = DVec3::new(east, north, height);
-        match self.numbers.get(&id).map(|&known| self.points[known as usize]) {
-            Some(known) if known != point => return Err(format!("two points of {} have the id {id}", self.name)),
-            Some(_) => return Ok(()),
-            None => self.numbers.insert(id, self.points.len() as u32),
-        };
-        self.points.push(point);
-        Ok(())
+/// Reads all the surfaces of a file.
+pub fn read(file: &Path) -> Result<FileContents> {
+    if file.metadata().is_ok_and(|metadata| metadata.len() > MAX_FILE_BYTES) {
+        let cause = format!("is over the limit of {} GiB; export it in parts", MAX_FILE_BYTES >> 30);
+        return Err(Error::about(file, cause));
     }
-
-    /// With only the points of its visible faces, unless it has no faces at all. A face of four points becomes two.
-    fn finish(self) -> std::result::Result<Surface, String> {
-        let (mut surface, mut kept) =
-            (Surface { name: self.name, ..Surface::default() }, vec![None; self.points.len()]);
-        for (number, (words, is_visible)) in (1..).zip(&self.faces) {
-            let broken = |cause: String| format!("face {number} of {}, {:?}, {cause}", surface.name, shown(words));
-            let find = |id: &str| {
-                self.numbers
-                    .get(id)
-                    .copied()
-                    .ok_or_else(|| broken(format!("names the point {}, which is not there", shown(id))))
-            };
-            let corners: Vec<u32> = words.split_whitespace().map(find).collect::<std::result::Result<_, _>>()?;
-            if !(3..=4).contains(&corners.len()) {
-                return Err(broken(format!("has {} points", corners.len())));
-            }
-            for pair in corners[1..].windows(2).filter(|_| *is_visible) {
-                let keep = |point: u32| {
-                    *kept[point as usize].get_or_insert_with(|| {
-                        surface.points.push(self.points[point as usize]);
-                        surface.points.len() as u32 - 1
-                    })
-                };
-                let face = [corners[0], pair[0], pair[1]].map(keep);
-                surface.faces.push((face, number));
-            }
-        }
-        Ok(if self.faces.is_empty() { Surface { points: self.points, ..surface } } else { surface })
+    let mut contents = parse(file)?;
+    for surface in contents.surfaces.extract_if(.., |surface| surface.points.len() < 3) {
+        contents.notes.push(format!("{} has no faces that show, and is left out", surface.name));
     }
+    if contents.surfaces.is_empty() {
+        let cure = "export the surface as LandXML, with its triangles";
+        return Err(Error::about(file, format_args!("has no surface with points and faces; {cure}")));
+    }
+    Ok(contents)
 }
 
-fn shown(words: &str) -> String {
-    words.trim().chars().take(80).collect()
-}
-
-pub fn read(file: &Path) -> Result<Stated> {
-    let damaged = |cause: &dyn std::fmt::Display| {
+fn parse(file: &Path) -> Result<FileContents> {
+    let syntax_error = |cause: &dyn Display| {
         Error::about(file, format_args!("is cut off or is no LandXML ({cause}); export it again"))
     };
-    let broken = |cause: String| {
+    let content_error = |cause: String| {
         Error::about(file, format_args!("is broken: {cause}; correct that, or export the surface again"))
     };
-    if file.metadata().is_ok_and(|found| found.len() > MOST_BYTES) {
-        return Err(Error::about(
-            file,
-            format_args!("is over the limit of {} GiB; export it in parts", MOST_BYTES >> 30),
-        ));
-    }
-    let mut reader = Reader::from_reader(text::open(file).map_err(|cause| damaged(&cause))?);
+    let mut reader = Reader::from_reader(text::open(file).map_err(|cause| syntax_error(&cause))?);
     reader.config_mut().expand_empty_elements = true;
-    let (mut stated, mut surface) = (Stated { format: "LandXML", ..Stated::default() }, None::<Written>);
-    let (mut buffer, mut words, mut key, mut depth) = (Vec::new(), Vec::new(), None, 0u32);
+    let mut parser = Parser::new(file);
+    let mut buffer = Vec::new();
+    let mut depth = 0u32;
     loop {
         buffer.clear();
-        match reader.read_event_into(&mut buffer).map_err(|cause| damaged(&cause))? {
+        match reader.read_event_into(&mut buffer).map_err(|cause| syntax_error(&cause))? {
             Event::Start(element) => {
                 depth += 1;
-                words.clear();
-                match &element.local_name().as_ref().to_ascii_lowercase()[..] {
-                    b"p" => key = attribute(&element, "id"),
-                    b"f" => key = attribute(&element, "i"),
-                    b"surface" => {
-                        let own =
-                            attribute(&element, "name").unwrap_or_else(|| (stated.surfaces.len() + 1).to_string());
-                        let name = format!("surface {own:?} in {}", file.file_name().unwrap_or_default().display());
-                        surface = Some(Written { name, ..Written::default() });
-                    }
-                    b"metric" | b"imperial" => read_units(&element, &mut stated).map_err(broken)?,
-                    b"coordinatesystem" => {
-                        let mut given =
-                            ["epsgCode", "ogcWktCode"].into_iter().filter_map(|name| attribute(&element, name));
-                        stated.crs = given.find_map(|text| Crs::parse_written(&text)).map(|(crs, _)| crs);
-                    }
-                    _ => {}
-                }
+                parser.start_element(&element).map_err(content_error)?;
             }
-            Event::Text(text) if words.len() < 1 << 16 => words.extend_from_slice(&text),
-            Event::CData(text) if words.len() < 1 << 16 => words.extend_from_slice(&text),
+            Event::Text(text) => parser.add_text(&text),
+            Event::CData(text) => parser.add_text(&text),
             Event::End(element) => {
                 depth = depth.saturating_sub(1);
-                match (&element.local_name().as_ref().to_ascii_lowercase()[..], &mut surface) {
-                    (b"p", Some(own)) => {
-                        let id = key.take().unwrap_or_else(|| (own.points.len() + 1).to_string());
-                        own.add_point(id, &text::decode(&words)).map_err(broken)?;
-                    }
-                    // The lowest bit of the flags hides a face.
-                    (b"f", Some(own)) => own.faces.push((
-                        text::decode(&words),
-                        key.take().and_then(|flags| flags.parse::<u32>().ok()).unwrap_or(0) & 1 == 0,
-                    )),
-                    (b"surface", _) => {
-                        stated.surfaces.extend(surface.take().map(Written::finish).transpose().map_err(broken)?)
-                    }
-                    _ => {}
-                }
+                parser.end_element(element.local_name().as_ref()).map_err(content_error)?;
             }
-            Event::Eof if depth > 0 => return Err(damaged(&"it ends within an element")),
-            Event::Eof => break,
+            Event::Eof if depth > 0 => return Err(syntax_error(&"it ends within an element")),
+            Event::Eof => return Ok(parser.contents),
             _ => {}
         }
     }
-    let empty = stated.surfaces.extract_if(.., |surface| surface.points.len() < 3);
-    stated.notes.extend(empty.map(|surface| format!("{} has no faces that show, and is left out", surface.name)));
-    if stated.surfaces.is_empty() {
-        return Err(Error::about(
-            file,
-            "has no surface with points and faces; export the surface as LandXML, with its triangles",
-        ));
-    }
-    Ok(stated)
 }
 
-fn read_units(element: &BytesStart, stated: &mut Stated) -> std::result::Result<(), String> {
-    let unit = |name: &str| {
-        attribute(element, name)
-            .map(|word| unit_named(&word).ok_or(format!("its {name} {:?} is not known", shown(&word))))
-            .transpose()
-    };
-    let (linear, upright) = (unit("linearUnit")?, unit("elevationUnit")?);
-    // "feet" there means whichever foot the lengths have.
-    let is_own = |own: &f64| linear.is_none_or(|linear| (own / linear - 1.0).abs() > 1e-4);
-    (stated.unit_m, stated.z_unit_m) = (linear, upright.filter(is_own).or(linear));
-    Ok(())
+/// The state between XML events. Names of elements and attributes are matched in any case.
+struct Parser<'a> {
+    file: &'a Path,
+    contents: FileContents,
+    /// The surface whose element is open.
+    surface: Option<SurfaceBuilder>,
+    /// The text of the innermost element.
+    text: Vec<u8>,
+    /// The id of the open point, or the flags of the open face.
+    id_or_flags: Option<String>,
+}
+
+impl<'a> Parser<'a> {
+    fn new(file: &'a Path) -> Self {
+        let contents = FileContents { format: "LandXML", ..FileContents::default() };
+        Self { file, contents, surface: None, text: Vec::new(), id_or_flags: None }
+    }
+
+    fn start_element(&mut self, element: &BytesStart) -> ParseResult<()> {
+        self.text.clear();
+        match element.local_name().as_ref().to_ascii_lowercase().as_slice() {
+            b"p" => self.id_or_flags = attribute(element, "id"),
+            b"f" => self.id_or_flags = attribute(element, "i"),
+            b"surface" => {
+                let name = attribute(element, "name").unwrap_or_else(|| (self.contents.surfaces.len() + 1).to_string());
+                let name = format!("surface {name:?} in {}", self.file.file_name().unwrap_or_default().display());
+                self.surface = Some(SurfaceBuilder { name, ..SurfaceBuilder::default() });
+            }
+            b"metric" | b"imperial" => self.read_units(element)?,
+            b"coordinatesystem" => {
+                let parse_attribute = |name| CompoundCrs::parse_embedded(&attribute(element, name)?);
+                let crs = parse_attribute("epsgCode").or_else(|| parse_attribute("ogcWktCode"));
+                self.contents.crs = crs.map(|crs| crs.horizontal);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn add_text(&mut self, text: &[u8]) {
+        if self.text.len() < MAX_TEXT_BYTES {
+            self.text.extend_from_slice(text);
+        }
+    }
+
+    fn end_element(&mut self, name: &[u8]) -> ParseResult<()> {
+        let Some(surface) = &mut self.surface else { return Ok(()) };
+        match name.to_ascii_lowercase().as_slice() {
+            b"p" => {
+                let id = self.id_or_flags.take().unwrap_or_else(|| (surface.points.len() + 1).to_string());
+                surface.add_point(id, &text::decode(&self.text))?;
+            }
+            b"f" => {
+                let flags: u32 = self.id_or_flags.take().and_then(|flags| flags.parse().ok()).unwrap_or(0);
+                surface
+                    .faces
+                    .push(RawFace { point_ids: text::decode(&self.text), is_visible: flags & INVISIBLE_FLAG == 0 });
+            }
+            b"surface" => {
+                self.contents.surfaces.push(std::mem::take(surface).build()?);
+                self.surface = None;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn read_units(&mut self, element: &BytesStart) -> ParseResult<()> {
+        let xy_unit_m = unit_attribute_m(element, "linearUnit")?;
+        let z_unit_m = unit_attribute_m(element, "elevationUnit")?;
+        self.contents.xy_unit_m = xy_unit_m;
+        // An elevation unit of "feet" means whichever foot the lengths have.
+        self.contents.z_unit_m = match (xy_unit_m, z_unit_m) {
+            (Some(xy_m), Some(z_m)) if !is_distinct_unit_ratio(z_m / xy_m) => Some(xy_m),
+            _ => z_unit_m.or(xy_unit_m),
+        };
+        Ok(())
+    }
+}
+
+fn attribute(element: &BytesStart, name: &str) -> Option<String> {
+    let mut attributes = element.attributes();
+    let mut well_formed = attributes.with_checks(false).flatten();
+    let found =
+        well_formed.find(|attribute| attribute.key.local_name().as_ref().eq_ignore_ascii_case(name.as_bytes()))?;
+    let escaped = text::decode(&found.value);
+    Some(quick_xml::escape::unescape(&escaped).as_deref().unwrap_or(&escaped).trim().into())
+}
+
+fn unit_attribute_m(element: &BytesStart, name: &str) -> ParseResult<Option<f64>> {
+    let Some(unit) = attribute(element, name) else { return Ok(None) };
+    parse_unit_m(&unit).map(Some).ok_or_else(|| format!("its {name} {:?} is not known", excerpt(&unit)))
+}
+
+fn excerpt(text: &str) -> String {
+    text::excerpt(text.trim())
+}
+
+/// A face as it is written.
+struct RawFace {
+    /// The ids of three or four points, with blanks between them.
+    point_ids: String,
+    is_visible: bool,
+}
+
+/// A surface as it is written, whose faces name their points by id.
+#[derive(Default)]
+struct SurfaceBuilder {
+    name: String,
+    points: Vec<DVec3>,
+    point_indices: HashMap<String, u32>,
+    faces: Vec<RawFace>,
+}
+
+impl SurfaceBuilder {
+    /// Adds a point. An id may be repeated only for the same coordinates.
+    fn add_point(&mut self, id: String, coordinates: &str) -> ParseResult<()> {
+        // A comma may follow a number, or be its decimal mark.
+        let parse =
+            |word: &str| word.trim_end_matches(',').replace(',', ".").parse().ok().filter(|x: &f64| x.is_finite());
+        let numbers: Option<Vec<f64>> = coordinates.split_whitespace().map(parse).collect();
+        let Some(&[northing, easting, height]) = numbers.as_deref() else {
+            let expected = "a northing, an easting and a height";
+            return Err(format!("point {id} of {} is {:?}, and not {expected}", self.name, excerpt(coordinates)));
+        };
+        let point = DVec3::new(easting, northing, height);
+        if let Some(&index) = self.point_indices.get(&id) {
+            if self.points[index as usize] != point {
+                return Err(format!("two points of {} have the id {id}", self.name));
+            }
+        } else {
+            self.point_indices.insert(id, self.points.len() as u32);
+            self.points.push(point);
+        }
+        Ok(())
+    }
+
+    /// Makes a surface of the visible faces and their points. A face of four points becomes two triangles. A surface
+    /// that has no faces at all keeps all its points.
+    fn build(self) -> ParseResult<Surface> {
+        if self.faces.is_empty() {
+            return Ok(Surface { name: self.name, points: self.points, faces: Vec::new() });
+        }
+        let mut points = Vec::new();
+        let mut new_indices: Vec<Option<u32>> = vec![None; self.points.len()];
+        let mut keep_point = |index: u32| {
+            *new_indices[index as usize].get_or_insert_with(|| {
+                points.push(self.points[index as usize]);
+                points.len() as u32 - 1
+            })
+        };
+        let mut faces = Vec::new();
+        for (number, face) in (1..).zip(&self.faces) {
+            let polygon = self
+                .resolve_corners(face)
+                .map_err(|cause| format!("face {number} of {}, {:?}, {cause}", self.name, excerpt(&face.point_ids)))?;
+            if face.is_visible {
+                for &[second, third] in polygon[1..].array_windows() {
+                    faces.push(Face { corners: [polygon[0], second, third].map(&mut keep_point), number });
+                }
+            }
+        }
+        Ok(Surface { name: self.name, points, faces })
+    }
+
+    /// Returns the indices of a face's three or four points.
+    fn resolve_corners(&self, face: &RawFace) -> ParseResult<Vec<u32>> {
+        let mut corners = Vec::new();
+        for id in face.point_ids.split_whitespace() {
+            let index = self.point_indices.get(id);
+            corners.push(*index.ok_or_else(|| format!("names the point {}, which is not there", excerpt(id)))?);
+        }
+        if !(3..=4).contains(&corners.len()) {
+            return Err(format!("has {} points", corners.len()));
+        }
+        Ok(corners)
+    }
 }

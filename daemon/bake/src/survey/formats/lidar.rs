@@ -1,68 +1,93 @@
-//! The points of some classes in a LAS or LAZ file.
+//! Reads the points of some classes from a LAS or LAZ file.
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
 use glam::DVec3;
-use las::Reader;
+use las::{Header, Reader};
 
+use super::contents::{FileContents, MAX_POINTS, too_many_points_error};
 use super::las_geokeys;
 use crate::error::{Error, Result};
-use crate::geo::crs::Crs;
+use crate::geo::CompoundCrs;
 use crate::spec::ElevationSpec;
-use crate::survey::loader::{MOST_POINTS, Stated, too_many};
 
-const GROUND: u8 = 2;
-const NOISE: [u8; 2] = [7, 18];
+/// The classes below this one mean that a point is not classified.
+const GROUND_CLASS: u8 = 2;
+const NOISE_CLASSES: [u8; 2] = [7, 18];
 /// The class that LAS 1.2 has for points where flight lines overlap.
-const OVERLAP: u8 = 12;
+const OVERLAP_CLASS: u8 = 12;
+/// A file with more points than this is refused unread, since even one class of it would be too many.
+const MAX_FILE_POINTS: u64 = 20 * MAX_POINTS as u64;
+const BATCH_POINTS: u64 = 1 << 16;
 
-pub fn read(file: &Path, spec: &ElevationSpec, points: &mut Vec<DVec3>) -> Result<Stated> {
-    let damaged = |cause: &dyn std::fmt::Display| {
-        Error::about(file, format_args!("is cut off or damaged ({cause}); save or copy it again"))
-    };
-    let open = || Reader::from_path(file).map_err(|cause| damaged(&cause));
-    let header = open()?.header().clone();
-    if header.number_of_points() > 20 * MOST_POINTS as u64 {
-        return Err(too_many(file));
+/// Appends the points of the classes that `spec` names to `points`. If it names none, the ground is read.
+pub fn read(file: &Path, spec: &ElevationSpec, points: &mut Vec<DVec3>) -> Result<FileContents> {
+    let header = open(file)?.header().clone();
+    if header.number_of_points() > MAX_FILE_POINTS {
+        return Err(too_many_points_error(file));
     }
-    let from_text = header.get_wkt_crs_bytes().and_then(|text| Crs::parse_written(&String::from_utf8_lossy(text)));
-    let (from_keys, keyed_unit_m) = las_geokeys::read(&header);
-    let (crs, z_unit_m) = from_text.or(from_keys).unzip();
-    let mut stated = Stated { format: "LAS", crs, z_unit_m: z_unit_m.flatten().or(keyed_unit_m), ..Stated::default() };
+    let mut contents = read_crs(&header);
 
-    let (first, mut found) = (points.len(), BTreeSet::new());
-    let mut take = |points: &mut Vec<DVec3>, is_wanted: &dyn Fn(u8) -> bool| {
-        let (mut reader, mut batch, mut left) = (open()?, Vec::new(), header.number_of_points());
-        while left > 0 {
-            batch.clear();
-            match reader.read_points_into(left.min(1 << 16), &mut batch).map_err(|cause| damaged(&cause))? {
-                0 => return Err(damaged(&format_args!("{left} of its points are missing"))),
-                count => left -= count.min(left),
-            }
-            for point in batch.iter().filter(|point| !point.is_withheld && Some(point.z) != spec.source.nodata) {
-                let is_legacy_overlap = point.is_overlap && !header.point_format().is_extended;
-                let class = if is_legacy_overlap { OVERLAP } else { point.classification.into() };
-                found.insert(class);
-                points.extend(is_wanted(class).then_some(DVec3::new(point.x, point.y, point.z)));
-            }
-            if points.len() > MOST_POINTS {
-                return Err(too_many(file));
+    let count_before = points.len();
+    let wanted_classes = if spec.classes.is_empty() { &[GROUND_CLASS][..] } else { &spec.classes };
+    let found_classes = read_points(file, spec.source.nodata, |class| wanted_classes.contains(&class), points)?;
+    if points.len() == count_before {
+        // A file that has been classified, and has no ground, is a lake or a roof among its neighbours.
+        let is_unclassified = found_classes.iter().all(|class| *class < GROUND_CLASS || NOISE_CLASSES.contains(class));
+        if is_unclassified && spec.classes.is_empty() {
+            read_points(file, spec.source.nodata, |class| !NOISE_CLASSES.contains(&class), points)?;
+            contents.notes.push("its points are not classified, so all are taken for ground".into());
+        } else {
+            contents.notes.push(format!("{} has only points of the classes {found_classes:?}", file.display()));
+        }
+    }
+    Ok(contents)
+}
+
+fn open(file: &Path) -> Result<Reader> {
+    Reader::from_path(file).map_err(|cause| Error::damaged_file(file, cause))
+}
+
+/// Reads the CRS from the header's WKT, or else from its GeoTIFF keys.
+fn read_crs(header: &Header) -> FileContents {
+    let from_wkt =
+        header.get_wkt_crs_bytes().and_then(|wkt| CompoundCrs::parse_embedded(&String::from_utf8_lossy(wkt)));
+    let crs = from_wkt.or_else(|| las_geokeys::read_crs(header));
+    let z_unit_m = crs.as_ref().and_then(|crs| crs.vertical_unit_m).or(las_geokeys::read_vertical_unit_m(header));
+    FileContents { format: "LAS", crs: crs.map(|crs| crs.horizontal), z_unit_m, ..FileContents::default() }
+}
+
+/// Appends the points of the wanted classes, and returns the classes of all the file's usable points.
+fn read_points(
+    file: &Path,
+    nodata: Option<f64>,
+    is_wanted: impl Fn(u8) -> bool,
+    points: &mut Vec<DVec3>,
+) -> Result<BTreeSet<u8>> {
+    let mut reader = open(file)?;
+    let has_overlap_class = !reader.header().point_format().is_extended;
+    let mut remaining = reader.header().number_of_points();
+    let mut found_classes = BTreeSet::new();
+    let mut batch = Vec::new();
+    while remaining > 0 {
+        batch.clear();
+        let count = reader.read_points_into(remaining.min(BATCH_POINTS), &mut batch);
+        let count = count.map_err(|cause| Error::damaged_file(file, cause))?;
+        if count == 0 {
+            return Err(Error::damaged_file(file, format_args!("{remaining} of its points are missing")));
+        }
+        remaining = remaining.saturating_sub(count);
+        for point in batch.iter().filter(|point| !point.is_withheld && Some(point.z) != nodata) {
+            let class = if point.is_overlap && has_overlap_class { OVERLAP_CLASS } else { point.classification.into() };
+            found_classes.insert(class);
+            if is_wanted(class) {
+                points.push(DVec3::new(point.x, point.y, point.z));
             }
         }
-        Ok(found.clone())
-    };
-    let classes =
-        take(points, &|class| if spec.classes.is_empty() { class == GROUND } else { spec.classes.contains(&class) })?;
-    // A file that has been classified, and has no ground, is a lake or a roof among its neighbours.
-    if points.len() == first
-        && spec.classes.is_empty()
-        && classes.iter().all(|class| *class < GROUND || NOISE.contains(class))
-    {
-        take(points, &|class| !NOISE.contains(&class))?;
-        stated.notes.push("its points are not classified, so all are taken for ground".into());
-    } else if points.len() == first {
-        stated.notes.push(format!("{} has only points of the classes {classes:?}", file.display()));
+        if points.len() > MAX_POINTS {
+            return Err(too_many_points_error(file));
+        }
     }
-    Ok(stated)
+    Ok(found_classes)
 }

@@ -1,85 +1,115 @@
-//! Reads text of any size as people save it.
+//! Reads text files of any size, in the encodings and with the line endings that people save them with.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::path::Path;
 
-use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
+/// How much of the start of a file is read to guess its encoding and the length of its lines.
 const HEAD_BYTES: u64 = 1 << 16;
+const MAX_LINE_BYTES: usize = 1 << 16;
+const READ_BUFFER_BYTES: usize = 1 << 16;
+/// The most characters of a file's text that a message quotes.
+const MAX_EXCERPT_CHARS: usize = 80;
 
-fn head(file: &mut File) -> io::Result<Vec<u8>> {
-    let mut head = Vec::new();
-    file.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
-    file.rewind().map(|()| head)
-}
-
-/// UTF-16 becomes UTF-8, and a byte-order mark goes. All else stays as it is, since only names are not ASCII.
+/// Opens a text file. UTF-16 becomes UTF-8, and a byte-order mark is dropped. All other bytes stay as they are, since
+/// only names are not ASCII.
 pub fn open(path: &Path) -> io::Result<impl BufRead + use<>> {
     let mut file = File::open(path)?;
-    let head = head(&mut file)?;
-    let is_zero_from =
-        |first: usize| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count() > head.len() / 4;
-    let encoding =
-        [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|&(first, _)| is_zero_from(first)).map(|found| found.1);
+    let encoding = guess_utf16(&read_head(&mut file)?);
     let decoder = DecodeReaderBytesBuilder::new()
         .encoding(encoding)
         .bom_override(true)
         .utf8_passthru(true)
         .strip_bom(true)
         .build(file);
-    Ok(BufReader::with_capacity(1 << 16, decoder))
+    Ok(BufReader::with_capacity(READ_BUFFER_BYTES, decoder))
 }
 
-/// As UTF-8 if it is that, and else in the Western code page.
+fn read_head(file: &mut File) -> io::Result<Vec<u8>> {
+    let mut head = Vec::new();
+    file.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
+    file.rewind()?;
+    Ok(head)
+}
+
+/// Recognizes UTF-16 without a byte-order mark, by the zero in every other byte of ASCII text.
+fn guess_utf16(head: &[u8]) -> Option<&'static Encoding> {
+    let is_mostly_zero_from =
+        |first: usize| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count() > head.len() / 4;
+    if is_mostly_zero_from(1) {
+        Some(UTF_16LE)
+    } else if is_mostly_zero_from(0) {
+        Some(UTF_16BE)
+    } else {
+        None
+    }
+}
+
+/// Decodes bytes as UTF-8 if they are that, and otherwise as Windows-1252.
 pub fn decode(bytes: &[u8]) -> String {
     String::from_utf8(bytes.into()).unwrap_or_else(|_| WINDOWS_1252.decode(bytes).0.into())
 }
 
-/// From the length of the first ones.
-pub fn lines_about(path: &Path) -> u64 {
-    let count = |mut file: File| {
-        let head = head(&mut file).ok()?;
-        let lines = head.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty()).count() as u64;
-        (lines * file.metadata().ok()?.len()).checked_div(head.len() as u64)
-    };
-    File::open(path).ok().and_then(count).unwrap_or(0)
+/// Shortens text for a message.
+pub fn excerpt(text: &str) -> String {
+    text.chars().take(MAX_EXCERPT_CHARS).collect()
 }
 
-/// Lines with any of the three endings.
-pub struct Lines<R> {
+/// Estimates the number of a file's lines from the length of the first ones. Returns 0 if it cannot be read.
+pub fn estimate_line_count(path: &Path) -> u64 {
+    let estimate = || {
+        let mut file = File::open(path).ok()?;
+        let head = read_head(&mut file).ok()?;
+        let head_lines = head.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty()).count() as u64;
+        (head_lines * file.metadata().ok()?.len()).checked_div(head.len() as u64)
+    };
+    estimate().unwrap_or(0)
+}
+
+/// Reads lines that end in LF, CR or CRLF.
+pub struct LineReader<R> {
     reader: R,
     line: Vec<u8>,
-    /// Of the last one, from 1.
-    pub number: u64,
-    after_return: bool,
+    /// The number of the line that was read last, counted from 1.
+    pub line_number: u64,
+    /// Whether that line ended in CR, so that an LF may still belong to it.
+    ended_in_cr: bool,
 }
 
-impl<R: BufRead> Lines<R> {
+impl<R: BufRead> LineReader<R> {
     pub fn new(reader: R) -> Self {
-        Self { reader, line: Vec::new(), number: 0, after_return: false }
+        Self { reader, line: Vec::new(), line_number: 0, ended_in_cr: false }
     }
 
-    pub fn next(&mut self) -> io::Result<Option<&[u8]>> {
+    /// Returns the next line without its ending, or `None` at the end of the file.
+    pub fn next_line(&mut self) -> io::Result<Option<&[u8]>> {
         self.line.clear();
-        self.number += 1;
+        self.line_number += 1;
+        if self.ended_in_cr && self.reader.fill_buf()?.first() == Some(&b'\n') {
+            self.reader.consume(1);
+        }
+        self.ended_in_cr = false;
         loop {
-            let rest = self.reader.fill_buf()?;
-            if std::mem::take(&mut self.after_return) && rest.first() == Some(&b'\n') {
-                self.reader.consume(1);
-                continue;
+            let buffered = self.reader.fill_buf()?;
+            if buffered.is_empty() {
+                return Ok((!self.line.is_empty()).then_some(&self.line));
             }
-            let end = rest.iter().position(|&byte| byte == b'\n' || byte == b'\r');
-            self.line.extend_from_slice(&rest[..end.unwrap_or(rest.len())]);
-            self.after_return = end.is_some_and(|end| rest[end] == b'\r');
-            let (is_over, used) = (rest.is_empty(), end.map_or(rest.len(), |end| end + 1));
-            self.reader.consume(used);
-            if self.line.len() as u64 > HEAD_BYTES {
-                return Err(io::Error::other(format!("line {} has more than {HEAD_BYTES} characters", self.number)));
-            } else if end.is_some() || is_over {
-                return Ok((!is_over || !self.line.is_empty()).then_some(&self.line));
+            let line_end = buffered.iter().position(|&byte| byte == b'\n' || byte == b'\r');
+            let text_bytes = line_end.unwrap_or(buffered.len());
+            self.line.extend_from_slice(&buffered[..text_bytes]);
+            if self.line.len() > MAX_LINE_BYTES {
+                let message = format!("line {} has more than {MAX_LINE_BYTES} characters", self.line_number);
+                return Err(io::Error::other(message));
             }
+            if let Some(end) = line_end {
+                self.ended_in_cr = buffered[end] == b'\r';
+                self.reader.consume(end + 1);
+                return Ok(Some(&self.line));
+            }
+            self.reader.consume(text_bytes);
         }
     }
 }

@@ -1,0 +1,152 @@
+//! The entry points for datasets: describes an elevation source, bakes it, or works on another machine's bake of it.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use terrain::tile::{Digest, HeightTree, LodMethod};
+
+use super::methods::{continuous, nested, tin};
+use super::node_store::{self, Nodes};
+use super::pyramid::GridPyramid;
+use super::raster_leaves::bake_raster_leaves;
+use super::source_tin;
+use super::subjobs::SubjobRunner;
+use crate::description::ElevationInfo;
+use crate::error::{Error, Result};
+use crate::output::{SubjobFn, TileSink};
+use crate::raster::ElevationRaster;
+use crate::spec::{ElevationSpec, Meshing};
+use crate::survey::{self, EmbeddedTins, Survey};
+
+/// The result of baking a dataset.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct BakedHeights {
+    pub info: ElevationInfo,
+    pub tree: Arc<HeightTree>,
+    /// The number of tiles that the sink lacked.
+    pub rebaked: u64,
+}
+
+/// Bakes a dataset. Only the tiles that the sink lacks are made.
+pub fn bake_heights(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights> {
+    let baked = if survey::is_survey(spec)? { bake_survey(spec, sink)? } else { bake_raster(spec, sink)? };
+    continuous::ensure_vertex_file(&baked.tree, sink)?;
+    Ok(baked)
+}
+
+/// Describes a dataset's source without baking it. A raster is sampled in a few windows unless `read_all` is set, but a
+/// survey is always read whole.
+pub fn describe_heights(spec: &ElevationSpec, read_all: bool) -> Result<ElevationInfo> {
+    let mut info = if survey::is_survey(spec)? {
+        Survey::read(spec)?.info
+    } else {
+        let raster = ElevationRaster::open_padded(spec)?;
+        let mut info = if read_all { raster.describe_from_all_samples()? } else { raster.describe_from_preview()? };
+        EmbeddedTins::read(spec, &raster.grid)?.add_to_description(&mut info.description);
+        info
+    };
+    note_method_fallback(spec, &mut info);
+    Ok(info)
+}
+
+/// Acts as a worker for another machine's bake of a raster. `serve` is given the function that runs a sub-job.
+pub fn serve_height_subjobs(spec: &ElevationSpec, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)) -> Result<()> {
+    let raster = ElevationRaster::open_padded(spec)?;
+    let pyramid = GridPyramid::new(spec, &raster.grid, raster_meshing(spec), sink);
+    let runner = SubjobRunner { pyramid: &pyramid, raster: &raster, void_filling: spec.voids };
+    serve(&|subjob| runner.run_encoded(subjob));
+    Ok(())
+}
+
+/// Lists the payloads that a tree needs in the cache, and those that let a later bake skip its tiles.
+pub fn payload_digests(tree: &HeightTree) -> Vec<Digest> {
+    let mut digests: Vec<Digest> = tree.nodes.values().flat_map(node_store::payload_digests).collect();
+    match &tree.method {
+        LodMethod::Tin { source_tins, .. } => digests.extend(source_tins.values()),
+        LodMethod::Nested { error_grids } => digests.extend(error_grids.values()),
+        LodMethod::Continuous { error_grids, vertex_file } => digests.extend(error_grids.values().chain([vertex_file])),
+    }
+    digests
+}
+
+fn bake_survey(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights> {
+    let survey = Survey::read(spec)?;
+    let mut info = survey.info.clone();
+    let triangles = survey.triangulate(spec, &mut info.description.notes)?;
+    note_method_fallback(spec, &mut info);
+
+    let pyramid = GridPyramid::new(spec, &info.grid, Meshing::Tin, sink);
+    let leaves = source_tin::bake_survey_leaves(&pyramid, &triangles, &spec.source)?;
+    let mut nodes = pyramid.build_upper_levels(pyramid.shape.root(), leaves.nodes)?;
+    let method = tin::finish(&mut nodes, spec.patches, leaves.source_tins);
+    into_baked_heights(spec, info, &pyramid, nodes, method)
+}
+
+fn bake_raster(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights> {
+    let raster = ElevationRaster::open_padded(spec)?;
+    let meshing = raster_meshing(spec);
+    let pyramid = GridPyramid::new(spec, &raster.grid, meshing, sink);
+    let runner = SubjobRunner { pyramid: &pyramid, raster: &raster, void_filling: spec.voids };
+
+    // The tiles that embedded TINs reach into are read with the rest, but are baked only after the TINs are merged in.
+    let embedded = EmbeddedTins::read(spec, &raster.grid)?;
+    let replaced_cells = embedded.replaced_cells(spec, pyramid.shape)?;
+    let deferred_keys = source_tin::tiles_affected_by(&replaced_cells, pyramid.shape);
+    let plain = bake_raster_leaves(&pyramid, &raster, &deferred_keys, &|jobs| runner.bake_subtrees(jobs))?;
+
+    let mut info = raster.info();
+    embedded.add_to_description(&mut info.description);
+    let corner_heights = plain.deferred.corner_heights(&pyramid, &replaced_cells)?;
+    let triangles = embedded.merge_into_raster(&replaced_cells, &corner_heights, &mut info.description.notes);
+    let with_tins =
+        source_tin::bake_embedded_leaves(&pyramid, &triangles, &plain.deferred, &replaced_cells, &spec.source)?;
+    note_method_fallback(spec, &mut info);
+
+    let mut nodes = plain.nodes;
+    nodes.extend(with_tins.nodes);
+    let mut nodes = pyramid.build_upper_levels(pyramid.shape.root(), nodes)?;
+    if nodes.is_empty() {
+        return Err(no_ground_error(spec));
+    }
+    let run_batches = |batches| runner.bake_error_grids(batches);
+    let method = match meshing {
+        Meshing::Tin => tin::finish(&mut nodes, spec.patches, with_tins.source_tins),
+        Meshing::Nested => nested::bake(&pyramid, &mut nodes, &run_batches)?,
+        Meshing::Continuous => continuous::bake(&pyramid, &mut nodes, &run_batches)?,
+    };
+    into_baked_heights(spec, info, &pyramid, nodes, method)
+}
+
+fn into_baked_heights(
+    spec: &ElevationSpec,
+    mut info: ElevationInfo,
+    pyramid: &GridPyramid,
+    nodes: Nodes,
+    method: LodMethod,
+) -> Result<BakedHeights> {
+    let root = nodes.get(&pyramid.shape.root()).ok_or_else(|| no_ground_error(spec))?;
+    info.range_m = Some(root.range_m);
+    let tree =
+        HeightTree { shape: pyramid.shape, cell_m: pyramid.cell_m, tolerance_m: pyramid.tolerance_m, nodes, method };
+    Ok(BakedHeights { info, tree: Arc::new(tree), rebaked: pyramid.writer.counts().baked_tiles })
+}
+
+/// Returns the method by which a raster is baked. The vertices of a bisection are all samples of the grid, so only the
+/// TIN method can hold embedded TINs.
+fn raster_meshing(spec: &ElevationSpec) -> Meshing {
+    if spec.source.details.is_empty() { spec.meshing } else { Meshing::Tin }
+}
+
+/// Adds a note if the source has triangles, and so cannot be baked by the method that the scene file asks for.
+fn note_method_fallback(spec: &ElevationSpec, info: &mut ElevationInfo) {
+    let is_survey = info.description.size.is_none();
+    let meshing = if is_survey { Meshing::Tin } else { raster_meshing(spec) };
+    if meshing != spec.meshing {
+        info.description.notes.push("its method is for plain rasters, so method = \"tin\" is used".into());
+    }
+}
+
+fn no_ground_error(spec: &ElevationSpec) -> Error {
+    let cause = "has no ground: no four neighbouring samples have heights";
+    Error::about(spec.source.first_path(), format_args!("{cause}; check nodata in {}", spec.source.scene_table))
+}

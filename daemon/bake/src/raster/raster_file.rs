@@ -1,0 +1,182 @@
+//! Reads one raster file with GDAL: its metadata, and windows of its samples with nodata and masks applied.
+
+use std::path::{Path, PathBuf};
+
+use gdal::Dataset;
+use gdal::raster::{ColorInterpretation, GdalDataType, RasterBand};
+use glam::{DAffine2, DVec2};
+use terrain::tile::RasterShape;
+
+use super::window::Window;
+use crate::error::{Error, Result};
+use crate::gdal_io;
+use crate::geo::{CompoundCrs, Crs};
+use crate::spec::SourceSpec;
+
+/// GDAL decodes a block whole, so a file whose blocks have more samples than this is refused.
+const MAX_BLOCK_SAMPLES: u64 = 1 << 29;
+/// GDAL reports this geotransform for a file that has none.
+const IDENTITY_GEOTRANSFORM: [f64; 6] = [0.0, 1.0, 0.0, 0.0, 0.0, 1.0];
+
+/// The metadata of one band.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Band {
+    pub data_type: GdalDataType,
+    /// The number of GDAL's `ColorInterpretation`.
+    colour_interpretation: i32,
+    /// A value is the raw value times `scale`, plus `offset`.
+    pub scale: f64,
+    pub offset: f64,
+    /// The name of the values' unit, which may be empty.
+    pub unit: String,
+}
+
+impl Band {
+    fn from_gdal(band: RasterBand) -> Self {
+        Self {
+            data_type: band.band_type(),
+            colour_interpretation: band.color_interpretation().c_int() as i32,
+            scale: band.scale().unwrap_or(1.0),
+            offset: band.offset().unwrap_or(0.0),
+            unit: band.unit(),
+        }
+    }
+
+    /// Returns whether the file marks the band as this colour, or as alpha.
+    pub fn is_interpreted_as(&self, interpretation: &ColorInterpretation) -> bool {
+        self.colour_interpretation == interpretation.c_int() as i32
+    }
+
+    /// Returns the scale, or 1 if the file states one that is zero or not finite.
+    pub fn usable_scale(&self) -> f64 {
+        if self.scale.is_normal() { self.scale } else { 1.0 }
+    }
+}
+
+/// Where a raster is.
+pub struct RasterPath {
+    /// The file on disk, which messages name.
+    pub file: PathBuf,
+    /// The path by which GDAL opens the raster. It differs from `file` within an archive.
+    pub gdal_path: PathBuf,
+}
+
+impl RasterPath {
+    pub fn open(&self) -> Result<Dataset> {
+        gdal_io::open_raster(&self.gdal_path, &self.file)
+    }
+}
+
+/// The metadata of one raster.
+pub struct RasterFile {
+    pub path: RasterPath,
+    pub shape: RasterShape,
+    /// The transform from the grid of sample centres. It is `None` if the file has no georeferencing.
+    pub coordinates_from_grid: Option<DAffine2>,
+    /// It is `None` if the file has no CRS, or if the scene file overrides it.
+    pub crs: Option<Crs>,
+    pub vertical_unit_m: Option<f64>,
+    pub bands: Vec<Band>,
+    /// The name of the file format.
+    pub format: String,
+    /// Every file on disk that the raster is read from.
+    pub files: Vec<PathBuf>,
+}
+
+impl RasterFile {
+    /// Reads a raster's metadata, and closes the file again.
+    pub fn open(source: &SourceSpec, path: RasterPath) -> Result<Self> {
+        let dataset = path.open()?;
+        check_blocks(source, &dataset, &path.file)?;
+        let crs = if source.crs.is_some() { None } else { read_crs(&dataset, &path.file)? };
+        let (columns, rows) = dataset.raster_size();
+        let mut files = gdal_io::recursive_file_list(&dataset);
+        files.push(path.file.clone());
+        Ok(Self {
+            path,
+            shape: RasterShape { columns: columns as u32, rows: rows as u32 },
+            coordinates_from_grid: read_geotransform(&dataset),
+            vertical_unit_m: crs.as_ref().and_then(|crs| crs.vertical_unit_m),
+            crs: crs.map(|crs| crs.horizontal),
+            bands: dataset.rasterbands().flatten().map(Band::from_gdal).collect(),
+            format: dataset.driver().long_name(),
+            files,
+        })
+    }
+}
+
+fn check_blocks(source: &SourceSpec, dataset: &Dataset, file: &Path) -> Result<()> {
+    let band = dataset.rasterband(1).map_err(|error| gdal_io::read_error(file, &error))?;
+    if source.being_written && gdal_io::has_unwritten_blocks(&band) {
+        return Err(Error::about(file, "is still being written; it is read again when it is closed"));
+    }
+    let (block_width, block_height) = band.block_size();
+    if block_width as u64 * block_height as u64 > MAX_BLOCK_SAMPLES {
+        return Err(Error::about(file, "is stored in one huge block; rewrite it with gdal_translate -co TILED=YES"));
+    }
+    Ok(())
+}
+
+fn read_crs(dataset: &Dataset, file: &Path) -> Result<Option<CompoundCrs>> {
+    match dataset.spatial_ref() {
+        Ok(reference) => Ok(Some(CompoundCrs::from_spatial_ref(reference))),
+        Err(_) => CompoundCrs::read_prj_sidecar(file),
+    }
+}
+
+fn read_geotransform(dataset: &Dataset) -> Option<DAffine2> {
+    let terms = dataset.geo_transform().ok().filter(|terms| *terms != IDENTITY_GEOTRANSFORM)?;
+    let [x, x_per_column, x_per_row, y, y_per_column, y_per_row] = terms;
+    // GDAL counts from the outer corner of the first cell, for PixelIsPoint files too.
+    let from_cell_corners = DAffine2::from_cols_array(&[x_per_column, y_per_column, x_per_row, y_per_row, x, y]);
+    let from_cell_centres = from_cell_corners * DAffine2::from_translation(DVec2::splat(0.5));
+    (from_cell_centres.is_finite() && from_cell_centres.inverse().is_finite()).then_some(from_cell_centres)
+}
+
+/// Reads the raw values of some bands, counted from 1, as one plane after another.
+///
+/// The first plane is NaN where a mask says that there is no data, or where all the colour bands have the nodata value.
+pub fn read_planes(
+    dataset: &Dataset,
+    bands: &[usize],
+    window: Window,
+    nodata_override: Option<f64>,
+) -> gdal::errors::Result<Vec<f32>> {
+    let corner = (window.corner.x as isize, window.corner.y as isize);
+    let size = (window.size.x as usize, window.size.y as usize);
+    let mut planes = vec![0f32; bands.len() * window.area()];
+    for (&band, plane) in bands.iter().zip(planes.chunks_mut(window.area())) {
+        dataset.rasterband(band)?.read_into_slice(corner, size, size, plane, None)?;
+    }
+    let first_band = dataset.rasterband(bands[0])?;
+    if let Some(nodata) = nodata_override.or(first_band.no_data_value()) {
+        mark_nodata(&mut planes, window.area(), nodata as f32);
+    }
+    let mask_flags = first_band.mask_flags()?;
+    if !mask_flags.is_nodata() && !mask_flags.is_all_valid() {
+        let mask = first_band.open_mask_band()?.read_as::<u8>(corner, size, size, None)?;
+        for (value, &validity) in planes.iter_mut().zip(mask.data()) {
+            if validity == 0 {
+                *value = f32::NAN;
+            }
+        }
+    }
+    Ok(planes)
+}
+
+fn mark_nodata(planes: &mut [f32], plane_len: usize, nodata: f32) {
+    let is_rgb = planes.len() >= 3 * plane_len;
+    let (first, others) = planes.split_at_mut(plane_len);
+    if is_rgb {
+        let (greens, blues) = others.split_at(plane_len);
+        for ((red, &green), &blue) in first.iter_mut().zip(greens).zip(blues) {
+            if [*red, green, blue] == [nodata; 3] {
+                *red = f32::NAN;
+            }
+        }
+    } else {
+        for value in first {
+            *value = if *value == nodata { f32::NAN } else { *value };
+        }
+    }
+}

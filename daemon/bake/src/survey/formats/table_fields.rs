@@ -1,0 +1,167 @@
+//! Splits one line of a text table into fields, and parses them as numbers or as the names of columns.
+
+use super::text;
+
+/// The separators that a table may have. A space stands for any run of blanks. An earlier separator wins a tie, since a
+/// comma may be a decimal mark.
+pub const SEPARATORS: [u8; 5] = *b";\t| ,";
+const COMMENT_MARKS: [&[u8]; 4] = [b"#", b"//", b">", b"%"];
+/// The byte with which DOS ends a text file.
+const END_OF_FILE_MARK: u8 = 0x1a;
+
+// These are the names of the three columns, the likeliest first, in lower case and without a unit.
+const X_NAMES: [&str; 13] = [
+    "x",
+    "easting",
+    "east",
+    "e",
+    "rechtswert",
+    "ostwert",
+    "ost",
+    "xcoord",
+    "pointx",
+    "lon",
+    "long",
+    "lng",
+    "longitude",
+];
+const Y_NAMES: [&str; 11] =
+    ["y", "northing", "north", "n", "hochwert", "nordwert", "nord", "ycoord", "pointy", "lat", "latitude"];
+const Z_NAMES: [&str; 15] = [
+    "z",
+    "elevation",
+    "elev",
+    "height",
+    "h",
+    "altitude",
+    "alt",
+    "level",
+    "rl",
+    "höhe",
+    "hoehe",
+    "zcoord",
+    "pointz",
+    "ele",
+    "depth",
+];
+
+/// The character before a number's fraction.
+#[derive(Clone, Copy, PartialEq)]
+pub enum DecimalMark {
+    Point,
+    Comma,
+}
+
+/// Splits a line into fields, without their quotes and the blanks around them.
+pub fn split_fields(line: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
+    let is_blank_separated = separator == b' ';
+    let mut is_in_quotes = false;
+    let is_boundary = move |&byte: &u8| {
+        is_in_quotes ^= byte == b'"';
+        !is_in_quotes && (byte == separator || (is_blank_separated && byte == b'\t'))
+    };
+    let trimmed = line.split(is_boundary).map(<[u8]>::trim_ascii);
+    trimmed.filter(move |field| !(is_blank_separated && field.is_empty())).map(unquote)
+}
+
+fn unquote(field: &[u8]) -> &[u8] {
+    match field {
+        [b'"', inner @ .., b'"'] => inner.trim_ascii(),
+        _ => field,
+    }
+}
+
+/// Parses a finite number. Its thousands may be set apart by the other mark, a space or an apostrophe.
+pub fn parse_number(field: &[u8], mark: DecimalMark) -> Option<f64> {
+    if let Ok(text) = std::str::from_utf8(field)
+        && (mark == DecimalMark::Point || !text.contains('.'))
+        && let Some(number) = parse_finite(text)
+    {
+        return Some(number);
+    }
+    parse_localized_number(field, mark)
+}
+
+fn parse_finite(text: &str) -> Option<f64> {
+    text.parse::<f64>().ok().filter(|number| number.is_finite())
+}
+
+fn parse_localized_number(field: &[u8], mark: DecimalMark) -> Option<f64> {
+    const MINUS_SIGN: char = '\u{2212}';
+    const NO_BREAK_SPACE: char = '\u{a0}';
+    const NARROW_NO_BREAK_SPACE: char = '\u{202f}';
+    let decimal_mark = if mark == DecimalMark::Comma { ',' } else { '.' };
+    let other_mark = if mark == DecimalMark::Comma { '.' } else { ',' };
+    let text = text::decode(field).replace(MINUS_SIGN, "-");
+    let (integer, fraction) = text.split_once(decimal_mark).unwrap_or((&text, "0"));
+    let groups: Vec<&str> = integer.split([other_mark, ' ', '\'', NO_BREAK_SPACE, NARROW_NO_BREAK_SPACE]).collect();
+    // The first group may have a sign besides its three digits.
+    let is_well_grouped =
+        groups.len() == 1 || (groups[0].len() <= 4 && groups[1..].iter().all(|group| group.len() == 3));
+    if !is_well_grouped || !field.iter().any(u8::is_ascii_digit) {
+        return None;
+    }
+    parse_finite(&format!("{}.{fraction}", groups.concat()))
+}
+
+/// Returns whether a field is a number with either decimal mark. One that ends in a comma has been split wrongly.
+pub fn is_number(field: &[u8]) -> bool {
+    let parses_with = |mark| parse_number(field, mark).is_some();
+    !field.ends_with(b",") && (parses_with(DecimalMark::Point) || parses_with(DecimalMark::Comma))
+}
+
+/// Returns whether a line has only separators and quotes, or is a comment.
+pub fn is_blank_or_comment(line: &[u8]) -> bool {
+    let line = line.trim_ascii_start();
+    let is_blank = line.iter().all(|&byte| SEPARATORS.contains(&byte) || byte == b'"' || byte == END_OF_FILE_MARK);
+    is_blank || (COMMENT_MARKS.iter().any(|mark| line.starts_with(mark)) && !starts_with_spreadsheet_error(line))
+}
+
+/// Returns whether a line opens with a spreadsheet's error, such as `#DIV/0!` or `#N/A`, and so is no comment.
+fn starts_with_spreadsheet_error(line: &[u8]) -> bool {
+    let first_field_end = line.iter().position(|byte| SEPARATORS.contains(byte)).unwrap_or(line.len());
+    let (first_field, rest) = line.split_at(first_field_end);
+    let is_error = matches!(first_field, [b'#', b'A'..=b'Z', .., b'!' | b'?'] | b"#N/A" | b"#NV" | b"#N/D");
+    is_error && rest.iter().any(u8::is_ascii_digit) && !line.iter().any(u8::is_ascii_lowercase)
+}
+
+/// A field of a header, such as `Height (ft)`, in lower case.
+#[derive(Default)]
+pub struct ColumnLabel {
+    /// The letters of the name.
+    pub name: String,
+    /// What follows the name in brackets, or as a known suffix such as `_m`. It may be empty.
+    pub unit: String,
+}
+
+impl ColumnLabel {
+    pub fn parse(field: &[u8]) -> Self {
+        let text = text::decode(field).to_lowercase();
+        let in_brackets = text.split_once(['(', '[']);
+        let as_suffix = text.rsplit_once(['_', ' ']).filter(|(_, suffix)| ["m", "ft", "deg"].contains(suffix));
+        let (name, unit) = in_brackets.or(as_suffix).unwrap_or((&text, ""));
+        Self {
+            name: name.chars().filter(|letter| letter.is_alphabetic()).collect(),
+            unit: unit.trim_end_matches([')', ']', ' ']).into(),
+        }
+    }
+}
+
+/// Returns the columns that a line names as x, y and z, counted from 0, or `None` if it is no header.
+pub fn parse_header(line: &[u8], separator: u8) -> Option<[usize; 3]> {
+    let after_comment_mark = line.iter().position(|byte| !b"#/% ".contains(byte))?;
+    // With blanks as separators, a unit in brackets is a field of its own, and is no column.
+    let is_unit = |field: &&[u8]| field.starts_with(b"(") || field.starts_with(b"[");
+    let fields = split_fields(&line[after_comment_mark..], separator).filter(|field| !is_unit(field));
+    let names: Vec<String> = fields.map(|field| ColumnLabel::parse(field).name).collect();
+    let column_named = |known: &[&str]| known.iter().find_map(|known| names.iter().position(|name| name == known));
+    let x = column_named(&X_NAMES)?;
+    let y = column_named(&Y_NAMES)?;
+    let z = match column_named(&Z_NAMES) {
+        Some(z) => z,
+        // Of just three columns, the one that is left is the height, whatever its name.
+        None if names.len() == 3 => (0..3).find(|&column| column != x && column != y)?,
+        None => return None,
+    };
+    Some([x, y, z])
+}
