@@ -46,7 +46,7 @@ pub enum Culling {
 
 impl RenderParams {
     /// Whether the other's textures go just as deep, in every tile.
-    pub(crate) fn needs_textures_of(&self, other: &Self) -> bool {
+    pub(crate) fn has_same_texture_lod(&self, other: &Self) -> bool {
         let alike = |(a, b): (&LayerParams, &LayerParams)| {
             a.name == b.name && a.pixel_range_m == b.pixel_range_m && discriminant(&a.style) == discriminant(&b.style)
         };
@@ -79,18 +79,18 @@ impl RenderParams {
     }
 
     /// The layer that one side of the swipe line does without.
-    pub(crate) fn left_out_on(&self, side: usize) -> Option<&str> {
+    pub(crate) fn hidden_layer_on(&self, side: usize) -> Option<&str> {
         self.swipe.as_ref()?[1 - side].as_deref()
     }
 
     /// The exaggeration less one, which is what a vertex's lift is multiplied by.
-    pub(crate) fn stretch(&self) -> f32 {
+    pub(crate) fn lift_scale(&self) -> f32 {
         (self.exaggeration - 1.0) as f32
     }
 }
 
 /// A debug view's tint, so many turns round the colour circle from red.
-pub(crate) fn hue(turns: f32) -> Vec4 {
+pub(crate) fn debug_tint(turns: f32) -> Vec4 {
     let part = |turns: f32| 0.55 + 0.45 * (turns * std::f32::consts::TAU).cos();
     (Vec3::new(0.0, -1.0, 1.0) / 3.0 + turns).map(part).extend(0.85)
 }

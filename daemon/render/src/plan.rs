@@ -9,14 +9,14 @@ use crate::draw_list::DrawLists;
 use crate::draw_list::terrain_plan::{ContinuousMeshStats, TerrainPlan};
 use crate::impostors::pass::Impostor;
 use crate::params::{RenderParams, hash_of};
-use crate::streaming::residency::{Handle, Rank, Size};
+use crate::streaming::residency::{Handle, MemorySize, Priority};
 
 /// What some plans need, with each thing counted once.
 #[derive(Clone)]
 pub(crate) struct WorkingSet {
     pub surfaces: Vec<Handle>,
     /// Of the assets that are resident.
-    pub assets: Size,
+    pub assets: MemorySize,
 }
 
 /// It can be drawn until the next call of `Renderer::receive`, by the renderer that made it.
@@ -24,12 +24,12 @@ pub struct ViewPlan {
     pub(crate) lists: DrawLists,
     /// The nearest first.
     pub(crate) impostors: Vec<Arc<Impostor>>,
-    pub(crate) needs: OnceLock<WorkingSet>,
+    pub(crate) working_set: OnceLock<WorkingSet>,
 }
 
 impl ViewPlan {
     pub(crate) fn new(terrain: TerrainPlan, impostors: Vec<Arc<Impostor>>) -> Self {
-        Self { lists: DrawLists::new(terrain), impostors, needs: OnceLock::new() }
+        Self { lists: DrawLists::new(terrain), impostors, working_set: OnceLock::new() }
     }
 
     pub fn data(&self) -> &SceneData {
@@ -62,7 +62,7 @@ impl ViewPlan {
 
     /// For a view that will not move: nothing is loaded just to have it at hand.
     pub fn without_optional_loads(mut self) -> Self {
-        self.lists.plan.wants.list.retain(|want| want.rank == Rank::Needed);
+        self.lists.plan.requests.assets.retain(|want| want.priority == Priority::Required);
         self
     }
 
@@ -73,7 +73,13 @@ impl ViewPlan {
     /// Whether it has something that only a camera on the move gets.
     pub fn has_motion_approximations(&self) -> bool {
         self.has_impostors()
-            || self.lists.plan.wants.meshes.iter().any(|request| request.aim.motion_margin != MotionMargin::default())
+            || self
+                .lists
+                .plan
+                .requests
+                .meshes
+                .iter()
+                .any(|request| request.refinement.motion_margin != MotionMargin::default())
     }
 
     /// Calls `visit` for its surface textures, and for those of the impostors that it has yet to draw.

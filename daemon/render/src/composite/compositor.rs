@@ -12,23 +12,23 @@ use vulkano::descriptor_set::DescriptorSet;
 use vulkano::image::Image;
 use vulkano::image::sampler::Filter;
 
-use crate::composite::recipe::Pass;
+use crate::composite::recipe::CompositePass;
 use crate::error::Result;
 use crate::params::RampStops;
-use crate::streaming::residency::{Rank, Residency, Size};
+use crate::streaming::residency::{MemorySize, Priority, ResidencyCache};
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture};
-use crate::vk::pipelines::{Canvas, Pipelines, Program};
-use crate::vk::target::{PriorContents, Target};
+use crate::vk::pipelines::{Pipelines, Program, TargetKind};
+use crate::vk::target::{PriorContents, RenderTarget};
 
 /// Each takes two scratch images.
 const TILES_AT_ONCE: usize = 8;
 const RAMP_BYTES: u64 = 1 << 20;
 
 /// One surface texture to make.
-pub struct Job {
-    pub passes: Vec<Pass>,
+pub struct CompositeJob {
+    pub passes: Vec<CompositePass>,
     pub horizon: Option<Texture>,
     pub array: Arc<Image>,
     pub layer: u32,
@@ -37,22 +37,24 @@ pub struct Job {
 pub struct Compositor {
     gpu: Arc<Gpu>,
     /// A tile's passes read one of its pair and write the other.
-    scratch: Vec<[Target; 2]>,
-    ramps: Residency<u64, Arc<DescriptorSet>>,
+    scratch: Vec<[RenderTarget; 2]>,
+    ramps: ResidencyCache<u64, Arc<DescriptorSet>>,
 }
 
 impl Compositor {
     pub fn new(gpu: Arc<Gpu>) -> Self {
-        Self { gpu, scratch: Vec::new(), ramps: Residency::default() }
+        Self { gpu, scratch: Vec::new(), ramps: ResidencyCache::default() }
     }
 
-    pub fn record(&mut self, commands: &mut Commands, pipelines: &mut Pipelines, jobs: &[Job]) -> Result<()> {
-        if !self.ramps.make_room(Size::on_gpu(RAMP_BYTES)).is_empty() {
+    pub fn record(&mut self, commands: &mut Commands, pipelines: &mut Pipelines, jobs: &[CompositeJob]) -> Result<()> {
+        if !self.ramps.make_room(MemorySize::on_gpu(RAMP_BYTES)).is_empty() {
             self.ramps.forget_absent();
         }
-        self.ramps.begin_round();
+        self.ramps.begin_epoch();
         while self.scratch.len() < jobs.len().min(TILES_AT_ONCE) {
-            let mut target = || Target::new(&self.gpu, pipelines, UVec2::splat(TEXTURE_SIDE as u32), Canvas::Surface);
+            let mut target = || {
+                RenderTarget::new(&self.gpu, pipelines, UVec2::splat(TEXTURE_SIDE as u32), TargetKind::CompositeScratch)
+            };
             self.scratch.push([target()?, target()?]);
         }
         for batch in jobs.chunks(TILES_AT_ONCE) {
@@ -69,7 +71,7 @@ impl Compositor {
         &mut self,
         commands: &mut Commands,
         pipelines: &mut Pipelines,
-        batch: &[Job],
+        batch: &[CompositeJob],
         number: usize,
     ) -> Result<()> {
         let active: Vec<_> = batch.iter().zip(&self.scratch).filter(|(job, _)| number < job.passes.len()).collect();
@@ -81,21 +83,21 @@ impl Compositor {
             // The first pass is opaque, so any texture will do for what is under it.
             let backdrop = if number == 0 { &pass.source } else { &pair[(number - 1) % 2].colour };
             let horizon = job.horizon.as_ref().unwrap_or(&pass.source);
-            pair[number % 2].pass(commands, |commands| {
-                pipelines.bind(commands, Program::Composite(pass.entry), Canvas::Surface, pass.push)?;
+            pair[number % 2].draw_without_barriers(commands, |commands| {
+                pipelines.bind(commands, Program::Composite(pass.entry), TargetKind::CompositeScratch, pass.push)?;
                 commands.bind_textures(&[&backdrop.set, &pass.source.set, &horizon.set]);
                 if let Some(ramp) = &ramp {
                     commands.bind_storage(ramp);
                 }
-                commands.cover();
+                commands.draw_fullscreen();
                 Ok(())
             })
         });
-        commands.transition(targets().flat_map(Target::after_pass));
+        commands.transition(targets().flat_map(RenderTarget::after_pass));
         result
     }
 
-    fn copy_to_layers(&self, commands: &mut Commands, batch: &[Job]) {
+    fn copy_to_layers(&self, commands: &mut Commands, batch: &[CompositeJob]) {
         let results =
             || batch.iter().zip(&self.scratch).map(|(job, pair)| pair[(job.passes.len() - 1) % 2].colour.image());
         let of_results = |from, to| results().map(move |image| Transition::new(image, from, to));
@@ -127,21 +129,21 @@ impl Compositor {
 pub fn trace_horizon(
     commands: &mut Commands,
     pipelines: &mut Pipelines,
-    target: &Target,
-    passes: &[Pass],
+    target: &RenderTarget,
+    passes: &[CompositePass],
 ) -> Result<()> {
     target.draw(commands, PriorContents::Discarded, |commands| {
         for pass in passes {
-            pipelines.bind(commands, Program::Horizon, Canvas::Horizon, pass.push)?;
+            pipelines.bind(commands, Program::HorizonMap, TargetKind::HorizonMap, pass.push)?;
             commands.bind_textures(&[&passes[0].source.set, &pass.source.set]);
-            commands.cover();
+            commands.draw_fullscreen();
         }
         Ok(())
     })
 }
 
 /// The blit that makes a mip level from the one before.
-fn halving(job: &Job, level: u32) -> BlitImageInfo {
+fn halving(job: &CompositeJob, level: u32) -> BlitImageInfo {
     let mut blit =
         BlitImageInfo { filter: Filter::Linear, ..BlitImageInfo::images(job.array.clone(), job.array.clone()) };
     let corner = |level: u32| [TEXTURE_SIDE as u32 >> level, TEXTURE_SIDE as u32 >> level, 1];
@@ -155,13 +157,23 @@ fn halving(job: &Job, level: u32) -> BlitImageInfo {
     blit
 }
 
-fn ramp_set(gpu: &Gpu, ramps: &mut Residency<u64, Arc<DescriptorSet>>, ramp: &RampStops) -> Result<Arc<DescriptorSet>> {
+fn ramp_set(
+    gpu: &Gpu,
+    ramps: &mut ResidencyCache<u64, Arc<DescriptorSet>>,
+    ramp: &RampStops,
+) -> Result<Arc<DescriptorSet>> {
     let handle = ramps.handle(ramp.id);
-    ramps.hold(handle, Rank::Needed);
+    ramps.mark_used(handle, Priority::Required);
     if let Some(set) = ramps.get(handle) {
         return Ok(set.clone());
     }
-    let set = gpu.storage_set(gpu.host_buffer(bytemuck::cast_slice(&ramp.words), BufferUsage::STORAGE_BUFFER)?)?;
-    ramps.insert(handle, set.clone(), Size::on_gpu(4096 + size_of_val(&ramp.words[..]) as u64), Rank::Needed);
+    let set = gpu
+        .create_storage_set(gpu.create_host_buffer(bytemuck::cast_slice(&ramp.words), BufferUsage::STORAGE_BUFFER)?)?;
+    ramps.insert(
+        handle,
+        set.clone(),
+        MemorySize::on_gpu(4096 + size_of_val(&ramp.words[..]) as u64),
+        Priority::Required,
+    );
     Ok(set)
 }

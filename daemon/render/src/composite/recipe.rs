@@ -16,19 +16,19 @@ use crate::params::{BlendMode, LayerParams, LayerStyle, RampStops, RenderParams}
 use crate::streaming::assets::{Asset, AssetId, Assets, TileTexture};
 use crate::streaming::tile_assets::TileAssets;
 use crate::vk::device::Texture;
-use crate::vk::pipelines::Push;
+use crate::vk::pipelines::PushConstants;
 
 /// One full-tile draw.
-pub struct Pass {
+pub struct CompositePass {
     /// The fragment shader's entry point.
     pub entry: &'static str,
-    pub push: Push,
+    pub push: PushConstants,
     pub source: Texture,
     source_id: AssetId,
     pub ramp: Option<Arc<RampStops>>,
 }
 
-impl Hash for Pass {
+impl Hash for CompositePass {
     fn hash<H: Hasher>(&self, state: &mut H) {
         (self.entry, bytemuck::bytes_of(&self.push), self.source_id, self.ramp.as_ref().map(|ramp| ramp.id))
             .hash(state);
@@ -37,9 +37,9 @@ impl Hash for Pass {
 
 #[derive(Hash)]
 pub struct Recipe {
-    pub passes: Vec<Pass>,
+    pub passes: Vec<CompositePass>,
     /// The passes that make the horizon for shadows. The first one's source is the tile's own skyline.
-    pub horizon: Vec<Pass>,
+    pub horizon: Vec<CompositePass>,
 }
 
 /// What the recipes of one dataset are made from.
@@ -93,7 +93,7 @@ fn presence(layer: &LayerParams, texel_m: f64) -> f32 {
 /// For one side of the swipe line. `None` if something is not resident.
 pub fn recipe(inputs: RecipeInputs, key: TileKey, side: usize) -> Option<Recipe> {
     let RecipeInputs { ids, params, .. } = inputs;
-    let (dataset, left_out) = (ids.dataset, params.left_out_on(side));
+    let (dataset, left_out) = (ids.dataset, params.hidden_layer_on(side));
     let relief = ids.relief_id(key)?;
     let on_relief = place(key, GUTTER as f64, dataset.tree.normal_map_tile(key), 1.0);
     let pass = |entry,
@@ -105,8 +105,8 @@ pub fn recipe(inputs: RecipeInputs, key: TileKey, side: usize) -> Option<Recipe>
         let TileTexture { texture, range_m: [low, high], .. } = inputs.texture(id)?;
         let count = ramp.map_or(0, |ramp| ramp.words.len() as u32);
         let last = Vec4::new(*low, high - low, f32::from_bits(blend as u32), f32::from_bits(count));
-        let push = Push::of([place.extend(opacity), terms[0], terms[1], terms[2], last]);
-        Some(Pass { entry, push, source: texture.clone(), source_id: id, ramp: ramp.cloned() })
+        let push = PushConstants::from_rows([place.extend(opacity), terms[0], terms[1], terms[2], last]);
+        Some(CompositePass { entry, push, source: texture.clone(), source_id: id, ramp: ramp.cloned() })
     };
     let (whole, nothing) = ((1.0, BlendMode::Normal), [Vec4::ZERO; 3]);
     let colour = |rgba: [u8; 4]| Vec4::from(rgba.map(f32::from)) / 255.0;
@@ -179,14 +179,14 @@ fn compass_from_grid(ids: TileAssets, key: TileKey) -> glam::DMat2 {
 }
 
 /// Each skyline takes over where the one before ends.
-fn horizon_passes(inputs: RecipeInputs, key: TileKey) -> Option<Vec<Pass>> {
+fn horizon_passes(inputs: RecipeInputs, key: TileKey) -> Option<Vec<CompositePass>> {
     let RecipeInputs { ids, params, .. } = inputs;
     let skylines = ids.skyline_ids(key);
     let Some(&(_, own)) = skylines.first() else { return Some(Vec::new()) };
     let [own_low, own_high] = inputs.texture(own)?.range_m;
     let (east, north) = params.sun.azimuth.to_radians().sin_cos();
     let cells_per_m = compass_from_grid(ids, key).inverse() * DVec2::new(east, north);
-    let sag = if ids.stage.world == World::Globe { 0.5 / EARTH_RADIUS_M / params.exaggeration } else { 0.0 };
+    let sag = if ids.data.world == World::Globe { 0.5 / EARTH_RADIUS_M / params.exaggeration } else { 0.0 };
     let (side, mut first_m) = (shadow_heights::SIDE as f64, key.texel_cells() / cells_per_m.length());
     let pass = |(source, id): (TileKey, AssetId)| {
         let TileTexture { texture, range_m: [low, high], .. } = inputs.texture(id)?;
@@ -194,14 +194,14 @@ fn horizon_passes(inputs: RecipeInputs, key: TileKey) -> Option<Vec<Pass>> {
         let texels = if source == ids.dataset.tree.shape.root() { TILE_CELLS as usize } else { MARGIN };
         let last_m = texels as f64 * source.texel_cells() / cells_per_m.abs().max_element();
         let toward = (cells_per_m / source.texel_cells() / side).as_vec2();
-        let push = Push::of([
+        let push = PushConstants::from_rows([
             (place(key, 1.0, source, MARGIN as f64 + 0.5) / side as f32).extend(sag as f32),
             Vec4::new(own_low, own_high - own_low, *low, high - low),
             Vec4::new(toward.x, toward.y, std::mem::replace(&mut first_m, last_m) as f32, last_m as f32),
             Vec4::splat(MARGIN as f32 - 0.5),
         ]);
         // The shader's loop must end, whatever the placement.
-        (last_m.is_normal() && toward.length().is_normal()).then(|| Pass {
+        (last_m.is_normal() && toward.length().is_normal()).then(|| CompositePass {
             entry: "trace",
             push,
             source: texture.clone(),

@@ -10,7 +10,7 @@ use vulkano::image::{ImageCreateInfo, ImageUsage};
 use crate::error::{Error, Result};
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
-use crate::vk::device::{COLOUR, Gpu, Quality, Texture};
+use crate::vk::device::{COLOUR_FORMAT, Gpu, Quality, Texture};
 
 /// Of one layer with its mips.
 pub const SURFACE_BYTES: u64 = (TEXTURE_SIDE * TEXTURE_SIDE * 4 * 21 / 16) as u64;
@@ -94,14 +94,14 @@ impl TextureArrays {
         let image = loop {
             let rest =
                 ImageCreateInfo { mip_levels: self.mip_levels, array_layers: layers as u32, ..Default::default() };
-            match self.gpu.image(COLOUR, [TEXTURE_SIDE as u32; 2], usage, rest) {
+            match self.gpu.create_image(COLOUR_FORMAT, [TEXTURE_SIDE as u32; 2], usage, rest) {
                 Err(Error::OutOfMemory) if layers >= 2 * LEAST_LAYERS => layers /= 2,
                 result => break result?,
             }
         };
         let info =
             ImageViewCreateInfo { view_type: ImageViewType::Dim2dArray, ..ImageViewCreateInfo::from_image(&image) };
-        let texture = self.gpu.texture(ImageView::new(image, info)?, &self.sampler)?;
+        let texture = self.gpu.create_texture(ImageView::new(image, info)?, &self.sampler)?;
         commands.transition([Transition::new(texture.image(), Access::Unused, Access::Sampled)]);
         Ok(Array { texture, free_layers: (0..layers as u32).rev().collect() })
     }

@@ -6,17 +6,17 @@ use glam::UVec2;
 use terrain::layers::normal_map;
 use terrain::tile::TileKey;
 
-use crate::composite::compositor::{Compositor, Job, trace_horizon};
-use crate::composite::recipe::{Pass, Recipe};
+use crate::composite::compositor::{CompositeJob, Compositor, trace_horizon};
+use crate::composite::recipe::{CompositePass, Recipe};
 use crate::composite::texture_arrays::{ArrayLayer, SURFACE_BYTES, TextureArrays};
 use crate::error::Result;
 use crate::params::hash_of;
-use crate::streaming::residency::{Handle, Rank, Residency, Size};
-use crate::streaming::tile_table::WantedSurface;
+use crate::streaming::residency::{Handle, MemorySize, Priority, ResidencyCache};
+use crate::streaming::tile_table::SurfaceRequest;
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Quality, Texture};
-use crate::vk::pipelines::{Canvas, Pipelines};
-use crate::vk::target::Target;
+use crate::vk::pipelines::{Pipelines, TargetKind};
+use crate::vk::target::RenderTarget;
 
 /// The handles of surfaces that have gone are freed when there are this many.
 const MOST_ABSENT: usize = 1 << 16;
@@ -26,7 +26,7 @@ pub enum SurfaceKind {
     /// On one side of a swipe line.
     Colour { side: u8 },
     /// What shadows are cast by. It is smaller than a surface, and is counted as one.
-    Horizon,
+    HorizonMap,
 }
 
 /// Names a texture of a tile. When the parameters change, the texture is composited anew in place.
@@ -40,7 +40,7 @@ pub struct SurfaceKey {
 
 /// A surface that is missing or out of date.
 pub struct StaleSurface {
-    pub wanted: WantedSurface,
+    pub wanted: SurfaceRequest,
     pub recipe: Recipe,
     /// Set if the recipe has shadows.
     pub horizon: Option<Handle>,
@@ -48,7 +48,7 @@ pub struct StaleSurface {
 
 enum SurfaceStorage {
     Layer(ArrayLayer),
-    Horizon(Box<Target>),
+    Horizon(Box<RenderTarget>),
 }
 
 struct Entry {
@@ -63,13 +63,19 @@ pub struct SurfaceCache {
     pub generation: u32,
     gpu: Arc<Gpu>,
     compositor: Compositor,
-    entries: Residency<SurfaceKey, Entry>,
+    entries: ResidencyCache<SurfaceKey, Entry>,
 }
 
 impl SurfaceCache {
     pub fn new(gpu: Arc<Gpu>, quality: Quality) -> Result<Self> {
         let arrays = TextureArrays::new(gpu.clone(), quality)?;
-        Ok(Self { arrays, generation: 0, compositor: Compositor::new(gpu.clone()), gpu, entries: Residency::default() })
+        Ok(Self {
+            arrays,
+            generation: 0,
+            compositor: Compositor::new(gpu.clone()),
+            gpu,
+            entries: ResidencyCache::default(),
+        })
     }
 
     /// Drops all surfaces, so that they are made again with or without mips.
@@ -100,27 +106,27 @@ impl SurfaceCache {
     }
 
     pub fn clear(&mut self) {
-        self.entries.begin_round();
+        self.entries.begin_epoch();
         self.evict_to(0);
     }
 
     /// Keeps these from being evicted until the next call.
-    pub fn hold(&mut self, needed: impl Iterator<Item = Handle>) {
-        self.entries.begin_round();
+    pub fn mark_required(&mut self, needed: impl Iterator<Item = Handle>) {
+        self.entries.begin_epoch();
         for handle in needed {
-            self.entries.hold(handle, Rank::Needed);
+            self.entries.mark_used(handle, Priority::Required);
         }
     }
 
     pub fn evict_to(&mut self, limit_bytes: u64) {
-        for (_, entry) in self.entries.make_room(Size::on_gpu(limit_bytes)) {
+        for (_, entry) in self.entries.make_room(MemorySize::on_gpu(limit_bytes)) {
             if let SurfaceStorage::Layer(layer) = entry.storage {
                 self.arrays.free(layer);
             }
         }
     }
 
-    pub fn is_current(&self, wanted: WantedSurface) -> bool {
+    pub fn is_current(&self, wanted: SurfaceRequest) -> bool {
         self.entries.get(wanted.handle).is_some_and(|entry| entry.signature == Some(wanted.signature))
     }
 
@@ -156,7 +162,12 @@ impl SurfaceCache {
                 _ => None,
             };
             if let Some(array) = self.arrays.texture(place.array) {
-                jobs.push(Job { passes: recipe.passes, horizon, array: array.image().clone(), layer: place.layer });
+                jobs.push(CompositeJob {
+                    passes: recipe.passes,
+                    horizon,
+                    array: array.image().clone(),
+                    layer: place.layer,
+                });
                 updated.push(wanted);
             }
         }
@@ -170,7 +181,12 @@ impl SurfaceCache {
     }
 
     fn insert(&mut self, handle: Handle, storage: SurfaceStorage) {
-        self.entries.insert(handle, Entry { storage, signature: None }, Size::on_gpu(SURFACE_BYTES), Rank::Needed);
+        self.entries.insert(
+            handle,
+            Entry { storage, signature: None },
+            MemorySize::on_gpu(SURFACE_BYTES),
+            Priority::Required,
+        );
     }
 
     /// Brings a horizon up to date, and returns its texture.
@@ -179,10 +195,11 @@ impl SurfaceCache {
         commands: &mut Commands,
         pipelines: &mut Pipelines,
         handle: Handle,
-        passes: &[Pass],
+        passes: &[CompositePass],
     ) -> Result<Option<Texture>> {
         if !self.entries.contains(handle) {
-            let target = Target::new(&self.gpu, pipelines, UVec2::splat(normal_map::SIDE as u32), Canvas::Horizon)?;
+            let target =
+                RenderTarget::new(&self.gpu, pipelines, UVec2::splat(normal_map::SIDE as u32), TargetKind::HorizonMap)?;
             self.insert(handle, SurfaceStorage::Horizon(target.into()));
         }
         let Some(Entry { storage: SurfaceStorage::Horizon(target), signature }) = self.entries.get_mut(handle) else {

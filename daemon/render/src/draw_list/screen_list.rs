@@ -84,7 +84,7 @@ pub struct DatasetDraws {
 
 pub struct ScreenList {
     pub view: View,
-    pub whole: Arc<ViewList>,
+    pub view_list: Arc<ViewList>,
     pub datasets: Vec<DatasetDraws>,
     pub culled_triangles: Vec<[u16; 3]>,
     pub stats: DrawStats,
@@ -125,7 +125,7 @@ impl ScreenList {
             occluded.filter(|(rect, bounds)| builder.overlap(**rect, bounds) != Containment::Outside).count();
         builder.stats.tiles_occluded += occluded as u64;
         let ListBuilder { culled_triangles, stats, triangles_by_cell, .. } = builder;
-        Self { view: *view, whole, datasets, culled_triangles, stats, triangles_by_cell }
+        Self { view: *view, view_list: whole, datasets, culled_triangles, stats, triangles_by_cell }
     }
 }
 
@@ -244,7 +244,7 @@ impl ListBuilder<'_> {
     }
 
     fn add_patch(&mut self, number: u32, item: &DrawItem, draw: &Draw, overlap: Containment) {
-        let (mesh, is_morphed) = (item.place.mesh, item.is_morphed);
+        let (mesh, is_morphed) = (item.location.mesh, item.is_morphed);
         let in_pool = Geometry::Patches { is_morphed, is_strip: item.is_strip, culls_back: item.is_underside_hidden };
         let reaches_impostors =
             |coverage: &&ImpostorCoverage| draw.bounds.obb.max_distance(self.view.eye) > coverage.grid.nearest_m();
@@ -261,7 +261,7 @@ impl ListBuilder<'_> {
         // The clusters' boxes are of the mesh as it is before it morphs.
         let moved_m = || 2.0 * draw.bounds.error_m(draw.accuracy) as f32;
         let frustum = if is_morphed { self.frustum.expanded(moved_m()) } else { self.frustum };
-        let (stretch, clusters) = (self.plan.params.stretch(), &draw.mesh().clusters);
+        let (stretch, clusters) = (self.plan.params.lift_scale(), &draw.mesh().clusters);
         let is_drawn = |builder: &mut Self, cluster: &Cluster, count: u32| {
             (is_whole || cluster.intersects_frustum(&frustum, item.offset, stretch))
                 && coverage.is_none_or(|coverage| !builder.is_in_impostor(coverage, item, cluster, count))
@@ -298,7 +298,7 @@ impl ListBuilder<'_> {
     /// If no impostor stands in for the cluster, its `count` of triangles is noted for the one that could.
     fn is_in_impostor(&mut self, coverage: &ImpostorCoverage, item: &DrawItem, cluster: &Cluster, count: u32) -> bool {
         let [middle, half] =
-            cluster.eye_relative_box(item.offset, self.plan.params.stretch()).map(|part| part.as_dvec3());
+            cluster.eye_relative_box(item.offset, self.plan.params.lift_scale()).map(|part| part.as_dvec3());
         let middle = middle + self.view.eye - coverage.grid.eye;
         if coverage.covers_disc(middle, coverage.horizontal_radius(DMat3::from_diagonal(half))) {
             return true;

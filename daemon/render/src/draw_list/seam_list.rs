@@ -77,7 +77,7 @@ impl SeamList {
             let owner = owned.owner();
             let culler = culler.filter(|_| owner.draw.underside_hidden);
             let signature = owned.signature(culler.is_some());
-            let known = geometry.seam(owner.slot, signature).cloned();
+            let known = geometry.find_seam(owner.slot, signature).cloned();
             let Some(place) = known.or_else(|| {
                 let (seam, members) = (owned.make_seam(), owned.members());
                 let points: Vec<_> =

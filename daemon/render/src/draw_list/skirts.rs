@@ -38,7 +38,7 @@ impl Skirts {
         let draw = patch.draw;
         for ends in draw.mesh().outline_edges() {
             let edge = ends.map(|vertex| draw.patch.drawn_vertex(vertex, draw.morph.as_deref()));
-            let [from, to] = edge.map(|vertex| vertex.eye_relative(patch.offset, plan.params.stretch()));
+            let [from, to] = edge.map(|vertex| vertex.eye_relative(patch.offset, plan.params.lift_scale()));
             let up = plan.scene.data.world.surface_point_from_ground(view.eye + from.as_dvec3()).up.as_vec3();
             if (to - from).cross(up).dot(from) < 0.0 {
                 let pixel_m =
@@ -52,7 +52,7 @@ impl Skirts {
     /// Where the ground comes through the view's near plane, so that no ray slips in between it and the nearer ground.
     pub fn add_at_near_plane(&mut self, placed: &PlacedPatch, plan: &TerrainPlan, view: &View) {
         let (patch, mesh) = (&placed.draw.patch, placed.draw.mesh());
-        let (ahead, stretch) = (-view.world_from_view.z_axis.as_vec3(), plan.params.stretch());
+        let (ahead, stretch) = (-view.world_from_view.z_axis.as_vec3(), plan.params.lift_scale());
         let cut_m = view.depth_range_m[0] as f32 * 1.001;
         let depth_m =
             view.pixel_size_m(view.depth_range_m[0]) * IMPOSTOR_SKIRT_DEPTH * plan.params.thresholds.geometry_px;

@@ -16,12 +16,12 @@ use terrain::tile::{LodMethod, TileKey};
 use crate::composite::recipe::{RecipeInputs, recipe};
 use crate::composite::texture_cache::{SurfaceCache, SurfaceKey, SurfaceKind};
 use crate::params::{RenderParams, hash_of, hasher};
-use crate::streaming::refine_worker::{RefineSettings, Refined, Request};
+use crate::streaming::refine_worker::{MeshRequest, RefineSettings, RefinedMesh};
 use crate::streaming::residency::Handle;
 use crate::streaming::streamer::TileStreamer;
 use crate::streaming::tile_assets::PreparedScene;
-use crate::streaming::tile_table::{DatasetTiles, SurfaceTextures, WantedSurface};
-use crate::streaming::wants::Wants;
+use crate::streaming::tile_table::{DatasetTiles, SurfaceRequest, SurfaceTextures};
+use crate::streaming::wants::AssetRequests;
 
 /// What a plan is made for.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ pub struct TerrainPlan {
     pub is_complete: bool,
     /// Differs if the same views and parameters would give another picture.
     pub fingerprint: u64,
-    pub wants: Wants,
+    pub requests: AssetRequests,
     pub datasets: Vec<DatasetPlan>,
     pub meshes: Vec<ContinuousMeshStats>,
     pub occluded: Vec<OrientedBox>,
@@ -61,7 +61,7 @@ pub struct DatasetPlan {
 /// What a draw needs besides its mesh.
 pub struct Material {
     /// For each side of a swipe line. Without one, both are the same.
-    pub surfaces: [WantedSurface; 2],
+    pub surfaces: [SurfaceRequest; 2],
     /// Among the surface textures, if there are shadows.
     pub horizon: Option<Handle>,
     /// What joins it to other datasets.
@@ -99,7 +99,7 @@ impl TerrainPlan {
             is_covered: true,
             is_complete: true,
             fingerprint: 0,
-            wants: Wants::new(scene),
+            requests: AssetRequests::new(scene),
             datasets: Vec::new(),
             meshes: Vec::new(),
             occluded: Vec::new(),
@@ -109,14 +109,14 @@ impl TerrainPlan {
             let mut tiles = streamer.index.dataset(scene, index, params);
             let query = tiles.query(views, 0.0);
             let refined = plan.request_mesh(index, &query, refining, streamer);
-            tiles.cut = refined.as_ref().map(|refined| &refined.cut);
+            tiles.continuous_mesh = refined.as_ref().map(|refined| &refined.mesh);
             tiles.coverage = coverage.as_ref();
 
             let mut selection = tiles.select(query);
             plan.is_covered &= selection.is_covered;
             plan.is_complete &=
                 selection.is_complete && plan.has_final_mesh(index, refined.as_deref(), &selection.draws);
-            plan.wants.add_selection(&tiles, index, &selection);
+            plan.requests.add_selection(&tiles, index, &selection);
             plan.occluded.append(&mut selection.occluded);
             plan.add_dataset(&tiles, surfaces, selection.draws);
         }
@@ -130,23 +130,23 @@ impl TerrainPlan {
         query: &SelectionQuery,
         refining: RefineSettings,
         streamer: &TileStreamer,
-    ) -> Option<Arc<Refined>> {
+    ) -> Option<Arc<RefinedMesh>> {
         let LodMethod::Continuous { vertex_file: map, .. } = query.tree.method else { return None };
         let most_triangles =
-            streamer.refine_worker.most_triangles.min(refining.max_triangles.map_or(usize::MAX, |most| most as usize));
-        let request = self.wants.meshes.push_mut(Request {
+            streamer.refine_worker.max_triangles.min(refining.max_triangles.map_or(usize::MAX, |most| most as usize));
+        let request = self.requests.meshes.push_mut(MeshRequest {
             source: (map, self.scene.data.datasets[dataset].placement_id),
             scene: self.scene.clone(),
             dataset,
             params: self.params.clone(),
-            aim: RefineRequest {
+            refinement: RefineRequest {
                 max_triangles: most_triangles,
                 has_budget: refining.has_budget,
                 ..RefineRequest::new(query, refining.motion_margin)
             },
         });
         let refined = streamer.refine_worker.best_for(request)?;
-        let (cut, aim) = (&refined.cut, &refined.request.aim);
+        let (cut, aim) = (&refined.mesh, &refined.request.refinement);
         self.meshes.push(ContinuousMeshStats {
             dataset,
             triangles: cut.triangle_count as u64,
@@ -154,17 +154,19 @@ impl TerrainPlan {
             is_capped: cut.is_capped,
             threshold_px: cut.threshold_px,
             is_current: aim.max_triangles == most_triangles
-                && (aim.motion_margin != MotionMargin::default() || *aim == request.aim),
+                && (aim.motion_margin != MotionMargin::default() || *aim == request.refinement),
         });
         Some(refined)
     }
 
     /// False only for a continuous dataset that waits for a better mesh.
-    fn has_final_mesh(&self, dataset: usize, refined: Option<&Refined>, draws: &[Draw]) -> bool {
-        let Some(request) = self.wants.meshes.last().filter(|request| request.dataset == dataset) else { return true };
+    fn has_final_mesh(&self, dataset: usize, refined: Option<&RefinedMesh>, draws: &[Draw]) -> bool {
+        let Some(request) = self.requests.meshes.last().filter(|request| request.dataset == dataset) else {
+            return true;
+        };
         refined.is_some_and(|refined| {
-            let allowed_px = refined.cut.threshold_px.max(self.params.thresholds.geometry_px);
-            refined.request.is_like(request) || draws.iter().all(|draw| draw.bound_px <= Some(allowed_px))
+            let allowed_px = refined.mesh.threshold_px.max(self.params.thresholds.geometry_px);
+            refined.request.gives_same_mesh(request) || draws.iter().all(|draw| draw.bound_px <= Some(allowed_px))
         })
     }
 
@@ -219,7 +221,7 @@ impl Material {
         Some(Self {
             surfaces: sides,
             horizon,
-            curtain: tiles.curtain(draw.tile).cloned(),
+            curtain: tiles.overlap_skirt(draw.tile).cloned(),
             is_masked: tiles.is_masked(draw.tile),
         })
     }
@@ -235,12 +237,12 @@ fn look_up_textures(
     let on_side = |side: u8| {
         let recipe = recipe(RecipeInputs { ids: tiles.ids, assets: tiles.assets, params }, tile, side.into())?;
         let handle = cache.handle(SurfaceKey { dataset, tile, kind: SurfaceKind::Colour { side } });
-        Some(WantedSurface { handle, signature: hash_of(&recipe) })
+        Some(SurfaceRequest { handle, signature: hash_of(&recipe) })
     };
     let left = on_side(0)?;
-    let horizon = SurfaceKey { dataset, tile: tile.ancestor(0), kind: SurfaceKind::Horizon };
+    let horizon = SurfaceKey { dataset, tile: tile.ancestor(0), kind: SurfaceKind::HorizonMap };
     Some(SurfaceTextures {
         sides: [left, if params.swipe.is_some() { on_side(1)? } else { left }],
-        horizon: (params.hillshade && tiles.ids.stage.has_shadows).then(|| cache.handle(horizon)),
+        horizon: (params.hillshade && tiles.ids.data.has_shadows).then(|| cache.handle(horizon)),
     })
 }

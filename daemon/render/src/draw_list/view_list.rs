@@ -14,7 +14,7 @@ use crate::draw_list::seam_list::{PlacedPatch, SeamList};
 use crate::draw_list::skirts::Skirts;
 use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::params::Culling;
-use crate::streaming::geometry::{GeometryCache, PatchPlace};
+use crate::streaming::geometry::{GeometryCache, PatchLocation};
 
 /// The places of this many draws are looked up together, so that their cache misses overlap.
 const PREFETCHED_DRAWS: usize = 32;
@@ -42,7 +42,7 @@ pub struct DrawItem {
     pub rect: Option<ScreenRect>,
     /// Of the patch's origin from the eye.
     pub offset: Vec3,
-    pub place: PatchPlace,
+    pub location: PatchLocation,
     /// Of its whole mesh, counted from the patch's first.
     pub indices: Range<u32>,
     pub triangle_count: u32,
@@ -72,7 +72,7 @@ impl ViewList {
     }
 
     /// The share of a screen's picture, from the top, in which the sky may show if the terrain leaves no gap.
-    pub fn sky_share(&self, screen: &View) -> Option<f64> {
+    pub fn sky_fraction(&self, screen: &View) -> Option<f64> {
         let horizon = self.horizon()?;
         let (plane, crest) = (&horizon.plane, horizon.lowest_ridge_height(horizon.plane.full_width())?);
         let clip = |direction: Vec3| screen.clip_from_offset() * direction.extend(0.0);
@@ -105,7 +105,7 @@ impl DatasetList {
             else {
                 continue;
             };
-            let Some(place) = geometry.place(draw) else { continue };
+            let Some(place) = geometry.locate_or_upload(draw) else { continue };
             let offset = (draw.origin - view.eye).as_vec3();
             let patch = patches.push_mut(PlacedPatch {
                 draw,
@@ -132,7 +132,7 @@ impl DatasetList {
                 draw: number,
                 rect,
                 offset,
-                place,
+                location: place,
                 indices: first_index..first_index + index_count,
                 triangle_count,
                 is_strip: draw.is_strip,
@@ -147,7 +147,7 @@ impl DatasetList {
 
         let culler = cull_triangles(plan, view, &patches, &mut items);
         let seams =
-            SeamList::new(&plan.scene.data.datasets[index], &patches, culler.as_ref(), params.stretch(), geometry);
+            SeamList::new(&plan.scene.data.datasets[index], &patches, culler.as_ref(), params.lift_scale(), geometry);
         Self { items, seams, skirts, horizon: culler.map(|culler| culler.horizon) }
     }
 }

@@ -15,7 +15,7 @@ use crate::impostors::cost_model::CostModel;
 use crate::impostors::pass::{Impostor, ImpostorContext};
 use crate::params::{DebugView, RenderParams};
 use crate::streaming::tile_assets::PreparedScene;
-use crate::streaming::wants::FutureWant;
+use crate::streaming::wants::PredictedRequest;
 
 /// Impostors are used only if they save this share of the frame.
 const LEAST_GAIN: f64 = 0.04;
@@ -40,12 +40,12 @@ pub struct ImpostorSettings {
 
 /// What impostors add to a plan.
 #[derive(Clone)]
-pub(crate) struct Backdrop {
+pub(crate) struct ImpostorSet {
     pub coverage: ImpostorCoverage,
     /// The nearest first.
     pub impostors: Vec<Arc<Impostor>>,
     /// For those that could not be made yet.
-    pub wants: Vec<FutureWant>,
+    pub requests: Vec<PredictedRequest>,
 }
 
 #[derive(Default)]
@@ -72,7 +72,7 @@ pub struct ImpostorCache {
     /// Of the last frame.
     triangles: f64,
     pixels: f64,
-    backdrop: Option<Backdrop>,
+    backdrop: Option<ImpostorSet>,
 }
 
 /// A cell that some view sees.
@@ -91,7 +91,7 @@ impl ImpostorCache {
     }
 
     /// Notes what each cell cost in a frame that was drawn.
-    pub(crate) fn learn(&mut self, lists: &DrawLists) {
+    pub(crate) fn record_costs(&mut self, lists: &DrawLists) {
         let screens = lists.screens();
         self.triangles = screens.iter().map(|screen| screen.stats.triangles as f64).sum();
         self.pixels = screens.iter().map(|screen| screen.view.size.as_dvec2().element_product()).sum();
@@ -117,7 +117,7 @@ impl ImpostorCache {
         views: &[View],
         settings: ImpostorSettings,
         bytes: u64,
-    ) -> Result<Option<Backdrop>> {
+    ) -> Result<Option<ImpostorSet>> {
         let (scene, params) = (context.scene, context.params);
         let same =
             self.subject.as_ref().filter(|old| Arc::ptr_eq(&old.0, scene) && (&old.1, old.2) == (params, settings));
@@ -150,7 +150,7 @@ impl ImpostorCache {
         let chosen = || candidates.iter().filter(|one| one.cell.shell < shells[one.cell.sector]);
         let life = |states: &HashMap<ImpostorCell, CellState>, one: &Candidate| {
             let impostor = states.get(&one.cell)?.impostor.as_ref()?;
-            Some(self.life(&impostor.source, &rings, one, threshold_px))
+            Some(self.life(&impostor.capture, &rings, one, threshold_px))
         };
         let mut due: Vec<_> = chosen().map(|one| (life(&self.states, one), one)).collect();
         due.retain(|(life, _)| life.is_none_or(|life| life <= EARLY_FRAMES));
@@ -167,7 +167,7 @@ impl ImpostorCache {
         // In each sector they reach inward as far as none is missing.
         let holds = |one: &Candidate| {
             let impostor = states.get(&one.cell).and_then(|state| state.impostor.as_ref());
-            impostor.is_some_and(|impostor| self.life(&impostor.source, &rings, one, threshold_px) > 0)
+            impostor.is_some_and(|impostor| self.life(&impostor.capture, &rings, one, threshold_px) > 0)
         };
         let valid: Vec<ImpostorCell> = chosen().filter(|one| holds(one)).map(|one| one.cell).collect();
         let lacking: Vec<ImpostorCell> = chosen().map(|one| one.cell).filter(|cell| !valid.contains(cell)).collect();
@@ -180,10 +180,10 @@ impl ImpostorCache {
         let spread_m = views.iter().map(|view| view.eye.distance(rings.eye)).fold(0.0, f64::max);
         (self.states, self.backdrop) = (
             states,
-            Some(Backdrop {
+            Some(ImpostorSet {
                 coverage: ImpostorCoverage { grid: rings, shell_counts: shells, eye_spread_m: spread_m },
                 impostors,
-                wants,
+                requests: wants,
             }),
         );
         Ok(self.backdrop.clone())
@@ -315,11 +315,11 @@ impl ImpostorCache {
         candidate: &Candidate,
         context: &mut ImpostorContext,
         room: u64,
-        wants: &mut Vec<FutureWant>,
+        wants: &mut Vec<PredictedRequest>,
     ) -> Result<()> {
         let plan = context.plan(&candidate.source, candidate.fineness);
         if !plan.is_complete {
-            wants.extend(plan.wants.to_future(&context.streamer.index.assets));
+            wants.extend(plan.requests.to_predicted(&context.streamer.index.assets));
             return Ok(());
         }
         let impostor = context.take(candidate.cell, candidate.source, plan, state.impostor.take(), room)?;

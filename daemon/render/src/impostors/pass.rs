@@ -16,22 +16,22 @@ use crate::draw_list::skirts::IMPOSTOR_SKIRT_DEPTH;
 use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
 use crate::error::Result;
 use crate::impostors::cost_model::CostModel;
-use crate::params::{DebugView, RenderParams, hue};
+use crate::params::{DebugView, RenderParams, debug_tint};
 use crate::streaming::streamer::TileStreamer;
 use crate::streaming::tile_assets::PreparedScene;
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture};
-use crate::vk::pipelines::{Canvas, Pipelines, Program, Push};
-use crate::vk::target::Target;
+use crate::vk::pipelines::{Pipelines, Program, PushConstants, TargetKind};
+use crate::vk::target::RenderTarget;
 
 /// A picture's rows are a multiple of this, so that the next one of its cell can mostly have the same images.
 const ROWS: u32 = 16;
 
 pub struct Impostor {
     cell: ImpostorCell,
-    pub source: ImpostorView,
+    pub capture: ImpostorView,
     /// `None` if the cell has no ground.
-    pub picture: Option<Arc<Picture>>,
+    pub image: Option<Arc<Picture>>,
     /// What the picture is of, until the first frame that shows it has drawn it.
     pub pending: Mutex<Option<DrawLists>>,
     /// Of its picture.
@@ -39,7 +39,7 @@ pub struct Impostor {
 }
 
 pub struct Picture {
-    pub target: Target,
+    pub target: RenderTarget,
     depths: Texture,
 }
 
@@ -65,9 +65,9 @@ impl ImpostorContext<'_> {
     }
 
     fn picture(&mut self, size: UVec2) -> Result<Picture> {
-        let target = Target::new(self.gpu, self.pipelines, size, Canvas::Impostor)?;
+        let target = RenderTarget::new(self.gpu, self.pipelines, size, TargetKind::Impostor)?;
         let depth = target.depth.clone().expect("an impostor's canvas has a depth buffer");
-        Ok(Picture { depths: self.gpu.texture(depth, &self.gpu.nearest)?, target })
+        Ok(Picture { depths: self.gpu.create_texture(depth, &self.gpu.nearest_sampler)?, target })
     }
 
     /// From a complete plan, in the images of `old` if they fit. `None` if the cell's underside may show, or its
@@ -94,7 +94,13 @@ impl ImpostorContext<'_> {
         }
         let Some([top, bottom]) = rows_with_ground(&plan, &whole) else {
             let (picture, pending, stats) = Default::default();
-            return Ok(Some(Impostor { cell, source: ImpostorView { mesh_error, ..source }, picture, pending, stats }));
+            return Ok(Some(Impostor {
+                cell,
+                capture: ImpostorView { mesh_error, ..source },
+                image: picture,
+                pending,
+                stats,
+            }));
         };
         let view = whole.sub_view(UVec2::Y * top, whole.size.with_y((bottom - top).next_multiple_of(ROWS)));
         let lists = DrawLists::new(plan);
@@ -103,18 +109,18 @@ impl ImpostorContext<'_> {
         if stats.texels * 8 > room || view.size.max_element() > self.gpu.max_image_side() {
             return Ok(None);
         }
-        let picture = match old.and_then(|old| old.picture.clone()).filter(|picture| picture.target.size == view.size) {
+        let picture = match old.and_then(|old| old.image.clone()).filter(|picture| picture.target.size == view.size) {
             Some(picture) => picture,
             None => self.picture(view.size)?.into(),
         };
         let (source, pending) = (ImpostorView { view, mesh_error }, Some(lists).into());
-        Ok(Some(Impostor { cell, source, picture: Some(picture), pending, stats }))
+        Ok(Some(Impostor { cell, capture: source, image: Some(picture), pending, stats }))
     }
 }
 
 /// The first row and the one past the last, the skirt's included.
 fn rows_with_ground(plan: &TerrainPlan, view: &View) -> Option<[u32; 2]> {
-    let (frustum, stretch, [near, far]) = (view.frustum(), plan.params.stretch(), view.depth_range_m);
+    let (frustum, stretch, [near, far]) = (view.frustum(), plan.params.lift_scale(), view.depth_range_m);
     let (view_from_world, mut slopes) = (view.world_from_view.transpose(), [f64::INFINITY, f64::NEG_INFINITY]);
     for draw in plan.draws() {
         let offset = (draw.origin - view.eye).as_vec3();
@@ -143,12 +149,12 @@ impl Impostor {
         &self,
         commands: &mut Commands,
         pipelines: &mut Pipelines,
-        (canvas, debug, with_depths): (Canvas, DebugView, bool),
+        (canvas, debug, with_depths): (TargetKind, DebugView, bool),
         view: &View,
         horizon: Option<&HorizonBuffer>,
     ) -> Result<DrawStats> {
-        let (own, plane_m) = (&self.source.view, self.source.plane_depth_m());
-        let Some(Picture { target, depths }) = self.picture.as_deref().filter(|_| self.source.is_seen_by(view)) else {
+        let (own, plane_m) = (&self.capture.view, self.capture.plane_depth_m());
+        let Some(Picture { target, depths }) = self.image.as_deref().filter(|_| self.capture.is_seen_by(view)) else {
             return Ok(DrawStats::default());
         };
         let rows = horizon.and_then(|horizon| self.rows_over(horizon)).map_or(own.size.y, |rows| rows.min(own.size.y));
@@ -159,8 +165,8 @@ impl Impostor {
         let [corner, right, bottom] = [DVec2::ZERO, DVec2::X, DVec2::Y].map(|at| own.ray(at * size) * plane_m);
         let clip = |offset: DVec3, is_point: f32| view.clip_from_offset() * offset.as_vec3().extend(is_point);
         let ([near, far], moved_m) = (own.depth_range_m, (own.eye - view.eye).dot(own.world_from_view.z_axis));
-        let tint = hue(self.cell.shell as f32 * 0.23 + (self.cell.sector % 2) as f32 * 0.08);
-        let push = Push::of([
+        let tint = debug_tint(self.cell.shell as f32 * 0.23 + (self.cell.sector % 2) as f32 * 0.08);
+        let push = PushConstants::from_rows([
             clip(corner + own.eye - view.eye, 1.0),
             clip(right - corner, 0.0),
             clip(bottom - corner, 0.0),
@@ -181,22 +187,22 @@ impl Impostor {
             triangles: 2,
             tiles_in_impostors: tiles,
             texels,
-            error_px: self.source.error_px(view),
+            error_px: self.capture.error_px(view),
             ..DrawStats::default()
         })
     }
 
     /// How many of its rows, from the top, may rise over the ridges that are nearer than all of it.
     fn rows_over(&self, horizon: &HorizonBuffer) -> Option<u32> {
-        let (own, plane) = (&self.source.view, &horizon.plane);
-        let mut span = plane.span(&self.source.bounds(), 1.0)?;
-        span.low.z *= (own.depth_range_m[0] / self.source.plane_depth_m()) as f32 * 0.97;
+        let (own, plane) = (&self.capture.view, &horizon.plane);
+        let mut span = plane.span(&self.capture.bounds(), 1.0)?;
+        span.low.z *= (own.depth_range_m[0] / self.capture.plane_depth_m()) as f32 * 0.97;
         let crest = horizon.lowest_ridge_height(span)?;
         let row = |column: f32| {
             let ray = own.world_from_view.transpose() * plane.ray(column, crest).as_dvec3();
             let on_plane = own.world_from_view.transpose() * (plane.eye - own.eye);
-            let slope = (on_plane.y + ray.y / -ray.z * (self.source.plane_depth_m() + on_plane.z))
-                / self.source.plane_depth_m();
+            let slope = (on_plane.y + ray.y / -ray.z * (self.capture.plane_depth_m() + on_plane.z))
+                / self.capture.plane_depth_m();
             if ray.z < 0.0 { (own.image_rect[1].y - slope) * own.focal_px() + 1.0 } else { f64::INFINITY }
         };
         Some(row(span.low.x).max(row(span.high.x)) as u32)

@@ -11,8 +11,8 @@ use vulkano::format::Format;
 use crate::error::Result;
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture, image_bytes};
-use crate::vk::pipelines::{Canvas, Pipelines, Program, Push};
-use crate::vk::target::{PriorContents, Target};
+use crate::vk::pipelines::{Pipelines, Program, PushConstants, TargetKind};
+use crate::vk::target::{PriorContents, RenderTarget};
 use crate::vk::upload::TextureUpload;
 
 /// How two eyes share a screen.
@@ -55,16 +55,16 @@ pub struct OutputSettings<'a> {
 }
 
 pub struct ScreenOutput {
-    pub(crate) faces: Vec<Target>,
+    pub(crate) faces: Vec<RenderTarget>,
     /// What the faces are resampled into.
-    pub(crate) lens: Option<(Lens, Vec<LensFace>, Target)>,
+    pub(crate) lens: Option<(Lens, Vec<LensFace>, RenderTarget)>,
     projector: Option<Projector>,
     /// Impostors leave their own depths in it.
     pub(crate) is_for_depth: bool,
 }
 
 struct Projector {
-    target: Target,
+    target: RenderTarget,
     packing: StereoPacking,
     blends: bool,
     /// Vertices and indices.
@@ -87,11 +87,11 @@ impl ScreenOutput {
         let sizes = lens.as_ref().map_or(vec![picture], |(_, faces)| faces.iter().map(|face| face.size).collect());
         let faces = sizes
             .into_iter()
-            .map(|size| Target::new(gpu, pipelines, size, Canvas::Picture { samples }))
+            .map(|size| RenderTarget::new(gpu, pipelines, size, TargetKind::Scene { samples }))
             .collect::<Result<_>>()?;
         let lens = lens
             .map(|(lens, faces)| {
-                Target::new(gpu, pipelines, picture, Canvas::Plain).map(|target| (lens, faces, target))
+                RenderTarget::new(gpu, pipelines, picture, TargetKind::ColourOnly).map(|target| (lens, faces, target))
             })
             .transpose()?;
         let blends = overlap != [0.0; 4] || masks.iter().any(Option::is_some);
@@ -102,7 +102,8 @@ impl ScreenOutput {
         let square = [Vec2::ZERO, Vec2::X, Vec2::Y, Vec2::ONE].map(|corner| (corner, corner.extend(1.0)));
         let (nodes, triangles) = warp.unwrap_or((square.into(), &[[0, 1, 2], [1, 3, 2]]));
         let vertices: Vec<[f32; 5]> = nodes.iter().map(|(to, from)| [to.x, to.y, from.x, from.y, from.z]).collect();
-        let buffer = |bytes: &[u8]| gpu.host_buffer(bytes, BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER);
+        let buffer =
+            |bytes: &[u8]| gpu.create_host_buffer(bytes, BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER);
         let masks = masks.into_iter().zip([&[[u16::MAX; 4]], &[[0; 4]]]).map(|(mask, usual)| {
             let ProjectorMask { size, texels } = mask.unwrap_or(ProjectorMask { size: UVec2::ONE, texels: usual });
             let bytes = bytemuck::cast_slice(texels);
@@ -110,7 +111,7 @@ impl ScreenOutput {
         });
         let projector = Projector {
             masks: masks.collect::<Result<_>>()?,
-            target: Target::new(gpu, pipelines, size, Canvas::Plain)?,
+            target: RenderTarget::new(gpu, pipelines, size, TargetKind::ColourOnly)?,
             packing,
             blends,
             mesh: [buffer(bytemuck::cast_slice(&vertices))?, buffer(bytemuck::cast_slice(triangles))?],
@@ -125,22 +126,22 @@ impl ScreenOutput {
         let lens = self.lens.iter().map(|(.., target)| target);
         let targets = self.faces.iter().chain(lens).chain(self.projector.iter().map(|projector| &projector.target));
         let masks = self.projector.iter().flat_map(|projector| &projector.masks);
-        targets.map(Target::bytes).chain(masks.map(|mask| image_bytes(mask.image()))).sum()
+        targets.map(RenderTarget::bytes).chain(masks.map(|mask| image_bytes(mask.image()))).sum()
     }
 
     /// One eye's, with what lies over it.
-    pub(crate) fn picture(&self) -> &Target {
+    pub(crate) fn picture(&self) -> &RenderTarget {
         self.lens.as_ref().map_or(&self.faces[0], |(.., target)| target)
     }
 
-    pub(crate) fn last(&self) -> &Target {
+    pub(crate) fn final_target(&self) -> &RenderTarget {
         self.projector.as_ref().map_or(self.picture(), |projector| &projector.target)
     }
 
     /// Whether its depth buffer holds the depths at its pixels' centres, given that it has one flat picture
     /// and shows no impostor.
     pub fn has_exact_depth(&self) -> bool {
-        self.faces[0].canvas == Canvas::Picture { samples: 1 }
+        self.faces[0].kind == TargetKind::Scene { samples: 1 }
     }
 
     /// Within the lens's render pass.
@@ -152,16 +153,16 @@ impl ScreenOutput {
         };
         for (LensFace { plane, .. }, target) in faces.iter().zip(&self.faces) {
             let [right, up, back] = [0, 1, 2].map(|axis| plane.axes.col(axis).as_vec3().extend(0.0));
-            let push = Push::of([
+            let push = PushConstants::from_rows([
                 right,
                 up,
                 back,
                 Vec4::from((plane.extent[0].as_vec2(), plane.extent[1].as_vec2())),
                 angles.as_vec4(),
             ]);
-            pipelines.bind(commands, Program::Lens(entry), Canvas::Plain, push)?;
+            pipelines.bind(commands, Program::Lens(entry), TargetKind::ColourOnly, push)?;
             commands.bind_textures(&[&target.colour.set]);
-            commands.cover();
+            commands.draw_fullscreen();
         }
         Ok(())
     }
@@ -197,12 +198,17 @@ impl Projector {
             (StereoPacking::Anaglyph, _) => Vec4::new(0.0, 1.0, 1.0, 0.0),
             _ => Vec3::ONE.extend(0.0),
         };
-        let push = Push::of([
+        let push = PushConstants::from_rows([
             *overlap,
             channels,
             light.extend(if *packing == StereoPacking::Interlaced { 1.0 - eye as f32 } else { -1.0 }),
         ]);
-        pipelines.bind(commands, Program::Projector(if *blends { "blended" } else { "plain" }), Canvas::Plain, push)?;
+        pipelines.bind(
+            commands,
+            Program::Projector(if *blends { "blended" } else { "plain" }),
+            TargetKind::ColourOnly,
+            push,
+        )?;
         commands.bind_textures(&[&picture.set, &masks[0].set, &masks[1].set]);
         commands.bind_vertices(0, vertices);
         commands.bind_indices(indices, IndexType::U32);

@@ -10,14 +10,14 @@ use crate::draw_list::screen_list::{DrawStats, ScreenList};
 use crate::error::Result;
 use crate::passes::output::ScreenOutput;
 use crate::passes::overlay::Overlay;
-use crate::passes::sky::Air;
+use crate::passes::sky::Atmosphere;
 use crate::passes::terrain::TerrainRecorder;
 use crate::plan::ViewPlan;
 use crate::streaming::geometry::GeometryCache;
 use crate::vk::commands::Commands;
-use crate::vk::device::{COLOUR, Gpu, Texture};
-use crate::vk::pipelines::{Pipelines, Program, Push};
-use crate::vk::target::{PriorContents, Target};
+use crate::vk::device::{COLOUR_FORMAT, Gpu, Texture};
+use crate::vk::pipelines::{Pipelines, Program, PushConstants};
+use crate::vk::target::{PriorContents, RenderTarget};
 use crate::vk::upload::TextureUpload;
 
 /// Between an overlay and the picture's edge.
@@ -85,7 +85,7 @@ impl OverlayTextures {
             return Ok(texture.clone());
         }
         let upload =
-            TextureUpload::new(gpu, COLOUR, overlay.size.as_usizevec2().into(), overlay.pixels.as_flattened())?;
+            TextureUpload::new(gpu, COLOUR_FORMAT, overlay.size.as_usizevec2().into(), overlay.pixels.as_flattened())?;
         Ok(self.0.push_mut((Arc::downgrade(overlay), upload.record(commands))).1.clone())
     }
 
@@ -138,7 +138,7 @@ impl ScreenRecorder<'_> {
         commands: &mut Commands,
         plan: &ViewPlan,
         face: &FaceView,
-        target: &Target,
+        target: &RenderTarget,
         output: &ScreenOutput,
     ) -> Result<DrawStats> {
         if let Some(pattern) = face.pattern {
@@ -152,8 +152,8 @@ impl ScreenRecorder<'_> {
 
         let mut stats = list.stats;
         for impostor in &plan.impostors {
-            let setting = (target.canvas, params.debug, output.is_for_depth);
-            stats.add(impostor.record(commands, self.pipelines, setting, &face.view, list.whole.horizon())?);
+            let setting = (target.kind, params.debug, output.is_for_depth);
+            stats.add(impostor.record(commands, self.pipelines, setting, &face.view, list.view_list.horizon())?);
         }
         self.sky(commands, plan, &list, target)?;
 
@@ -166,27 +166,33 @@ impl ScreenRecorder<'_> {
         }
         if !marks.is_empty() {
             let vertices = commands.arena.push(&marks)?;
-            self.pipelines.bind(commands, Program::Overlay("mark"), target.canvas, Push::of([]))?;
+            self.pipelines.bind(commands, Program::Overlay("mark"), target.kind, PushConstants::from_rows([]))?;
             commands.bind_vertices(0, &vertices);
             commands.draw(marks.len() as u32);
         }
         Ok(stats)
     }
 
-    fn test_pattern(&mut self, commands: &mut Commands, pattern: TestPattern, target: &Target) -> Result<()> {
+    fn test_pattern(&mut self, commands: &mut Commands, pattern: TestPattern, target: &RenderTarget) -> Result<()> {
         /// The pattern repeats after a number of frames that divides this, and single precision counts so far exactly.
         const FRAME_CYCLE: u64 = 1 << 16;
         let TestPattern { corners: [low, high], frame } = pattern;
         let place = DVec4::new(low.x, high.y, high.x - low.x, low.y - high.y).as_vec4();
-        let push = Push::of([place, Vec4::splat((frame.unwrap_or(0) % FRAME_CYCLE) as f32)]);
+        let push = PushConstants::from_rows([place, Vec4::splat((frame.unwrap_or(0) % FRAME_CYCLE) as f32)]);
         let entry = if frame.is_some() { "moving_grid" } else { "grid" };
-        self.pipelines.bind(commands, Program::Overlay(entry), target.canvas, push)?;
-        commands.cover();
+        self.pipelines.bind(commands, Program::Overlay(entry), target.kind, push)?;
+        commands.draw_fullscreen();
         Ok(())
     }
 
     /// Only in the rows where the terrain may leave room for it.
-    fn sky(&mut self, commands: &mut Commands, plan: &ViewPlan, list: &ScreenList, target: &Target) -> Result<()> {
+    fn sky(
+        &mut self,
+        commands: &mut Commands,
+        plan: &ViewPlan,
+        list: &ScreenList,
+        target: &RenderTarget,
+    ) -> Result<()> {
         let (terrain, size) = (&plan.lists.plan, target.size);
         let has_no_gap = || {
             terrain.is_covered
@@ -194,29 +200,36 @@ impl ScreenRecorder<'_> {
                 && terrain.globe_horizon(&list.view).is_none()
                 && terrain.draws().all(|draw| draw.underside_hidden)
         };
-        let share = list.whole.sky_share(&list.view).filter(|_| has_no_gap()).unwrap_or(1.0);
-        let (push, rising_share) = Air::new(&terrain.scene.data, &terrain.params).sky(&list.view, &terrain.params);
+        let share = list.view_list.sky_fraction(&list.view).filter(|_| has_no_gap()).unwrap_or(1.0);
+        let (push, rising_share) =
+            Atmosphere::new(&terrain.scene.data, &terrain.params).sky(&list.view, &terrain.params);
         let end = (share * f64::from(size.y)).ceil() as u32;
         let level = end.min((rising_share * f64::from(size.y)) as u32);
         for (entry, rows) in [("above", 0..level), ("anywhere", level..end)] {
             if !rows.is_empty() {
                 commands.set_scissor(UVec2::Y * rows.start, size.with_y(rows.len() as u32));
-                self.pipelines.bind(commands, Program::Sky(entry), target.canvas, push)?;
-                commands.cover();
+                self.pipelines.bind(commands, Program::Sky(entry), target.kind, push)?;
+                commands.draw_fullscreen();
             }
         }
         commands.set_scissor(UVec2::ZERO, size);
         Ok(())
     }
 
-    fn overlay(&mut self, commands: &mut Commands, overlay: &Overlay, texture: &Texture, onto: &Target) -> Result<()> {
+    fn overlay(
+        &mut self,
+        commands: &mut Commands,
+        overlay: &Overlay,
+        texture: &Texture,
+        onto: &RenderTarget,
+    ) -> Result<()> {
         let size = overlay.size.min(onto.size);
         let room = (onto.size - size).as_vec2();
         let margin = (room / 2.0).min(Vec2::splat(OVERLAY_MARGIN_PX));
         commands.set_viewport((margin + (room - 2.0 * margin) * overlay.anchor).as_uvec2(), size);
-        self.pipelines.bind(commands, Program::Overlay("panel"), onto.canvas, Push::of([]))?;
+        self.pipelines.bind(commands, Program::Overlay("panel"), onto.kind, PushConstants::from_rows([]))?;
         commands.bind_textures(&[&texture.set]);
-        commands.cover();
+        commands.draw_fullscreen();
         Ok(())
     }
 }

@@ -8,7 +8,7 @@ use terrain::scene_data::SceneData;
 
 use crate::composite::recipe::daylight;
 use crate::params::RenderParams;
-use crate::vk::pipelines::Push;
+use crate::vk::pipelines::PushConstants;
 
 /// At `haze = 1`, level air at the foot of the terrain hides all but 1/e of what lies this far off.
 const VISIBILITY_M: f64 = 60_000.0;
@@ -17,14 +17,14 @@ const SCALE_M: f64 = 3_500.0;
 /// The same for the air that colours the sky.
 const SKY_SCALE_M: f64 = 14_000.0;
 
-pub struct Air {
+pub struct Atmosphere {
     world: World,
     base_m: f64,
     scale_m: f64,
     colour: Vec3,
 }
 
-impl Air {
+impl Atmosphere {
     pub fn new(stage: &SceneData, params: &RenderParams) -> Self {
         let [day, high] = daylight(params.sun);
         let colour =
@@ -40,7 +40,7 @@ impl Air {
         size: UVec2,
         params: &RenderParams,
         globe_horizon: Option<GlobeHorizon>,
-    ) -> Push {
+    ) -> PushConstants {
         let steps = size.as_vec2() * 128.0;
         let per_rim = globe_horizon.map_or(0.0, |globe_horizon| globe_horizon.rim_m.recip() as f32);
         let [a, b, c, d] = [0, 1, 2, 3].map(|column| view.clip_from_offset().col(column));
@@ -48,20 +48,20 @@ impl Air {
         let air =
             DVec3::new(view.orthographic_far_m.map_or(params.haze, |_| 0.0) / VISIBILITY_M, self.base_m, self.scale_m)
                 .as_vec3();
-        Push::of([
+        PushConstants::from_rows([
             a,
             b,
             c,
             d,
             eye.as_vec4(),
-            self.colour.extend(params.stretch()),
+            self.colour.extend(params.lift_scale()),
             air.extend(per_rim),
             (steps, steps.recip()).into(),
         ])
     }
 
     /// sky.wgsl's `Sky`, and the share of the picture, from the top, in which all rays rise.
-    pub fn sky(&self, view: &View, params: &RenderParams) -> (Push, f64) {
+    pub fn sky(&self, view: &View, params: &RenderParams) -> (PushConstants, f64) {
         let (stretch, up, height_m, curvature) = match self.world {
             World::Flat { .. } => (DVec3::ONE, DVec3::Z, view.eye.z, 0.0),
             World::Globe => {
@@ -81,7 +81,7 @@ impl Air {
         let (height_m, fall) = ((height_m - self.base_m).max(1.0), (corner - bottom).dot(up));
         let rising = if fall > 0.0 { (corner.dot(up).min(right.dot(up)) / fall).clamp(0.0, 1.0) } else { 0.0 };
         let overhead = if self.world == World::Globe { (-height_m / SKY_SCALE_M).exp() } else { 1.0 };
-        let push = Push::of([
+        let push = PushConstants::from_rows([
             row(corner, height_m),
             row(right - corner, curvature),
             // The floor fades into the horizon even with no haze on the terrain.

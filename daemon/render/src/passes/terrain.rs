@@ -17,13 +17,13 @@ use crate::draw_list::screen_list::{Batch, Geometry, ScreenList};
 use crate::draw_list::terrain_plan::{DatasetPlan, TerrainPlan};
 use crate::draw_list::view_list::{DatasetList, DrawItem, ViewList};
 use crate::error::Result;
-use crate::params::{DebugView, RenderParams, hue};
-use crate::passes::sky::Air;
+use crate::params::{DebugView, RenderParams, debug_tint};
+use crate::passes::sky::Atmosphere;
 use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;
-use crate::vk::pipelines::{Canvas, Pipelines, Program, Push};
-use crate::vk::target::Target;
-use crate::vk::vertex_input::{EYE_SLOT, Instance, MorphedOrigin, VertexFormat};
+use crate::vk::pipelines::{Pipelines, Program, PushConstants, TargetKind};
+use crate::vk::target::RenderTarget;
+use crate::vk::vertex_input::{EYE_SLOT, MorphedOrigin, PatchInstance, VertexFormat};
 
 /// Stands for the array of an item that has no surface texture, because no screen draws it.
 const NO_ARRAY: u32 = u32::MAX;
@@ -59,8 +59,8 @@ pub struct TerrainRecorder<'a> {
 
 /// What all batches of one dataset are drawn with, on one side of the swipe line.
 struct BatchState<'a> {
-    canvas: Canvas,
-    push: Push,
+    canvas: TargetKind,
+    push: PushConstants,
     pool: &'a Subbuffer<[u8]>,
     culled_indices: &'a Subbuffer<[u8]>,
     buffers: &'a DatasetBuffers,
@@ -79,14 +79,14 @@ impl<'a> TerrainRecorder<'a> {
         pipelines: &mut Pipelines,
         plan: &TerrainPlan,
         list: &ScreenList,
-        target: &Target,
+        target: &RenderTarget,
         swipe_column: u32,
     ) -> Result<()> {
         let Some(pool) = self.pool.clone().filter(|_| list.stats.triangles > 0) else { return Ok(()) };
-        let number = self.upload_view(commands, plan, &list.whole)?;
+        let number = self.upload_view(commands, plan, &list.view_list)?;
         let culled_indices = commands.arena.push(&list.culled_triangles)?;
         let (params, view, size) = (&*plan.params, &list.view, target.size);
-        let push = Air::new(&plan.scene.data, params).terrain(view, size, params, plan.globe_horizon(view));
+        let push = Atmosphere::new(&plan.scene.data, params).terrain(view, size, params, plan.globe_horizon(view));
         let fill = match params.debug {
             DebugView::Level | DebugView::Error => "masked",
             _ if params.haze > 0.0 && view.orthographic_far_m.is_none() => "hazy",
@@ -102,7 +102,7 @@ impl<'a> TerrainRecorder<'a> {
             for fragment in [fill].into_iter().chain(has_wires.then_some("wire")) {
                 // A later dataset lies over an earlier one, so it comes first.
                 for (draws, buffers) in list.datasets.iter().zip(&self.views[number].1).rev() {
-                    let (canvas, instances) = (target.canvas, &buffers.sides[side]);
+                    let (canvas, instances) = (target.kind, &buffers.sides[side]);
                     let state =
                         BatchState { canvas, push, pool: &pool, culled_indices: &culled_indices, buffers, instances };
                     for batch in &draws.batches {
@@ -206,7 +206,7 @@ impl<'a> TerrainRecorder<'a> {
             let origins = arena.fill(self.slot_count, |origins| {
                 origins[EYE_SLOT as usize] = MorphedOrigin::zeroed();
                 for item in items {
-                    origins[item.place.slot as usize] =
+                    origins[item.location.slot as usize] =
                         MorphedOrigin { offset: offset_of(item), morph: morph_of(item), padding: 0 };
                 }
             })?;
@@ -215,7 +215,7 @@ impl<'a> TerrainRecorder<'a> {
             let origins = arena.fill(self.slot_count, |origins| {
                 origins[EYE_SLOT as usize] = [0.0; 4];
                 for item in items {
-                    origins[item.place.slot as usize] = offset_of(item);
+                    origins[item.location.slot as usize] = offset_of(item);
                 }
             })?;
             (None, origins)
@@ -223,7 +223,7 @@ impl<'a> TerrainRecorder<'a> {
         Ok(DatasetBuffers {
             sides,
             morphs,
-            origins: self.gpu.storage_set(origins)?,
+            origins: self.gpu.create_storage_set(origins)?,
             culled_seam_indices: arena.push(&list.seams.culled_triangles)?,
             skirt_points: arena.push(&list.skirts.points)?,
             skirt_indices: arena.push(&list.skirts.triangles)?,
@@ -244,7 +244,7 @@ fn by_array(draws: &[DrawIndexedIndirectCommand], arrays: &[u32]) -> Vec<(u32, V
     groups
 }
 
-fn instance_of(item: &DrawItem, draw: &Draw, layer: u32, params: &RenderParams) -> Instance {
+fn instance_of(item: &DrawItem, draw: &Draw, layer: u32, params: &RenderParams) -> PatchInstance {
     let (tile, surface) = (draw.tile.key, draw.surface.key);
     let (corner, scale) = if tile == surface { (DVec2::ZERO, 1.0) } else { tile.region_in(surface) };
     let window =
@@ -252,12 +252,12 @@ fn instance_of(item: &DrawItem, draw: &Draw, layer: u32, params: &RenderParams) 
     let bytes = |colour: Vec4| (colour * 255.0).round().as_u8vec4().to_array();
     let tint = match params.debug {
         DebugView::Off | DebugView::Wireframe | DebugView::Impostors => [0; 4],
-        DebugView::Level => bytes(hue(f32::from(draw.tile.key.level) * 0.21)),
+        DebugView::Level => bytes(debug_tint(f32::from(draw.tile.key.level) * 0.21)),
         DebugView::Error => {
             // It runs from blue through green to yellow at the threshold, and is red beyond that.
             let share = (item.error_px / params.thresholds.geometry_px) as f32;
-            bytes(hue(if share > 1.0 { 0.0 } else { 0.667 - 0.5 * share }))
+            bytes(debug_tint(if share > 1.0 { 0.0 } else { 0.667 - 0.5 * share }))
         }
     };
-    Instance { offset: item.offset, window: window.as_vec3(), layer, tint }
+    PatchInstance { offset: item.offset, uv_transform: window.as_vec3(), layer, tint }
 }

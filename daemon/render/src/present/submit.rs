@@ -91,12 +91,13 @@ fn fill(commands: &mut Commands, outputs: &[(&ScreenOutput, UVec2)], acquired: &
 /// Puts each output in its place. What none covers is black.
 fn assemble(commands: &mut Commands, outputs: &[(&ScreenOutput, UVec2)], image: &Arc<Image>) {
     let room = UVec2::from_slice(&image.extent());
-    let mut is_written = !outputs.iter().any(|(output, at)| *at == UVec2::ZERO && output.last().size.cmpge(room).all());
+    let mut is_written =
+        !outputs.iter().any(|(output, at)| *at == UVec2::ZERO && output.final_target().size.cmpge(room).all());
     if is_written {
         commands.clear_image(image);
     }
     for (output, at) in outputs.iter().filter(|(_, at)| at.cmplt(room).all()) {
-        let (source, size) = (output.last().colour.image(), output.last().size.min(room - *at));
+        let (source, size) = (output.final_target().colour.image(), output.final_target().size.min(room - *at));
         let to_read = Transition::new(source, Access::Sampled, Access::TransferRead);
         let after_last_write = is_written.then(|| Transition::new(image, Access::TransferWrite, Access::TransferWrite));
         commands.transition([to_read.clone()].into_iter().chain(after_last_write));

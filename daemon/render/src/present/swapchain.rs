@@ -69,7 +69,12 @@ impl Swapchain {
         };
         let semaphore = |_| Ok(Semaphore::new(gpu.device.clone(), Default::default())?);
         let twin = |format| {
-            gpu.image(format, size.into(), ImageUsage::TRANSFER_SRC | ImageUsage::TRANSFER_DST, Default::default())
+            gpu.create_image(
+                format,
+                size.into(),
+                ImageUsage::TRANSFER_SRC | ImageUsage::TRANSFER_DST,
+                Default::default(),
+            )
         };
         Ok(Self {
             drawn: images.iter().map(semaphore).collect::<Result<_>>()?,

@@ -88,8 +88,8 @@ impl Renderer {
             TerrainRecorder::new(&self.gpu, &self.surfaces, geometry.pool.buffer().cloned(), geometry.slot_count());
         let mut stats = vec![DrawStats::default(); passes.len()];
         for DueImpostor { pass, impostor, lists } in &due {
-            let Some(target) = impostor.picture.as_ref().map(|picture| &picture.target) else { continue };
-            let (list, draw_calls_before) = (lists.screen(&impostor.source.view, geometry), commands.draw_calls);
+            let Some(target) = impostor.image.as_ref().map(|picture| &picture.target) else { continue };
+            let (list, draw_calls_before) = (lists.screen(&impostor.capture.view, geometry), commands.draw_calls);
             target.draw(commands, PriorContents::Discarded, |commands| {
                 terrain.record(commands, &mut self.pipelines, &lists.plan, &list, target, target.size.x)
             })?;
@@ -114,7 +114,7 @@ impl Renderer {
         for lists in all_lists {
             let plan = &lists.plan;
             for screen in lists.screens() {
-                for (index, (drawn, list)) in screen.datasets.iter().zip(&screen.whole.datasets).enumerate() {
+                for (index, (drawn, list)) in screen.datasets.iter().zip(&screen.view_list.datasets).enumerate() {
                     let (own, ids) = (&plan.datasets[index], TileAssets::new(&plan.scene, index));
                     let inputs = RecipeInputs { ids, assets: &self.streamer.index.assets, params: &plan.params };
                     for number in drawn.items.iter().map(|&item| list.items[item as usize].draw as usize) {
@@ -193,7 +193,7 @@ impl Renderer {
 
     /// Red, green and blue of each pixel, from the top row down. The output must have been drawn.
     pub fn read_colour(&mut self, output: &ScreenOutput) -> Result<Vec<[u8; 3]>> {
-        self.read(output.last().colour.image(), Access::Sampled, |[red, green, blue, _]| [red, green, blue])
+        self.read(output.final_target().colour.image(), Access::Sampled, |[red, green, blue, _]| [red, green, blue])
     }
 
     /// Metres along the view axis; NaN where there is no terrain. The output must have exact depth.
@@ -205,7 +205,7 @@ impl Renderer {
     fn read<T>(&mut self, image: &Arc<Image>, resting: Access, convert: impl Fn([u8; 4]) -> T) -> Result<Vec<T>> {
         let [width, height, _] = image.extent().map(u64::from);
         let readable = MemoryTypeFilter::PREFER_HOST | MemoryTypeFilter::HOST_RANDOM_ACCESS;
-        let buffer = self.gpu.buffer(width * height * 4, BufferUsage::TRANSFER_DST, readable)?;
+        let buffer = self.gpu.create_buffer(width * height * 4, BufferUsage::TRANSFER_DST, readable)?;
         let commands = self.queue.commands()?;
         let to_read = Transition::new(image, resting, Access::TransferRead);
         commands.transition([to_read.clone()]);

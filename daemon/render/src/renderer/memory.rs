@@ -7,9 +7,9 @@ use super::Renderer;
 use crate::composite::texture_arrays::SURFACE_BYTES;
 use crate::error::Result;
 use crate::plan::{ViewPlan, WorkingSet};
-use crate::streaming::residency::{HandleSet, Size};
+use crate::streaming::residency::{HandleSet, MemorySize};
 use crate::streaming::streamer::MemoryLimits;
-use crate::streaming::wants::Wants;
+use crate::streaming::wants::AssetRequests;
 use crate::vk::timers::Phase;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,8 +24,8 @@ pub struct MemoryUsage {
     pub evicted: u64,
 }
 
-fn wants_of<'a>(plans: &[&'a ViewPlan]) -> Vec<&'a Wants> {
-    plans.iter().map(|plan| &plan.lists.plan.wants).collect()
+fn wants_of<'a>(plans: &[&'a ViewPlan]) -> Vec<&'a AssetRequests> {
+    plans.iter().map(|plan| &plan.lists.plan.requests).collect()
 }
 
 impl Renderer {
@@ -57,10 +57,10 @@ impl Renderer {
             for plan in plans {
                 plan.for_each_surface(|handle| surfaces.extend(seen.insert(handle).then_some(handle)));
             }
-            WorkingSet { surfaces, assets: self.streamer.needed_size(wants_of(plans).into_iter()) }
+            WorkingSet { surfaces, assets: self.streamer.required_size(wants_of(plans).into_iter()) }
         };
         match plans {
-            [only] => Cow::Borrowed(only.needs.get_or_init(count)),
+            [only] => Cow::Borrowed(only.working_set.get_or_init(count)),
             _ => Cow::Owned(count()),
         }
     }
@@ -69,7 +69,8 @@ impl Renderer {
     pub fn memory_pressure(&self, plans: &[&ViewPlan], impostor_bytes: u64) -> f64 {
         self.timers.time(Phase::Select, || {
             let needs = self.needs(plans);
-            let needed = needs.assets + Size::on_gpu(needs.surfaces.len() as u64 * SURFACE_BYTES + impostor_bytes);
+            let needed =
+                needs.assets + MemorySize::on_gpu(needs.surfaces.len() as u64 * SURFACE_BYTES + impostor_bytes);
             let limit = self.streamer.limits.resident();
             (needed.gpu as f64 / limit.gpu as f64).max(needed.ram as f64 / limit.ram as f64)
         })
@@ -84,13 +85,13 @@ impl Renderer {
     /// Whether something that the plan needs is yet to come.
     pub fn is_loading(&self, plan: &ViewPlan) -> bool {
         // A continuous dataset counts as complete without its final mesh, and without its curtains.
-        let may_lack_something = !plan.is_complete() || !plan.lists.plan.wants.meshes.is_empty();
-        may_lack_something && self.streamer.is_loading(&plan.lists.plan.wants)
+        let may_lack_something = !plan.is_complete() || !plan.lists.plan.requests.meshes.is_empty();
+        may_lack_something && self.streamer.is_loading(&plan.lists.plan.requests)
     }
 
     /// From the order for a continuous mesh until it can be drawn.
     pub fn refine_latency(&self) -> Duration {
-        self.streamer.refine_worker.took
+        self.streamer.refine_worker.latency
     }
 
     /// Whether anything at all is on its way, needed or not.
@@ -102,14 +103,14 @@ impl Renderer {
     pub fn request(&mut self, plans: &[&ViewPlan], impostor_bytes: u64) {
         let started = Instant::now();
         let (wants, needs) = (wants_of(plans), self.needs(plans));
-        let limit = self.streamer.limits.resident() - Size::on_gpu(impostor_bytes);
+        let limit = self.streamer.limits.resident() - MemorySize::on_gpu(impostor_bytes);
         let in_use = needs.surfaces.len() as u64 * SURFACE_BYTES;
         let left = limit.gpu.saturating_sub(needs.assets.gpu + in_use);
         // A surface can be made again without loading, so idle ones get at most twice what is in use, and less room.
         self.surface_limit_bytes = in_use + (left / 3).min(2 * in_use + (32 << 20));
-        self.asset_limit = limit - Size::on_gpu(self.surface_limit_bytes);
+        self.asset_limit = limit - MemorySize::on_gpu(self.surface_limit_bytes);
         self.impostor_bytes = impostor_bytes;
-        self.surfaces.hold(needs.surfaces.iter().copied());
+        self.surfaces.mark_required(needs.surfaces.iter().copied());
         self.streamer.request(&wants, self.asset_limit);
         self.timers.add(Phase::Select, started.elapsed());
     }

@@ -13,14 +13,14 @@ use terrain::tile_cache::TileCache;
 use crate::composite::texture_cache::SurfaceCache;
 use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
 use crate::error::{Error, Result};
-use crate::impostors::cache::{Backdrop, ImpostorCache, ImpostorSettings};
+use crate::impostors::cache::{ImpostorCache, ImpostorSet, ImpostorSettings};
 use crate::impostors::cost_model::CostModel;
 use crate::impostors::pass::ImpostorContext;
 use crate::passes::output::{OutputSettings, ScreenOutput};
 use crate::passes::screen::OverlayTextures;
 use crate::plan::ViewPlan;
 use crate::streaming::prefetch::Prefetcher;
-use crate::streaming::residency::Size;
+use crate::streaming::residency::MemorySize;
 use crate::streaming::streamer::{MemoryLimits, TileStreamer};
 use crate::vk::device::{Gpu, Quality};
 use crate::vk::pipelines::Pipelines;
@@ -37,7 +37,7 @@ pub struct Renderer {
     surfaces: SurfaceCache,
     overlays: OverlayTextures,
     /// How the last request shared out the memory.
-    asset_limit: Size,
+    asset_limit: MemorySize,
     surface_limit_bytes: u64,
     impostor_bytes: u64,
     /// Of this step, and of the last frame.
@@ -104,7 +104,7 @@ impl Renderer {
         self.timers.begin_step();
         self.surfaces.begin_step(self.streamer.limits.gpu_bytes / 2);
         let delivery = self.timers.time(Phase::Upload, || self.streamer.receive(&mut self.queue))?;
-        self.timers.add(Phase::Load, delivery.busy);
+        self.timers.add(Phase::Load, delivery.busy_time);
         self.uploaded_bytes = delivery.bytes;
         Ok(delivery.failures)
     }
@@ -115,7 +115,7 @@ impl Renderer {
             return Ok(Vec::new());
         }
         let delivery = self.streamer.take_loaded();
-        self.timers.add(Phase::Load, delivery.busy);
+        self.timers.add(Phase::Load, delivery.busy_time);
         self.submit().map(|_| delivery.failures)
     }
 
@@ -147,18 +147,19 @@ impl Renderer {
             pipelines: &mut self.pipelines,
         };
         let update = || impostors.update(&mut context, request.views, settings, most_bytes);
-        let Some(Backdrop { coverage, impostors, wants }) = self.timers.time(Phase::Impostors, update)? else {
+        let Some(ImpostorSet { coverage, impostors, requests: wants }) = self.timers.time(Phase::Impostors, update)?
+        else {
             return Ok(self.plan(request));
         };
         let select = || TerrainPlan::new(request, Some(coverage), &mut self.streamer, &self.surfaces);
         let mut terrain = self.timers.time(Phase::Select, select);
-        terrain.wants.add_future(&wants, &self.streamer.index.assets, &mut Default::default());
+        terrain.requests.add_predicted(&wants, &self.streamer.index.assets, &mut Default::default());
         Ok(ViewPlan::new(terrain, impostors))
     }
 
     /// Tells a camera's impostors what a plan of theirs cost, once it has been drawn.
     pub fn record_impostor_costs(&self, plan: &ViewPlan, impostors: &mut ImpostorCache) {
-        impostors.learn(&plan.lists);
+        impostors.record_costs(&plan.lists);
     }
 
     /// What it is told of the cameras' way ahead is loaded after all that plans need.

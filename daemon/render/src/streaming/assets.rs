@@ -17,8 +17,8 @@ use vulkano::buffer::{BufferUsage, Subbuffer};
 use vulkano::format::Format;
 
 use crate::error::Result;
-use crate::streaming::residency::{Residency, Size};
-use crate::vk::device::{COLOUR, Gpu, Texture};
+use crate::streaming::residency::{MemorySize, ResidencyCache};
+use crate::vk::device::{COLOUR_FORMAT, Gpu, Texture};
 use crate::vk::upload::TextureUpload;
 
 /// Stands for no data in a tile of values, as in composite.wgsl. Shaders cannot be trusted with NaN.
@@ -33,11 +33,11 @@ pub enum AssetId {
         place: u64,
         key: TileKey,
     },
-    Ranges {
+    RangePyramid {
         source: u64,
         key: TileKey,
     },
-    Relief {
+    NormalMap {
         source: u64,
         place: u64,
         key: TileKey,
@@ -48,21 +48,21 @@ pub enum AssetId {
         drawing: u64,
         key: TileKey,
     },
-    Mask {
+    OverlapMask {
         overlaps: u64,
         key: TileKey,
     },
-    Curtain {
+    OverlapSkirt {
         overlaps: u64,
         key: TileKey,
     },
-    Skyline {
+    ShadowHeights {
         root: Digest,
         key: TileKey,
     },
 }
 
-pub type Assets = Residency<AssetId, Asset>;
+pub type Assets = ResidencyCache<AssetId, Asset>;
 
 #[derive(Clone)]
 pub enum Asset {
@@ -91,12 +91,12 @@ pub enum Upload {
 }
 
 /// An asset whose contents are still in a staging buffer.
-pub struct Staged {
+pub struct StagedAsset {
     pub asset: Asset,
     pub upload: Upload,
 }
 
-impl Staged {
+impl StagedAsset {
     fn plain(asset: Asset) -> Self {
         Self { asset, upload: Upload::Nothing }
     }
@@ -120,7 +120,7 @@ impl Staged {
             Upload::Nothing
         } else {
             let bytes = [patch.vertex_bytes(), patch.index_bytes()].concat();
-            Upload::Geometry(gpu.host_buffer(&bytes, BufferUsage::TRANSFER_SRC)?)
+            Upload::Geometry(gpu.create_host_buffer(&bytes, BufferUsage::TRANSFER_SRC)?)
         };
         Ok(Self { asset: Asset::Patch(patch.into()), upload })
     }
@@ -134,14 +134,14 @@ impl Staged {
     }
 
     /// Once it is uploaded. A little is added for the objects that stand for it.
-    pub fn size(&self) -> Size {
+    pub fn size(&self) -> MemorySize {
         let (gpu, ram) = match &self.asset {
             Asset::Patch(patch) => ((patch.vertex_bytes().len() + patch.index_bytes().len()) as u64, patch.bytes()),
             Asset::Ranges(_) => (0, size_of::<RangePyramid>()),
             Asset::Curtain(posts) => (0, size_of_val(&**posts)),
             Asset::Texture(_) | Asset::Clear => (self.upload_bytes(), 0),
         };
-        Size { gpu: 256 + gpu, ram: 2048 + ram as u64 }
+        MemorySize { gpu: 256 + gpu, ram: 2048 + ram as u64 }
     }
 }
 
@@ -153,24 +153,31 @@ pub fn load(
     index: usize,
     overlaps: &Overlaps,
     id: AssetId,
-) -> Result<Staged> {
+) -> Result<StagedAsset> {
     let (dataset, square) = (&stage.datasets[index], [image_codec::TEXTURE_SIDE; 2]);
     match id {
-        AssetId::Patch { key, .. } => Staged::patch(gpu, load_patch(grids, &dataset.placement, &dataset.tree, key)?),
-        AssetId::Ranges { key, .. } => {
-            Ok(Staged::plain(Asset::Ranges(RangePyramid::load(grids, &dataset.tree, key)?.into())))
+        AssetId::Patch { key, .. } => {
+            StagedAsset::patch(gpu, load_patch(grids, &dataset.placement, &dataset.tree, key)?)
         }
-        AssetId::Relief { key, .. } => {
+        AssetId::RangePyramid { key, .. } => {
+            Ok(StagedAsset::plain(Asset::Ranges(RangePyramid::load(grids, &dataset.tree, key)?.into())))
+        }
+        AssetId::NormalMap { key, .. } => {
             let NormalMap { texels, range_m } = NormalMap::load(grids, &dataset.placement, &dataset.tree, key)?;
-            Ok(Staged::texture(gpu, Format::R16G16B16A16_UNORM, [normal_map::SIDE; 2], bytemuck::cast_slice(&texels))?
-                .with(true, range_m))
+            Ok(StagedAsset::texture(
+                gpu,
+                Format::R16G16B16A16_UNORM,
+                [normal_map::SIDE; 2],
+                bytemuck::cast_slice(&texels),
+            )?
+            .with(true, range_m))
         }
         AssetId::Image(digest) => {
             let tile = grids.decode(digest, image_codec::decode)?;
             let format = if tile.opaque { Format::BC1_RGBA_UNORM_BLOCK } else { Format::BC3_UNORM_BLOCK };
             let staged = match gpu.device.enabled_features().texture_compression_bc {
-                true => Staged::texture(gpu, format, square, &tile.blocks)?,
-                false => Staged::texture(gpu, COLOUR, square, tile.texels().as_flattened())?,
+                true => StagedAsset::texture(gpu, format, square, &tile.blocks)?,
+                false => StagedAsset::texture(gpu, COLOUR_FORMAT, square, tile.texels().as_flattened())?,
             };
             Ok(staged.with(tile.opaque, [0.0; 2]))
         }
@@ -180,7 +187,7 @@ pub fn load(
                 return Err(MissingTile(digest).into());
             }
             grid.values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = VOID);
-            Staged::texture(gpu, Format::R32_SFLOAT, square, bytemuck::cast_slice(&grid.values))
+            StagedAsset::texture(gpu, Format::R32_SFLOAT, square, bytemuck::cast_slice(&grid.values))
         }
         AssetId::Vectors { drawing: wanted, key } => {
             let drawing = dataset.layers.iter().find_map(|(_, cloth)| match cloth {
@@ -188,17 +195,19 @@ pub fn load(
                 _ => None,
             });
             match drawing.and_then(|drawing| drawing.rasterize(key)) {
-                Some(texels) => Staged::texture(gpu, COLOUR, square, texels.as_flattened()),
-                None => Ok(Staged::plain(Asset::Clear)),
+                Some(texels) => StagedAsset::texture(gpu, COLOUR_FORMAT, square, texels.as_flattened()),
+                None => Ok(StagedAsset::plain(Asset::Clear)),
             }
         }
-        AssetId::Mask { key, .. } => Staged::texture(gpu, Format::R8_UNORM, square, &overlaps.mask(stage, grids, key)?),
-        AssetId::Curtain { key, .. } => {
-            Ok(Staged::plain(Asset::Curtain(overlaps.overlap_skirt(stage, grids, key)?.into())))
+        AssetId::OverlapMask { key, .. } => {
+            StagedAsset::texture(gpu, Format::R8_UNORM, square, &overlaps.mask(stage, grids, key)?)
         }
-        AssetId::Skyline { key, .. } => {
+        AssetId::OverlapSkirt { key, .. } => {
+            Ok(StagedAsset::plain(Asset::Curtain(overlaps.overlap_skirt(stage, grids, key)?.into())))
+        }
+        AssetId::ShadowHeights { key, .. } => {
             let ShadowHeights { texels, range_m } = ShadowHeights::new(grids, &dataset.tree, key)?;
-            Ok(Staged::texture(gpu, Format::R16_UNORM, [shadow_heights::SIDE; 2], bytemuck::cast_slice(&texels))?
+            Ok(StagedAsset::texture(gpu, Format::R16_UNORM, [shadow_heights::SIDE; 2], bytemuck::cast_slice(&texels))?
                 .with(true, range_m))
         }
     }

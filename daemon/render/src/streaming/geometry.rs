@@ -30,7 +30,7 @@ pub struct PoolMesh {
 
 /// A patch in the pool.
 #[derive(Clone, Copy)]
-pub struct PatchPlace {
+pub struct PatchLocation {
     /// Its entry in a view's table of origins.
     pub slot: u32,
     pub mesh: PoolMesh,
@@ -38,7 +38,7 @@ pub struct PatchPlace {
 
 /// All the seams that one patch owns, with one set of neighbours.
 #[derive(Clone)]
-pub struct SeamPlace {
+pub struct SeamLocation {
     pub mesh: PoolMesh,
     pub triangle_count: u32,
     /// Only if it was asked for. Its vertices number the owner 0, and then the neighbours of all sides in turn.
@@ -49,7 +49,7 @@ struct SeamEntry {
     signature: u64,
     last_used: u64,
     range: PoolRange,
-    place: SeamPlace,
+    place: SeamLocation,
 }
 
 struct PatchEntry {
@@ -200,7 +200,7 @@ impl GeometryCache {
     }
 
     /// Uploads what a draw's mesh lacks. Returns `None` if the pool is full.
-    pub fn place(&mut self, draw: &Draw) -> Option<PatchPlace> {
+    pub fn locate_or_upload(&mut self, draw: &Draw) -> Option<PatchLocation> {
         let patch = &draw.patch;
         let slot = match self.slots.get(&draw.serial) {
             Some(&slot) => slot,
@@ -223,11 +223,11 @@ impl GeometryCache {
                 self.uploaded_bytes += bytes.len() as u64;
             }
         }
-        Some(PatchPlace { slot, mesh: entry.mesh })
+        Some(PatchLocation { slot, mesh: entry.mesh })
     }
 
     /// `signature` names the owner's mesh, and its neighbours' meshes and slots.
-    pub fn seam(&mut self, owner_slot: u32, signature: u64) -> Option<&SeamPlace> {
+    pub fn find_seam(&mut self, owner_slot: u32, signature: u64) -> Option<&SeamLocation> {
         let seams = &mut self.entries[owner_slot as usize].as_mut()?.seams;
         let seam = seams.iter_mut().find(|seam| seam.signature == signature)?;
         seam.last_used = self.step;
@@ -242,13 +242,13 @@ impl GeometryCache {
         points: &[SeamPoint],
         seam: Seam,
         keeps_topology: bool,
-    ) -> Option<SeamPlace> {
+    ) -> Option<SeamLocation> {
         let [vertices, indices]: [&[u8]; 2] = [bytemuck::cast_slice(points), bytemuck::cast_slice(&seam.triangles)];
         let range = self.pool.allocate((vertices.len() + indices.len()) as u64)?;
         let index_start = range.start() + vertices.len() as u64;
         self.pool.fill(range.start(), vertices, indices);
         let first_vertex = (range.start() / size_of::<SeamPoint>() as u64) as u32;
-        let place = SeamPlace {
+        let place = SeamLocation {
             mesh: PoolMesh { first_vertex, first_index: (index_start / 4) as u32 },
             triangle_count: seam.triangles.len() as u32,
             topology: keeps_topology.then(|| seam.into()),
@@ -269,7 +269,7 @@ impl GeometryCache {
     }
 }
 
-impl SeamPlace {
+impl SeamLocation {
     fn host_bytes(&self) -> u64 {
         self.topology.as_ref().map_or(0, |seam| seam.bytes() as u64)
     }

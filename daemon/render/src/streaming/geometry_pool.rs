@@ -54,7 +54,7 @@ pub struct GeometryPool {
 
 impl GeometryPool {
     pub fn new(gpu: Arc<Gpu>) -> Self {
-        let allocator = Allocator::with_max_allocs((gpu.largest_buffer_bytes() / UNIT_BYTES) as u32, MOST_RANGES);
+        let allocator = Allocator::with_max_allocs((gpu.max_buffer_bytes() / UNIT_BYTES) as u32, MOST_RANGES);
         let (written, written_regions, staged) = Default::default();
         Self {
             gpu,
@@ -159,8 +159,9 @@ impl GeometryPool {
             | BufferUsage::INDEX_BUFFER
             | BufferUsage::TRANSFER_SRC
             | BufferUsage::TRANSFER_DST;
-        let create = |bytes: u64| self.gpu.buffer(bytes.next_multiple_of(4), usage, MemoryTypeFilter::PREFER_DEVICE);
-        let roomy = (self.end + self.end / 2).clamp(LEAST_BYTES, self.gpu.largest_buffer_bytes());
+        let create =
+            |bytes: u64| self.gpu.create_buffer(bytes.next_multiple_of(4), usage, MemoryTypeFilter::PREFER_DEVICE);
+        let roomy = (self.end + self.end / 2).clamp(LEAST_BYTES, self.gpu.max_buffer_bytes());
         let buffer = create(roomy).or_else(|_| create(self.end))?;
         if let Some(old) = self.buffer.replace(buffer.clone()) {
             commands.copy_buffer(&CopyBufferInfo::buffers(old, buffer.clone()));

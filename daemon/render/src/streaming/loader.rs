@@ -9,7 +9,7 @@ use foldhash::HashSet;
 use parking_lot::{Condvar, Mutex};
 
 use crate::error::Result;
-use crate::streaming::assets::{AssetId, Staged};
+use crate::streaming::assets::{AssetId, StagedAsset};
 use crate::streaming::tile_assets::PreparedScene;
 
 /// While there is more of the same urgency to load, results are announced this often, since each costs a selection.
@@ -18,7 +18,7 @@ const BATCH: Duration = Duration::from_millis(12);
 /// Behind the frames, and ahead of the bakes.
 pub const NICENESS: i32 = 7;
 
-pub struct Order {
+pub struct LoadJob {
     pub id: AssetId,
     pub scene: Arc<PreparedScene>,
     pub dataset: usize,
@@ -27,10 +27,10 @@ pub struct Order {
 
 #[derive(Default)]
 struct Queue {
-    orders: VecDeque<Order>,
+    orders: VecDeque<LoadJob>,
     /// Being loaded, or loaded and not yet taken.
     begun: HashSet<AssetId>,
-    done: VecDeque<(AssetId, Result<Staged>)>,
+    done: VecDeque<(AssetId, Result<StagedAsset>)>,
     /// Of what is done. Loading pauses from `most_bytes` on.
     bytes: u64,
     most_bytes: u64,
@@ -45,14 +45,14 @@ pub struct Loader {
     wake: Arc<dyn Fn() + Send + Sync>,
 }
 
-fn bytes_of(staged: &Result<Staged>) -> u64 {
+fn bytes_of(staged: &Result<StagedAsset>) -> u64 {
     staged.as_ref().map_or(0, |staged| staged.size().gpu)
 }
 
 impl Loader {
     /// `wake` is called when there is something to take.
     pub fn new(
-        load: impl Fn(&Order) -> Result<Staged> + Clone + Send + 'static,
+        load: impl Fn(&LoadJob) -> Result<StagedAsset> + Clone + Send + 'static,
         wake: Arc<dyn Fn() + Send + Sync>,
     ) -> Self {
         let queue = Arc::new((Mutex::<Queue>::default(), Condvar::new()));
@@ -76,7 +76,7 @@ impl Loader {
     }
 
     /// Replaces the orders that are not begun. The most urgent comes first.
-    pub fn order(&self, orders: Vec<Order>, most_waiting_bytes: u64) {
+    pub fn order(&self, orders: Vec<LoadJob>, most_waiting_bytes: u64) {
         let mut queue = self.queue.0.lock();
         queue.orders = orders.into_iter().filter(|order| !queue.begun.contains(&order.id)).collect();
         queue.most_bytes = most_waiting_bytes;
@@ -92,7 +92,7 @@ impl Loader {
     }
 
     /// At least one if there is any, and no more than `most_bytes`; and the threads' time since the last call.
-    pub fn take(&self, most_bytes: u64) -> (Vec<(AssetId, Result<Staged>)>, Duration) {
+    pub fn take(&self, most_bytes: u64) -> (Vec<(AssetId, Result<StagedAsset>)>, Duration) {
         let (mut queue, mut taken, mut bytes) = (self.queue.0.lock(), Vec::new(), 0);
         while let Some(one) =
             queue.done.pop_front_if(|(_, staged)| bytes == 0 || bytes + bytes_of(staged) <= most_bytes)
@@ -111,7 +111,7 @@ impl Loader {
 
 impl Queue {
     /// Returns whether it is time to say so.
-    fn finish(&mut self, order: &Order, staged: Result<Staged>, took: Duration) -> bool {
+    fn finish(&mut self, order: &LoadJob, staged: Result<StagedAsset>, took: Duration) -> bool {
         (self.bytes, self.busy) = (self.bytes + bytes_of(&staged), self.busy + took);
         self.done.push_back((order.id, staged));
         let has_more =
@@ -120,7 +120,7 @@ impl Queue {
     }
 }
 
-fn next((queue, changed): &(Mutex<Queue>, Condvar)) -> Option<Order> {
+fn next((queue, changed): &(Mutex<Queue>, Condvar)) -> Option<LoadJob> {
     let mut queue = queue.lock();
     changed
         .wait_while(&mut queue, |queue| !queue.closed && (queue.orders.is_empty() || queue.bytes >= queue.most_bytes));

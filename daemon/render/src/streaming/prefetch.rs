@@ -12,10 +12,10 @@ use terrain::camera::view::View;
 use crate::params::RenderParams;
 use crate::streaming::assets::{Asset, AssetId, Assets};
 use crate::streaming::loader::NICENESS;
-use crate::streaming::residency::{Rank, Size};
+use crate::streaming::residency::{MemorySize, Priority};
 use crate::streaming::tile_assets::PreparedScene;
 use crate::streaming::tile_table::AssetIndex;
-use crate::streaming::wants::{FutureWant, HandleMap, Wants};
+use crate::streaming::wants::{AssetRequests, HandleMap, PredictedRequest};
 
 /// A tile on a camera's way is loaded unless it is hidden by this angle, in radians, and by this many pixels. The camera is
 /// not quite where it was predicted, and is there only for a moment.
@@ -44,7 +44,7 @@ enum Message {
 struct PrefetchResult {
     slot: usize,
     scene: Arc<PreparedScene>,
-    wants: Vec<FutureWant>,
+    wants: Vec<PredictedRequest>,
     /// The thread's handles have been invalidated since the last answer.
     has_new_handles: bool,
 }
@@ -54,7 +54,7 @@ struct Slot {
     /// The last that was sent to the thread, with the count of changes at that time.
     sent: Option<(Prediction, u64)>,
     is_pending: bool,
-    wants: Option<Wants>,
+    wants: Option<AssetRequests>,
 }
 
 pub struct Prefetcher {
@@ -153,12 +153,12 @@ impl Prefetcher {
             let slot = &mut self.slots[slot];
             slot.is_pending = false;
             if slot.sent.is_some() {
-                slot.wants.insert(Wants::new(&scene)).add_future(&wants, assets, &mut self.handles);
+                slot.wants.insert(AssetRequests::new(&scene)).add_predicted(&wants, assets, &mut self.handles);
             }
         }
     }
 
-    pub(crate) fn wants(&self) -> impl Iterator<Item = &Wants> {
+    pub(crate) fn wants(&self) -> impl Iterator<Item = &AssetRequests> {
         self.slots.iter().filter_map(|slot| slot.wants.as_ref())
     }
 
@@ -178,19 +178,19 @@ fn apply(assets: &mut Assets, changes: Vec<AssetChange>) {
     for (id, asset) in changes {
         let handle = assets.handle(id);
         match asset {
-            Some(asset) => assets.insert(handle, asset, Size::default(), Rank::Idle),
+            Some(asset) => assets.insert(handle, asset, MemorySize::default(), Priority::Idle),
             None => _ = assets.remove(handle),
         }
     }
 }
 
-fn select_for(index: &mut AssetIndex, Prediction { scene, params, views, .. }: &Prediction) -> Vec<FutureWant> {
+fn select_for(index: &mut AssetIndex, Prediction { scene, params, views, .. }: &Prediction) -> Vec<PredictedRequest> {
     index.add_scene(scene);
-    let mut wants = Wants::new(scene);
+    let mut wants = AssetRequests::new(scene);
     let slack_px = views.iter().map(|view| view.focal_px() * OCCLUSION_SLACK).fold(LEAST_SLACK_PX, f64::max);
     for dataset in 0..scene.data.datasets.len() {
         let tiles = index.dataset(scene, dataset, params);
         wants.add_uses(&tiles, dataset, &tiles.select_uses(tiles.query(views, slack_px)));
     }
-    wants.to_future(&index.assets)
+    wants.to_predicted(&index.assets)
 }

@@ -13,7 +13,7 @@ use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
 use crate::params::RenderParams;
-use crate::streaming::residency::Size;
+use crate::streaming::residency::MemorySize;
 use crate::streaming::tile_assets::{PreparedScene, TileAssets};
 
 /// A dataset's map, and its placement's name.
@@ -29,19 +29,20 @@ pub struct RefineSettings {
 }
 
 #[derive(Clone)]
-pub struct Request {
+pub struct MeshRequest {
     pub source: Source,
     pub scene: Arc<PreparedScene>,
     pub dataset: usize,
     pub params: Arc<RenderParams>,
-    pub aim: RefineRequest,
+    pub refinement: RefineRequest,
 }
 
-impl Request {
+impl MeshRequest {
     /// Whether both give the same mesh.
-    pub fn is_like(&self, other: &Self) -> bool {
-        let has_same_textures = Arc::ptr_eq(&self.scene, &other.scene) && self.params.needs_textures_of(&other.params);
-        self.source == other.source && self.aim == other.aim && has_same_textures
+    pub fn gives_same_mesh(&self, other: &Self) -> bool {
+        let has_same_textures =
+            Arc::ptr_eq(&self.scene, &other.scene) && self.params.has_same_texture_lod(&other.params);
+        self.source == other.source && self.refinement == other.refinement && has_same_textures
     }
 
     /// How unlike their views are, in metres.
@@ -52,16 +53,16 @@ impl Request {
                 + a.image_rect[0].distance(b.image_rect[0]).min(1.0);
             a.eye.distance(b.eye) + TURN_M * turn
         };
-        self.aim.views.iter().zip(&other.aim.views).map(apart).fold(0.0, f64::max)
+        self.refinement.views.iter().zip(&other.refinement.views).map(apart).fold(0.0, f64::max)
     }
 }
 
-pub struct Refined {
-    pub request: Request,
-    pub cut: ContinuousMesh,
+pub struct RefinedMesh {
+    pub request: MeshRequest,
+    pub mesh: ContinuousMesh,
     /// No two have the same.
     serial: u64,
-    size: Size,
+    size: MemorySize,
 }
 
 /// Each of a source's requests in one round has a refiner of its own, which may keep its mesh for the next.
@@ -70,10 +71,10 @@ type Slot = (Source, usize);
 #[derive(Default)]
 struct Queue {
     slots: Vec<Slot>,
-    orders: Vec<(Slot, Request)>,
+    orders: Vec<(Slot, MeshRequest)>,
     /// Being refined, or refined and not yet taken.
-    begun: Vec<Request>,
-    done: Vec<(Source, Result<Refined>)>,
+    begun: Vec<MeshRequest>,
+    done: Vec<(Source, Result<RefinedMesh>)>,
     busy: Duration,
     closed: bool,
 }
@@ -82,13 +83,13 @@ pub struct RefineWorker {
     queue: Arc<(Mutex<Queue>, Condvar)>,
     thread: Option<JoinHandle<()>>,
     /// From the oldest on.
-    meshes: Vec<Arc<Refined>>,
+    meshes: Vec<Arc<RefinedMesh>>,
     /// Not asked for again until `retry`.
     failed: HashSet<Source>,
     /// What the memory's limits leave for one mesh.
-    pub most_triangles: usize,
+    pub max_triangles: usize,
     /// How long the last meshes took to make.
-    pub took: Duration,
+    pub latency: Duration,
 }
 
 impl RefineWorker {
@@ -114,8 +115,8 @@ impl RefineWorker {
             thread: Some(thread),
             meshes: Vec::new(),
             failed: HashSet::default(),
-            most_triangles: 0,
-            took: Duration::ZERO,
+            max_triangles: 0,
+            latency: Duration::ZERO,
         }
     }
 
@@ -124,7 +125,8 @@ impl RefineWorker {
         let (mut queue, mut failures) = (self.queue.0.lock(), Vec::new());
         let count = queue.done.len();
         queue.begun.drain(..count);
-        self.took = queue.busy.checked_div(count as u32).map_or(self.took, |each| each * queue.slots.len() as u32);
+        self.latency =
+            queue.busy.checked_div(count as u32).map_or(self.latency, |each| each * queue.slots.len() as u32);
         for (source, refined) in queue.done.drain(..) {
             match refined {
                 Ok(refined) => self.meshes.push(refined.into()),
@@ -141,30 +143,32 @@ impl RefineWorker {
         self.failed.clear();
     }
 
-    pub fn size(&self) -> Size {
-        self.meshes.iter().fold(Size::default(), |sum, mesh| sum + mesh.size)
+    pub fn size(&self) -> MemorySize {
+        self.meshes.iter().fold(MemorySize::default(), |sum, mesh| sum + mesh.size)
     }
 
     /// The mesh that was made for it, or else the one for the most similar views.
-    pub fn best_for(&self, request: &Request) -> Option<Arc<Refined>> {
-        let distance =
-            |mesh: &Refined| if mesh.request.is_like(request) { -1.0 } else { mesh.request.distance(request) };
+    pub fn best_for(&self, request: &MeshRequest) -> Option<Arc<RefinedMesh>> {
+        let distance = |mesh: &RefinedMesh| {
+            if mesh.request.gives_same_mesh(request) { -1.0 } else { mesh.request.distance(request) }
+        };
         let own = self.meshes.iter().rev().filter(|mesh| mesh.request.source == request.source);
         own.min_by(|a, b| distance(a).total_cmp(&distance(b))).cloned()
     }
 
-    pub fn is_due(&self, request: &Request) -> bool {
-        !self.failed.contains(&request.source) && !self.meshes.iter().any(|mesh| mesh.request.is_like(request))
+    pub fn is_due(&self, request: &MeshRequest) -> bool {
+        !self.failed.contains(&request.source) && !self.meshes.iter().any(|mesh| mesh.request.gives_same_mesh(request))
     }
 
     /// Replaces the orders that are not begun, and drops the meshes that serve none of these. Returns whether any is due.
-    pub fn order(&mut self, requests: &[&Request]) -> bool {
+    pub fn order(&mut self, requests: &[&MeshRequest]) -> bool {
         let used: Vec<u64> = requests.iter().filter_map(|request| Some(self.best_for(request)?.serial)).collect();
         self.meshes.retain(|mesh| used.contains(&mesh.serial));
         let (mut queue, mut slots, mut orders) = (self.queue.0.lock(), Vec::<Slot>::new(), Vec::new());
         for (i, &request) in requests.iter().enumerate() {
             let slot = *slots.push_mut((request.source, slots.iter().filter(|slot| slot.0 == request.source).count()));
-            let is_known = queue.begun.iter().chain(requests[..i].iter().copied()).any(|other| other.is_like(request));
+            let is_known =
+                queue.begun.iter().chain(requests[..i].iter().copied()).any(|other| other.gives_same_mesh(request));
             orders.extend((!is_known && self.is_due(request)).then(|| (slot, request.clone())));
         }
         if !orders.is_empty() || slots != queue.slots {
@@ -193,7 +197,7 @@ struct WorkerState {
 
 impl WorkerState {
     /// The order whose refiner has waited longest.
-    fn next(&mut self, (queue, changed): &(Mutex<Queue>, Condvar)) -> Option<(Slot, Request)> {
+    fn next(&mut self, (queue, changed): &(Mutex<Queue>, Condvar)) -> Option<(Slot, MeshRequest)> {
         let mut queue = queue.lock();
         changed.wait_while(&mut queue, |queue| {
             self.refiners.retain(|slot, _| queue.slots.contains(slot));
@@ -206,7 +210,7 @@ impl WorkerState {
         Some(order)
     }
 
-    fn refine(&mut self, slot: Slot, request: Request) -> Result<Refined> {
+    fn refine(&mut self, slot: Slot, request: MeshRequest) -> Result<RefinedMesh> {
         let tiles = TileAssets::new(&request.scene, request.dataset);
         let dataset = tiles.dataset;
         let mut refiner = match self.refiners.remove(&slot) {
@@ -217,11 +221,11 @@ impl WorkerState {
                 VertexFile::open(&self.grids, slot.0.0, dataset.tree.shape)?,
             ),
         };
-        let cut = refiner.refine(&request.aim, &|key| tiles.has_finer_surface(&request.params, key))?;
+        let cut = refiner.refine(&request.refinement, &|key| tiles.has_finer_surface(&request.params, key))?;
         // The geometry cache counts its tiles on the GPU, once they are drawn.
-        let size = Size { gpu: 0, ram: (cut.bytes() + refiner.bytes()) as u64 };
+        let size = MemorySize { gpu: 0, ram: (cut.bytes() + refiner.bytes()) as u64 };
         self.serial += 1;
         self.refiners.insert(slot, (refiner, self.serial));
-        Ok(Refined { request, cut, serial: self.serial, size })
+        Ok(RefinedMesh { request, mesh: cut, serial: self.serial, size })
     }
 }

@@ -14,12 +14,12 @@ const SLACK_PARTS: u64 = 64;
 
 /// Bytes on the GPU and on the host.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Size {
+pub struct MemorySize {
     pub gpu: u64,
     pub ram: u64,
 }
 
-impl Size {
+impl MemorySize {
     pub const fn on_gpu(gpu: u64) -> Self {
         Self { gpu, ram: 0 }
     }
@@ -33,7 +33,7 @@ impl Size {
     }
 }
 
-impl Add for Size {
+impl Add for MemorySize {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -41,7 +41,7 @@ impl Add for Size {
     }
 }
 
-impl Sub for Size {
+impl Sub for MemorySize {
     type Output = Self;
 
     /// Never below zero.
@@ -52,16 +52,16 @@ impl Sub for Size {
 
 /// What a round makes of something. The lowest goes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Rank {
+pub enum Priority {
     Idle,
     /// Beside the view, or coarser than it needs.
-    StandBy,
+    Standby,
     /// On a camera's way.
-    Ahead,
+    Predicted,
     /// Drawn until what is needed has come.
     Fallback,
     /// It never goes.
-    Needed,
+    Required,
 }
 
 /// Stands for a key of one `Residency`, resident or not, so that a frame need not hash the key again.
@@ -101,26 +101,26 @@ struct HandleTable<K> {
 /// What each frame reads of a resident value. It is kept apart from the value, to take few cache lines.
 #[derive(Clone, Copy)]
 struct ResidentEntry {
-    size: Size,
+    size: MemorySize,
     round: u32,
-    rank: Rank,
+    rank: Priority,
 }
 
 /// Values of some size, each with the last round in which it was held.
-pub struct Residency<K, V> {
+pub struct ResidencyCache<K, V> {
     keys: RefCell<HandleTable<K>>,
     /// Both go by handle, and may be shorter than the keys.
     values: Vec<Option<V>>,
     holdings: Vec<Option<ResidentEntry>>,
     count: usize,
-    size: Size,
+    size: MemorySize,
     round: u32,
     pub evicted: u64,
     /// How many values have gone, for any cause.
     removed: u64,
 }
 
-impl<K, V> Default for Residency<K, V> {
+impl<K, V> Default for ResidencyCache<K, V> {
     fn default() -> Self {
         let keys = RefCell::new(HandleTable { handles: HashMap::default(), keys: Vec::new() });
         let (values, holdings, size) = Default::default();
@@ -128,8 +128,8 @@ impl<K, V> Default for Residency<K, V> {
     }
 }
 
-impl<K: Copy + Eq + Hash, V> Residency<K, V> {
-    pub fn size(&self) -> Size {
+impl<K: Copy + Eq + Hash, V> ResidencyCache<K, V> {
+    pub fn size(&self) -> MemorySize {
         self.size
     }
 
@@ -171,7 +171,7 @@ impl<K: Copy + Eq + Hash, V> Residency<K, V> {
     }
 
     /// From here on, all is idle until it is held again.
-    pub fn begin_round(&mut self) {
+    pub fn begin_epoch(&mut self) {
         self.round = self.round.wrapping_add(1);
     }
 
@@ -187,7 +187,7 @@ impl<K: Copy + Eq + Hash, V> Residency<K, V> {
         self.get(*self.keys.borrow().handles.get(key)?)
     }
 
-    pub fn size_of(&self, handle: Handle) -> Option<Size> {
+    pub fn size_of(&self, handle: Handle) -> Option<MemorySize> {
         Some(self.holdings.get(handle.0 as usize)?.as_ref()?.size)
     }
 
@@ -197,14 +197,14 @@ impl<K: Copy + Eq + Hash, V> Residency<K, V> {
 
     /// Gives it at least that rank for this round. Returns its size the first time in a round that it is held, nothing
     /// after that, and `None` if it is not resident.
-    pub fn hold(&mut self, handle: Handle, rank: Rank) -> Option<Size> {
+    pub fn mark_used(&mut self, handle: Handle, rank: Priority) -> Option<MemorySize> {
         let holding = self.holdings.get_mut(handle.0 as usize)?.as_mut()?;
         let before = holding.rank_in(self.round);
         (holding.round, holding.rank) = (self.round, rank.max(before));
-        Some(if before == Rank::Idle { holding.size } else { Size::default() })
+        Some(if before == Priority::Idle { holding.size } else { MemorySize::default() })
     }
 
-    pub fn insert(&mut self, handle: Handle, value: V, size: Size, rank: Rank) {
+    pub fn insert(&mut self, handle: Handle, value: V, size: MemorySize, rank: Priority) {
         self.remove(handle);
         let index = handle.0 as usize;
         if index >= self.values.len() {
@@ -227,23 +227,23 @@ impl<K: Copy + Eq + Hash, V> Residency<K, V> {
 
     /// If it exceeds `limit`, evicts all but what is needed until it fits. Idle values make some more room, so that a
     /// full cache is not searched in each frame. Returns what was evicted.
-    pub fn make_room(&mut self, limit: Size) -> Vec<(K, V)> {
+    pub fn make_room(&mut self, limit: MemorySize) -> Vec<(K, V)> {
         if self.size.fits(limit) {
             return Vec::new();
         }
-        let slack = Size { gpu: limit.gpu / SLACK_PARTS, ram: limit.ram / SLACK_PARTS };
-        let mut evicted = self.shrink_to(limit - slack, Rank::StandBy);
-        evicted.extend(self.shrink_to(limit, Rank::Needed));
+        let slack = MemorySize { gpu: limit.gpu / SLACK_PARTS, ram: limit.ram / SLACK_PARTS };
+        let mut evicted = self.shrink_to(limit - slack, Priority::Standby);
+        evicted.extend(self.shrink_to(limit, Priority::Required));
         evicted
     }
 
     /// Evicts what ranks below `kept`, the lowest and oldest first, until the rest fits. Returns what was evicted.
-    pub fn shrink_to(&mut self, limit: Size, kept: Rank) -> Vec<(K, V)> {
+    pub fn shrink_to(&mut self, limit: MemorySize, kept: Priority) -> Vec<(K, V)> {
         struct Candidate {
             handle: Handle,
-            rank: Rank,
+            rank: Priority,
             age: u32,
-            size: Size,
+            size: MemorySize,
         }
 
         let mut evicted = Vec::new();
@@ -274,8 +274,8 @@ impl<K: Copy + Eq + Hash, V> Residency<K, V> {
 }
 
 impl ResidentEntry {
-    fn rank_in(&self, round: u32) -> Rank {
-        if self.round == round { self.rank } else { Rank::Idle }
+    fn rank_in(&self, round: u32) -> Priority {
+        if self.round == round { self.rank } else { Priority::Idle }
     }
 }
 
@@ -283,48 +283,48 @@ impl ResidentEntry {
 mod tests {
     use super::*;
 
-    fn filled(sizes: [u64; 4]) -> Residency<usize, ()> {
-        let mut residency = Residency::default();
+    fn filled(sizes: [u64; 4]) -> ResidencyCache<usize, ()> {
+        let mut residency = ResidencyCache::default();
         for (key, size) in sizes.into_iter().enumerate() {
-            residency.insert(residency.handle(key), (), Size::on_gpu(size), Rank::Needed);
-            residency.begin_round();
+            residency.insert(residency.handle(key), (), MemorySize::on_gpu(size), Priority::Required);
+            residency.begin_epoch();
         }
         residency
     }
 
-    fn left(residency: &Residency<usize, ()>) -> [bool; 4] {
+    fn left(residency: &ResidencyCache<usize, ()>) -> [bool; 4] {
         [0, 1, 2, 3].map(|key| residency.find(&key).is_some())
     }
 
     #[test]
     fn the_lowest_and_oldest_goes_first_and_what_is_needed_stays_over_the_limit() {
         let mut residency = filled([10; 4]);
-        residency.hold(residency.handle(0), Rank::Ahead);
-        residency.hold(residency.handle(1), Rank::Needed);
-        residency.shrink_to(Size::on_gpu(30), Rank::Needed);
+        residency.mark_used(residency.handle(0), Priority::Predicted);
+        residency.mark_used(residency.handle(1), Priority::Required);
+        residency.shrink_to(MemorySize::on_gpu(30), Priority::Required);
         assert_eq!(left(&residency), [true, true, false, true]);
-        residency.shrink_to(Size::on_gpu(5), Rank::Needed);
+        residency.shrink_to(MemorySize::on_gpu(5), Priority::Required);
         assert_eq!((left(&residency), residency.size().gpu), ([false, true, false, false], 10));
     }
 
     #[test]
     fn of_the_old_ones_that_make_room_the_smallest_goes() {
         let mut residency = filled([50, 2, 6, 9]);
-        residency.shrink_to(Size::on_gpu(62), Rank::Needed);
+        residency.shrink_to(MemorySize::on_gpu(62), Priority::Required);
         assert_eq!(left(&residency), [true, true, false, true]);
     }
 
     #[test]
     fn forgetting_absent_keys_keeps_the_values_with_their_ranks() {
         let mut residency = filled([10, 20, 30, 40]);
-        residency.hold(residency.handle(3), Rank::Needed);
+        residency.mark_used(residency.handle(3), Priority::Required);
         residency.remove(residency.handle(1));
         residency.handle(7);
         assert_eq!(residency.absent_count(), 2);
 
         residency.forget_absent();
         assert_eq!((residency.absent_count(), left(&residency)), (0, [true, false, true, true]));
-        residency.shrink_to(Size::default(), Rank::Needed);
+        residency.shrink_to(MemorySize::default(), Priority::Required);
         assert_eq!((left(&residency), residency.size().gpu), ([false, false, false, true], 40));
     }
 }

@@ -7,14 +7,14 @@ use foldhash::HashSet;
 use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
-use crate::streaming::assets::{self, Asset, AssetId, Staged, Upload};
+use crate::streaming::assets::{self, Asset, AssetId, StagedAsset, Upload};
 use crate::streaming::geometry::GeometryCache;
-use crate::streaming::loader::{Loader, Order};
+use crate::streaming::loader::{LoadJob, Loader};
 use crate::streaming::prefetch::Prefetcher;
 use crate::streaming::refine_worker::RefineWorker;
-use crate::streaming::residency::{HandleSet, Rank, Size};
+use crate::streaming::residency::{HandleSet, MemorySize, Priority};
 use crate::streaming::tile_table::AssetIndex;
-use crate::streaming::wants::Wants;
+use crate::streaming::wants::AssetRequests;
 use crate::vk::device::Gpu;
 use crate::vk::queue::SubmissionQueue;
 use crate::vk::upload::TextureUpload;
@@ -44,13 +44,13 @@ impl MemoryLimits {
 
     /// For one continuous mesh. There are two of it while the next is refined, and perhaps its queues.
     fn triangles(self) -> usize {
-        const BYTES_EACH: Size = Size { gpu: 2 * 24, ram: 2 * 60 + 170 };
+        const BYTES_EACH: MemorySize = MemorySize { gpu: 2 * 24, ram: 2 * 60 + 170 };
         (self.gpu_bytes / 4 / BYTES_EACH.gpu).min(self.ram_bytes / 2 / BYTES_EACH.ram) as usize
     }
 
     /// What is left for all that is resident.
-    pub(crate) fn resident(self) -> Size {
-        Size { gpu: self.gpu_bytes - self.waiting(), ram: self.ram_bytes - self.waiting() - self.grids() }
+    pub(crate) fn resident(self) -> MemorySize {
+        MemorySize { gpu: self.gpu_bytes - self.waiting(), ram: self.ram_bytes - self.waiting() - self.grids() }
     }
 }
 
@@ -70,21 +70,21 @@ pub(crate) struct TileStreamer {
     /// What could not be loaded, and is not asked for again until `retry`.
     failed: HashSet<AssetId>,
     /// What an asset that is yet to come is taken to need.
-    largest: Size,
+    largest: MemorySize,
 }
 
 /// What came with one call of `receive`.
-pub(crate) struct Delivery {
+pub(crate) struct LoadReport {
     pub failures: Vec<Error>,
     pub bytes: u64,
     /// Of the loader threads and the refine worker.
-    pub busy: Duration,
+    pub busy_time: Duration,
 }
 
 impl TileStreamer {
     pub fn new(gpu: Arc<Gpu>, grids: Arc<TileCache>, limits: MemoryLimits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
         let (loader_gpu, loader_grids) = (gpu.clone(), grids.clone());
-        let load = move |Order { id, scene, dataset, .. }: &Order| {
+        let load = move |LoadJob { id, scene, dataset, .. }: &LoadJob| {
             assets::load(&loader_gpu, &loader_grids, &scene.data, *dataset, &scene.overlaps[*dataset].0, *id)
         };
         Self {
@@ -99,13 +99,13 @@ impl TileStreamer {
             grids,
             loader: Loader::new(load, wake),
             failed: HashSet::default(),
-            largest: Size::default(),
+            largest: MemorySize::default(),
         }
     }
 
     /// Begins a step, and takes in what has loaded, as far as one frame may upload it. Plans of earlier steps must not
     /// be used afterwards.
-    pub fn receive(&mut self, queue: &mut SubmissionQueue) -> Result<Delivery> {
+    pub fn receive(&mut self, queue: &mut SubmissionQueue) -> Result<LoadReport> {
         if self.geometry.pool.is_oversized(self.limits.gpu_bytes / 4) {
             self.geometry.clear();
         }
@@ -115,19 +115,19 @@ impl TileStreamer {
             self.prefetcher.forget_handles();
         }
         self.prefetcher.receive(&self.index.assets);
-        self.refine_worker.most_triangles = self.limits.triangles();
+        self.refine_worker.max_triangles = self.limits.triangles();
 
         let (failures, refining) = self.refine_worker.receive();
         let mut delivery = self.take_loaded();
         delivery.failures.extend(failures);
-        delivery.busy += refining;
+        delivery.busy_time += refining;
         Ok(delivery)
     }
 
     /// Makes resident what the loaders have done, as far as one frame may upload it.
-    pub fn take_loaded(&mut self) -> Delivery {
+    pub fn take_loaded(&mut self) -> LoadReport {
         let (taken, busy) = self.loader.take(self.limits.upload_bytes);
-        let mut delivery = Delivery { failures: Vec::new(), bytes: 0, busy };
+        let mut delivery = LoadReport { failures: Vec::new(), bytes: 0, busy_time: busy };
         let mut changes = Vec::new();
         for (id, staged) in taken {
             match staged {
@@ -146,7 +146,7 @@ impl TileStreamer {
         delivery
     }
 
-    fn make_resident(&mut self, id: AssetId, staged: Staged) {
+    fn make_resident(&mut self, id: AssetId, staged: StagedAsset) {
         let size = staged.size();
         self.largest = self.largest.max(size);
         self.loaded += 1;
@@ -157,7 +157,7 @@ impl TileStreamer {
             _ => {}
         }
         let assets = &mut self.index.assets;
-        assets.insert(assets.handle(id), staged.asset, size, Rank::Idle);
+        assets.insert(assets.handle(id), staged.asset, size, Priority::Idle);
     }
 
     /// Records the copies that are waiting.
@@ -175,9 +175,9 @@ impl TileStreamer {
     }
 
     /// Of continuous meshes, seams and fallback parts, which are no assets.
-    pub fn extra_size(&self) -> Size {
+    pub fn extra_size(&self) -> MemorySize {
         let [gpu, ram] = self.geometry.extra_bytes();
-        self.refine_worker.size() + Size { gpu, ram }
+        self.refine_worker.size() + MemorySize { gpu, ram }
     }
 
     /// Whether anything at all is on its way, needed or not.
@@ -185,48 +185,48 @@ impl TileStreamer {
         self.has_orders || self.prefetcher.is_pending()
     }
 
-    pub fn is_loading(&self, wants: &Wants) -> bool {
+    pub fn is_loading(&self, wants: &AssetRequests) -> bool {
         let assets = &self.index.assets;
         wants.needed().any(|want| !assets.contains(want.asset) && !self.failed.contains(&assets.key(want.asset)))
             || wants.meshes.iter().any(|request| self.refine_worker.is_due(request))
     }
 
     /// Of what is needed and resident.
-    pub fn needed_size<'a>(&self, all: impl Iterator<Item = &'a Wants>) -> Size {
+    pub fn required_size<'a>(&self, all: impl Iterator<Item = &'a AssetRequests>) -> MemorySize {
         let mut seen = HandleSet::default();
-        let unique = all.flat_map(Wants::needed).filter(|want| seen.insert(want.asset));
+        let unique = all.flat_map(AssetRequests::needed).filter(|want| seen.insert(want.asset));
         unique.filter_map(|want| self.index.assets.size_of(want.asset)).fold(self.extra_size(), |sum, size| sum + size)
     }
 
     /// Orders what is missing, by rank and then in the order given, with the prefetcher's wants last. What is not needed
     /// is ordered only into room under `limit` that nothing wanted has, so it never pushes out what would be ordered again.
-    pub fn request(&mut self, of_plans: &[&Wants], limit: Size) {
+    pub fn request(&mut self, of_plans: &[&AssetRequests], limit: MemorySize) {
         let is_refining =
             self.refine_worker.order(&of_plans.iter().flat_map(|wants| &wants.meshes).collect::<Vec<_>>());
         let (mut room, mut missing) = (limit - self.extra_size(), Vec::new());
         let assets = &mut self.index.assets;
-        assets.begin_round();
+        assets.begin_epoch();
         for wants in of_plans.iter().copied().chain(self.prefetcher.wants()) {
-            for want in &wants.list {
-                match assets.hold(want.asset, want.rank) {
+            for want in &wants.assets {
+                match assets.mark_used(want.asset, want.priority) {
                     Some(size) => room = room - size,
                     None => missing.push((want, &wants.scene)),
                 }
             }
         }
 
-        missing.sort_by_key(|(want, _)| std::cmp::Reverse(want.rank));
+        missing.sort_by_key(|(want, _)| std::cmp::Reverse(want.priority));
         let (mut orders, mut seen, mut standing_by) = (Vec::new(), HandleSet::default(), 0);
         for (want, scene) in missing.into_iter().filter(|(want, _)| seen.insert(want.asset)) {
-            let (id, needed) = (assets.key(want.asset), want.rank == Rank::Needed);
+            let (id, needed) = (assets.key(want.asset), want.priority == Priority::Required);
             if self.failed.contains(&id) {
                 continue;
             }
-            standing_by += usize::from(want.rank == Rank::StandBy);
+            standing_by += usize::from(want.priority == Priority::Standby);
             if !needed && (!self.largest.fits(room) || standing_by > MOST_STANDING_BY) {
                 break;
             }
-            orders.push(Order { id, scene: scene.clone(), dataset: want.dataset.into(), needed });
+            orders.push(LoadJob { id, scene: scene.clone(), dataset: want.dataset.into(), needed });
             room = room - self.largest;
         }
         self.has_orders = is_refining || !orders.is_empty();
@@ -235,7 +235,7 @@ impl TileStreamer {
     }
 
     /// Evicts what the last request did not need, until the rest fits.
-    pub fn evict_to(&mut self, limit: Size) {
+    pub fn evict_to(&mut self, limit: MemorySize) {
         let limit = limit - self.extra_size();
         let evicted = self.index.assets.make_room(limit);
         self.release(evicted);
@@ -243,7 +243,7 @@ impl TileStreamer {
 
     /// Evicts all that the last request did not ask for.
     pub fn evict_unused(&mut self) {
-        let evicted = self.index.assets.shrink_to(Size::default(), Rank::StandBy);
+        let evicted = self.index.assets.shrink_to(MemorySize::default(), Priority::Standby);
         self.release(evicted);
     }
 

@@ -43,18 +43,18 @@ impl PreparedScene {
 /// One dataset of a scene. Its answers depend neither on the views nor on what is resident.
 #[derive(Clone, Copy)]
 pub struct TileAssets<'a> {
-    pub stage: &'a SceneData,
+    pub data: &'a SceneData,
     pub dataset: &'a Dataset,
     overlaps: &'a (Overlaps, u64),
 }
 
 impl<'a> TileAssets<'a> {
     pub fn new(scene: &'a PreparedScene, index: usize) -> Self {
-        Self { stage: &scene.data, dataset: &scene.data.datasets[index], overlaps: &scene.overlaps[index] }
+        Self { data: &scene.data, dataset: &scene.data.datasets[index], overlaps: &scene.overlaps[index] }
     }
 
     pub fn cover(&self, key: TileKey) -> TileCover {
-        self.overlaps.0.cover(self.stage, key)
+        self.overlaps.0.cover(self.data, key)
     }
 
     /// Of a tile's grid, and of its facets if it has them.
@@ -73,23 +73,23 @@ impl<'a> TileAssets<'a> {
     }
 
     pub fn ranges_id(&self, key: TileKey) -> Option<AssetId> {
-        Some(AssetId::Ranges { source: self.heights_name(key).filter(|_| key.level == 0)?, key })
+        Some(AssetId::RangePyramid { source: self.heights_name(key).filter(|_| key.level == 0)?, key })
     }
 
     pub fn curtain_id(&self, key: TileKey) -> Option<AssetId> {
         self.overlaps
             .0
-            .has_overlap_skirt(self.stage, key)
-            .then_some(AssetId::Curtain { overlaps: self.overlaps.1, key })
+            .has_overlap_skirt(self.data, key)
+            .then_some(AssetId::OverlapSkirt { overlaps: self.overlaps.1, key })
     }
 
     pub fn relief_id(&self, key: TileKey) -> Option<AssetId> {
         let key = self.dataset.tree.normal_map_tile(key);
-        Some(AssetId::Relief { source: self.heights_name(key)?, place: self.dataset.placement_id, key })
+        Some(AssetId::NormalMap { source: self.heights_name(key)?, place: self.dataset.placement_id, key })
     }
 
     pub fn mask_id(&self, key: TileKey) -> Option<AssetId> {
-        (self.cover(key) != TileCover::Clear).then_some(AssetId::Mask { overlaps: self.overlaps.1, key })
+        (self.cover(key) != TileCover::Clear).then_some(AssetId::OverlapMask { overlaps: self.overlaps.1, key })
     }
 
     /// With the tile that the asset is of.
@@ -106,9 +106,9 @@ impl<'a> TileAssets<'a> {
     /// The tile's own, then every second ancestor's, and the root's. None if the stage has no shadows.
     pub fn skyline_ids(&self, key: TileKey) -> Vec<(TileKey, AssetId)> {
         let top = self.dataset.tree.shape.root().level;
-        let Some(root) = self.dataset.tree.root().filter(|_| self.stage.has_shadows) else { return Vec::new() };
+        let Some(root) = self.dataset.tree.root().filter(|_| self.data.has_shadows) else { return Vec::new() };
         let keys = (key.level.max(0)..top).step_by(2).chain([top]).map(|level| key.ancestor(level));
-        keys.map(|key| (key, AssetId::Skyline { root: root.grid, key })).collect()
+        keys.map(|key| (key, AssetId::ShadowHeights { root: root.grid, key })).collect()
     }
 
     /// Of hidden layers too, so that no change of the parameters has to wait.

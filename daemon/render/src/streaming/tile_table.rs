@@ -41,7 +41,7 @@ struct PatchRecord {
 
 /// A surface texture as a plan wants it.
 #[derive(Clone, Copy)]
-pub struct WantedSurface {
+pub struct SurfaceRequest {
     /// In the surface cache.
     pub handle: Handle,
     /// The hash of its recipe.
@@ -51,7 +51,7 @@ pub struct WantedSurface {
 #[derive(Clone, Copy)]
 pub struct SurfaceTextures {
     /// For each side of a swipe line. Without one, both are the same.
-    pub sides: [WantedSurface; 2],
+    pub sides: [SurfaceRequest; 2],
     /// In the surface cache too, if there are shadows.
     pub horizon: Option<Handle>,
 }
@@ -150,7 +150,7 @@ impl AssetIndex {
             answers.iter_mut().for_each(|answers| answers.has_finer_surface = None);
         }
         let ids = TileAssets::new(scene, index);
-        DatasetTiles { ids, assets: &self.assets, params, cut: None, coverage: None, table, params_hash }
+        DatasetTiles { ids, assets: &self.assets, params, continuous_mesh: None, coverage: None, table, params_hash }
     }
 
     /// Drops what has piled up for tiles that are long out of view. Returns whether that has invalidated all handles.
@@ -175,7 +175,7 @@ pub struct DatasetTiles<'a> {
     pub assets: &'a Assets,
     pub params: &'a RenderParams,
     /// The mesh of a continuous dataset.
-    pub cut: Option<&'a ContinuousMesh>,
+    pub continuous_mesh: Option<&'a ContinuousMesh>,
     pub coverage: Option<&'a ImpostorCoverage>,
     table: &'a TileTable,
     params_hash: u64,
@@ -184,7 +184,7 @@ pub struct DatasetTiles<'a> {
 impl<'a> DatasetTiles<'a> {
     /// Tiles that are hidden by less than `slack_px` count as visible.
     pub fn query(&self, views: &'a [View], slack_px: f64) -> SelectionQuery<'a> {
-        let (TileAssets { dataset, stage, .. }, params) = (self.ids, self.params);
+        let (TileAssets { dataset, data: stage, .. }, params) = (self.ids, self.params);
         SelectionQuery {
             tree: &dataset.tree,
             georeference: &dataset.placement,
@@ -264,7 +264,7 @@ impl<'a> DatasetTiles<'a> {
     }
 
     /// What joins the tile to other datasets, if that is resident.
-    pub fn curtain(&self, tile: TileHandle) -> Option<&'a Arc<[[OutlinePoint; 2]]>> {
+    pub fn overlap_skirt(&self, tile: TileHandle) -> Option<&'a Arc<[[OutlinePoint; 2]]>> {
         match self.assets.get(self.patch_record(tile).curtain?)? {
             Asset::Curtain(posts) => Some(posts),
             _ => None,
@@ -307,7 +307,7 @@ impl ResidentTiles for DatasetTiles<'_> {
     }
 
     fn continuous_mesh(&self) -> Option<&ContinuousMesh> {
-        self.cut
+        self.continuous_mesh
     }
 
     fn range_pyramid(&self, tile: TileHandle) -> Option<&RangePyramid> {

@@ -6,21 +6,21 @@ use terrain::lod::draw::TileHandle;
 use terrain::select::{Selection, TileRequest, TileResource};
 
 use crate::streaming::assets::{AssetId, Assets};
-use crate::streaming::refine_worker::Request;
-use crate::streaming::residency::{Handle, HandleSet, Rank};
+use crate::streaming::refine_worker::MeshRequest;
+use crate::streaming::residency::{Handle, HandleSet, Priority};
 use crate::streaming::tile_assets::PreparedScene;
 use crate::streaming::tile_table::DatasetTiles;
 
 #[derive(Clone, Copy)]
-pub struct Want {
+pub struct AssetRequest {
     pub asset: Handle,
     pub dataset: u16,
-    pub rank: Rank,
+    pub priority: Priority,
 }
 
 /// An asset that will be needed soon. It is named by its id, so it can be kept and sent between threads.
 #[derive(Clone, Copy)]
-pub struct FutureWant {
+pub struct PredictedRequest {
     id: AssetId,
     /// In the index that it was selected from.
     handle: Handle,
@@ -32,7 +32,7 @@ pub struct FutureWant {
 pub struct HandleMap(Vec<Option<Handle>>);
 
 impl HandleMap {
-    fn translate(&mut self, want: &FutureWant, assets: &Assets) -> Handle {
+    fn translate(&mut self, want: &PredictedRequest, assets: &Assets) -> Handle {
         let index = want.handle.index();
         if index >= self.0.len() {
             self.0.resize(index + 1, None);
@@ -42,61 +42,66 @@ impl HandleMap {
 }
 
 /// The assets to have resident, front to back. An asset may be listed more than once.
-pub struct Wants {
+pub struct AssetRequests {
     pub scene: Arc<PreparedScene>,
-    pub list: Vec<Want>,
-    pub meshes: Vec<Request>,
+    pub assets: Vec<AssetRequest>,
+    pub meshes: Vec<MeshRequest>,
 }
 
-impl Wants {
+impl AssetRequests {
     pub fn new(scene: &Arc<PreparedScene>) -> Self {
-        Self { scene: scene.clone(), list: Vec::new(), meshes: Vec::new() }
+        Self { scene: scene.clone(), assets: Vec::new(), meshes: Vec::new() }
     }
 
     pub fn add_selection(&mut self, tiles: &DatasetTiles, dataset: usize, selection: &Selection) {
         self.add_uses(tiles, dataset, &selection.requests);
         if !selection.is_complete {
             for draw in &selection.draws {
-                self.add(tiles, dataset, (TileResource::Patch, draw.source), Rank::Fallback);
-                self.add(tiles, dataset, (TileResource::Surface, draw.surface), Rank::Fallback);
+                self.add(tiles, dataset, (TileResource::Patch, draw.source), Priority::Fallback);
+                self.add(tiles, dataset, (TileResource::Surface, draw.surface), Priority::Fallback);
             }
         }
     }
 
     pub fn add_uses(&mut self, tiles: &DatasetTiles, dataset: usize, uses: &[TileRequest]) {
-        self.list.reserve(2 * uses.len());
+        self.assets.reserve(2 * uses.len());
         for used in uses {
             self.add(
                 tiles,
                 dataset,
                 (used.resource, used.tile),
-                if used.is_required { Rank::Needed } else { Rank::StandBy },
+                if used.is_required { Priority::Required } else { Priority::Standby },
             );
         }
     }
 
     #[inline(always)]
-    fn add(&mut self, tiles: &DatasetTiles, dataset: usize, (part, tile): (TileResource, TileHandle), rank: Rank) {
-        tiles.for_each_handle(part, tile, |asset| self.list.push(Want { asset, dataset: dataset as u16, rank }));
+    fn add(&mut self, tiles: &DatasetTiles, dataset: usize, (part, tile): (TileResource, TileHandle), rank: Priority) {
+        tiles.for_each_handle(part, tile, |asset| {
+            self.assets.push(AssetRequest { asset, dataset: dataset as u16, priority: rank })
+        });
     }
 
     /// `known` must have served only these two indices, and since neither has last invalidated its handles.
-    pub fn add_future(&mut self, wants: &[FutureWant], assets: &Assets, known: &mut HandleMap) {
-        let resolve =
-            |want: &FutureWant| Want { asset: known.translate(want, assets), dataset: want.dataset, rank: Rank::Ahead };
-        self.list.extend(wants.iter().map(resolve));
+    pub fn add_predicted(&mut self, wants: &[PredictedRequest], assets: &Assets, known: &mut HandleMap) {
+        let resolve = |want: &PredictedRequest| AssetRequest {
+            asset: known.translate(want, assets),
+            dataset: want.dataset,
+            priority: Priority::Predicted,
+        };
+        self.assets.extend(wants.iter().map(resolve));
     }
 
-    pub fn needed(&self) -> impl Iterator<Item = &Want> {
-        self.list.iter().filter(|want| want.rank == Rank::Needed)
+    pub fn needed(&self) -> impl Iterator<Item = &AssetRequest> {
+        self.assets.iter().filter(|want| want.priority == Priority::Required)
     }
 
     /// What is needed, once each, as something that can wait.
-    pub fn to_future(&self, assets: &Assets) -> Vec<FutureWant> {
+    pub fn to_predicted(&self, assets: &Assets) -> Vec<PredictedRequest> {
         let mut seen = HandleSet::default();
         let unique = self.needed().filter(|want| seen.insert(want.asset));
         unique
-            .map(|want| FutureWant { id: assets.key(want.asset), handle: want.asset, dataset: want.dataset })
+            .map(|want| PredictedRequest { id: assets.key(want.asset), handle: want.asset, dataset: want.dataset })
             .collect()
     }
 }

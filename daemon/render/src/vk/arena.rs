@@ -56,7 +56,7 @@ impl Arena {
                     | BufferUsage::TRANSFER_SRC;
                 let mut place = MemoryTypeFilter::PREFER_DEVICE | MemoryTypeFilter::HOST_SEQUENTIAL_WRITE;
                 place.required_flags |= MemoryPropertyFlags::HOST_COHERENT;
-                self.gpu.buffer(bytes.next_multiple_of(CHUNK_BYTES), usage, place)?
+                self.gpu.create_buffer(bytes.next_multiple_of(CHUNK_BYTES), usage, place)?
             }
         };
         self.filled = bytes;

@@ -231,7 +231,7 @@ impl Commands {
     }
 
     /// Draws the one triangle of the `cover` vertex shader, which fills the viewport.
-    pub fn cover(&mut self) {
+    pub fn draw_fullscreen(&mut self) {
         self.draw(3);
     }
 

@@ -26,7 +26,7 @@ use vulkano::{Version, VulkanObject};
 use crate::error::{Error, Result};
 
 /// Of pictures and surface textures. It holds encoded sRGB, which is what layers are blended in.
-pub(crate) const COLOUR: Format = Format::R8G8B8A8_UNORM;
+pub(crate) const COLOUR_FORMAT: Format = Format::R8G8B8A8_UNORM;
 /// Memory is taken from the driver in blocks of this size. Larger ones mean fewer allocations, and more slack.
 const BLOCK_BYTES: u64 = 32 << 20;
 
@@ -56,8 +56,8 @@ pub struct Gpu {
     pub(crate) queue: Arc<Queue>,
     pub(crate) texture_layout: Arc<DescriptorSetLayout>,
     pub(crate) storage_layout: Arc<DescriptorSetLayout>,
-    pub(crate) linear: Arc<Sampler>,
-    pub(crate) nearest: Arc<Sampler>,
+    pub(crate) linear_sampler: Arc<Sampler>,
+    pub(crate) nearest_sampler: Arc<Sampler>,
     pub(crate) command_allocator: Arc<StandardCommandBufferAllocator>,
     memory: Arc<StandardMemoryAllocator>,
     sets: Arc<StandardDescriptorSetAllocator>,
@@ -105,8 +105,8 @@ impl Gpu {
             queue: queues.next().ok_or(Error::NoDriver("the device has no queue".into()))?,
             texture_layout: layout(&[DescriptorType::SampledImage, DescriptorType::Sampler], ShaderStages::FRAGMENT)?,
             storage_layout: layout(&[DescriptorType::StorageBuffer], ShaderStages::VERTEX | ShaderStages::FRAGMENT)?,
-            linear: Sampler::new(device.clone(), linear)?,
-            nearest: Sampler::new(device.clone(), SamplerCreateInfo::default())?,
+            linear_sampler: Sampler::new(device.clone(), linear)?,
+            nearest_sampler: Sampler::new(device.clone(), SamplerCreateInfo::default())?,
             command_allocator: Arc::new(StandardCommandBufferAllocator::new(device.clone(), Default::default())),
             memory: Arc::new(StandardMemoryAllocator::new(device.clone(), blocks)),
             sets: Arc::new(StandardDescriptorSetAllocator::new(device.clone(), Default::default())),
@@ -128,7 +128,7 @@ impl Gpu {
         self.device.physical_device().properties().device_type == PhysicalDeviceType::Cpu
     }
 
-    pub(crate) fn largest_buffer_bytes(&self) -> u64 {
+    pub(crate) fn max_buffer_bytes(&self) -> u64 {
         /// Every driver allows this much, and 32-bit offsets to indices reach no farther than the other end.
         const RANGE: (u64, u64) = (1 << 30, 8 << 30);
         self.device.physical_device().properties().max_memory_allocation_size.unwrap_or(0).clamp(RANGE.0, RANGE.1)
@@ -170,7 +170,7 @@ impl Gpu {
 
     pub(crate) fn surface_sampler(&self, quality: Quality) -> Result<Arc<Sampler>> {
         if quality.anisotropy == 1 {
-            return Ok(self.linear.clone());
+            return Ok(self.linear_sampler.clone());
         }
         let info = SamplerCreateInfo {
             mag_filter: Filter::Linear,
@@ -183,7 +183,7 @@ impl Gpu {
         Ok(Sampler::new(self.device.clone(), info)?)
     }
 
-    pub(crate) fn buffer(
+    pub(crate) fn create_buffer(
         &self,
         bytes: u64,
         usage: BufferUsage,
@@ -195,8 +195,8 @@ impl Gpu {
     }
 
     /// A buffer in the host's memory, filled.
-    pub(crate) fn host_buffer(&self, bytes: &[u8], usage: BufferUsage) -> Result<Subbuffer<[u8]>> {
-        let buffer = self.buffer(
+    pub(crate) fn create_host_buffer(&self, bytes: &[u8], usage: BufferUsage) -> Result<Subbuffer<[u8]>> {
+        let buffer = self.create_buffer(
             bytes.len() as u64,
             usage,
             MemoryTypeFilter::PREFER_HOST | MemoryTypeFilter::HOST_SEQUENTIAL_WRITE,
@@ -206,7 +206,7 @@ impl Gpu {
     }
 
     /// The format, the size and the usage replace those in `rest`.
-    pub(crate) fn image(
+    pub(crate) fn create_image(
         &self,
         format: Format,
         [width, height]: [u32; 2],
@@ -217,13 +217,13 @@ impl Gpu {
         Ok(Image::new(self.memory.clone(), info, AllocationCreateInfo::default())?)
     }
 
-    pub(crate) fn texture(&self, view: Arc<ImageView>, sampler: &Arc<Sampler>) -> Result<Texture> {
+    pub(crate) fn create_texture(&self, view: Arc<ImageView>, sampler: &Arc<Sampler>) -> Result<Texture> {
         let writes = [WriteDescriptorSet::image_view(0, view.clone()), WriteDescriptorSet::sampler(1, sampler.clone())];
         Ok(Texture { view, set: DescriptorSet::new(self.sets.clone(), self.texture_layout.clone(), writes, [])? })
     }
 
     /// Lets shaders read a buffer.
-    pub(crate) fn storage_set(&self, buffer: Subbuffer<[u8]>) -> Result<Arc<DescriptorSet>> {
+    pub(crate) fn create_storage_set(&self, buffer: Subbuffer<[u8]>) -> Result<Arc<DescriptorSet>> {
         let writes = [WriteDescriptorSet::buffer(0, buffer)];
         Ok(DescriptorSet::new(self.sets.clone(), self.storage_layout.clone(), writes, [])?)
     }

@@ -25,32 +25,32 @@ use vulkano::shader::{ShaderModule, ShaderModuleCreateInfo, ShaderStages};
 
 use crate::error::{Error, Result};
 use crate::vk::commands::Commands;
-use crate::vk::device::{COLOUR, Gpu};
+use crate::vk::device::{COLOUR_FORMAT, Gpu};
 use crate::vk::vertex_input::{VertexFormat, vertex_input};
 
-pub const DEPTH: Format = Format::D32_SFLOAT;
-pub const HORIZON: Format = Format::R16_SFLOAT;
+pub const DEPTH_FORMAT: Format = Format::D32_SFLOAT;
+pub const HORIZON_FORMAT: Format = Format::R16_SFLOAT;
 
 /// The push constants: all 128 bytes that every device has.
 #[repr(transparent)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-pub struct Push([f32; 32]);
+pub struct PushConstants([f32; 32]);
 
-impl Push {
-    pub fn of<const N: usize>(rows: [Vec4; N]) -> Self {
+impl PushConstants {
+    pub fn from_rows<const N: usize>(rows: [Vec4; N]) -> Self {
         Self(std::array::from_fn(|i| rows.get(i / 4).map_or(0.0, |row| row[i % 4])))
     }
 }
 
 /// What is drawn into.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Canvas {
+pub enum TargetKind {
     /// Colour alone, all of which is drawn over.
-    Surface,
-    Horizon,
+    CompositeScratch,
+    HorizonMap,
     /// Colour alone, which keeps what it had.
-    Plain,
-    Picture {
+    ColourOnly,
+    Scene {
         samples: u32,
     },
     /// A picture that is transparent where nothing is drawn.
@@ -60,7 +60,7 @@ pub enum Canvas {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Program {
     Composite(&'static str),
-    Horizon,
+    HorizonMap,
     Terrain { fragment: &'static str, vertices: VertexFormat, is_strip: bool, culls_back: bool },
     Impostor(&'static str),
     Sky(&'static str),
@@ -72,8 +72,8 @@ pub enum Program {
 pub struct Pipelines {
     gpu: Arc<Gpu>,
     layout: Arc<PipelineLayout>,
-    passes: HashMap<Canvas, Arc<RenderPass>>,
-    pipelines: HashMap<(Program, Canvas), Arc<GraphicsPipeline>>,
+    passes: HashMap<TargetKind, Arc<RenderPass>>,
+    pipelines: HashMap<(Program, TargetKind), Arc<GraphicsPipeline>>,
 }
 
 impl Pipelines {
@@ -85,7 +85,7 @@ impl Pipelines {
             push_constant_ranges: vec![PushConstantRange {
                 stages: ShaderStages::VERTEX | ShaderStages::FRAGMENT,
                 offset: 0,
-                size: size_of::<Push>() as u32,
+                size: size_of::<PushConstants>() as u32,
             }],
             ..Default::default()
         };
@@ -98,13 +98,13 @@ impl Pipelines {
     }
 
     /// A picture's attachments are its colour, its depth and, with several samples, the colour resolved.
-    pub fn render_pass(&mut self, canvas: Canvas) -> Result<Arc<RenderPass>> {
+    pub fn render_pass(&mut self, canvas: TargetKind) -> Result<Arc<RenderPass>> {
         if let Some(pass) = self.passes.get(&canvas) {
             return Ok(pass.clone());
         }
         let mut attachments = Vec::new();
         let mut attach = |format: Format, samples: u32, load_op| {
-            let layout = if format == DEPTH {
+            let layout = if format == DEPTH_FORMAT {
                 ImageLayout::DepthStencilAttachmentOptimal
             } else {
                 ImageLayout::ColorAttachmentOptimal
@@ -122,19 +122,19 @@ impl Pipelines {
         };
         let only = |colour| SubpassDescription { color_attachments: vec![colour], ..Default::default() };
         let subpass = match canvas {
-            Canvas::Surface => only(attach(COLOUR, 1, AttachmentLoadOp::DontCare)),
-            Canvas::Horizon => only(attach(HORIZON, 1, AttachmentLoadOp::Clear)),
-            Canvas::Plain => only(attach(COLOUR, 1, AttachmentLoadOp::Load)),
-            Canvas::Impostor => SubpassDescription {
-                color_attachments: vec![attach(COLOUR, 1, AttachmentLoadOp::Clear)],
-                depth_stencil_attachment: attach(DEPTH, 1, AttachmentLoadOp::Clear),
+            TargetKind::CompositeScratch => only(attach(COLOUR_FORMAT, 1, AttachmentLoadOp::DontCare)),
+            TargetKind::HorizonMap => only(attach(HORIZON_FORMAT, 1, AttachmentLoadOp::Clear)),
+            TargetKind::ColourOnly => only(attach(COLOUR_FORMAT, 1, AttachmentLoadOp::Load)),
+            TargetKind::Impostor => SubpassDescription {
+                color_attachments: vec![attach(COLOUR_FORMAT, 1, AttachmentLoadOp::Clear)],
+                depth_stencil_attachment: attach(DEPTH_FORMAT, 1, AttachmentLoadOp::Clear),
                 ..Default::default()
             },
-            Canvas::Picture { samples } => SubpassDescription {
-                color_attachments: vec![attach(COLOUR, samples, AttachmentLoadOp::DontCare)],
-                depth_stencil_attachment: attach(DEPTH, samples, AttachmentLoadOp::Clear),
+            TargetKind::Scene { samples } => SubpassDescription {
+                color_attachments: vec![attach(COLOUR_FORMAT, samples, AttachmentLoadOp::DontCare)],
+                depth_stencil_attachment: attach(DEPTH_FORMAT, samples, AttachmentLoadOp::Clear),
                 color_resolve_attachments: (samples > 1)
-                    .then(|| attach(COLOUR, 1, AttachmentLoadOp::DontCare))
+                    .then(|| attach(COLOUR_FORMAT, 1, AttachmentLoadOp::DontCare))
                     .into_iter()
                     .collect(),
                 ..Default::default()
@@ -146,7 +146,13 @@ impl Pipelines {
         Ok(pass)
     }
 
-    pub fn bind(&mut self, commands: &mut Commands, program: Program, canvas: Canvas, push: Push) -> Result<()> {
+    pub fn bind(
+        &mut self,
+        commands: &mut Commands,
+        program: Program,
+        canvas: TargetKind,
+        push: PushConstants,
+    ) -> Result<()> {
         if !self.pipelines.contains_key(&(program, canvas)) {
             let pipeline = self.build(program, canvas)?;
             self.pipelines.insert((program, canvas), pipeline);
@@ -155,10 +161,10 @@ impl Pipelines {
         Ok(())
     }
 
-    fn build(&mut self, program: Program, canvas: Canvas) -> Result<Arc<GraphicsPipeline>> {
+    fn build(&mut self, program: Program, canvas: TargetKind) -> Result<Arc<GraphicsPipeline>> {
         let (words, vertex, fragment) = match program {
             Program::Composite(entry) => (terrain_shaders::COMPOSITE, "cover", entry),
-            Program::Horizon => (terrain_shaders::HORIZON, "cover", "trace"),
+            Program::HorizonMap => (terrain_shaders::HORIZON, "cover", "trace"),
             Program::Terrain { fragment, vertices, .. } => {
                 let [plain, full] = match vertices {
                     VertexFormat::Packed => ["plain_morph", "full_morph"],
@@ -206,7 +212,7 @@ impl Pipelines {
             alpha_blend_op: op,
         };
         let blend = match program {
-            Program::Horizon => Some(mixing(BlendOp::Max, BlendFactor::One)),
+            Program::HorizonMap => Some(mixing(BlendOp::Max, BlendFactor::One)),
             Program::Overlay(_) | Program::Lens(_) => Some(mixing(BlendOp::Add, BlendFactor::OneMinusSrcAlpha)),
             Program::Projector(_) => Some(mixing(BlendOp::Add, BlendFactor::One)),
             _ => None,
@@ -215,7 +221,7 @@ impl Pipelines {
             stages: [stage(vertex)?, stage(fragment)?].into_iter().collect(),
             vertex_input_state: Some(match program {
                 Program::Terrain { vertices, .. } => vertex_input(vertices),
-                Program::Overlay("mark") => vertex_input(VertexFormat::Mark),
+                Program::Overlay("mark") => vertex_input(VertexFormat::Marker),
                 Program::Projector(_) => vertex_input(VertexFormat::Warp),
                 _ => Default::default(),
             }),
@@ -246,7 +252,7 @@ impl Pipelines {
                     .then_some(1.0),
                 ..Default::default()
             }),
-            depth_stencil_state: matches!(canvas, Canvas::Picture { .. } | Canvas::Impostor)
+            depth_stencil_state: matches!(canvas, TargetKind::Scene { .. } | TargetKind::Impostor)
                 .then(|| DepthStencilState { depth, ..Default::default() }),
             color_blend_state: Some(ColorBlendState::with_attachment_states(
                 1,

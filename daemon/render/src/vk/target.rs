@@ -11,8 +11,8 @@ use vulkano::render_pass::{Framebuffer, FramebufferCreateInfo};
 use crate::error::{Error, Result};
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
-use crate::vk::device::{COLOUR, Gpu, Texture, image_bytes};
-use crate::vk::pipelines::{Canvas, DEPTH, HORIZON, Pipelines};
+use crate::vk::device::{COLOUR_FORMAT, Gpu, Texture, image_bytes};
+use crate::vk::pipelines::{DEPTH_FORMAT, HORIZON_FORMAT, Pipelines, TargetKind};
 
 /// Lower than the tangent of any horizon.
 const NO_HORIZON: f32 = -10.0;
@@ -25,41 +25,41 @@ pub enum PriorContents {
     Kept,
 }
 
-pub struct Target {
+pub struct RenderTarget {
     pub size: UVec2,
-    pub canvas: Canvas,
+    pub kind: TargetKind,
     pub colour: Texture,
     pub depth: Option<Arc<ImageView>>,
     framebuffer: Arc<Framebuffer>,
 }
 
-impl Target {
-    pub fn new(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2, canvas: Canvas) -> Result<Self> {
+impl RenderTarget {
+    pub fn new(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2, canvas: TargetKind) -> Result<Self> {
         if size.max_element() > gpu.max_image_side() {
             return Err(Error::TooLarge(size.x, size.y, gpu.max_image_side()));
         }
         let image = |format, usage, samples: u32| -> Result<Arc<ImageView>> {
             let samples = SampleCount::try_from(samples).unwrap_or(SampleCount::Sample1);
             let rest = ImageCreateInfo { samples, ..Default::default() };
-            Ok(ImageView::new_default(gpu.image(format, size.into(), usage, rest)?)?)
+            Ok(ImageView::new_default(gpu.create_image(format, size.into(), usage, rest)?)?)
         };
         let readable = ImageUsage::SAMPLED | ImageUsage::TRANSFER_SRC;
-        let format = if canvas == Canvas::Horizon { HORIZON } else { COLOUR };
+        let format = if canvas == TargetKind::HorizonMap { HORIZON_FORMAT } else { COLOUR_FORMAT };
         let colour = image(format, ImageUsage::COLOR_ATTACHMENT | readable, 1)?;
-        let depth = |usage, samples| image(DEPTH, ImageUsage::DEPTH_STENCIL_ATTACHMENT | usage, samples);
+        let depth = |usage, samples| image(DEPTH_FORMAT, ImageUsage::DEPTH_STENCIL_ATTACHMENT | usage, samples);
         let attachments = match canvas {
-            Canvas::Picture { samples: 1 } => vec![colour.clone(), depth(ImageUsage::TRANSFER_SRC, 1)?],
-            Canvas::Picture { samples } => {
-                let multisampled = image(COLOUR, ImageUsage::COLOR_ATTACHMENT, samples)?;
+            TargetKind::Scene { samples: 1 } => vec![colour.clone(), depth(ImageUsage::TRANSFER_SRC, 1)?],
+            TargetKind::Scene { samples } => {
+                let multisampled = image(COLOUR_FORMAT, ImageUsage::COLOR_ATTACHMENT, samples)?;
                 vec![multisampled, depth(ImageUsage::empty(), samples)?, colour.clone()]
             }
-            Canvas::Impostor => vec![colour.clone(), depth(ImageUsage::SAMPLED, 1)?],
-            Canvas::Surface | Canvas::Horizon | Canvas::Plain => vec![colour.clone()],
+            TargetKind::Impostor => vec![colour.clone(), depth(ImageUsage::SAMPLED, 1)?],
+            TargetKind::CompositeScratch | TargetKind::HorizonMap | TargetKind::ColourOnly => vec![colour.clone()],
         };
         let depth = attachments.get(1).cloned();
         let info = FramebufferCreateInfo { attachments, ..Default::default() };
         let framebuffer = Framebuffer::new(pipelines.render_pass(canvas)?, info)?;
-        Ok(Self { size, canvas, colour: gpu.texture(colour, &gpu.linear)?, depth, framebuffer })
+        Ok(Self { size, kind: canvas, colour: gpu.create_texture(colour, &gpu.linear_sampler)?, depth, framebuffer })
     }
 
     /// What its images take of the device's memory.
@@ -75,17 +75,17 @@ impl Target {
         draw: impl FnOnce(&mut Commands) -> T,
     ) -> T {
         commands.transition(self.before_pass(contents));
-        let result = self.pass(commands, draw);
+        let result = self.draw_without_barriers(commands, draw);
         commands.transition(self.after_pass());
         result
     }
 
     /// The same without the barriers, for a caller that batches those of several targets.
-    pub fn pass<T>(&self, commands: &mut Commands, draw: impl FnOnce(&mut Commands) -> T) -> T {
+    pub fn draw_without_barriers<T>(&self, commands: &mut Commands, draw: impl FnOnce(&mut Commands) -> T) -> T {
         let clear_value = |attachment: usize| -> Option<ClearValue> {
-            match (attachment, self.canvas) {
-                (0, Canvas::Impostor) => Some([0.0; 4].into()),
-                (0, Canvas::Horizon) => Some([NO_HORIZON; 4].into()),
+            match (attachment, self.kind) {
+                (0, TargetKind::Impostor) => Some([0.0; 4].into()),
+                (0, TargetKind::HorizonMap) => Some([NO_HORIZON; 4].into()),
                 // Depth is reversed, so 0 is infinitely far.
                 (1, _) => Some(0f32.into()),
                 _ => None,
@@ -113,6 +113,6 @@ impl Target {
 
 /// An attachment's access between passes, and within one.
 fn accesses(view: &ImageView) -> [Access; 2] {
-    let attached = if view.format() == DEPTH { Access::DepthAttachment } else { Access::ColourAttachment };
+    let attached = if view.format() == DEPTH_FORMAT { Access::DepthAttachment } else { Access::ColourAttachment };
     [if view.usage().contains(ImageUsage::SAMPLED) { Access::Sampled } else { attached }, attached]
 }

@@ -19,10 +19,10 @@ pub struct TextureUpload {
 impl TextureUpload {
     pub fn new(gpu: &Gpu, format: Format, size: [usize; 2], bytes: &[u8]) -> Result<Self> {
         let usage = ImageUsage::SAMPLED | ImageUsage::TRANSFER_DST;
-        let image = gpu.image(format, size.map(|side| side as u32), usage, Default::default())?;
-        let sampler = if format == Format::R32_SFLOAT { &gpu.nearest } else { &gpu.linear };
-        let texture = gpu.texture(ImageView::new_default(image)?, sampler)?;
-        Ok(Self { texture, staging: gpu.host_buffer(bytes, BufferUsage::TRANSFER_SRC)? })
+        let image = gpu.create_image(format, size.map(|side| side as u32), usage, Default::default())?;
+        let sampler = if format == Format::R32_SFLOAT { &gpu.nearest_sampler } else { &gpu.linear_sampler };
+        let texture = gpu.create_texture(ImageView::new_default(image)?, sampler)?;
+        Ok(Self { texture, staging: gpu.create_host_buffer(bytes, BufferUsage::TRANSFER_SRC)? })
     }
 
     pub fn bytes(&self) -> u64 {

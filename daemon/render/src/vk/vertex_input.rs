@@ -20,18 +20,18 @@ pub enum VertexFormat {
     Seam,
     /// A `SeamPoint` that may be.
     MorphedSeam,
-    Mark,
+    Marker,
     Warp,
 }
 
 /// What differs from one patch to the next in a view.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-pub struct Instance {
+pub struct PatchInstance {
     /// Of the patch's origin from the eye.
     pub offset: Vec3,
     /// The corner and the side of the tile within its surface texture.
-    pub window: Vec3,
+    pub uv_transform: Vec3,
     /// The surface texture's place in its array.
     pub layer: u32,
     pub tint: [u8; 4],
@@ -83,11 +83,11 @@ const VEC3: Format = Format::R32G32B32_SFLOAT;
 const VEC4: Format = Format::R32G32B32A32_SFLOAT;
 const IVEC4: Format = Format::R32G32B32A32_SINT;
 
-const OFFSET: Attribute = (3, 1, VEC3, offset_of!(Instance, offset));
+const OFFSET: Attribute = (3, 1, VEC3, offset_of!(PatchInstance, offset));
 const SURFACE: [Attribute; 3] = [
-    (4, 1, VEC3, offset_of!(Instance, window)),
-    (5, 1, Format::R32_UINT, offset_of!(Instance, layer)),
-    (6, 1, Format::R8G8B8A8_UNORM, offset_of!(Instance, tint)),
+    (4, 1, VEC3, offset_of!(PatchInstance, uv_transform)),
+    (5, 1, Format::R32_UINT, offset_of!(PatchInstance, layer)),
+    (6, 1, Format::R8G8B8A8_UNORM, offset_of!(PatchInstance, tint)),
 ];
 
 pub fn vertex_input(format: VertexFormat) -> VertexInputState {
@@ -100,13 +100,13 @@ pub fn vertex_input(format: VertexFormat) -> VertexInputState {
                 (2, 0, VEC2, offset_of!(Vertex, uv)),
                 OFFSET,
             ];
-            (vec![size_of::<Vertex>(), size_of::<Instance>()], [&own[..], &SURFACE].concat())
+            (vec![size_of::<Vertex>(), size_of::<PatchInstance>()], [&own[..], &SURFACE].concat())
         }
         VertexFormat::Packed => {
             let shorts = Format::R16G16B16A16_SINT;
             let own = [(0, 0, shorts, 0), (1, 0, shorts, 8), (2, 2, VEC3, 80), OFFSET];
             let of_morph = [0, 1, 2, 3, 4].map(|row| (7 + row, 2, IVEC4, 16 * row as usize));
-            let strides = vec![size_of::<PackedVertex>(), size_of::<Instance>(), size_of::<Morph>()];
+            let strides = vec![size_of::<PackedVertex>(), size_of::<PatchInstance>(), size_of::<Morph>()];
             (strides, [&own[..], &SURFACE, &of_morph].concat())
         }
         VertexFormat::Seam | VertexFormat::MorphedSeam => {
@@ -117,9 +117,9 @@ pub fn vertex_input(format: VertexFormat) -> VertexInputState {
                 (3, 0, Format::R32_UINT, offset_of!(SeamPoint, slot)),
                 (7, 0, FLOAT, offset_of!(SeamPoint, share)),
             ];
-            (vec![size_of::<SeamPoint>(), size_of::<Instance>()], [&own[..], &SURFACE].concat())
+            (vec![size_of::<SeamPoint>(), size_of::<PatchInstance>()], [&own[..], &SURFACE].concat())
         }
-        VertexFormat::Mark => (vec![24], vec![(0, 0, VEC2, 0), (1, 0, VEC4, 8)]),
+        VertexFormat::Marker => (vec![24], vec![(0, 0, VEC2, 0), (1, 0, VEC4, 8)]),
         VertexFormat::Warp => (vec![20], vec![(0, 0, VEC2, 0), (1, 0, VEC3, 8)]),
     };
     let binding = |(number, stride): (u32, usize)| {
