@@ -20,7 +20,7 @@ use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture};
 use crate::vk::pipelines::{Pipelines, Program, TargetKind};
-use crate::vk::target::{PriorContents, RenderTarget};
+use crate::vk::render_target::{PriorContents, RenderTarget};
 
 /// Each takes two scratch images.
 const TILES_AT_ONCE: usize = 8;

@@ -13,8 +13,8 @@ use terrain::layers::shadow_heights::MARGIN;
 use terrain::tile::{TILE_CELLS, TileKey};
 
 use crate::params::{BlendMode, LayerParams, LayerStyle, RampStops, RenderParams};
-use crate::streaming::assets::{Asset, AssetId, Assets, TileTexture};
-use crate::streaming::tile_assets::TileAssets;
+use crate::streaming::assets::asset::{Asset, AssetId, Assets, TileTexture};
+use crate::streaming::assets::tile_assets::TileAssets;
 use crate::vk::device::Texture;
 use crate::vk::pipelines::PushConstants;
 

@@ -11,12 +11,12 @@ use crate::composite::recipe::{CompositePass, Recipe};
 use crate::composite::texture_arrays::{ArrayLayer, SURFACE_BYTES, TextureArrays};
 use crate::error::Result;
 use crate::params::hash_of;
+use crate::streaming::index::resident_tiles::SurfaceRequest;
 use crate::streaming::residency::{Handle, MemorySize, Priority, ResidencyCache};
-use crate::streaming::tile_table::SurfaceRequest;
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Quality, Texture};
 use crate::vk::pipelines::{Pipelines, TargetKind};
-use crate::vk::target::RenderTarget;
+use crate::vk::render_target::RenderTarget;
 
 /// The handles of surfaces that have gone are freed when there are this many.
 const MOST_ABSENT: usize = 1 << 16;

@@ -17,7 +17,7 @@ use terrain::camera::view::View;
 use self::screen_list::ScreenList;
 use self::terrain_plan::TerrainPlan;
 use self::view_list::ViewList;
-use crate::streaming::geometry::GeometryCache;
+use crate::streaming::geometry::cache::GeometryCache;
 
 /// A plan with the lists that have been made from it so far. It is valid for one step.
 pub struct DrawLists {

@@ -11,7 +11,7 @@ use terrain::seams::{Adjacency, Border, BorderKinds, Seam, SeamMesh, SeamVertex}
 use terrain::tile::{LodMethod, TileKey};
 
 use crate::params::hasher;
-use crate::streaming::geometry::{GeometryCache, PoolMesh};
+use crate::streaming::geometry::cache::{GeometryCache, PoolMesh};
 use crate::vk::vertex_input::SeamPoint;
 
 /// A patch as one view draws it.

@@ -16,12 +16,12 @@ use terrain::tile::{LodMethod, TileKey};
 use crate::composite::recipe::{RecipeInputs, recipe};
 use crate::composite::texture_cache::{SurfaceCache, SurfaceKey, SurfaceKind};
 use crate::params::{RenderParams, hash_of, hasher};
-use crate::streaming::refine_worker::{MeshRequest, RefineSettings, RefinedMesh};
+use crate::streaming::asset_requests::AssetRequests;
+use crate::streaming::assets::tile_assets::PreparedScene;
+use crate::streaming::index::resident_tiles::{DatasetTiles, SurfaceRequest, SurfaceTextures};
 use crate::streaming::residency::Handle;
 use crate::streaming::streamer::TileStreamer;
-use crate::streaming::tile_assets::PreparedScene;
-use crate::streaming::tile_table::{DatasetTiles, SurfaceRequest, SurfaceTextures};
-use crate::streaming::wants::AssetRequests;
+use crate::streaming::threads::refine_worker::{MeshRequest, RefineSettings, RefinedMesh};
 
 /// What a plan is made for.
 #[derive(Clone, Copy)]

@@ -14,7 +14,7 @@ use crate::draw_list::seam_list::{PlacedPatch, SeamList};
 use crate::draw_list::skirts::Skirts;
 use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::params::Culling;
-use crate::streaming::geometry::{GeometryCache, PatchLocation};
+use crate::streaming::geometry::cache::{GeometryCache, PatchLocation};
 
 /// The places of this many draws are looked up together, so that their cache misses overlap.
 const PREFETCHED_DRAWS: usize = 32;

@@ -12,10 +12,10 @@ use terrain::scene_data::SceneData;
 use crate::draw_list::DrawLists;
 use crate::error::Result;
 use crate::impostors::cost_model::CostModel;
-use crate::impostors::pass::{Impostor, ImpostorContext};
+use crate::impostors::impostor::{Impostor, ImpostorContext};
 use crate::params::{DebugView, RenderParams};
-use crate::streaming::tile_assets::PreparedScene;
-use crate::streaming::wants::PredictedRequest;
+use crate::streaming::asset_requests::PredictedRequest;
+use crate::streaming::assets::tile_assets::PreparedScene;
 
 /// Impostors are used only if they save this share of the frame.
 const LEAST_GAIN: f64 = 0.04;

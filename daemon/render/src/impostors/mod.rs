@@ -2,4 +2,4 @@
 
 pub mod cache;
 pub mod cost_model;
-pub mod pass;
+pub mod impostor;

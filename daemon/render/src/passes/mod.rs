@@ -1,7 +1,7 @@
 //! Records the render passes of a screen.
 
-pub mod output;
-pub mod overlay;
+pub mod atmosphere;
+pub mod overlay_layout;
 pub mod screen;
-pub mod sky;
+pub mod screen_output;
 pub mod terrain;

@@ -8,17 +8,17 @@ use terrain::camera::view::View;
 
 use crate::draw_list::screen_list::{DrawStats, ScreenList};
 use crate::error::Result;
-use crate::passes::output::ScreenOutput;
-use crate::passes::overlay::Overlay;
-use crate::passes::sky::Atmosphere;
+use crate::passes::atmosphere::Atmosphere;
+use crate::passes::overlay_layout::Overlay;
+use crate::passes::screen_output::ScreenOutput;
 use crate::passes::terrain::TerrainRecorder;
-use crate::plan::ViewPlan;
-use crate::streaming::geometry::GeometryCache;
+use crate::streaming::geometry::cache::GeometryCache;
+use crate::view_plan::ViewPlan;
 use crate::vk::commands::Commands;
 use crate::vk::device::{COLOUR_FORMAT, Gpu, Texture};
 use crate::vk::pipelines::{Pipelines, Program, PushConstants};
-use crate::vk::target::{PriorContents, RenderTarget};
-use crate::vk::upload::TextureUpload;
+use crate::vk::render_target::{PriorContents, RenderTarget};
+use crate::vk::texture_upload::TextureUpload;
 
 /// Between an overlay and the picture's edge.
 const OVERLAY_MARGIN_PX: f32 = 10.0;

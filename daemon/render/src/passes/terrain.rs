@@ -18,11 +18,11 @@ use crate::draw_list::terrain_plan::{DatasetPlan, TerrainPlan};
 use crate::draw_list::view_list::{DatasetList, DrawItem, ViewList};
 use crate::error::Result;
 use crate::params::{DebugView, RenderParams, debug_tint};
-use crate::passes::sky::Atmosphere;
+use crate::passes::atmosphere::Atmosphere;
 use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;
 use crate::vk::pipelines::{Pipelines, Program, PushConstants, TargetKind};
-use crate::vk::target::RenderTarget;
+use crate::vk::render_target::RenderTarget;
 use crate::vk::vertex_input::{EYE_SLOT, MorphedOrigin, PatchInstance, VertexFormat};
 
 /// Stands for the array of an item that has no surface texture, because no screen draws it.

@@ -6,5 +6,5 @@
 pub mod frame_callback;
 pub mod presenter;
 pub mod submit;
-pub mod surface;
 pub mod swapchain;
+pub mod window_surface;

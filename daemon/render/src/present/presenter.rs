@@ -13,8 +13,8 @@ use vulkano::sync::fence::Fence;
 use vulkano::{Validated, VulkanError};
 
 use crate::error::{Error, Result};
-use crate::present::surface::WindowSurface;
 use crate::present::swapchain::{PresentSettings, Swapchain};
+use crate::present::window_surface::WindowSurface;
 use crate::vk::device::Gpu;
 
 /// The thread waits at most this long at a time, and so notices new settings and its own end that soon.

@@ -9,7 +9,7 @@ use vulkano::image::Image;
 use vulkano::{VulkanError, VulkanObject};
 
 use crate::error::Result;
-use crate::passes::output::ScreenOutput;
+use crate::passes::screen_output::ScreenOutput;
 use crate::present::presenter::{AcquiredImage, Presenter};
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;

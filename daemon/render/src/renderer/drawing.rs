@@ -14,17 +14,17 @@ use crate::composite::texture_cache::StaleSurface;
 use crate::draw_list::DrawLists;
 use crate::draw_list::screen_list::DrawStats;
 use crate::error::Result;
-use crate::impostors::pass::Impostor;
-use crate::passes::output::ScreenOutput;
+use crate::impostors::impostor::Impostor;
 use crate::passes::screen::{ScreenPass, ScreenRecorder};
+use crate::passes::screen_output::ScreenOutput;
 use crate::passes::terrain::TerrainRecorder;
 use crate::present::submit::{self, WindowContents};
+use crate::streaming::assets::tile_assets::TileAssets;
 use crate::streaming::residency::HandleSet;
-use crate::streaming::tile_assets::TileAssets;
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
 use crate::vk::queue::SubmissionId;
-use crate::vk::target::PriorContents;
+use crate::vk::render_target::PriorContents;
 use crate::vk::timers::{Phase, PhaseTimers, Timestamps};
 
 /// An impostor whose picture this frame draws.

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use super::Renderer;
 use crate::composite::texture_arrays::SURFACE_BYTES;
 use crate::error::Result;
-use crate::plan::{ViewPlan, WorkingSet};
+use crate::streaming::asset_requests::AssetRequests;
 use crate::streaming::residency::{HandleSet, MemorySize};
 use crate::streaming::streamer::MemoryLimits;
-use crate::streaming::wants::AssetRequests;
+use crate::view_plan::{ViewPlan, WorkingSet};
 use crate::vk::timers::Phase;
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -7,17 +7,18 @@ use foldhash::HashSet;
 use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
-use crate::streaming::assets::{self, Asset, AssetId, StagedAsset, Upload};
-use crate::streaming::geometry::GeometryCache;
-use crate::streaming::loader::{LoadJob, Loader};
-use crate::streaming::prefetch::Prefetcher;
-use crate::streaming::refine_worker::RefineWorker;
+use crate::streaming::asset_requests::AssetRequests;
+use crate::streaming::assets::asset;
+use crate::streaming::assets::asset::{Asset, AssetId, StagedAsset, Upload};
+use crate::streaming::geometry::cache::GeometryCache;
+use crate::streaming::index::resident_tiles::AssetIndex;
 use crate::streaming::residency::{HandleSet, MemorySize, Priority};
-use crate::streaming::tile_table::AssetIndex;
-use crate::streaming::wants::AssetRequests;
+use crate::streaming::threads::loader::{LoadJob, Loader};
+use crate::streaming::threads::prefetcher::Prefetcher;
+use crate::streaming::threads::refine_worker::RefineWorker;
 use crate::vk::device::Gpu;
 use crate::vk::queue::SubmissionQueue;
-use crate::vk::upload::TextureUpload;
+use crate::vk::texture_upload::TextureUpload;
 
 /// Of what merely stands by, this much is ordered at a time, so that it takes little from frames that follow quickly.
 const MOST_STANDING_BY: usize = 6;
@@ -85,7 +86,7 @@ impl TileStreamer {
     pub fn new(gpu: Arc<Gpu>, grids: Arc<TileCache>, limits: MemoryLimits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
         let (loader_gpu, loader_grids) = (gpu.clone(), grids.clone());
         let load = move |LoadJob { id, scene, dataset, .. }: &LoadJob| {
-            assets::load(&loader_gpu, &loader_grids, &scene.data, *dataset, &scene.overlaps[*dataset].0, *id)
+            asset::load(&loader_gpu, &loader_grids, &scene.data, *dataset, &scene.overlaps[*dataset].0, *id)
         };
         Self {
             index: AssetIndex::default(),

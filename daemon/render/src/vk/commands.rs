@@ -24,9 +24,9 @@ use vulkano::render_pass::Framebuffer;
 use vulkano::sync::{DependencyInfo, PipelineStage};
 
 use crate::error::Result;
-use crate::vk::arena::Arena;
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::device::Gpu;
+use crate::vk::upload_arena::Arena;
 
 /// The descriptor set that holds a storage buffer. Those before it hold textures.
 const STORAGE_SET: u32 = 3;

@@ -4,13 +4,13 @@
 //! read is `Access::Sampled`, and any other stays an attachment.
 
 pub mod adapters;
-pub mod arena;
 pub mod barrier;
 pub mod commands;
 pub mod device;
 pub mod pipelines;
 pub mod queue;
-pub mod target;
+pub mod render_target;
+pub mod texture_upload;
 pub mod timers;
-pub mod upload;
+pub mod upload_arena;
 pub mod vertex_input;

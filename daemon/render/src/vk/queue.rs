@@ -9,9 +9,9 @@ use vulkano::sync::fence::Fence;
 use vulkano::{VulkanError, VulkanObject};
 
 use crate::error::Result;
-use crate::vk::arena::Arena;
 use crate::vk::commands::{Commands, RecordedCommands};
 use crate::vk::device::Gpu;
+use crate::vk::upload_arena::Arena;
 
 /// Names a submission. A later one on the same queue has a greater number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

@@ -14,7 +14,7 @@ use terrain::patch::{PackedVertex, Patch, Vertex};
 use terrain::seams::Seam;
 use vulkano::buffer::Subbuffer;
 
-use crate::streaming::geometry_pool::{GeometryPool, PoolRange};
+use crate::streaming::geometry::pool::{GeometryPool, PoolRange};
 use crate::vk::device::Gpu;
 use crate::vk::vertex_input::{EYE_SLOT, SeamPoint};
 

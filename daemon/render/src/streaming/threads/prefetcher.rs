@@ -10,12 +10,12 @@ use std::thread::{self, JoinHandle};
 use terrain::camera::view::View;
 
 use crate::params::RenderParams;
-use crate::streaming::assets::{Asset, AssetId, Assets};
-use crate::streaming::loader::NICENESS;
+use crate::streaming::asset_requests::{AssetRequests, HandleMap, PredictedRequest};
+use crate::streaming::assets::asset::{Asset, AssetId, Assets};
+use crate::streaming::assets::tile_assets::PreparedScene;
+use crate::streaming::index::resident_tiles::AssetIndex;
 use crate::streaming::residency::{MemorySize, Priority};
-use crate::streaming::tile_assets::PreparedScene;
-use crate::streaming::tile_table::AssetIndex;
-use crate::streaming::wants::{AssetRequests, HandleMap, PredictedRequest};
+use crate::streaming::threads::loader::NICENESS;
 
 /// A tile on a camera's way is loaded unless it is hidden by this angle, in radians, and by this many pixels. The camera is
 /// not quite where it was predicted, and is there only for a moment.

@@ -19,7 +19,7 @@ use vulkano::format::Format;
 use crate::error::Result;
 use crate::streaming::residency::{MemorySize, ResidencyCache};
 use crate::vk::device::{COLOUR_FORMAT, Gpu, Texture};
-use crate::vk::upload::TextureUpload;
+use crate::vk::texture_upload::TextureUpload;
 
 /// Stands for no data in a tile of values, as in composite.wgsl. Shaders cannot be trusted with NaN.
 const VOID: f32 = 1e38;

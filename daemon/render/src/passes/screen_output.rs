@@ -12,8 +12,8 @@ use crate::error::Result;
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture, image_bytes};
 use crate::vk::pipelines::{Pipelines, Program, PushConstants, TargetKind};
-use crate::vk::target::{PriorContents, RenderTarget};
-use crate::vk::upload::TextureUpload;
+use crate::vk::render_target::{PriorContents, RenderTarget};
+use crate::vk::texture_upload::TextureUpload;
 
 /// How two eyes share a screen.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

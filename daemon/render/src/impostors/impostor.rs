@@ -17,12 +17,12 @@ use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
 use crate::error::Result;
 use crate::impostors::cost_model::CostModel;
 use crate::params::{DebugView, RenderParams, debug_tint};
+use crate::streaming::assets::tile_assets::PreparedScene;
 use crate::streaming::streamer::TileStreamer;
-use crate::streaming::tile_assets::PreparedScene;
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture};
 use crate::vk::pipelines::{Pipelines, Program, PushConstants, TargetKind};
-use crate::vk::target::RenderTarget;
+use crate::vk::render_target::RenderTarget;
 
 /// A picture's rows are a multiple of this, so that the next one of its cell can mostly have the same images.
 const ROWS: u32 = 16;

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use terrain::lod::draw::TileHandle;
 use terrain::select::{Selection, TileRequest, TileResource};
 
-use crate::streaming::assets::{AssetId, Assets};
-use crate::streaming::refine_worker::MeshRequest;
+use crate::streaming::assets::asset::{AssetId, Assets};
+use crate::streaming::assets::tile_assets::PreparedScene;
+use crate::streaming::index::resident_tiles::DatasetTiles;
 use crate::streaming::residency::{Handle, HandleSet, Priority};
-use crate::streaming::tile_assets::PreparedScene;
-use crate::streaming::tile_table::DatasetTiles;
+use crate::streaming::threads::refine_worker::MeshRequest;
 
 #[derive(Clone, Copy)]
 pub struct AssetRequest {

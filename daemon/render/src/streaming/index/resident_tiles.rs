@@ -18,9 +18,9 @@ use terrain::select::{NodeCache, ResidentTiles, Selection, TileRequest, TileReso
 use terrain::tile::TileKey;
 
 use crate::params::{Culling, RenderParams};
-use crate::streaming::assets::{Asset, Assets};
+use crate::streaming::assets::asset::{Asset, Assets};
+use crate::streaming::assets::tile_assets::{PreparedScene, TileAssets};
 use crate::streaming::residency::Handle;
-use crate::streaming::tile_assets::{PreparedScene, TileAssets};
 
 /// The tables start afresh when they have this many times the tiles that a selection uses. A lower ratio saves memory,
 /// and brings the one slow frame that fills them again more often.

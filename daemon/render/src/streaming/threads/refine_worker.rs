@@ -13,8 +13,8 @@ use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
 use crate::params::RenderParams;
+use crate::streaming::assets::tile_assets::{PreparedScene, TileAssets};
 use crate::streaming::residency::MemorySize;
-use crate::streaming::tile_assets::{PreparedScene, TileAssets};
 
 /// A dataset's map, and its placement's name.
 pub type Source = (Digest, u64);

@@ -9,8 +9,8 @@ use foldhash::HashSet;
 use parking_lot::{Condvar, Mutex};
 
 use crate::error::Result;
-use crate::streaming::assets::{AssetId, StagedAsset};
-use crate::streaming::tile_assets::PreparedScene;
+use crate::streaming::assets::asset::{AssetId, StagedAsset};
+use crate::streaming::assets::tile_assets::PreparedScene;
 
 /// While there is more of the same urgency to load, results are announced this often, since each costs a selection.
 const BATCH: Duration = Duration::from_millis(12);

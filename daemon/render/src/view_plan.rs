@@ -7,7 +7,7 @@ use terrain::scene_data::SceneData;
 
 use crate::draw_list::DrawLists;
 use crate::draw_list::terrain_plan::{ContinuousMeshStats, TerrainPlan};
-use crate::impostors::pass::Impostor;
+use crate::impostors::impostor::Impostor;
 use crate::params::{RenderParams, hash_of};
 use crate::streaming::residency::{Handle, MemorySize, Priority};
 

@@ -7,7 +7,7 @@ use terrain::scene_data::{Dataset, LayerTiles, SceneData};
 use terrain::tile::{DEEPEST_LEVEL, LayerTree, LodMethod, TileKey};
 
 use crate::params::{LayerParams, LayerStyle, RenderParams, hash_of};
-use crate::streaming::assets::AssetId;
+use crate::streaming::assets::asset::AssetId;
 
 /// Shading is worked out at up to four texels along a cell; beyond that, interpolating it looks the same.
 const SHADING_LEVEL: i8 = -2;

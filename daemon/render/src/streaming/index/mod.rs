@@ -1,0 +1,3 @@
+//! Tells tile selection what is resident, from tables that spare a frame most hash look-ups.
+
+pub mod resident_tiles;

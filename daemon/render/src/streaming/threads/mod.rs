@@ -1,0 +1,5 @@
+//! The background threads that load assets, predict which will be needed, and refine continuous meshes.
+
+pub mod loader;
+pub mod prefetcher;
+pub mod refine_worker;
