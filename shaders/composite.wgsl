@@ -171,13 +171,13 @@ fn lit(in: Cover, sunlit: f32) -> vec4f {
 }
 
 @fragment
-fn shade(in: Cover) -> @location(0) vec4f {
+fn hillshade(in: Cover) -> @location(0) vec4f {
     return lit(in, 1.0);
 }
 
 // The last terms of b and c, and the opacity, are the shift and the scale to the horizon's texels.
 @fragment
-fn shade_with_shadows(in: Cover) -> @location(0) vec4f {
+fn hillshade_with_shadows(in: Cover) -> @location(0) vec4f {
     let at = vec2f(coat.b.w, coat.c.w) + in.position.xy * coat.opacity;
     let tangent = textureSampleLevel(horizon, horizon_sampler, at / vec2f(textureDimensions(horizon)), 0.0).r;
     return lit(in, smoothstep(-0.025, 0.015, asin(coat.a.z) - atan(tangent * coat.a.w)));
@@ -185,6 +185,6 @@ fn shade_with_shadows(in: Cover) -> @location(0) vec4f {
 
 // The last pass, where a later dataset cuts into the tile.
 @fragment
-fn mask(in: Cover) -> @location(0) vec4f {
+fn overlap_mask(in: Cover) -> @location(0) vec4f {
     return vec4f(below(in), texel(place(in)).r);
 }

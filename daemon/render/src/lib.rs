@@ -1,18 +1,25 @@
-//! Draws terrain with Vulkan. It knows scenes, render parameters and views, and nothing of files, sockets or the scene file.
+//! Draws terrain with Vulkan. It knows scenes, render parameters and views, and nothing of files, sockets or the scene
+//! file.
 //!
-//! A step is `Renderer::receive`, a `plan` for each camera, `request`, perhaps `draw`, `submit` and `present`, and `evict`.
-//! Each module imports only those before it in this order: `vk`, `streaming`, `composite`, `draw_list`, `impostors`,
-//! `plan`, `passes`, `present`, `renderer`.
+//! A *step* is one turn of the frame loop, which need not draw. It calls `Renderer::receive_uploads`, `plan` for each
+//! camera and `request`; then `draw`, `submit` and `present` if there is a frame; and last `evict`.
+//!
+//! Each folder imports only those before it in this order: `vk`, `layers`, `streaming`, `composite`, `draw_list`,
+//! `impostors`, `passes`, `present`, `renderer`.
 
 mod composite;
 mod draw_list;
 mod error;
+mod hash;
 mod impostors;
+mod layers;
 mod params;
 mod passes;
+mod prepared_scene;
 mod present;
 mod renderer;
 mod streaming;
+mod sunlight;
 mod view_plan;
 mod vk;
 
@@ -20,17 +27,19 @@ pub use draw_list::screen_list::DrawStats;
 pub use draw_list::terrain_plan::{ContinuousMeshStats, PlanRequest};
 pub use error::{Error, Result};
 pub use impostors::cache::{ImpostorCache, ImpostorSettings};
-pub use params::{BlendMode, Culling, DebugView, LayerParams, LayerStyle, RampStops, RenderParams};
+pub use layers::ramp::RampStops;
+pub use layers::style::{BlendMode, LayerParams, LayerStyle};
+pub use params::{Culling, DebugView, RenderParams};
 pub use passes::overlay_layout::{Overlay, OverlayRow};
 pub use passes::screen::{FaceView, MarkerVertex, ScreenPass, TestPattern};
 pub use passes::screen_output::{OutputSettings, ProjectorMask, ScreenOutput, StereoPacking};
+pub use prepared_scene::PreparedScene;
 pub use present::frame_callback::FrameCallback;
 pub use present::presenter::{Presenter, PresenterStatus};
 pub use present::submit::WindowContents;
 pub use present::swapchain::PresentSettings;
 pub use present::window_surface::WindowSurface;
 pub use renderer::{MemoryUsage, Renderer};
-pub use streaming::assets::tile_assets::PreparedScene;
 pub use streaming::streamer::MemoryLimits;
 pub use streaming::threads::prefetcher::{Prediction, Prefetcher};
 pub use streaming::threads::refine_worker::RefineSettings;

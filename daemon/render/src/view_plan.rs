@@ -7,8 +7,9 @@ use terrain::scene_data::SceneData;
 
 use crate::draw_list::DrawLists;
 use crate::draw_list::terrain_plan::{ContinuousMeshStats, TerrainPlan};
+use crate::hash::hash_of;
 use crate::impostors::impostor::Impostor;
-use crate::params::{RenderParams, hash_of};
+use crate::params::RenderParams;
 use crate::streaming::residency::{Handle, MemorySize, Priority};
 
 /// What some plans need, with each thing counted once.

@@ -1,7 +1,8 @@
-//! Records the passes of recipes, and copies each result with its mips into its layer of an array.
+//! Records the passes of recipes, and copies each result with its mip levels into its layer of an array texture.
 //!
 //! Several tiles go through their passes side by side, so that a GPU stops at one barrier for all of them.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use glam::UVec2;
@@ -12,9 +13,9 @@ use vulkano::descriptor_set::DescriptorSet;
 use vulkano::image::Image;
 use vulkano::image::sampler::Filter;
 
-use crate::composite::recipe::CompositePass;
+use crate::composite::pass::CompositePass;
 use crate::error::Result;
-use crate::params::RampStops;
+use crate::layers::ramp::RampStops;
 use crate::streaming::residency::{MemorySize, Priority, ResidencyCache};
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
@@ -22,89 +23,97 @@ use crate::vk::device::{Gpu, Texture};
 use crate::vk::pipelines::{Pipelines, Program, TargetKind};
 use crate::vk::render_target::{PriorContents, RenderTarget};
 
-/// Each takes two scratch images.
-const TILES_AT_ONCE: usize = 8;
-const RAMP_BYTES: u64 = 1 << 20;
+/// More tiles in a batch mean fewer barriers, and two more scratch images for each.
+const MAX_BATCH_TILES: usize = 8;
+/// Ramps that are not in use are dropped when all together take more than this.
+const MAX_RAMP_BYTES: u64 = 1 << 20;
+/// This much is counted for the buffer and the descriptor set of each ramp.
+const RAMP_OVERHEAD_BYTES: u64 = 4096;
 
 /// One surface texture to make.
 pub struct CompositeJob {
     pub passes: Vec<CompositePass>,
-    pub horizon: Option<Texture>,
+    pub horizon_map: Option<Texture>,
+    /// The array texture that takes the result, in the layer `layer`.
     pub array: Arc<Image>,
     pub layer: u32,
 }
 
+/// Two images that a tile's passes draw into by turns, each pass reading the other.
+struct PingPong([RenderTarget; 2]);
+
+impl PingPong {
+    fn target_of(&self, pass_index: usize) -> &RenderTarget {
+        &self.0[pass_index % 2]
+    }
+}
+
+/// The scratch images and the ramps that compositing needs on the GPU.
 pub struct Compositor {
     gpu: Arc<Gpu>,
-    /// A tile's passes read one of its pair and write the other.
-    scratch: Vec<[RenderTarget; 2]>,
-    ramps: ResidencyCache<u64, Arc<DescriptorSet>>,
+    /// There is one for each tile of a batch.
+    scratch: Vec<PingPong>,
+    ramps: RampBuffers,
 }
 
 impl Compositor {
     pub fn new(gpu: Arc<Gpu>) -> Self {
-        Self { gpu, scratch: Vec::new(), ramps: ResidencyCache::default() }
+        Self { gpu, scratch: Vec::new(), ramps: RampBuffers::default() }
     }
 
+    /// Records the jobs, after which shaders may sample their layers.
     pub fn record(&mut self, commands: &mut Commands, pipelines: &mut Pipelines, jobs: &[CompositeJob]) -> Result<()> {
-        if !self.ramps.make_room(MemorySize::on_gpu(RAMP_BYTES)).is_empty() {
-            self.ramps.forget_absent();
+        self.ramps.evict_unused();
+        while self.scratch.len() < jobs.len().min(MAX_BATCH_TILES) {
+            let size = UVec2::splat(TEXTURE_SIDE as u32);
+            let mut new_target = || RenderTarget::new(&self.gpu, pipelines, size, TargetKind::CompositeScratch);
+            self.scratch.push(PingPong([new_target()?, new_target()?]));
         }
-        self.ramps.begin_epoch();
-        while self.scratch.len() < jobs.len().min(TILES_AT_ONCE) {
-            let mut target = || {
-                RenderTarget::new(&self.gpu, pipelines, UVec2::splat(TEXTURE_SIDE as u32), TargetKind::CompositeScratch)
-            };
-            self.scratch.push([target()?, target()?]);
-        }
-        for batch in jobs.chunks(TILES_AT_ONCE) {
-            for number in 0..batch.iter().map(|job| job.passes.len()).max().unwrap_or(0) {
-                self.record_pass(commands, pipelines, batch, number)?;
+        for batch in jobs.chunks(MAX_BATCH_TILES) {
+            let pass_count = batch.iter().map(|job| job.passes.len()).max().unwrap_or(0);
+            for pass_index in 0..pass_count {
+                self.record_passes(commands, pipelines, batch, pass_index)?;
             }
             self.copy_to_layers(commands, batch);
         }
         Ok(())
     }
 
-    /// Records pass `number` of each job that has so many.
-    fn record_pass(
+    /// Records the pass with that index for each job that has one.
+    fn record_passes(
         &mut self,
         commands: &mut Commands,
         pipelines: &mut Pipelines,
         batch: &[CompositeJob],
-        number: usize,
+        pass_index: usize,
     ) -> Result<()> {
-        let active: Vec<_> = batch.iter().zip(&self.scratch).filter(|(job, _)| number < job.passes.len()).collect();
-        let targets = || active.iter().map(|(_, pair)| &pair[number % 2]);
+        let active: Vec<_> = batch.iter().zip(&self.scratch).filter(|(job, _)| pass_index < job.passes.len()).collect();
+        let targets = || active.iter().map(|(_, scratch)| scratch.target_of(pass_index));
         commands.transition(targets().flat_map(|target| target.before_pass(PriorContents::Discarded)));
-        let result = active.iter().try_for_each(|(job, pair)| {
-            let pass = &job.passes[number];
-            let ramp = pass.ramp.as_ref().map(|ramp| ramp_set(&self.gpu, &mut self.ramps, ramp)).transpose()?;
-            // The first pass is opaque, so any texture will do for what is under it.
-            let backdrop = if number == 0 { &pass.source } else { &pair[(number - 1) % 2].colour };
-            let horizon = job.horizon.as_ref().unwrap_or(&pass.source);
-            pair[number % 2].draw_without_barriers(commands, |commands| {
-                pipelines.bind(commands, Program::Composite(pass.entry), TargetKind::CompositeScratch, pass.push)?;
-                commands.bind_textures(&[&backdrop.set, &pass.source.set, &horizon.set]);
-                if let Some(ramp) = &ramp {
-                    commands.bind_storage(ramp);
-                }
-                commands.draw_fullscreen();
-                Ok(())
-            })
+        // The closing barrier is recorded even if a pass fails, so that the images return to their resting state.
+        let result = active.iter().try_for_each(|(job, scratch)| {
+            let ramp = match &job.passes[pass_index].ramp {
+                Some(ramp) => Some(self.ramps.get_or_upload(&self.gpu, ramp)?),
+                None => None,
+            };
+            record_pass(commands, pipelines, job, scratch, pass_index, ramp.as_ref())
         });
         commands.transition(targets().flat_map(RenderTarget::after_pass));
         result
     }
 
+    /// Copies each job's result into its layer, and makes the mip levels there.
     fn copy_to_layers(&self, commands: &mut Commands, batch: &[CompositeJob]) {
-        let results =
-            || batch.iter().zip(&self.scratch).map(|(job, pair)| pair[(job.passes.len() - 1) % 2].colour.image());
+        let results = || {
+            let jobs = batch.iter().zip(&self.scratch);
+            jobs.map(|(job, scratch)| scratch.target_of(job.passes.len() - 1).colour.image())
+        };
         let of_results = |from, to| results().map(move |image| Transition::new(image, from, to));
-        let of_layers = |levels: std::ops::Range<u32>, from, to| {
+        let of_layers = |levels: Range<u32>, from, to| {
             batch.iter().map(move |job| Transition::new(&job.array, from, to).of_layer(job.layer, levels.clone()))
         };
         let mip_levels = batch[0].array.mip_levels();
+
         let overwritten = of_layers(0..mip_levels, Access::Sampled, Access::TransferWrite).map(Transition::discarding);
         commands.transition(of_results(Access::Sampled, Access::TransferRead).chain(overwritten));
         for (job, result) in batch.iter().zip(results()) {
@@ -112,68 +121,87 @@ impl Compositor {
             copy.regions[0].dst_subresource.array_layers = job.layer..job.layer + 1;
             commands.copy_image(&copy);
         }
+
         for level in 1..mip_levels {
             commands.transition(of_layers(level - 1..level, Access::TransferWrite, Access::TransferRead));
             for job in batch {
-                commands.blit_image(&halving(job, level));
+                commands.blit_image(&mip_blit(job, level));
             }
         }
-        let last = mip_levels - 1;
-        let finer = of_layers(0..last, Access::TransferRead, Access::Sampled).filter(|_| last > 0);
-        let coarsest = of_layers(last..mip_levels, Access::TransferWrite, Access::Sampled);
-        commands.transition(of_results(Access::TransferRead, Access::Sampled).chain(finer).chain(coarsest));
+
+        let coarsest = mip_levels - 1;
+        let mut to_resting: Vec<_> = of_results(Access::TransferRead, Access::Sampled).collect();
+        if coarsest > 0 {
+            to_resting.extend(of_layers(0..coarsest, Access::TransferRead, Access::Sampled));
+        }
+        to_resting.extend(of_layers(coarsest..mip_levels, Access::TransferWrite, Access::Sampled));
+        commands.transition(to_resting);
     }
 }
 
-/// Draws the horizon that a tile's shadows are cast by.
-pub fn trace_horizon(
+/// Records one pass of one job, without its barriers.
+fn record_pass(
     commands: &mut Commands,
     pipelines: &mut Pipelines,
-    target: &RenderTarget,
-    passes: &[CompositePass],
+    job: &CompositeJob,
+    scratch: &PingPong,
+    pass_index: usize,
+    ramp: Option<&Arc<DescriptorSet>>,
 ) -> Result<()> {
-    target.draw(commands, PriorContents::Discarded, |commands| {
-        for pass in passes {
-            pipelines.bind(commands, Program::HorizonMap, TargetKind::HorizonMap, pass.push)?;
-            commands.bind_textures(&[&passes[0].source.set, &pass.source.set]);
-            commands.draw_fullscreen();
+    let pass = &job.passes[pass_index];
+    // The first pass is opaque, so any texture will do for what is under it.
+    let backdrop = if pass_index == 0 { &pass.source } else { &scratch.target_of(pass_index - 1).colour };
+    let horizon_map = job.horizon_map.as_ref().unwrap_or(&pass.source);
+    scratch.target_of(pass_index).draw_without_barriers(commands, |commands| {
+        pipelines.bind(commands, Program::Composite(pass.entry_point), TargetKind::CompositeScratch, pass.constants)?;
+        commands.bind_textures(&[&backdrop.set, &pass.source.set, &horizon_map.set]);
+        if let Some(ramp) = ramp {
+            commands.bind_storage(ramp);
         }
+        commands.draw_fullscreen();
         Ok(())
     })
 }
 
-/// The blit that makes a mip level from the one before.
-fn halving(job: &CompositeJob, level: u32) -> BlitImageInfo {
+/// Returns the blit that makes a mip level from the one before.
+fn mip_blit(job: &CompositeJob, level: u32) -> BlitImageInfo {
     let mut blit =
         BlitImageInfo { filter: Filter::Linear, ..BlitImageInfo::images(job.array.clone(), job.array.clone()) };
-    let corner = |level: u32| [TEXTURE_SIDE as u32 >> level, TEXTURE_SIDE as u32 >> level, 1];
+    let extent = |level: u32| [TEXTURE_SIDE as u32 >> level, TEXTURE_SIDE as u32 >> level, 1];
     let region = &mut blit.regions[0];
     region.src_subresource.array_layers = job.layer..job.layer + 1;
     region.src_subresource.mip_level = level - 1;
-    region.src_offsets[1] = corner(level - 1);
+    region.src_offsets[1] = extent(level - 1);
     region.dst_subresource.array_layers = job.layer..job.layer + 1;
     region.dst_subresource.mip_level = level;
-    region.dst_offsets[1] = corner(level);
+    region.dst_offsets[1] = extent(level);
     blit
 }
 
-fn ramp_set(
-    gpu: &Gpu,
-    ramps: &mut ResidencyCache<u64, Arc<DescriptorSet>>,
-    ramp: &RampStops,
-) -> Result<Arc<DescriptorSet>> {
-    let handle = ramps.handle(ramp.id);
-    ramps.mark_used(handle, Priority::Required);
-    if let Some(set) = ramps.get(handle) {
-        return Ok(set.clone());
+/// The storage buffers of the ramps that were used lately, by `RampStops::id`.
+#[derive(Default)]
+struct RampBuffers(ResidencyCache<u64, Arc<DescriptorSet>>);
+
+impl RampBuffers {
+    /// If the ramps take too much memory, drops some that have not been used since the last call.
+    fn evict_unused(&mut self) {
+        let evicted = self.0.make_room(MemorySize::on_gpu(MAX_RAMP_BYTES));
+        if !evicted.is_empty() {
+            self.0.forget_absent();
+        }
+        self.0.begin_epoch();
     }
-    let set = gpu
-        .create_storage_set(gpu.create_host_buffer(bytemuck::cast_slice(&ramp.words), BufferUsage::STORAGE_BUFFER)?)?;
-    ramps.insert(
-        handle,
-        set.clone(),
-        MemorySize::on_gpu(4096 + size_of_val(&ramp.words[..]) as u64),
-        Priority::Required,
-    );
-    Ok(set)
+
+    fn get_or_upload(&mut self, gpu: &Gpu, ramp: &RampStops) -> Result<Arc<DescriptorSet>> {
+        let handle = self.0.handle(ramp.id);
+        self.0.mark_used(handle, Priority::Required);
+        if let Some(set) = self.0.get(handle) {
+            return Ok(set.clone());
+        }
+        let bytes: &[u8] = bytemuck::cast_slice(&ramp.stops);
+        let set = gpu.create_storage_set(gpu.create_host_buffer(bytes, BufferUsage::STORAGE_BUFFER)?)?;
+        let size = MemorySize::on_gpu(RAMP_OVERHEAD_BYTES + bytes.len() as u64);
+        self.0.insert(handle, set.clone(), size, Priority::Required);
+        Ok(set)
+    }
 }

@@ -1,4 +1,5 @@
-//! Surface textures: all of a tile's layers and its shading in one, so that a frame costs the same whatever their number.
+//! The cache of surface textures and horizon maps. A surface texture holds all of a tile's layers and its shading, so
+//! a frame costs the same whatever the number of layers.
 
 use std::sync::Arc;
 
@@ -6,11 +7,14 @@ use glam::UVec2;
 use terrain::layers::normal_map;
 use terrain::tile::TileKey;
 
-use crate::composite::compositor::{CompositeJob, Compositor, trace_horizon};
-use crate::composite::recipe::{CompositePass, Recipe};
+use crate::composite::compositor::{CompositeJob, Compositor};
+use crate::composite::horizon_map;
+use crate::composite::pass::CompositePass;
+use crate::composite::recipe::Recipe;
 use crate::composite::texture_arrays::{ArrayLayer, SURFACE_BYTES, TextureArrays};
 use crate::error::Result;
-use crate::params::hash_of;
+use crate::hash::hash_of;
+use crate::params::SwipeSide;
 use crate::streaming::index::resident_tiles::SurfaceRequest;
 use crate::streaming::residency::{Handle, MemorySize, Priority, ResidencyCache};
 use crate::vk::commands::Commands;
@@ -18,48 +22,49 @@ use crate::vk::device::{Gpu, Quality, Texture};
 use crate::vk::pipelines::{Pipelines, TargetKind};
 use crate::vk::render_target::RenderTarget;
 
-/// The handles of surfaces that have gone are freed when there are this many.
-const MOST_ABSENT: usize = 1 << 16;
+/// The handles of evicted textures are freed when there are this many. That invalidates all the other handles too.
+const MAX_ABSENT_HANDLES: usize = 1 << 16;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum SurfaceKind {
-    /// On one side of a swipe line.
-    Colour { side: u8 },
-    /// What shadows are cast by. It is smaller than a surface, and is counted as one.
+    /// The surface texture for one side of the swipe line.
+    Colour(SwipeSide),
+    /// The horizon map that shadows are looked up in. It is smaller than a surface texture, and is counted as one.
     HorizonMap,
 }
 
-/// Names a texture of a tile. When the parameters change, the texture is composited anew in place.
+/// Identifies a texture of a tile. When the parameters change, the texture is composited anew in place.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct SurfaceKey {
-    /// The hash of its name.
-    pub dataset: u64,
+    /// The hash of the dataset's name.
+    pub dataset_hash: u64,
     pub tile: TileKey,
     pub kind: SurfaceKind,
 }
 
-/// A surface that is missing or out of date.
+/// A surface texture that is missing or out of date.
 pub struct StaleSurface {
-    pub wanted: SurfaceRequest,
+    pub request: SurfaceRequest,
     pub recipe: Recipe,
-    /// Set if the recipe has shadows.
-    pub horizon: Option<Handle>,
+    /// It is set if the scene has shadows.
+    pub horizon_map: Option<Handle>,
 }
 
 enum SurfaceStorage {
     Layer(ArrayLayer),
-    Horizon(Box<RenderTarget>),
+    HorizonMap(Box<RenderTarget>),
 }
 
 struct Entry {
     storage: SurfaceStorage,
-    /// The hash of the passes that made it, once they have been recorded.
+    /// The hash of the passes that made the texture, once they have been recorded.
     signature: Option<u64>,
 }
 
+/// The surface textures and horizon maps of one GPU.
 pub struct SurfaceCache {
     pub arrays: TextureArrays,
-    /// Rises when all handles become invalid.
+    /// It rises when all handles become invalid.
     pub generation: u32,
     gpu: Arc<Gpu>,
     compositor: Compositor,
@@ -78,7 +83,7 @@ impl SurfaceCache {
         })
     }
 
-    /// Drops all surfaces, so that they are made again with or without mips.
+    /// Drops all textures, so that they are made again with or without mip levels.
     pub fn set_quality(&mut self, quality: Quality) -> Result<()> {
         self.clear();
         self.arrays = TextureArrays::new(self.gpu.clone(), quality)?;
@@ -89,17 +94,17 @@ impl SurfaceCache {
         self.entries.size().gpu
     }
 
-    /// It is valid until the generation rises, which only `begin_step` makes it do.
+    /// The handle is valid until the generation rises, which happens only in `begin_step`.
     pub fn handle(&self, key: SurfaceKey) -> Handle {
         self.entries.handle(key)
     }
 
-    /// Drops all surfaces if their arrays have more than `slack_bytes` unused.
+    /// Drops all textures if their arrays have more than `slack_bytes` unused.
     pub fn begin_step(&mut self, slack_bytes: u64) {
         if self.arrays.unused_bytes() > slack_bytes {
             self.clear();
         }
-        if self.entries.absent_count() > MOST_ABSENT {
+        if self.entries.absent_count() > MAX_ABSENT_HANDLES {
             self.entries.forget_absent();
             self.generation += 1;
         }
@@ -110,10 +115,10 @@ impl SurfaceCache {
         self.evict_to(0);
     }
 
-    /// Keeps these from being evicted until the next call.
-    pub fn mark_required(&mut self, needed: impl Iterator<Item = Handle>) {
+    /// Keeps these textures from being evicted until the next call.
+    pub fn mark_required(&mut self, required: impl Iterator<Item = Handle>) {
         self.entries.begin_epoch();
-        for handle in needed {
+        for handle in required {
             self.entries.mark_used(handle, Priority::Required);
         }
     }
@@ -126,18 +131,20 @@ impl SurfaceCache {
         }
     }
 
-    pub fn is_current(&self, wanted: SurfaceRequest) -> bool {
-        self.entries.get(wanted.handle).is_some_and(|entry| entry.signature == Some(wanted.signature))
+    /// Whether the texture exists, and was made by the recipe that is asked for.
+    pub fn is_current(&self, request: SurfaceRequest) -> bool {
+        self.entries.get(request.handle).is_some_and(|entry| entry.signature == Some(request.signature))
     }
 
+    /// Returns where a surface texture is, if it exists.
     pub fn layer(&self, handle: Handle) -> Option<ArrayLayer> {
         match self.entries.get(handle)?.storage {
             SurfaceStorage::Layer(layer) => Some(layer),
-            SurfaceStorage::Horizon(_) => None,
+            SurfaceStorage::HorizonMap(_) => None,
         }
     }
 
-    /// Records the passes that bring surfaces up to date. Idle ones make room for them beyond `limit_bytes`.
+    /// Records the passes that bring textures up to date. Idle ones are evicted first, to keep within `limit_bytes`.
     pub fn update(
         &mut self,
         commands: &mut Commands,
@@ -145,36 +152,37 @@ impl SurfaceCache {
         stale: Vec<StaleSurface>,
         limit_bytes: u64,
     ) -> Result<()> {
-        let missing = stale.iter().filter(|surface| !self.entries.contains(surface.wanted.handle)).count();
-        self.evict_to(limit_bytes.saturating_sub(missing as u64 * SURFACE_BYTES));
+        let missing_count = stale.iter().filter(|surface| !self.entries.contains(surface.request.handle)).count();
+        self.evict_to(limit_bytes.saturating_sub(missing_count as u64 * SURFACE_BYTES));
 
-        let (mut jobs, mut updated) = (Vec::new(), Vec::new());
-        for StaleSurface { wanted, recipe, horizon } in stale {
-            let place = match self.layer(wanted.handle) {
-                Some(place) => place,
+        let mut jobs = Vec::new();
+        let mut updated = Vec::new();
+        for StaleSurface { request, recipe, horizon_map } in stale {
+            let layer = match self.layer(request.handle) {
+                Some(layer) => layer,
                 None => self.arrays.allocate(commands, limit_bytes)?,
             };
-            self.insert(wanted.handle, SurfaceStorage::Layer(place));
-            let horizon = match horizon {
-                Some(handle) if !recipe.horizon.is_empty() => {
-                    self.horizon(commands, pipelines, handle, &recipe.horizon)?
+            self.insert(request.handle, SurfaceStorage::Layer(layer));
+            let horizon_map = match horizon_map {
+                Some(handle) if !recipe.horizon_passes.is_empty() => {
+                    self.update_horizon_map(commands, pipelines, handle, &recipe.horizon_passes)?
                 }
                 _ => None,
             };
-            if let Some(array) = self.arrays.texture(place.array) {
+            if let Some(array) = self.arrays.texture(layer.array) {
                 jobs.push(CompositeJob {
                     passes: recipe.passes,
-                    horizon,
+                    horizon_map,
                     array: array.image().clone(),
-                    layer: place.layer,
+                    layer: layer.layer,
                 });
-                updated.push(wanted);
+                updated.push(request);
             }
         }
         self.compositor.record(commands, pipelines, &jobs)?;
-        for wanted in updated {
-            if let Some(entry) = self.entries.get_mut(wanted.handle) {
-                entry.signature = Some(wanted.signature);
+        for request in updated {
+            if let Some(entry) = self.entries.get_mut(request.handle) {
+                entry.signature = Some(request.signature);
             }
         }
         Ok(())
@@ -189,8 +197,8 @@ impl SurfaceCache {
         );
     }
 
-    /// Brings a horizon up to date, and returns its texture.
-    fn horizon(
+    /// Brings a horizon map up to date, and returns its texture.
+    fn update_horizon_map(
         &mut self,
         commands: &mut Commands,
         pipelines: &mut Pipelines,
@@ -200,16 +208,17 @@ impl SurfaceCache {
         if !self.entries.contains(handle) {
             let target =
                 RenderTarget::new(&self.gpu, pipelines, UVec2::splat(normal_map::SIDE as u32), TargetKind::HorizonMap)?;
-            self.insert(handle, SurfaceStorage::Horizon(target.into()));
+            self.insert(handle, SurfaceStorage::HorizonMap(target.into()));
         }
-        let Some(Entry { storage: SurfaceStorage::Horizon(target), signature }) = self.entries.get_mut(handle) else {
+        let Some(Entry { storage: SurfaceStorage::HorizonMap(target), signature }) = self.entries.get_mut(handle)
+        else {
             return Ok(None);
         };
-        let wanted = Some(hash_of(&passes));
-        if *signature != wanted {
+        let new_signature = Some(hash_of(&passes));
+        if *signature != new_signature {
             *signature = None;
-            trace_horizon(commands, pipelines, target, passes)?;
-            *signature = wanted;
+            horizon_map::record(commands, pipelines, target, passes)?;
+            *signature = new_signature;
         }
         Ok(Some(target.colour.clone()))
     }

@@ -10,7 +10,7 @@ use terrain::scene_data::Dataset;
 use terrain::seams::{Adjacency, Border, BorderKinds, Seam, SeamMesh, SeamVertex};
 use terrain::tile::{LodMethod, TileKey};
 
-use crate::params::hasher;
+use crate::hash::hasher;
 use crate::streaming::geometry::cache::{GeometryCache, PoolMesh};
 use crate::vk::vertex_input::SeamPoint;
 

@@ -13,11 +13,13 @@ use terrain::lod::query::SelectionQuery;
 use terrain::scene_data::overlap::OutlinePoint;
 use terrain::tile::{LodMethod, TileKey};
 
-use crate::composite::recipe::{RecipeInputs, recipe};
+use crate::composite::pass::RecipeInputs;
+use crate::composite::recipe::Recipe;
 use crate::composite::texture_cache::{SurfaceCache, SurfaceKey, SurfaceKind};
-use crate::params::{RenderParams, hash_of, hasher};
+use crate::hash::{hash_of, hasher};
+use crate::params::{RenderParams, SwipeSide};
+use crate::prepared_scene::PreparedScene;
 use crate::streaming::asset_requests::AssetRequests;
-use crate::streaming::assets::tile_assets::PreparedScene;
 use crate::streaming::index::resident_tiles::{DatasetTiles, SurfaceRequest, SurfaceTextures};
 use crate::streaming::residency::Handle;
 use crate::streaming::streamer::TileStreamer;
@@ -234,15 +236,15 @@ fn look_up_textures(
     tile: TileKey,
 ) -> Option<SurfaceTextures> {
     let params = tiles.params;
-    let on_side = |side: u8| {
-        let recipe = recipe(RecipeInputs { ids: tiles.ids, assets: tiles.assets, params }, tile, side.into())?;
-        let handle = cache.handle(SurfaceKey { dataset, tile, kind: SurfaceKind::Colour { side } });
+    let on_side = |side| {
+        let recipe = Recipe::new(RecipeInputs { ids: tiles.ids, assets: tiles.assets, params }, tile, side)?;
+        let handle = cache.handle(SurfaceKey { dataset_hash: dataset, tile, kind: SurfaceKind::Colour(side) });
         Some(SurfaceRequest { handle, signature: hash_of(&recipe) })
     };
-    let left = on_side(0)?;
-    let horizon = SurfaceKey { dataset, tile: tile.ancestor(0), kind: SurfaceKind::HorizonMap };
+    let left = on_side(SwipeSide::Left)?;
+    let horizon = SurfaceKey { dataset_hash: dataset, tile: tile.ancestor(0), kind: SurfaceKind::HorizonMap };
     Some(SurfaceTextures {
-        sides: [left, if params.swipe.is_some() { on_side(1)? } else { left }],
+        sides: [left, if params.swipe.is_some() { on_side(SwipeSide::Right)? } else { left }],
         horizon: (params.hillshade && tiles.ids.data.has_shadows).then(|| cache.handle(horizon)),
     })
 }

@@ -14,8 +14,8 @@ use crate::error::Result;
 use crate::impostors::cost_model::CostModel;
 use crate::impostors::impostor::{Impostor, ImpostorContext};
 use crate::params::{DebugView, RenderParams};
+use crate::prepared_scene::PreparedScene;
 use crate::streaming::asset_requests::PredictedRequest;
-use crate::streaming::assets::tile_assets::PreparedScene;
 
 /// Impostors are used only if they save this share of the frame.
 const LEAST_GAIN: f64 = 0.04;

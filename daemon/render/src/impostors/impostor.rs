@@ -17,7 +17,7 @@ use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
 use crate::error::Result;
 use crate::impostors::cost_model::CostModel;
 use crate::params::{DebugView, RenderParams, debug_tint};
-use crate::streaming::assets::tile_assets::PreparedScene;
+use crate::prepared_scene::PreparedScene;
 use crate::streaming::streamer::TileStreamer;
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture};

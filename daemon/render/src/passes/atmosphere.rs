@@ -6,8 +6,8 @@ use terrain::geo::globe_horizon::GlobeHorizon;
 use terrain::geo::world::{EARTH_RADIUS_M, SPHERE_FROM_ELLIPSOID, World};
 use terrain::scene_data::SceneData;
 
-use crate::composite::recipe::daylight;
 use crate::params::RenderParams;
+use crate::sunlight::Daylight;
 use crate::vk::pipelines::PushConstants;
 
 /// At `haze = 1`, level air at the foot of the terrain hides all but 1/e of what lies this far off.
@@ -26,7 +26,7 @@ pub struct Atmosphere {
 
 impl Atmosphere {
     pub fn new(stage: &SceneData, params: &RenderParams) -> Self {
-        let [day, high] = daylight(params.sun);
+        let Daylight { brightness: day, whiteness: high } = Daylight::new(params.sun);
         let colour =
             Vec3::new(0.05, 0.07, 0.13).lerp(Vec3::new(0.88, 0.76, 0.68).lerp(Vec3::new(0.78, 0.85, 0.93), high), day);
         let base_m = f64::from(stage.range_m()[0].max(0.0)) * params.exaggeration;

@@ -9,7 +9,8 @@ use vulkano::image::Image;
 use vulkano::memory::allocator::MemoryTypeFilter;
 
 use super::Renderer;
-use crate::composite::recipe::{RecipeInputs, recipe};
+use crate::composite::pass::RecipeInputs;
+use crate::composite::recipe::Recipe;
 use crate::composite::texture_cache::StaleSurface;
 use crate::draw_list::DrawLists;
 use crate::draw_list::screen_list::DrawStats;
@@ -119,13 +120,13 @@ impl Renderer {
                     let inputs = RecipeInputs { ids, assets: &self.streamer.index.assets, params: &plan.params };
                     for number in drawn.items.iter().map(|&item| list.items[item as usize].draw as usize) {
                         let material = &own.materials[number];
-                        for (side, &wanted) in material.surfaces.iter().enumerate() {
+                        for (&side, wanted) in plan.params.swipe_sides().iter().zip(material.surfaces) {
                             if seen.insert(wanted.handle) && !self.surfaces.is_current(wanted) {
-                                let recipe = recipe(inputs, own.draws[number].surface.key, side);
+                                let recipe = Recipe::new(inputs, own.draws[number].surface.key, side);
                                 stale.extend(recipe.map(|recipe| StaleSurface {
-                                    wanted,
+                                    request: wanted,
                                     recipe,
-                                    horizon: material.horizon,
+                                    horizon_map: material.horizon,
                                 }));
                             }
                         }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use terrain::lod::draw::TileHandle;
 use terrain::select::{Selection, TileRequest, TileResource};
 
+use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::{AssetId, Assets};
-use crate::streaming::assets::tile_assets::PreparedScene;
 use crate::streaming::index::resident_tiles::DatasetTiles;
 use crate::streaming::residency::{Handle, HandleSet, Priority};
 use crate::streaming::threads::refine_worker::MeshRequest;

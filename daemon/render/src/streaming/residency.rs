@@ -24,6 +24,10 @@ impl MemorySize {
         Self { gpu, ram: 0 }
     }
 
+    pub const fn in_ram(ram: u64) -> Self {
+        Self { gpu: 0, ram }
+    }
+
     pub fn fits(self, limit: Self) -> bool {
         self.gpu <= limit.gpu && self.ram <= limit.ram
     }

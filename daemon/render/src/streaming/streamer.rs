@@ -8,8 +8,8 @@ use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
 use crate::streaming::asset_requests::AssetRequests;
-use crate::streaming::assets::asset;
-use crate::streaming::assets::asset::{Asset, AssetId, StagedAsset, Upload};
+use crate::streaming::assets::asset::{Asset, AssetId};
+use crate::streaming::assets::staging::{StagedAsset, Upload};
 use crate::streaming::geometry::cache::GeometryCache;
 use crate::streaming::index::resident_tiles::AssetIndex;
 use crate::streaming::residency::{HandleSet, MemorySize, Priority};
@@ -86,7 +86,7 @@ impl TileStreamer {
     pub fn new(gpu: Arc<Gpu>, grids: Arc<TileCache>, limits: MemoryLimits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
         let (loader_gpu, loader_grids) = (gpu.clone(), grids.clone());
         let load = move |LoadJob { id, scene, dataset, .. }: &LoadJob| {
-            asset::load(&loader_gpu, &loader_grids, &scene.data, *dataset, &scene.overlaps[*dataset].0, *id)
+            StagedAsset::load(&loader_gpu, &loader_grids, scene, *dataset, *id)
         };
         Self {
             index: AssetIndex::default(),

@@ -1,4 +1,5 @@
 //! What a tile needs on the GPU: the kinds of asset, which of them make up a tile, and how each is loaded.
 
 pub mod asset;
+pub mod staging;
 pub mod tile_assets;

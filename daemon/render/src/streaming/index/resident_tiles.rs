@@ -18,8 +18,9 @@ use terrain::select::{NodeCache, ResidentTiles, Selection, TileRequest, TileReso
 use terrain::tile::TileKey;
 
 use crate::params::{Culling, RenderParams};
+use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::{Asset, Assets};
-use crate::streaming::assets::tile_assets::{PreparedScene, TileAssets};
+use crate::streaming::assets::tile_assets::TileAssets;
 use crate::streaming::residency::Handle;
 
 /// The tables start afresh when they have this many times the tiles that a selection uses. A lower ratio saves memory,
@@ -219,7 +220,7 @@ impl<'a> DatasetTiles<'a> {
 
     #[cold]
     fn look_up_patch(&self, key: TileKey) -> PatchRecord {
-        let ids = [self.ids.patch_id(key), self.ids.ranges_id(key), self.ids.curtain_id(key)];
+        let ids = [self.ids.patch_id(key), self.ids.range_pyramid_id(key), self.ids.overlap_skirt_id(key)];
         let [patch, ranges, curtain] = ids.map(|id| Some(self.assets.handle(id?)));
         PatchRecord { patch, ranges, curtain, cover: self.ids.cover(key) }
     }
@@ -266,7 +267,7 @@ impl<'a> DatasetTiles<'a> {
     /// What joins the tile to other datasets, if that is resident.
     pub fn overlap_skirt(&self, tile: TileHandle) -> Option<&'a Arc<[[OutlinePoint; 2]]>> {
         match self.assets.get(self.patch_record(tile).curtain?)? {
-            Asset::Curtain(posts) => Some(posts),
+            Asset::OverlapSkirt(posts) => Some(posts),
             _ => None,
         }
     }
@@ -312,7 +313,7 @@ impl ResidentTiles for DatasetTiles<'_> {
 
     fn range_pyramid(&self, tile: TileHandle) -> Option<&RangePyramid> {
         match self.assets.get(self.patch_record(tile).ranges?)? {
-            Asset::Ranges(ranges) => Some(ranges),
+            Asset::RangePyramid(ranges) => Some(ranges),
             _ => None,
         }
     }
@@ -330,7 +331,7 @@ impl ResidentTiles for DatasetTiles<'_> {
     }
 
     fn meets_other_dataset(&self, key: TileKey) -> bool {
-        self.ids.cover(key) != TileCover::Clear || self.ids.curtain_id(key).is_some()
+        self.ids.cover(key) != TileCover::Clear || self.ids.overlap_skirt_id(key).is_some()
     }
 
     fn is_in_impostors(&self, bounds: &OrientedBox) -> bool {

@@ -9,8 +9,9 @@ use foldhash::HashSet;
 use parking_lot::{Condvar, Mutex};
 
 use crate::error::Result;
-use crate::streaming::assets::asset::{AssetId, StagedAsset};
-use crate::streaming::assets::tile_assets::PreparedScene;
+use crate::prepared_scene::PreparedScene;
+use crate::streaming::assets::asset::AssetId;
+use crate::streaming::assets::staging::StagedAsset;
 
 /// While there is more of the same urgency to load, results are announced this often, since each costs a selection.
 const BATCH: Duration = Duration::from_millis(12);

@@ -10,9 +10,9 @@ use std::thread::{self, JoinHandle};
 use terrain::camera::view::View;
 
 use crate::params::RenderParams;
+use crate::prepared_scene::PreparedScene;
 use crate::streaming::asset_requests::{AssetRequests, HandleMap, PredictedRequest};
 use crate::streaming::assets::asset::{Asset, AssetId, Assets};
-use crate::streaming::assets::tile_assets::PreparedScene;
 use crate::streaming::index::resident_tiles::AssetIndex;
 use crate::streaming::residency::{MemorySize, Priority};
 use crate::streaming::threads::loader::NICENESS;

@@ -13,7 +13,8 @@ use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
 use crate::params::RenderParams;
-use crate::streaming::assets::tile_assets::{PreparedScene, TileAssets};
+use crate::prepared_scene::PreparedScene;
+use crate::streaming::assets::tile_assets::TileAssets;
 use crate::streaming::residency::MemorySize;
 
 /// A dataset's map, and its placement's name.

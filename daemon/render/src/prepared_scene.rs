@@ -1,0 +1,53 @@
+//! The loaded datasets and layers, together with how the datasets overlap, which is worked out once for them.
+
+use std::hash::Hash;
+use std::sync::Arc;
+
+use terrain::scene_data::overlap::Overlaps;
+use terrain::scene_data::{Dataset, SceneData};
+use terrain::tile::LodMethod;
+
+use crate::hash::hash_of;
+
+/// One immutable generation of loaded data, ready to be planned and drawn.
+pub struct PreparedScene {
+    pub data: SceneData,
+    /// There is one for each dataset.
+    pub(crate) overlaps: Vec<DatasetOverlaps>,
+}
+
+/// How one dataset meets the others.
+pub(crate) struct DatasetOverlaps {
+    pub overlaps: Overlaps,
+    /// A hash of all that the overlaps depend on. Masks and overlap skirts are identified by it.
+    pub hash: u64,
+}
+
+impl PreparedScene {
+    pub fn new(data: SceneData) -> Arc<Self> {
+        let overlaps = (0..data.datasets.len()).map(|index| DatasetOverlaps::new(&data, index)).collect();
+        Arc::new(Self { data, overlaps })
+    }
+}
+
+impl DatasetOverlaps {
+    fn new(data: &SceneData, index: usize) -> Self {
+        let overlaps = Overlaps::new(data, index);
+        let mut others = Vec::new();
+        for other in overlaps.other_datasets() {
+            let is_earlier = other < index;
+            others.push((is_earlier, geometry_identity(&data.datasets[other])));
+        }
+        let hash = hash_of(&(geometry_identity(&data.datasets[index]), others));
+        Self { overlaps, hash }
+    }
+}
+
+/// Returns a value that is equal only for datasets with the same surface in the same place.
+fn geometry_identity(dataset: &Dataset) -> impl Hash {
+    let source_tins = match &dataset.tree.method {
+        LodMethod::Tin { source_tins, .. } => hash_of(source_tins),
+        _ => 0,
+    };
+    (dataset.placement_id, dataset.tree.root().map(|root| root.grid), source_tins)
+}
