@@ -1,29 +1,35 @@
-//! What one camera's screens are to show: terrain, and impostors behind it.
+//! What one camera's screens are to show in one step: terrain, and impostors behind it.
 
 use std::sync::{Arc, OnceLock};
 
-use terrain::lod::continuous::MotionMargin;
 use terrain::scene_data::SceneData;
 
-use crate::draw_list::DrawLists;
-use crate::draw_list::terrain_plan::{ContinuousMeshStats, TerrainPlan};
+use crate::draw_list::continuous_mesh::ContinuousMeshStats;
+use crate::draw_list::list_cache::DrawLists;
+use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::hash::hash_of;
 use crate::impostors::impostor::Impostor;
 use crate::params::RenderParams;
-use crate::streaming::residency::{Handle, MemorySize, Priority};
+use crate::streaming::asset_requests::AssetRequests;
+use crate::streaming::memory_limits::MemorySize;
+use crate::streaming::mesh_request::MeshRequest;
+use crate::streaming::residency::{Handle, Priority};
 
-/// What some plans need, with each thing counted once.
+/// What some plans need to have resident, with each thing counted once.
 #[derive(Clone)]
 pub(crate) struct WorkingSet {
+    /// The surface textures and horizon maps.
     pub surfaces: Vec<Handle>,
-    /// Of the assets that are resident.
+    /// The size of the required assets, as far as they are resident.
     pub assets: MemorySize,
 }
 
-/// It can be drawn until the next call of `Renderer::receive`, by the renderer that made it.
+/// The tiles and impostors that were selected for the views of one camera.
+///
+/// It can be drawn by the renderer that made it, until the next call of `Renderer::receive_uploads`.
 pub struct ViewPlan {
     pub(crate) lists: DrawLists,
-    /// The nearest first.
+    /// The nearest comes first.
     pub(crate) impostors: Vec<Arc<Impostor>>,
     pub(crate) working_set: OnceLock<WorkingSet>,
 }
@@ -41,29 +47,30 @@ impl ViewPlan {
         &self.lists.plan.params
     }
 
-    /// Whether it leaves no hole.
+    /// Whether the plan leaves no hole.
     pub fn is_covered(&self) -> bool {
         self.lists.plan.is_covered
     }
 
-    /// Whether it meets the thresholds as far as the data can.
+    /// Whether the plan meets the thresholds as far as the data can.
     pub fn is_complete(&self) -> bool {
         self.lists.plan.is_complete
     }
 
-    /// Differs if the same views and parameters would give another picture.
+    /// Returns a hash that differs between two plans for the same views and parameters if their pictures would.
     pub fn fingerprint(&self) -> u64 {
-        hash_of(&(self.lists.plan.fingerprint, self.impostors.iter().map(Arc::as_ptr).collect::<Vec<_>>()))
+        let impostors: Vec<_> = self.impostors.iter().map(Arc::as_ptr).collect();
+        hash_of(&(self.lists.plan.fingerprint, impostors))
     }
 
-    /// Of its continuous datasets.
+    /// Describes the mesh of each continuous dataset that has one.
     pub fn continuous_meshes(&self) -> &[ContinuousMeshStats] {
         &self.lists.plan.meshes
     }
 
-    /// For a view that will not move: nothing is loaded just to have it at hand.
+    /// Makes it a plan for a view that will not move, for which nothing is loaded just to have it at hand.
     pub fn without_optional_loads(mut self) -> Self {
-        self.lists.plan.requests.assets.retain(|want| want.priority == Priority::Required);
+        self.lists.plan.requests.assets.retain(|request| request.priority == Priority::Required);
         self
     }
 
@@ -71,24 +78,21 @@ impl ViewPlan {
         !self.impostors.is_empty()
     }
 
-    /// Whether it has something that only a camera on the move gets.
+    /// Whether the plan has something that only a camera on the move gets: impostors, or a mesh with a motion margin.
     pub fn has_motion_approximations(&self) -> bool {
-        self.has_impostors()
-            || self
-                .lists
-                .plan
-                .requests
-                .meshes
-                .iter()
-                .any(|request| request.refinement.motion_margin != MotionMargin::default())
+        self.has_impostors() || self.requests().meshes.iter().any(MeshRequest::has_motion_margin)
     }
 
-    /// Calls `visit` for its surface textures, and for those of the impostors that it has yet to draw.
+    pub(crate) fn requests(&self) -> &AssetRequests {
+        &self.lists.plan.requests
+    }
+
+    /// Calls `visit` for the plan's surface textures, and for those of the impostors that it has yet to draw.
     pub(crate) fn for_each_surface(&self, mut visit: impl FnMut(Handle)) {
-        self.lists.plan.surface_handles().for_each(&mut visit);
+        self.lists.plan.for_each_surface(&mut visit);
         for impostor in &self.impostors {
             if let Some(lists) = &*impostor.pending.lock() {
-                lists.plan.surface_handles().for_each(&mut visit);
+                lists.plan.for_each_surface(&mut visit);
             }
         }
     }

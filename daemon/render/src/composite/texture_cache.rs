@@ -15,8 +15,9 @@ use crate::composite::texture_arrays::{ArrayLayer, SURFACE_BYTES, TextureArrays}
 use crate::error::Result;
 use crate::hash::hash_of;
 use crate::params::SwipeSide;
-use crate::streaming::index::resident_tiles::SurfaceRequest;
-use crate::streaming::residency::{Handle, MemorySize, Priority, ResidencyCache};
+use crate::streaming::index::tile_table::SurfaceRequest;
+use crate::streaming::memory_limits::MemorySize;
+use crate::streaming::residency::{Handle, Priority, ResidencyCache};
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Quality, Texture};
 use crate::vk::pipelines::{Pipelines, TargetKind};

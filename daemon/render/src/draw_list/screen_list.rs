@@ -1,6 +1,5 @@
-//! The draws of one screen, sorted into batches that each need one pipeline and one pair of buffers.
+//! Culls a view list to one screen's frustum, by patches and by clusters of triangles, and batches what is left.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -15,297 +14,290 @@ use terrain::impostor::{ImpostorCell, ImpostorCoverage};
 use terrain::lod::draw::Draw;
 use terrain::occlusion::set_bits;
 use terrain::patch::Cluster;
-use vulkano::command_buffer::DrawIndexedIndirectCommand;
 
+use crate::draw_list::batches::{BatchItem, BatchKind, DatasetDraws, index_range};
 use crate::draw_list::seam_list::SeamDraw;
-use crate::draw_list::terrain_plan::TerrainPlan;
+use crate::draw_list::stats::DrawStats;
+use crate::draw_list::terrain_plan::{DatasetPlan, TerrainPlan};
 use crate::draw_list::view_list::{DatasetList, DrawItem, ViewList};
 use crate::streaming::residency::HandleSet;
 
-/// A mesh that lies mostly on a screen is drawn whole if about this many of its triangles, or fewer, lie beside it. A GPU
-/// clips them in less time than the CPU needs to read the mesh's clusters.
-const MOST_CLIPPED_TRIANGLES: f32 = 256.0;
+/// A mesh that lies mostly on a screen is drawn uncut if about this many of its triangles, or fewer, lie beside it. A
+/// GPU clips them in less time than the CPU needs to read the mesh's clusters.
+const MAX_CLIPPED_TRIANGLES: f32 = 256.0;
+/// A mesh counts as lying mostly on a screen if less than this fraction of its rectangle is outside.
+const MAX_CLIPPED_FRACTION: f32 = 0.55;
+const SURFACE_TEXELS: u64 = (TEXTURE_SIDE * TEXTURE_SIDE) as u64;
 
-/// Of what was drawn.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct DrawStats {
-    pub triangles: u64,
-    pub tiles: u64,
-    pub tiles_occluded: u64,
-    pub tiles_in_impostors: u64,
-    pub texels: u64,
-    pub draw_calls: u64,
-    /// The largest bound.
-    pub error_px: f64,
-}
-
-impl DrawStats {
-    pub(crate) fn add(&mut self, other: Self) {
-        self.triangles += other.triangles;
-        self.tiles += other.tiles;
-        self.tiles_occluded += other.tiles_occluded;
-        self.tiles_in_impostors += other.tiles_in_impostors;
-        self.texels += other.texels;
-        self.draw_calls += other.draw_calls;
-        self.error_px = self.error_px.max(other.error_px);
-    }
-}
-
-/// Where a batch's vertices and indices are. Batches are drawn in this order.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Geometry {
-    /// All in the pool.
-    Patches { is_morphed: bool, is_strip: bool, culls_back: bool },
-    /// The indices are among `ScreenList::culled_triangles`.
-    CulledPatches { is_morphed: bool },
-    /// All in the pool.
-    Seams,
-    /// The indices are among `SeamList::culled_triangles`.
-    CulledSeams,
-    /// All in the view's `Skirts`.
-    Skirts,
-}
-
-pub struct Batch {
-    pub geometry: Geometry,
-    pub is_masked: bool,
-    /// Front to back. A draw's instance is the number of its item.
-    pub draws: Vec<DrawIndexedIndirectCommand>,
-}
-
-/// One dataset's part of a screen.
-#[derive(Default)]
-pub struct DatasetDraws {
-    pub batches: Vec<Batch>,
-    /// The numbers of the items that have any draw.
-    pub items: Vec<u32>,
-    pub triangles: u64,
-}
-
+/// The draws of one screen.
 pub struct ScreenList {
     pub view: View,
+    /// The list that the draws were picked from.
     pub view_list: Arc<ViewList>,
     pub datasets: Vec<DatasetDraws>,
-    pub culled_triangles: Vec<[u16; 3]>,
+    /// What occlusion culling has left of the patches whose triangles were culled.
+    pub visible_triangles: Vec<[u16; 3]>,
     pub stats: DrawStats,
-    /// The triangles that an impostor of each cell would take the place of.
+    /// How many triangles an impostor of each cell would take the place of.
     pub triangles_by_cell: HashMap<ImpostorCell, u64>,
 }
 
-struct ListBuilder<'a> {
-    plan: &'a TerrainPlan,
-    view: &'a View,
-    window: ScreenRect,
-    frustum: Frustum,
-    /// Of the dataset that is being added.
-    draws: DatasetDraws,
-    culled_triangles: Vec<[u16; 3]>,
-    stats: DrawStats,
-    surfaces: HandleSet,
-    triangles_by_cell: HashMap<ImpostorCell, u64>,
-}
-
 impl ScreenList {
-    pub fn new(plan: &TerrainPlan, whole: Arc<ViewList>, view: &View) -> Self {
-        let mut builder = ListBuilder {
+    pub fn new(plan: &TerrainPlan, view_list: Arc<ViewList>, view: &View) -> Self {
+        let mut builder = ScreenListBuilder {
             plan,
             view,
-            window: view.screen_rect(),
+            screen_rect: view.screen_rect(),
             frustum: view.frustum(),
             draws: DatasetDraws::default(),
-            culled_triangles: Vec::new(),
+            visible_triangles: Vec::new(),
             stats: DrawStats::default(),
-            surfaces: HandleSet::default(),
+            counted_surfaces: HandleSet::default(),
             triangles_by_cell: HashMap::default(),
         };
-        let datasets =
-            whole.datasets.iter().enumerate().map(|(index, list)| builder.add_dataset(index, list)).collect();
-        let occluded = whole.occluded.iter().zip(&plan.occluded);
-        let occluded =
-            occluded.filter(|(rect, bounds)| builder.overlap(**rect, bounds) != Containment::Outside).count();
-        builder.stats.tiles_occluded += occluded as u64;
-        let ListBuilder { culled_triangles, stats, triangles_by_cell, .. } = builder;
-        Self { view: *view, view_list: whole, datasets, culled_triangles, stats, triangles_by_cell }
+        let planned_and_listed = plan.datasets.iter().zip(&view_list.datasets);
+        let datasets = planned_and_listed.map(|(planned, list)| builder.add_dataset(planned, list)).collect();
+        for (&rect, bounds) in view_list.occluded.iter().zip(&plan.occluded) {
+            if builder.containment(rect, bounds) != Containment::Outside {
+                builder.stats.tiles_occluded += 1;
+            }
+        }
+        let ScreenListBuilder { visible_triangles, stats, triangles_by_cell, .. } = builder;
+        Self { view: *view, view_list, datasets, visible_triangles, stats, triangles_by_cell }
     }
 }
 
-impl ListBuilder<'_> {
+/// An item of the view list that lies at least partly on the screen.
+struct OnScreenItem<'a> {
+    index: u32,
+    item: &'a DrawItem,
+    draw: &'a Draw,
+    containment: Containment,
+}
+
+impl OnScreenItem<'_> {
+    fn batch_item(&self) -> BatchItem {
+        BatchItem { index: self.index, is_masked: self.item.is_masked }
+    }
+}
+
+/// The tests that the clusters of one patch have to pass.
+struct ClusterTests<'a> {
+    /// It is `None` if all clusters are known to be in the frustum.
+    frustum: Option<Frustum>,
+    /// It is `None` if the patch is nearer than all impostors.
+    coverage: Option<&'a ImpostorCoverage>,
+    lift_scale: f32,
+}
+
+struct ScreenListBuilder<'a> {
+    plan: &'a TerrainPlan,
+    view: &'a View,
+    screen_rect: ScreenRect,
+    frustum: Frustum,
+    /// The draws of the dataset that is being added.
+    draws: DatasetDraws,
+    visible_triangles: Vec<[u16; 3]>,
+    stats: DrawStats,
+    counted_surfaces: HandleSet,
+    triangles_by_cell: HashMap<ImpostorCell, u64>,
+}
+
+impl ScreenListBuilder<'_> {
     #[inline]
-    fn overlap(&self, rect: Option<ScreenRect>, bounds: &OrientedBox) -> Containment {
+    fn containment(&self, rect: Option<ScreenRect>, bounds: &OrientedBox) -> Containment {
         match rect {
-            Some(rect) => rect.containment_in(self.window),
-            None => self.view.magnification(bounds).map_or(Containment::Outside, |_| Containment::Partial),
+            Some(rect) => rect.containment_in(self.screen_rect),
+            None if self.view.magnification(bounds).is_some() => Containment::Partial,
+            None => Containment::Outside,
         }
     }
 
     fn is_nearly_inside(&self, item: &DrawItem) -> bool {
-        let outside = item.rect.map_or(1.0, |rect| 1.0 - rect.fraction_within(self.window));
-        outside < 0.55 && outside * item.triangle_count as f32 <= MOST_CLIPPED_TRIANGLES && item.shown.is_none()
+        let outside = item.rect.map_or(1.0, |rect| 1.0 - rect.fraction_within(self.screen_rect));
+        outside < MAX_CLIPPED_FRACTION
+            && outside * item.triangle_count as f32 <= MAX_CLIPPED_TRIANGLES
+            && item.visible_masks.is_none()
     }
 
-    fn add_dataset(&mut self, index: usize, list: &DatasetList) -> DatasetDraws {
-        let own = &self.plan.datasets[index];
-        let mut seen = Vec::with_capacity(list.items.len());
-        for (number, item) in (0..).zip(&list.items) {
-            let draw = &own.draws[item.draw as usize];
-            match self.overlap(item.rect, &draw.bounds.obb) {
-                Containment::Outside => {}
-                Containment::Partial if self.is_nearly_inside(item) => {
-                    seen.push((number, item, draw, Containment::Inside))
-                }
-                overlap => seen.push((number, item, draw, overlap)),
-            }
-        }
-        // Only the patches that cross the screen's edge are read. Each pass fetches what the next has to follow.
-        let crossing: Vec<&Draw> =
-            seen.iter().filter(|(.., overlap)| *overlap == Containment::Partial).map(|(_, _, draw, _)| *draw).collect();
-        crossing.iter().for_each(|draw| prefetch(&draw.patch.meshes));
-        crossing.iter().for_each(|draw| prefetch(&draw.mesh().clusters));
-        crossing.iter().for_each(|draw| prefetch(&draw.mesh().clusters[..]));
-
-        for (number, item, draw, overlap) in seen {
-            let is_hidden = item.shown.as_ref().is_some_and(|shown| shown.iter().all(|&mask| mask == 0));
-            self.stats.tiles += u64::from(!is_hidden);
-            self.stats.tiles_occluded += u64::from(is_hidden);
-            // A hidden mesh counts too, since the ground that it stands for may not be hidden.
-            self.stats.error_px = self.stats.error_px.max(item.error_px);
-
-            let triangles_before = self.draws.triangles;
-            self.add_patch(number, item, draw, overlap);
-            self.add_seam(number, item, &list.seams.draws[number as usize]);
-            self.add_triangles(Geometry::Skirts, number, item, 0, 3 * item.skirt.start..3 * item.skirt.end);
-            if self.draws.triangles > triangles_before {
-                self.draws.items.push(number);
-                for surface in own.materials[item.draw as usize].surfaces {
-                    self.stats.texels +=
-                        u64::from(self.surfaces.insert(surface.handle)) * (TEXTURE_SIDE * TEXTURE_SIDE) as u64;
-                }
-            }
+    fn add_dataset(&mut self, planned: &DatasetPlan, list: &DatasetList) -> DatasetDraws {
+        let on_screen = self.items_on_screen(planned, list);
+        prefetch_clusters(&on_screen);
+        for entry in &on_screen {
+            self.add_item(entry, planned, list);
         }
         self.stats.triangles += self.draws.triangles;
-        self.draws.batches.sort_by_key(|batch| (batch.geometry, batch.is_masked));
+        self.draws.batches.sort_by_key(|batch| (batch.kind, batch.is_masked));
         std::mem::take(&mut self.draws)
     }
 
+    fn items_on_screen<'b>(&self, planned: &'b DatasetPlan, list: &'b DatasetList) -> Vec<OnScreenItem<'b>> {
+        let mut on_screen = Vec::with_capacity(list.items.len());
+        for (index, item) in (0..).zip(&list.items) {
+            let draw = &planned.draws[item.draw as usize];
+            let containment = match self.containment(item.rect, &draw.bounds.obb) {
+                Containment::Outside => continue,
+                Containment::Partial if self.is_nearly_inside(item) => Containment::Inside,
+                containment => containment,
+            };
+            on_screen.push(OnScreenItem { index, item, draw, containment });
+        }
+        on_screen
+    }
+
+    /// Adds an item's patch, seams and skirts, and counts them.
     #[inline]
-    fn add_draw(&mut self, geometry: Geometry, number: u32, item: &DrawItem, first_vertex: u32, indices: Range<u32>) {
-        let batches = &mut self.draws.batches;
-        let found = batches.iter().position(|batch| batch.geometry == geometry && batch.is_masked == item.is_masked);
-        let batch = match found {
-            Some(found) => &mut batches[found],
-            None => batches.push_mut(Batch { geometry, is_masked: item.is_masked, draws: Vec::new() }),
-        };
-        match batch.draws.last_mut() {
-            Some(last) if last.first_instance == number && last.first_index + last.index_count == indices.start => {
-                last.index_count += indices.len() as u32;
-            }
-            _ => batch.draws.push(DrawIndexedIndirectCommand {
-                index_count: indices.len() as u32,
-                instance_count: 1,
-                first_index: indices.start,
-                vertex_offset: first_vertex,
-                first_instance: number,
-            }),
+    fn add_item(&mut self, entry: &OnScreenItem, planned: &DatasetPlan, list: &DatasetList) {
+        let item = entry.item;
+        let is_hidden = item.visible_masks.as_ref().is_some_and(|masks| masks.iter().all(|&mask| mask == 0));
+        if is_hidden {
+            self.stats.tiles_occluded += 1;
+        } else {
+            self.stats.tiles += 1;
         }
-    }
+        // A hidden mesh counts too, since the ground that it stands for may not be hidden.
+        self.stats.error_px = self.stats.error_px.max(item.error_px);
 
-    #[inline]
-    fn add_triangles(
-        &mut self,
-        geometry: Geometry,
-        number: u32,
-        item: &DrawItem,
-        first_vertex: u32,
-        indices: Range<u32>,
-    ) {
-        if !indices.is_empty() {
-            self.draws.triangles += indices.len() as u64 / 3;
-            self.add_draw(geometry, number, item, first_vertex, indices);
-        }
-    }
-
-    fn add_seam(&mut self, number: u32, item: &DrawItem, seam: &SeamDraw) {
-        match seam {
-            SeamDraw::None => {}
-            SeamDraw::Whole { mesh, triangle_count } => {
-                let indices = mesh.first_index..mesh.first_index + 3 * triangle_count;
-                self.add_triangles(Geometry::Seams, number, item, mesh.first_vertex, indices);
-            }
-            SeamDraw::Culled { first_vertex, triangles } => {
-                self.add_triangles(
-                    Geometry::CulledSeams,
-                    number,
-                    item,
-                    *first_vertex,
-                    3 * triangles.start..3 * triangles.end,
-                );
-            }
-        }
-    }
-
-    fn add_patch(&mut self, number: u32, item: &DrawItem, draw: &Draw, overlap: Containment) {
-        let (mesh, is_morphed) = (item.location.mesh, item.is_morphed);
-        let in_pool = Geometry::Patches { is_morphed, is_strip: item.is_strip, culls_back: item.is_underside_hidden };
-        let reaches_impostors =
-            |coverage: &&ImpostorCoverage| draw.bounds.obb.max_distance(self.view.eye) > coverage.grid.nearest_m();
-        let coverage = self.plan.coverage.as_ref().filter(reaches_impostors);
-        let is_whole =
-            overlap == Containment::Inside && self.view.depth_range_m == FULL_DEPTH_RANGE_M && coverage.is_none();
-        let first_index = mesh.first_index + item.indices.start;
-        if item.shown.is_none() && (is_whole || item.is_strip) {
-            self.draws.triangles += u64::from(item.triangle_count);
-            self.add_draw(in_pool, number, item, mesh.first_vertex, first_index..mesh.first_index + item.indices.end);
-            return;
-        }
-
-        // The clusters' boxes are of the mesh as it is before it morphs.
-        let moved_m = || 2.0 * draw.bounds.error_m(draw.accuracy) as f32;
-        let frustum = if is_morphed { self.frustum.expanded(moved_m()) } else { self.frustum };
-        let (stretch, clusters) = (self.plan.params.lift_scale(), &draw.mesh().clusters);
-        let is_drawn = |builder: &mut Self, cluster: &Cluster, count: u32| {
-            (is_whole || cluster.intersects_frustum(&frustum, item.offset, stretch))
-                && coverage.is_none_or(|coverage| !builder.is_in_impostor(coverage, item, cluster, count))
-        };
-        let Some(shown) = &item.shown else {
-            for (start, cluster) in (0..item.triangle_count).step_by(Cluster::TRIANGLES).zip(clusters) {
-                let end = item.triangle_count.min(start + Cluster::TRIANGLES as u32);
-                if is_drawn(self, cluster, end - start) {
-                    self.add_triangles(
-                        in_pool,
-                        number,
-                        item,
-                        mesh.first_vertex,
-                        first_index + 3 * start..first_index + 3 * end,
-                    );
+        let triangles_before = self.draws.triangles;
+        self.add_patch(entry);
+        self.add_seam(entry.batch_item(), &list.seams.draws[entry.index as usize]);
+        self.draws.add_triangles(BatchKind::Skirts, entry.batch_item(), 0, index_range(&item.skirt_triangles));
+        if self.draws.triangles > triangles_before {
+            self.draws.items.push(entry.index);
+            let textures = &planned.materials[item.draw as usize].textures;
+            for surface in [textures.left, textures.right] {
+                if self.counted_surfaces.insert(surface.handle) {
+                    self.stats.texels += SURFACE_TEXELS;
                 }
             }
-            return;
-        };
-
-        // The indices are written anew anyway, so the nearest clusters can come first and spare the others' pixels.
-        let mut order: Vec<usize> = (0..clusters.len()).filter(|&i| shown[i] != 0).collect();
-        order.sort_by_cached_key(|&i| clusters[i].eye_relative_box(item.offset, stretch)[0].length_squared().to_bits());
-        let (triangles, start) = (draw.patch.triangles_of(draw.mesh()), 3 * self.culled_triangles.len() as u32);
-        for i in order {
-            if is_drawn(self, &clusters[i], shown[i].count_ones()) {
-                self.culled_triangles.extend(set_bits(shown[i]).map(|bit| triangles[i * Cluster::TRIANGLES + bit]));
-            }
         }
-        let indices = start..3 * self.culled_triangles.len() as u32;
-        self.add_triangles(Geometry::CulledPatches { is_morphed }, number, item, mesh.first_vertex, indices);
     }
 
-    /// If no impostor stands in for the cluster, its `count` of triangles is noted for the one that could.
-    fn is_in_impostor(&mut self, coverage: &ImpostorCoverage, item: &DrawItem, cluster: &Cluster, count: u32) -> bool {
-        let [middle, half] =
-            cluster.eye_relative_box(item.offset, self.plan.params.lift_scale()).map(|part| part.as_dvec3());
-        let middle = middle + self.view.eye - coverage.grid.eye;
-        if coverage.covers_disc(middle, coverage.horizontal_radius(DMat3::from_diagonal(half))) {
-            return true;
+    fn add_seam(&mut self, item: BatchItem, seam: &SeamDraw) {
+        match seam {
+            SeamDraw::None => {}
+            SeamDraw::Unculled { mesh, triangle_count } => {
+                let indices = mesh.first_index..mesh.first_index + 3 * triangle_count;
+                self.draws.add_triangles(BatchKind::Seams, item, mesh.first_vertex, indices);
+            }
+            SeamDraw::Culled { first_vertex, triangles } => {
+                self.draws.add_triangles(BatchKind::CulledSeams, item, *first_vertex, index_range(triangles));
+            }
         }
-        if let Some(cell) = coverage.grid.cell_at(middle).filter(|_| item.is_underside_hidden) {
-            *self.triangles_by_cell.entry(cell).or_default() += u64::from(count);
+    }
+
+    fn add_patch(&mut self, entry: &OnScreenItem) {
+        let OnScreenItem { item, draw, containment, .. } = *entry;
+        let plan = self.plan;
+        let coverage = plan
+            .coverage
+            .as_ref()
+            .filter(|coverage| draw.bounds.obb.max_distance(self.view.eye) > coverage.grid.nearest_m());
+        let is_uncut =
+            containment == Containment::Inside && self.view.depth_range_m == FULL_DEPTH_RANGE_M && coverage.is_none();
+        if item.visible_masks.is_none() && (is_uncut || item.is_strip) {
+            let mesh = item.location.mesh;
+            let indices = mesh.first_index + item.indices.start..mesh.first_index + item.indices.end;
+            self.draws.triangles += u64::from(item.triangle_count);
+            self.draws.add_draw(pooled_patch_kind(item), entry.batch_item(), mesh.first_vertex, indices);
+            return;
         }
-        false
+
+        let frustum = if is_uncut {
+            None
+        } else if item.is_morphed {
+            // The clusters' boxes are of the mesh as it is before it morphs.
+            Some(self.frustum.expanded(2.0 * draw.bounds.error_m(draw.accuracy) as f32))
+        } else {
+            Some(self.frustum)
+        };
+        let tests = ClusterTests { frustum, coverage, lift_scale: plan.params.lift_scale() };
+        match &item.visible_masks {
+            None => self.add_clusters(entry, &tests),
+            Some(masks) => self.add_visible_triangles(entry, masks, &tests),
+        }
+    }
+
+    /// Draws the clusters that pass the tests, with the indices that are in the pool.
+    fn add_clusters(&mut self, entry: &OnScreenItem, tests: &ClusterTests) {
+        let item = entry.item;
+        let mesh = item.location.mesh;
+        let kind = pooled_patch_kind(item);
+        let first_index = mesh.first_index + item.indices.start;
+        let starts = (0..item.triangle_count).step_by(Cluster::TRIANGLES);
+        for (start, cluster) in starts.zip(&entry.draw.mesh().clusters) {
+            let end = item.triangle_count.min(start + Cluster::TRIANGLES as u32);
+            if self.test_cluster(tests, item, cluster, end - start) {
+                let indices = first_index + 3 * start..first_index + 3 * end;
+                self.draws.add_triangles(kind, entry.batch_item(), mesh.first_vertex, indices);
+            }
+        }
+    }
+
+    /// Draws the unoccluded triangles of the clusters that pass the tests, with indices that are written anew.
+    fn add_visible_triangles(&mut self, entry: &OnScreenItem, masks: &[u32], tests: &ClusterTests) {
+        let OnScreenItem { item, draw, .. } = *entry;
+        let clusters = &draw.mesh().clusters;
+        // The indices are written anew anyway, so the nearest clusters can come first and spare the others' pixels.
+        let mut order: Vec<usize> = (0..clusters.len()).filter(|&i| masks[i] != 0).collect();
+        order.sort_by_cached_key(|&i| {
+            let [centre, _] = clusters[i].eye_relative_box(item.offset, tests.lift_scale);
+            centre.length_squared().to_bits()
+        });
+
+        let triangles = draw.patch.triangles_of(draw.mesh());
+        let start = self.visible_triangles.len() as u32;
+        for i in order {
+            if self.test_cluster(tests, item, &clusters[i], masks[i].count_ones()) {
+                self.visible_triangles.extend(set_bits(masks[i]).map(|bit| triangles[i * Cluster::TRIANGLES + bit]));
+            }
+        }
+        let indices = index_range(&(start..self.visible_triangles.len() as u32));
+        let kind = BatchKind::CulledPatches { is_morphed: item.is_morphed };
+        self.draws.add_triangles(kind, entry.batch_item(), item.location.mesh.first_vertex, indices);
+    }
+
+    /// Returns whether a cluster is to be drawn. If an impostor could stand in for it, but none does, its triangles are
+    /// counted for that impostor's cell.
+    #[inline]
+    fn test_cluster(&mut self, tests: &ClusterTests, item: &DrawItem, cluster: &Cluster, triangle_count: u32) -> bool {
+        if let Some(frustum) = &tests.frustum
+            && !cluster.intersects_frustum(frustum, item.offset, tests.lift_scale)
+        {
+            return false;
+        }
+        let Some(coverage) = tests.coverage else { return true };
+        let [centre, half_size] = cluster.eye_relative_box(item.offset, tests.lift_scale);
+        let centre = centre.as_dvec3() + self.view.eye - coverage.grid.eye;
+        if coverage.covers_disc(centre, coverage.horizontal_radius(DMat3::from_diagonal(half_size.as_dvec3()))) {
+            return false;
+        }
+        if item.is_underside_hidden
+            && let Some(cell) = coverage.grid.cell_at(centre)
+        {
+            *self.triangles_by_cell.entry(cell).or_default() += u64::from(triangle_count);
+        }
+        true
+    }
+}
+
+#[inline]
+fn pooled_patch_kind(item: &DrawItem) -> BatchKind {
+    BatchKind::Patches { is_morphed: item.is_morphed, is_strip: item.is_strip, culls_back: item.is_underside_hidden }
+}
+
+/// Asks the CPU for the clusters of the patches that cross the screen's edge, which are the only ones that are read.
+/// Each loop fetches the pointer that the next has to follow.
+fn prefetch_clusters(on_screen: &[OnScreenItem]) {
+    let crossing: Vec<&Draw> =
+        on_screen.iter().filter(|entry| entry.containment == Containment::Partial).map(|entry| entry.draw).collect();
+    for draw in &crossing {
+        prefetch(&draw.patch.meshes);
+    }
+    for draw in &crossing {
+        prefetch(&draw.mesh().clusters);
+    }
+    for draw in &crossing {
+        prefetch(&draw.mesh().clusters[..]);
     }
 }

@@ -1,4 +1,6 @@
 //! Finds the seams of a view's patches in the geometry cache, and makes those that are new.
+//!
+//! A seam is a strip of triangles that closes the crack between two patches, and is made of their own border vertices.
 
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
@@ -11,17 +13,18 @@ use terrain::seams::{Adjacency, Border, BorderKinds, Seam, SeamMesh, SeamVertex}
 use terrain::tile::{LodMethod, TileKey};
 
 use crate::hash::hasher;
-use crate::streaming::geometry::cache::{GeometryCache, PoolMesh};
+use crate::streaming::geometry::cache::{GeometryCache, PoolMesh, SeamLocation, SeamTopology};
 use crate::vk::vertex_input::SeamPoint;
 
 /// A patch as one view draws it.
 #[derive(Clone, Copy)]
 pub struct PlacedPatch<'a> {
     pub draw: &'a Draw,
-    /// Of the patch's origin from the eye.
+    /// The patch's origin less the eye, in metres.
     pub offset: Vec3,
+    /// The patch's slot in the geometry cache.
     pub slot: u32,
-    /// These repeat the draw's, so that finding the seams reads little memory.
+    /// The serial, the key and the mesh repeat the draw's, so that finding the seams reads little memory.
     pub serial: u64,
     pub key: TileKey,
     pub mesh: u16,
@@ -32,22 +35,24 @@ pub struct PlacedPatch<'a> {
 pub enum SeamDraw {
     #[default]
     None,
-    Whole {
+    Unculled {
         mesh: PoolMesh,
         triangle_count: u32,
     },
-    /// Among `SeamList::culled_triangles`.
+    /// The triangles are among `SeamList::visible_triangles`.
     Culled {
         first_vertex: u32,
         triangles: Range<u32>,
     },
 }
 
+/// The seams of one dataset in one view.
 #[derive(Default)]
 pub struct SeamList {
-    /// One for each patch.
+    /// There is one for each patch.
     pub draws: Vec<SeamDraw>,
-    pub culled_triangles: Vec<[u32; 3]>,
+    /// What occlusion culling has left of the seams whose triangles were culled.
+    pub visible_triangles: Vec<[u32; 3]>,
 }
 
 /// The borders that one patch owns.
@@ -58,46 +63,33 @@ struct OwnedBorders<'a> {
 }
 
 impl SeamList {
-    /// `stretch` is the exaggeration less one.
+    /// `lift_scale` is the exaggeration less one.
     pub fn new(
         dataset: &Dataset,
         patches: &[PlacedPatch],
         culler: Option<&TriangleCuller>,
-        stretch: f32,
+        lift_scale: f32,
         geometry: &mut GeometryCache,
     ) -> Self {
         // The tiles of a continuous mesh fit together, except where the raster wraps round.
         let inner = !matches!(dataset.tree.method, LodMethod::Continuous { .. });
-        let wanted = BorderKinds { inner, meridian: dataset.placement.wrap.wraps_longitude };
-        let adjacency = Adjacency::new(patches.iter().map(|patch| patch.key), dataset.tree.shape, wanted);
+        let kinds = BorderKinds { inner, meridian: dataset.placement.wrap.wraps_longitude };
+        let adjacency = Adjacency::new(patches.iter().map(|patch| patch.key), dataset.tree.shape, kinds);
 
-        let mut list = Self { draws: vec![SeamDraw::None; patches.len()], culled_triangles: Vec::new() };
+        let mut list = Self { draws: vec![SeamDraw::None; patches.len()], visible_triangles: Vec::new() };
         for borders in adjacency.borders.chunk_by(|a, b| a.owner == b.owner) {
             let owned = OwnedBorders { patches, adjacency: &adjacency, borders };
-            let owner = owned.owner();
-            let culler = culler.filter(|_| owner.draw.underside_hidden);
-            let signature = owned.signature(culler.is_some());
-            let known = geometry.find_seam(owner.slot, signature).cloned();
-            let Some(place) = known.or_else(|| {
-                let (seam, members) = (owned.make_seam(), owned.members());
-                let points: Vec<_> =
-                    seam.vertices.iter().map(|vertex| seam_point(vertex, members[vertex.patch as usize])).collect();
-                geometry.insert_seam(owner.slot, signature, &points, seam, culler.is_some())
-            }) else {
-                continue;
-            };
-            list.draws[borders[0].owner as usize] = match culler.zip(place.topology) {
-                None => SeamDraw::Whole { mesh: place.mesh, triangle_count: place.triangle_count },
-                Some((culler, seam)) => {
-                    let (members, start) = (owned.members(), list.culled_triangles.len() as u32);
-                    let offsets = seam.vertices.iter().map(|vertex| {
-                        let PlacedPatch { draw, offset, .. } = members[vertex.patch as usize];
-                        vertex.interpolate(&draw.patch, draw.morph.as_deref()).eye_relative(*offset, stretch)
-                    });
-                    culler.append_visible(offsets, &seam.triangles, &mut list.culled_triangles);
-                    let triangles = start..list.culled_triangles.len() as u32;
-                    SeamDraw::Culled { first_vertex: place.mesh.first_vertex, triangles }
+            let culler = if owned.owner().draw.underside_hidden { culler } else { None };
+            let topology = if culler.is_some() { SeamTopology::Kept } else { SeamTopology::Dropped };
+            let Some(location) = owned.find_or_insert_seam(topology, geometry) else { continue };
+            list.draws[borders[0].owner as usize] = match (culler, &location.topology) {
+                (Some(culler), Some(seam)) => {
+                    let start = list.visible_triangles.len() as u32;
+                    owned.append_visible(seam, culler, lift_scale, &mut list.visible_triangles);
+                    let triangles = start..list.visible_triangles.len() as u32;
+                    SeamDraw::Culled { first_vertex: location.mesh.first_vertex, triangles }
                 }
+                _ => SeamDraw::Unculled { mesh: location.mesh, triangle_count: location.triangle_count },
             };
         }
         list
@@ -111,18 +103,43 @@ impl<'a> OwnedBorders<'a> {
 
     fn neighbours(&self, border: &Border) -> impl Iterator<Item = &'a PlacedPatch<'a>> + use<'a> {
         let patches = self.patches;
-        self.adjacency.neighbours_of(border).iter().map(move |&number| &patches[number as usize])
+        self.adjacency.neighbours_of(border).iter().map(move |&index| &patches[index as usize])
     }
 
-    /// The owner, and then the neighbours of each side in turn.
+    /// Returns the owner, and then the neighbours of each side in turn.
     fn members(&self) -> Vec<&'a PlacedPatch<'a>> {
-        [self.owner()].into_iter().chain(self.borders.iter().flat_map(|border| self.neighbours(border))).collect()
+        std::iter::once(self.owner()).chain(self.borders.iter().flat_map(|border| self.neighbours(border))).collect()
     }
 
-    /// Names all that the seams depend on.
-    fn signature(&self, keeps_topology: bool) -> u64 {
+    /// Returns the seams' place in the geometry cache, and makes them if they are new. Returns `None` if the pool is full.
+    #[inline]
+    fn find_or_insert_seam(&self, topology: SeamTopology, geometry: &mut GeometryCache) -> Option<SeamLocation> {
+        let owner_slot = self.owner().slot;
+        let signature = self.signature(topology);
+        if let Some(known) = geometry.find_seam(owner_slot, signature) {
+            return Some(known.clone());
+        }
+        let seam = self.make_seam();
+        let members = self.members();
+        let points: Vec<_> =
+            seam.vertices.iter().map(|vertex| seam_point(vertex, members[vertex.patch as usize])).collect();
+        geometry.insert_seam(owner_slot, signature, &points, seam, topology)
+    }
+
+    /// Appends the triangles of the seams that `culler` does not hide.
+    fn append_visible(&self, seam: &Seam, culler: &TriangleCuller, lift_scale: f32, visible: &mut Vec<[u32; 3]>) {
+        let members = self.members();
+        let positions = seam.vertices.iter().map(|vertex| {
+            let PlacedPatch { draw, offset, .. } = members[vertex.patch as usize];
+            vertex.interpolate(&draw.patch, draw.morph.as_deref()).eye_relative(*offset, lift_scale)
+        });
+        culler.append_visible(positions, &seam.triangles, visible);
+    }
+
+    /// Returns a hash of all that the seams depend on.
+    fn signature(&self, topology: SeamTopology) -> u64 {
         let mut state = hasher();
-        (self.owner().mesh, keeps_topology).hash(&mut state);
+        (self.owner().mesh, topology).hash(&mut state);
         for border in self.borders {
             for neighbour in self.neighbours(border) {
                 (neighbour.serial, neighbour.slot, neighbour.mesh, border.side as u16).hash(&mut state);
@@ -138,30 +155,31 @@ impl<'a> OwnedBorders<'a> {
             patch: &draw.patch,
             mesh: draw.mesh,
         };
-        let (mut all, mut neighbours_before) = (Seam::default(), 0);
+        let mut joined = Seam::default();
+        let mut neighbours_before = 0;
         for border in self.borders {
             let neighbours: Vec<SeamMesh> = self.neighbours(border).map(mesh_of).collect();
             let side = Seam::new(mesh_of(self.owner()), border.side, &neighbours);
-            let first = all.vertices.len() as u32;
-            all.triangles.extend(side.triangles.iter().map(|triangle| triangle.map(|vertex| first + vertex)));
-            all.vertices.extend(side.vertices.iter().map(|&vertex| match vertex.patch {
+            let first = joined.vertices.len() as u32;
+            joined.triangles.extend(side.triangles.iter().map(|triangle| triangle.map(|vertex| first + vertex)));
+            joined.vertices.extend(side.vertices.iter().map(|&vertex| match vertex.patch {
                 0 => vertex,
                 neighbour => SeamVertex { patch: neighbours_before + neighbour, ..vertex },
             }));
             neighbours_before += neighbours.len() as u32;
         }
-        all
+        joined
     }
 }
 
-fn seam_point(vertex: &SeamVertex, on: &PlacedPatch) -> SeamPoint {
-    match &on.draw.patch.morph_data {
-        Some(nest) => SeamPoint::packed(
-            vertex.ends.map(|end| nest.vertices[usize::from(end)]),
+fn seam_point(vertex: &SeamVertex, patch: &PlacedPatch) -> SeamPoint {
+    match &patch.draw.patch.morph_data {
+        Some(morph_data) => SeamPoint::packed(
+            vertex.ends.map(|end| morph_data.vertices[usize::from(end)]),
             vertex.fraction,
             vertex.uv,
-            on.slot,
+            patch.slot,
         ),
-        None => SeamPoint::plain(vertex.interpolate(&on.draw.patch, None), vertex.uv, on.slot),
+        None => SeamPoint::plain(vertex.interpolate(&patch.draw.patch, None), vertex.uv, patch.slot),
     }
 }

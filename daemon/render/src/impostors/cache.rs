@@ -9,7 +9,7 @@ use terrain::geo::world::{EARTH_RADIUS_M, World};
 use terrain::impostor::{ImpostorCell, ImpostorCoverage, ImpostorGrid, ImpostorView, MAX_SHELLS, SECTOR_COUNT};
 use terrain::scene_data::SceneData;
 
-use crate::draw_list::DrawLists;
+use crate::draw_list::list_cache::DrawLists;
 use crate::error::Result;
 use crate::impostors::cost_model::CostModel;
 use crate::impostors::impostor::{Impostor, ImpostorContext};

@@ -10,9 +10,9 @@ use terrain::lod::query::Thresholds;
 use terrain::occlusion::HorizonBuffer;
 
 use crate::composite::texture_cache::SurfaceCache;
-use crate::draw_list::DrawLists;
-use crate::draw_list::screen_list::DrawStats;
+use crate::draw_list::list_cache::DrawLists;
 use crate::draw_list::skirts::IMPOSTOR_SKIRT_DEPTH;
+use crate::draw_list::stats::DrawStats;
 use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
 use crate::error::Result;
 use crate::impostors::cost_model::CostModel;

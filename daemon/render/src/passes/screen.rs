@@ -6,7 +6,8 @@ use bytemuck::{Pod, Zeroable};
 use glam::{DVec2, DVec4, UVec2, Vec2, Vec4};
 use terrain::camera::view::View;
 
-use crate::draw_list::screen_list::{DrawStats, ScreenList};
+use crate::draw_list::screen_list::ScreenList;
+use crate::draw_list::stats::DrawStats;
 use crate::error::Result;
 use crate::passes::atmosphere::Atmosphere;
 use crate::passes::overlay_layout::Overlay;

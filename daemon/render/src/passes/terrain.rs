@@ -13,7 +13,8 @@ use vulkano::command_buffer::DrawIndexedIndirectCommand;
 use vulkano::descriptor_set::DescriptorSet;
 
 use crate::composite::texture_cache::SurfaceCache;
-use crate::draw_list::screen_list::{Batch, Geometry, ScreenList};
+use crate::draw_list::batches::{Batch, BatchKind};
+use crate::draw_list::screen_list::ScreenList;
 use crate::draw_list::terrain_plan::{DatasetPlan, TerrainPlan};
 use crate::draw_list::view_list::{DatasetList, DrawItem, ViewList};
 use crate::error::Result;
@@ -84,7 +85,7 @@ impl<'a> TerrainRecorder<'a> {
     ) -> Result<()> {
         let Some(pool) = self.pool.clone().filter(|_| list.stats.triangles > 0) else { return Ok(()) };
         let number = self.upload_view(commands, plan, &list.view_list)?;
-        let culled_indices = commands.arena.push(&list.culled_triangles)?;
+        let culled_indices = commands.arena.push(&list.visible_triangles)?;
         let (params, view, size) = (&*plan.params, &list.view, target.size);
         let push = Atmosphere::new(&plan.scene.data, params).terrain(view, size, params, plan.globe_horizon(view));
         let fill = match params.debug {
@@ -125,9 +126,9 @@ impl<'a> TerrainRecorder<'a> {
     ) -> Result<()> {
         let BatchState { pool, buffers, instances, .. } = *state;
         let of_patch = |is_morphed| if is_morphed { VertexFormat::Packed } else { VertexFormat::Plain };
-        let (vertices, is_strip, culls_back) = match batch.geometry {
-            Geometry::Patches { is_morphed, is_strip, culls_back } => (of_patch(is_morphed), is_strip, culls_back),
-            Geometry::CulledPatches { is_morphed } => (of_patch(is_morphed), false, true),
+        let (vertices, is_strip, culls_back) = match batch.kind {
+            BatchKind::Patches { is_morphed, is_strip, culls_back } => (of_patch(is_morphed), is_strip, culls_back),
+            BatchKind::CulledPatches { is_morphed } => (of_patch(is_morphed), false, true),
             _ if fragment == "wire" => return Ok(()),
             _ if buffers.morphs.is_some() => (VertexFormat::MorphedSeam, false, false),
             _ => (VertexFormat::Seam, false, false),
@@ -140,12 +141,12 @@ impl<'a> TerrainRecorder<'a> {
             state.push,
         )?;
 
-        let (vertex_buffer, index_buffer, index_type) = match batch.geometry {
-            Geometry::Patches { .. } => (pool, pool, IndexType::U16),
-            Geometry::CulledPatches { .. } => (pool, state.culled_indices, IndexType::U16),
-            Geometry::Seams => (pool, pool, IndexType::U32),
-            Geometry::CulledSeams => (pool, &buffers.culled_seam_indices, IndexType::U32),
-            Geometry::Skirts => (&buffers.skirt_points, &buffers.skirt_indices, IndexType::U32),
+        let (vertex_buffer, index_buffer, index_type) = match batch.kind {
+            BatchKind::Patches { .. } => (pool, pool, IndexType::U16),
+            BatchKind::CulledPatches { .. } => (pool, state.culled_indices, IndexType::U16),
+            BatchKind::Seams => (pool, pool, IndexType::U32),
+            BatchKind::CulledSeams => (pool, &buffers.culled_seam_indices, IndexType::U32),
+            BatchKind::Skirts => (&buffers.skirt_points, &buffers.skirt_indices, IndexType::U32),
         };
         commands.bind_vertices(0, vertex_buffer);
         commands.bind_vertices(1, &instances.buffer);
@@ -185,11 +186,11 @@ impl<'a> TerrainRecorder<'a> {
     ) -> Result<DatasetBuffers> {
         let (arena, items) = (&mut commands.arena, &list.items);
         let mut sides = Vec::new();
-        for side in 0..if params.swipe.is_some() { 2 } else { 1 } {
+        for side in params.swipe_sides().iter().copied() {
             let mut arrays = Vec::with_capacity(items.len());
             let buffer = arena.fill(items.len(), |instances| {
                 for (instance, item) in instances.iter_mut().zip(items) {
-                    let place = self.surfaces.layer(own.materials[item.draw as usize].surfaces[side].handle);
+                    let place = self.surfaces.layer(own.materials[item.draw as usize].textures.on_side(side).handle);
                     arrays.push(place.map_or(NO_ARRAY, |place| place.array));
                     *instance =
                         instance_of(item, &own.draws[item.draw as usize], place.unwrap_or_default().layer, params);
@@ -224,7 +225,7 @@ impl<'a> TerrainRecorder<'a> {
             sides,
             morphs,
             origins: self.gpu.create_storage_set(origins)?,
-            culled_seam_indices: arena.push(&list.seams.culled_triangles)?,
+            culled_seam_indices: arena.push(&list.seams.visible_triangles)?,
             skirt_points: arena.push(&list.skirts.points)?,
             skirt_indices: arena.push(&list.skirts.triangles)?,
         })

@@ -12,8 +12,8 @@ use super::Renderer;
 use crate::composite::pass::RecipeInputs;
 use crate::composite::recipe::Recipe;
 use crate::composite::texture_cache::StaleSurface;
-use crate::draw_list::DrawLists;
-use crate::draw_list::screen_list::DrawStats;
+use crate::draw_list::list_cache::DrawLists;
+use crate::draw_list::stats::DrawStats;
 use crate::error::Result;
 use crate::impostors::impostor::Impostor;
 use crate::passes::screen::{ScreenPass, ScreenRecorder};
@@ -120,13 +120,14 @@ impl Renderer {
                     let inputs = RecipeInputs { ids, assets: &self.streamer.index.assets, params: &plan.params };
                     for number in drawn.items.iter().map(|&item| list.items[item as usize].draw as usize) {
                         let material = &own.materials[number];
-                        for (&side, wanted) in plan.params.swipe_sides().iter().zip(material.surfaces) {
+                        for &side in plan.params.swipe_sides() {
+                            let wanted = material.textures.on_side(side);
                             if seen.insert(wanted.handle) && !self.surfaces.is_current(wanted) {
                                 let recipe = Recipe::new(inputs, own.draws[number].surface.key, side);
                                 stale.extend(recipe.map(|recipe| StaleSurface {
                                     request: wanted,
                                     recipe,
-                                    horizon_map: material.horizon,
+                                    horizon_map: material.textures.horizon_map,
                                 }));
                             }
                         }

@@ -7,8 +7,8 @@ use super::Renderer;
 use crate::composite::texture_arrays::SURFACE_BYTES;
 use crate::error::Result;
 use crate::streaming::asset_requests::AssetRequests;
-use crate::streaming::residency::{HandleSet, MemorySize};
-use crate::streaming::streamer::MemoryLimits;
+use crate::streaming::memory_limits::{MemoryLimits, MemorySize};
+use crate::streaming::residency::HandleSet;
 use crate::view_plan::{ViewPlan, WorkingSet};
 use crate::vk::timers::Phase;
 
@@ -39,7 +39,7 @@ impl Renderer {
 
     pub fn usage(&self) -> MemoryUsage {
         let assets = &self.streamer.index.assets;
-        let size = assets.size() + self.streamer.extra_size();
+        let size = self.streamer.size();
         MemoryUsage {
             gpu_bytes: size.gpu + self.surfaces.bytes() + self.impostor_bytes,
             ram_bytes: size.ram,
@@ -57,7 +57,7 @@ impl Renderer {
             for plan in plans {
                 plan.for_each_surface(|handle| surfaces.extend(seen.insert(handle).then_some(handle)));
             }
-            WorkingSet { surfaces, assets: self.streamer.required_size(wants_of(plans).into_iter()) }
+            WorkingSet { surfaces, assets: self.streamer.required_size(&wants_of(plans)) }
         };
         match plans {
             [only] => Cow::Borrowed(only.working_set.get_or_init(count)),

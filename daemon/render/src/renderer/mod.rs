@@ -18,8 +18,8 @@ use crate::impostors::cost_model::CostModel;
 use crate::impostors::impostor::ImpostorContext;
 use crate::passes::screen::OverlayTextures;
 use crate::passes::screen_output::{OutputSettings, ScreenOutput};
-use crate::streaming::residency::MemorySize;
-use crate::streaming::streamer::{MemoryLimits, TileStreamer};
+use crate::streaming::memory_limits::{MemoryLimits, MemorySize};
+use crate::streaming::streamer::TileStreamer;
 use crate::streaming::threads::prefetcher::Prefetcher;
 use crate::view_plan::ViewPlan;
 use crate::vk::device::{Gpu, Quality};
@@ -105,13 +105,13 @@ impl Renderer {
         self.surfaces.begin_step(self.streamer.limits.gpu_bytes / 2);
         let delivery = self.timers.time(Phase::Upload, || self.streamer.receive(&mut self.queue))?;
         self.timers.add(Phase::Load, delivery.busy_time);
-        self.uploaded_bytes = delivery.bytes;
+        self.uploaded_bytes = delivery.upload_bytes;
         Ok(delivery.failures)
     }
 
     /// Uploads what has loaded between two steps, so that the loaders can go on, unless a step must first make room for it.
     pub fn upload_loaded(&mut self) -> Result<Vec<Error>> {
-        if !(self.streamer.index.assets.size() + self.streamer.extra_size()).fits(self.asset_limit) {
+        if !self.streamer.size().fits(self.asset_limit) {
             return Ok(Vec::new());
         }
         let delivery = self.streamer.take_loaded();

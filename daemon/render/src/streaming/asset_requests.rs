@@ -8,12 +8,14 @@ use terrain::select::{Selection, TileRequest, TileResource};
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::{AssetId, Assets};
 use crate::streaming::index::resident_tiles::DatasetTiles;
+use crate::streaming::mesh_request::MeshRequest;
 use crate::streaming::residency::{Handle, HandleSet, Priority};
-use crate::streaming::threads::refine_worker::MeshRequest;
 
+/// An asset to load if it is not resident, and to keep if it is.
 #[derive(Clone, Copy)]
 pub struct AssetRequest {
     pub asset: Handle,
+    /// The index of the dataset in the scene.
     pub dataset: u16,
     pub priority: Priority,
 }
@@ -22,7 +24,7 @@ pub struct AssetRequest {
 #[derive(Clone, Copy)]
 pub struct PredictedRequest {
     id: AssetId,
-    /// In the index that it was selected from.
+    /// The asset's handle in the index that it was selected from.
     handle: Handle,
     dataset: u16,
 }
@@ -32,19 +34,21 @@ pub struct PredictedRequest {
 pub struct HandleMap(Vec<Option<Handle>>);
 
 impl HandleMap {
-    fn translate(&mut self, want: &PredictedRequest, assets: &Assets) -> Handle {
-        let index = want.handle.index();
+    fn translate(&mut self, request: &PredictedRequest, assets: &Assets) -> Handle {
+        let index = request.handle.index();
         if index >= self.0.len() {
             self.0.resize(index + 1, None);
         }
-        *self.0[index].get_or_insert_with(|| assets.handle(want.id))
+        *self.0[index].get_or_insert_with(|| assets.handle(request.id))
     }
 }
 
-/// The assets to have resident, front to back. An asset may be listed more than once.
+/// All that one plan or one prediction asks for.
 pub struct AssetRequests {
     pub scene: Arc<PreparedScene>,
+    /// They run from front to back. An asset may be listed more than once.
     pub assets: Vec<AssetRequest>,
+    /// There is one for each continuous dataset.
     pub meshes: Vec<MeshRequest>,
 }
 
@@ -53,55 +57,62 @@ impl AssetRequests {
         Self { scene: scene.clone(), assets: Vec::new(), meshes: Vec::new() }
     }
 
+    /// Adds what a selection asks for, and the ancestors that it draws while that is missing.
     pub fn add_selection(&mut self, tiles: &DatasetTiles, dataset: usize, selection: &Selection) {
-        self.add_uses(tiles, dataset, &selection.requests);
+        self.add_tiles(tiles, dataset, &selection.requests);
         if !selection.is_complete {
             for draw in &selection.draws {
-                self.add(tiles, dataset, (TileResource::Patch, draw.source), Priority::Fallback);
-                self.add(tiles, dataset, (TileResource::Surface, draw.surface), Priority::Fallback);
+                self.add(tiles, dataset, TileResource::Patch, draw.source, Priority::Fallback);
+                self.add(tiles, dataset, TileResource::Surface, draw.surface, Priority::Fallback);
             }
         }
     }
 
-    pub fn add_uses(&mut self, tiles: &DatasetTiles, dataset: usize, uses: &[TileRequest]) {
-        self.assets.reserve(2 * uses.len());
-        for used in uses {
-            self.add(
-                tiles,
-                dataset,
-                (used.resource, used.tile),
-                if used.is_required { Priority::Required } else { Priority::Standby },
-            );
+    pub fn add_tiles(&mut self, tiles: &DatasetTiles, dataset: usize, requests: &[TileRequest]) {
+        self.assets.reserve(2 * requests.len());
+        for request in requests {
+            let priority = if request.is_required { Priority::Required } else { Priority::Standby };
+            self.add(tiles, dataset, request.resource, request.tile, priority);
         }
     }
 
     #[inline(always)]
-    fn add(&mut self, tiles: &DatasetTiles, dataset: usize, (part, tile): (TileResource, TileHandle), rank: Priority) {
-        tiles.for_each_handle(part, tile, |asset| {
-            self.assets.push(AssetRequest { asset, dataset: dataset as u16, priority: rank })
-        });
+    fn add(
+        &mut self,
+        tiles: &DatasetTiles,
+        dataset: usize,
+        resource: TileResource,
+        tile: TileHandle,
+        priority: Priority,
+    ) {
+        let dataset = dataset as u16;
+        tiles.for_each_handle(resource, tile, |asset| self.assets.push(AssetRequest { asset, dataset, priority }));
     }
 
-    /// `known` must have served only these two indices, and since neither has last invalidated its handles.
-    pub fn add_predicted(&mut self, wants: &[PredictedRequest], assets: &Assets, known: &mut HandleMap) {
-        let resolve = |want: &PredictedRequest| AssetRequest {
-            asset: known.translate(want, assets),
-            dataset: want.dataset,
+    /// Adds requests that were selected from another index.
+    ///
+    /// `handles` must have served only these two indices, and only since either last invalidated its handles.
+    pub fn add_predicted(&mut self, requests: &[PredictedRequest], assets: &Assets, handles: &mut HandleMap) {
+        self.assets.extend(requests.iter().map(|request| AssetRequest {
+            asset: handles.translate(request, assets),
+            dataset: request.dataset,
             priority: Priority::Predicted,
-        };
-        self.assets.extend(wants.iter().map(resolve));
+        }));
     }
 
-    pub fn needed(&self) -> impl Iterator<Item = &AssetRequest> {
-        self.assets.iter().filter(|want| want.priority == Priority::Required)
+    pub fn required(&self) -> impl Iterator<Item = &AssetRequest> {
+        self.assets.iter().filter(|request| request.priority == Priority::Required)
     }
 
-    /// What is needed, once each, as something that can wait.
+    /// Returns the required assets, once each, as requests that can wait.
     pub fn to_predicted(&self, assets: &Assets) -> Vec<PredictedRequest> {
         let mut seen = HandleSet::default();
-        let unique = self.needed().filter(|want| seen.insert(want.asset));
-        unique
-            .map(|want| PredictedRequest { id: assets.key(want.asset), handle: want.asset, dataset: want.dataset })
-            .collect()
+        let mut predicted = Vec::new();
+        for &AssetRequest { asset, dataset, .. } in self.required() {
+            if seen.insert(asset) {
+                predicted.push(PredictedRequest { id: assets.key(asset), handle: asset, dataset });
+            }
+        }
+        predicted
     }
 }

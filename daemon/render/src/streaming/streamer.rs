@@ -1,5 +1,6 @@
-//! Keeps what the plans want on the GPU, within the memory's limits.
+//! Keeps what the plans ask for on the GPU, within the memory limits.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,96 +12,64 @@ use crate::streaming::asset_requests::AssetRequests;
 use crate::streaming::assets::asset::{Asset, AssetId};
 use crate::streaming::assets::staging::{StagedAsset, Upload};
 use crate::streaming::geometry::cache::GeometryCache;
-use crate::streaming::index::resident_tiles::AssetIndex;
-use crate::streaming::residency::{HandleSet, MemorySize, Priority};
-use crate::streaming::threads::loader::{LoadJob, Loader};
-use crate::streaming::threads::prefetcher::Prefetcher;
+use crate::streaming::index::asset_index::AssetIndex;
+use crate::streaming::memory_limits::{MemoryLimits, MemorySize};
+use crate::streaming::residency::{HandleSet, Priority};
+use crate::streaming::threads::loader::{LoadJob, LoadResult, Loader};
+use crate::streaming::threads::prefetcher::{AssetChange, Prefetcher};
 use crate::streaming::threads::refine_worker::RefineWorker;
+use crate::streaming::threads::worker::Wake;
 use crate::vk::device::Gpu;
 use crate::vk::queue::SubmissionQueue;
 use crate::vk::texture_upload::TextureUpload;
 
-/// Of what merely stands by, this much is ordered at a time, so that it takes little from frames that follow quickly.
-const MOST_STANDING_BY: usize = 6;
+/// At most this many standby assets are queued at a time, so that they take little from frames that follow quickly.
+const MAX_STANDBY_LOADS: usize = 6;
 
-/// In bytes.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct MemoryLimits {
-    /// For tiles, surface textures and impostors.
-    pub gpu_bytes: u64,
-    pub ram_bytes: u64,
-    /// For one frame.
-    pub upload_bytes: u64,
-}
-
-impl MemoryLimits {
-    /// What may wait in staging buffers, with its place on the GPU already taken.
-    fn waiting(self) -> u64 {
-        self.upload_bytes.saturating_mul(2).min(self.gpu_bytes.min(self.ram_bytes) / 8)
-    }
-
-    fn grids(self) -> u64 {
-        (self.ram_bytes / 8).min(128 << 20)
-    }
-
-    /// For one continuous mesh. There are two of it while the next is refined, and perhaps its queues.
-    fn triangles(self) -> usize {
-        const BYTES_EACH: MemorySize = MemorySize { gpu: 2 * 24, ram: 2 * 60 + 170 };
-        (self.gpu_bytes / 4 / BYTES_EACH.gpu).min(self.ram_bytes / 2 / BYTES_EACH.ram) as usize
-    }
-
-    /// What is left for all that is resident.
-    pub(crate) fn resident(self) -> MemorySize {
-        MemorySize { gpu: self.gpu_bytes - self.waiting(), ram: self.ram_bytes - self.waiting() - self.grids() }
-    }
-}
-
-pub(crate) struct TileStreamer {
+/// The resident assets and geometry of one GPU, with the threads that supply them.
+pub struct TileStreamer {
     pub index: AssetIndex,
     pub geometry: GeometryCache,
     pub refine_worker: RefineWorker,
     pub prefetcher: Prefetcher,
     pub limits: MemoryLimits,
+    /// How many assets have been loaded so far.
     pub loaded: u64,
-    /// The last request ordered something.
-    has_orders: bool,
-    /// Of textures that count as resident already.
+    /// The last request left work for the loader or the refine worker.
+    has_jobs: bool,
+    /// The copies that are yet to be recorded. Their textures count as resident already.
     texture_uploads: Vec<TextureUpload>,
-    grids: Arc<TileCache>,
+    tile_cache: Arc<TileCache>,
     loader: Loader,
-    /// What could not be loaded, and is not asked for again until `retry`.
+    /// These could not be loaded, and are not asked for again until `retry`.
     failed: HashSet<AssetId>,
-    /// What an asset that is yet to come is taken to need.
-    largest: MemorySize,
+    /// An asset that is yet to come is taken to need this much.
+    largest_asset: MemorySize,
 }
 
-/// What came with one call of `receive`.
-pub(crate) struct LoadReport {
+/// What the background threads have delivered since the last report.
+pub struct LoadReport {
     pub failures: Vec<Error>,
-    pub bytes: u64,
-    /// Of the loader threads and the refine worker.
+    pub upload_bytes: u64,
+    /// The time that the loader threads and the refine worker have spent.
     pub busy_time: Duration,
 }
 
 impl TileStreamer {
-    pub fn new(gpu: Arc<Gpu>, grids: Arc<TileCache>, limits: MemoryLimits, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
-        let (loader_gpu, loader_grids) = (gpu.clone(), grids.clone());
-        let load = move |LoadJob { id, scene, dataset, .. }: &LoadJob| {
-            StagedAsset::load(&loader_gpu, &loader_grids, scene, *dataset, *id)
-        };
+    pub fn new(gpu: Arc<Gpu>, tile_cache: Arc<TileCache>, limits: MemoryLimits, wake: Wake) -> Self {
         Self {
             index: AssetIndex::default(),
-            geometry: GeometryCache::new(gpu),
-            refine_worker: RefineWorker::new(grids.clone(), wake.clone()),
+            geometry: GeometryCache::new(gpu.clone()),
+            refine_worker: RefineWorker::new(tile_cache.clone(), wake.clone()),
             prefetcher: Prefetcher::new(wake.clone()),
             limits,
             loaded: 0,
-            has_orders: false,
+            has_jobs: false,
             texture_uploads: Vec::new(),
-            grids,
-            loader: Loader::new(load, wake),
+            loader: Loader::new(&gpu, &tile_cache, wake),
+            tile_cache,
             failed: HashSet::default(),
-            largest: MemorySize::default(),
+            largest_asset: MemorySize::default(),
         }
     }
 
@@ -112,44 +81,45 @@ impl TileStreamer {
         }
         self.flush_uploads(queue)?;
         self.geometry.begin_step();
-        if self.index.collect_garbage() {
+        let are_handles_invalid = self.index.collect_garbage();
+        if are_handles_invalid {
             self.prefetcher.forget_handles();
         }
         self.prefetcher.receive(&self.index.assets);
-        self.refine_worker.max_triangles = self.limits.triangles();
+        self.refine_worker.max_triangles = self.limits.continuous_mesh_triangles();
 
-        let (failures, refining) = self.refine_worker.receive();
-        let mut delivery = self.take_loaded();
-        delivery.failures.extend(failures);
-        delivery.busy_time += refining;
-        Ok(delivery)
+        let refined = self.refine_worker.receive();
+        let mut report = self.take_loaded();
+        report.failures.extend(refined.failures);
+        report.busy_time += refined.busy_time;
+        Ok(report)
     }
 
-    /// Makes resident what the loaders have done, as far as one frame may upload it.
+    /// Makes resident what the loader threads have finished, as far as one frame may upload it.
     pub fn take_loaded(&mut self) -> LoadReport {
-        let (taken, busy) = self.loader.take(self.limits.upload_bytes);
-        let mut delivery = LoadReport { failures: Vec::new(), bytes: 0, busy_time: busy };
+        let batch = self.loader.take_results(self.limits.upload_bytes);
+        let mut report = LoadReport { failures: Vec::new(), upload_bytes: 0, busy_time: batch.busy_time };
         let mut changes = Vec::new();
-        for (id, staged) in taken {
+        for LoadResult { id, staged } in batch.results {
             match staged {
                 Ok(staged) => {
-                    delivery.bytes += staged.upload_bytes();
-                    changes.push((id, Some(staged.asset.clone())));
+                    report.upload_bytes += staged.upload_bytes();
+                    changes.push(AssetChange::Loaded(id, staged.asset.clone()));
                     self.make_resident(id, staged);
                 }
                 Err(error) => {
                     self.failed.insert(id);
-                    delivery.failures.push(error);
+                    report.failures.push(error);
                 }
             }
         }
         self.prefetcher.note_changes(changes);
-        delivery
+        report
     }
 
     fn make_resident(&mut self, id: AssetId, staged: StagedAsset) {
         let size = staged.size();
-        self.largest = self.largest.max(size);
+        self.largest_asset = self.largest_asset.max(size);
         self.loaded += 1;
         match (&staged.asset, staged.upload) {
             (Asset::Patch(patch), Upload::Geometry(staging)) => self.geometry.pin(patch, Some(staging)),
@@ -167,77 +137,115 @@ impl TileStreamer {
             TextureUpload::record_all(queue.commands()?, &self.texture_uploads);
             self.texture_uploads.clear();
         }
-        if self.geometry.pool.needs_flush() { self.geometry.pool.flush(queue.commands()?) } else { Ok(()) }
+        if self.geometry.pool.needs_flush() {
+            self.geometry.pool.flush(queue.commands()?)?;
+        }
+        Ok(())
     }
 
+    /// Lets assets and meshes that failed to load be asked for again.
     pub fn retry(&mut self) {
         self.failed.clear();
         self.refine_worker.retry();
     }
 
-    /// Of continuous meshes, seams and fallback parts, which are no assets.
-    pub fn extra_size(&self) -> MemorySize {
-        let [gpu, ram] = self.geometry.extra_bytes();
-        self.refine_worker.size() + MemorySize { gpu, ram }
+    /// Returns the size of all that is resident.
+    pub fn size(&self) -> MemorySize {
+        self.index.assets.size() + self.non_asset_size()
     }
 
-    /// Whether anything at all is on its way, needed or not.
+    /// Returns the size of the continuous meshes, the seams and the fallback patches, which are not assets.
+    fn non_asset_size(&self) -> MemorySize {
+        self.refine_worker.size() + self.geometry.non_asset_size()
+    }
+
+    /// Whether anything at all is on its way, required or not.
     pub fn is_busy(&self) -> bool {
-        self.has_orders || self.prefetcher.is_pending()
+        self.has_jobs || self.prefetcher.is_pending()
     }
 
-    pub fn is_loading(&self, wants: &AssetRequests) -> bool {
+    /// Whether a required asset or a mesh is yet to come. One that has failed is not waited for.
+    pub fn is_loading(&self, requests: &AssetRequests) -> bool {
         let assets = &self.index.assets;
-        wants.needed().any(|want| !assets.contains(want.asset) && !self.failed.contains(&assets.key(want.asset)))
-            || wants.meshes.iter().any(|request| self.refine_worker.is_due(request))
+        let is_awaited = |asset| !assets.contains(asset) && !self.failed.contains(&assets.key(asset));
+        requests.required().any(|request| is_awaited(request.asset))
+            || requests.meshes.iter().any(|request| self.refine_worker.is_due(request))
     }
 
-    /// Of what is needed and resident.
-    pub fn required_size<'a>(&self, all: impl Iterator<Item = &'a AssetRequests>) -> MemorySize {
+    /// Returns the size of the required assets that are resident, and of all that is not an asset.
+    pub fn required_size(&self, of_plans: &[&AssetRequests]) -> MemorySize {
         let mut seen = HandleSet::default();
-        let unique = all.flat_map(AssetRequests::needed).filter(|want| seen.insert(want.asset));
-        unique.filter_map(|want| self.index.assets.size_of(want.asset)).fold(self.extra_size(), |sum, size| sum + size)
-    }
-
-    /// Orders what is missing, by rank and then in the order given, with the prefetcher's wants last. What is not needed
-    /// is ordered only into room under `limit` that nothing wanted has, so it never pushes out what would be ordered again.
-    pub fn request(&mut self, of_plans: &[&AssetRequests], limit: MemorySize) {
-        let is_refining =
-            self.refine_worker.order(&of_plans.iter().flat_map(|wants| &wants.meshes).collect::<Vec<_>>());
-        let (mut room, mut missing) = (limit - self.extra_size(), Vec::new());
-        let assets = &mut self.index.assets;
-        assets.begin_epoch();
-        for wants in of_plans.iter().copied().chain(self.prefetcher.wants()) {
-            for want in &wants.assets {
-                match assets.mark_used(want.asset, want.priority) {
-                    Some(size) => room = room - size,
-                    None => missing.push((want, &wants.scene)),
+        let mut total = self.non_asset_size();
+        for requests in of_plans {
+            for request in requests.required() {
+                if seen.insert(request.asset)
+                    && let Some(size) = self.index.assets.size_of(request.asset)
+                {
+                    total = total + size;
                 }
             }
         }
+        total
+    }
 
-        missing.sort_by_key(|(want, _)| std::cmp::Reverse(want.priority));
-        let (mut orders, mut seen, mut standing_by) = (Vec::new(), HandleSet::default(), 0);
-        for (want, scene) in missing.into_iter().filter(|(want, _)| seen.insert(want.asset)) {
-            let (id, needed) = (assets.key(want.asset), want.priority == Priority::Required);
+    /// Marks what the plans and the prefetcher ask for as used, and has the threads load what is missing.
+    pub fn request(&mut self, of_plans: &[&AssetRequests], limit: MemorySize) {
+        let meshes: Vec<_> = of_plans.iter().flat_map(|requests| &requests.meshes).collect();
+        self.refine_worker.set_jobs(&meshes);
+        let is_refining = meshes.iter().any(|request| self.refine_worker.is_due(request));
+
+        let jobs = self.mark_used_and_list_jobs(of_plans, limit);
+        self.has_jobs = is_refining || !jobs.is_empty();
+        self.loader.set_jobs(jobs, self.limits.staging_bytes());
+        self.tile_cache.set_max_bytes(self.limits.tile_cache_bytes());
+    }
+
+    /// Lists the missing assets by priority, and then in the order given, with the prefetcher's last.
+    ///
+    /// An asset that is not required gets a job only if there is room for it under `limit` beside all that is asked
+    /// for. It therefore never pushes out something that would be loaded again.
+    fn mark_used_and_list_jobs(&mut self, of_plans: &[&AssetRequests], limit: MemorySize) -> Vec<LoadJob> {
+        let mut room = limit - self.non_asset_size();
+        let mut missing = Vec::new();
+        let assets = &mut self.index.assets;
+        assets.begin_epoch();
+        for requests in of_plans.iter().copied().chain(self.prefetcher.requests()) {
+            for request in &requests.assets {
+                match assets.mark_used(request.asset, request.priority) {
+                    Some(size) => room = room - size,
+                    None => missing.push((request, &requests.scene)),
+                }
+            }
+        }
+        missing.sort_by_key(|(request, _)| Reverse(request.priority));
+
+        let mut jobs = Vec::new();
+        let mut seen = HandleSet::default();
+        let mut standby_count = 0;
+        for (request, scene) in missing {
+            if !seen.insert(request.asset) {
+                continue;
+            }
+            let id = assets.key(request.asset);
             if self.failed.contains(&id) {
                 continue;
             }
-            standing_by += usize::from(want.priority == Priority::Standby);
-            if !needed && (!self.largest.fits(room) || standing_by > MOST_STANDING_BY) {
+            if request.priority == Priority::Standby {
+                standby_count += 1;
+            }
+            let is_required = request.priority == Priority::Required;
+            if !is_required && (!self.largest_asset.fits(room) || standby_count > MAX_STANDBY_LOADS) {
                 break;
             }
-            orders.push(LoadJob { id, scene: scene.clone(), dataset: want.dataset.into(), needed });
-            room = room - self.largest;
+            jobs.push(LoadJob { id, scene: scene.clone(), dataset: request.dataset.into(), is_required });
+            room = room - self.largest_asset;
         }
-        self.has_orders = is_refining || !orders.is_empty();
-        self.loader.order(orders, self.limits.waiting());
-        self.grids.set_max_bytes(self.limits.grids());
+        jobs
     }
 
-    /// Evicts what the last request did not need, until the rest fits.
+    /// Evicts what the last request did not require, until the rest fits.
     pub fn evict_to(&mut self, limit: MemorySize) {
-        let limit = limit - self.extra_size();
+        let limit = limit - self.non_asset_size();
         let evicted = self.index.assets.make_room(limit);
         self.release(evicted);
     }
@@ -255,7 +263,7 @@ impl TileStreamer {
             }
         }
         // The prefetcher's thread holds the last references, so the frame thread does not pay for freeing them.
-        let changes = evicted.into_iter().map(|(id, _)| (id, None)).collect();
+        let changes = evicted.into_iter().map(|(id, _)| AssetChange::Evicted(id)).collect();
         self.prefetcher.note_changes(changes);
     }
 }

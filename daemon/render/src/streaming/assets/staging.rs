@@ -14,7 +14,7 @@ use crate::layers::dispatch;
 use crate::layers::tile::{LayerTexture, TEXTURE_SIZE};
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::{Asset, AssetId, TileTexture};
-use crate::streaming::residency::MemorySize;
+use crate::streaming::memory_limits::MemorySize;
 use crate::vk::device::Gpu;
 use crate::vk::texture_upload::TextureUpload;
 

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 use terrain::cache_hint::prefetch;
 use terrain::lod::draw::Draw;
@@ -15,6 +15,7 @@ use terrain::seams::Seam;
 use vulkano::buffer::Subbuffer;
 
 use crate::streaming::geometry::pool::{GeometryPool, PoolRange};
+use crate::streaming::memory_limits::MemorySize;
 use crate::vk::device::Gpu;
 use crate::vk::vertex_input::{EYE_SLOT, SeamPoint};
 
@@ -31,7 +32,7 @@ pub struct PoolMesh {
 /// A patch in the pool.
 #[derive(Clone, Copy)]
 pub struct PatchLocation {
-    /// Its entry in a view's table of origins.
+    /// The patch's entry in a view's table of origins.
     pub slot: u32,
     pub mesh: PoolMesh,
 }
@@ -41,44 +42,61 @@ pub struct PatchLocation {
 pub struct SeamLocation {
     pub mesh: PoolMesh,
     pub triangle_count: u32,
-    /// Only if it was asked for. Its vertices number the owner 0, and then the neighbours of all sides in turn.
+    /// It is set only with `SeamTopology::Kept`. Its vertices number the owner 0, and then the neighbours of all sides.
     pub topology: Option<Arc<Seam>>,
+}
+
+/// Whether the host keeps a seam's vertices and triangles, which it needs to cull them.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum SeamTopology {
+    Kept,
+    Dropped,
 }
 
 struct SeamEntry {
     signature: u64,
     last_used: u64,
     range: PoolRange,
-    place: SeamLocation,
+    location: SeamLocation,
 }
 
 struct PatchEntry {
     serial: u64,
     range: PoolRange,
     mesh: PoolMesh,
-    /// Of a nested patch, whose levels are sent when they are first drawn. To wait would make the surface pop.
-    sent: UploadedLevels,
+    /// The levels of a nested patch are uploaded when they are first drawn, since to wait would make the surface pop.
+    uploaded_levels: UploadedLevels,
     last_used: u64,
-    /// More than one only while several plans draw the patch with different neighbours.
+    /// There is more than one only while several plans draw the patch with different neighbours.
     seams: SmallVec<[SeamEntry; 1]>,
 }
 
+/// Where a patch that has just been inserted is to be written.
+struct NewPatch {
+    slot: u32,
+    /// The offset of its range in the pool, in bytes.
+    start: u64,
+}
+
+/// The patches and seams in the geometry pool. Each patch has a *slot*, a small number that shaders know it by.
 pub struct GeometryCache {
     pub pool: GeometryPool,
     gpu: Arc<Gpu>,
-    /// By slot.
+    /// They are indexed by slot.
     entries: Vec<Option<PatchEntry>>,
     free_slots: Vec<u32>,
-    /// By `Patch::serial`.
+    /// The slot of each `Patch::serial`.
     slots: HashMap<u64, u32>,
-    pinned: foldhash::HashSet<u64>,
+    /// The serials of the patches that are resident assets.
+    pinned: HashSet<u64>,
     unpinned_slots: Vec<u32>,
-    /// They are freed at the next step, since a write to them may be waiting.
+    /// These ranges are freed at the next step, since a write to them may be waiting.
     retired: Vec<PoolRange>,
     step: u64,
-    seam_bytes: u64,
+    seam_gpu_bytes: u64,
     seam_host_bytes: u64,
-    /// Of nested levels and continuous meshes, since this was last taken. What is made from resident tiles does not count.
+    /// The bytes of nested levels and continuous meshes that were uploaded since this was last reset. What is made from
+    /// resident tiles does not count.
     pub uploaded_bytes: u64,
 }
 
@@ -87,14 +105,15 @@ impl GeometryCache {
         Self {
             pool: GeometryPool::new(gpu.clone()),
             gpu,
+            // The first slot stands for the eye, and never holds a patch.
             entries: (0..=EYE_SLOT).map(|_| None).collect(),
             free_slots: Vec::new(),
             slots: HashMap::default(),
-            pinned: Default::default(),
+            pinned: HashSet::default(),
             unpinned_slots: Vec::new(),
             retired: Vec::new(),
             step: 0,
-            seam_bytes: 0,
+            seam_gpu_bytes: 0,
             seam_host_bytes: 0,
             uploaded_bytes: 0,
         }
@@ -105,15 +124,16 @@ impl GeometryCache {
         *self = Self { pinned: std::mem::take(&mut self.pinned), ..Self::new(self.gpu.clone()) };
     }
 
-    /// The length of a table of origins.
+    /// Returns the length of a table of origins.
     pub fn slot_count(&self) -> usize {
         self.entries.len()
     }
 
-    /// The bytes on the GPU and on the host that no resident asset accounts for.
-    pub fn extra_bytes(&self) -> [u64; 2] {
+    /// Returns the memory that no resident asset accounts for.
+    pub fn non_asset_size(&self) -> MemorySize {
         let unpinned = self.unpinned_slots.iter().filter_map(|&slot| self.entries[slot as usize].as_ref());
-        [self.seam_bytes + unpinned.map(|entry| entry.range.bytes).sum::<u64>(), self.seam_host_bytes]
+        let unpinned_bytes: u64 = unpinned.map(|entry| entry.range.bytes).sum();
+        MemorySize { gpu: self.seam_gpu_bytes + unpinned_bytes, ram: self.seam_host_bytes }
     }
 
     /// Frees what has gone out of use. The pool must have been flushed.
@@ -130,17 +150,17 @@ impl GeometryCache {
         }
     }
 
-    /// `staging` has its vertices and indices, unless it is nested.
+    /// Keeps a patch in the pool until it is evicted. `staging` has its vertices and indices, unless it is nested.
     pub fn pin(&mut self, patch: &Patch, staging: Option<Subbuffer<[u8]>>) {
         self.pinned.insert(patch.serial);
         if let Some(staging) = staging
-            && let Some((_, start)) = self.insert(patch)
+            && let Some(NewPatch { start, .. }) = self.insert(patch)
         {
             self.pool.write_staged(start, staging);
         }
     }
 
-    /// A plan that was made before may still draw it. It is then uploaded again.
+    /// Unpins and removes a patch. If an earlier plan still draws it, it is uploaded again.
     pub fn evict(&mut self, patch: &Patch) {
         self.pinned.remove(&patch.serial);
         if let Some(&slot) = self.slots.get(&patch.serial) {
@@ -148,14 +168,16 @@ impl GeometryCache {
         }
     }
 
-    /// Returns its slot, and where its range starts.
-    fn insert(&mut self, patch: &Patch) -> Option<(u32, u64)> {
+    /// Allocates a slot and a range for a patch. Returns `None` if the pool is full.
+    fn insert(&mut self, patch: &Patch) -> Option<NewPatch> {
         let vertex_bytes = patch.vertex_bytes().len() as u64;
         let range = self.pool.allocate(vertex_bytes + patch.index_bytes().len() as u64)?;
         let start = range.start();
         let stride = if patch.morph_data.is_some() { size_of::<PackedVertex>() } else { size_of::<Vertex>() };
-        let mesh =
-            PoolMesh { first_vertex: (start / stride as u64) as u32, first_index: ((start + vertex_bytes) / 2) as u32 };
+        let mesh = PoolMesh {
+            first_vertex: (start / stride as u64) as u32,
+            first_index: ((start + vertex_bytes) / size_of::<u16>() as u64) as u32,
+        };
         let slot = self.free_slots.pop().unwrap_or_else(|| {
             self.entries.push(None);
             self.entries.len() as u32 - 1
@@ -164,7 +186,7 @@ impl GeometryCache {
             serial: patch.serial,
             range,
             mesh,
-            sent: UploadedLevels::default(),
+            uploaded_levels: UploadedLevels::default(),
             last_used: self.step,
             seams: SmallVec::new(),
         });
@@ -172,7 +194,7 @@ impl GeometryCache {
         if !self.pinned.contains(&patch.serial) {
             self.unpinned_slots.push(slot);
         }
-        Some((slot, start))
+        Some(NewPatch { slot, start })
     }
 
     fn remove(&mut self, slot: u32) {
@@ -186,12 +208,12 @@ impl GeometryCache {
     }
 
     fn retire_seam(&mut self, seam: SeamEntry) {
-        self.seam_bytes -= seam.range.bytes;
-        self.seam_host_bytes -= seam.place.host_bytes();
+        self.seam_gpu_bytes -= seam.range.bytes;
+        self.seam_host_bytes -= seam.location.host_bytes();
         self.retired.push(seam.range);
     }
 
-    /// Asks the CPU for what `place` will read.
+    /// Asks the CPU to fetch what `locate_or_upload` will read.
     #[inline]
     pub fn prefetch(&self, draw: &Draw) {
         if let Some(&slot) = self.slots.get(&draw.serial) {
@@ -199,26 +221,17 @@ impl GeometryCache {
         }
     }
 
-    /// Uploads what a draw's mesh lacks. Returns `None` if the pool is full.
+    /// Returns where a draw's patch is, and uploads what its mesh lacks. Returns `None` if the pool is full.
     pub fn locate_or_upload(&mut self, draw: &Draw) -> Option<PatchLocation> {
         let patch = &draw.patch;
         let slot = match self.slots.get(&draw.serial) {
             Some(&slot) => slot,
-            None => {
-                let (slot, start) = self.insert(patch)?;
-                if patch.morph_data.is_none() {
-                    let [vertices, indices] = [patch.vertex_bytes(), patch.index_bytes()];
-                    self.pool.fill(start, vertices, indices);
-                    let is_continuous = draw.bound_px.is_some() && draw.source == draw.tile;
-                    self.uploaded_bytes += if is_continuous { (vertices.len() + indices.len()) as u64 } else { 0 };
-                }
-                slot
-            }
+            None => self.insert_on_demand(draw)?,
         };
         let entry = self.entries[slot as usize].as_mut()?;
         entry.last_used = self.step;
-        if draw.morph.is_some() && !entry.sent.has_mesh(draw.mesh) {
-            for (offset, bytes) in entry.sent.take_missing(patch, draw.mesh, true) {
+        if draw.morph.is_some() && !entry.uploaded_levels.has_mesh(draw.mesh) {
+            for (offset, bytes) in entry.uploaded_levels.take_missing(patch, draw.mesh, true) {
                 self.pool.write(entry.range.start() + offset as u64, bytes);
                 self.uploaded_bytes += bytes.len() as u64;
             }
@@ -226,12 +239,28 @@ impl GeometryCache {
         Some(PatchLocation { slot, mesh: entry.mesh })
     }
 
-    /// `signature` names the owner's mesh, and its neighbours' meshes and slots.
+    /// Inserts a patch that is not in the pool when it is drawn, and returns its slot.
+    fn insert_on_demand(&mut self, draw: &Draw) -> Option<u32> {
+        let patch = &draw.patch;
+        let NewPatch { slot, start } = self.insert(patch)?;
+        if patch.morph_data.is_none() {
+            let vertices = patch.vertex_bytes();
+            let indices = patch.index_bytes();
+            self.pool.write_mesh(start, vertices, indices);
+            let is_continuous = draw.bound_px.is_some() && draw.source == draw.tile;
+            if is_continuous {
+                self.uploaded_bytes += (vertices.len() + indices.len()) as u64;
+            }
+        }
+        Some(slot)
+    }
+
+    /// Returns a cached seam. `signature` is a hash of the owner's mesh, and of its neighbours' meshes and slots.
     pub fn find_seam(&mut self, owner_slot: u32, signature: u64) -> Option<&SeamLocation> {
         let seams = &mut self.entries[owner_slot as usize].as_mut()?.seams;
         let seam = seams.iter_mut().find(|seam| seam.signature == signature)?;
         seam.last_used = self.step;
-        Some(&seam.place)
+        Some(&seam.location)
     }
 
     /// Uploads a seam in place of those that its owner has not used in this step. Returns `None` if the pool is full.
@@ -241,31 +270,32 @@ impl GeometryCache {
         signature: u64,
         points: &[SeamPoint],
         seam: Seam,
-        keeps_topology: bool,
+        topology: SeamTopology,
     ) -> Option<SeamLocation> {
-        let [vertices, indices]: [&[u8]; 2] = [bytemuck::cast_slice(points), bytemuck::cast_slice(&seam.triangles)];
+        let vertices: &[u8] = bytemuck::cast_slice(points);
+        let indices: &[u8] = bytemuck::cast_slice(&seam.triangles);
         let range = self.pool.allocate((vertices.len() + indices.len()) as u64)?;
         let index_start = range.start() + vertices.len() as u64;
-        self.pool.fill(range.start(), vertices, indices);
+        self.pool.write_mesh(range.start(), vertices, indices);
         let first_vertex = (range.start() / size_of::<SeamPoint>() as u64) as u32;
-        let place = SeamLocation {
-            mesh: PoolMesh { first_vertex, first_index: (index_start / 4) as u32 },
+        let location = SeamLocation {
+            mesh: PoolMesh { first_vertex, first_index: (index_start / size_of::<u32>() as u64) as u32 },
             triangle_count: seam.triangles.len() as u32,
-            topology: keeps_topology.then(|| seam.into()),
+            topology: (topology == SeamTopology::Kept).then(|| seam.into()),
         };
-        self.seam_bytes += range.bytes;
-        self.seam_host_bytes += place.host_bytes();
+        self.seam_gpu_bytes += range.bytes;
+        self.seam_host_bytes += location.host_bytes();
 
         let step = self.step;
         let seams = &mut self.entries[owner_slot as usize].as_mut()?.seams;
         let (kept, unused): (_, SmallVec<_>) =
             std::mem::take(seams).into_iter().partition(|seam| seam.last_used == step);
         *seams = kept;
-        seams.push(SeamEntry { signature, last_used: step, range, place: place.clone() });
+        seams.push(SeamEntry { signature, last_used: step, range, location: location.clone() });
         for seam in unused {
             self.retire_seam(seam);
         }
-        Some(place)
+        Some(location)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Threads that turn payloads into staged assets, the most urgent first.
+//! The threads that turn payloads into staged assets, the most urgent first.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -6,134 +6,184 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
-use parking_lot::{Condvar, Mutex};
+use terrain::tile_cache::TileCache;
 
 use crate::error::Result;
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::AssetId;
 use crate::streaming::assets::staging::StagedAsset;
+use crate::streaming::threads::worker::{self, SharedQueue, Wake};
+use crate::vk::device::Gpu;
 
-/// While there is more of the same urgency to load, results are announced this often, since each costs a selection.
-const BATCH: Duration = Duration::from_millis(12);
+/// While there is more of the same urgency to load, the frame thread is woken this often, since each time costs a
+/// selection.
+const WAKE_INTERVAL: Duration = Duration::from_millis(12);
+const MIN_THREADS: usize = 2;
+const MAX_THREADS: usize = 8;
 
-/// Behind the frames, and ahead of the bakes.
-pub const NICENESS: i32 = 7;
-
+/// One asset to load.
 pub struct LoadJob {
     pub id: AssetId,
     pub scene: Arc<PreparedScene>,
+    /// The index of the dataset in the scene.
     pub dataset: usize,
-    pub needed: bool,
+    pub is_required: bool,
+}
+
+/// The outcome of one job.
+pub struct LoadResult {
+    pub id: AssetId,
+    pub staged: Result<StagedAsset>,
+}
+
+impl LoadResult {
+    fn gpu_bytes(&self) -> u64 {
+        self.staged.as_ref().map_or(0, |staged| staged.size().gpu)
+    }
+}
+
+/// The results that the frame thread takes at one time.
+pub struct LoadBatch {
+    pub results: Vec<LoadResult>,
+    /// The time that the threads have spent since the last batch.
+    pub busy_time: Duration,
 }
 
 #[derive(Default)]
-struct Queue {
-    orders: VecDeque<LoadJob>,
-    /// Being loaded, or loaded and not yet taken.
-    begun: HashSet<AssetId>,
-    done: VecDeque<(AssetId, Result<StagedAsset>)>,
-    /// Of what is done. Loading pauses from `most_bytes` on.
-    bytes: u64,
-    most_bytes: u64,
-    taken_at: Option<Instant>,
-    busy: Duration,
-    closed: bool,
+struct LoadQueue {
+    jobs: VecDeque<LoadJob>,
+    /// These are being loaded, or are loaded and not yet taken.
+    started: HashSet<AssetId>,
+    results: VecDeque<LoadResult>,
+    /// The size of the results. Loading pauses from `max_result_bytes` on.
+    result_bytes: u64,
+    max_result_bytes: u64,
+    last_taken: Option<Instant>,
+    busy_time: Duration,
+    is_closed: bool,
 }
 
+impl LoadQueue {
+    fn can_start_job(&self) -> bool {
+        !self.jobs.is_empty() && self.result_bytes < self.max_result_bytes
+    }
+
+    fn add_result(&mut self, result: LoadResult, elapsed: Duration) {
+        self.result_bytes += result.gpu_bytes();
+        self.busy_time += elapsed;
+        self.results.push_back(result);
+    }
+
+    /// Whether the frame thread is to be woken now that a job has finished.
+    fn should_wake_after(&self, finished: &LoadJob) -> bool {
+        let has_more_like_it = self.can_start_job() && self.jobs[0].is_required == finished.is_required;
+        !has_more_like_it || self.last_taken.is_none_or(|then| then.elapsed() > WAKE_INTERVAL)
+    }
+}
+
+/// The frame thread's handle of the loader threads. Dropping it ends them.
 pub struct Loader {
-    queue: Arc<(Mutex<Queue>, Condvar)>,
+    shared: Arc<SharedQueue<LoadQueue>>,
     threads: Vec<JoinHandle<()>>,
-    wake: Arc<dyn Fn() + Send + Sync>,
-}
-
-fn bytes_of(staged: &Result<StagedAsset>) -> u64 {
-    staged.as_ref().map_or(0, |staged| staged.size().gpu)
+    wake: Wake,
 }
 
 impl Loader {
-    /// `wake` is called when there is something to take.
-    pub fn new(
-        load: impl Fn(&LoadJob) -> Result<StagedAsset> + Clone + Send + 'static,
-        wake: Arc<dyn Fn() + Send + Sync>,
-    ) -> Self {
-        let queue = Arc::new((Mutex::<Queue>::default(), Condvar::new()));
-        let spawn = |_| {
-            let (shared, wake, load) = (queue.clone(), wake.clone(), load.clone());
-            let work = move || {
-                // On Linux this is of the one thread. If it is refused, loading merely competes with the frames.
-                let _ = rustix::process::nice(NICENESS);
-                while let Some(order) = next(&shared) {
-                    let (started, staged) = (Instant::now(), load(&order));
-                    if shared.0.lock().finish(&order, staged, started.elapsed()) {
-                        wake();
-                    }
-                }
+    pub fn new(gpu: &Arc<Gpu>, tile_cache: &Arc<TileCache>, wake: Wake) -> Self {
+        let shared = Arc::<SharedQueue<LoadQueue>>::default();
+        let cores = thread::available_parallelism().map_or(MIN_THREADS, |cores| cores.get());
+        let mut threads = Vec::new();
+        for _ in 0..cores.clamp(MIN_THREADS, MAX_THREADS) {
+            let thread = LoaderThread {
+                gpu: gpu.clone(),
+                tile_cache: tile_cache.clone(),
+                shared: shared.clone(),
+                wake: wake.clone(),
             };
-            thread::Builder::new().name("loader".into()).spawn(work).expect("the system has threads to spare")
-        };
-        let threads =
-            (0..thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, 8))).map(spawn).collect();
-        Self { queue, threads, wake }
+            threads.push(worker::spawn("loader", move || thread.run()));
+        }
+        Self { shared, threads, wake }
     }
 
-    /// Replaces the orders that are not begun. The most urgent comes first.
-    pub fn order(&self, orders: Vec<LoadJob>, most_waiting_bytes: u64) {
-        let mut queue = self.queue.0.lock();
-        queue.orders = orders.into_iter().filter(|order| !queue.begun.contains(&order.id)).collect();
-        queue.most_bytes = most_waiting_bytes;
-        if !queue.orders.is_empty() {
-            self.queue.1.notify_all();
+    /// Replaces the jobs that have not been started. The most urgent comes first.
+    pub fn set_jobs(&self, jobs: Vec<LoadJob>, max_result_bytes: u64) {
+        let mut queue = self.shared.queue.lock();
+        queue.jobs = jobs.into_iter().filter(|job| !queue.started.contains(&job.id)).collect();
+        queue.max_result_bytes = max_result_bytes;
+        if !queue.jobs.is_empty() {
+            self.shared.changed.notify_all();
         }
-        // If no thread is going to finish anything, none will tell of what is done.
-        let is_left = !queue.done.is_empty() && (queue.orders.is_empty() || queue.bytes >= queue.most_bytes);
+        // If no thread is going to finish anything, none will announce the results that are waiting.
+        let has_unannounced_results = !queue.results.is_empty() && !queue.can_start_job();
         drop(queue);
-        if is_left {
+        if has_unannounced_results {
             (self.wake)();
         }
     }
 
-    /// At least one if there is any, and no more than `most_bytes`; and the threads' time since the last call.
-    pub fn take(&self, most_bytes: u64) -> (Vec<(AssetId, Result<StagedAsset>)>, Duration) {
-        let (mut queue, mut taken, mut bytes) = (self.queue.0.lock(), Vec::new(), 0);
-        while let Some(one) =
-            queue.done.pop_front_if(|(_, staged)| bytes == 0 || bytes + bytes_of(staged) <= most_bytes)
+    /// Takes results of at most `max_bytes`, but at least one if there is any.
+    pub fn take_results(&self, max_bytes: u64) -> LoadBatch {
+        let mut queue = self.shared.queue.lock();
+        let mut results = Vec::new();
+        let mut bytes = 0;
+        while let Some(result) = queue.results.pop_front_if(|next| bytes == 0 || bytes + next.gpu_bytes() <= max_bytes)
         {
-            queue.begun.remove(&one.0);
-            bytes += bytes_of(&one.1);
-            taken.push(one);
+            queue.started.remove(&result.id);
+            bytes += result.gpu_bytes();
+            results.push(result);
         }
-        (queue.bytes, queue.taken_at) = (queue.bytes - bytes, Some(Instant::now()));
-        if bytes > 0 && !queue.orders.is_empty() {
-            self.queue.1.notify_all();
+        queue.result_bytes -= bytes;
+        queue.last_taken = Some(Instant::now());
+        if bytes > 0 && !queue.jobs.is_empty() {
+            self.shared.changed.notify_all();
         }
-        (taken, std::mem::take(&mut queue.busy))
+        LoadBatch { results, busy_time: std::mem::take(&mut queue.busy_time) }
     }
-}
-
-impl Queue {
-    /// Returns whether it is time to say so.
-    fn finish(&mut self, order: &LoadJob, staged: Result<StagedAsset>, took: Duration) -> bool {
-        (self.bytes, self.busy) = (self.bytes + bytes_of(&staged), self.busy + took);
-        self.done.push_back((order.id, staged));
-        let has_more =
-            self.orders.front().is_some_and(|next| next.needed == order.needed) && self.bytes < self.most_bytes;
-        !has_more || self.taken_at.is_none_or(|then| then.elapsed() > BATCH)
-    }
-}
-
-fn next((queue, changed): &(Mutex<Queue>, Condvar)) -> Option<LoadJob> {
-    let mut queue = queue.lock();
-    changed
-        .wait_while(&mut queue, |queue| !queue.closed && (queue.orders.is_empty() || queue.bytes >= queue.most_bytes));
-    let order = queue.orders.pop_front().filter(|_| !queue.closed)?;
-    queue.begun.insert(order.id);
-    Some(order)
 }
 
 impl Drop for Loader {
     fn drop(&mut self) {
-        self.queue.0.lock().closed = true;
-        self.queue.1.notify_all();
-        self.threads.drain(..).for_each(|thread| _ = thread.join());
+        self.shared.queue.lock().is_closed = true;
+        self.shared.changed.notify_all();
+        for thread in self.threads.drain(..) {
+            let _ = thread.join();
+        }
+    }
+}
+
+struct LoaderThread {
+    gpu: Arc<Gpu>,
+    tile_cache: Arc<TileCache>,
+    shared: Arc<SharedQueue<LoadQueue>>,
+    wake: Wake,
+}
+
+impl LoaderThread {
+    fn run(self) {
+        worker::lower_priority();
+        while let Some(job) = self.wait_for_job() {
+            let started = Instant::now();
+            let staged = StagedAsset::load(&self.gpu, &self.tile_cache, &job.scene, job.dataset, job.id);
+
+            let mut queue = self.shared.queue.lock();
+            queue.add_result(LoadResult { id: job.id, staged }, started.elapsed());
+            let should_wake = queue.should_wake_after(&job);
+            drop(queue);
+            if should_wake {
+                (self.wake)();
+            }
+        }
+    }
+
+    /// Returns `None` once the loader has been dropped.
+    fn wait_for_job(&self) -> Option<LoadJob> {
+        let mut queue = self.shared.queue.lock();
+        self.shared.changed.wait_while(&mut queue, |queue| !queue.is_closed && !queue.can_start_job());
+        if queue.is_closed {
+            return None;
+        }
+        let job = queue.jobs.pop_front()?;
+        queue.started.insert(job.id);
+        Some(job)
     }
 }

@@ -3,3 +3,4 @@
 pub mod loader;
 pub mod prefetcher;
 pub mod refine_worker;
+pub mod worker;

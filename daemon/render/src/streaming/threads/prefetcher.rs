@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 
 use terrain::camera::view::View;
 
@@ -13,14 +13,15 @@ use crate::params::RenderParams;
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::asset_requests::{AssetRequests, HandleMap, PredictedRequest};
 use crate::streaming::assets::asset::{Asset, AssetId, Assets};
-use crate::streaming::index::resident_tiles::AssetIndex;
-use crate::streaming::residency::{MemorySize, Priority};
-use crate::streaming::threads::loader::NICENESS;
+use crate::streaming::index::asset_index::AssetIndex;
+use crate::streaming::memory_limits::MemorySize;
+use crate::streaming::residency::Priority;
+use crate::streaming::threads::worker::{self, Wake};
 
-/// A tile on a camera's way is loaded unless it is hidden by this angle, in radians, and by this many pixels. The camera is
+/// A tile on a camera's way is loaded unless it is hidden by this angle, and by `MIN_OCCLUSION_SLACK_PX`. The camera is
 /// not quite where it was predicted, and is there only for a moment.
-const OCCLUSION_SLACK: f64 = 1.0 / 1500.0;
-const LEAST_SLACK_PX: f64 = 1.5;
+const OCCLUSION_SLACK_RADIANS: f64 = 1.0 / 1500.0;
+const MIN_OCCLUSION_SLACK_PX: f64 = 1.5;
 
 /// Where a camera is expected to be.
 #[derive(Clone)]
@@ -32,8 +33,11 @@ pub struct Prediction {
     pub views: Vec<View>,
 }
 
-/// An asset that has become resident, or `None` for one that has been evicted.
-pub type AssetChange = (AssetId, Option<Asset>);
+/// A change of the frame thread's resident assets.
+pub(crate) enum AssetChange {
+    Loaded(AssetId, Asset),
+    Evicted(AssetId),
+}
 
 enum Message {
     Changes(Vec<AssetChange>),
@@ -44,66 +48,67 @@ enum Message {
 struct PrefetchResult {
     slot: usize,
     scene: Arc<PreparedScene>,
-    wants: Vec<PredictedRequest>,
+    requests: Vec<PredictedRequest>,
     /// The thread's handles have been invalidated since the last answer.
     has_new_handles: bool,
 }
 
-#[derive(Default)]
-struct Slot {
-    /// The last that was sent to the thread, with the count of changes at that time.
-    sent: Option<(Prediction, u64)>,
-    is_pending: bool,
-    wants: Option<AssetRequests>,
+struct SentPrediction {
+    prediction: Prediction,
+    /// The prefetcher's `change_count` when the prediction was sent.
+    change_count: u64,
 }
 
+impl SentPrediction {
+    fn gives_same_result(&self, other: &Prediction, change_count: u64) -> bool {
+        self.change_count == change_count
+            && Arc::ptr_eq(&self.prediction.scene, &other.scene)
+            && self.prediction.views == other.views
+            && self.prediction.params == other.params
+    }
+}
+
+#[derive(Default)]
+struct PredictionSlot {
+    last_sent: Option<SentPrediction>,
+    /// The thread has not answered the last prediction yet.
+    is_pending: bool,
+    /// The latest answer.
+    requests: Option<AssetRequests>,
+}
+
+/// The frame thread's handle of the prefetch thread. Dropping it ends the thread.
 pub struct Prefetcher {
-    /// `None` only while it is dropped.
+    /// It is `None` only while the prefetcher is dropped.
     messages: Option<Sender<Message>>,
     results: Receiver<PrefetchResult>,
+    /// It leads from the thread's handles to the frame thread's.
     handles: HandleMap,
     thread: Option<JoinHandle<()>>,
-    slots: Vec<Slot>,
+    slots: Vec<PredictionSlot>,
+    /// How often the resident assets have changed.
     change_count: u64,
 }
 
 impl Prefetcher {
-    /// `wake` is called when there is a result to take.
-    pub(crate) fn new(wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+    pub(crate) fn new(wake: Wake) -> Self {
         let (messages, inbox) = mpsc::channel();
         let (outbox, results) = mpsc::channel();
-        let work = move || {
-            let _ = rustix::process::nice(NICENESS);
-            let (mut index, mut has_new_handles) = (AssetIndex::default(), false);
-            for message in inbox {
-                match message {
-                    Message::Changes(changes) => apply(&mut index.assets, changes),
-                    Message::Predict(prediction) => {
-                        let wants = select_for(&mut index, &prediction);
-                        let Prediction { slot, scene, .. } = *prediction;
-                        let _ = outbox.send(PrefetchResult { slot, scene, wants, has_new_handles });
-                        has_new_handles = false;
-                        wake();
-                    }
-                }
-                has_new_handles |= index.collect_garbage();
-            }
-        };
-        let thread =
-            thread::Builder::new().name("prefetch".into()).spawn(work).expect("the system has threads to spare");
         Self {
             messages: Some(messages),
             results,
             handles: HandleMap::default(),
-            thread: Some(thread),
+            thread: Some(worker::spawn("prefetch", move || run(inbox, outbox, wake))),
             slots: Vec::new(),
             change_count: 0,
         }
     }
 
     fn send(&self, message: Message) {
-        // The thread ends only after the sender has been dropped.
-        let _ = self.messages.as_ref().map(|messages| messages.send(message));
+        if let Some(messages) = &self.messages {
+            // The thread ends only after the sender has been dropped.
+            let _ = messages.send(message);
+        }
     }
 
     pub(crate) fn note_changes(&mut self, changes: Vec<AssetChange>) {
@@ -113,19 +118,17 @@ impl Prefetcher {
         }
     }
 
-    /// Does nothing while the slot's last prediction is being worked on, or if this one would give the same result.
+    /// Has the thread select for a prediction. It does nothing while the slot's last prediction is being worked on, or
+    /// if this one would give the same result.
     pub fn predict(&mut self, prediction: Prediction) {
         if prediction.slot >= self.slots.len() {
-            self.slots.resize_with(prediction.slot + 1, Slot::default);
+            self.slots.resize_with(prediction.slot + 1, PredictionSlot::default);
         }
+        let change_count = self.change_count;
         let slot = &mut self.slots[prediction.slot];
-        let is_known = slot.sent.as_ref().is_some_and(|(sent, change_count)| {
-            *change_count == self.change_count
-                && Arc::ptr_eq(&sent.scene, &prediction.scene)
-                && (&sent.views, &sent.params) == (&prediction.views, &prediction.params)
-        });
-        if !slot.is_pending && !is_known {
-            slot.sent = Some((prediction.clone(), self.change_count));
+        let is_repeat = slot.last_sent.as_ref().is_some_and(|sent| sent.gives_same_result(&prediction, change_count));
+        if !slot.is_pending && !is_repeat {
+            slot.last_sent = Some(SentPrediction { prediction: prediction.clone(), change_count });
             slot.is_pending = true;
             self.send(Message::Predict(prediction.into()));
         }
@@ -133,33 +136,37 @@ impl Prefetcher {
 
     /// Forgets the predictions for which `keep`, given the slot and the scene, returns false.
     pub fn retain(&mut self, keep: impl Fn(usize, &Arc<PreparedScene>) -> bool) {
-        for (number, slot) in self.slots.iter_mut().enumerate() {
-            slot.sent.take_if(|(sent, _)| !keep(number, &sent.scene));
-            slot.wants.take_if(|wants| !keep(number, &wants.scene));
+        for (index, slot) in self.slots.iter_mut().enumerate() {
+            slot.last_sent.take_if(|sent| !keep(index, &sent.prediction.scene));
+            slot.requests.take_if(|requests| !keep(index, &requests.scene));
         }
     }
 
-    /// After the frame thread's index has invalidated its handles.
+    /// Must be called after the frame thread's index has invalidated its handles.
     pub(crate) fn forget_handles(&mut self) {
         self.retain(|_, _| false);
         self.handles = HandleMap::default();
     }
 
+    /// Takes in the thread's answers. `assets` are the frame thread's.
     pub(crate) fn receive(&mut self, assets: &Assets) {
-        for PrefetchResult { slot, scene, wants, has_new_handles } in self.results.try_iter() {
-            if has_new_handles {
+        for result in self.results.try_iter() {
+            if result.has_new_handles {
                 self.handles = HandleMap::default();
             }
-            let slot = &mut self.slots[slot];
+            let slot = &mut self.slots[result.slot];
             slot.is_pending = false;
-            if slot.sent.is_some() {
-                slot.wants.insert(AssetRequests::new(&scene)).add_predicted(&wants, assets, &mut self.handles);
+            if slot.last_sent.is_some() {
+                let mut requests = AssetRequests::new(&result.scene);
+                requests.add_predicted(&result.requests, assets, &mut self.handles);
+                slot.requests = Some(requests);
             }
         }
     }
 
-    pub(crate) fn wants(&self) -> impl Iterator<Item = &AssetRequests> {
-        self.slots.iter().filter_map(|slot| slot.wants.as_ref())
+    /// Returns the latest answer of each slot.
+    pub(crate) fn requests(&self) -> impl Iterator<Item = &AssetRequests> {
+        self.slots.iter().filter_map(|slot| slot.requests.as_ref())
     }
 
     pub(crate) fn is_pending(&self) -> bool {
@@ -170,27 +177,55 @@ impl Prefetcher {
 impl Drop for Prefetcher {
     fn drop(&mut self) {
         self.messages = None;
-        self.thread.take().map(JoinHandle::join);
-    }
-}
-
-fn apply(assets: &mut Assets, changes: Vec<AssetChange>) {
-    for (id, asset) in changes {
-        let handle = assets.handle(id);
-        match asset {
-            Some(asset) => assets.insert(handle, asset, MemorySize::default(), Priority::Idle),
-            None => _ = assets.remove(handle),
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
         }
     }
 }
 
-fn select_for(index: &mut AssetIndex, Prediction { scene, params, views, .. }: &Prediction) -> Vec<PredictedRequest> {
+/// The body of the prefetch thread.
+fn run(inbox: Receiver<Message>, outbox: Sender<PrefetchResult>, wake: Wake) {
+    worker::lower_priority();
+    let mut index = AssetIndex::default();
+    let mut has_new_handles = false;
+    for message in inbox {
+        match message {
+            Message::Changes(changes) => apply_changes(&mut index.assets, changes),
+            Message::Predict(prediction) => {
+                let requests = select_for(&mut index, &prediction);
+                let Prediction { slot, scene, .. } = *prediction;
+                let _ = outbox.send(PrefetchResult { slot, scene, requests, has_new_handles });
+                has_new_handles = false;
+                wake();
+            }
+        }
+        has_new_handles |= index.collect_garbage();
+    }
+}
+
+fn apply_changes(assets: &mut Assets, changes: Vec<AssetChange>) {
+    for change in changes {
+        match change {
+            AssetChange::Loaded(id, asset) => {
+                assets.insert(assets.handle(id), asset, MemorySize::default(), Priority::Idle);
+            }
+            AssetChange::Evicted(id) => {
+                assets.remove(assets.handle(id));
+            }
+        }
+    }
+}
+
+fn select_for(index: &mut AssetIndex, prediction: &Prediction) -> Vec<PredictedRequest> {
+    let Prediction { scene, params, views, .. } = prediction;
+    let slack_px =
+        views.iter().map(|view| view.focal_px() * OCCLUSION_SLACK_RADIANS).fold(MIN_OCCLUSION_SLACK_PX, f64::max);
     index.add_scene(scene);
-    let mut wants = AssetRequests::new(scene);
-    let slack_px = views.iter().map(|view| view.focal_px() * OCCLUSION_SLACK).fold(LEAST_SLACK_PX, f64::max);
+    let mut requests = AssetRequests::new(scene);
     for dataset in 0..scene.data.datasets.len() {
         let tiles = index.dataset(scene, dataset, params);
-        wants.add_uses(&tiles, dataset, &tiles.select_uses(tiles.query(views, slack_px)));
+        let selected = tiles.select_requests(tiles.query(views, slack_px));
+        requests.add_tiles(&tiles, dataset, &selected);
     }
-    wants.to_predicted(&index.assets)
+    requests.to_predicted(&index.assets)
 }

@@ -1,119 +1,76 @@
-//! The thread that refines continuous meshes. A frame draws the latest that there is, and never waits for the next.
+//! The thread that refines continuous meshes. A frame draws the latest mesh that there is, and never waits for the next.
 
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use foldhash::{HashMap, HashSet};
-use parking_lot::{Condvar, Mutex};
-use terrain::camera::view::View;
-use terrain::lod::continuous::{ContinuousMesh, MotionMargin, RefineRequest, Refiner, VertexFile};
-use terrain::tile::Digest;
+use terrain::lod::continuous::{Refiner, VertexFile};
 use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
-use crate::params::RenderParams;
-use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::tile_assets::TileAssets;
-use crate::streaming::residency::MemorySize;
+use crate::streaming::memory_limits::MemorySize;
+use crate::streaming::mesh_request::{MeshRequest, MeshSource, RefinedMesh};
+use crate::streaming::threads::worker::{self, SharedQueue, Wake};
 
-/// A dataset's map, and its placement's name.
-pub type Source = (Digest, u64);
-
-/// What a camera asks of continuous meshes, besides its views.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct RefineSettings {
-    pub motion_margin: MotionMargin,
-    /// For each mesh.
-    pub max_triangles: Option<u64>,
-    pub has_budget: bool,
+/// Identifies a refiner. Each of a source's requests in one step has its own, which may keep its mesh for the next.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct RefinerId {
+    source: MeshSource,
+    /// How many requests for the same source come before this one in the step.
+    ordinal: usize,
 }
 
-#[derive(Clone)]
-pub struct MeshRequest {
-    pub source: Source,
-    pub scene: Arc<PreparedScene>,
-    pub dataset: usize,
-    pub params: Arc<RenderParams>,
-    pub refinement: RefineRequest,
+struct RefineJob {
+    refiner: RefinerId,
+    request: MeshRequest,
 }
 
-impl MeshRequest {
-    /// Whether both give the same mesh.
-    pub fn gives_same_mesh(&self, other: &Self) -> bool {
-        let has_same_textures =
-            Arc::ptr_eq(&self.scene, &other.scene) && self.params.has_same_texture_lod(&other.params);
-        self.source == other.source && self.refinement == other.refinement && has_same_textures
-    }
-
-    /// How unlike their views are, in metres.
-    fn distance(&self, other: &Self) -> f64 {
-        const TURN_M: f64 = 1000.0;
-        let apart = |(a, b): (&View, &View)| {
-            let turn = a.world_from_view.z_axis.distance(b.world_from_view.z_axis)
-                + a.image_rect[0].distance(b.image_rect[0]).min(1.0);
-            a.eye.distance(b.eye) + TURN_M * turn
-        };
-        self.refinement.views.iter().zip(&other.refinement.views).map(apart).fold(0.0, f64::max)
-    }
+struct RefineResult {
+    source: MeshSource,
+    mesh: Result<RefinedMesh>,
 }
-
-pub struct RefinedMesh {
-    pub request: MeshRequest,
-    pub mesh: ContinuousMesh,
-    /// No two have the same.
-    serial: u64,
-    size: MemorySize,
-}
-
-/// Each of a source's requests in one round has a refiner of its own, which may keep its mesh for the next.
-type Slot = (Source, usize);
 
 #[derive(Default)]
-struct Queue {
-    slots: Vec<Slot>,
-    orders: Vec<(Slot, MeshRequest)>,
-    /// Being refined, or refined and not yet taken.
-    begun: Vec<MeshRequest>,
-    done: Vec<(Source, Result<RefinedMesh>)>,
-    busy: Duration,
-    closed: bool,
+struct RefineQueue {
+    /// The refiners of the last step's requests. The thread drops all others.
+    refiners_in_use: Vec<RefinerId>,
+    jobs: Vec<RefineJob>,
+    /// These are being refined, or are refined and not yet taken. They are in the order of the results.
+    started: Vec<MeshRequest>,
+    results: Vec<RefineResult>,
+    busy_time: Duration,
+    is_closed: bool,
 }
 
+/// What the thread has done since the last report, besides making meshes.
+pub struct RefineReport {
+    pub failures: Vec<Error>,
+    pub busy_time: Duration,
+}
+
+/// The frame thread's handle of the refining thread, with the meshes that it has made. Dropping it ends the thread.
 pub struct RefineWorker {
-    queue: Arc<(Mutex<Queue>, Condvar)>,
+    shared: Arc<SharedQueue<RefineQueue>>,
     thread: Option<JoinHandle<()>>,
-    /// From the oldest on.
+    /// The oldest comes first.
     meshes: Vec<Arc<RefinedMesh>>,
-    /// Not asked for again until `retry`.
-    failed: HashSet<Source>,
-    /// What the memory's limits leave for one mesh.
+    /// These are not asked for again until `retry`.
+    failed: HashSet<MeshSource>,
+    /// What the memory limits leave for one mesh.
     pub max_triangles: usize,
-    /// How long the last meshes took to make.
+    /// How long it takes to make one mesh for each request, going by the last meshes.
     pub latency: Duration,
 }
 
 impl RefineWorker {
-    /// `wake` is called when there is a mesh to take.
-    pub fn new(grids: Arc<TileCache>, wake: Arc<dyn Fn() + Send + Sync>) -> Self {
-        let queue = Arc::new((Mutex::<Queue>::default(), Condvar::new()));
-        let shared = queue.clone();
-        let work = move || {
-            let mut worker = WorkerState { grids, refiners: HashMap::default(), serial: 0 };
-            while let Some((slot, request)) = worker.next(&shared) {
-                let (started, refined) = (Instant::now(), worker.refine(slot, request));
-                let mut queue = shared.0.lock();
-                queue.done.push((slot.0, refined));
-                queue.busy += started.elapsed();
-                drop(queue);
-                wake();
-            }
-        };
-        let thread =
-            thread::Builder::new().name("refiner".into()).spawn(work).expect("the system has threads to spare");
+    pub fn new(tile_cache: Arc<TileCache>, wake: Wake) -> Self {
+        let shared = Arc::<SharedQueue<RefineQueue>>::default();
+        let thread = RefineThread { shared: shared.clone(), tile_cache, refiners: HashMap::default(), last_serial: 0 };
         Self {
-            queue,
-            thread: Some(thread),
+            shared,
+            thread: Some(worker::spawn("refiner", move || thread.run(wake))),
             meshes: Vec::new(),
             failed: HashSet::default(),
             max_triangles: 0,
@@ -121,25 +78,28 @@ impl RefineWorker {
         }
     }
 
-    /// Takes in what is done. Returns why the rest is not, and the thread's time since the last call.
-    pub fn receive(&mut self) -> (Vec<Error>, Duration) {
-        let (mut queue, mut failures) = (self.queue.0.lock(), Vec::new());
-        let count = queue.done.len();
-        queue.begun.drain(..count);
-        self.latency =
-            queue.busy.checked_div(count as u32).map_or(self.latency, |each| each * queue.slots.len() as u32);
-        for (source, refined) in queue.done.drain(..) {
-            match refined {
-                Ok(refined) => self.meshes.push(refined.into()),
+    /// Takes in the meshes that are finished.
+    pub fn receive(&mut self) -> RefineReport {
+        let mut queue = self.shared.queue.lock();
+        let count = queue.results.len();
+        queue.started.drain(..count);
+        if let Some(time_per_mesh) = queue.busy_time.checked_div(count as u32) {
+            self.latency = time_per_mesh * queue.refiners_in_use.len() as u32;
+        }
+        let mut failures = Vec::new();
+        for RefineResult { source, mesh } in queue.results.drain(..) {
+            match mesh {
+                Ok(mesh) => self.meshes.push(mesh.into()),
                 Err(error) => {
                     self.failed.insert(source);
                     failures.push(error);
                 }
             }
         }
-        (failures, std::mem::take(&mut queue.busy))
+        RefineReport { failures, busy_time: std::mem::take(&mut queue.busy_time) }
     }
 
+    /// Lets the meshes that failed be asked for again.
     pub fn retry(&mut self) {
         self.failed.clear();
     }
@@ -148,85 +108,120 @@ impl RefineWorker {
         self.meshes.iter().fold(MemorySize::default(), |sum, mesh| sum + mesh.size)
     }
 
-    /// The mesh that was made for it, or else the one for the most similar views.
+    /// Returns the mesh that was made for the request, or else the newest of those for the most similar views.
     pub fn best_for(&self, request: &MeshRequest) -> Option<Arc<RefinedMesh>> {
         let distance = |mesh: &RefinedMesh| {
-            if mesh.request.gives_same_mesh(request) { -1.0 } else { mesh.request.distance(request) }
+            if mesh.request.gives_same_mesh(request) { -1.0 } else { mesh.request.view_distance_m(request) }
         };
-        let own = self.meshes.iter().rev().filter(|mesh| mesh.request.source == request.source);
-        own.min_by(|a, b| distance(a).total_cmp(&distance(b))).cloned()
+        let candidates = self.meshes.iter().rev().filter(|mesh| mesh.request.source == request.source);
+        candidates.min_by(|a, b| distance(a).total_cmp(&distance(b))).cloned()
     }
 
+    /// Whether the request's mesh is yet to come.
     pub fn is_due(&self, request: &MeshRequest) -> bool {
         !self.failed.contains(&request.source) && !self.meshes.iter().any(|mesh| mesh.request.gives_same_mesh(request))
     }
 
-    /// Replaces the orders that are not begun, and drops the meshes that serve none of these. Returns whether any is due.
-    pub fn order(&mut self, requests: &[&MeshRequest]) -> bool {
+    /// Replaces the jobs that have not been started, and drops the meshes that serve none of the requests.
+    pub fn set_jobs(&mut self, requests: &[&MeshRequest]) {
         let used: Vec<u64> = requests.iter().filter_map(|request| Some(self.best_for(request)?.serial)).collect();
         self.meshes.retain(|mesh| used.contains(&mesh.serial));
-        let (mut queue, mut slots, mut orders) = (self.queue.0.lock(), Vec::<Slot>::new(), Vec::new());
-        for (i, &request) in requests.iter().enumerate() {
-            let slot = *slots.push_mut((request.source, slots.iter().filter(|slot| slot.0 == request.source).count()));
-            let is_known =
-                queue.begun.iter().chain(requests[..i].iter().copied()).any(|other| other.gives_same_mesh(request));
-            orders.extend((!is_known && self.is_due(request)).then(|| (slot, request.clone())));
+
+        let mut queue = self.shared.queue.lock();
+        let mut refiners = Vec::new();
+        let mut jobs = Vec::new();
+        for (index, &request) in requests.iter().enumerate() {
+            let earlier = &requests[..index];
+            let ordinal = earlier.iter().filter(|other| other.source == request.source).count();
+            let refiner = RefinerId { source: request.source, ordinal };
+            refiners.push(refiner);
+            let is_repeat =
+                queue.started.iter().chain(earlier.iter().copied()).any(|other| other.gives_same_mesh(request));
+            if !is_repeat && self.is_due(request) {
+                jobs.push(RefineJob { refiner, request: request.clone() });
+            }
         }
-        if !orders.is_empty() || slots != queue.slots {
-            self.queue.1.notify_one();
+        if !jobs.is_empty() || refiners != queue.refiners_in_use {
+            self.shared.changed.notify_one();
         }
-        (queue.slots, queue.orders) = (slots, orders);
-        requests.iter().any(|request| self.is_due(request))
+        queue.refiners_in_use = refiners;
+        queue.jobs = jobs;
     }
 }
 
 impl Drop for RefineWorker {
     fn drop(&mut self) {
-        self.queue.0.lock().closed = true;
-        self.queue.1.notify_one();
-        self.thread.take().map(JoinHandle::join);
+        self.shared.queue.lock().is_closed = true;
+        self.shared.changed.notify_one();
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
     }
 }
 
-/// What the worker thread keeps from one mesh to the next.
-struct WorkerState {
-    grids: Arc<TileCache>,
-    /// Each with the serial of its last mesh.
-    refiners: HashMap<Slot, (Refiner, u64)>,
-    serial: u64,
+struct KeptRefiner {
+    refiner: Refiner,
+    /// The serial of the last mesh that it made.
+    last_serial: u64,
 }
 
-impl WorkerState {
-    /// The order whose refiner has waited longest.
-    fn next(&mut self, (queue, changed): &(Mutex<Queue>, Condvar)) -> Option<(Slot, MeshRequest)> {
-        let mut queue = queue.lock();
-        changed.wait_while(&mut queue, |queue| {
-            self.refiners.retain(|slot, _| queue.slots.contains(slot));
-            !queue.closed && queue.orders.is_empty()
-        });
-        let served = |i: &usize| self.refiners.get(&queue.orders[*i].0).map(|(_, serial)| *serial);
-        let next = (0..queue.orders.len()).min_by_key(served).filter(|_| !queue.closed)?;
-        let order = queue.orders.remove(next);
-        queue.begun.push(order.1.clone());
-        Some(order)
+/// What the thread keeps from one mesh to the next.
+struct RefineThread {
+    shared: Arc<SharedQueue<RefineQueue>>,
+    tile_cache: Arc<TileCache>,
+    refiners: HashMap<RefinerId, KeptRefiner>,
+    last_serial: u64,
+}
+
+impl RefineThread {
+    fn run(mut self, wake: Wake) {
+        while let Some(job) = self.wait_for_job() {
+            let started = Instant::now();
+            let source = job.request.source;
+            let mesh = self.refine(job);
+
+            let mut queue = self.shared.queue.lock();
+            queue.results.push(RefineResult { source, mesh });
+            queue.busy_time += started.elapsed();
+            drop(queue);
+            wake();
+        }
     }
 
-    fn refine(&mut self, slot: Slot, request: MeshRequest) -> Result<RefinedMesh> {
+    /// Takes the job whose refiner has waited longest. Returns `None` once the worker has been dropped.
+    fn wait_for_job(&mut self) -> Option<RefineJob> {
+        let mut queue = self.shared.queue.lock();
+        loop {
+            self.refiners.retain(|id, _| queue.refiners_in_use.contains(id));
+            if queue.is_closed {
+                return None;
+            }
+            let last_served = |job: &RefineJob| self.refiners.get(&job.refiner).map(|kept| kept.last_serial);
+            if let Some(index) = (0..queue.jobs.len()).min_by_key(|&index| last_served(&queue.jobs[index])) {
+                let job = queue.jobs.remove(index);
+                queue.started.push(job.request.clone());
+                return Some(job);
+            }
+            self.shared.changed.wait(&mut queue);
+        }
+    }
+
+    fn refine(&mut self, job: RefineJob) -> Result<RefinedMesh> {
+        let request = job.request;
         let tiles = TileAssets::new(&request.scene, request.dataset);
         let dataset = tiles.dataset;
-        let mut refiner = match self.refiners.remove(&slot) {
-            Some((refiner, _)) => refiner,
-            None => Refiner::new(
-                dataset.tree.clone(),
-                dataset.placement.clone(),
-                VertexFile::open(&self.grids, slot.0.0, dataset.tree.shape)?,
-            ),
+        let mut refiner = match self.refiners.remove(&job.refiner) {
+            Some(kept) => kept.refiner,
+            None => {
+                let vertices = VertexFile::open(&self.tile_cache, request.source.vertex_file, dataset.tree.shape)?;
+                Refiner::new(dataset.tree.clone(), dataset.placement.clone(), vertices)
+            }
         };
-        let cut = refiner.refine(&request.refinement, &|key| tiles.has_finer_surface(&request.params, key))?;
-        // The geometry cache counts its tiles on the GPU, once they are drawn.
-        let size = MemorySize { gpu: 0, ram: (cut.bytes() + refiner.bytes()) as u64 };
-        self.serial += 1;
-        self.refiners.insert(slot, (refiner, self.serial));
-        Ok(RefinedMesh { request, mesh: cut, serial: self.serial, size })
+        let mesh = refiner.refine(&request.refinement, &|key| tiles.has_finer_surface(&request.params, key))?;
+        // The geometry cache counts the mesh's tiles on the GPU, once they are drawn.
+        let size = MemorySize::in_ram((mesh.bytes() + refiner.bytes()) as u64);
+        self.last_serial += 1;
+        self.refiners.insert(job.refiner, KeptRefiner { refiner, last_serial: self.last_serial });
+        Ok(RefinedMesh { request, mesh, serial: self.last_serial, size })
     }
 }
