@@ -1,40 +1,41 @@
 // Shows an impostor on its plane. Each pixel takes the nearest texel.
 
 struct Plane {
-    // In clip space: the top left corner, and the ways to the right edge and to the bottom.
+    // The top left corner, and the vectors from it to the right edge and to the bottom, in clip space.
     corner: vec4f,
     across: vec4f,
     down: vec4f,
-    // The inverse of the picture's farthest depth, and what a stored depth of 1 adds to that.
+    // The inverse of the image's farthest depth, and what a stored depth of 1 adds to that.
     inverse_depth: vec2f,
-    // Along the picture's axis: how far the eye has moved, and how far it is from the plane.
+    // How far the eye has moved, and how far it is from the plane, along the image's axis.
     moved_m: f32,
     plane_m: f32,
     tint: vec4f,
-    // In texels.
+    // The size of the image, in texels.
     size: vec2f,
-    // How much nearer than the plane its depths begin.
-    nearer: f32,
+    // The plane's distance over that of the image's nearest depth.
+    near_ratio: f32,
 }
 
 var<immediate> plane: Plane;
 @group(0) @binding(0) var colours: texture_2d<f32>;
 @group(1) @binding(0) var depths: texture_2d<f32>;
 
-struct Shown {
+struct ColourAndDepth {
     @location(0) colour: vec4f,
     @builtin(frag_depth) depth: f32,
 }
 
-// At the depth where the picture begins. All that lies beyond is in the picture, or behind it.
+// The quad gets the depth at which the image begins. All that lies beyond is in the image, or behind it.
 @vertex
-fn quad(@builtin(vertex_index) index: u32) -> Cover {
+fn quad(@builtin(vertex_index) index: u32) -> Fullscreen {
+    // The two constants hold a bit of x and of y for each of the six vertices.
     let at = vec2f(f32((0x1au >> index) & 1u), f32((0x34u >> index) & 1u));
     let corner = plane.corner + plane.across * at.x + plane.down * at.y;
-    return Cover(corner * vec4f(1.0, 1.0, plane.nearer, 1.0), at * plane.size);
+    return Fullscreen(corner * vec4f(1.0, 1.0, plane.near_ratio, 1.0), at * plane.size);
 }
 
-fn texel_at(in: Cover) -> vec2i {
+fn texel_at(in: Fullscreen) -> vec2i {
     return vec2i(clamp(in.uv, vec2f(0.0), plane.size - 1.0));
 }
 
@@ -43,7 +44,7 @@ fn tinted(colour: vec3f) -> vec4f {
 }
 
 @fragment
-fn flat_picture(in: Cover) -> @location(0) vec4f {
+fn flat_depth(in: Fullscreen) -> @location(0) vec4f {
     let colour = textureLoad(colours, texel_at(in), 0);
     if colour.a == 0.0 {
         discard;
@@ -51,14 +52,15 @@ fn flat_picture(in: Cover) -> @location(0) vec4f {
     return tinted(colour.rgb);
 }
 
-// For depth captures. A shader that sets the depth runs for hidden pixels too.
+// Only depth captures use this, since a shader that sets the depth runs for hidden pixels too.
 @fragment
-fn with_depths(in: Cover) -> Shown {
+fn per_texel_depth(in: Fullscreen) -> ColourAndDepth {
     let stored = textureLoad(depths, texel_at(in), 0).r;
     if stored == 0.0 {
         discard;
     }
-    let inverse = plane.inverse_depth.x + plane.inverse_depth.y * stored;
-    let nearer = plane.plane_m * inverse / (1.0 - plane.moved_m * inverse);
-    return Shown(tinted(textureLoad(colours, texel_at(in), 0).rgb), in.position.z / plane.nearer * nearer);
+    let inverse_depth = plane.inverse_depth.x + plane.inverse_depth.y * stored;
+    let texel_ratio = plane.plane_m * inverse_depth / (1.0 - plane.moved_m * inverse_depth);
+    let colour = tinted(textureLoad(colours, texel_at(in), 0).rgb);
+    return ColourAndDepth(colour, in.position.z / plane.near_ratio * texel_ratio);
 }

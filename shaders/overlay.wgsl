@@ -1,4 +1,4 @@
-// What lies over the picture, with premultiplied alpha: panels of text, marks, and the test pattern.
+// Draws what lies over the picture, with premultiplied alpha: boxes of text, markers, and the test pattern.
 
 struct Pattern {
     // The viewport's top left corner and its size, in squares of the grid.
@@ -13,51 +13,51 @@ var<immediate> pattern: Pattern;
 @group(0) @binding(1) var texture_sampler: sampler;
 
 @fragment
-fn panel(in: Cover) -> @location(0) vec4f {
+fn overlay(in: Fullscreen) -> @location(0) vec4f {
     return textureSample(texture, texture_sampler, in.uv);
 }
 
-struct Mark {
+struct Marker {
     @builtin(position) position: vec4f,
     @location(0) colour: vec4f,
 }
 
-// `at` is a share of the viewport, from its top left corner.
+// `at` runs from 0 to 1 over the viewport, from its top left corner.
 @vertex
-fn mark_vertex(@location(0) at: vec2f, @location(1) colour: vec4f) -> Mark {
-    return Mark(vec4f(at * 2.0 - 1.0, 0.0, 1.0), vec4f(colour.rgb * colour.a, colour.a));
+fn marker_vertex(@location(0) at: vec2f, @location(1) colour: vec4f) -> Marker {
+    return Marker(vec4f(at * 2.0 - 1.0, 0.0, 1.0), vec4f(colour.rgb * colour.a, colour.a));
 }
 
 @fragment
-fn mark(in: Mark) -> @location(0) vec4f {
+fn marker(in: Marker) -> @location(0) vec4f {
     return in.colour;
 }
 
-// How much of a pixel a line covers that is `distance` away, both in squares.
-fn line(distance: f32, pixel: f32) -> f32 {
+// Returns how much of a pixel a line covers. The line's distance and the pixel's size are in squares of the grid.
+fn line_coverage(distance: f32, pixel: f32) -> f32 {
     return saturate(1.25 - abs(distance) / pixel);
 }
 
 // An even grey shows the blend, lines the geometry, and circles the proportions.
 fn grid_colour(at: vec2f) -> vec3f {
     let pixel = fwidth(at);
-    let off = at - round(at);
-    let round_pixel = (pixel.x + pixel.y) / 2.0;
-    var colour = mix(vec3f(0.3), vec3f(1.0), max(line(off.x, pixel.x), line(off.y, pixel.y)));
-    colour = mix(colour, vec3f(1.0, 0.8, 0.1), line(length(at - 4.0 * round(at / 4.0)) - 2.0, round_pixel));
-    colour = mix(colour, vec3f(0.2, 0.8, 1.0), line((fract(length(at) / 3.0 + 0.5) - 0.5) * 3.0, round_pixel));
+    let to_line = at - round(at);
+    let mean_pixel = (pixel.x + pixel.y) / 2.0;
+    var colour = mix(vec3f(0.3), vec3f(1.0), max(line_coverage(to_line.x, pixel.x), line_coverage(to_line.y, pixel.y)));
+    colour = mix(colour, vec3f(1.0, 0.8, 0.1), line_coverage(length(at - 4.0 * round(at / 4.0)) - 2.0, mean_pixel));
+    colour = mix(colour, vec3f(0.2, 0.8, 1.0), line_coverage((fract(length(at) / 3.0 + 0.5) - 0.5) * 3.0, mean_pixel));
     return colour;
 }
 
 @fragment
-fn grid(in: Cover) -> @location(0) vec4f {
+fn grid(in: Fullscreen) -> @location(0) vec4f {
     return vec4f(grid_colour(pattern.corner + pattern.size * in.uv), 1.0);
 }
 
-// Bars move by half of their width in each frame, and repeat every two squares. A tear breaks a bar within a panel, and
-// a panel that lags has its bars out of line with its neighbours'.
+// Bars move by half of their width in each frame, and repeat every two squares. A tear breaks a bar within a screen,
+// and a screen that lags has its bars out of line with its neighbours'.
 @fragment
-fn moving_grid(in: Cover) -> @location(0) vec4f {
+fn moving_grid(in: Fullscreen) -> @location(0) vec4f {
     const STEPS = 16.0;
     let at = pattern.corner + pattern.size * in.uv;
     let on_bar = fract(at / 2.0 - fract(pattern.frame / STEPS)) < vec2f(2.0 / STEPS);

@@ -2,27 +2,27 @@
 
 struct Frame {
     clip_from_offset: mat4x4f,
-    // In a globe its place; in a flat world only its height, as z.
+    // On a globe it is the eye's position. In a flat world it has only the height, as z.
     eye: vec3f,
     is_globe: f32,
     haze_colour: vec3f,
     // The exaggeration, less one.
-    stretch: f32,
-    // At `air_base_m`, per metre.
+    lift_scale: f32,
+    // The air's optical depth for each metre, at the height `air_base_m`.
     air_density: f32,
     air_base_m: f32,
-    air_scale_m: f32,
-    // The inverse of the distance to the rim of the globe's floor; 0 if that hides nothing.
-    per_rim: f32,
+    haze_scale_height_m: f32,
+    // The inverse of the distance to the globe's horizon, or 0 if that hides nothing.
+    inverse_horizon_distance: f32,
     // The steps of a 256th of a pixel from the middle of the picture to its edges, and their inverses.
-    steps: vec2f,
-    per_step: vec2f,
+    subpixel_steps: vec2f,
+    subpixel_step: vec2f,
 }
 
 var<immediate> frame: Frame;
 @group(0) @binding(0) var surfaces: texture_2d_array<f32>;
 @group(0) @binding(1) var surface_sampler: sampler;
-// For seams: each patch's origin from the eye, by its slot. In a dataset that morphs, the patch's morph follows each.
+// Seams look up their patch's origin from the eye here, by its slot. In a dataset that morphs, its morph follows each.
 @group(3) @binding(0) var<storage> origins: array<vec4i>;
 
 // The rows of `origins` that a patch has in a dataset that morphs, as in vertex_input.rs.
@@ -31,7 +31,7 @@ const MORPHED_ORIGIN_ROWS = 7u;
 // How a patch is textured.
 struct Surface {
     // The corner and the side of the tile within its surface texture.
-    @location(4) window: vec3f,
+    @location(4) uv_transform: vec3f,
     @location(5) layer: u32,
     @location(6) tint: vec4f,
 }
@@ -40,20 +40,20 @@ struct Vertex {
     @location(0) position: vec3f,
     @location(1) lift: vec3f,
     @location(2) uv: vec2f,
-    // Of the patch's origin from the eye.
+    // The patch's origin less the eye.
     @location(3) offset: vec3f,
 }
 
 // A vertex of a nested mesh.
-struct Packed {
-    // The place on the ground, and the height.
+struct PackedVertex {
+    // The position on the ground, and the height.
     @location(0) first: vec4i,
-    // The heights of the two coarser levels, and the place in the tile.
+    // The heights of the two coarser levels, and the position in the tile.
     @location(1) second: vec4i,
     @location(3) offset: vec3f,
 }
 
-// The terms of a nested mesh's draw. morph.rs describes them, and does the same sums.
+// The terms of a nested mesh's draw. geomorph.rs describes them, and does the same sums.
 struct Morph {
     // The tolerances at the corners of the tile's box.
     @location(7) bottom: vec4i,
@@ -72,63 +72,65 @@ struct SeamPoint {
     @location(1) second: vec4i,
     @location(2) uv: vec2f,
     @location(3) slot: u32,
-    // How far it is from the first packed vertex to the second; negative if it is not packed.
-    @location(7) share: f32,
+    // How far it is from the first packed vertex to the second. It is negative if it is not packed.
+    @location(7) fraction: f32,
 }
 
-struct Plain {
-    // Invariant, so that a seam meets its patches exactly.
+struct BasicVaryings {
+    // It is invariant, so that a seam meets its patches exactly.
     @builtin(position) @invariant position: vec4f,
     @location(0) uv: vec2f,
     @location(1) @interpolate(flat) layer: u32,
 }
 
-struct Full {
+struct FullVaryings {
     @builtin(position) @invariant position: vec4f,
     @location(0) uv: vec2f,
     // The offset from the eye in optical depths, and the height in scale heights.
     @location(1) air: vec4f,
     @location(2) @interpolate(flat) tint: vec4f,
     @location(3) @interpolate(flat) eye_height: f32,
-    // The offset in distances to the floor's rim, and a length that exceeds that offset's within the floor's cone.
-    @location(4) floor: vec4f,
+    // The offset in distances to the globe's horizon, and a length that exceeds that offset's within the globe's cone.
+    @location(4) horizon: vec4f,
     @location(5) @interpolate(flat) layer: u32,
 }
 
-fn offset_of(vertex: Vertex) -> vec3f {
-    return vertex.position + vertex.lift * frame.stretch + vertex.offset;
+fn eye_relative(vertex: Vertex) -> vec3f {
+    return vertex.position + vertex.lift * frame.lift_scale + vertex.offset;
 }
 
-// On the rasterizer's own grid. A driver may take coverage from rounded corners and depth from exact ones, and a sliver
-// with no area then covers a pixel with a depth that is no number.
-fn clip_of(offset: vec3f) -> vec4f {
+// Rounds to the rasterizer's own grid. A driver may take coverage from rounded corners and depth from exact ones, and a
+// sliver with no area then covers a pixel with a depth that is no number.
+fn snapped_clip_position(offset: vec3f) -> vec4f {
     let clip = frame.clip_from_offset * vec4f(offset, 1.0);
-    let rounded = round(clip.xy / clip.w * frame.steps) * frame.per_step * clip.w;
+    let rounded = round(clip.xy / clip.w * frame.subpixel_steps) * frame.subpixel_step * clip.w;
     return vec4f(select(clip.xy, rounded, clip.w > 1e-3), clip.zw);
 }
 
-fn height_of(offset: vec3f) -> f32 {
+// Returns a point's height over the foot of the haze.
+fn in_scale_heights(offset: vec3f) -> f32 {
     let point = frame.eye + offset;
-    return (mix(point.z, length(point * TO_SPHERE) - EQUATOR_M, frame.is_globe) - frame.air_base_m) / frame.air_scale_m;
+    let height_m = mix(point.z, length(point * SPHERE_FROM_ELLIPSOID) - EQUATOR_RADIUS_M, frame.is_globe);
+    return (height_m - frame.air_base_m) / frame.haze_scale_height_m;
 }
 
-// In whole numbers, so that seams, and the CPU when it culls, come to the very same points.
-fn morphed(packed: Packed, morph: Morph) -> Vertex {
+// Morphs in integers, so that seams, and the CPU when it culls, come to the very same points.
+fn morphed(packed: PackedVertex, morph: Morph) -> Vertex {
     const ONE = 4096;
-    let place = packed.second.zw & vec2i(0x3fff);
+    let in_tile = packed.second.zw & vec2i(0x3fff);
     let bits = (packed.second.zw >> vec2u(14u)) & vec2i(3);
-    let own = packed.first.w;
-    let corners = morph.bottom + (((morph.top - morph.bottom) * ((own + 32768) >> 3u)) >> vec4u(13u));
-    let rows = corners.xz + (((corners.yw - corners.xz) * place.x) >> vec2u(13u));
-    let here = clamp(rows.x + (((rows.y - rows.x) * place.y) >> 13u), ONE, 4 * ONE);
-    let tolerance = here >> u32(clamp(morph.across.w - bits.x - 4 * bits.y, 0, 15));
-    let shares = clamp(vec2i(tolerance - ONE, (tolerance - 2 * ONE) >> 1u), vec2i(0), vec2i(ONE));
-    let steps = packed.second.xy - vec2i(own, packed.second.x);
-    let height = own + ((steps.x * shares.x + steps.y * shares.y) >> 12u);
+    let fine_height = packed.first.w;
+    let corners = morph.bottom + (((morph.top - morph.bottom) * ((fine_height + 32768) >> 3u)) >> vec4u(13u));
+    let rows = corners.xz + (((corners.yw - corners.xz) * in_tile.x) >> vec2u(13u));
+    let tile_tolerance = clamp(rows.x + (((rows.y - rows.x) * in_tile.y) >> 13u), ONE, 4 * ONE);
+    let tolerance = tile_tolerance >> u32(clamp(morph.across.w - bits.x - 4 * bits.y, 0, 15));
+    let weights = clamp(vec2i(tolerance - ONE, (tolerance - 2 * ONE) >> 1u), vec2i(0), vec2i(ONE));
+    let height_steps = packed.second.xy - vec2i(fine_height, packed.second.x);
+    let height = fine_height + ((height_steps.x * weights.x + height_steps.y * weights.y) >> 12u);
     let ground = packed.first.xyz;
     let sum = ground * morph.across.xyz + height * morph.up.xyz + ((ground * height) >> vec3u(15u)) * morph.both.xyz;
     let position = vec3f(sum >> vec3u(7u)) * morph.scales.z;
-    return Vertex(position, vec3f(0.0), vec2f(place) / 8192.0 * morph.scales.xy, packed.offset);
+    return Vertex(position, vec3f(0.0), vec2f(in_tile) / 8192.0 * morph.scales.xy, packed.offset);
 }
 
 fn seam_vertex(point: SeamPoint, origin: vec4i) -> Vertex {
@@ -137,104 +139,110 @@ fn seam_vertex(point: SeamPoint, origin: vec4i) -> Vertex {
 }
 
 // Widens the eight 16-bit terms of a packed vertex.
-fn unpacked(words: vec4i) -> Packed {
+fn unpacked(words: vec4i) -> PackedVertex {
     let shifts = vec4u(16u, 0u, 16u, 0u);
-    return Packed((words.xxyy << shifts) >> vec4u(16u), (words.zzww << shifts) >> vec4u(16u), vec3f(0.0));
+    return PackedVertex((words.xxyy << shifts) >> vec4u(16u), (words.zzww << shifts) >> vec4u(16u), vec3f(0.0));
 }
 
 fn morphed_seam_vertex(point: SeamPoint) -> Vertex {
     let row = point.slot * MORPHED_ORIGIN_ROWS;
     var vertex = seam_vertex(point, origins[row]);
-    if point.share >= 0.0 {
+    if point.fraction >= 0.0 {
         let scales = bitcast<vec3f>(origins[row + 6u].xyz);
-        let morph = Morph(origins[row + 1u], origins[row + 2u], origins[row + 3u], origins[row + 4u], origins[row + 5u], scales);
+        let morph = Morph(
+            origins[row + 1u], origins[row + 2u], origins[row + 3u], origins[row + 4u], origins[row + 5u], scales,
+        );
         let start = morphed(unpacked(point.first), morph).position;
-        vertex.position = start + (morphed(unpacked(point.second), morph).position - start) * point.share;
+        vertex.position = start + (morphed(unpacked(point.second), morph).position - start) * point.fraction;
         vertex.lift = vec3f(0.0);
     }
     return vertex;
 }
 
-fn plain_of(vertex: Vertex, surface: Surface) -> Plain {
-    return Plain(clip_of(offset_of(vertex)), surface.window.xy + vertex.uv * surface.window.z, surface.layer);
+fn basic_varyings(vertex: Vertex, surface: Surface) -> BasicVaryings {
+    return BasicVaryings(
+        snapped_clip_position(eye_relative(vertex)),
+        surface.uv_transform.xy + vertex.uv * surface.uv_transform.z,
+        surface.layer,
+    );
 }
 
-fn full_of(vertex: Vertex, surface: Surface) -> Full {
-    let offset = offset_of(vertex);
-    let in_rims = offset * TO_SPHERE * frame.per_rim;
-    return Full(
-        clip_of(offset),
-        surface.window.xy + vertex.uv * surface.window.z,
-        vec4f(offset * frame.air_density, height_of(offset)),
+fn full_varyings(vertex: Vertex, surface: Surface) -> FullVaryings {
+    let offset = eye_relative(vertex);
+    let in_horizons = offset * SPHERE_FROM_ELLIPSOID * frame.inverse_horizon_distance;
+    return FullVaryings(
+        snapped_clip_position(offset),
+        surface.uv_transform.xy + vertex.uv * surface.uv_transform.z,
+        vec4f(offset * frame.air_density, in_scale_heights(offset)),
         surface.tint,
-        height_of(vec3f(0.0)),
-        vec4f(in_rims, -dot(in_rims, frame.eye * TO_SPHERE * frame.per_rim)),
+        in_scale_heights(vec3f(0.0)),
+        vec4f(in_horizons, -dot(in_horizons, frame.eye * SPHERE_FROM_ELLIPSOID * frame.inverse_horizon_distance)),
         surface.layer,
     );
 }
 
 @vertex
-fn plain_vertex(vertex: Vertex, surface: Surface) -> Plain {
-    return plain_of(vertex, surface);
+fn basic_vertex(vertex: Vertex, surface: Surface) -> BasicVaryings {
+    return basic_varyings(vertex, surface);
 }
 
 @vertex
-fn full_vertex(vertex: Vertex, surface: Surface) -> Full {
-    return full_of(vertex, surface);
+fn full_vertex(vertex: Vertex, surface: Surface) -> FullVaryings {
+    return full_varyings(vertex, surface);
 }
 
 @vertex
-fn plain_morph(packed: Packed, morph: Morph, surface: Surface) -> Plain {
-    return plain_of(morphed(packed, morph), surface);
+fn basic_morph(packed: PackedVertex, morph: Morph, surface: Surface) -> BasicVaryings {
+    return basic_varyings(morphed(packed, morph), surface);
 }
 
 @vertex
-fn full_morph(packed: Packed, morph: Morph, surface: Surface) -> Full {
-    return full_of(morphed(packed, morph), surface);
+fn full_morph(packed: PackedVertex, morph: Morph, surface: Surface) -> FullVaryings {
+    return full_varyings(morphed(packed, morph), surface);
 }
 
 @vertex
-fn plain_seam(point: SeamPoint, surface: Surface) -> Plain {
-    return plain_of(seam_vertex(point, origins[point.slot]), surface);
+fn basic_seam(point: SeamPoint, surface: Surface) -> BasicVaryings {
+    return basic_varyings(seam_vertex(point, origins[point.slot]), surface);
 }
 
 @vertex
-fn full_seam(point: SeamPoint, surface: Surface) -> Full {
-    return full_of(seam_vertex(point, origins[point.slot]), surface);
+fn full_seam(point: SeamPoint, surface: Surface) -> FullVaryings {
+    return full_varyings(seam_vertex(point, origins[point.slot]), surface);
 }
 
 @vertex
-fn plain_morphed_seam(point: SeamPoint, surface: Surface) -> Plain {
-    return plain_of(morphed_seam_vertex(point), surface);
+fn basic_morphed_seam(point: SeamPoint, surface: Surface) -> BasicVaryings {
+    return basic_varyings(morphed_seam_vertex(point), surface);
 }
 
 @vertex
-fn full_morphed_seam(point: SeamPoint, surface: Surface) -> Full {
-    return full_of(morphed_seam_vertex(point), surface);
+fn full_morphed_seam(point: SeamPoint, surface: Surface) -> FullVaryings {
+    return full_varyings(morphed_seam_vertex(point), surface);
 }
 
-fn hazed(colour: vec3f, in: Full) -> vec3f {
+fn hazed(colour: vec3f, in: FullVaryings) -> vec3f {
     // Blue is scattered first, so the middle distance is bluer than the horizon.
-    let share = haze_share(length(in.air.xyz), in.eye_height, in.air.w);
-    return mix(colour, frame.haze_colour, share * mix(vec3f(0.72, 0.9, 1.25), vec3f(1.0), share));
+    let fraction = haze_fraction(length(in.air.xyz), in.eye_height, in.air.w);
+    return mix(colour, frame.haze_colour, fraction * mix(vec3f(0.72, 0.9, 1.25), vec3f(1.0), fraction));
 }
 
 @fragment
-fn plain(in: Plain) -> @location(0) vec4f {
+fn textured(in: BasicVaryings) -> @location(0) vec4f {
     return vec4f(textureSample(surfaces, surface_sampler, in.uv, in.layer).rgb, 1.0);
 }
 
 @fragment
-fn hazy(in: Full) -> @location(0) vec4f {
+fn hazy(in: FullVaryings) -> @location(0) vec4f {
     return vec4f(hazed(textureSample(surfaces, surface_sampler, in.uv, in.layer).rgb, in), 1.0);
 }
 
-// For tiles that a later dataset cuts into or that reach behind the Earth's curve, and for debug views.
+// This serves tiles that a later dataset cuts into or that reach behind the Earth's curve, and debug views.
 @fragment
-fn masked(in: Full) -> @location(0) vec4f {
+fn masked(in: FullVaryings) -> @location(0) vec4f {
     let texel = textureSample(surfaces, surface_sampler, in.uv, in.layer);
-    let rims = length(in.floor.xyz);
-    if texel.a < 0.5 || (rims > 1.0 && in.floor.w > rims) {
+    let horizons = length(in.horizon.xyz);
+    if texel.a < 0.5 || (horizons > 1.0 && in.horizon.w > horizons) {
         discard;
     }
     let brightness = 0.5 + dot(texel.rgb, vec3f(0.2));
@@ -242,7 +250,7 @@ fn masked(in: Full) -> @location(0) vec4f {
 }
 
 @fragment
-fn wire(in: Plain) -> @location(0) vec4f {
+fn wireframe(in: BasicVaryings) -> @location(0) vec4f {
     if textureSample(surfaces, surface_sampler, in.uv, in.layer).a < 0.5 {
         discard;
     }

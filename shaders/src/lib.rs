@@ -1,4 +1,4 @@
-//! The shaders, as SPIR-V that naga has validated.
+//! The shaders, as SPIR-V that naga has validated. Each constant is the module of the WGSL file of the same name.
 
 macro_rules! module {
     ($name:literal) => {
@@ -7,7 +7,7 @@ macro_rules! module {
 }
 
 pub const COMPOSITE: &[u32] = module!("composite");
-pub const HORIZON: &[u32] = module!("horizon");
+pub const HORIZON_MAP: &[u32] = module!("horizon_map");
 pub const IMPOSTOR: &[u32] = module!("impostor");
 pub const LENS: &[u32] = module!("lens");
 pub const OVERLAY: &[u32] = module!("overlay");

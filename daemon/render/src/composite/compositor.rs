@@ -21,7 +21,9 @@ use crate::streaming::residency::{Priority, ResidencyCache};
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture};
-use crate::vk::pipelines::{Pipelines, Program, TargetKind};
+use crate::vk::pipelines::Pipelines;
+use crate::vk::program::Program;
+use crate::vk::render_pass::TargetKind;
 use crate::vk::render_target::{PriorContents, RenderTarget};
 
 /// More tiles in a batch mean fewer barriers, and two more scratch images for each.

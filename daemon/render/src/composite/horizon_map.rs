@@ -11,7 +11,9 @@ use crate::composite::pass::{CompositePass, NORMAL_MAP_BORDER, RecipeInputs, tex
 use crate::error::Result;
 use crate::layers::derived::east_north_from_grid;
 use crate::vk::commands::Commands;
-use crate::vk::pipelines::{Pipelines, Program, PushConstants, TargetKind};
+use crate::vk::pipelines::{Pipelines, PushConstants};
+use crate::vk::program::Program;
+use crate::vk::render_pass::TargetKind;
 use crate::vk::render_target::{PriorContents, RenderTarget};
 
 /// Returns the passes for a tile of level 0 or above. The first one's source is the tile's own heights.

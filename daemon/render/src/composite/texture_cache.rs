@@ -20,7 +20,8 @@ use crate::streaming::memory_limits::MemorySize;
 use crate::streaming::residency::{Handle, Priority, ResidencyCache};
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Quality, Texture};
-use crate::vk::pipelines::{Pipelines, TargetKind};
+use crate::vk::pipelines::Pipelines;
+use crate::vk::render_pass::TargetKind;
 use crate::vk::render_target::RenderTarget;
 
 /// The handles of evicted textures are freed when there are this many. That invalidates all the other handles too.

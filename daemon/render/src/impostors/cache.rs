@@ -1,331 +1,359 @@
-//! One camera's impostors: which cells are worth one, and which to renew for this frame.
+//! One camera's impostors: which cells are worth one, and which to capture anew for this frame.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use glam::{DVec2, DVec3};
+use glam::DVec3;
 use terrain::camera::view::View;
-use terrain::geo::world::{EARTH_RADIUS_M, World};
-use terrain::impostor::{ImpostorCell, ImpostorCoverage, ImpostorGrid, ImpostorView, MAX_SHELLS, SECTOR_COUNT};
+use terrain::impostor::{ImpostorCell, ImpostorCoverage, ImpostorGrid, MAX_SHELLS, SECTOR_COUNT};
 use terrain::scene_data::SceneData;
 
 use crate::draw_list::list_cache::DrawLists;
 use crate::error::Result;
-use crate::impostors::cost_model::CostModel;
-use crate::impostors::impostor::{Impostor, ImpostorContext};
+use crate::impostors::candidate::{Candidate, Forecast};
+use crate::impostors::capture::CaptureContext;
+use crate::impostors::cost_model::{CaptureLoad, CostModel, FrameLoad};
+use crate::impostors::impostor::Impostor;
+use crate::impostors::settings::ImpostorSettings;
 use crate::params::{DebugView, RenderParams};
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::asset_requests::PredictedRequest;
 
-/// Impostors are used only if they save this share of the frame.
-const LEAST_GAIN: f64 = 0.04;
-/// The shells are made so thick that one at the picture's side lasts about this many frames.
-const LIFE_FRAMES: f64 = 16.0;
-const LONGEST_LIFE: u32 = 64;
-const MOST_RENEWALS: usize = 3;
-/// An impostor may be renewed this many frames before it expires, which spreads the work.
-const EARLY_FRAMES: u32 = 2;
-/// The parameters must have held for so many frames, since a change of them ends them all.
-const STEADY_FRAMES: u64 = 3;
-/// After this many frames, what a cell's impostor took is forgotten.
-const MEMORY_FRAMES: u64 = 240;
-const MOST_ROWS: u32 = 2048;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct ImpostorSettings {
-    pub min_distance_m: f64,
-    /// Of the geometry threshold, for resampling and parallax.
-    pub error_share: f64,
-}
+/// The shells are made so thick that an impostor at the picture's side lasts about this many frames.
+const TARGET_LIFETIME_FRAMES: f64 = 16.0;
+/// More captures in a frame build the impostors up sooner, and make the frame time less even.
+const MAX_CAPTURES_PER_FRAME: usize = 3;
+/// An impostor may be captured anew this many frames before it expires, which spreads the work.
+const EARLY_CAPTURE_FRAMES: u32 = 2;
+/// The parameters must have held for so many frames, since a change of them ends all impostors.
+const MIN_STEADY_FRAMES: u64 = 3;
+/// After this many frames, the load of a cell's last capture is forgotten.
+const CAPTURE_MEMORY_FRAMES: u64 = 240;
+/// A cell whose image would be taller than this gets no impostor.
+const MAX_IMAGE_ROWS: u32 = 2048;
+/// The cost of an impostor that exists already is multiplied by this, so that the choice does not flutter.
+const HYSTERESIS: f64 = 0.8;
 
 /// What impostors add to a plan.
 #[derive(Clone)]
 pub(crate) struct ImpostorSet {
     pub coverage: ImpostorCoverage,
-    /// The nearest first.
+    /// The nearest comes first.
     pub impostors: Vec<Arc<Impostor>>,
-    /// For those that could not be made yet.
+    /// The assets of the impostors that could not be captured yet.
     pub requests: Vec<PredictedRequest>,
+}
+
+#[derive(Clone, Copy)]
+struct LastCapture {
+    load: CaptureLoad,
+    frame: u64,
 }
 
 #[derive(Default)]
 struct CellState {
     impostor: Option<Arc<Impostor>>,
-    /// The triangles that it had when it was last drawn as meshes.
-    saving: f64,
-    /// The last impostor's triangles and texels, and its frame.
-    took: Option<([f64; 2], u64)>,
+    /// The triangles that the cell had when it was last drawn as meshes.
+    mesh_triangles: f64,
+    last_capture: Option<LastCapture>,
 }
 
+/// What all impostors were made for. A change of any of it ends them.
+struct CacheKey {
+    scene: Arc<PreparedScene>,
+    params: Arc<RenderParams>,
+    settings: ImpostorSettings,
+}
+
+/// The impostors of one camera, with what it has learned of their costs.
 #[derive(Default)]
 pub struct ImpostorCache {
-    /// What they are all of, and the frame since which it has held.
-    subject: Option<(Arc<PreparedScene>, Arc<RenderParams>, ImpostorSettings, u64)>,
-    states: HashMap<ImpostorCell, CellState>,
-    outer_m: f64,
+    key: Option<CacheKey>,
     /// Counts the frames in which the views moved.
     frame: u64,
+    /// The frame since which the key has held.
+    key_frame: u64,
+    cells: HashMap<ImpostorCell, CellState>,
+    /// The `outer_m` of the grid that the cells are of.
+    outer_m: f64,
     views: Vec<View>,
-    /// The eye's last two steps, the latest first.
-    steps: [DVec3; 2],
+    /// How far the eye moved in the latest frame, and in the one before.
+    last_step: DVec3,
+    previous_step: DVec3,
     costs: CostModel,
-    /// Of the last frame.
-    triangles: f64,
-    pixels: f64,
-    backdrop: Option<ImpostorSet>,
-}
-
-/// A cell that some view sees.
-struct Candidate {
-    cell: ImpostorCell,
-    /// As it would be taken now, before it is cropped to its ground.
-    source: ImpostorView,
-    views: Vec<View>,
-    /// Texels along a pixel.
-    fineness: f64,
+    last_frame: FrameLoad,
+    /// The result of the last update, which holds while the views stay.
+    current: Option<ImpostorSet>,
 }
 
 impl ImpostorCache {
+    /// Returns the GPU memory that the impostors take.
     pub fn bytes(&self) -> u64 {
-        self.states.values().filter_map(|state| Some(state.impostor.as_ref()?.bytes())).sum()
+        self.cells.values().filter_map(|state| Some(state.impostor.as_ref()?.bytes())).sum()
     }
 
     /// Notes what each cell cost in a frame that was drawn.
     pub(crate) fn record_costs(&mut self, lists: &DrawLists) {
         let screens = lists.screens();
-        self.triangles = screens.iter().map(|screen| screen.stats.triangles as f64).sum();
-        self.pixels = screens.iter().map(|screen| screen.view.size.as_dvec2().element_product()).sum();
+        self.last_frame = FrameLoad {
+            triangles: screens.iter().map(|screen| screen.stats.triangles as f64).sum(),
+            pixels: screens.iter().map(|screen| screen.view.size.as_dvec2().element_product()).sum(),
+        };
         let Some(coverage) = &lists.plan.coverage else { return };
-        let is_meshes = |cell: &ImpostorCell| cell.shell >= coverage.shell_counts[cell.sector];
-        for (_, state) in self.states.iter_mut().filter(|(cell, _)| is_meshes(cell)) {
-            state.saving = 0.0;
+        let was_drawn_as_meshes = |cell: ImpostorCell| cell.shell >= coverage.shell_counts[cell.sector];
+        for (&cell, state) in &mut self.cells {
+            if was_drawn_as_meshes(cell) {
+                state.mesh_triangles = 0.0;
+            }
         }
-        let by_cell = screens.iter().flat_map(|screen| &screen.triangles_by_cell);
-        for (&cell, &triangles) in by_cell.filter(|(cell, _)| is_meshes(cell)) {
-            self.states.entry(cell).or_default().saving += triangles as f64;
+        for (&cell, &triangles) in screens.iter().flat_map(|screen| &screen.triangles_by_cell) {
+            if was_drawn_as_meshes(cell) {
+                self.cells.entry(cell).or_default().mesh_triangles += triangles as f64;
+            }
         }
         if !lists.plan.draws().any(|draw| draw.underside_hidden) {
             // From under the ground, an impostor's skirt would show.
-            self.states.clear();
+            self.cells.clear();
         }
     }
 
-    /// Renews what is due, if the views have moved. All together may take `bytes`.
+    /// Captures what is due, if the views have moved. All impostors together may take `max_bytes`.
+    ///
+    /// Returns `None` if impostors are not considered for this frame.
     pub(crate) fn update(
         &mut self,
-        context: &mut ImpostorContext,
+        context: &mut CaptureContext,
         views: &[View],
         settings: ImpostorSettings,
-        bytes: u64,
+        max_bytes: u64,
     ) -> Result<Option<ImpostorSet>> {
-        let (scene, params) = (context.scene, context.params);
-        let same =
-            self.subject.as_ref().filter(|old| Arc::ptr_eq(&old.0, scene) && (&old.1, old.2) == (params, settings));
-        let Some(&(.., since)) = same else {
-            let subject = Some((scene.clone(), params.clone(), settings, self.frame));
-            *self = Self { subject, frame: self.frame, views: views.into(), costs: context.costs, ..Self::default() };
-            return Ok(None);
-        };
-        self.drop_undrawn();
-        if views == self.views {
-            return Ok(self.backdrop.clone());
-        }
-        self.steps = [views[0].eye - self.views[0].eye, self.steps[0]];
-        (self.views, self.frame, self.backdrop) = (views.into(), self.frame + 1, None);
-        let plain = params.swipe.is_none() && matches!(params.debug, DebugView::Off | DebugView::Impostors);
-        if self.frame < since + STEADY_FRAMES || !plain || views.iter().any(|view| view.orthographic_far_m.is_some()) {
-            return Ok(None);
-        }
-        if self.triangles < self.costs.least_density * self.pixels && self.bytes() == 0 {
-            return Ok(None);
-        }
-
-        let rings = self.rings(&scene.data, params, settings);
-        let cells =
-            (0..SECTOR_COUNT).flat_map(|sector| (0..MAX_SHELLS).map(move |shell| ImpostorCell { sector, shell }));
-        let candidates: Vec<Candidate> =
-            cells.filter_map(|cell| self.candidate(&rings, cell, context, settings)).collect();
-        let (mut shells, threshold_px) =
-            (self.worthwhile(&rings, &candidates, params, settings), params.thresholds.geometry_px);
-        let chosen = || candidates.iter().filter(|one| one.cell.shell < shells[one.cell.sector]);
-        let life = |states: &HashMap<ImpostorCell, CellState>, one: &Candidate| {
-            let impostor = states.get(&one.cell)?.impostor.as_ref()?;
-            Some(self.life(&impostor.capture, &rings, one, threshold_px))
-        };
-        let mut due: Vec<_> = chosen().map(|one| (life(&self.states, one), one)).collect();
-        due.retain(|(life, _)| life.is_none_or(|life| life <= EARLY_FRAMES));
-        due.sort_by_key(|(life, one)| (life.unwrap_or(u32::MAX), one.cell.shell));
-        let (mut states, mut wants) = (std::mem::take(&mut self.states), Vec::new());
-        let outcome = due.into_iter().take(MOST_RENEWALS).try_for_each(|(_, one)| {
-            let others = states.iter().filter(|(cell, _)| **cell != one.cell);
-            let room =
-                bytes.saturating_sub(others.filter_map(|(_, state)| Some(state.impostor.as_ref()?.bytes())).sum());
-            self.renew(states.entry(one.cell).or_default(), one, context, room, &mut wants)
+        let is_key_same = self.key.as_ref().is_some_and(|key| {
+            Arc::ptr_eq(&key.scene, context.scene) && key.params == *context.params && key.settings == settings
         });
-        outcome?;
-
-        // In each sector they reach inward as far as none is missing.
-        let holds = |one: &Candidate| {
-            let impostor = states.get(&one.cell).and_then(|state| state.impostor.as_ref());
-            impostor.is_some_and(|impostor| self.life(&impostor.capture, &rings, one, threshold_px) > 0)
-        };
-        let valid: Vec<ImpostorCell> = chosen().filter(|one| holds(one)).map(|one| one.cell).collect();
-        let lacking: Vec<ImpostorCell> = chosen().map(|one| one.cell).filter(|cell| !valid.contains(cell)).collect();
-        lacking.into_iter().for_each(|cell| shells[cell.sector] = shells[cell.sector].min(cell.shell));
-        states.iter_mut().filter(|(cell, _)| !valid.contains(cell)).for_each(|(_, state)| state.impostor = None);
-        let mut shown: Vec<ImpostorCell> = valid.into_iter().filter(|cell| cell.shell < shells[cell.sector]).collect();
-        shown.sort_by_key(|cell| std::cmp::Reverse(cell.shell));
-        let impostors: Vec<_> = shown.iter().filter_map(|cell| states[cell].impostor.clone()).collect();
-        let shells = if impostors.is_empty() { [0; SECTOR_COUNT] } else { shells };
-        let spread_m = views.iter().map(|view| view.eye.distance(rings.eye)).fold(0.0, f64::max);
-        (self.states, self.backdrop) = (
-            states,
-            Some(ImpostorSet {
-                coverage: ImpostorCoverage { grid: rings, shell_counts: shells, eye_spread_m: spread_m },
-                impostors,
-                requests: wants,
-            }),
-        );
-        Ok(self.backdrop.clone())
+        if !is_key_same {
+            self.reset(context, views, settings);
+            return Ok(None);
+        }
+        self.drop_unrendered();
+        if views != self.views {
+            self.begin_frame(views);
+            if self.allows_impostors(context.params) {
+                self.current = Some(self.choose_and_capture(context, settings, max_bytes)?);
+            }
+        }
+        Ok(self.current.clone())
     }
 
-    /// An impostor whose picture was not drawn in the step that planned it has a plan that is no longer valid.
-    fn drop_undrawn(&mut self) {
-        for state in self.states.values_mut() {
-            if state.impostor.take_if(|impostor| impostor.pending.lock().is_some()).is_some() {
-                self.backdrop = None;
+    fn reset(&mut self, context: &CaptureContext, views: &[View], settings: ImpostorSettings) {
+        *self = Self {
+            key: Some(CacheKey { scene: context.scene.clone(), params: context.params.clone(), settings }),
+            frame: self.frame,
+            key_frame: self.frame,
+            views: views.into(),
+            costs: if context.gpu.is_software() { CostModel::SOFTWARE } else { CostModel::GPU },
+            ..Self::default()
+        };
+    }
+
+    /// Drops the impostors whose images were not rendered in the step that planned them. Their plans are no longer valid.
+    fn drop_unrendered(&mut self) {
+        for state in self.cells.values_mut() {
+            if state.impostor.as_ref().is_some_and(|impostor| impostor.pending.lock().is_some()) {
+                state.impostor = None;
+                self.current = None;
             }
         }
     }
 
-    /// The longer of the last two, so that one short step does not promise a long life.
-    fn step(&self) -> DVec3 {
-        self.steps[usize::from(self.steps[1].length() > self.steps[0].length())]
+    fn begin_frame(&mut self, views: &[View]) {
+        self.previous_step = self.last_step;
+        self.last_step = views[0].eye - self.views[0].eye;
+        self.views = views.into();
+        self.frame += 1;
+        self.current = None;
     }
 
-    /// A speed that asks for much thicker or thinner shells ends all impostors.
-    fn rings(&mut self, stage: &SceneData, params: &RenderParams, settings: ImpostorSettings) -> ImpostorGrid {
-        let (eye, focal_px) = (self.views[0].eye, self.views.iter().map(View::focal_px).fold(0.0, f64::max));
-        let far_m = stage.farthest_m(eye, params.exaggeration);
-        let allowed_px = settings.error_share * params.thresholds.geometry_px;
-        let outer_m = (0.3 * LIFE_FRAMES * self.step().length() * focal_px / allowed_px).max(far_m / 8.0);
-        if !(0.5..1.5).contains(&(outer_m / self.outer_m)) {
-            (self.outer_m, self.states) = (outer_m, HashMap::default());
-        }
-        ImpostorGrid {
-            eye,
-            enu_axes: stage.world.enu_axes(stage.world.to_coordinates(eye)),
-            outer_m: self.outer_m,
-            far_m,
-        }
+    fn allows_impostors(&self, params: &RenderParams) -> bool {
+        let is_steady = self.frame >= self.key_frame + MIN_STEADY_FRAMES;
+        let is_plain = params.swipe.is_none() && matches!(params.debug, DebugView::Off | DebugView::Impostors);
+        let is_perspective = self.views.iter().all(|view| view.orthographic_far_m.is_none());
+        let may_pay = !self.costs.is_too_sparse(self.last_frame) || self.bytes() > 0;
+        is_steady && is_plain && is_perspective && may_pay
     }
 
-    fn candidate(
-        &self,
-        rings: &ImpostorGrid,
-        cell: ImpostorCell,
-        context: &ImpostorContext,
+    fn choose_and_capture(
+        &mut self,
+        context: &mut CaptureContext,
         settings: ImpostorSettings,
-    ) -> Option<Candidate> {
-        let (stage, thresholds) = (&context.scene.data, context.params.thresholds);
-        let level = rings.view(cell, [0.0; 2], 1.0);
-        let ([near, far], eye_m) = (level.depth_range_m, stage.world.to_coordinates(rings.eye).z);
-        if near >= far {
-            return None;
-        }
-        // The Earth's radius of curvature varies by a hundredth, and a slab's corners are a little farther off.
-        let drop_m = |depth_m: f64| {
-            if stage.world == World::Globe {
-                depth_m * depth_m / (EARTH_RADIUS_M + (EARTH_RADIUS_M.powi(2) - depth_m * depth_m).max(0.0).sqrt())
-            } else {
-                0.0
+        max_bytes: u64,
+    ) -> Result<ImpostorSet> {
+        let data = &context.scene.data;
+        let params = context.params;
+        let grid = self.update_grid(data, params, settings);
+        let forecast = Forecast { grid: &grid, eye_step: self.eye_step(), threshold_px: params.thresholds.geometry_px };
+
+        let mut candidates = Vec::new();
+        for sector in 0..SECTOR_COUNT {
+            for shell in 0..MAX_SHELLS {
+                let cell = ImpostorCell { sector, shell };
+                candidates.extend(Candidate::new(&grid, cell, &self.views, data, params, settings));
             }
+        }
+        let shell_counts = self.choose_shell_counts(&candidates, &forecast, settings);
+        candidates.retain(|candidate| candidate.cell.shell < shell_counts[candidate.cell.sector]);
+
+        let mut requests = Vec::new();
+        for candidate in self.due_for_capture(&candidates, &forecast) {
+            if let Err(error) = self.capture(context, candidate, max_bytes, &mut requests) {
+                self.cells.clear();
+                return Err(error);
+            }
+        }
+
+        let shell_counts = self.drop_invalid(&candidates, &forecast, shell_counts);
+        let impostors = self.impostors_within(&candidates, &shell_counts);
+        let coverage = ImpostorCoverage {
+            grid,
+            shell_counts: if impostors.is_empty() { [0; SECTOR_COUNT] } else { shell_counts },
+            eye_spread_m: self.views.iter().map(|view| view.eye.distance(grid.eye)).fold(0.0, f64::max),
         };
-        let [low, high] = stage.range_m().map(|height| f64::from(height) * context.params.exaggeration - eye_m);
-        let [low, high] = [low - 1.05 * drop_m(far), high - 0.97 * drop_m(near)];
-        let slopes = [(low / near).min(low / far), (high / near).max(high / far)];
-        let rough =
-            ImpostorView { view: rings.view(cell, [slopes[0] - 0.01, slopes[1] + 0.01], 1e3), mesh_error: DVec2::ZERO };
-        let views: Vec<View> = self.views.iter().filter(|view| rough.is_seen_by(view)).copied().collect();
-        let per_tangent = views.iter().map(|view| rough.span_px(view, DVec2::Y * 1e-6) * 1e6).reduce(f64::max)?;
-        // Half of their share goes to resampling. A few sizes of texture serve all cells.
-        let fineness =
-            (1.0 / (settings.error_share * thresholds.geometry_px)).clamp(thresholds.texture_px.recip(), 4.0);
-        let focal_px = (((per_tangent * fineness).log2() * 16.0).ceil() / 16.0).exp2();
-        let (mesh_px, pixel) = ((1.0 - settings.error_share) * thresholds.geometry_px, per_tangent.recip());
-        let slopes = [slopes[0] - 4.0 * thresholds.geometry_px * pixel, slopes[1] + thresholds.geometry_px * pixel];
-        let source = ImpostorView { view: rings.view(cell, slopes, focal_px), mesh_error: DVec2::Y * mesh_px * pixel };
-        Some(Candidate { cell, source, views, fineness: focal_px * pixel })
+        Ok(ImpostorSet { coverage, impostors, requests })
     }
 
-    /// For how many frames, this one included, it stays within the threshold if the eye goes on as it does.
-    fn life(&self, source: &ImpostorView, rings: &ImpostorGrid, candidate: &Candidate, threshold_px: f64) -> u32 {
-        let holds = |frames: u32| {
-            let way = self.step() * f64::from(frames);
-            let within = |view: &View| {
-                source.contains_cell(&ImpostorGrid { eye: view.eye + way, ..*rings }, candidate.cell)
-                    && source.error_px(&View { eye: view.eye + way, ..*view }) <= threshold_px
-            };
-            candidate.views.iter().all(within)
-        };
-        let more = |life: u32, bit: u32| if holds(life + (1 << bit) - 1) { life + (1 << bit) } else { life };
-        if holds(0) { (0..LONGEST_LIFE.ilog2()).rev().fold(1, more) } else { 0 }
+    /// Returns the longer of the eye's last two steps, so that one short step does not promise a long lifetime.
+    fn eye_step(&self) -> DVec3 {
+        if self.previous_step.length() > self.last_step.length() { self.previous_step } else { self.last_step }
     }
 
-    /// For each sector, the number of shells that saves most.
-    fn worthwhile(
+    /// Returns the grid round the eye. A speed that asks for much thicker or thinner shells ends all impostors.
+    fn update_grid(&mut self, data: &SceneData, params: &RenderParams, settings: ImpostorSettings) -> ImpostorGrid {
+        let eye = self.views[0].eye;
+        let focal_px = self.views.iter().map(View::focal_px).fold(0.0, f64::max);
+        let far_m = data.farthest_m(eye, params.exaggeration);
+        let allowed_px = settings.error_share * params.thresholds.geometry_px;
+        let outer_m =
+            (0.3 * TARGET_LIFETIME_FRAMES * self.eye_step().length() * focal_px / allowed_px).max(far_m / 8.0);
+        if !(0.5..1.5).contains(&(outer_m / self.outer_m)) {
+            self.outer_m = outer_m;
+            self.cells.clear();
+        }
+        let enu_axes = data.world.enu_axes(data.world.to_coordinates(eye));
+        ImpostorGrid { eye, enu_axes, outer_m: self.outer_m, far_m }
+    }
+
+    /// Returns, for each sector, the number of shells that saves most.
+    fn choose_shell_counts(
         &self,
-        rings: &ImpostorGrid,
         candidates: &[Candidate],
-        params: &RenderParams,
+        forecast: &Forecast,
         settings: ImpostorSettings,
     ) -> [usize; SECTOR_COUNT] {
-        let allowed =
-            (0..MAX_SHELLS).take_while(|&shell| rings.distances_m(shell)[0] >= settings.min_distance_m).count();
+        let is_far_enough = |&shell: &usize| forecast.grid.distances_m(shell)[0] >= settings.min_distance_m;
+        let max_shells = (0..MAX_SHELLS).take_while(is_far_enough).count();
         let mut gains = [[0.0; MAX_SHELLS]; SECTOR_COUNT];
-        for one in candidates {
-            let (state, size) = (self.states.get(&one.cell), one.source.view.size);
-            let saving = state.map_or(0.0, |state| state.saving);
-            let took = state.and_then(|state| state.took).filter(|(_, frame)| self.frame < frame + MEMORY_FRAMES);
-            let guess = [
-                saving / (1.0 - settings.error_share).powf(1.4),
-                if saving > 0.0 { 0.7 * size.as_dvec2().element_product() } else { 0.0 },
-            ];
-            let ([triangles, texels], eyes) = (took.map_or(guess, |(took, _)| took), one.views.len() as f64);
-            let life = self.life(&one.source, rings, one, params.thresholds.geometry_px);
-            let renewal = self.costs.renewal + triangles + texels / self.costs.pixels_per_triangle;
-            let cost = eyes * texels / one.fineness.powi(2) / self.costs.pixels_per_triangle
-                + renewal / f64::from(life.saturating_sub(EARLY_FRAMES / 2));
-            // One that is there already counts a little less, so that the choice does not flutter.
-            let cost = if state.is_some_and(|state| state.impostor.is_some()) { 0.8 * cost } else { cost };
-            gains[one.cell.sector][one.cell.shell] = if size.y > MOST_ROWS { f64::NEG_INFINITY } else { saving - cost };
+        for candidate in candidates {
+            gains[candidate.cell.sector][candidate.cell.shell] = self.gain(candidate, forecast, settings);
         }
-        let best = gains.map(|gains| {
-            let sums = (0..=allowed).map(|shells| (gains[..shells].iter().sum::<f64>(), shells));
-            sums.fold((0.0, 0), |best, next| if next.0 >= best.0 { next } else { best })
-        });
-        let frame_cost = self.triangles + self.pixels / self.costs.pixels_per_triangle;
-        let pays = best.iter().map(|(gain, _)| gain).sum::<f64>() > LEAST_GAIN * frame_cost;
-        best.map(|(_, shells)| if pays { shells } else { 0 })
+        self.costs.best_shell_counts(&gains, max_shells, self.last_frame)
     }
 
-    fn renew(
-        &self,
-        state: &mut CellState,
+    /// Returns what a cell's impostor would save in each frame, less what it would cost.
+    fn gain(&self, candidate: &Candidate, forecast: &Forecast, settings: ImpostorSettings) -> f64 {
+        if candidate.capture.view.size.y > MAX_IMAGE_ROWS {
+            return f64::NEG_INFINITY;
+        }
+        let unknown = CellState::default();
+        let state = self.cells.get(&candidate.cell).unwrap_or(&unknown);
+        let load = match state.last_capture {
+            Some(last) if self.frame < last.frame + CAPTURE_MEMORY_FRAMES => last.load,
+            _ => CaptureLoad::guess(candidate, state.mesh_triangles, settings.error_share),
+        };
+        let lifetime = candidate.lifetime(&candidate.capture, forecast);
+        let mut cost = self.costs.cost_per_frame(candidate, load, lifetime.saturating_sub(EARLY_CAPTURE_FRAMES / 2));
+        if state.impostor.is_some() {
+            cost *= HYSTERESIS;
+        }
+        state.mesh_triangles - cost
+    }
+
+    fn impostor_of(&self, cell: ImpostorCell) -> Option<&Arc<Impostor>> {
+        self.cells.get(&cell)?.impostor.as_ref()
+    }
+
+    /// Returns how many frames the cell's impostor has left, or `None` if it has no impostor.
+    fn frames_left(&self, candidate: &Candidate, forecast: &Forecast) -> Option<u32> {
+        Some(candidate.lifetime(&self.impostor_of(candidate.cell)?.capture, forecast))
+    }
+
+    /// Returns the cells to capture in this frame. Those that expire soonest come first, and then the farthest new ones.
+    fn due_for_capture<'a>(&self, chosen: &'a [Candidate], forecast: &Forecast) -> Vec<&'a Candidate> {
+        let mut due = Vec::new();
+        for candidate in chosen {
+            let frames_left = self.frames_left(candidate, forecast);
+            if frames_left.is_none_or(|frames| frames <= EARLY_CAPTURE_FRAMES) {
+                due.push((frames_left.unwrap_or(u32::MAX), candidate));
+            }
+        }
+        due.sort_by_key(|&(frames_left, candidate)| (frames_left, candidate.cell.shell));
+        due.into_iter().take(MAX_CAPTURES_PER_FRAME).map(|(_, candidate)| candidate).collect()
+    }
+
+    /// Replaces a cell's impostor. If its tiles are not all resident, it adds them to `requests` instead.
+    fn capture(
+        &mut self,
+        context: &mut CaptureContext,
         candidate: &Candidate,
-        context: &mut ImpostorContext,
-        room: u64,
-        wants: &mut Vec<PredictedRequest>,
+        max_bytes: u64,
+        requests: &mut Vec<PredictedRequest>,
     ) -> Result<()> {
-        let plan = context.plan(&candidate.source, candidate.fineness);
+        let plan = context.plan(candidate);
         if !plan.is_complete {
-            wants.extend(plan.requests.to_predicted(&context.streamer.index.assets));
+            requests.extend(plan.requests.to_predicted(&context.streamer.index.assets));
             return Ok(());
         }
-        let impostor = context.take(candidate.cell, candidate.source, plan, state.impostor.take(), room)?;
-        let took =
-            impostor.as_ref().map_or([f64::INFINITY, 0.0], |new| [new.stats.triangles as f64, new.stats.texels as f64]);
-        (state.impostor, state.took) = (impostor.map(Arc::new), Some((took, self.frame)));
+        let old = self.cells.get_mut(&candidate.cell).and_then(|state| state.impostor.take());
+        let impostor = context.capture(candidate, plan, old, max_bytes.saturating_sub(self.bytes()))?;
+        let load = match &impostor {
+            Some(new) => CaptureLoad { triangles: new.stats.triangles as f64, texels: new.stats.texels as f64 },
+            None => CaptureLoad::IMPOSSIBLE,
+        };
+        let state = self.cells.entry(candidate.cell).or_default();
+        state.impostor = impostor.map(Arc::new);
+        state.last_capture = Some(LastCapture { load, frame: self.frame });
         Ok(())
+    }
+
+    /// Drops the impostors that have expired or were not chosen. Returns the shell counts, lowered so that the impostors
+    /// of each sector reach inward only as far as none is missing.
+    fn drop_invalid(
+        &mut self,
+        chosen: &[Candidate],
+        forecast: &Forecast,
+        mut shell_counts: [usize; SECTOR_COUNT],
+    ) -> [usize; SECTOR_COUNT] {
+        let mut valid = Vec::new();
+        for candidate in chosen {
+            let cell = candidate.cell;
+            if self.frames_left(candidate, forecast).is_some_and(|frames| frames > 0) {
+                valid.push(cell);
+            } else {
+                shell_counts[cell.sector] = shell_counts[cell.sector].min(cell.shell);
+            }
+        }
+        for (cell, state) in &mut self.cells {
+            if !valid.contains(cell) {
+                state.impostor = None;
+            }
+        }
+        shell_counts
+    }
+
+    /// Returns the impostors of the shells that are in use, the nearest first.
+    fn impostors_within(&self, chosen: &[Candidate], shell_counts: &[usize; SECTOR_COUNT]) -> Vec<Arc<Impostor>> {
+        let mut cells: Vec<ImpostorCell> = chosen.iter().map(|candidate| candidate.cell).collect();
+        cells.retain(|cell| cell.shell < shell_counts[cell.sector]);
+        cells.sort_by_key(|cell| Reverse(cell.shell));
+        cells.into_iter().filter_map(|cell| self.impostor_of(cell).cloned()).collect()
     }
 }

@@ -1,7 +1,19 @@
 //! Records the render passes of a screen.
+//!
+//! `screen` puts them in order. For each eye, each flat face gets the `terrain`, the impostors, the `sky` and the
+//! `markers`. A `lens` then resamples the faces into one picture, the `overlays` go on top, and a `projector` packs the
+//! eyes, warps and blends. A plain screen has one face, and neither a lens nor a projector.
 
 pub mod atmosphere;
+pub mod lens;
+pub mod markers;
+pub mod output_settings;
 pub mod overlay_layout;
+pub mod overlays;
+pub mod projector;
 pub mod screen;
 pub mod screen_output;
+pub mod sky;
 pub mod terrain;
+pub mod terrain_buffers;
+pub mod test_pattern;

@@ -1,137 +1,194 @@
-//! Boxes of text and swatches that lie over the picture: the keys, a legend, credits.
+//! Lays out and rasterizes, on the CPU, the boxes of text and swatches that lie over the picture: help, legend, credits.
 
 use std::sync::{Arc, LazyLock};
 
-use ab_glyph::{Font, FontRef, ScaleFont};
+use ab_glyph::{Font, FontRef, Glyph, ScaleFont};
 use glam::{UVec2, Vec2, Vec4};
 
 static FONT: LazyLock<FontRef<'static>> =
     LazyLock::new(|| FontRef::try_from_slice(epaint_default_fonts::UBUNTU_LIGHT).expect("the font is built in"));
 
 const BACKGROUND: Vec4 = Vec4::new(0.04, 0.05, 0.07, 0.74);
-const LONGEST_TEXT: usize = 160;
+/// This grey shows through the colours of a swatch that are not opaque.
+const SWATCH_BACKING: Vec4 = Vec4::new(0.8, 0.8, 0.8, 1.0);
+/// Longer texts are cut off.
+const MAX_TEXT_CHARS: usize = 160;
+const MIN_TEXT_PX: f32 = 13.0;
+/// The height of a line, as a multiple of the text's size.
+const LINE_SPACING: f32 = 1.3;
+/// A title is made bold by writing it again this far to the right.
+const BOLD_OFFSET_PX: f32 = 0.6;
 
-/// Colours are sRGB and alpha, not premultiplied.
+/// One row of an overlay. Colours are sRGB and alpha, not premultiplied.
 #[derive(Clone, Debug, PartialEq)]
 pub enum OverlayRow {
     Title(String),
     Text(String),
-    /// Two columns.
+    /// Two texts stand in two columns.
     Pair(String, String),
+    /// A patch of colour stands before its label.
     Swatch([u8; 4], String),
-    /// Colours from left to right, over the labels of the two ends.
+    /// Colours run from left to right, over the labels of the two ends.
     Gradient(Vec<[u8; 4]>, [String; 2]),
 }
 
+/// The image of a box of text, with where it goes.
 pub struct Overlay {
     pub(crate) size: UVec2,
-    /// Premultiplied.
+    /// They are premultiplied.
     pub(crate) pixels: Vec<[u8; 4]>,
-    /// Where it lies in the picture's free room, from 0 at the top left to 1 at the bottom right.
+    /// Where it lies in the picture's free space, from 0 at the top left to 1 at the bottom right.
     pub(crate) anchor: Vec2,
 }
 
 impl Overlay {
-    /// Text is sized so that `lines` of it would fill the screen. Rows that do not fit are left out.
+    /// Text is sized so that `lines` of it would fill a screen of that size. Rows that do not fit are left out.
     pub fn new(rows: &[OverlayRow], anchor: Vec2, screen: UVec2, lines: f32) -> Arc<Self> {
-        let text_px = (screen.min_element() as f32 / lines / 1.3).max(13.0).round();
-        let (line, padding) = ((text_px * 1.3).round(), (text_px * 0.6).round());
-        let width_of = |text: &str| glyphs(text, text_px).last().map_or(0.0, |(_, end)| end);
-        let column = rows
-            .iter()
-            .map(|row| if let OverlayRow::Pair(first, _) = row { width_of(first) + line } else { 0.0 })
-            .fold(0.0, f32::max);
-        let extent = |row: &OverlayRow| match row {
-            OverlayRow::Title(text) => Vec2::new(width_of(text), line * 1.15),
-            OverlayRow::Text(text) => Vec2::new(width_of(text), line),
-            OverlayRow::Pair(_, text) => Vec2::new(column + width_of(text), line),
-            OverlayRow::Swatch(_, text) => Vec2::new(line * 1.2 + width_of(text), line),
-            OverlayRow::Gradient(_, [low, high]) => {
-                Vec2::new((width_of(low) + width_of(high) + line).max(9.0 * line), 2.0 * line)
-            }
-        };
-        let content = rows.iter().map(extent).fold(Vec2::ZERO, |sum, row| Vec2::new(sum.x.max(row.x), sum.y + row.y));
-        let size = (content + 2.0 * padding).ceil().as_uvec2().min(screen);
-        let mut sheet = Sheet { size, pixels: vec![BACKGROUND; size.element_product() as usize], text_px };
-        let mut at = Vec2::splat(padding);
+        let text_px = (screen.min_element() as f32 / lines / LINE_SPACING).max(MIN_TEXT_PX).round();
+        let padding_px = (text_px * 0.6).round();
+        let layout = RowLayout::new(rows, text_px);
+        let mut content = Vec2::ZERO;
         for row in rows {
-            if at.y + extent(row).y > size.y as f32 {
+            let row_size = layout.size_of(row);
+            content.x = content.x.max(row_size.x);
+            content.y += row_size.y;
+        }
+
+        let size = (content + 2.0 * padding_px).ceil().as_uvec2().min(screen);
+        let mut canvas = Canvas { size, pixels: vec![BACKGROUND; size.element_product() as usize], text_px };
+        let mut corner = Vec2::splat(padding_px);
+        for row in rows {
+            let height = layout.size_of(row).y;
+            if corner.y + height > size.y as f32 {
                 break;
             }
-            let bar = |width: f32| [at + Vec2::Y * line * 0.1, at + Vec2::new(width, line * 0.8)];
-            match row {
-                OverlayRow::Title(text) => {
-                    [0.0, 0.6].into_iter().for_each(|bolder| sheet.write(text, at + Vec2::X * bolder))
-                }
-                OverlayRow::Text(text) => sheet.write(text, at),
-                OverlayRow::Pair(first, second) => {
-                    sheet.write(first, at);
-                    sheet.write(second, at + Vec2::X * column);
-                }
-                OverlayRow::Swatch(colour, text) => {
-                    sheet.fill(bar(line * 0.9), &[*colour]);
-                    sheet.write(text, at + Vec2::X * line * 1.2);
-                }
-                OverlayRow::Gradient(colours, [low, high]) => {
-                    sheet.fill(bar(content.x), colours);
-                    sheet.write(low, at + Vec2::Y * line * 0.9);
-                    sheet.write(high, at + Vec2::new(content.x - width_of(high), line * 0.9));
-                }
-            }
-            at.y += extent(row).y.round();
+            layout.draw(&mut canvas, row, corner, content.x);
+            corner.y += height.round();
         }
-        let bytes = |pixel: Vec4| (pixel * 255.0).round().to_array().map(|part| part as u8);
-        Arc::new(Self { size, pixels: sheet.pixels.into_iter().map(bytes).collect(), anchor })
+        let to_bytes = |pixel: Vec4| (pixel * 255.0).round().to_array().map(|channel| channel as u8);
+        Arc::new(Self { size, pixels: canvas.pixels.into_iter().map(to_bytes).collect(), anchor })
     }
 }
 
-/// Each glyph with where it ends.
-fn glyphs(text: &str, text_px: f32) -> impl Iterator<Item = (ab_glyph::Glyph, f32)> {
-    let font = FONT.as_scaled(text_px);
-    text.chars().filter(|c| !c.is_control()).take(LONGEST_TEXT).scan(0.0, move |x, c| {
-        let glyph = font.glyph_id(c).with_scale_and_position(text_px, (*x, font.ascent()));
-        *x += font.h_advance(glyph.id);
-        Some((glyph, *x))
-    })
+/// The measures that all rows of an overlay share.
+struct RowLayout {
+    text_px: f32,
+    line_px: f32,
+    /// Where the second text of each pair begins.
+    second_column_px: f32,
 }
 
-struct Sheet {
+impl RowLayout {
+    fn new(rows: &[OverlayRow], text_px: f32) -> Self {
+        let mut layout = Self { text_px, line_px: (text_px * LINE_SPACING).round(), second_column_px: 0.0 };
+        for row in rows {
+            if let OverlayRow::Pair(first, _) = row {
+                layout.second_column_px = layout.second_column_px.max(layout.width_of(first) + layout.line_px);
+            }
+        }
+        layout
+    }
+
+    fn width_of(&self, text: &str) -> f32 {
+        shape(text, self.text_px).width
+    }
+
+    fn size_of(&self, row: &OverlayRow) -> Vec2 {
+        let line = self.line_px;
+        match row {
+            OverlayRow::Title(text) => Vec2::new(self.width_of(text), line * 1.15),
+            OverlayRow::Text(text) => Vec2::new(self.width_of(text), line),
+            OverlayRow::Pair(_, text) => Vec2::new(self.second_column_px + self.width_of(text), line),
+            OverlayRow::Swatch(_, text) => Vec2::new(line * 1.2 + self.width_of(text), line),
+            OverlayRow::Gradient(_, [low, high]) => {
+                Vec2::new((self.width_of(low) + self.width_of(high) + line).max(9.0 * line), 2.0 * line)
+            }
+        }
+    }
+
+    /// Draws a row from its top left corner. `full_width` is that of the widest row.
+    fn draw(&self, canvas: &mut Canvas, row: &OverlayRow, corner: Vec2, full_width: f32) {
+        let line = self.line_px;
+        let bar = |width: f32| [corner + Vec2::Y * line * 0.1, corner + Vec2::new(width, line * 0.8)];
+        match row {
+            OverlayRow::Title(text) => {
+                canvas.write(text, corner);
+                canvas.write(text, corner + Vec2::X * BOLD_OFFSET_PX);
+            }
+            OverlayRow::Text(text) => canvas.write(text, corner),
+            OverlayRow::Pair(first, second) => {
+                canvas.write(first, corner);
+                canvas.write(second, corner + Vec2::X * self.second_column_px);
+            }
+            OverlayRow::Swatch(colour, text) => {
+                canvas.fill(bar(line * 0.9), &[*colour]);
+                canvas.write(text, corner + Vec2::X * line * 1.2);
+            }
+            OverlayRow::Gradient(colours, [low, high]) => {
+                canvas.fill(bar(full_width), colours);
+                canvas.write(low, corner + Vec2::Y * line * 0.9);
+                canvas.write(high, corner + Vec2::new(full_width - self.width_of(high), line * 0.9));
+            }
+        }
+    }
+}
+
+/// The glyphs of one line of text, placed from its top left corner.
+struct ShapedText {
+    glyphs: Vec<Glyph>,
+    width: f32,
+}
+
+fn shape(text: &str, text_px: f32) -> ShapedText {
+    let font = FONT.as_scaled(text_px);
+    let mut shaped = ShapedText { glyphs: Vec::new(), width: 0.0 };
+    for character in text.chars().filter(|character| !character.is_control()).take(MAX_TEXT_CHARS) {
+        let glyph = font.glyph_id(character).with_scale_and_position(text_px, (shaped.width, font.ascent()));
+        shaped.width += font.h_advance(glyph.id);
+        shaped.glyphs.push(glyph);
+    }
+    shaped
+}
+
+/// The image that an overlay is drawn into, with premultiplied alpha.
+struct Canvas {
     size: UVec2,
     pixels: Vec<Vec4>,
     text_px: f32,
 }
 
-impl Sheet {
-    fn put(&mut self, at: Vec2, colour: Vec4) {
-        if at.cmpge(Vec2::ZERO).all() && at.cmplt(self.size.as_vec2()).all() {
-            let pixel = &mut self.pixels[at.y as usize * self.size.x as usize + at.x as usize];
+impl Canvas {
+    /// Lays a colour that is not premultiplied over a pixel, if that is within the image.
+    fn blend(&mut self, position: Vec2, colour: Vec4) {
+        if position.cmpge(Vec2::ZERO).all() && position.cmplt(self.size.as_vec2()).all() {
+            let pixel = &mut self.pixels[position.y as usize * self.size.x as usize + position.x as usize];
             *pixel = pixel.lerp(colour.with_w(1.0), colour.w);
         }
     }
 
-    fn write(&mut self, text: &str, at: Vec2) {
-        for (mut glyph, _) in glyphs(text, self.text_px) {
-            glyph.position = ab_glyph::point(glyph.position.x + at.x, (glyph.position.y + at.y).round());
-            if let Some(outline) = FONT.outline_glyph(glyph) {
-                let corner = Vec2::new(outline.px_bounds().min.x, outline.px_bounds().min.y);
+    fn write(&mut self, text: &str, corner: Vec2) {
+        for mut glyph in shape(text, self.text_px).glyphs {
+            glyph.position = ab_glyph::point(glyph.position.x + corner.x, (glyph.position.y + corner.y).round());
+            let Some(outline) = FONT.outline_glyph(glyph) else { continue };
+            let glyph_corner = Vec2::new(outline.px_bounds().min.x, outline.px_bounds().min.y);
+            outline.draw(|x, y, coverage| {
                 // Light text on a dark ground looks thinner than it is.
-                outline.draw(|x, y, cover| {
-                    self.put(corner + UVec2::new(x, y).as_vec2(), Vec4::ONE.with_w(cover.min(1.0).powf(0.7)))
-                });
-            }
+                let alpha = coverage.min(1.0).powf(0.7);
+                self.blend(glyph_corner + UVec2::new(x, y).as_vec2(), Vec4::ONE.with_w(alpha));
+            });
         }
     }
 
+    /// Fills a rectangle with colours that share its width equally.
     fn fill(&mut self, corners: [Vec2; 2], colours: &[[u8; 4]]) {
         let [low, high] = corners.map(|corner| corner.as_uvec2());
-        let paper = Vec4::new(0.8, 0.8, 0.8, 1.0);
-        for (x, y) in (low.y..high.y).flat_map(|y| (low.x..high.x).map(move |x| (x, y))) {
-            self.put(UVec2::new(x, y).as_vec2(), paper);
-            let colour = colours.get((x - low.x) as usize * colours.len() / (high.x - low.x) as usize);
-            self.put(
-                UVec2::new(x, y).as_vec2(),
-                colour.map_or(Vec4::ZERO, |colour| Vec4::from(colour.map(f32::from)) / 255.0),
-            );
+        for y in low.y..high.y {
+            for x in low.x..high.x {
+                let position = UVec2::new(x, y).as_vec2();
+                self.blend(position, SWATCH_BACKING);
+                let colour = colours.get((x - low.x) as usize * colours.len() / (high.x - low.x) as usize);
+                self.blend(position, colour.map_or(Vec4::ZERO, |colour| Vec4::from(colour.map(f32::from)) / 255.0));
+            }
         }
     }
 }

@@ -2,78 +2,68 @@
 
 use std::sync::Arc;
 
-use bytemuck::Zeroable;
-use glam::{DVec2, UVec2, Vec4};
-use terrain::codec::image_codec::{GUTTER, TEXTURE_SIDE};
-use terrain::lod::draw::Draw;
-use terrain::patch::Morph;
-use terrain::tile::TILE_CELLS;
+use glam::{DVec3, UVec2, Vec4};
+use terrain::camera::view::View;
+use terrain::geo::world::World;
 use vulkano::buffer::{IndexType, Subbuffer};
 use vulkano::command_buffer::DrawIndexedIndirectCommand;
-use vulkano::descriptor_set::DescriptorSet;
 
 use crate::composite::texture_cache::SurfaceCache;
 use crate::draw_list::batches::{Batch, BatchKind};
 use crate::draw_list::screen_list::ScreenList;
-use crate::draw_list::terrain_plan::{DatasetPlan, TerrainPlan};
-use crate::draw_list::view_list::{DatasetList, DrawItem, ViewList};
+use crate::draw_list::terrain_plan::TerrainPlan;
+use crate::draw_list::view_list::ViewList;
 use crate::error::Result;
-use crate::params::{DebugView, RenderParams, debug_tint};
-use crate::passes::atmosphere::Atmosphere;
+use crate::params::{DebugView, RenderParams, SwipeSide};
+use crate::passes::atmosphere::{Atmosphere, VISIBILITY_M};
+use crate::passes::terrain_buffers::{DatasetBuffers, DatasetUpload, Instances};
+use crate::streaming::geometry::cache::GeometryCache;
 use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;
-use crate::vk::pipelines::{Pipelines, Program, PushConstants, TargetKind};
+use crate::vk::pipelines::{Pipelines, PushConstants};
+use crate::vk::program::{Program, TerrainProgram, TerrainShading};
+use crate::vk::render_pass::TargetKind;
 use crate::vk::render_target::RenderTarget;
-use crate::vk::vertex_input::{EYE_SLOT, MorphedOrigin, PatchInstance, VertexFormat};
+use crate::vk::vertex_input::VertexFormat;
 
-/// Stands for the array of an item that has no surface texture, because no screen draws it.
-const NO_ARRAY: u32 = u32::MAX;
+/// The rasterizer places a vertex to this fraction of a pixel.
+const SUBPIXEL_STEPS: f32 = 256.0;
 
-/// What one side of the swipe line needs for each item of a dataset.
-struct Instances {
-    buffer: Subbuffer<[u8]>,
-    /// The array that has its surface texture.
-    arrays: Vec<u32>,
-}
-
-/// One dataset's part of a `ViewList`, on the GPU.
-struct DatasetBuffers {
-    /// One, or two with a swipe line.
-    sides: Vec<Instances>,
-    /// One for each item, if any is morphed.
-    morphs: Option<Subbuffer<[u8]>>,
-    origins: Arc<DescriptorSet>,
-    culled_seam_indices: Subbuffer<[u8]>,
-    skirt_points: Subbuffer<[u8]>,
-    skirt_indices: Subbuffer<[u8]>,
+struct UploadedView {
+    list: Arc<ViewList>,
+    datasets: Vec<DatasetBuffers>,
 }
 
 /// It lives for one submission, and writes each view's buffers once for all the screens that share them.
 pub struct TerrainRecorder<'a> {
     gpu: &'a Gpu,
     surfaces: &'a SurfaceCache,
-    /// The geometry pool, unless nothing has been put in it.
+    /// The geometry pool's buffer, unless nothing has been put in it.
     pool: Option<Subbuffer<[u8]>>,
     slot_count: usize,
-    views: Vec<(Arc<ViewList>, Vec<DatasetBuffers>)>,
+    views: Vec<UploadedView>,
 }
 
 /// What all batches of one dataset are drawn with, on one side of the swipe line.
 struct BatchState<'a> {
-    canvas: TargetKind,
-    push: PushConstants,
+    target: TargetKind,
+    shading: TerrainShading,
+    constants: PushConstants,
     pool: &'a Subbuffer<[u8]>,
-    culled_indices: &'a Subbuffer<[u8]>,
+    /// The screen's `visible_triangles`.
+    visible_indices: &'a Subbuffer<[u8]>,
     buffers: &'a DatasetBuffers,
     instances: &'a Instances,
 }
 
 impl<'a> TerrainRecorder<'a> {
-    pub fn new(gpu: &'a Gpu, surfaces: &'a SurfaceCache, pool: Option<Subbuffer<[u8]>>, slot_count: usize) -> Self {
-        Self { gpu, surfaces, pool, slot_count, views: Vec::new() }
+    /// All that is to be drawn must be in `geometry` by now.
+    pub fn new(gpu: &'a Gpu, surfaces: &'a SurfaceCache, geometry: &GeometryCache) -> Self {
+        let pool = geometry.pool.buffer().cloned();
+        Self { gpu, surfaces, pool, slot_count: geometry.slot_count(), views: Vec::new() }
     }
 
-    /// Within the target's render pass. The right side of the swipe line begins at `swipe_column`.
+    /// Draws a list, within the target's render pass. `left_width` is the number of columns left of the swipe line.
     pub fn record(
         &mut self,
         commands: &mut Commands,
@@ -81,33 +71,37 @@ impl<'a> TerrainRecorder<'a> {
         plan: &TerrainPlan,
         list: &ScreenList,
         target: &RenderTarget,
-        swipe_column: u32,
+        left_width: u32,
     ) -> Result<()> {
-        let Some(pool) = self.pool.clone().filter(|_| list.stats.triangles > 0) else { return Ok(()) };
-        let number = self.upload_view(commands, plan, &list.view_list)?;
-        let culled_indices = commands.arena.push(&list.visible_triangles)?;
-        let (params, view, size) = (&*plan.params, &list.view, target.size);
-        let push = Atmosphere::new(&plan.scene.data, params).terrain(view, size, params, plan.globe_horizon(view));
-        let fill = match params.debug {
-            DebugView::Level | DebugView::Error => "masked",
-            _ if params.haze > 0.0 && view.orthographic_far_m.is_none() => "hazy",
-            _ => "plain",
-        };
-        let has_wires = params.debug == DebugView::Wireframe && self.gpu.device.enabled_features().fill_mode_non_solid;
+        if list.stats.triangles == 0 {
+            return Ok(());
+        }
+        let Some(pool) = self.pool.clone() else { return Ok(()) };
+        let view_index = self.upload_view(commands, plan, &list.view_list)?;
+        let visible_indices = commands.arena.push(&list.visible_triangles)?;
+        let size = target.size;
+        let constants = frame_constants(plan, &list.view, size);
+        let shadings = self.shadings(&plan.params, &list.view);
 
-        for (side, columns) in [0..swipe_column, swipe_column..size.x].into_iter().enumerate() {
+        for (side, columns) in [(SwipeSide::Left, 0..left_width), (SwipeSide::Right, left_width..size.x)] {
             if columns.is_empty() {
                 continue;
             }
             commands.set_scissor(UVec2::X * columns.start, size.with_x(columns.len() as u32));
-            for fragment in [fill].into_iter().chain(has_wires.then_some("wire")) {
+            for &shading in shadings {
                 // A later dataset lies over an earlier one, so it comes first.
-                for (draws, buffers) in list.datasets.iter().zip(&self.views[number].1).rev() {
-                    let (canvas, instances) = (target.kind, &buffers.sides[side]);
-                    let state =
-                        BatchState { canvas, push, pool: &pool, culled_indices: &culled_indices, buffers, instances };
+                for (draws, buffers) in list.datasets.iter().zip(&self.views[view_index].datasets).rev() {
+                    let state = BatchState {
+                        target: target.kind,
+                        shading,
+                        constants,
+                        pool: &pool,
+                        visible_indices: &visible_indices,
+                        buffers,
+                        instances: &buffers.sides[side as usize],
+                    };
                     for batch in &draws.batches {
-                        self.record_batch(commands, pipelines, &state, batch, fragment)?;
+                        self.record_batch(commands, pipelines, &state, batch)?;
                     }
                 }
             }
@@ -116,149 +110,144 @@ impl<'a> TerrainRecorder<'a> {
         Ok(())
     }
 
+    /// Returns the shadings that the terrain is drawn with, one after the other.
+    fn shadings(&self, params: &RenderParams, view: &View) -> &'static [TerrainShading] {
+        use TerrainShading::{Hazy, Masked, Textured, Wireframe};
+        if matches!(params.debug, DebugView::Level | DebugView::Error) {
+            return &[Masked];
+        }
+        let is_hazy = params.haze > 0.0 && view.orthographic_far_m.is_none();
+        let has_wires = params.debug == DebugView::Wireframe && self.gpu.device.enabled_features().fill_mode_non_solid;
+        match (is_hazy, has_wires) {
+            (false, false) => &[Textured],
+            (false, true) => &[Textured, Wireframe],
+            (true, false) => &[Hazy],
+            (true, true) => &[Hazy, Wireframe],
+        }
+    }
+
     fn record_batch(
         &self,
         commands: &mut Commands,
         pipelines: &mut Pipelines,
         state: &BatchState,
         batch: &Batch,
-        fragment: &'static str,
     ) -> Result<()> {
-        let BatchState { pool, buffers, instances, .. } = *state;
-        let of_patch = |is_morphed| if is_morphed { VertexFormat::Packed } else { VertexFormat::Plain };
-        let (vertices, is_strip, culls_back) = match batch.kind {
-            BatchKind::Patches { is_morphed, is_strip, culls_back } => (of_patch(is_morphed), is_strip, culls_back),
-            BatchKind::CulledPatches { is_morphed } => (of_patch(is_morphed), false, true),
-            _ if fragment == "wire" => return Ok(()),
-            _ if buffers.morphs.is_some() => (VertexFormat::MorphedSeam, false, false),
-            _ => (VertexFormat::Seam, false, false),
-        };
-        let fragment = if batch.is_masked && fragment != "wire" { "masked" } else { fragment };
-        pipelines.bind(
-            commands,
-            Program::Terrain { fragment, vertices, is_strip, culls_back },
-            state.canvas,
-            state.push,
-        )?;
-
-        let (vertex_buffer, index_buffer, index_type) = match batch.kind {
-            BatchKind::Patches { .. } => (pool, pool, IndexType::U16),
-            BatchKind::CulledPatches { .. } => (pool, state.culled_indices, IndexType::U16),
-            BatchKind::Seams => (pool, pool, IndexType::U32),
-            BatchKind::CulledSeams => (pool, &buffers.culled_seam_indices, IndexType::U32),
-            BatchKind::Skirts => (&buffers.skirt_points, &buffers.skirt_indices, IndexType::U32),
-        };
-        commands.bind_vertices(0, vertex_buffer);
-        commands.bind_vertices(1, &instances.buffer);
-        commands.bind_indices(index_buffer, index_type);
-        match (vertices, &buffers.morphs) {
-            (VertexFormat::Packed, Some(morphs)) => commands.bind_vertices(2, morphs),
-            (VertexFormat::Seam | VertexFormat::MorphedSeam, _) => commands.bind_storage(&buffers.origins),
-            _ => {}
-        }
-
-        for (array, draws) in by_array(&batch.draws, &instances.arrays) {
-            if let Some(texture) = self.surfaces.arrays.texture(array) {
+        let Some(program) = state.program_for(batch) else { return Ok(()) };
+        pipelines.bind(commands, Program::Terrain(program), state.target, state.constants)?;
+        state.bind_buffers(commands, batch.kind, program.vertices);
+        for group in group_by_array(&batch.draws, &state.instances.arrays) {
+            if let Some(texture) = self.surfaces.arrays.texture(group.array) {
                 commands.bind_textures(&[&texture.set]);
-                commands.draw_indexed(&draws)?;
+                commands.draw_indexed(&group.draws)?;
             }
         }
         Ok(())
     }
 
-    /// Returns the view's place among `views`.
-    fn upload_view(&mut self, commands: &mut Commands, plan: &TerrainPlan, view: &Arc<ViewList>) -> Result<usize> {
-        if let Some(known) = self.views.iter().position(|(own, _)| Arc::ptr_eq(own, view)) {
-            return Ok(known);
+    /// Writes a view's buffers, unless that has been done. Returns their index in `views`.
+    fn upload_view(&mut self, commands: &mut Commands, plan: &TerrainPlan, view_list: &Arc<ViewList>) -> Result<usize> {
+        if let Some(index) = self.views.iter().position(|view| Arc::ptr_eq(&view.list, view_list)) {
+            return Ok(index);
         }
-        let upload = |(own, list)| self.upload_dataset(commands, &plan.params, own, list);
-        let buffers = plan.datasets.iter().zip(&view.datasets).map(upload).collect::<Result<_>>()?;
-        self.views.push((view.clone(), buffers));
+        let mut datasets = Vec::new();
+        for (planned, list) in plan.datasets.iter().zip(&view_list.datasets) {
+            let upload = DatasetUpload {
+                planned,
+                list,
+                params: &plan.params,
+                surfaces: self.surfaces,
+                slot_count: self.slot_count,
+            };
+            datasets.push(upload.write(self.gpu, &mut commands.arena)?);
+        }
+        self.views.push(UploadedView { list: view_list.clone(), datasets });
         Ok(self.views.len() - 1)
-    }
-
-    fn upload_dataset(
-        &self,
-        commands: &mut Commands,
-        params: &RenderParams,
-        own: &DatasetPlan,
-        list: &DatasetList,
-    ) -> Result<DatasetBuffers> {
-        let (arena, items) = (&mut commands.arena, &list.items);
-        let mut sides = Vec::new();
-        for side in params.swipe_sides().iter().copied() {
-            let mut arrays = Vec::with_capacity(items.len());
-            let buffer = arena.fill(items.len(), |instances| {
-                for (instance, item) in instances.iter_mut().zip(items) {
-                    let place = self.surfaces.layer(own.materials[item.draw as usize].textures.on_side(side).handle);
-                    arrays.push(place.map_or(NO_ARRAY, |place| place.array));
-                    *instance =
-                        instance_of(item, &own.draws[item.draw as usize], place.unwrap_or_default().layer, params);
-                }
-            })?;
-            sides.push(Instances { buffer, arrays });
-        }
-
-        // Only the slots of the patches that are drawn are written, and no seam reads any other.
-        let morph_of =
-            |item: &DrawItem| own.draws[item.draw as usize].morph.as_deref().copied().unwrap_or_else(Morph::zeroed);
-        let offset_of = |item: &DrawItem| item.offset.extend(0.0).to_array();
-        let (morphs, origins) = if items.iter().any(|item| item.is_morphed) {
-            let origins = arena.fill(self.slot_count, |origins| {
-                origins[EYE_SLOT as usize] = MorphedOrigin::zeroed();
-                for item in items {
-                    origins[item.location.slot as usize] =
-                        MorphedOrigin { offset: offset_of(item), morph: morph_of(item), padding: 0 };
-                }
-            })?;
-            (Some(arena.push(&items.iter().map(morph_of).collect::<Vec<_>>())?), origins)
-        } else {
-            let origins = arena.fill(self.slot_count, |origins| {
-                origins[EYE_SLOT as usize] = [0.0; 4];
-                for item in items {
-                    origins[item.location.slot as usize] = offset_of(item);
-                }
-            })?;
-            (None, origins)
-        };
-        Ok(DatasetBuffers {
-            sides,
-            morphs,
-            origins: self.gpu.create_storage_set(origins)?,
-            culled_seam_indices: arena.push(&list.seams.visible_triangles)?,
-            skirt_points: arena.push(&list.skirts.points)?,
-            skirt_indices: arena.push(&list.skirts.triangles)?,
-        })
     }
 }
 
-/// Sorts draws by the array of their instance, and keeps their order within each. The nearest draw's array comes first.
-fn by_array(draws: &[DrawIndexedIndirectCommand], arrays: &[u32]) -> Vec<(u32, Vec<DrawIndexedIndirectCommand>)> {
-    let mut groups: Vec<(u32, Vec<_>)> = Vec::new();
+impl BatchState<'_> {
+    /// Returns `None` if the batch is left out, as seams and skirts are from a wireframe.
+    fn program_for(&self, batch: &Batch) -> Option<TerrainProgram> {
+        let is_wireframe = self.shading == TerrainShading::Wireframe;
+        let shading = if batch.is_masked && !is_wireframe { TerrainShading::Masked } else { self.shading };
+        let patch_format = |is_morphed| if is_morphed { VertexFormat::Packed } else { VertexFormat::Plain };
+        match batch.kind {
+            BatchKind::Patches { is_morphed, is_strip, culls_back } => {
+                Some(TerrainProgram { shading, vertices: patch_format(is_morphed), is_strip, culls_back })
+            }
+            BatchKind::CulledPatches { is_morphed } => {
+                Some(TerrainProgram { shading, vertices: patch_format(is_morphed), is_strip: false, culls_back: true })
+            }
+            BatchKind::Seams | BatchKind::CulledSeams | BatchKind::Skirts => {
+                if is_wireframe {
+                    return None;
+                }
+                let vertices =
+                    if self.buffers.morphs.is_some() { VertexFormat::MorphedSeam } else { VertexFormat::Seam };
+                Some(TerrainProgram { shading, vertices, is_strip: false, culls_back: false })
+            }
+        }
+    }
+
+    fn bind_buffers(&self, commands: &mut Commands, kind: BatchKind, format: VertexFormat) {
+        let Self { pool, buffers, .. } = *self;
+        let vertices = if kind == BatchKind::Skirts { &buffers.skirt_points } else { pool };
+        commands.bind_vertices(0, vertices);
+        commands.bind_vertices(1, &self.instances.buffer);
+        match kind {
+            BatchKind::Patches { .. } => commands.bind_indices(pool, IndexType::U16),
+            BatchKind::CulledPatches { .. } => commands.bind_indices(self.visible_indices, IndexType::U16),
+            BatchKind::Seams => commands.bind_indices(pool, IndexType::U32),
+            BatchKind::CulledSeams => commands.bind_indices(&buffers.visible_seam_indices, IndexType::U32),
+            BatchKind::Skirts => commands.bind_indices(&buffers.skirt_indices, IndexType::U32),
+        }
+        match (format, &buffers.morphs) {
+            (VertexFormat::Packed, Some(morphs)) => commands.bind_vertices(2, morphs),
+            (VertexFormat::Seam | VertexFormat::MorphedSeam, _) => commands.bind_storage(&buffers.origins),
+            _ => {}
+        }
+    }
+}
+
+/// The draws of a batch whose surface textures are in one array.
+struct ArrayDraws {
+    array: u32,
+    draws: Vec<DrawIndexedIndirectCommand>,
+}
+
+/// Groups draws by the array of their instance, and keeps their order within each. The nearest draw's array comes first.
+fn group_by_array(draws: &[DrawIndexedIndirectCommand], arrays: &[u32]) -> Vec<ArrayDraws> {
+    let mut groups: Vec<ArrayDraws> = Vec::new();
     for &draw in draws {
         let array = arrays[draw.first_instance as usize];
-        match groups.iter_mut().find(|(own, _)| *own == array) {
-            Some((_, group)) => group.push(draw),
-            None => groups.push_mut((array, Vec::with_capacity(draws.len()))).1.push(draw),
-        }
+        let group = match groups.iter_mut().find(|group| group.array == array) {
+            Some(group) => group,
+            None => groups.push_mut(ArrayDraws { array, draws: Vec::with_capacity(draws.len()) }),
+        };
+        group.draws.push(draw);
     }
     groups
 }
 
-fn instance_of(item: &DrawItem, draw: &Draw, layer: u32, params: &RenderParams) -> PatchInstance {
-    let (tile, surface) = (draw.tile.key, draw.surface.key);
-    let (corner, scale) = if tile == surface { (DVec2::ZERO, 1.0) } else { tile.region_in(surface) };
-    let window =
-        (corner * f64::from(TILE_CELLS) + GUTTER as f64).extend(scale * f64::from(TILE_CELLS)) / TEXTURE_SIDE as f64;
-    let bytes = |colour: Vec4| (colour * 255.0).round().as_u8vec4().to_array();
-    let tint = match params.debug {
-        DebugView::Off | DebugView::Wireframe | DebugView::Impostors => [0; 4],
-        DebugView::Level => bytes(debug_tint(f32::from(draw.tile.key.level) * 0.21)),
-        DebugView::Error => {
-            // It runs from blue through green to yellow at the threshold, and is red beyond that.
-            let share = (item.error_px / params.thresholds.geometry_px) as f32;
-            bytes(debug_tint(if share > 1.0 { 0.0 } else { 0.667 - 0.5 * share }))
-        }
-    };
-    PatchInstance { offset: item.offset, uv_transform: window.as_vec3(), layer, tint }
+/// Returns `Frame` of terrain.wgsl, for a target of that size.
+fn frame_constants(plan: &TerrainPlan, view: &View, size: UVec2) -> PushConstants {
+    let data = &plan.scene.data;
+    let atmosphere = Atmosphere::new(data, &plan.params);
+    let clip_from_offset = view.clip_from_offset();
+    let eye = if data.world == World::Globe { view.eye.extend(1.0) } else { (view.eye * DVec3::Z).extend(0.0) };
+    let haze = if view.orthographic_far_m.is_some() { 0.0 } else { plan.params.haze };
+    let air = DVec3::new(haze / VISIBILITY_M, atmosphere.base_m, atmosphere.scale_height_m).as_vec3();
+    let inverse_horizon_distance = plan.globe_horizon(view).map_or(0.0, |horizon| horizon.rim_m.recip() as f32);
+    let subpixel_steps = size.as_vec2() * (SUBPIXEL_STEPS / 2.0);
+    PushConstants::from_rows([
+        clip_from_offset.x_axis,
+        clip_from_offset.y_axis,
+        clip_from_offset.z_axis,
+        clip_from_offset.w_axis,
+        eye.as_vec4(),
+        atmosphere.colour.extend(plan.params.lift_scale()),
+        air.extend(inverse_horizon_distance),
+        Vec4::from((subpixel_steps, subpixel_steps.recip())),
+    ])
 }

@@ -26,7 +26,7 @@ use vulkano::sync::{DependencyInfo, PipelineStage};
 use crate::error::Result;
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::device::Gpu;
-use crate::vk::upload_arena::Arena;
+use crate::vk::upload_arena::UploadArena;
 
 /// The descriptor set that holds a storage buffer. Those before it hold textures.
 const STORAGE_SET: u32 = 3;
@@ -35,7 +35,7 @@ const BLACK: [f32; 4] = [0.0, 0.0, 0.0, 1.0];
 type Resource = Arc<dyn Any + Send + Sync>;
 
 pub struct Commands {
-    pub arena: Arena,
+    pub arena: UploadArena,
     /// A multi-draw counts once.
     pub draw_calls: u64,
     raw: RecordingCommandBuffer,
@@ -51,7 +51,7 @@ pub struct Commands {
 /// Commands that are ready to be submitted.
 pub(super) struct RecordedCommands {
     pub buffer: CommandBuffer,
-    pub arena: Arena,
+    pub arena: UploadArena,
     _resources: Vec<Resource>,
 }
 
@@ -65,7 +65,7 @@ macro_rules! record {
 }
 
 impl Commands {
-    pub(super) fn begin(gpu: &Gpu, arena: Arena) -> Result<Self> {
+    pub(super) fn begin(gpu: &Gpu, arena: UploadArena) -> Result<Self> {
         let info = CommandBufferBeginInfo { usage: CommandBufferUsage::OneTimeSubmit, ..Default::default() };
         let family = gpu.queue.queue_family_index();
         let raw =

@@ -11,7 +11,7 @@ use vulkano::{VulkanError, VulkanObject};
 use crate::error::Result;
 use crate::vk::commands::{Commands, RecordedCommands};
 use crate::vk::device::Gpu;
-use crate::vk::upload_arena::Arena;
+use crate::vk::upload_arena::UploadArena;
 
 /// Names a submission. A later one on the same queue has a greater number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,7 +29,7 @@ pub struct SubmissionQueue {
     recording: Option<Commands>,
     /// From the oldest on.
     in_flight: VecDeque<Submission>,
-    spare_arenas: Vec<Arena>,
+    spare_arenas: Vec<UploadArena>,
     last: SubmissionId,
 }
 
@@ -43,7 +43,7 @@ impl SubmissionQueue {
         let commands = match self.recording.take() {
             Some(commands) => commands,
             None => {
-                let arena = self.spare_arenas.pop().unwrap_or_else(|| Arena::new(self.gpu.clone()));
+                let arena = self.spare_arenas.pop().unwrap_or_else(|| UploadArena::new(self.gpu.clone()));
                 Commands::begin(&self.gpu, arena)?
             }
         };
@@ -60,7 +60,7 @@ impl SubmissionQueue {
 
     /// Submits what `record` records at once, ahead of what `commands` has. The semaphores are signalled after it.
     pub fn submit_now(&mut self, semaphores: &[ash::vk::Semaphore], record: impl FnOnce(&mut Commands)) -> Result<()> {
-        let mut commands = Commands::begin(&self.gpu, Arena::new(self.gpu.clone()))?;
+        let mut commands = Commands::begin(&self.gpu, UploadArena::new(self.gpu.clone()))?;
         record(&mut commands);
         self.submit_signalling(commands, semaphores)
     }

@@ -12,7 +12,8 @@ use crate::error::{Error, Result};
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
 use crate::vk::device::{COLOUR_FORMAT, Gpu, Texture, image_bytes};
-use crate::vk::pipelines::{DEPTH_FORMAT, HORIZON_FORMAT, Pipelines, TargetKind};
+use crate::vk::pipelines::Pipelines;
+use crate::vk::render_pass::{DEPTH_FORMAT, HORIZON_FORMAT, TargetKind};
 
 /// Lower than the tangent of any horizon.
 const NO_HORIZON: f32 = -10.0;

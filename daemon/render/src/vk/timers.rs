@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;
 
+/// The parts of a frame that are timed. `PHASE_NAMES` has their names in this order.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Phase {
     Load,
@@ -22,24 +23,28 @@ pub enum Phase {
     Present,
 }
 
-const NAMES: [&str; 8] = ["load", "upload", "select", "cull", "composite", "impostors", "draw", "present"];
-/// In the order in which they are recorded.
-const ON_GPU: [Phase; 4] = [Phase::Upload, Phase::Composite, Phase::Impostors, Phase::Draw];
-const TIMESTAMPS: usize = ON_GPU.len() + 1;
+const PHASE_NAMES: [&str; 8] = ["load", "upload", "select", "cull", "composite", "impostors", "draw", "present"];
+/// The phases that the GPU has work in, in the order in which they are recorded.
+const GPU_PHASES: [Phase; 4] = [Phase::Upload, Phase::Composite, Phase::Impostors, Phase::Draw];
+const TIMESTAMP_COUNT: usize = GPU_PHASES.len() + 1;
 
+/// How long one phase of a frame took.
 #[derive(Clone, Copy, Debug)]
 pub struct PhaseTiming {
     pub name: &'static str,
     pub cpu: Duration,
+    /// It is `None` if the GPU has no part in the phase, or has no clock.
     pub gpu: Option<Duration>,
 }
 
+/// The time of each phase, in the present step and in the last frame.
 #[derive(Default)]
 pub struct PhaseTimers {
-    cpu: [Cell<Duration>; NAMES.len()],
-    /// Of the last frame that was submitted, and of the last one that the GPU has done.
-    last_cpu: [Duration; NAMES.len()],
-    last_gpu: [Option<Duration>; NAMES.len()],
+    cpu: [Cell<Duration>; PHASE_NAMES.len()],
+    /// The times of the last frame that was submitted.
+    last_cpu: [Duration; PHASE_NAMES.len()],
+    /// The times of the last frame that the GPU has done.
+    last_gpu: [Option<Duration>; PHASE_NAMES.len()],
 }
 
 impl PhaseTimers {
@@ -48,14 +53,17 @@ impl PhaseTimers {
     }
 
     pub fn time<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
-        let (started, result) = (Instant::now(), work());
+        let started = Instant::now();
+        let result = work();
         self.add(phase, started.elapsed());
         result
     }
 
-    /// Work for a step that drew nothing is not the next frame's, except what it loaded.
+    /// Forgets the times of a step that drew nothing, except those of loading and uploading, which the next frame needed.
     pub fn begin_step(&self) {
-        self.cpu[Phase::Select as usize..].iter().for_each(|time| _ = time.take());
+        for time in &self.cpu[Phase::Select as usize..] {
+            time.set(Duration::ZERO);
+        }
     }
 
     pub fn end_frame(&mut self) {
@@ -64,10 +72,10 @@ impl PhaseTimers {
 
     /// Takes the GPU's times from a frame that it has done.
     pub fn read(&mut self, timestamps: &Timestamps) {
-        let mut ticks = [0u64; TIMESTAMPS];
-        let results = timestamps.pool.get_results(0..TIMESTAMPS as u32, &mut ticks, QueryResultFlags::empty());
+        let mut ticks = [0u64; TIMESTAMP_COUNT];
+        let results = timestamps.pool.get_results(0..TIMESTAMP_COUNT as u32, &mut ticks, QueryResultFlags::empty());
         if results.is_ok_and(|are_ready| are_ready) {
-            for (phase, pair) in ON_GPU.into_iter().zip(ticks.windows(2)) {
+            for (phase, pair) in GPU_PHASES.into_iter().zip(ticks.windows(2)) {
                 let nanoseconds = pair[1].saturating_sub(pair[0]) as f64 * timestamps.period_ns;
                 self.last_gpu[phase as usize] = Some(Duration::from_nanos(nanoseconds as u64));
             }
@@ -75,7 +83,9 @@ impl PhaseTimers {
     }
 
     pub fn timings(&self) -> Vec<PhaseTiming> {
-        (0..NAMES.len()).map(|i| PhaseTiming { name: NAMES[i], cpu: self.last_cpu[i], gpu: self.last_gpu[i] }).collect()
+        (0..PHASE_NAMES.len())
+            .map(|i| PhaseTiming { name: PHASE_NAMES[i], cpu: self.last_cpu[i], gpu: self.last_gpu[i] })
+            .collect()
     }
 }
 
@@ -86,26 +96,48 @@ pub struct Timestamps {
 }
 
 impl Timestamps {
-    /// `None` if the device has no clock.
-    pub fn new(gpu: &Gpu) -> Result<Option<Self>> {
+    /// Returns `None` if the device has no clock.
+    fn new(gpu: &Gpu) -> Result<Option<Self>> {
         let limits = gpu.device.physical_device().properties();
         if !limits.timestamp_compute_and_graphics {
             return Ok(None);
         }
-        let query_count = TIMESTAMPS as u32;
+        let query_count = TIMESTAMP_COUNT as u32;
         let info = QueryPoolCreateInfo { query_count, ..QueryPoolCreateInfo::query_type(QueryType::Timestamp) };
         Ok(Some(Self { pool: QueryPool::new(gpu.device.clone(), info)?, period_ns: limits.timestamp_period.into() }))
     }
+}
 
-    pub fn begin(&self, commands: &mut Commands) {
-        commands.reset_queries(&self.pool);
-        commands.write_timestamp(&self.pool, 0);
+/// Times the phases of one frame's recording, one after the other, and has the GPU time them too.
+pub struct FrameStopwatch {
+    phase_started: Instant,
+    timestamps: Option<Timestamps>,
+}
+
+impl FrameStopwatch {
+    pub fn start(gpu: &Gpu, commands: &mut Commands) -> Result<Self> {
+        let phase_started = Instant::now();
+        let timestamps = Timestamps::new(gpu)?;
+        if let Some(timestamps) = &timestamps {
+            commands.reset_queries(&timestamps.pool);
+            commands.write_timestamp(&timestamps.pool, 0);
+        }
+        Ok(Self { phase_started, timestamps })
     }
 
-    /// Must be called at most once for each phase after `begin`.
-    pub fn end(&self, phase: Phase, commands: &mut Commands) {
-        if let Some(place) = ON_GPU.iter().position(|&own| own == phase) {
-            commands.write_timestamp(&self.pool, place as u32 + 1);
+    /// Ends a phase, and begins the next. It must be called at most once for each phase.
+    pub fn end_phase(&mut self, phase: Phase, timers: &PhaseTimers, commands: &mut Commands) {
+        let now = Instant::now();
+        timers.add(phase, now - self.phase_started);
+        self.phase_started = now;
+        if let Some(timestamps) = &self.timestamps
+            && let Some(index) = GPU_PHASES.iter().position(|&other| other == phase)
+        {
+            commands.write_timestamp(&timestamps.pool, index as u32 + 1);
         }
+    }
+
+    pub fn into_timestamps(self) -> Option<Timestamps> {
+        self.timestamps
     }
 }

@@ -16,7 +16,7 @@ const CHUNK_BYTES: u64 = 1 << 20;
 const ALIGNMENT: u64 = 256;
 
 /// It hands out each byte once until it is reset, and keeps its chunks for the next submission.
-pub struct Arena {
+pub struct UploadArena {
     gpu: Arc<Gpu>,
     spare: Vec<Subbuffer<[u8]>>,
     /// The last is the one being filled.
@@ -24,7 +24,7 @@ pub struct Arena {
     filled: u64,
 }
 
-impl Arena {
+impl UploadArena {
     pub fn new(gpu: Arc<Gpu>) -> Self {
         Self { gpu, spare: Vec::new(), used: Vec::new(), filled: 0 }
     }

@@ -1,0 +1,193 @@
+//! The shader programs, each with its entry points and its fixed-function state.
+
+use vulkano::pipeline::graphics::color_blend::{AttachmentBlend, BlendFactor, BlendOp};
+use vulkano::pipeline::graphics::depth_stencil::{CompareOp, DepthState};
+use vulkano::pipeline::graphics::input_assembly::{InputAssemblyState, PrimitiveTopology};
+use vulkano::pipeline::graphics::rasterization::{CullMode, DepthBiasState, PolygonMode, RasterizationState};
+
+use crate::vk::vertex_input::VertexFormat;
+
+/// The vertex shader of common.wgsl, which fills the viewport with one triangle.
+const FULLSCREEN: &str = "fullscreen";
+
+/// All that decides a pipeline, besides its target.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Program {
+    /// A fragment shader of composite.wgsl, by name, since each kind of layer brings its own.
+    Composite(&'static str),
+    HorizonMap,
+    Terrain(TerrainProgram),
+    Impostor(ImpostorDepth),
+    /// The sky, for rows of pixels whose rays all rise.
+    SkyOnly,
+    SkyAndFloor,
+    Overlay,
+    Markers,
+    TestGrid,
+    MovingTestGrid,
+    Fisheye,
+    Equirectangular,
+    /// It packs the eyes and warps.
+    Projector,
+    /// It packs the eyes, warps and blends the edges.
+    BlendingProjector,
+}
+
+/// One variant of the main pass.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct TerrainProgram {
+    pub shading: TerrainShading,
+    pub vertices: VertexFormat,
+    pub is_strip: bool,
+    pub culls_back: bool,
+}
+
+/// The fragment shaders of terrain.wgsl. A software driver pays for a branch that is not taken, so each is separate.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum TerrainShading {
+    Textured,
+    Hazy,
+    /// It also discards what is cut away, and applies a debug view's tint.
+    Masked,
+    Wireframe,
+}
+
+/// What an impostor writes to the depth buffer.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum ImpostorDepth {
+    /// The one depth at which the impostor begins.
+    Flat,
+    /// The depth of each texel.
+    PerTexel,
+}
+
+/// A SPIR-V module, with the names of two of its entry points.
+pub struct Shaders {
+    pub module: &'static [u32],
+    pub vertex: &'static str,
+    pub fragment: &'static str,
+}
+
+impl Program {
+    pub fn shaders(self) -> Shaders {
+        use terrain_shaders::{COMPOSITE, HORIZON_MAP, IMPOSTOR, LENS, OVERLAY, PROJECTOR, SKY, TERRAIN};
+        let shaders = |module, vertex, fragment| Shaders { module, vertex, fragment };
+        match self {
+            Self::Composite(fragment) => shaders(COMPOSITE, FULLSCREEN, fragment),
+            Self::HorizonMap => shaders(HORIZON_MAP, FULLSCREEN, "trace"),
+            Self::Terrain(terrain) => shaders(TERRAIN, terrain.vertex_shader(), terrain.fragment_shader()),
+            Self::Impostor(ImpostorDepth::Flat) => shaders(IMPOSTOR, "quad", "flat_depth"),
+            Self::Impostor(ImpostorDepth::PerTexel) => shaders(IMPOSTOR, "quad", "per_texel_depth"),
+            Self::SkyOnly => shaders(SKY, FULLSCREEN, "sky_only"),
+            Self::SkyAndFloor => shaders(SKY, FULLSCREEN, "sky_and_floor"),
+            Self::Overlay => shaders(OVERLAY, FULLSCREEN, "overlay"),
+            Self::Markers => shaders(OVERLAY, "marker_vertex", "marker"),
+            Self::TestGrid => shaders(OVERLAY, FULLSCREEN, "grid"),
+            Self::MovingTestGrid => shaders(OVERLAY, FULLSCREEN, "moving_grid"),
+            Self::Fisheye => shaders(LENS, FULLSCREEN, "fisheye"),
+            Self::Equirectangular => shaders(LENS, FULLSCREEN, "equirectangular"),
+            Self::Projector => shaders(PROJECTOR, "warp", "unblended"),
+            Self::BlendingProjector => shaders(PROJECTOR, "warp", "blended"),
+        }
+    }
+
+    /// Returns `None` if the vertex shader reads no buffer.
+    pub fn vertex_format(self) -> Option<VertexFormat> {
+        match self {
+            Self::Terrain(terrain) => Some(terrain.vertices),
+            Self::Markers => Some(VertexFormat::Marker),
+            Self::Projector | Self::BlendingProjector => Some(VertexFormat::Warp),
+            _ => None,
+        }
+    }
+
+    pub fn input_assembly(self) -> InputAssemblyState {
+        match self {
+            Self::Terrain(TerrainProgram { is_strip: true, .. }) => InputAssemblyState {
+                topology: PrimitiveTopology::TriangleStrip,
+                primitive_restart_enable: true,
+                ..Default::default()
+            },
+            _ => InputAssemblyState::default(),
+        }
+    }
+
+    pub fn rasterization(self) -> RasterizationState {
+        let mut state = RasterizationState::default();
+        if let Self::Terrain(terrain) = self {
+            if terrain.culls_back {
+                state.cull_mode = CullMode::Back;
+            }
+            if terrain.shading == TerrainShading::Wireframe {
+                state.polygon_mode = PolygonMode::Line;
+                state.depth_bias = Some(DepthBiasState { constant_factor: 1000.0, clamp: 0.0, slope_factor: 1.0 });
+            }
+        }
+        state
+    }
+
+    /// Depth is reversed: nearer is greater, and the sky is at 0.
+    pub fn depth_test(self) -> Option<DepthState> {
+        match self {
+            Self::Terrain(TerrainProgram { shading: TerrainShading::Wireframe, .. })
+            | Self::SkyOnly
+            | Self::SkyAndFloor => Some(DepthState { write_enable: false, compare_op: CompareOp::GreaterOrEqual }),
+            Self::Terrain(_) | Self::Impostor(_) => {
+                Some(DepthState { write_enable: true, compare_op: CompareOp::Greater })
+            }
+            _ => None,
+        }
+    }
+
+    pub fn blend(self) -> Option<AttachmentBlend> {
+        let blend = |op, destination_factor| AttachmentBlend {
+            src_color_blend_factor: BlendFactor::One,
+            dst_color_blend_factor: destination_factor,
+            color_blend_op: op,
+            src_alpha_blend_factor: BlendFactor::One,
+            dst_alpha_blend_factor: destination_factor,
+            alpha_blend_op: op,
+        };
+        match self {
+            Self::HorizonMap => Some(blend(BlendOp::Max, BlendFactor::One)),
+            Self::Overlay
+            | Self::Markers
+            | Self::TestGrid
+            | Self::MovingTestGrid
+            | Self::Fisheye
+            | Self::Equirectangular => Some(blend(BlendOp::Add, BlendFactor::OneMinusSrcAlpha)),
+            Self::Projector | Self::BlendingProjector => Some(blend(BlendOp::Add, BlendFactor::One)),
+            Self::Composite(_) | Self::Terrain(_) | Self::Impostor(_) | Self::SkyOnly | Self::SkyAndFloor => None,
+        }
+    }
+
+    /// An impostor is finer than the screen, so it can give each sample a texel of its own.
+    pub fn shades_each_sample(self) -> bool {
+        matches!(self, Self::Impostor(_))
+    }
+}
+
+impl TerrainProgram {
+    /// Each vertex format has a shader that passes on only the texture coordinates, and one that passes on all.
+    fn vertex_shader(self) -> &'static str {
+        let (basic, full) = match self.vertices {
+            VertexFormat::Packed => ("basic_morph", "full_morph"),
+            VertexFormat::Seam => ("basic_seam", "full_seam"),
+            VertexFormat::MorphedSeam => ("basic_morphed_seam", "full_morphed_seam"),
+            _ => ("basic_vertex", "full_vertex"),
+        };
+        match self.shading {
+            TerrainShading::Textured | TerrainShading::Wireframe => basic,
+            TerrainShading::Hazy | TerrainShading::Masked => full,
+        }
+    }
+
+    fn fragment_shader(self) -> &'static str {
+        match self.shading {
+            TerrainShading::Textured => "textured",
+            TerrainShading::Hazy => "hazy",
+            TerrainShading::Masked => "masked",
+            TerrainShading::Wireframe => "wireframe",
+        }
+    }
+}
