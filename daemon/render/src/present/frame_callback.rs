@@ -1,25 +1,27 @@
-//! Wayland's way to say when a window wants its next picture. A hidden window is never told.
+//! Wayland's frame callback, which says when a window wants its next picture. A hidden window never gets one.
 
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 
+/// Carries a window's frame callbacks from the event loop to the window's acquire thread.
 pub struct FrameCallback {
     request: Box<dyn Fn() + Send + Sync>,
-    /// When the oldest request that has not been answered was made.
+    /// When the oldest request that has had no callback was made.
     pending_since: Mutex<Option<Instant>>,
-    answered: Condvar,
+    signalled: Condvar,
 }
 
 impl FrameCallback {
-    /// `request` asks the compositor for a callback after the next present, at which `answer` must be called.
+    /// `request` asks the compositor for a callback after the next present, at which `signal` must be called.
     pub fn new(request: impl Fn() + Send + Sync + 'static) -> Self {
-        Self { request: Box::new(request), pending_since: Mutex::default(), answered: Condvar::new() }
+        Self { request: Box::new(request), pending_since: Mutex::default(), signalled: Condvar::new() }
     }
 
+    /// Says that the compositor has called back.
     pub fn signal(&self) {
         *self.pending_since.lock() = None;
-        self.answered.notify_all();
+        self.signalled.notify_all();
     }
 
     pub(super) fn request(&self) {
@@ -31,10 +33,10 @@ impl FrameCallback {
         *self.pending_since.lock()
     }
 
-    /// Returns whether the last request has been answered.
+    /// Returns whether the last request has had its callback.
     pub(super) fn wait(&self, timeout: Duration) -> bool {
         let mut pending = self.pending_since.lock();
-        self.answered.wait_while_for(&mut pending, |pending| pending.is_some(), timeout);
+        self.signalled.wait_while_for(&mut pending, |pending| pending.is_some(), timeout);
         pending.is_none()
     }
 }

@@ -1,4 +1,4 @@
-//! A window as Vulkan can draw into it.
+//! A window that Vulkan surfaces can be made for, without the renderer knowing the window system.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -9,14 +9,15 @@ use vulkano::swapchain::Surface;
 
 use crate::error::{Error, Result};
 use crate::present::frame_callback::FrameCallback;
+use crate::present::swapchain::Pacing;
 use crate::vk::adapters::Adapters;
 
 type CreateSurface = dyn Fn(&Arc<Instance>) -> Result<Arc<Surface>> + Send + Sync;
 
-/// It keeps its window open.
+/// Makes Vulkan surfaces for a window, which it keeps open.
 pub struct WindowSurface {
     create: Box<CreateSurface>,
-    /// Set on Wayland.
+    /// It is set on Wayland.
     pub(super) frame_callback: Option<Arc<FrameCallback>>,
 }
 
@@ -32,11 +33,15 @@ impl WindowSurface {
         Self { create: Box::new(create), frame_callback }
     }
 
+    pub(super) fn pacing(&self) -> Pacing {
+        if self.frame_callback.is_some() { Pacing::FrameCallbacks } else { Pacing::Swapchain }
+    }
+
     pub(super) fn create(&self, instance: &Arc<Instance>) -> Result<Arc<Surface>> {
         (self.create)(instance)
     }
 
-    /// The numbers of the GPUs that can present to it.
+    /// Returns the numbers of the GPUs that can present to the window.
     pub fn presenting_gpus(&self, adapters: &Adapters) -> Vec<usize> {
         self.create(&adapters.instance).map(|surface| adapters.presenting_to(&surface)).unwrap_or_default()
     }
