@@ -1,4 +1,5 @@
-//! Cast shadows by horizon mapping: a tile's horizon map holds, for each texel, the tangent of the horizon toward the sun.
+//! Cast shadows by horizon mapping: a tile's horizon map holds, for each texel, the tangent of the horizon toward the
+//! sun.
 //!
 //! Each pass marches through one tile of shadow heights, and takes over where the finer one before it ends.
 

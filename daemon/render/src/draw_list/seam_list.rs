@@ -111,7 +111,8 @@ impl<'a> OwnedBorders<'a> {
         std::iter::once(self.owner()).chain(self.borders.iter().flat_map(|border| self.neighbours(border))).collect()
     }
 
-    /// Returns the seams' place in the geometry cache, and makes them if they are new. Returns `None` if the pool is full.
+    /// Returns the seams' place in the geometry cache, and makes them if they are new. Returns `None` if the pool is
+    /// full.
     #[inline]
     fn find_or_insert_seam(&self, topology: SeamTopology, geometry: &mut GeometryCache) -> Option<SeamLocation> {
         let owner_slot = self.owner().slot;

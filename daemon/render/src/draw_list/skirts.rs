@@ -1,5 +1,5 @@
-//! Skirts are strips that hang from a patch to hide a gap, and are made anew for each eye. They hang along the terrain's
-//! outline, between datasets, and at an impostor's near plane.
+//! Skirts are strips that hang from a patch to hide a gap, and are made anew for each eye. They hang along the
+//! terrain's outline, between datasets, and at an impostor's near plane.
 
 use std::ops::Range;
 
@@ -13,8 +13,8 @@ use crate::draw_list::seam_list::PlacedPatch;
 use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::vk::vertex_input::{EYE_SLOT, SeamPoint};
 
-/// The depth of an impostor's skirt, in its own geometry thresholds. The skirt must reach under the nearer ground, whose
-/// error is larger.
+/// The depth of an impostor's skirt, in its own geometry thresholds. The skirt must reach under the nearer ground,
+/// whose error is larger.
 pub const IMPOSTOR_SKIRT_DEPTH: f64 = 6.0;
 /// An overlap skirt reaches this many geometry thresholds beyond the surfaces that it joins.
 const OVERLAP_SKIRT_MARGIN: f64 = 0.7;

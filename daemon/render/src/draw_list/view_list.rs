@@ -1,5 +1,5 @@
-//! A plan as one eye sees it through one plane: where its patches lie, their seams and skirts, and the triangles that are
-//! hidden. The screens of a wall share it.
+//! A plan as one eye sees it through one plane: where its patches lie, their seams and skirts, and the triangles that
+//! are hidden. The screens of a wall share it.
 
 use std::ops::Range;
 

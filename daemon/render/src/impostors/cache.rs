@@ -156,7 +156,8 @@ impl ImpostorCache {
         };
     }
 
-    /// Drops the impostors whose images were not rendered in the step that planned them. Their plans are no longer valid.
+    /// Drops the impostors whose images were not rendered in the step that planned them. Their plans are no longer
+    /// valid.
     fn drop_unrendered(&mut self) {
         for state in self.cells.values_mut() {
             if state.impostor.as_ref().is_some_and(|impostor| impostor.pending.lock().is_some()) {
@@ -286,7 +287,8 @@ impl ImpostorCache {
         Some(candidate.lifetime(&self.impostor_of(candidate.cell)?.capture, forecast))
     }
 
-    /// Returns the cells to capture in this frame. Those that expire soonest come first, and then the farthest new ones.
+    /// Returns the cells to capture in this frame. Those that expire soonest come first, and then the farthest new
+    /// ones.
     fn due_for_capture<'a>(&self, chosen: &'a [Candidate], forecast: &Forecast) -> Vec<&'a Candidate> {
         let mut due = Vec::new();
         for candidate in chosen {
@@ -324,8 +326,8 @@ impl ImpostorCache {
         Ok(())
     }
 
-    /// Drops the impostors that have expired or were not chosen. Returns the shell counts, lowered so that the impostors
-    /// of each sector reach inward only as far as none is missing.
+    /// Drops the impostors that have expired or were not chosen. Returns the shell counts, lowered so that the
+    /// impostors of each sector reach inward only as far as none is missing.
     fn drop_invalid(
         &mut self,
         chosen: &[Candidate],

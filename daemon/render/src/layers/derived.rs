@@ -12,7 +12,8 @@ use crate::layers::ramp::RampStops;
 use crate::layers::shading::Shading;
 use crate::layers::style::LayerStyle;
 
-/// Smooth shading is worked out down to this level, at four texels along a cell. Below it, interpolation looks the same.
+/// Smooth shading is worked out down to this level, at four texels along a cell. Below it, interpolation looks the
+/// same.
 pub const SMOOTH_SHADING_LEVEL: i8 = -2;
 /// Contour lines and shores stay sharp down to this level.
 const SHARP_LINE_LEVEL: i8 = -10;

@@ -1,8 +1,8 @@
 //! The kinds of layer, one module each: `image`, `values`, `vectors`, and those `derived` from the heights.
 //!
-//! A kind says which of its tiles covers a terrain tile, how that becomes a texture, how deep its detail goes, and which
-//! fragment shader of composite.wgsl draws it. To add a kind, write its module and its shader, and add its arms to
-//! `dispatch`. A new style is also a variant of `LayerStyle`.
+//! A kind says which of its tiles covers a terrain tile, how that becomes a texture, how deep its detail goes, and
+//! which fragment shader of composite.wgsl draws it. To add a kind, write its module and its shader, and add its arms
+//! to `dispatch`. A new style is also a variant of `LayerStyle`.
 //!
 //! Nothing here runs for each tile in each frame. The answers are cached until the tile or the parameters change.
 

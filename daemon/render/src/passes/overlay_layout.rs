@@ -1,4 +1,5 @@
-//! Lays out and rasterizes, on the CPU, the boxes of text and swatches that lie over the picture: help, legend, credits.
+//! Lays out and rasterizes, on the CPU, the boxes of text and swatches that lie over the picture: help, legend,
+//! credits.
 
 use std::sync::{Arc, LazyLock};
 

@@ -216,7 +216,8 @@ struct ArrayDraws {
     draws: Vec<DrawIndexedIndirectCommand>,
 }
 
-/// Groups draws by the array of their instance, and keeps their order within each. The nearest draw's array comes first.
+/// Groups draws by the array of their instance, and keeps their order within each. The nearest draw's array comes
+/// first.
 fn group_by_array(draws: &[DrawIndexedIndirectCommand], arrays: &[u32]) -> Vec<ArrayDraws> {
     let mut groups: Vec<ArrayDraws> = Vec::new();
     for &draw in draws {

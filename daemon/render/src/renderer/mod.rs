@@ -1,4 +1,5 @@
-//! The `Renderer`, which is the crate's interface for one GPU. Its methods are grouped by the part of a step they serve.
+//! The `Renderer`, which is the crate's interface for one GPU. Its methods are grouped by the part of a step they
+//! serve.
 
 pub mod drawing;
 pub mod memory;

@@ -14,7 +14,8 @@ use crate::view_plan::ViewPlan;
 use crate::vk::timers::Phase;
 
 impl Renderer {
-    /// Begins a step, which ends all earlier plans. It takes in what has loaded, and returns the errors of what has not.
+    /// Begins a step, which ends all earlier plans. It takes in what has loaded, and returns the errors of what has
+    /// not.
     pub fn receive_uploads(&mut self) -> Result<Vec<Error>> {
         self.timers.begin_step();
         self.surfaces.begin_step(self.streamer.limits.gpu_bytes / 2);

@@ -11,8 +11,8 @@ use vulkano::{Version, VulkanLibrary};
 use crate::error::{Error, Result};
 use crate::vk::device::Gpu;
 
-/// From the fastest kind on. Software drivers come after these.
-const KINDS: [PhysicalDeviceType; 3] =
+/// The fastest type comes first. Software drivers come after these.
+const DEVICE_TYPES_BY_SPEED: [PhysicalDeviceType; 3] =
     [PhysicalDeviceType::DiscreteGpu, PhysicalDeviceType::IntegratedGpu, PhysicalDeviceType::VirtualGpu];
 
 struct Adapter {
@@ -23,11 +23,12 @@ struct Adapter {
 /// The devices that can draw. They are numbered from 0, the fastest first, in the same way with and without windows.
 pub struct Adapters {
     pub(crate) instance: Arc<Instance>,
-    all: Vec<Adapter>,
+    adapters: Vec<Adapter>,
     has_windows: bool,
 }
 
 impl Adapters {
+    /// Loads Vulkan and lists its devices. With `has_windows`, they can present too.
     pub fn new(has_windows: bool) -> Result<Self> {
         let library = VulkanLibrary::new().map_err(|error| Error::NoDriver(error.to_string()))?;
         let surfaces = InstanceExtensions {
@@ -42,46 +43,49 @@ impl Adapters {
             InstanceCreateInfo { enabled_extensions, max_api_version: Some(Version::V1_2), ..Default::default() };
         let instance = Instance::new(library, info).map_err(|error| Error::NoDriver(format!("{error:?}")))?;
 
-        let mut all = Vec::new();
+        let mut adapters = Vec::new();
         for physical in instance.enumerate_physical_devices().map_err(|error| Error::NoDriver(error.to_string()))? {
             let mut families = physical.queue_family_properties().iter();
             if let Some(family) = families.position(|family| family.queue_flags.contains(QueueFlags::GRAPHICS)) {
-                all.push(Adapter { physical, queue_family: family as u32 });
+                adapters.push(Adapter { physical, queue_family: family as u32 });
             }
         }
-        if all.is_empty() {
+        if adapters.is_empty() {
             return Err(Error::NoDriver("there is no device that draws".into()));
         }
-        all.sort_by_key(|adapter| {
-            KINDS.iter().position(|&kind| kind == adapter.physical.properties().device_type).unwrap_or(KINDS.len())
+        adapters.sort_by_key(|adapter| {
+            DEVICE_TYPES_BY_SPEED
+                .iter()
+                .position(|&kind| kind == adapter.physical.properties().device_type)
+                .unwrap_or(DEVICE_TYPES_BY_SPEED.len())
         });
-        Ok(Self { instance, all, has_windows })
+        Ok(Self { instance, adapters, has_windows })
     }
 
-    /// In the order of their numbers.
+    /// Returns the names of the GPUs, in the order of their numbers.
     pub fn names(&self) -> Vec<String> {
-        self.all.iter().map(|adapter| adapter.physical.properties().device_name.clone()).collect()
+        self.adapters.iter().map(|adapter| adapter.physical.properties().device_name.clone()).collect()
     }
 
-    /// The number of the fastest whose name has `part` in it, in any letter case.
+    /// Returns the number of the fastest GPU whose name has `part` in it, in any letter case.
     pub fn find(&self, part: &str) -> Result<usize> {
         let names = self.names();
         let found = names.iter().position(|name| name.to_lowercase().contains(&part.to_lowercase()));
         found.ok_or_else(|| Error::NoSuchGpu(part.into(), names))
     }
 
-    /// `number` must be that of one of them.
+    /// Opens a GPU. `number` must be one that exists.
     pub fn open(&self, number: usize) -> Result<Arc<Gpu>> {
-        let Adapter { physical, queue_family } = &self.all[number];
+        let Adapter { physical, queue_family } = &self.adapters[number];
         Gpu::open(physical.clone(), *queue_family, number, self.has_windows)
     }
 
-    /// The numbers of those that can present to a surface.
+    /// Returns the numbers of the GPUs that can present to a surface.
     pub(crate) fn presenting_to(&self, surface: &Surface) -> Vec<usize> {
         let presents = |Adapter { physical, queue_family }: &Adapter| {
             physical.supported_extensions().khr_swapchain
                 && physical.surface_support(*queue_family, surface).unwrap_or(false)
         };
-        (0..self.all.len()).filter(|&number| presents(&self.all[number])).collect()
+        (0..self.adapters.len()).filter(|&number| presents(&self.adapters[number])).collect()
     }
 }

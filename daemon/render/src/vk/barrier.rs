@@ -6,18 +6,19 @@ use std::sync::Arc;
 use vulkano::image::{Image, ImageLayout, ImageSubresourceRange};
 use vulkano::sync::{AccessFlags, ImageMemoryBarrier, MemoryBarrier, PipelineStages};
 
+/// A use of an image or a buffer. It implies pipeline stages, access flags and an image layout.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
-    /// A new image, or one that has just been acquired from a swapchain.
+    /// The image is new, or has just been acquired from a swapchain.
     Unused,
     Sampled,
     ColourAttachment,
     DepthAttachment,
     TransferRead,
     TransferWrite,
-    /// A buffer of vertices and indices.
+    /// The buffer is read as vertices and indices.
     Geometry,
-    /// A buffer that the CPU reads.
+    /// The buffer is read by the CPU.
     HostRead,
     Present,
 }
@@ -68,8 +69,8 @@ impl Access {
         }
     }
 
-    /// The barrier that orders all buffers' accesses of this kind before those of the next.
-    pub(super) fn before(self, next: Self) -> MemoryBarrier {
+    /// Returns the barrier that orders all buffers' accesses of this kind before those of the next.
+    pub(super) fn barrier_to(self, next: Self) -> MemoryBarrier {
         MemoryBarrier {
             src_stages: self.stages(),
             src_access: self.writes(),
@@ -80,7 +81,7 @@ impl Access {
     }
 }
 
-/// Takes some of an image from one access to the next.
+/// Takes an image, or a part of one, from one access to the next.
 #[derive(Clone)]
 pub struct Transition {
     image: Arc<Image>,
@@ -95,25 +96,25 @@ impl Transition {
         Self { image: image.clone(), range: image.subresource_range(), from, to, keeps_contents: true }
     }
 
-    /// For an image that is about to be overwritten, and may never have been written before.
+    /// Lets the contents go. It suits an image that is about to be overwritten, and may never have been written before.
     pub fn discarding(self) -> Self {
         Self { keeps_contents: false, ..self }
     }
 
-    /// Only for some mip levels of one layer.
+    /// Limits the transition to some mip levels of one layer.
     pub fn of_layer(mut self, layer: u32, mip_levels: Range<u32>) -> Self {
         self.range.array_layers = layer..layer + 1;
         self.range.mip_levels = mip_levels;
         self
     }
 
-    /// Leads back to the access that this one starts from.
+    /// Returns the transition that leads back to the access that this one starts from.
     pub fn reversed(&self) -> Self {
         Self { from: self.to, to: self.from, keeps_contents: true, ..self.clone() }
     }
 
     pub(super) fn into_barrier(self) -> ImageMemoryBarrier {
-        let MemoryBarrier { src_stages, src_access, dst_stages, dst_access, .. } = self.from.before(self.to);
+        let MemoryBarrier { src_stages, src_access, dst_stages, dst_access, .. } = self.from.barrier_to(self.to);
         ImageMemoryBarrier {
             src_stages,
             src_access,

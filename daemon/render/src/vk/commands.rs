@@ -34,18 +34,19 @@ const BLACK: [f32; 4] = [0.0, 0.0, 0.0, 1.0];
 
 type Resource = Arc<dyn Any + Send + Sync>;
 
+/// A command buffer that is being recorded, with the resources and the mapped memory that it uses.
 pub struct Commands {
     pub arena: UploadArena,
-    /// A multi-draw counts once.
+    /// How many draws have been recorded. A multi-draw counts once.
     pub draw_calls: u64,
     raw: RecordingCommandBuffer,
     resources: Vec<Resource>,
-    /// Of the pipeline that is bound.
+    /// The layout that all pipelines share, once one has been bound.
     layout: Option<Arc<PipelineLayout>>,
     /// Where the indices that were last bound begin in their buffer.
     first_index: u32,
     /// How many draws one indirect command may have. It is 0 on a device that cannot draw indirectly from any instance.
-    most_indirect: usize,
+    max_indirect_draws: usize,
 }
 
 /// Commands that are ready to be submitted.
@@ -72,9 +73,9 @@ impl Commands {
             RecordingCommandBuffer::new(gpu.command_allocator.clone(), family, CommandBufferLevel::Primary, info)?;
         let features = gpu.device.enabled_features();
         let has_multi_draw = features.multi_draw_indirect && features.draw_indirect_first_instance;
-        let most = gpu.device.physical_device().properties().max_draw_indirect_count as usize;
-        let most_indirect = if has_multi_draw { most } else { 0 };
-        Ok(Self { arena, draw_calls: 0, raw, resources: Vec::new(), layout: None, first_index: 0, most_indirect })
+        let device_limit = gpu.device.physical_device().properties().max_draw_indirect_count as usize;
+        let max_indirect_draws = if has_multi_draw { device_limit } else { 0 };
+        Ok(Self { arena, draw_calls: 0, raw, resources: Vec::new(), layout: None, first_index: 0, max_indirect_draws })
     }
 
     pub(super) fn end(self) -> Result<RecordedCommands> {
@@ -82,62 +83,62 @@ impl Commands {
         Ok(RecordedCommands { buffer: unsafe { self.raw.end() }?, arena: self.arena, _resources: self.resources })
     }
 
-    fn keep<T: Any + Send + Sync>(&mut self, resource: &Arc<T>) {
+    fn keep_alive<T: Any + Send + Sync>(&mut self, resource: &Arc<T>) {
         self.resources.push(resource.clone());
     }
 
-    /// Records one barrier for all of them.
+    /// Records one barrier for all the transitions.
     pub fn transition(&mut self, transitions: impl IntoIterator<Item = Transition>) {
         let image_memory_barriers = transitions.into_iter().map(Transition::into_barrier).collect();
         let dependency = DependencyInfo { image_memory_barriers, ..Default::default() };
         for barrier in &dependency.image_memory_barriers {
-            self.keep(&barrier.image);
+            self.keep_alive(&barrier.image);
         }
         record!(self.pipeline_barrier_unchecked(&dependency));
     }
 
     /// Orders each of the earlier accesses to any buffer before each of the later.
     pub fn buffer_barrier(&mut self, earlier: &[Access], later: &[Access]) {
-        let pairs = earlier.iter().flat_map(|from| later.iter().map(|&to| from.before(to)));
+        let pairs = earlier.iter().flat_map(|from| later.iter().map(|&to| from.barrier_to(to)));
         let dependency = DependencyInfo { memory_barriers: pairs.collect(), ..Default::default() };
         record!(self.pipeline_barrier_unchecked(&dependency));
     }
 
     pub fn copy_buffer(&mut self, info: &CopyBufferInfo) {
-        self.keep(info.src_buffer.buffer());
-        self.keep(info.dst_buffer.buffer());
+        self.keep_alive(info.src_buffer.buffer());
+        self.keep_alive(info.dst_buffer.buffer());
         record!(self.copy_buffer_unchecked(info));
     }
 
     pub fn copy_buffer_to_image(&mut self, buffer: &Subbuffer<[u8]>, image: &Arc<Image>) {
-        self.keep(buffer.buffer());
-        self.keep(image);
+        self.keep_alive(buffer.buffer());
+        self.keep_alive(image);
         let info = CopyBufferToImageInfo::buffer_image(buffer.clone(), image.clone());
         record!(self.copy_buffer_to_image_unchecked(&info));
     }
 
     pub fn copy_image_to_buffer(&mut self, image: &Arc<Image>, buffer: &Subbuffer<[u8]>) {
-        self.keep(image);
-        self.keep(buffer.buffer());
+        self.keep_alive(image);
+        self.keep_alive(buffer.buffer());
         let info = CopyImageToBufferInfo::image_buffer(image.clone(), buffer.clone());
         record!(self.copy_image_to_buffer_unchecked(&info));
     }
 
     pub fn copy_image(&mut self, info: &CopyImageInfo) {
-        self.keep(&info.src_image);
-        self.keep(&info.dst_image);
+        self.keep_alive(&info.src_image);
+        self.keep_alive(&info.dst_image);
         record!(self.copy_image_unchecked(info));
     }
 
     pub fn blit_image(&mut self, info: &BlitImageInfo) {
-        self.keep(&info.src_image);
-        self.keep(&info.dst_image);
+        self.keep_alive(&info.src_image);
+        self.keep_alive(&info.dst_image);
         record!(self.blit_image_unchecked(info));
     }
 
-    /// Makes it black.
+    /// Makes an image black.
     pub fn clear_image(&mut self, image: &Arc<Image>) {
-        self.keep(image);
+        self.keep_alive(image);
         let info = ClearColorImageInfo { clear_value: BLACK.into(), ..ClearColorImageInfo::image(image.clone()) };
         record!(self.clear_color_image_unchecked(&info));
     }
@@ -149,7 +150,7 @@ impl Commands {
         clear_values: Vec<Option<ClearValue>>,
         draw: impl FnOnce(&mut Self) -> T,
     ) -> T {
-        self.keep(framebuffer);
+        self.keep_alive(framebuffer);
         let info = RenderPassBeginInfo { clear_values, ..RenderPassBeginInfo::framebuffer(framebuffer.clone()) };
         record!(self.begin_render_pass_unchecked(&info, &Default::default()));
         self.set_viewport(UVec2::ZERO, framebuffer.extent().into());
@@ -182,25 +183,25 @@ impl Commands {
         pipeline: &Arc<GraphicsPipeline>,
         push_constants: &(impl Pod + Send + Sync),
     ) {
-        self.keep(pipeline);
+        self.keep_alive(pipeline);
         record!(self.bind_pipeline_graphics_unchecked(pipeline));
         record!(self.push_constants_unchecked(pipeline.layout(), 0, push_constants));
         self.layout.get_or_insert_with(|| pipeline.layout().clone());
     }
 
-    /// Binds them as the first sets. A pipeline must have been bound.
+    /// Binds textures as the first descriptor sets. A pipeline must have been bound.
     pub fn bind_textures(&mut self, sets: &[&Arc<DescriptorSet>]) {
         self.bind_sets(0, sets);
     }
 
-    /// A pipeline must have been bound.
+    /// Binds a storage buffer's set. A pipeline must have been bound.
     pub fn bind_storage(&mut self, set: &Arc<DescriptorSet>) {
         self.bind_sets(STORAGE_SET, &[set]);
     }
 
     fn bind_sets(&mut self, first: u32, sets: &[&Arc<DescriptorSet>]) {
         for set in sets {
-            self.keep(set);
+            self.keep_alive(set);
         }
         let layout = self.layout.as_ref().expect("a pipeline is bound before its descriptor sets");
         let sets: Vec<_> = sets.iter().map(|set| set.as_raw()).collect();
@@ -208,21 +209,21 @@ impl Commands {
     }
 
     pub fn bind_vertices(&mut self, binding: u32, buffer: &Subbuffer<[u8]>) {
-        self.keep(buffer.buffer());
+        self.keep_alive(buffer.buffer());
         record!(self.bind_vertex_buffers_unchecked(binding, std::slice::from_ref(buffer)));
     }
 
     /// The indirect draws of Mesa 22's lavapipe ignore the offset of an index buffer. So the whole buffer is bound, and
     /// `draw_indexed` adds the offset.
     pub fn bind_indices(&mut self, indices: &Subbuffer<[u8]>, index_type: IndexType) {
-        self.keep(indices.buffer());
+        self.keep_alive(indices.buffer());
         self.first_index = (indices.offset() / index_type.size()) as u32;
-        let whole = Subbuffer::new(indices.buffer().clone());
-        let whole = match index_type {
-            IndexType::U16 => IndexBuffer::U16(whole.reinterpret()),
-            _ => IndexBuffer::U32(whole.reinterpret()),
+        let whole_buffer = Subbuffer::new(indices.buffer().clone());
+        let index_buffer = match index_type {
+            IndexType::U16 => IndexBuffer::U16(whole_buffer.reinterpret()),
+            _ => IndexBuffer::U32(whole_buffer.reinterpret()),
         };
-        record!(self.bind_index_buffer_unchecked(&whole));
+        record!(self.bind_index_buffer_unchecked(&index_buffer));
     }
 
     pub fn draw(&mut self, vertex_count: u32) {
@@ -230,44 +231,45 @@ impl Commands {
         record!(self.draw_unchecked(vertex_count, 1, 0, 0));
     }
 
-    /// Draws the one triangle of the `cover` vertex shader, which fills the viewport.
+    /// Draws the one triangle of the `fullscreen` vertex shader, which fills the viewport.
     pub fn draw_fullscreen(&mut self) {
         self.draw(3);
     }
 
-    /// Draws them all with the same state, in one call if the device can.
+    /// Records draws that share all their state, in one call if the device can.
     pub fn draw_indexed(&mut self, draws: &[DrawIndexedIndirectCommand]) -> Result<()> {
-        if self.most_indirect == 0 || draws.len() == 1 {
+        if self.max_indirect_draws == 0 || draws.len() == 1 {
             for draw in draws {
                 let DrawIndexedIndirectCommand { index_count, first_index, first_instance, .. } = *draw;
-                let (first_index, vertex_offset) = (self.first_index + first_index, draw.vertex_offset as i32);
+                let first_index = self.first_index + first_index;
+                let vertex_offset = draw.vertex_offset as i32;
                 self.draw_calls += 1;
                 record!(self.draw_indexed_unchecked(index_count, 1, first_index, vertex_offset, first_instance));
             }
             return Ok(());
         }
-        for part in draws.chunks(self.most_indirect) {
-            let write = |room: &mut [DrawIndexedIndirectCommand]| {
-                for (written, draw) in room.iter_mut().zip(part) {
+        for chunk in draws.chunks(self.max_indirect_draws) {
+            let write = |mapped: &mut [DrawIndexedIndirectCommand]| {
+                for (written, draw) in mapped.iter_mut().zip(chunk) {
                     *written = DrawIndexedIndirectCommand { first_index: self.first_index + draw.first_index, ..*draw };
                 }
             };
-            let buffer = self.arena.fill(part.len(), write)?.reinterpret();
+            let buffer = self.arena.fill(chunk.len(), write)?.reinterpret();
             let stride = size_of::<DrawIndexedIndirectCommand>() as u32;
             self.draw_calls += 1;
-            record!(self.draw_indexed_indirect_unchecked(&buffer, part.len() as u32, stride));
+            record!(self.draw_indexed_indirect_unchecked(&buffer, chunk.len() as u32, stride));
         }
         Ok(())
     }
 
     pub(super) fn reset_queries(&mut self, pool: &Arc<QueryPool>) {
-        self.keep(pool);
+        self.keep_alive(pool);
         record!(self.reset_query_pool_unchecked(pool, 0..pool.query_count()));
     }
 
     /// The query must have been reset, and not written since.
     pub(super) fn write_timestamp(&mut self, pool: &Arc<QueryPool>, query: u32) {
-        self.keep(pool);
+        self.keep_alive(pool);
         record!(self.write_timestamp_unchecked(pool, query, PipelineStage::BottomOfPipe));
     }
 }

@@ -1,6 +1,5 @@
-//! The device, and making buffers and textures on it. Any thread may.
+//! An open Vulkan device: its limits, and the making of buffers, images and textures on it, which any thread may do.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use vulkano::buffer::{Buffer, BufferCreateInfo, BufferUsage, Subbuffer};
@@ -25,18 +24,23 @@ use vulkano::{Version, VulkanObject};
 
 use crate::error::{Error, Result};
 
-/// Of pictures and surface textures. It holds encoded sRGB, which is what layers are blended in.
+/// The format of pictures and surface textures. It holds encoded sRGB, which is what layers are blended in.
 pub(crate) const COLOUR_FORMAT: Format = Format::R8G8B8A8_UNORM;
 /// Memory is taken from the driver in blocks of this size. Larger ones mean fewer allocations, and more slack.
 const BLOCK_BYTES: u64 = 32 << 20;
+const DEFAULT_QUALITY: Quality = Quality { msaa: 4, anisotropy: 16 };
+const DEFAULT_SOFTWARE_QUALITY: Quality = Quality { msaa: 1, anisotropy: 1 };
 
+/// How finely edges and textures are sampled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Quality {
+    /// The samples to a pixel.
     pub msaa: u32,
+    /// The most texture samples to a fragment. It is 1 for none, and then there are no mip levels either.
     pub anisotropy: u32,
 }
 
-/// An image that a shader can read.
+/// An image with a descriptor set through which a shader can sample it.
 #[derive(Clone)]
 pub struct Texture {
     pub view: Arc<ImageView>,
@@ -49,8 +53,9 @@ impl Texture {
     }
 }
 
+/// An open Vulkan device, with its one queue and its allocators.
 pub struct Gpu {
-    /// Its place among the `Adapters`.
+    /// The GPU's number among the `Adapters`.
     pub number: usize,
     pub(crate) device: Arc<Device>,
     pub(crate) queue: Arc<Queue>,
@@ -93,18 +98,20 @@ impl Gpu {
         let block_sizes = vec![BLOCK_BYTES; physical.memory_properties().memory_types.len()];
         let (device, mut queues) = Device::new(physical, info)?;
         let blocks = GenericMemoryAllocatorCreateInfo { block_sizes: &block_sizes, ..Default::default() };
-        let layout = |kinds: &[DescriptorType], stages: ShaderStages| {
-            let binding =
-                |&kind| DescriptorSetLayoutBinding { stages, ..DescriptorSetLayoutBinding::descriptor_type(kind) };
-            let bindings: BTreeMap<_, _> = (0..).zip(kinds.iter().map(binding)).collect();
-            DescriptorSetLayout::new(device.clone(), DescriptorSetLayoutCreateInfo { bindings, ..Default::default() })
-        };
         let linear = SamplerCreateInfo { mag_filter: Filter::Linear, min_filter: Filter::Linear, ..Default::default() };
         Ok(Arc::new(Self {
             number,
             queue: queues.next().ok_or(Error::NoDriver("the device has no queue".into()))?,
-            texture_layout: layout(&[DescriptorType::SampledImage, DescriptorType::Sampler], ShaderStages::FRAGMENT)?,
-            storage_layout: layout(&[DescriptorType::StorageBuffer], ShaderStages::VERTEX | ShaderStages::FRAGMENT)?,
+            texture_layout: set_layout(
+                &device,
+                &[DescriptorType::SampledImage, DescriptorType::Sampler],
+                ShaderStages::FRAGMENT,
+            )?,
+            storage_layout: set_layout(
+                &device,
+                &[DescriptorType::StorageBuffer],
+                ShaderStages::VERTEX | ShaderStages::FRAGMENT,
+            )?,
             linear_sampler: Sampler::new(device.clone(), linear)?,
             nearest_sampler: Sampler::new(device.clone(), SamplerCreateInfo::default())?,
             command_allocator: Arc::new(StandardCommandBufferAllocator::new(device.clone(), Default::default())),
@@ -118,7 +125,7 @@ impl Gpu {
         &self.device.physical_device().properties().device_name
     }
 
-    /// Of an image that can be drawn into.
+    /// Returns the largest width and height of an image that can be drawn into, in pixels.
     pub fn max_image_side(&self) -> u32 {
         let limits = self.device.physical_device().properties();
         limits.max_framebuffer_width.min(limits.max_framebuffer_height).min(limits.max_image_dimension2_d)
@@ -129,13 +136,18 @@ impl Gpu {
     }
 
     pub(crate) fn max_buffer_bytes(&self) -> u64 {
-        /// Every driver allows this much, and 32-bit offsets to indices reach no farther than the other end.
-        const RANGE: (u64, u64) = (1 << 30, 8 << 30);
-        self.device.physical_device().properties().max_memory_allocation_size.unwrap_or(0).clamp(RANGE.0, RANGE.1)
+        /// Every driver allows this much.
+        const MIN_BYTES: u64 = 1 << 30;
+        /// A 32-bit offset to 16-bit indices reaches no farther.
+        const MAX_BYTES: u64 = 8 << 30;
+        let limit = self.device.physical_device().properties().max_memory_allocation_size;
+        limit.unwrap_or(0).clamp(MIN_BYTES, MAX_BYTES)
     }
 
-    /// How much of the device's own memory the driver lets this process have now, with what it has already. A device
-    /// that shares the host's memory gets half. `None` for a software driver.
+    /// Returns how many bytes of the device's own memory the driver lets this process have now, with what it has
+    /// already.
+    ///
+    /// A device that shares the host's memory gets at most half of it. Returns `None` for a software driver.
     pub fn memory_budget(&self) -> Option<u64> {
         if self.is_software() {
             return None;
@@ -151,23 +163,30 @@ impl Gpu {
             // SAFETY: the extension is enabled only with Vulkan 1.1, and both structures outlive the call.
             unsafe { query(physical.handle(), &mut properties) };
         }
-        let budget = Some(budgets.heap_budget[index]).filter(|&budget| budget > 0).unwrap_or(heap.size);
+        let budget = if budgets.heap_budget[index] > 0 { budgets.heap_budget[index] } else { heap.size };
         let is_shared = physical.properties().device_type == PhysicalDeviceType::IntegratedGpu;
         Some(if is_shared { budget.min(heap.size / 2) } else { budget })
     }
 
-    /// What is wished, as far as the device has it. A software driver gets neither unasked, and never both: together
-    /// they can stall it for minutes.
+    /// Returns the quality that is asked for, or else the default, as far as the device has it.
+    ///
+    /// A software driver gets neither MSAA nor anisotropy unasked, and never both: together they can stall it for
+    /// minutes.
     pub fn supported_quality(&self, msaa: Option<u32>, anisotropy: Option<u32>) -> Quality {
-        let (limits, software) = (self.device.physical_device().properties(), self.is_software());
+        let limits = self.device.physical_device().properties();
+        let is_software = self.is_software();
+        let default = if is_software { DEFAULT_SOFTWARE_QUALITY } else { DEFAULT_QUALITY };
+
         let counts = limits.framebuffer_color_sample_counts & limits.framebuffer_depth_sample_counts;
-        let has = |count: &u32| SampleCount::try_from(*count).is_ok_and(|count| counts.contains_enum(count));
-        let msaa = (1..=msaa.unwrap_or(if software { 1 } else { 4 })).rev().find(has).unwrap_or(1);
-        let usable = self.device.enabled_features().sampler_anisotropy && !(software && msaa > 1);
-        let most = if usable { limits.max_sampler_anisotropy as u32 } else { 1 };
-        Quality { msaa, anisotropy: anisotropy.unwrap_or(if software { 1 } else { 16 }).min(most) }
+        let is_supported = |count: &u32| SampleCount::try_from(*count).is_ok_and(|count| counts.contains_enum(count));
+        let msaa = (1..=msaa.unwrap_or(default.msaa)).rev().find(is_supported).unwrap_or(1);
+
+        let allows_anisotropy = self.device.enabled_features().sampler_anisotropy && !(is_software && msaa > 1);
+        let max_anisotropy = if allows_anisotropy { limits.max_sampler_anisotropy as u32 } else { 1 };
+        Quality { msaa, anisotropy: anisotropy.unwrap_or(default.anisotropy).min(max_anisotropy) }
     }
 
+    /// Returns the sampler for surface textures. It uses their mip levels only with anisotropy.
     pub(crate) fn surface_sampler(&self, quality: Quality) -> Result<Arc<Sampler>> {
         if quality.anisotropy == 1 {
             return Ok(self.linear_sampler.clone());
@@ -190,11 +209,11 @@ impl Gpu {
         memory_type_filter: MemoryTypeFilter,
     ) -> Result<Subbuffer<[u8]>> {
         let info = BufferCreateInfo { usage, ..Default::default() };
-        let place = AllocationCreateInfo { memory_type_filter, ..Default::default() };
-        Ok(Buffer::new_slice(self.memory.clone(), info, place, bytes)?)
+        let allocation = AllocationCreateInfo { memory_type_filter, ..Default::default() };
+        Ok(Buffer::new_slice(self.memory.clone(), info, allocation, bytes)?)
     }
 
-    /// A buffer in the host's memory, filled.
+    /// Returns a buffer in the host's memory, with a copy of the bytes.
     pub(crate) fn create_host_buffer(&self, bytes: &[u8], usage: BufferUsage) -> Result<Subbuffer<[u8]>> {
         let buffer = self.create_buffer(
             bytes.len() as u64,
@@ -222,14 +241,29 @@ impl Gpu {
         Ok(Texture { view, set: DescriptorSet::new(self.sets.clone(), self.texture_layout.clone(), writes, [])? })
     }
 
-    /// Lets shaders read a buffer.
+    /// Returns a descriptor set through which shaders can read a buffer.
     pub(crate) fn create_storage_set(&self, buffer: Subbuffer<[u8]>) -> Result<Arc<DescriptorSet>> {
         let writes = [WriteDescriptorSet::buffer(0, buffer)];
         Ok(DescriptorSet::new(self.sets.clone(), self.storage_layout.clone(), writes, [])?)
     }
 }
 
-/// What an image takes of the device's memory.
+/// Returns a layout with one binding of each type, numbered from 0.
+fn set_layout(
+    device: &Arc<Device>,
+    types: &[DescriptorType],
+    stages: ShaderStages,
+) -> Result<Arc<DescriptorSetLayout>> {
+    let mut info = DescriptorSetLayoutCreateInfo::default();
+    for (number, &descriptor_type) in (0..).zip(types) {
+        let binding =
+            DescriptorSetLayoutBinding { stages, ..DescriptorSetLayoutBinding::descriptor_type(descriptor_type) };
+        info.bindings.insert(number, binding);
+    }
+    Ok(DescriptorSetLayout::new(device.clone(), info)?)
+}
+
+/// Returns what an image takes of the device's memory.
 pub(crate) fn image_bytes(image: &Image) -> u64 {
     image.memory_requirements().iter().map(|plane| plane.layout.size()).sum()
 }

@@ -191,3 +191,50 @@ impl TerrainProgram {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use vulkano::shader::spirv::{Instruction, Spirv};
+
+    use super::*;
+
+    fn has_entry_point(module: &[u32], wanted: &str) -> bool {
+        let spirv = Spirv::new(module).unwrap();
+        spirv.entry_points().iter().any(|entry| matches!(entry, Instruction::EntryPoint { name, .. } if name == wanted))
+    }
+
+    #[test]
+    fn each_program_names_entry_points_that_its_module_has() {
+        use TerrainShading::{Hazy, Masked, Textured, Wireframe};
+        let mut programs = vec![
+            Program::Composite("image"),
+            Program::HorizonMap,
+            Program::Impostor(ImpostorDepth::Flat),
+            Program::Impostor(ImpostorDepth::PerTexel),
+            Program::SkyOnly,
+            Program::SkyAndFloor,
+            Program::Overlay,
+            Program::Markers,
+            Program::TestGrid,
+            Program::MovingTestGrid,
+            Program::Fisheye,
+            Program::Equirectangular,
+            Program::Projector,
+            Program::BlendingProjector,
+        ];
+        for shading in [Textured, Hazy, Masked, Wireframe] {
+            for vertices in [VertexFormat::Plain, VertexFormat::Packed, VertexFormat::Seam, VertexFormat::MorphedSeam] {
+                programs.push(Program::Terrain(TerrainProgram {
+                    shading,
+                    vertices,
+                    is_strip: false,
+                    culls_back: false,
+                }));
+            }
+        }
+        for Shaders { module, vertex, fragment } in programs.into_iter().map(Program::shaders) {
+            assert!(has_entry_point(module, vertex), "there is no shader {vertex}");
+            assert!(has_entry_point(module, fragment), "there is no shader {fragment}");
+        }
+    }
+}

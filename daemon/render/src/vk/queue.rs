@@ -13,7 +13,7 @@ use crate::vk::commands::{Commands, RecordedCommands};
 use crate::vk::device::Gpu;
 use crate::vk::upload_arena::UploadArena;
 
-/// Names a submission. A later one on the same queue has a greater number.
+/// Identifies a submission. A later one on the same queue has a greater number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SubmissionId(u64);
 
@@ -23,11 +23,12 @@ struct Submission {
     recorded: RecordedCommands,
 }
 
+/// The commands that are being recorded, and the submissions that the GPU may still be working on.
 pub struct SubmissionQueue {
     gpu: Arc<Gpu>,
     /// What the next call of `submit` takes.
     recording: Option<Commands>,
-    /// From the oldest on.
+    /// The oldest comes first.
     in_flight: VecDeque<Submission>,
     spare_arenas: Vec<UploadArena>,
     last: SubmissionId,
@@ -38,7 +39,7 @@ impl SubmissionQueue {
         Self { gpu, recording: None, in_flight: VecDeque::new(), spare_arenas: Vec::new(), last: SubmissionId(0) }
     }
 
-    /// The commands of the next submission.
+    /// Returns the commands of the next submission, and begins them if need be.
     pub fn commands(&mut self) -> Result<&mut Commands> {
         let commands = match self.recording.take() {
             Some(commands) => commands,
@@ -70,7 +71,8 @@ impl SubmissionQueue {
         let fence = Fence::new(self.gpu.device.clone(), Default::default())?;
         let buffers = [recorded.buffer.handle()];
         let info = ash::vk::SubmitInfo::default().command_buffers(&buffers).signal_semaphores(semaphores);
-        let (queue, submit) = (&self.gpu.queue, self.gpu.device.fns().v1_0.queue_submit);
+        let queue = &self.gpu.queue;
+        let submit = self.gpu.device.fns().v1_0.queue_submit;
         // SAFETY: `with` locks the queue. The commands and the fence are kept until the fence has signalled, and a
         // swapchain waits for the queue before it frees its semaphores.
         let result = queue.with(|_lock| unsafe { submit(queue.handle(), 1, &info, fence.handle()) });
@@ -99,6 +101,7 @@ impl SubmissionQueue {
         Ok(())
     }
 
+    /// Waits for a submission and all before it.
     pub fn wait(&mut self, id: SubmissionId) -> Result<()> {
         while let Some(oldest) = self.in_flight.front().filter(|oldest| oldest.id <= id) {
             oldest.fence.wait(None)?;
@@ -113,9 +116,8 @@ impl SubmissionQueue {
     }
 
     fn retire_oldest(&mut self) {
-        let Some(Submission { recorded: RecordedCommands { mut arena, .. }, .. }) = self.in_flight.pop_front() else {
-            return;
-        };
+        let Some(oldest) = self.in_flight.pop_front() else { return };
+        let mut arena = oldest.recorded.arena;
         arena.reset();
         if arena.has_chunks() {
             self.spare_arenas.push(arena);

@@ -15,40 +15,42 @@ use crate::vk::device::{COLOUR_FORMAT, Gpu, Texture, image_bytes};
 use crate::vk::pipelines::Pipelines;
 use crate::vk::render_pass::{DEPTH_FORMAT, HORIZON_FORMAT, TargetKind};
 
-/// Lower than the tangent of any horizon.
+/// A horizon map is cleared to this, which is lower than the tangent of any horizon.
 const NO_HORIZON: f32 = -10.0;
 
 /// What a pass starts from.
 #[derive(Clone, Copy, PartialEq)]
 pub enum PriorContents {
     Discarded,
-    /// Only a `Canvas::Plain` can keep its colours.
+    /// Only a `TargetKind::ColourOnly` can keep its colours.
     Kept,
 }
 
+/// A framebuffer with its images.
 pub struct RenderTarget {
     pub size: UVec2,
     pub kind: TargetKind,
+    /// With several samples, this is the resolved image.
     pub colour: Texture,
     pub depth: Option<Arc<ImageView>>,
     framebuffer: Arc<Framebuffer>,
 }
 
 impl RenderTarget {
-    pub fn new(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2, canvas: TargetKind) -> Result<Self> {
+    pub fn new(gpu: &Gpu, pipelines: &mut Pipelines, size: UVec2, kind: TargetKind) -> Result<Self> {
         if size.max_element() > gpu.max_image_side() {
             return Err(Error::TooLarge(size.x, size.y, gpu.max_image_side()));
         }
         let image = |format, usage, samples: u32| -> Result<Arc<ImageView>> {
             let samples = SampleCount::try_from(samples).unwrap_or(SampleCount::Sample1);
-            let rest = ImageCreateInfo { samples, ..Default::default() };
-            Ok(ImageView::new_default(gpu.create_image(format, size.into(), usage, rest)?)?)
+            let info = ImageCreateInfo { samples, ..Default::default() };
+            Ok(ImageView::new_default(gpu.create_image(format, size.into(), usage, info)?)?)
         };
         let readable = ImageUsage::SAMPLED | ImageUsage::TRANSFER_SRC;
-        let format = if canvas == TargetKind::HorizonMap { HORIZON_FORMAT } else { COLOUR_FORMAT };
+        let format = if kind == TargetKind::HorizonMap { HORIZON_FORMAT } else { COLOUR_FORMAT };
         let colour = image(format, ImageUsage::COLOR_ATTACHMENT | readable, 1)?;
         let depth = |usage, samples| image(DEPTH_FORMAT, ImageUsage::DEPTH_STENCIL_ATTACHMENT | usage, samples);
-        let attachments = match canvas {
+        let attachments = match kind {
             TargetKind::Scene { samples: 1 } => vec![colour.clone(), depth(ImageUsage::TRANSFER_SRC, 1)?],
             TargetKind::Scene { samples } => {
                 let multisampled = image(COLOUR_FORMAT, ImageUsage::COLOR_ATTACHMENT, samples)?;
@@ -59,16 +61,16 @@ impl RenderTarget {
         };
         let depth = attachments.get(1).cloned();
         let info = FramebufferCreateInfo { attachments, ..Default::default() };
-        let framebuffer = Framebuffer::new(pipelines.render_pass(canvas)?, info)?;
-        Ok(Self { size, kind: canvas, colour: gpu.create_texture(colour, &gpu.linear_sampler)?, depth, framebuffer })
+        let framebuffer = Framebuffer::new(pipelines.render_pass(kind)?, info)?;
+        Ok(Self { size, kind, colour: gpu.create_texture(colour, &gpu.linear_sampler)?, depth, framebuffer })
     }
 
-    /// What its images take of the device's memory.
+    /// Returns what the images take of the device's memory.
     pub fn bytes(&self) -> u64 {
         self.framebuffer.attachments().iter().map(|view| image_bytes(view.image())).sum()
     }
 
-    /// Records what `draw` does in a render pass over all of it, with the barriers before and after.
+    /// Records what `draw` does in a render pass over the whole target, with the barriers before and after.
     pub fn draw<T>(
         &self,
         commands: &mut Commands,
@@ -81,7 +83,7 @@ impl RenderTarget {
         result
     }
 
-    /// The same without the barriers, for a caller that batches those of several targets.
+    /// Does as `draw` without the barriers, for a caller that batches those of several targets.
     pub fn draw_without_barriers<T>(&self, commands: &mut Commands, draw: impl FnOnce(&mut Commands) -> T) -> T {
         let clear_value = |attachment: usize| -> Option<ClearValue> {
             match (attachment, self.kind) {
@@ -96,24 +98,28 @@ impl RenderTarget {
         commands.render_pass(&self.framebuffer, clear_values, draw)
     }
 
+    /// Returns the transitions that make the images attachments.
     pub fn before_pass(&self, contents: PriorContents) -> impl Iterator<Item = Transition> {
         self.framebuffer.attachments().iter().map(move |view| {
-            let [resting, attached] = accesses(view);
-            let transition = Transition::new(view.image(), resting, attached);
+            let transition = Transition::new(view.image(), resting_access(view), attached_access(view));
             if contents == PriorContents::Kept { transition } else { transition.discarding() }
         })
     }
 
+    /// Returns the transitions that lead the images back to their resting state.
     pub fn after_pass(&self) -> impl Iterator<Item = Transition> {
-        self.framebuffer.attachments().iter().filter_map(|view| {
-            let [resting, attached] = accesses(view);
-            (resting != attached).then(|| Transition::new(view.image(), attached, resting))
-        })
+        let changed =
+            self.framebuffer.attachments().iter().filter(|view| resting_access(view) != attached_access(view));
+        changed.map(|view| Transition::new(view.image(), attached_access(view), resting_access(view)))
     }
 }
 
-/// An attachment's access between passes, and within one.
-fn accesses(view: &ImageView) -> [Access; 2] {
-    let attached = if view.format() == DEPTH_FORMAT { Access::DepthAttachment } else { Access::ColourAttachment };
-    [if view.usage().contains(ImageUsage::SAMPLED) { Access::Sampled } else { attached }, attached]
+/// Returns an attachment's access within a pass.
+fn attached_access(view: &ImageView) -> Access {
+    if view.format() == DEPTH_FORMAT { Access::DepthAttachment } else { Access::ColourAttachment }
+}
+
+/// Returns an attachment's access between passes.
+fn resting_access(view: &ImageView) -> Access {
+    if view.usage().contains(ImageUsage::SAMPLED) { Access::Sampled } else { attached_access(view) }
 }

@@ -17,6 +17,7 @@ pub struct TextureUpload {
 }
 
 impl TextureUpload {
+    /// `size` is the width and the height. Floats are sampled without filtering, and all other formats with it.
     pub fn new(gpu: &Gpu, format: Format, size: [usize; 2], bytes: &[u8]) -> Result<Self> {
         let usage = ImageUsage::SAMPLED | ImageUsage::TRANSFER_DST;
         let image = gpu.create_image(format, size.map(|side| side as u32), usage, Default::default())?;
@@ -39,6 +40,7 @@ impl TextureUpload {
         commands.transition(all(Access::TransferWrite, Access::Sampled));
     }
 
+    /// Records the copy of this one texture, and returns it.
     pub fn record(self, commands: &mut Commands) -> Texture {
         Self::record_all(commands, std::slice::from_ref(&self));
         self.texture

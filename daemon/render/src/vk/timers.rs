@@ -59,7 +59,8 @@ impl PhaseTimers {
         result
     }
 
-    /// Forgets the times of a step that drew nothing, except those of loading and uploading, which the next frame needed.
+    /// Forgets the times of a step that drew nothing, except those of loading and uploading, which the next frame
+    /// needed.
     pub fn begin_step(&self) {
         for time in &self.cpu[Phase::Select as usize..] {
             time.set(Duration::ZERO);

@@ -12,24 +12,25 @@ use crate::vk::device::Gpu;
 
 /// Larger chunks mean fewer allocations while the arena grows, and more memory that a small scene never uses.
 const CHUNK_BYTES: u64 = 1 << 20;
-/// No device asks more of the offset of a storage buffer.
+/// No device asks for a larger alignment of a storage buffer's offset.
 const ALIGNMENT: u64 = 256;
 
-/// It hands out each byte once until it is reset, and keeps its chunks for the next submission.
+/// A bump allocator. It hands out each byte once until it is reset, and keeps its chunks for the next submission.
 pub struct UploadArena {
     gpu: Arc<Gpu>,
     spare: Vec<Subbuffer<[u8]>>,
-    /// The last is the one being filled.
+    /// The last chunk is the one being filled.
     used: Vec<Subbuffer<[u8]>>,
-    filled: u64,
+    /// How much of that chunk has been handed out.
+    filled_bytes: u64,
 }
 
 impl UploadArena {
     pub fn new(gpu: Arc<Gpu>) -> Self {
-        Self { gpu, spare: Vec::new(), used: Vec::new(), filled: 0 }
+        Self { gpu, spare: Vec::new(), used: Vec::new(), filled_bytes: 0 }
     }
 
-    /// The GPU must have finished with all that it has handed out. Chunks that were not used this time are freed.
+    /// The GPU must have finished with all that was handed out. Chunks that were not used this time are freed.
     pub(super) fn reset(&mut self) {
         if !self.used.is_empty() {
             self.spare = std::mem::take(&mut self.used);
@@ -41,26 +42,29 @@ impl UploadArena {
     }
 
     fn allocate(&mut self, bytes: u64) -> Result<Subbuffer<[u8]>> {
-        let start = self.filled.next_multiple_of(ALIGNMENT);
+        let start = self.filled_bytes.next_multiple_of(ALIGNMENT);
         if let Some(chunk) = self.used.last().filter(|chunk| start + bytes <= chunk.size()) {
-            self.filled = start + bytes;
+            self.filled_bytes = start + bytes;
             return Ok(chunk.clone().slice(start..start + bytes));
         }
         let chunk = match self.spare.iter().position(|chunk| bytes <= chunk.size()) {
             Some(index) => self.spare.remove(index),
-            None => {
-                let usage = BufferUsage::VERTEX_BUFFER
-                    | BufferUsage::INDEX_BUFFER
-                    | BufferUsage::INDIRECT_BUFFER
-                    | BufferUsage::STORAGE_BUFFER
-                    | BufferUsage::TRANSFER_SRC;
-                let mut place = MemoryTypeFilter::PREFER_DEVICE | MemoryTypeFilter::HOST_SEQUENTIAL_WRITE;
-                place.required_flags |= MemoryPropertyFlags::HOST_COHERENT;
-                self.gpu.create_buffer(bytes.next_multiple_of(CHUNK_BYTES), usage, place)?
-            }
+            None => self.create_chunk(bytes)?,
         };
-        self.filled = bytes;
-        Ok(self.used.push_mut(chunk).clone().slice(..bytes))
+        self.filled_bytes = bytes;
+        self.used.push(chunk.clone());
+        Ok(chunk.slice(..bytes))
+    }
+
+    fn create_chunk(&self, min_bytes: u64) -> Result<Subbuffer<[u8]>> {
+        let usage = BufferUsage::VERTEX_BUFFER
+            | BufferUsage::INDEX_BUFFER
+            | BufferUsage::INDIRECT_BUFFER
+            | BufferUsage::STORAGE_BUFFER
+            | BufferUsage::TRANSFER_SRC;
+        let mut memory_type = MemoryTypeFilter::PREFER_DEVICE | MemoryTypeFilter::HOST_SEQUENTIAL_WRITE;
+        memory_type.required_flags |= MemoryPropertyFlags::HOST_COHERENT;
+        self.gpu.create_buffer(min_bytes.next_multiple_of(CHUNK_BYTES), usage, memory_type)
     }
 
     /// Makes room for `count` items, and lets `write` fill any of them. The others keep whatever they had.
@@ -72,7 +76,8 @@ impl UploadArena {
         Ok(buffer)
     }
 
+    /// Returns a buffer with a copy of the items.
     pub fn push<T: Pod>(&mut self, items: &[T]) -> Result<Subbuffer<[u8]>> {
-        self.fill(items.len(), |room| room.copy_from_slice(items))
+        self.fill(items.len(), |mapped| mapped.copy_from_slice(items))
     }
 }

@@ -1,4 +1,5 @@
-//! How vertices and instances lie in their buffers. A release build of the shaders has no names to go by.
+//! How vertices and instances lie in their buffers. It is written out, since the compiled shaders have no names to go
+//! by.
 
 use std::mem::offset_of;
 
@@ -10,6 +11,7 @@ use vulkano::pipeline::graphics::vertex_input::{
     VertexInputAttributeDescription, VertexInputBindingDescription, VertexInputRate, VertexInputState,
 };
 
+/// What a vertex buffer holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum VertexFormat {
     /// A patch's `Vertex`.
@@ -20,7 +22,9 @@ pub enum VertexFormat {
     Seam,
     /// A `SeamPoint` that may be.
     MorphedSeam,
+    /// A position and a colour.
     Marker,
+    /// A position on the screen, a position in the picture, and an intensity.
     Warp,
 }
 
@@ -28,12 +32,13 @@ pub enum VertexFormat {
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct PatchInstance {
-    /// Of the patch's origin from the eye.
+    /// The patch's origin less the eye, in metres.
     pub offset: Vec3,
     /// The corner and the side of the tile within its surface texture.
     pub uv_transform: Vec3,
-    /// The surface texture's place in its array.
+    /// The surface texture's layer in its array.
     pub layer: u32,
+    /// A debug view's colour, with its strength as the alpha.
     pub tint: [u8; 4],
 }
 
@@ -42,13 +47,13 @@ pub struct PatchInstance {
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct SeamPoint {
-    /// A `Vertex`, or the two `PackedVertex` between which it lies.
+    /// The bits of a `Vertex`, or of the two `PackedVertex` between which the point lies.
     data: [u32; 8],
-    /// Its place in the tile whose texture it takes.
+    /// The point's position in the tile whose texture it takes.
     uv: Vec2,
-    /// How far it is from the first packed vertex to the second. It is negative if the data is a `Vertex`.
-    share: f32,
-    /// Its patch's entry in the view's table of origins.
+    /// How far the point is from the first packed vertex to the second. It is negative if the data is a `Vertex`.
+    fraction: f32,
+    /// The entry of the point's patch in the view's table of origins.
     slot: u32,
 }
 
@@ -57,11 +62,11 @@ pub const EYE_SLOT: u32 = 0;
 
 impl SeamPoint {
     pub fn plain(vertex: Vertex, uv: Vec2, slot: u32) -> Self {
-        Self { data: bytemuck::cast(vertex), uv, share: -1.0, slot }
+        Self { data: bytemuck::cast(vertex), uv, fraction: -1.0, slot }
     }
 
-    pub fn packed(ends: [PackedVertex; 2], share: f32, uv: Vec2, slot: u32) -> Self {
-        Self { data: bytemuck::cast(ends), uv, share, slot }
+    pub fn packed(ends: [PackedVertex; 2], fraction: f32, uv: Vec2, slot: u32) -> Self {
+        Self { data: bytemuck::cast(ends), uv, fraction, slot }
     }
 }
 
@@ -74,60 +79,82 @@ pub struct MorphedOrigin {
     pub padding: u32,
 }
 
-/// The shader location, the binding, the format and the offset.
-type Attribute = (u32, u32, Format, usize);
-
 const FLOAT: Format = Format::R32_SFLOAT;
+const UINT: Format = Format::R32_UINT;
 const VEC2: Format = Format::R32G32_SFLOAT;
 const VEC3: Format = Format::R32G32B32_SFLOAT;
 const VEC4: Format = Format::R32G32B32A32_SFLOAT;
 const IVEC4: Format = Format::R32G32B32A32_SINT;
+const SHORT4: Format = Format::R16G16B16A16_SINT;
 
-const OFFSET: Attribute = (3, 1, VEC3, offset_of!(PatchInstance, offset));
-const SURFACE: [Attribute; 3] = [
-    (4, 1, VEC3, offset_of!(PatchInstance, uv_transform)),
-    (5, 1, Format::R32_UINT, offset_of!(PatchInstance, layer)),
-    (6, 1, Format::R8G8B8A8_UNORM, offset_of!(PatchInstance, tint)),
-];
+/// Builds the vertex input state, one buffer at a time. The first buffer advances by vertex, and the others by
+/// instance.
+#[derive(Default)]
+struct InputBuilder {
+    state: VertexInputState,
+}
+
+impl InputBuilder {
+    /// Adds the next binding, whose elements have that size.
+    fn buffer(mut self, stride: usize) -> Self {
+        let binding = self.state.bindings.len() as u32;
+        let input_rate = if binding == 0 { VertexInputRate::Vertex } else { VertexInputRate::Instance { divisor: 1 } };
+        let description = VertexInputBindingDescription { stride: stride as u32, input_rate, ..Default::default() };
+        self.state.bindings.insert(binding, description);
+        self
+    }
+
+    /// Adds an attribute to the last buffer. `location` is the shader's.
+    fn attribute(mut self, location: u32, format: Format, offset: usize) -> Self {
+        let binding = self.state.bindings.len() as u32 - 1;
+        let description =
+            VertexInputAttributeDescription { binding, format, offset: offset as u32, ..Default::default() };
+        self.state.attributes.insert(location, description);
+        self
+    }
+
+    /// Adds the buffer of `PatchInstance`, with the attributes of `Surface` in terrain.wgsl.
+    fn instances(self) -> Self {
+        self.buffer(size_of::<PatchInstance>())
+            .attribute(4, VEC3, offset_of!(PatchInstance, uv_transform))
+            .attribute(5, UINT, offset_of!(PatchInstance, layer))
+            .attribute(6, Format::R8G8B8A8_UNORM, offset_of!(PatchInstance, tint))
+    }
+}
 
 pub fn vertex_input(format: VertexFormat) -> VertexInputState {
-    // The first binding advances by vertex, and the others by instance.
-    let (strides, attributes): (Vec<usize>, Vec<Attribute>) = match format {
-        VertexFormat::Plain => {
-            let own = [
-                (0, 0, VEC3, offset_of!(Vertex, position)),
-                (1, 0, VEC3, offset_of!(Vertex, lift)),
-                (2, 0, VEC2, offset_of!(Vertex, uv)),
-                OFFSET,
-            ];
-            (vec![size_of::<Vertex>(), size_of::<PatchInstance>()], [&own[..], &SURFACE].concat())
-        }
-        VertexFormat::Packed => {
-            let shorts = Format::R16G16B16A16_SINT;
-            let own = [(0, 0, shorts, 0), (1, 0, shorts, 8), (2, 2, VEC3, 80), OFFSET];
-            let of_morph = [0, 1, 2, 3, 4].map(|row| (7 + row, 2, IVEC4, 16 * row as usize));
-            let strides = vec![size_of::<PackedVertex>(), size_of::<PatchInstance>(), size_of::<Morph>()];
-            (strides, [&own[..], &SURFACE, &of_morph].concat())
-        }
-        VertexFormat::Seam | VertexFormat::MorphedSeam => {
-            let own = [
-                (0, 0, IVEC4, 0),
-                (1, 0, IVEC4, 16),
-                (2, 0, VEC2, offset_of!(SeamPoint, uv)),
-                (3, 0, Format::R32_UINT, offset_of!(SeamPoint, slot)),
-                (7, 0, FLOAT, offset_of!(SeamPoint, share)),
-            ];
-            (vec![size_of::<SeamPoint>(), size_of::<PatchInstance>()], [&own[..], &SURFACE].concat())
-        }
-        VertexFormat::Marker => (vec![24], vec![(0, 0, VEC2, 0), (1, 0, VEC4, 8)]),
-        VertexFormat::Warp => (vec![20], vec![(0, 0, VEC2, 0), (1, 0, VEC3, 8)]),
+    let builder = InputBuilder::default();
+    let builder = match format {
+        VertexFormat::Plain => builder
+            .buffer(size_of::<Vertex>())
+            .attribute(0, VEC3, offset_of!(Vertex, position))
+            .attribute(1, VEC3, offset_of!(Vertex, lift))
+            .attribute(2, VEC2, offset_of!(Vertex, uv))
+            .instances()
+            .attribute(3, VEC3, offset_of!(PatchInstance, offset)),
+        VertexFormat::Packed => builder
+            .buffer(size_of::<PackedVertex>())
+            .attribute(0, SHORT4, 0)
+            .attribute(1, SHORT4, 8)
+            .instances()
+            .attribute(3, VEC3, offset_of!(PatchInstance, offset))
+            .buffer(size_of::<Morph>())
+            .attribute(7, IVEC4, 0)
+            .attribute(8, IVEC4, 16)
+            .attribute(9, IVEC4, 32)
+            .attribute(10, IVEC4, 48)
+            .attribute(11, IVEC4, 64)
+            .attribute(2, VEC3, 80),
+        VertexFormat::Seam | VertexFormat::MorphedSeam => builder
+            .buffer(size_of::<SeamPoint>())
+            .attribute(0, IVEC4, 0)
+            .attribute(1, IVEC4, 16)
+            .attribute(2, VEC2, offset_of!(SeamPoint, uv))
+            .attribute(3, UINT, offset_of!(SeamPoint, slot))
+            .attribute(7, FLOAT, offset_of!(SeamPoint, fraction))
+            .instances(),
+        VertexFormat::Marker => builder.buffer(size_of::<[f32; 6]>()).attribute(0, VEC2, 0).attribute(1, VEC4, 8),
+        VertexFormat::Warp => builder.buffer(size_of::<[f32; 5]>()).attribute(0, VEC2, 0).attribute(1, VEC3, 8),
     };
-    let binding = |(number, stride): (u32, usize)| {
-        let input_rate = if number == 0 { VertexInputRate::Vertex } else { VertexInputRate::Instance { divisor: 1 } };
-        (number, VertexInputBindingDescription { stride: stride as u32, input_rate, ..Default::default() })
-    };
-    let attribute = |(location, binding, format, offset): Attribute| {
-        (location, VertexInputAttributeDescription { binding, format, offset: offset as u32, ..Default::default() })
-    };
-    VertexInputState::new().bindings((0..).zip(strides).map(binding)).attributes(attributes.into_iter().map(attribute))
+    builder.state
 }

@@ -1,7 +1,8 @@
 //! Keeps patches and their seams in the geometry pool.
 //!
-//! A resident patch is pinned, and stays until it is evicted. Any other, such as a tile of a continuous mesh, is uploaded
-//! when it is first drawn and stays while it is. The host keeps its own copy of each, so all can be dropped at any time.
+//! A resident patch is pinned, and stays until it is evicted. Any other, such as a tile of a continuous mesh, is
+//! uploaded when it is first drawn and stays while it is. The host keeps its own copy of each, so all can be dropped at
+//! any time.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! The thread that refines continuous meshes. A frame draws the latest mesh that there is, and never waits for the next.
+//! The thread that refines continuous meshes. A frame draws the latest mesh that there is, and never waits for the
+//! next.
 
 use std::sync::Arc;
 use std::thread::JoinHandle;
