@@ -1,35 +1,47 @@
-//! Turns a run of triangles, each of which mostly shares an edge with the one before, into triangle strips.
+//! Turns a run of triangles, most of which share an edge with the one before, into triangle strips (Lindstrom and
+//! Pascucci, "Visualization of Large Terrains Made Easy", section 3.1.3).
 
-/// Begins a new strip.
+/// The primitive restart index, which begins a new strip.
 pub const RESTART: u16 = u16::MAX;
 
-/// The triangles all wind one way, and so do the strips'. A corner is turned by a triangle with no area (Lindstrom and
-/// Pascucci, section 3.1.3).
+/// Appends the triangles to `strips`. They must all wind one way, and the strips' triangles then wind that way too. A
+/// strip turns a corner with a degenerate triangle.
 ///
-/// Each triangle is made to begin where the strip has it begin, since a rasterizer's rounding goes by that.
+/// Each triangle is rotated to begin where the strip has it begin, since a rasterizer's rounding depends on that.
 pub fn append(triangles: &mut [[u16; 3]], strips: &mut Vec<u16>) {
-    let shares = |triangle: &[u16; 3], [a, b]: [u16; 2]| triangle.contains(&a) && triangle.contains(&b);
-    let mut last: Option<[u16; 2]> = None;
+    let mut last_edge: Option<[u16; 2]> = None;
     for i in 0..triangles.len() {
-        let triangle = &triangles[i];
-        let goes_on = |edge: [u16; 2]| triangles.get(i + 1).is_some_and(|next| shares(next, edge));
-        last = Some(match last.filter(|&edge| shares(triangle, edge)) {
-            Some([a, b]) => {
-                let new = triangle[0] ^ triangle[1] ^ triangle[2] ^ a ^ b;
-                let kept = if goes_on([a, new]) { *strips.push_mut(a) } else { b };
-                strips.push(new);
-                [kept, new]
+        let triangle = triangles[i];
+        let next_has_edge = |edge: [u16; 2]| triangles.get(i + 1).is_some_and(|&next| has_edge(next, edge));
+        if let Some([a, b]) = last_edge
+            && has_edge(triangle, [a, b])
+        {
+            // The shared corners cancel, which leaves the third.
+            let third = triangle[0] ^ triangle[1] ^ triangle[2] ^ a ^ b;
+            if next_has_edge([a, third]) {
+                strips.extend([a, third]);
+                last_edge = Some([a, third]);
+            } else {
+                strips.push(third);
+                last_edge = Some([b, third]);
             }
-            None => {
-                let turned = |by: usize| [0, 1, 2].map(|corner| triangle[(corner + by) % 3]);
-                let [a, b, c] = (0..3).map(turned).find(|&[_, b, c]| goes_on([b, c])).unwrap_or(*triangle);
-                strips.extend(last.map(|_| RESTART).into_iter().chain([a, b, c]));
-                [b, c]
+        } else {
+            let [p, q, r] = triangle;
+            let mut rotations = [[p, q, r], [q, r, p], [r, p, q]].into_iter();
+            let [a, b, c] = rotations.find(|&[_, b, c]| next_has_edge([b, c])).unwrap_or(triangle);
+            if last_edge.is_some() {
+                strips.push(RESTART);
             }
-        });
-        let first = triangle.iter().position(|&vertex| vertex == strips[strips.len() - 3]);
-        triangles[i].rotate_left(first.unwrap_or(0));
+            strips.extend([a, b, c]);
+            last_edge = Some([b, c]);
+        }
+        let first_corner = triangle.iter().position(|&vertex| vertex == strips[strips.len() - 3]);
+        triangles[i].rotate_left(first_corner.unwrap_or(0));
     }
+}
+
+fn has_edge(triangle: [u16; 3], [a, b]: [u16; 2]) -> bool {
+    triangle.contains(&a) && triangle.contains(&b)
 }
 
 #[cfg(test)]
@@ -41,7 +53,7 @@ mod tests {
     use crate::test_terrain::seeded;
     use crate::tile::TileKey;
 
-    /// As Vulkan reads them.
+    /// Returns the triangles that Vulkan draws for some strips.
     fn read(strips: &[u16]) -> Vec<[u16; 3]> {
         let of_strip = |strip: &[u16]| {
             let wound = |(i, &[a, b, c]): (usize, &[u16; 3])| if i % 2 == 0 { [a, b, c] } else { [a, c, b] };
@@ -60,7 +72,9 @@ mod tests {
     proptest! {
         #![proptest_config(seeded(100))]
         #[test]
-        fn strips_have_the_same_triangles_wound_the_same_way(depth in 0..9, gaps in prop::collection::vec(0..500usize, 0..40)) {
+        fn strips_have_the_same_triangles_wound_the_same_way(
+            depth in 0..9, gaps in prop::collection::vec(0..500usize, 0..40),
+        ) {
             let root = TileKey { level: -13, x: 0, y: 0 };
             let mut all: Vec<_> = tile_triangles(root).map(|half| half.map(|i| tile_corners(root)[i])).into();
             for _ in 0..depth {
@@ -69,10 +83,11 @@ mod tests {
             let wound = |[a, b, c]: [glam::IVec2; 3]| if turns_left([a, b, c]) { [a, b, c] } else { [a, c, b] };
             let kept = all.into_iter().enumerate().filter(|(i, _)| !gaps.contains(i));
             let triangles: Vec<_> = kept.map(|(_, one)| wound(one).map(|at| (at.y * 33 + at.x) as u16)).collect();
-            let (mut turned, mut strips) = (triangles.clone(), Vec::new());
-            append(&mut turned, &mut strips);
-            prop_assert_eq!(&read(&strips), &turned);
-            prop_assert!(turned.into_iter().map(least_first).eq(triangles.into_iter().map(least_first)));
+            let mut rotated = triangles.clone();
+            let mut strips = Vec::new();
+            append(&mut rotated, &mut strips);
+            prop_assert_eq!(&read(&strips), &rotated);
+            prop_assert!(rotated.into_iter().map(least_first).eq(triangles.into_iter().map(least_first)));
         }
     }
 }

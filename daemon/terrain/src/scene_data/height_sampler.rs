@@ -1,4 +1,4 @@
-//! Looks up a dataset's height at a point of its grid.
+//! Looks up a dataset's height at a position in its grid.
 
 use std::sync::Arc;
 
@@ -8,61 +8,80 @@ use crate::source_tin::PointLocator;
 use crate::tile::{APRON, DEEPEST_LEVEL, HeightGrid, HeightTree, TileKey};
 use crate::tile_cache::{MissingTile, TileCache};
 
-/// Heights of one dataset at one level. It is quickest for points that are near each other.
+/// Samples one dataset at one level. It keeps its last tile, so it is quickest for positions that are near each other.
 pub struct HeightSampler<'a> {
-    grids: &'a TileCache,
+    cache: &'a TileCache,
     tree: &'a HeightTree,
     level: i8,
-    last: Option<(TileKey, Option<Arc<HeightGrid>>)>,
-    last_facets: Option<(TileKey, Arc<PointLocator>)>,
+    last_grid: Option<LoadedGrid>,
+    last_tin: Option<LoadedTin>,
+}
+
+struct LoadedGrid {
+    key: TileKey,
+    /// This is `None` for a tile with no ground.
+    grid: Option<Arc<HeightGrid>>,
+}
+
+struct LoadedTin {
+    key: TileKey,
+    locator: Arc<PointLocator>,
 }
 
 impl<'a> HeightSampler<'a> {
-    /// At the coarsest level whose cells are at most `cells` of the source's. Level 0 has the facets.
-    pub fn new(grids: &'a TileCache, tree: &'a HeightTree, cells: f64) -> Self {
-        let level = (cells.log2().floor() as i8).clamp(0, tree.shape.root().level);
-        Self { grids, tree, level, last: None, last_facets: None }
+    /// Samples the coarsest level whose cells are at most `detail_cells` of the source's. At level 0 the source's own
+    /// triangles are used where there are any.
+    pub fn new(cache: &'a TileCache, tree: &'a HeightTree, detail_cells: f64) -> Self {
+        let level = (detail_cells.log2().floor() as i8).clamp(0, tree.shape.root().level);
+        Self { cache, tree, level, last_grid: None, last_tin: None }
     }
 
-    /// `None` in a void or beside the raster.
-    pub fn height(&mut self, at: DVec2) -> Result<Option<f64>, MissingTile> {
+    /// Returns the height in metres, or `None` in a void or beside the raster.
+    pub fn height(&mut self, position: DVec2) -> Result<Option<f64>, MissingTile> {
         let shape = self.tree.shape;
-        if !shape.contains(at) {
+        if !shape.contains(position) {
             return Ok(None);
         }
-        if let Some(facets) = self.facets_at(at)? {
-            let height = facets.height(at);
-            if height.is_some() || !facets.tin.is_grid_cell_at(at) {
+        if let Some(locator) = self.source_tin_at(position)? {
+            let height = locator.height(position);
+            if height.is_some() || !locator.tin.is_grid_cell_at(position) {
                 return Ok(height);
             }
         }
-        let own = shape.tile_at(at, self.level);
-        let mut height = self.in_tile(own, at)?;
+        let key = shape.tile_at(position, self.level);
+        let mut height = self.height_in_tile(key, position)?;
         // A point on a tile's border may belong to the ground of a neighbour alone.
-        if height.is_none() && (at - own.origin()).min_element() < 1e-6 {
-            for back in [DVec2::X, DVec2::Y, DVec2::ONE] {
-                height = height.or(self.in_tile(shape.tile_at(at - back * 1e-6, self.level), at)?);
+        if height.is_none() && (position - key.origin()).min_element() < 1e-6 {
+            for step_back in [DVec2::X, DVec2::Y, DVec2::ONE] {
+                let neighbour = shape.tile_at(position - step_back * 1e-6, self.level);
+                height = height.or(self.height_in_tile(neighbour, position)?);
             }
         }
         Ok(height)
     }
 
-    fn facets_at(&mut self, at: DVec2) -> Result<Option<&PointLocator>, MissingTile> {
-        let shape = self.tree.shape;
-        if self.last_facets.as_ref().is_none_or(|(key, _)| shape.tile_at(at, key.level) != *key) {
-            let found = (self.level == 0).then(|| self.tree.source_tin_for(shape.tile_at(at, DEEPEST_LEVEL))).flatten();
-            self.last_facets = found.map(|found| Ok((found.0, PointLocator::load(self.grids, found)?))).transpose()?;
+    fn source_tin_at(&mut self, position: DVec2) -> Result<Option<&PointLocator>, MissingTile> {
+        if self.level != 0 {
+            return Ok(None);
         }
-        Ok(self.last_facets.as_ref().map(|(_, facets)| &**facets))
+        let shape = self.tree.shape;
+        let is_loaded = self.last_tin.as_ref().is_some_and(|last| shape.tile_at(position, last.key.level) == last.key);
+        if !is_loaded {
+            self.last_tin = match self.tree.source_tin_for(shape.tile_at(position, DEEPEST_LEVEL)) {
+                Some((key, digest)) => Some(LoadedTin { key, locator: PointLocator::load(self.cache, (key, digest))? }),
+                None => None,
+            };
+        }
+        Ok(self.last_tin.as_ref().map(|last| &*last.locator))
     }
 
-    fn in_tile(&mut self, key: TileKey, at: DVec2) -> Result<Option<f64>, MissingTile> {
-        if self.last.as_ref().is_none_or(|(last, _)| *last != key) {
-            self.last =
-                Some((key, self.tree.nodes.get(&key).map(|node| self.grids.height_grid(node.grid)).transpose()?));
+    fn height_in_tile(&mut self, key: TileKey, position: DVec2) -> Result<Option<f64>, MissingTile> {
+        if self.last_grid.as_ref().is_none_or(|last| last.key != key) {
+            let grid = self.tree.nodes.get(&key).map(|node| self.cache.height_grid(node.grid)).transpose()?;
+            self.last_grid = Some(LoadedGrid { key, grid });
         }
+        let Some(LoadedGrid { grid: Some(grid), .. }) = &self.last_grid else { return Ok(None) };
         let apron = if key.level == 0 { APRON as f64 } else { 0.0 };
-        let grid = self.last.as_ref().and_then(|(_, grid)| grid.as_ref());
-        Ok(grid.and_then(|grid| grid.interpolate((at - key.origin()) / key.texel_cells() + apron)))
+        Ok(grid.interpolate((position - key.origin()) / key.texel_cells() + apron))
     }
 }

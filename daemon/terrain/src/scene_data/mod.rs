@@ -1,9 +1,13 @@
 //! The datasets and layers that a scene has loaded, and what can be looked up in them.
 
-mod datasets;
+mod dataset;
+mod ground_point;
 mod height_sampler;
 pub mod overlap;
+mod snapshot;
 
-pub(crate) use datasets::ground_point_on;
-pub use datasets::{Dataset, GroundPoint, LayerSample, LayerTiles, SceneData};
+pub use dataset::{Dataset, LayerTiles};
+pub(crate) use ground_point::ground_point_on;
+pub use ground_point::{GroundPoint, LayerSample};
 pub use height_sampler::HeightSampler;
+pub use snapshot::SceneData;

@@ -1,0 +1,47 @@
+//! One loaded dataset: its heights, its place in the world, and the layers that are draped on it.
+
+use std::sync::Arc;
+
+use crate::geo::georeference::Georeference;
+use crate::layers::vector_raster::StyledFeatures;
+use crate::tile::{HeightTree, LayerTree};
+
+/// A baked elevation dataset with its layers.
+#[derive(Clone)]
+pub struct Dataset {
+    /// The dataset's name in the scene.
+    pub name: String,
+    pub tree: Arc<HeightTree>,
+    /// Where the dataset's grid lies in the world.
+    pub placement: Arc<Georeference>,
+    /// Two datasets have the same id only if their georeferences are equal.
+    pub placement_id: u64,
+    /// Each layer's name, and its data on this dataset.
+    pub layers: Vec<(String, LayerTiles)>,
+}
+
+impl Dataset {
+    /// Finds a layer's data by the layer's name.
+    pub fn layer(&self, name: &str) -> Option<&LayerTiles> {
+        self.layers.iter().find(|(layer_name, _)| layer_name == name).map(|(_, tiles)| tiles)
+    }
+}
+
+/// A layer's data on one dataset, ready to load.
+#[derive(Clone)]
+pub enum LayerTiles {
+    /// The tiles hold colours.
+    Image(Arc<LayerTree>),
+    /// The tiles hold numbers, which a ramp colours.
+    Values {
+        tree: Arc<LayerTree>,
+        /// The numbers stand for classes, which are never interpolated.
+        is_categorical: bool,
+    },
+    /// The tiles are rasterized from features when they are loaded.
+    Vectors {
+        /// Two layers have the same id only if they have the same features in the same style.
+        id: u64,
+        drawing: Arc<StyledFeatures>,
+    },
+}
