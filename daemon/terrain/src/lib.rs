@@ -1,5 +1,26 @@
-//! The pure core of terraind: world frames, cameras, tile keys, meshers, codecs and tile selection.
-//! Nothing here does I/O, touches a GPU or is async.
+//! The pure core of terraind: world frames, cameras, tiles, codecs, the level-of-detail (LOD) methods and tile
+//! selection. Nothing here does I/O, touches a GPU or is async.
+//!
+//! A module imports only modules that stand above it in this table, which is also a good order for reading them.
+//!
+//! | Module | Holds |
+//! |---|---|
+//! | [`cache_hint`] | CPU prefetch hints |
+//! | [`geometry`] | Rectangles, boxes, frusta, clipping, Morton codes and triangle strips |
+//! | [`tile`] | A dataset's quadtree: tile keys, height grids and the trees that a bake leaves |
+//! | [`geo`] | Flat and round worlds, and the georeference of a dataset's grid |
+//! | [`camera`] | Poses, views, projections and camera moves |
+//! | [`impostor`] | Where impostors stand, and their error |
+//! | [`codec`] | The stored forms of heights and images, and what all codecs share |
+//! | [`tile_cache`] | Decoded tiles, kept in memory |
+//! | [`patch`] | A tile's meshes in the world, ready to draw |
+//! | [`seams`] | The triangles that close the gaps between neighbouring patches |
+//! | [`source_tin`] | The source's own triangles, where it is a survey and not a raster |
+//! | [`lod`] | The three LOD methods, which make patches |
+//! | [`occlusion`] | Horizon culling |
+//! | [`select`] | The choice of the tiles, meshes and textures to draw |
+//! | [`layers`] | Vector features, normal maps and the heights that cast shadows |
+//! | [`scene_data`] | All the datasets and layers of a scene, and look-ups in them |
 
 pub mod cache_hint;
 pub mod camera;

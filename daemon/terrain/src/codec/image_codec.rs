@@ -3,60 +3,81 @@
 use serde::{Deserialize, Serialize};
 use texpresso::{Algorithm, COLOUR_WEIGHTS_UNIFORM, Format, Params};
 
-use super::byte_planes::{expand, squeeze};
-use super::{DecodeError, seal, unseal};
+use super::byte_planes;
+use super::envelope::{DecodeError, seal, unseal};
 use crate::tile::TILE_CELLS;
 
 const VERSION: u8 = 1;
-/// Texels of the neighbours around a tile's own, so that filtering shows no seam. One block wide.
+/// A tile has a border of this many of its neighbours' texels, so that filtering shows no seam. That is one block.
 pub const GUTTER: usize = 4;
-/// Texels along the side of an image tile or a surface texture.
+/// The number of texels along the side of an image tile or a surface texture, with the gutter.
 pub const TEXTURE_SIDE: usize = TILE_CELLS as usize + 2 * GUTTER;
 
-/// sRGB-encoded colour, premultiplied by alpha.
+/// An sRGB-encoded colour, premultiplied by alpha.
 pub type Texel = [u8; 4];
 
+/// A block-compressed image of `TEXTURE_SIDE` squared texels.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ImageTile {
+    /// The blocks are BC1 if this is set, and BC3 if it is not.
     pub opaque: bool,
+    /// The compressed blocks of 4 x 4 texels, in reading order.
     pub blocks: Vec<u8>,
 }
 
 impl ImageTile {
-    /// Compresses `SIDE` squared texels.
+    /// Compresses `TEXTURE_SIDE` squared texels.
     pub fn compress(texels: &[Texel]) -> Self {
         let opaque = texels.iter().all(|texel| texel[3] == 255);
-        let mut blocks = vec![0; format(opaque).compressed_size(TEXTURE_SIDE, TEXTURE_SIDE)];
+        let mut tile = Self { opaque, blocks: Vec::new() };
+        tile.blocks = vec![0; tile.compressed_size()];
         // ClusterFit gains 2 dB and takes forty times as long.
         let params = Params { algorithm: Algorithm::RangeFit, weights: COLOUR_WEIGHTS_UNIFORM, ..Params::default() };
-        format(opaque).compress(texels.as_flattened(), TEXTURE_SIDE, TEXTURE_SIDE, params, &mut blocks);
-        Self { opaque, blocks }
+        tile.format().compress(texels.as_flattened(), TEXTURE_SIDE, TEXTURE_SIDE, params, &mut tile.blocks);
+        tile
     }
 
-    /// The 4 x 4 texels of the block at a column and row of blocks.
+    /// Decompresses the 4 x 4 texels of the block at a column and row of blocks.
     pub fn block(&self, column: usize, row: usize) -> [Texel; 16] {
-        let size = format(self.opaque).block_size();
-        format(self.opaque).decompress_block(&self.blocks[(row * TEXTURE_SIDE / 4 + column) * size..][..size])
+        let size = self.format().block_size();
+        self.format().decompress_block(&self.blocks[(row * TEXTURE_SIDE / 4 + column) * size..][..size])
     }
 
+    /// Decompresses all the texels, in reading order.
     pub fn texels(&self) -> Vec<Texel> {
         let mut texels = vec![[0; 4]; TEXTURE_SIDE * TEXTURE_SIDE];
-        format(self.opaque).decompress(&self.blocks, TEXTURE_SIDE, TEXTURE_SIDE, texels.as_flattened_mut());
+        self.format().decompress(&self.blocks, TEXTURE_SIDE, TEXTURE_SIDE, texels.as_flattened_mut());
         texels
+    }
+
+    fn format(&self) -> Format {
+        if self.opaque { Format::Bc1 } else { Format::Bc3 }
+    }
+
+    fn compressed_size(&self) -> usize {
+        self.format().compressed_size(TEXTURE_SIDE, TEXTURE_SIDE)
     }
 }
 
-fn format(opaque: bool) -> Format {
-    if opaque { Format::Bc1 } else { Format::Bc3 }
+#[derive(Serialize, Deserialize)]
+struct ImageRecord<'a> {
+    opaque: bool,
+    /// The blocks, compressed once more by zstd.
+    #[serde(with = "serde_bytes")]
+    blocks: &'a [u8],
 }
 
+/// Returns a tile's stored form.
 pub fn encode(tile: &ImageTile) -> Vec<u8> {
-    seal(VERSION, &(tile.opaque, squeeze(&tile.blocks)))
+    seal(VERSION, &ImageRecord { opaque: tile.opaque, blocks: &byte_planes::compress(&tile.blocks) })
 }
 
+/// Inverts `encode`.
 pub fn decode(bytes: &[u8]) -> Result<ImageTile, DecodeError> {
-    let (opaque, squeezed): (bool, &[u8]) = unseal(VERSION, bytes)?;
-    Ok(ImageTile { opaque, blocks: expand(squeezed, format(opaque).compressed_size(TEXTURE_SIDE, TEXTURE_SIDE))? })
+    let record: ImageRecord = unseal(VERSION, bytes)?;
+    let mut tile = ImageTile { opaque: record.opaque, blocks: Vec::new() };
+    tile.blocks = byte_planes::decompress(record.blocks, tile.compressed_size())?;
+    Ok(tile)
 }
 
 #[cfg(test)]

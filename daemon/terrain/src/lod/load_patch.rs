@@ -1,21 +1,22 @@
 //! Loads a tile's patch by the LOD method that its dataset was baked for.
 
-use super::bisection::ErrorGridChain;
-use super::tin;
+use super::{nested, tin};
 use crate::geo::georeference::Georeference;
 use crate::patch::Patch;
 use crate::tile::{HeightTree, TileKey};
 use crate::tile_cache::{MissingTile, TileCache};
 
-/// For a tile that has a node or lies within one of level 0, by any method but the continuous.
+/// Loads the patch of a tile that has a node, or that lies within a level-0 tile that has one. The patches of a
+/// continuous mesh are not loaded: they come from its `Refiner`.
 pub fn load_patch(
-    grids: &TileCache,
-    placement: &Georeference,
+    cache: &TileCache,
+    georeference: &Georeference,
     tree: &HeightTree,
     key: TileKey,
 ) -> Result<Patch, MissingTile> {
     if tree.uses_bisection() {
-        return Ok(Patch::nested(placement, tree, key, &ErrorGridChain::load(grids, tree, key)?));
+        nested::load_patch(cache, georeference, tree, key)
+    } else {
+        tin::load_patch(cache, georeference, tree, key)
     }
-    tin::load_patch(grids, placement, tree, key)
 }

@@ -1,8 +1,20 @@
-//! A tile's meshes in the world, ready to draw.
+//! A patch is one tile's meshes, placed in the world and ready to draw. Every LOD method makes patches, and selection,
+//! culling and drawing take nothing else.
 
+mod border_edges;
+mod builder;
+mod cluster;
+mod mesh;
+mod morph;
 mod tile_patch;
+mod vertex;
 
-pub use tile_patch::{Cluster, Mesh, MeshSummary, Patch, Vertex};
-pub(crate) use tile_patch::{Triangulation, find_outline};
-
-pub use crate::lod::nested::{Morph, PackedVertex};
+pub(crate) use border_edges::find_outline;
+pub(crate) use builder::PatchBuilder;
+pub use cluster::Cluster;
+pub(crate) use mesh::{MAX_TIN_POINTS, Triangulation};
+pub use mesh::{Mesh, MeshSummary};
+pub(crate) use morph::{MAX_LEVELS, MorphLevel, TOLERANCE_ONE, UV_BITS};
+pub use morph::{Morph, MorphData, PackedVertex};
+pub use tile_patch::Patch;
+pub use vertex::Vertex;

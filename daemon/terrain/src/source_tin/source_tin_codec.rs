@@ -1,102 +1,162 @@
-//! Coding of facets, without loss. Points come in the order of their first use, so near triangles make small steps.
+//! Lossless coding of the source's triangles. Points come in the order of their first use, and each is coded as its
+//! difference from the one before, so near triangles make small numbers.
 
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::codec::byte_planes::{expand, fold, pack, squeeze, unfold, unpack};
+use super::tile_tin::{CELL_MASK_BYTES, SourceTin};
+use crate::codec::byte_planes::{compress, decode_planes, decompress, encode_planes, unzigzag, zigzag};
 use crate::codec::{DecodeError, require, seal, unseal};
-use crate::source_tin::SourceTin;
-use crate::tile::{MAX_RASTER_SIDE, TILE_CELLS};
+use crate::tile::MAX_RASTER_SIDE;
 
 const VERSION: u8 = 1;
-/// Places are multiples of 2 to the minus this many cells.
+/// The x and y of each point must be multiples of `2^-FRACTION_BITS` cells.
 pub const FRACTION_BITS: u32 = 24;
-/// Of triangles in one payload.
+/// The most triangles in one payload.
 pub const MAX_TRIANGLES: usize = 1 << 22;
-const PLAIN_BYTES: usize = (TILE_CELLS * TILE_CELLS / 8) as usize;
 
 #[derive(Serialize, Deserialize)]
-struct Record {
-    counts: [u32; 3],
-    /// The low bits that all places leave at zero.
-    spare_bits: u8,
-    /// For x and y, the steps' low and high words.
-    steps: [Vec<ByteBuf>; 4],
-    heights: Vec<ByteBuf>,
-    /// How far back from the next new point each corner is.
-    corners: Vec<ByteBuf>,
-    plain: Option<ByteBuf>,
+struct SourceTinRecord {
+    point_count: u32,
+    triangle_count: u32,
+    surveyed_count: u32,
+    /// This many low bits are zero in all fixed-point coordinates, and are left out.
+    zero_bits: u8,
+    x: CoordinateDeltas,
+    y: CoordinateDeltas,
+    /// The differences between the bits of consecutive heights, as single-precision floats.
+    height_deltas: Vec<ByteBuf>,
+    /// For each corner, how far its point lies before the next unused one.
+    corner_offsets: Vec<ByteBuf>,
+    grid_cell_mask: Option<ByteBuf>,
 }
 
-fn steps<T: Copy + Default>(values: impl Iterator<Item = T>, step: impl Fn(T, T) -> T) -> impl Iterator<Item = T> {
-    values.scan(T::default(), move |last, value| Some(step(value, std::mem::replace(last, value))))
+/// The differences between consecutive coordinates along one axis, zigzag coded in 64 bits.
+#[derive(Serialize, Deserialize)]
+struct CoordinateDeltas {
+    low_words: Vec<ByteBuf>,
+    high_words: Vec<ByteBuf>,
 }
 
-pub fn encode(facets: &SourceTin) -> Vec<u8> {
-    let whole =
-        |axis: usize| facets.points.iter().map(move |point| (point[axis] * f64::from(1 << FRACTION_BITS)) as i64);
-    let spare_bits = whole(0).chain(whole(1)).fold(1 << FRACTION_BITS, |all, value| all | value).trailing_zeros();
-    let words = |axis: usize, shift: u32| {
-        let folded = steps(whole(axis).map(|value| value >> spare_bits), i64::wrapping_sub)
-            .map(|step| (step << 1 ^ step >> 63) as u64);
-        pack(&folded.map(|step| (step >> shift) as u32).collect::<Vec<_>>())
-    };
-    let heights = steps(facets.points.iter().map(|point| (point.z as f32).to_bits() as i32), i32::wrapping_sub);
-    let mut next = 0;
-    let back = |&corner: &u32| {
-        let back = next - corner;
-        next += u32::from(back == 0);
-        back
-    };
-    let record = Record {
-        counts: [facets.points.len(), facets.triangles.len(), facets.surveyed_count].map(|count| count as u32),
-        spare_bits: spare_bits as u8,
-        steps: [words(0, 0), words(0, 32), words(1, 0), words(1, 32)],
-        heights: pack(&heights.map(fold).collect::<Vec<_>>()),
-        corners: pack(&facets.triangles.as_flattened().iter().map(back).collect::<Vec<_>>()),
-        plain: (!facets.grid_cell_mask.is_empty()).then(|| squeeze(&facets.grid_cell_mask).into()),
+/// Returns the stored form of a TIN whose points are in the order of their first use.
+pub fn encode(tin: &SourceTin) -> Vec<u8> {
+    let fixed_point =
+        |axis: usize| tin.points.iter().map(move |point| (point[axis] * f64::from(1 << FRACTION_BITS)) as i64);
+    let used_bits = fixed_point(0).chain(fixed_point(1)).fold(1 << FRACTION_BITS, |union, value| union | value);
+    let zero_bits = used_bits.trailing_zeros();
+    let has_grid_cells = !tin.grid_cell_mask.is_empty();
+    let record = SourceTinRecord {
+        point_count: tin.points.len() as u32,
+        triangle_count: tin.triangles.len() as u32,
+        surveyed_count: tin.surveyed_count as u32,
+        zero_bits: zero_bits as u8,
+        x: CoordinateDeltas::encode(fixed_point(0).map(|value| value >> zero_bits)),
+        y: CoordinateDeltas::encode(fixed_point(1).map(|value| value >> zero_bits)),
+        height_deltas: encode_heights(&tin.points),
+        corner_offsets: encode_corners(&tin.triangles),
+        grid_cell_mask: has_grid_cells.then(|| compress(&tin.grid_cell_mask).into()),
     };
     seal(VERSION, &record)
 }
 
+/// Inverts `encode`.
 pub fn decode(bytes: &[u8]) -> Result<SourceTin, DecodeError> {
-    let record: Record = unseal(VERSION, bytes)?;
-    let [count, triangles, surveyed] = record.counts.map(|count| count as usize);
-    require(
-        triangles <= MAX_TRIANGLES
-            && count <= 3 * triangles
-            && surveyed <= triangles
-            && u32::from(record.spare_bits) <= FRACTION_BITS,
-    )?;
-    let (mut corners, mut next) = (unpack(&record.corners, 3 * triangles)?, 0u32);
-    for corner in &mut corners {
-        (*corner, next) = (next.checked_sub(*corner).ok_or(DecodeError::Damaged)?, next + u32::from(*corner == 0));
-    }
-    require(next as usize == count)?;
-    let (mut points, unit) =
-        (vec![DVec3::ZERO; count], f64::from(1 << record.spare_bits) / f64::from(1 << FRACTION_BITS));
-    for axis in 0..2 {
-        let (low, high, mut at) =
-            (unpack(&record.steps[2 * axis], count)?, unpack(&record.steps[2 * axis + 1], count)?, 0i64);
-        for ((point, low), high) in points.iter_mut().zip(low).zip(high) {
-            let folded = u64::from(high) << 32 | u64::from(low);
-            at = at.wrapping_add((folded >> 1) as i64 ^ -((folded & 1) as i64));
-            point[axis] = at as f64 * unit;
+    let record: SourceTinRecord = unseal(VERSION, bytes)?;
+    let point_count = record.point_count as usize;
+    let triangle_count = record.triangle_count as usize;
+    let surveyed_count = record.surveyed_count as usize;
+    require(triangle_count <= MAX_TRIANGLES && point_count <= 3 * triangle_count && surveyed_count <= triangle_count)?;
+    require(u32::from(record.zero_bits) <= FRACTION_BITS)?;
+
+    let triangles = decode_corners(&record.corner_offsets, triangle_count, point_count)?;
+    let unit_cells = f64::from(1 << record.zero_bits) / f64::from(1 << FRACTION_BITS);
+    let mut points = vec![DVec3::ZERO; point_count];
+    record.x.decode(&mut points, 0, unit_cells)?;
+    record.y.decode(&mut points, 1, unit_cells)?;
+    decode_heights(&record.height_deltas, &mut points)?;
+    let max_coordinate = f64::from(16 * MAX_RASTER_SIDE);
+    require(points.iter().all(|point| point.is_finite() && point.truncate().abs().max_element() <= max_coordinate))?;
+
+    let grid_cell_mask = match record.grid_cell_mask {
+        Some(mask) => decompress(&mask, CELL_MASK_BYTES)?,
+        None => Vec::new(),
+    };
+    Ok(SourceTin { points, triangles, surveyed_count, grid_cell_mask })
+}
+
+impl CoordinateDeltas {
+    fn encode(coordinates: impl ExactSizeIterator<Item = i64>) -> Self {
+        let mut low_words = Vec::with_capacity(coordinates.len());
+        let mut high_words = Vec::with_capacity(coordinates.len());
+        let mut previous = 0;
+        for coordinate in coordinates {
+            let delta = coordinate.wrapping_sub(previous);
+            let zigzagged = (delta << 1 ^ delta >> 63) as u64;
+            low_words.push(zigzagged as u32);
+            high_words.push((zigzagged >> 32) as u32);
+            previous = coordinate;
         }
+        Self { low_words: encode_planes(&low_words), high_words: encode_planes(&high_words) }
     }
+
+    /// Sets each point's coordinate along `axis`.
+    fn decode(&self, points: &mut [DVec3], axis: usize, unit_cells: f64) -> Result<(), DecodeError> {
+        let low_words = decode_planes(&self.low_words, points.len())?;
+        let high_words = decode_planes(&self.high_words, points.len())?;
+        let mut coordinate = 0i64;
+        for ((point, low), high) in points.iter_mut().zip(low_words).zip(high_words) {
+            let zigzagged = u64::from(high) << 32 | u64::from(low);
+            let delta = (zigzagged >> 1) as i64 ^ -((zigzagged & 1) as i64);
+            coordinate = coordinate.wrapping_add(delta);
+            point[axis] = coordinate as f64 * unit_cells;
+        }
+        Ok(())
+    }
+}
+
+fn encode_heights(points: &[DVec3]) -> Vec<ByteBuf> {
+    let mut deltas = Vec::with_capacity(points.len());
+    let mut previous = 0;
+    for point in points {
+        let bits = (point.z as f32).to_bits() as i32;
+        deltas.push(zigzag(bits.wrapping_sub(previous)));
+        previous = bits;
+    }
+    encode_planes(&deltas)
+}
+
+fn decode_heights(planes: &[ByteBuf], points: &mut [DVec3]) -> Result<(), DecodeError> {
+    let deltas = decode_planes(planes, points.len())?;
     let mut bits = 0i32;
-    for (point, step) in points.iter_mut().zip(unpack(&record.heights, count)?) {
-        bits = bits.wrapping_add(unfold(step));
+    for (point, delta) in points.iter_mut().zip(deltas) {
+        bits = bits.wrapping_add(unzigzag(delta));
         point.z = f32::from_bits(bits as u32).into();
     }
-    require(
-        points
-            .iter()
-            .all(|point| point.is_finite() && point.truncate().abs().max_element() <= f64::from(16 * MAX_RASTER_SIDE)),
-    )?;
-    let plain = record.plain.map_or(Ok(Vec::new()), |plain| expand(&plain, PLAIN_BYTES))?;
-    Ok(SourceTin { points, triangles: corners.as_chunks().0.to_vec(), surveyed_count: surveyed, grid_cell_mask: plain })
+    Ok(())
+}
+
+fn encode_corners(triangles: &[[u32; 3]]) -> Vec<ByteBuf> {
+    let mut offsets = Vec::with_capacity(3 * triangles.len());
+    let mut next_unused = 0;
+    for &corner in triangles.as_flattened() {
+        offsets.push(next_unused - corner);
+        next_unused += u32::from(corner == next_unused);
+    }
+    encode_planes(&offsets)
+}
+
+fn decode_corners(planes: &[ByteBuf], triangle_count: usize, point_count: usize) -> Result<Vec<[u32; 3]>, DecodeError> {
+    let mut corners = decode_planes(planes, 3 * triangle_count)?;
+    let mut next_unused = 0u32;
+    for corner in &mut corners {
+        let offset = *corner;
+        *corner = next_unused.checked_sub(offset).ok_or(DecodeError::Damaged)?;
+        next_unused += u32::from(offset == 0);
+    }
+    require(next_unused as usize == point_count)?;
+    let (triangles, _) = corners.as_chunks();
+    Ok(triangles.to_vec())
 }
 
 #[cfg(test)]
@@ -105,7 +165,7 @@ mod tests {
     use crate::codec::assert_robust;
 
     #[test]
-    fn facets_come_back_exactly_and_damage_never_panics() {
+    fn triangles_come_back_exactly_and_damage_never_panics() {
         let point = |i: u32| {
             DVec3::new(
                 f64::from(i * i) * 9_000.015_625 - 7.0,
@@ -113,9 +173,9 @@ mod tests {
                 f64::from(i) * -1.25,
             )
         };
-        let facets = SourceTin::from_triangles([([7, 2, 5], true), ([5, 2, 0], true), ([9, 7, 5], false)], point);
-        let facets = SourceTin { grid_cell_mask: vec![0x31; PLAIN_BYTES], ..facets };
-        assert_eq!(decode(&encode(&facets)).as_ref(), Ok(&facets));
-        assert_robust(&encode(&facets), decode);
+        let tin = SourceTin::from_triangles([([7, 2, 5], true), ([5, 2, 0], true), ([9, 7, 5], false)], point);
+        let tin = SourceTin { grid_cell_mask: vec![0x31; CELL_MASK_BYTES], ..tin };
+        assert_eq!(decode(&encode(&tin)).as_ref(), Ok(&tin));
+        assert_robust(&encode(&tin), decode);
     }
 }

@@ -1,12 +1,25 @@
 //! A dataset's quadtree: tile keys, grids of heights, and the trees that describe what a bake has stored.
+//!
+//! A *sample* is one height of the source raster, and a *cell* is the square between four samples. *Grid coordinates*
+//! count cells from the centre of the first sample. A *void* is a sample with no height, and *ground* is the cells
+//! whose four corners all have one. *Reading order* is row by row, from the lowest x and y.
 
+mod accuracy;
+mod digest;
+mod downsample;
 mod height_grid;
 mod height_tree;
 mod key;
+mod layer_tree;
+mod raster_shape;
+mod subtile_mask;
 
-pub use height_grid::{Deviation, HeightGrid, floor_power_of_two, interpolate_in_cell, splits_on_main_diagonal};
-pub use height_tree::{
-    APRON, Accuracy, HeightNode, HeightTree, LayerTree, LodMethod, PatchKind, ReferenceGrid, SUBTILE_LEVEL,
-    StoredLayer, SubtileMask,
-};
-pub use key::{DEEPEST_LEVEL, Digest, MAX_RASTER_SIDE, RasterShape, TILE_CELLS, TileKey};
+pub use accuracy::{Accuracy, Deviation};
+pub use digest::Digest;
+pub use height_grid::{APRON, HeightGrid, floor_power_of_two, interpolate_in_cell, splits_on_main_diagonal};
+pub(crate) use height_grid::{EMPTY_RANGE, cell_triangles, widen_range};
+pub use height_tree::{HeightNode, HeightTree, LodMethod, PatchKind, ReferenceGrid};
+pub use key::{DEEPEST_LEVEL, TILE_CELLS, TileKey};
+pub use layer_tree::{LayerTree, StoredLayer};
+pub use raster_shape::{MAX_RASTER_SIDE, RasterShape};
+pub use subtile_mask::{SUBTILE_LEVEL, SubtileMask};

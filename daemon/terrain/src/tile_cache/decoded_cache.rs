@@ -1,4 +1,4 @@
-//! Decoded grids, lattices and facets, kept for a while, and heights looked up in them.
+//! A least-recently-used cache of decoded payloads: height grids, error grids and the source's own triangles.
 
 use std::any::Any;
 use std::collections::VecDeque;
@@ -7,94 +7,100 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 
+use super::payload_source::{MappedWords, MissingTile, PayloadSource};
 use crate::codec::{DecodeError, height_codec};
 use crate::tile::{Digest, HeightGrid};
-use crate::tile_cache::MappedWords;
 
-/// Until the renderer says otherwise.
-const USUAL_BYTES: u64 = 16 << 20;
+/// The cache has this limit until the renderer sets another.
+const DEFAULT_MAX_BYTES: u64 = 16 << 20;
 
-/// A payload that is missing or damaged.
-#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
-#[error("tile {0:?} in the cache is missing or damaged, and is baked again; try again in a moment")]
-pub struct MissingTile(pub Digest);
-
-pub trait PayloadSource: Send + Sync {
-    fn read(&self, digest: Digest) -> Result<Vec<u8>, MissingTile>;
-    fn map(&self, digest: Digest) -> Result<Arc<dyn MappedWords>, MissingTile>;
+struct CacheEntry {
+    digest: Digest,
+    value: Arc<dyn Any + Send + Sync>,
+    bytes: u64,
 }
 
-/// With its name and its bytes.
-type Kept = (Digest, Arc<dyn Any + Send + Sync>, usize);
-
+/// Decodes payloads, and keeps the latest results within a limit of bytes. Threads can share it.
 pub struct TileCache {
-    payloads: Arc<dyn PayloadSource>,
-    /// From the least recently used on.
-    kept: Mutex<VecDeque<Kept>>,
-    /// The bytes of all that is kept. It is apart from the lock, so that the frame thread never waits for a loader.
+    source: Arc<dyn PayloadSource>,
+    /// The least recently used entry comes first.
+    entries: Mutex<VecDeque<CacheEntry>>,
+    /// The size of all entries. It is outside the lock, so that the frame thread never waits for a loader.
     bytes: AtomicU64,
-    most_bytes: AtomicU64,
+    max_bytes: AtomicU64,
 }
 
 impl TileCache {
-    pub fn new(payloads: Arc<dyn PayloadSource>) -> Self {
-        Self { payloads, kept: Mutex::default(), bytes: 0.into(), most_bytes: USUAL_BYTES.into() }
+    /// Returns an empty cache.
+    pub fn new(source: Arc<dyn PayloadSource>) -> Self {
+        Self { source, entries: Mutex::default(), bytes: 0.into(), max_bytes: DEFAULT_MAX_BYTES.into() }
     }
 
+    /// Returns the memory that the decoded payloads take.
     pub fn bytes(&self) -> u64 {
         self.bytes.load(Ordering::Relaxed)
     }
 
-    pub fn set_max_bytes(&self, bytes: u64) {
-        self.most_bytes.store(bytes, Ordering::Relaxed);
-        while self.bytes() > bytes {
-            let mut kept = self.kept.lock();
-            let Some((.., freed)) = kept.pop_front() else { return };
-            self.bytes.fetch_sub(freed as u64, Ordering::Relaxed);
+    /// Sets the limit, and evicts entries until the cache is within it.
+    pub fn set_max_bytes(&self, max_bytes: u64) {
+        self.max_bytes.store(max_bytes, Ordering::Relaxed);
+        while self.bytes() > max_bytes {
+            let mut entries = self.entries.lock();
+            let Some(evicted) = entries.pop_front() else { return };
+            self.bytes.fetch_sub(evicted.bytes, Ordering::Relaxed);
         }
     }
 
+    /// Reads and decodes a payload without keeping the result.
     pub fn decode<T>(
         &self,
         digest: Digest,
         decode: impl Fn(&[u8]) -> Result<T, DecodeError>,
     ) -> Result<T, MissingTile> {
-        decode(&self.payloads.read(digest)?).map_err(|_| MissingTile(digest))
+        decode(&self.source.read(digest)?).map_err(|_| MissingTile(digest))
     }
 
-    /// `make` also gives its bytes.
-    pub(crate) fn keep<T: Any + Send + Sync>(
+    /// Returns the decoded form of a payload in the height codec.
+    pub fn height_grid(&self, digest: Digest) -> Result<Arc<HeightGrid>, MissingTile> {
+        self.get_or_load(digest, || self.decode(digest, height_codec::decode), |grid| size_of_val(&grid.values[..]))
+    }
+
+    /// Maps a payload into memory. The mapping does not count toward the cache's size.
+    pub fn map(&self, digest: Digest) -> Result<Arc<dyn MappedWords>, MissingTile> {
+        self.source.map(digest)
+    }
+
+    /// Returns the cached value of this digest and type, or else loads and keeps it. The lock is not held while
+    /// loading.
+    pub(crate) fn get_or_load<T: Any + Send + Sync>(
         &self,
         digest: Digest,
-        make: impl FnOnce() -> Result<(T, usize), MissingTile>,
+        load: impl FnOnce() -> Result<T, MissingTile>,
+        bytes_of: impl FnOnce(&T) -> usize,
     ) -> Result<Arc<T>, MissingTile> {
-        let mut kept = self.kept.lock();
-        if let Some(slot) = kept.iter().rposition(|(own, value, _)| *own == digest && value.is::<T>())
-            && let Some(entry) = kept.remove(slot)
-            && let Ok(value) = kept.push_back_mut(entry).1.clone().downcast()
-        {
+        if let Some(value) = self.get(digest) {
             return Ok(value);
         }
-        drop(kept);
-        let (value, bytes) = make().map(|(value, bytes)| (Arc::new(value), bytes))?;
-        let mut kept = self.kept.lock();
-        kept.push_back((digest, value.clone(), bytes));
-        self.bytes.fetch_add(bytes as u64, Ordering::Relaxed);
-        drop(kept);
-        self.set_max_bytes(self.most_bytes.load(Ordering::Relaxed));
+        let value = Arc::new(load()?);
+        self.insert(CacheEntry { digest, value: value.clone(), bytes: bytes_of(&value) as u64 });
         Ok(value)
     }
 
-    pub fn height_grid(&self, digest: Digest) -> Result<Arc<HeightGrid>, MissingTile> {
-        self.keep(digest, || {
-            let grid = self.decode(digest, height_codec::decode)?;
-            let bytes = size_of_val(&grid.values[..]);
-            Ok((grid, bytes))
-        })
+    /// Looks a value up, and makes it the most recently used.
+    fn get<T: Any + Send + Sync>(&self, digest: Digest) -> Option<Arc<T>> {
+        let mut entries = self.entries.lock();
+        let index = entries.iter().rposition(|entry| entry.digest == digest && entry.value.is::<T>())?;
+        let entry = entries.remove(index)?;
+        let value = entry.value.clone();
+        entries.push_back(entry);
+        value.downcast().ok()
     }
 
-    /// Maps a payload into memory.
-    pub fn map(&self, digest: Digest) -> Result<Arc<dyn MappedWords>, MissingTile> {
-        self.payloads.map(digest)
+    fn insert(&self, entry: CacheEntry) {
+        let mut entries = self.entries.lock();
+        self.bytes.fetch_add(entry.bytes, Ordering::Relaxed);
+        entries.push_back(entry);
+        drop(entries);
+        self.set_max_bytes(self.max_bytes.load(Ordering::Relaxed));
     }
 }

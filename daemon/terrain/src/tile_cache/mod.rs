@@ -1,7 +1,7 @@
-//! Reads stored payloads, and keeps the decoded ones in memory.
+//! Reads stored payloads through an interface that the caller implements, and keeps the decoded ones in memory.
 
 mod decoded_cache;
+mod payload_source;
 
-pub use decoded_cache::{MissingTile, PayloadSource, TileCache};
-
-pub use crate::lod::continuous::MappedWords;
+pub use decoded_cache::TileCache;
+pub use payload_source::{MappedWords, MissingTile, PayloadSource};

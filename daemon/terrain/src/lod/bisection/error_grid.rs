@@ -1,17 +1,18 @@
-//! The stored form of the bisection: for each tile, every `2^level`-th sample.
+//! The stored form of the bisection: for each tile, an error grid with every `2^level`-th sample.
 //!
-//! A vertex is taken from the coarsest lattice that has it, where a coordinate of its own is odd. Only there is its error
-//! nested. The other vertices carry what is known so far up to the next level.
+//! A vertex is read from the coarsest grid that has it, where one of its coordinates is odd. Only there is its error
+//! nested. The other vertices of a grid carry what is known so far up to the next level.
 
 use std::sync::Arc;
 
 use glam::{IVec2, USizeVec2};
 use serde::{Deserialize, Serialize};
-use serde_bytes::ByteBuf;
+use serde_bytes::{ByteBuf, Bytes};
 
-use super::outline_error::{Area, is_mixed};
-use super::{LEVELS_ABOVE_ROOT, QuantizedError, STEPS_PER_CELL, StoredVertex, diamond_radius};
-use crate::codec::byte_planes::{expand, squeeze};
+use super::hierarchy::{STEPS_PER_CELL, diamond_radius, tile_origin};
+use super::outline_error::{Region, is_mixed};
+use super::stored_vertex::{QuantizedError, StoredVertex};
+use crate::codec::byte_planes::{compress, decompress};
 use crate::codec::height_codec::{self, Quantization};
 use crate::codec::{DecodeError, require, seal, unseal};
 use crate::tile::{APRON, Digest, HeightGrid, HeightTree, TILE_CELLS, TileKey};
@@ -19,132 +20,166 @@ use crate::tile_cache::{MissingTile, TileCache};
 
 const VERSION: u8 = 1;
 
+/// There are error grids for this many levels above the root tile. The last has just the root's corners and five more
+/// vertices.
+pub const LEVELS_ABOVE_ROOT: i8 = TILE_CELLS.ilog2() as i8 - 1;
+
+/// The vertices of one tile at the tile's own resolution, in reading order.
 #[derive(Clone, Debug)]
 pub struct ErrorGrid {
-    /// Of vertices. Both are odd.
+    /// The number of vertices across and down. Both are odd.
     pub size: USizeVec2,
-    /// The largest error of the vertices that are too fine for it.
+    /// The largest error of the vertices that are too fine for this grid.
     pub finer_error: QuantizedError,
-    /// `None` if they are the tile's grid, or were not asked for.
+    /// This is `None` if the heights are those of the tile's height grid, or were not asked for.
     pub heights: Option<HeightGrid>,
+    /// Each vertex's `StoredVertex::error`.
     pub errors: Vec<QuantizedError>,
-    /// As in `Sample`.
+    /// Each vertex's `StoredVertex::ground_quadrants`.
     pub ground_quadrants: Vec<u8>,
-    /// What each square of 2 x 2 cells has, and the ranges of those that are mixed.
-    pub(super) kinds: Vec<u8>,
-    pub(super) mixed: Vec<Area>,
+    /// The content flags of each square of 2 x 2 cells, which is one cell of the next level.
+    pub(super) square_contents: Vec<u8>,
+    /// The squares whose content is mixed, in the same order.
+    pub(super) mixed_squares: Vec<Region>,
 }
 
+/// The fields are those of `ErrorGrid`, with the heights in the height codec and the byte arrays compressed.
 #[derive(Serialize, Deserialize)]
-struct Record<'a> {
+struct ErrorGridRecord<'a> {
     size: [u16; 2],
-    floor: u8,
+    finer_error: u8,
     #[serde(borrow)]
-    heights: Option<&'a serde_bytes::Bytes>,
-    grades: ByteBuf,
-    ground: ByteBuf,
-    kinds: ByteBuf,
-    mixed: Vec<Area>,
+    heights: Option<&'a Bytes>,
+    errors: ByteBuf,
+    ground_quadrants: ByteBuf,
+    square_contents: ByteBuf,
+    mixed_squares: Vec<Region>,
 }
 
 impl ErrorGrid {
-    /// With its heights.
-    pub fn load(grids: &TileCache, tree: &HeightTree, key: TileKey) -> Result<Arc<ErrorGrid>, MissingTile> {
-        let digest = tree.error_grids().and_then(|lattices| lattices.get(&key)).copied().unwrap_or(Digest([0; 16]));
-        grids.keep(digest, || {
-            let mut lattice = grids.decode(digest, |bytes| ErrorGrid::decode(bytes, true))?;
-            if let Some(node) = tree.nodes.get(&key).filter(|_| lattice.heights.is_none()) {
-                lattice = lattice.with_heights_of(&grids.decode(node.grid, height_codec::decode)?);
+    /// Loads a tile's error grid with its heights.
+    pub fn load(cache: &TileCache, tree: &HeightTree, key: TileKey) -> Result<Arc<Self>, MissingTile> {
+        // No payload has a digest of zeros, so a tile that the tree lacks is reported as missing.
+        let digest = tree.error_grids().and_then(|grids| grids.get(&key)).copied().unwrap_or(Digest([0; 16]));
+        let load = || {
+            let grid = cache.decode(digest, |bytes| Self::decode(bytes, true))?;
+            if grid.heights.is_none()
+                && let Some(node) = tree.nodes.get(&key)
+            {
+                return Ok(grid.with_heights_of(&cache.decode(node.grid, height_codec::decode)?));
             }
-            let bytes = lattice.bytes();
-            Ok((lattice, bytes))
-        })
+            Ok(grid)
+        };
+        cache.get_or_load(digest, load, Self::bytes)
     }
 
-    /// `quantum` is the source's.
-    pub fn encode(&self, quantum: Quantization) -> Vec<u8> {
-        let heights = self.heights.as_ref().map(|heights| height_codec::encode(heights, quantum));
-        let [grades, ground, kinds] = [bytemuck::cast_slice(&self.errors), &self.ground_quadrants[..], &self.kinds]
-            .map(|bytes| squeeze(bytes).into());
-        let (size, heights) = (self.size.as_u16vec2().into(), heights.as_deref().map(serde_bytes::Bytes::new));
-        seal(
-            VERSION,
-            &Record { size, floor: self.finer_error.0, heights, grades, ground, kinds, mixed: self.mixed.clone() },
-        )
+    /// Returns the grid's stored form. `quantization` is that of the source's heights.
+    pub fn encode(&self, quantization: Quantization) -> Vec<u8> {
+        let heights = self.heights.as_ref().map(|heights| height_codec::encode(heights, quantization));
+        let record = ErrorGridRecord {
+            size: self.size.as_u16vec2().into(),
+            finer_error: self.finer_error.0,
+            heights: heights.as_deref().map(Bytes::new),
+            errors: compress(bytemuck::cast_slice(&self.errors)).into(),
+            ground_quadrants: compress(&self.ground_quadrants).into(),
+            square_contents: compress(&self.square_contents).into(),
+            mixed_squares: self.mixed_squares.clone(),
+        };
+        seal(VERSION, &record)
     }
 
+    /// Inverts `encode`. The heights are decoded only if `with_heights` is set.
     pub fn decode(bytes: &[u8], with_heights: bool) -> Result<Self, DecodeError> {
-        let record: Record = unseal(VERSION, bytes)?;
+        let record: ErrorGridRecord = unseal(VERSION, bytes)?;
         let size = USizeVec2::from(record.size.map(usize::from));
-        require(
-            size.min_element() >= 3 && size.max_element() <= TILE_CELLS as usize + 1 && size % 2 == USizeVec2::ONE,
-        )?;
-        let heights = record.heights.filter(|_| with_heights).map(|bytes| height_codec::decode(bytes)).transpose()?;
+        require(size.min_element() >= 3 && size.max_element() <= TILE_CELLS as usize + 1)?;
+        require(size % 2 == USizeVec2::ONE)?;
+
+        let heights = match record.heights {
+            Some(bytes) if with_heights => Some(height_codec::decode(bytes)?),
+            _ => None,
+        };
         require(heights.as_ref().is_none_or(|heights| USizeVec2::new(heights.width, heights.height) == size))?;
-        let kinds = expand(&record.kinds, (size / 2).element_product())?;
-        require(kinds.iter().filter(|&&kinds| is_mixed(kinds)).count() == record.mixed.len())?;
-        let [grades, ground] = [record.grades, record.ground].map(|bytes| expand(&bytes, size.element_product()));
-        let (floor, grades) = (QuantizedError(record.floor), bytemuck::cast_slice(&grades?).to_vec());
+        let square_contents = decompress(&record.square_contents, (size / 2).element_product())?;
+        require(square_contents.iter().filter(|&&content| is_mixed(content)).count() == record.mixed_squares.len())?;
         Ok(Self {
             size,
-            finer_error: floor,
+            finer_error: QuantizedError(record.finer_error),
             heights,
-            errors: grades,
-            ground_quadrants: ground?,
-            kinds,
-            mixed: record.mixed,
+            errors: bytemuck::cast_slice(&decompress(&record.errors, size.element_product())?).to_vec(),
+            ground_quadrants: decompress(&record.ground_quadrants, size.element_product())?,
+            square_contents,
+            mixed_squares: record.mixed_squares,
         })
     }
 
-    /// For one that has no heights of its own. `grid` is the level-0 tile's, with the apron.
+    /// Gives a level-0 error grid that stores no heights those of the tile's height grid, which has the apron.
     pub fn with_heights_of(self, grid: &HeightGrid) -> Self {
+        let columns = grid.width.saturating_sub(2 * APRON).min(self.size.x);
+        let rows = grid.height.saturating_sub(2 * APRON).min(self.size.y);
         let mut heights = HeightGrid::void(self.size.x, self.size.y);
-        let [columns, rows] = [(grid.width, self.size.x), (grid.height, self.size.y)]
-            .map(|(side, most)| side.saturating_sub(2 * APRON).min(most));
         heights.paste(&grid.crop(APRON, APRON, columns, rows), 0, 0);
         Self { heights: Some(heights), ..self }
     }
 
+    /// Returns the memory that the grid takes with its heights.
     pub fn bytes(&self) -> usize {
-        6 * self.size.element_product() + self.kinds.len() + size_of_val(&self.mixed[..])
+        let vertex_bytes = size_of::<f32>() + size_of::<QuantizedError>() + size_of::<u8>();
+        vertex_bytes * self.size.element_product() + self.square_contents.len() + size_of_val(&self.mixed_squares[..])
     }
 
-    /// The default beyond it.
+    /// Returns the vertex at a column and row. Beyond the grid, or without its heights, the vertex has no ground.
     #[inline(always)]
-    pub fn vertex(&self, at: USizeVec2) -> StoredVertex {
-        let (Some(heights), true) = (&self.heights, at.cmplt(self.size).all()) else { return StoredVertex::default() };
-        let i = at.y * self.size.x + at.x;
+    pub fn vertex(&self, position: USizeVec2) -> StoredVertex {
+        let Some(heights) = &self.heights else { return StoredVertex::default() };
+        if position.cmpge(self.size).any() {
+            return StoredVertex::default();
+        }
+        let i = position.y * self.size.x + position.x;
         StoredVertex { height_m: heights.values[i], error: self.errors[i], ground_quadrants: self.ground_quadrants[i] }
     }
 }
 
-/// All the vertices in one tile, down to its own lattice, and those of the triangles that hold it.
+/// The error grids of a tile and of all its ancestors. Together they have the tile's vertices down to its own
+/// resolution, and those of the triangles that hold the tile.
 pub struct ErrorGridChain {
     finest_level: i8,
-    /// From the finest on, each with its first vertex.
-    chain: Vec<(IVec2, Arc<ErrorGrid>)>,
+    /// The grids from fine to coarse.
+    grids: Vec<PlacedErrorGrid>,
+}
+
+struct PlacedErrorGrid {
+    /// The position of the grid's first vertex, in steps.
+    origin: IVec2,
+    grid: Arc<ErrorGrid>,
 }
 
 impl ErrorGridChain {
-    pub fn load(grids: &TileCache, tree: &HeightTree, key: TileKey) -> Result<Self, MissingTile> {
-        let (finest_level, mut chain) = (key.level.max(0), Vec::new());
-        for key in (finest_level..=tree.shape.root().level + LEVELS_ABOVE_ROOT).map(|level| key.ancestor(level)) {
-            chain.push(((key.origin() * f64::from(STEPS_PER_CELL)).as_ivec2(), ErrorGrid::load(grids, tree, key)?));
+    /// Loads the chain of a tile. Below level 0 it is that of the tile's level-0 ancestor.
+    pub fn load(cache: &TileCache, tree: &HeightTree, key: TileKey) -> Result<Self, MissingTile> {
+        let finest_level = key.level.max(0);
+        let mut grids = Vec::new();
+        for level in finest_level..=tree.shape.root().level + LEVELS_ABOVE_ROOT {
+            let ancestor = key.ancestor(level);
+            grids
+                .push(PlacedErrorGrid { origin: tile_origin(ancestor), grid: ErrorGrid::load(cache, tree, ancestor)? });
         }
-        Ok(Self { finest_level, chain })
+        Ok(Self { finest_level, grids })
     }
 
+    /// Returns the largest error of the vertices that are too fine for the chain.
     pub fn finer_error(&self) -> QuantizedError {
-        self.chain[0].1.finer_error
+        self.grids[0].grid.finer_error
     }
 
-    /// `None` for a vertex that is finer than the tile's lattice.
+    /// Looks a vertex up by its position in steps. The result is `None` for one that is too fine for the chain.
     #[inline(always)]
-    pub fn vertex(&self, at: IVec2) -> Option<StoredVertex> {
-        let finest = STEPS_PER_CELL.ilog2() + self.finest_level as u32;
-        let number = (diamond_radius(at).ilog2().checked_sub(finest)? as usize).min(self.chain.len() - 1);
-        let (first, lattice) = &self.chain[number];
-        Some(lattice.vertex(((at - first) >> (finest + number as u32)).as_usizevec2()))
+    pub fn vertex(&self, position: IVec2) -> Option<StoredVertex> {
+        let finest_shift = STEPS_PER_CELL.ilog2() + self.finest_level as u32;
+        let levels_up = diamond_radius(position).ilog2().checked_sub(finest_shift)? as usize;
+        let levels_up = levels_up.min(self.grids.len() - 1);
+        let PlacedErrorGrid { origin, grid } = &self.grids[levels_up];
+        Some(grid.vertex(((position - origin) >> (finest_shift + levels_up as u32)).as_usizevec2()))
     }
 }
 
@@ -159,9 +194,9 @@ mod tests {
     #[test]
     fn damage_never_panics() {
         let shape = RasterShape { columns: 10, rows: 7 };
-        let mut window = ErrorGridBuilder::new(shape, shape.root(), 30.0, true);
-        window.add_height_grid(shape.root(), &with_voids(rough_ground(12, 9, 2), 3));
-        let bytes = window.build(1).encode(Quantization::with_step(1.0));
+        let mut builder = ErrorGridBuilder::new(shape, shape.root(), 30.0, true);
+        builder.add_height_grid(shape.root(), &with_voids(rough_ground(12, 9, 2), 3));
+        let bytes = builder.build(1).encode(Quantization::with_step(1.0));
         assert_robust(&bytes, |bytes| ErrorGrid::decode(bytes, true));
     }
 }

@@ -1,102 +1,187 @@
-//! The errors of the triangles in one tile, each against every sample under it.
+//! The errors of the bisection's triangles in one tile, each against every sample under it.
 //!
 //! Their edges run along the grid's lines and the cells' diagonals, so nothing between the samples is farther off.
+//!
+//! The triangles are taken square by square. A square of the quadtree is first split into two *halves* by one diagonal,
+//! and then into four *quarters* by both. Its centre answers for the halves, and the midpoint of each side for the
+//! quarter on that side.
 
 use multiversion::multiversion;
 
-use crate::tile::TILE_CELLS;
+use super::hierarchy::is_split_on_main_diagonal;
+use crate::tile::{TILE_CELLS, TileKey};
 
 const CELLS: usize = TILE_CELLS as usize;
+/// The number of samples along a tile's side.
 pub const SIDE: usize = CELLS + 1;
 
-/// Raises the error of each vertex whose triangles lie in squares of one of those `sizes`. Both arrays are `SIDE`
-/// squared. Voids count for nothing. `forward` tells whether the tile itself is split from its first corner to its last.
-pub fn measure(heights: &[f32], sizes: impl Iterator<Item = usize>, forward: bool, errors: &mut [f32]) {
+/// One value for each column of cells.
+type Columns = [f32; CELLS];
+
+/// Raises each vertex's error in metres to that of its triangles, for squares of each of the `sizes` in cells. Both
+/// arrays are `SIDE` squared. Voids count for nothing.
+pub fn measure_squares(key: TileKey, heights: &[f32], sizes: impl Iterator<Item = usize>, errors: &mut [f32]) {
     for size in sizes {
         if size == 2 {
-            least_squares(heights, errors);
+            measure_smallest_squares(heights, errors);
             continue;
         }
         for top in (0..CELLS).step_by(size) {
-            let backward = if size == CELLS { usize::from(!forward) } else { top / size % 2 };
-            row_of_squares(&heights[top * SIDE..], size, backward, &mut errors[top * SIDE..]);
-            // The last column belongs to no square's own columns.
-            let last = |y: usize| heights[(top + y) * SIDE + CELLS];
-            let gaps = (1..size).map(|y| (last(y) - last(0) - (last(size) - last(0)) * y as f32 / size as f32).abs());
-            let error = &mut errors[(top + size / 2) * SIDE + CELLS];
-            *error = gaps.fold(*error, larger);
+            let parity = if size == CELLS { usize::from(!is_split_on_main_diagonal(key)) } else { top / size % 2 };
+            measure_row_of_squares(&heights[top * SIDE..], size, parity, &mut errors[top * SIDE..]);
+            measure_last_column(&heights[top * SIDE..], size, &mut errors[top * SIDE..]);
         }
     }
 }
 
-/// A NaN as `other` is passed over.
+/// Returns the larger error. A NaN as `other` is passed over.
 #[inline(always)]
 fn larger(known: f32, other: f32) -> f32 {
     if other > known { other } else { known }
 }
 
-/// A triangle this small has no sample under it but its corners and the middles of its edges.
-fn least_squares(heights: &[f32], errors: &mut [f32]) {
+/// Measures the squares of 2 x 2 cells, whose triangles have no sample under them but their corners and the midpoints
+/// of their edges.
+fn measure_smallest_squares(heights: &[f32], errors: &mut [f32]) {
     for y in 0..SIDE {
-        let mut note = |x: usize, step: usize| {
+        // The ends of the vertex's hypotenuse lie `step` before and after it in the array.
+        let mut measure = |x: usize, step: usize| {
             let i = y * SIDE + x;
             errors[i] = larger(errors[i], (heights[i] - (heights[i - step] + heights[i + step]) / 2.0).abs());
         };
         if y % 2 == 0 {
-            (1..SIDE).step_by(2).for_each(|x| note(x, 1));
+            for x in (1..SIDE).step_by(2) {
+                measure(x, 1);
+            }
         } else {
-            (0..SIDE).step_by(2).for_each(|x| note(x, SIDE));
-            (1..SIDE).step_by(2).for_each(|x| note(x, if (x ^ y) & 2 == 0 { SIDE + 1 } else { SIDE - 1 }));
+            for x in (0..SIDE).step_by(2) {
+                measure(x, SIDE);
+            }
+            for x in (1..SIDE).step_by(2) {
+                let is_on_main_diagonal = (x ^ y) & 2 == 0;
+                measure(x, if is_on_main_diagonal { SIDE + 1 } else { SIDE - 1 });
+            }
         }
     }
 }
 
-/// All columns are scanned side by side, each with the planes of its own square. `backward` is 1 if the first square is
-/// split from its second corner to its third.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn row_of_squares(heights: &[f32], size: usize, backward: usize, errors: &mut [f32]) {
-    type Columns = [f32; CELLS];
-    let (half, per_cell) = (size / 2, 1.0 / size as f32);
-    // For the upper and the lower triangle: the height on the square's side, and the rise to its centre.
-    let mut level: [[Columns; 2]; 2] = [[[0.0; CELLS]; 2]; 2];
-    // For the left or right triangle: the height at the top, and the fall. For the two halves: the same, and the twist.
-    let [mut side, mut fall, mut inward, mut half_fall, mut twist, mut along]: [Columns; 6] = [[0.0; CELLS]; 6];
-    for left in (0..CELLS).step_by(size) {
-        let [a, b, c, d] = [0, size, size * SIDE, size * SIDE + size].map(|step| heights[left + step]);
-        let (centre, is_forward) = (heights[half * SIDE + left + half], (left / size + backward).is_multiple_of(2));
-        for (x, u) in (left..left + size).zip((0..).map(|step| step as f32 * per_cell)) {
-            for (planes, [from, to]) in level.iter_mut().zip([[a, b], [c, d]]) {
-                (planes[0][x], planes[1][x]) = (from + (to - from) * u, centre - (from + to) / 2.0);
+/// Measures the last column of samples in a row of squares, which is none of `Columns`.
+fn measure_last_column(heights: &[f32], size: usize, errors: &mut [f32]) {
+    let height = |y: usize| heights[y * SIDE + CELLS];
+    let error = &mut errors[size / 2 * SIDE + CELLS];
+    for y in 1..size {
+        *error = larger(*error, (height(y) - height(0) - (height(size) - height(0)) * y as f32 / size as f32).abs());
+    }
+}
+
+/// The planes of the triangles in a row of squares, column by column. Within a square, `u` runs from 0 at the left to 1
+/// at the right, and `v` from 0 at the top to 1 at the bottom.
+struct ColumnPlanes {
+    /// For the top and the bottom quarter: the height on the square's side.
+    edge_height: [Columns; 2],
+    /// For the same two: the rise from the midpoint of that side to the square's centre.
+    rise_to_centre: [Columns; 2],
+    /// The column's distance from the nearer of the left and right sides: 0 on a side, and 1 at the centre.
+    inset: Columns,
+    /// For the left or right quarter: the plane's height at the top.
+    side_top_height: Columns,
+    /// For the same quarter: the rise from the top to the bottom.
+    side_rise: Columns,
+    /// For the half under the diagonal's upper end, the rise from the top to the bottom.
+    half_rise: Columns,
+    /// The other half's rise, less that one.
+    twist: Columns,
+    /// The `v` at which the column crosses the diagonal.
+    diagonal_v: Columns,
+}
+
+impl ColumnPlanes {
+    const ZERO: Self = Self {
+        edge_height: [[0.0; CELLS]; 2],
+        rise_to_centre: [[0.0; CELLS]; 2],
+        inset: [0.0; CELLS],
+        side_top_height: [0.0; CELLS],
+        side_rise: [0.0; CELLS],
+        half_rise: [0.0; CELLS],
+        twist: [0.0; CELLS],
+        diagonal_v: [0.0; CELLS],
+    };
+
+    /// Fills in the columns of each square. `parity` is that of `measure_row_of_squares`.
+    #[inline(always)]
+    fn fill(&mut self, heights: &[f32], size: usize, parity: usize) {
+        let per_cell = 1.0 / size as f32;
+        for left in (0..CELLS).step_by(size) {
+            let [a, b, c, d] = [0, size, size * SIDE, size * SIDE + size].map(|offset| heights[left + offset]);
+            let centre = heights[size / 2 * SIDE + left + size / 2];
+            let is_on_main_diagonal = (left / size + parity).is_multiple_of(2);
+            for (x, column) in (left..left + size).zip(0..) {
+                let u = column as f32 * per_cell;
+                for (quarter, [from, to]) in [[a, b], [c, d]].into_iter().enumerate() {
+                    self.edge_height[quarter][x] = from + (to - from) * u;
+                    self.rise_to_centre[quarter][x] = centre - (from + to) / 2.0;
+                }
+                let [upper, lower] = if u < 0.5 { [a, c] } else { [b, d] };
+                self.inset[x] = 2.0 * u.min(1.0 - u);
+                self.side_top_height[x] = upper + (centre - (upper + lower) / 2.0) * self.inset[x];
+                self.side_rise[x] = lower - upper;
+                if is_on_main_diagonal {
+                    self.half_rise[x] = c - a;
+                    self.twist[x] = a + d - b - c;
+                    self.diagonal_v[x] = u;
+                } else {
+                    self.half_rise[x] = d - b;
+                    self.twist[x] = b + c - a - d;
+                    self.diagonal_v[x] = 1.0 - u;
+                }
             }
-            let [upper, lower] = if u < 0.5 { [a, c] } else { [b, d] };
-            inward[x] = 2.0 * u.min(1.0 - u);
-            (side[x], fall[x]) = (upper + (centre - (upper + lower) / 2.0) * inward[x], lower - upper);
-            (half_fall[x], twist[x], along[x]) =
-                if is_forward { (c - a, a + d - b - c, u) } else { (d - b, b + c - a - d, 1.0 - u) };
         }
     }
-    let (mut of_level, mut of_side, mut of_halves) = ([[0f32; CELLS]; 2], [0f32; CELLS], [0f32; CELLS]);
+}
+
+/// Measures one row of squares. All columns are scanned side by side, each with the planes of its own square, which
+/// vectorizes. `parity` is 0 if the first square is split on its main diagonal, and 1 if on the other.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn measure_row_of_squares(heights: &[f32], size: usize, parity: usize, errors: &mut [f32]) {
+    let mut planes = ColumnPlanes::ZERO;
+    planes.fill(heights, size, parity);
+
+    let half = size / 2;
+    let per_cell = 1.0 / size as f32;
+    let mut top_and_bottom_errors = [[0f32; CELLS]; 2];
+    let mut side_errors = [0f32; CELLS];
+    let mut half_errors = [0f32; CELLS];
     for y in 0..=size {
-        let (row, v, lower) = (&heights[y * SIDE..][..CELLS], y as f32 * per_cell, usize::from(y > half));
-        let (down, [edge, rise], of_level) = (2.0 * v.min(1.0 - v), &level[lower], &mut of_level[lower]);
+        let row = &heights[y * SIDE..][..CELLS];
+        let v = y as f32 * per_cell;
+        let row_inset = 2.0 * v.min(1.0 - v);
+        let quarter = usize::from(y > half);
+        let edge_height = &planes.edge_height[quarter];
+        let rise_to_centre = &planes.rise_to_centre[quarter];
+        let quarter_errors = &mut top_and_bottom_errors[quarter];
         for x in 0..CELLS {
-            let gap = (row[x] - edge[x] - rise[x] * down).abs();
-            of_level[x] = larger(of_level[x], if down <= inward[x] { gap } else { 0.0 });
-            let gap = (row[x] - side[x] - fall[x] * v).abs();
-            of_side[x] = larger(of_side[x], if down >= inward[x] { gap } else { 0.0 });
-            let bend = twist[x] * if along[x] < v { along[x] } else { v };
-            of_halves[x] = larger(of_halves[x], (row[x] - level[0][0][x] - half_fall[x] * v - bend).abs());
+            let error = (row[x] - edge_height[x] - rise_to_centre[x] * row_inset).abs();
+            quarter_errors[x] = larger(quarter_errors[x], if row_inset <= planes.inset[x] { error } else { 0.0 });
+
+            let error = (row[x] - planes.side_top_height[x] - planes.side_rise[x] * v).abs();
+            side_errors[x] = larger(side_errors[x], if row_inset >= planes.inset[x] { error } else { 0.0 });
+
+            let bend = planes.twist[x] * if planes.diagonal_v[x] < v { planes.diagonal_v[x] } else { v };
+            let error = (row[x] - planes.edge_height[0][x] - planes.half_rise[x] * v - bend).abs();
+            half_errors[x] = larger(half_errors[x], error);
         }
     }
+
+    let [top_errors, bottom_errors] = &top_and_bottom_errors;
     for left in (0..CELLS).step_by(size) {
-        let mut note = |x: usize, y: usize, found: &[f32]| {
+        let mut raise = |x: usize, y: usize, column_errors: &[f32]| {
             let error = &mut errors[y * SIDE + left + x];
-            *error = found.iter().copied().fold(*error, larger);
+            *error = column_errors.iter().copied().fold(*error, larger);
         };
-        note(half, 0, &of_level[0][left..][..size]);
-        note(half, size, &of_level[1][left..][..size]);
-        note(0, half, &of_side[left..][..half]);
-        note(size, half, &of_side[left + half..][..half]);
-        note(half, half, &of_halves[left..][..size]);
+        raise(half, 0, &top_errors[left..][..size]);
+        raise(half, size, &bottom_errors[left..][..size]);
+        raise(0, half, &side_errors[left..][..half]);
+        raise(size, half, &side_errors[left + half..][..half]);
+        raise(half, half, &half_errors[left..][..size]);
     }
 }

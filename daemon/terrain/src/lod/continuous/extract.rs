@@ -1,262 +1,272 @@
-//! Walks a mesh of the bisection, morphs it, and puts it out as a patch to each tile, in strips.
-
-use std::sync::Arc;
+//! Walks a refined mesh of the bisection, morphs its vertices, and makes a patch of triangle strips for each tile.
 
 use foldhash::HashMap;
-use glam::{DVec3, IVec2, Vec3};
+use glam::IVec2;
 
-use super::error_metric::{ErrorMetric, MeshVertex};
-use super::tiling::{CHILDREN, Tiling, between, finest};
-use super::{BisectionMesh, MorphBand};
+use super::bisection_mesh::BisectionMesh;
+use super::error_metric::{ErrorMetric, MeshVertex, VertexError};
+use super::mesh::{ContinuousMesh, MeshTile, ResidualError};
+use super::morph_band::MorphBand;
+use super::tiling::{SIDE_CORNERS, Tiling, child_corners, full_detail_accuracy, side_has_ground};
 use crate::geo::world::SurfacePoint;
 use crate::geometry::triangle_strip::RESTART;
-use crate::lod::bisection;
-use crate::lod::bisection::{grid_position, has_ground, midpoint, tile_triangles, turns_left};
-use crate::patch::{Patch, Vertex};
-use crate::tile::TileKey;
-
-/// A whole dataset's mesh, as it was refined for some views.
-#[derive(Debug, Default)]
-pub struct ContinuousMesh {
-    /// Front to back. A tile with too many vertices for one patch comes several times.
-    pub tiles: Vec<MeshTile>,
-    pub triangle_count: usize,
-    /// The error that it was refined to.
-    pub threshold_px: f64,
-    /// That is more than was asked for, since it would have had too many triangles.
-    pub is_capped: bool,
-    pub(super) exaggeration: f64,
-    /// What its flaws are counted from.
-    pub(super) eye: DVec3,
-}
-
-#[derive(Debug)]
-pub struct MeshTile {
-    pub key: TileKey,
-    /// Its range has the source's and the mesh's heights, and its one mesh the accuracy of the source's own triangles.
-    pub patch: Arc<Patch>,
-    /// In cells.
-    pub longest_edge_cells: f64,
-    flaws: Vec<Flaw>,
-}
-
-/// A vertex that is left out, or has not come all the way. Its errors are scaled to what it counts for.
-#[derive(Clone, Copy, Debug)]
-struct Flaw {
-    centre: Vec3,
-    radius_m: f32,
-    error_m: [f32; 2],
-}
+use crate::lod::bisection::{grid_position, hypotenuse_cells, size_class, tile_triangles, wind_counter_clockwise};
+use crate::patch::{Patch, Triangulation, Vertex};
+use crate::tile::{EMPTY_RANGE, TileKey};
 
 impl ContinuousMesh {
-    /// `None` if it has more than `most` triangles.
+    /// Extracts the patches of a refined mesh, or returns `None` if it has more than `max_triangles`.
     pub fn new(
-        mesh: &impl BisectionMesh,
+        source: &impl BisectionMesh,
         metric: &ErrorMetric,
         tiling: &Tiling,
         band: MorphBand,
-        most: usize,
+        max_triangles: usize,
     ) -> Option<Self> {
-        let (eye, exaggeration, world) = (metric.eye(), metric.exaggeration, metric.placement.world);
-        let under = world.to_coordinates(eye);
-        let mut cutter = Cutter {
-            mesh,
+        let eye = metric.eye();
+        let exaggeration = metric.exaggeration;
+        let world = metric.georeference.world;
+        let eye_coordinates = world.to_coordinates(eye);
+        let root = metric.tree.shape.root();
+        let mut extractor = MeshExtractor {
+            source,
             metric,
             tiling,
             band,
-            most,
-            // Single precision is finest where the eye is.
-            origin: (world.surface_point(under.x, under.y), under.z / exaggeration),
-            cut: Self { threshold_px: band.mean_px().into(), exaggeration, eye, ..Self::default() },
-            key: metric.tree.shape.root(),
-            numbers: HashMap::default(),
-            vertices: Vec::new(),
-            triangles: Vec::new(),
-            flaws: Vec::new(),
-            range_m: [0.0; 2],
-            largest: 0,
+            max_triangles,
+            // All the patches have their origin at the eye, so that single precision is finest there.
+            site: world.surface_point(eye_coordinates.x, eye_coordinates.y),
+            base_m: eye_coordinates.z / exaggeration,
+            residual_errors: Vec::new(),
+            vertex_indices: HashMap::default(),
+            tile: TileGeometry::new(root),
+            mesh: Self { threshold_px: band.mean_px().into(), exaggeration, eye, ..Self::default() },
         };
-        let corners = mesh.corners().map(|point| Knot { point, height_m: point.stored.height_m.into(), number: 0 });
-        cutter.square(metric.tree.shape.root(), corners);
-        (cutter.cut.triangle_count <= most).then_some(cutter.cut)
-    }
-
-    /// The bound on one of its tiles' error in any views, leaving out what the source's own triangles have.
-    pub fn error_px(&self, tile: &MeshTile, metric: &ErrorMetric) -> f64 {
-        let [low, high] = metric.tree.root().map_or([0.0; 2], |root| root.range_m);
-        let moved_m = (metric.exaggeration - self.exaggeration).abs() as f32 * low.abs().max(high.abs());
-        let of =
-            |flaw: &Flaw| metric.error_px(self.eye + flaw.centre.as_dvec3(), flaw.radius_m + moved_m, flaw.error_m);
-        tile.flaws.iter().map(of).fold(0.0, f32::max).into()
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.tiles.iter().map(|tile| tile.patch.bytes() + size_of_val(&tile.flaws[..])).sum()
+        let unmorphed =
+            |vertex: MeshVertex| MorphedVertex { vertex, height_m: vertex.stored.height_m.into(), index: 0 };
+        extractor.visit_tile(root, source.corners().map(unmorphed));
+        (extractor.mesh.triangle_count <= max_triangles).then_some(extractor.mesh)
     }
 }
 
-/// A vertex of the mesh.
+/// A corner of a triangle on the way down.
 #[derive(Clone, Copy)]
-struct Knot {
-    point: MeshVertex,
-    /// As it is morphed.
+struct MorphedVertex {
+    vertex: MeshVertex,
+    /// The height with the morph, and without exaggeration.
     height_m: f64,
-    /// Among the tile's.
-    number: u32,
+    /// The index among the vertices of the tile at hand, once it has been added to them.
+    index: u32,
 }
 
-struct Cutter<'a, H> {
-    mesh: &'a H,
+/// The midpoint of a triangle's hypotenuse.
+struct MorphedMidpoint {
+    vertex: MorphedVertex,
+    /// Whether the triangle is split there.
+    is_split: bool,
+}
+
+/// What has been extracted of one tile.
+struct TileGeometry {
+    key: TileKey,
+    vertices: Vec<Vertex>,
+    triangles: Vec<[u32; 3]>,
+    /// The lowest and the highest morphed height.
+    range_m: [f32; 2],
+    /// The largest size class of any triangle's apex. An apex's hypotenuse is longer than its triangle's.
+    max_apex_size_class: usize,
+}
+
+impl TileGeometry {
+    fn new(key: TileKey) -> Self {
+        Self { key, vertices: Vec::new(), triangles: Vec::new(), range_m: EMPTY_RANGE, max_apex_size_class: 0 }
+    }
+}
+
+struct MeshExtractor<'a, M> {
+    source: &'a M,
     metric: &'a ErrorMetric<'a>,
     tiling: &'a Tiling,
     band: MorphBand,
-    most: usize,
-    origin: (SurfacePoint, f64),
-    cut: ContinuousMesh,
-    /// The rest is of the tile at hand. The flaws begin with those of its ancestors.
-    key: TileKey,
-    numbers: HashMap<IVec2, u32>,
-    vertices: Vec<Vertex>,
-    triangles: Vec<[u32; 3]>,
-    flaws: Vec<Flaw>,
-    range_m: [f32; 2],
-    /// The size of the largest right angle's vertex, which is more than its triangle's.
-    largest: usize,
+    max_triangles: usize,
+    /// The patches' origin lies `base_m` over this point, before exaggeration.
+    site: SurfacePoint,
+    base_m: f64,
+    /// A stack with the errors of the tile at hand on top of those of its ancestors.
+    residual_errors: Vec<ResidualError>,
+    /// The index of each vertex of the tile at hand, by its position.
+    vertex_indices: HashMap<IVec2, u32>,
+    tile: TileGeometry,
+    mesh: ContinuousMesh,
 }
 
-impl<H: BisectionMesh> Cutter<'_, H> {
-    /// The middle of a triangle's hypotenuse, and whether it is a vertex.
-    #[inline(always)]
-    fn split(&mut self, triangle @ [from, _, to]: [&Knot; 3]) -> (Knot, bool) {
-        let (point, is_split) = self.mesh.hypotenuse_midpoint(triangle.map(|knot| &knot.point));
-        let share = if is_split { self.band.share(point.error_px) } else { 0.0 };
-        if share < 1.0 && point.error_m != [0.0; 2] {
-            let weight = self.band.mean_px() / point.error_px.max(self.band.low_px);
-            let centre = (self.metric.centre(&point) - self.cut.eye).as_vec3();
-            self.flaws.push(Flaw {
-                centre,
-                radius_m: point.radius_m,
-                error_m: point.error_m.map(|error| error * weight),
-            });
-        }
-        // Each vertex adds a share of its own step from the true edge, so that the morphs of all levels add up.
-        let [own, first, last] = [&point, &from.point, &to.point].map(|point| f64::from(point.stored.height_m));
-        let height_m = (from.height_m + to.height_m) / 2.0 + f64::from(share) * (own - (first + last) / 2.0);
-        (Knot { point, height_m, number: 0 }, is_split)
-    }
-
-    fn square(&mut self, key: TileKey, corners: [Knot; 4]) {
-        let inherited = self.flaws.len();
-        if self.tiling.split.contains(&key) {
-            let (centre, _) = self.split(tile_triangles(key)[0].map(|corner| &corners[corner]));
-            let (ground, mut nine) = (centre.point.stored.ground_quadrants, [centre; 9]);
-            nine[..4].copy_from_slice(&corners);
-            for (side, [from, to]) in between(key).into_iter().enumerate().take(4) {
-                if ground & (1 << from | 1 << to) != 0 {
-                    nine[4 + side] = self.split([&corners[from], &centre, &corners[to]]).0;
-                }
-            }
-            let mut order = [0, 1, 2, 3];
-            order.sort_by_key(|&i| self.metric.centre(&corners[i].point).distance_squared(self.cut.eye).to_bits());
-            for i in order.into_iter().filter(|i| ground >> i & 1 != 0) {
-                self.square(key.children()[i], CHILDREN[i].map(|corner| nine[corner]));
-            }
+impl<M: BisectionMesh> MeshExtractor<'_, M> {
+    fn visit_tile(&mut self, key: TileKey, corners: [MorphedVertex; 4]) {
+        let ancestor_error_count = self.residual_errors.len();
+        if self.tiling.split_tiles.contains(&key) {
+            self.visit_children(key, &corners);
         } else {
-            (self.key, self.range_m, self.largest) = (key, [f32::MAX, f32::MIN], 0);
-            self.numbers.clear();
-            let corners = corners.map(|knot| self.numbered(knot));
-            tile_triangles(key).into_iter().for_each(|half| self.triangle(half.map(|corner| &corners[corner])));
-            self.finish_tile();
+            self.extract_tile(key, corners);
         }
-        self.flaws.truncate(inherited);
+        self.residual_errors.truncate(ancestor_error_count);
     }
 
+    /// Visits the children that have ground, from front to back.
+    fn visit_children(&mut self, key: TileKey, corners: &[MorphedVertex; 4]) {
+        let centre = self.midpoint(tile_triangles(key)[0].map(|corner| &corners[corner])).vertex;
+        let mut sides = [centre; 4];
+        for (side, [from, to]) in sides.iter_mut().zip(SIDE_CORNERS) {
+            if side_has_ground(centre.vertex.stored, [from, to]) {
+                *side = self.midpoint([&corners[from], &centre, &corners[to]]).vertex;
+            }
+        }
+        let mut order = [0, 1, 2, 3];
+        order.sort_by_key(|&i| self.metric.centre(&corners[i].vertex).distance_squared(self.mesh.eye).to_bits());
+        for i in order {
+            if centre.vertex.stored.ground_quadrants >> i & 1 != 0 {
+                self.visit_tile(key.children()[i], child_corners(i, corners, &sides, centre));
+            }
+        }
+    }
+
+    fn extract_tile(&mut self, key: TileKey, corners: [MorphedVertex; 4]) {
+        self.tile = TileGeometry::new(key);
+        self.vertex_indices.clear();
+        let corners = corners.map(|corner| self.add_vertex(corner));
+        for triangle in tile_triangles(key) {
+            self.visit_triangle(triangle.map(|corner| &corners[corner]));
+        }
+        self.finish_tile();
+    }
+
+    /// Finds and morphs the midpoint of a triangle's hypotenuse, and records whatever error it leaves.
     #[inline(always)]
-    fn numbered(&mut self, knot: Knot) -> Knot {
-        let number = *self.numbers.entry(knot.point.position).or_insert(self.vertices.len() as u32);
-        if number as usize == self.vertices.len() {
-            let ((site, base_m), own) = (self.origin, knot.point.site);
-            self.vertices.push(Vertex {
-                position: (own.at_height(knot.height_m) - site.at_height(base_m)).as_vec3(),
-                lift: (own.up * knot.height_m - site.up * base_m).as_vec3(),
-                uv: ((grid_position(self.metric.tree.shape, knot.point.position) - self.key.origin())
-                    / self.key.side_cells())
-                .as_vec2(),
+    fn midpoint(&mut self, triangle: [&MorphedVertex; 3]) -> MorphedMidpoint {
+        let [from, _, to] = triangle;
+        let (vertex, is_split) = self.source.hypotenuse_midpoint(triangle.map(|corner| &corner.vertex));
+        let fraction = if is_split { self.band.morph_fraction(vertex.error_px) } else { 0.0 };
+        if fraction < 1.0 && vertex.error_m != VertexError::default() {
+            let weight = self.band.mean_px() / vertex.error_px.max(self.band.low_px);
+            let VertexError { vertical_m, world_m } = vertex.error_m;
+            self.residual_errors.push(ResidualError {
+                centre: (self.metric.centre(&vertex) - self.mesh.eye).as_vec3(),
+                radius_m: vertex.radius_m,
+                error_m: VertexError { vertical_m: vertical_m * weight, world_m: world_m * weight },
             });
-            self.range_m = [self.range_m[0].min(knot.height_m as f32), self.range_m[1].max(knot.height_m as f32)];
         }
-        Knot { number, ..knot }
+        // Each vertex adds a fraction of its own step from the unmorphed hypotenuse, so that all levels' morphs add up.
+        let stored_m = |vertex: &MeshVertex| f64::from(vertex.stored.height_m);
+        let step_m = stored_m(&vertex) - (stored_m(&from.vertex) + stored_m(&to.vertex)) / 2.0;
+        let height_m = (from.height_m + to.height_m) / 2.0 + f64::from(fraction) * step_m;
+        MorphedMidpoint { vertex: MorphedVertex { vertex, height_m, index: 0 }, is_split }
     }
 
-    fn triangle(&mut self, triangle @ [from, apex, to]: [&Knot; 3]) {
-        let is_least = (to.point.position - from.point.position).abs() == IVec2::ONE;
-        let split = (!is_least && self.cut.triangle_count <= self.most).then(|| self.split(triangle));
-        let Some((knot, true)) = split else {
-            let [a, b, c] = triangle.map(|knot| knot.number);
-            self.triangles.push(if turns_left(triangle.map(|knot| knot.point.position)) {
-                [a, b, c]
-            } else {
-                [a, c, b]
-            });
-            self.largest = self.largest.max(bisection::size_class(apex.point.position));
-            return self.cut.triangle_count += 1;
-        };
-        let knot = self.numbered(knot);
-        for child in [[from, &knot, apex], [apex, &knot, to]] {
-            if has_ground(
-                knot.point.stored.ground_quadrants,
-                midpoint(child[0].point.position, child[2].point.position) - knot.point.position,
-            ) {
-                self.triangle(child);
+    /// Adds a vertex to the tile at hand unless it is there already, and returns it with its index.
+    #[inline(always)]
+    fn add_vertex(&mut self, morphed: MorphedVertex) -> MorphedVertex {
+        let MorphedVertex { vertex, height_m, .. } = &morphed;
+        let tile = &mut self.tile;
+        let next_index = tile.vertices.len() as u32;
+        let index = *self.vertex_indices.entry(vertex.position).or_insert(next_index);
+        if index == next_index {
+            let in_tile = grid_position(self.metric.tree.shape, vertex.position) - tile.key.origin();
+            let uv = (in_tile / tile.key.side_cells()).as_vec2();
+            tile.vertices.push(Vertex::new(vertex.site, *height_m, self.site, self.base_m, uv));
+            tile.range_m = [tile.range_m[0].min(*height_m as f32), tile.range_m[1].max(*height_m as f32)];
+        }
+        MorphedVertex { index, ..morphed }
+    }
+
+    /// Adds a triangle to the tile at hand, or else those of its children that have ground.
+    fn visit_triangle(&mut self, triangle: [&MorphedVertex; 3]) {
+        let [from, apex, to] = triangle;
+        let is_smallest = (to.vertex.position - from.vertex.position).abs() == IVec2::ONE;
+        // A mesh that is over the limit is thrown away, so from there on nothing is split.
+        if !is_smallest && self.mesh.triangle_count <= self.max_triangles {
+            let MorphedMidpoint { vertex: middle, is_split } = self.midpoint(triangle);
+            if is_split {
+                let middle = self.add_vertex(middle);
+                for child in [[from, &middle, apex], [apex, &middle, to]] {
+                    if middle.vertex.stored.has_ground_in(child.map(|corner| corner.vertex.position)) {
+                        self.visit_triangle(child);
+                    }
+                }
+                return;
             }
         }
+        let positions = triangle.map(|corner| corner.vertex.position);
+        self.tile.triangles.push(wind_counter_clockwise(triangle.map(|corner| corner.index), positions));
+        self.tile.max_apex_size_class = self.tile.max_apex_size_class.max(size_class(apex.vertex.position));
+        self.mesh.triangle_count += 1;
     }
 
+    /// Makes the patches of the tile at hand.
     fn finish_tile(&mut self) {
-        let (key, ErrorMetric { tree, placement, .. }) = (self.key, self.metric);
-        let node = tree.nodes.get(&key.ancestor(0));
-        let off_m = self.flaws.iter().map(|flaw| flaw.error_m[0]).fold(tree.tolerance_m, f32::max);
-        let [low, high] = self.range_m;
-        let source =
-            node.map_or(self.range_m, |node| [node.range_m[0].max(low - off_m), node.range_m[1].min(high + off_m)]);
-        let range_m = [low.min(source[0]), high.max(source[1])];
-        let (vertices, mut triangles) = (std::mem::take(&mut self.vertices), std::mem::take(&mut self.triangles));
-        if placement.is_mirrored(key) {
-            triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
-        }
-        let longest_edge = bisection::hypotenuse_cells(self.largest).min(key.side_cells() * std::f64::consts::SQRT_2);
-        for (vertices, triangles) in parts(vertices, &triangles) {
-            let mesh = (triangles, 0..vertices.len(), finest(self.metric, key));
-            let has_outline = node.is_some_and(|node| node.has_voids) || tree.shape.is_at_edge(key);
-            let patch = Patch::new(self.origin, range_m, tree.shape.covered_fraction(key), vertices)
-                .with_meshes(vec![mesh], has_outline);
-            if !patch.meshes.is_empty() {
-                self.cut.tiles.push(MeshTile {
-                    key,
-                    patch: patch.with_strips().into(),
-                    longest_edge_cells: longest_edge,
-                    flaws: self.flaws.clone(),
-                });
+        let tree = self.metric.tree;
+        let key = self.tile.key;
+        let range_m = self.mesh_and_source_range_m();
+        let has_voids = tree.nodes.get(&key.ancestor(0)).is_some_and(|node| node.has_voids);
+        let has_outline = has_voids || tree.shape.is_at_edge(key);
+        let diagonal_cells = key.side_cells() * std::f64::consts::SQRT_2;
+        let longest_edge_cells = hypotenuse_cells(self.tile.max_apex_size_class).min(diagonal_cells);
+
+        if self.metric.georeference.is_mirrored(key) {
+            for triangle in &mut self.tile.triangles {
+                triangle.swap(1, 2);
             }
         }
+        let vertices = std::mem::take(&mut self.tile.vertices);
+        for IndexedMesh { vertices, triangles } in split_for_16_bit_indices(vertices, &self.tile.triangles) {
+            if triangles.is_empty() {
+                continue;
+            }
+            let accuracy = full_detail_accuracy(tree, key);
+            let triangulation = Triangulation { triangles, vertices: 0..vertices.len(), accuracy };
+            let patch = Patch::new((self.site, self.base_m), range_m, tree.shape.covered_fraction(key), vertices)
+                .with_meshes(vec![triangulation], has_outline)
+                .with_strips();
+            let residual_errors = self.residual_errors.clone();
+            self.mesh.tiles.push(MeshTile { key, patch: patch.into(), longest_edge_cells, residual_errors });
+        }
+    }
+
+    /// Returns a range that holds the heights of the tile at hand, and those of the source under it.
+    fn mesh_and_source_range_m(&self) -> [f32; 2] {
+        let tree = self.metric.tree;
+        let [low, high] = self.tile.range_m;
+        let Some(node) = tree.nodes.get(&self.tile.key.ancestor(0)) else { return [low, high] };
+        let errors_m = self.residual_errors.iter().map(|residual| residual.error_m.vertical_m);
+        let max_error_m = errors_m.fold(tree.tolerance_m, f32::max);
+        let source_low = node.range_m[0].max(low - max_error_m);
+        let source_high = node.range_m[1].min(high + max_error_m);
+        [low.min(source_low), high.max(source_high)]
     }
 }
 
-/// Runs of the triangles that have few enough vertices for numbers of 16 bits.
-fn parts(vertices: Vec<Vertex>, triangles: &[[u32; 3]]) -> Vec<(Vec<Vertex>, Vec<[u16; 3]>)> {
+struct IndexedMesh {
+    vertices: Vec<Vertex>,
+    triangles: Vec<[u16; 3]>,
+}
+
+/// Cuts a mesh into runs of triangles that each have few enough vertices for 16-bit indices.
+fn split_for_16_bit_indices(vertices: Vec<Vertex>, triangles: &[[u32; 3]]) -> Vec<IndexedMesh> {
     if vertices.len() < usize::from(RESTART) {
-        return vec![(vertices, triangles.iter().map(|triangle| triangle.map(|vertex| vertex as u16)).collect())];
+        let triangles = triangles.iter().map(|triangle| triangle.map(|index| index as u16)).collect();
+        return vec![IndexedMesh { vertices, triangles }];
     }
-    let part = |run: &[[u32; 3]]| {
-        let (mut own, mut numbers) = (Vec::new(), HashMap::default());
-        let mut number = |vertex: u32| {
-            *numbers.entry(vertex).or_insert_with(|| {
-                own.push(vertices[vertex as usize]);
-                own.len() as u16 - 1
-            })
-        };
-        let run = run.iter().map(|triangle| triangle.map(&mut number)).collect();
-        (own, run)
+    triangles.chunks(usize::from(RESTART) / 3 - 1).map(|run| copy_run(&vertices, run)).collect()
+}
+
+/// Copies some triangles with only the vertices that they use.
+fn copy_run(all_vertices: &[Vertex], run: &[[u32; 3]]) -> IndexedMesh {
+    let mut vertices = Vec::new();
+    let mut new_indices = HashMap::default();
+    let mut new_index = |old_index: u32| {
+        *new_indices.entry(old_index).or_insert_with(|| {
+            vertices.push(all_vertices[old_index as usize]);
+            vertices.len() as u16 - 1
+        })
     };
-    triangles.chunks(usize::from(RESTART) / 3 - 1).map(part).collect()
+    let triangles = run.iter().map(|triangle| triangle.map(&mut new_index)).collect();
+    IndexedMesh { vertices, triangles }
 }

@@ -1,42 +1,40 @@
-//! Refinement from the top, for a threshold (Lindstrom and Pascucci, section 3.1.3). It keeps nothing: each vertex is read,
-//! culled and judged as the walk comes to it.
+//! Refinement from the top, for a threshold (Lindstrom and Pascucci, section 3.1.3). It keeps nothing: each vertex is
+//! read, culled and measured as the walk comes to it.
 
+use super::bisection_mesh::BisectionMesh;
 use super::error_metric::{ErrorMetric, MeshVertex};
+use super::morph_band::MorphBand;
 use super::tiling::Tiling;
 use super::vertex_file::VertexFile;
-use super::{BisectionMesh, MorphBand};
-use crate::lod::bisection::{midpoint, tile_corners};
+use crate::lod::bisection::midpoint;
 
+/// The mesh of the vertices that a tiling forces, and of those whose errors exceed a tolerance.
 pub struct TopDownMesh<'a> {
-    map: &'a VertexFile,
+    file: &'a VertexFile,
     metric: &'a ErrorMetric<'a>,
     tiling: &'a Tiling,
     tolerance_px: f32,
 }
 
 impl<'a> TopDownMesh<'a> {
-    pub fn new(map: &'a VertexFile, metric: &'a ErrorMetric<'a>, tiling: &'a Tiling, band: MorphBand) -> Self {
-        Self { map, metric, tiling, tolerance_px: band.low_px }
+    /// Returns the mesh that has every vertex which has begun to morph in `band`.
+    pub fn new(file: &'a VertexFile, metric: &'a ErrorMetric<'a>, tiling: &'a Tiling, band: MorphBand) -> Self {
+        Self { file, metric, tiling, tolerance_px: band.low_px }
     }
-}
-
-pub(super) fn root_corners(map: &VertexFile, metric: &ErrorMetric) -> [MeshVertex; 4] {
-    tile_corners(metric.tree.shape.root()).map(|at| MeshVertex { is_forced: true, ..metric.vertex(map, at, [0.0; 2]) })
 }
 
 impl BisectionMesh for TopDownMesh<'_> {
     fn corners(&self) -> [MeshVertex; 4] {
-        root_corners(self.map, self.metric)
+        self.metric.root_corners(self.file)
     }
 
     #[inline(always)]
     fn hypotenuse_midpoint(&self, [from, apex, to]: [&MeshVertex; 3]) -> (MeshVertex, bool) {
-        let mut point = self.metric.vertex(
-            self.map,
-            midpoint(from.position, to.position),
-            [from, to].map(|end| end.stored.height_m),
-        );
-        point.is_forced = apex.is_forced && self.tiling.forces(point.position);
-        (point, point.is_forced || point.error_px > self.tolerance_px)
+        let position = midpoint(from.position, to.position);
+        let mut vertex = self.metric.vertex(self.file, position, [from.stored.height_m, to.stored.height_m]);
+        // Only the child of a forced vertex can be forced, which spares most vertices the look-up.
+        vertex.is_forced = apex.is_forced && self.tiling.forces(position);
+        let is_split = vertex.is_forced || vertex.error_px > self.tolerance_px;
+        (vertex, is_split)
     }
 }

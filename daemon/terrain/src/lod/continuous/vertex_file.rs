@@ -1,145 +1,115 @@
-//! All of a dataset's vertices in one file, which is mapped into memory and paged by the system.
+//! All of a dataset's vertices in one file, which is mapped into memory and paged by the operating system (Lindstrom
+//! and Pascucci, section 4).
 //!
-//! A vertex takes 64 bits: its height, grade and quarters, how far its descendants' heights reach from its own, and a
-//! check of all that and its place. A last word holds the format's version.
+//! A vertex takes one 64-bit word. A last word holds the format's version.
+//!
+//! | Bits | Hold |
+//! |---|---|
+//! | 0 to 31 | The height, as a float |
+//! | 32 to 39 | The quantized error |
+//! | 40 to 43 | The quadrants with ground |
+//! | 44 to 55 | The height radius, rounded up |
+//! | 56 to 63 | A checksum of the other bits and of the word's index |
 
 use std::cell::Cell;
 use std::sync::Arc;
 
-use glam::{IVec2, USizeVec2};
+use glam::IVec2;
 
 use super::interleaved_quadtree::InterleavedQuadtree;
-use crate::lod::bisection::{ErrorGrid, QuantizedError, STEPS_PER_CELL, StoredVertex, tile_corners};
-use crate::tile::{Digest, RasterShape, TileKey};
-use crate::tile_cache::{MissingTile, TileCache};
+use crate::lod::bisection::{QuantizedError, StoredVertex};
+use crate::tile::{Digest, RasterShape};
+use crate::tile_cache::{MappedWords, MissingTile, TileCache};
 
-const VERSION: u64 = 1;
-/// A reach has the leading 12 bits of a float, from `2^-10` m on.
-const LEAST_REACH: u32 = (127 - 10) << 7;
+pub(super) const VERSION: u64 = 1;
+/// A height radius is stored as the top 16 bits of its float, less this, which stands for `2^-10` m.
+const RADIUS_BIAS: u32 = (127 - 10) << 7;
+const RADIUS_MASK: u32 = 0xfff;
 
-/// A file's contents.
-pub trait MappedWords: Send + Sync {
-    fn words(&self) -> &[u64];
-    /// Whether the file still has its length. Reading past its end would end the process.
-    fn is_intact(&self) -> bool;
-    /// It is of no use, and is to be made again.
-    fn discard(&self);
+/// What one word of the file holds.
+#[derive(Clone, Copy, Default)]
+pub(super) struct VertexRecord {
+    pub vertex: StoredVertex,
+    /// No height in the vertex's diamond, or in a descendant's, is farther than this from the vertex's own.
+    pub height_radius_m: f32,
 }
 
-/// Any change within one byte changes it.
+impl VertexRecord {
+    /// Returns the word to store at `index`.
+    pub fn pack(self, index: u64) -> u64 {
+        let radius = ((self.height_radius_m.to_bits() + 0xffff) >> 16).saturating_sub(RADIUS_BIAS).min(RADIUS_MASK);
+        let word = u64::from(self.vertex.height_m.to_bits())
+            | u64::from(self.vertex.error.0) << 32
+            | u64::from(self.vertex.ground_quadrants) << 40
+            | u64::from(radius) << 44;
+        word | checksum(word, index) << 56
+    }
+
+    /// Inverts `pack`, without testing the checksum.
+    #[inline(always)]
+    pub fn unpack(word: u64) -> Self {
+        let vertex = StoredVertex {
+            height_m: f32::from_bits(word as u32),
+            error: QuantizedError((word >> 32) as u8),
+            ground_quadrants: (word >> 40) as u8 & 0xf,
+        };
+        let radius = (word >> 44) as u32 & RADIUS_MASK;
+        Self { vertex, height_radius_m: f32::from_bits((radius + RADIUS_BIAS) << 16) }
+    }
+}
+
+/// Returns a byte that any change within one byte of the word changes. It is 0 for a word that holds its own checksum.
 #[inline(always)]
-fn check(word: u64, index: u64) -> u64 {
-    let folded = [32, 16, 8].into_iter().fold(word, |word, shift| word ^ word >> shift);
-    (folded ^ (index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56 | 1)) & 0xff
+fn checksum(word: u64, index: u64) -> u64 {
+    let mut folded = word ^ word >> 32;
+    folded ^= folded >> 16;
+    folded ^= folded >> 8;
+    // The hash is odd, so a word of zeros is never sound.
+    let index_hash = index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56 | 1;
+    (folded ^ index_hash) & 0xff
 }
 
-#[inline(always)]
-fn unpack(word: u64) -> (StoredVertex, f32) {
-    let (height_m, grade) = (f32::from_bits(word as u32), QuantizedError((word >> 32) as u8));
-    let reach_m = f32::from_bits(((word >> 44) as u32 % 4096 + LEAST_REACH) << 16);
-    (StoredVertex { height_m, error: grade, ground_quadrants: (word >> 40) as u8 & 0xf }, reach_m)
-}
-
+/// A dataset's vertex file, open for reading.
 pub struct VertexFile {
     file: Arc<dyn MappedWords>,
     digest: Digest,
     layout: InterleavedQuadtree,
+    /// Whether a word with a wrong checksum has been read.
     is_damaged: Cell<bool>,
 }
 
 impl VertexFile {
-    pub fn open(grids: &TileCache, digest: Digest, shape: RasterShape) -> Result<Self, MissingTile> {
-        Ok(Self::new(grids.map(digest)?, digest, shape))
+    /// Maps the vertex file of a raster of that shape.
+    pub fn open(cache: &TileCache, digest: Digest, shape: RasterShape) -> Result<Self, MissingTile> {
+        Ok(Self::new(cache.map(digest)?, digest, shape))
     }
 
+    /// Wraps a file that is already mapped. `digest` names it in errors.
     pub fn new(file: Arc<dyn MappedWords>, digest: Digest, shape: RasterShape) -> Self {
         Self { file, digest, layout: InterleavedQuadtree::new(shape), is_damaged: false.into() }
     }
 
-    /// Whether it can be read, and all that has been read was sound.
+    /// Checks that the file can be read, and that all that has been read was sound. If not, the file is discarded.
     pub fn check(&self) -> Result<(), MissingTile> {
-        let is_sound = || self.file.words().get(self.layout.slot_count() as usize) == Some(&VERSION);
-        if self.is_damaged.get() || !self.file.is_intact() || !is_sound() {
+        // The version is read only once the file is known to be intact.
+        let has_version = || self.file.words().get(self.layout.slot_count() as usize) == Some(&VERSION);
+        if self.is_damaged.get() || !self.file.is_intact() || !has_version() {
             self.file.discard();
             return Err(MissingTile(self.digest));
         }
         Ok(())
     }
 
-    /// A sample whose triangles have ground, and the reach of the heights in them. A damaged one has no ground.
+    /// Reads a sample whose diamond has ground, by its position in steps. A damaged one comes back with no ground, and
+    /// fails the next `check`.
     #[inline(always)]
-    pub fn get(&self, at: IVec2) -> (StoredVertex, f32) {
-        let index = self.layout.index(at);
+    pub(super) fn read(&self, position: IVec2) -> VertexRecord {
+        let index = self.layout.index(position);
         let word = self.file.words().get(index as usize).copied().unwrap_or(0);
-        if check(word, index) != 0 {
+        if checksum(word, index) != 0 {
             self.is_damaged.set(true);
-            return Default::default();
+            return VertexRecord::default();
         }
-        unpack(word)
-    }
-}
-
-/// Fills a map that starts as zeros. Level by level from 0, it takes the sides of all lattices, and then their centres.
-pub struct VertexFileWriter<'a> {
-    pub words: &'a mut [u64],
-    pub layout: InterleavedQuadtree,
-}
-
-impl VertexFileWriter<'_> {
-    pub fn word_count(layout: InterleavedQuadtree) -> u64 {
-        layout.slot_count() + 1
-    }
-
-    fn put(&mut self, at: IVec2, sample: StoredVertex, reach_m: f32) {
-        let index = self.layout.index(at);
-        // A vertex on a border comes twice, with what each tile has of its triangles.
-        let reach_m = reach_m.max(unpack(self.words[index as usize]).1);
-        let reach = ((reach_m.to_bits() + 0xffff) >> 16).saturating_sub(LEAST_REACH).min(4095);
-        let word = u64::from(sample.height_m.to_bits())
-            | u64::from(sample.error.0) << 32
-            | u64::from(sample.ground_quadrants) << 40
-            | u64::from(reach) << 44;
-        self.words[index as usize] = word | check(word, index) << 56;
-    }
-
-    /// The lattice has its heights.
-    pub fn add(&mut self, key: TileKey, lattice: &ErrorGrid, centres: bool) {
-        let (first, pitch) = ((key.origin() * f64::from(STEPS_PER_CELL)).as_ivec2(), STEPS_PER_CELL << key.level);
-        let Some(heights) = &lattice.heights else { return };
-        let children = if centres {
-            [IVec2::X, IVec2::Y, -IVec2::X, -IVec2::Y].map(|way| way * pitch)
-        } else {
-            [(-1, -1), (1, -1), (-1, 1), (1, 1)].map(|way| IVec2::from(way) * (pitch / 2))
-        };
-        for y in (0..lattice.size.y).filter(|y| !centres || y % 2 == 1) {
-            for x in (usize::from(centres || y % 2 == 0)..lattice.size.x).step_by(2) {
-                let (sample, at) =
-                    (lattice.vertex(USizeVec2::new(x, y)), first + IVec2::new(x as i32, y as i32) * pitch);
-                if sample.ground_quadrants == 0 {
-                    continue;
-                }
-                let mut reach_m = 0f32;
-                for row in y.saturating_sub(1)..(y + 2).min(lattice.size.y) {
-                    let near = &heights.row(row)[x.saturating_sub(1)..(x + 2).min(lattice.size.x)];
-                    reach_m = near.iter().fold(reach_m, |most, height| most.max((height - sample.height_m).abs()));
-                }
-                for (quarter, way) in children.into_iter().enumerate().filter(|_| centres || key.level > 0) {
-                    let word = (centres || sample.ground_quadrants >> quarter & 1 != 0)
-                        .then(|| self.words[self.layout.index(at + way) as usize]);
-                    if let Some((child, below_m)) = word.filter(|&word| word != 0).map(unpack) {
-                        reach_m = reach_m.max((child.height_m - sample.height_m).abs() + below_m);
-                    }
-                }
-                self.put(at, sample, reach_m * (1.0 + 1e-6));
-            }
-        }
-    }
-
-    /// `top` is the last lattice, which has the root's corners.
-    pub fn finish(&mut self, root: TileKey, top: &ErrorGrid) {
-        for (i, at) in tile_corners(root).into_iter().enumerate() {
-            self.put(at, top.vertex(USizeVec2::new(i % 2, i / 2) * 2), 0.0);
-        }
-        self.words[self.layout.slot_count() as usize] = VERSION;
+        VertexRecord::unpack(word)
     }
 }

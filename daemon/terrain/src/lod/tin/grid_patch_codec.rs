@@ -1,56 +1,71 @@
-//! Coding of a ladder of grid patches: its lines, and each height as its step from the plane through three neighbours.
+//! Coding of a chain of grid patches: its lines, and each height's difference from the plane through three neighbours.
 
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::codec::byte_planes::{fold, pack, unfold, unpack};
-use crate::codec::{DecodeError, require, seal, unseal};
-use crate::lod::tin::{GridPatchChain, MAX_CELLS, MAX_POINTS, TinLod};
+use super::grid_patch::GridPatchChain;
+use super::lod_chain::{MAX_GRID_CELLS, TinLod};
+use crate::codec::byte_planes::{decode_planes, encode_planes, unzigzag, zigzag};
+use crate::codec::{DecodeError, predict_planar, require, seal, unseal};
+use crate::patch::MAX_TIN_POINTS;
 
 const VERSION: u8 = 1;
+/// A payload with more LODs than this is damaged.
+const MAX_LODS: usize = 32;
 
+/// The fields are those of `GridPatchChain`, with residuals in place of the heights.
 #[derive(Serialize, Deserialize)]
-struct Record {
+struct GridPatchRecord {
     step_m: f32,
     lines: [Vec<u16>; 2],
-    rungs: Vec<([u16; 2], TinLod)>,
+    lods: Vec<([u16; 2], TinLod)>,
     residuals: Vec<ByteBuf>,
 }
 
-/// `heights` are those before it.
-fn predict(heights: &[i32], width: usize) -> i32 {
-    let (i, back) = (heights.len(), |by: usize| heights[heights.len() - by]);
-    match (i % width > 0, i >= width) {
-        (true, true) => back(1).wrapping_add(back(width)).wrapping_sub(back(width + 1)),
-        (true, false) => back(1),
-        (false, true) => back(width),
-        (false, false) => 0,
-    }
+/// Returns a chain's stored form.
+pub fn encode(GridPatchChain { step_m, lines, lods, heights }: &GridPatchChain) -> Vec<u8> {
+    let width = lines[0].len();
+    let residual = |i: usize| zigzag(heights[i].wrapping_sub(predict_planar(heights, width, i % width, i / width)));
+    let residuals = encode_planes(&(0..heights.len()).map(residual).collect::<Vec<_>>());
+    seal(VERSION, &GridPatchRecord { step_m: *step_m, lines: lines.clone(), lods: lods.clone(), residuals })
 }
 
-pub fn encode(GridPatchChain { step_m, lines, lods: rungs, heights }: &GridPatchChain) -> Vec<u8> {
-    let residual = |i: usize| fold(heights[i].wrapping_sub(predict(&heights[..i], lines[0].len())));
-    let residuals = pack(&(0..heights.len()).map(residual).collect::<Vec<_>>());
-    seal(VERSION, &Record { step_m: *step_m, lines: lines.clone(), rungs: rungs.clone(), residuals })
-}
-
+/// Inverts `encode`.
 pub fn decode(bytes: &[u8]) -> Result<GridPatchChain, DecodeError> {
-    let Record { step_m, lines, rungs, residuals } = unseal(VERSION, bytes)?;
-    let counts = lines.each_ref().map(Vec::len);
-    require(counts.iter().all(|count| (2..=MAX_CELLS + 1).contains(count)) && counts[0] * counts[1] <= MAX_POINTS)?;
-    require((1..=32).contains(&rungs.len()) && rungs.is_sorted_by(|a, b| a.0[0] <= b.0[0] && a.0[1] <= b.0[1]))?;
-    for (own, rung) in &rungs {
-        let own = own.map(usize::from);
-        require(
-            (0..2).all(|axis| (2..=counts[axis]).contains(&own[axis])) && rung.point_count as usize == own[0] * own[1],
-        )?;
-    }
-    require(lines.iter().all(|lines| (1..lines.len()).all(|i| !lines[..i].contains(&lines[i]))))?;
+    let record: GridPatchRecord = unseal(VERSION, bytes)?;
+    record.validate()?;
+    let GridPatchRecord { step_m, lines, lods, residuals } = record;
+    let width = lines[0].len();
     let mut heights = Vec::new();
-    for residual in unpack(&residuals, counts[0] * counts[1])? {
-        heights.push(predict(&heights, counts[0]).wrapping_add(unfold(residual)));
+    for (i, residual) in decode_planes(&residuals, width * lines[1].len())?.into_iter().enumerate() {
+        heights.push(predict_planar(&heights, width, i % width, i / width).wrapping_add(unzigzag(residual)));
     }
-    Ok(GridPatchChain { step_m, lines, lods: rungs, heights })
+    Ok(GridPatchChain { step_m, lines, lods, heights })
+}
+
+impl GridPatchRecord {
+    /// Checks all that `GridPatchChain::to_tin` relies on.
+    fn validate(&self) -> Result<(), DecodeError> {
+        for lines in &self.lines {
+            require((2..=MAX_GRID_CELLS + 1).contains(&lines.len()))?;
+            let are_distinct = (1..lines.len()).all(|i| !lines[..i].contains(&lines[i]));
+            require(are_distinct)?;
+        }
+        let [all_columns, all_rows] = self.lines.each_ref().map(Vec::len);
+        require(all_columns * all_rows <= MAX_TIN_POINTS)?;
+        require((1..=MAX_LODS).contains(&self.lods.len()))?;
+
+        let mut min_columns = 2;
+        let mut min_rows = 2;
+        for (line_counts, lod) in &self.lods {
+            let [columns, rows] = line_counts.map(usize::from);
+            require((min_columns..=all_columns).contains(&columns) && (min_rows..=all_rows).contains(&rows))?;
+            require(lod.point_count as usize == columns * rows)?;
+            min_columns = columns;
+            min_rows = rows;
+        }
+        Ok(())
+    }
 }
 
 #[cfg(test)]
@@ -62,10 +77,10 @@ mod tests {
     use crate::tile::PatchKind;
 
     #[test]
-    fn a_ladder_comes_back_exactly_and_damage_never_panics() {
-        let goal = MeshGoal { tolerance_m: 4.0, fixed_spacing_cells: 64, max_points: MAX_POINTS };
-        let lines = GridPatchChain::new(&rough_ground(30, 21, 5), goal, PatchKind::NonRegularGrid).unwrap();
-        assert_eq!(decode(&encode(&lines)).as_ref(), Ok(&lines));
-        assert_robust(&encode(&lines), |bytes| decode(bytes).map(|lines| lines.to_tin()));
+    fn a_chain_comes_back_exactly_and_damage_never_panics() {
+        let goal = MeshGoal { tolerance_m: 4.0, fixed_spacing_cells: 64, max_points: MAX_TIN_POINTS };
+        let chain = GridPatchChain::new(&rough_ground(30, 21, 5), goal, PatchKind::NonRegularGrid).unwrap();
+        assert_eq!(decode(&encode(&chain)).as_ref(), Ok(&chain));
+        assert_robust(&encode(&chain), |bytes| decode(bytes).map(|chain| chain.to_tin()));
     }
 }

@@ -1,19 +1,42 @@
-//! Meshers: from a grid of heights to triangles with a measured error.
+//! The TIN method: Roland Wahl, Manuel Massing, Patrick Degener, Michael Guthe and Reinhard Klein, "Scalable
+//! Compression and Rendering of Textured Terrain Data", with the grid patches of Konstantin Baumann, Jürgen Döllner,
+//! Klaus Hinrichs and Oliver Kersting, "A Hybrid, Hierarchical Data Structure for Real-Time Terrain Visualization".
+//!
+//! Each tile of the quadtree is simplified on its own into a triangulated irregular network (TIN) whose error is about
+//! one of the tile's texels. Here a tile has a chain of such meshes, each with a measured error, and a frame draws the
+//! coarsest one that meets the threshold. Tiles from level 0 up are meshed by the bake. Those below are meshed on
+//! loading, down to the grid itself.
+//!
+//! | File | Holds |
+//! |---|---|
+//! | `lod_chain` | A tile's chain of TINs |
+//! | `mesh_goal` | The tolerances and limits that a chain is made for |
+//! | `delaunay` | Incremental Delaunay triangulation |
+//! | `triangle_error` | The exact distance between a triangle and a grid |
+//! | `greedy_insertion` | The mesher that makes TINs |
+//! | `grid_patch`, `grid_patch_mesher` | Chains of regular and non-regular grids, and their mesher |
+//! | `grid_patch_estimate` | A quick guess at whether such a grid would beat a TIN |
+//! | `tin_codec`, `grid_patch_codec` | The stored forms of the two kinds of chain |
+//! | `patch_loader` | Makes a tile's patch from what is stored |
+//! | `range_pyramid` | The ranges of heights of the tiles below level 0 |
 
 mod delaunay;
 mod greedy_insertion;
 mod grid_patch;
 pub mod grid_patch_codec;
+mod grid_patch_estimate;
+mod grid_patch_mesher;
 mod lod_chain;
+mod mesh_goal;
 mod patch_loader;
 mod range_pyramid;
 pub mod tin_codec;
 mod triangle_error;
 
-pub(crate) use delaunay::Delaunay;
-pub use greedy_insertion::{MeshGoal, greedy_tin};
+pub use greedy_insertion::greedy_tin;
 pub use grid_patch::GridPatchChain;
-pub use lod_chain::{MAX_CELLS, MAX_POINTS, TinChain, TinLod, TinPoint};
-pub(crate) use patch_loader::{Draft, load_patch, tile_tolerance_m};
-pub use patch_loader::{EXACT_LEVEL, mesh_goal};
+pub use lod_chain::{TinChain, TinLod, TinPoint};
+pub(crate) use mesh_goal::tile_tolerance_m;
+pub use mesh_goal::{EXACT_LEVEL, MeshGoal, mesh_goal};
+pub(super) use patch_loader::load_patch;
 pub use range_pyramid::RangePyramid;

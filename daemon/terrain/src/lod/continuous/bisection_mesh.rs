@@ -1,0 +1,12 @@
+//! The interface through which a refined mesh is walked, whichever way it was refined.
+
+use super::error_metric::MeshVertex;
+
+/// A mesh of the bisection, which is walked from the root.
+pub trait BisectionMesh {
+    /// Returns the root tile's corners in reading order.
+    fn corners(&self) -> [MeshVertex; 4];
+    /// Returns the midpoint of the hypotenuse of a triangle `[from, apex, to]`, and whether the triangle is split
+    /// there.
+    fn hypotenuse_midpoint(&self, triangle: [&MeshVertex; 3]) -> (MeshVertex, bool);
+}
