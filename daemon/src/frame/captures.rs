@@ -5,8 +5,8 @@ use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 use terraind_state::snapshot::Snapshot;
 
 use super::FrameLoop;
-use super::planner::CameraPlan;
-use super::poster::Poster;
+use super::capture::poster::Poster;
+use super::planning::planner::CameraPlan;
 use crate::wall_picture;
 
 impl FrameLoop {
@@ -64,8 +64,12 @@ impl FrameLoop {
             }
             CaptureTarget::Poster(size) | CaptureTarget::Panorama(size) => {
                 let is_software = self.devices.get(chosen.gpu).is_some_and(|renderer| renderer.gpu().is_software());
-                let params =
-                    super::planner::render_params(&snapshot.scene_state, &snapshot.data, is_software, snapshot.now);
+                let params = super::planning::planner::render_params(
+                    &snapshot.scene_state,
+                    &snapshot.data,
+                    is_software,
+                    snapshot.now,
+                );
                 return self.posters.push_back(Poster::new(order, size, chosen, snapshot, params));
             }
         };

@@ -8,7 +8,7 @@ use terraind_scene::SceneState;
 use terraind_state::snapshot::Snapshot;
 
 use super::FrameLoop;
-use super::screen::Screen;
+use super::outputs::screen::Screen;
 
 impl FrameLoop {
     pub(super) fn fit(&mut self, snapshot: &Snapshot) -> Result<()> {

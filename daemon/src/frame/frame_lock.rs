@@ -23,7 +23,7 @@ use terraind_state::state::State;
 use terraind_state::status::{screens, windows};
 
 use super::FrameLoop;
-use super::scheduler::earliest;
+use super::scheduling::scheduler::earliest;
 use super::step::{Redraw, Step};
 
 /// A wish for a cue is sent again this often.

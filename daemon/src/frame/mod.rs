@@ -3,29 +3,21 @@
 //! The scheduler says what is next. A step then fits the screens to a snapshot (`fitting`), selects and records a frame
 //! (`step`), and submits it. The loop goes on while the GPU draws, and reports the frame once that is done (`reporting`).
 
-mod budget;
-mod camera_prediction;
+pub mod capture;
 mod captures;
-mod devices;
 mod fitting;
 mod frame_lock;
-mod in_flight;
-mod overlays;
-mod planner;
-mod poster;
-mod prefetch_schedule;
+pub mod outputs;
+pub mod planning;
 mod reporting;
-mod scheduler;
-mod screen;
-mod stats;
+pub mod scheduling;
 mod step;
-mod window;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use devices::Gpus;
+pub use outputs::devices::Gpus;
 pub use step::Redraw;
 use terrain::tile_cache::TileCache;
 use terrain_render::{Renderer, Result};
@@ -36,15 +28,15 @@ use terraind_state::reports::frames::FramesReport;
 use terraind_state::state::State;
 use terraind_state::writers::FramesWriter;
 
-use self::devices::Devices;
+use self::capture::poster::Poster;
 use self::frame_lock::{FrameLock, Gate};
-use self::in_flight::FramesInFlight;
-use self::planner::Planner;
-use self::poster::Poster;
-use self::scheduler::{Action, PendingEvents, Scheduler, SchedulerInput, earliest};
-use self::screen::Screen;
-use self::stats::StatsOverlay;
-use self::window::Windows;
+use self::outputs::devices::Devices;
+use self::outputs::frames_in_flight::FramesInFlight;
+use self::outputs::screen::Screen;
+use self::outputs::stats_overlay::StatsOverlay;
+use self::outputs::windows::Windows;
+use self::planning::planner::Planner;
+use self::scheduling::scheduler::{Action, PendingEvents, Scheduler, SchedulerInput, earliest};
 use crate::process::systemd_watchdog::Watchdog;
 
 /// It must stay on the thread that made it, which its windows wake.

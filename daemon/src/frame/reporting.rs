@@ -6,8 +6,9 @@ use terrain_render::{Error, Renderer, Result};
 use terraind_state::reports::frames::FRAME_SECONDS;
 use terraind_state::snapshot::Snapshot;
 
-use super::in_flight::FinishedFrame;
-use super::{FrameLoop, stats};
+use super::FrameLoop;
+use super::outputs::frames_in_flight::FinishedFrame;
+use super::outputs::stats_overlay;
 
 /// While tiles stream into a still view, drawing takes at most one part in so many of the time.
 const LOADING_FRAME_PARTS: u32 = 5;
@@ -63,7 +64,7 @@ impl FrameLoop {
             self.refine_after = now + took * (LOADING_FRAME_PARTS - 1);
         }
         if !finished.is_empty() {
-            self.report.stages = stats::stages(&self.devices.timings());
+            self.report.stages = stats_overlay::stages(&self.devices.timings());
         }
         !finished.is_empty()
     }

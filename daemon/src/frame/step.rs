@@ -6,11 +6,12 @@ use std::time::{Duration, Instant};
 use terrain_render::{Error, Renderer, Result, ScreenPass, ViewPlan};
 use terraind_state::snapshot::Snapshot;
 
-use super::in_flight::{FrameInfo, SubmittedFrame};
-use super::planner::CameraPlan;
-use super::scheduler::{StepSummary, earliest};
-use super::screen::Change;
-use super::{FrameLoop, stats};
+use super::FrameLoop;
+use super::outputs::frames_in_flight::{FrameInfo, SubmittedFrame};
+use super::outputs::screen::Change;
+use super::outputs::stats_overlay;
+use super::planning::planner::CameraPlan;
+use super::scheduling::scheduler::{StepSummary, earliest};
 
 /// New data waits to be complete for this long. While a camera moves it may never be, and whole is then enough.
 const SWAP_PATIENCE: Duration = Duration::from_secs(3);
@@ -133,7 +134,7 @@ impl FrameLoop {
     pub(super) fn end_frame(&mut self, step: &Step) {
         if step.frame.is_some() {
             self.devices.iter_mut().for_each(Renderer::end_frame);
-            self.report.stages = stats::stages(&self.devices.timings());
+            self.report.stages = stats_overlay::stages(&self.devices.timings());
         }
     }
 
@@ -229,7 +230,7 @@ impl FrameLoop {
             if !has_overlay {
                 screen.stats_rows.clear();
             } else if rewrites || screen.stats_rows.is_empty() {
-                screen.stats_rows = stats::overlay(&self.report, &screen.status);
+                screen.stats_rows = stats_overlay::overlay(&self.report, &screen.status);
             }
             let window = self.windows.get(screen.setup.table.window_name());
             change |= screen.prepare(

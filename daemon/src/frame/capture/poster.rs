@@ -15,7 +15,7 @@ use terraind_scene::screen_views::{ScreenSetup, Swipe};
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 use terraind_state::snapshot::Snapshot;
 
-use super::screen;
+use crate::frame::outputs::screen;
 
 /// Larger parts keep the wall waiting longer, and need more tiles at once.
 const MOST_SIDE: u32 = 2048;

@@ -18,12 +18,12 @@ use terraind_scene::{SceneState, style};
 use terraind_state::membership::BudgetLevels;
 use terraind_state::snapshot::Snapshot;
 
-use super::budget::continuous::ContinuousBudget;
-use super::budget::controller::{BudgetController, Load};
+use super::budget_controller::{BudgetController, Load};
 use super::camera_prediction::{CameraPredictor, LONGEST_STEP};
-use super::devices::Devices;
+use super::continuous_budget::ContinuousBudget;
 use super::prefetch_schedule::{self, PrefetchSchedule};
-use super::screen::Screen;
+use crate::frame::outputs::devices::Devices;
+use crate::frame::outputs::screen::Screen;
 
 /// A camera that has not moved for this long has stopped. The picture is then drawn from meshes alone, to the threshold.
 const REST: Duration = Duration::from_millis(150);

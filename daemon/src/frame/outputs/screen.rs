@@ -17,8 +17,8 @@ use terraind_state::snapshot::Snapshot;
 
 use super::devices::Devices;
 use super::overlays::{Contents, Overlays};
-use super::planner::CameraPlan;
-use super::window::Window;
+use super::windows::Window;
+use crate::frame::planning::planner::CameraPlan;
 
 pub struct Screen {
     pub status: ScreenStatus,

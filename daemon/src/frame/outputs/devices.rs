@@ -10,7 +10,7 @@ use terrain_config::Memory;
 use terrain_proto::v1::MemoryStatus;
 use terrain_render::{Adapters, Gpu, MemoryLimits, PhaseTiming, Renderer, Result};
 
-use super::budget::gpu_limit::{GpuLimit, MemoryFacts};
+use super::gpu_memory_limit::{GpuLimit, MemoryFacts};
 
 /// The driver's budget changes as other programs come and go. Asking for it is a call into the kernel.
 const BUDGET_PERIOD: Duration = Duration::from_secs(1);

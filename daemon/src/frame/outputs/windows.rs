@@ -10,7 +10,8 @@ use terraind_state::open_window::WindowState;
 use terraind_state::reports::window::{WindowReport, refresh_period};
 
 use super::devices::Devices;
-use super::scheduler::{self, RefreshPeriods, WindowPacing, WindowTiming};
+use crate::frame::scheduling::scheduler;
+use crate::frame::scheduling::scheduler::{RefreshPeriods, WindowPacing, WindowTiming};
 
 /// The daemon counts as settled without a window that has kept it waiting this long.
 const SETTLING_PATIENCE: Duration = Duration::from_millis(200);

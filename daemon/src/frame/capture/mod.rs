@@ -1,0 +1,3 @@
+//! Answers requests for pictures.
+
+pub mod poster;

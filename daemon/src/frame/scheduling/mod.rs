@@ -1,0 +1,3 @@
+//! Decides when the frame loop steps, draws and presents. Everything here is given its events and the time.
+
+pub mod scheduler;
