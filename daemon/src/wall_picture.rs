@@ -1,58 +1,77 @@
-//! Several screens' pictures as one.
+//! Joins several screens' pictures into one of the whole wall.
 
 use glam::{DVec2, UVec2};
 use terrain::camera::off_axis::ScreenPlane;
+use terrain::geometry::rect::bounding_rect;
 use terrain_config::{Eye, Screen};
 use terraind_state::capture::Picture;
 
-/// Screens that hang farther apart than this are put side by side instead.
-const MOST_PIXELS: f64 = 5e8;
+/// Screens that hang so far apart that the picture would have more pixels are put side by side instead.
+const MAX_PIXELS: f64 = 5e8;
 
-/// The top left corner of each, if they are all in one plane and have pixels of one size.
-fn as_they_hang(parts: &[(&Screen, Picture)]) -> Option<Vec<UVec2>> {
-    let planes: Vec<ScreenPlane> =
-        parts.iter().map(|(table, _)| Some(ScreenPlane::new(table.corners?.into()))).collect::<Option<_>>()?;
-    let density = |i: usize| parts[i].1.size.as_dvec2() / (planes[i].extent[1] - planes[i].extent[0]);
-    let fits = |i: usize| {
-        let coplanar = planes[i].axes.abs_diff_eq(planes[0].axes, 1e-3)
-            && (planes[i].distance_m - planes[0].distance_m).abs() < 0.01;
-        coplanar && (density(i) / density(0) - 1.0).abs().max_element() < 0.01
-    };
-    let corners: Vec<DVec2> =
-        planes.iter().map(|plane| DVec2::new(plane.extent[0].x, -plane.extent[1].y) * density(0)).collect();
-    let [low, high] = terrain::geometry::rect::bounding_rect(corners.iter().copied());
-    let usable =
-        (0..parts.len()).all(fits) && (high - low + parts[0].1.size.as_dvec2()).element_product() < MOST_PIXELS;
-    usable.then(|| corners.iter().map(|corner| (corner - low).round().as_uvec2()).collect())
+pub struct ScreenPicture<'a> {
+    pub table: &'a Screen,
+    pub picture: Picture,
 }
 
-/// Whether a screen is in the wall of `chosen`. Where there is a screen for each eye, those of its eye make the wall.
-pub fn belongs(screen: &Screen, chosen: &Screen) -> bool {
-    screen.camera == chosen.camera && [Eye::Centre, chosen.eye].contains(&screen.eye)
+/// Returns whether a screen is in the same wall as `chosen`. Where each eye has its screens, one eye's make a wall.
+pub fn is_in_wall_of(screen: &Screen, chosen: &Screen) -> bool {
+    screen.camera == chosen.camera && (screen.eye == Eye::Centre || screen.eye == chosen.eye)
 }
 
 /// Bezels are black, and where projectors overlap their light adds up.
-pub fn join(parts: &[(&Screen, Picture)]) -> Picture {
-    let in_a_row = || {
-        parts.iter().scan(0, |left, (_, part)| Some(UVec2::X * std::mem::replace(left, *left + part.size.x))).collect()
-    };
-    let corners = as_they_hang(parts).unwrap_or_else(in_a_row);
-    let size = parts.iter().zip(&corners).map(|((_, part), corner)| corner + part.size).fold(UVec2::ONE, UVec2::max);
+pub fn join(parts: &[ScreenPicture]) -> Picture {
+    let corners = corners_as_hung(parts).unwrap_or_else(|| corners_in_a_row(parts));
+    let ends = parts.iter().zip(&corners).map(|(part, corner)| corner + part.picture.size);
+    let size = ends.fold(UVec2::ONE, UVec2::max);
     let mut rgb = vec![[0u8; 3]; size.x as usize * size.y as usize];
-    for ((table, part), corner) in parts.iter().zip(corners) {
-        let light: [f64; 256] = std::array::from_fn(|level| (level as f64).powf(table.gamma));
-        let add = |old: u8, new: u8| {
-            if old == 0 {
-                new
-            } else {
-                (light[usize::from(old)] + light[usize::from(new)]).powf(1.0 / table.gamma).round() as u8
-            }
-        };
-        for (y, row) in (corner.y as usize..).zip(part.rgb.chunks(part.size.x as usize)) {
-            for (old, new) in rgb[y * size.x as usize + corner.x as usize..].iter_mut().zip(row) {
-                *old = [0, 1, 2].map(|i| add(old[i], new[i]));
-            }
+    for (part, corner) in parts.iter().zip(corners) {
+        add_light(part, corner, &mut rgb, size.x as usize);
+    }
+    Picture { size, frame: parts.first().map_or(0, |part| part.picture.frame), rgb, depth: Vec::new() }
+}
+
+/// Returns each part's top left corner, if they are all in one plane and have pixels of one size.
+fn corners_as_hung(parts: &[ScreenPicture]) -> Option<Vec<UVec2>> {
+    let planes =
+        parts.iter().map(|part| Some(ScreenPlane::new(part.table.corners?.into()))).collect::<Option<Vec<_>>>()?;
+    let pixels_per_m = |i: usize| parts[i].picture.size.as_dvec2() / (planes[i].extent[1] - planes[i].extent[0]);
+    for (i, plane) in planes.iter().enumerate() {
+        let is_coplanar =
+            plane.axes.abs_diff_eq(planes[0].axes, 1e-3) && (plane.distance_m - planes[0].distance_m).abs() < 0.01;
+        let has_same_pitch = (pixels_per_m(i) / pixels_per_m(0) - 1.0).abs().max_element() < 0.01;
+        if !is_coplanar || !has_same_pitch {
+            return None;
         }
     }
-    Picture { size, frame: parts.first().map_or(0, |(_, part)| part.frame), rgb, depth: Vec::new() }
+    let top_left = |plane: &ScreenPlane| DVec2::new(plane.extent[0].x, -plane.extent[1].y) * pixels_per_m(0);
+    let corners: Vec<DVec2> = planes.iter().map(top_left).collect();
+    let [low, high] = bounding_rect(corners.iter().copied());
+    let pixels = (high - low + parts.first()?.picture.size.as_dvec2()).element_product();
+    (pixels < MAX_PIXELS).then(|| corners.iter().map(|corner| (corner - low).round().as_uvec2()).collect())
+}
+
+fn corners_in_a_row(parts: &[ScreenPicture]) -> Vec<UVec2> {
+    let mut corners = Vec::new();
+    let mut left = 0;
+    for part in parts {
+        corners.push(UVec2::new(left, 0));
+        left += part.picture.size.x;
+    }
+    corners
+}
+
+/// Adds a screen's picture to the wall's, in linear light.
+fn add_light(part: &ScreenPicture, corner: UVec2, wall: &mut [[u8; 3]], wall_width: usize) {
+    let gamma = part.table.gamma;
+    let light: [f64; 256] = std::array::from_fn(|level| (level as f64).powf(gamma));
+    let add = |old: u8, new: u8| match old {
+        0 => new,
+        _ => (light[usize::from(old)] + light[usize::from(new)]).powf(1.0 / gamma).round() as u8,
+    };
+    for (y, row) in (corner.y as usize..).zip(part.picture.rgb.chunks(part.picture.size.x as usize)) {
+        for (old, new) in wall[y * wall_width + corner.x as usize..].iter_mut().zip(row) {
+            *old = std::array::from_fn(|channel| add(old[channel], new[channel]));
+        }
+    }
 }

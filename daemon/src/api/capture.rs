@@ -79,7 +79,7 @@ impl Shooting {
 
     /// Without a leader a node still has its own screens.
     pub async fn anywhere(&self, shared: &SharedState, node: &Node) -> Result<Picture, Status> {
-        let of_wall = |screen: &&Screen| wall_picture::belongs(screen, &self.screen);
+        let of_wall = |screen: &&Screen| wall_picture::is_in_wall_of(screen, &self.screen);
         let (screens, subject) = match self.subject {
             CaptureTarget::Wall => (
                 shared.read(|state| state.scene().screens().iter().filter(of_wall).cloned().collect()),
@@ -102,7 +102,15 @@ impl Shooting {
             Err(RequestError::Refused(cause)) => Err(Status::failed_precondition(cause)),
             Err(refusal) => Err(refused(refusal)),
             Ok(pictures) if self.subject == CaptureTarget::Wall => {
-                let join = move || wall_picture::join(&screens.iter().zip(pictures).collect::<Vec<_>>());
+                let join = move || {
+                    wall_picture::join(
+                        &screens
+                            .iter()
+                            .zip(pictures)
+                            .map(|(table, picture)| wall_picture::ScreenPicture { table, picture })
+                            .collect::<Vec<_>>(),
+                    )
+                };
                 tokio::task::spawn_blocking(join).await.map_err(|error| Status::internal(error.to_string()))
             }
             Ok(pictures) => pictures.into_iter().next().ok_or_else(ending),

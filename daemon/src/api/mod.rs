@@ -7,7 +7,6 @@ mod errors;
 mod listener;
 mod metrics;
 mod opentrack;
-mod probe;
 mod service;
 mod socket_owner;
 mod steering_streams;

@@ -10,6 +10,7 @@ use terrain_proto::v1::terrain_server::Terrain;
 use terrain_proto::v1::{self};
 use terraind_cluster::Node;
 use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::style::probe;
 use terraind_scene::{ChangeRequest, SceneState};
 use terraind_sources::SourceService;
 use terraind_sources::client_changes::apply;
@@ -25,7 +26,6 @@ use tonic::{Request, Response, Status, Streaming};
 use super::access::from_writer;
 use super::capture::{MOST_POSTER_PIXELS, Shooting, chunks, subject};
 use super::errors::{ending, refused};
-use super::probe::probe;
 use super::steering_streams;
 
 /// How far a reader of events may fall behind.

@@ -89,6 +89,9 @@ pub fn bench(arguments: Bench, started: Instant) -> anyhow::Result<()> {
     let shared = std::sync::Arc::clone(&writer);
 
     let gpus = Gpus::open(false, scene_state.config().render.gpu.as_deref())?;
+    shared
+        .apply(&Command::SetGpus(gpus.adapters.names()), &terraind_scene::Context::default())
+        .map_err(anyhow::Error::msg)?;
     let device = gpus.default.name().into();
     let mut rig = Rig { frames: FrameLoop::new(writer, gpus, source_service.tile_cache.clone()), shared: &shared };
     rig.settle(&poses[0])?;
@@ -156,7 +159,7 @@ impl Rig<'_> {
         self.aim(pose)?;
         loop {
             self.frames.advance(None)?;
-            self.frames.rest();
+            self.frames.forget_motion();
             if let Some(failures) = self.shared.read(|state| state.is_idle().then(|| state.failures())) {
                 return failures.first().map_or(Ok(()), |failure| Err(anyhow!("{failure}")));
             }

@@ -72,7 +72,10 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
 
     let mut screens = Vec::new();
     for screen in scene_state.screens().iter() {
-        let ([width, height], angles) = (screen.size, screen_views::angles(&scene_state, screen, Instant::now()));
+        let ([width, height], angles) = (screen.size, {
+            let a = screen_views::ScreenAngles::of(&scene_state, screen, Instant::now());
+            [a.left, a.right, a.bottom, a.top]
+        });
         let [projection, eye, stereo] = [screen.projection.into(), screen.eye.into(), <&str>::from(screen.stereo)];
         let [left, right, down, up] = angles.map(|angle| (angle * 10.0).round() / 10.0 + 0.0);
         lines.push(format!(

@@ -23,7 +23,7 @@ use super::arguments::Serve;
 use super::initial_scene::{self, OpenedScene, StartMode};
 use super::{common, picture};
 use crate::api::{self, Listener};
-use crate::frame::{FrameLoop, Gpus};
+use crate::frame::{self, FrameLoop, Gpus};
 use crate::process::device_lost;
 use crate::process::logging::progress_bars;
 use crate::tour_autoplay;
@@ -91,7 +91,7 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     thread::scope(|threads| {
         threads.spawn(|| {
             run_part(&shared, || {
-                FrameLoop::new(frames, gpus, sources.tile_cache.clone()).run(node.as_deref());
+                frame::run(FrameLoop::new(frames, gpus, sources.tile_cache.clone()), node.as_deref());
                 Ok(())
             })
         });

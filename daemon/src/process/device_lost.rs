@@ -27,13 +27,13 @@ pub fn prepare(shared: Arc<SharedState>, source_service: &Arc<SourceService>, st
     // vulkano panics if it finds the device lost while it frees something.
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if_device_is_lost(panic.payload_as_str().unwrap_or_default());
+        restart_if_lost(panic.payload_as_str().unwrap_or_default());
         usual(panic);
     }));
 }
 
 /// Returns only if the message is about something else, or if this is no daemon.
-pub fn if_device_is_lost(message: &str) {
+pub fn restart_if_lost(message: &str) {
     let is_lost = message.contains("DeviceLost") || message.contains("device has been lost");
     let Some((shared, source_service, state)) = PARTS.get().filter(|_| is_lost) else { return };
     tracing::error!("the Vulkan device was lost; starting again with the same scene");

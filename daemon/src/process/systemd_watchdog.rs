@@ -5,34 +5,36 @@ use std::time::{Duration, Instant};
 use sd_notify::NotifyState;
 
 pub struct Watchdog {
-    /// A third of the watchdog's time, if there is a watchdog.
+    /// A third of systemd's timeout, or `None` if it has set none.
     period: Option<Duration>,
-    last: Option<Instant>,
+    last_notified: Option<Instant>,
+}
+
+fn number_in(variable: &str) -> Option<u64> {
+    std::env::var(variable).ok()?.parse().ok()
 }
 
 impl Watchdog {
     pub fn new() -> Self {
-        // WATCHDOG_PID is optional, though sd-notify takes its lack for no watchdog.
-        let number = |name: &str| std::env::var(name).ok()?.parse::<u64>().ok();
-        let is_own = number("WATCHDOG_PID").is_none_or(|id| id == u64::from(std::process::id()));
-        let period = number("WATCHDOG_USEC")
-            .filter(|&micros| is_own && micros > 0)
-            .map(|micros| Duration::from_micros(micros / 3));
-        Self { period, last: None }
+        // WATCHDOG_PID is optional, though the sd-notify crate takes its lack for no watchdog.
+        let is_for_this_process = number_in("WATCHDOG_PID").is_none_or(|id| id == u64::from(std::process::id()));
+        let timeout_us = number_in("WATCHDOG_USEC").filter(|&micros| is_for_this_process && micros > 0);
+        Self { period: timeout_us.map(|micros| Duration::from_micros(micros / 3)), last_notified: None }
     }
 
-    /// Returns when the next is due.
-    pub fn beat(&mut self) -> Option<Instant> {
+    /// Notifies systemd if that is due. Returns when it is due next.
+    pub fn notify(&mut self) -> Option<Instant> {
         let now = Instant::now();
-        let news = match self.last {
-            None => Some(NotifyState::Ready),
-            Some(last) => self.period.filter(|&period| now >= last + period).map(|_| NotifyState::Watchdog),
+        let state = match (self.last_notified, self.period) {
+            (None, _) => Some(NotifyState::Ready),
+            (Some(last), Some(period)) if now >= last + period => Some(NotifyState::Watchdog),
+            _ => None,
         };
-        if let Some(news) = news {
-            self.last = Some(now);
-            let _ = sd_notify::notify(false, &[news]);
+        if let Some(state) = state {
+            self.last_notified = Some(now);
+            let _ = sd_notify::notify(false, &[state]);
         }
-        Some(self.last? + self.period?)
+        Some(self.last_notified? + self.period?)
     }
 }
 

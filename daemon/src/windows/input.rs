@@ -110,8 +110,11 @@ fn steer(
     );
     let (pose, size) =
         (scene_state.pose(&screen.camera, now), size.filter(|_| screen.window.is_none()).unwrap_or(screen.size.into()));
-    let view =
-        Room::new(world, &pose, 1.0).view(DVec3::ZERO, &screen_views::plane(&scene_state, screen, size, now), size);
+    let view = Room::new(world, &pose, 1.0).view(
+        DVec3::ZERO,
+        &screen_views::screen_plane(&scene_state, screen, size, now),
+        size,
+    );
     let helm = CameraController {
         navigator: Navigator { world, ground: &ground },
         pose,

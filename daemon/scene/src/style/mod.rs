@@ -1,11 +1,13 @@
-//! From the scene's keys to what the renderer takes: looks, ramps, pens and legends.
+//! Turns the scene's keys into what the renderer and the API take: render parameters, ramps, legends and probes.
 
-pub mod legend;
-pub mod ramps;
-pub mod render_params;
-pub mod vector_style;
+mod layer_kinds;
+mod legend;
+mod probe;
+mod ramps;
+mod render_params;
 
-pub use legend::legend;
-pub use ramps::{chosen_ramp, ramp_of};
+pub use layer_kinds::vectors::{check_attribute, feature_styles};
+pub use legend::Legend;
+pub use probe::probe;
+pub use ramps::chosen_ramp;
 pub use render_params::{render_params, thresholds};
-pub use vector_style::{check_attribute, feature_styles};

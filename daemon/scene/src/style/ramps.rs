@@ -1,62 +1,70 @@
-//! Which ramp a layer has, over which values.
+//! The ramps that several kinds of layer share, and how a ramp is shown in a legend.
 
-use terrain_bake::LayerContent;
-use terrain_config::ramp::{self, Mode, Ramp, Stop};
-use terrain_config::{Colour, Derived, Layer};
+use std::sync::Arc;
 
-use crate::loaded_data::LoadedData;
+use terrain_config::ramp::{self, Mode, Ramp, Stop, colour_at};
+use terrain_config::{Colour, Layer};
+use terrain_render::{OverlayRow, RampStops};
+
 use crate::state::scene_state::SceneState;
 
-/// The one that the layer names, if that has ever been read.
-pub fn chosen_ramp(scene_state: &SceneState, layer: &Layer) -> Option<Ramp> {
+/// The most swatches that a legend shows for one layer.
+pub const MAX_SWATCHES: usize = 20;
+
+/// Ground lower than this is taken for a sea floor. The lowest dry land, by the Dead Sea, is just above it.
+const SEA_FLOOR_BELOW_M: f64 = -450.0;
+
+/// Returns the ramp that a layer names, if it is built in or its file has ever been read.
+pub fn chosen_ramp(scene: &SceneState, layer: &Layer) -> Option<Ramp> {
     let name = layer.ramp.as_ref()?;
-    ramp::built_in(name).or_else(|| scene_state.aux_files().ramp(name).map(|ramp| Ramp::clone(ramp)))
+    ramp::built_in(name).or_else(|| scene.aux_files().ramp(name).map(|ramp| Ramp::clone(ramp)))
 }
 
-/// With plain values. `None` for a layer that is not coloured by value.
-pub fn ramp_of(scene_state: &SceneState, data: &LoadedData, layer: &Layer) -> Option<Ramp> {
-    let chosen = chosen_ramp(scene_state, layer);
-    let (usual, range) = match (layer.derive, data.layers.get(&layer.name).map(|known| &known.content)) {
-        (Some(Derived::Elevation), _) if chosen.is_none() && layer.range.is_none() => {
-            return Some(by_height(data.scene_data().range_m()));
-        }
-        (Some(Derived::Elevation), _) => ("terrain", data.scene_data().range_m()),
-        (Some(Derived::Slope), _) => ("magma-r", [0.0, 60.0]),
-        (Some(Derived::Aspect), _) => ("compass", [0.0, 360.0]),
-        (Some(Derived::Ridges), _) => ("ridges", [-1.0, 1.0]),
-        (None, Some(LayerContent::Values { swatches, range, .. })) if !swatches.is_empty() => {
-            // A ramp that is stretched over the classes gives each one colour; one with values of its own stands as it is.
-            let placed = chosen.as_ref().map(|ramp| ramp.resolved(layer.range, range.map(f64::from)));
-            if chosen.is_some_and(|ramp| ramp.stops.iter().any(|stop| !stop.relative)) {
-                return placed;
-            }
-            let knots = placed.map(|ramp| ramp.control_points());
-            let stop = |swatch: &terrain_bake::Swatch| {
-                let own = swatch.colour.map_or(ramp::category(swatch.value.abs() as usize), Colour);
-                let colour = knots.as_ref().map_or(own, |knots| ramp::colour_at(knots, swatch.value));
-                Stop { value: swatch.value.into(), relative: false, colour, label: swatch.label.clone() }
-            };
-            return Some(Ramp { mode: Mode::Exact, stops: swatches.iter().map(stop).collect() });
-        }
-        (None, Some(LayerContent::Values { range, .. })) => ("viridis", *range),
-        _ => return None,
-    };
-    Some(chosen.or_else(|| ramp::built_in(usual))?.resolved(layer.range, range.map(f64::from)))
+pub fn ramp_stops(ramp: &Ramp) -> Arc<RampStops> {
+    RampStops::new(ramp.control_points().into_iter().map(|(value, colour)| (value, colour.0)))
 }
 
-/// The colours of bare ground. Only high mountains get snow, and only deep ground is sea.
-pub fn by_height(range_m: [f32; 2]) -> Ramp {
+/// Returns the colours of bare ground. Only high mountains get snow, and only deep ground is sea.
+pub fn height_tint(range_m: [f32; 2]) -> Ramp {
     let [low, high] = range_m.map(f64::from);
-    let (has_sea, span) = (low < -450.0, (high - low).max(1.0));
-    let foot = if has_sea { 0.0 } else { low };
-    let top =
-        if high > 2400.0 && span > 1500.0 { high.min(foot + 6000.0) } else { foot + (high - foot).max(1.0) * 1.35 };
-    let mut ramp = ramp::built_in("terrain").map_or(Ramp::relative([]), |land| land.resolved(None, [foot, top]));
+    let has_sea = low < SEA_FLOOR_BELOW_M;
+    let has_snow = high > 2400.0 && high - low > 1500.0;
+    let land_bottom = if has_sea { 0.0 } else { low };
+    // Without snow the ramp ends above the highest ground, so that its white is never reached.
+    let land_top =
+        if has_snow { high.min(land_bottom + 6000.0) } else { land_bottom + (high - land_bottom).max(1.0) * 1.35 };
+    let mut ramp = match ramp::built_in("terrain") {
+        Some(land) => land.resolved(None, [land_bottom, land_top]),
+        None => Ramp::relative([]),
+    };
     if has_sea {
-        let sea = Ramp::relative(
-            [(0.0, 0x14284b), (0.6, 0x2b5c8f), (1.0, 0x8fbfd6)].map(|(share, rgb)| (share, Colour::hex(rgb))),
-        );
-        ramp.stops.splice(0..0, sea.resolved(None, [low, high.min(0.0)]).stops);
+        let sea_stops = [(0.0, Colour::hex(0x14284b)), (0.6, Colour::hex(0x2b5c8f)), (1.0, Colour::hex(0x8fbfd6))];
+        ramp.stops.splice(0..0, Ramp::relative(sea_stops).resolved(None, [low, high.min(0.0)]).stops);
     }
     ramp
+}
+
+/// Returns the legend of a resolved ramp: a gradient, or a swatch for each stop. `unit` follows each number.
+pub fn ramp_rows(ramp: &Ramp, unit: &str) -> Vec<OverlayRow> {
+    let label = |stop: &Stop| match ramp.mode {
+        _ if !stop.label.is_empty() => stop.label.clone(),
+        Mode::Discrete if stop.value.is_infinite() => "more".into(),
+        Mode::Discrete => format!("up to {}{unit}", rounded(stop.value)),
+        _ => format!("{}{unit}", rounded(stop.value)),
+    };
+    if let (Mode::Interpolated, [first, .., last]) = (ramp.mode, &ramp.stops[..]) {
+        let points = ramp.control_points();
+        let value = |step: u8| first.value + (last.value - first.value) * f64::from(step) / 255.0;
+        let colours = (0..=255).map(|step| colour_at(&points, value(step) as f32).0).collect();
+        return vec![OverlayRow::Gradient(colours, [label(first), label(last)])];
+    }
+    let visible = ramp.stops.iter().filter(|stop| stop.colour.0[3] > 0);
+    visible.map(|stop| OverlayRow::Swatch(stop.colour.0, label(stop))).collect()
+}
+
+/// Writes a number to four digits, or to the whole number if that has more.
+pub fn rounded(value: f64) -> String {
+    let scale = 10f64.powf((3.0 - value.abs().log10().floor()).clamp(0.0, 12.0));
+    // Adding zero turns -0 into 0.
+    ((value * scale).round() / scale + 0.0).to_string()
 }

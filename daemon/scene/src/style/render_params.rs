@@ -1,92 +1,70 @@
-//! The look of one frame.
+//! The parameters that the renderer draws one frame with.
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use terrain::lod::query::Thresholds;
-use terrain_config::ramp::Ramp;
-use terrain_config::{self as config, Colour, Derived, Layer, Shading};
-use terrain_render::{BlendMode, Culling, DebugView, LayerParams, LayerStyle, RampStops, RenderParams};
+use terrain_config::{self as config, Shading};
+use terrain_render::{BlendMode, Culling, DebugView, LayerParams, RenderParams};
 
-use super::ramps::{by_height, ramp_of};
+use super::layer_kinds::{StyledLayer, kind_of};
+use super::ramps::{height_tint, ramp_stops};
 use crate::loaded_data::LoadedData;
 use crate::state::fades::{CrossFade, FadedLayer};
 use crate::state::scene_state::SceneState;
 
-pub const CONTOUR_COLOUR: Colour = Colour::hex(0x3d2b1a).with_alpha(200);
-pub const WATER_COLOUR: Colour = Colour::hex(0x2f7fc1).with_alpha(200);
-
-pub fn thresholds(scene_state: &SceneState) -> Thresholds {
-    Thresholds {
-        geometry_px: scene_state.config().threshold.geometry,
-        texture_px: scene_state.config().threshold.texture,
-    }
+/// Returns the scene's own thresholds, before any budget raises them.
+pub fn thresholds(scene: &SceneState) -> Thresholds {
+    let threshold = &scene.config().threshold;
+    Thresholds { geometry_px: threshold.geometry, texture_px: threshold.texture }
 }
 
-pub fn render_params(scene_state: &SceneState, data: &LoadedData, culling: Culling, now: Instant) -> RenderParams {
-    let scene = &**scene_state.config();
-    let mut coats = Vec::new();
-    for FadedLayer { layer, cross_fade } in scene.layers.iter().map(|layer| scene_state.faded_layer(layer, now)) {
-        let mut opacity = layer.opacity;
-        if let Some(CrossFade { from: old, progress: share }) = cross_fade {
-            // One coat over the other, with these opacities, is the plain mixture of the two.
-            opacity = layer.opacity * share;
-            coats.push(coat(scene_state, data, &old, layer.opacity * (1.0 - share) / (1.0 - opacity)));
-        }
-        coats.push(coat(scene_state, data, &layer, opacity));
-    }
-    let layers = [scene.swipe.left.clone(), scene.swipe.right.clone()];
+pub fn render_params(scene: &SceneState, data: &LoadedData, culling: Culling, now: Instant) -> RenderParams {
+    let config = scene.config();
+    let has_swipe = config.swipe.left.is_some() || config.swipe.right.is_some();
     RenderParams {
-        exaggeration: scene.settings.exaggeration,
-        haze: scene.settings.haze,
-        thresholds: thresholds(scene_state),
+        exaggeration: config.settings.exaggeration,
+        haze: config.settings.haze,
+        thresholds: thresholds(scene),
         culling,
-        sun: scene_state.sun(data.lon_lat, now),
-        hillshade: scene.light.shading == Shading::Hillshade,
-        debug: match scene.render.debug {
-            config::DebugView::Off => DebugView::Off,
-            config::DebugView::Wireframe => DebugView::Wireframe,
-            config::DebugView::Level => DebugView::Level,
-            config::DebugView::Error => DebugView::Error,
-            config::DebugView::Impostors => DebugView::Impostors,
-        },
-        base_ramp: knots(&by_height(data.scene_data().range_m())),
-        layers: coats,
-        swipe: layers.iter().any(Option::is_some).then_some(layers),
+        sun: scene.sun(data.lon_lat, now),
+        hillshade: config.light.shading == Shading::Hillshade,
+        debug: debug_view(config.render.debug),
+        base_ramp: ramp_stops(&height_tint(data.scene_data().range_m())),
+        layers: layers(scene, data, now),
+        swipe: has_swipe.then(|| [config.swipe.left.clone(), config.swipe.right.clone()]),
     }
 }
 
-fn knots(ramp: &Ramp) -> Arc<RampStops> {
-    RampStops::new(ramp.control_points().into_iter().map(|(value, colour)| (value, colour.0)))
+/// A layer that cross-fades is drawn twice, with its new style over its old.
+fn layers(scene: &SceneState, data: &LoadedData, now: Instant) -> Vec<LayerParams> {
+    let mut layers = Vec::new();
+    for table in &scene.config().layers {
+        let FadedLayer { layer, cross_fade } = scene.faded_layer(table, now);
+        let mut opacity = layer.opacity;
+        if let Some(CrossFade { from, progress }) = cross_fade {
+            // With these opacities, the one over the other is the plain mixture of the two.
+            opacity = layer.opacity * progress;
+            let old_opacity = layer.opacity * (1.0 - progress) / (1.0 - opacity);
+            layers.push(layer_params(StyledLayer { table: &from, scene, data }, old_opacity));
+        }
+        layers.push(layer_params(StyledLayer { table: &layer, scene, data }, opacity));
+    }
+    layers
 }
 
-/// Unless the layer gives one, a round interval that makes some thirty lines.
-pub fn interval_m(data: &LoadedData, layer: &Layer) -> f64 {
-    let [low, high] = data.scene_data().range_m();
-    let wanted = f64::from(high - low).max(0.1) / 30.0;
-    let decade = 10f64.powf(wanted.log10().floor());
-    layer.interval.unwrap_or([1.0, 2.0, 5.0].into_iter().rfind(|step| step * decade <= wanted).unwrap_or(1.0) * decade)
+fn layer_params(layer: StyledLayer, opacity: f64) -> LayerParams {
+    let table = layer.table;
+    LayerParams {
+        name: table.name.clone(),
+        style: kind_of(layer).style(layer),
+        opacity: opacity as f32,
+        blend: blend_mode(table.blend),
+        pixel_range_m: [table.min_pixel.unwrap_or(0.0), table.max_pixel.unwrap_or(f64::INFINITY)],
+    }
 }
 
-fn coat(scene_state: &SceneState, data: &LoadedData, layer: &Layer, opacity: f64) -> LayerParams {
-    let paint = match (layer.derive, ramp_of(scene_state, data, layer).as_ref().map(knots)) {
-        (Some(Derived::Contours), _) => LayerStyle::Contours {
-            colour: layer.color.unwrap_or(CONTOUR_COLOUR).0,
-            interval_m: interval_m(data, layer) as f32,
-            width_px: layer.width.unwrap_or(1.0) as f32,
-        },
-        (Some(Derived::Water), _) => LayerStyle::Water {
-            colour: layer.color.unwrap_or(WATER_COLOUR).0,
-            level_m: layer.level.unwrap_or(0.0) as f32,
-        },
-        (Some(Derived::Elevation), Some(knots)) => LayerStyle::Elevation(knots),
-        (Some(Derived::Slope), Some(knots)) => LayerStyle::Slope(knots),
-        (Some(Derived::Aspect), Some(knots)) => LayerStyle::Aspect(knots),
-        (Some(Derived::Ridges), Some(knots)) => LayerStyle::Ridges(knots),
-        (None, Some(knots)) => LayerStyle::Values(knots),
-        (_, None) => LayerStyle::SourceColours,
-    };
-    let blend = match layer.blend {
+fn blend_mode(blend: config::Blend) -> BlendMode {
+    match blend {
         config::Blend::Normal => BlendMode::Normal,
         config::Blend::Multiply => BlendMode::Multiply,
         config::Blend::Screen => BlendMode::Screen,
@@ -95,7 +73,15 @@ fn coat(scene_state: &SceneState, data: &LoadedData, layer: &Layer, opacity: f64
         config::Blend::Darken => BlendMode::Darken,
         config::Blend::Lighten => BlendMode::Lighten,
         config::Blend::Difference => BlendMode::Difference,
-    };
-    let pixel_m = [layer.min_pixel.unwrap_or(0.0), layer.max_pixel.unwrap_or(f64::INFINITY)];
-    LayerParams { name: layer.name.clone(), style: paint, opacity: opacity as f32, blend, pixel_range_m: pixel_m }
+    }
+}
+
+fn debug_view(view: config::DebugView) -> DebugView {
+    match view {
+        config::DebugView::Off => DebugView::Off,
+        config::DebugView::Wireframe => DebugView::Wireframe,
+        config::DebugView::Level => DebugView::Level,
+        config::DebugView::Error => DebugView::Error,
+        config::DebugView::Impostors => DebugView::Impostors,
+    }
 }

@@ -1,3 +1,4 @@
 //! Answers requests for pictures.
 
 pub mod poster;
+pub mod server;

@@ -10,7 +10,7 @@ use terrain_config::Memory;
 use terrain_proto::v1::MemoryStatus;
 use terrain_render::{Adapters, Gpu, MemoryLimits, PhaseTiming, Renderer, Result};
 
-use super::gpu_memory_limit::{GpuLimit, MemoryFacts};
+use super::gpu_memory_limit::{GpuMemoryLimit, MemoryFacts};
 
 /// The driver's budget changes as other programs come and go. Asking for it is a call into the kernel.
 const BUDGET_PERIOD: Duration = Duration::from_secs(1);
@@ -32,14 +32,15 @@ impl Gpus {
 
 struct Device {
     renderer: Renderer,
-    limit: GpuLimit,
-    /// With when it was asked for.
-    driver_budget: Option<(Option<u64>, Instant)>,
+    limit: GpuMemoryLimit,
+    /// The bytes that the driver says this process may use, if it says.
+    driver_budget: Option<u64>,
+    budget_asked_at: Option<Instant>,
     screen_bytes: u64,
 }
 
 pub struct Devices {
-    /// By the GPU's number.
+    /// The open GPUs by number.
     open: BTreeMap<usize, Device>,
     pub gpus: Gpus,
     tile_cache: Arc<TileCache>,
@@ -62,7 +63,13 @@ impl Devices {
                 // The limits are set before anything is loaded.
                 let limits = MemoryLimits { gpu_bytes: 0, ram_bytes: 0, upload_bytes: 0 };
                 let renderer = Renderer::new(gpu, limits, self.tile_cache.clone(), self.wake.clone())?;
-                place.insert(Device { renderer, limit: GpuLimit::default(), driver_budget: None, screen_bytes: 0 })
+                place.insert(Device {
+                    renderer,
+                    limit: GpuMemoryLimit::default(),
+                    driver_budget: None,
+                    budget_asked_at: None,
+                    screen_bytes: 0,
+                })
             }
         };
         Ok(&mut device.renderer)
@@ -89,13 +96,14 @@ impl Devices {
     pub fn set_limits(&mut self, memory: &Memory, screen_bytes: impl Fn(usize) -> u64, now: Instant) {
         let ram = memory.ram.0 / self.open.len().max(1) as u64;
         for (&number, device) in &mut self.open {
-            device.driver_budget.take_if(|(_, asked)| now >= *asked + BUDGET_PERIOD);
-            let (driver_budget, _) =
-                *device.driver_budget.get_or_insert_with(|| (device.renderer.gpu().memory_budget(), now));
+            if device.budget_asked_at.is_none_or(|then| now >= then + BUDGET_PERIOD) {
+                device.driver_budget = device.renderer.gpu().memory_budget();
+                device.budget_asked_at = Some(now);
+            }
             device.screen_bytes = screen_bytes(number);
             let facts = MemoryFacts {
                 configured: memory.gpu.map(|size| size.0),
-                driver_budget,
+                driver_budget: device.driver_budget,
                 screen_bytes: device.screen_bytes,
             };
             device.renderer.set_limits(MemoryLimits {
@@ -106,12 +114,13 @@ impl Devices {
         }
     }
 
-    /// After the memory has run out: lowers the limits, and frees what can be. Returns whether it is worth trying again.
+    /// Lowers the limits and frees what can be, after the memory has run out. Returns whether it is worth trying again.
     pub fn shed_memory(&mut self, now: Instant) -> Result<bool> {
         let mut is_lowered = false;
         for Device { renderer, limit, .. } in self.open.values_mut() {
             if let Some(bytes) = limit.lower(renderer.usage().gpu_bytes, now) {
-                let (name, mebibytes) = (renderer.gpu().name(), bytes >> 20);
+                let name = renderer.gpu().name();
+                let mebibytes = bytes >> 20;
                 tracing::warn!(
                     "the GPU ran out of memory; {name} keeps to {mebibytes} MiB for now, with a coarser picture"
                 );
@@ -122,7 +131,7 @@ impl Devices {
         Ok(is_lowered)
     }
 
-    /// Summed over the GPUs.
+    /// Returns the use of memory, summed over the GPUs.
     pub fn memory_status(&self, memory: &Memory) -> MemoryStatus {
         let mut status =
             MemoryStatus { ram_bytes: self.tile_cache.bytes(), ram_limit: memory.ram.0, ..Default::default() };

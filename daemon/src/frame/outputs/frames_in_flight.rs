@@ -5,33 +5,29 @@ use std::time::{Duration, Instant};
 
 use terrain_render::SubmissionId;
 
-/// A frame as it was when it was recorded.
+use crate::frame::scheduling::redraw::FrameInfo;
+
+/// The work that one GPU was given for a frame.
 #[derive(Clone, Copy)]
-pub struct FrameInfo {
-    /// When its snapshot was taken.
-    pub started: Instant,
-    /// Of the oldest command that it is the first to show.
-    pub commanded_at: Option<Instant>,
-    /// When the change that it shows came about, by a command or by the clock.
-    pub due_at: Instant,
-    pub has_camera_moved: bool,
+pub struct Submission {
+    pub gpu: usize,
+    pub id: SubmissionId,
 }
 
 pub struct SubmittedFrame {
     pub info: FrameInfo,
-    /// With the number of each one's GPU.
-    pub submissions: Vec<(usize, SubmissionId)>,
+    pub submissions: Vec<Submission>,
 }
 
 pub struct FinishedFrame {
     pub info: FrameInfo,
-    /// From its start, or from the end of the frame before if the two overlapped. In a run of frames it is their period.
+    /// The time from its start, or from the end of the frame before if the two overlapped. In a run of frames it is their period.
     pub took: Duration,
 }
 
 #[derive(Default)]
 pub struct FramesInFlight {
-    /// From the oldest on.
+    /// The frames from the oldest on.
     frames: VecDeque<SubmittedFrame>,
     last_finished: Option<Instant>,
 }
@@ -50,10 +46,13 @@ impl FramesInFlight {
     }
 
     /// Takes out those that all their GPUs have finished. Frames that are found finished together share the time.
-    pub fn retire(&mut self, is_done: impl Fn(usize, SubmissionId) -> bool, now: Instant) -> Vec<FinishedFrame> {
-        let is_finished = |frame: &&SubmittedFrame| frame.submissions.iter().all(|&(gpu, id)| is_done(gpu, id));
+    pub fn retire(&mut self, is_done: impl Fn(Submission) -> bool, now: Instant) -> Vec<FinishedFrame> {
+        let is_finished = |frame: &&SubmittedFrame| frame.submissions.iter().all(|&submission| is_done(submission));
         let count = self.frames.iter().take_while(is_finished).count();
-        let Some(first) = self.frames.front().filter(|_| count > 0) else { return Vec::new() };
+        if count == 0 {
+            return Vec::new();
+        }
+        let first = &self.frames[0];
         let began = self.last_finished.replace(now).map_or(first.info.started, |last| last.max(first.info.started));
         let took = now.saturating_duration_since(began) / count as u32;
         self.frames.drain(..count).map(|frame| FinishedFrame { info: frame.info, took }).collect()
@@ -70,10 +69,14 @@ mod tests {
         let at = |ms| start + Duration::from_millis(ms);
         let submit = |frames: &mut FramesInFlight, ms, gpu| {
             let info = FrameInfo { started: at(ms), commanded_at: None, due_at: at(ms), has_camera_moved: true };
-            frames.push(SubmittedFrame { info, submissions: vec![(gpu, SubmissionId::default())] });
+            frames.push(SubmittedFrame { info, submissions: vec![Submission { gpu, id: SubmissionId::default() }] });
         };
         let retire = |frames: &mut FramesInFlight, ms, done_gpus| -> Vec<u128> {
-            frames.retire(|gpu, _| gpu < done_gpus, at(ms)).iter().map(|frame| frame.took.as_millis()).collect()
+            frames
+                .retire(|submission| submission.gpu < done_gpus, at(ms))
+                .iter()
+                .map(|frame| frame.took.as_millis())
+                .collect()
         };
         submit(&mut frames, 0, 0);
         submit(&mut frames, 4, 1);

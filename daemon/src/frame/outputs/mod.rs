@@ -3,6 +3,7 @@
 pub mod devices;
 pub mod frames_in_flight;
 pub mod gpu_memory_limit;
+pub mod output_set;
 pub mod overlays;
 pub mod screen;
 pub mod stats_overlay;

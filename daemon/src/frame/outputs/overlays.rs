@@ -1,10 +1,12 @@
-//! What lies over a screen's picture. The overlays are drawn anew only when their rows change.
+//! The boxes of text that lie over a screen's picture. They are rasterized anew only when their contents change.
 
 use std::sync::Arc;
 
 use glam::{UVec2, Vec2};
 use terrain_render::{Overlay, OverlayRow};
+use terraind_scene::style::Legend;
 
+/// The keys of a window, each with what it does.
 const KEYS: [(&str, &str); 13] = [
     ("Drag", "move the ground"),
     ("Right drag, Ctrl + drag", "orbit the point under the cursor"),
@@ -21,53 +23,69 @@ const KEYS: [(&str, &str); 13] = [
     ("Ctrl + Q", "quit"),
 ];
 
+// The places of the boxes, as fractions of the screen from its top left corner.
+const TOP_LEFT: Vec2 = Vec2::ZERO;
+const TOP_RIGHT: Vec2 = Vec2::X;
+const BOTTOM_LEFT: Vec2 = Vec2::Y;
+const BOTTOM_RIGHT: Vec2 = Vec2::ONE;
+const CENTRE: Vec2 = Vec2::splat(0.5);
+
+/// The text is as large as so many lines fill the screen's height.
+const LINES_PER_SCREEN: f32 = 34.0;
+/// On a round picture the boxes move this far toward the centre.
+const ROUND_INSET: f32 = 0.55;
+
 #[derive(Clone, Default, PartialEq)]
-pub struct Contents {
+pub struct OverlayContents {
+    /// The size of the picture in pixels.
     pub size: UVec2,
-    /// The picture is a circle, so its corners do not show.
-    pub round: bool,
-    /// The legend and the credits.
-    pub legend: [Vec<OverlayRow>; 2],
+    /// Whether the picture is a circle, whose corners do not show.
+    pub is_round: bool,
+    pub legend: Legend,
     pub notices: Vec<String>,
     pub stats: Vec<OverlayRow>,
-    pub keys: bool,
-    /// Written large.
+    pub shows_keys: bool,
+    /// The screen's name, which is written large to identify it.
     pub name: Option<String>,
 }
 
 #[derive(Default)]
 pub struct Overlays {
-    contents: Contents,
+    contents: OverlayContents,
     pub boxes: Vec<Arc<Overlay>>,
 }
 
 impl Overlays {
     /// Returns whether anything changed.
-    pub fn set(&mut self, contents: Contents) -> bool {
+    pub fn set(&mut self, contents: OverlayContents) -> bool {
         if contents == self.contents {
             return false;
         }
-        let Contents { size, round, legend: [legend, credits], notices, stats, keys, name } = contents.clone();
-        let keys =
-            KEYS.iter().filter(|_| keys).map(|&(key, effect)| OverlayRow::Pair(key.into(), effect.into())).collect();
-        let corners = [
-            (legend, Vec2::Y),
-            (credits, Vec2::ONE),
-            (notices.into_iter().map(OverlayRow::Text).collect(), Vec2::splat(0.5)),
-            (keys, Vec2::X),
-            (stats, Vec2::ZERO),
-        ];
-        let place = |anchor: Vec2| if round { anchor.lerp(Vec2::splat(0.5), 0.55) } else { anchor };
-        self.boxes = corners
-            .iter()
-            .filter(|(rows, _)| !rows.is_empty())
-            .map(|(rows, anchor)| Overlay::new(rows, place(*anchor), size, 34.0))
-            .collect();
-        self.boxes.extend(name.map(|name| {
-            let lines = (name.chars().count() as f32 * 0.6).max(4.0);
-            Overlay::new(&[OverlayRow::Title(name)], Vec2::splat(0.5), size, lines)
-        }));
+        self.boxes = boxes(&contents);
         self.contents = contents;
         true
     }
+}
+
+fn boxes(contents: &OverlayContents) -> Vec<Arc<Overlay>> {
+    let mut boxes = Vec::new();
+    let mut add = |rows: &[OverlayRow], anchor: Vec2| {
+        if !rows.is_empty() {
+            let anchor = if contents.is_round { anchor.lerp(CENTRE, ROUND_INSET) } else { anchor };
+            boxes.push(Overlay::new(rows, anchor, contents.size, LINES_PER_SCREEN));
+        }
+    };
+    add(&contents.legend.layers, BOTTOM_LEFT);
+    add(&contents.legend.credits, BOTTOM_RIGHT);
+    add(&contents.notices.iter().cloned().map(OverlayRow::Text).collect::<Vec<_>>(), CENTRE);
+    if contents.shows_keys {
+        add(&KEYS.map(|(key, effect)| OverlayRow::Pair(key.into(), effect.into())), TOP_RIGHT);
+    }
+    add(&contents.stats, TOP_LEFT);
+    if let Some(name) = &contents.name {
+        // A longer name is written smaller, so that it fits.
+        let lines = (name.chars().count() as f32 * 0.6).max(4.0);
+        boxes.push(Overlay::new(&[OverlayRow::Title(name.clone())], CENTRE, contents.size, lines));
+    }
+    boxes
 }

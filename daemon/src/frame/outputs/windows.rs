@@ -4,37 +4,44 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use terrain_config::{self as config, Vsync};
+use terrain_config::{Vsync};
 use terrain_render::{PresentSettings, Presenter, Result, ScreenOutput, WindowContents};
 use terraind_state::open_window::WindowState;
 use terraind_state::reports::window::{WindowReport, refresh_period};
 
 use super::devices::Devices;
-use crate::frame::scheduling::scheduler;
-use crate::frame::scheduling::scheduler::{RefreshPeriods, WindowPacing, WindowTiming};
+use crate::frame::scheduling::scheduler::WindowTiming;
+use crate::frame::scheduling::window_pacing::{self, RefreshPeriods, WindowPacing, WindowRate};
 
 /// The daemon counts as settled without a window that has kept it waiting this long.
-const SETTLING_PATIENCE: Duration = Duration::from_millis(200);
+const SETTLING_TIMEOUT: Duration = Duration::from_millis(200);
 
 pub struct Window {
     pub state: WindowState,
-    /// The one that draws its screens.
+    /// The number of the GPU that draws its screens.
     pub gpu: usize,
-    /// Those that can present to it.
-    able_gpus: Vec<usize>,
-    /// `None` if its GPU is not among those.
+    /// The numbers of the GPUs that can present to it.
+    presenting_gpus: Vec<usize>,
+    /// This is `None` if its GPU cannot present to it.
     presenter: Option<Presenter>,
-    /// It lacks the latest picture.
+    /// Whether it lacks the latest picture.
     is_owed: bool,
     pacing: WindowPacing,
     report: WindowReport,
 }
 
-/// By name.
+/// A window that the scene calls for.
+pub struct WantedWindow {
+    pub name: String,
+    /// The number of the GPU that the scene gives it.
+    pub gpu: Option<usize>,
+}
+
+/// The open windows by name.
 #[derive(Default)]
 pub struct Windows(BTreeMap<String, Window>);
 
-/// The GPU for a window: the one that it names, or else the default if that can present to it, or else any that can.
+/// Chooses the GPU for a window: the one that it names, or else the default if that can present to it, or else any that can.
 fn choose_gpu(named: Option<usize>, default: usize, able: &[usize]) -> usize {
     named.or(able.iter().copied().min_by_key(|&number| number != default)).unwrap_or(default)
 }
@@ -56,7 +63,7 @@ impl Window {
         Self {
             state: state.clone(),
             gpu: devices.gpus.default.number,
-            able_gpus: state.surface.presenting_gpus(&devices.gpus.adapters),
+            presenting_gpus: state.surface.presenting_gpus(&devices.gpus.adapters),
             presenter: None,
             is_owed: true,
             pacing: WindowPacing::default(),
@@ -65,20 +72,21 @@ impl Window {
     }
 
     /// `named` is the number of the GPU that the scene gives it.
-    fn follow(&mut self, state: &WindowState, named: Option<usize>, vsync: bool, devices: &mut Devices) -> Result<()> {
+    fn fit_to(&mut self, state: &WindowState, named: Option<usize>, vsync: bool, devices: &mut Devices) -> Result<()> {
         self.is_owed |= state.exposures != self.state.exposures || state.minimized != self.state.minimized;
         self.state = state.clone();
-        (self.report.refresh_hz, self.report.vsync, self.report.is_minimized) =
-            (state.refresh_hz, vsync, state.minimized);
+        self.report.refresh_hz = state.refresh_hz;
+        self.report.vsync = vsync;
+        self.report.is_minimized = state.minimized;
 
-        let gpu = choose_gpu(named, devices.gpus.default.number, &self.able_gpus);
+        let gpu = choose_gpu(named, devices.gpus.default.number, &self.presenting_gpus);
         if std::mem::replace(&mut self.gpu, gpu) != gpu {
             self.presenter = None;
         }
         let settings = PresentSettings { size: state.size, vsync };
         match &self.presenter {
             Some(presenter) => self.is_owed |= presenter.set_settings(settings),
-            None if self.able_gpus.contains(&gpu) => {
+            None if self.presenting_gpus.contains(&gpu) => {
                 let frame_thread = std::thread::current();
                 let device = devices.open(gpu)?.gpu().clone();
                 self.presenter =
@@ -87,17 +95,17 @@ impl Window {
             }
             None => {
                 let names = devices.gpus.adapters.names();
-                self.set_error(Some(cannot_present(&self.report.name, gpu, &self.able_gpus, &names)));
+                self.set_error(Some(cannot_present(&self.report.name, gpu, &self.presenting_gpus, &names)));
             }
         }
         Ok(())
     }
 
-    /// Returns whether it differs from the last.
+    /// Logs an error that is new. Returns whether it differs from the last.
     fn set_error(&mut self, error: Option<String>) -> bool {
         let differs = self.report.error != error;
-        if let Some(error) = error.as_ref().filter(|_| differs) {
-            crate::process::device_lost::if_device_is_lost(error);
+        if differs && let Some(error) = &error {
+            crate::process::device_lost::restart_if_lost(error);
             tracing::error!("{error}");
         }
         self.report.error = error;
@@ -105,18 +113,19 @@ impl Window {
     }
 
     fn periods(&self, wall: Duration) -> RefreshPeriods {
-        RefreshPeriods { own: if self.report.vsync { refresh_period(self.state.refresh_hz) } else { wall }, wall }
+        RefreshPeriods { window: if self.report.vsync { refresh_period(self.state.refresh_hz) } else { wall }, wall }
     }
 
     fn timing(&self, wall_period: Duration, now: Instant) -> WindowTiming {
-        let Some(presenter) = self.presenter.as_ref().filter(|_| !self.state.minimized) else {
+        let Some(presenter) = &self.presenter else { return WindowTiming::default() };
+        if self.state.minimized {
             return WindowTiming::default();
-        };
+        }
         let periods = self.periods(wall_period);
         WindowTiming {
             is_owed: self.is_owed,
             ready_at: presenter.status(now).has_image.then(|| self.pacing.not_before(periods).unwrap_or(now)),
-            awaited_until: self.pacing.awaited_until(periods).filter(|_| self.report.vsync),
+            awaited_until: if self.report.vsync { self.pacing.awaited_until(periods) } else { None },
         }
     }
 }
@@ -130,11 +139,11 @@ impl Windows {
         self.0.values()
     }
 
-    /// Makes them those that are `open`. `tables` are the scene's, each with the number of the GPU that it names.
-    pub fn follow(
+    /// Adds, drops and changes windows until they are those that the main thread has `open`.
+    pub fn fit_to(
         &mut self,
         open: &BTreeMap<String, WindowState>,
-        tables: &[(config::Window, Option<usize>)],
+        wanted: &[WantedWindow],
         vsync: Vsync,
         devices: &mut Devices,
     ) -> Result<()> {
@@ -142,19 +151,22 @@ impl Windows {
             open.get(name).is_some_and(|state| Arc::ptr_eq(&state.surface, &window.state.surface))
         });
         for (name, state) in open {
-            let place = tables.iter().position(|(table, _)| table.name == *name);
-            let has_vsync = vsync == Vsync::All || vsync == Vsync::First && place == Some(0);
+            let index = wanted.iter().position(|window| window.name == *name);
+            let has_vsync = vsync == Vsync::All || vsync == Vsync::First && index == Some(0);
             let window = self.0.entry(name.clone()).or_insert_with(|| Window::new(name, state, devices));
-            window.follow(state, place.and_then(|place| tables[place].1), has_vsync, devices)?;
+            window.fit_to(state, index.and_then(|index| wanted[index].gpu), has_vsync, devices)?;
         }
         Ok(())
     }
 
-    /// The refresh period that frames keep to.
+    /// Returns the refresh period that frames keep to.
     pub fn period(&self) -> Duration {
         let shown = self.iter().filter(|window| !window.state.minimized);
-        let periods = shown.map(|window| (refresh_period(window.state.refresh_hz), window.state.is_show));
-        scheduler::wall_period(periods, refresh_period(None))
+        let periods = shown.map(|window| WindowRate {
+            period: refresh_period(window.state.refresh_hz),
+            is_show: window.state.is_show,
+        });
+        window_pacing::wall_period(periods, refresh_period(None))
     }
 
     pub fn timings(&self, now: Instant) -> Vec<WindowTiming> {
@@ -162,12 +174,12 @@ impl Windows {
         self.iter().map(|window| window.timing(period, now)).collect()
     }
 
-    /// Until when the daemon is not settled, because a window is about to get the latest picture.
+    /// Returns until when the daemon is not settled, because a window is about to get the latest picture.
     pub fn settling_until(&self, now: Instant) -> Option<Instant> {
         let owed = self.iter().filter(|window| window.is_owed && !window.state.minimized);
         let starved_since =
             owed.filter_map(|window| Some(window.presenter.as_ref()?.status(now).starved_since.unwrap_or(now)));
-        starved_since.map(|since| since + SETTLING_PATIENCE).filter(|&until| until > now).max()
+        starved_since.map(|since| since + SETTLING_TIMEOUT).filter(|&until| until > now).max()
     }
 
     /// `due_at` is when the change that the picture shows came about.
@@ -178,13 +190,14 @@ impl Windows {
         }
     }
 
-    /// Presents to those that lack the latest picture and can take it now. `contents` gives a window's outputs.
+    /// Presents to the windows that lack the latest picture and can take it now. `contents` gives a window's outputs.
     pub fn present<'a>(
         &mut self,
         devices: &mut Devices,
         contents: impl Fn(&str) -> Vec<(&'a ScreenOutput, glam::UVec2)>,
     ) -> Result<()> {
-        let (period, now) = (self.period(), Instant::now());
+        let period = self.period();
+        let now = Instant::now();
         for renderer in devices.iter_mut() {
             let is_due = |window: &&mut Window| {
                 let timing = window.timing(period, now);
@@ -226,7 +239,7 @@ impl Windows {
         self.iter().map(|window| window.report.clone()).collect()
     }
 
-    /// Of the swapchains on one GPU.
+    /// Returns the memory of the swapchains on one GPU.
     pub fn bytes(&self, gpu: usize, now: Instant) -> u64 {
         let presenters = self.iter().filter(|window| window.gpu == gpu).filter_map(|window| window.presenter.as_ref());
         presenters.map(|presenter| presenter.status(now).bytes).sum()

@@ -1,143 +1,210 @@
 //! Keeps frames within the budgets by raising the thresholds for all tiles alike, which leaves the detail with the
 //! largest errors (the dynamic error of Rocha et al., "A Framework for Real-Time Terrain Visualization with
 //! Adaptive Semi-Regular Meshes", section 3.2).
+//!
+//! Each budget has a level: the number of steps by which it raises the thresholds.
 
 use std::time::{Duration, Instant};
 
 use terrain::lod::query::Thresholds;
 use terraind_state::membership::BudgetLevels;
 
-/// Steps in which a threshold doubles. One makes about an eighth fewer triangles.
-const STEPS: f64 = 8.0;
-/// Enough to bring any view down to the coarsest tile.
-const MOST_STEPS: u32 = 200;
+/// A threshold doubles in so many steps. One step makes about an eighth fewer triangles.
+const STEPS_PER_DOUBLING: f64 = 8.0;
+/// This level brings any view down to the coarsest tile.
+const MAX_LEVEL: u32 = 200;
 /// A frame rate that the pixels alone forbid is not worth more than 16 times the error.
-const MOST_PACE_STEPS: u32 = 32;
+const MAX_FRAME_RATE_LEVEL: u32 = 32;
 /// For triangles and time, textures stay sharp until the meshes are four times as coarse.
 const TEXTURE_LAG_STEPS: u32 = 16;
-/// While the scene changes, a step finer is tried only from this share of the budget, and not soon after it failed.
-const ROOMY: f64 = 0.8;
-const SETBACK: Duration = Duration::from_secs(1);
-/// Frames that must all have been quick before the pace allows a step finer.
+/// While the scene changes, a finer level is tried only below this fraction of the budget.
+const REFINE_BELOW: f64 = 0.8;
+/// While the scene changes, a level that was over the budget is not tried again for this long.
+const BACK_OFF: Duration = Duration::from_secs(1);
+/// So many frames in a row must have been quick before the frame rate's level is lowered.
 const QUICK_FRAMES: u32 = 8;
 
-/// The steps that one budget takes. Its load is the share of the budget that is used.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Budget {
+    FrameRate,
+    Triangles,
+    Memory,
+}
+
+impl Budget {
+    /// Returns the word that the status uses.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::FrameRate => "fps",
+            Self::Triangles => "triangles",
+            Self::Memory => "memory",
+        }
+    }
+}
+
+/// What has happened in the last moments.
+#[derive(Clone, Copy)]
+pub struct Activity {
+    /// Whether a view has changed. The frame rate's level counts only then.
+    pub is_moving: bool,
+    /// Whether anything in the scene has changed.
+    pub is_changing: bool,
+}
+
+/// The fractions of the budgets that a frame's plans use.
+#[derive(Clone, Copy)]
+pub struct Load {
+    /// This is 0 without a budget.
+    pub triangles: f64,
+    pub memory: f64,
+}
+
+/// The level of the budget of triangles or memory.
 #[derive(Default)]
 struct BudgetLevel {
-    steps: u32,
-    /// The last setting that was over the budget, when, and whether the scene has been calm ever since.
-    failed: Option<(u32, Instant, bool)>,
+    level: u32,
+    overload: Option<Overload>,
+}
+
+/// The last level that was over the budget.
+#[derive(Clone, Copy)]
+struct Overload {
+    level: u32,
+    at: Instant,
+    /// Whether the scene has stood still ever since, so that the level would fail again.
+    is_scene_unchanged: bool,
+}
+
+/// Returns how many steps would change a load by `factor`, if it went by the square of the threshold. It goes by less.
+fn steps_for(factor: f64) -> u32 {
+    (STEPS_PER_DOUBLING * factor.log2() / 2.0).min(MAX_LEVEL.into()) as u32
 }
 
 impl BudgetLevel {
-    /// How many steps would change the load by a factor, if it went by the square of the threshold. It goes by less.
-    fn steps_for(factor: f64) -> u32 {
-        (STEPS * factor.log2() / 2.0).min(MOST_STEPS.into()) as u32
-    }
-
-    fn coarsen(&mut self, load: f64, attempt: u32, now: Instant, calm: bool) -> bool {
-        let is_over = load > 1.0 && self.steps < MOST_STEPS;
+    fn coarsen(&mut self, load: f64, attempt: u32, activity: Activity, now: Instant) -> bool {
+        let is_over = load > 1.0 && self.level < MAX_LEVEL;
         if is_over {
-            self.failed = Some((self.steps, now, calm));
-            self.steps = (self.steps + Self::steps_for(load).max(1 + attempt / 2)).min(MOST_STEPS);
+            self.overload = Some(Overload { level: self.level, at: now, is_scene_unchanged: !activity.is_changing });
+            self.level = (self.level + steps_for(load).max(1 + attempt / 2)).min(MAX_LEVEL);
         }
         is_over
     }
 
-    /// With `exact`, it goes on until the next step has failed.
-    fn ease(&mut self, load: f64, now: Instant, calm: bool, exact: bool) -> bool {
-        self.failed = self.failed.and_then(|(steps, when, was_calm)| {
-            if calm { was_calm } else { now < when + SETBACK }.then_some((steps, when, calm))
-        });
-        let finest = self.failed.map_or(0, |(steps, ..)| steps + 1);
-        let eases = self.steps > finest && (load < ROOMY || calm && exact);
-        if eases {
-            self.steps = self.steps.saturating_sub(Self::steps_for(0.9 / load).max(1)).max(finest);
+    /// Lowers the level if the load is under `max_load`, but not to one that is known to be over the budget.
+    fn refine(&mut self, load: f64, max_load: f64, activity: Activity, now: Instant) -> bool {
+        if let Some(overload) = &mut self.overload {
+            let still_holds =
+                if activity.is_changing { now < overload.at + BACK_OFF } else { overload.is_scene_unchanged };
+            overload.is_scene_unchanged = !activity.is_changing;
+            if !still_holds {
+                self.overload = None;
+            }
         }
-        eases
+        let finest = self.overload.map_or(0, |overload| overload.level + 1);
+        let refines = self.level > finest && load < max_load;
+        if refines {
+            self.level = self.level.saturating_sub(steps_for(0.9 / load).max(1)).max(finest);
+        }
+        refines
     }
-}
-
-/// Shares of the budgets.
-#[derive(Clone, Copy)]
-pub struct Load {
-    /// 0 without a budget.
-    pub triangles: f64,
-    pub memory: f64,
 }
 
 #[derive(Default)]
 pub struct BudgetController {
     triangles: BudgetLevel,
     memory: BudgetLevel,
-    /// The frame rate's steps, which count only while a camera moves.
-    pace: u32,
-    /// The share of the period that recent frames took, and how many in a row were quick.
-    slowness: Option<f64>,
-    quick: u32,
-    /// What the other nodes of a wall need, in the order of `own_steps`.
-    pub floor: BudgetLevels,
+    frame_rate_level: u32,
+    /// The running mean of the fraction of the budget's period that frames take.
+    mean_time_load: Option<f64>,
+    quick_frames: u32,
+    /// The highest levels that any node of the wall needs.
+    pub wall_levels: BudgetLevels,
 }
 
 impl BudgetController {
-    pub fn own_steps(&self) -> BudgetLevels {
-        [self.pace, self.triangles.steps, self.memory.steps]
+    /// Returns the levels that this machine needs.
+    pub fn local_levels(&self) -> BudgetLevels {
+        [self.frame_rate_level, self.triangles.level, self.memory.level]
     }
 
-    fn steps(&self, moving: bool) -> [(u32, &'static str); 3] {
-        let [pace, triangles, memory] = [0, 1, 2].map(|i| self.own_steps()[i].max(self.floor[i]));
-        [(if moving { pace } else { 0 }, "fps"), (triangles, "triangles"), (memory, "memory")]
+    fn level(&self, budget: Budget, activity: Activity) -> u32 {
+        let [wall_frame_rate, wall_triangles, wall_memory] = self.wall_levels;
+        match budget {
+            Budget::FrameRate if activity.is_moving => self.frame_rate_level.max(wall_frame_rate),
+            Budget::FrameRate => 0,
+            Budget::Triangles => self.triangles.level.max(wall_triangles),
+            Budget::Memory => self.memory.level.max(wall_memory),
+        }
     }
 
-    /// The budget that coarsens the picture most, if any does.
-    pub fn limit(&self, moving: bool) -> Option<&'static str> {
-        self.steps(moving)
-            .into_iter()
-            .filter(|&(steps, _)| steps > 0)
-            .max_by_key(|&(steps, _)| steps)
-            .map(|(_, name)| name)
+    /// Returns the budget that coarsens the picture most, if any does.
+    pub fn limiting_budget(&self, activity: Activity) -> Option<Budget> {
+        let budgets = [Budget::FrameRate, Budget::Triangles, Budget::Memory].into_iter();
+        budgets.filter(|&budget| self.level(budget, activity) > 0).max_by_key(|&budget| self.level(budget, activity))
     }
 
     pub fn is_short_of_memory(&self) -> bool {
-        self.memory.steps > 0
+        self.memory.level > 0
     }
 
-    pub fn thresholds(&self, asked: Thresholds, moving: bool) -> Thresholds {
-        let geometry = self.steps(moving).into_iter().fold(0, |most, (steps, _)| steps.max(most));
-        let texture = geometry.saturating_sub(TEXTURE_LAG_STEPS).max(self.steps(moving)[2].0);
-        let [geometry, texture] = [geometry, texture].map(|steps| (f64::from(steps) / STEPS).exp2());
-        Thresholds { geometry_px: asked.geometry_px * geometry, texture_px: asked.texture_px * texture }
+    /// Returns the scene's thresholds as the budgets raise them.
+    pub fn thresholds(&self, asked: Thresholds, activity: Activity) -> Thresholds {
+        let geometry_level = self.limiting_budget(activity).map_or(0, |budget| self.level(budget, activity));
+        let texture_level = geometry_level.saturating_sub(TEXTURE_LAG_STEPS).max(self.level(Budget::Memory, activity));
+        let factor = |level: u32| (f64::from(level) / STEPS_PER_DOUBLING).exp2();
+        Thresholds {
+            geometry_px: asked.geometry_px * factor(geometry_level),
+            texture_px: asked.texture_px * factor(texture_level),
+        }
     }
 
-    /// Before a frame is drawn. Returns whether it must be planned again, for which `attempt` counts up from 0.
-    pub fn coarsen(&mut self, load: Load, attempt: u32, now: Instant, calm: bool) -> bool {
-        self.triangles.coarsen(load.triangles, attempt, now, calm)
-            | self.memory.coarsen(load.memory, attempt, now, calm)
+    /// Is called before a frame is drawn. Returns whether it must be planned again, for which `attempt` counts up from 0.
+    pub fn coarsen(&mut self, load: Load, attempt: u32, activity: Activity, now: Instant) -> bool {
+        let has_too_many_triangles = self.triangles.coarsen(load.triangles, attempt, activity, now);
+        let needs_too_much_memory = self.memory.coarsen(load.memory, attempt, activity, now);
+        has_too_many_triangles || needs_too_much_memory
     }
 
-    /// After a plan that has all that it needs. Returns whether the next one will be finer.
-    pub fn ease(&mut self, load: Load, now: Instant, calm: bool) -> bool {
+    /// Is called after a plan that has all its tiles. Returns whether the next one will be finer.
+    pub fn refine(&mut self, load: Load, activity: Activity, now: Instant) -> bool {
         if load.triangles == 0.0 {
-            self.triangles.failed = None;
+            self.triangles.overload = None;
         }
-        // To find the last step that fits in memory would take loading the one that does not.
-        // A load that was found at another node's steps says nothing of its own.
-        (self.triangles.steps >= self.floor[1] && self.triangles.ease(load.triangles, now, calm, true))
-            | (self.memory.steps >= self.floor[2] && self.memory.ease(load.memory, now, calm, false))
+        // A still scene is refined until a level has too many triangles. To find the last level that fits in memory
+        // would take loading the one that does not.
+        let max_triangle_load = if activity.is_changing { REFINE_BELOW } else { f64::INFINITY };
+        // A load that was found at another node's level says nothing of this one's.
+        let [_, wall_triangles, wall_memory] = self.wall_levels;
+        let has_more_triangles = self.triangles.level >= wall_triangles
+            && self.triangles.refine(load.triangles, max_triangle_load, activity, now);
+        let has_more_memory =
+            self.memory.level >= wall_memory && self.memory.refine(load.memory, REFINE_BELOW, activity, now);
+        has_more_triangles || has_more_memory
     }
 
-    /// After a frame in motion, which took that share of the budget's period. Without a budget the pace is forgotten.
-    pub fn pace(&mut self, slowness: Option<f64>) {
-        let Some(latest) = slowness else { return (self.pace, self.slowness) = (0, None) };
+    /// Notes a frame in motion, which took `time_load` times the budget's period.
+    pub fn note_frame_time(&mut self, time_load: f64) {
         // One slow frame among quick ones does not tip the mean.
-        let mean = self.slowness.map_or(latest.min(1.0), |mean| mean + 0.3 * (latest.min(2.0 * mean) - mean));
-        (self.slowness, self.quick) = (Some(mean), if mean < ROOMY { self.quick + 1 } else { 0 });
+        let mean = match self.mean_time_load {
+            Some(mean) => mean + 0.3 * (time_load.min(2.0 * mean) - mean),
+            None => time_load.min(1.0),
+        };
+        self.mean_time_load = Some(mean);
+        self.quick_frames = if mean < REFINE_BELOW { self.quick_frames + 1 } else { 0 };
         if mean > 1.0 {
-            self.pace = (self.pace + (2 * BudgetLevel::steps_for(latest) + 1).min(4)).min(MOST_PACE_STEPS);
-            self.slowness = Some(0.95);
-        } else if self.quick >= QUICK_FRAMES {
-            (self.pace, self.quick) = (self.pace.saturating_sub(BudgetLevel::steps_for(ROOMY / mean) + 1), 0);
+            let steps = (2 * steps_for(time_load) + 1).min(4);
+            self.frame_rate_level = (self.frame_rate_level + steps).min(MAX_FRAME_RATE_LEVEL);
+            self.mean_time_load = Some(0.95);
+        } else if self.quick_frames >= QUICK_FRAMES {
+            self.frame_rate_level = self.frame_rate_level.saturating_sub(steps_for(REFINE_BELOW / mean) + 1);
+            self.quick_frames = 0;
         }
+    }
+
+    /// Is called while there is no budget of frames a second.
+    pub fn forget_frame_times(&mut self) {
+        self.frame_rate_level = 0;
+        self.mean_time_load = None;
     }
 }
 
@@ -146,39 +213,48 @@ mod tests {
     use super::*;
 
     const ASKED: Thresholds = Thresholds { geometry_px: 1.0, texture_px: 1.0 };
+    const MOVING: Activity = Activity { is_moving: true, is_changing: true };
+    const STILL: Activity = Activity { is_moving: false, is_changing: false };
 
-    fn share(controller: &BudgetController, at_threshold: f64) -> f64 {
-        at_threshold / controller.thresholds(ASKED, true).geometry_px.powf(1.3)
+    /// Returns the load at the controller's threshold, for a view whose load at 1 pixel is `demand`.
+    fn load_of(controller: &BudgetController, demand: f64) -> f64 {
+        demand / controller.thresholds(ASKED, MOVING).geometry_px.powf(1.3)
     }
 
     #[test]
-    fn a_calm_scene_comes_to_the_finest_setting_that_fits_and_stays_there() {
-        let (mut controller, now) = (BudgetController::default(), Instant::now());
+    fn a_still_scene_comes_to_the_finest_level_that_fits_and_stays_there() {
+        let mut controller = BudgetController::default();
+        let now = Instant::now();
         for demand in [40.0, 1.7, 900.0, 0.5] {
-            let load = |controller: &BudgetController| Load { triangles: share(controller, demand), memory: 0.1 };
-            controller.ease(load(&controller), now, false);
-            let changes = (0..60).filter(|_| {
-                (0..).find(|&attempt| !controller.coarsen(load(&controller), attempt, now, true));
+            let load = |controller: &BudgetController| Load { triangles: load_of(controller, demand), memory: 0.1 };
+            controller.refine(load(&controller), MOVING, now);
+            let mut refinements = 0;
+            for _ in 0..60 {
+                let mut attempt = 0;
+                while controller.coarsen(load(&controller), attempt, STILL, now) {
+                    attempt += 1;
+                }
                 assert!(load(&controller).triangles <= 1.0);
-                controller.ease(load(&controller), now, true)
-            });
-            assert!(changes.count() < 20);
+                refinements += u32::from(controller.refine(load(&controller), STILL, now));
+            }
+            assert!(refinements < 20);
             let used = load(&controller).triangles;
             assert!(used > 0.89 || used == demand, "{used} of the budget for {demand}");
         }
     }
 
     #[test]
-    fn the_pace_meets_the_period_without_swinging_and_gives_way_at_rest() {
+    fn the_frame_rate_is_met_without_swinging_and_its_level_does_not_count_at_rest() {
         let mut controller = BudgetController::default();
-        let frames = (0..300).map(|frame| {
+        let mut levels = Vec::new();
+        for frame in 0..300 {
             let jitter = if frame % 50 == 49 { 1.3 } else { 1.0 + 0.04 * f64::from(frame % 3 - 1) };
-            controller.pace(Some((0.4 + share(&controller, 3.0)) * jitter));
-            controller.pace
-        });
-        let late: Vec<u32> = frames.skip(100).collect();
-        assert!(late.windows(2).filter(|pair| pair[0] != pair[1]).count() <= 1, "{late:?}");
-        assert!((0.75..1.0).contains(&(0.4 + share(&controller, 3.0))));
-        assert_eq!((controller.limit(true), controller.thresholds(ASKED, false)), (Some("fps"), ASKED));
+            controller.note_frame_time((0.4 + load_of(&controller, 3.0)) * jitter);
+            levels.push(controller.frame_rate_level);
+        }
+        assert!(levels[100..].windows(2).filter(|pair| pair[0] != pair[1]).count() <= 1, "{levels:?}");
+        assert!((0.75..1.0).contains(&(0.4 + load_of(&controller, 3.0))));
+        assert_eq!(controller.limiting_budget(MOVING), Some(Budget::FrameRate));
+        assert_eq!(controller.thresholds(ASKED, STILL), ASKED);
     }
 }

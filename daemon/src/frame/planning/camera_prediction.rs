@@ -11,9 +11,9 @@ use terraind_scene::{Command, SceneState, Steering};
 /// A direction is taken over at least this long, so that uneven frames do not make it waver.
 const BASELINE: Duration = Duration::from_millis(200);
 /// Two changes of pose that are farther apart are jumps.
-pub const LONGEST_STEP: Duration = Duration::from_millis(600);
-/// In degrees. A quick turn seldom goes on for long.
-const MOST_TURN: f64 = 45.0;
+pub const MAX_STEP_TIME: Duration = Duration::from_millis(600);
+/// A prediction turns no farther, since a quick turn seldom goes on for long.
+const MAX_TURN_DEGREES: f64 = 45.0;
 
 #[derive(Default)]
 pub struct CameraPredictor {
@@ -22,9 +22,9 @@ pub struct CameraPredictor {
 }
 
 impl CameraPredictor {
-    pub fn follow(&mut self, pose: Pose, now: Instant) {
+    pub fn add_pose(&mut self, pose: Pose, now: Instant) {
         if self.poses.back().is_none_or(|(last, _)| *last != pose) {
-            self.poses.retain(|&(_, then)| now < then + LONGEST_STEP);
+            self.poses.retain(|&(_, then)| now < then + MAX_STEP_TIME);
             self.poses.push_back((pose, now));
             while self.poses.get(1).is_some_and(|&(_, then)| now >= then + BASELINE) {
                 self.poses.pop_front();
@@ -32,7 +32,7 @@ impl CameraPredictor {
         }
     }
 
-    /// The scene so long from now, as far as camera `name` goes.
+    /// Returns the scene at `ahead` from now, as far as camera `name` goes.
     pub fn predict(&self, scene_state: &SceneState, name: &str, now: Instant, ahead: Duration) -> SceneState {
         let mut scene_state = scene_state.after(&Command::AdvanceTour, now + ahead);
         if let (Some(&(before, then)), Some(&(last, at))) = (self.poses.front(), self.poses.back())
@@ -46,10 +46,12 @@ impl CameraPredictor {
     }
 }
 
-/// So many more steps like the one from `before` to `last`.
+/// Returns the pose after so many more steps like the one from `before` to `last`.
 fn extrapolated(world: World, before: Pose, last: Pose, steps: f64) -> Pose {
     let eye: DVec3 = last.eye(world) + (last.eye(world) - before.eye(world)) * steps;
-    let turn = |degrees: f64| (((degrees + 180.0).rem_euclid(360.0) - 180.0) * steps).clamp(-MOST_TURN, MOST_TURN);
+    let turn = |degrees: f64| {
+        (((degrees + 180.0).rem_euclid(360.0) - 180.0) * steps).clamp(-MAX_TURN_DEGREES, MAX_TURN_DEGREES)
+    };
     Pose {
         position: world.to_coordinates(eye),
         heading: wrap_heading(last.heading + turn(last.heading - before.heading)),
@@ -70,17 +72,15 @@ mod tests {
         Pose { position: DVec3::new(x, 0.0, 1000.0), heading, ..Pose::default() }
     }
 
-    /// Where it is predicted after these poses, a tenth of a second apart.
+    /// Returns where the camera is predicted after these poses, a tenth of a second apart.
     fn predicted(poses: &[Pose], changes: &[v1::Change]) -> (Pose, SceneState, Instant) {
-        let (mut scene_state, mut predictor, mut now) = (
-            SceneState::new(Scene::default(), terraind_scene::Machine::default()),
-            CameraPredictor::default(),
-            Instant::now(),
-        );
+        let mut scene_state = SceneState::new(Scene::default(), terraind_scene::Machine::default());
+        let mut predictor = CameraPredictor::default();
+        let mut now = Instant::now();
         for &pose in poses {
             now += Duration::from_millis(100);
             scene_state = scene_state.after(&Command::Steer(Steering::Pose { camera: "main".into(), pose }), now);
-            predictor.follow(pose, now);
+            predictor.add_pose(pose, now);
         }
         let scene_state = scene_state.after(&Command::Change(terraind_scene::ChangeRequest(changes.to_vec())), now);
         let ahead = Duration::from_millis(300);

@@ -10,7 +10,7 @@ pub struct LookAhead {
     pub ahead: Duration,
     /// Tiles are chosen for thresholds this much finer, so that they are there a little before they are needed.
     pub threshold_share: f64,
-    /// Between two of its kind.
+    /// The time between two predictions of this kind.
     period: Duration,
 }
 
@@ -28,45 +28,60 @@ const URGENT: LookAhead = look_ahead(0, 90, 1.0, 45);
 /// The far one leaves time for much to load, and the near one catches what that has missed.
 const NEAR: LookAhead = look_ahead(1, 300, 0.99, 150);
 const FAR: LookAhead = look_ahead(2, 800, 0.95, 300);
-/// Round a still camera: what a small move would need.
+/// This one loads what a small move of a still camera would need.
 const AT_REST: LookAhead = look_ahead(3, 0, 0.95, 0);
 pub const SLOTS: usize = 4;
 
 /// Urgent predictions go on for this long after the last frame that lacked a tile.
 const CATCHING_UP: Duration = Duration::from_millis(400);
 
-/// The slots whose tiles are wanted. A still camera's own tiles come before any prediction.
-pub fn slots_in_use(is_moving: bool, is_complete: bool) -> Range<usize> {
-    match (is_moving, is_complete) {
-        (true, _) => 0..AT_REST.slot,
-        (false, true) => AT_REST.slot..SLOTS,
-        (false, false) => 0..0,
+/// What one camera is doing in one frame.
+#[derive(Clone, Copy)]
+pub struct CameraActivity {
+    pub is_moving: bool,
+    /// Whether the frame has all the tiles that it needs.
+    pub has_all_tiles: bool,
+}
+
+impl CameraActivity {
+    /// Returns the slots whose tiles are wanted. A still camera's own tiles come before any prediction.
+    pub fn slots_in_use(self) -> Range<usize> {
+        if self.is_moving {
+            0..AT_REST.slot
+        } else if self.has_all_tiles {
+            AT_REST.slot..SLOTS
+        } else {
+            0..0
+        }
     }
 }
 
 #[derive(Default)]
 pub struct PrefetchSchedule {
-    /// By slot.
-    predicted: [Option<Instant>; SLOTS],
-    lagged: Option<Instant>,
+    /// When each slot was last predicted.
+    predicted_at: [Option<Instant>; SLOTS],
+    /// When a frame last lacked a tile.
+    lagged_at: Option<Instant>,
 }
 
 impl PrefetchSchedule {
-    /// Returns the predictions to make now. `is_complete` tells whether the frame has all its tiles.
-    pub fn due(&mut self, is_moving: bool, is_complete: bool, now: Instant) -> Vec<LookAhead> {
-        if !is_moving {
+    /// Returns the predictions to make now.
+    pub fn due(&mut self, camera: CameraActivity, now: Instant) -> Vec<LookAhead> {
+        if !camera.is_moving {
             *self = Self::default();
-            return if is_complete { vec![AT_REST] } else { Vec::new() };
+            return if camera.has_all_tiles { vec![AT_REST] } else { Vec::new() };
         }
-        if !is_complete {
-            self.lagged = Some(now);
+        if !camera.has_all_tiles {
+            self.lagged_at = Some(now);
         }
-        let is_catching_up = self.lagged.is_some_and(|then| now < then + CATCHING_UP);
-        let kinds = [is_catching_up.then_some(URGENT), Some(NEAR), Some(FAR)].into_iter().flatten();
-        let due: Vec<_> =
-            kinds.filter(|kind| self.predicted[kind.slot].is_none_or(|then| now >= then + kind.period)).collect();
-        for kind in &due {
-            self.predicted[kind.slot] = Some(now);
+        let is_catching_up = self.lagged_at.is_some_and(|then| now < then + CATCHING_UP);
+        let kinds: &[LookAhead] = if is_catching_up { &[URGENT, NEAR, FAR] } else { &[NEAR, FAR] };
+        let mut due = Vec::new();
+        for kind in kinds {
+            if self.predicted_at[kind.slot].is_none_or(|then| now >= then + kind.period) {
+                self.predicted_at[kind.slot] = Some(now);
+                due.push(*kind);
+            }
         }
         due
     }
@@ -76,12 +91,15 @@ impl PrefetchSchedule {
 mod tests {
     use super::*;
 
-    /// How many predictions of each slot one second of frames makes, of which the first `lagging` lack tiles.
+    /// Returns how many predictions of each slot one second of frames makes, of which the first `lagging` lack tiles.
     fn counts(is_moving: bool, lagging: u32) -> [u32; SLOTS] {
-        let (mut schedule, start, mut counts) = (PrefetchSchedule::default(), Instant::now(), [0; SLOTS]);
+        let mut schedule = PrefetchSchedule::default();
+        let mut counts = [0; SLOTS];
+        let start = Instant::now();
         for frame in 0..60 {
-            for kind in schedule.due(is_moving, frame >= lagging, start + Duration::from_micros(16_667) * frame) {
-                assert!(slots_in_use(is_moving, frame >= lagging).contains(&kind.slot));
+            let camera = CameraActivity { is_moving, has_all_tiles: frame >= lagging };
+            for kind in schedule.due(camera, start + Duration::from_micros(16_667) * frame) {
+                assert!(camera.slots_in_use().contains(&kind.slot));
                 counts[kind.slot] += 1;
             }
         }

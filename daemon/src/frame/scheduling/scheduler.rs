@@ -1,27 +1,23 @@
-//! Decides what the frame loop does next. It is given the situation and the time, and touches nothing itself.
+//! Decides what the frame loop does next. It is given its input and the time, and touches nothing itself.
 //!
 //! All waiting comes before a step takes its snapshot, so a frame shows the latest pose that it can.
 
 use std::time::{Duration, Instant};
 
 /// With two, the CPU works on one frame while the GPU draws the other. A third would only add latency.
-const MOST_FRAMES_IN_FLIGHT: usize = 2;
-/// How often the GPU is asked whether it has finished, while there is nothing else to do.
+const MAX_FRAMES_IN_FLIGHT: usize = 2;
+/// The GPU is asked this often whether it has finished, while there is nothing else to do.
 const POLL_PERIOD: Duration = Duration::from_millis(1);
 /// Steps for tiles that have loaded take at most one part in so many of the time. The loaders need the rest.
 const LOADING_STEP_PARTS: u32 = 6;
-/// But one slow step, such as one that has compiled a pipeline, delays the next no longer than this.
-const LONGEST_LOADING_PAUSE: Duration = Duration::from_millis(100);
+/// One slow step, such as one that has compiled a pipeline, delays the next no longer than this.
+const MAX_LOADING_PAUSE: Duration = Duration::from_millis(100);
 /// Between those steps what has loaded is uploaded this often, since the loaders pause while too much of it waits.
 const UPLOAD_PERIOD: Duration = Duration::from_millis(12);
 /// After a change of the scene the next is awaited for this many refreshes, since its step takes in what has loaded too.
-const CHANGE_PATIENCE: f64 = 1.5;
+const NEXT_CHANGE_REFRESHES: f64 = 1.5;
 /// Animation ticks a little faster than the monitors, so that it is they which set the pace.
 const TICK_SHARE: f64 = 0.995;
-/// A window is waited for at most this many refreshes after its last present.
-const WINDOW_PATIENCE: f64 = 1.1;
-/// A window that has been late is waited for again once this many of its images in a row have been on time.
-const TIMELY_IMAGES: u32 = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
@@ -32,7 +28,7 @@ pub enum Action {
     /// Upload what has loaded, without selecting again.
     Upload,
     WaitForOldestFrame,
-    /// Until the situation changes, or at the latest until then.
+    /// Sleep until the input changes, or at the latest until this time.
     Sleep(Option<Instant>),
 }
 
@@ -46,9 +42,9 @@ pub struct PendingEvents {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct WindowTiming {
-    /// It lacks the latest picture.
+    /// Whether the window lacks the latest picture.
     pub is_owed: bool,
-    /// When it can take a picture. `None` while it has given no image.
+    /// When it can take a picture, or `None` while it has given no image.
     pub ready_at: Option<Instant>,
     /// Until when the next frame waits for its image.
     pub awaited_until: Option<Instant>,
@@ -56,9 +52,9 @@ pub struct WindowTiming {
 
 #[derive(Clone, Debug, Default)]
 pub struct SchedulerInput {
-    pub news: PendingEvents,
+    pub events: PendingEvents,
     pub frames_in_flight: usize,
-    /// Of frames, uploads or presents.
+    /// Whether a GPU is still busy with frames, uploads or presents.
     pub has_submissions: bool,
     pub windows: Vec<WindowTiming>,
 }
@@ -68,13 +64,15 @@ pub struct SchedulerInput {
 pub struct StepSummary {
     pub started: Instant,
     pub took: Duration,
-    /// The scene differed from the last step's.
+    /// Whether the scene differed from the last step's.
     pub had_change: bool,
-    /// The next frame will differ by the clock alone.
+    /// Whether the next frame will differ by the clock alone.
     pub is_animated: bool,
+    /// Whether nothing more is to be loaded or drawn for its snapshot.
+    pub is_idle: bool,
     /// When another step is needed for any other cause.
     pub due: Option<Instant>,
-    /// Of the monitors that set the pace.
+    /// The refresh period of the monitors that set the pace.
     pub refresh_period: Duration,
 }
 
@@ -84,18 +82,18 @@ pub struct Scheduler {
     next_tick: Option<Instant>,
     /// Arrivals alone cause no step before this.
     arrivals_after: Option<Instant>,
-    /// `None` while the scene changes, since each frame then has its own upload.
+    /// This is `None` while the scene changes, since each frame then has its own upload.
     next_upload: Option<Instant>,
 }
 
 impl SchedulerInput {
-    /// Until when a step should wait for the windows that set the pace, if it should.
+    /// Returns until when a step should wait for the windows that set the pace, if it should.
     pub fn awaits_windows_until(&self, now: Instant) -> Option<Instant> {
         let without_image = self.windows.iter().filter(|window| window.ready_at.is_none());
         without_image.filter_map(|window| window.awaited_until).filter(|&until| until > now).max()
     }
 
-    /// When the first window that lacks the latest picture can take it.
+    /// Returns when the first window that lacks the latest picture can take it.
     pub fn next_present(&self) -> Option<Instant> {
         self.windows.iter().filter(|window| window.is_owed).filter_map(|window| window.ready_at).min()
     }
@@ -106,34 +104,34 @@ impl SchedulerInput {
 }
 
 impl Scheduler {
-    pub fn decide(&self, situation: &SchedulerInput, now: Instant) -> Action {
-        let next_present = situation.next_present();
+    pub fn decide(&self, input: &SchedulerInput, now: Instant) -> Action {
+        let next_present = input.next_present();
         if next_present.is_some_and(|at| at <= now) {
             return Action::Present;
         }
-        let for_arrivals = situation.news.has_arrivals.then(|| self.arrivals_after.unwrap_or(now));
-        let mut next_step = earliest([situation.news.has_command.then_some(now), self.next_step(), for_arrivals]);
+        let for_arrivals = input.events.has_arrivals.then(|| self.arrivals_after.unwrap_or(now));
+        let mut next_step = earliest([input.events.has_command.then_some(now), self.next_step(), for_arrivals]);
         if next_step.is_some_and(|at| at <= now) {
-            if situation.frames_in_flight >= MOST_FRAMES_IN_FLIGHT {
+            if input.frames_in_flight >= MAX_FRAMES_IN_FLIGHT {
                 return Action::WaitForOldestFrame;
             }
-            next_step = situation.awaits_windows_until(now);
+            next_step = input.awaits_windows_until(now);
             if next_step.is_none() {
                 return Action::Step;
             }
         }
-        let next_upload = self.next_upload.filter(|_| situation.news.has_arrivals && !situation.has_submissions);
+        let next_upload = self.next_upload.filter(|_| input.events.has_arrivals && !input.has_submissions);
         if next_upload.is_some_and(|at| at <= now) {
             return Action::Upload;
         }
-        Action::Sleep(earliest([next_step, next_present, next_upload, situation.next_poll(now)]))
+        Action::Sleep(earliest([next_step, next_present, next_upload, input.next_poll(now)]))
     }
 
     pub fn note_upload(&mut self, now: Instant) {
         self.next_upload = Some(now + UPLOAD_PERIOD);
     }
 
-    /// When a step is needed even if nothing happens.
+    /// Returns when a step is needed even if nothing happens.
     pub fn next_step(&self) -> Option<Instant> {
         earliest([self.due, self.next_tick])
     }
@@ -148,13 +146,13 @@ impl Scheduler {
             _ => started + tick_period,
         });
         self.due = step.due;
-        let for_change = if step.had_change { refresh_period.mul_f64(CHANGE_PATIENCE) } else { Duration::ZERO };
-        let for_loaders = (step.took * LOADING_STEP_PARTS).min(step.took + LONGEST_LOADING_PAUSE);
+        let for_change = if step.had_change { refresh_period.mul_f64(NEXT_CHANGE_REFRESHES) } else { Duration::ZERO };
+        let for_loaders = (step.took * LOADING_STEP_PARTS).min(step.took + MAX_LOADING_PAUSE);
         self.arrivals_after = Some(started + for_change.max(for_loaders));
         self.next_upload = (!step.had_change && !step.is_animated).then(|| started + UPLOAD_PERIOD);
     }
 
-    /// After a step that failed: nothing but news causes another, unless it is to be tried again at once.
+    /// Notes a step that has failed. Only an event causes another, unless it is to be tried again at `retry_at`.
     pub fn note_failure(&mut self, retry_at: Option<Instant>) {
         *self = Self { due: retry_at, ..Self::default() };
     }
@@ -164,58 +162,13 @@ pub fn earliest<const N: usize>(times: [Option<Instant>; N]) -> Option<Instant> 
     times.into_iter().flatten().min()
 }
 
-/// Decides whether one window sets the pace of frames, and how often it is given one.
-#[derive(Default)]
-pub struct WindowPacing {
-    last_present: Option<Instant>,
-    /// How many more of its images must be on time before it is waited for.
-    probation: u32,
-}
-
-/// The refresh periods of one window's monitor, and of the monitors that set the pace.
-#[derive(Clone, Copy)]
-pub struct RefreshPeriods {
-    pub own: Duration,
-    pub wall: Duration,
-}
-
-impl RefreshPeriods {
-    fn is_slower(self) -> bool {
-        self.own > self.wall.mul_f64(1.05)
-    }
-}
-
-impl WindowPacing {
-    /// `waited` is how long the window took to give the image that has been presented.
-    pub fn note_present(&mut self, waited: Duration, periods: RefreshPeriods, now: Instant) {
-        let was_late = self.last_present.is_some() && waited > periods.wall.mul_f64(WINDOW_PATIENCE);
-        self.probation = if was_late { TIMELY_IMAGES } else { self.probation.saturating_sub(1) };
-        self.last_present = Some(now);
-    }
-
-    /// For a window that waits for its vertical blank.
-    pub fn awaited_until(&self, periods: RefreshPeriods) -> Option<Instant> {
-        let sets_pace = self.probation == 0 && !periods.is_slower();
-        Some(self.last_present.filter(|_| sets_pace)? + periods.wall.mul_f64(WINDOW_PATIENCE))
-    }
-
-    /// A slower monitor gets no more pictures than it shows, because some drivers block in the present when it is ahead.
-    pub fn not_before(&self, periods: RefreshPeriods) -> Option<Instant> {
-        Some(self.last_present.filter(|_| periods.is_slower())? + periods.own.mul_f64(0.9))
-    }
-}
-
-/// The refresh period that frames keep to, from each window's own and whether it is a part of the show. An operator's
-/// window neither slows the show down, nor speeds it up beyond `usual`.
-pub fn wall_period(windows: impl Iterator<Item = (Duration, bool)> + Clone, usual: Duration) -> Duration {
-    let Some(fastest) = windows.clone().map(|(period, _)| period).min() else { return usual };
-    let of_show = windows.filter(|&(_, is_show)| is_show).map(|(period, _)| period).min();
-    of_show.map_or(fastest, |of_show| of_show.min(fastest.max(usual)))
-}
-
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
+    use crate::frame::scheduling::window_pacing::{RefreshPeriods, WindowPacing};
 
     const PERIOD: Duration = Duration::from_micros(16_667);
     const MS: Duration = Duration::from_millis(1);
@@ -224,7 +177,7 @@ mod tests {
     /// A monitor with three images, which gives one back at each blank while two are queued.
     struct Monitor {
         true_period: Duration,
-        told_period: Duration,
+        reported_period: Duration,
         pacing: WindowPacing,
         is_owed: bool,
         /// When it was last presented to, and when the pictures that it has been given show.
@@ -238,7 +191,7 @@ mod tests {
         }
 
         fn periods(&self) -> RefreshPeriods {
-            RefreshPeriods { own: self.told_period, wall: PERIOD }
+            RefreshPeriods { window: self.reported_period, wall: PERIOD }
         }
 
         fn timing(&self, now: Instant) -> WindowTiming {
@@ -252,7 +205,8 @@ mod tests {
                 let after = self.showings.last().map_or(now, |&last| last.max(now));
                 let blanks = (after - start).as_nanos() / self.true_period.as_nanos() + 1;
                 self.showings.push(start + self.true_period * blanks as u32);
-                (self.is_owed, self.presented_at) = (false, now);
+                self.is_owed = false;
+                self.presented_at = now;
             }
         }
     }
@@ -260,16 +214,18 @@ mod tests {
     /// Animates for ten seconds with steps of 4 ms. Returns the frames, and the pictures that each monitor showed.
     fn animate(periods: &[[Duration; 2]]) -> (usize, Vec<usize>) {
         let start = Instant::now();
-        let monitor = |&[true_period, told_period]: &[Duration; 2]| Monitor {
+        let monitor = |&[true_period, reported_period]: &[Duration; 2]| Monitor {
             true_period,
-            told_period,
+            reported_period,
             pacing: WindowPacing::default(),
             is_owed: false,
             presented_at: start,
             showings: Vec::new(),
         };
         let mut monitors: Vec<Monitor> = periods.iter().map(monitor).collect();
-        let (mut scheduler, mut now, mut frames) = (Scheduler { due: Some(start), ..Scheduler::default() }, start, 0);
+        let mut scheduler = Scheduler { due: Some(start), ..Scheduler::default() };
+        let mut now = start;
+        let mut frames = 0;
         while now < start + Duration::from_secs(10) {
             let windows = monitors.iter().map(|monitor| monitor.timing(now)).collect();
             match scheduler.decide(&SchedulerInput { windows, ..SchedulerInput::default() }, now) {
@@ -281,7 +237,8 @@ mod tests {
                 }
                 Action::Step => {
                     scheduler.note_step(StepSummary { is_animated: true, ..step_at(now) });
-                    (now, frames) = (now + 4 * MS, frames + 1);
+                    now += 4 * MS;
+                    frames += 1;
                     monitors.iter_mut().for_each(|monitor| monitor.is_owed = true);
                 }
                 Action::Present | Action::Upload | Action::WaitForOldestFrame => {}
@@ -292,7 +249,15 @@ mod tests {
     }
 
     fn step_at(started: Instant) -> StepSummary {
-        StepSummary { started, took: 4 * MS, had_change: true, is_animated: false, due: None, refresh_period: PERIOD }
+        StepSummary {
+            started,
+            took: 4 * MS,
+            had_change: true,
+            is_animated: false,
+            is_idle: false,
+            due: None,
+            refresh_period: PERIOD,
+        }
     }
 
     #[test]
@@ -305,10 +270,10 @@ mod tests {
     #[test]
     fn a_slower_or_starved_monitor_skips_frames_whether_or_not_it_tells_its_rate() {
         let starved = Duration::from_secs(100);
-        for (other, most_shown) in [([2 * PERIOD; 2], 303), ([2 * PERIOD, PERIOD], 303), ([starved, PERIOD], 2)] {
+        for (other, max_shown) in [([2 * PERIOD; 2], 303), ([2 * PERIOD, PERIOD], 303), ([starved, PERIOD], 2)] {
             let (frames, shown) = animate(&[[PERIOD; 2], other]);
             assert!(shown[0] >= 598 && shown[0] == frames, "{frames} frames, {shown:?} shown");
-            assert!((most_shown * 9 / 10..=most_shown).contains(&shown[1]), "{shown:?}");
+            assert!((max_shown * 9 / 10..=max_shown).contains(&shown[1]), "{shown:?}");
         }
     }
 
@@ -320,7 +285,7 @@ mod tests {
     #[test]
     fn a_command_is_drawn_beside_one_frame_in_flight_but_not_beside_two() {
         let (scheduler, now) = (Scheduler::default(), Instant::now());
-        let with = |frames_in_flight| SchedulerInput { news: COMMAND, frames_in_flight, ..SchedulerInput::default() };
+        let with = |frames_in_flight| SchedulerInput { events: COMMAND, frames_in_flight, ..SchedulerInput::default() };
         let actions = [0, 1, 2].map(|count| scheduler.decide(&with(count), now));
         assert_eq!(actions, [Action::Step, Action::Step, Action::WaitForOldestFrame]);
     }
@@ -330,7 +295,7 @@ mod tests {
         let (mut scheduler, start) = (Scheduler::default(), Instant::now());
         scheduler.note_step(step_at(start));
         let arrivals = SchedulerInput {
-            news: PendingEvents { has_arrivals: true, ..PendingEvents::default() },
+            events: PendingEvents { has_arrivals: true, ..PendingEvents::default() },
             ..SchedulerInput::default()
         };
         let Action::Sleep(Some(until)) = scheduler.decide(&arrivals, start + 5 * MS) else {
@@ -338,7 +303,7 @@ mod tests {
         };
         assert!((start + PERIOD..start + 2 * PERIOD).contains(&until));
         assert_eq!(scheduler.decide(&arrivals, until), Action::Step);
-        assert_eq!(scheduler.decide(&SchedulerInput { news: COMMAND, ..arrivals }, start + 5 * MS), Action::Step);
+        assert_eq!(scheduler.decide(&SchedulerInput { events: COMMAND, ..arrivals }, start + 5 * MS), Action::Step);
         assert_eq!(scheduler.decide(&SchedulerInput::default(), until), Action::Sleep(None));
     }
 
@@ -347,7 +312,7 @@ mod tests {
         let (mut scheduler, start) = (Scheduler::default(), Instant::now());
         scheduler.note_step(StepSummary { had_change: false, took: 10 * MS, ..step_at(start) });
         let arrivals = SchedulerInput {
-            news: PendingEvents { has_arrivals: true, ..PendingEvents::default() },
+            events: PendingEvents { has_arrivals: true, ..PendingEvents::default() },
             ..SchedulerInput::default()
         };
         let (mut now, mut uploads) = (start + 10 * MS, 0);
@@ -363,14 +328,111 @@ mod tests {
         }
     }
 
-    #[test]
-    fn the_show_sets_the_pace_whatever_the_operators_monitor_does() {
-        let period =
-            |windows: &[(u32, bool)]| wall_period(windows.iter().map(|&(ms, is_show)| (ms * MS, is_show)), 16 * MS);
-        assert_eq!(period(&[(16, true), (33, false)]), 16 * MS);
-        assert_eq!(period(&[(16, true), (7, false)]), 16 * MS);
-        assert_eq!(period(&[(8, true), (16, false)]), 8 * MS);
-        assert_eq!(period(&[(33, true), (16, false)]), 16 * MS);
-        assert_eq!(period(&[]), 16 * MS);
+    /// Something that happens to the frame loop from outside.
+    #[derive(Clone, Copy, Debug)]
+    enum Event {
+        Command,
+        Arrival,
+        /// The GPU finishes its oldest frame.
+        FrameDone,
+        /// A window gives an image, or never does if this event is lost.
+        Image,
+    }
+
+    fn events() -> impl Strategy<Value = Vec<(u32, Event)>> {
+        let event = prop::sample::select(vec![Event::Command, Event::Arrival, Event::FrameDone, Event::Image]);
+        prop::collection::vec((0..30u32, event), 0..60)
+    }
+
+    /// A frame loop with one window, whose steps take 4 ms.
+    #[derive(Default)]
+    struct Simulation {
+        scheduler: Scheduler,
+        events: PendingEvents,
+        frames_in_flight: usize,
+        pacing: WindowPacing,
+        has_image: bool,
+        is_owed: bool,
+        /// When the oldest command came that no step has taken.
+        commanded_at: Option<Instant>,
+        longest_delay: Duration,
+    }
+
+    impl Simulation {
+        const PERIODS: RefreshPeriods = RefreshPeriods { window: PERIOD, wall: PERIOD };
+
+        /// Acts until the scheduler sleeps past `end`. Returns the time then, and the scheduler's last word.
+        fn run(&mut self, mut now: Instant, end: Instant) -> (Instant, Action) {
+            for _ in 0..10_000 {
+                let window = WindowTiming {
+                    is_owed: self.is_owed,
+                    ready_at: self.has_image.then_some(now),
+                    awaited_until: self.pacing.awaited_until(Self::PERIODS),
+                };
+                let input = SchedulerInput {
+                    events: self.events,
+                    frames_in_flight: self.frames_in_flight,
+                    has_submissions: false,
+                    windows: vec![window],
+                };
+                match self.scheduler.decide(&input, now) {
+                    Action::Sleep(Some(until)) if until <= end => {
+                        assert!(until > now, "it sleeps for no time");
+                        now = until;
+                    }
+                    sleep @ Action::Sleep(_) => return (now.max(end), sleep),
+                    Action::Step => now = self.step(now),
+                    Action::Present => {
+                        assert!(self.is_owed && self.has_image);
+                        self.pacing.note_present(Duration::ZERO, Self::PERIODS, now);
+                        self.is_owed = false;
+                        self.has_image = false;
+                    }
+                    Action::Upload => self.scheduler.note_upload(now),
+                    Action::WaitForOldestFrame => self.frames_in_flight -= 1,
+                }
+            }
+            panic!("it never sleeps");
+        }
+
+        fn step(&mut self, now: Instant) -> Instant {
+            assert!(self.frames_in_flight < MAX_FRAMES_IN_FLIGHT);
+            if let Some(commanded_at) = self.commanded_at.take() {
+                self.longest_delay = self.longest_delay.max(now - commanded_at);
+            }
+            self.scheduler.note_step(StepSummary { had_change: self.events.has_command, ..step_at(now) });
+            self.events = PendingEvents::default();
+            self.frames_in_flight += 1;
+            self.is_owed = true;
+            now + 4 * MS
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(2004), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn in_any_order_of_events_each_command_is_drawn_soon_and_the_loop_comes_to_rest(events in events()) {
+            let mut simulation = Simulation::default();
+            let mut now = Instant::now();
+            for (gap_ms, event) in events {
+                now = simulation.run(now, now + gap_ms * MS).0;
+                match event {
+                    Event::Command => {
+                        simulation.events.has_command = true;
+                        simulation.commanded_at.get_or_insert(now);
+                    }
+                    Event::Arrival => simulation.events.has_arrivals = true,
+                    Event::FrameDone => simulation.frames_in_flight = simulation.frames_in_flight.saturating_sub(1),
+                    Event::Image => simulation.has_image = true,
+                }
+            }
+            let (_, last_action) = simulation.run(now, now + Duration::from_secs(1));
+            prop_assert_eq!(last_action, Action::Sleep(None));
+            prop_assert_eq!(simulation.events, PendingEvents::default());
+            prop_assert!(!(simulation.is_owed && simulation.has_image), "a window that can take the picture lacks it");
+            // A window that gives no image holds a command up for little more than one refresh.
+            prop_assert!(simulation.longest_delay <= PERIOD.mul_f64(1.1), "{:?}", simulation.longest_delay);
+        }
     }
 }

@@ -1,0 +1,187 @@
+//! One screen's optics, and the views that they give for a pose.
+
+use std::time::Instant;
+
+use glam::{DMat3, DVec2, DVec3, UVec2};
+use terrain::camera::fisheye::{Lens, LensFace};
+use terrain::camera::off_axis::{Room, ScreenPlane};
+use terrain::camera::pose::Pose;
+use terrain::camera::view::View;
+use terrain::scene_data::SceneData;
+use terrain_config::{Eye, Projection, Screen, Stereo};
+use terrain_render::{FaceView, OutputSettings, ProjectorMask, StereoPacking, TestPattern};
+
+use super::camera_marker;
+use super::sampling::{ScreenSampling, warp_nodes};
+use super::screen_geometry::screen_plane;
+use super::swipe_line::SwipeLine;
+use crate::aux_files::ProjectorCorrections;
+use crate::state::scene_state::{SceneState, TestMode};
+
+/// The pitch of the test pattern on a fisheye's faces, which stand at a distance of 1.
+const FISHEYE_PATTERN_PITCH: f64 = 0.125;
+
+/// What follows from a screen's table, size and files, and holds from frame to frame.
+#[derive(Clone)]
+pub struct ScreenSetup {
+    pub table: Screen,
+    pub corrections: ProjectorCorrections,
+    pub sampling: ScreenSampling,
+    fisheye: Option<Fisheye>,
+}
+
+#[derive(Clone)]
+struct Fisheye {
+    lens: Lens,
+    faces: Vec<LensFace>,
+}
+
+/// One flat picture of one eye. A fisheye has several, and any other screen has one.
+struct Face {
+    view: View,
+    /// The picture's lower left and upper right corners on its plane.
+    extent: [DVec2; 2],
+}
+
+impl ScreenSetup {
+    /// `size` is the screen's present size in pixels.
+    pub fn new(table: &Screen, size: UVec2, corrections: ProjectorCorrections) -> Self {
+        let sampling = ScreenSampling::new(table, size, corrections.warp.as_deref());
+        Self { corrections, ..Self::for_selection(table, sampling) }
+    }
+
+    /// Makes the setup of another node's screen. It serves to choose tiles, but not to draw.
+    pub fn for_selection(table: &Screen, sampling: ScreenSampling) -> Self {
+        let mut fisheye = None;
+        if table.projection == Projection::Fisheye {
+            let lens = Lens::fisheye(table.fov.unwrap_or(180.0), sampling.fisheye_aspect.as_dvec2());
+            fisheye = Some(Fisheye { lens, faces: lens.faces(sampling.picture) });
+        }
+        Self { table: table.clone(), corrections: ProjectorCorrections::default(), sampling, fisheye }
+    }
+
+    /// Returns how the renderer is to resample, pack, warp and blend the eyes' pictures.
+    pub fn output_settings(&self) -> OutputSettings<'_> {
+        let table = &self.table;
+        let size = self.sampling.size;
+        let warp = self.corrections.warp.as_deref().map(|warp| {
+            let vertices = warp_nodes(warp, size).map(|node| (node.to, node.from.extend(node.intensity))).collect();
+            (vertices, &warp.triangles[..])
+        });
+        let masks = [&self.corrections.blend_mask, &self.corrections.black_mask]
+            .map(|mask| mask.as_ref().map(|mask| ProjectorMask { size: mask.size.into(), texels: &mask.texels }));
+        OutputSettings {
+            size,
+            picture_size: self.sampling.picture,
+            lens: self.fisheye.clone().map(|fisheye| (fisheye.lens, fisheye.faces)),
+            packing: match table.stereo {
+                Stereo::Off => StereoPacking::Mono,
+                Stereo::SideBySide => StereoPacking::SideBySide,
+                Stereo::TopBottom => StereoPacking::TopBottom,
+                Stereo::Interlaced => StereoPacking::Interlaced,
+                Stereo::Anaglyph => StereoPacking::Anaglyph,
+            },
+            warp,
+            // The first two overlaps are fractions of the width, and the others of the height.
+            overlap: std::array::from_fn(|side| (table.overlap[side] / f64::from(table.size[side / 2])) as f32),
+            black_level: table.black_level as f32,
+            masks,
+            gammas: [table.gamma as f32, table.mask_gamma as f32],
+        }
+    }
+
+    /// Returns what is drawn: for each eye, each face with its swipe line, test pattern and markers.
+    pub fn face_views(&self, scene: &SceneState, data: &SceneData, now: Instant) -> Vec<Vec<FaceView>> {
+        let config = scene.config();
+        let mut swipe = None;
+        if config.swipe.left.is_some() || config.swipe.right.is_some() {
+            let room = Room::new(data.world, &scene.pose(&self.table.camera, now), config.viewer.scale);
+            swipe = Some(SwipeLine::new(scene, &self.table.camera, &room, now));
+        }
+        let pattern_pitch = self.pattern_pitch(scene, now);
+        let to_face_view = |Face { view, extent }| FaceView {
+            view: self.with_detail_factor(view),
+            swipe: swipe.as_ref().map_or(1.0, |swipe| swipe.position_in(&view)),
+            pattern: pattern_pitch
+                .map(|pitch| TestPattern { corners: extent.map(|corner| corner / pitch), frame: None }),
+            markers: match &self.table.marks {
+                Some(camera) => camera_marker::triangles(scene, data, camera, &view, now),
+                None => Vec::new(),
+            },
+        };
+        self.faces(scene, data, now).into_iter().map(|eye| eye.into_iter().map(to_face_view).collect()).collect()
+    }
+
+    /// Returns the views of all eyes and faces, for selection.
+    pub fn views(&self, scene: &SceneState, data: &SceneData, now: Instant) -> impl Iterator<Item = View> {
+        self.faces(scene, data, now).into_iter().flatten().map(|face| self.with_detail_factor(face.view))
+    }
+
+    fn with_detail_factor(&self, view: View) -> View {
+        View { size: (view.size.as_dvec2() * self.sampling.detail_factor).round().as_uvec2(), ..view }
+    }
+
+    /// Returns the faces of each eye.
+    fn faces(&self, scene: &SceneState, data: &SceneData, now: Instant) -> Vec<Vec<Face>> {
+        let pose = scene.pose(&self.table.camera, now);
+        let room = Room::new(data.world, &pose, scene.config().viewer.scale);
+        let plane = screen_plane(scene, &self.table, self.sampling.size, now);
+        let faces_of_eye = |eye: DVec3| match (&self.fisheye, self.table.projection) {
+            (Some(fisheye), _) => fisheye.faces.iter().map(|face| self.dome_face(face, &room, eye, &plane)).collect(),
+            (None, Projection::Orthographic) => {
+                vec![Face { view: self.orthographic_view(scene, data, &pose), extent: plane.extent }]
+            }
+            (None, _) => vec![Face { view: room.view(eye, &plane, self.sampling.picture), extent: plane.extent }],
+        };
+        self.eye_positions(scene).map(faces_of_eye).collect()
+    }
+
+    /// Returns each eye's offset in metres from the viewer's position.
+    fn eye_positions(&self, scene: &SceneState) -> impl Iterator<Item = DVec3> + use<> {
+        let sides: &[f64] = match (self.table.eye, self.table.stereo) {
+            (Eye::Centre, Stereo::Off) => &[0.0],
+            (Eye::Centre, _) => &[-0.5, 0.5],
+            (Eye::Left, _) => &[-0.5],
+            (Eye::Right, _) => &[0.5],
+        };
+        let head = scene.head();
+        let rightward = DMat3::from_rotation_y(-head.yaw.to_radians()).x_axis;
+        let left_to_right =
+            rightward * scene.config().viewer.eye_separation * if self.table.swap_eyes { -1.0 } else { 1.0 };
+        sides.iter().map(move |&side| head.offset + left_to_right * side)
+    }
+
+    /// A dome has no one plane to look through, so its faces move with the eye.
+    fn dome_face(&self, face: &LensFace, room: &Room, eye: DVec3, plane: &ScreenPlane) -> Face {
+        let tilt = DMat3::from_rotation_x((90.0 - self.table.tilt.unwrap_or(90.0)).to_radians());
+        let centred = room.view(DVec3::ZERO, &ScreenPlane { axes: tilt * face.plane.axes, ..face.plane }, face.size);
+        Face { view: View { eye: room.view(eye, plane, face.size).eye, ..centred }, extent: face.plane.extent }
+    }
+
+    /// It takes in what the camera's perspective would at the ground's middle height, so moving the camera zooms it.
+    fn orthographic_view(&self, scene: &SceneState, data: &SceneData, pose: &Pose) -> View {
+        let [low_m, high_m] = data.range_m().map(|height| f64::from(height) * scene.config().settings.exaggeration);
+        let height_m = (pose.position.z - (low_m + high_m) / 2.0).max(1.0);
+        let distance_m = height_m / (-pose.pitch).to_radians().sin().max(0.1);
+        let perspective = View::new(data.world, pose, self.sampling.size);
+        let image_rect = perspective.image_rect.map(|corner| corner * distance_m);
+        let far_m = 2.0 * (distance_m + high_m - low_m) + 10.0 * image_rect[1].y;
+        View { image_rect, size: self.sampling.picture, orthographic_far_m: Some(far_m), ..perspective }
+    }
+
+    /// Returns the test pattern's pitch while that is shown. On flat screens it is a round length in metres, of which
+    /// the first screen is some six high, so that it is the same on all.
+    fn pattern_pitch(&self, scene: &SceneState, now: Instant) -> Option<f64> {
+        if !matches!(scene.test_mode(), TestMode::Pattern | TestMode::MovingPattern) {
+            return None;
+        }
+        if self.fisheye.is_some() {
+            return Some(FISHEYE_PATTERN_PITCH);
+        }
+        let first = &scene.screens()[0];
+        let [low, high] = screen_plane(scene, first, first.size.into(), now).extent;
+        let height_m = high.y - low.y;
+        let decade = 10f64.powf((height_m / 5.0).log10().floor());
+        Some([5.0, 2.0].into_iter().find(|digit| digit * decade * 5.0 <= height_m).unwrap_or(1.0) * decade)
+    }
+}

@@ -1,0 +1,184 @@
+//! A layer of points, lines and polygons, and the style that each feature gets by its attribute.
+
+use std::collections::{BTreeSet, HashMap};
+
+use terrain::layers::vector_features::{Feature, Features, GeometryType};
+use terrain::layers::vector_raster::FeatureStyle;
+use terrain::scene_data::{GroundPoint, LayerSample};
+use terrain::tile_cache::{MissingTile, TileCache};
+use terrain_config::ramp::{self, Ramp};
+use terrain_config::{Colour, Layer, Style, suggestion};
+use terrain_proto::v1;
+use terrain_render::{LayerStyle, OverlayRow};
+
+use super::interface::{LayerKind, StyledLayer};
+use crate::style::ramps::{MAX_SWATCHES, ramp_rows};
+
+const DEFAULT_COLOUR: Colour = Colour::hex(0xffd23f);
+const POINT_OUTLINE: Colour = Colour::hex(0x1c1c1c);
+const DEFAULT_LINE_WIDTH_PX: f64 = 1.5;
+const DEFAULT_OUTLINE_WIDTH_PX: f64 = 1.0;
+const DEFAULT_POINT_RADIUS_PX: f64 = 4.0;
+
+pub struct Vectors;
+
+impl LayerKind for Vectors {
+    /// The features are rasterized with their styles when their tiles load.
+    fn style(&self, _: StyledLayer) -> LayerStyle {
+        LayerStyle::SourceColours
+    }
+
+    fn legend_rows(&self, layer: StyledLayer) -> Vec<OverlayRow> {
+        layer.data.layers.get(&layer.table.name).map_or(Vec::new(), |loaded| loaded.legend_rows.clone())
+    }
+
+    fn probe(&self, table: &Layer, point: GroundPoint, tiles: &TileCache) -> Result<v1::Reading, MissingTile> {
+        let mut reading = v1::Reading::default();
+        if let Some(LayerSample::Feature(fields, feature)) = point.sample_layer(tiles, &table.name)? {
+            for (field, value) in fields.iter().zip(&feature.values).filter(|(_, value)| !value.is_empty()) {
+                reading.attributes.insert(field.clone(), value.clone());
+            }
+            if reading.attributes.is_empty() {
+                reading.label = Some("a feature".into());
+            }
+        }
+        Ok(reading)
+    }
+}
+
+/// Checks that the attribute which a layer is styled by is among its file's `fields`.
+pub fn check_attribute(layer: &Layer, fields: &[String]) -> Result<(), String> {
+    let Some(name) = &layer.attribute else { return Ok(()) };
+    if fields.iter().any(|field| field.eq_ignore_ascii_case(name)) {
+        return Ok(());
+    }
+    let mut hint = suggestion(name, fields.iter().map(String::as_str));
+    if hint.is_empty() {
+        hint = format!("; set attribute to one of {fields:?}");
+    }
+    Err(format!("{} has no attribute {name:?}{hint}", layer.source.0.join(", ")))
+}
+
+/// Returns a style for each feature, and the rows of the legend.
+///
+/// The layer's `styles` decide if it has any. Otherwise numbers go through the ramp, and words get a colour each.
+pub fn feature_styles(layer: &Layer, ramp: Option<Ramp>, features: &Features) -> (Vec<FeatureStyle>, Vec<OverlayRow>) {
+    let field = layer.attribute.as_ref().and_then(|name| features.field_index(name));
+    let styler = Styler { layer, features: &features.features, field };
+    if field.is_none() || !layer.styles.is_empty() {
+        return styler.by_table();
+    }
+    let values: BTreeSet<&str> =
+        styler.features.iter().map(|feature| styler.value(feature)).filter(|value| !value.is_empty()).collect();
+    if let Some(range) = numeric_range(&values)
+        && let Some(ramp) = ramp.or_else(|| ramp::built_in("viridis"))
+    {
+        return styler.by_ramp(&ramp.resolved(layer.range, range));
+    }
+    styler.by_category(&values)
+}
+
+struct Styler<'a> {
+    layer: &'a Layer,
+    features: &'a [Feature],
+    /// The index of the attribute that the layer is styled by.
+    field: Option<usize>,
+}
+
+impl Styler<'_> {
+    fn value<'f>(&self, feature: &'f Feature) -> &'f str {
+        self.field.and_then(|field| feature.values.get(field)).map_or("", String::as_str)
+    }
+
+    fn by_table(&self) -> (Vec<FeatureStyle>, Vec<OverlayRow>) {
+        let table: HashMap<String, &Style> =
+            self.layer.styles.iter().map(|style| (normalized(&style.value.0), style)).collect();
+        let style_of = |feature: &Feature| {
+            let style = table.get(&normalized(self.value(feature))).copied();
+            feature_style(self.layer, style, None, feature.geometry_type)
+        };
+        let geometry_type = self.features.first().map_or(GeometryType::Lines, |feature| feature.geometry_type);
+        let row = |style: Option<&Style>| {
+            let FeatureStyle { line, fill, .. } = feature_style(self.layer, style, None, geometry_type);
+            let label = style.map_or(String::new(), |style| style.label.as_ref().unwrap_or(&style.value.0).clone());
+            // A faint fill would not tell one swatch from another.
+            OverlayRow::Swatch(if fill[3] > 80 { fill } else { line }, label)
+        };
+        let rows = if self.layer.styles.is_empty() {
+            vec![row(None)]
+        } else {
+            self.layer.styles.iter().map(Some).map(row).collect()
+        };
+        (self.features.iter().map(style_of).collect(), rows)
+    }
+
+    fn by_ramp(&self, ramp: &Ramp) -> (Vec<FeatureStyle>, Vec<OverlayRow>) {
+        let points = ramp.control_points();
+        let styles = self.by_colour(|value| Some(ramp::colour_at(&points, number(value)? as f32)));
+        (styles, ramp_rows(ramp, ""))
+    }
+
+    fn by_category(&self, values: &BTreeSet<&str>) -> (Vec<FeatureStyle>, Vec<OverlayRow>) {
+        let colours: HashMap<&str, Colour> = values.iter().copied().zip((0..).map(ramp::category)).collect();
+        // With one row too many, the legend shows that there are more.
+        let listed = values.iter().take(MAX_SWATCHES + 1);
+        let rows = listed.map(|&value| OverlayRow::Swatch(colours[value].0, value.into())).collect();
+        (self.by_colour(|value| colours.get(value).copied()), rows)
+    }
+
+    fn by_colour(&self, colour_of: impl Fn(&str) -> Option<Colour>) -> Vec<FeatureStyle> {
+        let style_of =
+            |feature: &Feature| feature_style(self.layer, None, colour_of(self.value(feature)), feature.geometry_type);
+        self.features.iter().map(style_of).collect()
+    }
+}
+
+/// `value_colour` is the colour that the attribute's value gives. It fills polygons and points, and draws lines.
+fn feature_style(
+    layer: &Layer,
+    style: Option<&Style>,
+    value_colour: Option<Colour>,
+    geometry_type: GeometryType,
+) -> FeatureStyle {
+    let style_colour = style.and_then(|style| style.color);
+    let given_colour = style_colour.or(layer.color);
+    let colour = given_colour.or(value_colour).unwrap_or(DEFAULT_COLOUR);
+    let fill = style.and_then(|style| style.fill).or(value_colour).or(layer.fill);
+    let width_px = |default: f64| style.and_then(|style| style.width).or(layer.width).unwrap_or(default) as f32;
+    match geometry_type {
+        GeometryType::Lines => FeatureStyle {
+            line: style_colour.or(value_colour).unwrap_or(colour).0,
+            fill: Colour::CLEAR.0,
+            width_px: width_px(DEFAULT_LINE_WIDTH_PX),
+            radius_px: 0.0,
+        },
+        // A point with no fill of its own is filled with the colour, and outlined in the default.
+        GeometryType::Points => FeatureStyle {
+            line: fill.and(given_colour).unwrap_or(POINT_OUTLINE).0,
+            fill: fill.unwrap_or(colour).0,
+            width_px: width_px(DEFAULT_OUTLINE_WIDTH_PX),
+            radius_px: style.and_then(|style| style.radius).or(layer.radius).unwrap_or(DEFAULT_POINT_RADIUS_PX) as f32,
+        },
+        GeometryType::Polygon => FeatureStyle {
+            line: given_colour.or(fill).unwrap_or(colour).0,
+            fill: fill.unwrap_or(colour.with_alpha(colour.0[3] / 5)).0,
+            width_px: width_px(DEFAULT_OUTLINE_WIDTH_PX),
+            radius_px: 0.0,
+        },
+    }
+}
+
+/// Values match whatever their letter case, and numbers however they are written.
+fn normalized(value: &str) -> String {
+    value.trim().parse::<f64>().map_or(value.trim().to_lowercase(), |number| number.to_string())
+}
+
+fn number(value: &str) -> Option<f64> {
+    value.trim().parse::<f64>().ok().filter(|number| number.is_finite())
+}
+
+/// Returns the lowest and the highest value, if there are any and all are numbers.
+fn numeric_range(values: &BTreeSet<&str>) -> Option<[f64; 2]> {
+    let numbers = values.iter().map(|value| number(value)).collect::<Option<Vec<f64>>>()?;
+    Some([numbers.iter().copied().reduce(f64::min)?, numbers.iter().copied().reduce(f64::max)?])
+}
