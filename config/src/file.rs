@@ -238,6 +238,13 @@ mod tests {
     }
 
     #[test]
+    fn a_bad_screen_name_is_found_in_its_own_table_beside_a_wall() {
+        let text = "[wall]\n[[screen]]\nname = 'r1c1'\n[[screen]]\nname = 'map'\n";
+        let message = "s.toml:3:8: screen \"r1c1\": there is a screen of that name already; choose another";
+        assert_eq!(faults(text), [message]);
+    }
+
+    #[test]
     fn common_slips_name_their_cure() {
         assert!(faults("[dataset]\nname = 'a'\n")[0].contains("[[dataset]]"));
         assert!(faults("[[dataset]]\nelevation = \"C:\\data\\dem.tif\"\n")[0].contains("single quotes"));

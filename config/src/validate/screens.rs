@@ -69,8 +69,7 @@ impl Check {
         self.enter("wall").that(!lacks_nodes, "", "other screens have a node; add nodes = [...]");
         let (of_wall, cameras) = (all.len() - scene.screens.len(), scene.camera_names());
         for (index, screen) in all.iter().enumerate().skip(of_wall) {
-            self.enter_named("screen", index, all.iter().map(|screen| &screen.name));
-            self.index = Some(index - of_wall);
+            self.enter_screen(all, index, of_wall);
             self.screen(screen, viewer.position);
             self.names_one_of("marks", &screen.marks, cameras.iter());
             screen.node.iter().for_each(|node| self.name("node", node));
@@ -97,6 +96,16 @@ impl Check {
         }
     }
 
+    /// Starts on a screen's table. The wall's screens come first in `all`, and have no tables.
+    fn enter_screen(&mut self, all: &[Screen], index: usize, of_wall: usize) {
+        let before = self.problems.len();
+        self.enter_named("screen", index, all.iter().map(|screen| &screen.name));
+        self.index = Some(index - of_wall);
+        for problem in &mut self.problems[before..] {
+            problem.index = self.index;
+        }
+    }
+
     /// One device presents to a window, so the screens that share it on one node cannot name different GPUs.
     fn one_gpu_for_each_window(&mut self, scene: &Scene, all: &[Screen]) {
         let of_wall = all.len() - scene.screens.len();
@@ -112,8 +121,7 @@ impl Check {
                 self.enter("wall");
                 "gpus"
             } else {
-                self.enter_named("screen", index, all.iter().map(|screen| &screen.name));
-                self.index = Some(index - of_wall);
+                self.enter_screen(all, index, of_wall);
                 "gpu"
             };
             let cure = "give its screens one GPU, or each GPU a window of its own";
