@@ -1,46 +1,36 @@
 //! The scene file and the files that it names for colours: types, reading, validation and merging.
 
-mod archive;
-mod choice;
-mod cluster;
-mod colour;
-mod dataset;
-mod export;
-mod file;
-mod gpu;
+mod edit;
 pub mod import;
-mod kml;
-mod layer;
+mod input;
 pub mod mask;
-mod merge;
 pub mod ramp;
-mod render;
-mod scene;
-mod schema;
-mod screen;
-mod show;
+mod scene_file;
+mod tables;
 pub mod text;
-mod units;
+mod tour_file;
 mod validate;
+mod values;
 pub mod warp;
-mod xml;
 
-pub use archive::file_on_disk;
-pub use choice::{
+pub use edit::three_way_merge::with_keys;
+pub use input::archive::file_on_disk;
+pub use scene_file::parse::FileError;
+pub use scene_file::schema::schema;
+pub use tables::cluster::Cluster;
+pub use tables::dataset::Dataset;
+pub use tables::layer::{Layer, Style};
+pub use tables::render::{Budget, Memory, Render};
+pub use tables::scene::{Cache, Camera, Legend, Light, Scene, SceneSettings, Server, Swipe, Threshold, VERSION, Watch};
+pub use tables::screen::{Corners, Screen, Viewer, Wall, Window};
+pub use tables::tour::{
+    Bookmark, KmlPose, LayerOverride, LightChange, Orbit, ThresholdChange, Tour, TourFile, TourStep,
+};
+pub use validate::{MAX_SCREEN_SIDE, Problem, suggestion};
+pub use values::colour::Colour;
+pub use values::gpu_choice::GpuChoice;
+pub use values::keywords::{
     Blend, Cull, DebugView, Derived, Encoding, Eye, Method, Patches, Projection, RowOrder, Shading, Stereo, Voids,
     Vsync, WorldKind, ZUnit,
 };
-pub use cluster::Cluster;
-pub use colour::Colour;
-pub use dataset::Dataset;
-pub use file::FileError;
-pub use gpu::GpuChoice;
-pub use layer::{Layer, Style};
-pub use merge::with_keys;
-pub use render::{Budget, Memory, Render};
-pub use scene::{Cache, Camera, Legend, Light, Scene, SceneSettings, Server, Swipe, Threshold, VERSION, Watch};
-pub use schema::schema;
-pub use screen::{Corners, Screen, Viewer, Wall, Window};
-pub use show::{Bookmark, KmlPose, LayerOverride, LightChange, Orbit, ThresholdChange, Tour, TourFile, TourStep};
-pub use units::{Bytes, Files, Spacing, Text, Time, Words};
-pub use validate::{MAX_SCREEN_SIDE, Problem, suggestion};
+pub use values::one_or_many::{Bytes, Files, Spacing, Text, Time, Words};

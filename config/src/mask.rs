@@ -3,7 +3,7 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use crate::archive;
+use crate::input::archive;
 
 const LIMIT_MIB: u64 = 256;
 const MOST_SIDE: u32 = 8192;

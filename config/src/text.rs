@@ -8,7 +8,7 @@ use unicode_normalization::UnicodeNormalization;
 
 /// Reads a file of up to `limit_mib` in any common encoding. Every line ends in a line feed.
 pub fn read(path: &Path, limit_mib: u64) -> io::Result<String> {
-    Ok(decode_lines(&crate::archive::read(path, limit_mib)?))
+    Ok(decode_lines(&crate::input::archive::read(path, limit_mib)?))
 }
 
 pub fn decode_lines(bytes: &[u8]) -> String {

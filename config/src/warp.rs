@@ -4,8 +4,9 @@ use std::path::Path;
 
 use glam::Vec2;
 
-use crate::choice::RowOrder;
-use crate::{archive, text};
+use crate::input::archive;
+use crate::text;
+use crate::values::keywords::RowOrder;
 
 const LIMIT_MIB: u64 = 512;
 /// Along a side. A PFM with a value for each pixel is thinned to this.

@@ -2,12 +2,13 @@
 
 use std::io::Read;
 
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
 use crate::cli::{self, Camera, Command, Dataset, Layer, Legend, Set, Swipe};
+use crate::commands::layer::{CameraFlags, LightFlags, RenderFlags, SceneFlags, SwipeFlags, ThresholdFlags, list};
+use crate::commands::tour::Viewer;
 use crate::failure::Failure;
-use crate::settings::{CameraFlags, LightFlags, RenderFlags, SceneFlags, SwipeFlags, ThresholdFlags, list};
-use crate::wall_commands::Viewer;
 
 const MOST_BATCH_BYTES: u64 = 2 << 20;
 

@@ -6,14 +6,13 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand};
 use terrain_proto::v1;
 
-use crate::connection::Connection;
-use crate::settings::{
+use crate::commands::impostors::{Budget, Impostors, MemoryFlags, Switch};
+use crate::commands::layer::{
     CameraFlags, DatasetFlags, LayerFlags, LightFlags, Numbers, RenderFlags, SceneFlags, SwipeFlags, ThresholdFlags,
 };
-
-use crate::speed_commands::{Budget, Impostors, MemoryFlags, Switch};
-use crate::wall_commands::{Bookmark, Screen, Tour, Viewer, Wall};
-use crate::wall_flags::{Size, sides};
+use crate::commands::screen::{Size, sides};
+use crate::commands::tour::{Bookmark, Screen, Tour, Viewer, Wall};
+use crate::connection::Connection;
 
 /// Steers a running terraind.
 ///

@@ -10,9 +10,10 @@ use glam::{DQuat, DVec3};
 use serde::Serialize;
 use toml::{Table, Value};
 
-use crate::scene::Scene;
-use crate::screen::{Corners, Screen, Viewer, Window};
-use crate::{archive, text};
+use crate::input::archive;
+use crate::tables::scene::Scene;
+use crate::tables::screen::{Corners, Screen, Viewer, Window};
+use crate::text;
 
 const LIMIT_MIB: u64 = 16;
 

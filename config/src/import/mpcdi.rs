@@ -6,9 +6,10 @@ use glam::{DVec2, DVec3};
 use roxmltree::Node;
 
 use super::{Imported, frustum, rounded, turned};
-use crate::choice::RowOrder;
-use crate::screen::{Corners, Screen};
-use crate::xml::{self, all, is, number, text};
+use crate::input::xml;
+use crate::input::xml::{all, is, number, text};
+use crate::tables::screen::{Corners, Screen};
+use crate::values::keywords::RowOrder;
 
 /// MPCDI has angles alone, so the screens are put this far from the viewer. It matters for stereo and tracking.
 const DISTANCE_M: f64 = 3.0;

@@ -7,8 +7,8 @@ use glam::{DQuat, DVec2, DVec3};
 use serde_json::Value;
 
 use super::{Imported, frustum, rounded, turned};
-use crate::choice::{Eye, Projection, Stereo};
-use crate::screen::{Corners, Screen, Window};
+use crate::tables::screen::{Corners, Screen, Window};
+use crate::values::keywords::{Eye, Projection, Stereo};
 
 fn list(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], Vec::as_slice)

@@ -1,7 +1,7 @@
 //! The ramps that need no file.
 
 use super::Ramp;
-use crate::colour::Colour;
+use crate::values::colour::Colour;
 
 pub const NAMES: [&str; 15] = [
     "viridis", "magma", "inferno", "plasma", "cividis", "turbo", "blues", "greens", "reds", "spectral", "red-blue",

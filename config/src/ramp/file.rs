@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::{Mode, NAMES, Ramp, Stop};
-use crate::choice::choose;
-use crate::colour::Colour;
 use crate::text;
 use crate::validate::suggestion;
+use crate::values::colour::Colour;
+use crate::values::keywords::choose;
 
 const LIMIT_MIB: u64 = 4;
 const MOST_STOPS: usize = 65_536;

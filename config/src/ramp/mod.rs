@@ -6,7 +6,7 @@ mod file;
 pub use built_in::{NAMES, built_in, category};
 pub use file::{from_text, load, parse, read};
 
-use crate::colour::Colour;
+use crate::values::colour::Colour;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {

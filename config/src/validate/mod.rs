@@ -1,17 +1,17 @@
 //! What a scene must meet besides its types, wherever it came from.
 
 mod screens;
-mod shows;
+mod tours;
 
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use crate::choice::Derived;
-use crate::cluster::Cluster;
-use crate::dataset::Dataset;
-use crate::layer::Layer;
-use crate::scene::{Camera, Scene, VERSION};
-use crate::units::Bytes;
+use crate::tables::cluster::Cluster;
+use crate::tables::dataset::Dataset;
+use crate::tables::layer::Layer;
+use crate::tables::scene::{Camera, Scene, VERSION};
+use crate::values::keywords::Derived;
+use crate::values::one_or_many::Bytes;
 
 pub const MAX_SCREEN_SIDE: u32 = 16_384;
 const MAX_NAME: usize = 100;

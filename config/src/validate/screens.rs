@@ -3,9 +3,9 @@
 use glam::DVec3;
 
 use super::{Check, MAX_SCREEN_SIDE};
-use crate::choice::{Eye, Projection, Stereo};
-use crate::scene::Scene;
-use crate::screen::{Screen, Wall};
+use crate::tables::scene::Scene;
+use crate::tables::screen::{Screen, Wall};
+use crate::values::keywords::{Eye, Projection, Stereo};
 
 /// Metres.
 const ROOM: f64 = 1e4;

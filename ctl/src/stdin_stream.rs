@@ -5,8 +5,8 @@ use terrain_proto::v1;
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::wrappers::ReceiverStream;
 
+use crate::commands::layer::{CameraFlags, Numbers, list};
 use crate::failure::Failure;
-use crate::settings::{CameraFlags, Numbers, list};
 
 #[derive(Parser)]
 #[command(no_binary_name = true, disable_help_flag = true)]

@@ -3,14 +3,14 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::choice::{Shading, WorldKind};
-use crate::cluster::Cluster;
-use crate::dataset::Dataset;
-use crate::layer::Layer;
-use crate::render::{Budget, Memory, Render};
-use crate::screen::{Screen, Viewer, Wall, Window};
-use crate::show::{Bookmark, Tour};
-use crate::units::{Bytes, Files, Time};
+use crate::tables::cluster::Cluster;
+use crate::tables::dataset::Dataset;
+use crate::tables::layer::Layer;
+use crate::tables::render::{Budget, Memory, Render};
+use crate::tables::screen::{Screen, Viewer, Wall, Window};
+use crate::tables::tour::{Bookmark, Tour};
+use crate::values::keywords::{Shading, WorldKind};
+use crate::values::one_or_many::{Bytes, Files, Time};
 
 /// Of the scene file's format.
 pub const VERSION: u32 = 1;

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use clap::Subcommand;
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
 use crate::cli::Framing;
-use crate::settings::absolute;
-use crate::wall_flags::{ScreenFlags, ViewerFlags, WallFlags};
+use crate::commands::layer::absolute;
+use crate::commands::screen::{ScreenFlags, ViewerFlags, WallFlags};
 
 #[derive(Subcommand)]
 pub enum Screen {

@@ -1,8 +1,8 @@
 //! What bookmarks and tours must meet. The layers that they name are looked for when they are used.
 
 use super::{Check, FAR, Problem};
-use crate::scene::Scene;
-use crate::show::{LayerOverride, TourFile};
+use crate::tables::scene::Scene;
+use crate::tables::tour::{LayerOverride, TourFile};
 
 const MOST_STEPS: usize = 20_000;
 const LONGEST_S: f64 = 1e6;

@@ -3,9 +3,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::choice::{Blend, Derived};
-use crate::colour::Colour;
-use crate::units::{Files, Text};
+use crate::values::colour::Colour;
+use crate::values::keywords::{Blend, Derived};
+use crate::values::one_or_many::{Files, Text};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]

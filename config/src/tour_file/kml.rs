@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use roxmltree::Node;
 
-use crate::scene::Camera;
-use crate::show::{KmlPose, TourFile, TourStep};
-use crate::xml::{self, all, is, number};
+use crate::input::xml;
+use crate::input::xml::{all, is, number};
+use crate::tables::scene::Camera;
+use crate::tables::tour::{KmlPose, TourFile, TourStep};
 
 /// The file's first tour that flies somewhere.
 pub fn parse(text: &str) -> Result<TourFile, String> {

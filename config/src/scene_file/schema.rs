@@ -3,10 +3,10 @@
 use schemars::generate::SchemaSettings;
 use serde_json::Value;
 
-use crate::colour::Colour;
-use crate::gpu::GpuChoice;
-use crate::scene::Scene;
-use crate::units::{Bytes, Files, Spacing, Text, Time, Words};
+use crate::tables::scene::Scene;
+use crate::values::colour::Colour;
+use crate::values::gpu_choice::GpuChoice;
+use crate::values::one_or_many::{Bytes, Files, Spacing, Text, Time, Words};
 
 /// For a type that reads itself from text.
 macro_rules! described {

@@ -2,7 +2,7 @@
 
 use toml::{Table, Value};
 
-use crate::scene::Scene;
+use crate::tables::scene::Scene;
 
 /// Takes out the keys that a table gets anyway: those of `usual`.
 fn prune(own: &mut Table, usual: &Table) {

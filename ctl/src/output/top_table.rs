@@ -2,7 +2,7 @@
 
 use terrain_proto::v1::Status;
 
-use crate::report::{last_frame, limit, plain, size, window};
+use crate::output::status::{last_frame, limit, plain, size, window};
 
 /// `fps` is since the table before.
 pub fn table(status: &Status, fps: Option<f64>) -> String {

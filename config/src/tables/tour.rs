@@ -5,11 +5,13 @@ use std::path::Path;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::choice::Blend;
-use crate::file::parse_file;
-use crate::scene::{Camera, VERSION};
-use crate::units::Time;
-use crate::{archive, kml, text};
+use crate::input::archive;
+use crate::scene_file::parse::parse_file;
+use crate::tables::scene::{Camera, VERSION};
+use crate::text;
+use crate::tour_file::kml;
+use crate::values::keywords::Blend;
+use crate::values::one_or_many::Time;
 
 const LIMIT_MIB: u64 = 64;
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::schema::described;
+use crate::scene_file::schema::described;
 use crate::validate::suggestion;
 
 /// The index of `given` among `words`, or a message that lists them.

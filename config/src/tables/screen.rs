@@ -6,9 +6,9 @@ use glam::{DVec2, DVec3};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::choice::{Eye, Projection, RowOrder, Stereo};
-use crate::gpu::GpuChoice;
-use crate::scene::Scene;
+use crate::tables::scene::Scene;
+use crate::values::gpu_choice::GpuChoice;
+use crate::values::keywords::{Eye, Projection, RowOrder, Stereo};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]

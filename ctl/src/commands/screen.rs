@@ -6,7 +6,7 @@ use clap::Args;
 use clap::builder::BoolishValueParser;
 use terrain_proto::v1;
 
-use crate::settings::{Numbers, absolute, list};
+use crate::commands::layer::{Numbers, absolute, list};
 
 /// `WxH`.
 #[derive(Clone, Copy)]

@@ -3,8 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::choice::{Cull, DebugView, Vsync};
-use crate::units::Bytes;
+use crate::values::keywords::{Cull, DebugView, Vsync};
+use crate::values::one_or_many::Bytes;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]

@@ -7,8 +7,8 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
 
-use crate::cluster::Cluster;
-use crate::scene::{Scene, Server, VERSION};
+use crate::tables::cluster::Cluster;
+use crate::tables::scene::{Scene, Server, VERSION};
 use crate::text;
 use crate::validate::{Problem, suggestion};
 

@@ -6,34 +6,36 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde_json::json;
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
 use crate::cli::{Cache, Camera, Capture, Cli, Command, Dataset, Layer, Place, Scene};
+use crate::commands::tour::{Bookmark, Screen, Tour, Viewer};
 use crate::connection::{Client, SILENCE};
 use crate::failure::Failure;
-use crate::wall_commands::{Bookmark, Screen, Tour, Viewer};
-use crate::{capture, changes, manual, report, streams, top};
+use crate::output::{files, status, top_table};
+use crate::{changes, man_pages, stdin_stream};
 
 pub async fn run(Cli { connection, json, command }: Cli) -> Result<(), Failure> {
     let out = Output { json };
     let place = |Place { at }: Place| v1::Place { x: at.0[0], y: at.0[1] };
     let client = connection.open();
     match command {
-        Command::Status => out.print(&status(&mut client.await?).await?, report::status),
+        Command::Status => out.print(&status(&mut client.await?).await?, status::status),
         Command::Dataset(Dataset::List) => {
-            out.print(&status(&mut client.await?).await?.datasets, |all| report::lines(all, report::dataset))
+            out.print(&status(&mut client.await?).await?.datasets, |all| status::lines(all, status::dataset))
         }
         Command::Layer(Layer::List) => {
-            out.print(&status(&mut client.await?).await?.layers, |all| report::lines(all, report::layer))
+            out.print(&status(&mut client.await?).await?.layers, |all| status::lines(all, status::layer))
         }
         Command::Screen(Screen::List) => {
-            out.print(&status(&mut client.await?).await?.screens, |all| report::lines(all, report::screen))
+            out.print(&status(&mut client.await?).await?.screens, |all| status::lines(all, status::screen))
         }
         Command::Bookmark(Bookmark::List) => {
-            out.print(&status(&mut client.await?).await?.bookmarks, |all| report::lines(all, String::clone))
+            out.print(&status(&mut client.await?).await?.bookmarks, |all| status::lines(all, String::clone))
         }
         Command::Tour(Tour::List) => {
-            out.print(&status(&mut client.await?).await?.tours, |all| report::lines(all, report::tour))
+            out.print(&status(&mut client.await?).await?.tours, |all| status::lines(all, status::tour))
         }
         Command::Tour(Tour::Render { name, folder, fps, framing }) => {
             let frames = render(client.await?, name, &folder, fps, framing.into()).await?;
@@ -45,12 +47,12 @@ pub async fn run(Cli { connection, json, command }: Cli) -> Result<(), Failure> 
             })
         }
         Command::Camera(Camera::Stream) => {
-            let (mut client, (messages, mut failure)) = (client.await?, streams::steering());
+            let (mut client, (messages, mut failure)) = (client.await?, stdin_stream::steering());
             let end = client.steer_camera(messages).await?;
             failure.try_recv().map_or_else(|_| out.print(end.get_ref(), |_| String::new()), Err)
         }
         Command::Viewer(Viewer::Track) => {
-            let (mut client, (messages, mut failure)) = (client.await?, streams::heads());
+            let (mut client, (messages, mut failure)) = (client.await?, stdin_stream::heads());
             let end = client.track_viewer(messages).await?;
             failure.try_recv().map_or_else(|_| out.print(end.get_ref(), |_| String::new()), Err)
         }
@@ -65,32 +67,32 @@ pub async fn run(Cli { connection, json, command }: Cli) -> Result<(), Failure> 
         Command::Events => {
             let mut events = client.await?.stream_events(v1::StreamEventsRequest {}).await?.into_inner();
             while let Some(event) = events.message().await? {
-                event.event.iter().try_for_each(|event| out.print(event, report::event))?;
+                event.event.iter().try_for_each(|event| out.print(event, status::event))?;
             }
             Ok(())
         }
         Command::Camera(Camera::Get { camera }) => {
             let request = v1::GetCameraRequest { name: camera.unwrap_or_default() };
-            out.print(client.await?.get_camera(request).await?.get_ref(), report::pose)
+            out.print(client.await?.get_camera(request).await?.get_ref(), status::pose)
         }
         Command::Capture(request) => out.print(&save(client.await?, request).await?, |_| String::new()),
         Command::Height(at) => {
-            out.print(client.await?.get_height(place(at)).await?.get_ref(), |found| report::height(found.height))
+            out.print(client.await?.get_height(place(at)).await?.get_ref(), |found| status::height(found.height))
         }
-        Command::Probe(at) => out.print(client.await?.probe(place(at)).await?.get_ref(), report::probe),
+        Command::Probe(at) => out.print(client.await?.probe(place(at)).await?.get_ref(), status::probe),
         Command::Cache(Cache::Info) => {
-            out.print(client.await?.get_cache(v1::GetCacheRequest {}).await?.get_ref(), report::cache)
+            out.print(client.await?.get_cache(v1::GetCacheRequest {}).await?.get_ref(), status::cache)
         }
         Command::Cache(Cache::Prune) => {
-            out.print(client.await?.prune_cache(v1::PruneCacheRequest {}).await?.get_ref(), report::cache)
+            out.print(client.await?.prune_cache(v1::PruneCacheRequest {}).await?.get_ref(), status::cache)
         }
         Command::Scene(Scene::Export { file }) => {
             let scene = client.await?.export_scene(v1::ExportSceneRequest {}).await?.into_inner();
-            file.iter().try_for_each(|path| capture::write(path, Ok(scene.toml.clone().into())))?;
+            file.iter().try_for_each(|path| files::write(path, Ok(scene.toml.clone().into())))?;
             out.print(&scene, |scene| if file.is_some() { String::new() } else { scene.toml.trim_end().into() })
         }
         Command::Manual { folder } => {
-            manual::write(&folder).map_err(|cause| Failure::Refused(format!("{}: {cause}", folder.display())))
+            man_pages::write(&folder).map_err(|cause| Failure::Refused(format!("{}: {cause}", folder.display())))
         }
         Command::Shutdown => {
             client.await?.shutdown(v1::ShutdownRequest {}).await?;
@@ -129,7 +131,7 @@ async fn watch(mut client: Client, interval: Duration, count: u64, out: Output) 
         let status = status(&mut client).await?;
         let before = last.replace((Instant::now(), status.frame));
         let fps = before.map(|(then, frame)| status.frame.saturating_sub(frame) as f64 / then.elapsed().as_secs_f64());
-        out.print(&status, |status| format!("{home}{}{gap}", top::table(status, fps)))?;
+        out.print(&status, |status| format!("{home}{}{gap}", top_table::table(status, fps)))?;
     }
     Ok(())
 }
@@ -144,7 +146,7 @@ async fn patiently<T>(
     let progress = async {
         loop {
             tokio::time::sleep(Duration::from_millis(if terminal { 250 } else { 1000 })).await;
-            let bakes = status(&mut client).await.map_or(String::new(), |status| report::bakes(&status));
+            let bakes = status(&mut client).await.map_or(String::new(), |status| status::bakes(&status));
             match terminal {
                 _ if bakes == shown => {}
                 true => eprint!("\r\x1b[K{bakes}"),
@@ -175,11 +177,11 @@ async fn save(
 ) -> Result<serde_json::Value, Failure> {
     let request = v1::CaptureRequest { depth: depth.is_some(), now, ..framing.into() };
     let whole = patiently(client.clone(), patience.timeout, async {
-        capture::receive(client.capture(request).await?.into_inner()).await
+        files::receive(client.capture(request).await?.into_inner()).await
     });
     let whole = whole.await?;
-    capture::write(&file, capture::png(&whole))?;
-    depth.iter().try_for_each(|depth| capture::write(depth, capture::depth_tiff(&whole)))?;
+    files::write(&file, files::png(&whole))?;
+    depth.iter().try_for_each(|depth| files::write(depth, files::depth_tiff(&whole)))?;
     let [file, depth] = [Some(file), depth].map(|path| path.map(|path| path.display().to_string()));
     Ok(json!({ "file": file, "depth": depth, "size": [whole.width, whole.height], "frame": whole.frame }))
 }
@@ -209,8 +211,8 @@ async fn render(
         .map_err(|cause| Failure::Refused(format!("cannot make {}: {cause}; name another folder", folder.display())))?;
     for frame in 0..frames {
         client.apply(hold_at(frame as f64 / f64::from(fps))).await?;
-        let whole = capture::receive(client.capture(request.clone()).await?.into_inner()).await?;
-        capture::write(&folder.join(format!("{frame:06}.png")), capture::png(&whole))?;
+        let whole = files::receive(client.capture(request.clone()).await?.into_inner()).await?;
+        files::write(&folder.join(format!("{frame:06}.png")), files::png(&whole))?;
         if std::io::stderr().is_terminal() {
             eprint!("\r{} of {frames}{}", frame + 1, if frame + 1 == frames { "\n" } else { "" });
         }

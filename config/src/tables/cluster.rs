@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
-use crate::scene::Scene;
+use crate::tables::scene::Scene;
 
 /// Differences that are spelt out.
 const MOST_DIFFERENCES: usize = 8;

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use toml::Value;
 
-use crate::units::Text;
+use crate::values::one_or_many::Text;
 
 /// Longer runs of digits, such as 4090, are parts of names.
 const MOST_DIGITS: usize = 2;

@@ -4,8 +4,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
-use crate::file::explain;
-use crate::scene::Scene;
+use crate::scene_file::parse::explain;
+use crate::tables::scene::Scene;
 
 fn table(value: &impl Serialize) -> Result<Table, String> {
     Table::try_from(value).map_err(|error| error.to_string())

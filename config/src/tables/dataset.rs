@@ -3,8 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::choice::{Encoding, Method, Patches, Voids, ZUnit, choose};
-use crate::units::{Files, Spacing, Text, Words};
+use crate::values::keywords::{Encoding, Method, Patches, Voids, ZUnit, choose};
+use crate::values::one_or_many::{Files, Spacing, Text, Words};
 
 /// The names of lidar classes, with the numbers that ASPRS gives them.
 const CLASSES: [(&str, &[u8]); 5] =

@@ -1,0 +1,5 @@
+//! Reading and writing the scene file.
+
+pub mod export;
+pub mod parse;
+pub mod schema;

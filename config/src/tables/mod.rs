@@ -1,0 +1,12 @@
+//! The tables of the scene file and of the tour file, as plain data with their defaults.
+//!
+//! Lengths are metres, angles degrees and times seconds. Room coordinates are metres too: x points right, y up, and
+//! the viewer looks along -z.
+
+pub mod cluster;
+pub mod dataset;
+pub mod layer;
+pub mod render;
+pub mod scene;
+pub mod screen;
+pub mod tour;

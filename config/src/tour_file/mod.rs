@@ -1,0 +1,3 @@
+//! Reading tour files, in TOML, KML or KMZ.
+
+pub mod kml;
