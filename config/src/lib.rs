@@ -1,36 +1,51 @@
-//! The scene file and the files that it names for colours: types, reading, validation and merging.
+//! The scene file of terraind, and the small files that it names: their types, reading, validation and writing.
+//!
+//! Start with [`Scene`], which is the whole file. The doc comments of its tables become the descriptions in
+//! `terraind schema` and in docs/reference.md, so they are written for users.
 
+mod calibration;
 mod edit;
 pub mod import;
 mod input;
-pub mod mask;
 pub mod ramp;
 mod scene_file;
 mod tables;
-pub mod text;
 mod tour_file;
 mod validate;
 mod values;
-pub mod warp;
 
-pub use edit::three_way_merge::with_keys;
+pub use calibration::{mask, warp};
+pub use edit::set_keys::with_keys;
 pub use input::archive::file_on_disk;
+pub use input::text;
 pub use scene_file::parse::FileError;
-pub use scene_file::schema::schema;
+pub use scene_file::schema::{schema, tour_schema};
+pub use tables::appearance::{Legend, Light, SceneSettings, Swipe};
+pub use tables::bookmark::{Bookmark, LayerOverride};
+pub use tables::cache::{Cache, Watch};
+pub use tables::camera::Camera;
 pub use tables::cluster::Cluster;
 pub use tables::dataset::Dataset;
 pub use tables::layer::{Layer, Style};
-pub use tables::render::{Budget, Memory, Render};
-pub use tables::scene::{Cache, Camera, Legend, Light, Scene, SceneSettings, Server, Swipe, Threshold, VERSION, Watch};
-pub use tables::screen::{Corners, Screen, Viewer, Wall, Window};
-pub use tables::tour::{
-    Bookmark, KmlPose, LayerOverride, LightChange, Orbit, ThresholdChange, Tour, TourFile, TourStep,
-};
-pub use validate::{MAX_SCREEN_SIDE, Problem, suggestion};
+pub use tables::render::{Budget, Memory, Render, Threshold};
+pub use tables::scene::Scene;
+pub use tables::screen::{Corners, Screen};
+pub use tables::server::Server;
+pub use tables::tour::{KmlPose, LightChange, Orbit, ThresholdChange, Tour, TourFile, TourStep};
+pub use tables::version::VERSION;
+pub use tables::viewer::Viewer;
+pub use tables::wall::Wall;
+pub use tables::window::Window;
+pub use validate::screens::MAX_SCREEN_SIDE;
+pub use validate::validator::Problem;
+pub use values::byte_size::Bytes;
 pub use values::colour::Colour;
 pub use values::gpu_choice::GpuChoice;
 pub use values::keywords::{
     Blend, Cull, DebugView, Derived, Encoding, Eye, Method, Patches, Projection, RowOrder, Shading, Stereo, Voids,
     Vsync, WorldKind, ZUnit,
 };
-pub use values::one_or_many::{Bytes, Files, Spacing, Text, Time, Words};
+pub use values::one_or_many::{Files, Spacing, Words};
+pub use values::suggestion::suggestion;
+pub use values::text_or_number::Text;
+pub use values::time::Time;

@@ -1,101 +1,89 @@
-//! Changing a scene by keys, so that the scene file and the API set the same things in the same way.
+//! Applies the edits in a saved scene file to the live scene, and keeps what commands have set.
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
-use crate::scene_file::parse::explain;
+use super::toml_table::{from_table, name_of, to_table};
 use crate::tables::scene::Scene;
 
-fn table(value: &impl Serialize) -> Result<Table, String> {
-    Table::try_from(value).map_err(|error| error.to_string())
-}
-
-fn typed<T: DeserializeOwned>(table: Table) -> Result<T, String> {
-    table.try_into().map_err(|error: toml::de::Error| explain(error.message(), None))
-}
-
-/// A table with the keys that `keys` gives. An empty list gives nothing, and the list `unset` names keys that go back
-/// to their defaults.
-pub fn with_keys<T: Serialize + DeserializeOwned>(current: &T, keys: &impl Serialize) -> Result<T, String> {
-    let (mut merged, mut keys) = (table(current)?, table(keys)?);
-    let unset = keys.remove("unset");
-    for key in unset.iter().filter_map(Value::as_array).flatten().filter_map(Value::as_str) {
-        let key = key.replace('-', "_");
-        if merged.remove(&key).is_none()
-            && let Err(message) = typed::<T>(Table::from_iter([(key, Value::Boolean(false))]))
-            && message.starts_with("unknown key")
-        {
-            return Err(message);
-        }
-    }
-    merged.extend(keys.into_iter().filter(|(_, value)| !value.as_array().is_some_and(Vec::is_empty)));
-    typed(merged)
-}
-
 impl Scene {
-    /// This scene with the differences between two versions of its file. What they agree on stays as it is here.
+    /// Returns this scene with the differences between two versions of its file. What they agree on stays as it is here.
     pub fn with_changes_between(&self, before: &Self, after: &Self) -> Result<Self, String> {
-        let mut live = table(self)?;
-        follow(&mut live, &table(before)?, &table(after)?);
-        typed(live)
+        let mut live = to_table(self)?;
+        merge_table(&mut live, &to_table(before)?, &to_table(after)?);
+        from_table(live)
     }
 }
 
-fn follow(live: &mut Table, before: &Table, after: &Table) {
+fn merge_table(live: &mut Table, before: &Table, after: &Table) {
     for key in before.keys().filter(|key| !after.contains_key(*key)) {
         live.remove(key);
     }
-    for (key, new) in after.iter().filter(|(key, new)| !before.get(*key).is_some_and(|old| same(old, new))) {
-        match (live.get_mut(key), before.get(key), new) {
-            (Some(Value::Table(live)), Some(Value::Table(old)), Value::Table(new)) => follow(live, old, new),
+    for (key, new) in after {
+        let old = before.get(key);
+        if old.is_some_and(|old| is_same(old, new)) {
+            continue;
+        }
+        match (live.get_mut(key), old, new) {
+            (Some(Value::Table(live)), Some(Value::Table(old)), Value::Table(new)) => merge_table(live, old, new),
             (Some(Value::Array(live)), Some(Value::Array(old)), Value::Array(new))
-                if old.iter().chain(new).all(|item| name(item).is_some()) =>
+                if old.iter().chain(new).all(|item| name_of(item).is_some()) =>
             {
-                follow_list(live, old, new);
+                merge_named_tables(live, old, new);
             }
-            _ => drop(live.insert(key.clone(), new.clone())),
+            _ => {
+                live.insert(key.clone(), new.clone());
+            }
         }
     }
 }
 
-/// As text, so that NaN is the same as itself.
-fn same(a: &Value, b: &Value) -> bool {
-    let [a, b] = [a, b].map(Value::to_string);
-    a == b
-}
-
-fn name(item: &Value) -> Option<&str> {
-    item.get("name")?.as_str()
-}
-
-fn place(list: &[Value], item: &Value) -> Option<usize> {
-    list.iter().position(|other| name(other) == name(item))
-}
-
-/// Tables are matched by name. A new one goes after the one that it follows in the file.
-fn follow_list(live: &mut Vec<Value>, before: &[Value], after: &[Value]) {
-    live.retain(|item| place(before, item).is_none() || place(after, item).is_some());
-    if !after.iter().filter_map(|item| place(before, item)).is_sorted() {
-        let slots: Vec<usize> = (0..live.len()).filter(|&slot| place(after, &live[slot]).is_some()).collect();
-        let mut items: Vec<Value> = slots.iter().map(|&slot| live[slot].clone()).collect();
-        items.sort_by_key(|item| place(after, item));
-        slots.into_iter().zip(items).for_each(|(slot, item)| live[slot] = item);
+/// Merges arrays of tables, which are matched by name. A new table goes after the one that it follows in the file.
+fn merge_named_tables(live: &mut Vec<Value>, before: &[Value], after: &[Value]) {
+    live.retain(|item| index_by_name(before, item).is_none() || index_by_name(after, item).is_some());
+    let was_reordered = !after.iter().filter_map(|item| index_by_name(before, item)).is_sorted();
+    if was_reordered {
+        reorder_like(live, after);
     }
-    let mut next = 0;
+    let mut insert_at = 0;
     for new in after {
-        match (place(live, new), place(before, new).map(|old| &before[old])) {
-            (None, Some(old)) if same(old, new) => {}
-            (None, _) => live.insert(next, new.clone()),
-            (Some(slot), None) => live[slot] = new.clone(),
-            (Some(slot), Some(old)) => {
-                if let (Value::Table(live), Value::Table(old), Value::Table(new)) = (&mut live[slot], old, new) {
-                    follow(live, old, new);
+        let old = index_by_name(before, new).map(|index| &before[index]);
+        match (index_by_name(live, new), old) {
+            // A command has removed the table, and the file has not changed it.
+            (None, Some(old)) if is_same(old, new) => {}
+            (None, _) => live.insert(insert_at, new.clone()),
+            (Some(index), None) => live[index] = new.clone(),
+            (Some(index), Some(old)) => {
+                if let (Value::Table(live), Value::Table(old), Value::Table(new)) = (&mut live[index], old, new) {
+                    merge_table(live, old, new);
                 }
             }
         }
-        next = place(live, new).map_or(next, |slot| slot + 1);
+        if let Some(index) = index_by_name(live, new) {
+            insert_at = index + 1;
+        }
     }
+}
+
+/// Puts the tables that are also in `file` into its order. The others keep their places.
+fn reorder_like(live: &mut [Value], file: &[Value]) {
+    let slots: Vec<usize> = (0..live.len()).filter(|&slot| index_by_name(file, &live[slot]).is_some()).collect();
+    let mut items: Vec<Value> = slots.iter().map(|&slot| live[slot].clone()).collect();
+    items.sort_by_key(|item| index_by_name(file, item));
+    for (slot, item) in slots.into_iter().zip(items) {
+        live[slot] = item;
+    }
+}
+
+/// Compares values as text, so that NaN is the same as itself.
+fn is_same(a: &Value, b: &Value) -> bool {
+    let a = a.to_string();
+    let b = b.to_string();
+    a == b
+}
+
+/// Returns the index of the table in `list` that has the name of `item`.
+fn index_by_name(list: &[Value], item: &Value) -> Option<usize> {
+    list.iter().position(|other| name_of(other) == name_of(item))
 }
 
 #[cfg(test)]
@@ -103,9 +91,8 @@ mod tests {
     use std::path::Path;
 
     use super::*;
-    use crate::Layer;
 
-    /// Layers written as `name:opacity`.
+    /// Parses `head`, followed by layers that are written as `name:opacity`.
     fn scene(head: &str, layers: &str) -> Scene {
         let tables = layers.split_whitespace().map(|layer| {
             let (name, opacity) = layer.split_once(':').unwrap();
@@ -130,18 +117,10 @@ mod tests {
 
     #[test]
     fn the_order_follows_the_file_only_if_the_file_changed_it() {
-        let (live, before) = (scene("", "b:1 own:1 a:1"), scene("", "a:1 b:1"));
+        let live = scene("", "b:1 own:1 a:1");
+        let before = scene("", "a:1 b:1");
         assert_eq!(layers(&live.with_changes_between(&before, &scene("", "a:0 b:1")).unwrap()), "b:1 own:1 a:0");
         let live = scene("", "a:1 own:1 b:1");
         assert_eq!(layers(&live.with_changes_between(&before, &scene("", "b:1 a:1")).unwrap()), "b:1 own:1 a:1");
-    }
-
-    #[test]
-    fn keys_can_be_set_and_unset_but_not_misspelt() {
-        let layer = Layer { ramp: Some("magma".into()), opacity: 0.5, ..Layer::default() };
-        let amend = |keys: &str| with_keys(&layer, &keys.parse::<Table>().unwrap());
-        let expected = Layer { opacity: 0.5, gamma: 2.0, ..Layer::default() };
-        assert_eq!(amend("gamma = 2\nbands = []\nunset = ['ramp', 'range']"), Ok(expected));
-        assert!(amend("unset = ['rmap']").unwrap_err().contains("did you mean \"ramp\""));
     }
 }

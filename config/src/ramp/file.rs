@@ -1,165 +1,109 @@
-//! Ramp files: gdaldem's colour relief and QGIS's colour map.
+//! Reads ramp files: gdaldem's colour relief and QGIS's colour map, also as spreadsheets save them.
 
 use std::path::Path;
 
-use super::{Mode, NAMES, Ramp, Stop};
-use crate::text;
-use crate::validate::suggestion;
-use crate::values::colour::Colour;
-use crate::values::keywords::choose;
+use super::built_in::NAMES;
+use super::row::{is_separator, next_field, parse_stop};
+use super::stops::{Mode, Ramp};
+use crate::input::text;
+use crate::values::keywords::find_keyword;
+use crate::values::suggestion::suggestion;
 
-const LIMIT_MIB: u64 = 4;
-const MOST_STOPS: usize = 65_536;
+const MAX_FILE_MIB: u64 = 4;
+const MAX_STOPS: usize = 65_536;
+/// A row that starts with one of these is a damaged row, although `#` otherwise starts a comment.
+const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"];
 
+/// Why a ramp file cannot be used.
+#[derive(Debug, PartialEq)]
+pub struct ParseError {
+    /// The number of the line, from 1.
+    pub line: usize,
+    /// The cause and its cure.
+    pub message: String,
+}
+
+/// Reads and parses a ramp file.
 pub fn load(path: &Path) -> Result<Ramp, String> {
     from_text(&read(path)?, path)
 }
 
+/// Returns the text of a ramp file.
 pub fn read(path: &Path) -> Result<String, String> {
-    text::read(path, LIMIT_MIB).map_err(|cause| {
+    text::read(path, MAX_FILE_MIB).map_err(|cause| {
         let hint = suggestion(&path.file_name().unwrap_or_default().to_string_lossy(), NAMES);
         format!("cannot read the ramp {}: {cause}; name a file or one of {}{hint}", path.display(), NAMES.join(", "))
     })
 }
 
-/// `path` is for messages only.
+/// Parses the text of a ramp file. `path` is used only in messages.
 pub fn from_text(text: &str, path: &Path) -> Result<Ramp, String> {
-    parse(text).map_err(|(line, cause)| format!("{}:{line}: {cause}", path.display()))
+    parse(text).map_err(|error| format!("{}:{}: {}", path.display(), error.line, error.message))
 }
 
-/// An error has the number of its line.
-pub fn parse(text: &str) -> Result<Ramp, (usize, String)> {
+/// Parses the text of a ramp file.
+pub fn parse(text: &str) -> Result<Ramp, ParseError> {
     let mut ramp = Ramp { mode: Mode::Interpolated, stops: Vec::new() };
     for (number, line) in (1..).zip(text.lines()) {
-        let line = line.trim_matches(|c: char| c.is_whitespace() || c == ',' || c == ';');
-        let upper = line.to_uppercase().replace('"', "");
-        let is_spreadsheet_error =
-            ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"].contains(&field(&upper).0);
-        if line.is_empty() || upper.starts_with('#') && !is_spreadsheet_error {
-            continue;
-        }
-        if let Some(word) = upper.strip_prefix("INTERPOLATION") {
-            let mode =
-                choose(word.trim_matches([':', '=', ',', ';', ' ', '\t']), &["INTERPOLATED", "DISCRETE", "EXACT"]);
-            ramp.mode = [Mode::Interpolated, Mode::Discrete, Mode::Exact][mode.map_err(|cause| (number, cause))?];
-            continue;
-        }
-        match stop(line) {
-            Ok(stop) => ramp.stops.extend(stop),
-            Err(_) if ramp.stops.is_empty() && is_heading(line) => {
-                check_header(&upper).map_err(|cause| (number, cause))?
-            }
-            Err(cause) => {
-                return Err((number, format!("{cause}; a row is a value, then R G B and perhaps A from 0 to 255")));
-            }
-        }
-        if ramp.stops.len() > MOST_STOPS {
-            return Err((number, format!("there are more rows than the limit of {MOST_STOPS}; thin them out")));
-        }
+        parse_line(line, &mut ramp).map_err(|message| ParseError { line: number, message })?;
     }
-    // Rows may descend. Turning them round keeps the order of two rows that make a step at one value.
-    if ramp.stops.first().zip(ramp.stops.last()).is_some_and(|(first, last)| first.value > last.value) {
+    let (Some(first), Some(last)) = (ramp.stops.first(), ramp.stops.last()) else {
+        let message = "it has no colours; write rows such as \"1500 110 220 110\", or export a QGIS colour map";
+        return Err(ParseError { line: 1, message: message.into() });
+    };
+    // Rows may descend. Reversing them, unlike sorting, keeps the order of two rows that make a step at one value.
+    if first.value > last.value {
         ramp.stops.reverse();
     }
-    match ramp.stops.is_empty() {
-        true => {
-            Err((1, "it has no colours; write rows such as \"1500 110 220 110\", or export a QGIS colour map".into()))
-        }
-        false => Ok(ramp),
-    }
+    Ok(ramp)
 }
 
-/// A title or a header, and not a row with a fault.
+/// Adds a line's stop or mode to `ramp`, and skips comments and headings.
+fn parse_line(line: &str, ramp: &mut Ramp) -> Result<(), String> {
+    let line = line.trim_matches(|c: char| c.is_whitespace() || c == ',' || c == ';');
+    let upper_case = line.to_uppercase().replace('"', "");
+    let (first_field, _) = next_field(&upper_case);
+    let is_comment = upper_case.starts_with('#') && !SPREADSHEET_ERRORS.contains(&first_field);
+    if line.is_empty() || is_comment {
+        return Ok(());
+    }
+    if let Some(mode) = upper_case.strip_prefix("INTERPOLATION") {
+        ramp.mode = parse_mode(mode.trim_matches([':', '=', ',', ';', ' ', '\t']))?;
+        return Ok(());
+    }
+    match parse_stop(line) {
+        Ok(stop) => ramp.stops.extend(stop),
+        Err(_) if ramp.stops.is_empty() && is_heading(line) => check_column_order(&upper_case)?,
+        Err(cause) => return Err(format!("{cause}; a row is a value, then R G B and perhaps A from 0 to 255")),
+    }
+    if ramp.stops.len() > MAX_STOPS {
+        return Err(format!("there are more rows than the limit of {MAX_STOPS}; thin them out"));
+    }
+    Ok(())
+}
+
+fn parse_mode(keyword: &str) -> Result<Mode, String> {
+    let index = find_keyword(keyword, &["INTERPOLATED", "DISCRETE", "EXACT"])?;
+    Ok([Mode::Interpolated, Mode::Discrete, Mode::Exact][index])
+}
+
+/// Returns whether a line is a title or a header, as opposed to a row with an error.
 fn is_heading(line: &str) -> bool {
-    let is_number = |word: &&str| word.parse::<f64>().is_ok();
-    !is_number(&field(line).0) && line.split(is_separator).filter(is_number).count() < 2
+    let is_number = |word: &str| word.parse::<f64>().is_ok();
+    let (first_field, _) = next_field(line);
+    !is_number(first_field) && line.split(is_separator).filter(|word| is_number(word)).count() < 2
 }
 
-/// Columns are known by their place, so a header must not say otherwise.
-fn check_header(upper: &str) -> Result<(), String> {
-    let words: Vec<&str> = upper.split(is_separator).filter(|word| !word.is_empty()).collect();
-    let places =
-        ["RED", "GREEN", "BLUE"].map(|name| words.iter().position(|word| *word == name || *word == &name[..1]));
-    match places {
-        [Some(red), Some(green), Some(blue)] if red == 0 || green != red + 1 || blue != red + 2 => {
-            Err("the columns are in another order; make them value, red, green, blue".into())
-        }
-        _ => Ok(()),
-    }
-}
-
-fn is_separator(c: char) -> bool {
-    c.is_whitespace() || matches!(c, ',' | ';' | ':' | '|' | '"')
-}
-
-/// The next field and what follows it.
-fn field(text: &str) -> (&str, &str) {
-    let text = text.trim_start_matches(is_separator);
-    text.split_at(text.find(is_separator).unwrap_or(text.len()))
-}
-
-/// `None` for the row of the nodata value, which is always clear here.
-fn stop(line: &str) -> Result<Option<Stop>, String> {
-    let (mut value, mut rest) = field(line);
-    // One comma between digits is a decimal comma if something else parts the fields that follow.
-    if let Some((fraction, after)) = rest.strip_prefix(',').map(field)
-        && rest[1..].starts_with(|c: char| c.is_ascii_digit())
-        && (after.starts_with([';', '\t', '"', '|']) || after.starts_with(' ') && !after.trim_start().starts_with(','))
-        && channels(after).0.len() != 2
+/// Columns are known by their position, so a header, which is given in upper case, must not name them in another order.
+fn check_column_order(header: &str) -> Result<(), String> {
+    let words: Vec<&str> = header.split(is_separator).filter(|word| !word.is_empty()).collect();
+    let column_of = |name: &str| words.iter().position(|&word| word == name || word == &name[..1]);
+    if let [Some(red), Some(green), Some(blue)] = ["RED", "GREEN", "BLUE"].map(column_of)
+        && (red == 0 || green != red + 1 || blue != red + 2)
     {
-        let start = line.len() - rest.len() - value.len();
-        (value, rest) = (&line[start..][..value.len() + 1 + fraction.len()], after);
+        return Err("the columns are in another order; make them value, red, green, blue".into());
     }
-    if ["nv", "nodata", "nan"].iter().any(|word| value.eq_ignore_ascii_case(word)) {
-        return Ok(None);
-    }
-    let (digits, relative) = value.strip_suffix('%').map_or((value, false), |digits| (digits, true));
-    let number: f64 = digits.replace(',', ".").parse().map_err(|_| format!("{value:?} is not a number"))?;
-    if number.is_nan() || relative && !number.is_finite() {
-        return Err(format!("{value:?} is not a number"));
-    }
-
-    let (colour, label) = match channels(rest) {
-        (channels, label) if channels.len() >= 3 => {
-            if let Some(wrong) = channels.iter().find(|channel| !(0.0..=255.0).contains(*channel)) {
-                return Err(format!("{wrong} is not a colour's part"));
-            }
-            (Colour([0, 1, 2, 3].map(|i| channels.get(i).map_or(255, |channel| channel.round() as u8))), label)
-        }
-        (channels, _) if channels.is_empty() => {
-            let (name, label) = field(rest);
-            (named(name).ok_or(format!("{name:?} is not a colour"))?, label)
-        }
-        _ => return Err("the colour is incomplete".into()),
-    };
-    let label = label.trim_matches(is_separator).replace(char::is_control, " ");
-    Ok(Some(Stop { value: if relative { number / 100.0 } else { number }, relative, colour, label }))
-}
-
-/// Up to four numbers, and what follows them.
-fn channels(mut rest: &str) -> (Vec<f64>, &str) {
-    let mut channels = Vec::new();
-    while let (word, after) = field(rest)
-        && let Some(channel) = word.parse::<f64>().ok().filter(|_| channels.len() < 4)
-    {
-        channels.push(channel);
-        rest = after;
-    }
-    (channels, rest)
-}
-
-/// gdaldem's names, where they differ from those of CSS.
-fn named(name: &str) -> Option<Colour> {
-    Some(Colour::hex(match name.to_lowercase().as_str() {
-        "green" => 0x00ff00,
-        "aqua" => 0x00bfbf,
-        "grey" | "gray" => 0xbfbfbf,
-        "orange" => 0xff7f00,
-        "brown" => 0xbf7f3f,
-        "purple" | "violet" => 0x7f00ff,
-        "indigo" => 0x007fff,
-        other => return Colour::try_from(other.to_owned()).ok(),
-    }))
+    Ok(())
 }
 
 #[cfg(test)]
@@ -198,8 +142,8 @@ mod tests {
     #[test]
     fn a_bad_row_is_named_by_its_line() {
         for bad in ["5 300 0 0", "5 10 20", "5 blurple", "five 1 2 3", "#N/A,1,2,3"] {
-            assert_eq!(parse(&format!("0 0 0 0\n{bad}\n")).unwrap_err().0, 2, "{bad}");
-            assert_eq!(parse(&format!("{bad}\n9 0 0 0\n")).unwrap_err().0, 1, "{bad}");
+            assert_eq!(parse(&format!("0 0 0 0\n{bad}\n")).unwrap_err().line, 2, "{bad}");
+            assert_eq!(parse(&format!("{bad}\n9 0 0 0\n")).unwrap_err().line, 1, "{bad}");
         }
         assert!(parse("").is_err() && parse("r,g,b,value\n1,2,3,4").is_err());
     }

@@ -1,52 +1,78 @@
-//! The scene file's tables. docs/scene.md describes each key.
+//! The whole scene file, and the lists of screens, windows, cameras and nodes that follow from its tables.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::tables::cluster::Cluster;
-use crate::tables::dataset::Dataset;
-use crate::tables::layer::Layer;
-use crate::tables::render::{Budget, Memory, Render};
-use crate::tables::screen::{Screen, Viewer, Wall, Window};
-use crate::tables::tour::{Bookmark, Tour};
-use crate::values::keywords::{Shading, WorldKind};
-use crate::values::one_or_many::{Bytes, Files, Time};
+use super::appearance::{Legend, Light, SceneSettings, Swipe};
+use super::bookmark::Bookmark;
+use super::cache::{Cache, Watch};
+use super::camera::Camera;
+use super::cluster::Cluster;
+use super::dataset::Dataset;
+use super::layer::Layer;
+use super::render::{Budget, Memory, Render, Threshold};
+use super::screen::Screen;
+use super::server::Server;
+use super::tour::Tour;
+use super::version::VERSION;
+use super::viewer::Viewer;
+use super::wall::Wall;
+use super::window::Window;
 
-/// Of the scene file's format.
-pub const VERSION: u32 = 1;
-
+/// A scene file says what terraind shows, and on which screens. Paths in it are relative to the file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Scene {
+    /// The version of the file's format. A file of a later version is refused.
     pub version: u32,
+    /// The daemon's address, and who may use it.
     pub server: Server,
+    /// The NATS server through which several machines draw one wall. Without it, one machine draws all screens.
     pub cluster: Option<Cluster>,
+    /// The tile cache.
     pub cache: Cache,
+    /// How changes of files are noticed.
     pub watch: Watch,
+    /// The shape of the world, the exaggeration and the haze.
     #[serde(rename = "scene")]
     pub settings: SceneSettings,
+    /// The sun and the shading.
     pub light: Light,
+    /// The screen-space errors that are allowed.
     pub threshold: Threshold,
+    /// How frames are drawn.
     pub render: Render,
+    /// Limits on the number of triangles and on the frame rate.
     pub budget: Budget,
+    /// Limits on memory.
     pub memory: Memory,
+    /// The legend and the credits.
     pub legend: Legend,
+    /// The line that compares two layers.
     pub swipe: Swipe,
+    /// The sources of heights. Where two overlap, the later one shows.
     #[serde(rename = "dataset")]
     pub datasets: Vec<Dataset>,
+    /// The layers that lie on the terrain, from the lowest up.
     #[serde(rename = "layer")]
     pub layers: Vec<Layer>,
-    /// The tables alone; `all_screens` has the wall's too.
+    /// The screens besides those of the wall. A scene with neither has one default screen.
     #[serde(rename = "screen")]
     pub screens: Vec<Screen>,
+    /// The windows that several screens share.
     #[serde(rename = "window")]
     pub windows: Vec<Window>,
+    /// A flat grid of screens.
     pub wall: Option<Wall>,
+    /// The person who looks at the screens.
     pub viewer: Viewer,
+    /// Named views that a camera can fly to.
     #[serde(rename = "bookmark")]
     pub bookmarks: Vec<Bookmark>,
+    /// The tours that can be played.
     #[serde(rename = "tour")]
     pub tours: Vec<Tour>,
+    /// The first views of the cameras.
     #[serde(rename = "camera")]
     pub cameras: Vec<Camera>,
 }
@@ -81,151 +107,87 @@ impl Default for Scene {
 }
 
 impl Scene {
-    /// Ends a swipe whose layer has gone, and a legend whose screen has.
-    pub fn drop_dangling_references(&mut self) {
-        let gone = |name: &Option<String>| {
-            name.as_ref().is_some_and(|name| !self.layers.iter().any(|layer| layer.name == *name))
-        };
-        if gone(&self.swipe.left) || gone(&self.swipe.right) {
-            (self.swipe.left, self.swipe.right) = (None, None);
+    /// Returns the wall's screens, and then those of the `[[screen]]` tables. A scene with neither has one default screen.
+    pub fn all_screens(&self) -> Vec<Screen> {
+        let mut screens = self.wall.as_ref().map(|wall| wall.screens(self.viewer.position)).unwrap_or_default();
+        screens.extend_from_slice(&self.screens);
+        if screens.is_empty() {
+            screens.push(Screen::default());
         }
-        let screens = self.all_screens();
-        self.legend.screen.take_if(|name| !screens.iter().any(|screen| screen.name == *name));
+        screens
     }
 
-    /// The cameras that screens follow or tables describe, each once.
+    /// Returns the windows that hold `screens`, each with its size and with the GPU that it or its screens name.
+    pub fn windows_of(&self, screens: &[Screen]) -> Vec<Window> {
+        let mut windows: Vec<Window> = Vec::new();
+        for screen in screens {
+            match &screen.window {
+                None => windows.push(Window::for_screen(screen)),
+                Some(name) if windows.iter().any(|window| window.name == *name) => {}
+                Some(name) => windows.push(self.shared_window(name, screens)),
+            }
+        }
+        windows
+    }
+
+    /// Returns the `[[window]]` table called `name`, completed from those of `screens` that are in it.
+    fn shared_window(&self, name: &str, screens: &[Screen]) -> Window {
+        let mut window = match self.windows.iter().find(|window| window.name == name) {
+            Some(table) => table.clone(),
+            None => Window { name: name.into(), borderless: true, ..Window::default() },
+        };
+        let members = screens.iter().filter(|screen| screen.window.as_deref() == Some(name));
+        if window.size.is_none() {
+            let extent_px = |axis| members.clone().map(|screen| screen.far_edge_px(axis)).max().unwrap_or(1);
+            window.size = Some([extent_px(0), extent_px(1)]);
+        }
+        if window.gpu.is_none() {
+            window.gpu = members.clone().find_map(|screen| screen.gpu.clone());
+        }
+        window
+    }
+
+    /// Returns the names of the cameras that screens follow or tables describe, each once.
     pub fn camera_names(&self) -> Vec<String> {
         let followed = self.all_screens().into_iter().map(|screen| screen.camera);
-        followed.chain(self.cameras.iter().map(|camera| camera.name.clone())).fold(Vec::new(), |mut names, name| {
-            names.extend((!names.contains(&name)).then_some(name));
-            names
-        })
+        let described = self.cameras.iter().map(|camera| camera.name.clone());
+        let mut names = Vec::new();
+        for name in followed.chain(described) {
+            if !names.contains(&name) {
+                names.push(name);
+            }
+        }
+        names
     }
-}
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Server {
-    /// `unix:PATH` or `HOST:PORT`.
-    pub listen: Option<String>,
-    /// A file with the token that every client must give.
-    pub token_file: Option<String>,
-    /// A file with a second token, whose holders can only look.
-    pub read_token_file: Option<String>,
-    /// PEM files.
-    pub tls_cert: Option<String>,
-    pub tls_key: Option<String>,
-    /// Lets other machines connect without TLS, so that anyone on the way can read the token.
-    pub insecure_no_tls: bool,
-    /// The folders whose files a client on TCP may name.
-    pub data_roots: Files,
-    /// `HOST:PORT`, at which Prometheus finds `/metrics`.
-    pub metrics: Option<String>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Cache {
-    pub dir: Option<String>,
-    pub max_size: Bytes,
-}
-
-impl Default for Cache {
-    fn default() -> Self {
-        Self { dir: None, max_size: Bytes(50 << 30) }
+    /// Returns the names of the cluster nodes that draw screens, sorted and each once.
+    pub fn node_names(&self) -> Vec<String> {
+        let mut names: Vec<String> = self.all_screens().into_iter().filter_map(|screen| screen.node).collect();
+        names.sort();
+        names.dedup();
+        names
     }
-}
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Watch {
-    /// Seconds between looks at the files. Without it the system's events are used.
-    pub poll: Option<f64>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[schemars(rename = "Space")]
-pub struct SceneSettings {
-    pub world: WorldKind,
-    pub exaggeration: f64,
-    pub haze: f64,
-}
-
-impl Default for SceneSettings {
-    fn default() -> Self {
-        Self { world: WorldKind::Auto, exaggeration: 1.0, haze: 1.0 }
+    /// Ends the swipe if one of its layers has been removed, and hides the legend if its screen has.
+    pub fn drop_dangling_references(&mut self) {
+        let has_layer = |name: &String| self.layers.iter().any(|layer| layer.name == *name);
+        if !self.swipe.left.iter().chain(&self.swipe.right).all(has_layer) {
+            self.swipe.left = None;
+            self.swipe.right = None;
+        }
+        if let Some(name) = &self.legend.screen
+            && !self.all_screens().iter().any(|screen| screen.name == *name)
+        {
+            self.legend.screen = None;
+        }
     }
-}
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Light {
-    pub shading: Shading,
-    pub azimuth: f64,
-    pub elevation: f64,
-    /// Places the sun, in place of the two angles.
-    pub time: Option<Time>,
-    pub shadows: bool,
-}
-
-impl Default for Light {
-    fn default() -> Self {
-        Self { shading: Shading::Hillshade, azimuth: 285.0, elevation: 40.0, time: None, shadows: false }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Threshold {
-    pub geometry: f64,
-    pub texture: f64,
-}
-
-impl Default for Threshold {
-    fn default() -> Self {
-        Self { geometry: 1.0, texture: 1.0 }
-    }
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Legend {
-    /// Where the legend and the credits show. Without it they show nowhere.
-    pub screen: Option<String>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Swipe {
-    /// The layer that shows only left of the line.
-    pub left: Option<String>,
-    pub right: Option<String>,
-    /// A share of the picture's width.
-    pub position: f64,
-}
-
-impl Default for Swipe {
-    fn default() -> Self {
-        Self { left: None, right: None, position: 0.5 }
-    }
-}
-
-/// A change of pose: what it leaves out stays as it is.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Camera {
-    pub name: String,
-    pub position: Option<[f64; 3]>,
-    pub look_at: Option<[f64; 3]>,
-    pub heading: Option<f64>,
-    pub pitch: Option<f64>,
-    pub roll: Option<f64>,
-    pub fov: Option<f64>,
-}
-
-impl Default for Camera {
-    fn default() -> Self {
-        Self { name: "main".into(), position: None, look_at: None, heading: None, pitch: None, roll: None, fov: None }
+    /// Returns this scene with the keys that may differ from machine to machine taken from `local`.
+    pub fn with_local_settings_of(mut self, local: &Self) -> Self {
+        self.server = local.server.clone();
+        self.cache = local.cache.clone();
+        self.cluster = local.cluster.clone();
+        self.render.gpu = local.render.gpu.clone();
+        self
     }
 }

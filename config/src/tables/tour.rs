@@ -1,65 +1,40 @@
-//! Bookmarks and tours. docs/walls.md describes each key.
-
-use std::path::Path;
+//! The `[[tour]]` table, and the steps in the tour file that it names.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::input::archive;
-use crate::scene_file::parse::parse_file;
-use crate::tables::scene::{Camera, VERSION};
-use crate::text;
-use crate::tour_file::kml;
-use crate::values::keywords::Blend;
-use crate::values::one_or_many::Time;
+use super::bookmark::LayerOverride;
+use super::camera::Camera;
+use super::version::VERSION;
+use crate::values::time::Time;
 
-const LIMIT_MIB: u64 = 64;
-
-/// What a bookmark or a tour sets of a layer. What it leaves out stays.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[schemars(rename = "LayerLook")]
-pub struct LayerOverride {
-    pub name: String,
-    pub visible: Option<bool>,
-    pub opacity: Option<f64>,
-    pub blend: Option<Blend>,
-    pub level: Option<f64>,
-    pub range: Option<[f64; 2]>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Bookmark {
-    pub name: String,
-    /// Its name is not used: any camera can go there.
-    pub camera: Camera,
-    pub layers: Vec<LayerOverride>,
-}
-
-/// The `[[tour]]` table.
+/// A `[[tour]]` table names a tour file, and says how it is played.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Tour {
+    /// The name by which commands and the status refer to the tour. It must be given.
     pub name: String,
-    /// TOML, KML or KMZ.
+    /// The tour file, in TOML, KML or KMZ. It must be given.
     pub file: String,
-    /// Without it, the first screen's.
+    /// The name of the camera that the tour moves. Without it, the first screen's camera is used.
     pub camera: Option<String>,
+    /// Whether the tour starts again at its end.
     #[serde(rename = "loop")]
     pub looped: bool,
-    /// It starts when nobody has steered for this many seconds.
+    /// The tour starts by itself when nobody has steered for this many seconds.
     pub idle: Option<f64>,
 }
 
-/// What a tour's file says.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+/// A tour file lists steps that are played one after the other, starting from the scene as it is.
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TourFile {
+    /// The version of the file's format. A file of a later version is refused.
     pub version: u32,
+    /// The steps, of which there are from 1 to 20,000.
     #[serde(rename = "step")]
     pub steps: Vec<TourStep>,
-    /// What a KML file has that is not played.
+    /// Messages about the parts of a KML file that are not played.
     #[serde(skip)]
     pub notes: Vec<String>,
 }
@@ -70,38 +45,56 @@ impl Default for TourFile {
     }
 }
 
-/// All that a step names happens together, over its duration. A step that names nothing is a wait.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+impl TourFile {
+    /// Returns the time that all the steps take.
+    pub fn duration_s(&self) -> f64 {
+        self.steps.iter().map(|step| step.duration).sum()
+    }
+}
+
+/// All that a `[[step]]` table names happens together, over its duration. A step that names nothing is a wait. It has
+/// at most one of `fly`, `bookmark` and `orbit`.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TourStep {
+    /// The time that the step takes, in seconds.
     pub duration: f64,
+    /// The pose to fly to, with the keys of a `[[camera]]`. A flight eases in and out, rises over a long way and
+    /// clears the ground.
     pub fly: Option<Camera>,
+    /// The name of a bookmark to fly to.
     pub bookmark: Option<String>,
+    /// An orbit around a point.
     pub orbit: Option<Orbit>,
-    /// At an even speed and without rising, so that it runs on into the next step.
+    /// Whether the camera moves at an even speed and without rising, so that it runs on into the next step.
     pub steady: bool,
+    /// The settings that layers fade to.
     pub layers: Vec<LayerOverride>,
+    /// The position that the sun moves to.
     pub light: Option<LightChange>,
+    /// The new thresholds.
     pub threshold: Option<ThresholdChange>,
+    /// How `fly` is to be read, if the step comes from KML.
     #[serde(skip)]
     pub kml_pose: Option<KmlPose>,
 }
 
-/// `fly` is in longitude and latitude whatever the world, as KML has it.
+/// Marks a step's `fly` as a KML view, whose position is a longitude, a latitude and an altitude in any world.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct KmlPose {
-    /// Its height is over the ground.
+    /// Whether the altitude is measured from the ground.
     pub relative: bool,
-    /// Its position is what the camera looks at, from this far.
+    /// If this is set, the position is the point that the camera looks at, from this many metres away.
     pub range: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+/// An orbit takes the camera around a point.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Orbit {
-    /// Without it, the ground in the middle of the picture.
+    /// The point to go around. Without it, the ground in the middle of the picture is used.
     pub around: Option<[f64; 3]>,
-    /// Positive turns the heading clockwise.
+    /// The angle to go through, in degrees. A positive one turns the heading clockwise.
     pub degrees: f64,
 }
 
@@ -111,51 +104,24 @@ impl Default for Orbit {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+/// A step moves the sun by its angles or by a time. What it leaves out stays as it is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct LightChange {
+    /// The sun's direction, in degrees clockwise from north.
     pub azimuth: Option<f64>,
+    /// The sun's height, in degrees over the horizon.
     pub elevation: Option<f64>,
+    /// A date and time with a zone, which places the sun in place of the angles.
     pub time: Option<Time>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+/// A step can change the thresholds. What it leaves out stays as it is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ThresholdChange {
+    /// How far the drawn surface may be from the source surface, in pixels.
     pub geometry: Option<f64>,
+    /// How many pixels one texel may span.
     pub texture: Option<f64>,
-}
-
-impl TourFile {
-    pub fn load(path: &Path) -> Result<Self, String> {
-        Self::from_text(&Self::read(path)?, path)
-    }
-
-    pub fn read(path: &Path) -> Result<String, String> {
-        let unreadable =
-            |cause| format!("cannot read the tour {}: {cause}; check its path, or save it again", path.display());
-        let mut bytes = archive::read(path, LIMIT_MIB).map_err(unreadable)?;
-        if archive::is_zip(&bytes) {
-            bytes = archive::read_by_extension(path, "kml", LIMIT_MIB).map_err(unreadable)?;
-        }
-        Ok(text::decode_lines(&bytes))
-    }
-
-    /// Of TOML or KML. `path` is for messages only.
-    pub fn from_text(text: &str, path: &Path) -> Result<Self, String> {
-        if !text.trim_start().starts_with('<') {
-            return Self::parse(text, path);
-        }
-        let script = kml::parse(text).map_err(|cause| format!("{}: {cause}", path.display()))?;
-        script.problems().first().map_or(Ok(script), |problem| Err(format!("{}: {problem}", path.display())))
-    }
-
-    /// Of TOML. `path` is for messages only.
-    pub fn parse(text: &str, path: &Path) -> Result<Self, String> {
-        parse_file(text, path, Self::problems).map_err(|error| error.to_string())
-    }
-
-    pub fn duration_s(&self) -> f64 {
-        self.steps.iter().map(|step| step.duration).sum()
-    }
 }

@@ -1,3 +1,4 @@
 //! Reading tour files, in TOML, KML or KMZ.
 
-pub mod kml;
+mod kml;
+mod load;

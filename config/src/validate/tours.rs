@@ -1,68 +1,87 @@
-//! What bookmarks and tours must meet. The layers that they name are looked for when they are used.
+//! The rules for bookmarks, tours and tour files. The layers that they name are looked up only when they are played.
 
-use super::{Check, FAR, Problem};
+use super::cameras::check_pose;
+use super::validator::{
+    ANGLE_RANGE_DEG, COORDINATE_RANGE, GEOMETRY_THRESHOLD_RANGE_PX, HEIGHT_RANGE_M, PITCH_RANGE_DEG, Problem,
+    TEXTURE_THRESHOLD_RANGE_PX, Validator,
+};
+use crate::tables::bookmark::{Bookmark, LayerOverride};
 use crate::tables::scene::Scene;
-use crate::tables::tour::{LayerOverride, TourFile};
+use crate::tables::tour::{TourFile, TourStep};
 
-const MOST_STEPS: usize = 20_000;
-const LONGEST_S: f64 = 1e6;
+const MAX_STEPS: usize = 20_000;
+/// The limit on a step's duration and on a tour's idle time.
+const MAX_DURATION_S: f64 = 1e6;
+const MIN_TOUR_DURATION_S: f64 = 0.01;
 
-impl Check {
-    fn looks(&mut self, looks: &[LayerOverride]) {
-        for look in looks {
-            self.within("opacity", look.opacity, 0.0..=1.0);
-            self.within("level", look.level, -1e7..=1e7);
-            self.ascending("range", look.range);
-        }
+pub fn check_bookmarks(validator: &mut Validator, bookmarks: &[Bookmark]) {
+    for (index, bookmark) in bookmarks.iter().enumerate() {
+        let taken = bookmarks[..index].iter().map(|earlier| &earlier.name);
+        validator.enter_named("bookmark", index, &bookmark.name, taken);
+        check_pose(validator, &bookmark.camera);
+        check_layer_overrides(validator, &bookmark.layers);
     }
+}
 
-    pub(super) fn shows(&mut self, scene: &Scene) {
-        for (index, bookmark) in scene.bookmarks.iter().enumerate() {
-            self.enter_named("bookmark", index, scene.bookmarks.iter().map(|bookmark| &bookmark.name));
-            self.camera(&bookmark.camera);
-            self.looks(&bookmark.layers);
+pub fn check_tours(validator: &mut Validator, scene: &Scene) {
+    for (index, tour) in scene.tours.iter().enumerate() {
+        validator.enter_named("tour", index, &tour.name, scene.tours[..index].iter().map(|earlier| &earlier.name));
+        if tour.file.is_empty() {
+            validator.report("file", "it has no file; add file = \"tour.toml\"");
         }
-        for (index, tour) in scene.tours.iter().enumerate() {
-            self.enter_named("tour", index, scene.tours.iter().map(|tour| &tour.name));
-            self.that(!tour.file.is_empty(), "file", "it has no file; add file = \"tour.toml\"");
-            self.within("idle", tour.idle, 0.0..=LONGEST_S);
-            self.names_one_of("camera", &tour.camera, scene.camera_names().iter());
-        }
+        validator.require_in_range("idle", tour.idle, 0.0..=MAX_DURATION_S);
+        validator.require_one_of("camera", tour.camera.as_ref(), &scene.camera_names());
     }
 }
 
 impl TourFile {
+    /// Returns the values that cannot be used. A valid tour has none.
     pub(crate) fn problems(&self) -> Vec<Problem> {
-        let mut check = Check::default();
-        let counted = (1..=MOST_STEPS).contains(&self.steps.len());
-        check.enter("step").that(
-            counted,
-            "",
-            format_args!("a tour has from 1 to {MOST_STEPS}; write each as [[step]]"),
-        );
-        check.that(
-            !counted || !(0.0..0.01).contains(&self.duration_s()),
-            "",
-            "the tour takes no time; give a step a duration",
-        );
-        for (index, step) in self.steps.iter().enumerate().filter(|_| counted) {
-            (check.index, check.title) = (Some(index), format!("step {}", index + 1));
-            check.within("duration", [step.duration], 0.0..=LONGEST_S);
-            let moves = [step.fly.is_some(), step.bookmark.is_some(), step.orbit.is_some()];
-            check.that(
-                moves.iter().filter(|&&given| given).count() <= 1,
-                "fly",
-                "give only one of fly, bookmark and orbit",
-            );
-            step.fly.iter().for_each(|camera| check.camera(camera));
-            check.within("orbit", step.orbit.iter().flat_map(|orbit| orbit.around.into_iter().flatten()), -FAR..=FAR);
-            check.within("orbit", step.orbit.map(|orbit| orbit.degrees), -1e6..=1e6);
-            check.looks(&step.layers);
-            check.within("light", step.light.and_then(|light| light.azimuth), -1e6..=1e6);
-            check.within("light", step.light.and_then(|light| light.elevation), -90.0..=90.0);
-            check.within("threshold", step.threshold.and_then(|threshold| threshold.geometry), 0.1..=1000.0);
-            check.within("threshold", step.threshold.and_then(|threshold| threshold.texture), 0.25..=1000.0);
+        let mut validator = Validator::default();
+        validator.enter("step");
+        if !(1..=MAX_STEPS).contains(&self.steps.len()) {
+            validator.report("", format_args!("a tour has from 1 to {MAX_STEPS}; write each as [[step]]"));
+            return validator.into_problems();
         }
-        check.problems
+        if (0.0..MIN_TOUR_DURATION_S).contains(&self.duration_s()) {
+            validator.report("", "the tour takes no time; give a step a duration");
+        }
+        for (index, step) in self.steps.iter().enumerate() {
+            validator.enter_item("step", index, format!("step {}", index + 1));
+            check_step(&mut validator, step);
+        }
+        validator.into_problems()
+    }
+}
+
+fn check_step(validator: &mut Validator, step: &TourStep) {
+    validator.require_in_range("duration", [step.duration], 0.0..=MAX_DURATION_S);
+    let moves_given = [step.fly.is_some(), step.bookmark.is_some(), step.orbit.is_some()];
+    if moves_given.iter().filter(|&&given| given).count() > 1 {
+        validator.report("fly", "give only one of fly, bookmark and orbit");
+    }
+    if let Some(pose) = &step.fly {
+        check_pose(validator, pose);
+    }
+    if let Some(orbit) = step.orbit {
+        validator.require_in_range("orbit", orbit.around.into_iter().flatten(), COORDINATE_RANGE);
+        validator.require_in_range("orbit", [orbit.degrees], ANGLE_RANGE_DEG);
+    }
+    check_layer_overrides(validator, &step.layers);
+    if let Some(light) = step.light {
+        validator.require_in_range("light", light.azimuth, ANGLE_RANGE_DEG);
+        validator.require_in_range("light", light.elevation, PITCH_RANGE_DEG);
+    }
+    if let Some(threshold) = step.threshold {
+        validator.require_in_range("threshold", threshold.geometry, GEOMETRY_THRESHOLD_RANGE_PX);
+        validator.require_in_range("threshold", threshold.texture, TEXTURE_THRESHOLD_RANGE_PX);
+    }
+}
+
+fn check_layer_overrides(validator: &mut Validator, layers: &[LayerOverride]) {
+    for layer in layers {
+        validator.require_in_range("opacity", layer.opacity, 0.0..=1.0);
+        validator.require_in_range("level", layer.level, HEIGHT_RANGE_M);
+        validator.require_ascending("range", layer.range);
     }
 }

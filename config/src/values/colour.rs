@@ -1,16 +1,21 @@
-//! A colour as CSS writes it.
+//! Colours, written as in CSS.
 
 use serde::{Deserialize, Serialize};
 
-/// sRGB and alpha, not premultiplied.
+use super::inline_schema::inline_schema;
+
+/// Red, green and blue in sRGB, and alpha. The colour is not premultiplied.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Colour(pub [u8; 4]);
 
+inline_schema!(Colour => { "type": "string", "examples": ["#3388ff", "red"] });
+
 impl Colour {
+    /// The fully transparent colour.
     pub const CLEAR: Self = Self([0; 4]);
 
-    /// From `0xRRGGBB`.
+    /// Makes an opaque colour from `0xRRGGBB`.
     pub const fn hex(rgb: u32) -> Self {
         let [_, red, green, blue] = rgb.to_be_bytes();
         Self([red, green, blue, 255])
@@ -26,8 +31,8 @@ impl TryFrom<String> for Colour {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let colour = text.is_ascii().then(|| csscolorparser::parse(&text).ok()).flatten();
-        colour.map(|colour| Self(colour.to_rgba8())).ok_or_else(|| {
+        let parsed = if text.is_ascii() { csscolorparser::parse(&text).ok() } else { None };
+        parsed.map(|colour| Self(colour.to_rgba8())).ok_or_else(|| {
             format!("{text:?} is not a colour; write it as \"#rrggbb\", \"#rrggbbaa\" or a name such as \"navy\"")
         })
     }

@@ -1,24 +1,27 @@
-//! Names one of a machine's GPUs.
+//! The choice of one of a machine's GPUs, by its number or by a part of its name.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use toml::Value;
 
-use crate::values::one_or_many::Text;
+use super::inline_schema::inline_schema;
+use super::text_or_number::Text;
 
-/// Longer runs of digits, such as 4090, are parts of names.
-const MOST_DIGITS: usize = 2;
+/// The most digits that a GPU's number has. A longer run of digits, such as 4090, is a part of a name.
+const MAX_NUMBER_DIGITS: usize = 2;
 
 /// The `gpu` key of a screen or a window.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Value", untagged)]
 pub enum GpuChoice {
-    /// Its place in the list that `terraind monitors` prints, from 0.
+    /// The GPU's index in the list that `terraind monitors` prints, from 0.
     Number(usize),
-    /// A part of its name, in any letter case.
+    /// A part of the GPU's name, in any letter case.
     Name(String),
 }
+
+inline_schema!(GpuChoice => { "type": ["string", "integer"], "examples": [1, "RTX"] });
 
 impl TryFrom<Value> for GpuChoice {
     type Error = String;
@@ -28,7 +31,7 @@ impl TryFrom<Value> for GpuChoice {
         let Text(text) = Text::try_from(value)?;
         let text = text.trim();
         match text.parse::<usize>() {
-            Ok(number) if text.len() <= MOST_DIGITS => Ok(Self::Number(number)),
+            Ok(number) if text.len() <= MAX_NUMBER_DIGITS => Ok(Self::Number(number)),
             Err(_) if is_number || text.is_empty() => Err(format!(
                 "{text:?} names no GPU; give a part of its name, or the number that `terraind monitors` prints"
             )),
@@ -47,7 +50,7 @@ impl fmt::Display for GpuChoice {
 }
 
 impl GpuChoice {
-    /// Returns the number of the first GPU that it names, or a message that lists them all.
+    /// Returns the index of the first of `names` that is chosen, or a message that lists them all.
     pub fn find(&self, names: &[String]) -> Result<usize, String> {
         let found = match self {
             Self::Number(number) => (*number < names.len()).then_some(*number),

@@ -1,84 +1,165 @@
-//! Keys whose value is one of a few words. Letter case, and `-` against `_` or a space, do not matter.
+//! Enums for the keys whose value is one of a few keywords. Letter case, `-`, `_` and spaces in them do not matter.
 
 use serde::{Deserialize, Serialize};
 
-use crate::scene_file::schema::described;
-use crate::validate::suggestion;
+use super::inline_schema::inline_schema;
+use super::suggestion::suggestion;
 
-/// The index of `given` among `words`, or a message that lists them.
-pub fn choose(given: &str, words: &[&str]) -> Result<usize, String> {
-    let plain = |word: &str| word.to_lowercase().replace(['-', '_', ' '], "");
-    words.iter().position(|word| plain(word) == plain(given)).ok_or_else(|| {
-        let hint = suggestion(given, words.iter().copied());
-        format!("{given:?} is not one of {}{hint}", words.join(", "))
+/// Returns the index of `given` among `keywords`, or a message that lists them.
+pub fn find_keyword(given: &str, keywords: &[&str]) -> Result<usize, String> {
+    let normalize = |word: &str| word.to_lowercase().replace(['-', '_', ' '], "");
+    keywords.iter().position(|keyword| normalize(keyword) == normalize(given)).ok_or_else(|| {
+        let hint = suggestion(given, keywords.iter().copied());
+        format!("{given:?} is not one of {}{hint}", keywords.join(", "))
     })
 }
 
-/// The first word of a variant is the one written; the first variant is the default.
-macro_rules! choice {
-    ($(#[$doc:meta])* $name:ident { $($variant:ident = $word:literal $(| $other:literal)*),+ $(,)? }) => {
+/// Defines an enum that is read from and written as keywords. A variant's first keyword is the one that is written,
+/// and the others are aliases. The first variant is the default.
+macro_rules! keyword_enum {
+    (
+        $(#[$doc:meta])*
+        $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $keyword:literal $(| $alias:literal)*),+ $(,)? }
+    ) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
         #[serde(try_from = "String", into = "&str")]
         pub enum $name {
             #[default]
-            $($variant),+
+            $($(#[$variant_doc])* $variant),+
         }
 
         impl From<$name> for &'static str {
-            fn from(choice: $name) -> Self {
-                match choice {
-                    $($name::$variant => $word),+
+            fn from(value: $name) -> Self {
+                match value {
+                    $($name::$variant => $keyword),+
                 }
             }
         }
-
-        described!($name => { "enum": [$($word $(, $other)*),+] });
 
         impl TryFrom<String> for $name {
             type Error = String;
 
             fn try_from(given: String) -> Result<Self, String> {
-                $(if choose(&given, &[$($other),*]).is_ok() {
+                $(if find_keyword(&given, &[$($alias),*]).is_ok() {
                     return Ok(Self::$variant);
                 })+
-                Ok([$(Self::$variant),+][choose(&given, &[$($word),+])?])
+                let index = find_keyword(&given, &[$($keyword),+])?;
+                Ok([$(Self::$variant),+][index])
             }
         }
+
+        inline_schema!($name => { "enum": [$($keyword $(, $alias)*),+] });
     };
 }
 
-choice!(WorldKind { Auto = "auto", Flat = "flat", Globe = "globe" });
-choice!(Shading { Hillshade = "hillshade", None = "none" });
-choice!(Method { Tin = "tin", Nested = "nested", Continuous = "continuous" });
-choice!(Patches { Auto = "auto", Tin = "tin", Grid = "grid" | "regular", NonRegular = "non-regular" });
-choice!(Voids { Fill = "fill", FillAll = "fill-all", Hole = "hole" });
-choice!(Encoding { TerrainRgb = "terrain-rgb" | "mapbox", Terrarium = "terrarium" });
-choice!(DebugView { Off = "off" | "none", Wireframe = "wireframe", Level = "level", Error = "error", Impostors = "impostors" });
-choice!(Cull { Tiles = "tiles", Triangles = "triangles" });
-choice!(Vsync { All = "all" | "on", First = "first", Off = "off" | "none" });
-choice!(Projection { Perspective = "perspective", Orthographic = "orthographic", Fisheye = "fisheye" });
-choice!(Eye { Centre = "centre" | "center" | "mono", Left = "left", Right = "right" });
-choice!(RowOrder { TopDown = "top-down", BottomUp = "bottom-up" });
-choice!(Stereo {
-    Off = "off" | "none",
-    SideBySide = "side-by-side",
-    TopBottom = "top-bottom" | "top-and-bottom",
-    Interlaced = "interlaced",
-    Anaglyph = "anaglyph",
-});
-choice!(Blend {
-    Normal = "normal",
-    Multiply = "multiply",
-    Screen = "screen",
-    Overlay = "overlay",
-    SoftLight = "soft-light",
-    Darken = "darken",
-    Lighten = "lighten",
-    Difference = "difference",
-});
-choice!(
-    /// A layer that comes from the heights.
+keyword_enum! {
+    /// The shape of the world. `Auto` is a globe for data in degrees, and flat otherwise.
+    WorldKind { Auto = "auto", Flat = "flat", Globe = "globe" }
+}
+
+keyword_enum! {
+    /// How the terrain is lit.
+    Shading { Hillshade = "hillshade", None = "none" }
+}
+
+keyword_enum! {
+    /// The LOD method by which a raster is meshed.
+    Method {
+        /// TIN tiles (Wahl et al.).
+        Tin = "tin",
+        /// Nested meshes with geomorphs (Schneider and Westermann).
+        Nested = "nested",
+        /// One mesh that is refined for each view (Lindstrom and Pascucci).
+        Continuous = "continuous",
+    }
+}
+
+keyword_enum! {
+    /// The kind of patch that the tiles of the TIN method use (Baumann et al.). `Auto` takes the cheapest for each.
+    Patches { Auto = "auto", Tin = "tin", Grid = "grid" | "regular", NonRegular = "non-regular" }
+}
+
+keyword_enum! {
+    /// What becomes of the samples that have no height.
+    Voids {
+        /// Voids that ground encloses are interpolated.
+        Fill = "fill",
+        /// Voids that reach the edge are interpolated too.
+        FillAll = "fill-all",
+        /// All voids stay open.
+        Hole = "hole",
+    }
+}
+
+keyword_enum! {
+    /// How heights are packed into the channels of a colour image.
+    Encoding { TerrainRgb = "terrain-rgb" | "mapbox", Terrarium = "terrarium" }
+}
+
+keyword_enum! {
+    /// A view that shows how the terrain is drawn.
+    DebugView {
+        Off = "off" | "none",
+        Wireframe = "wireframe",
+        Level = "level",
+        Error = "error",
+        Impostors = "impostors",
+    }
+}
+
+keyword_enum! {
+    /// The smallest unit that occlusion culling leaves out.
+    Cull { Tiles = "tiles", Triangles = "triangles" }
+}
+
+keyword_enum! {
+    /// Which windows wait for their monitor's vertical blank.
+    Vsync { All = "all" | "on", First = "first", Off = "off" | "none" }
+}
+
+keyword_enum! {
+    /// The projection of a screen.
+    Projection { Perspective = "perspective", Orthographic = "orthographic", Fisheye = "fisheye" }
+}
+
+keyword_enum! {
+    /// The eye from which a screen without stereo is seen.
+    Eye { Centre = "centre" | "center" | "mono", Left = "left", Right = "right" }
+}
+
+keyword_enum! {
+    /// The order of the rows in a PFM file.
+    RowOrder { TopDown = "top-down", BottomUp = "bottom-up" }
+}
+
+keyword_enum! {
+    /// How the pictures of both eyes are packed into one screen.
+    Stereo {
+        Off = "off" | "none",
+        SideBySide = "side-by-side",
+        TopBottom = "top-bottom" | "top-and-bottom",
+        Interlaced = "interlaced",
+        Anaglyph = "anaglyph",
+    }
+}
+
+keyword_enum! {
+    /// A blend mode of the W3C's compositing specification.
+    Blend {
+        Normal = "normal",
+        Multiply = "multiply",
+        Screen = "screen",
+        Overlay = "overlay",
+        SoftLight = "soft-light",
+        Darken = "darken",
+        Lighten = "lighten",
+        Difference = "difference",
+    }
+}
+
+keyword_enum! {
+    /// A kind of layer that is computed from the heights.
     Derived {
         Elevation = "elevation",
         Slope = "slope",
@@ -87,18 +168,23 @@ choice!(
         Ridges = "ridges",
         Water = "water",
     }
-);
-choice!(ZUnit {
-    Metre = "m" | "metre" | "meter" | "metres" | "meters",
-    Foot = "ft" | "foot" | "feet",
-    SurveyFoot = "us-ft" | "ftus" | "us survey foot" | "us survey feet",
-    Kilometre = "km",
-    Decimetre = "dm",
-    Centimetre = "cm",
-    Millimetre = "mm",
-});
+}
+
+keyword_enum! {
+    /// The unit of a source's heights.
+    ZUnit {
+        Metre = "m" | "metre" | "meter" | "metres" | "meters",
+        Foot = "ft" | "foot" | "feet",
+        SurveyFoot = "us-ft" | "ftus" | "us survey foot" | "us survey feet",
+        Kilometre = "km",
+        Decimetre = "dm",
+        Centimetre = "cm",
+        Millimetre = "mm",
+    }
+}
 
 impl ZUnit {
+    /// Returns the length of the unit in metres.
     pub fn metres(self) -> f64 {
         match self {
             Self::Metre => 1.0,

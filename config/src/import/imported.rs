@@ -1,0 +1,23 @@
+//! The result of an import, whatever the format.
+
+use std::collections::BTreeSet;
+
+use crate::tables::scene::Scene;
+
+/// Messages about what could not be carried over. They are sorted, and each is kept once.
+pub type Notes = BTreeSet<String>;
+
+/// A wall that was converted from another program's file.
+#[derive(Default)]
+pub struct Imported {
+    /// A scene with only a viewer, windows and screens.
+    pub scene: Scene,
+    /// Messages about what could not be carried over.
+    pub notes: Vec<String>,
+}
+
+impl Imported {
+    pub(super) fn new(scene: Scene, notes: Notes) -> Self {
+        Self { scene, notes: notes.into_iter().collect() }
+    }
+}

@@ -1,0 +1,112 @@
+//! Lists the paths in a scene, makes them absolute, and moves them to another machine's folder.
+
+use std::path::{Path, PathBuf};
+
+use crate::input::text::alternative_spellings;
+use crate::tables::scene::Scene;
+
+impl Scene {
+    /// Returns the files, globs and folders of the datasets and layers.
+    pub fn source_paths(&self) -> impl Iterator<Item = &String> {
+        let of_datasets = self.datasets.iter().flat_map(|dataset| dataset.elevation.0.iter().chain(&dataset.detail.0));
+        of_datasets.chain(self.layers.iter().flat_map(|layer| layer.source.0.iter().chain(&layer.rgb.0)))
+    }
+
+    /// Makes every path absolute, for a scene file that lies in `folder`.
+    pub fn resolve_paths(&mut self, folder: &Path) {
+        for path in self.content_paths_mut() {
+            make_absolute(path, folder);
+        }
+        for path in self.local_paths_mut() {
+            make_absolute(path, folder);
+        }
+        if let Some(socket) = self.server.listen.as_ref().and_then(|address| address.strip_prefix("unix:")) {
+            self.server.listen = Some(format!("unix:{}", folder.join(socket).display()));
+        }
+    }
+
+    /// Returns the scene for a machine whose scene file lies in the folder `to` instead of `from`.
+    pub fn relocated(mut self, from: &Path, to: &Path) -> Self {
+        if from == to {
+            return self;
+        }
+        for path in self.content_paths_mut() {
+            if let Ok(relative) = Path::new(path).strip_prefix(from) {
+                *path = to.join(relative).to_string_lossy().into();
+            }
+        }
+        self
+    }
+
+    /// Returns the paths that the picture depends on.
+    fn content_paths_mut(&mut self) -> Vec<&mut String> {
+        let mut paths = Vec::new();
+        for dataset in &mut self.datasets {
+            paths.extend(&mut dataset.elevation.0);
+            paths.extend(&mut dataset.detail.0);
+            paths.extend(&mut dataset.confine.0);
+        }
+        for layer in &mut self.layers {
+            if layer.ramp_file().is_some() {
+                paths.extend(&mut layer.ramp);
+            }
+            paths.extend(&mut layer.source.0);
+            paths.extend(&mut layer.rgb.0);
+            paths.extend(&mut layer.confine.0);
+        }
+        for screen in &mut self.screens {
+            paths.extend(&mut screen.warp);
+            paths.extend(&mut screen.blend_mask);
+            paths.extend(&mut screen.black_mask);
+        }
+        paths.extend(self.tours.iter_mut().map(|tour| &mut tour.file));
+        paths
+    }
+
+    /// Returns the paths that belong to one machine: its cache, credentials and data roots.
+    fn local_paths_mut(&mut self) -> Vec<&mut String> {
+        let mut paths = Vec::new();
+        if let Some(cluster) = &mut self.cluster {
+            paths.extend(&mut cluster.credentials_file);
+            paths.extend(&mut cluster.token_file);
+            paths.extend(&mut cluster.password_file);
+            paths.extend(&mut cluster.tls_ca);
+            paths.extend(&mut cluster.tls_cert);
+            paths.extend(&mut cluster.tls_key);
+        }
+        paths.extend(&mut self.cache.dir);
+        paths.extend(&mut self.server.token_file);
+        paths.extend(&mut self.server.read_token_file);
+        paths.extend(&mut self.server.tls_cert);
+        paths.extend(&mut self.server.tls_key);
+        paths.extend(&mut self.server.data_roots.0);
+        paths
+    }
+}
+
+fn make_absolute(path: &mut String, folder: &Path) {
+    if !path.starts_with('/') && !path.is_empty() {
+        *path = locate(folder, path).to_string_lossy().into_owned();
+    }
+}
+
+/// Returns the path as it is written, if that exists. Otherwise backslashes are separators, `~` is the home folder,
+/// and other spellings are tried in case the scene file's code page was misjudged.
+fn locate(folder: &Path, written: &str) -> PathBuf {
+    let verbatim = folder.join(written);
+    if verbatim.exists() {
+        return verbatim;
+    }
+    let with_slashes = written.replace('\\', "/");
+    if let Some(relative) = with_slashes.strip_prefix("~/")
+        && let Some(home) = std::env::home_dir()
+    {
+        return home.join(relative);
+    }
+    let path = folder.join(&with_slashes);
+    if path.exists() {
+        return path;
+    }
+    let spellings = alternative_spellings(&with_slashes);
+    spellings.iter().map(|spelling| folder.join(spelling)).find(|path| path.exists()).unwrap_or(path)
+}
