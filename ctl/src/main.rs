@@ -1,5 +1,9 @@
-//! terrainctl steers a running terraind.
+//! terrainctl steers a running terraind through its gRPC API.
+//!
+//! `cli` parses the command line, `run` dispatches it to a file in `commands`, and `output` prints the answer.
 
+mod args;
+mod batch;
 mod changes;
 mod cli;
 mod commands;
@@ -12,14 +16,19 @@ mod stdin_stream;
 
 use std::process::ExitCode;
 
+use failure::Failure;
+use output::format::sanitize;
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    match run::run(cli::parse(std::env::args_os()).unwrap_or_else(|error| error.exit())).await {
-        Ok(()) | Err(failure::Failure::ReaderGone) => ExitCode::SUCCESS,
+    let cli = cli::parse(std::env::args_os()).unwrap_or_else(|error| error.exit());
+    match run::run(cli).await {
+        Ok(()) | Err(Failure::OutputClosed) => ExitCode::SUCCESS,
         Err(failure) => {
-            failure.to_string().lines().enumerate().for_each(|(i, line)| {
-                eprintln!("{}{}", if i == 0 { "terrainctl: " } else { "" }, output::status::plain(line))
-            });
+            for (index, line) in failure.to_string().lines().enumerate() {
+                let prefix = if index == 0 { "terrainctl: " } else { "" };
+                eprintln!("{prefix}{}", sanitize(line));
+            }
             ExitCode::from(failure.exit_status())
         }
     }

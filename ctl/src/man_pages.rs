@@ -1,4 +1,4 @@
-//! Man pages and shell completions, for packages.
+//! Writes the man pages and the shell completions, for packages.
 
 use std::path::Path;
 
@@ -7,6 +7,7 @@ use clap_complete::Shell;
 
 use crate::cli::Cli;
 
+/// Writes all the files into `folder`, which must exist.
 pub fn write(folder: &Path) -> std::io::Result<()> {
     for shell in [Shell::Bash, Shell::Zsh, Shell::Fish] {
         clap_complete::generate_to(shell, &mut Cli::command(), "terrainctl", folder)?;

@@ -1,64 +1,44 @@
-//! Streams to the daemon, a message for each line of standard input.
+//! Turns the lines of standard input into a stream of messages for the daemon.
 
-use clap::{CommandFactory, FromArgMatches, Parser};
-use terrain_proto::v1;
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::wrappers::ReceiverStream;
 
-use crate::commands::layer::{CameraFlags, Numbers, list};
 use crate::failure::Failure;
 
-#[derive(Parser)]
-#[command(no_binary_name = true, disable_help_flag = true)]
-struct Line {
-    #[command(flatten)]
-    pose: CameraFlags,
-    #[arg(long, allow_hyphen_values = true)]
-    velocity: Option<Numbers<3>>,
-    #[arg(long, allow_hyphen_values = true)]
-    turn: Option<Numbers<2>>,
+/// The messages that may wait to be sent. When there are more, reading pauses.
+const MAX_QUEUED_MESSAGES: usize = 256;
+
+/// A message for each line of standard input, up to its end or to the first bad line.
+pub struct StdinStream<T> {
+    pub messages: ReceiverStream<T>,
+    /// Has a value if a bad line has ended the messages.
+    pub failure: oneshot::Receiver<Failure>,
 }
 
-/// The messages, and why they ended early if they did.
-type Lines<T> = (ReceiverStream<T>, oneshot::Receiver<Failure>);
-
-fn lines<T: Send + 'static>(mut parse: impl FnMut(&str) -> Result<T, String> + Send + 'static) -> Lines<T> {
-    let ((messages, stream), (fail, failure)) = (mpsc::channel(256), oneshot::channel());
-    std::thread::spawn(move || {
-        for (number, line) in (1..).zip(std::io::stdin().lines()) {
-            let line = line
-                .map(|line| line.trim_start_matches('\u{feff}').trim().to_owned())
-                .map_err(|cause| cause.to_string());
-            match line.and_then(|line| (!line.is_empty() && !line.starts_with('#')).then(|| parse(&line)).transpose()) {
-                Ok(message) => message.into_iter().for_each(|message| _ = messages.blocking_send(message)),
-                Err(cause) => return drop(fail.send(Failure::Usage(format!("line {number}: {cause}")))),
+impl<T: Send + 'static> StdinStream<T> {
+    /// Starts a thread that parses each line, except for empty lines and comments.
+    pub fn spawn(parse: impl FnMut(&str) -> Result<T, String> + Send + 'static) -> Self {
+        let (message_sender, messages) = mpsc::channel(MAX_QUEUED_MESSAGES);
+        let (failure_sender, failure) = oneshot::channel();
+        std::thread::spawn(move || {
+            // The failure is sent before the stream ends, so that it is there when the call returns.
+            if let Err(failure) = send_lines(parse, &message_sender) {
+                let _ = failure_sender.send(failure);
             }
-        }
-    });
-    (ReceiverStream::new(stream), failure)
+        });
+        Self { messages: ReceiverStream::new(messages), failure }
+    }
 }
 
-pub fn steering() -> Lines<v1::Steering> {
-    let mut command = crate::cli::allow_negatives(Line::command());
-    lines(move |line| {
-        let matches = command.try_get_matches_from_mut(shlex::split(line).ok_or("a quote is not closed")?);
-        let parsed = matches.and_then(|matches| Line::from_arg_matches(&matches));
-        let Line { pose, velocity, turn } = parsed.map_err(|error| {
-            error.to_string().trim_start_matches("error: ").lines().next().unwrap_or_default().to_owned()
-        })?;
-        Ok(v1::Steering { pose: Some(pose.into()), velocity: list(velocity), turn: list(turn) })
-    })
-}
-
-pub fn heads() -> Lines<v1::Head> {
-    lines(|line| {
-        let numbers: Option<Vec<f64>> =
-            line.split([',', ';', ' ', '\t']).filter(|word| !word.is_empty()).map(|word| word.parse().ok()).collect();
-        match numbers.as_deref() {
-            Some(&[x, y, z, ref yaw @ ..]) if yaw.len() < 2 => {
-                Ok(v1::Head { position: vec![x, y, z], yaw: yaw.first().copied().unwrap_or(0.0) })
-            }
-            _ => Err("give X,Y,Z or X,Y,Z,YAW".into()),
+fn send_lines<T>(mut parse: impl FnMut(&str) -> Result<T, String>, sender: &mpsc::Sender<T>) -> Result<(), Failure> {
+    for (number, line) in (1..).zip(std::io::stdin().lines()) {
+        let bad_line = |cause: String| Failure::Usage(format!("line {number}: {cause}"));
+        let line = line.map_err(|cause| bad_line(cause.to_string()))?;
+        let line = line.trim_start_matches('\u{feff}').trim();
+        if !line.is_empty() && !line.starts_with('#') {
+            // Sending fails only if the call has ended, and the call reports why.
+            let _ = sender.blocking_send(parse(line).map_err(bad_line)?);
         }
-    })
+    }
+    Ok(())
 }

@@ -1,27 +1,29 @@
-//! Receiving a capture and writing its files.
+//! Writes the files that commands save: PNG pictures, TIFF depths and plain bytes.
 
+use std::fmt::Display;
 use std::io::Cursor;
 use std::path::Path;
 
 use terrain_proto::v1::CaptureChunk;
 use tiff::encoder::{TiffEncoder, colortype::Gray32Float};
-use tonic::Streaming;
 
 use crate::failure::Failure;
 
-/// All the chunks as one.
-pub async fn receive(mut chunks: Streaming<CaptureChunk>) -> Result<CaptureChunk, Failure> {
-    let mut whole = chunks.message().await?.unwrap_or_default();
-    while let Some(chunk) = chunks.message().await? {
-        whole.rgb.extend(chunk.rgb);
-        whole.depth.extend(chunk.depth);
-    }
-    Ok(whole)
+pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
+    std::fs::write(path, bytes).map_err(|cause| cannot_write(path, cause))
 }
 
-type Encoded = Result<Vec<u8>, Box<dyn std::error::Error>>;
+/// Saves a capture's colours as 8-bit RGB.
+pub fn write_png(path: &Path, capture: &CaptureChunk) -> Result<(), Failure> {
+    write(path, &encode_png(capture).map_err(|cause| cannot_write(path, cause))?)
+}
 
-pub fn png(capture: &CaptureChunk) -> Encoded {
+/// Saves a capture's depths as 32-bit floats, in metres.
+pub fn write_depth_tiff(path: &Path, capture: &CaptureChunk) -> Result<(), Failure> {
+    write(path, &encode_depth_tiff(capture).map_err(|cause| cannot_write(path, cause))?)
+}
+
+fn encode_png(capture: &CaptureChunk) -> Result<Vec<u8>, png::EncodingError> {
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, capture.width, capture.height);
     encoder.set_color(png::ColorType::Rgb);
@@ -32,19 +34,13 @@ pub fn png(capture: &CaptureChunk) -> Encoded {
     Ok(bytes)
 }
 
-pub fn depth_tiff(capture: &CaptureChunk) -> Encoded {
+fn encode_depth_tiff(capture: &CaptureChunk) -> tiff::TiffResult<Vec<u8>> {
     let metres: Vec<f32> = capture.depth.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
     let mut bytes = Cursor::new(Vec::new());
     TiffEncoder::new(&mut bytes)?.write_image::<Gray32Float>(capture.width, capture.height, &metres)?;
     Ok(bytes.into_inner())
 }
 
-pub fn write(path: &Path, encoded: Encoded) -> Result<(), Failure> {
-    let written = encoded.and_then(|bytes| Ok(std::fs::write(path, bytes)?));
-    written.map_err(|cause| {
-        Failure::Refused(format!(
-            "cannot write {}: {cause}; name a file in a folder that you can write to",
-            path.display()
-        ))
-    })
+fn cannot_write(path: &Path, cause: impl Display) -> Failure {
+    Failure::Refused(format!("cannot write {}: {cause}; name a file in a folder that you can write to", path.display()))
 }

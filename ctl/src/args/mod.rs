@@ -1,0 +1,5 @@
+//! Kinds of argument that several commands take.
+
+pub mod numbers;
+pub mod paths;
+pub mod subcommands;

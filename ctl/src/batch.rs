@@ -1,0 +1,47 @@
+//! `terrainctl batch`: parses several command lines into changes that are applied as one.
+
+use std::ffi::OsString;
+use std::io::Read;
+
+use terrain_proto::v1;
+
+use crate::failure::Failure;
+use crate::{changes, cli};
+
+const MAX_INPUT_BYTES: u64 = 2 << 20;
+
+/// Returns a change for each command line. Without any `lines`, they are read from standard input.
+pub fn parse(lines: Vec<String>) -> Result<Vec<v1::Change>, Failure> {
+    let lines = if lines.is_empty() { read_stdin()? } else { lines };
+    let mut changes = Vec::new();
+    for (number, line) in (1..).zip(lines) {
+        let change =
+            parse_line(&line).map_err(|cause| Failure::Usage(format!("line {number} of the batch: {cause}")))?;
+        changes.extend(change);
+    }
+    Ok(changes)
+}
+
+fn read_stdin() -> Result<Vec<String>, Failure> {
+    let mut text = String::new();
+    match std::io::stdin().take(MAX_INPUT_BYTES).read_to_string(&mut text) {
+        Ok(length) if (length as u64) < MAX_INPUT_BYTES => {
+            Ok(text.trim_start_matches('\u{feff}').lines().map(Into::into).collect())
+        }
+        _ => Err(Failure::Usage("the batch must be UTF-8 text of less than 2 MiB; save it so, or split it".into())),
+    }
+}
+
+/// Returns `None` for an empty line or a comment. The line may start with `terrainctl`.
+fn parse_line(line: &str) -> Result<Option<v1::Change>, String> {
+    let words = shlex::split(line).ok_or("a quote is not closed")?;
+    if words.is_empty() {
+        return Ok(None);
+    }
+    let mut arguments = vec![OsString::from("terrainctl")];
+    arguments.extend(words.into_iter().skip_while(|word| word == "terrainctl").map(OsString::from));
+    let cli =
+        cli::parse(arguments).map_err(|error| error.to_string().trim_start_matches("error: ").trim_end().to_owned())?;
+    let change = changes::from_command(cli.command).ok_or("it changes nothing; run it on its own")?;
+    Ok(Some(change))
+}

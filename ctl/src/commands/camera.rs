@@ -1,0 +1,157 @@
+//! `terrainctl camera`: shows, moves and steers a camera.
+
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
+use terrain_proto::v1::{self, change::Change};
+
+use super::change::{gradual, immediate};
+use crate::args::numbers::{Numbers, allow_negative_numbers, numbers_field};
+use crate::connection::Connection;
+use crate::failure::Failure;
+use crate::output::pose;
+use crate::output::printer::Printer;
+use crate::stdin_stream::StdinStream;
+
+#[derive(Subcommand)]
+pub enum CameraCommand {
+    /// Circle a point
+    Orbit {
+        /// The camera to move [default: the first screen's]
+        #[arg(long, value_name = "NAME")]
+        camera: Option<String>,
+        /// The point to circle [default: the ground in the middle of the picture]
+        #[arg(long, value_name = "P", allow_hyphen_values = true)]
+        around: Option<Numbers<3>>,
+        /// The angle to go through; a positive one turns the heading clockwise
+        #[arg(long, default_value_t = 360.0)]
+        degrees: f64,
+        /// The seconds that the orbit takes
+        #[arg(long, value_name = "S", default_value_t = 20.0)]
+        duration: f64,
+    },
+    /// Follow standard input. Each line has the flags of `set`, or --velocity RIGHT,AHEAD,UP and --turn HEADING,PITCH
+    Stream,
+    /// Show the pose
+    Get {
+        /// The camera to show [default: the first screen's]
+        #[arg(long, value_name = "NAME")]
+        camera: Option<String>,
+    },
+    /// Go back to the first view
+    Home {
+        #[command(flatten)]
+        flags: CameraFlags,
+        /// Fly there, over this many seconds
+        #[arg(long, value_name = "S", default_value_t = 0.0)]
+        duration: f64,
+    },
+    /// Change the pose at once; what is left out stays
+    Set(CameraFlags),
+    /// Start a flight. `terrainctl wait` waits for its end
+    FlyTo {
+        #[command(flatten)]
+        flags: CameraFlags,
+        /// The seconds that the flight takes
+        #[arg(long, value_name = "S", default_value_t = 3.0)]
+        duration: f64,
+    },
+}
+
+#[derive(Args)]
+pub struct CameraFlags {
+    /// The camera to move [default: the first screen's]
+    #[arg(long, value_name = "NAME")]
+    camera: Option<String>,
+    /// The position, as X,Y,Z or LON,LAT,HEIGHT
+    #[arg(long, value_name = "P", allow_hyphen_values = true)]
+    position: Option<Numbers<3>>,
+    /// The point in the middle of the picture
+    #[arg(long, value_name = "P", allow_hyphen_values = true, conflicts_with_all = ["heading", "pitch"])]
+    look_at: Option<Numbers<3>>,
+    /// The direction of the view, in degrees clockwise from north
+    #[arg(long, value_name = "H")]
+    heading: Option<f64>,
+    /// The pitch in degrees: 0 at the horizon, -90 straight down
+    #[arg(long, value_name = "P")]
+    pitch: Option<f64>,
+    /// The roll in degrees; a positive one lowers the right side
+    #[arg(long, value_name = "R")]
+    roll: Option<f64>,
+    /// The vertical field of view, in degrees
+    #[arg(long, value_name = "F")]
+    fov: Option<f64>,
+}
+
+impl From<CameraFlags> for v1::Camera {
+    fn from(CameraFlags { camera, position, look_at, heading, pitch, roll, fov }: CameraFlags) -> Self {
+        Self {
+            name: camera,
+            position: numbers_field(position),
+            look_at: numbers_field(look_at),
+            heading,
+            pitch,
+            roll,
+            fov,
+        }
+    }
+}
+
+impl CameraCommand {
+    /// Returns `None` for a subcommand that is no change of the scene.
+    pub fn into_change(self) -> Option<v1::Change> {
+        Some(match self {
+            Self::Stream | Self::Get { .. } => return None,
+            Self::Set(flags) => immediate(Change::MoveCamera(v1::MoveCamera { to: Some(flags.into()), home: false })),
+            Self::FlyTo { flags, duration } => {
+                gradual(Change::MoveCamera(v1::MoveCamera { to: Some(flags.into()), home: false }), duration)
+            }
+            Self::Home { flags, duration } => {
+                gradual(Change::MoveCamera(v1::MoveCamera { to: Some(flags.into()), home: true }), duration)
+            }
+            Self::Orbit { camera, around, degrees, duration } => {
+                let orbit = v1::Orbit { camera: camera.unwrap_or_default(), around: numbers_field(around), degrees };
+                gradual(Change::OrbitCamera(orbit), duration)
+            }
+        })
+    }
+}
+
+pub async fn show_pose(daemon: &Connection, printer: Printer, camera: Option<String>) -> Result<(), Failure> {
+    let response = daemon.open().await?.get_camera(v1::GetCameraRequest { name: camera.unwrap_or_default() }).await?;
+    printer.print(response.get_ref(), pose::as_flags)
+}
+
+/// Steers a camera by the lines of standard input, until that ends.
+pub async fn stream(daemon: &Connection, printer: Printer) -> Result<(), Failure> {
+    let mut client = daemon.open().await?;
+    let mut parser = allow_negative_numbers(SteeringLine::command());
+    let mut input = StdinStream::spawn(move |line| parse_steering(&mut parser, line));
+    let response = client.steer_camera(input.messages).await?;
+    if let Ok(failure) = input.failure.try_recv() {
+        return Err(failure);
+    }
+    printer.print_if_json(response.get_ref())
+}
+
+/// One line of the input to `camera stream`.
+#[derive(Parser)]
+#[command(no_binary_name = true, disable_help_flag = true)]
+struct SteeringLine {
+    #[command(flatten)]
+    pose: CameraFlags,
+    /// Metres a second to the right, ahead and upward
+    #[arg(long, allow_hyphen_values = true)]
+    velocity: Option<Numbers<3>>,
+    /// Degrees a second of heading and of pitch
+    #[arg(long, allow_hyphen_values = true)]
+    turn: Option<Numbers<2>>,
+}
+
+fn parse_steering(parser: &mut clap::Command, line: &str) -> Result<v1::Steering, String> {
+    let first_line = |error: clap::Error| {
+        error.to_string().trim_start_matches("error: ").lines().next().unwrap_or_default().to_owned()
+    };
+    let words = shlex::split(line).ok_or("a quote is not closed")?;
+    let matches = parser.try_get_matches_from_mut(words).map_err(first_line)?;
+    let SteeringLine { pose, velocity, turn } = SteeringLine::from_arg_matches(&matches).map_err(first_line)?;
+    Ok(v1::Steering { pose: Some(pose.into()), velocity: numbers_field(velocity), turn: numbers_field(turn) })
+}

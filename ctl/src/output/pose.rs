@@ -1,0 +1,24 @@
+//! Formats a camera's pose as the flags of `camera set` that would restore it.
+
+use terrain_proto::v1::Pose;
+
+/// A longitude or a latitude needs this many decimals to be exact to a millimetre.
+const DEGREE_DECIMALS: i32 = 8;
+const DEFAULT_DECIMALS: i32 = 3;
+
+pub fn as_flags(pose: &Pose) -> String {
+    let mut position = Vec::new();
+    for (axis, &value) in pose.position.iter().enumerate() {
+        let may_be_degrees = axis < 2 && value.abs() <= 360.0;
+        position.push(round(value, if may_be_degrees { DEGREE_DECIMALS } else { DEFAULT_DECIMALS }).to_string());
+    }
+    let [heading, pitch, roll, fov] =
+        [pose.heading, pose.pitch, pose.roll, pose.fov].map(|angle| round(angle, DEFAULT_DECIMALS));
+    format!("--position {} --heading {heading} --pitch {pitch} --roll {roll} --fov {fov}", position.join(","))
+}
+
+/// Rounds to a number of decimals. Adding zero turns -0 into 0.
+fn round(value: f64, decimals: i32) -> f64 {
+    let scale = 10f64.powi(decimals);
+    (value * scale).round() / scale + 0.0
+}
