@@ -1,6 +1,5 @@
-//! `unix:PATH` or `HOST:PORT`.
+//! The address of a daemon, written as `unix:PATH` or `HOST:PORT`.
 
-use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -8,37 +7,37 @@ use std::{fmt, io};
 
 use rustix::process::getuid;
 
+/// Where a daemon listens. The default is `terraind.sock` in the user's runtime folder.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Address {
+    /// The path of a Unix socket.
     Unix(PathBuf),
-    /// An IPv6 host keeps its brackets.
-    Tcp {
-        host: String,
-        port: u16,
-    },
+    /// A host and a TCP port. An IPv6 host keeps its brackets.
+    Tcp { host: String, port: u16 },
 }
 
 impl Address {
     /// Refuses a socket in the fallback folder if someone else has made that folder or can reach into it.
     pub fn check_folder(&self) -> io::Result<()> {
         let folder = fallback_folder();
-        let is_within = matches!(self, Self::Unix(path) if path.parent() == Some(&folder));
-        let is_private =
-            |found: Metadata| found.is_dir() && found.uid() == getuid().as_raw() && found.mode() & 0o077 == 0;
-        match is_within && !folder.symlink_metadata().map_or(true, is_private) {
-            true => Err(io::Error::other(format!("{} is not yours alone", folder.display()))),
-            false => Ok(()),
+        let is_in_folder = matches!(self, Self::Unix(path) if path.parent() == Some(&folder));
+        if is_in_folder && let Ok(metadata) = folder.symlink_metadata() {
+            let is_private = metadata.is_dir() && metadata.uid() == getuid().as_raw() && metadata.mode() & 0o077 == 0;
+            if !is_private {
+                return Err(io::Error::other(format!("{} is not yours alone", folder.display())));
+            }
         }
+        Ok(())
     }
 
-    /// Whether only programs on this machine can reach it.
+    /// Returns whether only programs on this machine can reach the address.
     pub fn is_local(&self) -> bool {
         let Self::Tcp { host, .. } = self else { return true };
         host == "localhost"
             || host.trim_matches(['[', ']']).parse::<std::net::IpAddr>().is_ok_and(|ip| ip.is_loopback())
     }
 
-    /// As tonic's `Endpoint` takes it.
+    /// Returns the URI that tonic's `Endpoint` takes for a connection without TLS.
     pub fn uri(&self) -> String {
         match self {
             Self::Unix(path) => format!("unix://{}", path.display()),
@@ -47,7 +46,7 @@ impl Address {
     }
 }
 
-/// Where the default socket is if the system gives the user no runtime folder.
+/// Returns the folder of the default socket for when the system gives the user no runtime folder.
 fn fallback_folder() -> PathBuf {
     format!("/tmp/terraind-{}", getuid().as_raw()).into()
 }
@@ -63,15 +62,19 @@ impl FromStr for Address {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let address = match text.strip_prefix("unix:") {
-            Some(path) => (!path.is_empty()).then(|| Self::Unix(path.into())),
-            None => text
-                .rsplit_once(':')
-                .filter(|(host, _)| !host.is_empty() && !host.contains('/'))
-                .and_then(|(host, port)| Some(Self::Tcp { host: host.into(), port: port.parse().ok()? })),
-        };
-        address.ok_or_else(|| format!("{text:?} is not an address; write unix:PATH or HOST:PORT"))
+        parse(text).ok_or_else(|| format!("{text:?} is not an address; write unix:PATH or HOST:PORT"))
     }
+}
+
+fn parse(text: &str) -> Option<Address> {
+    if let Some(path) = text.strip_prefix("unix:") {
+        return if path.is_empty() { None } else { Some(Address::Unix(path.into())) };
+    }
+    let (host, port) = text.rsplit_once(':')?;
+    if host.is_empty() || host.contains('/') {
+        return None;
+    }
+    Some(Address::Tcp { host: host.into(), port: port.parse().ok()? })
 }
 
 impl fmt::Display for Address {

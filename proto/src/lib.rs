@@ -5,9 +5,10 @@ pub mod token;
 
 pub use address::Address;
 
+/// The messages, the client and the server that are generated from `terrain/v1/terrain.proto`.
 pub mod v1 {
     tonic::include_proto!("terrain.v1");
 }
 
-/// An encoded `FileDescriptorSet`.
+/// The API as an encoded `FileDescriptorSet`, which gRPC reflection serves.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
