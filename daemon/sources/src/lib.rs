@@ -1,8 +1,10 @@
 //! From files to `Data`: watching sources, baking them in child processes, and keeping the cache within its size.
 
+mod assemble;
 pub mod aux_files;
 pub mod bake;
 pub mod bake_process;
+mod bake_table;
 mod cache;
 pub mod client_changes;
 pub mod job;
@@ -10,6 +12,7 @@ mod preflight;
 mod reconcile;
 pub mod remote;
 mod service;
+mod text_files;
 pub mod watch;
 
 pub use bake_process::child_main::run_bake_process;
@@ -19,5 +22,5 @@ pub use cache::Cache;
 pub use preflight::{Preflight, SourceInfos};
 pub use reconcile::ServiceOptions;
 pub use reconcile::status_log::{BakeProgress, ShowProgress};
-pub use reconcile::text_files::SceneFile;
 pub use service::SourceService;
+pub use text_files::file_set::SceneFile;

@@ -12,8 +12,8 @@ use terraind_scene::{Command, WorldReference};
 use super::bake_process::parent::CancelToken;
 use super::cache::Cache;
 use super::job::{Job, Outcome, elevation_spec, layer_spec};
-use super::reconcile::assemble::{misplaced, setting};
 use super::remote::Remote;
+use crate::assemble::assembler::{misplaced, setting};
 
 /// What is known of the sources, by name.
 #[derive(Clone, Default)]

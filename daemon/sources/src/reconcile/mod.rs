@@ -1,12 +1,8 @@
 //! The keeper's round: look at the files, start the bakes that are due, and put their results together.
 
-pub mod assemble;
-pub mod bake_table;
-pub mod bake_task;
-pub mod follower;
-pub mod generation;
+pub mod cluster_sync;
+pub mod data_version;
 pub mod status_log;
-pub mod text_files;
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -24,17 +20,17 @@ use terraind_state::reports::sources::{SourceReport, SourceState, SourcesReport}
 use terraind_state::writers::{NewData, SourcesUpdate, SourcesWriter};
 use tokio::sync::oneshot;
 
-use self::follower::Following;
+use self::cluster_sync::Following;
 use super::bake_process::parent::BakeLimits;
 use super::cache::Cache;
 use super::cache::collector::{Collector, Pruned};
 use super::cache::reader::TileReadError;
 use super::preflight::SourceInfos;
-use super::reconcile::assemble::Assembler;
-use super::reconcile::bake_table::BakeTable;
-use super::reconcile::bake_task::Task;
-use super::reconcile::text_files::{SceneFile, TextFiles};
 use super::watch::Watch;
+use crate::assemble::assembler::Assembler;
+use crate::bake_table::table::BakeTable;
+use crate::bake_table::task::Task;
+use crate::text_files::file_set::{SceneFile, TextFiles};
 
 /// Files are looked at this often even without an event, for mounts and moves that send none.
 const LOOK_ANYWAY: Duration = Duration::from_secs(5);
@@ -276,7 +272,7 @@ impl Reconciler {
     fn stage(&mut self, scene_state: &SceneState, now: Instant) -> Option<Staged> {
         let (mut data, setting) = self.assembler.stage(scene_state, &self.bake_table, &self.tile_cache)?;
         if scene_state.node().is_some() {
-            let published = generation::publish(scene_state, &self.bake_table, &self.cache);
+            let published = data_version::publish(scene_state, &self.bake_table, &self.cache);
             data.data_version = Some(self.note_data_version(published, now)?);
         }
         Some((data, setting))

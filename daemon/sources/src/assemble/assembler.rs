@@ -16,7 +16,7 @@ use terraind_scene::loaded_data::{LayerData, LoadedData};
 use terraind_scene::style::{check_attribute, chosen_ramp, feature_styles};
 use terraind_scene::{DEFAULT_WORLD, SceneState, WorldReference};
 
-use super::bake_table::BakeTable;
+use crate::bake_table::table::BakeTable;
 use crate::job::Outcome;
 
 /// What makes the world: the first dataset, with its grid and the range of its heights.

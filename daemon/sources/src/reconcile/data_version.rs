@@ -12,7 +12,7 @@ use terrain_config::Scene;
 use terraind_scene::aux_files::{AuxFile, AuxFiles, AuxText};
 use terraind_scene::{Command, Machine, SceneState};
 
-use super::bake_table::{BakeTable, Entry};
+use crate::bake_table::table::{BakeTable, Entry};
 use crate::cache::Cache;
 use crate::job::Outcome;
 

@@ -9,7 +9,7 @@ use terraind_state::state::State;
 
 use super::{Reconciler, Staged};
 use crate::cache::reader::TileReadError;
-use crate::reconcile::generation;
+use crate::reconcile::data_version;
 
 /// Before what could not be fetched or published is tried again.
 const PAUSE: Duration = Duration::from_secs(1);
@@ -92,7 +92,7 @@ impl Reconciler {
             .filter(|_| if own.is_on { data_version != own.data_version || is_retried || is_new } else { is_new });
         let adopted = wanted.and_then(|name| {
             self.following.data_version = Some(name);
-            let fetched = generation::fetch(name, &self.cache);
+            let fetched = data_version::fetch(name, &self.cache);
             self.note_data_version(fetched.as_ref().map(|_| name).map_err(String::clone), now);
             if fetched.is_err() {
                 self.retry_later(TileReadError::Lost(name));

@@ -10,7 +10,7 @@ use terrain_config::{Layer, Scene};
 use terraind_scene::Reload;
 use terraind_state::reports::sources::{SourceReport, SourceState};
 
-use super::bake_task::Task;
+use super::task::Task;
 use crate::cache::Cache;
 use crate::job::{Job, Outcome, elevation_spec, layer_spec};
 use crate::preflight::SourceInfos;

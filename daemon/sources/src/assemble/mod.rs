@@ -1,0 +1,3 @@
+//! Puts the last good bakes together as `LoadedData`.
+
+pub mod assembler;
