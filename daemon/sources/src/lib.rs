@@ -11,6 +11,7 @@ pub mod job;
 mod preflight;
 mod reconcile;
 pub mod remote;
+mod schedule;
 mod service;
 mod text_files;
 pub mod watch;
