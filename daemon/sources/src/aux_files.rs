@@ -3,6 +3,7 @@
 use terrain_config::{RowOrder, Scene, TourFile, mask, ramp, warp};
 use terraind_scene::aux_files::{AuxContents, AuxFile, AuxFileUse, AuxFiles, AuxText};
 
+/// Reads and parses one file.
 pub fn load(file: &AuxFile) -> Result<AuxContents, String> {
     let path = file.path();
     match file {

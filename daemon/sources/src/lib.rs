@@ -1,8 +1,15 @@
-//! From files to `Data`: watching sources, baking them in child processes, and keeping the cache within its size.
+//! From files to `LoadedData`: watching sources, baking them in child processes, and keeping the cache within its size.
+//!
+//! [`SourceService`] runs the loop in `reconcile`. What that does next is decided by the pure state machines in
+//! `schedule`. A change of a file passes through the modules like this:
+//!
+//! ```text
+//! watch -> bake_table -> bake -> bake_process -> cache -> assemble -> the shared state
+//! ```
 
 mod assemble;
 pub mod aux_files;
-pub mod bake;
+mod bake;
 pub mod bake_process;
 mod bake_table;
 mod cache;
@@ -21,7 +28,7 @@ pub use bake_process::parent::{BakeLimits, daemon_program, start_fork_server};
 pub use bake_process::sandbox::{is_sandbox_supported, is_under};
 pub use cache::Cache;
 pub use preflight::{Preflight, SourceInfos};
-pub use reconcile::ServiceOptions;
+pub use reconcile::options::ServiceOptions;
 pub use reconcile::status_log::{BakeProgress, ShowProgress};
 pub use service::SourceService;
-pub use text_files::file_set::SceneFile;
+pub use text_files::scene_file::SceneFile;

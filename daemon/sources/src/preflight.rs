@@ -1,103 +1,165 @@
-//! Opens what a change brings into the scene before it is made, so that one that cannot work is refused.
+//! Opens what a change brings into the scene before the change is made, so that one that cannot work is refused.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use terrain_bake::{ElevationInfo, LayerContent, LayerInfo};
-use terrain_config::Scene;
+use terrain::tile::Digest;
+use terrain_bake::{ElevationInfo, Grid, LayerContent, LayerInfo, LayerSpec};
+use terrain_config::{Dataset, Layer, Scene};
 use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::style::check_attribute;
 use terraind_scene::{Command, WorldReference};
 
-use super::bake_process::parent::CancelToken;
-use super::cache::Cache;
-use super::job::{Job, Outcome, elevation_spec, layer_spec};
-use super::remote::Remote;
-use crate::assemble::assembler::{misplaced, setting};
+use crate::assemble::world::{place, world_reference};
+use crate::aux_files;
+use crate::bake_process::cancel_token::CancelToken;
+use crate::cache::Cache;
+use crate::job::specs::{elevation_spec, layer_spec};
+use crate::job::{Job, Outcome};
+use crate::remote::Remote;
 
-/// What is known of the sources, by name.
+/// What is known of the sources.
 #[derive(Clone, Default)]
 pub struct SourceInfos {
+    /// The datasets by name.
     pub datasets: BTreeMap<String, ElevationInfo>,
+    /// The layers by name.
     pub layers: BTreeMap<String, LayerInfo>,
-    attached: AuxFiles,
-    setting: Option<WorldReference>,
+    /// The aux files that the last change brought.
+    new_aux_files: AuxFiles,
+    /// The world, if the last change may have changed it.
+    new_world: Option<WorldReference>,
 }
 
 impl SourceInfos {
     /// Returns the commands that give the scene its new aux files, and a world if it has none from a bake.
     pub fn commands(&self, has_baked_world: bool) -> Vec<Command> {
-        let mut commands = vec![Command::LoadAuxFiles(self.attached.clone())];
-        if !has_baked_world && let Some(reference) = &self.setting {
+        let mut commands = vec![Command::LoadAuxFiles(self.new_aux_files.clone())];
+        if !has_baked_world && let Some(reference) = &self.new_world {
             commands.push(Command::SetWorld(reference.clone()));
         }
         commands
     }
+
+    /// Returns those of a scene's datasets that have been opened, in the scene's order.
+    fn known_datasets<'a>(&'a self, scene: &'a Scene) -> impl Iterator<Item = (&'a Dataset, &'a ElevationInfo)> {
+        scene.datasets.iter().filter_map(|dataset| Some((dataset, self.datasets.get(&dataset.name)?)))
+    }
+
+    /// Returns the world of the first dataset, once it has checked that the others can be placed in that.
+    fn place_datasets(&self, scene: &Scene) -> Result<Option<WorldReference>, String> {
+        let mut datasets = self.known_datasets(scene);
+        let Some((first, first_info)) = datasets.next() else { return Ok(None) };
+        let world = world_reference(scene.settings.world, first, &first_info.grid, first_info.range_m)?;
+        for (dataset, info) in datasets {
+            place(&world.frame, dataset, &info.grid)?;
+        }
+        Ok(Some(world))
+    }
 }
 
+/// How sources are opened.
 #[derive(Clone, Copy, Default)]
 pub struct Preflight<'a> {
-    /// A bake in it that is still fresh spares the opening.
+    /// An up-to-date bake in this cache spares opening its source.
     pub cache: Option<&'a Cache>,
-    /// For files that only another machine has.
+    /// The cluster, which opens files that only another machine has.
     pub remote: Option<&'a dyn Remote>,
+    /// This machine's name in a cluster. Another node's warps and masks are not read.
     pub node: Option<&'a str>,
-    /// All heights are read.
+    /// Whether all of a dataset's heights are read, and not only a few.
     pub reads_all_heights: bool,
 }
 
 impl Preflight<'_> {
-    fn open(&self, job: Job, bake: Option<Job>) -> Result<Arc<Outcome>, String> {
-        if let Some((_, outcome)) = self.cache.zip(bake).and_then(|(cache, bake)| cache.recall(&bake)) {
-            return Ok(outcome);
-        }
-        let remote = self.remote.filter(|_| !job.has_local_files());
-        let opened = remote
-            .and_then(|remote| remote.run_on(remote.find_machine(&job)?, &job, &CancelToken::default(), &|_| {}))
-            .unwrap_or_else(|| job.run_apart());
-        opened.map(Arc::new).map_err(|error| error.to_string())
-    }
-
-    /// Opens the sources and attachments of `after` that `before` lacks. `known` is of `before`.
+    /// Opens the sources and aux files of `after` that `before` lacks, and adds them to what is `known` of `before`.
     pub fn open_changes(&self, before: &Scene, after: &Scene, mut known: SourceInfos) -> Result<SourceInfos, String> {
-        (known.attached, known.setting) = (crate::aux_files::load_new(before, after, self.node, |_| false)?, None);
-        let (open, whole) = (|job, bake| self.open(job, bake), self.reads_all_heights);
-        let mut moved = before.settings.world != after.settings.world;
-        for dataset in &after.datasets {
-            let (spec, bake) = (elevation_spec(dataset), Job::Heights(elevation_spec(dataset)));
-            if !before.datasets.iter().any(|old| Job::Heights(elevation_spec(old)).id() == bake.id()) {
-                let info = open(Job::OpenHeights { spec, whole }, Some(bake))?.elevation_info().cloned();
-                known.datasets.extend(info.map(|info| (dataset.name.clone(), info)));
-                moved = true;
-            }
-        }
-        let infos =
-            || after.datasets.iter().filter_map(|dataset| Some((&dataset.name, known.datasets.get(&dataset.name)?)));
-        if let Some((name, first)) = infos().next().filter(|_| moved) {
-            let setting = setting(after, name, &first.grid, first.range_m)?;
-            infos().skip(1).try_for_each(|(name, info)| {
-                setting.frame.place(&info.grid).map(drop).map_err(|cause| misplaced(after, name, cause))
-            })?;
-            known.setting = Some(setting);
-        }
+        known.new_aux_files = aux_files::load_new(before, after, self.node, |_| false)?;
 
-        let first = infos().next().map(|(_, info)| info.grid.clone());
+        let mut may_change_world = before.settings.world != after.settings.world;
+        for dataset in &after.datasets {
+            let id = dataset_id(dataset);
+            if !before.datasets.iter().any(|old| dataset_id(old) == id) {
+                self.open_dataset(dataset, &mut known)?;
+                may_change_world = true;
+            }
+        }
+        known.new_world = if may_change_world { known.place_datasets(after)? } else { None };
+
+        let first_grid = known.known_datasets(after).next().map(|(_, info)| info.grid.clone());
         for layer in &after.layers {
-            let old = before.layers.iter().find(|old| old.name == layer.name);
-            let Some(spec) = layer_spec(layer) else { continue };
-            // Whether there is a ramp makes no file unusable.
-            let id = |spec| terrain_bake::digest_of(&terrain_bake::LayerSpec { has_ramp: false, ..spec });
-            if old.and_then(layer_spec).map(id) != Some(id(spec.clone())) {
-                let bake = first.clone().map(|first| Job::Drape { spec: spec.clone(), dataset: first.clone(), first });
-                let info = open(Job::OpenLayer { spec, first: first.clone() }, bake)?.layer_info().cloned();
-                known.layers.extend(info.map(|info| (layer.name.clone(), info)));
-            }
-            if let Some(LayerContent::Vectors { fields }) =
-                known.layers.get(&layer.name).map(|info| &info.content).filter(|_| old != Some(layer))
-            {
-                check_attribute(layer, fields)?;
-            }
+            let old_layer = before.layers.iter().find(|old| old.name == layer.name);
+            self.open_layer(layer, old_layer, first_grid.as_ref(), &mut known)?;
         }
         Ok(known)
     }
+
+    fn open_dataset(&self, dataset: &Dataset, known: &mut SourceInfos) -> Result<(), String> {
+        let spec = elevation_spec(dataset);
+        let bake = Job::BakeHeights(spec.clone());
+        let outcome =
+            self.describe(Job::DescribeHeights { spec, reads_all_heights: self.reads_all_heights }, Some(bake))?;
+        if let Some(info) = outcome.elevation_info() {
+            known.datasets.insert(dataset.name.clone(), info.clone());
+        }
+        Ok(())
+    }
+
+    /// Opens a layer if it is read otherwise than before, and checks the attribute of a vector layer that has changed.
+    fn open_layer(
+        &self,
+        layer: &Layer,
+        old_layer: Option<&Layer>,
+        first_grid: Option<&Grid>,
+        known: &mut SourceInfos,
+    ) -> Result<(), String> {
+        let Some(spec) = layer_spec(layer) else { return Ok(()) };
+        if old_layer.and_then(layer_id) != layer_id(layer) {
+            let bake = first_grid.map(|grid| Job::BakeLayer {
+                spec: spec.clone(),
+                dataset_grid: grid.clone(),
+                first_grid: grid.clone(),
+            });
+            let outcome = self.describe(Job::DescribeLayer { spec, first_grid: first_grid.cloned() }, bake)?;
+            if let Some(info) = outcome.layer_info() {
+                known.layers.insert(layer.name.clone(), info.clone());
+            }
+        }
+        if old_layer != Some(layer)
+            && let Some(LayerInfo { content: LayerContent::Vectors { fields }, .. }) = known.layers.get(&layer.name)
+        {
+            check_attribute(layer, fields)?;
+        }
+        Ok(())
+    }
+
+    /// Runs a job that describes a source, unless the cache has an up-to-date outcome of `bake`, which tells as much.
+    fn describe(&self, job: Job, bake: Option<Job>) -> Result<Arc<Outcome>, String> {
+        if let Some(cache) = self.cache
+            && let Some(outcome) = bake.and_then(|bake| cache.up_to_date_bake(&bake))
+        {
+            return Ok(outcome);
+        }
+        let result = self.describe_on_other_machine(&job).unwrap_or_else(|| job.describe_in_child());
+        result.map(Arc::new).map_err(|error| error.to_string())
+    }
+
+    /// Returns `None` if this machine has the files, or no other has.
+    fn describe_on_other_machine(&self, job: &Job) -> Option<terrain_bake::Result<Outcome>> {
+        let remote = self.remote?;
+        if job.has_local_files() {
+            return None;
+        }
+        remote.run_on(remote.find_machine(job)?, job, &CancelToken::default(), &|_| {})
+    }
+}
+
+/// Returns a digest of how a dataset is read.
+fn dataset_id(dataset: &Dataset) -> Digest {
+    Job::BakeHeights(elevation_spec(dataset)).id()
+}
+
+/// Returns a digest of how a layer is read, if it has a file. Whether it has a ramp makes no file unusable.
+fn layer_id(layer: &Layer) -> Option<Digest> {
+    Some(terrain_bake::digest_of(&LayerSpec { has_ramp: false, ..layer_spec(layer)? }))
 }

@@ -8,23 +8,28 @@ use std::sync::Arc;
 use terrain::tile::Digest;
 use terrain_bake::{Error, Result};
 
-use super::bake_process::parent::CancelToken;
-use super::job::{Job, Outcome};
-use super::watch::fingerprint::Fingerprint;
+use crate::bake_process::cancel_token::CancelToken;
+use crate::job::{Job, Outcome};
+use crate::watch::fingerprint::Fingerprint;
 
+/// A connection to a cluster. An error that is a `String` is a message for the user.
 pub trait Remote: Send + Sync {
     /// Returns the folder of this machine's scene file. Paths under it are the same files on every machine.
     fn scene_folder(&self) -> &Path;
 
+    /// Returns whether the shared store has a payload.
     fn contains(&self, digest: Digest) -> std::result::Result<bool, String>;
 
+    /// Returns a payload from the shared store.
     fn fetch(&self, digest: Digest) -> std::result::Result<Vec<u8>, FetchError>;
 
     /// Fetches several payloads at once, and yields them in any order.
     fn fetch_many(&self, digests: Vec<Digest>) -> Box<dyn Iterator<Item = Fetched> + '_>;
 
+    /// Puts a payload into the shared store, and waits until it has arrived.
     fn put(&self, digest: Digest, payload: &[u8]) -> std::result::Result<(), String>;
 
+    /// Returns an uploader for the tiles of one bake.
     fn uploader(&self) -> Box<dyn Uploader>;
 
     /// Returns a name for a job that is the same on every machine, wherever that has its scene file.
@@ -33,6 +38,7 @@ pub trait Remote: Send + Sync {
     /// Returns what the cluster has recorded of a job's last bake.
     fn last_bake(&self, job: &Job) -> Option<BakeRecord>;
 
+    /// Records a bake as its job's last.
     fn record_bake(&self, job: &Job, record: BakeRecord) -> Result<()>;
 
     /// Deletes from the shared store what `sweep` does not keep. Returns the bytes freed.
@@ -45,7 +51,8 @@ pub trait Remote: Send + Sync {
     /// Searches for a machine that has a job's files, and waits for the answer.
     fn find_machine(&self, job: &Job) -> Option<MachineId>;
 
-    /// Has `machine` do all of a job, or another with the files if that one falls silent. Returns `None` if none is left.
+    /// Has `machine` do all of a job, or another with the files if that one falls silent. Returns `None` if none is
+    /// left.
     fn run_on(
         &self,
         machine: MachineId,
@@ -62,6 +69,7 @@ pub trait Remote: Send + Sync {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct MachineId(pub u64);
 
+/// What a cluster keeps of a job's last bake.
 pub struct BakeRecord {
     /// The files as the bake found them.
     pub fingerprint: Fingerprint,
@@ -69,6 +77,7 @@ pub struct BakeRecord {
     pub outcome: Digest,
 }
 
+/// One result of `Remote::fetch_many`.
 pub struct Fetched {
     pub digest: Digest,
     pub payload: std::result::Result<Vec<u8>, FetchError>,
@@ -78,6 +87,7 @@ pub struct Fetched {
 pub struct Sweep<'a> {
     /// The names of the jobs whose records stay.
     pub jobs: &'a HashSet<Digest>,
+    /// The names of the payloads that stay.
     pub payloads: HashSet<Digest>,
     /// Whether the bakes stay that `terraind bake` has lately made for a scene that has yet to use them.
     pub keeps_bakes_ahead: bool,
@@ -111,6 +121,7 @@ pub trait Workers: Send {
 pub enum FetchError {
     /// The payload is missing or damaged.
     Absent,
+    /// The shared store cannot be reached, for this cause.
     Unreachable(String),
 }
 

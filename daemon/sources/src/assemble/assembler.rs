@@ -1,186 +1,167 @@
-//! Puts the last good bakes together as `Data`: datasets placed in the world, and features given their pens.
+//! `Assembler`, which makes a new version of the data whenever the bakes, or the settings that go into it, have
+//! changed.
 
 use std::any::Any;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use terrain::layers::vector_features::Features;
-use terrain::layers::vector_raster::StyledFeatures;
-use terrain::scene_data::{Dataset, LayerTiles, SceneData};
-use terrain::tile::{Digest, StoredLayer};
+use terrain::geo::georeference::Georeference;
+use terrain::scene_data::{Dataset, SceneData};
+use terrain::tile::Digest;
 use terrain::tile_cache::TileCache;
-use terrain_bake::{Grid, LayerContent, WorldChoice, WorldFrame, digest_of};
-use terrain_config::{Layer, Scene, WorldKind};
-use terrain_render::{OverlayRow, PreparedScene};
-use terraind_scene::loaded_data::{LayerData, LoadedData};
-use terraind_scene::style::{check_attribute, chosen_ramp, feature_styles};
-use terraind_scene::{DEFAULT_WORLD, SceneState, WorldReference};
+use terrain_bake::{BakedHeights, Grid, LayerContent, digest_of};
+use terrain_config::{self as config, Scene};
+use terrain_render::PreparedScene;
+use terraind_scene::aux_files::AuxFiles;
+use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::{DEFAULT_WORLD, WorldReference};
+use terraind_state::writers::NewData;
 
+use super::layers::{LayerAssembly, StyledVectorCache, short_id, vector_style_key};
+use super::world::{place, world_reference};
+use crate::bake_table::source_entry::GridBake;
 use crate::bake_table::table::BakeTable;
 use crate::job::Outcome;
 
-/// What makes the world: the first dataset, with its grid and the range of its heights.
-pub fn setting(scene: &Scene, name: &str, grid: &Grid, range_m: Option<[f32; 2]>) -> Result<WorldReference, String> {
-    let choice = match scene.settings.world {
-        WorldKind::Auto => WorldChoice::Auto,
-        WorldKind::Flat => WorldChoice::Flat,
-        WorldKind::Globe => WorldChoice::Globe,
-    };
-    let frame = WorldFrame::new(choice, grid).map_err(|cause| misplaced(scene, name, cause))?;
-    let placement = frame.place(grid).map_err(|cause| misplaced(scene, name, cause))?.into();
-    Ok(WorldReference {
-        frame,
-        dataset: name.into(),
-        georeference: placement,
-        focus: [glam::DVec2::ZERO, grid.shape.cells()],
-        range_m: range_m.unwrap_or_default(),
-        lon_lat: grid.centre_lon_lat(),
-        is_baked: false,
-    })
-}
-
-pub fn misplaced(scene: &Scene, name: &str, cause: terrain_bake::Error) -> String {
-    let files =
-        scene.datasets.iter().filter(|dataset| dataset.name == name).flat_map(|dataset| dataset.elevation.0.first());
-    format!("{} cannot be placed: {cause}", files.map(String::as_str).collect::<String>())
-}
-
-fn short(digest: Digest) -> u64 {
-    u128::from_le_bytes(digest.0) as u64
-}
-
-#[derive(Default)]
 pub struct Assembler {
-    /// Of all that went into the last data. The bakes are held, so that their addresses stay their own.
-    made_of: Option<(Digest, Vec<Arc<Outcome>>)>,
-    /// By their names in `LayerTiles::Vectors`.
-    drawings: HashMap<u64, (Arc<StyledFeatures>, Vec<OverlayRow>)>,
-    /// By name: what was baked but cannot be shown.
+    tile_cache: Arc<TileCache>,
+    last_inputs: Option<Inputs>,
+    styled_vectors: StyledVectorCache,
+    /// Why a dataset that was baked cannot be shown, by name.
     pub dataset_errors: BTreeMap<String, String>,
+    /// The same for layers.
     pub layer_errors: BTreeMap<String, String>,
 }
 
-/// All that a vector layer's pens depend on.
-fn style_of(scene_state: &SceneState, layer: &Layer) -> String {
-    let Layer { color, fill, width, radius, attribute, styles, range, .. } = layer;
-    format!("{:?}", (color, fill, width, radius, attribute, styles, range, chosen_ramp(scene_state, layer)))
+/// All that went into a version of the data.
+struct Inputs {
+    digest: Digest,
+    /// The digest has the bakes' addresses. They are held, so that no other bake can get one of those.
+    _bakes: Vec<Arc<Outcome>>,
 }
 
 impl Assembler {
-    pub fn forget(&mut self) {
-        self.made_of = None;
+    pub fn new(tile_cache: Arc<TileCache>) -> Self {
+        Self {
+            tile_cache,
+            last_inputs: None,
+            styled_vectors: StyledVectorCache::new(),
+            dataset_errors: BTreeMap::new(),
+            layer_errors: BTreeMap::new(),
+        }
     }
 
-    /// `None` if the last data is still right, or is the last that was whole.
-    pub fn stage(
-        &mut self,
-        scene_state: &SceneState,
-        bake_table: &BakeTable,
-        tile_cache: &TileCache,
-    ) -> Option<(LoadedData, Option<WorldReference>)> {
-        let scene = &**scene_state.config();
-        let baked =
-            || scene.datasets.iter().filter_map(|one| Some((&one.name, bake_table.datasets[&one.name].bakes.first()?)));
-        let entries = || bake_table.datasets.iter().chain(&bake_table.layers);
-        let bakes: Vec<Arc<Outcome>> =
-            entries().flat_map(|(_, entry)| &entry.bakes).map(|(_, bake)| bake.clone()).collect();
-        let is_vectors =
-            |layer: &&Layer| bake_table.layers[&layer.name].bakes.iter().any(|(_, bake)| vectors_of(bake).is_some());
-        let inputs = digest_of(&(
-            (scene.settings.world, scene.light.shadows, baked().map(|(name, _)| name).collect::<Vec<_>>()),
-            entries()
-                .flat_map(|(name, entry)| entry.bakes.iter().map(move |(_, bake)| (name, Arc::as_ptr(bake) as usize)))
-                .collect::<Vec<_>>(),
-            scene
-                .layers
-                .iter()
-                .filter(is_vectors)
-                .map(|layer| (&layer.name, style_of(scene_state, layer)))
-                .collect::<BTreeMap<_, _>>(),
-        ));
-        if bake_table.awaits_world
-            || bake_table.awaits_drapes()
-            || self.made_of.as_ref().is_some_and(|(old, _)| *old == inputs)
-        {
+    /// Has the next call of `assemble` make the data anew, even if nothing has changed.
+    pub fn invalidate(&mut self) {
+        self.last_inputs = None;
+    }
+
+    /// Returns `None` if the last data is still right, or must stay because the bakes do not make a whole. The table
+    /// must have an entry for each of the scene's datasets and layers.
+    pub fn assemble(&mut self, scene: &Scene, aux_files: &AuxFiles, table: &BakeTable) -> Option<NewData> {
+        if !table.is_consistent() {
             return None;
         }
-        self.made_of = Some((inputs, bakes.clone()));
-        (self.dataset_errors, self.layer_errors) = Default::default();
+        let digest = input_digest(scene, aux_files, table);
+        if self.last_inputs.as_ref().is_some_and(|last| last.digest == digest) {
+            return None;
+        }
+        let bakes = || all_bakes(table).map(|(_, outcome)| outcome.clone());
+        self.last_inputs = Some(Inputs { digest, _bakes: bakes().collect() });
 
-        let (mut first, mut datasets, mut layers) = (None::<WorldReference>, Vec::new(), BTreeMap::new());
-        let mut old_drawings = std::mem::take(&mut self.drawings);
-        for (name, (grid, bake)) in baked() {
-            let Some(heights) = bake.heights() else { continue };
-            let placed = match &first {
-                Some(first) => first.frame.place(grid).map(Arc::new).map_err(|cause| misplaced(scene, name, cause)),
-                None => setting(scene, name, grid, heights.info.range_m).map(|new| {
-                    first
-                        .insert(WorldReference { is_baked: true, focus: heights.tree.rugged_extent(), ..new })
-                        .georeference
-                        .clone()
-                }),
+        self.dataset_errors.clear();
+        let mut world = None;
+        let mut datasets = Vec::new();
+        let mut layers = LayerAssembly::new(aux_files, &self.tile_cache, std::mem::take(&mut self.styled_vectors));
+        for (dataset, GridBake { grid, outcome }) in baked_datasets(scene, table) {
+            let Some(heights) = outcome.heights() else { continue };
+            let placement = match place_in_world(&mut world, scene, dataset, grid, heights) {
+                Ok(placement) => placement,
+                Err(cause) => {
+                    self.dataset_errors.insert(dataset.name.clone(), cause);
+                    continue;
+                }
             };
-            let Ok(placement) = placed.map_err(|cause| self.dataset_errors.insert(name.clone(), cause)) else {
-                continue;
-            };
-            let cloth = |layer: &Layer| {
-                let (_, bake) = bake_table.layers[&layer.name].bakes.iter().find(|(own, _)| own == grid)?;
-                let baked = bake.layer()?;
-                let known = layers
-                    .entry(layer.name.clone())
-                    .or_insert(LayerData { content: baked.info.content.clone(), legend_rows: Vec::new() });
-                known.content.merge(&baked.info.content);
-                let cloth = match baked.tiles.clone()? {
-                    StoredLayer::Image(tree) => LayerTiles::Image(tree),
-                    StoredLayer::Values { tree, is_categorical: classes } => {
-                        LayerTiles::Values { tree, is_categorical: classes }
-                    }
-                    StoredLayer::Vectors(digest) => {
-                        let id = short(digest_of(&(digest, style_of(scene_state, layer))));
-                        let made = old_drawings.remove(&id).or(self.drawings.remove(&id)).or_else(|| {
-                            let features = tile_cache.decode(digest, Features::decode).ok()?;
-                            let (pens, key) = feature_styles(layer, chosen_ramp(scene_state, layer), &features);
-                            Some((StyledFeatures::new(features.into(), pens).into(), key))
-                        });
-                        let (drawing, key) = self.drawings.entry(id).or_insert(made?).clone();
-                        known.legend_rows =
-                            if known.legend_rows.is_empty() { key } else { std::mem::take(&mut known.legend_rows) };
-                        self.layer_errors.extend(
-                            vectors_of(bake)
-                                .and_then(|fields| check_attribute(layer, fields).err())
-                                .map(|cause| (layer.name.clone(), cause)),
-                        );
-                        LayerTiles::Vectors { id, drawing }
-                    }
-                };
-                Some((layer.name.clone(), cloth))
-            };
-            let cloths = scene.layers.iter().filter_map(cloth).collect();
+            let layer_tiles = scene.layers.iter().filter_map(|layer| {
+                let baked = table.layers[&layer.name].bake_in(grid)?.outcome.layer()?;
+                Some((layer.name.clone(), layers.add(layer, baked)?))
+            });
             datasets.push(Dataset {
-                name: name.clone(),
+                name: dataset.name.clone(),
                 tree: heights.tree.clone(),
-                placement_id: short(digest_of(&placement)),
+                placement_id: short_id(&placement),
                 placement,
-                layers: cloths,
+                layers: layer_tiles.collect(),
             });
         }
-        if !self.dataset_errors.is_empty() && datasets.is_empty() {
+        self.styled_vectors = layers.vectors;
+        self.layer_errors = layers.errors;
+        if datasets.is_empty() && !self.dataset_errors.is_empty() {
             return None;
         }
-        let world = first.as_ref().map_or(DEFAULT_WORLD, |first| first.frame.world);
-        let data = LoadedData {
-            prepared: PreparedScene::new(SceneData { world, datasets, has_shadows: scene.light.shadows }),
-            world_frame: first.as_ref().map(|first| first.frame.clone()),
-            lon_lat: first.as_ref().and_then(|first| first.lon_lat),
-            layers,
-            data_version: None,
-            held_bakes: bakes.into_iter().map(|bake| bake as Arc<dyn Any + Send + Sync>).collect(),
+
+        let scene_data = SceneData {
+            world: world.as_ref().map_or(DEFAULT_WORLD, |world| world.frame.world),
+            datasets,
+            has_shadows: scene.light.shadows,
         };
-        Some((data, first))
+        let data = LoadedData {
+            prepared: PreparedScene::new(scene_data),
+            world_frame: world.as_ref().map(|world| world.frame.clone()),
+            lon_lat: world.as_ref().and_then(|world| world.lon_lat),
+            layers: layers.layers,
+            data_version: None,
+            held_bakes: bakes().map(|bake| bake as Arc<dyn Any + Send + Sync>).collect(),
+        };
+        Some(NewData { data, world_reference: world })
     }
 }
 
-/// The fields, if it is of vectors.
-fn vectors_of(bake: &Outcome) -> Option<&[String]> {
-    if let LayerContent::Vectors { fields } = &bake.layer_info()?.content { Some(fields) } else { None }
+/// Returns the transform from a dataset's grid to the world. The first dataset that can be placed sets `world`.
+fn place_in_world(
+    world: &mut Option<WorldReference>,
+    scene: &Scene,
+    dataset: &config::Dataset,
+    grid: &Grid,
+    heights: &BakedHeights,
+) -> Result<Arc<Georeference>, String> {
+    if let Some(world) = world {
+        return place(&world.frame, dataset, grid).map(Arc::new);
+    }
+    let unbaked = world_reference(scene.settings.world, dataset, grid, heights.info.range_m)?;
+    let baked = world.insert(WorldReference { is_baked: true, focus: heights.tree.rugged_extent(), ..unbaked });
+    Ok(baked.georeference.clone())
+}
+
+/// Returns the datasets that have a bake, in the scene's order.
+fn baked_datasets<'a>(
+    scene: &'a Scene,
+    table: &'a BakeTable,
+) -> impl Iterator<Item = (&'a config::Dataset, &'a GridBake)> {
+    scene.datasets.iter().filter_map(|dataset| Some((dataset, table.datasets[&dataset.name].bakes.first()?)))
+}
+
+/// Returns every bake with the name of its dataset or layer.
+fn all_bakes(table: &BakeTable) -> impl Iterator<Item = (&String, &Arc<Outcome>)> {
+    let entries = table.datasets.iter().chain(&table.layers);
+    entries.flat_map(|(name, entry)| entry.bakes.iter().map(move |bake| (name, &bake.outcome)))
+}
+
+/// Returns a digest of all that the data depends on. The order of the layers and the style of rasters are not part of
+/// it.
+fn input_digest(scene: &Scene, aux_files: &AuxFiles, table: &BakeTable) -> Digest {
+    let dataset_order: Vec<&String> = baked_datasets(scene, table).map(|(dataset, _)| &dataset.name).collect();
+    let bake_addresses: Vec<_> =
+        all_bakes(table).map(|(name, outcome)| (name, Arc::as_ptr(outcome) as usize)).collect();
+    let vector_styles: BTreeMap<_, _> = scene
+        .layers
+        .iter()
+        .filter(|layer| table.layers[&layer.name].bakes.iter().any(has_vectors))
+        .map(|layer| (&layer.name, vector_style_key(layer, aux_files)))
+        .collect();
+    digest_of(&(scene.settings.world, scene.light.shadows, dataset_order, bake_addresses, vector_styles))
+}
+
+fn has_vectors(bake: &GridBake) -> bool {
+    bake.outcome.layer_info().is_some_and(|info| matches!(info.content, LayerContent::Vectors { .. }))
 }

@@ -1,4 +1,4 @@
-//! Where the tiles go that this machine bakes for itself: into its cache, and in a cluster into the object store too.
+//! The tile sink of a bake on this machine. It writes to the cache, and in a cluster to the object store too.
 
 use std::path::{Path, PathBuf};
 
@@ -6,88 +6,103 @@ use parking_lot::Mutex;
 use terrain::tile::Digest;
 use terrain_bake::{Error, Result, TileSink};
 
-use crate::bake_process::parent::CancelToken;
-use crate::cache::Cache;
+use crate::bake_process::cancel_token::CancelToken;
+use crate::cache::{Cache, bake_error};
 use crate::job::Outcome;
 use crate::remote::{Uploader, Workers};
 
+/// Is given the part of a bake that is done, from 0 to 1.
+pub type ProgressFn<'a> = &'a (dyn Fn(f32) + Sync);
+
 pub struct CacheSink<'a> {
     cache: &'a Cache,
-    uploads: Option<Box<dyn Uploader>>,
-    crew: Mutex<Option<Box<dyn Workers>>>,
+    uploader: Option<Box<dyn Uploader>>,
+    workers: Mutex<Option<Box<dyn Workers>>>,
     cancel_token: &'a CancelToken,
-    progress: &'a (dyn Fn(f32) + Sync),
-}
-
-fn of_cache(error: terrain_store::Error) -> Error {
-    Error::Cache(error.to_string())
+    progress: ProgressFn<'a>,
 }
 
 impl<'a> CacheSink<'a> {
     pub fn new(
         cache: &'a Cache,
-        crew: Option<Box<dyn Workers>>,
+        workers: Option<Box<dyn Workers>>,
         cancel_token: &'a CancelToken,
-        progress: &'a (dyn Fn(f32) + Sync),
+        progress: ProgressFn<'a>,
     ) -> Self {
-        let uploads = cache.remote.as_ref().map(|remote| remote.uploader());
-        Self { cache, uploads, crew: crew.into(), cancel_token, progress }
+        let uploader = cache.remote.as_ref().map(|remote| remote.uploader());
+        Self { cache, uploader, workers: workers.into(), cancel_token, progress }
     }
 
+    /// Waits until the object store has every tile.
     pub fn flush(&self) -> Result<()> {
-        self.uploads.iter().try_for_each(|uploads| uploads.flush()).map_err(Error::Source)
+        match &self.uploader {
+            Some(uploader) => uploader.flush().map_err(Error::Source),
+            None => Ok(()),
+        }
     }
 }
 
-impl Cache {
-    /// A map never travels: it is as large as all its tiles, and is made from them.
-    pub fn ensure_map(&self, outcome: &Outcome) -> Result<()> {
-        let cancel_token = CancelToken::default();
-        let shelf = CacheSink { uploads: None, ..CacheSink::new(self, None, &cancel_token, &|_| {}) };
-        outcome.heights().map_or(Ok(()), |baked| terrain_bake::ensure_vertex_file(&baked.tree, &shelf))
-    }
+/// Makes a continuous dataset's vertex file, if the cache lacks it. A vertex file never travels between machines, since
+/// it is as large as all its tiles and can be made from them.
+pub fn ensure_vertex_file(cache: &Cache, outcome: &Outcome) -> Result<()> {
+    let Some(baked) = outcome.heights() else { return Ok(()) };
+    let cancel_token = CancelToken::default();
+    let sink =
+        CacheSink { cache, uploader: None, workers: Mutex::new(None), cancel_token: &cancel_token, progress: &|_| {} };
+    terrain_bake::ensure_vertex_file(&baked.tree, &sink)
 }
 
 impl TileSink for CacheSink<'_> {
+    /// In a cluster, a tile that only this machine has is uploaded, and then counts as present.
     fn has(&self, digest: Digest) -> bool {
-        let (store, Some(uploads)) = (&self.cache.store, &self.uploads) else {
-            return self.cache.store.contains(digest);
-        };
-        let upload = |payload: Vec<u8>| uploads.put(digest, payload.into()).is_ok();
-        uploads.has(digest)
-            || store.contains(digest) && (store.open_mapped_file(digest).is_ok() || store.get(digest).is_ok_and(upload))
+        let store = &self.cache.store;
+        let Some(uploader) = &self.uploader else { return store.contains(digest) };
+        if uploader.has(digest) {
+            return true;
+        }
+        if !store.contains(digest) {
+            return false;
+        }
+        let is_vertex_file = store.open_mapped_file(digest).is_ok();
+        is_vertex_file || store.get(digest).is_ok_and(|payload| uploader.put(digest, payload.into()).is_ok())
     }
 
     fn get(&self, digest: Digest) -> Result<Vec<u8>> {
         match self.cache.remote {
-            Some(_) => self.cache.fetch(digest).map_err(|miss| miss.into_bake_error(digest)),
-            None => self.cache.store.get(digest).map_err(of_cache),
+            Some(_) => self.cache.fetch(digest).map_err(|error| error.into_bake_error(digest)),
+            None => self.cache.store.get(digest).map_err(bake_error),
         }
     }
 
     fn put(&self, digest: Digest, payload: &[u8]) -> Result<()> {
-        self.cache.store.put(digest, payload).map_err(of_cache)?;
-        self.uploads.iter().try_for_each(|uploads| uploads.put(digest, payload.into())).map_err(Error::Source)
+        self.cache.store.put(digest, payload).map_err(bake_error)?;
+        if let Some(uploader) = &self.uploader {
+            uploader.put(digest, payload.into()).map_err(Error::Source)?;
+        }
+        Ok(())
     }
 
     fn draft_vertex_file(&self, digest: Digest, bytes: u64) -> Result<PathBuf> {
-        self.cache.store.draft_mapped_file(digest, bytes).map_err(of_cache)
+        self.cache.store.draft_mapped_file(digest, bytes).map_err(bake_error)
     }
 
     fn put_vertex_file(&self, digest: Digest, draft: &Path) -> Result<()> {
-        self.cache.store.put_mapped_file(digest, draft).map_err(of_cache)
+        self.cache.store.put_mapped_file(digest, draft).map_err(bake_error)
     }
 
-    fn progress(&self, share: f32) {
-        (self.progress)(share);
+    fn progress(&self, fraction: f32) {
+        (self.progress)(fraction);
     }
 
     fn has_workers(&self) -> bool {
-        self.crew.lock().is_some()
+        self.workers.lock().is_some()
     }
 
-    fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+    fn distribute(&self, subjobs: Vec<Vec<u8>>, take_result: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
         self.flush()?;
-        self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.distribute(parts, self.cancel_token, take))
+        match self.workers.lock().as_mut() {
+            Some(workers) => workers.distribute(subjobs, self.cancel_token, take_result),
+            None => Ok(()),
+        }
     }
 }

@@ -3,3 +3,4 @@
 pub mod cache_sink;
 pub mod run;
 pub mod source_copy;
+pub mod thread;

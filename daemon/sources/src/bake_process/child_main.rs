@@ -12,135 +12,166 @@ use serde_bytes::ByteBuf;
 use terrain::tile::Digest;
 use terrain_bake::{LayerSource, Result, SubjobFn, TileSink, bake_heights, describe_heights, serve_height_subjobs};
 
-use super::ipc::{Call, Order, Role, Shared, receive, send};
+use super::ipc::{ChildRequest, ChildRole, JobAssignment, JobResult, SubjobResult, receive, send};
 use super::sandbox;
 use crate::job::{Job, Outcome};
 
-/// Frames come first.
-const NICENESS: i32 = 10;
+/// A bake in the background has this niceness, so that frames come first.
+const BACKGROUND_NICENESS: i32 = 10;
 
+/// The main function of `terraind bake-job`. A worker's job is done in a fork, so that this process can take another.
 pub fn run_bake_process() -> anyhow::Result<()> {
     let mut socket = UnixStream::from(std::io::stdin().as_fd().try_clone_to_owned()?);
-    while let Ok(order) = receive::<Order>(&mut socket) {
+    while let Ok(assignment) = receive::<JobAssignment>(&mut socket) {
+        if assignment.role != ChildRole::Worker {
+            return run_and_exit(assignment, socket);
+        }
         // SAFETY: this process has one thread until it does a job.
-        let fork = if order.role == Role::Helping { Pid::from_raw(unsafe { libc::fork() }.max(0)) } else { None };
-        let Some(fork) = fork else { return work(order, socket) };
-        let status = waitpid(Some(fork), WaitOptions::empty())?.map(|(_, status)| status);
-        if status.and_then(|status| status.exit_status()) != Some(0) {
-            // As a shell tells it.
-            std::process::exit(status.and_then(|status| status.terminating_signal()).map_or(1, |signal| 128 + signal));
+        let pid = unsafe { libc::fork() };
+        match Pid::from_raw(pid.max(0)) {
+            Some(fork) => exit_if_fork_fails(fork)?,
+            // This is the fork, or there could be none.
+            None => return run_and_exit(assignment, socket),
         }
     }
     Ok(())
 }
 
-fn work(Order { job, threads, in_background, drafts, present, role }: Order, socket: UnixStream) -> anyhow::Result<()> {
+/// Waits for a fork. If that fails, this process exits with the code that a shell would give for it.
+fn exit_if_fork_fails(fork: Pid) -> anyhow::Result<()> {
+    let status = waitpid(Some(fork), WaitOptions::empty())?.map(|(_, status)| status);
+    if status.and_then(|status| status.exit_status()) != Some(0) {
+        let signal = status.and_then(|status| status.terminating_signal());
+        std::process::exit(signal.map_or(1, |signal| 128 + signal));
+    }
+    Ok(())
+}
+
+fn run_and_exit(assignment: JobAssignment, socket: UnixStream) -> anyhow::Result<()> {
+    let JobAssignment { job, threads, in_background, vertex_file_folder, known_tiles, role } = assignment;
     if in_background {
-        // Before any thread starts, since each has a priority of its own.
-        let _ = rustix::process::nice(NICENESS);
+        // This comes before any thread starts, since each has a priority of its own.
+        let _ = rustix::process::nice(BACKGROUND_NICENESS);
     }
     let threads = if threads == 0 { std::thread::available_parallelism().map_or(1, usize::from) } else { threads };
-    let confined = sandbox::enter(job.source(), drafts.as_deref());
+    let confined = sandbox::enter(job.source(), vertex_file_folder.as_deref());
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
-    let parent = Parent { socket: socket.into(), present, role, takes_maps: drafts.is_some() };
-    let checked = |outcome: Outcome| sandbox::check(job.source(), &outcome).map(|()| Some(outcome));
-    let run =
-        |()| if role == Role::Helping { job.help(&parent).map(|()| None) } else { job.run(&parent).and_then(checked) };
-    parent.tell(&Call::Done(confined.and_then(run).into()));
+
+    let parent =
+        ParentSink { socket: socket.into(), known_tiles, role, accepts_vertex_files: vertex_file_folder.is_some() };
+    let result = confined.and_then(|()| run_in_role(&job, &parent));
+    parent.notify(&ChildRequest::Finished(result.into()));
     // SAFETY: it has nothing to save, and GDAL's clean-up takes longer than a small bake.
     unsafe { libc::_exit(0) }
 }
 
-impl Job {
-    fn run(&self, sink: &dyn TileSink) -> Result<Outcome> {
-        Ok(match self {
-            Self::OpenHeights { spec, whole } => Outcome::OpenHeights(describe_heights(spec, *whole)?),
-            Self::OpenLayer { spec, first } => Outcome::OpenLayer(LayerSource::open(spec)?.describe(first.as_ref())?),
-            Self::Heights(spec) => Outcome::Heights(bake_heights(spec, sink)?),
-            Self::Drape { spec, dataset, first } => {
-                Outcome::Drape(LayerSource::open(spec)?.bake(dataset, first, sink)?)
-            }
-        })
+fn run_in_role(job: &Job, parent: &ParentSink) -> JobResult {
+    if parent.role == ChildRole::Worker {
+        run_subjobs(job, parent)?;
+        return Ok(None);
     }
+    let outcome = run_job(job, parent)?;
+    sandbox::check_outcome(job.source(), &outcome)?;
+    Ok(Some(outcome))
+}
 
-    fn help(&self, parent: &Parent) -> Result<()> {
-        let serve = |make: SubjobFn| {
-            let mut answer = None;
-            while let Some(part) = parent.ask::<Option<ByteBuf>>(&Call::NextPart(answer)) {
-                answer = Some(make(&part).map(ByteBuf::from));
-            }
-        };
-        match self {
-            Self::Heights(spec) | Self::OpenHeights { spec, .. } => serve_height_subjobs(spec, parent, &serve),
-            Self::Drape { spec, dataset, first } => {
-                LayerSource::open(spec)?.serve_subjobs(dataset, first, parent, &serve)
-            }
-            Self::OpenLayer { .. } => Ok(()),
+fn run_job(job: &Job, sink: &dyn TileSink) -> Result<Outcome> {
+    Ok(match job {
+        Job::DescribeHeights { spec, reads_all_heights } => {
+            Outcome::DescribedHeights(describe_heights(spec, *reads_all_heights)?)
         }
+        Job::DescribeLayer { spec, first_grid } => {
+            Outcome::DescribedLayer(LayerSource::open(spec)?.describe(first_grid.as_ref())?)
+        }
+        Job::BakeHeights(spec) => Outcome::BakedHeights(bake_heights(spec, sink)?),
+        Job::BakeLayer { spec, dataset_grid, first_grid } => {
+            Outcome::BakedLayer(LayerSource::open(spec)?.bake(dataset_grid, first_grid, sink)?)
+        }
+    })
+}
+
+/// Does the subjobs that the parent gives, until it has no more.
+fn run_subjobs(job: &Job, parent: &ParentSink) -> Result<()> {
+    let serve = |run_subjob: SubjobFn| {
+        let mut last_result = None;
+        while let Some(subjob) = parent.request::<Option<ByteBuf>>(&ChildRequest::NextSubjob(last_result)) {
+            last_result = Some(run_subjob(&subjob).map(ByteBuf::from));
+        }
+    };
+    match job {
+        Job::BakeHeights(spec) | Job::DescribeHeights { spec, .. } => serve_height_subjobs(spec, parent, &serve),
+        Job::BakeLayer { spec, dataset_grid, first_grid } => {
+            LayerSource::open(spec)?.serve_subjobs(dataset_grid, first_grid, parent, &serve)
+        }
+        Job::DescribeLayer { .. } => Ok(()),
     }
 }
 
-struct Parent {
-    role: Role,
-    takes_maps: bool,
+/// A tile sink that passes each call to the parent.
+struct ParentSink {
+    role: ChildRole,
+    accepts_vertex_files: bool,
     socket: Mutex<UnixStream>,
-    present: HashSet<Digest>,
+    known_tiles: HashSet<Digest>,
 }
 
 /// With the parent gone there is nobody to work for, or to tell.
-fn orphaned<T>(_: std::io::Error) -> T {
+fn exit_as_orphan<T>(_: std::io::Error) -> T {
     std::process::exit(1)
 }
 
-impl Parent {
-    fn tell(&self, call: &Call) {
-        send(&mut *self.socket.lock(), call).unwrap_or_else(orphaned)
+impl ParentSink {
+    /// Sends a message that has no reply.
+    fn notify(&self, request: &ChildRequest) {
+        send(&mut *self.socket.lock(), request).unwrap_or_else(exit_as_orphan)
     }
 
-    fn ask<T: DeserializeOwned>(&self, call: &Call) -> T {
+    fn request<T: DeserializeOwned>(&self, request: &ChildRequest) -> T {
         let mut socket = self.socket.lock();
-        send(&mut *socket, call).and_then(|()| receive(&mut *socket)).unwrap_or_else(orphaned)
+        send(&mut *socket, request).and_then(|()| receive(&mut *socket)).unwrap_or_else(exit_as_orphan)
     }
 }
 
-impl TileSink for Parent {
+impl TileSink for ParentSink {
     fn has(&self, digest: Digest) -> bool {
-        self.present.contains(&digest) || self.ask(&Call::Has(digest))
+        self.known_tiles.contains(&digest) || self.request(&ChildRequest::Has(digest))
     }
 
     fn get(&self, digest: Digest) -> Result<Vec<u8>> {
-        self.ask::<Result<ByteBuf>>(&Call::Get(digest)).map(ByteBuf::into_vec)
+        self.request::<Result<ByteBuf>>(&ChildRequest::Get(digest)).map(ByteBuf::into_vec)
     }
 
     fn put(&self, digest: Digest, payload: &[u8]) -> Result<()> {
-        self.tell(&Call::Put(digest, payload));
+        self.notify(&ChildRequest::Put(digest, payload));
         Ok(())
     }
 
     fn draft_vertex_file(&self, digest: Digest, bytes: u64) -> Result<PathBuf> {
-        self.ask(&Call::DraftMap(digest, bytes))
+        self.request(&ChildRequest::DraftVertexFile { digest, bytes })
     }
 
     fn put_vertex_file(&self, digest: Digest, draft: &Path) -> Result<()> {
-        self.ask(&Call::PutMap(digest, draft.into()))
+        self.request(&ChildRequest::PutVertexFile { digest, draft: draft.into() })
     }
 
-    fn progress(&self, share: f32) {
-        self.tell(&Call::Progress(share));
+    fn progress(&self, fraction: f32) {
+        self.notify(&ChildRequest::Progress(fraction));
     }
 
     fn accepts_vertex_files(&self) -> bool {
-        self.takes_maps
+        self.accepts_vertex_files
     }
 
     fn has_workers(&self) -> bool {
-        self.role == Role::Helped
+        self.role == ChildRole::Coordinator
     }
 
-    fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
-        let mut call = Call::Share(parts.into_iter().map(ByteBuf::from).collect());
-        while let Some((number, answer)) = self.ask::<Shared>(&std::mem::replace(&mut call, Call::Taken)) {
-            take(number, &answer)?;
+    fn distribute(&self, subjobs: Vec<Vec<u8>>, take_result: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+        let mut next: Option<SubjobResult> =
+            self.request(&ChildRequest::Distribute(subjobs.into_iter().map(ByteBuf::from).collect()));
+        while let Some(result) = next {
+            take_result(result.index, &result.record)?;
+            next = self.request(&ChildRequest::ResultTaken);
         }
         Ok(())
     }

@@ -1,199 +1,187 @@
-//! Which bakes the scene calls for, and the last good generation of each dataset and layer.
+//! `BakeTable`, which keeps a task for each bake that the scene calls for, and an entry for each dataset and layer.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
 use terrain::tile::Digest;
-use terrain_bake::{Grid, LayerContent};
-use terrain_config::{Layer, Scene};
+use terrain_bake::Grid;
+use terrain_config::Scene;
 use terraind_scene::Reload;
-use terraind_state::reports::sources::{SourceReport, SourceState};
 
-use super::task::Task;
+use super::source_entry::{SourceEntry, TaskRef, Tasks};
+use super::task::BakeTask;
 use crate::cache::Cache;
-use crate::job::{Job, Outcome, elevation_spec, layer_spec};
-use crate::preflight::SourceInfos;
+use crate::job::Job;
+use crate::job::specs::{elevation_spec, layer_spec};
+use crate::schedule::bake_schedule::RebakeReason;
 
-/// A dataset or a layer.
-#[derive(Default)]
-pub struct Entry {
-    /// The last good bakes: a dataset's one, or a layer's on each dataset's grid.
-    pub bakes: Vec<(Grid, Arc<Outcome>)>,
-    tasks: Vec<(Option<Grid>, Digest)>,
-    pub generation: u64,
-    rebaked: u64,
-    /// The next good bake is a new generation even if nothing has changed.
-    reloading: bool,
-}
+/// Datasets or layers by name.
+pub type SourceEntries = BTreeMap<String, SourceEntry>;
 
 #[derive(Default)]
 pub struct BakeTable {
-    pub tasks: HashMap<Digest, Task>,
-    pub datasets: BTreeMap<String, Entry>,
-    pub layers: BTreeMap<String, Entry>,
-    /// The dataset that makes the world has yet to be baked.
-    pub awaits_world: bool,
+    pub(super) tasks: Tasks,
+    pub datasets: SourceEntries,
+    pub layers: SourceEntries,
+    /// Whether the dataset that defines the world has yet to be baked.
+    pub(super) awaits_world: bool,
 }
 
-impl Entry {
-    /// As another node had it.
-    pub fn handed_over(bakes: Vec<(Grid, Arc<Outcome>)>, generation: u64) -> Self {
-        Self { bakes, generation, ..Self::default() }
-    }
+/// Carries tasks over from one version of the table to the next. Those that are left in it are dropped with it.
+struct TaskPool<'a> {
+    old_tasks: Tasks,
+    cache: &'a Arc<Cache>,
+    now: Instant,
+    has_made_task: bool,
+}
 
-    fn tasks<'a>(&'a self, all: &'a HashMap<Digest, Task>) -> impl Iterator<Item = &'a Task> {
-        self.tasks.iter().filter_map(|(_, id)| all.get(id))
-    }
-
-    /// Takes up its tasks' results together, once all that have any to come have one.
-    fn catch_up(&mut self, all: &HashMap<Digest, Task>) {
-        let mut bakes = Vec::new();
-        for (grid, task) in self.tasks.iter().filter_map(|(grid, id)| Some((grid, all.get(id)?))) {
-            let old = self.bakes.iter().find(|(old, _)| grid.as_ref().is_none_or(|grid| grid == old));
-            match &task.good {
-                Some(good) => bakes.extend(
-                    grid.clone().or(good.heights().map(|baked| baked.info.grid.clone())).zip(Some(good.clone())),
-                ),
-                None if task.is_pending() => return,
-                None => bakes.extend(old.cloned()),
-            }
-        }
-        let is_old = |bake: &Arc<Outcome>| self.bakes.iter().any(|(_, old)| Arc::ptr_eq(old, bake));
-        let fresh: Vec<&Arc<Outcome>> = bakes.iter().map(|(_, bake)| bake).filter(|bake| !is_old(bake)).collect();
-        if !fresh.is_empty() {
-            let differs = fresh.iter().any(|bake| !self.bakes.iter().any(|(_, old)| old.shows_as(bake)));
-            self.generation += u64::from(std::mem::take(&mut self.reloading) || differs);
-            self.rebaked = fresh.iter().map(|bake| bake.rebaked()).sum();
-        }
-        self.bakes = bakes;
-    }
-
-    fn status(&self, name: &str, files: Vec<String>, all: &HashMap<Digest, Task>, now: Instant) -> SourceReport {
-        let baking = self.tasks(all).any(Task::is_pending);
-        let error = self.tasks(all).find_map(|task| task.error.clone()).filter(|_| !baking);
-        let progress: Vec<_> = self.tasks(all).map(|task| task.progress(now)).filter(|_| baking).collect();
-        SourceReport {
-            name: name.into(),
-            state: if baking {
-                SourceState::Baking
-            } else if error.is_some() {
-                SourceState::Failed
-            } else {
-                SourceState::Ready
-            },
-            kind: "",
-            generation: self.generation,
-            tiles: self.bakes.iter().map(|(_, bake)| bake.tiles()).sum(),
-            tiles_rebaked: self.rebaked,
-            error,
-            progress: baking.then(|| progress.iter().map(|(share, _)| share).sum::<f64>() / progress.len() as f64),
-            seconds_left: progress.iter().filter_map(|(_, left)| *left).reduce(f64::max),
-            files,
-            notes: self.bakes.first().map_or(Vec::new(), |(_, bake)| bake.description().notes.clone()),
-        }
+impl TaskPool<'_> {
+    /// Sees that `tasks` has a task for the job, and returns the job's id.
+    fn provide(&mut self, job: Job, tasks: &mut Tasks) -> Digest {
+        let job_id = job.id();
+        tasks.entry(job_id).or_insert_with(|| {
+            self.old_tasks.remove(&job_id).unwrap_or_else(|| {
+                self.has_made_task = true;
+                BakeTask::new(job, self.cache.clone(), self.now)
+            })
+        });
+        job_id
     }
 }
 
 impl BakeTable {
-    /// Brings the tasks into line with the scene, and the entries with the tasks.
-    pub fn reconcile(&mut self, scene: &Scene, cache: &Cache, now: Instant) {
-        let mut wanted = HashMap::new();
-        let mut want = |job: Job| {
-            let id = job.id();
-            wanted.entry(id).or_insert_with(|| self.tasks.remove(&id).unwrap_or_else(|| Task::new(job, cache, now)));
-            id
-        };
+    /// Makes the table that a cluster's leader had, without tasks.
+    pub fn from_leader(datasets: SourceEntries, layers: SourceEntries) -> Self {
+        Self { datasets, layers, ..Self::default() }
+    }
+
+    pub fn tasks(&self) -> impl Iterator<Item = &BakeTask> {
+        self.tasks.values()
+    }
+
+    pub fn tasks_mut(&mut self) -> impl Iterator<Item = &mut BakeTask> {
+        self.tasks.values_mut()
+    }
+
+    /// Cancels the running bakes, and waits for them. The last good bakes stay.
+    pub fn drop_tasks(&mut self) {
+        self.tasks.clear();
+    }
+
+    pub fn has_pending_task(&self) -> bool {
+        self.tasks().any(BakeTask::is_pending)
+    }
+
+    pub fn running_count(&self) -> usize {
+        self.tasks().filter(|task| task.schedule().is_running()).count()
+    }
+
+    /// A first bake counts before it runs, since its tiles may be in the cache already, and are not yet held.
+    pub fn is_baking(&self) -> bool {
+        self.tasks()
+            .map(BakeTask::schedule)
+            .any(|schedule| schedule.is_running() || schedule.is_pending() && schedule.last_good().is_none())
+    }
+
+    /// Returns whether the bakes belong together: the world is known, and the layers that show are in the datasets'
+    /// grids.
+    pub fn is_consistent(&self) -> bool {
+        !self.awaits_world && !self.layers.values().any(|layer| layer.awaits_new_grid(&self.tasks))
+    }
+
+    /// Takes in the runs that have ended. Returns whether there is a new result or error.
+    pub fn finish_runs(&mut self, now: Instant) -> bool {
+        let mut has_result = false;
+        for task in self.tasks_mut() {
+            has_result |= task.finish_run(now);
+        }
+        has_result
+    }
+
+    /// Brings the tasks into line with the scene, and the entries with the tasks. Returns whether a task is new.
+    pub fn update(&mut self, scene: &Scene, cache: &Arc<Cache>, now: Instant) -> bool {
+        let mut pool = TaskPool { old_tasks: std::mem::take(&mut self.tasks), cache, now, has_made_task: false };
+        self.update_datasets(scene, &mut pool);
+        self.update_layers(scene, &mut pool);
+        pool.has_made_task
+    }
+
+    fn update_datasets(&mut self, scene: &Scene, pool: &mut TaskPool) {
         self.datasets.retain(|name, _| scene.datasets.iter().any(|dataset| dataset.name == *name));
         for dataset in &scene.datasets {
-            self.datasets.entry(dataset.name.clone()).or_default().tasks =
-                vec![(None, want(Job::Heights(elevation_spec(dataset))))];
+            let job_id = pool.provide(Job::BakeHeights(elevation_spec(dataset)), &mut self.tasks);
+            let entry = self.datasets.entry(dataset.name.clone()).or_default();
+            entry.task_refs = vec![TaskRef { job_id, layer_grid: None }];
+            entry.take_results(&self.tasks);
         }
-        self.datasets.values_mut().for_each(|entry| entry.catch_up(&wanted));
-
-        let entries = || scene.datasets.iter().map(|dataset| &self.datasets[&dataset.name]);
-        let first = entries().find(|entry| !entry.bakes.is_empty() || entry.tasks(&wanted).any(Task::is_pending));
+        // The first dataset that has not failed defines the world.
+        let first = scene
+            .datasets
+            .iter()
+            .map(|dataset| &self.datasets[&dataset.name])
+            .find(|entry| !entry.bakes.is_empty() || entry.is_pending(&self.tasks));
         self.awaits_world = first.is_some_and(|entry| entry.bakes.is_empty());
-        let mut grids: Vec<&Grid> = Vec::new();
-        for (grid, _) in entries().flat_map(|entry| &entry.bakes).filter(|_| !self.awaits_world) {
-            grids.extend((!grids.contains(&grid)).then_some(grid));
-        }
+    }
+
+    fn update_layers(&mut self, scene: &Scene, pool: &mut TaskPool) {
+        let grids = if self.awaits_world { Vec::new() } else { distinct_grids(scene, &self.datasets) };
         self.layers.retain(|name, _| scene.layers.iter().any(|layer| layer.name == *name));
         for layer in &scene.layers {
-            let jobs =
-                layer_spec(layer).into_iter().flat_map(|spec| grids.iter().map(move |&grid| (spec.clone(), grid)));
             let entry = self.layers.entry(layer.name.clone()).or_default();
-            entry.tasks.clear();
-            for (spec, grid) in jobs {
-                let job = Job::Drape { spec, dataset: grid.clone(), first: grids[0].clone() };
-                entry.tasks.push((Some(grid.clone()), job.id()));
-                wanted
-                    .entry(job.id())
-                    .or_insert_with(|| self.tasks.remove(&job.id()).unwrap_or_else(|| Task::new(job, cache, now)));
+            entry.task_refs.clear();
+            if let Some(spec) = layer_spec(layer) {
+                for &grid in &grids {
+                    let job =
+                        Job::BakeLayer { spec: spec.clone(), dataset_grid: grid.clone(), first_grid: grids[0].clone() };
+                    let job_id = pool.provide(job, &mut self.tasks);
+                    entry.task_refs.push(TaskRef { job_id, layer_grid: Some(grid.clone()) });
+                }
             }
             if !self.awaits_world {
-                entry.catch_up(&wanted);
+                entry.take_results(&self.tasks);
             }
         }
-        self.tasks = wanted;
     }
 
-    /// Whether a layer that shows has yet to be draped on a dataset's new grid.
-    pub fn awaits_drapes(&self) -> bool {
-        self.layers.values().filter(|entry| !entry.bakes.is_empty()).any(|entry| {
-            let lacking =
-                |(grid, _): &&(Option<Grid>, Digest)| !entry.bakes.iter().any(|(own, _)| grid.as_ref() == Some(own));
-            entry.tasks.iter().filter(lacking).any(|(_, id)| self.tasks.get(id).is_some_and(Task::is_pending))
-        })
-    }
-
+    /// Has a source read again, although its files have not changed.
     pub fn reload(&mut self, reload: &Reload) {
         let entry = match reload {
             Reload::Dataset(name) => self.datasets.get_mut(name),
             Reload::Layer(name) => self.layers.get_mut(name),
         };
-        if let Some(entry) = entry {
-            entry.reloading = true;
-            entry
-                .tasks
-                .iter()
-                .for_each(|(_, id)| self.tasks.get_mut(id).into_iter().for_each(|task| task.force(false)));
+        let Some(entry) = entry else { return };
+        entry.is_reloading = true;
+        for task_ref in &entry.task_refs {
+            if let Some(task) = self.tasks.get_mut(&task_ref.job_id) {
+                task.force(RebakeReason::Reload);
+            }
         }
     }
 
-    /// Brings what is known of the sources up to their last bakes.
-    pub fn describe(&self, opened: &mut SourceInfos) {
-        let last = |(name, entry): (&'_ String, &'_ Entry)| Some((name.clone(), entry.bakes.first()?.1.clone()));
-        opened.datasets.extend(
-            self.datasets
-                .iter()
-                .filter_map(last)
-                .filter_map(|(name, bake)| Some((name, bake.elevation_info()?.clone()))),
-        );
-        opened.layers.extend(
-            self.layers.iter().filter_map(last).filter_map(|(name, bake)| Some((name, bake.layer_info()?.clone()))),
-        );
-    }
-
-    pub fn dataset_status(&self, dataset: &terrain_config::Dataset, now: Instant) -> SourceReport {
-        self.datasets[&dataset.name].status(&dataset.name, dataset.elevation.0.clone(), &self.tasks, now)
-    }
-
-    pub fn layer_status(&self, layer: &Layer, now: Instant) -> SourceReport {
-        let (entry, files) = (&self.layers[&layer.name], layer.source.0.iter().chain(&layer.rgb.0).cloned().collect());
-        let mut report = entry.status(&layer.name, files, &self.tasks, now);
-        report.kind = match entry.bakes.first().and_then(|(_, bake)| bake.layer_info()).map(|info| &info.content) {
-            Some(LayerContent::Image) => "image",
-            Some(LayerContent::Values { classes: true, .. }) => "classes",
-            Some(LayerContent::Values { .. }) => "values",
-            Some(LayerContent::Vectors { .. }) => "vectors",
-            None => layer.derive.map_or("", <&str>::from),
-        };
-        if layer.derive.is_some() {
-            report.generation = report.generation.max(1);
-        } else if self.awaits_world {
-            report.state = SourceState::Baking;
+    /// Has the up-to-date bakes that list a damaged tile run again. Returns whether there is one.
+    pub fn repair(&mut self, tile: Digest) -> bool {
+        let mut is_repairing = false;
+        for task in self.tasks_mut() {
+            let schedule = task.schedule();
+            let is_up_to_date = !schedule.is_pending() && schedule.error().is_none();
+            if is_up_to_date && schedule.last_good().is_some_and(|outcome| outcome.digests().contains(&tile)) {
+                tracing::warn!("tile {tile:?} in the cache is damaged; baking it again");
+                task.force(RebakeReason::Repair);
+                is_repairing = true;
+            }
         }
-        report
+        is_repairing
     }
+}
+
+/// Returns the grids of the baked datasets in the scene's order, each once.
+fn distinct_grids<'a>(scene: &Scene, datasets: &'a SourceEntries) -> Vec<&'a Grid> {
+    let mut grids = Vec::new();
+    for bake in scene.datasets.iter().flat_map(|dataset| &datasets[&dataset.name].bakes) {
+        if !grids.contains(&&bake.grid) {
+            grids.push(&bake.grid);
+        }
+    }
+    grids
 }

@@ -1,211 +1,137 @@
-//! One bake that the scene calls for, through all the changes of its files.
+//! One bake that the scene calls for. It connects a `BakeSchedule` to the file system and to the threads that bake.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
-
-use crate::bake::run::{Attempt, Ending};
-use crate::bake_process::parent::{BakeLimits, CancelToken};
+use crate::bake::run::BakeRun;
+use crate::bake::thread::BakeThread;
+use crate::bake_process::parent::BakeLimits;
 use crate::cache::Cache;
 use crate::job::{Job, Outcome};
-use crate::watch::Watch;
-use crate::watch::fingerprint::{Fingerprint, STILL};
+use crate::schedule::bake_schedule::{
+    BakeSchedule, FileCondition, FileHost, RebakeReason, RunAction, RunEnd, RunResult,
+};
+use crate::watch::fingerprint::Fingerprint;
+use crate::watch::watcher::FileWatcher;
 
-/// In place of `STILL` if a file is missing, as it is for a moment when a program deletes and writes again.
-const STILL_MISSING: Duration = Duration::from_millis(300);
-/// The same if a program has not closed one.
-const STILL_UNCLOSED: Duration = Duration::from_secs(2);
-/// After this long, a file that was never closed is taken to be whole.
-const STILL_ABANDONED: Duration = Duration::from_secs(60);
-/// After so many bakes in a row were overtaken, the next works on a copy and is left to finish.
-const MOST_OVERTAKEN: u32 = 2;
-/// A failed bake is tried again after this, and ever more seldom, for causes that no stamp shows.
-const FIRST_RETRY: Duration = Duration::from_secs(5);
-const LAST_RETRY: Duration = Duration::from_secs(300);
-
-pub struct Task {
-    pub job: Job,
-    /// In a cluster: this machine has never had its files.
-    pub is_afar: bool,
-    /// The last good result.
-    pub good: Option<Arc<Outcome>>,
-    pub error: Option<String>,
-    /// The files as last seen, and since when they have been so.
-    seen: (Fingerprint, Instant),
-    /// The files that `good` or `error` is of.
-    tried: Option<Fingerprint>,
-    /// Read besides those that the paths name, such as a VRT's members.
-    others: Vec<PathBuf>,
-    run: Option<Run>,
-    overtaken: u32,
-    retry: Option<(Instant, Duration)>,
-    /// The manifest may be used.
-    may_recall: bool,
-    must_verify: bool,
+/// Dropping it cancels a running bake, and waits for that.
+pub struct BakeTask {
+    job: Job,
+    cache: Arc<Cache>,
+    schedule: BakeSchedule<Fingerprint, Arc<Outcome>>,
+    /// The files that the last bake read besides those that the job names, such as a VRT's members.
+    other_files: Vec<PathBuf>,
+    thread: Option<BakeThread>,
 }
 
-struct Run {
-    stamp: Fingerprint,
-    started: Instant,
-    on_copy: bool,
-    cancel_token: Arc<CancelToken>,
-    /// The bits of a share.
-    progress: Arc<AtomicU32>,
-    /// Its files changed under it if it ends with no result.
-    end: Arc<Mutex<Option<Option<Ending>>>>,
-    thread: Option<JoinHandle<()>>,
+pub struct TaskProgress {
+    /// The part that is done, from 0 to 1 in steps of a hundredth.
+    pub fraction: f64,
+    pub seconds_left: Option<f64>,
 }
 
-impl Drop for Run {
-    fn drop(&mut self) {
-        self.cancel_token.cancel();
-        self.thread.take().map(JoinHandle::join);
-    }
-}
-
-impl Task {
-    pub fn new(job: Job, cache: &Cache, now: Instant) -> Self {
-        // Whoever names a file has finished with it.
-        let seen = (job.fingerprint(&[]), now.checked_sub(STILL_MISSING).unwrap_or(now));
-        let (may_recall, must_verify) = (true, false);
-        Self {
-            is_afar: cache.remote.is_some() && !job.has_local_files(),
-            job,
-            good: None,
-            error: None,
-            seen,
-            tried: None,
-            others: Vec::new(),
-            run: None,
-            overtaken: 0,
-            retry: None,
-            may_recall,
-            must_verify,
-        }
+impl BakeTask {
+    pub fn new(job: Job, cache: Arc<Cache>, now: Instant) -> Self {
+        let fingerprint = job.fingerprint(&[]);
+        let is_elsewhere = cache.remote.is_some() && !job.has_local_files();
+        let host = if is_elsewhere { FileHost::OtherMachine } else { FileHost::ThisMachine };
+        Self { job, cache, schedule: BakeSchedule::new(fingerprint, host, now), other_files: Vec::new(), thread: None }
     }
 
-    pub fn paths(&self) -> impl Iterator<Item = &std::path::Path> {
-        let source = self.job.source();
-        source.paths.iter().chain(&source.details).map(PathBuf::as_path).chain(self.seen.0.files())
+    pub fn job(&self) -> &Job {
+        &self.job
     }
 
-    /// Its result is out of date. A quiet retry of a failure does not count.
+    pub fn schedule(&self) -> &BakeSchedule<Fingerprint, Arc<Outcome>> {
+        &self.schedule
+    }
+
+    /// Returns whether the result is out of date.
     pub fn is_pending(&self) -> bool {
-        self.tried.as_ref() != Some(&self.seen.0)
+        self.schedule.is_pending()
     }
 
-    pub fn is_running(&self) -> bool {
-        self.run.is_some()
+    /// Returns the paths whose changes concern this bake.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        let source = self.job.source();
+        source.paths.iter().chain(&source.details).map(PathBuf::as_path).chain(self.schedule.fingerprint().files())
     }
 
-    /// The share that is done, and the seconds left.
-    pub fn progress(&self, now: Instant) -> (f64, Option<f64>) {
-        let Some(run) = &self.run else { return (if self.is_pending() { 0.0 } else { 1.0 }, None) };
-        let share = (f64::from(f32::from_bits(run.progress.load(Relaxed))) * 100.0).floor() / 100.0;
-        (share, (share > 0.0).then(|| (now.duration_since(run.started).as_secs_f64() * (1.0 - share) / share).ceil()))
+    pub fn progress(&self, now: Instant) -> TaskProgress {
+        let (Some(thread), Some(started_at)) = (&self.thread, self.schedule.running_since()) else {
+            return TaskProgress { fraction: if self.is_pending() { 0.0 } else { 1.0 }, seconds_left: None };
+        };
+        let fraction = (f64::from(thread.progress()) * 100.0).floor() / 100.0;
+        let elapsed_s = now.duration_since(started_at).as_secs_f64();
+        let seconds_left = (fraction > 0.0).then(|| (elapsed_s * (1.0 - fraction) / fraction).ceil());
+        TaskProgress { fraction, seconds_left }
     }
 
-    /// Has it read again. With `damaged`, each of its tiles is checked first.
-    pub fn force(&mut self, damaged: bool) {
-        (self.tried, self.may_recall, self.must_verify) = (None, false, self.must_verify || damaged);
+    pub fn force(&mut self, reason: RebakeReason) {
+        self.schedule.force(reason);
     }
 
-    /// Looks at the files. A change ends a bake that is reading them.
-    pub fn look(&mut self, cache: &Cache, now: Instant) {
-        self.is_afar = self.is_afar && !self.job.has_local_files();
-        let own = || self.job.fingerprint(&self.others);
-        let stamp = if self.is_afar { cache.stamp(&self.job, &self.others) } else { own() };
-        if stamp != self.seen.0 {
-            // It may only be that the machine with the files has come or gone.
-            self.may_recall |= self.is_afar && !self.must_verify;
-            self.seen = (stamp, now);
-            if self.run.take_if(|run| !run.on_copy && run.end.lock().is_none()).is_some() {
-                self.overtaken += 1;
-            }
+    /// Takes the files' fingerprint. A change cancels a bake that is reading them.
+    pub fn check_files(&mut self, now: Instant) {
+        let fingerprint = self.take_fingerprint();
+        let has_ended = self.thread.as_ref().is_some_and(BakeThread::has_ended);
+        let run_result = if has_ended { RunResult::Ready } else { RunResult::NotReady };
+        if self.schedule.observe(fingerprint, run_result, now) == RunAction::Cancel {
+            self.thread = None;
         }
     }
 
-    /// When it should start, if it should. `still` is the least time for which its files must not have changed.
-    pub fn due(&self, watch: &Watch, still: Duration) -> Option<Instant> {
-        let (stamp, since) = &self.seen;
-        match () {
-            () if self.is_running() => None,
-            () if !self.is_pending() => self.retry.map(|(at, _)| at),
-            () if watch.is_being_written(stamp.files()) => Some(*since + STILL_UNCLOSED),
-            () => Some(*since + still.max(if stamp.lacks_a_file() || self.is_afar { STILL_MISSING } else { STILL })),
+    fn take_fingerprint(&mut self) -> Fingerprint {
+        if self.schedule.host() == FileHost::OtherMachine && self.job.has_local_files() {
+            self.schedule.found_local_files();
+        }
+        match self.schedule.host() {
+            FileHost::ThisMachine => self.job.fingerprint(&self.other_files),
+            FileHost::OtherMachine => self.cache.fingerprint_anywhere(&self.job, &self.other_files),
         }
     }
 
-    /// `wake` is called as it gets on, and when it has ended.
-    pub fn start(
-        &mut self,
-        cache: &Arc<Cache>,
-        watch: &Watch,
-        limits: BakeLimits,
-        wake: impl Fn() + Send + Sync + 'static,
-    ) {
-        let attempt = Attempt {
+    fn file_condition(&self, watcher: &FileWatcher) -> FileCondition {
+        let fingerprint = self.schedule.fingerprint();
+        if watcher.is_being_written(fingerprint.files()) {
+            FileCondition::Unclosed
+        } else if fingerprint.lacks_a_file() {
+            FileCondition::Missing
+        } else {
+            FileCondition::Complete
+        }
+    }
+
+    /// Returns when a run should start, if one should.
+    pub fn due_at(&self, watcher: &FileWatcher, min_quiet_time: Duration) -> Option<Instant> {
+        self.schedule.due_at(min_quiet_time, || self.file_condition(watcher))
+    }
+
+    /// `wake` is called whenever the run has made progress, and when it has ended.
+    pub fn start_run(&mut self, watcher: &FileWatcher, limits: BakeLimits, wake: impl Fn() + Send + Sync + 'static) {
+        let condition = self.file_condition(watcher);
+        let run = BakeRun {
             job: self.job.clone(),
-            being_written: watch.is_being_written(self.seen.0.files()) && self.seen.1.elapsed() < STILL_ABANDONED,
-            stamp: self.seen.0.clone(),
-            others: self.others.clone(),
-            cache: cache.clone(),
+            plan: self.schedule.start(condition, Instant::now()),
+            other_files: self.other_files.clone(),
+            cache: self.cache.clone(),
             limits,
-            on_copy: self.overtaken >= MOST_OVERTAKEN && !self.is_afar,
-            is_afar: self.is_afar,
-            may_recall: std::mem::take(&mut self.may_recall),
-            last: self.good.clone(),
-            must_verify: std::mem::take(&mut self.must_verify),
             cancel_token: Arc::default(),
         };
-        let (progress, end) = (Arc::<AtomicU32>::default(), Arc::<Mutex<_>>::default());
-        let (stamp, on_copy, cancel_token) = (attempt.stamp.clone(), attempt.on_copy, attempt.cancel_token.clone());
-        let shared = (progress.clone(), end.clone());
-        let thread = std::thread::spawn(move || {
-            let ending = attempt.make(&|share| {
-                shared.0.store(share.to_bits(), Relaxed);
-                wake();
-            });
-            *shared.1.lock() = Some(ending);
-            wake();
-        });
-        self.run =
-            Some(Run { stamp, started: Instant::now(), on_copy, cancel_token, progress, end, thread: Some(thread) });
+        self.thread = Some(BakeThread::spawn(run, wake));
     }
 
-    /// Takes the result of a run that has ended. Returns whether there was one.
-    pub fn reap(&mut self, cache: &Cache, now: Instant) -> bool {
-        let Some(run) = self.run.take_if(|run| run.end.lock().is_some()) else { return false };
-        let Some(Ending { stamp, result, earlier }) = run.end.lock().take().flatten() else {
-            self.overtaken += 1;
-            self.look(cache, now);
-            return false;
-        };
-        match result {
-            Ok(outcome) => {
-                self.others = outcome.description().files.clone();
-                (self.good, self.error, self.retry) = (Some(outcome), None, None);
-            }
-            Err(error) => {
-                self.good = self.good.take().or(earlier);
-                let pause = self
-                    .retry
-                    .filter(|_| self.tried.as_ref() == Some(&run.stamp))
-                    .map_or(FIRST_RETRY, |(_, pause)| pause * 2);
-                let pause = pause.min(LAST_RETRY).max(now.duration_since(run.started) * 10);
-                (self.error, self.retry) = (Some(error.to_string()), Some((now + pause, pause)));
-            }
+    /// Takes in a run that has ended. Returns whether there is a new result or error.
+    pub fn finish_run(&mut self, now: Instant) -> bool {
+        let Some(end) = self.thread.as_ref().and_then(BakeThread::take_end) else { return false };
+        let was_overtaken = matches!(end, RunEnd::Overtaken);
+        if let RunEnd::Succeeded { result, .. } = &end {
+            self.other_files = result.description().files.clone();
         }
-        self.tried = Some(stamp);
-        self.look(cache, now);
-        if !self.is_pending() {
-            self.overtaken = 0;
-        }
-        true
+        let current_files = self.take_fingerprint();
+        self.schedule.finish(end, current_files, now);
+        self.thread = None;
+        !was_overtaken
     }
 }

@@ -1,156 +1,159 @@
-//! Decides when the cache is collected and a cluster's object store swept, and does it on a thread of its own.
+//! Collects the cache's garbage and sweeps a cluster's object store on a thread, when the `CollectionSchedule` says so.
 
 use std::collections::HashSet;
 use std::sync::{Arc, Weak, mpsc};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
 use terrain::tile::Digest;
 use terraind_scene::loaded_data::LoadedData;
 use tokio::sync::oneshot;
 
 use super::Cache;
+use crate::remote::{Remote, Sweep};
+use crate::schedule::collection_schedule::{CacheActivity, CollectionPlan, CollectionSchedule, SweepTime};
 
-/// Shares of `max_size`: collection starts above the first, and leaves other scenes' tiles up to the second.
-const START_ABOVE: f64 = 0.9;
-const KEEP_UP_TO: f64 = 0.6;
+/// How often a pass that waits for the screens looks whether they have let go of the old data.
+const SCREENS_POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-/// How long a collection waits for the screens to change to new data.
-const PATIENCE: Duration = Duration::from_secs(10);
-
-/// The object store is swept this long after the data has changed, and for at most one part in so many of the time.
-const SWEEP_DELAY: Duration = Duration::from_secs(5);
-const SWEEP_SHARE: u32 = 100;
-
-/// Takes the bytes freed.
-pub type Pruned = oneshot::Sender<Result<u64, String>>;
+/// Takes the bytes that a prune has freed.
+pub type PruneReply = oneshot::Sender<Result<u64, String>>;
 
 pub struct Collector {
     cache: Arc<Cache>,
-    bytes: u64,
-    max_bytes: u64,
-    /// There may be garbage that the last collection did not see.
-    stale: bool,
-    /// Data that has been replaced, and when. Its tiles are garbage once the screens let go of it.
-    replaced: Vec<(Weak<LoadedData>, Instant)>,
-    prunes: Vec<Pruned>,
-    running: Option<(JoinHandle<()>, mpsc::Receiver<()>)>,
-    only_sweeps: bool,
-    /// On a cluster's leader: the names of the scene's jobs.
-    pub jobs: Option<HashSet<Digest>>,
-    /// When the object store is next swept, and when the last sweep began and how long it took.
-    sweep_at: Option<Instant>,
-    last_sweep: Arc<Mutex<Option<(Instant, Duration)>>>,
+    schedule: CollectionSchedule,
+    /// The data that has been replaced, oldest first. Its tiles are garbage once the screens let go of it.
+    replaced: Vec<ReplacedData>,
+    prune_replies: Vec<PruneReply>,
+    thread: Option<PassThread>,
+}
+
+struct ReplacedData {
+    data: Weak<LoadedData>,
+    replaced_at: Instant,
+}
+
+struct PassThread {
+    handle: JoinHandle<Option<SweepTime>>,
+    /// Gets a message before the thread wakes its owner. The handle shows the thread's end only some time after.
+    finished: mpsc::Receiver<()>,
 }
 
 impl Collector {
     pub fn new(cache: Arc<Cache>) -> Self {
-        Self {
-            bytes: cache.store.bytes(),
-            cache,
-            max_bytes: u64::MAX,
-            stale: false,
-            replaced: Vec::new(),
-            prunes: Vec::new(),
-            running: None,
-            only_sweeps: false,
-            jobs: None,
-            sweep_at: None,
-            last_sweep: Arc::default(),
-        }
+        let schedule = CollectionSchedule::new(cache.store.bytes());
+        Self { cache, schedule, replaced: Vec::new(), prune_replies: Vec::new(), thread: None }
     }
 
-    pub fn bytes(&self) -> u64 {
-        self.bytes
+    pub fn schedule(&self) -> &CollectionSchedule {
+        &self.schedule
     }
 
-    pub fn prune(&mut self, reply: Pruned) {
-        self.prunes.push(reply);
-    }
-
-    fn is_crowded(&self) -> bool {
-        !self.prunes.is_empty() || self.stale && self.bytes as f64 > self.max_bytes as f64 * START_ABOVE
-    }
-
-    fn is_due(&self) -> bool {
-        self.is_crowded() || self.next_sweep().is_some_and(|at| at <= Instant::now())
-    }
-
-    pub fn next_sweep(&self) -> Option<Instant> {
-        let rested = self.last_sweep.lock().map(|(began, took)| began + took * SWEEP_SHARE);
-        self.sweep_at.filter(|_| self.jobs.is_some()).map(|at| at.max(rested.unwrap_or(at)))
-    }
-
-    /// A sweep alone changes nothing that anyone waits for.
-    pub fn is_idle(&self) -> bool {
-        (self.running.is_none() || self.only_sweeps) && !self.is_crowded()
-    }
-
-    /// No bake may start during a collection, and none cuts in before one that is due.
-    pub fn holds_bakes_back(&self, baking: bool) -> bool {
-        self.running.is_some() || self.is_due() && !baking
+    /// Has everything removed that is not in use.
+    pub fn request_prune(&mut self, reply: PruneReply) {
+        self.prune_replies.push(reply);
+        self.schedule.request_prune();
     }
 
     pub fn note_replaced(&mut self, data: Weak<LoadedData>) {
-        self.replaced.push((data, Instant::now()));
-        self.stale = true;
-        self.sweep_at.get_or_insert(Instant::now() + SWEEP_DELAY);
+        let now = Instant::now();
+        self.replaced.push(ReplacedData { data, replaced_at: now });
+        self.schedule.note_data_replaced(now);
     }
 
-    /// Nothing tells when the screens let go, so it has to look again.
-    pub fn awaits_screens(&self) -> bool {
-        self.is_due() && !self.replaced.is_empty()
+    /// Returns when `update` must next be called, if no event comes first. `updated_at` is no later than the last call.
+    pub fn next_update(&self, updated_at: Instant) -> Option<Instant> {
+        let sweep = self.schedule.next_sweep().filter(|&due_at| due_at > updated_at);
+        let poll = self.schedule.awaits_screens(Instant::now()).then_some(updated_at + SCREENS_POLL_INTERVAL);
+        [sweep, poll].into_iter().flatten().min()
     }
 
-    /// `has_grown` tells that tiles may have been added.
-    pub fn go(&mut self, max_bytes: u64, has_grown: bool, baking: bool, wake: impl Fn() + Send + 'static) {
-        let collected = self
-            .running
-            .take_if(|(_, done)| done.try_recv() != Err(mpsc::TryRecvError::Empty))
-            .map(|(thread, _)| thread.join());
-        if has_grown || collected.is_some() {
-            self.bytes = self.cache.store.bytes();
+    /// Takes in a pass that has ended, and starts one that is due. A sweep keeps the records of `job_names`. `wake` is
+    /// called when the pass has ended.
+    pub fn update(&mut self, activity: CacheActivity, job_names: HashSet<Digest>, wake: impl Fn() + Send + 'static) {
+        let has_finished = self.join_finished_thread();
+        if activity.has_grown || has_finished {
+            self.schedule.note_size(self.cache.store.bytes());
         }
-        self.stale |= has_grown || max_bytes < std::mem::replace(&mut self.max_bytes, max_bytes);
-        self.replaced.retain(|(data, when)| data.strong_count() > 0 && when.elapsed() < PATIENCE);
-        if self.running.is_some() || !self.is_due() || baking || self.awaits_screens() {
-            return;
+        let now = Instant::now();
+        self.replaced.retain(|replaced| replaced.data.strong_count() > 0);
+        self.schedule.note_held_data(self.replaced.last().map(|replaced| replaced.replaced_at), now);
+        if let Some(plan) = self.schedule.update(activity, now) {
+            let prune_replies = std::mem::take(&mut self.prune_replies);
+            let pass = Pass { cache: self.cache.clone(), plan, job_names, prune_replies };
+            self.thread = Some(pass.spawn(wake));
         }
-        let (is_crowded, last_sweep) = (self.is_crowded(), self.last_sweep.clone());
-        let jobs = self.jobs.clone().filter(|_| self.sweep_at.take().is_some() || !self.prunes.is_empty());
-        (self.stale, self.only_sweeps) = (self.stale && !is_crowded, !is_crowded);
-        let (cache, prunes, (finished, done)) = (self.cache.clone(), std::mem::take(&mut self.prunes), mpsc::channel());
-        let thread = thread::spawn(move || {
-            let began = Instant::now();
-            let swept = cache.remote.as_ref().zip(jobs).map_or(Ok(0), |(remote, jobs)| {
-                let listed = |name| cache.outcome(name).map(|outcome| outcome.digests());
-                let swept = remote.sweep(crate::remote::Sweep {
-                    jobs: &jobs,
-                    payloads: cache.in_use(),
-                    keeps_bakes_ahead: prunes.is_empty(),
-                    payloads_of: &listed,
-                });
-                *last_sweep.lock() = Some((began, began.elapsed()));
-                swept
-            });
-            let (before, spare) =
-                (cache.store.bytes(), if prunes.is_empty() { max_bytes as f64 * KEEP_UP_TO } else { 0.0 });
-            let result = if is_crowded { cache.collect(spare as u64, max_bytes) } else { Ok(()) };
-            let after = cache.store.bytes();
-            match &result {
-                Err(cause) => tracing::error!("{cause}"),
-                Ok(()) if after > max_bytes => {
-                    tracing::warn!("the scene alone takes {after} bytes of cache; raise max_size in [cache]")
-                }
-                Ok(()) => {}
-            }
-            let result =
-                result.map_err(|cause| cause.to_string()).and(swept).map(|swept| swept + before.saturating_sub(after));
-            prunes.into_iter().for_each(|reply| _ = reply.send(result.clone()));
-            let _ = finished.send(());
+    }
+
+    /// Returns whether a pass has ended.
+    fn join_finished_thread(&mut self) -> bool {
+        let has_finished = |thread: &mut PassThread| thread.finished.try_recv() != Err(mpsc::TryRecvError::Empty);
+        let Some(thread) = self.thread.take_if(has_finished) else { return false };
+        self.schedule.note_finished(thread.handle.join().ok().flatten());
+        true
+    }
+}
+
+/// One sweep and collection.
+struct Pass {
+    cache: Arc<Cache>,
+    plan: CollectionPlan,
+    job_names: HashSet<Digest>,
+    prune_replies: Vec<PruneReply>,
+}
+
+impl Pass {
+    fn spawn(self, wake: impl Fn() + Send + 'static) -> PassThread {
+        let (finished_sender, finished) = mpsc::channel();
+        let handle = thread::spawn(move || {
+            let sweep_time = self.run();
+            let _ = finished_sender.send(());
             wake();
+            sweep_time
         });
-        self.running = Some((thread, done));
+        PassThread { handle, finished }
+    }
+
+    fn run(self) -> Option<SweepTime> {
+        let mut swept = Ok(0);
+        let mut sweep_time = None;
+        if self.plan.sweeps_store
+            && let Some(remote) = &self.cache.remote
+        {
+            let started_at = Instant::now();
+            swept = self.sweep(&**remote);
+            sweep_time = Some(SweepTime { started_at, duration: started_at.elapsed() });
+        }
+        let freed_bytes = self.collect().and_then(|collected_bytes| Ok(collected_bytes + swept?));
+        for reply in self.prune_replies {
+            let _ = reply.send(freed_bytes.clone());
+        }
+        sweep_time
+    }
+
+    /// Returns the bytes freed in the object store.
+    fn sweep(&self, remote: &dyn Remote) -> Result<u64, String> {
+        remote.sweep(Sweep {
+            jobs: &self.job_names,
+            payloads: self.cache.payloads_in_use(),
+            keeps_bakes_ahead: !self.plan.is_prune,
+            payloads_of: &|name| self.cache.published_outcome(name).map(|outcome| outcome.digests()),
+        })
+    }
+
+    /// Returns the bytes freed in the cache.
+    fn collect(&self) -> Result<u64, String> {
+        let bytes_before = self.cache.store.bytes();
+        if self.plan.collects_cache
+            && let Err(cause) = self.cache.collect_garbage(self.plan.target_bytes, self.plan.max_bytes)
+        {
+            tracing::error!("{cause}");
+            return Err(cause.to_string());
+        }
+        let bytes_after = self.cache.store.bytes();
+        if bytes_after > self.plan.max_bytes {
+            tracing::warn!("the scene alone takes {bytes_after} bytes of cache; raise max_size in [cache]");
+        }
+        Ok(bytes_before.saturating_sub(bytes_after))
     }
 }

@@ -1,217 +1,182 @@
-//! The store as the daemon uses it: manifests that spare a restart its bake, and collection.
+//! `Cache`, which is the tile store as the daemon uses it, with a cluster's object store behind it.
+//!
+//! `manifests` records bakes, `garbage` removes what is not in use, `collector` does that on a thread, and `reader`
+//! serves the renderer.
 
 pub mod collector;
+mod garbage;
+pub mod manifests;
 pub mod reader;
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
-use std::time::SystemTime;
 
 use parking_lot::{Mutex, RwLock};
-use serde::{Deserialize, Serialize};
-use terrain::codec::{seal, unseal};
 use terrain::tile::Digest;
 use terrain_store::{Error, Store};
 
-use super::job::{Job, Outcome};
-use super::remote::{BakeRecord, FetchError, Fetched, Remote, content_digest};
-use super::watch::fingerprint::Fingerprint;
+use crate::job::{Job, Outcome};
+use crate::remote::{FetchError, Fetched, Remote, content_digest};
+use crate::watch::fingerprint::Fingerprint;
 
-/// The manifest that names a node's last edition.
-const LAST_EDITION: Digest = Digest(*b"the last edition");
-const MANIFEST_VERSION: u8 = 3;
-
-#[derive(Serialize, Deserialize)]
-struct Manifest {
-    written: SystemTime,
-    stamp: Fingerprint,
-    outcome: Outcome,
-}
+/// The name of the manifest that holds the name of a node's last data version.
+const LAST_DATA_VERSION: Digest = Digest(*b"the last edition");
 
 pub struct Cache {
     pub store: Store,
-    /// In a cluster. The store then has only what this machine has baked or needed.
+    /// The cluster, if there is one. The store then has only what this machine has baked or needed.
     pub remote: Option<Arc<dyn Remote>>,
-    /// The tiles of those that are still held are in use. In a cluster each is a payload too, with this name.
-    bakes: Mutex<Vec<(Weak<Outcome>, Option<Digest>)>>,
-    collecting: RwLock<()>,
+    /// The bakes that have been handed out. The tiles of those that are still held are in use.
+    bakes: Mutex<Vec<TrackedBake>>,
+    /// A collection holds this for writing. Payloads that can be fetched again are not stored meanwhile.
+    collection_lock: RwLock<()>,
+}
+
+struct TrackedBake {
+    outcome: Weak<Outcome>,
+    name: Option<Digest>,
+}
+
+/// A bake that something holds, so that its tiles are in use.
+pub(crate) struct HeldBake {
+    pub outcome: Arc<Outcome>,
+    /// In a cluster the outcome is a payload too, with this name.
+    pub name: Option<Digest>,
+}
+
+pub(crate) fn bake_error(error: Error) -> terrain_bake::Error {
+    terrain_bake::Error::Cache(error.to_string())
 }
 
 impl Cache {
     pub fn open(dir: &Path, remote: Option<Arc<dyn Remote>>) -> Result<Arc<Self>, Error> {
-        Ok(Arc::new(Self { store: Store::open(dir)?, remote, bakes: Mutex::default(), collecting: RwLock::default() }))
+        Ok(Arc::new(Self {
+            store: Store::open(dir)?,
+            remote,
+            bakes: Mutex::default(),
+            collection_lock: RwLock::default(),
+        }))
     }
 
     /// Keeps a bake's tiles from collection for as long as the result is held.
-    pub fn hold(&self, outcome: Outcome, name: Option<Digest>) -> Arc<Outcome> {
-        let (outcome, mut bakes) = (Arc::new(outcome), self.bakes.lock());
-        bakes.retain(|(bake, _)| bake.strong_count() > 0);
-        bakes.push((Arc::downgrade(&outcome), name));
+    fn hold(&self, outcome: Outcome, name: Option<Digest>) -> Arc<Outcome> {
+        let outcome = Arc::new(outcome);
+        let mut bakes = self.bakes.lock();
+        bakes.retain(|bake| bake.outcome.strong_count() > 0);
+        bakes.push(TrackedBake { outcome: Arc::downgrade(&outcome), name });
         outcome
     }
 
-    /// With their names.
-    pub fn held(&self) -> Vec<(Arc<Outcome>, Option<Digest>)> {
-        self.bakes.lock().iter().filter_map(|(bake, name)| Some((bake.upgrade()?, *name))).collect()
+    pub(crate) fn held_bakes(&self) -> Vec<HeldBake> {
+        let bakes = self.bakes.lock();
+        bakes.iter().filter_map(|bake| Some(HeldBake { outcome: bake.outcome.upgrade()?, name: bake.name })).collect()
     }
 
-    /// From the store, or else from the cluster's.
-    pub fn fetch(&self, digest: Digest) -> Result<Vec<u8>, FetchError> {
-        self.store.get(digest).or_else(|_| {
-            let remote = self.remote.as_ref().ok_or(FetchError::Absent)?;
-            let payload = remote.fetch(digest)?;
-            // If it cannot be kept, it is fetched again when it is next needed.
-            let _ = self.collecting.try_read().map(|_no_collection| self.store.put(digest, &payload));
-            Ok(payload)
-        })
+    /// Returns the names of the payloads that the held bakes and the last data version need.
+    fn payloads_in_use(&self) -> HashSet<Digest> {
+        let mut payloads = HashSet::new();
+        for bake in self.held_bakes() {
+            payloads.extend(bake.outcome.digests());
+            payloads.extend(bake.name);
+        }
+        payloads.extend(self.last_data_version());
+        payloads
     }
 
-    /// What is in use and has been baked elsewhere, up to about so many bytes.
-    pub fn fetch_all(&self, most_bytes: u64) -> Result<(), String> {
+    /// Returns the size of the payloads that are in use.
+    pub fn used_bytes(&self) -> u64 {
+        self.store.bytes_of(self.payloads_in_use())
+    }
+
+    /// Returns the name of the data that this node last fetched or published.
+    pub fn last_data_version(&self) -> Option<Digest> {
+        Some(Digest(self.store.manifest(LAST_DATA_VERSION)?.try_into().ok()?))
+    }
+
+    pub(crate) fn set_last_data_version(&self, data_version: Digest) {
+        if let Err(cause) = self.store.put_manifest(LAST_DATA_VERSION, &data_version.0) {
+            tracing::error!("{cause}");
+        }
+    }
+
+    /// Returns a payload from the store, or else from the cluster's.
+    pub(crate) fn fetch(&self, digest: Digest) -> Result<Vec<u8>, FetchError> {
+        if let Ok(payload) = self.store.get(digest) {
+            return Ok(payload);
+        }
+        let payload = self.remote.as_ref().ok_or(FetchError::Absent)?.fetch(digest)?;
+        // If it cannot be kept, it is fetched again when it is next needed.
+        if let Some(_no_collection) = self.collection_lock.try_read() {
+            let _ = self.store.put(digest, &payload);
+        }
+        Ok(payload)
+    }
+
+    /// Fetches what is in use and has been baked elsewhere, until the store has about `max_bytes`.
+    pub fn fetch_all(&self, max_bytes: u64) -> Result<(), String> {
         let Some(remote) = &self.remote else { return Ok(()) };
-        let lacking = self.in_use().into_iter().filter(|&digest| !self.store.contains(digest));
+        let missing = self.payloads_in_use().into_iter().filter(|&digest| !self.store.contains(digest));
         let mut bytes = self.store.bytes();
-        for Fetched { digest, payload } in remote.fetch_many(lacking.collect()) {
-            if bytes >= most_bytes {
+        for Fetched { digest, payload } in remote.fetch_many(missing.collect()) {
+            if bytes >= max_bytes {
                 break;
             }
-            let payload = payload.map_err(|miss| miss.about(&format!("tile {digest:?}")))?;
+            let payload = payload.map_err(|error| error.about(&format!("tile {digest:?}")))?;
             self.store.put(digest, &payload).map_err(|cause| cause.to_string())?;
             bytes += payload.len() as u64;
         }
         self.store.flush().map_err(|cause| cause.to_string())
     }
 
-    pub fn last_data_version(&self) -> Option<Digest> {
-        Some(Digest(self.store.manifest(LAST_EDITION)?.try_into().ok()?))
-    }
-
-    pub fn note_data_version(&self, data_version: Digest) {
-        self.store.put_manifest(LAST_EDITION, &data_version.0).unwrap_or_else(|cause| tracing::error!("{cause}"));
-    }
-
-    fn manifest(&self, name: Digest) -> Option<Manifest> {
-        unseal(MANIFEST_VERSION, &self.store.manifest(name)?).ok()
-    }
-
-    /// Of a source's files, and of the others that it was found to read, wherever they are.
-    pub fn stamp(&self, job: &Job, others: &[std::path::PathBuf]) -> Fingerprint {
-        let afar =
-            self.remote.as_ref().filter(|_| !job.has_local_files()).and_then(|remote| remote.fingerprint(job, others));
-        afar.unwrap_or_else(|| job.fingerprint(others))
-    }
-
-    /// The last bake of a job, if its files have not changed since and all its tiles are there.
-    pub fn recall(&self, job: &Job) -> Option<(Fingerprint, Arc<Outcome>)> {
-        self.last_bake(job).filter(|(stamp, outcome)| *stamp == self.stamp(job, &outcome.description().files))
-    }
-
-    /// The same, whatever has become of its files.
-    pub fn last_bake(&self, job: &Job) -> Option<(Fingerprint, Arc<Outcome>)> {
-        if let Some(remote) = &self.remote {
-            let manifest = remote.last_bake(job)?;
-            return Some((manifest.fingerprint, self.outcome(manifest.outcome).ok()?));
-        }
-        let Manifest { stamp, outcome, .. } = self.manifest(job.id())?;
-        let is_whole = outcome.digests().into_iter().all(|digest| self.store.contains(digest));
-        is_whole.then(|| (stamp, self.hold(outcome.recalled(), None)))
-    }
-
-    /// Notes a bake, and holds it.
-    pub fn remember(&self, job: &Job, stamp: Fingerprint, outcome: Outcome) -> terrain_bake::Result<Arc<Outcome>> {
-        let of_cache = |error: Error| terrain_bake::Error::Cache(error.to_string());
-        let Some(remote) = &self.remote else {
-            let manifest = Manifest { written: SystemTime::now(), stamp, outcome };
-            self.store.put_manifest(job.id(), &seal(MANIFEST_VERSION, &manifest)).map_err(of_cache)?;
-            return Ok(self.hold(manifest.outcome, None));
-        };
-        let name = self.publish(&seal(MANIFEST_VERSION, &outcome)).map_err(terrain_bake::Error::Source)?;
-        self.store.flush().map_err(of_cache)?;
-        remote
-            .record_bake(job, BakeRecord { fingerprint: stamp, outcome: name })
-            .map(|()| self.hold(outcome, Some(name)))
-    }
-
-    /// Gives the cluster a payload that is named by its bytes.
-    pub fn publish(&self, payload: &[u8]) -> Result<Digest, String> {
+    /// Gives the cluster a payload that is named by its bytes, and returns that name.
+    pub(crate) fn publish(&self, payload: &[u8]) -> Result<Digest, String> {
         let name = content_digest(payload);
-        if let Some(_no_collection) = self.collecting.try_read().filter(|_| !self.store.contains(name)) {
+        if let Some(_no_collection) = self.collection_lock.try_read()
+            && !self.store.contains(name)
+        {
             self.store.put(name, payload).map_err(|cause| cause.to_string())?;
         }
-        match &self.remote {
-            Some(remote) if !remote.contains(name)? => remote.put(name, payload).map(|()| name),
-            _ => Ok(name),
+        if let Some(remote) = &self.remote
+            && !remote.contains(name)?
+        {
+            remote.put(name, payload)?;
         }
+        Ok(name)
     }
 
-    /// From this machine's copy, if the cluster has lost it.
-    pub fn publish_again(&self, name: Digest) -> Result<(), String> {
-        let is_there = |remote: &Arc<dyn Remote>| remote.contains(name);
-        match self.remote.as_ref().map_or(Ok(true), is_there)? {
-            true => Ok(()),
-            false => self.store.get(name).map_or(Ok(()), |payload| self.publish(&payload).map(drop)),
+    /// Publishes this machine's copy of a payload, if it has one and the cluster has lost it.
+    pub(crate) fn republish_if_lost(&self, name: Digest) -> Result<(), String> {
+        if let Some(remote) = &self.remote
+            && !remote.contains(name)?
+            && let Ok(payload) = self.store.get(name)
+        {
+            self.publish(&payload)?;
         }
+        Ok(())
     }
 
-    /// One that has been published. It is held.
-    pub fn outcome(&self, name: Digest) -> Result<Arc<Outcome>, String> {
-        if let Some((held, _)) = self.held().into_iter().find(|(_, own)| *own == Some(name)) {
-            return Ok(held);
+    /// Returns the fingerprint of a job's files and of `other_files`, from whichever machine has them.
+    pub(crate) fn fingerprint_anywhere(&self, job: &Job, other_files: &[PathBuf]) -> Fingerprint {
+        if let Some(remote) = &self.remote
+            && !job.has_local_files()
+            && let Some(fingerprint) = remote.fingerprint(job, other_files)
+        {
+            return fingerprint;
         }
-        let payload = self.fetch(name).map_err(|miss| miss.about("a list of tiles"))?;
-        let outcome: Outcome =
-            unseal(MANIFEST_VERSION, &payload).map_err(|cause| format!("a list of tiles cannot be used: {cause}"))?;
-        Ok(self.hold(outcome.recalled(), Some(name)))
+        job.fingerprint(other_files)
+    }
+
+    /// Returns whether the store lists every tile of a bake. In a cluster it need not, since tiles are fetched on
+    /// demand.
+    pub(crate) fn can_provide_tiles(&self, outcome: &Outcome) -> bool {
+        self.remote.is_some() || outcome.digests().into_iter().all(|digest| self.store.contains(digest))
     }
 
     /// Reads every tile of a bake, which makes the store forget the damaged ones.
-    pub fn verify(&self, outcome: &Outcome) {
-        outcome.digests().into_iter().for_each(|digest| _ = self.store.get(digest));
-    }
-
-    pub fn in_use(&self) -> HashSet<Digest> {
-        let of_bakes = self.held().into_iter().flat_map(|(bake, name)| bake.digests().into_iter().chain(name));
-        of_bakes.chain(self.last_data_version()).collect()
-    }
-
-    pub fn used_bytes(&self) -> u64 {
-        self.store.bytes_of(self.in_use())
-    }
-
-    /// Keeps what is in use, and of other scenes' bakes the latest that fit within `bytes`. No bake may run meanwhile.
-    /// A node whose scene is over `most_bytes` starts afresh, and fetches what it needs again.
-    pub fn collect(&self, bytes: u64, most_bytes: u64) -> Result<(), Error> {
-        let (mut kept, _alone) = (self.in_use(), self.collecting.write());
-        if self.remote.is_some() && self.store.bytes_of(kept.iter().copied()) > most_bytes {
-            let names: Vec<Digest> =
-                self.held().into_iter().filter_map(|(_, name)| name).chain(self.last_data_version()).collect();
-            kept.retain(|&digest| names.contains(&digest) || self.store.open_mapped_file(digest).is_ok());
+    pub(crate) fn verify(&self, outcome: &Outcome) {
+        for digest in outcome.digests() {
+            let _ = self.store.get(digest);
         }
-        let mut room = bytes.saturating_sub(self.store.bytes_of(kept.iter().copied()));
-        let mut names: Vec<_> = self
-            .store
-            .manifest_names()
-            .into_iter()
-            .filter(|&name| name != LAST_EDITION)
-            .map(|name| (self.manifest(name).map(|found| found.written), name))
-            .collect();
-        names.sort_unstable();
-        for (_, name) in names.into_iter().rev() {
-            let more = self.manifest(name).map(|found| {
-                found.outcome.digests().into_iter().filter(|digest| !kept.contains(digest)).collect::<Vec<_>>()
-            });
-            let fits = more
-                .filter(|more| room > 0 || more.is_empty())
-                .and_then(|more| Some((room.checked_sub(self.store.bytes_of(more.iter().copied()))?, more)));
-            match fits {
-                Some((left, more)) => {
-                    kept.extend(more);
-                    room = left;
-                }
-                None => self.store.remove_manifest(name),
-            }
-        }
-        self.store.collect_garbage(&kept)
     }
 }

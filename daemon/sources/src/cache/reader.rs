@@ -1,4 +1,5 @@
-//! The cache as the renderer reads it.
+//! The cache as the renderer reads it. Payloads that cannot be read are reported, so that they are baked or fetched
+//! again.
 
 use std::sync::Arc;
 
@@ -9,43 +10,48 @@ use terrain_store::MappedFile;
 use super::Cache;
 use crate::remote::FetchError;
 
+#[derive(Clone, Copy)]
 pub enum TileReadError {
+    /// The payload is missing or damaged.
     Lost(Digest),
-    /// NATS is away.
+    /// The cluster's object store cannot be reached.
     Unreachable,
 }
 
-/// Reads payloads, and tells of those that it cannot.
-pub struct Reading<F> {
+pub struct CacheReader<F> {
     pub cache: Arc<Cache>,
-    pub tell: F,
+    /// Is called on the thread that fails to read a payload.
+    pub report_error: F,
 }
 
-impl<F: Fn(TileReadError) + Clone + Send + Sync + 'static> PayloadSource for Reading<F> {
+impl<F: Fn(TileReadError) + Clone + Send + Sync + 'static> PayloadSource for CacheReader<F> {
     fn read(&self, digest: Digest) -> Result<Vec<u8>, MissingTile> {
-        let mishap =
-            |miss| if miss == FetchError::Absent { TileReadError::Lost(digest) } else { TileReadError::Unreachable };
-        self.cache.fetch(digest).map_err(mishap).map_err(&self.tell).map_err(|()| MissingTile(digest))
+        self.cache.fetch(digest).map_err(|error| {
+            (self.report_error)(match error {
+                FetchError::Absent => TileReadError::Lost(digest),
+                FetchError::Unreachable(_) => TileReadError::Unreachable,
+            });
+            MissingTile(digest)
+        })
     }
 
     fn map(&self, digest: Digest) -> Result<Arc<dyn MappedWords>, MissingTile> {
-        let file = self
-            .cache
-            .store
-            .open_mapped_file(digest)
-            .map_err(|_| (self.tell)(TileReadError::Lost(digest)))
-            .map_err(|()| MissingTile(digest))?;
-        Ok(Arc::new(Watched { file, digest, tell: self.tell.clone() }))
+        let Ok(file) = self.cache.store.open_mapped_file(digest) else {
+            (self.report_error)(TileReadError::Lost(digest));
+            return Err(MissingTile(digest));
+        };
+        Ok(Arc::new(MappedPayload { file, digest, report_error: self.report_error.clone() }))
     }
 }
 
-struct Watched<F> {
+/// A memory-mapped payload, which is reported as lost if its user finds it damaged.
+struct MappedPayload<F> {
     file: MappedFile,
     digest: Digest,
-    tell: F,
+    report_error: F,
 }
 
-impl<F: Fn(TileReadError) + Send + Sync> MappedWords for Watched<F> {
+impl<F: Fn(TileReadError) + Send + Sync> MappedWords for MappedPayload<F> {
     fn words(&self) -> &[u64] {
         bytemuck::try_cast_slice(self.file.bytes()).unwrap_or_default()
     }
@@ -56,6 +62,6 @@ impl<F: Fn(TileReadError) + Send + Sync> MappedWords for Watched<F> {
 
     fn discard(&self) {
         self.file.discard();
-        (self.tell)(TileReadError::Lost(self.digest));
+        (self.report_error)(TileReadError::Lost(self.digest));
     }
 }

@@ -23,7 +23,7 @@ pub struct Applied<F> {
     pub reconciled: Option<F>,
 }
 
-/// May wait for the disk. `data_roots` are set for a client on TCP, and `id` in a cluster.
+/// Applies the changes, and may wait for the disk. `data_roots` are set for a client on TCP, and `id` in a cluster.
 pub fn apply(
     shared: &SharedState,
     service: &SourceService,

@@ -1,117 +1,156 @@
-//! The part of the round that only a node has: it takes its data from the leader's editions.
+//! What only a cluster's node does: a leader publishes its data, and a follower takes that up in place of baking.
 
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Instant;
 
 use terrain::tile::Digest;
+use terrain_config::Scene;
+use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::{Command, Context};
 use terraind_state::printable::printable;
 use terraind_state::state::State;
+use terraind_state::writers::{NewData, SourcesWriter};
 
-use super::{Reconciler, Staged};
+use super::data_version::{self, DataVersion};
+use crate::assemble::assembler::Assembler;
+use crate::bake_table::table::BakeTable;
+use crate::cache::Cache;
 use crate::cache::reader::TileReadError;
-use crate::reconcile::data_version;
+use crate::schedule::bake_schedule::FileHost;
+use crate::schedule::data_version_sync::{ClusterRole, DataVersionSync};
 
-/// Before what could not be fetched or published is tried again.
-const PAUSE: Duration = Duration::from_secs(1);
-
-#[derive(Clone, Copy)]
-pub struct ClusterRole {
-    /// The term in which it leads.
-    leads: Option<u64>,
-    data_version: Option<Digest>,
+/// Carries out what a `DataVersionSync` decides.
+pub struct ClusterSync {
+    cache: Arc<Cache>,
+    state: DataVersionSync,
 }
 
+/// What following the cluster has brought.
 #[derive(Default)]
-pub struct Following {
-    pub is_on: bool,
-    leads: Option<u64>,
-    /// The last that it has tried to take up, or has published.
-    data_version: Option<Digest>,
-    pub error: Option<String>,
-    pub retry_at: Option<Instant>,
+pub struct ClusterUpdate {
+    /// A leader's data that this node has just taken up.
+    pub new_data: Option<NewData>,
+    /// Whether tiles that failed to load are worth another try.
+    pub is_retry: bool,
 }
 
-impl Following {
-    /// `None` on a daemon that is no node.
-    pub fn read(state: &State) -> Option<ClusterRole> {
-        let cluster = state.cluster()?;
-        Some(ClusterRole {
-            leads: cluster.term.filter(|_| !state.scene().is_follower()),
-            data_version: cluster.data_version,
-        })
-    }
-
-    pub fn is_behind(&self) -> bool {
-        self.error.is_some()
-    }
+/// Returns `None` on a daemon that is in no cluster.
+pub fn cluster_role(state: &State) -> Option<ClusterRole> {
+    let cluster = state.cluster()?;
+    let leading_term = if state.scene().is_follower() { None } else { cluster.term };
+    Some(ClusterRole { leading_term, data_version: cluster.data_version })
 }
 
-impl Reconciler {
-    pub(super) fn retry_later(&mut self, mishap: TileReadError) {
-        self.following.retry_at.get_or_insert(Instant::now() + PAUSE);
-        // A map is this node's own to make again.
-        let is_map = |digest| self.cache.held().iter().any(|(bake, _)| bake.map() == Some(digest));
-        if let TileReadError::Lost(digest) = mishap
-            && !is_map(digest)
+impl ClusterSync {
+    pub fn new(cache: Arc<Cache>) -> Self {
+        Self { cache, state: DataVersionSync::default() }
+    }
+
+    pub fn state(&self) -> &DataVersionSync {
+        &self.state
+    }
+
+    /// Takes up the cluster's data, if this node follows and lacks it, or has just taken the lead.
+    pub fn follow(
+        &mut self,
+        role: Option<ClusterRole>,
+        writer: &SourcesWriter,
+        table: &mut BakeTable,
+        assembler: &mut Assembler,
+        now: Instant,
+    ) -> ClusterUpdate {
+        let Some(role) = role else { return ClusterUpdate::default() };
+        let plan = self.state.update(role, now);
+        if plan.drops_tasks {
+            table.drop_tasks();
+        }
+        let mut new_data = None;
+        if let Some(name) = plan.fetch
+            && let Some(version) = self.fetch(name, writer, now)
         {
-            self.shared.report_missing_from_store(digest);
+            *table = version.table;
+            add_missing_ramps(&version.ramps, writer);
+            assembler.invalidate();
+            new_data = assembler.assemble(&version.scene, &version.ramps, table);
+            if let Some(new_data) = &mut new_data {
+                new_data.data.data_version = Some(name);
+            }
+        }
+        if plan.republishes {
+            assembler.invalidate();
+        }
+        ClusterUpdate { new_data, is_retry: plan.is_retry }
+    }
+
+    fn fetch(&mut self, name: Digest, writer: &SourcesWriter, now: Instant) -> Option<DataVersion> {
+        match data_version::fetch(name, &self.cache) {
+            Ok(version) => {
+                self.note_success(name);
+                Some(version)
+            }
+            Err(error) => {
+                self.note_failure(&error, now);
+                self.retry_later(TileReadError::Lost(name), writer);
+                None
+            }
         }
     }
 
-    /// A machine with the files that were missing may have come just now.
-    pub(super) fn seek_readers(&self) {
-        let mut failed = self.bake_table.tasks.values().filter(|task| task.is_afar && task.error.is_some());
-        self.cache.remote.iter().for_each(|remote| _ = failed.all(|task| remote.find_machine(&task.job).is_some()));
+    /// Gives a leader's data to the other nodes. Returns its name, or `None` if that fails.
+    pub fn publish(&mut self, scene: &Scene, aux_files: &AuxFiles, table: &BakeTable, now: Instant) -> Option<Digest> {
+        match data_version::publish(scene, aux_files, table, &self.cache) {
+            Ok(name) => {
+                self.note_success(name);
+                Some(name)
+            }
+            Err(error) => {
+                self.note_failure(&error, now);
+                None
+            }
+        }
     }
 
-    /// After an edition has been fetched or published, or has failed to be.
-    pub(super) fn note_data_version(&mut self, result: Result<Digest, String>, now: Instant) -> Option<Digest> {
-        let error = result.clone().err();
-        if let Some(error) = &error {
-            self.following.retry_at.get_or_insert(now + PAUSE);
-            if self.following.error.as_ref() != Some(error) {
-                tracing::warn!("{}", printable(error));
-            }
-        }
-        self.following.error = error;
-        result.ok().inspect(|&name| self.cache.note_data_version(name))
+    fn note_success(&mut self, data_version: Digest) {
+        self.state.note_success();
+        self.cache.set_last_data_version(data_version);
     }
 
-    /// Returns new data, and whether what has failed to load is worth another try. One that has just taken the lead starts
-    /// from the last leader's bakes.
-    pub(super) fn follow(&mut self, standing: Option<ClusterRole>, now: Instant) -> (Option<Staged>, bool) {
-        let Some(ClusterRole { leads, data_version }) = standing else { return (None, false) };
-        let own = &mut self.following;
-        let (is_new, is_retried) =
-            (std::mem::replace(&mut own.leads, leads) != leads, own.retry_at.take_if(|at| *at <= now).is_some());
-        own.is_on = leads.is_none();
-        if is_new {
-            self.bake_table.tasks.clear();
+    fn note_failure(&mut self, error: &str, now: Instant) {
+        if self.state.note_failure(error, now) {
+            tracing::warn!("{}", printable(error));
         }
-        let wanted = data_version
-            .filter(|_| if own.is_on { data_version != own.data_version || is_retried || is_new } else { is_new });
-        let adopted = wanted.and_then(|name| {
-            self.following.data_version = Some(name);
-            let fetched = data_version::fetch(name, &self.cache);
-            self.note_data_version(fetched.as_ref().map(|_| name).map_err(String::clone), now);
-            if fetched.is_err() {
-                self.retry_later(TileReadError::Lost(name));
-            }
-            let scene_state;
-            (scene_state, self.bake_table) = fetched.ok()?;
-            // For a node that starts without a leader, and lacks the ramps' files.
-            let known = self.shared.read(|state| state.scene().aux_files().clone());
-            let lacking = scene_state.aux_files().filtered(|file| known.get(file).is_none());
-            if !lacking.is_empty() {
-                let _ = self.shared.apply(&Command::LoadAuxFiles(lacking), &Context::default());
-            }
-            self.assembler.forget();
-            let (data, setting) = self.assembler.stage(&scene_state, &self.bake_table, &self.tile_cache)?;
-            Some((terraind_scene::loaded_data::LoadedData { data_version: Some(name), ..data }, setting))
-        });
-        if leads.is_some() && (is_new || is_retried) {
-            self.assembler.forget();
+    }
+
+    /// Plans another try for a payload that this node cannot bake, and has the leader told if it is lost.
+    pub fn retry_later(&mut self, error: TileReadError, writer: &SourcesWriter) {
+        self.state.request_retry(Instant::now());
+        let TileReadError::Lost(digest) = error else { return };
+        // Each node makes its vertex files itself.
+        let is_vertex_file = self.cache.held_bakes().iter().any(|bake| bake.outcome.vertex_file() == Some(digest));
+        if !is_vertex_file {
+            writer.report_missing_from_store(digest);
         }
-        (adopted, is_retried)
+    }
+
+    /// Searches again for the files of bakes that have failed, since a machine with them may have come just now. Each
+    /// search that finds nothing takes a while, so the first of those is the last.
+    pub fn search_for_missing_files(&self, table: &BakeTable) {
+        let Some(remote) = &self.cache.remote else { return };
+        for task in table.tasks() {
+            let has_failed_elsewhere =
+                task.schedule().host() == FileHost::OtherMachine && task.schedule().error().is_some();
+            if has_failed_elsewhere && remote.find_machine(task.job()).is_none() {
+                break;
+            }
+        }
+    }
+}
+
+/// A node that starts without a leader may lack the ramps' files.
+fn add_missing_ramps(ramps: &AuxFiles, writer: &SourcesWriter) {
+    let known = writer.read(|state| state.scene().aux_files().clone());
+    let missing = ramps.filtered(|file| known.get(file).is_none());
+    if !missing.is_empty() {
+        let _ = writer.apply(&Command::LoadAuxFiles(missing), &Context::default());
     }
 }

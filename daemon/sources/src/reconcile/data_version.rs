@@ -1,6 +1,7 @@
-//! One generation of the data as a cluster shares it: the bakes by name, and the scene that they were put together for.
+//! One version of the data as a cluster shares it: a payload that names the bakes, with the scene that they are for.
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -10,84 +11,113 @@ use terrain::tile::Digest;
 use terrain_bake::Grid;
 use terrain_config::Scene;
 use terraind_scene::aux_files::{AuxFile, AuxFiles, AuxText};
-use terraind_scene::{Command, Machine, SceneState};
 
-use crate::bake_table::table::{BakeTable, Entry};
+use crate::bake::cache_sink::ensure_vertex_file;
+use crate::bake_table::source_entry::{GridBake, SourceEntry};
+use crate::bake_table::table::{BakeTable, SourceEntries};
 use crate::cache::Cache;
-use crate::job::Outcome;
 
-const VERSION: u8 = 1;
-
-/// By name: the generation, and the bakes.
-type Entries = BTreeMap<String, (u64, Vec<(Grid, Digest)>)>;
+const FORMAT_VERSION: u8 = 1;
 
 #[derive(Serialize, Deserialize)]
-struct DataVersion {
+struct StoredDataVersion {
+    /// The tables that the data depends on, as TOML.
     scene: String,
     ramps: Vec<AuxText>,
-    /// Of the leader's scene file.
+    /// The folder of the leader's scene file.
     folder: PathBuf,
-    datasets: Entries,
-    layers: Entries,
+    datasets: StoredSources,
+    layers: StoredSources,
 }
 
-fn folder_of(cache: &Cache) -> PathBuf {
+/// Datasets or layers by name.
+type StoredSources = BTreeMap<String, StoredSource>;
+
+#[derive(Serialize, Deserialize)]
+struct StoredSource {
+    generation: u64,
+    bakes: Vec<StoredBake>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredBake {
+    grid: Grid,
+    /// The name of the payload that holds the outcome.
+    outcome: Digest,
+}
+
+/// All that it takes to assemble a leader's data, with this machine's paths.
+pub struct DataVersion {
+    pub scene: Scene,
+    pub ramps: AuxFiles,
+    pub table: BakeTable,
+}
+
+/// Returns the folder of this machine's scene file.
+fn scene_folder(cache: &Cache) -> PathBuf {
     cache.remote.as_ref().map(|remote| remote.scene_folder().to_owned()).unwrap_or_default()
 }
 
-/// Returns its name.
-pub fn publish(scene_state: &SceneState, bake_table: &BakeTable, cache: &Cache) -> Result<Digest, String> {
-    let held = cache.held();
-    let bake = |(grid, bake): &(Grid, Arc<Outcome>)| {
-        let name = held.iter().find(|(own, _)| Arc::ptr_eq(own, bake)).and_then(|(_, name)| *name);
-        let name = name.ok_or("a bake has not been published")?;
-        cache.publish_again(name).map(|()| (grid.clone(), name))
-    };
-    let entries = |all: &BTreeMap<String, Entry>| -> Result<Entries, String> {
-        let own = |entry: &Entry| entry.bakes.iter().map(bake).collect::<Result<_, String>>();
-        all.iter().map(|(name, entry)| Ok((name.clone(), (entry.generation, own(entry)?)))).collect()
-    };
-    let Scene { settings: space, light, datasets, layers, .. } = Scene::clone(scene_state.config());
-    let scene = Scene { settings: space, light, datasets, layers, ..Scene::default() };
-    let mut ramps = scene_state.aux_files().texts(&scene);
+/// Puts a data version into the object store, and returns its name.
+pub fn publish(scene: &Scene, aux_files: &AuxFiles, table: &BakeTable, cache: &Cache) -> Result<Digest, String> {
+    let Scene { settings, light, datasets, layers, .. } = scene.clone();
+    let scene = Scene { settings, light, datasets, layers, ..Scene::default() };
+    let mut ramps = aux_files.texts(&scene);
     ramps.retain(|text| matches!(text.file, AuxFile::Ramp(_)));
-    let scene = toml::to_string(&scene).map_err(|cause| cause.to_string())?;
-    let data_version = DataVersion {
-        scene,
+    let stored = StoredDataVersion {
+        scene: toml::to_string(&scene).map_err(|cause| cause.to_string())?,
         ramps,
-        folder: folder_of(cache),
-        datasets: entries(&bake_table.datasets)?,
-        layers: entries(&bake_table.layers)?,
+        folder: scene_folder(cache),
+        datasets: publish_sources(&table.datasets, cache)?,
+        layers: publish_sources(&table.layers, cache)?,
     };
-    cache.publish(&seal(VERSION, &data_version))
+    cache.publish(&seal(FORMAT_VERSION, &stored))
 }
 
-/// All that putting it together takes.
-pub fn fetch(name: Digest, cache: &Cache) -> Result<(SceneState, BakeTable), String> {
-    let payload = cache.fetch(name).map_err(|miss| miss.about("the list of the wall's data"))?;
-    let unusable = |cause: &dyn std::fmt::Display| format!("the list of the wall's data cannot be used: {cause}");
-    let data_version: DataVersion = unseal(VERSION, &payload).map_err(|cause| unusable(&cause))?;
-    let (scene, folder): (Scene, _) =
-        (toml::from_str(&data_version.scene).map_err(|cause| unusable(&cause))?, folder_of(cache));
-    let ramps = AuxFiles::from_texts(data_version.ramps, &data_version.folder, &folder);
-    let scene_state = SceneState::new(scene.relocated(&data_version.folder, &folder), Machine::default())
-        .after(&Command::LoadAuxFiles(ramps), std::time::Instant::now());
-    let bake = |(grid, name): (Grid, Digest)| {
-        let outcome = cache.outcome(name)?;
-        cache.ensure_map(&outcome).map(|()| (grid, outcome)).map_err(|cause| cause.to_string())
-    };
-    let entries = |all: Entries| -> Result<BTreeMap<String, Entry>, String> {
-        let own = |bakes: Vec<_>| bakes.into_iter().map(bake).collect::<Result<_, _>>();
-        all.into_iter()
-            .map(|(name, (generation, bakes))| Ok((name, Entry::handed_over(own(bakes)?, generation))))
-            .collect()
-    };
-    Ok((
-        scene_state,
-        BakeTable {
-            datasets: entries(data_version.datasets)?,
-            layers: entries(data_version.layers)?,
-            ..BakeTable::default()
-        },
-    ))
+/// Sees that the object store has each bake's outcome, and returns their names.
+fn publish_sources(entries: &SourceEntries, cache: &Cache) -> Result<StoredSources, String> {
+    let held_bakes = cache.held_bakes();
+    let mut sources = StoredSources::new();
+    for (name, entry) in entries {
+        let mut bakes = Vec::new();
+        for bake in &entry.bakes {
+            let held = held_bakes.iter().find(|held| Arc::ptr_eq(&held.outcome, &bake.outcome));
+            let outcome = held.and_then(|held| held.name).ok_or("a bake has not been published")?;
+            cache.republish_if_lost(outcome)?;
+            bakes.push(StoredBake { grid: bake.grid.clone(), outcome });
+        }
+        sources.insert(name.clone(), StoredSource { generation: entry.generation, bakes });
+    }
+    Ok(sources)
+}
+
+/// Fetches a data version with its bakes' outcomes. Their tiles are fetched when they are needed.
+pub fn fetch(name: Digest, cache: &Cache) -> Result<DataVersion, String> {
+    let payload = cache.fetch(name).map_err(|error| error.about("the list of the wall's data"))?;
+    let stored: StoredDataVersion = unseal(FORMAT_VERSION, &payload).map_err(unusable)?;
+    let scene: Scene = toml::from_str(&stored.scene).map_err(unusable)?;
+    let folder = scene_folder(cache);
+    Ok(DataVersion {
+        scene: scene.relocated(&stored.folder, &folder),
+        ramps: AuxFiles::from_texts(stored.ramps, &stored.folder, &folder),
+        table: BakeTable::from_leader(fetch_sources(stored.datasets, cache)?, fetch_sources(stored.layers, cache)?),
+    })
+}
+
+fn unusable(cause: impl Display) -> String {
+    format!("the list of the wall's data cannot be used: {cause}")
+}
+
+fn fetch_sources(sources: StoredSources, cache: &Cache) -> Result<SourceEntries, String> {
+    let mut entries = SourceEntries::new();
+    for (name, source) in sources {
+        let mut bakes = Vec::new();
+        for bake in source.bakes {
+            let outcome = cache.published_outcome(bake.outcome)?;
+            ensure_vertex_file(cache, &outcome).map_err(|cause| cause.to_string())?;
+            bakes.push(GridBake { grid: bake.grid, outcome });
+        }
+        entries.insert(name, SourceEntry::from_leader(bakes, source.generation));
+    }
+    Ok(entries)
 }

@@ -1,179 +1,107 @@
-//! The scene file and its attachments, which are small enough to be read in the daemon itself.
+//! `TextFiles`, which keeps the live scene in step with the scene file and with the aux files that the scene names.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::path::Path;
+use std::time::Instant;
 
-use terrain_config::{Scene, file_on_disk};
 use terraind_scene::aux_files::{AuxFile, AuxFiles};
 use terraind_scene::{Command, Context};
 use terraind_state::writers::SourcesWriter;
 
-use crate::watch::Watch;
-use crate::watch::fingerprint::{Fingerprint, STILL};
-
-/// A file that is open for writing, empty or missing is most likely being saved. It is read after this long anyway.
-const STILL_UNFINISHED: Duration = Duration::from_millis(500);
-
-struct TextFile {
-    path: PathBuf,
-    seen: (Fingerprint, Instant),
-    read: Option<Fingerprint>,
-    error: Option<String>,
-}
-
-impl TextFile {
-    fn new(path: PathBuf, read: Option<Fingerprint>, now: Instant) -> Self {
-        let path = file_on_disk(&path).to_owned();
-        Self { seen: (Fingerprint::of([path.clone()]), now.checked_sub(STILL).unwrap_or(now)), path, read, error: None }
-    }
-
-    fn look(&mut self, now: Instant) {
-        let stamp = Fingerprint::of([self.path.clone()]);
-        if stamp != self.seen.0 {
-            self.seen = (stamp, now);
-        }
-    }
-
-    fn due(&self, watch: &Watch) -> Option<Instant> {
-        let unfinished =
-            || watch.is_being_written(self.seen.0.files()) || !self.path.metadata().is_ok_and(|found| found.len() > 0);
-        (self.read.as_ref() != Some(&self.seen.0))
-            .then(|| self.seen.1 + if unfinished() { STILL_UNFINISHED } else { STILL })
-    }
-
-    /// With `again`, one that has failed is tried again even if it has not changed.
-    fn read_if_due(
-        &mut self,
-        watch: &Watch,
-        now: Instant,
-        again: bool,
-        read: impl FnOnce(&Path) -> Result<(), String>,
-    ) {
-        if self.due(watch).map_or(again && self.error.is_some(), |due| due <= now) {
-            let error = read(&self.path).err();
-            let news = error.iter().filter(|_| error != self.error);
-            news.flat_map(|error| error.lines())
-                .for_each(|line| tracing::error!("{}", terraind_state::printable::printable(line)));
-            (self.read, self.error) = (Some(self.seen.0.clone()), error);
-        }
-    }
-}
-
-/// The scene file as it was last applied.
-pub struct SceneFile {
-    file: TextFile,
-    pub scene: Scene,
-}
-
-impl SceneFile {
-    pub fn folder(&self) -> &Path {
-        self.file.path.parent().unwrap_or(&self.file.path)
-    }
-
-    pub fn load(path: &Path) -> anyhow::Result<Self> {
-        let absolute = std::path::absolute(path).unwrap_or(path.into());
-        let stamp = Fingerprint::of([absolute.clone()]);
-        Ok(Self { scene: Scene::load(path)?, file: TextFile::new(absolute, Some(stamp), Instant::now()) })
-    }
-}
+use super::scene_file::SceneFile;
+use super::tracked_file::TrackedFile;
+use crate::aux_files;
+use crate::schedule::read_schedule::RetryFailed;
+use crate::watch::watcher::FileWatcher;
 
 pub struct TextFiles {
-    scene: Option<SceneFile>,
-    attachments: BTreeMap<AuxFile, TextFile>,
+    scene_file: Option<SceneFile>,
+    aux_files: BTreeMap<AuxFile, TrackedFile>,
 }
 
 impl TextFiles {
-    pub fn new(scene: Option<SceneFile>) -> Self {
-        Self { scene, attachments: BTreeMap::new() }
+    pub fn new(scene_file: Option<SceneFile>) -> Self {
+        Self { scene_file, aux_files: BTreeMap::new() }
     }
 
-    fn all(&self) -> impl Iterator<Item = &TextFile> {
-        self.scene.iter().map(|scene| &scene.file).chain(self.attachments.values())
+    fn files(&self) -> impl Iterator<Item = &TrackedFile> {
+        self.scene_file.iter().map(|scene_file| &scene_file.file).chain(self.aux_files.values())
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.all().map(|file| file.path.as_path())
+        self.files().map(TrackedFile::path)
     }
 
-    pub fn look(&mut self, now: Instant) {
-        self.scene
-            .iter_mut()
-            .map(|scene| &mut scene.file)
-            .chain(self.attachments.values_mut())
-            .for_each(|file| file.look(now));
+    /// Takes every file's fingerprint.
+    pub fn check(&mut self, now: Instant) {
+        if let Some(scene_file) = &mut self.scene_file {
+            scene_file.file.check(now);
+        }
+        for file in self.aux_files.values_mut() {
+            file.check(now);
+        }
     }
 
-    pub fn due(&self, watch: &Watch) -> Option<Instant> {
-        self.all().filter_map(|file| file.due(watch)).min()
+    /// Returns when the next file should be read, if any has changed.
+    pub fn due_at(&self, watcher: &FileWatcher) -> Option<Instant> {
+        self.files().filter_map(|file| file.due_at(watcher)).min()
     }
 
     pub fn scene_error(&self) -> Option<String> {
-        self.scene.as_ref()?.file.error.clone()
+        self.scene_file.as_ref()?.file.error().map(String::from)
     }
 
-    pub fn errors(&self) -> BTreeMap<AuxFile, String> {
-        self.attachments
-            .iter()
-            .filter_map(|(attachment, file)| Some((attachment.clone(), file.error.clone()?)))
-            .collect()
+    pub fn aux_file_errors(&self) -> BTreeMap<AuxFile, String> {
+        self.aux_files.iter().filter_map(|(aux_file, file)| Some((aux_file.clone(), file.error()?.into()))).collect()
     }
 
-    /// Takes what has changed into the live scene. What is invalid changes nothing. With `again`, a scene that was
-    /// refused is tried again, since a file that it names may have been mended.
-    pub fn read(&mut self, shared: &SourcesWriter, watch: &Watch, now: Instant, again: bool) {
-        let node = shared.read(|state| state.scene().node().map(String::from));
-        if let Some(SceneFile { file, scene: before }) = &mut self.scene {
-            file.read_if_due(watch, now, again, |path| {
-                if terrain_config::text::read(path, 1).is_ok_and(|text| text.trim().is_empty()) {
-                    return Err(format!("{}:1:1: it is empty; write the scene into it again", path.display()));
-                }
-                let after = Scene::load(path).map_err(|error| error.to_string())?;
-                // A new attachment must be there by the frame that names it. Only a screen cannot do without its own.
-                let attached = crate::aux_files::load_new(before, &after, node.as_deref(), |attachment| {
-                    matches!(attachment, AuxFile::Ramp(_) | AuxFile::Tour(_))
-                })
-                .map_err(|cause| format!("{}: {cause}", path.display()))?;
-                let followed = shared.reload_scene_file(before.clone().into(), after.clone().into(), attached);
-                followed.map_err(|cause| format!("{}: {cause}", path.display()))?;
-                if (&after.server, &after.cluster, &after.cache.dir, &after.render.gpu)
-                    != (&before.server, &before.cluster, &before.cache.dir, &before.render.gpu)
-                {
-                    tracing::warn!(
-                        "a change of [server], [cluster], the cache folder or the GPU takes effect at the next start"
-                    );
-                }
-                tracing::info!("applied {}", path.display());
-                *before = after;
-                Ok(())
-            });
+    /// Takes the files that are due into the live scene. What is invalid changes nothing. `retry_scene` is for a scene
+    /// file that was refused, since a file that it names may have been mended.
+    pub fn read_due(&mut self, writer: &SourcesWriter, watcher: &FileWatcher, retry_scene: RetryFailed, now: Instant) {
+        let node = writer.read(|state| state.scene().node().map(String::from));
+        if let Some(scene_file) = &mut self.scene_file
+            && scene_file.file.should_read(retry_scene, watcher, now)
+        {
+            let result = scene_file.reload(writer, node.as_deref());
+            scene_file.file.note_read(result);
         }
 
-        // Ramps and tours come to a follower from its leader.
-        let (scene, follows) = shared.read(|state| (state.scene().config().clone(), state.scene().is_follower()));
-        let all = AuxFile::uses(&scene, node.as_deref()).into_iter().map(|named| named.file);
-        let wanted: BTreeSet<AuxFile> = all.filter(|attachment| !follows || !attachment.is_replicated()).collect();
-        self.attachments.retain(|attachment, _| wanted.contains(attachment));
-        for attachment in wanted {
-            let file = self
-                .attachments
-                .entry(attachment.clone())
-                .or_insert_with(|| TextFile::new(attachment.path().into(), None, now));
-            let is_first = file.read.is_none();
-            file.read_if_due(watch, now, false, |path| {
-                let known = shared.read(|state| state.scene().aux_files().get(&attachment).cloned());
-                // A leader that lacks the file keeps what the last one read.
-                if node.is_some() && is_first && known.is_some() && !path.exists() {
-                    return Ok(());
-                }
-                let loaded = crate::aux_files::load(&attachment)?;
-                if known.as_ref() != Some(&loaded) {
-                    let mut files = AuxFiles::default();
-                    files.insert(attachment, loaded);
-                    shared.apply(&Command::LoadAuxFiles(files), &Context::default())?;
-                }
-                Ok(())
-            });
+        let needed = needed_aux_files(writer, node.as_deref());
+        self.aux_files.retain(|aux_file, _| needed.contains(aux_file));
+        for aux_file in needed {
+            let file =
+                self.aux_files.entry(aux_file.clone()).or_insert_with(|| TrackedFile::new(aux_file.path(), None, now));
+            if file.should_read(RetryFailed::No, watcher, now) {
+                let result = reload_aux_file(aux_file, file, writer, node.as_deref());
+                file.note_read(result);
+            }
         }
     }
+}
+
+/// Returns the aux files that this machine reads itself. Ramps and tours come to a follower from its leader.
+fn needed_aux_files(writer: &SourcesWriter, node: Option<&str>) -> BTreeSet<AuxFile> {
+    let (scene, is_follower) = writer.read(|state| (state.scene().config().clone(), state.scene().is_follower()));
+    let named = AuxFile::uses(&scene, node).into_iter().map(|named| named.file);
+    named.filter(|aux_file| !is_follower || !aux_file.is_replicated()).collect()
+}
+
+fn reload_aux_file(
+    aux_file: AuxFile,
+    file: &TrackedFile,
+    writer: &SourcesWriter,
+    node: Option<&str>,
+) -> Result<(), String> {
+    let known = writer.read(|state| state.scene().aux_files().get(&aux_file).cloned());
+    // A leader that lacks the file keeps what the last leader read.
+    if node.is_some() && !file.has_been_read() && known.is_some() && !file.path().exists() {
+        return Ok(());
+    }
+    let contents = aux_files::load(&aux_file)?;
+    if known.as_ref() != Some(&contents) {
+        let mut changed = AuxFiles::default();
+        changed.insert(aux_file, contents);
+        writer.apply(&Command::LoadAuxFiles(changed), &Context::default())?;
+    }
+    Ok(())
 }

@@ -1,4 +1,4 @@
-//! Telling that files have changed without reading them.
+//! Fingerprints of files, which show that they have changed without reading them.
 
 use std::collections::BTreeMap;
 use std::os::unix::fs::MetadataExt;
@@ -8,37 +8,53 @@ use std::time::{Duration, SystemTime};
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 
-/// Files must keep still this long before they are read. It is several ticks of the clock that stamps them.
-pub const STILL: Duration = Duration::from_millis(15);
-
+/// A time since the Unix epoch, as `stat` gives it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-struct Mark {
-    bytes: u64,
-    inode: u64,
-    modified: (i64, i64),
-    /// Unlike the time of modification, no program can set this one back.
-    changed: (i64, i64),
+struct FileTime {
+    seconds: i64,
+    nanoseconds: i64,
 }
 
-/// Some files as they were at one moment, through any links. A missing one has no mark.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+struct FileMetadata {
+    bytes: u64,
+    inode: u64,
+    modified: FileTime,
+    /// The inode's time of change. Unlike the time of modification, no program can set it back.
+    changed: FileTime,
+}
+
+impl FileMetadata {
+    fn read(file: &Path) -> Option<Self> {
+        let metadata = file.metadata().ok()?;
+        Some(Self {
+            bytes: metadata.len(),
+            inode: metadata.ino(),
+            modified: FileTime { seconds: metadata.mtime(), nanoseconds: metadata.mtime_nsec() },
+            changed: FileTime { seconds: metadata.ctime(), nanoseconds: metadata.ctime_nsec() },
+        })
+    }
+
+    fn changed_before(&self, time: SystemTime) -> bool {
+        let FileTime { seconds, nanoseconds } = self.changed;
+        SystemTime::UNIX_EPOCH + Duration::new(seconds.max(0) as u64, nanoseconds as u32) < time
+    }
+}
+
+/// The metadata of some files at one moment, with links followed. A missing file has none.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Fingerprint(BTreeMap<PathBuf, Option<Mark>>);
+pub struct Fingerprint(BTreeMap<PathBuf, Option<FileMetadata>>);
 
 impl Fingerprint {
     pub fn of(files: impl IntoIterator<Item = PathBuf>) -> Self {
-        let mark = |file: &Path| {
-            let found = file.metadata().ok()?;
-            let (modified, changed) = ((found.mtime(), found.mtime_nsec()), (found.ctime(), found.ctime_nsec()));
-            Some(Mark { bytes: found.len(), inode: found.ino(), modified, changed })
-        };
-        Self(files.into_iter().map(|file| (file.clone(), mark(&file))).collect())
+        Self(files.into_iter().map(|file| (file.clone(), FileMetadata::read(&file))).collect())
     }
 
-    /// Of what a source's paths stand for now, and of the other files that it was found to read.
-    pub fn of_source(paths: &[PathBuf], others: &[PathBuf]) -> Self {
+    /// Covers the files that a source's paths stand for now, and the other files that it was found to read.
+    pub fn of_source(paths: &[PathBuf], other_files: &[PathBuf]) -> Self {
         let mut files = terrain_bake::related_files(paths);
-        let others: Vec<PathBuf> = others.iter().filter(|file| !files.contains(*file)).cloned().collect();
-        files.extend(terrain_bake::related_files(&others));
+        let unlisted: Vec<PathBuf> = other_files.iter().filter(|file| !files.contains(*file)).cloned().collect();
+        files.extend(terrain_bake::related_files(&unlisted));
         Self::of(files)
     }
 
@@ -46,23 +62,59 @@ impl Fingerprint {
         self.0.keys().map(PathBuf::as_path)
     }
 
-    /// What another machine finds too, wherever it has the files mounted.
+    /// Returns a digest that another machine finds too, wherever it has the files mounted.
     pub fn portable_digest(&self) -> Digest {
-        let files = self.0.iter().filter_map(|(file, mark)| Some((file.file_name()?, mark.as_ref()?)));
-        terrain_bake::digest_of(&files.map(|(name, mark)| (name, mark.bytes, mark.modified)).collect::<Vec<_>>())
+        let mut files = Vec::new();
+        for (file, metadata) in &self.0 {
+            if let (Some(name), Some(metadata)) = (file.file_name(), metadata) {
+                files.push((name, metadata.bytes, metadata.modified));
+            }
+        }
+        terrain_bake::digest_of(&files)
     }
 
     pub fn lacks_a_file(&self) -> bool {
         self.0.is_empty() || self.0.values().any(Option::is_none)
     }
 
-    /// Whether the files are as in an earlier stamp, and those that it lacks have not changed since `time`.
+    /// Returns whether the files are as in an `earlier` fingerprint, and those that it lacks have not changed since
+    /// `time`.
     pub fn extends(&self, earlier: &Self, time: SystemTime) -> bool {
-        let is_old = |mark: &Mark| {
-            SystemTime::UNIX_EPOCH + Duration::new(mark.changed.0.max(0) as u64, mark.changed.1 as u32) < time
+        self.0.iter().all(|(file, metadata)| match earlier.0.get(file) {
+            Some(earlier_metadata) => earlier_metadata == metadata,
+            None => metadata.is_none_or(|metadata| metadata.changed_before(time)),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_stored_form_is_a_list_of_paths_with_six_numbers_each() {
+        let metadata = FileMetadata {
+            bytes: 1,
+            inode: 2,
+            modified: FileTime { seconds: 3, nanoseconds: 4 },
+            changed: FileTime { seconds: 5, nanoseconds: 6 },
         };
-        self.0
-            .iter()
-            .all(|(file, mark)| earlier.0.get(file).map_or(mark.as_ref().is_none_or(is_old), |old| old == mark))
+        let fingerprint = Fingerprint([("a".into(), Some(metadata)), ("b".into(), None)].into());
+        assert_eq!(postcard::to_stdvec(&fingerprint).unwrap(), [2, 1, b'a', 1, 1, 2, 6, 8, 10, 12, 1, b'b', 0]);
+    }
+
+    #[test]
+    fn a_wider_fingerprint_extends_a_narrower_one_only_by_files_that_are_older() {
+        let folder = tempfile::tempdir().unwrap();
+        let [named, member] = ["named", "member"].map(|name| folder.path().join(name));
+        std::fs::write(&named, "1").unwrap();
+        std::fs::write(&member, "1").unwrap();
+        let narrow = Fingerprint::of([named.clone()]);
+        let wide = || Fingerprint::of([named.clone(), member.clone()]);
+        let minute = Duration::from_secs(60);
+        assert!(wide().extends(&narrow, SystemTime::now() + minute));
+        assert!(!wide().extends(&narrow, SystemTime::now() - minute));
+        std::fs::write(&named, "22").unwrap();
+        assert!(!wide().extends(&narrow, SystemTime::now() + minute));
     }
 }

@@ -1,0 +1,112 @@
+//! Turns a layer's bake into what the renderer draws. Images and values pass as they are, and vectors are given styles.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use serde::Serialize;
+use terrain::layers::vector_features::Features;
+use terrain::layers::vector_raster::StyledFeatures;
+use terrain::scene_data::LayerTiles;
+use terrain::tile::{Digest, StoredLayer};
+use terrain::tile_cache::TileCache;
+use terrain_bake::{BakedLayer, LayerContent, digest_of};
+use terrain_config::Layer;
+use terrain_config::ramp::{self, Ramp};
+use terrain_render::OverlayRow;
+use terraind_scene::aux_files::AuxFiles;
+use terraind_scene::loaded_data::LayerData;
+use terraind_scene::style::{check_attribute, feature_styles};
+
+/// A vector layer's features in one dataset's grid, with their styles.
+#[derive(Clone)]
+pub struct StyledVectors {
+    features: Arc<StyledFeatures>,
+    legend_rows: Vec<OverlayRow>,
+}
+
+/// The styled vectors by their ids in `LayerTiles::Vectors`.
+pub type StyledVectorCache = HashMap<u64, StyledVectors>;
+
+/// Gathers the layers of one version of the data, dataset by dataset.
+pub struct LayerAssembly<'a> {
+    aux_files: &'a AuxFiles,
+    tile_cache: &'a TileCache,
+    /// The last version's styled vectors, which are reused if neither their features nor their style has changed.
+    old_vectors: StyledVectorCache,
+    pub vectors: StyledVectorCache,
+    /// What is known of each layer over all datasets, by name.
+    pub layers: BTreeMap<String, LayerData>,
+    /// Why a layer that was baked cannot be shown as the scene asks, by name.
+    pub errors: BTreeMap<String, String>,
+}
+
+/// Returns 64 bits of a value's digest, by which the renderer knows it again.
+pub fn short_id(value: &impl Serialize) -> u64 {
+    u128::from_le_bytes(digest_of(value).0) as u64
+}
+
+/// Returns the ramp that a layer names, if it is built in or has been read.
+fn named_ramp(layer: &Layer, aux_files: &AuxFiles) -> Option<Ramp> {
+    let name = layer.ramp.as_ref()?;
+    ramp::built_in(name).or_else(|| aux_files.ramp(name).map(|ramp| Ramp::clone(ramp)))
+}
+
+/// Returns a text of all that a vector layer's styles depend on.
+pub fn vector_style_key(layer: &Layer, aux_files: &AuxFiles) -> String {
+    let Layer { color, fill, width, radius, attribute, styles, range, .. } = layer;
+    format!("{:?}", (color, fill, width, radius, attribute, styles, range, named_ramp(layer, aux_files)))
+}
+
+impl<'a> LayerAssembly<'a> {
+    pub fn new(aux_files: &'a AuxFiles, tile_cache: &'a TileCache, old_vectors: StyledVectorCache) -> Self {
+        Self {
+            aux_files,
+            tile_cache,
+            old_vectors,
+            vectors: HashMap::new(),
+            layers: BTreeMap::new(),
+            errors: BTreeMap::new(),
+        }
+    }
+
+    /// Takes in a layer's bake for one dataset. Returns `None` if the layer lies beside it, or its features cannot be
+    /// read.
+    pub fn add(&mut self, layer: &Layer, baked: &BakedLayer) -> Option<LayerTiles> {
+        let content = &baked.info.content;
+        let new_data = || LayerData { content: content.clone(), legend_rows: Vec::new() };
+        self.layers.entry(layer.name.clone()).or_insert_with(new_data).content.merge(content);
+        match baked.tiles.clone()? {
+            StoredLayer::Image(tree) => Some(LayerTiles::Image(tree)),
+            StoredLayer::Values { tree, is_categorical } => Some(LayerTiles::Values { tree, is_categorical }),
+            StoredLayer::Vectors(features) => self.add_vectors(layer, content, features),
+        }
+    }
+
+    /// `features` is the name of their payload.
+    fn add_vectors(&mut self, layer: &Layer, content: &LayerContent, features: Digest) -> Option<LayerTiles> {
+        let id = short_id(&(features, vector_style_key(layer, self.aux_files)));
+        let styled = match self.old_vectors.remove(&id).or_else(|| self.vectors.remove(&id)) {
+            Some(styled) => styled,
+            None => self.style_vectors(layer, features)?,
+        };
+        self.vectors.insert(id, styled.clone());
+
+        if let Some(data) = self.layers.get_mut(&layer.name)
+            && data.legend_rows.is_empty()
+        {
+            data.legend_rows = styled.legend_rows;
+        }
+        if let LayerContent::Vectors { fields } = content
+            && let Err(cause) = check_attribute(layer, fields)
+        {
+            self.errors.insert(layer.name.clone(), cause);
+        }
+        Some(LayerTiles::Vectors { id, drawing: styled.features })
+    }
+
+    fn style_vectors(&self, layer: &Layer, features: Digest) -> Option<StyledVectors> {
+        let features = self.tile_cache.decode(features, Features::decode).ok()?;
+        let (styles, legend_rows) = feature_styles(layer, named_ramp(layer, self.aux_files), &features);
+        Some(StyledVectors { features: StyledFeatures::new(features.into(), styles).into(), legend_rows })
+    }
+}
