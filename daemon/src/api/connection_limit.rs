@@ -1,4 +1,4 @@
-//! Counts connections, and closes at once those beyond the limit.
+//! Limits the number of open connections, so that clients cannot use up the daemon's file descriptors.
 
 use std::io;
 use std::net::SocketAddr;
@@ -12,62 +12,80 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_stream::{Stream, StreamExt};
 use tonic::transport::server::Connected;
 
-/// Well within the 1,024 descriptors that a process usually may have.
-const MOST_CLIENTS: usize = 256;
+use super::fair_share::FairShare;
 
-pub struct Client<S> {
+/// These two together are well within the 1,024 descriptors that a process may have by default.
+const MAX_GRPC_CONNECTIONS: usize = 256;
+const MAX_METRICS_CONNECTIONS: usize = 64;
+
+/// A socket that counts against a limit until it is dropped.
+pub struct Connection<S> {
     socket: S,
-    _place: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
-pub fn limited<S>(incoming: impl Stream<Item = io::Result<S>>) -> impl Stream<Item = io::Result<Client<S>>> {
-    let (places, mut was_full) = (Arc::new(Semaphore::new(MOST_CLIENTS)), false);
+/// Passes on gRPC connections, and closes at once those beyond the limit.
+pub fn limit_connections<S>(
+    incoming: impl Stream<Item = io::Result<S>>,
+) -> impl Stream<Item = io::Result<Connection<S>>> {
+    let permits = Arc::new(Semaphore::new(MAX_GRPC_CONNECTIONS));
+    let mut has_warned = false;
     incoming.filter_map(move |socket| {
-        let place = places.clone().try_acquire_owned().ok();
-        if !std::mem::replace(&mut was_full, place.is_none()) && place.is_none() {
-            tracing::warn!("a client is turned away: the limit is {MOST_CLIENTS} at once");
-        }
-        place.map(|_place| socket.map(|socket| Client { socket, _place }))
+        let Ok(permit) = permits.clone().try_acquire_owned() else {
+            if !has_warned {
+                tracing::warn!("a client is turned away: the limit is {MAX_GRPC_CONNECTIONS} at once");
+            }
+            has_warned = true;
+            return None;
+        };
+        has_warned = false;
+        Some(socket.map(|socket| Connection { socket, _permit: permit }))
     })
 }
 
-/// For the metrics. Those beyond its limit wait their turn, and take no descriptor meanwhile.
-pub struct Queueing(TcpListener, Arc<Semaphore>);
+/// The listener for the metrics. Connections beyond its limit wait in the kernel's backlog, and take no descriptor.
+pub struct MetricsListener {
+    socket: TcpListener,
+    permits: Arc<Semaphore>,
+}
 
-impl From<TcpListener> for Queueing {
-    fn from(socket: TcpListener) -> Self {
-        Self(socket, Arc::new(Semaphore::new(MOST_CLIENTS / 4)))
+impl MetricsListener {
+    pub fn new(socket: TcpListener) -> Self {
+        Self { socket, permits: Arc::new(Semaphore::new(MAX_METRICS_CONNECTIONS)) }
     }
 }
 
-impl axum::serve::Listener for Queueing {
+impl axum::serve::Listener for MetricsListener {
     type Addr = SocketAddr;
-    type Io = Client<TcpStream>;
+    type Io = Connection<TcpStream>;
 
     async fn accept(&mut self) -> (Self::Io, SocketAddr) {
-        let _place = self.1.clone().acquire_owned().await.expect("it is never closed");
-        let (socket, address) = axum::serve::Listener::accept(&mut self.0).await;
-        (Client { socket, _place }, address)
+        let permit = self.permits.clone().acquire_owned().await.expect("the semaphore is never closed");
+        let (socket, address) = axum::serve::Listener::accept(&mut self.socket).await;
+        (Connection { socket, _permit: permit }, address)
     }
 
     fn local_addr(&self) -> io::Result<SocketAddr> {
-        self.0.local_addr()
+        self.socket.local_addr()
     }
 }
 
-impl<S> Connected for Client<S> {
-    type ConnectInfo = ();
+/// tonic asks for this once for each connection, and puts a clone of it into each of the connection's requests.
+impl<S> Connected for Connection<S> {
+    type ConnectInfo = FairShare;
 
-    fn connect_info(&self) {}
+    fn connect_info(&self) -> FairShare {
+        FairShare::new()
+    }
 }
 
-impl<S: AsyncRead + Unpin> AsyncRead for Client<S> {
+impl<S: AsyncRead + Unpin> AsyncRead for Connection<S> {
     fn poll_read(mut self: Pin<&mut Self>, context: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
         Pin::new(&mut self.socket).poll_read(context, buffer)
     }
 }
 
-impl<S: AsyncWrite + Unpin> AsyncWrite for Client<S> {
+impl<S: AsyncWrite + Unpin> AsyncWrite for Connection<S> {
     fn poll_write(mut self: Pin<&mut Self>, context: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.socket).poll_write(context, bytes)
     }

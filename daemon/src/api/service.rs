@@ -1,213 +1,116 @@
-//! The calls of `terrain.v1.Terrain`.
+//! The calls of the gRPC service `terrain.v1.Terrain`.
 
 use std::path::PathBuf;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use glam::DVec2;
+use terrain::tile_cache::MissingTile;
+use terrain_proto::v1;
 use terrain_proto::v1::terrain_server::Terrain;
-use terrain_proto::v1::{self};
 use terraind_cluster::Node;
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::style::probe;
 use terraind_scene::{ChangeRequest, SceneState};
-use terraind_sources::SourceService;
-use terraind_sources::client_changes::apply;
-use terraind_state::capture::CaptureTarget;
+use terraind_sources::{SourceService, client_changes};
 use terraind_state::shared::SharedState;
 use terraind_state::state::State;
-use terraind_state::status::{EventDiffer, pose, status};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
-use tokio_stream::Stream;
-use tokio_stream::wrappers::ReceiverStream;
+use terraind_state::status::{pose, status};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio_stream::{Stream, StreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
-use super::access::from_writer;
-use super::capture::{MOST_POSTER_PIXELS, Shooting, chunks, subject};
-use super::errors::{ending, refused};
-use super::steering_streams;
+use super::access::require_writer;
+use super::capture::{Capture, chunks};
+use super::capture_target::{MAX_POSTER_PIXELS, capture_target};
+use super::fair_share::FairShare;
+use super::place_query::{Needs, can_answer, checked_point};
+use super::status_codes::{from_cluster, run_blocking, shutting_down};
+use super::{event_stream, steering_streams};
 
-/// How far a reader of events may fall behind.
-const MOST_EVENTS: usize = 4096;
-const MOST_EVENT_READERS: usize = 64;
-/// Of all the captures that are waited for or being sent, in units of `CAPTURE_UNIT` pixels. Each takes one at least.
-const MOST_CAPTURING: usize = 128;
-const CAPTURE_UNIT: u64 = 2 * MOST_POSTER_PIXELS / MOST_CAPTURING as u64;
-/// A disk that hangs holds no command up for longer.
-const SAVE_PATIENCE: Duration = Duration::from_secs(2);
-const MOST_CHANGES: usize = 10_000;
+const MAX_EVENT_STREAMS: usize = 64;
+/// The captures that are awaited or being sent share these permits. Each takes one for every `PIXELS_PER_PERMIT`
+/// or part of it, so that all together hold no more pixels than two of the largest posters.
+const CAPTURE_PERMITS: usize = 128;
+const PIXELS_PER_PERMIT: u64 = 2 * MAX_POSTER_PIXELS / CAPTURE_PERMITS as u64;
+/// A disk that hangs holds up no command for longer than this.
+const SAVE_TIMEOUT: Duration = Duration::from_secs(2);
+const MAX_CHANGES_PER_CALL: usize = 10_000;
 
-type Answer<T> = Result<Response<T>, Status>;
-type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
+type Reply<T> = Result<Response<T>, Status>;
+type ReplyStream<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
+
+/// The parts of the daemon that calls act on.
+#[derive(Clone)]
+pub struct Backend {
+    pub shared: Arc<SharedState>,
+    pub sources: Arc<SourceService>,
+    pub node: Option<Arc<Node>>,
+    /// Whether the scene is saved in a state file. A command is then answered only once it has been saved.
+    pub is_saved: bool,
+}
 
 pub struct Service {
     shared: Arc<SharedState>,
-    source_service: Arc<SourceService>,
+    sources: Arc<SourceService>,
     node: Option<Arc<Node>>,
-    /// If its clients are on TCP.
-    roots: Option<Vec<PathBuf>>,
-    is_kept: bool,
-    event_readers: Arc<Semaphore>,
-    capturing: Arc<Semaphore>,
-}
-
-fn take(places: &Arc<Semaphore>, count: u64, what: &str) -> Result<OwnedSemaphorePermit, Status> {
-    let refusal = |_| {
-        Status::resource_exhausted(format!(
-            "there are as many {what} as the limit allows; try again when one has ended"
-        ))
-    };
-    places.clone().try_acquire_many_owned(count as u32).map_err(refusal)
-}
-
-/// The place is given up when the client has all of the stream, or has gone.
-fn holding<T>(stream: impl Stream<Item = T>, place: OwnedSemaphorePermit) -> impl Stream<Item = T> {
-    tokio_stream::StreamExt::map(stream, move |item| (item, &place).0)
-}
-
-/// For whatever may wait for the disk.
-async fn aside<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Status> {
-    tokio::task::spawn_blocking(work).await.map_err(|error| Status::internal(error.to_string()))
-}
-
-impl Service {
-    pub fn new(
-        shared: Arc<SharedState>,
-        source_service: Arc<SourceService>,
-        node: Option<Arc<Node>>,
-        roots: Option<Vec<PathBuf>>,
-        is_kept: bool,
-    ) -> Self {
-        let [event_readers, capturing] =
-            [MOST_EVENT_READERS, MOST_CAPTURING].map(|most| Arc::new(Semaphore::new(most)));
-        Self { shared, source_service, node, roots, is_kept, event_readers, capturing }
-    }
-
-    /// On a node, brings the hub up to all that any node has answered.
-    async fn catch_up(&self) {
-        if let Some(node) = &self.node {
-            node.catch_up().await;
-        }
-    }
-
-    async fn with_cache_size(&self, status: v1::Status) -> Answer<v1::Status> {
-        let cache = self.source_service.cache.clone();
-        Ok(Response::new(v1::Status {
-            cache: Some(v1::CacheStatus { bytes: aside(move || cache.store.bytes()).await? }),
-            ..status
-        }))
-    }
-
-    async fn cache_info(&self, freed_bytes: u64) -> Answer<v1::CacheInfo> {
-        let (cache, max_bytes) =
-            (self.source_service.cache.clone(), self.shared.read(|state| state.scene().config().cache.max_size.0));
-        let info = move || {
-            let dir = cache.store.dir().display().to_string();
-            v1::CacheInfo { dir, bytes: cache.store.bytes(), max_bytes, used_bytes: cache.used_bytes(), freed_bytes }
-        };
-        aside(info).await.map(Response::new)
-    }
-
-    /// The scene and its data once no source lacks its first bake, and the place as a point.
-    async fn data_at(
-        &self,
-        place: v1::Place,
-        with_layers: bool,
-    ) -> Result<(SceneState, Arc<LoadedData>, DVec2), Status> {
-        let at = DVec2::new(place.x, place.y);
-        if !at.is_finite() {
-            return Err(Status::invalid_argument(format!("{},{} is no place; give two numbers", at.x, at.y)));
-        }
-        self.catch_up().await;
-        let baked = |state: &State| {
-            let status = status(state);
-            let in_data =
-                |name: &String| state.data().scene_data().datasets.iter().any(|dataset| dataset.name == *name);
-            let datasets = status.datasets.iter().all(|one| in_data(&one.name) || one.state == "failed");
-            let layers = !with_layers || status.layers.iter().all(|one| one.generation > 0 || one.state != "baking");
-            let is_final = match state.cluster() {
-                Some(cluster) => cluster.leader.is_none() && cluster.obstacle.is_some() || status.settled,
-                None => !status.datasets.iter().any(|one| one.state == "baking"),
-            };
-            let is_fetched = state.cluster().is_none_or(|own| own.status.is_some() && state.is_reconciled());
-            (datasets && layers && is_fetched || state.sources().is_idle && is_final)
-                .then(|| (state.scene().clone(), state.data().clone(), at))
-        };
-        self.shared.until(baked).await.ok_or_else(ending)
-    }
+    is_saved: bool,
+    /// The folders in which clients may name files, or `None` if they may name any.
+    data_roots: Option<Vec<PathBuf>>,
+    event_permits: Arc<Semaphore>,
+    capture_permits: Arc<Semaphore>,
 }
 
 #[tonic::async_trait]
 impl Terrain for Service {
-    async fn get_status(&self, _: Request<v1::GetStatusRequest>) -> Answer<v1::Status> {
+    type CaptureStream = ReplyStream<v1::CaptureChunk>;
+    type StreamEventsStream = ReplyStream<v1::Event>;
+
+    async fn get_status(&self, _: Request<v1::GetStatusRequest>) -> Reply<v1::Status> {
         self.catch_up().await;
         self.with_cache_size(self.shared.read(status)).await
     }
 
-    async fn wait(&self, _: Request<v1::WaitRequest>) -> Answer<v1::Status> {
-        self.source_service.sync(Vec::new()).await;
+    async fn wait(&self, _: Request<v1::WaitRequest>) -> Reply<v1::Status> {
+        self.sources.sync(Vec::new()).await;
         if let Some(node) = &self.node {
-            node.wait().await.map_err(refused)?;
+            node.wait().await.map_err(from_cluster)?;
         }
-        let end = |state: &State| (self.node.is_some() || state.is_idle()).then(|| (status(state), state.failures()));
-        let (status, failures) = self.shared.until(end).await.ok_or_else(ending)?;
-        if failures.is_empty() {
-            self.with_cache_size(status).await
-        } else {
-            Err(Status::failed_precondition(failures.join("\n")))
+        let outcome = |state: &State| {
+            let is_done = self.node.is_some() || state.is_idle();
+            is_done.then(|| (status(state), state.failures()))
+        };
+        let (status, failures) = self.shared.until(outcome).await.ok_or_else(shutting_down)?;
+        if !failures.is_empty() {
+            return Err(Status::failed_precondition(failures.join("\n")));
         }
+        self.with_cache_size(status).await
     }
 
-    type StreamEventsStream = Streamed<v1::Event>;
-
-    async fn stream_events(&self, _: Request<v1::StreamEventsRequest>) -> Answer<Self::StreamEventsStream> {
-        let ((events, stream), mut told) = (mpsc::channel(MOST_EVENTS), EventDiffer::default());
-        let place = take(&self.event_readers, 1, "readers of events")?;
-        self.shared.observe(move |state| {
-            for event in told.next_events(state) {
-                // The last place is kept for telling a slow reader why it is dropped.
-                if events.capacity() <= 1 {
-                    let _ = events.try_send(Err(Status::resource_exhausted(
-                        "the events were read too slowly; ask for them again",
-                    )));
-                    return false;
-                }
-                let _ = events.try_send(Ok(v1::Event { event: Some(event) }));
-            }
-            !state.is_ending() && !events.is_closed()
-        });
-        Ok(Response::new(Box::pin(holding(ReceiverStream::new(stream), place))))
+    async fn stream_events(&self, _: Request<v1::StreamEventsRequest>) -> Reply<Self::StreamEventsStream> {
+        let permit = try_acquire(&self.event_permits, 1, "readers of events")?;
+        Ok(stream_holding(permit, event_stream::subscribe(&self.shared)))
     }
 
-    async fn apply(&self, request: Request<v1::ApplyRequest>) -> Answer<v1::ApplyResponse> {
-        let changes = from_writer(request)?.changes;
-        if changes.len() > MOST_CHANGES {
+    async fn apply(&self, request: Request<v1::ApplyRequest>) -> Reply<v1::ApplyResponse> {
+        let share = FairShare::of(&request);
+        let changes = require_writer(request)?.changes;
+        if changes.len() > MAX_CHANGES_PER_CALL {
             return Err(Status::invalid_argument(format!(
-                "there are more changes than the limit of {MOST_CHANGES}; send fewer at once"
+                "there are more changes than the limit of {MAX_CHANGES_PER_CALL}; send fewer at once"
             )));
         }
-        if let Some(node) = &self.node {
-            return node
-                .apply(ChangeRequest(changes), self.roots.clone())
-                .await
-                .map(|()| Response::new(v1::ApplyResponse {}))
-                .map_err(refused);
-        }
-        let (shared, source_service, roots) = (self.shared.clone(), self.source_service.clone(), self.roots.clone());
-        let applied = aside(move || apply(&shared, &source_service, ChangeRequest(changes), roots.as_deref(), None));
-        let terraind_sources::client_changes::Applied { revision, reconciled: synced } =
-            applied.await?.map_err(Status::invalid_argument)?;
-        if let Some(synced) = synced {
-            synced.await;
-        }
-        if self.is_kept {
-            let _ = tokio::time::timeout(SAVE_PATIENCE, self.shared.until_saved(revision)).await;
+        match &self.node {
+            Some(node) => {
+                let _turn = share.turn().await;
+                node.apply(ChangeRequest(changes), self.data_roots.clone()).await.map_err(from_cluster)?
+            }
+            None => self.apply_locally(ChangeRequest(changes), &share).await?,
         }
         Ok(Response::new(v1::ApplyResponse {}))
     }
 
-    async fn get_camera(&self, request: Request<v1::GetCameraRequest>) -> Answer<v1::Pose> {
+    async fn get_camera(&self, request: Request<v1::GetCameraRequest>) -> Reply<v1::Pose> {
         self.catch_up().await;
         self.shared.read(|state| {
             let name = state.scene().find_camera(&request.get_ref().name).map_err(Status::not_found)?;
@@ -215,93 +118,174 @@ impl Terrain for Service {
         })
     }
 
-    async fn steer_camera(&self, request: Request<Streaming<v1::Steering>>) -> Answer<v1::StreamEnd> {
-        steering_streams::steer(&self.shared, &self.source_service.tile_cache, from_writer(request)?).await?;
+    async fn steer_camera(&self, request: Request<Streaming<v1::Steering>>) -> Reply<v1::StreamEnd> {
+        steering_streams::steer_camera(&self.shared, &self.sources.tile_cache, require_writer(request)?).await?;
         self.catch_up().await;
         Ok(Response::new(v1::StreamEnd {}))
     }
 
-    async fn track_viewer(&self, request: Request<Streaming<v1::Head>>) -> Answer<v1::StreamEnd> {
-        steering_streams::track(&self.shared, from_writer(request)?).await?;
+    async fn track_viewer(&self, request: Request<Streaming<v1::Head>>) -> Reply<v1::StreamEnd> {
+        steering_streams::track_viewer(&self.shared, require_writer(request)?).await?;
         self.catch_up().await;
         Ok(Response::new(v1::StreamEnd {}))
     }
 
-    type CaptureStream = Streamed<v1::CaptureChunk>;
-
-    async fn capture(&self, request: Request<v1::CaptureRequest>) -> Answer<Self::CaptureStream> {
+    async fn capture(&self, request: Request<v1::CaptureRequest>) -> Reply<Self::CaptureStream> {
         let request = request.into_inner();
         self.catch_up().await;
-        let table =
-            self.shared.read(|state| state.scene().find_screen(&request.screen).cloned()).map_err(Status::not_found)?;
-        let (subject, v1::CaptureRequest { depth, now, .. }) =
-            (subject(&request, &table).map_err(Status::invalid_argument)?, request);
-        let pixels = |[width, height]: [u32; 2]| u64::from(width) * u64::from(height);
-        let pixels = match subject {
-            CaptureTarget::Screen => pixels(table.size),
-            CaptureTarget::Wall => {
-                self.shared.read(|state| state.scene().screens().iter().map(|screen| pixels(screen.size)).sum())
-            }
-            CaptureTarget::Poster(size) | CaptureTarget::Panorama(size) => pixels(size.into()),
-        };
-        let place = take(&self.capturing, pixels.min(MOST_POSTER_PIXELS).div_ceil(CAPTURE_UNIT), "captures")?;
-        if !now {
-            self.source_service.sync(Vec::new()).await;
+        let screen = self.shared.read(|state| state.scene().find_screen(&request.screen).cloned());
+        let screen = screen.map_err(Status::not_found)?;
+        let target = capture_target(&request, &screen).map_err(Status::invalid_argument)?;
+        let capture = Capture { screen, target, with_depth: request.depth, settled: !request.now };
+
+        let permit_count = capture.pixels(&self.shared).min(MAX_POSTER_PIXELS).div_ceil(PIXELS_PER_PERMIT);
+        let permit = try_acquire(&self.capture_permits, permit_count as u32, "captures")?;
+        if capture.settled {
+            self.sources.sync(Vec::new()).await;
         }
-        let shooting = Shooting { screen: table, subject, depth, settled: !now };
         let picture = match &self.node {
-            Some(node) => shooting.anywhere(&self.shared, node).await?,
-            None => shooting.here(&self.shared).await?,
+            Some(node) => capture.take_in_cluster(&self.shared, node).await?,
+            None => capture.take_locally(&self.shared).await?,
         };
-        Ok(Response::new(Box::pin(holding(tokio_stream::iter(chunks(picture).map(Ok)), place))))
+        Ok(stream_holding(permit, tokio_stream::iter(chunks(picture).map(Ok))))
     }
 
-    async fn get_height(&self, request: Request<v1::Place>) -> Answer<v1::Height> {
-        let ((_, data, at), tile_cache) =
-            (self.data_at(request.into_inner(), false).await?, self.source_service.tile_cache.clone());
-        let height = aside(move || {
-            data.scene_data().ground_point(&tile_cache, at, 0.0).map(|spot| spot.map(|spot| spot.height_m))
-        })
-        .await?;
-        Ok(Response::new(v1::Height { height: height.map_err(|lost| Status::data_loss(lost.to_string()))? }))
+    async fn get_height(&self, request: Request<v1::Place>) -> Reply<v1::Height> {
+        let point = checked_point(request.get_ref())?;
+        let (_, data) = self.baked_data(Needs::Datasets).await?;
+        let tile_cache = self.sources.tile_cache.clone();
+        let find = move || Ok(data.scene_data().ground_point(&tile_cache, point, 0.0)?.map(|ground| ground.height_m));
+        let height = run_blocking(find).await?.map_err(data_loss)?;
+        Ok(Response::new(v1::Height { height }))
     }
 
-    async fn probe(&self, request: Request<v1::Place>) -> Answer<v1::ProbeResponse> {
-        let ((scene_state, data, at), tile_cache) =
-            (self.data_at(request.into_inner(), true).await?, self.source_service.tile_cache.clone());
-        aside(move || probe(&scene_state, &data, &tile_cache, at))
-            .await?
-            .map(Response::new)
-            .map_err(|lost| Status::data_loss(lost.to_string()))
+    async fn probe(&self, request: Request<v1::Place>) -> Reply<v1::ProbeResponse> {
+        let point = checked_point(request.get_ref())?;
+        let (scene, data) = self.baked_data(Needs::DatasetsAndLayers).await?;
+        let tile_cache = self.sources.tile_cache.clone();
+        let values = run_blocking(move || probe(&scene, &data, &tile_cache, point)).await?;
+        values.map(Response::new).map_err(data_loss)
     }
 
-    async fn export_scene(&self, _: Request<v1::ExportSceneRequest>) -> Answer<v1::SceneFile> {
+    async fn export_scene(&self, _: Request<v1::ExportSceneRequest>) -> Reply<v1::SceneFile> {
         self.catch_up().await;
-        let scene = self.shared.read(|state| state.scene().clone()).export(Instant::now());
-        scene
-            .to_file()
-            .map(|toml| Response::new(v1::SceneFile { toml }))
-            .map_err(|error| Status::internal(error.to_string()))
+        let scene = self.shared.read(|state| state.scene().clone());
+        let toml = scene.export(Instant::now()).to_file().map_err(|error| Status::internal(error.to_string()))?;
+        Ok(Response::new(v1::SceneFile { toml }))
     }
 
-    async fn get_cache(&self, _: Request<v1::GetCacheRequest>) -> Answer<v1::CacheInfo> {
+    async fn get_cache(&self, _: Request<v1::GetCacheRequest>) -> Reply<v1::CacheInfo> {
         self.cache_info(0).await
     }
 
-    async fn prune_cache(&self, request: Request<v1::PruneCacheRequest>) -> Answer<v1::CacheInfo> {
-        from_writer(request)?;
-        let of_wall = match &self.node {
-            Some(node) => {
-                node.prune().await.map_err(|refusal| Status::failed_precondition(refused(refusal).message()))?
-            }
-            None => 0,
-        };
-        self.cache_info(of_wall + self.source_service.prune().await.map_err(Status::failed_precondition)?).await
+    async fn prune_cache(&self, request: Request<v1::PruneCacheRequest>) -> Reply<v1::CacheInfo> {
+        require_writer(request)?;
+        let mut freed_bytes = 0;
+        if let Some(node) = &self.node {
+            let refusal = |error| Status::failed_precondition(from_cluster(error).message());
+            freed_bytes += node.prune().await.map_err(refusal)?;
+        }
+        freed_bytes += self.sources.prune().await.map_err(Status::failed_precondition)?;
+        self.cache_info(freed_bytes).await
     }
 
-    async fn shutdown(&self, request: Request<v1::ShutdownRequest>) -> Answer<v1::ShutdownResponse> {
-        from_writer(request)?;
+    async fn shutdown(&self, request: Request<v1::ShutdownRequest>) -> Reply<v1::ShutdownResponse> {
+        require_writer(request)?;
         self.shared.shut_down(Ok(()));
         Ok(Response::new(v1::ShutdownResponse {}))
     }
+}
+
+impl Service {
+    pub fn new(backend: Backend, data_roots: Option<Vec<PathBuf>>) -> Self {
+        let Backend { shared, sources, node, is_saved } = backend;
+        Self {
+            shared,
+            sources,
+            node,
+            is_saved,
+            data_roots,
+            event_permits: Arc::new(Semaphore::new(MAX_EVENT_STREAMS)),
+            capture_permits: Arc::new(Semaphore::new(CAPTURE_PERMITS)),
+        }
+    }
+
+    /// On a node, waits until the local state has every command that any node has answered.
+    async fn catch_up(&self) {
+        if let Some(node) = &self.node {
+            node.catch_up().await;
+        }
+    }
+
+    /// Applies changes on a daemon that is no node. Returns once the sources follow them and they are saved.
+    async fn apply_locally(&self, changes: ChangeRequest, share: &FairShare) -> Result<(), Status> {
+        let is_within_rate = share.take_token();
+        let turn = share.turn().await;
+        let shared = self.shared.clone();
+        let sources = self.sources.clone();
+        let data_roots = self.data_roots.clone();
+        let apply = move || {
+            let _turn = turn;
+            client_changes::apply(&shared, &sources, changes, data_roots.as_deref(), None)
+        };
+        let applied = run_blocking(apply).await?.map_err(Status::invalid_argument)?;
+        if let Some(reconciled) = applied.reconciled {
+            reconciled.await;
+        }
+        if self.is_saved {
+            if is_within_rate {
+                self.shared.request_prompt_save(applied.revision);
+            }
+            let _ = tokio::time::timeout(SAVE_TIMEOUT, self.shared.until_saved(applied.revision)).await;
+        }
+        Ok(())
+    }
+
+    async fn with_cache_size(&self, status: v1::Status) -> Reply<v1::Status> {
+        let cache = self.sources.cache.clone();
+        let bytes = run_blocking(move || cache.store.bytes()).await?;
+        Ok(Response::new(v1::Status { cache: Some(v1::CacheStatus { bytes }), ..status }))
+    }
+
+    async fn cache_info(&self, freed_bytes: u64) -> Reply<v1::CacheInfo> {
+        let cache = self.sources.cache.clone();
+        let max_bytes = self.shared.read(|state| state.scene().config().cache.max_size.0);
+        let info = move || v1::CacheInfo {
+            dir: cache.store.dir().display().to_string(),
+            bytes: cache.store.bytes(),
+            max_bytes,
+            used_bytes: cache.used_bytes(),
+            freed_bytes,
+        };
+        run_blocking(info).await.map(Response::new)
+    }
+
+    /// Returns the scene and its data, once a query about a place can be answered from them.
+    async fn baked_data(&self, needs: Needs) -> Result<(SceneState, Arc<LoadedData>), Status> {
+        self.catch_up().await;
+        let find = |state: &State| can_answer(state, needs).then(|| (state.scene().clone(), state.data().clone()));
+        self.shared.until(find).await.ok_or_else(shutting_down)
+    }
+}
+
+fn data_loss(error: MissingTile) -> Status {
+    Status::data_loss(error.to_string())
+}
+
+/// `what` names the things that are counted, for the message.
+fn try_acquire(permits: &Arc<Semaphore>, count: u32, what: &str) -> Result<OwnedSemaphorePermit, Status> {
+    permits.clone().try_acquire_many_owned(count).map_err(|_| {
+        Status::resource_exhausted(format!("there are as many {what} as the limit allows; try again when one has ended"))
+    })
+}
+
+/// The permit is released when the client has all of the stream, or has gone.
+fn stream_holding<T>(
+    permit: OwnedSemaphorePermit,
+    stream: impl Stream<Item = Result<T, Status>> + Send + 'static,
+) -> Response<ReplyStream<T>> {
+    Response::new(Box::pin(stream.map(move |item| {
+        let _held = &permit;
+        item
+    })))
 }

@@ -1,28 +1,47 @@
-//! Finds the process that holds an address.
+//! Finds the process that listens on an address, for the message that the address is in use.
 
 use std::fs;
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 
 use terrain_proto::Address;
 
-/// `None` if the system does not tell, as for another user's port.
-pub fn holder(address: &Address) -> Option<u32> {
-    let port = match address {
+/// The code of the LISTEN state in `/proc/net/tcp`.
+const LISTEN_STATE: &str = "0A";
+
+/// Returns the process's id, or `None` if the system does not tell, as for another user's port.
+pub fn owner_process(address: &Address) -> Option<u32> {
+    match address {
         Address::Unix(path) => {
             let peer = rustix::net::sockopt::socket_peercred(UnixStream::connect(path).ok()?).ok()?;
-            return u32::try_from(peer.pid.as_raw_pid()).ok();
+            u32::try_from(peer.pid.as_raw_pid()).ok()
         }
-        Address::Tcp { port, .. } => format!(":{port:04X}"),
-    };
-    let tables =
-        ["/proc/net/tcp", "/proc/net/tcp6"].map(|table| fs::read_to_string(table).unwrap_or_default()).concat();
-    let inode = tables.lines().find_map(|line| match line.split_whitespace().collect::<Vec<_>>()[..] {
-        [_, local, _, "0A", _, _, _, _, _, inode, ..] if local.ends_with(&port) => Some(format!("socket:[{inode}]")),
-        _ => None,
-    })?;
-    let holds = |process: &u32| {
-        let mut files = fs::read_dir(format!("/proc/{process}/fd")).into_iter().flatten().flatten();
-        files.any(|file| fs::read_link(file.path()).is_ok_and(|target| target.as_os_str() == &*inode))
-    };
-    fs::read_dir("/proc").ok()?.flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok()).find(holds)
+        Address::Tcp { port, .. } => {
+            let link = format!("socket:[{}]", listening_inode(*port)?);
+            let entries = fs::read_dir("/proc").ok()?.flatten();
+            let mut processes = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+            processes.find(|&process| has_open(process, Path::new(&link)))
+        }
+    }
+}
+
+fn listening_inode(port: u16) -> Option<String> {
+    let port_suffix = format!(":{port:04X}");
+    for table in ["/proc/net/tcp", "/proc/net/tcp6"] {
+        for line in fs::read_to_string(table).unwrap_or_default().lines() {
+            let columns: Vec<&str> = line.split_whitespace().collect();
+            if let [_, local_address, _, LISTEN_STATE, _, _, _, _, _, inode, ..] = columns[..]
+                && local_address.ends_with(&port_suffix)
+            {
+                return Some(inode.into());
+            }
+        }
+    }
+    None
+}
+
+/// Returns whether one of a process's file descriptors links to `target`.
+fn has_open(process: u32, target: &Path) -> bool {
+    let Ok(descriptors) = fs::read_dir(format!("/proc/{process}/fd")) else { return false };
+    descriptors.flatten().any(|descriptor| fs::read_link(descriptor.path()).is_ok_and(|link| link == target))
 }

@@ -1,4 +1,4 @@
-//! Streams from joysticks, scripts and trackers. Only the latest message counts.
+//! The client streams that move a camera or the viewer's head. Of the messages that wait, only the latest counts.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 
 use glam::{DVec2, DVec3};
 use terrain::camera::navigation::Navigator;
-use terrain::camera::pose::Pose;
 use terrain::geo::world::wrap_heading;
 use terrain::tile_cache::TileCache;
 use terrain_proto::v1;
@@ -16,101 +15,162 @@ use terraind_state::shared::SharedState;
 use tokio_stream::Stream;
 use tonic::{Status, Streaming};
 
-/// Between steps of a camera that has a velocity.
-const PERIOD: Duration = Duration::from_millis(4);
-/// Messages taken at once, so that a flood still moves the camera.
-const MOST_AT_ONCE: usize = 10_000;
+use super::status_codes::run_blocking;
 
-/// Waits for a message, and takes those that have arrived behind it. Empty at the end.
-async fn arrived<T>(stream: &mut Streaming<T>) -> Result<Vec<T>, Status> {
-    let mut messages: Vec<T> = stream.message().await?.into_iter().collect();
-    while (1..MOST_AT_ONCE).contains(&messages.len())
-        && let Poll::Ready(Some(next)) =
-            std::future::poll_fn(|context| Poll::Ready(Pin::new(&mut *stream).poll_next(context))).await
-    {
-        messages.push(next?);
-    }
-    Ok(messages)
+/// A camera that has a velocity takes a step this often.
+const STEP_PERIOD: Duration = Duration::from_millis(4);
+/// A batch ends after so many messages, so that an endless flood still moves the camera.
+const MAX_BATCH: usize = 10_000;
+const MAX_SPEED_M_PER_S: f64 = 1e8;
+const MAX_TURN_DEG_PER_S: f64 = 1e4;
+/// This bounds a head's position in metres and its yaw in degrees.
+const MAX_HEAD_VALUE: f64 = 1e4;
+
+/// The motion that a camera keeps until the next message.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Velocity {
+    metres_per_s: DVec3,
+    /// The change of heading and of pitch.
+    degrees_per_s: DVec2,
 }
 
-fn numbers<const N: usize>(what: &str, given: &[f64], most: f64) -> Result<Option<[f64; N]>, Status> {
-    let usable = <[f64; N]>::try_from(given).ok().filter(|numbers| numbers.iter().all(|number| number.abs() <= most));
-    let wrong =
-        || Status::invalid_argument(format!("{what} cannot be {given:?}; give {N} numbers from -{most} to {most}"));
-    if given.is_empty() { Ok(None) } else { usable.map(Some).ok_or_else(wrong) }
-}
-
-/// What `later` leaves out is as in `earlier`, if that is of the same camera.
-fn merged(earlier: v1::Camera, later: v1::Camera) -> v1::Camera {
-    let (turns, looks) = (later.heading.or(later.pitch).is_some(), !later.look_at.is_empty());
-    v1::Camera {
-        position: if later.position.is_empty() { earlier.position } else { later.position },
-        look_at: if turns || looks { later.look_at } else { earlier.look_at },
-        heading: later.heading.or(earlier.heading.filter(|_| !looks)),
-        pitch: later.pitch.or(earlier.pitch.filter(|_| !looks)),
-        roll: later.roll.or(earlier.roll),
-        fov: later.fov.or(earlier.fov),
-        name: later.name,
+impl Velocity {
+    fn of(message: &v1::Steering) -> Result<Self, Status> {
+        let linear = checked_numbers("the velocity", &message.velocity, MAX_SPEED_M_PER_S)?;
+        let angular = checked_numbers("the turn", &message.turn, MAX_TURN_DEG_PER_S)?;
+        Ok(Self {
+            metres_per_s: linear.map_or(DVec3::ZERO, DVec3::from),
+            degrees_per_s: angular.map_or(DVec2::ZERO, DVec2::from),
+        })
     }
 }
 
-pub async fn steer(
+/// Serves `SteerCamera` until the client ends its stream.
+pub async fn steer_camera(
     shared: &Arc<SharedState>,
     tile_cache: &Arc<TileCache>,
     mut stream: Streaming<v1::Steering>,
 ) -> Result<(), Status> {
-    let (mut camera, mut velocity, mut turn, mut stepped) = (String::new(), DVec3::ZERO, DVec2::ZERO, Instant::now());
+    let mut camera = String::new();
+    let mut velocity = Velocity::default();
+    let mut last_step = Instant::now();
     loop {
-        let moving = velocity != DVec3::ZERO || turn != DVec2::ZERO;
-        let messages = tokio::select! {
-            messages = arrived(&mut stream) => Some(messages?),
-            () = tokio::time::sleep(PERIOD), if moving => None,
+        let is_moving = velocity != Velocity::default();
+        let batch = tokio::select! {
+            batch = next_batch(&mut stream) => Some(batch?),
+            () = tokio::time::sleep(STEP_PERIOD), if is_moving => None,
         };
-        let seconds = std::mem::replace(&mut stepped, Instant::now()).elapsed().as_secs_f64();
-        if moving {
-            let (shared, tile_cache, camera) = (shared.clone(), tile_cache.clone(), camera.clone());
-            let step = move || drift(&shared, &tile_cache, &camera, velocity * seconds, turn * seconds);
-            tokio::task::spawn_blocking(step).await.map_err(|error| Status::internal(error.to_string()))?;
+        let now = Instant::now();
+        let seconds = (now - last_step).as_secs_f64();
+        last_step = now;
+        if is_moving {
+            let shared = shared.clone();
+            let tile_cache = tile_cache.clone();
+            let camera = camera.clone();
+            // A step reads the ground's height, which may wait for the disk.
+            run_blocking(move || step(&shared, &tile_cache, &camera, velocity, seconds)).await?;
         }
-        let Some(messages) = messages else { continue };
-        let Some(last) = messages.last() else { return Ok(()) };
-        velocity = numbers("the velocity", &last.velocity, 1e8)?.map_or(DVec3::ZERO, DVec3::from);
-        turn = numbers("the turn", &last.turn, 1e4)?.map_or(DVec2::ZERO, DVec2::from);
-        let poses: Vec<v1::Camera> = messages.into_iter().map(|message| message.pose.unwrap_or_default()).collect();
-        for pose in poses.chunk_by(|a, b| a.name == b.name).filter_map(|run| run.iter().cloned().reduce(merged)) {
-            let found = shared.read(|state| {
-                let to = state.scene().camera_table(&pose)?;
-                state.scene().pose_with_keys(&to, Instant::now()).map(|pose| (to.name, pose))
-            });
-            let (name, pose) = found.map_err(Status::invalid_argument)?;
-            shared.steer(Steering::Pose { camera: name.clone(), pose });
-            camera = name;
+
+        let Some(batch) = batch else { continue };
+        let Some(latest) = batch.last() else { return Ok(()) };
+        velocity = Velocity::of(latest)?;
+        for pose in merge_poses(batch) {
+            camera = set_pose(shared, &pose)?;
         }
     }
 }
 
-fn drift(shared: &SharedState, tile_cache: &TileCache, camera: &str, step: DVec3, turn: DVec2) {
-    let (pose, data, exaggeration) = shared.read(|state| {
-        (state.scene().pose(camera, Instant::now()), state.data().clone(), state.scene().config().settings.exaggeration)
+/// Serves `TrackViewer` until the client ends its stream.
+pub async fn track_viewer(shared: &SharedState, mut stream: Streaming<v1::Head>) -> Result<(), Status> {
+    while let Some(head) = next_batch(&mut stream).await?.pop() {
+        let position = checked_numbers::<3>("the position", &head.position, MAX_HEAD_VALUE)?;
+        checked_numbers::<1>("the yaw", &[head.yaw], MAX_HEAD_VALUE)?;
+        let rest_position = shared.read(|state| state.scene().config().viewer.position);
+        let offset = position.map_or(DVec3::ZERO, |position| DVec3::from(position) - rest_position);
+        shared.steer(Steering::Head(HeadPose { offset, yaw: head.yaw }));
+    }
+    Ok(())
+}
+
+/// Waits for a message, and takes those that have arrived behind it. The batch is empty at the stream's end.
+async fn next_batch<T>(stream: &mut Streaming<T>) -> Result<Vec<T>, Status> {
+    let Some(first) = stream.message().await? else { return Ok(Vec::new()) };
+    let mut batch = vec![first];
+    while batch.len() < MAX_BATCH {
+        let polled = std::future::poll_fn(|context| Poll::Ready(Pin::new(&mut *stream).poll_next(context))).await;
+        let Poll::Ready(Some(message)) = polled else { break };
+        batch.push(message?);
+    }
+    Ok(batch)
+}
+
+/// Returns `None` for a field that the message leaves out.
+fn checked_numbers<const N: usize>(field: &str, given: &[f64], limit: f64) -> Result<Option<[f64; N]>, Status> {
+    if given.is_empty() {
+        return Ok(None);
+    }
+    match <[f64; N]>::try_from(given) {
+        Ok(numbers) if numbers.iter().all(|number| number.abs() <= limit) => Ok(Some(numbers)),
+        _ => Err(Status::invalid_argument(format!(
+            "{field} cannot be {given:?}; give {N} numbers from -{limit} to {limit}"
+        ))),
+    }
+}
+
+/// Makes one pose of each run of messages that name the same camera.
+fn merge_poses(batch: Vec<v1::Steering>) -> Vec<v1::Camera> {
+    let mut merged: Vec<v1::Camera> = Vec::new();
+    for message in batch {
+        let pose = message.pose.unwrap_or_default();
+        match merged.last_mut() {
+            Some(earlier) if earlier.name == pose.name => overwrite(earlier, pose),
+            _ => merged.push(pose),
+        }
+    }
+    merged
+}
+
+/// What `later` leaves out stays as it is. A point to look at and a heading or pitch replace each other.
+fn overwrite(pose: &mut v1::Camera, later: v1::Camera) {
+    if !later.position.is_empty() {
+        pose.position = later.position;
+    }
+    if !later.look_at.is_empty() {
+        pose.look_at = later.look_at;
+        pose.heading = None;
+        pose.pitch = None;
+    } else if later.heading.is_some() || later.pitch.is_some() {
+        pose.look_at.clear();
+    }
+    pose.heading = later.heading.or(pose.heading);
+    pose.pitch = later.pitch.or(pose.pitch);
+    pose.roll = later.roll.or(pose.roll);
+    pose.fov = later.fov.or(pose.fov);
+}
+
+/// Returns the name of the camera that it moved.
+fn set_pose(shared: &SharedState, message: &v1::Camera) -> Result<String, Status> {
+    let resolved = shared.read(|state| {
+        let table = state.scene().camera_table(message)?;
+        state.scene().pose_with_keys(&table, Instant::now()).map(|pose| (table.name, pose))
     });
-    let pose =
-        Pose { heading: wrap_heading(pose.heading + turn.x), pitch: (pose.pitch + turn.y).clamp(-90.0, 90.0), ..pose };
-    let pose =
-        Navigator { world: data.scene_data().world, ground: &data.scene_data().ground(tile_cache, exaggeration) }
-            .step(pose, step);
+    let (camera, pose) = resolved.map_err(Status::invalid_argument)?;
+    shared.steer(Steering::Pose { camera: camera.clone(), pose });
+    Ok(camera)
+}
+
+/// Moves a camera at a velocity for some seconds, and keeps it above the ground.
+fn step(shared: &SharedState, tile_cache: &TileCache, camera: &str, velocity: Velocity, seconds: f64) {
+    let (scene, data) = shared.read(|state| (state.scene().clone(), state.data().clone()));
+    let turn = velocity.degrees_per_s * seconds;
+    let mut pose = scene.pose(camera, Instant::now());
+    pose.heading = wrap_heading(pose.heading + turn.x);
+    pose.pitch = (pose.pitch + turn.y).clamp(-90.0, 90.0);
+
+    let ground = data.scene_data().ground(tile_cache, scene.config().settings.exaggeration);
+    let navigator = Navigator { world: data.scene_data().world, ground: &ground };
+    let pose = navigator.step(pose, velocity.metres_per_s * seconds);
     if pose.position.is_finite() {
         shared.steer(Steering::Pose { camera: camera.into(), pose });
     }
-}
-
-pub async fn track(shared: &SharedState, mut stream: Streaming<v1::Head>) -> Result<(), Status> {
-    while let Some(v1::Head { position, yaw }) = arrived(&mut stream).await?.pop() {
-        let (position, _) = (numbers::<3>("the position", &position, 1e4)?, numbers::<1>("the yaw", &[yaw], 1e4)?);
-        let usual = shared.read(|state| state.scene().config().viewer.position);
-        shared.steer(Steering::Head(HeadPose {
-            offset: position.map_or(DVec3::ZERO, |at| DVec3::from(at) - usual),
-            yaw,
-        }));
-    }
-    Ok(())
 }

@@ -22,7 +22,7 @@ use tokio::runtime::Runtime;
 use super::arguments::Serve;
 use super::initial_scene::{self, OpenedScene, StartMode};
 use super::{common, picture};
-use crate::api::{self, Listener};
+use crate::api::{self, Backend, Listener};
 use crate::frame::{self, FrameLoop, Gpus};
 use crate::process::device_lost;
 use crate::process::logging::progress_bars;
@@ -101,7 +101,8 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         }
         if let Some(listener) = &listener {
             tracing::info!("drawing with {device}; listening on {}", listener.address);
-            let server = api::serve(listener, shared.clone(), sources.clone(), node.clone(), is_saved);
+            let backend = Backend { shared: shared.clone(), sources: sources.clone(), node: node.clone(), is_saved };
+let server = api::serve(listener, backend);
             threads.spawn(|| run_part(&shared, || runtime.block_on(server)));
         }
         if let Some(display) = display {

@@ -9,7 +9,8 @@ use crate::writers::SaveWriter;
 /// What nobody waits for, such as the mouse's moves and a tour's time, is saved this often.
 const PERIOD: Duration = Duration::from_secs(1);
 /// The next save waits this long for each change that the last one held, so that a flood of commands shares few saves.
-/// A longer delay leaves more of the CPU to the frames, and makes the flood's client wait longer.
+/// A longer delay leaves more of the CPU to the frames, and makes the flood's client wait longer. Other clients
+/// do not wait for it: see `SharedState::request_prompt_save`.
 const DELAY_PER_CHANGE: Duration = Duration::from_millis(3);
 const MAX_DELAY: Duration = Duration::from_millis(30);
 
@@ -36,7 +37,7 @@ pub fn run(file: &StateFile, writer: &SaveWriter) {
         let delay = DELAY_PER_CHANGE.mul_f64((revision - last_revision) as f64).min(MAX_DELAY);
         writer.wait(None, move |state| is_outdated || state.revision() != revision);
         writer.wait(Some(started + PERIOD), move |state| state.save_request > revision);
-        std::thread::sleep((started + delay).saturating_duration_since(Instant::now()));
+        writer.wait(Some(started + delay), move |state| state.prompt_save_request > revision);
         last_revision = revision;
         last_error = error;
     }

@@ -221,6 +221,11 @@ impl SharedState {
         }
     }
 
+    /// Has a revision saved without the pause that follows a burst of commands.
+    pub fn request_prompt_save(&self, revision: u64) {
+        self.update(|state| state.prompt_save_request = state.prompt_save_request.max(revision));
+    }
+
     /// Waits until a revision has been saved, or has failed to be.
     pub async fn until_saved(&self, revision: u64) {
         let _ = self.saved_revision.subscribe().wait_for(|&saved| saved >= revision).await;

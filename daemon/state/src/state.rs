@@ -62,6 +62,8 @@ pub struct State {
     pub(crate) reconcile_request: u64,
     /// The latest revision that a client waits to have saved.
     pub(crate) save_request: u64,
+    /// The latest revision whose save is not to wait for the pause after a burst of commands.
+    pub(crate) prompt_save_request: u64,
     /// A tile that the object store lacks, until the leader has been told.
     pub(crate) tile_missing_from_store: Option<Digest>,
     /// Set once the daemon is ending, to an error if that is a failure.
