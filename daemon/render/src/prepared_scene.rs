@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use terrain::scene_data::overlap::Overlaps;
 use terrain::scene_data::{Dataset, SceneData};
-use terrain::tile::LodMethod;
 
 use crate::hash::hash_of;
 
@@ -45,9 +44,6 @@ impl DatasetOverlaps {
 
 /// Returns a value that is equal only for datasets with the same surface in the same place.
 fn geometry_identity(dataset: &Dataset) -> impl Hash {
-    let source_tins = match &dataset.tree.method {
-        LodMethod::Tin { source_tins, .. } => hash_of(source_tins),
-        _ => 0,
-    };
+    let source_tins = dataset.tree.source_tins().map(|index| hash_of(index.payloads));
     (dataset.placement_id, dataset.tree.root().map(|root| root.grid), source_tins)
 }

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use terrain::lod::draw_method;
 use terrain::tile::{Digest, HeightTree, LodMethod};
 
-use super::methods::{continuous, nested, tin};
+use super::methods::{MethodInputs, bake_method, continuous, tin};
 use super::node_store::{self, Nodes};
 use super::pyramid::GridPyramid;
 use super::raster_leaves::bake_raster_leaves;
@@ -52,7 +53,8 @@ pub fn describe_heights(spec: &ElevationSpec, read_all: bool) -> Result<Elevatio
 /// Acts as a worker for another machine's bake of a raster. `serve` is given the function that runs a sub-job.
 pub fn serve_height_subjobs(spec: &ElevationSpec, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)) -> Result<()> {
     let raster = ElevationRaster::open_padded(spec)?;
-    let pyramid = GridPyramid::new(spec, &raster.grid, raster_meshing(spec), sink);
+    let method = bake_method(raster_meshing(spec));
+    let pyramid = GridPyramid::new(spec, &raster.grid, method.pyramid_settings(spec), sink);
     let runner = SubjobRunner { pyramid: &pyramid, raster: &raster, void_filling: spec.voids };
     serve(&|subjob| runner.run_encoded(subjob));
     Ok(())
@@ -61,11 +63,7 @@ pub fn serve_height_subjobs(spec: &ElevationSpec, sink: &dyn TileSink, serve: &d
 /// Lists the payloads that a tree needs in the cache, and those that let a later bake skip its tiles.
 pub fn payload_digests(tree: &HeightTree) -> Vec<Digest> {
     let mut digests: Vec<Digest> = tree.nodes.values().flat_map(node_store::payload_digests).collect();
-    match &tree.method {
-        LodMethod::Tin { source_tins, .. } => digests.extend(source_tins.values()),
-        LodMethod::Nested { error_grids } => digests.extend(error_grids.values()),
-        LodMethod::Continuous { error_grids, vertex_file } => digests.extend(error_grids.values().chain([vertex_file])),
-    }
+    digests.extend(draw_method(tree).payload_digests());
     digests
 }
 
@@ -75,17 +73,17 @@ fn bake_survey(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights
     let triangles = survey.triangulate(spec, &mut info.description.notes)?;
     note_method_fallback(spec, &mut info);
 
-    let pyramid = GridPyramid::new(spec, &info.grid, Meshing::Tin, sink);
+    let pyramid = GridPyramid::new(spec, &info.grid, bake_method(Meshing::Tin).pyramid_settings(spec), sink);
     let leaves = source_tin::bake_survey_leaves(&pyramid, &triangles, &spec.source)?;
     let mut nodes = pyramid.build_upper_levels(pyramid.shape.root(), leaves.nodes)?;
-    let method = tin::finish(&mut nodes, spec.patches, leaves.source_tins);
-    into_baked_heights(spec, info, &pyramid, nodes, method)
+    let record = tin::record_source_tins(&mut nodes, spec.patches, leaves.source_tins);
+    into_baked_heights(spec, info, &pyramid, nodes, record)
 }
 
 fn bake_raster(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights> {
     let raster = ElevationRaster::open_padded(spec)?;
-    let meshing = raster_meshing(spec);
-    let pyramid = GridPyramid::new(spec, &raster.grid, meshing, sink);
+    let method = bake_method(raster_meshing(spec));
+    let pyramid = GridPyramid::new(spec, &raster.grid, method.pyramid_settings(spec), sink);
     let runner = SubjobRunner { pyramid: &pyramid, raster: &raster, void_filling: spec.voids };
 
     // The tiles that embedded TINs reach into are read with the rest, but are baked only after the TINs are merged in.
@@ -109,12 +107,10 @@ fn bake_raster(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights
         return Err(no_ground_error(spec));
     }
     let run_batches = |batches| runner.bake_error_grids(batches);
-    let method = match meshing {
-        Meshing::Tin => tin::finish(&mut nodes, spec.patches, with_tins.source_tins),
-        Meshing::Nested => nested::bake(&pyramid, &mut nodes, &run_batches)?,
-        Meshing::Continuous => continuous::bake(&pyramid, &mut nodes, &run_batches)?,
-    };
-    into_baked_heights(spec, info, &pyramid, nodes, method)
+    let inputs =
+        MethodInputs { spec, pyramid: &pyramid, source_tins: with_tins.source_tins, run_batches: &run_batches };
+    let record = method.finish(inputs, &mut nodes)?;
+    into_baked_heights(spec, info, &pyramid, nodes, record)
 }
 
 fn into_baked_heights(

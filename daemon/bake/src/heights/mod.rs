@@ -4,7 +4,7 @@
 //! - `raster_leaves` and `raster_subtree` read a raster's level-0 tiles, and `voids` fills the holes in them.
 //! - `source_tin` makes level-0 tiles from the triangles of a survey.
 //! - `pyramid` stores those tiles and builds the levels above, with `grid_merge`, `patch_choice` and `node_store`.
-//! - `methods` has one module for each LOD method.
+//! - `methods` has one module for each LOD method, behind one trait.
 //! - `subjobs` sends steps of a raster's bake to other machines.
 
 mod bake;

@@ -21,7 +21,7 @@ use crate::error::Result;
 use crate::geo::Grid;
 use crate::output::{TileSink, TileWriter, digest_of, digest_with_samples};
 use crate::raster::Window;
-use crate::spec::{ElevationSpec, Meshing};
+use crate::spec::ElevationSpec;
 use crate::value_range;
 
 /// A tile's LOD chain is measured against the grids this many levels below it, whose deviation is then added. A greater
@@ -37,9 +37,17 @@ pub fn tile_work(level: i8) -> u64 {
     }
 }
 
+/// What an LOD method asks of the pyramid.
+#[derive(Clone, Copy)]
+pub struct PyramidSettings {
+    pub lod_chains: LodChains,
+    /// The whole bake takes about this many times the pyramid's work. It only scales the progress.
+    pub work_factor: u64,
+}
+
 /// Whether tiles get LOD chains, as they do for the TIN method. It goes into the leaves' digests.
 #[derive(Clone, Copy, Serialize)]
-enum LodChains {
+pub enum LodChains {
     Omitted,
     /// Each chain is of `forced_kind`, or of the cheapest kind if that is `None`.
     Built {
@@ -80,25 +88,20 @@ pub struct GridPyramid<'a> {
 }
 
 impl<'a> GridPyramid<'a> {
-    /// Starts a bake by the method `meshing`, which may differ from the one that `spec` asks for.
-    pub fn new(spec: &ElevationSpec, grid: &Grid, meshing: Meshing, sink: &'a dyn TileSink) -> Self {
+    /// Starts a bake. The method that `settings` come from may differ from the one that `spec` asks for.
+    pub fn new(spec: &ElevationSpec, grid: &Grid, settings: PyramidSettings, sink: &'a dyn TileSink) -> Self {
         let shape = grid.shape;
         let mut total_work = 0;
         for level in 0..=shape.root().level {
             let [columns, rows] = shape.tile_counts(level);
             total_work += u64::from(columns) * u64::from(rows) * tile_work(level);
         }
-        let is_tin = meshing == Meshing::Tin;
-        if !is_tin {
-            // The error grids take about as long again.
-            total_work *= 2;
-        }
         Self {
             shape,
             cell_m: grid.cell_m().max_element() as f32,
             tolerance_m: spec.tolerance_m as f32,
-            lod_chains: if is_tin { LodChains::Built { forced_kind: spec.patches } } else { LodChains::Omitted },
-            writer: TileWriter::new(sink, total_work),
+            lod_chains: settings.lod_chains,
+            writer: TileWriter::new(sink, total_work * settings.work_factor),
         }
     }
 

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use terrain::lod;
 use terrain::lod::continuous::{ContinuousMesh, RefineRequest};
 use terrain::lod::draw::Draw;
 use terrain::lod::query::SelectionQuery;
-use terrain::tile::LodMethod;
 
 use crate::params::RenderParams;
 use crate::prepared_scene::PreparedScene;
@@ -44,7 +44,7 @@ impl MeshChoice {
         settings: RefineSettings,
         worker: &RefineWorker,
     ) -> Option<Self> {
-        let LodMethod::Continuous { vertex_file, .. } = query.tree.method else { return None };
+        let vertex_file = lod::vertex_file(query.tree)?;
         let budget_triangles = settings.max_triangles.map_or(usize::MAX, |count| count as usize);
         let request = MeshRequest {
             source: MeshSource { vertex_file, placement_id: scene.data.datasets[dataset].placement_id },

@@ -7,10 +7,12 @@ use std::ops::Range;
 
 use glam::Vec3;
 use terrain::lod::draw::Draw;
+use terrain::lod::draw_method;
+use terrain::lod::interface::PatchSource;
 use terrain::occlusion::TriangleCuller;
 use terrain::scene_data::Dataset;
 use terrain::seams::{Adjacency, Border, BorderKinds, Seam, SeamMesh, SeamVertex};
-use terrain::tile::{LodMethod, TileKey};
+use terrain::tile::TileKey;
 
 use crate::hash::hasher;
 use crate::streaming::geometry::cache::{GeometryCache, PoolMesh, SeamLocation, SeamTopology};
@@ -72,7 +74,7 @@ impl SeamList {
         geometry: &mut GeometryCache,
     ) -> Self {
         // The tiles of a continuous mesh fit together, except where the raster wraps round.
-        let inner = !matches!(dataset.tree.method, LodMethod::Continuous { .. });
+        let inner = matches!(draw_method(&dataset.tree).patch_source(), PatchSource::PerTile(_));
         let kinds = BorderKinds { inner, meridian: dataset.placement.wrap.wraps_longitude };
         let adjacency = Adjacency::new(patches.iter().map(|patch| patch.key), dataset.tree.shape, kinds);
 

@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use terrain::camera::view::View;
+use terrain::lod;
 use terrain::lod::continuous::MotionMargin;
 use terrain::lod::query::Thresholds;
-use terrain::tile::LodMethod;
 use terrain_config::{Cull, DebugView};
 use terrain_render::{
     Culling, ImpostorCache, ImpostorSettings, PlanRequest, RefineSettings, RenderParams, Renderer, Result,
@@ -194,7 +194,7 @@ impl Planner {
     /// Returns how many triangles each continuous mesh may have, if there are any and there is a budget.
     fn continuous_mesh_size(&mut self, scene: &SceneState, data: &LoadedData) -> Option<u64> {
         let datasets = data.scene_data().datasets.iter();
-        let meshes = datasets.filter(|dataset| matches!(dataset.tree.method, LodMethod::Continuous { .. })).count();
+        let meshes = datasets.filter(|dataset| lod::vertex_file(&dataset.tree).is_some()).count();
         if meshes == 0 {
             return None;
         }
@@ -207,7 +207,7 @@ impl Planner {
         // Each node and each GPU would renew its own at other times, and they would not meet along a border.
         let is_alone = self.tracker.is_each_on_one_gpu();
         // A renewal pops, which a method that morphs is chosen to avoid.
-        let morphs = data.scene_data().datasets.iter().any(|dataset| dataset.tree.uses_bisection());
+        let morphs = data.scene_data().datasets.iter().any(|dataset| lod::draw_method(&dataset.tree).morphs());
         // A renewal's triangles and textures come in bursts, which a budget would have to leave room for in every frame.
         let has_room = scene.config().budget.triangles.is_none() && !self.controller.is_short_of_memory();
         scene.config().render.impostors && is_alone && !morphs && has_room

@@ -1,4 +1,4 @@
-//! The three level-of-detail (LOD) methods, and what they share. A method only decides where a tile's patch comes from.
+//! The three level-of-detail (LOD) methods, and what they share.
 //!
 //! | Method | Its meshes are made | Its unit of change |
 //! |---|---|---|
@@ -6,16 +6,19 @@
 //! | [`nested`] | On loading, from the [`bisection`] | Each vertex morphs, in the vertex shader |
 //! | [`continuous`] | For each view, from the [`bisection`] | Each vertex is split or merged, on the CPU |
 //!
-//! Every method is asked a [`query`] and answers with a [`draw`] for each tile. [`tile_bounds`] turns a mesh's accuracy
-//! into pixels for all of them.
+//! They stand behind [`interface::DrawMethod`], which [`draw_method`] returns for a dataset. Selection is asked a
+//! [`query`] and answers with a [`draw`] for each tile. [`tile_bounds`] turns a mesh's accuracy into pixels for all
+//! methods, and [`mesh_cache`] keeps their choices from frame to frame.
 
 pub mod bisection;
 pub mod continuous;
+mod dispatch;
 pub mod draw;
-mod load_patch;
+pub mod interface;
+pub mod mesh_cache;
 pub mod nested;
 pub mod query;
 pub mod tile_bounds;
 pub mod tin;
 
-pub use load_patch::load_patch;
+pub use dispatch::{draw_method, load_patch, vertex_file};

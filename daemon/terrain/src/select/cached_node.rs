@@ -7,10 +7,11 @@ use std::sync::Weak;
 
 use glam::DVec3;
 
+use crate::lod::interface::TileLod;
+use crate::lod::mesh_cache::CachedMesh;
 use crate::lod::tile_bounds::TileBounds;
-use crate::lod::tin::RangePyramid;
 use crate::occlusion::RasterEdges;
-use crate::patch::{MeshSummary, Patch};
+use crate::patch::Patch;
 use crate::tile::{Accuracy, HeightTree, TileKey};
 
 /// Where the range of the heights under a tile comes from.
@@ -68,24 +69,14 @@ pub(super) struct PatchHeader {
     pub is_strip: bool,
 }
 
-/// One of a patch's meshes, with all that tells whether it is still the one to draw.
-#[derive(Clone, Copy)]
-pub(super) struct CachedMesh {
-    pub index: u16,
-    pub summary: MeshSummary,
-    is_finest: bool,
-    /// The accuracy of the next coarser mesh.
-    coarser: Option<Accuracy>,
-}
-
 impl CachedNode {
-    pub fn new(tree: &HeightTree, key: TileKey, parent: u32) -> Self {
+    pub fn new(tree: &HeightTree, tile_lod: Option<&dyn TileLod>, key: TileKey, parent: u32) -> Self {
         // For a tile of level 0 or above, this is the tile's own node.
         let stored_ancestor = if tree.shape.has_tile(key) { tree.nodes.get(&key.ancestor(0)) } else { None };
         let range_source = match stored_ancestor {
             None => RangeSource::Nothing,
             Some(_) if key.level >= 0 => RangeSource::Manifest,
-            Some(_) if RangePyramid::covers(tree, key) => RangeSource::Pyramid,
+            Some(_) if tile_lod.is_some_and(|lod| lod.is_in_range_pyramid(key)) => RangeSource::Pyramid,
             Some(_) => RangeSource::Patch,
         };
         let stored = if key.level >= 0 { stored_ancestor } else { None };
@@ -109,26 +100,5 @@ impl CachedNode {
 impl PatchHeader {
     pub fn new(patch: &Patch, exaggeration: f64) -> Self {
         Self { serial: patch.serial, origin: patch.origin(exaggeration), is_strip: !patch.strips.is_empty() }
-    }
-}
-
-impl CachedMesh {
-    /// Finds a patch's coarsest mesh that is not too coarse, or else its finest. Returns `None` if it has no mesh.
-    #[inline]
-    pub fn search(patch: &Patch, is_too_coarse: &impl Fn(Accuracy) -> bool) -> Option<Self> {
-        let (_, all_but_finest) = patch.summaries.split_last()?;
-        let index = all_but_finest.partition_point(|mesh| is_too_coarse(mesh.accuracy));
-        Some(Self {
-            index: index as u16,
-            summary: patch.summaries[index],
-            is_finest: index == all_but_finest.len(),
-            coarser: all_but_finest[..index].last().map(|mesh| mesh.accuracy),
-        })
-    }
-
-    /// Whether `search` would find this mesh again.
-    #[inline]
-    pub fn is_still_best(&self, is_too_coarse: &impl Fn(Accuracy) -> bool) -> bool {
-        (self.is_finest || !is_too_coarse(self.summary.accuracy)) && self.coarser.is_none_or(is_too_coarse)
     }
 }

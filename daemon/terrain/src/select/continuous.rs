@@ -16,7 +16,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
         let mut is_covered = true;
         for mesh_tile in &mesh.tiles {
             let MeshTile { key, patch, .. } = mesh_tile;
-            let tile = self.cache.find(query.tree, *key);
+            let tile = self.cache.find(query.tree, self.tile_lod, *key);
             if self.resident.is_hidden(tile) {
                 continue;
             }

@@ -6,16 +6,17 @@ use std::sync::{Arc, Weak};
 
 use foldhash::HashMap;
 
-use super::cached_node::{CachedBounds, CachedMesh, CachedNode, CachedPatch, PatchHeader, RangeSource};
+use super::cached_node::{CachedBounds, CachedNode, CachedPatch, PatchHeader, RangeSource};
 use super::residency::ResidentTiles;
 use crate::cache_hint::{prefetch, prefetch_shared};
 use crate::lod::draw::TileHandle;
-use crate::lod::nested::MorphBasis;
+use crate::lod::interface::TileLod;
+use crate::lod::mesh_cache::{CachedMorphBasis, MeshCache};
 use crate::lod::query::SelectionQuery;
 use crate::lod::tile_bounds::TileBounds;
 use crate::occlusion::OpeningCache;
-use crate::patch::{MeshSummary, Patch};
-use crate::tile::{Accuracy, HeightTree, TileKey};
+use crate::patch::Patch;
+use crate::tile::{HeightTree, TileKey};
 
 const ROOT_INDEX: u32 = 0;
 
@@ -26,13 +27,6 @@ struct Fallback {
     part: Arc<Patch>,
     /// The current selection has asked for it.
     is_in_use: bool,
-}
-
-#[derive(Clone)]
-struct CachedMorphBasis {
-    /// The serial number of the nested patch that the basis belongs to.
-    patch_serial: u64,
-    basis: MorphBasis,
 }
 
 /// What selection keeps of one dataset from frame to frame. It changes no result.
@@ -58,9 +52,9 @@ impl NodeCache {
     }
 
     /// Drops what a new exaggeration makes stale, and the fallbacks that the last selection did not use.
-    pub(super) fn begin_selection(&mut self, query: &SelectionQuery) {
+    pub(super) fn begin_selection(&mut self, query: &SelectionQuery, tile_lod: Option<&dyn TileLod>) {
         if self.nodes.is_empty() {
-            self.nodes.push(CachedNode::new(query.tree, query.tree.shape.root(), ROOT_INDEX));
+            self.nodes.push(CachedNode::new(query.tree, tile_lod, query.tree.shape.root(), ROOT_INDEX));
         }
         if self.exaggeration != query.exaggeration {
             self.exaggeration = query.exaggeration;
@@ -96,8 +90,13 @@ impl NodeCache {
 
     /// Returns a tile's children, row by row. Some may be void or lie beside the raster.
     #[inline]
-    pub(super) fn children(&mut self, tree: &HeightTree, tile: TileHandle) -> [TileHandle; 4] {
-        let first = self.node(tile).first_child.unwrap_or_else(|| self.add_children(tree, tile));
+    pub(super) fn children(
+        &mut self,
+        tree: &HeightTree,
+        tile_lod: Option<&dyn TileLod>,
+        tile: TileHandle,
+    ) -> [TileHandle; 4] {
+        let first = self.node(tile).first_child.unwrap_or_else(|| self.add_children(tree, tile_lod, tile));
         let [a, b, c, d] = tile.key.children();
         let child = |quadrant: u32, key| TileHandle { index: first + quadrant, key };
         [child(0, a), child(1, b), child(2, c), child(3, d)]
@@ -105,9 +104,9 @@ impl NodeCache {
 
     /// Returns the index of the first child.
     #[cold]
-    fn add_children(&mut self, tree: &HeightTree, tile: TileHandle) -> u32 {
+    fn add_children(&mut self, tree: &HeightTree, tile_lod: Option<&dyn TileLod>, tile: TileHandle) -> u32 {
         let first = self.nodes.len() as u32;
-        self.nodes.extend(tile.key.children().map(|key| CachedNode::new(tree, key, tile.index)));
+        self.nodes.extend(tile.key.children().map(|key| CachedNode::new(tree, tile_lod, key, tile.index)));
         self.node_mut(tile).first_child = Some(first);
         first
     }
@@ -122,12 +121,12 @@ impl NodeCache {
     }
 
     /// Descends from the root to a tile, adding the nodes on the way.
-    pub(super) fn find(&mut self, tree: &HeightTree, key: TileKey) -> TileHandle {
+    pub(super) fn find(&mut self, tree: &HeightTree, tile_lod: Option<&dyn TileLod>, key: TileKey) -> TileHandle {
         let mut tile = self.root();
         while tile.key.level > key.level {
             let next = key.ancestor(tile.key.level - 1);
             let quadrant = next.x % 2 + 2 * (next.y % 2);
-            tile = self.children(tree, tile)[quadrant as usize];
+            tile = self.children(tree, tile_lod, tile)[quadrant as usize];
         }
         tile
     }
@@ -247,35 +246,11 @@ impl NodeCache {
         Some((patch.clone(), header))
     }
 
-    /// Returns the index and the summary of the patch's coarsest mesh that is not too coarse, or else of its finest.
-    /// The patch is read only if the last choice no longer holds.
+    /// Lends the LOD method what is kept of its choices for a tile.
     #[inline]
-    pub(super) fn choose_mesh(
-        &mut self,
-        tile: TileHandle,
-        patch: &Patch,
-        is_too_coarse: impl Fn(Accuracy) -> bool,
-    ) -> Option<(usize, MeshSummary)> {
-        let last_mesh = &mut self.node_mut(tile).last_mesh;
-        if !last_mesh.as_ref().is_some_and(|mesh| mesh.is_still_best(&is_too_coarse)) {
-            *last_mesh = Some(CachedMesh::search(patch, &is_too_coarse)?);
-        }
-        last_mesh.map(|mesh| (mesh.index.into(), mesh.summary))
-    }
-
-    /// Returns the morph basis of a tile's nested patch. It calls `compute` only for a patch that is new to the cache.
-    pub(super) fn morph_basis(
-        &mut self,
-        tile: TileHandle,
-        patch: &Patch,
-        compute: impl FnOnce() -> MorphBasis,
-    ) -> &MorphBasis {
-        self.morph_bases.resize(self.nodes.len(), None);
-        let cached = &mut self.morph_bases[tile.index as usize];
-        if cached.as_ref().is_some_and(|cached| cached.patch_serial != patch.serial) {
-            *cached = None;
-        }
-        &cached.get_or_insert_with(|| CachedMorphBasis { patch_serial: patch.serial, basis: compute() }).basis
+    pub(super) fn mesh_cache(&mut self, tile: TileHandle) -> MeshCache<'_> {
+        let index = tile.index as usize;
+        MeshCache { last_mesh: &mut self.nodes[index].last_mesh, morph_bases: &mut self.morph_bases, index }
     }
 
     /// Returns the part of `ancestor` that stands in for a tile. It is kept for as long as each selection asks for it.

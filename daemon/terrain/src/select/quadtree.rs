@@ -1,4 +1,4 @@
-//! The front-to-back traversal of a quadtree of patches, for TINs and nested meshes.
+//! The front-to-back traversal of a quadtree of patches, for a method whose patches are loaded tile by tile.
 
 use arrayvec::ArrayVec;
 
@@ -166,7 +166,7 @@ impl<R: ResidentTiles> Walk<'_, R> {
     /// Returns whether the children cover the tile. If none of them can be drawn, the tile itself is better.
     fn visit_children(&mut self, parent: ParentTile) -> bool {
         let &CandidateTile { tile, range_m, .. } = parent.candidate;
-        let [a, b, c, d] = self.cache.children(self.query.tree, tile);
+        let [a, b, c, d] = self.cache.children(self.query.tree, self.tile_lod, tile);
         let has_pyramid = tile.key.level == 0 && self.cache.node(a).range_source == RangeSource::Pyramid;
         if has_pyramid && !self.require(TileResource::RangePyramid, tile) {
             return false;
@@ -176,7 +176,7 @@ impl<R: ResidentTiles> Walk<'_, R> {
         let mut candidate = |child: TileHandle| self.candidate(child, range_m);
         let candidates = [candidate(a), candidate(b), candidate(c), candidate(d)];
         let children = self.front_to_back(&candidates);
-        if self.query.tree.uses_bisection() {
+        if self.morphs {
             for child in &children {
                 self.cache.prefetch_levels(child.tile);
             }

@@ -5,14 +5,11 @@ use super::residency::ResidentTiles;
 use super::walk::{MeshChoice, Walk};
 use crate::camera::view::Magnification;
 use crate::lod::draw::TileHandle;
-use crate::lod::nested::VisibleTile;
+use crate::lod::interface::{ChosenMesh, VisibleTile};
 use crate::lod::tile_bounds::TileBounds;
 use crate::lod::tin::{EXACT_LEVEL, tile_tolerance_m};
-use crate::tile::{Accuracy, DEEPEST_LEVEL, TileKey};
+use crate::tile::DEEPEST_LEVEL;
 
-/// Nested tiles of this level have four cells, and are not refined for being near. The tolerance hardly matters in one
-/// that is near enough to span more levels.
-const MIN_NESTED_LEVEL: i8 = -7;
 /// A tile whose heights span more than this many of its tolerances counts as rough.
 const ROUGH_RELIEF_TOLERANCES: f32 = 8.0;
 /// A rough tile's finest mesh is taken to have at least this fraction of the tolerance as its error. If it has less,
@@ -42,7 +39,7 @@ pub(super) enum TextureDetail {
 /// How a tile's own patch would be drawn.
 pub(super) struct TileMesh {
     pub choice: MeshChoice,
-    /// The mesh is nested and over the threshold, and smaller tiles would do better.
+    /// The mesh is over the threshold, and smaller tiles would do better.
     needs_children: bool,
 }
 
@@ -105,44 +102,8 @@ impl<R: ResidentTiles> Walk<'_, R> {
         } else {
             None
         };
-        let Some(finest) = finest else { return false };
-        if self.query.tree.uses_bisection() {
-            self.nested_tile_needs_children(tile.key, finest, bounds, magnification)
-        } else {
-            self.tin_needs_children(tile.key, finest, bounds, magnification)
-        }
-    }
-
-    #[inline]
-    fn tin_needs_children(
-        &self,
-        key: TileKey,
-        finest: Accuracy,
-        bounds: &TileBounds,
-        magnification: Magnification,
-    ) -> bool {
-        let threshold_px = self.query.thresholds.geometry_px;
-        let can_improve = key.level > EXACT_LEVEL
-            || finest.deviation.vertical_m > self.query.tree.tolerance_m
-            || bounds.tessellation_error_px(finest, magnification) > threshold_px / 8.0;
-        can_improve && bounds.error_px(finest, magnification) > threshold_px
-    }
-
-    /// Whether a nested tile must be refined, as far as that can be told without choosing among its levels.
-    fn nested_tile_needs_children(
-        &self,
-        key: TileKey,
-        finest: Accuracy,
-        bounds: &TileBounds,
-        magnification: Magnification,
-    ) -> bool {
-        let diagonal_px = 2.0 * bounds.obb.half_size.length() * magnification.perpendicular;
-        let is_larger_than_its_distance =
-            self.query.views.iter().any(|view| !view.is_orthographic() && diagonal_px > view.focal_px());
-        if key.level > MIN_NESTED_LEVEL && is_larger_than_its_distance {
-            return true;
-        }
-        key.level > 0 && bounds.error_px_without_skirt(finest, magnification) > self.query.thresholds.geometry_px
+        let (Some(finest), Some(tile_lod)) = (finest, self.tile_lod) else { return false };
+        tile_lod.needs_children(&self.query, &VisibleTile { key: tile.key, bounds, magnification }, finest)
     }
 
     /// Chooses the coarsest mesh of a resident patch that meets the threshold, or else the finest.
@@ -154,54 +115,11 @@ impl<R: ResidentTiles> Walk<'_, R> {
         bounds: &TileBounds,
         magnification: Magnification,
     ) -> Option<TileMesh> {
-        if self.query.tree.uses_bisection() {
-            self.choose_nested_mesh(tile, bounds, magnification)
-        } else {
-            self.choose_tin_mesh(tile, bounds, magnification)
-        }
-    }
-
-    #[inline]
-    fn choose_tin_mesh(
-        &mut self,
-        tile: TileHandle,
-        bounds: &TileBounds,
-        magnification: Magnification,
-    ) -> Option<TileMesh> {
         let (patch, header) = self.cache.patch(tile, self.resident)?;
-        let threshold_px = self.query.thresholds.geometry_px;
-        let is_too_coarse = |accuracy| bounds.error_px(accuracy, magnification) > threshold_px;
-        let (mesh, summary) = self.cache.choose_mesh(tile, &patch, is_too_coarse)?;
-        let choice =
-            MeshChoice { patch, header, mesh, summary, morph: None, bound_px: None, accuracy: summary.accuracy };
-        Some(TileMesh { choice, needs_children: false })
-    }
-
-    #[inline]
-    fn choose_nested_mesh(
-        &mut self,
-        tile: TileHandle,
-        bounds: &TileBounds,
-        magnification: Magnification,
-    ) -> Option<TileMesh> {
-        let (patch, header) = self.cache.patch(tile, self.resident)?;
-        if patch.meshes.is_empty() {
-            return None;
-        }
-        let morph_data = patch.morph_data.as_ref()?;
-        let basis = self.cache.morph_basis(tile, &patch, || morph_data.morph_basis(&patch, tile.key, &self.query));
-        let level =
-            morph_data.choose_level(&patch, basis, VisibleTile { footprint: bounds, magnification }, &self.query);
-        let needs_children = level.can_improve && level.error_px > self.query.thresholds.geometry_px;
-        let choice = MeshChoice {
-            header,
-            mesh: level.mesh,
-            summary: patch.summaries[level.mesh],
-            morph: Some(level.morph.into()),
-            bound_px: Some(level.error_px),
-            accuracy: level.accuracy,
-            patch,
-        };
+        let visible = VisibleTile { key: tile.key, bounds, magnification };
+        let ChosenMesh { mesh, summary, morph, bound_px, accuracy, needs_children } =
+            self.tile_lod?.choose_mesh(&self.query, &visible, &patch, self.cache.mesh_cache(tile))?;
+        let choice = MeshChoice { patch, header, mesh, summary, morph, bound_px, accuracy };
         Some(TileMesh { choice, needs_children })
     }
 }

@@ -3,8 +3,9 @@
 use super::node_cache::NodeCache;
 use super::residency::{ResidentTiles, TileRequest, TileResource};
 use super::walk::{Selection, Walk, WalkAssumptions, WalkOutcome, WalkPurpose};
+use crate::lod::draw_method;
+use crate::lod::interface::PatchSource;
 use crate::lod::query::SelectionQuery;
-use crate::tile::LodMethod;
 
 /// Chooses what to draw and to load. `cache` must be new, or have served only queries with the same tree and
 /// georeference.
@@ -28,7 +29,9 @@ fn walk_until_consistent(
     cache: &mut NodeCache,
     purpose: WalkPurpose,
 ) -> Selection {
-    cache.begin_selection(&query);
+    let method = draw_method(query.tree);
+    let patch_source = method.patch_source();
+    cache.begin_selection(&query, patch_source.tile_lod());
     let root = cache.root();
     let Some(range_m) = query.tree.root().map(|node| node.range_m) else {
         // The dataset has no ground, so nothing is missing.
@@ -36,11 +39,11 @@ fn walk_until_consistent(
     };
     let mut assumptions = WalkAssumptions::default();
     loop {
-        let mut walk = Walk::new(query, resident, cache, purpose, assumptions.clone(), range_m);
+        let mut walk = Walk::new(query, &*method, resident, cache, purpose, assumptions.clone(), range_m);
         walk.require(TileResource::Surface, root);
-        let is_covered = match query.tree.method {
-            LodMethod::Continuous { .. } => resident.continuous_mesh().is_some_and(|mesh| walk.visit_cut(mesh)),
-            LodMethod::Tin { .. } | LodMethod::Nested { .. } => walk.visit_root(root, range_m),
+        let is_covered = match patch_source {
+            PatchSource::PerTile(_) => walk.visit_root(root, range_m),
+            PatchSource::WholeDataset { .. } => resident.continuous_mesh().is_some_and(|mesh| walk.visit_cut(mesh)),
         };
         walk.selection.is_covered &= is_covered;
         match walk.finish(&assumptions) {

@@ -12,6 +12,7 @@ use super::residency::{ResidentTiles, TileRequest, TileResource};
 use crate::camera::view::ScreenExtent;
 use crate::geometry::oriented_box::OrientedBox;
 use crate::lod::draw::{Draw, TileHandle};
+use crate::lod::interface::{DrawMethod, TileLod};
 use crate::lod::query::SelectionQuery;
 use crate::lod::tile_bounds::TileBounds;
 use crate::occlusion::{Occluder, RasterEdges, TileCuller, find_openings};
@@ -97,6 +98,10 @@ pub(super) struct SurfaceChoice {
 /// One attempt at a selection.
 pub(super) struct Walk<'a, R> {
     pub query: SelectionQuery<'a>,
+    /// The LOD method's steps for one tile. A method that refines one mesh of the whole dataset has none.
+    pub tile_lod: Option<&'a dyn TileLod>,
+    /// The LOD method's surface morphs.
+    pub morphs: bool,
     pub resident: &'a R,
     pub cache: &'a mut NodeCache,
     pub purpose: WalkPurpose,
@@ -113,6 +118,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
     /// `range_m` is the lowest and the highest height of the whole dataset.
     pub fn new(
         query: SelectionQuery<'a>,
+        method: &'a dyn DrawMethod,
         resident: &'a R,
         cache: &'a mut NodeCache,
         purpose: WalkPurpose,
@@ -142,7 +148,18 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
             edges_facing_eyes = edges_facing_eyes.union(facing);
             cullers.push(culler);
         }
-        Self { query, resident, cache, purpose, selection, assumptions, cullers, edges_facing_eyes }
+        Self {
+            query,
+            tile_lod: method.patch_source().tile_lod(),
+            morphs: method.morphs(),
+            resident,
+            cache,
+            purpose,
+            selection,
+            assumptions,
+            cullers,
+            edges_facing_eyes,
+        }
     }
 
     /// Compares what the walk has found with what was `assumed` at its start.
@@ -169,7 +186,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
         let has_skirt = node.raster_edges.intersection(self.edges_facing_eyes).any() || node.has_voids;
         let mut bounds = *self.cache.tile_bounds(&self.query, tile, range_m);
         bounds.has_skirt = has_skirt;
-        if self.query.tree.uses_bisection() {
+        if self.morphs {
             // A coarse triangle takes its corners from beyond the tile, so it may leave the tile's range of heights.
             let error_m = self.query.max_pixel_size_m(&bounds.obb) * self.query.thresholds.geometry_px;
             let [lowest_m, highest_m] = self.cache.node(self.cache.root()).range_m.unwrap_or(range_m);

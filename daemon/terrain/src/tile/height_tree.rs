@@ -48,7 +48,8 @@ pub enum PatchKind {
     NonRegularGrid,
 }
 
-/// The LOD method that a dataset was baked for, with the payloads that only that method has.
+/// The LOD method that a dataset was baked for, with the payloads that only that method has. This is
+/// only the stored form: `lod::draw_method` gives the method's behaviour.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum LodMethod {
     /// Each tile has a chain of TINs or grid patches.
@@ -65,6 +66,12 @@ pub enum LodMethod {
     Nested { error_grids: BTreeMap<TileKey, Digest> },
     /// One mesh of the bisection is refined for each view.
     Continuous { error_grids: BTreeMap<TileKey, Digest>, vertex_file: Digest },
+}
+
+/// What a tree records of the source's own triangles. The fields are as in `LodMethod::Tin`.
+pub struct SourceTinIndex<'a> {
+    pub payloads: &'a BTreeMap<TileKey, Digest>,
+    pub finest_normal_map_level: i8,
 }
 
 /// The grid that a TIN was measured against.
@@ -102,11 +109,6 @@ impl HeightTree {
         self.root().map_or([0.0; 2], |root| root.range_m)
     }
 
-    /// Returns whether the meshes come from the bisection, and so morph from one view to the next.
-    pub fn uses_bisection(&self) -> bool {
-        !matches!(self.method, LodMethod::Tin { .. })
-    }
-
     /// Returns the payloads of the bisection, if the LOD method uses it.
     pub fn error_grids(&self) -> Option<&BTreeMap<TileKey, Digest>> {
         match &self.method {
@@ -115,9 +117,15 @@ impl HeightTree {
         }
     }
 
+    /// Returns the payloads of the source's own triangles, if the LOD method can hold any.
+    pub fn source_tins(&self) -> Option<SourceTinIndex<'_>> {
+        let LodMethod::Tin { ref source_tins, finest_normal_map_level, .. } = self.method else { return None };
+        Some(SourceTinIndex { payloads: source_tins, finest_normal_map_level })
+    }
+
     /// Finds the payload that holds all the source's own triangles in a tile, and the tile that it was stored for.
     pub fn source_tin_for(&self, key: TileKey) -> Option<(TileKey, Digest)> {
-        let LodMethod::Tin { source_tins, .. } = &self.method else { return None };
+        let source_tins = self.source_tins()?.payloads;
         if source_tins.is_empty() || !self.has_source_tin_in(key) {
             return None;
         }
@@ -132,8 +140,8 @@ impl HeightTree {
 
     /// Returns the tile whose normal map shades a tile. It lies below level 0 only where the source is a TIN.
     pub fn normal_map_tile(&self, key: TileKey) -> TileKey {
-        if let LodMethod::Tin { finest_normal_map_level, .. } = self.method {
-            let finest = key.ancestor(finest_normal_map_level);
+        if let Some(source_tins) = self.source_tins() {
+            let finest = key.ancestor(source_tins.finest_normal_map_level);
             if finest.level < 0 && self.source_tin_for(finest).is_some() {
                 return finest;
             }
@@ -143,8 +151,8 @@ impl HeightTree {
 
     /// Returns whether some of a tile's descendants have normal maps that are made from the source's own triangles.
     pub fn has_finer_normal_map(&self, key: TileKey) -> bool {
-        let LodMethod::Tin { finest_normal_map_level, .. } = self.method else { return false };
-        key.level > finest_normal_map_level && self.has_source_tin_in(key)
+        let Some(source_tins) = self.source_tins() else { return false };
+        key.level > source_tins.finest_normal_map_level && self.has_source_tin_in(key)
     }
 
     /// Returns the part of the grid that a first view should show: the level-0 tiles with at least a quarter of the

@@ -1,5 +1,7 @@
-//! The continuous method. It stores the error grids, and writes from them one memory-mapped file of all the vertices in
-//! interleaved quadtree order.
+//! The continuous method, after Lindstrom and Pascucci, "Visualization of Large Terrains Made Easy".
+//!
+//! It stores the error grids, and writes from them one memory-mapped file of all the vertices in interleaved quadtree
+//! order.
 
 use std::fs::File;
 use std::io;
@@ -7,15 +9,18 @@ use std::path::Path;
 
 use memmap2::{MmapMut, UncheckedAdvice};
 use rayon::prelude::*;
+use terrain::lod;
 use terrain::lod::bisection::{ErrorGrid, LEVELS_ABOVE_ROOT};
 use terrain::lod::continuous::{InterleavedQuadtree, VertexFileWriter};
 use terrain::tile::{HeightTree, LodMethod, TILE_CELLS, TileKey};
 
-use super::error_grids::{self, ErrorGridDigests, RunBatches};
+use super::error_grids::{self, ErrorGridDigests};
+use super::interface::{BakeMethod, MethodInputs};
 use crate::error::{Error, Result};
 use crate::heights::node_store::Nodes;
-use crate::heights::pyramid::GridPyramid;
+use crate::heights::pyramid::PyramidSettings;
 use crate::output::{TileSink, digest_of};
+use crate::spec::ElevationSpec;
 
 /// The file's pages are released after this many tiles, so that they do not count as the bake's memory. It trades
 /// memory for page faults.
@@ -23,27 +28,35 @@ const TILES_PER_CHUNK: usize = 32;
 /// The disk space that is asked for each sample: its 8 bytes, and a margin.
 const RESERVED_BYTES_PER_SAMPLE: u64 = 9;
 
-/// Bakes the error grids, and returns the method's record. [`ensure_vertex_file`] writes the file that it names.
-pub fn bake(pyramid: &GridPyramid, nodes: &mut Nodes, run_batches: RunBatches) -> Result<LodMethod> {
-    let error_step = 1;
-    let error_grids = error_grids::bake(pyramid, nodes, error_step, run_batches)?;
-    // The digest of the topmost error grid depends on all the others.
-    let vertex_file = digest_of(&("map", pyramid.shape, error_grids.last_key_value()));
-    Ok(LodMethod::Continuous { error_grids, vertex_file })
+/// The continuous method's part of a bake. It only names the vertex file, which [`ensure_vertex_file`] writes.
+pub struct ContinuousBake;
+
+impl BakeMethod for ContinuousBake {
+    fn pyramid_settings(&self, _spec: &ElevationSpec) -> PyramidSettings {
+        error_grids::PYRAMID_SETTINGS
+    }
+
+    fn finish(&self, inputs: MethodInputs, nodes: &mut Nodes) -> Result<LodMethod> {
+        let error_step = 1;
+        let error_grids = error_grids::bake(inputs.pyramid, nodes, error_step, inputs.run_batches)?;
+        // The digest of the topmost error grid depends on all the others.
+        let vertex_file = digest_of(&("map", inputs.pyramid.shape, error_grids.last_key_value()));
+        Ok(LodMethod::Continuous { error_grids, vertex_file })
+    }
 }
 
 /// Writes a continuous dataset's vertex file from its tiles, if the sink accepts such files and lacks this one. It does
 /// nothing for other methods.
 pub fn ensure_vertex_file(tree: &HeightTree, sink: &dyn TileSink) -> Result<()> {
-    let LodMethod::Continuous { error_grids, vertex_file } = &tree.method else { return Ok(()) };
-    if !sink.accepts_vertex_files() || sink.has(*vertex_file) {
+    let (Some(vertex_file), Some(error_grids)) = (lod::vertex_file(tree), tree.error_grids()) else { return Ok(()) };
+    if !sink.accepts_vertex_files() || sink.has(vertex_file) {
         return Ok(());
     }
     let leaf_count = tree.nodes.keys().filter(|key| key.level == 0).count() as u64;
     let bytes = leaf_count * u64::from(TILE_CELLS * TILE_CELLS) * RESERVED_BYTES_PER_SAMPLE;
-    let draft = sink.draft_vertex_file(*vertex_file, bytes)?;
+    let draft = sink.draft_vertex_file(vertex_file, bytes)?;
     write_vertex_file(&draft, tree, error_grids, sink)?;
-    sink.put_vertex_file(*vertex_file, &draft)
+    sink.put_vertex_file(vertex_file, &draft)
 }
 
 fn write_vertex_file(

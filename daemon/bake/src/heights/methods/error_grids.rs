@@ -12,8 +12,11 @@ use terrain::tile::{Digest, RasterShape, TileKey};
 
 use crate::error::Result;
 use crate::heights::node_store::Nodes;
-use crate::heights::pyramid::{GridPyramid, tile_work};
+use crate::heights::pyramid::{GridPyramid, LodChains, PyramidSettings, tile_work};
 use crate::output::{TileSink, digest_of, fetch, subjobs};
+
+/// What a method with error grids asks of the pyramid. The error grids take about as long again as that does.
+pub const PYRAMID_SETTINGS: PyramidSettings = PyramidSettings { lod_chains: LodChains::Omitted, work_factor: 2 };
 
 /// The digest of each tile's error grid.
 pub type ErrorGridDigests = BTreeMap<TileKey, Digest>;

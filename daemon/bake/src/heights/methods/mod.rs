@@ -1,9 +1,15 @@
-//! The last step of a dataset's bake, with one module for each LOD method: `tin`, `nested` and `continuous`.
+//! The steps of a dataset's bake that depend on its LOD method, with one module for each: `tin`, `nested` and
+//! `continuous`.
 //!
-//! Each takes the finished pyramid of grids, stores what its method needs besides, and returns the `LodMethod` for the
-//! manifest. The last two share the longest-edge bisection whose errors `error_grids` bakes.
+//! Each implements the trait in `interface`, and `dispatch` picks one. The last two share the longest-edge bisection
+//! whose errors `error_grids` bakes.
 
 pub mod continuous;
+mod dispatch;
 pub mod error_grids;
-pub mod nested;
+mod interface;
+mod nested;
 pub mod tin;
+
+pub use dispatch::bake_method;
+pub use interface::MethodInputs;

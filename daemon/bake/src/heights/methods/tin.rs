@@ -7,11 +7,28 @@ use std::collections::BTreeMap;
 
 use terrain::tile::{LodMethod, PatchKind};
 
+use super::interface::{BakeMethod, MethodInputs};
+use crate::error::Result;
 use crate::heights::node_store::Nodes;
+use crate::heights::pyramid::{LodChains, PyramidSettings};
 use crate::heights::source_tin::StoredTins;
+use crate::spec::ElevationSpec;
+
+/// The TIN method's part of a bake.
+pub struct TinBake;
+
+impl BakeMethod for TinBake {
+    fn pyramid_settings(&self, spec: &ElevationSpec) -> PyramidSettings {
+        PyramidSettings { lod_chains: LodChains::Built { forced_kind: spec.patches }, work_factor: 1 }
+    }
+
+    fn finish(&self, inputs: MethodInputs, nodes: &mut Nodes) -> Result<LodMethod> {
+        Ok(record_source_tins(nodes, inputs.spec.patches, inputs.source_tins))
+    }
+}
 
 /// Returns the method's record. A tile that can be drawn with the source's triangles gets their accuracy.
-pub fn finish(nodes: &mut Nodes, forced_kind: Option<PatchKind>, stored: StoredTins) -> LodMethod {
+pub fn record_source_tins(nodes: &mut Nodes, forced_kind: Option<PatchKind>, stored: StoredTins) -> LodMethod {
     let mut source_tins = BTreeMap::new();
     for tile in stored.tiles {
         source_tins.insert(tile.key, tile.digest);

@@ -1,8 +1,9 @@
 //! Says which assets a tile of a dataset is made of, and whether its children's textures would show more.
 
+use terrain::lod::draw_method;
 use terrain::scene_data::overlap::TileCover;
 use terrain::scene_data::{Dataset, SceneData};
-use terrain::tile::{LodMethod, TileKey};
+use terrain::tile::TileKey;
 
 use crate::hash::hash_of;
 use crate::layers::style::LayerParams;
@@ -37,13 +38,8 @@ impl<'a> TileAssets<'a> {
 
     /// Returns `None` for a continuous dataset, whose patches come from the refine worker.
     pub fn patch_id(&self, key: TileKey) -> Option<AssetId> {
-        let heights_hash = match &self.dataset.tree.method {
-            LodMethod::Tin { .. } => self.heights_hash(key)?,
-            // The patch takes its vertices from the error grids of all its ancestors.
-            LodMethod::Nested { error_grids } => hash_of(&error_grids.last_key_value()),
-            LodMethod::Continuous { .. } => return None,
-        };
-        Some(AssetId::Patch { heights_hash, placement_id: self.dataset.placement_id, key })
+        let inputs = draw_method(&self.dataset.tree).patch_source().tile_lod()?.patch_inputs(key)?;
+        Some(AssetId::Patch { heights_hash: hash_of(&inputs), placement_id: self.dataset.placement_id, key })
     }
 
     /// Only the tiles of level 0 have a range pyramid.

@@ -11,6 +11,7 @@
 //!
 //! | File | Holds |
 //! |---|---|
+//! | `method` | The implementation of the LOD interface |
 //! | `refiner` | The steps of one refinement, in order. Start here |
 //! | `refine_request` | What a mesh is refined for |
 //! | `interleaved_quadtree` | The order of the vertices in the file |
@@ -28,6 +29,7 @@ mod error_metric;
 mod extract;
 mod interleaved_quadtree;
 mod mesh;
+mod method;
 mod morph_band;
 mod refine_request;
 mod refiner;
@@ -41,6 +43,7 @@ pub use bisection_mesh::BisectionMesh;
 pub use error_metric::{ErrorMetric, MeshVertex, VertexError};
 pub use interleaved_quadtree::InterleavedQuadtree;
 pub use mesh::{ContinuousMesh, MeshTile};
+pub(super) use method::ContinuousMethod;
 pub use morph_band::MorphBand;
 pub use refine_request::{MotionMargin, RefineRequest};
 pub use refiner::Refiner;

@@ -3,12 +3,12 @@
 //! The projection's Jacobian gives the tolerance at each corner of a tile's box. The vertex shader interpolates that,
 //! and puts each vertex between the two levels whose tolerances lie on either side of its own.
 
-use glam::{DVec2, DVec3, IVec3};
+use glam::{DVec2, DVec3};
 
-use crate::camera::view::Magnification;
 use crate::lod::bisection::error_stretch;
+use crate::lod::interface::VisibleTile;
+use crate::lod::mesh_cache::MorphBasis;
 use crate::lod::query::SelectionQuery;
-use crate::lod::tile_bounds::TileBounds;
 use crate::patch::{Morph, MorphData, Patch, TOLERANCE_ONE};
 use crate::tile::{Accuracy, Deviation, TileKey};
 
@@ -21,29 +21,6 @@ const MAX_PACKED: f64 = 32_768.0;
 const MIN_SHADER_TOLERANCE: i32 = -16 * TOLERANCE_ONE;
 /// The shader's arithmetic holds for tolerances up to this one.
 const MAX_SHADER_TOLERANCE: i32 = 15 * TOLERANCE_ONE;
-
-/// The part of a tile that is to be drawn, as the views see it.
-#[derive(Clone, Copy)]
-pub struct VisibleTile<'a> {
-    /// The bounds of that part in the world.
-    pub footprint: &'a TileBounds,
-    /// The largest magnification of those bounds in any view.
-    pub magnification: Magnification,
-}
-
-/// What a patch's morphs have in common at one exaggeration, whatever the views.
-#[derive(Clone, Copy)]
-pub struct MorphBasis {
-    /// The factors of a packed vertex's ground offset, of its height, and of their product.
-    factors: [IVec3; 3],
-    /// The unit of the shader's result.
-    unit_m: f64,
-    /// How far that result can be from the vertex's true position.
-    rounding_m: f64,
-    /// The corners of the bottom and then of the top of the box that packed heights span.
-    corners: [[DVec3; 4]; 2],
-    diagonal_cells: f64,
-}
 
 /// How a nested patch is drawn.
 #[derive(Clone, Copy, Debug)]
@@ -120,7 +97,7 @@ impl MorphData {
         let coarsest_m = level_tolerance_m * f64::from(coarsest) / f64::from(TOLERANCE_ONE);
         let deviation = Deviation {
             vertical_m: query.tree.tolerance_m + (coarsest_m * (1.0 + model.uneven_morph_fraction(mesh))) as f32,
-            horizontal_cells: (basis.rounding_m / visible.footprint.cell_m) as f32,
+            horizontal_cells: (basis.rounding_m / visible.bounds.cell_m) as f32,
         };
         let morph = Morph {
             tolerances,
@@ -220,7 +197,7 @@ impl<'a> LevelErrorModel<'a> {
     }
 
     fn level_error(&self, mesh: usize) -> LevelError {
-        let VisibleTile { footprint: bounds, magnification } = self.visible;
+        let VisibleTile { bounds, magnification, .. } = self.visible;
         let threshold_px = self.query.thresholds.geometry_px;
         let bake_tolerance_m = self.query.tree.tolerance_m;
         let accuracy = self.patch.summaries[mesh].accuracy;
@@ -248,7 +225,7 @@ impl MorphBasis {
     /// view. Within a view it is proportional to the depth, which is linear, so it is nowhere less than what
     /// interpolating between the corners gives.
     fn metres_per_px(&self, visible: VisibleTile, query: &SelectionQuery) -> [[f64; 4]; 2] {
-        let bounds = visible.footprint;
+        let bounds = visible.bounds;
         let sag_m = bounds.sag_m(self.diagonal_cells);
         let mut metres_per_px = [[f64::INFINITY; 4]; 2];
         for view in query.views {

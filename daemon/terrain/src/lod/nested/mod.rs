@@ -9,6 +9,7 @@
 //!
 //! | File | Holds |
 //! |---|---|
+//! | `method` | The implementation of the LOD interface |
 //! | `lod_chain` | Extracts a tile's levels from the bisection |
 //! | `patch_loader` | Makes a patch of those levels, with packed vertices |
 //! | `geomorph` | Chooses the level and the morph for each draw |
@@ -18,9 +19,10 @@
 
 mod geomorph;
 mod lod_chain;
+mod method;
 mod patch_loader;
 mod progressive_upload;
 
-pub use geomorph::{LevelChoice, MorphBasis, VisibleTile};
-pub(super) use patch_loader::load_patch;
+pub use geomorph::LevelChoice;
+pub(super) use method::NestedMethod;
 pub use progressive_upload::UploadedLevels;

@@ -9,6 +9,7 @@
 //!
 //! | File | Holds |
 //! |---|---|
+//! | `method` | The implementation of the LOD interface |
 //! | `lod_chain` | A tile's chain of TINs |
 //! | `mesh_goal` | The tolerances and limits that a chain is made for |
 //! | `delaunay` | Incremental Delaunay triangulation |
@@ -28,6 +29,7 @@ mod grid_patch_estimate;
 mod grid_patch_mesher;
 mod lod_chain;
 mod mesh_goal;
+mod method;
 mod patch_loader;
 mod range_pyramid;
 pub mod tin_codec;
@@ -38,5 +40,5 @@ pub use grid_patch::GridPatchChain;
 pub use lod_chain::{TinChain, TinLod, TinPoint};
 pub(crate) use mesh_goal::tile_tolerance_m;
 pub use mesh_goal::{EXACT_LEVEL, MeshGoal, mesh_goal};
-pub(super) use patch_loader::load_patch;
+pub(super) use method::TinMethod;
 pub use range_pyramid::RangePyramid;

@@ -15,20 +15,22 @@ use crate::geometry::morton::{morton_code, morton_position};
 use crate::patch::{Patch, PatchBuilder, Triangulation};
 use crate::source_tin::SourceMesh;
 use crate::tile::{
-    APRON, Accuracy, Deviation, EMPTY_RANGE, HeightGrid, HeightNode, HeightTree, LodMethod, PatchKind, ReferenceGrid,
-    TileKey, cell_triangles, interpolate_in_cell, widen_range,
+    APRON, Accuracy, Deviation, EMPTY_RANGE, HeightGrid, HeightNode, HeightTree, PatchKind, ReferenceGrid, TileKey,
+    cell_triangles, interpolate_in_cell, widen_range,
 };
 use crate::tile_cache::{MissingTile, TileCache};
 
 /// A tile below level 0 with no more of the source's triangles than this has them as its only mesh.
 const MAX_UNSIMPLIFIED_TRIANGLES: usize = 600;
 
-/// Loads the patch of a tile that has a node, or that lies within a level-0 tile that has one.
+/// Loads the patch of a tile that has a node, or that lies within a level-0 tile that has one. `forced_kind` is the
+/// kind of patch that was asked for, if any.
 pub fn load_patch(
     cache: &TileCache,
     georeference: &Georeference,
     tree: &HeightTree,
     key: TileKey,
+    forced_kind: Option<PatchKind>,
 ) -> Result<Patch, MissingTile> {
     let node = &tree.nodes[&key.ancestor(0)];
     let source_mesh = SourceMesh::load(cache, tree, key)?;
@@ -42,7 +44,7 @@ pub fn load_patch(
     } else if source_mesh.as_ref().is_some_and(|mesh| mesh.triangles.len() <= MAX_UNSIMPLIFIED_TRIANGLES) {
         EMPTY_RANGE
     } else {
-        mesh_part_of_grid(&mut builder, tree, key, node, &*cache.height_grid(node.grid)?)
+        mesh_part_of_grid(&mut builder, tree, key, node, &*cache.height_grid(node.grid)?, forced_kind)
     };
 
     if let Some(source_mesh) = source_mesh {
@@ -69,6 +71,7 @@ fn mesh_part_of_grid(
     key: TileKey,
     ancestor: &HeightNode,
     ancestor_grid: &HeightGrid,
+    forced_kind: Option<PatchKind>,
 ) -> [f32; 2] {
     let corner = key.origin() - key.ancestor(0).origin();
     let [columns, rows] = tree.shape.tile_cell_counts(key, 0);
@@ -79,7 +82,7 @@ fn mesh_part_of_grid(
         Deviation::vertical(tree.tolerance_m)
     };
     if key.level >= EXACT_LEVEL {
-        add_chain(builder, &simplify(tree, key, &grid), ReferenceGrid { level: 0, deviation });
+        add_chain(builder, &simplify(tree, key, &grid, forced_kind), ReferenceGrid { level: 0, deviation });
     }
     if key.level <= EXACT_LEVEL {
         add_full_grid(builder, &grid, corner.fract(), key.side_cells().min(1.0), deviation);
@@ -98,14 +101,14 @@ fn mesh_part_of_grid(
 }
 
 /// Makes the chain of a tile below level 0: of grid patches if those were asked for and are possible, and else of TINs.
-fn simplify(tree: &HeightTree, key: TileKey, grid: &HeightGrid) -> TinChain {
+fn simplify(tree: &HeightTree, key: TileKey, grid: &HeightGrid, forced_kind: Option<PatchKind>) -> TinChain {
     let mut goal = mesh_goal(tree.cell_m, key, 0);
     if key.level == EXACT_LEVEL {
         // No finer tile is simplified, so this chain goes on until the grid itself is as good.
         goal.tolerance_m /= 4.0;
         goal.max_points = grid.values.len() * 3 / 4;
     }
-    if let LodMethod::Tin { kind: Some(kind), .. } = tree.method
+    if let Some(kind) = forced_kind
         && let Some(chain) = GridPatchChain::new(grid, goal, kind)
     {
         return chain.to_tin();

@@ -19,10 +19,10 @@ pub struct RangePyramid {
 }
 
 impl RangePyramid {
-    /// Returns whether a pyramid gives the range that the tile's patch has. The source's own triangles and nested
-    /// meshes reach beyond the grid's range.
-    pub fn covers(tree: &HeightTree, key: TileKey) -> bool {
-        if !(FINEST_LEVEL..0).contains(&key.level) || tree.uses_bisection() {
+    /// Returns whether a pyramid gives the range that the tile's patch has. The source's own triangles reach
+    /// beyond the grid's range.
+    pub(super) fn covers(tree: &HeightTree, key: TileKey) -> bool {
+        if !(FINEST_LEVEL..0).contains(&key.level) {
             return false;
         }
         let ancestor = key.ancestor(0);
