@@ -4,6 +4,8 @@
 
 mod api_changes;
 pub mod apply;
+#[cfg(test)]
+mod apply_tests;
 mod cameras;
 mod config;
 mod confinement;
