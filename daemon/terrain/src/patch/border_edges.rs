@@ -5,8 +5,9 @@ use foldhash::HashSet;
 use glam::Vec2;
 
 use super::vertex::Vertex;
+use crate::tile::TileSide;
 
-/// A mesh's edges on the tile's sides. The sides are numbered 0 to 3: first column, last column, first row, last row.
+/// A mesh's edges on the tile's sides, in the order of `TileSide`.
 pub(super) struct SideEdges {
     /// The edges of each side in turn, in ascending order along it.
     pub edges: Vec<[u16; 2]>,
@@ -36,8 +37,7 @@ impl<'a> SideEdgeFinder<'a> {
     /// Finds a mesh's side edges. The result has room for `spare_capacity` more.
     pub fn find(&mut self, triangles: &[[u16; 3]], spare_capacity: usize) -> SideEdges {
         let side_mask = |index: u16| self.side_masks[usize::from(index)];
-        // Sides 0 and 1 run along y, and the others along x.
-        let along_side = |index: u16, side: usize| self.vertices[usize::from(index)].uv[usize::from(side < 2)];
+        let along_side = |index: u16, side: TileSide| self.vertices[usize::from(index)].uv[side.axis_along()];
 
         for &[a, b, c] in triangles {
             if side_mask(a) | side_mask(b) | side_mask(c) == 0 {
@@ -46,9 +46,9 @@ impl<'a> SideEdgeFinder<'a> {
             for [from, to] in [[a, b], [b, c], [c, a]] {
                 let shared_sides = side_mask(from) & side_mask(to);
                 if shared_sides != 0 {
-                    let side = shared_sides.trailing_zeros() as usize;
+                    let side = TileSide::ALL[shared_sides.trailing_zeros() as usize];
                     let is_ascending = along_side(from, side) < along_side(to, side);
-                    self.edges_by_side[side].push(if is_ascending { [from, to] } else { [to, from] });
+                    self.edges_by_side[side as usize].push(if is_ascending { [from, to] } else { [to, from] });
                 }
             }
         }
@@ -56,10 +56,10 @@ impl<'a> SideEdgeFinder<'a> {
         let count: usize = self.edges_by_side.iter().map(Vec::len).sum();
         let mut edges = Vec::with_capacity(count + spare_capacity);
         let mut side_ends = [0; 4];
-        for (side, side_edges) in self.edges_by_side.iter_mut().enumerate() {
+        for (side, side_edges) in TileSide::ALL.into_iter().zip(&mut self.edges_by_side) {
             side_edges.sort_unstable_by(|a, b| along_side(a[0], side).total_cmp(&along_side(b[0], side)));
             edges.append(side_edges);
-            side_ends[side] = edges.len() as u32;
+            side_ends[side as usize] = edges.len() as u32;
         }
         SideEdges { edges, side_ends }
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cluster::Cluster;
-use crate::tile::Accuracy;
+use crate::tile::{Accuracy, TileSide};
 
 /// The most points in a chain of TINs. The rest of a patch's 16-bit indices is left for the source's own triangles.
 pub(crate) const MAX_TIN_POINTS: usize = 40_000;
@@ -41,9 +41,9 @@ pub struct Mesh {
 }
 
 impl Mesh {
-    /// Returns the edges on one side of the tile, in ascending order. The sides are numbered 0 to 3: first column, last
-    /// column, first row, last row.
-    pub fn side_edges(&self, side: usize) -> &[[u16; 2]] {
+    /// Returns the edges on one side of the tile, in ascending order.
+    pub fn side_edges(&self, side: TileSide) -> &[[u16; 2]] {
+        let side = side as usize;
         let start = if side == 0 { 0 } else { self.side_ends[side - 1] };
         &self.border_edges[start as usize..self.side_ends[side] as usize]
     }

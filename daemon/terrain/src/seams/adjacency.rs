@@ -5,20 +5,18 @@
 
 use std::ops::Range;
 
-use crate::tile::{RasterShape, TileKey};
+use crate::tile::{RasterShape, TileKey, TileSide};
 
-/// The children on each side of a node, in ascending order along it. Sides are numbered as in `Border::side`.
+/// The children on each side of a node, in ascending order along it. It is indexed by `TileSide`.
 const CHILDREN_ON_SIDE: [[usize; 2]; 4] = [[0, 2], [1, 3], [0, 1], [2, 3]];
-const FIRST_COLUMN: usize = 0;
-const LAST_COLUMN: usize = 1;
 
 /// One side of a tile with all its neighbours there, none of which is coarser.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Border {
     /// The coarser tile. Of two equal ones, it is that with the lower column or row.
     pub owner: u32,
-    /// The owner's first column, last column, first row or last row, numbered from 0 as in `Mesh::side_edges`.
-    pub side: usize,
+    /// The owner's side.
+    pub side: TileSide,
     /// The part of `Adjacency::neighbours` that holds the neighbours, in ascending order along the side.
     pub neighbours: Range<u32>,
 }
@@ -103,7 +101,7 @@ impl Adjacency {
 
         let mut borders = Vec::with_capacity(finder.neighbours.len());
         for (owner, sides) in (0..).zip(finder.owned_borders) {
-            for (side, neighbours) in sides.into_iter().enumerate() {
+            for (side, neighbours) in TileSide::ALL.into_iter().zip(sides) {
                 if !neighbours.is_empty() {
                     borders.push(Border { owner, side, neighbours });
                 }
@@ -158,8 +156,11 @@ impl BorderFinder {
 
     /// Follows the border between two nodes of one level. `after` comes after `before` along the axis.
     fn follow(&mut self, before: BorderNode, after: BorderNode, axis: Axis) {
-        let first_side = 2 * axis as usize;
-        let last_side = first_side + 1;
+        let first_side = match axis {
+            Axis::X => TileSide::FirstColumn,
+            Axis::Y => TileSide::FirstRow,
+        };
+        let last_side = first_side.opposite();
         match (before.node, after.node) {
             (QuadNode::Empty, _) | (_, QuadNode::Empty) => {}
             (QuadNode::Tile(owner), _) => self.record_border(owner, last_side, after),
@@ -175,15 +176,14 @@ impl BorderFinder {
     }
 
     /// Gives a tile the border on one of its sides, with the tiles of `neighbour` that touch it.
-    fn record_border(&mut self, owner: u32, side: usize, neighbour: BorderNode) {
+    fn record_border(&mut self, owner: u32, side: TileSide, neighbour: BorderNode) {
         let start = self.neighbours.len() as u32;
-        let opposite_side = side ^ 1;
-        self.collect_tiles(neighbour, opposite_side);
-        self.owned_borders[owner as usize][side] = start..self.neighbours.len() as u32;
+        self.collect_tiles(neighbour, side.opposite());
+        self.owned_borders[owner as usize][side as usize] = start..self.neighbours.len() as u32;
     }
 
     /// Appends the tiles that lie on one side of a node to `neighbours`.
-    fn collect_tiles(&mut self, BorderNode { node, key_at_last_column }: BorderNode, side: usize) {
+    fn collect_tiles(&mut self, BorderNode { node, key_at_last_column }: BorderNode, side: TileSide) {
         match node {
             QuadNode::Empty => {}
             QuadNode::Tile(tile) => self.neighbours.push(tile),
@@ -196,12 +196,12 @@ impl BorderFinder {
     }
 
     /// Returns the two children on one side of an inner node, in ascending order along it.
-    fn children_on_side(&self, index: u32, side: usize, key_at_last_column: Option<TileKey>) -> [BorderNode; 2] {
+    fn children_on_side(&self, index: u32, side: TileSide, key_at_last_column: Option<TileKey>) -> [BorderNode; 2] {
         let keys = key_at_last_column.map(TileKey::children);
         let ends_in_first_column =
-            side == LAST_COLUMN && keys.is_some_and(|[_, upper_right, ..]| !self.shape.has_tile(upper_right));
-        let quadrants = CHILDREN_ON_SIDE[if ends_in_first_column { FIRST_COLUMN } else { side }];
-        quadrants.map(|quadrant| BorderNode {
+            side == TileSide::LastColumn && keys.is_some_and(|[_, upper_right, ..]| !self.shape.has_tile(upper_right));
+        let occupied_side = if ends_in_first_column { TileSide::FirstColumn } else { side };
+        CHILDREN_ON_SIDE[occupied_side as usize].map(|quadrant| BorderNode {
             node: self.children[index as usize][quadrant],
             key_at_last_column: keys.map(|keys| keys[quadrant]),
         })
@@ -258,8 +258,8 @@ mod tests {
             let mut found = Vec::new();
             for border in &adjacency.borders {
                 let neighbours = adjacency.neighbours_of(border);
-                prop_assert!(neighbours.is_sorted_by_key(|&i| keys[i as usize].origin()[1 - border.side / 2]));
-                found.extend(neighbours.iter().map(|&i| (border.owner as usize, border.side, i as usize)));
+                prop_assert!(neighbours.is_sorted_by_key(|&i| keys[i as usize].origin()[border.side.axis_along()]));
+                found.extend(neighbours.iter().map(|&i| (border.owner as usize, border.side as usize, i as usize)));
             }
             found.sort_unstable();
             prop_assert_eq!(found, Vec::from_iter(expected));

@@ -5,7 +5,7 @@
 use glam::Vec2;
 
 use crate::patch::{Morph, Patch, Vertex};
-use crate::tile::TileKey;
+use crate::tile::{TileKey, TileSide};
 
 /// One mesh of a tile's patch.
 #[derive(Clone, Copy)]
@@ -70,11 +70,6 @@ struct SeamBuilder {
     closed_junctions: Vec<f32>,
 }
 
-/// Returns the texture coordinate that runs along a side.
-fn axis_along(side: usize) -> usize {
-    1 - side / 2
-}
-
 impl SeamVertex {
     /// Returns the vertex as it is drawn, given the patch that it is on.
     pub fn interpolate(&self, patch: &Patch, morph: Option<&Morph>) -> Vertex {
@@ -85,18 +80,21 @@ impl SeamVertex {
 }
 
 impl Seam {
-    /// Stitches one of the owner's sides, numbered as in `Mesh::side_edges`. The neighbours must be no coarser than the
-    /// owner, and in ascending order along the side.
-    pub fn new(owner: SeamMesh, side: usize, neighbours: &[SeamMesh]) -> Self {
+    /// Stitches one of the owner's sides. The neighbours must be no coarser than the owner, and in ascending order
+    /// along the side.
+    pub fn new(owner: SeamMesh, side: TileSide, neighbours: &[SeamMesh]) -> Self {
         let owner_border: Vec<BorderEdge> = owner.border_edges(side, owner.key, 0).collect();
         let capacity = 2 * owner_border.len() + 8;
         let mut builder = SeamBuilder {
             seam: Self { vertices: Vec::with_capacity(capacity), triangles: Vec::with_capacity(capacity) },
-            axis: axis_along(side),
-            fixed_uv: [0.0, owner.patch.covered_fraction.x, 0.0, 1.0][side],
+            axis: side.axis_along(),
+            fixed_uv: match side {
+                TileSide::FirstColumn | TileSide::FirstRow => 0.0,
+                TileSide::LastColumn => owner.patch.covered_fraction.x,
+                TileSide::LastRow => 1.0,
+            },
             closed_junctions: Vec::new(),
         };
-        let opposite_side = side ^ 1;
         let mut previous_neighbour_edge: Option<BorderEdge> = None;
         for (number, neighbour) in (1..).zip(neighbours) {
             let (corner, length) = neighbour.key.region_in(owner.key);
@@ -104,7 +102,7 @@ impl Seam {
             let length = length as f32;
             let owner_edges: Vec<_> =
                 owner_border.iter().filter_map(|edge| edge.clipped(from, from + length)).collect();
-            let neighbour_edges: Vec<_> = neighbour.border_edges(opposite_side, owner.key, number).collect();
+            let neighbour_edges: Vec<_> = neighbour.border_edges(side.opposite(), owner.key, number).collect();
             // Where two neighbours meet, each has a vertex of its own. One triangle joins both to the owner.
             if let Some(previous) = &previous_neighbour_edge
                 && let Some(owner_edge) = owner_edges.first()
@@ -129,9 +127,9 @@ impl Seam {
 
 impl SeamMesh<'_> {
     /// Returns the edges on one side, with positions in the tile `owner`. `number` is the patch's in the seam.
-    fn border_edges(&self, side: usize, owner: TileKey, number: u32) -> impl Iterator<Item = BorderEdge> {
+    fn border_edges(&self, side: TileSide, owner: TileKey, number: u32) -> impl Iterator<Item = BorderEdge> {
         let (corner, scale) = self.key.region_in(owner);
-        let axis = axis_along(side);
+        let axis = side.axis_along();
         let position = move |vertex: u16| {
             (corner[axis] + f64::from(self.patch.vertices[usize::from(vertex)].uv[axis]) * scale) as f32
         };

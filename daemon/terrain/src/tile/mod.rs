@@ -12,6 +12,7 @@ mod height_tree;
 mod key;
 mod layer_tree;
 mod raster_shape;
+mod side;
 mod subtile_mask;
 
 pub use accuracy::{Accuracy, Deviation};
@@ -22,4 +23,5 @@ pub use height_tree::{HeightNode, HeightTree, LodMethod, PatchKind, ReferenceGri
 pub use key::{DEEPEST_LEVEL, TILE_CELLS, TileKey};
 pub use layer_tree::{LayerTree, StoredLayer};
 pub use raster_shape::{MAX_RASTER_SIDE, RasterShape};
+pub use side::TileSide;
 pub use subtile_mask::{SUBTILE_LEVEL, SubtileMask};
