@@ -51,6 +51,6 @@ fn tin_chain(grid: &HeightGrid, goal: MeshGoal) -> Option<EncodedLodChain> {
 
 fn grid_patch_chain(grid: &HeightGrid, goal: MeshGoal, kind: PatchKind) -> Option<EncodedLodChain> {
     let chain = GridPatchChain::new(grid, goal, kind)?;
-    let &(_, finest) = chain.lods.last()?;
+    let finest = chain.lods.last()?.lod;
     Some(EncodedLodChain { kind, payload: grid_patch_codec::encode(&chain), finest })
 }

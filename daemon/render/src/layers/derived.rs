@@ -65,7 +65,7 @@ pub fn elevation_shading(ramp: &Arc<RampStops>) -> Shading<'_> {
 /// Returns the metres east and north of a step along each of the grid's axes, at the middle of the tile, or of its
 /// ancestor at level 0 if it is finer than that.
 pub fn east_north_from_grid(dataset: &Dataset, key: TileKey) -> DMat2 {
-    let (first, last) = dataset.tree.shape.tile_extent(key.ancestor(0));
+    let [first, last] = dataset.tree.shape.tile_extent(key.ancestor(0));
     dataset.placement.east_north_from_grid((first + last) / 2.0)
 }
 

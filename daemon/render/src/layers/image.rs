@@ -1,7 +1,7 @@
 //! Image layers: a pyramid of block-compressed colour tiles, such as an orthophoto or a map.
 
 use terrain::codec::image_codec;
-use terrain::tile::{Digest, LayerTree, TileKey};
+use terrain::tile::{Digest, LayerTree, StoredTile, TileKey};
 use terrain::tile_cache::TileCache;
 use vulkano::format::Format;
 
@@ -12,7 +12,7 @@ use crate::vk::device::{COLOUR_FORMAT, Gpu};
 use crate::vk::texture_upload::TextureUpload;
 
 pub fn tile_for(tree: &LayerTree, key: TileKey) -> Option<LayerTile> {
-    let (key, digest) = tree.tile_for(key)?;
+    let StoredTile { key, digest } = tree.tile_for(key)?;
     Some(LayerTile { key, id: LayerTileId::Image(digest) })
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use terrain::codec::height_codec;
-use terrain::tile::{Digest, LayerTree, TileKey};
+use terrain::tile::{Digest, LayerTree, StoredTile, TileKey};
 use terrain::tile_cache::{MissingTile, TileCache};
 use vulkano::format::Format;
 
@@ -20,7 +20,7 @@ const NO_DATA: f32 = 1e38;
 const CLASS_EDGE_LEVELS: i8 = 6;
 
 pub fn tile_for(tree: &LayerTree, key: TileKey) -> Option<LayerTile> {
-    let (key, digest) = tree.tile_for(key)?;
+    let StoredTile { key, digest } = tree.tile_for(key)?;
     Some(LayerTile { key, id: LayerTileId::Values(digest) })
 }
 

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use glam::DVec3;
-use terrain::camera::navigation::{home_pose, overview_pose};
+use terrain::camera::home_pose::{home_pose, overview_pose};
 use terrain::camera::pose::Pose;
 use terrain_config::{Camera, Projection, Scene};
 use terrain_proto::v1;

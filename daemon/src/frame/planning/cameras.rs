@@ -99,7 +99,13 @@ impl WallScreens<'_> {
                 continue;
             };
             for view in setup.views(scene, data.scene_data(), now) {
-                views.push(if is_shared { view.in_shared_wall(is_on_gpu(table)) } else { view });
+                views.push(if !is_shared {
+                    view
+                } else if is_on_gpu(table) {
+                    view.into_local_screen()
+                } else {
+                    view.into_remote_screen()
+                });
             }
         }
         views

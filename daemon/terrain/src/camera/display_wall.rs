@@ -40,12 +40,14 @@ impl View {
         };
     }
 
-    /// Marks this view as one screen of a wall that several machines draw. A local screen's region gets a margin,
-    /// which keeps the tiles that its own tiles have seams with.
-    pub fn in_shared_wall(self, is_local: bool) -> Self {
-        if !is_local {
-            return Self { local_region: LocalRegion::Nothing, ..self };
-        }
+    /// Marks this view as a screen of a shared wall that another GPU or machine draws.
+    pub fn into_remote_screen(self) -> Self {
+        Self { local_region: LocalRegion::Nothing, ..self }
+    }
+
+    /// Marks this view as a screen of a shared wall that is drawn here. Its region gets a margin, which keeps the tiles
+    /// that its own tiles have seams with.
+    pub fn into_local_screen(self) -> Self {
         let [low, high] = self.image_rect;
         let margin = (high - low) / 16.0 + 8.0 / self.focal_px();
         Self { local_region: LocalRegion::Rect([low - margin, high + margin]), ..self }

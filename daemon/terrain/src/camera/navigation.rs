@@ -2,7 +2,6 @@
 
 use glam::{DMat3, DQuat, DVec2, DVec3};
 
-pub use super::home_pose::{home_pose, overview_pose};
 use super::pose::Pose;
 use crate::geo::world::World;
 

@@ -99,7 +99,7 @@ impl Georeference {
 
     /// Whether the grid's axes turn clockwise in a tile, seen from above.
     pub fn is_mirrored(&self, key: TileKey) -> bool {
-        let (first, last) = self.shape.tile_extent(key);
+        let [first, last] = self.shape.tile_extent(key);
         let middle = (first + last) / 2.0;
         let [u, v] = self.cell_vectors(middle);
         u.cross(v).dot(self.surface_point(middle).up) < 0.0

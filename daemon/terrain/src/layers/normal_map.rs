@@ -70,7 +70,7 @@ impl NormalMap {
         let [low_m, high_m] = range_m;
         let fraction_per_m = 1.0 / (high_m - low_m).max(MIN_HEIGHT_SPAN_M);
         let first_texel = if key.level <= 0 { 1 - APRON } else { 1 };
-        let (first, last) = georeference.shape.tile_extent(key);
+        let [first, last] = georeference.shape.tile_extent(key);
         let texel_cells = key.texel_cells();
         let mut texels = vec![NO_GROUND; SIDE * SIDE];
         for (y, texel_row) in texels.chunks_exact_mut(SIDE).skip(first_texel).take(grid.height - 1).enumerate() {

@@ -7,7 +7,7 @@ use super::tile_bounds::TileBounds;
 use crate::camera::view::Magnification;
 use crate::geo::georeference::Georeference;
 use crate::patch::{MeshSummary, Morph, Patch};
-use crate::tile::{Accuracy, Digest, TileKey};
+use crate::tile::{Accuracy, Digest, StoredTile, TileKey};
 use crate::tile_cache::{MissingTile, TileCache};
 
 /// One dataset's LOD method, as selection, streaming and the cache see it.
@@ -77,7 +77,7 @@ pub struct PatchInputs {
     /// A grid whose digest depends on all the heights that the patch is made from.
     pub grid: Digest,
     /// The payload of the source's own triangles, if the patch has any.
-    pub source_tin: Option<(TileKey, Digest)>,
+    pub source_tin: Option<StoredTile>,
 }
 
 /// A tile as the views see it.

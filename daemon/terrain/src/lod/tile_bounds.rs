@@ -125,7 +125,7 @@ impl SurfaceDerivatives {
 impl TileBounds {
     /// `range_m` is the lowest and the highest height of the source under the tile, without exaggeration.
     pub fn new(georeference: &Georeference, key: TileKey, range_m: [f32; 2], exaggeration: f64) -> Self {
-        let (first, last) = georeference.shape.tile_extent(key);
+        let [first, last] = georeference.shape.tile_extent(key);
         let middle = (first + last) / 2.0;
         let centre = georeference.surface_point(middle);
         let [u, v] = georeference.cell_vectors(middle);

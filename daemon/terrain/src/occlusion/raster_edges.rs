@@ -20,7 +20,7 @@ impl RasterEdges {
 
     /// Returns the edges that a tile touches.
     pub fn of_tile(shape: RasterShape, key: TileKey) -> Self {
-        let (first, last) = shape.tile_extent(key);
+        let [first, last] = shape.tile_extent(key);
         Self { first: first.cmpeq(DVec2::ZERO), last: last.cmpeq(shape.cells()) }
     }
 

@@ -77,10 +77,11 @@ thread_local! {
 impl HorizonBuffer {
     /// Adds a mesh's ridges. `offset` is from the eye to the patch's origin, and `extra_exaggeration` is the
     /// exaggeration less one.
-    pub fn add_mesh(
+    pub(super) fn add_mesh(
         &mut self,
         patch: &Patch,
-        (mesh, morph): (&Mesh, Option<&Morph>),
+        mesh: &Mesh,
+        morph: Option<&Morph>,
         offset: Vec3,
         extra_exaggeration: f32,
     ) {

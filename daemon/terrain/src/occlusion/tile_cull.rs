@@ -92,7 +92,7 @@ impl<'a> TileCuller<'a> {
             && self.view.magnification(obb).is_some()
         {
             let offset = (occluder.origin - self.view.eye).as_vec3();
-            ridges.add_mesh(occluder.patch, (occluder.mesh, occluder.morph), offset, self.extra_exaggeration);
+            ridges.add_mesh(occluder.patch, occluder.mesh, occluder.morph, offset, self.extra_exaggeration);
             ridges.propagate();
         }
     }
@@ -101,8 +101,8 @@ impl<'a> TileCuller<'a> {
     #[inline]
     pub fn check_eye_against_draw(&mut self, query: &SelectionQuery, draw: &Draw) {
         let Some(uv) = self.eye_in_tile(draw.tile.key) else { return };
-        let mesh = (draw.mesh(), draw.morph.as_deref());
-        if let Some(ground) = draw.patch.point_at(mesh, uv.as_vec2(), self.extra_exaggeration) {
+        let morph = draw.morph.as_deref();
+        if let Some(ground) = draw.patch.point_at(draw.mesh(), morph, uv.as_vec2(), self.extra_exaggeration) {
             let to_ground = draw.origin - self.view.eye + ground.as_dvec3();
             let up = query.georeference.world.surface_point_from_ground(self.view.eye).up;
             self.is_underground |= to_ground.dot(up) > -MIN_EYE_ALTITUDE_M;

@@ -64,7 +64,7 @@ impl OpenTile {
             return None;
         }
         let bounds = TileBounds::new(georeference, key, node.range_m, exaggeration);
-        let (first, last) = tree.shape.tile_extent(key);
+        let [first, last] = tree.shape.tile_extent(key);
         let middle = (first + last) / 2.0;
         let [u, v] = georeference.cell_vectors(middle).map(|step| (bounds.obb.axes.transpose() * step).truncate());
         Some(Self {

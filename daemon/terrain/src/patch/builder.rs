@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-use super::mesh::Triangulation;
+use super::mesh::{OutlineEdges, Triangulation};
 use super::tile_patch::Patch;
 use super::vertex::Vertex;
 use crate::geo::georeference::Georeference;
@@ -22,7 +22,7 @@ impl PatchBuilder {
     /// Places the meshes in the world. `range_m` is that of the source under the tile.
     pub fn build(mut self, georeference: &Georeference, key: TileKey, range_m: [f32; 2]) -> Patch {
         let shape = georeference.shape;
-        let (first, last) = shape.tile_extent(key);
+        let [first, last] = shape.tile_extent(key);
         let site = georeference.surface_point((first + last) / 2.0);
         let base_m = f64::from(range_m[0] + range_m[1]) / 2.0;
         let to_vertex = |point: &DVec3| {
@@ -37,6 +37,7 @@ impl PatchBuilder {
             }
         }
         let has_outline = self.has_voids || shape.is_at_edge(key);
-        Patch::new((site, base_m), range_m, shape.covered_fraction(key), vertices).with_meshes(self.meshes, has_outline)
+        let outline_edges = if has_outline { OutlineEdges::Listed } else { OutlineEdges::Omitted };
+        Patch::new(site, base_m, range_m, shape.covered_fraction(key), vertices).with_meshes(self.meshes, outline_edges)
     }
 }

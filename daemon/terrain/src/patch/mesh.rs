@@ -16,10 +16,11 @@ pub(crate) struct Triangulation {
     pub accuracy: Accuracy,
 }
 
-impl From<(Vec<[u16; 3]>, Range<usize>, Accuracy)> for Triangulation {
-    fn from((triangles, vertices, accuracy): (Vec<[u16; 3]>, Range<usize>, Accuracy)) -> Self {
-        Self { triangles, vertices, accuracy }
-    }
+/// Whether a patch's meshes list the edges at which their ground ends, for boundary skirts.
+#[derive(Clone, Copy)]
+pub(crate) enum OutlineEdges {
+    Listed,
+    Omitted,
 }
 
 /// One of a patch's meshes.

@@ -12,7 +12,7 @@ mod vertex;
 pub(crate) use border_edges::find_outline;
 pub(crate) use builder::PatchBuilder;
 pub use cluster::Cluster;
-pub(crate) use mesh::{MAX_TIN_POINTS, Triangulation};
+pub(crate) use mesh::{MAX_TIN_POINTS, OutlineEdges, Triangulation};
 pub use mesh::{Mesh, MeshSummary};
 pub(crate) use morph::{MAX_LEVELS, MorphLevel, TOLERANCE_ONE, UV_BITS};
 pub use morph::{Morph, MorphData, PackedVertex};

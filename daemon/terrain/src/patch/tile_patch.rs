@@ -7,7 +7,7 @@ use glam::{DVec3, Vec2, Vec3};
 
 use super::border_edges::{SideEdgeFinder, SideEdges, find_outline};
 use super::cluster::Cluster;
-use super::mesh::{Mesh, MeshSummary, Triangulation};
+use super::mesh::{Mesh, MeshSummary, OutlineEdges, Triangulation};
 use super::morph::{Morph, MorphData};
 use super::vertex::Vertex;
 use crate::geo::world::SurfacePoint;
@@ -42,7 +42,8 @@ pub struct Patch {
 impl Patch {
     /// Makes a patch with no meshes yet. Its origin lies `base_m` over `site`.
     pub(crate) fn new(
-        (site, base_m): (SurfacePoint, f64),
+        site: SurfacePoint,
+        base_m: f64,
         range_m: [f32; 2],
         covered_fraction: Vec2,
         vertices: Vec<Vertex>,
@@ -64,15 +65,17 @@ impl Patch {
     }
 
     /// Gives a new patch its meshes, from coarse to fine. Those with no triangles are left out.
-    pub(crate) fn with_meshes(mut self, triangulations: Vec<impl Into<Triangulation>>, has_outline: bool) -> Self {
-        let triangulations: Vec<Triangulation> = triangulations.into_iter().map(Into::into).collect();
+    pub(crate) fn with_meshes(mut self, triangulations: Vec<Triangulation>, outline_edges: OutlineEdges) -> Self {
         self.triangles.reserve_exact(triangulations.iter().map(|mesh| mesh.triangles.len()).sum());
         let mut side_edge_finder = SideEdgeFinder::new(&self.vertices, self.covered_fraction.x);
         for Triangulation { triangles, vertices, accuracy } in triangulations {
             if triangles.is_empty() {
                 continue;
             }
-            let outline = if has_outline { find_outline(&triangles, self.vertices.len()) } else { Vec::new() };
+            let outline = match outline_edges {
+                OutlineEdges::Listed => find_outline(&triangles, self.vertices.len()),
+                OutlineEdges::Omitted => Vec::new(),
+            };
             let SideEdges { edges: mut border_edges, side_ends } = side_edge_finder.find(&triangles, outline.len());
             border_edges.extend(outline);
             self.meshes.push(Mesh {
@@ -188,7 +191,7 @@ impl Patch {
 
     /// Returns a mesh's point at a position within the tile, as an offset from the patch's origin, or `None` over a
     /// void. `stretch` is the exaggeration less one.
-    pub fn point_at(&self, (mesh, morph): (&Mesh, Option<&Morph>), uv: Vec2, stretch: f32) -> Option<Vec3> {
+    pub fn point_at(&self, mesh: &Mesh, morph: Option<&Morph>, uv: Vec2, stretch: f32) -> Option<Vec3> {
         for triangle in self.triangles_of(mesh) {
             let [a, b, c] = triangle.map(|index| self.vertices[usize::from(index)].uv - uv);
             let areas = Vec3::new(b.perp_dot(c), c.perp_dot(a), a.perp_dot(b));

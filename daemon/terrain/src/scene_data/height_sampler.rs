@@ -68,7 +68,7 @@ impl<'a> HeightSampler<'a> {
         let is_loaded = self.last_tin.as_ref().is_some_and(|last| shape.tile_at(position, last.key.level) == last.key);
         if !is_loaded {
             self.last_tin = match self.tree.source_tin_for(shape.tile_at(position, DEEPEST_LEVEL)) {
-                Some((key, digest)) => Some(LoadedTin { key, locator: PointLocator::load(self.cache, (key, digest))? }),
+                Some(stored) => Some(LoadedTin { key: stored.key, locator: PointLocator::load(self.cache, stored)? }),
                 None => None,
             };
         }

@@ -242,8 +242,8 @@ mod tests {
             let keys = some_tiles(shape, &choices);
             let mut expected = BTreeSet::new();
             for (a, b) in (0..keys.len()).flat_map(|a| (0..keys.len()).map(move |b| (a, b))) {
-                let (a_first, a_last) = shape.tile_extent(keys[a]);
-                let (b_first, b_last) = shape.tile_extent(keys[b]);
+                let [a_first, a_last] = shape.tile_extent(keys[a]);
+                let [b_first, b_last] = shape.tile_extent(keys[b]);
                 for axis in 0..2 {
                     let on_meridian = wraps && axis == 0 && a_last.x == shape.cells().x && b_first.x == 0.0;
                     let overlap = a_last.min(b_last)[1 - axis] - a_first.max(b_first)[1 - axis];

@@ -12,7 +12,7 @@ use super::walk::{MeshChoice, SurfaceChoice, Walk};
 use crate::camera::view::Magnification;
 use crate::geometry::clip::{clip_triangle, triangle_fan};
 use crate::lod::draw::TileHandle;
-use crate::patch::{Mesh, Morph, Patch, Vertex};
+use crate::patch::{Mesh, Morph, OutlineEdges, Patch, Triangulation, Vertex};
 use crate::tile::{RasterShape, TileKey};
 
 impl<R: ResidentTiles> Walk<'_, R> {
@@ -105,7 +105,7 @@ fn clip_to_descendant(
         let polygon = clip_triangle(triangle.map(with_descendant_uv), [DVec2::ZERO, DVec2::ONE], lerp);
         triangles.extend(triangle_fan(polygon.into_iter().map(&mut weld).collect()));
     }
-    let meshes = vec![(triangles, 0..vertices.len(), mesh.accuracy)];
-    Patch::new((patch.site, patch.base_m), patch.range_m, shape.covered_fraction(descendant), vertices)
-        .with_meshes(meshes, false)
+    let clipped = Triangulation { triangles, vertices: 0..vertices.len(), accuracy: mesh.accuracy };
+    Patch::new(patch.site, patch.base_m, patch.range_m, shape.covered_fraction(descendant), vertices)
+        .with_meshes(vec![clipped], OutlineEdges::Omitted)
 }

@@ -8,7 +8,7 @@ use super::scan_conversion::squares_near_triangle;
 use super::source_tin_codec;
 use super::tile_tin::SourceTin;
 use crate::geometry::rect::Rect;
-use crate::tile::{Digest, TileKey};
+use crate::tile::StoredTile;
 use crate::tile_cache::{MissingTile, TileCache};
 
 /// A position that is written in decimals counts as on a vertex or an edge if it is this near.
@@ -33,7 +33,7 @@ struct BucketEntry {
 
 impl PointLocator {
     /// Loads and indexes the payload that `HeightTree::source_tin_for` has found.
-    pub fn load(cache: &TileCache, (key, digest): (TileKey, Digest)) -> Result<Arc<Self>, MissingTile> {
+    pub fn load(cache: &TileCache, StoredTile { key, digest }: StoredTile) -> Result<Arc<Self>, MissingTile> {
         let extent = [key.origin(), key.origin() + key.side_cells()];
         let load = || Ok(Self::new(cache.decode(digest, source_tin_codec::decode)?, extent));
         cache.get_or_load(digest, load, Self::bytes)

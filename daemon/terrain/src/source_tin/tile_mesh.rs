@@ -41,7 +41,7 @@ impl SourceMesh {
     /// Clips the source to a tile, or returns `None` if that gives too many points or triangles. `grid` is that of the
     /// level-0 tile, if the raster is the source in some of its cells.
     pub fn new(tin: &SourceTin, grid: Option<&HeightGrid>, shape: RasterShape, key: TileKey) -> Option<Self> {
-        let (first, last) = shape.tile_extent(key);
+        let [first, last] = shape.tile_extent(key);
         let tin_triangles = tin.triangles.iter().map(|triangle| tin.corners(triangle));
         let grid_triangles = grid.into_iter().flat_map(|grid| grid_cell_triangles(tin, grid, shape, key));
 

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::accuracy::{Accuracy, Deviation};
-use super::digest::Digest;
+use super::digest::{Digest, StoredTile};
 use super::key::TileKey;
 use super::raster_shape::RasterShape;
 use super::subtile_mask::SubtileMask;
@@ -124,13 +124,13 @@ impl HeightTree {
     }
 
     /// Finds the payload that holds all the source's own triangles in a tile, and the tile that it was stored for.
-    pub fn source_tin_for(&self, key: TileKey) -> Option<(TileKey, Digest)> {
+    pub fn source_tin_for(&self, key: TileKey) -> Option<StoredTile> {
         let source_tins = self.source_tins()?.payloads;
         if source_tins.is_empty() || !self.has_source_tin_in(key) {
             return None;
         }
         let mut ancestors = (key.level..=key.level.max(0)).map(|level| key.ancestor(level));
-        ancestors.find_map(|ancestor| Some((ancestor, *source_tins.get(&ancestor)?)))
+        ancestors.find_map(|ancestor| Some(StoredTile { key: ancestor, digest: *source_tins.get(&ancestor)? }))
     }
 
     /// Returns whether the source is a TIN anywhere in a tile.
@@ -162,6 +162,6 @@ impl HeightTree {
         let leaves = || self.nodes.iter().filter(|(key, _)| key.level == 0);
         let max_relief_m = leaves().map(|(_, node)| relief_m(node)).fold(0.0, f32::max);
         let rugged = leaves().filter(|(_, node)| relief_m(node) >= max_relief_m / 4.0);
-        bounding_rect(rugged.flat_map(|(key, _)| Rect::from(self.shape.tile_extent(*key))))
+        bounding_rect(rugged.flat_map(|(key, _)| self.shape.tile_extent(*key)))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::digest::Digest;
+use super::digest::{Digest, StoredTile};
 use super::key::TileKey;
 
 /// A raster layer's pyramid, in the tiles of the dataset that it is draped on.
@@ -19,9 +19,9 @@ pub struct LayerTree {
 
 impl LayerTree {
     /// Finds the stored tile that colours `key`: the tile itself, or its ancestor at the finest level.
-    pub fn tile_for(&self, key: TileKey) -> Option<(TileKey, Digest)> {
+    pub fn tile_for(&self, key: TileKey) -> Option<StoredTile> {
         let key = key.ancestor(self.finest_level);
-        Some((key, *self.tiles.get(&key)?))
+        Some(StoredTile { key, digest: *self.tiles.get(&key)? })
     }
 }
 

@@ -16,7 +16,7 @@ mod side;
 mod subtile_mask;
 
 pub use accuracy::{Accuracy, Deviation};
-pub use digest::Digest;
+pub use digest::{Digest, StoredTile};
 pub use height_grid::{APRON, HeightGrid, floor_power_of_two, interpolate_in_cell, splits_on_main_diagonal};
 pub(crate) use height_grid::{EMPTY_RANGE, cell_triangles, widen_range};
 pub use height_tree::{HeightNode, HeightTree, LodMethod, PatchKind, ReferenceGrid, SourceTinIndex};

@@ -4,6 +4,7 @@ use glam::{DVec2, Vec2};
 use serde::{Deserialize, Serialize};
 
 use super::key::{TILE_CELLS, TileKey};
+use crate::geometry::rect::Rect;
 
 /// The most samples along one side of a raster.
 pub const MAX_RASTER_SIDE: u32 = 1 << 20;
@@ -42,8 +43,8 @@ impl RasterShape {
     }
 
     /// Returns the first and the last corner of the part of a tile that lies on the raster.
-    pub fn tile_extent(self, key: TileKey) -> (DVec2, DVec2) {
-        (key.origin(), self.last_corner(key))
+    pub fn tile_extent(self, key: TileKey) -> Rect {
+        [key.origin(), self.last_corner(key)]
     }
 
     fn last_corner(self, key: TileKey) -> DVec2 {
@@ -63,7 +64,7 @@ impl RasterShape {
     /// Counts a tile's cells on the raster, across and down, at the resolution of `level`. A partial cell counts as
     /// one.
     pub fn tile_cell_counts(self, key: TileKey, level: i8) -> [usize; 2] {
-        let (first, last) = self.tile_extent(key);
+        let [first, last] = self.tile_extent(key);
         ((last - first) / 2f64.powi(level.into())).ceil().to_array().map(|cells| cells as usize)
     }
 

@@ -11,7 +11,7 @@ use memmap2::{MmapMut, UncheckedAdvice};
 use rayon::prelude::*;
 use terrain::lod;
 use terrain::lod::bisection::{ErrorGrid, LEVELS_ABOVE_ROOT};
-use terrain::lod::continuous::{InterleavedQuadtree, VertexFileWriter};
+use terrain::lod::continuous::{InterleavedQuadtree, VertexFileWriter, VertexPass};
 use terrain::tile::{HeightTree, LodMethod, TILE_CELLS, TileKey};
 
 use super::error_grids::{self, ErrorGridDigests};
@@ -79,14 +79,13 @@ fn write_vertex_file(
     let load = |&key: &TileKey| error_grids::load_with_heights(sink, &tree.nodes, key, error_grids[&key]);
     for level in 0..=top_level {
         let keys: Vec<TileKey> = error_grids.keys().copied().filter(|key| key.level == level).collect();
-        // Each level has two passes: first the midpoints of its squares' edges, and then the squares' centres.
-        for is_centre_pass in [false, true] {
+        for pass in [VertexPass::SideMidpoints, VertexPass::Centres] {
             for chunk in keys.chunks(TILES_PER_CHUNK) {
                 let grids: Vec<ErrorGrid> = chunk.par_iter().map(load).collect::<Result<_>>()?;
                 let mut writer = VertexFileWriter { words: bytemuck::cast_slice_mut(&mut mapping), layout };
                 for (&key, grid) in chunk.iter().zip(&grids) {
-                    writer.add(key, grid, is_centre_pass);
-                    if is_centre_pass && level == top_level {
+                    writer.add(key, grid, pass);
+                    if pass == VertexPass::Centres && level == top_level {
                         writer.finish(root, grid);
                     }
                 }

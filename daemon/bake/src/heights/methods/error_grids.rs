@@ -7,7 +7,7 @@ use glam::DVec2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::{self, Quantization};
-use terrain::lod::bisection::{ErrorGrid, ErrorGridBuilder, LEVELS_ABOVE_ROOT, QuantizedError};
+use terrain::lod::bisection::{ErrorGrid, ErrorGridBuilder, GroundCoverage, LEVELS_ABOVE_ROOT, QuantizedError};
 use terrain::tile::{Digest, RasterShape, TileKey};
 
 use crate::error::Result;
@@ -144,7 +144,8 @@ fn bake_error_grid(
         return Ok(BakedErrorGrid { key, digest, finer_error });
     }
 
-    let mut builder = ErrorGridBuilder::new(pyramid.shape, key, pyramid.cell_m, is_ragged);
+    let coverage = if is_ragged { GroundCoverage::Partial } else { GroundCoverage::Full };
+    let mut builder = ErrorGridBuilder::new(pyramid.shape, key, pyramid.cell_m, coverage);
     for (tile, payload) in payloads {
         if key.level == 0 {
             builder.add_height_grid(tile, &fetch(sink, payload, height_codec::decode)?);

@@ -187,14 +187,14 @@ impl ErrorGridChain {
 mod tests {
     use super::*;
     use crate::codec::assert_robust;
-    use crate::lod::bisection::ErrorGridBuilder;
+    use crate::lod::bisection::{ErrorGridBuilder, GroundCoverage};
     use crate::test_terrain::{rough_ground, with_voids};
     use crate::tile::RasterShape;
 
     #[test]
     fn damage_never_panics() {
         let shape = RasterShape { columns: 10, rows: 7 };
-        let mut builder = ErrorGridBuilder::new(shape, shape.root(), 30.0, true);
+        let mut builder = ErrorGridBuilder::new(shape, shape.root(), 30.0, GroundCoverage::Partial);
         builder.add_height_grid(shape.root(), &with_voids(rough_ground(12, 9, 2), 3));
         let bytes = builder.build(1).encode(Quantization::with_step(1.0));
         assert_robust(&bytes, |bytes| ErrorGrid::decode(bytes, true));

@@ -32,6 +32,15 @@ pub struct ErrorGridBuilder {
     cell_regions: Option<Vec<Region>>,
 }
 
+/// Whether the ground may end in or near a tile.
+#[derive(Clone, Copy, PartialEq)]
+pub enum GroundCoverage {
+    /// No void is near the tile, and the raster's edges lie between its squares.
+    Full,
+    /// The ground may have an outline there.
+    Partial,
+}
+
 /// A vertex or a cell that an input has in common with the builder.
 struct SharedEntry {
     /// The column in the input.
@@ -50,9 +59,9 @@ enum SideDirection {
 }
 
 impl ErrorGridBuilder {
-    /// Starts a tile's grid. Unless it `has_outline`, there must be no void near the tile, and the raster's edges must
-    /// lie between its squares.
-    pub fn new(shape: RasterShape, key: TileKey, cell_m: f32, has_outline: bool) -> Self {
+    /// Starts a tile's grid.
+    pub fn new(shape: RasterShape, key: TileKey, cell_m: f32, coverage: GroundCoverage) -> Self {
+        let has_outline = coverage == GroundCoverage::Partial;
         let size = USizeVec2::from(shape.tile_cell_counts(key, key.level).map(|cells| cells.next_multiple_of(2) + 1));
         let padded_size = size + 2 * MARGIN;
         // Where there may be voids, a cell is one until an input shows its ground.

@@ -23,7 +23,7 @@ mod stored_vertex;
 mod triangle_error;
 
 pub use error_grid::{ErrorGrid, ErrorGridChain, LEVELS_ABOVE_ROOT};
-pub use error_grid_builder::ErrorGridBuilder;
+pub use error_grid_builder::{ErrorGridBuilder, GroundCoverage};
 pub(super) use hierarchy::{SIZE_CLASS_COUNT, tile_origin, wind_counter_clockwise};
 pub use hierarchy::{
     STEPS_PER_CELL, diamond_radius, grid_position, hypotenuse_cells, is_sample, is_square_centre, midpoint, parents,

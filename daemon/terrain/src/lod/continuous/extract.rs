@@ -11,7 +11,7 @@ use super::tiling::{SIDE_CORNERS, Tiling, child_corners, full_detail_accuracy, s
 use crate::geo::world::SurfacePoint;
 use crate::geometry::triangle_strip::RESTART;
 use crate::lod::bisection::{grid_position, hypotenuse_cells, size_class, tile_triangles, wind_counter_clockwise};
-use crate::patch::{Patch, Triangulation, Vertex};
+use crate::patch::{OutlineEdges, Patch, Triangulation, Vertex};
 use crate::tile::{EMPTY_RANGE, TileKey};
 
 impl ContinuousMesh {
@@ -222,8 +222,9 @@ impl<M: BisectionMesh> MeshExtractor<'_, M> {
             }
             let accuracy = full_detail_accuracy(tree, key);
             let triangulation = Triangulation { triangles, vertices: 0..vertices.len(), accuracy };
-            let patch = Patch::new((self.site, self.base_m), range_m, tree.shape.covered_fraction(key), vertices)
-                .with_meshes(vec![triangulation], has_outline)
+            let outline_edges = if has_outline { OutlineEdges::Listed } else { OutlineEdges::Omitted };
+            let patch = Patch::new(self.site, self.base_m, range_m, tree.shape.covered_fraction(key), vertices)
+                .with_meshes(vec![triangulation], outline_edges)
                 .with_strips();
             let residual_errors = self.residual_errors.clone();
             self.mesh.tiles.push(MeshTile { key, patch: patch.into(), longest_edge_cells, residual_errors });

@@ -51,4 +51,4 @@ pub use split_merge::SplitMergeMesh;
 pub use tiling::Tiling;
 pub use top_down::TopDownMesh;
 pub use vertex_file::VertexFile;
-pub use vertex_file_writer::VertexFileWriter;
+pub use vertex_file_writer::{VertexFileWriter, VertexPass};

@@ -15,18 +15,29 @@ pub struct VertexFileWriter<'a> {
     pub layout: InterleavedQuadtree,
 }
 
+/// The vertices of an error grid that one pass over a level writes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum VertexPass {
+    /// The midpoints of the squares' sides.
+    SideMidpoints,
+    /// The centres of the squares.
+    Centres,
+}
+
 impl VertexFileWriter<'_> {
     /// Returns the length of a file with that layout, in words.
     pub fn word_count(layout: InterleavedQuadtree) -> u64 {
         layout.slot_count() + 1
     }
 
-    /// Writes the centres of the squares of a tile's error grid, or else the midpoints of their sides. The grid must
-    /// have its heights.
-    pub fn add(&mut self, key: TileKey, grid: &ErrorGrid, centres: bool) {
+    /// Writes one pass's vertices of a tile's error grid. The grid must have its heights.
+    pub fn add(&mut self, key: TileKey, grid: &ErrorGrid, pass: VertexPass) {
         let Some(heights) = &grid.heights else { return };
         let tile = TileVertices { grid, heights, origin: tile_origin(key), spacing: STEPS_PER_CELL << key.level };
-        if centres { self.add_centres(&tile) } else { self.add_side_midpoints(&tile) }
+        match pass {
+            VertexPass::SideMidpoints => self.add_side_midpoints(&tile),
+            VertexPass::Centres => self.add_centres(&tile),
+        }
     }
 
     /// Writes the root's corners and the version. `top` is the coarsest error grid, which has those corners.

@@ -60,7 +60,7 @@ impl MorphData {
             + per_product.abs() * 2.0
             + unit_m;
 
-        let (first, last) = query.tree.shape.tile_extent(key);
+        let [first, last] = query.tree.shape.tile_extent(key);
         let corners = [first, first.with_x(last.x), first.with_y(last.y), last];
         let corners = corners.map(|corner| query.georeference.surface_point(corner));
         let heights_m =

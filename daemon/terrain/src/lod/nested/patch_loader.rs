@@ -158,7 +158,7 @@ fn pack(
     vertices: &[MorphVertex],
     levels: Vec<MorphLevel>,
 ) -> MorphData {
-    let (first, last) = georeference.shape.tile_extent(key);
+    let [first, last] = georeference.shape.tile_extent(key);
     let points: Vec<SurfacePoint> =
         vertices.iter().map(|vertex| georeference.surface_point(first + vertex.position)).collect();
     let ground_offset = |point: &SurfacePoint| -> DVec3 { point.ground - patch.site.ground };

@@ -2,6 +2,7 @@
 //! They need no positions for their points, so on some ground they are cheaper to store than a TIN.
 
 use glam::IVec2;
+use serde::{Deserialize, Serialize};
 
 use super::lod_chain::{TinChain, TinLod, TinPoint};
 use crate::geometry::morton::morton_position;
@@ -13,8 +14,8 @@ pub struct GridPatchChain {
     pub step_m: f32,
     /// The columns and then the rows, each in the order in which LODs add them. The first two of each are the borders.
     pub lines: [Vec<u16>; 2],
-    /// The LODs from coarse to fine, each with its number of columns and of rows.
-    pub lods: Vec<([u16; 2], TinLod)>,
+    /// The LODs from coarse to fine.
+    pub lods: Vec<GridPatchLod>,
     /// The heights where the lines cross, in reading order.
     pub heights: Vec<i32>,
 }
@@ -24,6 +25,14 @@ pub(super) fn sorted(lines: &[u16]) -> Vec<u16> {
     let mut lines = lines.to_vec();
     lines.sort_unstable();
     lines
+}
+
+/// One mesh of a chain of grid patches.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GridPatchLod {
+    /// The mesh has this many of the chain's first columns, and of its first rows.
+    pub line_counts: [u16; 2],
+    pub lod: TinLod,
 }
 
 impl GridPatchChain {
@@ -46,7 +55,7 @@ impl GridPatchChain {
         };
 
         let mut triangles_by_lod = Vec::new();
-        for &([column_count, row_count], _) in &self.lods {
+        for &GridPatchLod { line_counts: [column_count, row_count], .. } in &self.lods {
             let columns = ranks_among(&self.lines[0][..usize::from(column_count)], &all_columns);
             let rows = ranks_among(&self.lines[1][..usize::from(row_count)], &all_rows);
             let side = columns.len().max(rows.len()).next_power_of_two() as u32;
@@ -65,7 +74,7 @@ impl GridPatchChain {
             cells: IVec2::new(self.lines[0][1].into(), self.lines[1][1].into()),
             step_m: self.step_m,
             points,
-            lods: self.lods.iter().map(|&(_, lod)| lod).collect(),
+            lods: self.lods.iter().map(|grid_lod| grid_lod.lod).collect(),
             void_triangles: Vec::new(),
             triangles: triangles_by_lod,
         }

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::grid_patch::GridPatchChain;
-use super::lod_chain::{MAX_GRID_CELLS, TinLod};
+use super::grid_patch::{GridPatchChain, GridPatchLod};
+use super::lod_chain::MAX_GRID_CELLS;
 use crate::codec::byte_planes::{decode_planes, encode_planes, unzigzag, zigzag};
 use crate::codec::{DecodeError, predict_planar, require, seal, unseal};
 use crate::patch::MAX_TIN_POINTS;
@@ -18,7 +18,7 @@ const MAX_LODS: usize = 32;
 struct GridPatchRecord {
     step_m: f32,
     lines: [Vec<u16>; 2],
-    lods: Vec<([u16; 2], TinLod)>,
+    lods: Vec<GridPatchLod>,
     residuals: Vec<ByteBuf>,
 }
 
@@ -57,7 +57,7 @@ impl GridPatchRecord {
 
         let mut min_columns = 2;
         let mut min_rows = 2;
-        for (line_counts, lod) in &self.lods {
+        for GridPatchLod { line_counts, lod } in &self.lods {
             let [columns, rows] = line_counts.map(usize::from);
             require((min_columns..=all_columns).contains(&columns) && (min_rows..=all_rows).contains(&rows))?;
             require(lod.point_count as usize == columns * rows)?;

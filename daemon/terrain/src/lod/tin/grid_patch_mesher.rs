@@ -6,7 +6,7 @@
 use foldhash::HashMap;
 use glam::IVec2;
 
-use super::grid_patch::{GridPatchChain, sorted};
+use super::grid_patch::{GridPatchChain, GridPatchLod, sorted};
 use super::lod_chain::TinLod;
 use super::mesh_goal::{MeshGoal, TOLERANCE_FACTORS};
 use super::triangle_error::{Corner, ErrorScanner, MaxError};
@@ -33,7 +33,7 @@ impl GridPatchChain {
         }
 
         let max_points = (goal.max_points + mesher.point_count()).min(MAX_TIN_POINTS);
-        let mut lods = vec![(mesher.line_counts(), mesher.current_lod())];
+        let mut lods = vec![GridPatchLod { line_counts: mesher.line_counts(), lod: mesher.current_lod() }];
         'chain: for factor in TOLERANCE_FACTORS {
             let mut worst = mesher.worst_cell();
             while worst.max.error_m > factor * goal.tolerance_m {
@@ -48,8 +48,8 @@ impl GridPatchChain {
                 }
                 worst = mesher.worst_cell();
             }
-            if lods.last().is_some_and(|(_, last)| (last.point_count as usize) < mesher.point_count()) {
-                lods.push((mesher.line_counts(), mesher.current_lod()));
+            if lods.last().is_some_and(|last| (last.lod.point_count as usize) < mesher.point_count()) {
+                lods.push(GridPatchLod { line_counts: mesher.line_counts(), lod: mesher.current_lod() });
             }
         }
         Some(mesher.into_chain(lods))
@@ -214,8 +214,8 @@ impl<'a> GridPatchMesher<'a> {
     }
 
     /// Drops the lines that were added after the finest LOD, and reads the heights where the others cross.
-    fn into_chain(self, lods: Vec<([u16; 2], TinLod)>) -> GridPatchChain {
-        let (line_counts, _) = lods[lods.len() - 1];
+    fn into_chain(self, lods: Vec<GridPatchLod>) -> GridPatchChain {
+        let line_counts = lods[lods.len() - 1].line_counts;
         let lines = [0, 1].map(|axis| self.lines[axis][..usize::from(line_counts[axis])].to_vec());
         let columns = sorted(&lines[0]);
         let mut heights = Vec::new();

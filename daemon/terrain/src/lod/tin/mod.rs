@@ -36,7 +36,7 @@ pub mod tin_codec;
 mod triangle_error;
 
 pub use greedy_insertion::greedy_tin;
-pub use grid_patch::GridPatchChain;
+pub use grid_patch::{GridPatchChain, GridPatchLod};
 pub use lod_chain::{TinChain, TinLod, TinPoint};
 pub(crate) use mesh_goal::tile_tolerance_m;
 pub use mesh_goal::{EXACT_LEVEL, MeshGoal, mesh_goal};

@@ -76,7 +76,7 @@ mod tests {
         let parts = (FINEST_LEVEL..0).flat_map(|level| shape.tiles(level)).filter(|part| part.ancestor(0) == key);
         let mut count = 0;
         for part in parts {
-            let (first, last) = shape.tile_extent(part);
+            let [first, last] = shape.tile_extent(part);
             let [first, last] = [first, last].map(|at| (at - key.origin()).as_usizevec2() + APRON);
             let samples = (first.y..=last.y).flat_map(|y| &grid.row(y)[first.x..=last.x]);
             let heights: Vec<f32> = samples.copied().filter(|height| !height.is_nan()).collect();

@@ -30,7 +30,7 @@ impl Overlaps {
     /// Tells a tile's cover from the datasets' trees alone, without reading a payload.
     pub fn cover(&self, scene: &SceneData, key: TileKey) -> TileCover {
         let dataset = &scene.datasets[self.dataset];
-        let (first, last) = dataset.tree.shape.tile_extent(key);
+        let [first, last] = dataset.tree.shape.tile_extent(key);
         self.later
             .iter()
             .filter(|other| intersects(other.rect, [first, last]))

@@ -123,7 +123,7 @@ impl OutlineTracer<'_> {
 
 /// Returns the four edges of each of a tile's cells, each with its cell on its left.
 fn cell_edges(dataset: &Dataset, key: TileKey) -> Vec<[DVec2; 2]> {
-    let (first, last) = dataset.tree.shape.tile_extent(key);
+    let [first, last] = dataset.tree.shape.tile_extent(key);
     let spacing_cells = key.texel_cells().max(key.side_cells().min(1.0));
     let counts = ((last - first) / spacing_cells).ceil().as_uvec2();
     let corner = |x: u32, y: u32| (first + DVec2::new(x.into(), y.into()) * spacing_cells).min(last);
