@@ -31,9 +31,11 @@ pub use impostors::cache::ImpostorCache;
 pub use impostors::settings::ImpostorSettings;
 pub use layers::ramp::RampStops;
 pub use layers::style::{BlendMode, LayerParams, LayerStyle};
-pub use params::{Culling, DebugView, RenderParams};
+pub use params::{Culling, DebugView, RenderParams, SwipeLayers};
 pub use passes::markers::MarkerVertex;
-pub use passes::output_settings::{OutputSettings, ProjectorMask, StereoPacking};
+pub use passes::output_settings::{
+    LensSettings, OutputPurpose, OutputSettings, ProjectorMask, StereoPacking, WarpMesh, WarpVertex,
+};
 pub use passes::overlay_layout::{Overlay, OverlayRow};
 pub use passes::screen::{FaceView, ScreenPass};
 pub use passes::screen_output::ScreenOutput;
@@ -41,7 +43,7 @@ pub use passes::test_pattern::TestPattern;
 pub use prepared_scene::PreparedScene;
 pub use present::frame_callback::FrameCallback;
 pub use present::presenter::{Presenter, PresenterStatus};
-pub use present::submit::WindowContents;
+pub use present::submit::{PlacedOutput, WindowContents};
 pub use present::swapchain::PresentSettings;
 pub use present::window_surface::WindowSurface;
 pub use renderer::memory::MemoryUsage;

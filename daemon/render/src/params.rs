@@ -27,8 +27,17 @@ pub struct RenderParams {
     pub base_ramp: Arc<RampStops>,
     /// The visible layers, from the bottom up.
     pub layers: Vec<LayerParams>,
-    /// If there is a swipe line: the name of the layer that shows only left of it, and of the one only right of it.
-    pub swipe: Option<[Option<String>; 2]>,
+    /// This is set if there is a swipe line.
+    pub swipe: Option<SwipeLayers>,
+}
+
+/// The layers that a swipe line compares, by name.
+#[derive(Clone, Debug, PartialEq, Hash)]
+pub struct SwipeLayers {
+    /// The layer that shows only left of the line.
+    pub left_only: Option<String>,
+    /// The layer that shows only right of it.
+    pub right_only: Option<String>,
 }
 
 /// A diagnostic that is drawn over the terrain.
@@ -83,7 +92,7 @@ impl RenderParams {
 
     /// Returns the name of the layer that one side of the swipe line does without.
     pub(crate) fn hidden_layer_on(&self, side: SwipeSide) -> Option<&str> {
-        let [left_only, right_only] = self.swipe.as_ref()?;
+        let SwipeLayers { left_only, right_only } = self.swipe.as_ref()?;
         match side {
             SwipeSide::Left => right_only.as_deref(),
             SwipeSide::Right => left_only.as_deref(),

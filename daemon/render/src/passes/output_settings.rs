@@ -1,6 +1,6 @@
 //! Describes what is done to a screen's picture on its way to the display: lens, stereo packing, warp and edge blend.
 
-use glam::{UVec2, Vec2, Vec3};
+use glam::{UVec2, Vec2};
 use terrain::camera::fisheye::{Lens, LensFace};
 
 /// How two eyes share a screen.
@@ -23,9 +23,35 @@ pub struct ProjectorMask<'a> {
     pub texels: &'a [[u16; 4]],
 }
 
-/// A vertex of a warp mesh: a position on the screen, and then a position in the picture with the intensity as z.
-/// Positions run from 0 to 1, from the top left corner.
-pub type WarpVertex = (Vec2, Vec3);
+/// A fisheye or a panorama, with the flat faces that it is resampled from.
+pub struct LensSettings {
+    pub lens: Lens,
+    pub faces: Vec<LensFace>,
+}
+
+/// A vertex of a warp mesh. Positions run from 0 to 1, from the top left corner.
+pub struct WarpVertex {
+    pub screen_position: Vec2,
+    pub picture_position: Vec2,
+    /// The factor by which the picture's brightness is multiplied here.
+    pub intensity: f32,
+}
+
+/// The triangles that map a picture onto a curved or tilted screen.
+pub struct WarpMesh<'a> {
+    pub vertices: Vec<WarpVertex>,
+    pub triangles: &'a [[u32; 3]],
+}
+
+/// What a screen's images are made for.
+#[derive(Clone, Copy)]
+pub enum OutputPurpose {
+    /// Only the colours are used.
+    Display,
+    /// The depths are read back too. The images have one sample to a pixel, whatever the quality, and impostors leave
+    /// the depth of each texel in them.
+    DepthCapture,
+}
 
 /// What is done to a screen's picture on its way to the display.
 #[derive(Default)]
@@ -34,24 +60,26 @@ pub struct OutputSettings<'a> {
     pub size: UVec2,
     /// The size of one eye's picture, before the warp.
     pub picture_size: UVec2,
-    /// A fisheye or a panorama, with the flat faces that it is resampled from.
-    pub lens: Option<(Lens, Vec<LensFace>)>,
+    pub lens: Option<LensSettings>,
     pub packing: StereoPacking,
-    /// The vertices and the triangles of the warp mesh.
-    pub warp: Option<(Vec<WarpVertex>, &'a [[u32; 3]])>,
+    pub warp: Option<WarpMesh<'a>>,
     /// The fractions of the screen that neighbouring projectors light too: left, right, top and bottom.
     pub overlap: [f32; 4],
     /// The light that a projector gives for black, as a fraction of white.
     pub black_level: f32,
-    /// The blend mask, and then the black level mask.
-    pub masks: [Option<ProjectorMask<'a>>; 2],
-    /// The gamma of the display, and then that of the masks.
-    pub gammas: [f32; 2],
+    /// The mask that the picture is multiplied by.
+    pub blend_mask: Option<ProjectorMask<'a>>,
+    /// The mask of the black level.
+    pub black_mask: Option<ProjectorMask<'a>>,
+    /// The gamma of the display.
+    pub gamma: f32,
+    /// The gamma that the masks are encoded with.
+    pub mask_gamma: f32,
 }
 
 impl OutputSettings<'_> {
     pub(crate) fn has_blending(&self) -> bool {
-        self.overlap != [0.0; 4] || self.masks.iter().any(Option::is_some)
+        self.overlap != [0.0; 4] || self.blend_mask.is_some() || self.black_mask.is_some()
     }
 
     /// Whether the picture has to go through the projector pass.

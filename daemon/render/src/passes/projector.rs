@@ -6,7 +6,7 @@ use vulkano::command_buffer::DrawIndexedIndirectCommand;
 use vulkano::format::Format;
 
 use crate::error::Result;
-use crate::passes::output_settings::{OutputSettings, ProjectorMask, StereoPacking};
+use crate::passes::output_settings::{OutputSettings, ProjectorMask, StereoPacking, WarpMesh, WarpVertex};
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture, image_bytes};
 use crate::vk::pipelines::{Pipelines, PushConstants};
@@ -42,15 +42,21 @@ impl ProjectorPass {
         commands: &mut Commands,
         settings: &OutputSettings,
     ) -> Result<Self> {
-        let identity = [Vec2::ZERO, Vec2::X, Vec2::Y, Vec2::ONE].map(|corner| (corner, corner.extend(1.0)));
+        let identity = [Vec2::ZERO, Vec2::X, Vec2::Y, Vec2::ONE].map(|corner| WarpVertex {
+            screen_position: corner,
+            picture_position: corner,
+            intensity: 1.0,
+        });
         let (vertices, triangles) = match &settings.warp {
-            Some((vertices, triangles)) => (&vertices[..], *triangles),
+            Some(WarpMesh { vertices, triangles }) => (&vertices[..], *triangles),
             None => (&identity[..], &[[0, 1, 2], [1, 3, 2]][..]),
         };
-        let vertices: Vec<[f32; 5]> = vertices.iter().map(|(to, from)| [to.x, to.y, from.x, from.y, from.z]).collect();
+        let to_floats = |&WarpVertex { screen_position: to, picture_position: from, intensity }: &WarpVertex| {
+            [to.x, to.y, from.x, from.y, intensity]
+        };
+        let vertices: Vec<[f32; 5]> = vertices.iter().map(to_floats).collect();
         let mesh_usage = BufferUsage::VERTEX_BUFFER | BufferUsage::INDEX_BUFFER;
-        let [blend_mask, black_mask] = &settings.masks;
-        let [gamma, mask_gamma] = settings.gammas;
+        let OutputSettings { blend_mask, black_mask, .. } = settings;
         Ok(Self {
             blend_mask: upload_mask(gpu, commands, blend_mask.as_ref().unwrap_or(&DEFAULT_BLEND_MASK))?,
             black_mask: upload_mask(gpu, commands, black_mask.as_ref().unwrap_or(&DEFAULT_BLACK_MASK))?,
@@ -60,9 +66,9 @@ impl ProjectorPass {
             vertices: gpu.create_host_buffer(bytemuck::cast_slice(&vertices), mesh_usage)?,
             indices: gpu.create_host_buffer(bytemuck::cast_slice(triangles), mesh_usage)?,
             overlap: settings.overlap.into(),
-            gamma,
+            gamma: settings.gamma,
             black_level: settings.black_level,
-            mask_gamma,
+            mask_gamma: settings.mask_gamma,
         })
     }
 

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::passes::lens::LensPass;
-use crate::passes::output_settings::OutputSettings;
+use crate::passes::output_settings::{LensSettings, OutputSettings};
 use crate::passes::projector::ProjectorPass;
 use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;
@@ -31,14 +31,14 @@ impl ScreenOutput {
         impostor_depth: ImpostorDepth,
     ) -> Result<Self> {
         let face_sizes = match &settings.lens {
-            Some((_, faces)) => faces.iter().map(|face| face.size).collect(),
+            Some(lens) => lens.faces.iter().map(|face| face.size).collect(),
             None => vec![settings.picture_size],
         };
         let mut output = Self { faces: Vec::new(), lens: None, projector: None, impostor_depth };
         for size in face_sizes {
             output.faces.push(RenderTarget::new(gpu, pipelines, size, TargetKind::Scene { samples })?);
         }
-        if let Some((lens, faces)) = &settings.lens {
+        if let Some(LensSettings { lens, faces }) = &settings.lens {
             let target = RenderTarget::new(gpu, pipelines, settings.picture_size, TargetKind::ColourOnly)?;
             output.lens = Some(LensPass { lens: *lens, faces: faces.clone(), target });
         }

@@ -20,8 +20,16 @@ use crate::vk::queue::SubmissionQueue;
 /// What goes into one window.
 pub struct WindowContents<'a> {
     pub presenter: &'a Presenter,
-    /// The output of each screen in the window, with its top left corner in the window's pixels.
-    pub outputs: Vec<(&'a ScreenOutput, UVec2)>,
+    /// There is one for each screen in the window.
+    pub outputs: Vec<PlacedOutput<'a>>,
+}
+
+/// A screen's output, with its place in a window.
+#[derive(Clone, Copy)]
+pub struct PlacedOutput<'a> {
+    pub output: &'a ScreenOutput,
+    /// The top left corner, in the window's pixels.
+    pub corner: UVec2,
 }
 
 /// A window that has an image at hand.
@@ -100,7 +108,7 @@ fn copy_and_present(
 }
 
 /// Fills a swapchain image, and leaves it ready to be presented.
-fn write_image(commands: &mut Commands, outputs: &[(&ScreenOutput, UVec2)], acquired: &AcquiredImage) {
+fn write_image(commands: &mut Commands, outputs: &[PlacedOutput], acquired: &AcquiredImage) {
     let image = &acquired.swapchain.images[acquired.index as usize];
     commands.transition([Transition::new(image, Access::Unused, Access::TransferWrite)]);
     match &acquired.swapchain.unorm_image {
@@ -116,17 +124,17 @@ fn write_image(commands: &mut Commands, outputs: &[(&ScreenOutput, UVec2)], acqu
 }
 
 /// Puts each output in its place. What none covers is black.
-fn blit_outputs(commands: &mut Commands, outputs: &[(&ScreenOutput, UVec2)], image: &Arc<Image>) {
+fn blit_outputs(commands: &mut Commands, outputs: &[PlacedOutput], image: &Arc<Image>) {
     let image_size = UVec2::from_slice(&image.extent());
-    let is_covered = outputs
-        .iter()
-        .any(|&(output, corner)| corner == UVec2::ZERO && output.final_target().size.cmpge(image_size).all());
+    let is_covered = outputs.iter().any(|&PlacedOutput { output, corner }| {
+        corner == UVec2::ZERO && output.final_target().size.cmpge(image_size).all()
+    });
     let mut has_been_written = false;
     if !is_covered {
         commands.clear_image(image);
         has_been_written = true;
     }
-    for &(output, corner) in outputs {
+    for &PlacedOutput { output, corner } in outputs {
         if corner.cmpge(image_size).any() {
             continue;
         }

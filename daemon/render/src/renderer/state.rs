@@ -7,7 +7,7 @@ use terrain::tile_cache::TileCache;
 
 use crate::composite::texture_cache::SurfaceCache;
 use crate::error::Result;
-use crate::passes::output_settings::OutputSettings;
+use crate::passes::output_settings::{OutputPurpose, OutputSettings};
 use crate::passes::overlays::OverlayTextures;
 use crate::passes::screen_output::ScreenOutput;
 use crate::streaming::memory_limits::{MemoryLimits, MemorySize};
@@ -96,11 +96,12 @@ impl Renderer {
         Ok(has_changed)
     }
 
-    /// Makes the images of a screen. With `exact_depth` they have one sample to a pixel, whatever the quality, and
-    /// impostors leave the depth of each texel in them.
-    pub fn create_output(&mut self, settings: OutputSettings, exact_depth: bool) -> Result<ScreenOutput> {
-        let samples = if exact_depth { 1 } else { self.quality.msaa };
-        let impostor_depth = if exact_depth { ImpostorDepth::PerTexel } else { ImpostorDepth::Flat };
+    /// Makes the images of a screen.
+    pub fn create_output(&mut self, settings: OutputSettings, purpose: OutputPurpose) -> Result<ScreenOutput> {
+        let (samples, impostor_depth) = match purpose {
+            OutputPurpose::Display => (self.quality.msaa, ImpostorDepth::Flat),
+            OutputPurpose::DepthCapture => (1, ImpostorDepth::PerTexel),
+        };
         ScreenOutput::new(&self.gpu, &mut self.pipelines, self.queue.commands()?, settings, samples, impostor_depth)
     }
 }

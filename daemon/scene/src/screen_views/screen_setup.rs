@@ -9,7 +9,9 @@ use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
 use terrain::scene_data::SceneData;
 use terrain_config::{Eye, Projection, Screen, Stereo};
-use terrain_render::{FaceView, OutputSettings, ProjectorMask, StereoPacking, TestPattern};
+use terrain_render::{
+    FaceView, LensSettings, OutputSettings, ProjectorMask, StereoPacking, TestPattern, WarpMesh, WarpVertex,
+};
 
 use super::camera_marker;
 use super::sampling::{ScreenSampling, warp_nodes};
@@ -65,15 +67,19 @@ impl ScreenSetup {
         let table = &self.table;
         let size = self.sampling.size;
         let warp = self.corrections.warp.as_deref().map(|warp| {
-            let vertices = warp_nodes(warp, size).map(|node| (node.to, node.from.extend(node.intensity))).collect();
-            (vertices, &warp.triangles[..])
+            let vertices = warp_nodes(warp, size).map(|node| WarpVertex {
+                screen_position: node.to,
+                picture_position: node.from,
+                intensity: node.intensity,
+            });
+            WarpMesh { vertices: vertices.collect(), triangles: &warp.triangles }
         });
-        let masks = [&self.corrections.blend_mask, &self.corrections.black_mask]
+        let [blend_mask, black_mask] = [&self.corrections.blend_mask, &self.corrections.black_mask]
             .map(|mask| mask.as_ref().map(|mask| ProjectorMask { size: mask.size.into(), texels: &mask.texels }));
         OutputSettings {
             size,
             picture_size: self.sampling.picture,
-            lens: self.fisheye.clone().map(|fisheye| (fisheye.lens, fisheye.faces)),
+            lens: self.fisheye.clone().map(|fisheye| LensSettings { lens: fisheye.lens, faces: fisheye.faces }),
             packing: match table.stereo {
                 Stereo::Off => StereoPacking::Mono,
                 Stereo::SideBySide => StereoPacking::SideBySide,
@@ -85,8 +91,10 @@ impl ScreenSetup {
             // The first two overlaps are fractions of the width, and the others of the height.
             overlap: std::array::from_fn(|side| (table.overlap[side] / f64::from(table.size[side / 2])) as f32),
             black_level: table.black_level as f32,
-            masks,
-            gammas: [table.gamma as f32, table.mask_gamma as f32],
+            blend_mask,
+            black_mask,
+            gamma: table.gamma as f32,
+            mask_gamma: table.mask_gamma as f32,
         }
     }
 

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use terrain::lod::query::Thresholds;
 use terrain_config::{self as config, Shading};
-use terrain_render::{BlendMode, Culling, DebugView, LayerParams, RenderParams};
+use terrain_render::{BlendMode, Culling, DebugView, LayerParams, RenderParams, SwipeLayers};
 
 use super::layer_kinds::{StyledLayer, kind_of};
 use super::ramps::{height_tint, ramp_stops};
@@ -31,7 +31,8 @@ pub fn render_params(scene: &SceneState, data: &LoadedData, culling: Culling, no
         debug: debug_view(config.render.debug),
         base_ramp: ramp_stops(&height_tint(data.scene_data().range_m())),
         layers: layers(scene, data, now),
-        swipe: has_swipe.then(|| [config.swipe.left.clone(), config.swipe.right.clone()]),
+        swipe: has_swipe
+            .then(|| SwipeLayers { left_only: config.swipe.left.clone(), right_only: config.swipe.right.clone() }),
     }
 }
 

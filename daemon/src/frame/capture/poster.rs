@@ -9,7 +9,10 @@ use terrain::camera::off_axis::Room;
 use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
 use terrain_config::{self as config, Eye, Stereo};
-use terrain_render::{FaceView, OutputSettings, PlanRequest, RenderParams, Renderer, Result, ScreenPass, ViewPlan};
+use terrain_render::{
+    FaceView, LensSettings, OutputPurpose, OutputSettings, PlanRequest, RenderParams, Renderer, Result, ScreenPass,
+    ViewPlan,
+};
 use terraind_scene::aux_files::ProjectorCorrections;
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::{ScreenSetup, SwipeLine};
@@ -91,9 +94,10 @@ impl Poster {
     pub fn draw_next_part(&mut self, renderer: &mut Renderer, plan: &ViewPlan) -> Result<()> {
         let Some(part) = self.parts.last() else { return Ok(()) };
         let size = part.region.size;
-        let lens = part.lens.map(|lens| (lens, lens.faces(size)));
+        let lens = part.lens.map(|lens| LensSettings { lens, faces: lens.faces(size) });
         let settings = OutputSettings { size, picture_size: size, lens, ..OutputSettings::default() };
-        let output = renderer.create_output(settings, self.request.depth)?;
+        let purpose = if self.request.depth { OutputPurpose::DepthCapture } else { OutputPurpose::Display };
+        let output = renderer.create_output(settings, purpose)?;
         renderer.draw(&[ScreenPass {
             plan,
             eyes: std::slice::from_ref(&part.faces),

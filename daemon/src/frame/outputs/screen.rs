@@ -6,7 +6,8 @@ use glam::{IVec2, UVec2};
 use terrain_config::{self as config, Projection};
 use terrain_proto::v1::ScreenStatus;
 use terrain_render::{
-    DrawStats, FaceView, OverlayRow, RenderParams, Renderer, Result, ScreenOutput, ScreenPass, ViewPlan,
+    DrawStats, FaceView, OutputPurpose, OverlayRow, PlacedOutput, RenderParams, Renderer, Result, ScreenOutput,
+    ScreenPass, ViewPlan,
 };
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::ScreenSetup;
@@ -87,7 +88,7 @@ impl Screen {
         Ok(Self {
             status,
             gpu,
-            output: renderer.create_output(setup.output_settings(), false)?,
+            output: renderer.create_output(setup.output_settings(), OutputPurpose::Display)?,
             setup,
             stats_rows: Vec::new(),
             overlays: Overlays::default(),
@@ -175,10 +176,11 @@ impl Screen {
     }
 
     /// Returns the screen's output and its top left corner, if it lies in that window and has a picture.
-    pub fn place_in(&self, window: &str) -> Option<(&ScreenOutput, UVec2)> {
+    pub fn place_in(&self, window: &str) -> Option<PlacedOutput<'_>> {
         let table = &self.setup.table;
         let corner = table.window.as_ref().and(table.position).map_or(IVec2::ZERO, IVec2::from);
-        (self.has_picture && table.window_name() == window).then_some((&self.output, corner.as_uvec2()))
+        (self.has_picture && table.window_name() == window)
+            .then_some(PlacedOutput { output: &self.output, corner: corner.as_uvec2() })
     }
 
     pub fn note_stats(&mut self, stats: DrawStats) {
@@ -197,7 +199,7 @@ impl Screen {
         if self.output.has_exact_depth() && !pass.plan.has_impostors() {
             return renderer.read_depth(&self.output, view);
         }
-        let single_sampled = renderer.create_output(self.setup.output_settings(), true)?;
+        let single_sampled = renderer.create_output(self.setup.output_settings(), OutputPurpose::DepthCapture)?;
         renderer.draw(&[ScreenPass { output: &single_sampled, ..pass }])?;
         renderer.read_depth(&single_sampled, view)
     }

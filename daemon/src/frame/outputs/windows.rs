@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use terrain_config::{Vsync};
-use terrain_render::{PresentSettings, Presenter, Result, ScreenOutput, WindowContents};
+use terrain_config::Vsync;
+use terrain_render::{PlacedOutput, PresentSettings, Presenter, Result, WindowContents};
 use terraind_state::open_window::WindowState;
 use terraind_state::reports::window::{WindowReport, refresh_period};
 
@@ -194,7 +194,7 @@ impl Windows {
     pub fn present<'a>(
         &mut self,
         devices: &mut Devices,
-        contents: impl Fn(&str) -> Vec<(&'a ScreenOutput, glam::UVec2)>,
+        contents: impl Fn(&str) -> Vec<PlacedOutput<'a>>,
     ) -> Result<()> {
         let period = self.period();
         let now = Instant::now();
