@@ -67,13 +67,6 @@ impl Adapters {
         self.adapters.iter().map(|adapter| adapter.physical.properties().device_name.clone()).collect()
     }
 
-    /// Returns the number of the fastest GPU whose name has `part` in it, in any letter case.
-    pub fn find(&self, part: &str) -> Result<usize> {
-        let names = self.names();
-        let found = names.iter().position(|name| name.to_lowercase().contains(&part.to_lowercase()));
-        found.ok_or_else(|| Error::NoSuchGpu(part.into(), names))
-    }
-
     /// Opens a GPU. `number` must be one that exists.
     pub fn open(&self, number: usize) -> Result<Arc<Gpu>> {
         let Adapter { physical, queue_family } = &self.adapters[number];

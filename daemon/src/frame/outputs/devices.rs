@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use terrain::tile_cache::TileCache;
-use terrain_config::Memory;
+use terrain_config::{GpuChoice, Memory};
 use terrain_proto::v1::MemoryStatus;
-use terrain_render::{Adapters, Gpu, MemoryLimits, PhaseTiming, Renderer, Result};
+use terrain_render::{Adapters, Error, Gpu, MemoryLimits, PhaseTiming, Renderer, Result};
 
 use super::gpu_memory_limit::{GpuMemoryLimit, MemoryFacts};
 
@@ -26,7 +26,12 @@ impl Gpus {
     /// The default is the fastest whose name has `part` in it.
     pub fn open(has_windows: bool, part: Option<&str>) -> Result<Self> {
         let adapters = Adapters::new(has_windows)?;
-        Ok(Self { default: adapters.open(adapters.find(part.unwrap_or_default())?)?, adapters: adapters.into() })
+        let names = adapters.names();
+        let part = part.unwrap_or_default();
+        // Here a number is a part of a name too, unlike in a screen's `gpu`.
+        let found = GpuChoice::Name(part.into()).find(&names);
+        let number = found.map_err(|_| Error::NoSuchGpu(part.into(), names))?;
+        Ok(Self { default: adapters.open(number)?, adapters: adapters.into() })
     }
 }
 
