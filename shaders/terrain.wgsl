@@ -53,7 +53,7 @@ struct PackedVertex {
     @location(3) offset: vec3f,
 }
 
-// The terms of a nested mesh's draw. geomorph.rs describes them, and does the same sums.
+// The terms of a nested mesh's draw. patch/morph.rs describes them, and does the same sums.
 struct Morph {
     // The tolerances at the corners of the tile's box.
     @location(7) bottom: vec4i,
