@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use glam::{IVec2, UVec2};
+use glam::IVec2;
 use terrain_config::{self as config, Projection};
 use terrain_proto::v1::ScreenStatus;
 use terrain_render::{
