@@ -1,4 +1,4 @@
-//! Keeps what commands have set in a file of the user's, apart from the cache.
+//! Reads and writes the file that keeps what commands have set. It is in the user's state folder, not in the cache.
 
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, ErrorKind, Write};
@@ -12,96 +12,141 @@ use terraind_scene::{SavedState, SceneState};
 
 use crate::printable::printable;
 
-const LIMIT_MIB: u64 = 64;
+/// A larger file counts as damaged.
+const MAX_FILE_MIB: u64 = 64;
 
+/// The file with the saved state of one scene file on one node.
 pub struct StateFile {
     path: PathBuf,
-    /// The text that is in it, and the count of resets by then.
-    written: Mutex<(String, u64)>,
+    last_saved: Mutex<LastSaved>,
 }
 
+#[derive(Default)]
+struct LastSaved {
+    /// The text that this process last wrote to the file.
+    text: String,
+    /// The scene's count of resets at the last attempt to save.
+    reset_count: u64,
+}
+
+/// Returns the folder of all state files: `terraind` in the user's XDG state folder.
 pub fn folder() -> PathBuf {
-    let folder = std::env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|folder| folder.is_absolute());
-    folder.or(std::env::home_dir().map(|home| home.join(".local/state"))).unwrap_or_default().join("terraind")
+    let user_state = match std::env::var_os("XDG_STATE_HOME").map(PathBuf::from) {
+        Some(folder) if folder.is_absolute() => folder,
+        _ => std::env::home_dir().map(|home| home.join(".local/state")).unwrap_or_default(),
+    };
+    user_state.join("terraind")
+}
+
+/// Returns the scene file's stem and a hash of its absolute path.
+fn name_for_scene_file(scene_file: &Path) -> String {
+    // Only the folder's links are resolved. The file may be a link that is pointed elsewhere while the daemon runs.
+    let absolute = std::path::absolute(scene_file).unwrap_or(scene_file.into());
+    let folder = absolute.parent().and_then(|folder| folder.canonicalize().ok()).unwrap_or_default();
+    let path = folder.join(absolute.file_name().unwrap_or_default());
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let short_stem: String = stem.chars().filter(|letter| letter.is_alphanumeric()).take(40).collect();
+    let hash = blake3::hash(path.as_os_str().as_encoded_bytes()).to_hex();
+    format!("{short_stem}-{}", &hash[..16])
+}
+
+/// Finds the format's version without parsing the rest, which a later version may have changed.
+fn format_version(text: &str) -> Option<u32> {
+    text.lines().find_map(|line| line.strip_prefix("version = ")?.trim().parse().ok())
 }
 
 impl StateFile {
-    /// Without a scene file it is this process's own, and serves only a restart in place.
+    /// Names the state file of a scene file and a node. Without a scene file the name is unique to this process, so the
+    /// file serves only a restart in place.
     pub fn of(scene_file: Option<&Path>, node_token: Option<&str>) -> Self {
-        let name = scene_file.map_or(format!("process-{}", std::process::id()), |file| {
-            // The file may be a link that is pointed elsewhere while it runs.
-            let absolute = std::path::absolute(file).unwrap_or(file.into());
-            let folder = absolute.parent().and_then(|folder| folder.canonicalize().ok()).unwrap_or_default();
-            let whole = folder.join(absolute.file_name().unwrap_or_default());
-            let stem: String = whole
-                .file_stem()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .chars()
-                .filter(|letter| letter.is_alphanumeric())
-                .take(40)
-                .collect();
-            format!("{stem}-{}", &blake3::hash(whole.as_os_str().as_encoded_bytes()).to_hex()[..16])
-        });
-        let name = node_token.map_or(name.clone(), |node| format!("{name}-{node}"));
-        Self { path: folder().join(name + ".state"), written: Mutex::default() }
+        let name = match scene_file {
+            Some(scene_file) => name_for_scene_file(scene_file),
+            None => format!("process-{}", std::process::id()),
+        };
+        let file_name = match node_token {
+            Some(node) => format!("{name}-{node}.state"),
+            None => format!("{name}.state"),
+        };
+        Self { path: folder().join(file_name), last_saved: Mutex::default() }
     }
 
-    /// One that is damaged is set aside. One of a later version is an error, and stays as it is.
+    /// Returns `None` if the file is missing or damaged, and sets a damaged one aside. A file of a later version is an
+    /// error, and stays as it is.
     pub fn read(&self) -> anyhow::Result<Option<SavedState>> {
-        let text = match terrain_config::text::read(&self.path, LIMIT_MIB) {
+        let text = match terrain_config::text::read(&self.path, MAX_FILE_MIB) {
+            Ok(text) => text,
             Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => return Ok(None),
             Err(cause) if cause.kind() == ErrorKind::PermissionDenied => {
                 bail!("cannot read the saved state {}: {cause}; mend its permissions", self.path.display())
             }
-            read => read.unwrap_or_default(),
+            // A file that cannot be read as text is treated as an empty one.
+            Err(_) => String::new(),
         };
-        let version = text.lines().find_map(|line| line.strip_prefix("version = ")?.trim().parse::<u32>().ok());
-        if let Some(found) = version.filter(|&found| found > SavedState::VERSION) {
+        if let Some(version) = format_version(&text)
+            && version > SavedState::VERSION
+        {
             bail!(
-                "the saved state {} is in format {found}, and this terraind reads format {}; upgrade terraind, or move that file away",
+                "the saved state {} is in format {version}, and this terraind reads format {}; \
+                 upgrade terraind, or move that file away",
                 self.path.display(),
                 SavedState::VERSION
             );
         }
-        Ok(toml::from_str(&text).map_err(|error: toml::de::Error| self.set_aside("damaged", error.message())).ok())
-    }
-
-    /// Keeps it under another name, so that nothing is lost.
-    pub fn set_aside(&self, name: &str, cause: &str) {
-        let kept = self.path.with_extension(name);
-        if fs::copy(&self.path, &kept).is_ok() {
-            tracing::warn!("the saved state is not used ({}); a copy is in {}", printable(cause), kept.display());
+        match toml::from_str(&text) {
+            Ok(saved) => Ok(Some(saved)),
+            Err(error) => {
+                self.set_aside("damaged", error.message());
+                Ok(None)
+            }
         }
     }
 
+    /// Copies the file to one with another extension, so that nothing is lost, and logs why it is not used.
+    pub fn set_aside(&self, extension: &str, cause: &str) {
+        let copy = self.path.with_extension(extension);
+        if fs::copy(&self.path, &copy).is_ok() {
+            tracing::warn!("the saved state is not used ({}); a copy is in {}", printable(cause), copy.display());
+        }
+    }
+
+    /// Deletes the file, if there is one.
     pub fn remove(&self) {
         let _ = fs::remove_file(&self.path);
     }
 
-    /// After a crash or a power cut the file is the old one or the new one.
-    fn replace(&self, text: &str) -> io::Result<()> {
-        let (folder, draft) = (self.path.parent().unwrap_or(Path::new("")), self.path.with_extension("draft"));
-        DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-        // Two daemons may show one scene file.
-        let folder = File::open(folder)?;
-        folder.lock()?;
-        let mut file = File::create(&draft)?;
-        file.write_all(text.as_bytes()).and_then(|()| file.sync_data())?;
-        fs::rename(draft, &self.path).and_then(|()| folder.sync_all())
-    }
-
-    pub fn save(&self, scene_state: &SceneState) -> Result<(), String> {
-        let mut written = self.written.lock();
-        let text = toml::to_string(&SavedState::of(scene_state, Instant::now())).map_err(io::Error::other);
-        if written.1 != scene_state.reset_count() {
-            self.set_aside("before-reset", "it was reset");
-            written.1 = scene_state.reset_count();
-        }
-        let saved = text
-            .and_then(|text| if text == written.0 { Ok(()) } else { self.replace(&text).map(|()| written.0 = text) });
-        saved.map_err(|cause| {
+    /// Writes the scene's state, unless the file has it already. After a reset, the old file is set aside first.
+    pub fn save(&self, scene: &SceneState) -> Result<(), String> {
+        self.write_if_changed(scene).map_err(|cause| {
             format!("cannot save the state in {}: {cause}; make room, or mend its permissions", self.path.display())
         })
+    }
+
+    fn write_if_changed(&self, scene: &SceneState) -> io::Result<()> {
+        let mut last_saved = self.last_saved.lock();
+        if last_saved.reset_count != scene.reset_count() {
+            self.set_aside("before-reset", "it was reset");
+            last_saved.reset_count = scene.reset_count();
+        }
+        let text = toml::to_string(&SavedState::of(scene, Instant::now())).map_err(io::Error::other)?;
+        if text != last_saved.text {
+            self.replace_atomically(&text)?;
+            last_saved.text = text;
+        }
+        Ok(())
+    }
+
+    /// After a crash or a power cut, the file has either all of the old text or all of the new.
+    fn replace_atomically(&self, text: &str) -> io::Result<()> {
+        let folder_path = self.path.parent().unwrap_or(Path::new(""));
+        DirBuilder::new().recursive(true).mode(0o700).create(folder_path)?;
+        // The folder is locked, since two daemons may show one scene file.
+        let folder = File::open(folder_path)?;
+        folder.lock()?;
+        let draft_path = self.path.with_extension("draft");
+        let mut draft = File::create(&draft_path)?;
+        draft.write_all(text.as_bytes())?;
+        draft.sync_data()?;
+        fs::rename(draft_path, &self.path)?;
+        folder.sync_all()
     }
 }

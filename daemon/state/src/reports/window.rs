@@ -1,37 +1,42 @@
-//! How pictures have been reaching a window, for the status and the metrics.
+//! Counts a window's presented frames and missed refreshes, for the status and the metrics.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use terrain_proto::v1::WindowStatus;
 
-/// The presented rate counts the pictures of this long.
+/// The frame rate is the mean over this span. A longer one is steadier, and follows a change more slowly.
 const RATE_SPAN: Duration = Duration::from_secs(1);
-/// A window that has taken no picture for this long counts as hidden.
-const HIDDEN_AFTER: Duration = Duration::from_secs(1);
-/// For a monitor that does not tell its own.
-const USUAL_HERTZ: f64 = 60.0;
+/// A window that has given no image to present for this long counts as hidden.
+const HIDDEN_TIMEOUT: Duration = Duration::from_secs(1);
+/// The refresh rate of a monitor that reports none, or an implausible one.
+const DEFAULT_REFRESH_HZ: f64 = 60.0;
 
-/// The time from one vertical blank to the next.
+/// Returns the time from one vertical blank to the next.
 pub fn refresh_period(refresh_hz: Option<f64>) -> Duration {
-    Duration::from_secs_f64(refresh_hz.filter(|hertz| (1.0..=1000.0).contains(hertz)).unwrap_or(USUAL_HERTZ).recip())
+    let hertz = refresh_hz.filter(|hertz| (1.0..=1000.0).contains(hertz)).unwrap_or(DEFAULT_REFRESH_HZ);
+    Duration::from_secs_f64(hertz.recip())
 }
 
-/// It tells the truth at any later time, so the frame loop need not wake to keep it current.
+/// The history of a window's presents. It gives the right status at any later time, so the frame loop need not wake
+/// to keep it current.
 #[derive(Clone, Debug, Default)]
 pub struct WindowReport {
     pub name: String,
+    /// The refresh rate of the window's monitor, if that is known.
     pub refresh_hz: Option<f64>,
     pub vsync: bool,
     pub is_minimized: bool,
-    /// Since when it has been giving no image to present.
+    /// The time since which the window has given no image to present.
     pub starved_since: Option<Instant>,
+    /// Why the window cannot present.
     pub error: Option<String>,
-    /// Since when a picture that it lacks has been due.
-    owed_since: Option<Instant>,
-    /// The last present, and the others of the last second.
-    recent: VecDeque<Instant>,
-    presented: u64,
+    /// The time at which the oldest picture that has not been presented became due.
+    pending_since: Option<Instant>,
+    /// The times of the last present, and of the others within `RATE_SPAN` before it.
+    recent_presents: VecDeque<Instant>,
+    present_count: u64,
+    /// The refreshes that were missed up to the last present.
     missed_refreshes: u64,
 }
 
@@ -40,45 +45,50 @@ impl WindowReport {
         Self { name: name.into(), ..Self::default() }
     }
 
-    /// `due_at` is when the change that the picture shows came about.
+    /// Records that a picture waits to be presented. `due_at` is the time of the change that it shows.
     pub fn note_new_picture(&mut self, due_at: Instant) {
         if !self.is_minimized && self.error.is_none() {
-            self.owed_since.get_or_insert(due_at);
+            self.pending_since.get_or_insert(due_at);
         }
     }
 
+    /// Records that the latest picture has been presented.
     pub fn note_present(&mut self, now: Instant) {
-        self.missed_refreshes += self.missed_until(now);
-        self.owed_since = None;
-        self.presented += 1;
-        while self.recent.pop_front_if(|then| now >= *then + RATE_SPAN).is_some() {}
-        self.recent.push_back(now);
+        self.missed_refreshes += self.missed_since_last_present(now);
+        self.pending_since = None;
+        self.present_count += 1;
+        while self.recent_presents.front().is_some_and(|&oldest| now >= oldest + RATE_SPAN) {
+            self.recent_presents.pop_front();
+        }
+        self.recent_presents.push_back(now);
     }
 
-    /// A picture that is presented within about one refresh of being due, or of the last, has missed none.
-    fn missed_until(&self, now: Instant) -> u64 {
-        let (Some(due_at), Some(&last)) = (self.owed_since, self.recent.back()) else { return 0 };
-        let refreshes =
-            now.saturating_duration_since(due_at.max(last)).div_duration_f64(refresh_period(self.refresh_hz));
+    /// A picture has missed no refresh if it is presented within about one of being due, or of the last present.
+    fn missed_since_last_present(&self, now: Instant) -> u64 {
+        let Some(due_at) = self.pending_since else { return 0 };
+        let Some(&last_present) = self.recent_presents.back() else { return 0 };
+        let delay = now.saturating_duration_since(due_at.max(last_present));
+        let refreshes = delay.div_duration_f64(refresh_period(self.refresh_hz));
         (refreshes.round() as u64).saturating_sub(1)
     }
 
+    /// Returns the window's status as the API reports it at the time `now`.
     pub fn status(&self, now: Instant) -> WindowStatus {
-        let is_starved = self.starved_since.is_some_and(|since| now >= since + HIDDEN_AFTER);
+        let is_starved = self.starved_since.is_some_and(|since| now >= since + HIDDEN_TIMEOUT);
         let state = match self.error {
             Some(_) => "failed",
             None if self.is_minimized || is_starved => "hidden",
             None => "showing",
         };
-        let recent_count = self.recent.iter().filter(|&&then| now < then + RATE_SPAN).count();
+        let recent_count = self.recent_presents.iter().filter(|&&then| now < then + RATE_SPAN).count();
         WindowStatus {
             name: self.name.clone(),
             state: state.into(),
             refresh_hz: self.refresh_hz,
             vsync: self.vsync,
             presented_fps: recent_count as f64 / RATE_SPAN.as_secs_f64(),
-            presented: self.presented,
-            missed_refreshes: self.missed_refreshes + self.missed_until(now),
+            presented: self.present_count,
+            missed_refreshes: self.missed_refreshes + self.missed_since_last_present(now),
             error: self.error.clone(),
             ..WindowStatus::default()
         }
@@ -92,7 +102,8 @@ mod tests {
     /// Presents a picture that was due all along after each of these numbers of refreshes at 50 Hz.
     fn animated(gaps: impl IntoIterator<Item = u32>) -> (WindowReport, Instant) {
         let start = Instant::now();
-        let (mut report, mut now) = (WindowReport { refresh_hz: Some(50.0), ..WindowReport::new("left") }, start);
+        let mut report = WindowReport { refresh_hz: Some(50.0), ..WindowReport::new("left") };
+        let mut now = start;
         for gap in gaps {
             report.note_new_picture(start);
             now += Duration::from_millis(20) * gap;
