@@ -1,4 +1,4 @@
-//! terraind: the wiring between sources, the scene, the renderer, windows and the API.
+//! The entry point of terraind. This crate only wires the sources, the scene, the renderer, windows and the API together.
 
 mod api;
 mod cli;
@@ -9,42 +9,63 @@ mod wall_picture;
 mod windows;
 
 use std::process::ExitCode;
+use std::time::Instant;
 
 use clap::Parser;
+use terraind_state::printable::printable;
 
 use crate::cli::arguments::{Cli, Command, LogFormat};
+use crate::process::{logging, malloc_tuning};
 
 fn main() -> ExitCode {
-    let started = std::time::Instant::now();
-    let cli = Cli::parse();
-    let as_json = cli.log_format == LogFormat::Json;
-    process::logging::start_log(as_json);
-    // SAFETY: no handler is set. A file that may not grow is then an error like a full disk, and not the end.
-    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
-    let done = match cli.command {
-        None => cli::serve(cli.serve),
-        Some(Command::Check(arguments)) => cli::check(arguments),
-        Some(Command::Bake(arguments)) => cli::bake(arguments),
-        Some(Command::Bench(arguments)) => cli::bench(arguments, started),
-        Some(Command::Import(arguments)) => cli::import(&arguments.file),
-        Some(Command::Monitors(arguments)) => cli::monitors(arguments.json),
-        Some(Command::Init(arguments)) => cli::init(arguments),
-        Some(Command::Doctor(arguments)) => cli::doctor(arguments),
-        Some(Command::Worker(arguments)) => cli::worker(arguments),
-        Some(Command::Schema) => cli::print(format_args!("{:#}", terrain_config::schema())),
-        Some(Command::Manual { folder }) => cli::man_pages::write(&folder).map_err(Into::into),
-        Some(Command::BakeJob) => {
-            process::malloc_tuning::keep_freed_memory();
+    let process_start = Instant::now();
+    let arguments = Cli::parse();
+    let log_format = arguments.log_format;
+    match log_format {
+        LogFormat::Text => logging::start_text_log(),
+        LogFormat::Json => logging::start_json_log(),
+    }
+    ignore_file_size_signal();
+    match run(arguments, process_start) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            report_fatal_error(&error, log_format);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(arguments: Cli, process_start: Instant) -> anyhow::Result<()> {
+    let Some(command) = arguments.command else { return cli::serve(arguments.serve) };
+    match command {
+        Command::Check(arguments) => cli::check(arguments),
+        Command::Bake(arguments) => cli::bake(arguments),
+        Command::Bench(arguments) => cli::bench(arguments, process_start),
+        Command::Import(arguments) => cli::import(arguments),
+        Command::Monitors(arguments) => cli::monitors(arguments),
+        Command::Init(arguments) => cli::init(arguments),
+        Command::Doctor(arguments) => cli::doctor(arguments),
+        Command::Worker(arguments) => cli::worker(arguments),
+        Command::Schema => cli::schema(),
+        Command::Manual { folder } => cli::write_man_pages(&folder),
+        Command::BakeJob => {
+            malloc_tuning::keep_freed_memory();
             terraind_sources::run_bake_process()
         }
-    };
-    done.map_or_else(
-        |error| {
-            for line in error.to_string().lines().map(terraind_state::printable::printable) {
-                if as_json { tracing::error!("{line}") } else { eprintln!("terraind: {line}") }
-            }
-            ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    )
+    }
+}
+
+/// Makes a write past the file size limit fail as it does on a full disk. By default it would kill the process.
+fn ignore_file_size_signal() {
+    // SAFETY: ignoring a signal installs no handler.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+}
+
+fn report_fatal_error(error: &anyhow::Error, log_format: LogFormat) {
+    for line in error.to_string().lines().map(printable) {
+        match log_format {
+            LogFormat::Text => eprintln!("terraind: {line}"),
+            LogFormat::Json => tracing::error!("{line}"),
+        }
+    }
 }

@@ -1,4 +1,6 @@
-//! The command line.
+//! The flags and subcommands, as clap parses them.
+//!
+//! clap turns the doc comments in this file into the help text and the man pages, so users see every change to one.
 
 use std::path::PathBuf;
 
@@ -80,6 +82,7 @@ pub enum Command {
     BakeJob,
 }
 
+// The arguments of the daemon itself, which has no subcommand.
 #[derive(Args)]
 pub struct Serve {
     #[command(flatten)]
@@ -94,7 +97,7 @@ pub struct Serve {
     #[arg(long)]
     pub headless: bool,
     /// Of each screen, in pixels
-    #[arg(long, value_name = "WxH", value_parser = size)]
+    #[arg(long, value_name = "WxH", value_parser = parse_size)]
     pub size: Option<[u32; 2]>,
     /// unix:PATH or HOST:PORT [default: a socket in your runtime folder]
     #[arg(long, value_name = "ADDRESS")]
@@ -113,6 +116,7 @@ pub struct Serve {
     pub node: Option<String>,
 }
 
+// The data files that stand in for a scene file.
 #[derive(Args)]
 pub struct Sources {
     /// Heights: a file, a folder, or a glob in quotes
@@ -141,12 +145,19 @@ pub struct Sources {
     pub encoding: Option<String>,
 }
 
-fn size(text: &str) -> Result<[u32; 2], String> {
-    let side = |side: &str| side.trim().parse().ok().filter(|side| (1..=MAX_SCREEN_SIDE).contains(side));
-    let size = text.split_once(['x', 'X', '×']).and_then(|(width, height)| Some([side(width)?, side(height)?]));
-    size.ok_or(format!("write it like 1920x1080, with sides from 1 to {MAX_SCREEN_SIDE}"))
+/// Parses `WxH` into a width and a height in pixels.
+fn parse_size(text: &str) -> Result<[u32; 2], String> {
+    let parse_side = |side: &str| side.trim().parse().ok().filter(|side| (1..=MAX_SCREEN_SIDE).contains(side));
+    if let Some((width, height)) = text.split_once(['x', 'X', '×'])
+        && let Some(width) = parse_side(width)
+        && let Some(height) = parse_side(height)
+    {
+        return Ok([width, height]);
+    }
+    Err(format!("write it like 1920x1080, with sides from 1 to {MAX_SCREEN_SIDE}"))
 }
 
+// `bake` and `bench` take these two flags as well.
 #[derive(Args)]
 pub struct Check {
     /// The scene file

@@ -1,144 +1,193 @@
-//! `terraind doctor`: whether this machine can run the daemon, and what to do if not.
+//! `terraind doctor`: checks whether this machine can run the daemon, and says what to do if it cannot.
 
-use anyhow::{anyhow, bail};
+use anyhow::bail;
+use serde::Serialize;
 use serde_json::json;
 use terrain_config::{Cluster, Scene};
 use terraind_cluster::nats::Connection;
-use terraind_scene::SceneState;
+use terraind_scene::{Machine, SceneState};
 use terraind_state::printable::printable;
-use terraind_state::state_file;
-use terraind_state::state_file::StateFile;
+use terraind_state::state_file::{self, StateFile};
 
-use super::common;
+use super::arguments::Doctor;
+use super::{cache_folder, listen_address, stdout};
 use crate::api::Listener;
-use crate::cli::arguments::Doctor;
 use crate::frame::Gpus;
 use crate::windows::Display;
 
-const LITTLE_ROOM: u64 = 1 << 30;
+/// Less free space than this on the cache's disk gets a warning.
+const MIN_FREE_BYTES: u64 = 1 << 30;
 
+/// The message of a check that did not fail. A check that fails returns an error.
 enum Finding {
     Good(String),
-    /// It works, and could work better.
-    Weak(String),
+    /// The daemon works, but could work better.
+    Warning(String),
 }
 
-type Found = anyhow::Result<Finding>;
-
-fn driver(scene: &Scene) -> Found {
-    let Gpus { adapters, default: gpu } = Gpus::open(false, scene.render.gpu.as_deref())?;
-    // Which screens of a cluster are this machine's is known only to the node itself.
-    if scene.cluster.is_none() {
-        let scene_state = SceneState::new(
-            scene.clone(),
-            terraind_scene::Machine { gpus: Some(adapters.names()), ..Default::default() },
-        );
-        scene_state.check_gpus().map_err(anyhow::Error::msg)?;
-    }
-    Ok(match gpu.is_software() {
-        true => Finding::Weak(format!("{} draws on the CPU; for a wall, install your GPU's Vulkan driver", gpu.name())),
-        false => Finding::Good(gpu.name().into()),
-    })
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(into = "&str")]
+enum Verdict {
+    Ok,
+    Warning,
+    Failed,
 }
 
-fn display() -> Finding {
-    match Display::connect().and_then(Display::monitors) {
-        Ok(monitors) => {
-            Finding::Good(format!("monitors: {:?}", monitors.iter().map(|monitor| &monitor.name).collect::<Vec<_>>()))
+impl From<Verdict> for &str {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Ok => "ok",
+            Verdict::Warning => "warning",
+            Verdict::Failed => "failed",
         }
-        Err(error) => Finding::Weak(error.to_string()),
     }
 }
 
-fn gdal() -> Found {
-    let about = terrain_bake::gdal_version()?;
-    Ok(match terraind_sources::is_sandbox_supported() {
-        true => Finding::Good(about),
-        false => Finding::Weak(format!(
-            "{about}, but clients on TCP cannot add files; use Linux 5.13 or later, with Landlock"
-        )),
-    })
+/// The result of one check, which is one line of the output.
+#[derive(Serialize)]
+struct Diagnosis {
+    name: &'static str,
+    #[serde(rename = "state")]
+    verdict: Verdict,
+    message: String,
 }
 
-/// A daemon that runs is no fault.
-fn unless_in_use(error: anyhow::Error) -> Found {
-    if error.to_string().contains("in use by") { Ok(Finding::Weak(error.to_string())) } else { Err(error) }
-}
+impl Diagnosis {
+    fn new(name: &'static str, finding: anyhow::Result<Finding>) -> Self {
+        match finding {
+            Ok(Finding::Good(message)) => Self { name, verdict: Verdict::Ok, message },
+            Ok(Finding::Warning(message)) => Self { name, verdict: Verdict::Warning, message },
+            Err(error) => Self { name, verdict: Verdict::Failed, message: error.to_string() },
+        }
+    }
 
-fn socket(arguments: &Doctor, scene: &Scene) -> Found {
-    let address = arguments.listen.clone().map_or_else(|| common::address(scene), Ok)?;
-    Listener::bind(address, &scene.server)
-        .map_or_else(unless_in_use, |own| Ok(Finding::Good(format!("{} is free", own.address))))
-}
-
-fn cache(arguments: &Doctor, scene: &Scene) -> Found {
-    common::open_cache(arguments.cache.as_deref(), scene, None).map_or_else(unless_in_use, |cache| {
-        let disk = rustix::fs::statvfs(cache.store.dir())?;
-        let (used, free) = (cache.store.bytes(), disk.f_bavail * disk.f_frsize);
-        let about = format!(
-            "{} has {} MB, and {} MB are free",
-            cache.store.dir().display(),
-            used / 1_000_000,
-            free / 1_000_000
-        );
-        Ok(if free < LITTLE_ROOM {
-            Finding::Weak(about + "; make room, or name another folder with --cache")
-        } else {
-            Finding::Good(about)
-        })
-    })
-}
-
-fn state(arguments: &Doctor) -> Found {
-    let folder = state_file::folder();
-    arguments.config.as_deref().map(|file| StateFile::of(Some(file), None).read()).transpose()?;
-    let nearest = folder.ancestors().find(|part| part.exists()).unwrap_or(&folder);
-    match nearest.is_dir() && rustix::fs::access(nearest, rustix::fs::Access::WRITE_OK).is_ok() {
-        true => Ok(Finding::Good(format!("it is kept in {}", folder.display()))),
-        false => Err(anyhow!("{} cannot be written; mend its permissions, or set XDG_STATE_HOME", folder.display())),
+    fn to_text(&self) -> String {
+        let verdict: &str = self.verdict.into();
+        format!("{:<8} {verdict:<8} {}", self.name, printable(&self.message))
     }
 }
 
-fn nats(table: &Cluster) -> Found {
-    let link = Connection::open(table)?;
-    link.connection_error().map_or(Ok(()), |cause| Err(anyhow!(cause)))?;
-    link.runtime.block_on(link.jetstream.query_account()).map_err(|cause| anyhow!(link.describe_failure(cause)))?;
-    Ok(Finding::Good(format!("{} has version {} and JetStream", table.servers(), link.client.server_info().version)))
-}
-
+/// Prints the result of every check. Returns an error if any failed.
 pub fn doctor(arguments: Doctor) -> anyhow::Result<()> {
-    let scene = arguments.config.as_deref().map(Scene::load).transpose()?.unwrap_or_default();
-    // The socket first, while there is one thread.
-    let socket = socket(&arguments, &scene);
-    let all = [
-        ("driver", driver(&scene)),
-        ("display", Ok(display())),
-        ("gdal", gdal()),
-        ("socket", socket),
-        ("cache", cache(&arguments, &scene)),
-        ("state", state(&arguments)),
+    let scene = match &arguments.config {
+        Some(file) => Scene::load(file)?,
+        None => Scene::default(),
+    };
+    // The socket is checked first, while the process has only one thread.
+    let socket = check_socket(&arguments, &scene);
+    let mut diagnoses = vec![
+        Diagnosis::new("driver", check_driver(&scene)),
+        Diagnosis::new("display", Ok(check_display())),
+        Diagnosis::new("gdal", check_gdal()),
+        Diagnosis::new("socket", socket),
+        Diagnosis::new("cache", check_cache(&arguments, &scene)),
+        Diagnosis::new("state", check_saved_state(&arguments)),
     ];
-    let all = all.into_iter().chain(scene.cluster.iter().map(|table| ("nats", nats(table))));
-    let all = all.map(|(name, found)| match found {
-        Ok(Finding::Good(text)) => (name, "ok", text),
-        Ok(Finding::Weak(text)) => (name, "warning", text),
-        Err(error) => (name, "failed", error.to_string()),
-    });
-    let all: Vec<_> = all.collect();
-    match arguments.json {
-        true => common::print(
-            json!({ "checks": all.iter().map(|(name, state, text)| json!({ "name": name, "state": state, "message": text })).collect::<Vec<_>>() }),
-        )?,
-        false => common::print(
-            all.iter()
-                .map(|(name, state, text)| format!("{name:<8} {state:<8} {}", printable(text)))
-                .collect::<Vec<_>>()
-                .join("\n"),
-        )?,
+    if let Some(cluster) = &scene.cluster {
+        diagnoses.push(Diagnosis::new("nats", check_nats(cluster)));
     }
-    let failed: Vec<&str> = all.iter().filter(|check| check.1 == "failed").map(|check| check.0).collect();
-    if !failed.is_empty() {
-        bail!("these need mending: {}", failed.join(", "));
+
+    if arguments.json {
+        stdout::print(json!({ "checks": diagnoses }))?;
+    } else {
+        stdout::print(diagnoses.iter().map(Diagnosis::to_text).collect::<Vec<_>>().join("\n"))?;
+    }
+    let failures = diagnoses.iter().filter(|diagnosis| diagnosis.verdict == Verdict::Failed);
+    let failed_names: Vec<&str> = failures.map(|diagnosis| diagnosis.name).collect();
+    if !failed_names.is_empty() {
+        bail!("these need mending: {}", failed_names.join(", "));
     }
     Ok(())
+}
+
+fn check_driver(scene: &Scene) -> anyhow::Result<Finding> {
+    let Gpus { adapters, default: gpu } = Gpus::open(false, scene.render.gpu.as_deref())?;
+    // In a cluster, only a running node knows which of the screens are on this machine.
+    if scene.cluster.is_none() {
+        let machine = Machine { gpus: Some(adapters.names()), ..Machine::default() };
+        SceneState::new(scene.clone(), machine).check_gpus().map_err(anyhow::Error::msg)?;
+    }
+    let name = gpu.name();
+    if gpu.is_software() {
+        return Ok(Finding::Warning(format!("{name} draws on the CPU; for a wall, install your GPU's Vulkan driver")));
+    }
+    Ok(Finding::Good(name.into()))
+}
+
+/// A missing display is only a warning, since the daemon can run headless.
+fn check_display() -> Finding {
+    match Display::connect().and_then(Display::monitors) {
+        Ok(monitors) => {
+            let names: Vec<_> = monitors.iter().map(|monitor| &monitor.name).collect();
+            Finding::Good(format!("monitors: {names:?}"))
+        }
+        Err(error) => Finding::Warning(error.to_string()),
+    }
+}
+
+fn check_gdal() -> anyhow::Result<Finding> {
+    let version = terrain_bake::gdal_version()?;
+    if !terraind_sources::is_sandbox_supported() {
+        return Ok(Finding::Warning(format!(
+            "{version}, but clients on TCP cannot add files; use Linux 5.13 or later, with Landlock"
+        )));
+    }
+    Ok(Finding::Good(version))
+}
+
+fn check_socket(arguments: &Doctor, scene: &Scene) -> anyhow::Result<Finding> {
+    let address = match &arguments.listen {
+        Some(address) => address.clone(),
+        None => listen_address::of_scene(scene)?,
+    };
+    match Listener::bind(address, &scene.server) {
+        Ok(listener) => Ok(Finding::Good(format!("{} is free", listener.address))),
+        Err(error) => warning_if_in_use(error),
+    }
+}
+
+fn check_cache(arguments: &Doctor, scene: &Scene) -> anyhow::Result<Finding> {
+    let cache = match cache_folder::open(arguments.cache.as_deref(), scene, None) {
+        Ok(cache) => cache,
+        Err(error) => return warning_if_in_use(error),
+    };
+    let folder = cache.store.dir();
+    let disk = rustix::fs::statvfs(folder)?;
+    let free_bytes = disk.f_bavail * disk.f_frsize;
+    let used_mb = cache.store.bytes() / 1_000_000;
+    let usage = format!("{} has {used_mb} MB, and {} MB are free", folder.display(), free_bytes / 1_000_000);
+    if free_bytes < MIN_FREE_BYTES {
+        return Ok(Finding::Warning(format!("{usage}; make room, or name another folder with --cache")));
+    }
+    Ok(Finding::Good(usage))
+}
+
+/// A socket or a cache that a running daemon holds is not a failure.
+fn warning_if_in_use(error: anyhow::Error) -> anyhow::Result<Finding> {
+    let message = error.to_string();
+    if message.contains("in use by") { Ok(Finding::Warning(message)) } else { Err(error) }
+}
+
+fn check_saved_state(arguments: &Doctor) -> anyhow::Result<Finding> {
+    if let Some(scene_file) = &arguments.config {
+        StateFile::of(Some(scene_file), None).read()?;
+    }
+    let folder = state_file::folder();
+    let nearest_existing = folder.ancestors().find(|ancestor| ancestor.exists()).unwrap_or(&folder);
+    if !nearest_existing.is_dir() || rustix::fs::access(nearest_existing, rustix::fs::Access::WRITE_OK).is_err() {
+        bail!("{} cannot be written; mend its permissions, or set XDG_STATE_HOME", folder.display());
+    }
+    Ok(Finding::Good(format!("it is kept in {}", folder.display())))
+}
+
+fn check_nats(cluster: &Cluster) -> anyhow::Result<Finding> {
+    let connection = Connection::open(cluster)?;
+    if let Some(cause) = connection.connection_error() {
+        bail!(cause);
+    }
+    if let Err(cause) = connection.runtime.block_on(connection.jetstream.query_account()) {
+        bail!(connection.describe_failure(cause));
+    }
+    let version = connection.client.server_info().version;
+    Ok(Finding::Good(format!("{} has version {version} and JetStream", cluster.servers())))
 }

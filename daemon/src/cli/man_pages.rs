@@ -1,15 +1,16 @@
-//! Man pages and shell completions, for packages.
+//! `terraind manual`: a hidden subcommand that writes the man pages and shell completions for packages.
 
 use std::path::Path;
 
 use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::cli::arguments::Cli;
+use super::arguments::Cli;
 
-pub fn write(folder: &Path) -> std::io::Result<()> {
+/// Writes the man pages, and the completions for bash, zsh and fish, into a folder that exists.
+pub fn write_man_pages(folder: &Path) -> anyhow::Result<()> {
     for shell in [Shell::Bash, Shell::Zsh, Shell::Fish] {
         clap_complete::generate_to(shell, &mut Cli::command(), "terraind", folder)?;
     }
-    clap_mangen::generate_to(Cli::command(), folder)
+    Ok(clap_mangen::generate_to(Cli::command(), folder)?)
 }

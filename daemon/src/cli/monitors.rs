@@ -1,6 +1,4 @@
-//! `terraind import` and `terraind monitors`: two ways to a wall's first tables.
-
-use std::path::Path;
+//! `terraind monitors`: lists the monitors and GPUs, as a scene file with one screen for each monitor.
 
 use glam::{DVec2, DVec3, IVec2};
 use serde_json::json;
@@ -8,56 +6,71 @@ use terrain_config::{Corners, Scene, Screen};
 use terrain_render::Adapters;
 use terraind_state::printable::printable;
 
-use super::common;
+use super::arguments::Monitors;
+use super::stdout;
 use crate::windows::{Display, Monitor};
 
-/// Of a 55-inch panel with 1920 x 1080 pixels.
-const USUAL_PIXEL_M: f64 = 0.000_63;
-const USUAL_DISTANCE_M: f64 = 2.5;
+/// The pixel pitch of a 55-inch panel with 1920 x 1080 pixels.
+const DEFAULT_PIXEL_PITCH_M: f64 = 0.000_63;
+/// The distance from the viewer to the wall.
+const DEFAULT_DISTANCE_M: f64 = 2.5;
+const ADVICE: &str = "The corners are for 55-inch panels laid out as on the desktop, with no bezels. \
+                      Measure yours, and add a [[dataset]].";
 
-pub fn import(path: &Path) -> anyhow::Result<()> {
-    let imported = terrain_config::import::import(path).map_err(anyhow::Error::msg)?;
-    imported.notes.iter().for_each(|note| eprintln!("terraind: {}: {}", path.display(), printable(note)));
-    common::print(imported.scene.screen_tables())
+pub fn monitors(arguments: Monitors) -> anyhow::Result<()> {
+    let monitors = Display::connect()?.monitors()?;
+    let gpus = Adapters::new(false)?.names();
+    let tables = wall_of(&monitors).screen_tables();
+    if arguments.json {
+        return stdout::print(json!({ "monitors": monitors, "gpus": gpus, "scene": tables }));
+    }
+    let mut comments = Vec::new();
+    for (index, name) in gpus.iter().enumerate() {
+        comments.push(format!("GPU {index}: {name}"));
+    }
+    comments.extend(monitors.iter().map(describe));
+    comments.push(ADVICE.into());
+    let header: String = comments.iter().map(|comment| format!("# {}\n", printable(comment))).collect();
+    stdout::print(format!("{header}\n{tables}"))
 }
 
-pub fn monitors(as_json: bool) -> anyhow::Result<()> {
-    let (monitors, gpus) = (Display::connect()?.monitors()?, Adapters::new(false)?.names());
-    let end = |monitor: &Monitor| monitor.position + monitor.size.as_ivec2();
-    let [low, high] = monitors
-        .iter()
-        .fold([IVec2::MAX, IVec2::MIN], |[low, high], monitor| [low.min(monitor.position), high.max(end(monitor))]);
-    let screen = |monitor: &Monitor| {
-        let at = |x: i32, y: i32| {
-            let from_middle = (IVec2::new(x, y).as_dvec2() - (low + high).as_dvec2() / 2.0)
-                * DVec2::new(USUAL_PIXEL_M, -USUAL_PIXEL_M);
-            (DVec3::from((from_middle, -USUAL_DISTANCE_M)) * 1e6).round() / 1e6
-        };
-        let (start, end) = (monitor.position, end(monitor));
-        let corners = Some(Corners {
-            lower_left: at(start.x, end.y),
-            lower_right: at(end.x, end.y),
-            upper_left: at(start.x, start.y),
-        });
-        let (name, size) = (monitor.name.clone(), monitor.size.into());
-        Screen { monitor: Some(name.clone()), name, size, fullscreen: true, corners, ..Screen::default() }
+fn describe(Monitor { name, size, position, hertz: refresh_hz }: &Monitor) -> String {
+    let rate = refresh_hz.map_or(String::new(), |hertz| format!(", {hertz:.0} Hz"));
+    format!("monitor {name}: {}x{} at {},{}{rate}", size.x, size.y, position.x, position.y)
+}
+
+/// Returns a scene whose screens form a flat wall, with the desktop's centre straight ahead of the viewer.
+fn wall_of(monitors: &[Monitor]) -> Scene {
+    let top_left = monitors.iter().map(|monitor| monitor.position).fold(IVec2::MAX, IVec2::min);
+    let bottom_right = monitors.iter().map(bottom_right_px).fold(IVec2::MIN, IVec2::max);
+    let centre_px = (top_left + bottom_right).as_dvec2() / 2.0;
+    Scene { screens: monitors.iter().map(|monitor| screen_on(monitor, centre_px)).collect(), ..Scene::default() }
+}
+
+fn bottom_right_px(monitor: &Monitor) -> IVec2 {
+    monitor.position + monitor.size.as_ivec2()
+}
+
+fn screen_on(monitor: &Monitor, centre_px: DVec2) -> Screen {
+    let top_left = monitor.position;
+    let bottom_right = bottom_right_px(monitor);
+    let corners = Corners {
+        lower_left: point_on_wall(IVec2::new(top_left.x, bottom_right.y), centre_px),
+        lower_right: point_on_wall(bottom_right, centre_px),
+        upper_left: point_on_wall(top_left, centre_px),
     };
-    let tables = Scene { screens: monitors.iter().map(screen).collect(), ..Scene::default() }.screen_tables();
-    if as_json {
-        return common::print(json!({ "monitors": monitors, "gpus": gpus, "scene": tables }));
+    Screen {
+        name: monitor.name.clone(),
+        monitor: Some(monitor.name.clone()),
+        size: monitor.size.into(),
+        fullscreen: true,
+        corners: Some(corners),
+        ..Screen::default()
     }
-    let about = |Monitor { name, size, position, hertz }: &Monitor| {
-        format!(
-            "monitor {name}: {}x{} at {},{}{}",
-            size.x,
-            size.y,
-            position.x,
-            position.y,
-            hertz.map_or(String::new(), |hertz| format!(", {hertz:.0} Hz"))
-        )
-    };
-    let advice = "The corners are for 55-inch panels laid out as on the desktop, with no bezels. Measure yours, and add a [[dataset]].";
-    let gpu_lines = gpus.iter().enumerate().map(|(number, name)| format!("GPU {number}: {name}"));
-    let lines = gpu_lines.chain(monitors.iter().map(about)).chain([advice.into()]);
-    common::print(lines.map(|line| format!("# {}\n", printable(&line))).collect::<String>() + "\n" + &tables)
+}
+
+/// Returns where a pixel of the desktop is in the room, in metres that are rounded to six decimals.
+fn point_on_wall(pixel: IVec2, centre_px: DVec2) -> DVec3 {
+    let offset_m = (pixel.as_dvec2() - centre_px) * DVec2::new(DEFAULT_PIXEL_PITCH_M, -DEFAULT_PIXEL_PITCH_M);
+    (offset_m.extend(-DEFAULT_DISTANCE_M) * 1e6).round() / 1e6
 }

@@ -21,7 +21,7 @@ use tokio::runtime::Runtime;
 
 use super::arguments::Serve;
 use super::initial_scene::{self, OpenedScene, StartMode};
-use super::{common, picture};
+use super::{cache_folder, listen_address, picture, scene_from_files};
 use crate::api::{self, Backend, Listener};
 use crate::frame::{self, FrameLoop, Gpus};
 use crate::process::device_lost;
@@ -43,7 +43,7 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     let scene_file = config_path.as_deref().map(SceneFile::load).transpose()?;
     let config = match &scene_file {
         Some(file) => file.scene.clone(),
-        None => common::scene_of_files(&arguments.sources)?,
+        None => scene_from_files::build(&arguments.sources)?,
     };
 
     // The listener is dropped last, so that whoever sees the address free finds the cache free too.
@@ -53,7 +53,7 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         _ => None,
     };
     let remote = connections.as_ref().map(|connections| connections.remote.clone());
-    let cache = common::open_cache(arguments.cache.as_deref(), &config, remote)?;
+    let cache = cache_folder::open(arguments.cache.as_deref(), &config, remote)?;
 
     let node_token = arguments.node.as_deref().map(subject_token);
     let state_file = Arc::new(StateFile::of(config_path.as_deref(), node_token.as_deref()));
@@ -131,7 +131,7 @@ fn run_part(shared: &SharedState, run: impl FnOnce() -> anyhow::Result<()>) {
 /// Returns the scene file's path. For `--demo` it writes the demo's files first.
 fn config_path(arguments: &Serve) -> anyhow::Result<Option<PathBuf>> {
     let Some(demo_folder) = arguments.demo.clone() else { return Ok(arguments.config.clone()) };
-    let folder = demo_folder.unwrap_or_else(|| common::usual_cache().with_file_name("terraind-demo"));
+    let folder = demo_folder.unwrap_or_else(|| cache_folder::default_path().with_file_name("terraind-demo"));
     Ok(Some(terrain_bake::demo::write(&folder)?))
 }
 
@@ -142,7 +142,7 @@ fn bind(arguments: &Serve, config: &Scene) -> anyhow::Result<Option<Listener>> {
     }
     let address = match &arguments.listen {
         Some(address) => address.clone(),
-        None => common::address(config)?,
+        None => listen_address::of_scene(config)?,
     };
     Listener::bind(address, &config.server).map(Some)
 }
