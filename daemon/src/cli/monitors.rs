@@ -34,7 +34,7 @@ pub fn monitors(arguments: Monitors) -> anyhow::Result<()> {
     stdout::print(format!("{header}\n{tables}"))
 }
 
-fn describe(Monitor { name, size, position, hertz: refresh_hz }: &Monitor) -> String {
+fn describe(Monitor { name, size, position, refresh_hz }: &Monitor) -> String {
     let rate = refresh_hz.map_or(String::new(), |hertz| format!(", {hertz:.0} Hz"));
     format!("monitor {name}: {}x{} at {},{}{rate}", size.x, size.y, position.x, position.y)
 }
