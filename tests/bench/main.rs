@@ -2,24 +2,17 @@
 //!
 //! It takes a folder with heights.tif, texture.tif, scene.toml, arc.json and low.json, or makes such a scene up. Names of parts may follow.
 
-mod baking;
-mod cluster;
-mod drawing;
-mod gpu;
-mod meter;
-mod methods;
-mod reloading;
-mod surveys;
-mod techniques;
-mod trials;
+mod parts;
+mod stress;
+mod support;
 
 use std::path::{Path, PathBuf};
 
 use gdal::Dataset;
 use glam::DVec2;
 use serde_json::json;
-use terrain_tests::site::Site;
-use terrain_tests::terrain::{Place, mountains};
+use terrain_tests::harness::sandbox::Site;
+use terrain_tests::synthetic::raster::{Place, mountains};
 
 /// The terrain that is measured on.
 pub struct Scene {
@@ -44,7 +37,7 @@ impl Scene {
             [(mountains(x, y) / 8.0) as u8, (x / 16) as u8, (y / 16) as u8]
         });
         let tables = "[[dataset]]\nname = 'ground'\nelevation = 'heights.tif'\n[[layer]]\nname = 'picture'\nsource = 'texture.tif'";
-        site.write("scene.toml", format!("{}{tables}", terrain_tests::daemon::PLAIN));
+        site.write("scene.toml", format!("{}{tables}", terrain_tests::harness::daemon::PLAIN));
         let pose = |i: u8| json!({"position": place.at(900.0 + f64::from(i), 3200.0).extend(3000.0), "look_at": place.at(1200.0, 2900.0).extend(900.0)});
         site.write("arc.json", json!({"fov": 45, "frames": (0..15).map(pose).collect::<Vec<_>>()}).to_string());
         let low = |i: u8| {
@@ -73,7 +66,7 @@ pub fn site() -> Site {
 fn main() {
     let (made_up, mut arguments) = (site(), std::env::args().skip(1).peekable());
     if arguments.next_if_eq("trials").is_some() {
-        return trials::run(&arguments.collect::<Vec<_>>());
+        return stress::run(&arguments.collect::<Vec<_>>());
     }
     let scene = arguments
         .next_if(|first| Path::new(first).is_dir())
@@ -81,31 +74,31 @@ fn main() {
     let chosen: Vec<String> = arguments.collect();
     type Part = fn(&Scene);
     let parts: [(&str, Part); 25] = [
-        ("bake", baking::against_gdal),
-        ("scaling", baking::scaling),
-        ("frames", drawing::frames),
-        ("savings", techniques::savings),
-        ("streaming", techniques::streaming),
-        ("level", techniques::level),
-        ("extent", techniques::extent),
-        ("4k", gpu::one_screen),
-        ("large-wall", gpu::large_wall),
-        ("methods", methods::side_by_side),
-        ("morphs", methods::morphs),
-        ("nested", methods::nested),
-        ("continuous", methods::continuous),
-        ("pages", methods::pages),
-        ("points", surveys::points),
-        ("details", surveys::details),
-        ("layers", drawing::layers),
-        ("idle", drawing::idle),
-        ("wall", drawing::wall),
-        ("panorama", drawing::panorama),
-        ("edit", reloading::edit),
-        ("reloads", reloading::many),
-        ("lock", cluster::lock),
-        ("takeover", cluster::takeover),
-        ("workers", cluster::bake),
+        ("bake", parts::bake::against_gdal),
+        ("scaling", parts::bake::scaling),
+        ("frames", parts::frame_cost::frames),
+        ("savings", parts::culling_and_streaming::savings),
+        ("streaming", parts::culling_and_streaming::streaming),
+        ("level", parts::culling_and_streaming::level),
+        ("extent", parts::culling_and_streaming::extent),
+        ("4k", parts::gpu_frame_cost::one_screen),
+        ("large-wall", parts::gpu_frame_cost::large_wall),
+        ("methods", parts::lod_methods::side_by_side),
+        ("morphs", parts::lod_methods::morphs),
+        ("nested", parts::lod_methods::nested),
+        ("continuous", parts::lod_methods::continuous),
+        ("pages", parts::lod_methods::pages),
+        ("points", parts::surveys::points),
+        ("details", parts::surveys::details),
+        ("layers", parts::frame_cost::layers),
+        ("idle", parts::frame_cost::idle),
+        ("wall", parts::frame_cost::wall),
+        ("panorama", parts::frame_cost::panorama),
+        ("edit", parts::reload::edit),
+        ("reloads", parts::reload::many),
+        ("lock", parts::cluster::lock),
+        ("takeover", parts::cluster::takeover),
+        ("workers", parts::cluster::bake),
     ];
     for (name, part) in parts.into_iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|one| one == name))
     {

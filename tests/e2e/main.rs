@@ -15,39 +15,16 @@ macro_rules! for_each_method {
     };
 }
 
-mod access;
 mod api;
-mod bad_input;
-mod bake;
-mod bound;
-mod budgets;
+mod cli;
 mod cluster;
-mod cluster_faults;
-mod commands;
 mod compatibility;
-mod datasets;
-mod docs;
-mod earth;
-mod gpu;
-mod hybrid;
-mod impostors;
-mod layers;
-mod methods;
-mod occlusion;
-mod operating;
-mod optics;
-mod presenting;
+mod library;
+mod operations;
 mod real_files;
-mod reload;
+mod rendering;
 mod repository;
-mod restarts;
-mod selection;
-mod shows;
-mod surveys;
-mod trials;
-mod walls;
-mod window;
-mod workers;
+mod screens;
 
 use proptest::test_runner::{Config, RngSeed};
 use terrain_bake::{ElevationSpec, SourceSpec};

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use glam::DVec2;
 use serde_json::Value;
 use terrain_bake::{ElevationRaster, ElevationSpec, LayerSource, LayerSpec};
-use terrain_tests::daemon::Daemon;
-use terrain_tests::depth_check::Source;
-use terrain_tests::memory_cache::MemoryCache;
-use terrain_tests::site::Site;
-use terrain_tests::terrain::Place;
+use terrain_tests::harness::daemon::Daemon;
+use terrain_tests::harness::sandbox::Site;
+use terrain_tests::in_process::memory_cache::MemoryCache;
+use terrain_tests::synthetic::raster::Place;
+use terrain_tests::verify::depth_check::Source;
 
 use crate::{elevation, source};
 
@@ -142,7 +142,7 @@ fn srtm_folders_join_and_their_voids_make_no_spike() {
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn every_wall_file_imports_and_shows_or_is_refused() {
     let site = Site::default();
-    Place::utm(99, 99, 30.0).write_heights(&site.path("dem.tif"), terrain_tests::terrain::mountains);
+    Place::utm(99, 99, 30.0).write_heights(&site.path("dem.tif"), terrain_tests::synthetic::raster::mountains);
     let import = |name: &str| site.run("terraind", &format!("import '{}'", data("walls").join(name).display()));
     for (name, screens, note) in [
         ("sgct/3DTV.json", 1, ""),

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use async_nats::jetstream::{self, kv, object_store};
 use serde_json::{Map, Value, json};
-use terrain_tests::cluster::{Nats, node};
-use terrain_tests::daemon::Daemon;
-use terrain_tests::picture::{Picture, near};
-use terrain_tests::site::{Site, free_address, scrape};
+use terrain_tests::harness::cluster::{Nats, node};
+use terrain_tests::harness::daemon::Daemon;
+use terrain_tests::harness::sandbox::{Site, free_address, scrape};
+use terrain_tests::verify::picture::{Picture, near};
 
 use super::fixtures;
 use super::interfaces::metrics;

@@ -1,6 +1,6 @@
 //! Every command, argument and flag of the release's programs is still there, as their help describes it.
 
-use terrain_tests::site::Site;
+use terrain_tests::harness::sandbox::Site;
 
 use super::contract::Contract;
 use crate::compatibility::fixtures;

@@ -1,7 +1,7 @@
 //! Every key of the release's scene file is still in the schema, with its type, its words and its default.
 
 use serde_json::{Value, json};
-use terrain_tests::site::Site;
+use terrain_tests::harness::sandbox::Site;
 
 use super::contract::Contract;
 use crate::compatibility::fixtures;

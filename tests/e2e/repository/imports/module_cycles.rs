@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use terrain_tests::site::Site;
+use terrain_tests::harness::sandbox::Site;
 
 use super::module_tree::{Import, ModuleTree};
 use super::workspace;

@@ -1,0 +1,80 @@
+//! From a saved file to the new picture, once and two hundred times.
+
+use std::time::Instant;
+
+use gdal::raster::Buffer;
+use gdal::{Dataset, DatasetOptions, GdalOpenFlags};
+use terrain_tests::harness::daemon::Daemon;
+use terrain_tests::harness::sandbox::Site;
+use terrain_tests::synthetic::raster::Place;
+
+use crate::support::measure;
+use crate::support::measure::{median, memory_mb};
+use crate::{Scene, site};
+
+const DEM: &str = "[[dataset]]\nname = 'ground'\nelevation = 'dem.tif'\n";
+
+/// Raises 40 x 40 samples around one, in place.
+fn raise(site: &Site, scene: &Scene, [x, y]: [usize; 2], by: i16) {
+    let file = Dataset::open_ex(
+        site.path("dem.tif"),
+        DatasetOptions { open_flags: GdalOpenFlags::GDAL_OF_UPDATE, ..Default::default() },
+    )
+    .unwrap();
+    let values = (0..1600).map(|i| scene.height(x - 20 + i % 40, y - 20 + i / 40) + by).collect();
+    file.rasterband(1)
+        .unwrap()
+        .write((x as isize - 20, y as isize - 20), (40, 40), &mut Buffer::new((40, 40), values))
+        .unwrap();
+}
+
+pub fn edit(scene: &Scene) {
+    let site = site();
+    std::fs::copy(scene.folder.join("heights.tif"), site.path("dem.tif")).unwrap();
+    site.write("scene.toml", DEM);
+    let full = median((0..3).map(|run| {
+        measure::terraind(&site, &format!("bake --config scene.toml --cache {run}")).report["seconds"].as_f64().unwrap()
+    }));
+    let daemon = Daemon::start(&site, "--config scene.toml --headless --cache 0");
+    daemon.wait();
+    // The middle is in the first view, and on the corner of four tiles at every level: no edit costs more.
+    for (place, at) in [
+        ("within a tile", scene.place.size.map(|side| side / 2 + 100)),
+        ("on the middle", scene.place.size.map(|side| side / 2)),
+    ] {
+        let times = (1..=5).map(|round| {
+            raise(&site, scene, at, 100 * round);
+            let saved = Instant::now();
+            daemon.wait();
+            saved.elapsed().as_secs_f64()
+        });
+        let (seconds, status) = (median(times), daemon.wait());
+        let [rebaked, tiles] = ["tiles_rebaked", "tiles"].map(|key| status["datasets"][0][key].as_f64().unwrap());
+        println!(
+            "  {place}: {rebaked} of {tiles} tiles, {:.1}%; shown after {seconds:.2} s, {:.2} x the full bake's {full:.2} s",
+            100.0 * rebaked / tiles,
+            seconds / full
+        );
+    }
+}
+
+pub fn many(scene: &Scene) {
+    const MAX_BYTES: f64 = 8e6;
+    let site = site();
+    Place { size: [1025; 2], ..scene.place }.write(&site.path("dem.tif"), None, |x, y| [scene.height(x, y)]);
+    site.write("scene.toml", format!("cache.max_size = {MAX_BYTES}\n{DEM}"));
+    let daemon = Daemon::start(&site, "--config scene.toml --headless");
+    let mut largest = 0f64;
+    for round in 1..=200 {
+        raise(&site, scene, [20 + round * 37 % 980, 20 + round * 101 % 980], round as i16);
+        let status = daemon.wait();
+        largest = largest.max(status["cache"]["bytes"].as_f64().unwrap());
+        if round % 50 == 0 {
+            let (memory, holes) = (memory_mb(daemon.id(), "VmRSS").unwrap(), &status["frames_with_holes"]);
+            println!(
+                "  after {round}: {memory:.0} MB, the cache at most {:.2} x max_size, {holes} frames with a hole",
+                largest / MAX_BYTES
+            );
+        }
+    }
+}

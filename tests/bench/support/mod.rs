@@ -1,0 +1,3 @@
+//! What the benchmark's parts share.
+
+pub mod measure;

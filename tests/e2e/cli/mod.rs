@@ -1,0 +1,4 @@
+//! terraind's command line.
+
+pub mod error_messages;
+pub mod subcommands;

@@ -1,0 +1,269 @@
+//! A wall goes on when its nodes or its server are killed, stopped or cut off.
+
+use rustix::process::Signal;
+use serde_json::Value;
+use terrain_tests::harness::cluster::{Nats, leader, lone_node, node, node_status};
+use terrain_tests::harness::daemon::Daemon;
+use terrain_tests::harness::sandbox::Site;
+use terrain_tests::synthetic::raster::{mountains, noise};
+
+use crate::DEM;
+use crate::cluster::wall::{PLACE, TOUR, WALL, assert_same, home, look_across, sites, wall};
+
+fn frame(status: &Value) -> u64 {
+    status["frame"].as_u64().unwrap()
+}
+
+fn tour_time(status: &Value) -> f64 {
+    status["tours"][0]["time"].as_f64().unwrap()
+}
+
+#[track_caller]
+fn until_node_is(daemon: &Daemon, name: &str, state: &str) -> Value {
+    daemon.until(&format!("{name} is {state}"), |status| node_status(status, name)["state"] == state)
+}
+
+#[track_caller]
+fn assert_goes_on(daemon: &Daemon) {
+    let first = frame(&daemon.ctl("status"));
+    daemon.until("frames go on", |status| frame(status) > first + 5);
+}
+
+#[test]
+fn a_killed_leader_loses_no_command_and_the_tour_goes_on() {
+    let (nats, sites) = (Nats::default(), sites());
+    let home = home(&[DEM, WALL, TOUR, &nats.table()]);
+    let [mut a, b, c] = wall(&sites, &home);
+    b.ctl("tour play round");
+    b.ctl("tour seek 1000");
+    let before = c.until("it is under way", |status| tour_time(status) > 1000.5);
+    a.ctl("bookmark save first");
+    a.kill();
+    c.ctl("bookmark save second");
+    let after = until_node_is(&b, "a", "gone");
+    assert_eq!(after["bookmarks"].to_string(), r#"["first","second"]"#);
+    assert!(matches!(leader(&after), Some("b" | "c")) && frame(&after) >= frame(&before), "{after}");
+    assert!(
+        after["tours"][0]["state"] == "playing" && (tour_time(&before)..2000.0).contains(&tour_time(&after)),
+        "{after}"
+    );
+    assert_goes_on(&c);
+    b.try_ctl("capture out.png --screen r1c1 --now").failed(1, &["node \"a\"", "gone"]);
+
+    // The new leader follows the files, and the old one catches up alone.
+    c.ctl("tour stop");
+    PLACE.write_heights(&home.path("dem.tif"), |x, y| mountains(x, y) + 40.0);
+    assert_eq!(b.wait()["datasets"][0]["generation"], 2);
+    let a = node(&sites[0], &home, "a");
+    let status = a.wait();
+    assert!(leader(&status) != Some("a") && status["screens"][0]["frame"] == status["screens"][2]["frame"], "{status}");
+    assert_eq!(a.height(PLACE.at(9.0, 9.0)), Some(f64::from(mountains(9, 9)) + 40.0));
+
+    // All that was set outlives the whole wall, unless it is started afresh.
+    let pose = a.ctl("camera get");
+    drop((a, b, c));
+    assert_eq!(node(&sites[2], &home, "c").ctl("camera get"), pose);
+    let fresh = Daemon::start(
+        &sites[1],
+        &format!("--config '{}' --node b --headless --fresh", home.path("scene.toml").display()),
+    );
+    assert_eq!(fresh.wait()["bookmarks"].to_string(), "[]");
+}
+
+#[test]
+fn a_state_too_large_for_one_message_reaches_a_follower_and_outlives_its_leader() {
+    let (nats, sites) = (Nats::default(), sites());
+    let home = home(&[DEM, WALL, TOUR, &nats.table()]);
+    let remarks: String = (0..150_000).map(|i| format!("# {}\n", noise(i, 7))).collect();
+    home.write("round.toml", remarks + "[[step]]\nduration = 77\n");
+    sites[1].write("scene.toml", home.read("scene.toml"));
+    let (mut a, b) = (node(&sites[0], &home, "a"), node(&sites[1], &sites[1], "b"));
+    b.wait();
+    b.ctl("cache prune");
+    a.kill();
+    b.ctl("tour play round");
+    let status = b.ctl("status");
+    assert!(leader(&status) == Some("b") && status["tours"][0]["duration"] == 77.0, "{status}");
+}
+
+#[test]
+fn a_stopped_or_killed_follower_is_named_and_freezes_nobody() {
+    let (nats, sites) = (Nats::default(), sites());
+    let home = home(&[DEM, WALL, TOUR, &nats.table()]);
+    let [a, b, mut c] = wall(&sites, &home);
+    a.ctl("tour play round");
+    b.signal(Signal::STOP);
+    until_node_is(&c, "b", "gone");
+    assert_goes_on(&c);
+    c.kill();
+    assert_goes_on(&a);
+    a.ctl("tour stop");
+    assert_eq!(node_status(&a.wait(), "c")["state"], "gone");
+    b.signal(Signal::CONT);
+    until_node_is(&a, "b", "ready");
+    let status = b.wait();
+    assert!(leader(&status) == Some("a") && status["screens"][1]["frame"] == status["frame"], "{status}");
+    assert!(a.log().contains("\"b\" is too slow"), "{}", a.log());
+}
+
+#[test]
+fn a_stopped_leader_cannot_overrule_its_successor() {
+    let (nats, sites) = (Nats::default(), sites());
+    let home = home(&[DEM, WALL, TOUR, &nats.table()]);
+    let [a, b, c] = wall(&sites, &home);
+    a.ctl("tour play round");
+    a.signal(Signal::STOP);
+    b.ctl("camera set --heading 123");
+    a.signal(Signal::CONT);
+    a.until("it follows", |status| leader(status).is_some_and(|name| name != "a"));
+    for daemon in [&a, &b, &c] {
+        assert_eq!(daemon.wait()["tours"][0]["state"], "stopped");
+        assert_eq!(daemon.ctl("camera get")["heading"], 123.0);
+    }
+}
+
+#[test]
+fn without_nats_each_keeps_its_picture_and_says_so_and_then_rejoins() {
+    let (mut nats, sites) = (Nats::default(), sites());
+    let home = home(&[DEM, WALL, &nats.table()]);
+    let nodes = wall(&sites, &home);
+    let own = |i: usize| nodes[i].capture_with(&format!("--screen r1c{}", i + 1));
+    let before = [0, 1, 2].map(own);
+    for (heading, loses_its_data) in [(20.0, false), (0.0, true)] {
+        let pose = nodes[0].ctl("camera get");
+        nats.process.kill();
+        for (i, node) in nodes.iter().enumerate() {
+            let status = node.until("it says so", |status| status["error"].to_string().contains("cannot reach NATS"));
+            assert!(status["cluster"]["connected"] == false && status["settled"] == false, "{status}");
+            (!loses_its_data).then(|| assert_same(&own(i), &before[i]));
+        }
+        if loses_its_data {
+            std::fs::remove_dir_all(nats.process.site.path("store")).unwrap();
+        } else {
+            nodes[0].try_ctl("camera set --heading 99").failed(1, &["NATS"]);
+        }
+        nats.start();
+        nodes.iter().for_each(|node| _ = node.until("it has rejoined", |status| status["error"].is_null()));
+        assert_eq!(nodes[1].ctl("camera get"), pose);
+        nodes[2].ctl(&format!("camera set --heading {heading}"));
+        assert_eq!(nodes[0].wait()["datasets"][0]["generation"], 1);
+    }
+    assert_same(&own(1), &before[1]);
+    // The store has been filled again, so one with an empty cache gets its picture.
+    let (site, [a, _b, c]) = (Site::default(), nodes);
+    drop(c);
+    let _c = node(&site, &home, "c");
+    assert_same(&a.capture_with("--screen r1c3"), &before[2]);
+}
+
+/// Two network namespaces and a cable between them, all the test's own.
+struct Network([String; 2]);
+
+impl Network {
+    const SERVER: &str = "10.77.0.1";
+
+    fn ip(arguments: &str) {
+        let ran = Site::default().run("ip", arguments);
+        assert_eq!(ran.status, 0, "ip {arguments}: {}", ran.stderr);
+    }
+
+    fn new() -> Self {
+        let network = Self(["hall", "annex"].map(|name| format!("terrain-{name}-{}", std::process::id())));
+        let [hall, annex] = &network.0;
+        network.0.iter().for_each(|name| Self::ip(&format!("netns add {name}")));
+        Self::ip(&format!("link add cable netns {hall} type veth peer name cable netns {annex}"));
+        for (name, address) in [(hall, Self::SERVER), (annex, "10.77.0.2")] {
+            for words in [&format!("addr add {address}/24 dev cable"), "link set cable up", "link set lo up"] {
+                Self::ip(&format!("-n {name} {words}"));
+            }
+        }
+        network
+    }
+
+    fn site(&self, side: usize) -> Site {
+        let mut site = Site::default();
+        site.namespace = Some(self.0[side].clone());
+        site
+    }
+
+    /// At the server's end, so that the other is told nothing.
+    fn set_cable(&self, state: &str) {
+        Self::ip(&format!("-n {} link set cable {state}", self.0[0]));
+    }
+}
+
+impl Drop for Network {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|name| _ = Site::default().run("ip", &format!("netns del {name}")));
+    }
+}
+
+#[test]
+#[cfg_attr(not(root), ignore = "only root can make network namespaces")]
+fn a_leader_that_is_cut_off_answers_no_command_and_then_follows() {
+    let network = Network::new();
+    let nats = Nats::new(network.site(0), &format!("{}:4222", Network::SERVER), "");
+    let (home, sites) = (home(&[DEM, WALL, &nats.table()]), [1, 0, 0].map(|side| network.site(side)));
+    let [a, b, c] = wall(&sites, &home);
+    let before = a.capture_with("--screen r1c1");
+    network.set_cable("down");
+    a.try_ctl("bookmark save lost").failed(1, &["NATS"]);
+    b.ctl("camera set --heading 45");
+    assert_eq!(node_status(&c.wait(), "a")["state"], "gone");
+    assert_same(&a.capture_with("--screen r1c1"), &before);
+
+    network.set_cable("up");
+    until_node_is(&b, "a", "ready");
+    let status = a.wait();
+    assert!(leader(&status) != Some("a") && status["bookmarks"][0].is_null(), "{status}");
+    assert_eq!(a.ctl("camera get")["heading"], 45.0);
+}
+
+#[test]
+fn a_node_without_the_sources_fetches_and_checks_its_tiles_leads_and_starts_from_its_cache() {
+    let (mut nats, sites) = (Nats::default(), sites());
+    let tables = [DEM, "[[layer]]\nname = 'tint'\nderive = 'elevation'\nramp = 'ramp.txt'\n", WALL, &nats.table()];
+    let home = home(&tables);
+    sites[1].write("scene.toml", tables.concat());
+    let mut a = node(&sites[0], &home, "a");
+    look_across(&a);
+    a.wait();
+    nats.ask(async |client| {
+        let store = async_nats::jetstream::new(client).get_object_store("terraind-lobby-tiles").await.unwrap();
+        let all: Vec<_> = tokio_stream::StreamExt::collect(store.list().await.unwrap()).await;
+        let mut tiles: Vec<_> = all.into_iter().flatten().collect();
+        // The small objects go, with the lists of the data among them, and the large ones are damaged.
+        let lists: Vec<_> = tiles.extract_if(.., |object| object.size <= 20_000).collect();
+        assert!(tiles.len() >= 4 && lists.len() >= 2);
+        for list in lists {
+            store.delete(&list.name).await.unwrap();
+        }
+        for tile in tiles {
+            store.put(&*tile.name, &mut &vec![1; tile.size][..]).await.unwrap();
+        }
+    });
+    let b = node(&sites[1], &sites[1], "b");
+    b.until("all is mended", |status| status["settled"] == true);
+    let picture = b.capture_with("--screen r1c2");
+    home.write("alone.toml", tables[..3].concat());
+    let alone = Daemon::start(&home, "--config alone.toml --headless");
+    look_across(&alone);
+    assert_same(&picture, &alone.capture_with("--screen r1c2"));
+    drop(alone);
+
+    a.kill();
+    let status = b.until("it leads", |status| leader(status) == Some("b") && status["settled"] == true);
+    assert!(status["datasets"][0]["state"] == "ready" && status["layers"][0]["state"] == "ready", "{status}");
+    // It has one that has the files read them.
+    let a = node(&sites[0], &home, "a");
+    PLACE.write_heights(&home.path("dem.tif"), |x, y| mountains(x, y) + 40.0);
+    a.until("the new heights are baked", |status| {
+        status["datasets"][0]["generation"] == 2 && status["settled"] == true
+    });
+    let later = b.capture_with("--screen r1c2");
+    assert!(later.differences(&picture, 0) > 100);
+
+    drop((a, b));
+    nats.process.kill();
+    assert_same(&lone_node(&sites[1], &sites[1], "b").capture_with("--screen r1c2"), &later);
+}

@@ -1,0 +1,253 @@
+//! What lies on the terrain, seen from above on level ground.
+
+use glam::DVec2;
+use serde_json::json;
+use terrain_tests::harness::daemon::{Daemon, PLAIN};
+use terrain_tests::harness::sandbox::Site;
+use terrain_tests::synthetic::raster::{Place, noise};
+use terrain_tests::verify::picture::{Picture, near};
+
+use crate::DEM;
+
+/// Seen whole from north to south, a pixel is three cells.
+const PLACE: Place = Place::utm(1001, 601, 10.0);
+const RED: [u8; 3] = [255, 0, 0];
+const BLUE: [u8; 3] = [0, 0, 255];
+const WHITE: [u8; 3] = [255; 3];
+
+fn level_site() -> Site {
+    let site = Site::default();
+    PLACE.write_heights(&site.path("dem.tif"), |_, _| 0.0);
+    site
+}
+
+fn from_above<'a>(site: &'a Site, dem: &str) -> Daemon<'a> {
+    let daemon = Daemon::showing(site, &format!("{PLAIN}{dem}"));
+    daemon.look_down(PLACE.middle(), 5990.0);
+    daemon
+}
+
+fn add_colour(daemon: &Daemon, name: &str, colour: [u8; 3]) {
+    Place::utm(12, 8, 1000.0).write(&daemon.site.path(&format!("{name}.tif")), None, |_, _| colour);
+    daemon.ctl(&format!("layer add {name} {name}.tif"));
+}
+
+fn count(picture: &Picture, colour: [u8; 3]) -> usize {
+    picture.pixels.iter().filter(|pixel| near(**pixel, colour, 6)).count()
+}
+
+#[test]
+fn blend_modes_follow_the_w3c_formulas_and_bake_nothing() {
+    let site = level_site();
+    let (daemon, below, above) = (from_above(&site, DEM), [41, 121, 206], [222, 65, 148]);
+    add_colour(&daemon, "below", below);
+    add_colour(&daemon, "above", above);
+    let before = daemon.wait();
+    let hard_light = |b: f64, s: f64| if s <= 0.5 { b * 2.0 * s } else { b + (2.0 * s - 1.0) - b * (2.0 * s - 1.0) };
+    let lifted = |b: f64| if b <= 0.25 { ((16.0 * b - 12.0) * b + 4.0) * b } else { b.sqrt() };
+    type Formula<'a> = &'a dyn Fn(f64, f64) -> f64;
+    let modes: [(&str, Formula); 8] = [
+        ("normal", &|_, s| s),
+        ("multiply", &|b, s| b * s),
+        ("screen", &|b, s| 1.0 - (1.0 - b) * (1.0 - s)),
+        ("overlay", &|b, s| hard_light(s, b)),
+        ("soft-light", &|b, s| {
+            if s <= 0.5 { b - (1.0 - 2.0 * s) * b * (1.0 - b) } else { b + (2.0 * s - 1.0) * (lifted(b) - b) }
+        }),
+        ("darken", &f64::min),
+        ("lighten", &f64::max),
+        ("difference", &|b, s| (b - s).abs()),
+    ];
+    for ((mode, blend), opacity) in modes.into_iter().flat_map(|mode| [(mode, 1.0), (mode, 0.4)]) {
+        daemon.ctl(&format!("layer set above --blend {mode} --opacity {opacity}"));
+        let mixed = |i: usize| {
+            let (b, s) = (f64::from(below[i]) / 255.0, f64::from(above[i]) / 255.0);
+            ((b + (blend(b, s) - b) * opacity) * 255.0).round() as u8
+        };
+        let shown = daemon.capture_with("--now").middle();
+        assert!(near(shown, [0, 1, 2].map(mixed), 2), "{mode} at {opacity}: {shown:?}");
+    }
+    assert_eq!([&daemon.wait()["cache"], &daemon.wait()["layers"][1]["generation"]], [&before["cache"], &json!(1)]);
+}
+
+#[test]
+fn order_visibility_fades_detail_and_the_swipe_line_decide_what_shows() {
+    let site = level_site();
+    let daemon = from_above(&site, DEM);
+    add_colour(&daemon, "red", RED);
+    add_colour(&daemon, "blue", BLUE);
+    let after = |command: &str| {
+        daemon.ctl(command);
+        daemon.capture()
+    };
+    assert_eq!(after("layer move blue --to 0").middle(), RED);
+    assert_eq!(after("layer set red --visible off").middle(), BLUE);
+    daemon.ctl("layer set red --visible on --fade 30");
+    terrain_tests::harness::sandbox::eventually("the fade has begun", || {
+        Some(daemon.capture_with("--now").middle()).filter(|[red, _, blue]| *red > 0 && *blue > 0)
+    });
+    assert_eq!(after("layer set red --fade 0.1").middle(), RED);
+
+    let swiped = after("swipe set --left red --right blue --position 0.25");
+    assert_eq!([swiped.at(70, 100), swiped.at(90, 100)], [RED, BLUE]);
+    daemon.ctl("swipe off");
+    assert_eq!(after("layer set red --max-pixel 5").middle(), BLUE);
+    daemon.look_down(PLACE.middle(), 200.0);
+    assert_eq!(daemon.capture().middle(), RED);
+    assert_eq!(after("layer remove red").middle(), BLUE);
+}
+
+for_each_method!(an_image_in_another_crs_lands_in_its_place_with_no_seam);
+fn an_image_in_another_crs_lands_in_its_place_with_no_seam(dem: &str) {
+    let site = level_site();
+    // The meridian at 9.05 degrees east crosses the middle row at 503,807 m.
+    let degrees = Place::degrees(900, 1200, DVec2::new(8.99, 46.99), 0.0001);
+    degrees.write(&site.path("part.tif"), None, |x, _| if x <= 600 { RED } else { BLUE });
+    let daemon = from_above(&site, dem);
+    let bare = daemon.capture().middle();
+    daemon.ctl("layer add part part.tif");
+    daemon.look_down(DVec2::new(503_807.0 + 3.8, PLACE.middle().y), 600.0);
+    let close = daemon.capture();
+    assert_eq!([close.at(156, 100), close.at(163, 100)].map(|pixel| near(pixel, RED, 40)), [true, false]);
+    daemon.look_down(PLACE.middle(), 5990.0);
+    let whole = daemon.capture();
+    assert!((0..200).all(|y| (0..115).all(|x| whole.at(x, y) == RED) && whole.at(300, y) == bare));
+}
+
+#[test]
+fn alpha_grey_sixteen_bits_and_separate_bands_give_their_colours() {
+    let site = level_site();
+    let (daemon, place) = (from_above(&site, DEM), Place::utm(12, 8, 1000.0));
+    add_colour(&daemon, "under", BLUE);
+    place.write(&site.path("alpha.tif"), None, |_, _| [255u8, 0, 0, 128]);
+    place.write(&site.path("grey.tif"), None, |_, _| [120u8]);
+    place.write(&site.path("deep.tif"), None, |_, _| [1000u16, 2000, 3000]);
+    place.write(&site.path("void.tif"), Some(0.0), |_, _| [0u8, 0, 0]);
+    [("r", 3000u16), ("g", 1000), ("b", 1000)]
+        .into_iter()
+        .for_each(|(name, value)| place.write(&site.path(&format!("{name}.tif")), None, |_, _| [value]));
+    for (flags, expected) in [
+        ("alpha.tif", [128, 0, 127]),
+        ("grey.tif", [120; 3]),
+        ("deep.tif --stretch 1000,3000", [0, 128, 255]),
+        ("deep.tif --stretch 1000,3000 --bands 3,2,1", [255, 128, 0]),
+        ("void.tif", BLUE),
+        ("--rgb r.tif g.tif b.tif --stretch 1000,3000", RED),
+    ] {
+        daemon.ctl(&format!("layer add one {flags}"));
+        assert!(near(daemon.capture().middle(), expected, 3), "{flags}");
+        daemon.ctl("layer remove one");
+    }
+}
+
+#[test]
+fn classes_never_blend_into_another_and_a_saved_ramp_needs_no_bake() {
+    let site = level_site();
+    PLACE.write(&site.path("classes.tif"), None, |x, y| [if noise(x / 2, y / 2) < 0.5 { 1u8 } else { 3 }]);
+    site.write("ramp.txt", "INTERPOLATION:EXACT\n1,255,0,0,255,one\n2,0,255,0,255,two\n3,0,0,255,255,three\n");
+    let daemon = from_above(&site, DEM);
+    daemon.ctl("layer add classes classes.tif --ramp ramp.txt");
+    for span_m in [5990.0, 60.0] {
+        daemon.look_down(PLACE.middle(), span_m);
+        let picture = daemon.capture();
+        assert!(picture.pixels.iter().all(|pixel| pixel[1] == 0) && count(&picture, RED) > 100);
+        assert!(span_m > 100.0 || count(&picture, RED) + count(&picture, BLUE) > 61_000);
+    }
+    let (at, before) = (PLACE.at(10.0, 10.0), daemon.wait());
+    let expected = if noise(5, 5) < 0.5 { [json!(1.0), json!("one")] } else { [json!(3.0), json!("three")] };
+    let probe = daemon.ctl(&format!("probe {},{}", at.x, at.y));
+    assert_eq!([&probe["layers"][0]["value"], &probe["layers"][0]["label"]], expected.each_ref());
+
+    site.write("ramp.txt", "0 white\r\n9 white\r\n");
+    assert_eq!(count(&daemon.capture(), WHITE), 64_000);
+    site.write("ramp.txt", "0 white\n9 wite\n");
+    daemon.try_ctl("wait").failed(1, &["ramp.txt:2", "wite"]);
+    assert_eq!(count(&daemon.capture(), WHITE), 64_000);
+    daemon.ctl("layer set classes --ramp grey --range 100,200");
+    assert_eq!(count(&daemon.capture(), [0; 3]), 64_000);
+    assert_eq!([&daemon.wait()["cache"], &daemon.wait()["layers"][0]["generation"]], [&before["cache"], &json!(1)]);
+}
+
+for_each_method!(vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far);
+fn vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far(dem: &str) {
+    let site = level_site();
+    let feature = |kind: &str, geometry: &str, coordinates| json!({"type": "Feature", "properties": {"kind": kind}, "geometry": {"type": geometry, "coordinates": coordinates}});
+    let square = |half: f64| {
+        [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0]]
+            .map(|[x, y]| PLACE.at(200.0 + x * half, 300.0 + y * half))
+    };
+    let features = [
+        feature("Road", "LineString", json!([PLACE.at(500.0, -900.0), PLACE.at(500.0, 900.0)])),
+        feature("lake", "Polygon", json!([square(100.0), square(30.0)])),
+        feature("town", "Point", json!(PLACE.at(800.0, 300.0))),
+    ];
+    site.write("map.geojson", json!({"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": "EPSG:32632"}}, "features": features}).to_string());
+    let daemon = from_above(&site, dem);
+    add_colour(&daemon, "paper", WHITE);
+    daemon.try_ctl("layer add map map.geojson --attribute knid").failed(1, &["map.geojson", "\"kind\""]);
+    daemon.ctl("layer add map map.geojson --attribute kind --style road:color=red,width=6 --style lake:fill=blue --style town:fill=red,radius=8");
+    let far = daemon.capture();
+    assert_eq!([far.at(160, 20), far.at(40, 100), far.at(60, 100), far.at(260, 100)], [RED, BLUE, WHITE, RED]);
+    let lake = PLACE.at(120.0, 300.0);
+    assert_eq!(daemon.ctl(&format!("probe {},{}", lake.x, lake.y))["layers"][1]["attributes"], json!({"kind": "lake"}));
+    daemon.look_down(PLACE.middle(), 4.0);
+    let close = daemon.capture();
+    assert!((3..=10).contains(&(count(&close, RED) / 200)) && count(&close, RED) + count(&close, WHITE) > 63_000);
+
+    daemon.ctl("legend on");
+    assert!(daemon.capture().differences(&close, 8) > 3000);
+}
+
+#[test]
+fn layers_from_the_heights_follow_the_slope() {
+    let site = Site::default();
+    // It rises to the east, one in ten.
+    PLACE.write_heights(&site.path("dem.tif"), |x, _| x as f32 - 500.0);
+    let daemon = from_above(&site, DEM);
+    add_colour(&daemon, "paper", WHITE);
+    let with = |flags: &str| {
+        daemon.ctl(&format!("layer add one --derive {flags}"));
+        let found = (
+            daemon.capture(),
+            daemon.ctl(&format!("probe {},{}", PLACE.middle().x, PLACE.middle().y))["layers"][1]["value"].as_f64(),
+        );
+        daemon.ctl("layer remove one");
+        found
+    };
+    for (flags, value, grey) in [
+        ("slope --ramp grey --range 0,10", 5.7106, 146),
+        ("aspect --ramp grey", 270.0, 191),
+        ("elevation --ramp grey", 0.0, 128),
+        ("ridges", 0.0, 255),
+    ] {
+        let (picture, probed) = with(flags);
+        assert!(
+            near(picture.middle(), [grey; 3], 2) && (probed.unwrap() - value).abs() < 1e-3,
+            "{flags}: {:?}, {probed:?}",
+            picture.middle()
+        );
+    }
+    let (flooded, depth) = with("water --level 30 --color blue");
+    assert!(depth == Some(30.0) && flooded.at(166, 100)[0] < 50 && flooded.at(174, 100) == WHITE);
+    let lines = with("contours --interval 100 --color red --width 3").0;
+    assert_eq!([160, 177, 194].map(|x| near(lines.at(x, 100), RED, 30)), [true, false, true]);
+}
+
+for_each_method!(a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_it);
+fn a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_it(dem: &str) {
+    let site = Site::default();
+    PLACE.write_heights(&site.path("dem.tif"), |x, _| if (100..140).contains(&x) { 500.0 } else { 0.0 });
+    let daemon = from_above(&site, dem);
+    add_colour(&daemon, "paper", WHITE);
+    // The wall's shadow ends 500 m / tan(5 degrees) = 5,715 m east of it, at column 711, two borders on.
+    daemon.ctl("light set --shading hillshade --azimuth 270 --elevation 5");
+    let lit = daemon.capture();
+    daemon.ctl("light set --shadows on");
+    let shaded = daemon.capture();
+    let darker = |column: usize| {
+        i32::from(lit.at((column - 21) / 3, 100)[0]) - i32::from(shaded.at((column - 21) / 3, 100)[0]) > 15
+    };
+    assert_eq!([200, 256, 400, 512, 600, 900].map(darker), [true, true, true, true, true, false]);
+    daemon.ctl("light set --time 2026-06-21T00:00:00Z");
+    assert!(daemon.capture().middle()[0] < 60);
+}
