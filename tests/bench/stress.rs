@@ -3,17 +3,17 @@
 use std::time::{Duration, Instant};
 
 use terrain_tests::stress;
-use terrain_tests::stress::Nuisance;
+use terrain_tests::stress::BackgroundLoad;
 
-use crate::site;
+use crate::sandbox;
 use crate::support::measure::median;
 
 #[global_allocator]
-static ALLOCATOR: stress::Counting = stress::Counting;
+static ALLOCATOR: stress::TrackingAllocator = stress::TrackingAllocator;
 
 fn soak() {
     let started = Instant::now();
-    let readings = stress::soak(&site(), Duration::from_millis(500), |_| started.elapsed().as_secs() < 30 * 60);
+    let readings = stress::soak(&sandbox(), Duration::from_millis(500), |_| started.elapsed().as_secs() < 30 * 60);
     let sixth = readings.len() / 6;
     for (i, name) in ["memory", "GPU memory", "threads", "descriptors"].into_iter().enumerate() {
         let [early, late] =
@@ -27,9 +27,13 @@ fn soak() {
 }
 
 fn crowd() {
-    let loads =
-        [(1, 60, Nuisance::None), (50, 1000, Nuisance::None), (1, 60, Nuisance::Flood), (1, 60, Nuisance::Sloth)];
-    let runs: Vec<_> = (0..3).map(|_| loads.map(|load| stress::crowd(&site(), "1280x720", load, 6))).collect();
+    let loads = [
+        (1, 60, BackgroundLoad::None),
+        (50, 1000, BackgroundLoad::None),
+        (1, 60, BackgroundLoad::Flood),
+        (1, 60, BackgroundLoad::SlowReaders),
+    ];
+    let runs: Vec<_> = (0..3).map(|_| loads.map(|load| stress::crowd(&sandbox(), "1280x720", load, 6))).collect();
     let figure = |load: usize, part: usize| median(runs.iter().map(|run| run[load][part]));
     for (load, name) in ["one client", "50 clients", "one beside a flood", "one beside slow readers"].iter().enumerate()
     {
@@ -42,11 +46,11 @@ fn crowd() {
 pub fn run(chosen: &[String]) {
     let all: [(&str, fn()); 5] = [
         ("kills", || {
-            stress::kills(&site(), 200);
+            stress::kills(&sandbox(), 200);
             println!("  200 restarts had the picture and the state");
         }),
-        ("damage", || println!("  {} cases healed", stress::damage(&site(), 4))),
-        ("fuzz", || println!("  {} kinds of input took 20,000 changes each", stress::fuzz(&site(), 20_000))),
+        ("damage", || println!("  {} cases healed", stress::damage(&sandbox(), 4))),
+        ("fuzz", || println!("  {} kinds of input took 20,000 changes each", stress::fuzz(&sandbox(), 20_000))),
         ("crowd", crowd),
         ("soak", soak),
     ];

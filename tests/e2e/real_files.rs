@@ -6,10 +6,10 @@ use glam::DVec2;
 use serde_json::Value;
 use terrain_bake::{ElevationRaster, ElevationSpec, LayerSource, LayerSpec};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::in_process::memory_cache::MemoryCache;
-use terrain_tests::synthetic::raster::Place;
-use terrain_tests::verify::depth_check::Source;
+use terrain_tests::synthetic::raster::RasterGrid;
+use terrain_tests::verify::depth_check::ReferenceSurface;
 
 use crate::{elevation, source};
 
@@ -17,9 +17,9 @@ fn data(name: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("TERRAIN_TEST_DATA").unwrap()).join(name)
 }
 
-fn start<'a>(site: &'a Site, files: &[&str]) -> Daemon<'a> {
+fn start<'a>(sandbox: &'a Sandbox, files: &[&str]) -> Daemon<'a> {
     let files: Vec<String> = files.iter().map(|file| format!("'{}'", data("terrain").join(file).display())).collect();
-    Daemon::start(site, &format!("{} --headless --size 320x200", files.join(" ")))
+    Daemon::start(sandbox, &format!("{} --headless --size 320x200", files.join(" ")))
 }
 
 #[test]
@@ -86,17 +86,18 @@ fn every_format_reads_to_its_expected_values_and_drapes() {
 #[test]
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn the_bound_holds_among_the_trees_and_walls_of_a_lidar_survey() {
-    let (site, file) = (Site::default(), "nrw_lidar/dom1_32_356_5699_1_nw_2020.tif");
+    let (sandbox, file) = (Sandbox::default(), "nrw_lidar/dom1_32_356_5699_1_nw_2020.tif");
     let opened = ElevationRaster::open(&elevation(&data("terrain").join(file))).unwrap();
-    let (samples, daemon) = (opened.read_all().unwrap(), start(&site, &[file]));
-    let place = Place { first: opened.grid.coordinates_from_grid.translation, ..Place::utm(1000, 1000, 1.0) };
-    let source = Source::new(place, |x, y| samples.at(x, y));
+    let (samples, daemon) = (opened.read_all().unwrap(), start(&sandbox, &[file]));
+    let raster =
+        RasterGrid { origin: opened.grid.coordinates_from_grid.translation, ..RasterGrid::utm(1000, 1000, 1.0) };
+    let source = ReferenceSurface::new(raster, |x, y| samples.at(x, y));
     for over in [1.0, 40.0, 1500.0] {
         let (from, at) = (
-            place.at(420.0, 610.0).extend(f64::from(samples.at(420, 610)) + over),
-            place.at(600.0, 300.0).extend(100.0),
+            raster.at(420.0, 610.0).extend(f64::from(samples.at(420, 610)) + over),
+            raster.at(600.0, 300.0).extend(100.0),
         );
-        daemon.aim(from, at, 45.0);
+        daemon.look_at(from, at, 45.0);
         let errors = source.measure(&daemon.capture(), from, at, 45.0);
         assert!(errors.within(1.0), "{errors:?} from {over} m");
     }
@@ -105,8 +106,9 @@ fn the_bound_holds_among_the_trees_and_walls_of_a_lidar_survey() {
 #[test]
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn zion_takes_an_image_land_cover_and_a_boundary_in_other_crss() {
-    let site = Site::default();
-    let daemon = start(&site, &["zion/srtm.tif", "zion/landsat_rgb8.tif", "zion/nlcd2011.tif", "zion/boundary.gpkg"]);
+    let sandbox = Sandbox::default();
+    let daemon =
+        start(&sandbox, &["zion/srtm.tif", "zion/landsat_rgb8.tif", "zion/nlcd2011.tif", "zion/boundary.gpkg"]);
     let (status, probe) = (daemon.wait(), daemon.ctl("probe -113.03,37.33"));
     assert_eq!([0, 1, 2].map(|i| status["layers"][i]["kind"].as_str().unwrap()), ["image", "classes", "vectors"]);
     assert!(
@@ -114,24 +116,24 @@ fn zion_takes_an_image_land_cover_and_a_boundary_in_other_crss() {
         "{probe}"
     );
     assert!([41.0, 42.0, 43.0, 52.0].contains(&probe["layers"][1]["value"].as_f64().unwrap()), "{probe}");
-    assert!(daemon.capture().empty() < 32_000);
+    assert!(daemon.capture().empty_pixels() < 32_000);
 }
 
 #[test]
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn srtm_folders_join_and_their_voids_make_no_spike() {
-    let site = Site::default();
-    let daemon = start(&site, &["everest"]);
+    let sandbox = Sandbox::default();
+    let daemon = start(&sandbox, &["everest"]);
     assert!((7000.0..8900.0).contains(&daemon.height(DVec2::new(86.925, 27.988)).unwrap()));
     daemon.ctl(&format!("dataset add cascades '{}'", data("terrain/cascades").display()));
     let heights = [(-121.76, 46.853), (-120.5, 46.5), (-121.5, 47.5)].map(|at| daemon.height(at.into()));
     assert!(heights[0] > Some(4200.0) && heights[1].is_some() && heights[2].is_none(), "{heights:?}");
 
-    site.write(
+    sandbox.write(
         "lake.toml",
         format!("[[dataset]]\nname = 'lake'\nelevation = '{}'", data("terrain/crater_lake").display()),
     );
-    let report = site.run("terraind", "check --config lake.toml --json").json();
+    let report = sandbox.run("terraind", "check --config lake.toml --json").json();
     assert!(
         report["datasets"][0]["heights"][0] == 1289.0 && report["datasets"][0]["notes"].to_string().contains("-32767"),
         "{report}"
@@ -141,9 +143,9 @@ fn srtm_folders_join_and_their_voids_make_no_spike() {
 #[test]
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn every_wall_file_imports_and_shows_or_is_refused() {
-    let site = Site::default();
-    Place::utm(99, 99, 30.0).write_heights(&site.path("dem.tif"), terrain_tests::synthetic::raster::mountains);
-    let import = |name: &str| site.run("terraind", &format!("import '{}'", data("walls").join(name).display()));
+    let sandbox = Sandbox::default();
+    RasterGrid::utm(99, 99, 30.0).write_heights(&sandbox.path("dem.tif"), terrain_tests::synthetic::raster::mountains);
+    let import = |name: &str| sandbox.run("terraind", &format!("import '{}'", data("walls").join(name).display()));
     for (name, screens, note) in [
         ("sgct/3DTV.json", 1, ""),
         ("sgct/Kinect.json", 1, "trackers"),
@@ -153,15 +155,15 @@ fn every_wall_file_imports_and_shows_or_is_refused() {
         ("sgct/two_nodes.json", 2, "nodes"),
         ("mpcdi/Cube-mapping.mpcdi.xml", 6, "coordinateFrame"),
     ] {
-        let ran = import(name);
-        assert!(ran.status == 0 && ran.stderr.contains(note), "{name}: {}", ran.stderr);
-        let daemon = Daemon::showing(&site, &format!("{}\n{}", ran.stdout, crate::DEM));
+        let output = import(name);
+        assert!(output.status == 0 && output.stderr.contains(note), "{name}: {}", output.stderr);
+        let daemon = Daemon::with_scene(&sandbox, &format!("{}\n{}", output.stdout, crate::DEM));
         assert_eq!(daemon.wait()["screens"].as_array().unwrap().len(), screens, "{name}");
     }
     assert!(import("sgct/two_nodes.json").stdout.contains("node = \"node2\""));
-    import("sgct/sgct.schema.json").failed(1, &["describes no wall"]);
-    import("kml/all-gx.kml").failed(1, &["[[tour]]"]);
-    import("viewsync/packet.txt").failed(1, &["packet.txt"]);
+    import("sgct/sgct.schema.json").assert_failed(1, &["describes no wall"]);
+    import("kml/all-gx.kml").assert_failed(1, &["[[tour]]"]);
+    import("viewsync/packet.txt").assert_failed(1, &["packet.txt"]);
 }
 
 #[test]

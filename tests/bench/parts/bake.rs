@@ -2,21 +2,21 @@
 
 use gdal::raster::RasterCreationOptions;
 use gdal::{Dataset, DriverManager};
-use terrain_tests::synthetic::raster::Place;
+use terrain_tests::synthetic::raster::RasterGrid;
 
 use crate::support::measure;
 use crate::support::measure::{Measured, cpu_s, median};
-use crate::{Scene, site};
+use crate::{Scene, sandbox};
 
 /// Into an empty cache. `keys` are more lines of the dataset's table.
 pub fn bake(heights: &std::path::Path, keys: &str) -> Measured {
-    let site = site();
-    site.write("scene.toml", format!("[[dataset]]\nname = 'ground'\nelevation = '{}'\n{keys}", heights.display()));
-    measure::terraind(&site, "bake --config scene.toml")
+    let sandbox = sandbox();
+    sandbox.write("scene.toml", format!("[[dataset]]\nname = 'ground'\nelevation = '{}'\n{keys}", heights.display()));
+    measure::terraind(&sandbox, "bake --config scene.toml")
 }
 
 pub fn against_gdal(scene: &Scene) {
-    let (site, heights) = (site(), scene.folder.join("heights.tif"));
+    let (sandbox, heights) = (sandbox(), scene.folder.join("heights.tif"));
     let cog = || {
         let (before, options) = (
             cpu_s(std::process::id())[0],
@@ -29,7 +29,7 @@ pub fn against_gdal(scene: &Scene) {
         );
         Dataset::open(&heights)
             .unwrap()
-            .create_copy(&DriverManager::get_driver_by_name("COG").unwrap(), site.path("cog.tif"), &options)
+            .create_copy(&DriverManager::get_driver_by_name("COG").unwrap(), sandbox.path("cog.tif"), &options)
             .unwrap();
         cpu_s(std::process::id())[0] - before
     };
@@ -37,7 +37,7 @@ pub fn against_gdal(scene: &Scene) {
     let (theirs, ours) = (median(runs.iter().map(|run| run.0)), median(runs.iter().map(|run| run.1.cpu_s)));
     println!("  CPU: {ours:.2} s against the COG's {theirs:.2} s, {:.2} x", ours / theirs);
     let figure = |key: &str| runs[0].1.report[key].as_f64().unwrap();
-    let (bytes, cog_bytes) = (figure("cache_bytes"), site.read("cog.tif").len() as f64);
+    let (bytes, cog_bytes) = (figure("cache_bytes"), sandbox.read("cog.tif").len() as f64);
     println!("  size: {:.1} MB against the COG's {:.1} MB, {:.2} x", bytes / 1e6, cog_bytes / 1e6, bytes / cog_bytes);
     println!("  TINs: {:.1} bits a vertex", 8.0 * figure("tin_bytes") / figure("tin_vertices"));
 }
@@ -45,9 +45,9 @@ pub fn against_gdal(scene: &Scene) {
 pub fn scaling(scene: &Scene) {
     let per_sample = [4097, 16_385].map(|side| {
         // The slope keeps the mirrored copies from being the same tiles, which would be baked only once.
-        let (site, height) = (site(), |x, y| [scene.height(x, y) + (x / 97 + y / 61) as i16]);
-        Place { size: [side; 2], ..scene.place }.write(&site.path("heights.tif"), None, height);
-        let Measured { cpu_s, peak_mb, report } = bake(&site.path("heights.tif"), "");
+        let (sandbox, height) = (sandbox(), |x, y| [scene.height(x, y) + (x / 97 + y / 61) as i16]);
+        RasterGrid { size: [side; 2], ..scene.raster }.write(&sandbox.path("heights.tif"), None, height);
+        let Measured { cpu_s, peak_mb, report } = bake(&sandbox.path("heights.tif"), "");
         assert_eq!(report["tiles"], report["tiles_rebaked"]);
         println!("  {side} a side: {cpu_s:.1} s of CPU, at most {peak_mb:.0} MB");
         cpu_s / (side * side) as f64

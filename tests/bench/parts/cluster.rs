@@ -2,18 +2,18 @@
 
 use std::time::{Duration, Instant};
 
-use terrain_tests::harness::cluster::{Nats, Process, leader, node};
+use terrain_tests::harness::cluster::{BackgroundProcess, Nats, leader, start_node};
 use terrain_tests::harness::daemon::{Daemon, descendants_of};
-use terrain_tests::harness::sandbox::{Site, eventually, free_address, metric, scrape};
-use terrain_tests::synthetic::raster::Place;
+use terrain_tests::harness::sandbox::{Sandbox, eventually, free_address, metric, scrape};
+use terrain_tests::synthetic::raster::RasterGrid;
 
 use crate::support::measure;
 use crate::support::measure::{cpu_s, median};
-use crate::{Scene, site};
+use crate::{Scene, sandbox};
 
 /// Of one message to the server and back, in milliseconds.
 fn bare_trip(nats: &Nats) -> f64 {
-    nats.ask(async |client| {
+    nats.with_client(async |client| {
         let (mut echoes, mut times) = (client.subscribe("echo").await.unwrap(), Vec::new());
         for _ in 0..200 {
             tokio::time::sleep(Duration::from_millis(5)).await;
@@ -28,17 +28,17 @@ fn bare_trip(nats: &Nats) -> f64 {
 
 /// Each node has a screen, and a camera flies that none of them follows: every cue is planned and answered, and nothing is
 /// drawn. The first has the metrics, and leads.
-fn idle_wall<'a>(nats: &Nats, sites: &'a [Site], metrics: &str) -> Vec<Daemon<'a>> {
-    let screens = (0..sites.len()).map(|i| format!("[[screen]]\nname = 's{i}'\nsize = [8, 8]\nnode = 'n{i}'\n"));
+fn idle_wall<'a>(nats: &Nats, sandboxes: &'a [Sandbox], metrics: &str) -> Vec<Daemon<'a>> {
+    let screens = (0..sandboxes.len()).map(|i| format!("[[screen]]\nname = 's{i}'\nsize = [8, 8]\nnode = 'n{i}'\n"));
     let scene = [nats.table(), screens.collect(), "[[camera]]\nname = 'spare'\n".into()].concat();
-    let start = |(i, site): (usize, &'a Site)| {
-        site.write(
+    let start = |(i, sandbox): (usize, &'a Sandbox)| {
+        sandbox.write(
             "scene.toml",
             if i == 0 { format!("{scene}[server]\nmetrics = '{metrics}'") } else { scene.clone() },
         );
-        node(site, site, &format!("n{i}"))
+        start_node(sandbox, sandbox, &format!("n{i}"))
     };
-    let nodes: Vec<Daemon> = sites.iter().enumerate().map(start).collect();
+    let nodes: Vec<Daemon> = sandboxes.iter().enumerate().map(start).collect();
     nodes[0].wait();
     nodes[0].ctl("camera fly-to --camera spare --position 9e4,0,1000 --duration 1000");
     nodes
@@ -46,8 +46,9 @@ fn idle_wall<'a>(nats: &Nats, sites: &'a [Site], metrics: &str) -> Vec<Daemon<'a
 
 pub fn lock(_: &Scene) {
     for count in [3, 16, 3, 16, 3, 16] {
-        let (nats, metrics, sites) = (Nats::default(), free_address(), (0..count).map(|_| site()).collect::<Vec<_>>());
-        let nodes = idle_wall(&nats, &sites, &metrics);
+        let (nats, metrics, sandboxes) =
+            (Nats::default(), free_address(), (0..count).map(|_| sandbox()).collect::<Vec<_>>());
+        let nodes = idle_wall(&nats, &sandboxes, &metrics);
         let read = || {
             let page = scrape(&metrics, "").1;
             let [seconds, cues] = ["sum", "count"].map(|part| metric(&page, &format!("terraind_lock_seconds_{part}")));
@@ -67,8 +68,8 @@ pub fn lock(_: &Scene) {
 
 pub fn takeover(_: &Scene) {
     let once = |round: u64| {
-        let (nats, sites) = (Nats::default(), [(); 3].map(|()| site()));
-        let mut nodes = idle_wall(&nats, &sites, &free_address());
+        let (nats, sandboxes) = (Nats::default(), [(); 3].map(|()| sandbox()));
+        let mut nodes = idle_wall(&nats, &sandboxes, &free_address());
         std::thread::sleep(Duration::from_millis(37 * round));
         let started = Instant::now();
         nodes[0].kill();
@@ -83,10 +84,10 @@ pub fn takeover(_: &Scene) {
 }
 
 pub fn bake(scene: &Scene) {
-    let (large, side) = (site(), 3 * (scene.place.size[0] - 1) + 1);
-    let place = Place { size: [side; 2], ..scene.place };
+    let (large, side) = (sandbox(), 3 * (scene.raster.size[0] - 1) + 1);
+    let raster = RasterGrid { size: [side; 2], ..scene.raster };
     // Each copy is lifted by its own step, or its tiles would be another's.
-    place.write(&large.path("heights.tif"), None, |x, y| {
+    raster.write(&large.path("heights.tif"), None, |x, y| {
         [scene.height(x, y) + (x * 3 / side + y * 3 / side * 3) as i16]
     });
     large.write("scene.toml", "[[dataset]]\nname = 'ground'\nelevation = 'heights.tif'");
@@ -99,18 +100,19 @@ pub fn bake(scene: &Scene) {
 fn bake_of(folder: &std::path::Path, runs: usize) {
     let tables = std::fs::read_to_string(folder.join("scene.toml")).unwrap();
     let once = |workers: usize| {
-        let (nats, site) = (Nats::default(), site());
+        let (nats, sandbox) = (Nats::default(), sandbox());
         for name in ["heights.tif", "texture.tif"] {
-            std::os::unix::fs::symlink(folder.join(name), site.path(name)).unwrap();
+            std::os::unix::fs::symlink(folder.join(name), sandbox.path(name)).unwrap();
         }
-        site.write("scene.toml", if workers == 0 { tables.clone() } else { format!("{tables}\n{}", nats.table()) });
-        let workers: Vec<Process> =
-            (0..workers).map(|_| Process::worker(crate::site(), &format!("--nats {}", nats.url))).collect();
+        sandbox.write("scene.toml", if workers == 0 { tables.clone() } else { format!("{tables}\n{}", nats.table()) });
+        let workers: Vec<BackgroundProcess> = (0..workers)
+            .map(|_| BackgroundProcess::worker(crate::sandbox(), &format!("--nats {}", nats.url)))
+            .collect();
         // Each keeps one child, which loads its libraries once, when the worker starts.
-        let family = |worker: &Process| descendants_of(worker.id()).into_iter().chain([worker.id()]);
+        let family = |worker: &BackgroundProcess| descendants_of(worker.id()).into_iter().chain([worker.id()]);
         std::thread::sleep(Duration::from_secs(1));
         let used = || [cpu_s(nats.process.id())[0], workers.iter().flat_map(family).flat_map(cpu_s).sum()];
-        let (before, baked) = (used(), measure::terraind(&site, "bake --config scene.toml"));
+        let (before, baked) = (used(), measure::terraind(&sandbox, "bake --config scene.toml"));
         eventually("the workers have ended their part", || {
             workers.iter().all(|one| descendants_of(one.id()).len() == 1).then_some(())
         });

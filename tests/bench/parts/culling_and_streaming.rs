@@ -4,20 +4,20 @@ use gdal::Dataset;
 use glam::DVec3;
 use serde_json::{Value, json};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::Site;
-use terrain_tests::synthetic::raster::{Place, noise};
+use terrain_tests::harness::sandbox::Sandbox;
+use terrain_tests::synthetic::raster::{RasterGrid, noise};
 
 use crate::parts::frame_cost::{draped, draped_from};
 use crate::support::measure;
 use crate::support::measure::median;
-use crate::{Scene, site};
+use crate::{Scene, sandbox};
 
 /// Three runs of each scene file, which take turns.
-pub fn runs(site: &Site, scenes: &[String], flight: &str) -> Vec<Vec<Value>> {
+pub fn runs(sandbox: &Sandbox, scenes: &[String], flight: &str) -> Vec<Vec<Value>> {
     let mut runs = vec![Vec::new(); scenes.len()];
     for (number, scene) in (0..3).flat_map(|_| scenes.iter().enumerate()) {
-        site.write("scene.toml", scene);
-        runs[number].push(measure::terraind(site, &format!("bench --config scene.toml --flight '{flight}'")).report);
+        sandbox.write("scene.toml", scene);
+        runs[number].push(measure::terraind(sandbox, &format!("bench --config scene.toml --flight '{flight}'")).report);
     }
     runs
 }
@@ -38,15 +38,15 @@ fn first_poses(scene: &Scene, count: usize) -> Value {
 
 /// On the low flight's first half, and on the same 3,000 m higher, from where the distant land shows.
 pub fn savings(scene: &Scene) {
-    let site = site();
+    let sandbox = sandbox();
     let mut high = first_poses(scene, 120);
-    site.write("low.json", high.to_string());
+    sandbox.write("low.json", high.to_string());
     for point in
         high["frames"].as_array_mut().unwrap().iter_mut().flat_map(|frame| frame.as_object_mut().unwrap().values_mut())
     {
         point[2] = json!(point[2].as_f64().unwrap() + 3000.0);
     }
-    site.write("high.json", high.to_string());
+    sandbox.write("high.json", high.to_string());
     let settings = [
         "occlusion = false, impostors = false",
         "occlusion = false",
@@ -57,7 +57,7 @@ pub fn savings(scene: &Scene) {
     ];
     let scenes = settings.map(|setting| format!("render = {{ {setting} }}\n{}", draped(scene)));
     for name in ["low", "high"] {
-        let all = runs(&site, &scenes, &format!("{name}.json"));
+        let all = runs(&sandbox, &scenes, &format!("{name}.json"));
         for (setting, own) in settings.iter().zip(&all) {
             let (cpu_ms, triangles) = (figure(own, "/warm/cpu_ms"), figure(own, "/warm/triangles"));
             println!(
@@ -70,7 +70,7 @@ pub fn savings(scene: &Scene) {
 
 pub fn streaming(scene: &Scene) {
     let scenes = [true, false].map(|prefetch| format!("render.prefetch = {prefetch}\n{}", draped(scene)));
-    for (name, own) in ["with", "without"].into_iter().zip(runs(&site(), &scenes, &low(scene))) {
+    for (name, own) in ["with", "without"].into_iter().zip(runs(&sandbox(), &scenes, &low(scene))) {
         let [over, frames] = ["frames_over_threshold", "frames"].map(|key| figure(&own, &format!("/streaming/{key}")));
         let spread =
             median(own.chunks(1).map(|run| figure(run, "/streaming/p99_ms") / figure(run, "/streaming/median_ms")));
@@ -82,16 +82,16 @@ pub fn streaming(scene: &Scene) {
 
 /// Looking level from two cells above the ground, at seeded places.
 pub fn level(scene: &Scene) {
-    let (site, [columns, rows]) = (site(), scene.place.size);
-    site.write("scene.toml", draped(scene));
-    let daemon = Daemon::start(&site, "--headless --config scene.toml");
+    let (sandbox, [columns, rows]) = (sandbox(), scene.raster.size);
+    sandbox.write("scene.toml", draped(scene));
+    let daemon = Daemon::start(&sandbox, "--headless --config scene.toml");
     let triangles = |seed: usize| {
         let [x, y] =
             [(0, columns), (1, rows)].map(|(part, side)| ((0.1 + 0.8 * noise(seed, part)) * side as f32) as usize);
         let eye =
-            scene.place.at(x as f64, y as f64).extend(f64::from(scene.height(x, y)) + 2.0 * scene.place.steps[0].x);
+            scene.raster.at(x as f64, y as f64).extend(f64::from(scene.height(x, y)) + 2.0 * scene.raster.steps[0].x);
         let (east, north) = (f64::from(noise(seed, 2)) * std::f64::consts::TAU).sin_cos();
-        daemon.aim(eye, eye + DVec3::new(east, north, 0.0) * 1000.0, 45.0);
+        daemon.look_at(eye, eye + DVec3::new(east, north, 0.0) * 1000.0, 45.0);
         ["'occlusion off'", "'occlusion on' 'render set --cull tiles'", "'render set --cull triangles'"].map(
             |setting| {
                 daemon.ctl(&format!("batch {setting}"));
@@ -112,14 +112,14 @@ pub fn level(scene: &Scene) {
 
 /// The scene, mirrored to the north and the east until it has 16,385 samples a side.
 pub fn extent(scene: &Scene) {
-    let (site, side, own) = (site(), 16_385, scene.place.size[1]);
-    let place = Place { size: [side; 2], first: scene.place.at(0.0, own as f64 - side as f64), ..scene.place };
+    let (sandbox, side, own) = (sandbox(), 16_385, scene.raster.size[1]);
+    let raster = RasterGrid { size: [side; 2], origin: scene.raster.at(0.0, own as f64 - side as f64), ..scene.raster };
     // The copies differ a little, so that they share no tiles.
     let (row, drift) = (
         |y: usize| y.abs_diff(side - own),
         |x: usize, y: usize| (x.saturating_sub(own) / 97 + (side - own).saturating_sub(y) / 61) as i16,
     );
-    place.write(&site.path("heights.tif"), None, |x, y| [scene.height(x, row(y)) + drift(x, y)]);
+    raster.write(&sandbox.path("heights.tif"), None, |x, y| [scene.height(x, row(y)) + drift(x, y)]);
     let image = Dataset::open(scene.folder.join("texture.tif")).unwrap();
     let (width, bands) =
         (image.raster_size().0, [1, 2, 3].map(|band| image.rasterband(band).unwrap().read_band_as::<u8>().unwrap()));
@@ -129,14 +129,18 @@ pub fn extent(scene: &Scene) {
             .each_ref()
             .map(|band| band.data()[mirrored(row(y)) * width + mirrored(x)].saturating_add(drift(x, y) as u8 / 8))
     };
-    Place { size: [side - 1; 2], first: place.at(0.5, 0.5), ..place }.write(&site.path("texture.tif"), None, texel);
+    RasterGrid { size: [side - 1; 2], origin: raster.at(0.5, 0.5), ..raster }.write(
+        &sandbox.path("texture.tif"),
+        None,
+        texel,
+    );
 
-    let scenes = [draped(scene), draped_from(site.path("heights.tif").parent().unwrap())];
+    let scenes = [draped(scene), draped_from(sandbox.path("heights.tif").parent().unwrap())];
     for scene in &scenes {
-        site.write("scene.toml", scene);
-        measure::terraind(&site, "bake --config scene.toml");
+        sandbox.write("scene.toml", scene);
+        measure::terraind(&sandbox, "bake --config scene.toml");
     }
-    let all = runs(&site, &scenes, &low(scene));
+    let all = runs(&sandbox, &scenes, &low(scene));
     for (name, path) in [
         ("ms of CPU a frame", "/streaming/cpu_ms"),
         ("MB at most", "/peak_rss_mb"),

@@ -17,42 +17,42 @@ use terrain::lod::nested::UploadedLevels;
 use terrain::patch::{PackedVertex, Vertex};
 use terrain::tile::TileKey;
 use terrain_bake::Meshing;
-use terrain_tests::in_process::selection_harness::Walker;
-use terrain_tests::synthetic::raster::Place;
+use terrain_tests::in_process::selection_harness::SelectionHarness;
+use terrain_tests::synthetic::raster::RasterGrid;
 
 use crate::parts::bake::bake;
 use crate::parts::culling_and_streaming::{figure, low, runs};
 use crate::parts::frame_cost::draped;
 use crate::support::measure;
 use crate::support::measure::median;
-use crate::{Scene, site};
+use crate::{Scene, sandbox};
 
 const METHODS: [(&str, Meshing); 3] =
     [("tin", Meshing::Tin), ("nested", Meshing::Nested), ("continuous", Meshing::Continuous)];
 
-fn views(scene: &Scene, walker: &Walker) -> Vec<View> {
+fn views(scene: &Scene, harness: &SelectionHarness) -> Vec<View> {
     let flight: Value = serde_json::from_slice(&std::fs::read(low(scene)).unwrap()).unwrap();
     let pose =
         |frame: &Value| ["position", "look_at"].map(|key| serde_json::from_value::<DVec3>(frame[key].clone()).unwrap());
-    flight["frames"].as_array().unwrap().iter().map(|frame| walker.view(pose(frame), UVec2::new(1280, 720))).collect()
+    flight["frames"].as_array().unwrap().iter().map(|frame| harness.view(pose(frame), UVec2::new(1280, 720))).collect()
 }
 
-fn flying(scene: &Scene, meshing: Meshing) -> (Walker, Vec<View>) {
-    let walker = Walker::bake(&scene.folder.join("heights.tif"), meshing);
-    let views = views(scene, &walker);
-    (walker, views)
+fn flying(scene: &Scene, meshing: Meshing) -> (SelectionHarness, Vec<View>) {
+    let harness = SelectionHarness::bake(&scene.folder.join("heights.tif"), meshing);
+    let views = views(scene, &harness);
+    (harness, views)
 }
 
 pub fn side_by_side(scene: &Scene) {
-    let (site, keys) = (site(), METHODS.map(|(name, _)| format!("method = '{name}'\n")));
+    let (sandbox, keys) = (sandbox(), METHODS.map(|(name, _)| format!("method = '{name}'\n")));
     let bakes: Vec<_> =
         (0..3).map(|_| keys.each_ref().map(|key| bake(&scene.folder.join("heights.tif"), key))).collect();
     let scenes = keys.map(|key| draped(scene).replace("[[dataset]]\n", &format!("[[dataset]]\n{key}")));
     for scene in &scenes {
-        site.write("scene.toml", scene);
-        measure::terraind(&site, "bake --config scene.toml");
+        sandbox.write("scene.toml", scene);
+        measure::terraind(&sandbox, "bake --config scene.toml");
     }
-    for (i, own) in runs(&site, &scenes, &low(scene)).iter().enumerate() {
+    for (i, own) in runs(&sandbox, &scenes, &low(scene)).iter().enumerate() {
         let (cpu_s, bytes) =
             (median(bakes.iter().map(|run| run[i].cpu_s)), bakes[0][i].report["cache_bytes"].as_f64().unwrap());
         let [triangles, cpu_ms, peak_mb, over] =
@@ -68,17 +68,17 @@ pub fn side_by_side(scene: &Scene) {
 
 pub fn morphs(scene: &Scene) {
     for (name, meshing) in METHODS {
-        let (mut walker, views) = flying(scene, meshing);
-        println!("  {name}: the largest jump at 5 px is {:.2} px", walker.largest_jump_px(&views, 5.0));
+        let (mut harness, views) = flying(scene, meshing);
+        println!("  {name}: the largest jump at 5 px is {:.2} px", harness.largest_jump_px(&views, 5.0));
     }
 }
 
 pub fn nested(scene: &Scene) {
-    let (mut walker, views) = flying(scene, Meshing::Nested);
+    let (mut harness, views) = flying(scene, Meshing::Nested);
     let (mut tiles, mut bytes, mut vertices, mut strips) =
         (HashMap::<TileKey, (UploadedLevels, usize)>::new(), 0, 0, 0);
     for view in &views {
-        for draw in walker.settle(view, 1.0).draws {
+        for draw in harness.settle(view, 1.0).draws {
             let (patch, (sent, level)) =
                 (&draw.patch, tiles.entry(draw.tile.key).or_insert((UploadedLevels::default(), usize::MAX)));
             bytes += sent.take_missing(patch, draw.mesh, true).iter().map(|(_, run)| run.len()).sum::<usize>();
@@ -151,12 +151,12 @@ fn seconds<T>(sum: &mut f64, work: impl FnOnce() -> T) -> T {
 }
 
 pub fn continuous(scene: &Scene) {
-    let ((walker, views), band) = (flying(scene, Meshing::Continuous), MorphBand::around(1.0));
-    let (map, mut kept) = (walker.map().unwrap(), None);
+    let ((harness, views), band) = (flying(scene, Meshing::Continuous), MorphBand::around(1.0));
+    let (map, mut kept) = (harness.map().unwrap(), None);
     let ([mut triangles, mut least, mut strips], mut times) = ([0; 3], [0.0; 4]);
     for view in &views {
-        let aim = walker.aim(view, 1.0);
-        let metric = ErrorMetric::new(&walker.tree, &walker.placement, &aim);
+        let aim = harness.aim(view, 1.0);
+        let metric = ErrorMetric::new(&harness.tree, &harness.placement, &aim);
         let tiling = Tiling::new(&map, &metric, &aim, &|key| key.level > 0);
         let top_down = TopDownMesh::new(&map, &metric, &tiling, band);
         let cut = ContinuousMesh::new(&top_down, &metric, &tiling, band, usize::MAX).unwrap();
@@ -185,15 +185,15 @@ pub fn continuous(scene: &Scene) {
 
 /// On the scene mirrored to the north and the east, as in `extent`.
 pub fn pages(scene: &Scene) {
-    let (site, side, own) = (site(), 16_385, scene.place.size[1]);
-    let place = Place { size: [side; 2], first: scene.place.at(0.0, own as f64 - side as f64), ..scene.place };
-    place.write(&site.path("heights.tif"), None, |x, y| [scene.height(x, y.abs_diff(side - own))]);
-    let walker = Walker::bake(&site.path("heights.tif"), Meshing::Continuous);
+    let (sandbox, side, own) = (sandbox(), 16_385, scene.raster.size[1]);
+    let raster = RasterGrid { size: [side; 2], origin: scene.raster.at(0.0, own as f64 - side as f64), ..scene.raster };
+    raster.write(&sandbox.path("heights.tif"), None, |x, y| [scene.height(x, y.abs_diff(side - own))]);
+    let harness = SelectionHarness::bake(&sandbox.path("heights.tif"), Meshing::Continuous);
     let (map, layout, mut touched) =
-        (walker.map().unwrap(), InterleavedQuadtree::new(walker.tree.shape), [HashSet::new(), HashSet::new()]);
-    for view in views(scene, &walker) {
-        let aim = walker.aim(&view, 1.0);
-        let metric = ErrorMetric::new(&walker.tree, &walker.placement, &aim);
+        (harness.map().unwrap(), InterleavedQuadtree::new(harness.tree.shape), [HashSet::new(), HashSet::new()]);
+    for view in views(scene, &harness) {
+        let aim = harness.aim(&view, 1.0);
+        let metric = ErrorMetric::new(&harness.tree, &harness.placement, &aim);
         let tiling = Tiling::new(&map, &metric, &aim, &|key| key.level > 0);
         walk(&TopDownMesh::new(&map, &metric, &tiling, MorphBand::around(1.0)), &mut |point, is_split| {
             if bisection::is_sample(point.position) {

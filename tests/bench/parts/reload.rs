@@ -5,19 +5,19 @@ use std::time::Instant;
 use gdal::raster::Buffer;
 use gdal::{Dataset, DatasetOptions, GdalOpenFlags};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::Site;
-use terrain_tests::synthetic::raster::Place;
+use terrain_tests::harness::sandbox::Sandbox;
+use terrain_tests::synthetic::raster::RasterGrid;
 
 use crate::support::measure;
 use crate::support::measure::{median, memory_mb};
-use crate::{Scene, site};
+use crate::{Scene, sandbox};
 
 const DEM: &str = "[[dataset]]\nname = 'ground'\nelevation = 'dem.tif'\n";
 
 /// Raises 40 x 40 samples around one, in place.
-fn raise(site: &Site, scene: &Scene, [x, y]: [usize; 2], by: i16) {
+fn raise(sandbox: &Sandbox, scene: &Scene, [x, y]: [usize; 2], by: i16) {
     let file = Dataset::open_ex(
-        site.path("dem.tif"),
+        sandbox.path("dem.tif"),
         DatasetOptions { open_flags: GdalOpenFlags::GDAL_OF_UPDATE, ..Default::default() },
     )
     .unwrap();
@@ -29,21 +29,23 @@ fn raise(site: &Site, scene: &Scene, [x, y]: [usize; 2], by: i16) {
 }
 
 pub fn edit(scene: &Scene) {
-    let site = site();
-    std::fs::copy(scene.folder.join("heights.tif"), site.path("dem.tif")).unwrap();
-    site.write("scene.toml", DEM);
+    let sandbox = sandbox();
+    std::fs::copy(scene.folder.join("heights.tif"), sandbox.path("dem.tif")).unwrap();
+    sandbox.write("scene.toml", DEM);
     let full = median((0..3).map(|run| {
-        measure::terraind(&site, &format!("bake --config scene.toml --cache {run}")).report["seconds"].as_f64().unwrap()
+        measure::terraind(&sandbox, &format!("bake --config scene.toml --cache {run}")).report["seconds"]
+            .as_f64()
+            .unwrap()
     }));
-    let daemon = Daemon::start(&site, "--config scene.toml --headless --cache 0");
+    let daemon = Daemon::start(&sandbox, "--config scene.toml --headless --cache 0");
     daemon.wait();
     // The middle is in the first view, and on the corner of four tiles at every level: no edit costs more.
-    for (place, at) in [
-        ("within a tile", scene.place.size.map(|side| side / 2 + 100)),
-        ("on the middle", scene.place.size.map(|side| side / 2)),
+    for (raster, at) in [
+        ("within a tile", scene.raster.size.map(|side| side / 2 + 100)),
+        ("on the middle", scene.raster.size.map(|side| side / 2)),
     ] {
         let times = (1..=5).map(|round| {
-            raise(&site, scene, at, 100 * round);
+            raise(&sandbox, scene, at, 100 * round);
             let saved = Instant::now();
             daemon.wait();
             saved.elapsed().as_secs_f64()
@@ -51,7 +53,7 @@ pub fn edit(scene: &Scene) {
         let (seconds, status) = (median(times), daemon.wait());
         let [rebaked, tiles] = ["tiles_rebaked", "tiles"].map(|key| status["datasets"][0][key].as_f64().unwrap());
         println!(
-            "  {place}: {rebaked} of {tiles} tiles, {:.1}%; shown after {seconds:.2} s, {:.2} x the full bake's {full:.2} s",
+            "  {raster}: {rebaked} of {tiles} tiles, {:.1}%; shown after {seconds:.2} s, {:.2} x the full bake's {full:.2} s",
             100.0 * rebaked / tiles,
             seconds / full
         );
@@ -60,13 +62,13 @@ pub fn edit(scene: &Scene) {
 
 pub fn many(scene: &Scene) {
     const MAX_BYTES: f64 = 8e6;
-    let site = site();
-    Place { size: [1025; 2], ..scene.place }.write(&site.path("dem.tif"), None, |x, y| [scene.height(x, y)]);
-    site.write("scene.toml", format!("cache.max_size = {MAX_BYTES}\n{DEM}"));
-    let daemon = Daemon::start(&site, "--config scene.toml --headless");
+    let sandbox = sandbox();
+    RasterGrid { size: [1025; 2], ..scene.raster }.write(&sandbox.path("dem.tif"), None, |x, y| [scene.height(x, y)]);
+    sandbox.write("scene.toml", format!("cache.max_size = {MAX_BYTES}\n{DEM}"));
+    let daemon = Daemon::start(&sandbox, "--config scene.toml --headless");
     let mut largest = 0f64;
     for round in 1..=200 {
-        raise(&site, scene, [20 + round * 37 % 980, 20 + round * 101 % 980], round as i16);
+        raise(&sandbox, scene, [20 + round * 37 % 980, 20 + round * 101 % 980], round as i16);
         let status = daemon.wait();
         largest = largest.max(status["cache"]["bytes"].as_f64().unwrap());
         if round % 50 == 0 {

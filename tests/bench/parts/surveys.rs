@@ -1,20 +1,20 @@
 //! Many scattered points, and many TINs in one grid. Both are made up.
 
 use serde_json::json;
-use terrain_tests::synthetic::raster::{Place, mountains, noise};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
 use terrain_tests::synthetic::survey::{METRIC, Tin, landxml, scattered, xyz};
 
 use crate::parts::bake::bake;
 use crate::parts::culling_and_streaming::{figure, runs};
 use crate::support::measure;
 use crate::support::measure::Measured;
-use crate::{Scene, site};
+use crate::{Scene, sandbox};
 
 pub fn points(_: &Scene) {
     let per_point = [(1_000_000, 317), (10_000_000, 1000)].map(|(count, side)| {
-        let site = site();
-        site.write("points.xyz", xyz(scattered(Place::utm(side, side, 30.0), count)));
-        let Measured { cpu_s, peak_mb, report } = bake(&site.path("points.xyz"), "");
+        let sandbox = sandbox();
+        sandbox.write("points.xyz", xyz(scattered(RasterGrid::utm(side, side, 30.0), count)));
+        let Measured { cpu_s, peak_mb, report } = bake(&sandbox.path("points.xyz"), "");
         println!(
             "  {count} points: {cpu_s:.1} s of CPU, at most {peak_mb:.0} MB, {:.0} MB of cache",
             report["cache_bytes"].as_f64().unwrap() / 1e6
@@ -26,31 +26,31 @@ pub fn points(_: &Scene) {
 
 /// The size of Baumann et al.'s case: 20,652 TINs in a grid of 641 x 321. They are pits along six winding valleys.
 pub fn details(_: &Scene) {
-    let (site, place) = (site(), Place::utm(641, 321, 50.0));
-    place.write_heights(&site.path("dem.tif"), mountains);
+    let (sandbox, raster) = (sandbox(), RasterGrid::utm(641, 321, 50.0));
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
     let pit = |i: usize| {
         let (x, lane) = (i % 640, i / 640);
         let y = 25 + 50 * (lane / 6) + lane % 6 + (14.0 * (x as f64 / 40.0).sin() + 14.0) as usize;
         let ground =
             [(0, 0), (1, 0), (0, 1), (1, 1)].map(|(dx, dy)| f64::from(mountains(x + dx, y + dy))).iter().sum::<f64>()
                 / 4.0;
-        let tip = place.at(x as f64 + 0.5, y as f64 + 0.5).extend(ground - 4.0 - 8.0 * f64::from(noise(i, 1)));
+        let tip = raster.at(x as f64 + 0.5, y as f64 + 0.5).extend(ground - 4.0 - 8.0 * f64::from(noise(i, 1)));
         Tin::cone(&format!("Pit {i}"), tip, 19.0, 8, |_| ground)
     };
-    site.write("pits.xml", landxml(METRIC, &(0..20_652).map(pit).collect::<Vec<_>>()));
+    sandbox.write("pits.xml", landxml(METRIC, &(0..20_652).map(pit).collect::<Vec<_>>()));
     let pose = |i: u8| {
-        let at = place.at(40.0 + f64::from(i), 160.0);
+        let at = raster.at(40.0 + f64::from(i), 160.0);
         json!({"position": at.extend(2100.0), "look_at": (at + 2500.0).extend(900.0)})
     };
-    site.write("flight.json", json!({"fov": 45, "frames": (0..240).map(pose).collect::<Vec<_>>()}).to_string());
+    sandbox.write("flight.json", json!({"fov": 45, "frames": (0..240).map(pose).collect::<Vec<_>>()}).to_string());
     let scenes =
         ["", "detail = 'pits.xml'"].map(|key| format!("[[dataset]]\nname = 'ground'\nelevation = 'dem.tif'\n{key}"));
     let bakes = scenes.each_ref().map(|scene| {
-        site.write("scene.toml", scene);
-        measure::terraind(&site, "bake --config scene.toml").cpu_s
+        sandbox.write("scene.toml", scene);
+        measure::terraind(&sandbox, "bake --config scene.toml").cpu_s
     });
     for ((name, cpu_s), own) in
-        ["the grid alone", "with the TINs"].into_iter().zip(bakes).zip(runs(&site, &scenes, "flight.json"))
+        ["the grid alone", "with the TINs"].into_iter().zip(bakes).zip(runs(&sandbox, &scenes, "flight.json"))
     {
         let [triangles, cpu_ms, error_px] =
             ["/streaming/triangles", "/streaming/cpu_ms", "/warm/max_error_px"].map(|path| figure(&own, path));

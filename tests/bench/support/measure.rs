@@ -6,7 +6,7 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use serde_json::Value;
-use terrain_tests::harness::sandbox::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
@@ -43,9 +43,9 @@ pub struct Measured {
     pub peak_mb: f64,
 }
 
-pub fn terraind(site: &Site, arguments: &str) -> Measured {
+pub fn terraind(sandbox: &Sandbox, arguments: &str) -> Measured {
     let (before, mut peaks) = (cpu_s(std::process::id())[1], HashMap::new());
-    let mut child = site
+    let mut child = sandbox
         .command("terraind", &format!("{arguments} --json"))
         .stdout(Stdio::piped())
         .stderr(Stdio::null())

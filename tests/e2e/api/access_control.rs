@@ -8,37 +8,37 @@ use rustix::process::Signal;
 use terrain_proto::v1::terrain_client::TerrainClient;
 use terrain_proto::v1::{self};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::{Site, eventually, free_address, scrape};
-use terrain_tests::synthetic::raster::{Place, mountains};
+use terrain_tests::harness::sandbox::{Sandbox, eventually, free_address, scrape};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
 use tonic::transport::Endpoint;
 use tonic::{Code, Request};
 
 use crate::DEM;
 
-const PLACE: Place = Place::utm(99, 99, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(99, 99, 30.0);
 const TOKENS: &str = "token_file = 'token'\nread_token_file = 'read-token'\n";
 
 /// With its scene, given these lines of `[server]`.
-fn tcp_site(server: &str) -> (Site, String) {
-    let (mut site, address) = (Site::default(), free_address());
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    site.write("token", "\u{feff}writer-secret\r\n");
-    site.write("read-token", "reader-secret\n".encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
-    site.write("scene.toml", format!("[server]\nlisten = '{address}'\n{server}\n{DEM}"));
-    site.env.extend([("TERRAIN_ADDRESS", address.clone()), ("TERRAIN_TOKEN", "writer-secret".into())]);
-    (site, address)
+fn tcp_sandbox(server: &str) -> (Sandbox, String) {
+    let (mut sandbox, address) = (Sandbox::default(), free_address());
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    sandbox.write("token", "\u{feff}writer-secret\r\n");
+    sandbox.write("read-token", "reader-secret\n".encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    sandbox.write("scene.toml", format!("[server]\nlisten = '{address}'\n{server}\n{DEM}"));
+    sandbox.env.extend([("TERRAIN_ADDRESS", address.clone()), ("TERRAIN_TOKEN", "writer-secret".into())]);
+    (sandbox, address)
 }
 
-fn start(site: &Site) -> Daemon<'_> {
-    Daemon::start(site, "--config scene.toml --headless --size 64x64")
+fn start(sandbox: &Sandbox) -> Daemon<'_> {
+    Daemon::start(sandbox, "--config scene.toml --headless --size 64x64")
 }
 
 #[tokio::test]
 async fn every_rpc_needs_the_token_and_the_read_only_one_changes_nothing() {
     let metrics = free_address();
-    let (mut site, address) = tcp_site(&format!("{TOKENS}metrics = '{metrics}'"));
-    site.env.push(("RUST_LOG", "debug".into()));
-    let daemon = start(&site);
+    let (mut sandbox, address) = tcp_sandbox(&format!("{TOKENS}metrics = '{metrics}'"));
+    sandbox.env.push(("RUST_LOG", "debug".into()));
+    let daemon = start(&sandbox);
     let channel = Endpoint::from_shared(format!("http://{address}")).unwrap().connect().await.unwrap();
     let call = async |path: &str, token: Option<&str>| {
         let (mut client, mut request) =
@@ -70,11 +70,11 @@ async fn every_rpc_needs_the_token_and_the_read_only_one_changes_nothing() {
             "{path}"
         );
     }
-    daemon.try_ctl("--token-file read-token camera home").failed(1, &["read-only"]);
+    daemon.try_ctl("--token-file read-token camera home").assert_failed(1, &["read-only"]);
     assert_eq!(["", "Authorization: Bearer reader-secret\r\n"].map(|header| scrape(&metrics, header).0), [401, 200]);
 
-    site.write("old", "reader-secret");
-    site.write("read-token", "another-secret");
+    sandbox.write("old", "reader-secret");
+    sandbox.write("read-token", "another-secret");
     daemon.signal(Signal::HUP);
     eventually("the old token is refused", || (daemon.try_ctl("--token-file old status").status == 1).then_some(()));
     assert!(!daemon.log().contains("-secret") && !daemon.try_ctl("scene export").stdout.contains("-secret"));
@@ -82,59 +82,61 @@ async fn every_rpc_needs_the_token_and_the_read_only_one_changes_nothing() {
 
 #[test]
 fn off_loopback_it_needs_a_token_and_tls_unless_told() {
-    let (site, _) = tcp_site("");
+    let (sandbox, _) = tcp_sandbox("");
     let check = |server: &str| {
-        site.write("scene.toml", format!("[server]\n{server}\n{DEM}"));
-        site.run("terraind", "check --config scene.toml")
+        sandbox.write("scene.toml", format!("[server]\n{server}\n{DEM}"));
+        sandbox.run("terraind", "check --config scene.toml")
     };
     // `check` listens nowhere.
     let everywhere = "listen = '0.0.0.0:50051'\n";
-    check(&format!("{everywhere}insecure_no_tls = true")).failed(1, &["not loopback", "token_file"]);
-    check(&format!("{everywhere}{TOKENS}")).failed(1, &["tls_cert", "insecure_no_tls"]);
+    check(&format!("{everywhere}insecure_no_tls = true")).assert_failed(1, &["not loopback", "token_file"]);
+    check(&format!("{everywhere}{TOKENS}")).assert_failed(1, &["tls_cert", "insecure_no_tls"]);
     assert_eq!(check(&format!("{everywhere}{TOKENS}insecure_no_tls = true")).status, 0);
-    check("metrics = '0.0.0.0:9464'").failed(1, &["metrics", "token_file"]);
-    check("read_token_file = 'token'").failed(1, &["no token_file"]);
-    check("tls_cert = 'token'\ntls_key = 'token'").failed(1, &["PEM"]);
-    site.write("token", " \n");
-    check(TOKENS).failed(1, &["token", "openssl rand"]);
+    check("metrics = '0.0.0.0:9464'").assert_failed(1, &["metrics", "token_file"]);
+    check("read_token_file = 'token'").assert_failed(1, &["no token_file"]);
+    check("tls_cert = 'token'\ntls_key = 'token'").assert_failed(1, &["PEM"]);
+    sandbox.write("token", " \n");
+    check(TOKENS).assert_failed(1, &["token", "openssl rand"]);
 }
 
 #[test]
 fn tls_serves_those_who_trust_its_certificate_and_no_plain_client() {
-    let (mut site, address) = tcp_site(&format!("{TOKENS}tls_cert = 'cert.pem'\ntls_key = 'key.pem'"));
+    let (mut sandbox, address) = tcp_sandbox(&format!("{TOKENS}tls_cert = 'cert.pem'\ntls_key = 'key.pem'"));
     for name in ["other", "cert"] {
         let flags = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE -subj /CN=wall -nodes";
         assert_eq!(
-            site.run("openssl", &format!("req -x509 -newkey ed25519 {flags} -keyout key.pem -out {name}.pem")).status,
+            sandbox
+                .run("openssl", &format!("req -x509 -newkey ed25519 {flags} -keyout key.pem -out {name}.pem"))
+                .status,
             0
         );
     }
-    site.env.push(("TERRAIN_TLS_CA", "cert.pem".into()));
-    let daemon = start(&site);
+    sandbox.env.push(("TERRAIN_TLS_CA", "cert.pem".into()));
+    let daemon = start(&sandbox);
     daemon.ctl("camera home");
-    daemon.try_ctl("--tls-ca other.pem status").failed(3, &["--tls-ca"]);
-    Site::default().run("terrainctl", &format!("--address {address} status")).failed(3, &[]);
+    daemon.try_ctl("--tls-ca other.pem status").assert_failed(3, &["--tls-ca"]);
+    Sandbox::default().run("terrainctl", &format!("--address {address} status")).assert_failed(3, &[]);
 }
 
 #[test]
 fn over_tcp_only_files_under_the_roots_can_be_named_and_none_can_lead_out() {
-    let (site, _) = tcp_site("data_roots = ['data']");
+    let (sandbox, _) = tcp_sandbox("data_roots = ['data']");
     for name in ["data/own.tif", "secret/own.tif", "data-too/own.tif"] {
-        PLACE.write_heights(&site.path(name), |_, _| 7.0);
+        RASTER.write_heights(&sandbox.path(name), |_, _| 7.0);
     }
-    site.write("secret/ramp.txt", "0 black\n9 white");
-    site.write("secret/raw", vec![1; 99 * 99]);
-    symlink("../secret", site.path("data/door")).unwrap();
-    symlink("../../secret/own.tif", site.path("data/linked/own.tif")).unwrap();
+    sandbox.write("secret/ramp.txt", "0 black\n9 white");
+    sandbox.write("secret/raw", vec![1; 99 * 99]);
+    symlink("../secret", sandbox.path("data/door")).unwrap();
+    symlink("../../secret/own.tif", sandbox.path("data/linked/own.tif")).unwrap();
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let vrt = |name: &str, band: &str| {
-        let place = "<SRS>EPSG:32632</SRS><GeoTransform>499985,30,0,5200015,0,-30</GeoTransform>";
-        site.write(name, format!("<VRTDataset rasterXSize='99' rasterYSize='99'>{place}<VRTRasterBand band='1' {band}</VRTRasterBand></VRTDataset>"));
+        let raster = "<SRS>EPSG:32632</SRS><GeoTransform>499985,30,0,5200015,0,-30</GeoTransform>";
+        sandbox.write(name, format!("<VRTDataset rasterXSize='99' rasterYSize='99'>{raster}<VRTRasterBand band='1' {band}</VRTRasterBand></VRTDataset>"));
     };
     let of = |file: String| {
         format!("dataType='Float32'><SimpleSource><SourceFilename>{file}</SourceFilename></SimpleSource>")
     };
-    let path = |name: &str| site.path(name).display().to_string();
+    let path = |name: &str| sandbox.path(name).display().to_string();
     vrt("data/in.vrt", &of(path("data/own.tif")));
     vrt("data/out.vrt", &of(path("secret/own.tif")));
     vrt("data/deep.vrt", &of(path("data/out.vrt")));
@@ -144,7 +146,7 @@ fn over_tcp_only_files_under_the_roots_can_be_named_and_none_can_lead_out() {
         &format!("dataType='Byte' subClass='VRTRawRasterBand'><SourceFilename>{}</SourceFilename>", path("secret/raw")),
     );
 
-    let daemon = start(&site);
+    let daemon = start(&sandbox);
     for file in [
         "secret/own.tif",
         "secret/none.tif",
@@ -155,31 +157,34 @@ fn over_tcp_only_files_under_the_roots_can_be_named_and_none_can_lead_out() {
         "data/*/own.tif",
     ] {
         for command in ["dataset add x", "layer add x", "dataset set ground --detail"] {
-            daemon.try_ctl(&format!("{command} '{file}'")).failed(1, &["data_roots"]);
+            daemon.try_ctl(&format!("{command} '{file}'")).assert_failed(1, &["data_roots"]);
         }
     }
     for command in
         ["layer add x data/own.tif --ramp", "tour add x", "screen add x --warp", "screen set main --blend-mask"]
     {
-        daemon.try_ctl(&format!("{command} secret/ramp.txt")).failed(1, &["data_roots"]);
+        daemon.try_ctl(&format!("{command} secret/ramp.txt")).assert_failed(1, &["data_roots"]);
     }
     for name in ["out", "deep", "web", "raw"] {
-        daemon.try_ctl(&format!("dataset add x data/{name}.vrt")).failed(1, &[]);
+        daemon.try_ctl(&format!("dataset add x data/{name}.vrt")).assert_failed(1, &[]);
     }
-    daemon.try_ctl(&format!("dataset set ground --crs {}", path("secret/ramp.txt"))).failed(1, &["EPSG code"]);
+    daemon.try_ctl(&format!("dataset set ground --crs {}", path("secret/ramp.txt"))).assert_failed(1, &["EPSG code"]);
     let shifted = format!("+proj=utm +zone=32 +ellps=bessel +nadgrids={}", path("secret/raw"));
-    daemon.try_ctl(&format!("dataset add x data/own.tif --crs '{shifted}'")).failed(1, &["CRS that names a file"]);
-    site.write("data/crs.vrt", String::from_utf8(site.read("data/in.vrt")).unwrap().replace("EPSG:32632", &shifted));
-    daemon.try_ctl("dataset add x data/crs.vrt").failed(1, &["CRS that names a file"]);
+    daemon
+        .try_ctl(&format!("dataset add x data/own.tif --crs '{shifted}'"))
+        .assert_failed(1, &["CRS that names a file"]);
+    sandbox
+        .write("data/crs.vrt", String::from_utf8(sandbox.read("data/in.vrt")).unwrap().replace("EPSG:32632", &shifted));
+    daemon.try_ctl("dataset add x data/crs.vrt").assert_failed(1, &["CRS that names a file"]);
     daemon.ctl("dataset add y data/own.tif --crs EPSG:3857");
     daemon.ctl("dataset remove y");
 
     daemon.ctl("dataset add x data/in.vrt --method continuous");
-    assert_eq!(daemon.height(PLACE.middle()), Some(7.0));
+    assert_eq!(daemon.height(RASTER.middle()), Some(7.0));
     // It stays confined when it is saved again, and when the client asks otherwise.
     daemon.ctl("dataset set x --unset confine");
     vrt("data/in.vrt", &of(path("secret/own.tif")));
-    daemon.try_ctl("wait").failed(1, &["in.vrt"]);
+    daemon.try_ctl("wait").assert_failed(1, &["in.vrt"]);
     daemon.ctl("reset");
     daemon.wait();
     server.set_nonblocking(true).unwrap();
@@ -188,8 +193,8 @@ fn over_tcp_only_files_under_the_roots_can_be_named_and_none_can_lead_out() {
 
 #[tokio::test]
 async fn clients_messages_and_readers_past_their_limits_are_refused_and_the_rest_are_served() {
-    let (site, address) = tcp_site("");
-    let daemon = start(&site);
+    let (sandbox, address) = tcp_sandbox("");
+    let daemon = start(&sandbox);
     let connect = async || TerrainClient::connect(format!("http://{address}")).await.unwrap();
     let mut client = connect().await;
     let huge = client.get_camera(v1::GetCameraRequest { name: "x".repeat(5 << 20) }).await;

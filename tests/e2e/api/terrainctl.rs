@@ -10,8 +10,8 @@ use terrain_proto::v1::change::Change;
 use terrain_proto::v1::terrain_client::TerrainClient;
 use terrain_proto::v1::{self};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::{Site, eventually};
-use terrain_tests::synthetic::raster::{Place, mountains};
+use terrain_tests::harness::sandbox::{Sandbox, eventually};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
 use tonic::transport::Endpoint;
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
@@ -22,18 +22,18 @@ use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 
 use crate::{DEM, without_memory};
 
-const PLACE: Place = Place::degrees(300, 200, DVec2::new(-121.8, 46.9), 0.001);
+const RASTER: RasterGrid = RasterGrid::degrees(300, 200, DVec2::new(-121.8, 46.9), 0.001);
 
-fn site() -> Site {
-    let site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    site
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    sandbox
 }
 
 #[test]
 fn the_status_has_the_promised_fields_and_an_idle_daemon_draws_nothing() {
-    let site = site();
-    let daemon = Daemon::showing(&site, &format!("{DEM}[[layer]]\nname = 'slope'\nderive = 'slope'"));
+    let sandbox = sandbox();
+    let daemon = Daemon::with_scene(&sandbox, &format!("{DEM}[[layer]]\nname = 'slope'\nderive = 'slope'"));
     let status = daemon.ctl("status");
     let has = |value: &Value, keys: &str| {
         keys.split(' ').for_each(|key| assert!(value.get(key).is_some(), "{key} is not in {value}"))
@@ -47,20 +47,20 @@ fn the_status_has_the_promised_fields_and_an_idle_daemon_draws_nothing() {
         [&json!(true), &json!([320, 200]), &Value::Null]
     );
     assert!(status["cache"]["bytes"].as_u64() > Some(10_000) && status["screens"][0]["triangles"].as_u64() > Some(100));
-    assert_eq!(site.path("terraind.sock").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(sandbox.path("terraind.sock").metadata().unwrap().permissions().mode() & 0o777, 0o600);
     assert!(std::fs::read_to_string(format!("/proc/{}/maps", daemon.id())).unwrap().contains("khronos_validation"));
 
     let first = daemon.capture();
     daemon.ctl("threshold set --geometry 1");
-    assert_eq!(daemon.capture().differences(&first, 0), 0);
+    assert_eq!(daemon.capture().differing_pixels(&first, 0), 0);
     assert_eq!(daemon.wait()["frame"], status["frame"]);
     assert!(daemon.try_ctl("status").stdout.contains("dataset ground: ready"));
 }
 
 #[test]
 fn cameras_take_negative_numbers_keep_what_is_left_out_and_go_home() {
-    let site = site();
-    let daemon = Daemon::showing(&site, DEM);
+    let sandbox = sandbox();
+    let daemon = Daemon::with_scene(&sandbox, DEM);
     let home = daemon.ctl("camera get");
     daemon.ctl("camera set --position -121.7,46.8,5000 --heading -30 --pitch -20 --roll -5");
     daemon.ctl("camera set --fov 60");
@@ -70,7 +70,7 @@ fn cameras_take_negative_numbers_keep_what_is_left_out_and_go_home() {
 
     daemon.ctl("camera fly-to --look-at -121.7,46.81,5000 --duration 500");
     assert_eq!([&daemon.ctl("camera get")["flying"], &daemon.ctl("status")["settled"]], [true, false]);
-    daemon.try_ctl("wait --timeout 0.2").failed(4, &["not settled"]);
+    daemon.try_ctl("wait --timeout 0.2").assert_failed(4, &["not settled"]);
     daemon.capture_with("--now");
     daemon.ctl("camera fly-to --look-at -121.7,46.81,5000 --duration 0.2");
     daemon.wait();
@@ -84,20 +84,20 @@ fn cameras_take_negative_numbers_keep_what_is_left_out_and_go_home() {
 
 #[test]
 fn heights_are_the_sources_whatever_is_on_screen() {
-    let site = site();
-    let daemon = Daemon::showing(&site, &format!("scene.exaggeration = 4\nthreshold.geometry = 50\n{DEM}"));
+    let sandbox = sandbox();
+    let daemon = Daemon::with_scene(&sandbox, &format!("scene.exaggeration = 4\nthreshold.geometry = 50\n{DEM}"));
     for (x, y) in [(0, 0), (299, 199), (256, 17)] {
-        assert!((daemon.height(PLACE.at(x as f64, y as f64)).unwrap() - f64::from(mountains(x, y))).abs() < 1e-3);
+        assert!((daemon.height(RASTER.at(x as f64, y as f64)).unwrap() - f64::from(mountains(x, y))).abs() < 1e-3);
     }
     let between = f64::from(mountains(10, 10) + mountains(11, 10)) / 2.0;
-    assert!((daemon.height(PLACE.at(10.5, 10.0)).unwrap() - between).abs() < 1e-3);
+    assert!((daemon.height(RASTER.at(10.5, 10.0)).unwrap() - between).abs() < 1e-3);
     assert_eq!(daemon.ctl("height -121.801,46.9"), json!({"height": null}));
 }
 
 #[test]
 fn a_batch_shows_in_one_frame_and_a_refused_one_changes_nothing() {
-    let site = site();
-    let daemon = Daemon::showing(&site, &format!("{DEM}[[layer]]\nname = 'slope'\nderive = 'slope'"));
+    let sandbox = sandbox();
+    let daemon = Daemon::with_scene(&sandbox, &format!("{DEM}[[layer]]\nname = 'slope'\nderive = 'slope'"));
     let (before, camera) = (daemon.wait(), daemon.ctl("camera get"));
     let changes = "'light set --azimuth 10' 'layer set slope --opacity 0.5' 'scene set --haze 3'";
     for (bad, word) in [
@@ -106,7 +106,7 @@ fn a_batch_shows_in_one_frame_and_a_refused_one_changes_nothing() {
         ("layer set slop --opacity 1", "slope"),
         ("camera set --position 0,91,0", "latitude"),
     ] {
-        daemon.try_ctl(&format!("batch {changes} 'camera set --fov 20' '{bad}'")).failed(1, &[word]);
+        daemon.try_ctl(&format!("batch {changes} 'camera set --fov 20' '{bad}'")).assert_failed(1, &[word]);
     }
     assert_eq!([without_memory(daemon.wait()), daemon.ctl("camera get")], [without_memory(before.clone()), camera]);
     daemon.ctl(&format!("batch {changes}"));
@@ -115,9 +115,9 @@ fn a_batch_shows_in_one_frame_and_a_refused_one_changes_nothing() {
 
 #[test]
 fn events_open_with_the_status_and_then_tell_each_change() {
-    let site = site();
-    let daemon = Daemon::showing(&site, DEM);
-    let mut reader = site.command("terrainctl", "events --json").stdout(Stdio::piped()).spawn().unwrap();
+    let sandbox = sandbox();
+    let daemon = Daemon::with_scene(&sandbox, DEM);
+    let mut reader = sandbox.command("terrainctl", "events --json").stdout(Stdio::piped()).spawn().unwrap();
     let mut events = BufReader::new(reader.stdout.take().unwrap())
         .lines()
         .map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
@@ -136,26 +136,26 @@ fn events_open_with_the_status_and_then_tell_each_change() {
 
 #[test]
 fn debug_views_and_several_screens_each_draw_their_own_picture() {
-    let site = site();
+    let sandbox = sandbox();
     let screens =
         "[[screen]]\nname = 'a'\n[[screen]]\nname = 'b'\ncamera = 'map'\n[[camera]]\nname = 'map'\npitch = -60";
-    let daemon = Daemon::showing(&site, &format!("{DEM}{screens}"));
+    let daemon = Daemon::with_scene(&sandbox, &format!("{DEM}{screens}"));
     let mut pictures = vec![daemon.capture(), daemon.capture_with("--screen b")];
     for view in ["wireframe", "level", "error"] {
         daemon.ctl(&format!("render set --debug {view}"));
         pictures.push(daemon.capture());
     }
-    assert!((0..5).all(|a| (0..a).all(|b| pictures[a].differences(&pictures[b], 8) > 2000)));
-    daemon.try_ctl("capture x.png --screen c").failed(1, &["no screen \"c\""]);
-    daemon.try_ctl("camera get --camera mop").failed(1, &["\"map\""]);
+    assert!((0..5).all(|a| (0..a).all(|b| pictures[a].differing_pixels(&pictures[b], 8) > 2000)));
+    daemon.try_ctl("capture x.png --screen c").assert_failed(1, &["no screen \"c\""]);
+    daemon.try_ctl("camera get --camera mop").assert_failed(1, &["\"map\""]);
 }
 
 #[tokio::test]
 async fn a_grpc_client_finds_reflection_health_and_captures_larger_than_a_message() {
-    let mut site = site();
+    let mut sandbox = sandbox();
     let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-    site.env.push(("TERRAIN_ADDRESS", format!("127.0.0.1:{port}")));
-    let _daemon = Daemon::start(&site, &format!("dem.tif --headless --size 1600x900 --listen localhost:{port}"));
+    sandbox.env.push(("TERRAIN_ADDRESS", format!("127.0.0.1:{port}")));
+    let _daemon = Daemon::start(&sandbox, &format!("dem.tif --headless --size 1600x900 --listen localhost:{port}"));
     let channel = Endpoint::from_shared(format!("http://127.0.0.1:{port}")).unwrap().connect().await.unwrap();
 
     let health =
@@ -199,17 +199,17 @@ async fn a_grpc_client_finds_reflection_health_and_captures_larger_than_a_messag
 
 #[test]
 fn exit_statuses_tell_usage_from_absence_and_a_signal_ends_the_daemon_cleanly() {
-    let site = site();
-    site.run("terrainctl", "status").failed(3, &["no daemon", "terraind.sock"]);
-    site.run("terrainctl", "camera set --position 1,2").failed(2, &["3 numbers"]);
-    site.run("terrainctl", "batch status").failed(2, &["line 1"]);
-    let mut daemon = Daemon::showing(&site, DEM);
-    daemon.try_ctl("capture nowhere/x.png").failed(1, &["nowhere/x.png"]);
+    let sandbox = sandbox();
+    sandbox.run("terrainctl", "status").assert_failed(3, &["no daemon", "terraind.sock"]);
+    sandbox.run("terrainctl", "camera set --position 1,2").assert_failed(2, &["3 numbers"]);
+    sandbox.run("terrainctl", "batch status").assert_failed(2, &["line 1"]);
+    let mut daemon = Daemon::with_scene(&sandbox, DEM);
+    daemon.try_ctl("capture nowhere/x.png").assert_failed(1, &["nowhere/x.png"]);
     rustix::process::kill_process(
         rustix::process::Pid::from_raw(daemon.id() as i32).unwrap(),
         rustix::process::Signal::TERM,
     )
     .unwrap();
-    assert_eq!(daemon.ended(), Some(0));
-    eventually("the socket is gone", || (!site.path("terraind.sock").exists()).then_some(()));
+    assert_eq!(daemon.wait_for_exit(), Some(0));
+    eventually("the socket is gone", || (!sandbox.path("terraind.sock").exists()).then_some(()));
 }

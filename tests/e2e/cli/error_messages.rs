@@ -1,33 +1,33 @@
 //! Each fault gets one message, with its cause and its cure.
 
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::Site;
-use terrain_tests::synthetic::raster::{Place, mountains};
+use terrain_tests::harness::sandbox::Sandbox;
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
 
 use crate::DEM;
 
-const PLACE: Place = Place::utm(300, 300, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(300, 300, 30.0);
 
 #[track_caller]
-fn refused(site: &Site, arguments: &str, words: &[&str]) {
-    let ran = site.run("terraind", arguments);
-    assert_eq!(ran.stderr.lines().count(), 1, "{}", ran.stderr);
-    ran.failed(1, words);
+fn refused(sandbox: &Sandbox, arguments: &str, words: &[&str]) {
+    let output = sandbox.run("terraind", arguments);
+    assert_eq!(output.stderr.lines().count(), 1, "{}", output.stderr);
+    output.assert_failed(1, words);
 }
 
 #[test]
 fn files_that_cannot_be_used_are_named_at_the_start_and_by_add() {
-    let site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    PLACE.write(&site.path("rgb.tif"), None, |_, _| [1u8, 2, 3]);
-    Place::utm(1, 9, 30.0).write_heights(&site.path("line.tif"), mountains);
-    Place { epsg: 0, ..Place::degrees(9, 9, glam::DVec2::new(8.0, 47.0), 0.001) }
-        .write_heights(&site.path("degrees.tif"), mountains);
-    site.write("cut.tif", &site.read("dem.tif")[..200_000]);
-    site.write("empty.tif", "");
-    site.write("notes.tif", "This is not a raster.");
-    site.write("bare.pgm", b"P5 2 2 255 abcd");
-    site.write(
+    let sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    RASTER.write(&sandbox.path("rgb.tif"), None, |_, _| [1u8, 2, 3]);
+    RasterGrid::utm(1, 9, 30.0).write_heights(&sandbox.path("line.tif"), mountains);
+    RasterGrid { epsg: 0, ..RasterGrid::degrees(9, 9, glam::DVec2::new(8.0, 47.0), 0.001) }
+        .write_heights(&sandbox.path("degrees.tif"), mountains);
+    sandbox.write("cut.tif", &sandbox.read("dem.tif")[..200_000]);
+    sandbox.write("empty.tif", "");
+    sandbox.write("notes.tif", "This is not a raster.");
+    sandbox.write("bare.pgm", b"P5 2 2 255 abcd");
+    sandbox.write(
         "vast.vrt",
         "<VRTDataset rasterXSize='2000000000' rasterYSize='9'><VRTRasterBand dataType='Int16' band='1'/></VRTDataset>",
     );
@@ -43,55 +43,55 @@ fn files_that_cannot_be_used_are_named_at_the_start_and_by_add() {
         ("vast.vrt", "over the limit"),
         ("*.hgt", "matches no files"),
     ];
-    faults.into_iter().for_each(|(file, cause)| refused(&site, &format!("{file} --headless"), &[file, cause]));
-    refused(&site, "dem.tif notes.tif --headless", &["notes.tif"]);
+    faults.into_iter().for_each(|(file, cause)| refused(&sandbox, &format!("{file} --headless"), &[file, cause]));
+    refused(&sandbox, "dem.tif notes.tif --headless", &["notes.tif"]);
 
-    let daemon = Daemon::showing(&site, DEM);
+    let daemon = Daemon::with_scene(&sandbox, DEM);
     let before = daemon.wait();
     faults
         .into_iter()
-        .for_each(|(file, cause)| daemon.try_ctl(&format!("dataset add new {file}")).failed(1, &[file, cause]));
-    daemon.try_ctl("dataset add ground dem.tif").failed(1, &["already"]);
-    daemon.try_ctl("layer add new cut.tif").failed(1, &["cut.tif"]);
-    daemon.try_ctl("layer add new dem.tif --ramp virdis").failed(1, &["\"viridis\""]);
-    daemon.try_ctl("layer add new rgb.tif --blend dodge").failed(1, &["soft-light"]);
+        .for_each(|(file, cause)| daemon.try_ctl(&format!("dataset add new {file}")).assert_failed(1, &[file, cause]));
+    daemon.try_ctl("dataset add ground dem.tif").assert_failed(1, &["already"]);
+    daemon.try_ctl("layer add new cut.tif").assert_failed(1, &["cut.tif"]);
+    daemon.try_ctl("layer add new dem.tif --ramp virdis").assert_failed(1, &["\"viridis\""]);
+    daemon.try_ctl("layer add new rgb.tif --blend dodge").assert_failed(1, &["soft-light"]);
     assert_eq!(daemon.wait(), before);
 }
 
 #[test]
 fn a_scene_file_is_faulted_by_line_and_column() {
-    let site = Site::default();
-    site.write("scene.toml", format!("{DEM}tolerence = 1\n"));
+    let sandbox = Sandbox::default();
+    sandbox.write("scene.toml", format!("{DEM}tolerence = 1\n"));
     for command in ["check --config scene.toml", "bake --config scene.toml", "--config scene.toml --headless"] {
-        refused(&site, command, &["scene.toml:4:1", "did you mean \"tolerance\""]);
+        refused(&sandbox, command, &["scene.toml:4:1", "did you mean \"tolerance\""]);
     }
-    refused(&site, "check --config missing.toml", &["missing.toml"]);
-    refused(&site, "scene.toml", &["--config scene.toml"]);
-    assert_eq!(site.run("terraind", "--size 0x9").status, 2);
+    refused(&sandbox, "check --config missing.toml", &["missing.toml"]);
+    refused(&sandbox, "scene.toml", &["--config scene.toml"]);
+    assert_eq!(sandbox.run("terraind", "--size 0x9").status, 2);
 }
 
 #[test]
 fn what_the_machine_lacks_is_named() {
-    let mut site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    refused(&site, "dem.tif", &["no display", "--headless"]);
-    refused(&site, "dem.tif --headless --listen 0.0.0.0:0", &["not loopback"]);
-    site.write("file", "kept");
-    refused(&site, "dem.tif --headless --listen unix:file", &["no socket"]);
-    refused(&site, "dem.tif --headless --cache file/cache", &["file/cache", "--cache"]);
-    assert_eq!(site.read("file"), b"kept");
-    site.env.push(("VK_ICD_FILENAMES", "/nonexistent.json".into()));
-    refused(&site, "dem.tif --headless", &["no Vulkan driver", "mesa-vulkan-drivers"]);
+    let mut sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    refused(&sandbox, "dem.tif", &["no display", "--headless"]);
+    refused(&sandbox, "dem.tif --headless --listen 0.0.0.0:0", &["not loopback"]);
+    sandbox.write("file", "kept");
+    refused(&sandbox, "dem.tif --headless --listen unix:file", &["no socket"]);
+    refused(&sandbox, "dem.tif --headless --cache file/cache", &["file/cache", "--cache"]);
+    assert_eq!(sandbox.read("file"), b"kept");
+    sandbox.env.push(("VK_ICD_FILENAMES", "/nonexistent.json".into()));
+    refused(&sandbox, "dem.tif --headless", &["no Vulkan driver", "mesa-vulkan-drivers"]);
 }
 
 #[test]
 fn a_socket_or_cache_in_use_is_refused_and_a_stale_one_is_not() {
-    let site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    let mut first = Daemon::showing(&site, DEM);
-    refused(&site, "dem.tif --headless --cache other", &["in use", "--listen"]);
-    refused(&site, "dem.tif --headless --listen unix:other.sock", &[&format!("process {}", first.id()), "--cache"]);
+    let sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    let mut first = Daemon::with_scene(&sandbox, DEM);
+    refused(&sandbox, "dem.tif --headless --cache other", &["in use", "--listen"]);
+    refused(&sandbox, "dem.tif --headless --listen unix:other.sock", &[&format!("process {}", first.id()), "--cache"]);
     first.wait();
     first.kill();
-    assert_eq!(Daemon::showing(&site, DEM).wait()["datasets"][0]["tiles_rebaked"], 0);
+    assert_eq!(Daemon::with_scene(&sandbox, DEM).wait()["datasets"][0]["tiles_rebaked"], 0);
 }

@@ -2,80 +2,82 @@
 
 use serde_json::json;
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::Site;
-use terrain_tests::synthetic::raster::{Place, mountains};
+use terrain_tests::harness::sandbox::Sandbox;
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
 use terrain_tests::verify::picture::Picture;
 
 use crate::DEM;
 
-const PLACE: Place = Place::utm(600, 300, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(600, 300, 30.0);
 
 #[test]
 fn a_second_bake_or_start_bakes_nothing_and_threads_do_not_change_the_tiles() {
-    let site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    site.write("scene.toml", DEM);
-    let first = site.run("terraind", "bake --config scene.toml --threads 1 --json").json();
+    let sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    sandbox.write("scene.toml", DEM);
+    let first = sandbox.run("terraind", "bake --config scene.toml --threads 1 --json").json();
     assert_eq!([&first["samples"], &first["tiles"], &first["tiles_rebaked"]], [180_000, 9, 9]);
     assert!(first["cache_bytes"].as_u64() > Some(50_000) && first["seconds"].is_number());
-    assert_eq!(site.run("terraind", "bake --config scene.toml --json").json()["tiles_rebaked"], 0);
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    assert_eq!(site.run("terraind", "bake --config scene.toml --threads 3 --json").json()["tiles_rebaked"], 0);
-    let status = Daemon::start(&site, "dem.tif --headless --size 64x64").wait();
+    assert_eq!(sandbox.run("terraind", "bake --config scene.toml --json").json()["tiles_rebaked"], 0);
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    assert_eq!(sandbox.run("terraind", "bake --config scene.toml --threads 3 --json").json()["tiles_rebaked"], 0);
+    let status = Daemon::start(&sandbox, "dem.tif --headless --size 64x64").wait();
     assert_eq!([&status["datasets"][0]["name"], &status["datasets"][0]["tiles_rebaked"]], [&json!("dem"), &json!(0)]);
 }
 
 #[test]
 fn check_says_what_it_assumed_and_writes_nothing() {
-    let site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), |x, y| if (x, y) == (411, 222) { -9999.0 } else { mountains(x, y) });
-    site.write("scene.toml", DEM);
-    let report = site.run("terraind", "check --config scene.toml --json").json();
+    let sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), |x, y| if (x, y) == (411, 222) { -9999.0 } else { mountains(x, y) });
+    sandbox.write("scene.toml", DEM);
+    let report = sandbox.run("terraind", "check --config scene.toml --json").json();
     assert_eq!(
         [&report["world"], &report["datasets"][0]["size"], &report["screens"][0]["size"]],
         [&json!("flat"), &json!([600, 300]), &json!([1280, 720])]
     );
-    assert!(site.run("terraind", "check --config scene.toml").stdout.contains("-9999 is taken as nodata"));
-    assert_eq!(std::fs::read_dir(site.path("dem.tif").parent().unwrap()).unwrap().count(), 2);
+    assert!(sandbox.run("terraind", "check --config scene.toml").stdout.contains("-9999 is taken as nodata"));
+    assert_eq!(std::fs::read_dir(sandbox.path("dem.tif").parent().unwrap()).unwrap().count(), 2);
 }
 
 #[test]
 fn bench_flies_twice_and_the_warm_pass_is_within_the_threshold() {
-    let site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    site.write("scene.toml", format!("{DEM}[[screen]]\nsize = [320, 200]"));
-    let frames: Vec<_> = (0..5).map(|i| json!({"position": PLACE.at(100.0 * f64::from(i), 280.0).extend(2200.0), "look_at": PLACE.middle().extend(800.0)})).collect();
-    site.write("flight.json", json!({"fov": 45, "frames": frames}).to_string());
-    let report = site.run("terraind", "bench --config scene.toml --flight flight.json --json").json();
+    let sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    sandbox.write("scene.toml", format!("{DEM}[[screen]]\nsize = [320, 200]"));
+    let frames: Vec<_> = (0..5).map(|i| json!({"position": RASTER.at(100.0 * f64::from(i), 280.0).extend(2200.0), "look_at": RASTER.middle().extend(800.0)})).collect();
+    sandbox.write("flight.json", json!({"fov": 45, "frames": frames}).to_string());
+    let report = sandbox.run("terraind", "bench --config scene.toml --flight flight.json --json").json();
     assert!(report["first_picture_s"].as_f64() > Some(0.0) && report["peak_rss_mb"].as_f64() > Some(10.0));
     for key in ["frames", "median_ms", "p99_ms", "cpu_ms", "triangles", "max_error_px"] {
         assert!(report["streaming"][key].as_f64() > Some(0.0) && report["warm"][key].as_f64() > Some(0.0), "{key}");
     }
     assert_eq!([&report["warm"]["frames"], &report["warm"]["frames_over_threshold"]], [5, 0]);
     assert!(report["streaming"]["frames_over_threshold"].as_u64() > Some(0));
-    site.write("flight.json", r#"{"frames": [{"position": [1, 2]}]}"#);
-    site.run("terraind", "bench --config scene.toml --flight flight.json").failed(1, &["flight.json", "line 1"]);
+    sandbox.write("flight.json", r#"{"frames": [{"position": [1, 2]}]}"#);
+    sandbox
+        .run("terraind", "bench --config scene.toml --flight flight.json")
+        .assert_failed(1, &["flight.json", "line 1"]);
 }
 
 #[test]
 fn the_demo_writes_its_files_and_every_example_scene_shows() {
-    let site = Site::default();
-    let ran = site.run("terraind", "--demo demo --size 320x200 --picture first.png");
+    let sandbox = Sandbox::default();
+    let output = sandbox.run("terraind", "--demo demo --size 320x200 --picture first.png");
     assert!(
-        ran.status == 0 && ran.stderr.contains("first.png") && ran.stdout.is_empty(),
+        output.status == 0 && output.stderr.contains("first.png") && output.stdout.is_empty(),
         "{}{}",
-        ran.stdout,
-        ran.stderr
+        output.stdout,
+        output.stderr
     );
-    let mut pictures = vec![Picture::read(&site.path("first.png"), None)];
+    let mut pictures = vec![Picture::read(&sandbox.path("first.png"), None)];
     let examples = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../config/examples")).unwrap().flatten();
     for name in examples
         .map(|entry| entry.file_name().into_string().unwrap())
         .filter(|name| name.ends_with(".toml") && name != "scene.toml")
     {
-        let picture = Daemon::start(&site, &format!("--config demo/{name} --headless --size 320x200")).capture();
+        let picture = Daemon::start(&sandbox, &format!("--config demo/{name} --headless --size 320x200")).capture();
         assert!(
-            picture.empty() < 45_000 && pictures.iter().all(|other| other.differences(&picture, 8) > 2000),
+            picture.empty_pixels() < 45_000 && pictures.iter().all(|other| other.differing_pixels(&picture, 8) > 2000),
             "{name}"
         );
         pictures.push(picture);

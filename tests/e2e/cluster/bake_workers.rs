@@ -11,11 +11,11 @@ use terrain_bake::{
     ElevationSpec, LayerSource, LayerSpec, Meshing, Result, SubjobFn, TileSink, VoidFilling, bake_heights,
     serve_height_subjobs,
 };
-use terrain_tests::harness::cluster::{Nats, node, signal};
+use terrain_tests::harness::cluster::{Nats, signal, start_node};
 use terrain_tests::harness::daemon::descendants_of;
-use terrain_tests::harness::sandbox::{Site, eventually};
+use terrain_tests::harness::sandbox::{Sandbox, eventually};
 use terrain_tests::in_process::memory_cache::MemoryCache;
-use terrain_tests::synthetic::raster::{Place, mountains};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
 use terrain_tests::synthetic::survey::{Tin, xyz};
 
 use crate::{DEM, elevation, source};
@@ -70,7 +70,7 @@ impl TileSink for Helped<'_> {
 
 #[test]
 fn a_bake_in_parts_gives_the_tiles_of_a_whole_one() {
-    let (site, place) = (Site::default(), Place::utm(2100, 1100, 30.0));
+    let (sandbox, raster) = (Sandbox::default(), RasterGrid::utm(2100, 1100, 30.0));
     // A lake across two subtrees, a coast, and a sea floor that shows -9999 to be a height, far from where that is.
     let height = |x: usize, y: usize| match (x, y) {
         (1000..1060, 500..1050) | (2000.., ..300) => f32::NAN,
@@ -78,10 +78,10 @@ fn a_bake_in_parts_gives_the_tiles_of_a_whole_one() {
         (2090, 1090) => -9500.5,
         _ => mountains(x / 4, y / 4),
     };
-    place.write_heights(&site.path("dem.tif"), height);
-    site.write("pit.xyz", xyz(Tin::cone("", place.at(1024.0, 200.0).extend(9.0), 90.0, 5, |_| 1.0).points));
-    let (plain, mut detailed) = (elevation(&site.path("dem.tif")), elevation(&site.path("dem.tif")));
-    detailed.source.details.push(site.path("pit.xyz"));
+    raster.write_heights(&sandbox.path("dem.tif"), height);
+    sandbox.write("pit.xyz", xyz(Tin::cone("", raster.at(1024.0, 200.0).extend(9.0), 90.0, 5, |_| 1.0).points));
+    let (plain, mut detailed) = (elevation(&sandbox.path("dem.tif")), elevation(&sandbox.path("dem.tif")));
+    detailed.source.details.push(sandbox.path("pit.xyz"));
     let continuous = ElevationSpec { meshing: Meshing::Continuous, voids: VoidFilling::FillAll, ..plain.clone() };
     let mut grid = None;
     for spec in [detailed, continuous] {
@@ -96,8 +96,9 @@ fn a_bake_in_parts_gives_the_tiles_of_a_whole_one() {
         grid = Some(a.info.grid);
     }
 
-    place.window([900, 0], [600, 300]).write(&site.path("classes.tif"), None, |x, y| [(x / 50 + y / 99) as u8]);
-    let (spec, grid) = (LayerSpec { source: source(&site.path("classes.tif")), ..LayerSpec::default() }, grid.unwrap());
+    raster.window([900, 0], [600, 300]).write(&sandbox.path("classes.tif"), None, |x, y| [(x / 50 + y / 99) as u8]);
+    let (spec, grid) =
+        (LayerSpec { source: source(&sandbox.path("classes.tif")), ..LayerSpec::default() }, grid.unwrap());
     let help = |sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)| {
         LayerSource::open(&spec)?.serve_subjobs(&grid, &grid, sink, serve)
     };
@@ -112,12 +113,12 @@ fn a_bake_in_parts_gives_the_tiles_of_a_whole_one() {
 
 #[test]
 fn three_workers_of_which_one_is_killed_bake_the_tiles_of_a_local_bake() {
-    let (nats, site, place) = (Nats::default(), Site::default(), Place::utm(3100, 2100, 30.0));
-    place.write(&site.path("dem.tif"), None, |x, y| [mountains(x, y) as i16]);
-    place.window([0, 0], [1300, 600]).write(&site.path("picture.tif"), None, |x, y| [x as u8, y as u8, 0]);
-    site.write("scene.toml", [DEM, LAYER, &nats.table()].concat());
+    let (nats, sandbox, raster) = (Nats::default(), Sandbox::default(), RasterGrid::utm(3100, 2100, 30.0));
+    raster.write(&sandbox.path("dem.tif"), None, |x, y| [mountains(x, y) as i16]);
+    raster.window([0, 0], [1300, 600]).write(&sandbox.path("picture.tif"), None, |x, y| [x as u8, y as u8, 0]);
+    sandbox.write("scene.toml", [DEM, LAYER, &nats.table()].concat());
     let mut doomed = nats.worker("--threads 1");
-    let bake = site
+    let bake = sandbox
         .command("terraind", "bake --config scene.toml --cache cache --json")
         .stdout(Stdio::piped())
         .spawn()
@@ -125,8 +126,8 @@ fn three_workers_of_which_one_is_killed_bake_the_tiles_of_a_local_bake() {
     // It is held with a part in hand, which another must then do again.
     eventually("it has done some parts", || (doomed.log().matches("took part").count() > 2).then_some(()));
     descendants_of(doomed.id()).into_iter().for_each(|child| signal(child, Signal::STOP));
-    let others =
-        [(); 2].map(|()| nats.worker(&format!("--data-root '{}'", site.path("dem.tif").parent().unwrap().display())));
+    let others = [(); 2]
+        .map(|()| nats.worker(&format!("--data-root '{}'", sandbox.path("dem.tif").parent().unwrap().display())));
     eventually("the others help", || others.iter().any(|worker| worker.log().contains("took part")).then_some(()));
     doomed.kill();
     assert!(bake.wait_with_output().unwrap().status.success());
@@ -135,10 +136,10 @@ fn three_workers_of_which_one_is_killed_bake_the_tiles_of_a_local_bake() {
     assert!(others.iter().any(|worker| worker.log().contains(last.as_ref().unwrap())), "{last:?}");
 
     let local = MemoryCache::default();
-    let grid = bake_heights(&elevation(&site.path("dem.tif")), &local).unwrap().info.grid;
-    let spec = LayerSpec { source: source(&site.path("picture.tif")), ..LayerSpec::default() };
+    let grid = bake_heights(&elevation(&sandbox.path("dem.tif")), &local).unwrap().info.grid;
+    let spec = LayerSpec { source: source(&sandbox.path("picture.tif")), ..LayerSpec::default() };
     LayerSource::open(&spec).unwrap().bake(&grid, &grid, &local).unwrap();
-    let store = terrain_store::Store::open(&site.path("cache")).unwrap();
+    let store = terrain_store::Store::open(&sandbox.path("cache")).unwrap();
     assert!(
         local.all().len() > 400
             && local.all().into_iter().all(|(digest, payload)| store.get(digest).ok() == Some(payload))
@@ -147,8 +148,8 @@ fn three_workers_of_which_one_is_killed_bake_the_tiles_of_a_local_bake() {
 
 #[test]
 fn a_part_that_always_fails_is_reported_and_a_worker_keeps_to_its_roots() {
-    let (nats, site, place) = (Nats::default(), Site::default(), Place::utm(1100, 300, 30.0));
-    place.write_heights(&site.path("data/whole.tif"), mountains);
+    let (nats, sandbox, raster) = (Nats::default(), Sandbox::default(), RasterGrid::utm(1100, 300, 30.0));
+    raster.write_heights(&sandbox.path("data/whole.tif"), mountains);
     let member = |name: &str, left: u32| {
         let rectangle = |left: u32| format!("xOff='{left}' yOff='0' xSize='550' ySize='300'");
         let about = "<SourceProperties RasterXSize='1100' RasterYSize='300' DataType='Float32' BlockXSize='1100' BlockYSize='1'/>";
@@ -157,17 +158,17 @@ fn a_part_that_always_fails_is_reported_and_a_worker_keeps_to_its_roots() {
     };
     let head = "<VRTDataset rasterXSize='1100' rasterYSize='300'><SRS>EPSG:32632</SRS><GeoTransform>5e5,30,0,52e5,0,-30</GeoTransform>";
     let members = [member("whole.tif", 0), member("../secret/own.tif", 550)].concat();
-    place.write_heights(&site.path("secret/own.tif"), mountains);
-    site.write(
+    raster.write_heights(&sandbox.path("secret/own.tif"), mountains);
+    sandbox.write(
         "data/out.vrt",
         format!("{head}<VRTRasterBand band='1' dataType='Float32'>{members}</VRTRasterBand></VRTDataset>"),
     );
-    let worker = nats.worker(&format!("--data-root '{}'", site.path("data").display()));
+    let worker = nats.worker(&format!("--data-root '{}'", sandbox.path("data").display()));
     let bake = |file: &str| {
-        site.write("scene.toml", [&DEM.replace("dem.tif", file), &*nats.table()].concat());
-        site.run("terraind", "bake --config scene.toml --json")
+        sandbox.write("scene.toml", [&DEM.replace("dem.tif", file), &*nats.table()].concat());
+        sandbox.run("terraind", "bake --config scene.toml --json")
     };
-    bake("data/out.vrt").failed(1, &["out.vrt", "tried 3 times", "worker"]);
+    bake("data/out.vrt").assert_failed(1, &["out.vrt", "tried 3 times", "worker"]);
     let alone = bake("secret/own.tif");
     assert!(alone.stderr.contains("not under its data roots") && worker.log().contains("not under its data roots"));
     alone.json();
@@ -175,15 +176,15 @@ fn a_part_that_always_fails_is_reported_and_a_worker_keeps_to_its_roots() {
 
 #[test]
 fn a_leader_without_the_sources_has_them_read_by_a_node_that_starts_later() {
-    let (nats, [blind, sighted], place) =
-        (Nats::default(), [(); 2].map(|()| Site::default()), Place::utm(300, 300, 30.0));
-    place.write_heights(&sighted.path("dem.tif"), mountains);
-    place.write(&sighted.path("picture.tif"), None, |_, _| [200u8, 0, 0]);
+    let (nats, [blind, sighted], raster) =
+        (Nats::default(), [(); 2].map(|()| Sandbox::default()), RasterGrid::utm(300, 300, 30.0));
+    raster.write_heights(&sighted.path("dem.tif"), mountains);
+    raster.write(&sighted.path("picture.tif"), None, |_, _| [200u8, 0, 0]);
     let scene = [DEM, "method = 'continuous'\n[[screen]]\nsize = [64, 64]\nnode = 'a'\n", &nats.table()].concat();
-    [&blind, &sighted].into_iter().for_each(|site| site.write("scene.toml", &scene));
-    let a = node(&blind, &blind, "a");
-    a.try_ctl("wait").failed(1, &["dem.tif", "does not exist"]);
-    let (_b, _worker) = (node(&sighted, &sighted, "b"), nats.worker(""));
+    [&blind, &sighted].into_iter().for_each(|sandbox| sandbox.write("scene.toml", &scene));
+    let a = start_node(&blind, &blind, "a");
+    a.try_ctl("wait").assert_failed(1, &["dem.tif", "does not exist"]);
+    let (_b, _worker) = (start_node(&sighted, &sighted, "b"), nats.worker(""));
     a.ctl("layer add picture picture.tif");
     a.wait();
     let [red, green, _] = a.capture().middle();
@@ -192,23 +193,26 @@ fn a_leader_without_the_sources_has_them_read_by_a_node_that_starts_later() {
 
 #[test]
 fn tiles_that_no_scene_uses_leave_the_store() {
-    let (nats, site, place) = (Nats::default(), Site::default(), Place::utm(600, 600, 30.0));
-    place.write_heights(&site.path("dem.tif"), mountains);
-    place.write_heights(&site.path("next.tif"), |x, y| mountains(y, x));
-    site.write("next.toml", [&DEM.replace("dem.tif", "next.tif"), &*nats.table()].concat());
-    site.write("scene.toml", [DEM, "[[screen]]\nsize = [64, 64]\nnode = 'a'\n", &nats.table()].concat());
-    let (_worker, daemon) = (nats.worker(""), node(&site, &site, "a"));
+    let (nats, sandbox, raster) = (Nats::default(), Sandbox::default(), RasterGrid::utm(600, 600, 30.0));
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
+    raster.write_heights(&sandbox.path("next.tif"), |x, y| mountains(y, x));
+    sandbox.write("next.toml", [&DEM.replace("dem.tif", "next.tif"), &*nats.table()].concat());
+    sandbox.write("scene.toml", [DEM, "[[screen]]\nsize = [64, 64]\nnode = 'a'\n", &nats.table()].concat());
+    let (_worker, daemon) = (nats.worker(""), start_node(&sandbox, &sandbox, "a"));
     daemon.wait();
     let one = nats.stored_bytes();
     let until_it_holds =
         |bakes: u64| eventually("it is swept", || (nats.stored_bytes().abs_diff(bakes * one) < one / 4).then_some(()));
-    site.run("terraind", "bake --config next.toml --cache next --json").json();
-    place.write_heights(&site.path("dem.tif"), |x, y| mountains(x, y) + 1.0);
+    sandbox.run("terraind", "bake --config next.toml --cache next --json").json();
+    raster.write_heights(&sandbox.path("dem.tif"), |x, y| mountains(x, y) + 1.0);
     assert_eq!(daemon.wait()["datasets"][0]["generation"], 2);
     // What was baked ahead stays until a prune.
     until_it_holds(2);
     daemon.ctl("cache prune");
     until_it_holds(1);
-    let newcomer = Site::default();
-    assert_eq!(node(&newcomer, &site, "b").height(place.at(9.0, 9.0)), Some(f64::from(mountains(9, 9)) + 1.0));
+    let newcomer = Sandbox::default();
+    assert_eq!(
+        start_node(&newcomer, &sandbox, "b").height(raster.at(9.0, 9.0)),
+        Some(f64::from(mountains(9, 9)) + 1.0)
+    );
 }

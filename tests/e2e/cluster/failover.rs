@@ -2,13 +2,13 @@
 
 use rustix::process::Signal;
 use serde_json::Value;
-use terrain_tests::harness::cluster::{Nats, leader, lone_node, node, node_status};
+use terrain_tests::harness::cluster::{Nats, leader, node_status, start_leaderless_node, start_node};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{mountains, noise};
 
 use crate::DEM;
-use crate::cluster::wall::{PLACE, TOUR, WALL, assert_same, home, look_across, sites, wall};
+use crate::cluster::wall::{RASTER, TOUR, WALL, assert_same, home, look_across, sandboxes, wall};
 
 fn frame(status: &Value) -> u64 {
     status["frame"].as_u64().unwrap()
@@ -20,23 +20,23 @@ fn tour_time(status: &Value) -> f64 {
 
 #[track_caller]
 fn until_node_is(daemon: &Daemon, name: &str, state: &str) -> Value {
-    daemon.until(&format!("{name} is {state}"), |status| node_status(status, name)["state"] == state)
+    daemon.wait_until(&format!("{name} is {state}"), |status| node_status(status, name)["state"] == state)
 }
 
 #[track_caller]
 fn assert_goes_on(daemon: &Daemon) {
     let first = frame(&daemon.ctl("status"));
-    daemon.until("frames go on", |status| frame(status) > first + 5);
+    daemon.wait_until("frames go on", |status| frame(status) > first + 5);
 }
 
 #[test]
 fn a_killed_leader_loses_no_command_and_the_tour_goes_on() {
-    let (nats, sites) = (Nats::default(), sites());
+    let (nats, sandboxes) = (Nats::default(), sandboxes());
     let home = home(&[DEM, WALL, TOUR, &nats.table()]);
-    let [mut a, b, c] = wall(&sites, &home);
+    let [mut a, b, c] = wall(&sandboxes, &home);
     b.ctl("tour play round");
     b.ctl("tour seek 1000");
-    let before = c.until("it is under way", |status| tour_time(status) > 1000.5);
+    let before = c.wait_until("it is under way", |status| tour_time(status) > 1000.5);
     a.ctl("bookmark save first");
     a.kill();
     c.ctl("bookmark save second");
@@ -48,23 +48,23 @@ fn a_killed_leader_loses_no_command_and_the_tour_goes_on() {
         "{after}"
     );
     assert_goes_on(&c);
-    b.try_ctl("capture out.png --screen r1c1 --now").failed(1, &["node \"a\"", "gone"]);
+    b.try_ctl("capture out.png --screen r1c1 --now").assert_failed(1, &["node \"a\"", "gone"]);
 
     // The new leader follows the files, and the old one catches up alone.
     c.ctl("tour stop");
-    PLACE.write_heights(&home.path("dem.tif"), |x, y| mountains(x, y) + 40.0);
+    RASTER.write_heights(&home.path("dem.tif"), |x, y| mountains(x, y) + 40.0);
     assert_eq!(b.wait()["datasets"][0]["generation"], 2);
-    let a = node(&sites[0], &home, "a");
+    let a = start_node(&sandboxes[0], &home, "a");
     let status = a.wait();
     assert!(leader(&status) != Some("a") && status["screens"][0]["frame"] == status["screens"][2]["frame"], "{status}");
-    assert_eq!(a.height(PLACE.at(9.0, 9.0)), Some(f64::from(mountains(9, 9)) + 40.0));
+    assert_eq!(a.height(RASTER.at(9.0, 9.0)), Some(f64::from(mountains(9, 9)) + 40.0));
 
     // All that was set outlives the whole wall, unless it is started afresh.
     let pose = a.ctl("camera get");
     drop((a, b, c));
-    assert_eq!(node(&sites[2], &home, "c").ctl("camera get"), pose);
+    assert_eq!(start_node(&sandboxes[2], &home, "c").ctl("camera get"), pose);
     let fresh = Daemon::start(
-        &sites[1],
+        &sandboxes[1],
         &format!("--config '{}' --node b --headless --fresh", home.path("scene.toml").display()),
     );
     assert_eq!(fresh.wait()["bookmarks"].to_string(), "[]");
@@ -72,12 +72,12 @@ fn a_killed_leader_loses_no_command_and_the_tour_goes_on() {
 
 #[test]
 fn a_state_too_large_for_one_message_reaches_a_follower_and_outlives_its_leader() {
-    let (nats, sites) = (Nats::default(), sites());
+    let (nats, sandboxes) = (Nats::default(), sandboxes());
     let home = home(&[DEM, WALL, TOUR, &nats.table()]);
     let remarks: String = (0..150_000).map(|i| format!("# {}\n", noise(i, 7))).collect();
     home.write("round.toml", remarks + "[[step]]\nduration = 77\n");
-    sites[1].write("scene.toml", home.read("scene.toml"));
-    let (mut a, b) = (node(&sites[0], &home, "a"), node(&sites[1], &sites[1], "b"));
+    sandboxes[1].write("scene.toml", home.read("scene.toml"));
+    let (mut a, b) = (start_node(&sandboxes[0], &home, "a"), start_node(&sandboxes[1], &sandboxes[1], "b"));
     b.wait();
     b.ctl("cache prune");
     a.kill();
@@ -88,9 +88,9 @@ fn a_state_too_large_for_one_message_reaches_a_follower_and_outlives_its_leader(
 
 #[test]
 fn a_stopped_or_killed_follower_is_named_and_freezes_nobody() {
-    let (nats, sites) = (Nats::default(), sites());
+    let (nats, sandboxes) = (Nats::default(), sandboxes());
     let home = home(&[DEM, WALL, TOUR, &nats.table()]);
-    let [a, b, mut c] = wall(&sites, &home);
+    let [a, b, mut c] = wall(&sandboxes, &home);
     a.ctl("tour play round");
     b.signal(Signal::STOP);
     until_node_is(&c, "b", "gone");
@@ -108,14 +108,14 @@ fn a_stopped_or_killed_follower_is_named_and_freezes_nobody() {
 
 #[test]
 fn a_stopped_leader_cannot_overrule_its_successor() {
-    let (nats, sites) = (Nats::default(), sites());
+    let (nats, sandboxes) = (Nats::default(), sandboxes());
     let home = home(&[DEM, WALL, TOUR, &nats.table()]);
-    let [a, b, c] = wall(&sites, &home);
+    let [a, b, c] = wall(&sandboxes, &home);
     a.ctl("tour play round");
     a.signal(Signal::STOP);
     b.ctl("camera set --heading 123");
     a.signal(Signal::CONT);
-    a.until("it follows", |status| leader(status).is_some_and(|name| name != "a"));
+    a.wait_until("it follows", |status| leader(status).is_some_and(|name| name != "a"));
     for daemon in [&a, &b, &c] {
         assert_eq!(daemon.wait()["tours"][0]["state"], "stopped");
         assert_eq!(daemon.ctl("camera get")["heading"], 123.0);
@@ -124,35 +124,36 @@ fn a_stopped_leader_cannot_overrule_its_successor() {
 
 #[test]
 fn without_nats_each_keeps_its_picture_and_says_so_and_then_rejoins() {
-    let (mut nats, sites) = (Nats::default(), sites());
+    let (mut nats, sandboxes) = (Nats::default(), sandboxes());
     let home = home(&[DEM, WALL, &nats.table()]);
-    let nodes = wall(&sites, &home);
+    let nodes = wall(&sandboxes, &home);
     let own = |i: usize| nodes[i].capture_with(&format!("--screen r1c{}", i + 1));
     let before = [0, 1, 2].map(own);
     for (heading, loses_its_data) in [(20.0, false), (0.0, true)] {
         let pose = nodes[0].ctl("camera get");
         nats.process.kill();
         for (i, node) in nodes.iter().enumerate() {
-            let status = node.until("it says so", |status| status["error"].to_string().contains("cannot reach NATS"));
+            let status =
+                node.wait_until("it says so", |status| status["error"].to_string().contains("cannot reach NATS"));
             assert!(status["cluster"]["connected"] == false && status["settled"] == false, "{status}");
             (!loses_its_data).then(|| assert_same(&own(i), &before[i]));
         }
         if loses_its_data {
-            std::fs::remove_dir_all(nats.process.site.path("store")).unwrap();
+            std::fs::remove_dir_all(nats.process.sandbox.path("store")).unwrap();
         } else {
-            nodes[0].try_ctl("camera set --heading 99").failed(1, &["NATS"]);
+            nodes[0].try_ctl("camera set --heading 99").assert_failed(1, &["NATS"]);
         }
         nats.start();
-        nodes.iter().for_each(|node| _ = node.until("it has rejoined", |status| status["error"].is_null()));
+        nodes.iter().for_each(|node| _ = node.wait_until("it has rejoined", |status| status["error"].is_null()));
         assert_eq!(nodes[1].ctl("camera get"), pose);
         nodes[2].ctl(&format!("camera set --heading {heading}"));
         assert_eq!(nodes[0].wait()["datasets"][0]["generation"], 1);
     }
     assert_same(&own(1), &before[1]);
     // The store has been filled again, so one with an empty cache gets its picture.
-    let (site, [a, _b, c]) = (Site::default(), nodes);
+    let (sandbox, [a, _b, c]) = (Sandbox::default(), nodes);
     drop(c);
-    let _c = node(&site, &home, "c");
+    let _c = start_node(&sandbox, &home, "c");
     assert_same(&a.capture_with("--screen r1c3"), &before[2]);
 }
 
@@ -163,8 +164,8 @@ impl Network {
     const SERVER: &str = "10.77.0.1";
 
     fn ip(arguments: &str) {
-        let ran = Site::default().run("ip", arguments);
-        assert_eq!(ran.status, 0, "ip {arguments}: {}", ran.stderr);
+        let output = Sandbox::default().run("ip", arguments);
+        assert_eq!(output.status, 0, "ip {arguments}: {}", output.stderr);
     }
 
     fn new() -> Self {
@@ -180,10 +181,10 @@ impl Network {
         network
     }
 
-    fn site(&self, side: usize) -> Site {
-        let mut site = Site::default();
-        site.namespace = Some(self.0[side].clone());
-        site
+    fn sandbox(&self, side: usize) -> Sandbox {
+        let mut sandbox = Sandbox::default();
+        sandbox.namespace = Some(self.0[side].clone());
+        sandbox
     }
 
     /// At the server's end, so that the other is told nothing.
@@ -194,7 +195,7 @@ impl Network {
 
 impl Drop for Network {
     fn drop(&mut self) {
-        self.0.iter().for_each(|name| _ = Site::default().run("ip", &format!("netns del {name}")));
+        self.0.iter().for_each(|name| _ = Sandbox::default().run("ip", &format!("netns del {name}")));
     }
 }
 
@@ -202,12 +203,12 @@ impl Drop for Network {
 #[cfg_attr(not(root), ignore = "only root can make network namespaces")]
 fn a_leader_that_is_cut_off_answers_no_command_and_then_follows() {
     let network = Network::new();
-    let nats = Nats::new(network.site(0), &format!("{}:4222", Network::SERVER), "");
-    let (home, sites) = (home(&[DEM, WALL, &nats.table()]), [1, 0, 0].map(|side| network.site(side)));
-    let [a, b, c] = wall(&sites, &home);
+    let nats = Nats::new(network.sandbox(0), &format!("{}:4222", Network::SERVER), "");
+    let (home, sandboxes) = (home(&[DEM, WALL, &nats.table()]), [1, 0, 0].map(|side| network.sandbox(side)));
+    let [a, b, c] = wall(&sandboxes, &home);
     let before = a.capture_with("--screen r1c1");
     network.set_cable("down");
-    a.try_ctl("bookmark save lost").failed(1, &["NATS"]);
+    a.try_ctl("bookmark save lost").assert_failed(1, &["NATS"]);
     b.ctl("camera set --heading 45");
     assert_eq!(node_status(&c.wait(), "a")["state"], "gone");
     assert_same(&a.capture_with("--screen r1c1"), &before);
@@ -221,14 +222,14 @@ fn a_leader_that_is_cut_off_answers_no_command_and_then_follows() {
 
 #[test]
 fn a_node_without_the_sources_fetches_and_checks_its_tiles_leads_and_starts_from_its_cache() {
-    let (mut nats, sites) = (Nats::default(), sites());
+    let (mut nats, sandboxes) = (Nats::default(), sandboxes());
     let tables = [DEM, "[[layer]]\nname = 'tint'\nderive = 'elevation'\nramp = 'ramp.txt'\n", WALL, &nats.table()];
     let home = home(&tables);
-    sites[1].write("scene.toml", tables.concat());
-    let mut a = node(&sites[0], &home, "a");
+    sandboxes[1].write("scene.toml", tables.concat());
+    let mut a = start_node(&sandboxes[0], &home, "a");
     look_across(&a);
     a.wait();
-    nats.ask(async |client| {
+    nats.with_client(async |client| {
         let store = async_nats::jetstream::new(client).get_object_store("terraind-lobby-tiles").await.unwrap();
         let all: Vec<_> = tokio_stream::StreamExt::collect(store.list().await.unwrap()).await;
         let mut tiles: Vec<_> = all.into_iter().flatten().collect();
@@ -242,8 +243,8 @@ fn a_node_without_the_sources_fetches_and_checks_its_tiles_leads_and_starts_from
             store.put(&*tile.name, &mut &vec![1; tile.size][..]).await.unwrap();
         }
     });
-    let b = node(&sites[1], &sites[1], "b");
-    b.until("all is mended", |status| status["settled"] == true);
+    let b = start_node(&sandboxes[1], &sandboxes[1], "b");
+    b.wait_until("all is mended", |status| status["settled"] == true);
     let picture = b.capture_with("--screen r1c2");
     home.write("alone.toml", tables[..3].concat());
     let alone = Daemon::start(&home, "--config alone.toml --headless");
@@ -252,18 +253,18 @@ fn a_node_without_the_sources_fetches_and_checks_its_tiles_leads_and_starts_from
     drop(alone);
 
     a.kill();
-    let status = b.until("it leads", |status| leader(status) == Some("b") && status["settled"] == true);
+    let status = b.wait_until("it leads", |status| leader(status) == Some("b") && status["settled"] == true);
     assert!(status["datasets"][0]["state"] == "ready" && status["layers"][0]["state"] == "ready", "{status}");
     // It has one that has the files read them.
-    let a = node(&sites[0], &home, "a");
-    PLACE.write_heights(&home.path("dem.tif"), |x, y| mountains(x, y) + 40.0);
-    a.until("the new heights are baked", |status| {
+    let a = start_node(&sandboxes[0], &home, "a");
+    RASTER.write_heights(&home.path("dem.tif"), |x, y| mountains(x, y) + 40.0);
+    a.wait_until("the new heights are baked", |status| {
         status["datasets"][0]["generation"] == 2 && status["settled"] == true
     });
     let later = b.capture_with("--screen r1c2");
-    assert!(later.differences(&picture, 0) > 100);
+    assert!(later.differing_pixels(&picture, 0) > 100);
 
     drop((a, b));
     nats.process.kill();
-    assert_same(&lone_node(&sites[1], &sites[1], "b").capture_with("--screen r1c2"), &later);
+    assert_same(&start_leaderless_node(&sandboxes[1], &sandboxes[1], "b").capture_with("--screen r1c2"), &later);
 }

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use async_nats::jetstream::{self, kv, object_store};
 use serde_json::{Map, Value, json};
-use terrain_tests::harness::cluster::{Nats, node};
+use terrain_tests::harness::cluster::{Nats, start_node};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::{Site, free_address, scrape};
-use terrain_tests::verify::picture::{Picture, near};
+use terrain_tests::harness::sandbox::{Sandbox, free_address, scrape};
+use terrain_tests::verify::picture::{Picture, colors_match};
 
 use super::fixtures;
 use super::interfaces::metrics;
@@ -25,16 +25,16 @@ const LAYER_COLUMNS: [usize; 3] = [76, 152, 228];
 /// A column of the picture in which no layer lies.
 const BARE_COLUMN: usize = 114;
 
-fn sandbox_with_scene(scene: &str) -> Site {
+fn sandbox_with_scene(scene: &str) -> Sandbox {
     assert!(!Path::new(RECORDING_FOLDER).exists(), "the sources must be absent");
-    let sandbox = Site::default();
+    let sandbox = Sandbox::default();
     sandbox.write("scene.toml", scene);
     sandbox.write("tour.toml", fixtures::text("tour.toml"));
     sandbox
 }
 
 /// Puts the saved state where the release would have kept it for the sandbox's scene file.
-fn restore_saved_state(sandbox: &Site) {
+fn restore_saved_state(sandbox: &Sandbox) {
     let scene_file = sandbox.path("scene.toml").canonicalize().unwrap();
     let hash = blake3::hash(scene_file.as_os_str().as_encoded_bytes()).to_hex();
     sandbox.write(&format!("state/terraind/scene-{}.state", &hash[..16]), fixtures::text("scene.state"));
@@ -44,7 +44,7 @@ fn restore_saved_state(sandbox: &Site) {
 fn restore_streams(nats: &Nats) {
     let mut archive = fixtures::archive("cluster.zip");
     let mut messages = BufReader::new(archive.by_name("messages").unwrap());
-    nats.ask(async |client| {
+    nats.with_client(async |client| {
         let jetstream = jetstream::new(client);
         let state = kv::Config { bucket: "terraind-lobby-state".into(), ..Default::default() };
         jetstream.create_key_value(state).await.unwrap();
@@ -89,14 +89,14 @@ fn assert_draws_as_the_release(daemon: &Daemon) {
         let row = 49 + 44 * strip + strip / 2;
         for column in LAYER_COLUMNS {
             let color = current.at(column, row);
-            assert!(near(color, released.at(column, row), 4), "{color:?} at {column}, {row}");
-            assert!(!near(color, current.at(BARE_COLUMN, row), 40), "no layer shows at {column}, {row}");
+            assert!(colors_match(color, released.at(column, row), 4), "{color:?} at {column}, {row}");
+            assert!(!colors_match(color, current.at(BARE_COLUMN, row), 40), "no layer shows at {column}, {row}");
             // The camera is 6,000 m high, and each strip lies 10 m above the one before.
             let height_m = 6000.0 - current.depth[row * current.width + column] - 10.0 * strip as f32;
             assert!((99.9..110.1).contains(&height_m), "the ground is off at {column}, {row}: {height_m}");
         }
     }
-    assert!(current.differences(&released, 16) < current.pixels.len() / 100);
+    assert!(current.differing_pixels(&released, 16) < current.pixels.len() / 100);
 }
 
 fn assert_nothing_was_baked(daemon: &Daemon) {
@@ -108,14 +108,14 @@ fn assert_nothing_was_baked(daemon: &Daemon) {
 
 fn assert_bookmark_and_tour_work(daemon: &Daemon) {
     daemon.ctl("tour seek 75");
-    daemon.until("the tour has moved its camera", |_| daemon.ctl("camera get --camera guide")["heading"] == 70.0);
+    daemon.wait_until("the tour has moved its camera", |_| daemon.ctl("camera get --camera guide")["heading"] == 70.0);
     daemon.ctl("bookmark go south --duration 0");
     assert_eq!(daemon.ctl("camera get")["position"], json!([501_400.0, 5_197_000.0, 4000.0]));
     assert_eq!(daemon.ctl("status")["layers"][0]["opacity"], 0.3);
 }
 
 fn assert_opens_whole(daemon: &Daemon) {
-    daemon.until("the last bakes show and the tour is restored", |status| {
+    daemon.wait_until("the last bakes show and the tour is restored", |status| {
         status["settled"] == true && status["screens"][0]["tiles"] != 0 && status["tours"][0]["state"] == "paused"
     });
     assert_answers_as_the_release(daemon);
@@ -139,7 +139,7 @@ fn a_cluster_of_version_1_opens_whole_on_a_new_node_which_serves_every_metric() 
     let metrics_address = free_address();
     let scene = fixtures::text("scene.toml").replace("[[screen]]\n", "[[screen]]\nnode = 'a'\n");
     let sandbox = sandbox_with_scene(&format!("{scene}{}[server]\nmetrics = '{metrics_address}'", nats.table()));
-    let node = node(&sandbox, &sandbox, "a");
+    let node = start_node(&sandbox, &sandbox, "a");
     assert_opens_whole(&node);
 
     let current = metrics::contract(&scrape(&metrics_address, "").1);

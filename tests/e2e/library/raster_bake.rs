@@ -10,9 +10,9 @@ use terrain::scene_data::HeightSampler;
 use terrain::tile::{Digest, HeightTree, PatchKind, StoredLayer, TileKey};
 use terrain::tile_cache::{PayloadSource, TileCache};
 use terrain_bake::{ElevationSpec, LayerSource, LayerSpec, VoidFilling, bake_heights, payload_digests};
-use terrain_tests::harness::sandbox::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::in_process::memory_cache::MemoryCache;
-use terrain_tests::synthetic::raster::{Place, mountains, noise};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
 
 use crate::{elevation, seeded, source};
 
@@ -40,8 +40,8 @@ proptest! {
     fn an_incremental_bake_gives_the_same_tiles_as_a_fresh_one(
         columns in 300..900usize, rows in 2..700usize, edits in prop::collection::vec((0..900usize, 0..700usize, 1..90usize, any::<bool>()), 1..4),
     ) {
-        let (site, place, kept) = (Site::default(), Place::utm(columns, rows, 30.0), MemoryCache::default());
-        let (dem, image) = (site.path("dem.tif"), site.path("image.tif"));
+        let (sandbox, raster, kept) = (Sandbox::default(), RasterGrid::utm(columns, rows, 30.0), MemoryCache::default());
+        let (dem, image) = (sandbox.path("dem.tif"), sandbox.path("image.tif"));
         let bake_all = |cache: &MemoryCache| {
             let heights = bake_heights(&elevation(&dem), cache).unwrap();
             let drape = |path| {
@@ -54,8 +54,8 @@ proptest! {
         };
         for done in [0, edits.len()] {
             let edit = |x: usize, y: usize| edits[..done].iter().find(|edit| x.abs_diff(edit.0 % columns).max(y.abs_diff(edit.1 % rows)) < edit.2);
-            place.write_heights(&dem, |x, y| edit(x, y).map_or(mountains(x, y), |edit| if edit.3 { f32::NAN } else { 77.0 }));
-            place.write(&image, None, |x, y| [x as u8, y as u8, edit(x, y).map_or(0, |_| 255u8)]);
+            raster.write_heights(&dem, |x, y| edit(x, y).map_or(mountains(x, y), |edit| if edit.3 { f32::NAN } else { 77.0 }));
+            raster.write(&image, None, |x, y| [x as u8, y as u8, edit(x, y).map_or(0, |_| 255u8)]);
             bake_all(&kept);
         }
         prop_assert!(bake_all(&kept) == bake_all(&MemoryCache::default()));
@@ -63,9 +63,9 @@ proptest! {
 
     #[test]
     fn every_sample_of_any_shape_comes_back_exactly(columns in 2..600usize, rows in prop::sample::select(vec![2, 3, 256, 257, 258, 515])) {
-        let (site, value) = (Site::default(), |x, y| mountains(x, y) + noise(y, x) - 500.0);
-        Place::utm(columns, rows, 2.0).write_heights(&site.path("dem.tif"), value);
-        let baked = bake(&elevation(&site.path("dem.tif")));
+        let (sandbox, value) = (Sandbox::default(), |x, y| mountains(x, y) + noise(y, x) - 500.0);
+        RasterGrid::utm(columns, rows, 2.0).write_heights(&sandbox.path("dem.tif"), value);
+        let baked = bake(&elevation(&sandbox.path("dem.tif")));
         for (x, y) in (0..columns).step_by(7).chain([columns - 1]).flat_map(|x| (0..rows).step_by(5).chain([rows - 1]).map(move |y| (x, y))) {
             prop_assert_eq!(height(&baked, x, y), Some(value(x, y)));
         }
@@ -74,9 +74,9 @@ proptest! {
 
 #[test]
 fn each_stored_mesh_is_as_near_to_the_source_as_its_node_says() {
-    let site = Site::default();
-    Place::utm(2049, 513, 8.0).write_heights(&site.path("dem.tif"), mountains);
-    let (tree, grids) = bake(&elevation(&site.path("dem.tif")));
+    let sandbox = Sandbox::default();
+    RasterGrid::utm(2049, 513, 8.0).write_heights(&sandbox.path("dem.tif"), mountains);
+    let (tree, grids) = bake(&elevation(&sandbox.path("dem.tif")));
     assert_eq!(tree.root().unwrap().reference_grid.level, 1);
     for (key, node) in &tree.nodes {
         let tin = match node.lod_chain.unwrap() {
@@ -103,10 +103,10 @@ fn each_stored_mesh_is_as_near_to_the_source_as_its_node_says() {
 
 #[test]
 fn a_tolerance_is_kept_and_saves_room() {
-    let (site, value) = (Site::default(), |x, y| mountains(x, y) + noise(y, x));
-    Place::utm(257, 257, 30.0).write_heights(&site.path("dem.tif"), value);
+    let (sandbox, value) = (Sandbox::default(), |x, y| mountains(x, y) + noise(y, x));
+    RasterGrid::utm(257, 257, 30.0).write_heights(&sandbox.path("dem.tif"), value);
     let bytes = [0.0, 0.5].map(|tolerance_m| {
-        let baked = bake(&ElevationSpec { tolerance_m, ..elevation(&site.path("dem.tif")) });
+        let baked = bake(&ElevationSpec { tolerance_m, ..elevation(&sandbox.path("dem.tif")) });
         assert!(
             (0..257).all(|i| f64::from((height(&baked, i, 256 - i).unwrap() - value(i, 256 - i)).abs()) <= tolerance_m)
         );
@@ -117,15 +117,15 @@ fn a_tolerance_is_kept_and_saves_room() {
 
 #[test]
 fn an_enclosed_void_is_filled_smoothly_across_tiles_and_one_that_reaches_the_edge_is_not() {
-    let (site, slope) = (Site::default(), |x: usize, y: usize| (1000 + 2 * x + y) as f32);
+    let (sandbox, slope) = (Sandbox::default(), |x: usize, y: usize| (1000 + 2 * x + y) as f32);
     let lake = |x: usize, y: usize| x.abs_diff(256).pow(2) + y.abs_diff(256).pow(2) < 90 * 90;
     // It winds through three tiles before it reaches the edge.
     let channel =
         |x: usize, y: usize| (500..520).contains(&y) && (100..600).contains(&x) || (580..600).contains(&x) && y < 520;
-    Place::utm(700, 600, 30.0).write(&site.path("dem.tif"), Some(-500.0), |x, y| {
+    RasterGrid::utm(700, 600, 30.0).write(&sandbox.path("dem.tif"), Some(-500.0), |x, y| {
         [if lake(x, y) || channel(x, y) { -500 } else { slope(x, y) as i16 }]
     });
-    let with = |voids| bake(&ElevationSpec { voids, ..elevation(&site.path("dem.tif")) });
+    let with = |voids| bake(&ElevationSpec { voids, ..elevation(&sandbox.path("dem.tif")) });
 
     let filled = with(VoidFilling::FillEnclosed);
     for x in 150..360 {
@@ -143,24 +143,24 @@ fn an_enclosed_void_is_filled_smoothly_across_tiles_and_one_that_reaches_the_edg
 
 #[test]
 fn an_untagged_sentinel_is_a_void_unless_the_ground_goes_that_deep() {
-    let site = Site::default();
+    let sandbox = Sandbox::default();
     for (ground, sentinel, expected) in [(100, -9999, 100.0), (100, -32768, 100.0), (-9990, -9999, -9999.0)] {
-        Place::utm(300, 20, 30.0)
-            .write(&site.path("dem.tif"), None, |x, y| [if (x, y) == (9, 9) { sentinel } else { ground } as i16]);
-        assert_eq!(height(&bake(&elevation(&site.path("dem.tif"))), 9, 9), Some(expected));
+        RasterGrid::utm(300, 20, 30.0)
+            .write(&sandbox.path("dem.tif"), None, |x, y| [if (x, y) == (9, 9) { sentinel } else { ground } as i16]);
+        assert_eq!(height(&bake(&elevation(&sandbox.path("dem.tif"))), 9, 9), Some(expected));
     }
 }
 
 #[test]
 fn classes_stay_classes_at_every_level_and_image_tiles_agree_in_their_gutters() {
-    let (site, place, cache) = (Site::default(), Place::utm(600, 600, 30.0), MemoryCache::default());
-    place.write_heights(&site.path("dem.tif"), |_, _| 0.0);
-    let turned = Place { steps: [DVec2::new(20.0, 5.0), DVec2::new(5.0, -20.0)], ..place };
-    turned.write(&site.path("classes.tif"), None, |x, y| [[10u8, 50, 90][(noise(x / 3, y / 3) * 3.0) as usize]]);
-    turned.write(&site.path("image.tif"), None, |x, y| [(mountains(x, y) / 8.0) as u8, x as u8, 9]);
-    let grid = bake_heights(&elevation(&site.path("dem.tif")), &cache).unwrap().info.grid;
+    let (sandbox, raster, cache) = (Sandbox::default(), RasterGrid::utm(600, 600, 30.0), MemoryCache::default());
+    raster.write_heights(&sandbox.path("dem.tif"), |_, _| 0.0);
+    let turned = RasterGrid { steps: [DVec2::new(20.0, 5.0), DVec2::new(5.0, -20.0)], ..raster };
+    turned.write(&sandbox.path("classes.tif"), None, |x, y| [[10u8, 50, 90][(noise(x / 3, y / 3) * 3.0) as usize]]);
+    turned.write(&sandbox.path("image.tif"), None, |x, y| [(mountains(x, y) / 8.0) as u8, x as u8, 9]);
+    let grid = bake_heights(&elevation(&sandbox.path("dem.tif")), &cache).unwrap().info.grid;
     let drape = |name| {
-        let spec = LayerSpec { source: source(&site.path(name)), ..LayerSpec::default() };
+        let spec = LayerSpec { source: source(&sandbox.path(name)), ..LayerSpec::default() };
         LayerSource::open(&spec).unwrap().bake(&grid, &grid, &cache).unwrap().tiles.unwrap()
     };
     let bytes = |digest: &Digest| cache.read(*digest).unwrap();

@@ -8,14 +8,14 @@ use terrain::scene_data::HeightSampler;
 use terrain::tile_cache::TileCache;
 use terrain_bake::{ElevationSpec, bake_heights};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::in_process::memory_cache::MemoryCache;
-use terrain_tests::synthetic::raster::Place;
+use terrain_tests::synthetic::raster::RasterGrid;
 use terrain_tests::synthetic::survey::{METRIC, Tin, landxml, scattered, xyz};
 
 use crate::elevation;
 
-const PLACE: Place = Place::utm(120, 90, 10.0);
+const RASTER: RasterGrid = RasterGrid::utm(120, 90, 10.0);
 
 /// The heights at some places, to a millimetre, and the notes.
 pub fn heights(spec: &ElevationSpec, places: &[DVec2]) -> Result<(Vec<Option<f64>>, String), String> {
@@ -34,9 +34,9 @@ fn of_file(
     spec: ElevationSpec,
     places: &[DVec2],
 ) -> Result<(Vec<Option<f64>>, String), String> {
-    let site = Site::default();
-    site.write(name, contents);
-    heights(&ElevationSpec { source: crate::source(&site.path(name)), ..spec }, places)
+    let sandbox = Sandbox::default();
+    sandbox.write(name, contents);
+    heights(&ElevationSpec { source: crate::source(&sandbox.path(name)), ..spec }, places)
 }
 
 fn split(points: &[DVec3]) -> (Vec<DVec2>, Vec<Option<f64>>) {
@@ -45,14 +45,14 @@ fn split(points: &[DVec3]) -> (Vec<DVec2>, Vec<Option<f64>>) {
 
 #[test]
 fn every_scattered_point_keeps_its_height() {
-    let points: Vec<DVec3> = scattered(PLACE, 30_000).collect();
+    let points: Vec<DVec3> = scattered(RASTER, 30_000).collect();
     let (places, expected) = split(&points);
     assert!(of_file("points.xyz", xyz(points), ElevationSpec::default(), &places).unwrap().0 == expected);
 }
 
 #[test]
 fn a_table_reads_the_same_however_it_was_saved() {
-    let points: Vec<DVec3> = scattered(PLACE, 60).collect();
+    let points: Vec<DVec3> = scattered(RASTER, 60).collect();
     let (places, expected) = split(&points);
     let rows = |row: &dyn Fn(usize, DVec3) -> String| (0..).zip(&points).map(|(i, &p)| row(i, p)).collect::<String>();
     let german = rows(&|_, p| format!("{};{};{}\r\n", p.x, p.y, p.z).replace('.', ","));
@@ -92,9 +92,9 @@ fn a_table_reads_the_same_however_it_was_saved() {
 
 #[test]
 fn repeated_points_share_their_mean_and_long_edges_leave_a_hole() {
-    let centre = PLACE.middle();
-    let ring = scattered(PLACE, 4000).filter(|point| point.xy().distance(centre) > 200.0);
-    let twice = [10.0, 20.0].map(|z| PLACE.at(5.0, 5.0).extend(z));
+    let centre = RASTER.middle();
+    let ring = scattered(RASTER, 4000).filter(|point| point.xy().distance(centre) > 200.0);
+    let twice = [10.0, 20.0].map(|z| RASTER.at(5.0, 5.0).extend(z));
     let text = xyz(ring.chain(twice));
     for max_edge_m in [None, Some(100.0)] {
         let spec = ElevationSpec { max_edge_m, ..ElevationSpec::default() };
@@ -106,25 +106,25 @@ fn repeated_points_share_their_mean_and_long_edges_leave_a_hole() {
 
 #[test]
 fn lidar_gives_its_ground_unless_other_classes_are_named() {
-    let (site, points) = (Site::default(), scattered(PLACE, 900).collect::<Vec<_>>());
+    let (sandbox, points) = (Sandbox::default(), scattered(RASTER, 900).collect::<Vec<_>>());
     let (places, expected) = split(&points);
     for name in ["a.las", "a.LAZ"] {
         let mut header = las::Builder::from((1, 2));
         let transform = |offset: f64| las::Transform { scale: 0.001, offset };
         header.transforms = las::Vector { x: transform(5e5), y: transform(5.2e6), z: transform(0.0) };
-        let mut writer = las::Writer::from_path(site.path(name), header.into_header().unwrap()).unwrap();
+        let mut writer = las::Writer::from_path(sandbox.path(name), header.into_header().unwrap()).unwrap();
         for (i, &DVec3 { x, y, z }) in points.iter().enumerate() {
             let classification = Classification::new([2, 5, 2][i % 3]).unwrap();
             writer.write_point(las::Point { x, y, z, classification, ..las::Point::default() }).unwrap();
         }
         writer.close().unwrap();
-        let spec = elevation(&site.path(name));
+        let spec = elevation(&sandbox.path(name));
         let ground = heights(&spec, &places).unwrap().0;
         assert!((0..900).all(|i| (ground[i] == expected[i]) == (i % 3 != 1)));
         assert_eq!(heights(&ElevationSpec { classes: vec![2, 5], ..spec.clone() }, &places).unwrap().0, expected);
         assert!(heights(&ElevationSpec { classes: vec![9], ..spec.clone() }, &[]).unwrap_err().contains("classes"));
-        let bytes = site.read(name);
-        site.write(name, &bytes[..bytes.len() / 2]);
+        let bytes = sandbox.read(name);
+        sandbox.write(name, &bytes[..bytes.len() / 2]);
         assert!(heights(&spec, &[]).unwrap_err().contains("cut off"));
     }
 }
@@ -180,7 +180,7 @@ fn of_several_surfaces_the_later_lie_on_top_unless_some_are_picked() {
 /// Each drawn point is within the threshold of a surface, and no ray passes deeper under it.
 #[track_caller]
 pub fn assert_drawn(daemon: &Daemon, [from, at]: [DVec3; 2], height: impl Fn(DVec2) -> Option<f64>) {
-    daemon.aim(from, at, 90.0);
+    daemon.look_at(from, at, 90.0);
     let (picture, forward) = (daemon.capture(), (at - from).normalize());
     let (right, mut hits) = (forward.cross(DVec3::Z).normalize(), 0);
     let is_near = |point: DVec3, pixel_m: f64| {
@@ -211,15 +211,15 @@ pub fn assert_drawn(daemon: &Daemon, [from, at]: [DVec3; 2], height: impl Fn(DVe
 
 #[test]
 fn a_tin_is_drawn_within_the_threshold_from_near_and_far_and_follows_its_file() {
-    let site = Site::default();
+    let sandbox = Sandbox::default();
     let mut tin = Tin::cone("Hill", DVec3::new(7000.0, 3000.0, 180.0), 400.0, 9, |at| 40.0 + (at.x * 0.9).sin() * 30.0);
-    site.write("hill.xml", landxml(METRIC, &[tin.clone()]));
-    let daemon = Daemon::showing(&site, "[[dataset]]\nname = 'hill'\nelevation = 'hill.xml'");
+    sandbox.write("hill.xml", landxml(METRIC, &[tin.clone()]));
+    let daemon = Daemon::with_scene(&sandbox, "[[dataset]]\nname = 'hill'\nelevation = 'hill.xml'");
     for away in [0.5, 20.0, 500.0, 4000.0] {
         assert_drawn(&daemon, [tin.points[9] + DVec3::new(0.3, -0.8, 1.0) * away, tin.points[9]], |at| tin.height(at));
     }
     tin.points[9].z = 77.0;
-    site.write("hill.xml", landxml(METRIC, &[tin.clone()]));
-    daemon.until("it is baked again", |status| status["datasets"][0]["generation"] == 2);
+    sandbox.write("hill.xml", landxml(METRIC, &[tin.clone()]));
+    daemon.wait_until("it is baked again", |status| status["datasets"][0]["generation"] == 2);
     assert_eq!(daemon.height(tin.points[9].xy()), Some(77.0));
 }

@@ -17,19 +17,19 @@ use terrain::select::{NodeCache, ResidentTiles, Selection, TileResource, select}
 use terrain::tile::{HeightTree, TileKey};
 use terrain::tile_cache::TileCache;
 use terrain_bake::{WorldChoice, WorldFrame, bake_heights};
-use terrain_tests::harness::sandbox::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::in_process::memory_cache::MemoryCache;
 use terrain_tests::in_process::selection_harness::{LoadedGeometry, drawn_surface};
-use terrain_tests::synthetic::raster::{Place, mountains, noise};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
 
 use crate::{elevation, seeded};
 
-const PLACE: Place = Place::utm(1200, 700, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(1200, 700, 30.0);
 
 static WORLD: LazyLock<(Arc<HeightTree>, Georeference, TileCache)> = LazyLock::new(|| {
-    let (site, cache) = (Site::default(), Arc::new(MemoryCache::default()));
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    let baked = bake_heights(&elevation(&site.path("dem.tif")), &*cache).unwrap();
+    let (sandbox, cache) = (Sandbox::default(), Arc::new(MemoryCache::default()));
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    let baked = bake_heights(&elevation(&sandbox.path("dem.tif")), &*cache).unwrap();
     let placement = WorldFrame::new(WorldChoice::Flat, &baked.info.grid).unwrap().place(&baked.info.grid).unwrap();
     (baked.tree, placement, TileCache::new(cache))
 });
@@ -122,7 +122,7 @@ fn what_is_occluded_lies_behind_what_is_drawn_even_while_tiles_are_missing() {
     let (mut hidden_points, mut subtree_occluders) = ([0; 2], 0);
     for seed in 0..6 {
         let random = |part: usize| f64::from(noise(seed, part));
-        let position = DVec3::from((PLACE.at(20.0, 200.0 + 300.0 * random(0)), 1500.0 + 700.0 * random(1)));
+        let position = DVec3::from((RASTER.at(20.0, 200.0 + 300.0 * random(0)), 1500.0 + 700.0 * random(1)));
         let pose = Pose { position, heading: 80.0 + 20.0 * random(2), pitch: -2.0, roll: 0.0, fov: 8.0 };
         let views = [View::new(placement.world, &pose, UVec2::new(1200, 400))];
         let thresholds = Thresholds { geometry_px: 1.5, texture_px: 1.0 };
@@ -163,7 +163,7 @@ proptest! {
         x in -200.0..1400.0, y in -200.0..900.0, height in 1700.0..9000.0, headings in prop::collection::vec(0.0..360.0, 1..3),
         pitch in -90.0..0.0, fov in 10.0..110.0, geometry_px in 0.5..6.0, exaggeration in 0.5..1.0, luck: u16,
     ) {
-        let ((tree, placement, _), position) = (&*WORLD, DVec3::from((PLACE.at(x, y), height)));
+        let ((tree, placement, _), position) = (&*WORLD, DVec3::from((RASTER.at(x, y), height)));
         let view = |&heading: &f64| View::new(placement.world, &Pose { position, heading, pitch, roll: 0.0, fov }, UVec2::new(400, 300));
         let views: Vec<View> = headings.iter().map(view).collect();
         let query = SelectionQuery { tree, georeference: placement, exaggeration, thresholds: Thresholds { geometry_px, texture_px: 1.0 }, views: &views, occlusion: None, lowest_m: 0.0 };
@@ -193,7 +193,7 @@ proptest! {
         let mut loaded = Loaded::default();
         let mut kept = NodeCache::default();
         for (x, y, height, heading, pitch, exaggeration) in steps {
-            let pose = Pose { position: DVec3::from((PLACE.at(x, y), height)), heading, pitch, roll: 0.0, fov: 50.0 };
+            let pose = Pose { position: DVec3::from((RASTER.at(x, y), height)), heading, pitch, roll: 0.0, fov: 50.0 };
             let views = [View::new(placement.world, &pose, UVec2::new(400, 300))];
             let thresholds = Thresholds { geometry_px: 2.0, texture_px: 1.0 };
             let exaggeration = f64::from(exaggeration);

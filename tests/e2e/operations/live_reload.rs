@@ -9,18 +9,18 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, getpriority_process, kill_process};
 use serde_json::{Value, json};
-use terrain_tests::harness::daemon::{Daemon, PLAIN};
-use terrain_tests::harness::sandbox::{Site, eventually};
-use terrain_tests::synthetic::raster::{Place, mountains, noise};
+use terrain_tests::harness::daemon::{Daemon, UNSHADED};
+use terrain_tests::harness::sandbox::{Sandbox, eventually};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
 
 use crate::{DEM, without_memory};
 
-const PLACE: Place = Place::utm(300, 300, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(300, 300, 30.0);
 
 /// The bytes of a level DEM.
-fn level(site: &Site, height: f32) -> Vec<u8> {
-    PLACE.write_heights(&site.path("drafts/level.tif"), |_, _| height);
-    site.read("drafts/level.tif")
+fn level(sandbox: &Sandbox, height: f32) -> Vec<u8> {
+    RASTER.write_heights(&sandbox.path("drafts/level.tif"), |_, _| height);
+    sandbox.read("drafts/level.tif")
 }
 
 fn dataset(status: &Value) -> &Value {
@@ -30,7 +30,7 @@ fn dataset(status: &Value) -> &Value {
 /// With no call that makes the daemon look at its files.
 #[track_caller]
 fn assert_comes_to_show(daemon: &Daemon, height: f32) {
-    daemon.look_down(PLACE.middle(), 4000.0);
+    daemon.look_down(RASTER.middle(), 4000.0);
     eventually("the new heights show", || {
         daemon.capture_with("--now").depth.iter().all(|depth| (2000.0 - depth - height).abs() < 0.01).then_some(())
     });
@@ -39,13 +39,13 @@ fn assert_comes_to_show(daemon: &Daemon, height: f32) {
 
 #[test]
 fn every_way_of_saving_is_followed() {
-    let site = Site::default();
-    site.write("data/dem.tif", level(&site, 1.0));
-    let daemon = Daemon::showing(&site, &DEM.replace("dem.tif", "data/dem.tif"));
-    let path = site.path("data/dem.tif");
+    let sandbox = Sandbox::default();
+    sandbox.write("data/dem.tif", level(&sandbox, 1.0));
+    let daemon = Daemon::with_scene(&sandbox, &DEM.replace("dem.tif", "data/dem.tif"));
+    let path = sandbox.path("data/dem.tif");
     let by_rename = |link: &str, make: &dyn Fn(&std::path::Path)| {
-        make(&site.path("drafts/next"));
-        fs::rename(site.path("drafts/next"), site.path(link)).unwrap();
+        make(&sandbox.path("drafts/next"));
+        fs::rename(sandbox.path("drafts/next"), sandbox.path(link)).unwrap();
     };
     type Save<'a> = &'a dyn Fn(&[u8]);
     let ways: [Save; 8] = [
@@ -59,21 +59,23 @@ fn every_way_of_saving_is_followed() {
             });
         },
         &|bytes| {
-            fs::remove_dir_all(site.path("data")).unwrap();
-            site.write("data/dem.tif", bytes);
+            fs::remove_dir_all(sandbox.path("data")).unwrap();
+            sandbox.write("data/dem.tif", bytes);
         },
         &|bytes| {
-            site.write("one/real.tif", bytes);
+            sandbox.write("one/real.tif", bytes);
             by_rename("data/dem.tif", &|draft| symlink("../one/real.tif", draft).unwrap());
         },
-        &|bytes| site.write("one/real.tif", bytes),
+        &|bytes| sandbox.write("one/real.tif", bytes),
         &|bytes| {
-            site.write("two/real.tif", bytes);
-            fs::rename(site.path("one"), site.path("old")).and_then(|()| symlink("two", site.path("one"))).unwrap();
+            sandbox.write("two/real.tif", bytes);
+            fs::rename(sandbox.path("one"), sandbox.path("old"))
+                .and_then(|()| symlink("two", sandbox.path("one")))
+                .unwrap();
         },
     ];
     for (generation, save) in (2u8..).zip(ways) {
-        save(&level(&site, generation.into()));
+        save(&level(&sandbox, generation.into()));
         assert_comes_to_show(&daemon, generation.into());
         assert_eq!(dataset(&daemon.wait())["generation"], generation);
     }
@@ -81,59 +83,59 @@ fn every_way_of_saving_is_followed() {
 
 #[test]
 fn polling_follows_without_events() {
-    let site = Site::default();
-    site.write("dem.tif", level(&site, 1.0));
-    let daemon = Daemon::showing(&site, &format!("watch.poll = 0.1\n{DEM}"));
+    let sandbox = Sandbox::default();
+    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    let daemon = Daemon::with_scene(&sandbox, &format!("watch.poll = 0.1\n{DEM}"));
     let watches = fs::read_dir(format!("/proc/{}/fdinfo", daemon.id()))
         .unwrap()
         .flatten()
         .filter_map(|entry| fs::read_to_string(entry.path()).ok());
     assert_eq!(watches.filter(|about| about.contains("inotify wd:")).count(), 0);
-    site.write("dem.tif", level(&site, 2.0));
+    sandbox.write("dem.tif", level(&sandbox, 2.0));
     assert_comes_to_show(&daemon, 2.0);
 }
 
 for_each_method!(a_broken_file_leaves_the_last_picture_up_and_recovers_when_mended);
 fn a_broken_file_leaves_the_last_picture_up_and_recovers_when_mended(dem: &str) {
-    let site = Site::default();
-    site.write("dem.tif", level(&site, 1.0));
-    let daemon = Daemon::showing(&site, dem);
+    let sandbox = Sandbox::default();
+    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    let daemon = Daemon::with_scene(&sandbox, dem);
     let breaks: [(&dyn Fn(), &str); 4] = [
-        (&|| site.write("dem.tif", &level(&site, 99.0)[..150_000]), "cut off"),
-        (&|| fs::remove_file(site.path("dem.tif")).unwrap(), "does not exist"),
-        (&|| site.write("dem.tif", "nonsense"), "not a raster"),
-        (&|| site.write("dem.tif", level(&site, f32::NAN)), "no ground"),
+        (&|| sandbox.write("dem.tif", &level(&sandbox, 99.0)[..150_000]), "cut off"),
+        (&|| fs::remove_file(sandbox.path("dem.tif")).unwrap(), "does not exist"),
+        (&|| sandbox.write("dem.tif", "nonsense"), "not a raster"),
+        (&|| sandbox.write("dem.tif", level(&sandbox, f32::NAN)), "no ground"),
     ];
     for (generation, (damage, cause)) in (1u8..).zip(breaks) {
         let before = daemon.capture();
         damage();
-        let status = daemon.until("it has failed", |status| dataset(status)["state"] == "failed");
+        let status = daemon.wait_until("it has failed", |status| dataset(status)["state"] == "failed");
         assert_eq!(dataset(&status)["generation"], generation);
-        daemon.try_ctl("wait").failed(1, &["dem.tif", cause]);
+        daemon.try_ctl("wait").assert_failed(1, &["dem.tif", cause]);
         assert_eq!(
-            (daemon.capture().differences(&before, 0), daemon.height(PLACE.middle())),
+            (daemon.capture().differing_pixels(&before, 0), daemon.height(RASTER.middle())),
             (0, Some(generation.into()))
         );
-        site.write("dem.tif", level(&site, f32::from(generation) + 1.0));
+        sandbox.write("dem.tif", level(&sandbox, f32::from(generation) + 1.0));
         assert_comes_to_show(&daemon, f32::from(generation) + 1.0);
     }
 }
 
 #[test]
 fn a_file_that_gdal_is_still_writing_is_not_shown() {
-    let site = Site::default();
-    site.write("dem.tif", level(&site, 1.0));
-    let daemon = Daemon::showing(&site, DEM);
+    let sandbox = Sandbox::default();
+    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    let daemon = Daemon::with_scene(&sandbox, DEM);
     let options = gdal::raster::RasterCreationOptions::from_iter(["TILED=YES", "SPARSE_OK=YES"]);
     let driver = gdal::DriverManager::get_driver_by_name("GTiff").unwrap();
     let mut file =
-        driver.create_with_band_type_with_options::<f32, _>(site.path("dem.tif"), 300, 300, 1, &options).unwrap();
+        driver.create_with_band_type_with_options::<f32, _>(sandbox.path("dem.tif"), 300, 300, 1, &options).unwrap();
     file.set_geo_transform(&[499_985.0, 30.0, 0.0, 5_200_015.0, 0.0, -30.0]).unwrap();
     file.flush_cache().unwrap();
-    daemon.until("it is refused", |status| {
+    daemon.wait_until("it is refused", |status| {
         dataset(status)["error"].as_str().is_some_and(|error| error.contains("still being written"))
     });
-    assert_eq!(daemon.height(PLACE.middle()), Some(1.0));
+    assert_eq!(daemon.height(RASTER.middle()), Some(1.0));
     file.rasterband(1).unwrap().fill(2.0, None).unwrap();
     drop(file);
     assert_comes_to_show(&daemon, 2.0);
@@ -141,64 +143,66 @@ fn a_file_that_gdal_is_still_writing_is_not_shown() {
 
 for_each_method!(only_what_changed_is_baked_again);
 fn only_what_changed_is_baked_again(dem: &str) {
-    let (site, place) = (Site::default(), Place::utm(1025, 1025, 30.0));
-    place.write_heights(&site.path("dem.tif"), mountains);
-    place.write(&site.path("image.tif"), None, |x, y| [x as u8, y as u8, 0]);
-    let daemon = Daemon::showing(&site, &format!("{dem}[[layer]]\nname = 'image'\nsource = 'image.tif'"));
+    let (sandbox, raster) = (Sandbox::default(), RasterGrid::utm(1025, 1025, 30.0));
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
+    raster.write(&sandbox.path("image.tif"), None, |x, y| [x as u8, y as u8, 0]);
+    let daemon = Daemon::with_scene(&sandbox, &format!("{dem}[[layer]]\nname = 'image'\nsource = 'image.tif'"));
     let (camera, counts) = (daemon.ctl("camera get"), |of: &Value| json!([of["generation"], of["tiles_rebaked"]]));
-    site.write("dem.tif", site.read("dem.tif"));
+    sandbox.write("dem.tif", sandbox.read("dem.tif"));
     assert_eq!(counts(dataset(&daemon.wait())), json!([1, 0]));
-    place
-        .write_heights(&site.path("dem.tif"), |x, y| if x / 40 == 8 && y / 40 == 8 { 5000.0 } else { mountains(x, y) });
+    raster.write_heights(
+        &sandbox.path("dem.tif"),
+        |x, y| if x / 40 == 8 && y / 40 == 8 { 5000.0 } else { mountains(x, y) },
+    );
     let status = daemon.wait();
     assert_eq!(
         [counts(dataset(&status)), status["layers"][0]["generation"].clone(), daemon.ctl("camera get")],
         [json!([2, 3]), json!(1), camera]
     );
-    place.write(&site.path("image.tif"), None, |x, y| [x as u8, y as u8, u8::from((x, y) == (99, 99))]);
+    raster.write(&sandbox.path("image.tif"), None, |x, y| [x as u8, y as u8, u8::from((x, y) == (99, 99))]);
     assert_eq!(counts(&daemon.wait()["layers"][0]), json!([2, 3]));
 }
 
 #[test]
 fn sidecars_members_and_new_files_in_a_folder_are_followed() {
-    let site = Site::default();
-    site.write("tiles/a.tif", level(&site, 1.0));
-    site.write("member/m.tif", level(&site, 5.0));
+    let sandbox = Sandbox::default();
+    sandbox.write("tiles/a.tif", level(&sandbox, 1.0));
+    sandbox.write("member/m.tif", level(&sandbox, 5.0));
     let source = "<SimpleSource><SourceFilename relativeToVRT='1'>member/m.tif</SourceFilename><SourceBand>1</SourceBand></SimpleSource>";
     let band = format!(
         "<GeoTransform>600000,30,0,5200000,0,-30</GeoTransform><VRTRasterBand dataType='Float32' band='1'>{source}</VRTRasterBand>"
     );
-    site.write("far.vrt", format!("<VRTDataset rasterXSize='300' rasterYSize='300'>{band}</VRTDataset>"));
-    let daemon = Daemon::showing(
-        &site,
+    sandbox.write("far.vrt", format!("<VRTDataset rasterXSize='300' rasterYSize='300'>{band}</VRTDataset>"));
+    let daemon = Daemon::with_scene(
+        &sandbox,
         "[[dataset]]\nname = 'tiles'\nelevation = 'tiles'\n[[dataset]]\nname = 'far'\nelevation = 'far.vrt'",
     );
     let comes_to = |at, height| eventually("the height is new", || (daemon.height(at) == height).then_some(()));
 
-    PLACE.window([299, 0], [99, 300]).write_heights(&site.path("tiles/B.TIF"), |_, _| 1.0);
-    comes_to(PLACE.at(350.0, 9.0), Some(1.0));
-    fs::remove_file(site.path("tiles/B.TIF")).unwrap();
-    comes_to(PLACE.at(350.0, 9.0), None);
-    site.write(
+    RASTER.window([299, 0], [99, 300]).write_heights(&sandbox.path("tiles/B.TIF"), |_, _| 1.0);
+    comes_to(RASTER.at(350.0, 9.0), Some(1.0));
+    fs::remove_file(sandbox.path("tiles/B.TIF")).unwrap();
+    comes_to(RASTER.at(350.0, 9.0), None);
+    sandbox.write(
         "tiles/a.tif.aux.xml",
         "<PAMDataset><PAMRasterBand band='1'><Offset>40</Offset><Scale>2</Scale></PAMRasterBand></PAMDataset>",
     );
-    comes_to(PLACE.middle(), Some(42.0));
-    site.write("member/m.tif", level(&site, 6.0));
+    comes_to(RASTER.middle(), Some(42.0));
+    sandbox.write("member/m.tif", level(&sandbox, 6.0));
     comes_to(glam::DVec2::new(601_000.0, 5_199_000.0), Some(6.0));
 }
 
 #[test]
 fn a_saved_scene_file_changes_only_what_changed_in_it() {
-    let site = Site::default();
-    site.write("dem.tif", level(&site, 1.0));
+    let sandbox = Sandbox::default();
+    sandbox.write("dem.tif", level(&sandbox, 1.0));
     let layer = |name: &str| format!("[[layer]]\nname = '{name}'\nderive = 'slope'\n");
-    let daemon = Daemon::showing(&site, &format!("{DEM}{}", layer("old")));
+    let daemon = Daemon::with_scene(&sandbox, &format!("{DEM}{}", layer("old")));
     daemon.ctl("batch 'camera set --fov 33' 'threshold set --geometry 3' 'layer add own --derive aspect' 'layer set old --opacity 0.5'");
     let camera = daemon.ctl("camera get");
     let saved = format!("\u{feff}[threshold]\r\ntexture = 2\r\n{DEM}{}{}", layer("old"), layer("new"));
-    site.write("scene.toml", saved.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
-    daemon.until("the file is applied", |status| status["layers"][2].is_object());
+    sandbox.write("scene.toml", saved.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
+    daemon.wait_until("the file is applied", |status| status["layers"][2].is_object());
     let status = daemon.wait();
     let layers: Vec<Value> =
         status["layers"].as_array().unwrap().iter().map(|layer| json!([layer["name"], layer["opacity"]])).collect();
@@ -208,29 +212,31 @@ fn a_saved_scene_file_changes_only_what_changed_in_it() {
         [&json!({"geometry": 3.0, "texture": 2.0}), &camera, &json!(1)]
     );
 
-    for (broken, place) in
+    for (broken, raster) in
         [(format!("{DEM}[threshold]\n  texture = = 2"), "scene.toml:5:13"), (String::new(), "scene.toml:1:1")]
     {
-        site.write("scene.toml", broken);
-        let mut after = daemon.until("it is refused", |status| {
-            status["error"].as_str().is_some_and(|error| error.contains(place)) && status["settled"] == true
+        sandbox.write("scene.toml", broken);
+        let mut after = daemon.wait_until("it is refused", |status| {
+            status["error"].as_str().is_some_and(|error| error.contains(raster)) && status["settled"] == true
         });
         after["error"] = Value::Null;
         assert_eq!(without_memory(after), without_memory(status.clone()));
     }
-    site.write("scene.toml", DEM);
-    daemon.until("it is mended", |status| status["error"].is_null() && status["layers"].as_array().unwrap().len() == 1);
+    sandbox.write("scene.toml", DEM);
+    daemon.wait_until("it is mended", |status| {
+        status["error"].is_null() && status["layers"].as_array().unwrap().len() == 1
+    });
 }
 
 for_each_method!(a_new_grid_and_its_layers_come_in_one_frame);
 fn a_new_grid_and_its_layers_come_in_one_frame(dem: &str) {
-    let site = Site::default();
-    site.write("dem.tif", level(&site, 1.0));
-    Place::utm(1200, 1200, 10.0).write(&site.path("red.tif"), None, |_, _| [255u8, 0, 0]);
-    let daemon = Daemon::showing(&site, &format!("{PLAIN}{dem}[[layer]]\nname = 'red'\nsource = 'red.tif'"));
-    daemon.look_down(PLACE.middle(), 4000.0);
+    let sandbox = Sandbox::default();
+    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    RasterGrid::utm(1200, 1200, 10.0).write(&sandbox.path("red.tif"), None, |_, _| [255u8, 0, 0]);
+    let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{dem}[[layer]]\nname = 'red'\nsource = 'red.tif'"));
+    daemon.look_down(RASTER.middle(), 4000.0);
     let frame = daemon.wait()["frame"].as_u64().unwrap();
-    Place::utm(700, 700, 15.0).write_heights(&site.path("dem.tif"), |_, _| 2.0);
+    RasterGrid::utm(700, 700, 15.0).write_heights(&sandbox.path("dem.tif"), |_, _| 2.0);
     let picture = daemon.capture();
     assert_eq!(
         (picture.middle(), picture.depth[0].round(), &daemon.wait()["frame"]),
@@ -240,58 +246,58 @@ fn a_new_grid_and_its_layers_come_in_one_frame(dem: &str) {
 
 #[test]
 fn the_bake_runs_apart_at_low_priority_and_its_crash_costs_only_the_bake() {
-    let (site, large) = (Site::default(), Place::utm(2500, 2500, 30.0));
-    site.write("dem.tif", level(&site, 1.0));
-    large.write_heights(&site.path("drafts/large.tif"), |x, y| 900.0 * noise(x, y));
-    let daemon = Daemon::showing(&site, DEM);
+    let (sandbox, large) = (Sandbox::default(), RasterGrid::utm(2500, 2500, 30.0));
+    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    large.write_heights(&sandbox.path("drafts/large.tif"), |x, y| 900.0 * noise(x, y));
+    let daemon = Daemon::with_scene(&sandbox, DEM);
     let before = daemon.capture();
-    fs::rename(site.path("drafts/large.tif"), site.path("dem.tif")).unwrap();
+    fs::rename(sandbox.path("drafts/large.tif"), sandbox.path("dem.tif")).unwrap();
     let baker = eventually("a child bakes at low priority", || {
         let children = daemon.children().into_iter().filter_map(|id| Pid::from_raw(id as i32));
         children.into_iter().find(|&child| getpriority_process(Some(child)).ok() > getpriority_process(None).ok())
     });
-    daemon.until("progress shows", |status| dataset(status)["seconds_left"].is_number());
+    daemon.wait_until("progress shows", |status| dataset(status)["seconds_left"].is_number());
     kill_process(baker, Signal::KILL).unwrap();
-    daemon.try_ctl("wait").failed(1, &["dem.tif", "SIGKILL"]);
-    assert_eq!(daemon.capture_with("--now").differences(&before, 0), 0);
+    daemon.try_ctl("wait").assert_failed(1, &["dem.tif", "SIGKILL"]);
+    assert_eq!(daemon.capture_with("--now").differing_pixels(&before, 0), 0);
 
     // A newer file supersedes the bake that is running.
     daemon.ctl("dataset reload ground");
-    daemon.until("it bakes again", |status| dataset(status)["progress"].as_f64() > Some(0.0));
-    site.write("dem.tif", level(&site, 2.0));
+    daemon.wait_until("it bakes again", |status| dataset(status)["progress"].as_f64() > Some(0.0));
+    sandbox.write("dem.tif", level(&sandbox, 2.0));
     assert_comes_to_show(&daemon, 2.0);
     assert_eq!(dataset(&daemon.wait())["generation"], 2);
 }
 
 #[test]
 fn a_file_that_changes_faster_than_it_bakes_still_gets_shown() {
-    let (site, place, done) = (Site::default(), Place::utm(1025, 1025, 30.0), AtomicBool::new(false));
-    place.write_heights(&site.path("dem.tif"), mountains);
-    let daemon = Daemon::showing(&site, DEM);
+    let (sandbox, raster, done) = (Sandbox::default(), RasterGrid::utm(1025, 1025, 30.0), AtomicBool::new(false));
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
+    let daemon = Daemon::with_scene(&sandbox, DEM);
     std::thread::scope(|threads| {
         threads.spawn(|| {
-            let mut bytes = site.read("dem.tif");
+            let mut bytes = sandbox.read("dem.tif");
             for round in (0..2000u32).take_while(|_| !done.load(Relaxed)) {
                 // The lowest byte of some sample of every tile.
                 let first = bytes.len() - 4 * 1025 * 1000;
                 bytes[first..].iter_mut().step_by(4 * 1001).for_each(|byte| *byte = round as u8);
-                site.write("dem.tif", &bytes);
+                sandbox.write("dem.tif", &bytes);
                 std::thread::sleep(Duration::from_millis(100));
             }
         });
-        daemon.until("two new generations have shown", |status| dataset(status)["generation"].as_u64() >= Some(3));
+        daemon.wait_until("two new generations have shown", |status| dataset(status)["generation"].as_u64() >= Some(3));
         done.store(true, Relaxed);
     });
     daemon.wait();
-    assert_eq!(fs::read_dir(site.path("terraind/snapshots")).map_or(0, Iterator::count), 0);
+    assert_eq!(fs::read_dir(sandbox.path("terraind/snapshots")).map_or(0, Iterator::count), 0);
 }
 
 #[test]
 fn the_cache_keeps_within_its_size_and_prune_leaves_what_the_scene_uses() {
-    let site = Site::default();
-    let rough = |round: usize| PLACE.write_heights(&site.path("dem.tif"), |x, y| 50.0 * noise(x + 1000 * round, y));
+    let sandbox = Sandbox::default();
+    let rough = |round: usize| RASTER.write_heights(&sandbox.path("dem.tif"), |x, y| 50.0 * noise(x + 1000 * round, y));
     rough(0);
-    let daemon = Daemon::showing(&site, &format!("cache.max_size = '2 MB'\n{DEM}"));
+    let daemon = Daemon::with_scene(&sandbox, &format!("cache.max_size = '2 MB'\n{DEM}"));
     for round in 1..=16 {
         rough(round);
         let status = daemon.wait();
@@ -306,25 +312,25 @@ fn the_cache_keeps_within_its_size_and_prune_leaves_what_the_scene_uses() {
     daemon.ctl("layer remove again");
     let pruned = daemon.ctl("cache prune");
     let packs: u64 =
-        fs::read_dir(site.path("terraind/packs")).unwrap().map(|pack| pack.unwrap().metadata().unwrap().len()).sum();
+        fs::read_dir(sandbox.path("terraind/packs")).unwrap().map(|pack| pack.unwrap().metadata().unwrap().len()).sum();
     assert_eq!([&pruned["used_bytes"], &daemon.ctl("cache info")["used_bytes"]], [packs; 2]);
     drop(daemon);
-    let again = Daemon::showing(&site, DEM);
+    let again = Daemon::with_scene(&sandbox, DEM);
     assert_eq!(dataset(&again.wait())["tiles_rebaked"], 0);
-    assert!(again.capture().empty().abs_diff(before.empty()) < 2000);
+    assert!(again.capture().empty_pixels().abs_diff(before.empty_pixels()) < 2000);
 }
 
 for_each_method!(damaged_tiles_are_baked_again);
 fn damaged_tiles_are_baked_again(dem: &str) {
-    let site = Site::default();
-    Place::utm(700, 700, 30.0).write_heights(&site.path("dem.tif"), mountains);
-    let before = Daemon::showing(&site, dem).capture();
-    for pack in fs::read_dir(site.path("terraind/packs")).unwrap().flatten() {
+    let sandbox = Sandbox::default();
+    RasterGrid::utm(700, 700, 30.0).write_heights(&sandbox.path("dem.tif"), mountains);
+    let before = Daemon::with_scene(&sandbox, dem).capture();
+    for pack in fs::read_dir(sandbox.path("terraind/packs")).unwrap().flatten() {
         let mut bytes = fs::read(pack.path()).unwrap();
         bytes.iter_mut().step_by(9001).for_each(|byte| *byte ^= 1);
         fs::write(pack.path(), bytes).unwrap();
     }
-    let daemon = Daemon::showing(&site, dem);
-    assert_eq!(daemon.capture().differences(&before, 0), 0);
+    let daemon = Daemon::with_scene(&sandbox, dem);
+    assert_eq!(daemon.capture().differing_pixels(&before, 0), 0);
     assert!(dataset(&daemon.wait())["tiles_rebaked"].as_u64() > Some(0));
 }

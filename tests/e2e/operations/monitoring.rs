@@ -4,35 +4,35 @@ use std::os::unix::net::UnixDatagram;
 
 use serde_json::Value;
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::{PATIENCE, Site, free_address, metric, scrape};
-use terrain_tests::synthetic::raster::{Place, mountains};
+use terrain_tests::harness::sandbox::{POLL_TIMEOUT, Sandbox, free_address, metric, scrape};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
 
 use crate::DEM;
 
-const PLACE: Place = Place::utm(200, 200, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(200, 200, 30.0);
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
-fn site() -> Site {
-    let site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    site
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    sandbox
 }
 
 #[track_caller]
-fn succeed(site: &Site, program: &str, arguments: &str) -> String {
-    let ran = site.run(program, arguments);
-    assert_eq!(ran.status, 0, "{}{}", ran.stdout, ran.stderr);
-    ran.stdout
+fn succeed(sandbox: &Sandbox, program: &str, arguments: &str) -> String {
+    let output = sandbox.run(program, arguments);
+    assert_eq!(output.status, 0, "{}{}", output.stdout, output.stderr);
+    output.stdout
 }
 
 #[test]
 fn metrics_and_json_logs_tell_of_frames_bakes_and_failures_and_keep_names_as_text() {
-    let (mut site, address) = (site(), free_address());
-    site.env.push(("TERRAIN_LOG_FORMAT", "json".into()));
+    let (mut sandbox, address) = (sandbox(), free_address());
+    sandbox.env.push(("TERRAIN_LOG_FORMAT", "json".into()));
     let daemon =
-        Daemon::showing(&site, &format!("server.metrics = '{address}'\n{}", DEM.replace("ground", "a\"} 1\\n")));
-    site.write("dem.tif", "nonsense");
-    daemon.try_ctl("wait").failed(1, &["dem.tif"]);
+        Daemon::with_scene(&sandbox, &format!("server.metrics = '{address}'\n{}", DEM.replace("ground", "a\"} 1\\n")));
+    sandbox.write("dem.tif", "nonsense");
+    daemon.try_ctl("wait").assert_failed(1, &["dem.tif"]);
     let (status, page) = (daemon.ctl("status"), scrape(&address, "").1);
     let names = [
         "frame_seconds_bucket{le=\"+Inf\"}",
@@ -50,11 +50,13 @@ fn metrics_and_json_logs_tell_of_frames_bakes_and_failures_and_keep_names_as_tex
 
 #[test]
 fn systemd_hears_that_it_is_ready_and_that_an_idle_frame_loop_lives() {
-    let mut site = site();
-    let (systemd, mut message) = (UnixDatagram::bind(site.path("notify")).unwrap(), [0; 99]);
-    systemd.set_read_timeout(Some(PATIENCE)).unwrap();
-    site.env.extend([("NOTIFY_SOCKET", site.path("notify").display().to_string()), ("WATCHDOG_USEC", "900000".into())]);
-    let _daemon = Daemon::launch(&site, "dem.tif --headless --size 64x64");
+    let mut sandbox = sandbox();
+    let (systemd, mut message) = (UnixDatagram::bind(sandbox.path("notify")).unwrap(), [0; 99]);
+    systemd.set_read_timeout(Some(POLL_TIMEOUT)).unwrap();
+    sandbox
+        .env
+        .extend([("NOTIFY_SOCKET", sandbox.path("notify").display().to_string()), ("WATCHDOG_USEC", "900000".into())]);
+    let _daemon = Daemon::spawn(&sandbox, "dem.tif --headless --size 64x64");
     let heard = [(); 4].map(|()| {
         systemd.recv(&mut message).map(|length| String::from_utf8_lossy(&message[..length]).into_owned()).unwrap()
     });
@@ -63,7 +65,7 @@ fn systemd_hears_that_it_is_ready_and_that_an_idle_frame_loop_lives() {
 
 #[test]
 fn doctor_says_what_is_wrong_and_what_to_do() {
-    let mut site = site();
+    let mut sandbox = sandbox();
     let states = |report: Value| {
         report["checks"]
             .as_array()
@@ -72,51 +74,51 @@ fn doctor_says_what_is_wrong_and_what_to_do() {
             .map(|check| check["state"].as_str().unwrap().to_owned())
             .collect::<Vec<_>>()
     };
-    assert_eq!(states(site.run("terraind", "doctor --json").json())[1..4], ["warning", "ok", "ok"]);
-    let daemon = Daemon::showing(&site, DEM);
-    assert_eq!(succeed(&site, "terraind", "doctor").matches(&format!("process {}", daemon.id())).count(), 2);
+    assert_eq!(states(sandbox.run("terraind", "doctor --json").json())[1..4], ["warning", "ok", "ok"]);
+    let daemon = Daemon::with_scene(&sandbox, DEM);
+    assert_eq!(succeed(&sandbox, "terraind", "doctor").matches(&format!("process {}", daemon.id())).count(), 2);
     drop(daemon);
-    site.env.extend([("VK_ICD_FILENAMES", "/nonexistent.json".into()), ("PROJ_DATA", "/nonexistent".into())]);
-    let ran = site.run("terraind", "doctor --cache dem.tif/cache --listen unix:dem.tif");
-    assert!(ran.status == 1 && ran.stderr.contains("driver, gdal, socket, cache"), "{}", ran.stderr);
+    sandbox.env.extend([("VK_ICD_FILENAMES", "/nonexistent.json".into()), ("PROJ_DATA", "/nonexistent".into())]);
+    let output = sandbox.run("terraind", "doctor --cache dem.tif/cache --listen unix:dem.tif");
+    assert!(output.status == 1 && output.stderr.contains("driver, gdal, socket, cache"), "{}", output.stderr);
     assert!(
         ["mesa-vulkan-drivers", "--headless", "proj-data", "--listen", "--cache"]
             .iter()
-            .all(|cure| ran.stdout.contains(cure))
+            .all(|cure| output.stdout.contains(cure))
     );
 }
 
 #[test]
 fn init_writes_a_scene_that_shows_its_files_and_fits_the_schema() {
-    let site = site();
-    PLACE.write(&site.path("a \"b\"\n[c].tif"), None, |x, y| [x as u8, y as u8, 0]);
+    let sandbox = sandbox();
+    RASTER.write(&sandbox.path("a \"b\"\n[c].tif"), None, |x, y| [x as u8, y as u8, 0]);
     let files = "dem.tif 'a \"b\"\n[c].tif'";
-    succeed(&site, "terraind", &format!("init {files}"));
-    site.run("terraind", "init dem.tif").failed(1, &["scene.toml", "--output"]);
+    succeed(&sandbox, "terraind", &format!("init {files}"));
+    sandbox.run("terraind", "init dem.tif").assert_failed(1, &["scene.toml", "--output"]);
     let [direct, filed] = [files, "--config scene.toml"]
-        .map(|scene| Daemon::start(&site, &format!("{scene} --headless --size 160x100")).capture());
-    assert_eq!(direct.differences(&filed, 0), 0);
+        .map(|scene| Daemon::start(&sandbox, &format!("{scene} --headless --size 160x100")).capture());
+    assert_eq!(direct.differing_pixels(&filed, 0), 0);
 
-    site.write("schema.json", succeed(&site, "terraind", "schema"));
-    site.write("wrong.toml", format!("{DEM}method = 'nestet'"));
+    sandbox.write("schema.json", succeed(&sandbox, "terraind", "schema"));
+    sandbox.write("wrong.toml", format!("{DEM}method = 'nestet'"));
     let fits = "import sys, json, tomllib, jsonschema\nfor name in sys.argv[1:]: jsonschema.validate(tomllib.load(open(name, \"rb\")), json.load(open(\"schema.json\")))";
     let examples = ["scene", "vectors", "datasets", "sun", "walls/cave", "walls/wall", "walls/dome"]
         .map(|name| format!("{ROOT}/config/examples/{name}.toml"));
-    succeed(&site, "/usr/bin/python3", &format!("-c '{fits}' scene.toml {}", examples.join(" ")));
-    site.run("/usr/bin/python3", &format!("-c '{fits}' wrong.toml")).failed(1, &["nestet"]);
+    succeed(&sandbox, "/usr/bin/python3", &format!("-c '{fits}' scene.toml {}", examples.join(" ")));
+    sandbox.run("/usr/bin/python3", &format!("-c '{fits}' wrong.toml")).assert_failed(1, &["nestet"]);
 }
 
 #[test]
 fn the_packages_hold_programs_that_show_the_demo_anywhere() {
-    let site = Site::default();
-    let programs = std::path::Path::new(site.command("terraind", "").get_program()).parent().unwrap().to_owned();
-    succeed(&site, "sh", &format!("{ROOT}/packaging/build '{}' debs none", programs.display()));
+    let sandbox = Sandbox::default();
+    let programs = std::path::Path::new(sandbox.command("terraind", "").get_program()).parent().unwrap().to_owned();
+    succeed(&sandbox, "sh", &format!("{ROOT}/packaging/build '{}' debs none", programs.display()));
     succeed(
-        &site,
+        &sandbox,
         "sh",
         "-c 'for deb in debs/*.deb; do dpkg-deb -x $deb root; done; dpkg-deb -f debs/terrainctl_*.deb Depends >needs'",
     );
-    assert!(!String::from_utf8_lossy(&site.read("needs")).contains("gdal"));
+    assert!(!String::from_utf8_lossy(&sandbox.read("needs")).contains("gdal"));
     for file in [
         "lib/systemd/system/terraind.service",
         "usr/share/man/man1/terraind.1.gz",
@@ -126,27 +128,27 @@ fn the_packages_hold_programs_that_show_the_demo_anywhere() {
         "usr/include/terrain/v1/terrain.proto",
         "usr/share/terraind/scene.schema.json",
     ] {
-        assert!(site.read(&format!("root/{file}")).len() > 100, "{file}");
+        assert!(sandbox.read(&format!("root/{file}")).len() > 100, "{file}");
     }
     let show = "root/usr/bin/terraind --demo --headless --size 64x64 & until root/usr/bin/terrainctl status; do kill -0 $! || exit 1; done; \
         root/usr/bin/terrainctl capture demo.png; root/usr/bin/terrainctl shutdown; wait $!";
-    succeed(&site, "sh", &format!("-c '{show}'"));
-    assert!(site.read("demo.png").len() > 3000);
+    succeed(&sandbox, "sh", &format!("-c '{show}'"));
+    assert!(sandbox.read("demo.png").len() > 3000);
 }
 
 #[test]
 fn the_example_scripts_steer_a_tour() {
-    let mut site = site();
-    site.write("token", "secret");
-    site.env.extend([("TERRAIN_TOKEN", "secret".into()), ("PYTHONPATH", ".".into())]);
-    site.env.push(("TERRAIN_ADDRESS", format!("unix:{}", site.path("terraind.sock").display())));
-    site.write("tour.toml", "[[step]]\nduration = 0.3\nfly = { heading = 77 }");
-    let daemon = Daemon::showing(&site, &format!("server.token_file = 'token'\n{DEM}"));
+    let mut sandbox = sandbox();
+    sandbox.write("token", "secret");
+    sandbox.env.extend([("TERRAIN_TOKEN", "secret".into()), ("PYTHONPATH", ".".into())]);
+    sandbox.env.push(("TERRAIN_ADDRESS", format!("unix:{}", sandbox.path("terraind.sock").display())));
+    sandbox.write("tour.toml", "[[step]]\nduration = 0.3\nfly = { heading = 77 }");
+    let daemon = Daemon::with_scene(&sandbox, &format!("server.token_file = 'token'\n{DEM}"));
     let stubs = "--python_out=. --grpc_out=. --plugin=protoc-gen-grpc=/usr/bin/grpc_python_plugin";
-    succeed(&site, "protoc", &format!("-I {ROOT}/proto {stubs} terrain/v1/terrain.proto"));
+    succeed(&sandbox, "protoc", &format!("-I {ROOT}/proto {stubs} terrain/v1/terrain.proto"));
     for (program, script) in [("/usr/bin/python3", "tour.py"), ("sh", "tour.sh")] {
         daemon.ctl("camera home");
-        let said = succeed(&site, program, &format!("{ROOT}/examples/{script} tour.toml"));
+        let said = succeed(&sandbox, program, &format!("{ROOT}/examples/{script} tour.toml"));
         assert!(said.contains("77") && daemon.ctl("camera get")["heading"] == 77.0, "{said}");
     }
 }

@@ -7,137 +7,137 @@ use rustix::process::{Pid, Resource, Rlimit, Signal, prlimit};
 use serde_json::json;
 use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::mock_gpu;
-use terrain_tests::harness::sandbox::{Site, eventually};
-use terrain_tests::synthetic::raster::{Place, mountains};
+use terrain_tests::harness::sandbox::{Sandbox, eventually};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
 
 use crate::DEM;
 
-const PLACE: Place = Place::utm(300, 300, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(300, 300, 30.0);
 const START: &str = "--config scene.toml --headless --size 320x200";
 
-fn site() -> Site {
-    let site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    PLACE.write(&site.path("map.tif"), None, |x, y| [x as u8, y as u8, 0]);
-    site.write("scene.toml", format!("cache.dir = 'cache'\n{DEM}"));
-    site
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    RASTER.write(&sandbox.path("map.tif"), None, |x, y| [x as u8, y as u8, 0]);
+    sandbox.write("scene.toml", format!("cache.dir = 'cache'\n{DEM}"));
+    sandbox
 }
 
 fn steer(daemon: &Daemon) {
-    daemon.aim(PLACE.at(100.0, 290.0).extend(4000.0), PLACE.middle().extend(500.0), 55.0);
+    daemon.look_at(RASTER.at(100.0, 290.0).extend(4000.0), RASTER.middle().extend(500.0), 55.0);
     daemon.ctl("batch 'layer add \"a [b] = #c\" map.tif --opacity 0.6' 'light set --azimuth 20' 'bookmark save view'");
 }
 
-fn state_file(site: &Site) -> PathBuf {
-    let mut all = fs::read_dir(site.path("state/terraind")).unwrap().map(|entry| entry.unwrap().path());
+fn state_file(sandbox: &Sandbox) -> PathBuf {
+    let mut all = fs::read_dir(sandbox.path("state/terraind")).unwrap().map(|entry| entry.unwrap().path());
     all.find(|path| path.extension().is_some_and(|extension| extension == "state")).unwrap()
 }
 
 #[test]
 fn what_was_set_outlives_a_kill_and_the_cache_until_it_is_reset() {
-    let site = site();
-    let mut daemon = Daemon::start(&site, START);
+    let sandbox = sandbox();
+    let mut daemon = Daemon::start(&sandbox, START);
     let first = daemon.capture();
     steer(&daemon);
     let steered = daemon.capture();
     daemon.ctl("cache prune");
     daemon.kill();
-    fs::remove_dir_all(site.path("cache")).unwrap();
+    fs::remove_dir_all(sandbox.path("cache")).unwrap();
     // A change of the file meanwhile takes effect, and undoes nothing else.
-    site.write(
+    sandbox.write(
         "scene.toml",
         format!(
             "cache.dir = 'cache'\nrender.prefetch = false\n{DEM}[[bookmark]]\nname = 'filed'\ncamera = {{ fov = 9 }}"
         ),
     );
-    let daemon = Daemon::start(&site, START);
+    let daemon = Daemon::start(&sandbox, START);
     assert_eq!(
-        (daemon.capture().differences(&steered, 0), &daemon.wait()["bookmarks"]),
+        (daemon.capture().differing_pixels(&steered, 0), &daemon.wait()["bookmarks"]),
         (0, &json!(["filed", "view"]))
     );
 
     daemon.ctl("scene export out/exported.toml");
     daemon.ctl("reset");
-    assert_eq!((daemon.capture().differences(&first, 0), &daemon.wait()["bookmarks"]), (0, &json!(["filed"])));
-    assert!(fs::read_to_string(state_file(&site).with_extension("before-reset")).unwrap().contains("\"view\""));
+    assert_eq!((daemon.capture().differing_pixels(&first, 0), &daemon.wait()["bookmarks"]), (0, &json!(["filed"])));
+    assert!(fs::read_to_string(state_file(&sandbox).with_extension("before-reset")).unwrap().contains("\"view\""));
     steer(&daemon);
     drop(daemon);
-    assert_eq!(Daemon::start(&site, &format!("{START} --fresh")).capture().differences(&first, 0), 0);
-    let exported = Daemon::start(&site, "--config out/exported.toml --headless");
+    assert_eq!(Daemon::start(&sandbox, &format!("{START} --fresh")).capture().differing_pixels(&first, 0), 0);
+    let exported = Daemon::start(&sandbox, "--config out/exported.toml --headless");
     assert_eq!(
-        (exported.capture().differences(&steered, 0), &exported.wait()["layers"][0]["name"]),
+        (exported.capture().differing_pixels(&steered, 0), &exported.wait()["layers"][0]["name"]),
         (0, &json!("a [b] = #c"))
     );
 }
 
 #[test]
 fn a_tour_goes_on_where_it_was_and_cameras_of_another_world_are_dropped() {
-    let site = site();
-    site.write("tour.toml", "[[step]]\nduration = 900\norbit = { degrees = 90 }");
-    let mut daemon = Daemon::start(&site, START);
+    let sandbox = sandbox();
+    sandbox.write("tour.toml", "[[step]]\nduration = 900\norbit = { degrees = 90 }");
+    let mut daemon = Daemon::start(&sandbox, START);
     steer(&daemon);
     daemon.ctl("tour add round tour.toml");
     daemon.wait();
     daemon.ctl("batch 'tour play round' 'tour seek 400' 'tour pause'");
     let (paused, pose) = (daemon.wait()["tours"].clone(), daemon.ctl("camera get"));
     daemon.kill();
-    let daemon = Daemon::start(&site, START);
+    let daemon = Daemon::start(&sandbox, START);
     assert_eq!((&daemon.wait()["tours"], daemon.ctl("camera get")), (&paused, pose));
     daemon.ctl("batch 'tour stop' 'tour remove round'");
     drop(daemon);
 
-    Place::degrees(99, 99, glam::DVec2::new(9.0, 46.95), 0.001).write_heights(&site.path("dem.tif"), mountains);
-    assert!(Daemon::start(&site, START).capture().empty() < 50_000);
+    RasterGrid::degrees(99, 99, glam::DVec2::new(9.0, 46.95), 0.001).write_heights(&sandbox.path("dem.tif"), mountains);
+    assert!(Daemon::start(&sandbox, START).capture().empty_pixels() < 50_000);
 }
 
 #[test]
 fn a_later_state_is_refused_untouched_and_a_damaged_one_is_set_aside() {
-    let site = site();
-    steer(&Daemon::start(&site, START));
-    let (path, text) = (state_file(&site), fs::read_to_string(state_file(&site)).unwrap());
+    let sandbox = sandbox();
+    steer(&Daemon::start(&sandbox, START));
+    let (path, text) = (state_file(&sandbox), fs::read_to_string(state_file(&sandbox)).unwrap());
     let later = text.replacen("version = 1", "version = 2", 1);
     fs::write(&path, &later).unwrap();
     for flag in ["", "--fresh"] {
-        site.run("terraind", &format!("{START} {flag}")).failed(1, &[path.to_str().unwrap(), "format 2"]);
+        sandbox.run("terraind", &format!("{START} {flag}")).assert_failed(1, &[path.to_str().unwrap(), "format 2"]);
     }
     assert_eq!(fs::read_to_string(&path).unwrap(), later);
     fs::write(&path, &text[..text.len() / 3]).unwrap();
-    assert_eq!(Daemon::start(&site, START).wait()["layers"], json!([]));
+    assert_eq!(Daemon::start(&sandbox, START).wait()["layers"], json!([]));
     assert_eq!(fs::read_to_string(path.with_extension("damaged")).unwrap(), text[..text.len() / 3]);
 }
 
 #[test]
 fn a_folder_that_is_not_mounted_yet_is_waited_for_with_the_last_bake_up() {
-    let site = Site::default();
-    site.write("scene.toml", DEM.replace("dem.tif", "mnt/share/dem.tif"));
+    let sandbox = Sandbox::default();
+    sandbox.write("scene.toml", DEM.replace("dem.tif", "mnt/share/dem.tif"));
     let is_failed = |status: &serde_json::Value| status["datasets"][0]["state"] == "failed";
-    let daemon = Daemon::start(&site, START);
-    daemon.until("it is reported", is_failed);
-    PLACE.write_heights(&site.path("away/share/dem.tif"), mountains);
-    fs::rename(site.path("away"), site.path("mnt")).unwrap();
-    daemon.until("it shows", |status| status["datasets"][0]["state"] == "ready");
+    let daemon = Daemon::start(&sandbox, START);
+    daemon.wait_until("it is reported", is_failed);
+    RASTER.write_heights(&sandbox.path("away/share/dem.tif"), mountains);
+    fs::rename(sandbox.path("away"), sandbox.path("mnt")).unwrap();
+    daemon.wait_until("it shows", |status| status["datasets"][0]["state"] == "ready");
     let before = daemon.capture();
     drop(daemon);
 
-    fs::rename(site.path("mnt"), site.path("away")).unwrap();
-    let daemon = Daemon::start(&site, START);
-    daemon.try_ctl("wait").failed(1, &["dem.tif", "does not exist"]);
-    assert!(before.empty() < 50_000 && daemon.capture().differences(&before, 0) == 0);
-    fs::rename(site.path("away"), site.path("mnt")).unwrap();
-    daemon.until("it is well again", |status| !is_failed(status));
+    fs::rename(sandbox.path("mnt"), sandbox.path("away")).unwrap();
+    let daemon = Daemon::start(&sandbox, START);
+    daemon.try_ctl("wait").assert_failed(1, &["dem.tif", "does not exist"]);
+    assert!(before.empty_pixels() < 50_000 && daemon.capture().differing_pixels(&before, 0) == 0);
+    fs::rename(sandbox.path("away"), sandbox.path("mnt")).unwrap();
+    daemon.wait_until("it is well again", |status| !is_failed(status));
 }
 
 #[test]
 fn a_killed_bake_goes_on_where_it_was() {
-    let site = site();
-    Place::utm(4000, 4000, 30.0).write_heights(&site.path("dem.tif"), mountains);
-    let mut daemon = Daemon::start(&site, START);
-    daemon.until("half is baked", |status| {
+    let sandbox = sandbox();
+    RasterGrid::utm(4000, 4000, 30.0).write_heights(&sandbox.path("dem.tif"), mountains);
+    let mut daemon = Daemon::start(&sandbox, START);
+    daemon.wait_until("half is baked", |status| {
         status["datasets"][0]["progress"].as_f64().is_none_or(|share| share > 0.5)
             && status["cache"]["bytes"].as_u64() > Some(6_000_000)
     });
     daemon.kill();
-    let status = Daemon::start(&site, START).wait();
+    let status = Daemon::start(&sandbox, START).wait();
     let [rebaked, tiles] = ["tiles_rebaked", "tiles"].map(|key| status["datasets"][0][key].as_u64().unwrap());
     assert!(rebaked < tiles * 9 / 10, "{rebaked} of {tiles}");
 }
@@ -145,56 +145,59 @@ fn a_killed_bake_goes_on_where_it_was() {
 /// No file of the daemon's can grow, as on a full disk.
 #[test]
 fn a_full_disk_is_reported_and_outlived_with_the_picture_up() {
-    let site = site();
-    let daemon = Daemon::start(&site, START);
+    let sandbox = sandbox();
+    let daemon = Daemon::start(&sandbox, START);
     let (before, process) = (daemon.capture(), Pid::from_raw(daemon.id() as i32));
     // At first nothing can be written; then the packs can, and sled's larger file cannot.
     for (turn, bytes) in [(1.0, 1), (2.0, 400_000)] {
         prlimit(process, Resource::Fsize, Rlimit { current: Some(bytes), maximum: None }).unwrap();
-        PLACE.write_heights(&site.path("dem.tif"), |_, _| turn);
+        RASTER.write_heights(&sandbox.path("dem.tif"), |_, _| turn);
         if bytes == 1 {
             daemon.ctl("bookmark save kept");
-            daemon.try_ctl("wait").failed(1, &["cache", "make room"]);
+            daemon.try_ctl("wait").assert_failed(1, &["cache", "make room"]);
             assert!(daemon.ctl("status")["error"].as_str().unwrap().contains("cannot save the state"));
-            assert_eq!(daemon.capture().differences(&before, 0), 0);
+            assert_eq!(daemon.capture().differing_pixels(&before, 0), 0);
         } else {
             daemon.try_ctl("wait");
         }
         prlimit(process, Resource::Fsize, Rlimit { current: None, maximum: None }).unwrap();
-        daemon
-            .until("it has recovered", |status| status["datasets"][0]["state"] == "ready" && status["error"].is_null());
-        assert_eq!(daemon.height(PLACE.middle()), Some(turn.into()));
+        daemon.wait_until("it has recovered", |status| {
+            status["datasets"][0]["state"] == "ready" && status["error"].is_null()
+        });
+        assert_eq!(daemon.height(RASTER.middle()), Some(turn.into()));
     }
-    assert!(fs::read_to_string(state_file(&site)).unwrap().contains("kept"));
+    assert!(fs::read_to_string(state_file(&sandbox)).unwrap().contains("kept"));
 }
 
 #[test]
 fn a_lost_device_gives_way_to_a_new_one_with_the_same_picture() {
-    let mut site = site();
+    let mut sandbox = sandbox();
     // The validation layers would report all that follows the failed submission.
-    site.env.clear();
-    mock_gpu::install(&mut site, &[]);
+    sandbox.env.clear();
+    mock_gpu::install(&mut sandbox, &[]);
     for start in [START, "dem.tif --headless --size 320x200"] {
-        let daemon = Daemon::start(&site, start);
+        let daemon = Daemon::start(&sandbox, start);
         steer(&daemon);
         let before = daemon.capture();
-        site.write("lose-device", "");
+        sandbox.write("lose-device", "");
         daemon.try_ctl("capture out/none.png --size 99x99");
         eventually("it answers again", || {
             (daemon.log().contains("device was lost") && daemon.try_ctl("wait").status == 0).then_some(())
         });
-        assert_eq!(daemon.capture().differences(&before, 0), 0);
+        assert_eq!(daemon.capture().differing_pixels(&before, 0), 0);
     }
 }
 
 #[test]
 fn sighup_reloads_and_sigterm_ends_it_cleanly() {
-    let site = site();
-    let mut daemon = Daemon::showing(&site, &format!("watch.poll = 3000\n{DEM}"));
-    PLACE.write_heights(&site.path("dem.tif"), |_, _| 5.0);
+    let sandbox = sandbox();
+    let mut daemon = Daemon::with_scene(&sandbox, &format!("watch.poll = 3000\n{DEM}"));
+    RASTER.write_heights(&sandbox.path("dem.tif"), |_, _| 5.0);
     daemon.signal(Signal::HUP);
-    daemon.until("it has reloaded", |status| status["datasets"][0]["generation"] == 2);
-    site.run("terraind", "dem.tif --headless --cache other").failed(1, &[&format!("process {}", daemon.id())]);
+    daemon.wait_until("it has reloaded", |status| status["datasets"][0]["generation"] == 2);
+    sandbox
+        .run("terraind", "dem.tif --headless --cache other")
+        .assert_failed(1, &[&format!("process {}", daemon.id())]);
     daemon.signal(Signal::TERM);
-    assert!(daemon.ended() == Some(0) && !site.path("terraind.sock").exists());
+    assert!(daemon.wait_for_exit() == Some(0) && !sandbox.path("terraind.sock").exists());
 }

@@ -3,22 +3,22 @@
 use glam::DVec3;
 use serde_json::Value;
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::{Site, eventually};
-use terrain_tests::synthetic::raster::{Place, mountains, noise};
-use terrain_tests::verify::depth_check::Source;
+use terrain_tests::harness::sandbox::{Sandbox, eventually};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
+use terrain_tests::verify::depth_check::ReferenceSurface;
 
 use crate::DEM;
 
-const PLACE: Place = Place::utm(1300, 1100, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(1300, 1100, 30.0);
 
-fn showing<'a>(site: &'a Site, more: &str) -> Daemon<'a> {
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    Daemon::showing(site, &format!("{more}\n{DEM}"))
+fn showing<'a>(sandbox: &'a Sandbox, more: &str) -> Daemon<'a> {
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    Daemon::with_scene(sandbox, &format!("{more}\n{DEM}"))
 }
 
 fn pose(seed: usize) -> [DVec3; 2] {
     let random = |part: usize| f64::from(noise(seed, part));
-    let at = |part: usize| PLACE.at(100.0 + 1100.0 * random(part), 100.0 + 900.0 * random(part + 1));
+    let at = |part: usize| RASTER.at(100.0 + 1100.0 * random(part), 100.0 + 900.0 * random(part + 1));
     [at(0).extend(1900.0 + 3000.0 * random(4)), at(2).extend(600.0)]
 }
 
@@ -34,9 +34,9 @@ fn stir(daemon: &Daemon) -> Value {
 
 #[test]
 fn a_triangle_budget_is_used_and_not_exceeded_and_the_error_is_told() {
-    let site = Site::default();
-    let (daemon, source, [from, at]) = (showing(&site, ""), Source::new(PLACE, mountains), pose(1));
-    daemon.aim(from, at, 60.0);
+    let sandbox = Sandbox::default();
+    let (daemon, source, [from, at]) = (showing(&sandbox, ""), ReferenceSurface::new(RASTER, mountains), pose(1));
+    daemon.look_at(from, at, 60.0);
     let (whole, free) = (daemon.capture(), number(&daemon.wait(), "/screens/0/triangles"));
     for budget in [free / 2.0, free / 8.0, free / 4.0].map(f64::round) {
         daemon.ctl(&format!("budget set --triangles {budget}"));
@@ -50,30 +50,30 @@ fn a_triangle_budget_is_used_and_not_exceeded_and_the_error_is_told() {
     }
     assert!(daemon.try_ctl("status").stdout.contains("the triangle budget coarsens"));
     daemon.ctl("budget clear");
-    assert_eq!(daemon.capture().differences(&whole, 0), 0);
+    assert_eq!(daemon.capture().differing_pixels(&whole, 0), 0);
     assert!(daemon.wait()["budget"]["limited_by"].is_null());
 }
 
 #[test]
 fn a_frame_rate_budget_coarsens_a_flight_and_gives_way_at_rest() {
-    let site = Site::default();
-    let (daemon, [from, at]) = (showing(&site, "budget.fps = 1000"), pose(2));
-    daemon.aim(from, at, 60.0);
+    let sandbox = Sandbox::default();
+    let (daemon, [from, at]) = (showing(&sandbox, "budget.fps = 1000"), pose(2));
+    daemon.look_at(from, at, 60.0);
     daemon.ctl("camera orbit --degrees 20000 --duration 1000");
-    daemon.until("the flight is coarse", |status| {
+    daemon.wait_until("the flight is coarse", |status| {
         status["budget"]["limited_by"] == "fps" && number(status, "/screens/0/error_px") > 3.0
     });
-    daemon.aim(from, at, 60.0);
+    daemon.look_at(from, at, 60.0);
     let status = daemon.wait();
     assert!(number(&status, "/screens/0/error_px") <= 1.0 && status["budget"]["limited_by"].is_null());
 }
 
 #[test]
 fn too_little_memory_coarsens_the_view_and_then_nothing_more_is_loaded() {
-    let site = Site::default();
-    let (daemon, [from, at]) = (showing(&site, ""), pose(3));
+    let sandbox = Sandbox::default();
+    let (daemon, [from, at]) = (showing(&sandbox, ""), pose(3));
     daemon.ctl("screen set main --size 640x400");
-    daemon.aim(from, at, 60.0);
+    daemon.look_at(from, at, 60.0);
     let whole = daemon.capture();
     for (setting, used) in [("--gpu 12MiB", "/memory/gpu_bytes"), ("--ram 8MiB --unset gpu", "/memory/ram_bytes")] {
         daemon.ctl(&format!("batch 'memory set {setting}' 'threshold set --geometry 0.3'"));
@@ -87,14 +87,14 @@ fn too_little_memory_coarsens_the_view_and_then_nothing_more_is_loaded() {
         });
     }
     daemon.ctl("batch 'memory set --unset ram' 'threshold set --geometry 1'");
-    assert_eq!(daemon.capture().differences(&whole, 0), 0);
-    daemon.try_ctl("memory set --gpu 1kb").failed(1, &["gpu", "8 MiB"]);
+    assert_eq!(daemon.capture().differing_pixels(&whole, 0), 0);
+    daemon.try_ctl("memory set --gpu 1kb").assert_failed(1, &["gpu", "8 MiB"]);
 }
 
 #[test]
 fn all_budgets_hold_under_random_commands() {
-    let site = Site::default();
-    let daemon = showing(&site, "memory.upload = '1 MiB'");
+    let sandbox = Sandbox::default();
+    let daemon = showing(&sandbox, "memory.upload = '1 MiB'");
     for turn in 0..60 {
         let (random, [from, at]) = (f64::from(noise(turn, 77)), pose(turn));
         let command = match (noise(turn, 99) * 10.0) as u32 {
@@ -117,7 +117,7 @@ fn all_budgets_hold_under_random_commands() {
             ),
         };
         daemon.ctl(&command);
-        daemon.photograph("--now");
+        daemon.capture_color("--now");
         for status in [daemon.ctl("status")].into_iter().chain((turn % 4 == 3).then(|| daemon.wait())) {
             let holds =
                 |used: &str, limit: f64| assert!(number(&status, used) <= limit, "{used} after {command}: {status}");
@@ -132,9 +132,9 @@ fn all_budgets_hold_under_random_commands() {
 #[test]
 fn what_a_turning_camera_is_coming_to_is_loaded_ahead() {
     let [ahead, late] = [true, false].map(|prefetch| {
-        let (site, eye) = (Site::default(), PLACE.middle().extend(3500.0));
+        let (sandbox, eye) = (Sandbox::default(), RASTER.middle().extend(3500.0));
         let daemon = showing(
-            &site,
+            &sandbox,
             &format!(
                 "render.prefetch = {prefetch}\n[[camera]]\nposition = {:?}\nheading = 0\npitch = -25\nfov = 8",
                 eye.to_array()
@@ -145,23 +145,23 @@ fn what_a_turning_camera_is_coming_to_is_loaded_ahead() {
             for (pause_ms, heading) in [(650, -170), (100, 0)] {
                 std::thread::sleep(std::time::Duration::from_millis(pause_ms));
                 daemon.ctl(&format!("camera set --heading {heading}"));
-                daemon.photograph("--now");
+                daemon.capture_color("--now");
             }
             number(&daemon.wait(), "/memory/loaded")
         };
         eventually("turning loads no more", || Some([(); 3].map(|()| turn())).filter(|loaded| loaded[0] == loaded[2]));
         daemon.ctl("camera set --heading 45");
-        let first = daemon.photograph("--now");
-        first.differences(&daemon.photograph(""), 8)
+        let first = daemon.capture_color("--now");
+        first.differing_pixels(&daemon.capture_color(""), 8)
     });
     assert!(ahead < late / 4, "{ahead} pixels were not final with prefetch, and {late} without");
 }
 
 #[test]
 fn the_stages_show_in_the_status_in_top_and_on_the_screen() {
-    let site = Site::default();
-    let daemon = showing(&site, "");
-    let (bare, status) = (daemon.photograph(""), daemon.wait());
+    let sandbox = Sandbox::default();
+    let daemon = showing(&sandbox, "");
+    let (bare, status) = (daemon.capture_color(""), daemon.wait());
     let stage = |name: &str| status["stages"].as_array().unwrap().iter().find(|stage| stage["name"] == name).unwrap();
     assert!(
         number(stage("select"), "/cpu_ms") > 0.0
@@ -178,9 +178,9 @@ fn the_stages_show_in_the_status_in_top_and_on_the_screen() {
     );
 
     daemon.ctl("overlay on");
-    let (overlaid, frame) = (daemon.photograph(""), daemon.wait()["frame"].clone());
-    assert!(overlaid.differences(&bare, 20) > 5000);
+    let (overlaid, frame) = (daemon.capture_color(""), daemon.wait()["frame"].clone());
+    assert!(overlaid.differing_pixels(&bare, 20) > 5000);
     assert_eq!(stir(&daemon)["frame"], frame, "the overlay draws frames of its own");
     daemon.ctl("overlay off");
-    assert_eq!(daemon.photograph("").differences(&bare, 0), 0);
+    assert_eq!(daemon.capture_color("").differing_pixels(&bare, 0), 0);
 }

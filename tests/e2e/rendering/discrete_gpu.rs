@@ -3,16 +3,16 @@
 use std::fs;
 
 use serde_json::{Value, json};
-use terrain_tests::harness::cluster::{Nats, node};
+use terrain_tests::harness::cluster::{Nats, start_node};
 use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::mock_gpu;
 use terrain_tests::harness::mock_gpu::DISCRETE;
-use terrain_tests::harness::sandbox::Site;
-use terrain_tests::synthetic::raster::{Place, mountains};
-use terrain_tests::verify::depth_check::Source;
+use terrain_tests::harness::sandbox::Sandbox;
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
+use terrain_tests::verify::depth_check::ReferenceSurface;
 
 use crate::DEM;
-use crate::cluster::wall::{PLACE, assert_same, home, look_across};
+use crate::cluster::wall::{RASTER, assert_same, home, look_across};
 
 const LAYERS: &str = "[[layer]]\nname = 'picture'\nsource = 'picture.tif'\n\
     [[layer]]\nname = 'tint'\nderive = 'elevation'\nopacity = 0.3\n[light]\nshadows = true\n";
@@ -20,10 +20,10 @@ const WALL: &str = "[wall]\ncolumns = 3\nrows = 2\nsize = [160, 100]\npanel = [0
 /// lavapipe can stall for minutes on MSAA together with anisotropy, so a test takes one at a time.
 const MSAA: &str = "render.anisotropy = 1\n";
 
-fn on_gpu(settings: &[(&'static str, &str)]) -> Site {
-    let mut site = home(&[]);
-    mock_gpu::install(&mut site, &[&[DISCRETE], settings].concat());
-    site
+fn on_gpu(settings: &[(&'static str, &str)]) -> Sandbox {
+    let mut sandbox = home(&[]);
+    mock_gpu::install(&mut sandbox, &[&[DISCRETE], settings].concat());
+    sandbox
 }
 
 fn number(status: &Value, path: &str) -> u64 {
@@ -32,18 +32,19 @@ fn number(status: &Value, path: &str) -> u64 {
 
 for_each_method!(the_bound_holds_with_msaa_and_with_mips_and_no_hazard_arises);
 fn the_bound_holds_with_msaa_and_with_mips_and_no_hazard_arises(dem: &str) {
-    let site = on_gpu(&[]);
-    let (daemon, source) = (Daemon::showing(&site, &[MSAA, dem, LAYERS].concat()), Source::new(PLACE, mountains));
-    let low = PLACE.at(300.0, 300.0).extend(f64::from(mountains(300, 300)) + 60.0);
-    let poses = [("--msaa 4 --anisotropy 1", low), ("--msaa 1 --anisotropy 4", PLACE.at(60.0, 460.0).extend(9000.0))];
+    let sandbox = on_gpu(&[]);
+    let (daemon, source) =
+        (Daemon::with_scene(&sandbox, &[MSAA, dem, LAYERS].concat()), ReferenceSurface::new(RASTER, mountains));
+    let low = RASTER.at(300.0, 300.0).extend(f64::from(mountains(300, 300)) + 60.0);
+    let poses = [("--msaa 4 --anisotropy 1", low), ("--msaa 1 --anisotropy 4", RASTER.at(60.0, 460.0).extend(9000.0))];
     for (quality, from) in poses {
         // lavapipe's anisotropy can take minutes for a grazing view, so the camera moves first.
-        let at = PLACE.at(500.0, 150.0).extend(900.0);
-        daemon.aim(from, at, 45.0);
+        let at = RASTER.at(500.0, 150.0).extend(900.0);
+        daemon.look_at(from, at, 45.0);
         daemon.ctl(&format!("render set {quality}"));
         daemon.ctl("batch 'camera fly-to --heading 80 --duration 0.3' 'layer set tint --opacity 0.6 --duration 0.3'");
         daemon.wait();
-        daemon.aim(from, at, 45.0);
+        daemon.look_at(from, at, 45.0);
         let (picture, status) = (daemon.capture(), daemon.ctl("status"));
         let (errors, stated) =
             (source.measure(&picture, from, at, 45.0), status["screens"][0]["error_px"].as_f64().unwrap());
@@ -55,8 +56,8 @@ fn the_bound_holds_with_msaa_and_with_mips_and_no_hazard_arises(dem: &str) {
 #[test]
 fn without_msaa_and_mips_it_draws_the_software_drivers_picture_in_a_few_draws() {
     let scene = ["render = { msaa = 1, anisotropy = 1 }\n", DEM, LAYERS].concat();
-    let [software, gpu] = [home(&[]), on_gpu(&[])].map(|site| {
-        let daemon = Daemon::showing(&site, &scene);
+    let [software, gpu] = [home(&[]), on_gpu(&[])].map(|sandbox| {
+        let daemon = Daemon::with_scene(&sandbox, &scene);
         look_across(&daemon);
         daemon.ctl("threshold set --texture 0.25");
         (daemon.capture(), daemon.ctl("status"))
@@ -69,82 +70,84 @@ fn without_msaa_and_mips_it_draws_the_software_drivers_picture_in_a_few_draws() 
 
 #[test]
 fn mips_keep_each_tiles_own_colours() {
-    let site = on_gpu(&[]);
-    let daemon =
-        Daemon::showing(&site, &["render = { msaa = 1, anisotropy = 1 }\n", DEM, "[light]\nshading = 'none'"].concat());
+    let sandbox = on_gpu(&[]);
+    let daemon = Daemon::with_scene(
+        &sandbox,
+        &["render = { msaa = 1, anisotropy = 1 }\n", DEM, "[light]\nshading = 'none'"].concat(),
+    );
     look_across(&daemon);
     // With four texels along a pixel, most samples come from the mips.
     daemon.ctl("threshold set --texture 0.25");
     let without = daemon.capture();
     daemon.ctl("render set --anisotropy 2");
     let with = daemon.capture();
-    assert!(with.differences(&without, 0) > 1000 && with.differences(&without, 40) < 100);
+    assert!(with.differing_pixels(&without, 0) > 1000 && with.differing_pixels(&without, 40) < 100);
 }
 
 #[test]
 fn the_validation_layers_notice_a_missing_barrier() {
-    let site = on_gpu(&[("TEST_GPU_NO_BARRIERS", "1")]);
-    site.write("scene.toml", [MSAA, DEM].concat());
-    let ran = site.run("terraind", "--config scene.toml --size 64x64 --picture out.png");
-    assert!([ran.stdout, ran.stderr].concat().contains("SYNC-HAZARD"));
+    let sandbox = on_gpu(&[("TEST_GPU_NO_BARRIERS", "1")]);
+    sandbox.write("scene.toml", [MSAA, DEM].concat());
+    let output = sandbox.run("terraind", "--config scene.toml --size 64x64 --picture out.png");
+    assert!([output.stdout, output.stderr].concat().contains("SYNC-HAZARD"));
 }
 
 /// Sends commands while the GPU finishes nothing, each once the frame for the last has been recorded.
-fn assert_works_ahead_of_the_gpu(site: &Site, daemon: &Daemon, frames_ahead: u64) {
+fn assert_works_ahead_of_the_gpu(sandbox: &Sandbox, daemon: &Daemon, frames_ahead: u64) {
     let before = number(&daemon.wait(), "/screens/0/frame");
-    site.write("stall", "");
+    sandbox.write("stall", "");
     for step in 1..=frames_ahead {
         daemon.ctl(&format!("camera set --heading {step}"));
-        daemon.until("the next frame is under way", |status| number(status, "/screens/0/frame") >= before + step);
+        daemon.wait_until("the next frame is under way", |status| number(status, "/screens/0/frame") >= before + step);
     }
     for heading in 10..20 {
         daemon.ctl(&format!("camera set --heading {heading}"));
     }
     let stalled = daemon.ctl("status");
     assert_eq!((number(&stalled, "/screens/0/frame"), &stalled["settled"]), (before + frames_ahead, &json!(false)));
-    fs::remove_file(site.path("stall")).unwrap();
+    fs::remove_file(sandbox.path("stall")).unwrap();
     assert!(daemon.wait()["latency_ms"].as_f64() > Some(0.0));
 }
 
 #[test]
 fn commands_keep_two_frames_in_flight_and_no_more() {
-    let site = on_gpu(&[]);
-    let daemon = Daemon::showing(&site, &[MSAA, DEM].concat());
-    assert_works_ahead_of_the_gpu(&site, &daemon, 2);
+    let sandbox = on_gpu(&[]);
+    let daemon = Daemon::with_scene(&sandbox, &[MSAA, DEM].concat());
+    assert_works_ahead_of_the_gpu(&sandbox, &daemon, 2);
     let shown = daemon.capture_with("--now");
     assert_eq!(
-        (daemon.ctl("camera get")["heading"].as_f64(), shown.differences(&daemon.capture(), 60) < 500),
+        (daemon.ctl("camera get")["heading"].as_f64(), shown.differing_pixels(&daemon.capture(), 60) < 500),
         (Some(19.0), true)
     );
 }
 
 #[test]
 fn a_node_presents_no_frame_that_its_gpu_has_not_finished() {
-    let (nats, mut site) = (Nats::default(), Site::default());
+    let (nats, mut sandbox) = (Nats::default(), Sandbox::default());
     let home = home(&[MSAA, DEM, "[[screen]]\nname = 'one'\nnode = 'a'\nsize = [160, 100]\n", &nats.table()]);
-    mock_gpu::install(&mut site, &[DISCRETE]);
-    site.env.push(("RUST_LOG", "terraind=debug".into()));
-    let daemon = node(&site, &home, "a");
+    mock_gpu::install(&mut sandbox, &[DISCRETE]);
+    sandbox.env.push(("RUST_LOG", "terraind=debug".into()));
+    let daemon = start_node(&sandbox, &home, "a");
     let before = number(&daemon.wait(), "/frame");
-    site.write("stall", "");
+    sandbox.write("stall", "");
     daemon.ctl("camera set --heading 10");
-    daemon.until("the frame has been submitted", |status| number(status, "/frame") > before);
+    daemon.wait_until("the frame has been submitted", |status| number(status, "/frame") > before);
     let presenting = format!("presenting frame {} ", before + 1);
     daemon.ctl("camera set --heading 20");
     assert!(!daemon.log().contains(&presenting) && daemon.ctl("status")["settled"] == false);
-    fs::remove_file(site.path("stall")).unwrap();
+    fs::remove_file(sandbox.path("stall")).unwrap();
     daemon.wait();
     assert!(daemon.log().contains(&presenting));
 }
 
 #[test]
 fn the_default_limit_is_what_the_screens_leave_and_the_key_wins() {
-    let site = on_gpu(&[("TEST_GPU_FRAME_MS", "0")]);
-    site.write(
+    let sandbox = on_gpu(&[("TEST_GPU_FRAME_MS", "0")]);
+    sandbox.write(
         "scene.toml",
         [DEM, &WALL.replace("[160, 100]", "[3840, 2160]"), "[threshold]\ngeometry = 9\ntexture = 9"].concat(),
     );
-    let daemon = Daemon::start(&site, "--config scene.toml --headless");
+    let daemon = Daemon::start(&sandbox, "--config scene.toml --headless");
     let status = daemon.wait();
     let [screen_bytes, limit] = ["screen_bytes", "gpu_limit"].map(|key| number(&status, &format!("/memory/{key}")));
     // Each pixel has four samples of colour and of depth, and its resolved colour.
@@ -161,34 +164,34 @@ fn the_default_limit_is_what_the_screens_leave_and_the_key_wins() {
 
 #[test]
 fn running_out_of_memory_coarsens_the_picture_and_says_so() {
-    let (site, place) = (on_gpu(&[("TEST_GPU_MEMORY_MIB", "96")]), Place::utm(1100, 1100, 30.0));
-    place.write_heights(&site.path("dem.tif"), mountains);
-    let daemon = Daemon::showing(&site, &[MSAA, DEM].concat());
-    let (from, at) = (place.at(550.0, 1000.0).extend(9000.0), place.middle().extend(900.0));
-    daemon.aim(from, at, 60.0);
+    let (sandbox, raster) = (on_gpu(&[("TEST_GPU_MEMORY_MIB", "96")]), RasterGrid::utm(1100, 1100, 30.0));
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
+    let daemon = Daemon::with_scene(&sandbox, &[MSAA, DEM].concat());
+    let (from, at) = (raster.at(550.0, 1000.0).extend(9000.0), raster.middle().extend(900.0));
+    daemon.look_at(from, at, 60.0);
     daemon.ctl("batch 'threshold set --texture 0.25' 'screen set main --size 1000x800' 'render set --msaa 1'");
     let status = daemon.wait();
     assert_eq!((&status["budget"]["limited_by"], &status["error"]), (&json!("memory"), &Value::Null), "{status}");
     assert!(number(&status, "/memory/gpu_limit") < 96 << 20 && daemon.log().contains("ran out of memory"));
-    let errors = Source::new(place, mountains).measure(&daemon.capture(), from, at, 60.0);
+    let errors = ReferenceSurface::new(raster, mountains).measure(&daemon.capture(), from, at, 60.0);
     assert!(errors.within(status["screens"][0]["error_px"].as_f64().unwrap()), "{errors:?}");
 
     daemon.ctl("batch 'screen set main --size 5000x5000' 'render set --msaa 4'");
-    daemon.try_ctl("wait").failed(1, &["out of memory", "msaa"]);
+    daemon.try_ctl("wait").assert_failed(1, &["out of memory", "msaa"]);
     daemon.ctl("batch 'screen set main --size 320x200' 'threshold set --texture 1'");
     assert_eq!(daemon.wait()["budget"]["limited_by"], Value::Null);
 }
 
 #[test]
 fn a_wall_on_two_gpus_shows_the_pictures_of_one_with_one_frame_number() {
-    let mut site = home(&[DEM, LAYERS, WALL, "gpus = [0, 0, 1]\n"]);
-    mock_gpu::double_lavapipe(&mut site);
-    let daemon = Daemon::start(&site, "--config scene.toml --headless");
+    let mut sandbox = home(&[DEM, LAYERS, WALL, "gpus = [0, 0, 1]\n"]);
+    mock_gpu::add_second_device(&mut sandbox);
+    let daemon = Daemon::start(&sandbox, "--config scene.toml --headless");
     let of_screens = |key: &str| -> Vec<Value> {
         daemon.wait()["screens"].as_array().unwrap().iter().map(|screen| screen[key].clone()).collect()
     };
     look_across(&daemon);
-    let shared = daemon.photograph("--wall");
+    let shared = daemon.capture_color("--wall");
     assert_eq!(of_screens("gpu"), [0, 0, 1, 0, 0, 1]);
     daemon.ctl("camera fly-to --heading 30 --duration 0.5");
     let frames = of_screens("frame");
@@ -196,12 +199,13 @@ fn a_wall_on_two_gpus_shows_the_pictures_of_one_with_one_frame_number() {
 
     look_across(&daemon);
     daemon.ctl("wall set --gpus 1,1,1");
-    assert_eq!(daemon.photograph("--wall").differences(&shared, 0), 0);
+    assert_eq!(daemon.capture_color("--wall").differing_pixels(&shared, 0), 0);
     assert_eq!(of_screens("gpu"), [1; 6]);
-    daemon.try_ctl("wall set --gpus 0,0,2").failed(1, &["gpu = 2", "1 for llvmpipe"]);
+    daemon.try_ctl("wall set --gpus 0,0,2").assert_failed(1, &["gpu = 2", "1 for llvmpipe"]);
     drop(daemon);
 
-    site.write("scene.toml", [DEM, "[[screen]]\nname = 'left'\ngpu = 'Voodoo'\n"].concat());
-    site.run("terraind", "--config scene.toml --headless")
-        .failed(1, &["scene.toml", "left", "Voodoo", "0 for llvmpipe"]);
+    sandbox.write("scene.toml", [DEM, "[[screen]]\nname = 'left'\ngpu = 'Voodoo'\n"].concat());
+    sandbox
+        .run("terraind", "--config scene.toml --headless")
+        .assert_failed(1, &["scene.toml", "left", "Voodoo", "0 for llvmpipe"]);
 }

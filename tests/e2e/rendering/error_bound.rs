@@ -2,9 +2,9 @@
 
 use glam::{DVec2, DVec3};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::Site;
-use terrain_tests::synthetic::raster::{Place, mountains};
-use terrain_tests::verify::depth_check::{Errors, Source};
+use terrain_tests::harness::sandbox::Sandbox;
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
+use terrain_tests::verify::depth_check::{PixelErrors, ReferenceSurface};
 use terrain_tests::verify::picture::Picture;
 
 use crate::DEM;
@@ -20,59 +20,61 @@ const SHOTS: [Shot; 5] = [
     ((600, 100, 2500.0), (100, 300), 12.0),
 ];
 
-fn measure(daemon: &Daemon, source: &Source, place: Place, (from, at, fov): Shot) -> Errors {
+fn measure(daemon: &Daemon, source: &ReferenceSurface, raster: RasterGrid, (from, at, fov): Shot) -> PixelErrors {
     let point = |x: usize, y: usize, over: f64| {
-        place.at(x as f64, y as f64).extend(f64::from(mountains(x, y)) * source.exaggeration + over)
+        raster.at(x as f64, y as f64).extend(f64::from(mountains(x, y)) * source.exaggeration + over)
     };
     let (from, at) = (point(from.0, from.1, from.2), point(at.0, at.1, 0.0));
-    daemon.aim(from, at, fov);
+    daemon.look_at(from, at, fov);
     let picture = daemon.capture();
-    assert!(picture.empty() < picture.depth.len() * 9 / 10, "hardly any terrain shows");
+    assert!(picture.empty_pixels() < picture.depth.len() * 9 / 10, "hardly any terrain shows");
     source.measure(&picture, from, at, fov)
 }
 
 #[track_caller]
-fn assert_holds(daemon: &Daemon, source: &Source, place: Place, shots: &[Shot], threshold: f64) {
+fn assert_holds(daemon: &Daemon, source: &ReferenceSurface, raster: RasterGrid, shots: &[Shot], threshold: f64) {
     for &shot in shots {
         let (errors, stated) =
-            (measure(daemon, source, place, shot), daemon.ctl("status")["screens"][0]["error_px"].as_f64().unwrap());
+            (measure(daemon, source, raster, shot), daemon.ctl("status")["screens"][0]["error_px"].as_f64().unwrap());
         assert!(stated <= threshold && errors.within(stated), "{shot:?}: {errors:?}, stated {stated}");
     }
 }
 
 for_each_method!(it_holds_in_a_flat_world_with_oblong_cells_and_under_exaggeration);
 fn it_holds_in_a_flat_world_with_oblong_cells_and_under_exaggeration(dem: &str) {
-    let (site, place) =
-        (Site::default(), Place { steps: [DVec2::X * 30.0, DVec2::Y * -21.0], ..Place::utm(700, 431, 30.0) });
-    place.write_heights(&site.path("dem.tif"), mountains);
-    let (daemon, mut source) = (Daemon::showing(&site, dem), Source::new(place, mountains));
-    assert_holds(&daemon, &source, place, &SHOTS, 1.0);
+    let (sandbox, raster) = (
+        Sandbox::default(),
+        RasterGrid { steps: [DVec2::X * 30.0, DVec2::Y * -21.0], ..RasterGrid::utm(700, 431, 30.0) },
+    );
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
+    let (daemon, mut source) = (Daemon::with_scene(&sandbox, dem), ReferenceSurface::new(raster, mountains));
+    assert_holds(&daemon, &source, raster, &SHOTS, 1.0);
     daemon.ctl("batch 'scene set --exaggeration 3' 'threshold set --geometry 2.5'");
     source.exaggeration = 3.0;
-    assert_holds(&daemon, &source, place, &SHOTS[..3], 2.5);
+    assert_holds(&daemon, &source, raster, &SHOTS[..3], 2.5);
 }
 
 for_each_method!(it_holds_on_the_globe_from_a_metre_to_orbit);
 fn it_holds_on_the_globe_from_a_metre_to_orbit(dem: &str) {
-    let (site, place) = (Site::default(), Place::degrees(700, 431, DVec2::new(-121.9, 47.0), 1.0 / 1200.0));
-    place.write_heights(&site.path("dem.tif"), mountains);
+    let (sandbox, raster) = (Sandbox::default(), RasterGrid::degrees(700, 431, DVec2::new(-121.9, 47.0), 1.0 / 1200.0));
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
     let shots = [SHOTS[0], SHOTS[1], SHOTS[2], ((350, 400, 2e6), (340, 200), 1.5)];
-    assert_holds(&Daemon::showing(&site, dem), &Source::new(place, mountains), place, &shots, 1.0);
+    assert_holds(&Daemon::with_scene(&sandbox, dem), &ReferenceSurface::new(raster, mountains), raster, &shots, 1.0);
 }
 
 for_each_method!(it_holds_on_a_rotated_south_up_grid_with_holes);
 fn it_holds_on_a_rotated_south_up_grid_with_holes(dem: &str) {
     let steps = [DVec2::new(24.0, 18.0), DVec2::new(-18.0, 24.0)];
-    let (site, place) = (Site::default(), Place { steps, ..Place::utm(700, 431, 30.0) });
+    let (sandbox, raster) = (Sandbox::default(), RasterGrid { steps, ..RasterGrid::utm(700, 431, 30.0) });
     let height = |x: usize, y: usize| {
         if x.abs_diff(400) + y.abs_diff(250) < 30 || x + y < 60 { f32::NAN } else { mountains(x, y) }
     };
-    place.write_heights(&site.path("dem.tif"), height);
-    let daemon = Daemon::showing(&site, &format!("{dem}voids = 'hole'"));
+    raster.write_heights(&sandbox.path("dem.tif"), height);
+    let daemon = Daemon::with_scene(&sandbox, &format!("{dem}voids = 'hole'"));
     assert_holds(
         &daemon,
-        &Source::new(place, height),
-        place,
+        &ReferenceSurface::new(raster, height),
+        raster,
         &[SHOTS[0], SHOTS[3], ((380, 200, 4000.0), (400, 290), 45.0)],
         1.0,
     );
@@ -80,11 +82,11 @@ fn it_holds_on_a_rotated_south_up_grid_with_holes(dem: &str) {
 
 #[test]
 fn the_check_fails_on_a_mesh_that_is_too_coarse_and_on_a_crack() {
-    let (site, place) = (Site::default(), Place::utm(700, 431, 30.0));
-    place.write_heights(&site.path("dem.tif"), mountains);
-    let (daemon, source) = (Daemon::showing(&site, DEM), Source::new(place, mountains));
-    let (from, at) = (place.at(350.0, 400.0).extend(6000.0), place.middle().extend(900.0));
-    daemon.aim(from, at, 45.0);
+    let (sandbox, raster) = (Sandbox::default(), RasterGrid::utm(700, 431, 30.0));
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
+    let (daemon, source) = (Daemon::with_scene(&sandbox, DEM), ReferenceSurface::new(raster, mountains));
+    let (from, at) = (raster.at(350.0, 400.0).extend(6000.0), raster.middle().extend(900.0));
+    daemon.look_at(from, at, 45.0);
     let mut picture = daemon.capture();
     assert!(source.measure(&picture, from, at, 45.0).within(1.0));
     picture.depth[100 * 320 + 160] = f32::NAN;
@@ -97,9 +99,9 @@ fn the_check_fails_on_a_mesh_that_is_too_coarse_and_on_a_crack() {
 
 for_each_method!(no_pixel_falls_between_tiles_at_any_threshold_or_quality);
 fn no_pixel_falls_between_tiles_at_any_threshold_or_quality(dem: &str) {
-    let (site, place) = (Site::default(), Place::utm(1100, 1100, 30.0));
-    place.write_heights(&site.path("dem.tif"), mountains);
-    let daemon = Daemon::showing(&site, dem);
+    let (sandbox, raster) = (Sandbox::default(), RasterGrid::utm(1100, 1100, 30.0));
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
+    let daemon = Daemon::with_scene(&sandbox, dem);
     for (turn, settings) in ["--geometry 1", "--geometry 6 --texture 4", "--geometry 40", "--geometry 20 --texture 20"]
         .into_iter()
         .enumerate()
@@ -113,19 +115,19 @@ fn no_pixel_falls_between_tiles_at_any_threshold_or_quality(dem: &str) {
                 "render set --unset anisotropy",
             ][turn],
         );
-        let over = place.at(500.0 + 9.0 * turn as f64, 515.0);
-        daemon.aim(over.extend(2400.0), (over + DVec2::from_angle(turn as f64) * 1500.0).extend(500.0), 45.0);
-        assert_eq!(daemon.capture().empty(), 0, "{settings}");
+        let over = raster.at(500.0 + 9.0 * turn as f64, 515.0);
+        daemon.look_at(over.extend(2400.0), (over + DVec2::from_angle(turn as f64) * 1500.0).extend(500.0), 45.0);
+        assert_eq!(daemon.capture().empty_pixels(), 0, "{settings}");
     }
 }
 
 for_each_method!(a_millimetre_moves_the_picture_by_a_millimetre_far_from_the_origin);
 fn a_millimetre_moves_the_picture_by_a_millimetre_far_from_the_origin(dem: &str) {
-    let (site, place) = (Site::default(), Place::degrees(300, 300, DVec2::new(170.0, -44.0), 0.01));
-    place.write_heights(&site.path("dem.tif"), |_, _| 2000.0);
-    let daemon = Daemon::showing(&site, dem);
+    let (sandbox, raster) = (Sandbox::default(), RasterGrid::degrees(300, 300, DVec2::new(170.0, -44.0), 0.01));
+    raster.write_heights(&sandbox.path("dem.tif"), |_, _| 2000.0);
+    let daemon = Daemon::with_scene(&sandbox, dem);
     for over in [1.0, 1.001, 1.002] {
-        let eye: DVec3 = place.at(101.3, 77.7).extend(2000.0 + over);
+        let eye: DVec3 = raster.at(101.3, 77.7).extend(2000.0 + over);
         daemon.ctl(&format!("camera set --position {},{},{} --heading 0 --pitch -90", eye.x, eye.y, eye.z));
         let depth = f64::from(daemon.capture().depth[100 * 320 + 160]);
         assert!((depth - over).abs() < over / 240.0, "{depth} from {over}");
@@ -134,38 +136,39 @@ fn a_millimetre_moves_the_picture_by_a_millimetre_far_from_the_origin(dem: &str)
 
 for_each_method!(it_holds_in_the_outer_panels_of_a_wide_wall);
 fn it_holds_in_the_outer_panels_of_a_wide_wall(dem: &str) {
-    let (site, place) = (Site::default(), Place::utm(700, 431, 30.0));
-    place.write_heights(&site.path("dem.tif"), mountains);
+    let (sandbox, raster) = (Sandbox::default(), RasterGrid::utm(700, 431, 30.0));
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
     // It spans 143 degrees across and 90 down.
-    site.write("scene.toml", format!("{dem}[wall]\ncolumns = 3\nsize = [200, 200]\npanel = [2, 2]\ndistance = 1"));
-    let daemon = Daemon::start(&site, "--config scene.toml --headless");
-    let (from, at) = (place.at(350.0, 400.0).extend(3500.0), place.at(350.0, 200.0).extend(1000.0));
-    daemon.aim(from, at, 45.0);
+    sandbox.write("scene.toml", format!("{dem}[wall]\ncolumns = 3\nsize = [200, 200]\npanel = [2, 2]\ndistance = 1"));
+    let daemon = Daemon::start(&sandbox, "--config scene.toml --headless");
+    let (from, at) = (raster.at(350.0, 400.0).extend(3500.0), raster.at(350.0, 200.0).extend(1000.0));
+    daemon.look_at(from, at, 45.0);
     let panels = [1, 2, 3].map(|column| daemon.capture_with(&format!("--screen r1c{column}")));
-    assert!(panels.iter().all(|panel| panel.empty() < 36_000));
+    assert!(panels.iter().all(|panel| panel.empty_pixels() < 36_000));
     let depth = (0..600 * 200).map(|i| panels[i % 600 / 200].depth[i / 600 * 200 + i % 200]).collect();
     let whole = Picture { width: 600, height: 200, pixels: Vec::new(), depth };
-    let errors = Source::new(place, mountains).measure(&whole, from, at, 90.0);
+    let errors = ReferenceSurface::new(raster, mountains).measure(&whole, from, at, 90.0);
     assert!(errors.within(1.0), "{errors:?}");
 }
 
 #[test]
 fn a_view_that_is_still_loading_has_no_hole() {
-    let (site, place) = (Site::default(), Place::utm(1100, 1100, 30.0));
-    place.write_heights(&site.path("dem.tif"), mountains);
+    let (sandbox, raster) = (Sandbox::default(), RasterGrid::utm(1100, 1100, 30.0));
+    raster.write_heights(&sandbox.path("dem.tif"), mountains);
     let scene = format!("render.prefetch = false\nmemory = {{ gpu = '40 MiB', upload = '1 MiB' }}\n{DEM}");
-    let (daemon, source, mut unsettled) = (Daemon::showing(&site, &scene), Source::new(place, mountains), 0);
+    let (daemon, source, mut unsettled) =
+        (Daemon::with_scene(&sandbox, &scene), ReferenceSurface::new(raster, mountains), 0);
     // Whether a capture comes before the tiles is a race, so it goes on until some have.
     for step in 0..240 {
         if step >= 12 && unsettled > 3 {
             return;
         }
         let stop = f64::from(step * if step < 12 { 1 } else { 5 } % 12);
-        let over = place.at(200.0 + 60.0 * stop, 300.0 + 40.0 * stop);
+        let over = raster.at(200.0 + 60.0 * stop, 300.0 + 40.0 * stop);
         let (from, at) = (over.extend(2600.0), (over + DVec2::new(700.0, 300.0)).extend(600.0));
-        daemon.aim(from, at, 50.0);
+        daemon.look_at(from, at, 50.0);
         let early = daemon.capture_with("--now");
-        assert_eq!(early.empty(), 0, "step {step}");
+        assert_eq!(early.empty_pixels(), 0, "step {step}");
         unsettled += usize::from(!source.measure(&early, from, at, 50.0).within(1.0));
         daemon.wait();
     }

@@ -2,44 +2,44 @@
 
 use glam::DVec2;
 use serde_json::json;
-use terrain_tests::harness::daemon::{Daemon, PLAIN};
-use terrain_tests::harness::sandbox::Site;
-use terrain_tests::synthetic::raster::{Place, noise};
-use terrain_tests::verify::picture::{Picture, near};
+use terrain_tests::harness::daemon::{Daemon, UNSHADED};
+use terrain_tests::harness::sandbox::Sandbox;
+use terrain_tests::synthetic::raster::{RasterGrid, noise};
+use terrain_tests::verify::picture::{Picture, colors_match};
 
 use crate::DEM;
 
 /// Seen whole from north to south, a pixel is three cells.
-const PLACE: Place = Place::utm(1001, 601, 10.0);
+const RASTER: RasterGrid = RasterGrid::utm(1001, 601, 10.0);
 const RED: [u8; 3] = [255, 0, 0];
 const BLUE: [u8; 3] = [0, 0, 255];
 const WHITE: [u8; 3] = [255; 3];
 
-fn level_site() -> Site {
-    let site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), |_, _| 0.0);
-    site
+fn level_sandbox() -> Sandbox {
+    let sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), |_, _| 0.0);
+    sandbox
 }
 
-fn from_above<'a>(site: &'a Site, dem: &str) -> Daemon<'a> {
-    let daemon = Daemon::showing(site, &format!("{PLAIN}{dem}"));
-    daemon.look_down(PLACE.middle(), 5990.0);
+fn from_above<'a>(sandbox: &'a Sandbox, dem: &str) -> Daemon<'a> {
+    let daemon = Daemon::with_scene(sandbox, &format!("{UNSHADED}{dem}"));
+    daemon.look_down(RASTER.middle(), 5990.0);
     daemon
 }
 
 fn add_colour(daemon: &Daemon, name: &str, colour: [u8; 3]) {
-    Place::utm(12, 8, 1000.0).write(&daemon.site.path(&format!("{name}.tif")), None, |_, _| colour);
+    RasterGrid::utm(12, 8, 1000.0).write(&daemon.sandbox.path(&format!("{name}.tif")), None, |_, _| colour);
     daemon.ctl(&format!("layer add {name} {name}.tif"));
 }
 
 fn count(picture: &Picture, colour: [u8; 3]) -> usize {
-    picture.pixels.iter().filter(|pixel| near(**pixel, colour, 6)).count()
+    picture.pixels.iter().filter(|pixel| colors_match(**pixel, colour, 6)).count()
 }
 
 #[test]
 fn blend_modes_follow_the_w3c_formulas_and_bake_nothing() {
-    let site = level_site();
-    let (daemon, below, above) = (from_above(&site, DEM), [41, 121, 206], [222, 65, 148]);
+    let sandbox = level_sandbox();
+    let (daemon, below, above) = (from_above(&sandbox, DEM), [41, 121, 206], [222, 65, 148]);
     add_colour(&daemon, "below", below);
     add_colour(&daemon, "above", above);
     let before = daemon.wait();
@@ -65,15 +65,15 @@ fn blend_modes_follow_the_w3c_formulas_and_bake_nothing() {
             ((b + (blend(b, s) - b) * opacity) * 255.0).round() as u8
         };
         let shown = daemon.capture_with("--now").middle();
-        assert!(near(shown, [0, 1, 2].map(mixed), 2), "{mode} at {opacity}: {shown:?}");
+        assert!(colors_match(shown, [0, 1, 2].map(mixed), 2), "{mode} at {opacity}: {shown:?}");
     }
     assert_eq!([&daemon.wait()["cache"], &daemon.wait()["layers"][1]["generation"]], [&before["cache"], &json!(1)]);
 }
 
 #[test]
 fn order_visibility_fades_detail_and_the_swipe_line_decide_what_shows() {
-    let site = level_site();
-    let daemon = from_above(&site, DEM);
+    let sandbox = level_sandbox();
+    let daemon = from_above(&sandbox, DEM);
     add_colour(&daemon, "red", RED);
     add_colour(&daemon, "blue", BLUE);
     let after = |command: &str| {
@@ -92,40 +92,40 @@ fn order_visibility_fades_detail_and_the_swipe_line_decide_what_shows() {
     assert_eq!([swiped.at(70, 100), swiped.at(90, 100)], [RED, BLUE]);
     daemon.ctl("swipe off");
     assert_eq!(after("layer set red --max-pixel 5").middle(), BLUE);
-    daemon.look_down(PLACE.middle(), 200.0);
+    daemon.look_down(RASTER.middle(), 200.0);
     assert_eq!(daemon.capture().middle(), RED);
     assert_eq!(after("layer remove red").middle(), BLUE);
 }
 
 for_each_method!(an_image_in_another_crs_lands_in_its_place_with_no_seam);
 fn an_image_in_another_crs_lands_in_its_place_with_no_seam(dem: &str) {
-    let site = level_site();
+    let sandbox = level_sandbox();
     // The meridian at 9.05 degrees east crosses the middle row at 503,807 m.
-    let degrees = Place::degrees(900, 1200, DVec2::new(8.99, 46.99), 0.0001);
-    degrees.write(&site.path("part.tif"), None, |x, _| if x <= 600 { RED } else { BLUE });
-    let daemon = from_above(&site, dem);
+    let degrees = RasterGrid::degrees(900, 1200, DVec2::new(8.99, 46.99), 0.0001);
+    degrees.write(&sandbox.path("part.tif"), None, |x, _| if x <= 600 { RED } else { BLUE });
+    let daemon = from_above(&sandbox, dem);
     let bare = daemon.capture().middle();
     daemon.ctl("layer add part part.tif");
-    daemon.look_down(DVec2::new(503_807.0 + 3.8, PLACE.middle().y), 600.0);
+    daemon.look_down(DVec2::new(503_807.0 + 3.8, RASTER.middle().y), 600.0);
     let close = daemon.capture();
-    assert_eq!([close.at(156, 100), close.at(163, 100)].map(|pixel| near(pixel, RED, 40)), [true, false]);
-    daemon.look_down(PLACE.middle(), 5990.0);
+    assert_eq!([close.at(156, 100), close.at(163, 100)].map(|pixel| colors_match(pixel, RED, 40)), [true, false]);
+    daemon.look_down(RASTER.middle(), 5990.0);
     let whole = daemon.capture();
     assert!((0..200).all(|y| (0..115).all(|x| whole.at(x, y) == RED) && whole.at(300, y) == bare));
 }
 
 #[test]
 fn alpha_grey_sixteen_bits_and_separate_bands_give_their_colours() {
-    let site = level_site();
-    let (daemon, place) = (from_above(&site, DEM), Place::utm(12, 8, 1000.0));
+    let sandbox = level_sandbox();
+    let (daemon, raster) = (from_above(&sandbox, DEM), RasterGrid::utm(12, 8, 1000.0));
     add_colour(&daemon, "under", BLUE);
-    place.write(&site.path("alpha.tif"), None, |_, _| [255u8, 0, 0, 128]);
-    place.write(&site.path("grey.tif"), None, |_, _| [120u8]);
-    place.write(&site.path("deep.tif"), None, |_, _| [1000u16, 2000, 3000]);
-    place.write(&site.path("void.tif"), Some(0.0), |_, _| [0u8, 0, 0]);
+    raster.write(&sandbox.path("alpha.tif"), None, |_, _| [255u8, 0, 0, 128]);
+    raster.write(&sandbox.path("grey.tif"), None, |_, _| [120u8]);
+    raster.write(&sandbox.path("deep.tif"), None, |_, _| [1000u16, 2000, 3000]);
+    raster.write(&sandbox.path("void.tif"), Some(0.0), |_, _| [0u8, 0, 0]);
     [("r", 3000u16), ("g", 1000), ("b", 1000)]
         .into_iter()
-        .for_each(|(name, value)| place.write(&site.path(&format!("{name}.tif")), None, |_, _| [value]));
+        .for_each(|(name, value)| raster.write(&sandbox.path(&format!("{name}.tif")), None, |_, _| [value]));
     for (flags, expected) in [
         ("alpha.tif", [128, 0, 127]),
         ("grey.tif", [120; 3]),
@@ -135,33 +135,33 @@ fn alpha_grey_sixteen_bits_and_separate_bands_give_their_colours() {
         ("--rgb r.tif g.tif b.tif --stretch 1000,3000", RED),
     ] {
         daemon.ctl(&format!("layer add one {flags}"));
-        assert!(near(daemon.capture().middle(), expected, 3), "{flags}");
+        assert!(colors_match(daemon.capture().middle(), expected, 3), "{flags}");
         daemon.ctl("layer remove one");
     }
 }
 
 #[test]
 fn classes_never_blend_into_another_and_a_saved_ramp_needs_no_bake() {
-    let site = level_site();
-    PLACE.write(&site.path("classes.tif"), None, |x, y| [if noise(x / 2, y / 2) < 0.5 { 1u8 } else { 3 }]);
-    site.write("ramp.txt", "INTERPOLATION:EXACT\n1,255,0,0,255,one\n2,0,255,0,255,two\n3,0,0,255,255,three\n");
-    let daemon = from_above(&site, DEM);
+    let sandbox = level_sandbox();
+    RASTER.write(&sandbox.path("classes.tif"), None, |x, y| [if noise(x / 2, y / 2) < 0.5 { 1u8 } else { 3 }]);
+    sandbox.write("ramp.txt", "INTERPOLATION:EXACT\n1,255,0,0,255,one\n2,0,255,0,255,two\n3,0,0,255,255,three\n");
+    let daemon = from_above(&sandbox, DEM);
     daemon.ctl("layer add classes classes.tif --ramp ramp.txt");
     for span_m in [5990.0, 60.0] {
-        daemon.look_down(PLACE.middle(), span_m);
+        daemon.look_down(RASTER.middle(), span_m);
         let picture = daemon.capture();
         assert!(picture.pixels.iter().all(|pixel| pixel[1] == 0) && count(&picture, RED) > 100);
         assert!(span_m > 100.0 || count(&picture, RED) + count(&picture, BLUE) > 61_000);
     }
-    let (at, before) = (PLACE.at(10.0, 10.0), daemon.wait());
+    let (at, before) = (RASTER.at(10.0, 10.0), daemon.wait());
     let expected = if noise(5, 5) < 0.5 { [json!(1.0), json!("one")] } else { [json!(3.0), json!("three")] };
     let probe = daemon.ctl(&format!("probe {},{}", at.x, at.y));
     assert_eq!([&probe["layers"][0]["value"], &probe["layers"][0]["label"]], expected.each_ref());
 
-    site.write("ramp.txt", "0 white\r\n9 white\r\n");
+    sandbox.write("ramp.txt", "0 white\r\n9 white\r\n");
     assert_eq!(count(&daemon.capture(), WHITE), 64_000);
-    site.write("ramp.txt", "0 white\n9 wite\n");
-    daemon.try_ctl("wait").failed(1, &["ramp.txt:2", "wite"]);
+    sandbox.write("ramp.txt", "0 white\n9 wite\n");
+    daemon.try_ctl("wait").assert_failed(1, &["ramp.txt:2", "wite"]);
     assert_eq!(count(&daemon.capture(), WHITE), 64_000);
     daemon.ctl("layer set classes --ramp grey --range 100,200");
     assert_eq!(count(&daemon.capture(), [0; 3]), 64_000);
@@ -170,46 +170,46 @@ fn classes_never_blend_into_another_and_a_saved_ramp_needs_no_bake() {
 
 for_each_method!(vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far);
 fn vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far(dem: &str) {
-    let site = level_site();
+    let sandbox = level_sandbox();
     let feature = |kind: &str, geometry: &str, coordinates| json!({"type": "Feature", "properties": {"kind": kind}, "geometry": {"type": geometry, "coordinates": coordinates}});
     let square = |half: f64| {
         [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0]]
-            .map(|[x, y]| PLACE.at(200.0 + x * half, 300.0 + y * half))
+            .map(|[x, y]| RASTER.at(200.0 + x * half, 300.0 + y * half))
     };
     let features = [
-        feature("Road", "LineString", json!([PLACE.at(500.0, -900.0), PLACE.at(500.0, 900.0)])),
+        feature("Road", "LineString", json!([RASTER.at(500.0, -900.0), RASTER.at(500.0, 900.0)])),
         feature("lake", "Polygon", json!([square(100.0), square(30.0)])),
-        feature("town", "Point", json!(PLACE.at(800.0, 300.0))),
+        feature("town", "Point", json!(RASTER.at(800.0, 300.0))),
     ];
-    site.write("map.geojson", json!({"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": "EPSG:32632"}}, "features": features}).to_string());
-    let daemon = from_above(&site, dem);
+    sandbox.write("map.geojson", json!({"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": "EPSG:32632"}}, "features": features}).to_string());
+    let daemon = from_above(&sandbox, dem);
     add_colour(&daemon, "paper", WHITE);
-    daemon.try_ctl("layer add map map.geojson --attribute knid").failed(1, &["map.geojson", "\"kind\""]);
+    daemon.try_ctl("layer add map map.geojson --attribute knid").assert_failed(1, &["map.geojson", "\"kind\""]);
     daemon.ctl("layer add map map.geojson --attribute kind --style road:color=red,width=6 --style lake:fill=blue --style town:fill=red,radius=8");
     let far = daemon.capture();
     assert_eq!([far.at(160, 20), far.at(40, 100), far.at(60, 100), far.at(260, 100)], [RED, BLUE, WHITE, RED]);
-    let lake = PLACE.at(120.0, 300.0);
+    let lake = RASTER.at(120.0, 300.0);
     assert_eq!(daemon.ctl(&format!("probe {},{}", lake.x, lake.y))["layers"][1]["attributes"], json!({"kind": "lake"}));
-    daemon.look_down(PLACE.middle(), 4.0);
+    daemon.look_down(RASTER.middle(), 4.0);
     let close = daemon.capture();
     assert!((3..=10).contains(&(count(&close, RED) / 200)) && count(&close, RED) + count(&close, WHITE) > 63_000);
 
     daemon.ctl("legend on");
-    assert!(daemon.capture().differences(&close, 8) > 3000);
+    assert!(daemon.capture().differing_pixels(&close, 8) > 3000);
 }
 
 #[test]
 fn layers_from_the_heights_follow_the_slope() {
-    let site = Site::default();
+    let sandbox = Sandbox::default();
     // It rises to the east, one in ten.
-    PLACE.write_heights(&site.path("dem.tif"), |x, _| x as f32 - 500.0);
-    let daemon = from_above(&site, DEM);
+    RASTER.write_heights(&sandbox.path("dem.tif"), |x, _| x as f32 - 500.0);
+    let daemon = from_above(&sandbox, DEM);
     add_colour(&daemon, "paper", WHITE);
     let with = |flags: &str| {
         daemon.ctl(&format!("layer add one --derive {flags}"));
         let found = (
             daemon.capture(),
-            daemon.ctl(&format!("probe {},{}", PLACE.middle().x, PLACE.middle().y))["layers"][1]["value"].as_f64(),
+            daemon.ctl(&format!("probe {},{}", RASTER.middle().x, RASTER.middle().y))["layers"][1]["value"].as_f64(),
         );
         daemon.ctl("layer remove one");
         found
@@ -222,7 +222,7 @@ fn layers_from_the_heights_follow_the_slope() {
     ] {
         let (picture, probed) = with(flags);
         assert!(
-            near(picture.middle(), [grey; 3], 2) && (probed.unwrap() - value).abs() < 1e-3,
+            colors_match(picture.middle(), [grey; 3], 2) && (probed.unwrap() - value).abs() < 1e-3,
             "{flags}: {:?}, {probed:?}",
             picture.middle()
         );
@@ -230,14 +230,14 @@ fn layers_from_the_heights_follow_the_slope() {
     let (flooded, depth) = with("water --level 30 --color blue");
     assert!(depth == Some(30.0) && flooded.at(166, 100)[0] < 50 && flooded.at(174, 100) == WHITE);
     let lines = with("contours --interval 100 --color red --width 3").0;
-    assert_eq!([160, 177, 194].map(|x| near(lines.at(x, 100), RED, 30)), [true, false, true]);
+    assert_eq!([160, 177, 194].map(|x| colors_match(lines.at(x, 100), RED, 30)), [true, false, true]);
 }
 
 for_each_method!(a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_it);
 fn a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_it(dem: &str) {
-    let site = Site::default();
-    PLACE.write_heights(&site.path("dem.tif"), |x, _| if (100..140).contains(&x) { 500.0 } else { 0.0 });
-    let daemon = from_above(&site, dem);
+    let sandbox = Sandbox::default();
+    RASTER.write_heights(&sandbox.path("dem.tif"), |x, _| if (100..140).contains(&x) { 500.0 } else { 0.0 });
+    let daemon = from_above(&sandbox, dem);
     add_colour(&daemon, "paper", WHITE);
     // The wall's shadow ends 500 m / tan(5 degrees) = 5,715 m east of it, at column 711, two borders on.
     daemon.ctl("light set --shading hillshade --azimuth 270 --elevation 5");

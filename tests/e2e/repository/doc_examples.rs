@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use terrain_config::Scene;
-use terrain_tests::harness::sandbox::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 
 /// Each fenced block of a language, with its page.
 fn blocks(language: &str) -> Vec<(PathBuf, String)> {
@@ -30,12 +30,12 @@ fn every_scene_in_the_docs_is_valid() {
 
 #[test]
 fn every_terrainctl_line_in_the_docs_and_the_help_is_understood() {
-    let site = Site::default();
-    let help = site.run("terrainctl", "--help").stdout;
+    let sandbox = Sandbox::default();
+    let help = sandbox.run("terrainctl", "--help").stdout;
     let commands =
         help.lines().skip_while(|line| *line != "Commands:").skip(1).map_while(|line| line.split_whitespace().next());
     let texts = commands
-        .map(|command| site.run("terrainctl", &format!("help {command}")).stdout)
+        .map(|command| sandbox.run("terrainctl", &format!("help {command}")).stdout)
         .chain(blocks("sh").into_iter().map(|(_, text)| text));
     let text: String = texts.chain([help.clone()]).collect();
     let lines =
@@ -43,5 +43,5 @@ fn every_terrainctl_line_in_the_docs_and_the_help_is_understood() {
     let lines: Vec<&str> = lines.filter(|line| !line.contains('<') && !line.contains("--address")).collect();
     assert!(lines.len() > 30);
     // It gets as far as looking for a daemon.
-    lines.into_iter().for_each(|line| assert_eq!(site.run("terrainctl", line).status, 3, "{line}"));
+    lines.into_iter().for_each(|line| assert_eq!(sandbox.run("terrainctl", line).status, 3, "{line}"));
 }

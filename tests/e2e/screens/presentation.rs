@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::mock_gpu;
 use terrain_tests::harness::mock_gpu::DISCRETE;
-use terrain_tests::harness::sandbox::{Site, eventually, free_address, metric, scrape};
+use terrain_tests::harness::sandbox::{Sandbox, eventually, free_address, metric, scrape};
 
 use crate::DEM;
 use crate::cluster::wall::home;
@@ -19,10 +19,10 @@ const SCREENS: &str = "[[screen]]\nname = 'wall'\nsize = [200, 100]\nposition = 
     [[screen]]\nname = 'desk'\nsize = [120, 100]\nposition = [400, 0]\n";
 const START: &str = "--config scene.toml";
 
-fn site_with(tables: &[&str], settings: &[(&'static str, &str)]) -> Site {
-    let mut site = home(&[tables.concat().as_str(), DEM, SCREENS]);
-    mock_gpu::install(&mut site, settings);
-    site
+fn sandbox_with(tables: &[&str], settings: &[(&'static str, &str)]) -> Sandbox {
+    let mut sandbox = home(&[tables.concat().as_str(), DEM, SCREENS]);
+    mock_gpu::install(&mut sandbox, settings);
+    sandbox
 }
 
 fn window<'a>(status: &'a Value, name: &str) -> &'a Value {
@@ -34,52 +34,53 @@ fn presented(status: &Value, name: &str) -> u64 {
 }
 
 /// The present mode of the latest swapchain of that width.
-fn present_mode(site: &Site, width: u32) -> Option<String> {
-    let log = fs::read_to_string(site.path("swapchains")).ok()?;
+fn present_mode(sandbox: &Sandbox, width: u32) -> Option<String> {
+    let log = fs::read_to_string(sandbox.path("swapchains")).ok()?;
     log.lines().rev().find_map(|line| Some(line.strip_prefix(&format!("{width} "))?.into()))
 }
 
 #[track_caller]
-fn assert_both_show(site: &Site, daemon: &Daemon) {
-    Desktop::assert_shows(site, &daemon.photograph("--screen wall"), [0, 0]);
-    Desktop::assert_shows(site, &daemon.photograph("--screen desk"), [400, 0]);
+fn assert_both_show(sandbox: &Sandbox, daemon: &Daemon) {
+    Desktop::assert_shows(sandbox, &daemon.capture_color("--screen wall"), [0, 0]);
+    Desktop::assert_shows(sandbox, &daemon.capture_color("--screen desk"), [400, 0]);
 }
 
 #[test]
 fn every_window_waits_for_its_blank_unless_the_scene_says_otherwise() {
-    let mut site = site_with(&["render.anisotropy = 1\n"], &[DISCRETE]);
-    let _desktop = Desktop::start(&mut site);
-    let daemon = Daemon::start(&site, START);
+    let mut sandbox = sandbox_with(&["render.anisotropy = 1\n"], &[DISCRETE]);
+    let _desktop = Desktop::start(&mut sandbox);
+    let daemon = Daemon::start(&sandbox, START);
     for (vsync, expected) in [("all", [true, true]), ("first", [true, false]), ("off", [false, false])] {
         let modes = expected.map(|waits| Some(if waits { "fifo" } else { "immediate" }.to_string()));
-        eventually(vsync, || ([200, 120].map(|width| present_mode(&site, width)) == modes).then_some(()));
+        eventually(vsync, || ([200, 120].map(|width| present_mode(&sandbox, width)) == modes).then_some(()));
         let status = daemon.wait();
         assert_eq!(["wall", "desk"].map(|name| window(&status, name)["vsync"] == true), expected);
-        assert_both_show(&site, &daemon);
+        assert_both_show(&sandbox, &daemon);
         daemon.ctl(&format!("render set --vsync {}", if vsync == "all" { "first" } else { "off" }));
     }
 }
 
 #[test]
 fn a_surface_that_offers_only_srgb_shows_the_same_colours() {
-    let mut site = site_with(&[], &[("TEST_GPU_ONLY_SRGB", "1")]);
-    let _desktop = Desktop::start(&mut site);
-    assert_both_show(&site, &Daemon::start(&site, START));
+    let mut sandbox = sandbox_with(&[], &[("TEST_GPU_ONLY_SRGB", "1")]);
+    let _desktop = Desktop::start(&mut sandbox);
+    assert_both_show(&sandbox, &Daemon::start(&sandbox, START));
 }
 
 #[test]
 fn a_starved_window_holds_up_no_other_and_the_status_and_the_metrics_tell() {
     let address = free_address();
-    let mut site = site_with(&[&format!("server.metrics = '{address}'\n")], &[]);
-    let _desktop = Desktop::start(&mut site);
-    let daemon = Daemon::start(&site, START);
-    assert_both_show(&site, &daemon);
+    let mut sandbox = sandbox_with(&[&format!("server.metrics = '{address}'\n")], &[]);
+    let _desktop = Desktop::start(&mut sandbox);
+    let daemon = Daemon::start(&sandbox, START);
+    assert_both_show(&sandbox, &daemon);
 
-    site.write("starve-120", "");
+    sandbox.write("starve-120", "");
     daemon.ctl("wall pattern --moving");
-    let starved = daemon.until("the window counts as hidden", |status| window(status, "desk")["state"] == "hidden");
+    let starved =
+        daemon.wait_until("the window counts as hidden", |status| window(status, "desk")["state"] == "hidden");
     let later =
-        daemon.until("the other goes on", |status| presented(status, "wall") > presented(&starved, "wall") + 30);
+        daemon.wait_until("the other goes on", |status| presented(status, "wall") > presented(&starved, "wall") + 30);
     assert_eq!(
         (presented(&later, "desk"), &window(&later, "wall")["state"]),
         (presented(&starved, "desk"), &json!("showing"))
@@ -96,51 +97,53 @@ fn a_starved_window_holds_up_no_other_and_the_status_and_the_metrics_tell() {
     // The daemon settles without it, and it gets the latest picture once it takes any.
     daemon.ctl("batch 'wall off' 'camera set --heading 40'");
     daemon.wait();
-    fs::remove_file(site.path("starve-120")).unwrap();
-    assert_both_show(&site, &daemon);
-    daemon.until("the window shows again", |status| window(status, "desk")["state"] == "showing");
+    fs::remove_file(sandbox.path("starve-120")).unwrap();
+    assert_both_show(&sandbox, &daemon);
+    daemon.wait_until("the window shows again", |status| window(status, "desk")["state"] == "showing");
 }
 
 #[test]
 fn the_moving_pattern_differs_from_frame_to_frame() {
-    let site = site_with(&[], &[]);
-    let daemon = Daemon::start(&site, "--config scene.toml --headless");
+    let sandbox = sandbox_with(&[], &[]);
+    let daemon = Daemon::start(&sandbox, "--config scene.toml --headless");
     daemon.ctl("wall pattern --moving");
-    let first = daemon.photograph("--now");
-    eventually("the bars have moved", || (daemon.photograph("--now").differences(&first, 100) > 1000).then_some(()));
+    let first = daemon.capture_color("--now");
+    eventually("the bars have moved", || {
+        (daemon.capture_color("--now").differing_pixels(&first, 100) > 1000).then_some(())
+    });
     daemon.ctl("wall pattern");
-    assert_eq!(daemon.photograph("").differences(&daemon.photograph(""), 0), 0);
+    assert_eq!(daemon.capture_color("").differing_pixels(&daemon.capture_color(""), 0), 0);
 }
 
 #[test]
 fn a_window_goes_to_a_gpu_that_can_present_and_one_that_cannot_is_an_error_with_its_cure() {
-    let mut site = site_with(&[], &[("TEST_GPU_CANNOT_PRESENT", "1")]);
-    mock_gpu::double_lavapipe(&mut site);
-    let _desktop = Desktop::start(&mut site);
-    let daemon = Daemon::start(&site, START);
-    assert_both_show(&site, &daemon);
+    let mut sandbox = sandbox_with(&[], &[("TEST_GPU_CANNOT_PRESENT", "1")]);
+    mock_gpu::add_second_device(&mut sandbox);
+    let _desktop = Desktop::start(&mut sandbox);
+    let daemon = Daemon::start(&sandbox, START);
+    assert_both_show(&sandbox, &daemon);
     assert_eq!(daemon.wait()["screens"][0]["gpu"], 1);
 
     daemon.ctl("screen set desk --gpu 0");
-    let status = daemon.until("the window has failed", |status| window(status, "desk")["state"] == "failed");
+    let status = daemon.wait_until("the window has failed", |status| window(status, "desk")["state"] == "failed");
     assert_eq!(status["error"], window(&status, "desk")["error"]);
-    daemon.try_ctl("wait").failed(1, &["cannot present to window \"desk\"", "set gpu = 1"]);
+    daemon.try_ctl("wait").assert_failed(1, &["cannot present to window \"desk\"", "set gpu = 1"]);
     assert!(daemon.log().contains("ERROR GPU 0"));
     daemon.ctl("screen set desk --gpu 1");
-    daemon.until("the error has gone", |status| status["error"].is_null());
-    assert_both_show(&site, &daemon);
+    daemon.wait_until("the error has gone", |status| status["error"].is_null());
+    assert_both_show(&sandbox, &daemon);
 }
 
 #[test]
 fn windows_on_two_gpus_show_their_pictures() {
-    let mut site = site_with(&[], &[]);
-    mock_gpu::double_lavapipe(&mut site);
-    site.write("scene.toml", [DEM, SCREENS, "gpu = 1\n"].concat());
-    let _desktop = Desktop::start(&mut site);
-    let daemon = Daemon::start(&site, START);
+    let mut sandbox = sandbox_with(&[], &[]);
+    mock_gpu::add_second_device(&mut sandbox);
+    sandbox.write("scene.toml", [DEM, SCREENS, "gpu = 1\n"].concat());
+    let _desktop = Desktop::start(&mut sandbox);
+    let daemon = Daemon::start(&sandbox, START);
     daemon.wait();
     daemon.ctl("camera fly-to --heading 30 --duration 0.3");
-    assert_both_show(&site, &daemon);
+    assert_both_show(&sandbox, &daemon);
     let status = daemon.wait();
     assert_eq!([&status["screens"][0]["gpu"], &status["screens"][1]["gpu"]], [0, 1]);
 }
@@ -149,12 +152,12 @@ fn windows_on_two_gpus_show_their_pictures() {
 struct Weston(Child);
 
 impl Weston {
-    fn start(site: &mut Site, flags: &str) -> Self {
+    fn start(sandbox: &mut Sandbox, flags: &str) -> Self {
         let arguments =
             format!("--backend=headless-backend.so --no-config --idle-time=0 --socket=wayland-test {flags}");
-        let child = site.command("weston", &arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        eventually("the compositor listens", || site.path("wayland-test").exists().then_some(()));
-        site.env.push(("WAYLAND_DISPLAY", "wayland-test".into()));
+        let child = sandbox.command("weston", &arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        eventually("the compositor listens", || sandbox.path("wayland-test").exists().then_some(()));
+        sandbox.env.push(("WAYLAND_DISPLAY", "wayland-test".into()));
         Self(child)
     }
 }
@@ -168,36 +171,38 @@ impl Drop for Weston {
 
 #[test]
 fn on_wayland_hidden_windows_do_not_hold_up_the_frames() {
-    let mut site = site_with(&[], &[]);
+    let mut sandbox = sandbox_with(&[], &[]);
     // Without a seat this shell shows no window, and so it sends no frame callback.
-    let _weston = Weston::start(&mut site, "--shell=kiosk-shell.so --width=320 --height=200");
-    let daemon = Daemon::start(&site, START);
+    let _weston = Weston::start(&mut sandbox, "--shell=kiosk-shell.so --width=320 --height=200");
+    let daemon = Daemon::start(&sandbox, START);
     daemon.wait();
     daemon.ctl("wall pattern --moving");
     let are_hidden = |status: &Value| ["wall", "desk"].iter().all(|name| window(status, name)["state"] == "hidden");
-    let hidden = daemon.until("the windows count as hidden", are_hidden);
+    let hidden = daemon.wait_until("the windows count as hidden", are_hidden);
     let frame = |status: &Value| status["frame"].as_u64().unwrap();
-    let later = daemon.until("the frames go on", |later| frame(later) > frame(&hidden) + 100);
+    let later = daemon.wait_until("the frames go on", |later| frame(later) > frame(&hidden) + 100);
     assert!(presented(&later, "wall") < presented(&hidden, "wall") + 50, "{later}");
-    assert_eq!(present_mode(&site, 320).as_deref(), Some("mailbox"));
+    assert_eq!(present_mode(&sandbox, 320).as_deref(), Some("mailbox"));
     daemon.ctl("wall off");
     daemon.wait();
 }
 
 #[test]
 fn on_a_scaled_wayland_monitor_screens_keep_their_pixels_and_a_starved_window_holds_up_no_other() {
-    let mut site = site_with(&[], &[]);
-    let _weston = Weston::start(&mut site, "--scale=2");
-    let daemon = Daemon::start(&site, START);
+    let mut sandbox = sandbox_with(&[], &[]);
+    let _weston = Weston::start(&mut sandbox, "--scale=2");
+    let daemon = Daemon::start(&sandbox, START);
     daemon.ctl("wall pattern --moving");
-    let status = daemon
-        .until("both windows take pictures", |status| presented(status, "wall").min(presented(status, "desk")) > 20);
+    let status = daemon.wait_until("both windows take pictures", |status| {
+        presented(status, "wall").min(presented(status, "desk")) > 20
+    });
     assert_eq!(
         [&status["screens"][0]["size"], &status["screens"][1]["size"]],
         [&json!([200, 100]), &json!([120, 100])]
     );
 
-    site.write("starve-120", "");
-    let starved = daemon.until("the window counts as hidden", |status| window(status, "desk")["state"] == "hidden");
-    daemon.until("the other goes on", |status| presented(status, "wall") > presented(&starved, "wall") + 30);
+    sandbox.write("starve-120", "");
+    let starved =
+        daemon.wait_until("the window counts as hidden", |status| window(status, "desk")["state"] == "hidden");
+    daemon.wait_until("the other goes on", |status| presented(status, "wall") > presented(&starved, "wall") + 30);
 }

@@ -3,29 +3,29 @@
 use std::net::UdpSocket;
 
 use glam::{DVec2, DVec3};
-use terrain_tests::harness::daemon::{Daemon, PLAIN};
-use terrain_tests::harness::sandbox::{Site, eventually};
-use terrain_tests::synthetic::raster::Place;
+use terrain_tests::harness::daemon::{Daemon, UNSHADED};
+use terrain_tests::harness::sandbox::{Sandbox, eventually};
+use terrain_tests::synthetic::raster::RasterGrid;
 use terrain_tests::verify::picture::Picture;
 
 use crate::DEM;
 
-const PLACE: Place = Place::utm(513, 513, 20.0);
+const RASTER: RasterGrid = RasterGrid::utm(513, 513, 20.0);
 /// In the room, where a metre is a kilometre.
 const MARK: DVec3 = DVec3::new(0.9, 0.4, -3.0);
 const SIZE: DVec2 = DVec2::new(320.0, 200.0);
 const AHEAD: [DVec3; 3] = [DVec3::new(-0.8, -0.5, -1.0), DVec3::new(0.8, -0.5, -1.0), DVec3::new(-0.8, 0.5, -1.0)];
 
 /// Grey ground with the mark on it.
-fn start<'a>(site: &'a Site, tables: &str) -> Daemon<'a> {
-    PLACE.write_heights(&site.path("dem.tif"), |_, _| 0.0);
-    PLACE.write(&site.path("mark.tif"), None, |x, y| {
-        let off = PLACE.at(x as f64, y as f64).distance(PLACE.middle() + MARK.truncate() * 1000.0);
+fn start<'a>(sandbox: &'a Sandbox, tables: &str) -> Daemon<'a> {
+    RASTER.write_heights(&sandbox.path("dem.tif"), |_, _| 0.0);
+    RASTER.write(&sandbox.path("mark.tif"), None, |x, y| {
+        let off = RASTER.at(x as f64, y as f64).distance(RASTER.middle() + MARK.truncate() * 1000.0);
         [128 + (127.0 * (-(off / 90.0).powi(2)).exp()) as u8, 128, 128]
     });
-    site.write("scene.toml", format!("{PLAIN}{DEM}[[layer]]\nname = 'mark'\nsource = 'mark.tif'\n{tables}"));
-    let daemon = Daemon::start(site, "--config scene.toml --headless");
-    daemon.look_down(PLACE.middle(), 6000.0);
+    sandbox.write("scene.toml", format!("{UNSHADED}{DEM}[[layer]]\nname = 'mark'\nsource = 'mark.tif'\n{tables}"));
+    let daemon = Daemon::start(sandbox, "--config scene.toml --headless");
+    daemon.look_down(RASTER.middle(), 6000.0);
     daemon
 }
 
@@ -62,82 +62,85 @@ fn assert_at(picture: &Picture, expected: DVec2) {
 
 #[test]
 fn on_an_angled_screen_for_each_eye_and_in_each_packing() {
-    let site = Site::default();
-    let daemon = start(&site, SCREEN);
+    let sandbox = Sandbox::default();
+    let daemon = start(&sandbox, SCREEN);
     let angled = [DVec3::new(-0.2, -0.5, -1.6), DVec3::new(1.08, -0.5, -0.64), DVec3::new(-0.2, 0.5, -1.6)];
     place(&daemon, angled);
     daemon.ctl("viewer set --eye-separation 0.2");
     let [_, left, right] = [("centre", 0.0), ("left", -0.1), ("right", 0.1)].map(|(eye, x)| {
         daemon.ctl(&format!("screen set main --eye {eye}"));
-        let picture = daemon.photograph("");
+        let picture = daemon.capture_color("");
         assert_at(&picture, expected(angled, DVec3::X * x));
         picture
     });
     daemon.ctl("screen set main --eye centre --stereo side-by-side");
     for (eye, x) in [(&left, 0), (&right, 160)] {
-        assert_at(&daemon.photograph("").cut([x, 0], [160, 200]), found(eye) * DVec2::new(0.5, 1.0));
+        assert_at(&daemon.capture_color("").crop([x, 0], [160, 200]), found(eye) * DVec2::new(0.5, 1.0));
     }
     daemon.ctl("screen set main --stereo top-bottom");
     for (eye, y) in [(&left, 0), (&right, 100)] {
-        assert_at(&daemon.photograph("").cut([0, y], [320, 100]), found(eye) * DVec2::new(1.0, 0.5));
+        assert_at(&daemon.capture_color("").crop([0, y], [320, 100]), found(eye) * DVec2::new(1.0, 0.5));
     }
     daemon.ctl("screen set main --stereo interlaced");
-    let interlaced = daemon.photograph("");
+    let interlaced = daemon.capture_color("");
     for y in 0..200 {
-        assert_eq!(interlaced.cut([0, y], [320, 1]).differences(&[&left, &right][y % 2].cut([0, y], [320, 1]), 4), 0);
+        assert_eq!(
+            interlaced.crop([0, y], [320, 1]).differing_pixels(&[&left, &right][y % 2].crop([0, y], [320, 1]), 4),
+            0
+        );
     }
     daemon.ctl("screen set main --stereo anaglyph");
-    let anaglyph = daemon.photograph("");
+    let anaglyph = daemon.capture_color("");
     let [for_left, for_right] = [&left, &right].map(|eye| anaglyph.at(found(eye).x as usize, found(eye).y as usize)[0]);
     assert!(for_left > for_right + 20, "{for_left} {for_right}");
 }
 
 #[test]
 fn through_a_warp_in_a_fisheye_and_in_a_panorama() {
-    let site = Site::default();
-    let daemon = start(&site, SCREEN);
+    let sandbox = Sandbox::default();
+    let daemon = start(&sandbox, SCREEN);
     place(&daemon, AHEAD);
     // Both show the picture's right half, mirrored, on the whole screen.
-    site.write("mirror.data", "2\n2 2\n-1.6 -1 1 0 1\n1.6 -1 0.5 0 1\n-1.6 1 1 1 1\n1.6 1 0.5 1 1\n");
+    sandbox.write("mirror.data", "2\n2 2\n-1.6 -1 1 0 1\n1.6 -1 0.5 0 1\n-1.6 1 1 1 1\n1.6 1 0.5 1 1\n");
     let nodes = [1.0f32, 0.0, 0.0, 0.5, 0.0, 0.0, 1.0, 1.0, 0.0, 0.5, 1.0, 0.0].map(f32::to_le_bytes);
-    site.write("mirror.pfm", [b"PF\n2 2\n-1.0\n", nodes.as_flattened()].concat());
+    sandbox.write("mirror.pfm", [b"PF\n2 2\n-1.0\n", nodes.as_flattened()].concat());
     let plain = expected(AHEAD, DVec3::ZERO);
     for file in ["mirror.data", "mirror.pfm"] {
         daemon.ctl(&format!("screen set main --warp {file}"));
-        assert_at(&daemon.photograph(""), DVec2::new(2.0 * (SIZE.x - plain.x), plain.y));
+        assert_at(&daemon.capture_color(""), DVec2::new(2.0 * (SIZE.x - plain.x), plain.y));
     }
     for fov in [60.0, 180.0] {
         daemon.ctl(&format!("screen set main --unset warp,corners --projection fisheye --fov {fov} --size 400x400"));
         let radius = MARK.angle_between(DVec3::NEG_Z).to_degrees() / fov * 400.0;
-        assert_at(&daemon.photograph(""), DVec2::new(MARK.x, -MARK.y).normalize() * radius + 200.0);
+        assert_at(&daemon.capture_color(""), DVec2::new(MARK.x, -MARK.y).normalize() * radius + 200.0);
     }
     let degrees = DVec2::new(MARK.x.atan2(MARK.y), (-MARK.z).atan2(MARK.truncate().length())).map(f64::to_degrees);
-    assert_at(&daemon.photograph("--panorama --size 720x360"), degrees * 2.0 + DVec2::new(360.0, 180.0));
+    assert_at(&daemon.capture_color("--panorama --size 720x360"), degrees * 2.0 + DVec2::new(360.0, 180.0));
 }
 
 #[test]
 fn from_a_tracked_head() {
-    let site = Site::default();
+    let sandbox = Sandbox::default();
     let address = UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-    let daemon = start(&site, &format!("{SCREEN}[viewer]\nopentrack = '{address}'\n"));
+    let daemon = start(&sandbox, &format!("{SCREEN}[viewer]\nopentrack = '{address}'\n"));
     place(&daemon, AHEAD);
-    daemon.feed("viewer track", "0 0 0\n0.3 -0.1 0.2\n");
-    assert_at(&daemon.photograph(""), expected(AHEAD, DVec3::new(0.3, -0.1, 0.2)));
+    daemon.ctl_with_input("viewer track", "0 0 0\n0.3 -0.1 0.2\n");
+    assert_at(&daemon.capture_color(""), expected(AHEAD, DVec3::new(0.3, -0.1, 0.2)));
     let (tracker, packet) =
         (UdpSocket::bind("127.0.0.1:0").unwrap(), [-20.0, 10.0, 5.0, 0.0, 0.0, 0.0].map(f64::to_le_bytes));
     eventually("the picture follows opentrack", || {
         tracker.send_to(packet.as_flattened(), address).unwrap();
-        (found(&daemon.photograph("")).distance(expected(AHEAD, DVec3::new(-0.2, 0.1, 0.05))) < 0.5).then_some(())
+        (found(&daemon.capture_color("")).distance(expected(AHEAD, DVec3::new(-0.2, 0.1, 0.05))) < 0.5).then_some(())
     });
 }
 
 #[test]
 fn two_blended_projectors_add_up_to_even_light() {
-    let site = Site::default();
-    let daemon = start(&site, "[wall]\ncolumns = 2\nsize = [200, 100]\noverlap = [60, 0]\n");
+    let sandbox = Sandbox::default();
+    let daemon = start(&sandbox, "[wall]\ncolumns = 2\nsize = [200, 100]\noverlap = [60, 0]\n");
     for (gamma, black) in [(2.2, 0.0), (1.8, 0.01)] {
         daemon.ctl(&format!("wall set --gamma {gamma} --black-level {black}"));
-        let [left, right] = ["r1c1", "r1c2"].map(|name| daemon.photograph(&format!("--screen {name}")));
+        let [left, right] = ["r1c1", "r1c2"].map(|name| daemon.capture_color(&format!("--screen {name}")));
         let light =
             |picture: &Picture, x| black + (1.0 - black) * (f64::from(picture.at(x, 90)[1]) / 255.0).powf(gamma);
         let alone = light(&left, 20);
@@ -151,14 +154,14 @@ fn two_blended_projectors_add_up_to_even_light() {
 
 #[test]
 fn a_blend_mask_scales_the_light() {
-    let site = Site::default();
-    let daemon = start(&site, SCREEN);
+    let sandbox = Sandbox::default();
+    let daemon = start(&sandbox, SCREEN);
     let mut mask =
-        png::Encoder::new(std::fs::File::create(site.path("mask.png")).unwrap(), 1, 4).write_header().unwrap();
+        png::Encoder::new(std::fs::File::create(sandbox.path("mask.png")).unwrap(), 1, 4).write_header().unwrap();
     mask.write_image_data(&[255, 255, 51, 51]).unwrap();
     mask.finish().unwrap();
     daemon.ctl("screen set main --blend-mask mask.png");
-    let picture = daemon.photograph("");
+    let picture = daemon.capture_color("");
     let [full, dimmed] = [10, 190].map(|y| (f64::from(picture.at(160, y)[1]) / 255.0).powf(2.2));
     assert!((dimmed / full - 0.2).abs() < 0.01, "{dimmed} of {full}");
 }

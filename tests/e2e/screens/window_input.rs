@@ -7,34 +7,35 @@ use glam::DVec3;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::{Site, eventually};
-use terrain_tests::synthetic::raster::{Place, mountains};
+use terrain_tests::harness::sandbox::{Sandbox, eventually};
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
 use terrain_tests::verify::picture::Picture;
 
 pub const SCREEN: [usize; 2] = [1000, 600];
-const PLACE: Place = Place::utm(400, 400, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(400, 400, 30.0);
 
 /// An X server whose screen is a file in the site.
 pub struct Desktop(Child);
 
 impl Desktop {
-    pub fn start(site: &mut Site) -> Self {
-        std::fs::create_dir_all(site.path("screen")).unwrap();
+    pub fn start(sandbox: &mut Sandbox) -> Self {
+        std::fs::create_dir_all(sandbox.path("screen")).unwrap();
         let arguments = format!(
             "-displayfd 1 -nolisten tcp -noreset -screen 0 {}x{}x24 -nocursor -fbdir screen",
             SCREEN[0], SCREEN[1]
         );
-        let mut server = site.command("Xvfb", &arguments).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+        let mut server =
+            sandbox.command("Xvfb", &arguments).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
         let number = BufReader::new(server.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        site.env.push(("DISPLAY", format!(":{number}")));
+        sandbox.env.push(("DISPLAY", format!(":{number}")));
         Self(server)
     }
 
     /// Waits until the desktop has this picture with its corner at `left, top`.
     #[track_caller]
-    pub fn assert_shows(site: &Site, picture: &Picture, [left, top]: [usize; 2]) {
+    pub fn assert_shows(sandbox: &Sandbox, picture: &Picture, [left, top]: [usize; 2]) {
         eventually("the window shows the capture", || {
-            let file = site.read("screen/Xvfb_screen0");
+            let file = sandbox.read("screen/Xvfb_screen0");
             let screen: &[[u8; 4]] = file[file.len() - SCREEN[0] * SCREEN[1] * 4..].as_chunks().0;
             let same = |(i, rgb): (usize, &[u8; 3])| {
                 screen[(top + i / picture.width) * SCREEN[0] + left + i % picture.width][..3]
@@ -53,54 +54,54 @@ impl Drop for Desktop {
 }
 
 #[track_caller]
-pub fn xdo(site: &Site, arguments: &str) -> String {
-    let ran = site.run("xdotool", arguments);
-    assert_eq!(ran.status, 0, "{}", ran.stderr);
-    ran.stdout.trim().into()
+pub fn xdotool(sandbox: &Sandbox, arguments: &str) -> String {
+    let output = sandbox.run("xdotool", arguments);
+    assert_eq!(output.status, 0, "{}", output.stderr);
+    output.stdout.trim().into()
 }
 
-fn open(site: &Site) -> (Daemon<'_>, String) {
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    let daemon = Daemon::start(site, "dem.tif --size 400x300");
-    let window = xdo(site, "search --sync --onlyvisible --name terraind");
-    xdo(site, &format!("windowmove {window} 0 0 windowfocus --sync {window} mousemove 200 200"));
+fn open(sandbox: &Sandbox) -> (Daemon<'_>, String) {
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    let daemon = Daemon::start(sandbox, "dem.tif --size 400x300");
+    let window = xdotool(sandbox, "search --sync --onlyvisible --name terraind");
+    xdotool(sandbox, &format!("windowmove {window} 0 0 windowfocus --sync {window} mousemove 200 200"));
     daemon.wait();
     (daemon, window)
 }
 
 #[test]
 fn the_window_shows_the_picture_through_resizing_and_hiding() {
-    let mut site = Site::default();
-    let _desktop = Desktop::start(&mut site);
-    let (mut daemon, window) = open(&site);
-    Desktop::assert_shows(&site, &daemon.capture(), [0, 0]);
+    let mut sandbox = Sandbox::default();
+    let _desktop = Desktop::start(&mut sandbox);
+    let (mut daemon, window) = open(&sandbox);
+    Desktop::assert_shows(&sandbox, &daemon.capture(), [0, 0]);
     for [width, height] in [[1, 1], [700, 90], [333, 444]] {
-        xdo(&site, &format!("windowsize {window} {width} {height}"));
-        daemon.until("it has the new size", |status| status["screens"][0]["size"] == json!([width, height]));
-        Desktop::assert_shows(&site, &daemon.capture(), [0, 0]);
+        xdotool(&sandbox, &format!("windowsize {window} {width} {height}"));
+        daemon.wait_until("it has the new size", |status| status["screens"][0]["size"] == json!([width, height]));
+        Desktop::assert_shows(&sandbox, &daemon.capture(), [0, 0]);
     }
-    xdo(&site, &format!("windowunmap --sync {window}"));
+    xdotool(&sandbox, &format!("windowunmap --sync {window}"));
     daemon.ctl("camera set --heading 20");
     let (hidden, frame) = (daemon.capture(), daemon.wait()["frame"].clone());
-    xdo(&site, &format!("windowmap --sync {window} windowfocus --sync {window}"));
-    Desktop::assert_shows(&site, &hidden, [0, 0]);
+    xdotool(&sandbox, &format!("windowmap --sync {window} windowfocus --sync {window}"));
+    Desktop::assert_shows(&sandbox, &hidden, [0, 0]);
     assert_eq!(daemon.wait()["frame"], frame);
 
-    xdo(&site, "key h");
-    eventually("the keys are listed", || (daemon.capture().differences(&hidden, 8) > 10_000).then_some(()));
-    xdo(&site, "key ctrl+q");
-    assert_eq!(daemon.ended(), Some(0));
+    xdotool(&sandbox, "key h");
+    eventually("the keys are listed", || (daemon.capture().differing_pixels(&hidden, 8) > 10_000).then_some(()));
+    xdotool(&sandbox, "key ctrl+q");
+    assert_eq!(daemon.wait_for_exit(), Some(0));
 }
 
 #[test]
 fn the_mouse_and_the_keys_move_the_camera_and_never_under_the_ground() {
-    let mut site = Site::default();
-    let _desktop = Desktop::start(&mut site);
-    let (daemon, _) = open(&site);
+    let mut sandbox = Sandbox::default();
+    let _desktop = Desktop::start(&mut sandbox);
+    let (daemon, _) = open(&sandbox);
     let position = |pose: &Value| serde_json::from_value::<DVec3>(pose["position"].clone()).unwrap();
     let after = |input: &str, what: &str, holds: &dyn Fn(&Value, &Value) -> bool| {
         let before = daemon.ctl("camera get");
-        xdo(&site, input);
+        xdotool(&sandbox, input);
         eventually(what, || Some(daemon.ctl("camera get")).filter(|now| holds(&before, now)))
     };
     let home = daemon.ctl("camera get");

@@ -7,19 +7,19 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
 use crate::harness::daemon::{Daemon, descendants_of};
-use crate::harness::sandbox::{Site, eventually, free_address};
+use crate::harness::sandbox::{Sandbox, eventually, free_address};
 
 /// One that is killed when it is dropped.
-pub struct Process {
-    pub site: Site,
+pub struct BackgroundProcess {
+    pub sandbox: Sandbox,
     child: Option<Child>,
 }
 
-impl Process {
+impl BackgroundProcess {
     /// Returns when its log has those words.
     fn start(&mut self, program: &str, arguments: &str, words: &str) {
-        let log = File::create(self.site.path("log")).unwrap();
-        let started = self.site.command(program, arguments).stdout(log.try_clone().unwrap()).stderr(log).spawn();
+        let log = File::create(self.sandbox.path("log")).unwrap();
+        let started = self.sandbox.command(program, arguments).stdout(log.try_clone().unwrap()).stderr(log).spawn();
         self.child = Some(started.unwrap_or_else(|cause| panic!("{program} does not start ({cause}); run make test")));
         eventually(words, || {
             assert!(self.child.as_mut()?.try_wait().unwrap().is_none(), "it ended: {}", self.log());
@@ -27,9 +27,9 @@ impl Process {
         });
     }
 
-    pub fn worker(mut site: Site, arguments: &str) -> Self {
-        site.env.push(("RUST_LOG", "terraind=debug".into()));
-        let mut worker = Self { site, child: None };
+    pub fn worker(mut sandbox: Sandbox, arguments: &str) -> Self {
+        sandbox.env.push(("RUST_LOG", "terraind=debug".into()));
+        let mut worker = Self { sandbox, child: None };
         worker.start("terraind", &format!("worker {arguments}"), "taking work");
         worker
     }
@@ -39,7 +39,7 @@ impl Process {
     }
 
     pub fn log(&self) -> String {
-        String::from_utf8_lossy(&self.site.read("log")).into()
+        String::from_utf8_lossy(&self.sandbox.read("log")).into()
     }
 
     /// With its descendants.
@@ -52,7 +52,7 @@ impl Process {
     }
 }
 
-impl Drop for Process {
+impl Drop for BackgroundProcess {
     fn drop(&mut self) {
         self.kill();
         if std::thread::panicking() {
@@ -68,22 +68,23 @@ pub fn signal(id: u32, signal: Signal) {
 }
 
 pub struct Nats {
-    pub process: Process,
+    pub process: BackgroundProcess,
     pub url: String,
     arguments: String,
 }
 
 impl Default for Nats {
     fn default() -> Self {
-        Self::new(Site::default(), &free_address(), "")
+        Self::new(Sandbox::default(), &free_address(), "")
     }
 }
 
 impl Nats {
-    pub fn new(site: Site, address: &str, flags: &str) -> Self {
+    pub fn new(sandbox: Sandbox, address: &str, flags: &str) -> Self {
         let (host, port) = address.split_once(':').unwrap();
         let arguments = format!("-js -sd store -a {host} -p {port} {flags}");
-        let mut nats = Self { process: Process { site, child: None }, url: format!("nats://{address}"), arguments };
+        let mut nats =
+            Self { process: BackgroundProcess { sandbox, child: None }, url: format!("nats://{address}"), arguments };
         nats.start();
         nats
     }
@@ -97,19 +98,19 @@ impl Nats {
         format!("[cluster]\nnats = '{}'\nname = 'lobby'\n", self.url)
     }
 
-    pub fn worker(&self, flags: &str) -> Process {
-        Process::worker(Site::default(), &format!("--nats {} {flags}", self.url))
+    pub fn worker(&self, flags: &str) -> BackgroundProcess {
+        BackgroundProcess::worker(Sandbox::default(), &format!("--nats {} {flags}", self.url))
     }
 
     /// As a client of its own.
-    pub fn ask<T>(&self, ask: impl AsyncFnOnce(async_nats::Client) -> T) -> T {
+    pub fn with_client<T>(&self, ask: impl AsyncFnOnce(async_nats::Client) -> T) -> T {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         runtime.block_on(async { ask(async_nats::connect(&self.url).await.unwrap()).await })
     }
 
     /// Of the cluster's object store.
     pub fn stored_bytes(&self) -> u64 {
-        self.ask(async |client| {
+        self.with_client(async |client| {
             let stream = async_nats::jetstream::new(client).get_stream("OBJ_terraind-lobby-tiles").await;
             stream.unwrap().cached_info().state.bytes
         })
@@ -117,15 +118,15 @@ impl Nats {
 }
 
 /// Headless, on the scene file of `home`. Returns when it has a leader.
-pub fn node<'a>(site: &'a Site, home: &Site, name: &str) -> Daemon<'a> {
-    let daemon = lone_node(site, home, name);
-    daemon.until("it has a leader", |status| leader(status).is_some());
+pub fn start_node<'a>(sandbox: &'a Sandbox, home: &Sandbox, name: &str) -> Daemon<'a> {
+    let daemon = start_leaderless_node(sandbox, home, name);
+    daemon.wait_until("it has a leader", |status| leader(status).is_some());
     daemon
 }
 
 /// The same, but it returns when it answers.
-pub fn lone_node<'a>(site: &'a Site, home: &Site, name: &str) -> Daemon<'a> {
-    Daemon::start(site, &format!("--config '{}' --node {name} --headless", home.path("scene.toml").display()))
+pub fn start_leaderless_node<'a>(sandbox: &'a Sandbox, home: &Sandbox, name: &str) -> Daemon<'a> {
+    Daemon::start(sandbox, &format!("--config '{}' --node {name} --headless", home.path("scene.toml").display()))
 }
 
 pub fn leader(status: &Value) -> Option<&str> {

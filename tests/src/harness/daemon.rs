@@ -6,28 +6,29 @@ use std::process::Child;
 use glam::DVec3;
 use serde_json::Value;
 
-use crate::harness::sandbox::{Ran, Site, eventually};
+use crate::harness::sandbox::{RunOutput, Sandbox, eventually};
 use crate::verify::picture::Picture;
 
 /// The layers' own colours, with nothing over them.
-pub const PLAIN: &str = "[scene]\nhaze = 0\n[light]\nshading = 'none'\n";
+pub const UNSHADED: &str = "[scene]\nhaze = 0\n[light]\nshading = 'none'\n";
 
 pub struct Daemon<'a> {
-    pub site: &'a Site,
+    pub sandbox: &'a Sandbox,
     child: Child,
 }
 
 impl<'a> Daemon<'a> {
     /// Returns at once.
-    pub fn launch(site: &'a Site, arguments: &str) -> Self {
-        let log = File::create(site.path("logs/daemon.log")).unwrap();
-        let child = site.command("terraind", arguments).stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap();
-        Self { site, child }
+    pub fn spawn(sandbox: &'a Sandbox, arguments: &str) -> Self {
+        let log = File::create(sandbox.path("logs/daemon.log")).unwrap();
+        let child =
+            sandbox.command("terraind", arguments).stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap();
+        Self { sandbox, child }
     }
 
     /// Returns when it answers.
-    pub fn start(site: &'a Site, arguments: &str) -> Self {
-        let mut daemon = Self::launch(site, arguments);
+    pub fn start(sandbox: &'a Sandbox, arguments: &str) -> Self {
+        let mut daemon = Self::spawn(sandbox, arguments);
         eventually("the daemon answers", || {
             assert!(daemon.child.try_wait().unwrap().is_none(), "it ended: {}", daemon.log());
             (daemon.try_ctl("status").status == 0).then_some(())
@@ -36,9 +37,9 @@ impl<'a> Daemon<'a> {
     }
 
     /// Headless and settled, on a scene file with this text.
-    pub fn showing(site: &'a Site, scene: &str) -> Self {
-        site.write("scene.toml", scene);
-        let daemon = Self::start(site, "--config scene.toml --headless --size 320x200 --fresh");
+    pub fn with_scene(sandbox: &'a Sandbox, scene: &str) -> Self {
+        sandbox.write("scene.toml", scene);
+        let daemon = Self::start(sandbox, "--config scene.toml --headless --size 320x200 --fresh");
         daemon.wait();
         daemon
     }
@@ -53,11 +54,11 @@ impl<'a> Daemon<'a> {
     }
 
     pub fn log(&self) -> String {
-        String::from_utf8_lossy(&self.site.read("logs/daemon.log")).into()
+        String::from_utf8_lossy(&self.sandbox.read("logs/daemon.log")).into()
     }
 
-    pub fn try_ctl(&self, arguments: &str) -> Ran {
-        self.site.run("terrainctl", arguments)
+    pub fn try_ctl(&self, arguments: &str) -> RunOutput {
+        self.sandbox.run("terrainctl", arguments)
     }
 
     #[track_caller]
@@ -72,7 +73,7 @@ impl<'a> Daemon<'a> {
 
     /// Without asking the daemon to look at its files.
     #[track_caller]
-    pub fn until(&self, what: &str, holds: impl Fn(&Value) -> bool) -> Value {
+    pub fn wait_until(&self, what: &str, holds: impl Fn(&Value) -> bool) -> Value {
         eventually(what, || Some(self.ctl("status")).filter(&holds))
     }
 
@@ -82,7 +83,7 @@ impl<'a> Daemon<'a> {
     }
 
     #[track_caller]
-    pub fn aim(&self, from: DVec3, at: DVec3, fov: f64) {
+    pub fn look_at(&self, from: DVec3, at: DVec3, fov: f64) {
         self.ctl(&format!(
             "camera set --position {},{},{} --look-at {},{},{} --fov {fov}",
             from.x, from.y, from.z, at.x, at.y, at.z
@@ -102,29 +103,29 @@ impl<'a> Daemon<'a> {
 
     #[track_caller]
     pub fn capture_with(&self, flags: &str) -> Picture {
-        let [png, tif] = ["out/capture.png", "out/depth.tif"].map(|name| self.site.path(name));
+        let [png, tif] = ["out/capture.png", "out/depth.tif"].map(|name| self.sandbox.path(name));
         self.ctl(&format!("capture out/capture.png --depth out/depth.tif {flags}"));
         Picture::read(&png, Some(&tif))
     }
 
     /// A capture without depth.
     #[track_caller]
-    pub fn photograph(&self, flags: &str) -> Picture {
-        let png = self.site.path("out/capture.png");
+    pub fn capture_color(&self, flags: &str) -> Picture {
+        let png = self.sandbox.path("out/capture.png");
         self.ctl(&format!("capture out/capture.png {flags}"));
         Picture::read(&png, None)
     }
 
     /// Runs a command with this standard input.
     #[track_caller]
-    pub fn feed(&self, arguments: &str, lines: &str) {
-        self.site.write("out/lines", lines);
-        let input = File::open(self.site.path("out/lines")).unwrap();
-        assert!(self.site.command("terrainctl", arguments).stdin(input).status().unwrap().success());
+    pub fn ctl_with_input(&self, arguments: &str, lines: &str) {
+        self.sandbox.write("out/lines", lines);
+        let input = File::open(self.sandbox.path("out/lines")).unwrap();
+        assert!(self.sandbox.command("terrainctl", arguments).stdin(input).status().unwrap().success());
     }
 
     /// Its exit status, once it has ended by itself.
-    pub fn ended(&mut self) -> Option<i32> {
+    pub fn wait_for_exit(&mut self) -> Option<i32> {
         eventually("the daemon ends", || self.child.try_wait().unwrap()).code()
     }
 
@@ -160,7 +161,7 @@ impl Drop for Daemon<'_> {
         if self.child.try_wait().unwrap().is_none() {
             assert_eq!(self.ctl("status")["frames_with_holes"], 0);
             self.ctl("shutdown");
-            assert_eq!(self.ended(), Some(0), "{}", self.log());
+            assert_eq!(self.wait_for_exit(), Some(0), "{}", self.log());
         }
         let log = self.log();
         assert!(!["Validation", "VUID", "panicked"].iter().any(|word| log.contains(word)), "{log}");

@@ -11,7 +11,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 /// Only so that a test which hangs ends. Nothing is timed by it.
-pub const PATIENCE: Duration = Duration::from_secs(180);
+pub const POLL_TIMEOUT: Duration = Duration::from_secs(180);
 
 /// Synchronization validation, within a command buffer and from one submission to the next.
 const HAZARD_CHECKS: &str = "VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT:\
@@ -36,20 +36,20 @@ static PROGRAMS: LazyLock<PathBuf> = LazyLock::new(|| {
     folder.into()
 });
 
-pub struct Site {
+pub struct Sandbox {
     folder: TempDir,
     pub env: Vec<(&'static str, String)>,
     /// The network namespace in which its programs run.
     pub namespace: Option<String>,
 }
 
-pub struct Ran {
+pub struct RunOutput {
     pub status: i32,
     pub stdout: String,
     pub stderr: String,
 }
 
-impl Ran {
+impl RunOutput {
     #[track_caller]
     pub fn json(self) -> Value {
         assert_eq!(self.status, 0, "{}", self.stderr);
@@ -58,14 +58,14 @@ impl Ran {
 
     /// It ended with `status`, and said each of `words`.
     #[track_caller]
-    pub fn failed(self, status: i32, words: &[&str]) {
+    pub fn assert_failed(self, status: i32, words: &[&str]) {
         assert_eq!(self.status, status, "{}", self.stderr);
         assert!(self.stdout.is_empty() && !self.stderr.contains("panicked"), "{}{}", self.stdout, self.stderr);
         words.iter().for_each(|word| assert!(self.stderr.contains(word), "{word:?} is not in: {}", self.stderr));
     }
 }
 
-impl Default for Site {
+impl Default for Sandbox {
     fn default() -> Self {
         Self {
             folder: TempDir::new().unwrap(),
@@ -95,7 +95,7 @@ pub fn metric(page: &str, name: &str) -> f64 {
     value.unwrap_or_else(|| panic!("no {name} in {page}"))
 }
 
-impl Site {
+impl Sandbox {
     pub fn path(&self, name: &str) -> PathBuf {
         let path = self.folder.path().join(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -142,7 +142,7 @@ impl Site {
         command
     }
 
-    pub fn run(&self, program: &str, arguments: &str) -> Ran {
+    pub fn run(&self, program: &str, arguments: &str) -> RunOutput {
         let [stdout, stderr] = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
         let mut command = self.command(program, arguments);
         let mut child = command.stdout(stdout.reopen().unwrap()).stderr(stderr.reopen().unwrap()).spawn().unwrap();
@@ -151,13 +151,13 @@ impl Site {
             panic!("{program} {arguments} does not end");
         };
         let [stdout, stderr] = [stdout, stderr].map(|file| fs::read_to_string(file).unwrap());
-        Ran { status: status.code().unwrap_or(-1), stdout, stderr }
+        RunOutput { status: status.code().unwrap_or(-1), stdout, stderr }
     }
 }
 
 fn patiently<T>(mut find: impl FnMut() -> Option<T>) -> Option<T> {
     let started = Instant::now();
-    while started.elapsed() < PATIENCE {
+    while started.elapsed() < POLL_TIMEOUT {
         if let Some(found) = find() {
             return Some(found);
         }

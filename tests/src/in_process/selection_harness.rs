@@ -61,7 +61,7 @@ impl LoadedGeometry {
 }
 
 /// Its world is flat, and it has one texel to a cell.
-pub struct Walker {
+pub struct SelectionHarness {
     pub tree: Arc<HeightTree>,
     pub placement: Arc<Georeference>,
     pub cache: Arc<MemoryCache>,
@@ -71,7 +71,7 @@ pub struct Walker {
     nodes: NodeCache,
 }
 
-impl Walker {
+impl SelectionHarness {
     pub fn bake(file: &Path, meshing: Meshing) -> Self {
         let (cache, source) =
             (Arc::new(MemoryCache::default()), SourceSpec { paths: vec![file.into()], ..SourceSpec::default() });
@@ -169,7 +169,7 @@ impl Walker {
     }
 }
 
-impl ResidentTiles for Walker {
+impl ResidentTiles for SelectionHarness {
     fn patch(&self, tile: TileHandle) -> Option<&Arc<Patch>> {
         self.geometry.patches.get(&tile.key)
     }

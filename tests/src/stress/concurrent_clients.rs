@@ -9,8 +9,8 @@ use tokio::task::JoinSet;
 
 use super::DEM;
 use crate::harness::daemon::Daemon;
-use crate::harness::sandbox::{Site, free_address, metric, scrape};
-use crate::synthetic::raster::{Place, mountains};
+use crate::harness::sandbox::{Sandbox, free_address, metric, scrape};
+use crate::synthetic::raster::{RasterGrid, mountains};
 
 fn turn(camera: &str, heading: f64) -> v1::Change {
     let to = Some(v1::Camera { name: Some(camera.into()), heading: Some(heading), ..Default::default() });
@@ -19,15 +19,15 @@ fn turn(camera: &str, heading: f64) -> v1::Change {
 
 /// What else goes on.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Nuisance {
+pub enum BackgroundLoad {
     None,
     /// One client keeps as many commands under way as it may.
     Flood,
     /// Clients ask for events and captures, and never read them.
-    Sloth,
+    SlowReaders,
 }
 
-async fn bother(uri: String, nuisance: Nuisance) {
+async fn bother(uri: String, nuisance: BackgroundLoad) {
     let connect = async || TerrainClient::connect(uri.clone()).await.unwrap();
     let (client, mut unread) = (connect().await, Vec::new());
     let flood = |mut client: TerrainClient<_>| async move {
@@ -35,8 +35,9 @@ async fn bother(uri: String, nuisance: Nuisance) {
             client.apply(v1::ApplyRequest { changes: vec![turn("spare", f64::from(count % 360))] }).await.unwrap();
         }
     };
-    let _floods: JoinSet<()> = (0..32).filter(|_| nuisance == Nuisance::Flood).map(|_| flood(client.clone())).collect();
-    for _ in (0..16).filter(|_| nuisance == Nuisance::Sloth) {
+    let _floods: JoinSet<()> =
+        (0..32).filter(|_| nuisance == BackgroundLoad::Flood).map(|_| flood(client.clone())).collect();
+    for _ in (0..16).filter(|_| nuisance == BackgroundLoad::SlowReaders) {
         let mut client = connect().await;
         let events = client.stream_events(v1::StreamEventsRequest {}).await.unwrap();
         unread.push((events, client.capture(v1::CaptureRequest { now: true, ..Default::default() }).await.unwrap()));
@@ -46,16 +47,21 @@ async fn bother(uri: String, nuisance: Nuisance) {
 
 /// Each client swings the main camera by the clock, and counts its commands on a camera of its own, which it reads
 /// back now and then. Returns the mean seconds of a frame, and the commands a second.
-pub fn crowd(site: &Site, size: &str, (clients, per_second, nuisance): (u32, u32, Nuisance), seconds: u32) -> [f64; 2] {
+pub fn crowd(
+    sandbox: &Sandbox,
+    size: &str,
+    (clients, per_second, nuisance): (u32, u32, BackgroundLoad),
+    seconds: u32,
+) -> [f64; 2] {
     let [address, metrics] = [(); 2].map(|()| free_address());
     let cameras: String = (0..clients).map(|i| format!("[[camera]]\nname = 'c{i}'\n")).collect();
-    site.write(
+    sandbox.write(
         "scene.toml",
         format!("[server]\nlisten = '{address}'\nmetrics = '{metrics}'\n{DEM}{cameras}[[camera]]\nname = 'spare'"),
     );
-    Place::utm(600, 600, 30.0).write_heights(&site.path("dem.tif"), mountains);
-    let mut daemon = Daemon::launch(site, &format!("--config scene.toml --headless --fresh --size {size}"));
-    let ctl = |command: &str| site.run("terrainctl", &format!("--address {address} {command}")).status == 0;
+    RasterGrid::utm(600, 600, 30.0).write_heights(&sandbox.path("dem.tif"), mountains);
+    let mut daemon = Daemon::spawn(sandbox, &format!("--config scene.toml --headless --fresh --size {size}"));
+    let ctl = |command: &str| sandbox.run("terrainctl", &format!("--address {address} {command}")).status == 0;
     crate::harness::sandbox::eventually("it has settled", || ctl("wait").then_some(()));
     let frames =
         || ["sum", "count"].map(|part| metric(&scrape(&metrics, "").1, &format!("terraind_frame_seconds_{part}")));
@@ -82,6 +88,6 @@ pub fn crowd(site: &Site, size: &str, (clients, per_second, nuisance): (u32, u32
         assert!(!bothering.is_finished(), "the nuisance has failed");
     });
     let (after, took) = (frames(), started.elapsed().as_secs_f64());
-    assert!(ctl("shutdown") && daemon.ended() == Some(0));
+    assert!(ctl("shutdown") && daemon.wait_for_exit() == Some(0));
     [(after[0] - before[0]) / (after[1] - before[1]), f64::from(seconds * per_second) / took]
 }

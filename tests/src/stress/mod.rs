@@ -5,8 +5,8 @@ mod fuzz;
 mod random_kills;
 mod soak;
 
-pub use concurrent_clients::{Nuisance, crowd};
-pub use fuzz::{Counting, fuzz};
+pub use concurrent_clients::{BackgroundLoad, crowd};
+pub use fuzz::{TrackingAllocator, fuzz};
 pub use random_kills::{damage, kills};
 pub use soak::soak;
 

@@ -8,30 +8,30 @@ use rustix::process::Signal;
 
 use super::{DEM, START};
 use crate::harness::daemon::Daemon;
-use crate::harness::sandbox::Site;
-use crate::synthetic::raster::{Place, mountains, noise};
+use crate::harness::sandbox::Sandbox;
+use crate::synthetic::raster::{RasterGrid, mountains, noise};
 
-const PLACE: Place = Place::utm(600, 600, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(600, 600, 30.0);
 
-fn save(site: &Site, version: usize) {
-    PLACE.write_heights(&site.path("dem.tif"), |x, y| mountains(x + 37 * version, y));
+fn save(sandbox: &Sandbox, version: usize) {
+    RASTER.write_heights(&sandbox.path("dem.tif"), |x, y| mountains(x + 37 * version, y));
 }
 
 /// Each restart shows the picture of the file as it is, and has every command that was answered.
-pub fn kills(site: &Site, count: usize) {
-    site.write("scene.toml", format!("cache.max_size = '2 MB'\n{DEM}[[camera]]\nname = 'counter'\nfov = 1"));
-    save(site, 0);
-    let daemon = Daemon::start(site, START);
-    daemon.aim(PLACE.at(300.0, 590.0).extend(5000.0), PLACE.middle().extend(500.0), 50.0);
+pub fn kills(sandbox: &Sandbox, count: usize) {
+    sandbox.write("scene.toml", format!("cache.max_size = '2 MB'\n{DEM}[[camera]]\nname = 'counter'\nfov = 1"));
+    save(sandbox, 0);
+    let daemon = Daemon::start(sandbox, START);
+    daemon.look_at(RASTER.at(300.0, 590.0).extend(5000.0), RASTER.middle().extend(500.0), 50.0);
     daemon.ctl("batch 'layer add steep --derive slope --opacity 0.5' 'bookmark save first' 'light set --azimuth 100'");
     let references = [0, 1, 2, 3].map(|version| {
-        save(site, version);
+        save(sandbox, version);
         daemon.capture()
     });
     let (mut daemon, mut answered) = (daemon, 0u32);
     for turn in 0..count {
         let (version, delay) = (turn % 4, |part| Duration::from_secs_f32(0.4 * noise(turn, part)));
-        save(site, version);
+        save(sandbox, version);
         let count_on = |count: &u32| {
             daemon.try_ctl(&format!("camera set --camera counter --fov {}", 1.0 + f64::from(*count) / 1e3)).status == 0
         };
@@ -43,13 +43,13 @@ pub fn kills(site: &Site, count: usize) {
         });
         daemon.kill();
         if turn % 3 == 2 {
-            let mut starting = Daemon::launch(site, START);
+            let mut starting = Daemon::spawn(sandbox, START);
             std::thread::sleep(delay(2));
             starting.kill();
         }
         drop(daemon);
-        daemon = Daemon::start(site, START);
-        assert_eq!(daemon.capture().differences(&references[version], 0), 0, "kill {turn}");
+        daemon = Daemon::start(sandbox, START);
+        assert_eq!(daemon.capture().differing_pixels(&references[version], 0), 0, "kill {turn}");
         let counted = (daemon.ctl("camera get --camera counter")["fov"].as_f64().unwrap() * 1e3).round() as u32 - 1000;
         assert!([answered, answered + 1].contains(&counted), "kill {turn}: {counted} of {answered} commands");
         assert_eq!(daemon.wait()["bookmarks"][0], "first");
@@ -64,18 +64,18 @@ fn files_in(folder: &Path) -> Vec<PathBuf> {
 }
 
 /// Cuts short, overwrites in part and deletes each file of a cache in turn. Returns the number of cases.
-pub fn damage(site: &Site, rounds: usize) -> usize {
+pub fn damage(sandbox: &Sandbox, rounds: usize) -> usize {
     let inset = "[[dataset]]\nname = 'inset'\nelevation = 'inset.tif'\nmethod = 'continuous'";
-    site.write("scene.toml", format!("cache.dir = 'cache'\n{DEM}{inset}"));
-    save(site, 0);
-    PLACE.window([200, 200], [200, 200]).write_heights(&site.path("inset.tif"), mountains);
-    drop(Daemon::start(site, START).ctl("bookmark save kept"));
-    let reference = Daemon::start(site, START).capture();
+    sandbox.write("scene.toml", format!("cache.dir = 'cache'\n{DEM}{inset}"));
+    save(sandbox, 0);
+    RASTER.window([200, 200], [200, 200]).write_heights(&sandbox.path("inset.tif"), mountains);
+    drop(Daemon::start(sandbox, START).ctl("bookmark save kept"));
+    let reference = Daemon::start(sandbox, START).capture();
     let whole: Vec<(PathBuf, Vec<u8>)> =
-        files_in(&site.path("cache")).into_iter().map(|path| (path.clone(), fs::read(path).unwrap())).collect();
+        files_in(&sandbox.path("cache")).into_iter().map(|path| (path.clone(), fs::read(path).unwrap())).collect();
     let cases: Vec<_> = (0..3 * rounds).flat_map(|turn| whole.iter().map(move |file| (turn, file))).collect();
     for &(turn, (path, bytes)) in &cases {
-        fs::remove_dir_all(site.path("cache")).unwrap();
+        fs::remove_dir_all(sandbox.path("cache")).unwrap();
         for (path, bytes) in &whole {
             fs::create_dir_all(path.parent().unwrap()).and_then(|()| fs::write(path, bytes)).unwrap();
         }
@@ -89,8 +89,8 @@ pub fn damage(site: &Site, rounds: usize) -> usize {
             _ => fs::remove_file(path),
         }
         .unwrap();
-        let daemon = Daemon::start(site, START);
-        assert_eq!(daemon.capture().differences(&reference, 0), 0, "turn {turn} of {}", path.display());
+        let daemon = Daemon::start(sandbox, START);
+        assert_eq!(daemon.capture().differing_pixels(&reference, 0), 0, "turn {turn} of {}", path.display());
         assert_eq!(daemon.wait()["bookmarks"][0], "kept");
     }
     cases.len()

@@ -6,25 +6,25 @@ use std::time::Duration;
 
 use super::{DEM, START};
 use crate::harness::daemon::Daemon;
-use crate::harness::sandbox::Site;
-use crate::synthetic::raster::{Place, mountains, noise};
+use crate::harness::sandbox::Sandbox;
+use crate::synthetic::raster::{RasterGrid, mountains, noise};
 
-const PLACE: Place = Place::utm(600, 600, 30.0);
+const RASTER: RasterGrid = RasterGrid::utm(600, 600, 30.0);
 
 /// Goes on while `goes_on` holds for the number of rounds so far. After each round, with the same view settled, it
 /// notes the daemon's bytes of memory and of GPU memory, its threads and its descriptors.
-pub fn soak(site: &Site, pause: Duration, goes_on: impl Fn(usize) -> bool) -> Vec<[f64; 4]> {
+pub fn soak(sandbox: &Sandbox, pause: Duration, goes_on: impl Fn(usize) -> bool) -> Vec<[f64; 4]> {
     let tour = "[[tour]]\nname = 'round'\nfile = 'tour.toml'\nloop = true";
-    site.write(
+    sandbox.write(
         "scene.toml",
         format!("cache.max_size = '6 MB'\nmemory = {{ gpu = '24 MiB', ram = '16 MiB' }}\n{DEM}{tour}"),
     );
-    site.write("tour.toml", "[[step]]\nduration = 9\norbit = { degrees = 360 }\nlight = { azimuth = 100 }");
-    PLACE.write_heights(&site.path("dem.tif"), mountains);
-    PLACE.write(&site.path("map.tif"), None, |x, y| [x as u8, y as u8, 99]);
-    let (daemon, mut readings) = (Daemon::start(site, START), Vec::new());
+    sandbox.write("tour.toml", "[[step]]\nduration = 9\norbit = { degrees = 360 }\nlight = { azimuth = 100 }");
+    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
+    RASTER.write(&sandbox.path("map.tif"), None, |x, y| [x as u8, y as u8, 99]);
+    let (daemon, mut readings) = (Daemon::start(sandbox, START), Vec::new());
     for round in (0..).take_while(|&round| goes_on(round)) {
-        let mut listener = site.command("terrainctl", "events").stdout(Stdio::null()).spawn().unwrap();
+        let mut listener = sandbox.command("terrainctl", "events").stdout(Stdio::null()).spawn().unwrap();
         daemon.ctl("batch 'layer add map map.tif' 'tour play round'");
         for turn in 10 * round..10 * round + 10 {
             let random = noise(turn, 1);
@@ -32,15 +32,15 @@ pub fn soak(site: &Site, pause: Duration, goes_on: impl Fn(usize) -> bool) -> Ve
                 0 | 1 => {
                     let is_edited =
                         |x: usize, y: usize| x.abs_diff((600.0 * random) as usize).max(y.abs_diff(turn % 600)) < 30;
-                    PLACE.write_heights(&site.path("dem.tif"), |x, y| {
+                    RASTER.write_heights(&sandbox.path("dem.tif"), |x, y| {
                         mountains(x, y) + 50.0 * f32::from(is_edited(x, y))
                     });
                 }
                 2 => _ = daemon.ctl(&format!("threshold set --geometry {}", 0.5 + 3.0 * random)),
                 3 => _ = daemon.ctl(&format!("layer set map --opacity {random} --fade 0.5")),
-                4 => _ = daemon.photograph("--now"),
+                4 => _ = daemon.capture_color("--now"),
                 5 => _ = daemon.ctl(&format!("bookmark save place{}", turn % 7)),
-                6 => daemon.try_ctl("layer add none missing.tif").failed(1, &["missing.tif"]),
+                6 => daemon.try_ctl("layer add none missing.tif").assert_failed(1, &["missing.tif"]),
                 _ => _ = daemon.ctl(&format!("light set --shadows {}", random < 0.5)),
             }
             std::thread::sleep(pause);

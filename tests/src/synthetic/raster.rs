@@ -9,33 +9,33 @@ use glam::DVec2;
 
 /// Where a raster's samples lie.
 #[derive(Clone, Copy, Debug)]
-pub struct Place {
+pub struct RasterGrid {
     pub size: [usize; 2],
     /// The centre of the first sample.
-    pub first: DVec2,
+    pub origin: DVec2,
     /// To the next column, and to the next row.
     pub steps: [DVec2; 2],
     /// 0 for none.
     pub epsg: u32,
 }
 
-impl Place {
+impl RasterGrid {
     /// North up, in UTM zone 32N.
     pub const fn utm(columns: usize, rows: usize, cell: f64) -> Self {
         Self {
             size: [columns, rows],
-            first: DVec2::new(500_000.0, 5_200_000.0),
+            origin: DVec2::new(500_000.0, 5_200_000.0),
             steps: [DVec2::new(cell, 0.0), DVec2::new(0.0, -cell)],
             epsg: 32632,
         }
     }
 
-    pub const fn degrees(columns: usize, rows: usize, first: DVec2, cell: f64) -> Self {
-        Self { first, epsg: 4326, ..Self::utm(columns, rows, cell) }
+    pub const fn degrees(columns: usize, rows: usize, origin: DVec2, cell: f64) -> Self {
+        Self { origin, epsg: 4326, ..Self::utm(columns, rows, cell) }
     }
 
     pub fn at(&self, column: f64, row: f64) -> DVec2 {
-        self.first + self.steps[0] * column + self.steps[1] * row
+        self.origin + self.steps[0] * column + self.steps[1] * row
     }
 
     pub fn middle(&self) -> DVec2 {
@@ -44,7 +44,7 @@ impl Place {
 
     /// A part of the same grid.
     pub fn window(&self, [column, row]: [usize; 2], size: [usize; 2]) -> Self {
-        Self { size, first: self.at(column as f64, row as f64), ..*self }
+        Self { size, origin: self.at(column as f64, row as f64), ..*self }
     }
 
     pub fn write<T: GdalType + Copy, const BANDS: usize>(

@@ -4,14 +4,14 @@ use std::fmt::Write;
 
 use glam::{DVec2, DVec3, Vec3Swizzles};
 
-use crate::synthetic::raster::{Place, mountains, noise};
+use crate::synthetic::raster::{RasterGrid, mountains, noise};
 
 /// To the millimetre, over a raster's extent, on ground like `mountains`.
-pub fn scattered(place: Place, count: usize) -> impl Iterator<Item = DVec3> {
+pub fn scattered(raster: RasterGrid, count: usize) -> impl Iterator<Item = DVec3> {
     (0..count).map(move |i| {
         let share = |part: usize| f64::from(noise(i, part)) + f64::from(noise(i, part + 2)) / f64::from(1 << 24);
-        let [x, y] = [0, 1].map(|axis| share(axis) * (place.size[axis] - 1) as f64);
-        (place.at(x, y).extend(f64::from(mountains(x as usize, y as usize)) + share(4)) * 1000.0).round() / 1000.0
+        let [x, y] = [0, 1].map(|axis| share(axis) * (raster.size[axis] - 1) as f64);
+        (raster.at(x, y).extend(f64::from(mountains(x as usize, y as usize)) + share(4)) * 1000.0).round() / 1000.0
     })
 }
 

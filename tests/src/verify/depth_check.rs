@@ -6,42 +6,42 @@
 
 use glam::{DMat2, DVec2, DVec3};
 
-use crate::synthetic::raster::Place;
+use crate::synthetic::raster::RasterGrid;
 use crate::verify::picture::Picture;
 
 const EQUATOR_M: f64 = 6_378_137.0;
 const POLE_M: f64 = 6_356_752.314_245;
 
-pub struct Source {
-    place: Place,
+pub struct ReferenceSurface {
+    raster: RasterGrid,
     heights: Vec<f32>,
     top: f64,
     pub exaggeration: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Errors {
+pub struct PixelErrors {
     pub drawn_px: f64,
     pub missed_px: f64,
 }
 
-impl Errors {
+impl PixelErrors {
     /// With a twentieth of a pixel for the rasterizer.
     pub fn within(self, threshold_px: f64) -> bool {
         self.drawn_px.max(self.missed_px) <= threshold_px + 0.05
     }
 }
 
-impl Source {
+impl ReferenceSurface {
     /// A place in degrees is taken to lie on the globe. NaN is a void.
-    pub fn new(place: Place, height: impl Fn(usize, usize) -> f32) -> Self {
+    pub fn new(raster: RasterGrid, height: impl Fn(usize, usize) -> f32) -> Self {
         let heights: Vec<f32> =
-            (0..place.size[0] * place.size[1]).map(|i| height(i % place.size[0], i / place.size[0])).collect();
-        Self { place, top: heights.iter().copied().fold(f32::MIN, f32::max).into(), heights, exaggeration: 1.0 }
+            (0..raster.size[0] * raster.size[1]).map(|i| height(i % raster.size[0], i / raster.size[0])).collect();
+        Self { raster, top: heights.iter().copied().fold(f32::MIN, f32::max).into(), heights, exaggeration: 1.0 }
     }
 
     fn is_globe(&self) -> bool {
-        self.place.epsg == 4326
+        self.raster.epsg == 4326
     }
 
     /// The point at some coordinates, and the vertical there.
@@ -66,13 +66,13 @@ impl Source {
             let [ground, up] = self.point(at);
             at.z = (point - ground).dot(up);
         }
-        (DMat2::from_cols(self.place.steps[0], self.place.steps[1]).inverse() * (at.truncate() - self.place.first))
+        (DMat2::from_cols(self.raster.steps[0], self.raster.steps[1]).inverse() * (at.truncate() - self.raster.origin))
             .extend(at.z)
     }
 
     /// The lower and the higher of the heights that a cell's two diagonals give.
     fn surface(&self, at: DVec2) -> Option<[f64; 2]> {
-        let [columns, rows] = self.place.size;
+        let [columns, rows] = self.raster.size;
         if at.min_element() < 0.0 || at.x >= (columns - 1) as f64 || at.y >= (rows - 1) as f64 {
             return None;
         }
@@ -111,19 +111,19 @@ impl Source {
     }
 
     /// The camera has no roll, and does not look straight down.
-    pub fn measure(&self, picture: &Picture, position: DVec3, look_at: DVec3, fov: f64) -> Errors {
+    pub fn measure(&self, picture: &Picture, position: DVec3, look_at: DVec3, fov: f64) -> PixelErrors {
         let [eye, vertical] = self.point(position);
         let forward = (self.point(look_at)[0] - eye).normalize();
         let right = forward.cross(vertical).normalize();
         let focal = picture.height as f64 / 2.0 / (fov.to_radians() / 2.0).tan();
-        let corner = |column: usize, row: usize| self.point(self.place.at(column as f64, row as f64).extend(0.0))[0];
+        let corner = |column: usize, row: usize| self.point(self.raster.at(column as f64, row as f64).extend(0.0))[0];
         let cell_m = corner(0, 0).distance(corner(1, 0)).min(corner(0, 0).distance(corner(0, 1)));
-        let [columns, rows] = self.place.size;
+        let [columns, rows] = self.raster.size;
         let farthest = [(0, 0), (columns, 0), (0, rows), (columns, rows)]
             .map(|(x, y)| corner(x, y).distance(eye))
             .into_iter()
             .fold(0.0, f64::max);
-        let mut errors = Errors::default();
+        let mut errors = PixelErrors::default();
         for (i, &depth) in picture.depth.iter().enumerate() {
             let [x, y] = [(i % picture.width, picture.width), (i / picture.width, picture.height)]
                 .map(|(at, side)| at as f64 + 0.5 - side as f64 / 2.0);

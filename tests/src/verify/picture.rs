@@ -32,7 +32,7 @@ impl Picture {
     }
 
     /// The colours of a part.
-    pub fn cut(&self, [left, top]: [usize; 2], [width, height]: [usize; 2]) -> Self {
+    pub fn crop(&self, [left, top]: [usize; 2], [width, height]: [usize; 2]) -> Self {
         let pixels = (0..width * height).map(|i| self.at(left + i % width, top + i / width)).collect();
         Self { width, height, pixels, depth: Vec::new() }
     }
@@ -42,17 +42,17 @@ impl Picture {
     }
 
     /// Pixels with no terrain.
-    pub fn empty(&self) -> usize {
+    pub fn empty_pixels(&self) -> usize {
         self.depth.iter().filter(|depth| depth.is_nan()).count()
     }
 
     /// Pixels that differ by more than `levels` in some part.
-    pub fn differences(&self, other: &Self, levels: u8) -> usize {
+    pub fn differing_pixels(&self, other: &Self, levels: u8) -> usize {
         assert_eq!((self.width, self.height), (other.width, other.height));
-        self.pixels.iter().zip(&other.pixels).filter(|(a, b)| !near(**a, **b, levels)).count()
+        self.pixels.iter().zip(&other.pixels).filter(|(a, b)| !colors_match(**a, **b, levels)).count()
     }
 }
 
-pub fn near(a: [u8; 3], b: [u8; 3], levels: u8) -> bool {
+pub fn colors_match(a: [u8; 3], b: [u8; 3], levels: u8) -> bool {
     (0..3).all(|part| a[part].abs_diff(b[part]) <= levels)
 }

@@ -1,6 +1,6 @@
 //! Every command, argument and flag of the release's programs is still there, as their help describes it.
 
-use terrain_tests::harness::sandbox::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 
 use super::contract::Contract;
 use crate::compatibility::fixtures;
@@ -81,7 +81,7 @@ fn add_flag(contract: &mut Contract, command: &str, line: &str) {
 
 #[test]
 fn the_commands_and_flags_have_only_had_additions() {
-    let sandbox = Site::default();
+    let sandbox = Sandbox::default();
     let released = fixtures::text("help.txt");
     let mut current = String::new();
     for line in released.lines().filter_map(|line| line.strip_prefix("$ ")) {

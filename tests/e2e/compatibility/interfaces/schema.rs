@@ -1,7 +1,7 @@
 //! Every key of the release's scene file is still in the schema, with its type, its words and its default.
 
 use serde_json::{Value, json};
-use terrain_tests::harness::sandbox::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 
 use super::contract::Contract;
 use crate::compatibility::fixtures;
@@ -63,7 +63,7 @@ fn released() -> Value {
 
 #[test]
 fn the_schema_has_only_had_additions() {
-    let current = Site::default().run("terraind", "schema").json();
+    let current = Sandbox::default().run("terraind", "schema").json();
     contract(&released()).assert_kept_by(&contract(&current), 600);
 }
 

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use terrain_tests::harness::sandbox::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 
 use super::module_tree::{Import, ModuleTree};
 use super::workspace;
@@ -68,14 +68,14 @@ fn no_module_imports_one_that_imports_it() {
 }
 
 fn count_cyclic_imports(source: &str) -> usize {
-    let sandbox = Site::default();
+    let sandbox = Sandbox::default();
     sandbox.write("lib.rs", source);
     cyclic_imports(&sandbox.path("lib.rs")).len()
 }
 
 #[test]
 fn the_check_finds_a_cycle_between_folders_and_names_its_imports() {
-    let sandbox = Site::default();
+    let sandbox = Sandbox::default();
     sandbox.write("lib.rs", "mod a; mod b; mod c; mod bystander;");
     sandbox.write("a/mod.rs", "mod one; mod two;");
     sandbox.write("a/one.rs", "use crate::b::B;");

@@ -19,10 +19,10 @@ use terrain_bake::{
 };
 use terrain_config::{RowOrder, Scene, TourFile, import, mask, ramp, warp};
 
-use crate::harness::sandbox::Site;
+use crate::harness::sandbox::Sandbox;
 use crate::in_process::memory_cache::MemoryCache;
-use crate::in_process::selection_harness::Walker;
-use crate::synthetic::raster::{Place, mountains, noise};
+use crate::in_process::selection_harness::SelectionHarness;
+use crate::synthetic::raster::{RasterGrid, mountains, noise};
 use crate::synthetic::survey::{METRIC, Tin, landxml, scattered, xyz};
 
 /// No input here is over 100 kB.
@@ -49,10 +49,10 @@ thread_local! {
 }
 
 /// Notes each thread's largest allocation. A program that fuzzes has it as its allocator.
-pub struct Counting;
+pub struct TrackingAllocator;
 
 // SAFETY: all is passed on as it is.
-unsafe impl GlobalAlloc for Counting {
+unsafe impl GlobalAlloc for TrackingAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         LARGEST.set(LARGEST.get().max(layout.size()));
         // SAFETY: as for the caller.
@@ -112,7 +112,7 @@ fn source(path: &Path) -> SourceSpec {
     SourceSpec { paths: vec![path.into()], ..SourceSpec::default() }
 }
 
-fn files(site: &Site, rounds: usize) -> usize {
+fn files(sandbox: &Sandbox, rounds: usize) -> usize {
     type Read = fn(&Path) -> bool;
     let survey: Read =
         |path| describe_heights(&ElevationSpec { source: source(path), ..ElevationSpec::default() }, true).is_ok();
@@ -120,7 +120,7 @@ fn files(site: &Site, rounds: usize) -> usize {
         (|path| Scene::load(path).is_ok(), |path| TourFile::load(path).is_ok(), |path| import::import(path).is_ok());
     let (ramp, warp): (Read, Read) =
         (|path| ramp::load(path).is_ok(), |path| warp::load(path, RowOrder::TopDown).is_ok());
-    let points = xyz(scattered(Place::utm(9, 9, 30.0), 12));
+    let points = xyz(scattered(RasterGrid::utm(9, 9, 30.0), 12));
     let tin = landxml(METRIC, &[Tin::cone("a", DVec3::new(7000.0, 3000.0, 9.0), 50.0, 5, |_| 1.0)]);
     let pfm =
         [&b"PF\n2 2\n-1.0\n"[..], bytemuck::cast_slice(&[0f32, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0, 1.0, 0.0])]
@@ -146,29 +146,29 @@ fn files(site: &Site, rounds: usize) -> usize {
     ];
     for (name, good, read) in all {
         try_changes(name, good, rounds, |bytes| {
-            site.write(name, bytes);
-            read(&site.path(name))
+            sandbox.write(name, bytes);
+            read(&sandbox.path(name))
         });
     }
     all.len()
 }
 
-fn tiles(site: &Site, rounds: usize) -> usize {
-    let (cache, place, mut digests) = (MemoryCache::default(), Place::utm(40, 30, 30.0), Vec::new());
-    place.write_heights(&site.path("dem.tif"), |x, y| if x + y < 4 { f32::NAN } else { mountains(x, y) });
-    place.write_heights(&site.path("whole.tif"), mountains);
-    place.write(&site.path("image.tif"), None, |x, y| [x as u8, y as u8, 0]);
-    site.write("pit.xyz", xyz(Tin::cone("", place.middle().extend(9.0), 50.0, 5, |_| 1.0).points));
-    site.write("line.csv", "WKT,name\n\"LINESTRING (500100 5199900, 500500 5199500)\",road\n");
-    let usual = ElevationSpec { source: source(&site.path("dem.tif")), ..ElevationSpec::default() };
+fn tiles(sandbox: &Sandbox, rounds: usize) -> usize {
+    let (cache, raster, mut digests) = (MemoryCache::default(), RasterGrid::utm(40, 30, 30.0), Vec::new());
+    raster.write_heights(&sandbox.path("dem.tif"), |x, y| if x + y < 4 { f32::NAN } else { mountains(x, y) });
+    raster.write_heights(&sandbox.path("whole.tif"), mountains);
+    raster.write(&sandbox.path("image.tif"), None, |x, y| [x as u8, y as u8, 0]);
+    sandbox.write("pit.xyz", xyz(Tin::cone("", raster.middle().extend(9.0), 50.0, 5, |_| 1.0).points));
+    sandbox.write("line.csv", "WKT,name\n\"LINESTRING (500100 5199900, 500500 5199500)\",road\n");
+    let usual = ElevationSpec { source: source(&sandbox.path("dem.tif")), ..ElevationSpec::default() };
     let grid = describe_heights(&usual, false).unwrap().grid;
     for spec in [
         ElevationSpec {
-            source: SourceSpec { details: vec![site.path("pit.xyz")], ..usual.source.clone() },
+            source: SourceSpec { details: vec![sandbox.path("pit.xyz")], ..usual.source.clone() },
             ..usual.clone()
         },
         ElevationSpec {
-            source: source(&site.path("whole.tif")),
+            source: source(&sandbox.path("whole.tif")),
             patches: Some(PatchKind::NonRegularGrid),
             ..usual.clone()
         },
@@ -177,7 +177,7 @@ fn tiles(site: &Site, rounds: usize) -> usize {
         digests.extend(payload_digests(&bake_heights(&spec, &cache).unwrap().tree));
     }
     for name in ["image.tif", "line.csv"] {
-        let spec = LayerSpec { source: source(&site.path(name)), ..LayerSpec::default() };
+        let spec = LayerSpec { source: source(&sandbox.path(name)), ..LayerSpec::default() };
         digests.extend(LayerSource::open(&spec).unwrap().bake(&grid, &grid, &cache).unwrap().tiles.unwrap().digests());
     }
     type Decode = fn(&[u8]) -> bool;
@@ -198,10 +198,10 @@ fn tiles(site: &Site, rounds: usize) -> usize {
 }
 
 /// The las crate reads the rest of the file.
-fn geokeys(site: &Site, rounds: usize) {
+fn geokeys(sandbox: &Sandbox, rounds: usize) {
     let keys: [u16; 16] = [1, 1, 0, 3, 1024, 0, 1, 1, 3072, 0, 1, 32632, 4099, 0, 1, 9002];
     try_changes("GeoKeys", bytemuck::cast_slice(&keys), rounds, |bytes| {
-        let (mut header, path) = (las::Builder::from((1, 2)), site.path("keys.las"));
+        let (mut header, path) = (las::Builder::from((1, 2)), sandbox.path("keys.las"));
         let user_id = "LASF_Projection".into();
         header.vlrs.push(las::Vlr { user_id, record_id: 34735, data: bytes.into(), ..Default::default() });
         let mut writer = las::Writer::from_path(&path, header.into_header().unwrap()).unwrap();
@@ -229,23 +229,23 @@ impl MappedWords for Words {
 }
 
 /// Through the refiner, which is its reader. The changes go to the coarse levels, which every mesh reads.
-fn map(site: &Site, rounds: usize) {
-    let place = Place::utm(40, 30, 30.0);
-    place.write_heights(&site.path("map.tif"), mountains);
-    let walker = Walker::bake(&site.path("map.tif"), Meshing::Continuous);
-    let LodMethod::Continuous { vertex_file: digest, .. } = walker.tree.method else { panic!("it has no map") };
-    let good = walker.cache.map(digest).unwrap();
-    let aim =
-        walker.aim(&walker.view([place.middle().extend(9e3), place.at(0.0, 0.0).extend(0.0)], UVec2::splat(99)), 1.0);
+fn map(sandbox: &Sandbox, rounds: usize) {
+    let raster = RasterGrid::utm(40, 30, 30.0);
+    raster.write_heights(&sandbox.path("map.tif"), mountains);
+    let harness = SelectionHarness::bake(&sandbox.path("map.tif"), Meshing::Continuous);
+    let LodMethod::Continuous { vertex_file: digest, .. } = harness.tree.method else { panic!("it has no map") };
+    let good = harness.cache.map(digest).unwrap();
+    let aim = harness
+        .aim(&harness.view([raster.middle().extend(9e3), raster.at(0.0, 0.0).extend(0.0)], UVec2::splat(99)), 1.0);
     try_changes("a map", bytemuck::cast_slice(&good.words()[..512]), rounds, |bytes| {
         let mut words = good.words().to_vec();
         bytemuck::cast_slice_mut(&mut words)[..bytes.len()].copy_from_slice(bytes);
-        let map = VertexFile::new(Arc::new(Words(words)), digest, walker.tree.shape);
-        Refiner::new(walker.tree.clone(), walker.placement.clone(), map).refine(&aim, &|_| false).is_ok()
+        let map = VertexFile::new(Arc::new(Words(words)), digest, harness.tree.shape);
+        Refiner::new(harness.tree.clone(), harness.placement.clone(), map).refine(&aim, &|_| false).is_ok()
     });
 }
 
 /// So many rounds for each kind of input. Returns the number of kinds.
-pub fn fuzz(site: &Site, rounds: usize) -> usize {
-    files(site, rounds) + tiles(site, rounds) + [geokeys, map].map(|fuzz| fuzz(site, rounds)).len()
+pub fn fuzz(sandbox: &Sandbox, rounds: usize) -> usize {
+    files(sandbox, rounds) + tiles(sandbox, rounds) + [geokeys, map].map(|fuzz| fuzz(sandbox, rounds)).len()
 }
