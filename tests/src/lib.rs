@@ -1,4 +1,4 @@
-//! What the end-to-end tests and the benchmarks stand on.
+//! The support code that the end-to-end tests and the benchmarks share.
 
 pub mod harness;
 pub mod in_process;

@@ -1,172 +1,199 @@
-//! A folder with a home, a runtime folder and a cache of its own, in which the real programs run.
+//! A temporary folder in which the real programs run. It is their home, their runtime folder and their cache.
 
 use std::fs;
-use std::io::{Read, Write};
+use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::LazyLock;
-use std::time::{Duration, Instant};
 
 use serde_json::Value;
-use tempfile::TempDir;
+use tempfile::{NamedTempFile, TempDir};
 
-/// Only so that a test which hangs ends. Nothing is timed by it.
-pub const POLL_TIMEOUT: Duration = Duration::from_secs(180);
+use super::poll::poll;
 
-/// Synchronization validation, within a command buffer and from one submission to the next.
+/// Enables synchronization validation, within a command buffer and from one submission to the next.
 const HAZARD_CHECKS: &str = "VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT:\
     VALIDATION_CHECK_ENABLE_SYNCHRONIZATION_VALIDATION_QUEUE_SUBMIT";
 
-/// Cargo builds no other package's programs for a test, so they are built here.
+/// The variables of the user's session that would lead a program out of its sandbox, or change its log.
+const SESSION_VARIABLES: [&str; 6] =
+    ["DISPLAY", "WAYLAND_DISPLAY", "TERRAIN_ADDRESS", "TERRAIN_TOKEN", "RUST_LOG", "NOTIFY_SOCKET"];
+
+/// The folder that holds terraind and terrainctl.
 static PROGRAMS: LazyLock<PathBuf> = LazyLock::new(|| {
-    let own = std::env::current_exe().unwrap();
-    let folder = own.parent().unwrap();
+    let executable = std::env::current_exe().unwrap();
+    let folder = executable.parent().unwrap();
+    // The benchmark lies beside the programs, and a test lies in `deps`.
     if !folder.ends_with("deps") {
         return folder.into();
     }
-    let (folder, mut build) = (folder.parent().unwrap(), Command::new(env!("CARGO")));
-    // What Cargo sets for a test would make it take other packages to be out of date.
-    for (name, _) in std::env::vars()
-        .filter(|(name, _)| name == "OUT_DIR" || name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST"))
-    {
-        build.env_remove(name);
-    }
-    build.args(["build", "--quiet", "--workspace"]).args(folder.ends_with("release").then_some("--release"));
-    assert!(build.status().unwrap().success(), "the programs do not build");
-    folder.into()
+    let profile_folder = folder.parent().unwrap();
+    build_programs(profile_folder);
+    profile_folder.into()
 });
 
-pub struct Sandbox {
-    folder: TempDir,
-    pub env: Vec<(&'static str, String)>,
-    /// The network namespace in which its programs run.
-    pub namespace: Option<String>,
+/// Builds the workspace, since Cargo builds no other package's programs for a test.
+fn build_programs(profile_folder: &Path) {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--quiet", "--workspace"]);
+    if profile_folder.ends_with("release") {
+        cargo.arg("--release");
+    }
+    // The variables that Cargo sets for a test would make it take other packages to be out of date.
+    for (name, _) in std::env::vars() {
+        if name == "OUT_DIR" || name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST") {
+            cargo.env_remove(name);
+        }
+    }
+    assert!(cargo.status().unwrap().success(), "the programs do not build");
 }
 
+/// The exit status and the output of a program that has ended.
 pub struct RunOutput {
+    /// The exit status, or -1 if a signal ended the program.
     pub status: i32,
     pub stdout: String,
     pub stderr: String,
 }
 
 impl RunOutput {
+    /// Asserts that the program succeeded, and returns its standard output.
     #[track_caller]
-    pub fn json(self) -> Value {
-        assert_eq!(self.status, 0, "{}", self.stderr);
-        serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("not one JSON value: {}", self.stdout))
+    pub fn success(self) -> String {
+        assert_eq!(self.status, 0, "{}{}", self.stdout, self.stderr);
+        self.stdout
     }
 
-    /// It ended with `status`, and said each of `words`.
+    /// Asserts that the program succeeded, and parses its standard output.
+    #[track_caller]
+    pub fn json(self) -> Value {
+        let stdout = self.success();
+        serde_json::from_str(&stdout).unwrap_or_else(|_| panic!("not one JSON value: {stdout}"))
+    }
+
+    /// Asserts that the program ended with `status`, and that its error message has each of `words`.
     #[track_caller]
     pub fn assert_failed(self, status: i32, words: &[&str]) {
         assert_eq!(self.status, status, "{}", self.stderr);
         assert!(self.stdout.is_empty() && !self.stderr.contains("panicked"), "{}{}", self.stdout, self.stderr);
-        words.iter().for_each(|word| assert!(self.stderr.contains(word), "{word:?} is not in: {}", self.stderr));
+        for word in words {
+            assert!(self.stderr.contains(word), "{word:?} is not in: {}", self.stderr);
+        }
     }
+}
+
+/// A temporary folder and an environment for programs. By default they run under the Vulkan validation layers.
+pub struct Sandbox {
+    folder: TempDir,
+    /// More variables for its programs. Of two with one name, the later counts.
+    pub env: Vec<(&'static str, String)>,
+    /// The network namespace in which its programs run.
+    pub namespace: Option<String>,
 }
 
 impl Default for Sandbox {
     fn default() -> Self {
-        Self {
-            folder: TempDir::new().unwrap(),
-            env: vec![
-                ("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation".into()),
-                ("VK_LAYER_ENABLES", HAZARD_CHECKS.into()),
-            ],
-            namespace: None,
-        }
+        let mut sandbox = Self::without_validation();
+        sandbox.env.push(("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation".into()));
+        sandbox.env.push(("VK_LAYER_ENABLES", HAZARD_CHECKS.into()));
+        sandbox
     }
 }
 
-/// On loopback, with a port that was free just now.
-pub fn free_address() -> String {
-    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
-}
-
-/// The status line's number, and the body.
-pub fn scrape(address: &str, headers: &str) -> (u16, String) {
-    let (mut socket, mut answer) = (std::net::TcpStream::connect(address).unwrap(), String::new());
-    write!(socket, "GET /metrics HTTP/1.0\r\n{headers}\r\n").and_then(|()| socket.read_to_string(&mut answer)).unwrap();
-    (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.into())
-}
-
-pub fn metric(page: &str, name: &str) -> f64 {
-    let value = page.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok());
-    value.unwrap_or_else(|| panic!("no {name} in {page}"))
-}
-
 impl Sandbox {
+    /// Makes a sandbox whose programs run without the Vulkan validation layers.
+    pub fn without_validation() -> Self {
+        Self { folder: TempDir::new().unwrap(), env: Vec::new(), namespace: None }
+    }
+
+    /// Returns the folder, which is also the working folder of its programs.
+    pub fn root(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// Returns the absolute path of a file in the sandbox, and creates the folders that lead to it.
     pub fn path(&self, name: &str) -> PathBuf {
-        let path = self.folder.path().join(name);
+        let path = self.root().join(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         path
     }
 
+    /// Writes a file in the sandbox.
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
         fs::write(self.path(name), contents).unwrap();
     }
 
+    /// Reads a file in the sandbox.
     pub fn read(&self, name: &str) -> Vec<u8> {
         fs::read(self.path(name)).unwrap()
     }
 
-    /// Words part at spaces, except within single quotes.
+    /// Prepares a program of the workspace or of the system. `arguments` is split at spaces, except in single quotes.
     pub fn command(&self, program: &str, arguments: &str) -> Command {
-        let own = PROGRAMS.join(program);
-        let program = if own.exists() { &own } else { Path::new(program) };
-        let mut command = Command::new(self.namespace.as_ref().map_or(program, |_| Path::new("ip")));
-        self.namespace.iter().for_each(|name| _ = command.args(["netns", "exec", name]).arg(program));
-        for (i, part) in arguments.split('\'').enumerate() {
-            command.args(if i % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
-        }
-        for name in ["DISPLAY", "WAYLAND_DISPLAY", "TERRAIN_ADDRESS", "TERRAIN_TOKEN", "RUST_LOG", "NOTIFY_SOCKET"] {
+        let built = PROGRAMS.join(program);
+        let program = if built.exists() { &built } else { Path::new(program) };
+        let mut command = match &self.namespace {
+            Some(namespace) => {
+                let mut ip = Command::new("ip");
+                ip.args(["netns", "exec", namespace]).arg(program);
+                ip
+            }
+            None => Command::new(program),
+        };
+        command.args(split_arguments(arguments)).current_dir(self.root()).stdin(Stdio::null());
+        self.set_environment(&mut command);
+        command
+    }
+
+    fn set_environment(&self, command: &mut Command) {
+        for name in SESSION_VARIABLES {
             command.env_remove(name);
         }
-        let path = std::env::var_os("PATH").unwrap_or_default();
-        command.env(
-            "PATH",
-            std::env::join_paths(
-                [PROGRAMS.clone(), PROGRAMS.join("../nats/bin")].into_iter().chain(std::env::split_paths(&path)),
-            )
-            .unwrap(),
-        );
-        // The driver's compiled shaders are shared, which spares each test some seconds.
+        let mut search_path = vec![PROGRAMS.clone(), PROGRAMS.join("../nats/bin")];
+        search_path.extend(std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()));
+        command.env("PATH", std::env::join_paths(search_path).unwrap());
+        // All tests share the driver's compiled shaders, which spares each of them some seconds.
         command.env("MESA_SHADER_CACHE_DIR", PROGRAMS.join("shader-cache"));
-        let homes = ["HOME", "XDG_RUNTIME_DIR", "XDG_CACHE_HOME"].map(|name| (name, self.folder.path()));
-        command
-            .envs(homes)
-            .env("XDG_STATE_HOME", self.folder.path().join("state"))
-            .envs(self.env.clone())
-            .current_dir(&self.folder)
-            .stdin(Stdio::null());
-        command
+        for name in ["HOME", "XDG_RUNTIME_DIR", "XDG_CACHE_HOME"] {
+            command.env(name, self.root());
+        }
+        command.env("XDG_STATE_HOME", self.root().join("state"));
+        command.envs(self.env.clone());
     }
 
+    /// Runs a program to its end. The arguments are those of `command`.
     pub fn run(&self, program: &str, arguments: &str) -> RunOutput {
-        let [stdout, stderr] = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
+        let stdout = NamedTempFile::new().unwrap();
+        let stderr = NamedTempFile::new().unwrap();
         let mut command = self.command(program, arguments);
         let mut child = command.stdout(stdout.reopen().unwrap()).stderr(stderr.reopen().unwrap()).spawn().unwrap();
-        let Some(status) = patiently(|| child.try_wait().unwrap()) else {
-            child.kill().and_then(|()| child.wait()).unwrap();
+        let Some(status) = poll(|| child.try_wait().unwrap()) else {
+            child.kill().unwrap();
+            child.wait().unwrap();
             panic!("{program} {arguments} does not end");
         };
-        let [stdout, stderr] = [stdout, stderr].map(|file| fs::read_to_string(file).unwrap());
-        RunOutput { status: status.code().unwrap_or(-1), stdout, stderr }
-    }
-}
-
-fn patiently<T>(mut find: impl FnMut() -> Option<T>) -> Option<T> {
-    let started = Instant::now();
-    while started.elapsed() < POLL_TIMEOUT {
-        if let Some(found) = find() {
-            return Some(found);
+        RunOutput {
+            status: status.code().unwrap_or(-1),
+            stdout: fs::read_to_string(stdout).unwrap(),
+            stderr: fs::read_to_string(stderr).unwrap(),
         }
-        std::thread::sleep((started.elapsed() / 20).clamp(Duration::from_millis(1), Duration::from_millis(50)));
     }
-    None
 }
 
-#[track_caller]
-pub fn eventually<T>(what: &str, find: impl FnMut() -> Option<T>) -> T {
-    patiently(find).unwrap_or_else(|| panic!("it never came about that {what}"))
+fn split_arguments(line: &str) -> Vec<&str> {
+    let mut arguments = Vec::new();
+    for (index, piece) in line.split('\'').enumerate() {
+        let is_quoted = index % 2 == 1;
+        if is_quoted {
+            arguments.push(piece);
+        } else {
+            arguments.extend(piece.split_whitespace());
+        }
+    }
+    arguments
+}
+
+/// Returns a loopback address whose port was free just now.
+pub fn free_address() -> String {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
 }

@@ -1,4 +1,4 @@
-//! A cache in memory, for tests of the bake as a library.
+//! A tile cache in memory, for tests of the bake as a library.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -8,15 +8,16 @@ use terrain::tile::Digest;
 use terrain::tile_cache::{MappedWords, MissingTile, PayloadSource};
 use terrain_bake::{Error, TileSink};
 
+/// Takes what a bake makes, and gives it to readers of tiles.
 #[derive(Default)]
 pub struct MemoryCache {
     payloads: Mutex<HashMap<Digest, Vec<u8>>>,
-    maps: Mutex<HashMap<Digest, Arc<Words>>>,
+    vertex_files: Mutex<HashMap<Digest, Arc<MappedFile>>>,
 }
 
 impl MemoryCache {
-    /// Without the maps.
-    pub fn all(&self) -> HashMap<Digest, Vec<u8>> {
+    /// Returns a copy of every payload. Vertex files are left out.
+    pub fn payloads(&self) -> HashMap<Digest, Vec<u8>> {
         self.payloads.lock().unwrap().clone()
     }
 }
@@ -27,14 +28,14 @@ impl PayloadSource for MemoryCache {
     }
 
     fn map(&self, digest: Digest) -> Result<Arc<dyn MappedWords>, MissingTile> {
-        let map = self.maps.lock().unwrap().get(&digest).cloned();
-        Ok(map.ok_or(MissingTile(digest))?)
+        let file = self.vertex_files.lock().unwrap().get(&digest).cloned();
+        Ok(file.ok_or(MissingTile(digest))?)
     }
 }
 
-struct Words(memmap2::Mmap);
+struct MappedFile(memmap2::Mmap);
 
-impl MappedWords for Words {
+impl MappedWords for MappedFile {
     fn words(&self) -> &[u64] {
         bytemuck::cast_slice(&self.0)
     }
@@ -44,7 +45,7 @@ impl MappedWords for Words {
     }
 
     fn discard(&self) {
-        panic!("a map was found damaged");
+        panic!("a vertex file was found damaged");
     }
 }
 
@@ -54,7 +55,7 @@ impl TileSink for MemoryCache {
     }
 
     fn get(&self, digest: Digest) -> Result<Vec<u8>, Error> {
-        self.read(digest).map_err(|lost| Error::Cache(lost.to_string()))
+        self.read(digest).map_err(|missing| Error::Cache(missing.to_string()))
     }
 
     fn put(&self, digest: Digest, payload: &[u8]) -> Result<(), Error> {
@@ -70,11 +71,11 @@ impl TileSink for MemoryCache {
         // SAFETY: the file loses its name at once, so nothing changes it.
         let map = unsafe { memmap2::Mmap::map(&std::fs::File::open(draft).unwrap()) }.unwrap();
         std::fs::remove_file(draft).unwrap();
-        self.maps.lock().unwrap().insert(digest, Words(map).into());
+        self.vertex_files.lock().unwrap().insert(digest, MappedFile(map).into());
         Ok(())
     }
 
-    fn progress(&self, share: f32) {
-        assert!((0.0..=1.0).contains(&share));
+    fn progress(&self, fraction: f32) {
+        assert!((0.0..=1.0).contains(&fraction));
     }
 }

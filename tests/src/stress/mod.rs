@@ -1,14 +1,15 @@
-//! What months on a wall do to the daemon, seeded. The tests run each briefly, and `make trials` at length.
+//! Seeded stress and fault-injection trials. The tests run each briefly, and `make trials` runs them at length.
 
-mod concurrent_clients;
-mod fuzz;
-mod random_kills;
-mod soak;
+pub mod cache_damage;
+pub mod concurrent_clients;
+pub mod fuzz;
+pub mod random_kills;
+pub mod soak;
 
-pub use concurrent_clients::{BackgroundLoad, crowd};
-pub use fuzz::{TrackingAllocator, fuzz};
-pub use random_kills::{damage, kills};
-pub use soak::soak;
+use crate::synthetic::raster::RasterGrid;
 
-const DEM: &str = "[[dataset]]\nname = 'ground'\nelevation = 'dem.tif'\n";
-const START: &str = "--config scene.toml --headless --size 160x100";
+/// The grid of the terrain that the trials show.
+const RASTER: RasterGrid = RasterGrid::utm(600, 600, 30.0);
+
+/// The arguments with which the trials start terraind. The screen is small, so that frames cost little.
+const DAEMON_ARGUMENTS: &str = "--config scene.toml --headless --size 160x100";
