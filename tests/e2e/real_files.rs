@@ -1,56 +1,58 @@
-//! Real files, from the folder that `TERRAIN_TEST_DATA` names.
+//! Rasters, surveys and wall descriptions from the field, in the folder that `TERRAIN_TEST_DATA` names.
 
 use std::path::PathBuf;
 
 use glam::DVec2;
 use serde_json::Value;
-use terrain_bake::{ElevationRaster, ElevationSpec, LayerSource, LayerSpec};
+use terrain_bake::{ElevationRaster, ElevationSpec, LayerSource};
 use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
+use terrain_tests::in_process::bake_specs::{elevation_spec, layer_spec};
 use terrain_tests::in_process::memory_cache::MemoryCache;
-use terrain_tests::synthetic::raster::RasterGrid;
+use terrain_tests::synthetic::raster::{RasterGrid, mountains};
+use terrain_tests::synthetic::scene_tables::DEM;
 use terrain_tests::verify::depth_check::ReferenceSurface;
 
-use crate::{elevation, source};
-
-fn data(name: &str) -> PathBuf {
+fn data_file(name: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("TERRAIN_TEST_DATA").unwrap()).join(name)
 }
 
 fn start<'a>(sandbox: &'a Sandbox, files: &[&str]) -> Daemon<'a> {
-    let files: Vec<String> = files.iter().map(|file| format!("'{}'", data("terrain").join(file).display())).collect();
+    let files: Vec<String> =
+        files.iter().map(|file| format!("'{}'", data_file("terrain").join(file).display())).collect();
     Daemon::start(sandbox, &format!("{} --headless --size 320x200", files.join(" ")))
 }
 
 #[test]
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn every_format_reads_to_its_expected_values_and_drapes() {
-    let expected: Value = serde_json::from_slice(&std::fs::read(data("formats/expected.json")).unwrap()).unwrap();
+    let expected: Value = serde_json::from_slice(&std::fs::read(data_file("formats/expected.json")).unwrap()).unwrap();
     let number = |value: &Value| value.as_f64().or_else(|| value.as_str()?.parse().ok());
-    for (name, about) in expected["files"].as_object().unwrap() {
-        let (path, lossy) =
-            (data("formats").join(name), about["driver"] == "JPEG" || about["structure"].to_string().contains("JPEG"));
-        let spacing = about["geotransform"].is_null().then_some([1.0; 2]);
-        let mut spec = ElevationSpec { band: Some(1), spacing, ..elevation(&path) };
+    for (name, facts) in expected["files"].as_object().unwrap() {
+        let path = data_file("formats").join(name);
+        let lossy = facts["driver"] == "JPEG" || facts["structure"].to_string().contains("JPEG");
+        let spacing = facts["geotransform"].is_null().then_some([1.0; 2]);
+        let mut spec = ElevationSpec { band: Some(1), spacing, ..elevation_spec(&path) };
         if ElevationRaster::open(&spec).is_err_and(|error| error.to_string().contains("look like degrees")) {
             spec.source.crs = Some("local".into());
         }
         let opened = ElevationRaster::open(&spec).unwrap_or_else(|error| panic!("{error}"));
         let samples = opened.read_all().unwrap();
-        let unit = if about["unit"] == "US survey foot" { 1200.0 / 3937.0 } else { 1.0 };
+        let unit = if facts["unit"] == "US survey foot" { 1200.0 / 3937.0 } else { 1.0 };
         let metres =
-            |raw: f64| (raw * number(&about["scale"]).unwrap_or(1.0) + number(&about["offset"]).unwrap_or(0.0)) * unit;
+            |raw: f64| (raw * number(&facts["scale"]).unwrap_or(1.0) + number(&facts["offset"]).unwrap_or(0.0)) * unit;
         let voids = samples.values.iter().filter(|value| value.is_nan()).count();
         assert_eq!(
             [samples.width, samples.height, voids],
-            ["width", "height", "masked_pixels"].map(|key| about[key].as_u64().unwrap() as usize),
+            ["width", "height", "masked_pixels"].map(|key| facts[key].as_u64().unwrap() as usize),
             "{name}"
         );
-        for pixel in about["pixels"].as_array().unwrap() {
+        for pixel in facts["pixels"].as_array().unwrap() {
             let [column, row] = ["col", "row"].map(|key| pixel[key].as_u64().unwrap() as usize);
-            let (raw, read) = (number(&pixel["values"][0]).unwrap(), f64::from(samples.at(column, row)));
-            let is_void = raw.is_nan() || number(&about["nodata"]).is_some_and(|nodata| nodata as f32 == raw as f32);
-            let is_masked = read.is_nan() && about["mask_flags"].as_u64().unwrap() & 9 == 0;
+            let raw = number(&pixel["values"][0]).unwrap();
+            let read = f64::from(samples.at(column, row));
+            let is_void = raw.is_nan() || number(&facts["nodata"]).is_some_and(|nodata| nodata as f32 == raw as f32);
+            let is_masked = read.is_nan() && facts["mask_flags"].as_u64().unwrap() & 9 == 0;
             assert!(
                 if is_void {
                     read.is_nan()
@@ -60,9 +62,11 @@ fn every_format_reads_to_its_expected_values_and_drapes() {
                 "{name}: {read} for {raw}"
             );
             if let Ok([x, across_x, down_x, y, across_y, down_y]) =
-                serde_json::from_value::<[f64; 6]>(about["geotransform"].clone())
+                serde_json::from_value::<[f64; 6]>(facts["geotransform"].clone())
             {
-                let (at, (u, v)) = (DVec2::new(column as f64, row as f64), (column as f64 + 0.5, row as f64 + 0.5));
+                let at = DVec2::new(column as f64, row as f64);
+                let u = column as f64 + 0.5;
+                let v = row as f64 + 0.5;
                 let there = DVec2::new(x + across_x * u + down_x * v, y + across_y * u + down_y * v);
                 assert!(
                     opened.grid.coordinates_from_grid.inverse().transform_point2(there).distance(at) < 1e-4,
@@ -71,7 +75,7 @@ fn every_format_reads_to_its_expected_values_and_drapes() {
             }
         }
         if samples.width.min(samples.height) > 1 && samples.values.len() < 300_000 {
-            let spec = LayerSpec { source: source(&path), ..LayerSpec::default() };
+            let spec = layer_spec(&path);
             let baked = LayerSource::open(&spec)
                 .and_then(|layer| layer.bake(&opened.grid, &opened.grid, &MemoryCache::default()));
             assert_eq!(
@@ -86,17 +90,17 @@ fn every_format_reads_to_its_expected_values_and_drapes() {
 #[test]
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn the_bound_holds_among_the_trees_and_walls_of_a_lidar_survey() {
-    let (sandbox, file) = (Sandbox::default(), "nrw_lidar/dom1_32_356_5699_1_nw_2020.tif");
-    let opened = ElevationRaster::open(&elevation(&data("terrain").join(file))).unwrap();
-    let (samples, daemon) = (opened.read_all().unwrap(), start(&sandbox, &[file]));
+    let sandbox = Sandbox::default();
+    let file = "nrw_lidar/dom1_32_356_5699_1_nw_2020.tif";
+    let opened = ElevationRaster::open(&elevation_spec(&data_file("terrain").join(file))).unwrap();
+    let samples = opened.read_all().unwrap();
+    let daemon = start(&sandbox, &[file]);
     let raster =
         RasterGrid { origin: opened.grid.coordinates_from_grid.translation, ..RasterGrid::utm(1000, 1000, 1.0) };
     let source = ReferenceSurface::new(raster, |x, y| samples.at(x, y));
     for over in [1.0, 40.0, 1500.0] {
-        let (from, at) = (
-            raster.at(420.0, 610.0).extend(f64::from(samples.at(420, 610)) + over),
-            raster.at(600.0, 300.0).extend(100.0),
-        );
+        let from = raster.at(420.0, 610.0).extend(f64::from(samples.at(420, 610)) + over);
+        let at = raster.at(600.0, 300.0).extend(100.0);
         daemon.look_at(from, at, 45.0);
         let errors = source.measure(&daemon.capture(), from, at, 45.0);
         assert!(errors.within(1.0), "{errors:?} from {over} m");
@@ -109,7 +113,8 @@ fn zion_takes_an_image_land_cover_and_a_boundary_in_other_crss() {
     let sandbox = Sandbox::default();
     let daemon =
         start(&sandbox, &["zion/srtm.tif", "zion/landsat_rgb8.tif", "zion/nlcd2011.tif", "zion/boundary.gpkg"]);
-    let (status, probe) = (daemon.wait(), daemon.ctl("probe -113.03,37.33"));
+    let status = daemon.wait();
+    let probe = daemon.ctl("probe -113.03,37.33");
     assert_eq!([0, 1, 2].map(|i| status["layers"][i]["kind"].as_str().unwrap()), ["image", "classes", "vectors"]);
     assert!(
         probe["layers"][0]["color"][3] == 255 && probe["layers"][2]["attributes"].to_string().contains("Zion"),
@@ -125,13 +130,13 @@ fn srtm_folders_join_and_their_voids_make_no_spike() {
     let sandbox = Sandbox::default();
     let daemon = start(&sandbox, &["everest"]);
     assert!((7000.0..8900.0).contains(&daemon.height(DVec2::new(86.925, 27.988)).unwrap()));
-    daemon.ctl(&format!("dataset add cascades '{}'", data("terrain/cascades").display()));
+    daemon.ctl(&format!("dataset add cascades '{}'", data_file("terrain/cascades").display()));
     let heights = [(-121.76, 46.853), (-120.5, 46.5), (-121.5, 47.5)].map(|at| daemon.height(at.into()));
     assert!(heights[0] > Some(4200.0) && heights[1].is_some() && heights[2].is_none(), "{heights:?}");
 
     sandbox.write(
         "lake.toml",
-        format!("[[dataset]]\nname = 'lake'\nelevation = '{}'", data("terrain/crater_lake").display()),
+        format!("[[dataset]]\nname = 'lake'\nelevation = '{}'", data_file("terrain/crater_lake").display()),
     );
     let report = sandbox.run("terraind", "check --config lake.toml --json").json();
     assert!(
@@ -144,8 +149,8 @@ fn srtm_folders_join_and_their_voids_make_no_spike() {
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn every_wall_file_imports_and_shows_or_is_refused() {
     let sandbox = Sandbox::default();
-    RasterGrid::utm(99, 99, 30.0).write_heights(&sandbox.path("dem.tif"), terrain_tests::synthetic::raster::mountains);
-    let import = |name: &str| sandbox.run("terraind", &format!("import '{}'", data("walls").join(name).display()));
+    RasterGrid::utm(99, 99, 30.0).write_heights(&sandbox.path("dem.tif"), mountains);
+    let import = |name: &str| sandbox.run("terraind", &format!("import '{}'", data_file("walls").join(name).display()));
     for (name, screens, note) in [
         ("sgct/3DTV.json", 1, ""),
         ("sgct/Kinect.json", 1, "trackers"),
@@ -157,7 +162,7 @@ fn every_wall_file_imports_and_shows_or_is_refused() {
     ] {
         let output = import(name);
         assert!(output.status == 0 && output.stderr.contains(note), "{name}: {}", output.stderr);
-        let daemon = Daemon::with_scene(&sandbox, &format!("{}\n{}", output.stdout, crate::DEM));
+        let daemon = Daemon::with_scene(&sandbox, &format!("{}\n{}", output.stdout, DEM));
         assert_eq!(daemon.wait()["screens"].as_array().unwrap().len(), screens, "{name}");
     }
     assert!(import("sgct/two_nodes.json").stdout.contains("node = \"node2\""));
@@ -169,17 +174,18 @@ fn every_wall_file_imports_and_shows_or_is_refused() {
 #[test]
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn lidar_and_landxml_bake_with_their_own_points_and_crss() {
-    for (name, most_points, crs) in [
+    for (name, max_points, crs) in [
         ("autzen/autzen_trim.laz", 26_107, "Lambert"),
         ("coromandel.laz", 9_904, "New Zealand"),
         ("quebec_topography.laz", 8_159, "2949"),
         ("landxml/skyfall.xml", 3_330, "3007"),
         ("landxml/olympus.xml", 12_390, "local"),
     ] {
-        let baked = terrain_bake::bake_heights(&elevation(&data("irregular").join(name)), &MemoryCache::default());
+        let baked =
+            terrain_bake::bake_heights(&elevation_spec(&data_file("irregular").join(name)), &MemoryCache::default());
         let info = baked.unwrap_or_else(|error| panic!("{error}")).info;
         // Points in one place count once.
-        assert!((most_points * 98 / 100..=most_points).contains(&info.samples), "{name}: {}", info.samples);
+        assert!((max_points * 98 / 100..=max_points).contains(&info.samples), "{name}: {}", info.samples);
         assert!(info.grid.crs.name.contains(crs), "{name}: {}", info.grid.crs.name);
     }
 }

@@ -1,5 +1,5 @@
 //! Steering the daemon through terrainctl and gRPC.
 
-pub mod access_control;
-pub mod terrainctl;
-pub mod tours_and_streams;
+mod access_control;
+mod terrainctl;
+mod tours_and_streams;

@@ -1,17 +1,20 @@
-//! terrainctl and the gRPC API.
+//! terrainctl's status, camera, batch and event commands, its exit statuses, and the gRPC services behind it.
 
 use std::io::{BufRead, BufReader};
 use std::os::unix::fs::PermissionsExt;
 use std::process::Stdio;
 
 use glam::DVec2;
+use rustix::process::Signal;
 use serde_json::{Value, json};
+use terrain_proto::v1;
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::terrain_client::TerrainClient;
-use terrain_proto::v1::{self};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::{Sandbox, eventually};
+use terrain_tests::harness::poll::poll_until;
+use terrain_tests::harness::sandbox::free_address;
 use terrain_tests::synthetic::raster::{RasterGrid, mountains};
+use terrain_tests::synthetic::scene_tables::DEM;
 use tonic::transport::Endpoint;
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
@@ -20,28 +23,27 @@ use tonic_reflection::pb::v1::ServerReflectionRequest;
 use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
 use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 
-use crate::{DEM, without_memory};
+use crate::common::setup::{mountain_sandbox, without_memory};
 
 const RASTER: RasterGrid = RasterGrid::degrees(300, 200, DVec2::new(-121.8, 46.9), 0.001);
 
-fn sandbox() -> Sandbox {
-    let sandbox = Sandbox::default();
-    RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
-    sandbox
-}
-
 #[test]
 fn the_status_has_the_promised_fields_and_an_idle_daemon_draws_nothing() {
-    let sandbox = sandbox();
+    let sandbox = mountain_sandbox(RASTER);
     let daemon = Daemon::with_scene(&sandbox, &format!("{DEM}[[layer]]\nname = 'slope'\nderive = 'slope'"));
     let status = daemon.ctl("status");
-    let has = |value: &Value, keys: &str| {
-        keys.split(' ').for_each(|key| assert!(value.get(key).is_some(), "{key} is not in {value}"))
+    let assert_has_keys = |value: &Value, keys: &str| {
+        for key in keys.split(' ') {
+            assert!(value.get(key).is_some(), "{key} is not in {value}");
+        }
     };
-    has(&status, "version device frame settled");
-    has(&status["screens"][0], "name size frame frame_ms triangles tiles error_px tiles_occluded tiles_in_impostors");
-    has(&status["datasets"][0], "name state generation tiles tiles_rebaked error");
-    has(&status["layers"][0], "name state generation opacity error");
+    assert_has_keys(&status, "version device frame settled");
+    assert_has_keys(
+        &status["screens"][0],
+        "name size frame frame_ms triangles tiles error_px tiles_occluded tiles_in_impostors",
+    );
+    assert_has_keys(&status["datasets"][0], "name state generation tiles tiles_rebaked error");
+    assert_has_keys(&status["layers"][0], "name state generation opacity error");
     assert_eq!(
         [&status["settled"], &status["screens"][0]["size"], &status["datasets"][0]["error"]],
         [&json!(true), &json!([320, 200]), &Value::Null]
@@ -59,7 +61,7 @@ fn the_status_has_the_promised_fields_and_an_idle_daemon_draws_nothing() {
 
 #[test]
 fn cameras_take_negative_numbers_keep_what_is_left_out_and_go_home() {
-    let sandbox = sandbox();
+    let sandbox = mountain_sandbox(RASTER);
     let daemon = Daemon::with_scene(&sandbox, DEM);
     let home = daemon.ctl("camera get");
     daemon.ctl("camera set --position -121.7,46.8,5000 --heading -30 --pitch -20 --roll -5");
@@ -84,7 +86,7 @@ fn cameras_take_negative_numbers_keep_what_is_left_out_and_go_home() {
 
 #[test]
 fn heights_are_the_sources_whatever_is_on_screen() {
-    let sandbox = sandbox();
+    let sandbox = mountain_sandbox(RASTER);
     let daemon = Daemon::with_scene(&sandbox, &format!("scene.exaggeration = 4\nthreshold.geometry = 50\n{DEM}"));
     for (x, y) in [(0, 0), (299, 199), (256, 17)] {
         assert!((daemon.height(RASTER.at(x as f64, y as f64)).unwrap() - f64::from(mountains(x, y))).abs() < 1e-3);
@@ -96,9 +98,10 @@ fn heights_are_the_sources_whatever_is_on_screen() {
 
 #[test]
 fn a_batch_shows_in_one_frame_and_a_refused_one_changes_nothing() {
-    let sandbox = sandbox();
+    let sandbox = mountain_sandbox(RASTER);
     let daemon = Daemon::with_scene(&sandbox, &format!("{DEM}[[layer]]\nname = 'slope'\nderive = 'slope'"));
-    let (before, camera) = (daemon.wait(), daemon.ctl("camera get"));
+    let before = daemon.wait();
+    let camera = daemon.ctl("camera get");
     let changes = "'light set --azimuth 10' 'layer set slope --opacity 0.5' 'scene set --haze 3'";
     for (bad, word) in [
         ("camera set --position nan,0,0", "NaN"),
@@ -114,8 +117,8 @@ fn a_batch_shows_in_one_frame_and_a_refused_one_changes_nothing() {
 }
 
 #[test]
-fn events_open_with_the_status_and_then_tell_each_change() {
-    let sandbox = sandbox();
+fn events_open_with_the_status_and_then_report_each_change() {
+    let sandbox = mountain_sandbox(RASTER);
     let daemon = Daemon::with_scene(&sandbox, DEM);
     let mut reader = sandbox.command("terrainctl", "events --json").stdout(Stdio::piped()).spawn().unwrap();
     let mut events = BufReader::new(reader.stdout.take().unwrap())
@@ -136,7 +139,7 @@ fn events_open_with_the_status_and_then_tell_each_change() {
 
 #[test]
 fn debug_views_and_several_screens_each_draw_their_own_picture() {
-    let sandbox = sandbox();
+    let sandbox = mountain_sandbox(RASTER);
     let screens =
         "[[screen]]\nname = 'a'\n[[screen]]\nname = 'b'\ncamera = 'map'\n[[camera]]\nname = 'map'\npitch = -60";
     let daemon = Daemon::with_scene(&sandbox, &format!("{DEM}{screens}"));
@@ -152,21 +155,22 @@ fn debug_views_and_several_screens_each_draw_their_own_picture() {
 
 #[tokio::test]
 async fn a_grpc_client_finds_reflection_health_and_captures_larger_than_a_message() {
-    let mut sandbox = sandbox();
-    let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-    sandbox.env.push(("TERRAIN_ADDRESS", format!("127.0.0.1:{port}")));
-    let _daemon = Daemon::start(&sandbox, &format!("dem.tif --headless --size 1600x900 --listen localhost:{port}"));
-    let channel = Endpoint::from_shared(format!("http://127.0.0.1:{port}")).unwrap().connect().await.unwrap();
+    let mut sandbox = mountain_sandbox(RASTER);
+    let address = free_address();
+    sandbox.env.push(("TERRAIN_ADDRESS", address.clone()));
+    let by_name = address.replace("127.0.0.1", "localhost");
+    let _daemon = Daemon::start(&sandbox, &format!("dem.tif --headless --size 1600x900 --listen {by_name}"));
+    let channel = Endpoint::from_shared(format!("http://{address}")).unwrap().connect().await.unwrap();
 
     let health =
         HealthClient::new(channel.clone()).check(HealthCheckRequest { service: "terrain.v1.Terrain".into() }).await;
     assert_eq!(health.unwrap().get_ref().status(), ServingStatus::Serving);
-    let ask = ServerReflectionRequest {
+    let request = ServerReflectionRequest {
         host: String::new(),
         message_request: Some(MessageRequest::ListServices(String::new())),
     };
     let mut answers =
-        ServerReflectionClient::new(channel.clone()).server_reflection_info(tokio_stream::once(ask)).await.unwrap();
+        ServerReflectionClient::new(channel.clone()).server_reflection_info(tokio_stream::once(request)).await.unwrap();
     assert!(format!("{:?}", answers.get_mut().message().await.unwrap()).contains("terrain.v1.Terrain"));
 
     let mut client = TerrainClient::new(channel);
@@ -198,18 +202,14 @@ async fn a_grpc_client_finds_reflection_health_and_captures_larger_than_a_messag
 }
 
 #[test]
-fn exit_statuses_tell_usage_from_absence_and_a_signal_ends_the_daemon_cleanly() {
-    let sandbox = sandbox();
+fn exit_statuses_distinguish_failures_and_a_signal_ends_the_daemon_cleanly() {
+    let sandbox = mountain_sandbox(RASTER);
     sandbox.run("terrainctl", "status").assert_failed(3, &["no daemon", "terraind.sock"]);
     sandbox.run("terrainctl", "camera set --position 1,2").assert_failed(2, &["3 numbers"]);
     sandbox.run("terrainctl", "batch status").assert_failed(2, &["line 1"]);
     let mut daemon = Daemon::with_scene(&sandbox, DEM);
     daemon.try_ctl("capture nowhere/x.png").assert_failed(1, &["nowhere/x.png"]);
-    rustix::process::kill_process(
-        rustix::process::Pid::from_raw(daemon.id() as i32).unwrap(),
-        rustix::process::Signal::TERM,
-    )
-    .unwrap();
+    daemon.signal(Signal::TERM);
     assert_eq!(daemon.wait_for_exit(), Some(0));
-    eventually("the socket is gone", || (!sandbox.path("terraind.sock").exists()).then_some(()));
+    poll_until("the socket is gone", || !sandbox.path("terraind.sock").exists());
 }

@@ -6,6 +6,7 @@ use std::process::Stdio;
 use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, mountains};
+use terrain_tests::synthetic::scene_tables::DEM;
 use terrain_tests::verify::picture::Picture;
 
 const RASTER: RasterGrid = RasterGrid::utm(300, 300, 30.0);
@@ -14,12 +15,12 @@ fn start<'a>(sandbox: &'a Sandbox, tables: &str) -> Daemon<'a> {
     RASTER.write_heights(&sandbox.path("dem.tif"), mountains);
     Daemon::with_scene(
         sandbox,
-        &format!("{}[[layer]]\nname = 'tint'\nsource = 'dem.tif'\nramp = 'blues'\n{tables}", crate::DEM),
+        &format!("{}[[layer]]\nname = 'tint'\nsource = 'dem.tif'\nramp = 'blues'\n{tables}", DEM),
     )
 }
 
-/// A jump to heading 10, then four seconds of turning to `last` while the layer fades.
-fn tour(last: f64) -> String {
+/// Returns a tour that jumps to heading 10, and then turns to `last_heading` while the layer fades out.
+fn tour(last_heading: f64, duration_s: f64) -> String {
     let fly = |heading| {
         format!(
             "fly = {{ position = [{}, {}, 6000], heading = {heading}, pitch = -60 }}",
@@ -28,13 +29,14 @@ fn tour(last: f64) -> String {
         )
     };
     format!(
-        "[[step]]\n{}\nlayers = [{{ name = 'tint', opacity = 1 }}]\n[[step]]\nduration = 4\nsteady = true\n{}\nlayers = [{{ name = 'tint', opacity = 0 }}]\n",
+        "[[step]]\n{}\nlayers = [{{ name = 'tint', opacity = 1 }}]\n[[step]]\nduration = {duration_s}\nsteady = true\n{}\nlayers = [{{ name = 'tint', opacity = 0 }}]\n",
         fly(10.0),
-        fly(last)
+        fly(last_heading)
     )
 }
 
-fn faces(daemon: &Daemon, heading: f64) -> bool {
+/// Returns whether the main camera has this heading.
+fn has_heading(daemon: &Daemon, heading: f64) -> bool {
     (daemon.ctl("camera get")["heading"].as_f64().unwrap() - heading).abs() < 1e-3
 }
 
@@ -57,38 +59,36 @@ fn a_bookmark_brings_back_camera_and_layers() {
 #[test]
 fn a_tour_seeks_reloads_plays_and_renders() {
     let sandbox = Sandbox::default();
-    sandbox.write("turn.toml", tour(90.0));
+    sandbox.write("turn.toml", tour(90.0, 4.0));
     let daemon = start(&sandbox, "[[tour]]\nname = 'turn'\nfile = 'turn.toml'\n");
     for command in ["play turn", "pause", "seek 1"] {
         daemon.ctl(&format!("tour {command}"));
     }
     daemon.wait();
-    assert!(faces(&daemon, 30.0), "{}", daemon.ctl("camera get"));
+    assert!(has_heading(&daemon, 30.0), "{}", daemon.ctl("camera get"));
     let paused = daemon.capture();
 
     daemon.ctl("tour render turn frames --fps 1");
-    let mut frames: Vec<_> = std::fs::read_dir(sandbox.path("frames/a").parent().unwrap())
-        .unwrap()
-        .map(|file| file.unwrap().path())
-        .collect();
+    let mut frames: Vec<_> =
+        std::fs::read_dir(sandbox.path("frames")).unwrap().map(|file| file.unwrap().path()).collect();
     frames.sort();
     assert_eq!(frames.len(), 5);
     assert!(Picture::read(&frames[1], None).differing_pixels(&paused, 2) < 64);
 
-    sandbox.write("turn.toml", tour(50.0));
+    sandbox.write("turn.toml", tour(50.0, 0.3));
     daemon.wait();
     daemon.ctl("tour play turn");
-    daemon.wait_until("it reaches the new end", |_| faces(&daemon, 50.0));
+    daemon.wait_until("it reaches the new end", |_| has_heading(&daemon, 50.0));
     assert!(daemon.wait()["layers"][0]["opacity"].as_f64().unwrap() < 0.01);
 }
 
 #[test]
 fn a_tour_starts_when_nobody_steers() {
     let sandbox = Sandbox::default();
-    sandbox.write("turn.toml", tour(90.0));
+    sandbox.write("turn.toml", tour(90.0, 0.3));
     let daemon = start(&sandbox, "");
-    daemon.ctl("tour add turn turn.toml --idle 1");
-    daemon.wait_until("it has played", |_| faces(&daemon, 90.0));
+    daemon.ctl("tour add turn turn.toml --idle 0.3");
+    daemon.wait_until("it has played", |_| has_heading(&daemon, 90.0));
 }
 
 #[test]
@@ -103,10 +103,10 @@ fn a_kml_tour_flies_to_longitude_and_latitude() {
          <altitude>7000</altitude><heading>33</heading><tilt>60</tilt><altitudeMode>absolute</altitudeMode></Camera>\
          </gx:FlyTo></gx:Playlist></gx:Tour></kml>",
     );
-    let daemon = Daemon::with_scene(&sandbox, crate::DEM);
+    let daemon = Daemon::with_scene(&sandbox, DEM);
     daemon.ctl("tour add earth tour.kml");
     daemon.ctl("tour play earth");
-    daemon.wait_until("it arrives", |_| faces(&daemon, 33.0));
+    daemon.wait_until("it arrives", |_| has_heading(&daemon, 33.0));
     let camera = daemon.ctl("camera get");
     assert!((camera["pitch"].as_f64().unwrap() + 30.0).abs() < 0.01, "{camera}");
     assert!((camera["position"][0].as_f64().unwrap() - 8.1).abs() < 1e-4, "{camera}");
@@ -122,7 +122,7 @@ fn the_latest_pose_of_a_stream_wins() {
         &(1..=3000).map(|i| format!("--heading {}\n", f64::from(i) / 10.0)).collect::<String>(),
     );
     let status = daemon.wait();
-    assert!(faces(&daemon, 300.0));
+    assert!(has_heading(&daemon, 300.0));
     assert!(status["frame"].as_u64().unwrap() < before + 3000);
 }
 
@@ -144,7 +144,7 @@ fn the_frame_after_a_camera_command_shows_it() {
 #[test]
 fn a_looped_tour_starts_again_until_somebody_steers() {
     let sandbox = Sandbox::default();
-    sandbox.write("turn.toml", tour(90.0));
+    sandbox.write("turn.toml", tour(90.0, 4.0));
     let daemon = start(&sandbox, "[[tour]]\nname = 'turn'\nfile = 'turn.toml'\nloop = true\n");
     daemon.ctl("tour play turn");
     daemon.ctl("tour seek 3.9");
@@ -159,8 +159,8 @@ fn a_streamed_velocity_moves_the_camera_until_the_stream_ends() {
     let sandbox = Sandbox::default();
     let daemon = start(&sandbox, "");
     let height = || daemon.ctl("camera get")["position"][2].as_f64().unwrap();
-    let (before, mut stream) =
-        (height(), sandbox.command("terrainctl", "camera stream").stdin(Stdio::piped()).spawn().unwrap());
+    let before = height();
+    let mut stream = sandbox.command("terrainctl", "camera stream").stdin(Stdio::piped()).spawn().unwrap();
     writeln!(stream.stdin.as_ref().unwrap(), "--velocity 0,0,500").unwrap();
     daemon.wait_until("it climbs", |_| height() > before + 100.0);
     assert!(stream.wait().unwrap().success());

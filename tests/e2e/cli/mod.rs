@@ -1,4 +1,5 @@
 //! terraind's command line.
 
-pub mod error_messages;
-pub mod subcommands;
+mod doctor_and_init;
+mod error_messages;
+mod subcommands;

@@ -6,9 +6,10 @@ use terrain_tests::harness::cluster::{Nats, leader, node_status, start_leaderles
 use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{mountains, noise};
+use terrain_tests::synthetic::scene_tables::DEM;
+use terrain_tests::verify::picture::assert_identical;
 
-use crate::DEM;
-use crate::cluster::wall::{RASTER, TOUR, WALL, assert_same, home, look_across, sandboxes, wall};
+use crate::common::cluster_scene::{RASTER, TOUR, WALL, look_across, node_sandboxes, sandbox_with_sources, start_wall};
 
 fn frame(status: &Value) -> u64 {
     status["frame"].as_u64().unwrap()
@@ -19,42 +20,43 @@ fn tour_time(status: &Value) -> f64 {
 }
 
 #[track_caller]
-fn until_node_is(daemon: &Daemon, name: &str, state: &str) -> Value {
+fn wait_for_node_state(daemon: &Daemon, name: &str, state: &str) -> Value {
     daemon.wait_until(&format!("{name} is {state}"), |status| node_status(status, name)["state"] == state)
 }
 
 #[track_caller]
-fn assert_goes_on(daemon: &Daemon) {
+fn assert_frames_advance(daemon: &Daemon) {
     let first = frame(&daemon.ctl("status"));
     daemon.wait_until("frames go on", |status| frame(status) > first + 5);
 }
 
 #[test]
 fn a_killed_leader_loses_no_command_and_the_tour_goes_on() {
-    let (nats, sandboxes) = (Nats::default(), sandboxes());
-    let home = home(&[DEM, WALL, TOUR, &nats.table()]);
-    let [mut a, b, c] = wall(&sandboxes, &home);
+    let nats = Nats::default();
+    let sandboxes = node_sandboxes();
+    let share = sandbox_with_sources(&[DEM, WALL, TOUR, &nats.table()]);
+    let [mut a, b, c] = start_wall(&sandboxes, &share);
     b.ctl("tour play round");
     b.ctl("tour seek 1000");
     let before = c.wait_until("it is under way", |status| tour_time(status) > 1000.5);
     a.ctl("bookmark save first");
     a.kill();
     c.ctl("bookmark save second");
-    let after = until_node_is(&b, "a", "gone");
+    let after = wait_for_node_state(&b, "a", "gone");
     assert_eq!(after["bookmarks"].to_string(), r#"["first","second"]"#);
     assert!(matches!(leader(&after), Some("b" | "c")) && frame(&after) >= frame(&before), "{after}");
     assert!(
         after["tours"][0]["state"] == "playing" && (tour_time(&before)..2000.0).contains(&tour_time(&after)),
         "{after}"
     );
-    assert_goes_on(&c);
+    assert_frames_advance(&c);
     b.try_ctl("capture out.png --screen r1c1 --now").assert_failed(1, &["node \"a\"", "gone"]);
 
     // The new leader follows the files, and the old one catches up alone.
     c.ctl("tour stop");
-    RASTER.write_heights(&home.path("dem.tif"), |x, y| mountains(x, y) + 40.0);
+    RASTER.write_heights(&share.path("dem.tif"), |x, y| mountains(x, y) + 40.0);
     assert_eq!(b.wait()["datasets"][0]["generation"], 2);
-    let a = start_node(&sandboxes[0], &home, "a");
+    let a = start_node(&sandboxes[0], &share, "a");
     let status = a.wait();
     assert!(leader(&status) != Some("a") && status["screens"][0]["frame"] == status["screens"][2]["frame"], "{status}");
     assert_eq!(a.height(RASTER.at(9.0, 9.0)), Some(f64::from(mountains(9, 9)) + 40.0));
@@ -62,22 +64,24 @@ fn a_killed_leader_loses_no_command_and_the_tour_goes_on() {
     // All that was set outlives the whole wall, unless it is started afresh.
     let pose = a.ctl("camera get");
     drop((a, b, c));
-    assert_eq!(start_node(&sandboxes[2], &home, "c").ctl("camera get"), pose);
+    assert_eq!(start_node(&sandboxes[2], &share, "c").ctl("camera get"), pose);
     let fresh = Daemon::start(
         &sandboxes[1],
-        &format!("--config '{}' --node b --headless --fresh", home.path("scene.toml").display()),
+        &format!("--config '{}' --node b --headless --fresh", share.path("scene.toml").display()),
     );
     assert_eq!(fresh.wait()["bookmarks"].to_string(), "[]");
 }
 
 #[test]
 fn a_state_too_large_for_one_message_reaches_a_follower_and_outlives_its_leader() {
-    let (nats, sandboxes) = (Nats::default(), sandboxes());
-    let home = home(&[DEM, WALL, TOUR, &nats.table()]);
-    let remarks: String = (0..150_000).map(|i| format!("# {}\n", noise(i, 7))).collect();
-    home.write("round.toml", remarks + "[[step]]\nduration = 77\n");
-    sandboxes[1].write("scene.toml", home.read("scene.toml"));
-    let (mut a, b) = (start_node(&sandboxes[0], &home, "a"), start_node(&sandboxes[1], &sandboxes[1], "b"));
+    let nats = Nats::default();
+    let sandboxes = node_sandboxes();
+    let share = sandbox_with_sources(&[DEM, WALL, TOUR, &nats.table()]);
+    let comments: String = (0..150_000).map(|i| format!("# {}\n", noise(i, 7))).collect();
+    share.write("round.toml", comments + "[[step]]\nduration = 77\n");
+    sandboxes[1].write("scene.toml", share.read("scene.toml"));
+    let mut a = start_node(&sandboxes[0], &share, "a");
+    let b = start_node(&sandboxes[1], &sandboxes[1], "b");
     b.wait();
     b.ctl("cache prune");
     a.kill();
@@ -88,19 +92,20 @@ fn a_state_too_large_for_one_message_reaches_a_follower_and_outlives_its_leader(
 
 #[test]
 fn a_stopped_or_killed_follower_is_named_and_freezes_nobody() {
-    let (nats, sandboxes) = (Nats::default(), sandboxes());
-    let home = home(&[DEM, WALL, TOUR, &nats.table()]);
-    let [a, b, mut c] = wall(&sandboxes, &home);
+    let nats = Nats::default();
+    let sandboxes = node_sandboxes();
+    let share = sandbox_with_sources(&[DEM, WALL, TOUR, &nats.table()]);
+    let [a, b, mut c] = start_wall(&sandboxes, &share);
     a.ctl("tour play round");
     b.signal(Signal::STOP);
-    until_node_is(&c, "b", "gone");
-    assert_goes_on(&c);
+    wait_for_node_state(&c, "b", "gone");
+    assert_frames_advance(&c);
     c.kill();
-    assert_goes_on(&a);
+    assert_frames_advance(&a);
     a.ctl("tour stop");
     assert_eq!(node_status(&a.wait(), "c")["state"], "gone");
     b.signal(Signal::CONT);
-    until_node_is(&a, "b", "ready");
+    wait_for_node_state(&a, "b", "ready");
     let status = b.wait();
     assert!(leader(&status) == Some("a") && status["screens"][1]["frame"] == status["frame"], "{status}");
     assert!(a.log().contains("\"b\" is too slow"), "{}", a.log());
@@ -108,9 +113,10 @@ fn a_stopped_or_killed_follower_is_named_and_freezes_nobody() {
 
 #[test]
 fn a_stopped_leader_cannot_overrule_its_successor() {
-    let (nats, sandboxes) = (Nats::default(), sandboxes());
-    let home = home(&[DEM, WALL, TOUR, &nats.table()]);
-    let [a, b, c] = wall(&sandboxes, &home);
+    let nats = Nats::default();
+    let sandboxes = node_sandboxes();
+    let share = sandbox_with_sources(&[DEM, WALL, TOUR, &nats.table()]);
+    let [a, b, c] = start_wall(&sandboxes, &share);
     a.ctl("tour play round");
     a.signal(Signal::STOP);
     b.ctl("camera set --heading 123");
@@ -124,11 +130,12 @@ fn a_stopped_leader_cannot_overrule_its_successor() {
 
 #[test]
 fn without_nats_each_keeps_its_picture_and_says_so_and_then_rejoins() {
-    let (mut nats, sandboxes) = (Nats::default(), sandboxes());
-    let home = home(&[DEM, WALL, &nats.table()]);
-    let nodes = wall(&sandboxes, &home);
-    let own = |i: usize| nodes[i].capture_with(&format!("--screen r1c{}", i + 1));
-    let before = [0, 1, 2].map(own);
+    let mut nats = Nats::default();
+    let sandboxes = node_sandboxes();
+    let share = sandbox_with_sources(&[DEM, WALL, &nats.table()]);
+    let nodes = start_wall(&sandboxes, &share);
+    let capture_own_screen = |i: usize| nodes[i].capture_with(&format!("--screen r1c{}", i + 1));
+    let before = [0, 1, 2].map(capture_own_screen);
     for (heading, loses_its_data) in [(20.0, false), (0.0, true)] {
         let pose = nodes[0].ctl("camera get");
         nats.process.kill();
@@ -136,7 +143,9 @@ fn without_nats_each_keeps_its_picture_and_says_so_and_then_rejoins() {
             let status =
                 node.wait_until("it says so", |status| status["error"].to_string().contains("cannot reach NATS"));
             assert!(status["cluster"]["connected"] == false && status["settled"] == false, "{status}");
-            (!loses_its_data).then(|| assert_same(&own(i), &before[i]));
+            if !loses_its_data {
+                assert_identical(&capture_own_screen(i), &before[i]);
+            }
         }
         if loses_its_data {
             std::fs::remove_dir_all(nats.process.sandbox.path("store")).unwrap();
@@ -144,20 +153,23 @@ fn without_nats_each_keeps_its_picture_and_says_so_and_then_rejoins() {
             nodes[0].try_ctl("camera set --heading 99").assert_failed(1, &["NATS"]);
         }
         nats.start();
-        nodes.iter().for_each(|node| _ = node.wait_until("it has rejoined", |status| status["error"].is_null()));
+        for node in &nodes {
+            node.wait_until("it has rejoined", |status| status["error"].is_null());
+        }
         assert_eq!(nodes[1].ctl("camera get"), pose);
         nodes[2].ctl(&format!("camera set --heading {heading}"));
         assert_eq!(nodes[0].wait()["datasets"][0]["generation"], 1);
     }
-    assert_same(&own(1), &before[1]);
-    // The store has been filled again, so one with an empty cache gets its picture.
-    let (sandbox, [a, _b, c]) = (Sandbox::default(), nodes);
+    assert_identical(&capture_own_screen(1), &before[1]);
+    // The object store has been filled again, so a node with an empty cache gets its picture.
+    let sandbox = Sandbox::default();
+    let [a, _b, c] = nodes;
     drop(c);
-    let _c = start_node(&sandbox, &home, "c");
-    assert_same(&a.capture_with("--screen r1c3"), &before[2]);
+    let _c = start_node(&sandbox, &share, "c");
+    assert_identical(&a.capture_with("--screen r1c3"), &before[2]);
 }
 
-/// Two network namespaces and a cable between them, all the test's own.
+/// Two network namespaces that the test makes, joined by a veth pair named `cable`.
 struct Network([String; 2]);
 
 impl Network {
@@ -170,10 +182,12 @@ impl Network {
 
     fn new() -> Self {
         let network = Self(["hall", "annex"].map(|name| format!("terrain-{name}-{}", std::process::id())));
-        let [hall, annex] = &network.0;
-        network.0.iter().for_each(|name| Self::ip(&format!("netns add {name}")));
-        Self::ip(&format!("link add cable netns {hall} type veth peer name cable netns {annex}"));
-        for (name, address) in [(hall, Self::SERVER), (annex, "10.77.0.2")] {
+        let [server_side, far_side] = &network.0;
+        for name in &network.0 {
+            Self::ip(&format!("netns add {name}"));
+        }
+        Self::ip(&format!("link add cable netns {server_side} type veth peer name cable netns {far_side}"));
+        for (name, address) in [(server_side, Self::SERVER), (far_side, "10.77.0.2")] {
             for words in [&format!("addr add {address}/24 dev cable"), "link set cable up", "link set lo up"] {
                 Self::ip(&format!("-n {name} {words}"));
             }
@@ -187,7 +201,7 @@ impl Network {
         sandbox
     }
 
-    /// At the server's end, so that the other is told nothing.
+    /// Sets the link `up` or `down` at the server's end, so that the far side gets no notice of it.
     fn set_cable(&self, state: &str) {
         Self::ip(&format!("-n {} link set cable {state}", self.0[0]));
     }
@@ -195,7 +209,9 @@ impl Network {
 
 impl Drop for Network {
     fn drop(&mut self) {
-        self.0.iter().for_each(|name| _ = Sandbox::default().run("ip", &format!("netns del {name}")));
+        for name in &self.0 {
+            Sandbox::default().run("ip", &format!("netns del {name}"));
+        }
     }
 }
 
@@ -204,17 +220,21 @@ impl Drop for Network {
 fn a_leader_that_is_cut_off_answers_no_command_and_then_follows() {
     let network = Network::new();
     let nats = Nats::new(network.sandbox(0), &format!("{}:4222", Network::SERVER), "");
-    let (home, sandboxes) = (home(&[DEM, WALL, &nats.table()]), [1, 0, 0].map(|side| network.sandbox(side)));
-    let [a, b, c] = wall(&sandboxes, &home);
+    let share = sandbox_with_sources(&[DEM, WALL, &nats.table()]);
+    let sandboxes = [1, 0, 0].map(|side| network.sandbox(side));
+    let [a, b, c] = start_wall(&sandboxes, &share);
     let before = a.capture_with("--screen r1c1");
     network.set_cable("down");
-    a.try_ctl("bookmark save lost").assert_failed(1, &["NATS"]);
-    b.ctl("camera set --heading 45");
-    assert_eq!(node_status(&c.wait(), "a")["state"], "gone");
-    assert_same(&a.capture_with("--screen r1c1"), &before);
+    // The refusal comes after a timeout of seconds, in which the other nodes are checked.
+    std::thread::scope(|scope| {
+        scope.spawn(|| a.try_ctl("bookmark save lost").assert_failed(1, &["NATS"]));
+        b.ctl("camera set --heading 45");
+        assert_eq!(node_status(&c.wait(), "a")["state"], "gone");
+        assert_identical(&a.capture_with("--screen r1c1"), &before);
+    });
 
     network.set_cable("up");
-    until_node_is(&b, "a", "ready");
+    wait_for_node_state(&b, "a", "ready");
     let status = a.wait();
     assert!(leader(&status) != Some("a") && status["bookmarks"][0].is_null(), "{status}");
     assert_eq!(a.ctl("camera get")["heading"], 45.0);
@@ -222,22 +242,23 @@ fn a_leader_that_is_cut_off_answers_no_command_and_then_follows() {
 
 #[test]
 fn a_node_without_the_sources_fetches_and_checks_its_tiles_leads_and_starts_from_its_cache() {
-    let (mut nats, sandboxes) = (Nats::default(), sandboxes());
+    let mut nats = Nats::default();
+    let sandboxes = node_sandboxes();
     let tables = [DEM, "[[layer]]\nname = 'tint'\nderive = 'elevation'\nramp = 'ramp.txt'\n", WALL, &nats.table()];
-    let home = home(&tables);
+    let share = sandbox_with_sources(&tables);
     sandboxes[1].write("scene.toml", tables.concat());
-    let mut a = start_node(&sandboxes[0], &home, "a");
+    let mut a = start_node(&sandboxes[0], &share, "a");
     look_across(&a);
     a.wait();
     nats.with_client(async |client| {
         let store = async_nats::jetstream::new(client).get_object_store("terraind-lobby-tiles").await.unwrap();
         let all: Vec<_> = tokio_stream::StreamExt::collect(store.list().await.unwrap()).await;
         let mut tiles: Vec<_> = all.into_iter().flatten().collect();
-        // The small objects go, with the lists of the data among them, and the large ones are damaged.
-        let lists: Vec<_> = tiles.extract_if(.., |object| object.size <= 20_000).collect();
-        assert!(tiles.len() >= 4 && lists.len() >= 2);
-        for list in lists {
-            store.delete(&list.name).await.unwrap();
+        // The small objects, which include the manifests, are deleted. The large ones are damaged.
+        let small: Vec<_> = tiles.extract_if(.., |object| object.size <= 20_000).collect();
+        assert!(tiles.len() >= 4 && small.len() >= 2);
+        for object in small {
+            store.delete(&object.name).await.unwrap();
         }
         for tile in tiles {
             store.put(&*tile.name, &mut &vec![1; tile.size][..]).await.unwrap();
@@ -246,18 +267,18 @@ fn a_node_without_the_sources_fetches_and_checks_its_tiles_leads_and_starts_from
     let b = start_node(&sandboxes[1], &sandboxes[1], "b");
     b.wait_until("all is mended", |status| status["settled"] == true);
     let picture = b.capture_with("--screen r1c2");
-    home.write("alone.toml", tables[..3].concat());
-    let alone = Daemon::start(&home, "--config alone.toml --headless");
+    share.write("alone.toml", tables[..3].concat());
+    let alone = Daemon::start(&share, "--config alone.toml --headless");
     look_across(&alone);
-    assert_same(&picture, &alone.capture_with("--screen r1c2"));
+    assert_identical(&picture, &alone.capture_with("--screen r1c2"));
     drop(alone);
 
     a.kill();
     let status = b.wait_until("it leads", |status| leader(status) == Some("b") && status["settled"] == true);
     assert!(status["datasets"][0]["state"] == "ready" && status["layers"][0]["state"] == "ready", "{status}");
-    // It has one that has the files read them.
-    let a = start_node(&sandboxes[0], &home, "a");
-    RASTER.write_heights(&home.path("dem.tif"), |x, y| mountains(x, y) + 40.0);
+    // The new leader lacks the sources, so it has them read by a node that has them.
+    let a = start_node(&sandboxes[0], &share, "a");
+    RASTER.write_heights(&share.path("dem.tif"), |x, y| mountains(x, y) + 40.0);
     a.wait_until("the new heights are baked", |status| {
         status["datasets"][0]["generation"] == 2 && status["settled"] == true
     });
@@ -266,5 +287,5 @@ fn a_node_without_the_sources_fetches_and_checks_its_tiles_leads_and_starts_from
 
     drop((a, b));
     nats.process.kill();
-    assert_same(&start_leaderless_node(&sandboxes[1], &sandboxes[1], "b").capture_with("--screen r1c2"), &later);
+    assert_identical(&start_leaderless_node(&sandboxes[1], &sandboxes[1], "b").capture_with("--screen r1c2"), &later);
 }

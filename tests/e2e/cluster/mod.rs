@@ -1,5 +1,6 @@
 //! Walls and bakes on several machines, with a real nats-server.
 
-pub mod bake_workers;
-pub mod failover;
-pub mod wall;
+mod bake_workers;
+mod failover;
+mod joining;
+mod wall;

@@ -7,7 +7,8 @@ use async_nats::jetstream::{self, kv, object_store};
 use serde_json::{Map, Value, json};
 use terrain_tests::harness::cluster::{Nats, start_node};
 use terrain_tests::harness::daemon::Daemon;
-use terrain_tests::harness::sandbox::{Sandbox, free_address, scrape};
+use terrain_tests::harness::metrics::scrape;
+use terrain_tests::harness::sandbox::{Sandbox, free_address};
 use terrain_tests::verify::picture::{Picture, colors_match};
 
 use super::fixtures;
@@ -142,7 +143,7 @@ fn a_cluster_of_version_1_opens_whole_on_a_new_node_which_serves_every_metric() 
     let node = start_node(&sandbox, &sandbox, "a");
     assert_opens_whole(&node);
 
-    let current = metrics::contract(&scrape(&metrics_address, "").1);
+    let current = metrics::contract(&scrape(&metrics_address));
     metrics::contract(&fixtures::text("metrics.txt")).assert_kept_by(&current, 50);
 }
 

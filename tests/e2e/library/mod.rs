@@ -1,5 +1,8 @@
 //! The bake and the tile selection as libraries, on real files. These tests need no GPU, window or server.
 
-pub mod raster_bake;
-pub mod survey_formats;
-pub mod tile_selection;
+mod fuzz;
+mod lod_methods;
+mod raster_bake;
+mod subjob_bake;
+mod survey_formats;
+mod tile_selection;

@@ -1,4 +1,4 @@
-//! TINs and scattered points as datasets of their own.
+//! Baking surveys from XYZ, CSV, LAS and LandXML files.
 
 use std::sync::Arc;
 
@@ -7,53 +7,64 @@ use las::point::Classification;
 use terrain::scene_data::HeightSampler;
 use terrain::tile_cache::TileCache;
 use terrain_bake::{ElevationSpec, bake_heights};
-use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
+use terrain_tests::in_process::bake_specs::elevation_spec;
 use terrain_tests::in_process::memory_cache::MemoryCache;
 use terrain_tests::synthetic::raster::RasterGrid;
 use terrain_tests::synthetic::survey::{METRIC, Tin, landxml, scattered, xyz};
 
-use crate::elevation;
-
 const RASTER: RasterGrid = RasterGrid::utm(120, 90, 10.0);
 
-/// The heights at some places, to a millimetre, and the notes.
-pub fn heights(spec: &ElevationSpec, places: &[DVec2]) -> Result<(Vec<Option<f64>>, String), String> {
-    let cache = Arc::new(MemoryCache::default());
-    let baked = bake_heights(spec, &*cache).map_err(|error| error.to_string())?;
-    let (grids, locate) = (TileCache::new(cache), baked.info.grid.coordinates_from_grid.inverse());
-    let mut sampler = HeightSampler::new(&grids, &baked.tree, 0.0);
-    let found = places.iter().map(|&at| sampler.height(locate.transform_point2(at)).unwrap());
-    let found = found.map(|height| Some((height? * 1e3).round() / 1e3));
-    Ok((found.collect(), baked.info.description.notes.join("\n")))
+/// What the bake of a survey gives.
+#[derive(Debug)]
+struct Sampled {
+    /// The height at each place that was asked for, rounded to millimetres.
+    heights: Vec<Option<f64>>,
+    notes: String,
 }
 
-fn of_file(
+/// Bakes a survey and samples it, or returns the bake's error message.
+fn sample(spec: &ElevationSpec, places: &[DVec2]) -> Result<Sampled, String> {
+    let cache = Arc::new(MemoryCache::default());
+    let baked = bake_heights(spec, &*cache).map_err(|error| error.to_string())?;
+    let tiles = TileCache::new(cache);
+    let grid_from_coordinates = baked.info.grid.coordinates_from_grid.inverse();
+    let mut sampler = HeightSampler::new(&tiles, &baked.tree, 0.0);
+    let mut heights = Vec::new();
+    for &place in places {
+        let height = sampler.height(grid_from_coordinates.transform_point2(place)).unwrap();
+        heights.push(height.map(|height| (height * 1e3).round() / 1e3));
+    }
+    Ok(Sampled { heights, notes: baked.info.description.notes.join("\n") })
+}
+
+/// Writes a file, and samples it with the settings of `spec`.
+fn sample_file(
     name: &str,
     contents: impl AsRef<[u8]>,
     spec: ElevationSpec,
     places: &[DVec2],
-) -> Result<(Vec<Option<f64>>, String), String> {
+) -> Result<Sampled, String> {
     let sandbox = Sandbox::default();
     sandbox.write(name, contents);
-    heights(&ElevationSpec { source: crate::source(&sandbox.path(name)), ..spec }, places)
+    sample(&ElevationSpec { source: elevation_spec(&sandbox.path(name)).source, ..spec }, places)
 }
 
-fn split(points: &[DVec3]) -> (Vec<DVec2>, Vec<Option<f64>>) {
+fn places_and_heights(points: &[DVec3]) -> (Vec<DVec2>, Vec<Option<f64>>) {
     points.iter().map(|point| (point.xy(), Some(point.z))).unzip()
 }
 
 #[test]
 fn every_scattered_point_keeps_its_height() {
     let points: Vec<DVec3> = scattered(RASTER, 30_000).collect();
-    let (places, expected) = split(&points);
-    assert!(of_file("points.xyz", xyz(points), ElevationSpec::default(), &places).unwrap().0 == expected);
+    let (places, expected) = places_and_heights(&points);
+    assert!(sample_file("points.xyz", xyz(points), ElevationSpec::default(), &places).unwrap().heights == expected);
 }
 
 #[test]
 fn a_table_reads_the_same_however_it_was_saved() {
     let points: Vec<DVec3> = scattered(RASTER, 60).collect();
-    let (places, expected) = split(&points);
+    let (places, expected) = places_and_heights(&points);
     let rows = |row: &dyn Fn(usize, DVec3) -> String| (0..).zip(&points).map(|(i, &p)| row(i, p)).collect::<String>();
     let german = rows(&|_, p| format!("{};{};{}\r\n", p.x, p.y, p.z).replace('.', ","));
     let files = [
@@ -69,14 +80,14 @@ fn a_table_reads_the_same_however_it_was_saved() {
     ];
     for (number, file) in files.iter().enumerate() {
         assert_eq!(
-            of_file("POINTS.CSV", file, ElevationSpec::default(), &places).unwrap().0,
+            sample_file("POINTS.CSV", file, ElevationSpec::default(), &places).unwrap().heights,
             expected,
             "file {number}"
         );
     }
     let numbered = rows(&|i, p| format!("{i} {} {} {}\n", p.y, p.x, p.z));
     let spec = ElevationSpec { columns: Some([3, 2, 4]), ..ElevationSpec::default() };
-    assert_eq!(of_file("a.txt", &numbered, spec, &places).unwrap().0, expected);
+    assert_eq!(sample_file("a.txt", &numbered, spec, &places).unwrap().heights, expected);
     for (file, cause) in [
         (numbered, "columns = "),
         (format!("x;y;z\nn/a;5200000;7\n{german}"), "line 2"),
@@ -85,7 +96,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
         (rows(&|_, p| format!("{:.3},{:.3},{:.3}\n", p.x, p.y, p.z).replace('.', ",")), "commas both"),
         ("1000 0 1\n2000 0 2\n3000.5 0 3\n".into(), "not in one line"),
     ] {
-        let error = of_file("a.csv", file, ElevationSpec::default(), &[]).unwrap_err();
+        let error = sample_file("a.csv", file, ElevationSpec::default(), &[]).unwrap_err();
         assert!(error.contains("a.csv") && error.contains(cause), "{error}");
     }
 }
@@ -98,7 +109,7 @@ fn repeated_points_share_their_mean_and_long_edges_leave_a_hole() {
     let text = xyz(ring.chain(twice));
     for max_edge_m in [None, Some(100.0)] {
         let spec = ElevationSpec { max_edge_m, ..ElevationSpec::default() };
-        let (found, notes) = of_file("a.xyz", &text, spec, &[twice[0].xy(), centre]).unwrap();
+        let Sampled { heights: found, notes } = sample_file("a.xyz", &text, spec, &[twice[0].xy(), centre]).unwrap();
         assert_eq!((found[0], found[1].is_none()), (Some(15.0), max_edge_m.is_some()));
         assert!(notes.contains("repeat"), "{notes}");
     }
@@ -106,8 +117,9 @@ fn repeated_points_share_their_mean_and_long_edges_leave_a_hole() {
 
 #[test]
 fn lidar_gives_its_ground_unless_other_classes_are_named() {
-    let (sandbox, points) = (Sandbox::default(), scattered(RASTER, 900).collect::<Vec<_>>());
-    let (places, expected) = split(&points);
+    let sandbox = Sandbox::default();
+    let points = scattered(RASTER, 900).collect::<Vec<_>>();
+    let (places, expected) = places_and_heights(&points);
     for name in ["a.las", "a.LAZ"] {
         let mut header = las::Builder::from((1, 2));
         let transform = |offset: f64| las::Transform { scale: 0.001, offset };
@@ -118,18 +130,18 @@ fn lidar_gives_its_ground_unless_other_classes_are_named() {
             writer.write_point(las::Point { x, y, z, classification, ..las::Point::default() }).unwrap();
         }
         writer.close().unwrap();
-        let spec = elevation(&sandbox.path(name));
-        let ground = heights(&spec, &places).unwrap().0;
+        let spec = elevation_spec(&sandbox.path(name));
+        let ground = sample(&spec, &places).unwrap().heights;
         assert!((0..900).all(|i| (ground[i] == expected[i]) == (i % 3 != 1)));
-        assert_eq!(heights(&ElevationSpec { classes: vec![2, 5], ..spec.clone() }, &places).unwrap().0, expected);
-        assert!(heights(&ElevationSpec { classes: vec![9], ..spec.clone() }, &[]).unwrap_err().contains("classes"));
+        assert_eq!(sample(&ElevationSpec { classes: vec![2, 5], ..spec.clone() }, &places).unwrap().heights, expected);
+        assert!(sample(&ElevationSpec { classes: vec![9], ..spec.clone() }, &[]).unwrap_err().contains("classes"));
         let bytes = sandbox.read(name);
         sandbox.write(name, &bytes[..bytes.len() / 2]);
-        assert!(heights(&spec, &[]).unwrap_err().contains("cut off"));
+        assert!(sample(&spec, &[]).unwrap_err().contains("cut off"));
     }
 }
 
-/// A long ridge between two near valleys. Delaunay's triangles would join the valleys.
+/// Returns a long ridge between two near valleys. A Delaunay triangulation would join the valleys and lose the ridge.
 fn ridge() -> Tin {
     let points = [(0.0, 0.0, 50.0), (400.0, 0.0, 50.0), (200.0, 30.0, 10.0), (200.0, -30.0, 10.0), (400.0, 90.0, 20.0)];
     let points = points.map(|point| DVec3::from(point) + DVec3::new(7000.0, 3000.0, 0.0)).into();
@@ -139,7 +151,7 @@ fn ridge() -> Tin {
 #[test]
 fn landxml_keeps_its_edges_holes_and_units() {
     let places = [(7200.0, 3000.0), (7200.0, 3015.0), (7400.0, 3090.0), (7150.0, 3028.0)].map(DVec2::from);
-    let read = |text: String| of_file("a.xml", text, ElevationSpec::default(), &places).unwrap().0;
+    let read = |text: String| sample_file("a.xml", text, ElevationSpec::default(), &places).unwrap().heights;
     assert_eq!(read(landxml(METRIC, &[ridge()])), [Some(50.0), Some(30.0), Some(20.0), None]);
     assert_eq!(
         read(landxml("<Imperial linearUnit='foot'/>", &[ridge()])),
@@ -151,8 +163,8 @@ fn landxml_keeps_its_edges_holes_and_units() {
         ("<F>2 1 4", "<F>2 1", ["face 2", "Ridge"]),
         ("</Surfaces></LandXML>", "<Surf", ["cut off", "a.xml"]),
     ] {
-        let error =
-            of_file("a.xml", landxml(METRIC, &[ridge()]).replace(from, to), ElevationSpec::default(), &[]).unwrap_err();
+        let error = sample_file("a.xml", landxml(METRIC, &[ridge()]).replace(from, to), ElevationSpec::default(), &[])
+            .unwrap_err();
         assert!(cause.iter().all(|word| error.contains(word)), "{error}");
     }
 }
@@ -160,66 +172,22 @@ fn landxml_keeps_its_edges_holes_and_units() {
 #[test]
 fn of_several_surfaces_the_later_lie_on_top_unless_some_are_picked() {
     let pit = Tin::cone("Pit", DVec3::new(7200.0, 3000.0, 5.0), 8.0, 5, |_| 30.0);
-    let (text, places) = (landxml(METRIC, &[ridge(), pit]), [(7200.0, 3000.0), (7100.0, 3000.0)].map(DVec2::from));
+    let text = landxml(METRIC, &[ridge(), pit]);
+    let places = [(7200.0, 3000.0), (7100.0, 3000.0)].map(DVec2::from);
     let read = |names: &[&str]| {
         let spec =
             ElevationSpec { surfaces: names.iter().map(|&name| name.into()).collect(), ..ElevationSpec::default() };
-        of_file("a.xml", &text, spec, &places).map(|found| found.0)
+        sample_file("a.xml", &text, spec, &places).map(|sampled| sampled.heights)
     };
     assert_eq!(read(&[]), Ok(vec![Some(5.0), Some(50.0)]));
     assert_eq!(read(&["ridge"]), Ok(vec![Some(50.0), Some(50.0)]));
     let around: Vec<DVec2> =
         (0..500).map(|i| places[0] + DVec2::from_angle(f64::from(i)) * (9.0 + f64::from(i) / 4.0)).collect();
-    for (at, found) in around.iter().zip(of_file("a.xml", &text, ElevationSpec::default(), &around).unwrap().0) {
+    for (at, found) in
+        around.iter().zip(sample_file("a.xml", &text, ElevationSpec::default(), &around).unwrap().heights)
+    {
         assert!((found.unwrap_or(0.0) - ridge().height(*at).unwrap_or(0.0)).abs() < 0.01, "{found:?} at {at}");
     }
     assert_eq!(read(&["Pit"]), Ok(vec![Some(5.0), None]));
     assert!(read(&["Hill"]).is_err_and(|error| error.contains("Hill") && error.contains("Ridge")));
-}
-
-/// Each drawn point is within the threshold of a surface, and no ray passes deeper under it.
-#[track_caller]
-pub fn assert_drawn(daemon: &Daemon, [from, at]: [DVec3; 2], height: impl Fn(DVec2) -> Option<f64>) {
-    daemon.look_at(from, at, 90.0);
-    let (picture, forward) = (daemon.capture(), (at - from).normalize());
-    let (right, mut hits) = (forward.cross(DVec3::Z).normalize(), 0);
-    let is_near = |point: DVec3, pixel_m: f64| {
-        [0.0, 0.1, 0.3, 0.6, 0.9].into_iter().flat_map(|radius| (0..12).map(move |turn| (radius, f64::from(turn)))).any(
-            |(radius, turn)| {
-                let beside =
-                    height(point.xy() + DVec2::from_angle(turn * std::f64::consts::TAU / 12.0) * radius * pixel_m);
-                beside.is_some_and(|z| ((z - point.z) / pixel_m).hypot(radius) <= 1.05)
-            },
-        )
-    };
-    for (i, &depth) in picture.depth.iter().enumerate() {
-        let [x, y] = [(i % 320) as f64 - 159.5, (i / 320) as f64 - 99.5];
-        let (ray, depth) = (forward + (right * x - right.cross(forward) * y) / 100.0, f64::from(depth));
-        assert!(depth.is_nan() || is_near(from + ray * depth, depth / 100.0), "pixel {i} is off, from {from}");
-        hits += usize::from(depth.is_finite());
-        let mut was_above = false;
-        for way in (1..40).map(|step| depth.min(3.0 * from.distance(at)) * f64::from(step) / 40.0) {
-            let point = from + ray * way;
-            let over = height(point.xy()).map(|z| point.z - z);
-            let is_under = over.is_some_and(|over| over < 0.0);
-            assert!(!(was_above && is_under) || is_near(point, way / 100.0), "pixel {i} misses, from {from}");
-            was_above = over.is_some() && (was_above || !is_under);
-        }
-    }
-    assert!(hits > 30, "hardly any of it shows from {from}");
-}
-
-#[test]
-fn a_tin_is_drawn_within_the_threshold_from_near_and_far_and_follows_its_file() {
-    let sandbox = Sandbox::default();
-    let mut tin = Tin::cone("Hill", DVec3::new(7000.0, 3000.0, 180.0), 400.0, 9, |at| 40.0 + (at.x * 0.9).sin() * 30.0);
-    sandbox.write("hill.xml", landxml(METRIC, &[tin.clone()]));
-    let daemon = Daemon::with_scene(&sandbox, "[[dataset]]\nname = 'hill'\nelevation = 'hill.xml'");
-    for away in [0.5, 20.0, 500.0, 4000.0] {
-        assert_drawn(&daemon, [tin.points[9] + DVec3::new(0.3, -0.8, 1.0) * away, tin.points[9]], |at| tin.height(at));
-    }
-    tin.points[9].z = 77.0;
-    sandbox.write("hill.xml", landxml(METRIC, &[tin.clone()]));
-    daemon.wait_until("it is baked again", |status| status["datasets"][0]["generation"] == 2);
-    assert_eq!(daemon.height(tin.points[9].xy()), Some(77.0));
 }

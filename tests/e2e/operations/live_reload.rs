@@ -1,24 +1,26 @@
-//! Each way of saving a file, and each way of failing to.
+//! The daemon follows each way of saving a file, and keeps its picture when a save fails.
 
-use std::fs::{self, File};
+use std::fs;
+use std::fs::File;
 use std::io::Write;
 use std::os::unix::fs::symlink;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, getpriority_process, kill_process};
 use serde_json::{Value, json};
-use terrain_tests::harness::daemon::{Daemon, UNSHADED};
-use terrain_tests::harness::sandbox::{Sandbox, eventually};
+use terrain_tests::harness::daemon::{Daemon, integer};
+use terrain_tests::harness::poll::{eventually, poll_until};
+use terrain_tests::harness::process_tree::children_of;
+use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
+use terrain_tests::synthetic::scene_tables::{DEM, UNSHADED};
 
-use crate::{DEM, without_memory};
+use crate::common::setup::{mountain_sandbox, without_memory};
 
 const RASTER: RasterGrid = RasterGrid::utm(300, 300, 30.0);
 
-/// The bytes of a level DEM.
-fn level(sandbox: &Sandbox, height: f32) -> Vec<u8> {
+/// Returns the bytes of a DEM that is level at this height.
+fn level_dem(sandbox: &Sandbox, height: f32) -> Vec<u8> {
     RASTER.write_heights(&sandbox.path("drafts/level.tif"), |_, _| height);
     sandbox.read("drafts/level.tif")
 }
@@ -27,12 +29,12 @@ fn dataset(status: &Value) -> &Value {
     &status["datasets"][0]
 }
 
-/// With no call that makes the daemon look at its files.
+/// Waits until the picture shows this height, without any call that makes the daemon look at its files.
 #[track_caller]
-fn assert_comes_to_show(daemon: &Daemon, height: f32) {
+fn wait_for_height_on_screen(daemon: &Daemon, height: f32) {
     daemon.look_down(RASTER.middle(), 4000.0);
-    eventually("the new heights show", || {
-        daemon.capture_with("--now").depth.iter().all(|depth| (2000.0 - depth - height).abs() < 0.01).then_some(())
+    poll_until("the new heights show", || {
+        daemon.capture_with("--now").depth.iter().all(|depth| (2000.0 - depth - height).abs() < 0.01)
     });
     assert_eq!(dataset(&daemon.wait())["state"], "ready");
 }
@@ -40,7 +42,7 @@ fn assert_comes_to_show(daemon: &Daemon, height: f32) {
 #[test]
 fn every_way_of_saving_is_followed() {
     let sandbox = Sandbox::default();
-    sandbox.write("data/dem.tif", level(&sandbox, 1.0));
+    sandbox.write("data/dem.tif", level_dem(&sandbox, 1.0));
     let daemon = Daemon::with_scene(&sandbox, &DEM.replace("dem.tif", "data/dem.tif"));
     let path = sandbox.path("data/dem.tif");
     let by_rename = |link: &str, make: &dyn Fn(&std::path::Path)| {
@@ -48,15 +50,16 @@ fn every_way_of_saving_is_followed() {
         fs::rename(sandbox.path("drafts/next"), sandbox.path(link)).unwrap();
     };
     type Save<'a> = &'a dyn Fn(&[u8]);
-    let ways: [Save; 8] = [
+    let ways_to_save: [Save; 8] = [
         &|bytes| fs::write(&path, bytes).unwrap(),
         &|bytes| by_rename("data/dem.tif", &|draft| fs::write(draft, bytes).unwrap()),
         &|bytes| fs::remove_file(&path).and_then(|()| fs::write(&path, bytes)).unwrap(),
         &|bytes| {
             let mut file = File::create(&path).unwrap();
-            bytes.chunks(50_000).for_each(|chunk| {
-                file.write_all(chunk).map(|()| std::thread::sleep(Duration::from_millis(60))).unwrap()
-            });
+            for chunk in bytes.chunks(50_000) {
+                file.write_all(chunk).unwrap();
+                std::thread::sleep(Duration::from_millis(60));
+            }
         },
         &|bytes| {
             fs::remove_dir_all(sandbox.path("data")).unwrap();
@@ -74,37 +77,42 @@ fn every_way_of_saving_is_followed() {
                 .unwrap();
         },
     ];
-    for (generation, save) in (2u8..).zip(ways) {
-        save(&level(&sandbox, generation.into()));
-        assert_comes_to_show(&daemon, generation.into());
+    let mut delays = Vec::new();
+    for (generation, save) in (2u8..).zip(ways_to_save) {
+        save(&level_dem(&sandbox, generation.into()));
+        let saved = Instant::now();
+        wait_for_height_on_screen(&daemon, generation.into());
+        delays.push(saved.elapsed());
         assert_eq!(dataset(&daemon.wait())["generation"], generation);
     }
+    // The daemon also looks at its files every 5 s. Without file events, each save but the first would wait for that.
+    assert!(delays[1..].iter().any(|delay| delay.as_secs() < 3), "{delays:?}");
 }
 
 #[test]
 fn polling_follows_without_events() {
     let sandbox = Sandbox::default();
-    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    sandbox.write("dem.tif", level_dem(&sandbox, 1.0));
     let daemon = Daemon::with_scene(&sandbox, &format!("watch.poll = 0.1\n{DEM}"));
     let watches = fs::read_dir(format!("/proc/{}/fdinfo", daemon.id()))
         .unwrap()
         .flatten()
         .filter_map(|entry| fs::read_to_string(entry.path()).ok());
     assert_eq!(watches.filter(|about| about.contains("inotify wd:")).count(), 0);
-    sandbox.write("dem.tif", level(&sandbox, 2.0));
-    assert_comes_to_show(&daemon, 2.0);
+    sandbox.write("dem.tif", level_dem(&sandbox, 2.0));
+    wait_for_height_on_screen(&daemon, 2.0);
 }
 
 for_each_method!(a_broken_file_leaves_the_last_picture_up_and_recovers_when_mended);
 fn a_broken_file_leaves_the_last_picture_up_and_recovers_when_mended(dem: &str) {
     let sandbox = Sandbox::default();
-    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    sandbox.write("dem.tif", level_dem(&sandbox, 1.0));
     let daemon = Daemon::with_scene(&sandbox, dem);
     let breaks: [(&dyn Fn(), &str); 4] = [
-        (&|| sandbox.write("dem.tif", &level(&sandbox, 99.0)[..150_000]), "cut off"),
+        (&|| sandbox.write("dem.tif", &level_dem(&sandbox, 99.0)[..150_000]), "cut off"),
         (&|| fs::remove_file(sandbox.path("dem.tif")).unwrap(), "does not exist"),
         (&|| sandbox.write("dem.tif", "nonsense"), "not a raster"),
-        (&|| sandbox.write("dem.tif", level(&sandbox, f32::NAN)), "no ground"),
+        (&|| sandbox.write("dem.tif", level_dem(&sandbox, f32::NAN)), "no ground"),
     ];
     for (generation, (damage, cause)) in (1u8..).zip(breaks) {
         let before = daemon.capture();
@@ -116,15 +124,15 @@ fn a_broken_file_leaves_the_last_picture_up_and_recovers_when_mended(dem: &str) 
             (daemon.capture().differing_pixels(&before, 0), daemon.height(RASTER.middle())),
             (0, Some(generation.into()))
         );
-        sandbox.write("dem.tif", level(&sandbox, f32::from(generation) + 1.0));
-        assert_comes_to_show(&daemon, f32::from(generation) + 1.0);
+        sandbox.write("dem.tif", level_dem(&sandbox, f32::from(generation) + 1.0));
+        wait_for_height_on_screen(&daemon, f32::from(generation) + 1.0);
     }
 }
 
 #[test]
 fn a_file_that_gdal_is_still_writing_is_not_shown() {
     let sandbox = Sandbox::default();
-    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    sandbox.write("dem.tif", level_dem(&sandbox, 1.0));
     let daemon = Daemon::with_scene(&sandbox, DEM);
     let options = gdal::raster::RasterCreationOptions::from_iter(["TILED=YES", "SPARSE_OK=YES"]);
     let driver = gdal::DriverManager::get_driver_by_name("GTiff").unwrap();
@@ -138,16 +146,18 @@ fn a_file_that_gdal_is_still_writing_is_not_shown() {
     assert_eq!(daemon.height(RASTER.middle()), Some(1.0));
     file.rasterband(1).unwrap().fill(2.0, None).unwrap();
     drop(file);
-    assert_comes_to_show(&daemon, 2.0);
+    wait_for_height_on_screen(&daemon, 2.0);
 }
 
 for_each_method!(only_what_changed_is_baked_again);
 fn only_what_changed_is_baked_again(dem: &str) {
-    let (sandbox, raster) = (Sandbox::default(), RasterGrid::utm(1025, 1025, 30.0));
+    let sandbox = Sandbox::default();
+    let raster = RasterGrid::utm(1025, 1025, 30.0);
     raster.write_heights(&sandbox.path("dem.tif"), mountains);
     raster.write(&sandbox.path("image.tif"), None, |x, y| [x as u8, y as u8, 0]);
     let daemon = Daemon::with_scene(&sandbox, &format!("{dem}[[layer]]\nname = 'image'\nsource = 'image.tif'"));
-    let (camera, counts) = (daemon.ctl("camera get"), |of: &Value| json!([of["generation"], of["tiles_rebaked"]]));
+    let camera = daemon.ctl("camera get");
+    let counts = |of: &Value| json!([of["generation"], of["tiles_rebaked"]]);
     sandbox.write("dem.tif", sandbox.read("dem.tif"));
     assert_eq!(counts(dataset(&daemon.wait())), json!([1, 0]));
     raster.write_heights(
@@ -166,39 +176,44 @@ fn only_what_changed_is_baked_again(dem: &str) {
 #[test]
 fn sidecars_members_and_new_files_in_a_folder_are_followed() {
     let sandbox = Sandbox::default();
-    sandbox.write("tiles/a.tif", level(&sandbox, 1.0));
-    sandbox.write("member/m.tif", level(&sandbox, 5.0));
-    let source = "<SimpleSource><SourceFilename relativeToVRT='1'>member/m.tif</SourceFilename><SourceBand>1</SourceBand></SimpleSource>";
+    sandbox.write("tiles/a.tif", level_dem(&sandbox, 1.0));
+    sandbox.write("member/m.tif", level_dem(&sandbox, 5.0));
+    let file = "<SourceFilename relativeToVRT='1'>member/m.tif</SourceFilename>";
+    let source = format!("<SimpleSource>{file}<SourceBand>1</SourceBand></SimpleSource>");
     let band = format!(
-        "<GeoTransform>600000,30,0,5200000,0,-30</GeoTransform><VRTRasterBand dataType='Float32' band='1'>{source}</VRTRasterBand>"
+        "<GeoTransform>600000,30,0,5200000,0,-30</GeoTransform>\
+         <VRTRasterBand dataType='Float32' band='1'>{source}</VRTRasterBand>"
     );
     sandbox.write("far.vrt", format!("<VRTDataset rasterXSize='300' rasterYSize='300'>{band}</VRTDataset>"));
     let daemon = Daemon::with_scene(
         &sandbox,
         "[[dataset]]\nname = 'tiles'\nelevation = 'tiles'\n[[dataset]]\nname = 'far'\nelevation = 'far.vrt'",
     );
-    let comes_to = |at, height| eventually("the height is new", || (daemon.height(at) == height).then_some(()));
+    let wait_for_height = |at, height| poll_until("the height is new", || daemon.height(at) == height);
 
     RASTER.window([299, 0], [99, 300]).write_heights(&sandbox.path("tiles/B.TIF"), |_, _| 1.0);
-    comes_to(RASTER.at(350.0, 9.0), Some(1.0));
+    wait_for_height(RASTER.at(350.0, 9.0), Some(1.0));
     fs::remove_file(sandbox.path("tiles/B.TIF")).unwrap();
-    comes_to(RASTER.at(350.0, 9.0), None);
+    wait_for_height(RASTER.at(350.0, 9.0), None);
     sandbox.write(
         "tiles/a.tif.aux.xml",
         "<PAMDataset><PAMRasterBand band='1'><Offset>40</Offset><Scale>2</Scale></PAMRasterBand></PAMDataset>",
     );
-    comes_to(RASTER.middle(), Some(42.0));
-    sandbox.write("member/m.tif", level(&sandbox, 6.0));
-    comes_to(glam::DVec2::new(601_000.0, 5_199_000.0), Some(6.0));
+    wait_for_height(RASTER.middle(), Some(42.0));
+    sandbox.write("member/m.tif", level_dem(&sandbox, 6.0));
+    wait_for_height(glam::DVec2::new(601_000.0, 5_199_000.0), Some(6.0));
 }
 
 #[test]
 fn a_saved_scene_file_changes_only_what_changed_in_it() {
     let sandbox = Sandbox::default();
-    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    sandbox.write("dem.tif", level_dem(&sandbox, 1.0));
     let layer = |name: &str| format!("[[layer]]\nname = '{name}'\nderive = 'slope'\n");
     let daemon = Daemon::with_scene(&sandbox, &format!("{DEM}{}", layer("old")));
-    daemon.ctl("batch 'camera set --fov 33' 'threshold set --geometry 3' 'layer add own --derive aspect' 'layer set old --opacity 0.5'");
+    daemon.ctl(
+        "batch 'camera set --fov 33' 'threshold set --geometry 3' \
+         'layer add own --derive aspect' 'layer set old --opacity 0.5'",
+    );
     let camera = daemon.ctl("camera get");
     let saved = format!("\u{feff}[threshold]\r\ntexture = 2\r\n{DEM}{}{}", layer("old"), layer("new"));
     sandbox.write("scene.toml", saved.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
@@ -231,7 +246,7 @@ fn a_saved_scene_file_changes_only_what_changed_in_it() {
 for_each_method!(a_new_grid_and_its_layers_come_in_one_frame);
 fn a_new_grid_and_its_layers_come_in_one_frame(dem: &str) {
     let sandbox = Sandbox::default();
-    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    sandbox.write("dem.tif", level_dem(&sandbox, 1.0));
     RasterGrid::utm(1200, 1200, 10.0).write(&sandbox.path("red.tif"), None, |_, _| [255u8, 0, 0]);
     let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{dem}[[layer]]\nname = 'red'\nsource = 'red.tif'"));
     daemon.look_down(RASTER.middle(), 4000.0);
@@ -246,91 +261,51 @@ fn a_new_grid_and_its_layers_come_in_one_frame(dem: &str) {
 
 #[test]
 fn the_bake_runs_apart_at_low_priority_and_its_crash_costs_only_the_bake() {
-    let (sandbox, large) = (Sandbox::default(), RasterGrid::utm(2500, 2500, 30.0));
-    sandbox.write("dem.tif", level(&sandbox, 1.0));
+    let sandbox = Sandbox::default();
+    let large = RasterGrid::utm(2500, 2500, 30.0);
+    sandbox.write("dem.tif", level_dem(&sandbox, 1.0));
     large.write_heights(&sandbox.path("drafts/large.tif"), |x, y| 900.0 * noise(x, y));
     let daemon = Daemon::with_scene(&sandbox, DEM);
     let before = daemon.capture();
     fs::rename(sandbox.path("drafts/large.tif"), sandbox.path("dem.tif")).unwrap();
-    let baker = eventually("a child bakes at low priority", || {
-        let children = daemon.children().into_iter().filter_map(|id| Pid::from_raw(id as i32));
+    let bake_process = eventually("a child bakes at low priority", || {
+        let children = children_of(daemon.id()).into_iter().filter_map(|id| Pid::from_raw(id as i32));
         children.into_iter().find(|&child| getpriority_process(Some(child)).ok() > getpriority_process(None).ok())
     });
     daemon.wait_until("progress shows", |status| dataset(status)["seconds_left"].is_number());
-    kill_process(baker, Signal::KILL).unwrap();
+    kill_process(bake_process, Signal::KILL).unwrap();
     daemon.try_ctl("wait").assert_failed(1, &["dem.tif", "SIGKILL"]);
     assert_eq!(daemon.capture_with("--now").differing_pixels(&before, 0), 0);
 
     // A newer file supersedes the bake that is running.
     daemon.ctl("dataset reload ground");
     daemon.wait_until("it bakes again", |status| dataset(status)["progress"].as_f64() > Some(0.0));
-    sandbox.write("dem.tif", level(&sandbox, 2.0));
-    assert_comes_to_show(&daemon, 2.0);
+    sandbox.write("dem.tif", level_dem(&sandbox, 2.0));
+    wait_for_height_on_screen(&daemon, 2.0);
     assert_eq!(dataset(&daemon.wait())["generation"], 2);
 }
 
 #[test]
 fn a_file_that_changes_faster_than_it_bakes_still_gets_shown() {
-    let (sandbox, raster, done) = (Sandbox::default(), RasterGrid::utm(1025, 1025, 30.0), AtomicBool::new(false));
-    raster.write_heights(&sandbox.path("dem.tif"), mountains);
+    let sandbox = mountain_sandbox(RasterGrid::utm(1025, 1025, 30.0));
     let daemon = Daemon::with_scene(&sandbox, DEM);
-    std::thread::scope(|threads| {
-        threads.spawn(|| {
-            let mut bytes = sandbox.read("dem.tif");
-            for round in (0..2000u32).take_while(|_| !done.load(Relaxed)) {
-                // The lowest byte of some sample of every tile.
-                let first = bytes.len() - 4 * 1025 * 1000;
-                bytes[first..].iter_mut().step_by(4 * 1001).for_each(|byte| *byte = round as u8);
-                sandbox.write("dem.tif", &bytes);
-                std::thread::sleep(Duration::from_millis(100));
-            }
+    std::thread::scope(|scope| {
+        let watcher = scope.spawn(|| {
+            daemon.wait_until("two new generations have shown", |status| integer(dataset(status), "/generation") >= 3)
         });
-        daemon.wait_until("two new generations have shown", |status| dataset(status)["generation"].as_u64() >= Some(3));
-        done.store(true, Relaxed);
+        let mut bytes = sandbox.read("dem.tif");
+        let samples_start = bytes.len() - 4 * 1025 * 1000;
+        let mut round = 0u8;
+        while !watcher.is_finished() {
+            // This changes the lowest byte of some sample of every tile.
+            for byte in bytes[samples_start..].iter_mut().step_by(4 * 1001) {
+                *byte = round;
+            }
+            sandbox.write("dem.tif", &bytes);
+            std::thread::sleep(Duration::from_millis(100));
+            round = round.wrapping_add(1);
+        }
     });
     daemon.wait();
     assert_eq!(fs::read_dir(sandbox.path("terraind/snapshots")).map_or(0, Iterator::count), 0);
-}
-
-#[test]
-fn the_cache_keeps_within_its_size_and_prune_leaves_what_the_scene_uses() {
-    let sandbox = Sandbox::default();
-    let rough = |round: usize| RASTER.write_heights(&sandbox.path("dem.tif"), |x, y| 50.0 * noise(x + 1000 * round, y));
-    rough(0);
-    let daemon = Daemon::with_scene(&sandbox, &format!("cache.max_size = '2 MB'\n{DEM}"));
-    for round in 1..=16 {
-        rough(round);
-        let status = daemon.wait();
-        assert!(
-            status["cache"]["bytes"].as_u64() <= Some(2_000_000) && dataset(&status)["generation"] == round + 1,
-            "{status}"
-        );
-    }
-    let before = daemon.capture();
-    daemon.ctl("layer add again dem.tif");
-    daemon.wait();
-    daemon.ctl("layer remove again");
-    let pruned = daemon.ctl("cache prune");
-    let packs: u64 =
-        fs::read_dir(sandbox.path("terraind/packs")).unwrap().map(|pack| pack.unwrap().metadata().unwrap().len()).sum();
-    assert_eq!([&pruned["used_bytes"], &daemon.ctl("cache info")["used_bytes"]], [packs; 2]);
-    drop(daemon);
-    let again = Daemon::with_scene(&sandbox, DEM);
-    assert_eq!(dataset(&again.wait())["tiles_rebaked"], 0);
-    assert!(again.capture().empty_pixels().abs_diff(before.empty_pixels()) < 2000);
-}
-
-for_each_method!(damaged_tiles_are_baked_again);
-fn damaged_tiles_are_baked_again(dem: &str) {
-    let sandbox = Sandbox::default();
-    RasterGrid::utm(700, 700, 30.0).write_heights(&sandbox.path("dem.tif"), mountains);
-    let before = Daemon::with_scene(&sandbox, dem).capture();
-    for pack in fs::read_dir(sandbox.path("terraind/packs")).unwrap().flatten() {
-        let mut bytes = fs::read(pack.path()).unwrap();
-        bytes.iter_mut().step_by(9001).for_each(|byte| *byte ^= 1);
-        fs::write(pack.path(), bytes).unwrap();
-    }
-    let daemon = Daemon::with_scene(&sandbox, dem);
-    assert_eq!(daemon.capture().differing_pixels(&before, 0), 0);
-    assert!(dataset(&daemon.wait())["tiles_rebaked"].as_u64() > Some(0));
 }

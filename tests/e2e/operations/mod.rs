@@ -1,6 +1,8 @@
 //! Running unattended: reloads, restarts, faults, monitoring and packages.
 
-pub mod live_reload;
-pub mod monitoring;
-pub mod restarts_and_faults;
-pub mod stress;
+mod live_reload;
+mod monitoring;
+mod packaging;
+mod restarts_and_faults;
+mod stress;
+mod tile_cache;

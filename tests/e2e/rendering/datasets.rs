@@ -1,29 +1,26 @@
 //! Mosaics, units, encodings, and several datasets at once.
 
+use std::io::{Cursor, Write};
+
 use glam::DVec2;
 use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, mountains};
+use terrain_tests::synthetic::scene_tables::DEM;
 
-use crate::DEM;
-
-/// A zip of one file, stored without compression.
+/// Returns a zip file that holds one file, stored without compression.
 fn zipped(name: &str, contents: &[u8]) -> Vec<u8> {
-    let crc = !contents.iter().fold(!0u32, |crc, &byte| {
-        (0..8).fold(crc ^ u32::from(byte), |crc, _| crc >> 1 ^ 0xedb8_8320 & (crc & 1).wrapping_neg())
-    });
-    let words = |words: &[usize]| words.iter().flat_map(|&word| (word as u32).to_le_bytes()).collect::<Vec<u8>>();
-    let about =
-        [&[20, 0, 0, 0, 0, 0, 0, 0, 33, 0][..], &words(&[crc as usize, contents.len(), contents.len(), name.len()])]
-            .concat();
-    let entry = [b"PK\x03\x04", &about[..], name.as_bytes(), contents].concat();
-    let listing = [b"PK\x01\x02\x14\x00", &about[..], &[0; 14], name.as_bytes()].concat();
-    [&entry[..], &listing, b"PK\x05\x06\0\0\0\0\x01\0\x01\0", &words(&[listing.len(), entry.len()]), &[0, 0]].concat()
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let options = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    archive.start_file(name, options).unwrap();
+    archive.write_all(contents).unwrap();
+    archive.finish().unwrap().into_inner()
 }
 
 #[test]
 fn a_mosaic_is_one_surface_however_it_is_named() {
-    let (sandbox, whole) = (Sandbox::default(), RasterGrid::utm(401, 401, 30.0));
+    let sandbox = Sandbox::default();
+    let whole = RasterGrid::utm(401, 401, 30.0);
     // The tiles share their edges, one is absent, and a void spans two of them.
     let height =
         |x: usize, y: usize| if x.abs_diff(200) < 9 && y.abs_diff(100) < 9 { f32::NAN } else { mountains(x, y) };
@@ -43,6 +40,9 @@ fn a_mosaic_is_one_surface_however_it_is_named() {
             whole.write(&sandbox.path("Höhen [neu]/picture.tif"), None, |_, _| [1u8, 2, 3]);
             sandbox.write("Höhen [neu]/readme.txt", "Tiles.");
         }
+        // Other heights show in between, so that the picture can only match if the mosaic has been read.
+        daemon.ctl("dataset set ground --elevation c.tif");
+        assert!(daemon.capture().differing_pixels(&reference, 0) > 1000);
         daemon.ctl(&format!("dataset set ground --elevation {files}"));
         assert_eq!(daemon.capture().differing_pixels(&reference, 0), 0, "{files}");
         assert!(daemon.height(whole.at(200.0, 100.0)).is_some() && daemon.height(whole.at(300.0, 300.0)).is_none());
@@ -78,16 +78,16 @@ fn units_encodings_and_longitudes_give_metres_in_the_right_place() {
     );
     sandbox.write("f.pgm", sandbox.read("e.pgm"));
     sandbox.write("f.wld", "0.01\r\n0\r\n0\r\n-0.01\r\n8\r\n47\r\n");
-    sandbox.write("f.prj", "\u{feff}GEOGCS[\"GCS_WGS_1984\",DATUM[\"D_WGS_1984\",SPHEROID[\"WGS_1984\",6378137,298.257223563]],PRIMEM[\"Greenwich\",0],UNIT[\"Degree\",0.0174532925199433]]");
+    let datum = r#"DATUM["D_WGS_1984",SPHEROID["WGS_1984",6378137,298.257223563]]"#;
+    let wkt = format!(r#"GEOGCS["GCS_WGS_1984",{datum},PRIMEM["Greenwich",0],UNIT["Degree",0.0174532925199433]]"#);
+    sandbox.write("f.prj", format!("\u{feff}{wkt}"));
     assert_eq!(read("f.pgm", DVec2::new(8.01, 47.0)), Some(2.0));
 }
 
 #[test]
 fn a_world_in_feet_has_its_depths_in_metres() {
-    let (sandbox, raster) = (
-        Sandbox::default(),
-        RasterGrid { origin: DVec2::new(6e6, 2.1e6), epsg: 2227, ..RasterGrid::utm(101, 101, 100.0) },
-    );
+    let sandbox = Sandbox::default();
+    let raster = RasterGrid { origin: DVec2::new(6e6, 2.1e6), epsg: 2227, ..RasterGrid::utm(101, 101, 100.0) };
     raster.write_heights(&sandbox.path("dem.tif"), |_, _| 0.0);
     let daemon = Daemon::with_scene(&sandbox, DEM);
     daemon.look_at(raster.at(0.0, 50.0).extend(1524.003), raster.middle().extend(0.0), 1.0);
@@ -96,10 +96,12 @@ fn a_world_in_feet_has_its_depths_in_metres() {
 
 for_each_method!(where_datasets_overlap_the_later_one_shows_with_no_gap);
 fn where_datasets_overlap_the_later_one_shows_with_no_gap(dem: &str) {
-    let (sandbox, wide) = (Sandbox::default(), RasterGrid::utm(600, 600, 50.0));
+    let sandbox = Sandbox::default();
+    let wide = RasterGrid::utm(600, 600, 50.0);
     wide.write_heights(&sandbox.path("dem.tif"), |_, _| 500.0);
-    // In another CRS, some 4 km a side, around the first one's middle.
-    let (inset, middle) = (RasterGrid::degrees(300, 200, DVec2::new(9.17, 46.837), 0.00018), wide.middle());
+    // The inset has another CRS, is some 4 km a side, and lies around the first dataset's middle.
+    let inset = RasterGrid::degrees(300, 200, DVec2::new(9.17, 46.837), 0.00018);
+    let middle = wide.middle();
     for inset_m in [100.0, 496.0, 500.0, 900.0] {
         inset.write_heights(&sandbox.path("inset.tif"), |_, _| inset_m);
         let daemon =

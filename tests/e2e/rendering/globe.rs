@@ -1,14 +1,13 @@
 //! The whole Earth: its poles, its antimeridian, its air, and the way down from space.
 
 use glam::{DVec2, DVec3};
-use terrain_tests::harness::daemon::{Daemon, UNSHADED};
+use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, mountains};
+use terrain_tests::synthetic::scene_tables::{DEM, UNSHADED};
 use terrain_tests::verify::picture::colors_match;
 
-use crate::DEM;
-
-/// Its samples lie in the middles of their cells, so none is on a pole or the antimeridian.
+/// A grid whose samples lie in the middles of their cells, so that none is on a pole or the antimeridian.
 const EARTH: RasterGrid = RasterGrid::degrees(720, 360, DVec2::new(-179.75, 89.75), 0.5);
 const GREEN: [u8; 3] = [0, 200, 0];
 
@@ -34,12 +33,12 @@ fn the_poles_and_the_antimeridian_are_closed(dem: &str) {
 
 #[test]
 fn the_air_is_a_thin_rim_from_orbit_and_a_town_is_there_at_the_end_of_the_way_down() {
-    let (sandbox, town) = (Sandbox::default(), RasterGrid::utm(400, 400, 1.0));
+    let sandbox = Sandbox::default();
+    let town = RasterGrid::utm(400, 400, 1.0);
     EARTH.write_heights(&sandbox.path("dem.tif"), |_, _| 100.0);
     town.write_heights(&sandbox.path("town.tif"), |x, y| if x / 20 % 2 + y / 20 % 2 == 0 { 130.0 } else { 110.0 });
     let daemon = Daemon::with_scene(&sandbox, &format!("{DEM}[[dataset]]\nname = 'town'\nelevation = 'town.tif'"));
-    // The middle of the town.
-    let at = DVec3::new(9.00262, 46.95173, 0.0);
+    let town_centre = DVec3::new(9.00262, 46.95173, 0.0);
     daemon.ctl("camera set --position 9,47,16000000 --heading 0 --pitch -90 --fov 40");
     let orbit = daemon.capture();
     let beside: Vec<[u8; 3]> =
@@ -51,7 +50,10 @@ fn the_air_is_a_thin_rim_from_orbit_and_a_town_is_there_at_the_end_of_the_way_do
     );
 
     for height in (0..9).map(|step| 200.0 + 2e6 / 8f64.powi(step)) {
-        daemon.ctl(&format!("camera set --position {},{},{height} --heading 0 --pitch -90 --fov 40", at.x, at.y));
+        daemon.ctl(&format!(
+            "camera set --position {},{},{height} --heading 0 --pitch -90 --fov 40",
+            town_centre.x, town_centre.y
+        ));
         assert_eq!(daemon.capture_with("--now").empty_pixels(), 0, "from {height} m");
     }
     let depths = daemon.capture().depth;

@@ -2,25 +2,24 @@
 
 use glam::DVec3;
 use serde_json::Value;
-use terrain_tests::harness::daemon::{Daemon, UNSHADED};
+use terrain_tests::harness::daemon::{Daemon, integer, number};
 use terrain_tests::harness::mock_gpu;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
+use terrain_tests::synthetic::scene_tables::{DEM, UNSHADED};
 use terrain_tests::verify::depth_check::ReferenceSurface;
 use terrain_tests::verify::picture::Picture;
 
-use crate::DEM;
-
 const FLAT: RasterGrid = RasterGrid::utm(1500, 1500, 200.0);
-/// Without it, little would be left for impostors to save.
+/// Turns occlusion culling off, which would leave little for impostors to save.
 const NO_CULLING: &str = "render.occlusion = false\n";
 
-/// So rough that distant land has many triangles.
+/// Returns heights so rough that distant land has many triangles.
 fn crags(x: usize, y: usize) -> f32 {
     mountains(3 * x, 3 * y) + 700.0 * noise(x / 2, y / 2)
 }
 
-/// A slow flight, with a little sideways drift and a turn.
+/// Returns the eye and its target at a step of a slow flight, with a little sideways drift and a turn.
 fn pose(raster: RasterGrid, step: u32) -> [DVec3; 2] {
     let step = f64::from(step);
     [
@@ -39,63 +38,96 @@ struct Flight<'a> {
     step: u32,
 }
 
+/// A frame that has impostors on every screen and is within the threshold.
+struct ImpostorFrame {
+    picture: Picture,
+    stated_error_px: f64,
+}
+
 impl Flight<'_> {
-    /// Flies on until a frame that `capture` takes has impostors on every screen and is within the threshold. The pose
-    /// and the capture are two commands, and if the camera comes to rest between them, that frame does not count.
-    fn until_impostors<T>(&mut self, capture: impl Fn() -> T) -> (T, f64) {
-        for _ in 0..400 {
+    /// Flies on until `capture` takes a frame that has impostors on every screen and is within the threshold.
+    ///
+    /// A frame may lack impostors, since the camera can come to rest between the pose and the capture. It may be over
+    /// the threshold only while tiles are still loading.
+    fn until_impostors(&mut self, capture: impl Fn() -> Picture) -> ImpostorFrame {
+        const MAX_STEPS: u32 = 400;
+        let mut status = self.daemon.ctl("status");
+        for _ in 0..MAX_STEPS {
+            let loaded_before = integer(&status, "/memory/loaded");
             self.step += 1;
-            let [from, at] = pose(self.raster, self.step);
-            self.daemon.look_at(from, at, 30.0);
-            let (picture, status) = (capture(), self.daemon.ctl("status"));
-            let errors =
-                status["screens"].as_array().unwrap().iter().map(|screen| screen["error_px"].as_f64().unwrap());
-            let error_px = errors.fold(0.0, f64::max);
-            if in_impostors(&status).iter().all(|&tiles| tiles > 0) && error_px <= 1.0 {
-                return (picture, error_px);
+            let [eye, target] = pose(self.raster, self.step);
+            self.daemon.look_at(eye, target, 30.0);
+            let picture = capture();
+            status = self.daemon.ctl("status");
+            let screens = status["screens"].as_array().unwrap();
+            let stated_error_px = screens.iter().map(|screen| number(screen, "/error_px")).fold(0.0, f64::max);
+            if stated_error_px > 1.0 {
+                status = self.daemon.wait();
+                let was_loading = integer(&status, "/memory/loaded") > loaded_before;
+                assert!(was_loading, "step {} is {stated_error_px} px off with all its tiles loaded", self.step);
+            } else if in_impostors(&status).iter().all(|&tiles| tiles > 0) {
+                return ImpostorFrame { picture, stated_error_px };
             }
         }
-        panic!("no frame had impostors: {}", self.daemon.ctl("status"));
+        panic!("no frame had impostors: {status}");
+    }
+
+    /// Flies on for this many frames with impostors.
+    fn fly(&mut self, frames: u32) {
+        for _ in 0..frames {
+            self.until_impostors(|| self.daemon.capture_color("--now"));
+        }
+    }
+
+    /// Measures the next frame with impostors against the source.
+    fn assert_next_frame_is_within_its_stated_error(&mut self, source: &ReferenceSurface) {
+        let frame = self.until_impostors(|| self.daemon.capture_with("--now"));
+        let [eye, target] = pose(self.raster, self.step);
+        let errors = source.measure(&frame.picture, eye, target, 30.0);
+        assert!(
+            errors.within(frame.stated_error_px),
+            "step {}: {errors:?}, stated {}",
+            self.step,
+            frame.stated_error_px
+        );
     }
 }
 
-/// The debug view keeps them up while a test looks at its leisure.
-fn showing<'a>(sandbox: &'a Sandbox, raster: RasterGrid, more: &str) -> Daemon<'a> {
+/// Starts a daemon in the debug view, which tints impostors and keeps them up while the camera rests.
+fn start<'a>(sandbox: &'a Sandbox, raster: RasterGrid, more: &str) -> Daemon<'a> {
     raster.write_heights(&sandbox.path("dem.tif"), crags);
     sandbox.write("scene.toml", format!("{NO_CULLING}render.debug = 'impostors'\n{UNSHADED}{DEM}{more}"));
-    let (daemon, [from, at]) =
-        (Daemon::start(sandbox, "--config scene.toml --headless --size 400x200"), pose(raster, 0));
+    let daemon = Daemon::start(sandbox, "--config scene.toml --headless --size 400x200");
+    let [from, at] = pose(raster, 0);
     daemon.wait();
     daemon.look_at(from, at, 30.0);
     daemon.wait();
     daemon
 }
 
-fn assert_true_in_flight(raster: RasterGrid) {
+fn assert_within_stated_error_in_flight(raster: RasterGrid) {
     let sandbox = Sandbox::default();
-    let (daemon, source) = (showing(&sandbox, raster, ""), ReferenceSurface::new(raster, crags));
+    let daemon = start(&sandbox, raster, "");
+    let source = ReferenceSurface::new(raster, crags);
     let mut flight = Flight { daemon: &daemon, raster, step: 0 };
-    for round in 0..4 {
-        (0..5).for_each(|_| _ = flight.until_impostors(|| daemon.capture_color("--now")));
-        let ((picture, stated), [from, at]) =
-            (flight.until_impostors(|| daemon.capture_with("--now")), pose(raster, flight.step));
-        let errors = source.measure(&picture, from, at, 30.0);
-        assert!(errors.within(stated), "round {round}: {errors:?}, stated {stated}");
+    for _ in 0..4 {
+        flight.fly(5);
+        flight.assert_next_frame_is_within_its_stated_error(&source);
     }
 }
 
 #[test]
-fn they_are_within_the_stated_error_in_a_flat_world() {
-    assert_true_in_flight(FLAT);
+fn impostors_are_within_the_stated_error_in_a_flat_world() {
+    assert_within_stated_error_in_flight(FLAT);
 }
 
 #[test]
-fn they_are_within_the_stated_error_on_the_globe() {
-    assert_true_in_flight(RasterGrid::degrees(1500, 1500, glam::DVec2::new(80.0, 30.0), 0.001));
+fn impostors_are_within_the_stated_error_on_the_globe() {
+    assert_within_stated_error_in_flight(RasterGrid::degrees(1500, 1500, glam::DVec2::new(80.0, 30.0), 0.001));
 }
 
 #[test]
-fn a_gpu_takes_them_only_where_triangles_are_dense_and_they_are_true_there_too() {
+fn a_gpu_uses_impostors_only_where_triangles_are_dense_and_keeps_the_bound() {
     let mut sandbox = Sandbox::default();
     mock_gpu::install(&mut sandbox, &[mock_gpu::DISCRETE]);
     FLAT.write_heights(&sandbox.path("dem.tif"), crags);
@@ -112,48 +144,46 @@ fn a_gpu_takes_them_only_where_triangles_are_dense_and_they_are_true_there_too()
 
     daemon.ctl("threshold set --geometry 1");
     daemon.wait();
-    let (picture, stated) = flight.until_impostors(|| daemon.capture_with("--now"));
-    let [from, at] = pose(FLAT, flight.step);
-    let errors = ReferenceSurface::new(FLAT, crags).measure(&picture, from, at, 30.0);
-    assert!(errors.within(stated), "{errors:?}, stated {stated}");
+    flight.assert_next_frame_is_within_its_stated_error(&ReferenceSurface::new(FLAT, crags));
 }
 
-/// Which pixels the debug view has tinted.
-fn tinted(picture: &Picture, plain: &Picture) -> usize {
+/// Counts the pixels that the debug view has tinted.
+fn tinted_pixels(picture: &Picture, plain: &Picture) -> usize {
     picture.differing_pixels(plain, 40)
 }
 
+/// Returns whether a pixel's colour lies among those within two pixels of it in `other`: one for each picture's error.
+fn is_found_nearby(picture: &Picture, other: &Picture, x: usize, y: usize) -> bool {
+    let mut nearby = Vec::new();
+    for row in y.saturating_sub(2)..(y + 3).min(other.height) {
+        nearby.extend((x.saturating_sub(2)..(x + 3).min(other.width)).map(|column| other.at(column, row)));
+    }
+    (0..3).all(|channel| {
+        let value = picture.at(x, y)[channel];
+        nearby.iter().any(|color| color[channel] <= value.saturating_add(24))
+            && nearby.iter().any(|color| color[channel] >= value.saturating_sub(24))
+    })
+}
+
 #[test]
-fn each_screen_and_eye_of_a_wall_gets_its_own_view_of_them() {
-    let (sandbox, wall) = (
-        Sandbox::default(),
-        "[wall]\ncolumns = 2\nsize = [400, 200]\npanel = [1, 1]\ndistance = 2\nstereo = 'top-bottom'",
-    );
-    let daemon = showing(&sandbox, FLAT, &format!("[viewer]\nscale = 300\n{wall}"));
+fn each_screen_and_eye_of_a_wall_gets_its_own_view_of_the_impostors() {
+    let sandbox = Sandbox::default();
+    let wall = "[wall]\ncolumns = 2\nsize = [400, 200]\npanel = [1, 1]\ndistance = 2\nstereo = 'top-bottom'";
+    let daemon = start(&sandbox, FLAT, &format!("[viewer]\nscale = 300\n{wall}"));
     daemon.ctl("render set --debug off");
     let mut flight = Flight { daemon: &daemon, raster: FLAT, step: 0 };
-    (0..12).for_each(|_| _ = flight.until_impostors(|| daemon.capture_color("--now")));
-    let (moving, at_rest) =
-        (flight.until_impostors(|| daemon.capture_color("--now --wall")).0, daemon.capture_color("--wall"));
-    // Each pixel's colour is found at rest within two pixels of it: one for each picture's error.
-    let strays = (0..moving.pixels.len()).filter(|i| {
-        let (x, y) = (i % moving.width, i / moving.width);
-        let around = (y.saturating_sub(2)..(y + 3).min(moving.height))
-            .flat_map(|y| (x.saturating_sub(2)..(x + 3).min(moving.width)).map(move |x| (x, y)));
-        let around: Vec<[u8; 3]> = around.map(|(x, y)| at_rest.at(x, y)).collect();
-        !(0..3).all(|part| {
-            let own = moving.pixels[*i][part];
-            around.iter().any(|near| near[part] <= own.saturating_add(24))
-                && around.iter().any(|near| near[part] >= own.saturating_sub(24))
-        })
-    });
+    flight.fly(12);
+    let moving = flight.until_impostors(|| daemon.capture_color("--now --wall")).picture;
+    let at_rest = daemon.capture_color("--wall");
+    let strays =
+        (0..moving.pixels.len()).filter(|i| !is_found_nearby(&moving, &at_rest, i % moving.width, i / moving.width));
     assert!(moving.differing_pixels(&at_rest, 0) > 0 && strays.count() < moving.pixels.len() / 500);
 }
 
 #[test]
 fn a_change_of_light_layers_or_data_shows_in_the_next_frame() {
     let sandbox = Sandbox::default();
-    let daemon = showing(
+    let daemon = start(
         &sandbox,
         FLAT,
         "[[layer]]\nname = 'flood'\nderive = 'water'\nlevel = 9000\ncolor = 'red'\nvisible = false",
@@ -164,34 +194,44 @@ fn a_change_of_light_layers_or_data_shows_in_the_next_frame() {
         &|| _ = daemon.ctl("light set --shading hillshade"),
         &|| {
             FLAT.write_heights(&sandbox.path("dem.tif"), |x, y| crags(x, y) / 2.0);
-            daemon.wait();
+            daemon.wait_until("the new heights are up", |status| status["datasets"][0]["generation"] == 2);
         },
     ];
-    for change in changes {
-        flight.until_impostors(|| daemon.capture_color("--now"));
+    for (index, change) in changes.into_iter().enumerate() {
+        flight.fly(5);
+        let before = daemon.capture_color("");
+        assert_ne!(in_impostors(&daemon.ctl("status")), [0]);
         change();
-        let changed = daemon.capture_color("");
+        let next = daemon.capture_color("--now");
+        let settled = daemon.capture_color("");
         assert_eq!(in_impostors(&daemon.ctl("status")), [0]);
         daemon.ctl("impostors off");
-        assert_eq!(changed.differing_pixels(&daemon.capture_color(""), 0), 0);
+        let expected = daemon.capture_color("");
         daemon.ctl("impostors on");
+
+        assert!(expected.differing_pixels(&before, 8) > 5000, "change {index} does not show");
+        // An old impostor would be tinted. The tiles that take its place may still be coarse, which changes few pixels.
+        let stale = tinted_pixels(&next, &expected);
+        assert!(stale < 100, "{stale} pixels of the next frame do not show change {index}");
+        assert_eq!(settled.differing_pixels(&expected, 0), 0);
     }
 }
 
 #[test]
-fn their_settings_hold_and_a_still_picture_has_none() {
+fn their_settings_hold_and_a_still_picture_has_no_impostors() {
     let sandbox = Sandbox::default();
-    let daemon = showing(&sandbox, FLAT, "");
+    let daemon = start(&sandbox, FLAT, "");
     let mut flight = Flight { daemon: &daemon, raster: FLAT, step: 0 };
     daemon.ctl("impostors set --memory '1 MiB' --share 0.5");
-    (0..12).for_each(|_| _ = flight.until_impostors(|| daemon.capture_color("--now")));
-    let (shown, bytes) = (daemon.capture_color(""), daemon.ctl("status")["memory"]["impostor_bytes"].as_u64().unwrap());
+    flight.fly(12);
+    let shown = daemon.capture_color("");
+    let bytes = daemon.ctl("status")["memory"]["impostor_bytes"].as_u64().unwrap();
     assert!((1..=1 << 20).contains(&bytes), "{bytes}");
 
     daemon.ctl("render set --debug off");
-    flight.until_impostors(|| daemon.capture_color("--now"));
+    flight.fly(1);
     assert_eq!(in_impostors(&daemon.wait()), [0]);
-    assert!(tinted(&shown, &daemon.capture_color("")) > 200);
+    assert!(tinted_pixels(&shown, &daemon.capture_color("")) > 200);
 
     for setting in ["'impostors set --distance 1e6'", "'impostors set --distance 0' 'impostors off'"] {
         daemon.ctl(&format!("batch 'render set --debug impostors' {setting}"));

@@ -1,15 +1,15 @@
-//! What lies on the terrain, seen from above on level ground.
+//! Images, values, vectors, derived layers, blending and shadows, seen from above on level ground.
 
 use glam::DVec2;
-use serde_json::json;
-use terrain_tests::harness::daemon::{Daemon, UNSHADED};
+use serde_json::{Value, json};
+use terrain_tests::harness::daemon::Daemon;
+use terrain_tests::harness::poll::eventually;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, noise};
+use terrain_tests::synthetic::scene_tables::{DEM, UNSHADED};
 use terrain_tests::verify::picture::{Picture, colors_match};
 
-use crate::DEM;
-
-/// Seen whole from north to south, a pixel is three cells.
+/// When the picture shows this grid from north to south, a pixel is three cells.
 const RASTER: RasterGrid = RasterGrid::utm(1001, 601, 10.0);
 const RED: [u8; 3] = [255, 0, 0];
 const BLUE: [u8; 3] = [0, 0, 255];
@@ -21,27 +21,29 @@ fn level_sandbox() -> Sandbox {
     sandbox
 }
 
-fn from_above<'a>(sandbox: &'a Sandbox, dem: &str) -> Daemon<'a> {
+fn start_looking_down<'a>(sandbox: &'a Sandbox, dem: &str) -> Daemon<'a> {
     let daemon = Daemon::with_scene(sandbox, &format!("{UNSHADED}{dem}"));
     daemon.look_down(RASTER.middle(), 5990.0);
     daemon
 }
 
-fn add_colour(daemon: &Daemon, name: &str, colour: [u8; 3]) {
+fn add_solid_layer(daemon: &Daemon, name: &str, colour: [u8; 3]) {
     RasterGrid::utm(12, 8, 1000.0).write(&daemon.sandbox.path(&format!("{name}.tif")), None, |_, _| colour);
     daemon.ctl(&format!("layer add {name} {name}.tif"));
 }
 
-fn count(picture: &Picture, colour: [u8; 3]) -> usize {
+fn count_pixels(picture: &Picture, colour: [u8; 3]) -> usize {
     picture.pixels.iter().filter(|pixel| colors_match(**pixel, colour, 6)).count()
 }
 
 #[test]
 fn blend_modes_follow_the_w3c_formulas_and_bake_nothing() {
     let sandbox = level_sandbox();
-    let (daemon, below, above) = (from_above(&sandbox, DEM), [41, 121, 206], [222, 65, 148]);
-    add_colour(&daemon, "below", below);
-    add_colour(&daemon, "above", above);
+    let daemon = start_looking_down(&sandbox, DEM);
+    let below = [41, 121, 206];
+    let above = [222, 65, 148];
+    add_solid_layer(&daemon, "below", below);
+    add_solid_layer(&daemon, "above", above);
     let before = daemon.wait();
     let hard_light = |b: f64, s: f64| if s <= 0.5 { b * 2.0 * s } else { b + (2.0 * s - 1.0) - b * (2.0 * s - 1.0) };
     let lifted = |b: f64| if b <= 0.25 { ((16.0 * b - 12.0) * b + 4.0) * b } else { b.sqrt() };
@@ -61,7 +63,8 @@ fn blend_modes_follow_the_w3c_formulas_and_bake_nothing() {
     for ((mode, blend), opacity) in modes.into_iter().flat_map(|mode| [(mode, 1.0), (mode, 0.4)]) {
         daemon.ctl(&format!("layer set above --blend {mode} --opacity {opacity}"));
         let mixed = |i: usize| {
-            let (b, s) = (f64::from(below[i]) / 255.0, f64::from(above[i]) / 255.0);
+            let b = f64::from(below[i]) / 255.0;
+            let s = f64::from(above[i]) / 255.0;
             ((b + (blend(b, s) - b) * opacity) * 255.0).round() as u8
         };
         let shown = daemon.capture_with("--now").middle();
@@ -73,9 +76,9 @@ fn blend_modes_follow_the_w3c_formulas_and_bake_nothing() {
 #[test]
 fn order_visibility_fades_detail_and_the_swipe_line_decide_what_shows() {
     let sandbox = level_sandbox();
-    let daemon = from_above(&sandbox, DEM);
-    add_colour(&daemon, "red", RED);
-    add_colour(&daemon, "blue", BLUE);
+    let daemon = start_looking_down(&sandbox, DEM);
+    add_solid_layer(&daemon, "red", RED);
+    add_solid_layer(&daemon, "blue", BLUE);
     let after = |command: &str| {
         daemon.ctl(command);
         daemon.capture()
@@ -83,7 +86,7 @@ fn order_visibility_fades_detail_and_the_swipe_line_decide_what_shows() {
     assert_eq!(after("layer move blue --to 0").middle(), RED);
     assert_eq!(after("layer set red --visible off").middle(), BLUE);
     daemon.ctl("layer set red --visible on --fade 30");
-    terrain_tests::harness::sandbox::eventually("the fade has begun", || {
+    eventually("the fade has begun", || {
         Some(daemon.capture_with("--now").middle()).filter(|[red, _, blue]| *red > 0 && *blue > 0)
     });
     assert_eq!(after("layer set red --fade 0.1").middle(), RED);
@@ -103,7 +106,7 @@ fn an_image_in_another_crs_lands_in_its_place_with_no_seam(dem: &str) {
     // The meridian at 9.05 degrees east crosses the middle row at 503,807 m.
     let degrees = RasterGrid::degrees(900, 1200, DVec2::new(8.99, 46.99), 0.0001);
     degrees.write(&sandbox.path("part.tif"), None, |x, _| if x <= 600 { RED } else { BLUE });
-    let daemon = from_above(&sandbox, dem);
+    let daemon = start_looking_down(&sandbox, dem);
     let bare = daemon.capture().middle();
     daemon.ctl("layer add part part.tif");
     daemon.look_down(DVec2::new(503_807.0 + 3.8, RASTER.middle().y), 600.0);
@@ -117,15 +120,16 @@ fn an_image_in_another_crs_lands_in_its_place_with_no_seam(dem: &str) {
 #[test]
 fn alpha_grey_sixteen_bits_and_separate_bands_give_their_colours() {
     let sandbox = level_sandbox();
-    let (daemon, raster) = (from_above(&sandbox, DEM), RasterGrid::utm(12, 8, 1000.0));
-    add_colour(&daemon, "under", BLUE);
+    let daemon = start_looking_down(&sandbox, DEM);
+    let raster = RasterGrid::utm(12, 8, 1000.0);
+    add_solid_layer(&daemon, "under", BLUE);
     raster.write(&sandbox.path("alpha.tif"), None, |_, _| [255u8, 0, 0, 128]);
     raster.write(&sandbox.path("grey.tif"), None, |_, _| [120u8]);
     raster.write(&sandbox.path("deep.tif"), None, |_, _| [1000u16, 2000, 3000]);
     raster.write(&sandbox.path("void.tif"), Some(0.0), |_, _| [0u8, 0, 0]);
-    [("r", 3000u16), ("g", 1000), ("b", 1000)]
-        .into_iter()
-        .for_each(|(name, value)| raster.write(&sandbox.path(&format!("{name}.tif")), None, |_, _| [value]));
+    for (name, value) in [("r", 3000u16), ("g", 1000), ("b", 1000)] {
+        raster.write(&sandbox.path(&format!("{name}.tif")), None, |_, _| [value]);
+    }
     for (flags, expected) in [
         ("alpha.tif", [128, 0, 127]),
         ("grey.tif", [120; 3]),
@@ -145,33 +149,37 @@ fn classes_never_blend_into_another_and_a_saved_ramp_needs_no_bake() {
     let sandbox = level_sandbox();
     RASTER.write(&sandbox.path("classes.tif"), None, |x, y| [if noise(x / 2, y / 2) < 0.5 { 1u8 } else { 3 }]);
     sandbox.write("ramp.txt", "INTERPOLATION:EXACT\n1,255,0,0,255,one\n2,0,255,0,255,two\n3,0,0,255,255,three\n");
-    let daemon = from_above(&sandbox, DEM);
+    let daemon = start_looking_down(&sandbox, DEM);
     daemon.ctl("layer add classes classes.tif --ramp ramp.txt");
     for span_m in [5990.0, 60.0] {
         daemon.look_down(RASTER.middle(), span_m);
         let picture = daemon.capture();
-        assert!(picture.pixels.iter().all(|pixel| pixel[1] == 0) && count(&picture, RED) > 100);
-        assert!(span_m > 100.0 || count(&picture, RED) + count(&picture, BLUE) > 61_000);
+        assert!(picture.pixels.iter().all(|pixel| pixel[1] == 0) && count_pixels(&picture, RED) > 100);
+        assert!(span_m > 100.0 || count_pixels(&picture, RED) + count_pixels(&picture, BLUE) > 61_000);
     }
-    let (at, before) = (RASTER.at(10.0, 10.0), daemon.wait());
+    let at = RASTER.at(10.0, 10.0);
+    let before = daemon.wait();
     let expected = if noise(5, 5) < 0.5 { [json!(1.0), json!("one")] } else { [json!(3.0), json!("three")] };
     let probe = daemon.ctl(&format!("probe {},{}", at.x, at.y));
     assert_eq!([&probe["layers"][0]["value"], &probe["layers"][0]["label"]], expected.each_ref());
 
     sandbox.write("ramp.txt", "0 white\r\n9 white\r\n");
-    assert_eq!(count(&daemon.capture(), WHITE), 64_000);
+    assert_eq!(count_pixels(&daemon.capture(), WHITE), 64_000);
     sandbox.write("ramp.txt", "0 white\n9 wite\n");
     daemon.try_ctl("wait").assert_failed(1, &["ramp.txt:2", "wite"]);
-    assert_eq!(count(&daemon.capture(), WHITE), 64_000);
+    assert_eq!(count_pixels(&daemon.capture(), WHITE), 64_000);
     daemon.ctl("layer set classes --ramp grey --range 100,200");
-    assert_eq!(count(&daemon.capture(), [0; 3]), 64_000);
+    assert_eq!(count_pixels(&daemon.capture(), [0; 3]), 64_000);
     assert_eq!([&daemon.wait()["cache"], &daemon.wait()["layers"][0]["generation"]], [&before["cache"], &json!(1)]);
 }
 
 for_each_method!(vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far);
 fn vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far(dem: &str) {
     let sandbox = level_sandbox();
-    let feature = |kind: &str, geometry: &str, coordinates| json!({"type": "Feature", "properties": {"kind": kind}, "geometry": {"type": geometry, "coordinates": coordinates}});
+    let feature = |kind: &str, geometry: &str, coordinates: Value| {
+        let geometry = json!({"type": geometry, "coordinates": coordinates});
+        json!({"type": "Feature", "properties": {"kind": kind}, "geometry": geometry})
+    };
     let square = |half: f64| {
         [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0]]
             .map(|[x, y]| RASTER.at(200.0 + x * half, 300.0 + y * half))
@@ -181,18 +189,25 @@ fn vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far(dem: &str)
         feature("lake", "Polygon", json!([square(100.0), square(30.0)])),
         feature("town", "Point", json!(RASTER.at(800.0, 300.0))),
     ];
-    sandbox.write("map.geojson", json!({"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": "EPSG:32632"}}, "features": features}).to_string());
-    let daemon = from_above(&sandbox, dem);
-    add_colour(&daemon, "paper", WHITE);
+    let crs = json!({"type": "name", "properties": {"name": "EPSG:32632"}});
+    sandbox.write("map.geojson", json!({"type": "FeatureCollection", "crs": crs, "features": features}).to_string());
+    let daemon = start_looking_down(&sandbox, dem);
+    add_solid_layer(&daemon, "paper", WHITE);
     daemon.try_ctl("layer add map map.geojson --attribute knid").assert_failed(1, &["map.geojson", "\"kind\""]);
-    daemon.ctl("layer add map map.geojson --attribute kind --style road:color=red,width=6 --style lake:fill=blue --style town:fill=red,radius=8");
+    let styles = "--style road:color=red,width=6 --style lake:fill=blue --style town:fill=red,radius=8";
+    daemon.ctl(&format!("layer add map map.geojson --attribute kind {styles}"));
     let far = daemon.capture();
     assert_eq!([far.at(160, 20), far.at(40, 100), far.at(60, 100), far.at(260, 100)], [RED, BLUE, WHITE, RED]);
     let lake = RASTER.at(120.0, 300.0);
     assert_eq!(daemon.ctl(&format!("probe {},{}", lake.x, lake.y))["layers"][1]["attributes"], json!({"kind": "lake"}));
     daemon.look_down(RASTER.middle(), 4.0);
     let close = daemon.capture();
-    assert!((3..=10).contains(&(count(&close, RED) / 200)) && count(&close, RED) + count(&close, WHITE) > 63_000);
+    assert!(
+        (3..=10).contains(&(count_pixels(&close, RED) / 200))
+            && count_pixels(&close, RED) + count_pixels(&close, WHITE) > 63_000
+    );
+    let road_width_px = |picture: &Picture| count_pixels(&picture.crop([140, 20], [40, 1]), RED);
+    assert!(road_width_px(&far).abs_diff(road_width_px(&close)) <= 3);
 
     daemon.ctl("legend on");
     assert!(daemon.capture().differing_pixels(&close, 8) > 3000);
@@ -201,10 +216,10 @@ fn vectors_are_styled_by_attribute_and_as_sharp_from_near_as_from_far(dem: &str)
 #[test]
 fn layers_from_the_heights_follow_the_slope() {
     let sandbox = Sandbox::default();
-    // It rises to the east, one in ten.
+    // The ground rises to the east, one in ten.
     RASTER.write_heights(&sandbox.path("dem.tif"), |x, _| x as f32 - 500.0);
-    let daemon = from_above(&sandbox, DEM);
-    add_colour(&daemon, "paper", WHITE);
+    let daemon = start_looking_down(&sandbox, DEM);
+    add_solid_layer(&daemon, "paper", WHITE);
     let with = |flags: &str| {
         daemon.ctl(&format!("layer add one --derive {flags}"));
         let found = (
@@ -237,8 +252,8 @@ for_each_method!(a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_i
 fn a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_it(dem: &str) {
     let sandbox = Sandbox::default();
     RASTER.write_heights(&sandbox.path("dem.tif"), |x, _| if (100..140).contains(&x) { 500.0 } else { 0.0 });
-    let daemon = from_above(&sandbox, dem);
-    add_colour(&daemon, "paper", WHITE);
+    let daemon = start_looking_down(&sandbox, dem);
+    add_solid_layer(&daemon, "paper", WHITE);
     // The wall's shadow ends 500 m / tan(5 degrees) = 5,715 m east of it, at column 711, two borders on.
     daemon.ctl("light set --shading hillshade --azimuth 270 --elevation 5");
     let lit = daemon.capture();
@@ -247,7 +262,7 @@ fn a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_it(dem: &str) {
     let darker = |column: usize| {
         i32::from(lit.at((column - 21) / 3, 100)[0]) - i32::from(shaded.at((column - 21) / 3, 100)[0]) > 15
     };
-    assert_eq!([200, 256, 400, 512, 600, 900].map(darker), [true, true, true, true, true, false]);
+    assert_eq!([200, 256, 400, 512, 660, 770].map(darker), [true, true, true, true, true, false]);
     daemon.ctl("light set --time 2026-06-21T00:00:00Z");
     assert!(daemon.capture().middle()[0] < 60);
 }

@@ -1,12 +1,13 @@
 //! What a headless daemon draws, and what that costs.
 
-pub mod budgets;
-pub mod datasets;
-pub mod discrete_gpu;
-pub mod error_bound;
-pub mod globe;
-pub mod impostors;
-pub mod layers;
-pub mod lod_methods;
-pub mod occlusion;
-pub mod surveys;
+mod budgets;
+mod datasets;
+mod discrete_gpu;
+mod error_bound;
+mod globe;
+mod impostors;
+mod layers;
+mod lod_methods;
+mod occlusion;
+mod patch_kinds;
+mod surveys;

@@ -5,70 +5,88 @@ use serde_json::Value;
 use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
+use terrain_tests::synthetic::scene_tables::DEM;
 
-use crate::DEM;
+use crate::common::setup::mountain_sandbox;
 
 const FLAT: RasterGrid = RasterGrid::utm(1100, 900, 30.0);
 
-fn count(status: &Value, key: &str) -> u64 {
+fn sum_over_screens(status: &Value, key: &str) -> u64 {
     status["screens"].as_array().unwrap().iter().map(|screen| screen[key].as_u64().unwrap()).sum()
 }
 
-/// Returns the triangles with no culling, with that of tiles, and with that of triangles too.
+/// The triangles that were drawn with each kind of culling.
+#[derive(Debug, Default)]
+struct Triangles {
+    unculled: u64,
+    culled_by_tile: u64,
+    culled_by_triangle: u64,
+}
+
+/// Asserts that each kind of culling gives the picture without culling. With `flags`, depths are not captured.
 #[track_caller]
-fn assert_same(daemon: &Daemon, flags: &str, what: impl std::fmt::Debug) -> [u64; 3] {
-    let settings = ["'occlusion off'", "'occlusion on' 'render set --cull tiles'", "'render set --cull triangles'"];
-    let frames = settings.map(|setting| {
-        daemon.ctl(&format!("batch {setting}"));
-        let picture = if flags.is_empty() { daemon.capture() } else { daemon.capture_color(flags) };
-        (picture, count(&daemon.ctl("status"), "triangles"))
+fn assert_culling_changes_nothing(daemon: &Daemon, flags: &str, case: impl std::fmt::Debug) -> Triangles {
+    let capture = || if flags.is_empty() { daemon.capture() } else { daemon.capture_color(flags) };
+    let triangles = || sum_over_screens(&daemon.ctl("status"), "triangles");
+    daemon.ctl("occlusion off");
+    let expected = capture();
+    let unculled = triangles();
+    let [culled_by_tile, culled_by_triangle] = ["tiles", "triangles"].map(|unit| {
+        daemon.ctl(&format!("batch 'occlusion on' 'render set --cull {unit}'"));
+        let picture = capture();
+        assert_eq!(picture.differing_pixels(&expected, 0), 0, "culling {unit} changes colours at {case:?}");
+        assert_eq!(picture.differing_depths(&expected), 0, "culling {unit} changes depths at {case:?}");
+        triangles()
     });
-    for (culled, _) in &frames[1..] {
-        let depths = frames[0].0.depth.iter().zip(&culled.depth).filter(|(a, b)| a.to_bits() != b.to_bits()).count();
-        assert_eq!(
-            (frames[0].0.differing_pixels(culled, 0), depths),
-            (0, 0),
-            "colours and depths that differ at {what:?}"
-        );
-    }
-    frames.map(|(_, triangles)| triangles)
+    Triangles { unculled, culled_by_tile, culled_by_triangle }
 }
 
-/// Mostly low and level, and some beside the raster or under the ground. Returns the sums of `assert_same`.
-fn try_poses(daemon: &Daemon, raster: RasterGrid, seeds: std::ops::Range<usize>, flags: &str) -> [u64; 3] {
-    seeds.fold([0; 3], |sums, seed| {
-        let random = |part: usize| f64::from(noise(seed, part));
-        let at =
-            (DVec2::new(random(0), random(1)) * 1.2 - 0.1) * DVec2::new(raster.size[0] as f64, raster.size[1] as f64);
-        let over = [3.0, 20.0, 60.0, 60.0, 250.0, 1500.0, -40.0][seed % 7];
-        let eye = raster.at(at.x, at.y).extend(f64::from(mountains(at.x as usize, at.y as usize)) + over);
-        let (heading, pitch) = (360.0 * random(2), 10.0 - 50.0 * random(3).powi(2));
-        let (roll, fov) = (if seed % 3 == 0 { 80.0 * random(4) - 40.0 } else { 0.0 }, 15.0 + 100.0 * random(5).powi(2));
-        let pose = format!(
-            "--position {},{},{} --heading {heading} --pitch {pitch} --roll {roll} --fov {fov}",
-            eye.x, eye.y, eye.z
-        );
+/// Returns the flags for a random pose. Most are low and level, and some are beside the raster or under the ground.
+fn random_pose(raster: RasterGrid, seed: usize) -> String {
+    let random = |stream: usize| f64::from(noise(seed, stream));
+    let column = (random(0) * 1.2 - 0.1) * raster.size[0] as f64;
+    let row = (random(1) * 1.2 - 0.1) * raster.size[1] as f64;
+    let above_ground_m = [3.0, 20.0, 60.0, 60.0, 250.0, 1500.0, -40.0][seed % 7];
+    let DVec2 { x, y } = raster.at(column, row);
+    let z = f64::from(mountains(column as usize, row as usize)) + above_ground_m;
+    let heading = 360.0 * random(2);
+    let pitch = 10.0 - 50.0 * random(3).powi(2);
+    let roll = if seed.is_multiple_of(3) { 80.0 * random(4) - 40.0 } else { 0.0 };
+    let fov = 15.0 + 100.0 * random(5).powi(2);
+    format!("--position {x},{y},{z} --heading {heading} --pitch {pitch} --roll {roll} --fov {fov}")
+}
+
+/// Checks a random pose for each seed, and returns the sums of their triangles.
+fn try_poses(daemon: &Daemon, raster: RasterGrid, seeds: std::ops::Range<usize>, flags: &str) -> Triangles {
+    let mut sums = Triangles::default();
+    for seed in seeds {
+        let pose = random_pose(raster, seed);
         daemon.ctl(&format!("camera set {pose}"));
-        let triangles = assert_same(daemon, flags, pose);
-        [0, 1, 2].map(|i| sums[i] + triangles[i])
-    })
+        let triangles = assert_culling_changes_nothing(daemon, flags, pose);
+        sums.unculled += triangles.unculled;
+        sums.culled_by_tile += triangles.culled_by_tile;
+        sums.culled_by_triangle += triangles.culled_by_triangle;
+    }
+    sums
 }
 
-fn poses(usual: usize) -> std::ops::Range<usize> {
-    0..std::env::var("TERRAIN_TEST_POSES").map_or(usual, |count| count.parse().unwrap())
+/// Returns the seeds of the poses to try. `TERRAIN_TEST_POSES` overrides their number.
+fn poses(default_count: usize) -> std::ops::Range<usize> {
+    0..std::env::var("TERRAIN_TEST_POSES").map_or(default_count, |count| count.parse().unwrap())
 }
 
 for_each_method!(random_poses_look_the_same_with_far_fewer_triangles);
 fn random_poses_look_the_same_with_far_fewer_triangles(dem: &str) {
-    let sandbox = Sandbox::default();
-    FLAT.write_heights(&sandbox.path("dem.tif"), mountains);
-    let [all, of_tiles, of_triangles] = try_poses(&Daemon::with_scene(&sandbox, dem), FLAT, poses(14), "");
-    assert!(of_tiles < all && of_triangles < all * 6 / 10, "{all}, {of_tiles}, {of_triangles}");
+    let sandbox = mountain_sandbox(FLAT);
+    let triangles = try_poses(&Daemon::with_scene(&sandbox, dem), FLAT, poses(14), "");
+    assert!(triangles.culled_by_tile < triangles.unculled, "{triangles:?}");
+    assert!(triangles.culled_by_triangle < triangles.unculled * 6 / 10, "{triangles:?}");
 }
 
-for_each_method!(so_they_do_on_an_exaggerated_globe_with_holes_and_a_dataset_set_into_it);
-fn so_they_do_on_an_exaggerated_globe_with_holes_and_a_dataset_set_into_it(dem: &str) {
-    let (sandbox, raster) = (Sandbox::default(), RasterGrid::degrees(900, 700, DVec2::new(10.0, 62.0), 1.0 / 1200.0));
+for_each_method!(culling_also_saves_on_an_exaggerated_globe_with_holes_and_an_inset_dataset);
+fn culling_also_saves_on_an_exaggerated_globe_with_holes_and_an_inset_dataset(dem: &str) {
+    let sandbox = Sandbox::default();
+    let raster = RasterGrid::degrees(900, 700, DVec2::new(10.0, 62.0), 1.0 / 1200.0);
     let is_void = |x: usize, y: usize| x.abs_diff(600) + y.abs_diff(250) < 40 || x + y < 150;
     raster.write_heights(&sandbox.path("dem.tif"), |x, y| if is_void(x, y) { f32::NAN } else { mountains(x, y) / 2.0 });
     raster
@@ -76,28 +94,25 @@ fn so_they_do_on_an_exaggerated_globe_with_holes_and_a_dataset_set_into_it(dem: 
         .write_heights(&sandbox.path("inset.tif"), |x, y| mountains(x + 200, y + 450) / 2.0 - 30.0);
     let scene =
         format!("scene.exaggeration = 2\n{dem}voids = 'hole'\n[[dataset]]\nname = 'inset'\nelevation = 'inset.tif'");
-    let [all, _, culled] = try_poses(&Daemon::with_scene(&sandbox, &scene), raster, poses(10), "");
+    let triangles = try_poses(&Daemon::with_scene(&sandbox, &scene), raster, poses(10), "");
     // A continuous mesh is refined before anything is known to be hidden, and saves less.
     let percent = if dem.contains("continuous") { 85 } else { 75 };
-    assert!(culled < all * percent / 100, "{all}, {culled}");
+    assert!(triangles.culled_by_triangle < triangles.unculled * percent / 100, "{triangles:?}");
 }
 
 #[test]
-fn so_they_do_on_a_stereo_wall_with_msaa() {
-    let sandbox = Sandbox::default();
-    FLAT.write_heights(&sandbox.path("dem.tif"), mountains);
+fn random_poses_look_the_same_with_fewer_triangles_on_a_stereo_wall_with_msaa() {
+    let sandbox = mountain_sandbox(FLAT);
     let wall =
         "[wall]\ncolumns = 2\nrows = 2\nsize = [160, 100]\npanel = [1.6, 1]\ndistance = 2\nstereo = 'side-by-side'";
     sandbox.write("scene.toml", format!("viewer.scale = 100\nrender.msaa = 4\n{DEM}{wall}"));
-    let [all, _, culled] =
-        try_poses(&Daemon::start(&sandbox, "--config scene.toml --headless"), FLAT, poses(4), "--wall");
-    assert!(culled < all, "{all}, {culled}");
+    let triangles = try_poses(&Daemon::start(&sandbox, "--config scene.toml --headless"), FLAT, poses(4), "--wall");
+    assert!(triangles.culled_by_triangle < triangles.unculled, "{triangles:?}");
 }
 
 #[test]
-fn what_comes_over_a_ridge_is_there_in_the_first_frame() {
-    let sandbox = Sandbox::default();
-    FLAT.write_heights(&sandbox.path("dem.tif"), mountains);
+fn resident_tiles_that_come_over_a_ridge_are_drawn_in_the_first_frame() {
+    let sandbox = mountain_sandbox(FLAT);
     let daemon = Daemon::with_scene(&sandbox, &format!("render = {{ impostors = false, occlusion = false }}\n{DEM}"));
     let climb = |step: u32| {
         let eye = FLAT
@@ -111,6 +126,8 @@ fn what_comes_over_a_ridge_is_there_in_the_first_frame() {
     });
     let unculled: Vec<_> = unculled.collect();
     daemon.ctl("occlusion on");
+    climb(0);
+    assert!(sum_over_screens(&daemon.wait(), "tiles_occluded") > 0, "the ridge hides nothing");
     for (step, expected) in (0..).zip(&unculled) {
         climb(step);
         assert_eq!(daemon.capture_with("--now").differing_pixels(expected, 0), 0, "step {step}");
@@ -119,7 +136,8 @@ fn what_comes_over_a_ridge_is_there_in_the_first_frame() {
 
 #[test]
 fn what_lies_behind_a_wall_is_not_loaded() {
-    let (sandbox, raster) = (Sandbox::default(), RasterGrid::utm(2100, 1100, 30.0));
+    let sandbox = Sandbox::default();
+    let raster = RasterGrid::utm(2100, 1100, 30.0);
     raster.write_heights(&sandbox.path("dem.tif"), |x, y| {
         mountains(x, y) + if (140..150).contains(&x) { 4000.0 } else { 0.0 }
     });
@@ -130,26 +148,32 @@ fn what_lies_behind_a_wall_is_not_loaded() {
     let on = daemon.wait();
     daemon.ctl("occlusion off");
     let off = daemon.wait();
-    assert!(count(&on, "tiles_occluded") > 0 && count(&off, "tiles_occluded") == 0);
-    assert!(count(&on, "tiles") + count(&on, "tiles_occluded") < count(&off, "tiles"), "hidden tiles are refined");
+    assert!(sum_over_screens(&on, "tiles_occluded") > 0 && sum_over_screens(&off, "tiles_occluded") == 0);
+    assert!(
+        sum_over_screens(&on, "tiles") + sum_over_screens(&on, "tiles_occluded") < sum_over_screens(&off, "tiles"),
+        "hidden tiles are refined"
+    );
     let [on, off] = [on, off].map(|status| status["memory"]["loaded"].as_u64().unwrap());
     assert!(off > on + 10, "{on} loaded, and {off} once nothing is hidden");
 }
 
 #[test]
 fn the_earth_hides_its_far_side_and_a_region_beyond_its_curve() {
-    let (sandbox, earth) =
-        (Sandbox::default(), RasterGrid::degrees(2049, 1025, DVec2::new(-180.0, 90.0), 180.0 / 1024.0));
+    let sandbox = Sandbox::default();
+    let earth = RasterGrid::degrees(2049, 1025, DVec2::new(-180.0, 90.0), 180.0 / 1024.0);
     earth.write_heights(&sandbox.path("dem.tif"), mountains);
     let daemon = Daemon::with_scene(&sandbox, DEM);
     daemon.look_at(DVec3::new(20.0, 30.0, 4e6), DVec3::new(25.0, 40.0, 0.0), 70.0);
-    let [all, culled, _] = assert_same(&daemon, "", "orbit");
-    assert!(culled < all && count(&daemon.ctl("status"), "tiles_occluded") > 0, "{all}, {culled}");
+    let triangles = assert_culling_changes_nothing(&daemon, "", "orbit");
+    assert!(
+        triangles.culled_by_tile < triangles.unculled && sum_over_screens(&daemon.ctl("status"), "tiles_occluded") > 0,
+        "{triangles:?}"
+    );
 
     RasterGrid::degrees(300, 300, DVec2::new(10.0, 46.0), 0.01).write_heights(&sandbox.path("dem.tif"), mountains);
     for (height, shows) in [(2e3, false), (2e5, true)] {
         daemon.look_at(DVec3::new(0.0, 44.5, height), DVec3::new(11.5, 44.5, 0.0), 20.0);
-        assert_same(&daemon, "", height);
+        assert_culling_changes_nothing(&daemon, "", height);
         assert_eq!(daemon.capture().empty_pixels() < 320 * 200, shows);
     }
 }

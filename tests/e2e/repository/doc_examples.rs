@@ -1,4 +1,4 @@
-//! What the manual shows is what the programs take.
+//! The programs accept every scene and every terrainctl line that the manual and the help show.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -6,24 +6,31 @@ use std::path::{Path, PathBuf};
 use terrain_config::Scene;
 use terrain_tests::harness::sandbox::Sandbox;
 
-/// Each fenced block of a language, with its page.
-fn blocks(language: &str) -> Vec<(PathBuf, String)> {
+/// A fenced block of code in a page of the manual.
+struct CodeBlock {
+    page: PathBuf,
+    text: String,
+}
+
+fn code_blocks(language: &str) -> Vec<CodeBlock> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-    let pages =
-        fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path()).chain([root.join("README.md")]);
-    let of_page = |page: PathBuf| {
-        let text = fs::read_to_string(&page).unwrap();
-        let fenced =
-            text.split("```").skip(1).step_by(2).filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n'));
-        fenced.map(|block| (page.clone(), block.to_owned())).collect::<Vec<_>>()
-    };
-    pages.filter(|page| page.extension().is_some_and(|extension| extension == "md")).flat_map(of_page).collect()
+    let docs = fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let pages = docs.filter(|file| file.extension().is_some_and(|extension| extension == "md"));
+    let mut blocks = Vec::new();
+    for page in pages.chain([root.join("README.md")]) {
+        for fenced in fs::read_to_string(&page).unwrap().split("```").skip(1).step_by(2) {
+            if let Some(text) = fenced.strip_prefix(&format!("{language}\n")) {
+                blocks.push(CodeBlock { page: page.clone(), text: text.into() });
+            }
+        }
+    }
+    blocks
 }
 
 #[test]
 fn every_scene_in_the_docs_is_valid() {
-    assert!(blocks("toml").len() > 3);
-    for (page, text) in blocks("toml") {
+    assert!(code_blocks("toml").len() > 3);
+    for CodeBlock { page, text } in code_blocks("toml") {
         Scene::parse(&text, &page).unwrap_or_else(|error| panic!("{error}\n{text}"));
     }
 }
@@ -36,12 +43,14 @@ fn every_terrainctl_line_in_the_docs_and_the_help_is_understood() {
         help.lines().skip_while(|line| *line != "Commands:").skip(1).map_while(|line| line.split_whitespace().next());
     let texts = commands
         .map(|command| sandbox.run("terrainctl", &format!("help {command}")).stdout)
-        .chain(blocks("sh").into_iter().map(|(_, text)| text));
+        .chain(code_blocks("sh").into_iter().map(|block| block.text));
     let text: String = texts.chain([help.clone()]).collect();
     let lines =
         text.lines().filter_map(|line| line.trim().strip_prefix("terrainctl ")?.split(" #").next()?.split(" |").next());
     let lines: Vec<&str> = lines.filter(|line| !line.contains('<') && !line.contains("--address")).collect();
     assert!(lines.len() > 30);
-    // It gets as far as looking for a daemon.
-    lines.into_iter().for_each(|line| assert_eq!(sandbox.run("terrainctl", line).status, 3, "{line}"));
+    // Status 3 shows that terrainctl has understood the line, and got as far as looking for a daemon.
+    for line in lines {
+        assert_eq!(sandbox.run("terrainctl", line).status, 3, "{line}");
+    }
 }

@@ -1,4 +1,4 @@
 //! Tests of the repository itself: its imports and its documentation. They need no GPU, window or server.
 
-pub mod doc_examples;
+mod doc_examples;
 mod imports;

@@ -1,6 +1,6 @@
 //! Projections, walls and windows.
 
-pub mod presentation;
-pub mod projections;
-pub mod walls;
-pub mod window_input;
+mod presentation;
+mod projections;
+mod walls;
+mod window_input;

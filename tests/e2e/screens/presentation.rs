@@ -1,26 +1,27 @@
 //! Pictures reach their windows, whatever the other windows, the surface or the compositor do.
 
 use std::fs;
-use std::process::{Child, Stdio};
+use std::time::Instant;
 
-use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 use terrain_tests::harness::daemon::Daemon;
+use terrain_tests::harness::display_server::{DisplayServer, assert_on_desktop};
+use terrain_tests::harness::metrics::{metric, scrape};
 use terrain_tests::harness::mock_gpu;
 use terrain_tests::harness::mock_gpu::DISCRETE;
-use terrain_tests::harness::sandbox::{Sandbox, eventually, free_address, metric, scrape};
+use terrain_tests::harness::poll::poll_until;
+use terrain_tests::harness::sandbox::{Sandbox, free_address};
+use terrain_tests::synthetic::scene_tables::DEM;
 
-use crate::DEM;
-use crate::cluster::wall::home;
-use crate::screens::window_input::Desktop;
+use crate::common::cluster_scene::sandbox_with_sources;
 
-/// The test layer tells windows apart by their widths.
+/// Two windows. The mock GPU tells them apart by their widths.
 const SCREENS: &str = "[[screen]]\nname = 'wall'\nsize = [200, 100]\nposition = [0, 0]\n\
     [[screen]]\nname = 'desk'\nsize = [120, 100]\nposition = [400, 0]\n";
-const START: &str = "--config scene.toml";
+const DAEMON_ARGUMENTS: &str = "--config scene.toml";
 
 fn sandbox_with(tables: &[&str], settings: &[(&'static str, &str)]) -> Sandbox {
-    let mut sandbox = home(&[tables.concat().as_str(), DEM, SCREENS]);
+    let mut sandbox = sandbox_with_sources(&[tables.concat().as_str(), DEM, SCREENS]);
     mock_gpu::install(&mut sandbox, settings);
     sandbox
 }
@@ -29,11 +30,22 @@ fn window<'a>(status: &'a Value, name: &str) -> &'a Value {
     status["windows"].as_array().unwrap().iter().find(|window| window["name"] == name).unwrap_or(&Value::Null)
 }
 
+/// Asserts that the window `wall` presents 30 pictures while `desk` is starved, and returns the status after them.
+///
+/// A window counts as hidden after a second, so a frame loop that waited for it each time would need 30 s or more.
+fn assert_wall_keeps_presenting(daemon: &Daemon, starved: &Value) -> Value {
+    let started = Instant::now();
+    let later =
+        daemon.wait_until("the other goes on", |status| presented(status, "wall") > presented(starved, "wall") + 30);
+    assert!(started.elapsed().as_secs() < 20, "30 pictures took {:?}", started.elapsed());
+    later
+}
+
 fn presented(status: &Value, name: &str) -> u64 {
     window(status, name)["presented"].as_u64().unwrap_or(0)
 }
 
-/// The present mode of the latest swapchain of that width.
+/// Returns the present mode of the latest swapchain of this width.
 fn present_mode(sandbox: &Sandbox, width: u32) -> Option<String> {
     let log = fs::read_to_string(sandbox.path("swapchains")).ok()?;
     log.lines().rev().find_map(|line| Some(line.strip_prefix(&format!("{width} "))?.into()))
@@ -41,18 +53,18 @@ fn present_mode(sandbox: &Sandbox, width: u32) -> Option<String> {
 
 #[track_caller]
 fn assert_both_show(sandbox: &Sandbox, daemon: &Daemon) {
-    Desktop::assert_shows(sandbox, &daemon.capture_color("--screen wall"), [0, 0]);
-    Desktop::assert_shows(sandbox, &daemon.capture_color("--screen desk"), [400, 0]);
+    assert_on_desktop(sandbox, &daemon.capture_color("--screen wall"), [0, 0]);
+    assert_on_desktop(sandbox, &daemon.capture_color("--screen desk"), [400, 0]);
 }
 
 #[test]
 fn every_window_waits_for_its_blank_unless_the_scene_says_otherwise() {
     let mut sandbox = sandbox_with(&["render.anisotropy = 1\n"], &[DISCRETE]);
-    let _desktop = Desktop::start(&mut sandbox);
-    let daemon = Daemon::start(&sandbox, START);
+    let _xvfb = DisplayServer::xvfb(&mut sandbox);
+    let daemon = Daemon::start(&sandbox, DAEMON_ARGUMENTS);
     for (vsync, expected) in [("all", [true, true]), ("first", [true, false]), ("off", [false, false])] {
         let modes = expected.map(|waits| Some(if waits { "fifo" } else { "immediate" }.to_string()));
-        eventually(vsync, || ([200, 120].map(|width| present_mode(&sandbox, width)) == modes).then_some(()));
+        poll_until(vsync, || [200, 120].map(|width| present_mode(&sandbox, width)) == modes);
         let status = daemon.wait();
         assert_eq!(["wall", "desk"].map(|name| window(&status, name)["vsync"] == true), expected);
         assert_both_show(&sandbox, &daemon);
@@ -63,38 +75,41 @@ fn every_window_waits_for_its_blank_unless_the_scene_says_otherwise() {
 #[test]
 fn a_surface_that_offers_only_srgb_shows_the_same_colours() {
     let mut sandbox = sandbox_with(&[], &[("TEST_GPU_ONLY_SRGB", "1")]);
-    let _desktop = Desktop::start(&mut sandbox);
-    assert_both_show(&sandbox, &Daemon::start(&sandbox, START));
+    let _xvfb = DisplayServer::xvfb(&mut sandbox);
+    assert_both_show(&sandbox, &Daemon::start(&sandbox, DAEMON_ARGUMENTS));
 }
 
 #[test]
-fn a_starved_window_holds_up_no_other_and_the_status_and_the_metrics_tell() {
+fn a_starved_window_holds_up_no_other_and_shows_in_the_status_and_the_metrics() {
     let address = free_address();
     let mut sandbox = sandbox_with(&[&format!("server.metrics = '{address}'\n")], &[]);
-    let _desktop = Desktop::start(&mut sandbox);
-    let daemon = Daemon::start(&sandbox, START);
+    let _xvfb = DisplayServer::xvfb(&mut sandbox);
+    let daemon = Daemon::start(&sandbox, DAEMON_ARGUMENTS);
     assert_both_show(&sandbox, &daemon);
 
     sandbox.write("starve-120", "");
     daemon.ctl("wall pattern --moving");
     let starved =
         daemon.wait_until("the window counts as hidden", |status| window(status, "desk")["state"] == "hidden");
-    let later =
-        daemon.wait_until("the other goes on", |status| presented(status, "wall") > presented(&starved, "wall") + 30);
+    let later = assert_wall_keeps_presenting(&daemon, &starved);
     assert_eq!(
         (presented(&later, "desk"), &window(&later, "wall")["state"]),
         (presented(&starved, "desk"), &json!("showing"))
     );
-    let page = scrape(&address, "").1;
-    let of = |name: &str, window: &str| metric(&page, &format!("terraind_window_{name}{{window=\"{window}\"}}"));
+    let page = scrape(&address);
+    let window_metric =
+        |name: &str, window: &str| metric(&page, &format!("terraind_window_{name}{{window=\"{window}\"}}"));
     assert!(
-        of("presented_fps", "wall") > 0.0
-            && of("presented_fps", "desk") == 0.0
-            && of("missed_refreshes_total", "desk") > 30.0
+        window_metric("presented_fps", "wall") > 0.0
+            && window_metric("presented_fps", "desk") == 0.0
+            && window_metric("missed_refreshes_total", "desk") > 30.0
     );
-    assert_eq!([of("showing", "wall"), of("showing", "desk"), of("monitor_lost", "desk")], [1.0, 0.0, 0.0]);
+    assert_eq!(
+        [window_metric("showing", "wall"), window_metric("showing", "desk"), window_metric("monitor_lost", "desk")],
+        [1.0, 0.0, 0.0]
+    );
 
-    // The daemon settles without it, and it gets the latest picture once it takes any.
+    // The daemon settles without the starved window, which gets the latest picture once it takes any.
     daemon.ctl("batch 'wall off' 'camera set --heading 40'");
     daemon.wait();
     fs::remove_file(sandbox.path("starve-120")).unwrap();
@@ -103,14 +118,12 @@ fn a_starved_window_holds_up_no_other_and_the_status_and_the_metrics_tell() {
 }
 
 #[test]
-fn the_moving_pattern_differs_from_frame_to_frame() {
+fn the_moving_pattern_moves_and_the_still_one_does_not() {
     let sandbox = sandbox_with(&[], &[]);
     let daemon = Daemon::start(&sandbox, "--config scene.toml --headless");
     daemon.ctl("wall pattern --moving");
     let first = daemon.capture_color("--now");
-    eventually("the bars have moved", || {
-        (daemon.capture_color("--now").differing_pixels(&first, 100) > 1000).then_some(())
-    });
+    poll_until("the bars have moved", || daemon.capture_color("--now").differing_pixels(&first, 100) > 1000);
     daemon.ctl("wall pattern");
     assert_eq!(daemon.capture_color("").differing_pixels(&daemon.capture_color(""), 0), 0);
 }
@@ -119,8 +132,8 @@ fn the_moving_pattern_differs_from_frame_to_frame() {
 fn a_window_goes_to_a_gpu_that_can_present_and_one_that_cannot_is_an_error_with_its_cure() {
     let mut sandbox = sandbox_with(&[], &[("TEST_GPU_CANNOT_PRESENT", "1")]);
     mock_gpu::add_second_device(&mut sandbox);
-    let _desktop = Desktop::start(&mut sandbox);
-    let daemon = Daemon::start(&sandbox, START);
+    let _xvfb = DisplayServer::xvfb(&mut sandbox);
+    let daemon = Daemon::start(&sandbox, DAEMON_ARGUMENTS);
     assert_both_show(&sandbox, &daemon);
     assert_eq!(daemon.wait()["screens"][0]["gpu"], 1);
 
@@ -139,8 +152,8 @@ fn windows_on_two_gpus_show_their_pictures() {
     let mut sandbox = sandbox_with(&[], &[]);
     mock_gpu::add_second_device(&mut sandbox);
     sandbox.write("scene.toml", [DEM, SCREENS, "gpu = 1\n"].concat());
-    let _desktop = Desktop::start(&mut sandbox);
-    let daemon = Daemon::start(&sandbox, START);
+    let _xvfb = DisplayServer::xvfb(&mut sandbox);
+    let daemon = Daemon::start(&sandbox, DAEMON_ARGUMENTS);
     daemon.wait();
     daemon.ctl("camera fly-to --heading 30 --duration 0.3");
     assert_both_show(&sandbox, &daemon);
@@ -148,33 +161,12 @@ fn windows_on_two_gpus_show_their_pictures() {
     assert_eq!([&status["screens"][0]["gpu"], &status["screens"][1]["gpu"]], [0, 1]);
 }
 
-/// A Wayland compositor without a screen.
-struct Weston(Child);
-
-impl Weston {
-    fn start(sandbox: &mut Sandbox, flags: &str) -> Self {
-        let arguments =
-            format!("--backend=headless-backend.so --no-config --idle-time=0 --socket=wayland-test {flags}");
-        let child = sandbox.command("weston", &arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        eventually("the compositor listens", || sandbox.path("wayland-test").exists().then_some(()));
-        sandbox.env.push(("WAYLAND_DISPLAY", "wayland-test".into()));
-        Self(child)
-    }
-}
-
-impl Drop for Weston {
-    fn drop(&mut self) {
-        let _ = kill_process(Pid::from_child(&self.0), Signal::TERM);
-        let _ = self.0.wait();
-    }
-}
-
 #[test]
 fn on_wayland_hidden_windows_do_not_hold_up_the_frames() {
     let mut sandbox = sandbox_with(&[], &[]);
     // Without a seat this shell shows no window, and so it sends no frame callback.
-    let _weston = Weston::start(&mut sandbox, "--shell=kiosk-shell.so --width=320 --height=200");
-    let daemon = Daemon::start(&sandbox, START);
+    let _weston = DisplayServer::weston(&mut sandbox, "--shell=kiosk-shell.so --width=320 --height=200");
+    let daemon = Daemon::start(&sandbox, DAEMON_ARGUMENTS);
     daemon.wait();
     daemon.ctl("wall pattern --moving");
     let are_hidden = |status: &Value| ["wall", "desk"].iter().all(|name| window(status, name)["state"] == "hidden");
@@ -190,8 +182,8 @@ fn on_wayland_hidden_windows_do_not_hold_up_the_frames() {
 #[test]
 fn on_a_scaled_wayland_monitor_screens_keep_their_pixels_and_a_starved_window_holds_up_no_other() {
     let mut sandbox = sandbox_with(&[], &[]);
-    let _weston = Weston::start(&mut sandbox, "--scale=2");
-    let daemon = Daemon::start(&sandbox, START);
+    let _weston = DisplayServer::weston(&mut sandbox, "--scale=2");
+    let daemon = Daemon::start(&sandbox, DAEMON_ARGUMENTS);
     daemon.ctl("wall pattern --moving");
     let status = daemon.wait_until("both windows take pictures", |status| {
         presented(status, "wall").min(presented(status, "desk")) > 20
@@ -204,5 +196,5 @@ fn on_a_scaled_wayland_monitor_screens_keep_their_pixels_and_a_starved_window_ho
     sandbox.write("starve-120", "");
     let starved =
         daemon.wait_until("the window counts as hidden", |status| window(status, "desk")["state"] == "hidden");
-    daemon.wait_until("the other goes on", |status| presented(status, "wall") > presented(&starved, "wall") + 30);
+    assert_wall_keeps_presenting(&daemon, &starved);
 }

@@ -86,7 +86,7 @@ fn the_commands_and_flags_have_only_had_additions() {
     let mut current = String::new();
     for line in released.lines().filter_map(|line| line.strip_prefix("$ ")) {
         let (program, arguments) = line.split_once(' ').unwrap();
-        current += &format!("$ {line}\n{}", sandbox.run(program, arguments).stdout);
+        current += &format!("$ {line}\n{}", sandbox.run(program, arguments).success());
     }
     contract(&released).assert_kept_by(&contract(&current), 1000);
 }

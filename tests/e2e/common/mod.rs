@@ -1,0 +1,4 @@
+//! Set-up that tests in several folders share.
+
+pub mod cluster_scene;
+pub mod setup;
