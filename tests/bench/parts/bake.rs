@@ -1,53 +1,55 @@
-//! The bake beside GDAL's lossless Cloud Optimized GeoTIFF, and at sixteen times the size.
+//! The time and size of a bake, beside GDAL's lossless Cloud Optimized GeoTIFF, and at sixteen times the size.
+
+use std::path::Path;
 
 use gdal::raster::RasterCreationOptions;
 use gdal::{Dataset, DriverManager};
+use terrain_tests::harness::daemon::number;
+use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::RasterGrid;
 
-use crate::support::measure;
-use crate::support::measure::{Measured, cpu_s, median};
-use crate::{Scene, sandbox};
+use crate::support::flights::RUNS;
+use crate::support::measure::{Measurement, cpu_time, measure_bake, median};
+use crate::support::scene::BenchScene;
 
-/// Into an empty cache. `keys` are more lines of the dataset's table.
-pub fn bake(heights: &std::path::Path, keys: &str) -> Measured {
-    let sandbox = sandbox();
-    sandbox.write("scene.toml", format!("[[dataset]]\nname = 'ground'\nelevation = '{}'\n{keys}", heights.display()));
-    measure::terraind(&sandbox, "bake --config scene.toml")
+/// Converts a raster to a Cloud Optimized GeoTIFF, and returns the CPU seconds that this took.
+fn write_cog(source: &Path, destination: &Path) -> f64 {
+    let before_s = cpu_time(std::process::id()).process_s;
+    let options =
+        RasterCreationOptions::from_iter(["COMPRESS=DEFLATE", "PREDICTOR=YES", "BLOCKSIZE=256", "RESAMPLING=AVERAGE"]);
+    let driver = DriverManager::get_driver_by_name("COG").unwrap();
+    Dataset::open(source).unwrap().create_copy(&driver, destination, &options).unwrap();
+    cpu_time(std::process::id()).process_s - before_s
 }
 
-pub fn against_gdal(scene: &Scene) {
-    let (sandbox, heights) = (sandbox(), scene.folder.join("heights.tif"));
-    let cog = || {
-        let (before, options) = (
-            cpu_s(std::process::id())[0],
-            RasterCreationOptions::from_iter([
-                "COMPRESS=DEFLATE",
-                "PREDICTOR=YES",
-                "BLOCKSIZE=256",
-                "RESAMPLING=AVERAGE",
-            ]),
-        );
-        Dataset::open(&heights)
-            .unwrap()
-            .create_copy(&DriverManager::get_driver_by_name("COG").unwrap(), sandbox.path("cog.tif"), &options)
-            .unwrap();
-        cpu_s(std::process::id())[0] - before
-    };
-    let runs: Vec<(f64, Measured)> = (0..3).map(|_| (cog(), bake(&heights, ""))).collect();
-    let (theirs, ours) = (median(runs.iter().map(|run| run.0)), median(runs.iter().map(|run| run.1.cpu_s)));
-    println!("  CPU: {ours:.2} s against the COG's {theirs:.2} s, {:.2} x", ours / theirs);
-    let figure = |key: &str| runs[0].1.report[key].as_f64().unwrap();
-    let (bytes, cog_bytes) = (figure("cache_bytes"), sandbox.read("cog.tif").len() as f64);
+/// Compares the bake of the scene's heights with their conversion to a COG.
+pub fn against_gdal(scene: &BenchScene) {
+    let sandbox = Sandbox::without_validation();
+    let heights = scene.folder.join("heights.tif");
+    let mut cog_times = Vec::new();
+    let mut bakes = Vec::new();
+    for _ in 0..RUNS {
+        cog_times.push(write_cog(&heights, &sandbox.path("cog.tif")));
+        bakes.push(measure_bake(&heights, ""));
+    }
+    let cog_s = median(cog_times);
+    let bake_s = median(bakes.iter().map(|bake| bake.cpu_s));
+    println!("  CPU: {bake_s:.2} s against the COG's {cog_s:.2} s, {:.2} x", bake_s / cog_s);
+    let report = &bakes[0].report;
+    let bytes = number(report, "/cache_bytes");
+    let cog_bytes = sandbox.read("cog.tif").len() as f64;
     println!("  size: {:.1} MB against the COG's {:.1} MB, {:.2} x", bytes / 1e6, cog_bytes / 1e6, bytes / cog_bytes);
-    println!("  TINs: {:.1} bits a vertex", 8.0 * figure("tin_bytes") / figure("tin_vertices"));
+    println!("  TINs: {:.1} bits a vertex", 8.0 * number(report, "/tin_bytes") / number(report, "/tin_vertices"));
 }
 
-pub fn scaling(scene: &Scene) {
+/// Shows how the bake's time for a sample changes with the raster's size.
+pub fn scaling(scene: &BenchScene) {
     let per_sample = [4097, 16_385].map(|side| {
         // The slope keeps the mirrored copies from being the same tiles, which would be baked only once.
-        let (sandbox, height) = (sandbox(), |x, y| [scene.height(x, y) + (x / 97 + y / 61) as i16]);
+        let sandbox = Sandbox::without_validation();
+        let height = |x, y| [scene.height(x, y) + (x / 97 + y / 61) as i16];
         RasterGrid { size: [side; 2], ..scene.raster }.write(&sandbox.path("heights.tif"), None, height);
-        let Measured { cpu_s, peak_mb, report } = bake(&sandbox.path("heights.tif"), "");
+        let Measurement { cpu_s, peak_mb, report } = measure_bake(&sandbox.path("heights.tif"), "");
         assert_eq!(report["tiles"], report["tiles_rebaked"]);
         println!("  {side} a side: {cpu_s:.1} s of CPU, at most {peak_mb:.0} MB");
         cpu_s / (side * side) as f64

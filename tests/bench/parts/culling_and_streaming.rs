@@ -7,38 +7,19 @@ use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, noise};
 
-use crate::parts::frame_cost::{draped, draped_from};
-use crate::support::measure;
-use crate::support::measure::median;
-use crate::{Scene, sandbox};
+use crate::support::flights::{fly_in_turn, median_figure, read_flight, streaming_spread};
+use crate::support::measure::{median, run_terraind};
+use crate::support::scene::{BenchScene, draped_scene, mirrored};
 
-/// Three runs of each scene file, which take turns.
-pub fn runs(sandbox: &Sandbox, scenes: &[String], flight: &str) -> Vec<Vec<Value>> {
-    let mut runs = vec![Vec::new(); scenes.len()];
-    for (number, scene) in (0..3).flat_map(|_| scenes.iter().enumerate()) {
-        sandbox.write("scene.toml", scene);
-        runs[number].push(measure::terraind(sandbox, &format!("bench --config scene.toml --flight '{flight}'")).report);
-    }
-    runs
-}
-
-pub fn figure(runs: &[Value], path: &str) -> f64 {
-    median(runs.iter().map(|run| run.pointer(path).unwrap().as_f64().unwrap()))
-}
-
-pub fn low(scene: &Scene) -> String {
-    scene.folder.join("low.json").display().to_string()
-}
-
-fn first_poses(scene: &Scene, count: usize) -> Value {
-    let mut flight: Value = serde_json::from_slice(&std::fs::read(low(scene)).unwrap()).unwrap();
+fn first_poses(scene: &BenchScene, count: usize) -> Value {
+    let mut flight = read_flight(&scene.file("low.json"));
     flight["frames"].as_array_mut().unwrap().truncate(count);
     flight
 }
 
-/// On the low flight's first half, and on the same 3,000 m higher, from where the distant land shows.
-pub fn savings(scene: &Scene) {
-    let sandbox = sandbox();
+/// Tries each setting on the low flight's first half, and on the same 3,000 m higher, from where distant land shows.
+pub fn savings(scene: &BenchScene) {
+    let sandbox = Sandbox::without_validation();
     let mut high = first_poses(scene, 120);
     sandbox.write("low.json", high.to_string());
     for point in
@@ -55,39 +36,47 @@ pub fn savings(scene: &Scene) {
         "cull = 'triangles', impostors = false",
         "cull = 'triangles'",
     ];
-    let scenes = settings.map(|setting| format!("render = {{ {setting} }}\n{}", draped(scene)));
+    let scenes = settings.map(|setting| format!("render = {{ {setting} }}\n{}", scene.draped()));
     for name in ["low", "high"] {
-        let all = runs(&sandbox, &scenes, &format!("{name}.json"));
-        for (setting, own) in settings.iter().zip(&all) {
-            let (cpu_ms, triangles) = (figure(own, "/warm/cpu_ms"), figure(own, "/warm/triangles"));
+        let all = fly_in_turn(&sandbox, &scenes, &format!("{name}.json"));
+        for (setting, reports) in settings.iter().zip(&all) {
+            let cpu_ms = median_figure(reports, "/warm/cpu_ms");
+            let triangles = median_figure(reports, "/warm/triangles");
             println!(
                 "  {name}, {setting}: {cpu_ms:.1} ms, {:.2} x, {triangles:.0} triangles",
-                cpu_ms / figure(&all[0], "/warm/cpu_ms")
+                cpu_ms / median_figure(&all[0], "/warm/cpu_ms")
             );
         }
     }
 }
 
-pub fn streaming(scene: &Scene) {
-    let scenes = [true, false].map(|prefetch| format!("render.prefetch = {prefetch}\n{}", draped(scene)));
-    for (name, own) in ["with", "without"].into_iter().zip(runs(&sandbox(), &scenes, &low(scene))) {
-        let [over, frames] = ["frames_over_threshold", "frames"].map(|key| figure(&own, &format!("/streaming/{key}")));
-        let spread =
-            median(own.chunks(1).map(|run| figure(run, "/streaming/p99_ms") / figure(run, "/streaming/median_ms")));
+/// Compares the low flight with and without prefetch.
+pub fn streaming(scene: &BenchScene) {
+    let scenes = [true, false].map(|prefetch| format!("render.prefetch = {prefetch}\n{}", scene.draped()));
+    for (name, reports) in ["with", "without"].into_iter().zip(fly_in_turn(
+        &Sandbox::without_validation(),
+        &scenes,
+        &scene.file("low.json"),
+    )) {
+        let [over, frames] =
+            ["frames_over_threshold", "frames"].map(|key| median_figure(&reports, &format!("/streaming/{key}")));
+        let spread = streaming_spread(&reports);
         println!(
-            "  {name} prefetch: {over} of {frames} frames over the threshold; the 99th percentile is {spread:.2} x the median"
+            "  {name} prefetch: {over} of {frames} frames over the threshold; \
+             the 99th percentile is {spread:.2} x the median"
         );
     }
 }
 
-/// Looking level from two cells above the ground, at seeded places.
-pub fn level(scene: &Scene) {
-    let (sandbox, [columns, rows]) = (sandbox(), scene.raster.size);
-    sandbox.write("scene.toml", draped(scene));
+/// Measures what culling saves when the camera looks level from two cells above the ground, at seeded places.
+pub fn level(scene: &BenchScene) {
+    let sandbox = Sandbox::without_validation();
+    let [columns, rows] = scene.raster.size;
+    sandbox.write("scene.toml", scene.draped());
     let daemon = Daemon::start(&sandbox, "--headless --config scene.toml");
     let triangles = |seed: usize| {
         let [x, y] =
-            [(0, columns), (1, rows)].map(|(part, side)| ((0.1 + 0.8 * noise(seed, part)) * side as f32) as usize);
+            [(0, columns), (1, rows)].map(|(stream, side)| ((0.1 + 0.8 * noise(seed, stream)) * side as f32) as usize);
         let eye =
             scene.raster.at(x as f64, y as f64).extend(f64::from(scene.height(x, y)) + 2.0 * scene.raster.steps[0].x);
         let (east, north) = (f64::from(noise(seed, 2)) * std::f64::consts::TAU).sin_cos();
@@ -110,24 +99,24 @@ pub fn level(scene: &Scene) {
     }
 }
 
-/// The scene, mirrored to the north and the east until it has 16,385 samples a side.
-pub fn extent(scene: &Scene) {
-    let (sandbox, side, own) = (sandbox(), 16_385, scene.raster.size[1]);
-    let raster = RasterGrid { size: [side; 2], origin: scene.raster.at(0.0, own as f64 - side as f64), ..scene.raster };
+/// Compares the scene with itself mirrored to the north and the east, until it has 16,385 samples a side.
+pub fn extent(scene: &BenchScene) {
+    let sandbox = Sandbox::without_validation();
+    let side = 16_385;
+    let scene_rows = scene.raster.size[1];
+    let raster = scene.extended_raster(side);
     // The copies differ a little, so that they share no tiles.
-    let (row, drift) = (
-        |y: usize| y.abs_diff(side - own),
-        |x: usize, y: usize| (x.saturating_sub(own) / 97 + (side - own).saturating_sub(y) / 61) as i16,
-    );
+    let row = |y: usize| y.abs_diff(side - scene_rows);
+    let drift =
+        |x: usize, y: usize| (x.saturating_sub(scene_rows) / 97 + (side - scene_rows).saturating_sub(y) / 61) as i16;
     raster.write(&sandbox.path("heights.tif"), None, |x, y| [scene.height(x, row(y)) + drift(x, y)]);
     let image = Dataset::open(scene.folder.join("texture.tif")).unwrap();
-    let (width, bands) =
-        (image.raster_size().0, [1, 2, 3].map(|band| image.rasterband(band).unwrap().read_band_as::<u8>().unwrap()));
-    let mirrored = |at: usize| (width - 1).abs_diff(at % (2 * width - 2)).abs_diff(width - 1);
+    let width = image.raster_size().0;
+    let bands = [1, 2, 3].map(|band| image.rasterband(band).unwrap().read_band_as::<u8>().unwrap());
     let texel = |x, y| {
-        bands
-            .each_ref()
-            .map(|band| band.data()[mirrored(row(y)) * width + mirrored(x)].saturating_add(drift(x, y) as u8 / 8))
+        bands.each_ref().map(|band| {
+            band.data()[mirrored(row(y), width) * width + mirrored(x, width)].saturating_add(drift(x, y) as u8 / 8)
+        })
     };
     RasterGrid { size: [side - 1; 2], origin: raster.at(0.5, 0.5), ..raster }.write(
         &sandbox.path("texture.tif"),
@@ -135,18 +124,18 @@ pub fn extent(scene: &Scene) {
         texel,
     );
 
-    let scenes = [draped(scene), draped_from(sandbox.path("heights.tif").parent().unwrap())];
+    let scenes = [scene.draped(), draped_scene(sandbox.root())];
     for scene in &scenes {
         sandbox.write("scene.toml", scene);
-        measure::terraind(&sandbox, "bake --config scene.toml");
+        run_terraind(&sandbox, "bake --config scene.toml");
     }
-    let all = runs(&sandbox, &scenes, &low(scene));
+    let all = fly_in_turn(&sandbox, &scenes, &scene.file("low.json"));
     for (name, path) in [
         ("ms of CPU a frame", "/streaming/cpu_ms"),
         ("MB at most", "/peak_rss_mb"),
         ("triangles", "/streaming/triangles"),
     ] {
-        let [small, large] = [0, 1].map(|side| figure(&all[side], path));
+        let [small, large] = [0, 1].map(|side| median_figure(&all[side], path));
         println!("  {large:.1} {name} against {small:.1}, {:.2} x", large / small);
     }
 }

@@ -1,36 +1,27 @@
-//! What a frame costs, and what no frame costs.
+//! What a frame costs on the software driver, with more layers and more screens, and what an idle daemon costs.
 
-use std::path::Path;
 use std::time::Duration;
 
-use terrain_tests::harness::daemon::{Daemon, UNSHADED};
+use terrain_tests::harness::daemon::{Daemon, number};
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::RasterGrid;
 
-use crate::support::measure;
-use crate::support::measure::{cpu_s, median};
-use crate::{Scene, sandbox};
+use crate::support::flights::{RUNS, fly, fly_repeatedly, median_figure, read_poses};
+use crate::support::measure::{cpu_time, median};
+use crate::support::scene::BenchScene;
 
-fn fly(sandbox: &Sandbox, scene: &Scene, config: &str) -> serde_json::Value {
-    measure::terraind(
-        sandbox,
-        &format!("bench --config '{config}' --flight '{}'", scene.folder.join("arc.json").display()),
-    )
-    .report
+/// Returns the CPU time of a warm frame for each of two scene files, which take turns.
+fn warm_ms(sandbox: &Sandbox, scene: &BenchScene, configs: [&str; 2]) -> [f64; 2] {
+    let warm_frame_ms = |config| number(&fly(sandbox, config, &scene.file("arc.json")), "/warm/cpu_ms");
+    let runs: Vec<[f64; 2]> = (0..RUNS).map(|_| configs.map(warm_frame_ms)).collect();
+    [0, 1].map(|index| median(runs.iter().map(|run| run[index])))
 }
 
-/// CPU time of a warm frame for each of two scene files, which take turns.
-fn warm_ms(sandbox: &Sandbox, scene: &Scene, configs: [&str; 2]) -> [f64; 2] {
-    let run = |_| configs.map(|config| fly(sandbox, scene, config)["warm"]["cpu_ms"].as_f64().unwrap());
-    let runs: Vec<[f64; 2]> = (0..3).map(run).collect();
-    [0, 1].map(|side| median(runs.iter().map(|run| run[side])))
-}
-
-pub fn frames(scene: &Scene) {
-    let sandbox = sandbox();
-    let runs: Vec<_> =
-        (0..3).map(|_| fly(&sandbox, scene, &scene.folder.join("scene.toml").display().to_string())).collect();
-    let figure = |path: &str| median(runs.iter().map(|run| run.pointer(path).unwrap().as_f64().unwrap()));
+/// Flies the arc over the scene as it is.
+pub fn frames(scene: &BenchScene) {
+    let sandbox = Sandbox::without_validation();
+    let reports = fly_repeatedly(&sandbox, &scene.file("scene.toml"), &scene.file("arc.json"));
+    let figure = |pointer: &str| median_figure(&reports, pointer);
     println!(
         "  warm: {:.1} ms of CPU a frame, {:.0} triangles, within {:.2} px",
         figure("/warm/cpu_ms"),
@@ -45,9 +36,9 @@ pub fn frames(scene: &Scene) {
     );
 }
 
-/// Seven more layers over the scene's image: rasters of its resolution, and layers from the heights.
-pub fn layers(scene: &Scene) {
-    let sandbox = sandbox();
+/// Compares the scene's image alone with seven more layers: rasters of its resolution, and layers from the heights.
+pub fn layers(scene: &BenchScene) {
+    let sandbox = Sandbox::without_validation();
     let coarse = RasterGrid {
         size: scene.raster.size.map(|side| side / 4 + 1),
         steps: scene.raster.steps.map(|step| step * 4.0),
@@ -78,65 +69,51 @@ pub fn layers(scene: &Scene) {
     println!("  a warm frame: {eight:.1} ms of CPU with eight layers, {one:.1} ms with one, {:.2} x", eight / one);
 }
 
-/// The scene's heights and image, for screens of the benchmark's own.
-pub fn draped(scene: &Scene) -> String {
-    draped_from(&scene.folder)
-}
-
-pub fn draped_from(folder: &Path) -> String {
-    let [heights, image] = ["heights.tif", "texture.tif"].map(|name| folder.join(name).display().to_string());
-    format!(
-        "{UNSHADED}[[dataset]]\nname = 'ground'\nelevation = '{heights}'\n[[layer]]\nname = 'picture'\nsource = '{image}'\n"
-    )
-}
-
-/// The same pixels and the same view, on one screen and on six.
-pub fn wall(scene: &Scene) {
-    let sandbox = sandbox();
+/// Compares the same pixels and the same view on one screen and on six.
+pub fn wall(scene: &BenchScene) {
+    let sandbox = Sandbox::without_validation();
     let pixel_m = 2.0 * 22.5f64.to_radians().tan() / 720.0;
     for (name, columns, rows) in [("one.toml", 1, 1), ("six.toml", 3, 2)] {
         let size = [1278 / columns, 720 / rows];
         let panel = size.map(|side| f64::from(side) * pixel_m);
         let wall =
             format!("[wall]\ncolumns = {columns}\nrows = {rows}\nsize = {size:?}\npanel = {panel:?}\ndistance = 1");
-        sandbox.write(name, draped(scene) + &wall);
+        sandbox.write(name, scene.draped() + &wall);
     }
     let [one, six] = warm_ms(&sandbox, scene, ["one.toml", "six.toml"]);
     println!("  a warm frame: {six:.1} ms of CPU on six screens, {one:.1} ms on one, {:.2} x", six / one);
 }
 
-/// From the flight's first pose, in a daemon that has loaded only what one pixel needs.
-pub fn panorama(scene: &Scene) {
-    let sandbox = sandbox();
-    sandbox.write("scene.toml", draped(scene));
-    let frame_s = fly(&sandbox, scene, "scene.toml")["warm"]["cpu_ms"].as_f64().unwrap() / 1000.0;
+/// Captures a panorama from the flight's first pose, in a daemon that has loaded only what one pixel needs.
+pub fn panorama(scene: &BenchScene) {
+    let sandbox = Sandbox::without_validation();
+    sandbox.write("scene.toml", scene.draped());
+    let frame_s = fly(&sandbox, "scene.toml", &scene.file("arc.json"))["warm"]["cpu_ms"].as_f64().unwrap() / 1000.0;
     let frames_s = frame_s * (7168.0 * 1024.0) / (1280.0 * 720.0);
-    let flight: serde_json::Value =
-        serde_json::from_slice(&std::fs::read(scene.folder.join("arc.json")).unwrap()).unwrap();
-    let [from, at] =
-        ["position", "look_at"].map(|key| serde_json::from_value(flight["frames"][0][key].clone()).unwrap());
+    let pose = read_poses(&scene.file("arc.json"))[0];
     let cold_s = median((0..3).map(|_| {
         let daemon = Daemon::start(&sandbox, "--headless --config scene.toml --size 1x1");
-        daemon.look_at(from, at, 45.0);
+        daemon.look_at(pose.eye, pose.target, 45.0);
         daemon.wait();
-        let before = cpu_s(daemon.id())[0];
+        let before = cpu_time(daemon.id()).process_s;
         daemon.ctl("capture round.png --panorama --size 7168x1024");
-        cpu_s(daemon.id())[0] - before
+        cpu_time(daemon.id()).process_s - before
     }));
     println!("  {cold_s:.2} s of CPU, {frames_s:.2} s for its pixels as warm frames, {:.2} x", cold_s / frames_s);
 }
 
-pub fn idle(scene: &Scene) {
+/// Measures the frames and the CPU time of a daemon whose scene does not change.
+pub fn idle(scene: &BenchScene) {
     const SECONDS: u64 = 20;
-    let sandbox = sandbox();
+    let sandbox = Sandbox::without_validation();
     let daemon =
         Daemon::start(&sandbox, &format!("--headless --config '{}'", scene.folder.join("scene.toml").display()));
     let frame = daemon.wait()["frame"].as_u64().unwrap();
-    // For the tiles that are loaded to be at hand.
+    // Optional tiles go on loading for a moment after the picture has settled.
     std::thread::sleep(Duration::from_secs(3));
-    let before = cpu_s(daemon.id())[0];
+    let before = cpu_time(daemon.id()).process_s;
     std::thread::sleep(Duration::from_secs(SECONDS));
-    let share = (cpu_s(daemon.id())[0] - before) / SECONDS as f64;
+    let share = (cpu_time(daemon.id()).process_s - before) / SECONDS as f64;
     println!(
         "  {} frames and {:.2}% of a core in {SECONDS} s",
         daemon.ctl("status")["frame"].as_u64().unwrap() - frame,

@@ -1,65 +1,58 @@
-//! What a frame costs the CPU when a GPU draws it. The test layer runs no command, so no real GPU is timed.
+//! What a frame costs the CPU when a GPU draws it. The mock GPU runs no command, so no real GPU is timed.
 
 use std::io::Write;
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use glam::{DVec2, DVec3};
-use serde_json::{Value, json};
-use terrain_tests::harness::daemon::Daemon;
+use glam::DVec2;
+use serde_json::Value;
+use terrain_tests::harness::daemon::{Daemon, pose_flags};
 use terrain_tests::harness::mock_gpu;
 use terrain_tests::harness::mock_gpu::DISCRETE;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::RasterGrid;
 
-use crate::parts::culling_and_streaming::figure;
-use crate::parts::frame_cost::draped;
-use crate::support::measure;
-use crate::support::measure::median;
-use crate::{Scene, sandbox};
+use crate::support::flights::{Pose, fly_repeatedly, median_figure, streaming_spread, write_flight};
+use crate::support::measure::run_terraind;
+use crate::support::scene::BenchScene;
 
-const WALL: &str = "[wall]\ncolumns = 3\nrows = 2\nsize = [3840, 2160]\npanel = [1.21, 0.68]\nbezel = [0.004, 0.004]\ndistance = 2.5\n";
-/// Samples along a side of the wall's terrain, and the width of that in metres. It is about as fine as the wall's pixels.
+const WALL: &str = "[wall]\ncolumns = 3\nrows = 2\nsize = [3840, 2160]\n\
+    panel = [1.21, 0.68]\nbezel = [0.004, 0.004]\ndistance = 2.5\n";
+/// The samples along a side of the wall's terrain, which is about as fine as the wall's pixels.
 const SIDE: usize = 16_385;
+/// The width of the wall's terrain.
 const WIDTH_M: f64 = 95_000.0;
 const POSES: usize = 240;
 const PERIOD: Duration = Duration::from_micros(16_667);
 
-type Pose = [DVec3; 2];
-
 fn sandbox_with_gpu(frame_ms: &str) -> Sandbox {
-    let mut sandbox = sandbox();
+    let mut sandbox = Sandbox::without_validation();
     mock_gpu::install(&mut sandbox, &[DISCRETE, ("TEST_GPU_FRAME_MS", frame_ms)]);
     sandbox
 }
 
-/// Three runs.
-fn fly(sandbox: &Sandbox, config: &str, flight: &str) -> Vec<Value> {
-    (0..3).map(|_| measure::terraind(sandbox, &format!("bench --config {config} --flight '{flight}'")).report).collect()
-}
-
 fn print_warm(name: &str, runs: &[Value]) {
-    let of = |key: &str| figure(runs, &format!("/warm/{key}"));
+    let figure = |key: &str| median_figure(runs, &format!("/warm/{key}"));
     println!(
         "  {name}: {:.1} ms a frame, {:.1} ms of CPU, {:.0} draws, {:.0} triangles, {:.0} M texels, within {:.2} px",
-        of("median_ms"),
-        of("cpu_ms"),
-        of("draw_calls"),
-        of("triangles"),
-        of("texels") / 1e6,
-        of("max_error_px")
+        figure("median_ms"),
+        figure("cpu_ms"),
+        figure("draw_calls"),
+        figure("triangles"),
+        figure("texels") / 1e6,
+        figure("max_error_px")
     );
 }
 
-/// The scene's own flight on one 4K screen.
-pub fn one_screen(scene: &Scene) {
+/// Flies the scene's arc on one 4K screen.
+pub fn one_screen(scene: &BenchScene) {
     let sandbox = sandbox_with_gpu("0");
-    sandbox.write("scene.toml", draped(scene) + "[[screen]]\nname = 'main'\nsize = [3840, 2160]");
-    print_warm("one 4K screen", &fly(&sandbox, "scene.toml", &scene.folder.join("arc.json").display().to_string()));
+    sandbox.write("scene.toml", scene.draped() + "[[screen]]\nname = 'main'\nsize = [3840, 2160]");
+    print_warm("one 4K screen", &fly_repeatedly(&sandbox, "scene.toml", &scene.file("arc.json")));
 }
 
 /// Enlarges a corner of the scene's terrain, and adds that same terrain, shrunk, as the detail.
-fn write_fine_terrain(sandbox: &Sandbox, scene: &Scene) -> RasterGrid {
+fn write_fine_terrain(sandbox: &Sandbox, scene: &BenchScene) -> RasterGrid {
     let raster = RasterGrid::utm(SIDE, SIDE, WIDTH_M / (SIDE - 1) as f64);
     let scale = raster.steps[0].x / scene.raster.steps[0].x;
     let broad = |x: usize, y: usize| {
@@ -78,66 +71,65 @@ fn write_fine_terrain(sandbox: &Sandbox, scene: &Scene) -> RasterGrid {
     raster
 }
 
-/// A turn at 20 km, and 250 m/s at 4,500 m.
-fn flights(raster: RasterGrid) -> [Vec<Pose>; 2] {
+/// Returns a turn at a height of 20 km, and a straight flight of 250 m/s at 4,500 m.
+fn high_and_low_flights(raster: RasterGrid) -> [Vec<Pose>; 2] {
     let middle = raster.middle();
     let high = |frame: usize| {
-        let way = DVec2::from_angle((225.0 + 0.1 * frame as f64).to_radians());
-        [(middle + way * 0.33 * WIDTH_M).extend(20_000.0), middle.extend(2000.0)]
+        let direction = DVec2::from_angle((225.0 + 0.1 * frame as f64).to_radians());
+        Pose { eye: (middle + direction * 0.33 * WIDTH_M).extend(20_000.0), target: middle.extend(2000.0) }
     };
     let low = |frame: usize| {
         let at = middle - 0.3 * WIDTH_M + DVec2::ONE.normalize() * 250.0 / 60.0 * frame as f64;
-        [at.extend(4500.0), (at + 8000.0).extend(2000.0)]
+        Pose { eye: at.extend(4500.0), target: (at + 8000.0).extend(2000.0) }
     };
     [(0..POSES).map(high).collect(), (0..POSES).map(low).collect()]
 }
 
-/// 3 x 2 panels of 4K.
-pub fn large_wall(scene: &Scene) {
+/// Flies and steers over a fine terrain on 3 x 2 panels of 4K.
+pub fn large_wall(scene: &BenchScene) {
     let mut sandbox = sandbox_with_gpu("0");
-    let [high, low] = flights(write_fine_terrain(&sandbox, scene));
-    for (name, poses) in [("high.json", &high), ("low.json", &low)] {
-        let frames: Vec<Value> = poses.iter().map(|[from, at]| json!({"position": from, "look_at": at})).collect();
-        sandbox.write(name, json!({"fov": 45, "frames": frames}).to_string());
-    }
+    let [high, low] = high_and_low_flights(write_fine_terrain(&sandbox, scene));
+    write_flight(&sandbox, "high.json", high.iter().copied());
+    write_flight(&sandbox, "low.json", low);
     for method in ["tin", "nested"] {
         let ground = format!("[[dataset]]\nname = 'ground'\nelevation = 'heights.tif'\nmethod = '{method}'\n");
         sandbox
             .write(&format!("{method}.toml"), ground + "[[layer]]\nname = 'picture'\nsource = 'texture.tif'\n" + WALL);
-        measure::terraind(&sandbox, &format!("bake --config {method}.toml"));
+        run_terraind(&sandbox, &format!("bake --config {method}.toml"));
     }
 
     for flight in ["high", "low"] {
-        let runs = fly(&sandbox, "tin.toml", &format!("{flight}.json"));
+        let runs = fly_repeatedly(&sandbox, "tin.toml", &format!("{flight}.json"));
         print_warm(flight, &runs);
-        let spread =
-            median(runs.chunks(1).map(|run| figure(run, "/streaming/p99_ms") / figure(run, "/streaming/median_ms")));
+        let spread = streaming_spread(&runs);
         println!(
-            "  {flight}, streaming: first picture after {:.1} s; {} of {POSES} frames over the threshold; the 99th percentile is {spread:.2} x the median",
-            figure(&runs, "/first_picture_s"),
-            figure(&runs, "/streaming/frames_over_threshold")
+            "  {flight}, streaming: first picture after {:.1} s; {} of {POSES} frames over the threshold; \
+             the 99th percentile is {spread:.2} x the median",
+            median_figure(&runs, "/first_picture_s"),
+            median_figure(&runs, "/streaming/frames_over_threshold")
         );
     }
-    print_warm("low, nested", &fly(&sandbox, "nested.toml", "low.json"));
+    print_warm("low, nested", &fly_repeatedly(&sandbox, "nested.toml", "low.json"));
     sandbox.env.push(("TEST_GPU_FRAME_MS", "12".into()));
-    steer(&sandbox, &high);
+    stream_poses(&sandbox, &high);
 }
 
 /// Streams poses sixty times a second, there and back, to a daemon whose GPU takes 12 ms a frame.
-fn steer(sandbox: &Sandbox, poses: &[Pose]) {
+fn stream_poses(sandbox: &Sandbox, poses: &[Pose]) {
     let daemon = Daemon::start(sandbox, "--config tin.toml --headless");
-    daemon.look_at(poses[0][0], poses[0][1], 45.0);
+    daemon.look_at(poses[0].eye, poses[0].target, 45.0);
     daemon.wait();
     let mut stream = sandbox.command("terrainctl", "camera stream").stdin(Stdio::piped()).spawn().unwrap();
     let mut input = stream.stdin.take().unwrap();
     for pass in ["streaming", "warm"] {
-        let (before, started) = (daemon.ctl("status")["frame"].as_f64().unwrap(), Instant::now());
-        for (sent, [from, at]) in (1..).zip(poses.iter().chain(poses.iter().rev())) {
-            let line = format!("--position {},{},{} --look-at {},{},{}\n", from.x, from.y, from.z, at.x, at.y, at.z);
-            input.write_all(line.as_bytes()).unwrap();
+        let before = daemon.ctl("status")["frame"].as_f64().unwrap();
+        let started = Instant::now();
+        for (sent, pose) in (1..).zip(poses.iter().chain(poses.iter().rev())) {
+            writeln!(input, "{}", pose_flags(pose.eye, pose.target)).unwrap();
             std::thread::sleep((started + PERIOD * sent).saturating_duration_since(Instant::now()));
         }
-        let (took, status) = (started.elapsed(), daemon.ctl("status"));
+        let took = started.elapsed();
+        let status = daemon.ctl("status");
         let rate = (status["frame"].as_f64().unwrap() - before) / took.as_secs_f64();
         println!(
             "  steered at 60 Hz, {pass}: {rate:.1} frames a second, {:.0} ms of latency at the end",
