@@ -1,6 +1,6 @@
 //! Rasters, surveys and wall descriptions from the field, in the folder that `TERRAIN_TEST_DATA` names.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use glam::DVec2;
 use serde_json::Value;
@@ -23,66 +23,76 @@ fn start<'a>(sandbox: &'a Sandbox, files: &[&str]) -> Daemon<'a> {
     Daemon::start(sandbox, &format!("{} --headless --size 320x200", files.join(" ")))
 }
 
+/// Reads a number of expected.json, which writes NaN and the infinities as strings.
+fn parse_number(value: &Value) -> Option<f64> {
+    value.as_f64().or_else(|| value.as_str()?.parse().ok())
+}
+
+/// Opens a file's first band as heights, with the keys that its missing georeferencing calls for.
+fn open_as_heights(path: &Path, facts: &Value) -> ElevationRaster {
+    let spacing = facts["geotransform"].is_null().then_some([1.0; 2]);
+    let mut spec = ElevationSpec { band: Some(1), spacing, ..elevation_spec(path) };
+    if ElevationRaster::open(&spec).is_err_and(|error| error.to_string().contains("look like degrees")) {
+        spec.source.crs = Some("local".into());
+    }
+    ElevationRaster::open(&spec).unwrap_or_else(|error| panic!("{error}"))
+}
+
+/// Asserts that a height is what a file's raw value stands for, given what expected.json says of the file.
+fn assert_height(name: &str, facts: &Value, raw: f64, height_m: f64) {
+    /// GDAL's mask flags for a band that is all valid, or whose mask comes from its nodata value.
+    const ALL_VALID_OR_NODATA: u64 = 1 | 8;
+    let is_void = raw.is_nan() || parse_number(&facts["nodata"]).is_some_and(|nodata| nodata as f32 == raw as f32);
+    if is_void {
+        assert!(height_m.is_nan(), "{name}: {height_m} for a void");
+        return;
+    }
+    let is_masked = height_m.is_nan() && facts["mask_flags"].as_u64().unwrap() & ALL_VALID_OR_NODATA == 0;
+    let unit_m = if facts["unit"] == "US survey foot" { 1200.0 / 3937.0 } else { 1.0 };
+    let scale = parse_number(&facts["scale"]).unwrap_or(1.0);
+    let offset = parse_number(&facts["offset"]).unwrap_or(0.0);
+    let is_lossy = facts["driver"] == "JPEG" || facts["structure"].to_string().contains("JPEG");
+    let tolerance_m = if is_lossy { 3.0 } else { 1e-6 * height_m.abs() };
+    let error_m = (height_m - (raw * scale + offset) * unit_m).abs();
+    assert!(is_masked || error_m <= tolerance_m, "{name}: {height_m} for {raw}");
+}
+
+/// Returns the coordinates of a sample's centre by the file's GDAL geotransform, if it has one.
+fn expected_coordinates(facts: &Value, sample: DVec2) -> Option<DVec2> {
+    let [x, across_x, down_x, y, across_y, down_y]: [f64; 6] =
+        serde_json::from_value(facts["geotransform"].clone()).ok()?;
+    let centre = sample + 0.5;
+    Some(DVec2::new(x + across_x * centre.x + down_x * centre.y, y + across_y * centre.x + down_y * centre.y))
+}
+
 #[test]
 #[cfg_attr(not(real_data), ignore = "TERRAIN_TEST_DATA is not set")]
 fn every_format_reads_to_its_expected_values_and_drapes() {
     let expected: Value = serde_json::from_slice(&std::fs::read(data_file("formats/expected.json")).unwrap()).unwrap();
-    let number = |value: &Value| value.as_f64().or_else(|| value.as_str()?.parse().ok());
     for (name, facts) in expected["files"].as_object().unwrap() {
         let path = data_file("formats").join(name);
-        let lossy = facts["driver"] == "JPEG" || facts["structure"].to_string().contains("JPEG");
-        let spacing = facts["geotransform"].is_null().then_some([1.0; 2]);
-        let mut spec = ElevationSpec { band: Some(1), spacing, ..elevation_spec(&path) };
-        if ElevationRaster::open(&spec).is_err_and(|error| error.to_string().contains("look like degrees")) {
-            spec.source.crs = Some("local".into());
-        }
-        let opened = ElevationRaster::open(&spec).unwrap_or_else(|error| panic!("{error}"));
+        let opened = open_as_heights(&path, facts);
         let samples = opened.read_all().unwrap();
-        let unit = if facts["unit"] == "US survey foot" { 1200.0 / 3937.0 } else { 1.0 };
-        let metres =
-            |raw: f64| (raw * number(&facts["scale"]).unwrap_or(1.0) + number(&facts["offset"]).unwrap_or(0.0)) * unit;
         let voids = samples.values.iter().filter(|value| value.is_nan()).count();
-        assert_eq!(
-            [samples.width, samples.height, voids],
-            ["width", "height", "masked_pixels"].map(|key| facts[key].as_u64().unwrap() as usize),
-            "{name}"
-        );
+        let expected_counts = ["width", "height", "masked_pixels"].map(|key| facts[key].as_u64().unwrap() as usize);
+        assert_eq!([samples.width, samples.height, voids], expected_counts, "{name}");
+
+        let grid_from_coordinates = opened.grid.coordinates_from_grid.inverse();
         for pixel in facts["pixels"].as_array().unwrap() {
             let [column, row] = ["col", "row"].map(|key| pixel[key].as_u64().unwrap() as usize);
-            let raw = number(&pixel["values"][0]).unwrap();
-            let read = f64::from(samples.at(column, row));
-            let is_void = raw.is_nan() || number(&facts["nodata"]).is_some_and(|nodata| nodata as f32 == raw as f32);
-            let is_masked = read.is_nan() && facts["mask_flags"].as_u64().unwrap() & 9 == 0;
-            assert!(
-                if is_void {
-                    read.is_nan()
-                } else {
-                    is_masked || (read - metres(raw)).abs() <= if lossy { 3.0 } else { 1e-6 * read.abs() }
-                },
-                "{name}: {read} for {raw}"
-            );
-            if let Ok([x, across_x, down_x, y, across_y, down_y]) =
-                serde_json::from_value::<[f64; 6]>(facts["geotransform"].clone())
-            {
-                let at = DVec2::new(column as f64, row as f64);
-                let u = column as f64 + 0.5;
-                let v = row as f64 + 0.5;
-                let there = DVec2::new(x + across_x * u + down_x * v, y + across_y * u + down_y * v);
-                assert!(
-                    opened.grid.coordinates_from_grid.inverse().transform_point2(there).distance(at) < 1e-4,
-                    "{name}"
-                );
+            assert_height(name, facts, parse_number(&pixel["values"][0]).unwrap(), samples.at(column, row).into());
+            let sample = DVec2::new(column as f64, row as f64);
+            if let Some(coordinates) = expected_coordinates(facts, sample) {
+                assert!(grid_from_coordinates.transform_point2(coordinates).distance(sample) < 1e-4, "{name}");
             }
         }
+
         if samples.width.min(samples.height) > 1 && samples.values.len() < 300_000 {
             let spec = layer_spec(&path);
-            let baked = LayerSource::open(&spec)
-                .and_then(|layer| layer.bake(&opened.grid, &opened.grid, &MemoryCache::default()));
-            assert_eq!(
-                baked.unwrap_or_else(|error| panic!("{error}")).tiles.is_some(),
-                voids < samples.values.len(),
-                "{name}"
-            );
+            let layer = LayerSource::open(&spec).unwrap_or_else(|error| panic!("{error}"));
+            let baked = layer.bake(&opened.grid, &opened.grid, &MemoryCache::default());
+            let has_tiles = baked.unwrap_or_else(|error| panic!("{error}")).tiles.is_some();
+            assert_eq!(has_tiles, voids < samples.values.len(), "{name}");
         }
     }
 }

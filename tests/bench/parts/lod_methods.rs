@@ -19,7 +19,7 @@ use terrain_bake::Meshing;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::in_process::selection_harness::{SelectionHarness, has_finer_surface};
 
-use crate::support::flights::{fly_in_turn, median_figure, read_poses};
+use crate::support::flights::{RUNS, fly_in_turn, median_figure, read_poses};
 use crate::support::measure::{measure_bake, median, run_terraind};
 use crate::support::scene::BenchScene;
 
@@ -41,7 +41,7 @@ pub fn side_by_side(scene: &BenchScene) {
     let sandbox = Sandbox::without_validation();
     let keys = METHODS.map(|(name, _)| format!("method = '{name}'\n"));
     let bakes: Vec<_> =
-        (0..3).map(|_| keys.each_ref().map(|key| measure_bake(&scene.folder.join("heights.tif"), key))).collect();
+        (0..RUNS).map(|_| keys.each_ref().map(|key| measure_bake(&scene.folder.join("heights.tif"), key))).collect();
     let scenes = keys.map(|key| scene.draped().replace("[[dataset]]\n", &format!("[[dataset]]\n{key}")));
     for scene in &scenes {
         sandbox.write("scene.toml", scene);
@@ -50,12 +50,12 @@ pub fn side_by_side(scene: &BenchScene) {
     for (i, reports) in fly_in_turn(&sandbox, &scenes, &scene.file("low.json")).iter().enumerate() {
         let cpu_s = median(bakes.iter().map(|run| run[i].cpu_s));
         let bytes = bakes[0][i].report["cache_bytes"].as_f64().unwrap();
-        let [triangles, cpu_ms, peak_mb, over] =
+        let [triangles, cpu_ms, peak_mb, frames_over] =
             ["/streaming/triangles", "/streaming/cpu_ms", "/peak_rss_mb", "/streaming/frames_over_threshold"]
                 .map(|path| median_figure(reports, path));
         println!(
             "  {}: baked in {cpu_s:.2} s of CPU to {:.1} MB; \
-             {triangles:.0} triangles, {cpu_ms:.1} ms, {peak_mb:.0} MB, {over} frames over",
+             {triangles:.0} triangles, {cpu_ms:.1} ms, {peak_mb:.0} MB, {frames_over} frames over",
             METHODS[i].0,
             bytes / 1e6
         );
@@ -91,10 +91,10 @@ pub fn nested(scene: &BenchScene) {
         }
     }
     for (name, size) in [("packed", size_of::<PackedVertex>()), ("plain", size_of::<Vertex>())] {
-        let whole = vertices * size + strips;
+        let full_bytes = vertices * size + strips;
         println!(
-            "  {bytes} bytes against {whole} for whole levels of {name} vertices, {:.2} x",
-            bytes as f64 / whole as f64
+            "  {bytes} bytes against {full_bytes} for whole levels of {name} vertices, {:.2} x",
+            bytes as f64 / full_bytes as f64
         );
     }
 }

@@ -66,7 +66,10 @@ fn cameras_take_negative_numbers_keep_what_is_left_out_and_go_home() {
     let home = daemon.ctl("camera get");
     daemon.ctl("camera set --position -121.7,46.8,5000 --heading -30 --pitch -20 --roll -5");
     daemon.ctl("camera set --fov 60");
-    let pose = json!({"name": "main", "position": [-121.7, 46.8, 5000.0], "heading": 330.0, "pitch": -20.0, "roll": -5.0, "fov": 60.0, "flying": false});
+    let pose = json!({
+        "name": "main", "position": [-121.7, 46.8, 5000.0], "heading": 330.0,
+        "pitch": -20.0, "roll": -5.0, "fov": 60.0, "flying": false,
+    });
     assert_eq!(daemon.ctl("camera get"), pose);
     let flags = daemon.try_ctl("camera get").stdout;
 

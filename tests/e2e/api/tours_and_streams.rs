@@ -29,7 +29,8 @@ fn tour(last_heading: f64, duration_s: f64) -> String {
         )
     };
     format!(
-        "[[step]]\n{}\nlayers = [{{ name = 'tint', opacity = 1 }}]\n[[step]]\nduration = {duration_s}\nsteady = true\n{}\nlayers = [{{ name = 'tint', opacity = 0 }}]\n",
+        "[[step]]\n{}\nlayers = [{{ name = 'tint', opacity = 1 }}]\n\
+         [[step]]\nduration = {duration_s}\nsteady = true\n{}\nlayers = [{{ name = 'tint', opacity = 0 }}]\n",
         fly(10.0),
         fly(last_heading)
     )
@@ -98,7 +99,8 @@ fn a_kml_tour_flies_to_longitude_and_latitude() {
         .write_heights(&sandbox.path("dem.tif"), mountains);
     sandbox.write(
         "tour.kml",
-        "<kml xmlns='http://www.opengis.net/kml/2.2' xmlns:gx='http://www.google.com/kml/ext/2.2'><gx:Tour><gx:Playlist>\
+        "<kml xmlns='http://www.opengis.net/kml/2.2' xmlns:gx='http://www.google.com/kml/ext/2.2'>\
+         <gx:Tour><gx:Playlist>\
          <gx:FlyTo><gx:duration>0.3</gx:duration><Camera><longitude>8.1</longitude><latitude>46.9</latitude>\
          <altitude>7000</altitude><heading>33</heading><tilt>60</tilt><altitudeMode>absolute</altitudeMode></Camera>\
          </gx:FlyTo></gx:Playlist></gx:Tour></kml>",
@@ -117,10 +119,8 @@ fn the_latest_pose_of_a_stream_wins() {
     let sandbox = Sandbox::default();
     let daemon = start(&sandbox, "");
     let before = daemon.wait()["frame"].as_u64().unwrap();
-    daemon.ctl_with_input(
-        "camera stream",
-        &(1..=3000).map(|i| format!("--heading {}\n", f64::from(i) / 10.0)).collect::<String>(),
-    );
+    let poses: String = (1..=3000).map(|i| format!("--heading {}\n", f64::from(i) / 10.0)).collect();
+    daemon.ctl_with_input("camera stream", &poses);
     let status = daemon.wait();
     assert!(has_heading(&daemon, 300.0));
     assert!(status["frame"].as_u64().unwrap() < before + 3000);

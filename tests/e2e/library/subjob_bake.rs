@@ -52,7 +52,10 @@ impl TileSink for DistributingSink<'_> {
     }
 
     fn distribute(&self, subjobs: Vec<Vec<u8>>, on_answer: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
-        for (number, subjob) in subjobs.iter().enumerate().filter(|_| self.subjobs.fetch_add(1, Relaxed) % 3 != 2) {
+        for (number, subjob) in subjobs.iter().enumerate() {
+            if self.subjobs.fetch_add(1, Relaxed) % 3 == 2 {
+                continue;
+            }
             let answer = std::cell::Cell::new(None);
             (self.worker)(&self.cache, &|make| answer.set(Some(make(subjob))))?;
             on_answer(number, &answer.take().unwrap()?)?;
@@ -84,7 +87,8 @@ fn a_bake_in_subjobs_gives_the_tiles_of_an_undivided_one() {
         let undivided = MemoryCache::default();
         let worker = |sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)| serve_height_subjobs(&spec, sink, serve);
         let distributed = DistributingSink { cache: MemoryCache::default(), worker: &worker, subjobs: 0.into() };
-        let [a, b] = [&undivided as &dyn TileSink, &distributed].map(|sink| bake_heights(&spec, sink).unwrap());
+        let a = bake_heights(&spec, &undivided).unwrap();
+        let b = bake_heights(&spec, &distributed).unwrap();
         assert!((&a.info, &a.tree) == (&b.info, &b.tree) && distributed.subjobs.load(Relaxed) > 12);
         let undivided = undivided.payloads();
         let distributed = distributed.cache.payloads();
@@ -106,9 +110,7 @@ fn a_bake_in_subjobs_gives_the_tiles_of_an_undivided_one() {
     let distributed = DistributingSink { cache: MemoryCache::default(), worker: &worker, subjobs: 0.into() };
     let [a, b] = [&undivided as &dyn TileSink, &distributed]
         .map(|sink| LayerSource::open(&spec).unwrap().bake(&grid, &grid, sink).unwrap());
-    assert!(
-        (a.info, a.tiles) == (b.info, b.tiles)
-            && undivided.payloads() == distributed.cache.payloads()
-            && distributed.subjobs.into_inner() > 3
-    );
+    assert!(a.info == b.info && a.tiles == b.tiles);
+    assert!(undivided.payloads() == distributed.cache.payloads());
+    assert!(distributed.subjobs.into_inner() > 3);
 }

@@ -4,6 +4,7 @@ use glam::DVec3;
 use serde_json::Value;
 use terrain_tests::harness::daemon::{Daemon, integer, number};
 use terrain_tests::harness::mock_gpu;
+use terrain_tests::harness::poll::eventually;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
 use terrain_tests::synthetic::scene_tables::{DEM, UNSHADED};
@@ -189,20 +190,27 @@ fn a_change_of_light_layers_or_data_shows_in_the_next_frame() {
         "[[layer]]\nname = 'flood'\nderive = 'water'\nlevel = 9000\ncolor = 'red'\nvisible = false",
     );
     let mut flight = Flight { daemon: &daemon, raster: FLAT, step: 0 };
-    let changes: [&dyn Fn(); 3] = [
-        &|| _ = daemon.ctl("layer set flood --visible on"),
-        &|| _ = daemon.ctl("light set --shading hillshade"),
-        &|| {
+    let frame_after = |command: &str| {
+        daemon.ctl(command);
+        daemon.capture_color("--now")
+    };
+    // Each change is given the picture before it, and returns the first frame that is to show it.
+    let changes: [&dyn Fn(&Picture) -> Picture; 3] = [
+        &|_| frame_after("layer set flood --visible on"),
+        &|_| frame_after("light set --shading hillshade"),
+        &|before| {
+            // The old picture stays up until the new heights are baked and loaded.
             FLAT.write_heights(&sandbox.path("dem.tif"), |x, y| crags(x, y) / 2.0);
-            daemon.wait_until("the new heights are up", |status| status["datasets"][0]["generation"] == 2);
+            eventually("the picture changes", || {
+                Some(daemon.capture_color("--now")).filter(|frame| frame.differing_pixels(before, 8) > 1000)
+            })
         },
     ];
     for (index, change) in changes.into_iter().enumerate() {
         flight.fly(5);
         let before = daemon.capture_color("");
         assert_ne!(in_impostors(&daemon.ctl("status")), [0]);
-        change();
-        let next = daemon.capture_color("--now");
+        let next = change(&before);
         let settled = daemon.capture_color("");
         assert_eq!(in_impostors(&daemon.ctl("status")), [0]);
         daemon.ctl("impostors off");

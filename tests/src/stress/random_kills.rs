@@ -70,7 +70,7 @@ fn count_until_killed(daemon: &Daemon, mut counter: u32, delay: Duration) -> u32
     counter
 }
 
-/// Stores a count in a spare camera's field of view, as thousandths of a degree over 1. Returns whether it was answered.
+/// Stores a count in a spare camera's field of view, in thousandths of a degree. Returns whether it was answered.
 fn try_set_counter(daemon: &Daemon, count: u32) -> bool {
     daemon.try_ctl(&format!("camera set --camera counter --fov {}", 1.0 + f64::from(count) / 1e3)).status == 0
 }
