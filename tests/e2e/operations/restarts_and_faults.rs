@@ -193,15 +193,18 @@ fn a_full_disk_is_reported_and_outlived_with_the_picture_up() {
 #[test]
 fn a_disk_with_room_for_the_packs_and_none_for_the_index_is_outlived_too() {
     let sandbox = sandbox_with_scene();
-    // Level ground takes so few bytes that the pack stays smaller than the index.
-    RASTER.write_heights(&sandbox.path("dem.tif"), |_, _| 500.0);
+    let save_level_ground = || RASTER.write_heights(&sandbox.path("dem.tif"), |_, _| 500.0);
+    let file_bytes = |name: &str| sandbox.path(name).metadata().unwrap().len();
+    save_level_ground();
     let daemon = Daemon::start(&sandbox, DAEMON_ARGUMENTS);
     daemon.wait();
-    let file_bytes = |name: &str| sandbox.path(name).metadata().unwrap().len();
-    let index_bytes = file_bytes("cache/index/db");
-    let pack_bytes = file_bytes("cache/packs/00000001.pack");
-    assert!(2 * pack_bytes < index_bytes, "the pack has {pack_bytes} bytes, and the index {index_bytes}");
-    assert_reload_fails_on_full_disk(&daemon, index_bytes);
+    // Each save of the same heights adds a manifest to the index, and nothing to the pack.
+    poll_until("the index is much larger than the pack", || {
+        save_level_ground();
+        daemon.wait();
+        file_bytes("cache/index/db") > 3 * file_bytes("cache/packs/00000001.pack")
+    });
+    assert_reload_fails_on_full_disk(&daemon, file_bytes("cache/index/db"));
     assert_recovers_unaided(&daemon);
 }
 

@@ -199,11 +199,12 @@ fn a_change_of_light_layers_or_data_shows_in_the_next_frame() {
         &|_| frame_after("layer set flood --visible on"),
         &|_| frame_after("light set --shading hillshade"),
         &|before| {
-            // The old picture stays up until the new heights are baked and loaded.
+            // The old heights stay up until the new ones are baked and loaded. The foreground, which has no impostors,
+            // shows when that is.
             FLAT.write_heights(&sandbox.path("dem.tif"), |x, y| crags(x, y) / 2.0);
-            eventually("the picture changes", || {
-                Some(daemon.capture_color("--now")).filter(|frame| frame.differing_pixels(before, 8) > 1000)
-            })
+            let foreground = |picture: &Picture| picture.crop([0, 150], [400, 50]);
+            let has_new_heights = |frame: &Picture| foreground(frame).differing_pixels(&foreground(before), 8) > 5000;
+            eventually("the new heights show", || Some(daemon.capture_color("--now")).filter(has_new_heights))
         },
     ];
     for (index, change) in changes.into_iter().enumerate() {
