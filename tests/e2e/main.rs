@@ -26,6 +26,7 @@ mod compatibility;
 mod library;
 mod operations;
 mod real_files;
+mod reference;
 mod rendering;
 mod repository;
 mod screens;

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use serde_json::Value;
-use terrain_tests::site::Site;
+use terrain_tests::harness::sandbox::Sandbox;
 
 const INTRODUCTION: &str = "\
 # Reference
@@ -43,7 +43,7 @@ fn the_reference_has_every_key_and_flag_as_they_are_now() {
 
 /// Returns what the real program prints for `--help` after `subcommands`.
 fn help(program: &str, subcommands: &[&str]) -> String {
-    Site::default().run(program, &format!("{} --help", subcommands.join(" "))).stdout
+    Sandbox::default().run(program, &format!("{} --help", subcommands.join(" "))).stdout
 }
 
 /// Writes a file's top-level keys, and then a section for each of its tables.
