@@ -195,7 +195,7 @@ fn lidar_and_landxml_bake_with_their_own_points_and_crss() {
             terrain_bake::bake_heights(&elevation_spec(&data_file("irregular").join(name)), &MemoryCache::default());
         let info = baked.unwrap_or_else(|error| panic!("{error}")).info;
         // Points in one place count once.
-        assert!((max_points * 98 / 100..=max_points).contains(&info.samples), "{name}: {}", info.samples);
+        assert!((max_points * 98 / 100..=max_points).contains(&info.sample_count), "{name}: {}", info.sample_count);
         assert!(info.grid.crs.name.contains(crs), "{name}: {}", info.grid.crs.name);
     }
 }

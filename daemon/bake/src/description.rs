@@ -13,7 +13,7 @@ pub struct SourceDescription {
     /// Every file that is read: the members, their sidecars and the files that they refer to.
     pub files: Vec<PathBuf>,
     /// The number of rasters, surveys or vector files that make up the source.
-    pub members: usize,
+    pub member_count: usize,
     /// The name of the file format.
     pub format: String,
     /// The name of the CRS, if one is known.
@@ -33,7 +33,7 @@ pub struct ElevationInfo {
     /// The lowest and the highest of the heights that were read.
     pub range_m: Option<[f32; 2]>,
     /// The number of a raster's samples, or of a survey's points.
-    pub samples: u64,
+    pub sample_count: u64,
 }
 
 /// What was found in a layer's source.
@@ -53,7 +53,7 @@ pub enum LayerContent {
         /// The lowest and the highest of the values that were read.
         range: [f32; 2],
         /// Whether the values are classes.
-        classes: bool,
+        is_categorical: bool,
         /// The classes among the values that were read. It is empty for measurements, and for too many classes.
         swatches: Vec<Swatch>,
     },

@@ -45,5 +45,5 @@ impl DatasetOverlaps {
 /// Returns a value that is equal only for datasets with the same surface in the same place.
 fn geometry_identity(dataset: &Dataset) -> impl Hash {
     let source_tins = dataset.tree.source_tins().map(|index| hash_of(index.payloads));
-    (dataset.placement_id, dataset.tree.root().map(|root| root.grid), source_tins)
+    (dataset.georeference_id, dataset.tree.root().map(|root| root.grid), source_tins)
 }

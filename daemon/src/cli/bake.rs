@@ -60,7 +60,7 @@ impl BakedScene {
     }
 
     fn sample_count(&self) -> u64 {
-        self.source_service.source_infos.lock().datasets.values().map(|info| info.samples).sum()
+        self.source_service.source_infos.lock().datasets.values().map(|info| info.sample_count).sum()
     }
 }
 

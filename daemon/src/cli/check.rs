@@ -99,7 +99,7 @@ impl CheckReport {
         let sampling = if is_raster {
             format!("cells of {:.3} x {:.3} m", cell_m.x, cell_m.y)
         } else {
-            format!("{} points", info.samples)
+            format!("{} points", info.sample_count)
         };
         self.lines.push(format!("dataset {name}: {}", source_summary(&info.description)));
         self.lines.push(format!("    {sampling}, heights from {lowest_m} to {highest_m} m"));
@@ -110,7 +110,7 @@ impl CheckReport {
             "cell_m": cell_m,
             "bounds": [min, max],
             "heights": info.range_m,
-            "samples": info.samples,
+            "samples": info.sample_count,
         });
         self.datasets.push(with_description(object, &info.description));
         Ok(())
@@ -119,8 +119,8 @@ impl CheckReport {
     fn add_layer(&mut self, name: &str, info: &LayerInfo) {
         let kind = match info.content {
             LayerContent::Image => "image",
-            LayerContent::Values { classes: true, .. } => "classes",
-            LayerContent::Values { classes: false, .. } => "values",
+            LayerContent::Values { is_categorical: true, .. } => "classes",
+            LayerContent::Values { is_categorical: false, .. } => "values",
             LayerContent::Vectors { .. } => "vectors",
         };
         let detail = match &info.content {
@@ -179,7 +179,8 @@ impl CheckReport {
 /// Returns one line with a source's size, format and CRS.
 pub fn source_summary(description: &SourceDescription) -> String {
     let size = description.size.map_or(String::new(), |[columns, rows]| format!("{columns} x {rows}, "));
-    let mosaic = if description.members > 1 { format!(" in {} files", description.members) } else { String::new() };
+    let mosaic =
+        if description.member_count > 1 { format!(" in {} files", description.member_count) } else { String::new() };
     format!("{size}{}{mosaic}, {}", description.format, description.crs.as_deref().unwrap_or("no CRS"))
 }
 

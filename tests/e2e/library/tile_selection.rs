@@ -127,7 +127,7 @@ fn assert_within_threshold(selection: &Selection, view: &View, geometry_px: f64)
 fn describe(selection: &Selection) -> Vec<String> {
     let draws = selection.draws.iter().map(|draw| {
         let keys = [draw.tile.key, draw.source.key, draw.surface.key];
-        format!("{keys:?} {} {} {}", draw.mesh, draw.error_px(), draw.underside_hidden)
+        format!("{keys:?} {} {} {}", draw.mesh, draw.error_px(), draw.is_underside_hidden)
     });
     let requests = selection
         .requests

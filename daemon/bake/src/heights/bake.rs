@@ -25,7 +25,7 @@ pub struct BakedHeights {
     pub info: ElevationInfo,
     pub tree: Arc<HeightTree>,
     /// The number of tiles that the sink lacked.
-    pub rebaked: u64,
+    pub baked_tiles: u64,
 }
 
 /// Bakes a dataset. Only the tiles that the sink lacks are made.
@@ -124,7 +124,7 @@ fn into_baked_heights(
     info.range_m = Some(root.range_m);
     let tree =
         HeightTree { shape: pyramid.shape, cell_m: pyramid.cell_m, tolerance_m: pyramid.tolerance_m, nodes, method };
-    Ok(BakedHeights { info, tree: Arc::new(tree), rebaked: pyramid.writer.counts().baked_tiles })
+    Ok(BakedHeights { info, tree: Arc::new(tree), baked_tiles: pyramid.writer.counts().baked_tiles })
 }
 
 /// Returns the method by which a raster is baked. The vertices of a bisection are all samples of the grid, so only the

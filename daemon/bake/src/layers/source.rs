@@ -19,7 +19,7 @@ pub struct BakedLayer {
     /// The layer's payloads. It is `None` if the layer lies outside the dataset.
     pub tiles: Option<StoredLayer>,
     /// The number of tiles that the sink lacked.
-    pub rebaked: u64,
+    pub baked_tiles: u64,
 }
 
 /// The open source of a layer of any kind.
@@ -66,7 +66,7 @@ impl<'a> LayerSource<'a> {
         if let Some(content) = output.exact_content {
             info.content = content;
         }
-        Ok(BakedLayer { info, tiles: output.tiles, rebaked: output.baked_tiles })
+        Ok(BakedLayer { info, tiles: output.tiles, baked_tiles: output.baked_tiles })
     }
 
     /// Acts as a worker for another machine's bake of this layer. `serve` is given the function that runs a sub-job.

@@ -171,7 +171,12 @@ impl ElevationRaster {
         if let Some(detector) = &self.nodata_detector {
             description.notes.extend(detector.notes());
         }
-        ElevationInfo { description, grid: self.grid.clone(), range_m: None, samples: self.mosaic.shape.sample_count() }
+        ElevationInfo {
+            description,
+            grid: self.grid.clone(),
+            range_m: None,
+            sample_count: self.mosaic.shape.sample_count(),
+        }
     }
 
     /// Returns whether the samples read so far show a masked sentinel to be a real height. If so it is no longer

@@ -44,7 +44,7 @@ impl MosaicLayout {
             bands: first.bands,
             description: SourceDescription {
                 files: first.files,
-                members: 1,
+                member_count: 1,
                 format: first.format,
                 ..Default::default()
             },
@@ -61,7 +61,7 @@ impl MosaicLayout {
         self.rasters
             .push(PlacedRaster { path: raster.path, window: Window { corner, ..Window::covering(raster.shape) } });
         self.description.files.extend(raster.files);
-        self.description.members += 1;
+        self.description.member_count += 1;
         Ok(())
     }
 

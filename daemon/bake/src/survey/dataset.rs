@@ -84,7 +84,7 @@ impl Survey {
         if surfaces.is_empty() && are_collinear(&points) {
             return Err(no_ground_error(spec));
         }
-        let info = ElevationInfo { description, grid, range_m: Some(range_m), samples: point_count as u64 };
+        let info = ElevationInfo { description, grid, range_m: Some(range_m), sample_count: point_count as u64 };
         Ok(Self { info, points, surfaces })
     }
 

@@ -135,11 +135,11 @@ impl SurveyLoader {
         self.surfaces.extend(contents.surfaces);
 
         let description = &mut self.description;
-        if description.members == 0 {
+        if description.member_count == 0 {
             description.format = contents.format.into();
         }
         if is_member {
-            description.members += 1;
+            description.member_count += 1;
         }
         description.files.push(file.into());
         contents.notes.retain(|note| !description.notes.contains(note));
@@ -151,7 +151,7 @@ impl SurveyLoader {
     /// Takes a member's CRS or unit for the survey's, if it has none yet. The first member may also give a unit to a
     /// CRS that the scene file calls local.
     fn adopt_crs(&mut self, contents: &FileContents) {
-        let is_undecided = self.crs.as_ref().is_none_or(|crs| crs.is_local() && self.description.members == 0);
+        let is_undecided = self.crs.as_ref().is_none_or(|crs| crs.is_local() && self.description.member_count == 0);
         if is_undecided && let Some(crs) = contents.crs.clone().or(contents.xy_unit_m.map(Crs::local_with_unit)) {
             self.crs = Some(crs);
         }

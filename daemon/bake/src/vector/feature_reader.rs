@@ -76,7 +76,7 @@ impl VectorFiles {
         self.description.format = dataset.driver().long_name();
         self.description.files.extend(gdal_io::file_list(&dataset));
         self.description.files.push(path.clone());
-        self.description.members += 1;
+        self.description.member_count += 1;
         self.files.push(OpenFile { path, dataset });
         Ok(())
     }

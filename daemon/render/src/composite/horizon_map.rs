@@ -5,7 +5,7 @@
 
 use glam::{DVec2, Vec4};
 use terrain::geo::world::{EARTH_RADIUS_M, World};
-use terrain::layers::shadow_heights::{self, MARGIN};
+use terrain::layers::shadow_heights::{self, MARGIN_TEXELS};
 use terrain::tile::{TILE_CELLS, TileKey};
 
 use crate::composite::pass::{CompositePass, NORMAL_MAP_BORDER, RecipeInputs, texel_transform};
@@ -36,15 +36,17 @@ pub fn passes(inputs: RecipeInputs, key: TileKey) -> Option<Vec<CompositePass>> 
         let Some(source) = inputs.texture(source_id) else { continue };
         let [low_m, high_m] = source.range_m;
         // The root's heights hold the whole dataset, so nothing lies beyond their margin.
-        let reach_texels = if source_key == ids.dataset.tree.shape.root() { TILE_CELLS as usize } else { MARGIN };
+        let reach_texels =
+            if source_key == ids.dataset.tree.shape.root() { TILE_CELLS as usize } else { MARGIN_TEXELS };
         let end_m = reach_texels as f64 * source_key.texel_cells() / cells_per_m.abs().max_element();
         let uv_per_m = (cells_per_m / source_key.texel_cells() / side).as_vec2();
-        let to_source_uv = texel_transform(key, NORMAL_MAP_BORDER, source_key, MARGIN as f64 + 0.5) / side as f32;
+        let to_source_uv =
+            texel_transform(key, NORMAL_MAP_BORDER, source_key, MARGIN_TEXELS as f64 + 0.5) / side as f32;
         let constants = PushConstants::from_rows([
             to_source_uv.extend(sag as f32),
             Vec4::new(receiver_low_m, receiver_high_m - receiver_low_m, low_m, high_m - low_m),
             Vec4::new(uv_per_m.x, uv_per_m.y, start_m as f32, end_m as f32),
-            Vec4::splat(MARGIN as f32 - 0.5),
+            Vec4::splat(MARGIN_TEXELS as f32 - 0.5),
         ]);
         start_m = end_m;
         // The shader's loop must end, whatever the georeference.

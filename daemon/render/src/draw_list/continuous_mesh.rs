@@ -47,7 +47,7 @@ impl MeshChoice {
         let vertex_file = lod::vertex_file(query.tree)?;
         let budget_triangles = settings.max_triangles.map_or(usize::MAX, |count| count as usize);
         let request = MeshRequest {
-            source: MeshSource { vertex_file, placement_id: scene.data.datasets[dataset].placement_id },
+            source: MeshSource { vertex_file, georeference_id: scene.data.datasets[dataset].georeference_id },
             scene: scene.clone(),
             dataset,
             params: params.clone(),

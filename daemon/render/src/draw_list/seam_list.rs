@@ -75,13 +75,13 @@ impl SeamList {
     ) -> Self {
         // The tiles of a continuous mesh fit together, except where the raster wraps round.
         let inner = matches!(draw_method(&dataset.tree).patch_source(), PatchSource::PerTile(_));
-        let kinds = BorderKinds { inner, meridian: dataset.placement.wrap.wraps_longitude };
+        let kinds = BorderKinds { inner, meridian: dataset.georeference.wrap.wraps_longitude };
         let adjacency = Adjacency::new(patches.iter().map(|patch| patch.key), dataset.tree.shape, kinds);
 
         let mut list = Self { draws: vec![SeamDraw::None; patches.len()], visible_triangles: Vec::new() };
         for borders in adjacency.borders.chunk_by(|a, b| a.owner == b.owner) {
             let owned = OwnedBorders { patches, adjacency: &adjacency, borders };
-            let culler = if owned.owner().draw.underside_hidden { culler } else { None };
+            let culler = if owned.owner().draw.is_underside_hidden { culler } else { None };
             let topology = if culler.is_some() { SeamTopology::Kept } else { SeamTopology::Dropped };
             let Some(location) = owned.find_or_insert_seam(topology, geometry) else { continue };
             list.draws[borders[0].owner as usize] = match (culler, &location.topology) {

@@ -152,13 +152,13 @@ impl TerrainPlan {
 #[inline]
 fn hash_draw(draw: &Draw, material: &Material, state: &mut impl Hasher) {
     if draw.source == draw.tile {
-        draw.serial.hash(state);
+        draw.patch_serial.hash(state);
     } else {
         // An ancestor's part may be cut anew in each step, with a new serial and the same triangles.
         (draw.source.key, draw.tile.key).hash(state);
     }
     let has_overlap_skirt = material.overlap_skirt.is_some();
     let textures = &material.textures;
-    (draw.mesh as u32, draw.underside_hidden, has_overlap_skirt, textures.left.signature, textures.right.signature)
+    (draw.mesh as u32, draw.is_underside_hidden, has_overlap_skirt, textures.left.signature, textures.right.signature)
         .hash(state);
 }

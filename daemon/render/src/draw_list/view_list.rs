@@ -80,10 +80,10 @@ impl ViewList {
         let plane = &horizon.plane;
         let ridge_height = horizon.lowest_ridge_height(plane.full_width())?;
         let clip = |direction: Vec3| screen.clip_from_offset() * direction.extend(0.0);
-        let ends = [0.0, plane.columns as f32].map(|column| clip(plane.ray(column, ridge_height)));
+        let ends = [0.0, plane.column_count as f32].map(|column| clip(plane.ray(column, ridge_height)));
         let up = clip(plane.ray(0.0, 1.0) - plane.ray(0.0, 0.0));
         let is_upright = |end: &Vec4| end.w > 0.0 && up.y * end.w < end.y * up.w;
-        if !plane.bounded || !ends.iter().all(is_upright) {
+        if !plane.covers_view || !ends.iter().all(is_upright) {
             return None;
         }
         let lowest_y = (ends[0].y / ends[0].w).max(ends[1].y / ends[1].w);
@@ -112,7 +112,7 @@ impl DatasetList {
                 draw,
                 offset,
                 slot: location.slot,
-                serial: draw.serial,
+                serial: draw.patch_serial,
                 key: draw.tile.key,
                 mesh: draw.mesh as u16,
             });
@@ -127,7 +127,7 @@ impl DatasetList {
                 triangle_count,
                 is_strip: draw.is_strip,
                 is_morphed: draw.morph.is_some(),
-                is_underside_hidden: draw.underside_hidden,
+                is_underside_hidden: draw.is_underside_hidden,
                 is_masked: material.is_masked
                     || globe_horizon.is_some_and(|horizon| horizon.may_hide_part_of(&draw.bounds.obb)),
                 error_px: draw.error_px_at(magnification),

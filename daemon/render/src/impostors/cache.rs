@@ -112,7 +112,7 @@ impl ImpostorCache {
                 self.cells.entry(cell).or_default().mesh_triangles += triangles as f64;
             }
         }
-        if !lists.plan.draws().any(|draw| draw.underside_hidden) {
+        if !lists.plan.draws().any(|draw| draw.is_underside_hidden) {
             // From under the ground, an impostor's skirt would show.
             self.cells.clear();
         }

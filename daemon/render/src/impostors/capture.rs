@@ -94,7 +94,7 @@ impl CaptureContext<'_> {
 fn mesh_error(plan: &TerrainPlan, view: &View) -> Option<DVec2> {
     let mut largest = DVec2::ZERO;
     for draw in plan.draws() {
-        if !draw.underside_hidden {
+        if !draw.is_underside_hidden {
             return None;
         }
         let obb = &draw.bounds.obb;

@@ -66,7 +66,7 @@ pub fn elevation_shading(ramp: &Arc<RampStops>) -> Shading<'_> {
 /// ancestor at level 0 if it is finer than that.
 pub fn east_north_from_grid(dataset: &Dataset, key: TileKey) -> DMat2 {
     let [first, last] = dataset.tree.shape.tile_extent(key.ancestor(0));
-    dataset.placement.east_north_from_grid((first + last) / 2.0)
+    dataset.georeference.east_north_from_grid((first + last) / 2.0)
 }
 
 fn unit_colour(rgba: [u8; 4]) -> Vec4 {

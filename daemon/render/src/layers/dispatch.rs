@@ -22,7 +22,7 @@ pub fn tile_for(tiles: &LayerTiles, key: TileKey) -> Option<LayerTile> {
     match tiles {
         LayerTiles::Image(tree) => image::tile_for(tree, key),
         LayerTiles::Values { tree, .. } => values::tile_for(tree, key),
-        LayerTiles::Vectors { id, drawing } => vectors::tile_for(*id, drawing, key),
+        LayerTiles::Vectors { id, features } => vectors::tile_for(*id, features, key),
     }
 }
 

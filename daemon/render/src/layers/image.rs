@@ -24,12 +24,12 @@ pub fn finest_level(tree: &LayerTree) -> i8 {
 pub fn load(gpu: &Gpu, cache: &TileCache, digest: Digest) -> Result<LayerTexture> {
     let tile = cache.decode(digest, image_codec::decode)?;
     let upload = if gpu.device.enabled_features().texture_compression_bc {
-        let format = if tile.opaque { Format::BC1_RGBA_UNORM_BLOCK } else { Format::BC3_UNORM_BLOCK };
+        let format = if tile.is_opaque { Format::BC1_RGBA_UNORM_BLOCK } else { Format::BC3_UNORM_BLOCK };
         TextureUpload::new(gpu, format, TEXTURE_SIZE, &tile.blocks)?
     } else {
         TextureUpload::new(gpu, COLOUR_FORMAT, TEXTURE_SIZE, tile.texels().as_flattened())?
     };
-    Ok(LayerTexture { upload, is_opaque: tile.opaque })
+    Ok(LayerTexture { upload, is_opaque: tile.is_opaque })
 }
 
 pub fn shading() -> Shading<'static> {

@@ -48,7 +48,7 @@ fn sky_fraction(plan: &ViewPlan, list: &ScreenList) -> f64 {
     let has_no_gap = terrain.is_covered
         && !plan.has_impostors()
         && terrain.globe_horizon(&list.view).is_none()
-        && terrain.draws().all(|draw| draw.underside_hidden);
+        && terrain.draws().all(|draw| draw.is_underside_hidden);
     if has_no_gap { above_ridges } else { 1.0 }
 }
 

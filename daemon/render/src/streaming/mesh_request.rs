@@ -27,7 +27,7 @@ pub struct RefineSettings {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct MeshSource {
     pub vertex_file: Digest,
-    pub placement_id: u64,
+    pub georeference_id: u64,
 }
 
 /// All that the refine worker needs to make one mesh.

@@ -75,8 +75,8 @@ impl Assembler {
         let mut layers = LayerAssembly::new(aux_files, &self.tile_cache, std::mem::take(&mut self.styled_vectors));
         for (dataset, GridBake { grid, outcome }) in baked_datasets(scene, table) {
             let Some(heights) = outcome.heights() else { continue };
-            let placement = match place_in_world(&mut world, scene, dataset, grid, heights) {
-                Ok(placement) => placement,
+            let georeference = match place_in_world(&mut world, scene, dataset, grid, heights) {
+                Ok(georeference) => georeference,
                 Err(cause) => {
                     self.dataset_errors.insert(dataset.name.clone(), cause);
                     continue;
@@ -89,8 +89,8 @@ impl Assembler {
             datasets.push(Dataset {
                 name: dataset.name.clone(),
                 tree: heights.tree.clone(),
-                placement_id: short_id(&placement),
-                placement,
+                georeference_id: short_id(&georeference),
+                georeference,
                 layers: layer_tiles.collect(),
             });
         }

@@ -101,7 +101,7 @@ impl<'a> LayerAssembly<'a> {
         {
             self.errors.insert(layer.name.clone(), cause);
         }
-        Some(LayerTiles::Vectors { id, drawing: styled.features })
+        Some(LayerTiles::Vectors { id, features: styled.features })
     }
 
     fn style_vectors(&self, layer: &Layer, features: Digest) -> Option<StyledVectors> {

@@ -64,7 +64,7 @@ impl BakeTable {
 fn layer_kind(layer: &Layer, entry: &SourceEntry) -> &'static str {
     match entry.first_outcome().and_then(|outcome| outcome.layer_info()).map(|info| &info.content) {
         Some(LayerContent::Image) => "image",
-        Some(LayerContent::Values { classes: true, .. }) => "classes",
+        Some(LayerContent::Values { is_categorical: true, .. }) => "classes",
         Some(LayerContent::Values { .. }) => "values",
         Some(LayerContent::Vectors { .. }) => "vectors",
         None => layer.derive.map_or("", <&str>::from),

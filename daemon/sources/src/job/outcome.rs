@@ -83,17 +83,19 @@ impl Outcome {
     /// Returns how many tiles the bake did not find in the cache.
     pub fn rebaked_count(&self) -> u64 {
         match self {
-            Self::BakedHeights(BakedHeights { rebaked, .. }) | Self::BakedLayer(BakedLayer { rebaked, .. }) => *rebaked,
+            Self::BakedHeights(BakedHeights { baked_tiles, .. }) | Self::BakedLayer(BakedLayer { baked_tiles, .. }) => {
+                *baked_tiles
+            }
             _ => 0,
         }
     }
 
     /// Returns the outcome as it is when it comes from a cache, with no tile counted as baked.
     pub fn into_cached(mut self) -> Self {
-        if let Self::BakedHeights(BakedHeights { rebaked, .. }) | Self::BakedLayer(BakedLayer { rebaked, .. }) =
+        if let Self::BakedHeights(BakedHeights { baked_tiles, .. }) | Self::BakedLayer(BakedLayer { baked_tiles, .. }) =
             &mut self
         {
-            *rebaked = 0;
+            *baked_tiles = 0;
         }
         self
     }

@@ -20,7 +20,7 @@ pub type Texel = [u8; 4];
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ImageTile {
     /// The blocks are BC1 if this is set, and BC3 if it is not.
-    pub opaque: bool,
+    pub is_opaque: bool,
     /// The compressed blocks of 4 x 4 texels, in reading order.
     pub blocks: Vec<u8>,
 }
@@ -28,8 +28,8 @@ pub struct ImageTile {
 impl ImageTile {
     /// Compresses `TEXTURE_SIDE` squared texels.
     pub fn compress(texels: &[Texel]) -> Self {
-        let opaque = texels.iter().all(|texel| texel[3] == 255);
-        let mut tile = Self { opaque, blocks: Vec::new() };
+        let is_opaque = texels.iter().all(|texel| texel[3] == 255);
+        let mut tile = Self { is_opaque, blocks: Vec::new() };
         tile.blocks = vec![0; tile.compressed_size()];
         // ClusterFit gains 2 dB and takes forty times as long.
         let params = Params { algorithm: Algorithm::RangeFit, weights: COLOUR_WEIGHTS_UNIFORM, ..Params::default() };
@@ -51,7 +51,7 @@ impl ImageTile {
     }
 
     fn format(&self) -> Format {
-        if self.opaque { Format::Bc1 } else { Format::Bc3 }
+        if self.is_opaque { Format::Bc1 } else { Format::Bc3 }
     }
 
     fn compressed_size(&self) -> usize {
@@ -61,7 +61,7 @@ impl ImageTile {
 
 #[derive(Serialize, Deserialize)]
 struct ImageRecord<'a> {
-    opaque: bool,
+    is_opaque: bool,
     /// The blocks, compressed once more by zstd.
     #[serde(with = "serde_bytes")]
     blocks: &'a [u8],
@@ -69,13 +69,13 @@ struct ImageRecord<'a> {
 
 /// Returns a tile's stored form.
 pub fn encode(tile: &ImageTile) -> Vec<u8> {
-    seal(VERSION, &ImageRecord { opaque: tile.opaque, blocks: &byte_planes::compress(&tile.blocks) })
+    seal(VERSION, &ImageRecord { is_opaque: tile.is_opaque, blocks: &byte_planes::compress(&tile.blocks) })
 }
 
 /// Inverts `encode`.
 pub fn decode(bytes: &[u8]) -> Result<ImageTile, DecodeError> {
     let record: ImageRecord = unseal(VERSION, bytes)?;
-    let mut tile = ImageTile { opaque: record.opaque, blocks: Vec::new() };
+    let mut tile = ImageTile { is_opaque: record.is_opaque, blocks: Vec::new() };
     tile.blocks = byte_planes::decompress(record.blocks, tile.compressed_size())?;
     Ok(tile)
 }
@@ -92,7 +92,7 @@ mod tests {
                 .map(|i| [(i % TEXTURE_SIDE / 2) as u8, (i / TEXTURE_SIDE / 2) as u8, 90, alpha])
                 .collect();
             let tile = decode(&encode(&ImageTile::compress(&texels))).unwrap();
-            assert_eq!(tile.opaque, alpha == 255);
+            assert_eq!(tile.is_opaque, alpha == 255);
             let back = tile.texels();
             assert!(back.as_flattened().iter().zip(texels.as_flattened()).all(|(a, b)| a.abs_diff(*b) <= 6));
             assert_eq!(tile.block(3, 2)[5], back[9 * TEXTURE_SIDE + 13]);

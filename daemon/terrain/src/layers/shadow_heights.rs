@@ -5,9 +5,9 @@ use crate::tile_cache::{MissingTile, TileCache};
 
 const TILE_SIDE: usize = TILE_CELLS as usize;
 /// The samples that are taken from the neighbours on each side. More allow longer shadows, and take more memory.
-pub const MARGIN: usize = 128;
+pub const MARGIN_TEXELS: usize = 128;
 /// The texels along a side.
-pub const SIDE: usize = TILE_SIDE + 2 * MARGIN;
+pub const SIDE: usize = TILE_SIDE + 2 * MARGIN_TEXELS;
 
 /// The heights that can cast a shadow into a tile.
 pub struct ShadowHeights {
@@ -20,7 +20,12 @@ pub struct ShadowHeights {
 impl ShadowHeights {
     /// Gathers the heights round a tile of level 0 or above.
     pub fn new(tile_cache: &TileCache, tree: &HeightTree, key: TileKey) -> Result<Self, MissingTile> {
-        let heights = with_neighbours(tile_cache, tree, key)?.crop(TILE_SIDE - MARGIN, TILE_SIDE - MARGIN, SIDE, SIDE);
+        let heights = with_neighbours(tile_cache, tree, key)?.crop(
+            TILE_SIDE - MARGIN_TEXELS,
+            TILE_SIDE - MARGIN_TEXELS,
+            SIDE,
+            SIDE,
+        );
         let [low_m, high_m] = heights.range().unwrap_or_default();
         let unorm16 = |height_m: &f32| ((height_m - low_m) / (high_m - low_m).max(1e-6) * 65535.0 + 0.5) as u16;
         Ok(Self { texels: heights.values.iter().map(unorm16).collect(), range_m: [low_m, high_m] })

@@ -18,7 +18,7 @@ pub struct TileHandle {
     pub key: TileKey,
 }
 
-/// One patch to draw. `summary`, `is_strip`, `serial` and `origin` repeat what the patch holds, so that drawing need not
+/// One patch to draw. `summary`, `is_strip`, `patch_serial` and `origin` repeat what the patch holds, so that drawing need not
 /// touch the patch's memory.
 #[derive(Clone, Debug)]
 pub struct Draw {
@@ -33,7 +33,7 @@ pub struct Draw {
     /// The indices are a triangle strip, and not a list.
     pub is_strip: bool,
     /// The patch's serial number.
-    pub serial: u64,
+    pub patch_serial: u64,
     /// The point that the patch's vertices are relative to, in Cartesian metres and with the exaggeration.
     pub origin: DVec3,
     /// How the vertices of a nested mesh are geomorphed.
@@ -50,7 +50,7 @@ pub struct Draw {
     /// The screen-space error in any of the views, for a mesh whose error varies with the distance.
     pub bound_px: Option<f64>,
     /// No view sees the patch's underside.
-    pub underside_hidden: bool,
+    pub is_underside_hidden: bool,
 }
 
 impl Draw {

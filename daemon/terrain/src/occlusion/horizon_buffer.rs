@@ -108,14 +108,14 @@ impl HorizonBuffer {
     pub fn new(plane: HorizonPlane, far_m: f64, slice_bits: u32) -> Self {
         let slice_shift = f32::MANTISSA_DIGITS - 1 - slice_bits;
         let slice_bias = ((far_m as f32).to_bits() >> slice_shift) as i32 - SLICE_COUNT as i32 + 2;
-        let heights = vec![i16::MIN; SLICE_COUNT * plane.columns + SIMD_LANES];
+        let heights = vec![i16::MIN; SLICE_COUNT * plane.column_count + SIMD_LANES];
         Self { plane, heights, dirty: DirtyRegion::NOTHING, slice_shift, slice_bias }
     }
 
     /// Makes each slice hold the nearer slices' ridges too. It must be called between adding ridges and testing.
     pub fn propagate(&mut self) {
         let dirty = std::mem::replace(&mut self.dirty, DirtyRegion::NOTHING);
-        let width = self.plane.columns;
+        let width = self.plane.column_count;
         let slices = &mut self.heights[dirty.first_slice * width..SLICE_COUNT * width];
         propagate_outward(slices, width, dirty.first_column..dirty.last_column + 1);
     }
@@ -137,9 +137,9 @@ impl HorizonBuffer {
     pub(super) fn occludee(&self, HorizonSpan { low, high }: HorizonSpan) -> Occludee {
         let first_column = floor_to_i16(low.x - MARGIN_COLUMNS);
         let end_column = floor_to_i16(high.x + (MARGIN_COLUMNS + 1.0));
-        let column_count = self.plane.columns as i16;
+        let column_count = self.plane.column_count as i16;
         let is_within_columns = (first_column >= 0) & (end_column <= column_count);
-        let can_be_hidden = (low.z >= 0.0) & (self.plane.bounded | is_within_columns);
+        let can_be_hidden = (low.z >= 0.0) & (self.plane.covers_view | is_within_columns);
         Occludee {
             first_column: first_column.min(column_count).max(0),
             slice: if can_be_hidden { self.slice_before(low.z).clamp(-1, SLICE_COUNT as i32 - 1) as i16 } else { -1 },
@@ -157,7 +157,7 @@ impl HorizonBuffer {
     #[inline(always)]
     pub(super) fn hides_occludee(&self, occludee: Occludee) -> bool {
         let Occludee { first_column, slice, negated_end_column, negated_top } = occludee;
-        let start = slice.max(0) as usize * self.plane.columns + first_column as usize;
+        let start = slice.max(0) as usize * self.plane.column_count + first_column as usize;
         let column_count = -negated_end_column - first_column;
         let top = -negated_top;
         // Most occludees are narrow, so the first lanes are tested without a branch.
@@ -176,14 +176,14 @@ impl HorizonBuffer {
     pub fn shows(&self, offset: Vec3) -> bool {
         let Vec3 { x: column, y: height, z: depth_m } = self.plane.project(offset);
         let slice = self.slice_before(depth_m).clamp(0, SLICE_COUNT as i32 - 1) as usize;
-        (0.0..self.plane.columns as f32).contains(&column)
-            && height * HEIGHT_STEPS > f32::from(self.heights[slice * self.plane.columns + column as usize])
+        (0.0..self.plane.column_count as f32).contains(&column)
+            && height * HEIGHT_STEPS > f32::from(self.heights[slice * self.plane.column_count + column as usize])
     }
 
     /// Returns the height, in columns, below which all of a span's columns are hidden at its depth.
     pub fn lowest_ridge_height(&self, span: HorizonSpan) -> Option<f32> {
         let Occludee { first_column, slice, negated_end_column, .. } = self.occludee(span);
-        let heights = &self.heights[usize::try_from(slice).ok()? * self.plane.columns..];
+        let heights = &self.heights[usize::try_from(slice).ok()? * self.plane.column_count..];
         let lowest = *heights.get(first_column as usize..-negated_end_column as usize)?.iter().min()?;
         (lowest > i16::MIN).then(|| f32::from(lowest) / HEIGHT_STEPS)
     }
@@ -201,7 +201,7 @@ impl HorizonBuffer {
         let height_at = |column_border: i16| left.y + slope * (f32::from(column_border) - left.x);
         // A falling ridge is lowest at a column's right border, and a rising one at its left border.
         let to_lower_border = i16::from(slope < 0.0);
-        let crossed_columns = (left_column + 1).max(0)..right_column.min(self.plane.columns as i16);
+        let crossed_columns = (left_column + 1).max(0)..right_column.min(self.plane.column_count as i16);
         self.raise(self.slice_of(depth_m), crossed_columns, |column| height_at(column + to_lower_border));
         Some([
             RidgeEnd { column: left_column, exit_height: height_at(left_column + 1) },
@@ -212,7 +212,7 @@ impl HorizonBuffer {
     /// Raises one column, if the plane has it.
     #[inline(always)]
     pub(super) fn add_column(&mut self, column: i16, height: f32, depth_m: f32) {
-        if (0..self.plane.columns as i16).contains(&column) {
+        if (0..self.plane.column_count as i16).contains(&column) {
             self.raise(self.slice_of(depth_m), column..column + 1, |_| height);
         }
     }
@@ -224,7 +224,8 @@ impl HorizonBuffer {
         }
         let first = columns.start as usize;
         let count = columns.len();
-        for (height, column) in self.heights[slice * self.plane.columns + first..][..count].iter_mut().zip(columns) {
+        for (height, column) in self.heights[slice * self.plane.column_count + first..][..count].iter_mut().zip(columns)
+        {
             *height = floor_to_i16((height_in(column) - MARGIN_COLUMNS) * HEIGHT_STEPS).max(*height);
         }
         self.dirty = DirtyRegion {

@@ -18,9 +18,9 @@ pub struct HorizonPlane {
     /// The eye, in Cartesian metres.
     pub eye: DVec3,
     /// The number of columns.
-    pub columns: usize,
+    pub column_count: usize,
     /// The view sees nothing beside the columns.
-    pub bounded: bool,
+    pub covers_view: bool,
     /// The rotation to the plane's axes: right, up and ahead.
     plane_from_world: DMat3,
     plane_from_world_f32: Mat3,
@@ -85,8 +85,8 @@ impl HorizonPlane {
         let [near_m, _] = view.depth_range_m;
         Some(Self {
             eye: view.eye,
-            columns: width_columns as usize + 2,
-            bounded,
+            column_count: width_columns as usize + 2,
+            covers_view: bounded,
             plane_from_world,
             plane_from_world_f32: plane_from_world.as_mat3(),
             centre_column: (0.5 - left * columns_per_tangent) as f32,
@@ -131,7 +131,7 @@ impl HorizonPlane {
             Some(self.span_far_ahead(centre.as_vec3(), half_axes))
         } else if centre.z > aligned_half_size.z {
             Some(self.span_of_corners(|signs| (centre + axes * (half_size * signs)).as_vec3()))
-        } else if !self.bounded {
+        } else if !self.covers_view {
             Some(HorizonSpan::EVERYTHING)
         } else if centre.z > -aligned_half_size.z {
             // The box reaches behind the eye, so an axis-aligned box round it is cut off just ahead of the eye.

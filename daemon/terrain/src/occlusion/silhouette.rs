@@ -75,7 +75,7 @@ thread_local! {
 }
 
 impl HorizonBuffer {
-    /// Adds a mesh's ridges. `offset` is from the eye to the patch's origin, and `extra_exaggeration` is the
+    /// Adds a mesh's ridges. `offset` is from the eye to the patch's origin, and `lift_scale` is the
     /// exaggeration less one.
     pub(super) fn add_mesh(
         &mut self,
@@ -83,10 +83,10 @@ impl HorizonBuffer {
         mesh: &Mesh,
         morph: Option<&Morph>,
         offset: Vec3,
-        extra_exaggeration: f32,
+        lift_scale: f32,
     ) {
         SCRATCH.with_borrow_mut(|scratch| {
-            project_vertices(self, scratch, mesh, &patch.drawn_vertices(mesh, morph), offset, extra_exaggeration);
+            project_vertices(self, scratch, mesh, &patch.drawn_vertices(mesh, morph), offset, lift_scale);
             self.add_projected_mesh(scratch, mesh, patch.triangles_of(mesh));
         });
     }
@@ -98,11 +98,11 @@ impl HorizonBuffer {
         mesh: &Mesh,
         morph: Option<&Morph>,
         offset: Vec3,
-        extra_exaggeration: f32,
+        lift_scale: f32,
     ) -> FrontFaces {
         SCRATCH.with_borrow_mut(|scratch| {
             let triangles = patch.triangles_of(mesh);
-            project_vertices(self, scratch, mesh, &patch.drawn_vertices(mesh, morph), offset, extra_exaggeration);
+            project_vertices(self, scratch, mesh, &patch.drawn_vertices(mesh, morph), offset, lift_scale);
             let masks = self.add_projected_mesh(scratch, mesh, triangles);
             FrontFaces { occludees: bound_front_faces(self, scratch, mesh, triangles, &masks), masks }
         })
@@ -127,7 +127,7 @@ fn project_vertices(
     mesh: &Mesh,
     vertices: &[Vertex],
     offset: Vec3,
-    extra_exaggeration: f32,
+    lift_scale: f32,
 ) {
     // As parameters, the slices are known not to overlap, which lets the loop be vectorized.
     #[multiversion(targets("x86_64+avx2+fma"))]
@@ -135,19 +135,19 @@ fn project_vertices(
         horizon: &HorizonBuffer,
         vertices: &[Vertex],
         offset: Vec3,
-        extra_exaggeration: f32,
+        lift_scale: f32,
         points: &mut [[f32; 2]],
         depths_m: &mut [f32],
     ) {
         for ((vertex, point), depth_m) in vertices.iter().zip(points).zip(depths_m) {
-            let projected = horizon.plane.project(vertex.eye_relative(offset, extra_exaggeration));
+            let projected = horizon.plane.project(vertex.eye_relative(offset, lift_scale));
             *point = [projected.x, projected.y];
             *depth_m = projected.z;
         }
     }
     let points = &mut scratch.points[mesh.vertices.clone()];
     let depths_m = &mut scratch.depths_m[mesh.vertices.clone()];
-    project(horizon, vertices, offset, extra_exaggeration, points, depths_m);
+    project(horizon, vertices, offset, lift_scale, points, depths_m);
 }
 
 /// Returns the masks of the triangles that may face the eye, and fills `back_edges` from those that face away.

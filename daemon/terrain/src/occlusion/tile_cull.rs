@@ -26,7 +26,7 @@ pub(crate) struct TileCuller<'a> {
     ridges: Option<HorizonBuffer>,
     globe: Option<GlobeHorizon>,
     /// The exaggeration less one.
-    extra_exaggeration: f32,
+    lift_scale: f32,
     seam_margin_px: f64,
     slack_px: f64,
 }
@@ -49,7 +49,7 @@ impl<'a> TileCuller<'a> {
             openings,
             ridges,
             globe,
-            extra_exaggeration: (query.exaggeration - 1.0) as f32,
+            lift_scale: (query.exaggeration - 1.0) as f32,
             seam_margin_px: seam_margin_px(query),
             slack_px: query.occlusion.unwrap_or_default().slack_px,
         }
@@ -92,7 +92,7 @@ impl<'a> TileCuller<'a> {
             && self.view.magnification(obb).is_some()
         {
             let offset = (occluder.origin - self.view.eye).as_vec3();
-            ridges.add_mesh(occluder.patch, occluder.mesh, occluder.morph, offset, self.extra_exaggeration);
+            ridges.add_mesh(occluder.patch, occluder.mesh, occluder.morph, offset, self.lift_scale);
             ridges.propagate();
         }
     }
@@ -102,7 +102,7 @@ impl<'a> TileCuller<'a> {
     pub fn check_eye_against_draw(&mut self, query: &SelectionQuery, draw: &Draw) {
         let Some(uv) = self.eye_in_tile(draw.tile.key) else { return };
         let morph = draw.morph.as_deref();
-        if let Some(ground) = draw.patch.point_at(draw.mesh(), morph, uv.as_vec2(), self.extra_exaggeration) {
+        if let Some(ground) = draw.patch.point_at(draw.mesh(), morph, uv.as_vec2(), self.lift_scale) {
             let to_ground = draw.origin - self.view.eye + ground.as_dvec3();
             let up = query.georeference.world.surface_point_from_ground(self.view.eye).up;
             self.is_underground |= to_ground.dot(up) > -MIN_EYE_ALTITUDE_M;

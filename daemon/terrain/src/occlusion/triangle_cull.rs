@@ -27,13 +27,12 @@ impl TriangleCuller {
     pub fn new(world: World, view: &View, draws: &[&Draw], exaggeration: f64) -> Option<Self> {
         let far_m = draws.iter().map(|draw| draw.bounds.obb.max_distance(view.eye)).fold(1.0, f64::max);
         let mut horizon = HorizonBuffer::new(HorizonPlane::new(world, view, MAX_COLUMNS)?, far_m, SLICE_BITS);
-        let extra_exaggeration = (exaggeration - 1.0) as f32;
+        let lift_scale = (exaggeration - 1.0) as f32;
         let mut front_faces = Vec::with_capacity(draws.len());
         for draw in draws {
             let offset = (draw.origin - view.eye).as_vec3();
             let morph = draw.morph.as_deref();
-            let faces =
-                horizon.add_mesh_keeping_front_faces(&draw.patch, draw.mesh(), morph, offset, extra_exaggeration);
+            let faces = horizon.add_mesh_keeping_front_faces(&draw.patch, draw.mesh(), morph, offset, lift_scale);
             front_faces.push(faces);
         }
         horizon.propagate();

@@ -118,7 +118,7 @@ pub(crate) fn find_openings(
             cache.tiles.entry(key).or_insert_with(|| OpenTile::new(query, key, meets_other_dataset).map(Box::new));
         let Some(tile) = tile.as_deref().filter(|tile| tile.is_open_to(view.eye, key)) else { continue };
         let Some(span) = plane.span(&tile.obb, 2.0 * seam_margin_px(query)) else { continue };
-        let is_beside_view = plane.bounded && (span.high.x < 0.0 || span.low.x > plane.columns as f32);
+        let is_beside_view = plane.covers_view && (span.high.x < 0.0 || span.low.x > plane.column_count as f32);
         if is_beside_view {
             continue;
         }

@@ -23,11 +23,11 @@ impl PatchBuilder {
     pub fn build(mut self, georeference: &Georeference, key: TileKey, range_m: [f32; 2]) -> Patch {
         let shape = georeference.shape;
         let [first, last] = shape.tile_extent(key);
-        let site = georeference.surface_point((first + last) / 2.0);
+        let surface_point = georeference.surface_point((first + last) / 2.0);
         let base_m = f64::from(range_m[0] + range_m[1]) / 2.0;
         let to_vertex = |point: &DVec3| {
             let uv = (point.truncate() / key.side_cells()).as_vec2();
-            Vertex::new(georeference.surface_point(first + point.truncate()), point.z, site, base_m, uv)
+            Vertex::new(georeference.surface_point(first + point.truncate()), point.z, surface_point, base_m, uv)
         };
         let vertices = self.points.iter().map(to_vertex).collect();
 
@@ -38,6 +38,7 @@ impl PatchBuilder {
         }
         let has_outline = self.has_voids || shape.is_at_edge(key);
         let outline_edges = if has_outline { OutlineEdges::Listed } else { OutlineEdges::Omitted };
-        Patch::new(site, base_m, range_m, shape.covered_fraction(key), vertices).with_meshes(self.meshes, outline_edges)
+        Patch::new(surface_point, base_m, range_m, shape.covered_fraction(key), vertices)
+            .with_meshes(self.meshes, outline_edges)
     }
 }

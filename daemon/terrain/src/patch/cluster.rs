@@ -43,18 +43,18 @@ impl Cluster {
     }
 
     /// Returns the box's centre, as an offset from the eye, and its half size. `origin` is the offset of the patch's
-    /// origin from the eye, and `stretch` is the exaggeration less one.
+    /// origin from the eye, and `lift_scale` is the exaggeration less one.
     #[inline]
-    pub fn eye_relative_box(&self, origin: Vec3, stretch: f32) -> [Vec3; 2] {
-        let centre = self.position_centre + self.lift_centre * stretch + origin;
+    pub fn eye_relative_box(&self, origin: Vec3, lift_scale: f32) -> [Vec3; 2] {
+        let centre = self.position_centre + self.lift_centre * lift_scale + origin;
         let rounding_m = origin.abs().max_element() * 1e-6;
-        let half_size = self.position_half_size + self.lift_half_size * stretch.abs() + rounding_m;
+        let half_size = self.position_half_size + self.lift_half_size * lift_scale.abs() + rounding_m;
         [centre, half_size]
     }
 
     /// Returns whether the frustum may see some of the cluster. The other arguments are those of `eye_relative_box`.
     #[inline]
-    pub fn intersects_frustum(&self, frustum: &Frustum, origin: Vec3, stretch: f32) -> bool {
-        frustum.intersects_box(self.eye_relative_box(origin, stretch))
+    pub fn intersects_frustum(&self, frustum: &Frustum, origin: Vec3, lift_scale: f32) -> bool {
+        frustum.intersects_box(self.eye_relative_box(origin, lift_scale))
     }
 }

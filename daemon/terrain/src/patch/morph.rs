@@ -21,7 +21,7 @@ pub(crate) const TOLERANCE_ONE: i32 = 1 << 12;
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 pub struct PackedVertex {
-    /// The offset of the ground under the vertex from the patch's site, in units of `MorphData::ground_unit_m`.
+    /// The offset of the ground under the vertex from the patch's surface point, in units of `MorphData::ground_unit_m`.
     pub(crate) ground: [i16; 3],
     /// The height over the patch's base, in units of `MorphData::height_unit_m`: in the coarsest level that has the
     /// vertex, and in the two levels that are coarser still.

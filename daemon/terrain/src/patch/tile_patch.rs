@@ -19,7 +19,7 @@ pub struct Patch {
     /// No two patches that a process makes have the same serial number, so caches can use it as a key.
     pub serial: u64,
     /// The patch's origin lies `base_m` over this point, before exaggeration.
-    pub(crate) site: SurfacePoint,
+    pub(crate) surface_point: SurfacePoint,
     pub(crate) base_m: f64,
     /// The lowest and the highest height of the source under the tile.
     pub range_m: [f32; 2],
@@ -40,9 +40,9 @@ pub struct Patch {
 }
 
 impl Patch {
-    /// Makes a patch with no meshes yet. Its origin lies `base_m` over `site`.
+    /// Makes a patch with no meshes yet. Its origin lies `base_m` over `surface_point`.
     pub(crate) fn new(
-        site: SurfacePoint,
+        surface_point: SurfacePoint,
         base_m: f64,
         range_m: [f32; 2],
         covered_fraction: Vec2,
@@ -51,7 +51,7 @@ impl Patch {
         static NEXT_SERIAL: AtomicU64 = AtomicU64::new(0);
         Self {
             serial: NEXT_SERIAL.fetch_add(1, Ordering::Relaxed),
-            site,
+            surface_point,
             base_m,
             range_m,
             meshes: Vec::new(),
@@ -116,7 +116,7 @@ impl Patch {
 
     /// Returns the point in the world that the vertices are offsets from.
     pub fn origin(&self, exaggeration: f64) -> DVec3 {
-        self.site.at_height(self.base_m * exaggeration)
+        self.surface_point.at_height(self.base_m * exaggeration)
     }
 
     /// Returns a mesh's vertices, without any morph.
@@ -178,9 +178,9 @@ impl Patch {
     pub fn clearance_m(&self, eye: DVec3, exaggeration: f64) -> f64 {
         let Some(finest) = self.meshes.last() else { return 0.0 };
         let origin = (self.origin(exaggeration) - eye).as_vec3();
-        let stretch = (exaggeration - 1.0) as f32;
+        let lift_scale = (exaggeration - 1.0) as f32;
         let distance_m = |cluster: &Cluster| {
-            let [centre, half_size] = cluster.eye_relative_box(origin, stretch);
+            let [centre, half_size] = cluster.eye_relative_box(origin, lift_scale);
             f64::from((centre.abs() - half_size).max(Vec3::ZERO).length())
         };
         let to_mesh_m = finest.clusters.iter().map(distance_m).fold(f64::MAX, f64::min);
@@ -190,14 +190,14 @@ impl Patch {
     }
 
     /// Returns a mesh's point at a position within the tile, as an offset from the patch's origin, or `None` over a
-    /// void. `stretch` is the exaggeration less one.
-    pub fn point_at(&self, mesh: &Mesh, morph: Option<&Morph>, uv: Vec2, stretch: f32) -> Option<Vec3> {
+    /// void. `lift_scale` is the exaggeration less one.
+    pub fn point_at(&self, mesh: &Mesh, morph: Option<&Morph>, uv: Vec2, lift_scale: f32) -> Option<Vec3> {
         for triangle in self.triangles_of(mesh) {
             let [a, b, c] = triangle.map(|index| self.vertices[usize::from(index)].uv - uv);
             let areas = Vec3::new(b.perp_dot(c), c.perp_dot(a), a.perp_dot(b));
             let weights = areas / areas.element_sum();
             if weights.min_element() >= -1e-5 {
-                let corner = |i: usize| self.drawn_vertex(triangle[i], morph).eye_relative(Vec3::ZERO, stretch);
+                let corner = |i: usize| self.drawn_vertex(triangle[i], morph).eye_relative(Vec3::ZERO, lift_scale);
                 return Some((0..3).map(|i| corner(i) * weights[i]).sum());
             }
         }

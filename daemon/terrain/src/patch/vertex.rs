@@ -18,21 +18,21 @@ pub struct Vertex {
 }
 
 impl Vertex {
-    /// Makes the vertex at `height_m` over `point`, in a patch whose origin is at `base_m` over `site`.
+    /// Makes the vertex at `height_m` over `point`, in a patch whose origin is at `base_m` over `origin`.
     #[inline(always)]
-    pub(crate) fn new(point: SurfacePoint, height_m: f64, site: SurfacePoint, base_m: f64, uv: Vec2) -> Self {
+    pub(crate) fn new(point: SurfacePoint, height_m: f64, origin: SurfacePoint, base_m: f64, uv: Vec2) -> Self {
         Self {
-            position: (point.at_height(height_m) - site.at_height(base_m)).as_vec3(),
-            lift: (point.up * height_m - site.up * base_m).as_vec3(),
+            position: (point.at_height(height_m) - origin.at_height(base_m)).as_vec3(),
+            lift: (point.up * height_m - origin.up * base_m).as_vec3(),
             uv,
         }
     }
 
     /// Returns the offset from the eye, as terrain.wgsl works it out. `origin` is the offset of the patch's origin from
-    /// the eye, and `stretch` is the exaggeration less one.
+    /// the eye, and `lift_scale` is the exaggeration less one.
     #[inline(always)]
-    pub fn eye_relative(&self, origin: Vec3, stretch: f32) -> Vec3 {
-        self.position + self.lift * stretch + origin
+    pub fn eye_relative(&self, origin: Vec3, lift_scale: f32) -> Vec3 {
+        self.position + self.lift * lift_scale + origin
     }
 
     /// Interpolates linearly from this vertex, at 0, to the other, at 1.

@@ -13,9 +13,9 @@ pub struct Dataset {
     pub name: String,
     pub tree: Arc<HeightTree>,
     /// Where the dataset's grid lies in the world.
-    pub placement: Arc<Georeference>,
+    pub georeference: Arc<Georeference>,
     /// Two datasets have the same id only if their georeferences are equal.
-    pub placement_id: u64,
+    pub georeference_id: u64,
     /// Each layer's name, and its data on this dataset.
     pub layers: Vec<(String, LayerTiles)>,
 }
@@ -42,6 +42,6 @@ pub enum LayerTiles {
     Vectors {
         /// Two layers have the same id only if they have the same features in the same style.
         id: u64,
-        drawing: Arc<StyledFeatures>,
+        features: Arc<StyledFeatures>,
     },
 }

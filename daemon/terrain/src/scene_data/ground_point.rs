@@ -38,7 +38,7 @@ pub(crate) fn ground_point_on<'a>(
 ) -> Result<Option<GroundPoint<'a>>, MissingTile> {
     for dataset in datasets.iter().rev() {
         let mut sampler = HeightSampler::new(cache, &dataset.tree, detail_m / f64::from(dataset.tree.cell_m));
-        if let Some(grid_position) = dataset.placement.grid_position(coordinates)
+        if let Some(grid_position) = dataset.georeference.grid_position(coordinates)
             && let Some(height_m) = sampler.height(grid_position)?
         {
             return Ok(Some(GroundPoint { dataset, grid_position, height_m }));
@@ -67,14 +67,14 @@ impl<'a> GroundPoint<'a> {
                 _ => 2.0 * (after.unwrap_or(self.height_m) - before.unwrap_or(self.height_m)),
             };
         }
-        let east_north_from_grid = self.dataset.placement.east_north_from_grid(self.grid_position);
+        let east_north_from_grid = self.dataset.georeference.east_north_from_grid(self.grid_position);
         Ok(east_north_from_grid.transpose().inverse() * rise_per_cell)
     }
 
     /// Returns how fast the normal turns outward, as composite.wgsl has it. It is positive on ridges and negative in
     /// hollows.
     pub fn convexity(&self, cache: &TileCache) -> Result<f64, MissingTile> {
-        let east_north_from_grid = self.dataset.placement.east_north_from_grid(self.grid_position);
+        let east_north_from_grid = self.dataset.georeference.east_north_from_grid(self.grid_position);
         let mut sum = 0.0;
         for (axis, step) in [DVec2::X, DVec2::Y].into_iter().enumerate() {
             let direction = east_north_from_grid.col(axis).normalize();
@@ -104,8 +104,8 @@ impl<'a> GroundPoint<'a> {
                 let value = cache.height_grid(texel.tile)?.values.get(texel.index).copied();
                 Ok(value.filter(|value| !value.is_nan()).map(LayerSample::Value))
             }
-            Some(LayerTiles::Vectors { drawing, .. }) => {
-                let features = drawing.features();
+            Some(LayerTiles::Vectors { features, .. }) => {
+                let features = features.features();
                 let feature = features.feature_at(self.grid_position, 0.5);
                 Ok(feature.map(|feature| LayerSample::Feature(&features.fields, feature)))
             }

@@ -29,9 +29,9 @@ impl SceneData {
     /// Returns an upper bound on the distance from a point to any ground.
     pub fn farthest_m(&self, point: DVec3, exaggeration: f64) -> f64 {
         let mut farthest_m = 0f64;
-        for Dataset { tree, placement, .. } in &self.datasets {
+        for Dataset { tree, georeference, .. } in &self.datasets {
             if let Some(root) = tree.root() {
-                let bounds = TileBounds::new(placement, tree.shape.root(), root.range_m, exaggeration);
+                let bounds = TileBounds::new(georeference, tree.shape.root(), root.range_m, exaggeration);
                 farthest_m = farthest_m.max(bounds.obb.max_distance(point));
             }
         }

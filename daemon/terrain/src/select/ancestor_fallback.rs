@@ -106,6 +106,6 @@ fn clip_to_descendant(
         triangles.extend(triangle_fan(polygon.into_iter().map(&mut weld).collect()));
     }
     let clipped = Triangulation { triangles, vertices: 0..vertices.len(), accuracy: mesh.accuracy };
-    Patch::new(patch.site, patch.base_m, patch.range_m, shape.covered_fraction(descendant), vertices)
+    Patch::new(patch.surface_point, patch.base_m, patch.range_m, shape.covered_fraction(descendant), vertices)
         .with_meshes(vec![clipped], OutlineEdges::Omitted)
 }

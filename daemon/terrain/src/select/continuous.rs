@@ -9,7 +9,7 @@ use crate::lod::tile_bounds::TileBounds;
 
 impl<'a, R: ResidentTiles> Walk<'a, R> {
     /// Draws the visible tiles of a continuous mesh. Returns whether each of them has a texture.
-    pub(super) fn visit_cut(&mut self, mesh: &'a ContinuousMesh) -> bool {
+    pub(super) fn visit_continuous_mesh(&mut self, mesh: &'a ContinuousMesh) -> bool {
         let query = self.query;
         let request = RefineRequest::new(&query, MotionMargin::default());
         let metric = ErrorMetric::new(query.tree, query.georeference, &request);
@@ -22,7 +22,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
             }
             let bounds = self.mesh_tile_bounds(tile, mesh_tile);
             let Some(extent) = self.local_screen_extent(&bounds.obb) else {
-                self.note_outside(*key, patch.range_m);
+                self.check_eyes_against_unseen_tile(*key, patch.range_m);
                 continue;
             };
             if self.cull_if_occluded(&bounds.obb) {

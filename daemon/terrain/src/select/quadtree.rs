@@ -40,7 +40,7 @@ impl<R: ResidentTiles> Walk<'_, R> {
     fn visit(&mut self, candidate: &CandidateTile, inherited: AncestorState) -> bool {
         let obb = &candidate.bounds.obb;
         match &candidate.extent {
-            None => self.note_outside(candidate.tile.key, candidate.range_m),
+            None => self.check_eyes_against_unseen_tile(candidate.tile.key, candidate.range_m),
             Some(extent) => {
                 if !self.cull_if_occluded(obb) && !self.resident.is_in_impostors(obb) {
                     return self.visit_visible(candidate, extent, inherited);

@@ -43,7 +43,9 @@ fn walk_until_consistent(
         walk.require(TileResource::Surface, root);
         let is_covered = match patch_source {
             PatchSource::PerTile(_) => walk.visit_root(root, range_m),
-            PatchSource::WholeDataset { .. } => resident.continuous_mesh().is_some_and(|mesh| walk.visit_cut(mesh)),
+            PatchSource::WholeDataset { .. } => {
+                resident.continuous_mesh().is_some_and(|mesh| walk.visit_continuous_mesh(mesh))
+            }
         };
         walk.selection.is_covered &= is_covered;
         match walk.finish(&assumptions) {

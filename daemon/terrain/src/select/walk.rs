@@ -290,7 +290,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
             mesh,
             summary,
             is_strip: header.is_strip,
-            serial: header.serial,
+            patch_serial: header.serial,
             origin: header.origin,
             morph,
             surface,
@@ -299,7 +299,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
             magnification: extent.magnification,
             rect: extent.rect,
             bound_px,
-            underside_hidden: self.cullers.iter().all(misses_underside),
+            is_underside_hidden: self.cullers.iter().all(misses_underside),
         });
         for culler in &mut self.cullers {
             culler.check_eye_against_draw(&self.query, draw);
@@ -330,7 +330,7 @@ impl<'a, R: ResidentTiles> Walk<'a, R> {
     }
 
     /// Checks whether an eye is under a tile that is outside all the views.
-    pub fn note_outside(&mut self, key: TileKey, range_m: [f32; 2]) {
+    pub fn check_eyes_against_unseen_tile(&mut self, key: TileKey, range_m: [f32; 2]) {
         for culler in &mut self.cullers {
             culler.check_eye_against_unseen_tile(&self.query, key, range_m);
         }

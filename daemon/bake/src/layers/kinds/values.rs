@@ -44,7 +44,11 @@ impl ValueLayer<'_> {
         let band =
             dataset.rasterband(self.band).map_err(|error| gdal_io::read_error(self.mosaic.first_file(), &error))?;
         let swatches = if self.is_categorical { swatches(&band, stats) } else { Vec::new() };
-        Ok(LayerContent::Values { range: stats.range.unwrap_or([0.0, 1.0]), classes: self.is_categorical, swatches })
+        Ok(LayerContent::Values {
+            range: stats.range.unwrap_or([0.0, 1.0]),
+            is_categorical: self.is_categorical,
+            swatches,
+        })
     }
 }
 

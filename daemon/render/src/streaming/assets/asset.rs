@@ -18,7 +18,7 @@ use crate::vk::device::Texture;
 pub enum AssetId {
     Patch {
         heights_hash: u64,
-        placement_id: u64,
+        georeference_id: u64,
         key: TileKey,
     },
     RangePyramid {
@@ -27,7 +27,7 @@ pub enum AssetId {
     },
     NormalMap {
         heights_hash: u64,
-        placement_id: u64,
+        georeference_id: u64,
         key: TileKey,
     },
     LayerTile(LayerTileId),

@@ -41,12 +41,14 @@ impl StagedAsset {
         let dataset = &scene.data.datasets[index];
         let overlaps = &scene.overlaps[index].overlaps;
         Ok(match id {
-            AssetId::Patch { key, .. } => Self::patch(gpu, load_patch(cache, &dataset.placement, &dataset.tree, key)?)?,
+            AssetId::Patch { key, .. } => {
+                Self::patch(gpu, load_patch(cache, &dataset.georeference, &dataset.tree, key)?)?
+            }
             AssetId::RangePyramid { key, .. } => {
                 Self::host_only(Asset::RangePyramid(RangePyramid::load(cache, &dataset.tree, key)?.into()))
             }
             AssetId::NormalMap { key, .. } => {
-                let NormalMap { texels, range_m } = NormalMap::load(cache, &dataset.placement, &dataset.tree, key)?;
+                let NormalMap { texels, range_m } = NormalMap::load(cache, &dataset.georeference, &dataset.tree, key)?;
                 let bytes = bytemuck::cast_slice(&texels);
                 let upload = TextureUpload::new(gpu, Format::R16G16B16A16_UNORM, [normal_map::SIDE; 2], bytes)?;
                 Self::data_texture(upload, range_m)

@@ -39,7 +39,7 @@ impl<'a> TileAssets<'a> {
     /// Returns `None` for a continuous dataset, whose patches come from the refine worker.
     pub fn patch_id(&self, key: TileKey) -> Option<AssetId> {
         let inputs = draw_method(&self.dataset.tree).patch_source().tile_lod()?.patch_inputs(key)?;
-        Some(AssetId::Patch { heights_hash: hash_of(&inputs), placement_id: self.dataset.placement_id, key })
+        Some(AssetId::Patch { heights_hash: hash_of(&inputs), georeference_id: self.dataset.georeference_id, key })
     }
 
     /// Only the tiles of level 0 have a range pyramid.
@@ -61,7 +61,11 @@ impl<'a> TileAssets<'a> {
 
     pub fn normal_map_id(&self, key: TileKey) -> Option<AssetId> {
         let key = self.dataset.tree.normal_map_tile(key);
-        Some(AssetId::NormalMap { heights_hash: self.heights_hash(key)?, placement_id: self.dataset.placement_id, key })
+        Some(AssetId::NormalMap {
+            heights_hash: self.heights_hash(key)?,
+            georeference_id: self.dataset.georeference_id,
+            key,
+        })
     }
 
     /// Returns the heights that cast shadows on a tile, each with the tile that it belongs to. They are the tile's own,

@@ -217,7 +217,7 @@ impl GeometryCache {
     /// Asks the CPU to fetch what `locate_or_upload` will read.
     #[inline]
     pub fn prefetch(&self, draw: &Draw) {
-        if let Some(&slot) = self.slots.get(&draw.serial) {
+        if let Some(&slot) = self.slots.get(&draw.patch_serial) {
             prefetch(&self.entries[slot as usize]);
         }
     }
@@ -225,7 +225,7 @@ impl GeometryCache {
     /// Returns where a draw's patch is, and uploads what its mesh lacks. Returns `None` if the pool is full.
     pub fn locate_or_upload(&mut self, draw: &Draw) -> Option<PatchLocation> {
         let patch = &draw.patch;
-        let slot = match self.slots.get(&draw.serial) {
+        let slot = match self.slots.get(&draw.patch_serial) {
             Some(&slot) => slot,
             None => self.insert_on_demand(draw)?,
         };

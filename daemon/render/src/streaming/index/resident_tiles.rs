@@ -50,7 +50,7 @@ impl<'a> DatasetTiles<'a> {
         let params = self.params;
         SelectionQuery {
             tree: &dataset.tree,
-            georeference: &dataset.placement,
+            georeference: &dataset.georeference,
             exaggeration: params.exaggeration,
             thresholds: params.thresholds,
             views,

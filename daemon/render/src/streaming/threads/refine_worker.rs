@@ -215,7 +215,7 @@ impl RefineThread {
             Some(kept) => kept.refiner,
             None => {
                 let vertices = VertexFile::open(&self.tile_cache, request.source.vertex_file, dataset.tree.shape)?;
-                Refiner::new(dataset.tree.clone(), dataset.placement.clone(), vertices)
+                Refiner::new(dataset.tree.clone(), dataset.georeference.clone(), vertices)
             }
         };
         let mesh = refiner.refine(&request.refinement, &|key| tiles.has_finer_surface(&request.params, key))?;

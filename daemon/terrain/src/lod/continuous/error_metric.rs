@@ -39,7 +39,7 @@ pub struct MeshVertex {
     pub position: IVec2,
     pub stored: StoredVertex,
     /// The point of the world's surface under the vertex.
-    pub site: SurfacePoint,
+    pub surface_point: SurfacePoint,
     /// The radius of a sphere round the vertex that holds its diamond, the source under it, and its descendants'
     /// spheres.
     pub radius_m: f32,
@@ -121,7 +121,7 @@ impl<'a> ErrorMetric<'a> {
         let mut vertex = MeshVertex {
             position,
             stored: StoredVertex::between(ends_m),
-            site: self.georeference.surface_point(in_grid),
+            surface_point: self.georeference.surface_point(in_grid),
             radius_m: 0.0,
             error_m: VertexError::default(),
             error_px: 0.0,
@@ -160,7 +160,7 @@ impl<'a> ErrorMetric<'a> {
     /// Returns the centre of a vertex's sphere, which is the vertex with the exaggeration and without a morph.
     #[inline(always)]
     pub fn centre(&self, vertex: &MeshVertex) -> DVec3 {
-        vertex.site.at_height(f64::from(vertex.stored.height_m) * self.exaggeration)
+        vertex.surface_point.at_height(f64::from(vertex.stored.height_m) * self.exaggeration)
     }
 
     /// Returns the most pixels that an error spans anywhere in a sphere, or 0 if no view sees any of the sphere.

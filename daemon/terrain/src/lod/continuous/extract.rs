@@ -35,7 +35,7 @@ impl ContinuousMesh {
             band,
             max_triangles,
             // All the patches have their origin at the eye, so that single precision is finest there.
-            site: world.surface_point(eye_coordinates.x, eye_coordinates.y),
+            surface_point: world.surface_point(eye_coordinates.x, eye_coordinates.y),
             base_m: eye_coordinates.z / exaggeration,
             residual_errors: Vec::new(),
             vertex_indices: HashMap::default(),
@@ -90,7 +90,7 @@ struct MeshExtractor<'a, M> {
     band: MorphBand,
     max_triangles: usize,
     /// The patches' origin lies `base_m` over this point, before exaggeration.
-    site: SurfacePoint,
+    surface_point: SurfacePoint,
     base_m: f64,
     /// A stack with the errors of the tile at hand on top of those of its ancestors.
     residual_errors: Vec<ResidualError>,
@@ -171,7 +171,7 @@ impl<M: BisectionMesh> MeshExtractor<'_, M> {
         if index == next_index {
             let in_tile = grid_position(self.metric.tree.shape, vertex.position) - tile.key.origin();
             let uv = (in_tile / tile.key.side_cells()).as_vec2();
-            tile.vertices.push(Vertex::new(vertex.site, *height_m, self.site, self.base_m, uv));
+            tile.vertices.push(Vertex::new(vertex.surface_point, *height_m, self.surface_point, self.base_m, uv));
             tile.range_m = [tile.range_m[0].min(*height_m as f32), tile.range_m[1].max(*height_m as f32)];
         }
         MorphedVertex { index, ..morphed }
@@ -223,9 +223,10 @@ impl<M: BisectionMesh> MeshExtractor<'_, M> {
             let accuracy = full_detail_accuracy(tree, key);
             let triangulation = Triangulation { triangles, vertices: 0..vertices.len(), accuracy };
             let outline_edges = if has_outline { OutlineEdges::Listed } else { OutlineEdges::Omitted };
-            let patch = Patch::new(self.site, self.base_m, range_m, tree.shape.covered_fraction(key), vertices)
-                .with_meshes(vec![triangulation], outline_edges)
-                .with_strips();
+            let patch =
+                Patch::new(self.surface_point, self.base_m, range_m, tree.shape.covered_fraction(key), vertices)
+                    .with_meshes(vec![triangulation], outline_edges)
+                    .with_strips();
             let residual_errors = self.residual_errors.clone();
             self.mesh.tiles.push(MeshTile { key, patch: patch.into(), longest_edge_cells, residual_errors });
         }

@@ -18,7 +18,7 @@ use crate::tile_cache::MissingTile;
 pub struct Refiner {
     pub tree: Arc<HeightTree>,
     /// Where the dataset's grid lies in the world.
-    pub placement: Arc<Georeference>,
+    pub georeference: Arc<Georeference>,
     file: VertexFile,
     /// The last mesh, if it was made by splits and merges.
     kept_mesh: Option<SplitMergeMesh>,
@@ -26,8 +26,8 @@ pub struct Refiner {
 
 impl Refiner {
     /// `file` is the dataset's.
-    pub fn new(tree: Arc<HeightTree>, placement: Arc<Georeference>, file: VertexFile) -> Self {
-        Self { tree, placement, file, kept_mesh: None }
+    pub fn new(tree: Arc<HeightTree>, georeference: Arc<Georeference>, file: VertexFile) -> Self {
+        Self { tree, georeference, file, kept_mesh: None }
     }
 
     /// Returns the memory that the kept mesh takes.
@@ -43,7 +43,7 @@ impl Refiner {
         has_finer_surface: &dyn Fn(TileKey) -> bool,
     ) -> Result<ContinuousMesh, MissingTile> {
         self.file.check()?;
-        let metric = ErrorMetric::new(&self.tree, &self.placement, request);
+        let metric = ErrorMetric::new(&self.tree, &self.georeference, request);
         let tiling = Tiling::new(&self.file, &metric, request, has_finer_surface);
         let band = MorphBand::around(request.thresholds.geometry_px);
         let kept_mesh = self.kept_mesh.take().filter(|mesh| mesh.is_valid_for(&metric));

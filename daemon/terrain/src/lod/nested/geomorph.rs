@@ -43,7 +43,7 @@ impl MorphData {
         let exaggeration = query.exaggeration;
         let height_unit_m = self.height_unit_m * exaggeration;
         let per_ground = (1.0 + self.up_gradient * patch.base_m * exaggeration) * self.ground_unit_m;
-        let per_height = patch.site.up * height_unit_m;
+        let per_height = patch.surface_point.up * height_unit_m;
         let per_product = self.up_gradient * self.ground_unit_m * height_unit_m * MAX_PACKED;
         let exact = [per_ground, per_height, per_product];
 

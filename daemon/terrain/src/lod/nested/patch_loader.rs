@@ -161,7 +161,7 @@ fn pack(
     let [first, last] = georeference.shape.tile_extent(key);
     let points: Vec<SurfacePoint> =
         vertices.iter().map(|vertex| georeference.surface_point(first + vertex.position)).collect();
-    let ground_offset = |point: &SurfacePoint| -> DVec3 { point.ground - patch.site.ground };
+    let ground_offset = |point: &SurfacePoint| -> DVec3 { point.ground - patch.surface_point.ground };
     let height_offset_m = |height_m: f32| f64::from(height_m) - patch.base_m;
 
     let max_ground_offset_m = points.iter().map(|point| ground_offset(point).abs().max_element()).fold(0.0, f64::max);
@@ -181,8 +181,9 @@ fn pack(
     };
 
     // The shader takes the up vector to change linearly across the tile.
-    let up_gradient = georeference.world.up_gradient(patch.site);
-    let up_error = |point: &SurfacePoint| (patch.site.up + up_gradient * ground_offset(point)).distance(point.up);
+    let up_gradient = georeference.world.up_gradient(patch.surface_point);
+    let up_error =
+        |point: &SurfacePoint| (patch.surface_point.up + up_gradient * ground_offset(point)).distance(point.up);
     let max_up_error = points.iter().map(up_error).fold(0.0, f64::max);
     MorphData {
         vertices: vertices.iter().zip(&points).map(pack_vertex).collect(),

@@ -64,7 +64,7 @@ fn overlap_rect(dataset: &Dataset, other: &Dataset) -> Option<Rect> {
 
 /// Converts a position in one dataset's grid to another's. The result may lie beside that raster.
 pub(super) fn reproject(from: &Dataset, to: &Dataset, position: DVec2) -> Option<DVec2> {
-    to.placement.extrapolated_grid_position(from.placement.coordinates(position))
+    to.georeference.extrapolated_grid_position(from.georeference.coordinates(position))
 }
 
 /// Returns all of a dataset's grid.

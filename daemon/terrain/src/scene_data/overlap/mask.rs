@@ -132,7 +132,7 @@ impl<'a> TexelWarp<'a> {
             return None;
         }
         let interpolated = if position == on_raster { self.interpolate(x, y) } else { None };
-        interpolated.or_else(|| self.other.placement.grid_position(self.dataset.placement.coordinates(on_raster)))
+        interpolated.or_else(|| self.other.georeference.grid_position(self.dataset.georeference.coordinates(on_raster)))
     }
 
     /// Returns `None` if a control point round the texel is missing, or they lie so far apart that the mapping must

@@ -107,14 +107,14 @@ impl OutlineTracer<'_> {
     fn outline_point(&mut self, position: DVec2) -> Result<Option<OutlinePoint>, MissingTile> {
         let datasets = &self.scene.datasets;
         let dataset = &datasets[self.dataset];
-        let coordinates = dataset.placement.coordinates(position);
+        let coordinates = dataset.georeference.coordinates(position);
         let detail_m = self.key.texel_cells() * f64::from(dataset.tree.cell_m);
         let later = ground_point_on(&datasets[self.dataset + 1..], self.tile_cache, coordinates, detail_m)?;
         let earlier = ground_point_on(&datasets[..self.dataset], self.tile_cache, coordinates, detail_m)?;
         let own_height_m = self.sampler.height(position)?;
         let (None, Some(earlier), Some(own_height_m)) = (later, earlier, own_height_m) else { return Ok(None) };
         Ok(Some(OutlinePoint {
-            surface_point: dataset.placement.surface_point(position),
+            surface_point: dataset.georeference.surface_point(position),
             range_m: [own_height_m.min(earlier.height_m), own_height_m.max(earlier.height_m)],
             uv: ((position - self.key.origin()) / self.key.side_cells()).as_vec2(),
         }))
