@@ -29,7 +29,7 @@ pub use error::{Error, Result};
 pub use gdal_io::gdal_version;
 pub use geo::{Crs, Grid, WorldChoice, WorldFrame};
 pub use heights::{
-    BakedHeights, bake_heights, describe_heights, ensure_vertex_file, payload_digests, serve_height_subjobs,
+    BakedHeights, ReadExtent, bake_heights, describe_heights, ensure_vertex_file, payload_digests, serve_height_subjobs,
 };
 pub use layers::{BakedLayer, LayerSource};
 pub use output::{SubjobFn, TileSink, digest_of};

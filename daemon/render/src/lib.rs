@@ -52,7 +52,7 @@ pub use streaming::memory_limits::MemoryLimits;
 pub use streaming::mesh_request::RefineSettings;
 pub use streaming::threads::prefetcher::{Prediction, Prefetcher};
 pub use view_plan::ViewPlan;
-pub use vk::adapters::Adapters;
+pub use vk::adapters::{Adapters, Presentation};
 pub use vk::device::{Gpu, Quality};
 pub use vk::queue::SubmissionId;
 pub use vk::timers::PhaseTiming;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use terrain::tile::Digest;
-use terrain_bake::{ElevationInfo, Grid, LayerContent, LayerInfo, LayerSpec};
+use terrain_bake::{ElevationInfo, Grid, LayerContent, LayerInfo, LayerSpec, ReadExtent};
 use terrain_config::{Dataset, Layer, Scene};
 use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::style::check_attribute;
@@ -67,8 +67,8 @@ pub struct Preflight<'a> {
     pub remote: Option<&'a dyn Remote>,
     /// This machine's name in a cluster. Another node's warps and masks are not read.
     pub node: Option<&'a str>,
-    /// Whether all of a dataset's heights are read, and not only a few.
-    pub reads_all_heights: bool,
+    /// How many of a dataset's heights are read.
+    pub read_extent: ReadExtent,
 }
 
 impl Preflight<'_> {
@@ -97,8 +97,7 @@ impl Preflight<'_> {
     fn open_dataset(&self, dataset: &Dataset, known: &mut SourceInfos) -> Result<(), String> {
         let spec = elevation_spec(dataset);
         let bake = Job::BakeHeights(spec.clone());
-        let outcome =
-            self.describe(Job::DescribeHeights { spec, reads_all_heights: self.reads_all_heights }, Some(bake))?;
+        let outcome = self.describe(Job::DescribeHeights { spec, read_extent: self.read_extent }, Some(bake))?;
         if let Some(info) = outcome.elevation_info() {
             known.datasets.insert(dataset.name.clone(), info.clone());
         }

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use anyhow::bail;
 use serde_json::json;
-use terrain::tile::{Digest, PatchKind};
+use terrain::tile::{Digest, PatchKind, StoredChain};
 use terrain_config::Scene;
 use terraind_cluster::nats::Connection;
 use terraind_cluster::remote::RemoteStore;
@@ -123,7 +123,7 @@ impl StoredPatches {
     fn of_kind(data: &LoadedData, wanted: PatchKind) -> Self {
         let mut patches = Self::default();
         for node in data.scene_data().datasets.iter().flat_map(|dataset| dataset.tree.nodes.values()) {
-            if let Some((digest, kind)) = node.lod_chain
+            if let Some(StoredChain { digest, kind }) = node.lod_chain
                 && kind == wanted
             {
                 patches.digests.push(digest);

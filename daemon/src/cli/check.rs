@@ -6,7 +6,7 @@ use anyhow::bail;
 use serde::Serialize;
 use serde_json::{Value, json};
 use terrain::geo::world::World;
-use terrain_bake::{ElevationInfo, LayerContent, LayerInfo, SourceDescription, WorldFrame};
+use terrain_bake::{ElevationInfo, LayerContent, LayerInfo, ReadExtent, SourceDescription, WorldFrame};
 use terrain_config::{Layer, Projection, Scene, Screen};
 use terrain_proto::v1::TourStatus;
 use terraind_scene::screen_views::ScreenAngles;
@@ -23,7 +23,7 @@ pub fn check(arguments: Check) -> anyhow::Result<()> {
     let config = Scene::load(&arguments.config)?;
     let address = listen_address::of_scene(&config)?;
     Access::new(&config.server, &address)?;
-    let preflight = Preflight { reads_all_heights: true, ..Preflight::default() };
+    let preflight = Preflight { read_extent: ReadExtent::AllSamples, ..Preflight::default() };
     let opened = initial_scene::open(SceneState::new(config, Machine::default()), preflight)?;
     let report = CheckReport::new(&opened, address.to_string())?;
     if arguments.json {

@@ -4,6 +4,7 @@ use anyhow::bail;
 use serde::Serialize;
 use serde_json::json;
 use terrain_config::{Cluster, Scene};
+use terrain_render::Presentation;
 use terraind_cluster::nats::Connection;
 use terraind_scene::{Machine, SceneState};
 use terraind_state::printable::printable;
@@ -101,7 +102,7 @@ pub fn doctor(arguments: Doctor) -> anyhow::Result<()> {
 }
 
 fn check_driver(scene: &Scene) -> anyhow::Result<Finding> {
-    let Gpus { adapters, default: gpu } = Gpus::open(false, scene.render.gpu.as_deref())?;
+    let Gpus { adapters, default: gpu } = Gpus::open(Presentation::Headless, scene.render.gpu.as_deref())?;
     // In a cluster, only a running node knows which of the screens are on this machine.
     if scene.cluster.is_none() {
         let machine = Machine { gpus: Some(adapters.names()), ..Machine::default() };

@@ -3,7 +3,7 @@
 use glam::{DVec2, DVec3, IVec2};
 use serde_json::json;
 use terrain_config::{Corners, Scene, Screen};
-use terrain_render::Adapters;
+use terrain_render::{Adapters, Presentation};
 use terraind_state::printable::printable;
 
 use super::arguments::Monitors;
@@ -19,7 +19,7 @@ const ADVICE: &str = "The corners are for 55-inch panels laid out as on the desk
 
 pub fn monitors(arguments: Monitors) -> anyhow::Result<()> {
     let monitors = Display::connect()?.monitors()?;
-    let gpus = Adapters::new(false)?.names();
+    let gpus = Adapters::new(Presentation::Headless)?.names();
     let tables = wall_of(&monitors).screen_tables();
     if arguments.json {
         return stdout::print(json!({ "monitors": monitors, "gpus": gpus, "scene": tables }));

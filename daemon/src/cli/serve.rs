@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, bail};
 use terrain_config::{Cluster, Scene};
+use terrain_render::Presentation;
 use terraind_cluster::Node;
 use terraind_cluster::nats::{Connection, subject_token};
 use terraind_cluster::remote::{RemoteStore, ServerRole, SourceServer};
@@ -68,7 +69,8 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
     }
 
     let display = if arguments.headless || listener.is_none() { None } else { Some(Display::connect()?) };
-    let gpus = device_lost::when_gpu_is_back(|| Gpus::open(display.is_some(), scene.config().render.gpu.as_deref()))?;
+    let presentation = if display.is_some() { Presentation::Windows } else { Presentation::Headless };
+    let gpus = device_lost::when_gpu_is_back(|| Gpus::open(presentation, scene.config().render.gpu.as_deref()))?;
     let scene = scene.after(&Command::SetGpus(gpus.adapters.names()), Instant::now());
     check_gpus_of_file(&scene, config_path.as_deref())?;
     let device = gpus.default.name().to_owned();
@@ -102,7 +104,7 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
         if let Some(listener) = &listener {
             tracing::info!("drawing with {device}; listening on {}", listener.address);
             let backend = Backend { shared: shared.clone(), sources: sources.clone(), node: node.clone(), is_saved };
-let server = api::serve(listener, backend);
+            let server = api::serve(listener, backend);
             threads.spawn(|| run_part(&shared, || runtime.block_on(server)));
         }
         if let Some(display) = display {

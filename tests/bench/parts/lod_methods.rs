@@ -9,8 +9,8 @@ use terrain::camera::view::View;
 use terrain::lod::bisection;
 use terrain::lod::bisection::STEPS_PER_CELL;
 use terrain::lod::continuous::{
-    BisectionMesh, ContinuousMesh, ErrorMetric, InterleavedQuadtree, MeshVertex, MorphBand, SplitMergeMesh, Tiling,
-    TopDownMesh,
+    BisectionMesh, ContinuousMesh, ErrorMetric, HypotenuseMidpoint, InterleavedQuadtree, MeshVertex, MorphBand,
+    SplitMergeMesh, Tiling, TopDownMesh,
 };
 use terrain::lod::nested::UploadedLevels;
 use terrain::patch::{PackedVertex, Vertex};
@@ -83,7 +83,7 @@ pub fn nested(scene: &BenchScene) {
         for draw in harness.settle(view, 1.0).draws {
             let patch = &draw.patch;
             let (uploaded, level) = tiles.entry(draw.tile.key).or_insert((UploadedLevels::default(), usize::MAX));
-            bytes += uploaded.take_missing(patch, draw.mesh, true).iter().map(|(_, run)| run.len()).sum::<usize>();
+            bytes += uploaded.take_missing(patch, draw.mesh).iter().map(|write| write.bytes.len()).sum::<usize>();
             if std::mem::replace(level, draw.mesh) != draw.mesh {
                 vertices += patch.meshes[draw.mesh].vertices.len();
                 strips += 2 * patch.meshes[draw.mesh].strip.len();
@@ -108,7 +108,7 @@ fn walk(mesh: &impl BisectionMesh, is_split: &mut impl FnMut(&MeshVertex, bool) 
         triangle @ [from, apex, to]: [&MeshVertex; 3],
         is_split: &mut impl FnMut(&MeshVertex, bool) -> bool,
     ) -> usize {
-        let (point, is_split_in_mesh) = mesh.hypotenuse_midpoint(triangle);
+        let HypotenuseMidpoint { vertex: point, is_split: is_split_in_mesh } = mesh.hypotenuse_midpoint(triangle);
         if !is_split(&point, is_split_in_mesh) {
             return 1;
         }

@@ -45,11 +45,11 @@ fn a_finer_nested_level_sends_only_what_it_adds() {
     let mut buffer = Vec::new();
     assert!(patch.meshes.len() > 3 && size_of::<PackedVertex>() == 16);
     for (level, mesh) in patch.meshes.iter().enumerate() {
-        let [(start, vertices), (_, strip)] = uploaded.take_missing(patch, level, true);
-        assert_eq!((start, strip.len()), (buffer.len(), 2 * mesh.strip.len()));
-        buffer.extend_from_slice(vertices);
+        let [vertices, strip] = uploaded.take_missing(patch, level);
+        assert_eq!((vertices.offset, strip.bytes.len()), (buffer.len(), 2 * mesh.strip.len()));
+        buffer.extend_from_slice(vertices.bytes);
         assert_eq!(buffer.len(), 16 * mesh.vertices.end);
-        assert!(uploaded.take_missing(patch, level, true).iter().all(|(_, run)| run.is_empty()));
+        assert!(uploaded.take_missing(patch, level).iter().all(|write| write.bytes.is_empty()));
     }
     assert_eq!(buffer, bytemuck::cast_slice::<_, u8>(&patch.morph_data.as_ref().unwrap().vertices));
 }

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use terrain::codec::{height_codec, image_codec};
 use terrain::lod::tin::{grid_patch_codec, tin_codec};
 use terrain::scene_data::HeightSampler;
-use terrain::tile::{Digest, HeightTree, PatchKind, StoredLayer, TileKey};
+use terrain::tile::{Digest, HeightTree, PatchKind, StoredChain, StoredLayer, TileKey};
 use terrain::tile_cache::{PayloadSource, TileCache};
 use terrain_bake::{ElevationSpec, LayerSource, VoidFilling, bake_heights, payload_digests};
 use terrain_tests::harness::sandbox::Sandbox;
@@ -140,9 +140,10 @@ fn each_stored_mesh_is_as_near_to_the_source_as_its_node_says() {
     let Baked { tree, tiles } = bake(&elevation_spec(&sandbox.path("dem.tif")));
     assert_eq!(tree.root().unwrap().reference_grid.level, 1);
     for (key, node) in &tree.nodes {
-        let tin = match node.lod_chain.unwrap() {
-            (digest, PatchKind::Tin) => tiles.decode(digest, tin_codec::decode).unwrap(),
-            (digest, _) => tiles.decode(digest, grid_patch_codec::decode).unwrap().to_tin(),
+        let StoredChain { digest, kind } = node.lod_chain.unwrap();
+        let tin = match kind {
+            PatchKind::Tin => tiles.decode(digest, tin_codec::decode).unwrap(),
+            _ => tiles.decode(digest, grid_patch_codec::decode).unwrap().to_tin(),
         };
         let point = |i: u16| {
             (key.origin() + tin.points[i as usize].position.as_dvec2() * 2f64.powi(node.reference_grid.level.into()))

@@ -28,6 +28,15 @@ pub struct BakedHeights {
     pub baked_tiles: u64,
 }
 
+/// How much of a raster is read to describe it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum ReadExtent {
+    /// A few windows are read.
+    #[default]
+    Preview,
+    AllSamples,
+}
+
 /// Bakes a dataset. Only the tiles that the sink lacks are made.
 pub fn bake_heights(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights> {
     let baked = if survey::is_survey(spec)? { bake_survey(spec, sink)? } else { bake_raster(spec, sink)? };
@@ -35,14 +44,16 @@ pub fn bake_heights(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHe
     Ok(baked)
 }
 
-/// Describes a dataset's source without baking it. A raster is sampled in a few windows unless `read_all` is set, but a
-/// survey is always read whole.
-pub fn describe_heights(spec: &ElevationSpec, read_all: bool) -> Result<ElevationInfo> {
+/// Describes a dataset's source without baking it. A survey is always read whole.
+pub fn describe_heights(spec: &ElevationSpec, extent: ReadExtent) -> Result<ElevationInfo> {
     let mut info = if survey::is_survey(spec)? {
         Survey::read(spec)?.info
     } else {
         let raster = ElevationRaster::open_padded(spec)?;
-        let mut info = if read_all { raster.describe_from_all_samples()? } else { raster.describe_from_preview()? };
+        let mut info = match extent {
+            ReadExtent::Preview => raster.describe_from_preview()?,
+            ReadExtent::AllSamples => raster.describe_from_all_samples()?,
+        };
         EmbeddedTins::read(spec, &raster.grid)?.add_to_description(&mut info.description);
         info
     };

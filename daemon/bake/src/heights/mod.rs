@@ -19,5 +19,5 @@ mod source_tin;
 mod subjobs;
 mod voids;
 
-pub use bake::{BakedHeights, bake_heights, describe_heights, payload_digests, serve_height_subjobs};
+pub use bake::{BakedHeights, ReadExtent, bake_heights, describe_heights, payload_digests, serve_height_subjobs};
 pub use methods::continuous::ensure_vertex_file;

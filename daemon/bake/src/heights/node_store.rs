@@ -31,7 +31,7 @@ pub fn lod_chain_digest(grid: Digest) -> Digest {
 
 /// Lists a tile's payloads: its grid, its node, and its LOD chain if it has one.
 pub fn payload_digests(node: &HeightNode) -> impl Iterator<Item = Digest> + use<> {
-    let lod_chain = node.lod_chain.map(|(digest, _)| digest);
+    let lod_chain = node.lod_chain.map(|chain| chain.digest);
     [node.grid, tagged_digest(node.grid, NODE_TAG)].into_iter().chain(lod_chain)
 }
 

@@ -10,8 +10,8 @@ use serde::Serialize;
 use terrain::codec::height_codec::{self, Quantization};
 use terrain::lod::tin::mesh_goal;
 use terrain::tile::{
-    APRON, Accuracy, Deviation, Digest, HeightGrid, HeightNode, PatchKind, RasterShape, ReferenceGrid, SubtileMask,
-    TileKey, floor_power_of_two,
+    APRON, Accuracy, Deviation, Digest, HeightGrid, HeightNode, PatchKind, RasterShape, ReferenceGrid, StoredChain,
+    SubtileMask, TileKey, floor_power_of_two,
 };
 
 use super::grid_merge::{merge_grids, without_apron};
@@ -320,7 +320,7 @@ impl<'a> GridPyramid<'a> {
         };
         let digest = node_store::lod_chain_digest(node.grid);
         self.writer.sink.put(digest, &chain.payload)?;
-        node.lod_chain = Some((digest, chain.kind));
+        node.lod_chain = Some(StoredChain { digest, kind: chain.kind });
         node.finest_accuracy = chain.finest.accuracy(node.reference_grid);
         node.point_count = chain.finest.point_count;
         Ok(())

@@ -20,7 +20,7 @@ pub fn tile_for(features_id: u64, features: &StyledFeatures, key: TileKey) -> Op
 
 /// Returns `None` if the features leave the whole tile transparent.
 pub fn load(gpu: &Gpu, dataset: &Dataset, features_id: u64, key: TileKey) -> Result<Option<LayerTexture>> {
-    let features = dataset.layers.iter().find_map(|(_, tiles)| match tiles {
+    let features = dataset.layers.iter().find_map(|layer| match &layer.tiles {
         LayerTiles::Vectors { id, features } if *id == features_id => Some(features),
         _ => None,
     });

@@ -15,6 +15,15 @@ use crate::vk::device::Gpu;
 const DEVICE_TYPES_BY_SPEED: [PhysicalDeviceType; 3] =
     [PhysicalDeviceType::DiscreteGpu, PhysicalDeviceType::IntegratedGpu, PhysicalDeviceType::VirtualGpu];
 
+/// Where the pictures go.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Presentation {
+    /// They are only read back.
+    Headless,
+    /// They are presented in windows too.
+    Windows,
+}
+
 struct Adapter {
     physical: Arc<PhysicalDevice>,
     queue_family: u32,
@@ -28,8 +37,9 @@ pub struct Adapters {
 }
 
 impl Adapters {
-    /// Loads Vulkan and lists its devices. With `has_windows`, they can present too.
-    pub fn new(has_windows: bool) -> Result<Self> {
+    /// Loads Vulkan and lists its devices.
+    pub fn new(presentation: Presentation) -> Result<Self> {
+        let has_windows = presentation == Presentation::Windows;
         let library = VulkanLibrary::new().map_err(|error| Error::NoDriver(error.to_string()))?;
         let surfaces = InstanceExtensions {
             khr_surface: has_windows,

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use terrain::camera::flight::{Flight, FlightPath};
+use terrain::camera::flight::{Flight, FlightPath, Pacing};
 use terrain_config::Orbit;
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
@@ -70,7 +70,7 @@ fn apply_change(
         Change::Reset(_) => return config::reset(state, now),
         _ => return table_changes::apply_change(state, change, duration_s, now),
     };
-    let flight = Flight::new(state.pose(&camera, now), path, false);
+    let flight = Flight::new(state.pose(&camera, now), path, Pacing::Eased);
     cameras::note_steering(state, &camera, now);
     cameras::start_flight(state, &camera, cleared_flight(flight, duration_s, world, context.ground), duration_s, now);
     Ok(())

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use glam::{DVec2, DVec3};
-use terrain::camera::flight::{Flight, FlightPath};
+use terrain::camera::flight::{Flight, FlightPath, Pacing};
 use terrain::camera::navigation::{FlatGround, Ground, Navigator};
 use terrain::camera::pose::Pose;
 use terrain::geo::world::wrap_heading;
@@ -110,7 +110,8 @@ impl Compiler<'_> {
             None
         };
         let flight_s = if path.is_some() { step.duration } else { 0.0 };
-        let flight = Flight::new(from, path.unwrap_or(FlightPath::To(from)), step.steady);
+        let pacing = if step.steady { Pacing::Steady } else { Pacing::Eased };
+        let flight = Flight::new(from, path.unwrap_or(FlightPath::To(from)), pacing);
         let flight = cleared_flight(flight, flight_s, world, self.ground);
 
         let mut layers = bookmark.unwrap_or_default().layers;

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use terrain::geo::georeference::Georeference;
-use terrain::scene_data::{Dataset, SceneData};
+use terrain::scene_data::{Dataset, DrapedLayer, SceneData};
 use terrain::tile::Digest;
 use terrain::tile_cache::TileCache;
 use terrain_bake::{BakedHeights, Grid, LayerContent, digest_of};
@@ -84,7 +84,7 @@ impl Assembler {
             };
             let layer_tiles = scene.layers.iter().filter_map(|layer| {
                 let baked = table.layers[&layer.name].bake_in(grid)?.outcome.layer()?;
-                Some((layer.name.clone(), layers.add(layer, baked)?))
+                Some(DrapedLayer { name: layer.name.clone(), tiles: layers.add(layer, baked)? })
             });
             datasets.push(Dataset {
                 name: dataset.name.clone(),

@@ -77,9 +77,7 @@ fn run_in_role(job: &Job, parent: &ParentSink) -> JobResult {
 
 fn run_job(job: &Job, sink: &dyn TileSink) -> Result<Outcome> {
     Ok(match job {
-        Job::DescribeHeights { spec, reads_all_heights } => {
-            Outcome::DescribedHeights(describe_heights(spec, *reads_all_heights)?)
-        }
+        Job::DescribeHeights { spec, read_extent } => Outcome::DescribedHeights(describe_heights(spec, *read_extent)?),
         Job::DescribeLayer { spec, first_grid } => {
             Outcome::DescribedLayer(LayerSource::open(spec)?.describe(first_grid.as_ref())?)
         }

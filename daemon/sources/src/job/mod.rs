@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
-use terrain_bake::{ElevationSpec, Grid, LayerSpec, SourceSpec};
+use terrain_bake::{ElevationSpec, Grid, LayerSpec, ReadExtent, SourceSpec};
 
 pub use self::outcome::Outcome;
 use crate::watch::fingerprint::Fingerprint;
@@ -16,7 +16,7 @@ use crate::watch::fingerprint::Fingerprint;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Job {
     /// Opens a dataset, and reads all its heights or only a few.
-    DescribeHeights { spec: ElevationSpec, reads_all_heights: bool },
+    DescribeHeights { spec: ElevationSpec, read_extent: ReadExtent },
     /// Opens a layer. `first_grid` is that of the scene's first dataset, if it has one.
     DescribeLayer { spec: LayerSpec, first_grid: Option<Grid> },
     /// Makes a dataset's tiles.

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{anyhow, bail};
 use rustix::time::{ClockId, clock_gettime};
 use terrain_config::{Camera, Scene};
+use terrain_render::Presentation;
 use terraind_scene::{Command, Context, SceneState, Steering};
 use terraind_state::shared::SharedState;
 
@@ -36,7 +37,7 @@ pub fn bench(arguments: Bench, process_start: Instant) -> anyhow::Result<()> {
     let scene = shared.read(|state| state.scene().clone());
     check_poses(scene.clone(), &poses, &arguments.flight, started)?;
 
-    let gpus = Gpus::open(false, scene.config().render.gpu.as_deref())?;
+    let gpus = Gpus::open(Presentation::Headless, scene.config().render.gpu.as_deref())?;
     shared.apply(&Command::SetGpus(gpus.adapters.names()), &Context::default()).map_err(anyhow::Error::msg)?;
     let device = gpus.default.name().to_owned();
     let frame_loop = FrameLoop::new(baked.state, gpus, baked.source_service.tile_cache.clone());

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use terrain::tile_cache::TileCache;
 use terrain_config::{GpuChoice, Memory};
 use terrain_proto::v1::MemoryStatus;
-use terrain_render::{Adapters, Error, Gpu, MemoryLimits, PhaseTiming, Renderer, Result};
+use terrain_render::{Adapters, Error, Gpu, MemoryLimits, PhaseTiming, Presentation, Renderer, Result};
 
 use super::gpu_memory_limit::{GpuMemoryLimit, MemoryFacts};
 
@@ -24,8 +24,8 @@ pub struct Gpus {
 
 impl Gpus {
     /// The default is the fastest whose name has `part` in it.
-    pub fn open(has_windows: bool, part: Option<&str>) -> Result<Self> {
-        let adapters = Adapters::new(has_windows)?;
+    pub fn open(presentation: Presentation, part: Option<&str>) -> Result<Self> {
+        let adapters = Adapters::new(presentation)?;
         let names = adapters.names();
         let part = part.unwrap_or_default();
         // Here a number is a part of a name too, unlike in a screen's `gpu`.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use glam::{DVec2, DVec3};
-use terrain::camera::flight::{Flight, FlightPath};
+use terrain::camera::flight::{Flight, FlightPath, Pacing};
 use terrain::camera::pose::Pose;
 use terraind_scene::Steering;
 use winit::event::MouseButton;
@@ -72,7 +72,7 @@ struct Glide {
 
 impl Glide {
     fn new(from: Pose, to: Pose, now: Instant) -> Self {
-        Self { flight: Flight::new(from, FlightPath::To(to), false), started: now }
+        Self { flight: Flight::new(from, FlightPath::To(to), Pacing::Eased), started: now }
     }
 }
 

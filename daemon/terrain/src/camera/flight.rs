@@ -32,13 +32,21 @@ pub enum FlightPath {
     },
 }
 
+/// How a flight covers its path.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Pacing {
+    /// The flight eases in and out, and rises in an arc.
+    Eased,
+    /// The flight keeps its speed, and does not rise.
+    Steady,
+}
+
 /// A camera's pose as a function of time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Flight {
     from: Pose,
     path: FlightPath,
-    /// The flight neither eases in and out nor rises in an arc.
-    is_steady: bool,
+    pacing: Pacing,
     bumps: Vec<Bump>,
 }
 
@@ -97,9 +105,9 @@ impl AltitudeProfile {
 }
 
 impl Flight {
-    /// Returns a flight that ignores the ground. A steady one keeps its speed, and does not rise in an arc.
-    pub fn new(from: Pose, path: FlightPath, is_steady: bool) -> Self {
-        Self { from, path, is_steady, bumps: Vec::new() }
+    /// Returns a flight that ignores the ground.
+    pub fn new(from: Pose, path: FlightPath, pacing: Pacing) -> Self {
+        Self { from, path, pacing, bumps: Vec::new() }
     }
 
     /// Lifts the flight smoothly over whatever is in its way, the worst obstacle first. Its ends stay where they are.
@@ -121,7 +129,7 @@ impl Flight {
     /// Returns the pose after a fraction of the flight's time.
     pub fn pose_at(&self, world: World, time_fraction: f64) -> Pose {
         let time = time_fraction.clamp(0.0, 1.0);
-        let progress = if self.is_steady { time } else { smoothstep(time) };
+        let progress = if self.pacing == Pacing::Steady { time } else { smoothstep(time) };
         let pose = self.unlifted_pose(world, progress);
         Pose { position: pose.position + DVec3::Z * self.lift_m(progress), ..pose }
     }
@@ -150,7 +158,7 @@ impl Flight {
             World::Flat { .. } => from.position.lerp(to.position, progress),
             World::Globe => along_great_circle(start.up, end.up, progress),
         };
-        let arc_height_m = if self.is_steady {
+        let arc_height_m = if self.pacing == Pacing::Steady {
             0.0
         } else {
             let climb_m = (from.position.z - to.position.z).abs();
@@ -190,7 +198,7 @@ mod tests {
     fn a_flight_takes_the_short_way_round_and_ends_exactly() {
         let from = Pose { position: DVec3::new(179.0, 0.0, 1000.0), heading: 350.0, ..Pose::default() };
         let to = Pose { position: DVec3::new(-179.0, 0.0, 1000.0), heading: 10.0, ..Pose::default() };
-        let flight = Flight::new(from, FlightPath::To(to), false);
+        let flight = Flight::new(from, FlightPath::To(to), Pacing::Eased);
         let middle = flight.pose_at(World::Globe, 0.5);
         assert!((middle.position.x.abs() - 180.0).abs() < 1e-6 && middle.heading == 0.0);
         assert!(middle.position.z > 40_000.0);
@@ -223,7 +231,7 @@ mod tests {
         let from = Pose { position: DVec3::Z * 2.0, ..Pose::default() };
         let to = Pose { position: DVec3::new(2000.0, 0.0, 50.0), ..from };
         for path in [FlightPath::To(to), FlightPath::Around { pivot: DVec3::X * 1000.0, degrees: 180.0 }] {
-            let plain = Flight::new(from, path, false);
+            let plain = Flight::new(from, path, Pacing::Eased);
             let flight = plain.clone().avoiding_ground(world, &Walls);
             let is_clear = |flight: &Flight| {
                 (0..=5000)

@@ -16,14 +16,21 @@ pub struct Dataset {
     pub georeference: Arc<Georeference>,
     /// Two datasets have the same id only if their georeferences are equal.
     pub georeference_id: u64,
-    /// Each layer's name, and its data on this dataset.
-    pub layers: Vec<(String, LayerTiles)>,
+    pub layers: Vec<DrapedLayer>,
+}
+
+/// One layer on one dataset.
+#[derive(Clone)]
+pub struct DrapedLayer {
+    /// The layer's name in the scene.
+    pub name: String,
+    pub tiles: LayerTiles,
 }
 
 impl Dataset {
     /// Finds a layer's data by the layer's name.
     pub fn layer(&self, name: &str) -> Option<&LayerTiles> {
-        self.layers.iter().find(|(layer_name, _)| layer_name == name).map(|(_, tiles)| tiles)
+        self.layers.iter().find(|layer| layer.name == name).map(|layer| &layer.tiles)
     }
 }
 

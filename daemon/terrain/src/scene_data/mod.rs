@@ -6,7 +6,7 @@ mod height_sampler;
 pub mod overlap;
 mod snapshot;
 
-pub use dataset::{Dataset, LayerTiles};
+pub use dataset::{Dataset, DrapedLayer, LayerTiles};
 pub(crate) use ground_point::ground_point_on;
 pub use ground_point::{GroundPoint, LayerSample};
 pub use height_sampler::HeightSampler;

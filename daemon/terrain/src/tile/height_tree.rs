@@ -17,8 +17,8 @@ use crate::geometry::rect::{Rect, bounding_rect};
 pub struct HeightNode {
     /// The tile's heights: the source's at level 0, with the apron, and downsampled ones above.
     pub grid: Digest,
-    /// The tile's chain of meshes and their kind, if the LOD method stores one.
-    pub lod_chain: Option<(Digest, PatchKind)>,
+    /// The tile's chain of meshes, if the LOD method stores one.
+    pub lod_chain: Option<StoredChain>,
     /// The lowest and the highest height of the source under the tile.
     pub range_m: [f32; 2],
     pub has_voids: bool,
@@ -34,6 +34,14 @@ pub struct HeightNode {
     pub finest_accuracy: Accuracy,
     /// The number of points in the tile's finest stored mesh.
     pub point_count: u32,
+}
+
+/// A tile's stored chain of meshes.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StoredChain {
+    pub digest: Digest,
+    /// The kind of the meshes, which tells the payload's codec.
+    pub kind: PatchKind,
 }
 
 /// How a tile's meshes choose their points (Baumann et al., "A Hybrid, Hierarchical Data Structure for Real-Time

@@ -19,7 +19,7 @@ pub use accuracy::{Accuracy, Deviation};
 pub use digest::{Digest, StoredTile};
 pub use height_grid::{APRON, HeightGrid, floor_power_of_two, interpolate_in_cell, splits_on_main_diagonal};
 pub(crate) use height_grid::{EMPTY_RANGE, cell_triangles, widen_range};
-pub use height_tree::{HeightNode, HeightTree, LodMethod, PatchKind, ReferenceGrid, SourceTinIndex};
+pub use height_tree::{HeightNode, HeightTree, LodMethod, PatchKind, ReferenceGrid, SourceTinIndex, StoredChain};
 pub use key::{DEEPEST_LEVEL, TILE_CELLS, TileKey};
 pub use layer_tree::{LayerTree, StoredLayer};
 pub use raster_shape::{MAX_RASTER_SIDE, RasterShape};

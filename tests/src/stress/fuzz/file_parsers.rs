@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use glam::DVec3;
-use terrain_bake::describe_heights;
+use terrain_bake::{ReadExtent, describe_heights};
 use terrain_config::{RowOrder, Scene, TourFile, import, mask, ramp, warp};
 
 use super::mutator::fuzz_reader;
@@ -22,7 +22,7 @@ pub(super) fn run(sandbox: &Sandbox, rounds: usize) -> usize {
 }
 
 fn fuzz_whole_files(sandbox: &Sandbox, rounds: usize) -> usize {
-    let survey: Parser = |path| describe_heights(&elevation_spec(path), true).is_ok();
+    let survey: Parser = |path| describe_heights(&elevation_spec(path), ReadExtent::AllSamples).is_ok();
     let scene: Parser = |path| Scene::load(path).is_ok();
     let tour: Parser = |path| TourFile::load(path).is_ok();
     let wall: Parser = |path| import::import(path).is_ok();
@@ -75,6 +75,6 @@ fn fuzz_geokeys(sandbox: &Sandbox, rounds: usize) {
             writer.write_point(las::Point { x, y, ..Default::default() }).unwrap();
         }
         writer.close().unwrap();
-        describe_heights(&elevation_spec(&path), true).is_ok_and(|info| !info.grid.crs.is_local())
+        describe_heights(&elevation_spec(&path), ReadExtent::AllSamples).is_ok_and(|info| !info.grid.crs.is_local())
     });
 }

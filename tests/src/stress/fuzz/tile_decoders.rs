@@ -11,7 +11,7 @@ use terrain::lod::tin::{grid_patch_codec, tin_codec};
 use terrain::source_tin::source_tin_codec;
 use terrain::tile::{LodMethod, PatchKind};
 use terrain::tile_cache::{MappedWords, PayloadSource};
-use terrain_bake::{ElevationSpec, LayerSource, Meshing, bake_heights, describe_heights, payload_digests};
+use terrain_bake::{ElevationSpec, LayerSource, Meshing, ReadExtent, bake_heights, describe_heights, payload_digests};
 
 use super::mutator::fuzz_reader;
 use crate::harness::sandbox::Sandbox;
@@ -29,7 +29,7 @@ const DECODERS: [(&str, Decoder); 7] = [
     ("a TIN", |bytes| tin_codec::decode(bytes).is_ok()),
     ("a grid patch", |bytes| grid_patch_codec::decode(bytes).is_ok()),
     ("a source TIN", |bytes| source_tin_codec::decode(bytes).is_ok()),
-    ("an error grid", |bytes| ErrorGrid::decode(bytes, true).is_ok()),
+    ("an error grid", |bytes| ErrorGrid::decode(bytes).is_ok()),
     ("an image", |bytes| image_codec::decode(bytes).is_ok()),
     ("vector features", |bytes| Features::decode(bytes).is_ok()),
 ];
@@ -55,7 +55,7 @@ fn bake_each_kind_of_payload(sandbox: &Sandbox) -> Vec<Vec<u8>> {
     sandbox.write("line.csv", "WKT,name\n\"LINESTRING (500100 5199900, 500500 5199500)\",road\n");
 
     let plain = elevation_spec(&sandbox.path("dem.tif"));
-    let grid = describe_heights(&plain, false).unwrap().grid;
+    let grid = describe_heights(&plain, ReadExtent::Preview).unwrap().grid;
     let mut with_survey = plain.clone();
     with_survey.source.details.push(sandbox.path("pit.xyz"));
     let mut grid_patches = elevation_spec(&sandbox.path("no-voids.tif"));

@@ -84,7 +84,7 @@ pub fn bake_batch(
 
 /// Reads an error grid with its heights. At level 0 it stores none, and takes those of the tile's height grid.
 pub fn load_with_heights(sink: &dyn TileSink, nodes: &Nodes, key: TileKey, digest: Digest) -> Result<ErrorGrid> {
-    let grid = fetch(sink, digest, |bytes| ErrorGrid::decode(bytes, true))?;
+    let grid = fetch(sink, digest, ErrorGrid::decode)?;
     match nodes.get(&key) {
         Some(node) if grid.heights.is_none() => {
             Ok(grid.with_heights_of(&fetch(sink, node.grid, height_codec::decode)?))
@@ -94,7 +94,7 @@ pub fn load_with_heights(sink: &dyn TileSink, nodes: &Nodes, key: TileKey, diges
 }
 
 fn load_without_heights(sink: &dyn TileSink, digest: Digest) -> Result<ErrorGrid> {
-    fetch(sink, digest, |bytes| ErrorGrid::decode(bytes, false))
+    fetch(sink, digest, ErrorGrid::decode_without_heights)
 }
 
 /// The payloads from which one error grid is made.

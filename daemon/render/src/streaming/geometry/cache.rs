@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 use terrain::cache_hint::prefetch;
 use terrain::lod::draw::Draw;
-use terrain::lod::nested::UploadedLevels;
+use terrain::lod::nested::{BufferWrite, UploadedLevels};
 use terrain::patch::{PackedVertex, Patch, Vertex};
 use terrain::seams::Seam;
 use vulkano::buffer::Subbuffer;
@@ -232,7 +232,7 @@ impl GeometryCache {
         let entry = self.entries[slot as usize].as_mut()?;
         entry.last_used = self.step;
         if draw.morph.is_some() && !entry.uploaded_levels.has_mesh(draw.mesh) {
-            for (offset, bytes) in entry.uploaded_levels.take_missing(patch, draw.mesh, true) {
+            for BufferWrite { offset, bytes } in entry.uploaded_levels.take_missing(patch, draw.mesh) {
                 self.pool.write(entry.range.start() + offset as u64, bytes);
                 self.uploaded_bytes += bytes.len() as u64;
             }

@@ -62,7 +62,7 @@ impl ErrorGrid {
         // No payload has a digest of zeros, so a tile that the tree lacks is reported as missing.
         let digest = tree.error_grids().and_then(|grids| grids.get(&key)).copied().unwrap_or(Digest([0; 16]));
         let load = || {
-            let grid = cache.decode(digest, |bytes| Self::decode(bytes, true))?;
+            let grid = cache.decode(digest, Self::decode)?;
             if grid.heights.is_none()
                 && let Some(node) = tree.nodes.get(&key)
             {
@@ -88,17 +88,22 @@ impl ErrorGrid {
         seal(VERSION, &record)
     }
 
-    /// Inverts `encode`. The heights are decoded only if `with_heights` is set.
-    pub fn decode(bytes: &[u8], with_heights: bool) -> Result<Self, DecodeError> {
-        let record: ErrorGridRecord = unseal(VERSION, bytes)?;
+    /// Inverts `encode`.
+    pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
+        Self::from_record(unseal(VERSION, bytes)?)
+    }
+
+    /// Decodes all but the heights, which is quicker.
+    pub fn decode_without_heights(bytes: &[u8]) -> Result<Self, DecodeError> {
+        Self::from_record(ErrorGridRecord { heights: None, ..unseal(VERSION, bytes)? })
+    }
+
+    fn from_record(record: ErrorGridRecord) -> Result<Self, DecodeError> {
         let size = USizeVec2::from(record.size.map(usize::from));
         require(size.min_element() >= 3 && size.max_element() <= TILE_CELLS as usize + 1)?;
         require(size % 2 == USizeVec2::ONE)?;
 
-        let heights = match record.heights {
-            Some(bytes) if with_heights => Some(height_codec::decode(bytes)?),
-            _ => None,
-        };
+        let heights = record.heights.map(|bytes| height_codec::decode(bytes)).transpose()?;
         require(heights.as_ref().is_none_or(|heights| USizeVec2::new(heights.width, heights.height) == size))?;
         let square_contents = decompress(&record.square_contents, (size / 2).element_product())?;
         require(square_contents.iter().filter(|&&content| is_mixed(content)).count() == record.mixed_squares.len())?;
@@ -197,6 +202,6 @@ mod tests {
         let mut builder = ErrorGridBuilder::new(shape, shape.root(), 30.0, GroundCoverage::Partial);
         builder.add_height_grid(shape.root(), &with_voids(rough_ground(12, 9, 2), 3));
         let bytes = builder.build(1).encode(Quantization::with_step(1.0));
-        assert_robust(&bytes, |bytes| ErrorGrid::decode(bytes, true));
+        assert_robust(&bytes, ErrorGrid::decode);
     }
 }

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use glam::IVec2;
 
-use super::bisection_mesh::BisectionMesh;
+use super::bisection_mesh::{BisectionMesh, HypotenuseMidpoint};
 use super::error_metric::{ErrorMetric, MeshVertex, VertexError};
 use super::mesh::{ContinuousMesh, MeshTile, ResidualError};
 use super::morph_band::MorphBand;
@@ -143,7 +143,8 @@ impl<M: BisectionMesh> MeshExtractor<'_, M> {
     #[inline(always)]
     fn midpoint(&mut self, triangle: [&MorphedVertex; 3]) -> MorphedMidpoint {
         let [from, _, to] = triangle;
-        let (vertex, is_split) = self.source.hypotenuse_midpoint(triangle.map(|corner| &corner.vertex));
+        let HypotenuseMidpoint { vertex, is_split } =
+            self.source.hypotenuse_midpoint(triangle.map(|corner| &corner.vertex));
         let fraction = if is_split { self.band.morph_fraction(vertex.error_px) } else { 0.0 };
         if fraction < 1.0 && vertex.error_m != VertexError::default() {
             let weight = self.band.mean_px() / vertex.error_px.max(self.band.low_px);

@@ -39,7 +39,7 @@ mod top_down;
 mod vertex_file;
 mod vertex_file_writer;
 
-pub use bisection_mesh::BisectionMesh;
+pub use bisection_mesh::{BisectionMesh, HypotenuseMidpoint};
 pub use error_metric::{ErrorMetric, MeshVertex, VertexError};
 pub use interleaved_quadtree::InterleavedQuadtree;
 pub use mesh::{ContinuousMesh, MeshTile};

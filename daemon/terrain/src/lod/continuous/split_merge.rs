@@ -10,7 +10,7 @@ use std::collections::BinaryHeap;
 use foldhash::HashMap;
 use glam::IVec2;
 
-use super::bisection_mesh::BisectionMesh;
+use super::bisection_mesh::{BisectionMesh, HypotenuseMidpoint};
 use super::error_metric::{ErrorMetric, MeshVertex};
 use super::tiling::Tiling;
 use super::vertex_file::VertexFile;
@@ -324,13 +324,13 @@ impl BisectionMesh for SplitMergeMesh {
     }
 
     #[inline(always)]
-    fn hypotenuse_midpoint(&self, [from, apex, to]: [&MeshVertex; 3]) -> (MeshVertex, bool) {
+    fn hypotenuse_midpoint(&self, [from, apex, to]: [&MeshVertex; 3]) -> HypotenuseMidpoint {
         let direction = midpoint(from.position, to.position) - apex.position;
         let child = self.node(apex.node).children[child_slot(direction)];
         match self.nodes.get(child as usize) {
-            Some(node) => (node.vertex, node.is_split),
+            Some(node) => HypotenuseMidpoint { vertex: node.vertex, is_split: node.is_split },
             // Only a damaged vertex file leaves a triangle without its node.
-            None => (*apex, false),
+            None => HypotenuseMidpoint { vertex: *apex, is_split: false },
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Refinement from the top, for a threshold (Lindstrom and Pascucci, section 3.1.3). It keeps nothing: each vertex is
 //! read, culled and measured as the walk comes to it.
 
-use super::bisection_mesh::BisectionMesh;
+use super::bisection_mesh::{BisectionMesh, HypotenuseMidpoint};
 use super::error_metric::{ErrorMetric, MeshVertex};
 use super::morph_band::MorphBand;
 use super::tiling::Tiling;
@@ -29,12 +29,12 @@ impl BisectionMesh for TopDownMesh<'_> {
     }
 
     #[inline(always)]
-    fn hypotenuse_midpoint(&self, [from, apex, to]: [&MeshVertex; 3]) -> (MeshVertex, bool) {
+    fn hypotenuse_midpoint(&self, [from, apex, to]: [&MeshVertex; 3]) -> HypotenuseMidpoint {
         let position = midpoint(from.position, to.position);
         let mut vertex = self.metric.vertex(self.file, position, [from.stored.height_m, to.stored.height_m]);
         // Only the child of a forced vertex can be forced, which spares most vertices the look-up.
         vertex.is_forced = apex.is_forced && self.tiling.forces(position);
         let is_split = vertex.is_forced || vertex.error_px > self.tolerance_px;
-        (vertex, is_split)
+        HypotenuseMidpoint { vertex, is_split }
     }
 }

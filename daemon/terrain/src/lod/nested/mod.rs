@@ -25,4 +25,4 @@ mod progressive_upload;
 
 pub use geomorph::LevelChoice;
 pub(super) use method::NestedMethod;
-pub use progressive_upload::UploadedLevels;
+pub use progressive_upload::{BufferWrite, UploadedLevels};

@@ -12,20 +12,26 @@ pub struct UploadedLevels {
     strip_mask: u32,
 }
 
+/// Bytes to write into a patch's buffer.
+pub struct BufferWrite<'a> {
+    /// Where they go, in bytes from the buffer's start.
+    pub offset: usize,
+    pub bytes: &'a [u8],
+}
+
 impl UploadedLevels {
     /// Returns whether a mesh has been uploaded with its strip.
     pub fn has_mesh(&self, mesh: usize) -> bool {
         self.strip_mask >> mesh & 1 == 1
     }
 
-    /// Returns the vertices and then the strip that a mesh still lacks, each as an offset in the buffer and the bytes
-    /// to write there. They then count as uploaded.
-    pub fn take_missing<'a>(&mut self, patch: &'a Patch, mesh: usize, with_strip: bool) -> [(usize, &'a [u8]); 2] {
+    /// Returns the vertices and then the strip that a mesh still lacks. They then count as uploaded.
+    pub fn take_missing<'a>(&mut self, patch: &'a Patch, mesh: usize) -> [BufferWrite<'a>; 2] {
         let packed: &[PackedVertex] = patch.morph_data.as_ref().map_or(&[], |data| &data.vertices);
         let vertices = self.vertex_count..patch.meshes[mesh].vertices.end.max(self.vertex_count);
         self.vertex_count = vertices.end;
         let mut strip = 0..0;
-        if with_strip && !self.has_mesh(mesh) {
+        if !self.has_mesh(mesh) {
             strip = patch.meshes[mesh].strip.clone();
             self.strip_mask |= 1 << mesh;
         }
@@ -33,8 +39,8 @@ impl UploadedLevels {
         let vertex_offset = vertices.start * size_of::<PackedVertex>();
         let strip_offset = size_of_val(packed) + strip.start * size_of::<u16>();
         [
-            (vertex_offset, bytemuck::cast_slice(&packed[vertices])),
-            (strip_offset, bytemuck::cast_slice(&patch.strips[strip])),
+            BufferWrite { offset: vertex_offset, bytes: bytemuck::cast_slice(&packed[vertices]) },
+            BufferWrite { offset: strip_offset, bytes: bytemuck::cast_slice(&patch.strips[strip]) },
         ]
     }
 }

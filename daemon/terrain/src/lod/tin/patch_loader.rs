@@ -15,8 +15,8 @@ use crate::geometry::morton::{morton_code, morton_position};
 use crate::patch::{Patch, PatchBuilder, Triangulation};
 use crate::source_tin::SourceMesh;
 use crate::tile::{
-    APRON, Accuracy, Deviation, EMPTY_RANGE, HeightGrid, HeightNode, HeightTree, PatchKind, ReferenceGrid, TileKey,
-    cell_triangles, interpolate_in_cell, widen_range,
+    APRON, Accuracy, Deviation, EMPTY_RANGE, HeightGrid, HeightNode, HeightTree, PatchKind, ReferenceGrid, StoredChain,
+    TileKey, cell_triangles, interpolate_in_cell, widen_range,
 };
 use crate::tile_cache::{MissingTile, TileCache};
 
@@ -56,7 +56,7 @@ pub fn load_patch(
 }
 
 fn load_stored_chain(cache: &TileCache, node: &HeightNode) -> Result<Option<TinChain>, MissingTile> {
-    let Some((digest, kind)) = node.lod_chain else { return Ok(None) };
+    let Some(StoredChain { digest, kind }) = node.lod_chain else { return Ok(None) };
     let tin = match kind {
         PatchKind::Tin => cache.decode(digest, tin_codec::decode)?,
         PatchKind::RegularGrid | PatchKind::NonRegularGrid => cache.decode(digest, grid_patch_codec::decode)?.to_tin(),
