@@ -1,7 +1,8 @@
 //! The result of a job: what a source holds, and after a bake the list of its tiles.
 
 use serde::{Deserialize, Serialize};
-use terrain::tile::{Digest, LodMethod};
+use terrain::lod;
+use terrain::tile::Digest;
 use terrain_bake::{BakedHeights, BakedLayer, ElevationInfo, LayerInfo, SourceDescription};
 
 /// There is one variant for each of `Job`'s. It is stored, so their order is fixed.
@@ -58,10 +59,7 @@ impl Outcome {
 
     /// Returns the name of a continuous dataset's vertex file.
     pub fn vertex_file(&self) -> Option<Digest> {
-        match self.heights()?.tree.method {
-            LodMethod::Continuous { vertex_file, .. } => Some(vertex_file),
-            _ => None,
-        }
+        lod::vertex_file(&self.heights()?.tree)
     }
 
     /// Returns the names of all the payloads that it lists.
