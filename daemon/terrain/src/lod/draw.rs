@@ -18,8 +18,8 @@ pub struct TileHandle {
     pub key: TileKey,
 }
 
-/// One patch to draw. `summary`, `is_strip`, `patch_serial` and `origin` repeat what the patch holds, so that drawing need not
-/// touch the patch's memory.
+/// One patch to draw. `summary`, `is_strip`, `patch_serial` and `origin` repeat what the patch holds, so that
+/// drawing need not touch the patch's memory.
 #[derive(Clone, Debug)]
 pub struct Draw {
     /// The tile that the draw covers.
