@@ -1,18 +1,9 @@
 //! One wall on many machines. The node that holds the lease owns the scene and conducts the frames; every node, the
 //! leader too, mirrors its bulletins and draws its cues.
 
-mod capture;
-mod follower;
-mod heartbeat;
-mod leader;
-mod leader_rpc;
-mod lease;
-mod lease_store;
-mod members;
-mod messages;
 pub mod nats;
 pub mod remote;
-mod scene_sync;
+mod wall;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -20,8 +11,6 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
-pub use leader_rpc::RequestError;
-pub use messages::{Ready, Report};
 use parking_lot::{Condvar, Mutex};
 use terraind_sources::SourceService;
 use terraind_state::capture::CaptureRequest;
@@ -29,8 +18,10 @@ use terraind_state::membership::Membership;
 use terraind_state::writers::ClusterWriter;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
+pub use wall::messages::{Ready, Report};
+pub use wall::rpc_client::RequestError;
 
-use self::messages::{SILENCE, Subjects};
+use self::wall::messages::{SILENCE, Subjects};
 use crate::nats::{Connection, ObjectStore, wire};
 use crate::remote::RemoteStore;
 
@@ -106,9 +97,11 @@ impl Node {
         node.shared.set_relay(Box::new(move |term, steering| {
             link.tell(subjects.leader(term), wire::encode(&Report::Steer(steering)))
         }));
-        node.spawn(follower::follow(node.clone()));
-        *node.farewells.lock() =
-            vec![node.spawn(heartbeat::greet(node.clone())), node.spawn(lease::attend(node.clone(), is_fresh))];
+        node.spawn(wall::follower::follow(node.clone()));
+        *node.farewells.lock() = vec![
+            node.spawn(wall::heartbeat::greet(node.clone())),
+            node.spawn(wall::lease::driver::attend(node.clone(), is_fresh)),
+        ];
         node
     }
 

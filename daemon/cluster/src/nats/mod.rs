@@ -3,10 +3,10 @@
 mod connection;
 mod large_message;
 mod object_store;
-mod uploads;
+mod uploader;
 pub mod wire;
 
 pub use connection::{Connection, subject_token};
 pub use large_message::Blob;
 pub use object_store::{Name, ObjectStore};
-pub use uploads::Uploads;
+pub use uploader::Uploads;

@@ -1,10 +1,8 @@
 //! Sources and bakes on other machines: a cluster's manifests, the machines that can read a source, and the workers.
 
-mod dispatcher;
-mod object_sink;
 mod protocol;
 mod source_server;
-mod worker;
+pub mod work_queue;
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -12,7 +10,6 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use async_nats::RequestErrorKind;
-pub use dispatcher::SubjobDispatcher;
 use futures_util::StreamExt;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -24,6 +21,7 @@ use terraind_sources::bake_process::parent::CancelToken;
 use terraind_sources::job::{Job, Outcome};
 use terraind_sources::remote::{BakeRecord, FetchError, Fetched, MachineId, Remote, Sweep, Uploader, Workers};
 use terraind_sources::watch::fingerprint::Fingerprint;
+pub use work_queue::dispatcher::SubjobDispatcher;
 
 use self::protocol::{BEAT, Reply, Request, RequestKind, SILENCE};
 use crate::nats::{Connection, Name, ObjectStore, Uploads, wire};

@@ -16,11 +16,11 @@ use terraind_sources::job::Job;
 use terraind_sources::remote::Uploader;
 use terraind_state::printable::printable;
 
-use super::dispatcher::SubjobDispatcher;
-use super::object_sink::ObjectStoreSink;
 use super::protocol;
 use super::protocol::{BEAT, Reply, Request, RequestKind, SILENCE};
-use super::worker::WorkerSession;
+use super::work_queue::dispatcher::SubjobDispatcher;
+use super::work_queue::object_sink::ObjectStoreSink;
+use super::work_queue::worker::WorkerSession;
 use crate::nats::{Blob, Connection, ObjectStore, wire};
 
 /// Each has a process, and memory of its own.

@@ -6,8 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use terrain_config::Scene;
 use terraind_state::printable::printable;
 
-use super::Node;
 use super::messages::{BEAT, Heartbeat, Report};
+use crate::Node;
 use crate::nats::wire;
 
 /// A file that all nodes share is read by one before another, so a difference counts only after so many hellos.

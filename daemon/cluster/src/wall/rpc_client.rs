@@ -12,9 +12,9 @@ use terraind_scene::ChangeRequest;
 use terraind_sources::client_changes::apply;
 use terraind_state::state::State;
 
-use super::Node;
-use super::lease::PersistHandle;
+use super::lease::driver::PersistHandle;
 use super::messages::{Answer, BEAT, Call, Report};
+use crate::Node;
 use crate::nats::wire;
 
 /// A call is sent again this often, in case it or its answer was lost.

@@ -9,8 +9,8 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 
-use super::messages::SILENCE;
 use crate::nats::{Blob, Connection, subject_token};
+use crate::wall::messages::SILENCE;
 
 pub const FORMAT: u32 = 1;
 const KEY: &str = "wall";

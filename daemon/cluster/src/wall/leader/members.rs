@@ -9,8 +9,8 @@ use terraind_scene::screen_views::ScreenSamplings;
 use terraind_state::membership::BudgetLevels;
 use terraind_state::printable::printable;
 
-use super::messages::{Heartbeat, Ready, SILENCE};
 use crate::nats::wire;
+use crate::wall::messages::{Heartbeat, Ready, SILENCE};
 
 const MOST_NODES: usize = 1024;
 /// Before the log is told again that a node is slow.

@@ -15,12 +15,13 @@ use terraind_state::state::State;
 use terraind_state::status::local_status;
 use tokio::sync::{Notify, mpsc};
 
-use super::lease::PersistHandle;
 use super::members::Members;
-use super::messages::{Answer, BEAT, Call, Heartbeat, LeaderMessage, Report, SILENCE, Shot, StateUpdate};
-use super::scene_sync::Sent;
-use super::{Node, leader_rpc};
+use crate::Node;
 use crate::nats::wire;
+use crate::wall::lease::driver::PersistHandle;
+use crate::wall::messages::{Answer, BEAT, Call, Heartbeat, LeaderMessage, Report, SILENCE, Shot, StateUpdate};
+use crate::wall::rpc_client;
+use crate::wall::scene_sync::Sent;
 
 /// For the nodes to say hello to a new leader.
 const GATHERING: Duration = Duration::from_millis(100);
@@ -182,7 +183,7 @@ impl Leader {
             call => {
                 let (is_wait, work) = (
                     matches!(call, Call::Wait),
-                    leader_rpc::make(self.node.clone(), self.keeping.clone(), number, call),
+                    rpc_client::make(self.node.clone(), self.keeping.clone(), number, call),
                 );
                 tokio::spawn(async move { finish.send((number, is_wait, work.await)) });
             }

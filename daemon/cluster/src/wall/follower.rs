@@ -12,9 +12,9 @@ use terraind_state::membership::{OrderedFrame, ReceivedUpdate};
 use terraind_state::printable::printable;
 use terraind_state::state::State;
 
-use super::Node;
 use super::messages::{BEAT, LeaderMessage, StateUpdate};
 use super::scene_sync::Received;
+use crate::Node;
 use crate::nats::wire;
 
 /// For a pose that this node has sent to come back from the leader.

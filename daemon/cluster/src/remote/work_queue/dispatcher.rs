@@ -13,9 +13,9 @@ use terraind_sources::bake_process::parent::CancelToken;
 use terraind_sources::remote::Workers;
 use terraind_state::printable::printable;
 
-use super::protocol;
-use super::protocol::{BEAT, Part, QUEUE, Reply, Request, RequestKind, SILENCE};
 use crate::nats::{ObjectStore, wire};
+use crate::remote::protocol;
+use crate::remote::protocol::{BEAT, Part, QUEUE, Reply, Request, RequestKind, SILENCE};
 
 /// A part that fails so often fails the bake.
 const MOST_FAILURES: u32 = 3;

@@ -11,9 +11,9 @@ use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 use terraind_state::state::State;
 use tokio::sync::oneshot;
 
-use super::Node;
-use super::leader_rpc::{RequestError, led};
 use super::messages::{Call, SILENCE, Shot};
+use super::rpc_client::{RequestError, led};
+use crate::Node;
 use crate::nats::wire;
 
 /// With their depths they are well under the megabyte that a server takes by default.

@@ -10,11 +10,12 @@ use terraind_scene::{Command, Context, Role, SavedState};
 use terraind_state::printable::printable;
 use tokio::sync::{Notify, watch};
 
-use super::leader::Leader;
-use super::lease_store::{Body, FORMAT, Head, Record, Register};
-use super::messages::{BEAT, SILENCE};
-use super::{Node, scene_sync};
+use super::store::{Body, FORMAT, Head, Record, Register};
+use crate::Node;
 use crate::nats::wire;
+use crate::wall::leader::driver::Leader;
+use crate::wall::messages::{BEAT, SILENCE};
+use crate::wall::scene_sync;
 
 /// Between the keeper of the record and those who wait for it.
 #[derive(Default)]

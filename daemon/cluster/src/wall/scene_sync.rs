@@ -8,8 +8,8 @@ use terrain_config::Scene;
 use terraind_scene::aux_files::{AuxFiles, AuxText};
 use terraind_scene::{ReplicatedConfig, SceneState};
 
-use super::Node;
 use super::messages::SceneUpdate;
+use crate::Node;
 
 pub fn encode(record: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(record).expect("plain records serialize")

@@ -15,9 +15,9 @@ use terraind_state::printable::printable;
 use tokio::task::JoinHandle;
 
 use super::object_sink::ObjectStoreSink;
-use super::protocol::{BEAT, Part, QUEUE, Reply, SILENCE};
-use super::source_server::SourceServer;
 use crate::nats::{ObjectStore, wire};
+use crate::remote::protocol::{BEAT, Part, QUEUE, Reply, SILENCE};
+use crate::remote::source_server::SourceServer;
 
 /// A part that so many workers took and never answered may be what ends them.
 const MOST_DELIVERIES: i64 = 5;

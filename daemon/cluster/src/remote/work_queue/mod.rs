@@ -1,0 +1,5 @@
+//! Spreads the subjobs of one bake over workers.
+
+pub mod dispatcher;
+pub mod object_sink;
+pub mod worker;

@@ -1,0 +1,4 @@
+//! Who leads.
+
+pub mod driver;
+pub mod store;
