@@ -3,6 +3,8 @@
 
 pub mod nats;
 pub mod remote;
+#[cfg(test)]
+mod test_support;
 mod wall;
 
 use std::collections::HashMap;
@@ -72,7 +74,7 @@ impl Node {
     ) -> Arc<Self> {
         let (baton, papers, cue, hail, doubt, own_shots, lock, farewells) = Default::default();
         let (name, id) =
-            (shared.read(|state| state.scene().node().map(String::from)).unwrap_or_default(), wire::unique());
+            (shared.read(|state| state.scene().node().map(String::from)).unwrap_or_default(), wire::unique_id());
         let (objects, folder, subjects) =
             (remote.objects.clone(), remote.folder.clone(), Subjects::of(&link.config.name));
         let node = Arc::new(Self {
@@ -95,7 +97,7 @@ impl Node {
         });
         let (link, subjects) = (node.link.clone(), Subjects::of(&node.link.config.name));
         node.shared.set_relay(Box::new(move |term, steering| {
-            link.tell(subjects.leader(term), wire::encode(&Report::Steer(steering)))
+            link.publish(subjects.leader(term), wire::encode(&Report::Steer(steering)))
         }));
         node.spawn(wall::follower::follow(node.clone()));
         *node.farewells.lock() = vec![
@@ -130,7 +132,7 @@ impl Node {
     }
 
     pub fn report(&self, term: u64, report: &Report) {
-        self.link.tell(self.subjects.leader(term), wire::encode(report));
+        self.link.publish(self.subjects.leader(term), wire::encode(report));
     }
 
     fn wave(&self, word: Option<[u64; 3]>) {

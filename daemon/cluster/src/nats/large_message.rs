@@ -1,77 +1,67 @@
-//! Messages of any size. What is too large for NATS even when packed goes by way of the object store.
+//! Messages of any size. What is too large for NATS even when compressed goes by way of the object store, and the
+//! message only names it. This is the claim check pattern.
 
-use std::collections::{HashMap, VecDeque};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 use terraind_sources::remote::content_digest;
 
-use super::object_store::{Name, ObjectStore};
+use super::object_name::ObjectName;
+use super::object_store::ObjectStore;
 
-const MOST_PLAIN_BYTES: usize = 8 << 10;
-/// A message has up to four, and a server takes a megabyte by default.
-const MOST_INLINE_BYTES: usize = 200 << 10;
-/// For those who have yet to read one that has been replaced.
-const GRACE: Duration = Duration::from_secs(20);
+/// Up to this size, bytes are not worth compressing.
+const MAX_PLAIN_BYTES: usize = 8 << 10;
+/// A message has up to four blobs, and a server takes a megabyte by default.
+const MAX_INLINE_BYTES: usize = 200 << 10;
+const ZSTD_LEVEL: i32 = 1;
 
+/// Bytes of any length, in a form that fits into a message.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Blob {
     Plain(#[serde(with = "serde_bytes")] Vec<u8>),
-    Packed(#[serde(with = "serde_bytes")] Vec<u8>),
-    /// It is packed too.
+    Compressed(#[serde(with = "serde_bytes")] Vec<u8>),
+    /// The name of the payload that holds the compressed bytes.
     Stored(Digest),
 }
 
-/// The stored ones that this machine deletes itself, and that no sweep takes.
-#[derive(Default)]
-pub(super) struct StoredBlobs {
-    latest: HashMap<&'static str, Digest>,
-    replaced: VecDeque<(Digest, Instant)>,
-}
-
-impl StoredBlobs {
-    pub fn holds(&self, name: Name) -> bool {
-        self.latest.values().chain(self.replaced.iter().map(|(own, _)| own)).any(|&own| Name::Payload(own) == name)
-    }
-
-    /// Returns those that are now of no more use.
-    fn replace(&mut self, series: &'static str, new: Digest) -> Vec<Digest> {
-        self.replaced.retain(|(own, _)| *own != new);
-        let old = self.latest.insert(series, new).filter(|old| !self.latest.values().any(|own| own == old));
-        self.replaced.extend(old.map(|old| (old, Instant::now())));
-        let stale = self.replaced.iter().take_while(|(_, when)| when.elapsed() > GRACE).count();
-        self.replaced.drain(..stale).map(|(own, _)| own).collect()
-    }
-}
-
 impl ObjectStore {
-    /// One of a `series` takes the place of the one before. Any other stays until the next sweep.
-    pub async fn wrap(&self, series: Option<&'static str>, bytes: Vec<u8>) -> Result<Blob, String> {
-        if bytes.len() <= MOST_PLAIN_BYTES {
+    /// If the blob has to be stored, it stays until the next sweep.
+    pub async fn write_blob(&self, bytes: Vec<u8>) -> Result<Blob, String> {
+        if bytes.len() <= MAX_PLAIN_BYTES {
             return Ok(Blob::Plain(bytes));
         }
-        let packed = zstd::encode_all(&bytes[..], 1).map_err(|cause| cause.to_string())?;
-        if packed.len() <= MOST_INLINE_BYTES {
-            return Ok(Blob::Packed(packed));
+        let compressed = zstd::encode_all(&bytes[..], ZSTD_LEVEL).map_err(|cause| cause.to_string())?;
+        if compressed.len() <= MAX_INLINE_BYTES {
+            return Ok(Blob::Compressed(compressed));
         }
-        let name = content_digest(&packed);
-        if !self.parcels.lock().holds(Name::Payload(name)) {
-            self.put(Name::Payload(name), &packed).await?;
+        let digest = content_digest(&compressed);
+        if !self.stored_blobs.lock().contains(digest) {
+            self.put(ObjectName::Payload(digest), &compressed).await?;
         }
-        let stale = series.map_or(Vec::new(), |series| self.parcels.lock().replace(series, name));
-        for stale in stale {
-            self.delete(Name::Payload(stale)).await?;
-        }
-        Ok(Blob::Stored(name))
+        Ok(Blob::Stored(digest))
     }
 
-    pub async fn unwrap(&self, parcel: Blob) -> Result<Vec<u8>, String> {
-        let packed = match parcel {
+    /// If the blob has to be stored, it takes the place of the last one of its series, and no sweep deletes it.
+    pub async fn replace_blob(&self, series: &'static str, bytes: Vec<u8>) -> Result<Blob, String> {
+        let blob = self.write_blob(bytes).await?;
+        if let Blob::Stored(digest) = blob {
+            let expired = self.stored_blobs.lock().replace(series, digest, Instant::now());
+            for digest in expired {
+                self.delete(ObjectName::Payload(digest)).await?;
+            }
+        }
+        Ok(blob)
+    }
+
+    pub async fn read_blob(&self, blob: Blob) -> Result<Vec<u8>, String> {
+        let compressed = match blob {
             Blob::Plain(bytes) => return Ok(bytes),
-            Blob::Packed(packed) => packed,
-            Blob::Stored(name) => self.get(Name::Payload(name)).await.map_err(|miss| miss.about("a large message"))?,
+            Blob::Compressed(compressed) => compressed,
+            Blob::Stored(digest) => {
+                self.get(ObjectName::Payload(digest)).await.map_err(|error| error.about("a large message"))?
+            }
         };
-        zstd::decode_all(&packed[..]).map_err(|_| "a large message is garbled".into())
+        zstd::decode_all(&compressed[..]).map_err(|_| "a large message is garbled".into())
     }
 }

@@ -1,12 +1,16 @@
 //! What nodes and workers have in common: a connection to NATS, the form of their messages, and the object store.
 
+mod connect_options;
 mod connection;
 mod large_message;
+mod object_name;
 mod object_store;
+mod stored_blobs;
 mod uploader;
-pub mod wire;
+pub(crate) mod wire;
 
 pub use connection::{Connection, subject_token};
-pub use large_message::Blob;
-pub use object_store::{Name, ObjectStore};
-pub use uploader::Uploads;
+pub(crate) use large_message::Blob;
+pub(crate) use object_name::ObjectName;
+pub(crate) use object_store::ObjectStore;
+pub(crate) use uploader::BatchUploader;

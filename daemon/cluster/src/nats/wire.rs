@@ -1,33 +1,42 @@
-//! Messages open with their sender's version. Only the same version reads the rest.
+//! The encoding of messages. Each opens with its sender's version, and only the same version reads the rest.
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::SystemTime;
 
 use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-/// Raise the number whenever a message changes between releases.
+/// Raise the number after the plus sign whenever a message changes between releases.
 pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+2");
+/// Another machine's version is cut to this length in a message.
+const MAX_VERSION_CHARS: usize = 40;
 
 pub fn encode(message: &impl Serialize) -> Bytes {
-    postcard::to_stdvec(&(VERSION, message)).expect("plain records serialize").into()
+    encode_unversioned(&(VERSION, message)).into()
 }
 
-/// An error says what the sender is, if that can be told.
+/// Encodes a part of a message, or a stored value that has a version of its own.
+pub fn encode_unversioned(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(value).expect("plain records serialize")
+}
+
+/// An error is the predicate of a sentence about the sender, such as "is garbled".
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
     match postcard::take_from_bytes::<&str>(bytes) {
         Ok((VERSION, rest)) => postcard::from_bytes(rest).map_err(|_| "is garbled".into()),
-        Ok((version, _)) => Err(mismatch(version)),
+        Ok((version, _)) => Err(describe_mismatch(version)),
         Err(_) => Err("is garbled".into()),
     }
 }
 
-/// Goes on from the other's name.
-pub fn mismatch(version: &str) -> String {
-    let version: String = version.chars().take(40).collect();
+/// Returns the predicate of a sentence about a machine that has another version.
+pub fn describe_mismatch(version: &str) -> String {
+    let version: String = version.chars().take(MAX_VERSION_CHARS).collect();
     format!("has version {version}, and this one {VERSION}; install the same terraind everywhere")
 }
 
-/// Different at each call, on every machine, and never 0.
-pub fn unique() -> u64 {
-    use std::hash::BuildHasher;
-    std::hash::RandomState::new().hash_one((std::process::id(), std::time::SystemTime::now())).max(1)
+/// Returns a number that is different at each call and on every machine, and is never 0.
+pub fn unique_id() -> u64 {
+    RandomState::new().hash_one((std::process::id(), SystemTime::now())).max(1)
 }

@@ -1,4 +1,4 @@
-//! What passes between a machine that wants a source read and those that can read it.
+//! The subjects and messages between a machine that wants a source read and the machines that can read it.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -7,81 +7,96 @@ use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
 use terrain_bake::Result;
 use terraind_sources::job::Job;
+use terraind_sources::remote::MachineId;
 use terraind_sources::watch::fingerprint::Fingerprint;
 
 use crate::nats::{Blob, subject_token};
 
-/// The work queue. Each bake has a subject and a consumer in it.
-pub const QUEUE: &str = "terraind-parts";
-/// Between signs of life, and how long none may come.
-pub const BEAT: Duration = Duration::from_millis(500);
-pub const SILENCE: Duration = Duration::from_secs(4);
+/// The time between the signs of life that a machine gives while it takes part in a job.
+pub const KEEPALIVE_INTERVAL: Duration = Duration::from_millis(500);
+/// A machine that gives no sign of life for this long counts as dead.
+pub const KEEPALIVE_TIMEOUT: Duration = Duration::from_secs(4);
 
-/// All workers hear this, for any cluster. So do the nodes of that one.
-pub fn to_readers(cluster: Option<&str>) -> String {
-    format!("terraind.readers.{}", cluster.map_or("*".into(), subject_token))
+/// The name of the work queue's stream. Each bake has a subject and a consumer in it.
+pub const QUEUE_STREAM: &str = "terraind-parts";
+/// These match `servers_subject`, `workers_subject` and `subjobs_subject` for every cluster or bake.
+pub const ALL_SERVERS_SUBJECTS: &str = "terraind.readers.*";
+pub const ALL_WORKERS_SUBJECTS: &str = "terraind.workers.*";
+pub const ALL_SUBJOBS_SUBJECTS: &str = "terraind.parts.*";
+
+/// Reaches the source servers of this cluster's nodes, and those of all workers.
+pub fn servers_subject(cluster: &str) -> String {
+    format!("terraind.readers.{}", subject_token(cluster))
 }
 
-pub fn to_workers(cluster: Option<&str>) -> String {
-    format!("terraind.workers.{}", cluster.map_or("*".into(), subject_token))
+/// Reaches all workers, on behalf of this cluster.
+pub fn workers_subject(cluster: &str) -> String {
+    format!("terraind.workers.{}", subject_token(cluster))
 }
 
-pub fn to_reader(id: u64) -> String {
+/// Reaches the source server of one machine.
+pub fn machine_subject(MachineId(id): MachineId) -> String {
     format!("terraind.reader.{id}")
 }
 
-pub fn parts_of(bake: Option<u64>) -> String {
-    format!("terraind.parts.{}", bake.map_or("*".into(), |bake| bake.to_string()))
+/// Holds one bake's subjobs in the work queue.
+pub fn subjobs_subject(bake_id: u64) -> String {
+    format!("terraind.parts.{bake_id}")
 }
 
-/// While `terraind bake` runs, it answers here.
-pub fn baking(cluster: &str) -> String {
+/// `terraind bake` subscribes to this subject while it runs, so that others can tell.
+pub fn bake_command_subject(cluster: &str) -> String {
     format!("terraind.baking.{}", subject_token(cluster))
 }
 
+/// A request to a source server.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Request {
     pub cluster: String,
-    /// Of the sender's scene file.
+    /// The folder of the sender's scene file.
     pub folder: PathBuf,
     pub job: Job,
-    pub wish: RequestKind,
+    pub kind: RequestKind,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum RequestKind {
-    /// For the stamp of its files and of these others. One that lacks them does not answer.
-    Look(Vec<PathBuf>),
-    /// For all of the job.
+    /// Asks for the fingerprint of the job's files and of some others. A machine that lacks the job's does not reply.
+    Fingerprint { other_files: Vec<PathBuf> },
+    /// Asks one machine to do all of the job.
     Run,
-    /// Is repeated for as long as the bake has parts to give. `portable_digest` is of its files.
-    Help { bake: u64, portable_digest: Digest },
+    /// Invites workers to a bake, and is repeated while that has subjobs to give. The digest is of the job's files.
+    Invite { bake_id: u64, portable_digest: Digest },
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum Reply {
-    Seen {
-        reader: u64,
-        stamp: Fingerprint,
+    /// The machine with this id has the files.
+    Fingerprint {
+        machine_id: u64,
+        fingerprint: Fingerprint,
     },
+    /// The part of a `Run` that is done, from 0 to 1.
     Progress(f32),
-    /// With the outcome.
+    /// A `Run` has ended, with this encoded `Outcome`.
     Finished(Result<Blob>),
+    /// A worker has accepted an invitation, or is still at work.
     Joined,
     Refused {
         worker: String,
         cause: String,
     },
-    Answer {
+    SubjobResult {
         worker: String,
-        ticket: u64,
-        answer: Result<Blob>,
+        subjob_id: u64,
+        result: Result<Blob>,
     },
 }
 
-/// In the queue. Each part of a bake has a ticket of its own.
+/// A message in the work queue.
 #[derive(Serialize, Deserialize)]
-pub struct Part {
-    pub ticket: u64,
-    pub parcel: Blob,
+pub struct QueuedSubjob {
+    /// No other subjob of the bake has this id.
+    pub id: u64,
+    pub subjob: Blob,
 }

@@ -36,9 +36,11 @@ impl Node {
     ) -> Option<CaptureRequest> {
         (node == self.name).then_some(())?;
         self.own_shots.lock().remove(&inbox).or_else(|| {
-            let ((reply, answer), link) = (oneshot::channel::<Result<Picture, String>>(), self.objects.link.clone());
-            self.objects.link.runtime.spawn(async move {
-                let send = |piece: Result<Piece, String>| link.ask(inbox.clone(), wire::encode(&piece), 4 * SILENCE);
+            let ((reply, answer), link) =
+                (oneshot::channel::<Result<Picture, String>>(), self.objects.connection.clone());
+            self.objects.connection.runtime.spawn(async move {
+                let send =
+                    |piece: Result<Piece, String>| link.request(inbox.clone(), wire::encode(&piece), 4 * SILENCE);
                 let Picture { size, frame, rgb, depth } = match answer.await.ok()? {
                     Ok(picture) => picture,
                     Err(cause) => return send(Err(cause)).await.ok().map(drop),
@@ -68,7 +70,7 @@ impl Node {
                 tokio::time::timeout(4 * SILENCE, pieces.next()).await
             };
             let message = next.ok().flatten().ok_or("the picture was cut off on its way; try again")?;
-            message.reply.iter().for_each(|reply| self.link.tell(reply, Default::default()));
+            message.reply.iter().for_each(|reply| self.link.publish(reply, Default::default()));
             let Piece { size, frame, rgb, depth } = wire::decode::<Result<Piece, String>>(&message.payload)??;
             (picture.size, picture.frame) = (size, frame);
             picture.rgb.extend(rgb.as_chunks::<3>().0);

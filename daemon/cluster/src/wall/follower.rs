@@ -70,7 +70,7 @@ impl Follower {
         let is_refiled = had != Some(own) && self.received.take(node, papers).await?;
         let status = match status {
             Some((parcel, failures)) => {
-                let status = v1::Status::decode(&node.objects.unwrap(parcel).await?[..]);
+                let status = v1::Status::decode(&node.objects.read_blob(parcel).await?[..]);
                 Some((status.map_err(|cause| cause.to_string())?, failures))
             }
             None => None,

@@ -62,7 +62,7 @@ pub async fn greet(node: Arc<Node>) {
             is_leaving: state.is_ending(),
         });
         is_leaving = hello.is_leaving;
-        node.link.tell(node.subjects.hello(), serde_json::to_vec(&hello).unwrap_or_default().into());
+        node.link.publish(node.subjects.hello(), serde_json::to_vec(&hello).unwrap_or_default().into());
         if let Some((term, digest)) =
             node.shared.read(|state| state.cluster()?.term.zip(state.tile_missing_from_store()))
         {

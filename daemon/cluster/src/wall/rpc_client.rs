@@ -37,7 +37,7 @@ pub(super) fn led(state: &State) -> Option<u64> {
 impl Node {
     /// When it returns, this node's copy of the wall shows what the call has done. A change of leader is waited out.
     pub(super) async fn call(&self, call: Call) -> Result<u64, RequestError> {
-        let (message, mut led_at) = (wire::encode(&Report::Call(wire::unique(), call)), Instant::now());
+        let (message, mut led_at) = (wire::encode(&Report::Call(wire::unique_id(), call)), Instant::now());
         loop {
             let Some(term) = self.shared.read(led) else {
                 let (trouble, is_election) =
@@ -51,7 +51,7 @@ impl Node {
             let replaced = self.shared.until(|state| (led(state) != Some(term)).then_some(()));
             let answer = tokio::select! {
                 biased;
-                answer = self.link.ask(self.subjects.leader(term), message.clone(), AGAIN) => answer,
+                answer = self.link.request(self.subjects.leader(term), message.clone(), AGAIN) => answer,
                 replaced = replaced => Err(replaced.map(|()| RequestErrorKind::TimedOut).ok_or(RequestError::NoLeader("it is shutting down".into()))?),
             };
             led_at = Instant::now();
@@ -85,7 +85,7 @@ impl Node {
     }
 
     pub async fn apply(&self, request: ChangeRequest, roots: Option<Vec<PathBuf>>) -> Result<(), RequestError> {
-        let parcel = self.objects.wrap(None, v1::ApplyRequest { changes: request.0 }.encode_to_vec()).await;
+        let parcel = self.objects.write_blob(v1::ApplyRequest { changes: request.0 }.encode_to_vec()).await;
         self.call(Call::Apply(parcel.map_err(RequestError::NoLeader)?, roots)).await.map(drop)
     }
 
@@ -105,7 +105,7 @@ pub async fn make(node: Arc<Node>, keeping: Arc<PersistHandle>, number: u64, cal
     let mut revision = node.shared.read(|state| state.revision());
     if !node.shared.read(|state| state.recent_commands().contains(&number)) {
         let request =
-            v1::ApplyRequest::decode(&node.objects.unwrap(parcel).await?[..]).map_err(|cause| cause.to_string())?;
+            v1::ApplyRequest::decode(&node.objects.read_blob(parcel).await?[..]).map_err(|cause| cause.to_string())?;
         let own = node.clone();
         let applied = move || {
             apply(&own.shared, &own.source_service, ChangeRequest(request.changes), roots.as_deref(), Some(number))

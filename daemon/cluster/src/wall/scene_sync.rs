@@ -43,7 +43,7 @@ impl Sent {
             let table =
                 |scene: &Arc<Scene>| toml::to_string(&(**scene).clone().with_local_settings_of(&Scene::default()));
             let bytes = scenes.get(i).map_or_else(|| Ok(encode(&texts)), |scene| table(scene).map(String::into_bytes));
-            parts[i] = Some(node.objects.wrap(Some(series), bytes.map_err(|cause| cause.to_string())?).await?);
+            parts[i] = Some(node.objects.replace_blob(series, bytes.map_err(|cause| cause.to_string())?).await?);
         }
         *self = Self { number: self.number + u64::from(changed.contains(&true)), scenes, texts };
         Ok(SceneUpdate { number: self.number, folder: node.folder.clone(), parts })
@@ -62,7 +62,7 @@ impl Received {
     pub async fn take(&mut self, node: &Node, SceneUpdate { folder, parts, .. }: SceneUpdate) -> Result<bool, String> {
         let (own, mut has_changed) = (node.shared.read(|state| state.local_file().clone()), false);
         for (i, parcel) in parts.into_iter().enumerate().filter_map(|(i, parcel)| Some((i, parcel?))) {
-            let bytes = node.objects.unwrap(parcel).await?;
+            let bytes = node.objects.read_blob(parcel).await?;
             if i == 2 {
                 self.0.aux_files = attached(&bytes, &folder, &node.folder);
                 continue;

@@ -1,183 +1,127 @@
-//! Gives the parts of one bake to workers, through the work queue.
+//! Recruits workers for one bake, posts its subjobs to the work queue, and receives their results.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::Subscriber;
 use async_nats::jetstream::consumer::{PullConsumer, pull};
 use async_nats::jetstream::stream::{Config, RetentionPolicy, Stream};
+use bytes::Bytes;
 use futures_util::StreamExt;
 use terrain_bake::{Error, Result};
 use terraind_sources::bake_process::parent::CancelToken;
 use terraind_sources::remote::Workers;
 use terraind_state::printable::printable;
+use tokio::task::JoinHandle;
+use tokio::time::{timeout, timeout_at};
 
-use crate::nats::{ObjectStore, wire};
-use crate::remote::protocol;
-use crate::remote::protocol::{BEAT, Part, QUEUE, Reply, Request, RequestKind, SILENCE};
+use super::subjob_tracker::{AfterFailure, AnsweredSubjob, MAX_FAILURES, SubjobTracker};
+use crate::nats::{Blob, Connection, ObjectStore, wire};
+use crate::remote::protocol::{
+    self, KEEPALIVE_INTERVAL, KEEPALIVE_TIMEOUT, QUEUE_STREAM, QueuedSubjob, Reply, Request, RequestKind,
+};
 
-/// A part that fails so often fails the bake.
-const MOST_FAILURES: u32 = 3;
-/// Parts in the queue at once.
-const MOST_OUT: usize = 512;
-/// For a worker that has neither joined nor refused yet.
-const FIRST_PATIENCE: Duration = Duration::from_secs(2);
-/// What a bake leaves in the queue when its machine dies goes after this long.
-const LITTER: Duration = Duration::from_secs(3600);
+/// The longest wait for the first worker to join or to refuse.
+const RECRUIT_TIMEOUT: Duration = Duration::from_secs(2);
+/// The cancel token and the timers are looked at this often while no reply comes.
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// What a bake leaves in the queue when its machine dies is deleted after this long.
+const QUEUE_TTL: Duration = Duration::from_secs(3600);
 
+/// The workers leave when this is dropped.
 pub struct SubjobDispatcher {
     objects: Arc<ObjectStore>,
-    bake: u64,
-    words: Subscriber,
-    queue: (Stream, PullConsumer),
-    _caller: Caller,
-    last_heard: Instant,
-    tickets: u64,
-    refusals: HashSet<String>,
-}
-
-/// Calls for workers until it is dropped.
-struct Caller(tokio::task::JoinHandle<()>);
-
-impl Drop for Caller {
-    fn drop(&mut self) {
-        self.0.abort();
-    }
-}
-
-/// Tells the log once why a worker does not help.
-fn hear(bytes: &[u8], refusals: &mut HashSet<String>) -> Option<Reply> {
-    let refusal = match wire::decode(bytes) {
-        Ok(Reply::Refused { worker, cause }) => format!("worker {worker} does not help: {cause}"),
-        Ok(word) => return Some(word),
-        Err(cause) => format!("a worker {cause}"),
-    };
-    if refusals.insert(refusal.clone()) {
-        tracing::warn!("{}", printable(&refusal));
-    }
-    None
+    tracker: SubjobTracker,
+    queue: BakeQueue,
+    replies: WorkerReplies,
+    _invitation: RepeatedInvitation,
 }
 
 impl SubjobDispatcher {
-    /// `None` if no worker can read the job's files.
-    pub fn gather(objects: &Arc<ObjectStore>, request: Request) -> Option<Self> {
-        let (link, bake) = (objects.link.clone(), wire::unique());
+    /// Invites workers to the job of a request, whatever its kind. Returns `None` if no worker can read the job's
+    /// files.
+    pub fn recruit(objects: &Arc<ObjectStore>, request: Request) -> Option<Self> {
+        let connection = &objects.connection;
+        let bake_id = wire::unique_id();
         let portable_digest = request.job.fingerprint(&[]).portable_digest();
-        let subject = protocol::to_workers(Some(&request.cluster));
-        let call = wire::encode(&Request { wish: RequestKind::Help { bake, portable_digest }, ..request });
-        objects.link.runtime.block_on(async {
-            link.connection_error().is_none().then_some(())?;
-            let (inbox, mut refusals) = (link.client.new_inbox(), HashSet::new());
-            let mut words = link.client.subscribe(inbox.clone()).await.ok()?;
-            let caller = Caller(tokio::spawn({
-                let link = link.clone();
-                async move {
-                    loop {
-                        link.tell_from(&subject, Some(&inbox), call.clone());
-                        tokio::time::sleep(BEAT).await;
-                    }
-                }
-            }));
-            let mut deadline = tokio::time::Instant::now() + FIRST_PATIENCE;
-            // A message with a status is the server's word that nobody listens.
-            while hear(
-                &tokio::time::timeout_at(deadline, words.next())
-                    .await
-                    .ok()?
-                    .filter(|word| word.status.is_none())?
-                    .payload,
-                &mut refusals,
-            )
-            .is_none()
-            {
-                deadline = deadline.min(tokio::time::Instant::now() + BEAT);
-            }
-            let (subjects, retention) = (vec![protocol::parts_of(None)], RetentionPolicy::WorkQueue);
-            let config = Config { name: QUEUE.into(), subjects, retention, max_age: LITTER, ..Config::default() };
-            let stream = link.jetstream.get_or_create_stream(config).await.ok()?;
-            let config = pull::Config {
-                durable_name: Some(bake.to_string()),
-                filter_subject: protocol::parts_of(Some(bake)),
-                ack_wait: SILENCE,
-                inactive_threshold: LITTER,
-                ..Default::default()
-            };
-            let queue = (stream.clone(), stream.create_consumer(config).await.ok()?);
-            let (objects, last_heard) = (objects.clone(), Instant::now());
-            Some(Self { objects, bake, words, queue, _caller: caller, last_heard, tickets: 0, refusals })
+        let subject = protocol::workers_subject(&request.cluster);
+        let payload = wire::encode(&Request { kind: RequestKind::Invite { bake_id, portable_digest }, ..request });
+        objects.block_on(async {
+            connection.ensure_connected().ok()?;
+            let inbox = connection.client.new_inbox();
+            let subscriber = connection.client.subscribe(inbox.clone()).await.ok()?;
+            let mut replies = WorkerReplies { subscriber, logged_refusals: HashSet::new() };
+            let invitation = RepeatedInvitation::start(connection.clone(), subject, inbox, payload);
+            replies.wait_for_first_worker().await?;
+            let queue = BakeQueue::create(connection, bake_id).await?;
+            let tracker = SubjobTracker::new(Instant::now());
+            Some(Self { objects: objects.clone(), tracker, queue, replies, _invitation: invitation })
         })
     }
 
-    async fn post(&self, ticket: u64, part: &[u8]) -> std::result::Result<(), String> {
-        let (link, parcel) = (&self.objects.link, self.objects.wrap(None, part.into()).await?);
-        let posted =
-            link.jetstream.publish(protocol::parts_of(Some(self.bake)), wire::encode(&Part { ticket, parcel }));
-        posted
-            .await
-            .map_err(|cause| link.describe_failure(cause))?
-            .await
-            .map(drop)
-            .map_err(|cause| link.describe_failure(cause))
+    fn post(&self, id: u64, batch: &[Vec<u8>]) -> Result<()> {
+        let connection = &self.objects.connection;
+        let posting = async {
+            let subjob = self.objects.write_blob(batch[self.tracker.index_in_batch(id)].clone()).await?;
+            let message = wire::encode(&QueuedSubjob { id, subjob });
+            let sent = connection.jetstream.publish(protocol::subjobs_subject(self.queue.bake_id), message).await;
+            let acknowledgement = sent.map_err(|cause| connection.describe_failure(cause))?;
+            acknowledgement.await.map_err(|cause| connection.describe_failure(cause))
+        };
+        self.objects.block_on(posting).map_err(Error::Source)?;
+        Ok(())
     }
 
-    /// Whether no part waits or is being worked on.
-    async fn is_drained(&mut self) -> bool {
-        self.queue.1.info().await.is_ok_and(|info| info.num_pending + info.num_ack_pending as u64 == 0)
+    fn read_result(&self, result: Result<Blob>) -> Result<Vec<u8>> {
+        self.objects.block_on(self.objects.read_blob(result?)).map_err(Error::Source)
+    }
+
+    fn retry(&mut self, subjob: AnsweredSubjob, batch: &[Vec<u8>], worker: &str, cause: Error) -> Result<()> {
+        let id = subjob.id;
+        match self.tracker.on_failure(subjob) {
+            AfterFailure::PostAgain => self.post(id, batch),
+            AfterFailure::FailBake => {
+                Err(Error::Source(format!("{cause} (tried {MAX_FAILURES} times, last by worker {worker})")))
+            }
+        }
     }
 }
 
 impl Workers for SubjobDispatcher {
     fn distribute(
         &mut self,
-        parts: Vec<Vec<u8>>,
+        batch: Vec<Vec<u8>>,
         cancel_token: &CancelToken,
-        take: &mut dyn FnMut(usize, &[u8]) -> Result<()>,
+        take_result: &mut dyn FnMut(usize, &[u8]) -> Result<()>,
     ) -> Result<()> {
-        let (runtime, first) = (self.objects.link.runtime.clone(), self.tickets);
-        self.tickets += parts.len() as u64;
-        // By ticket, how often each has failed.
-        let (mut unposted, mut out, mut last_answer) = (first..self.tickets, BTreeMap::new(), Instant::now());
-        let post = |crew: &Self, ticket: u64| {
-            runtime.block_on(crew.post(ticket, &parts[(ticket - first) as usize])).map_err(Error::Source)
-        };
-        while !(cancel_token.is_cancelled() || unposted.is_empty() && out.is_empty()) {
-            for ticket in unposted.by_ref().take(MOST_OUT - out.len()) {
-                post(self, ticket)?;
-                out.insert(ticket, 0);
+        self.tracker.begin_batch(batch.len(), Instant::now());
+        while !cancel_token.is_cancelled() && !self.tracker.is_batch_done() {
+            while let Some(id) = self.tracker.next_to_post() {
+                self.post(id, &batch)?;
             }
-            let message =
-                runtime.block_on(async { tokio::time::timeout(BEAT / 5, self.words.next()).await.ok().flatten() });
-            let word =
-                message.filter(|word| word.status.is_none()).and_then(|word| hear(&word.payload, &mut self.refusals));
-            match word {
-                Some(_) => self.last_heard = Instant::now(),
-                None if self.last_heard.elapsed() < SILENCE => {}
-                None => {
-                    self.objects.link.connection_error().map_or(Ok(()), |cause| Err(Error::Source(cause)))?;
-                    tracing::warn!("no worker is left; baking the rest here");
-                    return Ok(());
-                }
+
+            let reply = self.objects.block_on(self.replies.poll());
+            if reply.is_some() {
+                self.tracker.on_worker_heard(Instant::now());
+            } else if self.tracker.are_workers_gone(Instant::now()) {
+                self.objects.connection.ensure_connected().map_err(Error::Source)?;
+                tracing::warn!("no worker is left; baking the rest here");
+                return Ok(());
             }
-            if let Some(Reply::Answer { worker, ticket, answer }) = word
-                && let Some(failures) = out.remove(&ticket)
+
+            if let Some(Reply::SubjobResult { worker, subjob_id, result }) = reply
+                && let Some(subjob) = self.tracker.accept_result(subjob_id, Instant::now())
             {
-                last_answer = Instant::now();
-                match answer.and_then(|parcel| runtime.block_on(self.objects.unwrap(parcel)).map_err(Error::Source)) {
-                    Ok(answer) => take((ticket - first) as usize, &answer)?,
-                    Err(cause) if failures + 1 == MOST_FAILURES => {
-                        return Err(Error::Source(format!(
-                            "{cause} (tried {MOST_FAILURES} times, last by worker {worker})"
-                        )));
-                    }
-                    Err(_) => post(self, ticket).map(|()| _ = out.insert(ticket, failures + 1))?,
+                match self.read_result(result) {
+                    Ok(result) => take_result(self.tracker.index_in_batch(subjob_id), &result)?,
+                    Err(cause) => self.retry(subjob, &batch, &worker, cause)?,
                 }
             }
-            // An answer is lost if it comes while this machine is not connected.
-            if last_answer.elapsed() > SILENCE {
-                last_answer = Instant::now();
-                if runtime.block_on(self.is_drained()) {
-                    out.keys().try_for_each(|&ticket| post(self, ticket))?;
+
+            if self.tracker.poll_queue_check(Instant::now()) && self.objects.block_on(self.queue.is_empty()) {
+                for id in self.tracker.outstanding() {
+                    self.post(id, &batch)?;
                 }
             }
         }
@@ -185,13 +129,113 @@ impl Workers for SubjobDispatcher {
     }
 }
 
-/// Without their consumer the workers leave.
 impl Drop for SubjobDispatcher {
     fn drop(&mut self) {
-        let clear = async {
-            let _ = self.queue.0.delete_consumer(&self.bake.to_string()).await;
-            let _ = self.queue.0.purge().filter(protocol::parts_of(Some(self.bake))).await;
+        let _ = self.objects.block_on(async { timeout(KEEPALIVE_INTERVAL, self.queue.delete()).await });
+    }
+}
+
+/// One bake's subject in the work queue, and the consumer that all its workers pull from.
+struct BakeQueue {
+    bake_id: u64,
+    stream: Stream,
+    consumer: PullConsumer,
+}
+
+impl BakeQueue {
+    async fn create(connection: &Connection, bake_id: u64) -> Option<Self> {
+        let stream_config = Config {
+            name: QUEUE_STREAM.into(),
+            subjects: vec![protocol::ALL_SUBJOBS_SUBJECTS.into()],
+            retention: RetentionPolicy::WorkQueue,
+            max_age: QUEUE_TTL,
+            ..Config::default()
         };
-        let _ = self.objects.link.runtime.block_on(async { tokio::time::timeout(BEAT, clear).await });
+        let stream = connection.jetstream.get_or_create_stream(stream_config).await.ok()?;
+        let consumer_config = pull::Config {
+            durable_name: Some(bake_id.to_string()),
+            filter_subject: protocol::subjobs_subject(bake_id),
+            ack_wait: KEEPALIVE_TIMEOUT,
+            inactive_threshold: QUEUE_TTL,
+            ..Default::default()
+        };
+        let consumer = stream.create_consumer(consumer_config).await.ok()?;
+        Some(Self { bake_id, stream, consumer })
+    }
+
+    /// Returns whether no subjob waits or is being worked on.
+    async fn is_empty(&mut self) -> bool {
+        self.consumer.info().await.is_ok_and(|info| info.num_pending == 0 && info.num_ack_pending == 0)
+    }
+
+    /// Without their consumer the workers leave.
+    async fn delete(&self) {
+        let _ = self.stream.delete_consumer(&self.bake_id.to_string()).await;
+        let _ = self.stream.purge().filter(protocol::subjobs_subject(self.bake_id)).await;
+    }
+}
+
+/// The inbox that the workers of one bake reply to. The server puts a message with a status there if nobody listens.
+struct WorkerReplies {
+    subscriber: Subscriber,
+    logged_refusals: HashSet<String>,
+}
+
+impl WorkerReplies {
+    /// Returns `None` if no worker joins. After a refusal, the other workers have only a short while more.
+    async fn wait_for_first_worker(&mut self) -> Option<Reply> {
+        let mut deadline = Instant::now() + RECRUIT_TIMEOUT;
+        loop {
+            let message = timeout_at(deadline.into(), self.subscriber.next()).await.ok()??;
+            if message.status.is_some() {
+                return None;
+            }
+            if let Some(reply) = self.decode(&message.payload) {
+                return Some(reply);
+            }
+            deadline = deadline.min(Instant::now() + KEEPALIVE_INTERVAL);
+        }
+    }
+
+    /// Waits a short while for a message, and returns it if it is from a worker that helps.
+    async fn poll(&mut self) -> Option<Reply> {
+        let message = timeout(POLL_INTERVAL, self.subscriber.next()).await.ok()??;
+        if message.status.is_some() {
+            return None;
+        }
+        self.decode(&message.payload)
+    }
+
+    /// Returns `None` for a worker that does not help, and logs each cause of that once.
+    fn decode(&mut self, payload: &[u8]) -> Option<Reply> {
+        let refusal = match wire::decode(payload) {
+            Ok(Reply::Refused { worker, cause }) => format!("worker {worker} does not help: {cause}"),
+            Ok(reply) => return Some(reply),
+            Err(cause) => format!("a worker {cause}"),
+        };
+        if self.logged_refusals.insert(refusal.clone()) {
+            tracing::warn!("{}", printable(&refusal));
+        }
+        None
+    }
+}
+
+/// A task that invites workers until it is dropped. Their replies are their signs of life.
+struct RepeatedInvitation(JoinHandle<()>);
+
+impl RepeatedInvitation {
+    fn start(connection: Arc<Connection>, subject: String, inbox: String, payload: Bytes) -> Self {
+        Self(tokio::spawn(async move {
+            loop {
+                connection.publish_with_reply(&subject, &inbox, payload.clone());
+                tokio::time::sleep(KEEPALIVE_INTERVAL).await;
+            }
+        }))
+    }
+}
+
+impl Drop for RepeatedInvitation {
+    fn drop(&mut self) {
+        self.0.abort();
     }
 }

@@ -1,4 +1,5 @@
-//! Where the tiles go that are baked for another machine: to the object store, with the latest kept at hand.
+//! The tile sink of a bake that is made for another machine. It puts tiles into the object store, and caches the
+//! latest.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -11,90 +12,103 @@ use terraind_sources::bake_process::parent::CancelToken;
 use terraind_sources::remote::{Uploader, Workers};
 
 use super::dispatcher::SubjobDispatcher;
-use crate::nats::{Name, ObjectStore, Uploads};
+use crate::nats::{BatchUploader, ObjectName, ObjectStore};
 
-const MOST_BYTES: usize = 256 << 20;
+/// The cache is emptied when it passes this size. A larger one would save fetches of tiles that the bake reads back.
+const MAX_CACHED_BYTES: usize = 256 << 20;
 
 #[derive(Default)]
-struct Kept {
+struct PayloadCache {
     payloads: HashMap<Digest, Arc<[u8]>>,
     bytes: usize,
 }
 
 pub struct ObjectStoreSink<'a> {
-    pub uploads: Uploads,
-    kept: Mutex<Kept>,
-    crew: Mutex<Option<SubjobDispatcher>>,
+    objects: Arc<ObjectStore>,
+    uploader: BatchUploader,
+    cache: Mutex<PayloadCache>,
+    dispatcher: Mutex<Option<SubjobDispatcher>>,
     cancel_token: &'a CancelToken,
-    /// The share of the bake that is done.
-    pub done: Arc<Mutex<f32>>,
+    progress: Arc<Mutex<f32>>,
 }
 
 impl<'a> ObjectStoreSink<'a> {
-    pub fn new(objects: Arc<ObjectStore>, crew: Option<SubjobDispatcher>, cancel_token: &'a CancelToken) -> Self {
-        Self {
-            uploads: Uploads::new(objects),
-            kept: Mutex::default(),
-            crew: crew.into(),
-            cancel_token,
-            done: Arc::default(),
-        }
+    /// The sink writes the part of the bake that is done, from 0 to 1, to `progress`.
+    pub fn new(
+        objects: Arc<ObjectStore>,
+        dispatcher: Option<SubjobDispatcher>,
+        cancel_token: &'a CancelToken,
+        progress: Arc<Mutex<f32>>,
+    ) -> Self {
+        let uploader = BatchUploader::new(objects.clone());
+        Self { objects, uploader, cache: Mutex::default(), dispatcher: dispatcher.into(), cancel_token, progress }
     }
 
-    fn keep(&self, digest: Digest, payload: Arc<[u8]>) -> Result<()> {
-        let mut kept = self.kept.lock();
-        if kept.bytes > MOST_BYTES {
-            self.uploads.flush().map_err(Error::Source)?;
-            *kept = Default::default();
+    /// Waits until every tile is in the object store.
+    pub fn flush(&self) -> Result<()> {
+        self.uploader.flush().map_err(Error::Source)
+    }
+
+    fn add_to_cache(&self, digest: Digest, payload: Arc<[u8]>) -> Result<()> {
+        let mut cache = self.cache.lock();
+        if cache.bytes > MAX_CACHED_BYTES {
+            // A tile that is still on its way could not be read back without the cache.
+            self.flush()?;
+            *cache = PayloadCache::default();
         }
-        kept.bytes += payload.len();
-        kept.payloads.insert(digest, payload);
+        cache.bytes += payload.len();
+        cache.payloads.insert(digest, payload);
         Ok(())
     }
 }
 
-fn no_maps<T>() -> Result<T> {
+fn refuse_vertex_file<T>() -> Result<T> {
     Err(Error::Cache("a map is made by the node that draws it".into()))
 }
 
 impl TileSink for ObjectStoreSink<'_> {
     fn has(&self, digest: Digest) -> bool {
-        self.uploads.has(digest)
+        self.uploader.has(digest)
     }
 
     fn get(&self, digest: Digest) -> Result<Vec<u8>> {
-        let (objects, kept) = (&self.uploads.objects, self.kept.lock().payloads.get(&digest).cloned());
-        kept.map(|payload| Ok(payload.to_vec())).unwrap_or_else(|| {
-            let payload = objects.link.runtime.block_on(objects.get(Name::Payload(digest)));
-            let payload = payload.map_err(|miss| miss.into_bake_error(digest))?;
-            self.keep(digest, payload[..].into()).map(|()| payload)
-        })
+        let cached = self.cache.lock().payloads.get(&digest).cloned();
+        if let Some(payload) = cached {
+            return Ok(payload.to_vec());
+        }
+        let fetched = self.objects.block_on(self.objects.get(ObjectName::Payload(digest)));
+        let payload = fetched.map_err(|error| error.into_bake_error(digest))?;
+        self.add_to_cache(digest, payload[..].into())?;
+        Ok(payload)
     }
 
     fn put(&self, digest: Digest, payload: &[u8]) -> Result<()> {
         let payload: Arc<[u8]> = payload.into();
-        self.uploads.put(digest, payload.clone()).map_err(Error::Source)?;
-        self.keep(digest, payload)
+        self.uploader.put(digest, payload.clone()).map_err(Error::Source)?;
+        self.add_to_cache(digest, payload)
     }
 
     fn draft_vertex_file(&self, _: Digest, _: u64) -> Result<PathBuf> {
-        no_maps()
+        refuse_vertex_file()
     }
 
     fn put_vertex_file(&self, _: Digest, _: &Path) -> Result<()> {
-        no_maps()
+        refuse_vertex_file()
     }
 
-    fn progress(&self, share: f32) {
-        *self.done.lock() = share;
+    fn progress(&self, fraction: f32) {
+        *self.progress.lock() = fraction;
     }
 
     fn has_workers(&self) -> bool {
-        self.crew.lock().is_some()
+        self.dispatcher.lock().is_some()
     }
 
-    fn distribute(&self, parts: Vec<Vec<u8>>, take: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
-        self.uploads.flush().map_err(Error::Source)?;
-        self.crew.lock().as_mut().map_or(Ok(()), |crew| crew.distribute(parts, self.cancel_token, take))
+    fn distribute(&self, subjobs: Vec<Vec<u8>>, take_result: &mut dyn FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+        self.flush()?;
+        match &mut *self.dispatcher.lock() {
+            Some(dispatcher) => dispatcher.distribute(subjobs, self.cancel_token, take_result),
+            None => Ok(()),
+        }
     }
 }

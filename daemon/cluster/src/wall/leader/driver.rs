@@ -200,7 +200,7 @@ impl Leader {
     }
 
     fn tell(&self, news: &LeaderMessage) {
-        self.node.link.tell(self.node.subjects.news(), wire::encode(&(self.term, news)));
+        self.node.link.publish(self.node.subjects.news(), wire::encode(&(self.term, news)));
     }
 
     /// The edition that the next cue has, and whether it is shown. One is seen through before the next is begun.
@@ -280,7 +280,7 @@ impl Leader {
             self.calls
                 .remove(&number)
                 .into_iter()
-                .for_each(|(inbox, _)| self.node.link.tell(inbox, wire::encode(&answer)));
+                .for_each(|(inbox, _)| self.node.link.publish(inbox, wire::encode(&answer)));
         }
         let due = self.due.filter(|_| self.members.round.is_none()).map(|due| due.max(self.began + GATHERING));
         let beat = self.told.as_ref().map_or(now, |(_, when)| *when + BEAT);
@@ -323,7 +323,7 @@ impl Leader {
                 status.error = error.or(of_nodes.first().cloned());
                 failures.retain(|own| !of_nodes.iter().any(|told| told.ends_with(own)));
                 Some((
-                    self.node.objects.wrap(Some("status"), status.encode_to_vec()).await?,
+                    self.node.objects.replace_blob("status", status.encode_to_vec()).await?,
                     [failures, of_nodes].concat(),
                 ))
             }

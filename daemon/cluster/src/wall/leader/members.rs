@@ -127,7 +127,11 @@ impl Members {
             match member.state() {
                 state if was.is_some_and(|was| was.0 == state) => {}
                 "refused" => {
-                    tracing::warn!("node {:?} {}", member.hello.node, printable(&wire::mismatch(&member.hello.version)))
+                    tracing::warn!(
+                        "node {:?} {}",
+                        member.hello.node,
+                        printable(&wire::describe_mismatch(&member.hello.version))
+                    )
                 }
                 _ => tracing::info!("node {:?} has {}", member.hello.node, if is_alive { "joined" } else { "left" }),
             }
@@ -249,7 +253,7 @@ impl Members {
             failures.extend(own.filter(|_| member.can_play()).map(|cause| format!("node {name:?}: {cause}")));
             let is_twin = member.twin_heard.is_some_and(|heard| now < heard + SILENCE);
             let error = match member.state() {
-                "refused" => Some(format!("it {}", wire::mismatch(&version))),
+                "refused" => Some(format!("it {}", wire::describe_mismatch(&version))),
                 _ if is_twin => Some("two processes have this name; give each its own --node".into()),
                 _ => report.error.or(differences),
             };

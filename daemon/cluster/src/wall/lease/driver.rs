@@ -58,7 +58,7 @@ pub async fn attend(node: Arc<Node>, mut is_fresh: bool) {
                     own_term = lead(&node, &mut register, record, is_fresh).await.or(own_term);
                     is_fresh &= own_term.is_none();
                 } else {
-                    let foreign = format!("the leader, {:?}, {}", head.leader, wire::mismatch(&head.version));
+                    let foreign = format!("the leader, {:?}, {}", head.leader, wire::describe_mismatch(&head.version));
                     note(&node, Some(head.term), is_foreign.then_some(foreign));
                     pause = pause.min((since + lease).saturating_duration_since(now));
                 }
@@ -105,10 +105,10 @@ struct InheritedState {
 async fn legacy(node: &Node, bytes: &[u8]) -> Result<InheritedState, String> {
     let body: Body = postcard::from_bytes(bytes).map_err(|_| "it is damaged")?;
     let (own, text) =
-        (node.shared.read(|state| state.local_file().clone()), node.objects.unwrap(body.saved.clone()).await?);
+        (node.shared.read(|state| state.local_file().clone()), node.objects.read_blob(body.saved.clone()).await?);
     let saved: SavedState = toml::from_slice(&text).map_err(|cause| cause.message().to_owned())?;
     let saved = saved.map_configs(|scene| scene.relocated(&body.folder, &node.folder).with_local_settings_of(&own));
-    let attached = scene_sync::attached(&node.objects.unwrap(body.texts.clone()).await?, &body.folder, &node.folder);
+    let attached = scene_sync::attached(&node.objects.read_blob(body.texts.clone()).await?, &body.folder, &node.folder);
     Ok(InheritedState { saved, attached, body })
 }
 
@@ -159,7 +159,7 @@ fn take_over(node: &Node, term: u64, legacy: Option<InheritedState>, is_fresh: b
 
 /// Tries for the lease, and leads until it is lost. Returns its term, if it had one.
 async fn lead(node: &Arc<Node>, register: &mut Register<'_>, last: Record, is_fresh: bool) -> Option<u64> {
-    let (version, leader, term) = (wire::VERSION.into(), node.name.clone(), wire::unique());
+    let (version, leader, term) = (wire::VERSION.into(), node.name.clone(), wire::unique_id());
     let head = Head { format: FORMAT, version, leader, term, released: false };
     node.objects.prepare().await.map_err(|cause| note(node, None, Some(cause))).ok()?;
     let legacy = if last.body.is_empty() { None } else { Some(legacy(node, &last.body).await) };
@@ -210,8 +210,8 @@ async fn body(node: &Node, known: &mut Option<(u64, u64, Option<Digest>)>) -> Re
         (toml::to_string(&saved), scene_sync::encode(&scene_state.aux_files().texts(scene_state.config())))
     };
     let (saved, texts) = tokio::task::spawn_blocking(write).await.map_err(|cause| cause.to_string())?;
-    let saved = node.objects.wrap(Some("saved"), saved.map_err(|cause| cause.to_string())?.into()).await?;
-    let texts = node.objects.wrap(Some("texts"), texts).await?;
+    let saved = node.objects.replace_blob("saved", saved.map_err(|cause| cause.to_string())?.into()).await?;
+    let texts = node.objects.replace_blob("texts", texts).await?;
     Ok(Some((
         scene_sync::encode(&Body { folder: node.folder.clone(), saved, texts, data_version, frame, commands }),
         revision,
