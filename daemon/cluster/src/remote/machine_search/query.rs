@@ -6,6 +6,9 @@ use terraind_sources::remote::MachineId;
 
 /// The time that a machine has to say that it has the files. Those that lack them say nothing.
 pub const QUERY_TIMEOUT: Duration = Duration::from_secs(2);
+/// A query to all machines is repeated this often, for those that start meanwhile. Each repeat makes every machine look
+/// for the files.
+pub const REPEAT_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Whom a query asks.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,7 +44,10 @@ impl Query {
         if now < self.next_send {
             return QueryStep::WaitUntil(self.next_send.min(self.deadline));
         }
-        self.next_send = self.deadline;
+        self.next_send = match self.recipient {
+            Recipient::All => now + REPEAT_INTERVAL,
+            Recipient::One(_) => self.deadline,
+        };
         QueryStep::Send
     }
 }
@@ -65,6 +71,11 @@ mod tests {
         }
         assert_eq!(now, start + QUERY_TIMEOUT);
         times
+    }
+
+    #[test]
+    fn a_query_to_all_is_repeated_until_its_deadline() {
+        assert_eq!(send_times_ms(Recipient::All), [0, 250, 500, 750, 1000, 1250, 1500, 1750]);
     }
 
     #[test]

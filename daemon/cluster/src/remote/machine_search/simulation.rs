@@ -9,7 +9,7 @@ use terrain::tile::Digest;
 use terraind_sources::remote::MachineId;
 
 use super::locations::{FileLocations, Lookup};
-use super::query::{Query, QueryStep, Recipient};
+use super::query::{QUERY_TIMEOUT, Query, QueryStep, REPEAT_INTERVAL, Recipient};
 use crate::test_support::{Delivery, Timeline, deliveries, ms, seeded};
 
 const JOB: Digest = Digest([1; 16]);
@@ -173,5 +173,16 @@ proptest! {
             simulation.run_for(ms(1000));
         }
         prop_assert_eq!(simulation.locations.known_machine(JOB), Some(MachineId(0)));
+    }
+
+    #[test]
+    fn a_machine_that_starts_during_a_search_is_found_by_it(
+        start_ms in 0..(QUERY_TIMEOUT - REPEAT_INTERVAL).as_millis() as u64,
+    ) {
+        let mut simulation = Simulation::new(Vec::new());
+        simulation.handle(Event::Find);
+        simulation.timeline.schedule(ms(start_ms), Event::MachineStarts(1));
+        simulation.run_for(QUERY_TIMEOUT);
+        prop_assert_eq!(simulation.locations.known_machine(JOB), Some(MachineId(1)));
     }
 }
