@@ -1,7 +1,12 @@
 //! Captures of any node's screens, all from one frame.
+//!
+//! The client's node passes its orders to the leader, which sends them with the next frame order. Each node then sends
+//! its pictures straight to the client's node, in chunks.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use async_nats::Subscriber;
 use futures_util::StreamExt;
 use glam::UVec2;
 use serde::{Deserialize, Serialize};
@@ -11,127 +16,155 @@ use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 use terraind_state::state::State;
 use tokio::sync::oneshot;
 
-use super::messages::{Call, SILENCE, Shot};
-use super::rpc_client::{RequestError, led};
-use crate::Node;
-use crate::nats::wire;
+use super::messages::{Call, CaptureOrder, NodeState};
+use super::node::Node;
+use super::rpc_client::{RequestError, term_with_leader};
+use crate::nats::{Connection, wire};
 
-/// With their depths they are well under the megabyte that a server takes by default.
-const PIXELS_AT_ONCE: usize = 100_000;
+/// With its depths, a chunk is well under the megabyte that a server takes by default.
+const PIXELS_PER_CHUNK: usize = 100_000;
+/// The longest wait for the next chunk of a picture, and for a chunk's acknowledgement.
+const CHUNK_TIMEOUT: Duration = Duration::from_secs(6);
 
-/// Each is answered before the next is sent.
+/// A run of a picture's pixels. Each is acknowledged before the next is sent.
 #[derive(Serialize, Deserialize)]
-struct Piece {
+struct PictureChunk {
+    /// The size of the whole picture.
     size: UVec2,
     frame: u64,
     rgb: ByteBuf,
+    /// Each depth is a little-endian `f32`, in metres.
     depth: ByteBuf,
 }
 
+type PictureResult = Result<Picture, String>;
+
+/// Where the picture of one screen will come from.
+enum PendingPicture {
+    Local(oneshot::Receiver<PictureResult>),
+    Remote(Subscriber),
+}
+
 impl Node {
-    /// The order that a shot is, if it is for this node.
-    pub(super) fn order_for(
-        self: &Arc<Self>,
-        Shot { node, screen, subject, depth, inbox }: Shot,
-    ) -> Option<CaptureRequest> {
-        (node == self.name).then_some(())?;
-        self.own_shots.lock().remove(&inbox).or_else(|| {
-            let ((reply, answer), link) =
-                (oneshot::channel::<Result<Picture, String>>(), self.objects.connection.clone());
-            self.objects.connection.runtime.spawn(async move {
-                let send =
-                    |piece: Result<Piece, String>| link.request(inbox.clone(), wire::encode(&piece), 4 * SILENCE);
-                let Picture { size, frame, rgb, depth } = match answer.await.ok()? {
-                    Ok(picture) => picture,
-                    Err(cause) => return send(Err(cause)).await.ok().map(drop),
-                };
-                for (i, rgb) in rgb.chunks(PIXELS_AT_ONCE).enumerate() {
-                    let depth = depth
-                        .chunks(PIXELS_AT_ONCE)
-                        .nth(i)
-                        .unwrap_or_default()
-                        .iter()
-                        .flat_map(|metres| metres.to_le_bytes());
-                    let (rgb, depth) = (ByteBuf::from(rgb.as_flattened()), depth.collect::<Vec<u8>>().into());
-                    send(Ok(Piece { size, frame, rgb, depth })).await.ok()?;
-                }
-                Some(())
-            });
-            Some(CaptureRequest { screen, target: subject, depth, settled: false, revision: 0, reply })
-        })
-    }
-
-    async fn receive(&self, mut pieces: async_nats::Subscriber) -> Result<Picture, String> {
-        let mut picture = Picture { size: UVec2::MAX, frame: 0, rgb: Vec::new(), depth: Vec::new() };
-        while (picture.rgb.len() as u64) < picture.size.as_u64vec2().element_product() {
-            let next = if picture.rgb.is_empty() {
-                Ok(pieces.next().await)
-            } else {
-                tokio::time::timeout(4 * SILENCE, pieces.next()).await
-            };
-            let message = next.ok().flatten().ok_or("the picture was cut off on its way; try again")?;
-            message.reply.iter().for_each(|reply| self.link.publish(reply, Default::default()));
-            let Piece { size, frame, rgb, depth } = wire::decode::<Result<Piece, String>>(&message.payload)??;
-            (picture.size, picture.frame) = (size, frame);
-            picture.rgb.extend(rgb.as_chunks::<3>().0);
-            picture.depth.extend(depth.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)));
-        }
-        Ok(picture)
-    }
-
-    /// One for each screen.
+    /// Returns one picture for each screen, with depths if `depth` is set.
     pub async fn capture(
         &self,
         screens: &[Screen],
-        subject: CaptureTarget,
+        target: CaptureTarget,
         depth: bool,
     ) -> Result<Vec<Picture>, RequestError> {
-        let (mut shots, mut pictures) = (Vec::new(), Vec::new());
-        self.own_shots.lock().retain(|_, order| !order.reply.is_closed());
-        for table in screens {
-            let (node, screen) = (table.node.clone().unwrap_or(self.name.clone()), table.name.clone());
-            let ((reply, own), inbox) = (oneshot::channel(), self.link.client.new_inbox());
-            let pieces = if node == self.name {
-                let order = CaptureRequest {
-                    screen: screen.clone(),
-                    target: subject,
-                    depth,
-                    settled: false,
-                    revision: 0,
-                    reply,
-                };
-                self.own_shots.lock().insert(inbox.clone(), order);
-                None
-            } else {
-                Some(
-                    self.link
-                        .client
-                        .subscribe(inbox.clone())
-                        .await
-                        .map_err(|cause| RequestError::NoLeader(cause.to_string()))?,
-                )
-            };
-            shots.push(Shot { node, screen, subject, depth, inbox });
-            pictures.push(async move {
-                match pieces {
-                    Some(pieces) => self.receive(pieces).await,
-                    None => own.await.unwrap_or(Err("it is shutting down".into())),
-                }
-            });
+        self.local_captures.lock().retain(|_, request| !request.reply.is_closed());
+        let mut orders = Vec::new();
+        let mut pictures = Vec::new();
+        for screen in screens {
+            let node = screen.node.clone().unwrap_or(self.name.clone());
+            let inbox = self.connection.client.new_inbox();
+            let order = CaptureOrder { node, screen: screen.name.clone(), target, depth, inbox };
+            pictures.push(self.expect_picture(&order).await?.receive(&self.connection));
+            orders.push(order);
         }
-        self.call(Call::Shoot(shots.clone())).await?;
-        let term = self.shared.read(led);
-        let mishap = |state: &State| {
-            let nodes = &state.cluster()?.status.as_ref()?.cluster.as_ref()?.nodes;
-            let gone =
-                nodes.iter().find(|node| node.state == "gone" && shots.iter().any(|shot| shot.node == node.name));
-            let of_leader = (led(state) != term).then(|| "the leader has changed; try again".into());
-            gone.map(|node| format!("node {:?} has gone; start it", node.name)).or(of_leader)
-        };
+        self.call(Call::Capture(orders.clone())).await?;
+
+        let term = self.shared.read(term_with_leader);
         tokio::select! {
             biased;
             pictures = futures_util::future::try_join_all(pictures) => pictures.map_err(RequestError::Refused),
-            cause = self.shared.until(mishap) => Err(RequestError::Refused(cause.unwrap_or("it is shutting down".into()))),
+            cause = self.shared.until(|state| interruption(state, term, &orders)) => {
+                Err(RequestError::Refused(cause.unwrap_or("it is shutting down".into())))
+            }
         }
+    }
+
+    async fn expect_picture(&self, order: &CaptureOrder) -> Result<PendingPicture, RequestError> {
+        if order.node == self.name {
+            let (reply, picture) = oneshot::channel();
+            self.local_captures.lock().insert(order.inbox.clone(), request_for(order, reply));
+            return Ok(PendingPicture::Local(picture));
+        }
+        match self.connection.client.subscribe(order.inbox.clone()).await {
+            Ok(chunks) => Ok(PendingPicture::Remote(chunks)),
+            Err(cause) => Err(RequestError::NoLeader(cause.to_string())),
+        }
+    }
+}
+
+impl PendingPicture {
+    async fn receive(self, connection: &Connection) -> PictureResult {
+        match self {
+            Self::Local(picture) => picture.await.unwrap_or(Err("it is shutting down".into())),
+            Self::Remote(chunks) => receive_chunks(connection, chunks).await,
+        }
+    }
+}
+
+/// Returns why the pictures that were ordered in `term` will never come, if that is so.
+fn interruption(state: &State, term: Option<u64>, orders: &[CaptureOrder]) -> Option<String> {
+    let nodes = &state.cluster()?.status.as_ref()?.cluster.as_ref()?.nodes;
+    for node in nodes {
+        if node.state == NodeState::Gone.as_str() && orders.iter().any(|order| order.node == node.name) {
+            return Some(format!("node {:?} has gone; start it", node.name));
+        }
+    }
+    (term_with_leader(state) != term).then(|| "the leader has changed; try again".into())
+}
+
+/// Turns an order into a request to this node's frame loop. Returns `None` if the order is for another node.
+pub fn accept_order(node: &Node, order: CaptureOrder) -> Option<CaptureRequest> {
+    if order.node != node.name {
+        return None;
+    }
+    if let Some(request) = node.local_captures.lock().remove(&order.inbox) {
+        return Some(request);
+    }
+    let (reply, picture) = oneshot::channel();
+    let request = request_for(&order, reply);
+    let bulk_connection = &node.objects.connection;
+    bulk_connection.runtime.spawn(send_chunks(bulk_connection.clone(), order.inbox, picture));
+    Some(request)
+}
+
+fn request_for(order: &CaptureOrder, reply: oneshot::Sender<PictureResult>) -> CaptureRequest {
+    let screen = order.screen.clone();
+    CaptureRequest { screen, target: order.target, depth: order.depth, settled: false, revision: 0, reply }
+}
+
+async fn send_chunks(connection: Arc<Connection>, inbox: String, picture: oneshot::Receiver<PictureResult>) {
+    let send =
+        |chunk: Result<PictureChunk, String>| connection.request(inbox.clone(), wire::encode(&chunk), CHUNK_TIMEOUT);
+    let picture = match picture.await {
+        Ok(Ok(picture)) => picture,
+        Ok(Err(cause)) => {
+            let _ = send(Err(cause)).await;
+            return;
+        }
+        Err(_) => return,
+    };
+    let mut depth_chunks = picture.depth.chunks(PIXELS_PER_CHUNK);
+    for rgb in picture.rgb.chunks(PIXELS_PER_CHUNK) {
+        let depth: Vec<u8> =
+            depth_chunks.next().unwrap_or_default().iter().flat_map(|depth| depth.to_le_bytes()).collect();
+        let rgb = ByteBuf::from(rgb.as_flattened());
+        let chunk = PictureChunk { size: picture.size, frame: picture.frame, rgb, depth: depth.into() };
+        if send(Ok(chunk)).await.is_err() {
+            return;
+        }
+    }
+}
+
+async fn receive_chunks(connection: &Connection, mut chunks: Subscriber) -> PictureResult {
+    let mut rgb = Vec::new();
+    let mut depth = Vec::new();
+    // The first chunk has no time limit, since a large picture takes long to draw.
+    let mut next = chunks.next().await;
+    loop {
+        let message = next.ok_or("the picture was cut off on its way; try again")?;
+        connection.acknowledge(&message);
+        let chunk = wire::decode::<Result<PictureChunk, String>>(&message.payload)??;
+        rgb.extend(chunk.rgb.as_chunks::<3>().0);
+        depth.extend(chunk.depth.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)));
+        if rgb.len() as u64 >= chunk.size.as_u64vec2().element_product() {
+            return Ok(Picture { size: chunk.size, frame: chunk.frame, rgb, depth });
+        }
+        next = tokio::time::timeout(CHUNK_TIMEOUT, chunks.next()).await.unwrap_or(None);
     }
 }

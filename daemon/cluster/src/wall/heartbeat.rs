@@ -1,76 +1,94 @@
-//! A node's sign of life, with how its scene file differs from the wall's.
+//! Sends a node's heartbeats, which also say how its scene file differs from the wall's.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use terrain_config::Scene;
+use terraind_scene::SceneState;
 use terraind_state::printable::printable;
 
-use super::messages::{BEAT, Heartbeat, Report};
-use crate::Node;
+use super::messages::{HEARTBEAT_INTERVAL, Heartbeat, Report};
+use super::node::Node;
 use crate::nats::wire;
 
-/// A file that all nodes share is read by one before another, so a difference counts only after so many hellos.
-const DOUBTS: u32 = 3;
+/// A difference is reported only once it has lasted for this many heartbeats, since one node reads a file that all
+/// share before another does.
+const MIN_HEARTBEATS_WITH_DIFFERENCE: u32 = 3;
 
-#[derive(Default)]
-struct Comparison {
-    of: [Arc<Scene>; 2],
-    found: Option<String>,
-    hellos: u32,
-}
-
-impl Comparison {
-    fn update(&mut self, node: &Node) {
-        let (scene_state, own) =
-            (node.shared.read(|state| state.scene().clone()), node.shared.read(|state| state.local_file().clone()));
-        if !Arc::ptr_eq(&own, &self.of[0]) || !Arc::ptr_eq(scene_state.file_config(), &self.of[1]) {
-            let keys = scene_state
-                .machine()
-                .with_screen_size((*own).clone())
-                .differences(&Scene::clone(scene_state.file_config()).with_local_settings_of(&own));
-            let found = (!keys.is_empty()).then(|| {
-                let cure = "it shows the leader's, so give all nodes the same file";
-                format!("the scene file of node {:?} differs ({}); {cure}", node.name, keys.join("; "))
-            });
-            let hellos = if found == self.found { self.hellos } else { 0 };
-            *self = Self { of: [own, scene_state.file_config().clone()], found, hellos };
-        }
-        self.hellos = self.hellos.saturating_add(1);
-        let told = self.found.clone().filter(|_| self.hellos >= DOUBTS);
-        if node.read(|cluster| cluster.file_differences != told) {
-            told.iter().for_each(|told| tracing::warn!("{}", printable(told)));
-            node.shared.transact(|state| state.membership().file_differences = told);
-        }
-    }
-}
-
-/// Until the daemon ends, and once more then.
-pub async fn greet(node: Arc<Node>) {
-    let (mut comparison, mut is_leaving) = (Comparison::default(), false);
-    while !is_leaving {
+/// Runs until the daemon ends, and sends one more heartbeat then.
+pub async fn run(node: Arc<Node>) {
+    let mut comparison = FileComparison::default();
+    loop {
         comparison.update(&node);
-        let hello = node.shared.read(|state| Heartbeat {
-            version: wire::VERSION.into(),
-            node: node.name.clone(),
-            id: node.id,
-            device: state.frames().device.clone(),
-            frame: state.frames().frame,
-            papers_of: node.papers.lock().map(|(term, _)| term),
-            cue: node.cue.load(Relaxed),
-            differences: state.cluster().and_then(|cluster| cluster.file_differences.clone()),
-            is_leaving: state.is_ending(),
-        });
-        is_leaving = hello.is_leaving;
-        node.link.publish(node.subjects.hello(), serde_json::to_vec(&hello).unwrap_or_default().into());
-        if let Some((term, digest)) =
-            node.shared.read(|state| state.cluster()?.term.zip(state.tile_missing_from_store()))
-        {
-            node.shared.transact(|state| state.take_tile_missing_from_store());
-            node.report(term, &Report::Lost(digest));
+        let heartbeat = heartbeat_of(&node);
+        node.connection.publish(node.subjects.heartbeats(), serde_json::to_vec(&heartbeat).unwrap_or_default().into());
+        report_missing_tile(&node);
+        if heartbeat.is_leaving {
+            return;
         }
-        if !is_leaving {
-            let _ = tokio::time::timeout(BEAT, node.hail.notified()).await;
+        let _ = tokio::time::timeout(HEARTBEAT_INTERVAL, node.heartbeat_wanted.notified()).await;
+    }
+}
+
+fn heartbeat_of(node: &Node) -> Heartbeat {
+    node.shared.read(|state| Heartbeat {
+        version: wire::VERSION.into(),
+        node: node.name.clone(),
+        process_id: node.process_id,
+        device: state.frames().device.clone(),
+        frame: state.frames().frame,
+        scene_term: node.scene_version.lock().map(|version| version.term),
+        last_order: node.present_signal.last_order(),
+        file_differences: state.cluster().and_then(|membership| membership.file_differences.clone()),
+        is_leaving: state.is_ending(),
+    })
+}
+
+/// Tells the leader of a tile that the object store lacks, so that it is baked again.
+fn report_missing_tile(node: &Node) {
+    let missing = node.shared.read(|state| state.cluster()?.term.zip(state.tile_missing_from_store()));
+    if let Some((term, digest)) = missing {
+        node.shared.transact(|state| state.take_tile_missing_from_store());
+        node.report(term, &Report::MissingTile(digest));
+    }
+}
+
+/// The last comparison of this node's scene file with the wall's. It is made again only when either has been replaced.
+#[derive(Default)]
+struct FileComparison {
+    local_file: Arc<Scene>,
+    wall_file: Arc<Scene>,
+    differences: Option<String>,
+    /// The number of heartbeats for which `differences` has been the same.
+    heartbeats: u32,
+}
+
+impl FileComparison {
+    fn update(&mut self, node: &Node) {
+        let scene = node.shared.read(|state| state.scene().clone());
+        let local_file = node.shared.read(|state| state.local_file().clone());
+        if !Arc::ptr_eq(&local_file, &self.local_file) || !Arc::ptr_eq(scene.file_config(), &self.wall_file) {
+            let differences = describe_differences(&node.name, &local_file, &scene);
+            let heartbeats = if differences == self.differences { self.heartbeats } else { 0 };
+            *self = Self { local_file, wall_file: scene.file_config().clone(), differences, heartbeats };
+        }
+        self.heartbeats = self.heartbeats.saturating_add(1);
+
+        let lasting = if self.heartbeats >= MIN_HEARTBEATS_WITH_DIFFERENCE { self.differences.clone() } else { None };
+        if node.read_membership(|membership| membership.file_differences != lasting) {
+            if let Some(differences) = &lasting {
+                tracing::warn!("{}", printable(differences));
+            }
+            node.shared.transact(|state| state.membership().file_differences = lasting);
         }
     }
+}
+
+fn describe_differences(node: &str, local_file: &Scene, scene: &SceneState) -> Option<String> {
+    let wall_file = Scene::clone(scene.file_config()).with_local_settings_of(local_file);
+    let keys = scene.machine().with_screen_size(local_file.clone()).differences(&wall_file);
+    if keys.is_empty() {
+        return None;
+    }
+    let cure = "it shows the leader's, so give all nodes the same file";
+    Some(format!("the scene file of node {node:?} differs ({}); {cure}", keys.join("; ")))
 }

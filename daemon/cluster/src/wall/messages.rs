@@ -1,4 +1,4 @@
-//! What the nodes of a wall say to each other.
+//! The subjects and messages of a wall's nodes.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -13,57 +13,77 @@ use terraind_state::membership::{BudgetLevels, FrameOrder};
 
 use crate::nats::{Blob, subject_token};
 
-/// Between renewals of the lease, looks at it, hellos, and bulletins when nothing happens.
-pub const BEAT: Duration = Duration::from_millis(250);
-/// A lease that has not been renewed for this long is free, and a node that has been silent for this long is gone.
-pub const SILENCE: Duration = Duration::from_millis(1500);
+/// The time between heartbeats, between renewals and reads of the lease, and between state updates when nothing
+/// happens.
+pub const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(250);
+/// A node that has been silent for this long is gone, and a lease that has not been renewed for this long is free. A
+/// shorter time would make a takeover quicker, and let a brief stall cause one.
+pub const HEARTBEAT_TIMEOUT: Duration = Duration::from_millis(1500);
 
-pub struct Subjects(String);
+/// The NATS subjects of one wall.
+#[derive(Clone)]
+pub struct Subjects {
+    prefix: String,
+}
 
 impl Subjects {
     pub fn of(cluster: &str) -> Self {
-        Self(format!("terraind.wall.{}", subject_token(cluster)))
+        Self { prefix: format!("terraind.wall.{}", subject_token(cluster)) }
     }
 
-    pub fn hello(&self) -> String {
-        format!("{}.hello", self.0)
+    pub fn heartbeats(&self) -> String {
+        format!("{}.hello", self.prefix)
     }
 
-    pub fn news(&self) -> String {
-        format!("{}.news", self.0)
+    pub fn broadcasts(&self) -> String {
+        format!("{}.news", self.prefix)
     }
 
-    /// What is sent to a leader that has been replaced reaches nobody.
-    pub fn leader(&self, term: u64) -> String {
-        format!("{}.leader.{term}", self.0)
+    /// Each term has a subject of its own, so a report to a leader that has been replaced reaches nobody.
+    pub fn reports(&self, term: u64) -> String {
+        format!("{}.leader.{term}", self.prefix)
     }
 }
 
-/// From each node. It is JSON, so that every version can read it.
+/// A node's sign of life. It is sent as JSON, so that every version can read it.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Heartbeat {
     pub version: String,
     pub node: String,
-    /// Of its process.
-    pub id: u64,
+    /// A number that tells this process from others with the node's name.
+    #[serde(rename = "id")]
+    pub process_id: u64,
+    /// The name of the node's GPU.
     pub device: String,
+    /// The number of the node's latest frame.
     pub frame: u64,
-    /// The term whose papers it has, unless it has missed some.
-    pub papers_of: Option<u64>,
-    /// The last that has reached it.
-    pub cue: u64,
-    pub differences: Option<String>,
+    /// The term whose scene the node has. It is 0 if the node has missed a part of that.
+    #[serde(rename = "papers_of")]
+    pub scene_term: Option<u64>,
+    /// The number of the last frame order that has reached the node.
+    #[serde(rename = "cue")]
+    pub last_order: u64,
+    /// How the node's scene file differs from the wall's.
+    #[serde(rename = "differences")]
+    pub file_differences: Option<String>,
+    /// Whether this is the last heartbeat of a process that is ending.
     pub is_leaving: bool,
 }
 
-/// From the leader to all, with its term.
+/// A message from the leader of a term to all nodes.
+#[derive(Serialize, Deserialize)]
+pub struct Broadcast {
+    pub term: u64,
+    pub message: LeaderMessage,
+}
+
 #[derive(Serialize, Deserialize)]
 pub enum LeaderMessage {
     StateUpdate(Box<StateUpdate>),
-    /// All have drawn that cue, which is this frame.
+    /// The nodes are to present what they have drawn for this order, as the frame with this number.
     Present {
-        cue: u64,
+        order: u64,
         frame: u64,
     },
 }
@@ -71,82 +91,165 @@ pub enum LeaderMessage {
 /// The wall at one reading of the leader's clock.
 #[derive(Serialize, Deserialize)]
 pub struct StateUpdate {
+    /// Counts the updates of a term.
     pub number: u64,
-    pub papers: SceneUpdate,
+    pub scene: SceneUpdate,
     pub motion: Motion,
     pub data_version: Option<Digest>,
-    /// A `Status`, and the causes of all that has failed. Frames in motion mostly go without.
-    pub status: Option<(Blob, Vec<String>)>,
-    pub cue: Option<(FrameOrder, Vec<Shot>)>,
+    /// While something moves, most updates go without a status.
+    pub status: Option<StatusUpdate>,
+    pub orders: Option<Orders>,
     pub samplings: ScreenSamplings,
 }
 
-/// What seldom changes. Each part is sent when it has changed, and all when a node lacks them.
+/// The parts of the scene that seldom change. Each is sent when it has changed, and all are when a node lacks them.
 #[derive(Serialize, Deserialize)]
 pub struct SceneUpdate {
-    /// Counts the changes.
+    /// Counts the updates of a term in which a part has changed.
     pub number: u64,
-    /// Of the leader's scene file.
+    /// The folder of the leader's scene file.
     pub folder: PathBuf,
-    /// The scene, the scene file, and the ramps and tours.
-    pub parts: [Option<Blob>; 3],
+    /// The scene's tables, as TOML.
+    pub config: Option<Blob>,
+    /// The scene file, as TOML.
+    pub file_config: Option<Blob>,
+    /// The texts of the ramps and tours.
+    pub aux_texts: Option<Blob>,
 }
 
-/// An order for a picture of the cue that it comes with.
+#[derive(Serialize, Deserialize)]
+pub struct StatusUpdate {
+    /// An encoded `v1::Status` of the whole wall.
+    pub status: Blob,
+    /// The causes of all that has failed.
+    pub failures: Vec<String>,
+}
+
+/// The order to draw a frame, and the pictures to take of that frame.
+#[derive(Serialize, Deserialize)]
+pub struct Orders {
+    pub frame: FrameOrder,
+    pub captures: Vec<CaptureOrder>,
+}
+
+/// An order to one node for a picture of one of its screens.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Shot {
+pub struct CaptureOrder {
     pub node: String,
     pub screen: String,
-    pub subject: CaptureTarget,
+    pub target: CaptureTarget,
+    /// Whether depths are wanted too.
     pub depth: bool,
+    /// The subject that the picture is sent to.
     pub inbox: String,
 }
 
-/// From a node to the leader.
+/// A message from a node to the leader.
 #[derive(Serialize, Deserialize)]
 pub enum Report {
     Ready(Box<Ready>),
-    /// It has something new to show since that cue.
+    /// The node has something new to show since the order with this number, and wants another order.
     Want {
         after: u64,
     },
+    /// The node's mouse, keys or tracker have moved a camera or the viewer's head.
     Steer(Steering),
-    Lost(Digest),
-    /// It is sent again with the same number until it is answered.
-    Call(u64, Call),
+    /// The object store lacks this tile.
+    MissingTile(Digest),
+    /// A call is sent again with the same id until it is answered.
+    Call {
+        id: u64,
+        call: Call,
+    },
 }
 
-/// A cue is drawn, and waits to be presented.
+/// A node's report that it has drawn an order, and waits to present it.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Ready {
     pub node: String,
+    /// The number of the order.
     pub order: u64,
+    /// The time that the node took to draw it.
     pub took: Duration,
-    /// Its picture has changed.
+    /// Whether the node's picture has changed.
     pub drew: bool,
-    /// It could show the cue's edition, or never will.
+    /// Whether the node could show the order's data version, or never will.
     pub has_data: bool,
+    /// Whether the node's picture is settled.
     pub is_idle: bool,
-    /// Its keeper has something to do.
+    /// Whether the node's source service has something to do.
     pub is_fetching: bool,
-    /// When it wants the next cue, if it does.
+    /// How soon the node wants the next order, if it wants one.
     pub due_in: Option<Duration>,
+    /// The levels that this node's own budgets need.
     pub budget_levels: BudgetLevels,
+    /// What the other nodes must know of this node's screens to choose the same tiles.
     pub samplings: ScreenSamplings,
-    /// A `Status` with its screens and its error.
+    /// An encoded `v1::Status` with the node's screens, windows and error.
     pub status: ByteBuf,
 }
 
+/// What a node can ask of the leader on behalf of a client.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Call {
-    /// Is answered once a bulletin has all that came before it.
+    /// This is answered once a state update has all that came before it.
     CatchUp,
+    /// This is answered once the whole wall is settled.
     Wait,
-    /// An `ApplyRequest`, and the data roots if its client is on TCP.
-    Apply(Blob, Option<Vec<PathBuf>>),
-    Shoot(Vec<Shot>),
+    /// Applies an encoded `v1::ApplyRequest`. A client on TCP is confined to the data roots.
+    Apply { request: Blob, data_roots: Option<Vec<PathBuf>> },
+    /// Sends these orders with the next frame order.
+    Capture(Vec<CaptureOrder>),
+    /// Deletes what the scene does not use from the object store and the leader's cache.
     Prune,
 }
 
-/// The number of the bulletin that tells of it, and the bytes that a prune has freed.
-pub type Answer = Result<(u64, u64), String>;
+/// The leader's answer to a call, or why it has refused the call.
+pub type CallResult = Result<CallSuccess, String>;
+
+#[derive(Serialize, Deserialize)]
+pub struct CallSuccess {
+    /// The number of a state update that shows what the call has done.
+    pub update_number: u64,
+    /// The bytes that a prune has freed. It is 0 for other calls.
+    pub freed_bytes: u64,
+}
+
+/// The state of a node in the wall's status.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NodeState {
+    /// The frame barrier waits for the node.
+    InStep,
+    /// The node draws what it can, and is not waited for.
+    Slow,
+    /// The node has another version.
+    Refused,
+    Gone,
+}
+
+impl NodeState {
+    /// Returns the word that the status uses.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::InStep => "ready",
+            Self::Slow => "slow",
+            Self::Refused => "refused",
+            Self::Gone => "gone",
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_heartbeat_keeps_the_names_that_other_versions_read() {
+        let json = concat!(
+            r#"{"version":"9","node":"left","id":1,"device":"gpu","frame":2,"papers_of":3,"cue":4,"#,
+            r#""differences":"sun","is_leaving":true}"#
+        );
+        let heartbeat: Heartbeat = serde_json::from_str(json).unwrap();
+        assert_eq!(serde_json::to_string(&heartbeat).unwrap(), json);
+    }
+}

@@ -1,10 +1,22 @@
 //! One wall on many nodes.
+//!
+//! The node that holds the `lease` runs the `leader`, which owns the scene, orders each frame and says when to present
+//! it. Every node, the leader's too, runs a `follower` that takes in those updates and orders, and sends a `heartbeat`.
+//! Clients reach the leader from any node through `rpc_client` and `capture`.
 
-pub mod capture;
-pub mod follower;
-pub mod heartbeat;
-pub mod leader;
-pub mod lease;
-pub mod messages;
-pub mod rpc_client;
-pub mod scene_sync;
+mod capture;
+mod follower;
+mod heartbeat;
+mod leader;
+mod lease;
+mod lifecycle;
+mod messages;
+mod node;
+mod persist_handle;
+mod present_signal;
+mod rpc_client;
+mod scene_sync;
+
+pub use messages::{Ready, Report};
+pub use node::{LockTimes, Node};
+pub use rpc_client::RequestError;

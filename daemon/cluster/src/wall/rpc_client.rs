@@ -1,123 +1,126 @@
-//! What any node can ask of the wall, and how the leader does it.
+//! Calls from any node to the leader. A call is sent again until it is answered, across changes of leader.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::RequestErrorKind;
-use futures_util::FutureExt;
 use prost::Message;
 use terrain_proto::v1;
 use terraind_scene::ChangeRequest;
-use terraind_sources::client_changes::apply;
 use terraind_state::state::State;
+use tokio::time::timeout;
 
-use super::lease::driver::PersistHandle;
-use super::messages::{Answer, BEAT, Call, Report};
-use crate::Node;
+use super::messages::{Call, CallResult, CallSuccess, HEARTBEAT_INTERVAL, Report};
+use super::node::Node;
 use crate::nats::wire;
 
 /// A call is sent again this often, in case it or its answer was lost.
-const AGAIN: Duration = Duration::from_secs(2);
-/// For a leader: while something stands in the way of one, and during an election.
-const PATIENCE: [Duration; 2] = [Duration::from_secs(5), Duration::from_secs(20)];
-/// A look at the wall is answered from this node's own copy after this long.
-const CATCH_UP_PATIENCE: Duration = Duration::from_secs(1);
+const RESEND_INTERVAL: Duration = Duration::from_secs(2);
+/// The pause before a call is sent again that reached nobody.
+const RETRY_DELAY: Duration = Duration::from_millis(50);
+/// A call waits this long for a leader during an election.
+const ELECTION_TIMEOUT: Duration = Duration::from_secs(20);
+/// A call waits this long for a leader while something stands in the way of one, such as a server that is down.
+const OBSTACLE_TIMEOUT: Duration = Duration::from_secs(5);
+/// An answered call waits this long for the state update that shows what it has done.
+const UPDATE_TIMEOUT: Duration = Duration::from_secs(2);
+/// A client that only reads is answered from this node's own copy after this long.
+const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// Why a call to the leader has failed, with a message for the client.
 pub enum RequestError {
     NoLeader(String),
     Refused(String),
 }
 
-/// The term, if it has a leader.
-pub(super) fn led(state: &State) -> Option<u64> {
-    state.cluster().filter(|cluster| cluster.leader.is_some())?.term
+/// Returns the current term, if its leader has been heard from.
+pub fn term_with_leader(state: &State) -> Option<u64> {
+    state.cluster().filter(|membership| membership.leader.is_some())?.term
 }
 
 impl Node {
-    /// When it returns, this node's copy of the wall shows what the call has done. A change of leader is waited out.
-    pub(super) async fn call(&self, call: Call) -> Result<u64, RequestError> {
-        let (message, mut led_at) = (wire::encode(&Report::Call(wire::unique_id(), call)), Instant::now());
+    /// Brings this node's copy of the wall up to all that the leader has answered, if there is a leader.
+    pub async fn catch_up(&self) {
+        if self.shared.read(term_with_leader).is_some() {
+            let _ = timeout(CATCH_UP_TIMEOUT, self.call(Call::CatchUp)).await;
+        }
+    }
+
+    /// Waits until the whole wall is settled.
+    pub async fn wait(&self) -> Result<(), RequestError> {
+        self.call(Call::Wait).await?;
+        Ok(())
+    }
+
+    /// Has the leader make a client's changes. With `data_roots`, they may name only files in those folders.
+    pub async fn apply(&self, changes: ChangeRequest, data_roots: Option<Vec<PathBuf>>) -> Result<(), RequestError> {
+        let bytes = v1::ApplyRequest { changes: changes.0 }.encode_to_vec();
+        let request = self.objects.write_blob(bytes).await.map_err(RequestError::NoLeader)?;
+        self.call(Call::Apply { request, data_roots }).await?;
+        Ok(())
+    }
+
+    /// Prunes the object store and the leader's cache. Returns the bytes freed.
+    pub async fn prune(&self) -> Result<u64, RequestError> {
+        Ok(self.call(Call::Prune).await?.freed_bytes)
+    }
+
+    /// When this returns, this node's copy of the wall shows what the call has done.
+    pub(super) async fn call(&self, call: Call) -> Result<CallSuccess, RequestError> {
+        let message = wire::encode(&Report::Call { id: wire::unique_id(), call });
         loop {
-            let Some(term) = self.shared.read(led) else {
-                let (trouble, is_election) =
-                    self.read(|cluster| (cluster.no_leader_cause(), cluster.obstacle.is_none()));
-                let found = tokio::time::timeout(BEAT, self.shared.until(led)).await;
-                if found == Ok(None) || found.is_err() && led_at.elapsed() > PATIENCE[usize::from(is_election)] {
-                    return Err(RequestError::NoLeader(trouble.unwrap_or_default()));
-                }
-                continue;
-            };
-            let replaced = self.shared.until(|state| (led(state) != Some(term)).then_some(()));
-            let answer = tokio::select! {
+            let term = self.until_leader().await?;
+            let term_ended = self.shared.until(|state| (term_with_leader(state) != Some(term)).then_some(()));
+            let reply = tokio::select! {
                 biased;
-                answer = self.link.request(self.subjects.leader(term), message.clone(), AGAIN) => answer,
-                replaced = replaced => Err(replaced.map(|()| RequestErrorKind::TimedOut).ok_or(RequestError::NoLeader("it is shutting down".into()))?),
+                reply = self.connection.request(self.subjects.reports(term), message.clone(), RESEND_INTERVAL) => reply,
+                ended = term_ended => match ended {
+                    Some(()) => continue,
+                    None => return Err(RequestError::NoLeader("it is shutting down".into())),
+                },
             };
-            led_at = Instant::now();
-            match answer.map(|bytes| wire::decode::<Answer>(&bytes).and_then(|answer| answer)) {
-                Ok(answer) => {
-                    let (bulletin, value) = answer.map_err(RequestError::Refused)?;
-                    let is_behind = |state: &State| {
-                        let own = state.cluster().and_then(|cluster| cluster.last_update);
-                        led(state) == Some(term) && own.is_none_or(|update| update.number < bulletin)
-                    };
-                    let _ =
-                        tokio::time::timeout(AGAIN, self.shared.until(|state| (!is_behind(state)).then_some(()))).await;
-                    return Ok(value);
+            match reply {
+                Ok(bytes) => {
+                    let result: CallResult = wire::decode(&bytes).map_err(RequestError::Refused)?;
+                    let success = result.map_err(RequestError::Refused)?;
+                    self.until_update(term, success.update_number).await;
+                    return Ok(success);
                 }
                 Err(RequestErrorKind::TimedOut) => {}
-                Err(_) => tokio::time::sleep(BEAT / 5).await,
+                Err(_) => tokio::time::sleep(RETRY_DELAY).await,
             }
         }
     }
 
-    /// Brings this node's copy up to all that the leader has answered, if there is a leader.
-    pub async fn catch_up(&self) {
-        if self.shared.read(led).is_some() {
-            let _ = tokio::time::timeout(CATCH_UP_PATIENCE, self.call(Call::CatchUp)).await;
+    /// Waits for a leader, and returns its term.
+    async fn until_leader(&self) -> Result<u64, RequestError> {
+        let start = Instant::now();
+        loop {
+            if let Some(term) = self.shared.read(term_with_leader) {
+                return Ok(term);
+            }
+            let (cause, time_limit) = self.read_membership(|membership| {
+                let time_limit = if membership.obstacle.is_some() { OBSTACLE_TIMEOUT } else { ELECTION_TIMEOUT };
+                (membership.no_leader_cause(), time_limit)
+            });
+            let gives_up = match timeout(HEARTBEAT_INTERVAL, self.shared.until(term_with_leader)).await {
+                Ok(Some(_)) => false,
+                // The daemon is ending.
+                Ok(None) => true,
+                Err(_) => start.elapsed() > time_limit,
+            };
+            if gives_up {
+                return Err(RequestError::NoLeader(cause.unwrap_or_default()));
+            }
         }
     }
 
-    /// Until the whole wall is idle.
-    pub async fn wait(&self) -> Result<(), RequestError> {
-        self.call(Call::Wait).await.map(drop)
-    }
-
-    pub async fn apply(&self, request: ChangeRequest, roots: Option<Vec<PathBuf>>) -> Result<(), RequestError> {
-        let parcel = self.objects.write_blob(v1::ApplyRequest { changes: request.0 }.encode_to_vec()).await;
-        self.call(Call::Apply(parcel.map_err(RequestError::NoLeader)?, roots)).await.map(drop)
-    }
-
-    /// Of the object store and the leader's cache. Returns the bytes freed.
-    pub async fn prune(&self) -> Result<u64, RequestError> {
-        self.call(Call::Prune).await
-    }
-}
-
-/// On the leader, for the calls that take time. A command is answered only once the record has it.
-pub async fn make(node: Arc<Node>, keeping: Arc<PersistHandle>, number: u64, call: Call) -> Result<u64, String> {
-    let (parcel, roots) = match call {
-        Call::Apply(parcel, roots) => (parcel, roots),
-        Call::Prune => return node.source_service.prune().await,
-        _ => return Ok(node.source_service.sync(Vec::new()).map(|()| 0).await),
-    };
-    let mut revision = node.shared.read(|state| state.revision());
-    if !node.shared.read(|state| state.recent_commands().contains(&number)) {
-        let request =
-            v1::ApplyRequest::decode(&node.objects.read_blob(parcel).await?[..]).map_err(|cause| cause.to_string())?;
-        let own = node.clone();
-        let applied = move || {
-            apply(&own.shared, &own.source_service, ChangeRequest(request.changes), roots.as_deref(), Some(number))
+    /// Waits a while for this node to take in a state update, unless the term ends first.
+    async fn until_update(&self, term: u64, update_number: u64) {
+        let is_caught_up = |state: &State| {
+            let last_update = state.cluster().and_then(|membership| membership.last_update);
+            term_with_leader(state) != Some(term) || last_update.is_some_and(|update| update.number >= update_number)
         };
-        let applied = tokio::task::spawn_blocking(applied).await.map_err(|cause| cause.to_string())??;
-        revision = applied.revision;
-        keeping.wanted.notify_one();
-        if let Some(synced) = applied.reconciled {
-            synced.await;
-        }
+        let _ = timeout(UPDATE_TIMEOUT, self.shared.until(|state| is_caught_up(state).then_some(()))).await;
     }
-    let mut kept = keeping.kept.subscribe();
-    drop(keeping);
-    kept.wait_for(|&kept| kept >= revision).await.map(|_| 0).map_err(|_| "the leader has changed; try again".into())
 }

@@ -1,82 +1,136 @@
-//! The scene's tables and texts on their way from the leader to a node.
+//! Replicates the parts of the scene that seldom change: its tables, the scene file, and the ramps and tours.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use serde::Serialize;
 use terrain_config::Scene;
 use terraind_scene::aux_files::{AuxFiles, AuxText};
 use terraind_scene::{ReplicatedConfig, SceneState};
 
 use super::messages::SceneUpdate;
-use crate::Node;
+use super::node::{Node, SceneVersion};
+use crate::nats::{Blob, wire};
 
-pub fn encode(record: &impl Serialize) -> Vec<u8> {
-    postcard::to_stdvec(record).expect("plain records serialize")
+/// Which parts a `SceneUpdate` has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum SceneParts {
+    Changed,
+    All,
 }
 
-/// As a node has them whose scene file lies in `to`.
-pub fn attached(bytes: &[u8], from: &Path, to: &Path) -> AuxFiles {
-    AuxFiles::from_texts(postcard::from_bytes(bytes).unwrap_or_default(), from, to)
-}
-
-/// What the leader has sent last.
+/// The leader's side, which remembers what it has sent last. A part has changed if it has been replaced in memory.
 #[derive(Default)]
-pub struct Sent {
+pub struct SceneSender {
     number: u64,
-    scenes: [Arc<Scene>; 2],
-    texts: Vec<AuxText>,
+    config: Arc<Scene>,
+    file_config: Arc<Scene>,
+    aux_texts: Vec<AuxText>,
 }
 
-impl Sent {
-    /// With `all`, what has not changed too.
-    pub async fn next(&mut self, node: &Node, scene_state: &SceneState, all: bool) -> Result<SceneUpdate, String> {
-        let (scenes, texts) = (
-            [scene_state.config().clone(), scene_state.file_config().clone()],
-            scene_state.aux_files().texts(scene_state.config()),
-        );
-        let addresses = |texts: &[AuxText]| texts.iter().map(|aux| aux.text.as_ptr() as usize).collect::<Vec<_>>();
-        let [scene, filed] = [0, 1].map(|i| !Arc::ptr_eq(&scenes[i], &self.scenes[i]));
-        let (changed, mut parts) = ([scene, filed, addresses(&texts) != addresses(&self.texts)], [None, None, None]);
-        for (i, series) in ["scene", "filed", "sent texts"].into_iter().enumerate().filter(|(i, _)| all || changed[*i])
-        {
-            let table =
-                |scene: &Arc<Scene>| toml::to_string(&(**scene).clone().with_local_settings_of(&Scene::default()));
-            let bytes = scenes.get(i).map_or_else(|| Ok(encode(&texts)), |scene| table(scene).map(String::into_bytes));
-            parts[i] = Some(node.objects.replace_blob(series, bytes.map_err(|cause| cause.to_string())?).await?);
+impl SceneSender {
+    pub async fn next_update(
+        &mut self,
+        node: &Node,
+        scene: &SceneState,
+        parts: SceneParts,
+    ) -> Result<SceneUpdate, String> {
+        let config = scene.config().clone();
+        let file_config = scene.file_config().clone();
+        let aux_texts = scene.aux_files().texts(&config);
+        let is_config_new = !Arc::ptr_eq(&config, &self.config);
+        let is_file_new = !Arc::ptr_eq(&file_config, &self.file_config);
+        let are_texts_new = !text_addresses(&aux_texts).eq(text_addresses(&self.aux_texts));
+
+        let number = self.number + u64::from(is_config_new || is_file_new || are_texts_new);
+        let mut update =
+            SceneUpdate { number, folder: node.folder.clone(), config: None, file_config: None, aux_texts: None };
+        if is_config_new || parts == SceneParts::All {
+            update.config = Some(write_config(node, "config", &config).await?);
         }
-        *self = Self { number: self.number + u64::from(changed.contains(&true)), scenes, texts };
-        Ok(SceneUpdate { number: self.number, folder: node.folder.clone(), parts })
+        if is_file_new || parts == SceneParts::All {
+            update.file_config = Some(write_config(node, "file config", &file_config).await?);
+        }
+        if are_texts_new || parts == SceneParts::All {
+            update.aux_texts =
+                Some(node.objects.replace_blob("aux texts", wire::encode_unversioned(&aux_texts)).await?);
+        }
+        *self = Self { number, config, file_config, aux_texts };
+        Ok(update)
     }
 }
 
-/// What a node has received. Only the tables and texts of its scene count.
-pub struct Received(pub ReplicatedConfig);
+fn text_addresses(texts: &[AuxText]) -> impl Iterator<Item = usize> {
+    texts.iter().map(|aux| aux.text.as_ptr().addr())
+}
 
-impl Received {
-    pub fn new(own: &SceneState) -> Self {
-        Self(ReplicatedConfig::new(own))
+/// The settings that concern one machine alone are left out.
+async fn write_config(node: &Node, series: &'static str, config: &Scene) -> Result<Blob, String> {
+    let text = toml::to_string(&config.clone().with_local_settings_of(&Scene::default()));
+    node.objects.replace_blob(series, text.map_err(|cause| cause.to_string())?.into_bytes()).await
+}
+
+/// Returns whether an update of this term, together with what a node has, makes up the leader's scene.
+pub fn can_apply(update: &SceneUpdate, term: u64, current: Option<SceneVersion>) -> bool {
+    let parts = [&update.config, &update.file_config, &update.aux_texts];
+    if parts.iter().all(|part| part.is_some()) {
+        return true;
     }
+    let has_changes = parts.iter().any(|part| part.is_some());
+    let number = if has_changes { update.number.saturating_sub(1) } else { update.number };
+    current == Some(SceneVersion { term, number })
+}
 
-    /// Returns whether the scene file has changed.
-    pub async fn take(&mut self, node: &Node, SceneUpdate { folder, parts, .. }: SceneUpdate) -> Result<bool, String> {
-        let (own, mut has_changed) = (node.shared.read(|state| state.local_file().clone()), false);
-        for (i, parcel) in parts.into_iter().enumerate().filter_map(|(i, parcel)| Some((i, parcel?))) {
-            let bytes = node.objects.read_blob(parcel).await?;
-            if i == 2 {
-                self.0.aux_files = attached(&bytes, &folder, &node.folder);
-                continue;
-            }
-            let scene: Scene = toml::from_slice(&bytes).map_err(|cause| cause.message().to_owned())?;
-            let scene = scene.relocated(&folder, &node.folder).with_local_settings_of(&own);
-            scene.problems().first().map_or(Ok(()), |problem| Err(problem.to_string()))?;
-            if i == 0 {
-                self.0.set_config(scene, node.shared.read(|state| state.scene().clone()).machine());
-            } else {
-                has_changed = !scene.differences(&self.0.file_config).is_empty();
-                self.0.file_config = scene.into();
-            }
+/// Takes an update into a node's copy of the leader's scene. Returns whether the scene file has changed.
+pub async fn apply_update(node: &Node, replica: &mut ReplicatedConfig, update: SceneUpdate) -> Result<bool, String> {
+    let local_file = node.shared.read(|state| state.local_file().clone());
+    let read_config = async |blob: Blob| -> Result<Scene, String> {
+        let bytes = node.objects.read_blob(blob).await?;
+        let config: Scene = toml::from_slice(&bytes).map_err(|cause| cause.message().to_owned())?;
+        let config = config.relocated(&update.folder, &node.folder).with_local_settings_of(&local_file);
+        match config.problems().first() {
+            Some(problem) => Err(problem.to_string()),
+            None => Ok(config),
         }
-        Ok(has_changed)
+    };
+    if let Some(blob) = update.config {
+        let config = read_config(blob).await?;
+        replica.set_config(config, node.shared.read(|state| state.scene().clone()).machine());
+    }
+    let mut has_file_changed = false;
+    if let Some(blob) = update.file_config {
+        let file_config = read_config(blob).await?;
+        has_file_changed = !file_config.differences(&replica.file_config).is_empty();
+        replica.file_config = file_config.into();
+    }
+    if let Some(blob) = update.aux_texts {
+        replica.aux_files = read_aux_files(node, blob, &update.folder).await?;
+    }
+    Ok(has_file_changed)
+}
+
+/// Reads the ramps and tours of a leader whose scene file is in `leader_folder`, and gives them this node's paths.
+pub async fn read_aux_files(node: &Node, texts: Blob, leader_folder: &Path) -> Result<AuxFiles, String> {
+    let bytes = node.objects.read_blob(texts).await?;
+    Ok(AuxFiles::from_texts(postcard::from_bytes(&bytes).unwrap_or_default(), leader_folder, &node.folder))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_partial_update_needs_the_version_that_it_builds_on() {
+        let part = || Some(Blob::Plain(Vec::new()));
+        let unchanged =
+            || SceneUpdate { number: 5, folder: "/".into(), config: None, file_config: None, aux_texts: None };
+        let partial = SceneUpdate { config: part(), ..unchanged() };
+        let complete = SceneUpdate { config: part(), file_config: part(), aux_texts: part(), ..unchanged() };
+        let version = |term, number| Some(SceneVersion { term, number });
+        assert!(can_apply(&unchanged(), 1, version(1, 5)));
+        assert!(!can_apply(&unchanged(), 1, version(1, 4)));
+        assert!(can_apply(&partial, 1, version(1, 4)));
+        assert!(!can_apply(&partial, 1, version(1, 3)));
+        assert!(!can_apply(&partial, 1, version(2, 4)));
+        assert!(can_apply(&complete, 1, None));
     }
 }

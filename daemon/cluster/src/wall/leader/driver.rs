@@ -1,340 +1,344 @@
-//! The leader's part: it cues each frame, tells the nodes when to present it, and answers their calls.
+//! The leader's event loop. It feeds heartbeats, reports and changes of the shared state to the state machines, and
+//! broadcasts what they decide.
 
-use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+use async_nats::Subscriber;
 use futures_util::{FutureExt, StreamExt};
 use prost::Message;
-use terrain::tile::Digest;
-use terraind_scene::Motion;
-use terraind_scene::screen_views::ScreenSamplings;
-use terraind_state::membership::FrameOrder;
+use terraind_scene::{Motion, SceneState};
 use terraind_state::reports::sources::SourcesReport;
 use terraind_state::state::State;
-use terraind_state::status::local_status;
 use tokio::sync::{Notify, mpsc};
 
-use super::members::Members;
-use crate::Node;
+use super::apply_changes::apply_changes;
+use super::barrier::NodeKind;
+use super::data_release::{DataChoice, LeaderData};
+use super::frame_coordinator::{FrameCoordinator, LeaderView, OrderedScene};
+use super::members::Member;
+use super::pending_calls::{Answer, CallOutcome, PendingCalls};
+use super::status_throttle::{Occasion, StatusInputs, StatusThrottle};
+use super::wall_status::StatusDraft;
 use crate::nats::wire;
-use crate::wall::lease::driver::PersistHandle;
-use crate::wall::messages::{Answer, BEAT, Call, Heartbeat, LeaderMessage, Report, SILENCE, Shot, StateUpdate};
-use crate::wall::rpc_client;
-use crate::wall::scene_sync::Sent;
+use crate::wall::messages::{
+    Broadcast, Call, CallResult, CallSuccess, CaptureOrder, LeaderMessage, Orders, Report, StateUpdate, StatusUpdate,
+};
+use crate::wall::node::Node;
+use crate::wall::persist_handle::PersistHandle;
+use crate::wall::scene_sync::SceneSender;
 
-/// For the nodes to say hello to a new leader.
-const GATHERING: Duration = Duration::from_millis(100);
-/// Between cues while a tour waits. While something moves, the nodes say when they want the next.
-const PERIOD: Duration = Duration::from_micros(16_667);
-/// New data waits this long for the others once one node has it.
-const DATA_PATIENCE: Duration = Duration::from_secs(10);
-/// A call that has not been sent again for this long has lost its client.
-const ABANDONED: Duration = Duration::from_secs(6);
-
+/// A node's work as the leader, for one term.
 pub struct Leader {
     node: Arc<Node>,
     term: u64,
-    keeping: Arc<PersistHandle>,
-    began: Instant,
-    members: Members,
-    sent: Sent,
-    lacks_papers: bool,
-    /// The last cue, the hub's revision in it, and when it was given.
-    cue: (FrameOrder, u64, Instant),
-    samplings: ScreenSamplings,
-    due: Option<Instant>,
-    frame: u64,
-    /// Some node's picture has changed since the last word to present.
-    drew: bool,
+    persist: Arc<PersistHandle>,
+    coordinator: FrameCoordinator,
+    status_throttle: StatusThrottle,
+    calls: PendingCalls,
+    scene_sender: SceneSender,
+    /// The request that the source service must have handled before its data counts.
+    takeover_request: u64,
+    /// The captures that go out with the next frame order.
+    captures: Vec<CaptureOrder>,
+    /// The number of the last state update.
+    update_number: u64,
+    completion_sender: mpsc::UnboundedSender<Completion>,
+    completions: mpsc::UnboundedReceiver<Completion>,
+}
+
+/// The end of a task that a call has started.
+enum Completion {
+    Finished {
+        call_id: u64,
+        outcome: CallOutcome,
+    },
+    /// The source service has looked at the files for a wait, which now lasts until the wall is settled.
+    SourcesChecked {
+        call_id: u64,
+    },
+}
+
+/// What a state update has besides the scene.
+struct UpdateContents {
+    order: Option<DataChoice>,
+    has_status: bool,
     is_settled: bool,
-    /// The first cue of the edition, and when the first node had all of it.
-    edition_since: (u64, Option<Instant>),
-    /// The keeper's orders, which it must have caught up with before its data counts.
-    first_orders: u64,
-    shots: Vec<Shot>,
-    bulletins: u64,
-    /// What the last status was made from, and when.
-    told: Option<((SourcesReport, bool, u64, u64), Instant)>,
-    /// By number: where each call's answer goes, and when it was last sent.
-    calls: HashMap<u64, (String, Instant)>,
-    waits: Vec<u64>,
-    answers: Vec<(u64, Result<u64, String>)>,
 }
 
 impl Leader {
-    pub fn new(node: Arc<Node>, term: u64, frame: u64, keeping: Arc<PersistHandle>) -> Self {
-        let (now, data_version) = (Instant::now(), node.read(|cluster| cluster.data_version));
+    /// Begins a term whose frames go on from the number `frame`.
+    pub fn new(node: Arc<Node>, term: u64, frame: u64, persist: Arc<PersistHandle>) -> Self {
+        let data_version = node.read_membership(|membership| membership.data_version);
+        let (completion_sender, completions) = mpsc::unbounded_channel();
         Self {
-            members: Members::new(Duration::from_secs_f64(node.link.config.deadline)),
-            first_orders: node.shared.read(|state| state.reconcile_request()),
+            coordinator: FrameCoordinator::new(term, frame, data_version, node.barrier_deadline(), Instant::now()),
+            takeover_request: node.shared.read(|state| state.reconcile_request()),
             node,
             term,
-            keeping,
-            began: now,
-            sent: Sent::default(),
-            lacks_papers: true,
-            cue: (FrameOrder { number: 0, frame, data_version, is_released: false, budget_levels: [0; 3] }, 0, now),
-            samplings: ScreenSamplings::new(),
-            due: Some(now),
-            frame,
-            drew: false,
-            is_settled: false,
-            edition_since: (1, None),
-            shots: Vec::new(),
-            bulletins: 0,
-            told: None,
-            calls: HashMap::new(),
-            waits: Vec::new(),
-            answers: Vec::new(),
+            persist,
+            status_throttle: StatusThrottle::default(),
+            calls: PendingCalls::default(),
+            scene_sender: SceneSender::default(),
+            captures: Vec::new(),
+            update_number: 0,
+            completion_sender,
+            completions,
         }
     }
 
-    /// It ends only by failing.
+    /// Ends only by failing.
     pub async fn run(mut self) -> Result<(), String> {
-        let (node, (finish, mut finished)) = (self.node.clone(), mpsc::unbounded_channel());
-        let subscribe =
-            async |subject: String| node.link.client.subscribe(subject).await.map_err(|cause| cause.to_string());
-        let (mut hellos, mut reports) =
-            (subscribe(node.subjects.hello()).await?, subscribe(node.subjects.leader(self.term)).await?);
-        let (stirred, mut seen) = (Arc::new(Notify::new()), None);
-        let weak = Arc::downgrade(&stirred);
-        node.shared.observe(move |state| {
-            let marks = (state.revision(), state.is_data_settled(), state.sources().clone());
-            let is_news = seen.as_ref() != Some(&marks);
-            seen = Some(marks);
-            weak.upgrade().inspect(|stirred| _ = is_news.then(|| stirred.notify_one())).is_some()
-        });
+        let mut heartbeats = subscribe(&self.node, self.node.subjects.heartbeats()).await?;
+        let mut reports = subscribe(&self.node, self.node.subjects.reports(self.term)).await?;
+        let state_changed = watch_shared_state(&self.node);
         loop {
-            let next = self.advance().await?;
+            let wake_at = self.advance().await?;
             tokio::select! {
-                Some(message) = reports.next() => self.take(message, &finish),
-                Some(message) = hellos.next() => serde_json::from_slice(&message.payload).into_iter().for_each(|hello| self.greet(hello)),
-                Some((number, is_wait, result)) = finished.recv() => self.finish(number, is_wait, result),
-                () = stirred.notified() => {}
-                () = tokio::time::sleep_until(next.into()) => {}
+                Some(message) = reports.next() => self.on_report(message),
+                Some(message) = heartbeats.next() => {
+                    if let Ok(heartbeat) = serde_json::from_slice(&message.payload) {
+                        self.coordinator.on_heartbeat(heartbeat, Instant::now());
+                    }
+                }
+                Some(completion) = self.completions.recv() => self.on_completion(completion),
+                () = state_changed.notified() => {}
+                () = tokio::time::sleep_until(wake_at.into()) => {}
             }
+            // A node whose report has arrived must not be found late.
             while let Some(Some(message)) = reports.next().now_or_never() {
-                self.take(message, &finish);
+                self.on_report(message);
             }
         }
     }
 
-    fn want_by(&mut self, time: Instant) {
-        self.due = Some(self.due.map_or(time, |due| due.min(time)));
-    }
-
-    fn greet(&mut self, hello: Heartbeat) {
-        let (now, lacks_papers) = (Instant::now(), hello.papers_of != Some(self.term));
-        let is_peer = hello.version == wire::VERSION && !hello.is_leaving;
-        self.frame = self.frame.max(if self.cue.0.number == 0 && is_peer { hello.frame } else { 0 });
-        let (name, (FrameOrder { number, .. }, _, cued)) = (hello.node.clone(), self.cue);
-        let has_missed = lacks_papers || hello.cue != number && now > cued + 2 * BEAT;
-        if (self.members.greet(hello, now > self.began + SILENCE, now) || has_missed) && is_peer {
-            self.members.excuse(&name, number);
-            self.lacks_papers |= lacks_papers;
-            self.want_by(now);
-        }
-    }
-
-    fn take(&mut self, message: async_nats::Message, finish: &mpsc::UnboundedSender<(u64, bool, Result<u64, String>)>) {
+    fn on_report(&mut self, message: async_nats::Message) {
         let now = Instant::now();
-        match wire::decode(&message.payload) {
-            Ok(Report::Ready(ready)) => {
-                let is_late = self.members.round.as_ref().is_none_or(|round| round.cue != ready.order);
-                // A picture that was presented late gets its number with the next frame.
-                let due_in = if is_late && ready.drew { Some(Duration::ZERO) } else { ready.due_in };
-                due_in.into_iter().for_each(|wait| self.want_by(now + wait));
-                self.drew |= ready.drew;
-                let has_screen = self
-                    .node
-                    .shared
-                    .read(|state| state.scene().screens().iter().any(|screen| screen.is_on(Some(&ready.node))));
-                self.members.take(*ready, has_screen, now);
-                if self.members.round.is_none() {
-                    self.members.note_presented(self.cue.0.number, self.frame);
+        let Ok(report) = wire::decode(&message.payload) else { return };
+        match report {
+            Report::Ready(ready) => {
+                let kind = self.node.shared.read(|state| kind_of_node(state, &ready.node));
+                self.coordinator.on_ready(*ready, kind, now);
+            }
+            Report::Want { after } => self.coordinator.on_order_wanted(after, now),
+            Report::Steer(steering) => self.node.shared.steer(steering),
+            Report::MissingTile(digest) => self.node.source_service.report_missing_tile(digest),
+            Report::Call { id, call } => {
+                let inbox = message.reply.map(|inbox| inbox.to_string()).unwrap_or_default();
+                if self.calls.on_call(id, inbox, now) {
+                    self.start_call(id, call);
                 }
             }
-            Ok(Report::Want { after }) if after >= self.cue.0.number => self.want_by(now),
-            Ok(Report::Steer(steering)) => self.node.shared.steer(steering),
-            Ok(Report::Lost(digest)) => self.node.source_service.report_missing_tile(digest),
-            Ok(Report::Call(number, call)) => {
-                let inbox = message.reply.map_or(String::new(), |inbox| inbox.to_string());
-                if self.calls.insert(number, (inbox, now)).is_none() {
-                    self.begin(number, call, finish.clone());
-                }
-            }
-            _ => {}
         }
     }
 
-    fn begin(&mut self, number: u64, call: Call, finish: mpsc::UnboundedSender<(u64, bool, Result<u64, String>)>) {
+    fn start_call(&mut self, call_id: u64, call: Call) {
+        let node = self.node.clone();
         match call {
-            Call::CatchUp => self.answers.push((number, Ok(0))),
-            Call::Shoot(shots) => {
-                let away = shots.iter().find(|shot| !self.members.can_play(&shot.node));
-                let refusal = away.map(|Shot { screen, node, .. }| {
-                    format!("screen {screen:?} is on node {node:?}, which is gone; start it")
-                });
-                self.shots.extend(shots.into_iter().filter(|_| refusal.is_none()));
-                self.answers.push((number, refusal.map_or(Ok(0), Err)));
-                self.want_by(Instant::now());
+            Call::CatchUp => self.calls.finish(call_id, Ok(0)),
+            Call::Capture(orders) => {
+                let outcome = self.queue_captures(orders);
+                self.calls.finish(call_id, outcome.map(|()| 0));
+                self.coordinator.request_order(Instant::now());
             }
-            call => {
-                let (is_wait, work) = (
-                    matches!(call, Call::Wait),
-                    rpc_client::make(self.node.clone(), self.keeping.clone(), number, call),
-                );
-                tokio::spawn(async move { finish.send((number, is_wait, work.await)) });
+            Call::Wait => self.spawn(async move {
+                node.source_service.sync(Vec::new()).await;
+                Completion::SourcesChecked { call_id }
+            }),
+            Call::Prune => {
+                self.spawn(async move { Completion::Finished { call_id, outcome: node.source_service.prune().await } });
+            }
+            Call::Apply { request, data_roots } => {
+                let applying = apply_changes(node, self.persist.clone(), call_id, request, data_roots);
+                self.spawn(async move { Completion::Finished { call_id, outcome: applying.await.map(|()| 0) } });
             }
         }
     }
 
-    fn finish(&mut self, number: u64, is_wait: bool, result: Result<u64, String>) {
-        if is_wait {
-            self.waits.push(number);
-            self.want_by(Instant::now());
-        } else {
-            self.answers.push((number, result));
+    /// Queues all the orders, or none if one of their nodes cannot draw.
+    fn queue_captures(&mut self, orders: Vec<CaptureOrder>) -> Result<(), String> {
+        for CaptureOrder { screen, node, .. } in &orders {
+            if !self.coordinator.members().get(node).is_some_and(Member::is_active) {
+                return Err(format!("screen {screen:?} is on node {node:?}, which is gone; start it"));
+            }
+        }
+        self.captures.extend(orders);
+        Ok(())
+    }
+
+    fn spawn(&self, work: impl Future<Output = Completion> + Send + 'static) {
+        let sender = self.completion_sender.clone();
+        tokio::spawn(async move {
+            let _ = sender.send(work.await);
+        });
+    }
+
+    fn on_completion(&mut self, completion: Completion) {
+        match completion {
+            Completion::Finished { call_id, outcome } => self.calls.finish(call_id, outcome),
+            Completion::SourcesChecked { call_id } => {
+                self.calls.finish_when_settled(call_id);
+                self.coordinator.request_order(Instant::now());
+            }
         }
     }
 
-    fn tell(&self, news: &LeaderMessage) {
-        self.node.link.publish(self.node.subjects.news(), wire::encode(&(self.term, news)));
-    }
-
-    /// The edition that the next cue has, and whether it is shown. One is seen through before the next is begun.
-    fn data_version(&self, state: &State, now: Instant) -> (Option<Digest>, bool) {
-        let (FrameOrder { data_version, is_released, .. }, (first, whole_at)) = (self.cue.0, self.edition_since);
-        let has_it = state.cluster().is_some_and(|cluster| cluster.leader_data.is_some());
-        if state.data().data_version != data_version
-            && state.sources().handled_request >= self.first_orders
-            && (is_released || !has_it)
-        {
-            return (state.data().data_version, false);
-        }
-        let is_whole = self.cue.0.number >= first && self.members.wholeness(first)[1] == 0;
-        (data_version, is_released || is_whole || whole_at.is_some_and(|at| now > at + DATA_PATIENCE))
-    }
-
-    /// Does what is due, and returns when more may be.
+    /// Sends what is due, and returns when more may be.
     async fn advance(&mut self) -> Result<Instant, String> {
         let now = Instant::now();
-        self.members.expire(now);
-        if let Some(round) = self.members.close(now) {
-            self.frame += u64::from(std::mem::take(&mut self.drew));
-            self.tell(&LeaderMessage::Present { cue: round.cue, frame: self.frame });
-            self.node.lock_times.lock().open = Some((round.cue, self.cue.2));
-            self.members.note_presented(round.cue, self.frame);
-            if self.members.wholeness(self.edition_since.0)[0] > 0 {
-                self.edition_since.1.get_or_insert(now);
-            }
+        if let Some(presentation) = self.coordinator.poll_present(now) {
+            self.broadcast(LeaderMessage::Present { order: presentation.order, frame: presentation.frame });
+            self.node.lock_times.lock().on_present_sent(presentation.order, presentation.ordered_at);
         }
-        let (last, revision, cued) = self.cue;
-        let (data_version, is_stirred, is_quiet, sources, hub_revision) = self.node.shared.read(|state| {
-            let data_version = self.data_version(state, now);
-            let is_stirred = state.revision() != revision || data_version != (last.data_version, last.is_released);
-            let is_known = now > self.began + SILENCE
-                || state.scene().screens().iter().flat_map(|screen| &screen.node).all(|node| self.members.knows(node));
-            let has_failed = !state.file_failures().is_empty();
-            let is_quiet = state.is_data_settled()
-                && !state.scene().is_tour_outdated()
-                && is_known
-                && self.members.is_idle(has_failed);
-            (data_version, is_stirred, is_quiet, state.sources().clone(), state.revision())
-        });
-        // A cue or its answer may have been lost.
-        let is_unanswered = now > cued + SILENCE && !self.members.has_answered(last.number);
-        if is_stirred
-            || is_unanswered
-            || self.members.steps() != last.budget_levels
-            || self.members.samplings() != self.samplings
-        {
-            self.want_by(now);
-        }
-        let is_free = self.members.round.is_none() && now >= self.began + GATHERING;
-        let cues = is_free && self.due.is_some_and(|due| due <= now);
-        let is_still =
-            is_quiet && self.members.has_answered(last.number) && self.due.is_none() && self.members.round.is_none();
-        // A cue that changes nothing, as for a capture, leaves it settled.
-        self.is_settled = is_quiet && last.is_released && (is_still || self.is_settled && !is_stirred);
-        let (is_settled, ends_waits) = (self.is_settled, self.is_settled && is_still);
-        self.calls.retain(|_, (_, sent)| now < *sent + ABANDONED);
-        self.waits.retain(|number| self.calls.contains_key(number));
-        self.answers
-            .extend(self.waits.drain(..if ends_waits { self.waits.len() } else { 0 }).map(|number| (number, Ok(0))));
 
-        let basis = (sources, is_settled, self.members.changes, hub_revision);
-        let is_news = |(old, when): &((SourcesReport, bool, u64, u64), Instant)| {
-            now >= *when + BEAT || (&old.0, old.1, old.2) != (&basis.0, basis.1, basis.2) || cues && old.3 != basis.3
+        let (view, sources) = self.node.shared.read(|state| (self.view_of(state), state.sources().clone()));
+        let plan = self.coordinator.plan(&view, now);
+        self.calls.expire(now);
+        if plan.ends_waits {
+            self.calls.on_settled();
+        }
+
+        let occasion = if self.calls.has_finished_calls() || self.coordinator.needs_full_scene() {
+            Occasion::StatusRequired
+        } else if plan.order.is_some() {
+            Occasion::FrameOrder
+        } else {
+            Occasion::Nothing
         };
-        let tells = self.told.as_ref().is_none_or(is_news) || !self.answers.is_empty() || self.lacks_papers;
-        if tells {
-            self.told = Some((basis, now));
+        let member_changes = self.coordinator.members().change_count();
+        let inputs = StatusInputs { sources, is_settled: plan.is_settled, member_changes, revision: view.revision };
+        let has_status = self.status_throttle.poll(inputs, occasion, now);
+        if plan.order.is_some() || has_status {
+            self.send_state_update(UpdateContents { order: plan.order, has_status, is_settled: plan.is_settled })
+                .await?;
         }
-        if cues || tells {
-            self.publish(cues.then_some(data_version), tells.then_some(is_settled)).await?;
+        self.send_answers();
+
+        // A new order may have no node to wait for.
+        if plan.order.is_some() {
+            return Ok(now);
         }
-        for (number, result) in std::mem::take(&mut self.answers) {
-            let answer: Answer = result.map(|value| (self.bulletins, value));
-            self.calls
-                .remove(&number)
-                .into_iter()
-                .for_each(|(inbox, _)| self.node.link.publish(inbox, wire::encode(&answer)));
-        }
-        let due = self.due.filter(|_| self.members.round.is_none()).map(|due| due.max(self.began + GATHERING));
-        let beat = self.told.as_ref().map_or(now, |(_, when)| *when + BEAT);
-        Ok(due.into_iter().chain(self.members.deadline()).chain(cues.then_some(now)).fold(beat, Instant::min))
+        let status_due = self.status_throttle.next_due(now);
+        Ok(self.coordinator.next_wake().map_or(status_due, |wake_at| wake_at.min(status_due)))
     }
 
-    /// A bulletin: with a cue for that edition, and with a status that says whether all is settled.
-    async fn publish(
-        &mut self,
-        data_version: Option<(Option<Digest>, bool)>,
-        is_settled: Option<bool>,
-    ) -> Result<(), String> {
-        let (scene_state, now, revision, status) = self.node.shared.transact(|state| {
-            let (now, data) = (Instant::now(), state.data().clone());
-            state.advance_tour(now);
-            if let Some((data_version, _)) = data_version.filter(|(data_version, _)| *data_version == data.data_version)
-            {
-                state.membership().data_version = data_version;
-                state.membership().leader_data = Some(data);
-            }
-            let status =
-                is_settled.map(|_| (local_status(state), state.file_failures(), state.sources().scene_error.clone()));
-            (state.scene().clone(), now, state.revision(), status)
-        });
-        let cue = data_version.map(|(data_version, is_released)| {
-            let (number, frame, steps) = (self.cue.0.number + 1, self.frame, self.members.steps());
-            if data_version != self.cue.0.data_version {
-                self.edition_since = (number, None);
-            }
-            self.cue = (FrameOrder { number, frame, data_version, is_released, budget_levels: steps }, revision, now);
-            self.due = scene_state.is_animated(now).then_some(now + PERIOD);
-            self.samplings = self.members.samplings();
-            self.members.open(number);
-            (self.cue.0, std::mem::take(&mut self.shots))
-        });
+    fn view_of(&self, state: &State) -> LeaderView {
+        let mut screen_nodes = state.scene().screens().iter().filter_map(|screen| screen.node.as_ref());
+        LeaderView {
+            revision: state.revision(),
+            data: LeaderData {
+                version: state.data().data_version,
+                is_current: state.sources().handled_request >= self.takeover_request,
+                holds_ordered_version: state.cluster().is_some_and(|membership| membership.leader_data.is_some()),
+            },
+            is_idle: state.is_data_settled() && !state.scene().is_tour_outdated(),
+            has_failures: !state.file_failures().is_empty(),
+            has_unknown_nodes: screen_nodes.any(|node| self.coordinator.members().get(node).is_none()),
+        }
+    }
+
+    async fn send_state_update(&mut self, contents: UpdateContents) -> Result<(), String> {
+        let Snapshot { scene, revision, status, now } = self.take_snapshot(&contents);
+        let mut orders = None;
+        if let Some(data) = contents.order {
+            let ordered_scene = OrderedScene { revision, is_animated: scene.is_animated(now) };
+            let frame = self.coordinator.issue_order(data, ordered_scene, now);
+            orders = Some(Orders { frame, captures: std::mem::take(&mut self.captures) });
+        }
         let status = match status {
-            Some((mut status, mut failures, error)) => {
-                let of_nodes = self.members.describe(&mut status, &self.node.name, now);
-                (status.frame, status.settled) = (self.frame, is_settled == Some(true) && of_nodes.is_empty());
-                status.error = error.or(of_nodes.first().cloned());
-                failures.retain(|own| !of_nodes.iter().any(|told| told.ends_with(own)));
-                Some((
-                    self.node.objects.replace_blob("status", status.encode_to_vec()).await?,
-                    [failures, of_nodes].concat(),
-                ))
+            Some(mut draft) => {
+                draft.status.frame = self.coordinator.frame();
+                draft.status.settled = contents.is_settled;
+                draft.add_members(self.coordinator.members(), &self.node.name, now);
+                let status = self.node.objects.replace_blob("status", draft.status.encode_to_vec()).await?;
+                Some(StatusUpdate { status, failures: draft.failures })
             }
             None => None,
         };
-        let papers = self.sent.next(&self.node, &scene_state, std::mem::take(&mut self.lacks_papers)).await?;
-        self.bulletins += 1;
-        let (number, motion, data_version) = (self.bulletins, Motion::of(&scene_state, now), self.cue.0.data_version);
-        self.tell(&LeaderMessage::StateUpdate(
-            StateUpdate { number, papers, motion, data_version, status, cue, samplings: self.samplings.clone() }.into(),
-        ));
+        let scene_update =
+            self.scene_sender.next_update(&self.node, &scene, self.coordinator.take_scene_parts()).await?;
+        self.update_number += 1;
+        self.broadcast(LeaderMessage::StateUpdate(Box::new(StateUpdate {
+            number: self.update_number,
+            scene: scene_update,
+            motion: Motion::of(&scene, now),
+            data_version: self.coordinator.data_version(),
+            status,
+            orders,
+            samplings: self.coordinator.samplings().clone(),
+        })));
         Ok(())
     }
+
+    /// Reads the clock, brings a playing tour up to it, and holds on to the data that is about to be ordered.
+    fn take_snapshot(&self, contents: &UpdateContents) -> Snapshot {
+        self.node.shared.transact(|state| {
+            let now = Instant::now();
+            state.advance_tour(now);
+            let data = state.data().clone();
+            if contents.order.is_some_and(|order| order.version == data.data_version) {
+                state.membership().data_version = data.data_version;
+                state.membership().leader_data = Some(data);
+            }
+            let status = contents.has_status.then(|| StatusDraft::of_leader(state));
+            Snapshot { scene: state.scene().clone(), revision: state.revision(), status, now }
+        })
+    }
+
+    /// Each answer names the last state update, which has been sent after its call had finished.
+    fn send_answers(&mut self) {
+        for Answer { inbox, outcome } in self.calls.take_answers() {
+            let result: CallResult =
+                outcome.map(|freed_bytes| CallSuccess { update_number: self.update_number, freed_bytes });
+            self.node.connection.publish(inbox, wire::encode(&result));
+        }
+    }
+
+    fn broadcast(&self, message: LeaderMessage) {
+        let broadcast = Broadcast { term: self.term, message };
+        self.node.connection.publish(self.node.subjects.broadcasts(), wire::encode(&broadcast));
+    }
+}
+
+/// What a state update is made from.
+struct Snapshot {
+    scene: SceneState,
+    revision: u64,
+    status: Option<StatusDraft>,
+    now: Instant,
+}
+
+async fn subscribe(node: &Node, subject: String) -> Result<Subscriber, String> {
+    node.connection.client.subscribe(subject).await.map_err(|cause| cause.to_string())
+}
+
+fn kind_of_node(state: &State, node: &str) -> NodeKind {
+    let has_screens = state.scene().screens().iter().any(|screen| screen.is_on(Some(node)));
+    if has_screens { NodeKind::WithScreens } else { NodeKind::WithoutScreens }
+}
+
+/// The parts of the shared state whose changes wake the leader.
+#[derive(PartialEq)]
+struct WatchedState {
+    revision: u64,
+    is_data_settled: bool,
+    sources: SourcesReport,
+}
+
+/// Returns a signal of changes in the shared state. The state is watched until the signal is dropped.
+fn watch_shared_state(node: &Node) -> Arc<Notify> {
+    let signal = Arc::new(Notify::new());
+    let weak_signal = Arc::downgrade(&signal);
+    let mut last_seen = None;
+    node.shared.observe(move |state| {
+        let Some(signal) = weak_signal.upgrade() else { return false };
+        let sources = state.sources().clone();
+        let seen = Some(WatchedState { revision: state.revision(), is_data_settled: state.is_data_settled(), sources });
+        if seen != last_seen {
+            last_seen = seen;
+            signal.notify_one();
+        }
+        true
+    });
+    signal
 }

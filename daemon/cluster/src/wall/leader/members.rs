@@ -1,268 +1,303 @@
-//! The nodes as the leader knows them, and which of them the frame lock waits for.
+//! A state machine for the wall's membership: which nodes the leader knows, which are alive, and what each last
+//! reported.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use prost::Message;
-use terrain_proto::v1;
 use terraind_scene::screen_views::ScreenSamplings;
 use terraind_state::membership::BudgetLevels;
 use terraind_state::printable::printable;
 
 use crate::nats::wire;
-use crate::wall::messages::{Heartbeat, Ready, SILENCE};
+use crate::wall::messages::{HEARTBEAT_TIMEOUT, Heartbeat, NodeState, Ready};
 
-const MOST_NODES: usize = 1024;
-/// Before the log is told again that a node is slow.
-const QUIET: Duration = Duration::from_secs(60);
+/// This bounds the leader's memory. When the table is full, the nodes that are gone make room.
+const MAX_NODES: usize = 1024;
+/// The log is told at most this often that a node is slow.
+const SLOW_WARNING_INTERVAL: Duration = Duration::from_secs(60);
 
-struct Member {
-    hello: Heartbeat,
-    heard: Instant,
-    /// Another process that has had its name.
-    former_id: Option<u64>,
-    /// When that one was last heard from since.
-    twin_heard: Option<Instant>,
+/// One node, as the leader knows it.
+pub struct Member {
+    pub heartbeat: Heartbeat,
+    /// The node's last report that it was ready, and when that came.
+    pub ready: Ready,
+    pub ready_at: Instant,
+    /// The number of the last frame that the node has presented.
+    pub frame: u64,
+    last_heard: Instant,
     is_alive: bool,
-    in_step: bool,
-    /// A cue that has not reached it, and that it is not waited for.
-    missed: u64,
-    told_slow: Option<Instant>,
-    ready: Ready,
-    /// When that came.
-    ready_at: Instant,
-    frame: u64,
+    is_in_step: bool,
+    /// The number of an order that has not reached the node, so that it is not waited for.
+    excused_order: u64,
+    warned_slow_at: Option<Instant>,
+    /// The process that had the node's name before this one.
+    former_process_id: Option<u64>,
+    /// When the name went back to a process that had it before, which shows that two are running.
+    name_clash_at: Option<Instant>,
 }
 
 impl Member {
-    fn can_play(&self) -> bool {
-        self.is_alive && self.hello.version == wire::VERSION
-    }
-
-    fn is_awaited(&self, cue: u64) -> bool {
-        self.can_play() && self.in_step && self.ready.order < cue && self.missed != cue
-    }
-
-    fn state(&self) -> &'static str {
-        match self {
-            Self { is_alive: false, .. } => "gone",
-            _ if !self.can_play() => "refused",
-            Self { in_step: true, .. } => "ready",
-            _ => "slow",
+    fn new(heartbeat: Heartbeat, previous: Option<&Member>, phase: WallPhase, now: Instant) -> Self {
+        let process_id = heartbeat.process_id;
+        let is_former_process = previous.is_some_and(|previous| previous.former_process_id == Some(process_id));
+        Self {
+            ready: Ready::default(),
+            ready_at: now,
+            frame: heartbeat.frame,
+            last_heard: now,
+            is_alive: !heartbeat.is_leaving,
+            is_in_step: phase == WallPhase::Starting,
+            excused_order: 0,
+            warned_slow_at: None,
+            former_process_id: previous.map(|previous| previous.heartbeat.process_id).filter(|&id| id != process_id),
+            name_clash_at: is_former_process.then_some(now),
+            heartbeat,
         }
     }
 
-    fn report(&self) -> v1::Status {
-        v1::Status::decode(&self.ready.status[..]).unwrap_or_default()
+    pub fn state(&self) -> NodeState {
+        if !self.is_alive {
+            NodeState::Gone
+        } else if self.heartbeat.version != wire::VERSION {
+            NodeState::Refused
+        } else if self.is_in_step {
+            NodeState::InStep
+        } else {
+            NodeState::Slow
+        }
+    }
+
+    /// Returns whether the node is alive and can read the leader's orders.
+    pub fn is_active(&self) -> bool {
+        matches!(self.state(), NodeState::InStep | NodeState::Slow)
+    }
+
+    pub fn has_name_clash(&self, now: Instant) -> bool {
+        self.name_clash_at.is_some_and(|clash_at| now < clash_at + HEARTBEAT_TIMEOUT)
+    }
+
+    fn is_awaited_for(&self, order: u64) -> bool {
+        self.state() == NodeState::InStep && self.ready.order < order && self.excused_order != order
+    }
+
+    fn log_state(&self) {
+        let Heartbeat { node, version, .. } = &self.heartbeat;
+        match self.state() {
+            NodeState::Refused => tracing::warn!("node {node:?} {}", printable(&wire::describe_mismatch(version))),
+            NodeState::Gone => tracing::info!("node {node:?} has left"),
+            NodeState::InStep | NodeState::Slow => tracing::info!("node {node:?} has joined"),
+        }
     }
 }
 
-/// A cue that waits to be presented.
-pub struct OpenFrame {
-    pub cue: u64,
-    /// When the first node with a screen was ready, and the longest that any took.
-    first: Option<(Instant, Duration)>,
+#[derive(Clone, Copy, PartialEq)]
+pub enum WallPhase {
+    /// The term has just begun, and a node that joins is in step at once.
+    Starting,
+    /// A node that joins is not waited for until it keeps up.
+    UnderWay,
 }
 
+#[derive(Default)]
 pub struct Members {
-    members: BTreeMap<String, Member>,
-    deadline: Duration,
-    /// What the nodes in step took for the last frame that they drew.
-    usual: Duration,
-    /// Rises when a node's state or error does.
-    pub changes: u64,
-    pub round: Option<OpenFrame>,
+    by_name: BTreeMap<String, Member>,
+    change_count: u64,
 }
 
 impl Members {
-    pub fn new(deadline: Duration) -> Self {
-        Self { members: BTreeMap::new(), deadline, usual: Duration::ZERO, changes: 0, round: None }
+    pub fn get(&self, node: &str) -> Option<&Member> {
+        self.by_name.get(node)
     }
 
-    fn players(&self) -> impl Iterator<Item = &Member> + Clone {
-        self.members.values().filter(|member| member.can_play())
+    /// Returns the members in the order of their names.
+    pub fn iter(&self) -> impl Iterator<Item = &Member> {
+        self.by_name.values()
     }
 
-    fn in_step(&self) -> impl Iterator<Item = &Member> + Clone {
-        self.players().filter(|member| member.in_step)
+    fn active(&self) -> impl Iterator<Item = &Member> {
+        self.iter().filter(|member| member.is_active())
     }
 
-    pub fn can_play(&self, node: &str) -> bool {
-        self.members.get(node).is_some_and(Member::can_play)
+    pub fn in_step(&self) -> impl Iterator<Item = &Member> {
+        self.iter().filter(|member| member.state() == NodeState::InStep)
     }
 
-    pub fn knows(&self, node: &str) -> bool {
-        self.members.contains_key(node)
+    /// Returns a number that rises whenever a node joins, or its state or the differences of its scene file change.
+    pub fn change_count(&self) -> u64 {
+        self.change_count
     }
 
-    /// Returns whether it has joined. One that joins a wall which is under way is not waited for until it keeps up.
-    pub fn greet(&mut self, hello: Heartbeat, is_under_way: bool, now: Instant) -> bool {
-        if self.members.len() >= MOST_NODES {
-            self.members.retain(|_, member| member.is_alive);
+    /// Returns whether the node has just joined: it is new, has restarted, or was gone.
+    pub fn on_heartbeat(&mut self, heartbeat: Heartbeat, phase: WallPhase, now: Instant) -> bool {
+        if self.by_name.len() >= MAX_NODES {
+            self.by_name.retain(|_, member| member.is_alive);
         }
-        let old = self.members.remove(&hello.node);
-        if old.is_none() && self.members.len() >= MOST_NODES {
+        let previous = self.by_name.remove(&heartbeat.node);
+        if previous.is_none() && self.by_name.len() >= MAX_NODES {
             return false;
         }
-        let (was, is_alive) = (old.as_ref().map(|old| (old.state(), old.hello.differences.clone())), !hello.is_leaving);
-        let has_joined = old.as_ref().is_none_or(|old| old.hello.id != hello.id || !old.is_alive);
-        let member = match old {
-            Some(old) if !has_joined => Member { heard: now, is_alive, hello, ..old },
-            old => Member {
-                former_id: old.as_ref().map(|old| old.hello.id).filter(|&id| id != hello.id),
-                twin_heard: old.filter(|old| old.former_id == Some(hello.id)).map(|_| now),
-                heard: now,
-                is_alive,
-                in_step: !is_under_way,
-                told_slow: None,
-                missed: 0,
-                ready: Ready::default(),
-                ready_at: now,
-                frame: hello.frame,
-                hello,
-            },
+        let previous_state = previous.as_ref().map(Member::state);
+        let is_alive = !heartbeat.is_leaving;
+        let is_new =
+            previous.as_ref().is_none_or(|old| !old.is_alive || old.heartbeat.process_id != heartbeat.process_id);
+        let has_new_differences =
+            previous.as_ref().is_some_and(|old| old.heartbeat.file_differences != heartbeat.file_differences);
+        let member = match previous {
+            Some(previous) if !is_new => Member { heartbeat, last_heard: now, is_alive, ..previous },
+            previous => Member::new(heartbeat, previous.as_ref(), phase, now),
         };
-        if was != Some((member.state(), member.hello.differences.clone())) || has_joined {
-            self.changes += 1;
-            match member.state() {
-                state if was.is_some_and(|was| was.0 == state) => {}
-                "refused" => {
-                    tracing::warn!(
-                        "node {:?} {}",
-                        member.hello.node,
-                        printable(&wire::describe_mismatch(&member.hello.version))
-                    )
-                }
-                _ => tracing::info!("node {:?} has {}", member.hello.node, if is_alive { "joined" } else { "left" }),
-            }
+        let has_new_state = previous_state != Some(member.state());
+        if has_new_state {
+            member.log_state();
         }
-        self.members.insert(member.hello.node.clone(), member);
-        has_joined && is_alive
+        if is_new || has_new_state || has_new_differences {
+            self.change_count += 1;
+        }
+        self.by_name.insert(member.heartbeat.node.clone(), member);
+        is_new && is_alive
     }
 
-    pub fn excuse(&mut self, node: &str, cue: u64) {
-        self.members.get_mut(node).into_iter().for_each(|member| member.missed = cue);
-    }
-
+    /// Counts the nodes as gone that have been silent for too long.
     pub fn expire(&mut self, now: Instant) {
-        for member in self.members.values_mut().filter(|member| member.is_alive && now > member.heard + SILENCE) {
-            tracing::warn!("node {:?} is gone", member.hello.node);
-            (member.is_alive, self.changes) = (false, self.changes + 1);
-        }
-    }
-
-    /// `has_screen` tells whether its time says anything of a frame's.
-    pub fn take(&mut self, ready: Ready, has_screen: bool, now: Instant) {
-        let is_alone = self.in_step().next().is_none();
-        let Some(member) = self.members.get_mut(&ready.node).filter(|member| member.can_play()) else { return };
-        if let Some(round) =
-            self.round.as_mut().filter(|round| round.cue == ready.order && member.in_step && has_screen)
-        {
-            let (_, longest) = round.first.get_or_insert((now, ready.took));
-            *longest = ready.took.max(*longest);
-        }
-        if !member.in_step && (is_alone || ready.took < self.deadline / 2 + self.usual) {
-            (member.in_step, self.changes) = (true, self.changes + 1);
-        }
-        (member.heard, member.ready_at, member.ready) = (now, now, ready);
-    }
-
-    pub fn open(&mut self, cue: u64) {
-        self.round = Some(OpenFrame { cue, first: None });
-    }
-
-    /// When those that are not ready are left out. A frame that is slow for all leaves out nobody.
-    pub fn deadline(&self) -> Option<Instant> {
-        self.round.as_ref()?.first.map(|(first, longest)| first + self.deadline + longest)
-    }
-
-    /// Ends the round if it is over.
-    pub fn close(&mut self, now: Instant) -> Option<OpenFrame> {
-        let cue = self.round.as_ref()?.cue;
-        if self.members.values().any(|member| member.is_awaited(cue)) && self.deadline().is_none_or(|end| now < end) {
-            return None;
-        }
-        for member in self.members.values_mut().filter(|member| member.is_awaited(cue)) {
-            if member.told_slow.is_none_or(|told| now > told + QUIET) {
-                tracing::warn!("node {:?} is too slow, and is left out until it keeps up", member.hello.node);
-                member.told_slow = Some(now);
+        for member in self.by_name.values_mut() {
+            if member.is_alive && now > member.last_heard + HEARTBEAT_TIMEOUT {
+                tracing::warn!("node {:?} is gone", member.heartbeat.node);
+                member.is_alive = false;
+                self.change_count += 1;
             }
-            (member.in_step, self.changes) = (false, self.changes + 1);
-        }
-        let drawn = self.in_step().filter(|member| member.ready.drew).map(|member| member.ready.took).max();
-        self.usual = drawn.unwrap_or(self.usual);
-        self.round.take()
-    }
-
-    pub fn note_presented(&mut self, cue: u64, frame: u64) {
-        for member in self.members.values_mut() {
-            member.frame = if member.ready.order == cue { frame } else { member.frame.max(member.hello.frame) };
         }
     }
 
-    /// Of the nodes in step: how many could show the edition of the cues from `first` on, and how many could not.
-    pub fn wholeness(&self, first: u64) -> [usize; 2] {
-        let whole = self.in_step().filter(|member| member.ready.order >= first && member.ready.has_data).count();
-        [whole, self.in_step().count() - whole]
+    /// Stores a report, which is a sign of life too.
+    pub fn record_ready(&mut self, ready: Ready, now: Instant) {
+        if let Some(member) = self.by_name.get_mut(&ready.node) {
+            member.last_heard = now;
+            member.ready_at = now;
+            member.ready = ready;
+        }
     }
 
-    pub fn steps(&self) -> BudgetLevels {
-        self.players()
-            .fold(BudgetLevels::default(), |most, member| [0, 1, 2].map(|i| most[i].max(member.ready.budget_levels[i])))
+    /// Gives the nodes that have drawn an order the number of its frame.
+    pub fn record_presented(&mut self, order: u64, frame: u64) {
+        for member in self.by_name.values_mut() {
+            member.frame = if member.ready.order == order { frame } else { member.frame.max(member.heartbeat.frame) };
+        }
+    }
+
+    /// Has a node not waited for in one order.
+    pub fn excuse(&mut self, node: &str, order: u64) {
+        if let Some(member) = self.by_name.get_mut(node) {
+            member.excused_order = order;
+        }
+    }
+
+    /// Has a slow node waited for again.
+    pub fn mark_in_step(&mut self, node: &str) {
+        if let Some(member) = self.by_name.get_mut(node) {
+            member.is_in_step = true;
+            self.change_count += 1;
+        }
+    }
+
+    pub fn is_any_awaited_for(&self, order: u64) -> bool {
+        self.iter().any(|member| member.is_awaited_for(order))
+    }
+
+    /// Counts the nodes as slow that an order still waits for.
+    pub fn mark_awaited_as_slow(&mut self, order: u64, now: Instant) {
+        for member in self.by_name.values_mut().filter(|member| member.is_awaited_for(order)) {
+            if member.warned_slow_at.is_none_or(|warned_at| now > warned_at + SLOW_WARNING_INTERVAL) {
+                tracing::warn!("node {:?} is too slow, and is left out until it keeps up", member.heartbeat.node);
+                member.warned_slow_at = Some(now);
+            }
+            member.is_in_step = false;
+            self.change_count += 1;
+        }
+    }
+
+    /// Returns, for each budget, the highest level that an active node needs.
+    pub fn budget_levels(&self) -> BudgetLevels {
+        let mut highest = BudgetLevels::default();
+        for member in self.active() {
+            for (highest, level) in highest.iter_mut().zip(member.ready.budget_levels) {
+                *highest = level.max(*highest);
+            }
+        }
+        highest
     }
 
     pub fn samplings(&self) -> ScreenSamplings {
-        self.members.values().flat_map(|member| member.ready.samplings.clone()).collect()
+        self.iter().flat_map(|member| member.ready.samplings.clone()).collect()
     }
 
-    /// Whether all that are alive have answered a cue.
-    pub fn has_answered(&self, cue: u64) -> bool {
-        self.players().all(|member| member.ready.order == cue)
+    /// Returns whether all active nodes have drawn an order, the slow ones too.
+    pub fn have_all_drawn(&self, order: u64) -> bool {
+        self.active().all(|member| member.ready.order == order)
     }
 
-    /// A tile that no bake can bring back keeps a node fetching for good, so that counts only if nothing `has_failed`.
-    pub fn is_idle(&self, has_failed: bool) -> bool {
-        self.players().all(|member| member.ready.is_idle && (has_failed || !member.ready.is_fetching))
+    pub fn are_all_idle(&self) -> bool {
+        self.active().all(|member| member.ready.is_idle)
     }
 
-    /// Gives the leader's own status the nodes, with their screens and windows. Returns their failures.
-    pub fn describe(&self, status: &mut v1::Status, leader: &str, now: Instant) -> Vec<String> {
-        let (mut nodes, mut failures) = (BTreeMap::new(), Vec::new());
-        for screen in &mut status.screens {
-            let v1::ScreenStatus { name, size, camera, node, .. } = screen.clone();
-            let gone =
-                |name: &String| v1::NodeStatus { name: name.clone(), state: "gone".into(), ..Default::default() };
-            nodes.extend(node.iter().map(|node| (node.clone(), gone(node))));
-            *screen = v1::ScreenStatus { name, size, camera, node, ..Default::default() };
+    pub fn is_any_fetching(&self) -> bool {
+        self.active().any(|member| member.ready.is_fetching)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::test_support::ms;
+    use crate::wall::leader::test_messages::{heartbeat, members_in_step};
+
+    fn state_of(members: &Members, node: &str) -> NodeState {
+        members.get(node).unwrap().state()
+    }
+
+    #[test]
+    fn a_silent_node_is_gone_and_rejoins_as_slow() {
+        let start = Instant::now();
+        let mut members = members_in_step(&["left"], start);
+        assert!(!members.on_heartbeat(heartbeat("left"), WallPhase::UnderWay, start));
+        members.expire(start + HEARTBEAT_TIMEOUT);
+        assert_eq!(state_of(&members, "left"), NodeState::InStep);
+        members.expire(start + HEARTBEAT_TIMEOUT + ms(1));
+        assert_eq!(state_of(&members, "left"), NodeState::Gone);
+        assert!(members.on_heartbeat(heartbeat("left"), WallPhase::UnderWay, start + ms(2000)));
+        assert_eq!(state_of(&members, "left"), NodeState::Slow);
+    }
+
+    #[test]
+    fn a_node_that_leaves_or_has_another_version_is_not_waited_for() {
+        let now = Instant::now();
+        let mut members = members_in_step(&["left"], now);
+        assert!(members.is_any_awaited_for(1));
+        members.on_heartbeat(Heartbeat { is_leaving: true, ..heartbeat("left") }, WallPhase::Starting, now);
+        members.on_heartbeat(Heartbeat { version: "99".into(), ..heartbeat("right") }, WallPhase::Starting, now);
+        assert_eq!(state_of(&members, "left"), NodeState::Gone);
+        assert_eq!(state_of(&members, "right"), NodeState::Refused);
+        assert!(!members.is_any_awaited_for(1));
+    }
+
+    #[test]
+    fn two_processes_with_one_name_clash_and_a_restart_does_not() {
+        let now = Instant::now();
+        let mut members = Members::default();
+        for (process_id, clashes) in [(1, false), (2, false), (1, true)] {
+            members.on_heartbeat(Heartbeat { process_id, ..heartbeat("left") }, WallPhase::UnderWay, now);
+            assert_eq!(members.get("left").unwrap().has_name_clash(now), clashes);
         }
-        status.windows.clear();
-        for (name, member) in &self.members {
-            let (report, Heartbeat { version, device, differences, .. }) = (member.report(), member.hello.clone());
-            for own in report.screens.iter().filter(|own| own.node.is_some() || name == leader) {
-                let slot =
-                    status.screens.iter_mut().find(|screen| (&screen.name, &screen.node) == (&own.name, &own.node));
-                slot.into_iter().for_each(|slot| *slot = v1::ScreenStatus { frame: member.frame, ..own.clone() });
-            }
-            // A node presents only after a cue, so one that has answered none for a second has presented nothing.
-            let is_still = now > member.ready_at + Duration::from_secs(1);
-            for window in report.windows.iter().filter(|_| member.can_play()) {
-                let presented_fps = if is_still { 0.0 } else { window.presented_fps };
-                status.windows.push(v1::WindowStatus { presented_fps, ..window.clone() });
-            }
-            let own = report.screens.iter().filter_map(|screen| screen.error.clone()).chain(report.error.clone());
-            failures.extend(own.filter(|_| member.can_play()).map(|cause| format!("node {name:?}: {cause}")));
-            let is_twin = member.twin_heard.is_some_and(|heard| now < heard + SILENCE);
-            let error = match member.state() {
-                "refused" => Some(format!("it {}", wire::describe_mismatch(&version))),
-                _ if is_twin => Some("two processes have this name; give each its own --node".into()),
-                _ => report.error.or(differences),
-            };
-            let (version, state) = (version.split('+').next().unwrap_or_default().into(), member.state().into());
-            let node = v1::NodeStatus { name: name.clone(), state, frame: member.frame, version, device, error };
-            nodes.insert(name.clone(), node);
+    }
+
+    #[test]
+    fn a_full_table_takes_a_new_node_only_when_another_is_gone() {
+        let start = Instant::now();
+        let mut members = Members::default();
+        for number in 0..MAX_NODES {
+            members.on_heartbeat(heartbeat(&number.to_string()), WallPhase::Starting, start);
         }
-        let nodes = nodes.into_values().collect();
-        status.cluster = Some(v1::ClusterStatus { leader: Some(leader.into()), nodes, ..Default::default() });
-        failures
+        assert!(!members.on_heartbeat(heartbeat("late"), WallPhase::UnderWay, start));
+        members.expire(start + ms(2000));
+        assert!(members.on_heartbeat(heartbeat("late"), WallPhase::UnderWay, start + ms(2000)));
     }
 }

@@ -1,98 +1,68 @@
-//! The one value in which a cluster keeps its lease and its state. It is only ever replaced by someone who names the
-//! revision that they have seen, so a leader that has been replaced can write nothing.
+//! Reads the lease from its key-value bucket, and replaces it by compare-and-swap.
 
-use std::collections::VecDeque;
-use std::path::PathBuf;
+use std::fmt::Display;
 
 use async_nats::jetstream::kv::{Config, Store};
-use bytes::Bytes;
-use serde::{Deserialize, Serialize};
-use terrain::tile::Digest;
 
-use crate::nats::{Blob, Connection, subject_token};
-use crate::wall::messages::SILENCE;
+use super::record::{LeaseHeader, LeaseRecord};
+use crate::nats::{Connection, subject_token};
+use crate::wall::messages::HEARTBEAT_TIMEOUT;
 
-pub const FORMAT: u32 = 1;
 const KEY: &str = "wall";
 
-/// The first line, as JSON.
-#[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Head {
-    pub format: u32,
-    pub version: String,
-    pub leader: String,
-    pub term: u64,
-    /// Its leader has ended.
-    pub released: bool,
+pub struct LeaseStore<'a> {
+    connection: &'a Connection,
+    /// The bucket is opened again after each failure.
+    bucket: Option<Store>,
 }
 
-#[derive(Serialize, Deserialize)]
-pub struct Body {
-    /// Of the leader's scene file.
-    pub folder: PathBuf,
-    /// As in a node's own file.
-    pub saved: Blob,
-    pub texts: Blob,
-    pub data_version: Option<Digest>,
-    pub frame: u64,
-    pub commands: VecDeque<u64>,
-}
-
-/// Before the first, all is empty.
-#[derive(Default)]
-pub struct Record {
-    pub revision: u64,
-    pub head: Head,
-    pub body: Bytes,
-}
-
-pub struct Register<'a> {
-    link: &'a Connection,
-    store: Option<Store>,
-}
-
-impl<'a> Register<'a> {
-    pub fn new(link: &'a Connection) -> Self {
-        Self { link, store: None }
+impl<'a> LeaseStore<'a> {
+    pub fn new(connection: &'a Connection) -> Self {
+        Self { connection, bucket: None }
     }
 
-    /// The bucket is made if it is missing, as it is on a server that has lost its data.
-    async fn with_store<T, E: std::fmt::Display>(
+    pub async fn read(&mut self) -> Result<LeaseRecord, String> {
+        let entry = self.with_bucket(async |bucket| bucket.entry(KEY).await).await?;
+        Ok(entry.map_or_else(LeaseRecord::default, |entry| LeaseRecord::decode(entry.revision, &entry.value)))
+    }
+
+    /// Writes the lease if it is still at `revision`, and returns its new revision. A write that fails for want of an
+    /// answer may yet have been made.
+    pub async fn replace(&mut self, revision: u64, header: &LeaseHeader, state: &[u8]) -> Result<u64, String> {
+        let value = LeaseRecord::encode(header, state);
+        self.with_bucket(async |bucket| bucket.update(KEY, value, revision).await).await
+    }
+
+    /// Runs one operation, with a time limit.
+    async fn with_bucket<T, E: Display>(
         &mut self,
-        work: impl AsyncFnOnce(&Store) -> Result<T, E>,
+        operation: impl AsyncFnOnce(&Store) -> Result<T, E>,
     ) -> Result<T, String> {
-        let (link, known) = (self.link, self.store.take());
-        link.connection_error().map_or(Ok(()), Err)?;
+        let connection = self.connection;
+        let open_bucket = self.bucket.take();
+        connection.ensure_connected()?;
         let run = async {
-            let bucket = format!("terraind-{}-state", subject_token(&link.config.name));
-            let config =
-                Config { bucket: bucket.clone(), num_replicas: link.config.replicas as usize, ..Config::default() };
-            let store = match known {
-                Some(store) => store,
-                None if let Ok(store) = link.jetstream.get_key_value(bucket).await => store,
-                None => link.jetstream.create_key_value(config).await.map_err(|cause| link.describe_failure(cause))?,
+            let bucket = match open_bucket {
+                Some(bucket) => bucket,
+                None => open_or_create(connection).await?,
             };
-            work(&store).await.map(|found| (store, found)).map_err(|cause| link.describe_failure(cause))
+            let result = operation(&bucket).await.map_err(|cause| connection.describe_failure(cause))?;
+            self.bucket = Some(bucket);
+            Ok(result)
         };
-        let (store, found) =
-            tokio::time::timeout(SILENCE, run).await.map_err(|_| link.describe_failure("it does not answer"))??;
-        self.store = Some(store);
-        Ok(found)
+        match tokio::time::timeout(HEARTBEAT_TIMEOUT, run).await {
+            Ok(result) => result,
+            Err(_) => Err(connection.describe_failure("it does not answer")),
+        }
     }
+}
 
-    pub async fn read(&mut self) -> Result<Record, String> {
-        let entry = self.with_store(async |store| store.entry(KEY).await).await?;
-        Ok(entry.map_or_else(Record::default, |entry| {
-            let end = entry.value.iter().position(|&byte| byte == b'\n').unwrap_or(entry.value.len());
-            let head = serde_json::from_slice(&entry.value[..end]).unwrap_or_default();
-            Record { revision: entry.revision, head, body: entry.value.slice((end + 1).min(entry.value.len())..) }
-        }))
+/// The bucket is missing on a new server, and on one that has lost its data.
+async fn open_or_create(connection: &Connection) -> Result<Store, String> {
+    let name = format!("terraind-{}-state", subject_token(&connection.config.name));
+    if let Ok(bucket) = connection.jetstream.get_key_value(name.clone()).await {
+        return Ok(bucket);
     }
-
-    /// Returns the new revision.
-    pub async fn replace(&mut self, revision: u64, head: &Head, body: &[u8]) -> Result<u64, String> {
-        let value = [&serde_json::to_vec(head).unwrap_or_default()[..], b"\n", body].concat();
-        self.with_store(async |store| store.update(KEY, value.into(), revision).await).await
-    }
+    let config = Config { bucket: name, num_replicas: connection.config.replicas as usize, ..Config::default() };
+    connection.jetstream.create_key_value(config).await.map_err(|cause| connection.describe_failure(cause))
 }

@@ -1,0 +1,196 @@
+//! Passes the wall's state from one leader to the next: encodes it for the lease, and takes it up from there.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use bytes::Bytes;
+use terrain::tile::Digest;
+use terrain_config::Scene;
+use terraind_scene::aux_files::AuxFiles;
+use terraind_scene::{Command, Context, Role, SavedState, SceneState};
+use terraind_state::printable::printable;
+use terraind_state::writers::ClusterTransaction;
+
+use super::record::PersistedState;
+use crate::nats::wire;
+use crate::wall::messages::HEARTBEAT_TIMEOUT;
+use crate::wall::node::Node;
+use crate::wall::scene_sync;
+
+/// Whether a new leader takes up what commands have set before.
+#[derive(Clone, Copy, PartialEq)]
+pub enum StartMode {
+    Fresh,
+    Resume,
+}
+
+/// Encodes the leader's state, and remembers what it has encoded last.
+#[derive(Default)]
+pub struct StateEncoder {
+    last: Option<StateKey>,
+}
+
+/// While this stays the same and no tour plays, so does the state.
+#[derive(Clone, Copy, PartialEq)]
+struct StateKey {
+    revision: u64,
+    frame: u64,
+    data_version: Option<Digest>,
+}
+
+pub struct EncodedState {
+    /// An encoded `PersistedState`.
+    pub bytes: Bytes,
+    /// The revision of the shared state that it was made from.
+    pub revision: u64,
+}
+
+impl StateEncoder {
+    /// Makes the next call encode the state again, for when the last has not reached the lease.
+    pub fn forget_last(&mut self) {
+        self.last = None;
+    }
+
+    /// Returns `None` while the state is as it last was, and until `take_over` has made this node's scene the wall's.
+    pub async fn encode_if_changed(&mut self, node: &Node) -> Result<Option<EncodedState>, String> {
+        let (scene, key, recent_commands) = node.shared.read(|state| {
+            let data_version = state.cluster().and_then(|membership| membership.data_version);
+            let key = StateKey { revision: state.revision(), frame: state.frames().frame, data_version };
+            (state.scene().clone(), key, state.recent_commands().clone())
+        });
+        if scene.is_follower() || (self.last == Some(key) && !scene.is_touring()) {
+            return Ok(None);
+        }
+        self.last = Some(key);
+
+        // A scene with thousands of bookmarks takes longer than a frame to encode.
+        let encoding = tokio::task::spawn_blocking(move || {
+            let saved = SavedState::of(&scene, Instant::now())
+                .map_configs(|config| config.with_local_settings_of(&Scene::default()));
+            (toml::to_string(&saved), wire::encode_unversioned(&scene.aux_files().texts(scene.config())))
+        });
+        let (saved_state, aux_texts) = encoding.await.map_err(|cause| cause.to_string())?;
+        let saved_state = saved_state.map_err(|cause| cause.to_string())?;
+        let persisted = PersistedState {
+            folder: node.folder.clone(),
+            saved_state: node.objects.replace_blob("persisted state", saved_state.into()).await?,
+            aux_texts: node.objects.replace_blob("persisted aux texts", aux_texts).await?,
+            data_version: key.data_version,
+            frame: key.frame,
+            recent_commands,
+        };
+        Ok(Some(EncodedState { bytes: wire::encode_unversioned(&persisted).into(), revision: key.revision }))
+    }
+}
+
+/// What the last leader has left, with this node's paths and local settings.
+pub struct InheritedState {
+    saved: SavedState,
+    aux_files: AuxFiles,
+    persisted: PersistedState,
+}
+
+impl InheritedState {
+    /// Decodes the state in a lease. Returns `None` if no leader has written one.
+    pub async fn read(node: &Node, bytes: &[u8]) -> Result<Option<Self>, String> {
+        if bytes.is_empty() {
+            return Ok(None);
+        }
+        let persisted: PersistedState = postcard::from_bytes(bytes).map_err(|_| "it is damaged")?;
+        let local_file = node.shared.read(|state| state.local_file().clone());
+        let text = node.objects.read_blob(persisted.saved_state.clone()).await?;
+        let saved: SavedState = toml::from_slice(&text).map_err(|cause| cause.message().to_owned())?;
+        let saved = saved.map_configs(|config| {
+            config.relocated(&persisted.folder, &node.folder).with_local_settings_of(&local_file)
+        });
+        let aux_files = scene_sync::read_aux_files(node, persisted.aux_texts.clone(), &persisted.folder).await?;
+        Ok(Some(Self { saved, aux_files, persisted }))
+    }
+
+    /// Returns the number of the last leader's latest frame.
+    pub fn frame(&self) -> u64 {
+        self.persisted.frame
+    }
+}
+
+/// Makes this node's scene the wall's. Without an inherited state it goes on from its own copy. It may block.
+pub fn take_over(node: &Node, term: u64, inherited: Option<InheritedState>, start_mode: StartMode) {
+    let (scene, data) = node.shared.read(|state| (state.scene().clone(), state.data().clone()));
+    let commands = LeadCommands::new(node, &scene, inherited.as_ref(), start_mode);
+    let ground = data.scene_data().ground(&node.source_service.tile_cache, scene.config().settings.exaggeration);
+    let context = Context::new(&ground);
+    commands.try_on_copy(&scene, &context);
+
+    node.shared.transact(|state| {
+        state.raise_revision();
+        if state.membership().term != Some(term) {
+            return;
+        }
+        commands.apply(state, &context);
+        state.request_reconcile();
+        state.supersede_local_file();
+        if let Some(InheritedState { persisted, .. }) = inherited {
+            let membership = state.membership();
+            membership.data_version = persisted.data_version.or(membership.data_version);
+            state.inherit_recent_commands(persisted.recent_commands);
+        }
+    });
+    node.source_service.wake();
+}
+
+/// The commands that can make a follower's scene that of a leader.
+struct LeadCommands {
+    /// This one has the newer of the node's scene file and the wall's, and heeds the start mode.
+    preferred: Command,
+    /// This one has the scene file and the state exactly as they were saved.
+    as_saved: Command,
+}
+
+impl LeadCommands {
+    fn new(node: &Node, scene: &SceneState, inherited: Option<&InheritedState>, start_mode: StartMode) -> Self {
+        let newer_local_file =
+            node.shared.read(|state| state.is_local_file_newer().then(|| state.local_file().clone()));
+        let (mut saved, aux_files) = match inherited {
+            Some(inherited) => (inherited.saved.clone(), inherited.aux_files.clone()),
+            None => (SavedState::of(scene, Instant::now()), AuxFiles::default()),
+        };
+        saved.catch_up_with(scene, HEARTBEAT_TIMEOUT);
+        let saved_file = Arc::new(saved.file_config.clone());
+        let saved = Arc::new(saved);
+        let lead = |file_config, saved| {
+            Command::Batch(vec![Command::Lead { file_config, saved }, Command::LoadAuxFiles(aux_files.clone())])
+        };
+        let resumed = match start_mode {
+            StartMode::Fresh => None,
+            StartMode::Resume => Some(saved.clone()),
+        };
+        let preferred = lead(newer_local_file.unwrap_or_else(|| saved_file.clone()), resumed);
+        Self { preferred, as_saved: lead(saved_file, Some(saved)) }
+    }
+
+    /// Loads the heights that a tour needs, so that nothing waits for them under the lock.
+    fn try_on_copy(&self, scene: &SceneState, context: &Context) {
+        let apply = |scene, command| terraind_scene::apply(scene, command, context, Instant::now());
+        match apply(scene, &self.preferred).or_else(|cause| apply(scene, &self.as_saved).map_err(|_| cause)) {
+            Ok(leading) => {
+                let _ = terraind_scene::apply(&leading, &Command::UpdateTour, context, Instant::now());
+            }
+            Err(cause) => tracing::warn!("the wall's state is not taken up: {}", printable(&cause)),
+        }
+    }
+
+    fn apply(&self, state: &mut ClusterTransaction, context: &Context) {
+        let from_file = Command::Lead { file_config: state.scene().file_config().clone(), saved: None };
+        let as_it_is = Command::SetRole(Role::Owner);
+        apply_first_accepted(state, &[&self.preferred, &self.as_saved, &from_file, &as_it_is], context);
+        apply_first_accepted(state, &[&Command::UpdateTour, &Command::SkipTourUpdate], context);
+    }
+}
+
+fn apply_first_accepted(state: &mut ClusterTransaction, commands: &[&Command], context: &Context) {
+    for command in commands {
+        if state.apply(command, context, Instant::now()).is_ok() {
+            return;
+        }
+    }
+}
