@@ -23,7 +23,8 @@ struct PresentedOrder {
 }
 
 impl PresentSignal {
-    /// Returns the number of the last order that has reached this node, for its heartbeat.
+    /// Returns the number of the last order that has reached this node, for its heartbeat. It is 0 once the node has
+    /// waited in vain to present that order.
     pub fn last_order(&self) -> u64 {
         self.last_order.load(Relaxed)
     }
@@ -52,7 +53,14 @@ impl PresentSignal {
         let mut presented = self.presented.lock();
         let is_earlier = |last: PresentedOrder| last.term == term && last.order < order;
         self.changed.wait_while_until(&mut presented, |presented| presented.is_some_and(is_earlier), deadline);
-        presented.filter(|last| last.term == term && last.order == order).map(|last| last.frame)
+        let frame = presented.filter(|last| last.term == term && last.order == order).map(|last| last.frame);
+        if frame.is_none() {
+            // The node's report may have been lost. If no other node has started the barrier's deadline, the leader
+            // would wait for good, since it cannot tell that from a slow frame. It does go on for a node that missed
+            // the order.
+            let _ = self.last_order.compare_exchange(order, 0, Relaxed, Relaxed);
+        }
+        frame
     }
 }
 
@@ -75,5 +83,13 @@ mod tests {
         assert_eq!(signal.wait(TERM, 4, Instant::now()), None);
         assert_eq!(signal.wait(TERM + 1, 5, Instant::now()), None);
         assert_eq!(signal.last_order(), 6);
+    }
+
+    #[test]
+    fn an_order_that_is_never_presented_counts_as_missed() {
+        let signal = PresentSignal::default();
+        signal.on_order(TERM, &order(5, 40));
+        assert_eq!(signal.wait(TERM, 5, Instant::now()), None);
+        assert_eq!(signal.last_order(), 0);
     }
 }

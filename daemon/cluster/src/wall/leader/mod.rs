@@ -10,6 +10,8 @@ mod driver;
 mod frame_coordinator;
 mod members;
 mod pending_calls;
+#[cfg(test)]
+mod simulation;
 mod status_throttle;
 #[cfg(test)]
 mod test_messages;
