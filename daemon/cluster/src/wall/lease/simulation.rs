@@ -21,6 +21,8 @@ enum Fault {
     Disconnect(Duration),
     /// The process is stopped for a while, between two operations.
     Stall(Duration),
+    /// The process is stopped for a while just before it sees the result of its next operation.
+    LateResult(Duration),
 }
 
 #[derive(Clone, Copy)]
@@ -49,6 +51,7 @@ struct SimulatedNode {
     step: u64,
     disconnected_until: Option<Instant>,
     stalled_until: Option<Instant>,
+    result_delay: Option<Duration>,
 }
 
 struct Simulation {
@@ -56,6 +59,8 @@ struct Simulation {
     nodes: [SimulatedNode; NODES],
     register: LeaseRecord,
     written_at: Instant,
+    /// The term that wrote each revision.
+    writers: Vec<u64>,
     term_count: u64,
 }
 
@@ -63,8 +68,14 @@ impl Simulation {
     fn new(deliveries: Vec<Delivery>) -> Self {
         let timeline = Timeline::new(deliveries);
         let written_at = timeline.now;
-        let mut simulation =
-            Self { timeline, nodes: Default::default(), register: LeaseRecord::default(), written_at, term_count: 0 };
+        let mut simulation = Self {
+            timeline,
+            nodes: Default::default(),
+            register: LeaseRecord::default(),
+            written_at,
+            writers: vec![0],
+            term_count: 0,
+        };
         for node in 0..NODES {
             simulation.pause(node, Duration::ZERO);
         }
@@ -99,6 +110,7 @@ impl Simulation {
                 self.pause(node, Duration::ZERO);
             }
             Fault::Disconnect(duration) => self.nodes[node].disconnected_until = Some(now + duration),
+            Fault::LateResult(delay) => self.nodes[node].result_delay = Some(delay),
             Fault::Stall(duration) => self.nodes[node].stalled_until = Some(now + duration),
         }
     }
@@ -108,18 +120,24 @@ impl Simulation {
         let (Operation::Claim { expected, term } | Operation::Renew { expected, term }) = operation else {
             return Ok(self.register.clone());
         };
+        // This holds even for a renewal that fails, which would have succeeded if it had come a moment sooner.
+        if let Operation::Renew { .. } = operation {
+            assert_eq!(
+                self.writers[expected as usize], term,
+                "a leader that was replaced tries to overwrite its successor"
+            );
+        }
         if expected != self.register.revision {
             return Err(StoreFailure::Unsuccessful);
         }
-        let held_term = self.register.header.term;
-        if let Operation::Renew { .. } = operation {
-            assert_eq!(held_term, term, "a leader that was replaced has written");
-        } else {
+        if let Operation::Claim { .. } = operation {
+            let held_term = self.register.header.term;
             let has_expired = self.timeline.now >= self.written_at + HEARTBEAT_TIMEOUT;
             let is_free = expected == 0 || has_expired || self.nodes[node].ended_terms.contains(&held_term);
             assert!(is_free, "a lease was taken although it had been renewed in time");
         }
         self.register.revision += 1;
+        self.writers.push(term);
         self.register.header = LeaseHeader::new(node.to_string(), term);
         self.written_at = self.timeline.now;
         Ok(self.register.clone())
@@ -156,6 +174,12 @@ impl Simulation {
     fn on_result(&mut self, index: usize, operation: Operation, result: Result<LeaseRecord, StoreFailure>) {
         let now = self.timeline.now;
         let node = &mut self.nodes[index];
+        if let Some(delay) = node.result_delay.take() {
+            node.step += 1;
+            return self
+                .timeline
+                .schedule(delay, Event::OperationEnds { node: index, step: node.step, operation, result });
+        }
         let mut steps_down = false;
         match (operation, result, &mut node.leading) {
             (Operation::Read, Ok(record), _) => match node.election.on_read(&record, now) {
@@ -201,7 +225,12 @@ impl Simulation {
 
 fn fault() -> impl Strategy<Value = Fault> {
     let duration = || (1..4000u64).prop_map(ms);
-    prop_oneof![Just(Fault::Restart), duration().prop_map(Fault::Disconnect), duration().prop_map(Fault::Stall)]
+    prop_oneof![
+        Just(Fault::Restart),
+        duration().prop_map(Fault::Disconnect),
+        duration().prop_map(Fault::Stall),
+        duration().prop_map(Fault::LateResult)
+    ]
 }
 
 proptest! {
