@@ -10,7 +10,7 @@ const INTRODUCTION: &str = "\
 # Reference
 
 Look up a key of a file, or a flag of a command. This page is generated from the schemas and from the programs' help by
-`UPDATE_REFERENCE=1 cargo test -p terrain-tests --test e2e reference`, so edit the doc comments in the code, and not the page.
+`UPDATE_REFERENCE=1 cargo test --workspace --test e2e reference`, so edit the doc comments in the code, and not the page.
 
 - [The scene file](#the-scene-file)
 - [The tour file](#the-tour-file)

@@ -23,7 +23,7 @@ pub use commands::context::{Context, DataRoots};
 pub use commands::request::{ChangeRequest, Reload};
 pub use commands::steering::Steering;
 pub use replication::{Motion, ReplicatedConfig};
-pub use saved_state::SavedState;
+pub use saved_state::{SavedState, StartMode};
 pub use state::fades::FadedLayer;
 pub use state::machine::Machine;
 pub use state::scene_state::{HeadPose, Role, SceneState, TestMode};

@@ -9,6 +9,14 @@ use crate::camera::table_of_pose;
 use crate::state::scene_state::{SceneState, TestMode};
 use crate::tour::playback::TourPosition;
 
+/// Whether a daemon, or the wall that a node starts, takes up the saved state.
+#[derive(Clone, Copy, PartialEq)]
+pub enum StartMode {
+    Restore,
+    /// It starts from the scene file alone, as `--fresh` asks.
+    Fresh,
+}
+
 /// A scene's state as it is written, in TOML, to the state file and to a cluster's lease.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SavedState {

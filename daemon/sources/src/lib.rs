@@ -25,7 +25,7 @@ pub mod watch;
 
 pub use bake_process::child_main::run_bake_process;
 pub use bake_process::parent::{BakeLimits, daemon_program, start_fork_server};
-pub use bake_process::sandbox::{is_sandbox_supported, is_under};
+pub use bake_process::sandbox::is_sandbox_supported;
 pub use cache::Cache;
 pub use preflight::{Preflight, SourceInfos};
 pub use reconcile::options::ServiceOptions;

@@ -32,13 +32,14 @@ pub struct SourceInfos {
 }
 
 impl SourceInfos {
-    /// Returns the commands that give the scene its new aux files, and a world if it has none from a bake.
-    pub fn commands(&self, has_baked_world: bool) -> Vec<Command> {
-        let mut commands = vec![Command::LoadAuxFiles(self.new_aux_files.clone())];
-        if !has_baked_world && let Some(reference) = &self.new_world {
-            commands.push(Command::SetWorld(reference.clone()));
-        }
-        commands
+    /// Returns the command that gives the scene the aux files that have been read.
+    pub fn load_aux_files(&self) -> Command {
+        Command::LoadAuxFiles(self.new_aux_files.clone())
+    }
+
+    /// Returns the command that gives the scene a first estimate of its world, if the first dataset is new.
+    pub fn set_world(&self) -> Option<Command> {
+        self.new_world.clone().map(Command::SetWorld)
     }
 
     /// Returns those of a scene's datasets that have been opened, in the scene's order.

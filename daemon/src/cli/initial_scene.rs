@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use terrain_config::Scene;
-use terraind_scene::{Command, Context, Role, SavedState, SceneState};
+use terraind_scene::{Command, Context, Role, SavedState, SceneState, StartMode};
 use terraind_sources::{Cache, Preflight, SourceInfos, aux_files};
 use terraind_state::printable::printable;
 use terraind_state::state_file::StateFile;
@@ -15,20 +15,14 @@ pub struct OpenedScene {
     pub source_infos: SourceInfos,
 }
 
-/// Whether a daemon takes up what commands had set before.
-#[derive(Clone, Copy, PartialEq)]
-pub enum StartMode {
-    Restore,
-    /// It starts from the scene file alone, as `--fresh` asks.
-    Fresh,
-}
-
 /// Opens every source, and checks all that depends on them. Any that cannot be used is an error.
 pub fn open(scene: SceneState, preflight: Preflight) -> anyhow::Result<OpenedScene> {
     let opened = preflight.open_changes(&Scene::default(), scene.config(), SourceInfos::default());
     let source_infos = opened.map_err(anyhow::Error::msg)?;
     let now = Instant::now();
-    let scene = scene.after(&Command::Batch(source_infos.commands(false)), now);
+    let mut commands = vec![source_infos.load_aux_files()];
+    commands.extend(source_infos.set_world());
+    let scene = scene.after(&Command::Batch(commands), now);
     scene.check_monitors_and_light().map_err(anyhow::Error::msg)?;
     scene.check_cameras().map_err(anyhow::Error::msg)?;
     scene.check_tours(now).map_err(anyhow::Error::msg)?;

@@ -11,7 +11,7 @@ use terrain_render::Presentation;
 use terraind_cluster::Node;
 use terraind_cluster::nats::{Connection, subject_token};
 use terraind_cluster::remote::{RemoteStore, ServerRole, SourceServer};
-use terraind_scene::{Command, Machine, SceneState};
+use terraind_scene::{Command, Machine, SceneState, StartMode};
 use terraind_sources::{BakeLimits, Cache, SceneFile, ServiceOptions, SourceService};
 use terraind_state::reports::frames::FramesReport;
 use terraind_state::saver;
@@ -21,7 +21,7 @@ use terraind_state::writers::{ClusterWriter, NodeStart, Writers};
 use tokio::runtime::Runtime;
 
 use super::arguments::Serve;
-use super::initial_scene::{self, OpenedScene, StartMode};
+use super::initial_scene::{self, OpenedScene};
 use super::{cache_folder, listen_address, picture, scene_from_files};
 use crate::api::{self, Backend, Listener};
 use crate::frame::{self, FrameLoop, Gpus};
@@ -189,7 +189,7 @@ impl ClusterConnections {
 
     fn join(self, writer: ClusterWriter, sources: &Arc<SourceService>, mode: StartMode) -> anyhow::Result<Arc<Node>> {
         SourceServer::start(self.for_tiles, ServerRole::Node(self.scene_folder), BAKE_LIMITS)?;
-        Ok(Node::join(writer, sources.clone(), self.for_frames, &self.remote, mode == StartMode::Fresh))
+        Ok(Node::join(writer, sources.clone(), self.for_frames, &self.remote, mode))
     }
 }
 

@@ -59,7 +59,23 @@ impl Membership {
 }
 
 /// For each budget, the number of steps by which it coarsens the picture.
-pub type BudgetLevels = [u32; 3];
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct BudgetLevels {
+    pub frame_rate: u32,
+    pub triangles: u32,
+    pub memory: u32,
+}
+
+impl BudgetLevels {
+    /// Returns the higher of the two levels for each budget.
+    pub fn max(self, other: Self) -> Self {
+        Self {
+            frame_rate: self.frame_rate.max(other.frame_rate),
+            triangles: self.triangles.max(other.triangles),
+            memory: self.memory.max(other.memory),
+        }
+    }
+}
 
 /// The leader's order to all nodes to draw a frame.
 #[derive(Clone, Copy, Serialize, Deserialize)]

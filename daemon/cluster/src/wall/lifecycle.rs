@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use terraind_scene::StartMode;
 use terraind_sources::SourceService;
 use terraind_state::shared::PANIC_MESSAGE;
 use terraind_state::writers::ClusterWriter;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
-use super::lease::StartMode;
 use super::messages::{HEARTBEAT_TIMEOUT, Report, Subjects};
 use super::node::Node;
 use super::present_signal::PresentSignal;
@@ -18,13 +18,13 @@ use crate::nats::{Connection, wire};
 use crate::remote::RemoteStore;
 
 impl Node {
-    /// Makes this process a node. With `is_fresh`, a wall that it starts does not take up the saved state.
+    /// Makes this process a node. `start_mode` counts only if the node starts the wall.
     pub fn join(
         shared: ClusterWriter,
         source_service: Arc<SourceService>,
         connection: Arc<Connection>,
         remote: &RemoteStore,
-        is_fresh: bool,
+        start_mode: StartMode,
     ) -> Arc<Self> {
         let node = Arc::new(Self {
             name: shared.read(|state| state.scene().node().map(String::from)).unwrap_or_default(),
@@ -45,7 +45,6 @@ impl Node {
         });
         node.relay_steering();
         node.spawn(follower::run(node.clone()));
-        let start_mode = if is_fresh { StartMode::Fresh } else { StartMode::Resume };
         *node.tasks_to_finish.lock() =
             vec![node.spawn(heartbeat::run(node.clone())), node.spawn(lease::run(node.clone(), start_mode))];
         node

@@ -6,7 +6,7 @@ use terrain_config::ramp::{self, Mode, Ramp, Stop, colour_at};
 use terrain_config::{Colour, Layer};
 use terrain_render::{OverlayRow, RampStops};
 
-use crate::state::scene_state::SceneState;
+use crate::aux_files::AuxFiles;
 
 /// The most swatches that a legend shows for one layer.
 pub const MAX_SWATCHES: usize = 20;
@@ -15,9 +15,9 @@ pub const MAX_SWATCHES: usize = 20;
 const SEA_FLOOR_BELOW_M: f64 = -450.0;
 
 /// Returns the ramp that a layer names, if it is built in or its file has ever been read.
-pub fn chosen_ramp(scene: &SceneState, layer: &Layer) -> Option<Ramp> {
+pub fn chosen_ramp(aux_files: &AuxFiles, layer: &Layer) -> Option<Ramp> {
     let name = layer.ramp.as_ref()?;
-    ramp::built_in(name).or_else(|| scene.aux_files().ramp(name).map(|ramp| Ramp::clone(ramp)))
+    ramp::built_in(name).or_else(|| aux_files.ramp(name).map(|ramp| Ramp::clone(ramp)))
 }
 
 pub fn ramp_stops(ramp: &Ramp) -> Arc<RampStops> {

@@ -11,11 +11,10 @@ use terrain::tile::{Digest, StoredLayer};
 use terrain::tile_cache::TileCache;
 use terrain_bake::{BakedLayer, LayerContent, digest_of};
 use terrain_config::Layer;
-use terrain_config::ramp::{self, Ramp};
 use terrain_render::OverlayRow;
 use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::loaded_data::LayerData;
-use terraind_scene::style::{check_attribute, feature_styles};
+use terraind_scene::style::{check_attribute, chosen_ramp, feature_styles};
 
 /// A vector layer's features in one dataset's grid, with their styles.
 #[derive(Clone)]
@@ -45,16 +44,10 @@ pub fn short_id(value: &impl Serialize) -> u64 {
     u128::from_le_bytes(digest_of(value).0) as u64
 }
 
-/// Returns the ramp that a layer names, if it is built in or has been read.
-fn named_ramp(layer: &Layer, aux_files: &AuxFiles) -> Option<Ramp> {
-    let name = layer.ramp.as_ref()?;
-    ramp::built_in(name).or_else(|| aux_files.ramp(name).map(|ramp| Ramp::clone(ramp)))
-}
-
 /// Returns a text of all that a vector layer's styles depend on.
 pub fn vector_style_key(layer: &Layer, aux_files: &AuxFiles) -> String {
     let Layer { color, fill, width, radius, attribute, styles, range, .. } = layer;
-    format!("{:?}", (color, fill, width, radius, attribute, styles, range, named_ramp(layer, aux_files)))
+    format!("{:?}", (color, fill, width, radius, attribute, styles, range, chosen_ramp(aux_files, layer)))
 }
 
 impl<'a> LayerAssembly<'a> {
@@ -106,7 +99,7 @@ impl<'a> LayerAssembly<'a> {
 
     fn style_vectors(&self, layer: &Layer, features: Digest) -> Option<StyledVectors> {
         let features = self.tile_cache.decode(features, Features::decode).ok()?;
-        let (styles, legend_rows) = feature_styles(layer, named_ramp(layer, self.aux_files), &features);
+        let (styles, legend_rows) = feature_styles(layer, chosen_ramp(self.aux_files, layer), &features);
         Some(StyledVectors { features: StyledFeatures::new(features.into(), styles).into(), legend_rows })
     }
 }

@@ -44,7 +44,14 @@ pub fn apply(
 
     let reloads = request.reloads();
     let controls_tour = request.controls_tour();
-    let mut commands = infos.as_ref().map_or(Vec::new(), |infos| infos.commands(data.world_frame.is_some()));
+    let mut commands = Vec::new();
+    if let Some(infos) = &infos {
+        commands.push(infos.load_aux_files());
+        // A world that comes from a bake is exact, and stays until the next bake.
+        if data.world_frame.is_none() {
+            commands.extend(infos.set_world());
+        }
+    }
     commands.push(Command::Change(request));
     let command = Command::Batch(commands);
     if controls_tour {

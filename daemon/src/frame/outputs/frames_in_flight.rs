@@ -65,7 +65,8 @@ mod tests {
 
     #[test]
     fn a_lone_frame_takes_all_its_time_and_overlapping_ones_take_their_period() {
-        let (mut frames, start) = (FramesInFlight::default(), Instant::now());
+        let mut frames = FramesInFlight::default();
+        let start = Instant::now();
         let at = |ms| start + Duration::from_millis(ms);
         let submit = |frames: &mut FramesInFlight, ms, gpu| {
             let info = FrameInfo { started: at(ms), commanded_at: None, due_at: at(ms), has_camera_moved: true };

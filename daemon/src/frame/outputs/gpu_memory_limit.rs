@@ -82,7 +82,8 @@ mod tests {
 
     #[test]
     fn running_out_lowers_it_for_a_while_or_until_there_is_more_room() {
-        let (mut limit, now) = (GpuMemoryLimit::default(), Instant::now());
+        let mut limit = GpuMemoryLimit::default();
+        let now = Instant::now();
         limit.update(WALL, now);
         assert_eq!(limit.lower(4 * GIB, now), Some(3 * GIB));
         assert_eq!(limit.update(WALL, now + LOWERED_FOR / 2), 3 * GIB);
@@ -93,7 +94,8 @@ mod tests {
 
     #[test]
     fn running_out_again_and_again_ends_in_an_error_and_leaves_the_limit_as_it_was() {
-        let (mut limit, now) = (GpuMemoryLimit::default(), Instant::now());
+        let mut limit = GpuMemoryLimit::default();
+        let now = Instant::now();
         limit.update(WALL, now);
         let attempts = std::iter::from_fn(|| limit.lower(GIB, now)).count();
         assert!((10..20).contains(&attempts), "{attempts}");

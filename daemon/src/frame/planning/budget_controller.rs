@@ -124,16 +124,15 @@ pub struct BudgetController {
 impl BudgetController {
     /// Returns the levels that this machine needs.
     pub fn local_levels(&self) -> BudgetLevels {
-        [self.frame_rate_level, self.triangles.level, self.memory.level]
+        BudgetLevels { frame_rate: self.frame_rate_level, triangles: self.triangles.level, memory: self.memory.level }
     }
 
     fn level(&self, budget: Budget, activity: Activity) -> u32 {
-        let [wall_frame_rate, wall_triangles, wall_memory] = self.wall_levels;
         match budget {
-            Budget::FrameRate if activity.is_moving => self.frame_rate_level.max(wall_frame_rate),
+            Budget::FrameRate if activity.is_moving => self.frame_rate_level.max(self.wall_levels.frame_rate),
             Budget::FrameRate => 0,
-            Budget::Triangles => self.triangles.level.max(wall_triangles),
-            Budget::Memory => self.memory.level.max(wall_memory),
+            Budget::Triangles => self.triangles.level.max(self.wall_levels.triangles),
+            Budget::Memory => self.memory.level.max(self.wall_levels.memory),
         }
     }
 
@@ -174,11 +173,10 @@ impl BudgetController {
         // would take loading the one that does not.
         let max_triangle_load = if activity.is_changing { REFINE_BELOW } else { f64::INFINITY };
         // A load that was found at another node's level says nothing of this one's.
-        let [_, wall_triangles, wall_memory] = self.wall_levels;
-        let has_more_triangles = self.triangles.level >= wall_triangles
+        let has_more_triangles = self.triangles.level >= self.wall_levels.triangles
             && self.triangles.refine(load.triangles, max_triangle_load, activity, now);
-        let has_more_memory =
-            self.memory.level >= wall_memory && self.memory.refine(load.memory, REFINE_BELOW, activity, now);
+        let has_more_memory = self.memory.level >= self.wall_levels.memory
+            && self.memory.refine(load.memory, REFINE_BELOW, activity, now);
         has_more_triangles || has_more_memory
     }
 

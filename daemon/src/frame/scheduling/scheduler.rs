@@ -284,7 +284,8 @@ mod tests {
 
     #[test]
     fn a_command_is_drawn_beside_one_frame_in_flight_but_not_beside_two() {
-        let (scheduler, now) = (Scheduler::default(), Instant::now());
+        let scheduler = Scheduler::default();
+        let now = Instant::now();
         let with = |frames_in_flight| SchedulerInput { events: COMMAND, frames_in_flight, ..SchedulerInput::default() };
         let actions = [0, 1, 2].map(|count| scheduler.decide(&with(count), now));
         assert_eq!(actions, [Action::Step, Action::Step, Action::WaitForOldestFrame]);
@@ -292,7 +293,8 @@ mod tests {
 
     #[test]
     fn arrivals_wait_for_the_next_command_of_a_stream_but_not_for_long() {
-        let (mut scheduler, start) = (Scheduler::default(), Instant::now());
+        let mut scheduler = Scheduler::default();
+        let start = Instant::now();
         scheduler.note_step(step_at(start));
         let arrivals = SchedulerInput {
             events: PendingEvents { has_arrivals: true, ..PendingEvents::default() },
@@ -309,13 +311,15 @@ mod tests {
 
     #[test]
     fn between_slow_steps_for_a_still_view_arrivals_are_only_uploaded() {
-        let (mut scheduler, start) = (Scheduler::default(), Instant::now());
+        let mut scheduler = Scheduler::default();
+        let start = Instant::now();
         scheduler.note_step(StepSummary { had_change: false, took: 10 * MS, ..step_at(start) });
         let arrivals = SchedulerInput {
             events: PendingEvents { has_arrivals: true, ..PendingEvents::default() },
             ..SchedulerInput::default()
         };
-        let (mut now, mut uploads) = (start + 10 * MS, 0);
+        let mut now = start + 10 * MS;
+        let mut uploads = 0;
         loop {
             match scheduler.decide(&arrivals, now) {
                 Action::Sleep(until) => now = until.unwrap(),

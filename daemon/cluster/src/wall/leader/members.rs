@@ -217,13 +217,7 @@ impl Members {
 
     /// Returns, for each budget, the highest level that an active node needs.
     pub fn budget_levels(&self) -> BudgetLevels {
-        let mut highest = BudgetLevels::default();
-        for member in self.active() {
-            for (highest, level) in highest.iter_mut().zip(member.ready.budget_levels) {
-                *highest = level.max(*highest);
-            }
-        }
-        highest
+        self.active().map(|member| member.ready.budget_levels).fold(BudgetLevels::default(), BudgetLevels::max)
     }
 
     pub fn samplings(&self) -> ScreenSamplings {

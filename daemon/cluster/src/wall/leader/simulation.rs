@@ -19,7 +19,7 @@ const RIGHT: usize = 1;
 /// This node has no screens.
 const SPARE: usize = 2;
 const ALLOWANCE: Duration = ms(250);
-const USUAL_DRAW_TIME: Duration = ms(80);
+const NORMAL_DRAW_TIME: Duration = ms(80);
 const SLOW_DRAW_TIME: Duration = ms(1000);
 const FAULTY_PERIOD_MS: u64 = 6000;
 /// This is long enough for all of the timeouts to pass.
@@ -249,7 +249,7 @@ impl Simulation {
                 let drew = node != SPARE && process.drawn_revision.replace(revision) != Some(revision);
                 let took = match health {
                     Health::Slow => SLOW_DRAW_TIME,
-                    _ if drew => USUAL_DRAW_TIME,
+                    _ if drew => NORMAL_DRAW_TIME,
                     _ => ms(1),
                 };
                 let due_in = drew.then_some(Duration::ZERO);

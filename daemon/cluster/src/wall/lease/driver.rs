@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use terraind_scene::{Command, Context};
+use terraind_scene::{Command, Context, StartMode};
 use terraind_state::printable::printable;
 use tokio::time::timeout;
 
 use super::election::{AfterFailedRead, AfterRead, Election, StoreFailure};
-use super::handover::{self, InheritedState, StartMode, StateEncoder};
+use super::handover::{self, InheritedState, StateEncoder};
 use super::record::{FORMAT_VERSION, LeaseHeader, LeaseRecord};
 use super::renewal::{AfterFailedWrite, AfterReadBack, Renewal};
 use super::store::LeaseStore;
@@ -77,7 +77,7 @@ impl LeaseDriver<'_> {
         let node = self.node;
         // Only a node that starts the wall starts it afresh, and not one that has followed or led.
         if node.scene_version.lock().is_some() {
-            self.start_mode = StartMode::Resume;
+            self.start_mode = StartMode::Restore;
         }
         if let Err(cause) = node.objects.prepare().await {
             return publish_term(node, None, Some(cause));
@@ -100,7 +100,7 @@ impl LeaseDriver<'_> {
         }
         publish_term(node, None, node.connection.connection_error());
         self.election.on_term_ended(term);
-        self.start_mode = StartMode::Resume;
+        self.start_mode = StartMode::Restore;
     }
 
     /// Runs the leader and renews the lease, until either fails or the daemon ends.

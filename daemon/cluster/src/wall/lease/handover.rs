@@ -7,7 +7,7 @@ use bytes::Bytes;
 use terrain::tile::Digest;
 use terrain_config::Scene;
 use terraind_scene::aux_files::AuxFiles;
-use terraind_scene::{Command, Context, Role, SavedState, SceneState};
+use terraind_scene::{Command, Context, Role, SavedState, SceneState, StartMode};
 use terraind_state::printable::printable;
 use terraind_state::writers::ClusterTransaction;
 
@@ -16,13 +16,6 @@ use crate::nats::wire;
 use crate::wall::messages::HEARTBEAT_TIMEOUT;
 use crate::wall::node::Node;
 use crate::wall::scene_sync;
-
-/// Whether a new leader takes up what commands have set before.
-#[derive(Clone, Copy, PartialEq)]
-pub enum StartMode {
-    Fresh,
-    Resume,
-}
 
 /// Encodes the leader's state, and remembers what it has encoded last.
 #[derive(Default)]
@@ -162,7 +155,7 @@ impl LeadCommands {
         };
         let resumed = match start_mode {
             StartMode::Fresh => None,
-            StartMode::Resume => Some(saved.clone()),
+            StartMode::Restore => Some(saved.clone()),
         };
         let preferred = lead(newer_local_file.unwrap_or_else(|| saved_file.clone()), resumed);
         Self { preferred, as_saved: lead(saved_file, Some(saved)) }

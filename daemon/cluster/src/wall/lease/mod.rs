@@ -16,4 +16,3 @@ mod simulation;
 mod store;
 
 pub use driver::run;
-pub use handover::StartMode;

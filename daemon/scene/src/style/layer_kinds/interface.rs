@@ -53,7 +53,7 @@ impl<'a> StyledLayer<'a> {
     /// Returns the ramp that the layer names, or else the built-in `default`. It spans the layer's own range, or else
     /// `default_range`.
     pub fn ramp_or(self, default: &str, default_range: [f32; 2]) -> Option<Ramp> {
-        let ramp = chosen_ramp(self.scene, self.table).or_else(|| ramp::built_in(default))?;
+        let ramp = chosen_ramp(self.scene.aux_files(), self.table).or_else(|| ramp::built_in(default))?;
         Some(ramp.resolved(self.table.range, default_range.map(f64::from)))
     }
 }

@@ -17,7 +17,8 @@ pub struct Elevation;
 impl LayerKind for Elevation {
     fn ramp(&self, layer: StyledLayer) -> Option<Ramp> {
         let range_m = layer.data.scene_data().range_m();
-        let has_default_look = chosen_ramp(layer.scene, layer.table).is_none() && layer.table.range.is_none();
+        let has_default_look =
+            chosen_ramp(layer.scene.aux_files(), layer.table).is_none() && layer.table.range.is_none();
         if has_default_look { Some(height_tint(range_m)) } else { layer.ramp_or("terrain", range_m) }
     }
 

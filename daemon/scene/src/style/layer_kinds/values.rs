@@ -37,7 +37,7 @@ impl LayerKind for Values {
 /// ramp, the classes have the file's colours, or else those of a palette.
 fn class_ramp(layer: StyledLayer, classes: &[Swatch], range: [f32; 2]) -> Ramp {
     let mut stretched = None;
-    if let Some(chosen) = chosen_ramp(layer.scene, layer.table) {
+    if let Some(chosen) = chosen_ramp(layer.scene.aux_files(), layer.table) {
         let resolved = chosen.resolved(layer.table.range, range.map(f64::from));
         if chosen.stops.iter().any(|stop| !stop.relative) {
             return resolved;
