@@ -6,7 +6,7 @@ use std::io::Read;
 use terrain_proto::v1;
 
 use crate::failure::Failure;
-use crate::{changes, cli};
+use crate::{cli, command_to_change};
 
 const MAX_INPUT_BYTES: u64 = 2 << 20;
 
@@ -42,6 +42,6 @@ fn parse_line(line: &str) -> Result<Option<v1::Change>, String> {
     arguments.extend(words.into_iter().skip_while(|word| word == "terrainctl").map(OsString::from));
     let cli =
         cli::parse(arguments).map_err(|error| error.to_string().trim_start_matches("error: ").trim_end().to_owned())?;
-    let change = changes::from_command(cli.command).ok_or("it changes nothing; run it on its own")?;
+    let change = command_to_change::from_command(cli.command).ok_or("it changes nothing; run it on its own")?;
     Ok(Some(change))
 }

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::args::numbers::allow_negative_numbers;
-use crate::args::subcommands::{SetOnly, Switch};
+use crate::args::shared_subcommands::{SetOnly, Switch};
 use crate::commands::bookmark::BookmarkCommand;
 use crate::commands::budget::BudgetCommand;
 use crate::commands::cache::CacheCommand;

@@ -4,8 +4,8 @@
 
 mod args;
 mod batch;
-mod changes;
 mod cli;
+mod command_to_change;
 mod commands;
 mod connection;
 mod failure;
@@ -17,7 +17,7 @@ mod stdin_stream;
 use std::process::ExitCode;
 
 use failure::Failure;
-use output::format::sanitize;
+use output::format_values::sanitize;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {

@@ -15,7 +15,7 @@ use crate::commands::{cache, camera, capture, probe, scene, shutdown, status, to
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::output::printer::Printer;
-use crate::{batch, changes, man_pages};
+use crate::{batch, command_to_change, man_pages};
 
 /// Carries out one command, and prints its answer.
 pub async fn run(cli: Cli) -> Result<(), Failure> {
@@ -46,7 +46,7 @@ pub async fn run(cli: Cli) -> Result<(), Failure> {
         }
         Command::Batch { commands } => apply(daemon, printer, batch::parse(commands)?).await,
         // Every other command is one change of the scene.
-        command => apply(daemon, printer, changes::from_command(command).into_iter().collect()).await,
+        command => apply(daemon, printer, command_to_change::from_command(command).into_iter().collect()).await,
     }
 }
 

@@ -9,7 +9,9 @@ mod support;
 
 use std::path::Path;
 
-use parts::{bake, cluster, culling_and_streaming, frame_cost, gpu_frame_cost, lod_methods, reload, surveys};
+use parts::{
+    bake, cluster, culling_and_streaming, lod_methods, mock_gpu_cpu_cost, reload, software_frame_cost, surveys,
+};
 use terrain_tests::harness::sandbox::Sandbox;
 
 use crate::support::scene::BenchScene;
@@ -20,13 +22,13 @@ type Part = fn(&BenchScene);
 const PARTS: [(&str, Part); 25] = [
     ("bake", bake::against_gdal),
     ("scaling", bake::scaling),
-    ("frames", frame_cost::frames),
+    ("frames", software_frame_cost::frames),
     ("savings", culling_and_streaming::savings),
     ("streaming", culling_and_streaming::streaming),
     ("level", culling_and_streaming::level),
     ("extent", culling_and_streaming::extent),
-    ("4k", gpu_frame_cost::one_screen),
-    ("large-wall", gpu_frame_cost::large_wall),
+    ("4k", mock_gpu_cpu_cost::one_screen),
+    ("large-wall", mock_gpu_cpu_cost::large_wall),
     ("methods", lod_methods::side_by_side),
     ("morphs", lod_methods::morphs),
     ("nested", lod_methods::nested),
@@ -34,10 +36,10 @@ const PARTS: [(&str, Part); 25] = [
     ("pages", lod_methods::pages),
     ("points", surveys::points),
     ("details", surveys::details),
-    ("layers", frame_cost::layers),
-    ("idle", frame_cost::idle),
-    ("wall", frame_cost::wall),
-    ("panorama", frame_cost::panorama),
+    ("layers", software_frame_cost::layers),
+    ("idle", software_frame_cost::idle),
+    ("wall", software_frame_cost::wall),
+    ("panorama", software_frame_cost::panorama),
     ("edit", reload::edit),
     ("reloads", reload::many),
     ("lock", cluster::lock),

@@ -9,7 +9,7 @@ use terrain_tests::stress::soak::ResourceUsage;
 use terrain_tests::stress::{cache_damage, fuzz, random_kills, soak};
 
 use crate::support::flights::RUNS;
-use crate::support::measure::median;
+use crate::support::process_usage::median;
 
 #[global_allocator]
 static ALLOCATOR: TrackingAllocator = TrackingAllocator;

@@ -26,7 +26,7 @@ mod compatibility;
 mod library;
 mod operations;
 mod real_files;
-mod reference;
+mod reference_page;
 mod rendering;
 mod repository;
 mod screens;

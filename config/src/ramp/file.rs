@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::built_in::NAMES;
-use super::row::{is_separator, next_field, parse_stop};
+use super::row_parser::{is_separator, next_field, parse_stop};
 use super::stops::{Mode, Ramp};
 use crate::input::text;
 use crate::values::keywords::find_keyword;

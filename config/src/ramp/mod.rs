@@ -2,7 +2,7 @@
 
 mod built_in;
 mod file;
-mod row;
+mod row_parser;
 mod stops;
 
 pub use built_in::{NAMES, built_in, category};

@@ -2,4 +2,4 @@
 
 pub mod numbers;
 pub mod paths;
-pub mod subcommands;
+pub mod shared_subcommands;

@@ -1,9 +1,10 @@
 //! `terrainctl bookmark`: saves views, and flies back to them.
 
 use clap::Subcommand;
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::{gradual, immediate};
+use super::change_duration::{gradual, immediate};
 
 #[derive(Subcommand)]
 pub enum BookmarkCommand {

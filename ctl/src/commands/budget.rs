@@ -1,9 +1,10 @@
 //! `terrainctl budget`: limits the triangles in a frame, or keeps up a frame rate.
 
 use clap::{Args, Subcommand};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::immediate;
+use super::change_duration::immediate;
 
 #[derive(Subcommand)]
 pub enum BudgetCommand {

@@ -5,7 +5,7 @@ use terrain_proto::v1;
 
 use crate::connection::Connection;
 use crate::failure::Failure;
-use crate::output::format::{byte_size, sanitize};
+use crate::output::format_values::{byte_size, sanitize};
 use crate::output::printer::Printer;
 
 #[derive(Subcommand)]

@@ -1,9 +1,10 @@
 //! `terrainctl camera`: shows, moves and steers a camera.
 
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::{gradual, immediate};
+use super::change_duration::{gradual, immediate};
 use crate::args::numbers::{Numbers, allow_negative_numbers, numbers_field};
 use crate::connection::Connection;
 use crate::failure::Failure;

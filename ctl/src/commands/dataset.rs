@@ -1,9 +1,10 @@
 //! `terrainctl dataset`: adds, changes and removes sources of heights.
 
 use clap::{Args, Subcommand};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::immediate;
+use super::change_duration::immediate;
 use crate::args::paths::absolute;
 
 #[derive(Subcommand)]

@@ -1,10 +1,11 @@
 //! `terrainctl impostors`: switches impostors on and off, and tunes them.
 
 use clap::{Args, Subcommand};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::immediate;
-use crate::args::subcommands::Switch;
+use super::change_duration::immediate;
+use crate::args::shared_subcommands::Switch;
 
 #[derive(Subcommand)]
 pub enum ImpostorsCommand {

@@ -4,9 +4,10 @@ use std::path::Path;
 
 use clap::builder::BoolishValueParser;
 use clap::{Args, Subcommand};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::{gradual, immediate};
+use super::change_duration::{gradual, immediate};
 use crate::args::numbers::{Numbers, numbers_field};
 use crate::args::paths::absolute;
 

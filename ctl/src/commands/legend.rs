@@ -1,9 +1,10 @@
 //! `terrainctl legend`: shows or hides the legend and the credits.
 
 use clap::Subcommand;
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::immediate;
+use super::change_duration::immediate;
 
 #[derive(Subcommand)]
 pub enum LegendCommand {

@@ -2,9 +2,10 @@
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::gradual;
+use super::change_duration::gradual;
 
 #[derive(Args)]
 #[group(required = true)]

@@ -7,7 +7,7 @@ pub mod budget;
 pub mod cache;
 pub mod camera;
 pub mod capture;
-pub mod change;
+pub mod change_duration;
 pub mod dataset;
 pub mod impostors;
 pub mod layer;

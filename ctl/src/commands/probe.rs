@@ -6,7 +6,7 @@ use terrain_proto::v1;
 use crate::args::numbers::Numbers;
 use crate::connection::Connection;
 use crate::failure::Failure;
-use crate::output::format::sanitize;
+use crate::output::format_values::sanitize;
 use crate::output::printer::Printer;
 
 #[derive(Args)]

@@ -2,10 +2,11 @@
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::immediate;
-use crate::args::subcommands::Switch;
+use super::change_duration::immediate;
+use crate::args::shared_subcommands::Switch;
 
 #[derive(Args)]
 #[group(required = true)]

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::immediate;
+use super::change_duration::immediate;
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::output::files;

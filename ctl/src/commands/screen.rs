@@ -2,9 +2,10 @@
 
 use clap::builder::BoolishValueParser;
 use clap::{Args, Subcommand};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::immediate;
+use super::change_duration::immediate;
 use crate::args::numbers::{Numbers, Size, numbers_field, size_field};
 use crate::args::paths::absolute;
 

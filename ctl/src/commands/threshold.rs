@@ -1,9 +1,10 @@
 //! `terrainctl threshold`: sets the screen-space errors that are allowed.
 
 use clap::Args;
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::immediate;
+use super::change_duration::immediate;
 
 #[derive(Args)]
 #[group(required = true)]

@@ -1,9 +1,10 @@
 //! `terrainctl tour`: adds, plays and stops tours.
 
 use clap::Subcommand;
-use terrain_proto::v1::{self, PlayTour, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self, PlayTour};
 
-use super::change::immediate;
+use super::change_duration::immediate;
 use super::tour_render::TourRenderArgs;
 use crate::args::paths::absolute;
 

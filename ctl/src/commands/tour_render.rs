@@ -5,10 +5,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::json;
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
 use super::capture::{self, FramingFlags};
-use super::change::immediate;
+use super::change_duration::immediate;
 use crate::connection::{Client, Connection, get_status};
 use crate::failure::Failure;
 use crate::output::files;

@@ -1,9 +1,10 @@
 //! `terrainctl viewer`: places the viewer in the room, and tracks a head.
 
 use clap::{Args, Subcommand};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::immediate;
+use super::change_duration::immediate;
 use crate::args::numbers::{Numbers, numbers_field};
 use crate::connection::Connection;
 use crate::failure::Failure;

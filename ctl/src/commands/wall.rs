@@ -1,9 +1,10 @@
 //! `terrainctl wall`: changes the grid of screens, and shows test patterns on it.
 
 use clap::{Args, Subcommand};
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use super::change::immediate;
+use super::change_duration::immediate;
 use super::screen::DisplayFlags;
 use crate::args::numbers::{Numbers, Size, numbers_field, size_field};
 

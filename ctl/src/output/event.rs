@@ -2,8 +2,8 @@
 
 use terrain_proto::v1::event::Event;
 
-use super::format::{self, sanitize};
-use super::{pose, status};
+use super::format_values::sanitize;
+use super::{format_values, pose, status};
 
 pub fn describe(event: &Event) -> String {
     match event {
@@ -15,7 +15,7 @@ pub fn describe(event: &Event) -> String {
         Event::DatasetRemoved(name) => format!("dataset {name}: removed"),
         Event::LayerRemoved(name) => format!("layer {name}: removed"),
         Event::Camera(camera) => format!("camera {}: {}", camera.name, pose::as_flags(camera)),
-        Event::Settled(is_settled) => format::settled(*is_settled).into(),
+        Event::Settled(is_settled) => format_values::settled(*is_settled).into(),
         Event::Threshold(threshold) => {
             format!("threshold: geometry {} px, texture {} px", threshold.geometry(), threshold.texture())
         }

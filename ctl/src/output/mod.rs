@@ -2,7 +2,7 @@
 
 pub mod event;
 pub mod files;
-pub mod format;
+pub mod format_values;
 pub mod pose;
 pub mod printer;
 pub mod progress_line;

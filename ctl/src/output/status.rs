@@ -4,12 +4,14 @@ use terrain_proto::v1::{
     ClusterStatus, LayerStatus, MemoryStatus, ScreenStatus, SourceStatus, StageStatus, Status, TourStatus, WindowStatus,
 };
 
-use super::format::{self, byte_size, sanitize};
+use super::format_values;
+use super::format_values::{byte_size, sanitize};
 
 /// Formats the whole status, with a line for each part.
 pub fn summary(status: &Status) -> String {
     let Status { version, device, frame, .. } = status;
-    let mut lines = vec![format!("terraind {version} on {device}: frame {frame}, {}", format::settled(status.settled))];
+    let mut lines =
+        vec![format!("terraind {version} on {device}: frame {frame}, {}", format_values::settled(status.settled))];
     lines.extend(status.error().lines().map(|line| format!("error: {}", sanitize(line))));
     if let Some(world) = &status.world {
         lines.push(format!("world: {world}, {}", sanitize(status.crs())));

@@ -2,7 +2,7 @@
 
 use terrain_proto::v1::{MemoryStatus, ScreenStatus, StageStatus, Status};
 
-use super::format::{byte_size, on_or_off, sanitize, settled};
+use super::format_values::{byte_size, on_or_off, sanitize, settled};
 use super::status::{last_frame, limiting_budget, window};
 
 /// Formats one table. `fps` is the frame rate since the previous one.

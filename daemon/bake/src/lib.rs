@@ -10,7 +10,6 @@
 //! - [`demo`] generates the example landscape.
 
 pub mod demo;
-mod description;
 mod error;
 mod gdal_io;
 mod geo;
@@ -19,12 +18,12 @@ mod layers;
 mod output;
 mod raster;
 mod source_files;
+mod source_info;
 mod spec;
 mod survey;
 mod value_range;
 mod vector;
 
-pub use description::{ElevationInfo, LayerContent, LayerInfo, SourceDescription, Swatch};
 pub use error::{Error, Result};
 pub use gdal_io::gdal_version;
 pub use geo::{Crs, Grid, WorldChoice, WorldFrame};
@@ -35,4 +34,5 @@ pub use layers::{BakedLayer, LayerSource};
 pub use output::{SubjobFn, TileSink, digest_of};
 pub use raster::ElevationRaster;
 pub use source_files::related_files;
+pub use source_info::{ElevationInfo, LayerContent, LayerInfo, SourceDescription, Swatch};
 pub use spec::{ElevationSpec, HeightEncoding, LayerSpec, Meshing, SourceSpec, VoidFilling};

@@ -7,7 +7,7 @@
 pub mod nats;
 pub mod remote;
 #[cfg(test)]
-mod test_support;
+mod simulation_support;
 mod wall;
 
 pub use wall::{LockTimes, Node, Ready, Report, RequestError};

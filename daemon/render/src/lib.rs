@@ -38,7 +38,7 @@ pub use passes::output_settings::{
 };
 pub use passes::overlay_layout::{Overlay, OverlayRow};
 pub use passes::screen::{FaceView, ScreenPass};
-pub use passes::screen_output::ScreenOutput;
+pub use passes::screen_targets::ScreenOutput;
 pub use passes::test_pattern::TestPattern;
 pub use prepared_scene::PreparedScene;
 pub use present::frame_callback::FrameCallback;
@@ -48,8 +48,8 @@ pub use present::swapchain::PresentSettings;
 pub use present::window_surface::WindowSurface;
 pub use renderer::memory::MemoryUsage;
 pub use renderer::state::Renderer;
+pub use streaming::continuous_mesh_request::RefineSettings;
 pub use streaming::memory_limits::MemoryLimits;
-pub use streaming::mesh_request::RefineSettings;
 pub use streaming::threads::prefetcher::{Prediction, Prefetcher};
 pub use view_plan::ViewPlan;
 pub use vk::adapters::{Adapters, Presentation};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use glam::{Vec3, Vec4};
 use terrain::geo::sun::Sun;
-use terrain::lod::query::Thresholds;
+use terrain::lod::selection_query::Thresholds;
 
 use crate::hash::hasher;
 use crate::layers::ramp::RampStops;

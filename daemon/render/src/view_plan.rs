@@ -11,8 +11,8 @@ use crate::hash::hash_of;
 use crate::impostors::impostor::Impostor;
 use crate::params::RenderParams;
 use crate::streaming::asset_requests::AssetRequests;
+use crate::streaming::continuous_mesh_request::MeshRequest;
 use crate::streaming::memory_limits::MemorySize;
-use crate::streaming::mesh_request::MeshRequest;
 use crate::streaming::residency::{Handle, Priority};
 
 /// What some plans need to have resident, with each thing counted once.

@@ -25,6 +25,6 @@ pub use commands::steering::Steering;
 pub use replication::{Motion, ReplicatedConfig};
 pub use saved_state::{SavedState, StartMode};
 pub use state::fades::FadedLayer;
-pub use state::machine::Machine;
+pub use state::host_info::Machine;
 pub use state::scene_state::{HeadPose, Role, SceneState, TestMode};
 pub use world_reference::{DEFAULT_WORLD, WorldReference};

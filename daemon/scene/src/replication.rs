@@ -11,7 +11,7 @@ use terrain_config::Scene;
 use crate::aux_files::AuxFiles;
 use crate::camera::CameraState;
 use crate::fade::PortableFade;
-use crate::state::machine::Machine;
+use crate::state::host_info::Machine;
 use crate::state::resolved_config::ResolvedConfig;
 use crate::state::scene_state::{HeadPose, SceneState, TestMode};
 use crate::tour::playback::{LapStart, TourPosition};

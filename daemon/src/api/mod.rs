@@ -9,7 +9,7 @@ mod fair_share;
 mod listener;
 mod metrics;
 mod opentrack;
-mod place_query;
+mod query_readiness;
 mod server;
 mod service;
 mod signals;

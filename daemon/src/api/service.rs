@@ -24,7 +24,7 @@ use super::access::require_writer;
 use super::capture::{Capture, chunks};
 use super::capture_target::{MAX_POSTER_PIXELS, capture_target};
 use super::fair_share::FairShare;
-use super::place_query::{Needs, can_answer, checked_point};
+use super::query_readiness::{Needs, can_answer, checked_point};
 use super::status_codes::{from_cluster, run_blocking, shutting_down};
 use super::{event_stream, steering_streams};
 
@@ -275,7 +275,9 @@ fn data_loss(error: MissingTile) -> Status {
 /// `what` names the things that are counted, for the message.
 fn try_acquire(permits: &Arc<Semaphore>, count: u32, what: &str) -> Result<OwnedSemaphorePermit, Status> {
     permits.clone().try_acquire_many_owned(count).map_err(|_| {
-        Status::resource_exhausted(format!("there are as many {what} as the limit allows; try again when one has ended"))
+        Status::resource_exhausted(format!(
+            "there are as many {what} as the limit allows; try again when one has ended"
+        ))
     })
 }
 

@@ -5,7 +5,7 @@
 //!
 //! | Module | Holds |
 //! |---|---|
-//! | [`cache_hint`] | CPU prefetch hints |
+//! | [`cpu_prefetch`] | CPU prefetch hints |
 //! | [`geometry`] | Rectangles, boxes, frusta, clipping, Morton codes and triangle strips |
 //! | [`tile`] | A dataset's quadtree: tile keys, height grids and the trees that a bake leaves |
 //! | [`geo`] | Flat and round worlds, and the georeference of a dataset's grid |
@@ -22,9 +22,9 @@
 //! | [`layers`] | Vector features, normal maps and the heights that cast shadows |
 //! | [`scene_data`] | All the datasets and layers of a scene, and look-ups in them |
 
-pub mod cache_hint;
 pub mod camera;
 pub mod codec;
+pub mod cpu_prefetch;
 pub mod geo;
 pub mod geometry;
 pub mod impostor;

@@ -9,7 +9,7 @@ use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::RasterGrid;
 
 use crate::support::flights::RUNS;
-use crate::support::measure::{Measurement, cpu_time, measure_bake, median};
+use crate::support::process_usage::{Measurement, cpu_time, measure_bake, median};
 use crate::support::scene::BenchScene;
 
 /// Converts a raster to a Cloud Optimized GeoTIFF, and returns the CPU seconds that this took.

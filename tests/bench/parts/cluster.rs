@@ -13,7 +13,7 @@ use terrain_tests::harness::sandbox::{Sandbox, free_address};
 use terrain_tests::synthetic::raster::RasterGrid;
 
 use crate::support::flights::RUNS;
-use crate::support::measure::{cpu_time, median, run_terraind};
+use crate::support::process_usage::{cpu_time, median, run_terraind};
 use crate::support::scene::BenchScene;
 
 /// Returns the median time of one message to the server and back.

@@ -8,7 +8,7 @@ use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, noise};
 
 use crate::support::flights::{fly_in_turn, median_figure, read_flight, streaming_spread};
-use crate::support::measure::{median, run_terraind};
+use crate::support::process_usage::{median, run_terraind};
 use crate::support::scene::{BenchScene, draped_scene, mirrored};
 
 fn first_poses(scene: &BenchScene, count: usize) -> Value {

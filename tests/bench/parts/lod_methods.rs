@@ -20,7 +20,7 @@ use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::in_process::selection_harness::{SelectionHarness, has_finer_surface};
 
 use crate::support::flights::{RUNS, fly_in_turn, median_figure, read_poses};
-use crate::support::measure::{measure_bake, median, run_terraind};
+use crate::support::process_usage::{measure_bake, median, run_terraind};
 use crate::support::scene::BenchScene;
 
 const METHODS: [(&str, Meshing); 3] =

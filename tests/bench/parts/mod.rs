@@ -3,8 +3,8 @@
 pub mod bake;
 pub mod cluster;
 pub mod culling_and_streaming;
-pub mod frame_cost;
-pub mod gpu_frame_cost;
 pub mod lod_methods;
+pub mod mock_gpu_cpu_cost;
 pub mod reload;
+pub mod software_frame_cost;
 pub mod surveys;

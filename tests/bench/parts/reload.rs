@@ -9,7 +9,7 @@ use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::RasterGrid;
 use terrain_tests::synthetic::scene_tables::DEM;
 
-use crate::support::measure::{median, resident_mb, run_terraind};
+use crate::support::process_usage::{median, resident_mb, run_terraind};
 use crate::support::scene::BenchScene;
 
 /// Raises 40 x 40 samples around one, in place.

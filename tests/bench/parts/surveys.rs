@@ -5,7 +5,7 @@ use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
 use terrain_tests::synthetic::survey::{METRIC, Tin, landxml, scattered, xyz};
 
 use crate::support::flights::{Pose, fly_in_turn, median_figure, write_flight};
-use crate::support::measure::{Measurement, measure_bake, run_terraind};
+use crate::support::process_usage::{Measurement, measure_bake, run_terraind};
 use crate::support::scene::BenchScene;
 
 /// Shows how the bake's time for a point changes with the number of points.

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use terrain_tests::harness::daemon::number;
 use terrain_tests::harness::sandbox::Sandbox;
 
-use crate::support::measure::{median, run_terraind};
+use crate::support::process_usage::{median, run_terraind};
 
 /// Each figure is the median of this many runs.
 pub const RUNS: usize = 3;

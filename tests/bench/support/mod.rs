@@ -1,5 +1,5 @@
 //! What the benchmark's parts share.
 
 pub mod flights;
-pub mod measure;
+pub mod process_usage;
 pub mod scene;

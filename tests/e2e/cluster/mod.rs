@@ -2,5 +2,5 @@
 
 mod bake_workers;
 mod failover;
-mod joining;
+mod join_requirements;
 mod wall;

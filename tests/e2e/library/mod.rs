@@ -1,7 +1,7 @@
 //! The bake and the tile selection as libraries, on real files. These tests need no GPU, window or server.
 
 mod fuzz;
-mod lod_methods;
+mod geomorph_and_refinement;
 mod raster_bake;
 mod subjob_bake;
 mod survey_formats;

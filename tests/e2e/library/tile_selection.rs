@@ -9,7 +9,7 @@ use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
 use terrain::geo::georeference::Georeference;
 use terrain::lod::draw::TileHandle;
-use terrain::lod::query::{OcclusionSettings, SelectionQuery, Thresholds};
+use terrain::lod::selection_query::{OcclusionSettings, SelectionQuery, Thresholds};
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
 use terrain::scene_data::HeightSampler;

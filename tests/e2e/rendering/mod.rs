@@ -7,7 +7,7 @@ mod error_bound;
 mod globe;
 mod impostors;
 mod layers;
-mod lod_methods;
+mod lod_budgets_and_switching;
 mod occlusion;
 mod patch_kinds;
 mod surveys;

@@ -11,7 +11,7 @@ use terrain::geo::georeference::Georeference;
 use terrain::lod::continuous::{ContinuousMesh, MotionMargin, RefineRequest, Refiner, VertexFile};
 use terrain::lod::draw::{Draw, TileHandle};
 use terrain::lod::load_patch;
-use terrain::lod::query::{SelectionQuery, Thresholds};
+use terrain::lod::selection_query::{SelectionQuery, Thresholds};
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
 use terrain::select::{NodeCache, ResidentTiles, Selection, TileResource, select};

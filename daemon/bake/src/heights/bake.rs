@@ -7,15 +7,15 @@ use terrain::lod::draw_method;
 use terrain::tile::{Digest, HeightTree, LodMethod};
 
 use super::methods::{MethodInputs, bake_method, continuous, tin};
-use super::node_store::{self, Nodes};
+use super::node_cache::Nodes;
 use super::pyramid::GridPyramid;
 use super::raster_leaves::bake_raster_leaves;
-use super::source_tin;
 use super::subjobs::SubjobRunner;
-use crate::description::ElevationInfo;
+use super::{node_cache, source_tin};
 use crate::error::{Error, Result};
 use crate::output::{SubjobFn, TileSink};
 use crate::raster::ElevationRaster;
+use crate::source_info::ElevationInfo;
 use crate::spec::{ElevationSpec, Meshing};
 use crate::survey::{self, EmbeddedTins, Survey};
 
@@ -73,7 +73,7 @@ pub fn serve_height_subjobs(spec: &ElevationSpec, sink: &dyn TileSink, serve: &d
 
 /// Lists the payloads that a tree needs in the cache, and those that let a later bake skip its tiles.
 pub fn payload_digests(tree: &HeightTree) -> Vec<Digest> {
-    let mut digests: Vec<Digest> = tree.nodes.values().flat_map(node_store::payload_digests).collect();
+    let mut digests: Vec<Digest> = tree.nodes.values().flat_map(node_cache::payload_digests).collect();
     digests.extend(draw_method(tree).payload_digests());
     digests
 }

@@ -3,7 +3,7 @@
 use terrain::codec::height_codec;
 use terrain::tile::{APRON, Deviation, HeightGrid, RasterShape, TILE_CELLS, TileKey};
 
-use super::node_store::Nodes;
+use super::node_cache::Nodes;
 use crate::error::Result;
 use crate::output::{TileSink, fetch};
 use crate::value_range;

@@ -3,14 +3,14 @@
 //! - `bake` has the entry points, and shows the order of the steps.
 //! - `raster_leaves` and `raster_subtree` read a raster's level-0 tiles, and `voids` fills the holes in them.
 //! - `source_tin` makes level-0 tiles from the triangles of a survey.
-//! - `pyramid` stores those tiles and builds the levels above, with `grid_merge`, `patch_choice` and `node_store`.
+//! - `pyramid` stores those tiles and builds the levels above, with `grid_merge`, `patch_choice` and `node_cache`.
 //! - `methods` has one module for each LOD method, behind one trait.
 //! - `subjobs` sends steps of a raster's bake to other machines.
 
 mod bake;
 mod grid_merge;
 mod methods;
-mod node_store;
+mod node_cache;
 mod patch_choice;
 mod pyramid;
 mod raster_leaves;

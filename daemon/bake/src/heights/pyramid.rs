@@ -15,7 +15,8 @@ use terrain::tile::{
 };
 
 use super::grid_merge::{merge_grids, without_apron};
-use super::node_store::{self, Nodes};
+use super::node_cache;
+use super::node_cache::Nodes;
 use super::patch_choice::build_lod_chain;
 use crate::error::Result;
 use crate::geo::Grid;
@@ -283,7 +284,7 @@ impl<'a> GridPyramid<'a> {
 
     /// Returns a tile's node and counts the tile as done, if an earlier bake has stored it.
     fn reuse_stored(&self, key: TileKey, grid: Digest) -> Option<HeightNode> {
-        let node = node_store::get_if_complete(self.writer.sink, grid)?;
+        let node = node_cache::get_if_complete(self.writer.sink, grid)?;
         self.writer.advance(tile_work(key.level));
         Some(node)
     }
@@ -294,7 +295,7 @@ impl<'a> GridPyramid<'a> {
         if let LodChains::Built { forced_kind } = self.lod_chains {
             self.add_lod_chain(key, &mut node, reference, forced_kind)?;
         }
-        node_store::put(self.writer.sink, &node)?;
+        node_cache::put(self.writer.sink, &node)?;
         self.writer.count_baked_tile();
         self.writer.advance(tile_work(key.level));
         Ok(node)
@@ -318,7 +319,7 @@ impl<'a> GridPyramid<'a> {
             node.reference_grid =
                 ReferenceGrid { level: level + 1, deviation: deviation.plus_step(filter_deviation, level) };
         };
-        let digest = node_store::lod_chain_digest(node.grid);
+        let digest = node_cache::lod_chain_digest(node.grid);
         self.writer.sink.put(digest, &chain.payload)?;
         node.lod_chain = Some(StoredChain { digest, kind: chain.kind });
         node.finest_accuracy = chain.finest.accuracy(node.reference_grid);

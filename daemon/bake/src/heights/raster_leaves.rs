@@ -8,7 +8,7 @@ use glam::I64Vec2;
 use terrain::codec::height_codec::{self, Quantization};
 use terrain::tile::{HeightGrid, TileKey};
 
-use super::node_store::Nodes;
+use super::node_cache::Nodes;
 use super::pyramid::GridPyramid;
 use super::raster_subtree::{FillPass, SubtreeJob, SubtreeOutput, TileToFill};
 use super::voids::{CoarseSums, find_outside_voids};

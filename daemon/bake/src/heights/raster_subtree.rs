@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec;
 use terrain::tile::{HeightGrid, HeightNode, TileKey};
 
-use super::node_store::Nodes;
+use super::node_cache::Nodes;
 use super::pyramid::{GridPyramid, tile_work};
 use super::voids::{CoarseSums, Membrane, TileVoids, VoidLabels, block_sums};
 use crate::error::Result;

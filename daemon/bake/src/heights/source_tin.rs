@@ -12,7 +12,7 @@ use terrain::source_tin::{
 };
 use terrain::tile::{Accuracy, Digest, HeightGrid, HeightNode, RasterShape, TileKey, floor_power_of_two};
 
-use super::node_store::Nodes;
+use super::node_cache::Nodes;
 use super::pyramid::{GridPyramid, RasterizedTin, tile_work};
 use super::raster_leaves::DeferredGrids;
 use crate::error::{Error, Result};

@@ -5,11 +5,11 @@ use terrain::tile::StoredLayer;
 
 use super::kinds::{self, BakeTarget, LayerKind};
 use super::raster_placement::place_raster;
-use crate::description::LayerInfo;
 use crate::error::Result;
 use crate::geo::Grid;
 use crate::output::{SubjobFn, TileSink};
 use crate::raster::Mosaic;
+use crate::source_info::LayerInfo;
 use crate::spec::LayerSpec;
 
 /// The result of baking a layer onto one dataset.

@@ -11,16 +11,16 @@ use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::Quantization;
 use terrain::tile::{HeightGrid, RasterShape, TILE_CELLS, TileKey};
 
-use super::elevation_grid::elevation_grid;
+use super::elevation_georeference::elevation_grid;
 use super::globe_padding::GlobePadding;
 use super::mosaic::Mosaic;
 use super::nodata_detection::NodataDetector;
 use super::raster_file::Band;
 use super::window::Window;
-use crate::description::ElevationInfo;
 use crate::error::{Error, Result};
 use crate::geo::units::{FOOT_M, MAX_HEIGHT_M, parse_unit_m};
 use crate::geo::{CrsKind, Grid, crs_checks};
+use crate::source_info::ElevationInfo;
 use crate::spec::{ElevationSpec, HeightEncoding};
 use crate::value_range;
 

@@ -1,7 +1,7 @@
 //! Reads rasters and mosaics window by window, and interprets elevation rasters as heights in metres.
 
 mod elevation;
-mod elevation_grid;
+mod elevation_georeference;
 mod globe_padding;
 mod mosaic;
 mod mosaic_layout;

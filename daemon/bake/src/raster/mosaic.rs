@@ -11,11 +11,11 @@ use terrain::tile::{MAX_RASTER_SIDE, RasterShape};
 use super::mosaic_layout::{MosaicLayout, PlacedRaster};
 use super::raster_file::{Band, RasterFile, RasterPath, read_planes};
 use super::window::Window;
-use crate::description::SourceDescription;
 use crate::error::{Error, Result};
 use crate::gdal_io;
 use crate::geo::{CompoundCrs, Crs};
 use crate::source_files::{FolderFilter, find_members};
+use crate::source_info::SourceDescription;
 use crate::spec::SourceSpec;
 
 /// The most samples in a mosaic. It is ten times what SRTM has over all land, at one arc second.

@@ -7,9 +7,9 @@ use terrain::tile::MAX_RASTER_SIDE;
 
 use super::raster_file::{Band, RasterFile, RasterPath};
 use super::window::Window;
-use crate::description::SourceDescription;
 use crate::error::{Error, Result};
 use crate::geo::{Crs, wrap_longitude_near};
+use crate::source_info::SourceDescription;
 
 /// How far a raster's corners may be from the grid of the mosaic.
 const MAX_MISALIGNMENT_CELLS: f64 = 0.02;

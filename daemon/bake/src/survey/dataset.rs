@@ -13,10 +13,10 @@ use super::formats::text;
 use super::loader::SurveyLoader;
 use super::merge::merge_surfaces;
 use super::surface::{SNAP_BITS, Surface, snap};
-use crate::description::ElevationInfo;
 use crate::error::{Error, Result};
 use crate::geo::{Crs, Grid, crs_checks, wrap_longitude_near};
 use crate::source_files::{FolderFilter, TABLE_EXTENSIONS, find_members, has_extension, is_survey_file};
+use crate::source_info::ElevationInfo;
 use crate::spec::ElevationSpec;
 use crate::{gdal_io, value_range};
 

@@ -13,9 +13,9 @@ use terrain::tile::{MAX_RASTER_SIDE, RasterShape};
 use super::loader::SurveyLoader;
 use super::merge::{CellSet, RasterCells, merge_surfaces};
 use super::surface::{Surface, snap};
-use crate::description::SourceDescription;
 use crate::error::{Error, Result};
 use crate::geo::{Grid, wrap_longitude_near};
+use crate::source_info::SourceDescription;
 use crate::spec::ElevationSpec;
 
 /// The most cells of a raster that embedded TINs may replace. They are all held in memory.

@@ -6,11 +6,11 @@ use glam::{DVec2, DVec3, Vec3Swizzles};
 
 use super::formats::{self, FileContents, landxml};
 use super::surface::Surface;
-use crate::description::SourceDescription;
 use crate::error::{Error, Result};
 use crate::geo::units::{MAX_COORDINATE, MAX_HEIGHT_M, is_distinct_unit_ratio};
 use crate::geo::{CompoundCrs, Crs, CrsTransform};
 use crate::source_files::{FolderFilter, find_members};
+use crate::source_info::SourceDescription;
 use crate::spec::ElevationSpec;
 
 /// The notes of further files are dropped once a survey has this many.

@@ -14,7 +14,7 @@ use spade::{ConstrainedDelaunayTriangulation, Point2, Triangulation};
 use terrain::source_tin::SourceTin;
 use terrain::tile::splits_on_main_diagonal;
 
-use super::overlap::{EPSILON_CELLS, FaceIndex, Interval};
+use super::face_rtree::{EPSILON_CELLS, FaceIndex, Interval};
 use super::surface::{SNAP_BITS, Surface, snap};
 
 /// The width of the step from one surface to the one under it.

@@ -2,15 +2,15 @@
 //!
 //! - `dataset` makes a survey a dataset of its own, and `embedded_tins` sets surveys into a raster.
 //! - `loader` brings the files that `formats` parses into one CRS.
-//! - `delaunay` triangulates points, and `merge` joins overlapping surfaces with the help of `overlap`.
+//! - `delaunay` triangulates points, and `merge` joins overlapping surfaces with the help of `face_rtree`.
 
 mod dataset;
 mod delaunay;
 mod embedded_tins;
+mod face_rtree;
 mod formats;
 mod loader;
 mod merge;
-mod overlap;
 mod surface;
 
 pub use dataset::{Survey, is_survey};

@@ -10,10 +10,10 @@ use terrain::layers::vector_features::{Feature, Features};
 
 use super::flatten::flatten;
 use super::reproject::Reprojector;
-use crate::description::SourceDescription;
 use crate::error::{Error, Result};
 use crate::gdal_io;
 use crate::geo::{CompoundCrs, Crs, Grid};
+use crate::source_info::SourceDescription;
 use crate::spec::LayerSpec;
 
 /// The most points that a layer may have on one dataset. They are all held in memory.

@@ -3,9 +3,9 @@
 mod connect_options;
 mod connection;
 mod large_message;
+mod large_message_expiry;
 mod object_name;
 mod object_store;
-mod stored_blobs;
 mod uploader;
 pub(crate) mod wire;
 

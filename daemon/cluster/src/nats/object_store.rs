@@ -24,8 +24,8 @@ use tokio::sync::OnceCell;
 use tokio::time::timeout;
 
 use super::connection::{Connection, subject_token};
+use super::large_message_expiry::StoredBlobs;
 use super::object_name::ObjectName;
-use super::stored_blobs::StoredBlobs;
 
 /// A chunk is well under the megabyte that a server takes by default.
 const CHUNK_BYTES: usize = 512 << 10;

@@ -13,7 +13,7 @@ use vulkano::descriptor_set::DescriptorSet;
 use vulkano::image::Image;
 use vulkano::image::sampler::Filter;
 
-use crate::composite::pass::CompositePass;
+use crate::composite::pass_description::CompositePass;
 use crate::error::Result;
 use crate::layers::ramp::RampStops;
 use crate::streaming::memory_limits::MemorySize;

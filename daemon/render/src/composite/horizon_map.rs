@@ -8,7 +8,7 @@ use terrain::geo::world::{EARTH_RADIUS_M, World};
 use terrain::layers::shadow_heights::{self, MARGIN_TEXELS};
 use terrain::tile::{TILE_CELLS, TileKey};
 
-use crate::composite::pass::{CompositePass, NORMAL_MAP_BORDER, RecipeInputs, texel_transform};
+use crate::composite::pass_description::{CompositePass, NORMAL_MAP_BORDER, RecipeInputs, texel_transform};
 use crate::error::Result;
 use crate::layers::derived::east_north_from_grid;
 use crate::vk::commands::Commands;

@@ -4,7 +4,7 @@
 
 pub mod compositor;
 pub mod horizon_map;
-pub mod pass;
+pub mod pass_description;
 pub mod recipe;
 pub mod texture_arrays;
 pub mod texture_cache;

@@ -6,10 +6,10 @@ use terrain::codec::image_codec::GUTTER;
 use terrain::tile::TileKey;
 
 use crate::composite::horizon_map;
-use crate::composite::pass::{CompositePass, NORMAL_MAP_BORDER, RecipeInputs, texel_transform};
+use crate::composite::pass_description::{CompositePass, NORMAL_MAP_BORDER, RecipeInputs, texel_transform};
 use crate::layers::derived;
 use crate::layers::dispatch::{self, ShadingSource};
-use crate::layers::shading::Shading;
+use crate::layers::shader_arguments::Shading;
 use crate::layers::style::{BlendMode, LayerParams};
 use crate::params::SwipeSide;
 use crate::streaming::assets::asset::AssetId;

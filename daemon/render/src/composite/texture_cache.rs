@@ -9,7 +9,7 @@ use terrain::tile::TileKey;
 
 use crate::composite::compositor::{CompositeJob, Compositor};
 use crate::composite::horizon_map;
-use crate::composite::pass::CompositePass;
+use crate::composite::pass_description::CompositePass;
 use crate::composite::recipe::Recipe;
 use crate::composite::texture_arrays::{ArrayLayer, SURFACE_BYTES, TextureArrays};
 use crate::error::Result;

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use terrain::lod;
 use terrain::lod::continuous::{ContinuousMesh, RefineRequest};
 use terrain::lod::draw::Draw;
-use terrain::lod::query::SelectionQuery;
+use terrain::lod::selection_query::SelectionQuery;
 
 use crate::params::RenderParams;
 use crate::prepared_scene::PreparedScene;
-use crate::streaming::mesh_request::{MeshRequest, MeshSource, RefineSettings, RefinedMesh};
+use crate::streaming::continuous_mesh_request::{MeshRequest, MeshSource, RefineSettings, RefinedMesh};
 use crate::streaming::threads::refine_worker::RefineWorker;
 
 /// Describes the mesh that a plan draws for a continuous dataset.

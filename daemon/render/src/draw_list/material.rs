@@ -3,7 +3,7 @@
 use terrain::lod::draw::Draw;
 use terrain::tile::TileKey;
 
-use crate::composite::pass::RecipeInputs;
+use crate::composite::pass_description::RecipeInputs;
 use crate::composite::recipe::Recipe;
 use crate::composite::texture_cache::{SurfaceCache, SurfaceKey, SurfaceKind};
 use crate::hash::hash_of;

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use glam::DMat3;
-use terrain::cache_hint::prefetch;
-use terrain::camera::screen_rect::{Containment, ScreenRect};
+use terrain::camera::projected_bounds::{Containment, ScreenRect};
 use terrain::camera::view::{FULL_DEPTH_RANGE_M, View};
 use terrain::codec::image_codec::TEXTURE_SIDE;
+use terrain::cpu_prefetch::prefetch;
 use terrain::geometry::frustum::Frustum;
 use terrain::geometry::oriented_box::OrientedBox;
 use terrain::impostor::{ImpostorCell, ImpostorCoverage};

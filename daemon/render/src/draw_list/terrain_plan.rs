@@ -16,8 +16,8 @@ use crate::hash::{hash_of, hasher};
 use crate::params::RenderParams;
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::asset_requests::AssetRequests;
+use crate::streaming::continuous_mesh_request::RefineSettings;
 use crate::streaming::index::resident_tiles::DatasetTiles;
-use crate::streaming::mesh_request::RefineSettings;
 use crate::streaming::residency::Handle;
 use crate::streaming::streamer::TileStreamer;
 

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use glam::{Vec3, Vec4};
-use terrain::camera::screen_rect::ScreenRect;
+use terrain::camera::projected_bounds::ScreenRect;
 use terrain::camera::view::{ScreenExtent, View};
 use terrain::lod::draw::Draw;
 use terrain::occlusion::{HorizonBuffer, TriangleCuller};

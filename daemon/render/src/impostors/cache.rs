@@ -12,7 +12,7 @@ use terrain::scene_data::SceneData;
 use crate::draw_list::list_cache::DrawLists;
 use crate::error::Result;
 use crate::impostors::candidate::{Candidate, Forecast};
-use crate::impostors::capture::CaptureContext;
+use crate::impostors::capture_setup::CaptureContext;
 use crate::impostors::cost_model::{CaptureLoad, CostModel, FrameLoad};
 use crate::impostors::impostor::Impostor;
 use crate::impostors::settings::ImpostorSettings;

@@ -9,7 +9,7 @@ use terrain::scene_data::Dataset;
 use terrain::tile::TileKey;
 
 use crate::layers::ramp::RampStops;
-use crate::layers::shading::Shading;
+use crate::layers::shader_arguments::Shading;
 use crate::layers::style::LayerStyle;
 
 /// Smooth shading is worked out down to this level, at four texels along a cell. Below it, interpolation looks the

@@ -5,7 +5,7 @@ use terrain::tile::TileKey;
 use terrain::tile_cache::TileCache;
 
 use crate::error::Result;
-use crate::layers::shading::Shading;
+use crate::layers::shader_arguments::Shading;
 use crate::layers::style::{LayerParams, LayerStyle};
 use crate::layers::tile::{LayerTexture, LayerTile, LayerTileId};
 use crate::layers::{derived, image, values, vectors};

@@ -6,7 +6,7 @@ use terrain::tile_cache::TileCache;
 use vulkano::format::Format;
 
 use crate::error::Result;
-use crate::layers::shading::Shading;
+use crate::layers::shader_arguments::Shading;
 use crate::layers::tile::{LayerTexture, LayerTile, LayerTileId, TEXTURE_SIZE};
 use crate::vk::device::{COLOUR_FORMAT, Gpu};
 use crate::vk::texture_upload::TextureUpload;

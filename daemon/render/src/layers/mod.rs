@@ -10,7 +10,7 @@ pub mod derived;
 pub mod dispatch;
 pub mod image;
 pub mod ramp;
-pub mod shading;
+pub mod shader_arguments;
 pub mod style;
 pub mod tile;
 pub mod values;

@@ -9,7 +9,7 @@ use vulkano::format::Format;
 
 use crate::error::Result;
 use crate::layers::ramp::RampStops;
-use crate::layers::shading::Shading;
+use crate::layers::shader_arguments::Shading;
 use crate::layers::tile::{LayerTexture, LayerTile, LayerTileId, TEXTURE_SIZE};
 use crate::vk::device::Gpu;
 use crate::vk::texture_upload::TextureUpload;

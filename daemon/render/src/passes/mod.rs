@@ -12,7 +12,7 @@ pub mod overlay_layout;
 pub mod overlays;
 pub mod projector;
 pub mod screen;
-pub mod screen_output;
+pub mod screen_targets;
 pub mod sky;
 pub mod terrain;
 pub mod terrain_buffers;

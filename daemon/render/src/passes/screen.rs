@@ -10,7 +10,7 @@ use crate::impostors::impostor::ImpostorPass;
 use crate::passes::markers::{self, MarkerVertex};
 use crate::passes::overlay_layout::Overlay;
 use crate::passes::overlays::{self, OverlayTextures};
-use crate::passes::screen_output::ScreenOutput;
+use crate::passes::screen_targets::ScreenOutput;
 use crate::passes::sky;
 use crate::passes::terrain::TerrainRecorder;
 use crate::passes::test_pattern::TestPattern;

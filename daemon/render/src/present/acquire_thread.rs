@@ -11,8 +11,8 @@ use vulkano::sync::fence::Fence;
 use vulkano::{Validated, VulkanError};
 
 use crate::error::{Error, Result};
-use crate::present::handoff::{AcquiredImage, Handoff, Turn};
 use crate::present::swapchain::{PresentSettings, Swapchain};
+use crate::present::swapchain_handoff::{AcquiredImage, Handoff, Turn};
 use crate::present::window_surface::WindowSurface;
 use crate::vk::device::Gpu;
 

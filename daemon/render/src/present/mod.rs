@@ -5,8 +5,8 @@
 
 pub mod acquire_thread;
 pub mod frame_callback;
-pub mod handoff;
 pub mod presenter;
 pub mod submit;
 pub mod swapchain;
+pub mod swapchain_handoff;
 pub mod window_surface;

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use crate::error::Error;
 use crate::present::acquire_thread::AcquireThread;
-use crate::present::handoff::{AcquiredImage, Handoff, Turn};
 use crate::present::swapchain::PresentSettings;
+use crate::present::swapchain_handoff::{AcquiredImage, Handoff, Turn};
 use crate::present::window_surface::WindowSurface;
 use crate::vk::device::Gpu;
 

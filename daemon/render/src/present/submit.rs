@@ -9,9 +9,9 @@ use vulkano::image::Image;
 use vulkano::{VulkanError, VulkanObject};
 
 use crate::error::Result;
-use crate::passes::screen_output::ScreenOutput;
-use crate::present::handoff::AcquiredImage;
+use crate::passes::screen_targets::ScreenOutput;
 use crate::present::presenter::Presenter;
+use crate::present::swapchain_handoff::AcquiredImage;
 use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;

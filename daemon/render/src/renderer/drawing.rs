@@ -1,6 +1,6 @@
 //! Records a frame: culls, uploads, composites, renders the new impostors and draws the screens.
 
-use crate::composite::pass::RecipeInputs;
+use crate::composite::pass_description::RecipeInputs;
 use crate::composite::recipe::Recipe;
 use crate::composite::texture_cache::StaleSurface;
 use crate::draw_list::list_cache::DrawLists;
@@ -12,7 +12,7 @@ use crate::impostors::impostor::Impostor;
 use crate::passes::screen::{ScreenPass, ScreenRecorder};
 use crate::passes::terrain::TerrainRecorder;
 use crate::renderer::state::Renderer;
-use crate::streaming::assets::tile_assets::TileAssets;
+use crate::streaming::assets::tile_asset_ids::TileAssets;
 use crate::streaming::residency::HandleSet;
 use crate::vk::commands::Commands;
 use crate::vk::render_target::PriorContents;

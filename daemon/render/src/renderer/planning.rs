@@ -5,7 +5,7 @@ use terrain::camera::view::View;
 use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
 use crate::error::{Error, Result};
 use crate::impostors::cache::ImpostorCache;
-use crate::impostors::capture::CaptureContext;
+use crate::impostors::capture_setup::CaptureContext;
 use crate::impostors::settings::ImpostorSettings;
 use crate::renderer::state::Renderer;
 use crate::streaming::asset_requests::HandleMap;

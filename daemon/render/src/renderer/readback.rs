@@ -8,7 +8,7 @@ use vulkano::image::Image;
 use vulkano::memory::allocator::MemoryTypeFilter;
 
 use crate::error::Result;
-use crate::passes::screen_output::ScreenOutput;
+use crate::passes::screen_targets::ScreenOutput;
 use crate::renderer::state::Renderer;
 use crate::vk::barrier::{Access, Transition};
 

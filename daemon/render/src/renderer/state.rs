@@ -9,7 +9,7 @@ use crate::composite::texture_cache::SurfaceCache;
 use crate::error::Result;
 use crate::passes::output_settings::{OutputPurpose, OutputSettings};
 use crate::passes::overlays::OverlayTextures;
-use crate::passes::screen_output::ScreenOutput;
+use crate::passes::screen_targets::ScreenOutput;
 use crate::streaming::memory_limits::{MemoryLimits, MemorySize};
 use crate::streaming::streamer::TileStreamer;
 use crate::vk::device::{Gpu, Quality};

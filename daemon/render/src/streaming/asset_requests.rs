@@ -7,8 +7,8 @@ use terrain::select::{Selection, TileRequest, TileResource};
 
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::{AssetId, Assets};
+use crate::streaming::continuous_mesh_request::MeshRequest;
 use crate::streaming::index::resident_tiles::DatasetTiles;
-use crate::streaming::mesh_request::MeshRequest;
 use crate::streaming::residency::{Handle, HandleSet, Priority};
 
 /// An asset to load if it is not resident, and to keep if it is.

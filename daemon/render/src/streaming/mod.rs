@@ -5,10 +5,10 @@
 
 pub mod asset_requests;
 pub mod assets;
+pub mod continuous_mesh_request;
 pub mod geometry;
 pub mod index;
 pub mod memory_limits;
-pub mod mesh_request;
 pub mod residency;
 pub mod streamer;
 pub mod threads;

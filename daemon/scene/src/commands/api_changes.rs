@@ -9,7 +9,7 @@ use terrain_proto::v1::{self};
 
 use super::context::Context;
 use super::request::ChangeRequest;
-use super::{cameras, config, confinement, table_changes, tours};
+use super::{cameras, path_confinement, replace_config, table_changes, tours};
 use crate::camera::{cleared_flight, orbit_path, pose_with_keys};
 use crate::state::cameras::optional_point;
 use crate::state::scene_state::SceneState;
@@ -31,7 +31,7 @@ pub fn apply_request(
         apply_change(state, change, *duration, context, now)?;
     }
     match context.data_roots {
-        Some(roots) => confinement::confine(state, &config_before, roots),
+        Some(roots) => path_confinement::confine(state, &config_before, roots),
         None => Ok(()),
     }
 }
@@ -67,7 +67,7 @@ fn apply_change(
             (camera, FlightPath::To(goal))
         }
         Change::PlayTour(request) => return tours::play(state, request, context, now),
-        Change::Reset(_) => return config::reset(state, now),
+        Change::Reset(_) => return replace_config::reset(state, now),
         _ => return table_changes::apply_change(state, change, duration_s, now),
     };
     let flight = Flight::new(state.pose(&camera, now), path, Pacing::Eased);

@@ -8,7 +8,7 @@ use terrain_config::Scene;
 use super::context::Context;
 use super::request::ChangeRequest;
 use super::steering::{self, Steering};
-use super::{api_changes, cameras, config, follow, restore, tours};
+use super::{api_changes, cameras, follow_leader, replace_config, restore, tours};
 use crate::aux_files::AuxFiles;
 use crate::replication::{Motion, ReplicatedConfig};
 use crate::saved_state::SavedState;
@@ -75,7 +75,7 @@ fn apply_in_place(state: &mut SceneState, command: &Command, context: &Context, 
     match command {
         Command::Change(request) => api_changes::apply_request(state, request, context, now)?,
         Command::Steer(steering) => steering::steer(state, steering, now),
-        Command::ReloadSceneFile { before, after } => config::reload_file(state, before, after, now)?,
+        Command::ReloadSceneFile { before, after } => replace_config::reload_file(state, before, after, now)?,
         Command::LoadAuxFiles(files) => state.aux_files.extend(files),
         Command::SetWorld(reference) => cameras::set_world(state, reference.clone(), now),
         Command::SetMonitors(names) => Arc::make_mut(&mut state.machine).monitors = Some(names.clone()),
@@ -85,8 +85,8 @@ fn apply_in_place(state: &mut SceneState, command: &Command, context: &Context, 
         Command::UpdateTour => tours::update(state, context, now)?,
         Command::SkipTourUpdate => tours::skip_update(state, now),
         Command::SetRole(role) => state.role = *role,
-        Command::Follow { config, motion } => follow::follow(state, config, motion, now),
-        Command::Freeze => follow::freeze(state, now),
+        Command::Follow { config, motion } => follow_leader::follow(state, config, motion, now),
+        Command::Freeze => follow_leader::freeze(state, now),
         Command::Lead { file_config, saved } => restore::lead(state, file_config, saved.as_deref(), now)?,
         Command::Batch(commands) => {
             for command in commands {

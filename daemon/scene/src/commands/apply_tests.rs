@@ -17,7 +17,7 @@ use super::steering::Steering;
 use crate::aux_files::{AuxFile, AuxFiles, AuxText};
 use crate::replication::{Motion, ReplicatedConfig};
 use crate::saved_state::SavedState;
-use crate::state::machine::Machine;
+use crate::state::host_info::Machine;
 use crate::state::scene_state::SceneState;
 
 const SCENE: &str = r#"

@@ -7,10 +7,10 @@ pub mod apply;
 #[cfg(test)]
 mod apply_tests;
 mod cameras;
-mod config;
-mod confinement;
 pub mod context;
-mod follow;
+mod follow_leader;
+mod path_confinement;
+mod replace_config;
 pub mod request;
 mod restore;
 pub mod steering;

@@ -5,7 +5,7 @@ use std::time::Instant;
 use terrain::camera::pose::Pose;
 use terrain_config::{Camera, Scene};
 
-use super::{cameras, config};
+use super::{cameras, replace_config};
 use crate::camera::pose_with_keys;
 use crate::saved_state::SavedState;
 use crate::state::scene_state::SceneState;
@@ -15,7 +15,7 @@ use crate::world_reference::DEFAULT_WORLD;
 pub fn restore(state: &mut SceneState, saved: &SavedState, now: Instant) -> Result<(), String> {
     let mut restored = saved.config.with_changes_between(&saved.file_config, &state.file_config)?;
     restored.drop_dangling_references();
-    config::set_checked_config(state, restored)?;
+    replace_config::set_checked_config(state, restored)?;
 
     for camera in &saved.cameras {
         let in_file = camera_table(&state.file_config, &camera.name);
@@ -42,7 +42,7 @@ fn camera_table<'a>(config: &'a Scene, name: &str) -> Option<&'a Camera> {
 pub fn lead(state: &mut SceneState, file: &Scene, saved: Option<&SavedState>, now: Instant) -> Result<(), String> {
     let follower = state.clone();
     state.file_config = state.machine.with_screen_size(file.clone()).into();
-    config::reset(state, now)?;
+    replace_config::reset(state, now)?;
     if let Some(saved) = saved {
         restore(state, saved, now)?;
     }

@@ -7,7 +7,7 @@ use terrain_config::{Bookmark, Camera, Dataset, Layer, LayerOverride, Scene, Scr
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
-use super::config::set_checked_config;
+use super::replace_config::set_checked_config;
 use crate::camera::table_of_pose;
 use crate::fade::Fade;
 use crate::lookup::{index_of, index_or_first};

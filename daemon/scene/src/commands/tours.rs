@@ -7,7 +7,7 @@ use terrain_config::{Scene, Tour};
 use terrain_proto::v1;
 
 use super::context::Context;
-use super::{cameras, config, follow, table_changes, tour_compiler};
+use super::{cameras, follow_leader, replace_config, table_changes, tour_compiler};
 use crate::lookup::index_of;
 use crate::state::scene_state::SceneState;
 use crate::tour::compiled::{CompiledTour, Cue, Lap, TourOrigin};
@@ -105,7 +105,7 @@ fn seek(state: &mut SceneState, tour: Arc<CompiledTour>, lap: Lap, position: &To
     });
     apply_cues_until(state, time_s);
     if position.paused {
-        follow::pause_fades(state, now);
+        follow_leader::pause_fades(state, now);
         if let Some(flight) = state.cameras.get_mut(&tour.camera).and_then(|camera| camera.flight.as_mut()) {
             flight.pause(now);
         }
@@ -139,7 +139,7 @@ fn rewind(state: &mut SceneState, tour: &CompiledTour) {
     if tour.file.steps.iter().any(|step| step.threshold.is_some()) {
         config.threshold = origin.threshold.clone();
     }
-    config::set_config(state, config);
+    replace_config::set_config(state, config);
 }
 
 /// A change that can no longer be made, as of a layer that has been removed since the tour began, is passed over.

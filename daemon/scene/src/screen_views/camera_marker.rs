@@ -10,7 +10,7 @@ use terrain::camera::view::View;
 use terrain::scene_data::SceneData;
 use terrain_render::MarkerVertex;
 
-use super::screen_geometry::horizontal_range;
+use super::screen_placement::horizontal_range;
 use crate::state::scene_state::SceneState;
 
 const LINE_COLOUR: [f32; 4] = [1.0, 0.25, 0.1, 1.0];

@@ -1,12 +1,12 @@
 //! Turns a screen's table into the views that each of its eyes has.
 
 mod camera_marker;
-mod sampling;
-mod screen_geometry;
+mod render_resolution;
+mod screen_placement;
 mod screen_setup;
 mod swipe_line;
 
-pub use sampling::{ScreenSampling, ScreenSamplings};
-pub use screen_geometry::{ScreenAngles, screen_plane};
+pub use render_resolution::{ScreenSampling, ScreenSamplings};
+pub use screen_placement::{ScreenAngles, screen_plane};
 pub use screen_setup::ScreenSetup;
 pub use swipe_line::SwipeLine;

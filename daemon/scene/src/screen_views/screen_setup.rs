@@ -14,8 +14,8 @@ use terrain_render::{
 };
 
 use super::camera_marker;
-use super::sampling::{ScreenSampling, warp_nodes};
-use super::screen_geometry::screen_plane;
+use super::render_resolution::{ScreenSampling, warp_nodes};
+use super::screen_placement::screen_plane;
 use super::swipe_line::SwipeLine;
 use crate::aux_files::ProjectorCorrections;
 use crate::state::scene_state::{SceneState, TestMode};

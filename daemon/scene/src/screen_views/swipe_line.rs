@@ -6,7 +6,7 @@ use glam::DVec3;
 use terrain::camera::off_axis::Room;
 use terrain::camera::view::View;
 
-use super::screen_geometry::horizontal_range;
+use super::screen_placement::horizontal_range;
 use crate::state::scene_state::SceneState;
 
 /// Screens within this angle of straight ahead, in radians, are taken for a flat wall, on which the line moves evenly.

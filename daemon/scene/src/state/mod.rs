@@ -3,7 +3,7 @@
 pub mod cameras;
 pub mod checks;
 pub mod fades;
-pub mod machine;
+pub mod host_info;
 pub mod resolved_config;
 pub mod scene_state;
 pub mod tours;

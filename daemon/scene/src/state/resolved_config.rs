@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use terrain_config::{Scene, Screen};
 
-use super::machine::Machine;
+use super::host_info::Machine;
 
 /// Cloning one copies no table.
 #[derive(Clone, Default)]

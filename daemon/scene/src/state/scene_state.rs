@@ -10,7 +10,7 @@ use terrain::geo::sun::Sun;
 use terrain::geo::world::World;
 use terrain_config::{Layer, Scene, Screen, Window};
 
-use super::machine::Machine;
+use super::host_info::Machine;
 use super::resolved_config::ResolvedConfig;
 use crate::aux_files::AuxFiles;
 use crate::camera::CameraState;

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use terrain::lod::query::Thresholds;
+use terrain::lod::selection_query::Thresholds;
 use terrain_config::{self as config, Shading};
 use terrain_render::{BlendMode, Culling, DebugView, LayerParams, RenderParams, SwipeLayers};
 

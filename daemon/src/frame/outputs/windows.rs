@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use terrain_config::Vsync;
 use terrain_render::{PlacedOutput, PresentSettings, Presenter, Result, WindowContents};
 use terraind_state::open_window::WindowState;
-use terraind_state::reports::window::{WindowReport, refresh_period};
+use terraind_state::reports::presented_frames::{WindowReport, refresh_period};
 
 use super::devices::Devices;
 use crate::frame::scheduling::scheduler::WindowTiming;

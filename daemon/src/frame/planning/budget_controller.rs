@@ -6,7 +6,7 @@
 
 use std::time::{Duration, Instant};
 
-use terrain::lod::query::Thresholds;
+use terrain::lod::selection_query::Thresholds;
 use terraind_state::membership::BudgetLevels;
 
 /// A threshold doubles in so many steps. One step makes about an eighth fewer triangles.

@@ -2,7 +2,7 @@
 
 use terrain_render::Result;
 
-use super::cameras::CameraTracker;
+use super::camera_tracker::CameraTracker;
 use super::continuous_budget::DrawnMesh;
 use crate::frame::outputs::devices::Devices;
 use crate::frame::plans::FramePlans;

@@ -3,7 +3,7 @@
 pub mod budget_controller;
 pub mod budget_load;
 pub mod camera_prediction;
-pub mod cameras;
+pub mod camera_tracker;
 pub mod continuous_budget;
 pub mod data_swap;
 pub mod planner;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use terrain::camera::view::View;
 use terrain::lod;
 use terrain::lod::continuous::MotionMargin;
-use terrain::lod::query::Thresholds;
+use terrain::lod::selection_query::Thresholds;
 use terrain_config::{Cull, DebugView};
 use terrain_render::{
     Culling, ImpostorCache, ImpostorSettings, PlanRequest, RefineSettings, RenderParams, Renderer, Result,
@@ -19,7 +19,7 @@ use terraind_state::snapshot::Snapshot;
 
 use super::budget_controller::{Activity, Budget, BudgetController, Load};
 use super::budget_load::{TriangleCount, memory_load};
-use super::cameras::{CameraTracker, REST_TIME, is_recent};
+use super::camera_tracker::{CameraTracker, REST_TIME, is_recent};
 use super::continuous_budget::ContinuousBudget;
 use super::data_swap::{DataSwap, NewerData};
 use crate::frame::outputs::devices::Devices;

@@ -1,9 +1,9 @@
 //! What the frame loop last reported.
 
-use terrain::lod::query::Thresholds;
+use terrain::lod::selection_query::Thresholds;
 use terrain_proto::v1::{MemoryStatus, ScreenStatus, StageStatus};
 
-use super::window::WindowReport;
+use super::presented_frames::WindowReport;
 
 /// The upper ends of the buckets in the histogram of frame times.
 pub const FRAME_SECONDS: [f64; 10] = [0.002, 0.004, 0.008, 0.0167, 0.0334, 0.067, 0.125, 0.25, 1.0, f64::INFINITY];

@@ -8,8 +8,8 @@ use terrain_proto::v1;
 use terraind_scene::SceneState;
 use terraind_scene::aux_files::AuxFile;
 
+use crate::reports::presented_frames::WindowReport;
 use crate::reports::sources::SourceReport;
-use crate::reports::window::WindowReport;
 use crate::state::State;
 
 pub fn local_status(state: &State) -> v1::Status {

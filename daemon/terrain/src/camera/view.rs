@@ -3,7 +3,7 @@
 use glam::{DMat3, DMat4, DVec2, DVec3, DVec4, Mat4, UVec2, Vec3Swizzles, Vec4};
 
 use super::pose::Pose;
-use super::screen_rect::{ProjectedBox, Projection, ScreenRect};
+use super::projected_bounds::{ProjectedBox, Projection, ScreenRect};
 use crate::geo::world::World;
 use crate::geometry::frustum::Frustum;
 use crate::geometry::oriented_box::OrientedBox;

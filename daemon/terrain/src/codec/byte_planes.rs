@@ -6,7 +6,7 @@ use serde_bytes::ByteBuf;
 use zstd::bulk::{Compressor, Decompressor};
 use zstd::zstd_safe::CParameter;
 
-use super::envelope::{DecodeError, require};
+use super::versioned_payload::{DecodeError, require};
 
 /// Moves the sign into the lowest bit, so that values near zero become small unsigned ones.
 pub fn zigzag(value: i32) -> u32 {

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use super::byte_planes::{decode_planes, encode_planes, unzigzag};
-use super::envelope::{DecodeError, require, seal, unseal};
 use super::height_predictor::{self, Weights};
+use super::versioned_payload::{DecodeError, require, seal, unseal};
 use crate::tile::HeightGrid;
 
 const VERSION: u8 = 1;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use texpresso::{Algorithm, COLOUR_WEIGHTS_UNIFORM, Format, Params};
 
 use super::byte_planes;
-use super::envelope::{DecodeError, seal, unseal};
+use super::versioned_payload::{DecodeError, seal, unseal};
 use crate::tile::TILE_CELLS;
 
 const VERSION: u8 = 1;

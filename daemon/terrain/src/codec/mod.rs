@@ -3,13 +3,13 @@
 //! The codecs of meshes lie beside their meshers, in `lod` and `source_tin`.
 
 pub(crate) mod byte_planes;
-mod envelope;
 pub mod height_codec;
 mod height_predictor;
 pub mod image_codec;
+mod versioned_payload;
 
-#[cfg(test)]
-pub(crate) use envelope::assert_robust;
-pub(crate) use envelope::require;
-pub use envelope::{DecodeError, seal, unseal};
 pub(crate) use height_predictor::predict_planar;
+#[cfg(test)]
+pub(crate) use versioned_payload::assert_robust;
+pub(crate) use versioned_payload::require;
+pub use versioned_payload::{DecodeError, seal, unseal};

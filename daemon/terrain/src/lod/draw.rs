@@ -5,7 +5,7 @@ use std::sync::Arc;
 use glam::DVec3;
 
 use super::tile_bounds::{RASTER_ROUNDING_PX, TileBounds};
-use crate::camera::screen_rect::ScreenRect;
+use crate::camera::projected_bounds::ScreenRect;
 use crate::camera::view::Magnification;
 use crate::patch::{Mesh, MeshSummary, Morph, Patch};
 use crate::tile::{Accuracy, TileKey};

@@ -1,8 +1,8 @@
 //! The interface behind which the LOD methods stand when a dataset is drawn. Each method implements it in the
 //! `method.rs` of its folder, and `dispatch` picks a dataset's implementation.
 
-use super::mesh_cache::MeshCache;
-use super::query::SelectionQuery;
+use super::mesh_choice_cache::MeshCache;
+use super::selection_query::SelectionQuery;
 use super::tile_bounds::TileBounds;
 use crate::camera::view::Magnification;
 use crate::geo::georeference::Georeference;

@@ -7,17 +7,17 @@
 //! | [`continuous`] | For each view, from the [`bisection`] | Each vertex is split or merged, on the CPU |
 //!
 //! They stand behind [`interface::DrawMethod`], which [`draw_method`] returns for a dataset. Selection is asked a
-//! [`query`] and answers with a [`draw`] for each tile. [`tile_bounds`] turns a mesh's accuracy into pixels for all
-//! methods, and [`mesh_cache`] keeps their choices from frame to frame.
+//! [`selection_query`] and answers with a [`draw`] for each tile. [`tile_bounds`] turns a mesh's accuracy into pixels
+//! for all methods, and [`mesh_choice_cache`] keeps their choices from frame to frame.
 
 pub mod bisection;
 pub mod continuous;
 mod dispatch;
 pub mod draw;
 pub mod interface;
-pub mod mesh_cache;
+pub mod mesh_choice_cache;
 pub mod nested;
-pub mod query;
+pub mod selection_query;
 pub mod tile_bounds;
 pub mod tin;
 

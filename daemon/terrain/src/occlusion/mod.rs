@@ -5,19 +5,19 @@
 //! A tile's underside is hidden if every ray to the tile stays above the ground until it first hits it. Only such tiles
 //! are drawn with back-face culling, and only they are culled behind ridges.
 
+mod dataset_sides;
 mod horizon_buffer;
 mod horizon_plane;
 mod occluder;
-mod raster_edges;
 mod silhouette;
 mod tile_cull;
 mod triangle_cull;
 mod underside;
 
+pub(crate) use dataset_sides::RasterEdges;
 pub use horizon_buffer::HorizonBuffer;
 pub use horizon_plane::{HorizonPlane, HorizonSpan};
 pub(crate) use occluder::{Occluder, SubtreeErrors};
-pub(crate) use raster_edges::RasterEdges;
 pub use silhouette::set_bits;
 pub(crate) use tile_cull::TileCuller;
 pub use triangle_cull::TriangleCuller;

@@ -4,7 +4,7 @@
 use glam::DVec3;
 
 use crate::lod::draw::Draw;
-use crate::lod::query::SelectionQuery;
+use crate::lod::selection_query::SelectionQuery;
 use crate::lod::tile_bounds::TileBounds;
 use crate::patch::{Mesh, Morph, Patch};
 use crate::tile::Accuracy;

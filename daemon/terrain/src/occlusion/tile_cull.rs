@@ -9,7 +9,7 @@ use crate::camera::view::{NEAR_M, View};
 use crate::geo::globe_horizon::GlobeHorizon;
 use crate::geometry::oriented_box::OrientedBox;
 use crate::lod::draw::Draw;
-use crate::lod::query::SelectionQuery;
+use crate::lod::selection_query::SelectionQuery;
 use crate::tile::TileKey;
 
 /// An eye that is nearer to the ground than this may look through it, past the near plane.

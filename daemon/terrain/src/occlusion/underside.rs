@@ -5,13 +5,13 @@
 use foldhash::HashMap;
 use glam::{BVec2, DMat2, DVec2, DVec3};
 
+use super::dataset_sides::RasterEdges;
 use super::horizon_plane::{HorizonPlane, HorizonSpan};
 use super::occluder::horizon_columns;
-use super::raster_edges::RasterEdges;
 use crate::camera::view::View;
 use crate::geo::wrap::GlobeWrap;
 use crate::geometry::oriented_box::OrientedBox;
-use crate::lod::query::SelectionQuery;
+use crate::lod::selection_query::SelectionQuery;
 use crate::lod::tile_bounds::TileBounds;
 use crate::tile::{SUBTILE_LEVEL, TileKey};
 

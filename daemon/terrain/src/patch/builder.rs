@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-use super::mesh::{OutlineEdges, Triangulation};
+use super::lod_mesh::{OutlineEdges, Triangulation};
 use super::tile_patch::Patch;
 use super::vertex::Vertex;
 use crate::geo::georeference::Georeference;

@@ -7,7 +7,7 @@ use glam::{DVec3, Vec2, Vec3};
 
 use super::border_edges::{SideEdgeFinder, SideEdges, find_outline};
 use super::cluster::Cluster;
-use super::mesh::{Mesh, MeshSummary, OutlineEdges, Triangulation};
+use super::lod_mesh::{Mesh, MeshSummary, OutlineEdges, Triangulation};
 use super::morph::{Morph, MorphData};
 use super::vertex::Vertex;
 use crate::geo::world::SurfacePoint;

@@ -3,7 +3,7 @@
 use glam::{DVec2, DVec3};
 
 use super::dataset::Dataset;
-use super::ground_point::{GroundPoint, ground_point_on};
+use super::ground_probe::{GroundPoint, ground_point_on};
 use crate::camera::navigation::Ground;
 use crate::geo::world::World;
 use crate::lod::tile_bounds::TileBounds;

@@ -8,7 +8,7 @@ use glam::DVec2;
 
 use super::candidate::CandidateTile;
 use super::residency::{ResidentTiles, TileResource};
-use super::walk::{MeshChoice, SurfaceChoice, Walk};
+use super::walk_state::{MeshChoice, SurfaceChoice, Walk};
 use crate::camera::view::Magnification;
 use crate::geometry::clip::{clip_triangle, triangle_fan};
 use crate::lod::draw::TileHandle;

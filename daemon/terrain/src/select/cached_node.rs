@@ -8,7 +8,7 @@ use std::sync::Weak;
 use glam::DVec3;
 
 use crate::lod::interface::TileLod;
-use crate::lod::mesh_cache::CachedMesh;
+use crate::lod::mesh_choice_cache::CachedMesh;
 use crate::lod::tile_bounds::TileBounds;
 use crate::occlusion::RasterEdges;
 use crate::patch::Patch;

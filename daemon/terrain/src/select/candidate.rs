@@ -2,7 +2,7 @@
 
 use super::cached_node::RangeSource;
 use super::residency::{ResidentTiles, TileResource};
-use super::walk::Walk;
+use super::walk_state::Walk;
 use crate::camera::view::ScreenExtent;
 use crate::lod::draw::TileHandle;
 use crate::lod::tile_bounds::TileBounds;

@@ -1,7 +1,7 @@
 //! Selection for the continuous method. The mesh comes with its tiles chosen, so the walk only culls them and chooses
 //! their textures.
 
-use super::walk::{MeshChoice, Walk};
+use super::walk_state::{MeshChoice, Walk};
 use super::{ResidentTiles, TileRequest, TileResource};
 use crate::lod::continuous::{ContinuousMesh, ErrorMetric, MeshTile, MotionMargin, RefineRequest};
 use crate::lod::draw::TileHandle;

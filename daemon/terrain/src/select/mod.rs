@@ -22,13 +22,13 @@ mod cached_node;
 mod candidate;
 mod continuous;
 mod node_cache;
-mod quadtree;
+mod quadtree_traversal;
 mod refinement;
 mod residency;
 mod select_tiles;
-mod walk;
+mod walk_state;
 
 pub use node_cache::NodeCache;
 pub use residency::{ResidentTiles, TileRequest, TileResource};
 pub use select_tiles::{select, select_requests};
-pub use walk::Selection;
+pub use walk_state::Selection;

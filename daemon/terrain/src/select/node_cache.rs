@@ -8,11 +8,11 @@ use foldhash::HashMap;
 
 use super::cached_node::{CachedBounds, CachedNode, CachedPatch, PatchHeader, RangeSource};
 use super::residency::ResidentTiles;
-use crate::cache_hint::{prefetch, prefetch_shared};
+use crate::cpu_prefetch::{prefetch, prefetch_shared};
 use crate::lod::draw::TileHandle;
 use crate::lod::interface::TileLod;
-use crate::lod::mesh_cache::{CachedMorphBasis, MeshCache};
-use crate::lod::query::SelectionQuery;
+use crate::lod::mesh_choice_cache::{CachedMorphBasis, MeshCache};
+use crate::lod::selection_query::SelectionQuery;
 use crate::lod::tile_bounds::TileBounds;
 use crate::occlusion::OpeningCache;
 use crate::patch::Patch;

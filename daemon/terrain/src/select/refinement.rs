@@ -2,7 +2,7 @@
 
 use super::candidate::CandidateTile;
 use super::residency::ResidentTiles;
-use super::walk::{MeshChoice, Walk};
+use super::walk_state::{MeshChoice, Walk};
 use crate::camera::view::Magnification;
 use crate::lod::draw::TileHandle;
 use crate::lod::interface::{ChosenMesh, VisibleTile};

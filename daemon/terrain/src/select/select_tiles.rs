@@ -2,10 +2,10 @@
 
 use super::node_cache::NodeCache;
 use super::residency::{ResidentTiles, TileRequest, TileResource};
-use super::walk::{Selection, Walk, WalkAssumptions, WalkOutcome, WalkPurpose};
+use super::walk_state::{Selection, Walk, WalkAssumptions, WalkOutcome, WalkPurpose};
 use crate::lod::draw_method;
 use crate::lod::interface::PatchSource;
-use crate::lod::query::SelectionQuery;
+use crate::lod::selection_query::SelectionQuery;
 
 /// Chooses what to draw and to load. `cache` must be new, or have served only queries with the same tree and
 /// georeference.

@@ -4,15 +4,15 @@
 //! Heights are read from these triangles, and from close by they are what is drawn. At a distance a grid that is
 //! rasterized from them takes their place.
 
+mod clipped_mesh;
 mod point_location;
 mod rasterize;
 mod scan_conversion;
 pub mod source_tin_codec;
-mod tile_mesh;
-mod tile_tin;
+mod stored_triangles;
 
+pub use clipped_mesh::{MAX_TILE_TRIANGLES, SourceMesh};
 pub use point_location::PointLocator;
 pub use rasterize::{RASTERIZE_MARGIN_CELLS, Rasterization};
 pub use scan_conversion::squares_near_triangle;
-pub use tile_mesh::{MAX_TILE_TRIANGLES, SourceMesh};
-pub use tile_tin::SourceTin;
+pub use stored_triangles::SourceTin;

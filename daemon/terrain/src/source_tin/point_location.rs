@@ -6,7 +6,7 @@ use glam::{DVec2, DVec3, I64Vec2, Vec3Swizzles};
 
 use super::scan_conversion::squares_near_triangle;
 use super::source_tin_codec;
-use super::tile_tin::SourceTin;
+use super::stored_triangles::SourceTin;
 use crate::geometry::rect::Rect;
 use crate::tile::StoredTile;
 use crate::tile_cache::{MissingTile, TileCache};

@@ -8,7 +8,7 @@ use std::f32::consts::SQRT_2;
 use foldhash::HashSet;
 use glam::{DVec2, DVec3, I64Vec2, Vec3Swizzles};
 
-use super::tile_tin::{CELL_MASK_BYTES, SourceTin};
+use super::stored_triangles::{CELL_MASK_BYTES, SourceTin};
 use crate::tile::{APRON, Deviation, HeightGrid, SubtileMask, TILE_CELLS, TileKey};
 
 /// A tile's rasterization depends on the triangles that come this near to the tile.

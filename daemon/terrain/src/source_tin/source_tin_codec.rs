@@ -5,7 +5,7 @@ use glam::DVec3;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::tile_tin::{CELL_MASK_BYTES, SourceTin};
+use super::stored_triangles::{CELL_MASK_BYTES, SourceTin};
 use crate::codec::byte_planes::{compress, decode_planes, decompress, encode_planes, unzigzag, zigzag};
 use crate::codec::{DecodeError, require, seal, unseal};
 use crate::tile::MAX_RASTER_SIDE;

@@ -4,7 +4,7 @@ use std::f32::consts::SQRT_2;
 
 use multiversion::multiversion;
 
-use super::accuracy::Deviation;
+use super::error_bounds::Deviation;
 use super::height_grid::{HeightGrid, min_max};
 
 impl HeightGrid {

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::accuracy::{Accuracy, Deviation};
 use super::digest::{Digest, StoredTile};
+use super::error_bounds::{Accuracy, Deviation};
 use super::key::TileKey;
 use super::raster_shape::RasterShape;
 use super::subtile_mask::SubtileMask;

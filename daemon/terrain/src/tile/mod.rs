@@ -4,9 +4,9 @@
 //! count cells from the centre of the first sample. A *void* is a sample with no height, and *ground* is the cells
 //! whose four corners all have one. *Reading order* is row by row, from the lowest x and y.
 
-mod accuracy;
 mod digest;
 mod downsample;
+mod error_bounds;
 mod height_grid;
 mod height_tree;
 mod key;
@@ -15,8 +15,8 @@ mod raster_shape;
 mod side;
 mod subtile_mask;
 
-pub use accuracy::{Accuracy, Deviation};
 pub use digest::{Digest, StoredTile};
+pub use error_bounds::{Accuracy, Deviation};
 pub use height_grid::{APRON, HeightGrid, floor_power_of_two, interpolate_in_cell, splits_on_main_diagonal};
 pub(crate) use height_grid::{EMPTY_RANGE, cell_triangles, widen_range};
 pub use height_tree::{HeightNode, HeightTree, LodMethod, PatchKind, ReferenceGrid, SourceTinIndex, StoredChain};

@@ -17,7 +17,7 @@ use terrain::tile::{HeightTree, LodMethod, TILE_CELLS, TileKey};
 use super::error_grids::{self, ErrorGridDigests};
 use super::interface::{BakeMethod, MethodInputs};
 use crate::error::{Error, Result};
-use crate::heights::node_store::Nodes;
+use crate::heights::node_cache::Nodes;
 use crate::heights::pyramid::PyramidSettings;
 use crate::output::{TileSink, digest_of};
 use crate::spec::ElevationSpec;

@@ -11,7 +11,7 @@ use terrain::lod::bisection::{ErrorGrid, ErrorGridBuilder, GroundCoverage, LEVEL
 use terrain::tile::{Digest, RasterShape, TileKey};
 
 use crate::error::Result;
-use crate::heights::node_store::Nodes;
+use crate::heights::node_cache::Nodes;
 use crate::heights::pyramid::{GridPyramid, LodChains, PyramidSettings, tile_work};
 use crate::output::{TileSink, digest_of, fetch, subjobs};
 

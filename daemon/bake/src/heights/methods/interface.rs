@@ -4,7 +4,7 @@ use terrain::tile::LodMethod;
 
 use super::error_grids::RunBatches;
 use crate::error::Result;
-use crate::heights::node_store::Nodes;
+use crate::heights::node_cache::Nodes;
 use crate::heights::pyramid::{GridPyramid, PyramidSettings};
 use crate::heights::source_tin::StoredTins;
 use crate::spec::ElevationSpec;

@@ -8,7 +8,7 @@ use terrain::tile::LodMethod;
 use super::error_grids;
 use super::interface::{BakeMethod, MethodInputs};
 use crate::error::Result;
-use crate::heights::node_store::Nodes;
+use crate::heights::node_cache::Nodes;
 use crate::heights::pyramid::PyramidSettings;
 use crate::spec::ElevationSpec;
 

@@ -9,7 +9,7 @@ use terrain::tile::{LodMethod, PatchKind};
 
 use super::interface::{BakeMethod, MethodInputs};
 use crate::error::Result;
-use crate::heights::node_store::Nodes;
+use crate::heights::node_cache::Nodes;
 use crate::heights::pyramid::{LodChains, PyramidSettings};
 use crate::heights::source_tin::StoredTins;
 use crate::spec::ElevationSpec;

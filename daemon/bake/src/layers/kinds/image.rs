@@ -8,12 +8,12 @@ use terrain::codec::image_codec::{self, ImageTile, TEXTURE_SIDE, Texel};
 use terrain::tile::{Digest, StoredLayer, floor_power_of_two};
 
 use super::interface::{BakeOutput, BakeTarget, LayerKind, different_source_error};
-use crate::description::{LayerContent, LayerInfo};
 use crate::error::{Error, Result};
 use crate::layers::pyramid::{self, TexelSource, Warp, WarpBlock, lanczos};
 use crate::layers::raster_placement::place_raster;
 use crate::output::{SubjobFn, digest_of};
 use crate::raster::{Mosaic, Window};
+use crate::source_info::{LayerContent, LayerInfo};
 use crate::spec::LayerSpec;
 
 /// The stretch that leaves bytes as they are.

@@ -2,11 +2,11 @@
 
 use terrain::tile::StoredLayer;
 
-use crate::description::{LayerContent, LayerInfo};
 use crate::error::{Error, Result};
 use crate::geo::Grid;
 use crate::output::{SubjobFn, TileSink};
 use crate::raster::Mosaic;
+use crate::source_info::{LayerContent, LayerInfo};
 use crate::spec::SourceSpec;
 
 /// An open layer of one kind.

@@ -10,13 +10,13 @@ use terrain::codec::image_codec::TEXTURE_SIDE;
 use terrain::tile::{Digest, HeightGrid, StoredLayer};
 
 use super::interface::{BakeOutput, BakeTarget, LayerKind, different_source_error};
-use crate::description::{LayerContent, LayerInfo, Swatch};
 use crate::error::Result;
 use crate::gdal_io;
 use crate::layers::pyramid::{self, FILTER_MARGIN, FINE_SIDE, TexelSource, ValueStats, Warp, WarpBlock};
 use crate::layers::raster_placement::place_raster;
 use crate::output::{SubjobFn, digest_of};
 use crate::raster::{Mosaic, Window};
+use crate::source_info::{LayerContent, LayerInfo, Swatch};
 use crate::spec::SourceSpec;
 
 /// A value of this magnitude or more is some format's nodata.

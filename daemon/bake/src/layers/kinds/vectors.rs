@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use terrain::tile::StoredLayer;
 
 use super::interface::{BakeOutput, BakeTarget, LayerKind, different_source_error};
-use crate::description::{LayerContent, LayerInfo};
 use crate::error::Result;
 use crate::output::{SubjobFn, TileWriter, digest_of};
 use crate::raster::Mosaic;
+use crate::source_info::{LayerContent, LayerInfo};
 use crate::spec::{LayerSpec, SourceSpec};
 use crate::vector::VectorFiles;
 

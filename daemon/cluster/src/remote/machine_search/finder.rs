@@ -11,7 +11,7 @@ use terraind_sources::remote::MachineId;
 use terraind_sources::watch::fingerprint::Fingerprint;
 
 use super::locations::{FileLocations, Lookup};
-use super::query::{QUERY_TIMEOUT, Query, QueryStep, Recipient};
+use super::query_state::{QUERY_TIMEOUT, Query, QueryStep, Recipient};
 use crate::nats::{Connection, wire};
 use crate::remote::protocol::{self, Reply, Request};
 

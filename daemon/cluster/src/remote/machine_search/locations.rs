@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use terrain::tile::Digest;
 use terraind_sources::remote::MachineId;
 
-use super::query::Recipient;
+use super::query_state::Recipient;
 
 #[derive(Default)]
 pub struct FileLocations {

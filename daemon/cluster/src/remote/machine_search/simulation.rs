@@ -9,8 +9,8 @@ use terrain::tile::Digest;
 use terraind_sources::remote::MachineId;
 
 use super::locations::{FileLocations, Lookup};
-use super::query::{QUERY_TIMEOUT, Query, QueryStep, REPEAT_INTERVAL, Recipient};
-use crate::test_support::{Delivery, Timeline, deliveries, ms, seeded};
+use super::query_state::{QUERY_TIMEOUT, Query, QueryStep, REPEAT_INTERVAL, Recipient};
+use crate::simulation_support::{Delivery, Timeline, deliveries, ms, seeded};
 
 const JOB: Digest = Digest([1; 16]);
 const MACHINES: u64 = 3;

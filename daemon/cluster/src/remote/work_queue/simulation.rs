@@ -7,7 +7,7 @@ use proptest::prelude::*;
 
 use super::subjob_tracker::{AfterFailure, MAX_FAILURES, MAX_OUTSTANDING, SubjobTracker};
 use crate::remote::protocol::{KEEPALIVE_INTERVAL, KEEPALIVE_TIMEOUT};
-use crate::test_support::{Delivery, Timeline, deliveries, ms, seeded};
+use crate::simulation_support::{Delivery, Timeline, deliveries, ms, seeded};
 
 const WORKERS: usize = 3;
 const WORK_TIME: Duration = ms(10);

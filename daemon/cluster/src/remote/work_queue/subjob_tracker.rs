@@ -114,7 +114,7 @@ impl SubjobTracker {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::ms;
+    use crate::simulation_support::ms;
 
     fn tracker_with_posted(subjob_count: usize, now: Instant) -> SubjobTracker {
         let mut tracker = SubjobTracker::new(now);

@@ -95,7 +95,7 @@ impl FrameBarrier {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::ms;
+    use crate::simulation_support::ms;
     use crate::wall::leader::test_messages::{members_in_step, ready};
 
     fn open_barrier() -> FrameBarrier {

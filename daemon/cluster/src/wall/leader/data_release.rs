@@ -85,7 +85,7 @@ impl DataRelease {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::ms;
+    use crate::simulation_support::ms;
     use crate::wall::leader::test_messages::{members_in_step, ready};
 
     const OLD: Option<Digest> = Some(Digest([1; 16]));

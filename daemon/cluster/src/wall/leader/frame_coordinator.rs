@@ -271,7 +271,7 @@ impl FrameCoordinator {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::ms;
+    use crate::simulation_support::ms;
     use crate::wall::leader::test_messages::{TERM, heartbeat, ready};
 
     /// A wall of one node, with a clock.

@@ -241,7 +241,7 @@ impl Members {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::ms;
+    use crate::simulation_support::ms;
     use crate::wall::leader::test_messages::{heartbeat, members_in_step};
 
     fn state_of(members: &Members, node: &str) -> NodeState {

@@ -76,7 +76,7 @@ impl PendingCalls {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::ms;
+    use crate::simulation_support::ms;
 
     #[test]
     fn a_call_that_is_sent_again_is_started_once_and_answered_at_its_latest_inbox() {

@@ -10,7 +10,7 @@ use super::barrier::NodeKind;
 use super::frame_coordinator::{FrameCoordinator, LeaderView, OrderedScene, Presentation};
 use super::members::Member;
 use super::test_messages::{TERM, heartbeat, ready};
-use crate::test_support::{Delivery, Timeline, deliveries, ms, seeded};
+use crate::simulation_support::{Delivery, Timeline, deliveries, ms, seeded};
 use crate::wall::messages::{HEARTBEAT_INTERVAL, HEARTBEAT_TIMEOUT, Heartbeat, NodeState, Ready};
 use crate::wall::present_signal::PresentSignal;
 

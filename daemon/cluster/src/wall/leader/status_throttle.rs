@@ -65,7 +65,7 @@ fn is_worth_sending(sent: &StatusInputs, current: &StatusInputs, occasion: Occas
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::ms;
+    use crate::simulation_support::ms;
 
     #[test]
     fn an_unchanged_status_is_sent_once_in_each_interval_unless_it_is_required() {

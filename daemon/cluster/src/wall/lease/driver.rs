@@ -9,9 +9,10 @@ use terraind_state::printable::printable;
 use tokio::time::timeout;
 
 use super::election::{AfterFailedRead, AfterRead, Election, StoreFailure};
-use super::handover::{self, InheritedState, StateEncoder};
 use super::record::{FORMAT_VERSION, LeaseHeader, LeaseRecord};
 use super::renewal::{AfterFailedWrite, AfterReadBack, Renewal};
+use super::state_transfer;
+use super::state_transfer::{InheritedState, StateEncoder};
 use super::store::LeaseStore;
 use crate::nats::wire;
 use crate::wall::leader::Leader;
@@ -114,7 +115,7 @@ impl LeaseDriver<'_> {
         let takeover = tokio::task::spawn_blocking({
             let node = node.clone();
             let start_mode = self.start_mode;
-            move || handover::take_over(&node, term, inherited, start_mode)
+            move || state_transfer::take_over(&node, term, inherited, start_mode)
         });
         let persist = Arc::new(PersistHandle::default());
         let run_leader = async {

@@ -95,7 +95,7 @@ impl Election {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::ms;
+    use crate::simulation_support::ms;
     use crate::wall::lease::record::LeaseHeader;
 
     const TERM: u64 = 77;

@@ -4,15 +4,15 @@
 //! no new revision for a while, by its own clock, writes the next and leads.
 //!
 //! `election` and `renewal` decide, and `driver` runs them against the `store`. `record` is the stored format, and
-//! `handover` passes the wall's state from one leader to the next.
+//! `state_transfer` passes the wall's state from one leader to the next.
 
 mod driver;
 mod election;
-mod handover;
 mod record;
 mod renewal;
 #[cfg(test)]
 mod simulation;
+mod state_transfer;
 mod store;
 
 pub use driver::run;

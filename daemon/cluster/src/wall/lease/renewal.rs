@@ -69,7 +69,7 @@ impl Renewal {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::ms;
+    use crate::simulation_support::ms;
     use crate::wall::lease::record::LeaseHeader;
 
     fn record(term: u64, revision: u64) -> LeaseRecord {

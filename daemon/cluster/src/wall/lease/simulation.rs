@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use super::election::{AfterRead, Election, StoreFailure};
 use super::record::{LeaseHeader, LeaseRecord};
 use super::renewal::{AfterFailedWrite, AfterReadBack, Renewal};
-use crate::test_support::{Delivery, Timeline, deliveries, ms, seeded};
+use crate::simulation_support::{Delivery, Timeline, deliveries, ms, seeded};
 use crate::wall::messages::{HEARTBEAT_INTERVAL, HEARTBEAT_TIMEOUT};
 
 const NODES: usize = 3;

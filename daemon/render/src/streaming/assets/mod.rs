@@ -2,4 +2,4 @@
 
 pub mod asset;
 pub mod staging;
-pub mod tile_assets;
+pub mod tile_asset_ids;

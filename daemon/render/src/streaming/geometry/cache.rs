@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
-use terrain::cache_hint::prefetch;
+use terrain::cpu_prefetch::prefetch;
 use terrain::lod::draw::Draw;
 use terrain::lod::nested::{BufferWrite, UploadedLevels};
 use terrain::patch::{PackedVertex, Patch, Vertex};

@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 use crate::params::RenderParams;
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::Assets;
-use crate::streaming::assets::tile_assets::TileAssets;
+use crate::streaming::assets::tile_asset_ids::TileAssets;
 use crate::streaming::index::resident_tiles::DatasetTiles;
 use crate::streaming::index::tile_table::TileTable;
 

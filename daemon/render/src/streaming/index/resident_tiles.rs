@@ -8,7 +8,7 @@ use terrain::geometry::oriented_box::OrientedBox;
 use terrain::impostor::ImpostorCoverage;
 use terrain::lod::continuous::ContinuousMesh;
 use terrain::lod::draw::TileHandle;
-use terrain::lod::query::{OcclusionSettings, SelectionQuery};
+use terrain::lod::selection_query::{OcclusionSettings, SelectionQuery};
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
 use terrain::scene_data::overlap::TileCover;
@@ -17,7 +17,7 @@ use terrain::tile::TileKey;
 
 use crate::params::{Culling, RenderParams};
 use crate::streaming::assets::asset::{Asset, Assets, SkirtEdges};
-use crate::streaming::assets::tile_assets::TileAssets;
+use crate::streaming::assets::tile_asset_ids::TileAssets;
 use crate::streaming::index::tile_table::{GeometryRecord, SurfaceTextures, TextureRecord, TileTable};
 use crate::streaming::residency::Handle;
 

@@ -10,9 +10,9 @@ use terrain::lod::continuous::{Refiner, VertexFile};
 use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
-use crate::streaming::assets::tile_assets::TileAssets;
+use crate::streaming::assets::tile_asset_ids::TileAssets;
+use crate::streaming::continuous_mesh_request::{MeshRequest, MeshSource, RefinedMesh};
 use crate::streaming::memory_limits::MemorySize;
-use crate::streaming::mesh_request::{MeshRequest, MeshSource, RefinedMesh};
 use crate::streaming::threads::worker::{self, SharedQueue, Wake};
 
 /// Identifies a refiner. Each of a source's requests in one step has its own, which may keep its mesh for the next.

@@ -3,9 +3,9 @@
 use foldhash::HashMap;
 use glam::IVec2;
 
-use super::bisection_mesh::{BisectionMesh, HypotenuseMidpoint};
 use super::error_metric::{ErrorMetric, MeshVertex, VertexError};
 use super::mesh::{ContinuousMesh, MeshTile, ResidualError};
+use super::mesh_interface::{BisectionMesh, HypotenuseMidpoint};
 use super::morph_band::MorphBand;
 use super::tiling::{SIDE_CORNERS, Tiling, child_corners, full_detail_accuracy, side_has_ground};
 use crate::geo::world::SurfacePoint;

@@ -18,17 +18,17 @@
 //! | `vertex_file`, `vertex_file_writer` | Reading that file, and writing it in a bake |
 //! | `error_metric` | A vertex's error in pixels |
 //! | `tiling` | The tiles that the mesh is cut into |
-//! | `bisection_mesh` | The interface of the two ways to refine |
+//! | `mesh_interface` | The interface of the two ways to refine |
 //! | `top_down`, `split_merge` | Those two ways |
 //! | `morph_band` | The geomorph |
 //! | `extract` | Walks a refined mesh, and makes its patches |
 //! | `mesh` | The result, with the errors that it has left |
 
-mod bisection_mesh;
 mod error_metric;
 mod extract;
 mod interleaved_quadtree;
 mod mesh;
+mod mesh_interface;
 mod method;
 mod morph_band;
 mod refine_request;
@@ -39,10 +39,10 @@ mod top_down;
 mod vertex_file;
 mod vertex_file_writer;
 
-pub use bisection_mesh::{BisectionMesh, HypotenuseMidpoint};
 pub use error_metric::{ErrorMetric, MeshVertex, VertexError};
 pub use interleaved_quadtree::InterleavedQuadtree;
 pub use mesh::{ContinuousMesh, MeshTile};
+pub use mesh_interface::{BisectionMesh, HypotenuseMidpoint};
 pub(super) use method::ContinuousMethod;
 pub use morph_band::MorphBand;
 pub use refine_request::{MotionMargin, RefineRequest};

@@ -1,7 +1,7 @@
 //! What a continuous mesh is refined for: some views, how far they may move before it is drawn, and its limits.
 
 use crate::camera::view::View;
-use crate::lod::query::{SelectionQuery, Thresholds};
+use crate::lod::selection_query::{SelectionQuery, Thresholds};
 
 /// A margin is at most this fraction of the distance to a vertex. More is a jump, which no mesh can be ready for.
 const MAX_MARGIN_FRACTION: f64 = 0.2;

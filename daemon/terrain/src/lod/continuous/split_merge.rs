@@ -10,8 +10,8 @@ use std::collections::BinaryHeap;
 use foldhash::HashMap;
 use glam::IVec2;
 
-use super::bisection_mesh::{BisectionMesh, HypotenuseMidpoint};
 use super::error_metric::{ErrorMetric, MeshVertex};
+use super::mesh_interface::{BisectionMesh, HypotenuseMidpoint};
 use super::tiling::Tiling;
 use super::vertex_file::VertexFile;
 use crate::lod::bisection::{midpoint, size_class, tile_triangles};

@@ -1,8 +1,8 @@
 //! Refinement from the top, for a threshold (Lindstrom and Pascucci, section 3.1.3). It keeps nothing: each vertex is
 //! read, culled and measured as the walk comes to it.
 
-use super::bisection_mesh::{BisectionMesh, HypotenuseMidpoint};
 use super::error_metric::{ErrorMetric, MeshVertex};
+use super::mesh_interface::{BisectionMesh, HypotenuseMidpoint};
 use super::morph_band::MorphBand;
 use super::tiling::Tiling;
 use super::vertex_file::VertexFile;

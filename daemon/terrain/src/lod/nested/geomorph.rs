@@ -7,8 +7,8 @@ use glam::{DVec2, DVec3};
 
 use crate::lod::bisection::error_stretch;
 use crate::lod::interface::VisibleTile;
-use crate::lod::mesh_cache::MorphBasis;
-use crate::lod::query::SelectionQuery;
+use crate::lod::mesh_choice_cache::MorphBasis;
+use crate::lod::selection_query::SelectionQuery;
 use crate::patch::{Morph, MorphData, Patch, TOLERANCE_ONE};
 use crate::tile::{Accuracy, Deviation, TileKey};
 

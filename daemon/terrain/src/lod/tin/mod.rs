@@ -15,7 +15,7 @@
 //! | `delaunay` | Incremental Delaunay triangulation |
 //! | `triangle_error` | The exact distance between a triangle and a grid |
 //! | `greedy_insertion` | The mesher that makes TINs |
-//! | `grid_patch`, `grid_patch_mesher` | Chains of regular and non-regular grids, and their mesher |
+//! | `grid_patch`, `grid_patch_refinement` | Chains of regular and non-regular grids, and their mesher |
 //! | `grid_patch_estimate` | A quick guess at whether such a grid would beat a TIN |
 //! | `tin_codec`, `grid_patch_codec` | The stored forms of the two kinds of chain |
 //! | `patch_loader` | Makes a tile's patch from what is stored |
@@ -26,7 +26,7 @@ mod greedy_insertion;
 mod grid_patch;
 pub mod grid_patch_codec;
 mod grid_patch_estimate;
-mod grid_patch_mesher;
+mod grid_patch_refinement;
 mod lod_chain;
 mod mesh_goal;
 mod method;

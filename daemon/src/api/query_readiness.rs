@@ -1,4 +1,4 @@
-//! When a query about a place, such as its height, can be answered.
+//! Checks the point of a query, such as one for a height, and decides whether the loaded data can answer it yet.
 
 use glam::DVec2;
 use terrain_proto::v1;

@@ -2,7 +2,7 @@
 
 use glam::{DVec3, Vec3Swizzles};
 
-use super::screen_rect::{Containment, ProjectedBox, ScreenRect};
+use super::projected_bounds::{Containment, ProjectedBox, ScreenRect};
 use super::view::{Magnification, ScreenExtent, View, max_stretch_within};
 use crate::geometry::oriented_box::{OrientedBox, box_corners};
 use crate::geometry::rect::{Rect, bounding_rect};

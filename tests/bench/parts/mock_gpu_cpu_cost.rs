@@ -13,7 +13,7 @@ use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::RasterGrid;
 
 use crate::support::flights::{Pose, fly_repeatedly, median_figure, streaming_spread, write_flight};
-use crate::support::measure::run_terraind;
+use crate::support::process_usage::run_terraind;
 use crate::support::scene::BenchScene;
 
 const WALL: &str = "[wall]\ncolumns = 3\nrows = 2\nsize = [3840, 2160]\n\

@@ -6,7 +6,7 @@ use super::cached_node::RangeSource;
 use super::candidate::CandidateTile;
 use super::refinement::{LodDecision, TextureDetail};
 use super::residency::{ResidentTiles, TileResource};
-use super::walk::{SurfaceChoice, Walk, WalkPurpose};
+use super::walk_state::{SurfaceChoice, Walk, WalkPurpose};
 use crate::camera::view::{Magnification, ScreenExtent};
 use crate::lod::draw::TileHandle;
 use crate::occlusion::{Occluder, SubtreeErrors};

@@ -7,7 +7,7 @@ use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::RasterGrid;
 
 use crate::support::flights::{RUNS, fly, fly_repeatedly, median_figure, read_poses};
-use crate::support::measure::{cpu_time, median};
+use crate::support::process_usage::{cpu_time, median};
 use crate::support::scene::BenchScene;
 
 /// Returns the CPU time of a warm frame for each of two scene files, which take turns.

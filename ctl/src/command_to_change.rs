@@ -1,10 +1,11 @@
 //! Converts a command into the change of the scene that the daemon's `Apply` call takes.
 
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
-use crate::args::subcommands::SetOnly;
+use crate::args::shared_subcommands::SetOnly;
 use crate::cli::Command;
-use crate::commands::change::immediate;
+use crate::commands::change_duration::immediate;
 use crate::commands::render;
 
 /// Returns `None` if the command changes nothing in the scene.

@@ -9,7 +9,7 @@ use terrain::tile::{TILE_CELLS, TileKey};
 use crate::layers::ramp::RampStops;
 use crate::params::RenderParams;
 use crate::streaming::assets::asset::{Asset, AssetId, Assets, TileTexture};
-use crate::streaming::assets::tile_assets::TileAssets;
+use crate::streaming::assets::tile_asset_ids::TileAssets;
 use crate::vk::device::Texture;
 use crate::vk::pipelines::PushConstants;
 

@@ -9,7 +9,7 @@ use glam::{DVec2, UVec2};
 use parking_lot::Mutex;
 use terrain::camera::view::{Magnification, View};
 use terrain::impostor::ImpostorView;
-use terrain::lod::query::Thresholds;
+use terrain::lod::selection_query::Thresholds;
 
 use crate::composite::texture_cache::SurfaceCache;
 use crate::draw_list::list_cache::DrawLists;

@@ -13,7 +13,7 @@ use crate::camera::view::ScreenExtent;
 use crate::geometry::oriented_box::OrientedBox;
 use crate::lod::draw::{Draw, TileHandle};
 use crate::lod::interface::{DrawMethod, TileLod};
-use crate::lod::query::SelectionQuery;
+use crate::lod::selection_query::SelectionQuery;
 use crate::lod::tile_bounds::TileBounds;
 use crate::occlusion::{Occluder, RasterEdges, TileCuller, find_openings};
 use crate::patch::{MeshSummary, Morph, Patch};

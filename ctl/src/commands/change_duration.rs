@@ -1,6 +1,7 @@
-//! Wraps a change of the scene with the time that it takes.
+//! Wraps a change of the scene with its duration, so that it is immediate or gradual.
 
-use terrain_proto::v1::{self, change::Change};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
 
 /// Returns a change that takes effect at once.
 pub fn immediate(change: Change) -> v1::Change {

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use glam::{DVec2, DVec3, I64Vec2, Vec3Swizzles};
 
 use super::point_location::PointLocator;
-use super::tile_tin::SourceTin;
+use super::stored_triangles::SourceTin;
 use crate::geometry::clip::{clip_triangle, triangle_fan};
 use crate::geometry::morton::morton_code;
 use crate::patch::MAX_TIN_POINTS;
