@@ -140,6 +140,23 @@ fn srtm_folders_join_and_their_voids_make_no_spike() {
     let sandbox = Sandbox::default();
     let daemon = start(&sandbox, &["everest"]);
     assert!((7000.0..8900.0).contains(&daemon.height(DVec2::new(86.925, 27.988)).unwrap()));
+    let mut void_count = 0;
+    // These are the rows on either side of the join at 28 degrees north.
+    for (file, north_edge, row) in [("N28E086.hgt", 29.0, 1199), ("N27E086.hgt", 28.0, 1)] {
+        let bytes = std::fs::read(data_file("terrain/everest").join(file)).unwrap();
+        for column in (30..1200).step_by(90) {
+            let sample = i16::from_be_bytes(bytes.as_chunks().0[row * 1201 + column]);
+            let place = DVec2::new(86.0 + column as f64 / 1200.0, north_edge - row as f64 / 1200.0);
+            let height = daemon.height(place).unwrap();
+            if sample == i16::MIN {
+                void_count += 1;
+                assert!((2000.0..8900.0).contains(&height), "the void at {place} is filled to {height} m");
+            } else {
+                assert!((height - f64::from(sample)).abs() < 0.1, "{place} is at {height} m, not {sample}");
+            }
+        }
+    }
+    assert!(void_count > 0);
     daemon.ctl(&format!("dataset add cascades '{}'", data_file("terrain/cascades").display()));
     let heights = [(-121.76, 46.853), (-120.5, 46.5), (-121.5, 47.5)].map(|at| daemon.height(at.into()));
     assert!(heights[0] > Some(4200.0) && heights[1].is_some() && heights[2].is_none(), "{heights:?}");
@@ -173,7 +190,10 @@ fn every_wall_file_imports_and_shows_or_is_refused() {
         let output = import(name);
         assert!(output.status == 0 && output.stderr.contains(note), "{name}: {}", output.stderr);
         let daemon = Daemon::with_scene(&sandbox, &format!("{}\n{}", output.stdout, DEM));
-        assert_eq!(daemon.wait()["screens"].as_array().unwrap().len(), screens, "{name}");
+        let status = daemon.wait();
+        let shown = status["screens"].as_array().unwrap();
+        assert_eq!(shown.len(), screens, "{name}");
+        assert!(shown.iter().any(|screen| screen["triangles"].as_u64() > Some(0)), "{name} shows no terrain");
     }
     assert!(import("sgct/two_nodes.json").stdout.contains("node = \"node2\""));
     import("sgct/sgct.schema.json").assert_failed(1, &["describes no wall"]);

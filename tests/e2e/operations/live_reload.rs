@@ -307,5 +307,6 @@ fn a_file_that_changes_faster_than_it_bakes_still_gets_shown() {
         }
     });
     daemon.wait();
-    assert_eq!(fs::read_dir(sandbox.path("terraind/snapshots")).map_or(0, Iterator::count), 0);
+    let copies = fs::read_dir(sandbox.path("terraind/snapshots")).expect("no bake has read a copy of the file");
+    assert_eq!(copies.count(), 0);
 }

@@ -177,11 +177,19 @@ fn an_overview_map_marks_the_main_camera() {
     let sandbox = mountain_sandbox(RASTER);
     let daemon = Daemon::with_scene(&sandbox, DEM);
     daemon.ctl("screen add map --camera overview --projection orthographic --marks main --size 200x200");
-    look_across(&daemon);
-    let before = daemon.capture_color("--screen map");
-    daemon.look_at(RASTER.at(50.0, 200.0).extend(3500.0), DVec3::from((RASTER.middle(), 1500.0)), 45.0);
-    let moved = daemon.capture_color("--screen map").differing_pixels(&before, 8);
-    assert!((100..30_000).contains(&moved), "{moved}");
+    let places = [[80.0, 300.0], [320.0, 250.0]];
+    for (index, [column, row]) in places.into_iter().enumerate() {
+        daemon.look_at(RASTER.at(column, row).extend(3500.0), RASTER.at(column, 0.0).extend(1500.0), 45.0);
+        let map = daemon.capture_with("--screen map");
+        // The raster is square, and lies in the middle of the map with north up.
+        let side_px = ((map.pixels.len() - map.empty_pixels()) as f64).sqrt();
+        let to_pixel = |sample: f64| (100.0 + (sample / 399.0 - 0.5) * side_px) as usize;
+        let is_marked = |[column, row]: [f64; 2]| {
+            let [red, green, blue] = map.at(to_pixel(column), to_pixel(row));
+            red > 230 && green < 160 && blue < 120
+        };
+        assert!(is_marked(places[index]) && !is_marked(places[1 - index]), "the camera is at {column},{row}");
+    }
     daemon.ctl("screen remove map");
     assert_eq!(daemon.wait()["screens"][1], json!(null));
 }
@@ -195,6 +203,10 @@ fn a_poster_is_wider_than_the_largest_image_and_shows_the_same_view() {
     let poster = daemon.capture_color("--size 17000x40");
     assert_eq!([poster.width, poster.height], [17000, 40]);
     assert_ne!(poster.at(8500, 0), poster.at(8500, 39));
+    // A narrower poster shows the middle of the same view, but is cut into parts at other places.
+    let middle = daemon.capture_color("--size 3000x40");
+    let differing = poster.crop([7000, 0], [3000, 40]).differing_pixels(&middle, 8);
+    assert!(differing < 3000 * 40 / 100, "{differing} pixels differ");
 }
 
 #[test]
