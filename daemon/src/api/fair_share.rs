@@ -1,8 +1,9 @@
 //! Keeps one client that floods the daemon with commands from slowing down the others.
 //!
-//! A command is answered once it is saved, and the saver pauses after a burst so that a flood shares few saves. Each
-//! connection has a token bucket. A command that gets a token ends the saver's pause, so only the flood waits for it.
-//! A connection also gets only half of the threads that apply commands.
+//! A command is answered once it is saved, and the saver pauses after a burst so that many commands share few saves.
+//! That pause must not slow down a client that keeps a steady pace. Such a client's command therefore waits for half
+//! of the time between its commands at most, and then ends the pause. A token bucket tells these clients from a flood,
+//! which always waits for the saver. A connection also gets only half of the threads that apply commands.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -22,14 +23,16 @@ const BUCKET_TOKENS: u32 = 16;
 /// What one connection may still use.
 #[derive(Clone)]
 pub struct FairShare {
-    bucket: Arc<Mutex<TokenBucket>>,
+    pace: Arc<Mutex<Pace>>,
     threads: Arc<Semaphore>,
 }
 
 impl FairShare {
     pub fn new() -> Self {
-        let bucket = TokenBucket { full_at: Instant::now() };
-        Self { bucket: Arc::new(bucket.into()), threads: Arc::new(Semaphore::new(BLOCKING_THREADS / 2)) }
+        Self {
+            pace: Arc::new(Pace::new(Instant::now()).into()),
+            threads: Arc::new(Semaphore::new(BLOCKING_THREADS / 2)),
+        }
     }
 
     /// Returns the share of the connection that a call came by.
@@ -39,9 +42,9 @@ impl FairShare {
         extensions.get::<Self>().or(behind_tls).cloned().unwrap_or_else(Self::new)
     }
 
-    /// Counts a command, and returns whether the connection is still within its rate.
-    pub fn take_token(&self) -> bool {
-        self.bucket.lock().take(Instant::now())
+    /// Counts a command, and returns how long it may wait for the saver's pause to end. For a flood there is no limit.
+    pub fn note_command(&self) -> Option<Duration> {
+        self.pace.lock().note_command(Instant::now())
     }
 
     /// Waits until the connection may use one more thread. Its commands get their turns in the order of arrival.
@@ -50,21 +53,30 @@ impl FairShare {
     }
 }
 
-/// A token bucket, kept as the time at which it will be full again.
-struct TokenBucket {
-    full_at: Instant,
+/// How fast one connection sends commands.
+struct Pace {
+    last_command_at: Instant,
+    /// The token bucket is kept as the time at which it will be full again.
+    bucket_full_at: Instant,
 }
 
-impl TokenBucket {
-    fn take(&mut self, now: Instant) -> bool {
-        let full_at = self.full_at.max(now) + TOKEN_PERIOD;
-        if full_at > now + TOKEN_PERIOD * BUCKET_TOKENS {
-            // A flood gets no token until it has paused, or each token would cut the saver's pause short.
-            self.full_at = now + TOKEN_PERIOD * BUCKET_TOKENS;
-            return false;
-        }
-        self.full_at = full_at;
-        true
+impl Pace {
+    fn new(connected_at: Instant) -> Self {
+        Self { last_command_at: connected_at, bucket_full_at: connected_at }
+    }
+
+    fn note_command(&mut self, now: Instant) -> Option<Duration> {
+        let interval = now.saturating_duration_since(self.last_command_at);
+        self.last_command_at = now;
+        self.take_token(now).then_some(interval / 2)
+    }
+
+    fn take_token(&mut self, now: Instant) -> bool {
+        let full_at = self.bucket_full_at.max(now) + TOKEN_PERIOD;
+        let when_empty = now + TOKEN_PERIOD * BUCKET_TOKENS;
+        // A refused command empties the bucket, so that a flood gets no token until it slows down.
+        self.bucket_full_at = full_at.min(when_empty);
+        full_at <= when_empty
     }
 }
 
@@ -72,22 +84,24 @@ impl TokenBucket {
 mod tests {
     use super::*;
 
-    /// Sends commands at a steady rate, and returns how many got a token.
-    fn granted(bucket: &mut TokenBucket, start: Instant, per_second: u32, count: u32) -> usize {
-        (0..count).filter(|&index| bucket.take(start + Duration::from_secs(1) * index / per_second)).count()
+    /// Sends commands at a steady interval after the last one, and returns how long each may wait.
+    fn waits(pace: &mut Pace, interval: Duration, count: u32) -> Vec<Option<Duration>> {
+        let start = pace.last_command_at;
+        (1..=count).map(|index| pace.note_command(start + interval * index)).collect()
     }
 
     #[test]
-    fn a_client_that_keeps_pace_with_a_120_hz_display_always_gets_a_token() {
-        let start = Instant::now();
-        assert_eq!(granted(&mut TokenBucket { full_at: start }, start, 120, 1200), 1200);
+    fn a_steady_client_is_answered_before_its_next_command_is_due() {
+        for interval in [8_333, 16_666, 50_000].map(Duration::from_micros) {
+            assert_eq!(waits(&mut Pace::new(Instant::now()), interval, 1200), [Some(interval / 2); 1200]);
+        }
     }
 
     #[test]
-    fn a_flood_gets_one_burst_and_gets_tokens_again_once_it_slows_down() {
-        let start = Instant::now();
-        let mut bucket = TokenBucket { full_at: start };
-        assert_eq!(granted(&mut bucket, start, 10_000, 10_000), BUCKET_TOKENS as usize);
-        assert_eq!(granted(&mut bucket, start + Duration::from_millis(1010), 60, 60), 60);
+    fn a_flood_waits_for_the_saver_after_one_burst_and_until_it_slows_down() {
+        let mut pace = Pace::new(Instant::now());
+        let in_flood = waits(&mut pace, Duration::from_micros(100), 10_000);
+        assert_eq!(in_flood.iter().flatten().count(), BUCKET_TOKENS as usize);
+        assert!(waits(&mut pace, Duration::from_millis(16), 60).iter().all(Option::is_some));
     }
 }

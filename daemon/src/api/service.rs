@@ -17,6 +17,7 @@ use terraind_state::shared::SharedState;
 use terraind_state::state::State;
 use terraind_state::status::{pose, status};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::timeout;
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
@@ -219,7 +220,7 @@ impl Service {
 
     /// Applies changes on a daemon that is no node. Returns once the sources follow them and they are saved.
     async fn apply_locally(&self, changes: ChangeRequest, share: &FairShare) -> Result<(), Status> {
-        let is_within_rate = share.take_token();
+        let max_wait = share.note_command();
         let turn = share.turn().await;
         let shared = self.shared.clone();
         let sources = self.sources.clone();
@@ -233,12 +234,19 @@ impl Service {
             reconciled.await;
         }
         if self.is_saved {
-            if is_within_rate {
-                self.shared.request_prompt_save(applied.revision);
-            }
-            let _ = tokio::time::timeout(SAVE_TIMEOUT, self.shared.until_saved(applied.revision)).await;
+            let _ = timeout(SAVE_TIMEOUT, self.until_saved(applied.revision, max_wait)).await;
         }
         Ok(())
+    }
+
+    /// Waits until a revision is saved. After `max_wait` it ends the saver's pause.
+    async fn until_saved(&self, revision: u64, max_wait: Option<Duration>) {
+        if let Some(max_wait) = max_wait
+            && timeout(max_wait, self.shared.until_saved(revision)).await.is_err()
+        {
+            self.shared.request_prompt_save(revision);
+        }
+        self.shared.until_saved(revision).await;
     }
 
     async fn with_cache_size(&self, status: v1::Status) -> Reply<v1::Status> {
