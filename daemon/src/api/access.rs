@@ -60,7 +60,10 @@ impl Access {
             tokens.push(Token { hash: blake3::hash(text.as_bytes()), role });
         }
         if let [writer, reader] = &tokens[..] {
-            ensure!(writer.hash != reader.hash, "token_file and read_token_file in [server] hold the same token; make two");
+            ensure!(
+                writer.hash != reader.hash,
+                "token_file and read_token_file in [server] hold the same token; make two"
+            );
         }
         *self.tokens.write() = tokens;
         Ok(())
@@ -115,7 +118,10 @@ fn load_tls(server: &Server) -> anyhow::Result<Option<ServerTlsConfig>> {
     let config = ServerTlsConfig::new().identity(identity).timeout(TLS_HANDSHAKE_TIMEOUT);
     // The files are parsed only when a server is built from them.
     let is_usable = tonic::transport::Server::builder().tls_config(config.clone()).is_ok();
-    ensure!(is_usable, "{cert} and {key} are not a certificate and its key; save both as PEM, the key without a password");
+    ensure!(
+        is_usable,
+        "{cert} and {key} are not a certificate and its key; save both as PEM, the key without a password"
+    );
     Ok(Some(config))
 }
 

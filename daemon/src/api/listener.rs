@@ -86,7 +86,9 @@ fn bind_error(address: &Address, cause: &io::Error, setting: &str) -> anyhow::Er
         return anyhow!("cannot listen on {address}: {cause}; name another address with {setting}");
     }
     let owner = owner_process(address).map_or("another process".into(), |id| format!("process {id}"));
-    anyhow!("cannot listen on {address}: it is in use by {owner}; stop that one, or name another address with {setting}")
+    anyhow!(
+        "cannot listen on {address}: it is in use by {owner}; stop that one, or name another address with {setting}"
+    )
 }
 
 fn bind_tcp(address: &Address) -> io::Result<TcpListener> {

@@ -68,7 +68,9 @@ fn add_windows(text: &mut MetricsText, windows: &[WindowStatus]) {
     add("window_monitor_lost", Kind::Gauge, "1 if a window's monitor is unplugged.", |window| {
         f64::from(window.monitor_lost)
     });
-    add("window_showing", Kind::Gauge, "1 if a window takes its pictures.", |window| f64::from(window.state == "showing"));
+    add("window_showing", Kind::Gauge, "1 if a window takes its pictures.", |window| {
+        f64::from(window.state == "showing")
+    });
 }
 
 fn add_health(text: &mut MetricsText, state: &State, status: &Status) {
