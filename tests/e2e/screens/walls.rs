@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 
-use glam::DVec3;
 use serde_json::json;
 use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::display_server::{DisplayServer, XVFB_SIZE, assert_on_desktop, xdotool};
