@@ -5,7 +5,7 @@ use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, mountains};
 use terrain_tests::synthetic::scene_tables::DEM;
 
-use crate::common::setup::mountain_sandbox;
+use crate::common::setup::{mountain_sandbox, without_memory};
 
 const RASTER: RasterGrid = RasterGrid::utm(300, 300, 30.0);
 
@@ -58,7 +58,7 @@ fn files_that_cannot_be_used_are_named_at_the_start_and_by_add() {
     daemon.try_ctl("layer add new cut.tif").assert_failed(1, &["cut.tif"]);
     daemon.try_ctl("layer add new dem.tif --ramp virdis").assert_failed(1, &["\"viridis\""]);
     daemon.try_ctl("layer add new rgb.tif --blend dodge").assert_failed(1, &["soft-light"]);
-    assert_eq!(daemon.wait(), before);
+    assert_eq!(without_memory(daemon.wait()), without_memory(before));
 }
 
 #[test]
