@@ -47,6 +47,10 @@ pub struct Dataset {
     pub nodata: Option<f64>,
     /// How a colour image encodes heights. Without it, such an image is refused.
     pub encoding: Option<Encoding>,
+    /// The name of the grid to use in a netCDF, HDF, GRIB, Zarr or GeoPackage file that has several.
+    pub variable: Option<String>,
+    /// The columns and rows of a raw heightmap. Without it, the heightmap must be square.
+    pub size: Option<[u32; 2]>,
     /// The number of the band with the heights, from 1. Without it, the first is used.
     pub band: Option<u32>,
     /// The names of the LandXML surfaces to use, from the lowest up. Without any, all are used.

@@ -28,6 +28,14 @@ pub struct Layer {
     pub crs: Option<Text>,
     /// The value that is transparent, where the file does not say.
     pub nodata: Option<f64>,
+    /// How far an image's colours may be from `nodata` and still be transparent. Without it, they must match, except
+    /// in the collar of an image with lossy compression.
+    pub nodata_tolerance: Option<f64>,
+    /// Whether a band that is tagged as alpha makes the layer transparent. Without it, it does, unless `bands` names
+    /// it as a colour or a value.
+    pub alpha: Option<bool>,
+    /// The name of the grid to use in a netCDF, HDF, GRIB, Zarr or GeoPackage file that has several.
+    pub variable: Option<String>,
     /// The bands to use, from 1: a single one, or red, green, blue and perhaps alpha.
     pub bands: Vec<u32>,
     /// The values that are black and white in an image. Without it, 0.5% are clipped at each end, unless the image
@@ -90,6 +98,9 @@ impl Default for Layer {
             derive: None,
             crs: None,
             nodata: None,
+            nodata_tolerance: None,
+            alpha: None,
+            variable: None,
             bands: Vec::new(),
             stretch: None,
             gamma: 1.0,

@@ -106,6 +106,12 @@ pub struct DatasetFlags {
     /// How a colour image encodes heights: terrain-rgb or terrarium
     #[arg(long)]
     encoding: Option<String>,
+    /// The grid to use in a file that has several
+    #[arg(long, value_name = "NAME")]
+    variable: Option<String>,
+    /// The columns and rows of a raw heightmap that is not square
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    size: Vec<u32>,
     /// The band with the heights, from 1
     #[arg(long, value_name = "N")]
     band: Option<u32>,
@@ -138,6 +144,8 @@ impl DatasetFlags {
             z_offset: self.z_offset,
             nodata: self.nodata,
             encoding: self.encoding,
+            variable: self.variable,
+            size: self.size,
             band: self.band,
             credit: self.credit,
             unset: self.unset,

@@ -114,6 +114,15 @@ pub struct LayerFlags {
     /// The value that is transparent
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true, help_heading = "Rasters")]
     nodata: Option<f64>,
+    /// How far an image's colours may be from nodata and still be transparent
+    #[arg(long, value_name = "VALUE", help_heading = "Rasters")]
+    nodata_tolerance: Option<f64>,
+    /// Whether a band that is tagged as alpha makes the layer transparent
+    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true, help_heading = "Rasters")]
+    alpha: Option<bool>,
+    /// The grid to use in a file that has several
+    #[arg(long, value_name = "NAME", help_heading = "Rasters")]
+    variable: Option<String>,
     /// The bands to use, from 1: a single one, or red, green, blue and perhaps alpha
     #[arg(long, value_name = "N", value_delimiter = ',', help_heading = "Rasters")]
     bands: Vec<u32>,
@@ -176,6 +185,9 @@ impl LayerFlags {
             derive: self.derive,
             crs: self.crs,
             nodata: self.nodata,
+            nodata_tolerance: self.nodata_tolerance,
+            alpha: self.alpha,
+            variable: self.variable,
             bands: self.bands,
             stretch: numbers_field(self.stretch),
             gamma: self.gamma,

@@ -1,6 +1,7 @@
 //! The settings of a bake: which files to read, and how to interpret them.
 //!
-//! Their serialized form goes into the digest that names a bake, so the order and the types of the fields are fixed.
+//! The daemon's sources crate names a bake by a digest of these settings. The variants of the enums go into it by their
+//! index, so their order is fixed.
 
 use std::path::{Path, PathBuf};
 
@@ -24,6 +25,10 @@ pub struct SourceSpec {
     pub crs: Option<String>,
     /// The raw value that marks missing data, which overrides that of the files.
     pub nodata: Option<f64>,
+    /// The name of the grid to read from a file that has several.
+    pub variable: Option<String>,
+    /// The columns and rows of a raw heightmap. If it is `None`, the heightmap must be square.
+    pub raw_size: Option<[u32; 2]>,
     /// Whether a program still has a file open for writing, so that the blocks it lacks are yet to come.
     pub being_written: bool,
 }
@@ -118,6 +123,10 @@ pub struct LayerSpec {
     pub band_per_path: bool,
     /// The bands to read, counted from 1. If there are none, they are chosen by their colour interpretation.
     pub bands: Vec<usize>,
+    /// Whether a band that is tagged as alpha is transparency. If it is `None`, it is unless `bands` names it as data.
+    pub alpha: Option<bool>,
+    /// How far a raw colour may be from nodata and still be transparent. If it is `None`, that depends on the file.
+    pub nodata_tolerance: Option<f64>,
     /// The raw values that are shown as black and as white.
     pub stretch: Option<[f64; 2]>,
     /// The gamma of an image. Values above 1 brighten it.

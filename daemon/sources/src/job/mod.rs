@@ -1,18 +1,18 @@
 //! `Job`, which is what a child process can be asked to do with a source. Its result is an `Outcome`.
 
+mod id;
 mod outcome;
 pub(crate) mod specs;
 
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use terrain::tile::Digest;
 use terrain_bake::{ElevationSpec, Grid, LayerSpec, ReadExtent, SourceSpec};
 
 pub use self::outcome::Outcome;
 use crate::watch::fingerprint::Fingerprint;
 
-/// One reading of a source. Its digest names what is stored of it, so the order of variants and fields is fixed.
+/// One reading of a source.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Job {
     /// Opens a dataset, and reads all its heights or only a few.
@@ -26,11 +26,6 @@ pub enum Job {
 }
 
 impl Job {
-    /// Returns the job's digest, which is also the name of its manifest.
-    pub fn id(&self) -> Digest {
-        terrain_bake::digest_of(self)
-    }
-
     /// Returns the job as a machine has it whose scene file lies in `to`, and not in `from`.
     pub fn relocated(&self, from: &Path, to: &Path) -> Self {
         let mut job = self.clone();
