@@ -23,6 +23,7 @@ mod cli;
 mod cluster;
 mod common;
 mod compatibility;
+mod inputs;
 mod library;
 mod operations;
 mod real_files;

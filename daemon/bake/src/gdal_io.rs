@@ -100,11 +100,13 @@ pub fn raster_paths(file: &Path) -> Vec<PathBuf> {
     if paths.is_empty() { vec![file.into()] } else { paths }
 }
 
-fn zip_path(file: &Path) -> PathBuf {
+/// Returns the path by which GDAL reads inside a zip file.
+pub fn zip_path(file: &Path) -> PathBuf {
     format!("/vsizip/{{{}}}", file.display()).into()
 }
 
-fn open(gdal_path: &Path, kind: GdalOpenFlags) -> gdal::errors::Result<Dataset> {
+/// Opens a dataset of one kind, and has GDAL say why if it cannot.
+pub fn open(gdal_path: &Path, kind: GdalOpenFlags) -> gdal::errors::Result<Dataset> {
     init();
     let open_flags = kind | GdalOpenFlags::GDAL_OF_VERBOSE_ERROR;
     Dataset::open_ex(gdal_path, DatasetOptions { open_flags, ..DatasetOptions::default() })
@@ -127,12 +129,6 @@ fn open_error(file: &Path, error: &GdalError) -> Error {
     } else {
         read_error(file, error)
     }
-}
-
-/// Opens a vector file. Returns `None` unless it has a table of features.
-pub fn open_vectors(file: &Path) -> Option<Dataset> {
-    let gdal_path = if has_extension(file, &["zip"]) { zip_path(file) } else { file.into() };
-    open(&gdal_path, GdalOpenFlags::GDAL_OF_VECTOR).ok().filter(|dataset| dataset.layer_count() > 0)
 }
 
 /// Copies one of GDAL's lists of strings.

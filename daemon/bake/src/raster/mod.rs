@@ -1,5 +1,6 @@
 //! Reads rasters and mosaics window by window, and interprets elevation rasters as heights in metres.
 
+mod container;
 mod elevation;
 mod elevation_georeference;
 mod globe_padding;

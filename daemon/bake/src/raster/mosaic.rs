@@ -8,13 +8,13 @@ use glam::{DAffine2, I64Vec2};
 use parking_lot::Mutex;
 use terrain::tile::{MAX_RASTER_SIDE, RasterShape};
 
+use super::container::find_rasters;
 use super::mosaic_layout::{MosaicLayout, PlacedRaster};
-use super::raster_file::{Band, RasterFile, RasterPath, read_planes};
+use super::raster_file::{Band, RasterFile, read_planes};
 use super::window::Window;
 use crate::error::{Error, Result};
 use crate::gdal_io;
 use crate::geo::{CompoundCrs, Crs};
-use crate::source_files::{FolderFilter, find_members};
 use crate::source_info::SourceDescription;
 use crate::spec::SourceSpec;
 
@@ -59,14 +59,12 @@ impl Mosaic {
     pub fn open(source: &SourceSpec, paths: &[PathBuf], accepts_bands: impl Fn(&[Band]) -> bool) -> Result<Self> {
         let mut accepted = Vec::new();
         let mut refused = Vec::new();
-        for member in find_members(paths, FolderFilter::Rasters)? {
-            for gdal_path in gdal_io::raster_paths(&member.path) {
-                let raster = RasterFile::open(source, RasterPath { file: member.path.clone(), gdal_path })?;
-                if !member.is_from_folder || accepts_bands(&raster.bands) {
-                    accepted.push(raster);
-                } else {
-                    refused.push(raster);
-                }
+        for path in find_rasters(source, paths)? {
+            let raster = RasterFile::open(source, path)?;
+            if !raster.path.is_from_folder || accepts_bands(&raster.bands) {
+                accepted.push(raster);
+            } else {
+                refused.push(raster);
             }
         }
         if accepted.is_empty() {

@@ -5,7 +5,8 @@ use std::path::Path;
 use glam::{DAffine2, DVec2, I64Vec2};
 use terrain::tile::MAX_RASTER_SIDE;
 
-use super::raster_file::{Band, RasterFile, RasterPath};
+use super::container::RasterPath;
+use super::raster_file::{Band, RasterFile};
 use super::window::Window;
 use crate::error::{Error, Result};
 use crate::geo::{Crs, wrap_longitude_near};
@@ -46,6 +47,7 @@ impl MosaicLayout {
                 files: first.files,
                 member_count: 1,
                 format: first.format,
+                notes: first.notes,
                 ..Default::default()
             },
         }
@@ -61,6 +63,11 @@ impl MosaicLayout {
         self.rasters
             .push(PlacedRaster { path: raster.path, window: Window { corner, ..Window::covering(raster.shape) } });
         self.description.files.extend(raster.files);
+        for note in raster.notes {
+            if !self.description.notes.contains(&note) {
+                self.description.notes.push(note);
+            }
+        }
         self.description.member_count += 1;
         Ok(())
     }

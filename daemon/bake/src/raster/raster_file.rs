@@ -1,22 +1,17 @@
 //! Reads one raster file with GDAL: its metadata, and windows of its samples with nodata and masks applied.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use gdal::Dataset;
 use gdal::raster::{ColorInterpretation, GdalDataType, RasterBand};
-use glam::{DAffine2, DVec2};
+use glam::DAffine2;
 use terrain::tile::RasterShape;
 
+use super::container::{InspectedRaster, RasterPath, inspect};
 use super::window::Window;
-use crate::error::{Error, Result};
-use crate::gdal_io;
-use crate::geo::{CompoundCrs, Crs};
+use crate::error::Result;
+use crate::geo::Crs;
 use crate::spec::SourceSpec;
-
-/// GDAL decodes a block whole, so a file whose blocks have more samples than this is refused.
-const MAX_BLOCK_SAMPLES: u64 = 1 << 29;
-/// GDAL reports this geotransform for a file that has none.
-const IDENTITY_GEOTRANSFORM: [f64; 6] = [0.0, 1.0, 0.0, 0.0, 0.0, 1.0];
 
 /// The metadata of one band.
 #[derive(Clone, Debug, PartialEq)]
@@ -53,20 +48,6 @@ impl Band {
     }
 }
 
-/// Where a raster is.
-pub struct RasterPath {
-    /// The file on disk, which messages name.
-    pub file: PathBuf,
-    /// The path by which GDAL opens the raster. It differs from `file` within an archive.
-    pub gdal_path: PathBuf,
-}
-
-impl RasterPath {
-    pub fn open(&self) -> Result<Dataset> {
-        gdal_io::open_raster(&self.gdal_path, &self.file)
-    }
-}
-
 /// The metadata of one raster.
 pub struct RasterFile {
     pub path: RasterPath,
@@ -81,56 +62,27 @@ pub struct RasterFile {
     pub format: String,
     /// Every file on disk that the raster is read from.
     pub files: Vec<PathBuf>,
+    /// Messages for the user about what was assumed in opening it.
+    pub notes: Vec<String>,
 }
 
 impl RasterFile {
     /// Reads a raster's metadata, and closes the file again.
     pub fn open(source: &SourceSpec, path: RasterPath) -> Result<Self> {
-        let dataset = path.open()?;
-        check_blocks(source, &dataset, &path.file)?;
-        let crs = if source.crs.is_some() { None } else { read_crs(&dataset, &path.file)? };
+        let InspectedRaster { dataset, crs, coordinates_from_grid, format, files, notes } = inspect(source, &path)?;
         let (columns, rows) = dataset.raster_size();
-        let mut files = gdal_io::recursive_file_list(&dataset);
-        files.push(path.file.clone());
         Ok(Self {
             path,
             shape: RasterShape { columns: columns as u32, rows: rows as u32 },
-            coordinates_from_grid: read_geotransform(&dataset),
+            coordinates_from_grid,
             vertical_unit_m: crs.as_ref().and_then(|crs| crs.vertical_unit_m),
             crs: crs.map(|crs| crs.horizontal),
             bands: dataset.rasterbands().flatten().map(Band::from_gdal).collect(),
-            format: dataset.driver().long_name(),
+            format,
             files,
+            notes,
         })
     }
-}
-
-fn check_blocks(source: &SourceSpec, dataset: &Dataset, file: &Path) -> Result<()> {
-    let band = dataset.rasterband(1).map_err(|error| gdal_io::read_error(file, &error))?;
-    if source.being_written && gdal_io::has_unwritten_blocks(&band) {
-        return Err(Error::about(file, "is still being written; it is read again when it is closed"));
-    }
-    let (block_width, block_height) = band.block_size();
-    if block_width as u64 * block_height as u64 > MAX_BLOCK_SAMPLES {
-        return Err(Error::about(file, "is stored in one huge block; rewrite it with gdal_translate -co TILED=YES"));
-    }
-    Ok(())
-}
-
-fn read_crs(dataset: &Dataset, file: &Path) -> Result<Option<CompoundCrs>> {
-    match dataset.spatial_ref() {
-        Ok(reference) => Ok(Some(CompoundCrs::from_spatial_ref(reference))),
-        Err(_) => CompoundCrs::read_prj_sidecar(file),
-    }
-}
-
-fn read_geotransform(dataset: &Dataset) -> Option<DAffine2> {
-    let terms = dataset.geo_transform().ok().filter(|terms| *terms != IDENTITY_GEOTRANSFORM)?;
-    let [x, x_per_column, x_per_row, y, y_per_column, y_per_row] = terms;
-    // GDAL counts from the outer corner of the first cell, for PixelIsPoint files too.
-    let from_cell_corners = DAffine2::from_cols_array(&[x_per_column, y_per_column, x_per_row, y_per_row, x, y]);
-    let from_cell_centres = from_cell_corners * DAffine2::from_translation(DVec2::splat(0.5));
-    (from_cell_centres.is_finite() && from_cell_centres.inverse().is_finite()).then_some(from_cell_centres)
 }
 
 /// Reads the raw values of some bands, counted from 1, as one plane after another.

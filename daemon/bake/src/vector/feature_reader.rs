@@ -9,6 +9,7 @@ use terrain::geometry::rect::bounding_rect;
 use terrain::layers::vector_features::{Feature, Features};
 
 use super::flatten::flatten;
+use super::opening::open_vectors;
 use super::reproject::Reprojector;
 use crate::error::{Error, Result};
 use crate::gdal_io;
@@ -61,7 +62,7 @@ impl VectorFiles {
     }
 
     fn add_file(&mut self, path: PathBuf) -> Result<()> {
-        let dataset = gdal_io::open_vectors(&path).ok_or_else(|| Error::damaged_file(&path, "it has no features"))?;
+        let dataset = open_vectors(&path).ok_or_else(|| Error::damaged_file(&path, "it has no features"))?;
         let tables = self.selected_tables(&dataset);
         if tables.is_empty() {
             let names: Vec<String> = dataset.layers().map(|table| table.name()).collect();

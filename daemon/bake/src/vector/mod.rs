@@ -2,6 +2,8 @@
 
 mod feature_reader;
 mod flatten;
+mod opening;
 mod reproject;
 
 pub use feature_reader::VectorFiles;
+pub use opening::open_vectors;

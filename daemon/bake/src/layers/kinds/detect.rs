@@ -1,18 +1,14 @@
 //! Opens a layer's files, and decides from them and from the scene file whether the layer is an image, values or
 //! vectors.
 
-use std::path::PathBuf;
-
 use gdal::raster::GdalDataType;
 
 use super::image::{ImageLayer, colour_bands};
 use super::interface::LayerKind;
 use super::values::{ValueLayer, preview_stats};
-use super::vectors::VectorLayer;
+use super::vectors::open_as_vectors;
 use crate::error::{Error, Result};
-use crate::gdal_io;
 use crate::raster::{Band, Mosaic};
-use crate::source_files::{FolderFilter, find_members, is_raster};
 use crate::spec::LayerSpec;
 
 /// Whole numbers are taken to be classes unless there are more of them than this.
@@ -28,20 +24,6 @@ pub fn open(spec: &LayerSpec) -> Result<Box<dyn LayerKind + '_>> {
     match Mosaic::open(&spec.source, &spec.source.paths, |_| true) {
         Ok(mosaic) => classify_raster(spec, mosaic),
         Err(raster_error) => Ok(Box::new(open_as_vectors(spec, raster_error)?)),
-    }
-}
-
-/// Opens files that failed to open as a raster. If they seem meant as rasters, the error is `raster_error`.
-fn open_as_vectors(spec: &LayerSpec, raster_error: Error) -> Result<VectorLayer<'_>> {
-    let members = find_members(&spec.source.paths, FolderFilter::Rasters)?;
-    let paths: Vec<PathBuf> = members.into_iter().map(|member| member.path).collect();
-    let first = &paths[0];
-    if gdal_io::open_vectors(first).is_some() {
-        VectorLayer::open(spec, paths)
-    } else if is_raster(first) || paths.len() > 1 || gdal_io::open_raster(first, first).is_ok() {
-        Err(raster_error)
-    } else {
-        Err(Error::about(first, "is no raster or vector file that GDAL knows, or is cut off; save or copy it again"))
     }
 }
 

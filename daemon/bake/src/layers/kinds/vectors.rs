@@ -5,17 +5,33 @@ use std::path::PathBuf;
 use terrain::tile::StoredLayer;
 
 use super::interface::{BakeOutput, BakeTarget, LayerKind, different_source_error};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::gdal_io;
 use crate::output::{SubjobFn, TileWriter, digest_of};
 use crate::raster::Mosaic;
+use crate::source_files::{FolderFilter, find_members, is_raster};
 use crate::source_info::{LayerContent, LayerInfo};
 use crate::spec::{LayerSpec, SourceSpec};
-use crate::vector::VectorFiles;
+use crate::vector::{VectorFiles, open_vectors};
 
 /// An open layer of points, lines and polygons.
 pub struct VectorLayer<'a> {
     source: &'a SourceSpec,
     files: VectorFiles,
+}
+
+/// Opens files that failed to open as a raster. If they seem meant as rasters, the error is `raster_error`.
+pub fn open_as_vectors(spec: &LayerSpec, raster_error: Error) -> Result<VectorLayer<'_>> {
+    let members = find_members(&spec.source.paths, FolderFilter::Rasters)?;
+    let paths: Vec<PathBuf> = members.into_iter().map(|member| member.path).collect();
+    let first = &paths[0];
+    if open_vectors(first).is_some() {
+        VectorLayer::open(spec, paths)
+    } else if is_raster(first) || paths.len() > 1 || gdal_io::open_raster(first, first).is_ok() {
+        Err(raster_error)
+    } else {
+        Err(Error::about(first, "is no raster or vector file that GDAL knows, or is cut off; save or copy it again"))
+    }
 }
 
 impl<'a> VectorLayer<'a> {

@@ -1,0 +1,1 @@
+//! Text files and surveys as people save them.

@@ -1,0 +1,1 @@
+//! Depths, alpha bands, nodata and bands along a time axis.

@@ -1,0 +1,1 @@
+//! Vector files: their containers, encodings and places on the globe.

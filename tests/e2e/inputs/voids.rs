@@ -1,0 +1,1 @@
+//! Untagged fill values, gaps between tiles, and voids at the edge.

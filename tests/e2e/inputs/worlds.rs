@@ -1,0 +1,1 @@
+//! Axes that run south or west, projections that distort, and other planets.
