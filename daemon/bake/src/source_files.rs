@@ -13,6 +13,11 @@ const RASTER_EXTENSIONS: [&str; 24] = [
     "tif", "tiff", "hgt", "dem", "dt0", "dt1", "dt2", "asc", "bil", "flt", "bt", "grd", "img", "jp2", "png", "jpg",
     "jpeg", "webp", "ter", "xyz", "nc", "ecw", "zip", "gz",
 ];
+/// The vector files that are picked up from a folder or a zip.
+const VECTOR_EXTENSIONS: [&str; 16] = [
+    "shp", "geojson", "geojsonl", "geojsons", "topojson", "gpkg", "fgb", "kml", "kmz", "gml", "gpx", "tab", "mif",
+    "dxf", "sqlite", "zip",
+];
 pub const LIDAR_EXTENSIONS: [&str; 2] = ["las", "laz"];
 pub const LANDXML_EXTENSIONS: [&str; 2] = ["xml", "landxml"];
 /// Tables of points are picked up only from a folder that has nothing else.
@@ -23,7 +28,7 @@ const SIDECAR_EXTENSIONS: [&str; 21] = [
     "blw", "clr", "dbf", "shx", "cpg", "gpkg-wal",
 ];
 
-/// One of the files that a source is made of.
+/// One of the files that a source is made of. A geodatabase is one member, though it is a folder.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Member {
     pub path: PathBuf,
@@ -39,6 +44,8 @@ pub enum FolderFilter {
     Heights,
     /// Lidar, LandXML and XYZ files, or other tables if the folder has none of those.
     Surveys,
+    /// Vector files and geodatabases, or `.json` files if the folder has none of those.
+    Vectors,
 }
 
 impl FolderFilter {
@@ -48,6 +55,7 @@ impl FolderFilter {
             Self::Rasters => &[is_raster],
             Self::Heights => &[is_lidar, is_raster, is_survey_file, is_table],
             Self::Surveys => &[is_survey_file_or_xyz, is_table],
+            Self::Vectors => &[is_vector, is_json],
         }
     }
 }
@@ -60,6 +68,16 @@ pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
 /// Returns whether a file is named like a raster.
 pub fn is_raster(path: &Path) -> bool {
     has_extension(path, &RASTER_EXTENSIONS) && !is_hidden(path)
+}
+
+/// Returns whether a path is named like a vector file or a geodatabase.
+pub fn is_vector(path: &Path) -> bool {
+    (has_extension(path, &VECTOR_EXTENSIONS) || has_extension(path, &["gdb"])) && !is_hidden(path)
+}
+
+/// Returns whether a path is a folder that GDAL opens as one dataset.
+fn is_folder_dataset(path: &Path) -> bool {
+    has_extension(path, &["gdb"]) && path.join("a00000001.gdbtable").is_file()
 }
 
 /// Returns whether a file is named like a lidar or LandXML file. An XML sidecar, such as `dem.tif.xml`, is neither.
@@ -76,6 +94,10 @@ fn is_survey_file_or_xyz(path: &Path) -> bool {
 
 fn is_lidar(path: &Path) -> bool {
     has_extension(path, &LIDAR_EXTENSIONS) && !is_hidden(path)
+}
+
+fn is_json(path: &Path) -> bool {
+    has_extension(path, &["json"]) && !is_hidden(path)
 }
 
 fn is_table(path: &Path) -> bool {
@@ -113,17 +135,36 @@ pub fn find_members(paths: &[PathBuf], filter: FolderFilter) -> Result<Vec<Membe
 pub fn related_files(paths: &[PathBuf]) -> BTreeSet<PathBuf> {
     let mut files = BTreeSet::new();
     for path in paths {
-        let filters: &[FolderFilter] = if path.is_dir() {
-            &[FolderFilter::Rasters, FolderFilter::Heights, FolderFilter::Surveys]
-        } else {
-            &[FolderFilter::Rasters]
-        };
-        for &filter in filters {
-            files.extend(expand(path, filter).into_iter().map(|member| member.path));
+        for member in members_of_any_kind(path) {
+            if is_folder_dataset(&member) {
+                files.extend(files_of_folder_dataset(&member));
+            } else {
+                files.insert(member);
+            }
         }
     }
     files.extend(sidecars_of(&files));
     files
+}
+
+/// Returns what a path may stand for, whether it is a dataset's or a layer's.
+fn members_of_any_kind(path: &Path) -> Vec<PathBuf> {
+    let members_of = |filter| expand(path, filter).into_iter().map(|member| member.path);
+    let mut members: Vec<PathBuf> = members_of(FolderFilter::Rasters).collect();
+    if path.is_dir() {
+        members.extend(members_of(FolderFilter::Heights).chain(members_of(FolderFilter::Surveys)));
+        // A feed that lies among a dataset's tiles must not have them read again at each of its changes.
+        let is_tile = |member: &PathBuf| is_lidar(member) || (is_raster(member) && !is_vector(member));
+        if !members.iter().any(is_tile) {
+            members.extend(members_of(FolderFilter::Vectors));
+        }
+    }
+    members
+}
+
+/// Leaves out the locks, which come and go as other programs read a geodatabase.
+fn files_of_folder_dataset(folder: &Path) -> Vec<PathBuf> {
+    sorted_entries(folder).into_iter().filter(|path| !has_extension(path, &["lock"])).collect()
 }
 
 fn sidecars_of(files: &BTreeSet<PathBuf>) -> Vec<PathBuf> {
@@ -150,7 +191,7 @@ fn expand(path: &Path, filter: FolderFilter) -> Vec<Member> {
         glob_matches(path).into_iter().map(named).collect()
     } else if arc_info_header.is_file() {
         vec![named(arc_info_header)]
-    } else if path.is_dir() {
+    } else if path.is_dir() && !is_folder_dataset(path) {
         files_in_folder(path, filter).into_iter().map(|path| Member { path, is_from_folder: true }).collect()
     } else {
         vec![named(path.into())]
@@ -160,7 +201,8 @@ fn expand(path: &Path, filter: FolderFilter) -> Vec<Member> {
 fn files_in_folder(folder: &Path, filter: FolderFilter) -> Vec<PathBuf> {
     let entries = sorted_entries(folder);
     for is_of_kind in filter.kinds() {
-        let files: Vec<PathBuf> = entries.iter().filter(|path| is_of_kind(path) && path.is_file()).cloned().collect();
+        let is_member = |path: &&PathBuf| is_of_kind(path) && (path.is_file() || is_folder_dataset(path));
+        let files: Vec<PathBuf> = entries.iter().filter(is_member).cloned().collect();
         if !files.is_empty() {
             return files;
         }
@@ -185,7 +227,8 @@ fn glob_matches(pattern: &Path) -> Vec<PathBuf> {
     let is_member = |path: &PathBuf| {
         // A pattern such as *.xml asks for LandXML files, though sidecars have that extension too.
         let is_requested_survey = is_survey_file(&pattern) && is_survey_file(path);
-        path.is_file() && !is_hidden(path) && (!has_extension(path, &SIDECAR_EXTENSIONS) || is_requested_survey)
+        let is_sidecar = has_extension(path, &SIDECAR_EXTENSIONS) && !is_requested_survey;
+        (path.is_file() || is_folder_dataset(path)) && !is_hidden(path) && !is_sidecar
     };
     matches.flatten().filter(is_member).take(MAX_MEMBERS + 1).collect()
 }
@@ -195,6 +238,8 @@ fn no_files_error(path: &Path, filter: FolderFilter) -> Error {
         "matches no files"
     } else if filter == FolderFilter::Surveys {
         "holds no TINs or points"
+    } else if filter == FolderFilter::Vectors {
+        "holds no raster or vector files"
     } else {
         "holds no raster files"
     };
@@ -206,7 +251,7 @@ fn check_readable(path: &Path) -> Result<()> {
         io::ErrorKind::NotFound => Error::about(path, "does not exist; check the path, or put the file there"),
         _ => Error::about(path, format_args!("cannot be read: {cause}; check its permissions")),
     };
-    if !fs::metadata(path).map_err(open_error)?.is_file() {
+    if !fs::metadata(path).map_err(open_error)?.is_file() && !is_folder_dataset(path) {
         return Err(Error::about(path, "is not an ordinary file; name one that is"));
     }
     fs::File::open(path).map_err(open_error)?;
