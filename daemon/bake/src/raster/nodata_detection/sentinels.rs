@@ -1,4 +1,4 @@
-//! Detects the sentinel values that mark voids in elevation files with no nodata tag.
+//! The three values that most often mark voids in elevation files.
 //!
 //! A sentinel is taken as nodata until other samples are found near its value, as on the sea floor. It is then a real
 //! height, and everything that was read must be read again.
@@ -6,10 +6,10 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// The raw values that commonly mark voids.
-const SENTINELS: [f32; 3] = [-32768.0, -32767.0, -9999.0];
+/// The raw values of the sentinels.
+pub const SENTINELS: [f32; 3] = [-32768.0, -32767.0, -9999.0];
 /// A sentinel is a real height if another raw value comes this near to it.
-const NEAR_DISTANCE: f32 = 1000.0;
+pub const NEAR_DISTANCE: f32 = 1000.0;
 
 /// What the samples read so far show about one sentinel.
 #[derive(Default)]
@@ -24,13 +24,13 @@ struct Evidence {
 
 /// Masks sentinels while it gathers evidence about them, from any thread.
 #[derive(Default)]
-pub struct NodataDetector {
+pub struct SentinelDetector {
     evidence: [Evidence; SENTINELS.len()],
 }
 
-impl NodataDetector {
+impl SentinelDetector {
     /// Replaces with NaN the sentinels that are not known to be real heights.
-    pub fn mask_sentinels(&self, raw_values: &mut [f32]) {
+    pub fn mask(&self, raw_values: &mut [f32]) {
         let is_suspect = |value: f32| value < SENTINELS[2] + NEAR_DISTANCE;
         // A fold has no early exit, so unlike `any` it is vectorized.
         if !raw_values.iter().fold(false, |found, &value| found | is_suspect(value)) {
@@ -69,16 +69,11 @@ impl NodataDetector {
         has_changed
     }
 
-    /// Returns a note for the user about each sentinel that was masked.
-    pub fn notes(&self) -> Vec<String> {
-        let mut notes = Vec::new();
-        for (value, evidence) in SENTINELS.iter().zip(&self.evidence) {
-            if evidence.is_seen.load(Relaxed) && !evidence.is_real_height.load(Relaxed) {
-                let cure = "nodata = nan keeps it as a height";
-                notes.push(format!("{value} is taken as nodata, though no tag says so; {cure}"));
-            }
-        }
-        notes
+    /// Returns the sentinels that were seen and are taken as nodata.
+    pub fn masked_values(&self) -> impl Iterator<Item = f32> {
+        SENTINELS.into_iter().zip(&self.evidence).filter_map(|(value, evidence)| {
+            (evidence.is_seen.load(Relaxed) && !evidence.is_real_height.load(Relaxed)).then_some(value)
+        })
     }
 
     /// Returns all the evidence in a fixed order, so that it can be merged with that of another machine.
