@@ -3,28 +3,29 @@
 use std::io;
 use std::path::Path;
 
-use super::parse::{FileError, parse_toml};
-use crate::input::text;
+use super::code_page::Reading;
+use super::parse::FileError;
+use crate::input::archive;
 use crate::tables::scene::Scene;
 
 const MAX_FILE_MIB: u64 = 4;
 
 impl Scene {
-    /// Reads and validates a scene file, and makes its paths absolute.
+    /// Reads and validates a scene file, and makes its paths absolute. It is logged if a code page is assumed.
     pub fn load(path: &Path) -> Result<Self, FileError> {
         let unreadable = |cause: io::Error| {
             FileError(vec![format!("cannot read the scene file {}: {cause}; check its path", path.display())])
         };
-        let text = text::read(path, MAX_FILE_MIB).map_err(unreadable)?;
+        let bytes = archive::read(path, MAX_FILE_MIB).map_err(unreadable)?;
         let absolute = std::path::absolute(path).map_err(unreadable)?;
-        let mut scene = Self::parse(&text, path)?;
-        scene.resolve_paths(absolute.parent().unwrap_or(&absolute));
+        let folder = absolute.parent().unwrap_or(&absolute);
+        let reading = Reading::best(&bytes, path, folder);
+        if let Some(note) = reading.note() {
+            tracing::warn!("{}: {note}", path.display());
+        }
+        let mut scene = reading.scene?;
+        scene.resolve_paths(folder);
         Ok(scene)
-    }
-
-    /// Parses and validates a scene, and leaves its paths as they are written. `path` is used only in messages.
-    pub fn parse(text: &str, path: &Path) -> Result<Self, FileError> {
-        parse_toml(text, path, Self::problems)
     }
 }
 

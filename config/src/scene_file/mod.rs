@@ -1,5 +1,6 @@
 //! Reading and writing the scene file.
 
+mod code_page;
 pub mod export;
 mod load;
 pub mod parse;

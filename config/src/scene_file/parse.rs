@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
 
+use crate::tables::scene::Scene;
 use crate::tables::version::VERSION;
 use crate::validate::validator::Problem;
 use crate::values::suggestion::suggestion;
@@ -36,6 +37,13 @@ impl Diagnostic {
         let line = before.matches('\n').count() + 1;
         let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
         format!("{}:{line}:{column}: {}", path.display(), self.message)
+    }
+}
+
+impl Scene {
+    /// Parses and validates a scene, and leaves its paths as they are written. `path` is used only in messages.
+    pub fn parse(text: &str, path: &Path) -> Result<Self, FileError> {
+        parse_toml(text, path, Self::problems)
     }
 }
 

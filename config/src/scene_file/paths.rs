@@ -2,7 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::input::text::alternative_spellings;
+use unicode_normalization::UnicodeNormalization;
+
+use crate::input::archive::file_on_disk;
 use crate::tables::scene::Scene;
 
 impl Scene {
@@ -10,6 +12,14 @@ impl Scene {
     pub fn source_paths(&self) -> impl Iterator<Item = &String> {
         let of_datasets = self.datasets.iter().flat_map(|dataset| dataset.elevation.0.iter().chain(&dataset.detail.0));
         of_datasets.chain(self.layers.iter().flat_map(|layer| layer.source.0.iter().chain(&layer.rgb.0)))
+    }
+
+    /// Returns a copy of every path.
+    pub(super) fn all_paths(&self) -> Vec<String> {
+        let mut scene = self.clone();
+        let mut paths: Vec<String> = scene.content_paths_mut().into_iter().map(std::mem::take).collect();
+        paths.extend(scene.local_paths_mut().into_iter().map(std::mem::take));
+        paths
     }
 
     /// Makes every path absolute, for a scene file that lies in `folder`.
@@ -84,6 +94,16 @@ impl Scene {
     }
 }
 
+/// Returns whether a path, as a scene file in `folder` has it, leads to a file or folder, into an archive, or is a glob
+/// that matches something.
+pub(super) fn is_on_disk(folder: &Path, written: &str) -> bool {
+    let path = locate(folder, written);
+    let escaped_folder = glob::Pattern::escape(&folder.to_string_lossy());
+    let pattern = Path::new(&escaped_folder).join(path.strip_prefix(folder).unwrap_or(&path));
+    let has_match = || glob::glob(&pattern.to_string_lossy()).is_ok_and(|matches| matches.flatten().next().is_some());
+    file_on_disk(&path).exists() || has_match()
+}
+
 fn make_absolute(path: &mut String, folder: &Path) {
     if !path.starts_with('/') && !path.is_empty() {
         *path = locate(folder, path).to_string_lossy().into_owned();
@@ -91,7 +111,7 @@ fn make_absolute(path: &mut String, folder: &Path) {
 }
 
 /// Returns the path as it is written, if that exists. Otherwise backslashes are separators, `~` is the home folder,
-/// and other spellings are tried in case the scene file's code page was misjudged.
+/// and accents may be composed or decomposed.
 fn locate(folder: &Path, written: &str) -> PathBuf {
     let verbatim = folder.join(written);
     if verbatim.exists() {
@@ -107,6 +127,6 @@ fn locate(folder: &Path, written: &str) -> PathBuf {
     if path.exists() {
         return path;
     }
-    let spellings = alternative_spellings(&with_slashes);
+    let spellings: [String; 2] = [with_slashes.nfc().collect(), with_slashes.nfd().collect()];
     spellings.iter().map(|spelling| folder.join(spelling)).find(|path| path.exists()).unwrap_or(path)
 }

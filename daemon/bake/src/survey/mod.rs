@@ -8,7 +8,7 @@ mod dataset;
 mod delaunay;
 mod embedded_tins;
 mod face_rtree;
-mod formats;
+pub mod formats;
 mod loader;
 mod merge;
 mod surface;

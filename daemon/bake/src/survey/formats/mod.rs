@@ -10,7 +10,8 @@ mod las_geokeys;
 mod lidar;
 mod point_table;
 mod table_dialect;
-mod table_fields;
+pub mod table_fields;
+pub mod table_records;
 pub mod text;
 
 pub use by_extension::read;

@@ -7,8 +7,11 @@ use glam::DVec3;
 
 use super::contents::{FileContents, MAX_POINTS, too_many_points_error};
 use super::table_dialect::Dialect;
-use super::table_fields::{ColumnLabel, is_blank_or_comment, parse_header, parse_number, split_fields};
-use super::text::{self, LineReader};
+use super::table_fields::{
+    ColumnLabel, is_blank_or_comment, is_missing_number, parse_header, parse_number, split_fields,
+};
+use super::table_records::RecordReader;
+use super::text;
 use crate::error::{Error, Result};
 use crate::geo::Crs;
 use crate::geo::units::parse_unit_m;
@@ -16,8 +19,6 @@ use crate::spec::ElevationSpec;
 
 /// The dialect is detected from this many of the first lines that are not blank.
 const SAMPLE_LINES: usize = 500;
-/// The words that stand for a missing height, in any case.
-const MISSING_HEIGHT_WORDS: [&str; 7] = ["", "nan", "na", "n/a", "#n/a", "null", "-"];
 
 /// What one line after the preamble turns out to be.
 enum Row {
@@ -37,7 +38,7 @@ pub fn read(file: &Path, spec: &ElevationSpec, points: &mut Vec<DVec3>) -> Resul
 
     let mut lines = open_after_preamble(file, &dialect).map_err(|cause| unreadable_error(file, cause))?;
     let mut rows_without_height = 0;
-    while let Some(line) = lines.next_line().map_err(|cause| unreadable_error(file, cause))? {
+    while let Some(line) = lines.next_record().map_err(|cause| unreadable_error(file, cause))? {
         if is_blank_or_comment(line) {
             continue;
         }
@@ -57,6 +58,9 @@ pub fn read(file: &Path, spec: &ElevationSpec, points: &mut Vec<DVec3>) -> Resul
             return Err(too_many_points_error(file));
         }
     }
+    if lines.multiline_count > 0 {
+        contents.notes.push(format!("{} of its rows have line breaks within quotes", lines.multiline_count));
+    }
     if rows_without_height > 0 {
         contents.notes.push(format!("{rows_without_height} of its rows have no height, and are left out"));
     }
@@ -68,9 +72,9 @@ fn unreadable_error(file: &Path, cause: io::Error) -> Error {
 }
 
 fn read_sample(file: &Path) -> io::Result<Vec<Vec<u8>>> {
-    let mut lines = LineReader::new(text::open(file)?);
+    let mut lines = RecordReader::new(text::open(file)?);
     let mut sample = Vec::new();
-    while let Some(line) = lines.next_line()?
+    while let Some(line) = lines.next_record()?
         && sample.len() < SAMPLE_LINES
     {
         if !line.trim_ascii().is_empty() {
@@ -80,11 +84,11 @@ fn read_sample(file: &Path) -> io::Result<Vec<Vec<u8>>> {
     Ok(sample)
 }
 
-fn open_after_preamble(file: &Path, dialect: &Dialect) -> io::Result<LineReader<impl BufRead + use<>>> {
-    let mut lines = LineReader::new(text::open(file)?);
+fn open_after_preamble(file: &Path, dialect: &Dialect) -> io::Result<RecordReader<impl BufRead + use<>>> {
+    let mut lines = RecordReader::new(text::open(file)?);
     let mut skipped = 0;
     while skipped < dialect.preamble_lines
-        && let Some(line) = lines.next_line()?
+        && let Some(line) = lines.next_record()?
     {
         if !line.trim_ascii().is_empty() {
             skipped += 1;
@@ -131,7 +135,7 @@ fn parse_row(line: &[u8], dialect: &Dialect) -> Row {
     let Some(y) = number(y_field) else { return Row::NotANumber { column: y_column } };
     match number(z_field) {
         Some(z) => Row::Point(DVec3::new(x, y, z)),
-        None if MISSING_HEIGHT_WORDS.iter().any(|word| z_field.eq_ignore_ascii_case(word.as_bytes())) => Row::NoHeight,
+        None if is_missing_number(z_field) => Row::NoHeight,
         None => Row::NotANumber { column: z_column },
     }
 }

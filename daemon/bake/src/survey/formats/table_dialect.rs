@@ -1,9 +1,7 @@
 //! Detects the dialect of a text table from its first lines: its separator, decimal mark, header and columns.
 
-use std::cmp::Ordering;
-
 use super::table_fields::{
-    DecimalMark, SEPARATORS, is_blank_or_comment, is_number, parse_header, parse_number, split_fields,
+    DecimalMark, SEPARATORS, guess_decimal_mark, is_blank_or_comment, is_number, parse_header, split_fields,
 };
 
 const UNKNOWN_COLUMNS: &str =
@@ -164,19 +162,12 @@ impl<'a> Sample<'a> {
         (!begins_with_name && !begins_with_number).then(|| [numeric[0], numeric[1], numeric[2]])
     }
 
-    /// Chooses the mark with which more coordinates parse. A tie goes to the comma if they have commas and no points.
     fn guess_decimal_mark(&self, columns: [usize; 3]) -> DecimalMark {
         let mut coordinates = Vec::new();
         for row in &self.rows {
             let fields = self.fields(row).enumerate();
             coordinates.extend(fields.filter(|(column, _)| columns.contains(column)).map(|(_, field)| field));
         }
-        let parsed_count = |mark| coordinates.iter().filter(|field| parse_number(field, mark).is_some()).count();
-        let any_has = |byte: u8| coordinates.iter().any(|field| field.contains(&byte));
-        match parsed_count(DecimalMark::Comma).cmp(&parsed_count(DecimalMark::Point)) {
-            Ordering::Greater => DecimalMark::Comma,
-            Ordering::Equal if any_has(b',') && !any_has(b'.') => DecimalMark::Comma,
-            _ => DecimalMark::Point,
-        }
+        guess_decimal_mark(&coordinates)
     }
 }

@@ -1,5 +1,7 @@
 //! Splits one line of a text table into fields, and parses them as numbers or as the names of columns.
 
+use std::cmp::Ordering;
+
 use super::text;
 
 /// The separators that a table may have. A space stands for any run of blanks. An earlier separator wins a tie, since a
@@ -8,9 +10,13 @@ pub const SEPARATORS: [u8; 5] = *b";\t| ,";
 const COMMENT_MARKS: [&[u8]; 4] = [b"#", b"//", b">", b"%"];
 /// The byte with which DOS ends a text file.
 const END_OF_FILE_MARK: u8 = 0x1a;
+/// The words that stand for a missing number, in any case.
+const MISSING_NUMBER_WORDS: [&str; 9] = ["", "na", "n/a", "#n/a", "#nv", "null", "none", "nodata", "-"];
+/// How programs print the floating-point values that are not finite, without a sign and in any case.
+const NOT_FINITE_WORDS: [&str; 8] = ["nan", "nan(ind)", "1.#qnan", "1.#ind", "1.#inf", "inf", "infinity", "∞"];
 
 // These are the names of the three columns, the likeliest first, in lower case and without a unit.
-const X_NAMES: [&str; 13] = [
+pub const X_NAMES: [&str; 13] = [
     "x",
     "easting",
     "east",
@@ -25,7 +31,7 @@ const X_NAMES: [&str; 13] = [
     "lng",
     "longitude",
 ];
-const Y_NAMES: [&str; 11] =
+pub const Y_NAMES: [&str; 11] =
     ["y", "northing", "north", "n", "hochwert", "nordwert", "nord", "ycoord", "pointy", "lat", "latitude"];
 const Z_NAMES: [&str; 15] = [
     "z",
@@ -52,16 +58,34 @@ pub enum DecimalMark {
     Comma,
 }
 
-/// Splits a line into fields, without their quotes and the blanks around them.
+/// Splits a record into fields, without their quotes and the blanks around them. Only a quote at the start of a field
+/// hides separators, so an inch mark does not.
 pub fn split_fields(line: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
     let is_blank_separated = separator == b' ';
-    let mut is_in_quotes = false;
-    let is_boundary = move |&byte: &u8| {
-        is_in_quotes ^= byte == b'"';
-        !is_in_quotes && (byte == separator || (is_blank_separated && byte == b'\t'))
-    };
-    let trimmed = line.split(is_boundary).map(<[u8]>::trim_ascii);
-    trimmed.filter(move |field| !(is_blank_separated && field.is_empty())).map(unquote)
+    let is_separator = move |&byte: &u8| byte == separator || (is_blank_separated && byte == b'\t');
+    let mut rest = Some(line);
+    let fields = std::iter::from_fn(move || {
+        let text = rest?;
+        let indent = text.iter().take_while(|byte| byte.is_ascii_whitespace() && !is_separator(byte)).count();
+        let closing = text[indent..].strip_prefix(b"\"").and_then(closing_quote);
+        let quoted_end = closing.map_or(0, |closing| indent + closing + 2);
+        let end = text[quoted_end..].iter().position(is_separator).map(|offset| quoted_end + offset);
+        rest = end.map(|end| &text[end + 1..]);
+        Some(text[..end.unwrap_or(text.len())].trim_ascii())
+    });
+    fields.filter(move |field| !(is_blank_separated && field.is_empty())).map(unquote)
+}
+
+/// Returns the index of the quote that ends the quoted field within which `text` starts. A doubled quote does not.
+pub fn closing_quote(text: &[u8]) -> Option<usize> {
+    let mut start = 0;
+    loop {
+        let quote = start + text[start..].iter().position(|&byte| byte == b'"')?;
+        if text.get(quote + 1) != Some(&b'"') {
+            return Some(quote);
+        }
+        start = quote + 2;
+    }
 }
 
 fn unquote(field: &[u8]) -> &[u8] {
@@ -104,10 +128,32 @@ fn parse_localized_number(field: &[u8], mark: DecimalMark) -> Option<f64> {
     parse_finite(&format!("{}.{fraction}", groups.concat()))
 }
 
+/// Chooses the mark with which more of the fields parse. A tie goes to the comma if they have commas and no points.
+pub fn guess_decimal_mark(fields: &[&[u8]]) -> DecimalMark {
+    let parsed_count = |mark| fields.iter().filter(|field| parse_number(field, mark).is_some()).count();
+    let any_has = |byte: u8| fields.iter().any(|field| field.contains(&byte));
+    match parsed_count(DecimalMark::Comma).cmp(&parsed_count(DecimalMark::Point)) {
+        Ordering::Greater => DecimalMark::Comma,
+        Ordering::Equal if any_has(b',') && !any_has(b'.') => DecimalMark::Comma,
+        _ => DecimalMark::Point,
+    }
+}
+
 /// Returns whether a field is a number with either decimal mark. One that ends in a comma has been split wrongly.
 pub fn is_number(field: &[u8]) -> bool {
     let parses_with = |mark| parse_number(field, mark).is_some();
     !field.ends_with(b",") && (parses_with(DecimalMark::Point) || parses_with(DecimalMark::Comma))
+}
+
+/// Returns whether a field is NaN or an infinity.
+pub fn is_not_finite(field: &[u8]) -> bool {
+    let unsigned = field.strip_prefix(b"-").or(field.strip_prefix(b"+")).unwrap_or(field);
+    NOT_FINITE_WORDS.iter().any(|word| unsigned.eq_ignore_ascii_case(word.as_bytes()))
+}
+
+/// Returns whether a field is empty, is not finite, or has a word such as `n/a` that stands for a missing number.
+pub fn is_missing_number(field: &[u8]) -> bool {
+    is_not_finite(field) || MISSING_NUMBER_WORDS.iter().any(|word| field.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 /// Returns whether a line has only separators and quotes, or is a comment.

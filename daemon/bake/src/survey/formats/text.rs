@@ -4,12 +4,11 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{UTF_8, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 /// How much of the start of a file is read to guess its encoding and the length of its lines.
 const HEAD_BYTES: u64 = 1 << 16;
-const MAX_LINE_BYTES: usize = 1 << 16;
 const READ_BUFFER_BYTES: usize = 1 << 16;
 /// The most characters of a file's text that a message quotes.
 const MAX_EXCERPT_CHARS: usize = 80;
@@ -18,7 +17,7 @@ const MAX_EXCERPT_CHARS: usize = 80;
 /// only names are not ASCII.
 pub fn open(path: &Path) -> io::Result<impl BufRead + use<>> {
     let mut file = File::open(path)?;
-    let encoding = guess_utf16(&read_head(&mut file)?);
+    let encoding = terrain_text::detect_unmistakable(&read_head(&mut file)?).filter(|&encoding| encoding != UTF_8);
     let decoder = DecodeReaderBytesBuilder::new()
         .encoding(encoding)
         .bom_override(true)
@@ -33,19 +32,6 @@ fn read_head(file: &mut File) -> io::Result<Vec<u8>> {
     file.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
     file.rewind()?;
     Ok(head)
-}
-
-/// Recognizes UTF-16 without a byte-order mark, by the zero in every other byte of ASCII text.
-fn guess_utf16(head: &[u8]) -> Option<&'static Encoding> {
-    let is_mostly_zero_from =
-        |first: usize| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count() > head.len() / 4;
-    if is_mostly_zero_from(1) {
-        Some(UTF_16LE)
-    } else if is_mostly_zero_from(0) {
-        Some(UTF_16BE)
-    } else {
-        None
-    }
 }
 
 /// Decodes bytes as UTF-8 if they are that, and otherwise as Windows-1252.
@@ -72,42 +58,45 @@ pub fn estimate_line_count(path: &Path) -> u64 {
 /// Reads lines that end in LF, CR or CRLF.
 pub struct LineReader<R> {
     reader: R,
-    line: Vec<u8>,
-    /// The number of the line that was read last, counted from 1.
-    pub line_number: u64,
-    /// Whether that line ended in CR, so that an LF may still belong to it.
+    max_line_bytes: usize,
+    /// The number of lines that have been read.
+    pub line_count: u64,
+    /// Whether the last line ended in CR, so that an LF may still belong to it.
     ended_in_cr: bool,
 }
 
 impl<R: BufRead> LineReader<R> {
-    pub fn new(reader: R) -> Self {
-        Self { reader, line: Vec::new(), line_number: 0, ended_in_cr: false }
+    pub fn new(reader: R, max_line_bytes: usize) -> Self {
+        Self { reader, max_line_bytes, line_count: 0, ended_in_cr: false }
     }
 
-    /// Returns the next line without its ending, or `None` at the end of the file.
-    pub fn next_line(&mut self) -> io::Result<Option<&[u8]>> {
-        self.line.clear();
-        self.line_number += 1;
+    /// Replaces `line` with the next line, without its ending. Returns false at the end of the file.
+    pub fn read_line(&mut self, line: &mut Vec<u8>) -> io::Result<bool> {
+        line.clear();
         if self.ended_in_cr && self.reader.fill_buf()?.first() == Some(&b'\n') {
             self.reader.consume(1);
         }
         self.ended_in_cr = false;
+        if self.reader.fill_buf()?.is_empty() {
+            return Ok(false);
+        }
+        self.line_count += 1;
         loop {
             let buffered = self.reader.fill_buf()?;
             if buffered.is_empty() {
-                return Ok((!self.line.is_empty()).then_some(&self.line));
+                return Ok(true);
             }
             let line_end = buffered.iter().position(|&byte| byte == b'\n' || byte == b'\r');
             let text_bytes = line_end.unwrap_or(buffered.len());
-            self.line.extend_from_slice(&buffered[..text_bytes]);
-            if self.line.len() > MAX_LINE_BYTES {
-                let message = format!("line {} has more than {MAX_LINE_BYTES} characters", self.line_number);
+            line.extend_from_slice(&buffered[..text_bytes]);
+            if line.len() > self.max_line_bytes {
+                let message = format!("line {} has more than {} characters", self.line_count, self.max_line_bytes);
                 return Err(io::Error::other(message));
             }
             if let Some(end) = line_end {
                 self.ended_in_cr = buffered[end] == b'\r';
                 self.reader.consume(end + 1);
-                return Ok(Some(&self.line));
+                return Ok(true);
             }
             self.reader.consume(text_bytes);
         }
