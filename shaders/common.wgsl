@@ -1,8 +1,4 @@
-// What every module shares: the Earth's shape, the fullscreen triangle and the haze. build.rs appends it to each.
-
-const EQUATOR_RADIUS_M = 6378137.0;
-// Stretches the ellipsoid along its axis into a sphere.
-const SPHERE_FROM_ELLIPSOID = vec3f(1.0, 1.0, 1.00336409);
+// What every module shares: the fullscreen triangle and the haze. build.rs appends it to each.
 
 struct Fullscreen {
     @builtin(position) position: vec4f,

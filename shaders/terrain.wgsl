@@ -4,12 +4,14 @@ struct Frame {
     clip_from_offset: mat4x4f,
     // On a globe it is the eye's position. In a flat world it has only the height, as z.
     eye: vec3f,
-    is_globe: f32,
+    // The stretch along its axis that makes the globe a sphere, or 0 in a flat world.
+    polar_stretch: f32,
     haze_colour: vec3f,
     // The exaggeration, less one.
     lift_scale: f32,
-    // The air's optical depth for each metre, at the height `air_base_m`.
+    // The air's optical depth for each metre, at `air_base_m`.
     air_density: f32,
+    // It is a height in a flat world, and a distance from the sphere's centre on a globe.
     air_base_m: f32,
     haze_scale_height_m: f32,
     // The inverse of the distance to the globe's horizon, or 0 if that hides nothing.
@@ -107,11 +109,15 @@ fn snapped_clip_position(offset: vec3f) -> vec4f {
     return vec4f(select(clip.xy, rounded, clip.w > 1e-3), clip.zw);
 }
 
+fn in_sphere_space(vector: vec3f) -> vec3f {
+    return vec3f(vector.xy, vector.z * frame.polar_stretch);
+}
+
 // Returns a point's height over the foot of the haze.
 fn in_scale_heights(offset: vec3f) -> f32 {
     let point = frame.eye + offset;
-    let height_m = mix(point.z, length(point * SPHERE_FROM_ELLIPSOID) - EQUATOR_RADIUS_M, frame.is_globe);
-    return (height_m - frame.air_base_m) / frame.haze_scale_height_m;
+    let level_m = select(point.z, length(in_sphere_space(point)), frame.polar_stretch > 0.0);
+    return (level_m - frame.air_base_m) / frame.haze_scale_height_m;
 }
 
 // Morphs in integers, so that seams, and the CPU when it culls, come to the very same points.
@@ -169,14 +175,14 @@ fn basic_varyings(vertex: Vertex, surface: Surface) -> BasicVaryings {
 
 fn full_varyings(vertex: Vertex, surface: Surface) -> FullVaryings {
     let offset = eye_relative(vertex);
-    let in_horizons = offset * SPHERE_FROM_ELLIPSOID * frame.inverse_horizon_distance;
+    let in_horizons = in_sphere_space(offset) * frame.inverse_horizon_distance;
     return FullVaryings(
         snapped_clip_position(offset),
         surface.uv_transform.xy + vertex.uv * surface.uv_transform.z,
         vec4f(offset * frame.air_density, in_scale_heights(offset)),
         surface.tint,
         in_scale_heights(vec3f(0.0)),
-        vec4f(in_horizons, -dot(in_horizons, frame.eye * SPHERE_FROM_ELLIPSOID * frame.inverse_horizon_distance)),
+        vec4f(in_horizons, -dot(in_horizons, in_sphere_space(frame.eye) * frame.inverse_horizon_distance)),
         surface.layer,
     );
 }

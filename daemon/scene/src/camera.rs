@@ -11,6 +11,9 @@ use terrain_config::{Camera, Orbit};
 
 use crate::fade::Fade;
 
+/// No point lies deeper in the globe than this fraction of its radius, since its centre has no coordinates.
+const MAX_DEPTH_RADII: f64 = 0.941;
+
 #[derive(Clone)]
 pub struct CameraState {
     /// The pose at the end of the flight, if there is one.
@@ -62,7 +65,9 @@ fn check_keys(keys: &Camera, world: World) -> Result<(), String> {
     }
     for point in keys.position.iter().chain(&keys.look_at) {
         let [lon, lat, height] = *point;
-        if world == World::Globe && (lon.abs() > 720.0 || lat.abs() > 90.0 || height < -6e6) {
+        if let Some(ellipsoid) = world.ellipsoid()
+            && (lon.abs() > 720.0 || lat.abs() > 90.0 || height < -MAX_DEPTH_RADII * ellipsoid.radius_m)
+        {
             return Err(format!(
                 "camera: {point:?} is no place on the globe; give LON,LAT,HEIGHT with a latitude from -90 to 90"
             ));

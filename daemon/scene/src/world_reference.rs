@@ -9,7 +9,7 @@ use terrain::geometry::rect::Rect;
 use terrain_bake::WorldFrame;
 
 /// The world of a scene that has no dataset yet.
-pub const DEFAULT_WORLD: World = World::Flat { unit_m: 1.0 };
+pub const DEFAULT_WORLD: World = World::flat(1.0);
 
 /// The world that the first dataset defines, and what the cameras' first view needs to know of that dataset.
 #[derive(Clone)]
@@ -31,6 +31,6 @@ pub struct WorldReference {
 impl WorldReference {
     /// Returns a name that is equal for worlds whose coordinates mean the same.
     pub fn world_name(&self) -> String {
-        if self.frame.world == World::Globe { "globe".into() } else { self.frame.crs.name.clone() }
+        if self.frame.world == World::EARTH { "globe".into() } else { self.frame.crs.name.clone() }
     }
 }

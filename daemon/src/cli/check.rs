@@ -5,7 +5,6 @@ use std::time::Instant;
 use anyhow::bail;
 use serde::Serialize;
 use serde_json::{Value, json};
-use terrain::geo::world::World;
 use terrain_bake::{ElevationInfo, LayerContent, LayerInfo, ReadExtent, SourceDescription, WorldFrame};
 use terrain_config::{Layer, Projection, Scene, Screen};
 use terrain_proto::v1::TourStatus;
@@ -80,7 +79,7 @@ impl CheckReport {
     }
 
     fn add_world(&mut self, frame: &WorldFrame) {
-        let world = if frame.world == World::Globe { "globe" } else { "flat" };
+        let world = if frame.world.is_globe() { "globe" } else { "flat" };
         self.lines.push(format!("world: {world}, {}", frame.crs.name));
         self.world = Some(world);
         self.crs = Some(frame.crs.name.clone());

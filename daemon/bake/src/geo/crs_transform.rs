@@ -5,7 +5,6 @@ use glam::DVec2;
 
 use super::crs::Crs;
 use crate::error::{Error, Result};
-use crate::gdal_io;
 
 /// A transform between two CRSs. Threads cannot share one.
 pub struct CrsTransform {
@@ -22,9 +21,10 @@ impl CrsTransform {
         if from.agrees_with(to) {
             return Ok(Self { transform: None });
         }
-        let no_way = |error| {
-            let cause = gdal_io::error_message(&error);
-            Error::Source(format!("there is no way from {} to {} ({cause}); correct the crs key", from.name, to.name))
+        // GDAL's own message would quote both definitions whole.
+        let no_way = |_| {
+            let cause = format!("PROJ knows no way from {} to {}", from.name, to.name);
+            Error::Source(format!("{cause}, as between two planets; correct the crs key"))
         };
         let source = from.to_spatial_ref().map_err(no_way)?;
         let target = to.to_spatial_ref().map_err(no_way)?;

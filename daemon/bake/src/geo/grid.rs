@@ -2,15 +2,18 @@
 //!
 //! A *grid position* counts cells from the centre of the first sample. *Coordinates* are those of the grid's CRS.
 
-use glam::{BVec2, DAffine2, DVec2};
+use glam::{BVec2, DAffine2, DMat2, DVec2};
 use serde::{Deserialize, Serialize};
-use terrain::geo::world::EARTH_RADIUS_M;
 use terrain::geo::wrap::GlobeWrap;
 use terrain::geometry::rect::{Rect, bounding_rect};
 use terrain::tile::RasterShape;
 
 use super::crs::Crs;
 use super::crs_transform::CrsTransform;
+use super::distortion::metres_from_xy;
+
+/// The places along each side of a grid at which a smooth property of its projection is checked.
+const SPARSE_SIDE: usize = 5;
 
 /// The size, the CRS and the geotransform of a raster.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -59,24 +62,32 @@ impl Grid {
 
     /// Returns the longitude and latitude of the grid's centre in degrees, unless it has no place on Earth.
     pub fn centre_lon_lat(&self) -> Option<DVec2> {
+        if self.crs.other_planet().is_some() {
+            return None;
+        }
         let mut centre = self.centre();
         let to_wgs84 = CrsTransform::new(&self.crs, &Crs::wgs84().ok()?).ok()?;
         to_wgs84.apply(std::slice::from_mut(&mut centre));
         (centre.is_finite() && !self.crs.is_local()).then_some(centre)
     }
 
-    /// Returns a cell's width and height. In a geographic grid they are those of the row nearest to the equator.
+    /// Returns the coordinates of a few places that are spread evenly over the grid, from edge to edge.
+    pub(super) fn sparse_coordinates(&self) -> Vec<DVec2> {
+        let spacing_cells = self.shape.cells() / (SPARSE_SIDE - 1) as f64;
+        let position = |i: usize| DVec2::new((i % SPARSE_SIDE) as f64, (i / SPARSE_SIDE) as f64) * spacing_cells;
+        (0..SPARSE_SIDE * SPARSE_SIDE).map(|i| self.coordinates(position(i))).collect()
+    }
+
+    /// Returns a cell's width and height on the ground. In a geographic grid they are those of the row nearest to the
+    /// equator, and in a projected one those at the centre.
     pub fn cell_m(&self) -> DVec2 {
-        let unit_m = match self.crs.unit_m() {
-            Some(unit_m) => DVec2::splat(unit_m),
-            None => {
-                let [min, max] = self.bounds();
-                let latitude = 0f64.max(min.y).min(max.y);
-                DVec2::new(latitude.to_radians().cos(), 1.0) * EARTH_RADIUS_M.to_radians()
-            }
-        };
-        let steps = self.coordinates_from_grid.matrix2;
-        DVec2::new((steps.x_axis * unit_m).length(), (steps.y_axis * unit_m).length())
+        let metres_from_coordinates = metres_from_xy(&self.crs, self.centre()).unwrap_or_else(|| {
+            let [min, max] = self.bounds();
+            let latitude = 0f64.max(min.y).min(max.y);
+            DMat2::from_diagonal(DVec2::new(latitude.to_radians().cos(), 1.0) * self.crs.globe().radius_m.to_radians())
+        });
+        let steps_m = metres_from_coordinates * self.coordinates_from_grid.matrix2;
+        DVec2::new(steps_m.x_axis.length(), steps_m.y_axis.length())
     }
 
     /// Returns the bounding rectangle of the samples' centres, in coordinates.

@@ -3,8 +3,11 @@
 mod crs;
 pub mod crs_checks;
 mod crs_transform;
+mod distortion;
 mod grid;
 mod grid_transform;
+mod planet;
+mod projection_notes;
 pub mod units;
 mod world_frame;
 
@@ -12,4 +15,5 @@ pub use crs::{CompoundCrs, Crs, CrsKind};
 pub use crs_transform::{CrsTransform, wrap_longitude_near};
 pub use grid::Grid;
 pub use grid_transform::GridTransform;
+pub use projection_notes::projection_notes;
 pub use world_frame::{WorldChoice, WorldFrame};

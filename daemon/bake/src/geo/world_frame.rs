@@ -1,12 +1,15 @@
 //! Chooses a scene's world and its CRS from the first dataset, and places each dataset's grid in that world.
 
-use glam::DVec2;
+use glam::{DMat2, DVec2};
 use terrain::geo::georeference::Georeference;
+use terrain::geo::ground_scale::GroundScale;
 use terrain::geo::world::World;
 
 use super::crs::Crs;
 use super::crs_transform::CrsTransform;
+use super::distortion::{Distortion, ScaleRange, metres_from_xy};
 use super::grid::Grid;
+use super::planet::UtmZone;
 use crate::error::{Error, Result};
 
 /// Geographic data that spans more longitude than this is not projected into one UTM zone.
@@ -29,25 +32,30 @@ pub struct WorldFrame {
 }
 
 impl WorldFrame {
-    /// Makes the world for a scene's first dataset. A flat world of geographic data uses the UTM zone of its centre.
+    /// Makes the world for a scene's first dataset, on that dataset's planet. A flat world of geographic data uses the
+    /// UTM zone of its centre.
     pub fn new(choice: WorldChoice, first_dataset: &Grid) -> Result<Self> {
-        match (choice, first_dataset.crs.unit_m()) {
-            (WorldChoice::Globe, _) | (WorldChoice::Auto, None) => Ok(Self { world: World::Globe, crs: Crs::wgs84()? }),
-            (WorldChoice::Flat, None) => {
-                Ok(Self { world: World::Flat { unit_m: 1.0 }, crs: utm_zone_of(first_dataset)? })
+        let crs = &first_dataset.crs;
+        match (choice, metres_from_xy(crs, first_dataset.centre())) {
+            (WorldChoice::Globe, _) | (WorldChoice::Auto, None) => {
+                Ok(Self { world: World::Globe(crs.globe()), crs: crs.globe_crs()? })
             }
-            (_, Some(unit_m)) => Ok(Self { world: World::Flat { unit_m }, crs: first_dataset.crs.clone() }),
+            (WorldChoice::Flat, None) => Ok(Self { world: World::flat(1.0), crs: utm_zone_of(first_dataset)? }),
+            (_, Some(metres_from_xy)) => Ok(Self { world: World::Flat { metres_from_xy }, crs: crs.clone() }),
         }
     }
 
-    /// Returns whether coordinates mean the same in both.
+    /// Returns whether coordinates mean the same in both. A flat world's scale may differ, since it follows the centre
+    /// of the first dataset.
     pub fn agrees_with(&self, other: &Self) -> bool {
-        self.world == other.world && self.crs.agrees_with(&other.crs)
+        self.world.ellipsoid() == other.world.ellipsoid()
+            && self.crs.unit_m() == other.crs.unit_m()
+            && self.crs.agrees_with(&other.crs)
     }
 
-    /// Converts longitudes and latitudes on WGS 84 to the world's coordinates, in place.
+    /// Converts longitudes and latitudes to the world's coordinates, in place. On the Earth they are on WGS 84.
     pub fn project_lon_lat(&self, points: &mut [DVec2]) -> Result<()> {
-        CrsTransform::new(&Crs::wgs84()?, &self.crs)?.apply(points);
+        CrsTransform::new(&self.crs.globe_crs()?, &self.crs)?.apply(points);
         if self.crs.is_local() || !points.iter().all(|point| point.is_finite()) {
             let cure = "correct the first dataset's crs";
             return Err(Error::Source(format!("its places are not in {}; {cure}", self.crs.name)));
@@ -57,13 +65,17 @@ impl WorldFrame {
 
     /// Returns the transform from a dataset's grid to this world.
     pub fn place(&self, grid: &Grid) -> Result<Georeference> {
-        if grid.crs.is_local() && self.world == World::Globe {
+        if grid.crs.is_local() && self.world.is_globe() {
             let cure = "add crs = \"EPSG:...\" to its [[dataset]], or set world = \"flat\" in [scene]";
             return Err(Error::Source(format!("it has no CRS, so it has no place on the globe; {cure}")));
         }
         if grid.crs.is_geographic() && self.crs.is_local() {
             let cure = "add crs = \"EPSG:...\" to the first [[dataset]]";
             return Err(Error::Source(format!("it is in degrees, and the first dataset has no CRS; {cure}")));
+        }
+        if !grid.crs.is_local() && !self.crs.is_local() && !grid.crs.shares_planet_with(&self.crs) {
+            let cause = format!("{} is of another planet than {}", grid.crs.name, self.crs.name);
+            return Err(Error::Source(format!("{cause}; correct its crs, or give it a scene of its own")));
         }
         let transform = CrsTransform::new(&grid.crs, &self.crs)?;
         let georeference = if transform.is_identity() {
@@ -73,7 +85,25 @@ impl WorldFrame {
                 self.project_grid_points(grid, &transform, points)
             })?
         };
-        Ok(georeference.with_wrap(grid.wrap))
+        let ground_scale = self.ground_scale(grid, &transform);
+        Ok(georeference.with_wrap(grid.wrap).with_ground_scale(ground_scale))
+    }
+
+    /// Samples how this world distorts the ground over a grid. Returns `None` if that is negligible.
+    fn ground_scale(&self, grid: &Grid, to_world: &CrsTransform) -> Option<GroundScale> {
+        let World::Flat { metres_from_xy } = self.world else { return None };
+        let distortion = Distortion::of(&self.crs)?;
+        let stretches = |mut places: Vec<DVec2>| {
+            to_world.apply(&mut places);
+            distortion.stretches(&places, metres_from_xy)
+        };
+        if !ScaleRange::over(&stretches(grid.sparse_coordinates()))?.is_far_from_one() {
+            return None;
+        }
+        Some(GroundScale::sampled(|fractions| {
+            let places = fractions.iter().map(|fraction| grid.coordinates(fraction * grid.shape.cells())).collect();
+            stretches(places).into_iter().map(|stretch| stretch.unwrap_or(DMat2::IDENTITY)).collect()
+        }))
     }
 
     /// Converts positions in a grid to the world's coordinates, in place.
@@ -99,17 +129,14 @@ impl WorldFrame {
     }
 }
 
-/// Returns the UTM zone on WGS 84 that contains the centre of a geographic grid.
+/// Returns the UTM zone that contains the centre of a geographic grid.
 fn utm_zone_of(grid: &Grid) -> Result<Crs> {
-    const EPSG_UTM_NORTH: u32 = 32600;
-    const EPSG_UTM_SOUTH: u32 = 32700;
     let [min, max] = grid.bounds();
     if max.x - min.x > MAX_FLAT_SPAN_DEGREES {
         let cure = "set world = \"globe\" in [scene], or project it with gdalwarp";
         return Err(Error::Source(format!("it spans too many longitudes for a flat world; {cure}")));
     }
     let centre = grid.centre();
-    let zone = ((centre.x + 180.0).rem_euclid(360.0) / 6.0) as u32 + 1;
-    let hemisphere = if centre.y < 0.0 { EPSG_UTM_SOUTH } else { EPSG_UTM_NORTH };
-    Crs::from_epsg(hemisphere + zone)
+    let number = ((centre.x + 180.0).rem_euclid(360.0) / 6.0) as u32 + 1;
+    grid.crs.utm_zone_on_globe(UtmZone { number, is_north: centre.y >= 0.0 })
 }

@@ -13,6 +13,7 @@ use super::raster_leaves::bake_raster_leaves;
 use super::subjobs::SubjobRunner;
 use super::{node_cache, source_tin};
 use crate::error::{Error, Result};
+use crate::geo::projection_notes;
 use crate::output::{SubjobFn, TileSink};
 use crate::raster::ElevationRaster;
 use crate::source_info::ElevationInfo;
@@ -58,6 +59,7 @@ pub fn describe_heights(spec: &ElevationSpec, extent: ReadExtent) -> Result<Elev
         info
     };
     note_method_fallback(spec, &mut info);
+    info.description.notes.extend(projection_notes(&info.grid));
     Ok(info)
 }
 
@@ -133,6 +135,7 @@ fn into_baked_heights(
 ) -> Result<BakedHeights> {
     let root = nodes.get(&pyramid.shape.root()).ok_or_else(|| no_ground_error(spec))?;
     info.range_m = Some(root.range_m);
+    info.description.notes.extend(projection_notes(&info.grid));
     let tree =
         HeightTree { shape: pyramid.shape, cell_m: pyramid.cell_m, tolerance_m: pyramid.tolerance_m, nodes, method };
     Ok(BakedHeights { info, tree: Arc::new(tree), baked_tiles: pyramid.writer.counts().baked_tiles })

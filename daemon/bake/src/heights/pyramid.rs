@@ -82,6 +82,8 @@ pub struct GridPyramid<'a> {
     pub shape: RasterShape,
     /// The longer side of a cell at level 0.
     pub cell_m: f32,
+    /// The radius of the planet whose curve the meshes must be able to follow.
+    planet_radius_m: f64,
     /// How far a stored height may be from the source's.
     pub tolerance_m: f32,
     lod_chains: LodChains,
@@ -100,6 +102,7 @@ impl<'a> GridPyramid<'a> {
         Self {
             shape,
             cell_m: grid.cell_m().max_element() as f32,
+            planet_radius_m: grid.crs.globe().radius_m,
             tolerance_m: spec.tolerance_m as f32,
             lod_chains: settings.lod_chains,
             writer: TileWriter::new(sink, total_work * settings.work_factor),
@@ -310,7 +313,8 @@ impl<'a> GridPyramid<'a> {
     ) -> Result<()> {
         let chain = loop {
             let ReferenceGrid { level, deviation } = node.reference_grid;
-            if let Some(chain) = build_lod_chain(&reference, mesh_goal(self.cell_m, key, level), forced_kind) {
+            let goal = mesh_goal(self.cell_m, key, level).on_planet(self.planet_radius_m);
+            if let Some(chain) = build_lod_chain(&reference, goal, forced_kind) {
                 break chain;
             }
             // The ground's outline is too ragged for one mesh at this resolution, so a coarser reference is tried.

@@ -4,13 +4,12 @@
 //! Each pass marches through one tile of shadow heights, and takes over where the finer one before it ends.
 
 use glam::{DVec2, Vec4};
-use terrain::geo::world::{EARTH_RADIUS_M, World};
 use terrain::layers::shadow_heights::{self, MARGIN_TEXELS};
 use terrain::tile::{TILE_CELLS, TileKey};
 
 use crate::composite::pass_description::{CompositePass, NORMAL_MAP_BORDER, RecipeInputs, texel_transform};
 use crate::error::Result;
-use crate::layers::derived::east_north_from_grid;
+use crate::layers::derived::ground_from_grid;
 use crate::vk::commands::Commands;
 use crate::vk::pipelines::{Pipelines, PushConstants};
 use crate::vk::program::Program;
@@ -26,8 +25,8 @@ pub fn passes(inputs: RecipeInputs, key: TileKey) -> Option<Vec<CompositePass>> 
     let Some(&(_, receiver_id)) = sources.first() else { return Some(Vec::new()) };
     let [receiver_low_m, receiver_high_m] = inputs.texture(receiver_id)?.range_m;
     let (east, north) = params.sun.azimuth.to_radians().sin_cos();
-    let cells_per_m = east_north_from_grid(ids.dataset, key).inverse() * DVec2::new(east, north);
-    let sag = if ids.data.world == World::Globe { 0.5 / EARTH_RADIUS_M / params.exaggeration } else { 0.0 };
+    let cells_per_m = ground_from_grid(ids.dataset, key).inverse() * DVec2::new(east, north);
+    let sag = ids.data.world.ellipsoid().map_or(0.0, |ellipsoid| 0.5 / ellipsoid.radius_m / params.exaggeration);
     let side = shadow_heights::SIDE as f64;
 
     let mut passes = Vec::new();

@@ -2,7 +2,7 @@
 
 use glam::{DVec2, DVec3};
 use terrain::camera::view::View;
-use terrain::geo::world::{EARTH_RADIUS_M, World};
+use terrain::geo::world::{Ellipsoid, World};
 use terrain::impostor::{ImpostorCell, ImpostorGrid, ImpostorView};
 use terrain::scene_data::SceneData;
 
@@ -95,10 +95,10 @@ impl Candidate {
 }
 
 /// Returns the lowest and the highest slope of a ray from the eye to any ground that a cell may have, or `None` if the
-/// cell is empty.
+/// cell is empty, or if the globe is too far from a sphere to tell.
 fn ground_slopes(grid: &ImpostorGrid, cell: ImpostorCell, data: &SceneData, exaggeration: f64) -> Option<[f64; 2]> {
     let [near_m, far_m] = grid.view(cell, [0.0; 2], 1.0).depth_range_m;
-    if near_m >= far_m {
+    if near_m >= far_m || data.world.ellipsoid().is_some_and(|ellipsoid| !ellipsoid.is_nearly_spherical()) {
         return None;
     }
     let eye_height_m = data.world.to_coordinates(grid.eye).z;
@@ -109,11 +109,9 @@ fn ground_slopes(grid: &ImpostorGrid, cell: ImpostorCell, data: &SceneData, exag
     Some([(low_m / near_m).min(low_m / far_m), (high_m / near_m).max(high_m / far_m)])
 }
 
-/// Returns how far the Earth's surface lies below its tangent plane at a distance.
+/// Returns how far the globe's surface lies below its tangent plane at a distance.
 fn curvature_drop_m(world: World, distance_m: f64) -> f64 {
-    if world != World::Globe {
-        return 0.0;
-    }
+    let Some(Ellipsoid { radius_m, .. }) = world.ellipsoid() else { return 0.0 };
     let squared = distance_m * distance_m;
-    squared / (EARTH_RADIUS_M + (EARTH_RADIUS_M.powi(2) - squared).max(0.0).sqrt())
+    squared / (radius_m + (radius_m.powi(2) - squared).max(0.0).sqrt())
 }

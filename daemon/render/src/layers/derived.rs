@@ -43,7 +43,7 @@ pub fn shading<'a>(style: &'a LayerStyle, dataset: &Dataset, key: TileKey) -> Op
         LayerStyle::Slope(ramp) => Shading::new("slope").with_ramp(ramp),
         LayerStyle::Aspect(ramp) => Shading::new("aspect").with_ramp(ramp),
         LayerStyle::Ridges(ramp) => {
-            let axes = east_north_from_grid(dataset, key);
+            let axes = ground_from_grid(dataset, key);
             let across = axes.x_axis.normalize_or_zero().as_vec2();
             let down = axes.y_axis.normalize_or_zero().as_vec2();
             Shading::new("ridges").with_args(Vec4::from((across, down)), Vec4::ZERO).with_ramp(ramp)
@@ -64,9 +64,9 @@ pub fn elevation_shading(ramp: &Arc<RampStops>) -> Shading<'_> {
 
 /// Returns the metres east and north of a step along each of the grid's axes, at the middle of the tile, or of its
 /// ancestor at level 0 if it is finer than that.
-pub fn east_north_from_grid(dataset: &Dataset, key: TileKey) -> DMat2 {
+pub fn ground_from_grid(dataset: &Dataset, key: TileKey) -> DMat2 {
     let [first, last] = dataset.tree.shape.tile_extent(key.ancestor(0));
-    dataset.georeference.east_north_from_grid((first + last) / 2.0)
+    dataset.georeference.ground_from_grid((first + last) / 2.0)
 }
 
 fn unit_colour(rgba: [u8; 4]) -> Vec4 {

@@ -2,7 +2,7 @@
 
 use glam::{DVec2, DVec3, UVec2};
 use terrain::camera::view::View;
-use terrain::geo::world::{EARTH_RADIUS_M, SPHERE_FROM_ELLIPSOID, World};
+use terrain::geo::world::{Ellipsoid, World};
 
 use crate::draw_list::screen_list::ScreenList;
 use crate::draw_list::terrain_plan::TerrainPlan;
@@ -63,16 +63,15 @@ struct SkyRays {
 
 impl SkyRays {
     fn new(world: World, view: &View) -> Self {
-        let is_globe = world == World::Globe;
-        let scale = if is_globe { SPHERE_FROM_ELLIPSOID } else { DVec3::ONE };
+        let scale = world.ellipsoid().map_or(DVec3::ONE, Ellipsoid::sphere_scale);
         let eye = view.eye * scale;
         let ray = |corner: DVec2| view.ray(corner * view.size.as_dvec2()) * scale;
         Self {
             top_left: ray(DVec2::ZERO),
             top_right: ray(DVec2::X),
             bottom_left: ray(DVec2::Y),
-            up: if is_globe { eye.normalize_or(DVec3::Z) } else { DVec3::Z },
-            eye_height_m: if is_globe { eye.length() - EARTH_RADIUS_M } else { eye.z },
+            up: if world.is_globe() { eye.normalize_or(DVec3::Z) } else { DVec3::Z },
+            eye_height_m: world.ellipsoid().map_or(eye.z, |ellipsoid| eye.length() - ellipsoid.radius_m),
         }
     }
 
@@ -87,11 +86,10 @@ impl SkyRays {
 /// Returns `Sky` of sky.wgsl.
 fn constants(plan: &TerrainPlan, view: &View, rays: &SkyRays) -> PushConstants {
     let world = plan.scene.data.world;
-    let is_globe = world == World::Globe;
     let atmosphere = Atmosphere::new(&plan.scene.data, &plan.params);
     let height_m = (rays.eye_height_m - atmosphere.base_m).max(1.0);
-    let curvature = if is_globe { 1.0 / (EARTH_RADIUS_M + atmosphere.base_m) } else { 0.0 };
-    let atmospheres_overhead = if is_globe { (-height_m / SKY_SCALE_HEIGHT_M).exp() } else { 1.0 };
+    let curvature = world.ellipsoid().map_or(0.0, |ellipsoid| 1.0 / (ellipsoid.radius_m + atmosphere.base_m));
+    let atmospheres_overhead = if world.is_globe() { (-height_m / SKY_SCALE_HEIGHT_M).exp() } else { 1.0 };
     // The floor fades into the horizon even with no haze on the terrain.
     let air_density = plan.params.haze.max(1.0) / VISIBILITY_M;
     let sun = world.enu_axes(world.to_coordinates(view.eye)) * plan.params.sun.direction();

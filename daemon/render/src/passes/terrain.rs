@@ -236,9 +236,13 @@ fn frame_constants(plan: &TerrainPlan, view: &View, size: UVec2) -> PushConstant
     let data = &plan.scene.data;
     let atmosphere = Atmosphere::new(data, &plan.params);
     let clip_from_offset = view.clip_from_offset();
-    let eye = if data.world == World::Globe { view.eye.extend(1.0) } else { (view.eye * DVec3::Z).extend(0.0) };
+    let eye = match data.world {
+        World::Flat { .. } => (view.eye * DVec3::Z).extend(0.0),
+        World::Globe(ellipsoid) => view.eye.extend(ellipsoid.sphere_scale().z),
+    };
+    let air_base_m = atmosphere.base_m + data.world.ellipsoid().map_or(0.0, |ellipsoid| ellipsoid.radius_m);
     let haze = if view.orthographic_far_m.is_some() { 0.0 } else { plan.params.haze };
-    let air = DVec3::new(haze / VISIBILITY_M, atmosphere.base_m, atmosphere.scale_height_m).as_vec3();
+    let air = DVec3::new(haze / VISIBILITY_M, air_base_m, atmosphere.scale_height_m).as_vec3();
     let inverse_horizon_distance = plan.globe_horizon(view).map_or(0.0, |horizon| horizon.rim_m.recip() as f32);
     let subpixel_steps = size.as_vec2() * (SUBPIXEL_STEPS / 2.0);
     PushConstants::from_rows([

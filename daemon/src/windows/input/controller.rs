@@ -250,7 +250,7 @@ mod tests {
 
     use super::*;
 
-    const WORLD: World = World::Flat { unit_m: 1.0 };
+    const WORLD: World = World::flat(1.0);
     const CENTRE_PX: DVec2 = DVec2::new(400.0, 300.0);
     /// The camera starts here, looking north and down at the origin.
     const START: Pose =

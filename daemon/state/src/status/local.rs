@@ -2,7 +2,6 @@
 
 use std::time::Instant;
 
-use terrain::geo::world::World;
 use terrain_config::{Layer, Window};
 use terrain_proto::v1;
 use terraind_scene::SceneState;
@@ -26,7 +25,7 @@ pub fn local_status(state: &State) -> v1::Status {
         frame: frames.frame,
         settled: state.is_idle() && frames.error.is_none(),
         error: errors.into_iter().find_map(Option::clone),
-        world: world_frame.map(|frame| if frame.world == World::Globe { "globe" } else { "flat" }.into()),
+        world: world_frame.map(|frame| if frame.world.is_globe() { "globe" } else { "flat" }.into()),
         crs: world_frame.map(|frame| frame.crs.name.clone()),
         datasets: config.datasets.iter().map(|table| dataset(report_of(&sources.datasets, &table.name))).collect(),
         layers: config.layers.iter().map(|table| layer(report_of(&sources.layers, &table.name), table)).collect(),

@@ -156,7 +156,7 @@ impl Flight {
         let end = world.surface_point(to.position.x, to.position.y);
         let position = match world {
             World::Flat { .. } => from.position.lerp(to.position, progress),
-            World::Globe => along_great_circle(start.up, end.up, progress),
+            World::Globe(_) => along_great_circle(start.up, end.up, progress),
         };
         let arc_height_m = if self.pacing == Pacing::Steady {
             0.0
@@ -199,11 +199,11 @@ mod tests {
         let from = Pose { position: DVec3::new(179.0, 0.0, 1000.0), heading: 350.0, ..Pose::default() };
         let to = Pose { position: DVec3::new(-179.0, 0.0, 1000.0), heading: 10.0, ..Pose::default() };
         let flight = Flight::new(from, FlightPath::To(to), Pacing::Eased);
-        let middle = flight.pose_at(World::Globe, 0.5);
+        let middle = flight.pose_at(World::EARTH, 0.5);
         assert!((middle.position.x.abs() - 180.0).abs() < 1e-6 && middle.heading == 0.0);
         assert!(middle.position.z > 40_000.0);
-        assert!(flight.pose_at(World::Globe, 0.001).eye(World::Globe).distance(from.eye(World::Globe)) < 2.0);
-        assert_eq!(flight.pose_at(World::Globe, 1.0), to);
+        assert!(flight.pose_at(World::EARTH, 0.001).eye(World::EARTH).distance(from.eye(World::EARTH)) < 2.0);
+        assert_eq!(flight.pose_at(World::EARTH, 1.0), to);
     }
 
     /// A wall of 3,000 m near the start, and a lower one near the end.
@@ -227,7 +227,7 @@ mod tests {
 
     #[test]
     fn flights_and_orbits_clear_what_is_in_their_way_and_keep_their_ends() {
-        let world = World::Flat { unit_m: 1.0 };
+        let world = World::flat(1.0);
         let from = Pose { position: DVec3::Z * 2.0, ..Pose::default() };
         let to = Pose { position: DVec3::new(2000.0, 0.0, 50.0), ..from };
         for path in [FlightPath::To(to), FlightPath::Around { pivot: DVec3::X * 1000.0, degrees: 180.0 }] {

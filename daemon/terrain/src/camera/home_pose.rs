@@ -5,7 +5,7 @@ use glam::{DVec2, UVec2};
 use super::pose::Pose;
 use super::view::View;
 use crate::geo::georeference::Georeference;
-use crate::geo::world::{EARTH_RADIUS_M, World};
+use crate::geo::world::Ellipsoid;
 use crate::geometry::rect::Rect;
 
 /// With the default field of view, this pitch leaves the horizon just inside the top of the picture.
@@ -17,7 +17,8 @@ pub fn overview_pose(georeference: &Georeference, middle_height_m: f64, size: UV
     let cells = georeference.shape.cells();
     let cell_m = georeference.east_north_from_grid(cells / 2.0);
     let extent_m = (cell_m.x_axis * cells.x).abs() + (cell_m.y_axis * cells.y).abs();
-    let visible_extent_m = extent_m.min(DVec2::splat(2.0 * EARTH_RADIUS_M));
+    let diameter_m = georeference.world.ellipsoid().map_or(f64::INFINITY, |ellipsoid| 2.0 * ellipsoid.radius_m);
+    let visible_extent_m = extent_m.min(DVec2::splat(diameter_m));
     let pose = Pose { pitch: -90.0, ..Pose::default() };
     let [_, half_fov_tangents] = View::new(georeference.world, &pose, size).image_rect;
     // Half of the extent would fill the picture exactly; a little more leaves a border.
@@ -39,8 +40,10 @@ pub fn home_pose(georeference: &Georeference, [first, last]: Rect, range_m: [f64
     let extent_m = (enu_from_world * u * cells.x).abs() + (enu_from_world * v * cells.y).abs();
     let pose = Pose { pitch: HOME_PITCH_DEGREES, ..Pose::default() };
     let [_, half_fov_tangents] = View::new(world, &pose, size).image_rect;
-    if world == World::Globe && extent_m.max_element() > EARTH_RADIUS_M {
-        let distance_m = EARTH_RADIUS_M * (1.1 / half_fov_tangents.min_element().atan().sin() - 1.0);
+    if let Some(Ellipsoid { radius_m, .. }) = world.ellipsoid()
+        && extent_m.max_element() > radius_m
+    {
+        let distance_m = radius_m * (1.1 / half_fov_tangents.min_element().atan().sin() - 1.0);
         return Pose { pitch: -90.0, ..pose }.at_distance_from(world, centre.ground, distance_m);
     }
     let [lowest_m, highest_m] = range_m;

@@ -72,7 +72,9 @@ impl<G: Ground + ?Sized> Navigator<'_, G> {
     fn distance_to_height(&self, eye: DVec3, ray: DVec3, height_m: f64) -> Option<f64> {
         let distance_m = match self.world {
             World::Flat { .. } => (height_m - eye.z) / ray.z,
-            World::Globe => distance_to_sphere(eye, ray, eye.length() - self.world.to_coordinates(eye).z + height_m)?,
+            World::Globe(_) => {
+                distance_to_sphere(eye, ray, eye.length() - self.world.to_coordinates(eye).z + height_m)?
+            }
         };
         (distance_m.is_finite() && distance_m > 0.0).then_some(distance_m)
     }
@@ -83,7 +85,7 @@ impl<G: Ground + ?Sized> Navigator<'_, G> {
         let ray = ray.normalize();
         let distance_m = match self.world {
             World::Flat { .. } => self.distance_to_height(eye, ray, grabbed.z),
-            World::Globe => distance_to_sphere(eye, ray, grabbed.length()),
+            World::Globe(_) => distance_to_sphere(eye, ray, grabbed.length()),
         };
         // Near the horizon one pixel is a very long way, so the drag stops short of it.
         let max_distance_m = 10.0 * eye.distance(grabbed);
@@ -97,7 +99,7 @@ impl<G: Ground + ?Sized> Navigator<'_, G> {
     fn pan(&self, pose: Pose, from: DVec3, to: DVec3) -> Pose {
         let panned = match self.world {
             World::Flat { .. } => self.translated(pose, (to - from).with_z(0.0)),
-            World::Globe => {
+            World::Globe(_) => {
                 let axis = from.normalize().cross(to.normalize());
                 let angle = axis.length().atan2(from.normalize().dot(to.normalize()));
                 let rotation = DQuat::from_scaled_axis(axis.normalize_or_zero() * angle);
@@ -210,7 +212,7 @@ mod tests {
     }
 
     fn worlds() -> [(World, Hills); 2] {
-        [(World::Flat { unit_m: 0.3048 }, Hills { frequency: 3e-4 }), (World::Globe, Hills { frequency: 100.0 })]
+        [(World::flat(0.3048), Hills { frequency: 3e-4 }), (World::EARTH, Hills { frequency: 100.0 })]
     }
 
     const SIZE: UVec2 = UVec2::new(800, 600);

@@ -133,7 +133,7 @@ mod tests {
             within in [-1.0..1.0, -1.0..1.0, -1.0..1.0],
         ) {
             let pose = Pose { heading, pitch, fov, ..Pose::default() };
-            let view = View::new(World::Flat { unit_m: 1.0 }, &pose, UVec2::new(640, 360));
+            let view = View::new(World::flat(1.0), &pose, UVec2::new(640, 360));
             let pixel = DVec2::from(pixel);
             let half_size = DVec3::from(half_size);
             let point = view.ray(pixel) * depth;

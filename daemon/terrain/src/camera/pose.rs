@@ -85,7 +85,7 @@ fn pitch_of(enu: DVec3) -> f64 {
 mod tests {
     use super::*;
 
-    const FLAT: World = World::Flat { unit_m: 1.0 };
+    const FLAT: World = World::flat(1.0);
 
     #[test]
     fn heading_is_clockwise_from_north_and_pitch_is_up_from_the_horizon() {
@@ -100,11 +100,11 @@ mod tests {
     #[test]
     fn looking_at_a_point_of_the_globe_puts_it_on_the_axis() {
         let pose = Pose { position: DVec3::new(-121.7, 46.5, 9000.0), ..Pose::default() };
-        let target = World::Globe.to_cartesian(DVec3::new(-121.76, 46.85, 4392.0));
-        let pose = pose.looking_at(World::Globe, target).unwrap();
-        let toward = (target - pose.eye(World::Globe)).normalize();
-        assert!((-pose.world_from_view(World::Globe).z_axis).abs_diff_eq(toward, 1e-9));
+        let target = World::EARTH.to_cartesian(DVec3::new(-121.76, 46.85, 4392.0));
+        let pose = pose.looking_at(World::EARTH, target).unwrap();
+        let toward = (target - pose.eye(World::EARTH)).normalize();
+        assert!((-pose.world_from_view(World::EARTH).z_axis).abs_diff_eq(toward, 1e-9));
         assert!((353.0..354.0).contains(&pose.heading));
-        assert_eq!(pose.looking_at(World::Globe, pose.eye(World::Globe)), None);
+        assert_eq!(pose.looking_at(World::EARTH, pose.eye(World::EARTH)), None);
     }
 }

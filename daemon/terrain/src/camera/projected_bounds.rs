@@ -126,7 +126,7 @@ mod tests {
     #[test]
     fn a_box_is_outside_exactly_the_screens_whose_frusta_it_misses() {
         let pose = Pose { heading: 20.0, pitch: -30.0, roll: 5.0, fov: 60.0, ..Pose::default() };
-        let wall = View::new(World::Flat { unit_m: 1.0 }, &pose, UVec2::new(3000, 1000));
+        let wall = View::new(World::flat(1.0), &pose, UVec2::new(3000, 1000));
         let mut counts = [0; 3];
         for i in 0..2000 {
             let x = f64::from(i % 50) * 80.0 - 1500.0;

@@ -5,6 +5,7 @@
 use glam::{DAffine2, DMat2, DVec2, DVec3};
 use serde::{Deserialize, Serialize};
 
+use super::ground_scale::GroundScale;
 use super::world::{SurfacePoint, World};
 use super::wrap::GlobeWrap;
 use crate::geometry::rect::Rect;
@@ -24,6 +25,8 @@ pub struct Georeference {
     /// Where the raster's edges meet, if it covers the whole Earth.
     pub wrap: GlobeWrap,
     transform: GridTransform,
+    /// It is `None` if the world's lengths are near enough to those on the ground.
+    ground_scale: Option<GroundScale>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -39,12 +42,17 @@ impl Georeference {
     /// Places a grid whose axes are straight in the world's own coordinates.
     pub fn affine(world: World, shape: RasterShape, coordinates_from_grid: DAffine2) -> Self {
         let transform = GridTransform::Affine(coordinates_from_grid);
-        Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), transform }
+        Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), transform, ground_scale: None }
     }
 
     /// Says where the raster's edges meet. The transform must be that of a grid whose rows are all equally far apart.
     pub fn with_wrap(self, wrap: GlobeWrap) -> Self {
         Self { wrap, ..self }
+    }
+
+    /// Says how the lengths of a flat world differ from those on the ground, over the raster.
+    pub fn with_ground_scale(self, ground_scale: Option<GroundScale>) -> Self {
+        Self { ground_scale, ..self }
     }
 
     /// Samples a map projection, and measures the error of the result midway between the samples.
@@ -64,7 +72,7 @@ impl Georeference {
             Ok(positions.iter().map(|coordinates| world.surface_point(coordinates.x, coordinates.y).ground).collect())
         };
         let transform = GridTransform::Sampled(ground_points(grid_positions(CONTROL_POINTS, 0.0))?);
-        let sampled = Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), transform };
+        let sampled = Self { world, shape, error_m: 0.0, wrap: GlobeWrap::default(), transform, ground_scale: None };
 
         let midpoints = grid_positions(CONTROL_POINTS - 1, 0.5);
         let exact_points = ground_points(midpoints.clone())?;
@@ -130,7 +138,7 @@ impl Georeference {
     pub fn extrapolated_grid_position(&self, mut coordinates: DVec2) -> Option<DVec2> {
         match &self.transform {
             GridTransform::Affine(affine) => {
-                if self.world == World::Globe {
+                if self.world.is_globe() {
                     let middle_lon = affine.transform_point2(self.shape.cells() / 2.0).x;
                     coordinates.x -= ((coordinates.x - middle_lon) / 360.0).round() * 360.0;
                 }
@@ -151,11 +159,20 @@ impl Georeference {
         }
     }
 
-    /// Returns the matrix that turns a step in the grid, near `position`, into metres east and north.
+    /// Returns the matrix that turns a step in the grid, near `position`, into the world's metres east and north.
     pub fn east_north_from_grid(&self, position: DVec2) -> DMat2 {
         let enu_from_world = self.world.enu_axes(self.coordinates(position).extend(0.0)).transpose();
         let [u, v] = self.cell_vectors(position).map(|step| (enu_from_world * step).truncate());
         DMat2::from_cols(u, v)
+    }
+
+    /// Returns [`Self::east_north_from_grid`] in metres on the ground, by which slopes are measured.
+    pub fn ground_from_grid(&self, position: DVec2) -> DMat2 {
+        let east_north_from_grid = self.east_north_from_grid(position);
+        match &self.ground_scale {
+            Some(ground_scale) => ground_scale.at(position / self.shape.cells()) * east_north_from_grid,
+            None => east_north_from_grid,
+        }
     }
 
     /// Finds the grid position of a ground point by the Gauss-Newton method, starting at the raster's centre.
@@ -211,8 +228,8 @@ mod tests {
 
     #[test]
     fn a_sampled_projection_agrees_with_the_exact_one_within_its_stated_error() {
-        let exact = Georeference::affine(World::Globe, SHAPE, degrees());
-        let sampled = Georeference::projected(World::Globe, SHAPE, |points| {
+        let exact = Georeference::affine(World::EARTH, SHAPE, degrees());
+        let sampled = Georeference::projected(World::EARTH, SHAPE, |points| {
             for point in points {
                 *point = degrees().transform_point2(*point);
             }
@@ -236,7 +253,7 @@ mod tests {
 
     #[test]
     fn longitudes_wrap_at_the_antimeridian() {
-        let georeference = Georeference::affine(World::Globe, SHAPE, degrees());
+        let georeference = Georeference::affine(World::EARTH, SHAPE, degrees());
         assert!(
             georeference.grid_position(DVec2::new(-179.75, 45.75)).unwrap().distance(DVec2::new(900.0, 300.0)) < 1e-6
         );

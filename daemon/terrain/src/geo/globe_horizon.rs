@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-use super::world::{EARTH_RADIUS_M, SPHERE_FROM_ELLIPSOID, World};
+use super::world::World;
 use crate::geometry::oriented_box::OrientedBox;
 
 /// The horizon is lowered by this angle in radians, so that the sphere never cuts into a sea at its own height.
@@ -12,6 +12,8 @@ const DIP_ANGLE: f64 = 0.002;
 /// touch. The tests are made in the space in which the ellipsoid is a sphere.
 #[derive(Clone, Copy, Debug)]
 pub struct GlobeHorizon {
+    /// The scale from the world to the sphere's space.
+    sphere_scale: DVec3,
     /// The eye, in the sphere's space.
     eye: DVec3,
     /// The distance from the eye to the rim.
@@ -21,32 +23,34 @@ pub struct GlobeHorizon {
 impl GlobeHorizon {
     /// `lowest_m` is the height of the lowest ground. Returns `None` in a flat world, and for an eye under that height.
     pub fn new(world: World, eye: DVec3, lowest_m: f64) -> Option<Self> {
-        let eye = eye * SPHERE_FROM_ELLIPSOID;
-        let radius_m = EARTH_RADIUS_M + lowest_m.min(lowest_m * SPHERE_FROM_ELLIPSOID.z);
+        let ellipsoid = world.ellipsoid()?;
+        let sphere_scale = ellipsoid.sphere_scale();
+        let eye = eye * sphere_scale;
+        let radius_m = ellipsoid.radius_m + lowest_m.min(lowest_m * sphere_scale.z);
         let rim_m = |radius_m: f64| (eye.length_squared() - radius_m * radius_m).sqrt();
         let lowered_radius_m = radius_m - (DIP_ANGLE * rim_m(radius_m)).min(radius_m / 100.0);
-        let has_horizon = world == World::Globe && radius_m > 0.0 && eye.length() > radius_m;
-        has_horizon.then(|| Self { eye, rim_m: rim_m(lowered_radius_m) })
+        let has_horizon = radius_m > 0.0 && eye.length() > radius_m;
+        has_horizon.then(|| Self { sphere_scale, eye, rim_m: rim_m(lowered_radius_m) })
     }
 
     /// Whether all of a box is hidden.
     pub fn hides(&self, obb: &OrientedBox) -> bool {
-        let is_beyond_rim = obb.distance(self.eye / SPHERE_FROM_ELLIPSOID) > self.rim_m;
+        let is_beyond_rim = obb.distance(self.eye / self.sphere_scale) > self.rim_m;
         is_beyond_rim && obb.corners().into_iter().all(|corner| self.has_in_cone(corner))
     }
 
     /// Whether a point lies inside the cone, on either side of the rim.
     #[inline]
     pub fn has_in_cone(&self, point: DVec3) -> bool {
-        let offset = point * SPHERE_FROM_ELLIPSOID - self.eye;
+        let offset = point * self.sphere_scale - self.eye;
         -offset.dot(self.eye) > offset.length() * self.rim_m
     }
 
     /// Whether all of a bounding sphere is hidden.
     #[inline(always)]
     pub fn hides_sphere(&self, centre: DVec3, radius_m: f64) -> bool {
-        let offset = centre * SPHERE_FROM_ELLIPSOID - self.eye;
-        let radius_m = radius_m * SPHERE_FROM_ELLIPSOID.z;
+        let offset = centre * self.sphere_scale - self.eye;
+        let radius_m = radius_m * self.sphere_scale.z;
         let is_beyond_rim = offset.length_squared() > (self.rim_m + radius_m).powi(2);
         is_beyond_rim && self.depth_in_cone_m(offset) > radius_m
     }
@@ -65,7 +69,7 @@ impl GlobeHorizon {
     /// Whether some of a box lies beyond the plane of the rim, and so may be hidden.
     pub fn may_hide_part_of(&self, obb: &OrientedBox) -> bool {
         let is_beyond_rim_plane =
-            |corner: DVec3| -(corner * SPHERE_FROM_ELLIPSOID - self.eye).dot(self.eye) > self.rim_m * self.rim_m;
+            |corner: DVec3| -(corner * self.sphere_scale - self.eye).dot(self.eye) > self.rim_m * self.rim_m;
         obb.corners().into_iter().any(is_beyond_rim_plane)
     }
 }

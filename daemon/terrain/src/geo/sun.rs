@@ -28,7 +28,7 @@ impl Sun {
         let obliquity = (23.439 - 4e-7 * days).to_radians();
         let equatorial = DVec3::new(cos, sin * obliquity.cos(), sin * obliquity.sin());
         let sidereal_degrees = 280.460_618 + 360.985_647_366 * days;
-        let enu_axes = World::Globe.enu_axes(DVec3::new(lon_lat.x + sidereal_degrees, lon_lat.y, 0.0));
+        let enu_axes = World::EARTH.enu_axes(DVec3::new(lon_lat.x + sidereal_degrees, lon_lat.y, 0.0));
         let enu = enu_axes.transpose() * equatorial;
         Self { azimuth: heading_of(enu), elevation: enu.z.asin().to_degrees() }
     }

@@ -1,30 +1,24 @@
-//! The flat world and the WGS 84 globe, and the conversion between users' coordinates and Cartesian metres.
+//! The flat world and the globe, and the conversion between users' coordinates and Cartesian metres.
 //!
 //! *Coordinates* are `X,Y,Z` or `LON,LAT,HEIGHT` as users give them. A *point* is in metres: east, north and up in a
 //! flat world, and Earth-centred, Earth-fixed (ECEF) on the globe.
 
-use glam::{DMat3, DVec3};
+use glam::{DMat2, DMat3, DVec2, DVec3};
 use serde::{Deserialize, Serialize};
 
-/// WGS 84's equatorial radius.
-pub const EARTH_RADIUS_M: f64 = 6_378_137.0;
-/// The scale that stretches the ellipsoid along its axis into a sphere, as in common.wgsl.
-pub const SPHERE_FROM_ELLIPSOID: DVec3 = DVec3::new(1.0, 1.0, 1.0 / (1.0 - FLATTENING));
-const FLATTENING: f64 = 1.0 / 298.257_223_563;
-const ECCENTRICITY_SQUARED: f64 = FLATTENING * (2.0 - FLATTENING);
-/// Each iteration multiplies the error of a latitude by the eccentricity squared, 1/150.
-const LATITUDE_ITERATIONS: usize = 6;
+pub use super::ellipsoid::{EARTH_RADIUS_M, Ellipsoid};
 
 /// The shape of the surface at height zero.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum World {
     /// A plane, with the coordinates `X,Y,Z`.
     Flat {
-        /// The length of one unit of X and Y.
-        unit_m: f64,
+        /// The matrix from X and Y to metres east and north. It is a mere change of unit, unless the map projection
+        /// has axes that run south or west, or a scale that is far from 1.
+        metres_from_xy: DMat2,
     },
-    /// The WGS 84 ellipsoid, with the coordinates `LON,LAT,HEIGHT`.
-    Globe,
+    /// The ellipsoid of the Earth or of another planet, with the coordinates `LON,LAT,HEIGHT`.
+    Globe(Ellipsoid),
 }
 
 /// A point at height zero, and the direction in which heights rise from it.
@@ -44,16 +38,38 @@ impl SurfacePoint {
 }
 
 impl World {
+    /// The globe of WGS 84.
+    pub const EARTH: Self = Self::Globe(Ellipsoid::WGS_84);
+
+    /// Returns a flat world whose X runs east and whose Y runs north, in units of `unit_m` metres.
+    pub const fn flat(unit_m: f64) -> Self {
+        Self::Flat { metres_from_xy: DMat2::from_diagonal(DVec2::splat(unit_m)) }
+    }
+
+    pub fn is_globe(self) -> bool {
+        matches!(self, Self::Globe(_))
+    }
+
+    /// Returns `None` for a flat world.
+    pub fn ellipsoid(self) -> Option<Ellipsoid> {
+        match self {
+            Self::Flat { .. } => None,
+            Self::Globe(ellipsoid) => Some(ellipsoid),
+        }
+    }
+
     /// Returns the surface point at `X,Y`, or at `LON,LAT` in degrees.
+    #[inline]
     pub fn surface_point(self, x: f64, y: f64) -> SurfacePoint {
         match self {
-            Self::Flat { unit_m } => SurfacePoint { ground: DVec3::new(x, y, 0.0) * unit_m, up: DVec3::Z },
-            Self::Globe => {
+            Self::Flat { metres_from_xy } => {
+                SurfacePoint { ground: (metres_from_xy * DVec2::new(x, y)).extend(0.0), up: DVec3::Z }
+            }
+            Self::Globe(ellipsoid) => {
                 let (sin_lon, cos_lon) = x.to_radians().sin_cos();
                 let (sin_lat, cos_lat) = y.to_radians().sin_cos();
                 let up = DVec3::new(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat);
-                let ground = up * DVec3::new(1.0, 1.0, 1.0 - ECCENTRICITY_SQUARED) * prime_vertical_radius_m(sin_lat);
-                SurfacePoint { ground, up }
+                SurfacePoint { ground: ellipsoid.point_with_normal(up), up }
             }
         }
     }
@@ -62,7 +78,7 @@ impl World {
     pub fn surface_point_from_ground(self, ground: DVec3) -> SurfacePoint {
         let up = match self {
             Self::Flat { .. } => DVec3::Z,
-            Self::Globe => (ground / DVec3::new(1.0, 1.0, 1.0 - ECCENTRICITY_SQUARED)).normalize(),
+            Self::Globe(ellipsoid) => ellipsoid.normal_at(ground),
         };
         SurfacePoint { ground, up }
     }
@@ -71,7 +87,9 @@ impl World {
     pub fn up_gradient(self, point: SurfacePoint) -> DVec3 {
         match self {
             Self::Flat { .. } => DVec3::ZERO,
-            Self::Globe => SPHERE_FROM_ELLIPSOID * SPHERE_FROM_ELLIPSOID / prime_vertical_radius_m(point.up.z),
+            Self::Globe(ellipsoid) => {
+                ellipsoid.sphere_scale() * ellipsoid.sphere_scale() / ellipsoid.prime_vertical_radius_m(point.up.z)
+            }
         }
     }
 
@@ -83,8 +101,8 @@ impl World {
     /// Converts a point in metres to users' coordinates.
     pub fn to_coordinates(self, point: DVec3) -> DVec3 {
         match self {
-            Self::Flat { unit_m } => DVec3::new(point.x / unit_m, point.y / unit_m, point.z),
-            Self::Globe => geodetic_from_ecef(point),
+            Self::Flat { metres_from_xy } => (metres_from_xy.inverse() * point.truncate()).extend(point.z),
+            Self::Globe(ellipsoid) => ellipsoid.geodetic_coordinates(point),
         }
     }
 
@@ -92,7 +110,7 @@ impl World {
     pub fn enu_axes(self, coordinates: DVec3) -> DMat3 {
         match self {
             Self::Flat { .. } => DMat3::IDENTITY,
-            Self::Globe => {
+            Self::Globe(_) => {
                 let (sin_lon, cos_lon) = coordinates.x.to_radians().sin_cos();
                 let east = DVec3::new(-sin_lon, cos_lon, 0.0);
                 let up = self.surface_point(coordinates.x, coordinates.y).up;
@@ -100,24 +118,6 @@ impl World {
             }
         }
     }
-}
-
-/// Returns the longitude and latitude in degrees, and the height in metres. The latitude is found by iteration.
-fn geodetic_from_ecef(point: DVec3) -> DVec3 {
-    let from_axis_m = point.x.hypot(point.y);
-    let mut lat = point.z.atan2(from_axis_m * (1.0 - ECCENTRICITY_SQUARED));
-    for _ in 0..LATITUDE_ITERATIONS {
-        lat = (point.z + ECCENTRICITY_SQUARED * prime_vertical_radius_m(lat.sin()) * lat.sin()).atan2(from_axis_m);
-    }
-    let (sin_lat, cos_lat) = lat.sin_cos();
-    let height_m =
-        from_axis_m * cos_lat + point.z * sin_lat - EARTH_RADIUS_M.powi(2) / prime_vertical_radius_m(sin_lat);
-    DVec3::new(point.y.atan2(point.x).to_degrees(), lat.to_degrees(), height_m)
-}
-
-/// Returns the ellipsoid's radius of curvature from east to west.
-fn prime_vertical_radius_m(sin_lat: f64) -> f64 {
-    EARTH_RADIUS_M / (1.0 - ECCENTRICITY_SQUARED * sin_lat * sin_lat).sqrt()
 }
 
 /// Brings an angle in degrees into the range from 0 up to 360. What rounding left just under 360 becomes 0.
@@ -146,15 +146,20 @@ mod tests {
 
     #[test]
     fn the_pole_is_at_the_polar_radius() {
-        assert!((World::Globe.to_cartesian(DVec3::new(0.0, 90.0, 0.0)).z - 6_356_752.314_245).abs() < 1e-5);
+        assert!((World::EARTH.to_cartesian(DVec3::new(0.0, 90.0, 0.0)).z - 6_356_752.314_245).abs() < 1e-5);
     }
 
     proptest! {
         #![proptest_config(seeded(200))]
         #[test]
         fn coordinates_survive_the_round_trip(lon in -180.0..180.0, lat in -90.0..=90.0, height in -1.1e4..4e7) {
-            let point = World::Globe.to_cartesian(DVec3::new(lon, lat, height));
-            prop_assert!(World::Globe.to_cartesian(World::Globe.to_coordinates(point)).distance(point) < 1e-6);
+            let mars = Ellipsoid { radius_m: 3_396_190.0, flattening: 1.0 / 169.894 };
+            let vesta = Ellipsoid { radius_m: 289_000.0, flattening: 0.2076 };
+            let mirrored = World::Flat { metres_from_xy: DMat2::from_cols_array(&[0.1, -0.5, -0.9, -0.1]) };
+            for world in [World::EARTH, World::Globe(mars), World::Globe(vesta), mirrored] {
+                let point = world.to_cartesian(DVec3::new(lon, lat, height));
+                prop_assert!(world.to_cartesian(world.to_coordinates(point)).distance(point) < 1e-6, "{world:?}");
+            }
         }
     }
 }

@@ -108,7 +108,7 @@ mod tests {
             let cell = ImpostorCell { sector: 0, shell };
             let impostor = ImpostorView { view: grid.view(cell, [-0.06, 0.02], 2000.0), mesh_error: DVec2::ZERO };
             let pose = Pose { position: moved.into(), heading, pitch, roll, fov: 60.0 };
-            let view = View::new(World::Flat { unit_m: 1.0 }, &pose, UVec2::new(1280, 720));
+            let view = View::new(World::flat(1.0), &pose, UVec2::new(1280, 720));
             let pixel_of = |point: DVec3| {
                 let local = view.world_from_view.transpose() * (point - view.eye);
                 local.truncate() / -local.z * view.focal_px()

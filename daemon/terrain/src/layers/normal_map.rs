@@ -190,5 +190,5 @@ fn slope_from_rise(georeference: &Georeference, position: DVec2, cells: f64) -> 
     } else {
         1.0
     };
-    ((georeference.east_north_from_grid(position) * cells).transpose().inverse() * fade).as_mat2()
+    ((georeference.ground_from_grid(position) * cells).transpose().inverse() * fade).as_mat2()
 }

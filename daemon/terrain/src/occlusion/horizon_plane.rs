@@ -60,14 +60,17 @@ impl HorizonSpan {
 
 impl HorizonPlane {
     /// Returns a plane with a column to a pixel, or about `max_columns` if that is fewer.
-    /// Returns `None` for an orthographic view.
+    /// Returns `None` for an orthographic view, and on a globe that is far from a sphere.
     pub fn new(world: World, view: &View, max_columns: usize) -> Option<Self> {
         if view.is_orthographic() {
             return None;
         }
         let (up, curvature) = match world {
             World::Flat { .. } => (DVec3::Z, 0.0),
-            World::Globe => (view.eye.try_normalize()?, view.eye.length_recip()),
+            World::Globe(ellipsoid) if ellipsoid.is_nearly_spherical() => {
+                (view.eye.try_normalize()?, view.eye.length_recip())
+            }
+            World::Globe(_) => return None,
         };
         let size = view.size.as_dvec2();
         let ahead = view.ray(size / 2.0).reject_from_normalized(up);

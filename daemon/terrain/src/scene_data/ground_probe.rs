@@ -67,17 +67,17 @@ impl<'a> GroundPoint<'a> {
                 _ => 2.0 * (after.unwrap_or(self.height_m) - before.unwrap_or(self.height_m)),
             };
         }
-        let east_north_from_grid = self.dataset.georeference.east_north_from_grid(self.grid_position);
-        Ok(east_north_from_grid.transpose().inverse() * rise_per_cell)
+        let ground_from_grid = self.dataset.georeference.ground_from_grid(self.grid_position);
+        Ok(ground_from_grid.transpose().inverse() * rise_per_cell)
     }
 
     /// Returns how fast the normal turns outward, as composite.wgsl has it. It is positive on ridges and negative in
     /// hollows.
     pub fn convexity(&self, cache: &TileCache) -> Result<f64, MissingTile> {
-        let east_north_from_grid = self.dataset.georeference.east_north_from_grid(self.grid_position);
+        let ground_from_grid = self.dataset.georeference.ground_from_grid(self.grid_position);
         let mut sum = 0.0;
         for (axis, step) in [DVec2::X, DVec2::Y].into_iter().enumerate() {
-            let direction = east_north_from_grid.col(axis).normalize();
+            let direction = ground_from_grid.col(axis).normalize();
             for sign in [-1.0, 1.0] {
                 let grid_position = self.grid_position + step * sign * 0.75;
                 let neighbour = match HeightSampler::new(cache, &self.dataset.tree, 1.0).height(grid_position)? {

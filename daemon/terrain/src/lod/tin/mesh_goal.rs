@@ -21,6 +21,14 @@ pub struct MeshGoal {
     pub max_points: usize,
 }
 
+impl MeshGoal {
+    /// Adapts a goal for the Earth to a planet of another radius.
+    pub fn on_planet(self, radius_m: f64) -> Self {
+        let spacing_cells = self.fixed_spacing_cells as f64 * (radius_m / EARTH_RADIUS_M).sqrt();
+        Self { fixed_spacing_cells: spacing_cells as usize, ..self }
+    }
+}
+
 /// Returns the error that a tile's finest mesh aims at, which is one of its texels.
 #[inline]
 pub(crate) fn tile_tolerance_m(cell_m: f32, key: TileKey) -> f32 {
