@@ -15,7 +15,7 @@ use crate::output::printer::Printer;
 
 #[derive(Args)]
 pub struct CaptureArgs {
-    /// The file to write
+    /// The file to write: a JPEG if its name ends in .jpg or .jpeg, and else a PNG
     #[arg(value_name = "FILE.png")]
     file: PathBuf,
     #[command(flatten)]
@@ -57,7 +57,7 @@ pub async fn run(daemon: &Connection, printer: Printer, args: CaptureArgs) -> Re
     let mut client = daemon.open().await?;
     let request = v1::CaptureRequest { depth: args.depth.is_some(), now: args.now, ..args.framing.into() };
     let capture = with_progress(client.clone(), args.wait.timeout, receive(&mut client, request)).await?;
-    files::write_png(&args.file, &capture)?;
+    files::write_picture(&args.file, &capture)?;
     if let Some(path) = &args.depth {
         files::write_depth_tiff(path, &capture)?;
     }
