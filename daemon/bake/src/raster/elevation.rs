@@ -4,18 +4,17 @@ use std::convert::Infallible;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use gdal::raster::{ColorInterpretation, GdalDataType};
 use glam::I64Vec2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::Quantization;
 use terrain::tile::{HeightGrid, RasterShape, TILE_CELLS, TileKey};
 
+use super::band::{Band, ColourTag};
 use super::elevation_georeference::elevation_grid;
 use super::globe_padding::GlobePadding;
 use super::mosaic::Mosaic;
 use super::nodata_detection::NodataDetector;
-use super::raster_file::Band;
 use super::window::Window;
 use crate::error::{Error, Result};
 use crate::geo::units::{FOOT_M, MAX_HEIGHT_M, parse_unit_m};
@@ -208,8 +207,7 @@ impl ElevationRaster {
 }
 
 fn is_colour_image(bands: &[Band]) -> bool {
-    let suggests_colour =
-        |band: &Band| band.is_interpreted_as(&ColorInterpretation::RedBand) || band.data_type == GdalDataType::UInt8;
+    let suggests_colour = |band: &Band| band.colour_tag == ColourTag::Red || band.has_bytes();
     bands.len() >= 3 && bands.iter().any(suggests_colour)
 }
 
@@ -236,7 +234,7 @@ fn raw_quantization(spec: &ElevationSpec, band: &Band, unit_m: f64) -> Quantizat
     let stated = match spec.encoding {
         Some(HeightEncoding::TerrainRgb) => Quantization { step: 0.1, offset: -10_000.0 },
         Some(HeightEncoding::Terrarium) => Quantization { step: 1.0 / 256.0, offset: -32_768.0 },
-        None => Quantization { step: band.usable_scale(), offset: band.offset },
+        None => Quantization { step: band.scale, offset: band.offset },
     };
     Quantization {
         step: spec.z_scale.unwrap_or(stated.step) * unit_m,

@@ -1,5 +1,6 @@
 //! Reads rasters and mosaics window by window, and interprets elevation rasters as heights in metres.
 
+mod band;
 mod container;
 mod elevation;
 mod elevation_georeference;
@@ -10,7 +11,7 @@ mod nodata_detection;
 mod raster_file;
 mod window;
 
+pub use band::{Band, ColourTag, SampleType};
 pub use elevation::{ElevationRaster, ReadFindings};
 pub use mosaic::Mosaic;
-pub use raster_file::Band;
 pub use window::Window;

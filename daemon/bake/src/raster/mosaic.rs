@@ -8,9 +8,10 @@ use glam::{DAffine2, I64Vec2};
 use parking_lot::Mutex;
 use terrain::tile::{MAX_RASTER_SIDE, RasterShape};
 
+use super::band::Band;
 use super::container::find_rasters;
 use super::mosaic_layout::{MosaicLayout, PlacedRaster};
-use super::raster_file::{Band, RasterFile, read_planes};
+use super::raster_file::{RasterFile, read_planes};
 use super::window::Window;
 use crate::error::{Error, Result};
 use crate::gdal_io;
@@ -107,7 +108,7 @@ impl Mosaic {
         description.files.dedup();
 
         let thread_count = rayon::current_num_threads();
-        let sample_bytes: usize = bands.iter().map(|band| usize::from(band.data_type.bytes())).sum();
+        let sample_bytes: usize = bands.iter().map(|band| band.sample_bytes).sum();
         gdal_io::set_block_cache_bytes(sample_bytes * shape.columns as usize * CACHED_ROWS_PER_THREAD * thread_count);
         let first_raster_from_grid = DAffine2::from_translation(extent.corner.as_dvec2());
         Ok(Self {

@@ -5,8 +5,9 @@ use std::path::Path;
 use glam::{DAffine2, DVec2, I64Vec2};
 use terrain::tile::MAX_RASTER_SIDE;
 
+use super::band::{Band, SampleType};
 use super::container::RasterPath;
-use super::raster_file::{Band, RasterFile};
+use super::raster_file::RasterFile;
 use super::window::Window;
 use crate::error::{Error, Result};
 use crate::geo::{Crs, wrap_longitude_near};
@@ -57,7 +58,12 @@ impl MosaicLayout {
     pub fn add(&mut self, raster: RasterFile) -> Result<()> {
         let corner = self.corner_of(&raster).map_err(|cause| self.mismatch_error(&raster.path.file, cause))?;
         for (band, added) in self.bands.iter_mut().zip(&raster.bands) {
-            band.data_type = band.data_type.union(added.data_type);
+            band.sample_bytes = band.sample_bytes.max(added.sample_bytes);
+            band.sample_type = match (band.sample_type, added.sample_type) {
+                (first, second) if first == second => first,
+                (SampleType::UInt8, SampleType::UInt16) | (SampleType::UInt16, SampleType::UInt8) => SampleType::UInt16,
+                _ => SampleType::Other,
+            };
         }
         self.crs = self.crs.take().or(raster.crs);
         self.rasters

@@ -3,50 +3,15 @@
 use std::path::PathBuf;
 
 use gdal::Dataset;
-use gdal::raster::{ColorInterpretation, GdalDataType, RasterBand};
 use glam::DAffine2;
 use terrain::tile::RasterShape;
 
+use super::band::Band;
 use super::container::{InspectedRaster, RasterPath, inspect};
 use super::window::Window;
 use crate::error::Result;
 use crate::geo::Crs;
 use crate::spec::SourceSpec;
-
-/// The metadata of one band.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Band {
-    pub data_type: GdalDataType,
-    /// The number of GDAL's `ColorInterpretation`.
-    colour_interpretation: i32,
-    /// A value is the raw value times `scale`, plus `offset`.
-    pub scale: f64,
-    pub offset: f64,
-    /// The name of the values' unit, which may be empty.
-    pub unit: String,
-}
-
-impl Band {
-    fn from_gdal(band: RasterBand) -> Self {
-        Self {
-            data_type: band.band_type(),
-            colour_interpretation: band.color_interpretation().c_int() as i32,
-            scale: band.scale().unwrap_or(1.0),
-            offset: band.offset().unwrap_or(0.0),
-            unit: band.unit(),
-        }
-    }
-
-    /// Returns whether the file marks the band as this colour, or as alpha.
-    pub fn is_interpreted_as(&self, interpretation: &ColorInterpretation) -> bool {
-        self.colour_interpretation == interpretation.c_int() as i32
-    }
-
-    /// Returns the scale, or 1 if the file states one that is zero or not finite.
-    pub fn usable_scale(&self) -> f64 {
-        if self.scale.is_normal() { self.scale } else { 1.0 }
-    }
-}
 
 /// The metadata of one raster.
 pub struct RasterFile {
@@ -77,7 +42,7 @@ impl RasterFile {
             coordinates_from_grid,
             vertical_unit_m: crs.as_ref().and_then(|crs| crs.vertical_unit_m),
             crs: crs.map(|crs| crs.horizontal),
-            bands: dataset.rasterbands().flatten().map(Band::from_gdal).collect(),
+            bands: dataset.rasterbands().flatten().map(|band| Band::from_gdal(&band)).collect(),
             format,
             files,
             notes,

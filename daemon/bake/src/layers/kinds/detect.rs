@@ -1,14 +1,12 @@
 //! Opens a layer's files, and decides from them and from the scene file whether the layer is an image, values or
 //! vectors.
 
-use gdal::raster::GdalDataType;
-
 use super::image::{ImageLayer, colour_bands};
 use super::interface::LayerKind;
 use super::values::{ValueLayer, preview_stats};
 use super::vectors::open_as_vectors;
 use crate::error::{Error, Result};
-use crate::raster::{Band, Mosaic};
+use crate::raster::{Band, Mosaic, SampleType};
 use crate::spec::LayerSpec;
 
 /// Whole numbers are taken to be classes unless there are more of them than this.
@@ -44,7 +42,7 @@ fn classify_raster(spec: &LayerSpec, mosaic: Mosaic) -> Result<Box<dyn LayerKind
     let band = bands[0];
     let stats = preview_stats(&mosaic, band)?;
     let likely_classes = stats.distinct_values().filter(|values| look_like_classes(values));
-    let has_palette = mosaic.open_first_raster()?.rasterband(band).is_ok_and(|band| band.color_table().is_some());
+    let has_palette = mosaic.band(band).palette.is_some();
     let is_styled_as_image = spec.stretch.is_some() || spec.gamma.is_some();
     let is_grey = is_styled_as_image || looks_like_grey_image(mosaic.band(band), likely_classes.as_deref());
     if is_grey && !has_palette && !is_styled_as_values {
@@ -60,9 +58,9 @@ fn look_like_classes(distinct_values: &[f32]) -> bool {
 
 fn looks_like_grey_image(band: &Band, likely_classes: Option<&[f32]>) -> bool {
     let would_be_black = |classes: &[f32]| classes.len() > 1 && classes.iter().all(|&class| class < DARK_BYTE);
-    match band.data_type {
-        GdalDataType::UInt8 => !likely_classes.is_some_and(would_be_black),
-        GdalDataType::UInt16 => band.scale == 1.0 && likely_classes.is_none(),
+    match band.sample_type {
+        SampleType::UInt8 | SampleType::Int8 => !likely_classes.is_some_and(would_be_black),
+        SampleType::UInt16 => band.scale == 1.0 && likely_classes.is_none(),
         _ => false,
     }
 }

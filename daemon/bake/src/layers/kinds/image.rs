@@ -1,7 +1,5 @@
 //! Image layers: which bands are which colours, and how their values are stretched into block-compressed texels.
 
-use gdal::raster::ColorInterpretation::{AlphaBand, BlueBand, GreenBand, RedBand};
-use gdal::raster::GdalDataType;
 use glam::{Vec3, Vec4};
 use terrain::codec::DecodeError;
 use terrain::codec::image_codec::{self, ImageTile, TEXTURE_SIDE, Texel};
@@ -12,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::layers::pyramid::{self, TexelSource, Warp, WarpBlock, lanczos};
 use crate::layers::raster_placement::place_raster;
 use crate::output::{SubjobFn, digest_of};
-use crate::raster::{Mosaic, Window};
+use crate::raster::{ColourTag, Mosaic, Window};
 use crate::source_info::{LayerContent, LayerInfo};
 use crate::spec::LayerSpec;
 
@@ -34,9 +32,9 @@ pub struct ImageLayer<'a> {
 
 /// Returns an image's grey band or its red, green and blue bands, and then its alpha band if it has one.
 pub fn colour_bands(mosaic: &Mosaic) -> Vec<usize> {
-    let find = |colour| mosaic.bands.iter().position(|band| band.is_interpreted_as(&colour)).map(|index| index + 1);
-    let alpha = find(AlphaBand).filter(|&band| band > 1);
-    let mut bands = match [RedBand, GreenBand, BlueBand].map(find) {
+    let find = |colour| mosaic.bands.iter().position(|band| band.colour_tag == colour).map(|index| index + 1);
+    let alpha = find(ColourTag::Alpha).filter(|&band| band > 1);
+    let mut bands = match [ColourTag::Red, ColourTag::Green, ColourTag::Blue].map(find) {
         [Some(red), Some(green), Some(blue)] => vec![red, green, blue],
         _ if mosaic.bands.len() - usize::from(alpha.is_some()) >= 3 => vec![1, 2, 3],
         _ => vec![1],
@@ -83,7 +81,7 @@ impl<'a> ImageLayer<'a> {
     /// Chooses how raw values become colours, from a few windows. Bytes are taken as they are, and any other type is
     /// stretched so that few pixels are black or white.
     fn texels(&self) -> Result<ImageTexels<'_>> {
-        let has_bytes = self.mosaics.iter().all(|mosaic| mosaic.band(self.bands[0]).data_type == GdalDataType::UInt8);
+        let has_bytes = self.mosaics.iter().all(|mosaic| mosaic.band(self.bands[0]).has_bytes());
         let mut colour_values = Vec::new();
         let mut max_alpha = 0f32;
         for window in self.mosaics[0].preview_windows(64, if has_bytes { 2 } else { 8 }) {

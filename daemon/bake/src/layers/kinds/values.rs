@@ -15,7 +15,7 @@ use crate::gdal_io;
 use crate::layers::pyramid::{self, FILTER_MARGIN, FINE_SIDE, TexelSource, ValueStats, Warp, WarpBlock};
 use crate::layers::raster_placement::place_raster;
 use crate::output::{SubjobFn, digest_of};
-use crate::raster::{Mosaic, Window};
+use crate::raster::{Band, Mosaic, Window};
 use crate::source_info::{LayerContent, LayerInfo, Swatch};
 use crate::spec::SourceSpec;
 
@@ -43,7 +43,11 @@ impl ValueLayer<'_> {
         let dataset = self.mosaic.open_first_raster()?;
         let band =
             dataset.rasterband(self.band).map_err(|error| gdal_io::read_error(self.mosaic.first_file(), &error))?;
-        let swatches = if self.is_categorical { swatches(&band, stats) } else { Vec::new() };
+        let swatches = if self.is_categorical {
+            swatches(self.mosaic.band(self.band), &gdal_io::category_names(&band), stats)
+        } else {
+            Vec::new()
+        };
         Ok(LayerContent::Values {
             range: stats.range.unwrap_or([0.0, 1.0]),
             is_categorical: self.is_categorical,
@@ -90,25 +94,23 @@ pub fn preview_stats(mosaic: &Mosaic, band: usize) -> Result<ValueStats> {
 }
 
 /// Returns the legend of a band of classes. If there are too many to list, it has the entries of the palette.
-fn swatches(band: &gdal::raster::RasterBand, stats: &ValueStats) -> Vec<Swatch> {
-    let palette = band.color_table();
-    let names = gdal_io::category_names(band);
+fn swatches(band: &Band, names: &[String], stats: &ValueStats) -> Vec<Swatch> {
+    let palette = &band.palette;
     let colour_of = |value: f32| {
         if value < 0.0 {
             return None;
         }
-        let entry = palette.as_ref()?.entry_as_rgb(value as usize)?;
-        Some([entry.r, entry.g, entry.b, entry.a].map(|channel| channel as u8))
+        palette.as_ref()?.get(value as usize).copied()
     };
     let label_of = |value: f32| names.get(value as usize).cloned().unwrap_or_default();
-    let palette_size = palette.as_ref().map_or(0, |palette| palette.entry_count());
+    let palette_size = palette.as_ref().map_or(0, |palette| palette.len());
     let classes = stats.distinct_values().unwrap_or_else(|| (0..palette_size).map(|index| index as f32).collect());
     classes.into_iter().map(|value| Swatch { value, colour: colour_of(value), label: label_of(value) }).collect()
 }
 
 fn band_quantization(mosaic: &Mosaic, band: usize) -> Quantization {
     let band = mosaic.band(band);
-    Quantization { step: band.usable_scale(), offset: band.offset }
+    Quantization { step: band.scale, offset: band.offset }
 }
 
 /// Reads a window with the band's scale and offset applied, and adds its values to `stats`.
