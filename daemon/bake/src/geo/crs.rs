@@ -9,6 +9,7 @@ use std::path::Path;
 use gdal::spatial_ref::{AxisMappingStrategy, SpatialRef};
 use serde::{Deserialize, Serialize};
 
+use super::vertical_axis::{VerticalAxis, vertical_unit_m};
 use crate::error::{Error, Result};
 use crate::gdal_io;
 
@@ -99,10 +100,11 @@ impl Crs {
     }
 }
 
-/// A horizontal CRS, with the unit of the heights if its definition has a vertical part.
+/// A horizontal CRS, with the unit and the axis of the heights if its definition has a vertical part.
 pub struct CompoundCrs {
     pub horizontal: Crs,
     pub vertical_unit_m: Option<f64>,
+    pub vertical_axis: Option<VerticalAxis>,
 }
 
 impl CompoundCrs {
@@ -111,7 +113,7 @@ impl CompoundCrs {
         gdal_io::init();
         let text = text.trim();
         if text.eq_ignore_ascii_case("local") {
-            return Ok(Self { horizontal: Crs::local(), vertical_unit_m: None });
+            return Ok(Self { horizontal: Crs::local(), vertical_unit_m: None, vertical_axis: None });
         }
         let definition = text.parse::<u32>().map_or_else(|_| text.into(), |code| format!("EPSG:{code}"));
         // GDAL would fetch a URL.
@@ -138,7 +140,7 @@ impl CompoundCrs {
     }
 
     /// Reads the .prj file beside a source, which GDAL does only for some formats. Returns `None` if there is no such
-    /// file, or if it cannot be read.
+    /// file, or if it is blank or cannot be read.
     pub fn read_prj_sidecar(source: &Path) -> Result<Option<Self>> {
         let candidates = ["prj", "PRJ"].map(|extension| source.with_extension(extension));
         let Some(path) = candidates.into_iter().find(|path| path.is_file()) else { return Ok(None) };
@@ -148,6 +150,9 @@ impl CompoundCrs {
         }
         // A CRS is ASCII but for its names, so keeping only ASCII also reads UTF-16 and drops a byte-order mark.
         let text: String = bytes.into_iter().filter(|byte| (1..128).contains(byte)).map(char::from).collect();
+        if text.trim().is_empty() {
+            return Ok(None);
+        }
         let from_esri = SpatialRef::from_esri(text.trim()).ok().and_then(Self::from_untrusted);
         match from_esri.or_else(|| Self::parse_embedded(&text)) {
             Some(crs) => Ok(Some(crs)),
@@ -155,14 +160,10 @@ impl CompoundCrs {
         }
     }
 
-    /// Splits one of GDAL's CRSs into its horizontal part and its vertical unit.
+    /// Splits one of GDAL's CRSs into its horizontal part and its vertical one.
     pub fn from_spatial_ref(reference: SpatialRef) -> Self {
-        let vertical_unit_m = reference.is_vertical().then(|| {
-            // SAFETY: The reference is alive, the key ends in a NUL, and the pointer for the unit's name may be null.
-            unsafe {
-                gdal_sys::OSRGetTargetLinearUnits(reference.to_c_hsrs(), c"VERT_CS".as_ptr(), std::ptr::null_mut())
-            }
-        });
+        let vertical_unit_m = vertical_unit_m(&reference);
+        let vertical_axis = VerticalAxis::of(&reference);
         // SAFETY: This function owns the reference. If it cannot be reduced to two dimensions, it stays as it is.
         unsafe { gdal_sys::OSRDemoteTo2D(reference.to_c_hsrs(), std::ptr::null()) };
         let stated_unit_m = reference.linear_units();
@@ -176,7 +177,11 @@ impl CompoundCrs {
         };
         let code = reference.authority().map_or(String::new(), |code| format!(" ({code})"));
         let name = reference.name().unwrap_or("unnamed".into()) + &code;
-        Self { horizontal: Crs { name, kind, wkt: reference.to_wkt().unwrap_or_default() }, vertical_unit_m }
+        Self {
+            horizontal: Crs { name, kind, wkt: reference.to_wkt().unwrap_or_default() },
+            vertical_unit_m,
+            vertical_axis,
+        }
     }
 
     /// Returns `None` for a CRS that would make PROJ open another file.

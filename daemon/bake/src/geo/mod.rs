@@ -9,6 +9,7 @@ mod grid_transform;
 mod planet;
 mod projection_notes;
 pub mod units;
+mod vertical_axis;
 mod world_frame;
 
 pub use crs::{CompoundCrs, Crs, CrsKind};
@@ -16,4 +17,5 @@ pub use crs_transform::{CrsTransform, wrap_longitude_near};
 pub use grid::Grid;
 pub use grid_transform::GridTransform;
 pub use projection_notes::projection_notes;
+pub use vertical_axis::{VerticalAxis, VerticalDirection};
 pub use world_frame::{WorldChoice, WorldFrame};

@@ -18,6 +18,8 @@ pub fn parse_unit_m(name: &str) -> Option<f64> {
         "usft" | "ftu" | "footu" | "usfoot" | "usfeet" | "ussurveyfoot" | "ussurveyfeet" | "sft" => {
             Some(US_SURVEY_FOOT_M)
         }
+        "fathom" | "fath" => Some(6.0 * FOOT_M),
+        "yd" | "yard" => Some(3.0 * FOOT_M),
         "inch" | "in" => Some(0.0254),
         "km" | "kilometre" | "kilometer" => Some(1000.0),
         "dm" | "decimetre" | "decimeter" => Some(0.1),
