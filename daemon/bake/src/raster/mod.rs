@@ -8,10 +8,12 @@ mod globe_padding;
 mod mosaic;
 mod mosaic_layout;
 mod nodata_detection;
+mod open_files;
 mod raster_file;
 mod window;
 
 pub use band::{Band, ColourTag, SampleType};
 pub use elevation::{ElevationRaster, ReadFindings};
 pub use mosaic::Mosaic;
+pub use nodata_detection::{FillGuess, NodataDetector};
 pub use window::Window;

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 
 use gdal::Dataset;
 use glam::{DAffine2, I64Vec2};
-use parking_lot::Mutex;
 use terrain::tile::{MAX_RASTER_SIDE, RasterShape};
 
 use super::band::Band;
 use super::container::find_rasters;
 use super::mosaic_layout::{MosaicLayout, PlacedRaster};
+use super::open_files::OpenFiles;
 use super::raster_file::{RasterFile, read_planes};
 use super::window::Window;
 use crate::error::{Error, Result};
@@ -21,8 +21,6 @@ use crate::spec::SourceSpec;
 
 /// The most samples in a mosaic. It is ten times what SRTM has over all land, at one arc second.
 const MAX_SAMPLES: u64 = 1 << 38;
-/// The most files that one thread keeps open. It trades file descriptors for the time taken to open files again.
-const MAX_OPEN_FILES: usize = 24;
 /// The side, in samples, of the square buckets by which a mosaic's rasters are looked up.
 const BUCKET_SIDE: i64 = 2048;
 /// GDAL's block cache is sized to hold this many rows of the mosaic for each thread, so that blocks stay decoded while
@@ -45,19 +43,14 @@ pub struct Mosaic {
     rasters: Vec<PlacedRaster>,
     /// The indices of the rasters that reach into each bucket.
     rasters_by_bucket: HashMap<I64Vec2, Vec<usize>>,
-    /// Each thread has a list of open rasters, from the least to the most recently used. Threads cannot share them.
-    open_rasters_by_thread: Vec<Mutex<Vec<OpenRaster>>>,
-}
-
-struct OpenRaster {
-    index: usize,
-    dataset: Dataset,
+    open_files: OpenFiles,
 }
 
 impl Mosaic {
     /// Opens the rasters that `paths` stand for. Those that are found in a folder are left out if `accepts_bands`
     /// refuses them, unless that leaves none.
     pub fn open(source: &SourceSpec, paths: &[PathBuf], accepts_bands: impl Fn(&[Band]) -> bool) -> Result<Self> {
+        let open_files = OpenFiles::new();
         let mut accepted = Vec::new();
         let mut refused = Vec::new();
         for path in find_rasters(source, paths)? {
@@ -80,10 +73,10 @@ impl Mosaic {
         for raster in refused {
             layout.description.notes.push(format!("{} is left out: it has other bands", raster.path.file.display()));
         }
-        Self::from_layout(source, layout)
+        Self::from_layout(source, layout, open_files)
     }
 
-    fn from_layout(source: &SourceSpec, layout: MosaicLayout) -> Result<Self> {
+    fn from_layout(source: &SourceSpec, layout: MosaicLayout, open_files: OpenFiles) -> Result<Self> {
         let extent = layout.extent();
         let shape = checked_shape(source, extent.size)?;
         let MosaicLayout { mut rasters, coordinates_from_grid, mut crs, mut vertical_unit_m, bands, mut description } =
@@ -121,8 +114,7 @@ impl Mosaic {
             nodata_override: source.nodata,
             rasters,
             rasters_by_bucket,
-            // One more list serves the threads that are outside the pool.
-            open_rasters_by_thread: (0..=thread_count).map(|_| Mutex::default()).collect(),
+            open_files,
         })
     }
 
@@ -202,22 +194,14 @@ impl Mosaic {
         Ok(planes)
     }
 
-    /// Reads a window of the mosaic that lies within one raster, and keeps that raster open for this thread.
+    /// Reads a window of the mosaic that lies within one raster.
     fn read_raster(&self, index: usize, bands: &[usize], window: Window) -> Result<Vec<f32>> {
-        let thread = rayon::current_thread_index().map_or(0, |i| i + 1) % self.open_rasters_by_thread.len();
-        let mut open_rasters = self.open_rasters_by_thread[thread].lock();
         let raster = &self.rasters[index];
-        let open = match open_rasters.iter().position(|open| open.index == index) {
-            Some(position) => open_rasters.remove(position),
-            None => OpenRaster { index, dataset: raster.path.open()? },
+        let read = |dataset: &Dataset| {
+            read_planes(dataset, bands, window.relative_to(raster.window), self.nodata_override)
+                .map_err(|error| gdal_io::read_error(&raster.path.file, &error))
         };
-        let planes = read_planes(&open.dataset, bands, window.relative_to(raster.window), self.nodata_override)
-            .map_err(|error| gdal_io::read_error(&raster.path.file, &error))?;
-        if open_rasters.len() == MAX_OPEN_FILES {
-            open_rasters.remove(0);
-        }
-        open_rasters.push(open);
-        Ok(planes)
+        self.open_files.with_raster(index, || raster.path.open(), read)
     }
 
     /// Returns the index of each raster that a window overlaps, in order, with the samples that they share.
