@@ -129,7 +129,7 @@ impl LayerKind for ImageLayer<'_> {
         Ok(BakeOutput {
             tiles: baked.tree.map(StoredLayer::Image),
             baked_tiles: baked.baked_tiles,
-            exact_content: None,
+            ..BakeOutput::default()
         })
     }
 

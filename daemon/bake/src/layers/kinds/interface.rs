@@ -20,6 +20,11 @@ pub trait LayerKind {
     /// Bakes the layer onto one dataset.
     fn bake(&self, target: BakeTarget) -> Result<BakeOutput>;
 
+    /// Returns the notes that a bake onto `dataset` would give, without making tiles.
+    fn bake_notes(&self, _dataset: &Grid, _first_dataset: &Grid) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
     /// Gives `serve` the function that runs a sub-job of another machine's bake. Fails with [`different_source_error`]
     /// if this source would not have made any sub-jobs.
     fn serve_subjobs(&self, target: BakeTarget, serve: &dyn Fn(SubjobFn)) -> Result<()>;
@@ -42,6 +47,8 @@ pub struct BakeOutput {
     pub baked_tiles: u64,
     /// The content as found by reading everything, if that can differ from the description.
     pub exact_content: Option<LayerContent>,
+    /// What reading everything has shown, beyond the notes of the description.
+    pub notes: Vec<String>,
 }
 
 /// Makes the error of a worker whose file cannot be the one that the other machine is baking.

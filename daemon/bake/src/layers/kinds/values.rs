@@ -74,6 +74,7 @@ impl LayerKind for ValueLayer<'_> {
             tiles: baked.tree.map(|tree| StoredLayer::Values { tree, is_categorical: self.is_categorical }),
             baked_tiles: baked.baked_tiles,
             exact_content: if stats.range.is_some() { Some(self.content(&stats)?) } else { None },
+            notes: Vec::new(),
         })
     }
 

@@ -57,7 +57,7 @@ impl LayerKind for VectorLayer<'_> {
         let writer = TileWriter::new(target.sink, 1);
         writer.put_if_absent(digest, || Ok(payload))?;
         let baked_tiles = writer.counts().baked_tiles;
-        Ok(BakeOutput { tiles: Some(StoredLayer::Vectors(digest)), baked_tiles, exact_content: None })
+        Ok(BakeOutput { tiles: Some(StoredLayer::Vectors(digest)), baked_tiles, ..BakeOutput::default() })
     }
 
     fn serve_subjobs(&self, _: BakeTarget, _: &dyn Fn(SubjobFn)) -> Result<()> {
