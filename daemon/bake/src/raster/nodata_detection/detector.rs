@@ -146,6 +146,14 @@ impl NodataDetector {
         self.fills.lock().evidence_by_scale.entry(scale).or_default().merge(&evidence);
     }
 
+    /// Replaces the fill values with NaN among all the values of a source. Returns the notes about them.
+    pub fn mask_all(self, raw_values: &mut [f32], quantization: Quantization) -> Vec<String> {
+        self.mask(&mut raw_values.to_vec(), quantization);
+        self.reclassify();
+        self.mask(raw_values, quantization);
+        self.notes()
+    }
+
     /// Decides from all that has been read which values are nodata. Later reads follow that decision. Returns whether
     /// it differs from what earlier reads did, so that they must be repeated.
     pub fn reclassify(&self) -> bool {
