@@ -9,6 +9,7 @@ use terrain::tile::{Digest, HeightTree, LodMethod};
 use super::methods::{MethodInputs, bake_method, continuous, tin};
 use super::node_cache::Nodes;
 use super::pyramid::GridPyramid;
+use super::raster_description::describe_from_all_samples;
 use super::raster_leaves::bake_raster_leaves;
 use super::subjobs::SubjobRunner;
 use super::{node_cache, source_tin};
@@ -53,7 +54,7 @@ pub fn describe_heights(spec: &ElevationSpec, extent: ReadExtent) -> Result<Elev
         let raster = ElevationRaster::open_padded(spec)?;
         let mut info = match extent {
             ReadExtent::Preview => raster.describe_from_preview()?,
-            ReadExtent::AllSamples => raster.describe_from_all_samples()?,
+            ReadExtent::AllSamples => describe_from_all_samples(&raster, spec.voids)?,
         };
         EmbeddedTins::read(spec, &raster.grid)?.add_to_description(&mut info.description);
         info
@@ -103,9 +104,10 @@ fn bake_raster(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights
     let embedded = EmbeddedTins::read(spec, &raster.grid)?;
     let replaced_cells = embedded.replaced_cells(spec, pyramid.shape)?;
     let deferred_keys = source_tin::tiles_affected_by(&replaced_cells, pyramid.shape);
-    let plain = bake_raster_leaves(&pyramid, &raster, &deferred_keys, &|jobs| runner.bake_subtrees(jobs))?;
+    let plain = bake_raster_leaves(&pyramid, &raster, spec.voids, &deferred_keys, &|jobs| runner.bake_subtrees(jobs))?;
 
     let mut info = raster.info();
+    info.description.notes.extend(plain.notes);
     embedded.add_to_description(&mut info.description);
     let corner_heights = plain.deferred.corner_heights(&pyramid, &replaced_cells)?;
     let triangles = embedded.merge_into_raster(&replaced_cells, &corner_heights, &mut info.description.notes);

@@ -2,6 +2,7 @@
 //!
 //! - `bake` has the entry points, and shows the order of the steps.
 //! - `raster_leaves` and `raster_subtree` read a raster's level-0 tiles, and `voids` fills the holes in them.
+//! - `raster_description` reads them only to describe the raster.
 //! - `source_tin` makes level-0 tiles from the triangles of a survey.
 //! - `pyramid` stores those tiles and builds the levels above, with `grid_merge`, `patch_choice` and `node_cache`.
 //! - `methods` has one module for each LOD method, behind one trait.
@@ -13,6 +14,7 @@ mod methods;
 mod node_cache;
 mod patch_choice;
 mod pyramid;
+mod raster_description;
 mod raster_leaves;
 mod raster_subtree;
 mod source_tin;

@@ -38,6 +38,12 @@ pub fn tile_work(level: i8) -> u64 {
     }
 }
 
+/// Returns the samples of a raster's level-0 tile, with its apron.
+pub fn leaf_window(shape: RasterShape, key: TileKey) -> Window {
+    let [columns, rows] = shape.tile_cell_counts(key, 0).map(|cells| (cells + 1 + 2 * APRON) as i64);
+    Window { corner: key.origin().as_i64vec2() - APRON as i64, size: I64Vec2::new(columns, rows) }
+}
+
 /// What an LOD method asks of the pyramid.
 #[derive(Clone, Copy)]
 pub struct PyramidSettings {
@@ -111,8 +117,7 @@ impl<'a> GridPyramid<'a> {
 
     /// Returns the samples of a level-0 tile, with its apron.
     pub fn leaf_window(&self, key: TileKey) -> Window {
-        let [columns, rows] = self.shape.tile_cell_counts(key, 0).map(|cells| (cells + 1 + 2 * APRON) as i64);
-        Window { corner: key.origin().as_i64vec2() - APRON as i64, size: I64Vec2::new(columns, rows) }
+        leaf_window(self.shape, key)
     }
 
     /// Returns the tiles of one level in the subtree under `top`, in row-major order.

@@ -1,5 +1,5 @@
 //! Coordinates the reading of a raster's level-0 tiles: cuts the quadtree into subtree jobs, combines what they find
-//! about voids and sentinels, and runs the pass that fills the voids.
+//! about voids and fill values, and runs the pass that fills the voids.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,10 +11,11 @@ use terrain::tile::{HeightGrid, TileKey};
 use super::node_cache::Nodes;
 use super::pyramid::GridPyramid;
 use super::raster_subtree::{FillPass, SubtreeJob, SubtreeOutput, TileToFill};
-use super::voids::{CoarseSums, find_outside_voids};
+use super::voids::{CoarseSums, FillPlan, TileFill, VoidScan};
 use crate::error::{Error, Result};
 use crate::output::subjobs;
 use crate::raster::ElevationRaster;
+use crate::spec::VoidFilling;
 use crate::survey::{CellSet, cell_corners};
 
 /// A function that runs subtree jobs, locally or on workers, and returns their outputs in order.
@@ -25,6 +26,8 @@ pub struct RasterLeaves {
     /// The nodes of all the leaves but the deferred ones, and of some tiles above them.
     pub nodes: Nodes,
     pub deferred: DeferredGrids,
+    /// Messages for the user about the voids that were filled.
+    pub notes: Vec<String>,
 }
 
 /// The grids of the tiles that wait for embedded TINs to be merged into them. They are kept encoded, to save memory.
@@ -71,6 +74,7 @@ impl DeferredGrids {
 pub fn bake_raster_leaves(
     pyramid: &GridPyramid,
     raster: &ElevationRaster,
+    void_filling: VoidFilling,
     deferred_keys: &BTreeSet<TileKey>,
     run_jobs: RunSubtreeJobs,
 ) -> Result<RasterLeaves> {
@@ -84,7 +88,12 @@ pub fn bake_raster_leaves(
             break outputs;
         }
     };
-    let fill_jobs = planner.fill_pass_jobs(&mut outputs);
+    let mut voids = VoidScan::default();
+    for output in &mut outputs {
+        voids.merge(std::mem::take(&mut output.voids));
+    }
+    let FillPlan { tiles, notes } = FillPlan::new(&voids, &raster.grid, void_filling);
+    let fill_jobs = planner.fill_pass_jobs(tiles, &mut outputs);
     if !fill_jobs.is_empty() {
         outputs.extend(run_jobs(fill_jobs)?);
     }
@@ -95,7 +104,7 @@ pub fn bake_raster_leaves(
         nodes.extend(output.nodes);
         encoded_grids.extend(output.deferred_grids);
     }
-    Ok(RasterLeaves { nodes, deferred: DeferredGrids { encoded_grids, quantization: raster.quantization } })
+    Ok(RasterLeaves { nodes, deferred: DeferredGrids { encoded_grids, quantization: raster.quantization }, notes })
 }
 
 /// Returns the level of the subtrees' roots. Without workers the whole quadtree is one subtree.
@@ -121,8 +130,8 @@ impl SubtreePlanner<'_> {
     }
 
     /// Makes a job for each subtree that has voids to fill. That subtree's nodes move from its output into the job.
-    fn fill_pass_jobs(&self, first_pass: &mut [SubtreeOutput]) -> Vec<SubtreeJob> {
-        let mut tiles_by_top = self.tiles_to_fill_by_top(first_pass);
+    fn fill_pass_jobs(&self, tiles: BTreeMap<TileKey, TileFill>, first_pass: &mut [SubtreeOutput]) -> Vec<SubtreeJob> {
+        let mut tiles_by_top = self.group_by_top(tiles);
         if tiles_by_top.is_empty() {
             return Vec::new();
         }
@@ -143,12 +152,11 @@ impl SubtreePlanner<'_> {
         jobs
     }
 
-    /// Classifies the voids of all subtrees together. Each subtree's tiles are listed in row-major order.
-    fn tiles_to_fill_by_top(&self, first_pass: &mut [SubtreeOutput]) -> BTreeMap<TileKey, Vec<TileToFill>> {
-        let all_voids = first_pass.iter_mut().flat_map(|output| std::mem::take(&mut output.tiles_with_voids)).collect();
+    /// Lists the tiles of each subtree in row-major order.
+    fn group_by_top(&self, tiles: BTreeMap<TileKey, TileFill>) -> BTreeMap<TileKey, Vec<TileToFill>> {
         let mut tiles_by_top: BTreeMap<TileKey, Vec<TileToFill>> = BTreeMap::new();
-        for (key, reaches_outside) in find_outside_voids(&all_voids) {
-            tiles_by_top.entry(key.ancestor(self.top_level)).or_default().push(TileToFill { key, reaches_outside });
+        for (key, fill) in tiles {
+            tiles_by_top.entry(key.ancestor(self.top_level)).or_default().push(TileToFill { key, fill });
         }
         for tiles in tiles_by_top.values_mut() {
             tiles.sort_by_key(|tile| (tile.key.y, tile.key.x));

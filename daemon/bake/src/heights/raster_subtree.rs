@@ -1,7 +1,7 @@
 //! The sub-job that reads and bakes one subtree of a raster.
 //!
 //! In the first pass, tiles without voids are baked as they are read, and the others report their voids. Once it is
-//! known which voids are enclosed, a second pass reads those tiles again and fills them.
+//! known which voids are to be filled, a second pass reads those tiles again and fills them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,7 +13,7 @@ use terrain::tile::{HeightGrid, HeightNode, TileKey};
 
 use super::node_cache::Nodes;
 use super::pyramid::{GridPyramid, tile_work};
-use super::voids::{CoarseSums, Membrane, TileVoids, VoidLabels, block_sums};
+use super::voids::{CoarseSums, LeafSamples, Membrane, TileFill, VoidScan, block_sums};
 use crate::error::Result;
 use crate::raster::{ElevationRaster, ReadFindings};
 use crate::spec::VoidFilling;
@@ -45,8 +45,7 @@ pub struct FillPass {
 #[derive(Serialize, Deserialize)]
 pub struct TileToFill {
     pub key: TileKey,
-    /// Whether each of the tile's voids reaches the outside, in the order of their labels.
-    pub reaches_outside: Vec<bool>,
+    pub fill: TileFill,
 }
 
 /// The result of one pass over one subtree.
@@ -56,8 +55,8 @@ pub struct SubtreeOutput {
     pub nodes: Nodes,
     /// The encoded grids of the deferred tiles.
     pub deferred_grids: BTreeMap<TileKey, Vec<u8>>,
-    /// The tiles that wait for the second pass.
-    pub tiles_with_voids: BTreeMap<TileKey, TileVoids>,
+    /// The voids, whose tiles wait for the second pass.
+    pub voids: VoidScan,
     /// The sums from which the membrane is made.
     pub coarse_sums: CoarseSums,
     pub findings: ReadFindings,
@@ -68,7 +67,7 @@ enum Leaf {
     Baked(HeightNode),
     NoGround,
     Deferred { encoded_grid: Vec<u8> },
-    HasVoids(TileVoids),
+    HasVoids,
 }
 
 /// Runs one pass over a subtree.
@@ -79,8 +78,14 @@ pub fn bake_subtree(
     job: SubtreeJob,
 ) -> Result<SubtreeOutput> {
     raster.merge_findings(&job.findings);
-    let coarse_sums = Mutex::new(CoarseSums::new(pyramid.shape, job.top));
-    let reader = LeafReader { pyramid, raster, void_filling, deferred_keys: &job.deferred_keys, coarse_sums };
+    let reader = LeafReader {
+        pyramid,
+        raster,
+        void_filling,
+        deferred_keys: &job.deferred_keys,
+        coarse_sums: Mutex::new(CoarseSums::new(pyramid.shape, job.top)),
+        voids: Mutex::default(),
+    };
     let leaves = match &job.fill_pass {
         None => reader.first_pass(job.top)?,
         Some(fill_pass) => reader.second_pass(fill_pass)?,
@@ -88,7 +93,7 @@ pub fn bake_subtree(
     let mut output = SubtreeOutput {
         nodes: job.fill_pass.map(|fill_pass| fill_pass.baked_nodes).unwrap_or_default(),
         deferred_grids: BTreeMap::new(),
-        tiles_with_voids: BTreeMap::new(),
+        voids: reader.voids.into_inner(),
         coarse_sums: reader.coarse_sums.into_inner(),
         findings: raster.findings(),
     };
@@ -100,13 +105,10 @@ pub fn bake_subtree(
             Leaf::Deferred { encoded_grid } => {
                 output.deferred_grids.insert(key, encoded_grid);
             }
-            Leaf::HasVoids(voids) => {
-                output.tiles_with_voids.insert(key, voids);
-            }
-            Leaf::NoGround => {}
+            Leaf::HasVoids | Leaf::NoGround => {}
         }
     }
-    let has_all_leaves = output.tiles_with_voids.is_empty() && job.deferred_keys.is_empty();
+    let has_all_leaves = !output.voids.has_voids() && job.deferred_keys.is_empty();
     if has_all_leaves && job.top != pyramid.shape.root() {
         output.nodes = pyramid.build_upper_levels(job.top, output.nodes)?;
     }
@@ -119,6 +121,7 @@ struct LeafReader<'a> {
     void_filling: VoidFilling,
     deferred_keys: &'a BTreeSet<TileKey>,
     coarse_sums: Mutex<CoarseSums>,
+    voids: Mutex<VoidScan>,
 }
 
 impl LeafReader<'_> {
@@ -145,22 +148,17 @@ impl LeafReader<'_> {
         }
         let sums = block_sums(key, &grid);
         self.coarse_sums.lock().add_blocks(&sums);
-        if grid.has_voids() {
-            let coverage = self.raster.coverage(window);
-            if grid.values.iter().zip(&coverage).any(|(height, &is_covered)| height.is_nan() && is_covered) {
-                return Ok(Leaf::HasVoids(TileVoids::new(&grid, &coverage)));
-            }
-        }
-        self.bake_or_defer(key, grid)
+        let voids = VoidScan::of_tile(key, LeafSamples { raster: self.raster, window, grid: &grid })?;
+        let has_voids = voids.has_voids();
+        self.voids.lock().merge(voids);
+        if has_voids { Ok(Leaf::HasVoids) } else { self.bake_or_defer(key, grid) }
     }
 
     /// Reads a tile, and gives heights to those of its voids that are to be filled.
     fn read_filled(&self, tile: &TileToFill, membrane: &Membrane) -> Result<HeightGrid> {
         let window = self.pyramid.leaf_window(tile.key);
         let mut grid = self.raster.read(window)?;
-        let fills_all = self.void_filling == VoidFilling::FillAll;
-        let has_enclosed_void = tile.reaches_outside.contains(&false);
-        if !fills_all && !has_enclosed_void {
+        if !tile.fill.fills_anything() {
             return Ok(grid);
         }
         let fill_window = Membrane::fill_window(tile.key);
@@ -170,15 +168,8 @@ impl LeafReader<'_> {
         let interpolated = surroundings.crop(corner.x, corner.y, grid.width, grid.height);
 
         let quantization = self.raster.fill_quantization();
-        let labels = VoidLabels::new(&grid);
-        let coverage = self.raster.coverage(window);
-        for (i, height) in grid.values.iter_mut().enumerate() {
-            if let Some(void) = labels.void_at(i)
-                && let Some(&reaches_outside) = tile.reaches_outside.get(void)
-                && (!reaches_outside || (fills_all && coverage[i]))
-            {
-                *height = quantization.round(interpolated.values[i]);
-            }
+        for sample in tile.fill.samples(LeafSamples { raster: self.raster, window, grid: &grid })? {
+            grid.values[sample] = quantization.round(interpolated.values[sample]);
         }
         Ok(grid)
     }

@@ -1,162 +1,130 @@
-//! Finds which voids are enclosed by ground and which reach the outside, across all tiles and files.
+//! Joins the regions of all tiles into those of the whole raster, and those into voids.
 //!
-//! Each tile labels the connected voids in its window. Neighbouring windows overlap, so the runs of void along the
-//! overlap show which labels are the same void, and a union-find joins them.
+//! Neighbouring windows overlap, so the runs along the overlap show which labels are the same region, and a union-find
+//! joins them.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-use terrain::tile::{APRON, HeightGrid, TileKey};
+use terrain::tile::TileKey;
 
-/// The number of rows or columns that two neighbouring windows share.
-const OVERLAP: usize = 2 * APRON + 1;
-/// The label of samples that are not void. Voids are labelled from 1.
-const GROUND: u32 = 0;
+use super::regions::{Border, Region, TileVoids};
+use super::shape::VoidShape;
 
-/// The 4-connected components of a grid's void samples.
-pub struct VoidLabels {
-    labels: Vec<u32>,
-    void_count: u32,
+/// The regions of a whole raster, and the borders between them.
+pub struct RegionGraph {
+    pub regions: Vec<Region>,
+    borders: Vec<Border>,
+    /// The index in `regions` for each label of each tile.
+    pub regions_by_tile: BTreeMap<TileKey, Vec<usize>>,
 }
 
-impl VoidLabels {
-    /// Labels the voids by flood fill, in the row-major order of their first samples.
-    pub fn new(grid: &HeightGrid) -> Self {
-        let mut labels = vec![GROUND; grid.values.len()];
-        let mut void_count = 0;
-        let mut stack = Vec::new();
-        for seed in 0..labels.len() {
-            if labels[seed] != GROUND || !grid.values[seed].is_nan() {
-                continue;
-            }
-            void_count += 1;
-            labels[seed] = void_count;
-            stack.push(seed);
-            while let Some(i) = stack.pop() {
-                for neighbour in four_neighbours(grid, i).into_iter().flatten() {
-                    if labels[neighbour] == GROUND && grid.values[neighbour].is_nan() {
-                        labels[neighbour] = void_count;
-                        stack.push(neighbour);
-                    }
-                }
-            }
-        }
-        Self { labels, void_count }
-    }
-
-    /// Returns the index from 0 of the void that has the sample with this row-major index, or `None` on ground.
-    pub fn void_at(&self, sample: usize) -> Option<usize> {
-        (self.labels[sample] as usize).checked_sub(1)
-    }
-
-    /// Returns the label of each run of void along some parallel lines of `length` samples. `index` gives a sample's
-    /// row-major index from its line and its position on the line.
-    fn runs(&self, lines: Range<usize>, length: usize, index: impl Fn(usize, usize) -> usize) -> Vec<u32> {
-        let mut runs = Vec::new();
-        for line in lines {
-            let mut previous = GROUND;
-            for position in 0..length {
-                let label = self.labels[index(line, position)];
-                if label != GROUND && previous == GROUND {
-                    runs.push(label);
-                }
-                previous = label;
-            }
-        }
-        runs
-    }
+/// What a region counts as when regions are joined into voids.
+#[derive(Clone, Copy, PartialEq)]
+pub enum RegionRole {
+    Void,
+    Ground,
+    Outside,
 }
 
-fn four_neighbours(grid: &HeightGrid, i: usize) -> [Option<usize>; 4] {
-    let x = i % grid.width;
-    let left = (x > 0).then(|| i - 1);
-    let right = (x + 1 < grid.width).then_some(i + 1);
-    let above = i.checked_sub(grid.width);
-    let below = (i + grid.width < grid.values.len()).then_some(i + grid.width);
-    [left, right, above, below]
+/// A connected set of regions.
+pub struct Void {
+    /// The indices of its regions.
+    pub regions: Vec<usize>,
+    pub shape: VoidShape,
+    pub touches_outside: bool,
 }
 
-/// What one tile's window shows about its voids.
-#[derive(Serialize, Deserialize)]
-pub struct TileVoids {
-    /// Whether each void has a sample that no file covers, in the order of their labels.
-    touches_outside: Vec<bool>,
-    /// The label of each run of void in the overlap with the left neighbour. The other three sides follow.
-    left_runs: Vec<u32>,
-    right_runs: Vec<u32>,
-    top_runs: Vec<u32>,
-    bottom_runs: Vec<u32>,
-}
-
-impl TileVoids {
-    /// `coverage` is false for the samples that are beyond the raster, or in a gap of a mosaic.
-    pub fn new(grid: &HeightGrid, coverage: &[bool]) -> Self {
-        let labels = VoidLabels::new(grid);
-        let mut touches_outside = vec![false; labels.void_count as usize];
-        for (sample, &is_covered) in coverage.iter().enumerate() {
-            if !is_covered && let Some(void) = labels.void_at(sample) {
-                touches_outside[void] = true;
-            }
-        }
-        let column_runs = |first: usize| labels.runs(first..first + OVERLAP, grid.height, |x, y| y * grid.width + x);
-        let row_runs = |first: usize| labels.runs(first..first + OVERLAP, grid.width, |y, x| y * grid.width + x);
-        Self {
-            touches_outside,
-            left_runs: column_runs(0),
-            right_runs: column_runs(grid.width - OVERLAP),
-            top_runs: row_runs(0),
-            bottom_runs: row_runs(grid.height - OVERLAP),
-        }
-    }
-}
-
-/// Returns for each tile whether each of its voids reaches the outside, through any tiles.
-pub fn find_outside_voids(tiles: &BTreeMap<TileKey, TileVoids>) -> BTreeMap<TileKey, Vec<bool>> {
-    let mut sets = VoidSets::new(tiles);
-    for (&key, tile) in tiles {
-        let neighbour = |dx, dy| tiles.get_key_value(&key.neighbour(dx, dy)?);
-        if let Some((&right_key, right)) = neighbour(1, 0) {
-            sets.join_runs(key, &tile.right_runs, right_key, &right.left_runs);
-        }
-        if let Some((&below_key, below)) = neighbour(0, 1) {
-            sets.join_runs(key, &tile.bottom_runs, below_key, &below.top_runs);
-        }
-    }
-    let mut outside_by_tile = BTreeMap::new();
-    for (&key, tile) in tiles {
-        let labels = 1..=tile.touches_outside.len() as u32;
-        outside_by_tile.insert(key, labels.map(|label| sets.root(key, label) == VoidSets::OUTSIDE).collect());
-    }
-    outside_by_tile
-}
-
-/// A union-find over the voids of all tiles. The root of each set is its smallest element.
-struct VoidSets {
-    parents: Vec<usize>,
-    /// The element of each tile's first void.
-    first_elements: BTreeMap<TileKey, usize>,
-}
-
-impl VoidSets {
-    /// The element that stands for the outside.
-    const OUTSIDE: usize = 0;
-
-    fn new(tiles: &BTreeMap<TileKey, TileVoids>) -> Self {
-        let mut parents = vec![Self::OUTSIDE];
-        let mut first_elements = BTreeMap::new();
+impl RegionGraph {
+    pub fn new(tiles: &BTreeMap<TileKey, TileVoids>) -> Self {
+        let mut first_parts = BTreeMap::new();
+        let mut part_count = 0;
         for (&key, tile) in tiles {
-            first_elements.insert(key, parents.len());
-            for &touches_outside in &tile.touches_outside {
-                let element = parents.len();
-                parents.push(if touches_outside { Self::OUTSIDE } else { element });
-            }
+            first_parts.insert(key, part_count);
+            part_count += tile.regions.len();
         }
-        Self { parents, first_elements }
+        let mut sets = DisjointSets::new(part_count);
+        for (&key, tile) in tiles {
+            // Two neighbours list the same runs in the same order.
+            let mut join = |runs: &[u32], dx, dy, facing_runs: fn(&TileVoids) -> &[u32]| {
+                let Some((other_key, other)) = key.neighbour(dx, dy).and_then(|key| tiles.get_key_value(&key)) else {
+                    return;
+                };
+                for (&label, &other_label) in runs.iter().zip(facing_runs(other)) {
+                    sets.join(first_parts[&key] + label as usize, first_parts[other_key] + other_label as usize);
+                }
+            };
+            join(&tile.right_runs, 1, 0, |right| &right.left_runs);
+            join(&tile.bottom_runs, 0, 1, |below| &below.top_runs);
+        }
+        Self::from_parts(tiles, &sets.into_set_indices())
     }
 
-    fn root(&mut self, key: TileKey, label: u32) -> usize {
-        let mut element = self.first_elements[&key] + label as usize - 1;
+    /// Joins the neighbouring regions whose role is [`RegionRole::Void`].
+    pub fn voids(&self, roles: &[RegionRole]) -> Vec<Void> {
+        let mut sets = DisjointSets::new(self.regions.len());
+        for border in &self.borders {
+            if roles[border.region] == RegionRole::Void && roles[border.neighbour] == RegionRole::Void {
+                sets.join(border.region, border.neighbour);
+            }
+        }
+        let void_indices = sets.into_set_indices();
+        let mut voids: Vec<Void> = Vec::new();
+        for (index, region) in self.regions.iter().enumerate() {
+            if void_indices[index] == voids.len() {
+                voids.push(Void { regions: Vec::new(), shape: VoidShape::EMPTY, touches_outside: false });
+            }
+            let void = &mut voids[void_indices[index]];
+            void.regions.push(index);
+            void.shape.merge(&region.shape);
+            void.touches_outside |= region.touches_outside;
+        }
+        for border in &self.borders {
+            let void = &mut voids[void_indices[border.region]];
+            match roles[border.neighbour] {
+                RegionRole::Void => {}
+                RegionRole::Ground => void.shape.rim_edges += border.edges,
+                RegionRole::Outside => {
+                    void.shape.mouth_edges += border.edges;
+                    void.touches_outside = true;
+                }
+            }
+        }
+        voids.retain(|void| roles[void.regions[0]] == RegionRole::Void);
+        voids
+    }
+
+    /// `region_indices` has the region of each label of each tile, one tile after another.
+    fn from_parts(tiles: &BTreeMap<TileKey, TileVoids>, mut region_indices: &[usize]) -> Self {
+        let mut graph = Self { regions: Vec::new(), borders: Vec::new(), regions_by_tile: BTreeMap::new() };
+        for (&key, tile) in tiles {
+            let indices;
+            (indices, region_indices) = region_indices.split_at(tile.regions.len());
+            for (part, &index) in tile.regions.iter().zip(indices) {
+                match graph.regions.get_mut(index) {
+                    Some(region) => region.merge(part),
+                    None => graph.regions.push(*part),
+                }
+            }
+            for &Border { region, neighbour, edges } in &tile.borders {
+                graph.borders.push(Border { region: indices[region], neighbour: indices[neighbour], edges });
+            }
+            graph.regions_by_tile.insert(key, indices.to_vec());
+        }
+        graph
+    }
+}
+
+/// A union-find. No element's parent is greater than the element itself.
+struct DisjointSets {
+    parents: Vec<usize>,
+}
+
+impl DisjointSets {
+    fn new(element_count: usize) -> Self {
+        Self { parents: (0..element_count).collect() }
+    }
+
+    fn root(&mut self, mut element: usize) -> usize {
         while self.parents[element] != element {
             self.parents[element] = self.parents[self.parents[element]];
             element = self.parents[element];
@@ -164,12 +132,20 @@ impl VoidSets {
         element
     }
 
-    /// Joins the voids of two neighbours, which list the same runs in the same order.
-    fn join_runs(&mut self, key_a: TileKey, runs_a: &[u32], key_b: TileKey, runs_b: &[u32]) {
-        for (&label_a, &label_b) in runs_a.iter().zip(runs_b) {
-            let root_a = self.root(key_a, label_a);
-            let root_b = self.root(key_b, label_b);
-            self.parents[root_a.max(root_b)] = root_a.min(root_b);
+    fn join(&mut self, a: usize, b: usize) {
+        let root_a = self.root(a);
+        let root_b = self.root(b);
+        self.parents[root_a.max(root_b)] = root_a.min(root_b);
+    }
+
+    /// Returns the set of each element. The sets are numbered from 0, in the order of their first elements.
+    fn into_set_indices(self) -> Vec<usize> {
+        let mut indices: Vec<usize> = Vec::with_capacity(self.parents.len());
+        let mut set_count = 0;
+        for (element, parent) in self.parents.into_iter().enumerate() {
+            indices.push(if parent == element { set_count } else { indices[parent] });
+            set_count += usize::from(parent == element);
         }
+        indices
     }
 }
