@@ -15,7 +15,7 @@ use super::check::source_summary;
 use super::{initial_scene, scene_from_files, stdout};
 
 const HEADER: &str = "\
-# A scene for terraind, which follows this file while it runs. Paths are relative to this file.
+# A scene for terraind, which follows this file while it runs. Relative paths start from its folder.
 # Keys in comments show their defaults, or an example. For editors: terraind schema > scene.schema.json
 ";
 const DATASET_HINTS: &str = "\
@@ -41,14 +41,15 @@ pub fn init(arguments: Init) -> anyhow::Result<()> {
     let scene = SceneState::new(scene_from_files::build(&arguments.sources)?, Machine::default());
     let opened = initial_scene::open(scene, Preflight::default())?;
     let mut config = Scene::clone(opened.scene.config());
+    if arguments.output == Path::new("-") {
+        // The text may be saved in any folder, so its paths stay absolute.
+        return stdout::print(commented_file(&config, &opened.source_infos)?.trim_end());
+    }
     let output = std::path::absolute(&arguments.output)?;
     if let Some(folder) = output.parent() {
         make_paths_relative(&mut config, folder);
     }
     let text = commented_file(&config, &opened.source_infos)?;
-    if arguments.output == Path::new("-") {
-        return stdout::print(text.trim_end());
-    }
     let name = arguments.output.display();
     let written = std::fs::File::create_new(&output).and_then(|mut file| file.write_all(text.as_bytes()));
     written.map_err(|cause| anyhow!("cannot write {name}: {cause}; name a new file with --output"))?;
