@@ -9,6 +9,7 @@ pub mod open_window;
 pub mod printable;
 pub mod reports;
 pub mod saver;
+mod scene_path;
 pub mod shared;
 pub mod snapshot;
 pub mod state;

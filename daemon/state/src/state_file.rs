@@ -11,13 +11,18 @@ use parking_lot::Mutex;
 use terraind_scene::{SavedState, SceneState};
 
 use crate::printable::printable;
+use crate::scene_path::{with_folder_resolved, with_links_kept};
 
 /// A larger file counts as damaged.
 const MAX_FILE_MIB: u64 = 64;
 
-/// The file with the saved state of one scene file on one node.
+/// The file with the saved state of one scene file on one node. It belongs to the scene file's path as that was given, so
+/// a link on the path may be pointed elsewhere.
 pub struct StateFile {
     path: PathBuf,
+    /// The file that is read while `path` does not exist. It is named after the scene file's folder with its links
+    /// resolved, where terraind 0.1.0 saves the state, and is never written.
+    fallback_path: PathBuf,
     last_saved: Mutex<LastSaved>,
 }
 
@@ -38,16 +43,19 @@ pub fn folder() -> PathBuf {
     user_state.join("terraind")
 }
 
-/// Returns the scene file's stem and a hash of its absolute path.
-fn name_for_scene_file(scene_file: &Path) -> String {
-    // Only the folder's links are resolved. The file may be a link that is pointed elsewhere while the daemon runs.
-    let absolute = std::path::absolute(scene_file).unwrap_or(scene_file.into());
-    let folder = absolute.parent().and_then(|folder| folder.canonicalize().ok()).unwrap_or_default();
-    let path = folder.join(absolute.file_name().unwrap_or_default());
+/// Returns the scene file's stem and a hash of its path, which is absolute.
+fn name_for_scene_file(path: &Path) -> String {
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let short_stem: String = stem.chars().filter(|letter| letter.is_alphanumeric()).take(40).collect();
     let hash = blake3::hash(path.as_os_str().as_encoded_bytes()).to_hex();
     format!("{short_stem}-{}", &hash[..16])
+}
+
+fn path_for(name: &str, node_token: Option<&str>) -> PathBuf {
+    folder().join(match node_token {
+        Some(node) => format!("{name}-{node}.state"),
+        None => format!("{name}.state"),
+    })
 }
 
 /// Finds the format's version without parsing the rest, which a later version may have changed.
@@ -59,25 +67,27 @@ impl StateFile {
     /// Names the state file of a scene file and a node. Without a scene file the name is unique to this process, so the
     /// file serves only a restart in place.
     pub fn of(scene_file: Option<&Path>, node_token: Option<&str>) -> Self {
-        let name = match scene_file {
-            Some(scene_file) => name_for_scene_file(scene_file),
-            None => format!("process-{}", std::process::id()),
+        let names = match scene_file {
+            Some(file) => [with_links_kept(file), with_folder_resolved(file)].map(|path| name_for_scene_file(&path)),
+            None => std::array::repeat(format!("process-{}", std::process::id())),
         };
-        let file_name = match node_token {
-            Some(node) => format!("{name}-{node}.state"),
-            None => format!("{name}.state"),
-        };
-        Self { path: folder().join(file_name), last_saved: Mutex::default() }
+        let [path, fallback_path] = names.map(|name| path_for(&name, node_token));
+        Self { path, fallback_path, last_saved: Mutex::default() }
+    }
+
+    fn path_to_read(&self) -> &Path {
+        if !self.path.exists() && self.fallback_path.exists() { &self.fallback_path } else { &self.path }
     }
 
     /// Returns `None` if the file is missing or damaged, and sets a damaged one aside. A file of a later version is an
     /// error, and stays as it is.
     pub fn read(&self) -> anyhow::Result<Option<SavedState>> {
-        let text = match terrain_config::text::read(&self.path, MAX_FILE_MIB) {
+        let path = self.path_to_read();
+        let text = match terrain_config::text::read(path, MAX_FILE_MIB) {
             Ok(text) => text,
             Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => return Ok(None),
             Err(cause) if cause.kind() == ErrorKind::PermissionDenied => {
-                bail!("cannot read the saved state {}: {cause}; mend its permissions", self.path.display())
+                bail!("cannot read the saved state {}: {cause}; mend its permissions", path.display())
             }
             // A file that cannot be read as text is treated as an empty one.
             Err(_) => String::new(),
@@ -88,7 +98,7 @@ impl StateFile {
             bail!(
                 "the saved state {} is in format {version}, and this terraind reads format {}; \
                  upgrade terraind, or move that file away",
-                self.path.display(),
+                path.display(),
                 SavedState::VERSION
             );
         }
@@ -104,7 +114,7 @@ impl StateFile {
     /// Copies the file to one with another extension, so that nothing is lost, and logs why it is not used.
     pub fn set_aside(&self, extension: &str, cause: &str) {
         let copy = self.path.with_extension(extension);
-        if fs::copy(&self.path, &copy).is_ok() {
+        if fs::copy(self.path_to_read(), &copy).is_ok() {
             tracing::warn!("the saved state is not used ({}); a copy is in {}", printable(cause), copy.display());
         }
     }
