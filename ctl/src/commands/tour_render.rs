@@ -1,7 +1,7 @@
 //! `terrainctl tour render`: steps through a tour, and saves a settled frame at each time.
 
 use std::io::IsTerminal;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde_json::json;
@@ -13,6 +13,7 @@ use super::change_duration::immediate;
 use crate::connection::{Client, Connection, get_status};
 use crate::failure::Failure;
 use crate::output::files;
+use crate::output::format_values::sanitize;
 use crate::output::printer::Printer;
 
 #[derive(Args)]
@@ -25,12 +26,15 @@ pub struct TourRenderArgs {
     /// The frames for each second of the tour
     #[arg(long, default_value_t = 30, value_parser = clap::value_parser!(u16).range(1..=1000))]
     fps: u16,
+    /// First delete the numbered frames that the folder has from an earlier run
+    #[arg(long)]
+    clean: bool,
     #[command(flatten)]
     framing: FramingFlags,
 }
 
 pub async fn run(daemon: &Connection, printer: Printer, args: TourRenderArgs) -> Result<(), Failure> {
-    let TourRenderArgs { name, folder, fps, framing } = args;
+    let TourRenderArgs { name, folder, fps, clean, framing } = args;
     let request = v1::CaptureRequest::from(framing);
     let mut client = daemon.open().await?;
     let duration_s = rewind(&mut client, &name).await?;
@@ -38,10 +42,18 @@ pub async fn run(daemon: &Connection, printer: Printer, args: TourRenderArgs) ->
     let frames = (duration_s * f64::from(fps) + 1e-6) as u64 + 1;
     std::fs::create_dir_all(&folder)
         .map_err(|cause| Failure::Refused(format!("cannot make {}: {cause}; name another folder", folder.display())))?;
+    let earlier = frame_numbers_in(&folder);
+    let mut stale_frames = 0;
+    if clean {
+        delete_frames(&folder, &earlier)?;
+    } else if !earlier.is_empty() {
+        stale_frames = earlier.iter().filter(|&&number| number >= frames).count();
+        eprintln!("terrainctl: {}", sanitize(&earlier_run_warning(&folder, earlier.len(), stale_frames)));
+    }
     for frame in 0..frames {
         pause_at(&mut client, &name, frame as f64 / f64::from(fps)).await?;
         let capture = capture::receive(&mut client, request.clone()).await?;
-        files::write_png(&folder.join(format!("{frame:06}.png")), &capture)?;
+        files::write_png(&folder.join(frame_name(frame)), &capture)?;
         if std::io::stderr().is_terminal() {
             let line_end = if frame + 1 == frames { "\n" } else { "" };
             eprint!("\r{} of {frames}{line_end}", frame + 1);
@@ -50,9 +62,40 @@ pub async fn run(daemon: &Connection, printer: Printer, args: TourRenderArgs) ->
     stop(&mut client).await?;
 
     let pattern = folder.join("%06d.png").display().to_string();
-    printer.print(&json!({ "frames": frames, "fps": fps, "files": pattern }), |_| {
-        format!("{frames} frames. To make a film: ffmpeg -framerate {fps} -i '{pattern}' -pix_fmt yuv420p tour.mp4")
-    })
+    // ffmpeg reads on for as long as the numbers follow each other.
+    let limit = if stale_frames > 0 { format!(" -frames:v {frames}") } else { String::new() };
+    let ffmpeg = format!("ffmpeg -framerate {fps} -i '{pattern}'{limit} -pix_fmt yuv420p tour.mp4");
+    let answer = json!({ "frames": frames, "fps": fps, "files": pattern, "stale_frames": stale_frames });
+    printer.print(&answer, |_| format!("{frames} frames. To make a film: {ffmpeg}"))
+}
+
+fn frame_name(number: u64) -> String {
+    format!("{number:06}.png")
+}
+
+/// Returns the numbers of the files in a folder that are named as frames are.
+fn frame_numbers_in(folder: &Path) -> Vec<u64> {
+    let number_of = |name: &str| name.strip_suffix(".png")?.parse().ok().filter(|&number| frame_name(number) == name);
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    entries.filter_map(|entry| number_of(entry.file_name().to_str()?)).collect()
+}
+
+fn delete_frames(folder: &Path, numbers: &[u64]) -> Result<(), Failure> {
+    for path in numbers.iter().map(|&number| folder.join(frame_name(number))) {
+        std::fs::remove_file(&path).map_err(|cause| {
+            Failure::Refused(format!("cannot delete {}: {cause}; name another folder", path.display()))
+        })?;
+    }
+    Ok(())
+}
+
+/// This is said before the first frame, since a run that is interrupted leaves earlier frames too.
+fn earlier_run_warning(folder: &Path, earlier_frames: usize, stale_frames: usize) -> String {
+    let found = format!("{} already has {earlier_frames} frames of an earlier run", folder.display());
+    if stale_frames == 0 {
+        return format!("{found}, which this run overwrites");
+    }
+    format!("warning: {found}, and {stale_frames} of them will remain after this tour's; add --clean to delete them")
 }
 
 /// Pauses the tour at its start, and returns its duration in seconds.
