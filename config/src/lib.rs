@@ -31,7 +31,7 @@ pub use tables::render::{Budget, Memory, Render, Threshold};
 pub use tables::scene::Scene;
 pub use tables::screen::{Corners, Screen};
 pub use tables::server::Server;
-pub use tables::tour::{KmlPose, LightChange, Orbit, ThresholdChange, Tour, TourFile, TourStep};
+pub use tables::tour::{KmlAltitude, KmlPose, LightChange, Orbit, ThresholdChange, Tour, TourFile, TourStep};
 pub use tables::version::VERSION;
 pub use tables::viewer::Viewer;
 pub use tables::wall::Wall;

@@ -1,5 +1,5 @@
-//! The thread that starts a tour when nobody steers, resumes a restored one, and takes up a tour's file when it is saved.
-//! Compiling a tour reads heights, which the frame loop must not wait for.
+//! The thread that starts a tour when nobody steers, resumes a restored one, and compiles a playing one again when its
+//! file or the ground changes. Compiling reads heights, which the frame loop must not wait for.
 
 use std::time::{Duration, Instant};
 

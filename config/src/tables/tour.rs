@@ -79,13 +79,25 @@ pub struct TourStep {
     pub kml_pose: Option<KmlPose>,
 }
 
-/// Marks a step's `fly` as a KML view, whose position is a longitude, a latitude and an altitude in any world.
+/// Marks a step's `fly` as a KML view, whose position is a longitude, a latitude and an altitude in any world, and
+/// whose heading is from true north.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct KmlPose {
-    /// Whether the altitude is measured from the ground.
-    pub relative: bool,
+    pub altitude: KmlAltitude,
     /// If this is set, the position is the point that the camera looks at, from this many metres away.
     pub range: Option<f64>,
+    /// The field of view from left to right, in degrees.
+    pub horizontal_fov: Option<f64>,
+}
+
+/// What the altitude of a KML view is measured from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum KmlAltitude {
+    AboveSeaLevel,
+    /// It is measured from the land, or from the surface of the sea.
+    AboveSurface,
+    /// It is measured from the land, or from the floor of the sea.
+    AboveSeaFloor,
 }
 
 /// An orbit takes the camera around a point.

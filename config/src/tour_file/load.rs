@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::kml;
-use crate::input::{archive, text};
+use super::{kml, kmz};
+use crate::input::text;
 use crate::scene_file::parse::parse_toml;
 use crate::tables::tour::TourFile;
 
@@ -19,11 +19,10 @@ impl TourFile {
     pub fn read(path: &Path) -> Result<String, String> {
         let unreadable =
             |cause| format!("cannot read the tour {}: {cause}; check its path, or save it again", path.display());
-        let mut bytes = archive::read(path, MAX_FILE_MIB).map_err(unreadable)?;
-        if archive::is_zip(&bytes) {
-            bytes = archive::read_by_extension(path, "kml", MAX_FILE_MIB).map_err(unreadable)?;
+        if kmz::is_archive(path) {
+            return kmz::read_tour(path, MAX_FILE_MIB).map_err(unreadable);
         }
-        Ok(text::decode(&bytes))
+        text::read(path, MAX_FILE_MIB).map_err(unreadable)
     }
 
     /// Parses and validates TOML or KML. `path` is used only in messages.

@@ -34,6 +34,10 @@ impl<T> Fade<T> {
         self.paused_at.unwrap_or((elapsed_s / self.duration_s).min(1.0))
     }
 
+    pub fn start(&self) -> Instant {
+        self.start
+    }
+
     pub fn is_finished(&self, now: Instant) -> bool {
         self.progress(now) >= 1.0
     }

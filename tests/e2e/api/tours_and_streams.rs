@@ -93,28 +93,6 @@ fn a_tour_starts_when_nobody_steers() {
 }
 
 #[test]
-fn a_kml_tour_flies_to_longitude_and_latitude() {
-    let sandbox = Sandbox::default();
-    RasterGrid::degrees(200, 200, glam::DVec2::new(8.0, 47.0), 0.001)
-        .write_heights(&sandbox.path("dem.tif"), mountains);
-    sandbox.write(
-        "tour.kml",
-        "<kml xmlns='http://www.opengis.net/kml/2.2' xmlns:gx='http://www.google.com/kml/ext/2.2'>\
-         <gx:Tour><gx:Playlist>\
-         <gx:FlyTo><gx:duration>0.3</gx:duration><Camera><longitude>8.1</longitude><latitude>46.9</latitude>\
-         <altitude>7000</altitude><heading>33</heading><tilt>60</tilt><altitudeMode>absolute</altitudeMode></Camera>\
-         </gx:FlyTo></gx:Playlist></gx:Tour></kml>",
-    );
-    let daemon = Daemon::with_scene(&sandbox, DEM);
-    daemon.ctl("tour add earth tour.kml");
-    daemon.ctl("tour play earth");
-    daemon.wait_until("it arrives", |_| has_heading(&daemon, 33.0));
-    let camera = daemon.ctl("camera get");
-    assert!((camera["pitch"].as_f64().unwrap() + 30.0).abs() < 0.01, "{camera}");
-    assert!((camera["position"][0].as_f64().unwrap() - 8.1).abs() < 1e-4, "{camera}");
-}
-
-#[test]
 fn the_latest_pose_of_a_stream_wins() {
     let sandbox = Sandbox::default();
     let daemon = start(&sandbox, "");

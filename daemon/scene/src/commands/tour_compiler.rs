@@ -2,12 +2,10 @@
 
 use std::time::Instant;
 
-use glam::{DVec2, DVec3};
 use terrain::camera::flight::{Flight, FlightPath, Pacing};
-use terrain::camera::navigation::{FlatGround, Ground, Navigator};
+use terrain::camera::navigation::{FlatGround, Ground};
 use terrain::camera::pose::Pose;
-use terrain::geo::world::wrap_heading;
-use terrain_config::{Camera, KmlPose, LightChange, ThresholdChange, Tour, TourFile, TourStep};
+use terrain_config::{LightChange, ThresholdChange, Tour, TourFile, TourStep};
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
@@ -15,6 +13,7 @@ use super::table_changes::layer_index;
 use crate::camera::{cleared_flight, orbit_path, pose_with_keys};
 use crate::state::scene_state::SceneState;
 use crate::tour::compiled::{CompiledTour, Cue, TourOrigin};
+use crate::tour::kml_view::{self, KmlView, ViewContext};
 
 impl SceneState {
     /// Checks that every tour can be compiled, and so that the layers and bookmarks which they name exist.
@@ -42,32 +41,24 @@ pub fn compile(
     origin: TourOrigin,
     ground: &dyn Ground,
 ) -> Result<CompiledTour, String> {
-    let Some(file) = state.aux_files.tour(&table.file) else {
+    let Some(inputs) = state.tour_inputs(table) else {
         return Err(format!("tour {:?}: {} cannot be used; see terrainctl tour list", table.name, table.file));
     };
-    let kml_places = kml_places(state, file).map_err(|cause| format!("{}: {cause}", table.file))?;
-    let compiler = Compiler { state, ground, table, file, kml_places };
+    let camera = camera_of(state, table)?;
+    let kml_views = kml_view::place_views(&inputs.file, state.world_reference());
+    let kml_views = kml_views.map_err(|cause| format!("{}: {cause}", table.file))?;
+    let view_context = ViewContext {
+        world: state.world(),
+        ground,
+        exaggeration: inputs.ground.exaggeration,
+        has_sea: kml_view::has_sea(state.world_reference()),
+        screen: kml_view::screen_with_fov(state.screens(), &camera),
+    };
+    let compiler = Compiler { state, ground, table, file: &inputs.file, kml_views, view_context };
     let first_lap = compiler.lap(origin.pose)?;
     let end = first_lap.last().map_or(origin.pose, |cue| cue.flight.pose_at(state.world(), 1.0));
     let later_laps = compiler.lap(end)?;
-    let camera = camera_of(state, table)?;
-    Ok(CompiledTour { table: table.clone(), camera, file: file.clone(), origin, first_lap, later_laps })
-}
-
-/// Returns, in order, the places of the steps that come from KML, turned from longitudes and latitudes into the world's
-/// coordinates.
-fn kml_places(state: &SceneState, file: &TourFile) -> terrain_bake::Result<Vec<DVec2>> {
-    let mut places = Vec::new();
-    for step in file.steps.iter().filter(|step| step.kml_pose.is_some()) {
-        let [lon, lat, _] = step.fly.as_ref().and_then(|fly| fly.position).unwrap_or_default();
-        places.push(DVec2::new(lon, lat));
-    }
-    if let Some(reference) = state.world_reference()
-        && !places.is_empty()
-    {
-        reference.frame.project_lon_lat(&mut places)?;
-    }
-    Ok(places)
+    Ok(CompiledTour { table: table.clone(), camera, inputs, origin, first_lap, later_laps })
 }
 
 struct Compiler<'a> {
@@ -75,18 +66,18 @@ struct Compiler<'a> {
     ground: &'a dyn Ground,
     table: &'a Tour,
     file: &'a TourFile,
-    kml_places: Vec<DVec2>,
+    /// This has an entry for each step.
+    kml_views: Vec<Option<KmlView>>,
+    view_context: ViewContext<'a>,
 }
 
 impl Compiler<'_> {
     fn lap(&self, mut pose: Pose) -> Result<Vec<Cue>, String> {
         let mut cues = Vec::new();
         let mut start_s = 0.0;
-        let mut kml_places = self.kml_places.iter().copied();
-        for (number, step) in (1..).zip(&self.file.steps) {
-            let kml_place = if step.kml_pose.is_some() { kml_places.next() } else { None };
-            let cue = self.cue(step, kml_place.unwrap_or_default(), pose, start_s);
-            let cue = cue.map_err(|cause| format!("{}, step {number}: {cause}", self.table.file))?;
+        for (index, step) in self.file.steps.iter().enumerate() {
+            let cue = self.cue(step, self.kml_views[index], pose, start_s);
+            let cue = cue.map_err(|cause| format!("{}, step {}: {cause}", self.table.file, index + 1))?;
             pose = cue.flight.pose_at(self.state.world(), 1.0);
             start_s += step.duration;
             cues.push(cue);
@@ -94,14 +85,13 @@ impl Compiler<'_> {
         Ok(cues)
     }
 
-    fn cue(&self, step: &TourStep, kml_place: DVec2, from: Pose, start_s: f64) -> Result<Cue, String> {
+    fn cue(&self, step: &TourStep, kml_view: Option<KmlView>, from: Pose, start_s: f64) -> Result<Cue, String> {
         let world = self.state.world();
         let bookmark = step.bookmark.as_ref().map(|name| self.state.find_bookmark(name)).transpose()?;
-        let path = if let Some(fly) = &step.fly {
-            Some(FlightPath::To(match step.kml_pose {
-                Some(kml) => self.kml_goal(from, fly, kml, kml_place),
-                None => pose_with_keys(from, fly, world)?,
-            }))
+        let path = if let Some(view) = kml_view {
+            Some(FlightPath::To(view.pose(from.fov, &self.view_context)))
+        } else if let Some(fly) = &step.fly {
+            Some(FlightPath::To(pose_with_keys(from, fly, world)?))
         } else if let Some(orbit) = step.orbit {
             Some(orbit_path(from, orbit, world, self.ground)?)
         } else if let Some(bookmark) = &bookmark {
@@ -120,28 +110,6 @@ impl Compiler<'_> {
             layer_index(self.state.config(), &layer.name)?;
         }
         Ok(Cue { start_s, duration_s: step.duration, flight, layers, changes: changes_of(step) })
-    }
-
-    /// Returns the pose of a KML camera, or of a camera that looks at a KML place from a range, clear of the ground.
-    fn kml_goal(&self, from: Pose, fly: &Camera, kml: KmlPose, place: DVec2) -> Pose {
-        let world = self.state.world();
-        let [_, _, altitude_m] = fly.position.unwrap_or_default();
-        let height_m = if kml.relative {
-            altitude_m + self.ground.height(place, 0.0).unwrap_or(0.0)
-        } else {
-            altitude_m * self.state.config().settings.exaggeration
-        };
-        let mut pose = Pose {
-            position: DVec3::from((place, height_m)),
-            heading: fly.heading.map_or(0.0, wrap_heading),
-            pitch: fly.pitch.unwrap_or(0.0),
-            roll: fly.roll.unwrap_or(0.0),
-            ..from
-        };
-        if let Some(range_m) = kml.range {
-            pose = pose.at_distance_from(world, pose.eye(world), range_m);
-        }
-        Navigator { world, ground: self.ground }.keep_above_ground(pose)
     }
 }
 

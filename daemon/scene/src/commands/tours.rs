@@ -86,7 +86,7 @@ fn compile_once(
 /// Puts back what the tour changes, and then applies all its cues up to the position at once.
 fn seek(state: &mut SceneState, tour: Arc<CompiledTour>, lap: Lap, position: &TourPosition, now: Instant) {
     rewind(state, &tour);
-    let time_s = position.time_s.min(tour.file.duration_s());
+    let time_s = position.time_s.min(tour.duration_s());
     let lap_started = now.checked_sub(Duration::from_secs_f64(time_s)).unwrap_or(now);
     if lap == Lap::Later {
         // A later lap starts from the scene that the first one leaves.
@@ -97,11 +97,12 @@ fn seek(state: &mut SceneState, tour: Arc<CompiledTour>, lap: Lap, position: &To
     state.playback = Some(Playback {
         tour: tour.clone(),
         is_looped: position.looped,
+        has_started_itself: false,
         lap,
         lap_started,
         next_cue: 0,
         paused_at_s: position.paused.then_some(time_s),
-        refused_file: None,
+        refused_inputs: None,
     });
     apply_cues_until(state, time_s);
     if position.paused {
@@ -130,13 +131,13 @@ fn rewind(state: &mut SceneState, tour: &CompiledTour) {
         }
         state.layer_fades.remove(&layer.name);
     }
-    if tour.file.steps.iter().any(|step| step.light.is_some()) {
+    if tour.inputs.file.steps.iter().any(|step| step.light.is_some()) {
         config.light.azimuth = origin.light.azimuth;
         config.light.elevation = origin.light.elevation;
         config.light.time = origin.light.time;
         state.sun_fade = None;
     }
-    if tour.file.steps.iter().any(|step| step.threshold.is_some()) {
+    if tour.inputs.file.steps.iter().any(|step| step.threshold.is_some()) {
         config.threshold = origin.threshold.clone();
     }
     replace_config::set_config(state, config);
@@ -154,9 +155,10 @@ fn apply_cue(state: &mut SceneState, camera: &str, cue: &Cue, duration_s: f64, s
 }
 
 fn apply_cues_until(state: &mut SceneState, time_s: f64) {
-    let Some(Playback { tour, lap, lap_started, mut next_cue, .. }) = state.playback.clone() else { return };
-    while let Some(cue) = tour.cues(lap).get(next_cue).filter(|cue| cue.start_s <= time_s) {
-        apply_cue(state, &tour.camera, cue, cue.duration_s, lap_started + Duration::from_secs_f64(cue.start_s));
+    let Some(playback) = state.playback.clone() else { return };
+    let mut next_cue = playback.next_cue;
+    while let Some(cue) = playback.tour.cues(playback.lap).get(next_cue).filter(|cue| cue.start_s <= time_s) {
+        apply_cue(state, &playback.tour.camera, cue, cue.duration_s, playback.start_of(cue));
         next_cue += 1;
     }
     if let Some(playback) = &mut state.playback {
@@ -167,7 +169,7 @@ fn apply_cues_until(state: &mut SceneState, time_s: f64) {
 /// Brings a playing tour up to the clock. At its end it begins another lap, or stops.
 pub fn advance(state: &mut SceneState, now: Instant) {
     let Some(playback) = state.playback.as_ref().filter(|playback| !playback.is_paused()) else { return };
-    let lap_s = playback.tour.file.duration_s();
+    let lap_s = playback.tour.duration_s();
     let time_s = now.saturating_duration_since(playback.lap_started).as_secs_f64();
     apply_cues_until(state, time_s);
     if time_s < lap_s {
@@ -195,24 +197,30 @@ pub fn update(state: &mut SceneState, context: &Context, now: Instant) -> Result
         let request =
             v1::PlayTour { name, time: Some(time_s), paused: Some(paused), stop: false, r#loop: Some(looped) };
         play(state, &request, context, now)?;
-    } else if state.has_new_tour_file()
+    } else if state.has_new_tour_inputs()
         && let Some(playback) = state.playback.clone()
     {
         let tour = compile_once(state, &playback.tour.table, playback.tour.origin.clone(), context)?;
         seek(state, tour, playback.lap, &playback.position(now), now);
+        if let Some(resumed) = &mut state.playback {
+            resumed.has_started_itself = playback.has_started_itself;
+        }
     } else if let Some(idle) = state.idle_tour().filter(|idle| idle.starts_at <= now) {
         let request = v1::PlayTour { name: idle.table.name.clone(), ..v1::PlayTour::default() };
         play(state, &request, context, now)?;
+        if let Some(started) = &mut state.playback {
+            started.has_started_itself = true;
+        }
     }
     Ok(())
 }
 
-/// Carries out `Command::SkipTourUpdate`. A tour whose new file is refused plays on from the old one.
+/// Carries out `Command::SkipTourUpdate`. A tour that cannot be compiled again plays on as it is.
 pub fn skip_update(state: &mut SceneState, now: Instant) {
     if !state.can_resume_tour()
-        && let Some(playback) = &mut state.playback
+        && let Some(playback) = state.playback.clone()
     {
-        playback.refused_file = state.aux_files.tour(&playback.tour.table.file).cloned();
+        state.playback = Some(Playback { refused_inputs: state.tour_inputs(&playback.tour.table), ..playback });
     } else {
         state.pending_tour = None;
         state.idle_since = Some(now);

@@ -2,11 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use terrain_config::{Bookmark, Tour};
+use terrain_config::{Bookmark, KmlAltitude, Tour, TourFile};
 use terrain_proto::v1;
 
 use super::scene_state::SceneState;
 use crate::lookup::index_of;
+use crate::tour::compiled::{GroundVersion, TourInputs};
+use crate::tour::kml_view;
 use crate::tour::playback::{LapStart, TourPosition};
 
 /// The tour that starts by itself unless somebody steers first.
@@ -31,22 +33,81 @@ impl SceneState {
             time: playback.map_or(0.0, |playback| playback.time_s(now)),
             duration: file.map_or(0.0, |file| file.duration_s()),
             error: None,
-            notes: file.map_or(Vec::new(), |file| file.notes.clone()),
+            notes: file.map_or(Vec::new(), |file| self.tour_notes(tour, file)),
         }
     }
 
-    /// Returns whether `Command::UpdateTour` has a restored tour to resume, or a tour whose file has been saved again.
+    /// Returns what a tour's file sets and is left out, and what is assumed in playing it in this scene.
+    fn tour_notes(&self, tour: &Tour, file: &TourFile) -> Vec<String> {
+        let mut notes = file.notes.clone();
+        let views = || file.steps.iter().filter_map(|step| step.kml_pose);
+        let camera = self.find_camera(tour.camera.as_deref().unwrap_or_default()).unwrap_or_default();
+        if kml_view::screen_with_fov(self.screens(), &camera).is_none()
+            && views().any(|view| view.horizontal_fov.is_some())
+        {
+            notes.push("gx:horizFov is ignored, since the camera's screens have angles of their own".into());
+        }
+        if views().any(|view| view.altitude == KmlAltitude::AboveSurface) && kml_view::has_sea(self.world_reference()) {
+            let cure = "to measure from the ground there, use gx:altitudeMode relativeToSeaFloor";
+            notes.push(format!(
+                "ground below 0 m is taken to be under the sea, whose surface altitudes start from; {cure}"
+            ));
+        }
+        notes
+    }
+
+    /// Returns whether `Command::UpdateTour` has a restored tour to resume, or one whose file or ground has changed.
     pub fn is_tour_outdated(&self) -> bool {
-        self.can_resume_tour() || self.has_new_tour_file()
+        self.can_resume_tour() || self.has_new_tour_inputs()
     }
 
     pub(crate) fn can_resume_tour(&self) -> bool {
         !self.is_follower() && self.pending_tour.is_some() && self.has_baked_world()
     }
 
-    pub(crate) fn has_new_tour_file(&self) -> bool {
+    pub(crate) fn has_new_tour_inputs(&self) -> bool {
         let Some(playback) = &self.playback else { return false };
-        self.aux_files.tour(&playback.tour.table.file).is_some_and(|file| !playback.has_seen(file))
+        self.tour_inputs(&playback.tour.table).is_some_and(|inputs| !playback.has_seen(&inputs))
+    }
+
+    /// Returns `None` if the tour's file has never been read.
+    pub(crate) fn tour_inputs(&self, table: &Tour) -> Option<TourInputs> {
+        let ground = GroundVersion {
+            world: self.world(),
+            exaggeration: self.config().settings.exaggeration,
+            range_m: self.world_reference().filter(|reference| reference.is_baked).map(|reference| reference.range_m),
+        };
+        Some(TourInputs { file: self.aux_files.tour(&table.file)?.clone(), ground })
+    }
+
+    /// Returns a copy to draw from, in which a tour that never ends stands still at `now`. The tour must have been
+    /// advanced to that time. Flights and fades that are not the tour's go on.
+    ///
+    /// Returns `None` if no such tour is playing. A tour never ends if it loops, or if it starts itself.
+    pub fn with_endless_tour_held(&self, now: Instant) -> Option<Self> {
+        let playback = self.playback.as_ref().filter(|playback| playback.is_looped || playback.has_started_itself)?;
+        if playback.is_paused() {
+            return None;
+        }
+        // As in a follower's scene, the tour is only remembered.
+        let mut held = Self {
+            playback: None,
+            pending_tour: Some(playback.position(now)),
+            leader_lap_start: self.lap_start(),
+            ..self.clone()
+        };
+        if let Some(flight) = held.cameras.get_mut(&playback.tour.camera).and_then(|camera| camera.flight.as_mut()) {
+            flight.pause(now);
+        }
+        let applied_cues = &playback.tour.cues(playback.lap)[..playback.next_cue];
+        let cue_start = applied_cues.last().map(|cue| playback.start_of(cue));
+        for fade in held.layer_fades.values_mut().filter(|fade| Some(fade.start()) == cue_start) {
+            fade.pause(now);
+        }
+        if let Some(fade) = held.sun_fade.as_mut().filter(|fade| Some(fade.start()) == cue_start) {
+            fade.pause(now);
+        }
+        Some(held)
     }
 
     /// Returns when `Command::UpdateTour` will start an idle tour, if nobody steers until then.

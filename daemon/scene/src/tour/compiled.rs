@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use terrain::camera::flight::Flight;
 use terrain::camera::pose::Pose;
+use terrain::geo::world::World;
 use terrain_config::{LayerOverride, Scene, Tour, TourFile};
 use terrain_proto::v1::change::Change;
 
@@ -34,17 +35,45 @@ pub enum Lap {
     Later,
 }
 
+/// What a tour is compiled from. When any of it changes, a tour that is playing is compiled again.
+#[derive(Clone)]
+pub struct TourInputs {
+    pub file: Arc<TourFile>,
+    pub ground: GroundVersion,
+}
+
+/// Tells apart the grounds that flights are laid over.
+#[derive(Clone, Copy, PartialEq)]
+pub struct GroundVersion {
+    pub world: World,
+    pub exaggeration: f64,
+    /// The first dataset's lowest and highest ground, once that is baked.
+    pub range_m: Option<[f32; 2]>,
+}
+
+/// Compares the files' addresses, since a file may be large and this runs at every change of the state.
+impl PartialEq for TourInputs {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.file, &other.file) && self.ground == other.ground
+    }
+}
+
 pub struct CompiledTour {
     pub table: Tour,
     /// The name of the camera that it moves.
     pub camera: String,
-    pub file: Arc<TourFile>,
+    pub inputs: TourInputs,
     pub origin: TourOrigin,
     pub first_lap: Vec<Cue>,
     pub later_laps: Vec<Cue>,
 }
 
 impl CompiledTour {
+    /// Returns the time that one lap takes.
+    pub fn duration_s(&self) -> f64 {
+        self.inputs.file.duration_s()
+    }
+
     pub fn cues(&self, lap: Lap) -> &[Cue] {
         match lap {
             Lap::First => &self.first_lap,

@@ -1,27 +1,28 @@
 //! Where in its tour the scene is.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 use terrain::camera::pose::Pose;
 use terrain::geo::world::World;
-use terrain_config::TourFile;
 
-use super::compiled::{CompiledTour, Lap};
+use super::compiled::{CompiledTour, Cue, Lap, TourInputs};
 
 /// A tour that is playing or paused.
 #[derive(Clone)]
 pub struct Playback {
     pub tour: Arc<CompiledTour>,
     pub is_looped: bool,
+    /// Whether it has started because nobody steered, and so will start again after its end.
+    pub has_started_itself: bool,
     pub lap: Lap,
     pub lap_started: Instant,
     /// The index of the first cue of this lap that has not been applied.
     pub next_cue: usize,
     pub paused_at_s: Option<f64>,
-    /// A later version of the tour's file that could not be compiled, and is not to be tried again.
-    pub refused_file: Option<Arc<TourFile>>,
+    /// Later inputs from which the tour could not be compiled, and which are not to be tried again.
+    pub refused_inputs: Option<TourInputs>,
 }
 
 /// A place in a tour, as it is saved and sent to other nodes. The names of its fields are stored.
@@ -53,7 +54,7 @@ impl Playback {
     /// Returns the time from the start of the lap.
     pub fn time_s(&self, now: Instant) -> f64 {
         let elapsed_s = now.saturating_duration_since(self.lap_started).as_secs_f64();
-        self.paused_at_s.unwrap_or(elapsed_s).min(self.tour.file.duration_s())
+        self.paused_at_s.unwrap_or(elapsed_s).min(self.tour.duration_s())
     }
 
     pub fn position(&self, now: Instant) -> TourPosition {
@@ -69,8 +70,13 @@ impl Playback {
         LapStart { camera: self.tour.camera.clone(), pose }
     }
 
-    /// Returns whether this very version of the tour's file is playing, or has been refused.
-    pub fn has_seen(&self, file: &Arc<TourFile>) -> bool {
-        Arc::ptr_eq(&self.tour.file, file) || self.refused_file.as_ref().is_some_and(|old| Arc::ptr_eq(old, file))
+    /// Returns when a cue of the present lap starts.
+    pub fn start_of(&self, cue: &Cue) -> Instant {
+        self.lap_started + Duration::from_secs_f64(cue.start_s)
+    }
+
+    /// Returns whether the tour has been compiled from these inputs, or has been refused with them.
+    pub fn has_seen(&self, inputs: &TourInputs) -> bool {
+        self.tour.inputs == *inputs || self.refused_inputs.as_ref() == Some(inputs)
     }
 }

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use terraind_scene::aux_files::{AuxFile, AuxFiles};
 use terraind_scene::{Command, Context};
+use terraind_state::printable::printable;
 use terraind_state::writers::SourcesWriter;
 
 use super::scene_file::SceneFile;
@@ -17,11 +18,13 @@ use crate::watch::watcher::FileWatcher;
 pub struct TextFiles {
     scene_file: Option<SceneFile>,
     aux_files: BTreeMap<AuxFile, TrackedFile>,
+    /// The lines of the log that give the tours' present notes.
+    tour_notes: BTreeSet<String>,
 }
 
 impl TextFiles {
     pub fn new(scene_file: Option<SceneFile>) -> Self {
-        Self { scene_file, aux_files: BTreeMap::new() }
+        Self { scene_file, aux_files: BTreeMap::new(), tour_notes: BTreeSet::new() }
     }
 
     fn files(&self) -> impl Iterator<Item = &TrackedFile> {
@@ -76,6 +79,19 @@ impl TextFiles {
                 file.note_read(result);
             }
         }
+        self.log_new_tour_notes(writer, now);
+    }
+
+    fn log_new_tour_notes(&mut self, writer: &SourcesWriter, now: Instant) {
+        let scene = writer.read(|state| state.scene().clone());
+        let mut lines = BTreeSet::new();
+        for tour in &scene.config().tours {
+            lines.extend(scene.tour_status(tour, now).notes.iter().map(|note| format!("tour {}: {note}", tour.name)));
+        }
+        for line in lines.difference(&self.tour_notes) {
+            tracing::warn!("{}", printable(line));
+        }
+        self.tour_notes = lines;
     }
 }
 
