@@ -31,3 +31,4 @@ mod reference_page;
 mod rendering;
 mod repository;
 mod screens;
+mod tours;

@@ -10,4 +10,4 @@ pub mod remote;
 mod simulation_support;
 mod wall;
 
-pub use wall::{LockTimes, Node, Ready, Report, RequestError};
+pub use wall::{CaptureMoment, LockTimes, Node, Ready, Report, RequestError};

@@ -3,7 +3,7 @@
 use glam::UVec2;
 use terrain_config::Screen;
 use terrain_proto::v1;
-use terraind_cluster::{Node, RequestError};
+use terraind_cluster::{CaptureMoment, Node, RequestError};
 use terraind_state::capture::{CaptureTarget, Picture};
 use terraind_state::shared::{CaptureSpec, SharedState};
 use tonic::Status;
@@ -75,11 +75,9 @@ impl Capture {
     }
 
     async fn ask_nodes(&self, node: &Node, screens: &[Screen]) -> Result<Vec<Picture>, RequestError> {
-        if self.settled {
-            node.wait().await?;
-        }
         let target = if self.target == CaptureTarget::Wall { CaptureTarget::Screen } else { self.target };
-        node.capture(screens, target, self.with_depth).await
+        let moment = if self.settled { CaptureMoment::WhenSettled } else { CaptureMoment::NextFrame };
+        node.capture(screens, target, self.with_depth, moment).await
     }
 }
 

@@ -77,6 +77,7 @@ impl Terrain for Service {
         if let Some(node) = &self.node {
             node.wait().await.map_err(from_cluster)?;
         }
+        let _hold = self.node.is_none().then(|| self.shared.hold_endless_tour());
         let outcome = |state: &State| {
             let is_done = self.node.is_some() || state.is_idle();
             is_done.then(|| (status(state), state.failures()))
@@ -85,7 +86,8 @@ impl Terrain for Service {
         if !failures.is_empty() {
             return Err(Status::failed_precondition(failures.join("\n")));
         }
-        self.with_cache_size(status).await
+        // On a node, a later status may already show a looping tour on the move again.
+        self.with_cache_size(v1::Status { settled: true, ..status }).await
     }
 
     async fn stream_events(&self, _: Request<v1::StreamEventsRequest>) -> Reply<Self::StreamEventsStream> {

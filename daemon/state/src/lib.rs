@@ -15,4 +15,5 @@ pub mod snapshot;
 pub mod state;
 pub mod state_file;
 pub mod status;
+mod tour_hold;
 pub mod writers;

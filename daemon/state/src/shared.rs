@@ -62,6 +62,7 @@ impl SharedState {
         let mut state = self.state.lock();
         let revision_before = state.revision;
         let result = update(&mut state);
+        state.release_tour_if_due();
         if state.revision != revision_before {
             state.changed_at.get_or_insert_with(Instant::now);
         }
@@ -136,6 +137,13 @@ impl SharedState {
             }
         });
         answer
+    }
+
+    /// Has a tour that never ends stand still in the picture, so that the state becomes idle. That lasts until the
+    /// guard is dropped. A request for a settled capture does the same by itself.
+    pub fn hold_endless_tour(self: &Arc<Self>) -> TourHoldGuard {
+        self.update(|state| state.tour_hold.waiters += 1);
+        TourHoldGuard(self.clone())
     }
 
     /// Ends the daemon. The first call decides whether that is a failure.
@@ -229,6 +237,15 @@ impl SharedState {
     /// Waits until a revision has been saved, or has failed to be.
     pub async fn until_saved(&self, revision: u64) {
         let _ = self.saved_revision.subscribe().wait_for(|&saved| saved >= revision).await;
+    }
+}
+
+/// See [`SharedState::hold_endless_tour`].
+pub struct TourHoldGuard(Arc<SharedState>);
+
+impl Drop for TourHoldGuard {
+    fn drop(&mut self) {
+        self.0.update(|state| state.tour_hold.waiters -= 1);
     }
 }
 

@@ -30,9 +30,9 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub(crate) fn of(state: &State, now: Instant) -> Self {
+    pub(crate) fn of(state: &State, scene_state: SceneState, now: Instant) -> Self {
         Self {
-            scene_state: state.scene.clone(),
+            scene_state,
             data: state.data.clone(),
             now,
             revision: state.revision,

@@ -9,15 +9,16 @@ use std::time::Instant;
 use terrain::camera::pose::Pose;
 use terrain::tile::Digest;
 use terrain_config::Scene;
-use terraind_scene::SceneState;
 use terraind_scene::aux_files::AuxFile;
 use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::{Command, SceneState};
 
 use crate::capture::CaptureRequest;
 use crate::membership::{Membership, OrderedFrame};
 use crate::open_window::WindowState;
 use crate::reports::frames::FramesReport;
 use crate::reports::sources::SourcesReport;
+use crate::tour_hold::TourHold;
 
 /// The fields are grouped by who writes them.
 #[derive(Default)]
@@ -58,6 +59,7 @@ pub struct State {
     pub(crate) changed_at: Option<Instant>,
     pub(crate) is_frame_requested: bool,
     pub(crate) captures: Vec<CaptureRequest>,
+    pub(crate) tour_hold: TourHold,
     pub(crate) ordered_frame: Option<OrderedFrame>,
     pub(crate) reconcile_request: u64,
     /// The latest revision that a client waits to have saved.
@@ -170,7 +172,7 @@ impl State {
         self.exit.clone()?.err()
     }
 
-    /// Returns whether nothing more will happen unless a file or a command makes it.
+    /// Returns whether nothing more will happen unless a file or a command makes it, or a held tour is released.
     pub fn is_idle(&self) -> bool {
         self.is_data_settled() && !self.scene.is_tour_outdated() && self.frames.idle_at == Some(self.revision)
     }
@@ -212,5 +214,31 @@ impl State {
             }
         }
         failures
+    }
+}
+
+// How a playing tour reaches the frames.
+impl State {
+    /// Brings a playing tour up to `now`, and returns the scene that a frame is to show. The tour's cues need no new
+    /// revision, since a scene with a playing tour is drawn all the time.
+    pub(crate) fn advance_for_frame(&mut self, now: Instant) -> SceneState {
+        if self.scene.is_touring() {
+            self.scene = self.scene.after(&Command::AdvanceTour, now);
+        }
+        if self.should_hold_tour() { self.tour_hold.hold(&self.scene, self.revision, now) } else { self.scene.clone() }
+    }
+
+    /// Lets a held tour go on once nobody waits. The new revision wakes the frame loop.
+    pub(crate) fn release_tour_if_due(&mut self) {
+        if self.tour_hold.is_holding() && !self.should_hold_tour() {
+            self.tour_hold.release();
+            self.revision += 1;
+        }
+    }
+
+    /// A tour plays on during a bake, which may take long.
+    fn should_hold_tour(&self) -> bool {
+        let is_capture_waiting = self.captures.iter().any(|capture| capture.settled && !capture.reply.is_closed());
+        (self.tour_hold.waiters > 0 || is_capture_waiting) && self.sources.is_idle
     }
 }

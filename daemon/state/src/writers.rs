@@ -173,22 +173,13 @@ impl SourcesWriter {
     }
 }
 
-impl State {
-    /// The tour's cues need no new revision, since a scene with a playing tour is drawn all the time.
-    fn advance_tour(&mut self, now: Instant) {
-        if self.scene.is_touring() {
-            self.scene = self.scene.after(&Command::AdvanceTour, now);
-        }
-    }
-}
-
 impl FramesWriter {
     /// Reads the clock, brings a playing tour up to it, and copies what a frame is made from.
     pub fn take_snapshot(&self) -> Snapshot {
         self.update(|state| {
             let now = Instant::now();
-            state.advance_tour(now);
-            let snapshot = Snapshot::of(state, now);
+            let scene = state.advance_for_frame(now);
+            let snapshot = Snapshot::of(state, scene, now);
             state.is_frame_requested = false;
             state.changed_at = None;
             snapshot
@@ -307,8 +298,9 @@ impl ClusterTransaction<'_> {
         Ok(())
     }
 
-    pub fn advance_tour(&mut self, now: Instant) {
-        self.0.advance_tour(now);
+    /// Brings a playing tour up to `now`, and returns the scene that the nodes are to show.
+    pub fn advance_for_frame(&mut self, now: Instant) -> SceneState {
+        self.0.advance_for_frame(now)
     }
 
     pub fn raise_revision(&mut self) {

@@ -45,6 +45,13 @@ enum PendingPicture {
     Remote(Subscriber),
 }
 
+/// Which frame a capture is of.
+#[derive(Clone, Copy)]
+pub enum CaptureMoment {
+    NextFrame,
+    WhenSettled,
+}
+
 impl Node {
     /// Returns one picture for each screen, with depths if `depth` is set.
     pub async fn capture(
@@ -52,6 +59,7 @@ impl Node {
         screens: &[Screen],
         target: CaptureTarget,
         depth: bool,
+        moment: CaptureMoment,
     ) -> Result<Vec<Picture>, RequestError> {
         self.local_captures.lock().retain(|_, request| !request.reply.is_closed());
         let mut orders = Vec::new();
@@ -63,7 +71,11 @@ impl Node {
             pictures.push(self.expect_picture(&order).await?.receive(&self.connection));
             orders.push(order);
         }
-        self.call(Call::Capture(orders.clone())).await?;
+        let call = match moment {
+            CaptureMoment::NextFrame => Call::Capture(orders.clone()),
+            CaptureMoment::WhenSettled => Call::CaptureWhenSettled(orders.clone()),
+        };
+        self.call(call).await?;
 
         let term = self.shared.read(term_with_leader);
         tokio::select! {

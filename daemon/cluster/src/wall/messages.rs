@@ -202,6 +202,8 @@ pub enum Call {
     Capture(Vec<CaptureOrder>),
     /// Deletes what the scene does not use from the object store and the leader's cache.
     Prune,
+    /// Waits as `Wait` does, and then sends these orders with a frame order that shows the settled picture.
+    CaptureWhenSettled(Vec<CaptureOrder>),
 }
 
 /// The leader's answer to a call, or why it has refused the call.

@@ -17,6 +17,7 @@ mod present_signal;
 mod rpc_client;
 mod scene_sync;
 
+pub use capture::CaptureMoment;
 pub use messages::{Ready, Report};
 pub use node::{LockTimes, Node};
 pub use rpc_client::RequestError;

@@ -17,8 +17,9 @@ use super::barrier::NodeKind;
 use super::data_release::{DataChoice, LeaderData};
 use super::frame_coordinator::{FrameCoordinator, LeaderView, OrderedScene};
 use super::members::Member;
-use super::pending_calls::{Answer, CallOutcome, PendingCalls};
+use super::pending_calls::{Answer, CallOutcome, PendingCalls, WaitingCall};
 use super::status_throttle::{Occasion, StatusInputs, StatusThrottle};
+use super::tour_hold::WallTourHold;
 use super::wall_status::StatusDraft;
 use crate::nats::wire;
 use crate::wall::messages::{
@@ -41,6 +42,7 @@ pub struct Leader {
     takeover_request: u64,
     /// The captures that go out with the next frame order.
     captures: Vec<CaptureOrder>,
+    tour_hold: WallTourHold,
     /// The number of the last state update.
     update_number: u64,
     completion_sender: mpsc::UnboundedSender<Completion>,
@@ -54,9 +56,7 @@ enum Completion {
         outcome: CallOutcome,
     },
     /// The source service has looked at the files for a wait, which now lasts until the wall is settled.
-    SourcesChecked {
-        call_id: u64,
-    },
+    SourcesChecked(WaitingCall),
 }
 
 /// What a state update has besides the scene.
@@ -81,6 +81,7 @@ impl Leader {
             calls: PendingCalls::default(),
             scene_sender: SceneSender::default(),
             captures: Vec::new(),
+            tour_hold: WallTourHold::default(),
             update_number: 0,
             completion_sender,
             completions,
@@ -136,15 +137,9 @@ impl Leader {
         let node = self.node.clone();
         match call {
             Call::CatchUp => self.calls.finish(call_id, Ok(0)),
-            Call::Capture(orders) => {
-                let outcome = self.queue_captures(orders);
-                self.calls.finish(call_id, outcome.map(|()| 0));
-                self.coordinator.request_order(Instant::now());
-            }
-            Call::Wait => self.spawn(async move {
-                node.source_service.sync(Vec::new()).await;
-                Completion::SourcesChecked { call_id }
-            }),
+            Call::Capture(orders) => self.finish_with_captures(call_id, orders),
+            Call::Wait => self.start_wait(WaitingCall { id: call_id, captures: Vec::new() }),
+            Call::CaptureWhenSettled(captures) => self.start_wait(WaitingCall { id: call_id, captures }),
             Call::Prune => {
                 self.spawn(async move { Completion::Finished { call_id, outcome: node.source_service.prune().await } });
             }
@@ -152,6 +147,22 @@ impl Leader {
                 let applying = apply_changes(node, self.persist.clone(), call_id, request, data_roots);
                 self.spawn(async move { Completion::Finished { call_id, outcome: applying.await.map(|()| 0) } });
             }
+        }
+    }
+
+    fn start_wait(&self, call: WaitingCall) {
+        let node = self.node.clone();
+        self.spawn(async move {
+            node.source_service.sync(Vec::new()).await;
+            Completion::SourcesChecked(call)
+        });
+    }
+
+    fn finish_with_captures(&mut self, call_id: u64, orders: Vec<CaptureOrder>) {
+        let outcome = self.queue_captures(orders);
+        self.calls.finish(call_id, outcome.map(|()| 0));
+        if !self.captures.is_empty() {
+            self.coordinator.request_order(Instant::now());
         }
     }
 
@@ -176,8 +187,9 @@ impl Leader {
     fn on_completion(&mut self, completion: Completion) {
         match completion {
             Completion::Finished { call_id, outcome } => self.calls.finish(call_id, outcome),
-            Completion::SourcesChecked { call_id } => {
-                self.calls.finish_when_settled(call_id);
+            Completion::SourcesChecked(call) => {
+                self.tour_hold.begin(&self.node.shared);
+                self.calls.wait_until_settled(call);
                 self.coordinator.request_order(Instant::now());
             }
         }
@@ -191,11 +203,16 @@ impl Leader {
             self.node.lock_times.lock().on_present_sent(presentation.order, presentation.ordered_at);
         }
 
+        if !self.calls.has_waiting_calls() && self.captures.is_empty() {
+            self.tour_hold.end_once_drawn(self.coordinator.members());
+        }
         let (view, sources) = self.node.shared.read(|state| (self.view_of(state), state.sources().clone()));
         let plan = self.coordinator.plan(&view, now);
         self.calls.expire(now);
         if plan.ends_waits {
-            self.calls.on_settled();
+            for call in self.calls.on_settled() {
+                self.finish_with_captures(call.id, call.captures);
+            }
         }
 
         let occasion = if self.calls.has_finished_calls() || self.coordinator.needs_full_scene() {
@@ -243,6 +260,9 @@ impl Leader {
         if let Some(data) = contents.order {
             let ordered_scene = OrderedScene { revision, is_animated: scene.is_animated(now) };
             let frame = self.coordinator.issue_order(data, ordered_scene, now);
+            if !self.captures.is_empty() {
+                self.tour_hold.keep_for_order(frame.number);
+            }
             orders = Some(Orders { frame, captures: std::mem::take(&mut self.captures) });
         }
         let status = match status {
@@ -274,14 +294,14 @@ impl Leader {
     fn take_snapshot(&self, contents: &UpdateContents) -> Snapshot {
         self.node.shared.transact(|state| {
             let now = Instant::now();
-            state.advance_tour(now);
+            let scene = state.advance_for_frame(now);
             let data = state.data().clone();
             if contents.order.is_some_and(|order| order.version == data.data_version) {
                 state.membership().data_version = data.data_version;
                 state.membership().leader_data = Some(data);
             }
             let status = contents.has_status.then(|| StatusDraft::of_leader(state));
-            Snapshot { scene: state.scene().clone(), revision: state.revision(), status, now }
+            Snapshot { scene, revision: state.revision(), status, now }
         })
     }
 

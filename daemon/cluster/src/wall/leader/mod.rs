@@ -15,6 +15,7 @@ mod simulation;
 mod status_throttle;
 #[cfg(test)]
 mod test_messages;
+mod tour_hold;
 mod wall_status;
 
 pub use driver::Leader;

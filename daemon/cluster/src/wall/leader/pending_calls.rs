@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
+use crate::wall::messages::CaptureOrder;
+
 /// A call that has not been sent again for this long has lost its client.
 const ABANDONED_TIMEOUT: Duration = Duration::from_secs(6);
 
@@ -12,8 +14,7 @@ pub type CallOutcome = Result<u64, String>;
 #[derive(Default)]
 pub struct PendingCalls {
     by_id: HashMap<u64, Caller>,
-    /// The ids of the calls that wait for the wall to settle.
-    waiting: Vec<u64>,
+    waiting: Vec<WaitingCall>,
     finished: Vec<FinishedCall>,
 }
 
@@ -21,6 +22,13 @@ struct Caller {
     /// The subject for the answer. It is another each time that the call is sent.
     inbox: String,
     last_sent_at: Instant,
+}
+
+/// A call that waits for the wall to settle.
+pub struct WaitingCall {
+    pub id: u64,
+    /// The pictures to take then.
+    pub captures: Vec<CaptureOrder>,
 }
 
 struct FinishedCall {
@@ -44,18 +52,23 @@ impl PendingCalls {
         self.finished.push(FinishedCall { id, outcome });
     }
 
-    pub fn finish_when_settled(&mut self, id: u64) {
-        self.waiting.push(id);
+    pub fn wait_until_settled(&mut self, call: WaitingCall) {
+        self.waiting.push(call);
     }
 
-    pub fn on_settled(&mut self) {
-        self.finished.extend(self.waiting.drain(..).map(|id| FinishedCall { id, outcome: Ok(0) }));
+    pub fn has_waiting_calls(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
+    /// Returns the calls that have waited, which are to be finished now that the wall has settled.
+    pub fn on_settled(&mut self) -> Vec<WaitingCall> {
+        std::mem::take(&mut self.waiting)
     }
 
     /// Forgets the calls whose clients have gone.
     pub fn expire(&mut self, now: Instant) {
         self.by_id.retain(|_, caller| now < caller.last_sent_at + ABANDONED_TIMEOUT);
-        self.waiting.retain(|id| self.by_id.contains_key(id));
+        self.waiting.retain(|call| self.by_id.contains_key(&call.id));
     }
 
     pub fn has_finished_calls(&self) -> bool {
@@ -94,12 +107,14 @@ mod tests {
         let mut calls = PendingCalls::default();
         for id in [1, 2] {
             calls.on_call(id, "first".into(), start);
-            calls.finish_when_settled(id);
+            calls.wait_until_settled(WaitingCall { id, captures: Vec::new() });
         }
         calls.on_call(2, "second".into(), start + ms(2000));
         calls.expire(start + ABANDONED_TIMEOUT);
         assert!(!calls.has_finished_calls());
-        calls.on_settled();
+        for call in calls.on_settled() {
+            calls.finish(call.id, Ok(0));
+        }
         assert_eq!(calls.take_answers(), [Answer { inbox: "second".into(), outcome: Ok(0) }]);
     }
 }
