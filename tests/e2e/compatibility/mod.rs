@@ -4,4 +4,5 @@
 
 mod fixtures;
 mod interfaces;
+mod outdated_bakes;
 mod stored_data;

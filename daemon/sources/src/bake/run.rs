@@ -110,7 +110,11 @@ impl BakeRun {
             return None;
         }
         ensure_vertex_file(&self.cache, &recorded.outcome).ok()?;
-        Some(RunEnd::Succeeded { fingerprint, result: recorded.outcome.clone() })
+        let result = recorded.outcome.clone();
+        if recorded.is_outdated && location != FileLocation::Nowhere {
+            return Some(RunEnd::Outdated { result });
+        }
+        Some(RunEnd::Succeeded { fingerprint, result })
     }
 
     /// Returns a recorded bake to show after a failure, unless the run has found some of its tiles damaged.

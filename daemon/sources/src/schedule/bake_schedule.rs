@@ -80,6 +80,10 @@ pub enum RunEnd<F, R> {
         fingerprint: F,
         result: R,
     },
+    /// It has found a bake of the same files by an earlier terraind. That is shown while the next run reads them.
+    Outdated {
+        result: R,
+    },
     Failed {
         fingerprint: F,
         error: String,
@@ -108,6 +112,8 @@ struct ActiveRun<F> {
     fingerprint: F,
     read_mode: ReadMode,
     started_at: Instant,
+    /// Whether a client has asked for a reload since it started. It may have read the files before that.
+    precedes_reload: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -207,6 +213,9 @@ impl<F: Clone + PartialEq, R: Clone> BakeSchedule<F, R> {
         self.finished_files = None;
         self.may_use_recorded = false;
         self.must_verify |= reason == RebakeReason::Repair;
+        if let Some(run) = &mut self.run {
+            run.precedes_reload |= reason == RebakeReason::Reload;
+        }
     }
 
     /// Takes in a check of the files. A change overtakes a run that is still reading them.
@@ -240,7 +249,12 @@ impl<F: Clone + PartialEq, R: Clone> BakeSchedule<F, R> {
             FileHost::ThisMachine if self.overtaken_runs >= MAX_OVERTAKEN_RUNS => ReadMode::FromCopy,
             FileHost::ThisMachine => ReadMode::InPlace,
         };
-        self.run = Some(ActiveRun { fingerprint: self.fingerprint().clone(), read_mode, started_at: now });
+        self.run = Some(ActiveRun {
+            fingerprint: self.fingerprint().clone(),
+            read_mode,
+            started_at: now,
+            precedes_reload: false,
+        });
         RunPlan {
             fingerprint: self.fingerprint().clone(),
             read_mode,
@@ -260,6 +274,10 @@ impl<F: Clone + PartialEq, R: Clone> BakeSchedule<F, R> {
                 self.overtaken_runs += 1;
                 return;
             }
+            RunEnd::Outdated { result } => {
+                self.last_good = self.last_good.take().or(Some(result));
+                self.finished_files = None;
+            }
             RunEnd::Succeeded { fingerprint, result } => {
                 self.last_good = Some(result);
                 self.error = None;
@@ -272,6 +290,9 @@ impl<F: Clone + PartialEq, R: Clone> BakeSchedule<F, R> {
                 self.retry = Some(self.retry_after(&run, now));
                 self.finished_files = Some(fingerprint);
             }
+        }
+        if run.precedes_reload {
+            self.finished_files = None;
         }
         if !self.is_pending() {
             self.overtaken_runs = 0;
@@ -453,5 +474,31 @@ mod tests {
         schedule.force(RebakeReason::Repair);
         let _ = observe(&mut schedule, 6, at(0));
         assert!(!schedule.start(Complete, at(300)).may_use_recorded);
+    }
+
+    #[test]
+    fn an_outdated_bake_is_shown_while_the_files_are_read_again() {
+        let mut schedule = Schedule::new(1, FileHost::ThisMachine, at(0));
+        assert!(schedule.start(Complete, at(0)).may_use_recorded);
+        schedule.finish(RunEnd::Outdated { result: "misread" }, 1, at(10));
+        assert_eq!(schedule.last_good(), Some(&"misread"));
+        assert!(due_at(&schedule, Complete).is_some_and(|due| due <= at(10)));
+
+        assert!(!schedule.start(Complete, at(10)).may_use_recorded);
+        schedule.finish(RunEnd::Succeeded { fingerprint: 1, result: "right" }, 1, at(20));
+        assert_eq!((schedule.last_good(), schedule.is_pending()), (Some(&"right"), false));
+    }
+
+    #[test]
+    fn a_reload_during_a_run_has_the_files_read_once_more() {
+        let mut schedule = Schedule::new(1, FileHost::ThisMachine, at(0));
+        schedule.start(Complete, at(0));
+        schedule.force(RebakeReason::Reload);
+        schedule.finish(RunEnd::Succeeded { fingerprint: 1, result: "recorded" }, 1, at(10));
+        assert!(schedule.is_pending());
+
+        assert!(!schedule.start(Complete, at(10)).may_use_recorded);
+        schedule.finish(RunEnd::Succeeded { fingerprint: 1, result: "read" }, 1, at(20));
+        assert!(!schedule.is_pending());
     }
 }
