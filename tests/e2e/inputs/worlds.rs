@@ -68,7 +68,7 @@ impl Hillside {
 
     fn write(&self, path: &Path) {
         let to_local = transform(self.crs, &self.local_crs());
-        write_in(path, self.crs, grid_around(self.coordinates(DVec2::ZERO), 161, 20.0), |coordinates| {
+        write_in(path, self.crs, grid_around(self.coordinates(DVec2::ZERO), 161, 30.0), |coordinates| {
             let place_m = to_local(coordinates);
             let tower_m = 300.0 * (-(place_m.distance(DVec2::new(-200.0, 250.0)) / 90.0).powi(2)).exp();
             3000.0 - place_m.x + tower_m
@@ -110,7 +110,8 @@ fn the_same_ground_looks_and_measures_the_same_in_any_projection() {
         let picture = daemon.capture();
         let expected = in_utm.get_or_insert_with(|| daemon.capture());
         let depth_errors_m = picture.depth.iter().zip(&expected.depth).map(|(a, b)| (a - b).abs());
-        assert!(depth_errors_m.filter(|error_m| *error_m < 25.0).count() > picture.depth.len() * 99 / 100, "{crs}");
+        let matching = depth_errors_m.filter(|error_m| *error_m < 25.0).count();
+        assert!(matching > picture.depth.len() * 99 / 100, "{crs}: {matching}");
         assert!(picture.differing_pixels(expected, 30) < picture.pixels.len() / 50, "{crs}");
     }
 }
