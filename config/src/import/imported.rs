@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::setting::Setting;
 use crate::tables::scene::Scene;
 
 /// Messages about what could not be carried over. They are sorted, and each is kept once.
@@ -17,7 +18,8 @@ pub struct Imported {
 }
 
 impl Imported {
-    pub(super) fn new(scene: Scene, notes: Notes) -> Self {
-        Self { scene, notes: notes.into_iter().collect() }
+    /// Adds a note for each setting within `root` that the importer has not read.
+    pub(super) fn new(scene: Scene, notes: Notes, root: &Setting) -> Self {
+        Self { scene, notes: notes.into_iter().chain(root.left_out_notes()).collect() }
     }
 }

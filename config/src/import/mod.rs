@@ -4,7 +4,9 @@ mod frustum;
 mod imported;
 mod load;
 mod mpcdi;
+mod setting;
 mod sgct;
+mod sgct_projection;
 
 pub use imported::Imported;
 pub use load::import;

@@ -1,13 +1,13 @@
 //! Imports the XML of VESA's MPCDI, in its 2d and 3d profiles.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use glam::{DVec2, DVec3};
-use roxmltree::Node;
 
 use super::frustum::{Frustum, rotation_from_angles, round_to_micrometres};
 use super::imported::{Imported, Notes};
-use crate::input::xml;
+use super::setting::Setting;
 use crate::tables::scene::Scene;
 use crate::tables::screen::{Corners, Screen};
 use crate::values::keywords::RowOrder;
@@ -16,36 +16,38 @@ use crate::values::keywords::RowOrder;
 const DISTANCE_M: f64 = 3.0;
 
 /// Makes a screen of each region. The paths of warps and masks are relative to `folder`, which may be the archive.
-pub fn import(text: &str, folder: &Path) -> Result<Imported, String> {
-    let document = xml::parse(text)?;
-    let root = document.root_element();
-    check_format(root)?;
+pub fn import(root: &Setting, folder: &Path) -> Result<Imported, String> {
+    check_profile(root)?;
+    root.dismiss_each(&["version", "date", "geometry", "color"]);
     let mut scene = Scene::default();
     let mut notes = Notes::new();
-    for region in xml::find_all(root, "region") {
-        let name = xml::text(region, "id").unwrap_or("region");
-        let fileset = xml::find_all(root, "fileset")
-            .find(|&fileset| xml::text(fileset, "region").is_some_and(|id| id.eq_ignore_ascii_case(name)));
+    let buffers = root.find_all("buffer");
+    for buffer in &buffers {
+        buffer.dismiss_each(&["id"]);
+    }
+    let mut filesets = HashMap::new();
+    for fileset in root.find_all("fileset") {
+        filesets.entry(fileset.peek("region").unwrap_or_default().to_lowercase()).or_insert(fileset);
+    }
+    for region in root.find_all("region") {
+        let name = region.text("id").unwrap_or("region");
+        let fileset = filesets.get(&name.to_lowercase()).copied();
         let screen =
             convert_region(region, fileset, folder, &mut notes).map_err(|cause| format!("region {name:?}: {cause}"))?;
+        if buffers.len() > 1 && region.get("frustum").is_none() {
+            notes.insert("nothing says where its buffers are, so they all cover the same wall".into());
+        }
         scene.screens.push(Screen { name: name.into(), ..screen });
     }
     if scene.screens.is_empty() {
         return Err("it has no region, so it describes no screen; export it again".into());
     }
-    Ok(Imported::new(scene, notes))
+    Ok(Imported::new(scene, notes, root))
 }
 
-/// Refuses other XML, and the profiles that terraind lacks.
-fn check_format(root: Node) -> Result<(), String> {
-    if xml::has_name(root, "kml") {
-        return Err("it is KML, and has no screens; name it as file in a [[tour]]".into());
-    }
-    if !xml::has_name(root, "mpcdi") {
-        let name = root.tag_name().name();
-        return Err(format!("it is XML of {name:?}, and not MPCDI; SGCT's own converter turns its XML into JSON"));
-    }
-    if let Some(profile) = xml::text(root, "profile")
+/// Refuses the profiles that terraind lacks.
+fn check_profile(root: &Setting) -> Result<(), String> {
+    if let Some(profile) = root.text("profile")
         && ["a3", "sl"].contains(&profile.to_lowercase().as_str())
     {
         return Err(format!(
@@ -55,56 +57,69 @@ fn check_format(root: Node) -> Result<(), String> {
     Ok(())
 }
 
-fn convert_region(region: Node, fileset: Option<Node>, folder: &Path, notes: &mut Notes) -> Result<Screen, String> {
-    let size_px = DVec2::new(required_number(region, "xResolution")?, required_number(region, "yResolution")?);
+fn convert_region(
+    region: &Setting,
+    fileset: Option<&Setting>,
+    folder: &Path,
+    notes: &mut Notes,
+) -> Result<Screen, String> {
+    let size_px = DVec2::new(region.required_number("xResolution")?, region.required_number("yResolution")?);
     let mut screen = Screen { size: size_px.as_uvec2().into(), ..Screen::default() };
     if let Some(fileset) = fileset {
-        add_calibration_files(&mut screen, fileset, folder, notes)?;
+        add_calibration_files(&mut screen, fileset, folder)?;
     }
-    if xml::find(region, "coordinateFrame").is_some() {
-        notes.insert("coordinateFrame is not carried over: every frustum starts at the viewer".into());
-    }
-    let corners = match xml::find(region, "frustum") {
-        Some(frustum) => read_frustum(frustum)?.corners_at(DISTANCE_M)?,
+    let area = BufferArea::of_region(region)?;
+    let corners = match region.get("frustum") {
+        Some(frustum) => {
+            if area != BufferArea::WHOLE {
+                notes.insert("a region's x, y, xSize and ySize are not carried over: its frustum places it".into());
+            }
+            read_frustum(frustum)?.corners_at(DISTANCE_M)?
+        }
         None => {
             notes.insert(format!("it has no frustums, so the wall is taken to be {DISTANCE_M} m wide and as far away"));
-            corners_in_flat_buffer(region, &screen, size_px)?
+            corners_in_flat_buffer(area, &screen, size_px)
         }
     };
     Ok(Screen { corners: Some(corners), ..screen })
 }
 
 /// Gives a screen the warp and the masks of its region's `fileset`.
-fn add_calibration_files(screen: &mut Screen, fileset: Node, folder: &Path, notes: &mut Notes) -> Result<(), String> {
+fn add_calibration_files(screen: &mut Screen, fileset: &Setting, folder: &Path) -> Result<(), String> {
     let path_of = |element_name| {
-        let path = xml::text(xml::find(fileset, element_name)?, "path")?;
-        Some(folder.join(path.replace('\\', "/")).display().to_string())
+        let file = fileset.get(element_name)?;
+        // The files themselves have their depths.
+        file.dismiss_each(&["componentDepth", "bitDepth"]);
+        Some(folder.join(file.text("path")?.replace('\\', "/")).display().to_string())
     };
+    fileset.dismiss_each(&["region"]);
     screen.warp = path_of("geometryWarpFile");
     screen.blend_mask = path_of("alphaMap");
     screen.black_mask = path_of("betaMap");
     if screen.warp.is_some() {
         screen.warp_rows = RowOrder::BottomUp;
     }
+    if let Some(warp_file) = fileset.get("geometryWarpFile")
+        && warp_file.peek("interpolation").is_some_and(|method| method.eq_ignore_ascii_case("linear"))
+    {
+        warp_file.dismiss_each(&["interpolation"]);
+    }
     if screen.blend_mask.is_some()
-        && let Some(alpha_map) = xml::find(fileset, "alphaMap")
-        && let Some(gamma) = xml::number(alpha_map, "gammaEmbedded")?
+        && let Some(alpha_map) = fileset.get("alphaMap")
+        && let Some(gamma) = alpha_map.number("gammaEmbedded")?
         && gamma > 0.0
     {
         screen.mask_gamma = gamma;
     }
-    if path_of("distortionMap").is_some() {
-        notes.insert("distortionMap is not carried over".into());
-    }
     Ok(())
 }
 
-fn read_frustum(element: Node) -> Result<Frustum, String> {
-    let left = required_number(element, "leftAngle")?;
-    let right = required_number(element, "rightAngle")?;
-    let down = required_number(element, "downAngle")?;
-    let up = required_number(element, "upAngle")?;
-    let angle = |name| xml::number_or(element, name, 0.0);
+fn read_frustum(frustum: &Setting) -> Result<Frustum, String> {
+    let left = frustum.required_number("leftAngle")?;
+    let right = frustum.required_number("rightAngle")?;
+    let down = frustum.required_number("downAngle")?;
+    let up = frustum.required_number("upAngle")?;
+    let angle = |name| frustum.number(name).map(Option::unwrap_or_default);
     // Some writers give left and down without their sign.
     Ok(Frustum {
         left_deg: if left >= right { -left } else { left },
@@ -116,23 +131,32 @@ fn read_frustum(element: Node) -> Result<Frustum, String> {
     })
 }
 
-/// Places a region of the 2d profile, which gives only its share of a flat buffer, from the top left corner.
-fn corners_in_flat_buffer(region: Node, screen: &Screen, size_px: DVec2) -> Result<Corners, String> {
-    let mut origin = DVec2::new(xml::number_or(region, "x", 0.0)?, xml::number_or(region, "y", 0.0)?);
-    let mut share = DVec2::new(xml::number_or(region, "xSize", 1.0)?, xml::number_or(region, "ySize", 1.0)?);
-    let buffer_size_m = size_px / share / (size_px.x / share.x) * DISTANCE_M;
-    // A warp picks its region out of the whole buffer.
-    if screen.warp.is_some() {
-        origin = DVec2::ZERO;
-        share = DVec2::ONE;
-    }
-    let corner = |x, y| {
-        let from_centre_m = (origin + share * DVec2::new(x, y) - 0.5) * buffer_size_m;
-        round_to_micrometres(DVec3::new(from_centre_m.x, -from_centre_m.y, -DISTANCE_M))
-    };
-    Ok(Corners { lower_left: corner(0.0, 1.0), lower_right: corner(1.0, 1.0), upper_left: corner(0.0, 0.0) })
+/// The part of its buffer that a region has, in fractions of the buffer from its top left corner.
+#[derive(Clone, Copy, PartialEq)]
+struct BufferArea {
+    origin: DVec2,
+    size: DVec2,
 }
 
-fn required_number(node: Node, name: &str) -> Result<f64, String> {
-    xml::number(node, name)?.ok_or(format!("it has no {name}; add it"))
+impl BufferArea {
+    const WHOLE: Self = Self { origin: DVec2::ZERO, size: DVec2::ONE };
+
+    fn of_region(region: &Setting) -> Result<Self, String> {
+        Ok(Self {
+            origin: DVec2::new(region.number("x")?.unwrap_or(0.0), region.number("y")?.unwrap_or(0.0)),
+            size: DVec2::new(region.number("xSize")?.unwrap_or(1.0), region.number("ySize")?.unwrap_or(1.0)),
+        })
+    }
+}
+
+/// Places a region of the 2d profile, which gives only its part of a flat buffer.
+fn corners_in_flat_buffer(area: BufferArea, screen: &Screen, size_px: DVec2) -> Corners {
+    let buffer_size_m = size_px / area.size / (size_px.x / area.size.x) * DISTANCE_M;
+    // A warp picks its region out of the whole buffer.
+    let shown = if screen.warp.is_some() { BufferArea::WHOLE } else { area };
+    let corner = |x, y| {
+        let from_centre_m = (shown.origin + shown.size * DVec2::new(x, y) - 0.5) * buffer_size_m;
+        round_to_micrometres(DVec3::new(from_centre_m.x, -from_centre_m.y, -DISTANCE_M))
+    };
+    Corners { lower_left: corner(0.0, 1.0), lower_right: corner(1.0, 1.0), upper_left: corner(0.0, 0.0) }
 }

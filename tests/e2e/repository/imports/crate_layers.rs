@@ -16,9 +16,10 @@ const LAYERS: [&[&str]; 7] = [
 /// Returns the crates outside the layers that a crate may depend on, or `None` for a crate that has no rule.
 fn allowed_interfaces(folder: &str) -> Option<&'static [&'static str]> {
     Some(match folder {
-        "config" | "proto" | "shaders" | "daemon/terrain" | "daemon/bake" | "daemon/store" => &[],
+        "proto" | "shaders" | "text" | "daemon/terrain" | "daemon/store" => &[],
+        "config" | "daemon/bake" => &["text"],
         // terrainctl must install on a machine that has neither GDAL nor Vulkan.
-        "ctl" => &["proto"],
+        "ctl" => &["proto", "text"],
         "daemon/render" => &["shaders"],
         "daemon/scene" | "daemon/state" | "daemon/sources" | "daemon/cluster" | "daemon" => &["config", "proto"],
         _ => return None,
