@@ -5,6 +5,7 @@ use std::path::Path;
 use super::built_in::NAMES;
 use super::row_parser::{is_separator, next_field, parse_stop};
 use super::stops::{Mode, Ramp};
+use super::thousands::remove_thousands_marks;
 use crate::input::text;
 use crate::values::keywords::find_keyword;
 use crate::values::suggestion::suggestion;
@@ -13,6 +14,8 @@ const MAX_FILE_MIB: u64 = 4;
 const MAX_STOPS: usize = 65_536;
 /// A row that starts with one of these is a damaged row, although `#` otherwise starts a comment.
 const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"];
+/// The names of a first column that only numbers the rows.
+const ROW_NUMBER_NAMES: [&str; 7] = ["ID", "INDEX", "NO", "NR", "FID", "OID", "OBJECTID"];
 
 /// Why a ramp file cannot be used.
 #[derive(Debug, PartialEq)]
@@ -44,8 +47,8 @@ pub fn from_text(text: &str, path: &Path) -> Result<Ramp, String> {
 /// Parses the text of a ramp file.
 pub fn parse(text: &str) -> Result<Ramp, ParseError> {
     let mut ramp = Ramp { mode: Mode::Interpolated, stops: Vec::new() };
-    for (number, line) in (1..).zip(text.lines()) {
-        parse_line(line, &mut ramp).map_err(|message| ParseError { line: number, message })?;
+    for (number, line) in (1..).zip(remove_thousands_marks(text)) {
+        parse_line(&line, &mut ramp).map_err(|message| ParseError { line: number, message })?;
     }
     let (Some(first), Some(last)) = (ramp.stops.first(), ramp.stops.last()) else {
         let message = "it has no colours; write rows such as \"1500 110 220 110\", or export a QGIS colour map";
@@ -99,7 +102,7 @@ fn check_column_order(header: &str) -> Result<(), String> {
     let words: Vec<&str> = header.split(is_separator).filter(|word| !word.is_empty()).collect();
     let column_of = |name: &str| words.iter().position(|&word| word == name || word == &name[..1]);
     if let [Some(red), Some(green), Some(blue)] = ["RED", "GREEN", "BLUE"].map(column_of)
-        && (red == 0 || green != red + 1 || blue != red + 2)
+        && (red == 0 || (red > 1 && ROW_NUMBER_NAMES.contains(&words[0])) || green != red + 1 || blue != red + 2)
     {
         return Err("the columns are in another order; make them value, red, green, blue".into());
     }
@@ -130,6 +133,21 @@ mod tests {
     }
 
     #[test]
+    fn marks_between_thousands_are_told_from_decimal_marks() {
+        let values = |rows: &[&str], colour: &str| {
+            let text: String = rows.iter().map(|value| format!("{value}{colour}\n")).collect();
+            parse(&text).unwrap().stops.iter().map(|stop| stop.value).collect::<Vec<_>>()
+        };
+        assert_eq!(values(&["0.5", "\"1,000.25\"", "\"2,000\""], ",1,2,3"), [0.5, 1000.25, 2000.0]);
+        assert_eq!(values(&["0,5", "2.000"], ";1;2;3"), [0.5, 2000.0]);
+        assert_eq!(values(&["-1\u{a0}000,25", "2 000"], ";1;2;3"), [-1000.25, 2000.0]);
+        assert_eq!(values(&["0", "500", "1,000", "1,500"], "\t1\t2\t3"), [0.0, 500.0, 1000.0, 1500.0]);
+        assert_eq!(values(&["0", "1,250", "2"], ";1;2;3"), [0.0, 1.25, 2.0]);
+        assert_eq!(values(&["0.125", "1.250"], " 1 2 3"), [0.125, 1.25]);
+        assert_eq!(values(&["5 100", "7 200"], "\t2\t3"), [5.0, 7.0]);
+    }
+
+    #[test]
     fn qgis_modes_keep_their_meaning() {
         let rows = "1,10,0,0,255,low, or none\n2,20,0,0,255,2\n";
         let of = |mode: &str, last: &str, value| at(&format!("# Datei\nINTERPOLATION:{mode}\n{rows}{last}"), value)[0];
@@ -146,5 +164,6 @@ mod tests {
             assert_eq!(parse(&format!("{bad}\n9 0 0 0\n")).unwrap_err().line, 1, "{bad}");
         }
         assert!(parse("").is_err() && parse("r,g,b,value\n1,2,3,4").is_err());
+        assert!(parse("id,value,r,g,b\n1,50,2,3,4").is_err());
     }
 }

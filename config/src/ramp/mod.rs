@@ -4,6 +4,7 @@ mod built_in;
 mod file;
 mod row_parser;
 mod stops;
+mod thousands;
 
 pub use built_in::{NAMES, built_in, category};
 pub use file::{ParseError, from_text, load, parse, read};
