@@ -7,9 +7,9 @@ use crate::values::keywords::{Encoding, Method, Patches, Voids, ZUnit, find_keyw
 use crate::values::one_or_many::{Files, Spacing, Words};
 use crate::values::text_or_number::Text;
 
-/// The names of lidar classes, with the numbers that ASPRS gives them.
+/// The names of lidar classes, with the numbers that ASPRS gives them. Class 8 has the key points of the ground.
 const LIDAR_CLASSES: [(&str, &[u8]); 5] =
-    [("ground", &[2]), ("vegetation", &[3, 4, 5]), ("buildings", &[6]), ("water", &[9]), ("bridges", &[17])];
+    [("ground", &[2, 8]), ("vegetation", &[3, 4, 5]), ("buildings", &[6]), ("water", &[9]), ("bridges", &[17])];
 /// The ASPRS classes of low and high noise, which `all` leaves out.
 const LIDAR_NOISE_CLASSES: [u8; 2] = [7, 18];
 

@@ -9,7 +9,7 @@ use terrain::source_tin::SourceTin;
 use terrain::tile::RasterShape;
 
 use super::delaunay;
-use super::formats::text;
+use super::formats::gridded_table;
 use super::loader::SurveyLoader;
 use super::merge::merge_surfaces;
 use super::surface::{SNAP_BITS, Surface, snap};
@@ -18,7 +18,7 @@ use crate::geo::{Crs, Grid, crs_checks, wrap_longitude_near};
 use crate::source_files::{FolderFilter, TABLE_EXTENSIONS, find_members, has_extension, is_survey_file};
 use crate::source_info::ElevationInfo;
 use crate::spec::ElevationSpec;
-use crate::{gdal_io, value_range};
+use crate::value_range;
 
 /// The grid has about this many cells for each point, and `BASE_CELL_COUNT` besides. Both trade the time of the bake
 /// for how closely the grid follows the triangles.
@@ -30,25 +30,18 @@ const MIN_CELL_M: f64 = 1e-4;
 /// The grid begins at a multiple of this many cells, so that most edits leave it where it is.
 const ALIGNMENT_CELLS: f64 = 16.0;
 
-/// Returns whether a dataset's files are a survey. A table is a raster instead if GDAL reads it as a grid that it
-/// mostly fills, and the scene file has no key for points.
+/// Returns whether a dataset's files are a survey. Tables are a raster instead if they fill a grid that GDAL reads, and
+/// the scene file has no key for points.
 pub fn is_survey(spec: &ElevationSpec) -> Result<bool> {
     let members = find_members(&spec.source.paths, FolderFilter::Heights)?;
     let Some(first) = members.first() else { return Ok(false) };
     if has_extension(&first.path, &TABLE_EXTENSIONS) {
         let has_keys_for_points = spec.columns.is_some() || spec.max_edge_m.is_some();
-        return Ok(has_keys_for_points || !is_gridded_table(&first.path));
+        let paths = members.iter().map(|member| member.path.as_path());
+        let tables: Vec<&Path> = paths.filter(|path| has_extension(path, &TABLE_EXTENSIONS)).collect();
+        return Ok(has_keys_for_points || !gridded_table::are_raster(&tables, spec));
     }
     Ok(is_survey_file(&first.path))
-}
-
-fn is_gridded_table(path: &Path) -> bool {
-    let Ok(raster) = gdal_io::open_raster(path, path) else { return false };
-    if raster.driver().short_name() != "XYZ" {
-        return true;
-    }
-    let (columns, rows) = raster.raster_size();
-    columns.min(rows) > 1 && (columns * rows) as u64 <= 2 * text::estimate_line_count(path)
 }
 
 /// A survey that has been read. Its points' x and y are positions in `info.grid`, and their z is in metres.

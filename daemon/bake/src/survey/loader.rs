@@ -1,22 +1,24 @@
 //! Loads the files of a survey, and brings their points into one CRS, with heights in metres.
 
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::path::PathBuf;
 
-use glam::{DVec2, DVec3, Vec3Swizzles};
+use glam::DVec3;
+use terrain::codec::height_codec::Quantization;
 
+use super::conversion::{FileRole, PointConversion};
 use super::formats::{self, FileContents, landxml};
 use super::surface::Surface;
 use crate::error::{Error, Result};
-use crate::geo::units::{MAX_COORDINATE, MAX_HEIGHT_M, is_distinct_unit_ratio};
-use crate::geo::{CompoundCrs, Crs, CrsTransform};
+use crate::geo::{CompoundCrs, Crs};
+use crate::raster::{FillGuess, NodataDetector};
 use crate::source_files::{FolderFilter, find_members};
 use crate::source_info::SourceDescription;
-use crate::spec::ElevationSpec;
+use crate::spec::{ElevationSpec, VoidFilling};
 
 /// The notes of further files are dropped once a survey has this many.
 const MAX_NOTES: usize = 20;
-/// Points are transformed in chunks of this many, which bounds the memory of the copies that PROJ needs.
-const TRANSFORM_CHUNK_POINTS: usize = 1 << 16;
 
 /// The files of one survey that have been loaded so far.
 #[derive(Default)]
@@ -29,29 +31,28 @@ pub struct SurveyLoader {
     pub surfaces: Vec<Surface>,
 }
 
-/// Why a file is loaded.
-#[derive(Clone, Copy)]
-enum FileRole {
-    /// It is one of the dataset's files, so the scene file's keys apply to it. They may give a unit for the heights.
-    Member { z_unit_override_m: Option<f64> },
-    /// It is one of the dataset's details.
-    Detail,
+/// A file that has been parsed, and whose points are still as it has them.
+struct ParsedFile {
+    path: PathBuf,
+    contents: FileContents,
+    /// Where its loose points are among the survey's.
+    points: Range<usize>,
 }
 
 impl SurveyLoader {
     /// Loads a dataset that is a survey, with its details on top.
     pub fn load_dataset(spec: &ElevationSpec) -> Result<Self> {
         let mut loader = Self::default();
-        let mut z_unit_override_m = spec.z_unit_m;
-        if let Some(text) = &spec.source.crs {
-            let crs = CompoundCrs::parse_setting(text)
-                .map_err(|cause| Error::cannot_place(spec.source.first_path(), cause))?;
-            loader.crs = Some(crs.horizontal);
-            z_unit_override_m = z_unit_override_m.or(crs.vertical_unit_m);
-        }
+        let crs_setting = spec.source.crs.as_deref().map(CompoundCrs::parse_setting).transpose();
+        let crs_setting = crs_setting.map_err(|cause| Error::cannot_place(spec.source.first_path(), cause))?;
+        let role = FileRole::Member { crs_setting: crs_setting.as_ref() };
+        let mut files = Vec::new();
         for member in find_members(&spec.source.paths, FolderFilter::Heights)? {
-            loader.add_file(&member.path, spec, FileRole::Member { z_unit_override_m })?;
+            files.push(loader.parse_file(member.path, spec, role)?);
         }
+        loader.crs = choose_crs(crs_setting.as_ref(), &files);
+        loader.add_notes(mixed_datums_note(&files));
+        loader.add_files(files, spec, role)?;
         if spec.surfaces.is_empty() {
             loader.note_stacking_order();
         } else {
@@ -66,7 +67,8 @@ impl SurveyLoader {
     pub fn add_details(&mut self, spec: &ElevationSpec) -> Result<()> {
         let dataset_points = std::mem::take(&mut self.points);
         for member in find_members(&spec.source.details, FolderFilter::Surveys)? {
-            self.add_file(&member.path, spec, FileRole::Detail)?;
+            let file = self.parse_file(member.path.clone(), spec, FileRole::Detail)?;
+            self.add_files(vec![file], spec, FileRole::Detail)?;
             let points = std::mem::take(&mut self.points);
             if !points.is_empty() {
                 self.surfaces.push(Surface { name: member.path.display().to_string(), points, faces: Vec::new() });
@@ -111,119 +113,87 @@ impl SurveyLoader {
         }
     }
 
-    fn add_file(&mut self, file: &Path, spec: &ElevationSpec, role: FileRole) -> Result<()> {
-        let first_new_point = self.points.len();
-        let mut contents = formats::read(file, spec, &mut self.points)?;
-        let is_member = matches!(role, FileRole::Member { .. });
-        if is_member && spec.source.crs.is_some() {
+    /// Appends a file's loose points, and completes what it states with its .prj file.
+    fn parse_file(&mut self, path: PathBuf, spec: &ElevationSpec, role: FileRole) -> Result<ParsedFile> {
+        let first_point = self.points.len();
+        let mut contents = formats::read(&path, spec, &mut self.points)?;
+        if matches!(role, FileRole::Member { crs_setting: Some(_) }) {
             contents.crs = None;
+            contents.crs_unit_m = None;
         } else if contents.crs.is_none()
-            && let Some(sidecar) = CompoundCrs::read_prj_sidecar(file)?
+            && let Some(sidecar) = CompoundCrs::read_prj_sidecar(&path)?
         {
-            contents.crs = Some(sidecar.horizontal);
-            contents.z_unit_m = contents.z_unit_m.or(sidecar.vertical_unit_m);
+            contents.set_crs(sidecar);
         }
-        if is_member {
-            self.adopt_crs(&contents);
-        }
+        Ok(ParsedFile { path, contents, points: first_point..self.points.len() })
+    }
 
-        let conversion = PointConversion::new(file, spec, role, &mut contents, self.crs.as_ref())?;
-        conversion.apply(&mut self.points[first_new_point..])?;
-        for surface in &mut contents.surfaces {
-            conversion.apply(&mut surface.points)?;
+    /// Converts the files' points, which are all the loose points there are, and takes over their surfaces and notes.
+    fn add_files(&mut self, files: Vec<ParsedFile>, spec: &ElevationSpec, role: FileRole) -> Result<()> {
+        if spec.source.nodata.is_none() && spec.voids != VoidFilling::KeepOpen {
+            self.mark_fill_values(spec, role);
         }
-        self.surfaces.extend(contents.surfaces);
-
-        let description = &mut self.description;
-        if description.member_count == 0 {
-            description.format = contents.format.into();
+        for ParsedFile { path, mut contents, points } in files {
+            let points = &mut self.points[points];
+            let conversion = PointConversion::new(&path, spec, role, &mut contents, points, self.crs.as_ref())?;
+            conversion.apply(points)?;
+            for surface in &mut contents.surfaces {
+                conversion.apply(&mut surface.points)?;
+            }
+            self.surfaces.extend(contents.surfaces);
+            if self.description.member_count == 0 {
+                self.description.format = contents.format.into();
+            }
+            if matches!(role, FileRole::Member { .. }) {
+                self.description.member_count += 1;
+            }
+            self.description.files.push(path);
+            self.add_notes(contents.notes);
         }
-        if is_member {
-            description.member_count += 1;
-        }
-        description.files.push(file.into());
-        contents.notes.retain(|note| !description.notes.contains(note));
-        contents.notes.truncate(MAX_NOTES.saturating_sub(description.notes.len()));
-        description.notes.extend(contents.notes);
+        self.points.retain(|point| !point.z.is_nan());
         Ok(())
     }
 
-    /// Takes a member's CRS or unit for the survey's, if it has none yet. The first member may also give a unit to a
-    /// CRS that the scene file calls local.
-    fn adopt_crs(&mut self, contents: &FileContents) {
-        let is_undecided = self.crs.as_ref().is_none_or(|crs| crs.is_local() && self.description.member_count == 0);
-        if is_undecided && let Some(crs) = contents.crs.clone().or(contents.xy_unit_m.map(Crs::local_with_unit)) {
-            self.crs = Some(crs);
+    /// Replaces with NaN the heights that are fill values, such as -9999 far below all others.
+    fn mark_fill_values(&mut self, spec: &ElevationSpec, role: FileRole) {
+        let z_scale = spec.z_scale.filter(|_| matches!(role, FileRole::Member { .. }));
+        let quantization = Quantization { step: z_scale.unwrap_or(1.0) * spec.z_unit_m.unwrap_or(1.0), offset: 0.0 };
+        let mut heights: Vec<f32> = self.points.iter().map(|point| point.z as f32).collect();
+        let notes = NodataDetector::new(FillGuess::Heights).mask_all(&mut heights, quantization);
+        self.add_notes(notes);
+        for (point, _) in self.points.iter_mut().zip(heights).filter(|(_, height)| height.is_nan()) {
+            point.z = f64::NAN;
         }
     }
-}
 
-/// The conversion of one file's points to the survey's CRS and to metres.
-struct PointConversion<'a> {
-    file: &'a Path,
-    spec: &'a ElevationSpec,
-    /// The factor from the file's unit of length to that of its CRS.
-    xy_scale: f64,
-    transform: CrsTransform,
-    z_scale: f64,
-    z_offset: f64,
-    z_unit_m: f64,
-}
-
-impl<'a> PointConversion<'a> {
-    /// Works out the conversion, and adds a note to `contents` if it has to guess the unit of the heights.
-    fn new(
-        file: &'a Path,
-        spec: &'a ElevationSpec,
-        role: FileRole,
-        contents: &mut FileContents,
-        survey_crs: Option<&Crs>,
-    ) -> Result<Self> {
-        let file_crs = contents.crs.as_ref().or(survey_crs).cloned().unwrap_or_else(Crs::local);
-        let transform = CrsTransform::new(&file_crs, survey_crs.unwrap_or(&file_crs))
-            .map_err(|cause| Error::cannot_place(file, cause))?;
-        let xy_scale = match (contents.xy_unit_m, file_crs.unit_m()) {
-            (Some(stated_m), Some(crs_m)) if is_distinct_unit_ratio(stated_m / crs_m) => stated_m / crs_m,
-            _ => 1.0,
-        };
-        let mut conversion = Self { file, spec, xy_scale, transform, z_scale: 1.0, z_offset: 0.0, z_unit_m: 1.0 };
-        let mut z_unit_m = contents.z_unit_m.or(spec.z_unit_m);
-        if let FileRole::Member { z_unit_override_m } = role {
-            z_unit_m = z_unit_override_m.or(z_unit_m);
-            conversion.z_scale = spec.z_scale.unwrap_or(1.0);
-            conversion.z_offset = spec.z_offset.unwrap_or(0.0);
-        }
-        let crs_unit_m = file_crs.unit_m().unwrap_or(1.0);
-        if z_unit_m.is_none() && crs_unit_m != 1.0 {
-            let note =
-                format!("its heights are taken to be in its CRS's unit of {crs_unit_m:.6} m unless z_unit is set");
-            contents.notes.push(note);
-        }
-        conversion.z_unit_m = z_unit_m.unwrap_or(crs_unit_m);
-        Ok(conversion)
-    }
-
-    /// Converts points in place. Their heights are rounded to single precision.
-    fn apply(&self, points: &mut [DVec3]) -> Result<()> {
-        for chunk in points.chunks_mut(TRANSFORM_CHUNK_POINTS) {
-            let mut positions: Vec<DVec2> = chunk.iter().map(|point| point.xy() * self.xy_scale).collect();
-            self.transform.apply(&mut positions);
-            for (point, position) in chunk.iter_mut().zip(positions) {
-                let height_m = ((point.z * self.z_scale + self.z_offset) * self.z_unit_m) as f32;
-                let is_on_earth = position.is_finite()
-                    && position.abs().max_element() <= MAX_COORDINATE
-                    && height_m.abs() <= MAX_HEIGHT_M;
-                if !is_on_earth {
-                    return Err(self.off_earth_error(*point));
-                }
-                *point = position.extend(height_m.into());
+    fn add_notes(&mut self, notes: impl IntoIterator<Item = String>) {
+        for note in notes {
+            if self.description.notes.len() < MAX_NOTES && !self.description.notes.contains(&note) {
+                self.description.notes.push(note);
             }
         }
-        Ok(())
     }
+}
 
-    fn off_earth_error(&self, DVec3 { x, y, z }: DVec3) -> Error {
-        let cure = format!("remove it, or correct crs or nodata in {}", self.spec.source.scene_table);
-        Error::about(self.file, format_args!("has a point that is nowhere on Earth, {x},{y},{z}; {cure}"))
+/// Returns the scene file's CRS, or else that of the first file that is tied to the Earth, or else a local one in the
+/// first unit that a file states. The first file may also give a unit to a CRS that the scene file calls local.
+fn choose_crs(setting: Option<&CompoundCrs>, files: &[ParsedFile]) -> Option<Crs> {
+    let local_crs = |ParsedFile { contents, .. }: &ParsedFile| {
+        contents.crs.clone().or(contents.xy_unit_m.or(contents.crs_unit_m).map(Crs::local_with_unit))
+    };
+    match setting.map(|setting| &setting.horizontal) {
+        Some(crs) if crs.is_local() => files.first().and_then(local_crs).or(Some(crs.clone())),
+        Some(crs) => Some(crs.clone()),
+        None => {
+            let mut stated = files.iter().filter_map(|file| file.contents.crs.as_ref());
+            stated.find(|crs| !crs.is_local()).cloned().or_else(|| files.iter().find_map(local_crs))
+        }
     }
+}
+
+fn mixed_datums_note(files: &[ParsedFile]) -> Option<String> {
+    let datums: BTreeSet<&String> =
+        files.iter().filter_map(|file| file.contents.vertical_axis.as_ref()?.datum.as_ref()).collect();
+    (datums.len() > 1)
+        .then(|| format!("its files count heights from different datums, {datums:?}, and none is shifted"))
 }

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::path::Path;
 
+use encoding_rs::Encoding;
 use foldhash::HashMap;
 use glam::DVec3;
 use quick_xml::Reader;
@@ -66,6 +67,10 @@ fn parse(file: &Path) -> Result<FileContents> {
                 depth += 1;
                 parser.start_element(&element).map_err(content_error)?;
             }
+            Event::Decl(declaration) => {
+                let declared = declaration.encoding().and_then(|label| Encoding::for_label(&label.ok()?));
+                parser.code_page = declared.filter(|&encoding| !terrain_text::is_unicode(encoding));
+            }
             Event::Text(text) => parser.add_text(&text),
             Event::CData(text) => parser.add_text(&text),
             Event::End(element) => {
@@ -83,6 +88,8 @@ fn parse(file: &Path) -> Result<FileContents> {
 struct Parser<'a> {
     file: &'a Path,
     contents: FileContents,
+    /// The legacy code page that the file declares.
+    code_page: Option<&'static Encoding>,
     /// The surface whose element is open.
     surface: Option<SurfaceBuilder>,
     /// The text of the innermost element.
@@ -94,7 +101,7 @@ struct Parser<'a> {
 impl<'a> Parser<'a> {
     fn new(file: &'a Path) -> Self {
         let contents = FileContents { format: "LandXML", ..FileContents::default() };
-        Self { file, contents, surface: None, text: Vec::new(), id_or_flags: None }
+        Self { file, contents, code_page: None, surface: None, text: Vec::new(), id_or_flags: None }
     }
 
     fn start_element(&mut self, element: &BytesStart) -> ParseResult<()> {
@@ -103,15 +110,17 @@ impl<'a> Parser<'a> {
             b"p" => self.id_or_flags = attribute(element, "id"),
             b"f" => self.id_or_flags = attribute(element, "i"),
             b"surface" => {
-                let name = attribute(element, "name").unwrap_or_else(|| (self.contents.surfaces.len() + 1).to_string());
+                let name = attribute_in(element, "name", self.code_page);
+                let name = name.unwrap_or_else(|| (self.contents.surfaces.len() + 1).to_string());
                 let name = format!("surface {name:?} in {}", self.file.file_name().unwrap_or_default().display());
                 self.surface = Some(SurfaceBuilder { name, ..SurfaceBuilder::default() });
             }
             b"metric" | b"imperial" => self.read_units(element)?,
             b"coordinatesystem" => {
                 let parse_attribute = |name| CompoundCrs::parse_embedded(&attribute(element, name)?);
-                let crs = parse_attribute("epsgCode").or_else(|| parse_attribute("ogcWktCode"));
-                self.contents.crs = crs.map(|crs| crs.horizontal);
+                if let Some(crs) = parse_attribute("epsgCode").or_else(|| parse_attribute("ogcWktCode")) {
+                    self.contents.set_crs(crs);
+                }
             }
             _ => {}
         }
@@ -160,11 +169,19 @@ impl<'a> Parser<'a> {
 }
 
 fn attribute(element: &BytesStart, name: &str) -> Option<String> {
+    attribute_in(element, name, None)
+}
+
+/// Returns an attribute's value, which is in `code_page` unless it is UTF-8.
+fn attribute_in(element: &BytesStart, name: &str, code_page: Option<&'static Encoding>) -> Option<String> {
     let mut attributes = element.attributes();
     let mut well_formed = attributes.with_checks(false).flatten();
     let found =
         well_formed.find(|attribute| attribute.key.local_name().as_ref().eq_ignore_ascii_case(name.as_bytes()))?;
-    let escaped = text::decode(&found.value);
+    let escaped = match code_page {
+        Some(code_page) if str::from_utf8(&found.value).is_err() => terrain_text::decode_as(&found.value, code_page),
+        _ => text::decode(&found.value),
+    };
     Some(quick_xml::escape::unescape(&escaped).as_deref().unwrap_or(&escaped).trim().into())
 }
 

@@ -14,7 +14,9 @@ use crate::geo::units::{FOOT_M, US_SURVEY_FOOT_M};
 const KEY_DIRECTORY_TAG: u16 = 34735;
 const DOUBLE_PARAMS_TAG: u16 = 34736;
 const ASCII_PARAMS_TAG: u16 = 34737;
-/// The id of GeoTIFF's `VerticalUnitsGeoKey`.
+// These are the ids of GeoTIFF's `ProjLinearUnitsGeoKey`, `VerticalCSTypeGeoKey` and `VerticalUnitsGeoKey`.
+const LINEAR_UNITS_KEY: u16 = 3076;
+const VERTICAL_CRS_KEY: u16 = 4096;
 const VERTICAL_UNITS_KEY: u16 = 4099;
 
 /// The types of a TIFF field, with their numbers in the format.
@@ -65,19 +67,42 @@ pub fn read_crs(header: &Header) -> Option<CompoundCrs> {
     (!crs.horizontal.is_local()).then_some(crs)
 }
 
+/// Returns the vertical CRS that a key names. A file can have that key without a horizontal CRS.
+pub fn read_vertical_crs(header: &Header) -> Option<CompoundCrs> {
+    CompoundCrs::parse_embedded(&short_value(header, VERTICAL_CRS_KEY)?.to_string())
+}
+
+/// Returns the unit of x and y, if a key states it. A file can have that key without a CRS.
+pub fn read_linear_unit_m(header: &Header) -> Option<f64> {
+    epsg_unit_m(short_value(header, LINEAR_UNITS_KEY)?)
+}
+
 /// Returns the unit of the heights, if a key states it. A file can have that key without a vertical CRS.
 pub fn read_vertical_unit_m(header: &Header) -> Option<f64> {
+    epsg_unit_m(short_value(header, VERTICAL_UNITS_KEY)?)
+}
+
+fn epsg_unit_m(code: u16) -> Option<f64> {
+    match code {
+        1025 => Some(0.001),
+        1033 => Some(0.01),
+        9001 => Some(1.0),
+        9002 => Some(FOOT_M),
+        9003 => Some(US_SURVEY_FOOT_M),
+        9014 => Some(6.0 * FOOT_M),
+        9036 => Some(1000.0),
+        9096 => Some(3.0 * FOOT_M),
+        _ => None,
+    }
+}
+
+/// Returns the value of a key that the directory itself holds.
+fn short_value(header: &Header, key: u16) -> Option<u16> {
     let directory = record(header, KEY_DIRECTORY_TAG)?;
     let words: Vec<u16> = directory.as_chunks().0.iter().map(|&bytes| u16::from_le_bytes(bytes)).collect();
     // The directory has a header of four words, and then four words for each key.
     let mut keys = words.as_chunks::<4>().0.iter().skip(1);
-    let [.., epsg_unit] = keys.find(|[id, ..]| *id == VERTICAL_UNITS_KEY)?;
-    match epsg_unit {
-        9001 => Some(1.0),
-        9002 => Some(FOOT_M),
-        9003 => Some(US_SURVEY_FOOT_M),
-        _ => None,
-    }
+    keys.find(|&&[id, location, ..]| id == key && location == 0).map(|&[.., value]| value)
 }
 
 fn record(header: &Header, id: u16) -> Option<&[u8]> {

@@ -5,12 +5,14 @@
 
 mod by_extension;
 mod contents;
+pub mod gridded_table;
 pub mod landxml;
 mod las_geokeys;
 mod lidar;
 mod point_table;
 mod table_dialect;
 pub mod table_fields;
+mod table_header;
 pub mod table_records;
 pub mod text;
 

@@ -3,27 +3,30 @@
 use std::io::{self, BufRead};
 use std::path::Path;
 
-use glam::DVec3;
+use glam::{DVec2, DVec3, Vec3Swizzles};
 
 use super::contents::{FileContents, MAX_POINTS, too_many_points_error};
-use super::table_dialect::Dialect;
-use super::table_fields::{
-    ColumnLabel, is_blank_or_comment, is_missing_number, parse_header, parse_number, split_fields,
-};
+use super::table_dialect::{Dialect, most_numbers};
+use super::table_fields::{is_blank_or_comment, is_missing_number, is_not_finite, parse_number, split_fields};
+use super::table_header::{Header, names_depth};
 use super::table_records::RecordReader;
 use super::text;
 use crate::error::{Error, Result};
-use crate::geo::Crs;
-use crate::geo::units::parse_unit_m;
+use crate::geo::{CompoundCrs, Crs};
 use crate::spec::ElevationSpec;
 
 /// The dialect is detected from this many of the first lines that are not blank.
 const SAMPLE_LINES: usize = 500;
+/// The last of fewer rows may have the sums of the others by chance.
+const MIN_ROWS_ABOVE_TOTALS: usize = 5;
+/// How far a total may be from the sum, as a share of it. Spreadsheets save totals rounded.
+const TOTAL_TOLERANCE: f64 = 1e-4;
 
-/// What one line after the preamble turns out to be.
-enum Row {
+/// What one record after the preamble turns out to be.
+pub enum Row {
     Point(DVec3),
-    NoHeight,
+    NoHeight(DVec2),
+    NoPosition,
     /// The field in this column, counted from 0, is no number.
     NotANumber {
         column: usize,
@@ -32,25 +35,27 @@ enum Row {
 
 /// Appends a table's points to `points`.
 pub fn read(file: &Path, spec: &ElevationSpec, points: &mut Vec<DVec3>) -> Result<FileContents> {
-    let sample = read_sample(file).map_err(|cause| unreadable_error(file, cause))?;
-    let dialect = Dialect::detect(&sample, spec.columns).map_err(|cause| Error::about(file, cause))?;
-    let mut contents = interpret_header(&dialect)?;
+    let dialect = detect_dialect(file, spec)?;
+    let mut contents = interpret_header(file, spec, &dialect)?;
 
-    let mut lines = open_after_preamble(file, &dialect).map_err(|cause| unreadable_error(file, cause))?;
-    let mut rows_without_height = 0;
-    while let Some(line) = lines.next_record().map_err(|cause| unreadable_error(file, cause))? {
-        if is_blank_or_comment(line) {
+    let mut records = open_after_preamble(file, &dialect).map_err(|cause| unreadable_error(file, cause))?;
+    let first_point = points.len();
+    let mut omitted = OmittedRows::default();
+    while let Some(record) = records.next_record().map_err(|cause| unreadable_error(file, cause))? {
+        if is_blank_or_comment(record) {
             continue;
         }
-        match parse_row(line, &dialect) {
+        match parse_row(record, &dialect) {
             Row::Point(point) if Some(point.z) != spec.source.nodata => points.push(point),
-            Row::Point(_) | Row::NoHeight => rows_without_height += 1,
+            Row::Point(point) => omitted.add_without_height(point.xy()),
+            Row::NoHeight(position) => omitted.add_without_height(position),
+            Row::NoPosition => omitted.without_position += 1,
             // Tables that have been concatenated repeat their header.
-            Row::NotANumber { .. } if parse_header(line, dialect.separator).is_some() => {}
+            Row::NotANumber { .. } if Header::parse(record, dialect.separator).is_some() => {}
             Row::NotANumber { column } => {
-                let excerpt = text::excerpt(&text::decode(line));
+                let excerpt = text::excerpt(&text::decode(record));
                 let cause =
-                    format!("has no number in column {} of line {}, {excerpt:?}", column + 1, lines.line_number);
+                    format!("has no number in column {} of line {}, {excerpt:?}", column + 1, records.line_number);
                 return Err(Error::about(file, format_args!("{cause}; correct or delete that line")));
             }
         }
@@ -58,84 +63,154 @@ pub fn read(file: &Path, spec: &ElevationSpec, points: &mut Vec<DVec3>) -> Resul
             return Err(too_many_points_error(file));
         }
     }
-    if lines.multiline_count > 0 {
-        contents.notes.push(format!("{} of its rows have line breaks within quotes", lines.multiline_count));
+    if ends_in_totals(&points[first_point..], omitted.position_sum) {
+        points.pop();
+        contents.notes.push("its last row has the sums of the others, and is left out".into());
     }
-    if rows_without_height > 0 {
-        contents.notes.push(format!("{rows_without_height} of its rows have no height, and are left out"));
+    if records.multiline_count > 0 {
+        contents.notes.push(format!("{} of its rows have line breaks within quotes", records.multiline_count));
     }
+    contents.notes.extend(omitted.notes());
     Ok(contents)
+}
+
+/// The rows that make no point.
+#[derive(Default)]
+struct OmittedRows {
+    without_height: usize,
+    without_position: usize,
+    /// The sum of the positions of those without a height.
+    position_sum: DVec2,
+}
+
+impl OmittedRows {
+    fn add_without_height(&mut self, position: DVec2) {
+        self.without_height += 1;
+        self.position_sum += position;
+    }
+
+    fn notes(&self) -> impl Iterator<Item = String> {
+        let note =
+            |count, lacking| (count > 0).then(|| format!("{count} of its rows have no {lacking}, and are left out"));
+        note(self.without_height, "height").into_iter().chain(note(self.without_position, "position"))
+    }
+}
+
+/// Returns whether the last point is a spreadsheet's row of totals: it has the sum of all the positions, and so lies
+/// far beyond them.
+fn ends_in_totals(points: &[DVec3], omitted_sum: DVec2) -> bool {
+    let Some((last, others)) = points.split_last() else { return false };
+    let sum = others.iter().map(|point| point.xy()).sum::<DVec2>() + omitted_sum;
+    others.len() >= MIN_ROWS_ABOVE_TOTALS
+        && last.xy().distance(sum) <= TOTAL_TOLERANCE * sum.length()
+        && others.iter().all(|point| 2.0 * point.xy().length() < sum.length())
 }
 
 fn unreadable_error(file: &Path, cause: io::Error) -> Error {
     Error::about(file, format_args!("is no table of points ({cause}); save it as text"))
 }
 
+pub fn detect_dialect(file: &Path, spec: &ElevationSpec) -> Result<Dialect> {
+    let sample = read_sample(file).map_err(|cause| unreadable_error(file, cause))?;
+    Dialect::detect(&sample, spec.columns).map_err(|cause| Error::about(file, cause))
+}
+
+/// Returns the first records that are not blank. A grid may begin with a wide margin that has no heights. In that case
+/// the first rows after the margin are added.
 fn read_sample(file: &Path) -> io::Result<Vec<Vec<u8>>> {
-    let mut lines = RecordReader::new(text::open(file)?);
+    let mut records = RecordReader::new(text::open(file)?);
     let mut sample = Vec::new();
-    while let Some(line) = lines.next_record()?
-        && sample.len() < SAMPLE_LINES
+    while sample.len() < SAMPLE_LINES
+        && let Some(record) = records.next_record()?
     {
-        if !line.trim_ascii().is_empty() {
-            sample.push(line.to_vec());
+        if !record.trim_ascii().is_empty() {
+            sample.push(record.to_vec());
+        }
+    }
+    let is_all_margin = sample.last().is_some_and(|record| most_numbers(record) == 2)
+        && sample.iter().all(|record| most_numbers(record) < 3);
+    while is_all_margin
+        && sample.len() < 2 * SAMPLE_LINES
+        && let Some(record) = records.next_record()?
+    {
+        if most_numbers(record) >= 3 {
+            sample.push(record.to_vec());
         }
     }
     Ok(sample)
 }
 
-fn open_after_preamble(file: &Path, dialect: &Dialect) -> io::Result<RecordReader<impl BufRead + use<>>> {
-    let mut lines = RecordReader::new(text::open(file)?);
+pub fn open_after_preamble(file: &Path, dialect: &Dialect) -> io::Result<RecordReader<impl BufRead + use<>>> {
+    let mut records = RecordReader::new(text::open(file)?);
     let mut skipped = 0;
     while skipped < dialect.preamble_lines
-        && let Some(line) = lines.next_record()?
+        && let Some(record) = records.next_record()?
     {
-        if !line.trim_ascii().is_empty() {
+        if !record.trim_ascii().is_empty() {
             skipped += 1;
         }
     }
-    Ok(lines)
+    Ok(records)
 }
 
 /// Returns what the names of the columns imply about the CRS and the units.
-fn interpret_header(dialect: &Dialect) -> Result<FileContents> {
-    let label_of = |column: usize| {
-        let field = split_fields(dialect.header_line?, dialect.separator).nth(column)?;
-        Some(ColumnLabel::parse(field))
-    };
-    let [x, y, z] = dialect.columns.map(|column| label_of(column).unwrap_or_default());
-    let is_lon_lat = x.name.starts_with('l') && y.name.starts_with("lat");
+pub fn interpret_header(file: &Path, spec: &ElevationSpec, dialect: &Dialect) -> Result<FileContents> {
+    let [x, y, z] = &dialect.labels;
     let mut contents = FileContents {
         format: "Table of points",
-        crs: if is_lon_lat { Some(Crs::wgs84()?) } else { None },
-        xy_unit_m: parse_unit_m(&x.unit),
-        z_unit_m: parse_unit_m(&z.unit),
+        xy_unit_m: x.unit_m(),
+        z_unit_m: z.unit_m(),
+        has_depth_column: names_depth(z),
         ..FileContents::default()
     };
-    if z.name == "depth" {
-        contents.notes.push("its depths are taken as heights unless z_scale = -1 is set".into());
+    let has_geographic_prj =
+        || CompoundCrs::read_prj_sidecar(file).is_ok_and(|crs| crs.is_some_and(|crs| crs.horizontal.is_geographic()));
+    if x.name.starts_with('l') && y.name.starts_with("lat") && !has_geographic_prj() {
+        contents.crs = Some(Crs::wgs84()?);
+        if spec.source.crs.is_none() {
+            contents.notes.push("its longitudes and latitudes are taken to be on WGS 84 unless crs is set".into());
+        }
+    }
+    if !z.unit.is_empty() && contents.z_unit_m.is_none() && spec.z_unit_m.is_none() {
+        contents.notes.push(format!("its header's {:?} is no unit that is known; z_unit gives one", z.unit));
     }
     Ok(contents)
 }
 
-fn parse_row(line: &[u8], dialect: &Dialect) -> Row {
-    let [x_column, y_column, z_column] = dialect.columns;
-    let needed_columns = x_column.max(y_column).max(z_column) + 1;
-    let mut fields: [&[u8]; 3] = [b""; 3];
-    for (column, field) in split_fields(line, dialect.separator).take(needed_columns).enumerate() {
+/// Returns the fields of x, y and z. One is `None` if the record ends before it.
+pub fn coordinate_fields<'a>(record: &'a [u8], dialect: &Dialect) -> [Option<&'a [u8]>; 3] {
+    let needed_columns = dialect.columns.into_iter().max().unwrap_or(0) + 1;
+    let mut fields = [None; 3];
+    for (column, field) in split_fields(record, dialect.separator).take(needed_columns).enumerate() {
         for (slot, wanted_column) in fields.iter_mut().zip(dialect.columns) {
             if column == wanted_column {
-                *slot = field;
+                *slot = Some(field);
             }
         }
     }
-    let [x_field, y_field, z_field] = fields;
-    let number = |field| parse_number(field, dialect.decimal_mark);
-    let Some(x) = number(x_field) else { return Row::NotANumber { column: x_column } };
-    let Some(y) = number(y_field) else { return Row::NotANumber { column: y_column } };
+    fields
+}
+
+pub fn parse_row(record: &[u8], dialect: &Dialect) -> Row {
+    let [x_column, y_column, z_column] = dialect.columns;
+    let [x_field, y_field, z_field] = coordinate_fields(record, dialect);
+    let number = |field: Option<&[u8]>| parse_number(field?, dialect.decimal_mark);
+    let position = match (number(x_field), number(y_field)) {
+        (Some(x), Some(y)) => DVec2::new(x, y),
+        _ if lacks_position(x_field, y_field) => return Row::NoPosition,
+        (None, _) => return Row::NotANumber { column: x_column },
+        (_, None) => return Row::NotANumber { column: y_column },
+    };
     match number(z_field) {
-        Some(z) => Row::Point(DVec3::new(x, y, z)),
-        None if is_missing_number(z_field) => Row::NoHeight,
+        Some(z) => Row::Point(position.extend(z)),
+        None if z_field.is_none_or(is_missing_number) => Row::NoHeight(position),
         None => Row::NotANumber { column: z_column },
     }
+}
+
+/// Programs leave a missing coordinate empty or write NaN. A word in place of just one is more likely a slip.
+fn lacks_position(x_field: Option<&[u8]>, y_field: Option<&[u8]>) -> bool {
+    let (Some(x), Some(y)) = (x_field, y_field) else { return false };
+    [x, y].into_iter().any(|field| field.is_empty() || is_not_finite(field))
+        || [x, y].into_iter().all(is_missing_number)
 }

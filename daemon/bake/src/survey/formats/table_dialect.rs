@@ -1,40 +1,35 @@
 //! Detects the dialect of a text table from its first lines: its separator, decimal mark, header and columns.
 
 use super::table_fields::{
-    DecimalMark, SEPARATORS, guess_decimal_mark, is_blank_or_comment, is_number, parse_header, split_fields,
+    ColumnLabel, DecimalMark, SEPARATORS, guess_decimal_mark, is_blank_or_comment, is_number, split_fields,
 };
+use super::table_header::Header;
 
 const UNKNOWN_COLUMNS: &str =
     "has no header, and its rows begin with a name or number; add a header, or columns = [2, 3, 4] (x, y and z)";
 
 /// How a table of points is written.
-pub struct Dialect<'a> {
+#[derive(PartialEq)]
+pub struct Dialect {
     pub separator: u8,
     pub decimal_mark: DecimalMark,
     /// The columns of x, y and z, counted from 0.
     pub columns: [usize; 3],
     /// The number of lines before the first row, not counting lines of only white space.
     pub preamble_lines: usize,
-    /// The line that names the columns, if there is one.
-    pub header_line: Option<&'a [u8]>,
+    /// What the header calls x, y and z. They are empty if there is no header.
+    pub labels: [ColumnLabel; 3],
 }
 
-/// A line that names the columns. It may have another separator than the rows.
-#[derive(Clone, Copy)]
-struct Header<'a> {
-    line: &'a [u8],
-    separator: u8,
-    columns: [usize; 3],
-}
-
-impl<'a> Dialect<'a> {
+impl Dialect {
     /// Detects the dialect from a table's first lines, apart from those of only white space. `given_columns` are those
     /// of the scene file, counted from 1. An error is the rest of a sentence whose subject is the file.
-    pub fn detect(lines: &'a [Vec<u8>], given_columns: Option<[usize; 3]>) -> Result<Self, &'static str> {
+    pub fn detect(lines: &[Vec<u8>], given_columns: Option<[usize; 3]>) -> Result<Self, &'static str> {
         let sample = Sample::with_best_separator(lines)
             .ok_or("has no rows of three numbers; save the points as x, y and z, one to a line")?;
         let preamble_lines = sample.first_row_index();
-        let header = find_header(&lines[..preamble_lines]);
+        let header = Header::find(&lines[..preamble_lines]);
+        let header = header.as_ref();
         if sample.has_decimal_commas_as_separators(header, given_columns) {
             return Err(
                 "seems to have commas both between and within its numbers; save it with semicolons between them",
@@ -50,21 +45,15 @@ impl<'a> Dialect<'a> {
             decimal_mark: sample.guess_decimal_mark(columns),
             columns,
             preamble_lines,
-            header_line: header.map(|header| header.line),
+            labels: columns.map(|column| header.map(|header| header.label(column)).unwrap_or_default()),
         })
     }
 }
 
-/// Returns the last line of the preamble that names the columns.
-fn find_header(preamble: &[Vec<u8>]) -> Option<Header<'_>> {
-    for line in preamble.iter().rev() {
-        for separator in SEPARATORS {
-            if let Some(columns) = parse_header(line, separator) {
-                return Some(Header { line, separator, columns });
-            }
-        }
-    }
-    None
+/// Returns the most numbers that a line has with any separator.
+pub fn most_numbers(line: &[u8]) -> usize {
+    let separators = SEPARATORS.into_iter().filter(|separator| line.contains(separator));
+    separators.map(|separator| number_count(line, separator)).max().unwrap_or(0)
 }
 
 fn number_count(line: &[u8], separator: u8) -> usize {
@@ -139,12 +128,11 @@ impl<'a> Sample<'a> {
     }
 
     /// Returns whether the rows are like `1,5,2,5,3,5`: all integers, and more of them than there should be columns.
-    fn has_decimal_commas_as_separators(&self, header: Option<Header>, given_columns: Option<[usize; 3]>) -> bool {
-        let width =
-            |line: &[u8], separator: u8| split_fields(line, separator).filter(|field| !field.is_empty()).count();
+    fn has_decimal_commas_as_separators(&self, header: Option<&Header>, given_columns: Option<[usize; 3]>) -> bool {
+        let width = self.fields(self.typical_row()).filter(|field| !field.is_empty()).count();
         let numeric_columns = self.numeric_columns();
         let has_too_many_fields = match header {
-            Some(header) => width(self.typical_row(), self.separator) > width(header.line, header.separator),
+            Some(header) => width > header.width,
             None => given_columns.is_none() && numeric_columns.len() == 6,
         };
         self.separator == b','

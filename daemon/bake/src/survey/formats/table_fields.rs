@@ -3,13 +3,16 @@
 use std::cmp::Ordering;
 
 use super::text;
+use crate::geo::units::parse_unit_m;
 
 /// The separators that a table may have. A space stands for any run of blanks. An earlier separator wins a tie, since a
 /// comma may be a decimal mark.
 pub const SEPARATORS: [u8; 5] = *b";\t| ,";
-const COMMENT_MARKS: [&[u8]; 4] = [b"#", b"//", b">", b"%"];
-/// The byte with which DOS ends a text file.
-const END_OF_FILE_MARK: u8 = 0x1a;
+const COMMENT_MARKS: [&[u8]; 5] = [b"#", b"//", b">", b"%", b"```"];
+/// What a blank row may have besides separators: quotes, zeros as padding, the byte with which DOS ends a text file,
+/// and the bytes of a no-break space.
+const BLANK_BYTES: [u8; 5] = *b"\"\0\x1a\xc2\xa0";
+
 /// The words that stand for a missing number, in any case.
 const MISSING_NUMBER_WORDS: [&str; 9] = ["", "na", "n/a", "#n/a", "#nv", "null", "none", "nodata", "-"];
 /// How programs print the floating-point values that are not finite, without a sign and in any case.
@@ -33,7 +36,7 @@ pub const X_NAMES: [&str; 13] = [
 ];
 pub const Y_NAMES: [&str; 11] =
     ["y", "northing", "north", "n", "hochwert", "nordwert", "nord", "ycoord", "pointy", "lat", "latitude"];
-const Z_NAMES: [&str; 15] = [
+pub const Z_NAMES: [&str; 18] = [
     "z",
     "elevation",
     "elev",
@@ -49,6 +52,9 @@ const Z_NAMES: [&str; 15] = [
     "pointz",
     "ele",
     "depth",
+    "waterdepth",
+    "tiefe",
+    "sounding",
 ];
 
 /// The character before a number's fraction.
@@ -159,7 +165,7 @@ pub fn is_missing_number(field: &[u8]) -> bool {
 /// Returns whether a line has only separators and quotes, or is a comment.
 pub fn is_blank_or_comment(line: &[u8]) -> bool {
     let line = line.trim_ascii_start();
-    let is_blank = line.iter().all(|&byte| SEPARATORS.contains(&byte) || byte == b'"' || byte == END_OF_FILE_MARK);
+    let is_blank = line.iter().all(|&byte| SEPARATORS.contains(&byte) || BLANK_BYTES.contains(&byte));
     is_blank || (COMMENT_MARKS.iter().any(|mark| line.starts_with(mark)) && !starts_with_spreadsheet_error(line))
 }
 
@@ -172,7 +178,7 @@ fn starts_with_spreadsheet_error(line: &[u8]) -> bool {
 }
 
 /// A field of a header, such as `Height (ft)`, in lower case.
-#[derive(Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct ColumnLabel {
     /// The letters of the name.
     pub name: String,
@@ -184,30 +190,18 @@ impl ColumnLabel {
     pub fn parse(field: &[u8]) -> Self {
         let text = text::decode(field).to_lowercase();
         let in_brackets = text.split_once(['(', '[']);
-        let as_suffix = text.rsplit_once(['_', ' ']).filter(|(_, suffix)| ["m", "ft", "deg"].contains(suffix));
+        let as_suffix =
+            text.rsplit_once(['_', ' ']).filter(|(_, suffix)| *suffix == "deg" || parse_unit_m(suffix).is_some());
         let (name, unit) = in_brackets.or(as_suffix).unwrap_or((&text, ""));
         Self {
             name: name.chars().filter(|letter| letter.is_alphabetic()).collect(),
             unit: unit.trim_end_matches([')', ']', ' ']).into(),
         }
     }
-}
 
-/// Returns the columns that a line names as x, y and z, counted from 0, or `None` if it is no header.
-pub fn parse_header(line: &[u8], separator: u8) -> Option<[usize; 3]> {
-    let after_comment_mark = line.iter().position(|byte| !b"#/% ".contains(byte))?;
-    // With blanks as separators, a unit in brackets is a field of its own, and is no column.
-    let is_unit = |field: &&[u8]| field.starts_with(b"(") || field.starts_with(b"[");
-    let fields = split_fields(&line[after_comment_mark..], separator).filter(|field| !is_unit(field));
-    let names: Vec<String> = fields.map(|field| ColumnLabel::parse(field).name).collect();
-    let column_named = |known: &[&str]| known.iter().find_map(|known| names.iter().position(|name| name == known));
-    let x = column_named(&X_NAMES)?;
-    let y = column_named(&Y_NAMES)?;
-    let z = match column_named(&Z_NAMES) {
-        Some(z) => z,
-        // Of just three columns, the one that is left is the height, whatever its name.
-        None if names.len() == 3 => (0..3).find(|&column| column != x && column != y)?,
-        None => return None,
-    };
-    Some([x, y, z])
+    /// Returns the length of the unit, which may be followed by other words, as in `ft NAVD88`.
+    pub fn unit_m(&self) -> Option<f64> {
+        let mut words = self.unit.split([' ', ',', '_']).filter(|&word| word != "in");
+        parse_unit_m(&self.unit).or_else(|| words.find_map(parse_unit_m))
+    }
 }
