@@ -1,1 +1,0 @@
-//! Text files and surveys as people save them.
