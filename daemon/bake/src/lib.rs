@@ -15,6 +15,7 @@ mod gdal_io;
 mod geo;
 mod heights;
 mod layers;
+mod notes;
 mod output;
 mod raster;
 mod source_files;
@@ -31,6 +32,7 @@ pub use heights::{
     BakedHeights, ReadExtent, bake_heights, describe_heights, ensure_vertex_file, payload_digests, serve_height_subjobs,
 };
 pub use layers::{BakedLayer, LayerSource};
+pub use notes::{condense_notes, merge_notes};
 pub use output::{SubjobFn, TileSink, digest_of};
 pub use raster::ElevationRaster;
 pub use source_files::related_files;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::geo::Grid;
+use crate::notes::EMPTY_LAYER_NOTE;
 use crate::value_range;
 
 /// The files and the format of a dataset or a layer.
@@ -41,6 +42,13 @@ pub struct ElevationInfo {
 pub struct LayerInfo {
     pub description: SourceDescription,
     pub content: LayerContent,
+}
+
+impl LayerInfo {
+    /// Returns whether the layer is a vector file with no features at all, as a feed is at times.
+    pub fn is_empty(&self) -> bool {
+        self.description.notes.iter().any(|note| note.starts_with(EMPTY_LAYER_NOTE))
+    }
 }
 
 /// A layer's kind, with the facts that its style depends on.

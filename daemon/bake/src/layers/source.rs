@@ -4,9 +4,11 @@ use serde::{Deserialize, Serialize};
 use terrain::tile::StoredLayer;
 
 use super::kinds::{self, BakeTarget, LayerKind};
+use super::outside_note::MissedDataset;
 use super::raster_placement::place_raster;
 use crate::error::Result;
 use crate::geo::Grid;
+use crate::notes::merge_notes;
 use crate::output::{SubjobFn, TileSink};
 use crate::raster::Mosaic;
 use crate::source_info::LayerInfo;
@@ -37,34 +39,53 @@ impl<'a> LayerSource<'a> {
     }
 
     /// Describes the layer from a few windows, which is quick whatever its size. If `first_dataset` is given, this also
-    /// checks that a raster overlaps it.
+    /// checks that a raster can be placed on it.
     pub fn describe(&self, first_dataset: Option<&Grid>) -> Result<LayerInfo> {
         let mut info = self.kind.describe()?;
         let mosaic = self.kind.mosaic();
-        let notes = &mut info.description.notes;
         if mosaic.is_some_and(|mosaic| mosaic.coordinates_from_grid.is_none()) {
-            notes.push("it has no georeferencing, and is stretched over the first dataset".into());
-        } else if info.description.crs.is_none() {
-            notes.push("it has no CRS, and is taken to be in the first dataset's unless crs is set".into());
+            info.description.notes.push("it has no georeferencing, and is stretched over the first dataset".into());
+        } else if info.description.crs.is_none() && !info.is_empty() {
+            let note = "it has no CRS, and is taken to be in the first dataset's unless crs is set";
+            info.description.notes.push(note.into());
         }
-        if let (Some(mosaic), Some(first_dataset)) = (mosaic, first_dataset)
-            && !self.overlaps(mosaic, first_dataset)?
-        {
-            if info.description.crs.is_none() {
-                let cause = "has no CRS, and in the first dataset's it lies beside that dataset";
-                return Err(self.spec.source.missing_key_error(mosaic.first_file(), cause, "crs = \"EPSG:...\""));
-            }
-            notes.push("it lies beside the first dataset".into());
+        if let (Some(mosaic), Some(first_dataset)) = (mosaic, first_dataset) {
+            place_raster(&self.spec.source, mosaic, first_dataset, first_dataset)?;
         }
         Ok(info)
     }
 
-    /// Bakes the layer into the tiles of `dataset`.
+    /// Describes the layer with the notes that its bakes onto all the scene's `datasets` would give. Every feature of a
+    /// vector layer is read.
+    pub fn inspect(&self, datasets: &[Grid]) -> Result<LayerInfo> {
+        let mut info = self.describe(None)?;
+        let mut notes_by_dataset = Vec::new();
+        for dataset in datasets {
+            let first_dataset = &datasets[0];
+            let mut notes = self.kind.bake_notes(dataset, first_dataset)?;
+            if let Some(mosaic) = self.kind.mosaic()
+                && place_raster(&self.spec.source, mosaic, dataset, first_dataset)?.is_none()
+            {
+                notes.push(raster_outside_note(mosaic, dataset, first_dataset));
+            }
+            notes_by_dataset.push(notes);
+        }
+        info.description.notes.extend(merge_notes(notes_by_dataset.iter().map(Vec::as_slice)));
+        Ok(info)
+    }
+
+    /// Bakes the layer into the tiles of `dataset`. Its notes on all datasets are to be joined by [`merge_notes`].
     pub fn bake(&self, dataset: &Grid, first_dataset: &Grid, sink: &dyn TileSink) -> Result<BakedLayer> {
-        let mut info = self.describe((dataset == first_dataset).then_some(first_dataset))?;
+        let mut info = self.describe(None)?;
         let output = self.kind.bake(BakeTarget { dataset, first_dataset, sink })?;
         if let Some(content) = output.exact_content {
             info.content = content;
+        }
+        info.description.notes.extend(output.notes);
+        if let Some(mosaic) = self.kind.mosaic()
+            && output.tiles.is_none()
+        {
+            info.description.notes.push(raster_outside_note(mosaic, dataset, first_dataset));
         }
         Ok(BakedLayer { info, tiles: output.tiles, baked_tiles: output.baked_tiles })
     }
@@ -79,8 +100,16 @@ impl<'a> LayerSource<'a> {
     ) -> Result<()> {
         self.kind.serve_subjobs(BakeTarget { dataset, first_dataset, sink }, serve)
     }
+}
 
-    fn overlaps(&self, mosaic: &Mosaic, first_dataset: &Grid) -> Result<bool> {
-        Ok(place_raster(&self.spec.source, mosaic, first_dataset, first_dataset)?.is_some())
-    }
+fn raster_outside_note(mosaic: &Mosaic, dataset: &Grid, first_dataset: &Grid) -> String {
+    let crs = mosaic.crs.as_ref();
+    let missed = match mosaic.coordinates_from_grid {
+        Some(transform) => {
+            let bounds = Grid::new(mosaic.shape, crs.unwrap_or(&first_dataset.crs).clone(), transform).bounds();
+            MissedDataset { bounds, crs, dataset, first_dataset }
+        }
+        None => MissedDataset { bounds: first_dataset.bounds(), crs: Some(&first_dataset.crs), dataset, first_dataset },
+    };
+    missed.note("its pixels")
 }
