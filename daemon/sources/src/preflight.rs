@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use terrain::tile::Digest;
-use terrain_bake::{ElevationInfo, Grid, LayerContent, LayerInfo, LayerSpec, ReadExtent};
+use terrain_bake::{ElevationInfo, Grid, LayerInfo, LayerSpec, ReadExtent};
 use terrain_config::{Dataset, Layer, Scene};
 use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::style::check_attribute;
@@ -68,7 +68,7 @@ pub struct Preflight<'a> {
     pub remote: Option<&'a dyn Remote>,
     /// This machine's name in a cluster. Another node's warps and masks are not read.
     pub node: Option<&'a str>,
-    /// How many of a dataset's heights are read.
+    /// How many of a dataset's heights are read. If all are, so are all the features of a vector layer.
     pub read_extent: ReadExtent,
 }
 
@@ -87,10 +87,10 @@ impl Preflight<'_> {
         }
         known.new_world = if may_change_world { known.place_datasets(after)? } else { None };
 
-        let first_grid = known.known_datasets(after).next().map(|(_, info)| info.grid.clone());
+        let grids: Vec<Grid> = known.known_datasets(after).map(|(_, info)| info.grid.clone()).collect();
         for layer in &after.layers {
             let old_layer = before.layers.iter().find(|old| old.name == layer.name);
-            self.open_layer(layer, old_layer, first_grid.as_ref(), &mut known)?;
+            self.open_layer(layer, old_layer, &grids, &mut known)?;
         }
         Ok(known)
     }
@@ -106,29 +106,35 @@ impl Preflight<'_> {
     }
 
     /// Opens a layer if it is read otherwise than before, and checks the attribute of a vector layer that has changed.
+    /// `grids` are those of the datasets.
     fn open_layer(
         &self,
         layer: &Layer,
         old_layer: Option<&Layer>,
-        first_grid: Option<&Grid>,
+        grids: &[Grid],
         known: &mut SourceInfos,
     ) -> Result<(), String> {
         let Some(spec) = layer_spec(layer) else { return Ok(()) };
         if old_layer.and_then(layer_id) != layer_id(layer) {
-            let bake = first_grid.map(|grid| Job::BakeLayer {
+            let bake = grids.first().map(|grid| Job::BakeLayer {
                 spec: spec.clone(),
                 dataset_grid: grid.clone(),
                 first_grid: grid.clone(),
             });
-            let outcome = self.describe(Job::DescribeLayer { spec, first_grid: first_grid.cloned() }, bake)?;
+            let outcome = match self.read_extent {
+                ReadExtent::AllSamples => self.describe(Job::InspectLayer { spec, grids: grids.to_vec() }, None)?,
+                ReadExtent::Preview => {
+                    self.describe(Job::DescribeLayer { spec, first_grid: grids.first().cloned() }, bake)?
+                }
+            };
             if let Some(info) = outcome.layer_info() {
                 known.layers.insert(layer.name.clone(), info.clone());
             }
         }
         if old_layer != Some(layer)
-            && let Some(LayerInfo { content: LayerContent::Vectors { fields }, .. }) = known.layers.get(&layer.name)
+            && let Some(info) = known.layers.get(&layer.name)
         {
-            check_attribute(layer, fields)?;
+            check_attribute(layer, info)?;
         }
         Ok(())
     }

@@ -9,7 +9,7 @@ use terrain::layers::vector_raster::StyledFeatures;
 use terrain::scene_data::LayerTiles;
 use terrain::tile::{Digest, StoredLayer};
 use terrain::tile_cache::TileCache;
-use terrain_bake::{BakedLayer, LayerContent, digest_of};
+use terrain_bake::{BakedLayer, LayerInfo, digest_of};
 use terrain_config::Layer;
 use terrain_render::OverlayRow;
 use terraind_scene::aux_files::AuxFiles;
@@ -71,12 +71,12 @@ impl<'a> LayerAssembly<'a> {
         match baked.tiles.clone()? {
             StoredLayer::Image(tree) => Some(LayerTiles::Image(tree)),
             StoredLayer::Values { tree, is_categorical } => Some(LayerTiles::Values { tree, is_categorical }),
-            StoredLayer::Vectors(features) => self.add_vectors(layer, content, features),
+            StoredLayer::Vectors(features) => self.add_vectors(layer, &baked.info, features),
         }
     }
 
     /// `features` is the name of their payload.
-    fn add_vectors(&mut self, layer: &Layer, content: &LayerContent, features: Digest) -> Option<LayerTiles> {
+    fn add_vectors(&mut self, layer: &Layer, info: &LayerInfo, features: Digest) -> Option<LayerTiles> {
         let id = short_id(&(features, vector_style_key(layer, self.aux_files)));
         let styled = match self.old_vectors.remove(&id).or_else(|| self.vectors.remove(&id)) {
             Some(styled) => styled,
@@ -89,9 +89,7 @@ impl<'a> LayerAssembly<'a> {
         {
             data.legend_rows = styled.legend_rows;
         }
-        if let LayerContent::Vectors { fields } = content
-            && let Err(cause) = check_attribute(layer, fields)
-        {
+        if let Err(cause) = check_attribute(layer, info) {
             self.errors.insert(layer.name.clone(), cause);
         }
         Some(LayerTiles::Vectors { id, features: styled.features })

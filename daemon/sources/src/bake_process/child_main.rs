@@ -70,7 +70,8 @@ fn run_in_role(job: &Job, parent: &ParentSink) -> JobResult {
         run_subjobs(job, parent)?;
         return Ok(None);
     }
-    let outcome = run_job(job, parent)?;
+    let mut outcome = run_job(job, parent)?;
+    terrain_bake::condense_notes(&mut outcome.description_mut().notes);
     sandbox::check_outcome(job.source(), &outcome)?;
     Ok(Some(outcome))
 }
@@ -85,6 +86,7 @@ fn run_job(job: &Job, sink: &dyn TileSink) -> Result<Outcome> {
         Job::BakeLayer { spec, dataset_grid, first_grid } => {
             Outcome::BakedLayer(LayerSource::open(spec)?.bake(dataset_grid, first_grid, sink)?)
         }
+        Job::InspectLayer { spec, grids } => Outcome::DescribedLayer(LayerSource::open(spec)?.inspect(grids)?),
     })
 }
 
@@ -101,7 +103,7 @@ fn run_subjobs(job: &Job, parent: &ParentSink) -> Result<()> {
         Job::BakeLayer { spec, dataset_grid, first_grid } => {
             LayerSource::open(spec)?.serve_subjobs(dataset_grid, first_grid, parent, &serve)
         }
-        Job::DescribeLayer { .. } => Ok(()),
+        Job::DescribeLayer { .. } | Job::InspectLayer { .. } => Ok(()),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use terrain_bake::LayerContent;
+use terrain_bake::{LayerContent, merge_notes};
 use terrain_config::{Dataset, Layer};
 use terraind_state::reports::sources::{SourceReport, SourceState};
 
@@ -44,7 +44,7 @@ impl BakeTable {
             generation: entry.generation,
             tiles: entry.bakes.iter().map(|bake| bake.outcome.tile_count()).sum(),
             tiles_rebaked: entry.tiles_rebaked,
-            notes: entry.first_outcome().map_or(Vec::new(), |outcome| outcome.description().notes.clone()),
+            notes: merge_notes(entry.bakes.iter().map(|bake| &bake.outcome.description().notes[..])),
             ..SourceReport::default()
         };
         if entry.is_pending(&self.tasks) {

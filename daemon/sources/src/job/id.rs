@@ -35,6 +35,7 @@ impl Job {
             Self::BakeLayer { spec, dataset_grid, first_grid } => {
                 digest_of(&(3u32, layer_record(spec, &mut later), dataset_grid, first_grid))
             }
+            Self::InspectLayer { spec, grids } => digest_of(&(4u32, layer_record(spec, &mut later), grids)),
         };
         if later.0.is_empty() { version_1_id } else { digest_of(&(version_1_id, later)) }
     }

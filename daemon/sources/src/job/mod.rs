@@ -23,6 +23,8 @@ pub enum Job {
     BakeHeights(ElevationSpec),
     /// Makes a layer's tiles in one dataset's grid. `first_grid` is that of the scene's first dataset.
     BakeLayer { spec: LayerSpec, dataset_grid: Grid, first_grid: Grid },
+    /// Opens a layer, and finds the notes that baking it in the grids of all the scene's datasets would give.
+    InspectLayer { spec: LayerSpec, grids: Vec<Grid> },
 }
 
 impl Job {
@@ -56,14 +58,18 @@ impl Job {
     pub fn source(&self) -> &SourceSpec {
         match self {
             Self::DescribeHeights { spec, .. } | Self::BakeHeights(spec) => &spec.source,
-            Self::DescribeLayer { spec, .. } | Self::BakeLayer { spec, .. } => &spec.source,
+            Self::DescribeLayer { spec, .. } | Self::BakeLayer { spec, .. } | Self::InspectLayer { spec, .. } => {
+                &spec.source
+            }
         }
     }
 
     pub fn source_mut(&mut self) -> &mut SourceSpec {
         match self {
             Self::DescribeHeights { spec, .. } | Self::BakeHeights(spec) => &mut spec.source,
-            Self::DescribeLayer { spec, .. } | Self::BakeLayer { spec, .. } => &mut spec.source,
+            Self::DescribeLayer { spec, .. } | Self::BakeLayer { spec, .. } | Self::InspectLayer { spec, .. } => {
+                &mut spec.source
+            }
         }
     }
 }

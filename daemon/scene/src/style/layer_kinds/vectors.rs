@@ -6,6 +6,7 @@ use terrain::layers::vector_features::{Feature, Features, GeometryType};
 use terrain::layers::vector_raster::FeatureStyle;
 use terrain::scene_data::{GroundPoint, LayerSample};
 use terrain::tile_cache::{MissingTile, TileCache};
+use terrain_bake::{LayerContent, LayerInfo};
 use terrain_config::ramp::{self, Ramp};
 use terrain_config::{Colour, Layer, Style, suggestion};
 use terrain_proto::v1;
@@ -19,6 +20,8 @@ const POINT_OUTLINE: Colour = Colour::hex(0x1c1c1c);
 const DEFAULT_LINE_WIDTH_PX: f64 = 1.5;
 const DEFAULT_OUTLINE_WIDTH_PX: f64 = 1.0;
 const DEFAULT_POINT_RADIUS_PX: f64 = 4.0;
+/// The words that a column of numbers has where one is missing, in any case.
+const MISSING_NUMBERS: [&str; 9] = ["nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none", "-"];
 
 pub struct Vectors;
 
@@ -46,10 +49,10 @@ impl LayerKind for Vectors {
     }
 }
 
-/// Checks that the attribute which a layer is styled by is among its file's `fields`.
-pub fn check_attribute(layer: &Layer, fields: &[String]) -> Result<(), String> {
-    let Some(name) = &layer.attribute else { return Ok(()) };
-    if fields.iter().any(|field| field.eq_ignore_ascii_case(name)) {
+/// Checks that a vector layer's file has the attribute that it is styled by. A file with no features need not.
+pub fn check_attribute(layer: &Layer, info: &LayerInfo) -> Result<(), String> {
+    let (Some(name), LayerContent::Vectors { fields }) = (&layer.attribute, &info.content) else { return Ok(()) };
+    if info.is_empty() || fields.iter().any(|field| field.eq_ignore_ascii_case(name)) {
         return Ok(());
     }
     let mut hint = suggestion(name, fields.iter().map(String::as_str));
@@ -65,12 +68,13 @@ pub fn check_attribute(layer: &Layer, fields: &[String]) -> Result<(), String> {
 pub fn feature_styles(layer: &Layer, ramp: Option<Ramp>, features: &Features) -> (Vec<FeatureStyle>, Vec<OverlayRow>) {
     let field = layer.attribute.as_ref().and_then(|name| features.field_index(name));
     let styler = Styler { layer, features: &features.features, field };
-    if field.is_none() || !layer.styles.is_empty() {
+    if layer.attribute.is_none() || !layer.styles.is_empty() {
         return styler.by_table();
     }
     let values: BTreeSet<&str> =
         styler.features.iter().map(|feature| styler.value(feature)).filter(|value| !value.is_empty()).collect();
-    if let Some(range) = numeric_range(&values)
+    // A feed with no values keeps its legend if the scene gives the range.
+    if let Some(range) = if values.is_empty() { layer.range } else { numeric_range(&values) }
         && let Some(ramp) = ramp.or_else(|| ramp::built_in("viridis"))
     {
         return styler.by_ramp(&ramp.resolved(layer.range, range));
@@ -177,8 +181,10 @@ fn number(value: &str) -> Option<f64> {
     value.trim().parse::<f64>().ok().filter(|number| number.is_finite())
 }
 
-/// Returns the lowest and the highest value, if there are any and all are numbers.
+/// Returns the lowest and the highest value, if there are any and all are numbers or stand for missing ones.
 fn numeric_range(values: &BTreeSet<&str>) -> Option<[f64; 2]> {
-    let numbers = values.iter().map(|value| number(value)).collect::<Option<Vec<f64>>>()?;
+    let is_missing = |value: &str| MISSING_NUMBERS.iter().any(|word| value.trim().eq_ignore_ascii_case(word));
+    let present = values.iter().filter(|value| !is_missing(value));
+    let numbers = present.map(|value| number(value)).collect::<Option<Vec<f64>>>()?;
     Some([numbers.iter().copied().reduce(f64::min)?, numbers.iter().copied().reduce(f64::max)?])
 }
