@@ -1,1 +1,0 @@
-//! Vector files: their containers, encodings and places on the globe.
