@@ -11,7 +11,7 @@ use gdal::vector::Geometry;
 use gdal::{Dataset, DatasetOptions, GdalOpenFlags};
 
 use crate::error::{Error, Result};
-use crate::source_files::{has_extension, is_raster};
+use crate::source_files::{ZARR_METADATA_FILES, has_extension, is_raster};
 
 const MIN_BLOCK_CACHE_BYTES: usize = 64 << 20;
 const MAX_BLOCK_CACHE_BYTES: usize = 8 << 30;
@@ -72,6 +72,28 @@ pub fn read_error(file: &Path, error: &GdalError) -> Error {
     Error::damaged_file(file, error_message(error))
 }
 
+/// Returns the error that the last call of GDAL's C API on this thread has left.
+pub fn last_error() -> GdalError {
+    // SAFETY: The error state belongs to this thread, and its message is copied at once.
+    unsafe {
+        GdalError::CplError {
+            class: gdal_sys::CPLGetLastErrorType(),
+            number: gdal_sys::CPLGetLastErrorNo(),
+            msg: CStr::from_ptr(gdal_sys::CPLGetLastErrorMsg()).to_string_lossy().into_owned(),
+        }
+    }
+}
+
+/// Takes over the dataset that a call of GDAL's C API has returned.
+///
+/// # Safety
+///
+/// `handle` must be null, or a dataset that has no other owner.
+pub unsafe fn adopt_dataset(handle: gdal_sys::GDALDatasetH) -> gdal::errors::Result<Dataset> {
+    // SAFETY: The caller vouches for the handle.
+    if handle.is_null() { Err(last_error()) } else { Ok(unsafe { Dataset::from_c_dataset(handle) }) }
+}
+
 /// Runs a call that reports failure only through GDAL's error state, as reading a feature does.
 pub fn catch_error<T>(call: impl FnOnce() -> T) -> std::result::Result<T, String> {
     // SAFETY: The error state belongs to this thread.
@@ -94,10 +116,20 @@ pub fn raster_paths(file: &Path) -> Vec<PathBuf> {
         let archive = zip_path(file);
         let contents = gdal::vsi::read_dir(&archive, true).unwrap_or_default();
         paths.extend(contents.iter().filter(|name| is_raster(name)).map(|name| archive.join(name)));
+        if paths.is_empty() {
+            // GDAL does not find a store at the archive's root if the path ends in a slash.
+            paths.extend(zarr_root(&contents).map(|root| archive.join(root).components().collect::<PathBuf>()));
+        }
     } else if has_extension(file, &["gz"]) {
         paths.push(format!("/vsigzip/{}", file.display()).into());
     }
     if paths.is_empty() { vec![file.into()] } else { paths }
+}
+
+/// Returns the outermost folder of a Zarr store among the entries of an archive.
+fn zarr_root(entries: &[PathBuf]) -> Option<&Path> {
+    let metadata_files = entries.iter().filter(|entry| ZARR_METADATA_FILES.iter().any(|name| entry.ends_with(name)));
+    metadata_files.filter_map(|file| file.parent()).min_by_key(|folder| folder.components().count())
 }
 
 /// Returns the path by which GDAL reads inside a zip file.
@@ -112,11 +144,17 @@ pub fn open(gdal_path: &Path, kind: GdalOpenFlags) -> gdal::errors::Result<Datas
     Dataset::open_ex(gdal_path, DatasetOptions { open_flags, ..DatasetOptions::default() })
 }
 
-/// Opens the raster at `gdal_path`. Errors name `file`, which is the file on disk that holds it.
+/// Opens the raster file at `gdal_path`, which has no bands if it holds several grids. Errors name `file`, which is
+/// the file on disk.
+pub fn open_container(gdal_path: &Path, file: &Path) -> Result<Dataset> {
+    open(gdal_path, GdalOpenFlags::GDAL_OF_RASTER).map_err(|error| open_error(file, &error))
+}
+
+/// Opens a file that is one raster.
 pub fn open_raster(gdal_path: &Path, file: &Path) -> Result<Dataset> {
-    let dataset = open(gdal_path, GdalOpenFlags::GDAL_OF_RASTER).map_err(|error| open_error(file, &error))?;
+    let dataset = open_container(gdal_path, file)?;
     if dataset.raster_count() == 0 {
-        return Err(Error::about(file, "has several rasters or none; pick one with gdal_translate -of VRT"));
+        return Err(Error::about(file, "has several grids or none; pick one with the key variable"));
     }
     Ok(dataset)
 }

@@ -29,6 +29,10 @@ pub struct SourceSpec {
     pub variable: Option<String>,
     /// The columns and rows of a raw heightmap. If it is `None`, the heightmap must be square.
     pub raw_size: Option<[u32; 2]>,
+    /// Whether the scene file gives a cell size, so that none is inferred from control points or coordinate arrays.
+    pub has_spacing: bool,
+    /// Whether the scene file picks bands by their numbers, so that a GRIB with several variables needs no `variable`.
+    pub has_bands: bool,
     /// Whether a program still has a file open for writing, so that the blocks it lacks are yet to come.
     pub being_written: bool,
 }
@@ -50,13 +54,14 @@ impl SourceSpec {
     }
 }
 
-/// Which voids of a raster are given heights. Ground that no file covers is never filled.
+/// Which voids of a raster are given heights. An area that no file covers is filled only if it is a gap of a cell
+/// or two.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub enum VoidFilling {
-    /// Only the voids that are surrounded by ground are filled.
+    /// The voids that ground encloses are filled, as are gaps between tiles and dropouts at the edge.
     #[default]
     FillEnclosed,
-    /// The voids that reach the raster's edge are filled too.
+    /// All voids that reach the edge of the raster are filled too.
     FillAll,
     /// Every void stays a hole.
     KeepOpen,

@@ -45,8 +45,20 @@ impl Job {
 // struct apart, so that a new field does not compile until it is given a place.
 
 fn source_record<'a>(spec: &'a SourceSpec, later: &mut LaterSettings) -> impl Serialize + use<'a> {
-    let SourceSpec { scene_table, paths, details, allowed_roots, crs, nodata, variable, raw_size, being_written } =
-        spec;
+    let SourceSpec {
+        scene_table,
+        paths,
+        details,
+        allowed_roots,
+        crs,
+        nodata,
+        variable,
+        raw_size,
+        being_written,
+        has_spacing: _,
+        has_bands: _,
+    } = spec;
+    // Whether there is a spacing or a band follows from the rest of the job's record.
     later.add("variable", variable);
     later.add("raw_size", raw_size);
     (scene_table, paths, details, allowed_roots, crs, nodata, being_written)

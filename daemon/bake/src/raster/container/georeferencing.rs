@@ -7,9 +7,17 @@ use glam::{DAffine2, DVec2};
 
 use crate::error::Result;
 use crate::geo::CompoundCrs;
+use crate::spec::SourceSpec;
 
 /// GDAL reports this geotransform for a file that has none.
 const IDENTITY_GEOTRANSFORM: [f64; 6] = [0.0, 1.0, 0.0, 0.0, 0.0, 1.0];
+/// The cure for a file whose georeferencing cannot be used.
+pub const IGNORE_PLACEMENT_KEY: &str = "crs = \"local\", which does without them,";
+
+/// Returns whether the scene file says that the source is tied to no place on Earth.
+pub fn is_declared_local(source: &SourceSpec) -> bool {
+    source.crs.as_ref().is_some_and(|crs| crs.trim().eq_ignore_ascii_case("local"))
+}
 
 pub fn read_crs(dataset: &Dataset, file: &Path) -> Result<Option<CompoundCrs>> {
     match dataset.spatial_ref() {
