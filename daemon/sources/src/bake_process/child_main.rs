@@ -13,6 +13,7 @@ use terrain::tile::Digest;
 use terrain_bake::{LayerSource, Result, SubjobFn, TileSink, bake_heights, describe_heights, serve_height_subjobs};
 
 use super::ipc::{ChildRequest, ChildRole, JobAssignment, JobResult, SubjobResult, receive, send};
+use super::muted_stderr::MutedStderr;
 use super::sandbox;
 use crate::job::{Job, Outcome};
 
@@ -21,6 +22,7 @@ const BACKGROUND_NICENESS: i32 = 10;
 
 /// The main function of `terraind bake-job`. A worker's job is done in a fork, so that this process can take another.
 pub fn run_bake_process() -> anyhow::Result<()> {
+    let _muted = MutedStderr::new()?;
     let mut socket = UnixStream::from(std::io::stdin().as_fd().try_clone_to_owned()?);
     while let Ok(assignment) = receive::<JobAssignment>(&mut socket) {
         if assignment.role != ChildRole::Worker {

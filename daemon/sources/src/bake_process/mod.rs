@@ -3,6 +3,7 @@
 pub(crate) mod cancel_token;
 pub(crate) mod child_main;
 mod ipc;
+mod muted_stderr;
 pub mod parent;
 mod request_server;
 pub mod sandbox;
