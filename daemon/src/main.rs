@@ -52,6 +52,7 @@ fn run(arguments: Cli, process_start: Instant) -> anyhow::Result<()> {
             malloc_tuning::keep_freed_memory();
             terraind_sources::run_bake_process()
         }
+        Command::TileSearch => terraind_sources::run_tile_search_process(),
     }
 }
 

@@ -13,6 +13,7 @@ pub mod demo;
 mod error;
 mod gdal_io;
 mod geo;
+mod height_tiles;
 mod heights;
 mod layers;
 mod notes;
@@ -28,6 +29,7 @@ mod vector;
 pub use error::{Error, Result};
 pub use gdal_io::gdal_version;
 pub use geo::{Crs, Grid, WorldChoice, WorldFrame};
+pub use height_tiles::find_height_tiles;
 pub use heights::{
     BakedHeights, ReadExtent, bake_heights, describe_heights, ensure_vertex_file, payload_digests, serve_height_subjobs,
 };
@@ -35,6 +37,6 @@ pub use layers::{BakedLayer, LayerSource};
 pub use notes::{condense_notes, merge_notes};
 pub use output::{SubjobFn, TileSink, digest_of};
 pub use raster::ElevationRaster;
-pub use source_files::related_files;
+pub use source_files::{VrtMember, related_files, vrt_members};
 pub use source_info::{ElevationInfo, LayerContent, LayerInfo, SourceDescription, Swatch};
 pub use spec::{ElevationSpec, HeightEncoding, LayerSpec, Meshing, SourceSpec, VoidFilling};

@@ -5,6 +5,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use terrain::tile::MAX_RASTER_SIDE;
 use terrain_config::MAX_SCREEN_SIDE;
 use terrain_proto::Address;
 
@@ -80,6 +81,9 @@ pub enum Command {
     /// The child process that reads sources.
     #[command(hide = true)]
     BakeJob,
+    /// The child process that tells a dataset's further tiles from layers.
+    #[command(hide = true)]
+    TileSearch,
 }
 
 // The arguments of the daemon itself, which has no subcommand.
@@ -121,7 +125,7 @@ pub struct Serve {
 pub struct Sources {
     /// Heights: a file, a folder, or a glob in quotes
     pub elevation: Option<String>,
-    /// Images, value rasters and vector files, the lowest first
+    /// Images, value rasters and vector files, the lowest first. Height tiles that lie beside ELEVATION join it
     #[arg(value_name = "LAYER")]
     pub layers: Vec<String>,
 
@@ -143,18 +147,39 @@ pub struct Sources {
     /// terrain-rgb or terrarium
     #[arg(long, requires = "elevation", help_heading = "What ELEVATION does not say")]
     pub encoding: Option<String>,
+    /// The grid to use in a file that has several
+    #[arg(long, value_name = "NAME", requires = "elevation", help_heading = "What ELEVATION does not say")]
+    pub variable: Option<String>,
+    /// The columns and rows of a raw heightmap that is not square
+    #[arg(
+        long,
+        value_name = "WxH",
+        value_parser = parse_raw_size,
+        requires = "elevation",
+        help_heading = "What ELEVATION does not say"
+    )]
+    pub raw_size: Option<[u32; 2]>,
 }
 
 /// Parses `WxH` into a width and a height in pixels.
 fn parse_size(text: &str) -> Result<[u32; 2], String> {
-    let parse_side = |side: &str| side.trim().parse().ok().filter(|side| (1..=MAX_SCREEN_SIDE).contains(side));
+    parse_sides(text, MAX_SCREEN_SIDE)
+}
+
+/// Parses `WxH` into the numbers of a raster's columns and rows.
+fn parse_raw_size(text: &str) -> Result<[u32; 2], String> {
+    parse_sides(text, MAX_RASTER_SIDE)
+}
+
+fn parse_sides(text: &str, max_side: u32) -> Result<[u32; 2], String> {
+    let parse_side = |side: &str| side.trim().parse().ok().filter(|side| (1..=max_side).contains(side));
     if let Some((width, height)) = text.split_once(['x', 'X', '×'])
         && let Some(width) = parse_side(width)
         && let Some(height) = parse_side(height)
     {
         return Ok([width, height]);
     }
-    Err(format!("write it like 1920x1080, with sides from 1 to {MAX_SCREEN_SIDE}"))
+    Err(format!("write it like 1920x1080, with sides from 1 to {max_side}"))
 }
 
 // `bake` and `bench` take these two flags as well.

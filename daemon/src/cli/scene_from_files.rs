@@ -1,9 +1,10 @@
 //! Makes a scene from the data files on the command line, for a run with no scene file.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{anyhow, bail};
 use terrain_config::{Dataset, Files, Layer, Scene, Spacing, Text};
+use terraind_sources::{elevation_spec, find_height_tiles};
 
 use super::arguments::Sources;
 
@@ -17,14 +18,34 @@ pub fn build(sources: &Sources) -> anyhow::Result<Scene> {
         scene.datasets.push(dataset(path, sources)?);
     }
     for path in &sources.layers {
-        let name = unused_layer_name(&name_from_path(path), &scene.layers);
-        scene.layers.push(Layer { name, source: Files(vec![path.clone()]), ..Layer::default() });
+        scene.layers.push(Layer { name: name_from_path(path), source: Files(vec![path.clone()]), ..Layer::default() });
     }
     scene.resolve_paths(&std::env::current_dir().unwrap_or_default());
+    let candidates = std::mem::take(&mut scene.layers);
+    if let Some(dataset) = scene.datasets.first_mut() {
+        for layer in join_height_tiles(dataset, candidates) {
+            scene.layers.push(Layer { name: unused_layer_name(&layer.name, &scene.layers), ..layer });
+        }
+    }
     if let Some(problem) = scene.problems().first() {
         bail!("{problem}");
     }
     Ok(scene)
+}
+
+/// Adds to a dataset the files that are height tiles beside it, and returns the layers that are not. Each has one path.
+fn join_height_tiles(dataset: &mut Dataset, candidates: Vec<Layer>) -> Vec<Layer> {
+    let paths = candidates.iter().flat_map(|layer| &layer.source.0).map(PathBuf::from).collect();
+    let are_tiles = find_height_tiles(elevation_spec(dataset), paths);
+    let mut layers = Vec::new();
+    for (candidate, is_tile) in candidates.into_iter().zip(are_tiles) {
+        if is_tile {
+            dataset.elevation.0.extend(candidate.source.0);
+        } else {
+            layers.push(candidate);
+        }
+    }
+    layers
 }
 
 fn dataset(path: &str, sources: &Sources) -> anyhow::Result<Dataset> {
@@ -42,13 +63,17 @@ fn dataset(path: &str, sources: &Sources) -> anyhow::Result<Dataset> {
         z_scale: sources.z_scale,
         crs: sources.crs.clone().map(Text),
         encoding,
+        variable: sources.variable.clone(),
+        size: sources.raw_size,
         ..Dataset::default()
     })
 }
 
 /// Returns the stem of the last component of the path that is neither blank nor a glob pattern.
 fn name_from_path(path: &str) -> String {
-    for component in Path::new(path).iter().rev() {
+    // GDAL's name for a grid, such as NETCDF:"two.nc":bed, has the file in quotes.
+    let file = path.split_once(":\"").map_or(path, |(_, quoted)| quoted.split('"').next().unwrap_or(quoted));
+    for component in Path::new(file).iter().rev() {
         let component = component.to_string_lossy();
         let stem = component.split('.').next().unwrap_or_default().replace(char::is_control, " ");
         if !stem.trim().is_empty() && !stem.contains(['*', '?']) {

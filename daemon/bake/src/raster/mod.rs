@@ -13,6 +13,7 @@ mod raster_file;
 mod window;
 
 pub use band::{Band, ColourTag, SampleType};
+pub use container::{find_rasters, inspect};
 pub use elevation::{ElevationRaster, ReadFindings};
 pub use mosaic::Mosaic;
 pub use nodata_detection::{FillGuess, NodataDetector};

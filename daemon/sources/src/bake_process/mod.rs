@@ -7,3 +7,4 @@ mod muted_stderr;
 pub mod parent;
 mod request_server;
 pub mod sandbox;
+pub(crate) mod tile_search;

@@ -58,17 +58,21 @@ pub fn daemon_program() -> PathBuf {
 }
 
 /// A child that waits for a job.
-struct IdleChild {
-    process: Child,
-    socket: UnixStream,
+pub(super) struct IdleChild {
+    pub process: Child,
+    pub socket: UnixStream,
 }
 
 impl IdleChild {
     fn spawn() -> io::Result<Self> {
+        Self::spawn_as("bake-job")
+    }
+
+    pub fn spawn_as(subcommand: &str) -> io::Result<Self> {
         let (socket, child_socket) = UnixStream::pair()?;
         let process = Command::new(daemon_program())
             .arg0("terraind")
-            .arg("bake-job")
+            .arg(subcommand)
             .stdin(OwnedFd::from(child_socket))
             .stdout(Stdio::null())
             // It has a process group of its own, so that Ctrl-C does not look like its crash.
@@ -105,7 +109,7 @@ fn return_fork_server(child: IdleChild) {
     }
 }
 
-fn kill_and_wait(mut process: Child) -> Option<ExitStatus> {
+pub(super) fn kill_and_wait(mut process: Child) -> Option<ExitStatus> {
     process.kill().ok()?;
     process.wait().ok()
 }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use crate::bake::run::BakeRun;
 use crate::bake::thread::BakeThread;
 use crate::bake_process::parent::BakeLimits;
+use crate::bake_process::sandbox::is_under;
 use crate::cache::Cache;
 use crate::job::{Job, Outcome};
 use crate::schedule::bake_schedule::{
@@ -126,12 +127,26 @@ impl BakeTask {
     pub fn finish_run(&mut self, now: Instant) -> bool {
         let Some(end) = self.thread.as_ref().and_then(BakeThread::take_end) else { return false };
         let was_overtaken = matches!(end, RunEnd::Overtaken);
-        if let RunEnd::Succeeded { result, .. } = &end {
-            self.other_files = result.description().files.clone();
+        match &end {
+            RunEnd::Succeeded { result, .. } => self.other_files = result.description().files.clone(),
+            RunEnd::Failed { .. } => self.add_vrt_members(),
+            RunEnd::Overtaken | RunEnd::Outdated { .. } => {}
         }
         let current_files = self.take_fingerprint();
         self.schedule.finish(end, current_files, now);
         self.thread = None;
         !was_overtaken
+    }
+
+    /// A failed run lists no files, but its cure may be a VRT's member that is yet to come or to be mended.
+    fn add_vrt_members(&mut self) {
+        let source = self.job.source();
+        let is_allowed = |file: &PathBuf| source.allowed_roots.is_empty() || is_under(file, &source.allowed_roots);
+        for file in terrain_bake::related_files(&source.paths).into_iter().filter(is_allowed) {
+            let members = terrain_bake::vrt_members(&file).into_iter().map(|member| member.path);
+            self.other_files.extend(members.filter(is_allowed));
+        }
+        self.other_files.sort();
+        self.other_files.dedup();
     }
 }
