@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::built_in::NAMES;
 use super::row_parser::{is_separator, next_field, parse_stop};
+use super::spreadsheet::{find_row_with_gap, to_plain_rows};
 use super::stops::{Mode, Ramp};
 use super::thousands::remove_thousands_marks;
 use crate::input::text;
@@ -46,8 +47,12 @@ pub fn from_text(text: &str, path: &Path) -> Result<Ramp, String> {
 
 /// Parses the text of a ramp file.
 pub fn parse(text: &str) -> Result<Ramp, ParseError> {
+    let text = to_plain_rows(text);
+    if let Some(index) = find_row_with_gap(&text) {
+        return Err(ParseError { line: index + 1, message: "a cell is empty; fill it, or delete the row".into() });
+    }
     let mut ramp = Ramp { mode: Mode::Interpolated, stops: Vec::new() };
-    for (number, line) in (1..).zip(remove_thousands_marks(text)) {
+    for (number, line) in (1..).zip(remove_thousands_marks(&text)) {
         parse_line(&line, &mut ramp).map_err(|message| ParseError { line: number, message })?;
     }
     let (Some(first), Some(last)) = (ramp.stops.first(), ramp.stops.last()) else {
@@ -67,7 +72,7 @@ fn parse_line(line: &str, ramp: &mut Ramp) -> Result<(), String> {
     let upper_case = line.to_uppercase().replace('"', "");
     let (first_field, _) = next_field(&upper_case);
     let is_comment = upper_case.starts_with('#') && !SPREADSHEET_ERRORS.contains(&first_field);
-    if line.is_empty() || is_comment {
+    if line.is_empty() || is_comment || line.starts_with("```") {
         return Ok(());
     }
     if let Some(mode) = upper_case.strip_prefix("INTERPOLATION") {
@@ -97,7 +102,7 @@ fn is_heading(line: &str) -> bool {
     !is_number(first_field) && line.split(is_separator).filter(|word| is_number(word)).count() < 2
 }
 
-/// Columns are known by their position, so a header, which is given in upper case, must not name them in another order.
+/// A header that names no column as the value, and is given in upper case, must have the usual order.
 fn check_column_order(header: &str) -> Result<(), String> {
     let words: Vec<&str> = header.split(is_separator).filter(|word| !word.is_empty()).collect();
     let column_of = |name: &str| words.iter().position(|&word| word == name || word == &name[..1]);
@@ -133,6 +138,26 @@ mod tests {
     }
 
     #[test]
+    fn a_header_may_name_the_columns_in_any_order_and_a_label_may_span_lines() {
+        let clean = parse("0.5,1,2,3,255,7\n10,4,5,6,255,very deep\n").unwrap();
+        for text in [
+            "label,b,g,r,value\n7,3,2,1,0.5\n\"very\ndeep\",6,5,4,10",
+            ";Value;Red;Green;Blue;Label\n0;0,5;1;2;3;7\n;;;;;\n1;10;4;5;6;very deep",
+            "value,r,g,b,label\n0.5,1,2,3,7\n10,4,5,6,\"very\ndeep\"",
+        ] {
+            assert_eq!(parse(text).as_ref(), Ok(&clean), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_empty_cell_does_not_shift_its_row() {
+        for bad in [",1,2,3,255", "5,,2,3,255"] {
+            assert_eq!(parse(&format!("0,1,2,3,255\n{bad}\n")).unwrap_err().line, 2, "{bad}");
+        }
+        assert_eq!(parse(",0,1,2,3\n,5,1,2,3").unwrap().stops.len(), 2);
+    }
+
+    #[test]
     fn marks_between_thousands_are_told_from_decimal_marks() {
         let values = |rows: &[&str], colour: &str| {
             let text: String = rows.iter().map(|value| format!("{value}{colour}\n")).collect();
@@ -163,7 +188,7 @@ mod tests {
             assert_eq!(parse(&format!("0 0 0 0\n{bad}\n")).unwrap_err().line, 2, "{bad}");
             assert_eq!(parse(&format!("{bad}\n9 0 0 0\n")).unwrap_err().line, 1, "{bad}");
         }
-        assert!(parse("").is_err() && parse("r,g,b,value\n1,2,3,4").is_err());
-        assert!(parse("id,value,r,g,b\n1,50,2,3,4").is_err());
+        assert!(parse("").is_err() && parse("r,g,b,rain\n1,2,3,4").is_err());
+        assert!(parse("id,rain,r,g,b\n1,50,2,3,4").is_err());
     }
 }

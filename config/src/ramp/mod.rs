@@ -3,6 +3,7 @@
 mod built_in;
 mod file;
 mod row_parser;
+mod spreadsheet;
 mod stops;
 mod thousands;
 
