@@ -66,6 +66,8 @@ mod tests {
     fn common_slips_name_their_cure() {
         assert!(errors("[dataset]\nname = 'a'\n")[0].contains("[[dataset]]"));
         assert!(errors("[[dataset]]\nelevation = \"C:\\data\\dem.tif\"\n")[0].contains("single quotes"));
+        assert!(errors("[scene]\nworld\u{a0}= 'flat'\n")[0].contains("u{a0}"));
+        assert!(errors("[scene]\nworld = “flat”\n")[0].contains("plain blank or sign"));
         assert!(errors("version = 2\n[future]\n")[0].contains("upgrade terraind"));
     }
 

@@ -14,6 +14,8 @@ use crate::values::suggestion::suggestion;
 
 /// The most errors that are reported for one file. Each costs another pass over it.
 const MAX_MESSAGES: usize = 20;
+/// What word processors, web pages and East Asian keyboards put in place of the blanks and signs of TOML.
+const LOOKALIKES: &str = "\u{a0}\u{3000}\u{200b}“”„‘’＝，［］＂−–";
 /// The tables that are written in double brackets.
 const ARRAYS_OF_TABLES: [&str; 8] = ["dataset", "layer", "screen", "camera", "window", "bookmark", "tour", "step"];
 
@@ -71,11 +73,22 @@ fn parse_and_validate<T: DeserializeOwned>(text: &str, validate: fn(&T) -> Vec<P
     Err(problems.into_iter().map(locate).collect())
 }
 
-/// Describes a syntax error, with a hint if it looks like a Windows path in double quotes.
+/// Describes a syntax error, with a hint if it looks like a Windows path in double quotes, or like pasted text.
 fn syntax_error(text: &str, error: &toml::de::Error) -> Diagnostic {
-    let rest = error.span().and_then(|span| text.get(span.start.saturating_sub(1)..));
+    let start = error.span().map_or(0, |span| span.start);
+    let rest = text.get(start.saturating_sub(1)..);
     let is_backslash = error.message().contains("escape") || rest.is_some_and(|rest| rest.starts_with('\\'));
-    let cure = if is_backslash { "; write paths with / or in 'single quotes'" } else { "" };
+    let line_start = text.get(..start).and_then(|before| before.rfind('\n')).map_or(0, |end| end + 1);
+    let line = text[line_start..].lines().next().unwrap_or_default();
+    let cure = if is_backslash {
+        "; write paths with / or in 'single quotes'".into()
+    } else if line.starts_with("```") {
+        "; delete the lines with ```".into()
+    } else if let Some(found) = line.chars().find(|character| LOOKALIKES.contains(*character)) {
+        format!("; the line has {found:?}, so type a plain blank or sign in its place")
+    } else {
+        String::new()
+    };
     Diagnostic { span: error.span(), message: format!("{}{cure}", error.message()) }
 }
 

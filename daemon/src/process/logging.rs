@@ -11,7 +11,7 @@ use tracing_subscriber::fmt::SubscriberBuilder;
 use tracing_subscriber::fmt::format::{DefaultFields, Format};
 
 /// What is logged unless `RUST_LOG` is set.
-const DEFAULT_FILTER: &str = "error,terraind=info,terrain_render=info";
+const DEFAULT_FILTER: &str = "error,terraind=info,terrain_config=info,terrain_render=info";
 /// The position of a full progress bar.
 const BAR_STEPS: u64 = 1000;
 
