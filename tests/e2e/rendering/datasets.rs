@@ -47,8 +47,8 @@ fn a_mosaic_is_one_surface_however_it_is_named() {
         assert_eq!(daemon.capture().differing_pixels(&reference, 0), 0, "{files}");
         assert!(daemon.height(whole.at(200.0, 100.0)).is_some() && daemon.height(whole.at(300.0, 300.0)).is_none());
     }
-    RasterGrid::utm(9, 9, 20.0).write_heights(&sandbox.path("odd.tif"), mountains);
-    daemon.try_ctl("dataset add odd c.tif odd.tif").assert_failed(1, &["odd.tif", "c.tif", "cells differ"]);
+    whole.window([2_000_000, 0], [9, 9]).write_heights(&sandbox.path("odd.tif"), mountains);
+    daemon.try_ctl("dataset add odd c.tif odd.tif").assert_failed(1, &["odd.tif", "c.tif", "too far apart"]);
 }
 
 #[test]

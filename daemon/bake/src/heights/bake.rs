@@ -11,6 +11,7 @@ use super::node_cache::Nodes;
 use super::pyramid::GridPyramid;
 use super::raster_description::describe_from_all_samples;
 use super::raster_leaves::bake_raster_leaves;
+use super::resampling_meter::ResamplingMeter;
 use super::subjobs::SubjobRunner;
 use super::{node_cache, source_tin};
 use crate::error::{Error, Result};
@@ -67,8 +68,7 @@ pub fn describe_heights(spec: &ElevationSpec, extent: ReadExtent) -> Result<Elev
 /// Acts as a worker for another machine's bake of a raster. `serve` is given the function that runs a sub-job.
 pub fn serve_height_subjobs(spec: &ElevationSpec, sink: &dyn TileSink, serve: &dyn Fn(SubjobFn)) -> Result<()> {
     let raster = ElevationRaster::open_padded(spec)?;
-    let method = bake_method(raster_meshing(spec));
-    let pyramid = GridPyramid::new(spec, &raster.grid, method.pyramid_settings(spec), sink);
+    let pyramid = raster_pyramid(spec, &raster, sink);
     let runner = SubjobRunner { pyramid: &pyramid, raster: &raster, void_filling: spec.voids };
     serve(&|subjob| runner.run_encoded(subjob));
     Ok(())
@@ -97,7 +97,7 @@ fn bake_survey(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights
 fn bake_raster(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights> {
     let raster = ElevationRaster::open_padded(spec)?;
     let method = bake_method(raster_meshing(spec));
-    let pyramid = GridPyramid::new(spec, &raster.grid, method.pyramid_settings(spec), sink);
+    let pyramid = raster_pyramid(spec, &raster, sink);
     let runner = SubjobRunner { pyramid: &pyramid, raster: &raster, void_filling: spec.voids };
 
     // The tiles that embedded TINs reach into are read with the rest, but are baked only after the TINs are merged in.
@@ -128,6 +128,13 @@ fn bake_raster(spec: &ElevationSpec, sink: &dyn TileSink) -> Result<BakedHeights
     into_baked_heights(spec, info, &pyramid, nodes, record)
 }
 
+fn raster_pyramid<'a>(spec: &ElevationSpec, raster: &'a ElevationRaster, sink: &'a dyn TileSink) -> GridPyramid<'a> {
+    let settings = bake_method(raster_meshing(spec)).pyramid_settings(spec);
+    let mut pyramid = GridPyramid::new(spec, &raster.grid, settings, sink);
+    pyramid.resampling = Some(ResamplingMeter::new(raster));
+    pyramid
+}
+
 fn into_baked_heights(
     spec: &ElevationSpec,
     mut info: ElevationInfo,
@@ -138,8 +145,14 @@ fn into_baked_heights(
     let root = nodes.get(&pyramid.shape.root()).ok_or_else(|| no_ground_error(spec))?;
     info.range_m = Some(root.range_m);
     info.description.notes.extend(projection_notes(&info.grid));
-    let tree =
-        HeightTree { shape: pyramid.shape, cell_m: pyramid.cell_m, tolerance_m: pyramid.tolerance_m, nodes, method };
+    let max_leaf_error_m = |meter: &ResamplingMeter| meter.max_leaf_error_m(&nodes, pyramid.tolerance_m);
+    let tolerance_m = pyramid.resampling.as_ref().map_or(pyramid.tolerance_m, max_leaf_error_m);
+    if tolerance_m > pyramid.tolerance_m {
+        let error_m = (tolerance_m - pyramid.tolerance_m).max(0.001);
+        let note = format!("resampling moves its surface by up to {error_m:.3} m, which counts in the error bound");
+        info.description.notes.push(note);
+    }
+    let tree = HeightTree { shape: pyramid.shape, cell_m: pyramid.cell_m, tolerance_m, nodes, method };
     Ok(BakedHeights { info, tree: Arc::new(tree), baked_tiles: pyramid.writer.counts().baked_tiles })
 }
 

@@ -17,6 +17,7 @@ mod pyramid;
 mod raster_description;
 mod raster_leaves;
 mod raster_subtree;
+mod resampling_meter;
 mod source_tin;
 mod subjobs;
 mod voids;

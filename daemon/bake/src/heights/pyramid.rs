@@ -18,6 +18,7 @@ use super::grid_merge::{merge_grids, without_apron};
 use super::node_cache;
 use super::node_cache::Nodes;
 use super::patch_choice::build_lod_chain;
+use super::resampling_meter::ResamplingMeter;
 use crate::error::Result;
 use crate::geo::Grid;
 use crate::output::{TileSink, TileWriter, digest_of, digest_with_samples};
@@ -94,6 +95,8 @@ pub struct GridPyramid<'a> {
     pub tolerance_m: f32,
     lod_chains: LodChains,
     pub writer: TileWriter<'a>,
+    /// It is `None` unless the source is a raster.
+    pub resampling: Option<ResamplingMeter<'a>>,
 }
 
 impl<'a> GridPyramid<'a> {
@@ -112,6 +115,7 @@ impl<'a> GridPyramid<'a> {
             tolerance_m: spec.tolerance_m as f32,
             lod_chains: settings.lod_chains,
             writer: TileWriter::new(sink, total_work * settings.work_factor),
+            resampling: None,
         }
     }
 
@@ -138,6 +142,8 @@ impl<'a> GridPyramid<'a> {
         source_quantization: Quantization,
         rasterized: Option<RasterizedTin>,
     ) -> Result<Option<HeightNode>> {
+        let measure = |meter: &ResamplingMeter| meter.measure(self.leaf_window(key), &grid);
+        let resampling_error_m = self.resampling.as_ref().map_or(Ok(0.0), measure)?;
         let quantization = self.apply_tolerance(&mut grid, source_quantization);
         let tin = rasterized.unwrap_or(RasterizedTin {
             deviation: Deviation::default(),
@@ -147,7 +153,10 @@ impl<'a> GridPyramid<'a> {
         });
         let void_subtiles = SubtileMask(self.void_subtiles(key, &grid).0 | tin.outline_subtiles.0);
         let settings = ("leaf", grid.width, self.cell_m, self.tolerance_m, self.lod_chains, void_subtiles, rasterized);
-        let digest = digest_with_samples(&settings, &grid.values);
+        let mut digest = digest_with_samples(&settings, &grid.values);
+        if resampling_error_m > 0.0 {
+            digest = digest_of(&("resampled", digest, resampling_error_m));
+        }
         if let Some(node) = self.reuse_stored(key, digest) {
             return Ok(Some(node));
         }
@@ -159,11 +168,12 @@ impl<'a> GridPyramid<'a> {
         };
         self.writer.sink.put(digest, &height_codec::encode(&grid, quantization))?;
         let [min_m, max_m] = value_range::union(grid_range_m, tin.range_m);
-        let deviation = Deviation { vertical_m: self.tolerance_m, horizontal_cells: 0.0 }.plus_step(tin.deviation, 0);
+        let error_m = self.tolerance_m + resampling_error_m;
+        let deviation = Deviation::vertical(error_m).plus_step(tin.deviation, 0);
         let node = HeightNode {
             grid: digest,
             lod_chain: None,
-            range_m: [min_m - self.tolerance_m, max_m + self.tolerance_m],
+            range_m: [min_m - error_m, max_m + error_m],
             has_voids: interior.has_voids() || tin.outline_subtiles.0 != 0,
             void_subtiles,
             source_tin_subtiles: tin.source_tin_subtiles,

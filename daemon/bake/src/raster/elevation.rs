@@ -8,68 +8,78 @@ use glam::I64Vec2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::Quantization;
-use terrain::tile::{HeightGrid, RasterShape, TILE_CELLS, TileKey};
+use terrain::tile::{HeightGrid, RasterShape};
 
-use super::band::{Band, ColourTag};
 use super::elevation_georeference::elevation_grid;
+use super::file::SampleReader;
 use super::globe_padding::GlobePadding;
+use super::grids::{Sampling, SeamWidth};
+use super::height_decoding::{HeightDecoding, HeightSettings, datums_note, is_colour_image};
 use super::mosaic::Mosaic;
-use super::nodata_detection::NodataDetector;
+use super::nodata_detection::{FillGuess, NodataDetector, NodataFindings};
 use super::window::Window;
 use crate::error::{Error, Result};
-use crate::geo::units::{FOOT_M, MAX_HEIGHT_M, parse_unit_m};
-use crate::geo::{CrsKind, Grid, crs_checks};
+use crate::geo::units::MAX_HEIGHT_M;
+use crate::geo::{Grid, crs_checks};
 use crate::source_info::ElevationInfo;
-use crate::spec::{ElevationSpec, HeightEncoding};
+use crate::spec::{ElevationSpec, VoidFilling};
 use crate::value_range;
 
 /// An open elevation raster or mosaic, which any thread may read.
 pub struct ElevationRaster {
     pub grid: Grid,
-    /// The mapping from raw values to metres.
+    /// The mapping from the first file's raw values to metres.
     pub(crate) quantization: Quantization,
     mosaic: Mosaic,
-    /// The bands to read, counted from 1. There are three if the heights are encoded as colours.
-    bands: Vec<usize>,
-    is_rgb_encoded: bool,
+    /// How each of the mosaic's files is read.
+    decodings: Vec<HeightDecoding>,
     /// It is `None` if the scene file says what nodata is.
     nodata_detector: Option<NodataDetector>,
-    /// Whether any raw value read so far is not a whole number.
+    /// Whether any height read so far may lie between the steps of `quantization`.
     has_fractional_values: AtomicBool,
     globe_padding: Option<GlobePadding>,
 }
 
-/// What reading has shown about a raster's sentinels and values. The machines that share a bake exchange it.
+/// What reading has shown about a raster's fill values and values. The machines that share a bake exchange it.
 #[derive(Serialize, Deserialize)]
 pub struct ReadFindings {
-    flags: Vec<bool>,
+    nodata: NodataFindings,
+    has_fractional_values: bool,
 }
 
 impl ElevationRaster {
     /// Opens a raster in the grid of its files.
     pub fn open(spec: &ElevationSpec) -> Result<Self> {
         let source = &spec.source;
+        let keeps_voids = spec.voids == VoidFilling::KeepOpen;
+        let sampling = Sampling::Heights(if keeps_voids { SeamWidth::Abutting } else { SeamWidth::TwoSamples });
         let is_rgb_encoded = spec.encoding.is_some();
-        let mut mosaic = Mosaic::open(source, &source.paths, |bands| is_colour_image(bands) == is_rgb_encoded)?;
-        let bands = choose_bands(&mosaic, spec)?;
+        let mut mosaic = Mosaic::open(source, &source.paths, sampling, |file| is_colour_image(file) == is_rgb_encoded)?;
+        if spec.spacing.is_some() && mosaic.has_several_grids() {
+            let cause = format!("is one of files on different grids; remove spacing from {}", source.scene_table);
+            return Err(Error::about(mosaic.first_file(), cause));
+        }
+        let settings = HeightSettings::new(spec, &mosaic)?;
+        let decodings: Vec<HeightDecoding> =
+            mosaic.files.iter().map(|file| settings.decoding(file)).collect::<Result<_>>()?;
         let grid = elevation_grid(&mosaic, spec)?;
 
-        let band = mosaic.band(bands[0]);
-        let unit_m = spec.z_unit_m.or(parse_unit_m(&band.unit)).or(mosaic.vertical_unit_m);
-        let quantization = raw_quantization(spec, band, unit_m.unwrap_or(1.0));
-        let unit_note = unit_note(unit_m, band, &grid);
         if mosaic.crs.is_none() {
             mosaic.description.notes.push(crs_checks::NO_CRS_NOTE.into());
         }
-        mosaic.description.notes.extend(unit_note);
+        mosaic.add_grid_notes();
+        mosaic.add_file_notes(|index, _| decodings[index].notes.clone());
+        mosaic.description.notes.extend(datums_note(&mosaic.files));
+        let quantization = decodings[0].quantization;
+        let is_off_step = mosaic.has_several_grids() || decodings.iter().any(|file| file.quantization != quantization);
+        let guess = if keeps_voids { FillGuess::SentinelsOnly } else { FillGuess::Heights };
         Ok(Self {
             grid,
             quantization,
             mosaic,
-            bands,
-            is_rgb_encoded,
-            nodata_detector: source.nodata.is_none().then(NodataDetector::default),
-            has_fractional_values: AtomicBool::new(false),
+            decodings,
+            nodata_detector: source.nodata.is_none().then(|| NodataDetector::new(guess)),
+            has_fractional_values: AtomicBool::new(is_off_step),
             globe_padding: None,
         })
     }
@@ -109,19 +119,45 @@ impl ElevationRaster {
     }
 
     fn read_unpadded(&self, window: Window) -> Result<Vec<f32>> {
-        let mut values = self.mosaic.read_masked(&self.bands, window, |raw_values| {
-            if let Some(detector) = &self.nodata_detector {
-                detector.mask_sentinels(raw_values);
-            }
-        })?;
-        if self.is_rgb_encoded {
+        self.mosaic.read(window, 1, &|reader, part| self.decode(reader, part))
+    }
+
+    /// Reads a window of one file as heights.
+    fn decode(&self, reader: &SampleReader, window: Window) -> Result<Vec<f32>> {
+        let &HeightDecoding { ref selection, quantization, .. } = &self.decodings[reader.index];
+        let mut values = reader.read(selection, window)?;
+        if selection.bands.len() == 3 {
             combine_rgb_planes(&mut values, window.area());
         }
-        let has_fractions = convert_to_metres(&mut values, self.quantization);
+        if let Some(detector) = &self.nodata_detector {
+            detector.mask(&mut values, quantization);
+        }
+        let has_fractions = convert_to_metres(&mut values, quantization);
         if has_fractions {
             self.has_fractional_values.store(true, Relaxed);
         }
         Ok(values)
+    }
+
+    /// Returns how far the heights of a window are from the surfaces of the files that were resampled into it.
+    pub(crate) fn resampling_error_m(&self, window: Window, heights: &HeightGrid) -> Result<f32> {
+        if !self.mosaic.has_several_grids() {
+            return Ok(0.0);
+        }
+        let measure = |part, heights: &HeightGrid| {
+            self.mosaic.resampling_error_m(part, heights, &|reader, part| self.decode(reader, part))
+        };
+        let Some(padding) = &self.globe_padding else { return measure(window, heights) };
+        padding.file_regions(window).try_fold(0f32, |max_error_m, region| {
+            let size = region.in_file.size.as_usizevec2();
+            let values = region.in_padded_grid.crop_from(&heights.values, window);
+            Ok(max_error_m.max(measure(region.in_file, &HeightGrid { width: size.x, height: size.y, values })?))
+        })
+    }
+
+    /// Returns the most cells of the grid that one cell of a file spans.
+    pub(crate) fn file_cell_span(&self) -> I64Vec2 {
+        self.mosaic.file_cell_span()
     }
 
     /// Returns whether any file has a sample of the window.
@@ -142,18 +178,7 @@ impl ElevationRaster {
 
     /// Describes the raster from a few windows, which is quick whatever its size.
     pub(crate) fn describe_from_preview(&self) -> Result<ElevationInfo> {
-        self.describe_from(&self.mosaic.preview_windows(128, 4))
-    }
-
-    /// Describes the raster from every sample.
-    pub(crate) fn describe_from_all_samples(&self) -> Result<ElevationInfo> {
-        let size = I64Vec2::splat(i64::from(TILE_CELLS) + 1);
-        let tile_window = |key: TileKey| Window { corner: key.origin().as_i64vec2(), size };
-        let windows: Vec<Window> = self.grid.shape.tiles(0).map(tile_window).collect();
-        self.describe_from(&windows)
-    }
-
-    fn describe_from(&self, windows: &[Window]) -> Result<ElevationInfo> {
+        let windows = self.mosaic.preview_windows(128, 4, |_| true);
         loop {
             let ranges: Vec<Option<[f32; 2]>> =
                 windows.par_iter().map(|&window| Ok(self.read(window)?.range())).collect::<Result<_>>()?;
@@ -170,91 +195,34 @@ impl ElevationRaster {
         if let Some(detector) = &self.nodata_detector {
             description.notes.extend(detector.notes());
         }
-        ElevationInfo {
-            description,
-            grid: self.grid.clone(),
-            range_m: None,
-            sample_count: self.mosaic.shape.sample_count(),
-        }
+        ElevationInfo { description, grid: self.grid.clone(), range_m: None, sample_count: self.mosaic.sample_count() }
     }
 
-    /// Returns whether the samples read so far show a masked sentinel to be a real height. If so it is no longer
-    /// masked, and everything must be read again.
+    /// Returns whether the samples read so far change which values are taken for nodata. If so, everything
+    /// must be read again.
     pub(crate) fn reclassify_sentinels(&self) -> bool {
         self.nodata_detector.as_ref().is_some_and(NodataDetector::reclassify)
     }
 
     /// Returns what reading has shown so far, for another reader of the same source.
     pub(crate) fn findings(&self) -> ReadFindings {
-        ReadFindings { flags: self.finding_flags().map(|flag| flag.load(Relaxed)).collect() }
+        ReadFindings {
+            nodata: self.nodata_detector.as_ref().map(NodataDetector::findings).unwrap_or_default(),
+            has_fractional_values: self.has_fractional_values.load(Relaxed),
+        }
     }
 
     /// Adds what another reader of the same source has found.
     pub(crate) fn merge_findings(&self, findings: &ReadFindings) {
-        for (flag, &is_set) in self.finding_flags().zip(&findings.flags) {
-            flag.fetch_or(is_set, Relaxed);
+        if let Some(detector) = &self.nodata_detector {
+            detector.merge(&findings.nodata);
         }
-    }
-
-    fn finding_flags(&self) -> impl Iterator<Item = &AtomicBool> {
-        self.nodata_detector.iter().flat_map(NodataDetector::flags).chain([&self.has_fractional_values])
+        self.has_fractional_values.fetch_or(findings.has_fractional_values, Relaxed);
     }
 
     /// Returns the rounding for interpolated heights, so that they cost no more bits than the samples read so far.
     pub(crate) fn fill_quantization(&self) -> Quantization {
         if self.has_fractional_values.load(Relaxed) { Quantization::with_step(0.01) } else { self.quantization }
-    }
-}
-
-fn is_colour_image(bands: &[Band]) -> bool {
-    let suggests_colour = |band: &Band| band.colour_tag == ColourTag::Red || band.has_bytes();
-    bands.len() >= 3 && bands.iter().any(suggests_colour)
-}
-
-/// Returns the bands that hold the heights, counted from 1.
-fn choose_bands(mosaic: &Mosaic, spec: &ElevationSpec) -> Result<Vec<usize>> {
-    let file = mosaic.first_file();
-    let bands = if spec.encoding.is_some() { vec![1, 2, 3] } else { vec![spec.band.unwrap_or(1)] };
-    let band_count = mosaic.bands.len();
-    if bands.iter().any(|&band| band > band_count) {
-        let key = if spec.encoding.is_some() { "encoding" } else { "band" };
-        let table = &spec.source.scene_table;
-        return Err(Error::about(file, format_args!("has only {band_count} band(s); remove {key} from {table}")));
-    }
-    if is_colour_image(&mosaic.bands) && spec.encoding.is_none() && spec.band.is_none() {
-        let cause = "is a colour picture, and does not say how its colours give heights";
-        let key = "encoding = \"terrain-rgb\" or \"terrarium\" (or band = 1, if it is grey)";
-        return Err(spec.source.missing_key_error(file, cause, key));
-    }
-    Ok(bands)
-}
-
-/// Returns the mapping from raw values to metres. The scene file's scale and offset override those of the file.
-fn raw_quantization(spec: &ElevationSpec, band: &Band, unit_m: f64) -> Quantization {
-    let stated = match spec.encoding {
-        Some(HeightEncoding::TerrainRgb) => Quantization { step: 0.1, offset: -10_000.0 },
-        Some(HeightEncoding::Terrarium) => Quantization { step: 1.0 / 256.0, offset: -32_768.0 },
-        None => Quantization { step: band.scale, offset: band.offset },
-    };
-    Quantization {
-        step: spec.z_scale.unwrap_or(stated.step) * unit_m,
-        offset: spec.z_offset.unwrap_or(stated.offset) * unit_m,
-    }
-}
-
-/// Returns a note for the user if the heights are not in metres, or might not be.
-fn unit_note(unit_m: Option<f64>, band: &Band, grid: &Grid) -> Option<String> {
-    let is_crs_in_feet = matches!(grid.crs.kind, CrsKind::Projected { unit_m } if (unit_m - FOOT_M).abs() < 1e-3);
-    match unit_m {
-        Some(unit_m) if unit_m != 1.0 => Some(format!("its heights are in units of {unit_m:.6} m")),
-        None if is_crs_in_feet => {
-            let cause = "its CRS is in feet and its heights have no unit";
-            Some(format!("{cause}; they are taken as metres unless z_unit = \"ft\" is set"))
-        }
-        None if !band.unit.is_empty() => {
-            Some(format!("its unit {:?} is taken as metres unless z_unit is set", band.unit))
-        }
-        _ => None,
     }
 }
 

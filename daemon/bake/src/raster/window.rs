@@ -41,6 +41,34 @@ impl Window {
         Self { corner: self.corner - outer.corner, size: self.size }
     }
 
+    /// Returns the window with a margin on each side.
+    pub fn padded(self, margin: I64Vec2) -> Self {
+        Self { corner: self.corner - margin, size: self.size + 2 * margin }
+    }
+
+    /// Returns the column and the row of each sample, in row-major order.
+    pub fn samples(self) -> impl Iterator<Item = I64Vec2> {
+        let end = self.end();
+        (self.corner.y..end.y).flat_map(move |y| (self.corner.x..end.x).map(move |x| I64Vec2::new(x, y)))
+    }
+
+    /// Returns the index of a sample among the window's, or `None` if it is outside.
+    pub fn index_of(self, sample: I64Vec2) -> Option<usize> {
+        let I64Vec2 { x, y } = sample - self.corner;
+        (x >= 0 && y >= 0 && x < self.size.x && y < self.size.y).then(|| (y * self.size.x + x) as usize)
+    }
+
+    /// Returns this window's part of each of the planes of `outer`, which contains it.
+    pub fn crop_from(self, planes: &[f32], outer: Self) -> Vec<f32> {
+        let mut cropped = Vec::with_capacity(planes.len() / outer.area() * self.area());
+        for plane in planes.chunks(outer.area()) {
+            for row_start in self.row_starts_in(outer) {
+                cropped.extend_from_slice(&plane[row_start..][..self.size.x as usize]);
+            }
+        }
+        cropped
+    }
+
     /// Returns the index at which each of this window's rows starts among the samples of `outer`, which contains it.
     pub fn row_starts_in(self, outer: Self) -> impl Iterator<Item = usize> {
         let first = self.corner - outer.corner;

@@ -1,126 +1,155 @@
-//! Image layers: which bands are which colours, and how their values are stretched into block-compressed texels.
+//! Image layers: how the raw values of their pixels are stretched into block-compressed texels.
 
 use glam::{Vec3, Vec4};
 use terrain::codec::DecodeError;
 use terrain::codec::image_codec::{self, ImageTile, TEXTURE_SIDE, Texel};
-use terrain::tile::{Digest, StoredLayer, floor_power_of_two};
+use terrain::tile::{Digest, StoredLayer};
 
+use super::band_choice::LayerBands;
 use super::interface::{BakeOutput, BakeTarget, LayerKind, different_source_error};
+use super::pixel_reader::{BYTE_MAX, FileFilter, PixelReader, WideLevels};
+use super::stretch::{automatic_stretch, stretch_beside_bytes};
 use crate::error::{Error, Result};
 use crate::layers::pyramid::{self, TexelSource, Warp, WarpBlock, lanczos};
 use crate::layers::raster_placement::place_raster;
 use crate::output::{SubjobFn, digest_of};
-use crate::raster::{ColourTag, Mosaic, Window};
+use crate::raster::{Mosaic, NodataMatch, Sampling, Window, mask_near_nodata};
 use crate::source_info::{LayerContent, LayerInfo};
 use crate::spec::LayerSpec;
 
 /// The stretch that leaves bytes as they are.
-const BYTE_STRETCH: [f32; 2] = [0.0, 255.0];
-/// An automatic stretch makes black and white of the values beyond these quantiles.
-const STRETCH_QUANTILES: [f32; 2] = [0.005, 0.995];
+const BYTE_STRETCH: [f32; 2] = [0.0, BYTE_MAX];
 /// The side of a compressed block, in texels.
 const BLOCK_SIDE: usize = 4;
 
 /// An open layer of colour or grey pixels.
 pub struct ImageLayer<'a> {
     spec: &'a LayerSpec,
-    /// There is one mosaic, or one for each of red, green and blue.
-    mosaics: Vec<Mosaic>,
-    /// The bands to read from each mosaic, counted from 1.
-    bands: Vec<usize>,
+    /// There is one reader, or one for each of red, green and blue.
+    readers: Vec<PixelReader>,
 }
 
-/// Returns an image's grey band or its red, green and blue bands, and then its alpha band if it has one.
-pub fn colour_bands(mosaic: &Mosaic) -> Vec<usize> {
-    let find = |colour| mosaic.bands.iter().position(|band| band.colour_tag == colour).map(|index| index + 1);
-    let alpha = find(ColourTag::Alpha).filter(|&band| band > 1);
-    let mut bands = match [ColourTag::Red, ColourTag::Green, ColourTag::Blue].map(find) {
-        [Some(red), Some(green), Some(blue)] => vec![red, green, blue],
-        _ if mosaic.bands.len() - usize::from(alpha.is_some()) >= 3 => vec![1, 2, 3],
-        _ => vec![1],
-    };
-    bands.extend(alpha);
-    bands
+/// What a few windows show of an image.
+#[derive(Default)]
+struct PixelPreview {
+    /// The raw values of all the colour planes.
+    colour_values: Vec<f32>,
+    max_alpha: f32,
 }
 
 impl<'a> ImageLayer<'a> {
-    /// Makes an image from bands of one mosaic, in the order of [`colour_bands`].
-    pub fn new(spec: &'a LayerSpec, mosaic: Mosaic, bands: Vec<usize>) -> Self {
-        Self { spec, mosaics: vec![mosaic], bands }
+    /// Makes an image from one mosaic. `bands` has those of each file.
+    pub fn new(spec: &'a LayerSpec, mosaic: Mosaic, bands: &[LayerBands]) -> Result<Self> {
+        Ok(Self { spec, readers: vec![PixelReader::for_picture(spec, mosaic, bands)?] })
     }
 
     /// Opens an image whose red, green and blue are in three files on one grid.
     pub fn open_band_per_path(spec: &'a LayerSpec) -> Result<Self> {
-        let open = |path| Mosaic::open(&spec.source, std::slice::from_ref(path), |_| true);
-        let mosaics: Vec<Mosaic> = spec.source.paths.iter().map(open).collect::<Result<_>>()?;
-        for mosaic in &mosaics {
-            let first = &mosaics[0];
+        // A tolerance applies to the whole colour, once the channels are joined.
+        let nodata_match = if spec.nodata_tolerance.is_some() { NodataMatch::Never } else { NodataMatch::Exact };
+        let open = |path| {
+            let mosaic = Mosaic::open(&spec.source, std::slice::from_ref(path), Sampling::Colours, |_| true)?;
+            PixelReader::for_channel(spec, mosaic, nodata_match)
+        };
+        let readers: Vec<PixelReader> = spec.source.paths.iter().map(open).collect::<Result<_>>()?;
+        for PixelReader { mosaic, .. } in &readers {
+            let first = &readers[0].mosaic;
             if mosaic.shape != first.shape || mosaic.coordinates_from_grid != first.coordinates_from_grid {
                 let cause = format!("is not on the grid of {}; match them with gdalwarp", first.first_file().display());
                 return Err(Error::about(mosaic.first_file(), cause));
             }
         }
-        Ok(Self { spec, mosaics, bands: vec![1] })
+        Ok(Self { spec, readers })
     }
 
     fn place(&self, target: BakeTarget) -> Result<Option<Warp>> {
-        place_raster(&self.spec.source, &self.mosaics[0], target.dataset, target.first_dataset)
+        place_raster(&self.spec.source, &self.readers[0].mosaic, target.dataset, target.first_dataset)
     }
 
     /// Returns 3 for a colour image, and 1 for a grey one. Any further plane is alpha.
     fn colour_plane_count(&self) -> usize {
-        if self.mosaics.len() * self.bands.len() >= 3 { 3 } else { 1 }
+        self.readers.iter().map(|reader| reader.colour_plane_count).sum()
     }
 
-    fn read_planes(&self, window: Window) -> Result<Vec<f32>> {
+    fn read_planes(&self, window: Window, levels: WideLevels, filter: FileFilter) -> Result<Vec<f32>> {
         let planes: Vec<Vec<f32>> =
-            self.mosaics.iter().map(|mosaic| mosaic.read(&self.bands, window)).collect::<Result<_>>()?;
-        Ok(planes.concat())
+            self.readers.iter().map(|reader| reader.read(window, levels, filter)).collect::<Result<_>>()?;
+        let mut planes = planes.concat();
+        if let Some(tolerance) = self.spec.nodata_tolerance.filter(|_| self.spec.band_per_path) {
+            let nodata_of = |reader: &PixelReader| self.spec.source.nodata.or(reader.mosaic.files[0].band(1).nodata);
+            let nodata: Vec<f32> = self.readers.iter().map(|reader| nodata_of(reader).unwrap_or(0.0) as f32).collect();
+            mask_near_nodata(&mut planes, window.area(), &nodata, tolerance as f32);
+        }
+        Ok(planes)
     }
 
-    /// Chooses how raw values become colours, from a few windows. Bytes are taken as they are, and any other type is
-    /// stretched so that few pixels are black or white.
-    fn texels(&self) -> Result<ImageTexels<'_>> {
-        let has_bytes = self.mosaics.iter().all(|mosaic| mosaic.band(self.bands[0]).has_bytes());
-        let mut colour_values = Vec::new();
-        let mut max_alpha = 0f32;
-        for window in self.mosaics[0].preview_windows(64, if has_bytes { 2 } else { 8 }) {
-            let planes = self.read_planes(window)?;
+    fn preview(&self, max_windows_per_axis: i64, filter: FileFilter) -> Result<PixelPreview> {
+        let raw_levels = WideLevels { opaque_alpha: BYTE_MAX, stretch_to_bytes: None };
+        let mut preview = PixelPreview::default();
+        for window in self.readers[0].preview_windows(max_windows_per_axis, filter) {
+            let planes = self.read_planes(window, raw_levels, filter)?;
             let (colours, alphas) = planes.split_at(window.area() * self.colour_plane_count());
             for (i, &value) in colours.iter().enumerate() {
                 let has_data = !colours[i % window.area()].is_nan();
                 if has_data && value.is_finite() {
-                    colour_values.push(value);
+                    preview.colour_values.push(value);
                 }
             }
-            max_alpha = alphas.iter().copied().fold(max_alpha, f32::max);
+            preview.max_alpha = alphas.iter().copied().fold(preview.max_alpha, f32::max);
         }
-        let stretch = match self.spec.stretch {
-            Some(stretch) => stretch.map(|value| value as f32),
-            None if has_bytes || colour_values.is_empty() => BYTE_STRETCH,
-            None => automatic_stretch(colour_values),
-        };
+        Ok(preview)
+    }
+
+    /// Chooses how raw values become colours, from a few windows. Bytes are taken as they are, and any other type is
+    /// stretched so that few pixels are black or white, unless it lies beside bytes.
+    fn texels(&self) -> Result<ImageTexels<'_>> {
+        let has_bytes_by_file = || self.readers.iter().flat_map(PixelReader::has_bytes_by_file);
+        let has_only_bytes = has_bytes_by_file().all(|has_bytes| has_bytes);
+        let preview =
+            if has_only_bytes { self.preview(2, FileFilter::All)? } else { self.preview(8, FileFilter::Wide)? };
         // Sixteen-bit files have an alpha of eight bits or of sixteen.
-        let opaque_alpha = if max_alpha > 255.0 { 65535.0 } else { 255.0 };
-        Ok(ImageTexels { layer: self, stretch, opaque_alpha, gamma: self.spec.gamma.unwrap_or(1.0) as f32 })
+        let opaque_alpha = if preview.max_alpha > BYTE_MAX && !has_only_bytes { 65535.0 } else { BYTE_MAX };
+        let stated = self.spec.stretch.map(|stretch| stretch.map(|value| value as f32));
+        let mut levels = WideLevels { opaque_alpha, stretch_to_bytes: None };
+        let stretch = if has_only_bytes {
+            stated
+        } else if has_bytes_by_file().any(|has_bytes| has_bytes) {
+            // A stretch that ends beyond the range of bytes is meant for the other files.
+            let for_wide_files = stated.filter(|&[_, white]| white > BYTE_MAX);
+            levels.stretch_to_bytes = for_wide_files.or_else(|| Some(stretch_beside_bytes(preview.colour_values)));
+            stated.filter(|_| for_wide_files.is_none())
+        } else {
+            stated.or_else(|| automatic_stretch(preview.colour_values))
+        };
+        Ok(ImageTexels {
+            layer: self,
+            levels,
+            stretch: stretch.unwrap_or(BYTE_STRETCH),
+            opaque_alpha: if levels.stretch_to_bytes.is_some() { BYTE_MAX } else { opaque_alpha },
+            gamma: self.spec.gamma.unwrap_or(1.0) as f32,
+        })
     }
 }
 
 impl LayerKind for ImageLayer<'_> {
     fn describe(&self) -> Result<LayerInfo> {
-        let mut description = self.mosaics[0].description.clone();
-        for mosaic in &self.mosaics[1..] {
-            description.files.extend_from_slice(&mosaic.description.files);
+        let mut description = self.readers[0].mosaic.description.clone();
+        for reader in &self.readers[1..] {
+            description.files.extend_from_slice(&reader.mosaic.description.files);
         }
-        let [black, white] = self.texels()?.stretch;
-        if self.spec.stretch.is_none() && [black, white] != BYTE_STRETCH {
+        let ImageTexels { stretch: [black, white], levels, .. } = self.texels()?;
+        if let Some([black, white]) = levels.stretch_to_bytes {
+            description
+                .notes
+                .push(format!("its files of more than 8 bits are shown with stretch = [{black}, {white}]"));
+        } else if self.spec.stretch.is_none() && [black, white] != BYTE_STRETCH {
             description.notes.push(format!("it is shown with stretch = [{black}, {white}]"));
         }
         Ok(LayerInfo { description, content: LayerContent::Image })
     }
 
     fn mosaic(&self) -> Option<&Mosaic> {
-        self.mosaics.first()
+        Some(&self.readers[0].mosaic)
     }
 
     fn bake(&self, target: BakeTarget) -> Result<BakeOutput> {
@@ -140,29 +169,10 @@ impl LayerKind for ImageLayer<'_> {
     }
 }
 
-/// Returns the raw values to show as black and as white, given at least one sample of the image's values.
-fn automatic_stretch(mut values: Vec<f32>) -> [f32; 2] {
-    values.sort_by(f32::total_cmp);
-    let [low, high] = STRETCH_QUANTILES.map(|quantile| values[(values.len() as f32 * quantile) as usize]);
-    if high > low {
-        // The ends are rounded outward, so that a small edit seldom changes them, and with them every tile.
-        let step = floor_power_of_two((high - low) / 32.0);
-        return [(low / step).floor() * step, (high / step).ceil() * step];
-    }
-    // The image is uniform, so white is the usual maximum of the narrowest type that holds its value.
-    let white = if high > 255.0 {
-        65535.0
-    } else if high > 1.0 {
-        255.0
-    } else {
-        1.0
-    };
-    [low.min(0.0), white]
-}
-
 /// The texels of an image layer, which are RGBA with premultiplied alpha.
 struct ImageTexels<'a> {
     layer: &'a ImageLayer<'a>,
+    levels: WideLevels,
     /// The raw values that are black and white.
     stretch: [f32; 2],
     /// The raw alpha of an opaque pixel.
@@ -192,7 +202,7 @@ impl TexelSource for ImageTexels<'_> {
     }
 
     fn read(&self, window: Window) -> Result<Vec<f32>> {
-        self.layer.read_planes(window)
+        self.layer.read_planes(window, self.levels, FileFilter::All)
     }
 
     fn resample(&self, block: &WarpBlock, planes: &[f32], tile: &mut [Texel]) {

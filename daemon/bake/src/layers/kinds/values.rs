@@ -5,32 +5,30 @@
 use glam::DVec2;
 use parking_lot::Mutex;
 use terrain::codec::DecodeError;
-use terrain::codec::height_codec::{self, Quantization};
+use terrain::codec::height_codec;
 use terrain::codec::image_codec::TEXTURE_SIDE;
 use terrain::tile::{Digest, HeightGrid, StoredLayer};
 
 use super::interface::{BakeOutput, BakeTarget, LayerKind, different_source_error};
+use super::value_reader::ValueReader;
 use crate::error::Result;
 use crate::gdal_io;
 use crate::layers::pyramid::{self, FILTER_MARGIN, FINE_SIDE, TexelSource, ValueStats, Warp, WarpBlock};
 use crate::layers::raster_placement::place_raster;
 use crate::output::{SubjobFn, digest_of};
-use crate::raster::{Band, Mosaic, Window};
+use crate::raster::{Mosaic, Palette, Window};
 use crate::source_info::{LayerContent, LayerInfo, Swatch};
 use crate::spec::SourceSpec;
-
-/// A value of this magnitude or more is some format's nodata.
-const MAX_VALUE: f32 = 1e30;
 
 /// An open layer of values.
 pub struct ValueLayer<'a> {
     pub source: &'a SourceSpec,
     pub mosaic: Mosaic,
-    /// The band to read, counted from 1.
-    pub band: usize,
+    pub reader: ValueReader,
+    pub palette: Option<Palette>,
     /// Whether the values are classes, which are never averaged.
     pub is_categorical: bool,
-    /// The result of [`preview_stats`] for the band.
+    /// The statistics of a few windows.
     pub preview_stats: ValueStats,
 }
 
@@ -40,19 +38,28 @@ impl ValueLayer<'_> {
     }
 
     fn content(&self, stats: &ValueStats) -> Result<LayerContent> {
-        let dataset = self.mosaic.open_first_raster()?;
-        let band =
-            dataset.rasterband(self.band).map_err(|error| gdal_io::read_error(self.mosaic.first_file(), &error))?;
-        let swatches = if self.is_categorical {
-            swatches(self.mosaic.band(self.band), &gdal_io::category_names(&band), stats)
-        } else {
-            Vec::new()
-        };
         Ok(LayerContent::Values {
             range: stats.range.unwrap_or([0.0, 1.0]),
             is_categorical: self.is_categorical,
-            swatches,
+            swatches: if self.is_categorical { self.swatches(stats)? } else { Vec::new() },
         })
+    }
+
+    /// Returns the legend of the classes, with their names in the first file. If there are too many to list, it has
+    /// the entries of the palette.
+    fn swatches(&self, stats: &ValueStats) -> Result<Vec<Swatch>> {
+        let dataset = self.mosaic.files[0].path.open()?;
+        let band = dataset.rasterband(self.reader.band_number(0));
+        let names =
+            gdal_io::category_names(&band.map_err(|error| gdal_io::read_error(self.mosaic.first_file(), &error))?);
+        let palette = self.palette.as_deref().unwrap_or_default();
+        let swatch = |value: f32| Swatch {
+            value,
+            colour: palette.get(value as usize).copied().filter(|_| value >= 0.0),
+            label: names.get(value as usize).cloned().unwrap_or_default(),
+        };
+        let classes = stats.distinct_values().unwrap_or_else(|| (0..palette.len()).map(|index| index as f32).collect());
+        Ok(classes.into_iter().map(swatch).collect())
     }
 }
 
@@ -85,49 +92,6 @@ impl LayerKind for ValueLayer<'_> {
     }
 }
 
-/// Gathers the statistics of a band from a few windows, which is quick whatever its size.
-pub fn preview_stats(mosaic: &Mosaic, band: usize) -> Result<ValueStats> {
-    let stats = Mutex::default();
-    for window in mosaic.preview_windows(256, 8) {
-        read_values(mosaic, band, window, &stats)?;
-    }
-    Ok(stats.into_inner())
-}
-
-/// Returns the legend of a band of classes. If there are too many to list, it has the entries of the palette.
-fn swatches(band: &Band, names: &[String], stats: &ValueStats) -> Vec<Swatch> {
-    let palette = &band.palette;
-    let colour_of = |value: f32| {
-        if value < 0.0 {
-            return None;
-        }
-        palette.as_ref()?.get(value as usize).copied()
-    };
-    let label_of = |value: f32| names.get(value as usize).cloned().unwrap_or_default();
-    let palette_size = palette.as_ref().map_or(0, |palette| palette.len());
-    let classes = stats.distinct_values().unwrap_or_else(|| (0..palette_size).map(|index| index as f32).collect());
-    classes.into_iter().map(|value| Swatch { value, colour: colour_of(value), label: label_of(value) }).collect()
-}
-
-fn band_quantization(mosaic: &Mosaic, band: usize) -> Quantization {
-    let band = mosaic.band(band);
-    Quantization { step: band.scale, offset: band.offset }
-}
-
-/// Reads a window with the band's scale and offset applied, and adds its values to `stats`.
-fn read_values(mosaic: &Mosaic, band: usize, window: Window, stats: &Mutex<ValueStats>) -> Result<Vec<f32>> {
-    let mut values = mosaic.read(&[band], window)?;
-    let quantization = band_quantization(mosaic, band);
-    for value in &mut values {
-        let scaled = (f64::from(*value) * quantization.step + quantization.offset) as f32;
-        *value = if scaled.abs() < MAX_VALUE { scaled } else { f32::NAN };
-    }
-    let grid = HeightGrid { width: values.len(), height: 1, values };
-    let window_stats = ValueStats::of(&grid);
-    stats.lock().merge(&window_stats);
-    Ok(grid.values)
-}
-
 /// The texels of a value layer during one bake.
 struct ValueTexels<'a> {
     layer: &'a ValueLayer<'a>,
@@ -149,7 +113,11 @@ impl TexelSource for ValueTexels<'_> {
     }
 
     fn read(&self, window: Window) -> Result<Vec<f32>> {
-        read_values(&self.layer.mosaic, self.layer.band, window, &self.stats)
+        let values = self.layer.reader.read(&self.layer.mosaic, window)?;
+        let grid = HeightGrid { width: values.len(), height: 1, values };
+        let window_stats = ValueStats::of(&grid);
+        self.stats.lock().merge(&window_stats);
+        Ok(grid.values)
     }
 
     /// Each texel takes the value of the nearest pixel.
@@ -185,7 +153,7 @@ impl TexelSource for ValueTexels<'_> {
 
     fn encode(&self, values: Vec<f32>) -> Vec<u8> {
         let grid = HeightGrid { width: TEXTURE_SIDE, height: TEXTURE_SIDE, values };
-        height_codec::encode(&grid, band_quantization(&self.layer.mosaic, self.layer.band))
+        height_codec::encode(&grid, self.layer.reader.quantization())
     }
 
     fn decode(bytes: &[u8], _: Window) -> std::result::Result<Vec<f32>, DecodeError> {

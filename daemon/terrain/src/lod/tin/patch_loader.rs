@@ -76,7 +76,8 @@ fn mesh_part_of_grid(
     let corner = key.origin() - key.ancestor(0).origin();
     let [columns, rows] = tree.shape.tile_cell_counts(key, 0);
     let grid = ancestor_grid.crop(corner.x as usize + APRON, corner.y as usize + APRON, columns + 1, rows + 1);
-    let deviation = if ancestor.source_tin_subtiles.intersects(key) {
+    // The tree's tolerance is that of its worst tile, which a tile without any of the source's triangles can improve on.
+    let deviation = if ancestor.source_tin_subtiles.0 == 0 || ancestor.source_tin_subtiles.intersects(key) {
         ancestor.grid_deviation
     } else {
         Deviation::vertical(tree.tolerance_m)

@@ -3,9 +3,11 @@
 //! Data types, colour interpretations and palettes are read through GDAL's C API, because the gdal crate panics on
 //! those that are newer than it is.
 
-use gdal::Metadata;
 use gdal::raster::RasterBand;
+use gdal::{Dataset, Metadata};
 use gdal_sys::{GDALColorInterp, GDALDataType, GDALPaletteInterp};
+
+use crate::geo::VerticalDirection;
 
 /// The number of `GDT_Int8`, which GDAL has had since version 3.7.
 const GDT_INT8: GDALDataType::Type = 14;
@@ -43,16 +45,26 @@ pub struct Band {
     pub offset: f64,
     /// The name of the values' unit, which may be empty.
     pub unit: String,
+    /// The raw value that marks missing data.
+    pub nodata: Option<f64>,
     pub palette: Option<Palette>,
+    /// The direction that the CF attribute `positive` states. Otherwise it is up in a band that is named elevation,
+    /// as in a BAG, whose CRS may have a depth axis all the same.
+    pub direction: Option<VerticalDirection>,
+    /// Whether the CF attribute `standard_name` calls the values the depth of the sea floor.
+    pub is_named_as_depth: bool,
 }
 
 impl Band {
-    pub fn from_gdal(band: &RasterBand) -> Self {
+    pub fn from_gdal(band: &RasterBand, dataset: &Dataset) -> Self {
+        // Some drivers give a variable's attributes to the dataset.
+        let attribute = |name| band.metadata_item(name, "").or_else(|| dataset.metadata_item(name, ""));
         // SAFETY: The band is alive, and these calls only read its properties.
         let (data_type, interpretation) = unsafe {
             let handle = band.c_rasterband();
             (gdal_sys::GDALGetRasterDataType(handle), gdal_sys::GDALGetRasterColorInterpretation(handle))
         };
+        let is_elevation = band.description().is_ok_and(|name| name.eq_ignore_ascii_case("elevation"));
         Self {
             sample_type: match data_type {
                 GDALDataType::GDT_Byte if is_tagged_as_signed(band) => SampleType::Int8,
@@ -73,7 +85,16 @@ impl Band {
             scale: band.scale().filter(|scale| scale.is_normal()).unwrap_or(1.0),
             offset: band.offset().unwrap_or(0.0),
             unit: band.unit(),
+            nodata: band.no_data_value(),
             palette: read_palette(band),
+            direction: attribute("positive")
+                .and_then(|word| match word.trim().to_lowercase().as_str() {
+                    "up" => Some(VerticalDirection::Up),
+                    "down" => Some(VerticalDirection::Down),
+                    _ => None,
+                })
+                .or(is_elevation.then_some(VerticalDirection::Up)),
+            is_named_as_depth: attribute("standard_name").is_some_and(|name| name.starts_with("sea_floor_depth")),
         }
     }
 
@@ -81,6 +102,12 @@ impl Band {
     pub fn has_bytes(&self) -> bool {
         self.sample_bytes == 1
     }
+}
+
+/// Returns the bands that are tagged as red, green and blue, counted from 1.
+pub fn rgb_bands(bands: &[Band]) -> Option<[usize; 3]> {
+    let find = |tag| Some(bands.iter().position(|band| band.colour_tag == tag)? + 1);
+    Some([find(ColourTag::Red)?, find(ColourTag::Green)?, find(ColourTag::Blue)?])
 }
 
 /// Before version 3.7, GDAL reads signed bytes as unsigned ones, and only this item tells them apart.
