@@ -1,1 +1,0 @@
-//! Mosaics of files that differ.

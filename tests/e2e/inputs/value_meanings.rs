@@ -1,1 +1,0 @@
-//! Depths, alpha bands, nodata and bands along a time axis.
