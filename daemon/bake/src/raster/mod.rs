@@ -13,6 +13,7 @@ mod mosaic;
 mod nodata_detection;
 mod window;
 
+pub use container::{find_rasters, inspect};
 pub use elevation::{ElevationRaster, ReadFindings};
 pub use file::{Band, BandSelection, NodataMatch, Palette, RasterFile, SampleReader, SampleType, mask_near_nodata};
 pub use grids::Sampling;

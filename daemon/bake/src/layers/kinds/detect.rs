@@ -7,7 +7,7 @@ use super::interface::LayerKind;
 use super::palettes::JointPalette;
 use super::value_reader::{ValuePreview, ValueReader};
 use super::values::ValueLayer;
-use super::vectors::open_as_vectors;
+use super::vectors::{open_as_vectors, open_if_meant_as_vectors};
 use crate::error::Result;
 use crate::raster::{Band, Mosaic, SampleType, Sampling};
 use crate::spec::LayerSpec;
@@ -27,7 +27,10 @@ pub fn open(spec: &LayerSpec) -> Result<Box<dyn LayerKind + '_>> {
         return Ok(Box::new(ImageLayer::open_band_per_path(spec)?));
     }
     match Mosaic::open(&spec.source, &spec.source.paths, Sampling::Values, |_| true) {
-        Ok(mosaic) => classify_raster(spec, mosaic),
+        Ok(mosaic) => match open_if_meant_as_vectors(spec, &mosaic) {
+            Some(vectors) => Ok(Box::new(vectors)),
+            None => classify_raster(spec, mosaic),
+        },
         Err(raster_error) => Ok(Box::new(open_as_vectors(spec, raster_error)?)),
     }
 }
