@@ -2,12 +2,13 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use glam::{DQuat, DVec3};
+use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
-use super::navigation::Ground;
+use super::great_circle::GreatCircle;
+use super::navigation::{Ground, Navigator};
 use super::pose::Pose;
-use crate::geo::world::{World, lerp_degrees, wrap_heading};
+use crate::geo::world::{World, shorter_turn, wrap_heading};
 
 /// At the top of a flight's arc the camera is at least this fraction of the distance above the lower end.
 const ARC_HEIGHT_FRACTION: f64 = 0.2;
@@ -17,6 +18,9 @@ const GROUND_STEPS: usize = 512;
 const CLEARANCE_STEPS: f64 = 3.0;
 /// More bumps clear more obstacles, and each adds to the cost of every pose.
 const MAX_BUMPS: usize = 24;
+/// As the horizon sinks it also bends, and leaves the picture's corners. The view sinks by so many times as much, which
+/// makes up for that.
+const PITCH_PER_DIP: f64 = 1.2;
 
 /// Where a flight goes.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -126,6 +130,18 @@ impl Flight {
         self
     }
 
+    /// Lays the flight over other ground, to end at another height. It starts above that ground.
+    pub fn over_new_ground(&self, end_height_m: f64, world: World, ground: &dyn Ground) -> Self {
+        let mut from = Navigator { world, ground }.keep_above_ground(self.from);
+        let mut path = self.path;
+        match &mut path {
+            FlightPath::To(to) => to.position.z = end_height_m,
+            // An orbit ends as high as it starts.
+            FlightPath::Around { .. } => from.position.z = from.position.z.max(end_height_m),
+        }
+        Self::new(from, path, self.pacing).avoiding_ground(world, ground)
+    }
+
     /// Returns the pose after a fraction of the flight's time.
     pub fn pose_at(&self, world: World, time_fraction: f64) -> Pose {
         let time = time_fraction.clamp(0.0, 1.0);
@@ -152,26 +168,44 @@ impl Flight {
 
     fn interpolate_to(&self, to: Pose, world: World, progress: f64) -> Pose {
         let from = self.from;
-        let start = world.surface_point(from.position.x, from.position.y);
-        let end = world.surface_point(to.position.x, to.position.y);
-        let position = match world {
-            World::Flat { .. } => from.position.lerp(to.position, progress),
-            World::Globe(_) => along_great_circle(start.up, end.up, progress),
-        };
-        let arc_height_m = if self.pacing == Pacing::Steady {
-            0.0
-        } else {
-            let climb_m = (from.position.z - to.position.z).abs();
-            (ARC_HEIGHT_FRACTION * start.ground.distance(end.ground) - climb_m).max(0.0)
-        };
         let lerp = |a: f64, b: f64| a + (b - a) * progress;
-        Pose {
-            position: position.with_z(lerp(from.position.z, to.position.z) + arc_height_m * (PI * progress).sin()),
-            heading: wrap_heading(lerp_degrees(from.heading, to.heading, progress)),
+        let height_m = lerp(from.position.z, to.position.z) + self.arc_height_m(to, world) * (PI * progress).sin();
+        let roll_turn = shorter_turn(from.roll, to.roll);
+        let heading_between =
+            |start: f64, end: f64| start + heading_turn(start, end, roll_turn, [from.pitch, to.pitch]) * progress;
+        let straight = Pose {
+            position: from.position.lerp(to.position, progress).with_z(height_m),
+            heading: wrap_heading(heading_between(from.heading, to.heading)),
             pitch: lerp(from.pitch, to.pitch),
-            roll: lerp_degrees(from.roll, to.roll, progress),
+            roll: from.roll + roll_turn * progress,
             fov: lerp(from.fov, to.fov),
+        };
+        let Some(ellipsoid) = world.ellipsoid() else { return straight };
+
+        // North swings round near a pole, so it is the heading relative to the course that changes evenly.
+        let route = GreatCircle::between(world, from, to);
+        let place = route.place_at(progress);
+        let off_course = heading_between(
+            from.heading - route.course(from.position, 0.0),
+            to.heading - route.course(to.position, 1.0),
+        );
+        let dip = |height_m: f64| horizon_dip(ellipsoid.radius_m, height_m);
+        let extra_dip = dip(height_m) - lerp(dip(from.position.z), dip(to.position.z));
+        Pose {
+            position: place.with_z(height_m),
+            heading: wrap_heading(route.course(place, progress) + off_course),
+            pitch: lowered_pitch(straight.pitch, PITCH_PER_DIP * extra_dip),
+            ..straight
         }
+    }
+
+    fn arc_height_m(&self, to: Pose, world: World) -> f64 {
+        if self.pacing == Pacing::Steady {
+            return 0.0;
+        }
+        let [start, end] = [self.from, to].map(|pose| world.to_cartesian(pose.position.with_z(0.0)));
+        let climb_m = (self.from.position.z - to.position.z).abs();
+        (ARC_HEIGHT_FRACTION * start.distance(end) - climb_m).max(0.0)
     }
 }
 
@@ -179,15 +213,29 @@ fn smoothstep(t: f64) -> f64 {
     t * t * (3.0 - 2.0 * t)
 }
 
-/// Returns `LON,LAT,0` at a fraction of the way between two places, which are given by their verticals.
-fn along_great_circle(start_up: DVec3, end_up: DVec3, progress: f64) -> DVec3 {
-    // The rotation is good to 1e-8, which is several centimetres, so a short flight does without it.
-    let up = if start_up.distance(end_up) < 0.01 {
-        start_up.lerp(end_up, progress)
-    } else {
-        DQuat::IDENTITY.slerp(DQuat::from_rotation_arc(start_up, end_up), progress) * start_up
-    };
-    DVec3::new(up.y.atan2(up.x).to_degrees(), up.z.atan2(up.truncate().length()).to_degrees(), 0.0)
+/// Returns the change of heading that turns the picture least, in degrees. That is the shorter way round, unless the
+/// camera looks so steeply down or up that the longer way cancels its roll.
+fn heading_turn(from: f64, to: f64, roll_turn: f64, pitches: [f64; 2]) -> f64 {
+    let shorter = shorter_turn(from, to);
+    let longer = shorter - 360f64.copysign(shorter);
+    let downward = -pitches.iter().map(|pitch| pitch.to_radians().sin()).sum::<f64>() / 2.0;
+    // This is the square of the angular speed, less the terms that are the same both ways.
+    let cost = |turn: f64| turn * turn + 2.0 * turn * roll_turn * downward;
+    if cost(longer) < cost(shorter) { longer } else { shorter }
+}
+
+/// Returns the degrees by which the horizon of a sphere lies below the level, from some height.
+fn horizon_dip(radius_m: f64, height_m: f64) -> f64 {
+    (radius_m / (radius_m + height_m.max(0.0))).acos().to_degrees()
+}
+
+/// Lowers a pitch by some degrees. It slows down smoothly as it nears straight down, and never passes that.
+fn lowered_pitch(pitch: f64, degrees: f64) -> f64 {
+    let room = pitch + 90.0;
+    if degrees <= 0.0 || room <= 0.0 {
+        return pitch;
+    }
+    (pitch - (degrees.powi(-4) + room.powi(-4)).powf(-0.25)).max(-90.0)
 }
 
 #[cfg(test)]
@@ -200,7 +248,7 @@ mod tests {
         let to = Pose { position: DVec3::new(-179.0, 0.0, 1000.0), heading: 10.0, ..Pose::default() };
         let flight = Flight::new(from, FlightPath::To(to), Pacing::Eased);
         let middle = flight.pose_at(World::EARTH, 0.5);
-        assert!((middle.position.x.abs() - 180.0).abs() < 1e-6 && middle.heading == 0.0);
+        assert!((middle.position.x.abs() - 180.0).abs() < 1e-6 && shorter_turn(middle.heading, 0.0).abs() < 1e-6);
         assert!(middle.position.z > 40_000.0);
         assert!(flight.pose_at(World::EARTH, 0.001).eye(World::EARTH).distance(from.eye(World::EARTH)) < 2.0);
         assert_eq!(flight.pose_at(World::EARTH, 1.0), to);

@@ -2,6 +2,9 @@
 
 pub mod fisheye;
 pub mod flight;
+#[cfg(test)]
+mod globe_flight_tests;
+mod great_circle;
 pub mod home_pose;
 mod merged_wall_view;
 pub mod navigation;

@@ -149,11 +149,9 @@ impl<G: Ground + ?Sized> Navigator<'_, G> {
         self.keep_above_ground(Pose { position: panned.position.with_z(height_m), ..panned })
     }
 
-    /// Returns the camera's height above the ground. Beside the ground, that is above its lowest point.
+    /// Returns the camera's height above the ground.
     pub fn altitude_m(&self, pose: Pose) -> f64 {
-        let [lowest_m, highest_m] = self.ground.range();
-        let detail_m = (pose.position.z - highest_m).max(0.0) / 100.0;
-        pose.position.z - self.ground.height(pose.position.truncate(), detail_m).unwrap_or(lowest_m)
+        altitude_m(self.ground, pose.position)
     }
 
     /// Lifts a pose that is under the ground, or too near it.
@@ -165,6 +163,13 @@ impl<G: Ground + ?Sized> Navigator<'_, G> {
     fn translated(&self, pose: Pose, offset: DVec3) -> Pose {
         Pose { position: self.world.to_coordinates(pose.eye(self.world) + offset), ..pose }
     }
+}
+
+/// Returns the height of some coordinates above the ground. Beside the ground, that is above its lowest point.
+pub fn altitude_m(ground: &(impl Ground + ?Sized), position: DVec3) -> f64 {
+    let [lowest_m, highest_m] = ground.range();
+    let detail_m = (position.z - highest_m).max(0.0) / 100.0;
+    position.z - ground.height(position.truncate(), detail_m).unwrap_or(lowest_m)
 }
 
 /// Returns the last distance along a ray that is above the ground, given one that is above and one that is below.

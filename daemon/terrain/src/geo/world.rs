@@ -133,8 +133,12 @@ pub(crate) fn heading_of(enu: DVec3) -> f64 {
 
 /// Interpolates between two angles in degrees, the shorter way round. The result is not wrapped.
 pub(crate) fn lerp_degrees(from: f64, to: f64, fraction: f64) -> f64 {
-    let turn = (to - from + 180.0).rem_euclid(360.0) - 180.0;
-    from + turn * fraction
+    from + shorter_turn(from, to) * fraction
+}
+
+/// Returns the turn from one angle to another, from -180 up to 180 degrees.
+pub(crate) fn shorter_turn(from: f64, to: f64) -> f64 {
+    (to - from + 180.0).rem_euclid(360.0) - 180.0
 }
 
 #[cfg(test)]
