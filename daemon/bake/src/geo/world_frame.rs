@@ -55,7 +55,17 @@ impl WorldFrame {
 
     /// Converts longitudes and latitudes to the world's coordinates, in place. On the Earth they are on WGS 84.
     pub fn project_lon_lat(&self, points: &mut [DVec2]) -> Result<()> {
-        CrsTransform::new(&self.crs.globe_crs()?, &self.crs)?.apply(points);
+        self.apply_to_all(&CrsTransform::new(&self.crs.globe_crs()?, &self.crs)?, points)
+    }
+
+    /// Undoes `project_lon_lat`.
+    pub fn unproject_to_lon_lat(&self, points: &mut [DVec2]) -> Result<()> {
+        self.apply_to_all(&CrsTransform::new(&self.crs, &self.crs.globe_crs()?)?, points)
+    }
+
+    /// Fails unless every point can be transformed. One that cannot becomes NaN.
+    fn apply_to_all(&self, transform: &CrsTransform, points: &mut [DVec2]) -> Result<()> {
+        transform.apply(points);
         if self.crs.is_local() || !points.iter().all(|point| point.is_finite()) {
             let cure = "correct the first dataset's crs";
             return Err(Error::Source(format!("its places are not in {}; {cure}", self.crs.name)));
