@@ -11,6 +11,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     tonic_prost_build::configure()
         .type_attribute(".", "#[derive(serde::Serialize)]")
         .enum_attribute(".", "#[serde(rename_all = \"snake_case\")]")
+        // terrainctl prints hints on standard error.
+        .field_attribute("hint", "#[serde(skip)]")
         .btree_map(".")
         .boxed(".terrain.v1.Change.change.add_layer")
         .boxed(".terrain.v1.Change.change.set_layer")

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::args::coordinates::Coordinates;
 use crate::args::numbers::allow_negative_numbers;
 use crate::args::shared_subcommands::{SetOnly, Switch};
 use crate::commands::bookmark::BookmarkCommand;
@@ -20,6 +21,7 @@ use crate::commands::layer::LayerCommand;
 use crate::commands::legend::LegendCommand;
 use crate::commands::light::LightFlags;
 use crate::commands::memory::MemoryFlags;
+use crate::commands::pick::PickArgs;
 use crate::commands::probe::PointArgs;
 use crate::commands::render::RenderFlags;
 use crate::commands::scene::SceneCommand;
@@ -55,6 +57,8 @@ pub struct Cli {
     /// Print the answer as JSON
     #[arg(long, global = true, help_heading = "Global options")]
     pub json: bool,
+    #[command(flatten)]
+    pub coordinates: Coordinates,
     #[command(subcommand)]
     pub command: Command,
 }
@@ -77,7 +81,9 @@ pub enum Command {
 Examples:
   terrainctl camera get
   terrainctl camera set --position -121.7,46.8,5000 --heading 30 --pitch -20
-  terrainctl camera fly-to --look-at -121.76,46.85,4392 --duration 3"
+  terrainctl camera fly-to --look-at -121.76,46.85,4392 --duration 3
+  terrainctl camera set --lonlat --position 7.6,45.9,5000 --look-at 7.658,45.976
+  terrainctl camera frame flood --duration 2"
     )]
     Camera(CameraCommand),
     /// Set how far the picture may be from the data
@@ -87,7 +93,7 @@ Examples:
     #[command(after_help = "\
 Examples:
   terrainctl capture view.png --depth depth.tif
-  terrainctl capture wall.png --wall
+  terrainctl capture wall.jpg --wall
   terrainctl capture poster.png --size 20000x12000
   terrainctl capture round.png --panorama --size 7168x1024")]
     Capture(CaptureArgs),
@@ -97,6 +103,9 @@ Examples:
     /// Show the height and each layer's value at a point
     #[command(after_help = "Example:\n  terrainctl probe -113.03,37.27")]
     Probe(PointArgs),
+    /// Show the point of the ground that a pixel shows
+    #[command(after_help = "Example:\n  terrainctl pick 640,360 --lonlat")]
+    Pick(PickArgs),
     /// List and change the sources of heights
     #[command(
         subcommand,

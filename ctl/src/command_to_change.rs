@@ -3,17 +3,18 @@
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
+use crate::args::coordinates::Coordinates;
 use crate::args::shared_subcommands::SetOnly;
 use crate::cli::Command;
 use crate::commands::change_duration::immediate;
 use crate::commands::render;
 
 /// Returns `None` if the command changes nothing in the scene.
-pub fn from_command(command: Command) -> Option<v1::Change> {
+pub fn from_command(command: Command, coordinates: Coordinates) -> Option<v1::Change> {
     match command {
         Command::Bookmark(command) => command.into_change(),
         Command::Budget(command) => Some(command.into_change()),
-        Command::Camera(command) => command.into_change(),
+        Command::Camera(command) => command.into_change(coordinates),
         Command::Dataset(command) => command.into_change(),
         Command::Impostors(command) => Some(command.into_change()),
         Command::Layer(command) => command.into_change(),
@@ -37,6 +38,7 @@ pub fn from_command(command: Command) -> Option<v1::Change> {
         | Command::Events
         | Command::Height(_)
         | Command::Manual { .. }
+        | Command::Pick(_)
         | Command::Probe(_)
         | Command::Shutdown
         | Command::Status

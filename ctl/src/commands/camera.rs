@@ -5,11 +5,12 @@ use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
 use super::change_duration::{gradual, immediate};
+use crate::args::coordinates::{Coordinates, PointOrPlace, point_field};
 use crate::args::numbers::{Numbers, allow_negative_numbers, numbers_field};
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::output::pose;
-use crate::output::printer::Printer;
+use crate::output::printer::{Printer, print_note};
 use crate::stdin_stream::StdinStream;
 
 #[derive(Subcommand)]
@@ -19,9 +20,9 @@ pub enum CameraCommand {
         /// The camera to move [default: the first screen's]
         #[arg(long, value_name = "NAME")]
         camera: Option<String>,
-        /// The point to circle [default: the ground in the middle of the picture]
+        /// The point to circle; with no height, the ground there [default: the ground in the middle of the picture]
         #[arg(long, value_name = "P", allow_hyphen_values = true)]
-        around: Option<Numbers<3>>,
+        around: Option<PointOrPlace>,
         /// The angle to go through; a positive one turns the heading clockwise
         #[arg(long, default_value_t = 360.0)]
         degrees: f64,
@@ -41,6 +42,17 @@ pub enum CameraCommand {
     Home {
         #[command(flatten)]
         flags: CameraFlags,
+        /// Fly there, over this many seconds
+        #[arg(long, value_name = "S", default_value_t = 0.0)]
+        duration: f64,
+    },
+    /// Look straight down on all of a dataset or a layer
+    Frame {
+        /// The dataset or the layer to show [default: all the datasets]
+        name: Option<String>,
+        /// The camera to move [default: the first screen's]
+        #[arg(long, value_name = "NAME")]
+        camera: Option<String>,
         /// Fly there, over this many seconds
         #[arg(long, value_name = "S", default_value_t = 0.0)]
         duration: f64,
@@ -65,9 +77,9 @@ pub struct CameraFlags {
     /// The position, as X,Y,Z or LON,LAT,HEIGHT
     #[arg(long, value_name = "P", allow_hyphen_values = true)]
     position: Option<Numbers<3>>,
-    /// The point in the middle of the picture
+    /// The point in the middle of the picture; with no height, the ground there
     #[arg(long, value_name = "P", allow_hyphen_values = true, conflicts_with_all = ["heading", "pitch"])]
-    look_at: Option<Numbers<3>>,
+    look_at: Option<PointOrPlace>,
     /// The direction of the view, in degrees clockwise from north
     #[arg(long, value_name = "H")]
     heading: Option<f64>,
@@ -82,51 +94,65 @@ pub struct CameraFlags {
     fov: Option<f64>,
 }
 
-impl From<CameraFlags> for v1::Camera {
-    fn from(CameraFlags { camera, position, look_at, heading, pitch, roll, fov }: CameraFlags) -> Self {
-        Self {
+impl CameraFlags {
+    fn into_message(self, coordinates: Coordinates) -> v1::Camera {
+        let Self { camera, position, look_at, heading, pitch, roll, fov } = self;
+        v1::Camera {
             name: camera,
             position: numbers_field(position),
-            look_at: numbers_field(look_at),
+            look_at: point_field(look_at),
             heading,
             pitch,
             roll,
             fov,
+            lonlat: coordinates.lonlat,
         }
     }
 }
 
 impl CameraCommand {
     /// Returns `None` for a subcommand that is no change of the scene.
-    pub fn into_change(self) -> Option<v1::Change> {
+    pub fn into_change(self, coordinates: Coordinates) -> Option<v1::Change> {
+        let move_to = |flags: CameraFlags| v1::MoveCamera { to: Some(flags.into_message(coordinates)), home: false };
         Some(match self {
             Self::Stream | Self::Get { .. } => return None,
-            Self::Set(flags) => immediate(Change::MoveCamera(v1::MoveCamera { to: Some(flags.into()), home: false })),
-            Self::FlyTo { flags, duration } => {
-                gradual(Change::MoveCamera(v1::MoveCamera { to: Some(flags.into()), home: false }), duration)
-            }
+            Self::Set(flags) => immediate(Change::MoveCamera(move_to(flags))),
+            Self::FlyTo { flags, duration } => gradual(Change::MoveCamera(move_to(flags)), duration),
             Self::Home { flags, duration } => {
-                gradual(Change::MoveCamera(v1::MoveCamera { to: Some(flags.into()), home: true }), duration)
+                gradual(Change::MoveCamera(v1::MoveCamera { home: true, ..move_to(flags) }), duration)
+            }
+            Self::Frame { name, camera, duration } => {
+                let frame = v1::FrameCamera { name: name.unwrap_or_default(), camera: camera.unwrap_or_default() };
+                gradual(Change::FrameCamera(frame), duration)
             }
             Self::Orbit { camera, around, degrees, duration } => {
-                let orbit = v1::Orbit { camera: camera.unwrap_or_default(), around: numbers_field(around), degrees };
+                let camera = camera.unwrap_or_default();
+                let orbit = v1::Orbit { camera, around: point_field(around), degrees, lonlat: coordinates.lonlat };
                 gradual(Change::OrbitCamera(orbit), duration)
             }
         })
     }
 }
 
-pub async fn show_pose(daemon: &Connection, printer: Printer, camera: Option<String>) -> Result<(), Failure> {
-    let response = daemon.open().await?.get_camera(v1::GetCameraRequest { name: camera.unwrap_or_default() }).await?;
-    printer.print(response.get_ref(), pose::as_flags)
+pub async fn show_pose(
+    daemon: &Connection,
+    printer: Printer,
+    camera: Option<String>,
+    coordinates: Coordinates,
+) -> Result<(), Failure> {
+    let request = v1::GetCameraRequest { name: camera.unwrap_or_default(), lonlat: coordinates.lonlat };
+    let pose = daemon.open().await?.get_camera(request).await?.into_inner();
+    let lonlat_flag = if coordinates.lonlat { " --lonlat" } else { "" };
+    printer.print(&pose, |pose| pose::as_flags(pose) + lonlat_flag)
 }
 
 /// Steers a camera by the lines of standard input, until that ends.
-pub async fn stream(daemon: &Connection, printer: Printer) -> Result<(), Failure> {
+pub async fn stream(daemon: &Connection, printer: Printer, coordinates: Coordinates) -> Result<(), Failure> {
     let mut client = daemon.open().await?;
     let mut parser = allow_negative_numbers(SteeringLine::command());
-    let mut input = StdinStream::spawn(move |line| parse_steering(&mut parser, line));
+    let mut input = StdinStream::spawn(move |line| parse_steering(&mut parser, line, coordinates));
     let response = client.steer_camera(input.messages).await?;
+    print_note("hint", response.get_ref().hint.as_deref());
     if let Ok(failure) = input.failure.try_recv() {
         return Err(failure);
     }
@@ -139,6 +165,8 @@ pub async fn stream(daemon: &Connection, printer: Printer) -> Result<(), Failure
 struct SteeringLine {
     #[command(flatten)]
     pose: CameraFlags,
+    #[command(flatten)]
+    coordinates: Coordinates,
     /// Metres a second to the right, ahead and upward
     #[arg(long, allow_hyphen_values = true)]
     velocity: Option<Numbers<3>>,
@@ -147,12 +175,13 @@ struct SteeringLine {
     turn: Option<Numbers<2>>,
 }
 
-fn parse_steering(parser: &mut clap::Command, line: &str) -> Result<v1::Steering, String> {
+fn parse_steering(parser: &mut clap::Command, line: &str, coordinates: Coordinates) -> Result<v1::Steering, String> {
     let first_line = |error: clap::Error| {
         error.to_string().trim_start_matches("error: ").lines().next().unwrap_or_default().to_owned()
     };
     let words = shlex::split(line).ok_or("a quote is not closed")?;
     let matches = parser.try_get_matches_from_mut(words).map_err(first_line)?;
-    let SteeringLine { pose, velocity, turn } = SteeringLine::from_arg_matches(&matches).map_err(first_line)?;
-    Ok(v1::Steering { pose: Some(pose.into()), velocity: numbers_field(velocity), turn: numbers_field(turn) })
+    let line = SteeringLine::from_arg_matches(&matches).map_err(first_line)?;
+    let pose = line.pose.into_message(coordinates.or(line.coordinates));
+    Ok(v1::Steering { pose: Some(pose), velocity: numbers_field(line.velocity), turn: numbers_field(line.turn) })
 }

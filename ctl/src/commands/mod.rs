@@ -14,6 +14,7 @@ pub mod layer;
 pub mod legend;
 pub mod light;
 pub mod memory;
+pub mod pick;
 pub mod probe;
 pub mod render;
 pub mod scene;

@@ -3,11 +3,12 @@
 use clap::Args;
 use terrain_proto::v1;
 
+use crate::args::coordinates::Coordinates;
 use crate::args::numbers::Numbers;
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::output::format_values::sanitize;
-use crate::output::printer::Printer;
+use crate::output::printer::{Printer, print_note};
 
 #[derive(Args)]
 pub struct PointArgs {
@@ -16,20 +17,32 @@ pub struct PointArgs {
     at: Numbers<2>,
 }
 
-impl From<PointArgs> for v1::Place {
-    fn from(point: PointArgs) -> Self {
-        let Numbers([x, y]) = point.at;
-        Self { x, y }
+impl PointArgs {
+    fn into_place(self, coordinates: Coordinates) -> v1::Place {
+        let Numbers([x, y]) = self.at;
+        v1::Place { x, y, lonlat: coordinates.lonlat }
     }
 }
 
-pub async fn show_height(daemon: &Connection, printer: Printer, point: PointArgs) -> Result<(), Failure> {
-    let response = daemon.open().await?.get_height(v1::Place::from(point)).await?;
+pub async fn show_height(
+    daemon: &Connection,
+    printer: Printer,
+    point: PointArgs,
+    coordinates: Coordinates,
+) -> Result<(), Failure> {
+    let response = daemon.open().await?.get_height(point.into_place(coordinates)).await?;
+    print_note("hint", response.get_ref().hint.as_deref());
     printer.print(response.get_ref(), |response| describe_height(response.height))
 }
 
-pub async fn show_values(daemon: &Connection, printer: Printer, point: PointArgs) -> Result<(), Failure> {
-    let response = daemon.open().await?.probe(v1::Place::from(point)).await?;
+pub async fn show_values(
+    daemon: &Connection,
+    printer: Printer,
+    point: PointArgs,
+    coordinates: Coordinates,
+) -> Result<(), Failure> {
+    let response = daemon.open().await?.probe(point.into_place(coordinates)).await?;
+    print_note("hint", response.get_ref().hint.as_deref());
     printer.print(response.get_ref(), describe_probe)
 }
 

@@ -2,6 +2,7 @@
 
 use terrain_proto::v1;
 
+use crate::args::coordinates::Coordinates;
 use crate::connection::{Connection, get_status};
 use crate::failure::Failure;
 use crate::output::printer::Printer;
@@ -12,8 +13,9 @@ pub async fn show(daemon: &Connection, printer: Printer) -> Result<(), Failure> 
 }
 
 /// Prints events until the daemon ends the stream.
-pub async fn follow_events(daemon: &Connection, printer: Printer) -> Result<(), Failure> {
-    let mut events = daemon.open().await?.stream_events(v1::StreamEventsRequest {}).await?.into_inner();
+pub async fn follow_events(daemon: &Connection, printer: Printer, coordinates: Coordinates) -> Result<(), Failure> {
+    let request = v1::StreamEventsRequest { lonlat: coordinates.lonlat };
+    let mut events = daemon.open().await?.stream_events(request).await?.into_inner();
     while let Some(message) = events.message().await? {
         if let Some(event) = &message.event {
             printer.print(event, event::describe)?;

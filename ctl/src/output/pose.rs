@@ -1,4 +1,4 @@
-//! Formats a camera's pose as the flags of `camera set` that would restore it.
+//! Formats a point, and a camera's pose as the flags of `camera set` that would restore it.
 
 use terrain_proto::v1::Pose;
 
@@ -6,15 +6,20 @@ use terrain_proto::v1::Pose;
 const DEGREE_DECIMALS: i32 = 8;
 const DEFAULT_DECIMALS: i32 = 3;
 
-pub fn as_flags(pose: &Pose) -> String {
-    let mut position = Vec::new();
-    for (axis, &value) in pose.position.iter().enumerate() {
+/// Formats a point as the commands take it.
+pub fn point(numbers: &[f64]) -> String {
+    let mut parts = Vec::new();
+    for (axis, &value) in numbers.iter().enumerate() {
         let may_be_degrees = axis < 2 && value.abs() <= 360.0;
-        position.push(round(value, if may_be_degrees { DEGREE_DECIMALS } else { DEFAULT_DECIMALS }).to_string());
+        parts.push(round(value, if may_be_degrees { DEGREE_DECIMALS } else { DEFAULT_DECIMALS }).to_string());
     }
+    parts.join(",")
+}
+
+pub fn as_flags(pose: &Pose) -> String {
     let [heading, pitch, roll, fov] =
         [pose.heading, pose.pitch, pose.roll, pose.fov].map(|angle| round(angle, DEFAULT_DECIMALS));
-    format!("--position {} --heading {heading} --pitch {pitch} --roll {roll} --fov {fov}", position.join(","))
+    format!("--position {} --heading {heading} --pitch {pitch} --roll {roll} --fov {fov}", point(&pose.position))
 }
 
 /// Rounds to a number of decimals. Adding zero turns -0 into 0.

@@ -5,7 +5,15 @@ use std::io::{ErrorKind, Write};
 use serde::Serialize;
 use serde_json::json;
 
+use super::format_values::sanitize;
 use crate::failure::Failure;
+
+/// Prints a remark of some kind on standard error, if there is one, so that the answer stays as scripts expect it.
+pub fn print_note(kind: &str, text: Option<&str>) {
+    if let Some(text) = text {
+        eprintln!("terrainctl: {kind}: {}", sanitize(text));
+    }
+}
 
 /// The form in which answers are printed.
 #[derive(Clone, Copy)]

@@ -9,6 +9,8 @@ mod fair_share;
 mod listener;
 mod metrics;
 mod opentrack;
+mod pick;
+mod points;
 mod query_readiness;
 mod server;
 mod service;

@@ -5,13 +5,12 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use terrain::tile_cache::MissingTile;
 use terrain_proto::v1;
 use terrain_proto::v1::terrain_server::Terrain;
 use terraind_cluster::Node;
-use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::ChangeRequest;
+use terraind_scene::points::{request_hint, to_lon_lat};
 use terraind_scene::style::probe;
-use terraind_scene::{ChangeRequest, SceneState};
 use terraind_sources::{SourceService, client_changes};
 use terraind_state::shared::SharedState;
 use terraind_state::state::State;
@@ -25,8 +24,10 @@ use super::access::require_writer;
 use super::capture::{Capture, chunks};
 use super::capture_target::{MAX_POSTER_PIXELS, capture_target};
 use super::fair_share::FairShare;
-use super::query_readiness::{Needs, can_answer, checked_point};
-use super::status_codes::{from_cluster, run_blocking, shutting_down};
+use super::pick::ScreenPixel;
+use super::points::{self, QueryPoint, SceneWithData, with_hint};
+use super::query_readiness::{Needs, checked_point};
+use super::status_codes::{data_loss, from_cluster, run_blocking, shutting_down};
 use super::{event_stream, steering_streams};
 
 const MAX_EVENT_STREAMS: usize = 64;
@@ -90,9 +91,9 @@ impl Terrain for Service {
         self.with_cache_size(v1::Status { settled: true, ..status }).await
     }
 
-    async fn stream_events(&self, _: Request<v1::StreamEventsRequest>) -> Reply<Self::StreamEventsStream> {
+    async fn stream_events(&self, request: Request<v1::StreamEventsRequest>) -> Reply<Self::StreamEventsStream> {
         let permit = try_acquire(&self.event_permits, 1, "readers of events")?;
-        Ok(stream_holding(permit, event_stream::subscribe(&self.shared)))
+        Ok(stream_holding(permit, event_stream::subscribe(self.shared.clone(), request.into_inner())))
     }
 
     async fn apply(&self, request: Request<v1::ApplyRequest>) -> Reply<v1::ApplyResponse> {
@@ -103,34 +104,35 @@ impl Terrain for Service {
                 "there are more changes than the limit of {MAX_CHANGES_PER_CALL}; send fewer at once"
             )));
         }
-        match &self.node {
-            Some(node) => {
-                let _turn = share.turn().await;
-                node.apply(ChangeRequest(changes), self.data_roots.clone()).await.map_err(from_cluster)?
-            }
-            None => self.apply_locally(ChangeRequest(changes), &share).await?,
-        }
-        Ok(Response::new(v1::ApplyResponse {}))
+        let request = ChangeRequest(changes);
+        let hint = request_hint(&self.shared.read(|state| state.scene().clone()), &request);
+        self.apply_request(request, &share).await.map_err(|refusal| with_hint(refusal, hint.as_deref()))?;
+        Ok(Response::new(v1::ApplyResponse { hint }))
     }
 
     async fn get_camera(&self, request: Request<v1::GetCameraRequest>) -> Reply<v1::Pose> {
+        let v1::GetCameraRequest { name, lonlat } = request.into_inner();
         self.catch_up().await;
-        self.shared.read(|state| {
-            let name = state.scene().find_camera(&request.get_ref().name).map_err(Status::not_found)?;
-            Ok(Response::new(pose(state, &name, Instant::now())))
-        })
+        let world = if lonlat { Some(SceneWithData::with_world(&self.shared).await?) } else { None };
+        let find = |state: &State| state.scene().find_camera(&name).map(|name| pose(state, &name, Instant::now()));
+        let mut pose = self.shared.read(find).map_err(Status::not_found)?;
+        if let Some(world) = world {
+            to_lon_lat(&world.scene, &mut pose.position).map_err(Status::invalid_argument)?;
+        }
+        Ok(Response::new(pose))
     }
 
     async fn steer_camera(&self, request: Request<Streaming<v1::Steering>>) -> Reply<v1::StreamEnd> {
-        steering_streams::steer_camera(&self.shared, &self.sources.tile_cache, require_writer(request)?).await?;
+        let end =
+            steering_streams::steer_camera(&self.shared, &self.sources.tile_cache, require_writer(request)?).await?;
         self.catch_up().await;
-        Ok(Response::new(v1::StreamEnd {}))
+        Ok(Response::new(end))
     }
 
     async fn track_viewer(&self, request: Request<Streaming<v1::Head>>) -> Reply<v1::StreamEnd> {
         steering_streams::track_viewer(&self.shared, require_writer(request)?).await?;
         self.catch_up().await;
-        Ok(Response::new(v1::StreamEnd {}))
+        Ok(Response::new(v1::StreamEnd::default()))
     }
 
     async fn capture(&self, request: Request<v1::CaptureRequest>) -> Reply<Self::CaptureStream> {
@@ -154,20 +156,37 @@ impl Terrain for Service {
     }
 
     async fn get_height(&self, request: Request<v1::Place>) -> Reply<v1::Height> {
-        let point = checked_point(request.get_ref())?;
-        let (_, data) = self.baked_data(Needs::Datasets).await?;
+        let place = request.into_inner();
+        checked_point(&place)?;
+        let SceneWithData { scene, data } = self.baked_data(Needs::Datasets).await?;
         let tile_cache = self.sources.tile_cache.clone();
-        let find = move || Ok(data.scene_data().ground_point(&tile_cache, point, 0.0)?.map(|ground| ground.height_m));
-        let height = run_blocking(find).await?.map_err(data_loss)?;
-        Ok(Response::new(v1::Height { height }))
+        let find = move || {
+            let QueryPoint { coordinates, hint } = QueryPoint::of(&scene, &place)?;
+            let Some(coordinates) = coordinates else { return Ok(v1::Height::default()) };
+            let ground = data.scene_data().ground_point(&tile_cache, coordinates, 0.0).map_err(data_loss)?;
+            Ok(v1::Height { height: ground.map(|ground| ground.height_m), hint })
+        };
+        run_blocking(find).await?.map(Response::new)
     }
 
     async fn probe(&self, request: Request<v1::Place>) -> Reply<v1::ProbeResponse> {
-        let point = checked_point(request.get_ref())?;
-        let (scene, data) = self.baked_data(Needs::DatasetsAndLayers).await?;
+        let place = request.into_inner();
+        checked_point(&place)?;
+        let SceneWithData { scene, data } = self.baked_data(Needs::DatasetsAndLayers).await?;
         let tile_cache = self.sources.tile_cache.clone();
-        let values = run_blocking(move || probe(&scene, &data, &tile_cache, point)).await?;
-        values.map(Response::new).map_err(data_loss)
+        let find = move || {
+            let QueryPoint { coordinates, hint } = QueryPoint::of(&scene, &place)?;
+            Ok(v1::ProbeResponse { hint, ..probe(&scene, &data, &tile_cache, coordinates).map_err(data_loss)? })
+        };
+        run_blocking(find).await?.map(Response::new)
+    }
+
+    async fn pick(&self, request: Request<v1::PickRequest>) -> Reply<v1::PickResponse> {
+        let request = request.into_inner();
+        let baked = self.baked_data(Needs::Datasets).await?;
+        let pixel = self.shared.read(|state| ScreenPixel::of(state, &request))?;
+        let tile_cache = self.sources.tile_cache.clone();
+        run_blocking(move || pixel.pick(&baked, &tile_cache, &request)).await?.map(Response::new)
     }
 
     async fn export_scene(&self, _: Request<v1::ExportSceneRequest>) -> Reply<v1::SceneFile> {
@@ -218,6 +237,18 @@ impl Service {
         if let Some(node) = &self.node {
             node.catch_up().await;
         }
+    }
+
+    async fn apply_request(&self, mut request: ChangeRequest, share: &FairShare) -> Result<(), Status> {
+        if points::needs_resolving(&request) {
+            self.catch_up().await;
+            let data = points::data_to_resolve(&self.shared, &request).await?;
+            let _turn = share.turn().await;
+            request = points::resolve(data, self.sources.tile_cache.clone(), request).await?;
+        }
+        let Some(node) = &self.node else { return self.apply_locally(request, share).await };
+        let _turn = share.turn().await;
+        node.apply(request, self.data_roots.clone()).await.map_err(from_cluster)
     }
 
     /// Applies changes on a daemon that is no node. Returns once the sources follow them and they are saved.
@@ -271,15 +302,10 @@ impl Service {
     }
 
     /// Returns the scene and its data, once a query about a place can be answered from them.
-    async fn baked_data(&self, needs: Needs) -> Result<(SceneState, Arc<LoadedData>), Status> {
+    async fn baked_data(&self, needs: Needs) -> Result<SceneWithData, Status> {
         self.catch_up().await;
-        let find = |state: &State| can_answer(state, needs).then(|| (state.scene().clone(), state.data().clone()));
-        self.shared.until(find).await.ok_or_else(shutting_down)
+        SceneWithData::baked(&self.shared, needs).await
     }
-}
-
-fn data_loss(error: MissingTile) -> Status {
-    Status::data_loss(error.to_string())
 }
 
 /// `what` names the things that are counted, for the message.

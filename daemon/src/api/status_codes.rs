@@ -1,10 +1,15 @@
 //! Turns the causes of a failed call into gRPC status codes.
 
+use terrain::tile_cache::MissingTile;
 use terraind_cluster::RequestError;
 use tonic::Status;
 
 pub fn shutting_down() -> Status {
     Status::unavailable("it is shutting down")
+}
+
+pub fn data_loss(error: MissingTile) -> Status {
+    Status::data_loss(error.to_string())
 }
 
 pub fn from_cluster(error: RequestError) -> Status {

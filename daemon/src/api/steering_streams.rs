@@ -9,12 +9,15 @@ use glam::{DVec2, DVec3};
 use terrain::camera::navigation::Navigator;
 use terrain::geo::world::wrap_heading;
 use terrain::tile_cache::TileCache;
-use terrain_proto::v1;
-use terraind_scene::{HeadPose, Steering};
+use terrain_proto::v1::change::Change;
+use terrain_proto::v1::{self};
+use terraind_scene::points::request_hint;
+use terraind_scene::{ChangeRequest, HeadPose, Steering};
 use terraind_state::shared::SharedState;
 use tokio_stream::Stream;
 use tonic::{Status, Streaming};
 
+use super::points::{self, with_hint};
 use super::status_codes::run_blocking;
 
 /// A camera that has a velocity takes a step this often.
@@ -50,7 +53,8 @@ pub async fn steer_camera(
     shared: &Arc<SharedState>,
     tile_cache: &Arc<TileCache>,
     mut stream: Streaming<v1::Steering>,
-) -> Result<(), Status> {
+) -> Result<v1::StreamEnd, Status> {
+    let mut hint = None;
     let mut camera = String::new();
     let mut velocity = Velocity::default();
     let mut last_step = Instant::now();
@@ -72,11 +76,11 @@ pub async fn steer_camera(
         }
 
         let Some(batch) = batch else { continue };
-        let Some(latest) = batch.last() else { return Ok(()) };
+        let Some(latest) = batch.last() else { return Ok(v1::StreamEnd { hint }) };
         velocity = Velocity::of(latest)?;
-        for pose in merge_poses(batch) {
-            camera = set_pose(shared, &pose)?;
-        }
+        let moves = as_moves(merge_poses(batch));
+        hint = hint.or_else(|| request_hint(&shared.read(|state| state.scene().clone()), &moves));
+        camera = set_poses(shared, tile_cache, moves).await.map_err(|refusal| with_hint(refusal, hint.as_deref()))?;
     }
 }
 
@@ -117,13 +121,13 @@ fn checked_numbers<const N: usize>(field: &str, given: &[f64], limit: f64) -> Re
     }
 }
 
-/// Makes one pose of each run of messages that name the same camera.
+/// Makes one pose of each run of messages that name the same camera, and give points in the same way.
 fn merge_poses(batch: Vec<v1::Steering>) -> Vec<v1::Camera> {
     let mut merged: Vec<v1::Camera> = Vec::new();
     for message in batch {
         let pose = message.pose.unwrap_or_default();
         match merged.last_mut() {
-            Some(earlier) if earlier.name == pose.name => overwrite(earlier, pose),
+            Some(earlier) if earlier.name == pose.name && earlier.lonlat == pose.lonlat => overwrite(earlier, pose),
             _ => merged.push(pose),
         }
     }
@@ -146,6 +150,30 @@ fn overwrite(pose: &mut v1::Camera, later: v1::Camera) {
     pose.pitch = later.pitch.or(pose.pitch);
     pose.roll = later.roll.or(pose.roll);
     pose.fov = later.fov.or(pose.fov);
+}
+
+fn as_moves(poses: Vec<v1::Camera>) -> ChangeRequest {
+    let as_move = |pose| Change::MoveCamera(v1::MoveCamera { to: Some(pose), home: false });
+    ChangeRequest(poses.into_iter().map(|pose| v1::Change { change: Some(as_move(pose)), duration: 0.0 }).collect())
+}
+
+/// Returns the name of the camera that it moved last.
+async fn set_poses(
+    shared: &SharedState,
+    tile_cache: &Arc<TileCache>,
+    mut moves: ChangeRequest,
+) -> Result<String, Status> {
+    if points::needs_resolving(&moves) {
+        let data = points::data_to_resolve(shared, &moves).await?;
+        moves = points::resolve(data, tile_cache.clone(), moves).await?;
+    }
+    let mut camera = String::new();
+    for change in moves.changes() {
+        if let Change::MoveCamera(v1::MoveCamera { to: Some(pose), .. }) = change {
+            camera = set_pose(shared, pose)?;
+        }
+    }
+    Ok(camera)
 }
 
 /// Returns the name of the camera that it moved.

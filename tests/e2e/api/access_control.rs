@@ -210,13 +210,16 @@ async fn clients_messages_and_readers_past_their_limits_are_refused_and_the_rest
     let daemon = start(&sandbox);
     let connect = async || TerrainClient::connect(format!("http://{address}")).await.unwrap();
     let mut client = connect().await;
-    let huge = client.get_camera(v1::GetCameraRequest { name: "x".repeat(5 << 20) }).await;
+    let huge = client.get_camera(v1::GetCameraRequest { name: "x".repeat(5 << 20), lonlat: false }).await;
     assert_eq!(huge.unwrap_err().code(), Code::OutOfRange);
     let mut unread = Vec::new();
     for _ in 0..64 {
-        unread.push(connect().await.stream_events(v1::StreamEventsRequest {}).await.unwrap());
+        unread.push(connect().await.stream_events(v1::StreamEventsRequest::default()).await.unwrap());
     }
-    assert_eq!(client.stream_events(v1::StreamEventsRequest {}).await.unwrap_err().code(), Code::ResourceExhausted);
+    assert_eq!(
+        client.stream_events(v1::StreamEventsRequest::default()).await.unwrap_err().code(),
+        Code::ResourceExhausted
+    );
 
     let mut idle: Vec<TcpStream> = (0..256).map(|_| TcpStream::connect(&address).unwrap()).collect();
     idle[255].set_read_timeout(Some(POLL_TIMEOUT)).unwrap();

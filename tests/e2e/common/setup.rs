@@ -1,5 +1,6 @@
 //! Small helpers that set a test up.
 
+use glam::DVec3;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::Value;
 use terrain_tests::harness::sandbox::Sandbox;
@@ -24,6 +25,12 @@ pub fn write_certificates(sandbox: &Sandbox) {
 pub fn without_memory(mut status: Value) -> Value {
     status["memory"].take();
     status
+}
+
+/// Returns the `position` of a pose or a pick.
+#[track_caller]
+pub fn position_of(answer: &Value) -> DVec3 {
+    DVec3::from_array(serde_json::from_value(answer["position"].clone()).unwrap())
 }
 
 /// Configures a property test to try the same cases in every run.

@@ -153,7 +153,7 @@ async fn paced_client(endpoint: Endpoint, index: u32, workload: Workload, starte
             answered_in_time += 1;
         }
         if (count + 1) % read_back_period == 0 {
-            let pose = client.get_camera(v1::GetCameraRequest { name: camera.clone() }).await.unwrap();
+            let pose = client.get_camera(v1::GetCameraRequest { name: camera.clone(), lonlat: false }).await.unwrap();
             assert_eq!(pose.get_ref().heading, heading);
         }
     }
@@ -172,7 +172,7 @@ async fn start_background_load(endpoint: &Endpoint, load: BackgroundLoad) -> Joi
         BackgroundLoad::SlowReaders => {
             for _ in 0..SLOW_READERS {
                 let mut client = connect(endpoint).await;
-                let events = client.stream_events(v1::StreamEventsRequest {}).await.unwrap();
+                let events = client.stream_events(v1::StreamEventsRequest::default()).await.unwrap();
                 let capture = client.capture(v1::CaptureRequest { now: true, ..Default::default() }).await.unwrap();
                 tasks.spawn(async move {
                     let _unread = (events, capture);

@@ -51,7 +51,7 @@ fn apply_change(
             let goal = pose_with_keys(base, &keys, world)?;
             (keys.name, FlightPath::To(goal))
         }
-        Change::OrbitCamera(v1::Orbit { camera, around, degrees }) => {
+        Change::OrbitCamera(v1::Orbit { camera, around, degrees, .. }) => {
             let camera = state.find_camera(camera)?;
             let orbit = Orbit { around: optional_point(around)?, degrees: *degrees };
             let path = orbit_path(state.pose(&camera, now), orbit, world, context.ground)?;
@@ -66,6 +66,7 @@ fn apply_change(
             let goal = pose_with_keys(state.pose(&camera, now), &bookmark.camera, world)?;
             (camera, FlightPath::To(goal))
         }
+        Change::FrameCamera(_) => return Err("camera: a view to frame must first be resolved to a pose".into()),
         Change::PlayTour(request) => return tours::play(state, request, context, now),
         Change::Reset(_) => return replace_config::reset(state, now),
         _ => return table_changes::apply_change(state, change, duration_s, now),

@@ -24,7 +24,8 @@ impl ChangeRequest {
         Self(reloads.into_iter().map(|reload| v1::Change { change: Some(to_change(reload)), duration: 0.0 }).collect())
     }
 
-    fn changes(&self) -> impl Iterator<Item = &Change> {
+    /// Returns the changes without their durations.
+    pub fn changes(&self) -> impl Iterator<Item = &Change> {
         self.0.iter().filter_map(|timed| timed.change.as_ref())
     }
 

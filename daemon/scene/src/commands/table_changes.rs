@@ -23,6 +23,7 @@ pub fn apply_change(state: &mut SceneState, change: &Change, duration_s: f64, no
         // The caller deals with these, which change no table.
         Change::MoveCamera(_)
         | Change::OrbitCamera(_)
+        | Change::FrameCamera(_)
         | Change::GoToBookmark(_)
         | Change::PlayTour(_)
         | Change::Reset(_) => return Ok(()),

@@ -1,12 +1,14 @@
 //! Turns a screen's table into the views that each of its eyes has.
 
 mod camera_marker;
+mod picture_point;
 mod render_resolution;
 mod screen_placement;
 mod screen_setup;
 mod swipe_line;
 
+pub use picture_point::PicturePoint;
 pub use render_resolution::{ScreenSampling, ScreenSamplings};
 pub use screen_placement::{ScreenAngles, screen_plane};
-pub use screen_setup::ScreenSetup;
+pub use screen_setup::{LensCone, ScreenSetup};
 pub use swipe_line::SwipeLine;

@@ -39,12 +39,7 @@ impl ScreenSampling {
     }
 
     pub(crate) fn new(table: &Screen, size: UVec2, warp: Option<&Warp>) -> Self {
-        let eyes = match table.stereo {
-            Stereo::SideBySide => UVec2::new(2, 1),
-            Stereo::TopBottom => UVec2::new(1, 2),
-            _ => UVec2::ONE,
-        };
-        let eye_size = (size / eyes).max(UVec2::ONE);
+        let eye_size = eye_size(table, size);
         let mut sampling = Self { size, picture: eye_size, detail_factor: 1.0, fisheye_aspect: size };
         let Some(warp) = warp else { return sampling };
         if table.projection == Projection::Fisheye {
@@ -61,6 +56,16 @@ impl ScreenSampling {
         sampling.detail_factor = (worst / enlargement).clamp(1.0, MAX_DETAIL_FACTOR).into();
         sampling
     }
+}
+
+/// Returns the size of the part of a screen that one eye's picture is packed into.
+pub fn eye_size(table: &Screen, screen_size: UVec2) -> UVec2 {
+    let eyes = match table.stereo {
+        Stereo::SideBySide => UVec2::new(2, 1),
+        Stereo::TopBottom => UVec2::new(1, 2),
+        _ => UVec2::ONE,
+    };
+    (screen_size / eyes).max(UVec2::ONE)
 }
 
 /// Returns a warp's nodes on a screen of this size. A warp that was made for another aspect keeps its proportions.

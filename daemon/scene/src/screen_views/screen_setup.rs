@@ -7,13 +7,14 @@ use terrain::camera::fisheye::{Lens, LensFace};
 use terrain::camera::off_axis::{Room, ScreenPlane};
 use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
-use terrain::scene_data::SceneData;
+use terrain::scene_data::{Ray, SceneData};
 use terrain_config::{Eye, Projection, Screen, Stereo};
 use terrain_render::{
     FaceView, LensSettings, OutputSettings, ProjectorMask, StereoPacking, TestPattern, WarpMesh, WarpVertex,
 };
 
 use super::camera_marker;
+use super::picture_point::PicturePoint;
 use super::render_resolution::{ScreenSampling, warp_nodes};
 use super::screen_placement::screen_plane;
 use super::swipe_line::SwipeLine;
@@ -36,6 +37,21 @@ pub struct ScreenSetup {
 struct Fisheye {
     lens: Lens,
     faces: Vec<LensFace>,
+}
+
+impl Fisheye {
+    /// Returns the rotation from the lens's space to the world, given the view of its first face.
+    fn world_from_lens(&self, first_view: &View) -> DMat3 {
+        first_view.world_from_view * self.faces[0].plane.axes.transpose()
+    }
+}
+
+/// The directions that a fisheye shows.
+pub struct LensCone {
+    /// The unit direction at the picture's middle, in the world.
+    pub axis: DVec3,
+    /// The angle from the axis to the rim, in radians.
+    pub half_angle: f64,
 }
 
 /// One flat picture of one eye. A fisheye has several, and any other screen has one.
@@ -123,6 +139,37 @@ impl ScreenSetup {
     /// Returns the views of all eyes and faces, for selection.
     pub fn views(&self, scene: &SceneState, data: &SceneData, now: Instant) -> impl Iterator<Item = View> {
         self.faces(scene, data, now).into_iter().flatten().map(|face| self.with_detail_factor(face.view))
+    }
+
+    /// Returns the line of sight through a point of the picture, or `None` outside a fisheye's circle.
+    pub fn ray(&self, scene: &SceneState, data: &SceneData, point: PicturePoint, now: Instant) -> Option<Ray> {
+        let view = self.faces(scene, data, now).get(point.eye)?.first()?.view;
+        let upward = point.position.with_y(1.0 - point.position.y);
+        let [low, high] = view.image_rect;
+        let on_plane = low + (high - low) * upward;
+        let direction = match (&self.fisheye, view.orthographic_far_m) {
+            (Some(fisheye), _) => {
+                let from_middle = upward * 2.0 - 1.0;
+                if matches!(fisheye.lens, Lens::Fisheye { edges, rim } if (from_middle * edges).length() > rim) {
+                    return None;
+                }
+                fisheye.world_from_lens(&view) * fisheye.lens.direction(from_middle)
+            }
+            (None, Some(length_m)) => {
+                let origin = view.eye + view.world_from_view * on_plane.extend(0.0);
+                return Some(Ray { origin, direction: -view.world_from_view.z_axis, length_m });
+            }
+            (None, None) => view.world_from_view * on_plane.extend(-1.0).normalize(),
+        };
+        Some(Ray { origin: view.eye, direction, length_m: f64::INFINITY })
+    }
+
+    /// Returns `None` if the screen is no fisheye.
+    pub fn lens_cone(&self, scene: &SceneState, data: &SceneData, now: Instant) -> Option<LensCone> {
+        let fisheye = self.fisheye.as_ref()?;
+        let Lens::Fisheye { rim, .. } = fisheye.lens else { return None };
+        let axis = -fisheye.world_from_lens(&self.views(scene, data, now).next()?).z_axis;
+        Some(LensCone { axis, half_angle: rim })
     }
 
     fn with_detail_factor(&self, view: View) -> View {

@@ -9,14 +9,17 @@ use super::layer_kinds::{StyledLayer, kind_of};
 use crate::loaded_data::LoadedData;
 use crate::state::scene_state::SceneState;
 
-/// Probes the finest tiles at the world's `coordinates`. `tiles` may wait for the disk.
+/// Probes the finest tiles at the world's `coordinates`, if it has any for the place. `tiles` may wait for the disk.
 pub fn probe(
     scene: &SceneState,
     data: &LoadedData,
     tiles: &TileCache,
-    coordinates: DVec2,
+    coordinates: Option<DVec2>,
 ) -> Result<v1::ProbeResponse, MissingTile> {
-    let point = data.scene_data().ground_point(tiles, coordinates, 0.0)?;
+    let point = match coordinates {
+        Some(coordinates) => data.scene_data().ground_point(tiles, coordinates, 0.0)?,
+        None => None,
+    };
     let mut layers = Vec::new();
     for table in &scene.config().layers {
         let layer = StyledLayer { table, scene, data };
@@ -35,5 +38,6 @@ pub fn probe(
         height: point.map(|point| point.height_m),
         dataset: point.map(|point| point.dataset.name.clone()),
         layers,
+        hint: None,
     })
 }
