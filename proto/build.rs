@@ -13,6 +13,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .enum_attribute(".", "#[serde(rename_all = \"snake_case\")]")
         // terrainctl prints hints on standard error.
         .field_attribute("hint", "#[serde(skip)]")
+        .field_attribute(".terrain.v1.Pose.underground", "#[serde(skip_serializing_if = \"Option::is_none\")]")
         .btree_map(".")
         .boxed(".terrain.v1.Change.change.add_layer")
         .boxed(".terrain.v1.Change.change.set_layer")

@@ -3,7 +3,6 @@
 
 use std::time::{Duration, Instant};
 
-use terrain::tile_cache::TileCache;
 use terraind_scene::{Command, Context};
 use terraind_state::printable::printable;
 use terraind_state::shared::SharedState;
@@ -12,13 +11,13 @@ use terraind_state::shared::SharedState;
 const RETRY_DELAY: Duration = Duration::from_secs(1);
 
 /// Runs until the daemon ends.
-pub fn run(shared: &SharedState, tile_cache: &TileCache) {
+pub fn run(shared: &SharedState) {
     let mut last_error = None;
     while !shared.read(|state| state.is_ending()) {
         if !wait_until_due(shared) {
             continue;
         }
-        let error = update_tour(shared, tile_cache).err();
+        let error = update_tour(shared).err();
         if let Some(message) = &error {
             if error != last_error {
                 tracing::error!("{}", printable(message));
@@ -42,10 +41,9 @@ fn wait_until_due(shared: &SharedState) -> bool {
     })
 }
 
-fn update_tour(shared: &SharedState, tile_cache: &TileCache) -> Result<(), String> {
+fn update_tour(shared: &SharedState) -> Result<(), String> {
     let (scene, data) = shared.read(|state| (state.scene().clone(), state.data().clone()));
-    let ground = data.scene_data().ground(tile_cache, scene.config().settings.exaggeration);
-    let context = Context::new(&ground);
+    let context = Context::new(&data);
     // The first pass, on a copy, compiles the tour without holding the lock.
     let _ = terraind_scene::apply(&scene, &Command::UpdateTour, &context, Instant::now());
     let result = shared.apply(&Command::UpdateTour, &context);

@@ -142,6 +142,7 @@ pub async fn show_pose(
 ) -> Result<(), Failure> {
     let request = v1::GetCameraRequest { name: camera.unwrap_or_default(), lonlat: coordinates.lonlat };
     let pose = daemon.open().await?.get_camera(request).await?.into_inner();
+    print_note("note", pose.underground().then_some("the camera is under ground"));
     let lonlat_flag = if coordinates.lonlat { " --lonlat" } else { "" };
     printer.print(&pose, |pose| pose::as_flags(pose) + lonlat_flag)
 }

@@ -13,6 +13,7 @@ pub fn summary(status: &Status) -> String {
     let mut lines =
         vec![format!("terraind {version} on {device}: frame {frame}, {}", format_values::settled(status.settled))];
     lines.extend(status.error().lines().map(|line| format!("error: {}", sanitize(line))));
+    lines.extend(status.notes.iter().map(|note| format!("note: {}", sanitize(note))));
     if let Some(world) = &status.world {
         lines.push(format!("world: {world}, {}", sanitize(status.crs())));
     }

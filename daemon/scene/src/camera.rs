@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use glam::DVec3;
 use terrain::camera::flight::{Flight, FlightPath};
-use terrain::camera::navigation::{Ground, Navigator};
+use terrain::camera::navigation::{Ground, Navigator, altitude_m};
 use terrain::camera::pose::Pose;
 use terrain::geo::world::{World, wrap_heading};
 use terrain_config::{Camera, Orbit};
 
 use crate::fade::Fade;
+use crate::placement::Placement;
 
 /// No point lies deeper in the globe than this fraction of its radius, since its centre has no coordinates.
 const MAX_DEPTH_RADII: f64 = 0.941;
@@ -21,11 +22,45 @@ pub struct CameraState {
     pub flight: Option<Fade<Arc<Flight>>>,
     /// Whether anybody has moved the camera from its first view.
     pub is_moved: bool,
+    /// How `pose` was given. It is `None` until that has been measured against the ground.
+    pub placement: Option<Placement>,
+    pub ground_check: GroundCheck,
 }
 
 impl CameraState {
     pub fn at_first_view(pose: Pose) -> Self {
-        Self { pose, flight: None, is_moved: false }
+        Self { pose, flight: None, is_moved: false, placement: None, ground_check: GroundCheck::Due }
+    }
+
+    pub fn moved_to(pose: Pose) -> Self {
+        Self { is_moved: true, ..Self::at_first_view(pose) }
+    }
+}
+
+/// What is known of the ground at a camera's pose.
+#[derive(Clone, Copy, PartialEq)]
+pub enum GroundCheck {
+    Due,
+    /// The camera is above the ground, or beside it.
+    Clear,
+    Under {
+        depth_m: f64,
+    },
+}
+
+impl GroundCheck {
+    pub fn of(position: DVec3, ground: &dyn Ground) -> Self {
+        let depth_m = -altitude_m(ground, position);
+        let is_under = depth_m > 0.0 && ground.height(position.truncate(), 0.0).is_some();
+        if is_under { Self::Under { depth_m } } else { Self::Clear }
+    }
+
+    /// Returns `None` unless the camera is known to be under the ground.
+    pub fn depth_m(self) -> Option<f64> {
+        match self {
+            Self::Under { depth_m } => Some(depth_m),
+            Self::Due | Self::Clear => None,
+        }
     }
 }
 

@@ -10,6 +10,7 @@ mod commands;
 mod fade;
 pub mod loaded_data;
 mod lookup;
+mod placement;
 pub mod points;
 mod replication;
 mod saved_state;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use glam::DVec2;
 use terrain::scene_data::SceneData;
 use terrain::tile::Digest;
+use terrain::tile_cache::TileCache;
 use terrain_bake::{LayerContent, WorldFrame};
 use terrain_render::{OverlayRow, PreparedScene};
 
@@ -15,6 +16,10 @@ use crate::world_reference::DEFAULT_WORLD;
 /// The baked datasets and layers. It never changes; a reload makes a new one.
 pub struct LoadedData {
     pub prepared: Arc<PreparedScene>,
+    /// Where the tiles are read from. It is `None` until the sources have first been looked at.
+    pub tile_cache: Option<Arc<TileCache>>,
+    /// Two versions have the same id only if they have the same heights in the same places.
+    pub heights_id: u64,
     /// The world's coordinates, or `None` without datasets.
     pub world_frame: Option<WorldFrame>,
     /// The first dataset's middle in degrees, for the sun.
@@ -38,6 +43,8 @@ impl Default for LoadedData {
     fn default() -> Self {
         Self {
             prepared: PreparedScene::new(SceneData { world: DEFAULT_WORLD, datasets: Vec::new(), has_shadows: false }),
+            tile_cache: None,
+            heights_id: 0,
             world_frame: None,
             lon_lat: None,
             layers: BTreeMap::new(),

@@ -55,6 +55,8 @@ pub struct CameraMotion {
     pub pose: Pose,
     pub flight: Option<PortableFade<Arc<Flight>>>,
     pub is_moved: bool,
+    /// How far `pose` is under the ground, if it is.
+    pub depth_m: Option<f64>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -109,6 +111,12 @@ impl CameraMotion {
         let camera = state.cameras.get(name).cloned();
         let camera = camera.unwrap_or_else(|| CameraState::at_first_view(state.first_view(name)));
         let flight = camera.flight.and_then(|flight| flight.to_portable(now, Arc::clone));
-        Self { name: name.into(), pose: camera.pose, flight, is_moved: camera.is_moved }
+        Self {
+            name: name.into(),
+            pose: camera.pose,
+            flight,
+            is_moved: camera.is_moved,
+            depth_m: camera.ground_check.depth_m(),
+        }
     }
 }

@@ -1,11 +1,13 @@
 //! What outlives the daemon: all that commands have set, with the scene file that they changed.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 use terrain_config::{Camera, Scene};
 
 use crate::camera::table_of_pose;
+use crate::placement::{Placement, Placements};
 use crate::state::scene_state::{SceneState, TestMode};
 use crate::tour::playback::TourPosition;
 
@@ -28,6 +30,12 @@ pub struct SavedState {
     pub(crate) tour: Option<TourPosition>,
     /// The cameras that have been moved. A flying one is at its goal, and a tour's is at the start of its lap.
     pub(crate) cameras: Vec<Camera>,
+    /// How those cameras' positions were given, by name. With these, ground that has risen since lifts them.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) camera_placements: BTreeMap<String, Placement>,
+    /// The same for the positions in tables and tours.
+    #[serde(default, skip_serializing_if = "Placements::is_empty")]
+    pub(crate) placements: Placements,
     /// The scene file as it was. A restore compares the present one with it.
     #[serde(rename = "filed")]
     pub file_config: Scene,
@@ -41,12 +49,16 @@ impl SavedState {
     pub fn of(state: &SceneState, now: Instant) -> Self {
         let lap_start = state.lap_start();
         let mut cameras = Vec::new();
+        let mut camera_placements = BTreeMap::new();
         for (name, camera) in state.cameras.iter().filter(|(_, camera)| camera.is_moved) {
             let pose = match &lap_start {
                 Some(start) if start.camera == *name => start.pose,
                 _ => camera.pose,
             };
             cameras.push(table_of_pose(name, pose));
+            if let Some(placement) = camera.placement.filter(|placement| placement.position() == pose.position) {
+                camera_placements.insert(name.clone(), placement);
+            }
         }
         let world = state.world_reference().map(|reference| reference.world_name());
         Self {
@@ -55,6 +67,8 @@ impl SavedState {
             test_mode: state.test_mode,
             tour: state.tour_position(now),
             cameras,
+            camera_placements,
+            placements: Placements::clone(&state.placements),
             file_config: Scene::clone(state.file_config()),
             config: Scene::clone(state.config()),
         }

@@ -125,6 +125,8 @@ impl Terrain for Service {
     async fn steer_camera(&self, request: Request<Streaming<v1::Steering>>) -> Reply<v1::StreamEnd> {
         let end =
             steering_streams::steer_camera(&self.shared, &self.sources.tile_cache, require_writer(request)?).await?;
+        let shared = self.shared.clone();
+        run_blocking(move || shared.check_ground()).await?;
         self.catch_up().await;
         Ok(Response::new(end))
     }

@@ -14,10 +14,10 @@ use terraind_cluster::remote::{RemoteStore, ServerRole, SourceServer};
 use terraind_scene::{Command, Machine, SceneState, StartMode};
 use terraind_sources::{BakeLimits, Cache, SceneFile, ServiceOptions, SourceService};
 use terraind_state::reports::frames::FramesReport;
-use terraind_state::saver;
 use terraind_state::shared::SharedState;
 use terraind_state::state_file::StateFile;
 use terraind_state::writers::{ClusterWriter, NodeStart, Writers};
+use terraind_state::{ground_watch, saver};
 use tokio::runtime::Runtime;
 
 use super::arguments::Serve;
@@ -97,7 +97,8 @@ pub fn serve(arguments: Serve) -> anyhow::Result<()> {
                 Ok(())
             })
         });
-        threads.spawn(|| shared.guard(|| tour_autoplay::run(&shared, &sources.tile_cache)));
+        threads.spawn(|| shared.guard(|| tour_autoplay::run(&shared)));
+        threads.spawn(|| shared.guard(|| ground_watch::run(&shared)));
         if is_saved {
             threads.spawn(|| shared.guard(|| saver::run(&state_file, &saver)));
         }

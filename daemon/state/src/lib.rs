@@ -4,6 +4,7 @@
 //! The scene changes only by commands, and each other part only through its one writer in [`writers`].
 
 pub mod capture;
+pub mod ground_watch;
 pub mod membership;
 pub mod open_window;
 pub mod printable;

@@ -33,7 +33,7 @@ pub fn run(file: &StateFile, writer: &SaveWriter) {
             return;
         }
 
-        let is_outdated = error.is_some() || scene.is_touring();
+        let is_outdated = error.is_some() || scene.is_touring() || scene.has_unchecked_camera();
         let delay = DELAY_PER_CHANGE.mul_f64((revision - last_revision) as f64).min(MAX_DELAY);
         writer.wait(None, move |state| is_outdated || state.revision() != revision);
         writer.wait(Some(started + PERIOD), move |state| state.save_request > revision);

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use terraind_scene::{Command, Context, Steering};
+use terraind_scene::{Command, Context, Motion, Steering};
 use tokio::sync::{oneshot, watch};
 
 use crate::capture::{CaptureRequest, CaptureTarget, Picture};
@@ -119,6 +119,23 @@ impl SharedState {
                 state.sent_poses.insert(camera.clone(), SentPose { pose: *pose, at: now });
             }
             state.scene = state.scene.after(&Command::Steer(steering), now);
+        });
+    }
+
+    /// Measures the cameras against the ground. It waits for the heights without the lock, and does nothing if the
+    /// state has changed meanwhile. The revision rises only if a camera has moved or is found under the ground.
+    pub fn check_ground(&self) {
+        let (scene, data, revision) = self.read(|state| (state.scene.clone(), state.data.clone(), state.revision));
+        let context = Context::new(&data);
+        let _ = terraind_scene::apply(&scene, &Command::CheckGround, &context, Instant::now());
+        self.update(|state| {
+            let now = Instant::now();
+            if state.revision == revision
+                && let Ok(checked) = terraind_scene::apply(&state.scene, &Command::CheckGround, &context, now)
+            {
+                state.revision += u64::from(Motion::of(&checked, now) != Motion::of(&state.scene, now));
+                state.scene = checked;
+            }
         });
     }
 

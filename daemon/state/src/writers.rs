@@ -120,6 +120,17 @@ pub struct NewData {
     pub world_reference: Option<WorldReference>,
 }
 
+impl NewData {
+    /// Returns the scene once this data has taken the place of `old_data`.
+    fn applied_to(&self, scene: SceneState, old_data: &LoadedData) -> SceneState {
+        let after = |scene: SceneState, command: Command, data: &LoadedData| {
+            terraind_scene::apply(&scene, &command, &Context::new(data), Instant::now()).unwrap_or(scene)
+        };
+        let checked = after(scene, Command::CheckGround, old_data);
+        after(checked, self.world_reference.clone().map_or(Command::CheckGround, Command::SetWorld), &self.data)
+    }
+}
+
 impl SourcesWriter {
     /// Returns the count of missing tiles. Whoever finds one adds to it, and the state is not idle until an update has
     /// taken it in.
@@ -127,7 +138,13 @@ impl SourcesWriter {
         self.read(|state| state.missing_tiles.clone())
     }
 
+    /// New data lifts the cameras that it would bury, which may wait for the disk.
     pub fn publish(&self, update: SourcesUpdate) {
+        if let Some(new_data) = &update.new_data {
+            // A first pass on a copy reads the heights, so that nothing waits for them under the lock.
+            let (scene, old_data) = self.read(|state| (state.scene.clone(), state.data.clone()));
+            new_data.applied_to(scene, &old_data);
+        }
         self.update(|state| {
             let shows_progress = state.data.world_frame.is_none() && !state.windows.is_empty();
             // The leader hears of a node's state only with a frame.
@@ -144,11 +161,9 @@ impl SourcesWriter {
             state.counters.reload_failures += update.reload_failures;
             state.counters.repairs += u64::from(update.has_repaired);
             state.revision += u64::from(update.has_repaired || update.new_data.is_some());
-            if let Some(NewData { data, world_reference }) = update.new_data {
-                state.data = data.into();
-                if let Some(reference) = world_reference {
-                    state.scene = state.scene.after(&Command::SetWorld(reference), Instant::now());
-                }
+            if let Some(new_data) = update.new_data {
+                state.scene = new_data.applied_to(state.scene.clone(), &state.data);
+                state.data = new_data.data.into();
             }
         });
     }
@@ -157,8 +172,12 @@ impl SourcesWriter {
     pub fn reload_scene_file(&self, before: Arc<Scene>, after: Arc<Scene>, files: AuxFiles) -> Result<(), String> {
         let reload = Command::ReloadSceneFile { before, after: after.clone() };
         let command = Command::Batch(vec![reload, Command::LoadAuxFiles(files)]);
+        let (scene, data) = self.read(|state| (state.scene.clone(), state.data.clone()));
+        let context = Context::new(&data);
+        // A first pass on a copy reads the heights, so that nothing waits for them under the lock.
+        terraind_scene::apply(&scene, &command, &context, Instant::now())?;
         self.update(|state| {
-            state.scene = terraind_scene::apply(&state.scene, &command, &Context::default(), Instant::now())?;
+            state.scene = terraind_scene::apply(&state.scene, &command, &context, Instant::now())?;
             state.local_file = after;
             state.local_file_version += 1;
             state.reconcile_request += 1;

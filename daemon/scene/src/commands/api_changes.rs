@@ -7,6 +7,7 @@ use terrain_config::Orbit;
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
+use super::clearance::check_ground;
 use super::context::Context;
 use super::request::ChangeRequest;
 use super::{cameras, path_confinement, replace_config, table_changes, tours};
@@ -28,7 +29,14 @@ pub fn apply_request(
             return Err(format!("the duration cannot be {duration}; give seconds from 0 to {MAX_DURATION_S}"));
         }
         let change = change.as_ref().ok_or("a change is empty, or newer than this terraind; set one of its fields")?;
+        let may_change_ground = matches!(change, Change::SetScene(_) | Change::Reset(_));
+        if may_change_ground {
+            check_ground(state, context, now);
+        }
         apply_change(state, change, *duration, context, now)?;
+        if may_change_ground {
+            check_ground(state, context, now);
+        }
     }
     match context.data_roots {
         Some(roots) => path_confinement::confine(state, &config_before, roots),
@@ -44,6 +52,7 @@ fn apply_change(
     now: Instant,
 ) -> Result<(), String> {
     let world = state.world();
+    let ground = context.ground(state);
     let (camera, path) = match change {
         Change::MoveCamera(v1::MoveCamera { to, home }) => {
             let keys = state.camera_table(&to.clone().unwrap_or_default())?;
@@ -54,7 +63,7 @@ fn apply_change(
         Change::OrbitCamera(v1::Orbit { camera, around, degrees, .. }) => {
             let camera = state.find_camera(camera)?;
             let orbit = Orbit { around: optional_point(around)?, degrees: *degrees };
-            let path = orbit_path(state.pose(&camera, now), orbit, world, context.ground)?;
+            let path = orbit_path(state.pose(&camera, now), orbit, world, &ground)?;
             (camera, path)
         }
         Change::GoToBookmark(v1::Bookmark { name, camera }) => {
@@ -63,7 +72,7 @@ fn apply_change(
             for layer in &bookmark.layers {
                 table_changes::override_layer(state, layer, duration_s, now)?;
             }
-            let goal = pose_with_keys(state.pose(&camera, now), &bookmark.camera, world)?;
+            let goal = state.pose_of_table(state.pose(&camera, now), &bookmark.camera)?;
             (camera, FlightPath::To(goal))
         }
         Change::FrameCamera(_) => return Err("camera: a view to frame must first be resolved to a pose".into()),
@@ -73,6 +82,6 @@ fn apply_change(
     };
     let flight = Flight::new(state.pose(&camera, now), path, Pacing::Eased);
     cameras::note_steering(state, &camera, now);
-    cameras::start_flight(state, &camera, cleared_flight(flight, duration_s, world, context.ground), duration_s, now);
+    cameras::start_flight(state, &camera, cleared_flight(flight, duration_s, world, &ground), duration_s, now);
     Ok(())
 }

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use terrain_config::Scene;
 
+use super::clearance::check_ground;
 use super::context::Context;
 use super::request::ChangeRequest;
 use super::steering::{self, Steering};
@@ -32,6 +33,8 @@ pub enum Command {
     LoadAuxFiles(AuxFiles),
     /// Sets the world, once the first dataset has been opened or baked.
     SetWorld(WorldReference),
+    /// Measures cameras against the context's ground. Every other command ends with that too, if the ground is known.
+    CheckGround,
     /// Lists all the monitors that have been seen.
     SetMonitors(Vec<String>),
     /// Lists the GPUs by number.
@@ -68,6 +71,7 @@ pub enum Command {
 pub fn apply(state: &SceneState, command: &Command, context: &Context, now: Instant) -> Result<SceneState, String> {
     let mut next = state.clone();
     apply_in_place(&mut next, command, context, now)?;
+    check_ground(&mut next, context, now);
     Ok(next)
 }
 
@@ -75,9 +79,13 @@ fn apply_in_place(state: &mut SceneState, command: &Command, context: &Context, 
     match command {
         Command::Change(request) => api_changes::apply_request(state, request, context, now)?,
         Command::Steer(steering) => steering::steer(state, steering, now),
-        Command::ReloadSceneFile { before, after } => replace_config::reload_file(state, before, after, now)?,
+        Command::ReloadSceneFile { before, after } => {
+            check_ground(state, context, now);
+            replace_config::reload_file(state, before, after, now)?;
+        }
         Command::LoadAuxFiles(files) => state.aux_files.extend(files),
         Command::SetWorld(reference) => cameras::set_world(state, reference.clone(), now),
+        Command::CheckGround => check_ground(state, context, now),
         Command::SetMonitors(names) => Arc::make_mut(&mut state.machine).monitors = Some(names.clone()),
         Command::SetGpus(names) => Arc::make_mut(&mut state.machine).gpus = Some(names.clone()),
         Command::Restore(saved) => restore::restore(state, saved, now)?,

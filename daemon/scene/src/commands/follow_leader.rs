@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use terrain::geo::sun::Sun;
 
-use crate::camera::CameraState;
+use crate::camera::{CameraState, GroundCheck};
 use crate::replication::{LayerFade, Motion, ReplicatedConfig};
 use crate::state::scene_state::{Role, SceneState};
 
@@ -39,7 +39,9 @@ fn set_motion(state: &mut SceneState, motion: &Motion, now: Instant) {
     state.cameras.clear();
     for camera in &motion.cameras {
         let flight = camera.flight.as_ref().and_then(|flight| flight.to_local(flight.from.clone(), now));
-        state.cameras.insert(camera.name.clone(), CameraState { pose: camera.pose, flight, is_moved: camera.is_moved });
+        let ground_check = camera.depth_m.map_or(GroundCheck::Due, |depth_m| GroundCheck::Under { depth_m });
+        let copy = CameraState { pose: camera.pose, flight, is_moved: camera.is_moved, placement: None, ground_check };
+        state.cameras.insert(camera.name.clone(), copy);
     }
     state.layer_fades.clear();
     for LayerFade { name, fade } in &motion.layer_fades {

@@ -7,6 +7,9 @@ pub mod apply;
 #[cfg(test)]
 mod apply_tests;
 mod cameras;
+mod clearance;
+#[cfg(test)]
+mod clearance_tests;
 pub mod context;
 mod follow_leader;
 mod path_confinement;

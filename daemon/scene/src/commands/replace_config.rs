@@ -53,7 +53,7 @@ fn apply_differences(state: &mut SceneState, before: &Scene, after: &Scene, now:
     config.drop_dangling_references();
     set_checked_config(state, config)?;
     for table in after.cameras.iter().filter(|table| !before.cameras.contains(table)) {
-        let pose = state.pose_with_keys(table, now)?;
+        let pose = state.pose_of_table(state.pose(&table.name, now), table)?;
         cameras::set_pose(state, &table.name, pose, now);
     }
     // A layer that the file has changed takes its new look at once.
@@ -71,6 +71,7 @@ pub fn reset(state: &mut SceneState, now: Instant) -> Result<(), String> {
         reset_count: old.reset_count + 1,
         aux_files: old.aux_files,
         world_reference: old.world_reference,
+        placements: old.placements,
         idle_since: Some(now),
         ..SceneState::default()
     };

@@ -15,6 +15,7 @@ use crate::world_reference::DEFAULT_WORLD;
 pub fn restore(state: &mut SceneState, saved: &SavedState, now: Instant) -> Result<(), String> {
     let mut restored = saved.config.with_changes_between(&saved.file_config, &state.file_config)?;
     restored.drop_dangling_references();
+    state.placements = saved.placements.clone().into();
     replace_config::set_checked_config(state, restored)?;
 
     for camera in &saved.cameras {
@@ -24,6 +25,8 @@ pub fn restore(state: &mut SceneState, saved: &SavedState, now: Instant) -> Resu
             // The world is not known yet. `restored_world` drops the pose if it turns out to be another.
             let pose = pose_with_keys(Pose::default(), camera, DEFAULT_WORLD)?;
             cameras::set_pose(state, &camera.name, pose, now);
+            let placement = saved.camera_placements.get(&camera.name).copied();
+            state.cameras.entry(camera.name.clone()).and_modify(|restored| restored.placement = placement);
         }
     }
     let tours = &state.resolved.config.tours;
@@ -31,6 +34,7 @@ pub fn restore(state: &mut SceneState, saved: &SavedState, now: Instant) -> Resu
     state.test_mode = saved.test_mode;
     state.restored_world = saved.world.clone();
     state.idle_since = None;
+    state.ground_version = None;
     Ok(())
 }
 

@@ -10,7 +10,7 @@ use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
 use super::table_changes::layer_index;
-use crate::camera::{cleared_flight, orbit_path, pose_with_keys};
+use crate::camera::{cleared_flight, orbit_path};
 use crate::state::scene_state::SceneState;
 use crate::tour::compiled::{CompiledTour, Cue, TourOrigin};
 use crate::tour::kml_view::{self, KmlView, ViewContext};
@@ -50,12 +50,12 @@ pub fn compile(
     let view_context = ViewContext {
         world: state.world(),
         ground,
-        exaggeration: inputs.ground.exaggeration,
+        exaggeration: state.config().settings.exaggeration,
         has_sea: kml_view::has_sea(state.world_reference()),
         screen: kml_view::screen_with_fov(state.screens(), &camera),
     };
     let compiler = Compiler { state, ground, table, file: &inputs.file, kml_views, view_context };
-    let first_lap = compiler.lap(origin.pose)?;
+    let first_lap = compiler.lap(state.lifted(origin.pose))?;
     let end = first_lap.last().map_or(origin.pose, |cue| cue.flight.pose_at(state.world(), 1.0));
     let later_laps = compiler.lap(end)?;
     Ok(CompiledTour { table: table.clone(), camera, inputs, origin, first_lap, later_laps })
@@ -91,11 +91,11 @@ impl Compiler<'_> {
         let path = if let Some(view) = kml_view {
             Some(FlightPath::To(view.pose(from.fov, &self.view_context)))
         } else if let Some(fly) = &step.fly {
-            Some(FlightPath::To(pose_with_keys(from, fly, world)?))
+            Some(FlightPath::To(self.state.pose_of_table(from, fly)?))
         } else if let Some(orbit) = step.orbit {
             Some(orbit_path(from, orbit, world, self.ground)?)
         } else if let Some(bookmark) = &bookmark {
-            Some(FlightPath::To(pose_with_keys(from, &bookmark.camera, world)?))
+            Some(FlightPath::To(self.state.pose_of_table(from, &bookmark.camera)?))
         } else {
             None
         };

@@ -77,7 +77,7 @@ fn compile_once(
 ) -> Result<Arc<CompiledTour>, String> {
     let tour = match context.compiled_tour.take() {
         Some(tour) if tour.table == *table => tour,
-        _ => Arc::new(tour_compiler::compile(state, table, origin, context.ground)?),
+        _ => Arc::new(tour_compiler::compile(state, table, origin, &context.ground(state))?),
     };
     context.compiled_tour.replace(Some(tour.clone()));
     Ok(tour)

@@ -9,7 +9,9 @@ use terrain_config::{Camera, Projection, Scene};
 use terrain_proto::v1;
 
 use super::scene_state::SceneState;
-use crate::camera::{CameraState, pose_with_keys, table_of_pose};
+use crate::camera::{CameraState, GroundCheck, pose_with_keys, table_of_pose};
+use crate::loaded_data::LoadedData;
+use crate::placement::GroundVersion;
 
 /// Where a camera is while there is no dataset.
 const DEFAULT_POSITION: DVec3 = DVec3::new(0.0, 0.0, 1000.0);
@@ -28,11 +30,43 @@ impl SceneState {
         flight.is_some_and(|flight| flight.is_running(now))
     }
 
+    /// Returns how far a camera is under the ground, if it is so and has come to the end of its flight.
+    pub fn depth_under_ground_m(&self, camera: &str, now: Instant) -> Option<f64> {
+        let state = self.cameras.get(camera)?;
+        state.ground_check.depth_m().filter(|_| state.flight.as_ref().is_none_or(|flight| flight.is_finished(now)))
+    }
+
+    /// Returns whether `Command::CheckGround` has anything to do with the heights of `data`.
+    pub fn is_ground_check_due(&self, data: &LoadedData) -> bool {
+        let version = GroundVersion { heights_id: data.heights_id, exaggeration: self.config().settings.exaggeration };
+        self.can_check_ground() && (self.ground_version != Some(version) || self.has_unchecked_camera())
+    }
+
+    /// Returns whether a camera has moved since it was last measured against the ground, and soon will be again.
+    pub fn has_unchecked_camera(&self) -> bool {
+        self.can_check_ground() && self.cameras.values().any(|camera| camera.ground_check == GroundCheck::Due)
+    }
+
+    pub(crate) fn can_check_ground(&self) -> bool {
+        self.has_baked_world() && !self.is_follower()
+    }
+
+    /// Returns `pose` with the keys of a camera's table, a bookmark or a tour's step. If the ground has risen over the
+    /// position since that was given, the pose is lifted, and keeps its angles.
+    pub(crate) fn pose_of_table(&self, pose: Pose, table: &Camera) -> Result<Pose, String> {
+        let pose = pose_with_keys(pose, table, self.world())?;
+        Ok(if table.position.is_some() { self.lifted(pose) } else { pose })
+    }
+
+    pub(crate) fn lifted(&self, pose: Pose) -> Pose {
+        Pose { position: self.placements.lifted(pose.position), ..pose }
+    }
+
     /// Returns a good view of the first dataset, changed by the camera's table if it has one.
     pub fn first_view(&self, camera: &str) -> Pose {
         let pose = self.view_of_first_dataset(camera);
         match self.config().cameras.iter().find(|table| table.name == camera) {
-            Some(table) => pose_with_keys(pose, table, self.world()).unwrap_or(pose),
+            Some(table) => self.pose_of_table(pose, table).unwrap_or(pose),
             None => pose,
         }
     }
@@ -73,6 +107,15 @@ impl SceneState {
     pub fn export(&self, now: Instant) -> Scene {
         let mut config = Scene::clone(self.config());
         config.cameras = self.camera_names().iter().map(|name| table_of_pose(name, self.pose(name, now))).collect();
+        for bookmark in &mut config.bookmarks {
+            if let Some(given) = bookmark.camera.position.map(DVec3::from) {
+                let lifted = self.placements.lifted(given);
+                bookmark.camera.position = Some(lifted.into());
+                if let Some([_, _, height_m]) = &mut bookmark.camera.look_at {
+                    *height_m += lifted.z - given.z;
+                }
+            }
+        }
         if config.wall.is_none() {
             config.screens = self.screens().to_vec();
         }

@@ -16,6 +16,7 @@ use crate::aux_files::AuxFiles;
 use crate::camera::CameraState;
 use crate::fade::Fade;
 use crate::lookup::index_or_first;
+use crate::placement::{GroundVersion, Placements};
 use crate::tour::playback::{LapStart, Playback, TourPosition};
 use crate::world_reference::{DEFAULT_WORLD, WorldReference};
 
@@ -35,6 +36,9 @@ pub struct SceneState {
     pub(crate) test_mode: TestMode,
     /// A camera that has no entry is at its first view, which follows the data until that is baked.
     pub(crate) cameras: BTreeMap<String, CameraState>,
+    pub(crate) placements: Arc<Placements>,
+    /// The ground that the cameras and the placements were last checked against.
+    pub(crate) ground_version: Option<GroundVersion>,
     pub(crate) layer_fades: BTreeMap<String, Fade<Arc<Layer>>>,
     pub(crate) sun_fade: Option<Fade<Sun>>,
     pub(crate) playback: Option<Playback>,

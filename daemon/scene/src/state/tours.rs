@@ -7,7 +7,7 @@ use terrain_proto::v1;
 
 use super::scene_state::SceneState;
 use crate::lookup::index_of;
-use crate::tour::compiled::{GroundVersion, TourInputs};
+use crate::tour::compiled::TourInputs;
 use crate::tour::kml_view;
 use crate::tour::playback::{LapStart, TourPosition};
 
@@ -72,12 +72,7 @@ impl SceneState {
 
     /// Returns `None` if the tour's file has never been read.
     pub(crate) fn tour_inputs(&self, table: &Tour) -> Option<TourInputs> {
-        let ground = GroundVersion {
-            world: self.world(),
-            exaggeration: self.config().settings.exaggeration,
-            range_m: self.world_reference().filter(|reference| reference.is_baked).map(|reference| reference.range_m),
-        };
-        Some(TourInputs { file: self.aux_files.tour(&table.file)?.clone(), ground })
+        Some(TourInputs { file: self.aux_files.tour(&table.file)?.clone(), ground: self.ground_version })
     }
 
     /// Returns a copy to draw from, in which a tour that never ends stands still at `now`. The tour must have been

@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use terrain::camera::flight::Flight;
 use terrain::camera::pose::Pose;
-use terrain::geo::world::World;
 use terrain_config::{LayerOverride, Scene, Tour, TourFile};
 use terrain_proto::v1::change::Change;
+
+use crate::placement::GroundVersion;
 
 /// One step of a tour.
 pub struct Cue {
@@ -39,16 +40,8 @@ pub enum Lap {
 #[derive(Clone)]
 pub struct TourInputs {
     pub file: Arc<TourFile>,
-    pub ground: GroundVersion,
-}
-
-/// Tells apart the grounds that flights are laid over.
-#[derive(Clone, Copy, PartialEq)]
-pub struct GroundVersion {
-    pub world: World,
-    pub exaggeration: f64,
-    /// The first dataset's lowest and highest ground, once that is baked.
-    pub range_m: Option<[f32; 2]>,
+    /// This is `None` until the heights are known.
+    pub ground: Option<GroundVersion>,
 }
 
 /// Compares the files' addresses, since a file may be large and this runs at every change of the state.

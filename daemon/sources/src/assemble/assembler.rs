@@ -106,6 +106,8 @@ impl Assembler {
             has_shadows: scene.light.shadows,
         };
         let data = LoadedData {
+            tile_cache: Some(self.tile_cache.clone()),
+            heights_id: heights_id(&scene_data.datasets),
             prepared: PreparedScene::new(scene_data),
             world_frame: world.as_ref().map(|world| world.frame.clone()),
             lon_lat: world.as_ref().and_then(|world| world.lon_lat),
@@ -131,6 +133,12 @@ fn place_in_world(
     let unbaked = world_reference(scene.settings.world, dataset, grid, heights.info.range_m)?;
     let baked = world.insert(WorldReference { is_baked: true, focus: heights.tree.rugged_extent(), ..unbaked });
     Ok(baked.georeference.clone())
+}
+
+/// A root tile's digest is made from those of all the tiles below it.
+fn heights_id(datasets: &[Dataset]) -> u64 {
+    let heights_of = |dataset: &Dataset| (dataset.tree.root().map(|root| root.grid), dataset.georeference_id);
+    short_id(&datasets.iter().map(heights_of).collect::<Vec<_>>())
 }
 
 /// Returns the datasets that have a bake, in the scene's order.

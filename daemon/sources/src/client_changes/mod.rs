@@ -32,9 +32,8 @@ pub fn apply(
     id: Option<u64>,
 ) -> Result<Applied<impl Future<Output = ()> + use<>>, String> {
     let (before, data) = shared.read(|state| (state.scene().clone(), state.data().clone()));
-    let ground = data.scene_data().ground(&service.tile_cache, before.config().settings.exaggeration);
     let checker = data_roots.map(PathChecker::new);
-    let context = Context::new(&ground).with_data_roots(checker.as_ref().map(|checker| checker as &dyn DataRoots));
+    let context = Context::new(&data).with_data_roots(checker.as_ref().map(|checker| checker as &dyn DataRoots));
 
     // A first pass on a copy shows which files are new. A tour can be compiled only once they have been read.
     let without_tours = Command::Change(request.without_tour_control());

@@ -50,8 +50,18 @@ pub fn local_status(state: &State) -> v1::Status {
         draw_calls: frames.draw_calls,
         frame_thread_ms: frames.frame_thread_ms,
         latency_ms: frames.latency_ms,
+        notes: camera_notes(scene, now),
         cluster: None,
     }
+}
+
+fn camera_notes(scene: &SceneState, now: Instant) -> Vec<String> {
+    let note_on = |name: &String| {
+        let depth_m = scene.depth_under_ground_m(name, now)?;
+        let cure = "set it higher, or use terrainctl camera frame";
+        Some(format!("camera {name:?} is under ground, {depth_m:.1} m below the surface as it is drawn; {cure}"))
+    };
+    scene.camera_names().iter().filter_map(note_on).collect()
 }
 
 fn threshold(geometry_px: f64, texture_px: f64) -> v1::Threshold {
@@ -163,5 +173,6 @@ pub fn pose(state: &State, camera: &str, now: Instant) -> v1::Pose {
         roll: pose.roll,
         fov: pose.fov,
         flying: state.scene().is_flying(camera, now),
+        underground: state.scene().depth_under_ground_m(camera, now).map(|_| true),
     }
 }

@@ -110,8 +110,7 @@ impl InheritedState {
 pub fn take_over(node: &Node, term: u64, inherited: Option<InheritedState>, start_mode: StartMode) {
     let (scene, data) = node.shared.read(|state| (state.scene().clone(), state.data().clone()));
     let commands = LeadCommands::new(node, &scene, inherited.as_ref(), start_mode);
-    let ground = data.scene_data().ground(&node.source_service.tile_cache, scene.config().settings.exaggeration);
-    let context = Context::new(&ground);
+    let context = Context::new(&data);
     commands.try_on_copy(&scene, &context);
 
     node.shared.transact(|state| {
