@@ -76,6 +76,8 @@ fn make_names_valid(screens: &mut [Screen]) {
 fn describe_other_format(text: &str, path: &Path) -> &'static str {
     if text.starts_with("PK") {
         "it is a zip that is cut off or has no mpcdi.xml; export or copy it again"
+    } else if ["//", "/*", "```"].iter().any(|mark| text.trim_start().starts_with(mark)) && text.contains(['{', '<']) {
+        "it starts with a comment or a code fence; delete that"
     } else if warp::load(path, RowOrder::default()).is_ok() {
         "it is a warp mesh, and has no screens; name it as warp in a [[screen]]"
     } else if ramp::parse(text).is_ok() {

@@ -57,7 +57,7 @@ pub enum Command {
     /// Time a flight, first streaming from the cache and then warm
     #[command(after_help = "Example:\n  terraind bench --config wall.toml --flight arc.json --json")]
     Bench(Bench),
-    /// Turn SGCT's JSON or MPCDI into the tables of a scene file, on standard output
+    /// Turn an SGCT or MPCDI file into the tables of a scene file, on standard output
     #[command(after_help = "Example:\n  terraind import dome.mpcdi >> scene.toml")]
     Import(Import),
     /// List the monitors and GPUs, as a scene file to start from

@@ -1,4 +1,4 @@
-//! `terraind import`: turns a wall's description in SGCT's JSON or in MPCDI into the tables of a scene file.
+//! `terraind import`: turns a wall's description in SGCT's JSON or XML, or in MPCDI, into the tables of a scene file.
 
 use terraind_state::printable::printable;
 

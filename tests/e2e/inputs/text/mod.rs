@@ -3,4 +3,5 @@
 mod described;
 mod lidar;
 mod tables;
+mod text_rasters;
 mod wall_imports;

@@ -6,6 +6,7 @@ use gdal::{Dataset, Metadata};
 use glam::{DAffine2, DVec2};
 
 use super::array_store::ArrayStore;
+use super::ascii_grid;
 use super::cf_placement::CfGrid;
 use super::georeferencing::{IGNORE_PLACEMENT_KEY, is_declared_local, read_crs, read_geotransform};
 use super::ground_control::place_by_gcps;
@@ -13,6 +14,7 @@ use super::placement::Placement;
 use super::raster_path::{GridAccess, OpenPlan, RasterPath};
 use super::raw_heightmap::{RawLayout, is_raw_heightmap};
 use super::variables::{ChosenGrid, choose_grid, open_array_store};
+use super::world_file::WorldFile;
 use crate::error::{Error, Result};
 use crate::gdal_io;
 use crate::geo::CompoundCrs;
@@ -42,6 +44,8 @@ struct OpenGrid {
     dataset: Dataset,
     chosen: ChosenGrid,
     store: Option<ArrayStore>,
+    /// The world file, if GDAL has not applied it as it is written.
+    world_file: Option<WorldFile>,
     format: String,
     files: Vec<PathBuf>,
 }
@@ -84,21 +88,27 @@ fn open_grid(source: &SourceSpec, path: &RasterPath) -> Result<OpenGrid> {
     if is_raw {
         return open_raw_grid(source, path);
     }
-    let container = opened?;
+    let container = opened.map_err(|error| ascii_grid::explain_refusal(&path.file).unwrap_or(error))?;
+    let is_plain_file = path.gdal_path == path.file;
+    if is_plain_file {
+        ascii_grid::check(&container, &path.file)?;
+    }
+    let world_file = is_plain_file.then(|| WorldFile::find_unapplied(&container, &path.file)).flatten();
     let store = open_array_store(path, &container);
     let chosen = choose_grid(source, path, &container, store.as_ref())?;
     let format = container.driver().long_name();
-    let files = gdal_io::recursive_file_list(&container);
+    let mut files = gdal_io::recursive_file_list(&container);
+    files.extend(world_file.iter().map(|world_file| world_file.path.clone()));
     let dataset =
         if matches!(chosen.access, GridAccess::WholeFile) { container } else { path.open_grid(&chosen.access)? };
-    Ok(OpenGrid { dataset, chosen, store, format, files })
+    Ok(OpenGrid { dataset, chosen, store, world_file, format, files })
 }
 
 fn open_raw_grid(source: &SourceSpec, path: &RasterPath) -> Result<OpenGrid> {
     let layout = RawLayout::detect(source, &path.file)?;
     let chosen = ChosenGrid { access: GridAccess::Raw(layout), array: None, note: Some(layout.note()) };
     let dataset = path.open_grid(&chosen.access)?;
-    Ok(OpenGrid { dataset, chosen, store: None, format: "Raw heightmap".into(), files: Vec::new() })
+    Ok(OpenGrid { dataset, chosen, store: None, world_file: None, format: "Raw heightmap".into(), files: Vec::new() })
 }
 
 /// GDAL may read a missing member as nodata, and at best fails only when it gets there.
@@ -119,6 +129,9 @@ fn place(source: &SourceSpec, file: &Path, grid: &OpenGrid) -> Result<Placement>
         coordinates_from_grid: read_geotransform(dataset),
         ..Placement::default()
     };
+    if let Some(world_file) = &grid.world_file {
+        world_file.place(&mut placement);
+    }
     // A cell size in the scene file is in the units that the file states, so nothing more is inferred.
     if source.has_spacing {
         if placement.coordinates_from_grid.is_none() && !dataset.gcps().is_empty() {

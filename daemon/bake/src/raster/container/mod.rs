@@ -3,6 +3,7 @@
 //! Start at `inspection`, which picks a grid with `variables` and places it with `cf_placement` or `ground_control`.
 
 mod array_store;
+mod ascii_grid;
 mod cf_placement;
 mod cf_roles;
 mod control_points;
@@ -16,6 +17,7 @@ mod raw_heightmap;
 mod rectification;
 mod variables;
 mod virtual_raster;
+mod world_file;
 
 pub use inspection::{InspectedRaster, inspect};
 pub use raster_path::{RasterPath, find_rasters};
