@@ -1,5 +1,7 @@
 //! Decodes text in UTF-8, in UTF-16 with or without a byte-order mark, or in a legacy code page.
 
+mod short_names;
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 /// The legacy code pages that a text is tried in besides the detected one, the most widely used first.
@@ -53,12 +55,12 @@ pub fn detect_encoding(bytes: &[u8]) -> &'static Encoding {
     if let Some(declared) = declared_code_page(bytes) {
         return declared;
     }
-    if is_mostly_utf8(bytes) {
+    if is_mostly_utf8(bytes) && !short_names::is_common_chinese(bytes) {
         return UTF_8;
     }
     let mut detector = chardetng::EncodingDetector::new();
     detector.feed(bytes, true);
-    detector.guess(None, true)
+    short_names::corrected(detector.guess(None, true), bytes)
 }
 
 /// Returns the encodings besides the detected one in which the text is well-formed. A few words are too little to
@@ -124,6 +126,21 @@ mod tests {
         for to_bytes in [u16::to_le_bytes, u16::to_be_bytes] {
             let bytes: Vec<u8> = text.encode_utf16().flat_map(to_bytes).collect();
             assert_eq!(decode(&bytes), text);
+        }
+    }
+
+    #[test]
+    fn a_single_name_is_enough_in_the_commonest_code_pages() {
+        let names = [
+            (encoding_rs::GBK, "湖,黄山,森林公园,北京"),
+            (encoding_rs::SHIFT_JIS, "川,東京,公園,さくら"),
+            (encoding_rs::WINDOWS_1251, "парк,Москва"),
+            (encoding_rs::WINDOWS_1252, "Zürich,Größe,É,l’Étang,‘t Zand,20 °C"),
+        ];
+        for (encoding, list) in names {
+            for text in list.split(',').map(|name| format!("{{\"name\": \"{name}\"}}")) {
+                assert_eq!(decode(&encoding.encode(&text).0), text);
+            }
         }
     }
 
