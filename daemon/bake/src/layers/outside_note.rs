@@ -23,7 +23,8 @@ impl MissedDataset<'_> {
     /// `contents` says what the layer has, such as "its 12 features".
     pub fn note(&self, contents: &str) -> String {
         let crs = self.assumed_crs();
-        let layer_extent = format!("{} in {}", rect_text(self.bounds), self.crs.map_or("no CRS", |crs| &crs.name));
+        let layer_crs = self.crs.map_or("with no CRS".into(), |crs| format!("in {}", crs.name));
+        let layer_extent = format!("{} {layer_crs}", rect_text(self.bounds));
         let mut dataset_extent = format!("{} in {}", rect_text(self.dataset.bounds()), self.dataset.crs.name);
         if !crs.agrees_with(&self.dataset.crs)
             && let Ok(extent) = extent_in(crs, self.dataset)
@@ -71,11 +72,8 @@ impl MissedDataset<'_> {
         let fitting = candidates.into_iter().flatten().find(|crs| !crs.is_local() && self.overlaps(self.bounds, crs));
         match (mistake, fitting) {
             (_, Some(fitting)) => {
-                format!(
-                    "{}; in {} it would fit, so set crs to that",
-                    mistake.unwrap_or("its CRS seems wrong"),
-                    fitting.name
-                )
+                let mistake = mistake.unwrap_or("its CRS seems wrong");
+                format!("{mistake}; in {} it would fit, so {}", fitting.name, set_crs_advice(&fitting))
             }
             (Some(mistake), None) => format!("{mistake}; set crs to the one that it is in"),
             (None, None) => "it seems to be of another place; if it is not, correct its crs".into(),
@@ -90,6 +88,14 @@ impl MissedDataset<'_> {
         }
         let overlaps_shifted = |shift: &f64| intersects(bounds.map(|corner| corner + DVec2::X * shift), extent);
         could_be_degrees(bounds) && [0.0, -360.0, 360.0].iter().any(overlaps_shifted)
+    }
+}
+
+/// A CRS's name ends in its code, if it has one.
+fn set_crs_advice(crs: &Crs) -> String {
+    match crs.name.strip_suffix(')').and_then(|name| name.rsplit_once(" (")).filter(|(_, code)| code.contains(':')) {
+        Some((_, code)) => format!("set crs = {code:?}"),
+        None => "set crs to that".into(),
     }
 }
 

@@ -51,6 +51,18 @@ fn shapefiles_open_from_a_folder_and_from_any_depth_of_a_zip() {
 }
 
 #[test]
+fn a_preview_picture_does_not_make_a_folder_or_a_zip_an_image() {
+    let sandbox = town();
+    let mut picture = png::Encoder::new(fs::File::create(sandbox.path("town/preview.png")).unwrap(), 2, 2);
+    picture.set_color(png::ColorType::Rgb);
+    picture.write_header().unwrap().write_image_data(&[9; 12]).unwrap();
+    sandbox.write("town.zip", zip_of(entries(&sandbox, "town", |name| format!("town/{name}"))));
+    for name in ["town", "town.zip"] {
+        assert_eq!(kinds_in(&layer_spec(&sandbox.path(name))), ["lake", "park"], "{name}");
+    }
+}
+
+#[test]
 fn a_geodatabase_opens_as_it_is_in_a_folder_and_in_a_zip() {
     let sandbox = Sandbox::without_validation();
     write_vectors(&sandbox.path("maps/city.gdb"), Some(32632), &[Row { wkt: SQUARE, kind: "park" }]);

@@ -75,7 +75,9 @@ fn a_shapefiles_encoding_is_guessed_unless_it_is_stated() {
     for language_driver in [0, 87] {
         for (name, bytes, code_page) in LEGACY_NAMES {
             let baked = read_with(bytes, language_driver);
-            assert!(baked.values("kind") == [name] && baked.notes().contains(code_page), "{name}: {}", baked.notes());
+            assert_eq!(baked.values("kind"), [name]);
+            let is_guess = language_driver == 0 || code_page != "windows-1252";
+            assert_eq!(baked.notes().contains(code_page), is_guess, "{name}: {}", baked.notes());
             assert_eq!(read_with(name.as_bytes(), language_driver).values("kind"), [name]);
         }
         assert_eq!(read_with(b"plain", language_driver).notes(), "");
@@ -98,6 +100,7 @@ fn tables_of_points_are_read_as_people_save_them() {
         "sep=;\nremark;name;x;y;depth\n\"two\n1;2;3\nlines\";A;501000;5201000;2.5\n",
         "name,stop_lat,stop_lon,depth\nA,46.96240,9.01315,2.5\nB,NaN,NaN,1\nC,,,1\n",
         "name;Latitude;Longitude;depth\nA;46°57'44.6\" N;9,01315 E;2,5\n",
+        "x,y,name,depth\n501000,5201000,A,2.5\nx,y,name,depth\n",
         "name,depth,geometry\nA,2.5,POINT (501000 5201000)\nB,1,\n",
         "name;depth;geom\nA;2,5;\"SRID=32632;POINT(501000 5201000)\"\n",
     ];
@@ -132,4 +135,28 @@ fn a_number_that_a_feature_lacks_is_empty_and_not_zero() {
     let features = format!(r#"[{{{point},"properties":{{"depth":1.5}}}},{{{point},"properties":{{}}}}]"#);
     let baked = bake("a.geojson", format!(r#"{{"type":"FeatureCollection","features":{features}}}"#));
     assert_eq!(baked.values("depth"), ["1.5", ""]);
+}
+
+#[test]
+fn a_legacy_name_is_found_at_the_end_of_a_large_file() {
+    let (before, after) = TEMPLATES[0].1.split_once('@').unwrap();
+    let padded = before.replacen(',', &format!(",{}", " ".repeat(100_000)), 1);
+    for bytes in ["Zürich".as_bytes(), b"Z\xfcrich"] {
+        let baked = bake("a.geojson", [padded.as_bytes(), bytes, after.as_bytes()].concat());
+        assert_eq!(baked.values("name"), ["Zürich"]);
+    }
+}
+
+#[test]
+fn a_few_points_are_not_a_grid_but_a_full_table_is() {
+    assert_eq!(
+        bake("a.csv", "x,y,z\n500500,5200500,1\n501500,5200500,2\n500500,5201500,3\n").values("z"),
+        ["1", "2", "3"]
+    );
+    let sandbox = Sandbox::without_validation();
+    let rows: String =
+        (0..16).map(|i| format!("{},{},{i}.5\n", 500_500 + i % 4 * 100, 5_200_500 + i / 4 * 100)).collect();
+    sandbox.write("grid.csv", format!("x,y,z\n{rows}"));
+    let info = LayerSource::open(&layer_spec(&sandbox.path("grid.csv"))).unwrap().describe(None).unwrap();
+    assert_eq!(info.description.size, Some([4, 4]));
 }

@@ -18,7 +18,7 @@ use crate::spec::{LayerSpec, SourceSpec};
 use crate::vector::{CollectedFeatures, VectorPaths, VectorSource, is_delimited_text};
 
 /// A table that GDAL takes for a grid is one only if it has at least this many rows.
-const MIN_GRID_ROWS: u64 = 16;
+const MIN_GRID_ROWS: u64 = 9;
 /// It must also have a row for one in this many of the grid's cells.
 const MAX_CELLS_PER_ROW: u64 = 20;
 
@@ -97,7 +97,8 @@ impl LayerKind for VectorLayer<'_> {
     fn bake(&self, target: BakeTarget) -> Result<BakeOutput> {
         let collected = self.files.read(target.dataset, &target.first_dataset.crs)?;
         let notes = notes_on(&collected, target.dataset, target.first_dataset);
-        let payload = { collected }.features.encode();
+        let payload = collected.features.encode();
+        drop(collected);
         let digest = digest_of(&blake3::hash(&payload).as_bytes());
         let writer = TileWriter::new(target.sink, 1);
         writer.put_if_absent(digest, || Ok(payload))?;

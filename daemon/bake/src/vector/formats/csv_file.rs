@@ -1,5 +1,6 @@
 //! Reads points or WKT from a table of delimited text, as people and spreadsheets save it.
 
+use std::io;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
@@ -19,6 +20,8 @@ use crate::vector::flatten::{FlatGeometry, flatten};
 
 /// The layout is detected from this many of the first records.
 const SAMPLE_RECORDS: usize = 200;
+/// No further record is added to a sample of this size.
+const SAMPLE_BYTES: usize = 1 << 20;
 
 /// A table of delimited text, in memory.
 pub struct CsvFile {
@@ -39,13 +42,7 @@ struct Record<'a> {
 impl CsvFile {
     /// Returns `None` if the table has no columns of coordinates or WKT.
     pub fn open(path: &VectorPath, file: TextFile, crs_override: Option<&Crs>) -> Result<Option<Self>> {
-        let mut sample = Vec::new();
-        let mut records = record_reader(&file.text);
-        while let Some(record) = records.next_record().map_err(|cause| Error::damaged_file(&path.name, cause))?
-            && sample.len() < SAMPLE_RECORDS
-        {
-            sample.push(record.to_vec());
-        }
+        let mut sample = first_records(&file.text).map_err(|cause| Error::damaged_file(&path.name, cause))?;
         let stated_crs = match crs_override {
             Some(crs) => Some(crs.clone()),
             None => CompoundCrs::read_prj_sidecar(&path.gdal_path)?.map(|crs| crs.horizontal),
@@ -144,10 +141,11 @@ impl CsvFile {
         flatten(&geometry).map_err(|error| gdal_io::read_error(&self.name, &error))
     }
 
-    /// Returns a field as an attribute. A number gets a decimal point, so that it can be coloured by a ramp.
+    /// Returns a field as an attribute. A number is written plainly, so that it can be coloured by a ramp.
     fn value(&self, field: &[u8]) -> String {
         let mark = self.layout.decimal_mark;
-        let may_be_localized = field.contains(&b',') && (mark == DecimalMark::Comma || field.contains(&b'.'));
+        let has_number_comma = field.contains(&b',') && (mark == DecimalMark::Comma || field.contains(&b'.'));
+        let may_be_localized = has_number_comma || !field.is_ascii();
         match may_be_localized.then(|| parse_number(field, mark)).flatten() {
             Some(number) => number.to_string(),
             None => unescaped(field),
@@ -167,6 +165,20 @@ impl VectorFile for CsvFile {
             visit(Row { geometries: self.geometries(&record)?, values: &|| (0..field_count).map(value).collect() })
         })
     }
+}
+
+fn first_records(text: &str) -> io::Result<Vec<Vec<u8>>> {
+    let mut records = record_reader(text);
+    let mut sample = Vec::new();
+    let mut sample_bytes = 0;
+    while sample.len() < SAMPLE_RECORDS
+        && sample_bytes < SAMPLE_BYTES
+        && let Some(record) = records.next_record()?
+    {
+        sample_bytes += record.len();
+        sample.push(record.to_vec());
+    }
+    Ok(sample)
 }
 
 /// A line of WKT may be as long as the whole text.

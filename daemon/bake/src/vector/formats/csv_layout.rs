@@ -9,6 +9,8 @@ use crate::survey::formats::table_fields::{
 
 /// The header is sought among this many of the first records.
 const MAX_HEADER_INDEX: usize = 50;
+/// The geometry is sought in this many of the first columns.
+const MAX_COLUMNS: usize = 1000;
 // These are the names of columns, in lower case. They may be one word of a longer name, such as `stop_lon`.
 const LONGITUDE_NAMES: [&str; 12] = [
     "lon",
@@ -65,24 +67,24 @@ pub struct CsvLayout {
 
 impl CsvLayout {
     /// Chooses the layout that gives geometry in the most of a table's first records. Returns `None` if no header names
-    /// columns that have any, unless there are no rows.
+    /// coordinates and no column has WKT.
     pub fn detect(records: &[Vec<u8>], preferred: PreferredCoordinates) -> Option<Self> {
         let mut best: Option<(usize, Self)> = None;
-        for (header_index, header) in records.iter().enumerate().take(MAX_HEADER_INDEX) {
-            let rows = &records[header_index + 1..];
-            let has_rows = !rows.iter().all(|row| is_blank_or_comment(row));
-            for separator in SEPARATORS {
-                let names: Vec<&[u8]> = split_fields(header, separator).collect();
-                let rows: Vec<Vec<&[u8]>> = rows.iter().map(|row| split_fields(row, separator).collect()).collect();
-                for geometry in candidates(&names, &rows, preferred) {
-                    let layout =
-                        Self { header_index, separator, decimal_mark: decimal_mark(geometry, &rows), geometry };
+        for separator in SEPARATORS {
+            let rows: Vec<Vec<&[u8]>> =
+                records.iter().map(|record| split_fields(record, separator).take(MAX_COLUMNS).collect()).collect();
+            for (header_index, names) in rows.iter().enumerate().take(MAX_HEADER_INDEX) {
+                let rows = &rows[header_index + 1..];
+                let has_rows = !records[header_index + 1..].iter().all(|record| is_blank_or_comment(record));
+                for geometry in candidates(names, rows, preferred) {
+                    let layout = Self { header_index, separator, decimal_mark: decimal_mark(geometry, rows), geometry };
                     let score = rows.iter().filter(|row| layout.has_geometry(row)).count();
                     // A title may have the words of a header, so of two records that do equally well the later wins.
-                    let is_better = best.as_ref().is_none_or(|(best_score, best)| {
-                        score > *best_score || (score == *best_score && header_index > best.header_index)
-                    });
-                    if is_better && (score > 0 || !has_rows || !matches!(geometry, GeometryColumns::Wkt(_))) {
+                    let is_better = best
+                        .as_ref()
+                        .is_none_or(|(best_score, best)| (score, header_index) > (*best_score, best.header_index));
+                    let is_other_than_wkt = matches!(geometry, GeometryColumns::Wkt(_)) && has_rows && score == 0;
+                    if is_better && !is_other_than_wkt {
                         best = Some((score, layout));
                     }
                 }

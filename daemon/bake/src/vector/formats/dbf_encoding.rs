@@ -21,9 +21,16 @@ const END_OF_DESCRIPTORS: u8 = b'\r';
 /// Words in the Latin alphabet do not have this many accented letters in a row.
 const NON_LATIN_RUN_BYTES: usize = 4;
 
+/// The encoding in which a shapefile's attributes are to be read.
+pub struct DbfEncoding {
+    pub encoding: &'static Encoding,
+    /// It is false if the file says that its text is ANSI, and it is in the Latin alphabet.
+    pub is_guess: bool,
+}
+
 /// Returns the likely encoding of the shapefile at `gdal_path`, whose table GDAL has opened. Returns `None` if a `.cpg`
 /// file or the language driver names one, or if all the text is ASCII.
-pub fn guess_dbf_encoding(gdal_path: &Path, table: &Table) -> Option<&'static Encoding> {
+pub fn guess_dbf_encoding(gdal_path: &Path, table: &Table) -> Option<DbfEncoding> {
     let item = |key: &str| table.metadata_item(key, "SHAPEFILE").filter(|value| !value.is_empty());
     let is_ansi = item("CPG_VALUE").is_none() && item("LDID_VALUE").as_deref() == Some(ANSI_LANGUAGE_DRIVER);
     if item("SOURCE_ENCODING").is_some() && !is_ansi {
@@ -33,9 +40,9 @@ pub fn guess_dbf_encoding(gdal_path: &Path, table: &Table) -> Option<&'static En
     let sample = sample_text(BufReader::with_capacity(1 << 16, reader?)).ok().filter(|sample| !sample.is_empty())?;
     let is_latin = !sample.windows(NON_LATIN_RUN_BYTES).any(|run| run.iter().all(|byte| !byte.is_ascii()));
     if is_ansi && is_latin && str::from_utf8(&sample).is_err() {
-        return Some(WINDOWS_1252);
+        return Some(DbfEncoding { encoding: WINDOWS_1252, is_guess: false });
     }
-    Some(terrain_text::detect_encoding(&sample))
+    Some(DbfEncoding { encoding: terrain_text::detect_encoding(&sample), is_guess: true })
 }
 
 /// The names and values of a table that are not ASCII, one to a line.

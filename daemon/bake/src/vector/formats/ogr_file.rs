@@ -9,6 +9,7 @@ use gdal::{Dataset, DatasetOptions, GdalOpenFlags};
 
 use super::dbf_encoding::guess_dbf_encoding;
 use super::interface::{FileSummary, Row, RowVisitor, TableSchema, VectorFile};
+use super::text_file::guessed_encoding_note;
 use super::vector_paths::VectorPath;
 use super::vsi::MemoryFile;
 use crate::error::{Error, Result};
@@ -49,17 +50,14 @@ impl OgrFile {
             FileSummary { format: driver.long_name(), files: gdal_io::file_list(&dataset), ..FileSummary::default() };
 
         let shapefile_table = dataset.layer(0).ok().filter(|_| driver.short_name() == "ESRI Shapefile");
-        let guessed = shapefile_table.and_then(|table| guess_dbf_encoding(gdal_path, &table));
-        if let Some(encoding) = guessed {
+        let mut encoding = UTF_8;
+        if let Some(found) = shapefile_table.and_then(|table| guess_dbf_encoding(gdal_path, &table)) {
             dataset = open_without_recoding(gdal_path).map_err(read_error)?;
-            summary.notes.push(format!(
-                "the text of {} is taken to be {}; if names look wrong, put its encoding in a .cpg file beside it",
-                path.name.display(),
-                encoding.name()
-            ));
+            encoding = found.encoding;
+            let cure = "put its encoding in a .cpg file beside it";
+            summary.notes.extend(found.is_guess.then(|| guessed_encoding_note(path, encoding, cure)));
         }
-        let mut file =
-            Self { summary, name: path.name.clone(), dataset, encoding: guessed.unwrap_or(UTF_8), _decoded: decoded };
+        let mut file = Self { summary, name: path.name.clone(), dataset, encoding, _decoded: decoded };
         file.summary.tables = file.dataset.layers().map(|table| file.schema(&table)).collect();
         Ok(file)
     }

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::csv_file::CsvFile;
 use super::interface::{FileSummary, RowVisitor, VectorFile};
 use super::ogr_file::OgrFile;
-use super::text_file::{MAX_TEXT_MIB, TextFile};
+use super::text_file::{MAX_TEXT_MIB, TextFile, plain_utf8_bytes};
 use super::vector_paths::VectorPath;
 use super::vsi::MemoryFile;
 use crate::error::{Error, Result};
@@ -36,11 +36,16 @@ pub fn open_vector_file(
     path: &VectorPath,
     crs_override: Option<&Crs>,
 ) -> Result<Box<dyn VectorFile>> {
-    let text_formats = [&DELIMITED_EXTENSIONS[..], &JSON_EXTENSIONS, &JSON_LINES_EXTENSIONS, &XML_EXTENSIONS];
-    if !text_formats.iter().any(|extensions| path.has_extension(extensions)) {
+    let is_delimited = path.has_extension(&DELIMITED_EXTENSIONS);
+    let is_json = path.has_extension(&JSON_EXTENSIONS) || path.has_extension(&JSON_LINES_EXTENSIONS);
+    let is_read_as_it_is = if is_json {
+        plain_utf8_bytes(path).is_some_and(|bytes| bytes > MAX_EMPTY_JSON_BYTES)
+    } else {
+        !is_delimited && !path.has_extension(&XML_EXTENSIONS)
+    };
+    if is_read_as_it_is {
         return Ok(Box::new(OgrFile::open(path, None)?));
     }
-    let is_delimited = path.has_extension(&DELIMITED_EXTENSIONS);
     let Some(file) = TextFile::read(path)? else {
         if is_delimited {
             let cause = format!("is larger than {MAX_TEXT_MIB} MiB; convert it to a GeoPackage with ogr2ogr");
@@ -53,13 +58,14 @@ pub fn open_vector_file(
         if !path.has_extension(&ROW_PER_LINE_EXTENSIONS) || source.being_written {
             return Err(Error::about(&path.name, "is empty; save or copy it again"));
         }
-        return Ok(Box::new(EmptyFile::new("Text")));
+        let notes = vec![format!("{} has no text, and is taken to have no rows", path.name.display())];
+        return Ok(Box::new(EmptyFile(FileSummary { format: "Text".into(), notes, ..FileSummary::default() })));
     }
     if is_delimited {
         return open_delimited(path, file, crs_override);
     }
     if is_empty_collection(file.trimmed()) {
-        return Ok(Box::new(EmptyFile::new("GeoJSON")));
+        return Ok(Box::new(EmptyFile(FileSummary { format: "GeoJSON".into(), ..FileSummary::default() })));
     }
     open_decoded(path, file)
 }
@@ -77,7 +83,8 @@ fn open_decoded(path: &VectorPath, file: TextFile) -> Result<Box<dyn VectorFile>
     // An XML declaration may name the encoding that the text is no longer in.
     let body = text.strip_prefix("<?xml ").and_then(|rest| rest.split_once("?>")).map(|(_, body)| body);
     let contents = body.map_or_else(|| text.to_owned(), |body| format!("<?xml version=\"1.0\"?>{body}"));
-    let TextFile { note, .. } = { file };
+    let TextFile { text, note } = file;
+    drop(text);
     let decoded = MemoryFile::new(path.unpacked_name().file_name().unwrap_or_default(), contents.into_bytes())
         .map_err(|error| gdal_io::read_error(&path.name, &error))?;
     let mut opened = OgrFile::open(path, Some(decoded))?;
@@ -105,12 +112,6 @@ fn is_empty_collection(text: &str) -> bool {
 
 /// A file that has no tables.
 struct EmptyFile(FileSummary);
-
-impl EmptyFile {
-    fn new(format: &str) -> Self {
-        Self(FileSummary { format: format.into(), ..FileSummary::default() })
-    }
-}
 
 impl VectorFile for EmptyFile {
     fn summary(&self) -> &FileSummary {

@@ -161,7 +161,9 @@ impl<'a> GridProjection<'a> {
                 }
                 // The meridians that close the ring are kept out of the window, where they would get an outline.
                 let line = if self.topology == Topology::Polar { ring } else { repeat_across(&ring, self.window) };
-                self.clip_unshifted(geometry_type, &close_at_pole(line, pole_latitude))
+                // So is the edge along the pole, unless PROJ has to accept its latitude.
+                let overshoot = if self.is_identity() { pole_latitude.signum() } else { 0.0 };
+                self.clip_unshifted(geometry_type, &close_at_pole(line, pole_latitude + overshoot))
             }
         }
     }
