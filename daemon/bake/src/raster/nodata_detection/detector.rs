@@ -3,7 +3,6 @@
 //! Whether a value is far from the data is known only when all the data has been read. Until then each window is judged
 //! by its own samples. If that differs anywhere from the decision for the whole raster, all must be read again.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -11,6 +10,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use terrain::codec::height_codec::Quantization;
 
+use super::evidence::{Evidence, FillFindings, FillsByScale, ScaleKey};
 use super::extreme_values::ExtremeValues;
 use super::fill_values::{FillRule, HEIGHTS, VALUES};
 use super::sentinels::{SENTINELS, SentinelDetector};
@@ -25,63 +25,6 @@ pub enum FillGuess {
     SentinelsOnly,
     /// Any fill value of a raster of measurements or classes.
     Values,
-}
-
-/// The bits of a [`Quantization`]. The raw values of two files can be compared only if these are equal.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-struct ScaleKey {
-    step_bits: u64,
-    offset_bits: u64,
-}
-
-impl ScaleKey {
-    fn new(quantization: Quantization) -> Self {
-        Self { step_bits: quantization.step.to_bits(), offset_bits: quantization.offset.to_bits() }
-    }
-
-    fn quantization(self) -> Quantization {
-        Quantization { step: f64::from_bits(self.step_bits), offset: f64::from_bits(self.offset_bits) }
-    }
-}
-
-/// The raw values that were read from the files of one scale.
-#[derive(Clone, Default, Serialize, Deserialize)]
-struct Evidence {
-    /// The values that were left as data in some window.
-    kept: ExtremeValues,
-    /// The values that were masked in some window.
-    masked: ExtremeValues,
-    /// The values that are too large to be data, which are always masked.
-    huge: ExtremeValues,
-}
-
-impl Evidence {
-    fn merge(&mut self, other: &Self) {
-        self.kept.merge(&other.kept);
-        self.masked.merge(&other.masked);
-        self.huge.merge(&other.huge);
-    }
-
-    fn kept_and_masked(&self) -> ExtremeValues {
-        let mut all = self.kept.clone();
-        all.merge(&self.masked);
-        all
-    }
-
-    /// Returns whether these values, and no others, were masked in every window.
-    fn agrees_with(&self, fills: &[f32]) -> bool {
-        self.masked.values() == fills && !fills.iter().any(|fill| self.kept.values().contains(fill))
-    }
-}
-
-/// The fill values of each scale that has any, in ascending order.
-type FillsByScale = BTreeMap<ScaleKey, Vec<f32>>;
-
-#[derive(Clone, Default, Serialize, Deserialize)]
-struct FillFindings {
-    evidence_by_scale: BTreeMap<ScaleKey, Evidence>,
-    /// The latest decision for the whole raster. It is `None` until the first.
-    decision: Option<FillsByScale>,
 }
 
 /// All that a detector has found and decided. The machines that share a bake exchange it.
