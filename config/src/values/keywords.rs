@@ -83,9 +83,9 @@ keyword_enum! {
 keyword_enum! {
     /// What becomes of the samples that have no height.
     Voids {
-        /// Voids that ground encloses are interpolated.
+        /// Enclosed voids, gaps between tiles and ragged voids in the slopes at the edge are interpolated.
         Fill = "fill",
-        /// Voids that reach the edge are interpolated too.
+        /// All voids that reach the edge are interpolated too.
         FillAll = "fill-all",
         /// All voids stay open.
         Hole = "hole",

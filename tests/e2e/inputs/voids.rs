@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use terrain::tile::{HeightGrid, TILE_CELLS};
 use terrain::tile_cache::TileCache;
-use terrain_bake::{ElevationSpec, ReadExtent, VoidFilling, bake_heights, describe_heights};
+use terrain_bake::{ElevationSpec, HeightEncoding, ReadExtent, VoidFilling, bake_heights, describe_heights};
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::in_process::bake_specs::elevation_spec;
 use terrain_tests::in_process::memory_cache::MemoryCache;
@@ -20,7 +21,7 @@ struct BakedSamples {
 impl BakedSamples {
     /// Bakes a raster. Asserts that neighbouring tiles agree, and that a description gives the same notes.
     fn new(spec: &ElevationSpec) -> Self {
-        let cache = std::sync::Arc::new(MemoryCache::default());
+        let cache = Arc::new(MemoryCache::default());
         let baked = bake_heights(spec, &*cache).unwrap();
         let notes = baked.info.description.notes;
         assert_eq!(describe_heights(spec, ReadExtent::AllSamples).unwrap().description.notes, notes);
@@ -79,6 +80,71 @@ fn bake_slope(sandbox: &Sandbox, [columns, rows]: [usize; 2], is_void: impl Fn(u
     RasterGrid::utm(columns, rows, 10.0)
         .write_heights(&path, |x, y| if is_void(x, y) { f32::NAN } else { slope(x, y) });
     BakedSamples::of(&path, VoidFilling::FillEnclosed)
+}
+
+#[test]
+fn an_untagged_fill_value_of_any_type_is_a_void_with_a_note_unless_a_key_keeps_it() {
+    let sandbox = Sandbox::default();
+    let raster = RasterGrid::utm(300, 20, 10.0);
+    let path = sandbox.path("dem.tif");
+    let is_fill = |x, y| is_in(250..260, 8..12, x, y);
+    let assert_filled = |name: &str| {
+        let baked = BakedSamples::of(&path, VoidFilling::FillEnclosed);
+        assert!((baked.heights.at(255, 10) - slope(255, 10)).abs() < 10.0, "{name}");
+        baked.assert_notes(&[&format!("{name} is taken as nodata")]);
+    };
+    let write =
+        |nodata, fill: f32| raster.write(&path, nodata, |x, y| [if is_fill(x, y) { fill } else { slope(x, y) }]);
+    raster.write(&path, None, |x, y| [if is_fill(x, y) { i16::MAX } else { slope(x, y) as i16 }]);
+    assert_filled("32767");
+    raster.write(&path, None, |x, y| [if is_fill(x, y) { u16::MAX } else { slope(x, y) as u16 }]);
+    assert_filled("65535");
+    raster.write(&path, None, |x, y| [if is_fill(x, y) { i32::MAX } else { slope(x, y) as i32 }]);
+    assert_filled("2147483647");
+    write(None, f32::MIN);
+    assert_filled("-3.4028235e38");
+    write(Some(-500.0), -99999.0);
+    assert_filled("-99999");
+
+    let mut without_nodata = elevation_spec(&path);
+    without_nodata.source.nodata = Some(f64::NAN);
+    for baked in [BakedSamples::new(&without_nodata), BakedSamples::of(&path, VoidFilling::KeepOpen)] {
+        assert_eq!(baked.heights.at(255, 10), -99999.0);
+        baked.assert_notes(&[]);
+    }
+    write(None, -9999.0);
+    BakedSamples::of(&path, VoidFilling::KeepOpen).assert_open(is_fill);
+}
+
+#[test]
+fn a_value_is_a_height_if_the_ground_comes_near_it_in_another_tile() {
+    let sandbox = Sandbox::default();
+    let path = sandbox.path("dem.tif");
+    // The first tile has a tower on a plain, and the second a slope that is clipped at the tower's height.
+    let raw = |x: usize, y: usize| match x {
+        10..20 if (5..10).contains(&y) => u16::MAX,
+        ..300 => 100 + y as u16,
+        _ => (x * 1000 - 300_000).min(65535) as u16,
+    };
+    RasterGrid::utm(400, 20, 10.0).write(&path, None, |x, y| [raw(x, y)]);
+    let baked = BakedSamples::of(&path, VoidFilling::FillEnclosed);
+    assert!((0..400).all(|x| baked.heights.at(x, 7) == f32::from(raw(x, 7))));
+    baked.assert_notes(&[]);
+}
+
+#[test]
+fn black_is_a_void_among_heights_that_are_encoded_as_colours() {
+    let sandbox = Sandbox::default();
+    let path = sandbox.path("dem.tif");
+    RasterGrid::utm(30, 30, 10.0).write(&path, None, |x, y| {
+        let raw = if is_in(10..14, 10..14, x, y) { 0 } else { (slope(x, y) as u32 + 10_000) * 10 };
+        let [_, red, green, blue] = raw.to_be_bytes();
+        [red, green, blue]
+    });
+    let baked =
+        BakedSamples::new(&ElevationSpec { encoding: Some(HeightEncoding::TerrainRgb), ..elevation_spec(&path) });
+    assert!((baked.heights.at(12, 12) - slope(12, 12)).abs() < 5.0);
+    baked.assert_notes(&["-10000 (stored as 0) is taken as nodata"]);
 }
 
 #[test]
@@ -151,6 +217,13 @@ fn a_ragged_void_in_the_slopes_at_the_edge_is_filled_and_no_sample_changes() {
 
     let only_touches = |x: usize, y: usize| x.abs_diff(50) + y.abs_diff(14) < 16;
     bake_slope(&sandbox, [100, 90], only_touches).assert_open(|_, _| false);
+    let is_speck = |x: usize, y: usize| is_in(8..11, 10..13, x, y % 20);
+    bake_slope(&sandbox, [100, 90], |x, y| x < 20 && !is_speck(x, y)).assert_open(|_, _| false);
+
+    // A notch goes with the dropout, and a bay does not.
+    let is_bay = |x, y| is_in(30..60, 0..50, x, y);
+    let is_notch = |x, y| is_in(100..105, 0..5, x, y);
+    bake_slope(&sandbox, [330, 90], |x, y| is_void(x, y) || is_bay(x, y) || is_notch(x, y)).assert_open(is_bay);
 }
 
 #[test]
@@ -166,7 +239,9 @@ fn a_ragged_void_that_opens_into_a_collar_is_filled_and_the_collar_is_not() {
 fn real_outlines_stay_as_they_are() {
     let sandbox = Sandbox::default();
     let wave = |at: usize| 8.0 * (at as f64 / 5.0).sin();
-    let outlines: [&dyn Fn(usize, usize) -> bool; 6] = [
+    let outlines: [&dyn Fn(usize, usize) -> bool; 7] = [
+        // A strip along one side, with an islet.
+        &|x, y| x < 20 && !is_in(8..12, 50..54, x, y),
         // A bay, a corner, and a short crack in the edge.
         &|x, y| is_in(30..60, 0..50, x, y) || x + y > 200 || is_in(0..8, 70..71, x, y),
         // A channel that is wider than a gap between tiles.
@@ -193,5 +268,28 @@ fn real_outlines_stay_as_they_are() {
         let is_fjord = |x, y| is_in_dropout(x, y, 0);
         RasterGrid::utm(330, 90, 10.0).write_heights(&path, |x, y| if is_fjord(x, y) { f32::NAN } else { shore(x, y) });
         BakedSamples::of(&path, VoidFilling::FillEnclosed).assert_open(is_fjord);
+    }
+}
+
+#[test]
+fn a_void_over_whole_tiles_is_filled_only_while_ground_encloses_it() {
+    let sandbox = Sandbox::default();
+    let is_lake = |x, y| is_in(250..520, 250..520, x, y);
+    assert!(!bake_slope(&sandbox, [530, 530], is_lake).heights.has_voids());
+    let is_bay = |x, y| is_in(250..520, 250..530, x, y);
+    let heights = bake_slope(&sandbox, [530, 530], is_bay).heights;
+    assert!([(252, 252), (400, 400), (518, 252)].iter().all(|&(x, y)| heights.at(x, y).is_nan()));
+}
+
+#[test]
+fn an_edit_in_another_tile_that_turns_a_bay_into_a_dropout_is_baked_as_if_afresh() {
+    let sandbox = Sandbox::default();
+    let spec = elevation_spec(&sandbox.path("dem.tif"));
+    let kept = MemoryCache::default();
+    for has_island in [false, true, false] {
+        let is_void = |x, y| is_in(240..280, 0..40, x, y) && !(has_island && is_in(270..273, 20..23, x, y));
+        assert_eq!(bake_slope(&sandbox, [330, 60], is_void).heights.at(245, 9).is_nan(), !has_island);
+        let fresh = bake_heights(&spec, &MemoryCache::default()).unwrap();
+        assert!(bake_heights(&spec, &kept).unwrap().tree == fresh.tree);
     }
 }

@@ -69,9 +69,12 @@ fn a_bake_in_subjobs_gives_the_tiles_of_an_undivided_one() {
     let sandbox = Sandbox::default();
     let raster = RasterGrid::utm(2100, 1100, 30.0);
     // There is a lake across two subtrees, and a coast. A deep sea floor in one subtree shows that the -9999 in another
-    // is a height and no void.
+    // is a height and no void. An untagged fill value covers whole tiles, and a gap and a dropout cross subtrees.
     let height = |x: usize, y: usize| match (x, y) {
         (1000..1060, 500..1050) | (2000.., ..300) => f32::NAN,
+        (.., 1024) => f32::NAN,
+        (1010..1040, ..30) if (x, y) != (1030, 9) => f32::NAN,
+        (1270..1800, 250..520) => 32767.0,
         (5, 5) => -9999.0,
         (2090, 1090) => -9500.5,
         _ => mountains(x / 4, y / 4),
@@ -90,6 +93,7 @@ fn a_bake_in_subjobs_gives_the_tiles_of_an_undivided_one() {
         let a = bake_heights(&spec, &undivided).unwrap();
         let b = bake_heights(&spec, &distributed).unwrap();
         assert!((&a.info, &a.tree) == (&b.info, &b.tree) && distributed.subjobs.load(Relaxed) > 12);
+        assert!(a.info.range_m.is_some_and(|[lowest_m, highest_m]| lowest_m == -9999.0 && highest_m < 2000.0));
         let undivided = undivided.payloads();
         let distributed = distributed.cache.payloads();
         assert!(

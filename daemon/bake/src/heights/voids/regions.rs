@@ -63,6 +63,30 @@ pub struct TileVoids {
     pub bottom_runs: Vec<u32>,
 }
 
+impl TileVoids {
+    /// Describes a tile whose window is all one wide void, without the cost of labelling it. Seas have many of those.
+    pub fn all_void(leaf: LeafSamples) -> Self {
+        let own_size = own_samples_end(leaf) - APRON;
+        let first = leaf.window.corner + APRON as i64;
+        let shape = VoidShape {
+            sample_count: own_size.element_product() as u64,
+            block_count: own_size.element_product() as u64,
+            min_position: first.into(),
+            max_position: (first + own_size.as_i64vec2() - 1).into(),
+            ..VoidShape::EMPTY
+        };
+        Self {
+            regions: vec![Region { shape, ..Region::new(SampleKind::Wide) }],
+            borders: Vec::new(),
+            has_unlabelled_voids: false,
+            left_runs: vec![0; OVERLAP],
+            right_runs: vec![0; OVERLAP],
+            top_runs: vec![0; OVERLAP],
+            bottom_runs: vec![0; OVERLAP],
+        }
+    }
+}
+
 /// The region of each sample of a tile's window.
 pub struct RegionLabels {
     labels: Vec<u32>,

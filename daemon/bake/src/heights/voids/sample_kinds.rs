@@ -49,6 +49,18 @@ pub struct LeafSamples<'a> {
     pub grid: &'a HeightGrid,
 }
 
+impl LeafSamples<'_> {
+    /// Returns whether files have all the samples.
+    pub fn is_covered(self) -> bool {
+        !self.raster.coverage(self.window).contains(&false)
+    }
+
+    /// Returns whether no sample has a height, and the window alone has room for a wide void.
+    pub fn is_wide_void(self) -> bool {
+        self.window.size.min_element() >= WIDE_SAMPLES as i64 && self.grid.values.iter().all(|height| height.is_nan())
+    }
+}
+
 /// What is known about each sample of a tile's window, in row-major order.
 pub struct SampleKinds {
     pub kinds: Vec<SampleKind>,
@@ -93,8 +105,8 @@ impl SampleKinds {
         let margin = WIDE_SAMPLES as i64;
         let surroundings = Window { corner: window.corner - margin, size: window.size + 2 * margin };
         let width = surroundings.size.x as usize;
-        let is_all_wide = window.size.min_element() >= margin && !self.kinds.contains(&SampleKind::Ground);
-        let heights = if is_all_wide { vec![f32::NAN; surroundings.area()] } else { raster.read(surroundings)?.values };
+        let heights =
+            if leaf.is_wide_void() { vec![f32::NAN; surroundings.area()] } else { raster.read(surroundings)?.values };
 
         let wider_than_gap = USizeVec2::splat(MAX_GAP_CELLS + 1);
         let void = BitMask::new(&heights, width, f32::is_nan);

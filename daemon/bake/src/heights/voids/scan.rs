@@ -28,6 +28,10 @@ impl VoidScan {
         if ground_samples == leaf.grid.values.len() {
             return Ok(scan);
         }
+        if leaf.is_wide_void() && leaf.is_covered() {
+            scan.tiles.insert(key, TileVoids::all_void(leaf));
+            return Ok(scan);
+        }
         let samples = SampleKinds::new(leaf)?;
         scan.footprint_edges = count_edges(&samples.is_covered, leaf.grid.width);
         if samples.kinds.iter().any(|kind| kind.is_void()) {

@@ -57,19 +57,24 @@ impl VoidShape {
         (I64Vec2::from(self.max_position) - I64Vec2::from(self.min_position) + 1).max(I64Vec2::ZERO)
     }
 
-    /// Returns the length of its bounding box's outline. A rectangle, a disc or an L has an outline of just that length.
+    /// Returns the length of its bounding box's outline.
     pub fn box_edges(&self) -> u64 {
         2 * self.size().element_sum() as u64
     }
 
-    pub fn outline_edges(&self) -> u64 {
+    fn outline_edges(&self) -> u64 {
         self.rim_edges + self.mouth_edges
     }
 
-    /// Returns whether it surrounds some ground, which is so if its Euler number is below 1.
-    pub fn has_islands(&self) -> bool {
+    /// Returns how much longer its outline is than its bounding box's. That is 0 for a rectangle, a disc or an L.
+    pub fn excess_edges(&self) -> u64 {
+        self.outline_edges().saturating_sub(self.box_edges())
+    }
+
+    /// Returns the number of pieces of ground that it surrounds, which is 1 less its Euler number.
+    pub fn island_count(&self) -> u64 {
         let neighbouring_pairs = (4 * self.sample_count).saturating_sub(self.outline_edges()) / 2;
-        self.sample_count + self.block_count <= neighbouring_pairs
+        (neighbouring_pairs + 1).saturating_sub(self.sample_count + self.block_count)
     }
 
     fn extend_bounds(&mut self, min: I64Vec2, max: I64Vec2) {
