@@ -192,6 +192,18 @@ fn nodata_between_tiles_is_closed_and_the_outline_stays() {
     baked.assert_open(is_sea);
 }
 
+#[test]
+fn a_gap_is_measured_in_the_cells_of_its_own_files() {
+    let sandbox = Sandbox::default();
+    let fine = RasterGrid::utm(20, 60, 10.0);
+    let coarse = RasterGrid { origin: fine.at(20.0, 0.0), ..RasterGrid::utm(30, 20, 30.0) };
+    std::fs::create_dir(sandbox.path("tiles")).unwrap();
+    fine.write_heights(&sandbox.path("tiles/a.tif"), |_, _| 50.0);
+    coarse.write_heights(&sandbox.path("tiles/b.tif"), |x, _| if (14..16).contains(&x) { f32::NAN } else { 50.0 });
+    let heights = BakedSamples::of(&sandbox.path("tiles"), VoidFilling::FillEnclosed).heights;
+    assert!(heights.width > 100 && heights.row(30).iter().all(|&height| height == 50.0));
+}
+
 /// Returns whether a sample is in a void with tongues of ground and an island. It opens at the row `top`.
 fn is_in_dropout(x: usize, y: usize, top: usize) -> bool {
     let is_tongue = (y + 12 - top % 12) % 12 >= 8 && !(252..262).contains(&x);

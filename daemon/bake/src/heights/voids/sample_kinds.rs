@@ -12,7 +12,7 @@ use crate::raster::{ElevationRaster, Window};
 
 /// The number of rows or columns that the windows of two neighbouring tiles share.
 pub const OVERLAP: usize = 2 * APRON + 1;
-/// The widest gap between tiles that is closed, in cells.
+/// The widest gap between tiles that is closed, in cells of the files.
 const MAX_GAP_CELLS: usize = 2;
 /// A thin void that runs along a row or a column for this many samples is taken for a gap between tiles.
 const STRAIGHT_RUN_SAMPLES: usize = 16;
@@ -108,7 +108,9 @@ impl SampleKinds {
         let heights =
             if leaf.is_wide_void() { vec![f32::NAN; surroundings.area()] } else { raster.read(surroundings)?.values };
 
-        let wider_than_gap = USizeVec2::splat(MAX_GAP_CELLS + 1);
+        // The grid of a mosaic may be finer than that of some of its files.
+        let wider_than_gap = raster.file_cell_span().as_usizevec2() * (MAX_GAP_CELLS + 1);
+        let wider_than_gap = wider_than_gap.min(USizeVec2::splat(WIDE_SAMPLES - STRAIGHT_RUN_SAMPLES));
         let void = BitMask::new(&heights, width, f32::is_nan);
         let outside = BitMask::new(&raster.coverage(surroundings), width, |covered| !covered).opened(wider_than_gap);
         let wide = void.opened(USizeVec2::splat(WIDE_SAMPLES));

@@ -3,7 +3,6 @@
 //! Whether a value is far from the data is known only when all the data has been read. Until then each window is judged
 //! by its own samples. If that differs anywhere from the decision for the whole raster, all must be read again.
 
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
@@ -16,12 +15,11 @@ use super::fill_values::{FillRule, HEIGHTS, VALUES};
 use super::sentinels::{SENTINELS, SentinelDetector};
 
 /// Which values a detector may take for nodata.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum FillGuess {
     /// Any fill value of an elevation raster.
     Heights,
     /// Only the sentinels of an elevation raster, and values too large to be heights.
-    #[default]
     SentinelsOnly,
     /// Any fill value of a raster of measurements or classes.
     Values,
@@ -35,7 +33,6 @@ pub struct NodataFindings {
 }
 
 /// Masks the fill values of one source while it gathers evidence about them.
-#[derive(Default)]
 pub struct NodataDetector {
     guess: FillGuess,
     sentinels: SentinelDetector,
@@ -44,17 +41,7 @@ pub struct NodataDetector {
 
 impl NodataDetector {
     pub fn new(guess: FillGuess) -> Self {
-        Self { guess, ..Self::default() }
-    }
-
-    /// Replaces with NaN the sentinels that are not known to be real heights.
-    pub fn mask_sentinels(&self, raw_values: &mut [f32]) {
-        self.sentinels.mask(raw_values);
-    }
-
-    /// Returns the evidence about the sentinels in a fixed order.
-    pub fn flags(&self) -> impl Iterator<Item = &AtomicBool> {
-        self.sentinels.flags()
+        Self { guess, sentinels: SentinelDetector::default(), fills: Mutex::default() }
     }
 
     /// Replaces the fill values with NaN, in a window of one file. `quantization` scales that file's raw values.
@@ -80,7 +67,7 @@ impl NodataDetector {
         for &raw in extremes.values() {
             if fills.contains(&raw) { &mut evidence.masked } else { &mut evidence.kept }.insert(raw);
         }
-        for &fill in evidence.masked.values() {
+        for &fill in &fills {
             mask_where(raw_values, |raw| raw == fill);
         }
         if !evidence.huge.values().is_empty() {
