@@ -1,6 +1,7 @@
-//! Running unattended: reloads, restarts, faults, monitoring and packages.
+//! Running unattended: reloads, restarts, faults, monitoring, packages, and the commands of the manual.
 
 mod live_reload;
+mod manual;
 mod monitoring;
 mod packaging;
 mod restarts_and_faults;

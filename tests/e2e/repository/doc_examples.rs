@@ -1,38 +1,22 @@
 //! The programs accept every scene and every terrainctl line that the manual and the help show.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use terrain_config::Scene;
 use terrain_tests::harness::sandbox::Sandbox;
 
-/// A fenced block of code in a page of the manual.
-struct CodeBlock {
-    page: PathBuf,
-    text: String,
-}
-
-fn code_blocks(language: &str) -> Vec<CodeBlock> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-    let docs = fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let pages = docs.filter(|file| file.extension().is_some_and(|extension| extension == "md"));
-    let mut blocks = Vec::new();
-    for page in pages.chain([root.join("README.md")]) {
-        for fenced in fs::read_to_string(&page).unwrap().split("```").skip(1).step_by(2) {
-            if let Some(text) = fenced.strip_prefix(&format!("{language}\n")) {
-                blocks.push(CodeBlock { page: page.clone(), text: text.into() });
-            }
-        }
-    }
-    blocks
-}
+use crate::common::manual::Page;
 
 #[test]
 fn every_scene_in_the_docs_is_valid() {
-    assert!(code_blocks("toml").len() > 3);
-    for CodeBlock { page, text } in code_blocks("toml") {
-        Scene::parse(&text, &page).unwrap_or_else(|error| panic!("{error}\n{text}"));
+    let mut count = 0;
+    for page in Page::all() {
+        for text in page.code_blocks("toml") {
+            Scene::parse(text, Path::new(&page.name)).unwrap_or_else(|error| panic!("{error}\n{text}"));
+            count += 1;
+        }
     }
+    assert!(count > 3);
 }
 
 #[test]
@@ -43,7 +27,7 @@ fn every_terrainctl_line_in_the_docs_and_the_help_is_understood() {
         help.lines().skip_while(|line| *line != "Commands:").skip(1).map_while(|line| line.split_whitespace().next());
     let texts = commands
         .map(|command| sandbox.run("terrainctl", &format!("help {command}")).stdout)
-        .chain(code_blocks("sh").into_iter().map(|block| block.text));
+        .chain(Page::all().into_iter().map(|page| page.code_blocks("sh").concat()));
     let text: String = texts.chain([help.clone()]).collect();
     let lines =
         text.lines().filter_map(|line| line.trim().strip_prefix("terrainctl ")?.split(" #").next()?.split(" |").next());
