@@ -21,7 +21,7 @@ const MAX_FILE_MIB: u64 = 64;
 pub struct StateFile {
     path: PathBuf,
     /// The file that is read while `path` does not exist. It is named after the scene file's folder with its links
-    /// resolved, where terraind 0.1.0 saves the state, and is never written.
+    /// resolved, under which name a state of version 1 may have been saved. It is never written.
     fallback_path: PathBuf,
     last_saved: Mutex<LastSaved>,
 }
