@@ -20,8 +20,11 @@ impl VariablePath {
         if path.exists() { Self::within_zarr_store(path) } else { Self::from_gdal_name(path.to_str()?) }
     }
 
-    /// An array is read through its store, which has its coordinates.
+    /// An array is read through its store, which has its coordinates. A group is a store of its own.
     fn within_zarr_store(path: &Path) -> Option<Self> {
+        if path.join(".zgroup").exists() {
+            return None;
+        }
         let store = path.ancestors().take_while(|folder| is_zarr(folder)).skip(1).last()?;
         let variable = path.strip_prefix(store).ok()?.to_str()?;
         Some(Self { file: store.into(), variable: variable.into() })
