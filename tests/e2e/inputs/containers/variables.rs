@@ -68,6 +68,18 @@ fn a_variable_picks_a_grid_and_a_refusal_lists_them() {
 }
 
 #[test]
+fn the_arrays_of_an_hdf4_file_go_by_their_names() {
+    let sandbox = Sandbox::default();
+    RasterGrid::utm(20, 20, 10.0).write(&sandbox.path("two.tif"), None, |_, _| [300f32, 800.0]);
+    let file = sandbox.path("two.hdf");
+    let driver = DriverManager::get_driver_by_name("HDF4Image").unwrap();
+    let array_per_band = RasterCreationOptions::from_iter(["RANK=2"]);
+    Dataset::open(sandbox.path("two.tif")).unwrap().create_copy(&driver, &file, &array_per_band).unwrap();
+    assert_refused(&elevation_spec(&file), &["several grids: Band0, Band1;"]);
+    assert_heights(&with_variable(&file, "Band1"), 0.0, |_| 800.0);
+}
+
+#[test]
 fn a_grib_with_several_elements_needs_a_variable_or_a_band() {
     let sandbox = Sandbox::default();
     let file = sandbox.path("forecast.grb2");

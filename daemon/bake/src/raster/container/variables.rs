@@ -1,5 +1,7 @@
 //! Lists the grids of a file that may have several, and picks the one that the key `variable` names.
 
+use std::collections::HashMap;
+
 use gdal::vector::LayerAccess;
 use gdal::vector::sql::Dialect;
 use gdal::{Dataset, Metadata};
@@ -140,11 +142,14 @@ fn geopackage_variables(path: &RasterPath, container: &Dataset) -> Vec<Variable>
 }
 
 fn subdataset_variables(path: &RasterPath, container: &Dataset) -> Vec<Variable> {
-    let item = |number: usize, key: &str| container.metadata_item(&format!("SUBDATASET_{number}_{key}"), "SUBDATASETS");
+    // Some drivers give this domain only as a whole.
+    let items = container.metadata_domain("SUBDATASETS").unwrap_or_default();
+    let items: HashMap<&str, &str> = items.iter().filter_map(|item| item.split_once('=')).collect();
+    let item = |number: usize, key: &str| items.get(format!("SUBDATASET_{number}_{key}").as_str()).copied();
     let to_variable = |number: usize| {
         let gdal_name = item(number, "NAME")?;
         // What tells the grids apart is all but the driver's prefix and the file.
-        let (before, after) = gdal_name.split_once(&*path.gdal_path.to_string_lossy()).unwrap_or(("", &gdal_name));
+        let (before, after) = gdal_name.split_once(&*path.gdal_path.to_string_lossy()).unwrap_or(("", gdal_name));
         let bare = |text: &str| text.replace('"', "").trim_matches([':', '/']).to_owned();
         let suffix = Some(bare(after)).filter(|suffix| !suffix.is_empty());
         let label = suffix.unwrap_or_else(|| bare(before.split_once(':').map_or("", |(_, rest)| rest)));
@@ -152,7 +157,7 @@ fn subdataset_variables(path: &RasterPath, container: &Dataset) -> Vec<Variable>
         let description = item(number, "DESC").filter(|_| gdal_name.starts_with("HDF4_SDS"));
         let described = description.and_then(|text| Some(text.split_once("] ")?.1.rsplit_once(" (")?.0.to_owned()));
         let name = described.unwrap_or(label.clone());
-        Some(Variable { alias: Some(label), ..Variable::new(name, GridAccess::Subdataset(gdal_name)) })
+        Some(Variable { alias: Some(label), ..Variable::new(name, GridAccess::Subdataset(gdal_name.into())) })
     };
     (1..).map_while(to_variable).collect()
 }
