@@ -4,6 +4,7 @@
 //! a bake makes only the tiles that the sink lacks.
 //!
 //! - `raster`, `vector` and `survey` read the three kinds of source, and `geo` places them on the Earth.
+//! - `text_input` reads the lines and fields of the sources that are text.
 //! - `heights` bakes a dataset's quadtree; start at [`bake_heights`].
 //! - `layers` bakes what is draped on a dataset; start at [`LayerSource`].
 //! - `output` names and stores the tiles, and shares a bake among machines.
@@ -23,6 +24,7 @@ mod source_files;
 mod source_info;
 mod spec;
 mod survey;
+mod text_input;
 mod value_range;
 mod vector;
 

@@ -6,8 +6,8 @@ use std::path::Path;
 use gdal::Dataset;
 
 use crate::error::{Error, Result};
-use crate::survey::formats::table_fields::is_not_finite;
-use crate::survey::formats::text::{self, LineReader};
+use crate::text_input::table_fields::is_not_finite;
+use crate::text_input::text::{self, LineReader};
 
 /// The rest of a grid is not checked once a line is longer than this.
 const MAX_LINE_BYTES: usize = 64 << 20;

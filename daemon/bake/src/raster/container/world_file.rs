@@ -10,7 +10,7 @@ use glam::DAffine2;
 use super::georeferencing::read_geotransform;
 use super::placement::Placement;
 use crate::gdal_io;
-use crate::survey::formats::table_fields::{guess_decimal_mark, is_blank_or_comment, parse_number};
+use crate::text_input::table_fields::{guess_decimal_mark, is_blank_or_comment, parse_number};
 
 const MAX_FILE_BYTES: u64 = 1 << 12;
 

@@ -11,11 +11,11 @@ use glam::DVec3;
 use super::contents::FileContents;
 use super::point_table::{Row, coordinate_fields, detect_dialect, interpret_header, open_after_preamble, parse_row};
 use super::table_dialect::Dialect;
-use super::table_fields::{DecimalMark, is_blank_or_comment};
-use super::text;
 use crate::gdal_io;
 use crate::geo::units::is_distinct_unit_ratio;
 use crate::spec::ElevationSpec;
+use crate::text_input::table_fields::{DecimalMark, is_blank_or_comment};
+use crate::text_input::text;
 
 /// This many of a table's first rows are looked up in GDAL's raster.
 const COMPARED_ROWS: usize = 200;

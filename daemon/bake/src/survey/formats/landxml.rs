@@ -10,11 +10,11 @@ use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
 use super::contents::FileContents;
-use super::text;
 use crate::error::{Error, Result};
 use crate::geo::CompoundCrs;
 use crate::geo::units::{is_distinct_unit_ratio, parse_unit_m};
 use crate::survey::surface::{Face, Surface};
+use crate::text_input::text;
 
 /// The size of the largest file that is read. Each face takes about 300 bytes of memory while it is baked.
 const MAX_FILE_BYTES: u64 = 2 << 30;

@@ -11,10 +11,9 @@ mod las_geokeys;
 mod lidar;
 mod point_table;
 mod table_dialect;
-pub mod table_fields;
 mod table_header;
-pub mod table_records;
-pub mod text;
 
 pub use by_extension::read;
 pub use contents::FileContents;
+
+pub use crate::text_input::{table_fields, table_records};

@@ -7,13 +7,15 @@ use glam::{DVec2, DVec3, Vec3Swizzles};
 
 use super::contents::{FileContents, MAX_POINTS, too_many_points_error};
 use super::table_dialect::{Dialect, most_numbers};
-use super::table_fields::{is_blank_or_comment, is_missing_number, is_not_finite, parse_number, split_fields};
 use super::table_header::{Header, names_depth};
-use super::table_records::RecordReader;
-use super::text;
 use crate::error::{Error, Result};
 use crate::geo::{CompoundCrs, Crs};
 use crate::spec::ElevationSpec;
+use crate::text_input::table_fields::{
+    is_blank_or_comment, is_missing_number, is_not_finite, parse_number, split_fields,
+};
+use crate::text_input::table_records::RecordReader;
+use crate::text_input::text;
 
 /// The dialect is detected from this many of the first lines that are not blank.
 const SAMPLE_LINES: usize = 500;

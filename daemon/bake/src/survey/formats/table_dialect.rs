@@ -1,9 +1,9 @@
 //! Detects the dialect of a text table from its first lines: its separator, decimal mark, header and columns.
 
-use super::table_fields::{
+use super::table_header::Header;
+use crate::text_input::table_fields::{
     ColumnLabel, DecimalMark, SEPARATORS, guess_decimal_mark, is_blank_or_comment, is_number, split_fields,
 };
-use super::table_header::Header;
 
 const UNKNOWN_COLUMNS: &str =
     "has no header, and its rows begin with a name or number; add a header, or columns = [2, 3, 4] (x, y and z)";

@@ -1,8 +1,8 @@
 //! Finds the columns of x, y and z among the names in a table's header, with their units.
 
-use super::table_fields::{ColumnLabel, SEPARATORS, X_NAMES, Y_NAMES, Z_NAMES, split_fields};
-use super::text;
 use crate::geo::units::parse_unit_m;
+use crate::text_input::table_fields::{ColumnLabel, SEPARATORS, X_NAMES, Y_NAMES, Z_NAMES, split_fields};
+use crate::text_input::text;
 
 /// A column whose name has one of these words in it holds depths.
 const DEPTH_WORDS: [&str; 7] = ["depth", "sounding", "tiefe", "diepte", "profond", "profund", "dybde"];
