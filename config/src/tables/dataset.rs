@@ -30,8 +30,8 @@ pub struct Dataset {
     pub patches: Patches,
     /// The metres that the finest level may be off, for a smaller cache. 0 keeps the source's precision.
     pub tolerance: f64,
-    /// Which voids are interpolated: `fill` takes those that ground encloses, `fill-all` also those that reach the
-    /// edge, and `hole` none.
+    /// Which voids are interpolated: `fill` takes those that ground encloses, gaps of a cell or two between tiles, and
+    /// ragged voids in the slopes at the edge. `fill-all` takes all that reach the edge too, and `hole` none.
     pub voids: Voids,
     /// The CRS, as an EPSG code, a PROJ string, WKT or `"local"`.
     pub crs: Option<Text>,

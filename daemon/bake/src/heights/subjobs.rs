@@ -18,7 +18,7 @@ enum Subjob {
 
 #[derive(Serialize, Deserialize)]
 enum SubjobOutput {
-    Subtree(SubtreeOutput),
+    Subtree(Box<SubtreeOutput>),
     ErrorGrids(Vec<BakedErrorGrid>),
 }
 
@@ -35,7 +35,7 @@ impl SubjobRunner<'_> {
         let mut subtrees = Vec::new();
         for output in self.run_all(jobs.into_iter().map(Subjob::Subtree).collect(), SubjobCost::Heavy)? {
             if let SubjobOutput::Subtree(subtree) = output {
-                subtrees.push(subtree);
+                subtrees.push(*subtree);
             }
         }
         Ok(subtrees)
@@ -64,7 +64,7 @@ impl SubjobRunner<'_> {
     fn run(&self, subjob: Subjob) -> Result<SubjobOutput> {
         match subjob {
             Subjob::Subtree(job) => {
-                bake_subtree(self.pyramid, self.raster, self.void_filling, job).map(SubjobOutput::Subtree)
+                bake_subtree(self.pyramid, self.raster, self.void_filling, job).map(Box::new).map(SubjobOutput::Subtree)
             }
             Subjob::ErrorGrids(batch) => {
                 error_grids::bake_batch(self.pyramid, self.raster.quantization, &batch).map(SubjobOutput::ErrorGrids)

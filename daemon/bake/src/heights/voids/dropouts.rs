@@ -1,9 +1,8 @@
 //! Tells the dropouts at a raster's edge from its real outline.
 //!
 //! A dropout is a void where a sensor failed, as radar does on steep slopes. Left open, it cuts ridges into shreds that
-//! hang in the sky. Unlike a collar, a sea or a clipped area, it is small, steep, ragged and mostly surrounded by ground.
-//! The thresholds lie between what the voids of SRTM tiles in the Alps and the Himalaya measure, and what coasts and
-//! clipped areas do.
+//! hang in the sky. Unlike a collar, a sea or a clipped area, it is small, steep, ragged and mostly surrounded by
+//! ground. The thresholds are chosen from the voids of SRTM tiles in the Alps and the Himalaya.
 
 use super::connectivity::Void;
 use super::scan::VoidScan;
