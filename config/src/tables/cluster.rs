@@ -13,7 +13,7 @@ pub struct Cluster {
     pub name: String,
     /// The seconds that the other nodes wait for a slow one.
     pub deadline: f64,
-    /// How many of the NATS servers keep each record and tile.
+    /// How many of the NATS servers keep each record, tile and queued part of a bake. It can be raised later.
     pub replicas: u32,
     /// A `.creds` file, or a file with an NKey's seed.
     pub credentials_file: Option<String>,
@@ -52,15 +52,77 @@ impl Default for Cluster {
 impl Cluster {
     /// Returns the servers' URLs, without any password or token that is written in them.
     pub fn servers(&self) -> String {
-        let urls: Vec<String> = self.nats.split(',').map(|url| without_credentials(url.trim())).collect();
+        let urls: Vec<String> = self.urls().into_iter().map(|url| [url.scheme, url.address].concat()).collect();
         urls.join(",")
+    }
+
+    /// Returns the `USER:PASSWORD` or `TOKEN` of the first URL that has one. It is still percent-encoded.
+    pub fn url_credentials(&self) -> Option<&str> {
+        self.urls().into_iter().map(|url| url.credentials).find(|credentials| !credentials.is_empty())
+    }
+
+    fn urls(&self) -> Vec<ServerUrl<'_>> {
+        let mut urls = Vec::new();
+        let mut rest = self.nats.as_str();
+        loop {
+            let (url, others) = rest.split_at(first_url_length(rest));
+            urls.push(ServerUrl::parse(url.trim()));
+            let Some(others) = others.strip_prefix(',') else { return urls };
+            rest = others;
+        }
     }
 }
 
-fn without_credentials(url: &str) -> String {
-    let Some((_, host)) = url.rsplit_once('@') else { return url.into() };
-    match url.split_once("://") {
-        Some((scheme, _)) => format!("{scheme}://{host}"),
-        None => host.into(),
+/// The parts of a URL. It is split by hand, so that no part of a password that lacks its percent-encoding is taken for
+/// a host or a path, and shown.
+struct ServerUrl<'a> {
+    /// This ends with `://`, or is empty.
+    scheme: &'a str,
+    credentials: &'a str,
+    address: &'a str,
+}
+
+impl<'a> ServerUrl<'a> {
+    fn parse(url: &'a str) -> Self {
+        let scheme_length = match url.split_once("://") {
+            Some((scheme, _)) if scheme.chars().all(|letter| letter.is_ascii_alphabetic()) => scheme.len() + 3,
+            _ => 0,
+        };
+        let (scheme, rest) = url.split_at(scheme_length);
+        let (credentials, address) = rest.rsplit_once('@').unwrap_or(("", rest));
+        Self { scheme, credentials, address }
+    }
+}
+
+/// A comma ends the first URL of a list, unless it lies between that URL's scheme and its `@`.
+fn first_url_length(list: &str) -> usize {
+    let credentials_end = list.find('@').filter(|&at| {
+        let head = &list[..at];
+        head.rfind("://").is_some_and(|scheme_end| !head[..scheme_end].contains(','))
+    });
+    let start = credentials_end.unwrap_or(0);
+    list[start..].find(',').map_or(list.len(), |length| start + length)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn credentials_are_kept_apart_from_the_servers_whatever_they_hold() {
+        let cases = [
+            ("nats://a:4222", "nats://a:4222", None),
+            ("a:1, tls://[::1]:2", "a:1,tls://[::1]:2", None),
+            ("token@a", "a", Some("token")),
+            ("nats://u:p%40@a:1,nats://u:p%40@b:2", "nats://a:1,nats://b:2", Some("u:p%40")),
+            ("nats://a:1,nats://u:p@b:2", "nats://a:1,nats://b:2", Some("u:p")),
+            ("nats://u:p@a:1,u:p@b:2", "nats://a:1,b:2", Some("u:p")),
+            ("nats://u:12/?#@x@a", "nats://a", Some("u:12/?#@x")),
+            ("nats://u:p,q@a, nats://u:p,q@b", "nats://a,nats://b", Some("u:p,q")),
+        ];
+        for (nats, servers, credentials) in cases {
+            let cluster = Cluster { nats: nats.into(), ..Cluster::default() };
+            assert_eq!((&*cluster.servers(), cluster.url_credentials()), (servers, credentials), "{nats}");
+        }
     }
 }
