@@ -189,6 +189,10 @@ fn check_nats(cluster: &Cluster) -> anyhow::Result<Finding> {
     if let Err(cause) = connection.runtime.block_on(connection.jetstream.query_account()) {
         bail!(connection.describe_failure(cause));
     }
+    if cluster.replicas > 1 && !connection.has_server_cluster() {
+        let cure = "join more servers to it, or set replicas = 1 in [cluster]";
+        bail!("{} is a lone server, and cannot keep {} replicas; {cure}", cluster.servers(), cluster.replicas);
+    }
     let version = connection.client.server_info().version;
     Ok(Finding::Good(format!("{} has version {version} and JetStream", cluster.servers())))
 }

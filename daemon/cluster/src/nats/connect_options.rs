@@ -4,35 +4,52 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::anyhow;
-use async_nats::{ConnectOptions, ServerAddr};
+use async_nats::ConnectOptions;
+use percent_encoding::percent_decode_str;
 use terrain_config::Cluster;
 use terrain_proto::token;
 
 /// A connection that misses a few pings is given up, since a cut cable closes nothing.
 const PING_INTERVAL: Duration = Duration::from_secs(1);
-/// The pause between attempts to reconnect. The first attempt is made at once.
+/// This many attempts to reconnect are made at once, since the first may go to the very server that was lost.
+const IMMEDIATE_ATTEMPTS: usize = 5;
+/// The pause between later attempts.
 const RECONNECT_DELAY: Duration = Duration::from_millis(200);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+/// This many messages can wait to be sent. All the fragments of a large message are queued at once.
+const SEND_QUEUE_LENGTH: usize = 1 << 16;
+/// The length of an NKey's seed.
+const SEED_CHARS: usize = 58;
 
-/// Returns options that reconnect for ever. The URL of `first_server` may hold credentials.
-pub fn connect_options(config: &Cluster, first_server: &ServerAddr) -> anyhow::Result<ConnectOptions> {
+/// Returns options that reconnect for ever.
+pub fn connect_options(config: &Cluster) -> anyhow::Result<ConnectOptions> {
     let options = ConnectOptions::new()
         .name("terraind")
         .ping_interval(PING_INTERVAL)
         .connection_timeout(CONNECT_TIMEOUT)
+        .client_capacity(SEND_QUEUE_LENGTH)
         .max_reconnects(None)
-        .reconnect_delay_callback(|attempts| if attempts > 1 { RECONNECT_DELAY } else { Duration::ZERO });
-    let options = with_url_credentials(options, first_server);
+        .reconnect_delay_callback(
+            |attempts| if attempts > IMMEDIATE_ATTEMPTS { RECONNECT_DELAY } else { Duration::ZERO },
+        );
+    let options = with_url_credentials(options, config)?;
     let options = with_file_credentials(options, config)?;
     with_tls(options, config)
 }
 
-fn with_url_credentials(options: ConnectOptions, server: &ServerAddr) -> ConnectOptions {
-    match (server.username().filter(|user| !user.is_empty()), server.password()) {
-        (Some(user), Some(password)) => options.user_and_password(user.into(), password.into()),
-        (Some(token), None) => options.token(token.into()),
-        (None, _) => options,
-    }
+fn with_url_credentials(options: ConnectOptions, config: &Cluster) -> anyhow::Result<ConnectOptions> {
+    let Some(credentials) = config.url_credentials() else { return Ok(options) };
+    let decode = |text| match percent_decode_str(text).decode_utf8() {
+        Ok(decoded) => Ok(decoded.into_owned()),
+        Err(_) => {
+            Err(anyhow!("the credentials for {} are not UTF-8 once decoded; write each % as %25", config.servers()))
+        }
+    };
+    Ok(match credentials.split_once(':') {
+        Some((token, "")) => options.token(decode(token)?),
+        Some((user, password)) => options.user_and_password(decode(user)?, decode(password)?),
+        None => options.token(decode(credentials)?),
+    })
 }
 
 fn with_file_credentials(mut options: ConnectOptions, config: &Cluster) -> anyhow::Result<ConnectOptions> {
@@ -43,17 +60,21 @@ fn with_file_credentials(mut options: ConnectOptions, config: &Cluster) -> anyho
         options = options.token(token::read(Path::new(file)).map_err(anyhow::Error::msg)?);
     }
     if let Some(file) = &config.credentials_file {
-        let secret = read_secret(file)?;
-        let is_nkey_seed = secret.starts_with("SU");
-        options = if is_nkey_seed {
-            options.nkey(secret)
-        } else {
-            options
-                .credentials(&(secret + "\n"))
-                .map_err(|_| anyhow!("{file} is neither a .creds file nor an NKey's seed; make one with nsc or nk"))?
-        };
+        options = with_creds_or_seed(options, file)?;
     }
     Ok(options)
+}
+
+/// A `.creds` file has a JWT and a seed. A file with only a seed may have its public key and other text too.
+fn with_creds_or_seed(options: ConnectOptions, file: &str) -> anyhow::Result<ConnectOptions> {
+    let text = read_secret(file)?;
+    let has_jwt = text.split_whitespace().any(|word| word.starts_with("eyJ"));
+    let seed = text.split_whitespace().find(|word| word.starts_with("SU") && word.len() == SEED_CHARS);
+    let options = match seed {
+        Some(seed) if !has_jwt => Some(options.nkey(seed.into())),
+        _ => options.credentials(&format!("{text}\n")).ok(),
+    };
+    options.ok_or_else(|| anyhow!("{file} is neither a .creds file nor a user's NKey seed; make one with nsc or nk"))
 }
 
 fn with_tls(mut options: ConnectOptions, config: &Cluster) -> anyhow::Result<ConnectOptions> {

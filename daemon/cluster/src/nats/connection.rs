@@ -1,19 +1,24 @@
 //! A connection to NATS that reconnects by itself, with the thread that serves it.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, bail};
 use async_nats::ConnectErrorKind::{Authentication, AuthorizationViolation, Tls};
 use async_nats::connection::State;
-use async_nats::{Client, Event, Message, Request, RequestErrorKind, ServerAddr, jetstream};
-use bytes::Bytes;
-use futures_util::FutureExt;
+use async_nats::{Client, Event, ServerAddr, jetstream};
 use parking_lot::Mutex;
 use terrain_config::Cluster;
 use tokio::runtime::Handle;
+use tokio::sync::Notify;
 
 use super::connect_options::connect_options;
+
+/// When one of several servers is lost, reaching another may take this long before it counts as an outage.
+const SERVER_CHANGE_TIMEOUT: Duration = Duration::from_secs(3);
+const SERVER_CHANGE_POLL_INTERVAL: Duration = Duration::from_millis(10);
+/// The part of `max_payload` that is left for a message's headers, which count towards it.
+const HEADER_BYTES: usize = 128;
 
 /// One connection to the servers of a cluster.
 pub struct Connection {
@@ -23,8 +28,31 @@ pub struct Connection {
     pub config: Cluster,
     /// The single-threaded runtime that serves the connection.
     pub runtime: Handle,
+    events: Arc<ConnectionEvents>,
+}
+
+/// What the client has reported of its connection.
+#[derive(Default)]
+struct ConnectionEvents {
     /// Why the last attempt to connect failed.
-    last_error: Arc<Mutex<String>>,
+    last_error: Mutex<String>,
+    /// When the connection was lost, until it is made again.
+    lost_at: Mutex<Option<Instant>>,
+    lost: Notify,
+}
+
+impl ConnectionEvents {
+    fn record(&self, event: Event) {
+        match event {
+            Event::Connected => *self.lost_at.lock() = None,
+            Event::Disconnected => {
+                *self.lost_at.lock() = Some(Instant::now());
+                self.lost.notify_waiters();
+            }
+            _ => {}
+        }
+        *self.last_error.lock() = describe_event(event);
+    }
 }
 
 /// Returns a form of a name that is allowed in a subject and in a bucket's name.
@@ -36,18 +64,35 @@ pub fn subject_token(name: &str) -> String {
 impl Connection {
     /// Fails if a server refuses this machine. A server that is away is no error, and is waited for in the background.
     pub fn open(config: &Cluster) -> anyhow::Result<Arc<Self>> {
-        let servers: Result<Vec<ServerAddr>, _> = config.nats.split(',').map(|url| url.trim().parse()).collect();
+        // The library logs the URLs, so it gets them without their credentials.
+        let servers: Result<Vec<ServerAddr>, _> = config.servers().split(',').map(str::parse).collect();
         let servers =
             servers.map_err(|_| anyhow!("{:?} is no NATS URL; write it like nats://HOST:4222", config.servers()))?;
         let runtime = start_runtime()?;
-        let last_error = Arc::default();
-        let client = runtime.block_on(connect(config, &servers, &last_error))?;
+        let events = Arc::default();
+        let client = runtime.block_on(connect(config, &servers, &events))?;
         let jetstream = runtime.block_on(async { jetstream::new(client.clone()) });
-        Ok(Arc::new(Self { client, jetstream, config: config.clone(), runtime, last_error }))
+        Ok(Arc::new(Self { client, jetstream, config: config.clone(), runtime, events }))
     }
 
     pub(crate) fn is_connected(&self) -> bool {
         self.client.connection_state() == State::Connected
+    }
+
+    /// Returns whether the server that was last reached is one of several.
+    pub fn has_server_cluster(&self) -> bool {
+        self.client.server_info().cluster.is_some()
+    }
+
+    /// Returns whether the connection has only just been lost, and another server is likely to take it.
+    pub(super) fn is_changing_servers(&self) -> bool {
+        let is_recent = self.events.lost_at.lock().is_none_or(|lost_at| lost_at.elapsed() < SERVER_CHANGE_TIMEOUT);
+        !self.is_connected() && is_recent && self.has_server_cluster()
+    }
+
+    /// Returns the size of the largest payload that the server takes as one message, with any of terraind's headers.
+    pub(crate) fn max_message_bytes(&self) -> usize {
+        self.client.max_payload().saturating_sub(HEADER_BYTES).max(1)
     }
 
     /// Returns why there is no connection, if there is none.
@@ -56,11 +101,15 @@ impl Connection {
             return None;
         }
         let servers = self.config.servers();
-        let cause = self.last_error.lock();
+        let cause = self.events.last_error.lock();
         Some(format!("cannot reach NATS at {servers} ({cause}); start nats-server -js there, or correct its URL"))
     }
 
-    pub(crate) fn ensure_connected(&self) -> Result<(), String> {
+    /// Fails if there is no connection. It waits for a change from one server to another, but not for an outage to end.
+    pub(crate) async fn ensure_connected(&self) -> Result<(), String> {
+        while self.is_changing_servers() {
+            tokio::time::sleep(SERVER_CHANGE_POLL_INTERVAL).await;
+        }
         match self.connection_error() {
             Some(cause) => Err(cause),
             None => Ok(()),
@@ -75,45 +124,16 @@ impl Connection {
         })
     }
 
-    /// Never waits. While there is no connection the message is dropped, since it would be stale later.
-    pub(crate) fn publish(&self, subject: impl ToString, payload: Bytes) {
-        self.send_now(self.client.publish(subject.to_string(), payload));
-    }
-
-    /// Works like `publish`, and names an inbox for any number of replies.
-    pub(crate) fn publish_with_reply(&self, subject: impl ToString, inbox: &str, payload: Bytes) {
-        self.send_now(self.client.publish_with_reply(subject.to_string(), inbox.to_owned(), payload));
-    }
-
-    /// Sends an empty reply, if the message asks for one.
-    pub(crate) fn acknowledge(&self, message: &Message) {
-        if let Some(inbox) = &message.reply {
-            self.publish(inbox, Bytes::new());
-        }
-    }
-
-    fn send_now(&self, sending: impl Future) {
-        if self.is_connected() {
-            // Tokio's cooperative scheduling could otherwise make the one poll yield, which would drop the message.
-            let _ = tokio::task::unconstrained(sending).now_or_never();
-        }
-    }
-
-    /// Returns the first reply. It fails at once if there is no connection, or if nobody subscribes to the subject.
-    pub(crate) async fn request(
-        &self,
-        subject: String,
-        payload: Bytes,
-        timeout: Duration,
-    ) -> Result<Bytes, RequestErrorKind> {
+    /// Runs an exchange with the server. Returns `None` as soon as there is no connection, since no answer comes then.
+    pub(super) async fn while_connected<T>(&self, exchange: impl Future<Output = T>) -> Option<T> {
+        let lost = self.events.lost.notified();
         if !self.is_connected() {
-            return Err(RequestErrorKind::Other);
+            return None;
         }
-        let request = self.client.send_request(subject, Request::new().payload(payload).timeout(None));
-        match tokio::time::timeout(timeout, request).await {
-            Ok(Ok(reply)) => Ok(reply.payload),
-            Ok(Err(error)) => Err(error.kind()),
-            Err(_) => Err(RequestErrorKind::TimedOut),
+        tokio::select! {
+            biased;
+            answer = exchange => Some(answer),
+            () = lost => None,
         }
     }
 }
@@ -127,26 +147,28 @@ fn start_runtime() -> std::io::Result<Handle> {
 }
 
 /// Tries once, to learn whether a server refuses this machine, and then leaves it to the client to go on trying.
-async fn connect(config: &Cluster, servers: &[ServerAddr], last_error: &Arc<Mutex<String>>) -> anyhow::Result<Client> {
+async fn connect(config: &Cluster, servers: &[ServerAddr], events: &Arc<ConnectionEvents>) -> anyhow::Result<Client> {
     let options = || {
-        let last_error = last_error.clone();
+        let events = events.clone();
         let record_event = move |event| {
-            *last_error.lock() = describe_event(event);
+            events.record(event);
             async {}
         };
-        connect_options(config, &servers[0]).map(|options| options.event_callback(record_event))
+        connect_options(config).map(|options| options.event_callback(record_event))
     };
     let error = match options()?.connect(servers).await {
         Ok(client) => return Ok(client),
         Err(error) => error,
     };
-    let is_tls_error = error.kind() == Tls || error.to_string().contains("certificate");
+    // With TLS 1.3 a server refuses a client's certificate after the handshake, with an alert that shows as an I/O error.
+    let is_tls_error =
+        error.kind() == Tls || ["certificate", "fatal alert"].iter().any(|word| error.to_string().contains(word));
     if is_tls_error || matches!(error.kind(), Authentication | AuthorizationViolation) {
         let keys = if is_tls_error { "tls_ca, tls_cert and tls_key" } else { "the credentials" };
         let urls = config.servers();
         bail!("NATS at {urls} and this machine do not accept each other: {error}; check {keys} in [cluster]");
     }
-    *last_error.lock() = error.to_string();
+    *events.last_error.lock() = error.to_string();
     Ok(options()?.retry_on_initial_connect().connect(servers).await?)
 }
 

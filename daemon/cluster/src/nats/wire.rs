@@ -8,9 +8,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// Raise the number after the plus sign whenever a message changes between releases.
-pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+2");
+pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+3");
 /// Another machine's version is cut to this length in a message.
 const MAX_VERSION_CHARS: usize = 40;
+const ZSTD_LEVEL: i32 = 1;
 
 pub fn encode(message: &impl Serialize) -> Bytes {
     encode_unversioned(&(VERSION, message)).into()
@@ -28,6 +29,15 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
         Ok((version, _)) => Err(describe_mismatch(version)),
         Err(_) => Err("is garbled".into()),
     }
+}
+
+pub fn compress(bytes: &[u8]) -> Vec<u8> {
+    zstd::encode_all(bytes, ZSTD_LEVEL).expect("memory can be read and written")
+}
+
+/// Returns `None` for bytes that are damaged.
+pub fn decompress(compressed: &[u8]) -> Option<Vec<u8>> {
+    zstd::decode_all(compressed).ok()
 }
 
 /// Returns the predicate of a sentence about a machine that has another version.

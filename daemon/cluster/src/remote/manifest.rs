@@ -5,6 +5,7 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 use terrain::codec::{seal, unseal};
 use terrain::tile::Digest;
+use terraind_sources::remote::FetchError;
 use terraind_sources::watch::fingerprint::Fingerprint;
 
 use crate::nats::{ObjectName, ObjectStore};
@@ -22,14 +23,13 @@ pub struct Manifest {
 }
 
 impl Manifest {
-    /// Returns `None` if the job has no manifest, or if it cannot be read.
-    pub async fn load(objects: &ObjectStore, job_name: Digest) -> Option<Self> {
-        let name = ObjectName::Manifest(job_name);
-        // `get` would wait and try again for a manifest that is not there.
-        if !objects.contains(name).await.ok()? {
-            return None;
+    /// Returns `None` if the job has no manifest, or a damaged one.
+    pub async fn load(objects: &ObjectStore, job_name: Digest) -> Result<Option<Self>, String> {
+        match objects.get(ObjectName::Manifest(job_name)).await {
+            Ok(bytes) => Ok(unseal(FORMAT_VERSION, &bytes).ok()),
+            Err(FetchError::Absent) => Ok(None),
+            Err(FetchError::Unreachable(cause)) => Err(cause),
         }
-        unseal(FORMAT_VERSION, &objects.get(name).await.ok()?).ok()
     }
 
     pub async fn store(&self, objects: &ObjectStore, job_name: Digest) -> Result<(), String> {

@@ -10,3 +10,4 @@ mod work_queue;
 
 pub use remote_store::RemoteStore;
 pub use source_server::{ServerRole, SourceServer};
+pub(crate) use work_queue::ensure_queue_replicated;

@@ -53,6 +53,8 @@ pub fn bake_command_subject(cluster: &str) -> String {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Request {
     pub cluster: String,
+    /// How many servers are to keep the work queue, if the job is spread over workers.
+    pub replicas: u32,
     /// The folder of the sender's scene file.
     pub folder: PathBuf,
     pub job: Job,

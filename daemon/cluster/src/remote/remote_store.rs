@@ -49,7 +49,10 @@ impl RemoteStore {
     /// runs.
     pub fn for_bake_command(connection: Arc<Connection>, folder: PathBuf) -> anyhow::Result<Self> {
         let store = Self { retention: Some(BAKE_COMMAND_RETENTION), ..Self::new(connection.clone(), folder) };
-        store.block_on(store.objects.prepare()).map_err(anyhow::Error::msg)?;
+        store.block_on(store.objects.ensure_exists()).map_err(|error| anyhow::Error::msg(error.message))?;
+        if let Err(error) = store.block_on(store.objects.ensure_replicated()) {
+            tracing::warn!("{}", error.message);
+        }
         let subject = protocol::bake_command_subject(&connection.config.name);
         let mut probes = store.block_on(connection.client.subscribe(subject))?;
         connection.runtime.spawn(async move { while probes.next().await.is_some() {} });
@@ -65,7 +68,14 @@ impl RemoteStore {
     }
 
     fn request(&self, job: &Job, kind: RequestKind) -> Request {
-        Request { cluster: self.connection().config.name.clone(), folder: self.folder.clone(), job: job.clone(), kind }
+        let config = &self.connection().config;
+        Request {
+            cluster: config.name.clone(),
+            replicas: config.replicas,
+            folder: self.folder.clone(),
+            job: job.clone(),
+            kind,
+        }
     }
 
     /// Has one machine do all of a job. Returns `None` if it falls silent.
@@ -77,8 +87,9 @@ impl RemoteStore {
         progress: &dyn Fn(f32),
     ) -> Option<terrain_bake::Result<Outcome>> {
         let connection = self.connection();
+        connection.ensure_connected().await.ok()?;
         let inbox = connection.client.new_inbox();
-        let mut replies = connection.client.subscribe(inbox.clone()).await.ok()?;
+        let mut replies = connection.subscribe(inbox.clone()).await.ok()?;
         let request = wire::encode(&self.request(job, RequestKind::Run));
         connection.publish_with_reply(protocol::machine_subject(machine), &inbox, request);
         while !cancel_token.is_cancelled() {
@@ -100,11 +111,12 @@ impl RemoteStore {
     fn ensure_no_bake_command_runs(&self) -> Result<(), String> {
         let connection = self.connection();
         let subject = protocol::bake_command_subject(&connection.config.name);
+        self.block_on(connection.ensure_connected())?;
         let reply = self.block_on(connection.request(subject, Bytes::new(), KEEPALIVE_INTERVAL));
         if reply == Err(RequestErrorKind::NoResponders) {
             return Ok(());
         }
-        connection.ensure_connected()?;
+        self.block_on(connection.ensure_connected())?;
         Err("terraind bake is filling the object store; try again when it has ended".into())
     }
 }
@@ -144,7 +156,7 @@ impl Remote for RemoteStore {
     }
 
     fn last_bake(&self, job: &Job) -> Option<BakeRecord> {
-        let manifest = self.block_on(Manifest::load(&self.objects, self.job_name(job)))?;
+        let manifest = self.block_on(Manifest::load(&self.objects, self.job_name(job))).ok()??;
         Some(BakeRecord { fingerprint: manifest.fingerprint, outcome: manifest.outcome })
     }
 
@@ -194,7 +206,7 @@ impl Remote for RemoteStore {
         kept.extend(sweep.jobs.iter().copied().map(ObjectName::Manifest));
         if sweep.keeps_bakes_ahead {
             for job_name in listing.jobs() {
-                if let Some(manifest) = self.block_on(Manifest::load(&self.objects, job_name))
+                if let Some(manifest) = self.block_on(Manifest::load(&self.objects, job_name))?
                     && manifest.kept_until.is_some_and(|end| end > SystemTime::now())
                 {
                     kept.extend((sweep.payloads_of)(manifest.outcome)?.into_iter().map(ObjectName::Payload));

@@ -15,12 +15,15 @@ use terraind_sources::job::Job;
 use terraind_sources::remote::MachineId;
 use terraind_state::printable::printable;
 
-use super::protocol::{self, KEEPALIVE_INTERVAL, KEEPALIVE_TIMEOUT, Reply, Request, RequestKind};
+use super::protocol::{self, KEEPALIVE_INTERVAL, Reply, Request, RequestKind};
 use super::work_queue::{ObjectStoreSink, SubjobDispatcher, Worker};
 use crate::nats::{Blob, Connection, ObjectStore, wire};
 
 /// A worker helps with this many bakes at most, since each has a process and memory of its own.
 const MAX_CONCURRENT_BAKES: usize = 16;
+/// A job is cancelled when this many reports in a row reach nobody. One may do so while the machine that asked changes
+/// from one server to another.
+const MAX_UNHEARD_REPORTS: u32 = 3;
 
 /// The kind of process that a source server runs in.
 pub enum ServerRole {
@@ -54,7 +57,8 @@ impl SourceServer {
         let server =
             Arc::new(Self { connection: connection.clone(), role, limits, id, worker, last_refusal: Mutex::default() });
         for subject in subjects {
-            let mut requests = connection.runtime.block_on(connection.client.subscribe(subject))?;
+            let mut requests =
+                connection.runtime.block_on(connection.subscribe(subject)).map_err(anyhow::Error::msg)?;
             let server = server.clone();
             connection.runtime.spawn(async move {
                 while let Some(message) = requests.next().await {
@@ -203,11 +207,12 @@ async fn report_progress(
     progress: Arc<Mutex<f32>>,
     cancel_token: Arc<CancelToken>,
 ) {
-    loop {
+    let mut unheard_reports = 0;
+    while unheard_reports < MAX_UNHEARD_REPORTS {
         let report = wire::encode(&Reply::Progress(*progress.lock()));
-        if connection.request(inbox.clone(), report, KEEPALIVE_TIMEOUT).await == Err(RequestErrorKind::NoResponders) {
-            return cancel_token.cancel();
-        }
+        let reply = connection.request(inbox.clone(), report, KEEPALIVE_INTERVAL).await;
+        unheard_reports = if reply == Err(RequestErrorKind::NoResponders) { unheard_reports + 1 } else { 0 };
         tokio::time::sleep(KEEPALIVE_INTERVAL).await;
     }
+    cancel_token.cancel();
 }

@@ -25,7 +25,7 @@ const POSE_ROUND_TRIP: Duration = Duration::from_millis(300);
 
 /// Runs until the process ends.
 pub async fn run(node: Arc<Node>) {
-    let Ok(mut broadcasts) = node.connection.client.subscribe(node.subjects.broadcasts()).await else { return };
+    let Ok(mut broadcasts) = node.connection.subscribe(node.subjects.broadcasts()).await else { return };
     let replica = node.shared.read(|state| ReplicatedConfig::new(state.scene()));
     let mut follower = Follower { node, replica, last_motion: None, last_unknown_term: None };
     while let Some(message) = broadcasts.next().await {

@@ -22,6 +22,7 @@ pub async fn run(node: Arc<Node>) {
         let heartbeat = heartbeat_of(&node);
         node.connection.publish(node.subjects.heartbeats(), serde_json::to_vec(&heartbeat).unwrap_or_default().into());
         report_missing_tile(&node);
+        node.repeat_ready_report();
         if heartbeat.is_leaving {
             return;
         }

@@ -13,7 +13,7 @@ use tokio::task::JoinHandle;
 use super::messages::{HEARTBEAT_TIMEOUT, Report, Subjects};
 use super::node::Node;
 use super::present_signal::PresentSignal;
-use super::{follower, heartbeat, lease};
+use super::{follower, heartbeat, lease, replication};
 use crate::nats::{Connection, wire};
 use crate::remote::RemoteStore;
 
@@ -40,11 +40,15 @@ impl Node {
             heartbeat_wanted: Notify::new(),
             lease_read_wanted: Notify::new(),
             local_captures: Mutex::default(),
+            last_ready: Mutex::default(),
             lock_times: Mutex::default(),
             tasks_to_finish: Mutex::default(),
         });
         node.relay_steering();
         node.spawn(follower::run(node.clone()));
+        if node.connection.config.replicas > 1 {
+            node.spawn(replication::run(node.clone()));
+        }
         *node.tasks_to_finish.lock() =
             vec![node.spawn(heartbeat::run(node.clone())), node.spawn(lease::run(node.clone(), start_mode))];
         node

@@ -35,6 +35,10 @@ impl Subjects {
         format!("{}.hello", self.prefix)
     }
 
+    pub fn beacons(&self) -> String {
+        format!("{}.beacon", self.prefix)
+    }
+
     pub fn broadcasts(&self) -> String {
         format!("{}.news", self.prefix)
     }

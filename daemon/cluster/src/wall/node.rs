@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use parking_lot::Mutex;
 use terraind_sources::SourceService;
 use terraind_state::capture::CaptureRequest;
@@ -13,7 +14,7 @@ use terraind_state::writers::ClusterWriter;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
-use super::messages::{HEARTBEAT_TIMEOUT, Report, Subjects};
+use super::messages::{HEARTBEAT_INTERVAL, HEARTBEAT_TIMEOUT, Report, Subjects};
 use super::present_signal::PresentSignal;
 use crate::nats::{Connection, ObjectStore, wire};
 
@@ -39,10 +40,18 @@ pub struct Node {
     pub(super) lease_read_wanted: Notify,
     /// The captures of this node's screens for its own clients, by inbox, until their frame order comes.
     pub(super) local_captures: Mutex<HashMap<String, CaptureRequest>>,
+    /// The report that the frame loop is ready, while it waits to present.
+    pub(super) last_ready: Mutex<Option<SentReport>>,
     /// What the frame lock has cost while this node has led.
     pub lock_times: Mutex<LockTimes>,
     /// The tasks that have a last message to send when the daemon ends.
     pub(super) tasks_to_finish: Mutex<Vec<JoinHandle<()>>>,
+}
+
+pub struct SentReport {
+    term: u64,
+    message: Bytes,
+    sent_at: Instant,
 }
 
 /// Identifies the last `SceneUpdate` that a node has taken in.
@@ -83,14 +92,30 @@ impl LockTimes {
 impl Node {
     /// Sends a report to the leader of a term. It never waits, and the report may be lost.
     pub fn report(&self, term: u64, report: &Report) {
-        self.connection.publish(self.subjects.reports(term), wire::encode(report));
+        let message = wire::encode(report);
+        self.connection.publish(self.subjects.reports(term), message.clone());
+        if let Report::Ready(_) = report {
+            *self.last_ready.lock() = Some(SentReport { term, message, sent_at: Instant::now() });
+        }
+    }
+
+    /// Reports again that this node is ready, if it has long waited to present. When a server dies, the reports of all
+    /// nodes can be lost at once, and no deadline would then end the wait.
+    pub(super) fn repeat_ready_report(&self) {
+        if let Some(report) = &*self.last_ready.lock()
+            && report.sent_at.elapsed() > HEARTBEAT_INTERVAL
+        {
+            self.connection.publish(self.subjects.reports(report.term), report.message.clone());
+        }
     }
 
     /// Blocks until an order that took `draw_time` to draw is to be presented, and returns its frame's number. Returns
     /// `None` if the others have gone on, or if the leader has changed or stays silent.
     pub fn wait_for_present(&self, term: u64, order: u64, draw_time: Duration) -> Option<u64> {
         let timeout = 2 * (HEARTBEAT_TIMEOUT + draw_time + self.barrier_deadline());
-        self.present_signal.wait(term, order, Instant::now() + timeout)
+        let frame = self.present_signal.wait(term, order, Instant::now() + timeout);
+        *self.last_ready.lock() = None;
+        frame
     }
 
     /// Returns how much longer than the others a slow node is waited for.

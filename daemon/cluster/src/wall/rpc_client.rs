@@ -12,14 +12,14 @@ use tokio::time::timeout;
 
 use super::messages::{Call, CallResult, CallSuccess, HEARTBEAT_INTERVAL, Report};
 use super::node::Node;
-use crate::nats::wire;
+use crate::nats::{MAX_ELECTION_TIME, wire};
 
 /// A call is sent again this often, in case it or its answer was lost.
 const RESEND_INTERVAL: Duration = Duration::from_secs(2);
 /// The pause before a call is sent again that reached nobody.
 const RETRY_DELAY: Duration = Duration::from_millis(50);
-/// A call waits this long for a leader during an election.
-const ELECTION_TIMEOUT: Duration = Duration::from_secs(20);
+/// A call waits this long for a leader during an election, which may first have to wait for one among the servers.
+const ELECTION_TIMEOUT: Duration = MAX_ELECTION_TIME.saturating_add(Duration::from_secs(5));
 /// A call waits this long for a leader while something stands in the way of one, such as a server that is down.
 const OBSTACLE_TIMEOUT: Duration = Duration::from_secs(5);
 /// An answered call waits this long for the state update that shows what it has done.

@@ -103,15 +103,14 @@ pub async fn apply_update(node: &Node, replica: &mut ReplicatedConfig, update: S
         replica.file_config = file_config.into();
     }
     if let Some(blob) = update.aux_texts {
-        replica.aux_files = read_aux_files(node, blob, &update.folder).await?;
+        replica.aux_files = decode_aux_files(node, &node.objects.read_blob(blob).await?, &update.folder);
     }
     Ok(has_file_changed)
 }
 
-/// Reads the ramps and tours of a leader whose scene file is in `leader_folder`, and gives them this node's paths.
-pub async fn read_aux_files(node: &Node, texts: Blob, leader_folder: &Path) -> Result<AuxFiles, String> {
-    let bytes = node.objects.read_blob(texts).await?;
-    Ok(AuxFiles::from_texts(postcard::from_bytes(&bytes).unwrap_or_default(), leader_folder, &node.folder))
+/// Decodes the ramps and tours of a leader whose scene file is in `leader_folder`, and gives them this node's paths.
+pub fn decode_aux_files(node: &Node, texts: &[u8], leader_folder: &Path) -> AuxFiles {
+    AuxFiles::from_texts(postcard::from_bytes(texts).unwrap_or_default(), leader_folder, &node.folder)
 }
 
 #[cfg(test)]

@@ -74,6 +74,7 @@ impl MachineFinder {
 
     /// Returns `None` at once if there is no connection, or if no machine listens at all.
     async fn first_reply(&self, payload: Bytes, recipient: Recipient) -> Option<Bytes> {
+        self.connection.ensure_connected().await.ok()?;
         let mut query = Query::new(recipient, Instant::now());
         let subject = match query.recipient {
             Recipient::All => protocol::servers_subject(&self.connection.config.name),

@@ -4,9 +4,6 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use async_nats::Subscriber;
-use async_nats::jetstream::consumer::{PullConsumer, pull};
-use async_nats::jetstream::stream::{Config, RetentionPolicy, Stream};
 use bytes::Bytes;
 use futures_util::StreamExt;
 use terrain_bake::{Error, Result};
@@ -16,18 +13,17 @@ use terraind_state::printable::printable;
 use tokio::task::JoinHandle;
 use tokio::time::{timeout, timeout_at};
 
+use super::bake_queue::BakeQueue;
 use super::subjob_tracker::{AfterFailure, AnsweredSubjob, MAX_FAILURES, SubjobTracker};
-use crate::nats::{Blob, Connection, ObjectStore, wire};
-use crate::remote::protocol::{
-    self, KEEPALIVE_INTERVAL, KEEPALIVE_TIMEOUT, QUEUE_STREAM, QueuedSubjob, Reply, Request, RequestKind,
-};
+use crate::nats::{Blob, Connection, MAX_INLINE_BYTES, ObjectStore, Subscription, wire};
+use crate::remote::protocol::{self, KEEPALIVE_INTERVAL, KEEPALIVE_TIMEOUT, QueuedSubjob, Reply, Request, RequestKind};
 
-/// The longest wait for the first worker to join or to refuse.
-const RECRUIT_TIMEOUT: Duration = Duration::from_secs(2);
+/// The longest wait for the first worker to join or to refuse. If no worker runs, the server says so at once.
+const RECRUIT_TIMEOUT: Duration = KEEPALIVE_TIMEOUT;
 /// The cancel token and the timers are looked at this often while no reply comes.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
-/// What a bake leaves in the queue when its machine dies is deleted after this long.
-const QUEUE_TTL: Duration = Duration::from_secs(3600);
+/// The part of a message in the queue that is left for its version and the subjob's id.
+const ENVELOPE_BYTES: usize = 64;
 
 /// The workers leave when this is dropped.
 pub struct SubjobDispatcher {
@@ -46,31 +42,30 @@ impl SubjobDispatcher {
         let bake_id = wire::unique_id();
         let portable_digest = request.job.fingerprint(&[]).portable_digest();
         let subject = protocol::workers_subject(&request.cluster);
+        let replicas = request.replicas;
         let payload = wire::encode(&Request { kind: RequestKind::Invite { bake_id, portable_digest }, ..request });
         objects.block_on(async {
-            connection.ensure_connected().ok()?;
+            connection.ensure_connected().await.ok()?;
             let inbox = connection.client.new_inbox();
-            let subscriber = connection.client.subscribe(inbox.clone()).await.ok()?;
+            let subscriber = connection.subscribe(inbox.clone()).await.ok()?;
             let mut replies = WorkerReplies { subscriber, logged_refusals: HashSet::new() };
             let invitation = RepeatedInvitation::start(connection.clone(), subject, inbox, payload);
             replies.wait_for_first_worker().await?;
-            let queue = BakeQueue::create(connection, bake_id).await?;
+            let queue = BakeQueue::create(connection, bake_id, replicas).await;
+            let queue = queue.inspect_err(|error| tracing::warn!("baking without workers: {}", error.message)).ok()?;
             let tracker = SubjobTracker::new(Instant::now());
             Some(Self { objects: objects.clone(), tracker, queue, replies, _invitation: invitation })
         })
     }
 
     fn post(&self, id: u64, batch: &[Vec<u8>]) -> Result<()> {
-        let connection = &self.objects.connection;
+        let max_inline_bytes = self.objects.connection.max_message_bytes().saturating_sub(ENVELOPE_BYTES);
+        let bytes = batch[self.tracker.index_in_batch(id)].clone();
         let posting = async {
-            let subjob = self.objects.write_blob(batch[self.tracker.index_in_batch(id)].clone()).await?;
-            let message = wire::encode(&QueuedSubjob { id, subjob });
-            let sent = connection.jetstream.publish(protocol::subjobs_subject(self.queue.bake_id), message).await;
-            let acknowledgement = sent.map_err(|cause| connection.describe_failure(cause))?;
-            acknowledgement.await.map_err(|cause| connection.describe_failure(cause))
+            let subjob = self.objects.write_blob_within(max_inline_bytes.min(MAX_INLINE_BYTES), bytes).await?;
+            Ok(self.queue.post(wire::encode(&QueuedSubjob { id, subjob })).await?)
         };
-        self.objects.block_on(posting).map_err(Error::Source)?;
-        Ok(())
+        self.objects.block_on(posting).map_err(Error::Source)
     }
 
     fn read_result(&self, result: Result<Blob>) -> Result<Vec<u8>> {
@@ -105,7 +100,7 @@ impl Workers for SubjobDispatcher {
             if reply.is_some() {
                 self.tracker.on_worker_heard(Instant::now());
             } else if self.tracker.are_workers_gone(Instant::now()) {
-                self.objects.connection.ensure_connected().map_err(Error::Source)?;
+                self.objects.block_on(self.objects.connection.ensure_connected()).map_err(Error::Source)?;
                 tracing::warn!("no worker is left; baking the rest here");
                 return Ok(());
             }
@@ -135,49 +130,9 @@ impl Drop for SubjobDispatcher {
     }
 }
 
-/// One bake's subject in the work queue, and the consumer that all its workers pull from.
-struct BakeQueue {
-    bake_id: u64,
-    stream: Stream,
-    consumer: PullConsumer,
-}
-
-impl BakeQueue {
-    async fn create(connection: &Connection, bake_id: u64) -> Option<Self> {
-        let stream_config = Config {
-            name: QUEUE_STREAM.into(),
-            subjects: vec![protocol::ALL_SUBJOBS_SUBJECTS.into()],
-            retention: RetentionPolicy::WorkQueue,
-            max_age: QUEUE_TTL,
-            ..Config::default()
-        };
-        let stream = connection.jetstream.get_or_create_stream(stream_config).await.ok()?;
-        let consumer_config = pull::Config {
-            durable_name: Some(bake_id.to_string()),
-            filter_subject: protocol::subjobs_subject(bake_id),
-            ack_wait: KEEPALIVE_TIMEOUT,
-            inactive_threshold: QUEUE_TTL,
-            ..Default::default()
-        };
-        let consumer = stream.create_consumer(consumer_config).await.ok()?;
-        Some(Self { bake_id, stream, consumer })
-    }
-
-    /// Returns whether no subjob waits or is being worked on.
-    async fn is_empty(&mut self) -> bool {
-        self.consumer.info().await.is_ok_and(|info| info.num_pending == 0 && info.num_ack_pending == 0)
-    }
-
-    /// Without their consumer the workers leave.
-    async fn delete(&self) {
-        let _ = self.stream.delete_consumer(&self.bake_id.to_string()).await;
-        let _ = self.stream.purge().filter(protocol::subjobs_subject(self.bake_id)).await;
-    }
-}
-
 /// The inbox that the workers of one bake reply to. The server puts a message with a status there if nobody listens.
 struct WorkerReplies {
-    subscriber: Subscriber,
+    subscriber: Subscription,
     logged_refusals: HashSet<String>,
 }
 

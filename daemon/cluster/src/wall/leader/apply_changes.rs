@@ -13,7 +13,8 @@ use crate::wall::node::Node;
 use crate::wall::persist_handle::PersistHandle;
 
 /// Returns only once the lease holds the changes, so that no answered command is lost with the leader. A call that this
-/// leader or an earlier one has applied already is not applied again.
+/// leader or an earlier one has applied already is not applied again. A refusal waits for the lease too, since a leader
+/// that has been replaced would judge by an old scene.
 pub async fn apply_changes(
     node: Arc<Node>,
     persist: Arc<PersistHandle>,
@@ -21,19 +22,26 @@ pub async fn apply_changes(
     request: Blob,
     data_roots: Option<Vec<PathBuf>>,
 ) -> Result<(), String> {
-    let revision = node.shared.read(|state| state.revision());
     if node.shared.read(|state| state.recent_commands().contains(&call_id)) {
-        return persist.until_persisted(revision).await;
+        return persist.persist().await;
     }
-    let bytes = node.objects.read_blob(request).await?;
-    let changes = ChangeRequest(v1::ApplyRequest::decode(&bytes[..]).map_err(|cause| cause.to_string())?.changes);
-    let applying = tokio::task::spawn_blocking(move || {
-        client_changes::apply(&node.shared, &node.source_service, changes, data_roots.as_deref(), Some(call_id))
-    });
-    let applied = applying.await.map_err(|cause| cause.to_string())??;
-    persist.write_wanted.notify_one();
-    if let Some(reconciled) = applied.reconciled {
-        reconciled.await;
+    let applying = async {
+        let bytes = node.objects.read_blob(request).await?;
+        let changes = ChangeRequest(v1::ApplyRequest::decode(&bytes[..]).map_err(|cause| cause.to_string())?.changes);
+        let applying = tokio::task::spawn_blocking(move || {
+            client_changes::apply(&node.shared, &node.source_service, changes, data_roots.as_deref(), Some(call_id))
+        });
+        applying.await.map_err(|cause| cause.to_string())?
+    };
+    let outcome = applying.await;
+    let persisted = persist.persist();
+    match outcome {
+        Ok(applied) => {
+            if let Some(reconciled) = applied.reconciled {
+                reconciled.await;
+            }
+            persisted.await
+        }
+        Err(cause) => persisted.await.and(Err(cause)),
     }
-    persist.until_persisted(applied.revision).await
 }

@@ -4,8 +4,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use async_nats::Subscriber;
-use futures_util::{FutureExt, StreamExt};
+use futures_util::{FutureExt, StreamExt, TryFutureExt};
 use prost::Message;
 use terraind_scene::{Motion, SceneState};
 use terraind_state::reports::sources::SourcesReport;
@@ -90,8 +89,8 @@ impl Leader {
 
     /// Ends only by failing.
     pub async fn run(mut self) -> Result<(), String> {
-        let mut heartbeats = subscribe(&self.node, self.node.subjects.heartbeats()).await?;
-        let mut reports = subscribe(&self.node, self.node.subjects.reports(self.term)).await?;
+        let mut heartbeats = self.node.connection.subscribe(self.node.subjects.heartbeats()).await?;
+        let mut reports = self.node.connection.subscribe(self.node.subjects.reports(self.term)).await?;
         let state_changed = watch_shared_state(&self.node);
         loop {
             let wake_at = self.advance().await?;
@@ -141,7 +140,10 @@ impl Leader {
             Call::Wait => self.start_wait(WaitingCall { id: call_id, captures: Vec::new() }),
             Call::CaptureWhenSettled(captures) => self.start_wait(WaitingCall { id: call_id, captures }),
             Call::Prune => {
-                self.spawn(async move { Completion::Finished { call_id, outcome: node.source_service.prune().await } });
+                // A leader that has been replaced would delete what its successor uses.
+                let still_leading = self.persist.clone().persist();
+                let pruning = still_leading.and_then(|()| async move { node.source_service.prune().await });
+                self.spawn(async move { Completion::Finished { call_id, outcome: pruning.await } });
             }
             Call::Apply { request, data_roots } => {
                 let applying = apply_changes(node, self.persist.clone(), call_id, request, data_roots);
@@ -326,10 +328,6 @@ struct Snapshot {
     revision: u64,
     status: Option<StatusDraft>,
     now: Instant,
-}
-
-async fn subscribe(node: &Node, subject: String) -> Result<Subscriber, String> {
-    node.connection.client.subscribe(subject).await.map_err(|cause| cause.to_string())
 }
 
 fn kind_of_node(state: &State, node: &str) -> NodeKind {

@@ -163,7 +163,11 @@ impl FrameCoordinator {
         }
     }
 
+    /// A node repeats its report while it waits to present.
     pub fn on_ready(&mut self, ready: Ready, kind: NodeKind, now: Instant) {
+        if self.members.get(&ready.node).is_some_and(|member| member.ready.order == ready.order) {
+            return;
+        }
         let is_late = self.barrier.open_order() != Some(ready.order);
         if is_late && ready.drew {
             // A picture that was presented late gets its number with the next frame.
@@ -359,9 +363,26 @@ mod tests {
     }
 
     #[test]
+    fn a_report_that_is_repeated_makes_no_frame() {
+        let mut wall = Wall::settled();
+        wall.coordinator.request_order(wall.now);
+        let order = wall.order().unwrap();
+        let report = Ready { drew: true, ..ready("left", order.number, ms(1)) };
+        wall.present(report.clone());
+        let frame = wall.coordinator.frame();
+        wall.coordinator.on_ready(report, NodeKind::WithScreens, wall.now);
+        wall.coordinator.request_order(wall.now);
+        let order = wall.order().unwrap();
+        wall.present(Ready { drew: false, ..ready("left", order.number, ms(1)) });
+        assert_eq!(wall.coordinator.frame(), frame);
+    }
+
+    #[test]
     fn a_node_that_fetches_unsettles_the_wall_unless_a_source_has_failed() {
         let mut wall = Wall::settled();
-        wall.present(Ready { is_fetching: true, ..ready("left", 2, ms(1)) });
+        wall.coordinator.request_order(wall.now);
+        let order = wall.order().unwrap();
+        wall.present(Ready { is_fetching: true, ..ready("left", order.number, ms(1)) });
         assert!(!wall.plan().is_settled);
         wall.view.has_failures = true;
         assert!(wall.plan().is_settled);

@@ -8,14 +8,20 @@ use terrain::tile::Digest;
 use terrain_config::Scene;
 use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::{Command, Context, Role, SavedState, SceneState, StartMode};
+use terraind_sources::remote::FetchError;
 use terraind_state::printable::printable;
 use terraind_state::writers::ClusterTransaction;
 
 use super::record::PersistedState;
-use crate::nats::wire;
+use crate::nats::{MAX_INLINE_BYTES, wire};
 use crate::wall::messages::HEARTBEAT_TIMEOUT;
 use crate::wall::node::Node;
 use crate::wall::scene_sync;
+
+/// The most that a command's id takes in postcard.
+const MAX_ID_BYTES: usize = 10;
+/// This is enough for the lease's header and the state's numbers and digests.
+const FIXED_LEASE_BYTES: usize = 256;
 
 /// Encodes the leader's state, and remembers what it has encoded last.
 #[derive(Default)]
@@ -31,22 +37,11 @@ struct StateKey {
     data_version: Option<Digest>,
 }
 
-pub struct EncodedState {
-    /// An encoded `PersistedState`.
-    pub bytes: Bytes,
-    /// The revision of the shared state that it was made from.
-    pub revision: u64,
-}
-
 impl StateEncoder {
-    /// Makes the next call encode the state again, for when the last has not reached the lease.
-    pub fn forget_last(&mut self) {
-        self.last = None;
-    }
-
-    /// Returns `None` while the state is as it last was, and until `take_over` has made this node's scene the wall's.
-    pub async fn encode_if_changed(&mut self, node: &Node) -> Result<Option<EncodedState>, String> {
-        let (scene, key, recent_commands) = node.shared.read(|state| {
+    /// Returns an encoded `PersistedState`. Returns `None` while the state is as it last was, and until `take_over` has
+    /// made this node's scene the wall's.
+    pub async fn encode_if_changed(&mut self, node: &Node) -> Result<Option<Bytes>, String> {
+        let (scene, key, mut recent_commands) = node.shared.read(|state| {
             let data_version = state.cluster().and_then(|membership| membership.data_version);
             let key = StateKey { revision: state.revision(), frame: state.frames().frame, data_version };
             (state.scene().clone(), key, state.recent_commands().clone())
@@ -54,7 +49,6 @@ impl StateEncoder {
         if scene.is_follower() || (self.last == Some(key) && !scene.is_touring()) {
             return Ok(None);
         }
-        self.last = Some(key);
 
         // A scene with thousands of bookmarks takes longer than a frame to encode.
         let encoding = tokio::task::spawn_blocking(move || {
@@ -64,15 +58,24 @@ impl StateEncoder {
         });
         let (saved_state, aux_texts) = encoding.await.map_err(|cause| cause.to_string())?;
         let saved_state = saved_state.map_err(|cause| cause.to_string())?;
+
+        // The lease is one message. The ids may take a quarter of it, and the two blobs share what is left.
+        let max_bytes = node.connection.max_message_bytes();
+        recent_commands.truncate(max_bytes / 4 / MAX_ID_BYTES);
+        let fixed_bytes = FIXED_LEASE_BYTES + node.name.len() + node.folder.as_os_str().len();
+        let free_bytes = max_bytes.saturating_sub(fixed_bytes + recent_commands.len() * MAX_ID_BYTES);
+        let blob =
+            |series, bytes| node.objects.replace_blob_within(MAX_INLINE_BYTES.min(free_bytes / 2), series, bytes);
         let persisted = PersistedState {
             folder: node.folder.clone(),
-            saved_state: node.objects.replace_blob("persisted state", saved_state.into()).await?,
-            aux_texts: node.objects.replace_blob("persisted aux texts", aux_texts).await?,
+            saved_state: blob("persisted state", saved_state.into()).await?,
+            aux_texts: blob("persisted aux texts", aux_texts).await?,
             data_version: key.data_version,
             frame: key.frame,
             recent_commands,
         };
-        Ok(Some(EncodedState { bytes: wire::encode_unversioned(&persisted).into(), revision: key.revision }))
+        self.last = Some(key);
+        Ok(Some(wire::encode_unversioned(&persisted).into()))
     }
 }
 
@@ -83,20 +86,39 @@ pub struct InheritedState {
     persisted: PersistedState,
 }
 
+pub enum InheritError {
+    /// The state is damaged or incomplete, for this cause.
+    Unusable(String),
+    /// A part of the state is in the object store, which cannot be reached for this cause.
+    Unreachable(String),
+}
+
+impl From<FetchError> for InheritError {
+    fn from(error: FetchError) -> Self {
+        match error {
+            FetchError::Absent => Self::Unusable(error.about("a part of it")),
+            FetchError::Unreachable(cause) => Self::Unreachable(cause),
+        }
+    }
+}
+
 impl InheritedState {
     /// Decodes the state in a lease. Returns `None` if no leader has written one.
-    pub async fn read(node: &Node, bytes: &[u8]) -> Result<Option<Self>, String> {
+    pub async fn read(node: &Node, bytes: &[u8]) -> Result<Option<Self>, InheritError> {
         if bytes.is_empty() {
             return Ok(None);
         }
-        let persisted: PersistedState = postcard::from_bytes(bytes).map_err(|_| "it is damaged")?;
+        let persisted: PersistedState =
+            postcard::from_bytes(bytes).map_err(|_| InheritError::Unusable("it is damaged".into()))?;
         let local_file = node.shared.read(|state| state.local_file().clone());
-        let text = node.objects.read_blob(persisted.saved_state.clone()).await?;
-        let saved: SavedState = toml::from_slice(&text).map_err(|cause| cause.message().to_owned())?;
+        let text = node.objects.fetch_blob(persisted.saved_state.clone()).await?;
+        let saved: SavedState =
+            toml::from_slice(&text).map_err(|cause| InheritError::Unusable(cause.message().into()))?;
         let saved = saved.map_configs(|config| {
             config.relocated(&persisted.folder, &node.folder).with_local_settings_of(&local_file)
         });
-        let aux_files = scene_sync::read_aux_files(node, persisted.aux_texts.clone(), &persisted.folder).await?;
+        let aux_texts = node.objects.fetch_blob(persisted.aux_texts.clone()).await?;
+        let aux_files = scene_sync::decode_aux_files(node, &aux_texts, &persisted.folder);
         Ok(Some(Self { saved, aux_files, persisted }))
     }
 
