@@ -13,6 +13,7 @@ mod lifecycle;
 mod messages;
 mod node;
 mod persist_handle;
+mod picture_transfer;
 mod present_signal;
 mod replication;
 mod rpc_client;
