@@ -71,7 +71,7 @@ pub fn lock(_: &BenchScene) {
             LockTotals {
                 lock_s: metric(&page, "terraind_lock_seconds_sum"),
                 cues: metric(&page, "terraind_lock_seconds_count"),
-                server_cpu_s: cpu_time(nats.process.id()).process_s,
+                server_cpu_s: cpu_time(nats.servers[0].process.id()).process_s,
                 leader_cpu_s: cpu_time(nodes[0].id()).process_s,
             }
         };
@@ -164,7 +164,7 @@ fn bake_with_workers(folder: &Path, worker_count: usize) -> BakeCost {
     // Each worker keeps one child, which loads its libraries when the worker starts. That is no part of the bake.
     std::thread::sleep(Duration::from_secs(1));
 
-    let server_before_s = cpu_time(nats.process.id()).process_s;
+    let server_before_s = cpu_time(nats.servers[0].process.id()).process_s;
     let workers_before_s = workers_cpu_s(&workers);
     let coordinator_s = run_terraind(&sandbox, "bake --config scene.toml").cpu_s;
     poll_until("the workers have ended their subjobs", || {
@@ -172,7 +172,7 @@ fn bake_with_workers(folder: &Path, worker_count: usize) -> BakeCost {
     });
     BakeCost {
         coordinator_s,
-        server_s: cpu_time(nats.process.id()).process_s - server_before_s,
+        server_s: cpu_time(nats.servers[0].process.id()).process_s - server_before_s,
         workers_s: workers_cpu_s(&workers) - workers_before_s,
         stored_mb: if workers.is_empty() { 0.0 } else { nats.stored_bytes() as f64 / 1e6 },
     }

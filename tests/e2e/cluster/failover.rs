@@ -4,6 +4,7 @@ use rustix::process::Signal;
 use serde_json::Value;
 use terrain_tests::harness::cluster::{Nats, leader, node_status, start_leaderless_node, start_node};
 use terrain_tests::harness::daemon::Daemon;
+use terrain_tests::harness::poll::poll_until;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{mountains, noise};
 use terrain_tests::synthetic::scene_tables::DEM;
@@ -22,6 +23,12 @@ fn tour_time(status: &Value) -> f64 {
 #[track_caller]
 fn wait_for_node_state(daemon: &Daemon, name: &str, state: &str) -> Value {
     daemon.wait_until(&format!("{name} is {state}"), |status| node_status(status, name)["state"] == state)
+}
+
+/// A node that has once been slow is waited for again only after a quick frame, and each `wait` orders one.
+#[track_caller]
+fn wait_until_in_step(daemon: &Daemon, name: &str) {
+    poll_until(&format!("{name} is in step"), || node_status(&daemon.wait(), name)["state"] == "ready");
 }
 
 #[track_caller]
@@ -97,18 +104,23 @@ fn a_stopped_or_killed_follower_is_named_and_freezes_nobody() {
     let share = sandbox_with_sources(&[DEM, WALL, TOUR, &nats.table()]);
     let [a, b, mut c] = start_wall(&sandboxes, &share);
     a.ctl("tour play round");
-    b.signal(Signal::STOP);
-    wait_for_node_state(&c, "b", "gone");
+    // If the other nodes' frame takes long, the node is found gone before it is found slow.
+    poll_until("it is named as too slow", || {
+        b.signal(Signal::CONT);
+        wait_for_node_state(&c, "b", "ready");
+        b.signal(Signal::STOP);
+        wait_for_node_state(&c, "b", "gone");
+        a.log().contains("\"b\" is too slow")
+    });
     assert_frames_advance(&c);
     c.kill();
     assert_frames_advance(&a);
     a.ctl("tour stop");
     assert_eq!(node_status(&a.wait(), "c")["state"], "gone");
     b.signal(Signal::CONT);
-    wait_for_node_state(&a, "b", "ready");
+    wait_until_in_step(&a, "b");
     let status = b.wait();
     assert!(leader(&status) == Some("a") && status["screens"][1]["frame"] == status["frame"], "{status}");
-    assert!(a.log().contains("\"b\" is too slow"), "{}", a.log());
 }
 
 #[test]
@@ -138,7 +150,7 @@ fn without_nats_each_keeps_its_picture_and_says_so_and_then_rejoins() {
     let before = [0, 1, 2].map(capture_own_screen);
     for (heading, loses_its_data) in [(20.0, false), (0.0, true)] {
         let pose = nodes[0].ctl("camera get");
-        nats.process.kill();
+        nats.kill();
         for (i, node) in nodes.iter().enumerate() {
             let status =
                 node.wait_until("it says so", |status| status["error"].to_string().contains("cannot reach NATS"));
@@ -148,7 +160,9 @@ fn without_nats_each_keeps_its_picture_and_says_so_and_then_rejoins() {
             }
         }
         if loses_its_data {
-            std::fs::remove_dir_all(nats.process.sandbox.path("store")).unwrap();
+            for server in &nats.servers {
+                std::fs::remove_dir_all(server.process.sandbox.path("store")).unwrap();
+            }
         } else {
             nodes[0].try_ctl("camera set --heading 99").assert_failed(1, &["NATS"]);
         }
@@ -234,7 +248,7 @@ fn a_leader_that_is_cut_off_answers_no_command_and_then_follows() {
     });
 
     network.set_cable("up");
-    wait_for_node_state(&b, "a", "ready");
+    wait_until_in_step(&b, "a");
     let status = a.wait();
     assert!(leader(&status) != Some("a") && status["bookmarks"][0].is_null(), "{status}");
     assert_eq!(a.ctl("camera get")["heading"], 45.0);
@@ -250,8 +264,10 @@ fn a_node_without_the_sources_fetches_and_checks_its_tiles_leads_and_starts_from
     let mut a = start_node(&sandboxes[0], &share, "a");
     look_across(&a);
     a.wait();
-    nats.with_client(async |client| {
-        let store = async_nats::jetstream::new(client).get_object_store("terraind-lobby-tiles").await.unwrap();
+    // After this no sweep is due that could delete a listed object.
+    a.ctl("cache prune");
+    nats.with_jetstream(async |jetstream| {
+        let store = jetstream.get_object_store("terraind-lobby-tiles").await.unwrap();
         let all: Vec<_> = tokio_stream::StreamExt::collect(store.list().await.unwrap()).await;
         let mut tiles: Vec<_> = all.into_iter().flatten().collect();
         // The small objects, which include the manifests, are deleted. The large ones are damaged.
@@ -286,6 +302,6 @@ fn a_node_without_the_sources_fetches_and_checks_its_tiles_leads_and_starts_from
     assert!(later.differing_pixels(&picture, 0) > 100);
 
     drop((a, b));
-    nats.process.kill();
+    nats.kill();
     assert_identical(&start_leaderless_node(&sandboxes[1], &sandboxes[1], "b").capture_with("--screen r1c2"), &later);
 }

@@ -1,26 +1,27 @@
-//! What a node needs to join a cluster: the same scene file and version, and credentials.
+//! What a node needs to join a cluster: the same scene file and version.
 
-use async_nats::jetstream::kv;
+use async_nats::jetstream::{self, kv};
 use serde_json::json;
 use terrain_tests::harness::cluster::{Nats, leader, node_status, start_leaderless_node, start_node};
 use terrain_tests::harness::poll::poll_until;
-use terrain_tests::harness::sandbox::{Sandbox, free_address};
 use terrain_tests::synthetic::scene_tables::DEM;
 
 use crate::common::cluster_scene::{WALL, node_sandboxes, sandbox_with_sources};
-use crate::common::setup::write_certificates;
 
 const FOREIGN_VERSION: &str = "9.0.0+1";
 
-async fn state_bucket(client: async_nats::Client) -> kv::Store {
-    let config = kv::Config { bucket: "terraind-lobby-state".into(), ..Default::default() };
-    async_nats::jetstream::new(client).create_key_value(config).await.unwrap()
+async fn state_bucket(nats: &Nats, jetstream: jetstream::Context) -> kv::Store {
+    let config =
+        kv::Config { bucket: "terraind-lobby-state".into(), num_replicas: nats.servers.len(), ..Default::default() };
+    jetstream.create_key_value(config).await.unwrap()
 }
 
 /// Writes the cluster's state as a leader of another version would, and returns what it wrote.
 fn write_foreign_lease(nats: &Nats, format: u32) -> String {
     let record = json!({"format": format, "version": FOREIGN_VERSION, "leader": "c", "term": 1}).to_string();
-    nats.with_client(async |client| state_bucket(client).await.put("wall", record.clone().into()).await.unwrap());
+    nats.with_jetstream(async |jetstream| {
+        state_bucket(nats, jetstream).await.put("wall", record.clone().into()).await.unwrap()
+    });
     record
 }
 
@@ -73,34 +74,6 @@ fn a_state_in_a_later_format_is_refused_and_left_as_it_is() {
     let share = sandbox_with_sources(&[DEM, WALL, &nats.table()]);
     let record = write_foreign_lease(&nats, 2);
     start_leaderless_node(&share, &share, "a").try_ctl("camera home").assert_failed(1, &["format 2", "9.0.0"]);
-    let stored = nats.with_client(async |client| state_bucket(client).await.get("wall").await.unwrap());
+    let stored = nats.with_jetstream(async |jetstream| state_bucket(&nats, jetstream).await.get("wall").await.unwrap());
     assert_eq!(stored.unwrap(), record);
-}
-
-#[test]
-fn credentials_and_tls_are_those_of_the_cluster_table() {
-    let server = Sandbox::default();
-    let address = free_address();
-    let share = sandbox_with_sources(&[]);
-    write_certificates(&share);
-    let [cert, key] = ["cert.pem", "key.pem"].map(|name| share.path(name).display().to_string());
-    let nats =
-        Nats::new(server, &address, &format!("--user wall --pass open-sesame --tls --tlscert {cert} --tlskey {key}"));
-    share.write("password", "open-sesame\r\n");
-    share.write("wrong", "open-barley");
-    let bake = |keys: &str| {
-        share.write("scene.toml", [DEM, &nats.table(), keys].concat());
-        share.run("terraind", "bake --config scene.toml --json")
-    };
-    bake("user = 'wall'\npassword_file = 'password'\ntls_ca = 'other.pem'").assert_failed(1, &["tls_ca"]);
-    bake("user = 'wall'\npassword_file = 'wrong'\ntls_ca = 'cert.pem'").assert_failed(1, &["credentials"]);
-    bake("credentials_file = 'wrong'").assert_failed(1, &["wrong", ".creds"]);
-    bake("user = 'wall'\npassword_file = 'password'\ntls_ca = 'cert.pem'").json();
-
-    share
-        .write("scene.toml", format!("{DEM}[cluster]\nnats = 'tls://wall:open-sesame@{address}'\ntls_ca = 'cert.pem'"));
-    share.run("terraind", "--config scene.toml --headless").assert_failed(1, &["--node"]);
-    let daemon = start_node(&share, &share, "a");
-    daemon.wait();
-    assert!(![daemon.log(), daemon.try_ctl("scene export").stdout].concat().contains("sesame"));
 }

@@ -18,6 +18,9 @@ use crate::common::cluster_scene::{
 const LAYERS: &str = "[[layer]]\nname = 'picture'\nsource = 'picture.tif'\n\
     [[layer]]\nname = 'tint'\nderive = 'elevation'\nramp = 'ramp.txt'\nopacity = 0.3\n";
 
+/// With this key of `[cluster]` no node counts as slow, however busy the machine is.
+const NO_DEADLINE: &str = "deadline = 60\n";
+
 for_each_method!(three_nodes_show_the_pictures_of_one_daemon);
 fn three_nodes_show_the_pictures_of_one_daemon(dem: &str) {
     let nats = Nats::default();
@@ -42,7 +45,8 @@ fn three_nodes_show_the_pictures_of_one_daemon(dem: &str) {
         assert_identical(&nodes[i].capture_color("--wall"), &alone.capture_color("--wall"));
     }
     let loaded = |daemon: &Daemon| daemon.wait()["memory"]["loaded"].as_u64();
-    assert!(loaded(&nodes[0]) < loaded(&alone), "a node loads its own part only");
+    // Optional tiles go on loading after the picture has settled.
+    poll_until("a node has loaded less than the whole wall needs", || loaded(&nodes[0]) < loaded(&alone));
     assert_eq!(nodes[2].height(RASTER.middle()), alone.height(RASTER.middle()));
 }
 
@@ -50,7 +54,8 @@ fn three_nodes_show_the_pictures_of_one_daemon(dem: &str) {
 fn any_node_answers_for_the_whole_wall() {
     let nats = Nats::default();
     let sandboxes = node_sandboxes();
-    let share = sandbox_with_sources(&[DEM, WALL, &nats.table()]);
+    let cluster = nats.table() + NO_DEADLINE;
+    let share = sandbox_with_sources(&[DEM, WALL, &cluster]);
     let [a, b, c] = start_wall(&sandboxes, &share);
     let status = b.wait();
     assert_eq!((&status["settled"], &status["cluster"]["node"]), (&json!(true), &json!("b")));
@@ -71,7 +76,7 @@ fn any_node_answers_for_the_whole_wall() {
     assert!(a.capture_with("--screen map").empty_pixels() < 4000);
     b.try_ctl("screen add other").assert_failed(1, &["node = "]);
 
-    share.write("scene.toml", [DEM, WALL, &nats.table(), "[threshold]\ngeometry = 3"].concat());
+    share.write("scene.toml", [DEM, WALL, &cluster, "[threshold]\ngeometry = 3"].concat());
     let status = c.wait();
     assert!(status["threshold"]["geometry"] == 3.0 && status["error"].is_null(), "{status}");
     b.signal(rustix::process::Signal::HUP);
@@ -106,8 +111,7 @@ fn all_present_the_same_frames_over_a_tour_with_a_reload() {
     for sandbox in &mut sandboxes {
         sandbox.env.push(("RUST_LOG", DEBUG_LOG.into()));
     }
-    // With this deadline no node counts as slow, however busy the machine is.
-    let share = sandbox_with_sources(&[DEM, WALL, TOUR, &nats.table(), "deadline = 60"]);
+    let share = sandbox_with_sources(&[DEM, WALL, TOUR, &nats.table(), NO_DEADLINE]);
     let nodes = start_wall(&sandboxes, &share);
     let frame = |status: &Value| status["frame"].as_u64().unwrap();
     let first = frame(&nodes[0].wait()) + 1;

@@ -1,15 +1,18 @@
-//! Starts a NATS server, bake workers, and nodes that share one scene file. Each is a process in its own sandbox.
+//! Starts NATS servers, bake workers, and nodes that share one scene file. Each is a process in its own sandbox.
 
 use std::fs::File;
 use std::process::Child;
+use std::sync::atomic::{AtomicU16, Ordering};
+use std::time::Duration;
 
+use async_nats::jetstream::{self, stream};
 use rustix::process::Signal;
 use serde_json::Value;
 
 use super::daemon::Daemon;
-use super::poll::poll_until;
+use super::poll::{POLL_TIMEOUT, eventually, poll_until};
 use super::process_tree::{descendants_of, send_signal};
-use super::sandbox::{Sandbox, free_address};
+use super::sandbox::Sandbox;
 
 /// A server or a worker. Dropping it kills it, and asserts that it logged no panic.
 pub struct BackgroundProcess {
@@ -31,7 +34,7 @@ impl BackgroundProcess {
 
     /// Starts `terraind worker`, and returns when it takes work.
     pub fn worker(mut sandbox: Sandbox, arguments: &str) -> Self {
-        sandbox.env.push(("RUST_LOG", DEBUG_LOG.into()));
+        sandbox.env.insert(0, ("RUST_LOG", DEBUG_LOG.into()));
         let mut worker = Self { sandbox, child: None };
         worker.start("terraind", &format!("worker {arguments}"), "taking work");
         worker
@@ -73,60 +76,166 @@ impl Drop for BackgroundProcess {
 /// The value of `RUST_LOG` with which terraind logs each frame that it presents and each subjob that it takes.
 pub const DEBUG_LOG: &str = "terraind=debug";
 
-/// A nats-server with JetStream. The default one listens on a free loopback port.
-pub struct Nats {
+/// With this variable set, every test that uses the default `Nats` gets three servers and `replicas = 3`.
+const THREE_SERVERS_VARIABLE: &str = "TERRAIN_TEST_THREE_SERVERS";
+
+/// Servers that have no leader answer nothing, so a request that is polled is sent again after this long.
+const POLLED_REQUEST_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// The streams of the cluster `lobby`: its state, its tiles, and the work queue.
+pub const STATE_STREAM: &str = "KV_terraind-lobby-state";
+pub const TILE_STREAM: &str = "OBJ_terraind-lobby-tiles";
+pub const QUEUE_STREAM: &str = "terraind-parts";
+
+/// Returns a loopback address that is this process's own, with a port that the system gives to nobody else. A server
+/// that is killed can therefore start there again, and no other test's server takes its clients meanwhile.
+pub fn server_address() -> String {
+    static NEXT_PORT: AtomicU16 = AtomicU16::new(20_000);
+    let [_, high, middle, low] = std::process::id().to_be_bytes();
+    format!("127.{}.{middle}.{low}:{}", high + 1, NEXT_PORT.fetch_add(1, Ordering::Relaxed))
+}
+
+/// One nats-server with JetStream. It keeps its data in its sandbox's folder `store`.
+pub struct NatsServer {
     pub process: BackgroundProcess,
-    pub url: String,
     arguments: String,
+}
+
+impl NatsServer {
+    fn new(sandbox: Sandbox, address: &str, flags: &str) -> Self {
+        let (host, port) = address.split_once(':').unwrap();
+        let arguments = format!("-js -sd store -a {host} -p {port} {flags}");
+        let mut server = Self { process: BackgroundProcess { sandbox, child: None }, arguments };
+        server.start();
+        server
+    }
+
+    /// Starts the server again after it was killed, and returns when it takes clients.
+    pub fn start(&mut self) {
+        self.process.start("nats-server", &self.arguments, "Server is ready");
+    }
+}
+
+/// One NATS server, or a cluster of three whose names are their indices.
+pub struct Nats {
+    pub servers: Vec<NatsServer>,
+    /// The servers' URLs, with commas between them.
+    pub url: String,
 }
 
 impl Default for Nats {
     fn default() -> Self {
-        Self::new(Sandbox::default(), &free_address(), "")
+        Self::with_settings("")
     }
 }
 
 impl Nats {
-    /// Starts a server at `HOST:PORT`. It keeps its data in the sandbox's folder `store`.
+    /// Works like `default`, with this text as each server's configuration file.
+    pub fn with_settings(settings: &str) -> Self {
+        if std::env::var_os(THREE_SERVERS_VARIABLE).is_some() {
+            Self::three_servers(settings)
+        } else {
+            Self::one_server(&server_address(), settings)
+        }
+    }
+
+    /// Starts one server at `HOST:PORT`, in a sandbox of the caller's.
     pub fn new(sandbox: Sandbox, address: &str, flags: &str) -> Self {
-        let (host, port) = address.split_once(':').unwrap();
-        let mut nats = Self {
-            process: BackgroundProcess { sandbox, child: None },
-            url: format!("nats://{address}"),
-            arguments: format!("-js -sd store -a {host} -p {port} {flags}"),
+        Self { servers: vec![NatsServer::new(sandbox, address, flags)], url: format!("nats://{address}") }
+    }
+
+    /// Starts one server at `HOST:PORT`, with this text as its configuration file.
+    pub fn one_server(address: &str, settings: &str) -> Self {
+        Self::new(sandbox_with_settings(settings), address, "-c server.conf")
+    }
+
+    /// Starts three servers, and returns when they can keep three replicas.
+    pub fn three_servers(settings: &str) -> Self {
+        let urls_of =
+            |addresses: &[String; 3]| addresses.each_ref().map(|address| format!("nats://{address}")).join(",");
+        let addresses = [(); 3].map(|()| server_address());
+        let routes = [(); 3].map(|()| server_address());
+        let start = |index: usize| {
+            let route = &routes[index];
+            let cluster = format!("--cluster_name test --cluster nats://{route} --routes {}", urls_of(&routes));
+            let flags = format!("-c server.conf --name {index} {cluster}");
+            NatsServer::new(sandbox_with_settings(settings), &addresses[index], &flags)
         };
-        nats.start();
+        let nats = Self { servers: (0..3).map(start).collect(), url: urls_of(&addresses) };
+        nats.wait_for_all_servers();
         nats
     }
 
-    /// Starts the server, or starts it again after it was killed, and returns when it is ready.
+    fn wait_for_all_servers(&self) {
+        let config = stream::Config { name: "probe".into(), num_replicas: self.servers.len(), ..Default::default() };
+        poll_until("the servers work together", || {
+            self.with_jetstream(async |mut jetstream| {
+                jetstream.set_timeout(POLLED_REQUEST_TIMEOUT);
+                jetstream.create_stream(&config).await.is_ok()
+            })
+        });
+    }
+
+    /// Kills every server.
+    pub fn kill(&mut self) {
+        for server in &mut self.servers {
+            server.process.kill();
+        }
+    }
+
+    /// Starts every server again after they were killed.
     pub fn start(&mut self) {
-        self.process.start("nats-server", &self.arguments, "Server is ready");
+        for server in &mut self.servers {
+            server.start();
+        }
     }
 
-    /// Returns the scene file's `[cluster]` table for a cluster named `lobby` on this server.
+    /// Returns the scene file's `[cluster]` table for a cluster named `lobby`, with a replica on each server.
     pub fn table(&self) -> String {
-        format!("[cluster]\nnats = '{}'\nname = 'lobby'\n", self.url)
+        format!("[cluster]\nnats = '{}'\nname = 'lobby'\nreplicas = {}\n", self.url, self.servers.len())
     }
 
-    /// Starts a bake worker for this server.
+    /// Starts a bake worker for these servers.
     pub fn worker(&self, flags: &str) -> BackgroundProcess {
         BackgroundProcess::worker(Sandbox::default(), &format!("--nats {} {flags}", self.url))
     }
 
-    /// Runs `work` with a new connection to the server.
+    /// Runs `work` with a new connection to one of the servers.
     pub fn with_client<T>(&self, work: impl AsyncFnOnce(async_nats::Client) -> T) -> T {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        runtime.block_on(async { work(async_nats::connect(&self.url).await.unwrap()).await })
+        let urls: Vec<&str> = self.url.split(',').collect();
+        let options = async_nats::ConnectOptions::new().connection_timeout(POLL_TIMEOUT).request_timeout(None);
+        runtime.block_on(async { work(options.connect(urls).await.unwrap()).await })
+    }
+
+    /// Works like `with_client`, for JetStream.
+    pub fn with_jetstream<T>(&self, work: impl AsyncFnOnce(jetstream::Context) -> T) -> T {
+        self.with_client(async |client| {
+            work(jetstream::ContextBuilder::new().timeout(POLL_TIMEOUT).build(client)).await
+        })
+    }
+
+    /// Waits until a stream exists and has a leader, and returns what that says of it.
+    pub fn stream_info(&self, name: &str) -> stream::Info {
+        eventually(&format!("{name} has a leader"), || {
+            self.with_jetstream(async |mut jetstream| {
+                jetstream.set_timeout(POLLED_REQUEST_TIMEOUT);
+                let info = jetstream.get_stream(name).await.ok()?.cached_info().clone();
+                info.cluster.as_ref().is_none_or(|cluster| cluster.leader.is_some()).then_some(info)
+            })
+        })
     }
 
     /// Returns the size of the cluster's object store.
     pub fn stored_bytes(&self) -> u64 {
-        self.with_client(async |client| {
-            let stream = async_nats::jetstream::new(client).get_stream("OBJ_terraind-lobby-tiles").await;
-            stream.unwrap().cached_info().state.bytes
-        })
+        self.stream_info(TILE_STREAM).state.bytes
     }
+}
+
+fn sandbox_with_settings(settings: &str) -> Sandbox {
+    let sandbox = Sandbox::default();
+    sandbox.write("server.conf", format!("{settings}\nlogtime: true\n"));
+    sandbox
 }
 
 /// Starts a headless node in `sandbox` on the scene file in `share`, and returns when it has a leader.
