@@ -1,4 +1,4 @@
-//! Recognizes the folders that GDAL opens as one dataset, which are geodatabases and Zarr stores, and lists their files.
+//! Recognizes geodatabases and Zarr stores, which are folders that GDAL opens as one dataset, and lists their files.
 
 use std::collections::HashSet;
 use std::fs;

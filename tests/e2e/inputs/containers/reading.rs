@@ -30,7 +30,7 @@ pub fn has_note(info: &ElevationInfo, words: &str) -> bool {
     info.description.notes.iter().any(|note| note.contains(words))
 }
 
-/// Asserts that each sample has the height that `expected` gives for its coordinates. Returns the part that is not void.
+/// Asserts that each height is what `expected` gives for its coordinates. Returns the part that is not void.
 #[track_caller]
 pub fn assert_heights(spec: &ElevationSpec, tolerance_m: f64, expected: impl Fn(DVec2) -> f64) -> f64 {
     let raster = ElevationRaster::open(spec).unwrap();

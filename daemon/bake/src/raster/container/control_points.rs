@@ -1,4 +1,4 @@
-//! Fits an affine transform or a thin-plate spline to points whose coordinates are known, and measures how well it fits.
+//! Fits an affine transform or a thin-plate spline to points whose coordinates are known, and measures its error.
 
 use glam::{DAffine2, DMat2, DVec2};
 
@@ -15,7 +15,7 @@ pub struct ControlPoint {
     pub coordinates: DVec2,
 }
 
-/// Returns the transform from positions to coordinates that fits best by least squares, unless the points lie on a line.
+/// Returns the transform from positions to coordinates by least squares, unless the points lie on a line.
 pub fn fit_affine(points: &[ControlPoint]) -> Option<DAffine2> {
     let count = points.len() as f64;
     let mean_position = points.iter().map(|point| point.position).sum::<DVec2>() / count;
