@@ -13,7 +13,7 @@ use super::exceptions::{LONG_RUNNING, NOT_RUN, PREREQUISITES, SUBSTITUTIONS};
 use crate::common::manual::{Page, REPOSITORY};
 
 /// The daemon for a page that starts none. Its cache is its own, so that `terraind bench` can run beside it.
-const DEFAULT_DAEMON: &str = "terraind --config scene.toml --headless --size 160x100 --cache own-cache";
+const DEFAULT_DAEMON: &str = "terraind --config scene.toml --headless --cache own-cache";
 /// No other program is run, so that a new command cannot change the system.
 const SAFE_PROGRAMS: [&str; 4] = ["terraind ", "terrainctl ", "nats-server ", "make --dry-run "];
 /// The programs say one of these when they know a command and lack its arguments.
