@@ -156,7 +156,7 @@ impl<'a> HeightSettings<'a> {
             }
             Some(VerticalDirection::Down) => "its values are depths, positive down, and are turned into heights",
             Some(VerticalDirection::Up) if has_depth_axis && self.key_direction().is_none() => {
-                "its CRS has a depth axis, but its band says that it has heights; they are kept unless z_scale is negative"
+                "its CRS has a depth axis, but its band has heights; they are kept unless z_scale is negative"
             }
             None if band.is_named_as_depth && self.spec.z_scale.is_none() => {
                 "its values are called depths, but have no direction; they are heights unless z_scale is negative"

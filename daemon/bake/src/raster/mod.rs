@@ -1,6 +1,7 @@
 //! Reads rasters and mosaics window by window, and interprets elevation rasters as heights in metres.
 //!
-//! `container` finds and opens the files, `file` reads one of them, and `grids` joins them. `mosaic` puts these together.
+//! `container` finds and opens the files, `file` reads one of them, and `grids` joins them.
+//! `mosaic` puts these together.
 
 mod container;
 mod elevation;

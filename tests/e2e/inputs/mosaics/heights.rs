@@ -3,7 +3,7 @@
 use gdal::spatial_ref::{CoordTransform, SpatialRef};
 use glam::DVec2;
 use terrain::tile::TileKey;
-use terrain_bake::{ElevationSpec, VoidFilling};
+use terrain_bake::{ElevationSpec, ReadExtent, VoidFilling, describe_heights};
 use terrain_tests::harness::daemon::{Daemon, number};
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::in_process::bake_specs::elevation_spec;
@@ -146,6 +146,31 @@ fn a_later_file_covers_an_earlier_one_whatever_their_grids() {
     for (sample, height) in [(2.0, 1.0), (6.0, 2.0), (9.0, 1.0), (15.0, 3.0), (22.0, 2.0)] {
         ground.assert_height(fine.at(sample, sample), height);
     }
+}
+
+#[test]
+fn files_of_different_grids_are_joined_across_the_antimeridian() {
+    let sandbox = Sandbox::default();
+    let west = RasterGrid::degrees(10, 20, DVec2::new(179.9, 52.0), 0.01);
+    west.write_heights(&sandbox.path("tiles/a.tif"), |_, _| 7.0);
+    RasterGrid::degrees(7, 7, DVec2::new(-180.0, 52.0), 0.015).write_heights(&sandbox.path("tiles/b.tif"), |_, _| 7.0);
+    let ground = bake_tiles(&sandbox);
+    assert_eq!(ground.baked.info.description.size, Some([39, 39]));
+    for step in 0..38 {
+        ground.assert_height(west.at(f64::from(step) / 2.0, 4.0), 7.0);
+    }
+}
+
+#[test]
+fn a_tiny_file_of_tiny_cells_does_not_make_a_huge_grid() {
+    let sandbox = Sandbox::default();
+    let region = RasterGrid::utm(40, 40, 1000.0);
+    region.write_heights(&sandbox.path("tiles/a.tif"), mountains);
+    RasterGrid { origin: region.middle(), ..RasterGrid::utm(40, 40, 0.1) }
+        .write_heights(&sandbox.path("tiles/b.tif"), mountains);
+    let info = describe_heights(&elevation_spec(&sandbox.path("tiles")), ReadExtent::Preview).unwrap();
+    assert!(info.grid.shape.sample_count() <= 1 << 28);
+    assert!(has_note(&info.description.notes, &["b.tif", "coarser", "table of its own"]));
 }
 
 #[test]

@@ -26,6 +26,10 @@ impl LayerBands {
         if spec.bands.is_empty() {
             mosaic.add_file_notes(|index, file| Vec::from_iter(other_bands_note(file, &bands[index])));
         }
+        if spec.nodata_tolerance.is_some() {
+            let note = || "it has no nodata value, so nodata_tolerance is measured from 0".to_owned();
+            mosaic.add_file_notes(|_, file| Vec::from_iter(file.nodata.is_none().then(note)));
+        }
         if spec.alpha.is_none() {
             let note = alpha_note(mosaic, &bands)?;
             mosaic.description.notes.extend(note);

@@ -20,6 +20,8 @@ const DARK_BYTE: f32 = 100.0;
 const MANY_ZERO_MEASUREMENTS: f64 = 0.1;
 /// The same for classes and greys, among which 0 is more often meant.
 const MANY_ZERO_CLASSES: f64 = 0.25;
+const MANY_ZEROS_NOTE: &str = "many of its values are 0, and cover what lies under them; \
+    if 0 stands for nothing, such as dry ground, nodata = 0 makes it transparent";
 
 /// Opens a layer as the kind that it appears to be.
 pub fn open(spec: &LayerSpec) -> Result<Box<dyn LayerKind + '_>> {
@@ -54,10 +56,13 @@ fn classify_raster(spec: &LayerSpec, mut mosaic: Mosaic) -> Result<Box<dyn Layer
             None => spec.stretch.is_some() || spec.gamma.is_some() || are_grey(&mosaic, &reader, &preview),
         };
     let is_categorical = spec.classes.unwrap_or(palette.is_some() || likely_classes(&preview).is_some());
-    let many_zeros = if is_image || is_categorical { MANY_ZERO_CLASSES } else { MANY_ZERO_MEASUREMENTS };
-    if spec.source.nodata.is_none() && (palette.is_none() || spec.has_ramp) && preview.zero_fraction() >= many_zeros {
-        let cure = "if 0 stands for nothing, such as dry ground, nodata = 0 makes it transparent";
-        mosaic.description.notes.push(format!("many of its values are 0, and cover what lies under them; {cure}"));
+    if spec.source.nodata.is_none() && (palette.is_none() || spec.has_ramp) {
+        let many_zeros = if is_image || is_categorical { MANY_ZERO_CLASSES } else { MANY_ZERO_MEASUREMENTS };
+        mosaic.description.notes.extend((preview.zero_fraction() >= many_zeros).then(|| MANY_ZEROS_NOTE.into()));
+    }
+    if !spec.has_ramp && palette.as_ref().is_some_and(|palette| palette.has_conflict) {
+        let outcome = if is_image { "it is shown as an image" } else { "its classes have the colours of the first" };
+        mosaic.description.notes.push(format!("its files have different palettes, so {outcome}"));
     }
     if is_image {
         return Ok(Box::new(ImageLayer::new(spec, mosaic, &bands)?));
@@ -65,10 +70,6 @@ fn classify_raster(spec: &LayerSpec, mut mosaic: Mosaic) -> Result<Box<dyn Layer
 
     reader.add_notes(&mut mosaic);
     mosaic.add_grid_notes();
-    if !spec.has_ramp && palette.as_ref().is_some_and(|palette| palette.has_conflict) {
-        let cure = "without classes, each file is shown in its own colours";
-        mosaic.description.notes.push(format!("its files have different palettes, and the first is used; {cure}"));
-    }
     let palette = palette.map(|palette| palette.colours);
     let preview_stats = preview.stats;
     Ok(Box::new(ValueLayer { source: &spec.source, mosaic, reader, palette, is_categorical, preview_stats }))

@@ -76,8 +76,8 @@ impl<'a> ImageLayer<'a> {
             self.readers.iter().map(|reader| reader.read(window, levels, filter)).collect::<Result<_>>()?;
         let mut planes = planes.concat();
         if let Some(tolerance) = self.spec.nodata_tolerance.filter(|_| self.spec.band_per_path) {
-            let nodata_of = |reader: &PixelReader| self.spec.source.nodata.or(reader.mosaic.files[0].band(1).nodata);
-            let nodata: Vec<f32> = self.readers.iter().map(|reader| nodata_of(reader).unwrap_or(0.0) as f32).collect();
+            let nodata_of = |reader: &PixelReader| reader.mosaic.files[0].nodata.unwrap_or(0.0) as f32;
+            let nodata: Vec<f32> = self.readers.iter().map(nodata_of).collect();
             mask_near_nodata(&mut planes, window.area(), &nodata, tolerance as f32);
         }
         Ok(planes)

@@ -46,10 +46,8 @@ pub struct PixelReader {
 impl PixelReader {
     /// Makes the reader of a picture. `bands` has those of each file.
     pub fn for_picture(spec: &LayerSpec, mut mosaic: Mosaic, bands: &[LayerBands]) -> Result<Self> {
-        let default_match = |file: &RasterFile| match file.has_lossy_nodata {
-            true => NodataMatch::LossyCollar,
-            false => NodataMatch::Exact,
-        };
+        let default_match =
+            |file: &RasterFile| if file.has_lossy_nodata { NodataMatch::LossyCollar } else { NodataMatch::Exact };
         let mut files = Vec::new();
         for (file, bands) in mosaic.files.iter().zip(bands) {
             let selection = BandSelection {
@@ -113,10 +111,13 @@ impl PixelReader {
     /// Reads a window as one plane after another. The first plane is NaN where there is no data.
     pub fn read(&self, window: Window, levels: WideLevels, filter: FileFilter) -> Result<Vec<f32>> {
         let plane_count = self.colour_plane_count + usize::from(self.has_alpha);
-        self.mosaic.read(window, plane_count, &|reader, part| match self.files[reader.index].passes(filter) {
-            true => self.decode(reader, part, levels),
-            false => Ok(vec![f32::NAN; plane_count * part.area()]),
-        })
+        let decode = |reader: &SampleReader, part: Window| {
+            if !self.files[reader.index].passes(filter) {
+                return Ok(vec![f32::NAN; plane_count * part.area()]);
+            }
+            self.decode(reader, part, levels)
+        };
+        self.mosaic.read(window, plane_count, &decode)
     }
 
     fn decode(&self, reader: &SampleReader, window: Window, levels: WideLevels) -> Result<Vec<f32>> {

@@ -45,8 +45,6 @@ pub struct Band {
     pub offset: f64,
     /// The name of the values' unit, which may be empty.
     pub unit: String,
-    /// The raw value that marks missing data.
-    pub nodata: Option<f64>,
     pub palette: Option<Palette>,
     /// The direction that the CF attribute `positive` states. Otherwise it is up in a band that is named elevation,
     /// as in a BAG, whose CRS may have a depth axis all the same.
@@ -56,9 +54,10 @@ pub struct Band {
 }
 
 impl Band {
-    pub fn from_gdal(band: &RasterBand, dataset: &Dataset) -> Self {
+    /// `attribute_band` is the band whose attributes apply to this one.
+    pub fn from_gdal(band: &RasterBand, attribute_band: &RasterBand, dataset: &Dataset) -> Self {
         // Some drivers give a variable's attributes to the dataset.
-        let attribute = |name| band.metadata_item(name, "").or_else(|| dataset.metadata_item(name, ""));
+        let attribute = |name| attribute_band.metadata_item(name, "").or_else(|| dataset.metadata_item(name, ""));
         // SAFETY: The band is alive, and these calls only read its properties.
         let (data_type, interpretation) = unsafe {
             let handle = band.c_rasterband();
@@ -85,7 +84,6 @@ impl Band {
             scale: band.scale().filter(|scale| scale.is_normal()).unwrap_or(1.0),
             offset: band.offset().unwrap_or(0.0),
             unit: band.unit(),
-            nodata: band.no_data_value(),
             palette: read_palette(band),
             direction: attribute("positive")
                 .and_then(|word| match word.trim().to_lowercase().as_str() {

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use gdal::raster::RasterBand;
 use gdal::{Dataset, Metadata};
 use glam::DAffine2;
 use terrain::tile::RasterShape;
@@ -14,6 +15,9 @@ use crate::error::Result;
 use crate::geo::{CompoundCrs, Crs, VerticalAxis};
 use crate::raster::container::{InspectedRaster, RasterPath, inspect};
 use crate::spec::SourceSpec;
+
+/// More bands than this are taken to be of one variable, and share the attributes of the first.
+const MAX_BANDS_WITH_OWN_ATTRIBUTES: usize = 4;
 
 /// The metadata of one raster.
 pub struct RasterFile {
@@ -30,6 +34,10 @@ pub struct RasterFile {
     pub bands: Arc<[Band]>,
     /// It is `None` unless the bands are steps along a time or level axis.
     pub band_axis: Option<BandAxis>,
+    /// The raw value that marks missing data in the first band. The scene file's overrides the file's.
+    pub nodata: Option<f64>,
+    /// The value of each band in the one colour that marks missing data. It is empty unless the file states such.
+    pub nodata_colour: Vec<f64>,
     /// Whether GDAL takes the alpha band for the mask of the others, as it does in plain RGBA and grey pictures.
     pub has_alpha_mask: bool,
     /// Whether it has a nodata value and no mask, and is stored with lossy compression.
@@ -54,7 +62,9 @@ impl RasterFile {
 
         let mask_flags = || dataset.rasterband(1).and_then(|band| band.mask_flags()).ok();
         let has_alpha = bands.iter().any(|band| band.colour_tag == ColourTag::Alpha);
-        let nodata = source.nodata.or(bands.first().and_then(|band| band.nodata));
+        let nodata_colour = read_nodata_colour(&dataset);
+        let tagged_nodata = || nodata_colour.first().copied().or_else(|| dataset.rasterband(1).ok()?.no_data_value());
+        let nodata = source.nodata.or_else(tagged_nodata);
         let has_lossy_nodata = nodata.is_some_and(f64::is_finite)
             && !has_alpha
             && is_lossy(&dataset, &files)
@@ -70,6 +80,8 @@ impl RasterFile {
             bands: bands.into(),
             has_alpha_mask: has_alpha && mask_flags().is_some_and(|flags| flags.is_alpha()),
             has_lossy_nodata,
+            nodata,
+            nodata_colour,
             format,
             files,
             notes,
@@ -93,12 +105,14 @@ impl RasterFile {
     }
 }
 
+/// GDAL decodes a GRIB message to find its attributes or its nodata value, so they are not read of every band.
 fn read_bands(dataset: &Dataset) -> Vec<Band> {
-    let mut bands: Vec<Band> = dataset.rasterbands().flatten().map(|band| Band::from_gdal(&band, dataset)).collect();
-    // This item gives the one colour that is nodata, with a value for each band.
-    let nodata_colour = dataset.metadata_item("NODATA_VALUES", "").unwrap_or_default();
-    for (band, value) in bands.iter_mut().zip(nodata_colour.split_whitespace()) {
-        band.nodata = value.parse().ok().or(band.nodata);
-    }
-    bands
+    let bands: Vec<RasterBand> = dataset.rasterbands().flatten().collect();
+    let is_stack = bands.len() > MAX_BANDS_WITH_OWN_ATTRIBUTES;
+    bands.iter().map(|band| Band::from_gdal(band, if is_stack { &bands[0] } else { band }, dataset)).collect()
+}
+
+fn read_nodata_colour(dataset: &Dataset) -> Vec<f64> {
+    let values = dataset.metadata_item("NODATA_VALUES", "").unwrap_or_default();
+    values.split_whitespace().map_while(|value| value.parse().ok()).collect()
 }

@@ -112,10 +112,13 @@ impl SampleReader<'_> {
 
     /// Returns the nodata value of each band. One that has none takes that of the first.
     fn nodata_values(&self, bands: &[usize]) -> Option<Vec<f32>> {
+        let tagged = |number: usize| {
+            let in_colour = self.file.nodata_colour.get(number - 1).copied();
+            in_colour.or_else(|| self.dataset.rasterband(number).ok()?.no_data_value())
+        };
         let nodata_of = |&number: &usize| {
-            let band = self.file.band(number);
-            let nodata = self.nodata_override.or(band.nodata).or(self.file.band(bands[0]).nodata)? as f32;
-            Some(if band.sample_type == SampleType::Int8 { to_signed_byte(nodata) } else { nodata })
+            let nodata = self.nodata_override.or_else(|| tagged(number)).or_else(|| tagged(bands[0]))? as f32;
+            Some(if self.file.band(number).sample_type == SampleType::Int8 { to_signed_byte(nodata) } else { nodata })
         };
         bands.iter().map(nodata_of).collect()
     }

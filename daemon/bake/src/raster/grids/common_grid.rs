@@ -76,16 +76,29 @@ impl CommonGrid {
 
     /// Carries the planes that `read_file` returns for each file onto a window of the grid.
     pub fn read(&self, groups: &[GridGroup], window: Window, planes: usize, read_file: ReadFile) -> Result<Vec<f32>> {
+        let composite = self.composite(groups, window, planes, read_file)?;
         let padded = window.padded(self.max_seam_cells);
-        let may_have_seams = self.groups_under(padded).len() > 1;
-        let context = if may_have_seams { padded } else { window };
+        if composite.has_voids() && self.groups_under(padded).len() > 1 {
+            // The other side of a seam may lie beyond the window.
+            return Ok(self.composite(groups, padded, planes, read_file)?.finish(window));
+        }
+        Ok(composite.finish(window))
+    }
+
+    fn composite(
+        &self,
+        groups: &[GridGroup],
+        window: Window,
+        planes: usize,
+        read_file: ReadFile,
+    ) -> Result<Composite<'_>> {
         let read_with_index = |file: usize, part: Window| {
             let mut values = read_file(file, part)?;
             values.resize(values.len() + part.area(), file as f32);
             Ok(values)
         };
-        let mut composite = Composite::new(context, planes, self.sampling);
-        if let Some(on_grid) = context.intersection(Window::covering(self.shape)) {
+        let mut composite = Composite::new(window, planes, self.sampling);
+        if let Some(on_grid) = window.intersection(Window::covering(self.shape)) {
             for index in self.groups_under(on_grid) {
                 let PlacedGroup { mapping, origin, .. } = &self.placed_groups[index];
                 let group = &groups[index];
@@ -93,7 +106,7 @@ impl CommonGrid {
                 reader.for_each_patch(on_grid, &mut |patch| composite.add(patch, origin))?;
             }
         }
-        Ok(composite.finish(window))
+        Ok(composite)
     }
 
     /// Returns how far the heights of a window are from the surfaces of the resampled files under it. `read_file` must

@@ -78,6 +78,11 @@ impl<'a> Composite<'a> {
         }
     }
 
+    /// Returns whether any sample lies within no file.
+    pub fn has_voids(&self) -> bool {
+        self.sources.iter().any(|source| matches!(source, Source::Void))
+    }
+
     /// Closes the seams along the rows and then along the columns, and returns the planes of `inner`. That must lie as
     /// far within the window as the widest seam is wide, so that a sample gets the same value in any window.
     pub fn finish(mut self, inner: Window) -> Vec<f32> {

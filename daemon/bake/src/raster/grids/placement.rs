@@ -70,8 +70,9 @@ impl Placement {
         let [mut first_line, mut last_line] = subdivision.enclosing_lines(extent);
         if crs.is_geographic() && overhang_cells == 0.0 {
             let [first_pole, last_pole] = subdivision.pole_rows(mappings.coordinates_from_anchor);
-            first_line.y = first_line.y.max(first_pole);
-            last_line.y = last_line.y.min(last_pole);
+            // Only the row that rounding outward may have added is taken back.
+            first_line.y = first_line.y.max(first_pole).min(first_line.y + 1.0);
+            last_line.y = last_line.y.min(last_pole).max(last_line.y - 1.0);
         }
         subdivision.first_line = first_line;
 
