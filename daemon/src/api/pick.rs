@@ -1,29 +1,30 @@
 //! Finds the point of the ground that a pixel of a screen shows.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use glam::UVec2;
-use terrain::tile_cache::TileCache;
+use glam::{DVec3, UVec2};
+use terrain::tile_cache::{MissingTile, TileCache};
 use terrain_config::Screen;
 use terrain_proto::v1;
+use terraind_cluster::Node;
 use terraind_scene::points::to_lon_lat;
-use terraind_scene::screen_views::{PicturePoint, ScreenSetup};
+use terraind_scene::screen_views::{PicturePoint, ScreenPixel, ScreenSetup};
 use terraind_state::state::State;
 use terraind_state::status::status;
 use tonic::Status;
 
 use super::points::SceneWithData;
-use super::status_codes::data_loss;
+use super::status_codes::{data_loss, run_blocking};
 
-/// A pixel that is known to be on its screen.
-pub struct ScreenPixel {
+/// A checked pick request.
+pub struct Pick {
     table: Screen,
-    /// The size at which the screen is drawn, which a window's user may have changed.
-    size: UVec2,
-    pixel: UVec2,
+    pixel: ScreenPixel,
+    is_in_lon_lat: bool,
 }
 
-impl ScreenPixel {
+impl Pick {
     pub fn of(state: &State, request: &v1::PickRequest) -> Result<Self, Status> {
         let table = state.scene().find_screen(&request.screen).map_err(Status::not_found)?.clone();
         let in_window =
@@ -37,33 +38,51 @@ impl ScreenPixel {
                 table.name, pixel.x, pixel.y, last.x, last.y
             )));
         }
-        if table.warp.is_some() && !table.is_on(state.scene().node()) {
-            let node = table.node.as_deref().unwrap_or_default();
-            let cause = format!("only node {node:?} has the warp of screen {:?}", table.name);
-            return Err(Status::failed_precondition(format!("{cause}; ask that node, with --address")));
-        }
-        Ok(Self { table, size, pixel })
+        let pixel = ScreenPixel { screen: table.name.clone(), size, pixel };
+        Ok(Self { table, pixel, is_in_lon_lat: request.lonlat })
     }
 
-    /// Casts the pixel's ray at the source surface. That may wait for the disk.
-    pub fn pick(
+    pub async fn answer(
+        self,
+        baked: SceneWithData,
+        tiles: Arc<TileCache>,
+        node: Option<&Node>,
+    ) -> Result<v1::PickResponse, Status> {
+        let point = match (node, &self.table.node) {
+            (Some(node), Some(owner)) if self.table.warp.is_some() && *owner != node.name => {
+                node.picture_point_on(owner, &self.pixel).await.map_err(Status::failed_precondition)?
+            }
+            _ => {
+                let pixel = self.pixel.clone();
+                let scene = baked.scene.clone();
+                run_blocking(move || pixel.picture_point(&scene)).await?
+            }
+        };
+        let Some(point) = point else { return Ok(v1::PickResponse::default()) };
+        let find = move || {
+            let Some(ground) = self.ground_at(point, &baked, &tiles).map_err(data_loss)? else {
+                return Ok(v1::PickResponse::default());
+            };
+            let mut position = ground.to_array();
+            if self.is_in_lon_lat {
+                to_lon_lat(&baked.scene, &mut position).map_err(Status::invalid_argument)?;
+            }
+            Ok(v1::PickResponse { position: position.into() })
+        };
+        run_blocking(find).await?
+    }
+
+    /// Returns the world's coordinates of the ground at a point of the picture. It may wait for the disk.
+    fn ground_at(
         &self,
+        point: PicturePoint,
         SceneWithData { scene, data }: &SceneWithData,
         tiles: &TileCache,
-        request: &v1::PickRequest,
-    ) -> Result<v1::PickResponse, Status> {
+    ) -> Result<Option<DVec3>, MissingTile> {
         let data = data.scene_data();
-        let setup = ScreenSetup::new(&self.table, self.size, scene.aux_files().corrections(&self.table));
-        let point = PicturePoint::at_pixel(&self.table, self.size, setup.corrections.warp.as_deref(), self.pixel);
-        let hit = match point.and_then(|point| setup.ray(scene, data, point, Instant::now())) {
-            Some(ray) => data.cast_ray(tiles, scene.config().settings.exaggeration, ray).map_err(data_loss)?,
-            None => None,
-        };
-        let Some(hit) = hit else { return Ok(v1::PickResponse::default()) };
-        let mut position = data.world.to_coordinates(hit).to_array();
-        if request.lonlat {
-            to_lon_lat(scene, &mut position).map_err(Status::invalid_argument)?;
-        }
-        Ok(v1::PickResponse { position: position.into() })
+        let setup = ScreenSetup::for_selection(&self.table, point.sampling);
+        let Some(ray) = setup.ray(scene, data, point, Instant::now()) else { return Ok(None) };
+        let hit = data.cast_ray(tiles, scene.config().settings.exaggeration, ray)?;
+        Ok(hit.map(|hit| data.world.to_coordinates(hit)))
     }
 }

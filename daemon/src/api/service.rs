@@ -24,7 +24,7 @@ use super::access::require_writer;
 use super::capture::{Capture, chunks};
 use super::capture_target::{MAX_POSTER_PIXELS, capture_target};
 use super::fair_share::FairShare;
-use super::pick::ScreenPixel;
+use super::pick::Pick;
 use super::points::{self, QueryPoint, SceneWithData, with_hint};
 use super::query_readiness::{Needs, checked_point};
 use super::status_codes::{data_loss, from_cluster, run_blocking, shutting_down};
@@ -186,9 +186,8 @@ impl Terrain for Service {
     async fn pick(&self, request: Request<v1::PickRequest>) -> Reply<v1::PickResponse> {
         let request = request.into_inner();
         let baked = self.baked_data(Needs::Datasets).await?;
-        let pixel = self.shared.read(|state| ScreenPixel::of(state, &request))?;
-        let tile_cache = self.sources.tile_cache.clone();
-        run_blocking(move || pixel.pick(&baked, &tile_cache, &request)).await?.map(Response::new)
+        let pick = self.shared.read(|state| Pick::of(state, &request))?;
+        pick.answer(baked, self.sources.tile_cache.clone(), self.node.as_deref()).await.map(Response::new)
     }
 
     async fn export_scene(&self, _: Request<v1::ExportSceneRequest>) -> Reply<v1::SceneFile> {

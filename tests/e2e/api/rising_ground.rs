@@ -7,6 +7,8 @@ use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::RasterGrid;
 use terrain_tests::synthetic::scene_tables::DEM;
 
+use crate::common::setup::position_of;
+
 const RASTER: RasterGrid = RasterGrid::utm(70, 70, 30.0);
 const PLACE: DVec2 = DVec2::new(501_000.0, 5_198_200.0);
 
@@ -71,15 +73,18 @@ fn any_node_resolves_points_and_a_new_leader_keeps_cameras_above_the_ground() {
     let nats = Nats::default();
     let [share, first, second] = <[Sandbox; 3]>::default();
     write_ground(&share, 1500.0);
-    let wall = "[wall]\ncolumns = 2\nsize = [64, 64]\npanel = [1, 1]\ndistance = 2\nnodes = ['a', 'b']\n";
-    share.write("scene.toml", [DEM, VIEWS, wall, &nats.table()].concat());
+    share.write("mirror.data", "2\n2 2\n-1 -1 1 0 1\n1 -1 0 0 1\n-1 1 1 1 1\n1 1 0 1 1\n");
+    let screens = "[[screen]]\nname = 'mirrored'\nsize = [64, 64]\nnode = 'a'\nwarp = 'mirror.data'\n\
+        [[screen]]\nname = 'plain'\nsize = [64, 64]\nnode = 'b'\n";
+    share.write("scene.toml", [DEM, VIEWS, screens, &nats.table()].concat());
     let mut a = start_node(&first, &share, "a");
     let b = start_node(&second, &share, "b");
     b.wait();
     b.ctl("scene set --exaggeration 2");
     assert_height(&b, 3400.0);
-    assert_eq!(b.ctl("pick 60,60 --screen r1c1"), a.ctl("pick 60,60 --screen r1c1"));
-    assert!((number(&b.ctl("pick 60,60 --screen r1c1"), "/position/2") - 3000.0).abs() < 0.01);
+    let picked = position_of(&a.ctl("pick 3,60 --screen plain"));
+    assert!((picked.z - 3000.0).abs() < 0.01, "{picked}");
+    assert!(position_of(&b.ctl("pick 60,60 --screen mirrored")).distance(picked) < 0.01);
     b.ctl("camera frame ground");
     assert_eq!(a.ctl("camera get")["pitch"], -90.0);
     assert_set_under_ground_is_reported(&a, &b);

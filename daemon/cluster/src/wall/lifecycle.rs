@@ -13,7 +13,7 @@ use tokio::task::JoinHandle;
 use super::messages::{HEARTBEAT_TIMEOUT, Report, Subjects};
 use super::node::Node;
 use super::present_signal::PresentSignal;
-use super::{follower, heartbeat, lease, replication};
+use super::{follower, heartbeat, lease, pixel_lookup, replication};
 use crate::nats::{Connection, wire};
 use crate::remote::RemoteStore;
 
@@ -49,6 +49,7 @@ impl Node {
         if node.connection.config.replicas > 1 {
             node.spawn(replication::run(node.clone()));
         }
+        node.spawn(pixel_lookup::run(node.clone()));
         *node.tasks_to_finish.lock() =
             vec![node.spawn(heartbeat::run(node.clone())), node.spawn(lease::run(node.clone(), start_mode))];
         node

@@ -43,6 +43,10 @@ impl Subjects {
         format!("{}.news", self.prefix)
     }
 
+    pub fn pixel_lookups(&self, node: &str) -> String {
+        format!("{}.pixel.{}", self.prefix, subject_token(node))
+    }
+
     /// Each term has a subject of its own, so a report to a leader that has been replaced reaches nobody.
     pub fn reports(&self, term: u64) -> String {
         format!("{}.leader.{term}", self.prefix)

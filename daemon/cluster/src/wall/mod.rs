@@ -14,6 +14,7 @@ mod messages;
 mod node;
 mod persist_handle;
 mod picture_transfer;
+mod pixel_lookup;
 mod present_signal;
 mod replication;
 mod rpc_client;

@@ -88,8 +88,7 @@ impl PointResolver<'_> {
             return Err(format!("camera: {x},{y} is no place; give two numbers"));
         }
         let ground = self.data.ground_point(self.tiles, place, 0.0).map_err(|missing| missing.to_string())?;
-        let ground =
-            ground.ok_or(format!("camera: there is no ground at {x},{y}; give another point, or its height"))?;
+        let ground = ground.ok_or("camera: there is no ground at that point; give another, or give its height too")?;
         point.push(ground.height_m * scene.config().settings.exaggeration);
         Ok(())
     }

@@ -7,7 +7,7 @@ mod screen_placement;
 mod screen_setup;
 mod swipe_line;
 
-pub use picture_point::PicturePoint;
+pub use picture_point::{PicturePoint, ScreenPixel};
 pub use render_resolution::{ScreenSampling, ScreenSamplings};
 pub use screen_placement::{ScreenAngles, screen_plane};
 pub use screen_setup::{LensCone, ScreenSetup};
