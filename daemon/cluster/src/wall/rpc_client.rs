@@ -48,8 +48,13 @@ impl Node {
 
     /// Waits until the whole wall is settled.
     pub async fn wait(&self) -> Result<(), RequestError> {
-        self.call(Call::Wait).await?;
-        Ok(())
+        loop {
+            self.call(Call::Wait).await?;
+            // The leader may have fallen silent just after its answer.
+            if self.shared.read(term_with_leader).is_some() {
+                return Ok(());
+            }
+        }
     }
 
     /// Has the leader make a client's changes. With `data_roots`, they may name only files in those folders.
