@@ -101,6 +101,7 @@ fn tables_of_points_are_read_as_people_save_them() {
         "name,stop_lat,stop_lon,depth\nA,46.96240,9.01315,2.5\nB,NaN,NaN,1\nC,,,1\n",
         "name;Latitude;Longitude;depth\nA;46°57'44.6\" N;9,01315 E;2,5\n",
         "x,y,name,depth\n501000,5201000,A,2.5\nx,y,name,depth\n",
+        "name,x,y,depth\nA,５０１０００,5201000,２．５\n",
         "name,depth,geometry\nA,2.5,POINT (501000 5201000)\nB,1,\n",
         "name;depth;geom\nA;2,5;\"SRID=32632;POINT(501000 5201000)\"\n",
     ];

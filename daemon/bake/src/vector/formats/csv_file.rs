@@ -14,7 +14,7 @@ use super::vector_paths::VectorPath;
 use crate::error::{Error, Result};
 use crate::gdal_io;
 use crate::geo::{CompoundCrs, Crs};
-use crate::survey::formats::table_fields::{DecimalMark, is_blank_or_comment, parse_number, split_fields};
+use crate::survey::formats::table_fields::{DecimalMark, is_blank_or_comment, split_fields};
 use crate::survey::formats::table_records::RecordReader;
 use crate::vector::flatten::{FlatGeometry, flatten};
 
@@ -146,7 +146,7 @@ impl CsvFile {
         let mark = self.layout.decimal_mark;
         let has_number_comma = field.contains(&b',') && (mark == DecimalMark::Comma || field.contains(&b'.'));
         let may_be_localized = has_number_comma || !field.is_ascii();
-        match may_be_localized.then(|| parse_number(field, mark)).flatten() {
+        match may_be_localized.then(|| self.layout.number(field)).flatten() {
             Some(number) => number.to_string(),
             None => unescaped(field),
         }

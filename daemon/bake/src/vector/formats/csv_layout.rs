@@ -101,12 +101,24 @@ impl CsvLayout {
         }
     }
 
+    /// Parses a number. Its characters may be the full-width ones that East Asian keyboards type.
+    pub fn number(&self, field: &[u8]) -> Option<f64> {
+        let narrow = |letter: char| match letter {
+            '！'..='～' => char::from(b'!' + (u32::from(letter) - u32::from('！')) as u8),
+            _ => letter,
+        };
+        parse_number(field, self.decimal_mark).or_else(|| {
+            let narrowed: String = str::from_utf8(field).ok()?.chars().map(narrow).collect();
+            parse_number(narrowed.as_bytes(), self.decimal_mark)
+        })
+    }
+
     /// Returns the coordinates in a row's fields.
     pub fn point(&self, fields: &[&[u8]]) -> Option<DVec2> {
         let (GeometryColumns::LonLat(columns) | GeometryColumns::Xy(columns)) = self.geometry else { return None };
         let [x, y] = columns.map(|column| {
             let field = fields.get(column)?;
-            parse_number(field, self.decimal_mark).or_else(|| parse_angle(field))
+            self.number(field).or_else(|| parse_angle(field))
         });
         Some(DVec2::new(x?, y?))
     }
