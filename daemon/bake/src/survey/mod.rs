@@ -9,7 +9,7 @@ mod dataset;
 mod delaunay;
 mod embedded_tins;
 mod face_rtree;
-pub mod formats;
+mod formats;
 mod loader;
 mod merge;
 mod surface;

@@ -15,5 +15,3 @@ mod table_header;
 
 pub use by_extension::read;
 pub use contents::FileContents;
-
-pub use crate::text_input::{table_fields, table_records};

@@ -14,8 +14,8 @@ use super::vector_paths::VectorPath;
 use crate::error::{Error, Result};
 use crate::gdal_io;
 use crate::geo::{CompoundCrs, Crs};
-use crate::survey::formats::table_fields::{DecimalMark, is_blank_or_comment, split_fields};
-use crate::survey::formats::table_records::RecordReader;
+use crate::text_input::table_fields::{DecimalMark, is_blank_or_comment, split_fields};
+use crate::text_input::table_records::RecordReader;
 use crate::vector::flatten::{FlatGeometry, flatten};
 
 /// The layout is detected from this many of the first records.

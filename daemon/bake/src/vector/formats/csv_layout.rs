@@ -2,7 +2,7 @@
 
 use glam::DVec2;
 
-use crate::survey::formats::table_fields::{
+use crate::text_input::table_fields::{
     ColumnLabel, DecimalMark, SEPARATORS, X_NAMES, Y_NAMES, guess_decimal_mark, is_blank_or_comment, is_number,
     parse_number, split_fields,
 };
