@@ -71,7 +71,9 @@ fn the_commands_on_the_scene_file_work() {
     let mut sandbox = sandbox_with_data();
     let _display = DisplayServer::xvfb(&mut sandbox);
     sandbox.write("scene.toml", example_scene(&page, "[[dataset]]"));
-    sandbox.write("srtm/N37W114.hgt", 1500i16.to_be_bytes().repeat(1201 * 1201));
+    for tile in ["srtm/N37W114.hgt", "N37W114.hgt"] {
+        sandbox.write(tile, 1500i16.to_be_bytes().repeat(1201 * 1201));
+    }
     Session::new(&sandbox).run_page(&page);
 }
 
