@@ -51,6 +51,15 @@ fn write_roads(sandbox: &Sandbox) {
     table.create_feature(Geometry::from_wkt("LINESTRING (-113.1 37.1, -113.0 37.3)").unwrap()).unwrap();
 }
 
+fn write_lidar(sandbox: &Sandbox) {
+    let mut writer = las::Writer::from_path(sandbox.path("ground.laz"), las::Header::default()).unwrap();
+    for (x, y) in [(0.0, 0.0), (900.0, 0.0), (0.0, 900.0), (900.0, 900.0)] {
+        let classification = las::point::Classification::Ground;
+        writer.write_point(las::Point { x, y, classification, ..las::Point::default() }).unwrap();
+    }
+    writer.close().unwrap();
+}
+
 /// Returns the first scene on a page that has this table. A wall gets small screens, on no named monitors.
 fn example_scene(page: &Page, table: &str) -> String {
     let example = page.code_blocks("toml").into_iter().find(|block| block.contains(table)).unwrap();
@@ -74,6 +83,7 @@ fn the_commands_on_the_scene_file_work() {
     for tile in ["srtm/N37W114.hgt", "N37W114.hgt"] {
         sandbox.write(tile, 1500i16.to_be_bytes().repeat(1201 * 1201));
     }
+    write_lidar(&sandbox);
     Session::new(&sandbox).run_page(&page);
 }
 
