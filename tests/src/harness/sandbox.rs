@@ -130,11 +130,10 @@ impl Sandbox {
 
     /// Prepares a program of the workspace or of the system. `arguments` is split at spaces, except in single quotes.
     pub fn command(&self, program: &str, arguments: &str) -> Command {
-        let built = PROGRAMS.join(program);
-        let program = if built.exists() { &built } else { Path::new(program) };
+        let program = self.find_program(program);
         let mut command = match &self.namespace {
             Some(namespace) => {
-                let mut ip = Command::new("ip");
+                let mut ip = Command::new(self.find_program("ip"));
                 ip.args(["netns", "exec", namespace]).arg(program);
                 ip
             }
@@ -145,13 +144,22 @@ impl Sandbox {
         command
     }
 
+    /// Given a bare name and another `PATH`, `Command` forks instead of calling `posix_spawn`. PROJ's fork handler then
+    /// hangs in the child if another test's thread holds its lock.
+    fn find_program(&self, name: &str) -> PathBuf {
+        let own_path = self.env.iter().rfind(|(variable, _)| *variable == "PATH");
+        let folders = match own_path {
+            Some((_, path)) => [PROGRAMS.clone()].into_iter().chain(std::env::split_paths(path)).collect(),
+            None => search_path(),
+        };
+        folders.iter().map(|folder| folder.join(name)).find(|file| file.is_file()).unwrap_or_else(|| name.into())
+    }
+
     fn set_environment(&self, command: &mut Command) {
         for name in SESSION_VARIABLES {
             command.env_remove(name);
         }
-        let mut search_path = vec![PROGRAMS.clone(), PROGRAMS.join("../nats/bin")];
-        search_path.extend(std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()));
-        command.env("PATH", std::env::join_paths(search_path).unwrap());
+        command.env("PATH", std::env::join_paths(search_path()).unwrap());
         // All tests share the driver's compiled shaders, which spares each of them some seconds.
         command.env("MESA_SHADER_CACHE_DIR", PROGRAMS.join("shader-cache"));
         for name in ["HOME", "XDG_RUNTIME_DIR", "XDG_CACHE_HOME"] {
@@ -178,6 +186,13 @@ impl Sandbox {
             stderr: fs::read_to_string(stderr).unwrap(),
         }
     }
+}
+
+/// Returns the folders of the `PATH` that a sandbox's programs get.
+fn search_path() -> Vec<PathBuf> {
+    let mut folders = vec![PROGRAMS.clone(), PROGRAMS.join("../nats/bin")];
+    folders.extend(std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()));
+    folders
 }
 
 fn split_arguments(line: &str) -> Vec<&str> {
