@@ -36,6 +36,8 @@ pub struct Layer {
     pub alpha: Option<bool>,
     /// The name of the grid to use in a netCDF, HDF, GRIB, Zarr or GeoPackage file that has several.
     pub variable: Option<String>,
+    /// The columns and rows of a raw file with no header. Without it, the file must be square.
+    pub size: Option<[u32; 2]>,
     /// The bands to use, from 1: a single one, or red, green, blue and perhaps alpha.
     pub bands: Vec<u32>,
     /// The values that are black and white in an image. Without it, 0.5% are clipped at each end, unless the image
@@ -101,6 +103,7 @@ impl Default for Layer {
             nodata_tolerance: None,
             alpha: None,
             variable: None,
+            size: None,
             bands: Vec::new(),
             stretch: None,
             gamma: 1.0,

@@ -8,6 +8,7 @@ use crate::tables::layer::Layer;
 use crate::values::keywords::Derived;
 
 const BAND_RANGE: RangeInclusive<f64> = 1.0..=65535.0;
+const RAW_SIDE_RANGE: RangeInclusive<f64> = 2.0..=1e7;
 /// The range of a line's width and of a point's radius.
 const SYMBOL_SIZE_RANGE_PX: RangeInclusive<f64> = 0.0..=64.0;
 
@@ -31,7 +32,7 @@ fn check_dataset(validator: &mut Validator, dataset: &Dataset) {
         validator.report("z_scale", "z_scale cannot be 0; give the height of one unit");
     }
     validator.require_in_range("z_offset", dataset.z_offset, HEIGHT_RANGE_M);
-    validator.require_in_range("size", dataset.size.into_iter().flatten().map(f64::from), 2.0..=1e7);
+    validator.require_in_range("size", dataset.size.into_iter().flatten().map(f64::from), RAW_SIDE_RANGE);
     validator.require_in_range("band", dataset.band.map(f64::from), BAND_RANGE);
     if let Some([x, y, z]) = dataset.columns {
         validator.require_in_range("columns", [x, y, z].map(f64::from), 1.0..=10_000.0);
@@ -65,6 +66,7 @@ fn check_layer_source(validator: &mut Validator, layer: &Layer) {
         validator.report("bands", "bands must list 1, 3 or 4 band numbers");
     }
     validator.require_in_range("bands", layer.bands.iter().map(|&band| band.into()), BAND_RANGE);
+    validator.require_in_range("size", layer.size.into_iter().flatten().map(f64::from), RAW_SIDE_RANGE);
     validator.require_in_range("nodata_tolerance", layer.nodata_tolerance, 0.0..=1e9);
     validator.require_ascending("stretch", layer.stretch);
 }

@@ -123,6 +123,9 @@ pub struct LayerFlags {
     /// The grid to use in a file that has several
     #[arg(long, value_name = "NAME", help_heading = "Rasters")]
     variable: Option<String>,
+    /// The columns and rows of a raw file that is not square
+    #[arg(long, value_name = "N", value_delimiter = ',', help_heading = "Rasters")]
+    size: Vec<u32>,
     /// The bands to use, from 1: a single one, or red, green, blue and perhaps alpha
     #[arg(long, value_name = "N", value_delimiter = ',', help_heading = "Rasters")]
     bands: Vec<u32>,
@@ -188,6 +191,7 @@ impl LayerFlags {
             nodata_tolerance: self.nodata_tolerance,
             alpha: self.alpha,
             variable: self.variable,
+            size: self.size,
             bands: self.bands,
             stretch: numbers_field(self.stretch),
             gamma: self.gamma,

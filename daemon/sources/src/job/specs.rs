@@ -68,7 +68,7 @@ pub fn layer_spec(layer: &Layer) -> Option<LayerSpec> {
             crs: layer.crs.clone().map(|crs| crs.0),
             nodata: layer.nodata,
             variable: layer.variable.clone(),
-            raw_size: None,
+            raw_size: layer.size,
             has_spacing: false,
             has_bands: !layer.bands.is_empty(),
             being_written: false,

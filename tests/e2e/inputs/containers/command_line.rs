@@ -1,6 +1,7 @@
 //! Which of the files on the command line make the dataset, and which are layers.
 
 use glam::DVec2;
+use serde_json::json;
 use terrain_bake::find_height_tiles;
 use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
@@ -78,4 +79,7 @@ fn flags_give_the_variable_and_the_size_of_a_raw_heightmap() {
     sandbox.write("wide.r16", [1, 2].repeat(12));
     let text = sandbox.run("terraind", "init wide.r16 --raw-size 4x3 --spacing 2 -o -").success();
     assert!(text.contains("size = [4, 3]"), "{text}");
+
+    sandbox.write("scene.toml", format!("{text}\n[[layer]]\nname = 'mask'\nsource = 'wide.r16'\nsize = [6, 2]\n"));
+    assert_eq!(sandbox.run("terraind", "check --config scene.toml --json").json()["layers"][0]["size"], json!([6, 2]));
 }
