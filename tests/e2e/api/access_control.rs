@@ -38,8 +38,18 @@ fn start(sandbox: &Sandbox) -> Daemon<'_> {
 }
 
 /// The RPCs that the read-only token allows.
-const READ_ONLY_RPCS: [&str; 9] =
-    ["GetStatus", "Wait", "StreamEvents", "GetCamera", "Capture", "GetHeight", "Probe", "ExportScene", "GetCache"];
+const READ_ONLY_RPCS: [&str; 10] = [
+    "GetStatus",
+    "Wait",
+    "StreamEvents",
+    "GetCamera",
+    "Capture",
+    "GetHeight",
+    "Probe",
+    "Pick",
+    "ExportScene",
+    "GetCache",
+];
 
 /// Calls any RPC with an empty request and this `authorization` header, and returns its status code.
 async fn call(channel: &Channel, path: &str, authorization: Option<&str>) -> Code {
