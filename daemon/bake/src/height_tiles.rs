@@ -17,6 +17,8 @@ use crate::survey::is_survey;
 /// Tiles may share a margin of this many cells, as SRTM's do, or of this part of their side if that is more.
 const MAX_MARGIN_CELLS: f64 = 1.5;
 const MAX_MARGIN_FRACTION: f64 = 0.1;
+/// A tile in another CRS is turned against the first, so it has a collar, and its bounding rectangle is larger still.
+const MAX_REPROJECTED_MARGIN_FRACTION: f64 = 0.3;
 /// The rows of two tiles differ in height by at most this factor. SRTM has tiles of one and of three arc seconds.
 const MAX_CELL_RATIO: f64 = 4.0;
 
@@ -46,6 +48,14 @@ struct Tile {
     sample_kind: SampleKind,
 }
 
+/// The rectangle that a tile's cells cover in the grid of the first.
+#[derive(Clone, Copy)]
+struct Footprint {
+    rect: Rect,
+    /// The part of its side that it may share with a neighbour.
+    margin_fraction: f64,
+}
+
 /// Returns for each candidate whether it belongs to the dataset of `spec`. It does if it has heights that lie beside
 /// those of the dataset and of the other candidates that belong to it.
 pub fn find_height_tiles(spec: &ElevationSpec, candidates: &[PathBuf]) -> Vec<bool> {
@@ -54,15 +64,15 @@ pub fn find_height_tiles(spec: &ElevationSpec, candidates: &[PathBuf]) -> Vec<bo
     }
     let own_tiles = open_tiles(&spec.source, &spec.source.paths).unwrap_or_default();
     let Some(first) = own_tiles.first() else { return vec![false; candidates.len()] };
-    let mut taken: Vec<Rect> = own_tiles.iter().filter_map(|tile| footprint(tile, first)).collect();
+    let mut taken: Vec<Footprint> = own_tiles.iter().filter_map(|tile| footprint(tile, first)).collect();
 
     let mut try_to_join = |path: &PathBuf| {
         let tiles = open_tiles(&spec.source, std::slice::from_ref(path))?;
         let free_footprint = |tile: &Tile| {
-            let rect = footprint(tile, first).filter(|_| is_alike(&spec.source, tile, first))?;
-            (!taken.iter().any(|&other| overlaps(rect, other))).then_some(rect)
+            let own = footprint(tile, first).filter(|_| is_alike(&spec.source, tile, first))?;
+            (!taken.iter().any(|&other| overlaps(own, other))).then_some(own)
         };
-        let footprints: Vec<Rect> = tiles.iter().map(free_footprint).collect::<Option<_>>()?;
+        let footprints: Vec<Footprint> = tiles.iter().map(free_footprint).collect::<Option<_>>()?;
         taken.extend(footprints);
         Some(())
     };
@@ -111,11 +121,12 @@ fn is_alike(source: &SourceSpec, tile: &Tile, first: &Tile) -> bool {
         && (has_crs_of_first || (source.crs.is_none() && !first.stated_crs.is_local()))
 }
 
-/// Returns the rectangle that a tile's cells cover in the grid of the first, unless that is too far for one mosaic.
-fn footprint(tile: &Tile, first: &Tile) -> Option<Rect> {
+/// Returns `None` if the tile is too far from the first for one mosaic.
+fn footprint(tile: &Tile, first: &Tile) -> Option<Footprint> {
     let outline = grid_points([DVec2::splat(-0.5), tile.grid.shape.cells() + 0.5], 3);
     let mut points: Vec<DVec2> = outline.into_iter().map(|position| tile.grid.coordinates(position)).collect();
-    CrsTransform::new(&tile.grid.crs, &first.grid.crs).ok()?.apply(&mut points);
+    let transform = CrsTransform::new(&tile.grid.crs, &first.grid.crs).ok()?;
+    transform.apply(&mut points);
     if first.grid.crs.is_geographic() {
         let middle_longitude = wrap_longitude_near(points[points.len() / 2].x, first.grid.centre().x);
         for point in &mut points {
@@ -124,13 +135,17 @@ fn footprint(tile: &Tile, first: &Tile) -> Option<Rect> {
     }
     let positions: Vec<DVec2> = points.into_iter().map(first.grid.grid_from_coordinates()).collect();
     let is_within_reach = |position: &DVec2| position.abs().cmplt(DVec2::splat(MAX_RASTER_SIDE.into())).all();
-    positions.iter().all(is_within_reach).then(|| bounding_rect(positions))
+    let margin_fraction = if transform.is_identity() { MAX_MARGIN_FRACTION } else { MAX_REPROJECTED_MARGIN_FRACTION };
+    positions.iter().all(is_within_reach).then(|| Footprint { rect: bounding_rect(positions), margin_fraction })
 }
 
 /// Returns whether two footprints share more than a margin.
-fn overlaps([a_low, a_high]: Rect, [b_low, b_high]: Rect) -> bool {
+fn overlaps(a: Footprint, b: Footprint) -> bool {
+    let [a_low, a_high] = a.rect;
+    let [b_low, b_high] = b.rect;
+    let margin_fraction = a.margin_fraction.max(b.margin_fraction);
     let shared = a_high.min(b_high) - a_low.max(b_low);
     let shorter_sides = (a_high - a_low).min(b_high - b_low);
-    let margin = (shorter_sides * MAX_MARGIN_FRACTION).max(DVec2::splat(MAX_MARGIN_CELLS)).min(shorter_sides / 2.0);
+    let margin = (shorter_sides * margin_fraction).max(DVec2::splat(MAX_MARGIN_CELLS)).min(shorter_sides / 2.0);
     shared.cmpgt(margin).all()
 }

@@ -25,6 +25,7 @@ fn only_heights_beside_the_other_tiles_join_the_first() {
     write_heights("east.tif", tile(1, 0));
     write_heights("apart.tif", tile(5, 5));
     write_heights("next_zone.tif", RasterGrid { epsg: 32633, origin: DVec2::new(48_000.0, 5_217_000.0), ..FIRST });
+    write_heights("other_crs_with_collar.tif", RasterGrid { epsg: 25832, origin: FIRST.at(-33.0, 0.0), ..FIRST });
     write_heights("flood.tif", FIRST);
     write_heights("flood_in_degrees.tif", RasterGrid::degrees(20, 20, DVec2::new(9.002, 46.951), 0.0003));
     write_heights("pond.tif", FIRST.window([20, 20], [1, 1]));
@@ -36,7 +37,7 @@ fn only_heights_beside_the_other_tiles_join_the_first() {
     tile(4, 0).write(&sandbox.path("photo.tif"), None, |_, _| [900u16; 3]);
     sandbox.write("roads.geojson", r#"{"type": "FeatureCollection", "features": []}"#);
 
-    let tiles = ["east.tif", "apart.tif", "next_zone.tif", "integers.tif"];
+    let tiles = ["east.tif", "apart.tif", "next_zone.tif", "other_crs_with_collar.tif", "integers.tif"];
     let over = ["flood.tif", "flood_in_degrees.tif", "pond.tif", "flood_on_east.tif", "half_over.tif"];
     let unlike = ["coarse.tif", "classes.tif", "photo.tif", "roads.geojson", "missing.tif"];
     let names = [&tiles[..], &over, &unlike].concat();
