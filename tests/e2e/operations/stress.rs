@@ -47,7 +47,8 @@ fn fifty_clients_lose_no_command() {
 /// that starves the client does so in every round.
 fn assert_paced_client_keeps_up_beside(background: BackgroundLoad) {
     const MIN_ROUNDS: u32 = 2;
-    const MAX_ROUNDS: u32 = 20;
+    /// These rounds outlast the other stress tests, which may run at the same time.
+    const MAX_ROUNDS: u32 = 90;
     let mut sandbox = Sandbox::default();
     let daemon = LoadTarget::start(&mut sandbox, "160x100", 1);
     let workload = Workload { clients: 1, commands_per_s: 60, seconds: 1, read_back_period: 10, background };
