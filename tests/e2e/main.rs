@@ -19,6 +19,7 @@ macro_rules! for_each_method {
 }
 
 mod api;
+mod cartography;
 mod cli;
 mod cluster;
 mod common;

@@ -1,0 +1,1 @@
+//! Chooses which labels show, and where.

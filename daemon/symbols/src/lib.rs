@@ -1,0 +1,1 @@
+//! Shapes text, and makes the images of glyphs and icons.

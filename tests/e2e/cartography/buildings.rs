@@ -1,0 +1,1 @@
+//! Extruded polygons.

@@ -1,0 +1,1 @@
+//! Decorations, the legend and the scale of sizes.

@@ -1,0 +1,1 @@
+//! Ambient occlusion, a dataset's edge and interpolated values.

@@ -1,0 +1,1 @@
+//! Water, the sea and the Earth round a dataset.
