@@ -42,8 +42,8 @@ pub use values::byte_size::Bytes;
 pub use values::colour::Colour;
 pub use values::gpu_choice::GpuChoice;
 pub use values::keywords::{
-    Blend, Cull, DebugView, Derived, Encoding, Eye, Method, Patches, Projection, RowOrder, Shading, Stereo, Voids,
-    Vsync, WorldKind, ZUnit,
+    Blend, Cull, DebugView, Derived, EdgeStyle, Encoding, Eye, Method, Patches, Projection, RowOrder, Shading, Stereo,
+    Voids, Vsync, WorldKind, ZUnit,
 };
 pub use values::one_or_many::{Files, Spacing, Words};
 pub use values::suggestion::suggestion;

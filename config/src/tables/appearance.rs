@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::values::keywords::{Shading, WorldKind};
+use crate::values::keywords::{EdgeStyle, Shading, WorldKind};
 use crate::values::time::Time;
 
 /// The `[scene]` table sets the shape of the world and its atmosphere.
@@ -17,11 +17,30 @@ pub struct SceneSettings {
     pub exaggeration: f64,
     /// The amount of haze. 0 is none, and 1 is a clear day.
     pub haze: f64,
+    /// The pixels of a screen to one pixel of a style. It scales all lines, symbols and text.
+    pub pixel_scale: f64,
+    /// The TrueType or OpenType file of the font for all text. Without it, the built-in font is used.
+    pub font: Option<String>,
+    /// How the edge of a dataset looks: the sides of a cut block, a fade, or nothing.
+    pub edge: EdgeStyle,
+    /// Whether ground at or below 0 m may be sea. Without it, that follows from where the data lies.
+    pub sea: Option<bool>,
+    /// Whether the Earth's oceans and continents show round the datasets on a globe.
+    pub backdrop: bool,
 }
 
 impl Default for SceneSettings {
     fn default() -> Self {
-        Self { world: WorldKind::Auto, exaggeration: 1.0, haze: 1.0 }
+        Self {
+            world: WorldKind::Auto,
+            exaggeration: 1.0,
+            haze: 1.0,
+            pixel_scale: 1.0,
+            font: None,
+            edge: EdgeStyle::Block,
+            sea: None,
+            backdrop: true,
+        }
     }
 }
 
@@ -39,11 +58,20 @@ pub struct Light {
     pub time: Option<Time>,
     /// Whether the terrain casts shadows.
     pub shadows: bool,
+    /// The strength of the shading that darkens ground which sees little of the sky. 0 is none.
+    pub ambient_occlusion: f64,
 }
 
 impl Default for Light {
     fn default() -> Self {
-        Self { shading: Shading::Hillshade, azimuth: 285.0, elevation: 40.0, time: None, shadows: false }
+        Self {
+            shading: Shading::Hillshade,
+            azimuth: 285.0,
+            elevation: 40.0,
+            time: None,
+            shadows: false,
+            ambient_occlusion: 1.0,
+        }
     }
 }
 

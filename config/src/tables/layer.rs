@@ -76,6 +76,26 @@ pub struct Layer {
     pub width: Option<f64>,
     /// The radius of points, in pixels.
     pub radius: Option<f64>,
+    /// The colour of the band on each side of lines, as in CSS.
+    pub casing: Option<Colour>,
+    /// The width of that band, in pixels.
+    pub casing_width: Option<f64>,
+    /// The lengths of the dashes and gaps of lines in turn, in pixels.
+    pub dash: Vec<f64>,
+    /// The icon of points: a built-in one's name, or a PNG, JPEG or SVG file.
+    pub icon: Option<String>,
+    /// The height of buildings in metres, or the attribute that holds it. It raises polygons into buildings.
+    pub extrude: Option<Text>,
+    /// The attribute of the features that is shown as text.
+    pub label: Option<String>,
+    /// The size of the labels' text, in pixels.
+    pub label_size: Option<f64>,
+    /// The colour of the labels' text, as in CSS.
+    pub label_color: Option<Colour>,
+    /// The colour of the halo round the labels' text, as in CSS.
+    pub label_halo: Option<Colour>,
+    /// The attribute that ranks the labels. Where two would overlap, that with the greater number shows.
+    pub priority: Option<String>,
     /// The attribute of the features that `styles` or the ramp go by.
     pub attribute: Option<String>,
     /// The styles for single values of `attribute`. Without any, numbers go through the ramp, and each word gets a
@@ -121,6 +141,16 @@ impl Default for Layer {
             fill: None,
             width: None,
             radius: None,
+            casing: None,
+            casing_width: None,
+            dash: Vec::new(),
+            icon: None,
+            extrude: None,
+            label: None,
+            label_size: None,
+            label_color: None,
+            label_halo: None,
+            priority: None,
             attribute: None,
             styles: Vec::new(),
             interval: None,
@@ -152,6 +182,15 @@ pub struct Style {
     pub width: Option<f64>,
     /// The radius of points, in pixels.
     pub radius: Option<f64>,
+    /// The colour of the band on each side of lines, as in CSS.
+    pub casing: Option<Colour>,
+    /// The width of that band, in pixels.
+    pub casing_width: Option<f64>,
+    /// The lengths of the dashes and gaps of lines in turn, in pixels.
+    #[serde(default)]
+    pub dash: Vec<f64>,
+    /// The icon of points: a built-in one's name, or a PNG, JPEG or SVG file.
+    pub icon: Option<String>,
     /// The text in the legend. Without it, the value is shown.
     pub label: Option<String>,
 }

@@ -59,6 +59,11 @@ keyword_enum! {
 }
 
 keyword_enum! {
+    /// How the edge of a dataset looks.
+    EdgeStyle { Block = "block", Fade = "fade", None = "none" }
+}
+
+keyword_enum! {
     /// How the terrain is lit.
     Shading { Hillshade = "hillshade", None = "none" }
 }

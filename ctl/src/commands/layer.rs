@@ -160,12 +160,43 @@ pub struct LayerFlags {
     /// The radius of points, in pixels
     #[arg(long, value_name = "PX", help_heading = "Vectors")]
     radius: Option<f64>,
+    /// The colour of the band on each side of lines, as in CSS
+    #[arg(long, value_name = "COLOR", help_heading = "Vectors")]
+    casing: Option<String>,
+    /// The width of the casing on each side, in pixels
+    #[arg(long, value_name = "PX", help_heading = "Vectors")]
+    casing_width: Option<f64>,
+    /// The lengths of the dashes and gaps of lines in turn, in pixels
+    #[arg(long, value_name = "PX", value_delimiter = ',', help_heading = "Vectors")]
+    dash: Vec<f64>,
+    /// The icon of points: a built-in one's name, or a PNG, JPEG or SVG file
+    #[arg(long, value_name = "ICON", help_heading = "Vectors")]
+    icon: Option<String>,
+    /// The height of buildings in metres, or the attribute that holds it
+    #[arg(long, value_name = "M|ATTRIBUTE", help_heading = "Vectors")]
+    extrude: Option<String>,
     /// The attribute that styles or the ramp go by
     #[arg(long, value_name = "NAME", help_heading = "Vectors")]
     attribute: Option<String>,
     /// Any of color, fill, width, radius and label, for one value of the attribute. Repeat it for each value
     #[arg(long, value_name = "VALUE:KEY=SETTING,...", value_parser = parse_style, allow_hyphen_values = true, help_heading = "Vectors")]
     style: Vec<v1::Style>,
+
+    /// The attribute of the features that is shown as text
+    #[arg(long, value_name = "ATTRIBUTE", help_heading = "Labels")]
+    label: Option<String>,
+    /// The size of the labels' text, in pixels
+    #[arg(long, value_name = "PX", help_heading = "Labels")]
+    label_size: Option<f64>,
+    /// The colour of the labels' text, as in CSS
+    #[arg(long, value_name = "COLOR", help_heading = "Labels")]
+    label_color: Option<String>,
+    /// The colour of the halo round the labels' text, as in CSS
+    #[arg(long, value_name = "COLOR", help_heading = "Labels")]
+    label_halo: Option<String>,
+    /// The attribute that ranks the labels
+    #[arg(long, value_name = "ATTRIBUTE", help_heading = "Labels")]
+    priority: Option<String>,
 
     /// What to compute: elevation, slope, aspect, contours, ridges or water
     #[arg(long, value_name = "KIND", help_heading = "From the heights")]
@@ -208,6 +239,16 @@ impl LayerFlags {
             fill: self.fill,
             width: self.width,
             radius: self.radius,
+            casing: self.casing,
+            casing_width: self.casing_width,
+            dash: self.dash,
+            icon: self.icon,
+            extrude: self.extrude,
+            label: self.label,
+            label_size: self.label_size,
+            label_color: self.label_color,
+            label_halo: self.label_halo,
+            priority: self.priority,
             attribute: self.attribute,
             styles: self.style,
             interval: self.interval,

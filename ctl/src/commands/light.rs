@@ -25,6 +25,9 @@ pub struct LightFlags {
     /// Whether the terrain casts shadows
     #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     shadows: Option<bool>,
+    /// The strength of the shading in hollows: 0 is none, 1 the default
+    #[arg(long, value_name = "STRENGTH")]
+    ambient_occlusion: Option<f64>,
     /// Move the sun over this many seconds
     #[arg(long, value_name = "S", visible_alias = "duration")]
     fade: Option<f64>,
@@ -32,8 +35,8 @@ pub struct LightFlags {
 
 impl LightFlags {
     pub fn into_change(self) -> v1::Change {
-        let Self { shading, azimuth, elevation, time, shadows, fade } = self;
-        let light = v1::Light { shading, azimuth, elevation, time, shadows, unset: Vec::new() };
+        let Self { shading, azimuth, elevation, time, shadows, ambient_occlusion, fade } = self;
+        let light = v1::Light { shading, azimuth, elevation, time, shadows, ambient_occlusion, unset: Vec::new() };
         gradual(Change::SetLight(light), fade.unwrap_or(0.0))
     }
 }

@@ -2,11 +2,13 @@
 
 use std::path::PathBuf;
 
+use clap::builder::BoolishValueParser;
 use clap::{Args, Subcommand};
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
 use super::change_duration::immediate;
+use crate::args::paths::absolute;
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::output::files;
@@ -36,13 +38,41 @@ pub struct SceneFlags {
     /// The amount of haze: 0 is none, 1 a clear day
     #[arg(long, value_name = "AMOUNT")]
     haze: Option<f64>,
+    /// The pixels of a screen to one pixel of lines, symbols and text
+    #[arg(long, value_name = "FACTOR")]
+    pixel_scale: Option<f64>,
+    /// The font for all text
+    #[arg(long, value_name = "FILE")]
+    font: Option<String>,
+    /// How the edge of a dataset looks: block, fade or none
+    #[arg(long, value_name = "STYLE")]
+    edge: Option<String>,
+    /// Whether ground at or below 0 m may be sea
+    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    sea: Option<bool>,
+    /// Whether the Earth shows round the datasets on a globe
+    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    backdrop: Option<bool>,
+    /// Put keys back to their defaults
+    #[arg(long, value_name = "KEY", value_delimiter = ',')]
+    unset: Vec<String>,
 }
 
 impl SceneCommand {
     /// Returns `None` for a subcommand that is no change of the scene.
     pub fn into_change(self) -> Option<v1::Change> {
-        let Self::Set(SceneFlags { world, exaggeration, haze }) = self else { return None };
-        Some(immediate(Change::SetScene(v1::Scene { world, exaggeration, haze })))
+        let Self::Set(flags) = self else { return None };
+        Some(immediate(Change::SetScene(v1::Scene {
+            world: flags.world,
+            exaggeration: flags.exaggeration,
+            haze: flags.haze,
+            pixel_scale: flags.pixel_scale,
+            font: flags.font.map(absolute),
+            edge: flags.edge,
+            sea: flags.sea,
+            backdrop: flags.backdrop,
+            unset: flags.unset,
+        })))
     }
 }
 
