@@ -78,6 +78,16 @@ impl ViewPlan {
         !self.impostors.is_empty()
     }
 
+    /// Whether the depth buffer is left with the terrain's own depths, so that a depth capture can read them.
+    pub fn has_only_terrain_depth(&self) -> bool {
+        !self.has_impostors()
+    }
+
+    /// Whether anything is drawn that the terrain may hide, besides the sky.
+    pub(crate) fn tests_against_terrain_depth(&self) -> bool {
+        false
+    }
+
     /// Whether the plan has something that only a camera on the move gets: impostors, or a mesh with a motion margin.
     pub fn has_motion_approximations(&self) -> bool {
         self.has_impostors() || self.requests().meshes.iter().any(MeshRequest::has_motion_margin)

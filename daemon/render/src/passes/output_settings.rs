@@ -44,12 +44,12 @@ pub struct WarpMesh<'a> {
 }
 
 /// What a screen's images are made for.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum OutputPurpose {
     /// Only the colours are used.
     Display,
-    /// The depths are read back too. The images have one sample to a pixel, whatever the quality, and impostors leave
-    /// the depth of each texel in them.
+    /// Only the depths are used. The images have one sample to a pixel, whatever the quality, impostors leave the depth
+    /// of each texel in them, and nothing but the terrain is drawn.
     DepthCapture,
 }
 

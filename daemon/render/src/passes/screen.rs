@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use glam::Vec2;
 use terrain::camera::view::View;
 
 use crate::draw_list::stats::DrawStats;
 use crate::error::Result;
 use crate::impostors::impostor::ImpostorPass;
 use crate::passes::markers::{self, MarkerVertex};
+use crate::passes::output_settings::OutputPurpose;
 use crate::passes::overlay_layout::Overlay;
 use crate::passes::overlays::{self, OverlayTextures};
 use crate::passes::screen_targets::ScreenOutput;
@@ -19,6 +21,7 @@ use crate::view_plan::ViewPlan;
 use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;
 use crate::vk::pipelines::Pipelines;
+use crate::vk::program::ImpostorDepth;
 use crate::vk::render_target::{PriorContents, RenderTarget};
 
 /// What one screen is to show in a frame, and where that is drawn.
@@ -36,6 +39,8 @@ pub struct FaceView {
     pub view: View,
     /// Where the swipe line crosses the face, as a fraction of its width. That may be below 0 or above 1.
     pub swipe: f64,
+    /// The pixels of the face, across and down, to one pixel of a style. All widths and sizes are multiplied by it.
+    pub size_scale: Vec2,
     /// If it is set, it takes the terrain's place.
     pub pattern: Option<TestPattern>,
     /// A list of triangles to draw over the terrain.
@@ -44,7 +49,7 @@ pub struct FaceView {
 
 impl From<View> for FaceView {
     fn from(view: View) -> Self {
-        Self { view, swipe: 1.0, pattern: None, markers: Vec::new() }
+        Self { view, swipe: 1.0, size_scale: Vec2::ONE, pattern: None, markers: Vec::new() }
     }
 }
 
@@ -114,15 +119,26 @@ impl ScreenRecorder<'_> {
         let impostor_pass = ImpostorPass {
             view: &face.view,
             target: target.kind,
-            depth: pass.output.impostor_depth,
+            depth: impostor_depth(pass),
             debug: params.debug,
             horizon: list.view_list.horizon(),
         };
         for impostor in &plan.impostors {
             stats.add(impostor.record(commands, self.pipelines, &impostor_pass)?);
         }
+        if pass.output.purpose == OutputPurpose::DepthCapture {
+            return Ok(stats);
+        }
         sky::record(commands, self.pipelines, target, plan, &list)?;
         markers::record(commands, self.pipelines, target, &face.markers, swipe_column)?;
         Ok(stats)
+    }
+}
+
+fn impostor_depth(pass: &ScreenPass) -> ImpostorDepth {
+    if pass.output.purpose == OutputPurpose::DepthCapture || pass.plan.tests_against_terrain_depth() {
+        ImpostorDepth::PerTexel
+    } else {
+        ImpostorDepth::Flat
     }
 }

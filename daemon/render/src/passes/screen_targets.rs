@@ -2,12 +2,11 @@
 
 use crate::error::Result;
 use crate::passes::lens::LensPass;
-use crate::passes::output_settings::{LensSettings, OutputSettings};
+use crate::passes::output_settings::{LensSettings, OutputPurpose, OutputSettings};
 use crate::passes::projector::ProjectorPass;
 use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;
 use crate::vk::pipelines::Pipelines;
-use crate::vk::program::ImpostorDepth;
 use crate::vk::render_pass::TargetKind;
 use crate::vk::render_target::RenderTarget;
 
@@ -17,7 +16,7 @@ pub struct ScreenOutput {
     pub(crate) faces: Vec<RenderTarget>,
     pub(crate) lens: Option<LensPass>,
     pub(crate) projector: Option<ProjectorPass>,
-    pub(crate) impostor_depth: ImpostorDepth,
+    pub(crate) purpose: OutputPurpose,
 }
 
 impl ScreenOutput {
@@ -28,13 +27,13 @@ impl ScreenOutput {
         commands: &mut Commands,
         settings: OutputSettings,
         samples: u32,
-        impostor_depth: ImpostorDepth,
+        purpose: OutputPurpose,
     ) -> Result<Self> {
         let face_sizes = match &settings.lens {
             Some(lens) => lens.faces.iter().map(|face| face.size).collect(),
             None => vec![settings.picture_size],
         };
-        let mut output = Self { faces: Vec::new(), lens: None, projector: None, impostor_depth };
+        let mut output = Self { faces: Vec::new(), lens: None, projector: None, purpose };
         for size in face_sizes {
             output.faces.push(RenderTarget::new(gpu, pipelines, size, TargetKind::Scene { samples })?);
         }
@@ -66,7 +65,7 @@ impl ScreenOutput {
     }
 
     /// Whether the depth buffer holds the depths at the pixels' centres, given that the screen has one flat picture and
-    /// shows no impostor.
+    /// its plan has only the terrain's depth.
     pub fn has_exact_depth(&self) -> bool {
         self.faces[0].kind == TargetKind::Scene { samples: 1 }
     }

@@ -14,7 +14,6 @@ use crate::streaming::memory_limits::{MemoryLimits, MemorySize};
 use crate::streaming::streamer::TileStreamer;
 use crate::vk::device::{Gpu, Quality};
 use crate::vk::pipelines::Pipelines;
-use crate::vk::program::ImpostorDepth;
 use crate::vk::queue::{SubmissionId, SubmissionQueue};
 use crate::vk::timers::{PhaseTimers, PhaseTiming, Timestamps};
 
@@ -98,10 +97,10 @@ impl Renderer {
 
     /// Makes the images of a screen.
     pub fn create_output(&mut self, settings: OutputSettings, purpose: OutputPurpose) -> Result<ScreenOutput> {
-        let (samples, impostor_depth) = match purpose {
-            OutputPurpose::Display => (self.quality.msaa, ImpostorDepth::Flat),
-            OutputPurpose::DepthCapture => (1, ImpostorDepth::PerTexel),
+        let samples = match purpose {
+            OutputPurpose::Display => self.quality.msaa,
+            OutputPurpose::DepthCapture => 1,
         };
-        ScreenOutput::new(&self.gpu, &mut self.pipelines, self.queue.commands()?, settings, samples, impostor_depth)
+        ScreenOutput::new(&self.gpu, &mut self.pipelines, self.queue.commands()?, settings, samples, purpose)
     }
 }

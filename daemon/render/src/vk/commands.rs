@@ -227,8 +227,12 @@ impl Commands {
     }
 
     pub fn draw(&mut self, vertex_count: u32) {
+        self.draw_instanced(vertex_count, 0..1);
+    }
+
+    pub fn draw_instanced(&mut self, vertex_count: u32, instances: std::ops::Range<u32>) {
         self.draw_calls += 1;
-        record!(self.draw_unchecked(vertex_count, 1, 0, 0));
+        record!(self.draw_unchecked(vertex_count, instances.len() as u32, 0, instances.start));
     }
 
     /// Draws the one triangle of the `fullscreen` vertex shader, which fills the viewport.

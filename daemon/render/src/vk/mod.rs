@@ -7,6 +7,7 @@ pub mod adapters;
 pub mod barrier;
 pub mod commands;
 pub mod device;
+pub mod pass_program;
 pub mod pipelines;
 pub mod program;
 pub mod queue;

@@ -20,7 +20,6 @@ use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;
 use crate::vk::program::Program;
 use crate::vk::render_pass::TargetKind;
-use crate::vk::vertex_input::vertex_input;
 
 /// The 128 bytes of push constants that every device has.
 #[repr(transparent)]
@@ -104,7 +103,7 @@ impl Pipelines {
 
         let info = GraphicsPipelineCreateInfo {
             stages: [stage(shaders.vertex)?, stage(shaders.fragment)?].into_iter().collect(),
-            vertex_input_state: Some(program.vertex_format().map(vertex_input).unwrap_or_default()),
+            vertex_input_state: Some(program.vertex_input()),
             input_assembly_state: Some(program.input_assembly()),
             viewport_state: Some(Default::default()),
             rasterization_state: Some(program.rasterization()),

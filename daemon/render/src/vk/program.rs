@@ -4,8 +4,10 @@ use vulkano::pipeline::graphics::color_blend::{AttachmentBlend, BlendFactor, Ble
 use vulkano::pipeline::graphics::depth_stencil::{CompareOp, DepthState};
 use vulkano::pipeline::graphics::input_assembly::{InputAssemblyState, PrimitiveTopology};
 use vulkano::pipeline::graphics::rasterization::{CullMode, DepthBiasState, PolygonMode, RasterizationState};
+use vulkano::pipeline::graphics::vertex_input::VertexInputState;
 
-use crate::vk::vertex_input::VertexFormat;
+use crate::vk::pass_program::{ColourBlend, DepthUse, PassProgram};
+use crate::vk::vertex_input::{VertexFormat, vertex_input};
 
 /// The vertex shader of common.wgsl, which fills the viewport with one triangle.
 const FULLSCREEN: &str = "fullscreen";
@@ -31,6 +33,8 @@ pub enum Program {
     Projector,
     /// It packs the eyes, warps and blends the edges.
     BlendingProjector,
+    /// A program that its pass declares.
+    Pass(&'static PassProgram),
 }
 
 /// One variant of the main pass.
@@ -88,16 +92,17 @@ impl Program {
             Self::Equirectangular => shaders(LENS, FULLSCREEN, "equirectangular"),
             Self::Projector => shaders(PROJECTOR, "warp", "unblended"),
             Self::BlendingProjector => shaders(PROJECTOR, "warp", "blended"),
+            Self::Pass(pass) => shaders(pass.module, pass.vertex, pass.fragment),
         }
     }
 
-    /// Returns `None` if the vertex shader reads no buffer.
-    pub fn vertex_format(self) -> Option<VertexFormat> {
+    pub fn vertex_input(self) -> VertexInputState {
         match self {
-            Self::Terrain(terrain) => Some(terrain.vertices),
-            Self::Markers => Some(VertexFormat::Marker),
-            Self::Projector | Self::BlendingProjector => Some(VertexFormat::Warp),
-            _ => None,
+            Self::Terrain(terrain) => vertex_input(terrain.vertices),
+            Self::Markers => vertex_input(VertexFormat::Marker),
+            Self::Projector | Self::BlendingProjector => vertex_input(VertexFormat::Warp),
+            Self::Pass(pass) => pass.vertex_input(),
+            _ => VertexInputState::default(),
         }
     }
 
@@ -114,6 +119,9 @@ impl Program {
 
     pub fn rasterization(self) -> RasterizationState {
         let mut state = RasterizationState::default();
+        if let Self::Pass(PassProgram { culls_back: true, .. }) = self {
+            state.cull_mode = CullMode::Back;
+        }
         if let Self::Terrain(terrain) = self {
             if terrain.culls_back {
                 state.cull_mode = CullMode::Back;
@@ -131,8 +139,11 @@ impl Program {
         match self {
             Self::Terrain(TerrainProgram { shading: TerrainShading::Wireframe, .. })
             | Self::SkyOnly
-            | Self::SkyAndFloor => Some(DepthState { write_enable: false, compare_op: CompareOp::GreaterOrEqual }),
-            Self::Terrain(_) | Self::Impostor(_) => {
+            | Self::SkyAndFloor
+            | Self::Pass(PassProgram { depth: DepthUse::Test, .. }) => {
+                Some(DepthState { write_enable: false, compare_op: CompareOp::GreaterOrEqual })
+            }
+            Self::Terrain(_) | Self::Impostor(_) | Self::Pass(PassProgram { depth: DepthUse::TestAndWrite, .. }) => {
                 Some(DepthState { write_enable: true, compare_op: CompareOp::Greater })
             }
             _ => None,
@@ -155,9 +166,17 @@ impl Program {
             | Self::TestGrid
             | Self::MovingTestGrid
             | Self::Fisheye
-            | Self::Equirectangular => Some(blend(BlendOp::Add, BlendFactor::OneMinusSrcAlpha)),
+            | Self::Equirectangular
+            | Self::Pass(PassProgram { blend: ColourBlend::Over, .. }) => {
+                Some(blend(BlendOp::Add, BlendFactor::OneMinusSrcAlpha))
+            }
             Self::Projector | Self::BlendingProjector => Some(blend(BlendOp::Add, BlendFactor::One)),
-            Self::Composite(_) | Self::Terrain(_) | Self::Impostor(_) | Self::SkyOnly | Self::SkyAndFloor => None,
+            Self::Composite(_)
+            | Self::Terrain(_)
+            | Self::Impostor(_)
+            | Self::SkyOnly
+            | Self::SkyAndFloor
+            | Self::Pass(PassProgram { blend: ColourBlend::Replace, .. }) => None,
         }
     }
 

@@ -126,6 +126,7 @@ impl ScreenSetup {
         let to_face_view = |Face { view, extent }| FaceView {
             view: self.with_detail_factor(view),
             swipe: swipe.as_ref().map_or(1.0, |swipe| swipe.position_in(&view)),
+            size_scale: glam::Vec2::splat(config.settings.pixel_scale as f32),
             pattern: pattern_pitch
                 .map(|pitch| TestPattern { corners: extent.map(|corner| corner / pitch), frame: None }),
             markers: match &self.table.marks {

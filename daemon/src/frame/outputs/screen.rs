@@ -196,7 +196,7 @@ impl Screen {
     /// Reads the depths of the last frame. Multisampled or impostor depths are not exact, so it may draw `pass` again.
     pub fn read_depth(&self, pass: ScreenPass, renderer: &mut Renderer) -> Result<Vec<f32>> {
         let view = &pass.eyes[0][0].view;
-        if self.output.has_exact_depth() && !pass.plan.has_impostors() {
+        if self.output.has_exact_depth() && pass.plan.has_only_terrain_depth() {
             return renderer.read_depth(&self.output, view);
         }
         let single_sampled = renderer.create_output(self.setup.output_settings(), OutputPurpose::DepthCapture)?;
