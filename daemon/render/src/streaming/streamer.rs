@@ -4,7 +4,6 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 use std::time::Duration;
 
-use foldhash::HashSet;
 use terrain::tile_cache::TileCache;
 
 use crate::error::{Error, Result};
@@ -15,6 +14,7 @@ use crate::streaming::geometry::cache::GeometryCache;
 use crate::streaming::index::asset_index::AssetIndex;
 use crate::streaming::memory_limits::{MemoryLimits, MemorySize};
 use crate::streaming::residency::{HandleSet, Priority};
+use crate::streaming::threads::failed_jobs::FailedJobs;
 use crate::streaming::threads::loader::{LoadJob, LoadResult, Loader};
 use crate::streaming::threads::prefetcher::{AssetChange, Prefetcher};
 use crate::streaming::threads::refine_worker::RefineWorker;
@@ -42,7 +42,7 @@ pub struct TileStreamer {
     tile_cache: Arc<TileCache>,
     loader: Loader,
     /// These could not be loaded, and are not asked for again until `retry`.
-    failed: HashSet<AssetId>,
+    failed: FailedJobs<AssetId>,
     /// An asset that is yet to come is taken to need this much.
     largest_asset: MemorySize,
 }
@@ -68,7 +68,7 @@ impl TileStreamer {
             texture_uploads: Vec::new(),
             loader: Loader::new(&gpu, &tile_cache, wake),
             tile_cache,
-            failed: HashSet::default(),
+            failed: FailedJobs::default(),
             largest_asset: MemorySize::default(),
         }
     }
@@ -100,7 +100,7 @@ impl TileStreamer {
         let batch = self.loader.take_results(self.limits.upload_bytes);
         let mut report = LoadReport { failures: Vec::new(), upload_bytes: 0, busy_time: batch.busy_time };
         let mut changes = Vec::new();
-        for LoadResult { id, staged } in batch.results {
+        for LoadResult { id, staged, queued_at } in batch.results {
             match staged {
                 Ok(staged) => {
                     report.upload_bytes += staged.upload_bytes();
@@ -108,7 +108,7 @@ impl TileStreamer {
                     self.make_resident(id, staged);
                 }
                 Err(error) => {
-                    self.failed.insert(id);
+                    self.failed.note_failure(id, queued_at);
                     report.failures.push(error);
                 }
             }
@@ -145,7 +145,7 @@ impl TileStreamer {
 
     /// Lets assets and meshes that failed to load be asked for again.
     pub fn retry(&mut self) {
-        self.failed.clear();
+        self.failed.retry();
         self.refine_worker.retry();
     }
 
@@ -237,7 +237,13 @@ impl TileStreamer {
             if !is_required && (!self.largest_asset.fits(room) || standby_count > MAX_STANDBY_LOADS) {
                 break;
             }
-            jobs.push(LoadJob { id, scene: scene.clone(), dataset: request.dataset.into(), is_required });
+            jobs.push(LoadJob {
+                id,
+                scene: scene.clone(),
+                dataset: request.dataset.into(),
+                is_required,
+                queued_at: self.failed.retry_count(),
+            });
             room = room - self.largest_asset;
         }
         jobs

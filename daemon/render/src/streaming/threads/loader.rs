@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::AssetId;
 use crate::streaming::assets::staging::StagedAsset;
+use crate::streaming::threads::failed_jobs::RetryCount;
 use crate::streaming::threads::worker::{self, SharedQueue, Wake};
 use crate::vk::device::Gpu;
 
@@ -28,12 +29,14 @@ pub struct LoadJob {
     /// The index of the dataset in the scene.
     pub dataset: usize,
     pub is_required: bool,
+    pub queued_at: RetryCount,
 }
 
 /// The outcome of one job.
 pub struct LoadResult {
     pub id: AssetId,
     pub staged: Result<StagedAsset>,
+    pub queued_at: RetryCount,
 }
 
 impl LoadResult {
@@ -166,7 +169,7 @@ impl LoaderThread {
             let staged = StagedAsset::load(&self.gpu, &self.tile_cache, &job.scene, job.dataset, job.id);
 
             let mut queue = self.shared.queue.lock();
-            queue.add_result(LoadResult { id: job.id, staged }, started.elapsed());
+            queue.add_result(LoadResult { id: job.id, staged, queued_at: job.queued_at }, started.elapsed());
             let should_wake = queue.should_wake_after(&job);
             drop(queue);
             if should_wake {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use terrain::lod::continuous::{Refiner, VertexFile};
 use terrain::tile_cache::TileCache;
 
@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::streaming::assets::tile_asset_ids::TileAssets;
 use crate::streaming::continuous_mesh_request::{MeshRequest, MeshSource, RefinedMesh};
 use crate::streaming::memory_limits::MemorySize;
+use crate::streaming::threads::failed_jobs::{FailedJobs, RetryCount};
 use crate::streaming::threads::worker::{self, SharedQueue, Wake};
 
 /// Identifies a refiner. Each of a source's requests in one step has its own, which may keep its mesh for the next.
@@ -26,11 +27,13 @@ struct RefinerId {
 struct RefineJob {
     refiner: RefinerId,
     request: MeshRequest,
+    queued_at: RetryCount,
 }
 
 struct RefineResult {
     source: MeshSource,
     mesh: Result<RefinedMesh>,
+    queued_at: RetryCount,
 }
 
 #[derive(Default)]
@@ -58,7 +61,7 @@ pub struct RefineWorker {
     /// The oldest comes first.
     meshes: Vec<Arc<RefinedMesh>>,
     /// These are not asked for again until `retry`.
-    failed: HashSet<MeshSource>,
+    failed: FailedJobs<MeshSource>,
     /// What the memory limits leave for one mesh.
     pub max_triangles: usize,
     /// How long it takes to make one mesh for each request, going by the last meshes.
@@ -73,7 +76,7 @@ impl RefineWorker {
             shared,
             thread: Some(worker::spawn("refiner", move || thread.run(wake))),
             meshes: Vec::new(),
-            failed: HashSet::default(),
+            failed: FailedJobs::default(),
             max_triangles: 0,
             latency: Duration::ZERO,
         }
@@ -88,11 +91,11 @@ impl RefineWorker {
             self.latency = time_per_mesh * queue.refiners_in_use.len() as u32;
         }
         let mut failures = Vec::new();
-        for RefineResult { source, mesh } in queue.results.drain(..) {
+        for RefineResult { source, mesh, queued_at } in queue.results.drain(..) {
             match mesh {
                 Ok(mesh) => self.meshes.push(mesh.into()),
                 Err(error) => {
-                    self.failed.insert(source);
+                    self.failed.note_failure(source, queued_at);
                     failures.push(error);
                 }
             }
@@ -102,7 +105,7 @@ impl RefineWorker {
 
     /// Lets the meshes that failed be asked for again.
     pub fn retry(&mut self) {
-        self.failed.clear();
+        self.failed.retry();
     }
 
     pub fn size(&self) -> MemorySize {
@@ -139,7 +142,7 @@ impl RefineWorker {
             let is_repeat =
                 queue.started.iter().chain(earlier.iter().copied()).any(|other| other.gives_same_mesh(request));
             if !is_repeat && self.is_due(request) {
-                jobs.push(RefineJob { refiner, request: request.clone() });
+                jobs.push(RefineJob { refiner, request: request.clone(), queued_at: self.failed.retry_count() });
             }
         }
         if !jobs.is_empty() || refiners != queue.refiners_in_use {
@@ -179,10 +182,11 @@ impl RefineThread {
         while let Some(job) = self.wait_for_job() {
             let started = Instant::now();
             let source = job.request.source;
+            let queued_at = job.queued_at;
             let mesh = self.refine(job);
 
             let mut queue = self.shared.queue.lock();
-            queue.results.push(RefineResult { source, mesh });
+            queue.results.push(RefineResult { source, mesh, queued_at });
             queue.busy_time += started.elapsed();
             drop(queue);
             wake();
