@@ -14,7 +14,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         // terrainctl prints hints on standard error.
         .field_attribute("hint", "#[serde(skip)]")
         .field_attribute(".terrain.v1.Pose.underground", "#[serde(skip_serializing_if = \"Option::is_none\")]")
+        // These two are parts of a change, and mean nothing in a listed marker.
+        .field_attribute(".terrain.v1.Marker.lonlat", "#[serde(skip)]")
+        .field_attribute(".terrain.v1.Marker.unset", "#[serde(skip)]")
         .btree_map(".")
+        .boxed(".terrain.v1.Change.change.add_marker")
+        .boxed(".terrain.v1.Change.change.set_marker")
         .boxed(".terrain.v1.Change.change.add_layer")
         .boxed(".terrain.v1.Change.change.set_layer")
         .boxed(".terrain.v1.Change.change.add_screen")

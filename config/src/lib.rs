@@ -27,6 +27,7 @@ pub use tables::camera::Camera;
 pub use tables::cluster::Cluster;
 pub use tables::dataset::Dataset;
 pub use tables::layer::{Layer, Style};
+pub use tables::marker::Marker;
 pub use tables::render::{Budget, Memory, Render, Threshold};
 pub use tables::scene::Scene;
 pub use tables::screen::{Corners, Screen};
@@ -45,6 +46,7 @@ pub use values::keywords::{
     Blend, Cull, DebugView, Derived, EdgeStyle, Encoding, Eye, Method, Patches, Projection, RowOrder, Shading, Stereo,
     Voids, Vsync, WorldKind, ZUnit,
 };
+pub use values::map_point::MapPoint;
 pub use values::one_or_many::{Files, Spacing, Words};
 pub use values::suggestion::suggestion;
 pub use values::text_or_number::Text;

@@ -20,6 +20,7 @@ use crate::commands::impostors::ImpostorsCommand;
 use crate::commands::layer::LayerCommand;
 use crate::commands::legend::LegendCommand;
 use crate::commands::light::LightFlags;
+use crate::commands::marker::MarkerCommand;
 use crate::commands::memory::MemoryFlags;
 use crate::commands::pick::PickArgs;
 use crate::commands::probe::PointArgs;
@@ -128,6 +129,17 @@ Examples:
   terrainctl layer set ortho --opacity 0.5 --blend multiply"
     )]
     Layer(LayerCommand),
+    /// List and change the markers: symbols with text that a script can move
+    #[command(
+        subcommand,
+        after_help = "\
+Examples:
+  terrainctl marker add camp --at -121.73,46.83 --text 'Camp Muir'
+  terrainctl marker add heli --at -121.7,46.8,3500 --color gold --trail 100
+  terrainctl marker set heli --at -121.72,46.82,3600 --duration 5
+  echo 'heli --at -121.73,46.83,3400' | terrainctl marker stream"
+    )]
+    Marker(MarkerCommand),
     /// Set the sun and the shading
     #[command(
         subcommand,

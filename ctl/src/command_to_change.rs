@@ -20,6 +20,7 @@ pub fn from_command(command: Command, coordinates: Coordinates) -> Option<v1::Ch
         Command::Layer(command) => command.into_change(),
         Command::Legend(command) => Some(command.into_change()),
         Command::Light(SetOnly::Set(flags)) => Some(flags.into_change()),
+        Command::Marker(command) => command.into_change(coordinates),
         Command::Memory(SetOnly::Set(flags)) => Some(flags.into_change()),
         Command::Occlusion(switch) => Some(render::switch_occlusion(switch)),
         Command::Overlay(switch) => Some(render::switch_overlay(switch)),

@@ -7,6 +7,7 @@ use crate::commands::bookmark::BookmarkCommand;
 use crate::commands::camera::CameraCommand;
 use crate::commands::dataset::DatasetCommand;
 use crate::commands::layer::LayerCommand;
+use crate::commands::marker::{self, MarkerCommand};
 use crate::commands::scene::SceneCommand;
 use crate::commands::screen::ScreenCommand;
 use crate::commands::tour::TourCommand;
@@ -33,6 +34,10 @@ pub async fn run(cli: Cli) -> Result<(), Failure> {
         Command::Tour(TourCommand::Render(args)) => tour_render::run(daemon, printer, args).await,
         Command::Camera(CameraCommand::Get { camera }) => camera::show_pose(daemon, printer, camera, coordinates).await,
         Command::Camera(CameraCommand::Stream) => camera::stream(daemon, printer, coordinates).await,
+        Command::Marker(MarkerCommand::List) => marker::list(daemon, printer, coordinates).await,
+        Command::Marker(MarkerCommand::Stream { duration }) => {
+            marker::stream(daemon, printer, coordinates, duration).await
+        }
         Command::Viewer(ViewerCommand::Track) => viewer::track(daemon, printer).await,
         Command::Scene(SceneCommand::Export { file }) => scene::export(daemon, printer, file).await,
         Command::Wait(timeout) => wait::run(daemon, printer, timeout).await,

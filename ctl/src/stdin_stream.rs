@@ -1,5 +1,6 @@
 //! Turns the lines of standard input into a stream of messages for the daemon.
 
+use clap::FromArgMatches;
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::wrappers::ReceiverStream;
 
@@ -28,6 +29,22 @@ impl<T: Send + 'static> StdinStream<T> {
         });
         Self { messages: ReceiverStream::new(messages), failure }
     }
+}
+
+/// Splits a line into words as a shell does.
+pub fn split_words(line: &str) -> Result<Vec<String>, String> {
+    shlex::split(line).ok_or_else(|| "a quote is not closed".into())
+}
+
+/// Parses the words of a line as flags. The error is the first paragraph of the parser's, on one line.
+pub fn parse_words<T: FromArgMatches>(parser: &mut clap::Command, words: Vec<String>) -> Result<T, String> {
+    let summary = |error: clap::Error| {
+        let message = error.to_string();
+        let lines = message.trim_start_matches("error: ").lines().take_while(|line| !line.is_empty());
+        lines.map(str::trim).collect::<Vec<_>>().join(" ")
+    };
+    let matches = parser.try_get_matches_from_mut(words).map_err(summary)?;
+    T::from_arg_matches(&matches).map_err(summary)
 }
 
 fn send_lines<T>(mut parse: impl FnMut(&str) -> Result<T, String>, sender: &mpsc::Sender<T>) -> Result<(), Failure> {

@@ -1,17 +1,33 @@
 //! Applies the edits in a saved scene file to the live scene, and keeps what commands have set.
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use super::toml_table::{from_table, name_of, to_table};
+use crate::tables::marker::Marker;
 use crate::tables::scene::Scene;
 
 impl Scene {
     /// Returns this scene with the differences between two versions of its file. What they agree on stays as it is here.
+    /// The markers, of which there may be thousands, are left for the caller to merge one by one.
     pub fn with_changes_between(&self, before: &Self, after: &Self) -> Result<Self, String> {
-        let mut live = to_table(self)?;
-        merge_table(&mut live, &to_table(before)?, &to_table(after)?);
-        from_table(live)
+        let without_markers = |scene: &Self| Self { markers: Vec::new(), ..scene.clone() };
+        merged(self, &without_markers(before), &without_markers(after))
     }
+}
+
+impl Marker {
+    /// Returns this marker with the differences between two versions of its table.
+    pub fn with_changes_between(&self, before: &Self, after: &Self) -> Result<Self, String> {
+        merged(self, before, after)
+    }
+}
+
+fn merged<T: Serialize + DeserializeOwned>(live: &T, before: &T, after: &T) -> Result<T, String> {
+    let mut live = to_table(live)?;
+    merge_table(&mut live, &to_table(before)?, &to_table(after)?);
+    from_table(live)
 }
 
 fn merge_table(live: &mut Table, before: &Table, after: &Table) {

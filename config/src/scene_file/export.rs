@@ -5,6 +5,7 @@ use toml::{Table, Value};
 
 use crate::tables::dataset::Dataset;
 use crate::tables::layer::Layer;
+use crate::tables::marker::Marker;
 use crate::tables::scene::Scene;
 use crate::tables::screen::Screen;
 use crate::tables::wall::Wall;
@@ -19,6 +20,7 @@ impl Scene {
         let mut root = Table::try_from(scene)?;
         remove_defaults_from_items(&mut root, "dataset", &Table::try_from(Dataset::default())?);
         remove_defaults_from_items(&mut root, "layer", &Table::try_from(Layer::default())?);
+        remove_defaults_from_items(&mut root, "marker", &Table::try_from(Marker::default())?);
         remove_defaults_from_items(&mut root, "screen", &Table::try_from(Screen::default())?);
 
         let mut defaults = Table::try_from(Self { wall: Some(Wall::default()), ..Self::default() })?;

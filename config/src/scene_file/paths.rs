@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::input::archive::file_on_disk;
+use crate::tables::marker::Marker;
 use crate::tables::scene::Scene;
 
 impl Scene {
@@ -41,9 +42,7 @@ impl Scene {
             return self;
         }
         for path in self.content_paths_mut() {
-            if let Ok(relative) = Path::new(path).strip_prefix(from) {
-                *path = to.join(relative).to_string_lossy().into();
-            }
+            relocate(path, from, to);
         }
         self
     }
@@ -69,6 +68,8 @@ impl Scene {
             paths.extend(&mut screen.blend_mask);
             paths.extend(&mut screen.black_mask);
         }
+        paths.extend(self.markers.iter_mut().filter_map(Marker::icon_file_mut));
+        paths.extend(&mut self.marker_icons);
         paths.extend(self.tours.iter_mut().map(|tour| &mut tour.file));
         paths
     }
@@ -91,6 +92,28 @@ impl Scene {
         paths.extend(&mut self.server.tls_key);
         paths.extend(&mut self.server.data_roots.0);
         paths
+    }
+}
+
+impl Marker {
+    /// Makes the path of its icon absolute, for a scene file that lies in `folder`.
+    pub fn resolve_paths(&mut self, folder: &Path) {
+        if let Some(path) = self.icon_file_mut() {
+            make_absolute(path, folder);
+        }
+    }
+
+    /// Moves the path of its icon to a machine whose scene file lies in the folder `to` instead of `from`.
+    pub fn relocate(&mut self, from: &Path, to: &Path) {
+        if let Some(path) = self.icon_file_mut() {
+            relocate(path, from, to);
+        }
+    }
+}
+
+fn relocate(path: &mut String, from: &Path, to: &Path) {
+    if let Ok(relative) = Path::new(path).strip_prefix(from) {
+        *path = to.join(relative).to_string_lossy().into();
     }
 }
 

@@ -10,6 +10,7 @@ pub mod camera;
 pub mod cluster;
 pub mod dataset;
 pub mod layer;
+pub mod marker;
 pub mod render;
 pub mod scene;
 pub mod screen;

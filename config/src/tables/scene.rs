@@ -10,6 +10,7 @@ use super::camera::Camera;
 use super::cluster::Cluster;
 use super::dataset::Dataset;
 use super::layer::Layer;
+use super::marker::Marker;
 use super::render::{Budget, Memory, Render, Threshold};
 use super::screen::Screen;
 use super::server::Server;
@@ -56,6 +57,13 @@ pub struct Scene {
     /// The layers that lie on the terrain, from the lowest up.
     #[serde(rename = "layer")]
     pub layers: Vec<Layer>,
+    /// Symbols with text at single points.
+    #[serde(rename = "marker")]
+    pub markers: Vec<Marker>,
+    /// The live scene keeps its markers apart from its tables, and lists here only the icon files that they name.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schemars(skip)]
+    pub marker_icons: Vec<String>,
     /// The screens besides those of the wall. A scene with neither has one default screen.
     #[serde(rename = "screen")]
     pub screens: Vec<Screen>,
@@ -95,6 +103,8 @@ impl Default for Scene {
             swipe: Swipe::default(),
             datasets: Vec::new(),
             layers: Vec::new(),
+            markers: Vec::new(),
+            marker_icons: Vec::new(),
             screens: Vec::new(),
             windows: Vec::new(),
             wall: None,

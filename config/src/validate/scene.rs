@@ -5,7 +5,7 @@ use super::validator::{
     ANGLE_RANGE_DEG, GEOMETRY_THRESHOLD_RANGE_PX, MAX_DISTANCE_M, PITCH_RANGE_DEG, Problem, TEXTURE_THRESHOLD_RANGE_PX,
     Validator,
 };
-use super::{cameras, sources, tours};
+use super::{cameras, markers, sources, tours};
 use crate::tables::cluster::Cluster;
 use crate::tables::scene::Scene;
 use crate::tables::screen::Screen;
@@ -37,6 +37,7 @@ impl Scene {
         check_legend_and_swipe(&mut validator, self, &all_screens);
         sources::check_datasets(&mut validator, &self.datasets);
         sources::check_layers(&mut validator, &self.layers);
+        markers::check_markers(&mut validator, &self.markers);
         check_screens(&mut validator, self, &all_screens);
         tours::check_bookmarks(&mut validator, &self.bookmarks);
         tours::check_tours(&mut validator, self);

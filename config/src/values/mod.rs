@@ -5,6 +5,7 @@ pub mod colour;
 pub mod gpu_choice;
 mod inline_schema;
 pub mod keywords;
+pub mod map_point;
 pub mod one_or_many;
 pub mod suggestion;
 pub mod text_or_number;

@@ -1,6 +1,6 @@
 //! `terrainctl camera`: shows, moves and steers a camera.
 
-use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
@@ -11,7 +11,7 @@ use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::output::pose;
 use crate::output::printer::{Printer, print_note};
-use crate::stdin_stream::StdinStream;
+use crate::stdin_stream::{StdinStream, parse_words, split_words};
 
 #[derive(Subcommand)]
 pub enum CameraCommand {
@@ -177,12 +177,7 @@ struct SteeringLine {
 }
 
 fn parse_steering(parser: &mut clap::Command, line: &str, coordinates: Coordinates) -> Result<v1::Steering, String> {
-    let first_line = |error: clap::Error| {
-        error.to_string().trim_start_matches("error: ").lines().next().unwrap_or_default().to_owned()
-    };
-    let words = shlex::split(line).ok_or("a quote is not closed")?;
-    let matches = parser.try_get_matches_from_mut(words).map_err(first_line)?;
-    let line = SteeringLine::from_arg_matches(&matches).map_err(first_line)?;
+    let line: SteeringLine = parse_words(parser, split_words(line)?)?;
     let pose = line.pose.into_message(coordinates.or(line.coordinates));
     Ok(v1::Steering { pose: Some(pose), velocity: numbers_field(line.velocity), turn: numbers_field(line.turn) })
 }

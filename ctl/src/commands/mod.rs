@@ -13,6 +13,7 @@ pub mod impostors;
 pub mod layer;
 pub mod legend;
 pub mod light;
+pub mod marker;
 pub mod memory;
 pub mod pick;
 pub mod probe;

@@ -10,6 +10,7 @@ mod commands;
 mod fade;
 pub mod loaded_data;
 mod lookup;
+pub mod markers;
 mod placement;
 pub mod points;
 mod replication;
@@ -22,6 +23,7 @@ mod world_reference;
 
 pub use commands::apply::{Command, apply};
 pub use commands::context::{Context, DataRoots};
+pub use commands::marker_changes::StreamedMarkers;
 pub use commands::request::{ChangeRequest, Reload};
 pub use commands::steering::Steering;
 pub use replication::{Motion, ReplicatedConfig};

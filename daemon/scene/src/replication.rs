@@ -11,23 +11,30 @@ use terrain_config::Scene;
 use crate::aux_files::AuxFiles;
 use crate::camera::CameraState;
 use crate::fade::PortableFade;
+use crate::markers::MarkerSet;
 use crate::state::host_info::Machine;
 use crate::state::resolved_config::ResolvedConfig;
 use crate::state::scene_state::{HeadPose, SceneState, TestMode};
 use crate::tour::playback::{LapStart, TourPosition};
 
-/// The leader's tables, scene file, ramps and tours, as a node has last received them. It is cheap to clone.
+/// The leader's tables, scene file, markers, ramps and tours, as a node has last received them. It is cheap to clone.
 #[derive(Clone)]
 pub struct ReplicatedConfig {
     pub(crate) resolved: ResolvedConfig,
     pub file_config: Arc<Scene>,
+    pub markers: MarkerSet,
     pub aux_files: AuxFiles,
 }
 
 impl ReplicatedConfig {
     /// Starts with the node's own tables, until the leader's arrive.
     pub fn new(local: &SceneState) -> Self {
-        Self { resolved: local.resolved.clone(), file_config: Arc::default(), aux_files: AuxFiles::default() }
+        Self {
+            resolved: local.resolved.clone(),
+            file_config: Arc::default(),
+            markers: local.markers.clone(),
+            aux_files: AuxFiles::default(),
+        }
     }
 
     pub fn set_config(&mut self, config: Scene, machine: &Machine) {
@@ -45,6 +52,8 @@ pub struct Motion {
     pub(crate) cameras: Vec<CameraMotion>,
     pub(crate) layer_fades: Vec<LayerFade>,
     pub(crate) sun_fade: Option<PortableFade<SunAngles>>,
+    /// The time of the clock that markers glide and fade by. It stands still while none does.
+    pub(crate) marker_time_s: f64,
     pub(crate) tour: Option<TourPosition>,
     pub(crate) lap_start: Option<LapStart>,
 }
@@ -92,6 +101,7 @@ impl Motion {
             cameras: state.camera_names().iter().map(|name| CameraMotion::of(state, name, now)).collect(),
             layer_fades,
             sun_fade,
+            marker_time_s: state.markers.time_s(now),
             tour: state.tour_position(now),
             lap_start: state.lap_start(),
         }

@@ -1,12 +1,14 @@
 //! What outlives the daemon: all that commands have set, with the scene file that they changed.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 use terrain_config::{Camera, Scene};
 
 use crate::camera::table_of_pose;
+use crate::markers::MarkerSet;
 use crate::placement::{Placement, Placements};
 use crate::state::scene_state::{SceneState, TestMode};
 use crate::tour::playback::TourPosition;
@@ -41,6 +43,9 @@ pub struct SavedState {
     pub file_config: Scene,
     #[serde(rename = "scene")]
     pub(crate) config: Scene,
+    /// They are read with the rest, but written apart, by `MarkerSet::to_saved_text`.
+    #[serde(default, skip_serializing)]
+    pub(crate) markers: MarkerSet,
 }
 
 impl SavedState {
@@ -71,6 +76,7 @@ impl SavedState {
             placements: Placements::clone(&state.placements),
             file_config: Scene::clone(state.file_config()),
             config: Scene::clone(state.config()),
+            markers: state.markers.clone(),
         }
     }
 
@@ -79,9 +85,18 @@ impl SavedState {
         Self { file_config: change(self.file_config), config: change(self.config), ..self }
     }
 
+    /// Returns the state for a machine whose scene file lies in the folder `to` instead of `from`.
+    pub fn relocated(mut self, from: &Path, to: &Path) -> Self {
+        self.markers.relocate(from, to);
+        self.map_configs(|config| config.relocated(from, to))
+    }
+
     /// Moves a playing tour on to where a follower last saw it, if that is less than `max_lag` later. A leader saves
-    /// less often than it sends, so without this a tour would jump back at a change of leader.
+    /// less often than it sends, so without this a tour would jump back at a change of leader. So would the markers.
     pub fn catch_up_with(&mut self, follower: &SceneState, max_lag: Duration) {
+        if follower.markers.is_replica && follower.markers.revision >= self.markers.revision {
+            self.markers = follower.markers.clone();
+        }
         if let (Some(saved), Some(seen)) = (&mut self.tour, &follower.pending_tour)
             && !saved.paused
             && saved.name == seen.name

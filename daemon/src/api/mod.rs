@@ -7,6 +7,7 @@ mod connection_limit;
 mod event_stream;
 mod fair_share;
 mod listener;
+mod markers;
 mod metrics;
 mod opentrack;
 mod pick;

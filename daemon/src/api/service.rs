@@ -28,9 +28,10 @@ use super::pick::Pick;
 use super::points::{self, QueryPoint, SceneWithData, with_hint};
 use super::query_readiness::{Needs, checked_point};
 use super::status_codes::{data_loss, from_cluster, run_blocking, shutting_down};
-use super::{event_stream, steering_streams};
+use super::{event_stream, markers, steering_streams};
 
 const MAX_EVENT_STREAMS: usize = 64;
+const MAX_MARKER_STREAMS: usize = 64;
 /// The captures that are awaited or being sent share these permits. Each takes one for every `PIXELS_PER_PERMIT`
 /// or part of it, so that all together hold no more pixels than two of the largest posters.
 const CAPTURE_PERMITS: usize = 128;
@@ -60,6 +61,7 @@ pub struct Service {
     /// The folders in which clients may name files, or `None` if they may name any.
     data_roots: Option<Vec<PathBuf>>,
     event_permits: Arc<Semaphore>,
+    marker_stream_permits: Arc<Semaphore>,
     capture_permits: Arc<Semaphore>,
 }
 
@@ -135,6 +137,26 @@ impl Terrain for Service {
         steering_streams::track_viewer(&self.shared, require_writer(request)?).await?;
         self.catch_up().await;
         Ok(Response::new(v1::StreamEnd::default()))
+    }
+
+    async fn list_markers(&self, request: Request<v1::ListMarkersRequest>) -> Reply<v1::MarkerList> {
+        let request = request.into_inner();
+        self.catch_up().await;
+        if request.lonlat {
+            SceneWithData::with_world(&self.shared).await?;
+        }
+        let scene = self.shared.read(|state| state.scene().clone());
+        run_blocking(move || markers::list(&scene, request)).await?.map(Response::new)
+    }
+
+    async fn stream_markers(&self, request: Request<Streaming<v1::MarkerUpdate>>) -> Reply<v1::StreamEnd> {
+        let share = FairShare::of(&request);
+        let stream = require_writer(request)?;
+        let _permit = try_acquire(&self.marker_stream_permits, 1, "streams of markers")?;
+        let end = markers::follow_stream(&self.shared, stream, |batch| self.apply_marker_batch(batch, &share)).await?;
+        // A request without changes returns once all that came before it is saved.
+        self.apply_request(ChangeRequest(Vec::new()), &share).await?;
+        Ok(Response::new(end))
     }
 
     async fn capture(&self, request: Request<v1::CaptureRequest>) -> Reply<Self::CaptureStream> {
@@ -229,6 +251,7 @@ impl Service {
             is_saved,
             data_roots,
             event_permits: Arc::new(Semaphore::new(MAX_EVENT_STREAMS)),
+            marker_stream_permits: Arc::new(Semaphore::new(MAX_MARKER_STREAMS)),
             capture_permits: Arc::new(Semaphore::new(CAPTURE_PERMITS)),
         }
     }
@@ -240,12 +263,36 @@ impl Service {
         }
     }
 
+    /// Returns the request with only plain coordinates in it.
+    async fn resolve(&self, request: ChangeRequest, share: &FairShare) -> Result<ChangeRequest, Status> {
+        let data = points::data_to_resolve(&self.shared, &request).await?;
+        let _turn = share.turn().await;
+        points::resolve(data, self.sources.tile_cache.clone(), request).await
+    }
+
+    /// Applies a batch of a stream. It takes none of the connection's tokens, and does not wait to be saved.
+    async fn apply_marker_batch(&self, mut batch: ChangeRequest, share: &FairShare) -> Result<(), Status> {
+        if batch.has_new_marker_icon(&self.shared.read(|state| state.scene().config().clone()).marker_icons) {
+            return self.apply_request(batch, share).await;
+        }
+        if points::needs_resolving(&batch) {
+            batch = self.resolve(batch, share).await?;
+        }
+        if let Some(node) = &self.node {
+            return node.stream_markers(batch).await.map_err(from_cluster);
+        }
+        self.shared.until_markers_may_change().await;
+        let _turn = share.turn().await;
+        let shared = self.shared.clone();
+        run_blocking(move || shared.stream_markers(batch.into_marker_updates()))
+            .await?
+            .map_err(Status::invalid_argument)
+    }
+
     async fn apply_request(&self, mut request: ChangeRequest, share: &FairShare) -> Result<(), Status> {
         if points::needs_resolving(&request) {
             self.catch_up().await;
-            let data = points::data_to_resolve(&self.shared, &request).await?;
-            let _turn = share.turn().await;
-            request = points::resolve(data, self.sources.tile_cache.clone(), request).await?;
+            request = self.resolve(request, share).await?;
         }
         let Some(node) = &self.node else { return self.apply_locally(request, share).await };
         let _turn = share.turn().await;

@@ -43,8 +43,9 @@ pub fn for_daemon(
     let Some(state_file) = state_file else { return open(from_file, preflight) };
     let saved = state_file.read()?;
     // The tables are compared as text, in which a `nodata` of NaN equals itself.
-    let has_run_before =
-        saved.as_ref().is_some_and(|saved| format!("{:?}", saved.file_config) == format!("{:?}", from_file.config()));
+    let has_run_before = saved
+        .as_ref()
+        .is_some_and(|saved| format!("{:?}", saved.file_config) == format!("{:?}", from_file.file_config()));
     let restored = saved.and_then(|saved| restore(&from_file, state_file, saved, mode));
     let scene = restored.clone().unwrap_or(from_file.clone());
     let error = match open(scene.clone(), preflight) {

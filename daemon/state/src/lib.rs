@@ -5,6 +5,7 @@
 
 pub mod capture;
 pub mod ground_watch;
+mod marker_stream;
 pub mod membership;
 pub mod open_window;
 pub mod printable;

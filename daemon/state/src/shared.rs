@@ -29,6 +29,8 @@ pub struct SharedState {
     /// Carries the saved revision apart, so that those who wait for it are not woken by every other update.
     pub(crate) saved_revision: watch::Sender<u64>,
     pub(crate) relay: OnceLock<Relay>,
+    /// Since when streams of markers have been held back, if they are.
+    pub(crate) markers_held_since: Mutex<Option<Instant>>,
 }
 
 /// A command for which a client waits.
@@ -49,6 +51,7 @@ impl SharedState {
             updates: watch::Sender::default(),
             saved_revision: watch::Sender::default(),
             relay: OnceLock::new(),
+            markers_held_since: Mutex::default(),
         }
     }
 

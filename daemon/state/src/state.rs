@@ -225,19 +225,23 @@ impl State {
         if self.scene.is_touring() {
             self.scene = self.scene.after(&Command::AdvanceTour, now);
         }
-        if self.should_hold_tour() { self.tour_hold.hold(&self.scene, self.revision, now) } else { self.scene.clone() }
+        if self.is_settled_picture_awaited() {
+            self.tour_hold.hold(&self.scene, self.revision, now)
+        } else {
+            self.scene.clone()
+        }
     }
 
     /// Lets a held tour go on once nobody waits. The new revision wakes the frame loop.
     pub(crate) fn release_tour_if_due(&mut self) {
-        if self.tour_hold.is_holding() && !self.should_hold_tour() {
+        if self.tour_hold.is_holding() && !self.is_settled_picture_awaited() {
             self.tour_hold.release();
             self.revision += 1;
         }
     }
 
-    /// A tour plays on during a bake, which may take long.
-    fn should_hold_tour(&self) -> bool {
+    /// A wait does not count during a bake, which may take long, so that tours and markers move on.
+    pub(crate) fn is_settled_picture_awaited(&self) -> bool {
         let is_capture_waiting = self.captures.iter().any(|capture| capture.settled && !capture.reply.is_closed());
         (self.tour_hold.waiters > 0 || is_capture_waiting) && self.sources.is_idle
     }

@@ -8,6 +8,7 @@ use std::time::Instant;
 
 use anyhow::bail;
 use parking_lot::Mutex;
+use terraind_scene::markers::MarkerSet;
 use terraind_scene::{SavedState, SceneState};
 
 use crate::printable::printable;
@@ -30,6 +31,9 @@ pub struct StateFile {
 struct LastSaved {
     /// The text that this process last wrote to the file.
     text: String,
+    /// The markers at the last attempt to save, and their part of the text, which takes long to make.
+    markers: MarkerSet,
+    markers_text: String,
     /// The scene's count of resets at the last attempt to save.
     reset_count: u64,
 }
@@ -137,7 +141,12 @@ impl StateFile {
             self.set_aside("before-reset", "it was reset");
             last_saved.reset_count = scene.reset_count();
         }
-        let text = toml::to_string(&SavedState::of(scene, Instant::now())).map_err(io::Error::other)?;
+        if !last_saved.markers.is_same_as(scene.markers()) {
+            last_saved.markers_text = scene.markers().to_saved_text().map_err(io::Error::other)?;
+            last_saved.markers = scene.markers().clone();
+        }
+        let mut text = toml::to_string(&SavedState::of(scene, Instant::now())).map_err(io::Error::other)?;
+        text += &last_saved.markers_text;
         if text != last_saved.text {
             self.replace_atomically(&text)?;
             last_saved.text = text;

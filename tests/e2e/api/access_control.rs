@@ -38,11 +38,12 @@ fn start(sandbox: &Sandbox) -> Daemon<'_> {
 }
 
 /// The RPCs that the read-only token allows.
-const READ_ONLY_RPCS: [&str; 10] = [
+const READ_ONLY_RPCS: [&str; 11] = [
     "GetStatus",
     "Wait",
     "StreamEvents",
     "GetCamera",
+    "ListMarkers",
     "Capture",
     "GetHeight",
     "Probe",

@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// Raise the number after the plus sign whenever a message changes between releases.
-pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+3");
+pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+4");
 /// Another machine's version is cut to this length in a message.
 const MAX_VERSION_CHARS: usize = 40;
 const ZSTD_LEVEL: i32 = 1;

@@ -110,7 +110,7 @@ pub struct StateUpdate {
     pub samplings: ScreenSamplings,
 }
 
-/// The parts of the scene that seldom change. Each is sent when it has changed, and all are when a node lacks them.
+/// The parts of the scene that commands change. Each is sent when it has changed, and all are when a node lacks them.
 #[derive(Serialize, Deserialize)]
 pub struct SceneUpdate {
     /// Counts the updates of a term in which a part has changed.
@@ -123,6 +123,8 @@ pub struct SceneUpdate {
     pub file_config: Option<Blob>,
     /// The texts of the ramps and tours.
     pub aux_texts: Option<Blob>,
+    /// A `MarkerDelta`. It has all the markers if the update has all the other parts.
+    pub markers: Option<Blob>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -212,6 +214,8 @@ pub enum Call {
     Prune,
     /// Waits as `Wait` does, and then sends these orders with a frame order that shows the settled picture.
     CaptureWhenSettled(Vec<CaptureOrder>),
+    /// Applies an encoded `v1::ApplyRequest` from a stream of markers. It is answered without a write of the lease.
+    StreamMarkers(Blob),
 }
 
 /// The leader's answer to a call, or why it has refused the call.

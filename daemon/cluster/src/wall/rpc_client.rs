@@ -65,6 +65,14 @@ impl Node {
         Ok(())
     }
 
+    /// Has the leader apply a batch from a stream of markers.
+    pub async fn stream_markers(&self, batch: ChangeRequest) -> Result<(), RequestError> {
+        let bytes = v1::ApplyRequest { changes: batch.0 }.encode_to_vec();
+        let request = self.objects.write_blob(bytes).await.map_err(RequestError::NoLeader)?;
+        self.call(Call::StreamMarkers(request)).await?;
+        Ok(())
+    }
+
     /// Prunes the object store and the leader's cache. Returns the bytes freed.
     pub async fn prune(&self) -> Result<u64, RequestError> {
         Ok(self.call(Call::Prune).await?.freed_bytes)

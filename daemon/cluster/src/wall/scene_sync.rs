@@ -1,15 +1,19 @@
-//! Replicates the parts of the scene that seldom change: its tables, the scene file, and the ramps and tours.
+//! Replicates the parts of the scene that commands change: its tables, the scene file, the markers, and the ramps and tours.
 
 use std::path::Path;
 use std::sync::Arc;
 
 use terrain_config::Scene;
 use terraind_scene::aux_files::{AuxFiles, AuxText};
+use terraind_scene::markers::{MarkerDelta, MarkerSet};
 use terraind_scene::{ReplicatedConfig, SceneState};
 
 use super::messages::SceneUpdate;
 use super::node::{Node, SceneVersion};
 use crate::nats::{Blob, wire};
+
+/// Changes of markers up to this size go within the update, since a frame would wait for the object store.
+const MAX_INLINE_MARKER_BYTES: usize = 2 << 20;
 
 /// Which parts a `SceneUpdate` has.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,6 +29,7 @@ pub struct SceneSender {
     config: Arc<Scene>,
     file_config: Arc<Scene>,
     aux_texts: Vec<AuxText>,
+    markers: MarkerSet,
 }
 
 impl SceneSender {
@@ -40,10 +45,13 @@ impl SceneSender {
         let is_config_new = !Arc::ptr_eq(&config, &self.config);
         let is_file_new = !Arc::ptr_eq(&file_config, &self.file_config);
         let are_texts_new = !text_addresses(&aux_texts).eq(text_addresses(&self.aux_texts));
+        let markers = scene.markers().clone();
+        let are_markers_new = !markers.is_same_as(&self.markers);
 
-        let number = self.number + u64::from(is_config_new || is_file_new || are_texts_new);
+        let number = self.number + u64::from(is_config_new || is_file_new || are_texts_new || are_markers_new);
+        let folder = node.folder.clone();
         let mut update =
-            SceneUpdate { number, folder: node.folder.clone(), config: None, file_config: None, aux_texts: None };
+            SceneUpdate { number, folder, config: None, file_config: None, aux_texts: None, markers: None };
         if is_config_new || parts == SceneParts::All {
             update.config = Some(write_config(node, "config", &config).await?);
         }
@@ -54,7 +62,12 @@ impl SceneSender {
             update.aux_texts =
                 Some(node.objects.replace_blob("aux texts", wire::encode_unversioned(&aux_texts)).await?);
         }
-        *self = Self { number, config, file_config, aux_texts };
+        if are_markers_new || is_complete(&update) {
+            let delta = MarkerDelta::between((!is_complete(&update)).then_some(&self.markers), &markers);
+            let bytes = wire::encode_unversioned(&delta);
+            update.markers = Some(node.objects.replace_blob_within(MAX_INLINE_MARKER_BYTES, "markers", bytes).await?);
+        }
+        *self = Self { number, config, file_config, aux_texts, markers };
         Ok(update)
     }
 }
@@ -69,12 +82,17 @@ async fn write_config(node: &Node, series: &'static str, config: &Scene) -> Resu
     node.objects.replace_blob(series, text.map_err(|cause| cause.to_string())?.into_bytes()).await
 }
 
+/// Returns whether an update builds on no earlier one.
+fn is_complete(update: &SceneUpdate) -> bool {
+    update.config.is_some() && update.file_config.is_some() && update.aux_texts.is_some()
+}
+
 /// Returns whether an update of this term, together with what a node has, makes up the leader's scene.
 pub fn can_apply(update: &SceneUpdate, term: u64, current: Option<SceneVersion>) -> bool {
-    let parts = [&update.config, &update.file_config, &update.aux_texts];
-    if parts.iter().all(|part| part.is_some()) {
+    if is_complete(update) {
         return true;
     }
+    let parts = [&update.config, &update.file_config, &update.aux_texts, &update.markers];
     let has_changes = parts.iter().any(|part| part.is_some());
     let number = if has_changes { update.number.saturating_sub(1) } else { update.number };
     current == Some(SceneVersion { term, number })
@@ -105,6 +123,11 @@ pub async fn apply_update(node: &Node, replica: &mut ReplicatedConfig, update: S
     if let Some(blob) = update.aux_texts {
         replica.aux_files = decode_aux_files(node, &node.objects.read_blob(blob).await?, &update.folder);
     }
+    if let Some(blob) = update.markers {
+        let bytes = node.objects.read_blob(blob).await?;
+        let delta: MarkerDelta = postcard::from_bytes(&bytes).map_err(|cause| cause.to_string())?;
+        replica.markers = delta.applied_to(&replica.markers, &update.folder, &node.folder)?;
+    }
     Ok(has_file_changed)
 }
 
@@ -120,8 +143,14 @@ mod tests {
     #[test]
     fn a_partial_update_needs_the_version_that_it_builds_on() {
         let part = || Some(Blob::Plain(Vec::new()));
-        let unchanged =
-            || SceneUpdate { number: 5, folder: "/".into(), config: None, file_config: None, aux_texts: None };
+        let unchanged = || SceneUpdate {
+            number: 5,
+            folder: "/".into(),
+            config: None,
+            file_config: None,
+            aux_texts: None,
+            markers: None,
+        };
         let partial = SceneUpdate { config: part(), ..unchanged() };
         let complete = SceneUpdate { config: part(), file_config: part(), aux_texts: part(), ..unchanged() };
         let version = |term, number| Some(SceneVersion { term, number });
@@ -131,5 +160,7 @@ mod tests {
         assert!(!can_apply(&partial, 1, version(1, 3)));
         assert!(!can_apply(&partial, 1, version(2, 4)));
         assert!(can_apply(&complete, 1, None));
+        let moved = SceneUpdate { markers: part(), ..unchanged() };
+        assert!(can_apply(&moved, 1, version(1, 4)) && !can_apply(&moved, 1, version(1, 3)));
     }
 }

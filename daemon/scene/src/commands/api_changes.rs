@@ -9,13 +9,11 @@ use terrain_proto::v1::{self};
 
 use super::clearance::check_ground;
 use super::context::Context;
-use super::request::ChangeRequest;
-use super::{cameras, path_confinement, replace_config, table_changes, tours};
+use super::request::{ChangeRequest, checked_duration_s, is_of_markers};
+use super::{cameras, marker_changes, path_confinement, replace_config, table_changes, tours};
 use crate::camera::{cleared_flight, orbit_path, pose_with_keys};
 use crate::state::cameras::optional_point;
 use crate::state::scene_state::SceneState;
-
-const MAX_DURATION_S: f64 = 1e6;
 
 pub fn apply_request(
     state: &mut SceneState,
@@ -24,24 +22,37 @@ pub fn apply_request(
     now: Instant,
 ) -> Result<(), String> {
     let config_before = state.config().clone();
-    for v1::Change { change, duration } in &request.0 {
-        if !(0.0..=MAX_DURATION_S).contains(duration) {
-            return Err(format!("the duration cannot be {duration}; give seconds from 0 to {MAX_DURATION_S}"));
-        }
-        let change = change.as_ref().ok_or("a change is empty, or newer than this terraind; set one of its fields")?;
-        let may_change_ground = matches!(change, Change::SetScene(_) | Change::Reset(_));
-        if may_change_ground {
-            check_ground(state, context, now);
-        }
-        apply_change(state, change, *duration, context, now)?;
-        if may_change_ground {
-            check_ground(state, context, now);
+    for run in request.0.chunk_by(|a, b| is_of_markers(a) && is_of_markers(b)) {
+        if is_of_markers(&run[0]) {
+            marker_changes::apply_changes(state, run, now)?;
+        } else {
+            apply_timed_change(state, &run[0], context, now)?;
         }
     }
     match context.data_roots {
         Some(roots) => path_confinement::confine(state, &config_before, roots),
         None => Ok(()),
     }
+}
+
+fn apply_timed_change(
+    state: &mut SceneState,
+    timed: &v1::Change,
+    context: &Context,
+    now: Instant,
+) -> Result<(), String> {
+    let duration_s = checked_duration_s(timed.duration)?;
+    let change =
+        timed.change.as_ref().ok_or("a change is empty, or newer than this terraind; set one of its fields")?;
+    let may_change_ground = matches!(change, Change::SetScene(_) | Change::Reset(_));
+    if may_change_ground {
+        check_ground(state, context, now);
+    }
+    apply_change(state, change, duration_s, context, now)?;
+    if may_change_ground {
+        check_ground(state, context, now);
+    }
+    Ok(())
 }
 
 fn apply_change(

@@ -7,6 +7,7 @@ use terrain_config::Scene;
 
 use super::clearance::check_ground;
 use super::context::Context;
+use super::marker_changes::StreamedMarkers;
 use super::request::ChangeRequest;
 use super::steering::{self, Steering};
 use super::{api_changes, cameras, follow_leader, replace_config, restore, tours};
@@ -23,6 +24,8 @@ pub enum Command {
     Change(ChangeRequest),
     /// Follows the mouse, a key, a stream of poses or a tracker.
     Steer(Steering),
+    /// Follows a stream of changes to the markers.
+    StreamMarkers(Arc<StreamedMarkers>),
 
     /// Takes in the differences between two versions of the scene file. A follower ignores it.
     ReloadSceneFile {
@@ -79,6 +82,7 @@ fn apply_in_place(state: &mut SceneState, command: &Command, context: &Context, 
     match command {
         Command::Change(request) => api_changes::apply_request(state, request, context, now)?,
         Command::Steer(steering) => steering::steer(state, steering, now),
+        Command::StreamMarkers(streamed) => streamed.apply(state, now)?,
         Command::ReloadSceneFile { before, after } => {
             check_ground(state, context, now);
             replace_config::reload_file(state, before, after, now)?;

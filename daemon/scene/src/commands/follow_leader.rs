@@ -12,6 +12,7 @@ use crate::state::scene_state::{Role, SceneState};
 pub fn follow(state: &mut SceneState, config: &ReplicatedConfig, motion: &Motion, now: Instant) {
     state.resolved = config.resolved.clone();
     state.file_config = config.file_config.clone();
+    state.markers = config.markers.clone();
     state.aux_files.extend(&config.aux_files);
     set_motion(state, motion, now);
 }
@@ -23,6 +24,7 @@ pub fn freeze(state: &mut SceneState, now: Instant) {
         flight.pause(now);
     }
     pause_fades(state, now);
+    state.markers.clock.pause(now);
 }
 
 /// Stops the fades of the layers and the sun where they are at `now`.
@@ -55,6 +57,7 @@ fn set_motion(state: &mut SceneState, motion: &Motion, now: Instant) {
         .sun_fade
         .as_ref()
         .and_then(|fade| fade.to_local(Sun { azimuth: fade.from.azimuth, elevation: fade.from.elevation }, now));
+    state.markers.clock.set(motion.marker_time_s, now);
 
     // The leader plays the tour. A follower only remembers where it is, in case it becomes the leader.
     state.playback = None;

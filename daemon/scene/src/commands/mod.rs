@@ -12,6 +12,7 @@ mod clearance;
 mod clearance_tests;
 pub mod context;
 mod follow_leader;
+pub mod marker_changes;
 mod path_confinement;
 mod replace_config;
 pub mod request;

@@ -4,13 +4,14 @@ use std::time::Instant;
 
 use terrain_config::Scene;
 
-use super::cameras;
+use super::{cameras, marker_changes};
+use crate::markers::MarkerSet;
 use crate::state::resolved_config::ResolvedConfig;
 use crate::state::scene_state::SceneState;
 
 /// Replaces the tables without a check, and drops the cameras and the tour that they no longer have.
 pub fn set_config(state: &mut SceneState, config: Scene) {
-    state.resolved = ResolvedConfig::new(config, &state.machine);
+    state.resolved = ResolvedConfig::new(Scene { marker_icons: state.markers.icon_files(), ..config }, &state.machine);
     let resolved = &state.resolved;
     state.cameras.retain(|name, _| resolved.camera_names.contains(name));
     state.playback.take_if(|playback| !resolved.config.tours.iter().any(|tour| tour.name == playback.name()));
@@ -52,6 +53,7 @@ fn apply_differences(state: &mut SceneState, before: &Scene, after: &Scene, now:
     let mut config = old.with_changes_between(before, after)?;
     config.drop_dangling_references();
     set_checked_config(state, config)?;
+    marker_changes::apply_file_changes(state, &before.markers, &after.markers, now)?;
     for table in after.cameras.iter().filter(|table| !before.cameras.contains(table)) {
         let pose = state.pose_of_table(state.pose(&table.name, now), table)?;
         cameras::set_pose(state, &table.name, pose, now);
@@ -66,6 +68,7 @@ fn apply_differences(state: &mut SceneState, before: &Scene, after: &Scene, now:
 pub fn reset(state: &mut SceneState, now: Instant) -> Result<(), String> {
     let old = std::mem::take(state);
     *state = SceneState {
+        markers: MarkerSet::of_tables(&old.file_config.markers, old.world()).succeeding(&old.markers, now),
         machine: old.machine,
         file_config: old.file_config,
         reset_count: old.reset_count + 1,

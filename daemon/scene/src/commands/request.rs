@@ -1,7 +1,33 @@
 //! The changes that one call of the API asks for.
 
+use terrain_config::Marker;
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
+
+const MAX_DURATION_S: f64 = 1e6;
+
+pub fn checked_duration_s(duration_s: f64) -> Result<f64, String> {
+    if !(0.0..=MAX_DURATION_S).contains(&duration_s) {
+        return Err(format!("the duration cannot be {duration_s}; give seconds from 0 to {MAX_DURATION_S}"));
+    }
+    Ok(duration_s)
+}
+
+pub fn is_of_markers(timed: &v1::Change) -> bool {
+    matches!(
+        timed.change,
+        Some(Change::AddMarker(_) | Change::SetMarker(_) | Change::RemoveMarker(_) | Change::UpdateMarkers(_))
+    )
+}
+
+/// Returns the markers that a change adds or sets.
+pub fn markers_of(change: &Change) -> &[v1::Marker] {
+    match change {
+        Change::AddMarker(marker) | Change::SetMarker(marker) => std::slice::from_ref(marker),
+        Change::UpdateMarkers(update) => &update.set,
+        _ => &[],
+    }
+}
 
 /// Changes that are made in order, all or none.
 #[derive(Clone)]
@@ -36,6 +62,21 @@ impl ChangeRequest {
             _ => None,
         };
         self.changes().filter_map(to_reload).collect()
+    }
+
+    /// Returns whether it gives a marker an icon file that is not among `known_files`, which must be checked and read.
+    pub fn has_new_marker_icon(&self, known_files: &[String]) -> bool {
+        let mut icons = self.changes().flat_map(markers_of).filter_map(|marker| marker.icon.as_ref());
+        icons.any(|icon| Marker::is_icon_file(icon) && !known_files.contains(icon))
+    }
+
+    /// Returns the changes that a stream of markers can make, without the others.
+    pub fn into_marker_updates(self) -> Vec<v1::MarkerUpdate> {
+        let to_update = |timed: v1::Change| match timed.change {
+            Some(Change::UpdateMarkers(update)) => Some(update),
+            _ => None,
+        };
+        self.0.into_iter().filter_map(to_update).collect()
     }
 
     /// Returns whether it goes back to the scene file.

@@ -5,7 +5,7 @@ use std::time::Instant;
 use terrain::camera::pose::Pose;
 use terrain_config::{Camera, Scene};
 
-use super::{cameras, replace_config};
+use super::{cameras, marker_changes, replace_config};
 use crate::camera::pose_with_keys;
 use crate::saved_state::SavedState;
 use crate::state::scene_state::SceneState;
@@ -17,6 +17,9 @@ pub fn restore(state: &mut SceneState, saved: &SavedState, now: Instant) -> Resu
     restored.drop_dangling_references();
     state.placements = saved.placements.clone().into();
     replace_config::set_checked_config(state, restored)?;
+    state.markers = saved.markers.clone().succeeding(&state.markers, now);
+    let file_config = state.file_config.clone();
+    marker_changes::apply_file_changes(state, &saved.file_config.markers, &file_config.markers, now)?;
 
     for camera in &saved.cameras {
         let in_file = camera_table(&state.file_config, &camera.name);

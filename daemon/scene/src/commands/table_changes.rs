@@ -26,6 +26,10 @@ pub fn apply_change(state: &mut SceneState, change: &Change, duration_s: f64, no
         | Change::FrameCamera(_)
         | Change::GoToBookmark(_)
         | Change::PlayTour(_)
+        | Change::AddMarker(_)
+        | Change::SetMarker(_)
+        | Change::RemoveMarker(_)
+        | Change::UpdateMarkers(_)
         | Change::Reset(_) => return Ok(()),
         // The caller has the source read again, once the name has been found.
         Change::ReloadDataset(name) => return dataset_index(&config, name).map(drop),

@@ -49,16 +49,24 @@ pub fn to_world(scene: &SceneState, lon_lats: &[DVec2]) -> Result<Vec<Option<DVe
 
 /// Converts the first two numbers of a point from the world's coordinates to a longitude and a latitude.
 pub fn to_lon_lat(scene: &SceneState, point: &mut [f64]) -> Result<(), String> {
+    all_to_lon_lat(scene, vec![point])
+}
+
+/// Works like `to_lon_lat` on several points, with one transform.
+pub fn all_to_lon_lat(scene: &SceneState, points: Vec<&mut [f64]>) -> Result<(), String> {
     let frame = &georeferenced_world(scene)?.frame;
-    if frame.world.is_globe() {
+    if frame.world.is_globe() || points.is_empty() {
         return Ok(());
     }
-    let place = DVec2::from_slice(point);
-    let mut converted = [place];
-    frame.unproject_to_lon_lat(&mut converted).map_err(|_| {
-        format!("{},{} in {} has no longitude and latitude; leave out --lonlat", place.x, place.y, frame.crs.name)
-    })?;
-    converted[0].write_to_slice(point);
+    let mut converted: Vec<DVec2> = points.iter().map(|point| DVec2::from_slice(point)).collect();
+    if frame.unproject_to_lon_lat(&mut converted).is_err() {
+        let place = &points[converted.iter().position(|place| !place.is_finite()).unwrap_or(0)];
+        let cause = format!("{},{} in {} has no longitude and latitude", place[0], place[1], frame.crs.name);
+        return Err(format!("{cause}; leave out --lonlat"));
+    }
+    for (point, place) in points.into_iter().zip(converted) {
+        place.write_to_slice(point);
+    }
     Ok(())
 }
 

@@ -6,5 +6,5 @@ mod framing;
 mod lon_lat;
 mod resolve;
 
-pub use lon_lat::{degrees_hint, to_lon_lat, to_world};
+pub use lon_lat::{all_to_lon_lat, degrees_hint, to_lon_lat, to_world};
 pub use resolve::{PointResolver, is_on_ground, request_hint, uses_lon_lat};

@@ -11,7 +11,7 @@ use terrain_proto::v1::{self};
 use super::framing::framing_pose;
 use super::lon_lat::{degrees_hint, to_world};
 use crate::commands::apply::Command;
-use crate::commands::request::ChangeRequest;
+use crate::commands::request::{ChangeRequest, is_of_markers, markers_of};
 use crate::lookup::index_of;
 use crate::state::scene_state::SceneState;
 
@@ -30,7 +30,7 @@ pub fn uses_lon_lat(change: &Change) -> bool {
             camera.lonlat && points_of_camera(camera).next().is_some()
         }
         Change::OrbitCamera(orbit) => orbit.lonlat && !orbit.around.is_empty(),
-        _ => false,
+        _ => markers_of(change).iter().any(|marker| marker.lonlat && !marker.at.is_empty()),
     }
 }
 
@@ -46,13 +46,17 @@ pub fn is_on_ground(change: &Change) -> bool {
 
 /// Returns the hint for the first point of a request that looks like degrees, and is not marked so.
 pub fn request_hint(scene: &SceneState, request: &ChangeRequest) -> Option<String> {
-    request.changes().filter(|change| !uses_lon_lat(change)).find_map(|change| match change {
+    let unmarked = || request.changes().filter(|change| !uses_lon_lat(change));
+    let of_cameras = unmarked().find_map(|change| match change {
         Change::MoveCamera(v1::MoveCamera { to: Some(camera), .. }) => {
             points_of_camera(camera).find_map(|point| degrees_hint(scene, point))
         }
         Change::OrbitCamera(orbit) => degrees_hint(scene, place_of(&orbit.around)?),
         _ => None,
-    })
+    });
+    // One marker stands for all, since a hint may need a transform of its own.
+    let first_marker = || unmarked().flat_map(markers_of).find_map(|marker| place_of(&marker.at));
+    of_cameras.or_else(|| degrees_hint(scene, first_marker()?))
 }
 
 /// What the points of a request are looked up in. That may wait for the disk.
@@ -66,7 +70,7 @@ impl PointResolver<'_> {
     /// Each change is resolved in the scene that the earlier ones leave, with its exaggeration and its screens.
     pub fn resolve(&self, mut scene: SceneState, mut request: ChangeRequest) -> Result<ChangeRequest, String> {
         project_lon_lat(&scene, &mut request)?;
-        for timed in &mut request.0 {
+        for timed in request.0.iter_mut().filter(|timed| !is_of_markers(timed)) {
             match &mut timed.change {
                 Some(Change::MoveCamera(v1::MoveCamera { to: Some(camera), .. })) => {
                     self.add_ground_height(&scene, &mut camera.look_at)?;
@@ -153,6 +157,8 @@ fn project_lon_lat(scene: &SceneState, request: &mut ChangeRequest) -> Result<()
                 orbit.lonlat = false;
                 points.push(&mut orbit.around);
             }
+            Change::AddMarker(marker) | Change::SetMarker(marker) => points.extend(take_lon_lat(marker)),
+            Change::UpdateMarkers(update) => points.extend(update.set.iter_mut().filter_map(take_lon_lat)),
             _ => {}
         }
     }
@@ -164,8 +170,13 @@ fn project_lon_lat(scene: &SceneState, request: &mut ChangeRequest) -> Result<()
     for (point, place) in points.into_iter().zip(to_world(scene, &lon_lats)?) {
         let cure = "give a place nearer to the data, with the longitude first";
         let place =
-            place.ok_or(format!("camera: this world's map does not reach {},{}; {cure}", point[0], point[1]))?;
+            place.ok_or_else(|| format!("this world's map does not reach {},{}; {cure}", point[0], point[1]))?;
         place.write_to_slice(point);
     }
     Ok(())
+}
+
+/// Returns a marker's point if it is marked as degrees, and clears the mark.
+fn take_lon_lat(marker: &mut v1::Marker) -> Option<&mut Vec<f64>> {
+    std::mem::take(&mut marker.lonlat).then_some(&mut marker.at)
 }

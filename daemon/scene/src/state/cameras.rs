@@ -106,6 +106,8 @@ impl SceneState {
     /// Returns a scene file that starts with the screens and the poses of this moment.
     pub fn export(&self, now: Instant) -> Scene {
         let mut config = Scene::clone(self.config());
+        config.markers = self.markers.to_tables();
+        config.marker_icons.clear();
         config.cameras = self.camera_names().iter().map(|name| table_of_pose(name, self.pose(name, now))).collect();
         for bookmark in &mut config.bookmarks {
             if let Some(given) = bookmark.camera.position.map(DVec3::from) {

@@ -9,6 +9,7 @@ use super::host_info::Machine;
 /// Cloning one copies no table.
 #[derive(Clone, Default)]
 pub struct ResolvedConfig {
+    /// It has no markers, which the state keeps apart.
     pub config: Arc<Scene>,
     /// All the screens, the wall's panels first.
     pub screens: Arc<Vec<Screen>>,
@@ -16,7 +17,8 @@ pub struct ResolvedConfig {
 }
 
 impl ResolvedConfig {
-    pub fn new(config: Scene, machine: &Machine) -> Self {
+    pub fn new(mut config: Scene, machine: &Machine) -> Self {
+        config.markers = Vec::new();
         let mut screens = config.all_screens();
         let has_default_screen = config.screens.is_empty() && config.wall.is_none();
         if has_default_screen && let Some(size) = machine.screen_size {

@@ -16,6 +16,7 @@ use crate::aux_files::AuxFiles;
 use crate::camera::CameraState;
 use crate::fade::Fade;
 use crate::lookup::index_or_first;
+use crate::markers::MarkerSet;
 use crate::placement::{GroundVersion, Placements};
 use crate::tour::playback::{LapStart, Playback, TourPosition};
 use crate::world_reference::{DEFAULT_WORLD, WorldReference};
@@ -29,6 +30,7 @@ pub struct SceneState {
     pub(crate) role: Role,
     pub(crate) resolved: ResolvedConfig,
     pub(crate) file_config: Arc<Scene>,
+    pub(crate) markers: MarkerSet,
     pub(crate) reset_count: u64,
     pub(crate) aux_files: AuxFiles,
     pub(crate) world_reference: Option<WorldReference>,
@@ -85,11 +87,15 @@ pub enum TestMode {
 impl SceneState {
     /// Makes the state of a scene file that no command has changed.
     pub fn new(config: Scene, machine: Machine) -> Self {
-        let resolved = ResolvedConfig::new(machine.with_screen_size(config), &machine);
-        Self { file_config: resolved.config.clone(), resolved, machine: machine.into(), ..Self::default() }
+        let file_config = Arc::new(machine.with_screen_size(config));
+        let markers = MarkerSet::of_tables(&file_config.markers, DEFAULT_WORLD);
+        let config = Scene { marker_icons: markers.icon_files(), ..Scene::clone(&file_config) };
+        let resolved = ResolvedConfig::new(config, &machine);
+        Self { file_config, markers, resolved, machine: machine.into(), ..Self::default() }
     }
 
-    /// Returns the scene's tables with what commands have set. The `Arc` is replaced whenever they change.
+    /// Returns the scene's tables but the markers, with what commands have set. The `Arc` is replaced whenever they
+    /// change.
     pub fn config(&self) -> &Arc<Scene> {
         &self.resolved.config
     }
@@ -97,6 +103,10 @@ impl SceneState {
     /// Returns the scene file as it was last applied.
     pub fn file_config(&self) -> &Arc<Scene> {
         &self.file_config
+    }
+
+    pub fn markers(&self) -> &MarkerSet {
+        &self.markers
     }
 
     pub fn machine(&self) -> &Machine {
@@ -180,6 +190,7 @@ impl SceneState {
         let is_flying =
             self.cameras.values().any(|camera| camera.flight.as_ref().is_some_and(|flight| flight.is_running(now)));
         let is_fading = self.layer_fades.values().any(|fade| fade.is_running(now))
+            || self.markers.clock.is_running(now)
             || self.sun_fade.as_ref().is_some_and(|fade| fade.is_running(now));
         is_flying || is_fading || self.is_touring() || self.test_mode == TestMode::MovingPattern
     }

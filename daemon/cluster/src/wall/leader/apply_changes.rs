@@ -26,8 +26,7 @@ pub async fn apply_changes(
         return persist.persist().await;
     }
     let applying = async {
-        let bytes = node.objects.read_blob(request).await?;
-        let changes = ChangeRequest(v1::ApplyRequest::decode(&bytes[..]).map_err(|cause| cause.to_string())?.changes);
+        let changes = read_request(&node, request).await?;
         let applying = tokio::task::spawn_blocking(move || {
             client_changes::apply(&node.shared, &node.source_service, changes, data_roots.as_deref(), Some(call_id))
         });
@@ -44,4 +43,20 @@ pub async fn apply_changes(
         }
         Err(cause) => persisted.await.and(Err(cause)),
     }
+}
+
+/// Applies a batch from a stream of markers. One that is sent again sets the same keys again, so it needs no id.
+pub async fn stream_markers(node: Arc<Node>, persist: Arc<PersistHandle>, request: Blob) -> Result<(), String> {
+    let updates = read_request(&node, request).await?.into_marker_updates();
+    node.shared.until_markers_may_change().await;
+    match tokio::task::spawn_blocking(move || node.shared.stream_markers(updates)).await {
+        Ok(Ok(())) => Ok(()),
+        Ok(Err(cause)) => persist.persist().await.and(Err(cause)),
+        Err(cause) => Err(cause.to_string()),
+    }
+}
+
+async fn read_request(node: &Node, request: Blob) -> Result<ChangeRequest, String> {
+    let bytes = node.objects.read_blob(request).await?;
+    Ok(ChangeRequest(v1::ApplyRequest::decode(&bytes[..]).map_err(|cause| cause.to_string())?.changes))
 }

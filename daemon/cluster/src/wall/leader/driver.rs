@@ -11,7 +11,7 @@ use terraind_state::reports::sources::SourcesReport;
 use terraind_state::state::State;
 use tokio::sync::{Notify, mpsc};
 
-use super::apply_changes::apply_changes;
+use super::apply_changes::{apply_changes, stream_markers};
 use super::barrier::NodeKind;
 use super::data_release::{DataChoice, LeaderData};
 use super::frame_coordinator::{FrameCoordinator, LeaderView, OrderedScene};
@@ -144,6 +144,10 @@ impl Leader {
                 let still_leading = self.persist.clone().persist();
                 let pruning = still_leading.and_then(|()| async move { node.source_service.prune().await });
                 self.spawn(async move { Completion::Finished { call_id, outcome: pruning.await } });
+            }
+            Call::StreamMarkers(request) => {
+                let applying = stream_markers(node, self.persist.clone(), request);
+                self.spawn(async move { Completion::Finished { call_id, outcome: applying.await.map(|()| 0) } });
             }
             Call::Apply { request, data_roots } => {
                 let applying = apply_changes(node, self.persist.clone(), call_id, request, data_roots);

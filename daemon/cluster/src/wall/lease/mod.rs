@@ -16,6 +16,7 @@ mod renewal;
 mod simulation;
 mod state_transfer;
 mod store;
+mod stored_markers;
 mod term;
 
 pub use driver::run;

@@ -17,7 +17,7 @@ pub struct LeaseRecord {
     /// The number that the server gave to the write.
     pub revision: u64,
     pub header: LeaseHeader,
-    /// An encoded `PersistedState`, or nothing.
+    /// An encoded `PersistedState`, or nothing. A `Blob` with the rest of the saved state, its markers, may follow.
     pub state: Bytes,
 }
 

@@ -13,7 +13,8 @@ use terraind_state::printable::printable;
 use terraind_state::writers::ClusterTransaction;
 
 use super::record::PersistedState;
-use crate::nats::{MAX_INLINE_BYTES, wire};
+use super::stored_markers::{StoredMarkers, Urgency};
+use crate::nats::{Blob, MAX_INLINE_BYTES, wire};
 use crate::wall::messages::HEARTBEAT_TIMEOUT;
 use crate::wall::node::Node;
 use crate::wall::scene_sync;
@@ -27,6 +28,8 @@ const FIXED_LEASE_BYTES: usize = 256;
 #[derive(Default)]
 pub struct StateEncoder {
     last: Option<StateKey>,
+    last_file_config: Arc<Scene>,
+    markers: StoredMarkers,
 }
 
 /// While this stays the same and no tour plays, so does the state.
@@ -35,6 +38,8 @@ struct StateKey {
     revision: u64,
     frame: u64,
     data_version: Option<Digest>,
+    latest_command: Option<u64>,
+    is_ending: bool,
 }
 
 impl StateEncoder {
@@ -43,10 +48,21 @@ impl StateEncoder {
     pub async fn encode_if_changed(&mut self, node: &Node) -> Result<Option<Bytes>, String> {
         let (scene, key, mut recent_commands) = node.shared.read(|state| {
             let data_version = state.cluster().and_then(|membership| membership.data_version);
-            let key = StateKey { revision: state.revision(), frame: state.frames().frame, data_version };
+            let key = StateKey {
+                revision: state.revision(),
+                frame: state.frames().frame,
+                data_version,
+                latest_command: state.recent_commands().front().copied(),
+                is_ending: state.is_ending(),
+            };
             (state.scene().clone(), key, state.recent_commands().clone())
         });
-        if scene.is_follower() || (self.last == Some(key) && !scene.is_touring()) {
+        let markers = scene.markers().clone();
+        let file_config = scene.file_config().clone();
+        let urgency = self.urgency(key, &file_config);
+        let is_unchanged =
+            self.last == Some(key) && !scene.is_touring() && !self.markers.is_due(&markers, urgency, Instant::now());
+        if scene.is_follower() || is_unchanged {
             return Ok(None);
         }
 
@@ -59,13 +75,13 @@ impl StateEncoder {
         let (saved_state, aux_texts) = encoding.await.map_err(|cause| cause.to_string())?;
         let saved_state = saved_state.map_err(|cause| cause.to_string())?;
 
-        // The lease is one message. The ids may take a quarter of it, and the two blobs share what is left.
+        // The lease is one message. The ids may take a quarter of it, and the three blobs share what is left.
         let max_bytes = node.connection.max_message_bytes();
         recent_commands.truncate(max_bytes / 4 / MAX_ID_BYTES);
         let fixed_bytes = FIXED_LEASE_BYTES + node.name.len() + node.folder.as_os_str().len();
         let free_bytes = max_bytes.saturating_sub(fixed_bytes + recent_commands.len() * MAX_ID_BYTES);
         let blob =
-            |series, bytes| node.objects.replace_blob_within(MAX_INLINE_BYTES.min(free_bytes / 2), series, bytes);
+            |series, bytes| node.objects.replace_blob_within(MAX_INLINE_BYTES.min(free_bytes / 3), series, bytes);
         let persisted = PersistedState {
             folder: node.folder.clone(),
             saved_state: blob("persisted state", saved_state.into()).await?,
@@ -74,8 +90,16 @@ impl StateEncoder {
             frame: key.frame,
             recent_commands,
         };
+        let markers = self.markers.blob(node, markers, urgency, free_bytes / 3).await?;
         self.last = Some(key);
-        Ok(Some(wire::encode_unversioned(&persisted).into()))
+        self.last_file_config = file_config;
+        Ok(Some(wire::encode_unversioned(&(persisted, markers)).into()))
+    }
+
+    fn urgency(&self, key: StateKey, file_config: &Arc<Scene>) -> Urgency {
+        let has_new_command = self.last.is_none_or(|last| last.latest_command != key.latest_command);
+        let has_new_file = !Arc::ptr_eq(file_config, &self.last_file_config);
+        if has_new_command || has_new_file || key.is_ending { Urgency::Immediate } else { Urgency::Periodic }
     }
 }
 
@@ -108,15 +132,18 @@ impl InheritedState {
         if bytes.is_empty() {
             return Ok(None);
         }
-        let persisted: PersistedState =
-            postcard::from_bytes(bytes).map_err(|_| InheritError::Unusable("it is damaged".into()))?;
+        let damaged = |_| InheritError::Unusable("it is damaged".into());
+        let (persisted, rest) = postcard::take_from_bytes::<PersistedState>(bytes).map_err(damaged)?;
         let local_file = node.shared.read(|state| state.local_file().clone());
-        let text = node.objects.fetch_blob(persisted.saved_state.clone()).await?;
+        let mut text = node.objects.fetch_blob(persisted.saved_state.clone()).await?;
+        if !rest.is_empty() {
+            let markers: Blob = postcard::from_bytes(rest).map_err(damaged)?;
+            text.extend(node.objects.fetch_blob(markers).await?);
+        }
         let saved: SavedState =
             toml::from_slice(&text).map_err(|cause| InheritError::Unusable(cause.message().into()))?;
-        let saved = saved.map_configs(|config| {
-            config.relocated(&persisted.folder, &node.folder).with_local_settings_of(&local_file)
-        });
+        let saved = saved.relocated(&persisted.folder, &node.folder);
+        let saved = saved.map_configs(|config| config.with_local_settings_of(&local_file));
         let aux_texts = node.objects.fetch_blob(persisted.aux_texts.clone()).await?;
         let aux_files = scene_sync::decode_aux_files(node, &aux_texts, &persisted.folder);
         Ok(Some(Self { saved, aux_files, persisted }))
