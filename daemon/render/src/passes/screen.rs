@@ -39,8 +39,11 @@ pub struct FaceView {
     pub view: View,
     /// Where the swipe line crosses the face, as a fraction of its width. That may be below 0 or above 1.
     pub swipe: f64,
-    /// The pixels of the face, across and down, to one pixel of a style. All widths and sizes are multiplied by it.
+    /// The pixels of the face's target, across and down, to one pixel of a style. All widths and sizes are multiplied
+    /// by it. On the face of a fisheye or a panorama it holds on the view's axis.
     pub size_scale: Vec2,
+    /// The size of `view` is this many times the target's, where a warp calls for finer tiles.
+    pub detail_factor: f64,
     /// If it is set, it takes the terrain's place.
     pub pattern: Option<TestPattern>,
     /// A list of triangles to draw over the terrain.
@@ -49,7 +52,14 @@ pub struct FaceView {
 
 impl From<View> for FaceView {
     fn from(view: View) -> Self {
-        Self { view, swipe: 1.0, size_scale: Vec2::ONE, pattern: None, markers: Vec::new() }
+        Self { view, swipe: 1.0, size_scale: Vec2::ONE, detail_factor: 1.0, pattern: None, markers: Vec::new() }
+    }
+}
+
+impl FaceView {
+    /// Returns the view with the size of the face's target, which is what `size_scale` refers to.
+    pub fn target_view(&self) -> View {
+        View { size: (self.view.size.as_dvec2() / self.detail_factor).round().as_uvec2(), ..self.view }
     }
 }
 

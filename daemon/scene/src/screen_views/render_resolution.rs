@@ -56,6 +56,17 @@ impl ScreenSampling {
         sampling.detail_factor = (worst / enlargement).clamp(1.0, MAX_DETAIL_FACTOR).into();
         sampling
     }
+
+    /// Returns the size in the screen's pixels that one eye's picture stands for, once the display has stretched a
+    /// packed one. The square picture of a warped fisheye spans the screen's longer side.
+    pub fn unpacked_size(&self) -> UVec2 {
+        if self.fisheye_aspect == UVec2::ONE { UVec2::splat(self.size.max_element()) } else { self.size }
+    }
+
+    /// Returns the pixels of one eye's picture, across and down, to one of the screen's.
+    pub fn picture_px_per_screen_px(&self) -> Vec2 {
+        self.picture.as_vec2() / self.unpacked_size().as_vec2()
+    }
 }
 
 /// Returns the size of the part of a screen that one eye's picture is packed into.

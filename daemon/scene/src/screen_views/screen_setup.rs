@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use glam::{DMat3, DVec2, DVec3, UVec2};
+use glam::{DMat3, DVec2, DVec3, UVec2, Vec2};
 use terrain::camera::fisheye::{Lens, LensFace};
 use terrain::camera::off_axis::{Room, ScreenPlane};
 use terrain::camera::pose::Pose;
@@ -126,7 +126,8 @@ impl ScreenSetup {
         let to_face_view = |Face { view, extent }| FaceView {
             view: self.with_detail_factor(view),
             swipe: swipe.as_ref().map_or(1.0, |swipe| swipe.position_in(&view)),
-            size_scale: glam::Vec2::splat(config.settings.pixel_scale as f32),
+            size_scale: self.face_px_per_screen_px(&view) * config.settings.pixel_scale as f32,
+            detail_factor: self.sampling.detail_factor,
             pattern: pattern_pitch
                 .map(|pitch| TestPattern { corners: extent.map(|corner| corner / pitch), frame: None }),
             markers: match &self.table.marks {
@@ -135,6 +136,20 @@ impl ScreenSetup {
             },
         };
         self.faces(scene, data, now).into_iter().map(|eye| eye.into_iter().map(to_face_view).collect()).collect()
+    }
+
+    /// Returns the pixels of a face, across and down, to one pixel of the screen as the viewer sees it.
+    fn face_px_per_screen_px(&self, view: &View) -> Vec2 {
+        match self.fisheye_px_per_radian() {
+            Some(px_per_radian) => Vec2::splat((view.focal_px() / px_per_radian) as f32),
+            None => self.sampling.picture_px_per_screen_px(),
+        }
+    }
+
+    /// Returns the screen's pixels to a radian in the middle of a fisheye, or `None` for another screen.
+    pub fn fisheye_px_per_radian(&self) -> Option<f64> {
+        let Lens::Fisheye { rim, .. } = self.fisheye.as_ref()?.lens else { return None };
+        Some(f64::from(self.sampling.unpacked_size().min_element()) / (2.0 * rim))
     }
 
     /// Returns the views of all eyes and faces, for selection.

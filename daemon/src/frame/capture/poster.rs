@@ -3,15 +3,15 @@
 use std::f64::consts::{FRAC_PI_2, TAU};
 use std::sync::Arc;
 
-use glam::{DVec2, DVec3, UVec2};
+use glam::{DVec2, DVec3, UVec2, Vec2};
 use terrain::camera::fisheye::Lens;
 use terrain::camera::off_axis::Room;
 use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
 use terrain_config::{self as config, Eye, Stereo};
 use terrain_render::{
-    FaceView, LensSettings, OutputPurpose, OutputSettings, PlanRequest, RenderParams, Renderer, Result, ScreenPass,
-    ViewPlan,
+    FaceView, LensSettings, OutputPurpose, OutputSettings, PlanRequest, RenderParams, Renderer, Result, ScreenOutput,
+    ScreenPass, ViewPlan,
 };
 use terraind_scene::aux_files::ProjectorCorrections;
 use terraind_scene::loaded_data::LoadedData;
@@ -38,6 +38,22 @@ struct PosterPart {
     /// The projection of a panorama's part, which is resampled from its faces.
     lens: Option<Lens>,
     faces: Vec<FaceView>,
+}
+
+impl PosterPart {
+    fn draw(&self, renderer: &mut Renderer, plan: &ViewPlan, purpose: OutputPurpose) -> Result<ScreenOutput> {
+        let size = self.region.size;
+        let lens = self.lens.map(|lens| LensSettings { lens, faces: lens.faces(size) });
+        let settings = OutputSettings { size, picture_size: size, lens, ..OutputSettings::default() };
+        let output = renderer.create_output(settings, purpose)?;
+        renderer.draw(&[ScreenPass {
+            plan,
+            eyes: std::slice::from_ref(&self.faces),
+            output: &output,
+            overlays: &[],
+        }])?;
+        Ok(output)
+    }
 }
 
 pub struct Poster {
@@ -93,21 +109,12 @@ impl Poster {
     /// `plan` is the next part's, and is complete.
     pub fn draw_next_part(&mut self, renderer: &mut Renderer, plan: &ViewPlan) -> Result<()> {
         let Some(part) = self.parts.last() else { return Ok(()) };
-        let size = part.region.size;
-        let lens = part.lens.map(|lens| LensSettings { lens, faces: lens.faces(size) });
-        let settings = OutputSettings { size, picture_size: size, lens, ..OutputSettings::default() };
-        let purpose = if self.request.depth { OutputPurpose::DepthCapture } else { OutputPurpose::Display };
-        let output = renderer.create_output(settings, purpose)?;
-        renderer.draw(&[ScreenPass {
-            plan,
-            eyes: std::slice::from_ref(&part.faces),
-            output: &output,
-            overlays: &[],
-        }])?;
         let width = self.picture.size.x as usize;
-        paste(&renderer.read_colour(&output)?, part.region, &mut self.picture.rgb, width);
+        let colours = part.draw(renderer, plan, OutputPurpose::Display)?;
+        paste(&renderer.read_colour(&colours)?, part.region, &mut self.picture.rgb, width);
         if self.request.depth {
-            paste(&renderer.read_depth(&output, &part.faces[0].view)?, part.region, &mut self.picture.depth, width);
+            let depths = part.draw(renderer, plan, OutputPurpose::DepthCapture)?;
+            paste(&renderer.read_depth(&depths, &part.faces[0].view)?, part.region, &mut self.picture.depth, width);
         }
         self.parts.pop();
         Ok(())
@@ -136,7 +143,8 @@ fn flat_parts(size: UVec2, table: &config::Screen, snapshot: &Snapshot) -> Vec<P
     let whole = &eyes[0][0];
     let to_part = |region: Region| {
         let swipe = (whole.swipe * f64::from(size.x) - f64::from(region.corner.x)) / f64::from(region.size.x);
-        let face = FaceView { swipe, ..whole.view.sub_view(region.corner, region.size).into() };
+        let face =
+            FaceView { view: whole.view.sub_view(region.corner, region.size), swipe, pattern: None, ..whole.clone() };
         PosterPart { region, lens: None, faces: vec![face] }
     };
     regions(size, UVec2::splat(MAX_PART_SIDE)).into_iter().map(to_part).collect()
@@ -154,6 +162,7 @@ fn panorama_parts(size: UVec2, table: &config::Screen, snapshot: &Snapshot) -> V
         middle + (pixel.as_dvec2() - size.as_dvec2() / 2.0) * DVec2::new(radians_per_pixel, -radians_per_pixel)
     };
 
+    let size_scale = Vec2::splat(snapshot.scene_state.config().settings.pixel_scale as f32);
     let max_size = (MAX_PART_ANGLES / radians_per_pixel).as_uvec2().clamp(UVec2::ONE, UVec2::splat(MAX_PART_SIDE));
     let mut parts = Vec::new();
     for region in regions(size, max_size) {
@@ -161,7 +170,7 @@ fn panorama_parts(size: UVec2, table: &config::Screen, snapshot: &Snapshot) -> V
         let upper_right = region.corner + region.size * UVec2::X;
         let lens = Lens::Equirectangular([angles_at(lower_left), angles_at(upper_right)]);
         let views = lens.faces(region.size).into_iter().map(|face| room.view(DVec3::ZERO, &face.plane, face.size));
-        let faces = views.map(|view| FaceView { swipe: swipe.position_in(&view), ..view.into() }).collect();
+        let faces = views.map(|view| FaceView { swipe: swipe.position_in(&view), size_scale, ..view.into() }).collect();
         parts.push(PosterPart { region, lens: Some(lens), faces });
     }
     parts
