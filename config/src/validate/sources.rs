@@ -11,6 +11,7 @@ const BAND_RANGE: RangeInclusive<f64> = 1.0..=65535.0;
 const RAW_SIDE_RANGE: RangeInclusive<f64> = 2.0..=1e7;
 /// The range of a line's width and of a point's radius.
 const SYMBOL_SIZE_RANGE_PX: RangeInclusive<f64> = 0.0..=64.0;
+const DASH_RANGE_PX: RangeInclusive<f64> = 0.1..=1000.0;
 
 pub fn check_datasets(validator: &mut Validator, datasets: &[Dataset]) {
     for (index, dataset) in datasets.iter().enumerate() {
@@ -85,6 +86,7 @@ fn check_layer_appearance(validator: &mut Validator, layer: &Layer) {
     validator.require_in_range("width", layer.width.into_iter().chain(style_widths), SYMBOL_SIZE_RANGE_PX);
     let style_radii = layer.styles.iter().filter_map(|style| style.radius);
     validator.require_in_range("radius", layer.radius.into_iter().chain(style_radii), SYMBOL_SIZE_RANGE_PX);
+    check_casings_and_dashes(validator, layer);
     if !layer.styles.is_empty() && layer.attribute.is_none() {
         validator.report("styles", "styles need attribute = \"NAME\"");
     }
@@ -93,5 +95,22 @@ fn check_layer_appearance(validator: &mut Validator, layer: &Layer) {
     validator.require_in_range("level", layer.level, HEIGHT_RANGE_M);
     if layer.derive == Some(Derived::Water) && layer.level.is_none() {
         validator.report("derive", "water needs its height; add level = METRES");
+    }
+}
+
+fn check_casings_and_dashes(validator: &mut Validator, layer: &Layer) {
+    let style_widths = layer.styles.iter().filter_map(|style| style.casing_width);
+    validator.require_in_range(
+        "casing_width",
+        layer.casing_width.into_iter().chain(style_widths),
+        SYMBOL_SIZE_RANGE_PX,
+    );
+    for dash in layer.styles.iter().map(|style| &style.dash).chain([&layer.dash]) {
+        // A list of odd length is repeated, and may then have eight lengths too.
+        if matches!(dash.len(), 0..=4 | 6 | 8) {
+            validator.require_in_range("dash", dash.iter().copied(), DASH_RANGE_PX);
+        } else {
+            validator.report("dash", "dash must list at most four pairs of a dash and a gap, such as dash = [6, 3]");
+        }
     }
 }

@@ -14,6 +14,7 @@ use terrain_config::{self as config, Scene};
 use terrain_render::PreparedScene;
 use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::loaded_data::LoadedData;
+use terraind_scene::style::uses_palette;
 use terraind_scene::{DEFAULT_WORLD, WorldReference};
 use terraind_state::writers::NewData;
 
@@ -82,9 +83,9 @@ impl Assembler {
                     continue;
                 }
             };
-            let layer_tiles = scene.layers.iter().filter_map(|layer| {
+            let layer_tiles = scene.layers.iter().zip(palette_ranks(scene, table)).filter_map(|(layer, rank)| {
                 let baked = table.layers[&layer.name].bake_in(grid)?.outcome.layer()?;
-                Some(DrapedLayer { name: layer.name.clone(), tiles: layers.add(layer, baked)? })
+                Some(DrapedLayer { name: layer.name.clone(), tiles: layers.add(layer, rank, baked)? })
             });
             datasets.push(Dataset {
                 name: dataset.name.clone(),
@@ -155,8 +156,8 @@ fn all_bakes(table: &BakeTable) -> impl Iterator<Item = (&String, &Arc<Outcome>)
     entries.flat_map(|(name, entry)| entry.bakes.iter().map(move |bake| (name, &bake.outcome)))
 }
 
-/// Returns a digest of all that the data depends on. The order of the layers and the style of rasters are not part of
-/// it.
+/// Returns a digest of all that the data depends on. The style of rasters is not part of it, and the order of the
+/// layers only as far as it decides default colours.
 fn input_digest(scene: &Scene, aux_files: &AuxFiles, table: &BakeTable) -> Digest {
     let dataset_order: Vec<&String> = baked_datasets(scene, table).map(|(dataset, _)| &dataset.name).collect();
     let bake_addresses: Vec<_> =
@@ -164,10 +165,22 @@ fn input_digest(scene: &Scene, aux_files: &AuxFiles, table: &BakeTable) -> Diges
     let vector_styles: BTreeMap<_, _> = scene
         .layers
         .iter()
-        .filter(|layer| table.layers[&layer.name].bakes.iter().any(has_vectors))
-        .map(|layer| (&layer.name, vector_style_key(layer, aux_files)))
+        .zip(palette_ranks(scene, table))
+        .filter(|(layer, _)| is_vector_layer(layer, table))
+        .map(|(layer, rank)| (&layer.name, vector_style_key(layer, rank, aux_files)))
         .collect();
     digest_of(&(scene.settings.world, scene.light.shadows, dataset_order, bake_addresses, vector_styles))
+}
+
+/// Returns, for each layer that takes its colours from the default palette, how many below it do. It is 0 for the others.
+fn palette_ranks(scene: &Scene, table: &BakeTable) -> Vec<usize> {
+    let mut ranks = 0..;
+    let rank_of = |layer| if is_vector_layer(layer, table) && uses_palette(layer) { ranks.next() } else { None };
+    scene.layers.iter().map(rank_of).map(Option::unwrap_or_default).collect()
+}
+
+fn is_vector_layer(layer: &config::Layer, table: &BakeTable) -> bool {
+    table.layers[&layer.name].bakes.iter().any(has_vectors)
 }
 
 fn has_vectors(bake: &GridBake) -> bool {

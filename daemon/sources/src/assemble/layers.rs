@@ -14,7 +14,7 @@ use terrain_config::Layer;
 use terrain_render::OverlayRow;
 use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::loaded_data::LayerData;
-use terraind_scene::style::{check_attribute, chosen_ramp, feature_styles};
+use terraind_scene::style::{check_attribute, chosen_ramp, feature_styles, icon_names};
 
 /// A vector layer's features in one dataset's grid, with their styles.
 #[derive(Clone)]
@@ -45,9 +45,12 @@ pub fn short_id(value: &impl Serialize) -> u64 {
 }
 
 /// Returns a text of all that a vector layer's styles depend on.
-pub fn vector_style_key(layer: &Layer, aux_files: &AuxFiles) -> String {
-    let Layer { color, fill, width, radius, attribute, styles, range, .. } = layer;
-    format!("{:?}", (color, fill, width, radius, attribute, styles, range, chosen_ramp(aux_files, layer)))
+pub fn vector_style_key(layer: &Layer, palette_rank: usize, aux_files: &AuxFiles) -> String {
+    let Layer { name, color, fill, width, radius, casing, casing_width, dash, icon, extrude, .. } = layer;
+    let Layer { attribute, styles, range, label, priority, .. } = layer;
+    let plain_keys = (name, color, fill, width, radius, casing, casing_width, dash, icon, extrude);
+    let attribute_keys = (attribute, styles, range, label, priority, chosen_ramp(aux_files, layer));
+    format!("{:?}", (plain_keys, attribute_keys, palette_rank))
 }
 
 impl<'a> LayerAssembly<'a> {
@@ -63,24 +66,30 @@ impl<'a> LayerAssembly<'a> {
     }
 
     /// Takes in a layer's bake for one dataset. Returns `None` if the layer lies beside it, or its features cannot be
-    /// read.
-    pub fn add(&mut self, layer: &Layer, baked: &BakedLayer) -> Option<LayerTiles> {
+    /// read. `palette_rank` chooses the default colours of vectors.
+    pub fn add(&mut self, layer: &Layer, palette_rank: usize, baked: &BakedLayer) -> Option<LayerTiles> {
         let content = &baked.info.content;
         let new_data = || LayerData { content: content.clone(), legend_rows: Vec::new() };
         self.layers.entry(layer.name.clone()).or_insert_with(new_data).content.merge(content);
         match baked.tiles.clone()? {
             StoredLayer::Image(tree) => Some(LayerTiles::Image(tree)),
             StoredLayer::Values { tree, is_categorical } => Some(LayerTiles::Values { tree, is_categorical }),
-            StoredLayer::Vectors(features) => self.add_vectors(layer, &baked.info, features),
+            StoredLayer::Vectors(features) => self.add_vectors(layer, palette_rank, &baked.info, features),
         }
     }
 
     /// `features` is the name of their payload.
-    fn add_vectors(&mut self, layer: &Layer, info: &LayerInfo, features: Digest) -> Option<LayerTiles> {
-        let id = short_id(&(features, vector_style_key(layer, self.aux_files)));
+    fn add_vectors(
+        &mut self,
+        layer: &Layer,
+        palette_rank: usize,
+        info: &LayerInfo,
+        features: Digest,
+    ) -> Option<LayerTiles> {
+        let id = short_id(&(features, vector_style_key(layer, palette_rank, self.aux_files)));
         let styled = match self.old_vectors.remove(&id).or_else(|| self.vectors.remove(&id)) {
             Some(styled) => styled,
-            None => self.style_vectors(layer, features)?,
+            None => self.style_vectors(layer, palette_rank, features)?,
         };
         self.vectors.insert(id, styled.clone());
 
@@ -95,9 +104,10 @@ impl<'a> LayerAssembly<'a> {
         Some(LayerTiles::Vectors { id, features: styled.features })
     }
 
-    fn style_vectors(&self, layer: &Layer, features: Digest) -> Option<StyledVectors> {
+    fn style_vectors(&self, layer: &Layer, palette_rank: usize, features: Digest) -> Option<StyledVectors> {
         let features = self.tile_cache.decode(features, Features::decode).ok()?;
-        let (styles, legend_rows) = feature_styles(layer, chosen_ramp(self.aux_files, layer), &features);
-        Some(StyledVectors { features: StyledFeatures::new(features.into(), styles).into(), legend_rows })
+        let (styles, legend_rows) = feature_styles(layer, palette_rank, chosen_ramp(self.aux_files, layer), &features);
+        let styled = StyledFeatures::new(features.into(), styles).with_icons(icon_names(layer));
+        Some(StyledVectors { features: styled.into(), legend_rows })
     }
 }

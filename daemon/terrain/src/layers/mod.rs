@@ -1,7 +1,12 @@
-//! What a tile's texture is composited from, besides images: vector features, normals, and the heights that cast shadows.
+//! What is draped on a tile, besides images: vector features, contours, normals, and the heights that cast shadows.
 
+pub mod contours;
+pub mod line_drape;
+pub mod line_style;
 pub mod normal_map;
 pub mod shadow_heights;
+pub mod simplify;
 pub mod vector_features;
 mod vector_index;
 pub mod vector_raster;
+mod wall_tops;

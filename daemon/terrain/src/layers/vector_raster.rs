@@ -5,6 +5,7 @@ use std::sync::Arc;
 use glam::{DVec2, Vec2};
 use tiny_skia::{FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, Pixmap, Stroke, Transform};
 
+use super::line_style::{LineStyle, MAX_DASH_LENGTHS};
 use super::vector_features::{Feature, Features, GeometryType, clip};
 use super::vector_index::SpatialIndex;
 use crate::codec::image_codec::{GUTTER, TEXTURE_SIDE, Texel};
@@ -17,7 +18,7 @@ const TEXELS_PER_PIXEL: f32 = 1.5;
 const MIN_SEGMENT_TEXELS: f32 = 0.4;
 
 /// How a feature is drawn. Colours are sRGB and alpha, not premultiplied.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct FeatureStyle {
     /// The colour of lines and outlines.
     pub line: [u8; 4],
@@ -27,9 +28,27 @@ pub struct FeatureStyle {
     pub width_px: f32,
     /// The radius of the circles of points.
     pub radius_px: f32,
+    /// The index of a point's icon in `StyledFeatures::icons`.
+    pub icon: Option<u32>,
+    /// The remaining fields are as in `LineStyle`.
+    pub casing: [u8; 4],
+    pub casing_width_px: f32,
+    pub dash_px: [f32; MAX_DASH_LENGTHS],
 }
 
 impl FeatureStyle {
+    /// Returns the style of a line or a polygon.
+    pub fn stroked(style: LineStyle, fill: [u8; 4]) -> Self {
+        let LineStyle { colour, width_px, casing, casing_width_px, dash_px } = style;
+        Self { line: colour, fill, width_px, casing, casing_width_px, dash_px, ..Self::default() }
+    }
+
+    /// Returns the style of the feature's lines or outline.
+    pub fn line_style(&self) -> LineStyle {
+        let Self { line, width_px, casing, casing_width_px, dash_px, .. } = *self;
+        LineStyle { colour: line, width_px, casing, casing_width_px, dash_px }
+    }
+
     /// Returns how far from its geometry a feature can colour a texel, with room for antialiasing.
     fn margin_texels(self) -> f64 {
         f64::from((self.width_px / 2.0 + self.radius_px) * TEXELS_PER_PIXEL + 2.0)
@@ -40,6 +59,7 @@ impl FeatureStyle {
 pub struct StyledFeatures {
     features: Arc<Features>,
     styles: Vec<FeatureStyle>,
+    icons: Vec<String>,
     index: SpatialIndex,
     max_margin_texels: f64,
 }
@@ -49,7 +69,27 @@ impl StyledFeatures {
     pub fn new(features: Arc<Features>, styles: Vec<FeatureStyle>) -> Self {
         let index = SpatialIndex::new(&features.features);
         let max_margin_texels = styles.iter().map(|style| style.margin_texels()).fold(0.0, f64::max);
-        Self { features, styles, index, max_margin_texels }
+        Self { features, styles, icons: Vec::new(), index, max_margin_texels }
+    }
+
+    /// Sets the icons that the styles refer to.
+    pub fn with_icons(self, icons: Vec<String>) -> Self {
+        Self { icons, ..self }
+    }
+
+    /// Returns the names or paths of the icons, as the layer gives them.
+    pub fn icons(&self) -> &[String] {
+        &self.icons
+    }
+
+    /// Returns a style for each feature.
+    pub fn styles(&self) -> &[FeatureStyle] {
+        &self.styles
+    }
+
+    /// Returns the indices of the features whose bounds meet a rectangle of the grid, in no particular order.
+    pub fn features_in(&self, rect: Rect) -> impl Iterator<Item = usize> {
+        self.index.intersecting(rect)
     }
 
     pub fn features(&self) -> &Features {
@@ -169,7 +209,7 @@ mod tests {
             values: vec![],
         };
         let features = Features { fields: Vec::new(), features: vec![feature] };
-        let style = FeatureStyle { line: [255; 4], fill: [0; 4], width_px: 4.0, radius_px: 0.0 };
+        let style = FeatureStyle { line: [255; 4], width_px: 4.0, ..FeatureStyle::default() };
         let styled = StyledFeatures::new(features.into(), vec![style]);
         for level in [-16, 0, 9] {
             let texels = styled.rasterize(TileKey { level, x: 1, y: 0 }).unwrap();

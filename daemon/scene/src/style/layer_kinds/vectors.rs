@@ -13,13 +13,9 @@ use terrain_proto::v1;
 use terrain_render::{LayerStyle, OverlayRow};
 
 use super::interface::{LayerKind, StyledLayer};
+use crate::style::feature_style::{DefaultColours, StyleKeys, icon_names};
 use crate::style::ramps::{MAX_SWATCHES, ramp_rows};
 
-const DEFAULT_COLOUR: Colour = Colour::hex(0xffd23f);
-const POINT_OUTLINE: Colour = Colour::hex(0x1c1c1c);
-const DEFAULT_LINE_WIDTH_PX: f64 = 1.5;
-const DEFAULT_OUTLINE_WIDTH_PX: f64 = 1.0;
-const DEFAULT_POINT_RADIUS_PX: f64 = 4.0;
 /// The words that a column of numbers has where one is missing, in any case.
 const MISSING_NUMBERS: [&str; 9] = ["nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none", "-"];
 
@@ -65,9 +61,18 @@ pub fn check_attribute(layer: &Layer, info: &LayerInfo) -> Result<(), String> {
 /// Returns a style for each feature, and the rows of the legend.
 ///
 /// The layer's `styles` decide if it has any. Otherwise numbers go through the ramp, and words get a colour each.
-pub fn feature_styles(layer: &Layer, ramp: Option<Ramp>, features: &Features) -> (Vec<FeatureStyle>, Vec<OverlayRow>) {
+/// `palette_rank` is the number of layers below that take their colours from the default palette.
+pub fn feature_styles(
+    layer: &Layer,
+    palette_rank: usize,
+    ramp: Option<Ramp>,
+    features: &Features,
+) -> (Vec<FeatureStyle>, Vec<OverlayRow>) {
     let field = layer.attribute.as_ref().and_then(|name| features.field_index(name));
-    let styler = Styler { layer, features: &features.features, field };
+    let icons = icon_names(layer);
+    let defaults = DefaultColours::new(layer, palette_rank);
+    let keys = StyleKeys { layer, style: None, value_colour: None, defaults, icons: &icons };
+    let styler = Styler { layer, keys, features: &features.features, field };
     if layer.attribute.is_none() || !layer.styles.is_empty() {
         return styler.by_table();
     }
@@ -84,6 +89,8 @@ pub fn feature_styles(layer: &Layer, ramp: Option<Ramp>, features: &Features) ->
 
 struct Styler<'a> {
     layer: &'a Layer,
+    /// The keys of a feature that its value does not style.
+    keys: StyleKeys<'a>,
     features: &'a [Feature],
     /// The index of the attribute that the layer is styled by.
     field: Option<usize>,
@@ -99,11 +106,11 @@ impl Styler<'_> {
             self.layer.styles.iter().map(|style| (normalized(&style.value.0), style)).collect();
         let style_of = |feature: &Feature| {
             let style = table.get(&normalized(self.value(feature))).copied();
-            feature_style(self.layer, style, None, feature.geometry_type)
+            StyleKeys { style, ..self.keys }.feature_style(feature.geometry_type)
         };
         let geometry_type = self.features.first().map_or(GeometryType::Lines, |feature| feature.geometry_type);
         let row = |style: Option<&Style>| {
-            let FeatureStyle { line, fill, .. } = feature_style(self.layer, style, None, geometry_type);
+            let FeatureStyle { line, fill, .. } = StyleKeys { style, ..self.keys }.feature_style(geometry_type);
             let label = style.map_or(String::new(), |style| style.label.as_ref().unwrap_or(&style.value.0).clone());
             // A faint fill would not tell one swatch from another.
             OverlayRow::Swatch(if fill[3] > 80 { fill } else { line }, label)
@@ -131,44 +138,10 @@ impl Styler<'_> {
     }
 
     fn by_colour(&self, colour_of: impl Fn(&str) -> Option<Colour>) -> Vec<FeatureStyle> {
-        let style_of =
-            |feature: &Feature| feature_style(self.layer, None, colour_of(self.value(feature)), feature.geometry_type);
+        let style_of = |feature: &Feature| {
+            StyleKeys { value_colour: colour_of(self.value(feature)), ..self.keys }.feature_style(feature.geometry_type)
+        };
         self.features.iter().map(style_of).collect()
-    }
-}
-
-/// `value_colour` is the colour that the attribute's value gives. It fills polygons and points, and draws lines.
-fn feature_style(
-    layer: &Layer,
-    style: Option<&Style>,
-    value_colour: Option<Colour>,
-    geometry_type: GeometryType,
-) -> FeatureStyle {
-    let style_colour = style.and_then(|style| style.color);
-    let given_colour = style_colour.or(layer.color);
-    let colour = given_colour.or(value_colour).unwrap_or(DEFAULT_COLOUR);
-    let fill = style.and_then(|style| style.fill).or(value_colour).or(layer.fill);
-    let width_px = |default: f64| style.and_then(|style| style.width).or(layer.width).unwrap_or(default) as f32;
-    match geometry_type {
-        GeometryType::Lines => FeatureStyle {
-            line: style_colour.or(value_colour).unwrap_or(colour).0,
-            fill: Colour::CLEAR.0,
-            width_px: width_px(DEFAULT_LINE_WIDTH_PX),
-            radius_px: 0.0,
-        },
-        // A point with no fill of its own is filled with the colour, and outlined in the default.
-        GeometryType::Points => FeatureStyle {
-            line: fill.and(given_colour).unwrap_or(POINT_OUTLINE).0,
-            fill: fill.unwrap_or(colour).0,
-            width_px: width_px(DEFAULT_OUTLINE_WIDTH_PX),
-            radius_px: style.and_then(|style| style.radius).or(layer.radius).unwrap_or(DEFAULT_POINT_RADIUS_PX) as f32,
-        },
-        GeometryType::Polygon => FeatureStyle {
-            line: given_colour.or(fill).unwrap_or(colour).0,
-            fill: fill.unwrap_or(colour.with_alpha(colour.0[3] / 5)).0,
-            width_px: width_px(DEFAULT_OUTLINE_WIDTH_PX),
-            radius_px: 0.0,
-        },
     }
 }
 
