@@ -23,6 +23,8 @@ pub struct Marker {
     pub text_size: Option<f64>,
     /// The icon: a built-in one's name, or a PNG, JPEG or SVG file. Without one the symbol is a disc.
     pub icon: Option<String>,
+    /// The direction that the top of the icon points in, in degrees clockwise from north. Without it the icon is upright.
+    pub heading: Option<f64>,
     /// The colour of the symbol, its stem and its trail.
     pub color: Option<Colour>,
     /// The width of the symbol, in pixels. The default is 14 for a disc, and 26 for an icon.
@@ -46,6 +48,7 @@ impl Default for Marker {
             text: None,
             text_size: None,
             icon: None,
+            heading: None,
             color: None,
             size: None,
             opacity: 1.0,

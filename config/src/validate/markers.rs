@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::validator::{COORDINATE_RANGE, HEIGHT_RANGE_M, Problem, Validator};
+use super::validator::{ANGLE_RANGE_DEG, COORDINATE_RANGE, HEIGHT_RANGE_M, Problem, Validator};
 use crate::tables::marker::Marker;
 use crate::values::map_point::MapPoint;
 
@@ -66,6 +66,7 @@ fn check_marker(validator: &mut Validator, marker: &Marker) {
     validator.require_in_range("at", marker.at.iter().flat_map(numbers), COORDINATE_RANGE);
     validator.require_in_range("height", [marker.height], 0.0..=*HEIGHT_RANGE_M.end());
     validator.require_in_range("text_size", marker.text_size, 4.0..=256.0);
+    validator.require_in_range("heading", marker.heading, ANGLE_RANGE_DEG);
     validator.require_in_range("size", marker.size, 0.0..=256.0);
     validator.require_in_range("opacity", [marker.opacity], 0.0..=1.0);
     validator.require_in_range("trail", [marker.trail.into()], 0.0..=MAX_TRAIL_MOVES);

@@ -59,6 +59,9 @@ pub struct MarkerFlags {
     /// The icon: a built-in one's name, or a PNG, JPEG or SVG file [default: a disc]
     #[arg(long, value_name = "ICON")]
     icon: Option<String>,
+    /// The direction that the top of the icon points in, in degrees clockwise from north [default: upright]
+    #[arg(long, value_name = "H")]
+    heading: Option<f64>,
     /// The colour of the symbol, its stem and its trail
     #[arg(long, value_name = "COLOUR")]
     color: Option<String>,
@@ -105,6 +108,7 @@ impl MarkerFlags {
             text: self.text,
             text_size: self.text_size,
             icon: self.icon.map(|icon| if icon.contains(['/', '.']) { absolute(icon) } else { icon }),
+            heading: self.heading,
             color: self.color,
             size: self.size,
             opacity: self.opacity,

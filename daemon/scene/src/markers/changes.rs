@@ -11,6 +11,7 @@ use terrain_proto::v1;
 
 use super::live_marker::{LiveMarker, Transition};
 use super::marker_set::MarkerSet;
+use super::track::MarkerPosition;
 
 /// Makes changes at one moment. It may leave the markers half changed when it fails.
 pub struct MarkerEditor<'a> {
@@ -119,10 +120,11 @@ impl<'a> MarkerEditor<'a> {
     /// Returns `old` with the keys of `table`. It keeps its transition unless it moves.
     fn changed(&self, old: &LiveMarker, mut table: Marker, keys: &v1::Marker) -> LiveMarker {
         let mut marker = old.clone();
-        if let Some(point) = table.at.take().filter(|point| *point != old.track.head().point) {
+        let goal = table.at.take().map(|point| MarkerPosition { point, raised_m: table.height as f32 });
+        if let Some(goal) = goal.filter(|goal| *goal != old.track.head().position) {
             // A glide that is cut short never reaches its goal, so the trail must not go there.
-            marker.track.replace_head(old.look_at(self.time_s, self.world).point);
-            marker.track.push(point, table.trail, self.world);
+            marker.track.replace_head(old.look_at(self.time_s, self.world).position);
+            marker.track.push(goal, table.trail, self.world);
             marker.transition = None;
         }
         marker.track.trim(if keys.unset.iter().any(|key| key == "track") { 0 } else { table.trail });
@@ -189,6 +191,7 @@ fn set_keys(mut table: Marker, keys: &v1::Marker) -> Result<Marker, String> {
         text: keys.text.clone().or(table.text).filter(is_given),
         text_size: keys.text_size.or(table.text_size),
         icon: keys.icon.clone().or(table.icon).filter(is_given),
+        heading: keys.heading.or(table.heading),
         color: keys.color.clone().map(Colour::try_from).transpose()?.or(table.color),
         size: keys.size.or(table.size),
         opacity: keys.opacity.unwrap_or(table.opacity),

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use glam::{FloatExt, Vec4};
 use serde::{Deserialize, Serialize};
 use terrain::geo::world::World;
-use terrain_config::{Colour, MapPoint, Marker};
+use terrain_config::{Colour, Marker};
 use terrain_proto::v1;
 
-use super::track::{Track, point_between};
+use super::track::{MarkerPosition, Track};
 
 const DEFAULT_COLOUR: Colour = Colour::hex(0xf0402c);
 const DEFAULT_DISC_SIZE_PX: f64 = 14.0;
@@ -27,9 +27,9 @@ pub struct LiveMarker {
 /// All of a marker that changes gradually.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct MarkerLook {
-    pub point: MapPoint,
-    /// The metres above that point, without exaggeration.
-    pub height_m: f32,
+    pub position: MarkerPosition,
+    /// The direction of the icon's top, in degrees clockwise from north.
+    pub heading_deg: Option<f32>,
     pub size_px: f32,
     /// Red, green and blue in sRGB, and alpha.
     pub colour: [u8; 4],
@@ -45,20 +45,24 @@ pub struct Transition {
 }
 
 impl Transition {
-    /// Returns how far it has got, from 0 to 1. The pace is even, so that one glide runs smoothly into the next.
-    pub fn progress(&self, time_s: f64) -> f64 {
-        if time_s >= self.end_s { 1.0 } else { ((time_s - self.start_s) / (self.end_s - self.start_s)).max(0.0) }
+    /// Returns how far it has got at a time before its end. The pace is even, so that one glide runs into the next.
+    fn progress(&self, time_s: f64) -> f64 {
+        ((time_s - self.start_s) / (self.end_s - self.start_s)).max(0.0)
     }
 }
 
 impl MarkerLook {
-    /// Interpolates all but the point, which stays this look's.
-    pub fn faded_towards(&self, goal: &Self, progress: f32) -> Self {
+    fn lerp(&self, goal: &Self, progress: f64, world: World) -> Self {
+        let position = self.position.lerp(goal.position, progress, world);
+        let progress = progress as f32;
+        let turn = |(from_deg, to_deg): (f32, f32)| {
+            from_deg + ((to_deg - from_deg + 180.0).rem_euclid(360.0) - 180.0) * progress
+        };
         let channels = |colour: [u8; 4]| Vec4::from(colour.map(f32::from));
         let colour = channels(self.colour).lerp(channels(goal.colour), progress);
         Self {
-            point: self.point,
-            height_m: self.height_m.lerp(goal.height_m, progress),
+            position,
+            heading_deg: self.heading_deg.zip(goal.heading_deg).map(turn).or(goal.heading_deg),
             size_px: self.size_px.lerp(goal.size_px, progress),
             colour: colour.to_array().map(|channel| (channel + 0.5) as u8),
             opacity: self.opacity.lerp(goal.opacity, progress),
@@ -73,10 +77,11 @@ impl LiveMarker {
         if table.trail == 0 {
             table.trail = earlier.len() as u32;
         }
-        let mut points = earlier.into_iter().chain(table.at.take());
-        let mut track = Track::new(points.next().unwrap_or_default());
-        for point in points {
-            track.push(point, table.trail, world);
+        let raised_m = table.height as f32;
+        let mut positions = earlier.into_iter().chain(table.at.take()).map(|point| MarkerPosition { point, raised_m });
+        let mut track = Track::new(positions.next().unwrap_or_default());
+        for position in positions {
+            track.push(position, table.trail, world);
         }
         Self { style: table.into(), track, transition: None, is_removed: false }
     }
@@ -84,18 +89,19 @@ impl LiveMarker {
     /// Returns the marker's table, with up to `max_track_points` earlier points.
     pub fn to_table(&self, max_track_points: usize) -> Marker {
         let track = self.track.earlier_points(max_track_points);
-        Marker { at: Some(self.track.head().point), track, ..Marker::clone(&self.style) }
+        Marker { at: Some(self.track.head().position.point), track, ..Marker::clone(&self.style) }
     }
 
     pub fn to_message(&self) -> v1::Marker {
         let style = &*self.style;
         v1::Marker {
             name: style.name.clone(),
-            at: self.track.head().point.into(),
+            at: self.track.head().position.point.into(),
             height: Some(style.height),
             text: style.text.clone(),
             text_size: style.text_size,
             icon: style.icon.clone(),
+            heading: style.heading,
             color: style.color.map(String::from),
             size: style.size,
             opacity: Some(style.opacity),
@@ -110,8 +116,8 @@ impl LiveMarker {
         let style = &*self.style;
         let default_size_px = if style.icon.is_some() { DEFAULT_ICON_SIZE_PX } else { DEFAULT_DISC_SIZE_PX };
         MarkerLook {
-            point: self.track.head().point,
-            height_m: style.height as f32,
+            position: self.track.head().position,
+            heading_deg: style.heading.map(|heading| heading as f32),
             size_px: style.size.unwrap_or(default_size_px) as f32,
             colour: style.color.unwrap_or(DEFAULT_COLOUR).0,
             opacity: if style.visible && !self.is_removed { style.opacity as f32 } else { 0.0 },
@@ -121,12 +127,8 @@ impl LiveMarker {
     /// Returns what the marker looks like at a time of the markers' clock.
     pub fn look_at(&self, time_s: f64, world: World) -> MarkerLook {
         let goal = self.final_look();
-        let Some(transition) = self.transition_at(time_s) else { return goal };
-        let from = transition.from;
-        let progress = transition.progress(time_s);
-        let is_still = from.point == goal.point;
-        let point = if is_still { goal.point } else { point_between(world, from.point, goal.point, progress) };
-        MarkerLook { point, ..from.faded_towards(&goal, progress as f32) }
+        self.transition_at(time_s)
+            .map_or(goal, |transition| transition.from.lerp(&goal, transition.progress(time_s), world))
     }
 
     /// Returns the transition, unless it has ended by that time.

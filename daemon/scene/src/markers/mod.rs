@@ -15,4 +15,4 @@ pub(crate) use changes::MarkerEditor;
 pub use delta::MarkerDelta;
 pub use live_marker::{LiveMarker, MarkerLook, Transition};
 pub use marker_set::MarkerSet;
-pub use track::{Track, TrackPoint, point_between};
+pub use track::{MarkerPosition, Track, TrackPoint};

@@ -2,7 +2,7 @@
 //!
 //! A full track drops the point that adds least to its shape, as in Visvalingam and Whyatt's line simplification.
 
-use glam::{DMat2, DVec2, DVec3};
+use glam::{DMat2, DVec2, DVec3, FloatExt};
 use serde::{Deserialize, Serialize};
 use terrain::geo::world::World;
 use terrain_config::MapPoint;
@@ -12,9 +12,36 @@ const MAX_POINTS: usize = u64::BITS as usize;
 /// Every point counts as a bend with at least this sine, so that a straight path is thinned evenly.
 const MIN_BEND_SINE: f64 = 0.02;
 
+/// Where a marker is: its keys `at` and `height`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct MarkerPosition {
+    pub point: MapPoint,
+    /// The metres above that point, without exaggeration.
+    pub raised_m: f32,
+}
+
+impl MarkerPosition {
+    /// Interpolates along the straight line or the great circle. The point is on the ground only if both ends are.
+    pub fn lerp(self, goal: Self, fraction: f64, world: World) -> Self {
+        let from = self.point;
+        let to = goal.point;
+        let mut place = DVec2::new(from.x, from.y).lerp(DVec2::new(to.x, to.y), fraction);
+        if world.is_globe() && (from.x != to.x || from.y != to.y) {
+            let up = world.surface_point(from.x, from.y).up.slerp(world.surface_point(to.x, to.y).up, fraction);
+            place = DVec2::new(up.y.atan2(up.x).to_degrees(), up.z.atan2(up.truncate().length()).to_degrees());
+        }
+        let height_m = match (from.height_m, to.height_m) {
+            (Some(from_m), Some(to_m)) => Some(from_m.lerp(to_m, fraction)),
+            (from_m, to_m) => from_m.or(to_m),
+        };
+        let raised_m = self.raised_m.lerp(goal.raised_m, fraction as f32);
+        Self { point: MapPoint { x: place.x, y: place.y, height_m }, raised_m }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TrackPoint {
-    pub point: MapPoint,
+    pub position: MarkerPosition,
     /// The number of the move that led here.
     pub move_number: u64,
 }
@@ -32,8 +59,8 @@ pub struct TrackDelta {
 }
 
 impl Track {
-    pub fn new(point: MapPoint) -> Self {
-        Self(vec![TrackPoint { point, move_number: 0 }])
+    pub fn new(position: MarkerPosition) -> Self {
+        Self(vec![TrackPoint { position, move_number: 0 }])
     }
 
     pub fn points(&self) -> &[TrackPoint] {
@@ -45,14 +72,14 @@ impl Track {
     }
 
     /// Puts the last point elsewhere, without counting that as a move.
-    pub fn replace_head(&mut self, point: MapPoint) {
+    pub fn replace_head(&mut self, position: MarkerPosition) {
         let last = self.0.len() - 1;
-        self.0[last].point = point;
+        self.0[last].position = position;
     }
 
     /// Adds a move, and forgets those that are more than `trail_moves` back.
-    pub fn push(&mut self, point: MapPoint, trail_moves: u32, world: World) {
-        self.0.push(TrackPoint { point, move_number: self.head().move_number + 1 });
+    pub fn push(&mut self, position: MarkerPosition, trail_moves: u32, world: World) {
+        self.0.push(TrackPoint { position, move_number: self.head().move_number + 1 });
         self.trim(trail_moves);
         if self.0.len() > MAX_POINTS {
             self.0.remove(self.least_significant_index(world));
@@ -70,21 +97,23 @@ impl Track {
     pub fn earlier_points(&self, max_count: usize) -> Vec<MapPoint> {
         let available = self.0.len() - 1;
         let count = available.min(max_count);
-        (0..count).map(|index| self.0[index * available / count].point).collect()
+        (0..count).map(|index| self.0[index * available / count].position.point).collect()
     }
 
     /// Returns the index of the inner point that makes the smallest triangle with its neighbours.
     fn least_significant_index(&self, world: World) -> usize {
-        let metres_from_coordinates = local_scale(world, self.head().point);
-        let step_m = |from: MapPoint, to: MapPoint| {
+        let metres_from_coordinates = local_scale(world, self.head().position.point);
+        let step_m = |start: MarkerPosition, end: MarkerPosition| {
+            let from = start.point;
+            let to = end.point;
             let mut step = DVec2::new(to.x - from.x, to.y - from.y);
             if world.is_globe() {
                 step.x -= (step.x / 360.0).round() * 360.0;
             }
             let rise_m = from.height_m.zip(to.height_m).map_or(0.0, |(from_m, to_m)| to_m - from_m);
-            (metres_from_coordinates * step).extend(rise_m)
+            (metres_from_coordinates * step).extend(rise_m + f64::from(end.raised_m - start.raised_m))
         };
-        let steps: Vec<DVec3> = self.0.windows(2).map(|pair| step_m(pair[0].point, pair[1].point)).collect();
+        let steps: Vec<DVec3> = self.0.windows(2).map(|pair| step_m(pair[0].position, pair[1].position)).collect();
         let areas = steps.windows(2).map(|pair| {
             let lengths = (pair[0].length_squared() * pair[1].length_squared()).sqrt();
             // A turn back along the same line encloses no area, and yet matters.
@@ -130,29 +159,14 @@ fn local_scale(world: World, near: MapPoint) -> DMat2 {
     }
 }
 
-/// Interpolates along the straight line or the great circle. The point is on the ground only if both ends are.
-pub fn point_between(world: World, from: MapPoint, to: MapPoint, fraction: f64) -> MapPoint {
-    let place = if world.is_globe() {
-        let up = world.surface_point(from.x, from.y).up.slerp(world.surface_point(to.x, to.y).up, fraction);
-        DVec2::new(up.y.atan2(up.x).to_degrees(), up.z.atan2(up.truncate().length()).to_degrees())
-    } else {
-        DVec2::new(from.x, from.y).lerp(DVec2::new(to.x, to.y), fraction)
-    };
-    let height_m = match (from.height_m, to.height_m) {
-        (Some(from_m), Some(to_m)) => Some(from_m + (to_m - from_m) * fraction),
-        (from_m, to_m) => from_m.or(to_m),
-    };
-    MapPoint { x: place.x, y: place.y, height_m }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     const FLAT: World = World::flat(1.0);
 
-    fn place(x: f64, y: f64) -> MapPoint {
-        MapPoint { x, y, height_m: None }
+    fn place(x: f64, y: f64) -> MarkerPosition {
+        MarkerPosition { point: MapPoint { x, y, height_m: None }, raised_m: 0.0 }
     }
 
     #[test]
@@ -161,7 +175,7 @@ mod tests {
         for step in 1..=10 {
             track.push(place(step.into(), 0.0), 3, FLAT);
         }
-        assert_eq!(track.points().iter().map(|kept| kept.point.x).collect::<Vec<_>>(), [7.0, 8.0, 9.0, 10.0]);
+        assert_eq!(track.points().iter().map(|kept| kept.position.point.x).collect::<Vec<_>>(), [7.0, 8.0, 9.0, 10.0]);
         track.trim(0);
         assert_eq!(track.points().len(), 1);
     }
@@ -177,13 +191,13 @@ mod tests {
         }
         assert_eq!(track.points().len(), MAX_POINTS);
         for corner in [place(0.0, 0.0), place(400.0, 0.0), place(400.0, 400.0), place(400.0, 200.0)] {
-            assert!(track.points().iter().any(|kept| kept.point == corner), "{corner:?} is gone");
+            assert!(track.points().iter().any(|kept| kept.position == corner), "{corner:?} is gone");
         }
     }
 
     #[test]
     fn a_glide_crosses_the_antimeridian_the_short_way() {
-        let middle = point_between(World::EARTH, place(179.0, 0.0), place(-179.0, 0.0), 0.25);
+        let middle = place(179.0, 0.0).lerp(place(-179.0, 0.0), 0.25, World::EARTH).point;
         assert!((middle.x - 179.5).abs() < 1e-6 && middle.y.abs() < 1e-6, "{middle:?}");
     }
 }
