@@ -22,6 +22,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .boxed(".terrain.v1.Change.change.set_marker")
         .boxed(".terrain.v1.Change.change.add_layer")
         .boxed(".terrain.v1.Change.change.set_layer")
+        .boxed(".terrain.v1.Change.change.add_decoration")
+        .boxed(".terrain.v1.Change.change.set_decoration")
         .boxed(".terrain.v1.Change.change.add_screen")
         .boxed(".terrain.v1.Change.change.set_screen")
         .boxed(".terrain.v1.Event.event.status")

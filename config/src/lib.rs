@@ -26,6 +26,7 @@ pub use tables::cache::{Cache, Watch};
 pub use tables::camera::Camera;
 pub use tables::cluster::Cluster;
 pub use tables::dataset::Dataset;
+pub use tables::decoration::Decoration;
 pub use tables::layer::{Layer, Style};
 pub use tables::marker::Marker;
 pub use tables::render::{Budget, Memory, Render, Threshold};
@@ -43,8 +44,8 @@ pub use values::byte_size::Bytes;
 pub use values::colour::Colour;
 pub use values::gpu_choice::GpuChoice;
 pub use values::keywords::{
-    Blend, Cull, DebugView, Derived, EdgeStyle, Encoding, Eye, Method, Patches, Projection, RowOrder, Shading, Stereo,
-    Voids, Vsync, WorldKind, ZUnit,
+    Blend, Corner, Cull, DebugView, DecorationKind, Derived, EdgeStyle, Encoding, Eye, Method, Patches, Projection,
+    RowOrder, ScaleUnits, Shading, Stereo, Voids, Vsync, WorldKind, ZUnit,
 };
 pub use values::map_point::MapPoint;
 pub use values::one_or_many::{Files, Spacing, Words};

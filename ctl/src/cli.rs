@@ -16,6 +16,7 @@ use crate::commands::cache::CacheCommand;
 use crate::commands::camera::CameraCommand;
 use crate::commands::capture::CaptureArgs;
 use crate::commands::dataset::DatasetCommand;
+use crate::commands::decoration::DecorationCommand;
 use crate::commands::impostors::ImpostorsCommand;
 use crate::commands::layer::LayerCommand;
 use crate::commands::legend::LegendCommand;
@@ -95,7 +96,7 @@ Examples:
 Examples:
   terrainctl capture view.png --depth depth.tif
   terrainctl capture wall.jpg --wall
-  terrainctl capture poster.png --size 20000x12000
+  terrainctl capture poster.png --size 20000x12000 --scale-sizes
   terrainctl capture round.png --panorama --size 7168x1024")]
     Capture(CaptureArgs),
     /// Show the source's height at a point
@@ -189,6 +190,17 @@ Examples:
     /// Show or hide the legend and the credits
     #[command(subcommand, after_help = "Example:\n  terrainctl legend on --screen main")]
     Legend(LegendCommand),
+    /// List and change the scale bars, north arrows, texts and images on the screens
+    #[command(
+        subcommand,
+        after_help = "\
+Examples:
+  terrainctl decoration add scale-bar --corner bottom-left
+  terrainctl decoration add heading --title 'Zion Canyon' --text 'Utah, from Landsat 8' --fade 1
+  terrainctl decoration add logo --file logo.svg --size 60
+  terrainctl decoration remove heading --fade 1"
+    )]
+    Decoration(DecorationCommand),
     /// Compare two layers on either side of a line
     #[command(subcommand, after_help = "Example:\n  terrainctl swipe set --left before --right after --position 0.4")]
     Swipe(SwipeCommand),

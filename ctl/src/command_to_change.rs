@@ -16,6 +16,7 @@ pub fn from_command(command: Command, coordinates: Coordinates) -> Option<v1::Ch
         Command::Budget(command) => Some(command.into_change()),
         Command::Camera(command) => command.into_change(coordinates),
         Command::Dataset(command) => command.into_change(),
+        Command::Decoration(command) => command.into_change(),
         Command::Impostors(command) => Some(command.into_change()),
         Command::Layer(command) => command.into_change(),
         Command::Legend(command) => Some(command.into_change()),

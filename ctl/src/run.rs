@@ -6,6 +6,7 @@ use crate::cli::{Cli, Command};
 use crate::commands::bookmark::BookmarkCommand;
 use crate::commands::camera::CameraCommand;
 use crate::commands::dataset::DatasetCommand;
+use crate::commands::decoration::DecorationCommand;
 use crate::commands::layer::LayerCommand;
 use crate::commands::marker::{self, MarkerCommand};
 use crate::commands::scene::SceneCommand;
@@ -28,6 +29,7 @@ pub async fn run(cli: Cli) -> Result<(), Failure> {
         Command::Events => status::follow_events(daemon, printer, coordinates).await,
         Command::Dataset(DatasetCommand::List) => status::list_datasets(daemon, printer).await,
         Command::Layer(LayerCommand::List) => status::list_layers(daemon, printer).await,
+        Command::Decoration(DecorationCommand::List) => status::list_decorations(daemon, printer).await,
         Command::Screen(ScreenCommand::List) => status::list_screens(daemon, printer).await,
         Command::Bookmark(BookmarkCommand::List) => status::list_bookmarks(daemon, printer).await,
         Command::Tour(TourCommand::List) => status::list_tours(daemon, printer).await,

@@ -4,6 +4,7 @@ use serde::Serialize;
 use toml::{Table, Value};
 
 use crate::tables::dataset::Dataset;
+use crate::tables::decoration::Decoration;
 use crate::tables::layer::Layer;
 use crate::tables::marker::Marker;
 use crate::tables::scene::Scene;
@@ -21,6 +22,7 @@ impl Scene {
         remove_defaults_from_items(&mut root, "dataset", &Table::try_from(Dataset::default())?);
         remove_defaults_from_items(&mut root, "layer", &Table::try_from(Layer::default())?);
         remove_defaults_from_items(&mut root, "marker", &Table::try_from(Marker::default())?);
+        remove_defaults_from_items(&mut root, "decoration", &Table::try_from(Decoration::default())?);
         remove_defaults_from_items(&mut root, "screen", &Table::try_from(Screen::default())?);
 
         let mut defaults = Table::try_from(Self { wall: Some(Wall::default()), ..Self::default() })?;

@@ -17,8 +17,8 @@ const MAX_MESSAGES: usize = 20;
 /// What word processors, web pages and East Asian keyboards put in place of the blanks and signs of TOML.
 const LOOKALIKES: &str = "\u{a0}\u{3000}\u{200b}“”„‘’＝，［］＂−–";
 /// The tables that are written in double brackets.
-const ARRAYS_OF_TABLES: [&str; 9] =
-    ["dataset", "layer", "marker", "screen", "camera", "window", "bookmark", "tour", "step"];
+const ARRAYS_OF_TABLES: [&str; 10] =
+    ["dataset", "layer", "marker", "decoration", "screen", "camera", "window", "bookmark", "tour", "step"];
 
 /// The errors in a file. Each is a message of one line that names the file.
 #[derive(Debug, thiserror::Error)]

@@ -70,6 +70,7 @@ impl Scene {
         }
         paths.extend(self.markers.iter_mut().filter_map(Marker::icon_file_mut));
         paths.extend(&mut self.marker_icons);
+        paths.extend(self.decorations.iter_mut().filter_map(|decoration| decoration.file.as_mut()));
         paths.extend(self.tours.iter_mut().map(|tour| &mut tour.file));
         paths
     }

@@ -9,6 +9,7 @@ pub mod cache;
 pub mod camera;
 pub mod cluster;
 pub mod dataset;
+pub mod decoration;
 pub mod layer;
 pub mod marker;
 pub mod render;

@@ -9,6 +9,7 @@ use super::cache::{Cache, Watch};
 use super::camera::Camera;
 use super::cluster::Cluster;
 use super::dataset::Dataset;
+use super::decoration::{Decoration, deserialize_named};
 use super::layer::Layer;
 use super::marker::Marker;
 use super::render::{Budget, Memory, Render, Threshold};
@@ -64,6 +65,9 @@ pub struct Scene {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schemars(skip)]
     pub marker_icons: Vec<String>,
+    /// The scale bars, north arrows, texts and images that lie over the screens.
+    #[serde(rename = "decoration", deserialize_with = "deserialize_named")]
+    pub decorations: Vec<Decoration>,
     /// The screens besides those of the wall. A scene with neither has one default screen.
     #[serde(rename = "screen")]
     pub screens: Vec<Screen>,
@@ -105,6 +109,7 @@ impl Default for Scene {
             layers: Vec::new(),
             markers: Vec::new(),
             marker_icons: Vec::new(),
+            decorations: Vec::new(),
             screens: Vec::new(),
             windows: Vec::new(),
             wall: None,
@@ -178,18 +183,18 @@ impl Scene {
         names
     }
 
-    /// Ends the swipe if one of its layers has been removed, and hides the legend if its screen has.
+    /// Ends the swipe if one of its layers has been removed, and drops the legend and the decorations of a screen
+    /// that has.
     pub fn drop_dangling_references(&mut self) {
         let has_layer = |name: &String| self.layers.iter().any(|layer| layer.name == *name);
         if !self.swipe.left.iter().chain(&self.swipe.right).all(has_layer) {
             self.swipe.left = None;
             self.swipe.right = None;
         }
-        if let Some(name) = &self.legend.screen
-            && !self.all_screens().iter().any(|screen| screen.name == *name)
-        {
-            self.legend.screen = None;
-        }
+        let screens = self.all_screens();
+        let has_screen = |name: &String| screens.iter().any(|screen| screen.name == *name);
+        self.legend.screen.take_if(|name| !has_screen(name));
+        self.decorations.retain(|decoration| decoration.screen.iter().all(has_screen));
     }
 
     /// Returns this scene with the keys that may differ from machine to machine taken from `local`.

@@ -74,6 +74,8 @@ pub struct TourStep {
     pub light: Option<LightChange>,
     /// The new thresholds.
     pub threshold: Option<ThresholdChange>,
+    /// The caption to show from this step on. An empty one clears it.
+    pub caption: Option<String>,
     /// How `fly` is to be read, if the step comes from KML.
     #[serde(skip)]
     pub kml_pose: Option<KmlPose>,

@@ -5,8 +5,9 @@ use super::validator::{
     ANGLE_RANGE_DEG, GEOMETRY_THRESHOLD_RANGE_PX, MAX_DISTANCE_M, PITCH_RANGE_DEG, Problem, TEXTURE_THRESHOLD_RANGE_PX,
     Validator,
 };
-use super::{cameras, markers, sources, tours};
+use super::{cameras, decorations, markers, sources, tours};
 use crate::tables::cluster::Cluster;
+use crate::tables::decoration::MAX_DECORATIONS;
 use crate::tables::scene::Scene;
 use crate::tables::screen::Screen;
 use crate::tables::version::VERSION;
@@ -38,6 +39,7 @@ impl Scene {
         sources::check_datasets(&mut validator, &self.datasets);
         sources::check_layers(&mut validator, &self.layers);
         markers::check_markers(&mut validator, &self.markers);
+        decorations::check_decorations(&mut validator, &self.decorations, &all_screens);
         check_screens(&mut validator, self, &all_screens);
         tours::check_bookmarks(&mut validator, &self.bookmarks);
         tours::check_tours(&mut validator, self);
@@ -55,6 +57,7 @@ fn check_counts(validator: &mut Validator, scene: &Scene) {
     };
     check_count("dataset", scene.datasets.len(), 64);
     check_count("layer", scene.layers.len(), 1000);
+    check_count("decoration", scene.decorations.len(), MAX_DECORATIONS);
     check_count("screen", scene.screens.len(), MAX_SCREENS as usize);
     check_count("window", scene.windows.len(), 256);
     check_count("camera", scene.cameras.len(), 256);
@@ -85,6 +88,7 @@ fn check_settings(validator: &mut Validator, scene: &Scene) {
     validator.enter("scene");
     validator.require_in_range("exaggeration", [scene.settings.exaggeration], 0.01..=1000.0);
     validator.require_in_range("haze", [scene.settings.haze], 0.0..=1000.0);
+    validator.require_in_range("pixel_scale", [scene.settings.pixel_scale], 0.25..=16.0);
 
     validator.enter("light");
     validator.require_in_range("azimuth", [scene.light.azimuth], ANGLE_RANGE_DEG);

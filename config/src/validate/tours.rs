@@ -1,6 +1,7 @@
 //! The rules for bookmarks, tours and tour files. The layers that they name are looked up only when they are played.
 
 use super::cameras::check_pose;
+use super::decorations::check_text_length;
 use super::validator::{
     ANGLE_RANGE_DEG, COORDINATE_RANGE, GEOMETRY_THRESHOLD_RANGE_PX, HEIGHT_RANGE_M, PITCH_RANGE_DEG, Problem,
     TEXTURE_THRESHOLD_RANGE_PX, Validator,
@@ -68,6 +69,7 @@ fn check_step(validator: &mut Validator, step: &TourStep) {
         validator.require_in_range("orbit", [orbit.degrees], ANGLE_RANGE_DEG);
     }
     check_layer_overrides(validator, &step.layers);
+    check_text_length(validator, "caption", step.caption.as_deref());
     if let Some(light) = step.light {
         validator.require_in_range("light", light.azimuth, ANGLE_RANGE_DEG);
         validator.require_in_range("light", light.elevation, PITCH_RANGE_DEG);

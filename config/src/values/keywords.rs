@@ -176,6 +176,28 @@ keyword_enum! {
 }
 
 keyword_enum! {
+    /// What a decoration is.
+    DecorationKind { ScaleBar = "scale-bar", NorthArrow = "north-arrow", Text = "text", Image = "image" }
+}
+
+keyword_enum! {
+    /// A corner of a screen, or the middle of its top or bottom edge.
+    Corner {
+        TopLeft = "top-left",
+        Top = "top" | "top-centre" | "top-center",
+        TopRight = "top-right",
+        BottomLeft = "bottom-left",
+        Bottom = "bottom" | "bottom-centre" | "bottom-center",
+        BottomRight = "bottom-right",
+    }
+}
+
+keyword_enum! {
+    /// The units of a scale bar: metres and kilometres, feet and miles, or nautical miles.
+    ScaleUnits { Metric = "metric", Imperial = "imperial", Nautical = "nautical" }
+}
+
+keyword_enum! {
     /// The unit of a source's heights.
     ZUnit {
         Metre = "m" | "metre" | "meter" | "metres" | "meters",

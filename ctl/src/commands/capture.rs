@@ -45,11 +45,21 @@ pub struct FramingFlags {
     /// Capture an equirectangular panorama all round the screen's camera [default size: 4096x2048]
     #[arg(long)]
     panorama: bool,
+    /// Scale lines, symbols, text and decorations with the poster or panorama, so that it looks like the screen
+    #[arg(long)]
+    scale_sizes: bool,
 }
 
 impl From<FramingFlags> for v1::CaptureRequest {
-    fn from(FramingFlags { screen, wall, size, panorama }: FramingFlags) -> Self {
-        Self { screen: screen.unwrap_or_default(), wall, size: size_field(size), panorama, ..Self::default() }
+    fn from(FramingFlags { screen, wall, size, panorama, scale_sizes }: FramingFlags) -> Self {
+        Self {
+            screen: screen.unwrap_or_default(),
+            wall,
+            size: size_field(size),
+            panorama,
+            scale_sizes,
+            ..Self::default()
+        }
     }
 }
 

@@ -9,6 +9,7 @@ pub mod camera;
 pub mod capture;
 pub mod change_duration;
 pub mod dataset;
+pub mod decoration;
 pub mod impostors;
 pub mod layer;
 pub mod legend;

@@ -32,6 +32,10 @@ pub async fn list_layers(daemon: &Connection, printer: Printer) -> Result<(), Fa
     printer.print_list(&fetch(daemon).await?.layers, status::layer)
 }
 
+pub async fn list_decorations(daemon: &Connection, printer: Printer) -> Result<(), Failure> {
+    printer.print_list(&fetch(daemon).await?.decorations, status::decoration)
+}
+
 pub async fn list_screens(daemon: &Connection, printer: Printer) -> Result<(), Failure> {
     printer.print_list(&fetch(daemon).await?.screens, status::screen)
 }

@@ -1,7 +1,8 @@
 //! Formats the daemon's status, and each of its parts, as text.
 
 use terrain_proto::v1::{
-    ClusterStatus, LayerStatus, MemoryStatus, ScreenStatus, SourceStatus, StageStatus, Status, TourStatus, WindowStatus,
+    ClusterStatus, DecorationStatus, LayerStatus, MemoryStatus, ScreenStatus, SourceStatus, StageStatus, Status,
+    TourStatus, WindowStatus,
 };
 
 use super::format_values;
@@ -80,6 +81,13 @@ pub fn cluster(cluster: &ClusterStatus) -> String {
 pub fn tour(tour: &TourStatus) -> String {
     let TourStatus { name, state, time, duration, error, notes } = tour;
     format!("tour {name}: {state}, at {time:.1} of {duration:.1} s{}", detail_lines(error, notes))
+}
+
+pub fn decoration(decoration: &DecorationStatus) -> String {
+    let DecorationStatus { name, kind, screen, corner, title, text, file, visible, error, .. } = decoration;
+    let hidden = if *visible { "" } else { ", hidden" };
+    let contents: Vec<String> = [title, text, file].into_iter().flatten().cloned().collect();
+    format!("decoration {name}: {kind}, on {screen} at the {corner}{hidden}{}", detail_lines(error, &contents))
 }
 
 /// Formats what the last frame cost on the frame thread, and how soon the last command showed.

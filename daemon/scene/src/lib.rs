@@ -7,6 +7,7 @@
 pub mod aux_files;
 mod camera;
 mod commands;
+mod decoration_state;
 mod fade;
 pub mod loaded_data;
 mod lookup;
@@ -26,6 +27,7 @@ pub use commands::context::{Context, DataRoots};
 pub use commands::marker_changes::StreamedMarkers;
 pub use commands::request::{ChangeRequest, Reload};
 pub use commands::steering::Steering;
+pub use decoration_state::FadedDecoration;
 pub use replication::{Motion, ReplicatedConfig};
 pub use saved_state::{SavedState, StartMode};
 pub use state::fades::FadedLayer;

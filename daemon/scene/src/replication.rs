@@ -10,6 +10,7 @@ use terrain_config::Scene;
 
 use crate::aux_files::AuxFiles;
 use crate::camera::CameraState;
+use crate::decoration_state::DecorationMotion;
 use crate::fade::PortableFade;
 use crate::markers::MarkerSet;
 use crate::state::host_info::Machine;
@@ -54,6 +55,7 @@ pub struct Motion {
     pub(crate) sun_fade: Option<PortableFade<SunAngles>>,
     /// The time of the clock that markers glide and fade by. It stands still while none does.
     pub(crate) marker_time_s: f64,
+    pub(crate) decorations: DecorationMotion,
     pub(crate) tour: Option<TourPosition>,
     pub(crate) lap_start: Option<LapStart>,
 }
@@ -102,6 +104,7 @@ impl Motion {
             layer_fades,
             sun_fade,
             marker_time_s: state.markers.time_s(now),
+            decorations: state.decorations.to_portable(now),
             tour: state.tour_position(now),
             lap_start: state.lap_start(),
         }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use terrain_config::{Camera, Scene};
 
 use crate::camera::table_of_pose;
+use crate::decoration_state::TourCaption;
 use crate::markers::MarkerSet;
 use crate::placement::{Placement, Placements};
 use crate::state::scene_state::{SceneState, TestMode};
@@ -30,6 +31,7 @@ pub struct SavedState {
     #[serde(rename = "test")]
     pub(crate) test_mode: TestMode,
     pub(crate) tour: Option<TourPosition>,
+    pub(crate) tour_caption: Option<TourCaption>,
     /// The cameras that have been moved. A flying one is at its goal, and a tour's is at the start of its lap.
     pub(crate) cameras: Vec<Camera>,
     /// How those cameras' positions were given, by name. With these, ground that has risen since lifts them.
@@ -71,6 +73,7 @@ impl SavedState {
             world: world.or(state.restored_world.clone()),
             test_mode: state.test_mode,
             tour: state.tour_position(now),
+            tour_caption: state.decorations.tour_caption.clone(),
             cameras,
             camera_placements,
             placements: Placements::clone(&state.placements),

@@ -31,7 +31,7 @@ impl Capture {
         match self.target {
             CaptureTarget::Screen => of_screen(&self.screen),
             CaptureTarget::Wall => shared.read(|state| state.scene().screens().iter().map(of_screen).sum()),
-            CaptureTarget::Poster(size) | CaptureTarget::Panorama(size) => pixel_count(size),
+            CaptureTarget::Poster(size, _) | CaptureTarget::Panorama(size, _) => pixel_count(size),
         }
     }
 

@@ -3,7 +3,7 @@
 use glam::UVec2;
 use terrain_config::{Projection, Screen, Stereo};
 use terrain_proto::v1;
-use terraind_state::capture::CaptureTarget;
+use terraind_state::capture::{CaptureTarget, SizeScaling};
 
 const MAX_POSTER_SIDE: u32 = 65_536;
 /// A poster is held in memory whole.
@@ -14,26 +14,27 @@ const MIN_PANORAMA_WIDTH: u32 = 16;
 pub fn capture_target(request: &v1::CaptureRequest, screen: &Screen) -> Result<CaptureTarget, String> {
     let size = requested_size(&request.size)?;
     let is_flat = screen.projection != Projection::Fisheye;
+    let scaling = if request.scale_sizes { SizeScaling::WithPicture } else { SizeScaling::KeepPixels };
     let target = if request.wall {
         if request.panorama || size.is_some() {
             return Err("the wall is captured as it is; leave out the size and the panorama".into());
         }
         CaptureTarget::Wall
     } else if request.panorama {
-        CaptureTarget::Panorama(panorama_size(size)?)
+        CaptureTarget::Panorama(panorama_size(size)?, scaling)
     } else if let Some(size) = size {
         if !is_flat {
             return Err("a fisheye makes no poster; capture a panorama, or another screen".into());
         }
-        CaptureTarget::Poster(size)
+        CaptureTarget::Poster(size, scaling)
     } else {
         CaptureTarget::Screen
     };
 
     let has_depths = match target {
-        CaptureTarget::Poster(_) => true,
+        CaptureTarget::Poster(..) => true,
         CaptureTarget::Screen => is_flat && screen.warp.is_none() && screen.stereo == Stereo::Off,
-        CaptureTarget::Wall | CaptureTarget::Panorama(_) => false,
+        CaptureTarget::Wall | CaptureTarget::Panorama(..) => false,
     };
     if request.depth && !has_depths {
         let refusal =

@@ -23,9 +23,18 @@ pub enum CaptureTarget {
     /// All the screens of the camera, joined as they hang.
     Wall,
     /// The screen's view at this size in pixels.
-    Poster(UVec2),
+    Poster(UVec2, SizeScaling),
     /// An equirectangular view round the camera, of this size in pixels.
-    Panorama(UVec2),
+    Panorama(UVec2, SizeScaling),
+}
+
+/// How large lines, symbols and text are in a picture that has another size than its screen.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum SizeScaling {
+    /// They have as many pixels as on the screen.
+    KeepPixels,
+    /// They cover as much of the view as on the screen.
+    WithPicture,
 }
 
 pub struct Picture {

@@ -6,6 +6,7 @@ use std::time::Instant;
 use terrain::camera::flight::Flight;
 use terrain::camera::pose::Pose;
 
+use super::decoration_changes::dismiss_tour_caption;
 use crate::camera::CameraState;
 use crate::fade::Fade;
 use crate::state::scene_state::SceneState;
@@ -22,6 +23,9 @@ pub fn note_steering(state: &mut SceneState, camera: &str, now: Instant) {
     state.idle_since = Some(now);
     state.pending_tour = None;
     state.playback.take_if(|playback| playback.tour.camera == camera);
+    if state.playback.is_none() {
+        dismiss_tour_caption(state, now);
+    }
 }
 
 pub fn start_flight(state: &mut SceneState, camera: &str, flight: Arc<Flight>, duration_s: f64, start: Instant) {

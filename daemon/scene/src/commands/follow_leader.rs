@@ -27,11 +27,12 @@ pub fn freeze(state: &mut SceneState, now: Instant) {
     state.markers.clock.pause(now);
 }
 
-/// Stops the fades of the layers and the sun where they are at `now`.
+/// Stops the fades of the layers, the sun and the caption where they are at `now`.
 pub fn pause_fades(state: &mut SceneState, now: Instant) {
     for fade in state.layer_fades.values_mut() {
         fade.pause(now);
     }
+    state.decorations.pause_caption(now);
     if let Some(fade) = &mut state.sun_fade {
         fade.pause(now);
     }
@@ -58,6 +59,7 @@ fn set_motion(state: &mut SceneState, motion: &Motion, now: Instant) {
         .as_ref()
         .and_then(|fade| fade.to_local(Sun { azimuth: fade.from.azimuth, elevation: fade.from.elevation }, now));
     state.markers.clock.set(motion.marker_time_s, now);
+    state.decorations = motion.decorations.to_local(now);
 
     // The leader plays the tour. A follower only remembers where it is, in case it becomes the leader.
     state.playback = None;

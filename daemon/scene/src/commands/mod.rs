@@ -11,6 +11,7 @@ mod clearance;
 #[cfg(test)]
 mod clearance_tests;
 pub mod context;
+mod decoration_changes;
 mod follow_leader;
 pub mod marker_changes;
 mod path_confinement;

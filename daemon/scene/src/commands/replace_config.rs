@@ -14,7 +14,10 @@ pub fn set_config(state: &mut SceneState, config: Scene) {
     state.resolved = ResolvedConfig::new(Scene { marker_icons: state.markers.icon_files(), ..config }, &state.machine);
     let resolved = &state.resolved;
     state.cameras.retain(|name, _| resolved.camera_names.contains(name));
-    state.playback.take_if(|playback| !resolved.config.tours.iter().any(|tour| tour.name == playback.name()));
+    let has_tour = |name: &str| resolved.config.tours.iter().any(|tour| tour.name == name);
+    if state.playback.take_if(|playback| !has_tour(playback.name())).is_some() {
+        state.decorations = Default::default();
+    }
     cameras::pin_first_views(state);
 }
 

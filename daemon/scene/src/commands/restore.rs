@@ -34,6 +34,7 @@ pub fn restore(state: &mut SceneState, saved: &SavedState, now: Instant) -> Resu
     }
     let tours = &state.resolved.config.tours;
     state.pending_tour = saved.tour.clone().filter(|position| tours.iter().any(|tour| tour.name == position.name));
+    state.decorations.tour_caption = saved.tour_caption.clone();
     state.test_mode = saved.test_mode;
     state.restored_world = saved.world.clone();
     state.idle_since = None;

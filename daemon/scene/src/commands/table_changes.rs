@@ -7,6 +7,7 @@ use terrain_config::{Bookmark, Camera, Dataset, Layer, LayerOverride, Scene, Scr
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
+use super::decoration_changes::{self, Timing};
 use super::replace_config::set_checked_config;
 use crate::camera::table_of_pose;
 use crate::fade::Fade;
@@ -16,9 +17,10 @@ use crate::state::scene_state::{SceneState, TestMode};
 /// The name of a wall's first panel.
 const FIRST_PANEL: &str = "r1c1";
 
-/// Applies a change of the tables. Layers and the sun fade for `duration_s`.
+/// Applies a change of the tables. Layers, decorations and the sun fade for `duration_s`.
 pub fn apply_change(state: &mut SceneState, change: &Change, duration_s: f64, now: Instant) -> Result<(), String> {
     let mut config = Scene::clone(state.config());
+    let timing = Timing { start: now, duration_s };
     match change {
         // The caller deals with these, which change no table.
         Change::MoveCamera(_)
@@ -61,6 +63,10 @@ pub fn apply_change(state: &mut SceneState, change: &Change, duration_s: f64, no
             config.drop_dangling_references();
             state.layer_fades.remove(name);
         }
+
+        Change::AddDecoration(keys) => decoration_changes::add(state, &mut config, keys, timing)?,
+        Change::SetDecoration(keys) => decoration_changes::set(state, &mut config, keys, timing)?,
+        Change::RemoveDecoration(name) => decoration_changes::remove(state, &mut config, name, timing)?,
 
         Change::AddScreen(keys) => {
             make_screens_explicit(state, &mut config);
@@ -191,8 +197,11 @@ fn remove_screen(state: &SceneState, config: &mut Scene, name: &str) -> Result<(
 
 fn set_wall(config: &mut Scene, keys: &v1::Wall) -> Result<(), String> {
     let replaces_default_screen = config.wall.is_none() && config.screens.is_empty();
-    if replaces_default_screen && config.legend.screen.is_some() {
-        config.legend.screen = Some(FIRST_PANEL.into());
+    if replaces_default_screen {
+        let of_decorations = config.decorations.iter_mut().flat_map(|decoration| &mut decoration.screen);
+        for screen in of_decorations.chain(&mut config.legend.screen) {
+            *screen = FIRST_PANEL.into();
+        }
     }
     config.wall = Some(with_keys(&config.wall.take().unwrap_or_default(), keys)?);
     Ok(())

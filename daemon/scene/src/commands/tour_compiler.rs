@@ -109,7 +109,14 @@ impl Compiler<'_> {
         for layer in &layers {
             layer_index(self.state.config(), &layer.name)?;
         }
-        Ok(Cue { start_s, duration_s: step.duration, flight, layers, changes: changes_of(step) })
+        Ok(Cue {
+            start_s,
+            duration_s: step.duration,
+            flight,
+            layers,
+            changes: changes_of(step),
+            caption: step.caption.clone(),
+        })
     }
 }
 

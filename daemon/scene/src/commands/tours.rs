@@ -7,6 +7,7 @@ use terrain_config::{Scene, Tour};
 use terrain_proto::v1;
 
 use super::context::Context;
+use super::decoration_changes::{Timing, rewind_tour_caption, set_tour_caption};
 use super::{cameras, follow_leader, replace_config, table_changes, tour_compiler};
 use crate::lookup::index_of;
 use crate::state::scene_state::SceneState;
@@ -86,6 +87,7 @@ fn compile_once(
 /// Puts back what the tour changes, and then applies all its cues up to the position at once.
 fn seek(state: &mut SceneState, tour: Arc<CompiledTour>, lap: Lap, position: &TourPosition, now: Instant) {
     rewind(state, &tour);
+    rewind_tour_caption(state, now);
     let time_s = position.time_s.min(tour.duration_s());
     let lap_started = now.checked_sub(Duration::from_secs_f64(time_s)).unwrap_or(now);
     if lap == Lap::Later {
@@ -148,6 +150,9 @@ fn apply_cue(state: &mut SceneState, camera: &str, cue: &Cue, duration_s: f64, s
     cameras::start_flight(state, camera, cue.flight.clone(), duration_s, start);
     for layer in &cue.layers {
         let _ = table_changes::override_layer(state, layer, duration_s, start);
+    }
+    if let Some(caption) = &cue.caption {
+        set_tour_caption(state, caption, camera, Timing { start, duration_s });
     }
     for change in &cue.changes {
         let _ = table_changes::apply_change(state, change, duration_s, start);

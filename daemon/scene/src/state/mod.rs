@@ -2,6 +2,7 @@
 
 pub mod cameras;
 pub mod checks;
+mod decorations;
 pub mod fades;
 pub mod host_info;
 pub mod resolved_config;

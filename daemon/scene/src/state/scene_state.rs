@@ -14,6 +14,7 @@ use super::host_info::Machine;
 use super::resolved_config::ResolvedConfig;
 use crate::aux_files::AuxFiles;
 use crate::camera::CameraState;
+use crate::decoration_state::DecorationState;
 use crate::fade::Fade;
 use crate::lookup::index_or_first;
 use crate::markers::MarkerSet;
@@ -43,6 +44,7 @@ pub struct SceneState {
     pub(crate) ground_version: Option<GroundVersion>,
     pub(crate) layer_fades: BTreeMap<String, Fade<Arc<Layer>>>,
     pub(crate) sun_fade: Option<Fade<Sun>>,
+    pub(crate) decorations: DecorationState,
     pub(crate) playback: Option<Playback>,
     /// The name of the world that restored cameras are in, until the data shows whether it is still the scene's.
     pub(crate) restored_world: Option<String>,
@@ -190,6 +192,7 @@ impl SceneState {
         let is_flying =
             self.cameras.values().any(|camera| camera.flight.as_ref().is_some_and(|flight| flight.is_running(now)));
         let is_fading = self.layer_fades.values().any(|fade| fade.is_running(now))
+            || self.decorations.is_fading(now)
             || self.markers.clock.is_running(now)
             || self.sun_fade.as_ref().is_some_and(|fade| fade.is_running(now));
         is_flying || is_fading || self.is_touring() || self.test_mode == TestMode::MovingPattern

@@ -102,6 +102,7 @@ impl SceneState {
         if let Some(fade) = held.sun_fade.as_mut().filter(|fade| Some(fade.start()) == cue_start) {
             fade.pause(now);
         }
+        held.decorations.pause_caption(now);
         Some(held)
     }
 

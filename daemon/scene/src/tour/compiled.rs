@@ -20,6 +20,7 @@ pub struct Cue {
     pub layers: Vec<LayerOverride>,
     /// The step's changes of the light and the thresholds.
     pub changes: Vec<Change>,
+    pub caption: Option<String>,
 }
 
 /// The scene and the pose that a tour started from. Seeking goes back to them.

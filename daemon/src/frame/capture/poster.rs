@@ -15,8 +15,8 @@ use terrain_render::{
 };
 use terraind_scene::aux_files::ProjectorCorrections;
 use terraind_scene::loaded_data::LoadedData;
-use terraind_scene::screen_views::{ScreenSetup, SwipeLine};
-use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
+use terraind_scene::screen_views::{ScreenSetup, SwipeLine, screen_plane};
+use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture, SizeScaling};
 use terraind_state::snapshot::Snapshot;
 
 use crate::frame::outputs::screen::Screen;
@@ -75,9 +75,11 @@ impl Poster {
         snapshot: &Snapshot,
         params: RenderParams,
     ) -> Self {
+        let magnification = magnification(request.target, &screen.setup, snapshot);
+        let size_scale = Vec2::splat((snapshot.scene_state.config().settings.pixel_scale * magnification) as f32);
         let mut parts = match request.target {
-            CaptureTarget::Panorama(_) => panorama_parts(size, &screen.setup.table, snapshot),
-            _ => flat_parts(size, &screen.setup.table, snapshot),
+            CaptureTarget::Panorama(..) => panorama_parts(size, size_scale, &screen.setup.table, snapshot),
+            _ => flat_parts(size, size_scale, &screen.setup.table, snapshot),
         };
         parts.reverse();
         let pixels = size.x as usize * size.y as usize;
@@ -121,6 +123,20 @@ impl Poster {
     }
 }
 
+/// Returns how many times as many pixels a line or a text spans in the picture as on the screen.
+fn magnification(target: CaptureTarget, setup: &ScreenSetup, snapshot: &Snapshot) -> f64 {
+    let screen_size = setup.sampling.size;
+    match target {
+        CaptureTarget::Poster(size, SizeScaling::WithPicture) => f64::from(size.y) / f64::from(screen_size.y),
+        CaptureTarget::Panorama(size, SizeScaling::WithPicture) => {
+            let plane = screen_plane(&snapshot.scene_state, &setup.table, screen_size, snapshot.now);
+            let focal_px = f64::from(screen_size.y) * plane.distance_m.abs() / (plane.extent[1].y - plane.extent[0].y);
+            f64::from(size.x) / TAU / setup.fisheye_px_per_radian().unwrap_or(focal_px.max(1.0))
+        }
+        _ => 1.0,
+    }
+}
+
 /// Cuts a picture into regions of nearly one size, row by row.
 fn regions(size: UVec2, max_size: UVec2) -> Vec<Region> {
     let count = (size + max_size - 1) / max_size;
@@ -136,22 +152,27 @@ fn regions(size: UVec2, max_size: UVec2) -> Vec<Region> {
 }
 
 /// Cuts the screen's own view, for one eye and without its warp, into off-axis parts.
-fn flat_parts(size: UVec2, table: &config::Screen, snapshot: &Snapshot) -> Vec<PosterPart> {
+fn flat_parts(size: UVec2, size_scale: Vec2, table: &config::Screen, snapshot: &Snapshot) -> Vec<PosterPart> {
     let mono = config::Screen { stereo: Stereo::Off, eye: Eye::Centre, marks: None, ..table.clone() };
     let setup = ScreenSetup::new(&mono, size, ProjectorCorrections::default());
     let eyes = setup.face_views(&snapshot.scene_state, snapshot.data.scene_data(), snapshot.now);
     let whole = &eyes[0][0];
     let to_part = |region: Region| {
         let swipe = (whole.swipe * f64::from(size.x) - f64::from(region.corner.x)) / f64::from(region.size.x);
-        let face =
-            FaceView { view: whole.view.sub_view(region.corner, region.size), swipe, pattern: None, ..whole.clone() };
+        let face = FaceView {
+            view: whole.view.sub_view(region.corner, region.size),
+            swipe,
+            size_scale,
+            pattern: None,
+            ..whole.clone()
+        };
         PosterPart { region, lens: None, faces: vec![face] }
     };
     regions(size, UVec2::splat(MAX_PART_SIDE)).into_iter().map(to_part).collect()
 }
 
 /// A panorama's horizon is level. A band that is less than the whole sphere lies where the camera looks.
-fn panorama_parts(size: UVec2, table: &config::Screen, snapshot: &Snapshot) -> Vec<PosterPart> {
+fn panorama_parts(size: UVec2, size_scale: Vec2, table: &config::Screen, snapshot: &Snapshot) -> Vec<PosterPart> {
     let pose = snapshot.scene_state.pose(&table.camera, snapshot.now);
     let room = Room::new(snapshot.data.scene_data().world, &Pose { pitch: 0.0, roll: 0.0, ..pose }, 1.0);
     let swipe = SwipeLine::new(&snapshot.scene_state, &table.camera, &room, snapshot.now);
@@ -162,7 +183,6 @@ fn panorama_parts(size: UVec2, table: &config::Screen, snapshot: &Snapshot) -> V
         middle + (pixel.as_dvec2() - size.as_dvec2() / 2.0) * DVec2::new(radians_per_pixel, -radians_per_pixel)
     };
 
-    let size_scale = Vec2::splat(snapshot.scene_state.config().settings.pixel_scale as f32);
     let max_size = (MAX_PART_ANGLES / radians_per_pixel).as_uvec2().clamp(UVec2::ONE, UVec2::splat(MAX_PART_SIDE));
     let mut parts = Vec::new();
     for region in regions(size, max_size) {

@@ -77,7 +77,7 @@ impl CaptureServer {
         let captured = match request.target {
             CaptureTarget::Screen => capture_screen(screen, request.depth, plans, devices),
             CaptureTarget::Wall => capture_wall(screen, screens, plans, devices),
-            CaptureTarget::Poster(size) | CaptureTarget::Panorama(size) => match devices.open(screen.gpu) {
+            CaptureTarget::Poster(size, _) | CaptureTarget::Panorama(size, _) => match devices.open(screen.gpu) {
                 Ok(renderer) => {
                     let params = render_params(&snapshot.scene_state, &snapshot.data, renderer, snapshot.now);
                     self.posters.push_back(Poster::new(request, size, screen, snapshot, params));

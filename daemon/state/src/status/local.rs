@@ -33,6 +33,7 @@ pub fn local_status(state: &State) -> v1::Status {
         windows: windows(state, &frames.windows, now),
         bookmarks: config.bookmarks.iter().map(|bookmark| bookmark.name.clone()).collect(),
         tours: tours(state, now),
+        decorations: scene.decoration_statuses(),
         viewer: Some(viewer(scene)),
         threshold: Some(threshold(config.threshold.geometry, config.threshold.texture)),
         budget: Some(v1::BudgetStatus {
