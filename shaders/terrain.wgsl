@@ -1,21 +1,15 @@
 // The main pass. It samples one surface texture, whatever the number of layers.
 
+// include: air
+
 struct Frame {
     clip_from_offset: mat4x4f,
-    // On a globe it is the eye's position. In a flat world it has only the height, as z.
-    eye: vec3f,
-    // The stretch along its axis that makes the globe a sphere, or 0 in a flat world.
-    polar_stretch: f32,
-    haze_colour: vec3f,
+    // The eye's position, in a space where the globe is a sphere and the distance to its horizon is 1.
+    eye_in_horizons: vec3f,
     // The exaggeration, less one.
     lift_scale: f32,
-    // The air's optical depth for each metre, at `air_base_m`.
-    air_density: f32,
-    // It is a height in a flat world, and a distance from the sphere's centre on a globe.
-    air_base_m: f32,
-    haze_scale_height_m: f32,
-    // The inverse of the distance to the globe's horizon, or 0 if that hides nothing.
-    inverse_horizon_distance: f32,
+    // The scale from metres to that space, or 0 if the horizon hides nothing.
+    horizons_per_m: vec4f,
     // The steps of a 256th of a pixel from the middle of the picture to its edges, and their inverses.
     subpixel_steps: vec2f,
     subpixel_step: vec2f,
@@ -85,16 +79,26 @@ struct BasicVaryings {
     @location(1) @interpolate(flat) layer: u32,
 }
 
+struct MaskedVaryings {
+    @builtin(position) @invariant position: vec4f,
+    @location(0) uv: vec2f,
+    @location(1) @interpolate(flat) layer: u32,
+    @location(2) @interpolate(flat) tint: vec4f,
+    // The offset in distances to the globe's horizon, and a length that exceeds that offset's within the globe's cone.
+    @location(3) horizon: vec4f,
+}
+
+// It adds the air to `MaskedVaryings`.
 struct FullVaryings {
     @builtin(position) @invariant position: vec4f,
     @location(0) uv: vec2f,
-    // The offset from the eye in optical depths, and the height in scale heights.
-    @location(1) air: vec4f,
+    @location(1) @interpolate(flat) layer: u32,
     @location(2) @interpolate(flat) tint: vec4f,
-    @location(3) @interpolate(flat) eye_height: f32,
-    // The offset in distances to the globe's horizon, and a length that exceeds that offset's within the globe's cone.
-    @location(4) horizon: vec4f,
-    @location(5) @interpolate(flat) layer: u32,
+    @location(3) horizon: vec4f,
+    // The offset from the eye, and the height over the eye.
+    @location(4) offset_and_rise: vec4f,
+    // It changes so slowly that its table need not be read for each pixel.
+    @location(5) airlight: vec3f,
 }
 
 fn eye_relative(vertex: Vertex) -> vec3f {
@@ -107,17 +111,6 @@ fn snapped_clip_position(offset: vec3f) -> vec4f {
     let clip = frame.clip_from_offset * vec4f(offset, 1.0);
     let rounded = round(clip.xy / clip.w * frame.subpixel_steps) * frame.subpixel_step * clip.w;
     return vec4f(select(clip.xy, rounded, clip.w > 1e-3), clip.zw);
-}
-
-fn in_sphere_space(vector: vec3f) -> vec3f {
-    return vec3f(vector.xy, vector.z * frame.polar_stretch);
-}
-
-// Returns a point's height over the foot of the haze.
-fn in_scale_heights(offset: vec3f) -> f32 {
-    let point = frame.eye + offset;
-    let level_m = select(point.z, length(in_sphere_space(point)), frame.polar_stretch > 0.0);
-    return (level_m - frame.air_base_m) / frame.haze_scale_height_m;
 }
 
 // Morphs in integers, so that seams, and the CPU when it culls, come to the very same points.
@@ -173,23 +166,29 @@ fn basic_varyings(vertex: Vertex, surface: Surface) -> BasicVaryings {
     );
 }
 
+fn masked_varyings(vertex: Vertex, surface: Surface) -> MaskedVaryings {
+    let basic = basic_varyings(vertex, surface);
+    let in_horizons = eye_relative(vertex) * frame.horizons_per_m.xyz;
+    let horizon = vec4f(in_horizons, -dot(in_horizons, frame.eye_in_horizons));
+    return MaskedVaryings(basic.position, basic.uv, basic.layer, surface.tint, horizon);
+}
+
 fn full_varyings(vertex: Vertex, surface: Surface) -> FullVaryings {
+    let base = masked_varyings(vertex, surface);
     let offset = eye_relative(vertex);
-    let in_horizons = in_sphere_space(offset) * frame.inverse_horizon_distance;
-    return FullVaryings(
-        snapped_clip_position(offset),
-        surface.uv_transform.xy + vertex.uv * surface.uv_transform.z,
-        vec4f(offset * frame.air_density, in_scale_heights(offset)),
-        surface.tint,
-        in_scale_heights(vec3f(0.0)),
-        vec4f(in_horizons, -dot(in_horizons, in_sphere_space(frame.eye) * frame.inverse_horizon_distance)),
-        surface.layer,
-    );
+    let rise_m = air_rise_m(offset);
+    let airlight = air_light(offset, air_optical_depth(length(offset), rise_m).g);
+    return FullVaryings(base.position, base.uv, base.layer, base.tint, base.horizon, vec4f(offset, rise_m), airlight);
 }
 
 @vertex
 fn basic_vertex(vertex: Vertex, surface: Surface) -> BasicVaryings {
     return basic_varyings(vertex, surface);
+}
+
+@vertex
+fn masked_vertex(vertex: Vertex, surface: Surface) -> MaskedVaryings {
+    return masked_varyings(vertex, surface);
 }
 
 @vertex
@@ -203,6 +202,11 @@ fn basic_morph(packed: PackedVertex, morph: Morph, surface: Surface) -> BasicVar
 }
 
 @vertex
+fn masked_morph(packed: PackedVertex, morph: Morph, surface: Surface) -> MaskedVaryings {
+    return masked_varyings(morphed(packed, morph), surface);
+}
+
+@vertex
 fn full_morph(packed: PackedVertex, morph: Morph, surface: Surface) -> FullVaryings {
     return full_varyings(morphed(packed, morph), surface);
 }
@@ -210,6 +214,11 @@ fn full_morph(packed: PackedVertex, morph: Morph, surface: Surface) -> FullVaryi
 @vertex
 fn basic_seam(point: SeamPoint, surface: Surface) -> BasicVaryings {
     return basic_varyings(seam_vertex(point, origins[point.slot]), surface);
+}
+
+@vertex
+fn masked_seam(point: SeamPoint, surface: Surface) -> MaskedVaryings {
+    return masked_varyings(seam_vertex(point, origins[point.slot]), surface);
 }
 
 @vertex
@@ -223,14 +232,19 @@ fn basic_morphed_seam(point: SeamPoint, surface: Surface) -> BasicVaryings {
 }
 
 @vertex
+fn masked_morphed_seam(point: SeamPoint, surface: Surface) -> MaskedVaryings {
+    return masked_varyings(morphed_seam_vertex(point), surface);
+}
+
+@vertex
 fn full_morphed_seam(point: SeamPoint, surface: Surface) -> FullVaryings {
     return full_varyings(morphed_seam_vertex(point), surface);
 }
 
 fn hazed(colour: vec3f, in: FullVaryings) -> vec3f {
-    // Blue is scattered first, so the middle distance is bluer than the horizon.
-    let fraction = haze_fraction(length(in.air.xyz), in.eye_height, in.air.w);
-    return mix(colour, frame.haze_colour, fraction * mix(vec3f(0.72, 0.9, 1.25), vec3f(1.0), fraction));
+    let optical_depth = air_optical_depth(length(in.offset_and_rise.xyz), in.offset_and_rise.w);
+    let between = air_perspective(optical_depth, saturate(in.airlight));
+    return colour * between.transmittance + between.inscatter;
 }
 
 @fragment
@@ -243,16 +257,34 @@ fn hazy(in: FullVaryings) -> @location(0) vec4f {
     return vec4f(hazed(textureSample(surfaces, surface_sampler, in.uv, in.layer).rgb, in), 1.0);
 }
 
-// This serves tiles that a later dataset cuts into or that reach behind the Earth's curve, and debug views.
+// Whether a later dataset cuts the point away, or it lies behind the Earth's curve.
+fn is_masked(texel: vec4f, horizon: vec4f) -> bool {
+    let horizons = length(horizon.xyz);
+    return texel.a < 0.5 || (horizons > 1.0 && horizon.w > horizons);
+}
+
+// Returns the colour with a debug view's tint, which takes its brightness from the texel.
+fn with_tint(colour: vec3f, texel: vec4f, tint: vec4f) -> vec4f {
+    return vec4f(mix(colour, tint.rgb * (0.5 + dot(texel.rgb, vec3f(0.2))), tint.a), 1.0);
+}
+
+// These two serve tiles that may have masked points, and debug views.
 @fragment
-fn masked(in: FullVaryings) -> @location(0) vec4f {
+fn masked(in: MaskedVaryings) -> @location(0) vec4f {
     let texel = textureSample(surfaces, surface_sampler, in.uv, in.layer);
-    let horizons = length(in.horizon.xyz);
-    if texel.a < 0.5 || (horizons > 1.0 && in.horizon.w > horizons) {
+    if is_masked(texel, in.horizon) {
         discard;
     }
-    let brightness = 0.5 + dot(texel.rgb, vec3f(0.2));
-    return vec4f(mix(hazed(texel.rgb, in), in.tint.rgb * brightness, in.tint.a), 1.0);
+    return with_tint(texel.rgb, texel, in.tint);
+}
+
+@fragment
+fn hazy_masked(in: FullVaryings) -> @location(0) vec4f {
+    let texel = textureSample(surfaces, surface_sampler, in.uv, in.layer);
+    if is_masked(texel, in.horizon) {
+        discard;
+    }
+    return with_tint(hazed(texel.rgb, in), texel, in.tint);
 }
 
 @fragment

@@ -4,9 +4,10 @@
 //! A *step* is one turn of the frame loop, which need not draw. It calls `Renderer::receive_uploads`, `plan` for each
 //! camera and `request`; then `draw`, `submit` and `present` if there is a frame; and last `evict`.
 //!
-//! Each folder imports only those before it in this order: `vk`, `layers`, `streaming`, `composite`, `draw_list`,
-//! `impostors`, `passes`, `present`, `renderer`.
+//! Each folder imports only those before it in this order: `vk`, `layers`, `streaming`, `air`, `composite`,
+//! `draw_list`, `impostors`, `passes`, `present`, `renderer`.
 
+mod air;
 mod composite;
 mod draw_list;
 mod error;
@@ -15,6 +16,7 @@ mod impostors;
 mod layers;
 mod params;
 mod passes;
+mod planet;
 mod prepared_scene;
 mod present;
 mod renderer;
@@ -40,6 +42,7 @@ pub use passes::overlay_layout::{Overlay, OverlayRow};
 pub use passes::screen::{FaceView, ScreenPass};
 pub use passes::screen_targets::ScreenOutput;
 pub use passes::test_pattern::TestPattern;
+pub use planet::Planet;
 pub use prepared_scene::PreparedScene;
 pub use present::frame_callback::FrameCallback;
 pub use present::presenter::{Presenter, PresenterStatus};

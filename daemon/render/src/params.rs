@@ -4,20 +4,25 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use glam::{Vec3, Vec4};
+use terrain::camera::view::View;
 use terrain::geo::sun::Sun;
 use terrain::lod::selection_query::Thresholds;
 
 use crate::hash::hasher;
 use crate::layers::ramp::RampStops;
 use crate::layers::style::LayerParams;
+use crate::planet::Planet;
 
 /// How a scene is shown in one frame.
 #[derive(Clone, Debug, PartialEq)]
 pub struct RenderParams {
     /// The factor that heights are multiplied by.
     pub exaggeration: f64,
-    /// The density of the haze. It is 0 for none, and 1 for a visibility of 60 km.
+    /// The density of the haze. It is 0 for none, and 1 for a clear day.
     pub haze: f64,
+    pub planet: Planet,
+    /// The greatest opacity among the layers whose colours must match a legend.
+    pub thematic_opacity: f32,
     pub thresholds: Thresholds,
     pub sun: Sun,
     pub hillshade: bool,
@@ -82,7 +87,13 @@ impl RenderParams {
         let mut state = hasher();
         let numbers = [self.exaggeration, self.sun.azimuth, self.sun.elevation].map(f64::to_bits);
         (numbers, self.hillshade, self.base_ramp.id, &self.swipe, &self.layers).hash(&mut state);
+        (self.planet, self.thematic_opacity.to_bits()).hash(&mut state);
         state.finish()
+    }
+
+    /// Returns the haze on the terrain in a view. There is none in a map, or without air.
+    pub(crate) fn haze_in(&self, view: &View) -> f64 {
+        if view.orthographic_far_m.is_some() || self.planet == Planet::Airless { 0.0 } else { self.haze }
     }
 
     /// Returns the sides that have surface textures of their own.

@@ -4,7 +4,6 @@
 //! `markers`. A `lens` then resamples the faces into one picture, the `overlays` go on top, and a `projector` packs the
 //! eyes, warps and blends. A plain screen has one face, and neither a lens nor a projector.
 
-pub mod atmosphere;
 pub mod lens;
 pub mod markers;
 pub mod output_settings;
@@ -14,6 +13,7 @@ pub mod projector;
 pub mod screen;
 pub mod screen_targets;
 pub mod sky;
+pub mod sky_dome;
 pub mod terrain;
 pub mod terrain_buffers;
 pub mod test_pattern;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use glam::Vec2;
 use terrain::camera::view::View;
 
+use crate::air::tables::AirTables;
 use crate::draw_list::stats::DrawStats;
 use crate::error::Result;
 use crate::impostors::impostor::ImpostorPass;
@@ -67,6 +68,7 @@ impl FaceView {
 pub struct ScreenRecorder<'a> {
     pub gpu: &'a Gpu,
     pub pipelines: &'a mut Pipelines,
+    pub air: &'a mut AirTables,
     pub geometry: &'a mut GeometryCache,
     pub overlays: &'a mut OverlayTextures,
     pub terrain: TerrainRecorder<'a>,
@@ -84,6 +86,7 @@ impl ScreenRecorder<'_> {
         let draw_calls_before = commands.draw_calls;
         for (eye, faces) in (0..).zip(pass.eyes) {
             for (face, target) in faces.iter().zip(&output.faces) {
+                self.air.prepare(commands, self.pipelines, pass.plan.data(), pass.plan.params(), &face.view)?;
                 target.draw(commands, PriorContents::Discarded, |commands| -> Result<()> {
                     stats.add(self.record_face(commands, pass, face, target)?);
                     if output.lens.is_none() {
@@ -139,7 +142,7 @@ impl ScreenRecorder<'_> {
         if pass.output.purpose == OutputPurpose::DepthCapture {
             return Ok(stats);
         }
-        sky::record(commands, self.pipelines, target, plan, &list)?;
+        sky::record(commands, self.pipelines, target, plan, &list, face.size_scale)?;
         markers::record(commands, self.pipelines, target, &face.markers, swipe_column)?;
         Ok(stats)
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use glam::{DVec3, UVec2, Vec4};
 use terrain::camera::view::View;
-use terrain::geo::world::World;
+use terrain::geo::world::Ellipsoid;
 use vulkano::buffer::{IndexType, Subbuffer};
 use vulkano::command_buffer::DrawIndexedIndirectCommand;
 
@@ -15,7 +15,6 @@ use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::draw_list::view_list::ViewList;
 use crate::error::Result;
 use crate::params::{DebugView, RenderParams, SwipeSide};
-use crate::passes::atmosphere::{Atmosphere, VISIBILITY_M};
 use crate::passes::terrain_buffers::{DatasetBuffers, DatasetUpload, Instances};
 use crate::streaming::geometry::cache::GeometryCache;
 use crate::vk::commands::Commands;
@@ -112,11 +111,11 @@ impl<'a> TerrainRecorder<'a> {
 
     /// Returns the shadings that the terrain is drawn with, one after the other.
     fn shadings(&self, params: &RenderParams, view: &View) -> &'static [TerrainShading] {
-        use TerrainShading::{Hazy, Masked, Textured, Wireframe};
+        use TerrainShading::{Hazy, HazyMasked, Masked, Textured, Wireframe};
+        let is_hazy = params.haze_in(view) > 0.0;
         if matches!(params.debug, DebugView::Level | DebugView::Error) {
-            return &[Masked];
+            return if is_hazy { &[HazyMasked] } else { &[Masked] };
         }
-        let is_hazy = params.haze > 0.0 && view.orthographic_far_m.is_none();
         let has_wires = params.debug == DebugView::Wireframe && self.gpu.device.enabled_features().fill_mode_non_solid;
         match (is_hazy, has_wires) {
             (false, false) => &[Textured],
@@ -170,7 +169,7 @@ impl BatchState<'_> {
     /// Returns `None` if the batch is left out, as seams and skirts are from a wireframe.
     fn program_for(&self, batch: &Batch) -> Option<TerrainProgram> {
         let is_wireframe = self.shading == TerrainShading::Wireframe;
-        let shading = if batch.is_masked && !is_wireframe { TerrainShading::Masked } else { self.shading };
+        let shading = if batch.is_masked { self.shading.masked() } else { self.shading };
         let patch_format = |is_morphed| if is_morphed { VertexFormat::Packed } else { VertexFormat::Plain };
         match batch.kind {
             BatchKind::Patches { is_morphed, is_strip, culls_back } => {
@@ -233,26 +232,17 @@ fn group_by_array(draws: &[DrawIndexedIndirectCommand], arrays: &[u32]) -> Vec<A
 
 /// Returns `Frame` of terrain.wgsl, for a target of that size.
 fn frame_constants(plan: &TerrainPlan, view: &View, size: UVec2) -> PushConstants {
-    let data = &plan.scene.data;
-    let atmosphere = Atmosphere::new(data, &plan.params);
     let clip_from_offset = view.clip_from_offset();
-    let eye = match data.world {
-        World::Flat { .. } => (view.eye * DVec3::Z).extend(0.0),
-        World::Globe(ellipsoid) => view.eye.extend(ellipsoid.sphere_scale().z),
-    };
-    let air_base_m = atmosphere.base_m + data.world.ellipsoid().map_or(0.0, |ellipsoid| ellipsoid.radius_m);
-    let haze = if view.orthographic_far_m.is_some() { 0.0 } else { plan.params.haze };
-    let air = DVec3::new(haze / VISIBILITY_M, air_base_m, atmosphere.scale_height_m).as_vec3();
-    let inverse_horizon_distance = plan.globe_horizon(view).map_or(0.0, |horizon| horizon.rim_m.recip() as f32);
+    let sphere_scale = plan.scene.data.world.ellipsoid().map_or(DVec3::ONE, Ellipsoid::sphere_scale);
+    let horizons_per_m = plan.globe_horizon(view).map_or(DVec3::ZERO, |horizon| sphere_scale / horizon.rim_m);
     let subpixel_steps = size.as_vec2() * (SUBPIXEL_STEPS / 2.0);
     PushConstants::from_rows([
         clip_from_offset.x_axis,
         clip_from_offset.y_axis,
         clip_from_offset.z_axis,
         clip_from_offset.w_axis,
-        eye.as_vec4(),
-        atmosphere.colour.extend(plan.params.lift_scale()),
-        air.extend(inverse_horizon_distance),
+        (view.eye * horizons_per_m).as_vec3().extend(plan.params.lift_scale()),
+        horizons_per_m.as_vec3().extend(0.0),
         Vec4::from((subpixel_steps, subpixel_steps.recip())),
     ])
 }

@@ -48,6 +48,7 @@ impl Renderer {
             terrain: TerrainRecorder::new(&self.gpu, &self.surfaces, &self.streamer.geometry),
             gpu: &self.gpu,
             pipelines: &mut self.pipelines,
+            air: &mut self.air,
             geometry: &mut self.streamer.geometry,
             overlays: &mut self.overlays,
         };
@@ -164,6 +165,7 @@ fn render_impostor(
     let Some(image) = &impostor.image else { return Ok(DrawStats::default()) };
     let target = &image.target;
     let list = lists.screen(&impostor.capture.view, recorder.geometry);
+    recorder.air.prepare(commands, recorder.pipelines, &lists.plan.scene.data, &lists.plan.params, &list.view)?;
     let draw_calls_before = commands.draw_calls;
     target.draw(commands, PriorContents::Discarded, |commands| {
         recorder.terrain.record(commands, recorder.pipelines, &lists.plan, &list, target, target.size.x)

@@ -49,7 +49,7 @@ impl Renderer {
     pub fn usage(&self) -> MemoryUsage {
         let streamed = self.streamer.size();
         MemoryUsage {
-            gpu_bytes: streamed.gpu + self.surfaces.bytes() + self.shares.impostor_bytes,
+            gpu_bytes: streamed.gpu + self.air.bytes() + self.surfaces.bytes() + self.shares.impostor_bytes,
             ram_bytes: streamed.ram,
             impostor_bytes: self.shares.impostor_bytes,
             uploaded_bytes: self.last_frame_uploaded_bytes,

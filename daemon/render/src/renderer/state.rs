@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use terrain::tile_cache::TileCache;
 
+use crate::air::tables::AirTables;
 use crate::composite::texture_cache::SurfaceCache;
 use crate::error::Result;
 use crate::passes::output_settings::{OutputPurpose, OutputSettings};
@@ -38,6 +39,7 @@ pub struct Renderer {
     quality: Quality,
     pub(super) streamer: TileStreamer,
     pub(super) pipelines: Pipelines,
+    pub(super) air: AirTables,
     pub(super) surfaces: SurfaceCache,
     pub(super) overlays: OverlayTextures,
     pub(super) shares: MemoryShares,
@@ -59,11 +61,13 @@ impl Renderer {
         wake: Arc<dyn Fn() + Send + Sync>,
     ) -> Result<Self> {
         let quality = gpu.supported_quality(None, None);
+        let mut pipelines = Pipelines::new(gpu.clone())?;
         Ok(Self {
             queue: SubmissionQueue::new(gpu.clone()),
             quality,
             streamer: TileStreamer::new(gpu.clone(), tile_cache, limits, wake),
-            pipelines: Pipelines::new(gpu.clone())?,
+            air: AirTables::new(gpu.clone(), &mut pipelines)?,
+            pipelines,
             surfaces: SurfaceCache::new(gpu.clone(), quality)?,
             overlays: OverlayTextures::default(),
             shares: MemoryShares { assets: limits.resident(), surface_bytes: 0, impostor_bytes: 0 },

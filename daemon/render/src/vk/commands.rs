@@ -21,7 +21,7 @@ use vulkano::pipeline::graphics::viewport::{Scissor, Viewport};
 use vulkano::pipeline::{GraphicsPipeline, Pipeline, PipelineBindPoint, PipelineLayout};
 use vulkano::query::QueryPool;
 use vulkano::render_pass::Framebuffer;
-use vulkano::sync::{DependencyInfo, PipelineStage};
+use vulkano::sync::{DependencyInfo, PipelineStage, PipelineStages};
 
 use crate::error::Result;
 use crate::vk::barrier::{Access, Transition};
@@ -30,6 +30,8 @@ use crate::vk::upload_arena::UploadArena;
 
 /// The descriptor set that holds a storage buffer. Those before it hold textures.
 const STORAGE_SET: u32 = 3;
+/// The descriptor set that holds the air in place of a texture, for shaders that include air.wgsl.
+pub(super) const AIR_SET: u32 = 2;
 const BLACK: [f32; 4] = [0.0, 0.0, 0.0, 1.0];
 
 type Resource = Arc<dyn Any + Send + Sync>;
@@ -41,8 +43,10 @@ pub struct Commands {
     pub draw_calls: u64,
     raw: RecordingCommandBuffer,
     resources: Vec<Resource>,
-    /// The layout that all pipelines share, once one has been bound.
+    /// The layout of the pipeline that was bound last.
     layout: Option<Arc<PipelineLayout>>,
+    /// The air of the eye that is being drawn for.
+    air: Option<Arc<DescriptorSet>>,
     /// Where the indices that were last bound begin in their buffer.
     first_index: u32,
     /// How many draws one indirect command may have. It is 0 on a device that cannot draw indirectly from any instance.
@@ -75,7 +79,16 @@ impl Commands {
         let has_multi_draw = features.multi_draw_indirect && features.draw_indirect_first_instance;
         let device_limit = gpu.device.physical_device().properties().max_draw_indirect_count as usize;
         let max_indirect_draws = if has_multi_draw { device_limit } else { 0 };
-        Ok(Self { arena, draw_calls: 0, raw, resources: Vec::new(), layout: None, first_index: 0, max_indirect_draws })
+        Ok(Self {
+            arena,
+            draw_calls: 0,
+            raw,
+            resources: Vec::new(),
+            layout: None,
+            air: None,
+            first_index: 0,
+            max_indirect_draws,
+        })
     }
 
     pub(super) fn end(self) -> Result<RecordedCommands> {
@@ -94,6 +107,20 @@ impl Commands {
         for barrier in &dependency.image_memory_barriers {
             self.keep_alive(&barrier.image);
         }
+        record!(self.pipeline_barrier_unchecked(&dependency));
+    }
+
+    /// Does as `transition`, for an image that vertex shaders sample too.
+    pub fn transition_for_all_shaders(&mut self, transition: Transition) {
+        let mut barrier = transition.into_barrier();
+        for stages in [&mut barrier.src_stages, &mut barrier.dst_stages] {
+            if stages.contains(PipelineStages::FRAGMENT_SHADER) {
+                *stages |= PipelineStages::VERTEX_SHADER;
+            }
+        }
+        self.keep_alive(&barrier.image);
+        let dependency =
+            DependencyInfo { image_memory_barriers: [barrier].into_iter().collect(), ..Default::default() };
         record!(self.pipeline_barrier_unchecked(&dependency));
     }
 
@@ -186,7 +213,17 @@ impl Commands {
         self.keep_alive(pipeline);
         record!(self.bind_pipeline_graphics_unchecked(pipeline));
         record!(self.push_constants_unchecked(pipeline.layout(), 0, push_constants));
-        self.layout.get_or_insert_with(|| pipeline.layout().clone());
+        self.layout = Some(pipeline.layout().clone());
+    }
+
+    /// Sets the air that is bound from now on with each pipeline that reads it.
+    pub fn set_air(&mut self, set: &Arc<DescriptorSet>) {
+        self.air = Some(set.clone());
+    }
+
+    pub(super) fn bind_air(&mut self) {
+        let air = self.air.clone().expect("the air is prepared before a face or an impostor is drawn");
+        self.bind_sets(AIR_SET, &[&air]);
     }
 
     /// Binds textures as the first descriptor sets. A pipeline must have been bound.

@@ -61,6 +61,7 @@ pub struct Gpu {
     pub(crate) queue: Arc<Queue>,
     pub(crate) texture_layout: Arc<DescriptorSetLayout>,
     pub(crate) storage_layout: Arc<DescriptorSetLayout>,
+    pub(crate) air_layout: Arc<DescriptorSetLayout>,
     pub(crate) linear_sampler: Arc<Sampler>,
     pub(crate) nearest_sampler: Arc<Sampler>,
     pub(crate) command_allocator: Arc<StandardCommandBufferAllocator>,
@@ -110,6 +111,11 @@ impl Gpu {
             storage_layout: set_layout(
                 &device,
                 &[DescriptorType::StorageBuffer],
+                ShaderStages::VERTEX | ShaderStages::FRAGMENT,
+            )?,
+            air_layout: set_layout(
+                &device,
+                &[DescriptorType::SampledImage, DescriptorType::Sampler, DescriptorType::UniformBuffer],
                 ShaderStages::VERTEX | ShaderStages::FRAGMENT,
             )?,
             linear_sampler: Sampler::new(device.clone(), linear)?,
@@ -239,6 +245,16 @@ impl Gpu {
     pub(crate) fn create_texture(&self, view: Arc<ImageView>, sampler: &Arc<Sampler>) -> Result<Texture> {
         let writes = [WriteDescriptorSet::image_view(0, view.clone()), WriteDescriptorSet::sampler(1, sampler.clone())];
         Ok(Texture { view, set: DescriptorSet::new(self.sets.clone(), self.texture_layout.clone(), writes, [])? })
+    }
+
+    /// Returns the descriptor set of air.wgsl, with a copy of the uniform's bytes.
+    pub(crate) fn create_air_set(&self, table: &Texture, uniform: &[u8]) -> Result<Arc<DescriptorSet>> {
+        let writes = [
+            WriteDescriptorSet::image_view(0, table.view.clone()),
+            WriteDescriptorSet::sampler(1, self.linear_sampler.clone()),
+            WriteDescriptorSet::buffer(2, self.create_host_buffer(uniform, BufferUsage::UNIFORM_BUFFER)?),
+        ];
+        Ok(DescriptorSet::new(self.sets.clone(), self.air_layout.clone(), writes, [])?)
     }
 
     /// Returns a descriptor set through which shaders can read a buffer.

@@ -1,25 +1,29 @@
-//! The cache of pipelines and render passes. Each is made when it is first needed, and all pipelines share one layout.
+//! The cache of pipelines and render passes. Each is made when it is first needed.
 
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
 use glam::Vec4;
+use vulkano::descriptor_set::layout::DescriptorSetLayout;
 use vulkano::image::SampleCount;
 use vulkano::pipeline::graphics::GraphicsPipelineCreateInfo;
 use vulkano::pipeline::graphics::color_blend::{ColorBlendAttachmentState, ColorBlendState};
 use vulkano::pipeline::graphics::depth_stencil::DepthStencilState;
 use vulkano::pipeline::graphics::multisample::MultisampleState;
 use vulkano::pipeline::layout::{PipelineLayoutCreateInfo, PushConstantRange};
-use vulkano::pipeline::{DynamicState, GraphicsPipeline, PipelineLayout, PipelineShaderStageCreateInfo};
+use vulkano::pipeline::{DynamicState, GraphicsPipeline, Pipeline, PipelineLayout, PipelineShaderStageCreateInfo};
 use vulkano::render_pass::{RenderPass, Subpass};
 use vulkano::shader::{ShaderModule, ShaderModuleCreateInfo, ShaderStages};
 
 use crate::error::{Error, Result};
-use crate::vk::commands::Commands;
+use crate::vk::commands::{AIR_SET, Commands};
 use crate::vk::device::Gpu;
 use crate::vk::program::Program;
 use crate::vk::render_pass::TargetKind;
+
+/// The binding of the uniform in air.wgsl. A texture's set has no such binding.
+const AIR_UNIFORM_BINDING: u32 = 2;
 
 /// The 128 bytes of push constants that every device has.
 #[repr(transparent)]
@@ -40,24 +44,17 @@ pub struct Pipelines {
     gpu: Arc<Gpu>,
     /// It has three sets with a texture each, and then one with a storage buffer.
     layout: Arc<PipelineLayout>,
+    /// It is for shaders that read the air, which takes the place of the third texture.
+    layout_with_air: Arc<PipelineLayout>,
     render_passes: HashMap<TargetKind, Arc<RenderPass>>,
     pipelines: HashMap<(Program, TargetKind), Arc<GraphicsPipeline>>,
 }
 
 impl Pipelines {
     pub fn new(gpu: Arc<Gpu>) -> Result<Self> {
-        let set_layouts = [&gpu.texture_layout, &gpu.texture_layout, &gpu.texture_layout, &gpu.storage_layout];
-        let info = PipelineLayoutCreateInfo {
-            set_layouts: set_layouts.map(Arc::clone).into(),
-            push_constant_ranges: vec![PushConstantRange {
-                stages: ShaderStages::VERTEX | ShaderStages::FRAGMENT,
-                offset: 0,
-                size: size_of::<PushConstants>() as u32,
-            }],
-            ..Default::default()
-        };
-        let layout = PipelineLayout::new(gpu.device.clone(), info)?;
-        Ok(Self { gpu, layout, render_passes: HashMap::default(), pipelines: HashMap::default() })
+        let layout = pipeline_layout(&gpu, &gpu.texture_layout)?;
+        let layout_with_air = pipeline_layout(&gpu, &gpu.air_layout)?;
+        Ok(Self { gpu, layout, layout_with_air, render_passes: HashMap::default(), pipelines: HashMap::default() })
     }
 
     pub fn render_pass(&mut self, target: TargetKind) -> Result<Arc<RenderPass>> {
@@ -69,7 +66,8 @@ impl Pipelines {
         Ok(pass)
     }
 
-    /// Binds a program for drawing into that kind of target, and sets its push constants.
+    /// Binds a program for drawing into that kind of target, and sets its push constants. If its shaders read the air,
+    /// it binds that too.
     pub fn bind(
         &mut self,
         commands: &mut Commands,
@@ -82,7 +80,11 @@ impl Pipelines {
             let pipeline = self.create_pipeline(program, target)?;
             self.pipelines.insert(key, pipeline);
         }
-        commands.bind_pipeline(&self.pipelines[&key], &constants);
+        let pipeline = &self.pipelines[&key];
+        commands.bind_pipeline(pipeline, &constants);
+        if Arc::ptr_eq(pipeline.layout(), &self.layout_with_air) {
+            commands.bind_air();
+        }
         Ok(())
     }
 
@@ -101,8 +103,11 @@ impl Pipelines {
         let depth_stencil = DepthStencilState { depth: program.depth_test(), ..Default::default() };
         let colour_blend = ColorBlendAttachmentState { blend: program.blend(), ..Default::default() };
 
+        let stages = [stage(shaders.vertex)?, stage(shaders.fragment)?];
+        let layout = if stages.iter().any(reads_air) { &self.layout_with_air } else { &self.layout };
+
         let info = GraphicsPipelineCreateInfo {
-            stages: [stage(shaders.vertex)?, stage(shaders.fragment)?].into_iter().collect(),
+            stages: stages.into_iter().collect(),
             vertex_input_state: Some(program.vertex_input()),
             input_assembly_state: Some(program.input_assembly()),
             viewport_state: Some(Default::default()),
@@ -116,8 +121,26 @@ impl Pipelines {
             color_blend_state: Some(ColorBlendState::with_attachment_states(1, colour_blend)),
             dynamic_state: [DynamicState::Viewport, DynamicState::Scissor].into_iter().collect(),
             subpass: Some(subpass.into()),
-            ..GraphicsPipelineCreateInfo::layout(self.layout.clone())
+            ..GraphicsPipelineCreateInfo::layout(layout.clone())
         };
         Ok(GraphicsPipeline::new(self.gpu.device.clone(), None, info)?)
     }
+}
+
+fn pipeline_layout(gpu: &Gpu, third_set: &Arc<DescriptorSetLayout>) -> Result<Arc<PipelineLayout>> {
+    let set_layouts = [&gpu.texture_layout, &gpu.texture_layout, third_set, &gpu.storage_layout];
+    let info = PipelineLayoutCreateInfo {
+        set_layouts: set_layouts.map(Arc::clone).into(),
+        push_constant_ranges: vec![PushConstantRange {
+            stages: ShaderStages::VERTEX | ShaderStages::FRAGMENT,
+            offset: 0,
+            size: size_of::<PushConstants>() as u32,
+        }],
+        ..Default::default()
+    };
+    Ok(PipelineLayout::new(gpu.device.clone(), info)?)
+}
+
+fn reads_air(stage: &PipelineShaderStageCreateInfo) -> bool {
+    stage.entry_point.info().descriptor_binding_requirements.contains_key(&(AIR_SET, AIR_UNIFORM_BINDING))
 }

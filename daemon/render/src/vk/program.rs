@@ -20,9 +20,6 @@ pub enum Program {
     HorizonMap,
     Terrain(TerrainProgram),
     Impostor(ImpostorDepth),
-    /// The sky, for rows of pixels whose rays all rise.
-    SkyOnly,
-    SkyAndFloor,
     Overlay,
     Markers,
     TestGrid,
@@ -35,6 +32,8 @@ pub enum Program {
     BlendingProjector,
     /// A program that its pass declares.
     Pass(&'static PassProgram),
+    /// Such a program, which draws a triangle strip for each instance.
+    Strips(&'static PassProgram),
 }
 
 /// One variant of the main pass.
@@ -53,6 +52,7 @@ pub enum TerrainShading {
     Hazy,
     /// It also discards what is cut away, and applies a debug view's tint.
     Masked,
+    HazyMasked,
     Wireframe,
 }
 
@@ -74,7 +74,7 @@ pub struct Shaders {
 
 impl Program {
     pub fn shaders(self) -> Shaders {
-        use terrain_shaders::{COMPOSITE, HORIZON_MAP, IMPOSTOR, LENS, OVERLAY, PROJECTOR, SKY, TERRAIN};
+        use terrain_shaders::{COMPOSITE, HORIZON_MAP, IMPOSTOR, LENS, OVERLAY, PROJECTOR, TERRAIN};
         let shaders = |module, vertex, fragment| Shaders { module, vertex, fragment };
         match self {
             Self::Composite(fragment) => shaders(COMPOSITE, FULLSCREEN, fragment),
@@ -82,8 +82,6 @@ impl Program {
             Self::Terrain(terrain) => shaders(TERRAIN, terrain.vertex_shader(), terrain.fragment_shader()),
             Self::Impostor(ImpostorDepth::Flat) => shaders(IMPOSTOR, "quad", "flat_depth"),
             Self::Impostor(ImpostorDepth::PerTexel) => shaders(IMPOSTOR, "quad", "per_texel_depth"),
-            Self::SkyOnly => shaders(SKY, FULLSCREEN, "sky_only"),
-            Self::SkyAndFloor => shaders(SKY, FULLSCREEN, "sky_and_floor"),
             Self::Overlay => shaders(OVERLAY, FULLSCREEN, "overlay"),
             Self::Markers => shaders(OVERLAY, "marker_vertex", "marker"),
             Self::TestGrid => shaders(OVERLAY, FULLSCREEN, "grid"),
@@ -92,7 +90,7 @@ impl Program {
             Self::Equirectangular => shaders(LENS, FULLSCREEN, "equirectangular"),
             Self::Projector => shaders(PROJECTOR, "warp", "unblended"),
             Self::BlendingProjector => shaders(PROJECTOR, "warp", "blended"),
-            Self::Pass(pass) => shaders(pass.module, pass.vertex, pass.fragment),
+            Self::Pass(pass) | Self::Strips(pass) => shaders(pass.module, pass.vertex, pass.fragment),
         }
     }
 
@@ -101,14 +99,14 @@ impl Program {
             Self::Terrain(terrain) => vertex_input(terrain.vertices),
             Self::Markers => vertex_input(VertexFormat::Marker),
             Self::Projector | Self::BlendingProjector => vertex_input(VertexFormat::Warp),
-            Self::Pass(pass) => pass.vertex_input(),
+            Self::Pass(pass) | Self::Strips(pass) => pass.vertex_input(),
             _ => VertexInputState::default(),
         }
     }
 
     pub fn input_assembly(self) -> InputAssemblyState {
         match self {
-            Self::Terrain(TerrainProgram { is_strip: true, .. }) => InputAssemblyState {
+            Self::Terrain(TerrainProgram { is_strip: true, .. }) | Self::Strips(_) => InputAssemblyState {
                 topology: PrimitiveTopology::TriangleStrip,
                 primitive_restart_enable: true,
                 ..Default::default()
@@ -119,7 +117,7 @@ impl Program {
 
     pub fn rasterization(self) -> RasterizationState {
         let mut state = RasterizationState::default();
-        if let Self::Pass(PassProgram { culls_back: true, .. }) = self {
+        if let Self::Pass(PassProgram { culls_back: true, .. }) = self.as_list() {
             state.cull_mode = CullMode::Back;
         }
         if let Self::Terrain(terrain) = self {
@@ -136,10 +134,8 @@ impl Program {
 
     /// Depth is reversed: nearer is greater, and the sky is at 0.
     pub fn depth_test(self) -> Option<DepthState> {
-        match self {
+        match self.as_list() {
             Self::Terrain(TerrainProgram { shading: TerrainShading::Wireframe, .. })
-            | Self::SkyOnly
-            | Self::SkyAndFloor
             | Self::Pass(PassProgram { depth: DepthUse::Test, .. }) => {
                 Some(DepthState { write_enable: false, compare_op: CompareOp::GreaterOrEqual })
             }
@@ -159,7 +155,7 @@ impl Program {
             dst_alpha_blend_factor: destination_factor,
             alpha_blend_op: op,
         };
-        match self {
+        match self.as_list() {
             Self::HorizonMap => Some(blend(BlendOp::Max, BlendFactor::One)),
             Self::Overlay
             | Self::Markers
@@ -174,10 +170,14 @@ impl Program {
             Self::Composite(_)
             | Self::Terrain(_)
             | Self::Impostor(_)
-            | Self::SkyOnly
-            | Self::SkyAndFloor
+            | Self::Strips(_)
             | Self::Pass(PassProgram { blend: ColourBlend::Replace, .. }) => None,
         }
+    }
+
+    /// Returns the program that differs at most in drawing a pass's triangles as a list.
+    fn as_list(self) -> Self {
+        if let Self::Strips(pass) = self { Self::Pass(pass) } else { self }
     }
 
     /// An impostor is finer than the screen, so it can give each sample a texel of its own.
@@ -186,18 +186,30 @@ impl Program {
     }
 }
 
+impl TerrainShading {
+    /// Returns the shading that does the same, and discards what is cut away.
+    pub fn masked(self) -> Self {
+        match self {
+            Self::Textured => Self::Masked,
+            Self::Hazy => Self::HazyMasked,
+            Self::Masked | Self::HazyMasked | Self::Wireframe => self,
+        }
+    }
+}
+
 impl TerrainProgram {
-    /// Each vertex format has a shader that passes on only the texture coordinates, and one that passes on all.
+    /// Each vertex format has shaders that pass on only the texture coordinates, those and the mask, and all.
     fn vertex_shader(self) -> &'static str {
-        let (basic, full) = match self.vertices {
-            VertexFormat::Packed => ("basic_morph", "full_morph"),
-            VertexFormat::Seam => ("basic_seam", "full_seam"),
-            VertexFormat::MorphedSeam => ("basic_morphed_seam", "full_morphed_seam"),
-            _ => ("basic_vertex", "full_vertex"),
+        let [basic, masked, full] = match self.vertices {
+            VertexFormat::Packed => ["basic_morph", "masked_morph", "full_morph"],
+            VertexFormat::Seam => ["basic_seam", "masked_seam", "full_seam"],
+            VertexFormat::MorphedSeam => ["basic_morphed_seam", "masked_morphed_seam", "full_morphed_seam"],
+            _ => ["basic_vertex", "masked_vertex", "full_vertex"],
         };
         match self.shading {
             TerrainShading::Textured | TerrainShading::Wireframe => basic,
-            TerrainShading::Hazy | TerrainShading::Masked => full,
+            TerrainShading::Masked => masked,
+            TerrainShading::Hazy | TerrainShading::HazyMasked => full,
         }
     }
 
@@ -206,6 +218,7 @@ impl TerrainProgram {
             TerrainShading::Textured => "textured",
             TerrainShading::Hazy => "hazy",
             TerrainShading::Masked => "masked",
+            TerrainShading::HazyMasked => "hazy_masked",
             TerrainShading::Wireframe => "wireframe",
         }
     }
@@ -224,14 +237,12 @@ mod tests {
 
     #[test]
     fn each_program_names_entry_points_that_its_module_has() {
-        use TerrainShading::{Hazy, Masked, Textured, Wireframe};
+        use TerrainShading::{Hazy, HazyMasked, Masked, Textured, Wireframe};
         let mut programs = vec![
             Program::Composite("image"),
             Program::HorizonMap,
             Program::Impostor(ImpostorDepth::Flat),
             Program::Impostor(ImpostorDepth::PerTexel),
-            Program::SkyOnly,
-            Program::SkyAndFloor,
             Program::Overlay,
             Program::Markers,
             Program::TestGrid,
@@ -241,7 +252,7 @@ mod tests {
             Program::Projector,
             Program::BlendingProjector,
         ];
-        for shading in [Textured, Hazy, Masked, Wireframe] {
+        for shading in [Textured, Hazy, Masked, HazyMasked, Wireframe] {
             for vertices in [VertexFormat::Plain, VertexFormat::Packed, VertexFormat::Seam, VertexFormat::MorphedSeam] {
                 programs.push(Program::Terrain(TerrainProgram {
                     shading,

@@ -14,6 +14,7 @@ use crate::vk::device::{COLOUR_FORMAT, Gpu};
 
 pub const DEPTH_FORMAT: Format = Format::D32_SFLOAT;
 pub const HORIZON_FORMAT: Format = Format::R16_SFLOAT;
+pub const AIR_TABLE_FORMAT: Format = Format::R16G16B16A16_SFLOAT;
 
 /// What a render target is for, which decides its attachments and how a pass over it begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,6 +23,8 @@ pub enum TargetKind {
     CompositeScratch,
     /// It has one channel, for the tangent of the horizon.
     HorizonMap,
+    /// It has colour alone, in half floats, and is black where nothing is drawn.
+    AirTable,
     /// It has colour alone, which keeps what it had.
     ColourOnly,
     /// It has colour and depth and, with several samples, the resolved colour as a third attachment.
@@ -46,6 +49,7 @@ impl TargetKind {
         let colour = match self {
             Self::CompositeScratch => attach(COLOUR_FORMAT, 1, AttachmentLoadOp::DontCare),
             Self::HorizonMap => attach(HORIZON_FORMAT, 1, AttachmentLoadOp::Clear),
+            Self::AirTable => attach(AIR_TABLE_FORMAT, 1, AttachmentLoadOp::Clear),
             Self::ColourOnly => attach(COLOUR_FORMAT, 1, AttachmentLoadOp::Load),
             Self::Scene { samples } => attach(COLOUR_FORMAT, samples, AttachmentLoadOp::DontCare),
             Self::Impostor => attach(COLOUR_FORMAT, 1, AttachmentLoadOp::Clear),

@@ -13,7 +13,7 @@ use crate::vk::barrier::{Access, Transition};
 use crate::vk::commands::Commands;
 use crate::vk::device::{COLOUR_FORMAT, Gpu, Texture, image_bytes};
 use crate::vk::pipelines::Pipelines;
-use crate::vk::render_pass::{DEPTH_FORMAT, HORIZON_FORMAT, TargetKind};
+use crate::vk::render_pass::{AIR_TABLE_FORMAT, DEPTH_FORMAT, HORIZON_FORMAT, TargetKind};
 
 /// A horizon map is cleared to this, which is lower than the tangent of any horizon.
 const NO_HORIZON: f32 = -10.0;
@@ -47,7 +47,11 @@ impl RenderTarget {
             Ok(ImageView::new_default(gpu.create_image(format, size.into(), usage, info)?)?)
         };
         let readable = ImageUsage::SAMPLED | ImageUsage::TRANSFER_SRC;
-        let format = if kind == TargetKind::HorizonMap { HORIZON_FORMAT } else { COLOUR_FORMAT };
+        let format = match kind {
+            TargetKind::HorizonMap => HORIZON_FORMAT,
+            TargetKind::AirTable => AIR_TABLE_FORMAT,
+            _ => COLOUR_FORMAT,
+        };
         let colour = image(format, ImageUsage::COLOR_ATTACHMENT | readable, 1)?;
         let depth = |usage, samples| image(DEPTH_FORMAT, ImageUsage::DEPTH_STENCIL_ATTACHMENT | usage, samples);
         let attachments = match kind {
@@ -57,7 +61,9 @@ impl RenderTarget {
                 vec![multisampled, depth(ImageUsage::empty(), samples)?, colour.clone()]
             }
             TargetKind::Impostor => vec![colour.clone(), depth(ImageUsage::SAMPLED, 1)?],
-            TargetKind::CompositeScratch | TargetKind::HorizonMap | TargetKind::ColourOnly => vec![colour.clone()],
+            TargetKind::CompositeScratch | TargetKind::HorizonMap | TargetKind::AirTable | TargetKind::ColourOnly => {
+                vec![colour.clone()]
+            }
         };
         let depth = attachments.get(1).cloned();
         let info = FramebufferCreateInfo { attachments, ..Default::default() };
@@ -87,7 +93,7 @@ impl RenderTarget {
     pub fn draw_without_barriers<T>(&self, commands: &mut Commands, draw: impl FnOnce(&mut Commands) -> T) -> T {
         let clear_value = |attachment: usize| -> Option<ClearValue> {
             match (attachment, self.kind) {
-                (0, TargetKind::Impostor) => Some([0.0; 4].into()),
+                (0, TargetKind::Impostor | TargetKind::AirTable) => Some([0.0; 4].into()),
                 (0, TargetKind::HorizonMap) => Some([NO_HORIZON; 4].into()),
                 // Depth is reversed, so 0 is infinitely far.
                 (1, _) => Some(0f32.into()),

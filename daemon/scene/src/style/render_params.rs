@@ -3,8 +3,9 @@
 use std::time::Instant;
 
 use terrain::lod::selection_query::Thresholds;
-use terrain_config::{self as config, Shading};
-use terrain_render::{BlendMode, Culling, DebugView, LayerParams, RenderParams, SwipeLayers};
+use terrain_bake::LayerContent;
+use terrain_config::{self as config, Derived, Layer, Shading};
+use terrain_render::{BlendMode, Culling, DebugView, LayerParams, Planet, RenderParams, SwipeLayers};
 
 use super::layer_kinds::{StyledLayer, kind_of};
 use super::ramps::{height_tint, ramp_stops};
@@ -24,6 +25,8 @@ pub fn render_params(scene: &SceneState, data: &LoadedData, culling: Culling, no
     RenderParams {
         exaggeration: config.settings.exaggeration,
         haze: config.settings.haze,
+        planet: planet(data),
+        thematic_opacity: thematic_opacity(scene, data, now),
         thresholds: thresholds(scene),
         culling,
         sun: scene.sun(data.lon_lat, now),
@@ -85,4 +88,21 @@ fn debug_view(view: config::DebugView) -> DebugView {
         config::DebugView::Error => DebugView::Error,
         config::DebugView::Impostors => DebugView::Impostors,
     }
+}
+
+fn planet(data: &LoadedData) -> Planet {
+    data.world_frame.as_ref().map_or(Planet::Earth, |frame| Planet::of(frame.crs.globe()))
+}
+
+/// Returns the greatest opacity among the thematic layers.
+fn thematic_opacity(scene: &SceneState, data: &LoadedData, now: Instant) -> f32 {
+    let thematic = scene.config().layers.iter().filter(|table| is_thematic(table, data));
+    thematic.map(|table| scene.faded_layer(table, now).layer.opacity as f32).fold(0.0, f32::max)
+}
+
+/// Whether the layer colours areas of the ground by their values or classes.
+fn is_thematic(table: &Layer, data: &LoadedData) -> bool {
+    let content = data.layers.get(&table.name).map(|layer| &layer.content);
+    matches!(table.derive, Some(Derived::Elevation | Derived::Slope | Derived::Aspect))
+        || matches!(content, Some(LayerContent::Values { .. }))
 }
