@@ -2,7 +2,7 @@ PACKAGES = build-essential pkg-config libgdal-dev libvulkan1 mesa-vulkan-drivers
 	libxkbcommon-x11-0 libx11-xcb1 libxcursor1 libxi6 libxrandr2
 TEST_PACKAGES = xvfb weston xauth xdotool x11-xserver-utils vulkan-validationlayers libvulkan-dev openssl iproute2 \
 	python3-venv python3-grpcio python3-protobuf python3-jsonschema protobuf-compiler protobuf-compiler-grpc \
-	dpkg-dev lintian systemd
+	dpkg-dev lintian systemd fonts-wqy-microhei
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 QUICK_E2E_MODULES = library:: repository:: compatibility::interfaces:: reference_page::
 # nats-server comes from PyPI, since Debian 12's package is too old.

@@ -3,8 +3,9 @@
 use super::workspace::{self, Member};
 
 /// The daemon's crates from the lowest layer up. A crate may depend on those of any lower layer.
-const LAYERS: [&[&str]; 7] = [
-    &["daemon/terrain", "daemon/symbols"],
+const LAYERS: [&[&str]; 8] = [
+    &["daemon/terrain"],
+    &["daemon/symbols"],
     &["daemon/bake", "daemon/store", "daemon/labels", "daemon/render"],
     &["daemon/scene"],
     &["daemon/state"],
