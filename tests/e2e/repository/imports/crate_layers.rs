@@ -3,9 +3,10 @@
 use super::workspace::{self, Member};
 
 /// The daemon's crates from the lowest layer up. A crate may depend on those of any lower layer.
-const LAYERS: [&[&str]; 8] = [
+const LAYERS: [&[&str]; 9] = [
     &["daemon/terrain"],
     &["daemon/symbols"],
+    &["daemon/water"],
     &["daemon/bake", "daemon/store", "daemon/labels", "daemon/render"],
     &["daemon/scene"],
     &["daemon/state"],
@@ -17,7 +18,8 @@ const LAYERS: [&[&str]; 8] = [
 /// Returns the crates outside the layers that a crate may depend on, or `None` for a crate that has no rule.
 fn allowed_interfaces(folder: &str) -> Option<&'static [&'static str]> {
     Some(match folder {
-        "proto" | "shaders" | "text" | "daemon/terrain" | "daemon/symbols" | "daemon/labels" | "daemon/store" => &[],
+        "proto" | "shaders" | "text" | "daemon/terrain" | "daemon/symbols" | "daemon/labels" | "daemon/store"
+        | "daemon/water" => &[],
         "config" | "daemon/bake" => &["text"],
         // terrainctl must install on a machine that has neither GDAL nor Vulkan.
         "ctl" => &["proto", "text"],
