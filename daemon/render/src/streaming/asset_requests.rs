@@ -7,6 +7,7 @@ use terrain::select::{Selection, TileRequest, TileResource};
 
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::{AssetId, Assets};
+use crate::streaming::assets::tile_mesh::{HashedSource, TileMeshSource};
 use crate::streaming::continuous_mesh_request::MeshRequest;
 use crate::streaming::index::resident_tiles::DatasetTiles;
 use crate::streaming::residency::{Handle, HandleSet, Priority};
@@ -50,11 +51,19 @@ pub struct AssetRequests {
     pub assets: Vec<AssetRequest>,
     /// There is one for each continuous dataset.
     pub meshes: Vec<MeshRequest>,
+    /// These build the tile meshes among the assets.
+    pub mesh_sources: Vec<HashedSource>,
 }
 
 impl AssetRequests {
     pub fn new(scene: &Arc<PreparedScene>) -> Self {
-        Self { scene: scene.clone(), assets: Vec::new(), meshes: Vec::new() }
+        Self { scene: scene.clone(), assets: Vec::new(), meshes: Vec::new(), mesh_sources: Vec::new() }
+    }
+
+    /// Returns what builds one of the assets, if that is a tile mesh.
+    pub fn mesh_source_of(&self, id: AssetId) -> Option<Arc<dyn TileMeshSource>> {
+        let AssetId::TileMesh { content_hash, .. } = id else { return None };
+        Some(self.mesh_sources.iter().find(|listed| listed.content_hash == content_hash)?.source.clone())
     }
 
     /// Adds what a selection asks for, and the ancestors that it draws while that is missing.

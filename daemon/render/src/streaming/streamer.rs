@@ -213,7 +213,7 @@ impl TileStreamer {
             for request in &requests.assets {
                 match assets.mark_used(request.asset, request.priority) {
                     Some(size) => room = room - size,
-                    None => missing.push((request, &requests.scene)),
+                    None => missing.push((request, requests)),
                 }
             }
         }
@@ -222,7 +222,7 @@ impl TileStreamer {
         let mut jobs = Vec::new();
         let mut seen = HandleSet::default();
         let mut standby_count = 0;
-        for (request, scene) in missing {
+        for (request, requests) in missing {
             if !seen.insert(request.asset) {
                 continue;
             }
@@ -239,7 +239,8 @@ impl TileStreamer {
             }
             jobs.push(LoadJob {
                 id,
-                scene: scene.clone(),
+                scene: requests.scene.clone(),
+                mesh_source: requests.mesh_source_of(id),
                 dataset: request.dataset.into(),
                 is_required,
                 queued_at: self.failed.retry_count(),

@@ -16,7 +16,7 @@ pub enum Access {
     DepthAttachment,
     TransferRead,
     TransferWrite,
-    /// The buffer is read as vertices and indices.
+    /// The buffer is read as vertices and indices, or by a vertex shader.
     Geometry,
     /// The buffer is read by the CPU.
     HostRead,
@@ -30,7 +30,7 @@ impl Access {
             Self::Sampled => PipelineStages::FRAGMENT_SHADER,
             Self::ColourAttachment => PipelineStages::COLOR_ATTACHMENT_OUTPUT,
             Self::DepthAttachment => PipelineStages::EARLY_FRAGMENT_TESTS | PipelineStages::LATE_FRAGMENT_TESTS,
-            Self::Geometry => PipelineStages::VERTEX_INPUT,
+            Self::Geometry => PipelineStages::VERTEX_INPUT | PipelineStages::VERTEX_SHADER,
             Self::HostRead => PipelineStages::HOST,
             Self::Present => PipelineStages::BOTTOM_OF_PIPE,
         }
@@ -51,7 +51,7 @@ impl Access {
             Self::ColourAttachment => AccessFlags::COLOR_ATTACHMENT_READ,
             Self::DepthAttachment => AccessFlags::DEPTH_STENCIL_ATTACHMENT_READ,
             Self::TransferRead => AccessFlags::TRANSFER_READ,
-            Self::Geometry => AccessFlags::VERTEX_ATTRIBUTE_READ | AccessFlags::INDEX_READ,
+            Self::Geometry => AccessFlags::VERTEX_ATTRIBUTE_READ | AccessFlags::INDEX_READ | AccessFlags::SHADER_READ,
             Self::HostRead => AccessFlags::HOST_READ,
             Self::Unused | Self::TransferWrite | Self::Present => AccessFlags::empty(),
         }

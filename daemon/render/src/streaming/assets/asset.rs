@@ -5,9 +5,10 @@ use std::sync::Arc;
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
 use terrain::scene_data::overlap::OutlinePoint;
-use terrain::tile::{Digest, TileKey};
+use terrain::tile::{Digest, HeightGrid, TileKey};
 
 use crate::layers::tile::LayerTileId;
+use crate::streaming::assets::tile_mesh::TileMesh;
 use crate::streaming::residency::ResidencyCache;
 use crate::vk::device::Texture;
 
@@ -31,6 +32,13 @@ pub enum AssetId {
         key: TileKey,
     },
     LayerTile(LayerTileId),
+    /// What a `TileMeshSource` builds for a tile.
+    TileMesh {
+        content_hash: u64,
+        key: TileKey,
+    },
+    /// The heights of a tile of level 0, which bound the meshes below it.
+    HeightGrid(Digest),
     /// A texture that says which parts of a tile a later dataset leaves visible.
     OverlapMask {
         overlaps_hash: u64,
@@ -60,6 +68,8 @@ pub enum Asset {
     Patch(Arc<Patch>),
     RangePyramid(Arc<RangePyramid>),
     Texture(TileTexture),
+    TileMesh(Arc<TileMesh>),
+    HeightGrid(Arc<HeightGrid>),
     OverlapSkirt(SkirtEdges),
     /// A layer's tile with nothing in it, which needs no texture.
     Transparent,

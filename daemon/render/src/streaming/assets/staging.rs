@@ -14,6 +14,7 @@ use crate::layers::dispatch;
 use crate::layers::tile::{LayerTexture, TEXTURE_SIZE};
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::{Asset, AssetId, TileTexture};
+use crate::streaming::assets::tile_mesh::{SceneTile, TileMeshSource};
 use crate::streaming::memory_limits::MemorySize;
 use crate::vk::device::Gpu;
 use crate::vk::texture_upload::TextureUpload;
@@ -36,8 +37,15 @@ pub struct StagedAsset {
 }
 
 impl StagedAsset {
-    /// Loads an asset of the scene's dataset with that index.
-    pub fn load(gpu: &Gpu, cache: &TileCache, scene: &PreparedScene, index: usize, id: AssetId) -> Result<Self> {
+    /// Loads an asset of the scene's dataset with that index. A tile mesh needs its `source`.
+    pub fn load(
+        gpu: &Gpu,
+        cache: &TileCache,
+        scene: &PreparedScene,
+        index: usize,
+        id: AssetId,
+        source: Option<&dyn TileMeshSource>,
+    ) -> Result<Self> {
         let dataset = &scene.data.datasets[index];
         let overlaps = &scene.overlaps[index].overlaps;
         Ok(match id {
@@ -57,6 +65,12 @@ impl StagedAsset {
                 Some(texture) => Self::layer_texture(texture),
                 None => Self::host_only(Asset::Transparent),
             },
+            AssetId::TileMesh { key, .. } => {
+                let source = source.expect("a plan lists the sources of the meshes that it requests");
+                let mesh = source.build(cache, SceneTile { scene, dataset_index: index, key })?;
+                Self::host_only(Asset::TileMesh(mesh.into()))
+            }
+            AssetId::HeightGrid(digest) => Self::host_only(Asset::HeightGrid(cache.height_grid(digest)?)),
             AssetId::OverlapMask { key, .. } => {
                 let mask = overlaps.mask(&scene.data, cache, key)?;
                 Self::data_texture(TextureUpload::new(gpu, Format::R8_UNORM, TEXTURE_SIZE, &mask)?, [0.0; 2])
@@ -113,6 +127,8 @@ impl StagedAsset {
                 gpu: (patch.vertex_bytes().len() + patch.index_bytes().len()) as u64,
                 ram: patch.bytes() as u64,
             },
+            Asset::TileMesh(mesh) => MemorySize { gpu: mesh.bytes(), ram: mesh.bytes() },
+            Asset::HeightGrid(grid) => MemorySize::in_ram(size_of_val(grid.values.as_slice()) as u64),
             Asset::RangePyramid(_) => MemorySize::in_ram(size_of::<RangePyramid>() as u64),
             Asset::OverlapSkirt(edges) => MemorySize::in_ram(size_of_val(&**edges) as u64),
             Asset::Texture(_) | Asset::Transparent => MemorySize::on_gpu(self.upload_bytes()),

@@ -170,6 +170,7 @@ impl GeometryPool {
     fn grow(&mut self, commands: &mut Commands) -> Result<Subbuffer<[u8]>> {
         let usage = BufferUsage::VERTEX_BUFFER
             | BufferUsage::INDEX_BUFFER
+            | BufferUsage::STORAGE_BUFFER
             | BufferUsage::TRANSFER_SRC
             | BufferUsage::TRANSFER_DST;
         let create =

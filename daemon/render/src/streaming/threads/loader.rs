@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::AssetId;
 use crate::streaming::assets::staging::StagedAsset;
+use crate::streaming::assets::tile_mesh::TileMeshSource;
 use crate::streaming::threads::failed_jobs::RetryCount;
 use crate::streaming::threads::worker::{self, SharedQueue, Wake};
 use crate::vk::device::Gpu;
@@ -28,6 +29,8 @@ pub struct LoadJob {
     pub scene: Arc<PreparedScene>,
     /// The index of the dataset in the scene.
     pub dataset: usize,
+    /// It is set for a tile mesh.
+    pub mesh_source: Option<Arc<dyn TileMeshSource>>,
     pub is_required: bool,
     pub queued_at: RetryCount,
 }
@@ -166,7 +169,14 @@ impl LoaderThread {
         worker::lower_priority();
         while let Some(job) = self.wait_for_job() {
             let started = Instant::now();
-            let staged = StagedAsset::load(&self.gpu, &self.tile_cache, &job.scene, job.dataset, job.id);
+            let staged = StagedAsset::load(
+                &self.gpu,
+                &self.tile_cache,
+                &job.scene,
+                job.dataset,
+                job.id,
+                job.mesh_source.as_deref(),
+            );
 
             let mut queue = self.shared.queue.lock();
             queue.add_result(LoadResult { id: job.id, staged, queued_at: job.queued_at }, started.elapsed());
