@@ -14,6 +14,8 @@ pub mod context;
 mod decoration_changes;
 mod follow_leader;
 pub mod marker_changes;
+#[cfg(test)]
+mod marker_tests;
 mod path_confinement;
 mod replace_config;
 pub mod request;

@@ -46,7 +46,7 @@ pub struct Transition {
 
 impl Transition {
     /// Returns how far it has got at a time before its end. The pace is even, so that one glide runs into the next.
-    fn progress(&self, time_s: f64) -> f64 {
+    pub fn progress(&self, time_s: f64) -> f64 {
         ((time_s - self.start_s) / (self.end_s - self.start_s)).max(0.0)
     }
 }
