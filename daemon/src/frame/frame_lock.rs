@@ -157,7 +157,7 @@ impl<'a> FrameLock<'a> {
 
     fn draw_ordered_frame(&mut self, frames: &mut FrameLoop) -> Result<()> {
         let started = Instant::now();
-        let Some(OrderedFrame { term, order, samplings, scene_state, now, captures }) =
+        let Some(OrderedFrame { term, order, samplings, scene_state, now, captures, .. }) =
             frames.shared.take_ordered_frame()
         else {
             return Ok(());

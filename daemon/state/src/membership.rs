@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 use terrain::tile::Digest;
+use terrain_labels::LabelPlacement;
 use terrain_proto::v1;
 use terraind_scene::SceneState;
 use terraind_scene::loaded_data::LoadedData;
@@ -96,6 +97,8 @@ pub struct OrderedFrame {
     pub term: u64,
     pub order: FrameOrder,
     pub samplings: ScreenSamplings,
+    /// The labels that the leader has placed for the whole wall.
+    pub labels: Arc<LabelPlacement>,
     /// The leader's scene, or `None` if its cameras are in a world that this node has yet to load.
     pub scene_state: Option<SceneState>,
     /// The moment that stands for the leader's reading of its clock.

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use futures_util::StreamExt;
 use prost::Message;
 use terrain::tile::Digest;
+use terrain_labels::LabelPlacement;
 use terrain_proto::v1;
 use terraind_scene::screen_views::ScreenSamplings;
 use terraind_scene::{Command, Context, Motion, ReplicatedConfig};
@@ -27,7 +28,7 @@ const POSE_ROUND_TRIP: Duration = Duration::from_millis(300);
 pub async fn run(node: Arc<Node>) {
     let Ok(mut broadcasts) = node.connection.subscribe(node.subjects.broadcasts()).await else { return };
     let replica = node.shared.read(|state| ReplicatedConfig::new(state.scene()));
-    let mut follower = Follower { node, replica, last_motion: None, last_unknown_term: None };
+    let mut follower = Follower { node, replica, labels: Arc::default(), last_motion: None, last_unknown_term: None };
     while let Some(message) = broadcasts.next().await {
         if let Ok(broadcast) = wire::decode(&message.payload) {
             follower.on_broadcast(broadcast).await;
@@ -38,6 +39,7 @@ pub async fn run(node: Arc<Node>) {
 struct Follower {
     node: Arc<Node>,
     replica: ReplicatedConfig,
+    labels: Arc<LabelPlacement>,
     last_motion: Option<Arc<Motion>>,
     /// The last term that made this node read the lease.
     last_unknown_term: Option<u64>,
@@ -75,7 +77,7 @@ impl Follower {
         node.shared.read(has_term)
     }
 
-    async fn on_state_update(&mut self, term: u64, update: StateUpdate) -> Result<(), String> {
+    async fn on_state_update(&mut self, term: u64, mut update: StateUpdate) -> Result<(), String> {
         let node = &*self.node;
         let old_version = *node.scene_version.lock();
         if !scene_sync::can_apply(&update.scene, term, old_version) {
@@ -84,6 +86,9 @@ impl Follower {
         }
         let version = Some(SceneVersion { term, number: update.scene.number });
         let is_scene_new = version != old_version;
+        if let Some(blob) = update.scene.labels.take() {
+            self.labels = scene_sync::read_labels(node, blob).await?;
+        }
         let has_file_changed = is_scene_new && scene_sync::apply_update(node, &mut self.replica, update.scene).await?;
         let status = match update.status {
             Some(status) => Some(WallStatus::read(node, status).await?),
@@ -95,7 +100,12 @@ impl Follower {
         if let Some(orders) = update.orders {
             let captures = orders.captures.into_iter().filter_map(|order| capture::accept_order(node, order)).collect();
             node.present_signal.on_order(term, &orders.frame);
-            order = Some(LocalOrder { frame: orders.frame, samplings: update.samplings, captures });
+            order = Some(LocalOrder {
+                frame: orders.frame,
+                samplings: update.samplings,
+                labels: self.labels.clone(),
+                captures,
+            });
         }
         let motion = Arc::new(update.motion);
         let decoded = DecodedUpdate {
@@ -151,6 +161,7 @@ impl WallStatus {
 struct LocalOrder {
     frame: FrameOrder,
     samplings: ScreenSamplings,
+    labels: Arc<LabelPlacement>,
     captures: Vec<CaptureRequest>,
 }
 
@@ -195,9 +206,17 @@ impl DecodedUpdate {
         }
         membership.last_update = Some(ReceivedUpdate { number: self.number, at: now });
 
-        if let Some(LocalOrder { frame, samplings, captures }) = self.order.take() {
+        if let Some(LocalOrder { frame, samplings, labels, captures }) = self.order.take() {
             let scene_state = self.motion.is_in_world_of(state.scene()).then(|| state.scene().after(&self.follow, now));
-            state.order_frame(OrderedFrame { term: self.term, order: frame, samplings, scene_state, now, captures });
+            state.order_frame(OrderedFrame {
+                term: self.term,
+                order: frame,
+                samplings,
+                labels,
+                scene_state,
+                now,
+                captures,
+            });
         }
         if state.scene().is_follower() {
             effects.needs_reconcile = self.copy_scene(state, now);

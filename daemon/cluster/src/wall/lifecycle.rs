@@ -41,6 +41,7 @@ impl Node {
             lease_read_wanted: Notify::new(),
             local_captures: Mutex::default(),
             last_ready: Mutex::default(),
+            decided_labels: Mutex::default(),
             lock_times: Mutex::default(),
             tasks_to_finish: Mutex::default(),
         });

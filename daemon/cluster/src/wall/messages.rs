@@ -110,8 +110,9 @@ pub struct StateUpdate {
     pub samplings: ScreenSamplings,
 }
 
-/// The parts of the scene that commands change. Each is sent when it has changed, and all are when a node lacks them.
-#[derive(Serialize, Deserialize)]
+/// The parts of the scene that the clock does not change. Each is sent when it has changed, and all are when a node
+/// lacks them.
+#[derive(Default, Serialize, Deserialize)]
 pub struct SceneUpdate {
     /// Counts the updates of a term in which a part has changed.
     pub number: u64,
@@ -125,6 +126,8 @@ pub struct SceneUpdate {
     pub aux_texts: Option<Blob>,
     /// A `MarkerDelta`. It has all the markers if the update has all the other parts.
     pub markers: Option<Blob>,
+    /// The `LabelPlacement` that all nodes show.
+    pub labels: Option<Blob>,
 }
 
 #[derive(Serialize, Deserialize)]

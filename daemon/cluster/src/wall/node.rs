@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use parking_lot::Mutex;
+use terrain_labels::LabelPlacement;
 use terraind_sources::SourceService;
 use terraind_state::capture::CaptureRequest;
 use terraind_state::membership::Membership;
@@ -42,6 +43,8 @@ pub struct Node {
     pub(super) local_captures: Mutex<HashMap<String, CaptureRequest>>,
     /// The report that the frame loop is ready, while it waits to present.
     pub(super) last_ready: Mutex<Option<SentReport>>,
+    /// The labels that this node's frame loop has placed for the wall. They count only while it leads.
+    pub decided_labels: Mutex<Arc<LabelPlacement>>,
     /// What the frame lock has cost while this node has led.
     pub lock_times: Mutex<LockTimes>,
     /// The tasks that have a last message to send when the daemon ends.

@@ -1,9 +1,11 @@
-//! Replicates the parts of the scene that commands change: its tables, the scene file, the markers, and the ramps and tours.
+//! Replicates the parts of the scene that the clock does not change: its tables, the scene file, the ramps and tours,
+//! the markers, and the placement of the labels.
 
 use std::path::Path;
 use std::sync::Arc;
 
 use terrain_config::Scene;
+use terrain_labels::LabelPlacement;
 use terraind_scene::aux_files::{AuxFiles, AuxText};
 use terraind_scene::markers::{MarkerDelta, MarkerSet};
 use terraind_scene::{ReplicatedConfig, SceneState};
@@ -30,6 +32,7 @@ pub struct SceneSender {
     file_config: Arc<Scene>,
     aux_texts: Vec<AuxText>,
     markers: MarkerSet,
+    labels: Arc<LabelPlacement>,
 }
 
 impl SceneSender {
@@ -47,11 +50,12 @@ impl SceneSender {
         let are_texts_new = !text_addresses(&aux_texts).eq(text_addresses(&self.aux_texts));
         let markers = scene.markers().clone();
         let are_markers_new = !markers.is_same_as(&self.markers);
+        let labels = node.decided_labels.lock().clone();
+        let are_labels_new = !Arc::ptr_eq(&labels, &self.labels);
 
-        let number = self.number + u64::from(is_config_new || is_file_new || are_texts_new || are_markers_new);
-        let folder = node.folder.clone();
-        let mut update =
-            SceneUpdate { number, folder, config: None, file_config: None, aux_texts: None, markers: None };
+        let has_changes = is_config_new || is_file_new || are_texts_new || are_markers_new || are_labels_new;
+        let number = self.number + u64::from(has_changes);
+        let mut update = SceneUpdate { number, folder: node.folder.clone(), ..SceneUpdate::default() };
         if is_config_new || parts == SceneParts::All {
             update.config = Some(write_config(node, "config", &config).await?);
         }
@@ -67,7 +71,10 @@ impl SceneSender {
             let bytes = wire::encode_unversioned(&delta);
             update.markers = Some(node.objects.replace_blob_within(MAX_INLINE_MARKER_BYTES, "markers", bytes).await?);
         }
-        *self = Self { number, config, file_config, aux_texts, markers };
+        if are_labels_new || is_complete(&update) {
+            update.labels = Some(node.objects.replace_blob("labels", wire::encode_unversioned(&labels)).await?);
+        }
+        *self = Self { number, config, file_config, aux_texts, markers, labels };
         Ok(update)
     }
 }
@@ -92,7 +99,7 @@ pub fn can_apply(update: &SceneUpdate, term: u64, current: Option<SceneVersion>)
     if is_complete(update) {
         return true;
     }
-    let parts = [&update.config, &update.file_config, &update.aux_texts, &update.markers];
+    let parts = [&update.config, &update.file_config, &update.aux_texts, &update.markers, &update.labels];
     let has_changes = parts.iter().any(|part| part.is_some());
     let number = if has_changes { update.number.saturating_sub(1) } else { update.number };
     current == Some(SceneVersion { term, number })
@@ -131,6 +138,10 @@ pub async fn apply_update(node: &Node, replica: &mut ReplicatedConfig, update: S
     Ok(has_file_changed)
 }
 
+pub async fn read_labels(node: &Node, blob: Blob) -> Result<Arc<LabelPlacement>, String> {
+    postcard::from_bytes(&node.objects.read_blob(blob).await?).map_err(|cause| cause.to_string())
+}
+
 /// Decodes the ramps and tours of a leader whose scene file is in `leader_folder`, and gives them this node's paths.
 pub fn decode_aux_files(node: &Node, texts: &[u8], leader_folder: &Path) -> AuxFiles {
     AuxFiles::from_texts(postcard::from_bytes(texts).unwrap_or_default(), leader_folder, &node.folder)
@@ -143,14 +154,7 @@ mod tests {
     #[test]
     fn a_partial_update_needs_the_version_that_it_builds_on() {
         let part = || Some(Blob::Plain(Vec::new()));
-        let unchanged = || SceneUpdate {
-            number: 5,
-            folder: "/".into(),
-            config: None,
-            file_config: None,
-            aux_texts: None,
-            markers: None,
-        };
+        let unchanged = || SceneUpdate { number: 5, ..SceneUpdate::default() };
         let partial = SceneUpdate { config: part(), ..unchanged() };
         let complete = SceneUpdate { config: part(), file_config: part(), aux_texts: part(), ..unchanged() };
         let version = |term, number| Some(SceneVersion { term, number });

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use futures_util::{FutureExt, StreamExt, TryFutureExt};
 use prost::Message;
+use terrain_labels::LabelPlacement;
 use terraind_scene::{Motion, SceneState};
 use terraind_state::reports::sources::SourcesReport;
 use terraind_state::state::State;
@@ -42,6 +43,8 @@ pub struct Leader {
     /// The captures that go out with the next frame order.
     captures: Vec<CaptureOrder>,
     tour_hold: WallTourHold,
+    /// The placement for which a frame was last ordered.
+    ordered_labels: Arc<LabelPlacement>,
     /// The number of the last state update.
     update_number: u64,
     completion_sender: mpsc::UnboundedSender<Completion>,
@@ -81,6 +84,7 @@ impl Leader {
             scene_sender: SceneSender::default(),
             captures: Vec::new(),
             tour_hold: WallTourHold::default(),
+            ordered_labels: Arc::default(),
             update_number: 0,
             completion_sender,
             completions,
@@ -212,6 +216,7 @@ impl Leader {
         if !self.calls.has_waiting_calls() && self.captures.is_empty() {
             self.tour_hold.end_once_drawn(self.coordinator.members());
         }
+        self.order_new_labels(now);
         let (view, sources) = self.node.shared.read(|state| (self.view_of(state), state.sources().clone()));
         let plan = self.coordinator.plan(&view, now);
         self.calls.expire(now);
@@ -243,6 +248,15 @@ impl Leader {
         }
         let status_due = self.status_throttle.next_due(now);
         Ok(self.coordinator.next_wake().map_or(status_due, |wake_at| wake_at.min(status_due)))
+    }
+
+    /// The frame loop places the labels before it reports that it is ready, and that report wakes the leader.
+    fn order_new_labels(&mut self, now: Instant) {
+        let labels = self.node.decided_labels.lock().clone();
+        if !Arc::ptr_eq(&labels, &self.ordered_labels) {
+            self.ordered_labels = labels;
+            self.coordinator.request_order(now);
+        }
     }
 
     fn view_of(&self, state: &State) -> LeaderView {
