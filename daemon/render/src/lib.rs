@@ -5,7 +5,7 @@
 //! camera and `request`; then `draw`, `submit` and `present` if there is a frame; and last `evict`.
 //!
 //! Each folder imports only those before it in this order: `vk`, `layers`, `streaming`, `air`, `composite`,
-//! `draw_list`, `impostors`, `passes`, `present`, `renderer`.
+//! `draw_list`, `impostors`, `symbols`, `passes`, `present`, `renderer`.
 
 mod air;
 mod composite;
@@ -22,6 +22,7 @@ mod present;
 mod renderer;
 mod streaming;
 mod sunlight;
+mod symbols;
 mod view_plan;
 mod vk;
 
@@ -33,7 +34,7 @@ pub use impostors::cache::ImpostorCache;
 pub use impostors::settings::ImpostorSettings;
 pub use layers::ramp::RampStops;
 pub use layers::style::{BlendMode, LayerParams, LayerStyle};
-pub use params::{Culling, DebugView, RenderParams, SwipeLayers};
+pub use params::{Culling, DebugView, PointIcons, RenderParams, SwipeLayers};
 pub use passes::markers::MarkerVertex;
 pub use passes::output_settings::{
     LensSettings, OutputPurpose, OutputSettings, ProjectorMask, StereoPacking, WarpMesh, WarpVertex,
@@ -54,6 +55,7 @@ pub use renderer::state::Renderer;
 pub use streaming::continuous_mesh_request::RefineSettings;
 pub use streaming::memory_limits::MemoryLimits;
 pub use streaming::threads::prefetcher::{Prediction, Prefetcher};
+pub use symbols::draw::{SymbolDraw, SymbolHiding};
 pub use view_plan::ViewPlan;
 pub use vk::adapters::{Adapters, Presentation};
 pub use vk::device::{Gpu, Quality};

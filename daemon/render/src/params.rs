@@ -1,5 +1,6 @@
 //! The parameters that say how a scene is shown. Any of them can change between two frames, with nothing to load.
 
+use std::collections::BTreeMap;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
@@ -7,6 +8,7 @@ use glam::{Vec3, Vec4};
 use terrain::camera::view::View;
 use terrain::geo::sun::Sun;
 use terrain::lod::selection_query::Thresholds;
+use terrain_symbols::Icon;
 
 use crate::hash::hasher;
 use crate::layers::ramp::RampStops;
@@ -32,8 +34,18 @@ pub struct RenderParams {
     pub base_ramp: Arc<RampStops>,
     /// The visible layers, from the bottom up.
     pub layers: Vec<LayerParams>,
+    pub point_icons: PointIcons,
     /// This is set if there is a swipe line.
     pub swipe: Option<SwipeLayers>,
+}
+
+/// The icons that points may have.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PointIcons {
+    /// The icons by the names or paths that layers give. A point whose icon is missing is a disc.
+    pub by_name: BTreeMap<String, Icon>,
+    /// The pixels of a screen to one of a style, which decides how finely images are sampled.
+    pub pixel_scale: f32,
 }
 
 /// The layers that a swipe line compares, by name.

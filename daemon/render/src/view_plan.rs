@@ -14,6 +14,7 @@ use crate::streaming::asset_requests::AssetRequests;
 use crate::streaming::continuous_mesh_request::MeshRequest;
 use crate::streaming::memory_limits::MemorySize;
 use crate::streaming::residency::{Handle, Priority};
+use crate::symbols::point_layers::PointPlan;
 
 /// What some plans need to have resident, with each thing counted once.
 #[derive(Clone)]
@@ -31,12 +32,13 @@ pub struct ViewPlan {
     pub(crate) lists: DrawLists,
     /// The nearest comes first.
     pub(crate) impostors: Vec<Arc<Impostor>>,
+    pub(crate) points: PointPlan,
     pub(crate) working_set: OnceLock<WorkingSet>,
 }
 
 impl ViewPlan {
-    pub(crate) fn new(terrain: TerrainPlan, impostors: Vec<Arc<Impostor>>) -> Self {
-        Self { lists: DrawLists::new(terrain), impostors, working_set: OnceLock::new() }
+    pub(crate) fn new(terrain: TerrainPlan, impostors: Vec<Arc<Impostor>>, points: PointPlan) -> Self {
+        Self { lists: DrawLists::new(terrain), impostors, points, working_set: OnceLock::new() }
     }
 
     pub fn data(&self) -> &SceneData {
@@ -54,13 +56,14 @@ impl ViewPlan {
 
     /// Whether the plan meets the thresholds as far as the data can.
     pub fn is_complete(&self) -> bool {
-        self.lists.plan.is_complete
+        self.lists.plan.is_complete && !self.points.is_loading
     }
 
     /// Returns a hash that differs between two plans for the same views and parameters if their pictures would.
     pub fn fingerprint(&self) -> u64 {
         let impostors: Vec<_> = self.impostors.iter().map(Arc::as_ptr).collect();
-        hash_of(&(self.lists.plan.fingerprint, impostors))
+        let points: Vec<_> = self.points.draws.iter().map(|draw| draw.batch.id).collect();
+        hash_of(&(self.lists.plan.fingerprint, impostors, points))
     }
 
     /// Describes the mesh of each continuous dataset that has one.

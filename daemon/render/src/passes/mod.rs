@@ -1,8 +1,9 @@
 //! Records the render passes of a screen.
 //!
-//! `screen` puts them in order. For each eye, each flat face gets the `terrain`, the impostors, the `sky` and the
-//! `markers`. A `lens` then resamples the faces into one picture, the `overlays` go on top, and a `projector` packs the
-//! eyes, warps and blends. A plain screen has one face, and neither a lens nor a projector.
+//! `screen` puts them in order. For each eye, each flat face gets the `terrain`, the impostors, the `sky`, its
+//! annotations and the `markers`. A `lens` then resamples the faces into one picture, the `overlays` go on top, and a
+//! `projector` packs the eyes, warps and blends.
+//! A plain screen has one face, and neither a lens nor a projector.
 
 pub mod lens;
 pub mod markers;

@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use glam::Vec2;
 use terrain::camera::view::View;
+use terrain_symbols::Facing;
 
 use crate::air::tables::AirTables;
 use crate::draw_list::stats::DrawStats;
 use crate::error::Result;
 use crate::impostors::impostor::ImpostorPass;
+use crate::params::RenderParams;
 use crate::passes::markers::{self, MarkerVertex};
 use crate::passes::output_settings::OutputPurpose;
 use crate::passes::overlay_layout::Overlay;
@@ -18,9 +20,13 @@ use crate::passes::sky;
 use crate::passes::terrain::TerrainRecorder;
 use crate::passes::test_pattern::TestPattern;
 use crate::streaming::geometry::cache::GeometryCache;
+use crate::symbols::batch_cache::BatchCache;
+use crate::symbols::draw::{SymbolDraw, SymbolHiding};
+use crate::symbols::draw_constants::SymbolFace;
+use crate::symbols::pass::SymbolPass;
 use crate::view_plan::ViewPlan;
 use crate::vk::commands::Commands;
-use crate::vk::device::Gpu;
+use crate::vk::device::{Gpu, Texture};
 use crate::vk::pipelines::Pipelines;
 use crate::vk::program::ImpostorDepth;
 use crate::vk::render_target::{PriorContents, RenderTarget};
@@ -49,11 +55,23 @@ pub struct FaceView {
     pub pattern: Option<TestPattern>,
     /// A list of triangles to draw over the terrain.
     pub markers: Vec<MarkerVertex>,
+    /// What is drawn over the layers' points, from the bottom up.
+    pub symbols: Vec<SymbolDraw>,
+    pub facing: Facing,
 }
 
 impl From<View> for FaceView {
     fn from(view: View) -> Self {
-        Self { view, swipe: 1.0, size_scale: Vec2::ONE, detail_factor: 1.0, pattern: None, markers: Vec::new() }
+        Self {
+            view,
+            swipe: 1.0,
+            size_scale: Vec2::ONE,
+            detail_factor: 1.0,
+            pattern: None,
+            markers: Vec::new(),
+            symbols: Vec::new(),
+            facing: Facing::Face,
+        }
     }
 }
 
@@ -61,6 +79,17 @@ impl FaceView {
     /// Returns the view with the size of the face's target, which is what `size_scale` refers to.
     pub fn target_view(&self) -> View {
         View { size: (self.view.size.as_dvec2() / self.detail_factor).round().as_uvec2(), ..self.view }
+    }
+
+    /// Returns the column of the target that the swipe line runs along, if there is one.
+    fn swipe_column(&self, params: &RenderParams) -> Option<f64> {
+        params.swipe.is_some().then(|| (self.swipe * f64::from(self.target_view().size.x)).round())
+    }
+
+    /// Returns the pixels of the target that lie left of the swipe line, which are all if there is none.
+    fn left_width(&self, params: &RenderParams) -> u32 {
+        let width = self.target_view().size.x;
+        self.swipe_column(params).map_or(width, |column| (column as u32).min(width))
     }
 }
 
@@ -71,6 +100,7 @@ pub struct ScreenRecorder<'a> {
     pub air: &'a mut AirTables,
     pub geometry: &'a mut GeometryCache,
     pub overlays: &'a mut OverlayTextures,
+    pub symbols: &'a mut BatchCache,
     pub terrain: TerrainRecorder<'a>,
 }
 
@@ -85,15 +115,8 @@ impl ScreenRecorder<'_> {
         let mut stats = DrawStats::default();
         let draw_calls_before = commands.draw_calls;
         for (eye, faces) in (0..).zip(pass.eyes) {
-            for (face, target) in faces.iter().zip(&output.faces) {
-                self.air.prepare(commands, self.pipelines, pass.plan.data(), pass.plan.params(), &face.view)?;
-                target.draw(commands, PriorContents::Discarded, |commands| -> Result<()> {
-                    stats.add(self.record_face(commands, pass, face, target)?);
-                    if output.lens.is_none() {
-                        overlays::record(commands, self.pipelines, target, pass.overlays, &overlay_textures)?;
-                    }
-                    Ok(())
-                })?;
+            for (index, face) in faces.iter().enumerate().take(output.faces.len()) {
+                stats.add(self.record_face(commands, pass, face, index, &overlay_textures)?);
             }
             if let Some(lens) = &output.lens {
                 lens.target.draw(commands, PriorContents::Discarded, |commands| {
@@ -108,8 +131,58 @@ impl ScreenRecorder<'_> {
         Ok(DrawStats { draw_calls: commands.draw_calls - draw_calls_before, ..stats })
     }
 
-    /// Draws one face, within the target's render pass.
+    /// Draws the face of that index. Its annotations get a second render pass, if it has any.
     fn record_face(
+        &mut self,
+        commands: &mut Commands,
+        pass: &ScreenPass,
+        face: &FaceView,
+        index: usize,
+        overlay_textures: &[Texture],
+    ) -> Result<DrawStats> {
+        let target = &pass.output.faces[index];
+        let annotations = &pass.output.annotations[index];
+        self.air.prepare(commands, self.pipelines, pass.plan.data(), pass.plan.params(), &face.view)?;
+        let symbols =
+            SymbolPass::new(self.gpu, commands, self.symbols, symbol_face(pass, face), symbol_draws(pass, face))?;
+        let is_annotated = !symbols.is_empty();
+
+        let stats = target.draw(commands, PriorContents::Discarded, |commands| -> Result<DrawStats> {
+            let stats = self.record_scenery(commands, pass, face, target)?;
+            if !is_annotated {
+                self.record_foreground(commands, pass, face, target, overlay_textures)?;
+            }
+            Ok(stats)
+        })?;
+        if is_annotated {
+            annotations.draw(commands, |commands| {
+                symbols.record(self.gpu, commands, self.pipelines, self.symbols, annotations)?;
+                self.record_foreground(commands, pass, face, &annotations.colour, overlay_textures)
+            })?;
+        }
+        Ok(stats)
+    }
+
+    /// Draws what lies over all else in a face, within the target's render pass.
+    fn record_foreground(
+        &mut self,
+        commands: &mut Commands,
+        pass: &ScreenPass,
+        face: &FaceView,
+        target: &RenderTarget,
+        overlay_textures: &[Texture],
+    ) -> Result<()> {
+        if shows_more_than_terrain(pass, face) {
+            markers::record(commands, self.pipelines, target, &face.markers, face.swipe_column(pass.plan.params()))?;
+        }
+        if pass.output.lens.is_none() {
+            overlays::record(commands, self.pipelines, target, pass.overlays, overlay_textures)?;
+        }
+        Ok(())
+    }
+
+    /// Draws the terrain and its surroundings, within the target's render pass.
+    fn record_scenery(
         &mut self,
         commands: &mut Commands,
         pass: &ScreenPass,
@@ -122,17 +195,15 @@ impl ScreenRecorder<'_> {
         }
         let plan = pass.plan;
         let params = plan.params();
-        let width = target.size.x;
         let list = plan.lists.screen(&face.view, self.geometry);
-        let swipe_column = params.swipe.is_some().then_some((face.swipe * f64::from(width)).round());
-        let left_width = swipe_column.map_or(width, |column| (column as u32).min(width));
+        let left_width = face.left_width(params);
         self.terrain.record(commands, self.pipelines, &plan.lists.plan, &list, target, left_width)?;
 
         let mut stats = list.stats;
         let impostor_pass = ImpostorPass {
             view: &face.view,
             target: target.kind,
-            depth: impostor_depth(pass),
+            depth: impostor_depth(pass, face),
             debug: params.debug,
             horizon: list.view_list.horizon(),
         };
@@ -143,13 +214,35 @@ impl ScreenRecorder<'_> {
             return Ok(stats);
         }
         sky::record(commands, self.pipelines, target, plan, &list, face.size_scale)?;
-        markers::record(commands, self.pipelines, target, &face.markers, swipe_column)?;
         Ok(stats)
     }
 }
 
-fn impostor_depth(pass: &ScreenPass) -> ImpostorDepth {
-    if pass.output.purpose == OutputPurpose::DepthCapture || pass.plan.tests_against_terrain_depth() {
+/// Whether a face is neither a test pattern nor drawn for its depths alone.
+fn shows_more_than_terrain(pass: &ScreenPass, face: &FaceView) -> bool {
+    face.pattern.is_none() && pass.output.purpose == OutputPurpose::Display
+}
+
+fn symbol_face<'a>(pass: &ScreenPass<'a>, face: &'a FaceView) -> SymbolFace<'a> {
+    let params = pass.plan.params();
+    SymbolFace {
+        view: face.target_view(),
+        size_scale: face.size_scale,
+        facing: &face.facing,
+        left_width: face.left_width(params),
+        data: pass.plan.data(),
+        params,
+    }
+}
+
+fn symbol_draws<'a>(pass: &ScreenPass<'a>, face: &'a FaceView) -> impl Iterator<Item = &'a SymbolDraw> {
+    let are_shown = shows_more_than_terrain(pass, face);
+    pass.plan.points.draws.iter().chain(&face.symbols).filter(move |_| are_shown)
+}
+
+fn impostor_depth(pass: &ScreenPass, face: &FaceView) -> ImpostorDepth {
+    let hides_symbols = symbol_draws(pass, face).any(|draw| draw.hiding == SymbolHiding::BehindTerrain);
+    if pass.output.purpose == OutputPurpose::DepthCapture || hides_symbols || pass.plan.tests_against_terrain_depth() {
         ImpostorDepth::PerTexel
     } else {
         ImpostorDepth::Flat

@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::passes::lens::LensPass;
 use crate::passes::output_settings::{LensSettings, OutputPurpose, OutputSettings};
 use crate::passes::projector::ProjectorPass;
+use crate::vk::annotation_target::AnnotationTarget;
 use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;
 use crate::vk::pipelines::Pipelines;
@@ -14,6 +15,8 @@ use crate::vk::render_target::RenderTarget;
 pub struct ScreenOutput {
     /// There is one, unless there is a lens.
     pub(crate) faces: Vec<RenderTarget>,
+    /// There is one for each face.
+    pub(crate) annotations: Vec<AnnotationTarget>,
     pub(crate) lens: Option<LensPass>,
     pub(crate) projector: Option<ProjectorPass>,
     pub(crate) purpose: OutputPurpose,
@@ -33,9 +36,11 @@ impl ScreenOutput {
             Some(lens) => lens.faces.iter().map(|face| face.size).collect(),
             None => vec![settings.picture_size],
         };
-        let mut output = Self { faces: Vec::new(), lens: None, projector: None, purpose };
+        let mut output = Self { faces: Vec::new(), annotations: Vec::new(), lens: None, projector: None, purpose };
         for size in face_sizes {
-            output.faces.push(RenderTarget::new(gpu, pipelines, size, TargetKind::Scene { samples })?);
+            let face = RenderTarget::new(gpu, pipelines, size, TargetKind::Scene { samples })?;
+            output.annotations.push(AnnotationTarget::new(gpu, pipelines, &face)?);
+            output.faces.push(face);
         }
         if let Some(LensSettings { lens, faces }) = &settings.lens {
             let target = RenderTarget::new(gpu, pipelines, settings.picture_size, TargetKind::ColourOnly)?;

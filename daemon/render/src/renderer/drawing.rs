@@ -51,6 +51,7 @@ impl Renderer {
             air: &mut self.air,
             geometry: &mut self.streamer.geometry,
             overlays: &mut self.overlays,
+            symbols: &mut self.symbols,
         };
         let mut stats = vec![DrawStats::default(); passes.len()];
         for pending in &pending_impostors {

@@ -47,7 +47,7 @@ impl Renderer {
     }
 
     pub fn usage(&self) -> MemoryUsage {
-        let streamed = self.streamer.size();
+        let streamed = self.streamer.size() + self.symbol_memory();
         MemoryUsage {
             gpu_bytes: streamed.gpu + self.air.bytes() + self.surfaces.bytes() + self.shares.impostor_bytes,
             ram_bytes: streamed.ram,
@@ -56,6 +56,10 @@ impl Renderer {
             loaded: self.streamer.loaded,
             evicted: self.streamer.index.assets.evicted,
         }
+    }
+
+    fn symbol_memory(&self) -> MemorySize {
+        MemorySize { gpu: self.symbols.bytes(), ram: self.points.bytes() }
     }
 
     /// A step asks for this twice, and mostly for one plan, which then keeps the answer.
@@ -102,7 +106,7 @@ impl Renderer {
     pub fn is_loading(&self, plan: &ViewPlan) -> bool {
         // A continuous dataset counts as complete without its final mesh, and without its overlap skirts.
         let may_lack_something = !plan.is_complete() || !plan.requests().meshes.is_empty();
-        may_lack_something && self.streamer.is_loading(plan.requests())
+        plan.points.is_loading || may_lack_something && self.streamer.is_loading(plan.requests())
     }
 
     /// Returns the time from the request for a continuous mesh until it can be drawn.
@@ -119,7 +123,7 @@ impl Renderer {
     pub fn request(&mut self, plans: &[&ViewPlan], impostor_bytes: u64) {
         let started = Instant::now();
         let working_set = self.working_set(plans);
-        self.shares = share_out(self.streamer.limits.resident(), &working_set, impostor_bytes);
+        self.shares = share_out(self.streamer.limits.resident() - self.symbol_memory(), &working_set, impostor_bytes);
         self.surfaces.mark_required(working_set.surfaces.iter().copied());
         self.streamer.request(&requests_of(plans), self.shares.assets);
         self.timers.add(Phase::Select, started.elapsed());
@@ -130,6 +134,8 @@ impl Renderer {
     pub fn evict(&mut self) {
         self.streamer.evict_to(self.shares.assets);
         self.surfaces.evict_to(self.shares.surface_bytes);
+        self.points.evict();
+        self.symbols.drop_unused();
     }
 
     /// Evicts all that the last request did not ask for, such as the tiles of a scene that has been replaced.

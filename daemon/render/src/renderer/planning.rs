@@ -40,12 +40,17 @@ impl Renderer {
     /// Lets assets that failed to load be asked for again.
     pub fn retry_failed_loads(&mut self) {
         self.streamer.retry();
+        self.points.retry();
     }
 
     /// Selects the best of what is resident for a camera's views, and lists what would be better.
     pub fn plan(&mut self, request: PlanRequest) -> ViewPlan {
         let select = || TerrainPlan::new(request, None, &mut self.streamer, &self.surfaces);
-        ViewPlan::new(self.timers.time(Phase::Select, select), Vec::new())
+        ViewPlan::new(
+            self.timers.time(Phase::Select, select),
+            Vec::new(),
+            self.points.plan(request.scene, request.params),
+        )
     }
 
     /// Plans for a camera on the move, with impostors where they pay. All together they may take `max_bytes`.
@@ -70,7 +75,7 @@ impl Renderer {
         let select = || TerrainPlan::new(request, Some(set.coverage), &mut self.streamer, &self.surfaces);
         let mut terrain = self.timers.time(Phase::Select, select);
         terrain.requests.add_predicted(&set.requests, &self.streamer.index.assets, &mut HandleMap::default());
-        Ok(ViewPlan::new(terrain, set.impostors))
+        Ok(ViewPlan::new(terrain, set.impostors, self.points.plan(request.scene, request.params)))
     }
 
     /// Tells a camera's impostor cache what one of the camera's plans cost, once that has been drawn.

@@ -13,6 +13,8 @@ use crate::passes::overlays::OverlayTextures;
 use crate::passes::screen_targets::ScreenOutput;
 use crate::streaming::memory_limits::{MemoryLimits, MemorySize};
 use crate::streaming::streamer::TileStreamer;
+use crate::symbols::batch_cache::BatchCache;
+use crate::symbols::point_layers::PointLayers;
 use crate::vk::device::{Gpu, Quality};
 use crate::vk::pipelines::Pipelines;
 use crate::vk::queue::{SubmissionId, SubmissionQueue};
@@ -42,6 +44,8 @@ pub struct Renderer {
     pub(super) air: AirTables,
     pub(super) surfaces: SurfaceCache,
     pub(super) overlays: OverlayTextures,
+    pub(super) points: PointLayers,
+    pub(super) symbols: BatchCache,
     pub(super) shares: MemoryShares,
     pub(super) step_uploaded_bytes: u64,
     pub(super) last_frame_uploaded_bytes: u64,
@@ -65,6 +69,8 @@ impl Renderer {
         Ok(Self {
             queue: SubmissionQueue::new(gpu.clone()),
             quality,
+            points: PointLayers::new(tile_cache.clone(), wake.clone()),
+            symbols: BatchCache::default(),
             streamer: TileStreamer::new(gpu.clone(), tile_cache, limits, wake),
             air: AirTables::new(gpu.clone(), &mut pipelines)?,
             pipelines,

@@ -138,10 +138,13 @@ impl Commands {
     }
 
     pub fn copy_buffer_to_image(&mut self, buffer: &Subbuffer<[u8]>, image: &Arc<Image>) {
-        self.keep_alive(buffer.buffer());
-        self.keep_alive(image);
-        let info = CopyBufferToImageInfo::buffer_image(buffer.clone(), image.clone());
-        record!(self.copy_buffer_to_image_unchecked(&info));
+        self.copy_buffer_to_image_regions(&CopyBufferToImageInfo::buffer_image(buffer.clone(), image.clone()));
+    }
+
+    pub fn copy_buffer_to_image_regions(&mut self, info: &CopyBufferToImageInfo) {
+        self.keep_alive(info.src_buffer.buffer());
+        self.keep_alive(&info.dst_image);
+        record!(self.copy_buffer_to_image_unchecked(info));
     }
 
     pub fn copy_image_to_buffer(&mut self, image: &Arc<Image>, buffer: &Subbuffer<[u8]>) {

@@ -106,7 +106,7 @@ impl Gpu {
             texture_layout: set_layout(
                 &device,
                 &[DescriptorType::SampledImage, DescriptorType::Sampler],
-                ShaderStages::FRAGMENT,
+                ShaderStages::VERTEX | ShaderStages::FRAGMENT,
             )?,
             storage_layout: set_layout(
                 &device,
@@ -183,7 +183,9 @@ impl Gpu {
         let is_software = self.is_software();
         let default = if is_software { DEFAULT_SOFTWARE_QUALITY } else { DEFAULT_QUALITY };
 
-        let counts = limits.framebuffer_color_sample_counts & limits.framebuffer_depth_sample_counts;
+        let counts = limits.framebuffer_color_sample_counts
+            & limits.framebuffer_depth_sample_counts
+            & limits.sampled_image_depth_sample_counts;
         let is_supported = |count: &u32| SampleCount::try_from(*count).is_ok_and(|count| counts.contains_enum(count));
         let msaa = (1..=msaa.unwrap_or(default.msaa)).rev().find(is_supported).unwrap_or(1);
 

@@ -4,6 +4,7 @@
 //! read is `Access::Sampled`, and any other stays an attachment.
 
 pub mod adapters;
+pub mod annotation_target;
 pub mod barrier;
 pub mod commands;
 pub mod device;

@@ -73,11 +73,12 @@ fn attachment(format: Format, samples: u32, load_op: AttachmentLoadOp) -> Attach
     } else {
         ImageLayout::ColorAttachmentOptimal
     };
+    let is_read_later = samples == 1 || format == DEPTH_FORMAT;
     AttachmentDescription {
         format,
         samples: SampleCount::try_from(samples).unwrap_or(SampleCount::Sample1),
         load_op,
-        store_op: if samples == 1 { AttachmentStoreOp::Store } else { AttachmentStoreOp::DontCare },
+        store_op: if is_read_later { AttachmentStoreOp::Store } else { AttachmentStoreOp::DontCare },
         initial_layout: layout,
         final_layout: layout,
         ..Default::default()

@@ -55,10 +55,10 @@ impl RenderTarget {
         let colour = image(format, ImageUsage::COLOR_ATTACHMENT | readable, 1)?;
         let depth = |usage, samples| image(DEPTH_FORMAT, ImageUsage::DEPTH_STENCIL_ATTACHMENT | usage, samples);
         let attachments = match kind {
-            TargetKind::Scene { samples: 1 } => vec![colour.clone(), depth(ImageUsage::TRANSFER_SRC, 1)?],
+            TargetKind::Scene { samples: 1 } => vec![colour.clone(), depth(readable, 1)?],
             TargetKind::Scene { samples } => {
                 let multisampled = image(COLOUR_FORMAT, ImageUsage::COLOR_ATTACHMENT, samples)?;
-                vec![multisampled, depth(ImageUsage::empty(), samples)?, colour.clone()]
+                vec![multisampled, depth(ImageUsage::SAMPLED, samples)?, colour.clone()]
             }
             TargetKind::Impostor => vec![colour.clone(), depth(ImageUsage::SAMPLED, 1)?],
             TargetKind::CompositeScratch | TargetKind::HorizonMap | TargetKind::AirTable | TargetKind::ColourOnly => {
@@ -69,6 +69,14 @@ impl RenderTarget {
         let info = FramebufferCreateInfo { attachments, ..Default::default() };
         let framebuffer = Framebuffer::new(pipelines.render_pass(kind)?, info)?;
         Ok(Self { size, kind, colour: gpu.create_texture(colour, &gpu.linear_sampler)?, depth, framebuffer })
+    }
+
+    /// Returns a target that draws over this one's resolved colours.
+    pub fn colour_only(&self, pipelines: &mut Pipelines) -> Result<Self> {
+        let kind = TargetKind::ColourOnly;
+        let info = FramebufferCreateInfo { attachments: vec![self.colour.view.clone()], ..Default::default() };
+        let framebuffer = Framebuffer::new(pipelines.render_pass(kind)?, info)?;
+        Ok(Self { size: self.size, kind, colour: self.colour.clone(), depth: None, framebuffer })
     }
 
     /// Returns what the images take of the device's memory.
@@ -107,7 +115,7 @@ impl RenderTarget {
     /// Returns the transitions that make the images attachments.
     pub fn before_pass(&self, contents: PriorContents) -> impl Iterator<Item = Transition> {
         self.framebuffer.attachments().iter().map(move |view| {
-            let transition = Transition::new(view.image(), resting_access(view), attached_access(view));
+            let transition = Transition::new(view.image(), self.resting_access(view), attached_access(view));
             if contents == PriorContents::Kept { transition } else { transition.discarding() }
         })
     }
@@ -115,17 +123,22 @@ impl RenderTarget {
     /// Returns the transitions that lead the images back to their resting state.
     pub fn after_pass(&self) -> impl Iterator<Item = Transition> {
         let changed =
-            self.framebuffer.attachments().iter().filter(|view| resting_access(view) != attached_access(view));
-        changed.map(|view| Transition::new(view.image(), attached_access(view), resting_access(view)))
+            self.framebuffer.attachments().iter().filter(|view| self.resting_access(view) != attached_access(view));
+        changed.map(|view| Transition::new(view.image(), attached_access(view), self.resting_access(view)))
+    }
+
+    /// Returns an attachment's access between passes. A face's depths are read only in some frames.
+    fn resting_access(&self, view: &ImageView) -> Access {
+        let is_face_depth = view.format() == DEPTH_FORMAT && self.kind != TargetKind::Impostor;
+        if view.usage().contains(ImageUsage::SAMPLED) && !is_face_depth {
+            Access::Sampled
+        } else {
+            attached_access(view)
+        }
     }
 }
 
 /// Returns an attachment's access within a pass.
 fn attached_access(view: &ImageView) -> Access {
     if view.format() == DEPTH_FORMAT { Access::DepthAttachment } else { Access::ColourAttachment }
-}
-
-/// Returns an attachment's access between passes.
-fn resting_access(view: &ImageView) -> Access {
-    if view.usage().contains(ImageUsage::SAMPLED) { Access::Sampled } else { attached_access(view) }
 }

@@ -6,6 +6,7 @@ mod render_resolution;
 mod screen_placement;
 mod screen_setup;
 mod swipe_line;
+mod symbol_facing;
 
 pub use picture_point::{PicturePoint, ScreenPixel};
 pub use render_resolution::{ScreenSampling, ScreenSamplings};

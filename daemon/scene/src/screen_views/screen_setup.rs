@@ -18,6 +18,7 @@ use super::picture_point::PicturePoint;
 use super::render_resolution::{ScreenSampling, warp_nodes};
 use super::screen_placement::screen_plane;
 use super::swipe_line::SwipeLine;
+use super::symbol_facing::symbol_facing;
 use crate::aux_files::ProjectorCorrections;
 use crate::state::scene_state::{SceneState, TestMode};
 
@@ -117,13 +118,13 @@ impl ScreenSetup {
     /// Returns what is drawn: for each eye, each face with its swipe line, test pattern and markers.
     pub fn face_views(&self, scene: &SceneState, data: &SceneData, now: Instant) -> Vec<Vec<FaceView>> {
         let config = scene.config();
+        let room = Room::new(data.world, &scene.pose(&self.table.camera, now), config.viewer.scale);
         let mut swipe = None;
         if config.swipe.left.is_some() || config.swipe.right.is_some() {
-            let room = Room::new(data.world, &scene.pose(&self.table.camera, now), config.viewer.scale);
             swipe = Some(SwipeLine::new(scene, &self.table.camera, &room, now));
         }
         let pattern_pitch = self.pattern_pitch(scene, now);
-        let to_face_view = |Face { view, extent }| FaceView {
+        let to_face_view = |Face { view, extent }, eye: DVec3| FaceView {
             view: self.with_detail_factor(view),
             swipe: swipe.as_ref().map_or(1.0, |swipe| swipe.position_in(&view)),
             size_scale: self.face_px_per_screen_px(&view) * config.settings.pixel_scale as f32,
@@ -134,8 +135,11 @@ impl ScreenSetup {
                 Some(camera) => camera_marker::triangles(scene, data, camera, &view, now),
                 None => Vec::new(),
             },
+            symbols: Vec::new(),
+            facing: symbol_facing(scene, &self.table, &room, eye, now),
         };
-        self.faces(scene, data, now).into_iter().map(|eye| eye.into_iter().map(to_face_view).collect()).collect()
+        let eyes = self.faces(scene, data, now).into_iter().zip(self.eye_positions(scene));
+        eyes.map(|(faces, eye)| faces.into_iter().map(|face| to_face_view(face, eye)).collect()).collect()
     }
 
     /// Returns the pixels of a face, across and down, to one pixel of the screen as the viewer sees it.

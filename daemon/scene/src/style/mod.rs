@@ -3,6 +3,7 @@
 mod feature_style;
 mod layer_kinds;
 mod legend;
+mod point_icons;
 mod probe;
 mod ramps;
 mod render_params;

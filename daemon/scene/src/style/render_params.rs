@@ -8,6 +8,7 @@ use terrain_config::{self as config, Derived, Layer, Shading};
 use terrain_render::{BlendMode, Culling, DebugView, LayerParams, Planet, RenderParams, SwipeLayers};
 
 use super::layer_kinds::{StyledLayer, kind_of};
+use super::point_icons::point_icons;
 use super::ramps::{height_tint, ramp_stops};
 use crate::loaded_data::LoadedData;
 use crate::state::fades::{CrossFade, FadedLayer};
@@ -34,6 +35,7 @@ pub fn render_params(scene: &SceneState, data: &LoadedData, culling: Culling, no
         debug: debug_view(config.render.debug),
         base_ramp: ramp_stops(&height_tint(data.scene_data().range_m())),
         layers: layers(scene, data, now),
+        point_icons: point_icons(scene),
         swipe: has_swipe
             .then(|| SwipeLayers { left_only: config.swipe.left.clone(), right_only: config.swipe.right.clone() }),
     }

@@ -7,6 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, Vec2, Vec3};
 
 use super::atlas::Sprite;
+use crate::outline::unique_id;
 
 /// Shorter runs are culled more tightly, and take the frame thread longer.
 const MAX_RUN_LENGTH: usize = 1024;
@@ -100,8 +101,10 @@ impl InstanceRun {
 }
 
 /// Symbols that are drawn together. It never changes, so it is uploaded once.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct SymbolBatch {
+    /// No other batch ever has this number.
+    pub id: u64,
     pub instances: Vec<SymbolInstance>,
     /// They cover all the instances, in order.
     pub runs: Vec<InstanceRun>,
@@ -120,7 +123,7 @@ impl SymbolBatch {
                 first += instances.len();
             }
         }
-        Self { instances: lists.concat(), runs, sprites }
+        Self { id: unique_id(), instances: lists.concat(), runs, sprites }
     }
 
     pub fn is_empty(&self) -> bool {
