@@ -30,7 +30,7 @@ mod vector;
 
 pub use error::{Error, Result};
 pub use gdal_io::gdal_version;
-pub use geo::{Crs, Grid, WorldChoice, WorldFrame};
+pub use geo::{Crs, Distortion, Grid, WorldChoice, WorldFrame};
 pub use height_tiles::find_height_tiles;
 pub use heights::{
     BakedHeights, ReadExtent, bake_heights, describe_heights, ensure_vertex_file, payload_digests, serve_height_subjobs,

@@ -39,7 +39,8 @@ pub use passes::markers::MarkerVertex;
 pub use passes::output_settings::{
     LensSettings, OutputPurpose, OutputSettings, ProjectorMask, StereoPacking, WarpMesh, WarpVertex,
 };
-pub use passes::overlay_layout::{Overlay, OverlayRow};
+pub use passes::overlay_row::OverlayRow;
+pub use passes::overlays::{Overlay, OverlayImage, OverlayVertex};
 pub use passes::screen::{FaceView, ScreenPass};
 pub use passes::screen_targets::ScreenOutput;
 pub use passes::test_pattern::TestPattern;

@@ -77,7 +77,11 @@ impl FrameLoop {
 
         self.reporter.note_budgets(&self.planner, snapshot);
         let replan_at = self.planner.next_replan(&plans, loading, snapshot.now);
-        let due = earliest([replan_at, self.outputs.next_overlay_update()]);
+        let due = earliest([
+            replan_at,
+            self.outputs.next_overlay_update(snapshot.now),
+            self.captures.next_poll(snapshot.now),
+        ]);
         let summary =
             self.redraw_policy.summarize(timing, decision, due, self.outputs.windows.period(), Instant::now());
         self.reporter.note_load_error(&self.outputs, &plans, &summary);

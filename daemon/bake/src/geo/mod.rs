@@ -14,6 +14,7 @@ mod world_frame;
 
 pub use crs::{CompoundCrs, Crs, CrsKind};
 pub use crs_transform::{CrsTransform, wrap_longitude_near};
+pub use distortion::Distortion;
 pub use grid::Grid;
 pub use grid_transform::GridTransform;
 pub use projection_notes::projection_notes;

@@ -8,7 +8,7 @@
 pub mod lens;
 pub mod markers;
 pub mod output_settings;
-pub mod overlay_layout;
+pub mod overlay_row;
 pub mod overlays;
 pub mod projector;
 pub mod screen;

@@ -5,6 +5,7 @@ mod picture_point;
 mod render_resolution;
 mod screen_placement;
 mod screen_setup;
+mod shown_region;
 mod swipe_line;
 mod symbol_facing;
 

@@ -7,14 +7,14 @@ use serde::{Deserialize, Serialize};
 use terrain_config::warp::{Node, Warp};
 use terrain_config::{Projection, Screen, Stereo};
 
+use super::shown_region::{self, MIN_INTENSITY};
+
 /// For a warp that magnifies, the picture is drawn up to so many times as large as the screen.
 const MAX_ENLARGEMENT: f32 = 2.0;
 /// For the warp's worst place, tiles are chosen up to so many times as fine as that picture needs.
 const MAX_DETAIL_FACTOR: f32 = 3.0;
 /// No picture is enlarged beyond this side in pixels.
 const MAX_ENLARGED_SIDE: f32 = 8192.0;
-/// The parts of a warp that are darker than this do not count.
-const MIN_INTENSITY: f32 = 0.02;
 
 /// All that a screen's window and warp mean to the choice of tiles. The other nodes of a wall know only this of them.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -27,6 +27,8 @@ pub struct ScreenSampling {
     pub(crate) detail_factor: f64,
     /// The proportions of a fisheye's picture.
     pub(crate) fisheye_aspect: UVec2,
+    /// A rectangle of the picture that reaches the screen whole, as fractions from its top left corner.
+    pub shown_region: [Vec2; 2],
 }
 
 /// Samplings by screen. Those that follow from their tables alone are left out.
@@ -40,15 +42,18 @@ impl ScreenSampling {
 
     pub(crate) fn new(table: &Screen, size: UVec2, warp: Option<&Warp>) -> Self {
         let eye_size = eye_size(table, size);
-        let mut sampling = Self { size, picture: eye_size, detail_factor: 1.0, fisheye_aspect: size };
+        let shown_region = shown_region::outside_overlaps(table);
+        let mut sampling = Self { size, picture: eye_size, detail_factor: 1.0, fisheye_aspect: size, shown_region };
         let Some(warp) = warp else { return sampling };
+        let nodes: Vec<Node> = warp_nodes(warp, size).collect();
+        sampling.shown_region = shown_region::through_warp(&nodes, &warp.triangles, shown_region);
         if table.projection == Projection::Fisheye {
             // A fisheye's warp is of a square picture.
             sampling.picture = UVec2::splat(eye_size.max_element());
             sampling.fisheye_aspect = UVec2::ONE;
         }
         // The picture is enlarged for nine tenths of the warp, and finer tiles serve the rest.
-        let magnifications = sorted_magnifications(warp, size, eye_size, sampling.picture);
+        let magnifications = sorted_magnifications(&nodes, &warp.triangles, eye_size, sampling.picture);
         let max_enlargement = MAX_ENLARGEMENT.min(MAX_ENLARGED_SIDE / sampling.picture.max_element() as f32).max(1.0);
         let enlargement = magnifications[magnifications.len() * 9 / 10].clamp(1.0, max_enlargement);
         let worst = magnifications[magnifications.len() - 1];
@@ -86,12 +91,11 @@ pub fn warp_nodes(warp: &Warp, screen_size: UVec2) -> impl Iterator<Item = Node>
 }
 
 /// Returns how many of the screen's pixels one of the picture's covers, in each lit triangle of a warp. It includes 1.
-fn sorted_magnifications(warp: &Warp, screen_size: UVec2, eye_size: UVec2, picture_size: UVec2) -> Vec<f32> {
-    let nodes: Vec<Node> = warp_nodes(warp, screen_size).collect();
+fn sorted_magnifications(nodes: &[Node], triangles: &[[u32; 3]], eye_size: UVec2, picture_size: UVec2) -> Vec<f32> {
     let edges_px =
         |[a, b, c]: [Vec2; 3], size: UVec2| Mat2::from_cols((b - a) * size.as_vec2(), (c - a) * size.as_vec2());
     let mut magnifications = vec![1.0];
-    for triangle in &warp.triangles {
+    for triangle in triangles {
         let corners = triangle.map(|index| nodes[index as usize]);
         let on_screen = edges_px(corners.map(|node| node.to), eye_size);
         let in_picture = edges_px(corners.map(|node| node.from), picture_size);

@@ -10,11 +10,12 @@ use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
 use terrain_config::{self as config, Eye, Stereo};
 use terrain_render::{
-    FaceView, LensSettings, OutputPurpose, OutputSettings, PlanRequest, RenderParams, Renderer, Result, ScreenOutput,
-    ScreenPass, ViewPlan,
+    FaceView, LensSettings, OutputPurpose, OutputSettings, Overlay, PlanRequest, RenderParams, Renderer, Result,
+    ScreenOutput, ScreenPass, ViewPlan,
 };
+use terrain_symbols::Facing;
+use terraind_overlays::{Diagnostics, OverlayFrame, PosterStyle, ScreenOverlays};
 use terraind_scene::aux_files::ProjectorCorrections;
-use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::{ScreenSetup, SwipeLine, screen_plane};
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture, SizeScaling};
 use terraind_state::snapshot::Snapshot;
@@ -41,16 +42,23 @@ struct PosterPart {
 }
 
 impl PosterPart {
-    fn draw(&self, renderer: &mut Renderer, plan: &ViewPlan, purpose: OutputPurpose) -> Result<ScreenOutput> {
+    fn draw(
+        &self,
+        renderer: &mut Renderer,
+        plan: &ViewPlan,
+        overlays: &[Arc<Overlay>],
+        purpose: OutputPurpose,
+    ) -> Result<ScreenOutput> {
         let size = self.region.size;
         let lens = self.lens.map(|lens| LensSettings { lens, faces: lens.faces(size) });
         let settings = OutputSettings { size, picture_size: size, lens, ..OutputSettings::default() };
         let output = renderer.create_output(settings, purpose)?;
+        let overlays: Vec<_> = overlays.iter().map(|overlay| Arc::new(overlay.in_part(self.region.corner))).collect();
         renderer.draw(&[ScreenPass {
             plan,
             eyes: std::slice::from_ref(&self.faces),
             output: &output,
-            overlays: &[],
+            overlays: &overlays,
         }])?;
         Ok(output)
     }
@@ -61,7 +69,10 @@ pub struct Poster {
     /// The number of the GPU that draws it.
     pub gpu: usize,
     pub picture: Picture,
-    data: Arc<LoadedData>,
+    pub overlays: ScreenOverlays,
+    snapshot: Snapshot,
+    /// The whole poster as one screen. A panorama has none, and no overlays.
+    setup: Option<ScreenSetup>,
     params: Arc<RenderParams>,
     /// The parts that are still to be drawn, the next one last.
     parts: Vec<PosterPart>,
@@ -75,17 +86,39 @@ impl Poster {
         snapshot: &Snapshot,
         params: RenderParams,
     ) -> Self {
+        let table = &screen.setup.table;
+        let pixel_scale = snapshot.scene_state.config().settings.pixel_scale;
         let magnification = magnification(request.target, &screen.setup, snapshot);
-        let size_scale = Vec2::splat((snapshot.scene_state.config().settings.pixel_scale * magnification) as f32);
-        let mut parts = match request.target {
-            CaptureTarget::Panorama(..) => panorama_parts(size, size_scale, &screen.setup.table, snapshot),
-            _ => flat_parts(size, size_scale, &screen.setup.table, snapshot),
+        let size_scale = Vec2::splat((pixel_scale * magnification.unwrap_or(1.0)) as f32);
+        let style = PosterStyle::keeping_pixels(&screen.setup, pixel_scale);
+        let overlays = ScreenOverlays::for_poster(magnification.map_or(style, |factor| style.magnified(factor)));
+        let setup = matches!(request.target, CaptureTarget::Poster(..)).then(|| plain_setup(table, size));
+        let mut parts = match &setup {
+            Some(setup) => flat_parts(setup, size_scale, snapshot),
+            None => panorama_parts(size, size_scale, table, snapshot),
         };
         parts.reverse();
         let pixels = size.x as usize * size.y as usize;
         let depth = if request.depth { vec![0.0; pixels] } else { Vec::new() };
         let picture = Picture { size, frame: screen.status.frame, rgb: vec![[0; 3]; pixels], depth };
-        Self { request, gpu: screen.gpu, picture, data: snapshot.data.clone(), params: params.into(), parts }
+        Self {
+            request,
+            gpu: screen.gpu,
+            picture,
+            overlays,
+            snapshot: snapshot.clone(),
+            setup,
+            params: params.into(),
+            parts,
+        }
+    }
+
+    /// Takes in the overlays that have been painted. No part may be drawn while any is pending.
+    pub fn update_overlays(&mut self) {
+        let Snapshot { scene_state, data, now, .. } = &self.snapshot;
+        if let Some(setup) = &self.setup {
+            self.overlays.update(&OverlayFrame { scene: scene_state, data, setup, now: *now }, Diagnostics::default());
+        }
     }
 
     pub fn is_finished(&self) -> bool {
@@ -98,7 +131,7 @@ impl Poster {
         for part in self.parts.iter().rev().take(2) {
             let views: Vec<View> = part.faces.iter().map(|face| face.view).collect();
             let request = PlanRequest {
-                scene: &self.data.prepared,
+                scene: &self.snapshot.data.prepared,
                 params: &self.params,
                 views: &views,
                 refinement: Default::default(),
@@ -112,10 +145,10 @@ impl Poster {
     pub fn draw_next_part(&mut self, renderer: &mut Renderer, plan: &ViewPlan) -> Result<()> {
         let Some(part) = self.parts.last() else { return Ok(()) };
         let width = self.picture.size.x as usize;
-        let colours = part.draw(renderer, plan, OutputPurpose::Display)?;
+        let colours = part.draw(renderer, plan, self.overlays.overlays(), OutputPurpose::Display)?;
         paste(&renderer.read_colour(&colours)?, part.region, &mut self.picture.rgb, width);
         if self.request.depth {
-            let depths = part.draw(renderer, plan, OutputPurpose::DepthCapture)?;
+            let depths = part.draw(renderer, plan, &[], OutputPurpose::DepthCapture)?;
             paste(&renderer.read_depth(&depths, &part.faces[0].view)?, part.region, &mut self.picture.depth, width);
         }
         self.parts.pop();
@@ -123,17 +156,17 @@ impl Poster {
     }
 }
 
-/// Returns how many times as many pixels a line or a text spans in the picture as on the screen.
-fn magnification(target: CaptureTarget, setup: &ScreenSetup, snapshot: &Snapshot) -> f64 {
+/// Returns how many times as many pixels a line or a text spans in the picture as on the screen, if they scale.
+fn magnification(target: CaptureTarget, setup: &ScreenSetup, snapshot: &Snapshot) -> Option<f64> {
     let screen_size = setup.sampling.size;
     match target {
-        CaptureTarget::Poster(size, SizeScaling::WithPicture) => f64::from(size.y) / f64::from(screen_size.y),
+        CaptureTarget::Poster(size, SizeScaling::WithPicture) => Some(f64::from(size.y) / f64::from(screen_size.y)),
         CaptureTarget::Panorama(size, SizeScaling::WithPicture) => {
             let plane = screen_plane(&snapshot.scene_state, &setup.table, screen_size, snapshot.now);
             let focal_px = f64::from(screen_size.y) * plane.distance_m.abs() / (plane.extent[1].y - plane.extent[0].y);
-            f64::from(size.x) / TAU / setup.fisheye_px_per_radian().unwrap_or(focal_px.max(1.0))
+            Some(f64::from(size.x) / TAU / setup.fisheye_px_per_radian().unwrap_or(focal_px.max(1.0)))
         }
-        _ => 1.0,
+        _ => None,
     }
 }
 
@@ -151,10 +184,16 @@ fn regions(size: UVec2, max_size: UVec2) -> Vec<Region> {
     regions
 }
 
-/// Cuts the screen's own view, for one eye and without its warp, into off-axis parts.
-fn flat_parts(size: UVec2, size_scale: Vec2, table: &config::Screen, snapshot: &Snapshot) -> Vec<PosterPart> {
-    let mono = config::Screen { stereo: Stereo::Off, eye: Eye::Centre, marks: None, ..table.clone() };
-    let setup = ScreenSetup::new(&mono, size, ProjectorCorrections::default());
+/// Returns the setup of a screen at another size, for one eye and without its warp and its blending.
+fn plain_setup(table: &config::Screen, size: UVec2) -> ScreenSetup {
+    let plain =
+        config::Screen { stereo: Stereo::Off, eye: Eye::Centre, marks: None, overlap: [0.0; 4], ..table.clone() };
+    ScreenSetup::new(&plain, size, ProjectorCorrections::default())
+}
+
+/// Cuts a screen's view into off-axis parts.
+fn flat_parts(setup: &ScreenSetup, size_scale: Vec2, snapshot: &Snapshot) -> Vec<PosterPart> {
+    let size = setup.sampling.size;
     let eyes = setup.face_views(&snapshot.scene_state, snapshot.data.scene_data(), snapshot.now);
     let whole = &eyes[0][0];
     let to_part = |region: Region| {
@@ -164,6 +203,7 @@ fn flat_parts(size: UVec2, size_scale: Vec2, table: &config::Screen, snapshot: &
             swipe,
             size_scale,
             pattern: None,
+            facing: Facing::Face,
             ..whole.clone()
         };
         PosterPart { region, lens: None, faces: vec![face] }
@@ -190,7 +230,14 @@ fn panorama_parts(size: UVec2, size_scale: Vec2, table: &config::Screen, snapsho
         let upper_right = region.corner + region.size * UVec2::X;
         let lens = Lens::Equirectangular([angles_at(lower_left), angles_at(upper_right)]);
         let views = lens.faces(region.size).into_iter().map(|face| room.view(DVec3::ZERO, &face.plane, face.size));
-        let faces = views.map(|view| FaceView { swipe: swipe.position_in(&view), size_scale, ..view.into() }).collect();
+        let faces = views
+            .map(|view| FaceView {
+                swipe: swipe.position_in(&view),
+                size_scale,
+                facing: Facing::Eye { up: room.world_from_room.y_axis },
+                ..view.into()
+            })
+            .collect();
         parts.push(PosterPart { region, lens: Some(lens), faces });
     }
     parts

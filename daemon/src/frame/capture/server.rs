@@ -1,6 +1,7 @@
 //! Answers captures: of screens and walls at once, and of posters part by part.
 
 use std::collections::VecDeque;
+use std::time::Instant;
 
 use terrain_render::Result;
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
@@ -30,14 +31,20 @@ impl CaptureServer {
             let Some(other) = devices.iter().next() else { return Ok(PosterPlans::default()) };
             poster.gpu = other.gpu().number;
         }
+        poster.update_overlays();
         Ok(PosterPlans { gpu: poster.gpu, parts: poster.plan(devices.open(poster.gpu)?) })
+    }
+
+    /// Returns when to look for the overlays of the first poster, while they are being painted.
+    pub fn next_poll(&self, now: Instant) -> Option<Instant> {
+        self.posters.front()?.overlays.next_poll(now)
     }
 
     /// Draws the poster's next part if that has loaded. Returns whether the poster has got on.
     pub fn draw_poster_part(&mut self, plans: &PosterPlans, outputs: &mut Outputs) -> Result<bool> {
         let (Some(poster), Some(plan)) = (self.posters.front_mut(), plans.parts.first()) else { return Ok(false) };
         let renderer = outputs.devices.open(poster.gpu)?;
-        if renderer.is_loading(plan) {
+        if renderer.is_loading(plan) || poster.overlays.is_pending() {
             return Ok(false);
         }
         let has_failed = !plan.is_complete();

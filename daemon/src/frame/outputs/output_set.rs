@@ -57,7 +57,8 @@ impl Outputs {
         let has_window = |gpu: usize| self.windows.iter().any(|window| window.gpu == gpu);
         self.devices.retain(|gpu| screens_on(gpu).next().is_some() || has_window(gpu));
         let screen_bytes = |gpu: usize| {
-            screens_on(gpu).map(|screen| screen.output.bytes()).sum::<u64>() + self.windows.bytes(gpu, snapshot.now)
+            screens_on(gpu).map(|screen| screen.output.bytes() + screen.overlays.bytes()).sum::<u64>()
+                + self.windows.bytes(gpu, snapshot.now)
         };
         self.devices.set_limits(&scene.config().memory, screen_bytes, snapshot.now);
         Ok(())
@@ -147,9 +148,10 @@ impl Outputs {
         change
     }
 
-    /// Returns when the overlay of figures is to be written anew, if it is out of date.
-    pub fn next_overlay_update(&self) -> Option<Instant> {
-        self.stats_overlay.due()
+    /// Returns when to look for overlays that are being painted, or to write the figures anew if they are out of date.
+    pub fn next_overlay_update(&self, now: Instant) -> Option<Instant> {
+        let next_polls = self.screens.iter().filter_map(|screen| screen.overlays.next_poll(now));
+        next_polls.chain(self.stats_overlay.due()).min()
     }
 
     /// Records what has been prepared as frame `number`. Returns the draw calls on all GPUs.

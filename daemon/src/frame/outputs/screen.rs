@@ -3,19 +3,19 @@
 use std::sync::Arc;
 
 use glam::IVec2;
-use terrain_config::{self as config, Projection};
+use terrain_config as config;
 use terrain_proto::v1::ScreenStatus;
 use terrain_render::{
     DrawStats, FaceView, OutputPurpose, OverlayRow, PlacedOutput, RenderParams, Renderer, Result, ScreenOutput,
     ScreenPass, ViewPlan,
 };
+use terraind_overlays::{Diagnostics, OverlayFrame, ScreenOverlays};
 use terraind_scene::loaded_data::LoadedData;
 use terraind_scene::screen_views::ScreenSetup;
-use terraind_scene::style::Legend;
 use terraind_scene::{SceneState, TestMode};
 use terraind_state::snapshot::Snapshot;
 
-use super::overlays::{OverlayContents, Overlays};
+use super::diagnostics::diagnostics;
 use super::windows::Window;
 use crate::frame::plans::CameraPlan;
 use crate::frame::scheduling::redraw::PictureChange;
@@ -28,7 +28,9 @@ pub struct Screen {
     pub output: ScreenOutput,
     /// The figures that lie over it.
     pub stats_rows: Vec<OverlayRow>,
-    overlays: Overlays,
+    pub overlays: ScreenOverlays,
+    /// Whether the overlays have changed since the last frame that was recorded.
+    has_new_overlays: bool,
     /// What the next frame would show.
     next: Option<ScreenContents>,
     /// What the last frame that was recorded shows.
@@ -91,7 +93,8 @@ impl Screen {
             output: renderer.create_output(setup.output_settings(), OutputPurpose::Display)?,
             setup,
             stats_rows: Vec::new(),
-            overlays: Overlays::default(),
+            overlays: ScreenOverlays::default(),
+            has_new_overlays: false,
             next: None,
             drawn: None,
             has_picture: false,
@@ -112,7 +115,10 @@ impl Screen {
         frame: u64,
     ) -> PictureChange {
         let Some(plan) = self.plan(plans) else { return PictureChange::default() };
-        let overlays = self.overlays.set(self.overlay_contents(snapshot, shown, window, frame));
+        let overlay_frame =
+            OverlayFrame { scene: &snapshot.scene_state, data: shown, setup: &self.setup, now: snapshot.now };
+        let diagnostics = Diagnostics { stats: self.stats_rows.clone(), ..diagnostics(snapshot, shown, window, frame) };
+        self.has_new_overlays |= self.overlays.update(&overlay_frame, diagnostics);
         let mut eyes = self.setup.face_views(&snapshot.scene_state, shown.scene_data(), snapshot.now);
         if snapshot.scene_state.test_mode() == TestMode::MovingPattern {
             for pattern in eyes.iter_mut().flatten().filter_map(|face| face.pattern.as_mut()) {
@@ -122,41 +128,16 @@ impl Screen {
         let next =
             self.next.insert(ScreenContents { eyes, params: plan.params().clone(), fingerprint: plan.fingerprint() });
         PictureChange {
-            overlays,
+            overlays: self.has_new_overlays,
             scene: self.drawn.as_ref().is_none_or(|drawn| drawn.eyes != next.eyes || drawn.params != next.params),
             tiles: self.drawn.as_ref().is_none_or(|drawn| drawn.fingerprint != next.fingerprint),
-        }
-    }
-
-    fn overlay_contents(
-        &self,
-        snapshot: &Snapshot,
-        shown: &LoadedData,
-        window: Option<&Window>,
-        frame: u64,
-    ) -> OverlayContents {
-        let scene_state = &snapshot.scene_state;
-        let table = &self.setup.table;
-        let has_legend = scene_state.config().legend.screen.as_ref() == Some(&table.name);
-        let notices = match scene_state.test_mode() {
-            TestMode::Off if window.is_some() && shown.world_frame.is_none() => snapshot.notices.clone(),
-            TestMode::MovingPattern => vec![format!("{}: frame {frame}", table.name)],
-            _ => Vec::new(),
-        };
-        OverlayContents {
-            size: self.setup.sampling.picture,
-            is_round: table.projection == Projection::Fisheye,
-            legend: if has_legend { Legend::of(scene_state, shown) } else { Legend::default() },
-            notices,
-            stats: self.stats_rows.clone(),
-            shows_keys: window.is_some_and(|window| window.state.shows_keys),
-            name: (scene_state.test_mode() == TestMode::Identify).then(|| table.name.clone()),
         }
     }
 
     /// Makes what was prepared count as drawn, as frame number `frame`.
     pub fn commit(&mut self, frame: u64) {
         self.drawn = self.next.clone();
+        self.has_new_overlays = false;
         self.status.frame = frame;
     }
 
@@ -172,7 +153,7 @@ impl Screen {
     /// Returns the pass that draws the last frame, or `None` if there has been none.
     pub fn pass<'a>(&'a self, plans: &'a [CameraPlan]) -> Option<ScreenPass<'a>> {
         let eyes = &self.drawn.as_ref()?.eyes;
-        Some(ScreenPass { plan: self.plan(plans)?, eyes, output: &self.output, overlays: &self.overlays.boxes })
+        Some(ScreenPass { plan: self.plan(plans)?, eyes, output: &self.output, overlays: self.overlays.overlays() })
     }
 
     /// Returns the screen's output and its top left corner, if it lies in that window and has a picture.

@@ -9,7 +9,7 @@ const LAYERS: [&[&str]; 9] = [
     &["daemon/water"],
     &["daemon/bake", "daemon/store", "daemon/labels", "daemon/render"],
     &["daemon/scene"],
-    &["daemon/state"],
+    &["daemon/state", "daemon/overlays"],
     &["daemon/sources"],
     &["daemon/cluster"],
     &["daemon"],
@@ -23,6 +23,7 @@ fn allowed_interfaces(folder: &str) -> Option<&'static [&'static str]> {
         "config" | "daemon/bake" => &["text"],
         // terrainctl must install on a machine that has neither GDAL nor Vulkan.
         "ctl" => &["proto", "text"],
+        "daemon/overlays" => &["config"],
         "daemon/render" => &["shaders"],
         "daemon/scene" | "daemon/state" | "daemon/sources" | "daemon/cluster" | "daemon" => &["config", "proto"],
         _ => return None,
