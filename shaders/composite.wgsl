@@ -8,6 +8,7 @@
 // include: composite_derived
 // include: composite_contours
 // include: composite_water
+// include: composite_sea
 // include: composite_hillshade
 
 // It serves image and vector layers.

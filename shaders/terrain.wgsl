@@ -1,6 +1,7 @@
 // The main pass. It samples one surface texture, whatever the number of layers.
 
 // include: air
+// include: water_reflection
 
 struct Frame {
     clip_from_offset: mat4x4f,
@@ -285,6 +286,30 @@ fn hazy_masked(in: FullVaryings) -> @location(0) vec4f {
         discard;
     }
     return with_tint(hazed(texel.rgb, in), texel, in.tint);
+}
+
+// Adds what the sea reflects. A texel's alpha falls to three quarters where no layer covers the sea.
+fn with_sea_surface(texel: vec4f, in: FullVaryings) -> vec3f {
+    let sea = saturate(4.0 - 4.0 * texel.a);
+    if sea == 0.0 {
+        return texel.rgb;
+    }
+    let offset = in.offset_and_rise.xyz;
+    return mix(texel.rgb, sea_surface(texel.rgb, view_ray(frame.clip_from_offset, offset), air_up(offset)), sea);
+}
+
+@fragment
+fn reflecting(in: FullVaryings) -> @location(0) vec4f {
+    return vec4f(hazed(with_sea_surface(textureSample(surfaces, surface_sampler, in.uv, in.layer), in), in), 1.0);
+}
+
+@fragment
+fn reflecting_masked(in: FullVaryings) -> @location(0) vec4f {
+    let texel = textureSample(surfaces, surface_sampler, in.uv, in.layer);
+    if is_masked(texel, in.horizon) {
+        discard;
+    }
+    return vec4f(hazed(with_sea_surface(texel, in), in), 1.0);
 }
 
 @fragment

@@ -25,6 +25,8 @@ pub struct RenderParams {
     pub planet: Planet,
     /// The greatest opacity among the layers whose colours must match a legend.
     pub thematic_opacity: f32,
+    /// Whether the oceans and continents show round the datasets.
+    pub has_backdrop: bool,
     pub thresholds: Thresholds,
     pub sun: Sun,
     pub hillshade: bool,

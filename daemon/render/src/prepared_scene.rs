@@ -5,12 +5,15 @@ use std::sync::Arc;
 
 use terrain::scene_data::overlap::Overlaps;
 use terrain::scene_data::{Dataset, SceneData};
+use terrain_water::geography::Geography;
 
 use crate::hash::hash_of;
 
 /// One immutable generation of loaded data, ready to be planned and drawn.
 pub struct PreparedScene {
     pub data: SceneData,
+    /// The seas of the datasets, and the backdrop round them.
+    pub geography: Arc<Geography>,
     /// There is one for each dataset.
     pub(crate) overlaps: Vec<DatasetOverlaps>,
 }
@@ -23,9 +26,9 @@ pub(crate) struct DatasetOverlaps {
 }
 
 impl PreparedScene {
-    pub fn new(data: SceneData) -> Arc<Self> {
+    pub fn new(data: SceneData, geography: Arc<Geography>) -> Arc<Self> {
         let overlaps = (0..data.datasets.len()).map(|index| DatasetOverlaps::new(&data, index)).collect();
-        Arc::new(Self { data, overlaps })
+        Arc::new(Self { data, geography, overlaps })
     }
 }
 

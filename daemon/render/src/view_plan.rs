@@ -7,10 +7,12 @@ use terrain::scene_data::SceneData;
 use crate::draw_list::continuous_mesh::ContinuousMeshStats;
 use crate::draw_list::list_cache::DrawLists;
 use crate::draw_list::terrain_plan::TerrainPlan;
+use crate::draw_list::water_plan::WaterPlan;
 use crate::hash::hash_of;
 use crate::impostors::impostor::Impostor;
 use crate::params::RenderParams;
 use crate::streaming::asset_requests::AssetRequests;
+use crate::streaming::assets::asset::Assets;
 use crate::streaming::continuous_mesh_request::MeshRequest;
 use crate::streaming::memory_limits::MemorySize;
 use crate::streaming::residency::{Handle, Priority};
@@ -33,12 +35,19 @@ pub struct ViewPlan {
     /// The nearest comes first.
     pub(crate) impostors: Vec<Arc<Impostor>>,
     pub(crate) points: PointPlan,
+    pub(crate) water: WaterPlan,
     pub(crate) working_set: OnceLock<WorkingSet>,
 }
 
 impl ViewPlan {
-    pub(crate) fn new(terrain: TerrainPlan, impostors: Vec<Arc<Impostor>>, points: PointPlan) -> Self {
-        Self { lists: DrawLists::new(terrain), impostors, points, working_set: OnceLock::new() }
+    pub(crate) fn new(
+        mut terrain: TerrainPlan,
+        assets: &Assets,
+        impostors: Vec<Arc<Impostor>>,
+        points: PointPlan,
+    ) -> Self {
+        let water = WaterPlan::new(&mut terrain, assets);
+        Self { lists: DrawLists::new(terrain), impostors, points, water, working_set: OnceLock::new() }
     }
 
     pub fn data(&self) -> &SceneData {
@@ -88,7 +97,7 @@ impl ViewPlan {
 
     /// Whether anything is drawn that the terrain may hide, besides the sky.
     pub(crate) fn tests_against_terrain_depth(&self) -> bool {
-        false
+        !self.water.bodies.is_empty()
     }
 
     /// Whether the plan has something that only a camera on the move gets: impostors, or a mesh with a motion margin.

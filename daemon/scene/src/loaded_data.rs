@@ -42,7 +42,10 @@ pub struct LayerData {
 impl Default for LoadedData {
     fn default() -> Self {
         Self {
-            prepared: PreparedScene::new(SceneData { world: DEFAULT_WORLD, datasets: Vec::new(), has_shadows: false }),
+            prepared: PreparedScene::new(
+                SceneData { world: DEFAULT_WORLD, datasets: Vec::new(), has_shadows: false },
+                Arc::default(),
+            ),
             tile_cache: None,
             heights_id: 0,
             world_frame: None,

@@ -4,13 +4,14 @@
 use glam::{Vec3, Vec4};
 use terrain::codec::image_codec::GUTTER;
 use terrain::tile::TileKey;
+use terrain_water::sea;
 
 use crate::composite::horizon_map;
 use crate::composite::pass_description::{CompositePass, NORMAL_MAP_BORDER, RecipeInputs, texel_transform};
 use crate::layers::derived;
 use crate::layers::dispatch::{self, ShadingSource};
 use crate::layers::shader_arguments::Shading;
-use crate::layers::style::{BlendMode, LayerParams};
+use crate::layers::style::{BlendMode, LayerParams, LayerStyle};
 use crate::params::SwipeSide;
 use crate::streaming::assets::asset::AssetId;
 use crate::sunlight::Illumination;
@@ -55,6 +56,7 @@ impl Recipe {
         };
         let base = make_pass(inputs, derived::elevation_shading(&params.base_ramp), normal_map, Blending::OPAQUE)?;
         let mut recipe = Self { passes: vec![base], horizon_passes: Vec::new() };
+        recipe.add_sea(inputs, key, 1.0);
 
         let hidden_layer = params.hidden_layer_on(side);
         for layer in &params.layers {
@@ -92,6 +94,17 @@ impl Recipe {
             self.passes.clear();
         }
         self.passes.push(pass);
+        // A layer of the default height tint has the sea too, since no ramp can tell it from low land.
+        if layer.blend == BlendMode::Normal && layer.style == LayerStyle::Elevation(inputs.params.base_ramp.clone()) {
+            self.add_sea(inputs, key, blending.opacity);
+        }
+    }
+
+    fn add_sea(&mut self, inputs: RecipeInputs, key: TileKey, opacity: f32) {
+        let Some(id) = inputs.ids.sea_id(key) else { return };
+        let texel_transform = texel_transform(key, GUTTER as f64, key.ancestor(0), sea::tile::BORDER_TEXELS);
+        let blending = Blending { opacity, mode: BlendMode::Normal };
+        self.passes.extend(make_pass(inputs, Shading::new("sea"), PassSource { id, texel_transform }, blending));
     }
 
     fn hillshade_pass(&self, inputs: RecipeInputs, key: TileKey, normal_map: PassSource) -> Option<CompositePass> {

@@ -14,3 +14,4 @@ pub mod skirts;
 pub mod stats;
 pub mod terrain_plan;
 pub mod view_list;
+pub mod water_plan;

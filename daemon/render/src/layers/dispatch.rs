@@ -37,6 +37,9 @@ pub fn load(gpu: &Gpu, cache: &TileCache, dataset: &Dataset, id: LayerTileId) ->
 
 /// Returns the level below which a layer adds no detail within a tile, or `None` if the layer has nothing there.
 pub fn finest_level(layer: &LayerParams, dataset: &Dataset, key: TileKey) -> Option<i8> {
+    if layer.is_water_surface() {
+        return None;
+    }
     if let Some(level) = derived::finest_level(&layer.style) {
         return Some(level);
     }
@@ -51,6 +54,9 @@ pub fn finest_level(layer: &LayerParams, dataset: &Dataset, key: TileKey) -> Opt
 
 /// Returns how a layer is drawn in a tile, or `None` if it has nothing there or its style does not suit its data.
 pub fn shading<'a>(layer: &'a LayerParams, dataset: &Dataset, key: TileKey) -> Option<(Shading<'a>, ShadingSource)> {
+    if layer.is_water_surface() {
+        return None;
+    }
     if let Some(shading) = derived::shading(&layer.style, dataset, key) {
         return Some((shading, ShadingSource::NormalMap));
     }

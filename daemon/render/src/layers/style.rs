@@ -53,11 +53,17 @@ pub enum LayerStyle {
 }
 
 impl LayerParams {
+    /// Whether it is drawn as a surface of its own. Water with another blend mode tints the ground under it instead.
+    pub(crate) fn is_water_surface(&self) -> bool {
+        matches!(self.style, LayerStyle::Water { .. }) && self.blend == BlendMode::Normal
+    }
+
     /// Whether both layers refine the surface texture of every tile to the same level.
     pub(crate) fn has_same_texture_lod(&self, other: &Self) -> bool {
         self.name == other.name
             && self.pixel_range_m == other.pixel_range_m
             && discriminant(&self.style) == discriminant(&other.style)
+            && self.is_water_surface() == other.is_water_surface()
     }
 
     /// Returns the opacity in a tile with texels of that size. It fades over about one level at each end of the range.

@@ -5,6 +5,7 @@
 //! `projector` packs the eyes, warps and blends.
 //! A plain screen has one face, and neither a lens nor a projector.
 
+pub mod backdrop;
 pub mod lens;
 pub mod markers;
 pub mod output_settings;
@@ -18,3 +19,5 @@ pub mod sky_dome;
 pub mod terrain;
 pub mod terrain_buffers;
 pub mod test_pattern;
+pub mod water;
+pub mod water_programs;

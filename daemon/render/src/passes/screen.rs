@@ -18,6 +18,7 @@ use crate::passes::screen_targets::ScreenOutput;
 use crate::passes::sky;
 use crate::passes::terrain::TerrainRecorder;
 use crate::passes::test_pattern::TestPattern;
+use crate::passes::{backdrop, water};
 use crate::streaming::geometry::cache::GeometryCache;
 use crate::symbols::batch_cache::BatchCache;
 use crate::symbols::draw::{SymbolDraw, SymbolHiding};
@@ -213,6 +214,8 @@ impl ScreenRecorder<'_> {
             return Ok(stats);
         }
         sky::record(commands, self.pipelines, target, plan, &list, face.size_scale)?;
+        backdrop::record(commands, self.pipelines, target, plan, &face.target_view())?;
+        water::record(commands, self.pipelines, target, plan, &face.target_view(), left_width)?;
         Ok(stats)
     }
 }

@@ -14,7 +14,7 @@ use crate::draw_list::screen_list::ScreenList;
 use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::draw_list::view_list::ViewList;
 use crate::error::Result;
-use crate::params::{DebugView, RenderParams, SwipeSide};
+use crate::params::{DebugView, SwipeSide};
 use crate::passes::terrain_buffers::{DatasetBuffers, DatasetUpload, Instances};
 use crate::streaming::geometry::cache::GeometryCache;
 use crate::vk::commands::Commands;
@@ -80,7 +80,7 @@ impl<'a> TerrainRecorder<'a> {
         let visible_indices = commands.arena.push(&list.visible_triangles)?;
         let size = target.size;
         let constants = frame_constants(plan, &list.view, size);
-        let shadings = self.shadings(&plan.params, &list.view);
+        let shadings = self.shadings(plan, &list.view);
 
         for (side, columns) in [(SwipeSide::Left, 0..left_width), (SwipeSide::Right, left_width..size.x)] {
             if columns.is_empty() {
@@ -110,14 +110,16 @@ impl<'a> TerrainRecorder<'a> {
     }
 
     /// Returns the shadings that the terrain is drawn with, one after the other.
-    fn shadings(&self, params: &RenderParams, view: &View) -> &'static [TerrainShading] {
-        use TerrainShading::{Hazy, HazyMasked, Masked, Textured, Wireframe};
+    fn shadings(&self, plan: &TerrainPlan, view: &View) -> &'static [TerrainShading] {
+        use TerrainShading::{Hazy, HazyMasked, Masked, Reflecting, Textured, Wireframe};
+        let params = &plan.params;
         let is_hazy = params.haze_in(view) > 0.0;
         if matches!(params.debug, DebugView::Level | DebugView::Error) {
             return if is_hazy { &[HazyMasked] } else { &[Masked] };
         }
         let has_wires = params.debug == DebugView::Wireframe && self.gpu.device.enabled_features().fill_mode_non_solid;
         match (is_hazy, has_wires) {
+            (_, false) if params.hillshade && plan.scene.geography.has_sea() => &[Reflecting],
             (false, false) => &[Textured],
             (false, true) => &[Textured, Wireframe],
             (true, false) => &[Hazy],

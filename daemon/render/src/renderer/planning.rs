@@ -48,6 +48,7 @@ impl Renderer {
         let select = || TerrainPlan::new(request, None, &mut self.streamer, &self.surfaces);
         ViewPlan::new(
             self.timers.time(Phase::Select, select),
+            &self.streamer.index.assets,
             Vec::new(),
             self.points.plan(request.scene, request.params),
         )
@@ -75,7 +76,12 @@ impl Renderer {
         let select = || TerrainPlan::new(request, Some(set.coverage), &mut self.streamer, &self.surfaces);
         let mut terrain = self.timers.time(Phase::Select, select);
         terrain.requests.add_predicted(&set.requests, &self.streamer.index.assets, &mut HandleMap::default());
-        Ok(ViewPlan::new(terrain, set.impostors, self.points.plan(request.scene, request.params)))
+        Ok(ViewPlan::new(
+            terrain,
+            &self.streamer.index.assets,
+            set.impostors,
+            self.points.plan(request.scene, request.params),
+        ))
     }
 
     /// Tells a camera's impostor cache what one of the camera's plans cost, once that has been drawn.

@@ -53,6 +53,9 @@ pub enum TerrainShading {
     /// It also discards what is cut away, and applies a debug view's tint.
     Masked,
     HazyMasked,
+    /// As `Hazy`, and the sea reflects the sky.
+    Reflecting,
+    ReflectingMasked,
     Wireframe,
 }
 
@@ -192,7 +195,8 @@ impl TerrainShading {
         match self {
             Self::Textured => Self::Masked,
             Self::Hazy => Self::HazyMasked,
-            Self::Masked | Self::HazyMasked | Self::Wireframe => self,
+            Self::Reflecting => Self::ReflectingMasked,
+            Self::Masked | Self::HazyMasked | Self::ReflectingMasked | Self::Wireframe => self,
         }
     }
 }
@@ -209,7 +213,10 @@ impl TerrainProgram {
         match self.shading {
             TerrainShading::Textured | TerrainShading::Wireframe => basic,
             TerrainShading::Masked => masked,
-            TerrainShading::Hazy | TerrainShading::HazyMasked => full,
+            TerrainShading::Hazy
+            | TerrainShading::HazyMasked
+            | TerrainShading::Reflecting
+            | TerrainShading::ReflectingMasked => full,
         }
     }
 
@@ -219,6 +226,8 @@ impl TerrainProgram {
             TerrainShading::Hazy => "hazy",
             TerrainShading::Masked => "masked",
             TerrainShading::HazyMasked => "hazy_masked",
+            TerrainShading::Reflecting => "reflecting",
+            TerrainShading::ReflectingMasked => "reflecting_masked",
             TerrainShading::Wireframe => "wireframe",
         }
     }
@@ -237,7 +246,7 @@ mod tests {
 
     #[test]
     fn each_program_names_entry_points_that_its_module_has() {
-        use TerrainShading::{Hazy, HazyMasked, Masked, Textured, Wireframe};
+        use TerrainShading::{Hazy, HazyMasked, Masked, Reflecting, ReflectingMasked, Textured, Wireframe};
         let mut programs = vec![
             Program::Composite("image"),
             Program::HorizonMap,
@@ -252,7 +261,7 @@ mod tests {
             Program::Projector,
             Program::BlendingProjector,
         ];
-        for shading in [Textured, Hazy, Masked, HazyMasked, Wireframe] {
+        for shading in [Textured, Hazy, Masked, HazyMasked, Reflecting, ReflectingMasked, Wireframe] {
             for vertices in [VertexFormat::Plain, VertexFormat::Packed, VertexFormat::Seam, VertexFormat::MorphedSeam] {
                 programs.push(Program::Terrain(TerrainProgram {
                     shading,

@@ -7,12 +7,13 @@ use terrain_config::{Colour, Layer};
 use terrain_render::{OverlayRow, RampStops};
 
 use crate::aux_files::AuxFiles;
+use crate::loaded_data::LoadedData;
 
 /// The most swatches that a legend shows for one layer.
 pub const MAX_SWATCHES: usize = 20;
 
-/// Ground lower than this is taken for a sea floor. The lowest dry land, by the Dead Sea, is just above it.
-const SEA_FLOOR_BELOW_M: f64 = -450.0;
+/// Most land by a sea is low, so the height tint's first colours span this share of their even spacing.
+const LOWLAND_SCALE: f64 = 0.3;
 
 /// Returns the ramp that a layer names, if it is built in or its file has ever been read.
 pub fn chosen_ramp(aux_files: &AuxFiles, layer: &Layer) -> Option<Ramp> {
@@ -24,20 +25,29 @@ pub fn ramp_stops(ramp: &Ramp) -> Arc<RampStops> {
     RampStops::new(ramp.control_points().into_iter().map(|(value, colour)| (value, colour.0)))
 }
 
-/// Returns the colours of bare ground. Only high mountains get snow, and only deep ground is sea.
-pub fn height_tint(range_m: [f32; 2]) -> Ramp {
-    let [low, high] = range_m.map(f64::from);
-    let has_sea = low < SEA_FLOOR_BELOW_M;
+/// Returns the colours of bare land. Only high mountains get snow.
+pub fn height_tint(data: &LoadedData) -> Ramp {
+    let [low, high] = data.scene_data().range_m().map(f64::from);
+    let has_sea = data.prepared.geography.has_sea();
     let has_snow = high > 2400.0 && high - low > 1500.0;
-    let land_bottom = if has_sea { 0.0 } else { low };
+    let bottom = if has_sea { 0.0 } else { low };
     // Without snow the ramp ends above the highest ground, so that its white is never reached.
-    let land_top =
-        if has_snow { high.min(land_bottom + 6000.0) } else { land_bottom + (high - land_bottom).max(1.0) * 1.35 };
-    let mut ramp = match ramp::built_in("terrain") {
-        Some(land) => land.resolved(None, [land_bottom, land_top]),
-        None => Ramp::relative([]),
-    };
+    let top = if has_snow { high.min(bottom + 6000.0) } else { bottom + (high - bottom).max(1.0) * 1.35 };
+    let mut ramp = ramp::built_in("terrain").unwrap_or_else(|| Ramp::relative([])).resolved(None, [bottom, top]);
     if has_sea {
+        for stop in &mut ramp.stops {
+            let fraction = stop.value / top;
+            stop.value *= LOWLAND_SCALE + (1.0 - LOWLAND_SCALE) * fraction;
+        }
+    }
+    ramp
+}
+
+/// Returns the height tint, continued down a sea floor if there is one.
+pub fn height_and_depth_tint(data: &LoadedData) -> Ramp {
+    let mut ramp = height_tint(data);
+    if data.prepared.geography.has_sea_floor() {
+        let [low, high] = data.scene_data().range_m().map(f64::from);
         let sea_stops = [(0.0, Colour::hex(0x14284b)), (0.6, Colour::hex(0x2b5c8f)), (1.0, Colour::hex(0x8fbfd6))];
         ramp.stops.splice(0..0, Ramp::relative(sea_stops).resolved(None, [low, high.min(0.0)]).stops);
     }

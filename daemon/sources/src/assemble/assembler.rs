@@ -18,6 +18,7 @@ use terraind_scene::style::uses_palette;
 use terraind_scene::{DEFAULT_WORLD, WorldReference};
 use terraind_state::writers::NewData;
 
+use super::geography::{GeographyCache, GeographyRequest};
 use super::layers::{LayerAssembly, StyledVectorCache, short_id, vector_style_key};
 use super::world::{place, world_reference};
 use crate::bake_table::source_entry::GridBake;
@@ -28,6 +29,7 @@ pub struct Assembler {
     tile_cache: Arc<TileCache>,
     last_inputs: Option<Inputs>,
     styled_vectors: StyledVectorCache,
+    geography: GeographyCache,
     /// Why a dataset that was baked cannot be shown, by name.
     pub dataset_errors: BTreeMap<String, String>,
     /// The same for layers.
@@ -47,9 +49,15 @@ impl Assembler {
             tile_cache,
             last_inputs: None,
             styled_vectors: StyledVectorCache::new(),
+            geography: GeographyCache::default(),
             dataset_errors: BTreeMap::new(),
             layer_errors: BTreeMap::new(),
         }
+    }
+
+    /// Returns what has been assumed about a dataset's sea.
+    pub fn sea_note(&self, dataset: &str) -> Option<&String> {
+        self.geography.notes.get(dataset)
     }
 
     /// Has the next call of `assemble` make the data anew, even if nothing has changed.
@@ -106,10 +114,13 @@ impl Assembler {
             datasets,
             has_shadows: scene.light.shadows,
         };
+        let heights_id = heights_id(&scene_data.datasets);
+        let request = GeographyRequest { scene, data: &scene_data, heights_id, world: world.as_ref() };
+        let geography = self.geography.update(&self.tile_cache, request);
         let data = LoadedData {
             tile_cache: Some(self.tile_cache.clone()),
-            heights_id: heights_id(&scene_data.datasets),
-            prepared: PreparedScene::new(scene_data),
+            heights_id,
+            prepared: PreparedScene::new(scene_data, geography),
             world_frame: world.as_ref().map(|world| world.frame.clone()),
             lon_lat: world.as_ref().and_then(|world| world.lon_lat),
             layers: layers.layers,
@@ -169,7 +180,14 @@ fn input_digest(scene: &Scene, aux_files: &AuxFiles, table: &BakeTable) -> Diges
         .filter(|(layer, _)| is_vector_layer(layer, table))
         .map(|(layer, rank)| (&layer.name, vector_style_key(layer, rank, aux_files)))
         .collect();
-    digest_of(&(scene.settings.world, scene.light.shadows, dataset_order, bake_addresses, vector_styles))
+    digest_of(&(
+        scene.settings.world,
+        scene.settings.sea,
+        scene.light.shadows,
+        dataset_order,
+        bake_addresses,
+        vector_styles,
+    ))
 }
 
 /// Returns, for each layer that takes its colours from the default palette, how many below it do. It is 0 for the others.

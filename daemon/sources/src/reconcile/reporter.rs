@@ -61,7 +61,9 @@ impl Reporter {
 pub fn add_sources(report: &mut SourcesReport, scene: &Scene, table: &BakeTable, assembler: &Assembler, now: Instant) {
     for dataset in &scene.datasets {
         let error = assembler.dataset_errors.get(&dataset.name);
-        report.datasets.push(with_later_error(table.dataset_report(dataset, now), error));
+        let mut source = table.dataset_report(dataset, now);
+        source.notes.extend(assembler.sea_note(&dataset.name).cloned());
+        report.datasets.push(with_later_error(source, error));
     }
     for layer in &scene.layers {
         let ramp_error = layer.ramp_file().and_then(|path| report.aux_file_errors.get(&AuxFile::Ramp(path.into())));

@@ -113,6 +113,12 @@ impl Sea {
         is_low && self.kind != SeaKind::Void
     }
 
+    /// Returns false if a tile is all sea or all land.
+    pub fn may_have_coast(&self, tree: &HeightTree, key: TileKey) -> bool {
+        let key = key.ancestor(0);
+        self.may_reach(tree, key) && tree.nodes[&key].range_m[1] > self.kind.surface_m()
+    }
+
     /// Says what has been assumed, for the dataset's notes.
     pub fn note(&self) -> String {
         let what = match self.kind {
@@ -121,9 +127,5 @@ impl Sea {
             SeaKind::Void => "the void beside its low ground".into(),
         };
         format!("{what} is taken to be sea; if it is land, set sea = false in [scene]")
-    }
-
-    pub fn bytes(&self) -> u64 {
-        self.zones.values.len() as u64
     }
 }

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use glam::DVec3;
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
 use terrain::scene_data::overlap::OutlinePoint;
 use terrain::tile::{Digest, HeightGrid, TileKey};
+use vulkano::buffer::Subbuffer;
 
 use crate::layers::tile::LayerTileId;
 use crate::streaming::assets::tile_mesh::TileMesh;
@@ -54,6 +56,19 @@ pub enum AssetId {
         root: Digest,
         key: TileKey,
     },
+    Water(WaterAssetId),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum WaterAssetId {
+    /// The ground under a tile of level water.
+    Bed { overlaps_hash: u64, key: TileKey },
+    /// A texture that says where a tile is sea.
+    Sea { heights_hash: u64, sea_id: u64, key: TileKey },
+    /// The backdrop round the datasets.
+    RegionalMap { backdrop_id: u64 },
+    /// The backdrop of the whole Earth.
+    GlobalMap,
 }
 
 /// The resident assets of one GPU.
@@ -71,6 +86,7 @@ pub enum Asset {
     TileMesh(Arc<TileMesh>),
     HeightGrid(Arc<HeightGrid>),
     OverlapSkirt(SkirtEdges),
+    WaterBed(Arc<WaterBed>),
     /// A layer's tile with nothing in it, which needs no texture.
     Transparent,
 }
@@ -83,4 +99,13 @@ pub struct TileTexture {
     pub is_opaque: bool,
     /// The heights that the stored values 0 and 1 stand for, if it holds heights.
     pub range_m: [f32; 2],
+}
+
+/// The ground under a tile of level water.
+pub struct WaterBed {
+    pub heights: Texture,
+    /// The point that the outline is measured from.
+    pub origin: DVec3,
+    /// The pieces of the ground's outline, unless the tile has none.
+    pub outline: Option<Subbuffer<[u8]>>,
 }

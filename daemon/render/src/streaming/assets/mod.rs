@@ -4,3 +4,4 @@ pub mod asset;
 pub mod staging;
 pub mod tile_asset_ids;
 pub mod tile_mesh;
+mod water;

@@ -15,6 +15,7 @@ use crate::layers::tile::{LayerTexture, TEXTURE_SIZE};
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::assets::asset::{Asset, AssetId, TileTexture};
 use crate::streaming::assets::tile_mesh::{SceneTile, TileMeshSource};
+use crate::streaming::assets::water::{self, StagedWater};
 use crate::streaming::memory_limits::MemorySize;
 use crate::vk::device::Gpu;
 use crate::vk::texture_upload::TextureUpload;
@@ -71,6 +72,10 @@ impl StagedAsset {
                 Self::host_only(Asset::TileMesh(mesh.into()))
             }
             AssetId::HeightGrid(digest) => Self::host_only(Asset::HeightGrid(cache.height_grid(digest)?)),
+            AssetId::Water(id) => match water::load(gpu, cache, scene, index, id)? {
+                Some(StagedWater { asset, upload }) => Self { asset, upload: Upload::Texture(upload) },
+                None => Self::host_only(Asset::Transparent),
+            },
             AssetId::OverlapMask { key, .. } => {
                 let mask = overlaps.mask(&scene.data, cache, key)?;
                 Self::data_texture(TextureUpload::new(gpu, Format::R8_UNORM, TEXTURE_SIZE, &mask)?, [0.0; 2])
@@ -129,6 +134,9 @@ impl StagedAsset {
             },
             Asset::TileMesh(mesh) => MemorySize { gpu: mesh.bytes(), ram: mesh.bytes() },
             Asset::HeightGrid(grid) => MemorySize::in_ram(size_of_val(grid.values.as_slice()) as u64),
+            Asset::WaterBed(bed) => {
+                MemorySize { gpu: self.upload_bytes(), ram: bed.outline.as_ref().map_or(0, Subbuffer::size) }
+            }
             Asset::RangePyramid(_) => MemorySize::in_ram(size_of::<RangePyramid>() as u64),
             Asset::OverlapSkirt(edges) => MemorySize::in_ram(size_of_val(&**edges) as u64),
             Asset::Texture(_) | Asset::Transparent => MemorySize::on_gpu(self.upload_bytes()),

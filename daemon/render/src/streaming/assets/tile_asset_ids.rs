@@ -4,13 +4,17 @@ use terrain::lod::draw_method;
 use terrain::scene_data::overlap::TileCover;
 use terrain::scene_data::{Dataset, SceneData};
 use terrain::tile::TileKey;
+use terrain_water::sea::extent::Sea;
 
 use crate::hash::hash_of;
 use crate::layers::style::LayerParams;
 use crate::layers::{derived, dispatch};
 use crate::params::RenderParams;
 use crate::prepared_scene::{DatasetOverlaps, PreparedScene};
-use crate::streaming::assets::asset::AssetId;
+use crate::streaming::assets::asset::{AssetId, WaterAssetId};
+
+/// A coast stays sharp down to this level.
+const COAST_LEVEL: i8 = -4;
 
 /// Answers questions about the tiles of one dataset. The answers depend neither on the views nor on what is resident.
 #[derive(Clone, Copy)]
@@ -18,11 +22,17 @@ pub struct TileAssets<'a> {
     pub data: &'a SceneData,
     pub dataset: &'a Dataset,
     overlaps: &'a DatasetOverlaps,
+    sea: Option<&'a Sea>,
 }
 
 impl<'a> TileAssets<'a> {
     pub fn new(scene: &'a PreparedScene, index: usize) -> Self {
-        Self { data: &scene.data, dataset: &scene.data.datasets[index], overlaps: &scene.overlaps[index] }
+        Self {
+            data: &scene.data,
+            dataset: &scene.data.datasets[index],
+            overlaps: &scene.overlaps[index],
+            sea: scene.geography.sea(index),
+        }
     }
 
     /// Returns how much of the tile later datasets cover.
@@ -68,6 +78,13 @@ impl<'a> TileAssets<'a> {
         })
     }
 
+    /// Returns `None` if the tile is known to have no sea. A tile below level 0 has its ancestor's.
+    pub fn sea_id(&self, key: TileKey) -> Option<AssetId> {
+        let key = key.ancestor(0);
+        let sea = self.sea.filter(|sea| sea.may_reach(&self.dataset.tree, key))?;
+        Some(AssetId::Water(WaterAssetId::Sea { heights_hash: self.heights_hash(key)?, sea_id: sea.id, key }))
+    }
+
     /// Returns the heights that cast shadows on a tile, each with the tile that it belongs to. They are the tile's own,
     /// then every second ancestor's, and the root's. There are none if the scene has no shadows.
     pub fn shadow_heights_ids(&self, key: TileKey) -> Vec<(TileKey, AssetId)> {
@@ -88,6 +105,7 @@ impl<'a> TileAssets<'a> {
         let mut ids: Vec<AssetId> = layer_tiles.map(|tile| AssetId::LayerTile(tile.id)).collect();
         ids.extend(self.shadow_heights_ids(key).into_iter().map(|(_, id)| id));
         ids.extend(self.normal_map_id(key));
+        ids.extend(self.sea_id(key));
         ids.extend(self.overlap_mask_id(key));
         ids
     }
@@ -104,6 +122,7 @@ impl<'a> TileAssets<'a> {
         key.level > finest_base_level
             || (reads_normals && self.dataset.tree.has_finer_normal_map(key))
             || params.layers.iter().any(|layer| self.layer_has_finer_detail(layer, key))
+            || (key.level > COAST_LEVEL && self.sea.is_some_and(|sea| sea.may_have_coast(&self.dataset.tree, key)))
             || self.cover(key) == TileCover::Partial
     }
 

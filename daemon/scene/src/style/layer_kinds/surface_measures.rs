@@ -9,7 +9,7 @@ use terrain_proto::v1;
 use terrain_render::LayerStyle;
 
 use super::interface::{LayerKind, StyledLayer, ramp_style, value_reading};
-use crate::style::ramps::{chosen_ramp, height_tint};
+use crate::style::ramps::{chosen_ramp, height_and_depth_tint};
 
 /// The height in metres.
 pub struct Elevation;
@@ -19,7 +19,7 @@ impl LayerKind for Elevation {
         let range_m = layer.data.scene_data().range_m();
         let has_default_look =
             chosen_ramp(layer.scene.aux_files(), layer.table).is_none() && layer.table.range.is_none();
-        if has_default_look { Some(height_tint(range_m)) } else { layer.ramp_or("terrain", range_m) }
+        if has_default_look { Some(height_and_depth_tint(layer.data)) } else { layer.ramp_or("terrain", range_m) }
     }
 
     fn unit(&self) -> &'static str {
