@@ -38,3 +38,18 @@ pub struct LabelChoice {
 pub struct LabelPlacement {
     pub groups: BTreeMap<String, Vec<LabelChoice>>,
 }
+
+impl LabelId {
+    /// Returns the id from which those of a layer's or a dataset's labels are derived.
+    pub(crate) fn named(self, name: &str) -> Self {
+        name.bytes().fold(self.child(name.len() as u64), |id, byte| id.child(byte.into()))
+    }
+
+    /// Derives an id with the finalizer of SplitMix64, which is the same on every machine.
+    pub(crate) fn child(self, number: u64) -> Self {
+        let mut bits = (self.0.rotate_left(29) ^ number).wrapping_add(0x9e37_79b9_7f4a_7c15);
+        bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        Self(bits ^ (bits >> 31))
+    }
+}
