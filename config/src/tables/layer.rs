@@ -86,7 +86,7 @@ pub struct Layer {
     pub icon: Option<String>,
     /// The height of buildings in metres, or the attribute that holds it. It raises polygons into buildings.
     pub extrude: Option<Text>,
-    /// The attribute of the features that is shown as text.
+    /// The attribute of the features that is shown as text. Contours show their heights unless it is "none".
     pub label: Option<String>,
     /// The size of the labels' text, in pixels.
     pub label_size: Option<f64>,
@@ -94,7 +94,8 @@ pub struct Layer {
     pub label_color: Option<Colour>,
     /// The colour of the halo round the labels' text, as in CSS.
     pub label_halo: Option<Colour>,
-    /// The attribute that ranks the labels. Where two would overlap, that with the greater number shows.
+    /// The attribute that ranks the labels. Where two would overlap, that with the greater number shows, or
+    /// with a minus sign before the name, that with the smaller.
     pub priority: Option<String>,
     /// The attribute of the features that `styles` or the ramp go by.
     pub attribute: Option<String>,

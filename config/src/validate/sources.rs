@@ -11,6 +11,7 @@ const BAND_RANGE: RangeInclusive<f64> = 1.0..=65535.0;
 const RAW_SIDE_RANGE: RangeInclusive<f64> = 2.0..=1e7;
 /// The range of a line's width and of a point's radius.
 const SYMBOL_SIZE_RANGE_PX: RangeInclusive<f64> = 0.0..=64.0;
+const LABEL_SIZE_RANGE_PX: RangeInclusive<f64> = 4.0..=200.0;
 const DASH_RANGE_PX: RangeInclusive<f64> = 0.1..=1000.0;
 
 pub fn check_datasets(validator: &mut Validator, datasets: &[Dataset]) {
@@ -87,6 +88,7 @@ fn check_layer_appearance(validator: &mut Validator, layer: &Layer) {
     let style_radii = layer.styles.iter().filter_map(|style| style.radius);
     validator.require_in_range("radius", layer.radius.into_iter().chain(style_radii), SYMBOL_SIZE_RANGE_PX);
     check_casings_and_dashes(validator, layer);
+    validator.require_in_range("label_size", layer.label_size, LABEL_SIZE_RANGE_PX);
     if !layer.styles.is_empty() && layer.attribute.is_none() {
         validator.report("styles", "styles need attribute = \"NAME\"");
     }

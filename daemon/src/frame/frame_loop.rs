@@ -11,6 +11,7 @@ use terraind_state::state::State;
 use terraind_state::writers::FramesWriter;
 
 use super::capture::server::CaptureServer;
+use super::labels::Labels;
 use super::outputs::devices::{Devices, Gpus};
 use super::outputs::output_set::Outputs;
 use super::planning::planner::Planner;
@@ -26,6 +27,7 @@ pub struct FrameLoop {
     pub(super) scheduler: Scheduler,
     pub(super) redraw_policy: RedrawPolicy,
     pub(super) planner: Planner,
+    pub(super) labels: Labels,
     pub(super) outputs: Outputs,
     pub(super) captures: CaptureServer,
     pub(super) reporter: Reporter,
@@ -61,10 +63,11 @@ impl FrameLoop {
         self.outputs.receive(Renderer::receive_uploads)?;
 
         let plans = self.planner.select(snapshot, &mut self.outputs)?;
-        let poster = self.captures.plan_poster(&mut self.outputs.devices)?;
+        let poster = self.captures.plan_poster(&self.labels, &mut self.outputs.devices)?;
         self.planner.prefetch(snapshot, &plans, &mut self.outputs);
         let loading = self.planner.request_tiles(snapshot, &plans, &poster, &mut self.outputs.devices);
 
+        let labels_due = self.labels.update(snapshot, &self.planner, &mut self.outputs);
         let change = self.outputs.prepare(snapshot, self.planner.shown_data(), &plans, &self.reporter.report);
         let decision = self.redraw_policy.decide(redraw, change, loading, self.outputs.in_flight.count(), snapshot.now);
         if decision.draw {
@@ -79,6 +82,8 @@ impl FrameLoop {
         let replan_at = self.planner.next_replan(&plans, loading, snapshot.now);
         let due = earliest([
             replan_at,
+            labels_due,
+            self.labels.are_overlays_new(&self.outputs).then_some(snapshot.now),
             self.outputs.next_overlay_update(snapshot.now),
             self.captures.next_poll(snapshot.now),
         ]);
@@ -109,6 +114,7 @@ impl FrameLoop {
     pub(super) fn conclude(&mut self, snapshot: &Snapshot, step: &mut RecordedStep) -> Result<()> {
         let has_drawn_poster_part = self.captures.draw_poster_part(&step.poster, &mut self.outputs)?;
         self.reporter.note_step(snapshot, &step.summary, &self.outputs.devices);
+        self.reporter.report.memory.ram_bytes += self.labels.bytes();
         self.publish();
         let requests = self.shared.take_captures_met_by(snapshot.revision);
         let has_begun_poster = self.captures.serve(requests, snapshot, &step.plans, &mut self.outputs);
@@ -131,6 +137,7 @@ impl FrameLoop {
             scheduler: Scheduler::default(),
             redraw_policy: RedrawPolicy::default(),
             planner: Planner::default(),
+            labels: Labels::new(Arc::clone(&shared)),
             captures: CaptureServer::default(),
             shared,
         }
@@ -234,6 +241,7 @@ impl FrameLoop {
     /// Acts as if the cameras had stopped long ago, and had left no impostors.
     pub fn forget_motion(&mut self) {
         self.planner.forget_motion();
+        self.labels.forget_motion();
     }
 
     /// Returns whether tiles are still to come, needed or not.

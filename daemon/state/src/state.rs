@@ -241,7 +241,7 @@ impl State {
     }
 
     /// A wait does not count during a bake, which may take long, so that tours and markers move on.
-    pub(crate) fn is_settled_picture_awaited(&self) -> bool {
+    pub fn is_settled_picture_awaited(&self) -> bool {
         let is_capture_waiting = self.captures.iter().any(|capture| capture.settled && !capture.reply.is_closed());
         (self.tour_hold.waiters > 0 || is_capture_waiting) && self.sources.is_idle
     }

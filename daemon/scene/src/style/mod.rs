@@ -1,6 +1,8 @@
 //! Turns the scene's keys into what the renderer and the API take: render parameters, ramps, legends and probes.
 
+mod attribute_check;
 mod feature_style;
+mod labels;
 mod layer_kinds;
 mod legend;
 mod point_icons;
@@ -8,8 +10,10 @@ mod probe;
 mod ramps;
 mod render_params;
 
+pub use attribute_check::check_attribute;
 pub use feature_style::{icon_names, uses_palette};
-pub use layer_kinds::vectors::{check_attribute, feature_styles};
+pub use labels::{FadedLabelLayer, label_layers};
+pub use layer_kinds::vectors::feature_styles;
 pub use legend::Legend;
 pub use probe::probe;
 pub use ramps::chosen_ramp;

@@ -1,6 +1,6 @@
 //! A picture larger than any screen, drawn part by part between the wall's own frames, from one snapshot.
 
-use std::f64::consts::{FRAC_PI_2, TAU};
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use std::sync::Arc;
 
 use glam::{DVec2, DVec3, UVec2, Vec2};
@@ -9,6 +9,7 @@ use terrain::camera::off_axis::Room;
 use terrain::camera::pose::Pose;
 use terrain::camera::view::View;
 use terrain_config::{self as config, Eye, Stereo};
+use terrain_labels::{Face, Outline};
 use terrain_render::{
     FaceView, LensSettings, OutputPurpose, OutputSettings, Overlay, PlanRequest, RenderParams, Renderer, Result,
     ScreenOutput, ScreenPass, ViewPlan,
@@ -20,6 +21,7 @@ use terraind_scene::screen_views::{ScreenSetup, SwipeLine, screen_plane};
 use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture, SizeScaling};
 use terraind_state::snapshot::Snapshot;
 
+use crate::frame::labels::{Labels, PosterLabels, label_face};
 use crate::frame::outputs::screen::Screen;
 
 /// The longest side of a part in pixels. Larger parts keep the wall waiting longer, and need more tiles at once.
@@ -70,6 +72,8 @@ pub struct Poster {
     pub gpu: usize,
     pub picture: Picture,
     pub overlays: ScreenOverlays,
+    /// They are placed once the overlays are known.
+    labels: Option<PosterLabels>,
     snapshot: Snapshot,
     /// The whole poster as one screen. A panorama has none, and no overlays.
     setup: Option<ScreenSetup>,
@@ -106,6 +110,7 @@ impl Poster {
             gpu: screen.gpu,
             picture,
             overlays,
+            labels: None,
             snapshot: snapshot.clone(),
             setup,
             params: params.into(),
@@ -119,6 +124,34 @@ impl Poster {
         if let Some(setup) = &self.setup {
             self.overlays.update(&OverlayFrame { scene: scene_state, data, setup, now: *now }, Diagnostics::default());
         }
+    }
+
+    /// Has the labels placed, and gives them to the parts when they have been.
+    pub fn update_labels(&mut self, labels: &Labels) {
+        if self.labels.is_none() && !self.overlays.is_pending() {
+            self.labels = Some(labels.for_poster(&self.snapshot, self.label_faces()));
+        }
+        if let Some(draws) = self.labels.as_mut().and_then(PosterLabels::take_draws) {
+            for face in self.parts.iter_mut().flat_map(|part| &mut part.faces) {
+                face.symbols.extend_from_slice(&draws);
+            }
+        }
+    }
+
+    /// Returns whether the parts have their labels. None may be drawn before.
+    pub fn has_labels(&self) -> bool {
+        self.labels.as_ref().is_some_and(|labels| !labels.is_pending())
+    }
+
+    fn label_faces(&self) -> Vec<Face> {
+        let whole_sphere = Outline::Cone { axis: DVec3::Z, half_angle: PI };
+        let outline = if self.setup.is_some() { Outline::Rectangle } else { whole_sphere };
+        let views = self.parts.iter().rev().flat_map(|part| &part.faces);
+        let mut faces: Vec<Face> = views.map(|view| label_face(view, outline, &[])).collect();
+        // The first part's pixels count from the poster's corner, so it takes the overlays of the whole.
+        let in_pixels = |rect: &[Vec2; 2]| rect.map(|corner| corner * self.picture.size.as_vec2());
+        faces[0].covered = self.overlays.covered().iter().map(in_pixels).collect();
+        faces
     }
 
     pub fn is_finished(&self) -> bool {

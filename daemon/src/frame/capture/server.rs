@@ -8,6 +8,7 @@ use terraind_state::capture::{CaptureRequest, CaptureTarget, Picture};
 use terraind_state::snapshot::Snapshot;
 
 use super::poster::Poster;
+use crate::frame::labels::Labels;
 use crate::frame::outputs::devices::Devices;
 use crate::frame::outputs::output_set::Outputs;
 use crate::frame::outputs::screen::Screen;
@@ -23,7 +24,7 @@ pub struct CaptureServer {
 
 impl CaptureServer {
     /// Plans the next parts of the first poster that anybody still waits for.
-    pub fn plan_poster(&mut self, devices: &mut Devices) -> Result<PosterPlans> {
+    pub fn plan_poster(&mut self, labels: &Labels, devices: &mut Devices) -> Result<PosterPlans> {
         self.posters.retain(|poster| !poster.request.reply.is_closed());
         let Some(poster) = self.posters.front_mut() else { return Ok(PosterPlans::default()) };
         if devices.get(poster.gpu).is_none() {
@@ -32,6 +33,7 @@ impl CaptureServer {
             poster.gpu = other.gpu().number;
         }
         poster.update_overlays();
+        poster.update_labels(labels);
         Ok(PosterPlans { gpu: poster.gpu, parts: poster.plan(devices.open(poster.gpu)?) })
     }
 
@@ -44,7 +46,7 @@ impl CaptureServer {
     pub fn draw_poster_part(&mut self, plans: &PosterPlans, outputs: &mut Outputs) -> Result<bool> {
         let (Some(poster), Some(plan)) = (self.posters.front_mut(), plans.parts.first()) else { return Ok(false) };
         let renderer = outputs.devices.open(poster.gpu)?;
-        if renderer.is_loading(plan) || poster.overlays.is_pending() {
+        if renderer.is_loading(plan) || poster.overlays.is_pending() || !poster.has_labels() {
             return Ok(false);
         }
         let has_failed = !plan.is_complete();

@@ -7,7 +7,7 @@ use terrain_config as config;
 use terrain_proto::v1::ScreenStatus;
 use terrain_render::{
     DrawStats, FaceView, OutputPurpose, OverlayRow, PlacedOutput, RenderParams, Renderer, Result, ScreenOutput,
-    ScreenPass, ViewPlan,
+    ScreenPass, SymbolDraw, ViewPlan,
 };
 use terraind_overlays::{Diagnostics, OverlayFrame, ScreenOverlays};
 use terraind_scene::loaded_data::LoadedData;
@@ -28,6 +28,8 @@ pub struct Screen {
     pub output: ScreenOutput,
     /// The figures that lie over it.
     pub stats_rows: Vec<OverlayRow>,
+    /// The labels of its next frame.
+    pub labels: Vec<SymbolDraw>,
     pub overlays: ScreenOverlays,
     /// Whether the overlays have changed since the last frame that was recorded.
     has_new_overlays: bool,
@@ -93,6 +95,7 @@ impl Screen {
             output: renderer.create_output(setup.output_settings(), OutputPurpose::Display)?,
             setup,
             stats_rows: Vec::new(),
+            labels: Vec::new(),
             overlays: ScreenOverlays::default(),
             has_new_overlays: false,
             next: None,
@@ -120,6 +123,9 @@ impl Screen {
         let diagnostics = Diagnostics { stats: self.stats_rows.clone(), ..diagnostics(snapshot, shown, window, frame) };
         self.has_new_overlays |= self.overlays.update(&overlay_frame, diagnostics);
         let mut eyes = self.setup.face_views(&snapshot.scene_state, shown.scene_data(), snapshot.now);
+        for face in eyes.iter_mut().flatten() {
+            face.symbols.extend_from_slice(&self.labels);
+        }
         if snapshot.scene_state.test_mode() == TestMode::MovingPattern {
             for pattern in eyes.iter_mut().flatten().filter_map(|face| face.pattern.as_mut()) {
                 pattern.frame = Some(frame);

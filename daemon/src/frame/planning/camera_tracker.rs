@@ -75,7 +75,7 @@ pub struct CameraTracker {
     /// How the other nodes' screens sample their pictures, as the leader has passed it on.
     pub remote_samplings: ScreenSamplings,
     /// The other nodes' screens by name.
-    remote_screens: BTreeMap<String, ScreenSetup>,
+    pub remote_screens: BTreeMap<String, ScreenSetup>,
 }
 
 /// All the screens of the wall, as far as this machine knows them.

@@ -12,7 +12,7 @@ use terrain_render::{
     Culling, ImpostorCache, ImpostorSettings, PlanRequest, RefineSettings, RenderParams, Renderer, Result,
 };
 use terraind_scene::loaded_data::LoadedData;
-use terraind_scene::screen_views::ScreenSamplings;
+use terraind_scene::screen_views::{ScreenSamplings, ScreenSetup};
 use terraind_scene::{SceneState, style};
 use terraind_state::membership::BudgetLevels;
 use terraind_state::snapshot::Snapshot;
@@ -78,6 +78,11 @@ pub fn render_params(scene: &SceneState, data: &LoadedData, renderer: &Renderer,
 impl Planner {
     pub fn shown_data(&self) -> &Arc<LoadedData> {
         &self.shown
+    }
+
+    /// Returns the setup of another node's screen.
+    pub fn remote_screen(&self, name: &str) -> Option<&ScreenSetup> {
+        self.tracker.remote_screens.get(name)
     }
 
     /// Has tiles that failed to load tried again, if they have been repaired or the data is new.
