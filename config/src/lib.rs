@@ -16,7 +16,7 @@ mod values;
 
 pub use calibration::{mask, warp};
 pub use edit::set_keys::with_keys;
-pub use input::archive::file_on_disk;
+pub use input::archive::{file_on_disk, read as read_file};
 pub use input::text;
 pub use scene_file::parse::FileError;
 pub use scene_file::schema::{schema, tour_schema};
@@ -43,6 +43,7 @@ pub use validate::validator::Problem;
 pub use values::byte_size::Bytes;
 pub use values::colour::Colour;
 pub use values::gpu_choice::GpuChoice;
+pub use values::icon::{ICON_NAMES, is_icon_file};
 pub use values::keywords::{
     Blend, Corner, Cull, DebugView, DecorationKind, Derived, EdgeStyle, Encoding, Eye, Method, Patches, Projection,
     RowOrder, ScaleUnits, Shading, Stereo, Voids, Vsync, WorldKind, ZUnit,

@@ -7,6 +7,7 @@ use unicode_normalization::UnicodeNormalization;
 use crate::input::archive::file_on_disk;
 use crate::tables::marker::Marker;
 use crate::tables::scene::Scene;
+use crate::values::icon::is_icon_file;
 
 impl Scene {
     /// Returns the files, globs and folders of the datasets and layers.
@@ -62,7 +63,10 @@ impl Scene {
             paths.extend(&mut layer.source.0);
             paths.extend(&mut layer.rgb.0);
             paths.extend(&mut layer.confine.0);
+            let icons = layer.icon.iter_mut().chain(layer.styles.iter_mut().flat_map(|style| &mut style.icon));
+            paths.extend(icons.filter(|icon| is_icon_file(icon)));
         }
+        paths.extend(&mut self.settings.font);
         for screen in &mut self.screens {
             paths.extend(&mut screen.warp);
             paths.extend(&mut screen.blend_mask);

@@ -167,6 +167,11 @@ impl Layer {
     pub fn ramp_file(&self) -> Option<&str> {
         self.ramp.as_deref().filter(|name| ramp::built_in(name).is_none())
     }
+
+    /// Returns the icons of the layer and of its styles.
+    pub fn icons(&self) -> impl Iterator<Item = &String> {
+        self.icon.iter().chain(self.styles.iter().flat_map(|style| &style.icon))
+    }
 }
 
 /// A style applies to the features whose attribute has one value. What it leaves out is taken from the layer.

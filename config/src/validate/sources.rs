@@ -89,6 +89,7 @@ fn check_layer_appearance(validator: &mut Validator, layer: &Layer) {
     validator.require_in_range("radius", layer.radius.into_iter().chain(style_radii), SYMBOL_SIZE_RANGE_PX);
     check_casings_and_dashes(validator, layer);
     validator.require_in_range("label_size", layer.label_size, LABEL_SIZE_RANGE_PX);
+    validator.require_icons(layer.icons());
     if !layer.styles.is_empty() && layer.attribute.is_none() {
         validator.report("styles", "styles need attribute = \"NAME\"");
     }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use crate::values::byte_size::Bytes;
+use crate::values::icon::check_icon;
 
 const MAX_NAME_CHARS: usize = 100;
 /// The limit on a coordinate or a distance. It is ten times the distance to the Moon.
@@ -100,6 +101,13 @@ impl Validator {
     pub fn require_name(&mut self, key: &'static str, name: &str) {
         if name.trim().is_empty() || name.chars().count() > MAX_NAME_CHARS || name.contains(char::is_control) {
             self.report(key, format_args!("give it a {key} of 1 to {MAX_NAME_CHARS} printable characters"));
+        }
+    }
+
+    /// Reports the first of `icons` that is neither a path nor the name of a built-in icon.
+    pub fn require_icons<'a>(&mut self, icons: impl IntoIterator<Item = &'a String>) {
+        if let Some(cause) = icons.into_iter().find_map(|icon| check_icon(icon).err()) {
+            self.report("icon", cause);
         }
     }
 

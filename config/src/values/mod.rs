@@ -3,6 +3,7 @@
 pub mod byte_size;
 pub mod colour;
 pub mod gpu_choice;
+pub mod icon;
 mod inline_schema;
 pub mod keywords;
 pub mod map_point;

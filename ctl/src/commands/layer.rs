@@ -9,7 +9,7 @@ use terrain_proto::v1::{self};
 
 use super::change_duration::{gradual, immediate};
 use crate::args::numbers::{Numbers, numbers_field};
-use crate::args::paths::absolute;
+use crate::args::paths::{absolute, absolute_icon};
 
 #[derive(Subcommand)]
 pub enum LayerCommand {
@@ -178,7 +178,7 @@ pub struct LayerFlags {
     /// The attribute that styles or the ramp go by
     #[arg(long, value_name = "NAME", help_heading = "Vectors")]
     attribute: Option<String>,
-    /// Any of color, fill, width, radius and label, for one value of the attribute. Repeat it for each value
+    /// Any of color, fill, width, radius, icon and label, for one value of the attribute. Repeat it for each value
     #[arg(long, value_name = "VALUE:KEY=SETTING,...", value_parser = parse_style, allow_hyphen_values = true, help_heading = "Vectors")]
     style: Vec<v1::Style>,
 
@@ -242,7 +242,7 @@ impl LayerFlags {
             casing: self.casing,
             casing_width: self.casing_width,
             dash: self.dash,
-            icon: self.icon,
+            icon: self.icon.map(absolute_icon),
             extrude: self.extrude,
             label: self.label,
             label_size: self.label_size,
@@ -272,9 +272,10 @@ fn parse_style(text: &str) -> Result<v1::Style, String> {
             "color" | "colour" => style.color = Some(value.into()),
             "fill" => style.fill = Some(value.into()),
             "label" => style.label = Some(value.into()),
+            "icon" => style.icon = Some(absolute_icon(value.into())),
             "width" => style.width = number()?,
             "radius" => style.radius = number()?,
-            _ => return Err(format!("{key:?} is not one of color, fill, width, radius and label")),
+            _ => return Err(format!("{key:?} is not one of color, fill, width, radius, icon and label")),
         }
     }
     Ok(style)

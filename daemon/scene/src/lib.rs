@@ -4,6 +4,7 @@
 //! returns a new state. `style` and `screen_views` turn a state into what the renderer takes. Nothing here opens a
 //! file or a socket, or reads a clock.
 
+pub mod artwork;
 pub mod aux_files;
 mod camera;
 mod commands;

@@ -1,4 +1,4 @@
-//! Replicates the parts of the scene that the clock does not change: its tables, the scene file, the ramps and tours,
+//! Replicates the parts of the scene that the clock does not change: its tables, the scene file, the aux files,
 //! the markers, and the placement of the labels.
 
 use std::path::Path;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use terrain_config::Scene;
 use terrain_labels::LabelPlacement;
-use terraind_scene::aux_files::{AuxFiles, AuxText};
+use terraind_scene::aux_files::{AuxBytes, AuxFiles, AuxText};
 use terraind_scene::markers::{MarkerDelta, MarkerSet};
 use terraind_scene::{ReplicatedConfig, SceneState};
 
@@ -31,6 +31,7 @@ pub struct SceneSender {
     config: Arc<Scene>,
     file_config: Arc<Scene>,
     aux_texts: Vec<AuxText>,
+    artwork: Vec<AuxBytes>,
     markers: MarkerSet,
     labels: Arc<LabelPlacement>,
 }
@@ -45,15 +46,16 @@ impl SceneSender {
         let config = scene.config().clone();
         let file_config = scene.file_config().clone();
         let aux_texts = scene.aux_files().texts(&config);
+        let artwork = scene.aux_files().artwork(&config);
         let is_config_new = !Arc::ptr_eq(&config, &self.config);
         let is_file_new = !Arc::ptr_eq(&file_config, &self.file_config);
-        let are_texts_new = !text_addresses(&aux_texts).eq(text_addresses(&self.aux_texts));
+        let are_files_new = !addresses(&aux_texts, &artwork).eq(addresses(&self.aux_texts, &self.artwork));
         let markers = scene.markers().clone();
         let are_markers_new = !markers.is_same_as(&self.markers);
         let labels = node.decided_labels.lock().clone();
         let are_labels_new = !Arc::ptr_eq(&labels, &self.labels);
 
-        let has_changes = is_config_new || is_file_new || are_texts_new || are_markers_new || are_labels_new;
+        let has_changes = is_config_new || is_file_new || are_files_new || are_markers_new || are_labels_new;
         let number = self.number + u64::from(has_changes);
         let mut update = SceneUpdate { number, folder: node.folder.clone(), ..SceneUpdate::default() };
         if is_config_new || parts == SceneParts::All {
@@ -62,9 +64,9 @@ impl SceneSender {
         if is_file_new || parts == SceneParts::All {
             update.file_config = Some(write_config(node, "file config", &file_config).await?);
         }
-        if are_texts_new || parts == SceneParts::All {
+        if are_files_new || parts == SceneParts::All {
             update.aux_texts =
-                Some(node.objects.replace_blob("aux texts", wire::encode_unversioned(&aux_texts)).await?);
+                Some(node.objects.replace_blob("aux texts", wire::encode_unversioned(&(&aux_texts, &artwork))).await?);
         }
         if are_markers_new || is_complete(&update) {
             let delta = MarkerDelta::between((!is_complete(&update)).then_some(&self.markers), &markers);
@@ -74,13 +76,14 @@ impl SceneSender {
         if are_labels_new || is_complete(&update) {
             update.labels = Some(node.objects.replace_blob("labels", wire::encode_unversioned(&labels)).await?);
         }
-        *self = Self { number, config, file_config, aux_texts, markers, labels };
+        *self = Self { number, config, file_config, aux_texts, artwork, markers, labels };
         Ok(update)
     }
 }
 
-fn text_addresses(texts: &[AuxText]) -> impl Iterator<Item = usize> {
-    texts.iter().map(|aux| aux.text.as_ptr().addr())
+fn addresses(texts: &[AuxText], artwork: &[AuxBytes]) -> impl Iterator<Item = usize> {
+    let of_texts = texts.iter().map(|aux| aux.text.as_ptr().addr());
+    of_texts.chain(artwork.iter().map(|aux| aux.bytes.as_ptr().addr()))
 }
 
 /// The settings that concern one machine alone are left out.
@@ -128,7 +131,8 @@ pub async fn apply_update(node: &Node, replica: &mut ReplicatedConfig, update: S
         replica.file_config = file_config.into();
     }
     if let Some(blob) = update.aux_texts {
-        replica.aux_files = decode_aux_files(node, &node.objects.read_blob(blob).await?, &update.folder);
+        let bytes = node.objects.read_blob(blob).await?;
+        replica.aux_files = decode_with_artwork(node, bytes, &update.folder, replica.aux_files.clone()).await?;
     }
     if let Some(blob) = update.markers {
         let bytes = node.objects.read_blob(blob).await?;
@@ -145,6 +149,23 @@ pub async fn read_labels(node: &Node, blob: Blob) -> Result<Arc<LabelPlacement>,
 /// Decodes the ramps and tours of a leader whose scene file is in `leader_folder`, and gives them this node's paths.
 pub fn decode_aux_files(node: &Node, texts: &[u8], leader_folder: &Path) -> AuxFiles {
     AuxFiles::from_texts(postcard::from_bytes(texts).unwrap_or_default(), leader_folder, &node.folder)
+}
+
+/// Decodes the ramps and tours, and the font and the images that follow them. A large image takes longer than a frame.
+async fn decode_with_artwork(
+    node: &Node,
+    bytes: Vec<u8>,
+    leader_folder: &Path,
+    known: AuxFiles,
+) -> Result<AuxFiles, String> {
+    let (texts, artwork) = postcard::from_bytes(&bytes).map_err(|cause| cause.to_string())?;
+    let [from, to] = [leader_folder, &node.folder].map(Path::to_owned);
+    let decoding = tokio::task::spawn_blocking(move || {
+        let mut files = AuxFiles::from_texts(texts, &from, &to);
+        files.add_artwork(artwork, &from, &to, &known);
+        files
+    });
+    decoding.await.map_err(|cause| cause.to_string())
 }
 
 #[cfg(test)]

@@ -32,7 +32,7 @@ pub enum Command {
         before: Arc<Scene>,
         after: Arc<Scene>,
     },
-    /// Adds or replaces ramps, warps, masks and tour files that have been read.
+    /// Adds or replaces aux files that have been read.
     LoadAuxFiles(AuxFiles),
     /// Sets the world, once the first dataset has been opened or baked.
     SetWorld(WorldReference),
@@ -87,7 +87,10 @@ fn apply_in_place(state: &mut SceneState, command: &Command, context: &Context, 
             check_ground(state, context, now);
             replace_config::reload_file(state, before, after, now)?;
         }
-        Command::LoadAuxFiles(files) => state.aux_files.extend(files),
+        Command::LoadAuxFiles(files) => {
+            state.aux_files = state.aux_files.without_unnamed_artwork(state.config());
+            state.aux_files.extend(files);
+        }
         Command::SetWorld(reference) => cameras::set_world(state, reference.clone(), now),
         Command::CheckGround => check_ground(state, context, now),
         Command::SetMonitors(names) => Arc::make_mut(&mut state.machine).monitors = Some(names.clone()),

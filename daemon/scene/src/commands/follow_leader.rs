@@ -13,6 +13,7 @@ pub fn follow(state: &mut SceneState, config: &ReplicatedConfig, motion: &Motion
     state.resolved = config.resolved.clone();
     state.file_config = config.file_config.clone();
     state.markers = config.markers.clone();
+    state.aux_files = state.aux_files.filtered(|file| !file.is_artwork());
     state.aux_files.extend(&config.aux_files);
     set_motion(state, motion, now);
 }

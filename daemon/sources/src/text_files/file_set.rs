@@ -95,7 +95,7 @@ impl TextFiles {
     }
 }
 
-/// Returns the aux files that this machine reads itself. Ramps and tours come to a follower from its leader.
+/// Returns the aux files that this machine reads itself. A follower gets all but its warps and masks from its leader.
 fn needed_aux_files(writer: &SourcesWriter, node: Option<&str>) -> BTreeSet<AuxFile> {
     let (scene, is_follower) = writer.read(|state| (state.scene().config().clone(), state.scene().is_follower()));
     let named = AuxFile::uses(&scene, node).into_iter().map(|named| named.file);
