@@ -88,7 +88,7 @@ impl WantedPanel {
                 Some(Panel::Text(TextPanel { title, text, size, across, palette }))
             }
             DecorationKind::Image => {
-                let image = table.file.as_ref().and_then(|_| None::<&std::sync::Arc<terrain_symbols::Image>>);
+                let image = table.file.as_ref().and_then(|file| scene.aux_files().image(file));
                 image.map(|image| Panel::Image(ImagePanel { image: image.clone(), height: size, palette }))
             }
             DecorationKind::NorthArrow => {

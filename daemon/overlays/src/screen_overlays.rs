@@ -144,7 +144,7 @@ impl ScreenOverlays {
         let to_spec = |panel: Panel| {
             let is_resampled = surface.is_dome() || matches!(panel, Panel::NorthArrow(_));
             let scale = surface.scale * if is_resampled { OVERSAMPLING } else { 1.0 };
-            PanelSpec { panel, scale, area: surface.area, fonts: terrain_symbols::Fonts::shipped() }
+            PanelSpec { panel, scale, area: surface.area, fonts: frame.scene.aux_files().fonts(frame.scene.config()) }
         };
         let mut placed = Vec::new();
         let mut items = Vec::new();

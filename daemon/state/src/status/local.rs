@@ -33,7 +33,7 @@ pub fn local_status(state: &State) -> v1::Status {
         windows: windows(state, &frames.windows, now),
         bookmarks: config.bookmarks.iter().map(|bookmark| bookmark.name.clone()).collect(),
         tours: tours(state, now),
-        decorations: scene.decoration_statuses(),
+        decorations: decorations(state),
         viewer: Some(viewer(scene)),
         threshold: Some(threshold(config.threshold.geometry, config.threshold.texture)),
         budget: Some(v1::BudgetStatus {
@@ -117,6 +117,15 @@ fn tours(state: &State, now: Instant) -> Vec<v1::TourStatus> {
         tours.push(v1::TourStatus { error, ..state.scene().tour_status(table, now) });
     }
     tours
+}
+
+fn decorations(state: &State) -> Vec<v1::DecorationStatus> {
+    let mut decorations = state.scene().decoration_statuses();
+    for decoration in &mut decorations {
+        let file = decoration.file.clone().map(AuxFile::Image);
+        decoration.error = file.and_then(|file| state.sources().aux_file_errors.get(&file).cloned());
+    }
+    decorations
 }
 
 fn viewer(scene: &SceneState) -> v1::ViewerStatus {
