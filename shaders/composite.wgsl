@@ -6,7 +6,6 @@
 // include: composite_pass
 // include: composite_values
 // include: composite_derived
-// include: composite_contours
 // include: composite_water
 // include: composite_sea
 // include: composite_hillshade

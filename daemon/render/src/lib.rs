@@ -14,6 +14,7 @@ mod error;
 mod hash;
 mod impostors;
 mod layers;
+mod lines;
 mod params;
 mod passes;
 mod planet;
@@ -23,6 +24,7 @@ mod renderer;
 mod streaming;
 mod sunlight;
 mod symbols;
+mod tile_meshes;
 mod view_plan;
 mod vk;
 
@@ -34,6 +36,7 @@ pub use impostors::cache::ImpostorCache;
 pub use impostors::settings::ImpostorSettings;
 pub use layers::ramp::RampStops;
 pub use layers::style::{BlendMode, LayerParams, LayerStyle};
+pub use lines::polylines::{Polyline, PolylinePoint, Polylines};
 pub use params::{Culling, DebugView, PointIcons, RenderParams, SwipeLayers};
 pub use passes::markers::MarkerVertex;
 pub use passes::output_settings::{

@@ -10,6 +10,7 @@ use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::draw_list::water_plan::WaterPlan;
 use crate::hash::hash_of;
 use crate::impostors::impostor::Impostor;
+use crate::lines::plan::LayerLines;
 use crate::params::RenderParams;
 use crate::streaming::asset_requests::AssetRequests;
 use crate::streaming::assets::asset::Assets;
@@ -36,6 +37,8 @@ pub struct ViewPlan {
     pub(crate) impostors: Vec<Arc<Impostor>>,
     pub(crate) points: PointPlan,
     pub(crate) water: WaterPlan,
+    /// The lowest layer comes first.
+    pub(crate) lines: Vec<LayerLines>,
     pub(crate) working_set: OnceLock<WorkingSet>,
 }
 
@@ -45,9 +48,10 @@ impl ViewPlan {
         assets: &Assets,
         impostors: Vec<Arc<Impostor>>,
         points: PointPlan,
+        lines: Vec<LayerLines>,
     ) -> Self {
         let water = WaterPlan::new(&mut terrain, assets);
-        Self { lists: DrawLists::new(terrain), impostors, points, water, working_set: OnceLock::new() }
+        Self { lists: DrawLists::new(terrain), impostors, points, water, lines, working_set: OnceLock::new() }
     }
 
     pub fn data(&self) -> &SceneData {

@@ -1,4 +1,4 @@
-//! Layers that are derived from the heights: elevation, slope, aspect, ridges, contours and water.
+//! Layers that are derived from the heights: elevation, slope, aspect, ridges and water.
 //!
 //! They have no tiles of their own. Their shaders read the terrain tile's normal map, which holds its heights too.
 
@@ -15,19 +15,17 @@ use crate::layers::style::LayerStyle;
 /// Smooth shading is worked out down to this level, at four texels along a cell. Below it, interpolation looks the
 /// same.
 pub const SMOOTH_SHADING_LEVEL: i8 = -2;
-/// Contour lines and shores stay sharp down to this level.
+/// Shores stay sharp down to this level.
 const SHARP_LINE_LEVEL: i8 = -10;
-/// A pixel covers between one and two texels.
-const TEXELS_PER_PIXEL: f32 = 1.5;
 
-/// Returns the level below which a style adds no detail, or `None` if the style is not derived from the heights.
+/// Returns the level below which a style adds no detail, or `None` if the style is not drawn from the normal map.
 pub fn finest_level(style: &LayerStyle) -> Option<i8> {
     match style {
-        LayerStyle::SourceColours | LayerStyle::Values(_) => None,
+        LayerStyle::SourceColours | LayerStyle::Values(_) | LayerStyle::Contours { .. } => None,
         LayerStyle::Elevation(_) | LayerStyle::Slope(_) | LayerStyle::Aspect(_) | LayerStyle::Ridges(_) => {
             Some(SMOOTH_SHADING_LEVEL)
         }
-        LayerStyle::Contours { .. } | LayerStyle::Water { .. } => Some(SHARP_LINE_LEVEL),
+        LayerStyle::Water { .. } => Some(SHARP_LINE_LEVEL),
     }
 }
 
@@ -35,10 +33,10 @@ pub fn is_derived(style: &LayerStyle) -> bool {
     finest_level(style).is_some()
 }
 
-/// Returns how a style is drawn in a tile, or `None` if the style is not derived from the heights.
+/// Returns how a style is drawn in a tile, or `None` if the style is not drawn from the normal map.
 pub fn shading<'a>(style: &'a LayerStyle, dataset: &Dataset, key: TileKey) -> Option<Shading<'a>> {
     Some(match style {
-        LayerStyle::SourceColours | LayerStyle::Values(_) => return None,
+        LayerStyle::SourceColours | LayerStyle::Values(_) | LayerStyle::Contours { .. } => return None,
         LayerStyle::Elevation(ramp) => elevation_shading(ramp),
         LayerStyle::Slope(ramp) => Shading::new("slope").with_ramp(ramp),
         LayerStyle::Aspect(ramp) => Shading::new("aspect").with_ramp(ramp),
@@ -47,10 +45,6 @@ pub fn shading<'a>(style: &'a LayerStyle, dataset: &Dataset, key: TileKey) -> Op
             let across = axes.x_axis.normalize_or_zero().as_vec2();
             let down = axes.y_axis.normalize_or_zero().as_vec2();
             Shading::new("ridges").with_args(Vec4::from((across, down)), Vec4::ZERO).with_ramp(ramp)
-        }
-        &LayerStyle::Contours { colour, interval_m, width_px } => {
-            let lines = Vec4::new(interval_m, width_px * TEXELS_PER_PIXEL, 0.0, 0.0);
-            Shading::new("contours").with_args(unit_colour(colour), lines)
         }
         &LayerStyle::Water { colour, level_m } => {
             Shading::new("water").with_args(unit_colour(colour), Vec4::splat(level_m))

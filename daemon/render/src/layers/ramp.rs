@@ -25,6 +25,16 @@ pub(crate) struct RampStop {
     colour: u32,
 }
 
+impl RampStop {
+    pub(crate) fn value(self) -> f32 {
+        f32::from_bits(self.value_bits)
+    }
+
+    pub(crate) fn colour(self) -> [u8; 4] {
+        self.colour.to_le_bytes()
+    }
+}
+
 impl RampStops {
     /// Each stop is a value and its colour, which is sRGB and alpha, not premultiplied. An empty ramp is transparent.
     pub fn new(stops: impl IntoIterator<Item = (f32, [u8; 4])>) -> Arc<Self> {

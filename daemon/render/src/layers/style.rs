@@ -4,6 +4,8 @@ use std::hash::{Hash, Hasher};
 use std::mem::discriminant;
 use std::sync::Arc;
 
+use terrain::layers::line_style::LineStyle;
+
 use crate::layers::ramp::RampStops;
 
 /// One layer's contribution to the surface texture.
@@ -18,7 +20,7 @@ pub struct LayerParams {
     pub pixel_range_m: [f64; 2],
 }
 
-/// How a layer's colour is combined with the colour below it. composite.wgsl numbers the modes in this order.
+/// How a layer's colour is combined with the colour below it. blend_modes.wgsl numbers the modes in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BlendMode {
     Normal,
@@ -47,7 +49,7 @@ pub enum LayerStyle {
     /// The ramp runs from about -1 in hollows to 1 on ridges.
     Ridges(Arc<RampStops>),
     /// Lines of equal height are drawn, and every fifth is bolder.
-    Contours { colour: [u8; 4], interval_m: f32, width_px: f32 },
+    Contours { style: LineStyle, interval_m: f64 },
     /// All ground below a level is flooded.
     Water { colour: [u8; 4], level_m: f32 },
 }
@@ -66,10 +68,15 @@ impl LayerParams {
             && self.is_water_surface() == other.is_water_surface()
     }
 
-    /// Returns the opacity in a tile with texels of that size. It fades over about one level at each end of the range.
+    /// Returns the opacity in a tile with texels of that size.
     pub(crate) fn opacity_at(&self, texel_m: f64) -> f32 {
         // A pixel covers between one and two texels.
-        let [levels_above_min, levels_above_max] = self.pixel_range_m.map(|limit_m| (1.4 * texel_m / limit_m).log2());
+        self.opacity_at_pixel(1.4 * texel_m)
+    }
+
+    /// Returns the opacity where a pixel covers so much ground. It fades over a factor of two at each end of the range.
+    pub(crate) fn opacity_at_pixel(&self, pixel_m: f64) -> f32 {
+        let [levels_above_min, levels_above_max] = self.pixel_range_m.map(|limit_m| (pixel_m / limit_m).log2());
         let fade = (levels_above_min + 0.5).clamp(0.0, 1.0) * (0.5 - levels_above_max).clamp(0.0, 1.0);
         self.opacity * fade as f32
     }
@@ -99,9 +106,7 @@ impl Hash for LayerStyle {
             | Self::Ridges(ramp) => {
                 ramp.hash(state);
             }
-            Self::Contours { colour, interval_m, width_px } => {
-                (colour, interval_m.to_bits(), width_px.to_bits()).hash(state);
-            }
+            Self::Contours { style, interval_m } => (style, interval_m.to_bits()).hash(state),
             Self::Water { colour, level_m } => (colour, level_m.to_bits()).hash(state),
         }
     }

@@ -1,4 +1,4 @@
-//! Vector layers: points, lines and polygons that a loader thread rasterizes for each tile, at any level.
+//! The polygons' fills of vector layers, which a loader thread rasterizes for each tile, at any level.
 
 use terrain::layers::vector_raster::StyledFeatures;
 use terrain::scene_data::{Dataset, LayerTiles};

@@ -7,6 +7,7 @@
 
 pub mod backdrop;
 pub mod lens;
+pub mod lines;
 pub mod markers;
 pub mod output_settings;
 pub mod overlay_row;

@@ -10,7 +10,9 @@ use crate::air::tables::AirTables;
 use crate::draw_list::stats::DrawStats;
 use crate::error::Result;
 use crate::impostors::impostor::ImpostorPass;
+use crate::lines::polylines::Polylines;
 use crate::params::RenderParams;
+use crate::passes::lines::{LineFace, LineRecorder};
 use crate::passes::markers::{self, MarkerVertex};
 use crate::passes::output_settings::OutputPurpose;
 use crate::passes::overlays::{self, Overlay, OverlayTextures};
@@ -58,6 +60,8 @@ pub struct FaceView {
     /// What is drawn over the layers' points, from the bottom up.
     pub symbols: Vec<SymbolDraw>,
     pub facing: Facing,
+    /// They are drawn over the layers' lines, from the bottom up.
+    pub polylines: Vec<Arc<Polylines>>,
 }
 
 impl From<View> for FaceView {
@@ -71,6 +75,7 @@ impl From<View> for FaceView {
             markers: Vec::new(),
             symbols: Vec::new(),
             facing: Facing::Face,
+            polylines: Vec::new(),
         }
     }
 }
@@ -102,6 +107,7 @@ pub struct ScreenRecorder<'a> {
     pub overlays: &'a mut OverlayTextures,
     pub symbols: &'a mut BatchCache,
     pub terrain: TerrainRecorder<'a>,
+    pub lines: LineRecorder<'a>,
 }
 
 impl ScreenRecorder<'_> {
@@ -145,7 +151,8 @@ impl ScreenRecorder<'_> {
         self.air.prepare(commands, self.pipelines, pass.plan.data(), pass.plan.params(), &face.view)?;
         let symbols =
             SymbolPass::new(self.gpu, commands, self.symbols, symbol_face(pass, face), symbol_draws(pass, face))?;
-        let is_annotated = !symbols.is_empty();
+        let has_lines = has_lines(pass, face);
+        let is_annotated = has_lines || !symbols.is_empty();
 
         let stats = target.draw(commands, PriorContents::Discarded, |commands| -> Result<DrawStats> {
             let stats = self.record_scenery(commands, pass, face, target)?;
@@ -154,6 +161,9 @@ impl ScreenRecorder<'_> {
             }
             Ok(stats)
         })?;
+        if has_lines {
+            self.lines.record(commands, self.pipelines, &line_face(pass, face), annotations)?;
+        }
         if is_annotated {
             annotations.draw(commands, |commands| {
                 symbols.record(self.gpu, commands, self.pipelines, self.symbols, annotations)?;
@@ -225,6 +235,22 @@ fn shows_more_than_terrain(pass: &ScreenPass, face: &FaceView) -> bool {
     face.pattern.is_none() && pass.output.purpose == OutputPurpose::Display
 }
 
+fn has_lines(pass: &ScreenPass, face: &FaceView) -> bool {
+    let has_polylines = face.polylines.iter().any(|polylines| !polylines.is_empty());
+    shows_more_than_terrain(pass, face) && (has_polylines || !pass.plan.lines.is_empty())
+}
+
+fn line_face<'a>(pass: &ScreenPass<'a>, face: &'a FaceView) -> LineFace<'a> {
+    LineFace {
+        plan: pass.plan,
+        view: face.target_view(),
+        size_scale: face.size_scale,
+        has_angular_sizes: pass.output.lens.is_some(),
+        left_width: face.left_width(pass.plan.params()),
+        polylines: &face.polylines,
+    }
+}
+
 fn symbol_face<'a>(pass: &ScreenPass<'a>, face: &'a FaceView) -> SymbolFace<'a> {
     let params = pass.plan.params();
     SymbolFace {
@@ -244,7 +270,11 @@ fn symbol_draws<'a>(pass: &ScreenPass<'a>, face: &'a FaceView) -> impl Iterator<
 
 fn impostor_depth(pass: &ScreenPass, face: &FaceView) -> ImpostorDepth {
     let hides_symbols = symbol_draws(pass, face).any(|draw| draw.hiding == SymbolHiding::BehindTerrain);
-    if pass.output.purpose == OutputPurpose::DepthCapture || hides_symbols || pass.plan.tests_against_terrain_depth() {
+    if pass.output.purpose == OutputPurpose::DepthCapture
+        || hides_symbols
+        || has_lines(pass, face)
+        || pass.plan.tests_against_terrain_depth()
+    {
         ImpostorDepth::PerTexel
     } else {
         ImpostorDepth::Flat

@@ -9,6 +9,7 @@ use crate::draw_list::stats::DrawStats;
 use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::error::Result;
 use crate::impostors::impostor::Impostor;
+use crate::passes::lines::{self, LineRecorder};
 use crate::passes::screen::{ScreenPass, ScreenRecorder};
 use crate::passes::terrain::TerrainRecorder;
 use crate::renderer::state::Renderer;
@@ -36,6 +37,7 @@ impl Renderer {
         stopwatch.end_phase(Phase::Cull, &self.timers, self.queue.commands()?);
 
         self.streamer.flush_uploads(&mut self.queue)?;
+        self.upload_tile_meshes(passes)?;
         let stale = self.stale_surfaces(&distinct_lists(passes, &pending_impostors));
         let commands = self.queue.commands()?;
         stopwatch.end_phase(Phase::Upload, &self.timers, commands);
@@ -44,6 +46,7 @@ impl Renderer {
         stopwatch.end_phase(Phase::Composite, &self.timers, commands);
 
         self.overlays.drop_unused();
+        self.line_backdrops.begin_frame();
         let mut recorder = ScreenRecorder {
             terrain: TerrainRecorder::new(&self.gpu, &self.surfaces, &self.streamer.geometry),
             gpu: &self.gpu,
@@ -52,6 +55,7 @@ impl Renderer {
             geometry: &mut self.streamer.geometry,
             overlays: &mut self.overlays,
             symbols: &mut self.symbols,
+            lines: LineRecorder::new(&self.gpu, &self.mesh_pool, &mut self.line_backdrops),
         };
         let mut stats = vec![DrawStats::default(); passes.len()];
         for pending in &pending_impostors {
@@ -76,6 +80,15 @@ impl Renderer {
                 }
             }
         }
+    }
+
+    /// Puts the meshes that the passes draw into the mesh pool.
+    fn upload_tile_meshes(&mut self, passes: &[ScreenPass]) -> Result<()> {
+        self.mesh_pool.begin_frame();
+        let plans = passes.chunk_by(|a, b| std::ptr::eq(a.plan, b.plan)).map(|sharing| sharing[0].plan);
+        let faces = passes.iter().flat_map(|pass| pass.eyes.iter().flatten());
+        lines::add_meshes(&mut self.mesh_pool, plans, faces.flat_map(|face| &face.polylines));
+        self.mesh_pool.flush(self.queue.commands()?)
     }
 
     /// Returns the surface textures that the lists' screens draw with, and that are missing or out of date.

@@ -49,7 +49,11 @@ impl Renderer {
     pub fn usage(&self) -> MemoryUsage {
         let streamed = self.streamer.size() + self.symbol_memory();
         MemoryUsage {
-            gpu_bytes: streamed.gpu + self.air.bytes() + self.surfaces.bytes() + self.shares.impostor_bytes,
+            gpu_bytes: streamed.gpu
+                + self.air.bytes()
+                + self.line_backdrops.bytes()
+                + self.surfaces.bytes()
+                + self.shares.impostor_bytes,
             ram_bytes: streamed.ram,
             impostor_bytes: self.shares.impostor_bytes,
             uploaded_bytes: self.last_frame_uploaded_bytes,
@@ -147,6 +151,7 @@ impl Renderer {
     pub fn release_memory(&mut self) -> Result<()> {
         self.streamer.geometry.clear();
         self.surfaces.clear();
+        self.mesh_pool.clear();
         self.streamer.evict_unused();
         self.streamer.retry();
         let submission = self.submit()?;

@@ -1,12 +1,16 @@
 //! The first part of a step: takes in what has loaded, and selects what each camera is to show.
 
+use std::sync::Arc;
+
 use terrain::camera::view::View;
 
 use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
 use crate::error::{Error, Result};
 use crate::impostors::cache::ImpostorCache;
 use crate::impostors::capture_setup::CaptureContext;
+use crate::impostors::impostor::Impostor;
 use crate::impostors::settings::ImpostorSettings;
+use crate::lines::plan::select_lines;
 use crate::renderer::state::Renderer;
 use crate::streaming::asset_requests::HandleMap;
 use crate::streaming::threads::prefetcher::Prefetcher;
@@ -46,12 +50,16 @@ impl Renderer {
     /// Selects the best of what is resident for a camera's views, and lists what would be better.
     pub fn plan(&mut self, request: PlanRequest) -> ViewPlan {
         let select = || TerrainPlan::new(request, None, &mut self.streamer, &self.surfaces);
-        ViewPlan::new(
-            self.timers.time(Phase::Select, select),
-            &self.streamer.index.assets,
-            Vec::new(),
-            self.points.plan(request.scene, request.params),
-        )
+        let terrain = self.timers.time(Phase::Select, select);
+        self.complete_plan(terrain, Vec::new())
+    }
+
+    /// Adds what is drawn on the terrain, whether or not that is left to impostors.
+    fn complete_plan(&mut self, mut terrain: TerrainPlan, impostors: Vec<Arc<Impostor>>) -> ViewPlan {
+        let select = || select_lines(&mut terrain, &mut self.mesh_selector, &self.streamer.index.assets);
+        let lines = self.timers.time(Phase::Select, select);
+        let points = self.points.plan(&terrain.scene, &terrain.params);
+        ViewPlan::new(terrain, &self.streamer.index.assets, impostors, points, lines)
     }
 
     /// Plans for a camera on the move, with impostors where they pay. All together they may take `max_bytes`.
@@ -76,12 +84,7 @@ impl Renderer {
         let select = || TerrainPlan::new(request, Some(set.coverage), &mut self.streamer, &self.surfaces);
         let mut terrain = self.timers.time(Phase::Select, select);
         terrain.requests.add_predicted(&set.requests, &self.streamer.index.assets, &mut HandleMap::default());
-        Ok(ViewPlan::new(
-            terrain,
-            &self.streamer.index.assets,
-            set.impostors,
-            self.points.plan(request.scene, request.params),
-        ))
+        Ok(self.complete_plan(terrain, set.impostors))
     }
 
     /// Tells a camera's impostor cache what one of the camera's plans cost, once that has been drawn.

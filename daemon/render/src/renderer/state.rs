@@ -8,6 +8,7 @@ use terrain::tile_cache::TileCache;
 use crate::air::tables::AirTables;
 use crate::composite::texture_cache::SurfaceCache;
 use crate::error::Result;
+use crate::passes::lines::Backdrops;
 use crate::passes::output_settings::{OutputPurpose, OutputSettings};
 use crate::passes::overlays::OverlayTextures;
 use crate::passes::screen_targets::ScreenOutput;
@@ -15,6 +16,8 @@ use crate::streaming::memory_limits::{MemoryLimits, MemorySize};
 use crate::streaming::streamer::TileStreamer;
 use crate::symbols::batch_cache::BatchCache;
 use crate::symbols::point_layers::PointLayers;
+use crate::tile_meshes::pool::MeshPool;
+use crate::tile_meshes::selection::MeshSelector;
 use crate::vk::device::{Gpu, Quality};
 use crate::vk::pipelines::Pipelines;
 use crate::vk::queue::{SubmissionId, SubmissionQueue};
@@ -44,6 +47,9 @@ pub struct Renderer {
     pub(super) air: AirTables,
     pub(super) surfaces: SurfaceCache,
     pub(super) overlays: OverlayTextures,
+    pub(super) mesh_selector: MeshSelector,
+    pub(super) mesh_pool: MeshPool,
+    pub(super) line_backdrops: Backdrops,
     pub(super) points: PointLayers,
     pub(super) symbols: BatchCache,
     pub(super) shares: MemoryShares,
@@ -69,6 +75,9 @@ impl Renderer {
         Ok(Self {
             queue: SubmissionQueue::new(gpu.clone()),
             quality,
+            mesh_selector: MeshSelector::default(),
+            mesh_pool: MeshPool::new(gpu.clone()),
+            line_backdrops: Backdrops::default(),
             points: PointLayers::new(tile_cache.clone(), wake.clone()),
             symbols: BatchCache::default(),
             streamer: TileStreamer::new(gpu.clone(), tile_cache, limits, wake),

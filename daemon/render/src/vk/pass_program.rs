@@ -3,6 +3,7 @@
 use std::hash::{Hash, Hasher};
 
 use vulkano::format::Format;
+use vulkano::pipeline::graphics::color_blend::AttachmentBlend;
 use vulkano::pipeline::graphics::vertex_input::{
     VertexInputAttributeDescription, VertexInputBindingDescription, VertexInputRate, VertexInputState,
 };
@@ -36,6 +37,8 @@ pub enum ColourBlend {
     Replace,
     /// The colour is premultiplied, and lies over the target's.
     Over,
+    /// The pass gives the factors and the operations.
+    Custom(&'static AttachmentBlend),
 }
 
 /// How the elements of one vertex buffer lie in it.

@@ -169,6 +169,7 @@ impl Program {
             | Self::Pass(PassProgram { blend: ColourBlend::Over, .. }) => {
                 Some(blend(BlendOp::Add, BlendFactor::OneMinusSrcAlpha))
             }
+            Self::Pass(PassProgram { blend: ColourBlend::Custom(custom), .. }) => Some((*custom).clone()),
             Self::Projector | Self::BlendingProjector => Some(blend(BlendOp::Add, BlendFactor::One)),
             Self::Composite(_)
             | Self::Terrain(_)

@@ -136,6 +136,7 @@ impl ScreenSetup {
                 None => Vec::new(),
             },
             symbols: Vec::new(),
+            polylines: Vec::new(),
             facing: symbol_facing(scene, &self.table, &room, eye, now),
         };
         let eyes = self.faces(scene, data, now).into_iter().zip(self.eye_positions(scene));

@@ -73,6 +73,12 @@ pub fn icon_names(layer: &Layer) -> Vec<String> {
     names
 }
 
+/// Returns the style of a layer's lines, with a casing only if its keys give one.
+pub fn plain_line_style(layer: &Layer, default_colour: Colour, default_width_px: f64) -> LineStyle {
+    let keys = StyleKeys { layer, style: None, value_colour: None, defaults: PALETTE[0], icons: &[] };
+    keys.line_style(layer.color.or(Some(default_colour)), default_colour, default_width_px)
+}
+
 /// All that decides the style of a feature.
 #[derive(Clone, Copy)]
 pub struct StyleKeys<'a> {
@@ -139,11 +145,6 @@ impl StyleKeys<'_> {
             casing_width_px: casing_width_px as f32,
             dash_px: dash_pattern(dash),
         }
-    }
-
-    /// Returns the style of a line that has a casing only if the keys give one.
-    pub fn plain_line_style(self, default_colour: Colour, default_width_px: f64) -> LineStyle {
-        self.line_style(self.colour().or(Some(default_colour)), default_colour, default_width_px)
     }
 
     /// A point with no fill of its own is filled with the colour, and outlined in the default.

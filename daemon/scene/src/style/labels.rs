@@ -40,7 +40,7 @@ fn label_source(layer: StyledLayer) -> Option<LabelSource> {
     if table.derive == Some(Derived::Contours) {
         let has_heights = !matches!(table.label.as_deref(), Some("" | NO_LABEL)) && table.width != Some(0.0);
         let LayerStyle::Contours { interval_m, .. } = kind_of(layer).style(layer) else { return None };
-        return has_heights.then_some(LabelSource::Contours { interval_m: interval_m.into() });
+        return has_heights.then_some(LabelSource::Contours { interval_m });
     }
     let text = named(&table.label)?.into();
     let priority = named(&table.priority).map(String::from);

@@ -1,5 +1,7 @@
 //! How a line is drawn on the screen.
 
+use std::hash::{Hash, Hasher};
+
 /// The most lengths that a pattern of dashes has.
 pub const MAX_DASH_LENGTHS: usize = 8;
 
@@ -27,6 +29,13 @@ impl LineStyle {
 
     pub fn is_dashed(&self) -> bool {
         self.dash_px[0] > 0.0
+    }
+}
+
+impl Hash for LineStyle {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self { colour, width_px, casing, casing_width_px, dash_px } = self;
+        (colour, width_px.to_bits(), casing, casing_width_px.to_bits(), dash_px.map(f32::to_bits)).hash(state);
     }
 }
 

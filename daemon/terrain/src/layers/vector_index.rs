@@ -15,15 +15,17 @@ pub(super) struct SpatialIndex {
 }
 
 impl SpatialIndex {
-    pub fn new(features: &[Feature]) -> Self {
-        let [low, high] = bounding_rect(features.iter().flat_map(|feature| feature.bounds));
-        let mut leaf_features: Vec<u32> = (0..features.len() as u32).collect();
+    /// Indexes the features whose indices `is_included` accepts.
+    pub fn new(features: &[Feature], is_included: impl Fn(usize) -> bool) -> Self {
+        let mut leaf_features: Vec<u32> =
+            (0..features.len() as u32).filter(|&index| is_included(index as usize)).collect();
+        let [low, high] = bounding_rect(leaf_features.iter().flat_map(|&feature| features[feature as usize].bounds));
         leaf_features.sort_by_cached_key(|&feature| {
             let [corner, _] = features[feature as usize].bounds;
             morton_code(((corner - low) / (high - low) * 65535.0).as_ivec2())
         });
 
-        let first_leaf = features.len().next_power_of_two();
+        let first_leaf = leaf_features.len().next_power_of_two();
         let mut nodes = vec![bounding_rect([]); 2 * first_leaf];
         for (leaf, &feature) in nodes[first_leaf..].iter_mut().zip(&leaf_features) {
             *leaf = features[feature as usize].bounds;
@@ -32,6 +34,10 @@ impl SpatialIndex {
             nodes[node] = union(nodes[2 * node], nodes[2 * node + 1]);
         }
         Self { nodes, leaf_features }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.leaf_features.is_empty()
     }
 
     /// Returns the indices of the features whose bounds meet `rect`, in no particular order.

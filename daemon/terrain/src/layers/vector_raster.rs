@@ -1,9 +1,10 @@
-//! Rasterizes vector features into a tile's texture at any level, so that they are sharp from near and far.
+//! Vector features with their styles. The polygons' fills are rasterized into a tile's texture at any level, so that they
+//! are sharp from near and far.
 
 use std::sync::Arc;
 
 use glam::{DVec2, Vec2};
-use tiny_skia::{FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, Pixmap, Stroke, Transform};
+use tiny_skia::{FillRule, Paint, Path, PathBuilder, Pixmap, Transform};
 
 use super::line_style::{LineStyle, MAX_DASH_LENGTHS};
 use super::vector_features::{Feature, Features, GeometryType, clip};
@@ -12,8 +13,8 @@ use crate::codec::image_codec::{GUTTER, TEXTURE_SIDE, Texel};
 use crate::geometry::rect::Rect;
 use crate::tile::TileKey;
 
-/// The average texels to a pixel. Selection keeps a texel between half a pixel and one at a tile's nearest point.
-const TEXELS_PER_PIXEL: f32 = 1.5;
+/// How far from a polygon its antialiased edge can colour a texel.
+const MARGIN_TEXELS: f64 = 2.0;
 /// A vertex no farther than this from the one before is left out. A greater length is quicker, and rounds corners off.
 const MIN_SEGMENT_TEXELS: f32 = 0.4;
 
@@ -30,6 +31,8 @@ pub struct FeatureStyle {
     pub radius_px: f32,
     /// The index of a point's icon in `StyledFeatures::icons`.
     pub icon: Option<u32>,
+    /// The height of a building, or 0 for a feature that lies on the ground.
+    pub extrusion_m: f32,
     /// The remaining fields are as in `LineStyle`.
     pub casing: [u8; 4],
     pub casing_width_px: f32,
@@ -48,28 +51,33 @@ impl FeatureStyle {
         let Self { line, width_px, casing, casing_width_px, dash_px, .. } = *self;
         LineStyle { colour: line, width_px, casing, casing_width_px, dash_px }
     }
-
-    /// Returns how far from its geometry a feature can colour a texel, with room for antialiasing.
-    fn margin_texels(self) -> f64 {
-        f64::from((self.width_px / 2.0 + self.radius_px) * TEXELS_PER_PIXEL + 2.0)
-    }
 }
 
-/// Features with a style for each, ready to be rasterized.
+/// Features with a style for each, ready to be drawn.
 pub struct StyledFeatures {
     features: Arc<Features>,
     styles: Vec<FeatureStyle>,
     icons: Vec<String>,
-    index: SpatialIndex,
-    max_margin_texels: f64,
+    /// The polygons that have a fill or a height.
+    filled: SpatialIndex,
+    /// The lines, and the polygons that have an outline.
+    stroked: SpatialIndex,
+    max_extrusion_m: f32,
 }
 
 impl StyledFeatures {
     /// `styles` has one for each feature, in the same order.
     pub fn new(features: Arc<Features>, styles: Vec<FeatureStyle>) -> Self {
-        let index = SpatialIndex::new(&features.features);
-        let max_margin_texels = styles.iter().map(|style| style.margin_texels()).fold(0.0, f64::max);
-        Self { features, styles, icons: Vec::new(), index, max_margin_texels }
+        let all = &features.features;
+        let filled = SpatialIndex::new(all, |index| {
+            let FeatureStyle { fill, extrusion_m, .. } = styles[index];
+            all[index].geometry_type == GeometryType::Polygon && (is_visible(fill) || extrusion_m > 0.0)
+        });
+        let stroked = SpatialIndex::new(all, |index| {
+            all[index].geometry_type != GeometryType::Points && styles[index].line_style().is_visible()
+        });
+        let max_extrusion_m = styles.iter().map(|style| style.extrusion_m).fold(0.0, f32::max);
+        Self { features, styles, icons: Vec::new(), filled, stroked, max_extrusion_m }
     }
 
     /// Sets the icons that the styles refer to.
@@ -87,62 +95,67 @@ impl StyledFeatures {
         &self.styles
     }
 
-    /// Returns the indices of the features whose bounds meet a rectangle of the grid, in no particular order.
-    pub fn features_in(&self, rect: Rect) -> impl Iterator<Item = usize> {
-        self.index.intersecting(rect)
+    pub fn max_extrusion_m(&self) -> f32 {
+        self.max_extrusion_m
+    }
+
+    pub fn has_fills(&self) -> bool {
+        !self.filled.is_empty()
+    }
+
+    /// Whether there is any line or outline to draw.
+    pub fn has_strokes(&self) -> bool {
+        !self.stroked.is_empty()
+    }
+
+    /// Returns the indices of the filled or extruded polygons whose bounds meet a rectangle, in no particular order.
+    pub fn filled_in(&self, rect: Rect) -> impl Iterator<Item = usize> {
+        self.filled.intersecting(rect)
+    }
+
+    /// Returns the same for the lines and the outlined polygons.
+    pub fn stroked_in(&self, rect: Rect) -> impl Iterator<Item = usize> {
+        self.stroked.intersecting(rect)
     }
 
     pub fn features(&self) -> &Features {
         &self.features
     }
 
-    /// Whether any feature's bounds come near enough to a tile to colour it.
+    /// Whether any fill's bounds come near enough to a tile to colour it.
     pub fn touches(&self, key: TileKey) -> bool {
-        self.features_near(key).next().is_some()
+        self.filled_in(texture_rect(key)).next().is_some()
     }
 
     /// Returns a tile's `TEXTURE_SIDE` squared texels, or `None` if they would all be transparent.
     pub fn rasterize(&self, key: TileKey) -> Option<Vec<Texel>> {
-        let mut drawing_order: Vec<usize> = self.features_near(key).collect();
+        let mut drawing_order: Vec<usize> = self.filled_in(texture_rect(key)).collect();
         drawing_order.sort_unstable();
         let mut canvas = Pixmap::new(TEXTURE_SIDE as u32, TEXTURE_SIDE as u32)?;
         for index in drawing_order {
-            let feature = &self.features.features[index];
-            let style = self.styles[index];
-            if let Some(path) = build_path(feature, style, key) {
-                paint_path(&mut canvas, &path, feature.geometry_type, style);
+            if let Some(path) = build_path(&self.features.features[index], key) {
+                let paint = solid_paint(self.styles[index].fill);
+                canvas.fill_path(&path, &paint, FillRule::EvenOdd, Transform::identity(), None);
             }
         }
         let (texels, _) = canvas.data().as_chunks();
         texels.iter().any(|&colour| is_visible(colour)).then(|| texels.to_vec())
     }
-
-    /// Returns the indices of the features whose bounds come near a tile, in no particular order.
-    fn features_near(&self, key: TileKey) -> impl Iterator<Item = usize> {
-        self.index.intersecting(texture_rect(key, self.max_margin_texels))
-    }
 }
 
 /// Returns the part of the grid that a tile's texture covers, with its gutter and a margin.
-fn texture_rect(key: TileKey, margin_texels: f64) -> Rect {
-    let margin_cells = (GUTTER as f64 + margin_texels) * key.texel_cells();
+fn texture_rect(key: TileKey) -> Rect {
+    let margin_cells = (GUTTER as f64 + MARGIN_TEXELS) * key.texel_cells();
     [key.origin() - margin_cells, key.origin() + key.side_cells() + margin_cells]
 }
 
-/// Returns the part of a feature that can show in a tile, in that tile's texels.
-fn build_path(feature: &Feature, style: FeatureStyle, key: TileKey) -> Option<Path> {
-    let rect = texture_rect(key, style.margin_texels());
+/// Returns the part of a polygon that can show in a tile, in that tile's texels.
+fn build_path(feature: &Feature, key: TileKey) -> Option<Path> {
+    let rect = texture_rect(key);
     let to_texels = |position: DVec2| ((position - key.origin()) / key.texel_cells() + GUTTER as f64).as_vec2();
     let mut path = PathBuilder::new();
     for piece in feature.parts.iter().flat_map(|part| clip(feature.geometry_type, part, rect)) {
-        let points = piece.into_iter().map(to_texels);
-        if feature.geometry_type == GeometryType::Points {
-            for centre in points {
-                path.push_circle(centre.x, centre.y, style.radius_px * TEXELS_PER_PIXEL);
-            }
-        } else {
-            push_polyline(&mut path, points);
-        }
+        push_polyline(&mut path, piece.into_iter().map(to_texels));
     }
     path.finish()
 }
@@ -162,28 +175,6 @@ fn push_polyline(path: &mut PathBuilder, points: impl Iterator<Item = Vec2>) {
     }
 }
 
-fn paint_path(canvas: &mut Pixmap, path: &Path, geometry_type: GeometryType, style: FeatureStyle) {
-    let fill_rule = match geometry_type {
-        GeometryType::Points => Some(FillRule::Winding),
-        GeometryType::Lines => None,
-        GeometryType::Polygon => Some(FillRule::EvenOdd),
-    };
-    if let Some(fill_rule) = fill_rule
-        && is_visible(style.fill)
-    {
-        canvas.fill_path(path, &solid_paint(style.fill), fill_rule, Transform::identity(), None);
-    }
-    if style.width_px > 0.0 && is_visible(style.line) {
-        let stroke = Stroke {
-            width: style.width_px * TEXELS_PER_PIXEL,
-            line_cap: LineCap::Round,
-            line_join: LineJoin::Round,
-            ..Stroke::default()
-        };
-        canvas.stroke_path(path, &solid_paint(style.line), &stroke, Transform::identity(), None);
-    }
-}
-
 fn solid_paint([red, green, blue, alpha]: [u8; 4]) -> Paint<'static> {
     let mut paint = Paint::default();
     paint.set_color_rgba8(red, green, blue, alpha);
@@ -199,22 +190,33 @@ mod tests {
     use super::*;
     use crate::geometry::rect::bounding_rect;
 
+    fn styled(geometry_type: GeometryType, part: Vec<DVec2>) -> StyledFeatures {
+        let feature = Feature { geometry_type, bounds: bounding_rect(part.clone()), parts: vec![part], values: vec![] };
+        let style = FeatureStyle { line: [255; 4], fill: [255; 4], width_px: 4.0, ..FeatureStyle::default() };
+        StyledFeatures::new(Features { fields: Vec::new(), features: vec![feature] }.into(), vec![style])
+    }
+
+    fn triangle_before_first_row() -> Vec<DVec2> {
+        vec![DVec2::new(-1e6, 0.0), DVec2::new(1e6, 0.0), DVec2::new(0.0, -1e6)]
+    }
+
     #[test]
-    fn a_line_is_as_wide_in_texels_at_every_level() {
-        let line = vec![DVec2::new(-1e6, 0.0), DVec2::new(1e6, 0.0)];
-        let feature = Feature {
-            geometry_type: GeometryType::Lines,
-            bounds: bounding_rect(line.clone()),
-            parts: vec![line],
-            values: vec![],
-        };
-        let features = Features { fields: Vec::new(), features: vec![feature] };
-        let style = FeatureStyle { line: [255; 4], width_px: 4.0, ..FeatureStyle::default() };
-        let styled = StyledFeatures::new(features.into(), vec![style]);
+    fn a_fill_ends_at_its_edge_at_every_level() {
+        let styled = styled(GeometryType::Polygon, triangle_before_first_row());
         for level in [-16, 0, 9] {
             let texels = styled.rasterize(TileKey { level, x: 1, y: 0 }).unwrap();
-            assert_eq!((0..TEXTURE_SIDE).map(|y| u32::from(texels[y * TEXTURE_SIDE + 100][3])).sum::<u32>(), 6 * 255);
+            let alphas = (0..TEXTURE_SIDE).map(|y| usize::from(texels[y * TEXTURE_SIDE + 100][3]));
+            assert_eq!(alphas.sum::<usize>(), GUTTER * 255);
             assert!(!styled.touches(TileKey { level, x: 1, y: 1 }));
+        }
+    }
+
+    #[test]
+    fn points_and_lines_need_no_texture() {
+        for geometry_type in [GeometryType::Points, GeometryType::Lines] {
+            let styled = styled(geometry_type, triangle_before_first_row());
+            assert!(!styled.touches(TileKey { level: 0, x: 0, y: 0 }));
+            assert_eq!(styled.has_strokes(), geometry_type == GeometryType::Lines);
         }
     }
 }

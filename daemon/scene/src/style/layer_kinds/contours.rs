@@ -7,9 +7,11 @@ use terrain_proto::v1;
 use terrain_render::{LayerStyle, OverlayRow};
 
 use super::interface::{LayerKind, StyledLayer, value_reading};
+use crate::style::feature_style::plain_line_style;
 use crate::style::ramps::rounded;
 
 const DEFAULT_COLOUR: Colour = Colour::hex(0x3d2b1a).with_alpha(200);
+const DEFAULT_WIDTH_PX: f64 = 1.0;
 /// The default interval makes at least so many lines.
 const DEFAULT_LINE_COUNT: f64 = 30.0;
 
@@ -18,9 +20,8 @@ pub struct Contours;
 impl LayerKind for Contours {
     fn style(&self, layer: StyledLayer) -> LayerStyle {
         LayerStyle::Contours {
-            colour: layer.table.color.unwrap_or(DEFAULT_COLOUR).0,
-            interval_m: interval_m(layer) as f32,
-            width_px: layer.table.width.unwrap_or(1.0) as f32,
+            style: plain_line_style(layer.table, DEFAULT_COLOUR, DEFAULT_WIDTH_PX),
+            interval_m: interval_m(layer),
         }
     }
 

@@ -6,9 +6,8 @@ use terrain::layers::vector_features::{Feature, Features, GeometryType};
 use terrain::layers::vector_raster::FeatureStyle;
 use terrain::scene_data::{GroundPoint, LayerSample};
 use terrain::tile_cache::{MissingTile, TileCache};
-use terrain_bake::{LayerContent, LayerInfo};
 use terrain_config::ramp::{self, Ramp};
-use terrain_config::{Colour, Layer, Style, suggestion};
+use terrain_config::{Colour, Layer, Style};
 use terrain_proto::v1;
 use terrain_render::{LayerStyle, OverlayRow};
 
@@ -22,7 +21,7 @@ const MISSING_NUMBERS: [&str; 9] = ["nan", "inf", "-inf", "na", "n/a", "#n/a", "
 pub struct Vectors;
 
 impl LayerKind for Vectors {
-    /// The features are rasterized with their styles when their tiles load.
+    /// The features carry their own styles.
     fn style(&self, _: StyledLayer) -> LayerStyle {
         LayerStyle::SourceColours
     }
@@ -43,19 +42,6 @@ impl LayerKind for Vectors {
         }
         Ok(reading)
     }
-}
-
-/// Checks that a vector layer's file has the attribute that it is styled by. A file with no features need not.
-pub fn check_attribute(layer: &Layer, info: &LayerInfo) -> Result<(), String> {
-    let (Some(name), LayerContent::Vectors { fields }) = (&layer.attribute, &info.content) else { return Ok(()) };
-    if info.is_empty() || fields.iter().any(|field| field.eq_ignore_ascii_case(name)) {
-        return Ok(());
-    }
-    let mut hint = suggestion(name, fields.iter().map(String::as_str));
-    if hint.is_empty() {
-        hint = format!("; set attribute to one of {fields:?}");
-    }
-    Err(format!("{} has no attribute {name:?}{hint}", layer.source.0.join(", ")))
 }
 
 /// Returns a style for each feature, and the rows of the legend.
