@@ -67,17 +67,11 @@ impl WantedPanel {
         (!rows.is_empty()).then(|| Self::steady(id, Panel::Rows(RowPanel { rows, style }), anchor))
     }
 
-    pub fn of_decoration(
-        faded: &FadedDecoration,
-        scene: &SceneState,
-        surface: &Surface,
-        units_per_style_px: f32,
-        bearings: Bearings,
-    ) -> Self {
+    pub fn of_decoration(faded: &FadedDecoration, scene: &SceneState, surface: &Surface, bearings: Bearings) -> Self {
         let table = &faded.table;
         let anchor = Anchor::Corner(table.corner());
         let across = anchor.fractions().x;
-        let size = table.size.map(|size| size as f32 * units_per_style_px);
+        let size = table.size.map(|size| (size * scene.config().settings.pixel_scale) as f32 / surface.unit_px);
         let palette = Palette::of(table);
         let shortened =
             |text: &Option<String>| text.iter().flat_map(|text| text.chars()).take(MAX_TEXT_CHARS).collect();

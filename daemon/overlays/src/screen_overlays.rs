@@ -28,19 +28,19 @@ const POLL_PERIOD: Duration = Duration::from_millis(8);
 #[derive(Clone, Copy)]
 pub struct PosterStyle {
     unit_px: f32,
-    magnification: f32,
     has_legend: bool,
 }
 
 impl PosterStyle {
     /// The decorations have as many pixels as on the screen, and there is no legend.
     pub fn keeping_pixels(screen: &ScreenSetup, pixel_scale: f64) -> Self {
-        Self { unit_px: unit_px(screen, pixel_scale as f32), magnification: 1.0, has_legend: false }
+        Self { unit_px: unit_px(screen, pixel_scale as f32), has_legend: false }
     }
 
-    /// The decorations and the legend are so many times as large as on the screen.
+    /// The decorations and the legend are so many times as large as on the screen. The poster's scene must be
+    /// magnified alike.
     pub fn magnified(self, magnification: f64) -> Self {
-        Self { magnification: magnification as f32, has_legend: true, ..self }
+        Self { unit_px: self.unit_px * magnification as f32, has_legend: true }
     }
 }
 
@@ -74,16 +74,14 @@ impl ScreenOverlays {
         let OverlayFrame { scene, data, setup, now } = *frame;
         let name = &setup.table.name;
         let screen_unit_px = unit_px(setup, scene.config().settings.pixel_scale as f32);
-        let style =
-            self.poster.unwrap_or(PosterStyle { unit_px: screen_unit_px, magnification: 1.0, has_legend: true });
-        let surface = Surface::new(setup, style.unit_px * style.magnification);
+        let style = self.poster.unwrap_or(PosterStyle { unit_px: screen_unit_px, has_legend: true });
+        let surface = Surface::new(setup, style.unit_px);
         let has_legend = style.has_legend && scene.config().legend.screen.as_ref() == Some(name);
         let legend = if has_legend { Legend::of(scene, data) } else { Legend::default() };
 
         let decorations = scene.decorations_on(name, now);
         let bearings = self.bearings(frame, &decorations);
-        let units_per_style_px = scene.config().settings.pixel_scale as f32 / style.unit_px;
-        let to_wanted = |faded| WantedPanel::of_decoration(faded, scene, &surface, units_per_style_px, bearings);
+        let to_wanted = |faded| WantedPanel::of_decoration(faded, scene, &surface, bearings);
         let wanted = contents::in_order(decorations.iter().map(to_wanted).collect(), legend, diagnostics, name);
 
         if self.surface.replace(surface) != Some(surface) {
@@ -150,12 +148,12 @@ impl ScreenOverlays {
         let mut items = Vec::new();
         for WantedPanel { id, panel, anchor, opacity, room, rotation } in wanted {
             let Some(painted) = self.cache.image(&id, panel.map(to_spec)) else { continue };
-            let footprint = Footprint { anchor, top_left: Vec2::ZERO, size: painted.size, rotation };
+            let footprint = Footprint { top_left: Vec2::ZERO, size: painted.size, rotation };
             items.push(StackItem { anchor, size: painted.size, room });
             placed.push(PlacedPanel { painted, footprint, opacity });
         }
         if items != self.stacked {
-            self.places = stack(&items, surface.area);
+            self.places = stack(&items, surface.area, |y| surface.widening(y));
             self.stacked = items;
         }
         for (panel, &place) in placed.iter_mut().zip(&self.places) {

@@ -43,6 +43,13 @@ pub struct StackItem {
     pub room: f32,
 }
 
+impl StackItem {
+    /// Returns its top left corner if nothing is in its way.
+    fn home(&self, area: Vec2) -> Vec2 {
+        (area - self.size) * self.anchor.fractions()
+    }
+}
+
 /// A panel's rectangle with half a gap all round.
 #[derive(Clone, Copy)]
 struct Claim {
@@ -61,16 +68,21 @@ impl Claim {
 }
 
 /// Returns the top left corner of each item in an area. One that finds no room lies at its corner, over the others.
-pub fn stack(items: &[StackItem], area: Vec2) -> Vec<Vec2> {
+/// `widening` gives the factor by which an item is wider in the area, from the `y` of its middle.
+pub fn stack(items: &[StackItem], area: Vec2, widening: impl Fn(f32) -> f32) -> Vec<Vec2> {
     let mut claims = Vec::new();
     let mut places = Vec::new();
     for item in items {
-        let home = (area - item.size) * item.anchor.fractions();
+        let widened_at =
+            |top: f32| StackItem { size: item.size * Vec2::new(widening(top + item.size.y / 2.0), 1.0), ..*item };
+        // The width depends on the place, so a first place is found with the width at the edge.
+        let at_edge = widened_at(item.home(area).y);
         if item.anchor == Anchor::Centre {
-            places.push(home);
+            places.push(at_edge.home(area));
             continue;
         }
-        let place = nearest_free_place(item, home, &claims, area).unwrap_or(home);
+        let item = widened_at(nearest_free_place(&at_edge, &claims, area).y);
+        let place = nearest_free_place(&item, &claims, area);
         let mut claim = Claim::new(place, item.size);
         let yielded = (claim.high.y - claim.low.y) * (1.0 - item.room);
         claim.low.y += yielded * item.anchor.fractions().y;
@@ -81,8 +93,9 @@ pub fn stack(items: &[StackItem], area: Vec2) -> Vec<Vec2> {
     places
 }
 
-/// A free place that is nearest to `home` touches a claim or is level with `home`, along each axis.
-fn nearest_free_place(item: &StackItem, home: Vec2, claims: &[Claim], area: Vec2) -> Option<Vec2> {
+/// A free place that is nearest to the item's home touches a claim or is level with that home, along each axis.
+fn nearest_free_place(item: &StackItem, claims: &[Claim], area: Vec2) -> Vec2 {
+    let home = item.home(area);
     let offsets_along = |axis: usize| {
         let beside = |claim: &Claim| [claim.high[axis] + GAP / 2.0, claim.low[axis] - GAP / 2.0 - item.size[axis]];
         let inside = -TOLERANCE..=area[axis] - item.size[axis] + TOLERANCE;
@@ -97,7 +110,8 @@ fn nearest_free_place(item: &StackItem, home: Vec2, claims: &[Claim], area: Vec2
     let first_free_in_column = |x: f32| rows.iter().map(|&y| Vec2::new(x, y)).find(is_free);
     let sideways_cost = if item.anchor.fractions().x == 0.5 { MIDDLE_SIDEWAYS_COST } else { CORNER_SIDEWAYS_COST };
     let cost = |place: &Vec2| (*place - home).abs().dot(Vec2::new(sideways_cost, 1.0));
-    offsets_along(0).into_iter().filter_map(first_free_in_column).min_by(|a, b| cost(a).total_cmp(&cost(b)))
+    let free_places = offsets_along(0).into_iter().filter_map(first_free_in_column);
+    free_places.min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(home)
 }
 
 #[cfg(test)]
@@ -112,22 +126,28 @@ mod tests {
 
     #[test]
     fn panels_in_one_corner_stack_from_the_edge_and_then_start_another_column() {
-        let places = stack(&[item(Corner::BottomRight, 100.0, 120.0); 3], AREA);
+        let places = stack(&[item(Corner::BottomRight, 100.0, 120.0); 3], AREA, |_| 1.0);
         assert_eq!(places, [Vec2::new(500.0, 180.0), Vec2::new(500.0, 52.0), Vec2::new(392.0, 180.0)]);
     }
 
     #[test]
     fn a_caption_steps_aside_for_a_tall_panel_and_rises_over_a_low_one() {
         let caption = item(Corner::Bottom, 300.0, 40.0);
-        assert_eq!(stack(&[item(Corner::BottomLeft, 200.0, 250.0), caption], AREA)[1], Vec2::new(208.0, 260.0));
-        assert_eq!(stack(&[item(Corner::BottomRight, 260.0, 20.0), caption], AREA)[1], Vec2::new(150.0, 232.0));
+        assert_eq!(
+            stack(&[item(Corner::BottomLeft, 200.0, 250.0), caption], AREA, |_| 1.0)[1],
+            Vec2::new(208.0, 260.0)
+        );
+        assert_eq!(
+            stack(&[item(Corner::BottomRight, 260.0, 20.0), caption], AREA, |_| 1.0)[1],
+            Vec2::new(150.0, 232.0)
+        );
     }
 
     #[test]
     fn a_neighbour_slides_as_a_panel_gives_up_its_room() {
         let second_top = |room: f32| {
             let first = StackItem { room, ..item(Corner::TopLeft, 100.0, 52.0) };
-            stack(&[first, item(Corner::TopLeft, 100.0, 50.0)], AREA)[1].y
+            stack(&[first, item(Corner::TopLeft, 100.0, 50.0)], AREA, |_| 1.0)[1].y
         };
         assert_eq!([1.0, 0.5, 0.0].map(second_top), [60.0, 30.0, 0.0]);
     }

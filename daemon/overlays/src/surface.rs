@@ -7,17 +7,15 @@ use glam::{Mat3, Vec2, Vec3};
 use terrain_render::OverlayVertex;
 use terraind_scene::screen_views::ScreenSetup;
 
-use crate::stacking::Anchor;
-
 /// The units between the area and the edge of a flat picture.
 const MARGIN: f32 = 14.0;
 /// A unit is at least so large that this many span a flat screen's shorter side, or a dome's diameter.
 const MAX_FLAT_UNITS: f32 = 600.0;
-const MAX_DOME_UNITS: f32 = 1100.0;
+const MAX_DOME_UNITS: f32 = 1300.0;
 
 /// Half of the band's width and height: as shares of the angle to the rim, and at most, in radians.
-const BAND_RIM_SHARES: Vec2 = Vec2::new(0.7, 0.3);
-const MAX_BAND_HALF_ANGLES: Vec2 = Vec2::new(1.1, 0.47);
+const BAND_RIM_SHARES: Vec2 = Vec2::new(0.8, 0.33);
+const MAX_BAND_HALF_ANGLES: Vec2 = Vec2::new(1.26, 0.52);
 /// The band keeps within this share of the angle to the rim.
 const USABLE_RIM_SHARE: f32 = 0.95;
 /// Nearer to the zenith than this elevation, in radians, lines of text would bend too much.
@@ -54,7 +52,6 @@ struct DomeBand {
 /// A rectangle of the area that an image is drawn in.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Footprint {
-    pub anchor: Anchor,
     pub top_left: Vec2,
     pub size: Vec2,
     /// The turn about its middle, in radians clockwise.
@@ -85,6 +82,15 @@ impl Surface {
 
     pub fn is_dome(&self) -> bool {
         matches!(self.shape, Shape::Dome(_))
+    }
+
+    /// Returns the units across the area that one unit of a panel takes, whose middle is at `y`. It is above 1 only on a
+    /// dome, where the azimuths draw together toward the zenith.
+    pub fn widening(&self, y: f32) -> f32 {
+        match &self.shape {
+            Shape::Flat { .. } => 1.0,
+            Shape::Dome(band) => band.widening(y),
+        }
     }
 
     /// Returns the triangles that draw an image over a footprint. The image reaches `border` units beyond each side.
@@ -156,20 +162,22 @@ impl DomeBand {
         })
     }
 
-    /// The area is as wide as the band's narrowest row, so that panels which are apart in it are apart on the dome.
     fn area(&self) -> Vec2 {
-        let narrowing = (self.middle_elevation.abs() + self.half_angles.y).cos();
-        2.0 * self.half_angles * Vec2::new(narrowing, 1.0) / self.radians_per_unit
+        2.0 * self.half_angles / self.radians_per_unit
     }
 
-    /// A panel spans more azimuth the higher it is, so that it keeps its shape. It grows away from its anchor.
+    fn elevation(&self, y: f32) -> f32 {
+        self.middle_elevation + self.half_angles.y - y * self.radians_per_unit
+    }
+
+    fn widening(&self, y: f32) -> f32 {
+        1.0 / self.elevation(y).clamp(-MAX_ELEVATION, MAX_ELEVATION).cos()
+    }
+
     fn direction(&self, footprint: &Footprint, offset: Vec2) -> Vec3 {
-        let point = footprint.top_left + offset;
-        let elevation_at = |y: f32| self.middle_elevation + self.half_angles.y - y * self.radians_per_unit;
-        let narrowing = elevation_at(footprint.top_left.y + footprint.size.y / 2.0).cos();
-        let across = footprint.anchor.fractions().x;
-        let from_anchor = (point.x - across * self.area().x) * self.radians_per_unit / narrowing;
-        self.direction_at((2.0 * across - 1.0) * self.half_angles.x + from_anchor, elevation_at(point.y))
+        let widening = self.widening(footprint.top_left.y + footprint.size.y / 2.0);
+        let point = footprint.top_left + offset * Vec2::new(widening, 1.0);
+        self.direction_at(point.x * self.radians_per_unit - self.half_angles.x, self.elevation(point.y))
     }
 
     fn direction_at(&self, azimuth: f32, elevation: f32) -> Vec3 {
@@ -184,6 +192,7 @@ mod tests {
     use terraind_scene::screen_views::ScreenSampling;
 
     use super::*;
+    use crate::stacking::{Anchor, StackItem, stack};
 
     fn dome(fov: f64, tilt: f64) -> Surface {
         let projection = Projection::Fisheye;
@@ -192,9 +201,9 @@ mod tests {
     }
 
     fn footprint(surface: &Surface, corner: Corner) -> Footprint {
-        let anchor = Anchor::Corner(corner);
         let size = Vec2::new(120.0, 40.0);
-        Footprint { anchor, top_left: (surface.area - size) * anchor.fractions(), size, rotation: 0.0 }
+        let item = StackItem { anchor: Anchor::Corner(corner), size, room: 1.0 };
+        Footprint { top_left: stack(&[item], surface.area, |y| surface.widening(y))[0], size, rotation: 0.0 }
     }
 
     #[test]

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use glam::{UVec2, Vec2};
 use terrain_render::OverlayImage;
-use terrain_symbols::{Fonts, Image, ShapedText, TextPaint, TextStyle};
-use tiny_skia::{FillRule, Paint, Path, PathBuilder, Pixmap, PixmapPaint, Rect, Stroke, Transform};
+use terrain_symbols::{BuiltInIcon, Fonts, Image, ShapePaint, ShapedText, TextPaint, TextStyle};
+use tiny_skia::{FillRule, LineJoin, Paint, Path, PathBuilder, Pixmap, PixmapPaint, Rect, Stroke, Transform};
 
 use super::palette::{Palette, Rgba};
 
@@ -76,14 +76,19 @@ pub struct Canvas {
 }
 
 impl Canvas {
-    /// Fills the whole canvas with a plate that has rounded corners and a faint rim.
+    /// Fills the whole canvas with a plate.
     pub fn plate(&mut self, palette: Palette, radius: f32) {
+        self.plate_between(Vec2::ZERO, self.size, palette, radius);
+    }
+
+    /// Fills a rectangle with a plate that has rounded corners and a faint rim.
+    pub fn plate_between(&mut self, low: Vec2, high: Vec2, palette: Palette, radius: f32) {
         if !palette.has_plate() {
             return;
         }
         let rim = self.line_width(0.8);
-        self.fill(rounded_rect(Vec2::ZERO, self.size, radius), palette.plate);
-        if let Some(path) = rounded_rect(rim / 2.0, self.size - rim / 2.0, radius - rim.y / 2.0) {
+        self.fill(rounded_rect(low, high, radius), palette.plate);
+        if let Some(path) = rounded_rect(low + rim / 2.0, high - rim / 2.0, radius - rim.y / 2.0) {
             let stroke = Stroke { width: rim.min_element(), ..Stroke::default() };
             self.pixmap.stroke_path(&path, &solid(palette.faint_ink(0.1)), &stroke, self.transform(), None);
         }
@@ -103,13 +108,30 @@ impl Canvas {
         self.fill(rounded_rect(self.snapped(low), self.snapped(high), radius), colour);
     }
 
+    pub fn fill_disc(&mut self, middle: Vec2, radius: f32, colour: Rgba) {
+        self.fill(PathBuilder::from_circle(middle.x, middle.y, radius), colour);
+    }
+
+    /// Draws an icon round a point, with its outline behind it. `size` is its longer side.
+    pub fn draw_icon(&mut self, icon: BuiltInIcon, middle: Vec2, size: f32, paint: &ShapePaint) {
+        let bounds = icon.path().bounds();
+        let zoom = size / bounds.width().max(bounds.height());
+        let shift = middle - Vec2::new(bounds.left() + bounds.right(), bounds.top() + bounds.bottom()) / 2.0 * zoom;
+        let transform = self.transform().pre_translate(shift.x, shift.y).pre_scale(zoom, zoom);
+        if paint.outline_px > 0.0 {
+            let stroke = Stroke { width: paint.outline_px / zoom, line_join: LineJoin::Round, ..Stroke::default() };
+            self.pixmap.stroke_path(icon.path(), &solid(paint.outline), &stroke, transform, None);
+        }
+        self.pixmap.fill_path(icon.path(), &solid(paint.fill), icon.fill_rule(), transform, None);
+    }
+
     pub fn fill_polygon(&mut self, corners: &[Vec2], colour: Rgba) {
         self.fill(polygon(corners), colour);
     }
 
     pub fn outline_polygon(&mut self, corners: &[Vec2], width: f32, colour: Rgba) {
         if let Some(path) = polygon(corners) {
-            let stroke = Stroke { width, line_join: tiny_skia::LineJoin::Round, ..Stroke::default() };
+            let stroke = Stroke { width, line_join: LineJoin::Round, ..Stroke::default() };
             self.pixmap.stroke_path(&path, &solid(colour), &stroke, self.transform(), None);
         }
     }

@@ -7,6 +7,7 @@ mod palette;
 mod rows;
 mod scale_bar;
 mod spec;
+mod swatch;
 mod text;
 
 pub use canvas::{PaintedPanel, Shaping};

@@ -59,9 +59,13 @@ impl Palette {
     }
 }
 
-fn contrasting([red, green, blue, _]: Rgba) -> Rgba {
-    let luma = 0.299 * f32::from(red) + 0.587 * f32::from(green) + 0.114 * f32::from(blue);
-    if luma > 120.0 { DARK } else { LIGHT }
+/// Returns the brightness of a colour, from 0 to 255.
+pub fn luma([red, green, blue, _]: Rgba) -> f32 {
+    0.299 * f32::from(red) + 0.587 * f32::from(green) + 0.114 * f32::from(blue)
+}
+
+fn contrasting(colour: Rgba) -> Rgba {
+    if luma(colour) > 120.0 { DARK } else { LIGHT }
 }
 
 fn with_alpha([red, green, blue, _]: Rgba, alpha: u8) -> Rgba {

@@ -47,7 +47,7 @@ struct RoundDistance {
 
 impl ScaleBar {
     pub fn new(max_length: Option<f32>, area_width: f32, across: f32, palette: Palette) -> Self {
-        let max_length = max_length.unwrap_or(DEFAULT_MAX_LENGTH.min(area_width * 0.4));
+        let max_length = max_length.unwrap_or(DEFAULT_MAX_LENGTH.min(area_width * 0.3));
         Self { max_length: max_length.min(area_width - 2.0 * PLATE_PADDING.x).max(1.0), across, palette, reading: None }
     }
 
@@ -66,8 +66,12 @@ impl ScaleBar {
         let inner = Vec2::new(self.max_length.max(MIN_PANEL_WIDTH), LABEL_HEIGHT + BAR_HEIGHT);
         let mut canvas = context.canvas(inner + 2.0 * padding);
         let Some(reading) = &self.reading else { return canvas };
-        canvas.plate(self.palette, PLATE_RADIUS);
-        let left = canvas.snapped(padding + (inner.x - reading.length) * self.across).x;
+        let left_of = |width: f32| padding.x + (inner.x - width) * self.across;
+        let plate_width = reading.length.max(MIN_PANEL_WIDTH);
+        let plate_low = canvas.snapped(Vec2::X * (left_of(plate_width) - padding.x));
+        let plate_high = canvas.snapped(canvas.size.with_x(left_of(plate_width) + plate_width + padding.x));
+        canvas.plate_between(plate_low, plate_high, self.palette, PLATE_RADIUS);
+        let left = canvas.snapped(Vec2::X * left_of(reading.length)).x;
         self.paint_bar(&mut canvas, reading, Vec2::new(left, padding.y + LABEL_HEIGHT));
 
         let style = TextStyle { face: FontFace::Bold, ..TextStyle::new(LABEL_SIZE) };
@@ -75,7 +79,7 @@ impl ScaleBar {
         let label = context.shape(&reading.label, &style);
         let zero = context.shape("0", &style);
         let top = padding.y + (LABEL_HEIGHT - label.size_px.y) / 2.0 - 1.0;
-        let label_left = (left + reading.length - label.size_px.x - 1.0).max(padding.x + 1.0);
+        let label_left = (left + reading.length - label.size_px.x - 1.0).max(plate_low.x + padding.x + 1.0);
         canvas.write(&label, Vec2::new(label_left, top), &paint);
         if label_left - left > 2.0 * zero.size_px.x {
             canvas.write(&zero, Vec2::new(left + 1.0, top), &paint);

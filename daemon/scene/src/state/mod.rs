@@ -5,6 +5,7 @@ pub mod checks;
 mod decorations;
 pub mod fades;
 pub mod host_info;
+mod magnified;
 pub mod resolved_config;
 pub mod scene_state;
 pub mod tours;

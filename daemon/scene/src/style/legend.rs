@@ -2,6 +2,7 @@
 
 use terrain_render::OverlayRow;
 
+use super::feature_style::icon_names;
 use super::layer_kinds::{StyledLayer, kind_of};
 use super::ramps::MAX_SWATCHES;
 use crate::loaded_data::LoadedData;
@@ -35,17 +36,22 @@ impl Legend {
             rows.truncate(MAX_SWATCHES);
             rows.push(OverlayRow::Text("…".into()));
         }
-        match &rows[..] {
-            [] => {}
-            // A layer of one colour takes one row, with its title.
-            [OverlayRow::Swatch(colour, label)] if layer.table.attribute.is_none() => {
-                self.layers.push(OverlayRow::Swatch(*colour, format!("{title} {label}")));
+        look_up_icons(&mut rows, layer);
+        match &mut rows[..] {
+            [] => return,
+            // A layer of one style takes one row, with its title.
+            [OverlayRow::Swatch(_, label) | OverlayRow::Feature { label, .. }] if layer.table.attribute.is_none() => {
+                *label = format!("{title} {label}").trim_end().into();
             }
-            _ => {
-                self.layers.push(OverlayRow::Title(title.clone()));
-                self.layers.extend(rows);
-            }
+            _ => rows.insert(0, OverlayRow::Title(title.clone())),
         }
+        // Layers of one row stand together, and any other stands apart.
+        let follows_lone_row =
+            matches!(self.layers.iter().rev().find(|row| !row.has_swatch()), None | Some(OverlayRow::Gap));
+        if !self.layers.is_empty() && (rows.len() > 1 || !follows_lone_row) {
+            self.layers.push(OverlayRow::Gap);
+        }
+        self.layers.extend(rows);
     }
 
     fn add_credit(&mut self, credit: &Option<String>) {
@@ -53,6 +59,15 @@ impl Legend {
             && !self.credits.contains(&row)
         {
             self.credits.push(row);
+        }
+    }
+}
+
+fn look_up_icons(rows: &mut [OverlayRow], layer: StyledLayer) {
+    let names = icon_names(layer.table);
+    for row in rows {
+        if let OverlayRow::Feature { style, icon, .. } = row {
+            *icon = style.icon.and_then(|index| layer.scene.aux_files().icon(names.get(index as usize)?));
         }
     }
 }

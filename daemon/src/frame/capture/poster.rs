@@ -23,6 +23,7 @@ use terraind_state::snapshot::Snapshot;
 
 use crate::frame::labels::{Labels, PosterLabels, label_face};
 use crate::frame::outputs::screen::Screen;
+use crate::frame::planning::planner::render_params;
 
 /// The longest side of a part in pixels. Larger parts keep the wall waiting longer, and need more tiles at once.
 const MAX_PART_SIDE: u32 = 2048;
@@ -88,18 +89,20 @@ impl Poster {
         size: UVec2,
         screen: &Screen,
         snapshot: &Snapshot,
-        params: RenderParams,
+        renderer: &Renderer,
     ) -> Self {
         let table = &screen.setup.table;
         let pixel_scale = snapshot.scene_state.config().settings.pixel_scale;
         let magnification = magnification(request.target, &screen.setup, snapshot);
-        let size_scale = Vec2::splat((pixel_scale * magnification.unwrap_or(1.0)) as f32);
+        let scene_state = snapshot.scene_state.magnified(magnification.unwrap_or(1.0));
+        let snapshot = Snapshot { scene_state, ..snapshot.clone() };
+        let params = render_params(&snapshot.scene_state, &snapshot.data, renderer, snapshot.now);
         let style = PosterStyle::keeping_pixels(&screen.setup, pixel_scale);
         let overlays = ScreenOverlays::for_poster(magnification.map_or(style, |factor| style.magnified(factor)));
         let setup = matches!(request.target, CaptureTarget::Poster(..)).then(|| plain_setup(table, size));
         let mut parts = match &setup {
-            Some(setup) => flat_parts(setup, size_scale, snapshot),
-            None => panorama_parts(size, size_scale, table, snapshot),
+            Some(setup) => flat_parts(setup, &snapshot),
+            None => panorama_parts(size, table, &snapshot),
         };
         parts.reverse();
         let pixels = size.x as usize * size.y as usize;
@@ -111,7 +114,7 @@ impl Poster {
             picture,
             overlays,
             labels: None,
-            snapshot: snapshot.clone(),
+            snapshot,
             setup,
             params: params.into(),
             parts,
@@ -225,7 +228,7 @@ fn plain_setup(table: &config::Screen, size: UVec2) -> ScreenSetup {
 }
 
 /// Cuts a screen's view into off-axis parts.
-fn flat_parts(setup: &ScreenSetup, size_scale: Vec2, snapshot: &Snapshot) -> Vec<PosterPart> {
+fn flat_parts(setup: &ScreenSetup, snapshot: &Snapshot) -> Vec<PosterPart> {
     let size = setup.sampling.size;
     let eyes = setup.face_views(&snapshot.scene_state, snapshot.data.scene_data(), snapshot.now);
     let whole = &eyes[0][0];
@@ -234,7 +237,6 @@ fn flat_parts(setup: &ScreenSetup, size_scale: Vec2, snapshot: &Snapshot) -> Vec
         let face = FaceView {
             view: whole.view.sub_view(region.corner, region.size),
             swipe,
-            size_scale,
             pattern: None,
             facing: Facing::Face,
             ..whole.clone()
@@ -245,7 +247,7 @@ fn flat_parts(setup: &ScreenSetup, size_scale: Vec2, snapshot: &Snapshot) -> Vec
 }
 
 /// A panorama's horizon is level. A band that is less than the whole sphere lies where the camera looks.
-fn panorama_parts(size: UVec2, size_scale: Vec2, table: &config::Screen, snapshot: &Snapshot) -> Vec<PosterPart> {
+fn panorama_parts(size: UVec2, table: &config::Screen, snapshot: &Snapshot) -> Vec<PosterPart> {
     let pose = snapshot.scene_state.pose(&table.camera, snapshot.now);
     let room = Room::new(snapshot.data.scene_data().world, &Pose { pitch: 0.0, roll: 0.0, ..pose }, 1.0);
     let swipe = SwipeLine::new(&snapshot.scene_state, &table.camera, &room, snapshot.now);
@@ -256,6 +258,7 @@ fn panorama_parts(size: UVec2, size_scale: Vec2, table: &config::Screen, snapsho
         middle + (pixel.as_dvec2() - size.as_dvec2() / 2.0) * DVec2::new(radians_per_pixel, -radians_per_pixel)
     };
 
+    let size_scale = Vec2::splat(snapshot.scene_state.config().settings.pixel_scale as f32);
     let max_size = (MAX_PART_ANGLES / radians_per_pixel).as_uvec2().clamp(UVec2::ONE, UVec2::splat(MAX_PART_SIDE));
     let mut parts = Vec::new();
     for region in regions(size, max_size) {

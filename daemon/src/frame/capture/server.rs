@@ -12,7 +12,6 @@ use crate::frame::labels::Labels;
 use crate::frame::outputs::devices::Devices;
 use crate::frame::outputs::output_set::Outputs;
 use crate::frame::outputs::screen::Screen;
-use crate::frame::planning::planner::render_params;
 use crate::frame::plans::{FramePlans, PosterPlans};
 use crate::wall_picture::{self, ScreenPicture};
 
@@ -88,8 +87,7 @@ impl CaptureServer {
             CaptureTarget::Wall => capture_wall(screen, screens, plans, devices),
             CaptureTarget::Poster(size, _) | CaptureTarget::Panorama(size, _) => match devices.open(screen.gpu) {
                 Ok(renderer) => {
-                    let params = render_params(&snapshot.scene_state, &snapshot.data, renderer, snapshot.now);
-                    self.posters.push_back(Poster::new(request, size, screen, snapshot, params));
+                    self.posters.push_back(Poster::new(request, size, screen, snapshot, renderer));
                     return;
                 }
                 Err(error) => Err(error),

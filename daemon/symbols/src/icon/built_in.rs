@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use resvg::usvg::{Node, Options, Tree};
-use tiny_skia::{FillRule, Transform};
+use tiny_skia::{FillRule, Path, Transform};
 
 use crate::outline::Outline;
 
@@ -49,6 +49,14 @@ impl BuiltInIcon {
 
     pub fn names() -> impl Iterator<Item = &'static str> {
         SHAPES.into_iter().map(|(name, _)| name)
+    }
+
+    pub fn path(self) -> &'static Path {
+        &self.outline().path
+    }
+
+    pub fn fill_rule(self) -> FillRule {
+        self.outline().fill_rule
     }
 
     pub(crate) fn outline(self) -> &'static Outline {
