@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::values::colour::Colour;
+use crate::values::icon::is_icon_file;
 use crate::values::map_point::MapPoint;
 
 /// A `[[marker]]` table puts a symbol with text at a point. Commands can add, move and remove markers too.
@@ -72,12 +73,7 @@ impl Marker {
 
     /// Returns the icon's path, if it is a file.
     pub fn icon_file(&self) -> Option<&str> {
-        self.icon.as_deref().filter(|icon| Self::is_icon_file(icon))
-    }
-
-    /// Returns whether a value of `icon` is a path, and not the name of a built-in icon.
-    pub fn is_icon_file(icon: &str) -> bool {
-        icon.contains(['/', '.'])
+        self.icon.as_deref().filter(|icon| is_icon_file(icon))
     }
 
     /// Returns the icon's path for a change, if it is a file.

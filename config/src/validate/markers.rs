@@ -66,6 +66,7 @@ fn check_marker(validator: &mut Validator, marker: &Marker) {
     validator.require_in_range("at", marker.at.iter().flat_map(numbers), COORDINATE_RANGE);
     validator.require_in_range("height", [marker.height], 0.0..=*HEIGHT_RANGE_M.end());
     validator.require_in_range("text_size", marker.text_size, 4.0..=256.0);
+    validator.require_icons(&marker.icon);
     validator.require_in_range("heading", marker.heading, ANGLE_RANGE_DEG);
     validator.require_in_range("size", marker.size, 0.0..=256.0);
     validator.require_in_range("opacity", [marker.opacity], 0.0..=1.0);

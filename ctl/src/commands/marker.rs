@@ -8,7 +8,7 @@ use terrain_proto::v1::{self};
 use super::change_duration::gradual;
 use crate::args::coordinates::{Coordinates, PointOrPlace, point_field};
 use crate::args::numbers::allow_negative_numbers;
-use crate::args::paths::absolute;
+use crate::args::paths::absolute_icon;
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::output::format_values::sanitize;
@@ -107,7 +107,7 @@ impl MarkerFlags {
             height: self.height,
             text: self.text,
             text_size: self.text_size,
-            icon: self.icon.map(|icon| if icon.contains(['/', '.']) { absolute(icon) } else { icon }),
+            icon: self.icon.map(absolute_icon),
             heading: self.heading,
             color: self.color,
             size: self.size,

@@ -23,6 +23,7 @@ use terraind_state::state::State;
 use terraind_state::status;
 
 use super::frame_loop::{FrameLoop, RecordedStep, pending_events};
+use super::labels::LabelRole;
 use super::scheduling::redraw::Redraw;
 use super::scheduling::scheduler::earliest;
 
@@ -157,7 +158,7 @@ impl<'a> FrameLock<'a> {
 
     fn draw_ordered_frame(&mut self, frames: &mut FrameLoop) -> Result<()> {
         let started = Instant::now();
-        let Some(OrderedFrame { term, order, samplings, scene_state, now, captures, .. }) =
+        let Some(OrderedFrame { term, order, samplings, labels, scene_state, now, captures }) =
             frames.shared.take_ordered_frame()
         else {
             return Ok(());
@@ -171,7 +172,13 @@ impl<'a> FrameLock<'a> {
         let snapshot = self.snapshot_for(&order, frames);
         frames.planner.match_other_nodes(order.budget_levels, samplings);
 
+        let is_follower = frames.shared.read(|state| state.scene().is_follower());
+        frames.labels.role = if is_follower { LabelRole::Follower(labels) } else { LabelRole::Leader };
+
         let step = record_or_report(frames, &snapshot);
+        if !is_follower {
+            self.node.decided_labels.lock().clone_from(frames.labels.decided());
+        }
         let has_drawn = step.as_ref().is_some_and(|step| step.decision.draw);
         let took = if has_drawn { started.elapsed().max(frames.reporter.last_frame_time) } else { started.elapsed() };
         wait_for_windows(frames);

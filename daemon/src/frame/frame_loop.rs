@@ -12,6 +12,7 @@ use terraind_state::writers::FramesWriter;
 
 use super::capture::server::CaptureServer;
 use super::labels::Labels;
+use super::markers::MarkerLayouts;
 use super::outputs::devices::{Devices, Gpus};
 use super::outputs::output_set::Outputs;
 use super::planning::planner::Planner;
@@ -27,6 +28,7 @@ pub struct FrameLoop {
     pub(super) scheduler: Scheduler,
     pub(super) redraw_policy: RedrawPolicy,
     pub(super) planner: Planner,
+    markers: MarkerLayouts,
     pub(super) labels: Labels,
     pub(super) outputs: Outputs,
     pub(super) captures: CaptureServer,
@@ -67,6 +69,7 @@ impl FrameLoop {
         self.planner.prefetch(snapshot, &plans, &mut self.outputs);
         let loading = self.planner.request_tiles(snapshot, &plans, &poster, &mut self.outputs.devices);
 
+        self.update_markers(snapshot);
         let labels_due = self.labels.update(snapshot, &self.planner, &mut self.outputs);
         let change = self.outputs.prepare(snapshot, self.planner.shown_data(), &plans, &self.reporter.report);
         let decision = self.redraw_policy.decide(redraw, change, loading, self.outputs.in_flight.count(), snapshot.now);
@@ -83,6 +86,7 @@ impl FrameLoop {
         let due = earliest([
             replan_at,
             labels_due,
+            self.markers.next_poll(snapshot.now),
             self.labels.are_overlays_new(&self.outputs).then_some(snapshot.now),
             self.outputs.next_overlay_update(snapshot.now),
             self.captures.next_poll(snapshot.now),
@@ -91,6 +95,15 @@ impl FrameLoop {
             self.redraw_policy.summarize(timing, decision, due, self.outputs.windows.period(), Instant::now());
         self.reporter.note_load_error(&self.outputs, &plans, &summary);
         Ok(RecordedStep { plans, poster, decision, summary })
+    }
+
+    /// Gives the screens the markers' latest layout, and the labels their texts.
+    fn update_markers(&mut self, snapshot: &Snapshot) {
+        let picture = self.markers.update(snapshot, self.planner.shown_data());
+        self.labels.markers = picture.labels.clone();
+        for screen in &mut self.outputs.screens {
+            screen.markers = picture.clone();
+        }
     }
 
     pub(super) fn submit(&mut self, step: &RecordedStep) -> Result<()> {
@@ -114,7 +127,7 @@ impl FrameLoop {
     pub(super) fn conclude(&mut self, snapshot: &Snapshot, step: &mut RecordedStep) -> Result<()> {
         let has_drawn_poster_part = self.captures.draw_poster_part(&step.poster, &mut self.outputs)?;
         self.reporter.note_step(snapshot, &step.summary, &self.outputs.devices);
-        self.reporter.report.memory.ram_bytes += self.labels.bytes();
+        self.reporter.report.memory.ram_bytes += self.labels.bytes() + self.markers.bytes();
         self.publish();
         let requests = self.shared.take_captures_met_by(snapshot.revision);
         let has_begun_poster = self.captures.serve(requests, snapshot, &step.plans, &mut self.outputs);
@@ -137,6 +150,7 @@ impl FrameLoop {
             scheduler: Scheduler::default(),
             redraw_policy: RedrawPolicy::default(),
             planner: Planner::default(),
+            markers: MarkerLayouts::new(Arc::clone(&shared)),
             labels: Labels::new(Arc::clone(&shared)),
             captures: CaptureServer::default(),
             shared,

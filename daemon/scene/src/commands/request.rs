@@ -1,6 +1,6 @@
 //! The changes that one call of the API asks for.
 
-use terrain_config::Marker;
+use terrain_config::is_icon_file;
 use terrain_proto::v1::change::Change;
 use terrain_proto::v1::{self};
 
@@ -67,7 +67,7 @@ impl ChangeRequest {
     /// Returns whether it gives a marker an icon file that is not among `known_files`, which must be checked and read.
     pub fn has_new_marker_icon(&self, known_files: &[String]) -> bool {
         let mut icons = self.changes().flat_map(markers_of).filter_map(|marker| marker.icon.as_ref());
-        icons.any(|icon| Marker::is_icon_file(icon) && !known_files.contains(icon))
+        icons.any(|icon| is_icon_file(icon) && !known_files.contains(icon))
     }
 
     /// Returns the changes that a stream of markers can make, without the others.

@@ -105,6 +105,9 @@ impl Poster {
             None => panorama_parts(size, table, &snapshot),
         };
         parts.reverse();
+        for face in parts.iter_mut().flat_map(|part| &mut part.faces) {
+            screen.markers.add_to(face);
+        }
         let pixels = size.x as usize * size.y as usize;
         let depth = if request.depth { vec![0.0; pixels] } else { Vec::new() };
         let picture = Picture { size, frame: screen.status.frame, rgb: vec![[0; 3]; pixels], depth };

@@ -17,6 +17,7 @@ use terraind_state::snapshot::Snapshot;
 
 use super::diagnostics::diagnostics;
 use super::windows::Window;
+use crate::frame::markers::MarkerPicture;
 use crate::frame::plans::CameraPlan;
 use crate::frame::scheduling::redraw::PictureChange;
 
@@ -28,6 +29,8 @@ pub struct Screen {
     pub output: ScreenOutput,
     /// The figures that lie over it.
     pub stats_rows: Vec<OverlayRow>,
+    /// The markers of its next frame.
+    pub markers: Arc<MarkerPicture>,
     /// The labels of its next frame.
     pub labels: Vec<SymbolDraw>,
     pub overlays: ScreenOverlays,
@@ -95,6 +98,7 @@ impl Screen {
             output: renderer.create_output(setup.output_settings(), OutputPurpose::Display)?,
             setup,
             stats_rows: Vec::new(),
+            markers: Arc::default(),
             labels: Vec::new(),
             overlays: ScreenOverlays::default(),
             has_new_overlays: false,
@@ -124,6 +128,7 @@ impl Screen {
         self.has_new_overlays |= self.overlays.update(&overlay_frame, diagnostics);
         let mut eyes = self.setup.face_views(&snapshot.scene_state, shown.scene_data(), snapshot.now);
         for face in eyes.iter_mut().flatten() {
+            self.markers.add_to(face);
             face.symbols.extend_from_slice(&self.labels);
         }
         if snapshot.scene_state.test_mode() == TestMode::MovingPattern {
