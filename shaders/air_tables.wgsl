@@ -17,7 +17,7 @@ struct Model {
     top_radius: f32,
     mie_asymmetry: vec3f,
     ground_albedo: f32,
-    // Only `view` reads what follows. Angles are measured from the nadir.
+    // Angles are measured from the nadir.
     eye_radius: f32,
     horizon_angle: f32,
     sky_span: f32,
@@ -33,6 +33,8 @@ struct Model {
     // The size of what is being drawn, in texels.
     columns: f32,
     rows: f32,
+    // The steps along a ray. As a constant it would unroll the loops, which a software driver is slow to compile.
+    steps: f32,
 }
 
 var<immediate> model: Model;
@@ -43,6 +45,8 @@ var<immediate> model: Model;
 
 const OZONE_HEIGHT = 25.0;
 const OZONE_HALF_WIDTH = 15.0;
+// Air of this optical depth hides all that lies behind it.
+const OPAQUE_DEPTH = 5.0;
 const ISOTROPIC_PHASE = 0.25 / AIR_PI;
 // The table of multiple scattering begins where the root of the sun's depression is this, at 21 degrees.
 const DEEPEST_SUN_ROOT = 0.6;
@@ -50,6 +54,8 @@ const DEEPEST_SUN_ROOT = 0.6;
 const NIGHT_GLOW = vec3f(0.015, 0.025, 0.058);
 // The sun's light is yellower below the air than above it, and the eye adapts to that.
 const WHITE_BALANCE = vec3f(0.96, 0.98, 1.06);
+// The sky stays below white, so that the sun stands out from its halo.
+const BRIGHTEST_SKY = 0.92;
 
 // The air at one height.
 struct Medium {
@@ -107,7 +113,8 @@ fn position_on(ray: Ray, fraction: f32) -> f32 {
     return ray.lowest + root * abs(root);
 }
 
-fn step_of(ray: Ray, index: f32, count: f32) -> Step {
+fn step_of(ray: Ray, index: f32) -> Step {
+    let count = model.steps;
     let at = vec2f(ray.tangent_radius, position_on(ray, (index + 0.5) / count));
     let radius = length(at);
     let step_length = position_on(ray, (index + 1.0) / count) - position_on(ray, index / count);
@@ -146,14 +153,13 @@ fn from_zenith_cosine(cosine: f32, azimuth: f32) -> vec3f {
 // The transmittance from a height to space. The columns run from the horizon to the zenith.
 @fragment
 fn transmittance(in: Fullscreen) -> @location(0) vec4f {
-    const STEPS = 20.0;
     let at = table_position(in);
     let radius = radius_of_row(at.y);
     let direction = from_zenith_cosine(mix(horizon_cosine(radius), 1.0, at.x * at.x), 0.0);
     let ray = ray_through_air(radius, direction, direction, false);
     var depth = vec3f(0.0);
-    for (var index = 0.0; index < STEPS; index += 1.0) {
-        let step = step_of(ray, index, STEPS);
+    for (var index = 0.0; index < model.steps; index += 1.0) {
+        let step = step_of(ray, index);
         depth += medium_at(step.radius).extinction * step.length;
     }
     return vec4f(exp(-depth), 1.0);
@@ -177,13 +183,12 @@ struct Gathered {
 }
 
 fn gather(radius: f32, direction: vec3f, sun: vec3f) -> Gathered {
-    const STEPS = 8.0;
     let meets_ground = direction.z < horizon_cosine(radius);
     let ray = ray_through_air(radius, direction, sun, meets_ground);
     var sum = Gathered();
     var throughput = vec3f(1.0);
-    for (var index = 0.0; index < STEPS; index += 1.0) {
-        let step = step_of(ray, index, STEPS);
+    for (var index = 0.0; index < model.steps; index += 1.0) {
+        let step = step_of(ray, index);
         let medium = medium_at(step.radius);
         let scattered = throughput * (medium.rayleigh + medium.mie) * effective_length(medium, step.length);
         sum.light += scattered * sunlight_at(step.radius, step.sun_cosine) * ISOTROPIC_PHASE;
@@ -231,7 +236,7 @@ struct Inscatter {
 }
 
 // Marches until the ray ends, or until the air has that opacity in the green.
-fn inscatter_along(ray: Ray, steps: f32, max_opacity: f32) -> Inscatter {
+fn inscatter_along(ray: Ray, max_opacity: f32) -> Inscatter {
     let cosine = ray.sun_cosines.y;
     let rayleigh_phase = 0.75 * ISOTROPIC_PHASE * (1.0 + cosine * cosine);
     // This is the phase function of Henyey and Greenstein.
@@ -239,10 +244,11 @@ fn inscatter_along(ray: Ray, steps: f32, max_opacity: f32) -> Inscatter {
     let mie_phase = ISOTROPIC_PHASE * (1.0 - g * g) * pow(1.0 + g * g - 2.0 * g * cosine, vec3f(-1.5));
     var depth_left = -log(max(1.0 - max_opacity, 1e-6));
     var sum = Inscatter();
-    for (var index = 0.0; index < steps; index += 1.0) {
-        let step = step_of(ray, index, steps);
+    for (var index = 0.0; index < model.steps; index += 1.0) {
+        let step = step_of(ray, index);
         let medium = medium_at(step.radius);
-        let sun_cosine = step.sun_cosine + model.ground_sun_weight * saturate(model.ground_sun_cosine - step.sun_cosine);
+        let raise = model.ground_sun_weight * saturate(model.ground_sun_cosine - step.sun_cosine);
+        let sun_cosine = step.sun_cosine + raise;
         let single = sunlight_at(step.radius, sun_cosine) * (medium.rayleigh * rayleigh_phase + medium.mie * mie_phase);
         let multiple = multiple_scattering_at(step.radius, sun_cosine) * (medium.rayleigh + medium.mie);
         let step_length = max(min(step.length, depth_left / medium.extinction.g), 0.0);
@@ -258,8 +264,22 @@ fn inscatter_along(ray: Ray, steps: f32, max_opacity: f32) -> Inscatter {
 fn tone_mapped(light: vec3f) -> vec3f {
     // Compressing each channel by itself bleaches bright colours, so a part keeps the hue.
     let peak = max(max(light.r, light.g), max(light.b, 1e-6));
-    let linear = mix(1.0 - exp(-light), light * (1.0 - exp(-peak)) / peak, 0.3);
+    let linear = BRIGHTEST_SKY * mix(1.0 - exp(-light), light * (1.0 - exp(-peak)) / peak, 0.3);
     return select(1.055 * pow(linear, vec3f(1.0 / 2.4)) - 0.055, linear * 12.92, linear < vec3f(0.0031308));
+}
+
+// Returns the part of a ray from the eye that can be seen.
+fn view_ray(direction: vec3f, sun: vec3f, meets_ground: bool) -> Ray {
+    var ray = ray_through_air(model.eye_radius, direction, sun, meets_ground);
+    // The terrain may lie farther off than the sphere, so a ray goes on through air as dense as that at the ground.
+    ray.end += f32(meets_ground) * min(OPAQUE_DEPTH / medium_at(0.0).extinction.g, 200.0);
+    // In fog a falling ray is opaque long before its lowest point, and the steps belong near the eye.
+    let opaque_at = ray.start + OPAQUE_DEPTH / medium_at(model.eye_radius).extinction.g;
+    if opaque_at < ray.lowest {
+        ray.lowest = ray.start;
+        ray.end = opaque_at;
+    }
+    return ray;
 }
 
 // The sky view, which holds the sky's colour, or a slice of the aerial perspective, which holds the airlight.
@@ -275,11 +295,9 @@ fn view(in: Fullscreen) -> @location(0) vec4f {
     let azimuth = 2.0 * asin(at.x);
     let direction = vec3f(vec2f(cos(azimuth), sin(azimuth)) * sin(angle), -cos(angle));
     let sun = vec3f(sin(model.sun_angle), 0.0, -cos(model.sun_angle));
-    var ray = ray_through_air(model.eye_radius, direction, sun, meets_ground);
-    // The terrain may lie farther off than the sphere, so a ray goes on through air as dense as that at the ground.
-    ray.end += f32(meets_ground) * min(3.0 / medium_at(0.0).extinction.g, 200.0);
+    let ray = view_ray(direction, sun, meets_ground);
 
-    let sum = inscatter_along(ray, select(10.0, 16.0, is_sky), select(model.slice_opacity, 1.0, is_sky));
+    let sum = inscatter_along(ray, select(model.slice_opacity, 1.0, is_sky));
     let light = select(sum.light / max(sum.opacity, vec3f(1e-12)), sum.light, is_sky);
     let glow = NIGHT_GLOW * model.night * select(vec3f(1.0), sqrt(sum.opacity), is_sky);
     return vec4f(tone_mapped(light * model.exposure * WHITE_BALANCE + glow), 1.0);

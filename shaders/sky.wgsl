@@ -105,7 +105,7 @@ fn sun(in: Sprite) -> @location(0) vec4f {
     let pixel = max(length(dpdx(in.at)), length(dpdy(in.at)));
     let disc = saturate((SUN_RADIUS - from_centre) / (pixel + 0.1 * SUN_RADIUS) + 0.5);
     let fade = saturate(1.0 - from_centre / GLARE_RADIUS);
-    let glare = 0.75 * fade * fade * SUN_RADIUS / max(from_centre, SUN_RADIUS);
+    let glare = 0.4 * fade * fade * SUN_RADIUS / max(from_centre, SUN_RADIUS);
     let is_over_horizon = air_table_position(in.at).y > 0.0;
     // The disc is bright enough to saturate the channels that the air has dimmed.
     return vec4f(in.colour * (2.0 * disc + glare) * f32(is_over_horizon), 0.0);

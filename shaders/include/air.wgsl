@@ -62,6 +62,8 @@ struct AerialPerspective {
 
 // A level ray leaves the air as fast as a straight one that rises at this slope, because the planet is round.
 const AIR_GRAZING_SLOPE = 0.028;
+// The floor is veiled by at most this length of the air at the ground.
+const AIR_FLOOR_HAZE_M = 70000.0;
 
 // Returns a colour as it is seen through the air.
 fn air_applied(colour: vec3f, offset: vec3f) -> vec3f {
@@ -90,8 +92,13 @@ fn air_floor(direction: vec3f) -> vec3f {
     let distance_m = air.floor_depth_m * (2.0 - depth) / (descent + incidence);
     // The floor has a satin finish, which reflects the horizon at a grazing angle.
     let colour = mix(air.floor_colour, air_sky(direction), 0.3 * exp(-7.0 * incidence));
-    // The air never quite hides it, so that there is a horizon.
-    return mix(colour, air_applied(colour, direction * distance_m), 0.8);
+    let offset = direction * distance_m;
+    let full_depth = air_optical_depth(distance_m, air_rise_m(offset));
+    // Only fog hides it, so that there is a horizon.
+    let deepest = (air.molecules.g + air.aerosols.g) * AIR_FLOOR_HAZE_M + 1e-6;
+    let optical_depth = full_depth * deepest / (deepest + full_depth.g);
+    let between = air_perspective(optical_depth, air_light(direction, full_depth.g));
+    return colour * between.transmittance + between.inscatter;
 }
 
 // Returns the vertical at a point.

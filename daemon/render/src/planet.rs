@@ -60,20 +60,24 @@ pub(crate) struct Atmosphere {
     pub aerosol_asymmetry: DVec3,
     /// This is the coefficient in the middle of the ozone layer.
     pub ozone_absorption_per_m: DVec3,
+    /// The exposure for a low sun, as a share of that which suits the Earth's sky.
+    pub sunset_exposure: f64,
 }
 
-/// The coefficients are Hillaire's, but for ozone's in the red. His is that of 680 nm, which makes twilight purple,
-/// since ozone absorbs most at the wavelengths that a display's red stands for.
+/// The molecules' and the aerosols' coefficients are Hillaire's. The aerosols reach higher than his, so that mountains
+/// recede too. There is more ozone, above all in the red: it absorbs most near 600 nm, between his red and his green,
+/// and without that twilight is grey and not blue.
 const EARTH: Atmosphere = Atmosphere {
     ground_radius_m: EARTH_RADIUS_M,
     molecules: Particles::clear(dvec3(5.802e-6, 13.558e-6, 33.1e-6), 8_000.0),
     aerosols: Particles {
         scattering_per_m: DVec3::splat(3.996e-6),
         extinction_per_m: DVec3::splat(4.44e-6),
-        scale_height_m: 2_000.0,
+        scale_height_m: 2_800.0,
     },
-    aerosol_asymmetry: DVec3::splat(0.8),
-    ozone_absorption_per_m: dvec3(2.0e-6, 1.881e-6, 0.085e-6),
+    aerosol_asymmetry: DVec3::splat(0.76),
+    ozone_absorption_per_m: dvec3(2.8e-6, 2.5e-6, 0.085e-6),
+    sunset_exposure: 1.0,
 };
 
 /// The dust absorbs blue and scatters it most nearly forward, so the day is tan and the sunset is blue. The
@@ -88,6 +92,7 @@ const MARS: Atmosphere = Atmosphere {
     },
     aerosol_asymmetry: dvec3(0.55, 0.62, 0.74),
     ozone_absorption_per_m: DVec3::ZERO,
+    sunset_exposure: 0.22,
 };
 
 const VACUUM: Atmosphere = Atmosphere {

@@ -5,7 +5,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use glam::{DVec3, DVec4, UVec2, Vec4};
+use glam::{DVec3, DVec4, FloatExt, UVec2, Vec4};
 use terrain::geo::sun::Sun;
 
 use crate::air::viewpoint::{Horizon, TOP_OF_AIR_M, Viewpoint};
@@ -25,6 +25,8 @@ const HEIGHT_STEP_ORIGIN_M: f64 = 1_000.0;
 const FLAT_WORLD_KNEE_M: f64 = 10_000.0;
 /// Between these heights the air comes to be lit as the ground is, which has the same sun all over the globe.
 const ORBIT_HEIGHTS_M: [f64; 2] = [20_000.0, 400_000.0];
+/// With the sun above this elevation, in degrees, all planets have the same exposure.
+const DAY_ELEVATION: f64 = 35.0;
 
 struct ExposureStop {
     /// The sun's elevation over the horizon, in degrees.
@@ -37,11 +39,27 @@ const EXPOSURES: [ExposureStop; 7] = [
     ExposureStop { elevation: -9.0, exposure: 2000.0 },
     ExposureStop { elevation: -4.0, exposure: 520.0 },
     ExposureStop { elevation: -1.0, exposure: 130.0 },
-    ExposureStop { elevation: 2.0, exposure: 52.0 },
-    ExposureStop { elevation: 6.0, exposure: 35.0 },
-    ExposureStop { elevation: 16.0, exposure: 26.0 },
-    ExposureStop { elevation: 40.0, exposure: 22.0 },
+    ExposureStop { elevation: 2.0, exposure: 48.0 },
+    ExposureStop { elevation: 6.0, exposure: 31.0 },
+    ExposureStop { elevation: 16.0, exposure: 24.0 },
+    ExposureStop { elevation: 40.0, exposure: 21.0 },
 ];
+
+/// A table, or a part of one that a single draw fills.
+#[derive(Clone, Copy)]
+pub struct TablePart {
+    pub size: UVec2,
+    /// The steps along each ray.
+    pub steps: u32,
+    /// The opacity at which a slice of the aerial perspective ends. It is 0 for anything else.
+    pub slice_opacity: f32,
+}
+
+impl TablePart {
+    pub const fn new(columns: u32, rows: u32, steps: u32) -> Self {
+        Self { size: UVec2::new(columns, rows), steps, slice_opacity: 0.0 }
+    }
+}
 
 /// All that the sky view and the aerial perspective depend on.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -82,6 +100,16 @@ impl SkyModel {
         (self.sun_angle - self.horizon().angle).to_degrees()
     }
 
+    /// Interpolates `EXPOSURES` in stops.
+    fn exposure(&self) -> f64 {
+        let elevation = self.sun_over_horizon();
+        let upper = EXPOSURES.partition_point(|stop| stop.elevation < elevation).clamp(1, EXPOSURES.len() - 1);
+        let [low, high] = [&EXPOSURES[upper - 1], &EXPOSURES[upper]];
+        let fraction = ((elevation - low.elevation) / (high.elevation - low.elevation)).clamp(0.0, 1.0);
+        let day = f64::from(smoothstep(0.0, DAY_ELEVATION, elevation));
+        low.exposure * (high.exposure / low.exposure).powf(fraction) * self.atmosphere.sunset_exposure.lerp(1.0, day)
+    }
+
     /// Returns the encoded colour of the sun's disc.
     pub fn sun_colour(&self) -> DVec3 {
         /// The disc is this many times brighter than white before the air dims it.
@@ -91,8 +119,8 @@ impl SkyModel {
         (1.0 - (-BRIGHTNESS * transmittance).exp()).powf(1.0 / 2.2) * visible
     }
 
-    /// Returns `Model` of air_tables.wgsl, for a table or a part of one that has that size.
-    pub fn constants(&self, size: UVec2, slice_opacity: f32) -> PushConstants {
+    /// Returns `Model` of air_tables.wgsl.
+    pub fn constants(&self, part: TablePart) -> PushConstants {
         let Atmosphere { ground_radius_m, molecules, aerosols, .. } = self.atmosphere;
         let in_km = |per_m: DVec3, length_m: f64| (per_m * METRES_PER_KM).extend(length_m / METRES_PER_KM).as_vec4();
         let horizon = self.horizon();
@@ -106,12 +134,12 @@ impl SkyModel {
             self.atmosphere.aerosol_asymmetry.extend(GROUND_ALBEDO).as_vec4(),
             DVec4::new(eye_radius_km, horizon.angle, horizon.sky_span, self.sun_angle).as_vec4(),
             Vec4::new(
-                exposure(self.sun_over_horizon()) as f32,
+                self.exposure() as f32,
                 night_fraction(self.ground_sun).sqrt(),
                 self.ground_sun.direction().z as f32,
                 smoothstep(low_m, high_m, self.height_m),
             ),
-            Vec4::new(slice_opacity, size.x as f32, size.y as f32, 0.0),
+            Vec4::new(part.slice_opacity, part.size.x as f32, part.size.y as f32, part.steps as f32),
         ])
     }
 }
@@ -120,14 +148,6 @@ impl SkyModel {
 fn stepped_height_m(height_m: f64) -> f64 {
     let steps = ((height_m / HEIGHT_STEP_ORIGIN_M).ln_1p() / HEIGHT_STEP).ceil();
     HEIGHT_STEP_ORIGIN_M * (steps * HEIGHT_STEP).exp_m1()
-}
-
-/// Interpolates `EXPOSURES` in stops.
-fn exposure(elevation: f64) -> f64 {
-    let upper = EXPOSURES.partition_point(|stop| stop.elevation < elevation).clamp(1, EXPOSURES.len() - 1);
-    let [low, high] = [&EXPOSURES[upper - 1], &EXPOSURES[upper]];
-    let fraction = ((elevation - low.elevation) / (high.elevation - low.elevation)).clamp(0.0, 1.0);
-    low.exposure * (high.exposure / low.exposure).powf(fraction)
 }
 
 #[cfg(test)]
@@ -173,7 +193,7 @@ mod tests {
             for height_m in [1.0, 99_999.0, 1e5, 4e7, 1e12] {
                 for elevation in [-90.0, -5.0, 0.0, 90.0] {
                     let model = model(radius_m, height_m, Sun { azimuth: 0.0, elevation });
-                    let numbers: [f32; 32] = bytemuck::cast(model.constants(UVec2::ONE, 0.0));
+                    let numbers: [f32; 32] = bytemuck::cast(model.constants(TablePart::new(2, 2, 1)));
                     assert!(numbers.iter().all(|number| number.is_finite()), "{model:?}");
                     assert!(model.sun_colour().is_finite(), "{model:?}");
                 }

@@ -7,7 +7,7 @@ use terrain::camera::view::View;
 use terrain::scene_data::SceneData;
 use vulkano::descriptor_set::DescriptorSet;
 
-use crate::air::model::SkyModel;
+use crate::air::model::{SkyModel, TablePart};
 use crate::air::uniform::{AirUniform, air_uniform};
 use crate::air::viewpoint::Viewpoint;
 use crate::error::Result;
@@ -22,13 +22,16 @@ use crate::vk::program::Program;
 use crate::vk::render_pass::TargetKind;
 use crate::vk::render_target::RenderTarget;
 
-const TRANSMITTANCE_SIZE: UVec2 = UVec2::new(48, 24);
-const SCATTERING_SIZE: UVec2 = UVec2::new(32, 8);
 /// The layout of a view table, as in air_layout.wgsl.
 const COLUMNS: u32 = 24;
 pub const SKY_ROWS: u32 = 40;
 const SLICE_ROWS: u32 = 25;
 const SLICES: u32 = 3;
+
+const TRANSMITTANCE_TABLE: TablePart = TablePart::new(48, 24, 20);
+const SCATTERING_TABLE: TablePart = TablePart::new(32, 8, 8);
+const SKY_VIEW: TablePart = TablePart::new(COLUMNS, SKY_ROWS, 16);
+const SLICE: TablePart = TablePart::new(COLUMNS, SLICE_ROWS, 10);
 /// So many view tables are kept, of 22 kB each. Eyes at more heights than this share them, and fill them more often.
 const MAX_VIEW_TABLES: usize = 8;
 
@@ -90,8 +93,8 @@ impl AirTables {
     pub fn new(gpu: Arc<Gpu>, pipelines: &mut Pipelines) -> Result<Self> {
         let atmosphere_tables = AtmosphereTables {
             atmosphere: None,
-            transmittance: RenderTarget::new(&gpu, pipelines, TRANSMITTANCE_SIZE, TargetKind::AirTable)?,
-            multiple_scattering: RenderTarget::new(&gpu, pipelines, SCATTERING_SIZE, TargetKind::AirTable)?,
+            transmittance: RenderTarget::new(&gpu, pipelines, TRANSMITTANCE_TABLE.size, TargetKind::AirTable)?,
+            multiple_scattering: RenderTarget::new(&gpu, pipelines, SCATTERING_TABLE.size, TargetKind::AirTable)?,
         };
         Ok(Self { gpu, atmosphere_tables, view_tables: Vec::new(), latest: None })
     }
@@ -158,9 +161,9 @@ impl AtmosphereTables {
         if self.atmosphere == Some(model.atmosphere) {
             return Ok(());
         }
-        let mut draw = |program, target: &RenderTarget, textures: &[&Arc<DescriptorSet>]| {
+        let mut draw = |program, part, target: &RenderTarget, textures: &[&Arc<DescriptorSet>]| {
             fill(commands, target, |commands| {
-                pipelines.bind(commands, Program::Pass(program), target.kind, model.constants(target.size, 0.0))?;
+                pipelines.bind(commands, Program::Pass(program), target.kind, model.constants(part))?;
                 if !textures.is_empty() {
                     commands.bind_textures(textures);
                 }
@@ -168,8 +171,8 @@ impl AtmosphereTables {
                 Ok(())
             })
         };
-        draw(&TRANSMITTANCE, &self.transmittance, &[])?;
-        draw(&MULTIPLE_SCATTERING, &self.multiple_scattering, &[&self.transmittance.colour.set])?;
+        draw(&TRANSMITTANCE, TRANSMITTANCE_TABLE, &self.transmittance, &[])?;
+        draw(&MULTIPLE_SCATTERING, SCATTERING_TABLE, &self.multiple_scattering, &[&self.transmittance.colour.set])?;
         self.atmosphere = Some(model.atmosphere);
         Ok(())
     }
@@ -177,14 +180,14 @@ impl AtmosphereTables {
     /// Draws the parts of a view table, within its render pass.
     fn draw_view(&self, commands: &mut Commands, pipelines: &mut Pipelines, inputs: ViewInputs) -> Result<()> {
         let mut first_row = 0;
-        for part in 0..=if inputs.has_slices { SLICES } else { 0 } {
-            let size = UVec2::new(COLUMNS, if part == 0 { SKY_ROWS } else { SLICE_ROWS });
-            let constants = inputs.model.constants(size, part as f32 / SLICES as f32);
-            commands.set_viewport(UVec2::Y * first_row, size);
-            pipelines.bind(commands, Program::Pass(&VIEW), TargetKind::AirTable, constants)?;
+        let slice_count = if inputs.has_slices { SLICES } else { 0 };
+        let slices = (1..=slice_count).map(|slice| TablePart { slice_opacity: slice as f32 / SLICES as f32, ..SLICE });
+        for part in std::iter::once(SKY_VIEW).chain(slices) {
+            commands.set_viewport(UVec2::Y * first_row, part.size);
+            pipelines.bind(commands, Program::Pass(&VIEW), TargetKind::AirTable, inputs.model.constants(part))?;
             commands.bind_textures(&[&self.transmittance.colour.set, &self.multiple_scattering.colour.set]);
             commands.draw_fullscreen();
-            first_row += size.y;
+            first_row += part.size.y;
         }
         Ok(())
     }
