@@ -34,6 +34,8 @@ const DRAWS_CASING = 0x10000u;
 // The face is part of a fisheye or a panorama, on which a width is an angle.
 const HAS_ANGULAR_SIZES = 0x20000u;
 const LAST_POINT = 0x80000000u;
+// Contours are taken to be at most so many intervals apart on the ground, since no plain stays as level as one spot of it.
+const MAX_CONTOUR_RUN = 2000.0;
 
 var<immediate> frame: LineFrame;
 // lines/mesh.rs describes them.
@@ -214,7 +216,9 @@ fn seen_colour(point: LinePoint, w: f32, contour_interval_m: f32, width_px: f32)
     let range_fade = saturate(log2(pixel_m / frame.min_pixel_m) + 0.5) * saturate(0.5 - log2(pixel_m / frame.max_pixel_m));
     var alpha = point.colour.a * point.opacity * frame.opacity * range_fade * f32(!is_beyond_horizon(point.offset));
     if contour_interval_m > 0.0 {
-        alpha *= smoothstep(0.8, 4.0, contour_gap_m(point, contour_interval_m) / style_pixel_m(w) - width_px);
+        // Contours fade where they would run together, and heavy ones need more room.
+        let clear_px = contour_gap_m(point, contour_interval_m) / style_pixel_m(w) - width_px;
+        alpha *= smoothstep(1.0, 4.5, clear_px / clamp(width_px, 1.0, 1.8));
     }
     return vec4f(air_applied(point.colour.rgb, point.offset), alpha);
 }
@@ -229,7 +233,7 @@ fn contour_gap_m(point: LinePoint, interval_m: f32) -> f32 {
     let backward = transpose(frame.clip_from_offset)[2].xyz;
     let sight = normalize(select(point.offset, backward, frame.orthographic_depth_scale > 0.0));
     let sine = min(abs(dot(sight, air_up(point.offset))), 1.0);
-    return length(vec2f(interval_m * (frame.lift_scale + 1.0) * sqrt(1.0 - sine * sine), point.gap_m * max(sine, 0.2)));
+    return length(vec2f(interval_m * (frame.lift_scale + 1.0) * sqrt(1.0 - sine * sine), min(point.gap_m, MAX_CONTOUR_RUN * interval_m) * sine));
 }
 
 fn is_beyond_horizon(offset: vec3f) -> bool {

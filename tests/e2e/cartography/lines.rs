@@ -114,7 +114,9 @@ fn a_line_follows_hills_with_exaggeration_and_runs_on_across_a_wall() {
 
     // The border between the two panels runs along the line.
     let wall = "[wall]\ncolumns = 1\nrows = 2\nsize = [320, 100]\npanel = [3.2, 1.0]\nbezel = [0, 0]\ndistance = 1\n";
-    let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{DEM}{PAPER}{RED_LINES}{wall}"));
+    sandbox.write("scene.toml", format!("{UNSHADED}{DEM}{PAPER}{RED_LINES}{wall}"));
+    let daemon = Daemon::start(&sandbox, "--config scene.toml --headless --fresh");
+    daemon.wait();
     daemon.look_at(RASTER.at(300.0, 400.0).extend(300.0), RASTER.at(300.0, 300.0).extend(0.0), 90.0);
     let [upper, lower] = ["r1c1", "r2c1"].map(|name| daemon.capture_color(&format!("--screen {name}")));
     for column in 110..210 {
@@ -156,8 +158,13 @@ fn joins_casings_dashes_blending_and_later_layers_give_their_colours() {
 
     let dashed = after("layer set lines --casing-width 0 --dash 12,8");
     let is_dash = |column: usize| redness(dashed.at(column, 100)) > 0.5;
-    assert_eq!((0..100).filter(|&column| is_dash(column) && !is_dash(column + 1)).count(), 5);
-    assert_near(width_in_row(&dashed, 100, 0..100), 60.0, 3.0);
+    let dash_ends: Vec<usize> = (0..112).filter(|&column| is_dash(column) && !is_dash(column + 1)).collect();
+    assert!(
+        dash_ends.len() >= 5 && dash_ends.array_windows().all(|[a, b]| (19..=21).contains(&(b - a))),
+        "{dash_ends:?}"
+    );
+    let periods = dash_ends[0]..dash_ends[4];
+    assert_near(width_in_row(&dashed, 100, periods.clone()) / periods.len() as f64, 0.6, 0.02);
     daemon.try_ctl("layer set lines --dash 0,5").assert_failed(1, &["dash"]);
     daemon.ctl("layer remove lines");
 
@@ -178,7 +185,8 @@ fn joins_casings_dashes_blending_and_later_layers_give_their_colours() {
 fn contours_keep_their_width_on_a_slope_that_is_seen_edge_on() {
     // The ground rises to the north, one in fifty, from 0 m at the last row.
     let sandbox = sandbox_with(RASTER, |_, y| (600 - y) as f32 / 5.0, &[]);
-    let contours = "[[layer]]\nname = 'contours'\nderive = 'contours'\ninterval = 20\ncolor = 'red'\nwidth = 3\n";
+    let contours =
+        "[[layer]]\nname = 'contours'\nderive = 'contours'\ninterval = 20\nlabel = 'none'\ncolor = 'red'\nwidth = 3\n";
     let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{DEM}{PAPER}{contours}"));
     daemon.look_down(RASTER.at(300.0, 150.0), 3000.0);
     let above = daemon.capture_color("");
@@ -211,5 +219,20 @@ fn an_outline_runs_level_along_the_top_of_an_oblique_wall() {
         let (width_px, middle) = across_rows(&picture, column, 114..170);
         assert_near(width_px, 3.0, 0.1);
         assert_near(middle, 120.0, 0.5);
+    }
+}
+
+#[test]
+fn a_line_shows_once_where_datasets_overlap() {
+    let sandbox = sandbox_with(RASTER, |_, _| 300.0, &[line(RASTER, &[[0.0, 300.0], [600.0, 300.0]])]);
+    RASTER.window([250, 200], [101, 301]).write_heights(&sandbox.path("pit.tif"), |_, _| 100.0);
+    let pit = "[[dataset]]\nname = 'pit'\nelevation = 'pit.tif'\n";
+    let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{DEM}{pit}{PAPER}{RED_LINES}"));
+    look_north(&daemon, RASTER.at(300.0, 400.0).extend(600.0));
+    let picture = daemon.capture_color("");
+    for (column, height_m) in [(160, 100.0), (40, 300.0), (280, 300.0)] {
+        let (width_px, middle) = across_rows(&picture, column, 122..160);
+        assert_near(width_px, 3.0, 0.05);
+        assert_near(middle, 100.0 + FOCAL_PX * (600.0 - height_m) / 1000.0, 0.3);
     }
 }

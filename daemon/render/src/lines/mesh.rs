@@ -37,6 +37,8 @@ pub struct LineLayout {
     pub has_casing: bool,
     /// Some line lets its casing show through.
     pub is_translucent: bool,
+    /// The colour and the casing of the first style, and whether any other style differs in them.
+    pub first_colours: [u32; 2],
     pub has_several_colours: bool,
 }
 
@@ -95,8 +97,9 @@ impl LineMeshBuilder {
         let casing_width_px = if style.has_casing() { style.casing_width_px } else { 0.0 };
         let widths = pack_lengths(style.width_px, casing_width_px);
         let colour = u32::from_le_bytes(style.colour);
+        let casing = u32::from_le_bytes(style.casing);
         let dashes = std::array::from_fn(|pair| pack_lengths(style.dash_px[2 * pair], style.dash_px[2 * pair + 1]));
-        let rows = [[colour, u32::from_le_bytes(style.casing), widths, contour_interval_m.to_bits()], dashes];
+        let rows = [[colour, casing, widths, contour_interval_m.to_bits()], dashes];
         if let Some(&index) = self.style_indices.get(&rows) {
             return index;
         }
@@ -108,7 +111,10 @@ impl LineMeshBuilder {
         layout.reach_px = layout.reach_px.max(style.width_px / 2.0 + casing_width_px);
         layout.has_casing |= style.has_casing();
         layout.is_translucent |= style.colour[3] < 255;
-        layout.has_several_colours |= self.style_rows.first().is_some_and(|first| first[..2] != rows[0][..2]);
+        if index == 0 {
+            layout.first_colours = [colour, casing];
+        }
+        layout.has_several_colours |= layout.first_colours != [colour, casing];
         self.style_rows.extend(rows);
         self.style_indices.insert(rows, index as u32);
         index as u32

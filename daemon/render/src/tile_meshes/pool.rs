@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use vulkano::buffer::Subbuffer;
+use vulkano::buffer::{BufferUsage, Subbuffer};
 
 use crate::error::Result;
 use crate::streaming::assets::tile_mesh::TileMesh;
@@ -15,6 +15,8 @@ use crate::vk::device::Gpu;
 
 /// A mesh goes when this many frames have not drawn it.
 const GRACE_FRAMES: u64 = 8;
+/// A mesh of this size gets a staging buffer of its own, which costs less than copying it a second time.
+const MIN_STAGED_BYTES: u64 = 64 << 10;
 
 struct PoolEntry {
     range: PoolRange,
@@ -61,10 +63,16 @@ impl MeshPool {
             return;
         }
         let pool = self.pool.get_or_insert_with(|| GeometryPool::new(self.gpu.clone()));
-        if let Some(range) = pool.allocate(mesh.bytes()) {
-            pool.write_mesh(range.start(), bytemuck::cast_slice(&mesh.rows), &[]);
-            self.entries.insert(mesh.serial, PoolEntry { range, last_used: self.frame });
+        let Some(range) = pool.allocate(mesh.bytes()) else { return };
+        let bytes = bytemuck::cast_slice(&mesh.rows);
+        if mesh.bytes() >= MIN_STAGED_BYTES
+            && let Ok(staging) = self.gpu.create_host_buffer(bytes, BufferUsage::TRANSFER_SRC)
+        {
+            pool.write_staged(range.start(), staging);
+        } else {
+            pool.write_mesh(range.start(), bytes, &[]);
         }
+        self.entries.insert(mesh.serial, PoolEntry { range, last_used: self.frame });
     }
 
     /// Records the uploads, outside any render pass.

@@ -16,26 +16,28 @@ pub struct DefaultColours {
 /// Lines and outlines are light, and have a dark casing. Points are strong, and have a white outline. None has the
 /// greens and browns of land.
 const PALETTE: [DefaultColours; 6] = [
-    DefaultColours::hex(0xffd23f, 0xd9a3ff, 0xe5383b),
-    DefaultColours::hex(0xffffff, 0x4be3d0, 0x2563d9),
-    DefaultColours::hex(0xff8a4c, 0xff9ec7, 0x8e3fc9),
-    DefaultColours::hex(0x7fe7ff, 0xffbd73, 0xd6247e),
-    DefaultColours::hex(0xff7ad9, 0x94b8ff, 0x00897b),
+    DefaultColours::hex(0xffd23f, 0xf3c4ff, 0xe5383b),
+    DefaultColours::hex(0xffffff, 0x7df5e1, 0x2563d9),
+    DefaultColours::hex(0xff8a4c, 0xffb3d1, 0x8e3fc9),
+    DefaultColours::hex(0x7fe7ff, 0xffcf94, 0xd6247e),
+    DefaultColours::hex(0xff7ad9, 0xb0caff, 0x00897b),
     DefaultColours::hex(0xc4ff5e, 0xf5efd8, 0x2b2d42),
 ];
 const WATER_COLOURS: DefaultColours = DefaultColours::hex(0x56b9ff, 0x2f9bf0, 0x1479d1);
 /// A layer with one of these words in its name is blue.
 const WATER_WORDS: [&str; 8] = ["river", "stream", "creek", "canal", "lake", "water", "waterway", "hydrography"];
 
-const DEFAULT_CASING: Colour = Colour::hex(0x1a1510).with_alpha(140);
+const DEFAULT_CASING: Colour = Colour::hex(0x1a1510).with_alpha(120);
 /// A casing that has only been given a width is opaque.
 const DARK_OUTLINE: Colour = Colour::hex(0x1c1c1c);
 const LIGHT_OUTLINE: Colour = Colour::hex(0xffffff);
 const BUILDING_FILL: Colour = Colour::hex(0xddd5c6);
+/// The default colours are light, and more of them would wash the ground out.
+const DEFAULT_FILL_ALPHA: u8 = 36;
 const LINE_WIDTH_PX: f64 = 1.5;
 const OUTLINE_WIDTH_PX: f64 = 1.0;
 /// A line in the default style is this much wider, so that its casing does not dull it.
-const CASED_EXTRA_WIDTH_PX: f64 = 0.25;
+const CASED_EXTRA_WIDTH_PX: f64 = 0.4;
 const DEFAULT_CASING_WIDTH_PX: f64 = 0.7;
 const GIVEN_CASING_WIDTH_PX: f64 = 1.0;
 const POINT_RADIUS_PX: f64 = 4.5;
@@ -47,16 +49,16 @@ impl DefaultColours {
         Self { line: Colour::hex(line), polygon: Colour::hex(polygon), point: Colour::hex(point) }
     }
 
-    /// `rank` is the number of layers below that take their colours from the palette.
+    /// `rank` is the number of layers below that take a place in the palette.
     pub fn new(layer: &Layer, rank: usize) -> Self {
         if is_named_for_water(layer) { WATER_COLOURS } else { PALETTE[rank % PALETTE.len()] }
     }
 }
 
-/// Whether a vector layer takes its colours from the palette, so that the next one needs others.
+/// Whether a vector layer takes a place in the palette. It does so even if it has its own colours, so that giving it
+/// some does not recolour the layers above.
 pub fn uses_palette(layer: &Layer) -> bool {
-    let is_coloured_by_value = layer.attribute.is_some() && layer.styles.is_empty();
-    layer.color.is_none() && layer.extrude.is_none() && !is_coloured_by_value && !is_named_for_water(layer)
+    layer.extrude.is_none() && !is_named_for_water(layer)
 }
 
 fn is_named_for_water(layer: &Layer) -> bool {
@@ -102,8 +104,8 @@ impl StyleKeys<'_> {
             }
             GeometryType::Polygon if self.layer.extrude.is_some() => self.building_style(),
             GeometryType::Polygon => {
-                let colour = self.colour().unwrap_or(self.defaults.polygon);
-                let fill = self.fill().unwrap_or(colour.with_alpha(colour.0[3] / 5));
+                let faint_colour = self.colour().map(|colour| colour.with_alpha(colour.0[3] / 5));
+                let fill = self.fill().or(faint_colour).unwrap_or(self.defaults.polygon.with_alpha(DEFAULT_FILL_ALPHA));
                 let outline = self.line_style(self.colour().or(self.fill()), self.defaults.polygon, OUTLINE_WIDTH_PX);
                 FeatureStyle::stroked(outline, fill.0)
             }

@@ -19,9 +19,11 @@ const MIN_WALL_HEIGHT_M: f64 = 2.5;
 /// A wall rises by at least this many cells.
 const MIN_WALL_HEIGHT_CELLS: f64 = 2.0;
 /// Over twice the distance, a slope rises twice as much, and a wall at most this many times as much.
-const MAX_RISE_RATIO: f64 = 1.6;
-/// The tops are filtered by the median over this many samples to each side. More bridge longer gaps in a wall.
-const MEDIAN_RADIUS: usize = 3;
+const MAX_RISE_RATIO: f64 = 1.75;
+/// The tops are filtered over this many samples to each side. More bridge longer gaps in a wall, and blur its steps.
+const FILTER_RADIUS: usize = 4;
+/// Tops that are within this of the median belong to the same eave, and are averaged.
+const MAX_RIPPLE_M: f64 = 1.5;
 
 /// The tops of the walls along a part of one edge. They are sampled at the same places whatever the part.
 pub(super) struct WallTops {
@@ -46,21 +48,19 @@ impl WallFinder<'_, '_> {
         let step_count = ((from.distance(to) / self.spacing_cells).ceil() as usize).max(1);
         let first_step = (fractions.start * step_count as f64) as usize;
         let last_step = ((fractions.end * step_count as f64).ceil() as usize).min(step_count);
-        let first_sampled = first_step.saturating_sub(MEDIAN_RADIUS);
+        let first_sampled = first_step.saturating_sub(FILTER_RADIUS);
         let mut sampled_m = Vec::new();
-        for step in first_sampled..=(last_step + MEDIAN_RADIUS).min(step_count) {
+        for step in first_sampled..=(last_step + FILTER_RADIUS).min(step_count) {
             let top_m = self.top_near(from.lerp(to, step as f64 / step_count as f64))?;
             sampled_m.push(top_m.unwrap_or(f64::NEG_INFINITY));
         }
         // The window repeats the edge's ends, so two edges agree at their corner.
-        let median_at = |step: usize| {
+        let filtered_at = |step: usize| {
             let sampled_at =
-                |i: usize| sampled_m[(step + i).saturating_sub(MEDIAN_RADIUS).min(step_count) - first_sampled];
-            let mut window: [f64; 2 * MEDIAN_RADIUS + 1] = std::array::from_fn(sampled_at);
-            window.sort_unstable_by(f64::total_cmp);
-            window[MEDIAN_RADIUS]
+                |i: usize| sampled_m[(step + i).saturating_sub(FILTER_RADIUS).min(step_count) - first_sampled];
+            mean_round_median(std::array::from_fn(sampled_at))
         };
-        Ok(WallTops { step_count, first_step, tops_m: (first_step..=last_step).map(median_at).collect() })
+        Ok(WallTops { step_count, first_step, tops_m: (first_step..=last_step).map(filtered_at).collect() })
     }
 
     fn top_near(&mut self, position: DVec2) -> Result<Option<f64>, MissingTile> {
@@ -86,6 +86,14 @@ impl WallFinder<'_, '_> {
         let after_m = self.sampler.height(position + reach)?;
         Ok(before_m.zip(after_m).map(|(a, b)| [a.min(b), a.max(b)]))
     }
+}
+
+/// Returns the mean of the tops that are near the median. It is minus infinity if most of them are.
+fn mean_round_median(mut tops_m: [f64; 2 * FILTER_RADIUS + 1]) -> f64 {
+    tops_m.sort_unstable_by(f64::total_cmp);
+    let median_m = tops_m[FILTER_RADIUS];
+    let near_or_median = |top_m: f64| if (top_m - median_m).abs() < MAX_RIPPLE_M { top_m } else { median_m };
+    tops_m.map(near_or_median).iter().sum::<f64>() / tops_m.len() as f64
 }
 
 impl WallTops {

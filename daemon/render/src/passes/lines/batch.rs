@@ -42,6 +42,7 @@ pub struct LineBatch {
     has_casing: bool,
     is_translucent: bool,
     has_several_colours: bool,
+    first_colours: Option<[u32; 2]>,
 }
 
 /// A later layer, under the hash of its name.
@@ -57,6 +58,7 @@ impl LineBatch {
             has_casing: false,
             is_translucent: appearance.may_be_translucent(),
             has_several_colours: false,
+            first_colours: None,
         }
     }
 
@@ -69,11 +71,9 @@ impl LineBatch {
                 batches.extend(Self::of_layer(face, lines, side, columns, pool));
             }
         }
-        for polylines in face.polylines {
-            let batch = batches.push_mut(Self::new(Appearance::PLAIN, 0..width));
-            for mesh in &polylines.meshes {
-                batch.add(face, mesh, pool, &[], 0.0);
-            }
+        let free_lines = batches.push_mut(Self::new(Appearance::PLAIN, 0..width));
+        for mesh in face.polylines.iter().rev().flat_map(|polylines| &polylines.meshes) {
+            free_lines.add(face, mesh, pool, &[], 0.0);
         }
         batches.retain(|batch| !batch.instances.is_empty());
         batches
@@ -108,7 +108,8 @@ impl LineBatch {
         let (Some(layout), Some(start)) = (mesh.layout::<LineLayout>(), pool.start_of(mesh)) else { return };
         self.has_casing |= layout.has_casing;
         self.is_translucent |= layout.is_translucent;
-        self.has_several_colours |= layout.has_several_colours;
+        self.has_several_colours |= layout.has_several_colours
+            || *self.first_colours.get_or_insert(layout.first_colours) != layout.first_colours;
 
         let (cover_opacities, cover_modes) = cover_blending(layout, covers, pixel_m);
         let exaggeration = face.plan.params().exaggeration;

@@ -1,5 +1,7 @@
 //! Contour lines, drawn from the heights.
 
+use terrain::layers::vector_features::GeometryType;
+use terrain::layers::vector_raster::FeatureStyle;
 use terrain::scene_data::GroundPoint;
 use terrain::tile_cache::{MissingTile, TileCache};
 use terrain_config::{Colour, Layer};
@@ -10,7 +12,7 @@ use super::interface::{LayerKind, StyledLayer, value_reading};
 use crate::style::feature_style::plain_line_style;
 use crate::style::ramps::rounded;
 
-const DEFAULT_COLOUR: Colour = Colour::hex(0x3d2b1a).with_alpha(200);
+const DEFAULT_COLOUR: Colour = Colour::hex(0x46301a).with_alpha(165);
 const DEFAULT_WIDTH_PX: f64 = 1.0;
 /// The default interval makes at least so many lines.
 const DEFAULT_LINE_COUNT: f64 = 30.0;
@@ -27,7 +29,8 @@ impl LayerKind for Contours {
 
     fn legend_rows(&self, layer: StyledLayer) -> Vec<OverlayRow> {
         let label = format!("every {} m", rounded(interval_m(layer)));
-        vec![OverlayRow::Swatch(layer.table.color.unwrap_or(DEFAULT_COLOUR).0, label)]
+        let style = plain_line_style(layer.table, DEFAULT_COLOUR, DEFAULT_WIDTH_PX);
+        vec![OverlayRow::feature(GeometryType::Lines, FeatureStyle::stroked(style, Colour::CLEAR.0), label)]
     }
 
     fn probe(&self, _: &Layer, point: GroundPoint, _: &TileCache) -> Result<v1::Reading, MissingTile> {

@@ -94,12 +94,16 @@ impl Styler<'_> {
             let style = table.get(&normalized(self.value(feature))).copied();
             StyleKeys { style, ..self.keys }.feature_style(feature.geometry_type)
         };
-        let geometry_type = self.features.first().map_or(GeometryType::Lines, |feature| feature.geometry_type);
+        let geometry_types: HashMap<String, GeometryType> = self
+            .features
+            .iter()
+            .rev()
+            .map(|feature| (normalized(self.value(feature)), feature.geometry_type))
+            .collect();
         let row = |style: Option<&Style>| {
-            let FeatureStyle { line, fill, .. } = StyleKeys { style, ..self.keys }.feature_style(geometry_type);
+            let geometry_type = style.and_then(|style| geometry_types.get(&normalized(&style.value.0)).copied());
             let label = style.map_or(String::new(), |style| style.label.as_ref().unwrap_or(&style.value.0).clone());
-            // A faint fill would not tell one swatch from another.
-            OverlayRow::Swatch(if fill[3] > 80 { fill } else { line }, label)
+            self.legend_row(StyleKeys { style, ..self.keys }, geometry_type, label)
         };
         let rows = if self.layer.styles.is_empty() {
             vec![row(None)]
@@ -119,8 +123,19 @@ impl Styler<'_> {
         let colours: HashMap<&str, Colour> = values.iter().copied().zip((0..).map(ramp::category)).collect();
         // With one row too many, the legend shows that there are more.
         let listed = values.iter().take(MAX_SWATCHES + 1);
-        let rows = listed.map(|&value| OverlayRow::Swatch(colours[value].0, value.into())).collect();
-        (self.by_colour(|value| colours.get(value).copied()), rows)
+        let row = |&value: &&str| {
+            let example = self.features.iter().find(|feature| self.value(feature) == value);
+            let keys = StyleKeys { value_colour: Some(colours[value]), ..self.keys };
+            self.legend_row(keys, example.map(|feature| feature.geometry_type), value.into())
+        };
+        (self.by_colour(|value| colours.get(value).copied()), listed.map(row).collect())
+    }
+
+    /// A style that no feature has is shown on the geometry of the first.
+    fn legend_row(&self, keys: StyleKeys, geometry_type: Option<GeometryType>, label: String) -> OverlayRow {
+        let of_first = self.features.first().map_or(GeometryType::Lines, |feature| feature.geometry_type);
+        let geometry_type = geometry_type.unwrap_or(of_first);
+        OverlayRow::feature(geometry_type, keys.feature_style(geometry_type), label)
     }
 
     fn by_colour(&self, colour_of: impl Fn(&str) -> Option<Colour>) -> Vec<FeatureStyle> {
