@@ -13,6 +13,9 @@ struct CompositePass {
     // A `BlendMode`.
     blend: u32,
     stop_count: u32,
+    // Only the hillshade has these: the occlusion's strength, the most that is added to a gentle slope, and the slope
+    // that gets half of that.
+    relief: vec3f,
 }
 
 struct RampStop {
@@ -98,5 +101,10 @@ fn height_m(at: vec2f) -> f32 {
 
 // Reads the normal map's normal, as east, north and up.
 fn normal(at: vec2f) -> vec3f {
-    return filtered(at).xyz * 2.0 - 1.0;
+    return normal_of(filtered(at));
+}
+
+fn normal_of(map_texel: vec4f) -> vec3f {
+    let level = map_texel.xy * 2.0 - 1.0;
+    return vec3f(level, sqrt(max(1.0 - dot(level, level), 1e-6)));
 }

@@ -62,6 +62,13 @@ pub struct Light {
     pub ambient_occlusion: f64,
 }
 
+impl Light {
+    /// Whether any ambient occlusion shows. It is a part of the hillshade.
+    pub fn has_ambient_occlusion(&self) -> bool {
+        self.shading == Shading::Hillshade && self.ambient_occlusion > 0.0
+    }
+}
+
 impl Default for Light {
     fn default() -> Self {
         Self {

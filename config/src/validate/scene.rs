@@ -93,6 +93,7 @@ fn check_settings(validator: &mut Validator, scene: &Scene) {
     validator.enter("light");
     validator.require_in_range("azimuth", [scene.light.azimuth], ANGLE_RANGE_DEG);
     validator.require_in_range("elevation", [scene.light.elevation], PITCH_RANGE_DEG);
+    validator.require_in_range("ambient_occlusion", [scene.light.ambient_occlusion], 0.0..=4.0);
 }
 
 fn check_render_settings(validator: &mut Validator, scene: &Scene) {

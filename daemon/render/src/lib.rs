@@ -37,7 +37,7 @@ pub use impostors::settings::ImpostorSettings;
 pub use layers::ramp::RampStops;
 pub use layers::style::{BlendMode, LayerParams, LayerStyle};
 pub use lines::polylines::{Polyline, PolylinePoint, Polylines};
-pub use params::{Culling, DebugView, PointIcons, RenderParams, SwipeLayers};
+pub use params::{Culling, DebugView, EdgeStyle, PointIcons, RenderParams, SwipeLayers};
 pub use passes::markers::MarkerVertex;
 pub use passes::output_settings::{
     LensSettings, OutputPurpose, OutputSettings, ProjectorMask, StereoPacking, WarpMesh, WarpVertex,

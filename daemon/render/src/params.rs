@@ -30,6 +30,9 @@ pub struct RenderParams {
     pub thresholds: Thresholds,
     pub sun: Sun,
     pub hillshade: bool,
+    /// The strength of the hillshade's ambient occlusion. It is 0 for none, and 1 by default.
+    pub ambient_occlusion: f32,
+    pub edge: EdgeStyle,
     pub debug: DebugView,
     pub culling: Culling,
     /// The colours by height that lie under all layers.
@@ -57,6 +60,16 @@ pub struct SwipeLayers {
     pub left_only: Option<String>,
     /// The layer that shows only right of it.
     pub right_only: Option<String>,
+}
+
+/// How the edge of a dataset looks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EdgeStyle {
+    /// Sides reach from the outline down to a level base.
+    Block,
+    /// The ground fades into what lies behind it.
+    Fade,
+    None,
 }
 
 /// A diagnostic that is drawn over the terrain.
@@ -100,7 +113,8 @@ impl RenderParams {
     pub(crate) fn surface_hash(&self) -> u64 {
         let mut state = hasher();
         let numbers = [self.exaggeration, self.sun.azimuth, self.sun.elevation].map(f64::to_bits);
-        (numbers, self.hillshade, self.base_ramp.id, &self.swipe, &self.layers).hash(&mut state);
+        (numbers, self.hillshade, self.ambient_occlusion.to_bits(), self.base_ramp.id, &self.swipe, &self.layers)
+            .hash(&mut state);
         (self.planet, self.thematic_opacity.to_bits()).hash(&mut state);
         state.finish()
     }

@@ -68,19 +68,6 @@ impl SceneLight {
     }
 }
 
-/// The Earth's natural light, without its direction.
-pub struct Illumination {
-    pub from_sun: Vec3,
-    pub from_sky: Vec3,
-}
-
-impl Illumination {
-    pub fn new(sun: Sun) -> Self {
-        let SceneLight { from_sun, from_sky, .. } = SceneLight::natural(sun, Planet::Earth);
-        Self { from_sun, from_sky }
-    }
-}
-
 /// Returns how far the night has come, from 0 at sunset to 1.
 pub fn night_fraction(sun: Sun) -> f32 {
     smoothstep(0.0, NIGHT_ELEVATION, sun.elevation)

@@ -21,10 +21,12 @@
 //! | [`select`] | The choice of the tiles, meshes and textures to draw |
 //! | [`layers`] | Vector features, normal maps and the heights that cast shadows |
 //! | [`scene_data`] | All the datasets and layers of a scene, and look-ups in them |
+//! | [`edge`] | The sides of a dataset's block, and the fade at its edge |
 
 pub mod camera;
 pub mod codec;
 pub mod cpu_prefetch;
+pub mod edge;
 pub mod geo;
 pub mod geometry;
 pub mod impostor;

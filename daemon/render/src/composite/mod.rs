@@ -6,5 +6,6 @@ pub mod compositor;
 pub mod horizon_map;
 pub mod pass_description;
 pub mod recipe;
+mod relief;
 pub mod texture_arrays;
 pub mod texture_cache;

@@ -8,14 +8,17 @@ use terrain_water::sea;
 
 use crate::composite::horizon_map;
 use crate::composite::pass_description::{CompositePass, NORMAL_MAP_BORDER, RecipeInputs, texel_transform};
-use crate::layers::derived;
+use crate::composite::relief::Relief;
 use crate::layers::dispatch::{self, ShadingSource};
 use crate::layers::shader_arguments::Shading;
 use crate::layers::style::{BlendMode, LayerParams, LayerStyle};
 use crate::params::SwipeSide;
 use crate::streaming::assets::asset::AssetId;
-use crate::sunlight::Illumination;
+use crate::sunlight::SceneLight;
 use crate::vk::pipelines::PushConstants;
+
+/// The row of `CompositePass::relief` among the constants.
+const RELIEF_ROW: usize = 5;
 
 /// The passes that make one surface texture.
 #[derive(Hash)]
@@ -54,7 +57,7 @@ impl Recipe {
             id: ids.normal_map_id(key)?,
             texel_transform: texel_transform(key, GUTTER as f64, normal_map_tile, NORMAL_MAP_BORDER),
         };
-        let base = make_pass(inputs, derived::elevation_shading(&params.base_ramp), normal_map, Blending::OPAQUE)?;
+        let base = make_pass(inputs, Relief::of(inputs).base_shading(&params.base_ramp), normal_map, Blending::OPAQUE)?;
         let mut recipe = Self { passes: vec![base], horizon_passes: Vec::new() };
         recipe.add_sea(inputs, key, 1.0);
 
@@ -109,8 +112,8 @@ impl Recipe {
 
     fn hillshade_pass(&self, inputs: RecipeInputs, key: TileKey, normal_map: PassSource) -> Option<CompositePass> {
         let params = inputs.params;
-        let Illumination { from_sun, from_sky } = Illumination::new(params.sun);
-        let sun = params.sun.direction().extend(params.exaggeration).as_vec4();
+        let SceneLight { direction, from_sun, from_sky } = SceneLight::of(params);
+        let sun = direction.extend(params.exaggeration as f32);
         // The horizon map is always that of a tile of level 0 or above.
         let to_horizon_map = texel_transform(key, GUTTER as f64, key.ancestor(0), NORMAL_MAP_BORDER);
         let shading = Shading {
@@ -119,11 +122,15 @@ impl Recipe {
             ramp: None,
         };
         // The pass has no use for an opacity, so that constant carries the scale.
-        make_pass(inputs, shading, normal_map, Blending { opacity: to_horizon_map.z, mode: BlendMode::Normal })
+        let blending = Blending { opacity: to_horizon_map.z, mode: BlendMode::Normal };
+        let mut pass = make_pass(inputs, shading, normal_map, blending)?;
+        let texel_m = inputs.ids.texel_m(key.ancestor(0));
+        pass.constants.set_row(RELIEF_ROW, Relief::of(inputs).hillshade_terms(texel_m));
+        Some(pass)
     }
 }
 
-/// Lays out the constants as `CompositePass` in composite.wgsl. Returns `None` if the source has no resident texture.
+/// Lays out the constants as `CompositePass` in composite_pass.wgsl. Returns `None` if the source has no resident texture.
 fn make_pass(inputs: RecipeInputs, shading: Shading, source: PassSource, blending: Blending) -> Option<CompositePass> {
     let texture = inputs.texture(source.id)?;
     let [low_m, high_m] = texture.range_m;

@@ -18,10 +18,10 @@ pub enum ShadingSource {
 }
 
 /// Returns the layer's tile that covers a terrain tile, or `None` if the layer has nothing there.
-pub fn tile_for(tiles: &LayerTiles, key: TileKey) -> Option<LayerTile> {
+pub fn tile_for(dataset: &Dataset, tiles: &LayerTiles, key: TileKey) -> Option<LayerTile> {
     match tiles {
         LayerTiles::Image(tree) => image::tile_for(tree, key),
-        LayerTiles::Values { tree, .. } => values::tile_for(tree, key),
+        LayerTiles::Values { tree, sampling } => values::tile_for(tree, *sampling, dataset.tree.shape, key),
         LayerTiles::Vectors { id, features } => vectors::tile_for(*id, features, key),
     }
 }
@@ -30,7 +30,8 @@ pub fn tile_for(tiles: &LayerTiles, key: TileKey) -> Option<LayerTile> {
 pub fn load(gpu: &Gpu, cache: &TileCache, dataset: &Dataset, id: LayerTileId) -> Result<Option<LayerTexture>> {
     match id {
         LayerTileId::Image(digest) => image::load(gpu, cache, digest).map(Some),
-        LayerTileId::Values(digest) => values::load(gpu, cache, digest).map(Some),
+        LayerTileId::Classes(digest) => values::load_classes(gpu, cache, digest).map(Some),
+        LayerTileId::Measurements(digest, filter) => values::load_measurements(gpu, cache, digest, filter).map(Some),
         LayerTileId::Vectors { features_id, key } => vectors::load(gpu, dataset, features_id, key),
     }
 }
@@ -46,10 +47,10 @@ pub fn finest_level(layer: &LayerParams, dataset: &Dataset, key: TileKey) -> Opt
     let tiles = dataset.layer(&layer.name)?;
     let level = match tiles {
         LayerTiles::Image(tree) => image::finest_level(tree),
-        LayerTiles::Values { tree, is_categorical } => values::finest_level(tree, *is_categorical),
+        LayerTiles::Values { tree, .. } => values::finest_level(tree),
         LayerTiles::Vectors { .. } => vectors::FINEST_LEVEL,
     };
-    tile_for(tiles, key).is_some().then_some(level)
+    tile_for(dataset, tiles, key).is_some().then_some(level)
 }
 
 /// Returns how a layer is drawn in a tile, or `None` if it has nothing there or its style does not suit its data.
@@ -60,10 +61,11 @@ pub fn shading<'a>(layer: &'a LayerParams, dataset: &Dataset, key: TileKey) -> O
     if let Some(shading) = derived::shading(&layer.style, dataset, key) {
         return Some((shading, ShadingSource::NormalMap));
     }
-    let tile = tile_for(dataset.layer(&layer.name)?, key)?;
+    let tile = tile_for(dataset, dataset.layer(&layer.name)?, key)?;
     let shading = match (tile.id, &layer.style) {
         (LayerTileId::Image(_), LayerStyle::SourceColours) => image::shading(),
-        (LayerTileId::Values(_), LayerStyle::Values(ramp)) => values::shading(ramp),
+        (LayerTileId::Classes(_), LayerStyle::Values(ramp)) => values::class_shading(ramp),
+        (LayerTileId::Measurements(_, filter), LayerStyle::Values(ramp)) => values::measurement_shading(ramp, filter),
         (LayerTileId::Vectors { .. }, LayerStyle::SourceColours) => vectors::shading(),
         _ => return None,
     };

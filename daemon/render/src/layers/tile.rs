@@ -1,6 +1,7 @@
 //! One tile of a layer: what identifies it, and the texture that it is loaded into.
 
 use terrain::codec::image_codec::TEXTURE_SIDE;
+use terrain::layers::value_interpolation::ValueFilter;
 use terrain::tile::{Digest, TileKey};
 
 use crate::vk::texture_upload::TextureUpload;
@@ -12,7 +13,8 @@ pub const TEXTURE_SIZE: [usize; 2] = [TEXTURE_SIDE; 2];
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum LayerTileId {
     Image(Digest),
-    Values(Digest),
+    Classes(Digest),
+    Measurements(Digest, ValueFilter),
     Vectors { features_id: u64, key: TileKey },
 }
 

@@ -37,6 +37,10 @@ impl PushConstants {
     pub fn from_rows<const N: usize>(rows: [Vec4; N]) -> Self {
         Self(std::array::from_fn(|i| rows.get(i / 4).map_or(0.0, |row| row[i % 4])))
     }
+
+    pub fn set_row(&mut self, index: usize, row: Vec4) {
+        row.write_to_slice(&mut self.0[4 * index..]);
+    }
 }
 
 /// The pipelines and render passes that one GPU has needed so far.

@@ -5,7 +5,7 @@ use std::time::Instant;
 use terrain::lod::selection_query::Thresholds;
 use terrain_bake::LayerContent;
 use terrain_config::{self as config, Derived, Layer, Shading};
-use terrain_render::{BlendMode, Culling, DebugView, LayerParams, Planet, RenderParams, SwipeLayers};
+use terrain_render::{BlendMode, Culling, DebugView, EdgeStyle, LayerParams, Planet, RenderParams, SwipeLayers};
 
 use super::layer_kinds::{StyledLayer, kind_of};
 use super::point_icons::point_icons;
@@ -33,6 +33,8 @@ pub fn render_params(scene: &SceneState, data: &LoadedData, culling: Culling, no
         culling,
         sun: scene.sun(data.lon_lat, now),
         hillshade: config.light.shading == Shading::Hillshade,
+        ambient_occlusion: config.light.ambient_occlusion as f32,
+        edge: edge_style(config.settings.edge),
         debug: debug_view(config.render.debug),
         base_ramp: ramp_stops(&height_tint(data)),
         layers: layers(scene, data, now),
@@ -80,6 +82,14 @@ fn blend_mode(blend: config::Blend) -> BlendMode {
         config::Blend::Darken => BlendMode::Darken,
         config::Blend::Lighten => BlendMode::Lighten,
         config::Blend::Difference => BlendMode::Difference,
+    }
+}
+
+fn edge_style(style: config::EdgeStyle) -> EdgeStyle {
+    match style {
+        config::EdgeStyle::Block => EdgeStyle::Block,
+        config::EdgeStyle::Fade => EdgeStyle::Fade,
+        config::EdgeStyle::None => EdgeStyle::None,
     }
 }
 

@@ -2,7 +2,7 @@
 //! changed.
 
 use std::any::Any;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use terrain::geo::georeference::Georeference;
@@ -19,7 +19,7 @@ use terraind_scene::{DEFAULT_WORLD, WorldReference};
 use terraind_state::writers::NewData;
 
 use super::geography::{GeographyCache, GeographyRequest};
-use super::layers::{LayerAssembly, StyledVectorCache, short_id, vector_style_key};
+use super::layers::{LayerAssembly, StyledVectorCache, has_exact_ramp, short_id, vector_style_key};
 use super::world::{place, world_reference};
 use crate::bake_table::source_entry::GridBake;
 use crate::bake_table::table::BakeTable;
@@ -113,6 +113,7 @@ impl Assembler {
             world: world.as_ref().map_or(DEFAULT_WORLD, |world| world.frame.world),
             datasets,
             has_shadows: scene.light.shadows,
+            has_ambient_occlusion: scene.light.has_ambient_occlusion(),
         };
         let heights_id = heights_id(&scene_data.datasets);
         let request = GeographyRequest { scene, data: &scene_data, heights_id, world: world.as_ref() };
@@ -167,8 +168,8 @@ fn all_bakes(table: &BakeTable) -> impl Iterator<Item = (&String, &Arc<Outcome>)
     entries.flat_map(|(name, entry)| entry.bakes.iter().map(move |bake| (name, &bake.outcome)))
 }
 
-/// Returns a digest of all that the data depends on. The style of rasters is not part of it, and the order of the
-/// layers only as far as it decides default colours.
+/// Returns a digest of all that the data depends on. The style of rasters is part of it only as far as it stops
+/// interpolation, and the order of the layers only as far as it decides default colours.
 fn input_digest(scene: &Scene, aux_files: &AuxFiles, table: &BakeTable) -> Digest {
     let dataset_order: Vec<&String> = baked_datasets(scene, table).map(|(dataset, _)| &dataset.name).collect();
     let bake_addresses: Vec<_> =
@@ -180,14 +181,10 @@ fn input_digest(scene: &Scene, aux_files: &AuxFiles, table: &BakeTable) -> Diges
         .filter(|(layer, _)| is_vector_layer(layer, table))
         .map(|(layer, rank)| (&layer.name, vector_style_key(layer, rank, aux_files)))
         .collect();
-    digest_of(&(
-        scene.settings.world,
-        scene.settings.sea,
-        scene.light.shadows,
-        dataset_order,
-        bake_addresses,
-        vector_styles,
-    ))
+    let lighting = (scene.light.shadows, scene.light.has_ambient_occlusion());
+    let exact_ramps: BTreeSet<_> =
+        scene.layers.iter().filter(|layer| has_exact_ramp(layer, aux_files)).map(|layer| &layer.name).collect();
+    digest_of(&(scene.settings.world, scene.settings.sea, lighting, exact_ramps, dataset_order, bake_addresses, vector_styles))
 }
 
 /// Returns, for each layer that takes its colours from the default palette, how many below it do. It is 0 for the others.

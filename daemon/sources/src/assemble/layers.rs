@@ -6,15 +6,19 @@ use std::sync::Arc;
 use serde::Serialize;
 use terrain::layers::vector_features::Features;
 use terrain::layers::vector_raster::StyledFeatures;
-use terrain::scene_data::LayerTiles;
-use terrain::tile::{Digest, StoredLayer};
+use terrain::scene_data::{LayerTiles, ValueSampling};
+use terrain::tile::{Digest, LayerTree, StoredLayer};
 use terrain::tile_cache::TileCache;
 use terrain_bake::{BakedLayer, LayerInfo, digest_of};
 use terrain_config::Layer;
+use terrain_config::ramp::Mode;
 use terrain_render::OverlayRow;
 use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::loaded_data::LayerData;
 use terraind_scene::style::{check_attribute, chosen_ramp, feature_styles, icon_names};
+
+/// A pixel spans 2 to 4 of the finest texels. This many are assumed for a bake that has not recorded it.
+const USUAL_PIXEL_TEXELS: f32 = 3.0;
 
 /// A vector layer's features in one dataset's grid, with their styles.
 #[derive(Clone)]
@@ -53,6 +57,11 @@ pub fn vector_style_key(layer: &Layer, palette_rank: usize, aux_files: &AuxFiles
     format!("{:?}", (plain_keys, attribute_keys, palette_rank))
 }
 
+/// Whether the layer's ramp colours only the values that it lists, so that those in between would not show.
+pub fn has_exact_ramp(layer: &Layer, aux_files: &AuxFiles) -> bool {
+    chosen_ramp(aux_files, layer).is_some_and(|ramp| ramp.mode == Mode::Exact)
+}
+
 impl<'a> LayerAssembly<'a> {
     pub fn new(aux_files: &'a AuxFiles, tile_cache: &'a TileCache, old_vectors: StyledVectorCache) -> Self {
         Self {
@@ -73,9 +82,22 @@ impl<'a> LayerAssembly<'a> {
         self.layers.entry(layer.name.clone()).or_insert_with(new_data).content.merge(content);
         match baked.tiles.clone()? {
             StoredLayer::Image(tree) => Some(LayerTiles::Image(tree)),
-            StoredLayer::Values { tree, is_categorical } => Some(LayerTiles::Values { tree, is_categorical }),
+            StoredLayer::Values { tree, is_categorical: true } => {
+                Some(LayerTiles::Values { tree, sampling: ValueSampling::Nearest })
+            }
+            StoredLayer::Values { tree, is_categorical: false } => {
+                let pixel_cells = [USUAL_PIXEL_TEXELS * 2f32.powi(tree.finest_level.into()); 2];
+                Some(self.measurements(layer, tree, pixel_cells))
+            }
+            StoredLayer::Measurements { tree, pixel_cells } => Some(self.measurements(layer, tree, pixel_cells)),
             StoredLayer::Vectors(features) => self.add_vectors(layer, palette_rank, &baked.info, features),
         }
+    }
+
+    fn measurements(&self, layer: &Layer, tree: Arc<LayerTree>, pixel_cells: [f32; 2]) -> LayerTiles {
+        let is_exact = has_exact_ramp(layer, self.aux_files);
+        let sampling = if is_exact { ValueSampling::Nearest } else { ValueSampling::Interpolated { pixel_cells } };
+        LayerTiles::Values { tree, sampling }
     }
 
     /// `features` is the name of their payload.

@@ -72,17 +72,8 @@ fn have_other_sources(before: &Arc<Scene>, after: &Arc<Scene>) -> bool {
     // Tables are compared as text, in which a `nodata` of NaN equals itself.
     let sources = |config: &Scene| {
         let aux_files: Vec<AuxFile> = AuxFile::all(config).collect();
-        format!(
-            "{:?}",
-            (
-                &config.datasets,
-                &config.layers,
-                config.settings.world,
-                config.settings.sea,
-                config.light.shadows,
-                aux_files
-            )
-        )
+        let lighting = (config.light.shadows, config.light.has_ambient_occlusion());
+        format!("{:?}", (&config.datasets, &config.layers, config.settings.world, config.settings.sea, lighting, aux_files))
     };
     !Arc::ptr_eq(before, after) && sources(before) != sources(after)
 }

@@ -4,6 +4,7 @@
 use glam::{DVec2, Mat2, Vec2, Vec4};
 use multiversion::multiversion;
 
+use super::ambient_occlusion::tile_occlusion;
 use crate::geo::georeference::Georeference;
 use crate::source_tin::PointLocator;
 use crate::tile::{APRON, HeightGrid, HeightTree, TILE_CELLS, TileKey};
@@ -12,10 +13,16 @@ use crate::tile_cache::{MissingTile, TileCache};
 /// The texels along a side: one for each cell of a stored tile's grid, and a border of one from the neighbours.
 pub const SIDE: usize = TILE_CELLS as usize + 2;
 
-/// Marks a texel without ground. It cannot be a real one, since no normal points down.
+/// Marks a texel without ground. It cannot be a real one, since no normal is that long.
 const NO_GROUND: [u16; 4] = [0; 4];
-/// A normal that points straight up, at the lowest height.
-const LEVEL_GROUND: [u16; 4] = [1 << 15, 1 << 15, u16::MAX, 0];
+/// The fraction that stands for 0 in a range from -1 to 1.
+const SIGNED_ZERO: u16 = 1 << 15;
+/// A normal that points straight up, with no occlusion, at the lowest height.
+const LEVEL_GROUND: [u16; 4] = [SIGNED_ZERO, SIGNED_ZERO, SIGNED_ZERO, 0];
+/// The index of the occlusion among a texel's parts.
+const OCCLUSION: usize = 2;
+/// Adding this leaves a rounded integer in a float's low bits. Unlike a cast, that vectorizes.
+const ROUNDING_BIAS: f32 = (1 << 23) as f32;
 /// Keeps level ground from causing a division by zero.
 const MIN_HEIGHT_SPAN_M: f32 = 1e-6;
 /// Slopes fade out over this many degrees of latitude round a pole.
@@ -23,11 +30,18 @@ const POLE_FADE_DEGREES: f64 = 6.0;
 
 /// The texture from which a tile is shaded.
 pub struct NormalMap {
-    /// `SIDE` squared texels of 16-bit fractions. Each has the unit normal's east, north and up parts, from -1 to 1, and
-    /// the height within `range_m`.
+    /// `SIDE` squared texels of 16-bit fractions. Each has the unit normal's east and north parts and the ambient
+    /// occlusion, all from -1 to 1, and the height within `range_m`.
     pub texels: Vec<[u16; 4]>,
     /// The heights that the least and the greatest fraction stand for.
     pub range_m: [f32; 2],
+}
+
+/// Whether a normal map's ambient occlusion is worked out, or left at 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum AmbientOcclusion {
+    Included,
+    Omitted,
 }
 
 impl NormalMap {
@@ -37,10 +51,14 @@ impl NormalMap {
         georeference: &Georeference,
         tree: &HeightTree,
         key: TileKey,
+        occlusion: AmbientOcclusion,
     ) -> Result<Self, MissingTile> {
         let stored_key = key.ancestor(0);
         let stored_grid = tile_cache.height_grid(tree.nodes[&stored_key].grid)?;
-        let coarse = Self::from_stored_grid(georeference, stored_key, &stored_grid);
+        let mut coarse = Self::from_stored_grid(georeference, stored_key, &stored_grid);
+        if occlusion == AmbientOcclusion::Included {
+            set_occlusion(&mut coarse.texels, &tile_occlusion(tile_cache, georeference, tree, stored_key)?.values);
+        }
         let source_tin = if key.level < 0 { tree.source_tin_for(key) } else { None };
         let Some(source_tin) = source_tin else { return Ok(coarse) };
 
@@ -54,7 +72,7 @@ impl NormalMap {
             None => coarse.range_m,
         };
         let mut fine = Self::with_gaps(georeference, key, &grid, range_m);
-        fine.fill_gaps_from_ancestor(key, &coarse);
+        fine.complete_from_ancestor(key, &coarse);
         Ok(fine)
     }
 
@@ -106,18 +124,23 @@ impl NormalMap {
         NEIGHBOURS.into_iter().filter_map(neighbour).find(|&texel| texel != NO_GROUND)
     }
 
-    /// Fills the gaps from the map of the tile's ancestor at level 0, so that they are shaded as the tiles round it are.
-    fn fill_gaps_from_ancestor(&mut self, key: TileKey, ancestor: &Self) {
+    /// Takes the occlusion from the map of the tile's ancestor at level 0. It fills the gaps from there too, so that they
+    /// are shaded as the tiles round it are.
+    fn complete_from_ancestor(&mut self, key: TileKey, ancestor: &Self) {
         let (corner, scale) = key.region_in(key.ancestor(0));
         let [low_m, high_m] = self.range_m;
         let [ancestor_low_m, ancestor_high_m] = ancestor.range_m;
         let span_m = (high_m - low_m).max(MIN_HEIGHT_SPAN_M);
-        for (i, texel) in self.texels.iter_mut().enumerate().filter(|(_, texel)| **texel == NO_GROUND) {
+        for (i, texel) in self.texels.iter_mut().enumerate() {
             let position = DVec2::new((i % SIDE) as f64, (i / SIDE) as f64) - 0.5;
             let in_ancestor = corner * f64::from(TILE_CELLS) + position * scale + 0.5;
             let sample = ancestor.sample_bilinear(in_ancestor.as_vec2());
             let height = (sample.w * (ancestor_high_m - ancestor_low_m) + (ancestor_low_m - low_m) * 65535.0) / span_m;
-            *texel = sample.with_w(height).round().as_u16vec4().into();
+            let from_ancestor: [u16; 4] = sample.with_w(height).round().as_u16vec4().into();
+            if *texel == NO_GROUND {
+                *texel = from_ancestor;
+            }
+            texel[OCCLUSION] = from_ancestor[OCCLUSION];
         }
     }
 
@@ -130,6 +153,15 @@ impl NormalMap {
         let upper = texel(first).lerp(texel(first + 1), fraction.x);
         let lower = texel(first + SIDE).lerp(texel(first + SIDE + 1), fraction.x);
         upper.lerp(lower, fraction.y)
+    }
+}
+
+/// Stores each occlusion `x` as `x / (1 + |x|)`, which in a hollow is the share of the light that is lost.
+#[multiversion(targets("x86_64+avx2"))]
+fn set_occlusion(texels: &mut [[u16; 4]], occlusions: &[f32]) {
+    for (texel, occlusion) in texels.iter_mut().zip(occlusions) {
+        let signed = occlusion / (1.0 + occlusion.abs());
+        texel[OCCLUSION] = (f32::from(SIGNED_ZERO) + signed * 32767.0 + ROUNDING_BIAS).to_bits() as u16;
     }
 }
 
@@ -148,8 +180,6 @@ struct RowEncoding {
 /// Writes a texel for each cell between two rows of samples. A cell with a void corner gets `NO_GROUND`.
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn fill_row(texels: &mut [[u16; 4]], upper: &[f32], lower: &[f32], encoding: RowEncoding) {
-    /// Adding this leaves a rounded integer in a float's low bits. Unlike a cast, that vectorizes.
-    const ROUNDING_BIAS: f32 = (1 << 23) as f32;
     let first_matrix = encoding.slope_from_rise.to_cols_array();
     let matrix_step = encoding.change_per_cell.to_cols_array();
     // Slices of one known length leave the loop without bounds checks.
@@ -171,12 +201,7 @@ fn fill_row(texels: &mut [[u16; 4]], upper: &[f32], lower: &[f32], encoding: Row
         let unorm16 = |value: f32| {
             if height.is_nan() { 0 } else { (value.clamp(0.0, 1.0) * 65535.0 + ROUNDING_BIAS).to_bits() as u16 }
         };
-        texels[x] = [
-            unorm16(0.5 - slope.x * half_up),
-            unorm16(0.5 - slope.y * half_up),
-            unorm16(0.5 + half_up),
-            unorm16(height),
-        ];
+        texels[x] = [unorm16(0.5 - slope.x * half_up), unorm16(0.5 - slope.y * half_up), SIGNED_ZERO, unorm16(height)];
     }
 }
 

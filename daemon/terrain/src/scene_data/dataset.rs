@@ -40,15 +40,22 @@ pub enum LayerTiles {
     /// The tiles hold colours.
     Image(Arc<LayerTree>),
     /// The tiles hold numbers, which a ramp colours.
-    Values {
-        tree: Arc<LayerTree>,
-        /// The numbers stand for classes, which are never interpolated.
-        is_categorical: bool,
-    },
+    Values { tree: Arc<LayerTree>, sampling: ValueSampling },
     /// The tiles are rasterized from features when they are loaded.
     Vectors {
         /// Two layers have the same id only if they have the same features in the same style.
         id: u64,
         features: Arc<StyledFeatures>,
+    },
+}
+
+/// How a layer's numbers are read between the centres of its pixels.
+#[derive(Clone, Copy)]
+pub enum ValueSampling {
+    /// They stand for classes, so each place has that of the nearest pixel.
+    Nearest,
+    Interpolated {
+        /// The size of a pixel along each axis of the dataset's grid, in cells.
+        pixel_cells: [f32; 2],
     },
 }

@@ -60,6 +60,13 @@ impl<'a> HeightSampler<'a> {
         Ok(height)
     }
 
+    /// Whether an edge has ground on its left, and none on its right.
+    pub(crate) fn is_on_outline(&mut self, [from, to]: [DVec2; 2]) -> Result<bool, MissingTile> {
+        let middle = (from + to) / 2.0;
+        let to_left = (to - from).perp().normalize_or_zero() * 1e-3;
+        Ok(self.height(middle - to_left)?.is_none() && self.height(middle + to_left)?.is_some())
+    }
+
     fn source_tin_at(&mut self, position: DVec2) -> Result<Option<&PointLocator>, MissingTile> {
         if self.level != 0 {
             return Ok(None);

@@ -8,7 +8,7 @@ pub mod overlap;
 mod ray_cast;
 mod snapshot;
 
-pub use dataset::{Dataset, DrapedLayer, LayerTiles};
+pub use dataset::{Dataset, DrapedLayer, LayerTiles, ValueSampling};
 pub(crate) use ground_probe::ground_point_on;
 pub use ground_probe::{GroundPoint, LayerSample};
 pub use height_sampler::HeightSampler;

@@ -17,6 +17,8 @@ pub struct SceneData {
     pub datasets: Vec<Dataset>,
     /// Whether tiles are loaded with the heights that shadows are cast from.
     pub has_shadows: bool,
+    /// Whether normal maps are loaded with their ambient occlusion.
+    pub has_ambient_occlusion: bool,
 }
 
 impl SceneData {

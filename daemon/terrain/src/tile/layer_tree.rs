@@ -38,13 +38,21 @@ pub enum StoredLayer {
     },
     /// All the features are in one payload.
     Vectors(Digest),
+    /// The tiles are as those of `Values`, and hold numbers that may be interpolated.
+    Measurements {
+        tree: Arc<LayerTree>,
+        /// The size of a pixel of the source along each axis of the dataset's grid, in cells.
+        pixel_cells: [f32; 2],
+    },
 }
 
 impl StoredLayer {
     /// Lists all the layer's payloads.
     pub fn digests(&self) -> Vec<Digest> {
         match self {
-            Self::Image(tree) | Self::Values { tree, .. } => tree.tiles.values().copied().collect(),
+            Self::Image(tree) | Self::Values { tree, .. } | Self::Measurements { tree, .. } => {
+                tree.tiles.values().copied().collect()
+            }
             Self::Vectors(digest) => vec![*digest],
         }
     }

@@ -76,7 +76,7 @@ impl Drape {
     /// Returns the values of the finest texels at some points.
     #[track_caller]
     pub fn values(&self, points: impl IntoIterator<Item = DVec2>) -> Vec<Option<f32>> {
-        let Some(StoredLayer::Values { tree, .. }) = &self.baked.tiles else {
+        let Some(StoredLayer::Values { tree, .. } | StoredLayer::Measurements { tree, .. }) = &self.baked.tiles else {
             panic!("it has no values: {:?}", self.baked.info)
         };
         let values = self.texels(tree, points, f32::NAN, |bytes| height_codec::decode(bytes).unwrap().values);

@@ -77,8 +77,15 @@ impl LayerKind for ValueLayer<'_> {
         let texels = ValueTexels { layer: self, stats: Mutex::default() };
         let baked = pyramid::bake(&texels, &warp, target.sink)?;
         let stats = texels.stats.into_inner();
+        let to_stored = |tree| {
+            if self.is_categorical {
+                StoredLayer::Values { tree, is_categorical: true }
+            } else {
+                StoredLayer::Measurements { tree, pixel_cells: warp.pixel_cells().as_vec2().to_array() }
+            }
+        };
         Ok(BakeOutput {
-            tiles: baked.tree.map(|tree| StoredLayer::Values { tree, is_categorical: self.is_categorical }),
+            tiles: baked.tree.map(to_stored),
             baked_tiles: baked.baked_tiles,
             exact_content: if stats.range.is_some() { Some(self.content(&stats)?) } else { None },
             notes: Vec::new(),

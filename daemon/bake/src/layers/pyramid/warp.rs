@@ -89,8 +89,14 @@ pub struct Warp {
     idle_transforms: Mutex<Vec<GridTransform>>,
     /// The part of the dataset's grid that the layer may cover.
     covered_rect: Rect,
-    /// The number of the layer's pixels along a cell of the dataset, on the axis that has more.
-    pixels_per_cell: f64,
+    pixels_per_cell: PixelsPerCell,
+}
+
+/// The median number of the layer's pixels along a cell of the dataset.
+struct PixelsPerCell {
+    by_axis: DVec2,
+    /// It is taken, at each place, along the axis that has more.
+    most: f64,
 }
 
 /// A point that lies on both grids.
@@ -120,12 +126,17 @@ impl Warp {
         self.dataset.shape
     }
 
+    /// Returns the size of a pixel of the layer along each axis of the dataset's grid, in cells.
+    pub fn pixel_cells(&self) -> DVec2 {
+        self.pixels_per_cell.by_axis.recip()
+    }
+
     /// Returns the tiles that the layer may cover, in row-major order. They are of the coarsest level whose texels span
     /// at most `max_pixels_per_texel`.
     pub fn finest_tiles(&self, max_pixels_per_texel: f64) -> Result<Vec<TileKey>> {
         let shape = self.dataset.shape;
         // Two percent over the bound is allowed, since avoiding that is not worth four times the tiles.
-        let max_texel_cells = 1.02 * max_pixels_per_texel / self.pixels_per_cell;
+        let max_texel_cells = 1.02 * max_pixels_per_texel / self.pixels_per_cell.most;
         let level = (max_texel_cells.log2().floor() as i8).clamp(DEEPEST_LEVEL, shape.root().level);
         let gutter_cells = GUTTER as f64 * 2f64.powi(level.into());
         let [min, max] = self.covered_rect;
@@ -222,7 +233,7 @@ fn median_pixels_per_cell(
     shared: &[SharedPoint],
     extent_cells: f64,
     layer_from_dataset: &GridTransform,
-) -> Option<f64> {
+) -> Option<PixelsPerCell> {
     let step_cells = extent_cells.clamp(1e-3, 1e3) / 1e3;
     let stepped_along = |axis: DVec2| {
         layer_from_dataset.apply(shared.iter().map(|point| point.in_dataset + axis * step_cells).collect())
@@ -233,11 +244,15 @@ fn median_pixels_per_cell(
     for (i, point) in shared.iter().enumerate() {
         let jacobian = DMat2::from_cols(stepped_x[i] - point.in_layer, stepped_y[i] - point.in_layer) / step_cells;
         if jacobian.is_finite() {
-            scales.push(jacobian.x_axis.length().max(jacobian.y_axis.length()));
+            scales.push(DVec2::new(jacobian.x_axis.length(), jacobian.y_axis.length()));
         }
     }
-    scales.sort_by(f64::total_cmp);
-    scales.get(scales.len() / 2).copied()
+    let mut median = |of: fn(DVec2) -> f64| {
+        scales.sort_by(|&a, &b| of(a).total_cmp(&of(b)));
+        scales.get(scales.len() / 2).copied().map(of)
+    };
+    let by_axis = DVec2::new(median(|scale| scale.x)?, median(|scale| scale.y)?);
+    Some(PixelsPerCell { by_axis, most: median(DVec2::max_element)? })
 }
 
 /// Returns whether interpolating four corners gives a 3 x 3 grid of transformed points accurately enough.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use glam::DVec3;
+use terrain::layers::normal_map::AmbientOcclusion;
 use terrain::lod::tin::RangePyramid;
 use terrain::patch::Patch;
 use terrain::scene_data::overlap::OutlinePoint;
@@ -32,6 +33,7 @@ pub enum AssetId {
         heights_hash: u64,
         georeference_id: u64,
         key: TileKey,
+        occlusion: AmbientOcclusion,
     },
     LayerTile(LayerTileId),
     /// What a `TileMeshSource` builds for a tile.

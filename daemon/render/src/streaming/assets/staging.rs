@@ -56,8 +56,9 @@ impl StagedAsset {
             AssetId::RangePyramid { key, .. } => {
                 Self::host_only(Asset::RangePyramid(RangePyramid::load(cache, &dataset.tree, key)?.into()))
             }
-            AssetId::NormalMap { key, .. } => {
-                let NormalMap { texels, range_m } = NormalMap::load(cache, &dataset.georeference, &dataset.tree, key)?;
+            AssetId::NormalMap { key, occlusion, .. } => {
+                let NormalMap { texels, range_m } =
+                    NormalMap::load(cache, &dataset.georeference, &dataset.tree, key, occlusion)?;
                 let bytes = bytemuck::cast_slice(&texels);
                 let upload = TextureUpload::new(gpu, Format::R16G16B16A16_UNORM, [normal_map::SIDE; 2], bytes)?;
                 Self::data_texture(upload, range_m)

@@ -1,5 +1,6 @@
 //! Says which assets a tile of a dataset is made of, and whether its children's textures would show more.
 
+use terrain::layers::normal_map::AmbientOcclusion;
 use terrain::lod::draw_method;
 use terrain::scene_data::overlap::TileCover;
 use terrain::scene_data::{Dataset, SceneData};
@@ -71,11 +72,14 @@ impl<'a> TileAssets<'a> {
 
     pub fn normal_map_id(&self, key: TileKey) -> Option<AssetId> {
         let key = self.dataset.tree.normal_map_tile(key);
-        Some(AssetId::NormalMap {
-            heights_hash: self.heights_hash(key)?,
-            georeference_id: self.dataset.georeference_id,
-            key,
-        })
+        let mut heights_hash = self.heights_hash(key)?;
+        let mut occlusion = AmbientOcclusion::Omitted;
+        if self.data.has_ambient_occlusion {
+            // The occlusion reads all the coarser levels, so a change anywhere may reach it.
+            heights_hash = hash_of(&(heights_hash, self.dataset.tree.root()?.grid));
+            occlusion = AmbientOcclusion::Included;
+        }
+        Some(AssetId::NormalMap { heights_hash, georeference_id: self.dataset.georeference_id, key, occlusion })
     }
 
     /// Returns `None` if the tile is known to have no sea. A tile below level 0 has its ancestor's.
@@ -101,7 +105,8 @@ impl<'a> TileAssets<'a> {
     /// Returns all that the tile's surface texture is made from. Hidden layers are included, so that no change of the
     /// parameters has to wait.
     pub fn surface_ids(&self, key: TileKey) -> Vec<AssetId> {
-        let layer_tiles = self.dataset.layers.iter().filter_map(|layer| dispatch::tile_for(&layer.tiles, key));
+        let layer_tiles =
+            self.dataset.layers.iter().filter_map(|layer| dispatch::tile_for(self.dataset, &layer.tiles, key));
         let mut ids: Vec<AssetId> = layer_tiles.map(|tile| AssetId::LayerTile(tile.id)).collect();
         ids.extend(self.shadow_heights_ids(key).into_iter().map(|(_, id)| id));
         ids.extend(self.normal_map_id(key));

@@ -43,6 +43,11 @@ impl Overlaps {
         }
     }
 
+    /// Returns the index of this dataset in the scene.
+    pub fn dataset_index(&self) -> usize {
+        self.dataset
+    }
+
     /// Returns the indices of the other datasets that this one's masks and overlap skirts depend on.
     pub fn other_datasets(&self) -> impl Iterator<Item = usize> {
         self.earlier.iter().chain(&self.later).map(|other| other.index)

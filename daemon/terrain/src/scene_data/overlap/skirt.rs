@@ -63,7 +63,7 @@ impl Overlaps {
         };
         let mut segments = Vec::new();
         for edge in candidate_edges {
-            if tracer.is_on_outline(edge)? {
+            if tracer.sampler.is_on_outline(edge)? {
                 tracer.trace(edge, &mut segments)?;
             }
         }
@@ -82,13 +82,6 @@ struct OutlineTracer<'a> {
 }
 
 impl OutlineTracer<'_> {
-    /// Whether an edge has ground on its left, and none on its right.
-    fn is_on_outline(&mut self, [from, to]: [DVec2; 2]) -> Result<bool, MissingTile> {
-        let middle = (from + to) / 2.0;
-        let to_left = (to - from).perp().normalize_or_zero() * 1e-3;
-        Ok(self.sampler.height(middle - to_left)?.is_none() && self.sampler.height(middle + to_left)?.is_some())
-    }
-
     /// Cuts an edge of the outline into short segments, and appends those that need a skirt at both ends.
     fn trace(&mut self, [from, to]: [DVec2; 2], segments: &mut Vec<[OutlinePoint; 2]>) -> Result<(), MissingTile> {
         let step_count = (from.distance(to) / self.key.texel_cells() / POINT_SPACING_TEXELS).ceil();
