@@ -1,6 +1,7 @@
 // The main pass. It samples one surface texture, whatever the number of layers.
 
 // include: air
+// include: terrain_fade
 // include: water_reflection
 
 struct Frame {

@@ -1,7 +1,7 @@
 // Lights a surface texture: the hillshade, cast shadows and ambient occlusion.
 
 // A ridge gains this much light where a hollow of the same shape would lose all.
-const RIDGE_GAIN = 0.5;
+const RIDGE_GAIN = 0.7;
 // What is added to a slope is halved at a steepness of one over this, so that mountains keep their true light.
 const STEEPENING_FALLOFF = 4.0;
 

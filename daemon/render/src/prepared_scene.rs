@@ -3,6 +3,8 @@
 use std::hash::Hash;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
+use terrain::edge::SideBoundsCache;
 use terrain::scene_data::overlap::Overlaps;
 use terrain::scene_data::{Dataset, SceneData};
 use terrain_water::geography::Geography;
@@ -21,8 +23,10 @@ pub struct PreparedScene {
 /// How one dataset meets the others.
 pub(crate) struct DatasetOverlaps {
     pub overlaps: Overlaps,
-    /// A hash of all that the overlaps depend on. Masks and overlap skirts are identified by it.
+    /// A hash of all that the overlaps depend on. Masks, overlap skirts and edges are identified by it.
     pub hash: u64,
+    /// The tiles along the outline that plans have looked at.
+    pub side_bounds: Mutex<SideBoundsCache>,
 }
 
 impl PreparedScene {
@@ -41,7 +45,7 @@ impl DatasetOverlaps {
             others.push((is_earlier, geometry_identity(&data.datasets[other])));
         }
         let hash = hash_of(&(geometry_identity(&data.datasets[index]), others));
-        Self { overlaps, hash }
+        Self { overlaps, hash, side_bounds: Mutex::default() }
     }
 }
 

@@ -6,6 +6,7 @@ use terrain::scene_data::SceneData;
 
 use crate::draw_list::continuous_mesh::ContinuousMeshStats;
 use crate::draw_list::list_cache::DrawLists;
+use crate::draw_list::side_plan::SidePlan;
 use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::draw_list::water_plan::WaterPlan;
 use crate::hash::hash_of;
@@ -39,6 +40,7 @@ pub struct ViewPlan {
     pub(crate) water: WaterPlan,
     /// The lowest layer comes first.
     pub(crate) lines: Vec<LayerLines>,
+    pub(crate) sides: SidePlan,
     pub(crate) working_set: OnceLock<WorkingSet>,
 }
 
@@ -51,7 +53,8 @@ impl ViewPlan {
         lines: Vec<LayerLines>,
     ) -> Self {
         let water = WaterPlan::new(&mut terrain, assets);
-        Self { lists: DrawLists::new(terrain), impostors, points, water, lines, working_set: OnceLock::new() }
+        let sides = SidePlan::new(&mut terrain, assets);
+        Self { lists: DrawLists::new(terrain), impostors, points, water, lines, sides, working_set: OnceLock::new() }
     }
 
     pub fn data(&self) -> &SceneData {
@@ -96,7 +99,7 @@ impl ViewPlan {
 
     /// Whether the depth buffer is left with the terrain's own depths, so that a depth capture can read them.
     pub fn has_only_terrain_depth(&self) -> bool {
-        !self.has_impostors()
+        !self.has_impostors() && self.sides.draws.is_empty()
     }
 
     /// Whether anything is drawn that the terrain may hide, besides the sky.

@@ -43,7 +43,12 @@ impl Default for LoadedData {
     fn default() -> Self {
         Self {
             prepared: PreparedScene::new(
-                SceneData { world: DEFAULT_WORLD, datasets: Vec::new(), has_shadows: false, has_ambient_occlusion: false },
+                SceneData {
+                    world: DEFAULT_WORLD,
+                    datasets: Vec::new(),
+                    has_shadows: false,
+                    has_ambient_occlusion: false,
+                },
                 Arc::default(),
             ),
             tile_cache: None,

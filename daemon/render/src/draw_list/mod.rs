@@ -6,10 +6,12 @@
 
 pub mod batches;
 pub mod continuous_mesh;
+pub mod edge_fade;
 pub mod list_cache;
 pub mod material;
 pub mod screen_list;
 pub mod seam_list;
+pub mod side_plan;
 pub mod skirts;
 pub mod stats;
 pub mod terrain_plan;

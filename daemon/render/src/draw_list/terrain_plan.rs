@@ -11,11 +11,13 @@ use terrain::lod::draw::Draw;
 
 use crate::composite::texture_cache::SurfaceCache;
 use crate::draw_list::continuous_mesh::{ContinuousMeshStats, MeshChoice};
+use crate::draw_list::edge_fade;
 use crate::draw_list::material::Material;
 use crate::hash::{hash_of, hasher};
-use crate::params::RenderParams;
+use crate::params::{EdgeStyle, RenderParams};
 use crate::prepared_scene::PreparedScene;
 use crate::streaming::asset_requests::AssetRequests;
+use crate::streaming::assets::asset::{Assets, FadeMap};
 use crate::streaming::continuous_mesh_request::RefineSettings;
 use crate::streaming::index::resident_tiles::DatasetTiles;
 use crate::streaming::residency::Handle;
@@ -50,6 +52,8 @@ pub struct TerrainPlan {
     pub meshes: Vec<ContinuousMeshStats>,
     /// The boxes of the tiles that occlusion culling left out.
     pub occluded: Vec<OrientedBox>,
+    /// There is one for each dataset if the edges fade, and else none.
+    pub fade_maps: Vec<FadeMap>,
 }
 
 /// The draws of one dataset.
@@ -80,6 +84,7 @@ impl TerrainPlan {
             datasets: Vec::new(),
             meshes: Vec::new(),
             occluded: Vec::new(),
+            fade_maps: Vec::new(),
         };
         streamer.index.add_scene(scene);
         for index in 0..scene.data.datasets.len() {
@@ -101,7 +106,25 @@ impl TerrainPlan {
                 plan.requests.meshes.push(choice.request);
             }
         }
+        if params.edge == EdgeStyle::Fade {
+            plan.add_fade_maps(&streamer.index.assets);
+        }
         Self { coverage, ..plan }
+    }
+
+    fn add_fade_maps(&mut self, assets: &Assets) {
+        let maps = edge_fade::require_maps(&self.scene, assets, &mut self.requests.assets);
+        self.is_complete &= maps.is_some();
+        self.fingerprint = hash_of(&(self.fingerprint, maps.is_some()));
+        self.fade_maps = maps.unwrap_or_default();
+    }
+
+    /// Whether any of the ground that is drawn fades.
+    pub fn has_fading_ground(&self) -> bool {
+        let mut datasets = self.fade_maps.iter().zip(&self.datasets).zip(&self.scene.data.datasets);
+        datasets.any(|((map, planned), dataset)| {
+            planned.draws.iter().any(|draw| edge_fade::fades_in_tile(map, dataset.tree.shape, draw.tile.key))
+        })
     }
 
     /// Adds the draws that have a material, and takes them into the fingerprint.

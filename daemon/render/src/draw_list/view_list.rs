@@ -25,6 +25,8 @@ pub struct ViewList {
     pub datasets: Vec<DatasetList>,
     /// The rectangle of each of the plan's occluded tiles.
     pub occluded: Vec<Option<ScreenRect>>,
+    /// The sky may show through the ground.
+    is_fading: bool,
 }
 
 /// One dataset's part of a view list.
@@ -66,6 +68,7 @@ impl ViewList {
         Self {
             datasets: (0..plan.datasets.len()).map(|index| DatasetList::new(plan, index, view, geometry)).collect(),
             occluded: plan.occluded.iter().map(|bounds| view.project_box(bounds)).collect(),
+            is_fading: !plan.fade_maps.is_empty(),
         }
     }
 
@@ -76,7 +79,7 @@ impl ViewList {
 
     /// Returns the fraction of a screen's picture, from the top, in which the sky may show if the terrain has no gap.
     pub fn sky_fraction(&self, screen: &View) -> Option<f64> {
-        let horizon = self.horizon()?;
+        let horizon = self.horizon().filter(|_| !self.is_fading)?;
         let plane = &horizon.plane;
         let ridge_height = horizon.lowest_ridge_height(plane.full_width())?;
         let clip = |direction: Vec3| screen.clip_from_offset() * direction.extend(0.0);

@@ -54,7 +54,8 @@ impl CaptureContext<'_> {
 
     /// Makes an impostor from a complete plan, in the image of `old` if that has the right size.
     ///
-    /// Returns `None` if the cell's underside may show, or if its image would be too large for `max_bytes` or the GPU.
+    /// Returns `None` if the cell's underside may show or its ground fades, or if its image would be too large for
+    /// `max_bytes` or the GPU.
     pub fn capture(
         &mut self,
         candidate: &Candidate,
@@ -62,6 +63,9 @@ impl CaptureContext<'_> {
         old: Option<Arc<Impostor>>,
         max_bytes: u64,
     ) -> Result<Option<Impostor>> {
+        if plan.has_fading_ground() {
+            return Ok(None);
+        }
         let uncropped = candidate.capture.view;
         let Some(mesh_error) = mesh_error(&plan, &uncropped) else { return Ok(None) };
         let Some(rows) = rows_with_ground(&plan, &uncropped) else {

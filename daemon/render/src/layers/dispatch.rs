@@ -18,10 +18,10 @@ pub enum ShadingSource {
 }
 
 /// Returns the layer's tile that covers a terrain tile, or `None` if the layer has nothing there.
-pub fn tile_for(dataset: &Dataset, tiles: &LayerTiles, key: TileKey) -> Option<LayerTile> {
+pub fn tile_for(tiles: &LayerTiles, key: TileKey) -> Option<LayerTile> {
     match tiles {
         LayerTiles::Image(tree) => image::tile_for(tree, key),
-        LayerTiles::Values { tree, sampling } => values::tile_for(tree, *sampling, dataset.tree.shape, key),
+        LayerTiles::Values { tree, sampling } => values::tile_for(tree, *sampling, key),
         LayerTiles::Vectors { id, features } => vectors::tile_for(*id, features, key),
     }
 }
@@ -50,7 +50,7 @@ pub fn finest_level(layer: &LayerParams, dataset: &Dataset, key: TileKey) -> Opt
         LayerTiles::Values { tree, .. } => values::finest_level(tree),
         LayerTiles::Vectors { .. } => vectors::FINEST_LEVEL,
     };
-    tile_for(dataset, tiles, key).is_some().then_some(level)
+    tile_for(tiles, key).is_some().then_some(level)
 }
 
 /// Returns how a layer is drawn in a tile, or `None` if it has nothing there or its style does not suit its data.
@@ -61,7 +61,7 @@ pub fn shading<'a>(layer: &'a LayerParams, dataset: &Dataset, key: TileKey) -> O
     if let Some(shading) = derived::shading(&layer.style, dataset, key) {
         return Some((shading, ShadingSource::NormalMap));
     }
-    let tile = tile_for(dataset, dataset.layer(&layer.name)?, key)?;
+    let tile = tile_for(dataset.layer(&layer.name)?, key)?;
     let shading = match (tile.id, &layer.style) {
         (LayerTileId::Image(_), LayerStyle::SourceColours) => image::shading(),
         (LayerTileId::Classes(_), LayerStyle::Values(ramp)) => values::class_shading(ramp),

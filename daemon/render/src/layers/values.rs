@@ -6,7 +6,7 @@ use glam::{Vec2, Vec4};
 use terrain::codec::height_codec;
 use terrain::layers::value_interpolation::{NO_DATA, TileNeighbours, ValueFilter};
 use terrain::scene_data::ValueSampling;
-use terrain::tile::{Digest, HeightGrid, LayerTree, RasterShape, StoredTile, TileKey};
+use terrain::tile::{Digest, HeightGrid, LayerTree, StoredTile, TileKey};
 use terrain::tile_cache::{MissingTile, TileCache};
 use vulkano::format::Format;
 
@@ -20,13 +20,15 @@ use crate::vk::texture_upload::TextureUpload;
 /// The edges between classes, and the outline of the data, stay sharp for this many levels below the finest tiles.
 const SHARP_EDGE_LEVELS: i8 = 6;
 
-pub fn tile_for(tree: &LayerTree, sampling: ValueSampling, shape: RasterShape, key: TileKey) -> Option<LayerTile> {
+pub fn tile_for(tree: &LayerTree, sampling: ValueSampling, key: TileKey) -> Option<LayerTile> {
     let StoredTile { key, digest } = tree.tile_for(key)?;
     let id = match sampling {
         ValueSampling::Nearest => LayerTileId::Classes(digest),
         ValueSampling::Interpolated { pixel_cells } => {
             let pixel_texels = Vec2::from(pixel_cells).as_dvec2() / key.texel_cells();
-            let neighbours = if key == shape.root() { TileNeighbours::None } else { TileNeighbours::Some };
+            // The last key is the root's, which has no neighbours.
+            let is_root = tree.tiles.last_key_value().is_some_and(|(last, _)| *last == key);
+            let neighbours = if is_root { TileNeighbours::None } else { TileNeighbours::Some };
             LayerTileId::Measurements(digest, ValueFilter::new(pixel_texels, neighbours))
         }
     };

@@ -6,6 +6,7 @@
 //! A plain screen has one face, and neither a lens nor a projector.
 
 pub mod backdrop;
+pub mod block_sides;
 pub mod lens;
 pub mod lines;
 pub mod markers;

@@ -7,6 +7,7 @@ use terrain::camera::view::View;
 use terrain_symbols::Facing;
 
 use crate::air::tables::AirTables;
+use crate::draw_list::screen_list::ScreenList;
 use crate::draw_list::stats::DrawStats;
 use crate::error::Result;
 use crate::impostors::impostor::ImpostorPass;
@@ -18,9 +19,9 @@ use crate::passes::output_settings::OutputPurpose;
 use crate::passes::overlays::{self, Overlay, OverlayTextures};
 use crate::passes::screen_targets::ScreenOutput;
 use crate::passes::sky;
-use crate::passes::terrain::TerrainRecorder;
+use crate::passes::terrain::{TerrainRecorder, TerrainTarget};
 use crate::passes::test_pattern::TestPattern;
-use crate::passes::{backdrop, water};
+use crate::passes::{backdrop, block_sides, water};
 use crate::streaming::geometry::cache::GeometryCache;
 use crate::symbols::batch_cache::BatchCache;
 use crate::symbols::draw::{SymbolDraw, SymbolHiding};
@@ -30,7 +31,7 @@ use crate::view_plan::ViewPlan;
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture};
 use crate::vk::pipelines::Pipelines;
-use crate::vk::program::ImpostorDepth;
+use crate::vk::program::{ImpostorDepth, TerrainBlend};
 use crate::vk::render_target::{PriorContents, RenderTarget};
 
 /// What one screen is to show in a frame, and where that is drawn.
@@ -191,6 +192,19 @@ impl ScreenRecorder<'_> {
         Ok(())
     }
 
+    /// Draws the sky and the backdrop wherever the depth buffer is empty.
+    fn record_background(
+        &mut self,
+        commands: &mut Commands,
+        plan: &ViewPlan,
+        face: &FaceView,
+        list: &ScreenList,
+        target: &RenderTarget,
+    ) -> Result<()> {
+        sky::record(commands, self.pipelines, target, plan, list, face.size_scale)?;
+        backdrop::record(commands, self.pipelines, target, plan, &face.target_view())
+    }
+
     /// Draws the terrain and its surroundings, within the target's render pass.
     fn record_scenery(
         &mut self,
@@ -207,7 +221,13 @@ impl ScreenRecorder<'_> {
         let params = plan.params();
         let list = plan.lists.screen(&face.view, self.geometry);
         let left_width = face.left_width(params);
-        self.terrain.record(commands, self.pipelines, &plan.lists.plan, &list, target, left_width)?;
+        let is_fading = shows_more_than_terrain(pass, face) && !plan.lists.plan.fade_maps.is_empty();
+        if is_fading {
+            self.record_background(commands, plan, face, &list, target)?;
+        }
+        let blend = if is_fading { TerrainBlend::Faded } else { TerrainBlend::Opaque };
+        let terrain_target = TerrainTarget { target, left_width, blend };
+        self.terrain.record(commands, self.pipelines, &plan.lists.plan, &list, terrain_target)?;
 
         let mut stats = list.stats;
         let impostor_pass = ImpostorPass {
@@ -223,8 +243,10 @@ impl ScreenRecorder<'_> {
         if pass.output.purpose == OutputPurpose::DepthCapture {
             return Ok(stats);
         }
-        sky::record(commands, self.pipelines, target, plan, &list, face.size_scale)?;
-        backdrop::record(commands, self.pipelines, target, plan, &face.target_view())?;
+        block_sides::record(commands, self.pipelines, target, plan, &face.view)?;
+        if !is_fading {
+            self.record_background(commands, plan, face, &list, target)?;
+        }
         water::record(commands, self.pipelines, target, plan, &face.target_view(), left_width)?;
         Ok(stats)
     }

@@ -16,11 +16,12 @@ use crate::draw_list::view_list::ViewList;
 use crate::error::Result;
 use crate::params::{DebugView, SwipeSide};
 use crate::passes::terrain_buffers::{DatasetBuffers, DatasetUpload, Instances};
+use crate::streaming::assets::asset::FadeMap;
 use crate::streaming::geometry::cache::GeometryCache;
 use crate::vk::commands::Commands;
 use crate::vk::device::Gpu;
 use crate::vk::pipelines::{Pipelines, PushConstants};
-use crate::vk::program::{Program, TerrainProgram, TerrainShading};
+use crate::vk::program::{Program, TerrainBlend, TerrainProgram, TerrainShading};
 use crate::vk::render_pass::TargetKind;
 use crate::vk::render_target::RenderTarget;
 use crate::vk::vertex_input::VertexFormat;
@@ -43,10 +44,22 @@ pub struct TerrainRecorder<'a> {
     views: Vec<UploadedView>,
 }
 
+/// Where a list is drawn.
+#[derive(Clone, Copy)]
+pub struct TerrainTarget<'a> {
+    pub target: &'a RenderTarget,
+    /// The number of columns left of the swipe line.
+    pub left_width: u32,
+    /// Only a plan with fade maps can be faded. What it fades into must be in the target.
+    pub blend: TerrainBlend,
+}
+
 /// What all batches of one dataset are drawn with, on one side of the swipe line.
 struct BatchState<'a> {
     target: TargetKind,
     shading: TerrainShading,
+    blend: TerrainBlend,
+    fade_map: Option<&'a FadeMap>,
     constants: PushConstants,
     pool: &'a Subbuffer<[u8]>,
     /// The screen's `visible_triangles`.
@@ -62,15 +75,14 @@ impl<'a> TerrainRecorder<'a> {
         Self { gpu, surfaces, pool, slot_count: geometry.slot_count(), views: Vec::new() }
     }
 
-    /// Draws a list, within the target's render pass. `left_width` is the number of columns left of the swipe line.
+    /// Draws a list, within the target's render pass.
     pub fn record(
         &mut self,
         commands: &mut Commands,
         pipelines: &mut Pipelines,
         plan: &TerrainPlan,
         list: &ScreenList,
-        target: &RenderTarget,
-        left_width: u32,
+        TerrainTarget { target, left_width, blend }: TerrainTarget,
     ) -> Result<()> {
         if list.stats.triangles == 0 {
             return Ok(());
@@ -81,18 +93,25 @@ impl<'a> TerrainRecorder<'a> {
         let size = target.size;
         let constants = frame_constants(plan, &list.view, size);
         let shadings = self.shadings(plan, &list.view);
+        // Only the nearest ground may be blended, so a first pass finds its depth and its opacity.
+        let opacity_stage = (blend == TerrainBlend::Faded).then_some((TerrainShading::Opacity, TerrainBlend::Opaque));
+        let stages = || opacity_stage.into_iter().chain(shadings.iter().map(|&shading| (shading, blend)));
 
         for (side, columns) in [(SwipeSide::Left, 0..left_width), (SwipeSide::Right, left_width..size.x)] {
             if columns.is_empty() {
                 continue;
             }
             commands.set_scissor(UVec2::X * columns.start, size.with_x(columns.len() as u32));
-            for &shading in shadings {
+            for (shading, blend) in stages() {
                 // A later dataset lies over an earlier one, so it comes first.
-                for (draws, buffers) in list.datasets.iter().zip(&self.views[view_index].datasets).rev() {
+                for (index, (draws, buffers)) in
+                    list.datasets.iter().zip(&self.views[view_index].datasets).enumerate().rev()
+                {
                     let state = BatchState {
                         target: target.kind,
                         shading,
+                        blend,
+                        fade_map: plan.fade_maps.get(index).filter(|_| shading.is_opacity()),
                         constants,
                         pool: &pool,
                         visible_indices: &visible_indices,
@@ -139,7 +158,10 @@ impl<'a> TerrainRecorder<'a> {
         state.bind_buffers(commands, batch.kind, program.vertices);
         for group in group_by_array(&batch.draws, &state.instances.arrays) {
             if let Some(texture) = self.surfaces.arrays.texture(group.array) {
-                commands.bind_textures(&[&texture.set]);
+                match state.fade_map {
+                    Some(map) => commands.bind_textures(&[&texture.set, &map.texture.set]),
+                    None => commands.bind_textures(&[&texture.set]),
+                }
                 commands.draw_indexed(&group.draws)?;
             }
         }
@@ -152,11 +174,12 @@ impl<'a> TerrainRecorder<'a> {
             return Ok(index);
         }
         let mut datasets = Vec::new();
-        for (planned, list) in plan.datasets.iter().zip(&view_list.datasets) {
+        for ((planned, list), dataset) in plan.datasets.iter().zip(&view_list.datasets).zip(&plan.scene.data.datasets) {
             let upload = DatasetUpload {
                 planned,
                 list,
                 params: &plan.params,
+                fading_raster: (!plan.fade_maps.is_empty()).then_some(dataset.tree.shape),
                 surfaces: self.surfaces,
                 slot_count: self.slot_count,
             };
@@ -172,21 +195,26 @@ impl BatchState<'_> {
     fn program_for(&self, batch: &Batch) -> Option<TerrainProgram> {
         let is_wireframe = self.shading == TerrainShading::Wireframe;
         let shading = if batch.is_masked { self.shading.masked() } else { self.shading };
+        let blend = self.blend;
         let patch_format = |is_morphed| if is_morphed { VertexFormat::Packed } else { VertexFormat::Plain };
         match batch.kind {
             BatchKind::Patches { is_morphed, is_strip, culls_back } => {
-                Some(TerrainProgram { shading, vertices: patch_format(is_morphed), is_strip, culls_back })
+                Some(TerrainProgram { shading, blend, vertices: patch_format(is_morphed), is_strip, culls_back })
             }
-            BatchKind::CulledPatches { is_morphed } => {
-                Some(TerrainProgram { shading, vertices: patch_format(is_morphed), is_strip: false, culls_back: true })
-            }
+            BatchKind::CulledPatches { is_morphed } => Some(TerrainProgram {
+                shading,
+                blend,
+                vertices: patch_format(is_morphed),
+                is_strip: false,
+                culls_back: true,
+            }),
             BatchKind::Seams | BatchKind::CulledSeams | BatchKind::Skirts => {
                 if is_wireframe {
                     return None;
                 }
                 let vertices =
                     if self.buffers.morphs.is_some() { VertexFormat::MorphedSeam } else { VertexFormat::Seam };
-                Some(TerrainProgram { shading, vertices, is_strip: false, culls_back: false })
+                Some(TerrainProgram { shading, blend, vertices, is_strip: false, culls_back: false })
             }
         }
     }

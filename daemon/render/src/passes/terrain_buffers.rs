@@ -7,11 +7,12 @@ use glam::{DVec2, Vec4};
 use terrain::codec::image_codec::{GUTTER, TEXTURE_SIDE};
 use terrain::lod::draw::Draw;
 use terrain::patch::Morph;
-use terrain::tile::TILE_CELLS;
+use terrain::tile::{RasterShape, TILE_CELLS};
 use vulkano::buffer::Subbuffer;
 use vulkano::descriptor_set::DescriptorSet;
 
 use crate::composite::texture_cache::SurfaceCache;
+use crate::draw_list::edge_fade::region_in_map;
 use crate::draw_list::terrain_plan::DatasetPlan;
 use crate::draw_list::view_list::{DatasetList, DrawItem};
 use crate::error::Result;
@@ -49,6 +50,8 @@ pub struct DatasetUpload<'a> {
     pub planned: &'a DatasetPlan,
     pub list: &'a DatasetList,
     pub params: &'a RenderParams,
+    /// The dataset's raster, if it fades toward its edge.
+    pub fading_raster: Option<RasterShape>,
     pub surfaces: &'a SurfaceCache,
     /// The length of the table of origins.
     pub slot_count: usize,
@@ -83,7 +86,9 @@ impl DatasetUpload<'_> {
                 let texture = self.surfaces.layer(self.planned.materials[index].textures.on_side(side).handle);
                 arrays.push(texture.map_or(NO_ARRAY, |texture| texture.array));
                 let layer = texture.unwrap_or_default().layer;
-                *instance = instance_of(item, &self.planned.draws[index], layer, self.params);
+                let draw = &self.planned.draws[index];
+                let fade_region = self.fading_raster.map_or(Vec4::ZERO, |shape| region_in_map(shape, draw.tile.key));
+                *instance = instance_of(item, draw, layer, fade_region, self.params);
             }
         })?;
         Ok(Instances { buffer, arrays })
@@ -123,7 +128,7 @@ impl DatasetUpload<'_> {
     }
 }
 
-fn instance_of(item: &DrawItem, draw: &Draw, layer: u32, params: &RenderParams) -> PatchInstance {
+fn instance_of(item: &DrawItem, draw: &Draw, layer: u32, fade_region: Vec4, params: &RenderParams) -> PatchInstance {
     let tile = draw.tile.key;
     let surface = draw.surface.key;
     let (corner, scale) = if tile == surface { (DVec2::ZERO, 1.0) } else { tile.region_in(surface) };
@@ -140,5 +145,5 @@ fn instance_of(item: &DrawItem, draw: &Draw, layer: u32, params: &RenderParams) 
             to_bytes(debug_tint(if fraction > 1.0 { 0.0 } else { 0.667 - 0.5 * fraction }))
         }
     };
-    PatchInstance { offset: item.offset, uv_transform, layer, tint }
+    PatchInstance { offset: item.offset, uv_transform, layer, tint, fade_region: fade_region.into() }
 }

@@ -11,11 +11,12 @@ use crate::error::Result;
 use crate::impostors::impostor::Impostor;
 use crate::passes::lines::{self, LineRecorder};
 use crate::passes::screen::{ScreenPass, ScreenRecorder};
-use crate::passes::terrain::TerrainRecorder;
+use crate::passes::terrain::{TerrainRecorder, TerrainTarget};
 use crate::renderer::state::Renderer;
 use crate::streaming::assets::tile_asset_ids::TileAssets;
 use crate::streaming::residency::HandleSet;
 use crate::vk::commands::Commands;
+use crate::vk::program::TerrainBlend;
 use crate::vk::render_target::PriorContents;
 use crate::vk::timers::{FrameStopwatch, Phase};
 
@@ -182,7 +183,8 @@ fn render_impostor(
     recorder.air.prepare(commands, recorder.pipelines, &lists.plan.scene.data, &lists.plan.params, &list.view)?;
     let draw_calls_before = commands.draw_calls;
     target.draw(commands, PriorContents::Discarded, |commands| {
-        recorder.terrain.record(commands, recorder.pipelines, &lists.plan, &list, target, target.size.x)
+        let whole = TerrainTarget { target, left_width: target.size.x, blend: TerrainBlend::Opaque };
+        recorder.terrain.record(commands, recorder.pipelines, &lists.plan, &list, whole)
     })?;
     let draw_calls = commands.draw_calls - draw_calls_before;
     Ok(DrawStats { triangles: impostor.stats.triangles, draw_calls, ..DrawStats::default() })

@@ -7,7 +7,7 @@ use vulkano::pipeline::graphics::rasterization::{CullMode, DepthBiasState, Polyg
 use vulkano::pipeline::graphics::vertex_input::VertexInputState;
 
 use crate::vk::pass_program::{ColourBlend, DepthUse, PassProgram};
-use crate::vk::vertex_input::{VertexFormat, vertex_input};
+use crate::vk::vertex_input::{VertexFormat, fading_vertex_input, vertex_input};
 
 /// The vertex shader of common.wgsl, which fills the viewport with one triangle.
 const FULLSCREEN: &str = "fullscreen";
@@ -40,9 +40,18 @@ pub enum Program {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct TerrainProgram {
     pub shading: TerrainShading,
+    pub blend: TerrainBlend,
     pub vertices: VertexFormat,
     pub is_strip: bool,
     pub culls_back: bool,
+}
+
+/// How the main pass combines its colours with the target's.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum TerrainBlend {
+    Opaque,
+    /// It mixes by the alpha that `TerrainShading::Opacity` has left, at the depth that this has left.
+    Faded,
 }
 
 /// The fragment shaders of terrain.wgsl. A software driver pays for a branch that is not taken, so each is separate.
@@ -57,6 +66,9 @@ pub enum TerrainShading {
     Reflecting,
     ReflectingMasked,
     Wireframe,
+    /// It leaves the colours as they are, and writes the fade map into the alpha.
+    Opacity,
+    OpacityMasked,
 }
 
 /// What an impostor writes to the depth buffer.
@@ -99,6 +111,7 @@ impl Program {
 
     pub fn vertex_input(self) -> VertexInputState {
         match self {
+            Self::Terrain(terrain) if terrain.shading.is_opacity() => fading_vertex_input(terrain.vertices),
             Self::Terrain(terrain) => vertex_input(terrain.vertices),
             Self::Markers => vertex_input(VertexFormat::Marker),
             Self::Projector | Self::BlendingProjector => vertex_input(VertexFormat::Warp),
@@ -138,7 +151,10 @@ impl Program {
     /// Depth is reversed: nearer is greater, and the sky is at 0.
     pub fn depth_test(self) -> Option<DepthState> {
         match self.as_list() {
-            Self::Terrain(TerrainProgram { shading: TerrainShading::Wireframe, .. })
+            Self::Terrain(
+                TerrainProgram { shading: TerrainShading::Wireframe, .. }
+                | TerrainProgram { blend: TerrainBlend::Faded, .. },
+            )
             | Self::Pass(PassProgram { depth: DepthUse::Test, .. }) => {
                 Some(DepthState { write_enable: false, compare_op: CompareOp::GreaterOrEqual })
             }
@@ -159,6 +175,7 @@ impl Program {
             alpha_blend_op: op,
         };
         match self.as_list() {
+            Self::Terrain(terrain) => terrain.attachment_blend(),
             Self::HorizonMap => Some(blend(BlendOp::Max, BlendFactor::One)),
             Self::Overlay
             | Self::Markers
@@ -172,7 +189,6 @@ impl Program {
             Self::Pass(PassProgram { blend: ColourBlend::Custom(custom), .. }) => Some((*custom).clone()),
             Self::Projector | Self::BlendingProjector => Some(blend(BlendOp::Add, BlendFactor::One)),
             Self::Composite(_)
-            | Self::Terrain(_)
             | Self::Impostor(_)
             | Self::Strips(_)
             | Self::Pass(PassProgram { blend: ColourBlend::Replace, .. }) => None,
@@ -197,8 +213,13 @@ impl TerrainShading {
             Self::Textured => Self::Masked,
             Self::Hazy => Self::HazyMasked,
             Self::Reflecting => Self::ReflectingMasked,
-            Self::Masked | Self::HazyMasked | Self::ReflectingMasked | Self::Wireframe => self,
+            Self::Opacity => Self::OpacityMasked,
+            Self::Masked | Self::HazyMasked | Self::ReflectingMasked | Self::Wireframe | Self::OpacityMasked => self,
         }
+    }
+
+    pub fn is_opacity(self) -> bool {
+        matches!(self, Self::Opacity | Self::OpacityMasked)
     }
 }
 
@@ -214,6 +235,12 @@ impl TerrainProgram {
         match self.shading {
             TerrainShading::Textured | TerrainShading::Wireframe => basic,
             TerrainShading::Masked => masked,
+            TerrainShading::Opacity | TerrainShading::OpacityMasked => match self.vertices {
+                VertexFormat::Packed => "fading_morph",
+                VertexFormat::Seam => "fading_seam",
+                VertexFormat::MorphedSeam => "fading_morphed_seam",
+                _ => "fading_vertex",
+            },
             TerrainShading::Hazy
             | TerrainShading::HazyMasked
             | TerrainShading::Reflecting
@@ -230,6 +257,23 @@ impl TerrainProgram {
             TerrainShading::Reflecting => "reflecting",
             TerrainShading::ReflectingMasked => "reflecting_masked",
             TerrainShading::Wireframe => "wireframe",
+            TerrainShading::Opacity => "opacity",
+            TerrainShading::OpacityMasked => "opacity_masked",
+        }
+    }
+
+    /// Where it blends, it does so for the colours alone, and replaces the alpha.
+    fn attachment_blend(self) -> Option<AttachmentBlend> {
+        let colour_blend = |src_color_blend_factor, dst_color_blend_factor| AttachmentBlend {
+            src_color_blend_factor,
+            dst_color_blend_factor,
+            src_alpha_blend_factor: BlendFactor::One,
+            ..AttachmentBlend::default()
+        };
+        match self.blend {
+            _ if self.shading.is_opacity() => Some(colour_blend(BlendFactor::Zero, BlendFactor::One)),
+            TerrainBlend::Faded => Some(colour_blend(BlendFactor::DstAlpha, BlendFactor::OneMinusDstAlpha)),
+            TerrainBlend::Opaque => None,
         }
     }
 }
@@ -247,7 +291,9 @@ mod tests {
 
     #[test]
     fn each_program_names_entry_points_that_its_module_has() {
-        use TerrainShading::{Hazy, HazyMasked, Masked, Reflecting, ReflectingMasked, Textured, Wireframe};
+        use TerrainShading::{
+            Hazy, HazyMasked, Masked, Opacity, OpacityMasked, Reflecting, ReflectingMasked, Textured, Wireframe,
+        };
         let mut programs = vec![
             Program::Composite("image"),
             Program::HorizonMap,
@@ -262,10 +308,13 @@ mod tests {
             Program::Projector,
             Program::BlendingProjector,
         ];
-        for shading in [Textured, Hazy, Masked, HazyMasked, Reflecting, ReflectingMasked, Wireframe] {
+        for shading in
+            [Textured, Hazy, Masked, HazyMasked, Reflecting, ReflectingMasked, Wireframe, Opacity, OpacityMasked]
+        {
             for vertices in [VertexFormat::Plain, VertexFormat::Packed, VertexFormat::Seam, VertexFormat::MorphedSeam] {
                 programs.push(Program::Terrain(TerrainProgram {
                     shading,
+                    blend: TerrainBlend::Opaque,
                     vertices,
                     is_strip: false,
                     culls_back: false,

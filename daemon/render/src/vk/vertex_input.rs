@@ -40,6 +40,8 @@ pub struct PatchInstance {
     pub layer: u32,
     /// A debug view's colour, with its strength as the alpha.
     pub tint: [u8; 4],
+    /// The corner and the size of the tile within its dataset's fade map.
+    pub fade_region: [f32; 4],
 }
 
 /// A vertex of a seam or a skirt. The shader looks up the origin of the patch that it lies on, so it comes to the very
@@ -157,4 +159,11 @@ pub fn vertex_input(format: VertexFormat) -> VertexInputState {
         VertexFormat::Warp => builder.buffer(size_of::<[f32; 5]>()).attribute(0, VEC2, 0).attribute(1, VEC3, 8),
     };
     builder.state
+}
+
+/// Returns the input of a patch or a seam, with its place in the fade map.
+pub fn fading_vertex_input(format: VertexFormat) -> VertexInputState {
+    let offset = offset_of!(PatchInstance, fade_region) as u32;
+    let region = VertexInputAttributeDescription { binding: 1, format: VEC4, offset, ..Default::default() };
+    vertex_input(format).attribute(12, region)
 }

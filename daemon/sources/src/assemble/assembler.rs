@@ -184,7 +184,15 @@ fn input_digest(scene: &Scene, aux_files: &AuxFiles, table: &BakeTable) -> Diges
     let lighting = (scene.light.shadows, scene.light.has_ambient_occlusion());
     let exact_ramps: BTreeSet<_> =
         scene.layers.iter().filter(|layer| has_exact_ramp(layer, aux_files)).map(|layer| &layer.name).collect();
-    digest_of(&(scene.settings.world, scene.settings.sea, lighting, exact_ramps, dataset_order, bake_addresses, vector_styles))
+    digest_of(&(
+        scene.settings.world,
+        scene.settings.sea,
+        lighting,
+        exact_ramps,
+        dataset_order,
+        bake_addresses,
+        vector_styles,
+    ))
 }
 
 /// Returns, for each layer that takes its colours from the default palette, how many below it do. It is 0 for the others.

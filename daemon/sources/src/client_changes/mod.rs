@@ -73,7 +73,10 @@ fn have_other_sources(before: &Arc<Scene>, after: &Arc<Scene>) -> bool {
     let sources = |config: &Scene| {
         let aux_files: Vec<AuxFile> = AuxFile::all(config).collect();
         let lighting = (config.light.shadows, config.light.has_ambient_occlusion());
-        format!("{:?}", (&config.datasets, &config.layers, config.settings.world, config.settings.sea, lighting, aux_files))
+        format!(
+            "{:?}",
+            (&config.datasets, &config.layers, config.settings.world, config.settings.sea, lighting, aux_files)
+        )
     };
     !Arc::ptr_eq(before, after) && sources(before) != sources(after)
 }

@@ -19,11 +19,11 @@ const MIN_BAND_CELLS: f64 = 20.0;
 /// A band is zero within this many samples of a void or of the raster's edge, where coarse heights are skewed.
 const BAND_RADIUS: usize = 2;
 /// Slopes below this one count in proportion, and steeper ones by their fourth root.
-const KNEE_SLOPE: f32 = 0.004;
+const KNEE_SLOPE: f32 = 0.0025;
 /// In bands with shorter cells the knee is higher, so that the noise of a survey does not show as relief.
-const KNEE_CELL_M: f32 = 300.0;
+const KNEE_CELL_M: f32 = 600.0;
 /// What each compressed band is multiplied by.
-const BAND_WEIGHT: f32 = 0.5;
+const BAND_WEIGHT: f32 = 0.6;
 /// The levels above the root are rounded to this step, which is too fine to matter.
 const HEIGHT_STEP_M: f32 = 1.0 / 65536.0;
 

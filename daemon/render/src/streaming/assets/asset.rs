@@ -53,6 +53,15 @@ pub enum AssetId {
         overlaps_hash: u64,
         key: TileKey,
     },
+    /// The sides of the dataset's block in a tile.
+    BlockSides {
+        overlaps_hash: u64,
+        key: TileKey,
+    },
+    /// The opacity with which a dataset fades toward its edge.
+    FadeMap {
+        overlaps_hash: u64,
+    },
     /// The heights in and round a tile that cast shadows. `root` is the digest of the dataset's root grid.
     ShadowHeights {
         root: Digest,
@@ -88,6 +97,8 @@ pub enum Asset {
     TileMesh(Arc<TileMesh>),
     HeightGrid(Arc<HeightGrid>),
     OverlapSkirt(SkirtEdges),
+    BlockSides(SideEdges),
+    FadeMap(FadeMap),
     WaterBed(Arc<WaterBed>),
     /// A layer's tile with nothing in it, which needs no texture.
     Transparent,
@@ -110,4 +121,21 @@ pub struct WaterBed {
     pub origin: DVec3,
     /// The pieces of the ground's outline, unless the tile has none.
     pub outline: Option<Subbuffer<[u8]>>,
+}
+
+/// The top edges of a tile's sides.
+#[derive(Clone)]
+pub struct SideEdges {
+    /// The point that the edges are relative to.
+    pub origin: DVec3,
+    /// It holds two `SideCorner` for each edge, and is `None` if there is no edge.
+    pub buffer: Option<Subbuffer<[u8]>>,
+}
+
+/// A dataset's fade map.
+#[derive(Clone)]
+pub struct FadeMap {
+    pub texture: Texture,
+    /// The texture's `FADE_MAP_SIDE` squared texels.
+    pub opacities: Arc<[u8]>,
 }

@@ -1,5 +1,6 @@
 //! Loads one asset into a staging buffer. This is the work of a loader thread.
 
+use terrain::edge::{FADE_MAP_SIDE, SideMesh, fade_map};
 use terrain::layers::normal_map::{self, NormalMap};
 use terrain::layers::shadow_heights::{self, ShadowHeights};
 use terrain::lod::load_patch;
@@ -13,7 +14,7 @@ use crate::error::Result;
 use crate::layers::dispatch;
 use crate::layers::tile::{LayerTexture, TEXTURE_SIZE};
 use crate::prepared_scene::PreparedScene;
-use crate::streaming::assets::asset::{Asset, AssetId, TileTexture};
+use crate::streaming::assets::asset::{Asset, AssetId, FadeMap, SideEdges, TileTexture};
 use crate::streaming::assets::tile_mesh::{SceneTile, TileMeshSource};
 use crate::streaming::assets::water::{self, StagedWater};
 use crate::streaming::memory_limits::MemorySize;
@@ -84,6 +85,10 @@ impl StagedAsset {
             AssetId::OverlapSkirt { key, .. } => {
                 Self::host_only(Asset::OverlapSkirt(overlaps.overlap_skirt(&scene.data, cache, key)?.into()))
             }
+            AssetId::BlockSides { key, .. } => {
+                Self::block_sides(gpu, SideMesh::load(&scene.data, overlaps, cache, key)?)?
+            }
+            AssetId::FadeMap { .. } => Self::fade_map(gpu, fade_map(&scene.data, overlaps, cache)?)?,
             AssetId::ShadowHeights { key, .. } => {
                 let ShadowHeights { texels, range_m } = ShadowHeights::new(cache, &dataset.tree, key)?;
                 let bytes = bytemuck::cast_slice(&texels);
@@ -105,6 +110,19 @@ impl StagedAsset {
     fn data_texture(upload: TextureUpload, range_m: [f32; 2]) -> Self {
         let texture = TileTexture { texture: upload.texture.clone(), is_opaque: false, range_m };
         Self { asset: Asset::Texture(texture), upload: Upload::Texture(upload) }
+    }
+
+    /// The sides are few and small, so the GPU reads them from the host's memory.
+    fn block_sides(gpu: &Gpu, SideMesh { origin, edges }: SideMesh) -> Result<Self> {
+        let to_buffer = || gpu.create_host_buffer(bytemuck::cast_slice(&edges), BufferUsage::VERTEX_BUFFER);
+        let buffer = (!edges.is_empty()).then(to_buffer).transpose()?;
+        Ok(Self::host_only(Asset::BlockSides(SideEdges { origin, buffer })))
+    }
+
+    fn fade_map(gpu: &Gpu, opacities: Vec<u8>) -> Result<Self> {
+        let upload = TextureUpload::new(gpu, Format::R8_UNORM, [FADE_MAP_SIDE; 2], &opacities)?;
+        let map = FadeMap { texture: upload.texture.clone(), opacities: opacities.into() };
+        Ok(Self { asset: Asset::FadeMap(map), upload: Upload::Texture(upload) })
     }
 
     fn patch(gpu: &Gpu, patch: Patch) -> Result<Self> {
@@ -139,6 +157,8 @@ impl StagedAsset {
                 MemorySize { gpu: self.upload_bytes(), ram: bed.outline.as_ref().map_or(0, Subbuffer::size) }
             }
             Asset::RangePyramid(_) => MemorySize::in_ram(size_of::<RangePyramid>() as u64),
+            Asset::BlockSides(edges) => MemorySize::in_ram(edges.buffer.as_ref().map_or(0, Subbuffer::size)),
+            Asset::FadeMap(map) => MemorySize { gpu: self.upload_bytes(), ram: map.opacities.len() as u64 },
             Asset::OverlapSkirt(edges) => MemorySize::in_ram(size_of_val(&**edges) as u64),
             Asset::Texture(_) | Asset::Transparent => MemorySize::on_gpu(self.upload_bytes()),
         };

@@ -62,7 +62,7 @@ impl<'a> TileAssets<'a> {
     }
 
     pub fn overlap_skirt_id(&self, key: TileKey) -> Option<AssetId> {
-        let DatasetOverlaps { overlaps, hash } = self.overlaps;
+        let DatasetOverlaps { overlaps, hash, .. } = self.overlaps;
         overlaps.has_overlap_skirt(self.data, key).then_some(AssetId::OverlapSkirt { overlaps_hash: *hash, key })
     }
 
@@ -105,8 +105,7 @@ impl<'a> TileAssets<'a> {
     /// Returns all that the tile's surface texture is made from. Hidden layers are included, so that no change of the
     /// parameters has to wait.
     pub fn surface_ids(&self, key: TileKey) -> Vec<AssetId> {
-        let layer_tiles =
-            self.dataset.layers.iter().filter_map(|layer| dispatch::tile_for(self.dataset, &layer.tiles, key));
+        let layer_tiles = self.dataset.layers.iter().filter_map(|layer| dispatch::tile_for(&layer.tiles, key));
         let mut ids: Vec<AssetId> = layer_tiles.map(|tile| AssetId::LayerTile(tile.id)).collect();
         ids.extend(self.shadow_heights_ids(key).into_iter().map(|(_, id)| id));
         ids.extend(self.normal_map_id(key));
