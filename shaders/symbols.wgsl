@@ -1,9 +1,12 @@
 // Draws discs, icons and glyphs as quads of a constant size on the screen, each at a point of the world.
+// include: blend_modes
 // include: scene_depth
 // include: symbol_placement
 
 @group(1) @binding(0) var atlas: texture_2d<f32>;
 @group(1) @binding(1) var atlas_sampler: sampler;
+// A copy of the picture, for a layer that has a blend mode.
+@group(2) @binding(0) var picture: texture_2d<f32>;
 
 // Where a pixel is sampled: a rotated grid, in pixels from its centre.
 const SAMPLE_OFFSETS = array(vec2f(0.125, 0.375), vec2f(0.375, -0.125), vec2f(-0.125, -0.375), vec2f(-0.375, 0.125));
@@ -95,8 +98,7 @@ fn band_coverage(quad: Quad, wanted_edge_px: f32) -> f32 {
     return select(0.0, coverage(field_distance_px(quad, quad.local_px) - reach_px, edge_px), quad.outline_px > 0.0);
 }
 
-@fragment
-fn disc(quad: Quad) -> @location(0) vec4f {
+fn disc_colour(quad: Quad) -> vec4f {
     let from_centre_px = length(quad.local_px);
     let outward = select(vec2f(1.0, 0.0), quad.local_px / from_centre_px, from_centre_px > 1e-3);
     let edge_px = length(outward * footprint_of(quad).steps);
@@ -108,22 +110,56 @@ fn disc(quad: Quad) -> @location(0) vec4f {
     return (quad.fill * filled + quad.outline * (whole - within_outline)) * quad.opacity;
 }
 
-@fragment
-fn shape(quad: Quad) -> @location(0) vec4f {
+fn shape_colour(quad: Quad) -> vec4f {
     let footprint = footprint_of(quad);
     let filled = field_coverage(quad, footprint, 0.0);
     let outlined = max(band_coverage(quad, footprint.size_px) - filled, 0.0);
     return (quad.fill * filled + quad.outline * outlined) * quad.opacity;
 }
 
-@fragment
-fn image(quad: Quad) -> @location(0) vec4f {
+fn image_colour(quad: Quad) -> vec4f {
     let steps = footprint_of(quad).steps;
     var sum = vec4f(0.0);
     for (var i = 0; i < 4; i++) {
         sum += sample_sprite(quad, quad.local_px + steps * SAMPLE_OFFSETS[i]);
     }
     return sum / 4.0 * quad.opacity;
+}
+
+// Applies the layer's blend mode to a premultiplied colour.
+fn blended(quad: Quad, colour: vec4f) -> vec4f {
+    let below = textureLoad(picture, vec2i(quad.position.xy), 0).rgb;
+    return vec4f(blend_by_mode(draw.blend_mode, below, colour.rgb / max(colour.a, 1e-6)) * colour.a, colour.a);
+}
+
+@fragment
+fn disc(quad: Quad) -> @location(0) vec4f {
+    return disc_colour(quad);
+}
+
+@fragment
+fn blended_disc(quad: Quad) -> @location(0) vec4f {
+    return blended(quad, disc_colour(quad));
+}
+
+@fragment
+fn shape(quad: Quad) -> @location(0) vec4f {
+    return shape_colour(quad);
+}
+
+@fragment
+fn blended_shape(quad: Quad) -> @location(0) vec4f {
+    return blended(quad, shape_colour(quad));
+}
+
+@fragment
+fn image(quad: Quad) -> @location(0) vec4f {
+    return image_colour(quad);
+}
+
+@fragment
+fn blended_image(quad: Quad) -> @location(0) vec4f {
+    return blended(quad, image_colour(quad));
 }
 
 @fragment

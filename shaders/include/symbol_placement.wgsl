@@ -24,6 +24,7 @@ struct SymbolDraw {
     // Symbols show where a pixel covers at least the first and at most the second number of metres.
     pixel_range_m: vec2f,
     item_count: u32,
+    blend_mode: u32,
     face: FacingScreen,
     // The screens, with five rows each, and then the shift and the opacity of each item.
     rows: array<vec4f>,

@@ -150,8 +150,9 @@ impl ScreenRecorder<'_> {
         let target = &pass.output.faces[index];
         let annotations = &pass.output.annotations[index];
         self.air.prepare(commands, self.pipelines, pass.plan.data(), pass.plan.params(), &face.view)?;
-        let symbols =
-            SymbolPass::new(self.gpu, commands, self.symbols, symbol_face(pass, face), symbol_draws(pass, face))?;
+        let draws = symbol_draws(pass, face);
+        let mut symbols =
+            SymbolPass::new(self.gpu, commands, self.symbols, annotations, symbol_face(pass, face), draws)?;
         let has_lines = has_lines(pass, face);
         let is_annotated = has_lines || !symbols.is_empty();
 
@@ -166,8 +167,10 @@ impl ScreenRecorder<'_> {
             self.lines.record(commands, self.pipelines, &line_face(pass, face), annotations)?;
         }
         if is_annotated {
+            symbols
+                .record_blended(commands, self.pipelines, |commands| self.lines.copy_picture(commands, annotations))?;
             annotations.draw(commands, |commands| {
-                symbols.record(self.gpu, commands, self.pipelines, self.symbols, annotations)?;
+                symbols.record_rest(commands, self.pipelines)?;
                 self.record_foreground(commands, pass, face, &annotations.colour, overlay_textures)
             })?;
         }

@@ -37,7 +37,7 @@ impl BatchCache {
         if let Some(cached) = self.batches.iter().find(|cached| cached.batch.as_ptr() == Arc::as_ptr(batch)) {
             return Ok(cached.instances.clone());
         }
-        for kind in [AtlasKind::DistanceFields, AtlasKind::Colours] {
+        for kind in AtlasKind::ALL {
             let sprites: Vec<_> = batch.sprites.iter().filter(|sprite| sprite.atlas == kind).collect();
             let atlas = match self.atlases.entry(kind) {
                 Entry::Occupied(entry) => entry.into_mut(),

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use terrain_symbols::{ItemState, SymbolBatch};
 
+use crate::layers::style::BlendMode;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SymbolHiding {
     Never,
@@ -15,6 +17,8 @@ pub enum SymbolHiding {
 pub struct SymbolDraw {
     pub batch: Arc<SymbolBatch>,
     pub opacity: f32,
+    /// It does not apply to text.
+    pub blend: BlendMode,
     /// The states by `Anchor::item`. An item with none is opaque, and stays where it is.
     pub items: Arc<[ItemState]>,
     pub hiding: SymbolHiding,
@@ -29,6 +33,7 @@ impl SymbolDraw {
         Self {
             batch,
             opacity: 1.0,
+            blend: BlendMode::Normal,
             items: Arc::default(),
             hiding: SymbolHiding::Never,
             layer: None,
@@ -44,8 +49,9 @@ impl SymbolDraw {
 /// Batches are compared by their addresses, since they are large and this runs in every frame.
 impl PartialEq for SymbolDraw {
     fn eq(&self, other: &Self) -> bool {
-        let Self { batch, opacity, items, hiding, layer, pixel_range_m } = self;
+        let Self { batch, opacity, blend, items, hiding, layer, pixel_range_m } = self;
         Arc::ptr_eq(batch, &other.batch)
+            && *blend == other.blend
             && (opacity, hiding, layer, pixel_range_m)
                 == (&other.opacity, &other.hiding, &other.layer, &other.pixel_range_m)
             && (Arc::ptr_eq(items, &other.items) || *items == other.items)

@@ -51,72 +51,58 @@ struct Header {
     size_scale: Vec2,
     pixel_range_m: Vec2,
     item_count: u32,
-    padding: u32,
+    blend_mode: u32,
     face: ScreenRows,
 }
 
-/// What all the batches in one face share.
-pub struct FaceConstants {
-    header: Header,
-    screens: Vec<ScreenRows>,
-}
-
-impl FaceConstants {
-    pub fn new(face: &SymbolFace) -> Self {
+impl Header {
+    fn new(face: &SymbolFace, draw: &SymbolDraw, screen_count: usize) -> Self {
         let SymbolFace { view, size_scale, data, params, .. } = *face;
-        let own = screen_rows(&FacingScreen::of_face(&view, size_scale));
-        let screens = match face.facing {
-            Facing::Face => vec![own],
-            Facing::Screens(screens) => screens.iter().map(screen_rows).collect(),
-            Facing::Eye { .. } => Vec::new(),
-        };
         let lowest_m = f64::from(data.range_m()[0]).min(0.0) * params.exaggeration;
         let horizon = GlobeHorizon::new(data.world, view.eye, lowest_m).filter(|_| view.orthographic_far_m.is_none());
         let sphere_scale = data.world.ellipsoid().map_or(DVec3::ONE, |ellipsoid| ellipsoid.sphere_scale());
         let [eye_high, eye_low] = split_position(view.eye);
-        let header = Header {
+        let [min_m, max_m] = PIXEL_LIMITS_M;
+        Self {
             clip_from_offset: view.clip_from_offset(),
             eye_high,
-            eye_low,
             lift_scale: params.lift_scale(),
+            eye_low,
+            opacity: draw.opacity,
             viewer_up: if let Facing::Eye { up } = face.facing { up.as_vec3() } else { Vec3::ZERO },
             clearance_px: (params.thresholds.geometry_px + PROBE_CLEARANCE_PX) as f32,
             eye_on_sphere: (view.eye * sphere_scale).as_vec3(),
             horizon_m: horizon.map_or(0.0, |horizon| horizon.rim_m as f32),
             sphere_scale: sphere_scale.as_vec3(),
-            screen_count: screens.len() as u32,
+            screen_count: screen_count as u32,
             size_px: view.size.as_vec2(),
             size_scale,
-            face: own,
-            ..Header::zeroed()
-        };
-        Self { header, screens }
-    }
-
-    pub fn write(&self, arena: &mut UploadArena, draw: &SymbolDraw) -> Result<Subbuffer<[u8]>> {
-        let [min_m, max_m] = PIXEL_LIMITS_M;
-        let header = Header {
-            opacity: draw.opacity,
             pixel_range_m: draw.pixel_range_m.map(|limit_m| limit_m.clamp(min_m, max_m) as f32).into(),
             item_count: draw.items.len() as u32,
-            ..self.header
-        };
-        // The shader's array must have a row, even with no screen and no item.
-        let spare_row = [0; size_of::<Vec4>()];
-        let parts: [&[u8]; 4] = [
-            bytemuck::bytes_of(&header),
-            bytemuck::cast_slice(&self.screens),
-            bytemuck::cast_slice(&draw.items),
-            &spare_row,
-        ];
-        arena.fill(parts.iter().map(|part| part.len()).sum(), |mapped: &mut [u8]| {
-            let mut start = 0;
-            for part in parts {
-                mapped[start..start + part.len()].copy_from_slice(part);
-                start += part.len();
-            }
-        })
+            blend_mode: draw.blend as u32,
+            face: screen_rows(&FacingScreen::of_face(&view, size_scale)),
+        }
     }
+}
+
+pub fn write_constants(arena: &mut UploadArena, face: &SymbolFace, draw: &SymbolDraw) -> Result<Subbuffer<[u8]>> {
+    let screens = match face.facing {
+        Facing::Face => vec![screen_rows(&FacingScreen::of_face(&face.view, face.size_scale))],
+        Facing::Screens(screens) => screens.iter().map(screen_rows).collect(),
+        Facing::Eye { .. } => Vec::new(),
+    };
+    let header = Header::new(face, draw, screens.len());
+    // The shader's array must have a row, even with no screen and no item.
+    let spare_row = [0; size_of::<Vec4>()];
+    let parts: [&[u8]; 4] =
+        [bytemuck::bytes_of(&header), bytemuck::cast_slice(&screens), bytemuck::cast_slice(&draw.items), &spare_row];
+    arena.fill(parts.iter().map(|part| part.len()).sum(), |mapped: &mut [u8]| {
+        let mut start = 0;
+        for part in parts {
+            mapped[start..start + part.len()].copy_from_slice(part);
+            start += part.len();
+        }
+    })
 }
 
 fn screen_rows(screen: &FacingScreen) -> ScreenRows {

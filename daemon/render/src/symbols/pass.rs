@@ -3,18 +3,19 @@
 use std::ops::Range;
 
 use glam::UVec2;
-use terrain_symbols::{Facing, InstanceRun};
+use terrain_symbols::{AtlasKind, Facing, InstanceRun};
 use vulkano::buffer::Subbuffer;
 
 use super::batch_cache::BatchCache;
 use super::draw::{SymbolDraw, SymbolHiding};
-use super::draw_constants::{FaceConstants, SymbolFace};
+use super::draw_constants::{SymbolFace, write_constants};
 use super::programs::{DepthSource, Painter};
 use crate::error::Result;
+use crate::layers::style::BlendMode;
 use crate::params::SwipeSide;
 use crate::vk::annotation_target::AnnotationTarget;
 use crate::vk::commands::Commands;
-use crate::vk::device::Gpu;
+use crate::vk::device::{Gpu, Texture};
 use crate::vk::pipelines::{Pipelines, PushConstants};
 
 const QUAD_VERTICES: u32 = 6;
@@ -23,8 +24,12 @@ const MAX_OBLIQUE_STRETCH: f64 = 4.0;
 
 /// The symbols of one face, with all that they need on the GPU.
 pub struct SymbolPass<'a> {
+    gpu: &'a Gpu,
+    target: &'a AnnotationTarget,
     face: SymbolFace<'a>,
     draws: Vec<UploadedDraw<'a>>,
+    /// There is one for each of `AtlasKind::ALL` that the GPU has.
+    atlases: [Option<Texture>; AtlasKind::ALL.len()],
 }
 
 struct UploadedDraw<'a> {
@@ -37,9 +42,10 @@ struct UploadedDraw<'a> {
 impl<'a> SymbolPass<'a> {
     /// It must be called outside any render pass. The first of the draws is the lowest.
     pub fn new(
-        gpu: &Gpu,
+        gpu: &'a Gpu,
         commands: &mut Commands,
         batches: &mut BatchCache,
+        target: &'a AnnotationTarget,
         face: SymbolFace<'a>,
         draws: impl Iterator<Item = &'a SymbolDraw>,
     ) -> Result<Self> {
@@ -54,50 +60,73 @@ impl<'a> SymbolPass<'a> {
                 });
             }
         }
-        Ok(Self { face, draws: uploaded })
+        let atlases = AtlasKind::ALL.map(|kind| batches.atlas(kind).cloned());
+        Ok(Self { gpu, target, face, draws: uploaded, atlases })
     }
 
     pub fn is_empty(&self) -> bool {
         self.draws.is_empty()
     }
 
-    /// Draws within the target's render pass.
-    pub fn record(
-        &self,
-        gpu: &Gpu,
+    /// Draws up to the last batch that has a blend mode, each in a render pass of its own. `copy_picture` returns a
+    /// copy of the target's colours.
+    pub fn record_blended(
+        &mut self,
         commands: &mut Commands,
         pipelines: &mut Pipelines,
-        batches: &BatchCache,
-        target: &AnnotationTarget,
+        mut copy_picture: impl FnMut(&mut Commands) -> Result<Texture>,
     ) -> Result<()> {
-        let constants = FaceConstants::new(&self.face);
-        for UploadedDraw { draw, instances, runs } in &self.draws {
-            let storage = gpu.create_storage_set(constants.write(&mut commands.arena, draw)?)?;
-            let depth = match draw.hiding {
-                SymbolHiding::Never => DepthSource::None,
-                SymbolHiding::BehindTerrain if target.is_multisampled() => DepthSource::Multisampled,
-                SymbolHiding::BehindTerrain => DepthSource::SingleSampled,
-            };
-            let columns = self.columns(draw);
-            commands.set_scissor(UVec2::X * columns.start, self.face.view.size.with_x(columns.len() as u32));
-            commands.bind_vertices(0, instances);
-            for painter in Painter::ALL {
-                let ranges = joined(runs.iter().copied().filter(|run| run.kind == painter.kind()));
-                if ranges.is_empty() {
-                    continue;
-                }
-                pipelines.bind(commands, painter.program(depth), target.colour.kind, PushConstants::NONE)?;
-                match painter.atlas().and_then(|kind| batches.atlas(kind)) {
-                    Some(atlas) => commands.bind_textures(&[&target.depth.set, &atlas.set]),
-                    None => commands.bind_textures(&[&target.depth.set]),
-                }
-                commands.bind_storage(&storage);
-                for range in ranges {
-                    commands.draw_instanced(QUAD_VERTICES, range);
-                }
-            }
+        let is_blended = |uploaded: &UploadedDraw| uploaded.draw.blend != BlendMode::Normal;
+        let count = self.draws.iter().rposition(is_blended).map_or(0, |last| last + 1);
+        for uploaded in &self.draws[..count] {
+            let picture = is_blended(uploaded).then(|| copy_picture(commands)).transpose()?;
+            self.target.draw(commands, |commands| self.record_draw(commands, pipelines, uploaded, picture.as_ref()))?;
+        }
+        self.draws.drain(..count);
+        Ok(())
+    }
+
+    /// Draws the batches that `record_blended` has left, within the target's render pass.
+    pub fn record_rest(&self, commands: &mut Commands, pipelines: &mut Pipelines) -> Result<()> {
+        for uploaded in &self.draws {
+            self.record_draw(commands, pipelines, uploaded, None)?;
         }
         commands.set_scissor(UVec2::ZERO, self.face.view.size);
+        Ok(())
+    }
+
+    fn record_draw(
+        &self,
+        commands: &mut Commands,
+        pipelines: &mut Pipelines,
+        UploadedDraw { draw, instances, runs }: &UploadedDraw,
+        picture: Option<&Texture>,
+    ) -> Result<()> {
+        let target = self.target;
+        let storage = self.gpu.create_storage_set(write_constants(&mut commands.arena, &self.face, draw)?)?;
+        let depth = match draw.hiding {
+            SymbolHiding::Never => DepthSource::None,
+            SymbolHiding::BehindTerrain if target.is_multisampled() => DepthSource::Multisampled,
+            SymbolHiding::BehindTerrain => DepthSource::SingleSampled,
+        };
+        let columns = self.columns(draw);
+        commands.set_scissor(UVec2::X * columns.start, self.face.view.size.with_x(columns.len() as u32));
+        commands.bind_vertices(0, instances);
+        for painter in Painter::ALL {
+            let ranges = joined(runs.iter().copied().filter(|run| run.kind == painter.kind()));
+            if ranges.is_empty() {
+                continue;
+            }
+            let program = painter.program(depth, draw.blend);
+            pipelines.bind(commands, program, target.colour.kind, PushConstants::NONE)?;
+            // The depths fill the sets that the program does not read.
+            let atlas = painter.atlas().and_then(|kind| self.atlases[kind as usize].as_ref());
+            commands.bind_textures(&[None, atlas, picture].map(|texture| &texture.unwrap_or(&target.depth).set));
+            commands.bind_storage(&storage);
+            for range in ranges {
+                commands.draw_instanced(QUAD_VERTICES, range);
+            }
+        }
         Ok(())
     }
 

@@ -145,6 +145,7 @@ impl PointLayers {
 fn draw_of(layer: &LayerParams, batch: Arc<SymbolBatch>) -> SymbolDraw {
     SymbolDraw {
         opacity: layer.opacity,
+        blend: layer.blend,
         hiding: SymbolHiding::BehindTerrain,
         layer: Some(layer.name.clone()),
         pixel_range_m: layer.pixel_range_m,

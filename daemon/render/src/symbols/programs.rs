@@ -5,6 +5,7 @@ use std::mem::offset_of;
 use terrain_symbols::{AtlasKind, SymbolInstance, SymbolKind};
 use vulkano::format::Format;
 
+use crate::layers::style::BlendMode;
 use crate::vk::pass_program::{BufferLayout, ColourBlend, DepthUse, PER_INSTANCE, PassProgram, VertexAttribute};
 use crate::vk::program::Program;
 
@@ -48,13 +49,17 @@ impl Painter {
         }
     }
 
-    pub fn program(self, depth: DepthSource) -> Program {
-        Program::Pass(&PROGRAMS[self as usize][depth as usize])
+    pub fn program(self, depth: DepthSource, blend: BlendMode) -> Program {
+        let blended = BLENDED_PROGRAMS.get(self as usize).filter(|_| blend != BlendMode::Normal);
+        Program::Pass(&blended.unwrap_or(&PROGRAMS[self as usize])[depth as usize])
     }
 }
 
 static PROGRAMS: [[PassProgram; 3]; Painter::ALL.len()] =
     [programs("disc"), programs("shape"), programs("image"), programs("halo"), programs("glyph")];
+/// Text has none.
+static BLENDED_PROGRAMS: [[PassProgram; 3]; 3] =
+    [programs("blended_disc"), programs("blended_shape"), programs("blended_image")];
 
 const INSTANCES: &[BufferLayout] = &[BufferLayout {
     rate: PER_INSTANCE,

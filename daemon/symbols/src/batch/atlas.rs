@@ -19,6 +19,8 @@ pub enum AtlasKind {
 }
 
 impl AtlasKind {
+    pub const ALL: [Self; 2] = [Self::DistanceFields, Self::Colours];
+
     /// Returns the side of the texture, which takes 16 MiB.
     pub fn side(self) -> u32 {
         match self {
@@ -28,9 +30,8 @@ impl AtlasKind {
     }
 
     fn atlas(self) -> &'static Mutex<Atlas> {
-        static ATLASES: LazyLock<[Mutex<Atlas>; 2]> = LazyLock::new(|| {
-            [AtlasKind::DistanceFields, AtlasKind::Colours].map(|kind| Atlas::new(kind.side()).into())
-        });
+        static ATLASES: LazyLock<[Mutex<Atlas>; 2]> =
+            LazyLock::new(|| AtlasKind::ALL.map(|kind| Atlas::new(kind.side()).into()));
         &ATLASES[self as usize]
     }
 }

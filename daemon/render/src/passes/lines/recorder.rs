@@ -102,6 +102,11 @@ impl<'a> LineRecorder<'a> {
         Self { gpu, pool, backdrops, windows: HashMap::default() }
     }
 
+    /// Records a copy of a target's colours for a blend mode, outside any render pass.
+    pub fn copy_picture(&mut self, commands: &mut Commands, target: &AnnotationTarget) -> Result<Texture> {
+        self.backdrops.copy_of(self.gpu, commands, target)
+    }
+
     /// Draws a face's lines in render passes of their own. Each layer that has a blend mode begins a new one.
     pub fn record(
         &mut self,
