@@ -6,10 +6,13 @@ use std::{fs, io};
 use gdal::raster::GdalType;
 use glam::DVec2;
 
-use super::erosion::EXTENT_M;
+use super::erosion::{EXTENT_M, Landscape};
+use super::geojson::{self, EPSG_CODE, NORTH_WEST};
 use super::geotiff_writer::{GeoTiffLayout, write_geotiff};
 use super::imagery::{self, IMAGE_SIDE};
 use super::landscape::{self, QUARRY_CELL_M, QUARRY_OFFSET_M};
+use super::peaks::peaks;
+use super::settlements::{Settlements, settlements};
 use super::water;
 use crate::error::{Error, Result};
 
@@ -39,11 +42,17 @@ const EXAMPLE_FILES: [(&str, &str); 16] = examples!(
     "walls/wall.toml"
 );
 /// The files that `write_data` generates.
-const DATA_FILES: [&str; 6] = ["heights.tif", "image.tif", "flood.tif", "cover.tif", "quarry.tif", "streams.geojson"];
-/// The EPSG code of UTM zone 32N.
-const EPSG_CODE: u32 = 32632;
-/// The coordinates of the landscape's first sample.
-const NORTH_WEST: DVec2 = DVec2::new(400_000.0, 5_120_480.0);
+const DATA_FILES: [&str; 9] = [
+    "heights.tif",
+    "image.tif",
+    "flood.tif",
+    "cover.tif",
+    "quarry.tif",
+    "streams.geojson",
+    "places.geojson",
+    "roads.geojson",
+    "houses.geojson",
+];
 
 /// Writes the files that a folder lacks, so that the user's edits are kept. Returns the path of the scene file.
 pub fn write(folder: &Path) -> Result<PathBuf> {
@@ -81,7 +90,18 @@ fn write_data(folder: &Path) -> Result<()> {
     let quarry_layout = GeoTiffLayout { side: quarry.width, first_sample, cell_m: QUARRY_CELL_M.into(), ..layout };
     write_raster_if_absent(folder, "quarry.tif", quarry_layout, &[&quarry.values])?;
 
-    write_text_if_absent(folder, "streams.geojson", &water::streams_geojson(&mountains, NORTH_WEST))
+    write_vectors(folder, &mountains)
+}
+
+fn write_vectors(folder: &Path, mountains: &Landscape) -> Result<()> {
+    let Settlements { towns, roads, houses } = settlements(&mountains.heights);
+    let files = [
+        ("streams.geojson", water::streams(mountains)),
+        ("places.geojson", [towns, peaks(&mountains.heights)].concat()),
+        ("roads.geojson", roads),
+        ("houses.geojson", houses),
+    ];
+    files.iter().try_for_each(|(name, features)| write_text_if_absent(folder, name, &geojson::collection(features)))
 }
 
 fn write_raster_if_absent<T: GdalType + Copy>(

@@ -2,10 +2,13 @@
 
 mod erosion;
 mod files;
+mod geojson;
 mod geotiff_writer;
 mod imagery;
 mod landscape;
 mod noise;
+mod peaks;
+mod settlements;
 mod water;
 
 pub use files::write;

@@ -1,9 +1,11 @@
 //! The demo's layers that come from its drainage: a raster of flood depths, and the streams as lines.
 
-use glam::DVec2;
+use glam::Vec2;
+use serde_json::{Value, json};
 use terrain::tile::HeightGrid;
 
-use super::erosion::{EXTENT_M, Landscape, four_neighbours};
+use super::erosion::{EXTENT_M, Landscape, four_neighbours, uv_of};
+use super::geojson::{Geometry, feature};
 
 /// Rivers that drain more than this rise above their beds.
 const FLOODING_DRAINAGE_M2: f32 = 8e6;
@@ -41,13 +43,13 @@ pub fn flood_depths(Landscape { heights, drainage_m2 }: &Landscape) -> HeightGri
 #[derive(Clone, Copy)]
 struct StreamNode {
     drainage_m2: f32,
-    coordinates: DVec2,
+    /// The metres east and south of the first sample.
+    position: Vec2,
 }
 
-/// Returns the streams as GeoJSON, with one line for each reach and its size as an attribute. `north_west` is the
-/// position of the first sample in EPSG:32632.
-pub fn streams_geojson(landscape: &Landscape, north_west: DVec2) -> String {
-    let node_at = |x: usize, y: usize| stream_node(&landscape.drainage_m2, north_west, x, y);
+/// Returns the streams, with one line for each reach and its size as an attribute.
+pub fn streams(landscape: &Landscape) -> Vec<Value> {
+    let node_at = |x: usize, y: usize| stream_node(&landscape.drainage_m2, x, y);
     let blocks_per_side = landscape.heights.width / BLOCK_SIDE;
     let mut features = Vec::new();
     for y in 1..blocks_per_side - 1 {
@@ -63,25 +65,23 @@ pub fn streams_geojson(landscape: &Landscape, north_west: DVec2) -> String {
             }
         }
     }
-    let crs = r#"{"type":"name","properties":{"name":"EPSG:32632"}}"#;
-    format!("{{\"type\":\"FeatureCollection\",\"crs\":{crs},\"features\":[\n{}\n]}}\n", features.join(",\n"))
+    features
 }
 
-fn stream_node(drainage_m2: &HeightGrid, north_west: DVec2, block_x: usize, block_y: usize) -> StreamNode {
-    let cell_m = f64::from(EXTENT_M) / (drainage_m2.width - 1) as f64;
-    let mut node = StreamNode { drainage_m2: 0.0, coordinates: north_west };
+fn stream_node(drainage_m2: &HeightGrid, block_x: usize, block_y: usize) -> StreamNode {
+    let mut node = StreamNode { drainage_m2: 0.0, position: Vec2::ZERO };
     for y in block_y * BLOCK_SIDE..(block_y + 1) * BLOCK_SIDE {
         for x in block_x * BLOCK_SIDE..(block_x + 1) * BLOCK_SIDE {
             if drainage_m2.at(x, y) > node.drainage_m2 {
-                let coordinates = north_west + DVec2::new(x as f64, -(y as f64)) * cell_m;
-                node = StreamNode { drainage_m2: drainage_m2.at(x, y), coordinates };
+                let position = uv_of(x, y, drainage_m2.width) * EXTENT_M;
+                node = StreamNode { drainage_m2: drainage_m2.at(x, y), position };
             }
         }
     }
     node
 }
 
-fn reach_feature(from: StreamNode, to: StreamNode) -> String {
+fn reach_feature(from: StreamNode, to: StreamNode) -> Value {
     let size = if from.drainage_m2 > RIVER_DRAINAGE_M2 {
         "river"
     } else if from.drainage_m2 > STREAM_DRAINAGE_M2 {
@@ -89,6 +89,5 @@ fn reach_feature(from: StreamNode, to: StreamNode) -> String {
     } else {
         "brook"
     };
-    let geometry = format!(r#"{{"type":"LineString","coordinates":[{},{}]}}"#, from.coordinates, to.coordinates);
-    format!(r#"{{"type":"Feature","properties":{{"size":"{size}"}},"geometry":{geometry}}}"#)
+    feature(Geometry::Line(&[from.position, to.position]), json!({"size": size}))
 }
