@@ -12,6 +12,7 @@ use terrain_tests::harness::mock_gpu::DISCRETE;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::RasterGrid;
 
+use crate::support::annotations::write_annotations;
 use crate::support::flights::{Pose, fly_repeatedly, median_figure, streaming_spread, write_flight};
 use crate::support::process_usage::run_terraind;
 use crate::support::scene::BenchScene;
@@ -88,7 +89,8 @@ fn high_and_low_flights(raster: RasterGrid) -> [Vec<Pose>; 2] {
 /// Flies and steers over a fine terrain on 3 x 2 panels of 4K.
 pub fn large_wall(scene: &BenchScene) {
     let mut sandbox = sandbox_with_gpu("0");
-    let [high, low] = high_and_low_flights(write_fine_terrain(&sandbox, scene));
+    let raster = write_fine_terrain(&sandbox, scene);
+    let [high, low] = high_and_low_flights(raster);
     write_flight(&sandbox, "high.json", high.iter().copied());
     write_flight(&sandbox, "low.json", low);
     for method in ["tin", "nested"] {
@@ -109,6 +111,9 @@ pub fn large_wall(scene: &BenchScene) {
             median_figure(&runs, "/streaming/frames_over_threshold")
         );
     }
+    let annotations = write_annotations(&sandbox, raster);
+    sandbox.write("annotated.toml", [sandbox.read("tin.toml"), annotations.into_bytes()].concat());
+    print_warm("high, with labels, lines and markers", &fly_repeatedly(&sandbox, "annotated.toml", "high.json"));
     print_warm("low, nested", &fly_repeatedly(&sandbox, "nested.toml", "low.json"));
     sandbox.env.push(("TEST_GPU_FRAME_MS", "12".into()));
     stream_poses(&sandbox, &high);

@@ -1,5 +1,6 @@
 //! What the benchmark's parts share.
 
+pub mod annotations;
 pub mod flights;
 pub mod process_usage;
 pub mod scene;
