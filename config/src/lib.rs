@@ -42,6 +42,7 @@ pub use validate::screens::MAX_SCREEN_SIDE;
 pub use validate::validator::Problem;
 pub use values::byte_size::Bytes;
 pub use values::colour::Colour;
+pub use values::extrusion::{Extrusion, MAX_EXTRUSION_M};
 pub use values::gpu_choice::GpuChoice;
 pub use values::icon::{ICON_NAMES, is_icon_file};
 pub use values::keywords::{

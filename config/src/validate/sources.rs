@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use super::validator::{HEIGHT_RANGE_M, Validator};
 use crate::tables::dataset::Dataset;
 use crate::tables::layer::Layer;
+use crate::values::extrusion::{Extrusion, MAX_EXTRUSION_M};
 use crate::values::keywords::Derived;
 
 const BAND_RANGE: RangeInclusive<f64> = 1.0..=65535.0;
@@ -94,6 +95,9 @@ fn check_layer_appearance(validator: &mut Validator, layer: &Layer) {
         validator.report("styles", "styles need attribute = \"NAME\"");
     }
 
+    if let Some(Extrusion::Fixed { height_m }) = layer.extrude.as_ref().map(Extrusion::new) {
+        validator.require_in_range("extrude", [height_m], 0.0..=MAX_EXTRUSION_M);
+    }
     validator.require_in_range("interval", layer.interval, 1e-3..=1e5);
     validator.require_in_range("level", layer.level, HEIGHT_RANGE_M);
     if layer.derive == Some(Derived::Water) && layer.level.is_none() {

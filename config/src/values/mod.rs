@@ -2,6 +2,7 @@
 
 pub mod byte_size;
 pub mod colour;
+pub mod extrusion;
 pub mod gpu_choice;
 pub mod icon;
 mod inline_schema;

@@ -1,6 +1,7 @@
 //! Turns the scene's keys into what the renderer and the API take: render parameters, ramps, legends and probes.
 
 mod attribute_check;
+mod extrusion;
 mod feature_style;
 mod labels;
 mod layer_kinds;
@@ -11,6 +12,7 @@ mod ramps;
 mod render_params;
 
 pub use attribute_check::check_attribute;
+pub use extrusion::extrude;
 pub use feature_style::{icon_names, uses_palette};
 pub use labels::{FadedLabelLayer, label_layers};
 pub use layer_kinds::vectors::feature_styles;

@@ -15,7 +15,7 @@ use terrain_config::ramp::Mode;
 use terrain_render::OverlayRow;
 use terraind_scene::aux_files::AuxFiles;
 use terraind_scene::loaded_data::LayerData;
-use terraind_scene::style::{check_attribute, chosen_ramp, feature_styles, icon_names};
+use terraind_scene::style::{check_attribute, chosen_ramp, extrude, feature_styles, icon_names};
 
 /// A pixel spans 2 to 4 of the finest texels. This many are assumed for a bake that has not recorded it.
 const USUAL_PIXEL_TEXELS: f32 = 3.0;
@@ -128,7 +128,9 @@ impl<'a> LayerAssembly<'a> {
 
     fn style_vectors(&self, layer: &Layer, palette_rank: usize, features: Digest) -> Option<StyledVectors> {
         let features = self.tile_cache.decode(features, Features::decode).ok()?;
-        let (styles, legend_rows) = feature_styles(layer, palette_rank, chosen_ramp(self.aux_files, layer), &features);
+        let (mut styles, legend_rows) =
+            feature_styles(layer, palette_rank, chosen_ramp(self.aux_files, layer), &features);
+        extrude(layer, &features, &mut styles);
         let styled = StyledFeatures::new(features.into(), styles).with_icons(icon_names(layer));
         Some(StyledVectors { features: styled.into(), legend_rows })
     }

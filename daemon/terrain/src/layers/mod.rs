@@ -1,6 +1,7 @@
 //! What is draped on a tile, besides images: vector features, contours, normals, and the heights that cast shadows.
 
 mod ambient_occlusion;
+pub mod building_mesh;
 pub mod contours;
 pub mod line_drape;
 pub mod line_style;
