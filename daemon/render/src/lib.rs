@@ -8,6 +8,7 @@
 //! `draw_list`, `impostors`, `symbols`, `passes`, `present`, `renderer`.
 
 mod air;
+mod buildings;
 mod composite;
 mod draw_list;
 mod error;

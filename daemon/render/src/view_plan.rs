@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use terrain::scene_data::SceneData;
 
+use crate::buildings::plan::SelectedBuildings;
 use crate::draw_list::continuous_mesh::ContinuousMeshStats;
 use crate::draw_list::list_cache::DrawLists;
 use crate::draw_list::side_plan::SidePlan;
@@ -40,6 +41,7 @@ pub struct ViewPlan {
     pub(crate) water: WaterPlan,
     /// The lowest layer comes first.
     pub(crate) lines: Vec<LayerLines>,
+    pub(crate) buildings: Vec<SelectedBuildings>,
     pub(crate) sides: SidePlan,
     pub(crate) working_set: OnceLock<WorkingSet>,
 }
@@ -51,10 +53,20 @@ impl ViewPlan {
         impostors: Vec<Arc<Impostor>>,
         points: PointPlan,
         lines: Vec<LayerLines>,
+        buildings: Vec<SelectedBuildings>,
     ) -> Self {
         let water = WaterPlan::new(&mut terrain, assets);
         let sides = SidePlan::new(&mut terrain, assets);
-        Self { lists: DrawLists::new(terrain), impostors, points, water, lines, sides, working_set: OnceLock::new() }
+        Self {
+            lists: DrawLists::new(terrain),
+            impostors,
+            points,
+            water,
+            lines,
+            buildings,
+            sides,
+            working_set: OnceLock::new(),
+        }
     }
 
     pub fn data(&self) -> &SceneData {
@@ -99,12 +111,12 @@ impl ViewPlan {
 
     /// Whether the depth buffer is left with the terrain's own depths, so that a depth capture can read them.
     pub fn has_only_terrain_depth(&self) -> bool {
-        !self.has_impostors() && self.sides.draws.is_empty()
+        !self.has_impostors() && self.sides.draws.is_empty() && self.buildings.is_empty()
     }
 
     /// Whether anything is drawn that the terrain may hide, besides the sky.
     pub(crate) fn tests_against_terrain_depth(&self) -> bool {
-        !self.water.bodies.is_empty()
+        !self.water.bodies.is_empty() || !self.buildings.is_empty()
     }
 
     /// Whether the plan has something that only a camera on the move gets: impostors, or a mesh with a motion margin.

@@ -7,6 +7,7 @@
 
 pub mod backdrop;
 pub mod block_sides;
+pub mod buildings;
 pub mod lens;
 pub mod lines;
 pub mod markers;

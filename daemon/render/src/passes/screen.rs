@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::impostors::impostor::ImpostorPass;
 use crate::lines::polylines::Polylines;
 use crate::params::RenderParams;
+use crate::passes::buildings::{self, BuildingFace};
 use crate::passes::lines::{LineFace, LineRecorder};
 use crate::passes::markers::{self, MarkerVertex};
 use crate::passes::output_settings::OutputPurpose;
@@ -27,6 +28,7 @@ use crate::symbols::batch_cache::BatchCache;
 use crate::symbols::draw::{SymbolDraw, SymbolHiding};
 use crate::symbols::draw_constants::SymbolFace;
 use crate::symbols::pass::SymbolPass;
+use crate::tile_meshes::pool::MeshPool;
 use crate::view_plan::ViewPlan;
 use crate::vk::commands::Commands;
 use crate::vk::device::{Gpu, Texture};
@@ -108,6 +110,7 @@ pub struct ScreenRecorder<'a> {
     pub overlays: &'a mut OverlayTextures,
     pub symbols: &'a mut BatchCache,
     pub terrain: TerrainRecorder<'a>,
+    pub mesh_pool: &'a MeshPool,
     pub lines: LineRecorder<'a>,
 }
 
@@ -250,6 +253,8 @@ impl ScreenRecorder<'_> {
         if !is_fading {
             self.record_background(commands, plan, face, &list, target)?;
         }
+        let building_face = BuildingFace { view: &face.view, target, left_width };
+        buildings::record(commands, self.pipelines, self.mesh_pool, plan, &building_face)?;
         water::record(commands, self.pipelines, target, plan, &face.target_view(), left_width)?;
         Ok(stats)
     }

@@ -56,6 +56,7 @@ impl Renderer {
             geometry: &mut self.streamer.geometry,
             overlays: &mut self.overlays,
             symbols: &mut self.symbols,
+            mesh_pool: &self.mesh_pool,
             lines: LineRecorder::new(&self.gpu, &self.mesh_pool, &mut self.line_backdrops),
         };
         let mut stats = vec![DrawStats::default(); passes.len()];
@@ -88,6 +89,9 @@ impl Renderer {
         self.mesh_pool.begin_frame();
         let plans = passes.chunk_by(|a, b| std::ptr::eq(a.plan, b.plan)).map(|sharing| sharing[0].plan);
         let faces = passes.iter().flat_map(|pass| pass.eyes.iter().flatten());
+        for buildings in plans.clone().flat_map(|plan| &plan.buildings) {
+            buildings.meshes.iter().for_each(|selected| self.mesh_pool.add(&selected.mesh));
+        }
         lines::add_meshes(&mut self.mesh_pool, plans, faces.flat_map(|face| &face.polylines));
         self.mesh_pool.flush(self.queue.commands()?)
     }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use terrain::camera::view::View;
 
+use crate::buildings::plan::select_buildings;
 use crate::draw_list::terrain_plan::{PlanRequest, TerrainPlan};
 use crate::error::{Error, Result};
 use crate::impostors::cache::ImpostorCache;
@@ -58,8 +59,10 @@ impl Renderer {
     fn complete_plan(&mut self, mut terrain: TerrainPlan, impostors: Vec<Arc<Impostor>>) -> ViewPlan {
         let select = || select_lines(&mut terrain, &mut self.mesh_selector, &self.streamer.index.assets);
         let lines = self.timers.time(Phase::Select, select);
+        let select = || select_buildings(&mut terrain, &mut self.mesh_selector, &self.streamer.index.assets);
+        let buildings = self.timers.time(Phase::Select, select);
         let points = self.points.plan(&terrain.scene, &terrain.params);
-        ViewPlan::new(terrain, &self.streamer.index.assets, impostors, points, lines)
+        ViewPlan::new(terrain, &self.streamer.index.assets, impostors, points, lines, buildings)
     }
 
     /// Plans for a camera on the move, with impostors where they pay. All together they may take `max_bytes`.
