@@ -10,9 +10,9 @@ use crate::planet::Planet;
 
 /// The share of level ground's light that comes from the sky by day. It is a little larger in the blue.
 const DAY_SKY_LIGHT: Vec3 = Vec3::new(0.22, 0.25, 0.32);
-const SUNSET_SKY_LIGHT: Vec3 = Vec3::new(0.29, 0.235, 0.28);
-const NIGHT_SKY_LIGHT: Vec3 = Vec3::new(0.028, 0.042, 0.085);
-const MOONLIGHT: Vec3 = Vec3::new(0.085, 0.12, 0.2);
+const SUNSET_SKY_LIGHT: Vec3 = Vec3::new(0.34, 0.275, 0.315);
+const NIGHT_SKY_LIGHT: Vec3 = Vec3::new(0.05, 0.068, 0.125);
+const MOONLIGHT: Vec3 = Vec3::new(0.115, 0.15, 0.25);
 /// With the sun above this elevation, in degrees, level ground keeps its colour.
 const HIGH_SUN_ELEVATION: f64 = 22.0;
 /// Under a thematic layer the sun lights level ground fully down to this elevation, and the sky makes up the rest.
@@ -107,7 +107,7 @@ mod tests {
         let sunset = light_at(3.0).on_level_ground();
         assert!(sunset.x > 1.2 * sunset.z, "{sunset}");
         let night = light_at(-60.0).on_level_ground();
-        assert!(night.z > night.x && night.x > 0.05 && night.z < 0.25, "{night}");
+        assert!(night.z > night.x && night.x > 0.1 && night.z < 0.3, "{night}");
     }
 
     #[test]

@@ -244,7 +244,7 @@ fn layers_from_the_heights_follow_the_slope() {
     }
     let (flooded, depth) = with("water --level 30 --color blue");
     assert!(depth == Some(30.0) && flooded.at(166, 100)[0] < 50 && flooded.at(174, 100) == WHITE);
-    let lines = with("contours --interval 100 --color red --width 3").0;
+    let lines = with("contours --interval 100 --color red --width 3 --label none").0;
     assert_eq!([160, 177, 194].map(|x| colors_match(lines.at(x, 100), RED, 30)), [true, false, true]);
 }
 
@@ -264,5 +264,6 @@ fn a_shadow_crosses_tile_borders_and_is_as_long_as_the_sun_makes_it(dem: &str) {
     };
     assert_eq!([200, 256, 400, 512, 660, 770].map(darker), [true, true, true, true, true, false]);
     daemon.ctl("light set --time 2026-06-21T00:00:00Z");
-    assert!(daemon.capture().middle()[0] < 60);
+    let [red, _, blue] = daemon.capture().middle();
+    assert!((80..105).contains(&red) && blue > red + 30, "by night the paper is in moonlight: {red}, {blue}");
 }

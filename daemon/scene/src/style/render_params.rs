@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use terrain::lod::selection_query::Thresholds;
+use terrain::scene_data::LayerTiles;
 use terrain_bake::LayerContent;
 use terrain_config::{self as config, Derived, Layer, Shading};
 use terrain_render::{BlendMode, Culling, DebugView, EdgeStyle, LayerParams, Planet, RenderParams, SwipeLayers};
@@ -118,4 +119,13 @@ fn is_thematic(table: &Layer, data: &LoadedData) -> bool {
     let content = data.layers.get(&table.name).map(|layer| &layer.content);
     matches!(table.derive, Some(Derived::Elevation | Derived::Slope | Derived::Aspect))
         || matches!(content, Some(LayerContent::Values { .. }))
+        || is_choropleth(table, data)
+}
+
+/// Whether the layer fills polygons on the ground by an attribute.
+fn is_choropleth(table: &Layer, data: &LoadedData) -> bool {
+    let mut tiles = data.scene_data().datasets.iter().filter_map(|dataset| dataset.layer(&table.name));
+    table.attribute.is_some()
+        && table.extrude.is_none()
+        && tiles.any(|tiles| matches!(tiles, LayerTiles::Vectors { features, .. } if features.has_fills()))
 }
