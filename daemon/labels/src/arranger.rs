@@ -6,96 +6,34 @@ use foldhash::{HashMap, HashSet};
 use glam::{DVec3, Vec2};
 use terrain_symbols::{Fonts, ShapedText};
 
+use crate::attempt::{Attempt, Claim};
 use crate::candidates::candidate::{Candidate, Source};
 use crate::features::index::SiteShape;
 use crate::ground::heights::Ground;
 use crate::ground::line_of_sight::{SightLine, is_in_sight};
 use crate::ground::path::PathPoint;
 use crate::layout::along_path::PathText;
-use crate::layout::beside_point::{AREA_POSITIONS, POINT_POSITIONS, text_box};
-use crate::layout::label::{Baseline, Label, Owner};
-use crate::placement::{LabelChoice, Position};
-use crate::scene::SwipeSide;
+use crate::layout::beside_point::{AREA_POSITIONS, FAR_POSITIONS, POINT_POSITIONS, text_box};
+use crate::layout::label::{Baseline, Label};
+use crate::placement::Position;
 use crate::screen::footprint::LabelBox;
 use crate::screen::occupancy::{AnchoredBoxes, Occupancy};
-use crate::screen::surface::{Fit, Surface};
+use crate::screen::surface::Fit;
 use crate::screen::wall::Wall;
-use crate::style::LabelStyle;
 
 /// A polygon gets a label if it looks this much as wide as the label.
 const MIN_AREA_WIDTH: f32 = 0.45;
 /// The least distance between two labels with the same text along lines.
-const MIN_REPEAT_EM: f32 = 26.0;
+const MIN_LINE_REPEAT_EM: f32 = 34.0;
+/// The same for polygons, since each island of a country may be a feature of its own.
+const MIN_AREA_REPEAT_EM: f32 = 14.0;
+/// From orbit, a polygon that is seen at a smaller sine gets no label, which would hang beside the planet.
+const MIN_LIMB_SINE: f64 = 0.25;
+const ORBIT_DISTANCE_M: f64 = 1e6;
 /// The least distance between the heights of any two contours.
-const MIN_CONTOUR_SPACING_EM: f32 = 5.0;
+const MIN_CONTOUR_SPACING_EM: f32 = 8.0;
 /// With more points than this in view, no text tries to keep off their symbols.
 const MAX_AVOIDED_SYMBOLS: usize = 12_000;
-
-/// What a candidate has a claim to.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Claim {
-    /// It does not show yet.
-    New,
-    /// It shows in this position, and stays on easier terms. That is the hysteresis which keeps it from flickering.
-    Shown(Position),
-    /// A cluster's leader has given it this position.
-    Granted(Position),
-}
-
-impl Claim {
-    fn position(self) -> Option<Position> {
-        match self {
-            Self::New => None,
-            Self::Shown(position) | Self::Granted(position) => Some(position),
-        }
-    }
-
-    /// Returns the space that it needs round its text.
-    fn gap_px(self) -> f32 {
-        if self == Self::New { 9.0 } else { 5.0 }
-    }
-
-    /// Returns how far below a ridge its anchor may be, in the cells in which heights are read.
-    fn sight_tolerance(self) -> f64 {
-        if self == Self::New { 1.0 } else { 2.5 }
-    }
-}
-
-/// A candidate that is being tried.
-struct Attempt<'a, 'c> {
-    candidate: &'c Candidate<'a>,
-    claim: Claim,
-    point: DVec3,
-    surface: &'a Surface,
-    style: LabelStyle,
-}
-
-impl Attempt<'_, '_> {
-    fn upright<'b>(&self, label_box: &'b LabelBox) -> AnchoredBoxes<'b> {
-        AnchoredBoxes { point: self.point, direction: None, boxes: std::slice::from_ref(label_box) }
-    }
-
-    fn swipe_side(&self) -> SwipeSide {
-        self.candidate.layer().map_or(SwipeSide::Both, |layer| layer.swipe)
-    }
-
-    fn is_granted(&self) -> bool {
-        matches!(self.claim, Claim::Granted(_))
-    }
-
-    fn size_with_halo_px(&self, text: &ShapedText) -> Vec2 {
-        text.size_px + 2.0 * self.style.paint.halo_px
-    }
-
-    fn into_label(self, position: Position, baseline: Baseline, boxes: Vec<LabelBox>, text: Arc<ShapedText>) -> Label {
-        let Candidate { id, anchor, source, .. } = *self.candidate;
-        let owner = match source {
-            Source::Marker { index, .. } => Owner::Marker(index),
-            Source::Feature { layer, .. } | Source::Contour { layer } => Owner::Layer(layer.name.clone()),
-        };
-        Label { choice: LabelChoice { id, position }, owner, anchor, baseline, boxes, text, paint: self.style.paint }
-    }
-}
 
 /// One polygon among those of all layers.
 #[derive(PartialEq, Eq, Hash)]
@@ -112,7 +50,7 @@ pub struct Arranger<'a> {
     taken: Occupancy<'a>,
     /// The symbols of all points, which texts keep off if they can.
     symbols: Occupancy<'a>,
-    /// The anchors of the texts along lines so far.
+    /// The anchors of the texts along lines and in polygons so far.
     repeats: HashMap<String, Vec<DVec3>>,
     labelled_areas: HashSet<AreaKey>,
 }
@@ -147,7 +85,8 @@ impl<'a> Arranger<'a> {
         if !is_marker && !matches!(claim, Claim::Granted(_)) && !self.taken.is_free(core, 0.0) {
             return None;
         }
-        let surface = &self.wall.surfaces[self.wall.surface_showing(point)?];
+        let surface =
+            if claim == Claim::New { self.wall.surface_showing(point)? } else { self.wall.surface_near(point)? };
         let attempt = Attempt { candidate, claim, point, surface, style: candidate.style() };
         let label = match (symbol, candidate.path) {
             (Some(symbol), _) => self.place_beside(attempt, symbol)?,
@@ -164,25 +103,25 @@ impl<'a> Arranger<'a> {
     fn place_beside(&mut self, attempt: Attempt<'a, '_>, symbol: LabelBox) -> Option<Label> {
         let text = self.shape_if_in_sight(&attempt)?;
         let size_px = attempt.size_with_halo_px(&text);
-        let (position, label_box) =
-            self.best_position(&attempt, &POINT_POSITIONS, |position| text_box(symbol, size_px, position))?;
-        Some(attempt.into_label(position, Baseline::Upright { centre_px: label_box.centre }, vec![label_box], text))
+        let (position, label_box) = self.best_position(&attempt, &POINT_POSITIONS, &FAR_POSITIONS, |position| {
+            text_box(symbol, size_px, position)
+        })?;
+        Some(attempt.into_label(position, Baseline::Upright { centre_px: label_box.centre }, [label_box].into(), text))
     }
 
     fn place_inside(&mut self, attempt: Attempt<'a, '_>) -> Option<Label> {
         let Source::Feature { sites, site, .. } = attempt.candidate.source else { return None };
         let SiteShape::Area { diameter_m, clearance_m } = site.shape else { return None };
         let key = AreaKey { sites_address: std::ptr::from_ref(sites).addr(), feature: site.feature };
-        if self.labelled_areas.contains(&key) {
+        let name = sites.text(site);
+        let is_repeated = self.labelled_areas.contains(&key)
+            || self.is_repeated(&attempt, name, MIN_AREA_REPEAT_EM * attempt.style.text.size_px);
+        if is_repeated && !attempt.is_granted() {
             return None;
         }
         let text = self.shape_if_in_sight(&attempt)?;
         let size_px = attempt.size_with_halo_px(&text);
-
-        let to_eye = (attempt.surface.eye_for(attempt.point) - attempt.point).normalize();
-        let foreshortening = to_eye.dot(site.surface.up).abs().max(0.05).sqrt();
-        let px_per_m = (foreshortening / self.wall.pixel_m(attempt.point)) as f32
-            * if attempt.claim == Claim::New { 1.0 } else { 1.25 };
+        let px_per_m = self.px_per_ground_m(&attempt) / attempt.claim.strictness();
         let clearance_px = clearance_m * px_per_m;
         // A spare site is nearer to the edge than the best, so it must have room itself.
         let room_px = if site.number == 0 { diameter_m * px_per_m } else { 1.5 * clearance_px };
@@ -192,9 +131,20 @@ impl<'a> Arranger<'a> {
         let box_at = |position| text_box(LabelBox::upright(Vec2::ZERO, Vec2::ZERO), size_px, position);
         let stays_inside = |position: &Position| 1.5 * box_at(*position).centre.length() <= clearance_px;
         let positions: Vec<Position> = AREA_POSITIONS.into_iter().filter(stays_inside).collect();
-        let (position, label_box) = self.best_position(&attempt, &positions, box_at)?;
+        let (position, label_box) = self.best_position(&attempt, &positions, &[], box_at)?;
         self.labelled_areas.insert(key);
-        Some(attempt.into_label(position, Baseline::Upright { centre_px: label_box.centre }, vec![label_box], text))
+        self.repeats.entry(name.into()).or_default().push(attempt.point);
+        Some(attempt.into_label(position, Baseline::Upright { centre_px: label_box.centre }, [label_box].into(), text))
+    }
+
+    /// Returns the pixels that a metre of level ground spans, as the mean of all directions.
+    fn px_per_ground_m(&self, attempt: &Attempt) -> f32 {
+        let to_eye = attempt.surface.eye_for(attempt.point) - attempt.point;
+        let sine = to_eye.normalize().dot(attempt.candidate.anchor.surface.up).abs();
+        if to_eye.length() > ORBIT_DISTANCE_M && sine < MIN_LIMB_SINE * f64::from(attempt.claim.strictness()) {
+            return 0.0;
+        }
+        (sine.max(0.05).sqrt() / self.wall.pixel_m(attempt.point)) as f32
     }
 
     fn place_along(&mut self, attempt: Attempt<'a, '_>, middle: PathPoint<'a>) -> Option<Label> {
@@ -202,7 +152,7 @@ impl<'a> Arranger<'a> {
         let em_px = attempt.style.text.size_px;
         let name = attempt.candidate.text();
         let is_contour = matches!(attempt.candidate.source, Source::Contour { .. });
-        let is_crowded = self.is_repeated(&attempt, &name, MIN_REPEAT_EM * em_px)
+        let is_crowded = self.is_repeated(&attempt, &name, MIN_LINE_REPEAT_EM * em_px)
             || (is_contour && self.is_repeated(&attempt, "", MIN_CONTOUR_SPACING_EM * em_px));
         if is_crowded && !attempt.is_granted() {
             return None;
@@ -231,7 +181,7 @@ impl<'a> Arranger<'a> {
     }
 
     fn is_repeated(&self, attempt: &Attempt, text: &str, min_distance_px: f32) -> bool {
-        let min_distance_px = min_distance_px * if attempt.claim == Claim::New { 1.0 } else { 0.7 };
+        let min_distance_px = min_distance_px * attempt.claim.strictness();
         let Some(own_px) = attempt.surface.project(attempt.point) else { return false };
         let others_px =
             self.repeats.get(text).into_iter().flatten().filter_map(|&other| attempt.surface.project(other));
@@ -243,6 +193,7 @@ impl<'a> Arranger<'a> {
         &self,
         attempt: &Attempt,
         positions: &[Position],
+        far_positions: &[Position],
         box_at: impl Fn(Position) -> LabelBox,
     ) -> Option<(Position, LabelBox)> {
         let is_free =
@@ -255,30 +206,45 @@ impl<'a> Arranger<'a> {
         let mut best: Option<(Fit, Position)> = None;
         for &position in positions {
             let label_box = box_at(position);
-            if !is_free(&label_box, Claim::New) {
-                continue;
-            }
-            let shape = attempt.upright(&label_box);
-            let symbol_fit = if self.symbols.is_free(shape, 0.0) { Fit::Whole } else { Fit::OverSymbol };
-            let fit = shape.fit_on(self.wall, attempt.swipe_side()).max(symbol_fit);
-            // A text of more than half the picture may fit nowhere, and is better cut than missing.
-            let may_be_cut = (label_box.half_size * 4.0).cmpgt(attempt.surface.size_px).any();
-            if (fit != Fit::Cut || may_be_cut) && best.is_none_or(|(best_fit, _)| fit < best_fit) {
-                best = Some((fit, position));
-            }
-            if fit == Fit::Whole {
-                break;
+            if is_free(&label_box, Claim::New) {
+                let fit = self.fit_of(attempt, &label_box);
+                if best.is_none_or(|(best_fit, _)| fit < best_fit) {
+                    best = Some((fit, position));
+                }
+                if fit == Fit::Whole {
+                    break;
+                }
             }
         }
-        best.map(|(_, position)| (position, box_at(position)))
+        let (fit, position) = best?;
+        let is_clear = |position: &&Position| self.fit_of(attempt, &box_at(**position)) < Fit::OverBezel;
+        let position = match fit {
+            Fit::Whole | Fit::OverSymbol => position,
+            // A text crosses a bezel only if it would do so at every position, free or not.
+            Fit::OverBezel if positions.iter().chain(far_positions).any(|position| is_clear(&position)) => {
+                *far_positions.iter().filter(is_clear).find(|position| is_free(&box_at(**position), Claim::New))?
+            }
+            Fit::OverBezel => position,
+            // A text of more than half the picture may fit nowhere, and is better cut than missing.
+            Fit::Cut if (box_at(position).half_size * 4.0).cmpgt(attempt.surface.size_px).any() => position,
+            Fit::Cut => return None,
+        };
+        Some((position, box_at(position)))
+    }
+
+    fn fit_of(&self, attempt: &Attempt, label_box: &LabelBox) -> Fit {
+        let shape = attempt.upright(label_box);
+        let symbol_fit = if self.symbols.is_free(shape, 0.0) { Fit::Whole } else { Fit::OverSymbol };
+        shape.fit_on(self.wall, attempt.swipe_side()).max(symbol_fit)
     }
 
     fn shape_if_in_sight(&mut self, attempt: &Attempt) -> Option<Arc<ShapedText>> {
-        let text = attempt.candidate.text();
-        if text.is_empty() || !self.is_in_sight(attempt, attempt.point) {
+        let is_blank = matches!(attempt.candidate.source, Source::Marker { marker, .. } if marker.text.is_empty());
+        if is_blank || !self.is_in_sight(attempt, attempt.point) {
             return None;
         }
-        Some(self.fonts.shape(&text, &attempt.style.text)).filter(|shaped| !shaped.glyphs.is_empty())
+        Some(self.fonts.shape(&attempt.candidate.text(), &attempt.style.text))
+            .filter(|shaped| !shaped.glyphs.is_empty())
     }
 
     fn is_in_sight(&mut self, attempt: &Attempt, target: DVec3) -> bool {

@@ -39,6 +39,10 @@ pub struct Fader {
     items: Arc<[ItemState]>,
     /// The time of the last frame, if some label was fading then.
     faded_at: Option<Instant>,
+    /// The share of a whole fade that the fades which the new set begins have to catch up in the next frame.
+    head_start: f32,
+    /// Whether each entry begins to fade in or out with the new set. It is empty from the set's second frame on.
+    begins_fade: Vec<bool>,
 }
 
 impl Fader {
@@ -56,9 +60,15 @@ impl Fader {
     }
 
     /// Takes a set that was placed to follow the one that shows. `advance` or `finish` must come next.
-    pub fn replace(&mut self, set: LabelSet) {
-        let fade_of = |entry: &Entry| entry.previous.and_then(|index| self.shown.fades.get(index).copied());
-        let fades = set.entries.iter().map(|entry| fade_of(entry).unwrap_or(0.0)).collect();
+    ///
+    /// `age` is how long another machine has shown the same labels already, so that the two fade them in step.
+    pub fn replace(&mut self, set: LabelSet, age: Duration) {
+        let was_placed =
+            |entry: &Entry| entry.previous.is_some_and(|index| self.shown.set.entries[index].placed_at.is_some());
+        self.begins_fade = set.entries.iter().map(|entry| entry.placed_at.is_some() != was_placed(entry)).collect();
+        self.head_start = age.div_duration_f32(FADE_TIME);
+        let fade_of = |entry: &Entry| entry.previous.map_or(0.0, |index| self.shown.fades[index]);
+        let fades = set.entries.iter().map(fade_of).collect();
         self.shown = ShownLabels { set: set.into(), fades };
     }
 
@@ -80,9 +90,10 @@ impl Fader {
     fn step(&mut self, frame: FadeFrame, progress: f32) {
         let ShownLabels { set, fades } = &mut self.shown;
         let mut locator = Locator { frame, marker_indices: None };
-        let mut taken = Occupancy::new(frame.wall);
+        let mut taken = Occupancy::new(frame.wall).with_capacity(fades.len());
         let mut items = vec![ItemState { opacity: 0.0, ..ItemState::default() }; fades.len()];
         let mut is_fading = false;
+        let begins_fade = std::mem::take(&mut self.begins_fade);
         // The labels that can be seen have the first right to their space.
         let (visible, waiting): (Vec<usize>, Vec<usize>) = (0..fades.len()).partition(|&index| fades[index] > 0.0);
         for index in visible.into_iter().chain(waiting) {
@@ -107,6 +118,7 @@ impl Fader {
                 is_fading = true;
                 continue;
             };
+            let progress = if begins_fade.get(index) == Some(&true) { self.head_start } else { progress };
             *fade = (*fade + speed * progress).clamp(0.0, 1.0);
             is_fading |= speed < 0.0 || *fade < 1.0;
             taken.take(shape);

@@ -4,9 +4,10 @@
 //! then gives each of the set's labels its opacity in every frame.
 //!
 //! A module imports only those before it in this order: `placement`, `marker_label`, `scene`, `style`, `screen`,
-//! `features`, `ground`, `candidates`, `layout`, `arranger`, `label_set`, `placer`, `fader`, `schedule`.
+//! `features`, `ground`, `candidates`, `layout`, `attempt`, `arranger`, `label_set`, `placer`, `fader`, `schedule`.
 
 mod arranger;
+mod attempt;
 mod candidates;
 mod fader;
 mod features;
@@ -14,6 +15,8 @@ mod ground;
 mod label_set;
 mod layout;
 mod marker_label;
+#[cfg(test)]
+mod motion_tests;
 mod placement;
 mod placer;
 mod scene;

@@ -20,6 +20,13 @@ pub enum Position {
     AboveLeft,
     BelowRight,
     BelowLeft,
+    /// These stand farther from the anchor, to be clear of a bezel.
+    FarRight,
+    FarLeft,
+    FarAbove,
+    FarBelow,
+    FarAboveRight,
+    FarBelowLeft,
     /// It follows a line, and is read in the line's direction.
     Forward,
     /// It follows a line, and is read against the line's direction.

@@ -7,7 +7,8 @@ use foldhash::HashMap;
 use terrain::scene_data::{Dataset, LayerTiles};
 use terrain::tile::HeightTree;
 
-use crate::arranger::{Arranger, Claim};
+use crate::arranger::Arranger;
+use crate::attempt::Claim;
 use crate::candidates::candidate::{Candidate, Order, Rank, Tier};
 use crate::candidates::collector::Collector;
 use crate::candidates::contours::ContourLayer;

@@ -39,11 +39,10 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// Keeps a candidate if its anchor is in a picture, where its layer shows.
+    /// Keeps a candidate if its anchor is in or near a picture, where its layer shows.
     pub fn add(&mut self, candidate: Candidate<'a>) {
         let point = candidate.anchor.point(self.exaggeration);
-        let Some(surface) = self.wall.surface_showing(point) else { return };
-        let surface = &self.wall.surfaces[surface];
+        let Some(surface) = self.wall.surface_near(point) else { return };
         let shows_layer = |layer: &LabelLayer| {
             let [min_m, max_m] = layer.pixel_range_m;
             (min_m..=max_m).contains(&surface.drawn_pixel_m(point))

@@ -33,7 +33,7 @@ struct ContourClass {
 
 const CLASSES: [ContourClass; 2] = [
     ContourClass { every: INDEX_CONTOUR_STEP as f64, min_gap_px: 15.0, importance: 1 },
-    ContourClass { every: 1.0, min_gap_px: 22.0, importance: 0 },
+    ContourClass { every: 1.0, min_gap_px: 26.0, importance: 0 },
 ];
 
 pub struct ContourLayer<'a> {
@@ -97,7 +97,7 @@ impl<'a> ContourLayer<'a> {
             return;
         }
         let detail_m = wall.detail_m(centre);
-        if height_m.is_some() && side_m >= MIN_SQUARE_DETAILS * detail_m && wall.surface_showing(centre).is_some() {
+        if height_m.is_some() && side_m >= MIN_SQUARE_DETAILS * detail_m && wall.surface_near(centre).is_some() {
             let seed = Seed { square, at, cell_m, side_m, detail_m };
             for class in CLASSES {
                 if let Some(candidate) = self.candidate(&seed, class, ground, wall) {
@@ -157,7 +157,7 @@ fn px_per_height_m(
         ground.surface_point(contour.moved(at, offset_m)).at_height((contour.height_m + rise_m) * ground.exaggeration)
     };
     let anchor = point(DVec2::ZERO, 0.0);
-    let surface = &wall.surfaces[wall.surface_showing(anchor)?];
+    let surface = wall.surface_near(anchor)?;
     let origin = surface.project(anchor)?;
     let along = (surface.project(point(uphill_m.perp(), 0.0))? - origin).try_normalize()?;
     let across = surface.project(point(uphill_m, rise_m))? - origin;

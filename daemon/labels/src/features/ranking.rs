@@ -97,7 +97,7 @@ fn class_named(word: &str) -> Option<Class> {
         "primary" | "peak" | "volcano" => (3, Emphasis::Normal),
         "village" | "suburb" | "secondary" => (2, Emphasis::Normal),
         "tertiary" => (1, Emphasis::Normal),
-        "stream" | "canal" | "bay" | "glacier" => (1, Emphasis::Water),
+        "riverbank" | "stream" | "canal" | "bay" | "glacier" => (1, Emphasis::Water),
         "hamlet" | "neighbourhood" | "quarter" => (1, Emphasis::Minor),
         "drain" | "ditch" => (-1, Emphasis::Water),
         "locality" | "isolated_dwelling" | "farm" | "service" | "track" | "path" | "footway" => (-1, Emphasis::Minor),

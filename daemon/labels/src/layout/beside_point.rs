@@ -17,7 +17,18 @@ pub const POINT_POSITIONS: [Position; 8] = [
     Position::BelowLeft,
 ];
 
-/// The same for a polygon's text.
+/// These are tried next, if each of those crosses a bezel.
+pub const FAR_POSITIONS: [Position; 6] = [
+    Position::FarRight,
+    Position::FarLeft,
+    Position::FarAbove,
+    Position::FarBelow,
+    Position::FarAboveRight,
+    Position::FarBelowLeft,
+];
+const FAR_PX: f32 = 16.0;
+
+/// The positions of a polygon's text.
 pub const AREA_POSITIONS: [Position; 5] =
     [Position::Centre, Position::Above, Position::Below, Position::Right, Position::Left];
 
@@ -28,15 +39,16 @@ const SIDE_GAP_PX: Vec2 = Vec2::new(2.0, 0.0);
 pub fn text_box(symbol: LabelBox, size_px: Vec2, position: Position) -> LabelBox {
     let side = match position {
         Position::Centre | Position::Forward | Position::Backward => Vec2::ZERO,
-        Position::Right => Vec2::X,
-        Position::Left => Vec2::NEG_X,
-        Position::Above => Vec2::NEG_Y,
-        Position::Below => Vec2::Y,
-        Position::AboveRight => Vec2::new(1.0, -1.0),
+        Position::Right | Position::FarRight => Vec2::X,
+        Position::Left | Position::FarLeft => Vec2::NEG_X,
+        Position::Above | Position::FarAbove => Vec2::NEG_Y,
+        Position::Below | Position::FarBelow => Vec2::Y,
+        Position::AboveRight | Position::FarAboveRight => Vec2::new(1.0, -1.0),
         Position::AboveLeft => Vec2::NEG_ONE,
         Position::BelowRight => Vec2::ONE,
-        Position::BelowLeft => Vec2::new(-1.0, 1.0),
+        Position::BelowLeft | Position::FarBelowLeft => Vec2::new(-1.0, 1.0),
     };
     let to_symbol_edge = side.normalize_or_zero() * symbol.half_size;
-    LabelBox::upright(symbol.centre + to_symbol_edge + side * (size_px / 2.0 + SIDE_GAP_PX), size_px / 2.0)
+    let gap_px = if FAR_POSITIONS.contains(&position) { Vec2::splat(FAR_PX) } else { SIDE_GAP_PX };
+    LabelBox::upright(symbol.centre + to_symbol_edge + side * (size_px / 2.0 + gap_px), size_px / 2.0)
 }

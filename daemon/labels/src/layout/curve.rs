@@ -2,7 +2,7 @@
 
 use glam::{DMat4, DVec4, Vec2, Vec4};
 
-use crate::screen::footprint::LabelBox;
+use crate::screen::footprint::{LabelBox, LabelBoxes};
 
 /// A curve of a lower degree is taken if it is this near to the line, since straight text is the easiest to read.
 const GOOD_ERROR_EM: f32 = 0.15;
@@ -90,7 +90,7 @@ impl Curve {
     }
 
     /// Returns boxes that together cover a text of `size_px` whose middle is where x is 0.
-    pub fn boxes(&self, size_px: Vec2, em_px: f32) -> Vec<LabelBox> {
+    pub fn boxes(&self, size_px: Vec2, em_px: f32) -> LabelBoxes {
         let is_straight = self.coefficients.z == 0.0 && self.coefficients.w == 0.0;
         let count = if is_straight { 1.0 } else { (size_px.x / (BOX_LENGTH_EM * em_px)).ceil() };
         let length_px = size_px.x / count;

@@ -8,7 +8,7 @@ use terrain_symbols::{Anchor, ShapedText, SymbolBatchBuilder, TextPaint};
 use super::curve::Curve;
 use crate::ground::heights::GroundAnchor;
 use crate::placement::LabelChoice;
-use crate::screen::footprint::LabelBox;
+use crate::screen::footprint::LabelBoxes;
 use crate::screen::occupancy::AnchoredBoxes;
 
 #[derive(Clone)]
@@ -18,7 +18,7 @@ pub struct Label {
     pub anchor: GroundAnchor,
     pub baseline: Baseline,
     /// They cover the text and its halo.
-    pub boxes: Vec<LabelBox>,
+    pub boxes: LabelBoxes,
     pub text: Arc<ShapedText>,
     pub paint: TextPaint,
 }

@@ -41,6 +41,12 @@ impl CollisionGrid {
         }
     }
 
+    /// Makes room for so many footprints of the usual size.
+    pub fn reserve(&mut self, count: usize) {
+        self.footprints.reserve(count);
+        self.entries.reserve(3 * count);
+    }
+
     #[inline]
     pub fn insert(&mut self, footprint: Footprint) {
         let bounds = footprint.bounds();

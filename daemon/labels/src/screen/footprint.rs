@@ -1,9 +1,13 @@
 //! The boxes that a label covers, and the test of two boxes for overlap by their separating axes.
 
 use glam::{Affine2, Vec2};
+use smallvec::SmallVec;
 
 /// The top left and the bottom right corner of an upright rectangle, in pixels.
 pub type PixelRect = [Vec2; 2];
+
+/// Most labels have one box. It lies in the label itself, since every frame reads it.
+pub type LabelBoxes = SmallVec<[LabelBox; 1]>;
 
 /// A rectangle in a label's own pixels, whose origin is the label's anchor.
 #[derive(Clone, Copy, Debug)]

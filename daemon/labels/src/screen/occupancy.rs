@@ -45,6 +45,14 @@ impl<'a> Occupancy<'a> {
         Self { wall, grids: wall.surfaces.iter().map(|surface| CollisionGrid::new(surface.size_px)).collect() }
     }
 
+    /// Makes room for so many labels.
+    pub fn with_capacity(mut self, count: usize) -> Self {
+        for grid in &mut self.grids {
+            grid.reserve(count);
+        }
+        self
+    }
+
     /// Takes the space of the legend and the decorations.
     pub fn with_overlays(mut self) -> Self {
         for (surface, grid) in self.wall.surfaces.iter().zip(&mut self.grids) {

@@ -11,6 +11,8 @@ use crate::scene::SwipeSide;
 
 /// Panels that are closer together than this have no bezel between them.
 const MIN_BEZEL_PX: f32 = 0.05;
+/// A label that shows stays until its anchor is this far beside the picture, so that it slides out.
+const MARGIN_PX: f64 = 100.0;
 
 /// One flat picture of one eye, as it is drawn.
 #[derive(Clone, PartialEq)]
@@ -53,6 +55,7 @@ pub struct Surface {
     view_from_world: DMat3,
     /// The pixels to a unit of the image plane. They count downward, so the second is negative.
     px_per_unit: DVec2,
+    max_stretch: f64,
     size_scale: Vec2,
     facing: Facing,
     outline: Outline,
@@ -74,6 +77,7 @@ impl Surface {
             covered: Vec::new(),
             view_from_world: view.world_from_view.transpose(),
             px_per_unit: density.with_y(-density.y),
+            max_stretch: view.max_perspective_stretch(),
             size_scale: first.size_scale,
             facing: first.facing.clone(),
             outline: first.outline,
@@ -136,11 +140,19 @@ impl Surface {
         self.project(point).is_some_and(|px| px.cmpge(Vec2::ZERO).all() && px.cmple(self.size_px).all())
     }
 
+    /// Whether a point lies in the picture, or so near beside it that a label there may reach in.
+    pub fn is_near(&self, point: DVec3) -> bool {
+        self.may_show_sphere(point, 0.0) && self.project(point).is_some()
+    }
+
+    /// The picture counts with its margin.
     pub fn may_show_sphere(&self, centre: DVec3, radius_m: f64) -> bool {
         let local = self.view_from_world * (centre - self.view.eye);
         let scale = self.perspective_divisor(-local.z);
-        let reach_m = radius_m * self.view.max_perspective_stretch();
-        let [low, high] = self.view.image_rect;
+        let reach_m = radius_m * self.max_stretch;
+        let margin = MARGIN_PX / self.px_per_unit.abs();
+        let low = self.view.image_rect[0] - margin;
+        let high = self.view.image_rect[1] + margin;
         local.z < radius_m
             && local.xy().cmpge(low * scale - reach_m).all()
             && local.xy().cmple(high * scale + reach_m).all()

@@ -42,10 +42,15 @@ impl Wall {
         &self.faces
     }
 
-    /// Returns the number of the first surface that shows a point.
+    /// Returns the first surface that shows a point.
     #[inline]
-    pub(crate) fn surface_showing(&self, point: DVec3) -> Option<usize> {
-        self.surfaces.iter().position(|surface| surface.shows(point))
+    pub(crate) fn surface_showing(&self, point: DVec3) -> Option<&Surface> {
+        self.surfaces.iter().find(|surface| surface.shows(point))
+    }
+
+    /// Returns that surface, or else one that has the point in its margin.
+    pub(crate) fn surface_near(&self, point: DVec3) -> Option<&Surface> {
+        self.surface_showing(point).or_else(|| self.surfaces.iter().find(|surface| surface.is_near(point)))
     }
 
     pub(crate) fn may_show_sphere(&self, centre: DVec3, radius_m: f64) -> bool {
@@ -70,7 +75,7 @@ impl Wall {
 
     /// Returns the cosine of the angle between a direction at a point and the lines of upright text, if the point shows.
     pub(crate) fn rightward_share(&self, point: DVec3, direction: DVec3) -> Option<f32> {
-        let surface = &self.surfaces[self.surface_showing(point)?];
+        let surface = self.surface_showing(point)?;
         let upright = surface.surface_from_label(point, None)?.matrix2;
         Some((upright.inverse() * surface.project_direction(point, direction)).try_normalize()?.x)
     }

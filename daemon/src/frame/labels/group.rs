@@ -39,7 +39,16 @@ pub struct LabelGroup {
     wall: Option<Arc<Wall>>,
     given: Option<Arc<[LabelChoice]>>,
     schedule: PlacementSchedule,
-    pending: Option<Receiver<LabelSet>>,
+    /// When the leader began to show the given labels, until their layout has begun. That was at the step before they came.
+    given_at: Option<Instant>,
+    last_step: Option<Instant>,
+    pending: Option<PendingSet>,
+}
+
+struct PendingSet {
+    result: Receiver<LabelSet>,
+    /// When the leader began to show it, if it is the leader's.
+    given_at: Option<Instant>,
 }
 
 impl LabelGroup {
@@ -54,11 +63,14 @@ impl LabelGroup {
         }
         if self.given.as_deref() != step.given {
             self.given = step.given.map(Arc::from);
+            self.given_at = self.last_step;
             self.schedule.note_change(now);
             self.schedule.assume_rest();
         } else if is_immediate {
             self.schedule.assume_rest();
         }
+
+        self.last_step = Some(now);
 
         let has_new_set = self.receive(now);
         if is_immediate && (has_new_set || self.fader.is_fading()) {
@@ -71,7 +83,7 @@ impl LabelGroup {
             ScheduleStep::Start(motion) => {
                 let shown = self.fader.shown().clone();
                 let job = PlacementJob { inputs: inputs.clone(), wall, shown, decision: self.decision(motion), now };
-                self.pending = Some(thread.place(job));
+                self.pending = Some(PendingSet { result: thread.place(job), given_at: self.given_at.take() });
                 Some(now + RESULT_POLL_PERIOD)
             }
             ScheduleStep::WaitForResult => Some(now + RESULT_POLL_PERIOD),
@@ -91,13 +103,13 @@ impl LabelGroup {
 
     /// Returns whether a placement has come.
     fn receive(&mut self, now: Instant) -> bool {
-        let set = match self.pending.as_ref().map(Receiver::try_recv) {
+        let set = match self.pending.as_ref().map(|pending| pending.result.try_recv()) {
             None | Some(Err(TryRecvError::Empty)) => return false,
             Some(result) => result.unwrap_or_default(),
         };
-        self.pending = None;
+        let given_at = self.pending.take().and_then(|pending| pending.given_at);
         self.schedule.note_result(now);
-        self.fader.replace(set);
+        self.fader.replace(set, given_at.map_or(Duration::ZERO, |then| now.saturating_duration_since(then)));
         true
     }
 }

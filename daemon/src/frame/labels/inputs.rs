@@ -36,7 +36,7 @@ impl LabelInputs {
         let scene = LabelScene {
             data: same_data.map_or_else(|| loaded.scene_data().clone().into(), |last| last.scene.data.clone()),
             tiles,
-            fonts: terrain_symbols::Fonts::shipped(),
+            fonts: state.aux_files().fonts(state.config()),
             exaggeration: state.config().settings.exaggeration,
             layers: faded_layers.into_iter().map(|FadedLabelLayer { layer, .. }| layer).collect(),
         };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, TryRecvError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use terrain_labels::{Decision, Fader, LabelSet, ShownLabels, Wall};
 use terrain_render::SymbolDraw;
@@ -48,7 +48,7 @@ impl PosterLabels {
         };
         let PendingLabels { inputs, wall, now, .. } = self.pending.take()?;
         let mut fader = Fader::default();
-        fader.replace(set);
+        fader.replace(set, Duration::ZERO);
         fader.finish(inputs.fade_frame(&wall, now));
         Some(inputs.draws(&fader))
     }
