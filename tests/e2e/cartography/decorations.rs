@@ -1,1 +1,0 @@
-//! Decorations, the legend and the scale of sizes.
