@@ -1,4 +1,4 @@
-// Draws what lies over the picture, with premultiplied alpha: boxes of text, markers, and the test pattern.
+// Draws what lies over the picture, with premultiplied alpha: markers and the test pattern.
 
 struct Pattern {
     // The viewport's top left corner and its size, in squares of the grid.
@@ -9,13 +9,6 @@ struct Pattern {
 }
 
 var<immediate> pattern: Pattern;
-@group(0) @binding(0) var texture: texture_2d<f32>;
-@group(0) @binding(1) var texture_sampler: sampler;
-
-@fragment
-fn overlay(in: Fullscreen) -> @location(0) vec4f {
-    return textureSample(texture, texture_sampler, in.uv);
-}
 
 struct Marker {
     @builtin(position) position: vec4f,

@@ -11,7 +11,7 @@ use terraind_scene::screen_views::ScreenSetup;
 const MARGIN: f32 = 14.0;
 /// A unit is at least so large that this many span a flat screen's shorter side, or a dome's diameter.
 const MAX_FLAT_UNITS: f32 = 600.0;
-const MAX_DOME_UNITS: f32 = 1300.0;
+const MAX_DOME_UNITS: f32 = 1700.0;
 
 /// Half of the band's width and height: as shares of the angle to the rim, and at most, in radians.
 const BAND_RIM_SHARES: Vec2 = Vec2::new(0.8, 0.33);

@@ -14,6 +14,8 @@ const BORDER_PX: f32 = 2.0;
 /// A panel of a large poster that would pass one of these is painted coarser, and stretched.
 const MAX_SIDE_PX: f32 = 8000.0;
 const MAX_PIXELS: f32 = 16e6;
+/// A length that is a whole or a half pixel but for rounding is always taken to be just under that.
+const ROUNDING_SLACK_PX: f32 = 1e-3;
 pub const PLATE_RADIUS: f32 = 6.0;
 /// The distance of a cubic curve's control points from a corner, for a quarter of a unit circle.
 const ARC_CONTROL: f32 = 0.448;
@@ -47,7 +49,7 @@ impl PaintContext<'_> {
         let wanted_px = (size * self.scale).max(Vec2::ONE);
         let coarsening = (MAX_SIDE_PX / wanted_px.max_element()).min((MAX_PIXELS / wanted_px.element_product()).sqrt());
         let scale = self.scale * coarsening.min(1.0);
-        let size_px = (size * scale - 1e-3).ceil().max(Vec2::ONE).min(Vec2::splat(MAX_SIDE_PX));
+        let size_px = (size * scale - ROUNDING_SLACK_PX).ceil().max(Vec2::ONE).min(Vec2::splat(MAX_SIDE_PX));
         let whole_px = (size_px + 2.0 * BORDER_PX).as_uvec2();
         let pixmap = Pixmap::new(whole_px.x, whole_px.y).expect("the size is neither empty nor huge");
         Canvas { pixmap, scale, size: size_px / scale }
@@ -96,7 +98,7 @@ impl Canvas {
 
     /// Fills a rectangle, whose corners are moved to whole pixels.
     pub fn fill_rect(&mut self, low: Vec2, high: Vec2, colour: Rgba) {
-        let [low_px, high_px] = [low, high].map(|corner| (corner * self.scale).round() + BORDER_PX);
+        let [low_px, high_px] = [low, high].map(|corner| (corner * self.scale - ROUNDING_SLACK_PX).round() + BORDER_PX);
         if let Some(rect) = Rect::from_ltrb(low_px.x, low_px.y, high_px.x, high_px.y)
             && low_px.cmplt(high_px).all()
         {

@@ -40,17 +40,19 @@ pub fn record(
     target: &RenderTarget,
     markers: &[MarkerVertex],
     swipe_column: Option<f64>,
+    size_scale: Vec2,
 ) -> Result<()> {
     let size = target.size;
     let mut vertices = markers.to_vec();
-    let reach_px = f64::from(SWIPE_OUTLINE_WIDTH_PX) / 2.0;
+    let outline_width_px = SWIPE_OUTLINE_WIDTH_PX * size_scale.x;
+    let reach_px = f64::from(outline_width_px) / 2.0;
     if let Some(column) = swipe_column
         && (-reach_px..f64::from(size.x) + reach_px).contains(&column)
     {
         let top = Vec2::X * column as f32;
         let bottom = top.with_y(size.y as f32);
-        vertices.extend(MarkerVertex::line(top, bottom, SWIPE_OUTLINE_WIDTH_PX, SWIPE_OUTLINE_COLOUR, size));
-        vertices.extend(MarkerVertex::line(top, bottom, SWIPE_LINE_WIDTH_PX, SWIPE_LINE_COLOUR, size));
+        vertices.extend(MarkerVertex::line(top, bottom, outline_width_px, SWIPE_OUTLINE_COLOUR, size));
+        vertices.extend(MarkerVertex::line(top, bottom, SWIPE_LINE_WIDTH_PX * size_scale.x, SWIPE_LINE_COLOUR, size));
     }
     if !vertices.is_empty() {
         let buffer = commands.arena.push(&vertices)?;

@@ -190,7 +190,14 @@ impl ScreenRecorder<'_> {
         overlay_textures: &[Texture],
     ) -> Result<()> {
         if shows_more_than_terrain(pass, face) {
-            markers::record(commands, self.pipelines, target, &face.markers, face.swipe_column(pass.plan.params()))?;
+            markers::record(
+                commands,
+                self.pipelines,
+                target,
+                &face.markers,
+                face.swipe_column(pass.plan.params()),
+                face.size_scale,
+            )?;
         }
         if pass.output.lens.is_none() {
             overlays::record(commands, self.pipelines, target, pass.overlays, overlay_textures)?;

@@ -20,7 +20,6 @@ pub enum Program {
     HorizonMap,
     Terrain(TerrainProgram),
     Impostor(ImpostorDepth),
-    Overlay,
     Markers,
     TestGrid,
     MovingTestGrid,
@@ -97,7 +96,6 @@ impl Program {
             Self::Terrain(terrain) => shaders(TERRAIN, terrain.vertex_shader(), terrain.fragment_shader()),
             Self::Impostor(ImpostorDepth::Flat) => shaders(IMPOSTOR, "quad", "flat_depth"),
             Self::Impostor(ImpostorDepth::PerTexel) => shaders(IMPOSTOR, "quad", "per_texel_depth"),
-            Self::Overlay => shaders(OVERLAY, FULLSCREEN, "overlay"),
             Self::Markers => shaders(OVERLAY, "marker_vertex", "marker"),
             Self::TestGrid => shaders(OVERLAY, FULLSCREEN, "grid"),
             Self::MovingTestGrid => shaders(OVERLAY, FULLSCREEN, "moving_grid"),
@@ -177,8 +175,7 @@ impl Program {
         match self.as_list() {
             Self::Terrain(terrain) => terrain.attachment_blend(),
             Self::HorizonMap => Some(blend(BlendOp::Max, BlendFactor::One)),
-            Self::Overlay
-            | Self::Markers
+            Self::Markers
             | Self::TestGrid
             | Self::MovingTestGrid
             | Self::Fisheye
@@ -299,7 +296,6 @@ mod tests {
             Program::HorizonMap,
             Program::Impostor(ImpostorDepth::Flat),
             Program::Impostor(ImpostorDepth::PerTexel),
-            Program::Overlay,
             Program::Markers,
             Program::TestGrid,
             Program::MovingTestGrid,

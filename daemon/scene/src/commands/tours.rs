@@ -7,7 +7,7 @@ use terrain_config::{Scene, Tour};
 use terrain_proto::v1;
 
 use super::context::Context;
-use super::decoration_changes::{Timing, rewind_tour_caption, set_tour_caption};
+use super::decoration_changes::{Timing, dismiss_tour_caption, rewind_tour_caption, set_tour_caption};
 use super::{cameras, follow_leader, replace_config, table_changes, tour_compiler};
 use crate::lookup::index_of;
 use crate::state::scene_state::SceneState;
@@ -29,6 +29,8 @@ pub fn play(state: &mut SceneState, request: &v1::PlayTour, context: &Context, n
         if let Some(playback) = current {
             let pose = state.pose(&playback.tour.camera, now);
             cameras::set_pose(state, &playback.tour.camera, pose, now);
+        } else if state.playback.is_none() {
+            dismiss_tour_caption(state, now);
         }
         return Ok(());
     }

@@ -5,7 +5,7 @@ use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::verify::picture::Picture;
 
-use super::support::{Extent, MAGENTA, assert_near, start};
+use super::support::{Extent, MAGENTA, RASTER, assert_near, start};
 
 const RED: [u8; 3] = [255, 0, 0];
 /// The layer is too faint to be seen, but its legend is a red bar. The logo lies under that.
@@ -77,14 +77,25 @@ fn a_poster_keeps_sizes_in_pixels_unless_it_is_asked_to_look_like_the_screen() {
     let sandbox = Sandbox::default();
     let daemon = start_with_legend(&sandbox);
     daemon.ctl("decoration set image --corner top");
-    let as_released = daemon.capture_color("--size 960x600");
-    assert_near(Extent::of_colour(&as_released, MAGENTA).size, LOGO_SIZE, 1.0);
-    assert!(!as_released.pixels.contains(&RED));
+    let middle = RASTER.middle();
+    let road = format!("LINESTRING({0} {1}, {0} {2})", middle.x, middle.y - 500.0, middle.y + 500.0);
+    sandbox.write("road.csv", format!("WKT,name\n\"{road}\",road\n"));
+    // The road is hidden where a pixel covers less than 3 m, and one of the screen's covers 10.
+    daemon.ctl("layer add road road.csv --crs EPSG:32632 --color blue --width 4 --min-pixel 3");
+    let road_width_px = |picture: &Picture| {
+        let row = picture.crop([picture.width / 2 - 20, picture.height / 2], [40, 1]);
+        row.pixels.iter().filter(|pixel| pixel[2] > 128).count()
+    };
+    assert_eq!(road_width_px(&daemon.capture_color("")), 4);
+    let in_pixels = daemon.capture_color("--size 720x450");
+    assert_near(Extent::of_colour(&in_pixels, MAGENTA).size, LOGO_SIZE, 1.0);
+    assert!(!in_pixels.pixels.contains(&RED));
 
-    // The poster has two parts, which meet in the middle of the logo.
-    let poster = daemon.capture_color("--size 2100x600 --scale-sizes");
-    assert_sizes(&poster, DVec2::splat(2.0));
+    // The poster has two parts, which meet in the middle of the logo and of the road.
+    let poster = daemon.capture_color("--size 2100x1200 --scale-sizes");
+    assert_sizes(&poster, DVec2::splat(4.0));
+    assert_eq!(road_width_px(&poster), 16);
     let logo = Extent::of_colour(&poster, MAGENTA);
-    assert_near(logo.top_left, DVec2::new(990.0, 28.0), 0.0);
+    assert_near(logo.top_left, DVec2::new(930.0, 56.0), 0.0);
     assert!(poster.crop(logo.top_left.into(), logo.size.into()).pixels.iter().all(|&pixel| pixel == MAGENTA));
 }
