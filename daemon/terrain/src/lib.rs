@@ -21,11 +21,13 @@
 //! | [`select`] | The choice of the tiles, meshes and textures to draw |
 //! | [`layers`] | Vector features, normal maps and the heights that cast shadows |
 //! | [`scene_data`] | All the datasets and layers of a scene, and look-ups in them |
+//! | [`draping`] | Lines that are draped on the surface, and contours |
 //! | [`edge`] | The sides of a dataset's block, and the fade at its edge |
 
 pub mod camera;
 pub mod codec;
 pub mod cpu_prefetch;
+pub mod draping;
 pub mod edge;
 pub mod geo;
 pub mod geometry;

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use glam::{DVec2, DVec3};
 use serde_json::{Value, json};
-use terrain_tests::harness::daemon::Daemon;
+use terrain_tests::harness::daemon::{Daemon, integer};
 use terrain_tests::harness::sandbox::Sandbox;
-use terrain_tests::synthetic::raster::RasterGrid;
+use terrain_tests::synthetic::raster::{RasterGrid, mountains, noise};
 use terrain_tests::synthetic::scene_tables::{DEM, UNSHADED};
 use terrain_tests::verify::picture::{Picture, colors_match};
 
@@ -235,4 +235,29 @@ fn a_line_shows_once_where_datasets_overlap() {
         assert_near(width_px, 3.0, 0.05);
         assert_near(middle, 100.0 + FOCAL_PX * (600.0 - height_m) / 1000.0, 0.3);
     }
+}
+
+#[test]
+fn lines_show_on_the_land_that_impostors_stand_in_for() {
+    const MAX_STEPS: u32 = 400;
+    let grid = RasterGrid::utm(1500, 1500, 200.0);
+    let crags = |x: usize, y: usize| mountains(3 * x, 3 * y) + 700.0 * noise(x / 2, y / 2);
+    let far_rows = (0..8).map(|index| f64::from(index) * 100.0);
+    let lines: Vec<Value> = far_rows.map(|row| line(grid, &[[0.0, row], [1499.0, row]])).collect();
+    let sandbox = sandbox_with(grid, crags, &lines);
+    let daemon = Daemon::with_scene(&sandbox, &format!("render.occlusion = false\n{UNSHADED}{DEM}{RED_LINES}"));
+    let fly_to = |step: u32| {
+        let eye = grid.at(200.0 + 0.005 * f64::from(step), 1300.0).extend(9000.0);
+        daemon.look_at(eye, grid.at(900.0, 600.0).extend(0.0), 30.0);
+    };
+    let red_count = |picture: Picture| picture.pixels.iter().filter(|&&pixel| pixel == RED).count() as f64;
+    fly_to(0);
+    let at_rest = red_count(daemon.capture_color(""));
+    assert!(at_rest > 500.0);
+    let shows_lines_on_impostors = |step: u32| {
+        fly_to(step);
+        let in_flight = red_count(daemon.capture_color("--now"));
+        integer(&daemon.ctl("status"), "/screens/0/tiles_in_impostors") > 0 && (in_flight / at_rest - 1.0).abs() < 0.1
+    };
+    assert!((1..MAX_STEPS).any(shows_lines_on_impostors));
 }

@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 
 use glam::{DVec2, DVec3};
-use terrain::layers::contours::INDEX_CONTOUR_STEP;
+use terrain::draping::contours::INDEX_CONTOUR_STEP;
 
 use super::candidate::{Candidate, Order, Rank, Source, Tier};
 use super::collector::Collector;

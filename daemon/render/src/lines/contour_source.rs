@@ -1,7 +1,7 @@
 //! Builds contour lines from the heights, tile by tile.
 
-use terrain::layers::contours::{INDEX_CONTOUR_STEP, trace_contours};
-use terrain::layers::line_drape::WallFit;
+use terrain::draping::contours::{INDEX_CONTOUR_STEP, trace_contours};
+use terrain::draping::line_drape::WallFit;
 use terrain::layers::line_style::LineStyle;
 use terrain::tile_cache::TileCache;
 

@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use glam::{DVec2, DVec3, Vec4};
 use terrain::codec::height_codec;
 use terrain::codec::image_codec::{self, GUTTER, TEXTURE_SIDE, Texel};
-use terrain::layers::line_drape::DrapedPoint;
+use terrain::draping::line_drape::DrapedPoint;
 use terrain::scene_data::{Dataset, HeightSampler, LayerTiles};
 use terrain::tile::{DEEPEST_LEVEL, TileKey};
 use terrain::tile_cache::{MissingTile, TileCache};

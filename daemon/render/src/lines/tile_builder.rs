@@ -1,8 +1,8 @@
 //! Builds the mesh of one tile's lines: drapes them, leaves out what later datasets hide, and simplifies the rest.
 
 use glam::{DVec2, DVec3};
+use terrain::draping::line_drape::{DrapedPoint, LineDraper, WallFit};
 use terrain::geo::world::SurfacePoint;
-use terrain::layers::line_drape::{DrapedPoint, LineDraper, WallFit};
 use terrain::layers::line_style::LineStyle;
 use terrain::layers::simplify::simplify;
 use terrain::scene_data::overlap::TileCover;

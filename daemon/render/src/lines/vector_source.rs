@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use foldhash::HashSet;
 use glam::DVec2;
+use terrain::draping::line_drape::WallFit;
 use terrain::geometry::rect::Rect;
-use terrain::layers::line_drape::WallFit;
 use terrain::layers::vector_features::GeometryType;
 use terrain::layers::vector_raster::StyledFeatures;
 use terrain::tile_cache::TileCache;

@@ -1,9 +1,7 @@
-//! What is draped on a tile, besides images: vector features, contours, normals, and the heights that cast shadows.
+//! What is draped on a tile, besides images: vector features, normals, and the heights that cast shadows.
 
 mod ambient_occlusion;
 pub mod building_mesh;
-pub mod contours;
-pub mod line_drape;
 pub mod line_style;
 pub mod normal_map;
 pub mod shadow_heights;
@@ -12,4 +10,3 @@ pub mod value_interpolation;
 pub mod vector_features;
 mod vector_index;
 pub mod vector_raster;
-mod wall_tops;
