@@ -1,7 +1,7 @@
 //! The loaded datasets and layers, together with how the datasets overlap, which is worked out once for them.
 
 use std::hash::Hash;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use terrain::edge::SideBoundsCache;
@@ -27,6 +27,8 @@ pub(crate) struct DatasetOverlaps {
     pub hash: u64,
     /// The tiles along the outline that plans have looked at.
     pub side_bounds: Mutex<SideBoundsCache>,
+    /// The map by which lines fade toward the edge, once a loader has needed it.
+    pub fade_map: OnceLock<Vec<u8>>,
 }
 
 impl PreparedScene {
@@ -45,7 +47,7 @@ impl DatasetOverlaps {
             others.push((is_earlier, geometry_identity(&data.datasets[other])));
         }
         let hash = hash_of(&(geometry_identity(&data.datasets[index]), others));
-        Self { overlaps, hash, side_bounds: Mutex::default() }
+        Self { overlaps, hash, side_bounds: Mutex::default(), fade_map: OnceLock::new() }
     }
 }
 

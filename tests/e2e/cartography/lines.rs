@@ -261,3 +261,17 @@ fn lines_show_on_the_land_that_impostors_stand_in_for() {
     };
     assert!((1..MAX_STEPS).any(shows_lines_on_impostors));
 }
+
+#[test]
+fn a_line_fades_with_the_ground_toward_the_edge() {
+    let sandbox = sandbox_with(RASTER, |_, _| 100.0, &[line(RASTER, &[[0.0, 300.0], [600.0, 300.0]])]);
+    let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{DEM}{PAPER}{RED_LINES}"));
+    // The eastern edge lies at column 260.
+    daemon.look_down(RASTER.at(500.0, 300.0), 2200.0);
+    assert_eq!(daemon.capture_color("").at(257, 100), RED);
+    daemon.ctl("scene set --edge fade");
+    let faded = daemon.capture_color("");
+    assert_eq!(faded.at(160, 100), RED);
+    assert!(!colors_match(faded.at(225, 100), RED, 30) && !colors_match(faded.at(225, 100), faded.at(225, 104), 30));
+    assert!(colors_match(faded.at(257, 100), faded.at(257, 104), 8));
+}

@@ -7,8 +7,7 @@ use terrain::tile_cache::TileCache;
 
 use crate::error::Result;
 use crate::hash::hash_of;
-use crate::lines::cover::Cover;
-use crate::lines::tile_builder::{GridLine, LineTileBuilder, PIXEL_LEVELS, pixel_cells};
+use crate::lines::tile_builder::{GridLine, LineTileBuilder, PIXEL_LEVELS, Veils, pixel_cells};
 use crate::streaming::assets::tile_mesh::{SceneTile, TileMesh, TileMeshSource};
 
 /// An index contour is this many times as wide as the others.
@@ -19,12 +18,12 @@ const MIN_GAP_PX: f64 = 1.2;
 pub struct ContourLines {
     pub style: LineStyle,
     pub interval_m: f64,
-    pub covers: Vec<Cover>,
+    pub veils: Veils,
 }
 
 impl TileMeshSource for ContourLines {
     fn id(&self) -> u64 {
-        hash_of(&("contours", self.style, self.interval_m.to_bits(), &self.covers))
+        hash_of(&("contours", self.style, self.interval_m.to_bits(), &self.veils))
     }
 
     fn touches(&self, tile: SceneTile) -> bool {
@@ -45,7 +44,7 @@ impl TileMeshSource for ContourLines {
         let contours = trace_contours(cache, tree, tree.shape.tile_extent(key), level, self.interval_m, min_gap_cells)?;
 
         let index_style = LineStyle { width_px: self.style.width_px * INDEX_WIDTH_RATIO, ..self.style };
-        let mut builder = LineTileBuilder::new(cache, tile, &self.covers);
+        let mut builder = LineTileBuilder::new(cache, tile, &self.veils)?;
         for contour in &contours {
             let step = if contour.is_index() { INDEX_CONTOUR_STEP } else { 1 };
             builder.add(GridLine {

@@ -4,6 +4,7 @@
 
 mod contour_source;
 mod cover;
+mod edge_fade;
 pub mod mesh;
 pub mod plan;
 pub mod polylines;

@@ -7,11 +7,12 @@ use terrain::scene_data::{Dataset, LayerTiles};
 use terrain::tile::DEEPEST_LEVEL;
 
 use crate::draw_list::terrain_plan::TerrainPlan;
-use crate::layers::style::{LayerParams, LayerStyle};
+use crate::layers::style::LayerStyle;
 use crate::lines::contour_source::ContourLines;
 use crate::lines::cover::Cover;
-use crate::lines::tile_builder::TILE_SIDE_PX;
+use crate::lines::tile_builder::{TILE_SIDE_PX, Veils};
 use crate::lines::vector_source::VectorLines;
+use crate::params::{EdgeStyle, RenderParams};
 use crate::streaming::assets::asset::Assets;
 use crate::streaming::assets::tile_mesh::TileMeshSource;
 use crate::tile_meshes::selection::{MeshQuery, MeshSelector, SelectedMesh};
@@ -34,7 +35,7 @@ pub fn select_lines(plan: &mut TerrainPlan, selector: &mut MeshSelector, assets:
     for (layer_index, layer) in params.layers.iter().enumerate() {
         let mut meshes = Vec::new();
         for (dataset_index, dataset) in scene.data.datasets.iter().enumerate() {
-            let Some(source) = source_of(layer, &params.layers[layer_index + 1..], dataset) else { continue };
+            let Some(source) = source_of(&params, layer_index, dataset) else { continue };
             let query = MeshQuery {
                 name: (&layer.name, "lines"),
                 dataset_index,
@@ -54,14 +55,18 @@ pub fn select_lines(plan: &mut TerrainPlan, selector: &mut MeshSelector, assets:
     layers
 }
 
-fn source_of(layer: &LayerParams, later_layers: &[LayerParams], dataset: &Dataset) -> Option<Arc<dyn TileMeshSource>> {
-    let covers = || Cover::uppermost_of(later_layers, dataset);
+fn source_of(params: &RenderParams, layer_index: usize, dataset: &Dataset) -> Option<Arc<dyn TileMeshSource>> {
+    let layer = &params.layers[layer_index];
+    let veils = || Veils {
+        covers: Cover::uppermost_of(&params.layers[layer_index + 1..], dataset),
+        fades_at_edge: params.edge == EdgeStyle::Fade,
+    };
     match (&layer.style, dataset.layer(&layer.name)) {
         (&LayerStyle::Contours { style, interval_m }, _) if style.is_visible() => {
-            Some(Arc::new(ContourLines { style, interval_m, covers: covers() }))
+            Some(Arc::new(ContourLines { style, interval_m, veils: veils() }))
         }
         (LayerStyle::SourceColours, Some(LayerTiles::Vectors { id, features })) if features.has_strokes() => {
-            Some(Arc::new(VectorLines { features_id: *id, features: features.clone(), covers: covers() }))
+            Some(Arc::new(VectorLines { features_id: *id, features: features.clone(), veils: veils() }))
         }
         _ => None,
     }

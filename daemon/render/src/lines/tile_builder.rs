@@ -10,7 +10,8 @@ use terrain::tile::{TILE_CELLS, TileKey};
 use terrain::tile_cache::{MissingTile, TileCache};
 
 use crate::lines::cover::{Cover, CoverSampler};
-use crate::lines::mesh::{CoverColours, LineMeshBuilder, LinePoint};
+use crate::lines::edge_fade::EdgeFade;
+use crate::lines::mesh::{CoverColours, LineMeshBuilder, LinePoint, MAX_COVERS};
 use crate::streaming::assets::tile_mesh::{SceneTile, TileMesh};
 
 /// A tile's lines are built for pixels as large as the texels of the tiles this many levels below it.
@@ -21,8 +22,8 @@ pub const TILE_SIDE_PX: f64 = (TILE_CELLS << PIXEL_LEVELS) as f64;
 const TOLERANCE_PX: f64 = 0.3;
 /// Heights count this many times when a line is simplified, since they may be exaggerated.
 const HEIGHT_WEIGHT: f64 = 2.0;
-/// A point is kept where a channel of a cover's colour has changed by more than this.
-const COVER_TOLERANCE: u8 = 8;
+/// A point is kept where its opacity, or a channel of a cover's colour, has changed by more than this.
+const VEIL_TOLERANCE: u8 = 8;
 
 /// Returns the size of the pixels that a tile's lines are built for.
 pub fn pixel_cells(key: TileKey) -> f64 {
@@ -38,6 +39,31 @@ pub struct GridLine<'a> {
     pub contour_interval_m: Option<f64>,
 }
 
+/// What changes the look of a layer's lines from place to place.
+#[derive(Hash)]
+pub struct Veils {
+    pub covers: Vec<Cover>,
+    /// The ground fades out toward the dataset's edge.
+    pub fades_at_edge: bool,
+}
+
+/// What the `Veils` do to one point.
+#[derive(Clone, Copy)]
+struct PointVeils {
+    cover: CoverColours,
+    /// It runs to 255.
+    opacity: u8,
+}
+
+impl PointVeils {
+    const NONE: Self = Self { cover: [[0; 4]; MAX_COVERS], opacity: u8::MAX };
+
+    fn differs_from(&self, other: &Self) -> bool {
+        let channels = self.cover.as_flattened().iter().zip(other.cover.as_flattened());
+        channels.chain([(&self.opacity, &other.opacity)]).any(|(a, b)| a.abs_diff(*b) > VEIL_TOLERANCE)
+    }
+}
+
 /// Collects lines from the uppermost down.
 pub struct LineTileBuilder<'a> {
     cache: &'a TileCache,
@@ -45,6 +71,7 @@ pub struct LineTileBuilder<'a> {
     draper: LineDraper<'a>,
     /// It is set if a later layer touches the tile.
     covers: Option<CoverSampler<'a>>,
+    edge_fade: Option<EdgeFade<'a>>,
     /// A later dataset cuts into the tile.
     is_masked: bool,
     pixel_m: f64,
@@ -55,7 +82,8 @@ pub struct LineTileBuilder<'a> {
 }
 
 impl<'a> LineTileBuilder<'a> {
-    pub fn new(cache: &'a TileCache, tile: SceneTile<'a>, covers: &'a [Cover]) -> Self {
+    pub fn new(cache: &'a TileCache, tile: SceneTile<'a>, veils: &'a Veils) -> Result<Self, MissingTile> {
+        let covers = &veils.covers;
         let SceneTile { scene, dataset_index, key } = tile;
         let dataset = tile.dataset();
         let is_covered = covers.iter().any(|cover| cover.touches(key));
@@ -69,17 +97,19 @@ impl<'a> LineTileBuilder<'a> {
         for (name_hash, cover) in mesh.layout.cover_names.iter_mut().zip(covers) {
             *name_hash = cover.name_hash;
         }
-        Self {
+        let needs_dense_samples = is_covered || is_masked || veils.fades_at_edge;
+        Ok(Self {
             cache,
             tile,
-            draper: if is_covered || is_masked { draper.with_dense_samples() } else { draper },
+            draper: if needs_dense_samples { draper.with_dense_samples() } else { draper },
             covers: is_covered.then(|| CoverSampler::new(covers, cache, dataset, key.level - PIXEL_LEVELS)),
+            edge_fade: veils.fades_at_edge.then(|| EdgeFade::new(cache, tile)).transpose()?,
             is_masked,
             pixel_m,
             origin: dataset.georeference.surface_point((first + last) / 2.0),
             base_m: None,
             mesh,
-        }
+        })
     }
 
     pub fn add(&mut self, line: GridLine) -> Result<(), MissingTile> {
@@ -133,15 +163,13 @@ impl<'a> LineTileBuilder<'a> {
         let surface: Vec<SurfacePoint> = piece.iter().map(|point| georeference.surface_point(point.position)).collect();
         let weighted: Vec<DVec3> =
             surface.iter().zip(piece).map(|(at, point)| at.at_height(point.height_m * HEIGHT_WEIGHT)).collect();
-        let covers = match &mut self.covers {
-            Some(sampler) => piece.iter().map(|point| sampler.colours_at(point)).collect::<Result<_, _>>()?,
-            None => Vec::new(),
-        };
+        let veils = self.veils_along(piece)?;
         let base_m = *self.base_m.get_or_insert(piece[0].height_m);
 
         let mut points = Vec::new();
-        for index in kept_indices(&weighted, &covers, TOLERANCE_PX * self.pixel_m) {
+        for index in kept_indices(&weighted, &veils, TOLERANCE_PX * self.pixel_m) {
             let DrapedPoint { position, height_m, vertex } = piece[index];
+            let PointVeils { cover, opacity } = veils.get(index).copied().unwrap_or(PointVeils::NONE);
             let gap_m = match line.contour_interval_m {
                 Some(interval_m) => self.contour_gap_m(position, interval_m)?,
                 None => f64::INFINITY,
@@ -150,7 +178,8 @@ impl<'a> LineTileBuilder<'a> {
                 lift: (surface[index].up * height_m - self.origin.up * base_m).as_vec3(),
                 distance_m: interpolate(distances_m, vertex) as f32,
                 gap_m: gap_m as f32,
-                cover: covers.get(index).copied().unwrap_or_default(),
+                cover,
+                opacity: f32::from(opacity) / 255.0,
                 ..LinePoint::at((surface[index].at_height(height_m) - self.origin.at_height(base_m)).as_vec3())
             });
         }
@@ -158,20 +187,34 @@ impl<'a> LineTileBuilder<'a> {
         Ok(())
     }
 
+    /// Returns nothing if the tile has no veils.
+    fn veils_along(&mut self, piece: &[DrapedPoint]) -> Result<Vec<PointVeils>, MissingTile> {
+        if self.covers.is_none() && self.edge_fade.is_none() {
+            return Ok(Vec::new());
+        }
+        let mut veils = vec![PointVeils::NONE; piece.len()];
+        for (veils, point) in veils.iter_mut().zip(piece) {
+            if let Some(covers) = &mut self.covers {
+                veils.cover = covers.colours_at(point)?;
+            }
+            if let Some(edge_fade) = &self.edge_fade {
+                veils.opacity = edge_fade.opacity_at(point.position);
+            }
+        }
+        Ok(veils)
+    }
+
     fn contour_gap_m(&mut self, position: DVec2, interval_m: f64) -> Result<f64, MissingTile> {
         Ok(interval_m / self.draper.steepness(position)? * f64::from(self.tile.dataset().tree.cell_m))
     }
 }
 
-/// Simplifies a line, but keeps the points on both sides of each change of its covers.
-fn kept_indices(points: &[DVec3], covers: &[CoverColours], tolerance_m: f64) -> Vec<usize> {
-    let differ = |a: &CoverColours, b: &CoverColours| {
-        a.as_flattened().iter().zip(b.as_flattened()).any(|(a, b)| a.abs_diff(*b) > COVER_TOLERANCE)
-    };
+/// Simplifies a line, but keeps the points on both sides of each change of its veils.
+fn kept_indices(points: &[DVec3], veils: &[PointVeils], tolerance_m: f64) -> Vec<usize> {
     let mut kept = Vec::new();
     let mut start = 0;
     while start < points.len() {
-        let change = (start + 1..covers.len()).find(|&index| differ(&covers[start], &covers[index]));
+        let change = (start + 1..veils.len()).find(|&index| veils[index].differs_from(&veils[start]));
         let end = change.unwrap_or(points.len());
         kept.extend(simplify(&points[start..end], tolerance_m).into_iter().map(|index| start + index));
         start = end;
@@ -193,7 +236,8 @@ mod tests {
     #[test]
     fn a_straight_line_keeps_the_points_on_both_sides_of_a_covers_edge() {
         let points: Vec<DVec3> = (0..10).map(|x| DVec3::X * f64::from(x)).collect();
-        let covers: Vec<CoverColours> = (0..10).map(|x| [[if x < 4 { 0 } else { 255 }; 4]; 4]).collect();
+        let covered = PointVeils { cover: [[255; 4]; MAX_COVERS], ..PointVeils::NONE };
+        let covers: Vec<PointVeils> = (0..10).map(|x| if x < 4 { PointVeils::NONE } else { covered }).collect();
         assert_eq!(kept_indices(&points, &[], 0.1), [0, 9]);
         assert_eq!(kept_indices(&points, &covers, 0.1), [0, 3, 4, 9]);
     }

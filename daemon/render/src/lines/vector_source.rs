@@ -14,20 +14,19 @@ use terrain::tile_cache::TileCache;
 
 use crate::error::Result;
 use crate::hash::hash_of;
-use crate::lines::cover::Cover;
-use crate::lines::tile_builder::{GridLine, LineTileBuilder, pixel_cells};
+use crate::lines::tile_builder::{GridLine, LineTileBuilder, Veils, pixel_cells};
 use crate::streaming::assets::tile_mesh::{SceneTile, TileMesh, TileMeshSource};
 
 pub struct VectorLines {
     /// The id of the layer's `LayerTiles::Vectors`.
     pub features_id: u64,
     pub features: Arc<StyledFeatures>,
-    pub covers: Vec<Cover>,
+    pub veils: Veils,
 }
 
 impl TileMeshSource for VectorLines {
     fn id(&self) -> u64 {
-        hash_of(&("lines", self.features_id, &self.covers))
+        hash_of(&("lines", self.features_id, &self.veils))
     }
 
     fn touches(&self, tile: SceneTile) -> bool {
@@ -37,7 +36,7 @@ impl TileMeshSource for VectorLines {
     fn build(&self, cache: &TileCache, tile: SceneTile) -> Result<TileMesh> {
         let mut indices: Vec<usize> = self.features.stroked_in(extent(tile)).collect();
         indices.sort_unstable_by_key(|&index| Reverse(index));
-        let mut builder = LineTileBuilder::new(cache, tile, &self.covers);
+        let mut builder = LineTileBuilder::new(cache, tile, &self.veils)?;
         let mut dotted_pixels = HashSet::default();
         for index in indices {
             let feature = &self.features.features().features[index];
