@@ -181,6 +181,7 @@ fn over_tcp_only_files_under_the_roots_can_be_named_and_none_can_lead_out() {
     {
         daemon.try_ctl(&format!("{command} secret/ramp.txt")).assert_failed(1, &["data_roots"]);
     }
+    daemon.try_ctl("marker add x --at 0,0 --icon secret/ramp.txt").assert_failed(1, &["data_roots"]);
     for name in ["out", "deep", "web", "raw"] {
         daemon.try_ctl(&format!("dataset add x data/{name}.vrt")).assert_failed(1, &[]);
     }

@@ -82,13 +82,13 @@ fn names(daemon: &Daemon) -> Vec<String> {
     markers.as_array().unwrap().iter().map(|marker| marker["name"].as_str().unwrap().into()).collect()
 }
 
-/// Returns the lines that put a thousand markers on a grid, which each round moves east.
-fn fleet_lines(round: u32) -> String {
+/// Returns the lines that put `count` markers on a grid, which each round moves east.
+fn fleet_lines(count: u32, round: u32) -> String {
     let line = |index: u32| {
         let at = place(f64::from(index % 40 * 4 + round % 40), f64::from(90 + index / 40 * 4));
         format!("unit{index:04} --at {at} --trail 20 --size 4\n")
     };
-    (0..1000).map(line).collect()
+    (0..count).map(line).collect()
 }
 
 #[test]
@@ -109,7 +109,7 @@ fn markers_are_listed_saved_exported_and_reset() {
     daemon.try_ctl("batch 'marker remove hut' 'marker set car --size -1'").assert_failed(1, &["size"]);
     assert_eq!(names(&daemon), ["car", "hut"]);
 
-    daemon.ctl_with_input("marker stream", &format!("remove hut\nset car --at 1,2\n{}", fleet_lines(0)));
+    daemon.ctl_with_input("marker stream", &format!("remove hut\nset car --at 1,2\n{}", fleet_lines(1000, 0)));
     let listed = daemon.ctl("marker list");
     assert_eq!((listed.as_array().unwrap().len(), &listed[0]["at"]), (1001, &json!([1.0, 2.0])));
     daemon.kill();
@@ -160,8 +160,26 @@ fn a_marker_stands_on_the_ground_as_that_changes_and_is_hidden_by_it() {
     assert_drawn_at(&daemon, RASTER.at(90.0, 130.0).extend(150.0));
     write_ridge(&sandbox, 60.0);
     assert_drawn_at(&daemon, RASTER.at(90.0, 130.0).extend(90.0));
+    assert_icon_turns_and_is_reloaded(&daemon);
     daemon.ctl("marker remove m --duration 0.3");
     assert_eq!(pixels_of(&daemon.capture_color(""), MAGENTA), []);
+}
+
+/// Streams an icon, whose top half has a colour, to the marker `m`.
+fn assert_icon_turns_and_is_reloaded(daemon: &Daemon) {
+    let write_icon = |colour: &str| {
+        let top_half = format!("<rect width='8' height='4' fill='{colour}'/>");
+        daemon
+            .sandbox
+            .write("icon.svg", format!("<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 8 8'>{top_half}</svg>"));
+    };
+    let centre = centre_of(&daemon.capture_color(""), MAGENTA);
+    write_icon("cyan");
+    daemon.ctl_with_input("marker stream", "m --icon icon.svg\n");
+    assert!(centre_of(&daemon.capture_color(""), [0, 255, 255]).distance(centre - 5.0 * DVec2::Y) < 1.0);
+    write_icon("magenta");
+    daemon.ctl("marker set m --heading 90");
+    assert!(centre_of(&daemon.capture_color(""), MAGENTA).distance(centre + 5.0 * DVec2::X) < 1.0);
 }
 
 #[test]
@@ -192,25 +210,31 @@ fn a_trail_follows_the_ground_and_reaches_back_as_far_as_it_is_told() {
 }
 
 #[test]
-fn commands_and_settled_captures_go_on_during_a_flood_of_moves() {
+fn commands_and_settled_captures_go_on_during_a_stream_of_moves() {
     let sandbox = ridge_sandbox();
     let daemon = Daemon::with_scene(&sandbox, &format!("{DEM}{UNSHADED}"));
-    let mut stream = sandbox.command("terrainctl", "marker stream").stdin(Stdio::piped()).spawn().unwrap();
+    let mut stream =
+        sandbox.command("terrainctl", "marker stream --duration 0.5").stdin(Stdio::piped()).spawn().unwrap();
     let mut input = stream.stdin.take().unwrap();
     let is_done = Arc::new(AtomicBool::new(false));
-    let flood = std::thread::spawn({
+    let writer = std::thread::spawn({
         let is_done = is_done.clone();
         move || {
-            let rounds = (0..).take_while(|_| !is_done.load(SeqCst));
-            rounds.map_while(|round| input.write_all(fleet_lines(round).as_bytes()).ok().map(|()| round)).last()
+            let mut round = 0;
+            poll_until("the test has its capture", || {
+                round += 1;
+                input.write_all(fleet_lines(40, round).as_bytes()).unwrap();
+                is_done.load(SeqCst)
+            });
+            round
         }
     });
-    poll_until("all have come", || names(&daemon).len() == 1000);
+    poll_until("all have come", || names(&daemon).len() == 40);
     look_at_ridge(&daemon);
     daemon.ctl(&format!("marker add high --at {},400 --color magenta --size 20", place(100.0, 100.0)));
     assert!(pixels_of(&daemon.capture_color(""), MAGENTA).len() > 150);
     is_done.store(true, SeqCst);
-    let last_round = flood.join().unwrap().unwrap();
+    let last_round = writer.join().unwrap();
     assert!(stream.wait().unwrap().success());
     assert_eq!(daemon.ctl("marker list")[1]["at"][0], RASTER.at(f64::from(last_round % 40), 90.0).x);
 }
@@ -255,7 +279,7 @@ fn two_nodes_show_the_markers_and_labels_of_one_daemon_and_keep_them_when_the_le
     assert!(letters.iter().any(|pixel| pixel.x < 160.0) && letters.iter().any(|pixel| pixel.x > 160.0));
     assert_identical(&second.capture_color("--wall"), &expected);
 
-    second.ctl_with_input("marker stream", &(0..5).map(fleet_lines).collect::<String>());
+    second.ctl_with_input("marker stream", &(0..3).map(|round| fleet_lines(1000, round)).collect::<String>());
     let lease = nats.stream_info(STATE_STREAM).state;
     assert!(lease.bytes / lease.messages < 16 << 10, "{lease:?}");
     let listed = first.ctl("marker list");

@@ -34,14 +34,16 @@ impl StreamedMarkers {
 }
 
 fn with_updates(state: &SceneState, updates: &[v1::MarkerUpdate], now: Instant) -> Result<MarkerSet, String> {
-    edited(state, now, |editor| {
+    let mut state = state.clone();
+    edit(&mut state, now, |editor| {
         updates.iter().try_for_each(|update| editor.update(update, checked_duration_s(update.duration)?))
-    })
+    })?;
+    Ok(state.markers)
 }
 
 /// Applies a run of changes that are all of markers.
 pub fn apply_changes(state: &mut SceneState, changes: &[v1::Change], now: Instant) -> Result<(), String> {
-    state.markers = edited(state, now, |editor| changes.iter().try_for_each(|timed| apply_change(editor, timed)))?;
+    edit(state, now, |editor| changes.iter().try_for_each(|timed| apply_change(editor, timed)))?;
     list_icon_files(state)
 }
 
@@ -66,21 +68,21 @@ pub fn apply_file_changes(
     now: Instant,
 ) -> Result<(), String> {
     if before != after {
-        state.markers = edited(state, now, |editor| editor.apply_file_changes(before, after))?;
+        edit(state, now, |editor| editor.apply_file_changes(before, after))?;
     }
     list_icon_files(state)
 }
 
-fn edited(
-    state: &SceneState,
+fn edit(
+    state: &mut SceneState,
     now: Instant,
-    edit: impl FnOnce(&mut MarkerEditor) -> Result<(), String>,
-) -> Result<MarkerSet, String> {
-    let mut markers = state.markers.clone();
-    let mut editor = MarkerEditor::new(&mut markers, state.world(), &state.machine.working_dir, now);
-    edit(&mut editor)?;
+    change: impl FnOnce(&mut MarkerEditor) -> Result<(), String>,
+) -> Result<(), String> {
+    let world = state.world();
+    let mut editor = MarkerEditor::new(&mut state.markers, world, &state.machine.working_dir, now);
+    change(&mut editor)?;
     editor.finish();
-    Ok(markers)
+    Ok(())
 }
 
 /// Lists the markers' icon files in the tables, by which they are checked, read, watched and replicated.

@@ -17,6 +17,9 @@ use super::job::LayoutJob;
 
 /// A white rim within a faint dark one stands out on any ground.
 const RIM: [u8; 4] = [255; 4];
+/// An icon that is lighter than this would merge with a white rim, and gets a dark one.
+const MAX_LUMA_FOR_RIM: f32 = 175.0;
+const DARK_RIM: [u8; 4] = [24, 24, 28, 230];
 const SHADOW: [u8; 4] = [0, 0, 0, 90];
 const SHADOW_PX: f32 = 1.0;
 /// The rim's width as a share of the symbol's, up to `MAX_RIM_PX`.
@@ -105,7 +108,7 @@ impl PlacedMarker<'_> {
         let rim_px = (size_px * RIM_SHARE).min(MAX_RIM_PX);
         match &self.style.icon {
             Some(icon) => {
-                let paint = ShapePaint { fill: colour, outline: RIM, outline_px: rim_px.min(ICON_RIM_PX) };
+                let paint = ShapePaint { fill: colour, outline: icon_rim(colour), outline_px: rim_px.min(ICON_RIM_PX) };
                 batch.add_icon(
                     &Anchor { direction: self.direction(world), ..anchor },
                     icon,
@@ -145,4 +148,9 @@ impl PlacedMarker<'_> {
             opacity: self.look.opacity,
         }
     }
+}
+
+fn icon_rim([red, green, blue, _]: [u8; 4]) -> [u8; 4] {
+    let luma = Vec3::from([red, green, blue].map(f32::from)).dot(Vec3::new(0.299, 0.587, 0.114));
+    if luma > MAX_LUMA_FOR_RIM { DARK_RIM } else { RIM }
 }

@@ -9,7 +9,7 @@ use super::ground::{DrawnGround, PointOverGround};
 
 /// All trails share so many points, besides their tracks' own. More follow the ground more closely, and cost more to
 /// look up and to draw.
-const SHARED_POINTS: usize = 1 << 17;
+const SHARED_POINTS: usize = 1 << 16;
 const MAX_POINTS_PER_TRAIL: usize = 4096;
 /// A chord of this length is within a metre of the Earth's curve.
 const MAX_GLOBE_CHORD_M: f64 = 5000.0;
