@@ -35,6 +35,7 @@ var<immediate> backdrop: Backdrop;
 
 // The global map takes over between these fractions of the regional map's half width.
 const HANDOVER = vec2f(0.88, 0.98);
+const DARK_BELOW_M = 20000.0;
 
 // Where a pixel's ray meets the Earth.
 struct Hit {
@@ -42,6 +43,12 @@ struct Hit {
     ray: vec3f,
     // The share of the pixel that is below the horizon.
     coverage: f32,
+}
+
+struct Ground {
+    // The share of the pixel that is land.
+    land: f32,
+    cover: f32,
 }
 
 fn to_sphere(vector: vec3f) -> vec3f {
@@ -65,7 +72,8 @@ fn hit_at(in: Fullscreen) -> Hit {
     let below_horizon = descent - horizon_descent;
     let incidence = sqrt(max(below_horizon * (descent + horizon_descent), 0.0));
     let distance_m = twice_height_m / max(max(descent, horizon_descent) + incidence, 1e-4);
-    return Hit(start + ray * distance_m, ray, saturate(0.5 + below_horizon / max(fwidth(below_horizon), 1e-9)));
+    // The edge is smoothed just above the horizon, so that none of the sky's own floor shows through it.
+    return Hit(start + ray * distance_m, ray, saturate(1.4 + below_horizon / max(fwidth(below_horizon), 1e-9)));
 }
 
 // Returns a point's place on the regional map, from -1 to 1.
@@ -78,61 +86,79 @@ fn regional_texel(at: vec2f) -> vec2f {
     return textureSampleLevel(regional_map, regional_sampler, 0.5 + 0.5 * at, 0.0).rg;
 }
 
-fn texel_of_both_maps(offset: vec3f) -> vec2f {
+fn ground_of(texel: vec2f) -> Ground {
+    return Ground(saturate(0.5 + (texel.r - 0.5) / max(fwidth(texel.r), 1e-3)), texel.g);
+}
+
+// With no global map, the land dissolves into the sea at the regional map's border.
+fn regional_ground(offset: vec3f) -> Ground {
+    let at = on_regional_map(offset);
+    let ground = ground_of(regional_texel(at));
+    return Ground(ground.land * (1.0 - smoothstep(HANDOVER.x, 1.0, max(abs(at.x), abs(at.y)))), ground.cover);
+}
+
+fn global_ground(offset: vec3f) -> Ground {
     let normal = normalize(to_sphere(backdrop.up + to_sphere(offset) * backdrop.curvature));
     let lon_lat = vec2f(atan2(normal.y, normal.x), atan2(normal.z, length(normal.xy)));
     let global = textureSampleLevel(global_map, global_sampler, 0.5 + lon_lat / radians(vec2f(360.0, -180.0)), 0.0).rg;
     let at = on_regional_map(offset);
     let outward = select(1.0, max(abs(at.x), abs(at.y)), dot(normal, backdrop.map_up) > 0.0);
-    return mix(regional_texel(at), global, smoothstep(HANDOVER.x, HANDOVER.y, outward));
+    return ground_of(mix(regional_texel(at), global, smoothstep(HANDOVER.x, HANDOVER.y, outward)));
 }
 
 // The colours are greyer than any height tint, so that the data stands out.
 fn land_colour(cover: f32) -> vec3f {
-    const FOREST = vec3f(0.40, 0.46, 0.39);
-    const GRASS = vec3f(0.55, 0.57, 0.47);
-    const DESERT = vec3f(0.73, 0.67, 0.55);
+    const FOREST = vec3f(0.37, 0.47, 0.39);
+    const GRASS = vec3f(0.53, 0.59, 0.47);
+    const DESERT = vec3f(0.75, 0.69, 0.56);
     const ICE = vec3f(0.87, 0.89, 0.92);
-    let green = mix(FOREST, GRASS, saturate(cover / 0.4));
-    return mix(mix(green, DESERT, saturate((cover - 0.4) / 0.35)), ICE, saturate((cover - 0.75) / 0.25));
+    let green = mix(FOREST, GRASS, saturate(cover / 0.36));
+    let colour = mix(mix(green, DESERT, saturate((cover - 0.36) / 0.24)), ICE, saturate((cover - 0.75) / 0.25));
+    // From low down the land is a plain with no detail, which is darker so that nobody takes it for data.
+    let dark = mix(colour, vec3f(dot(colour, vec3f(0.33))), 0.3) * vec3f(0.60, 0.63, 0.66);
+    return mix(dark, colour, backdrop.height_m / (backdrop.height_m + DARK_BELOW_M));
 }
 
-fn land_share(texel: vec2f) -> f32 {
-    return saturate(0.5 + (texel.r - 0.5) / max(fwidth(texel.r), 1e-3));
+fn colour_of(ground: Ground) -> vec3f {
+    return mix(OPEN_SEA, land_colour(ground.cover), ground.land);
 }
 
-fn plain(hit: Hit, texel: vec2f) -> vec4f {
-    return vec4f(mix(OPEN_SEA, land_colour(texel.g), land_share(texel)), 1.0) * hit.coverage;
+fn plain(hit: Hit, ground: Ground) -> vec4f {
+    return vec4f(colour_of(ground), 1.0) * hit.coverage;
 }
 
-fn lit(hit: Hit, texel: vec2f) -> vec4f {
-    let land = land_share(texel);
+fn lit(hit: Hit, ground: Ground) -> vec4f {
     let up = air_up(hit.offset);
-    let matte = air_lit(mix(OPEN_SEA, land_colour(texel.g), land), up, up);
-    let colour = mix(matte, sea_surface(matte, hit.ray, up), (1.0 - land) * air.is_shaded);
+    let matte = air_lit(colour_of(ground), up, up);
+    let sea = (1.0 - ground.land) * air.is_shaded;
+    let footprint_m = ripple_footprint_m(hit.offset);
+    var colour = matte;
+    if sea > 0.0 {
+        colour = mix(matte, sea_surface(matte, hit.offset, hit.ray, footprint_m), sea);
+    }
     return vec4f(air_applied(colour, hit.offset), 1.0) * hit.coverage;
 }
 
 @fragment
 fn plain_regional(in: Fullscreen) -> @location(0) vec4f {
     let hit = hit_at(in);
-    return plain(hit, regional_texel(on_regional_map(hit.offset)));
+    return plain(hit, regional_ground(hit.offset));
 }
 
 @fragment
 fn plain_global(in: Fullscreen) -> @location(0) vec4f {
     let hit = hit_at(in);
-    return plain(hit, texel_of_both_maps(hit.offset));
+    return plain(hit, global_ground(hit.offset));
 }
 
 @fragment
 fn lit_regional(in: Fullscreen) -> @location(0) vec4f {
     let hit = hit_at(in);
-    return lit(hit, regional_texel(on_regional_map(hit.offset)));
+    return lit(hit, regional_ground(hit.offset));
 }
 
 @fragment
 fn lit_global(in: Fullscreen) -> @location(0) vec4f {
     let hit = hit_at(in);
-    return lit(hit, texel_of_both_maps(hit.offset));
+    return lit(hit, global_ground(hit.offset));
 }

@@ -292,11 +292,12 @@ fn hazy_masked(in: FullVaryings) -> @location(0) vec4f {
 // Adds what the sea reflects. A texel's alpha falls to three quarters where no layer covers the sea.
 fn with_sea_surface(texel: vec4f, in: FullVaryings) -> vec3f {
     let sea = saturate(4.0 - 4.0 * texel.a);
+    let offset = in.offset_and_rise.xyz;
+    let footprint_m = ripple_footprint_m(offset);
     if sea == 0.0 {
         return texel.rgb;
     }
-    let offset = in.offset_and_rise.xyz;
-    return mix(texel.rgb, sea_surface(texel.rgb, view_ray(frame.clip_from_offset, offset), air_up(offset)), sea);
+    return mix(texel.rgb, sea_surface(texel.rgb, offset, view_ray(frame.clip_from_offset, offset), footprint_m), sea);
 }
 
 @fragment

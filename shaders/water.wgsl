@@ -1,9 +1,9 @@
-// Draws level water: its surface, its sides at a dataset's outline, and the tint that an eye within it sees.
+// Draws level water: its surface, and its sides at a dataset's outline.
 //
 // The shore comes from the bed's heights, and not from the depth test, which only lets nearer ground hide the water.
 
 // include: water_reflection
-// include: ripples
+// include: water_colour
 
 struct Water {
     clip_from_offset: mat4x4f,
@@ -11,8 +11,12 @@ struct Water {
     origin: vec3f,
     // What is added to the surface's depth, so that no mesh within its error shows through it.
     depth_bias: f32,
-    colour: vec4f,
-    level_m: f32,
+    colour: u32,
+    // The distance to the globe's horizon.
+    horizon_m: f32,
+    // It is 1 if the fade map applies.
+    is_fading: f32,
+    @align(16) level_m: f32,
     opacity: f32,
     // The colour deepens over this depth.
     depth_scale_m: f32,
@@ -28,26 +32,26 @@ struct Water {
 var<immediate> water: Water;
 @group(0) @binding(0) var bed: texture_2d<f32>;
 @group(0) @binding(1) var bed_sampler: sampler;
+@group(1) @binding(0) var fade_map: texture_2d<f32>;
+@group(1) @binding(1) var fade_sampler: sampler;
 
 const BED_CELLS = 256.0;
 // A bed's height is above this where it has no ground.
 const NO_GROUND_M = 1e29;
-// What deep water's colour is multiplied by.
-const DEEP_TINT = vec3f(0.36, 0.47, 0.53);
-// From within, the water hides at most this much of the ground.
-const MAX_SUBMERGED_OPACITY = 0.72;
 
 struct SurfaceVaryings {
     @builtin(position) position: vec4f,
     @location(0) offset: vec3f,
     @location(1) in_bed: vec2f,
-    @location(2) on_ripples_m: vec2f,
+    @location(2) in_raster: vec2f,
 }
 
 struct SideVaryings {
     @builtin(position) position: vec4f,
     @location(0) offset: vec3f,
     @location(1) depth_m: f32,
+    // It is positive beyond the horizon, where the globe itself is in the way.
+    @location(2) hidden_m: f32,
 }
 
 // A piece of a bed's outline, as two of `OutlineEnd` in the water crate.
@@ -66,16 +70,20 @@ struct Column {
     coverage: f32,
 }
 
+fn layer_colour() -> vec4f {
+    return unpack4x8unorm(water.colour);
+}
+
 @vertex
 fn surface_vertex(
     @location(0) position: vec3f,
     @location(1) in_bed: vec2f,
-    @location(2) on_ripples_m: vec2f,
+    @location(2) in_raster: vec2f,
 ) -> SurfaceVaryings {
     let offset = position + water.origin;
     var clip = water.clip_from_offset * vec4f(offset, 1.0);
     clip.z += water.depth_bias * clip.w;
-    return SurfaceVaryings(clip, offset, in_bed, on_ripples_m);
+    return SurfaceVaryings(clip, offset, in_bed, in_raster);
 }
 
 @vertex
@@ -95,7 +103,7 @@ fn side_vertex(piece: OutlinePiece, @builtin(vertex_index) index: u32) -> SideVa
     offset += up * (select(-1.0, 0.3, is_top) * water.pixel_angle * length(offset));
     var clip = water.clip_from_offset * vec4f(offset, 1.0);
     clip.z *= 1.0 + 2.0 * water.pixel_angle;
-    return SideVaryings(clip, offset, depth_m);
+    return SideVaryings(clip, offset, depth_m, min(dot(up, offset), length(offset) - water.horizon_m));
 }
 
 // Returns the layer's opacity, which fades over one level at each end of its range of pixel sizes.
@@ -127,66 +135,54 @@ fn column_at(in: SurfaceVaryings, is_front: bool) -> Column {
     let per_pixel_m = length(vec2f(dot(slope, dpdx(in.in_bed)), dot(slope, dpdy(in.in_bed))));
     // Level ground at the water's own height is dry.
     let shore = saturate(0.5 + (depth_m - 1e-5) / max(per_pixel_m, 1e-6));
-    let opacity = opacity_at(in.offset);
+    var opacity = opacity_at(in.offset);
+    if water.is_fading > 0.0 {
+        opacity *= textureSampleLevel(fade_map, fade_sampler, in.in_raster, 0.0).r;
+    }
     let is_drawn = all(corners < vec4f(NO_GROUND_M)) && is_shown_face(is_front);
     return Column(select(0.0, max(depth_m, 0.0), is_drawn), select(0.0, shore * opacity, is_drawn));
 }
 
-// Returns the colour of the water itself at a depth, before it is lit.
 fn body_colour(depth_m: f32) -> vec3f {
-    let depth = depth_m / water.depth_scale_m;
-    let shallows = water.colour.rgb + (1.0 - water.colour.rgb) * vec3f(0.14, 0.30, 0.10);
-    return mix(mix(water.colour.rgb * DEEP_TINT, water.colour.rgb, exp(-depth)), shallows, 0.8 * exp(-7.0 * depth));
+    return water_colour(layer_colour().rgb, depth_m / water.depth_scale_m);
 }
 
-// Returns how much a path through the water hides. A colour that is meant to be seen through stays translucent.
+// Returns how much a path through the water hides.
 fn body_opacity(path_m: f32) -> f32 {
-    let alpha = water.colour.a;
+    let alpha = layer_colour().a;
     let shallow = alpha * mix(0.5, 1.0, pow(alpha, 6.0));
-    let deep = mix(alpha, 1.0, smoothstep(0.3, 0.75, alpha));
-    return mix(deep, shallow, exp(-4.0 * path_m / water.depth_scale_m));
+    return mix(deep_water_opacity(alpha), shallow, exp(-4.0 * path_m / water.depth_scale_m));
 }
 
 fn premultiplied(colour: vec3f, alpha: f32) -> vec4f {
     return vec4f(colour * alpha, alpha);
 }
 
-fn rippled_normal(slope: vec2f, up: vec3f) -> vec3f {
-    let across = normalize(cross(up, select(vec3f(0.0, 0.0, 1.0), vec3f(0.0, 1.0, 0.0), abs(up.z) > 0.99)));
-    return normalize(up - across * slope.x - cross(up, across) * slope.y);
-}
-
-fn ripples_at(in: SurfaceVaryings) -> Ripples {
-    // Ripples that are drawn out by a grazing angle stay until they are well under a pixel high.
-    let footprint_m = vec2f(length(dpdx(in.on_ripples_m)), length(dpdy(in.on_ripples_m)));
-    return ripples(in.on_ripples_m, 0.7 * max(footprint_m.x, footprint_m.y));
-}
-
 @fragment
 fn plain_surface(in: SurfaceVaryings, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
-    return premultiplied(water.colour.rgb, water.colour.a * column_at(in, is_front).coverage);
+    return premultiplied(layer_colour().rgb, layer_colour().a * column_at(in, is_front).coverage);
 }
 
 @fragment
 fn hazy_surface(in: SurfaceVaryings, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
-    return premultiplied(air_applied(water.colour.rgb, in.offset), water.colour.a * column_at(in, is_front).coverage);
+    return premultiplied(air_applied(layer_colour().rgb, in.offset), layer_colour().a * column_at(in, is_front).coverage);
 }
 
 @fragment
 fn lit_surface(in: SurfaceVaryings, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
     let column = column_at(in, is_front);
-    let waves = ripples_at(in);
+    let footprint_m = ripple_footprint_m(in.offset);
     if column.coverage == 0.0 {
         discard;
     }
     let ray = view_ray(water.clip_from_offset, in.offset);
     let up = air_up(in.offset);
-    let normal = rippled_normal(waves.slope, up);
-    let reflection = water_reflection(ray, normal, up, waves.roughness);
-    let body = air_lit(body_colour(column.depth_m), normal, up);
+    let waves = ripples(in.offset, up, footprint_m);
+    let reflection = water_reflection(ray, waves, up);
+    let body = air_lit(body_colour(column.depth_m), waves.normal, up);
     let opacity = body_opacity(column.depth_m / max(-dot(ray, up), 0.02));
     // A colour that is all but transparent reflects little too.
-    let alpha = mix(opacity, 1.0, reflection.share * saturate(2.0 * water.colour.a));
+    let alpha = mix(opacity, 1.0, reflection.share * saturate(2.0 * layer_colour().a));
     return premultiplied(air_applied(with_reflection(body, reflection), in.offset), alpha * column.coverage);
 }
 
@@ -194,46 +190,32 @@ fn lit_surface(in: SurfaceVaryings, @builtin(front_facing) is_front: bool) -> @l
 @fragment
 fn lit_underside(in: SurfaceVaryings, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
     let column = column_at(in, is_front);
-    let waves = ripples_at(in);
     let up = air_up(in.offset);
-    let facing = dot(view_ray(water.clip_from_offset, in.offset), rippled_normal(3.0 * waves.slope, up));
-    let mirrored = body_colour(water.depth_scale_m * (1.0 - 1.6 * clamp(facing, 0.0, 0.6)));
+    let waves = ripples(in.offset, up, ripple_footprint_m(in.offset));
+    let facing = dot(view_ray(water.clip_from_offset, in.offset), normalize(mix(up, waves.normal, 4.0)));
+    let mirrored = body_colour(water.depth_scale_m * 0.6 * exp(-5.0 * facing));
     let colour = air_lit(mix(mirrored, vec3f(0.85, 0.95, 1.0), smoothstep(0.5, 0.8, facing)), up, up);
-    return premultiplied(colour, body_opacity(NO_GROUND_M) * column.coverage);
+    return premultiplied(colour, deep_water_opacity(layer_colour().a) * column.coverage);
 }
 
 fn side_opacity(in: SideVaryings, is_front: bool) -> f32 {
-    return opacity_at(in.offset) * f32(is_shown_face(is_front));
+    return opacity_at(in.offset) * f32(is_shown_face(is_front) && in.hidden_m <= 0.0);
 }
 
 @fragment
 fn plain_side(in: SideVaryings, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
-    return premultiplied(water.colour.rgb, water.colour.a * side_opacity(in, is_front));
+    return premultiplied(layer_colour().rgb, layer_colour().a * side_opacity(in, is_front));
 }
 
 @fragment
 fn hazy_side(in: SideVaryings, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
-    return premultiplied(air_applied(water.colour.rgb, in.offset), water.colour.a * side_opacity(in, is_front));
+    return premultiplied(air_applied(layer_colour().rgb, in.offset), layer_colour().a * side_opacity(in, is_front));
 }
 
 @fragment
 fn lit_side(in: SideVaryings, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
     let up = air_up(in.offset);
     let colour = air_lit(0.9 * body_colour(0.1 * water.depth_scale_m + 0.6 * in.depth_m), up, up);
-    let opacity = mix(water.colour.a, body_opacity(NO_GROUND_M), 0.7);
+    let opacity = mix(layer_colour().a, deep_water_opacity(layer_colour().a), 0.7);
     return premultiplied(air_applied(colour, in.offset), opacity * side_opacity(in, is_front));
-}
-
-fn submerged_opacity() -> f32 {
-    return min(water.colour.a, MAX_SUBMERGED_OPACITY) * water.opacity;
-}
-
-@fragment
-fn plain_tint() -> @location(0) vec4f {
-    return premultiplied(water.colour.rgb, submerged_opacity());
-}
-
-@fragment
-fn lit_tint() -> @location(0) vec4f {
-    return premultiplied(air_lit(body_colour(0.8 * water.depth_scale_m), air.up, air.up), submerged_opacity());
 }

@@ -48,6 +48,8 @@ struct Air {
     floor_colour: vec3f,
     // The optical depth within which the air fades in.
     foreground_depth: f32,
+    // An offset, with 1 as its fourth coordinate, times this is a position in the pattern of the water's ripples.
+    ripple_rows: mat2x4f,
 }
 
 @group(2) @binding(0) var air_table: texture_2d<f32>;

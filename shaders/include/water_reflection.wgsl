@@ -2,9 +2,7 @@
 // whose slopes have a Gaussian distribution.
 
 // include: air
-
-// The mean square slope of a calm sea.
-const SEA_ROUGHNESS = 0.016;
+// include: ripples
 
 struct Reflection {
     // It is linear, and taken to be the square of an encoded colour.
@@ -38,25 +36,30 @@ fn sun_glint(ray: vec3f, normal: vec3f, up: vec3f, roughness: f32) -> vec3f {
     let cosine = max(dot(halfway, normal), 0.01);
     let density = exp((1.0 - 1.0 / (cosine * cosine)) / roughness) / roughness;
     let glint = 0.12 * density * water_fresnel(dot(halfway, air.sun)) / (abs(dot(ray, normal)) + 0.15);
-    return air.sun_colour * air.sun_colour * (1.0 - exp(-glint)) * saturate(30.0 * dot(air.sun, up) + 0.5);
+    // More green keeps the faint glint of a high sun on blue water from looking violet.
+    let strength = 1.0 - exp(-glint * vec3f(0.8, 0.7 + 0.4 * dot(air.sun, up), 0.7));
+    return air.sun_colour * air.sun_colour * strength * saturate(30.0 * dot(air.sun, up) + 0.5);
 }
 
-// `roughness` is the mean square of the slopes that are too small to be in `normal`.
-fn water_reflection(ray: vec3f, normal: vec3f, up: vec3f, roughness: f32) -> Reflection {
+fn water_reflection(ray: vec3f, waves: Ripples, up: vec3f) -> Reflection {
     // At a grazing angle only the waves that face the eye show. They reflect less, and from higher in the sky.
-    let facing = max(-dot(ray, normal), 0.0);
-    let lean = 1.1 * sqrt(roughness) * (1.0 - facing) * (1.0 - facing);
+    let facing = max(-dot(ray, waves.normal), 0.0);
+    let lean = 1.1 * sqrt(waves.roughness) * (1.0 - facing) * (1.0 - facing);
     let share = water_fresnel(facing + lean);
-    let reflected = reflect(ray, normal);
+    let reflected = reflect(ray, waves.normal);
     let sky = mirrored_sky(reflected, abs(dot(reflected, up)) + lean, up);
-    return Reflection(sky * sky * share + sun_glint(ray, normal, up, roughness), share);
+    return Reflection(sky * sky * share + sun_glint(ray, waves.normal, up, waves.roughness), share);
 }
 
 fn with_reflection(colour: vec3f, reflection: Reflection) -> vec3f {
     return sqrt(min(colour * colour * (1.0 - reflection.share) + reflection.light, vec3f(1.0)));
 }
 
-// Returns the lit colour of the sea with what it reflects. `ray` is the direction in which it is seen.
-fn sea_surface(colour: vec3f, ray: vec3f, up: vec3f) -> vec3f {
-    return with_reflection(colour, water_reflection(ray, up, up, SEA_ROUGHNESS));
+// Adds what the sea reflects to its lit colour. `ray` is the direction in which it is seen.
+fn sea_surface(colour: vec3f, offset: vec3f, ray: vec3f, footprint_m: f32) -> vec3f {
+    let up = air_up(offset);
+    let waves = ripples(offset, up, footprint_m);
+    // Waves that face the eye show the most of the dark water under them.
+    let shade = 1.0 + 0.6 * dot(waves.normal - up, ray);
+    return with_reflection(colour * shade, water_reflection(ray, waves, up));
 }

@@ -13,7 +13,7 @@ use crate::sea::inference::{SeaChoice, SeaKind};
 pub struct Geography {
     /// There is one for each dataset, or none at all.
     seas: Vec<Option<Sea>>,
-    /// There is none for a scene that has neither a place on Earth nor a sea, or that covers the whole globe.
+    /// There is none for a scene that covers the whole globe, or that has no place on Earth and is not mostly ringed by sea.
     pub backdrop: Option<Backdrop>,
 }
 
@@ -28,7 +28,9 @@ impl Geography {
     ) -> Result<Self, MissingTile> {
         let coasts = data.datasets.iter().map(|dataset| Coast::find(cache, dataset, unproject, choice));
         let coasts = coasts.collect::<Result<Vec<_>, _>>()?;
-        let has_backdrop = (unproject.is_some() || coasts.iter().any(|coast| coast.sea.is_some())) && leaves_room(data);
+        let rim = || coasts.iter().flat_map(|coast| &coast.rim);
+        let is_in_open_sea = 2 * rim().filter(|point| point.is_sea).count() > rim().count();
+        let has_backdrop = (unproject.is_some() || is_in_open_sea) && leaves_room(data);
         let rims: Vec<_> = coasts.iter().map(|coast| &coast.rim[..]).collect();
         let backdrop = has_backdrop.then(|| Backdrop::new(data, &rims, unproject));
         Ok(Self { seas: coasts.into_iter().map(|coast| coast.sea).collect(), backdrop })

@@ -187,7 +187,7 @@ fn a_change_of_light_layers_or_data_shows_in_the_next_frame() {
     let daemon = start(
         &sandbox,
         FLAT,
-        "[[layer]]\nname = 'flood'\nderive = 'water'\nlevel = 9000\ncolor = 'red'\nvisible = false",
+        "[[layer]]\nname = 'flood'\nderive = 'water'\nlevel = 9000\ncolor = 'red'\nblend = 'multiply'\nvisible = false",
     );
     let mut flight = Flight { daemon: &daemon, raster: FLAT, step: 0 };
     let frame_after = |command: &str| {

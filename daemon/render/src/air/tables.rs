@@ -5,6 +5,7 @@ use std::sync::Arc;
 use glam::UVec2;
 use terrain::camera::view::View;
 use terrain::scene_data::SceneData;
+use terrain_water::surface::ripples;
 use vulkano::descriptor_set::DescriptorSet;
 
 use crate::air::model::{SkyModel, TablePart};
@@ -119,7 +120,7 @@ impl AirTables {
         let model = SkyModel::new(params.planet.atmosphere(), params.haze, params.sun, &viewpoint);
         let haze = params.haze_in(view);
         let inputs = ViewInputs { model, has_slices: haze > 0.0 };
-        let uniform = air_uniform(params, haze, &viewpoint, &model);
+        let uniform = air_uniform(params, haze, &viewpoint, &model, ripples::pattern_from_offset(data, view.eye));
         let latest = match self.latest.take() {
             Some(latest) if latest.inputs == inputs && latest.uniform == uniform => latest,
             _ => {

@@ -22,10 +22,16 @@ const LOW_SUN_RATIO_POWER: f64 = 0.1;
 const ENCODED_DEPTH_GAIN: f64 = 1.6;
 
 /// `Air` of air.wgsl.
-pub type AirUniform = [Vec4; 12];
+pub type AirUniform = [Vec4; 14];
 
 /// `haze` is that of the view, which may have none where the scene has some.
-pub fn air_uniform(params: &RenderParams, haze: f64, viewpoint: &Viewpoint, model: &SkyModel) -> AirUniform {
+pub fn air_uniform(
+    params: &RenderParams,
+    haze: f64,
+    viewpoint: &Viewpoint,
+    model: &SkyModel,
+    ripple_rows: [Vec4; 2],
+) -> AirUniform {
     let row = |vector: DVec3, last: f64| vector.extend(last).as_vec4();
     let clear_air = params.planet.atmosphere();
     let air = clear_air.with_haze(haze);
@@ -48,6 +54,8 @@ pub fn air_uniform(params: &RenderParams, haze: f64, viewpoint: &Viewpoint, mode
         distant_tint.extend(viewpoint.height_over_foot_m as f32),
         (floor_colour(params.planet) * natural_gain.max_element())
             .extend(foreground_depth(clear_air, viewpoint) as f32),
+        ripple_rows[0],
+        ripple_rows[1],
     ]
 }
 

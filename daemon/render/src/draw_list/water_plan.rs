@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use glam::{DVec3, Vec4};
-use terrain::scene_data::SceneData;
+use glam::DVec3;
 use terrain::scene_data::overlap::TileCover;
 use terrain::tile::TileKey;
 use terrain_water::surface::mesh::{BedNeed, Beds, WaterMesh, WaterQuery};
+use terrain_water::surface::view_volume::ViewVolume;
 
 use crate::draw_list::terrain_plan::TerrainPlan;
 use crate::hash::hash_of;
@@ -15,6 +15,10 @@ use crate::streaming::asset_requests::AssetRequest;
 use crate::streaming::assets::asset::{Asset, AssetId, Assets, WaterAssetId, WaterBed};
 use crate::streaming::residency::Priority;
 use crate::vk::device::Texture;
+
+/// The colour deepens over this share of the greatest depth, within these limits.
+const DEPTH_SCALE_SHARE: f32 = 0.22;
+const DEPTH_SCALE_RANGE_M: [f32; 2] = [0.5, 1500.0];
 
 #[derive(Default)]
 pub struct WaterPlan {
@@ -29,8 +33,10 @@ pub struct WaterPlan {
 /// The water of one layer.
 pub struct WaterBody {
     pub layer: LayerParams,
-    pub colour: Vec4,
+    pub colour: [u8; 4],
     pub level_m: f32,
+    /// The colour deepens over this depth.
+    pub depth_scale_m: f32,
     pub datasets: Vec<DatasetWater>,
 }
 
@@ -38,6 +44,8 @@ pub struct DatasetWater {
     pub mesh: WaterMesh,
     /// There is one for each of the mesh's tiles.
     pub beds: Vec<Arc<WaterBed>>,
+    /// The opacity of the dataset's ground, if that fades toward its edge.
+    pub fade_map: Option<Texture>,
 }
 
 pub struct BackdropMaps {
@@ -59,9 +67,10 @@ impl WaterPlan {
             // A hidden layer's beds are loaded too, so that showing it waits for nothing.
             let all = (0..scene.data.datasets.len()).map(|index| requester.dataset_water(index, level_m, origin));
             let datasets: Vec<_> = all.filter(|water| !water.beds.is_empty()).collect();
-            if layer.opacity > 0.0 && !datasets.is_empty() {
-                let colour = Vec4::from(colour.map(f32::from)) / 255.0;
-                plan.bodies.push(WaterBody { layer: layer.clone(), colour, level_m, datasets });
+            if layer.opacity > 0.0 && level_m > scene.data.range_m()[0] {
+                let [least_m, most_m] = DEPTH_SCALE_RANGE_M;
+                let depth_scale_m = (DEPTH_SCALE_SHARE * (level_m - scene.data.range_m()[0])).clamp(least_m, most_m);
+                plan.bodies.push(WaterBody { layer: layer.clone(), colour, level_m, depth_scale_m, datasets });
             }
         }
         plan
@@ -115,14 +124,15 @@ impl<'a> Requester<'a> {
         self.dataset = index;
         let scene = self.terrain.scene.clone();
         let views = self.terrain.views.clone();
+        let volumes: Vec<_> =
+            views.iter().map(|view| ViewVolume::new(view, self.terrain.globe_horizon(view))).collect();
         let query = WaterQuery {
             dataset: &scene.data.datasets[index],
             level_m,
             exaggeration: self.terrain.params.exaggeration,
             texture_px: self.terrain.params.thresholds.texture_px,
-            views: &views,
+            volumes: &volumes,
             origin,
-            ripple_axes: ripple_axes(&scene.data),
         };
         let mesh = WaterMesh::new(query, self);
         let mut beds = Vec::with_capacity(mesh.tiles.len());
@@ -133,7 +143,7 @@ impl<'a> Requester<'a> {
                 beds.push(bed.clone());
             }
         }
-        DatasetWater { mesh, beds }
+        DatasetWater { mesh, beds, fade_map: self.terrain.fade_maps.get(index).map(|map| map.texture.clone()) }
     }
 }
 
@@ -147,11 +157,4 @@ impl Beds for Requester<'_> {
         let priority = if need == BedNeed::Required { Priority::Required } else { Priority::Standby };
         self.request_asset(self.bed_id(key), priority).is_some()
     }
-}
-
-/// Returns east and north in the middle of the last dataset, which is the likeliest to be seen from close by.
-fn ripple_axes(data: &SceneData) -> [DVec3; 2] {
-    let middle = data.datasets.last().map(|dataset| dataset.georeference.coordinates(dataset.tree.shape.cells() / 2.0));
-    let axes = data.world.enu_axes(middle.unwrap_or_default().extend(0.0));
-    [axes.x_axis, axes.y_axis]
 }

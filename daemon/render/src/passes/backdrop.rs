@@ -47,7 +47,7 @@ pub fn record(
         return Ok(());
     };
     let eye = Eye::new(plan.data().world, view);
-    let first_row = (eye.sky_fraction() * f64::from(target.size.y) - 1.0) as u32;
+    let first_row = (eye.sky_fraction() * f64::from(target.size.y) - 2.0) as u32;
     let global = maps.global.as_ref().filter(|_| eye.may_see_beyond(&backdrop.projection));
     let is_plain = !plan.params().hillshade && plan.params().haze == 0.0;
     let program = match (is_plain, global) {

@@ -22,6 +22,7 @@ use crate::passes::screen_targets::ScreenOutput;
 use crate::passes::sky;
 use crate::passes::terrain::{TerrainRecorder, TerrainTarget};
 use crate::passes::test_pattern::TestPattern;
+use crate::passes::underwater::UnderwaterPass;
 use crate::passes::{backdrop, block_sides, water};
 use crate::streaming::geometry::cache::GeometryCache;
 use crate::symbols::batch_cache::BatchCache;
@@ -157,7 +158,9 @@ impl ScreenRecorder<'_> {
         let mut symbols =
             SymbolPass::new(self.gpu, commands, self.symbols, annotations, symbol_face(pass, face), draws)?;
         let has_lines = has_lines(pass, face);
-        let is_annotated = has_lines || !symbols.is_empty();
+        let underwater = UnderwaterPass::new(pass.plan, face.target_view(), face.left_width(pass.plan.params()))
+            .filter(|_| shows_more_than_terrain(pass, face));
+        let is_annotated = underwater.is_some() || has_lines || !symbols.is_empty();
 
         let stats = target.draw(commands, PriorContents::Discarded, |commands| -> Result<DrawStats> {
             let stats = self.record_scenery(commands, pass, face, target)?;
@@ -173,6 +176,9 @@ impl ScreenRecorder<'_> {
             symbols
                 .record_blended(commands, self.pipelines, |commands| self.lines.copy_picture(commands, annotations))?;
             annotations.draw(commands, |commands| {
+                if let Some(underwater) = &underwater {
+                    underwater.record(commands, self.pipelines, annotations)?;
+                }
                 symbols.record_rest(commands, self.pipelines)?;
                 self.record_foreground(commands, pass, face, &annotations.colour, overlay_textures)
             })?;

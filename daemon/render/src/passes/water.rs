@@ -1,15 +1,13 @@
 //! Draws the level water of each layer over a face. It leaves the depth buffer as it is.
 
-use std::ops::Range;
-
-use glam::{DVec2, DVec3, UVec2, Vec4};
+use glam::{DVec3, UVec2, Vec4};
 use terrain::camera::view::{NEAR_M, View};
-use terrain::scene_data::SceneData;
-use terrain_water::surface::mesh::{ViewFrustum, WaterTile};
+use terrain_water::surface::mesh::WaterTile;
+use terrain_water::surface::view_volume::ViewVolume;
 
 use crate::draw_list::water_plan::{DatasetWater, WaterBody};
 use crate::error::Result;
-use crate::params::SwipeSide;
+use crate::passes::seen_water::SeenWater;
 use crate::passes::water_programs::{OUTLINE_PIECE_BYTES, WaterPrograms};
 use crate::streaming::assets::asset::WaterBed;
 use crate::view_plan::ViewPlan;
@@ -21,11 +19,10 @@ use crate::vk::render_target::RenderTarget;
 
 /// The surface is tested as if it lay this many geometry thresholds higher.
 const BIAS_THRESHOLDS: f64 = 1.3;
+/// This stands for the distance to a horizon that hides nothing.
+const NO_HORIZON_M: f32 = 1e30;
 /// The bias grows as the eye nears the surface, down to this height.
 const MIN_BIAS_HEIGHT_M: f64 = 0.01;
-/// The colour deepens over this share of the greatest depth, within these limits.
-const DEPTH_SCALE_SHARE: f32 = 0.22;
-const DEPTH_SCALE_RANGE_M: [f32; 2] = [0.5, 1500.0];
 
 /// Draws the water, within the target's render pass. `left_width` is the number of columns left of the swipe line.
 pub fn record(
@@ -36,40 +33,14 @@ pub fn record(
     view: &View,
     left_width: u32,
 ) -> Result<()> {
-    if plan.water.bodies.is_empty() {
-        return Ok(());
+    for seen in SeenWater::all(plan, view, left_width) {
+        seen.set_scissor(commands, view);
+        let SeenWater { body, eye_height_m, .. } = seen;
+        let volume = ViewVolume::new(view, plan.lists.plan.globe_horizon(view));
+        BodyRecorder { commands, pipelines, target, plan, view, volume, body, eye_height_m }.record(seen.holds_eye)?;
+        commands.set_scissor(UVec2::ZERO, target.size);
     }
-    let eye = plan.data().world.to_coordinates(view.eye);
-    let eye_height_m = |body: &WaterBody| eye.z - f64::from(body.level_m) * plan.params().exaggeration;
-    let mut bodies: Vec<&WaterBody> = plan.water.bodies.iter().collect();
-    bodies.sort_by(|a, b| eye_height_m(b).abs().total_cmp(&eye_height_m(a).abs()));
-    for body in bodies {
-        let columns = shown_columns(plan, body, left_width, target.size.x);
-        if columns.is_empty() {
-            continue;
-        }
-        commands.set_scissor(UVec2::X * columns.start, target.size.with_x(columns.len() as u32));
-        let eye_height_m = eye_height_m(body);
-        let is_submerged = eye_height_m < 0.0 && is_over_ground(plan.data(), eye.truncate());
-        let frustum = ViewFrustum::new(view);
-        BodyRecorder { commands, pipelines, target, plan, view, frustum, body, eye_height_m }.record(is_submerged)?;
-    }
-    commands.set_scissor(UVec2::ZERO, target.size);
     Ok(())
-}
-
-fn shown_columns(plan: &ViewPlan, body: &WaterBody, left_width: u32, width: u32) -> Range<u32> {
-    let is_hidden_on = |side| plan.params().hidden_layer_on(side) == Some(&body.layer.name);
-    let start = if is_hidden_on(SwipeSide::Left) { left_width } else { 0 };
-    start..if is_hidden_on(SwipeSide::Right) { left_width } else { width }
-}
-
-/// Whether some dataset has a tile at those coordinates.
-fn is_over_ground(data: &SceneData, coordinates: DVec2) -> bool {
-    data.datasets.iter().any(|dataset| {
-        let position = dataset.georeference.grid_position(coordinates);
-        position.is_some_and(|position| dataset.tree.nodes.contains_key(&dataset.tree.shape.tile_at(position, 0)))
-    })
 }
 
 /// Which faces of the water are drawn.
@@ -86,7 +57,7 @@ struct BodyRecorder<'a> {
     target: &'a RenderTarget,
     plan: &'a ViewPlan,
     view: &'a View,
-    frustum: ViewFrustum<'a>,
+    volume: ViewVolume<'a>,
     body: &'a WaterBody,
     /// It is negative below the surface.
     eye_height_m: f64,
@@ -94,25 +65,19 @@ struct BodyRecorder<'a> {
 
 impl<'a> BodyRecorder<'a> {
     /// A ray from above meets the surface before any side, and one from below meets it last.
-    fn record(&mut self, is_submerged: bool) -> Result<()> {
+    fn record(&mut self, holds_eye: bool) -> Result<()> {
         let programs = WaterPrograms::of(self.plan.params());
         if self.eye_height_m >= 0.0 {
             self.record_sides(&programs.side, Faces::Outside)?;
             return self.record_surface(&programs.surface, Faces::Outside);
         }
         self.record_surface(&programs.underside, Faces::Inside)?;
-        if !is_submerged {
-            return self.record_sides(&programs.side, Faces::Outside);
-        }
-        self.record_sides(&programs.side, Faces::Inside)?;
-        self.bind(&programs.tint, self.view.eye, Faces::Inside)?;
-        self.commands.draw_fullscreen();
-        Ok(())
+        self.record_sides(&programs.side, if holds_eye { Faces::Inside } else { Faces::Outside })
     }
 
     fn tiles_in_view(&self, water: &'a DatasetWater) -> Vec<(&'a WaterTile, &'a WaterBed)> {
         let tiles = water.mesh.tiles.iter().zip(water.beds.iter().map(|bed| &**bed));
-        tiles.filter(|(tile, _)| self.frustum.sees_sphere(tile.centre, tile.radius_m)).collect()
+        tiles.filter(|(tile, _)| self.volume.sees_sphere(tile.centre, tile.radius_m)).collect()
     }
 
     fn record_surface(&mut self, program: &'static PassProgram, faces: Faces) -> Result<()> {
@@ -123,7 +88,8 @@ impl<'a> BodyRecorder<'a> {
                 if !triangles.is_empty() {
                     let vertices = self.commands.arena.push(triangles)?;
                     self.commands.bind_vertices(0, &vertices);
-                    self.commands.bind_textures(&[&bed.heights.set]);
+                    self.commands
+                        .bind_textures(&[&bed.heights.set, &water.fade_map.as_ref().unwrap_or(&bed.heights).set]);
                     self.commands.draw(3 * triangles.len() as u32);
                 }
             }
@@ -131,8 +97,9 @@ impl<'a> BodyRecorder<'a> {
         Ok(())
     }
 
+    /// Water that fades toward the edge has no sides.
     fn record_sides(&mut self, program: &'static PassProgram, faces: Faces) -> Result<()> {
-        for water in &self.body.datasets {
+        for water in self.body.datasets.iter().filter(|water| water.fade_map.is_none()) {
             let mut tiles = self.tiles_in_view(water);
             // A bed that stands in for several tiles has one outline for them all.
             tiles.retain(|(_, bed)| bed.outline.is_some());
@@ -163,18 +130,18 @@ impl<'a> BodyRecorder<'a> {
     fn bind(&mut self, program: &'static PassProgram, origin: DVec3, faces: Faces) -> Result<()> {
         let Self { view, body, plan, .. } = *self;
         let clip_from_offset = view.clip_from_offset();
-        let [least_m, most_m] = DEPTH_SCALE_RANGE_M;
-        let depth_scale_m = (DEPTH_SCALE_SHARE * (body.level_m - plan.data().range_m()[0])).clamp(least_m, most_m);
         let [min_pixel, max_pixel] = body.layer.pixel_range_m.map(|limit_m| limit_m.log2().clamp(-99.0, 99.0) as f32);
         let pixel_angle = if view.orthographic_far_m.is_some() { 0.0 } else { view.pixel_size_m(1.0) as f32 };
+        let horizon_m = self.volume.horizon.map_or(NO_HORIZON_M, |horizon| horizon.rim_m as f32);
+        let is_fading = body.datasets.iter().any(|water| water.fade_map.is_some());
         let constants = PushConstants::from_rows([
             clip_from_offset.x_axis,
             clip_from_offset.y_axis,
             clip_from_offset.z_axis,
             clip_from_offset.w_axis,
             (origin - view.eye).extend(self.depth_bias()).as_vec4(),
-            body.colour,
-            Vec4::new(body.level_m, body.layer.opacity, depth_scale_m, plan.params().exaggeration as f32),
+            Vec4::new(f32::from_bits(u32::from_le_bytes(body.colour)), horizon_m, f32::from(is_fading), 0.0),
+            Vec4::new(body.level_m, body.layer.opacity, body.depth_scale_m, plan.params().exaggeration as f32),
             Vec4::new(min_pixel, max_pixel, pixel_angle, f32::from(faces == Faces::Inside)),
         ]);
         self.pipelines.bind(self.commands, Program::Pass(program), self.target.kind, constants)

@@ -18,7 +18,7 @@ const SURFACE_VERTICES: BufferLayout = BufferLayout {
     attributes: &[
         VertexAttribute::new(0, Format::R32G32B32_SFLOAT, offset_of!(WaterVertex, position)),
         VertexAttribute::new(1, Format::R32G32_SFLOAT, offset_of!(WaterVertex, in_bed)),
-        VertexAttribute::new(2, Format::R32G32_SFLOAT, offset_of!(WaterVertex, on_ripples_m)),
+        VertexAttribute::new(2, Format::R32G32_SFLOAT, offset_of!(WaterVertex, in_raster)),
     ],
 };
 
@@ -39,28 +39,19 @@ pub struct WaterPrograms {
     /// The surface, seen from below.
     pub underside: PassProgram,
     pub side: PassProgram,
-    /// It covers the picture of an eye within the water.
-    pub tint: PassProgram,
 }
 
-static PLAIN: WaterPrograms = WaterPrograms {
-    surface: surface("plain_surface"),
-    underside: surface("plain_surface"),
-    side: side("plain_side"),
-    tint: tint("plain_tint"),
-};
-static HAZY: WaterPrograms = WaterPrograms {
-    surface: surface("hazy_surface"),
-    underside: surface("hazy_surface"),
-    side: side("hazy_side"),
-    tint: tint("plain_tint"),
-};
-static LIT: WaterPrograms = WaterPrograms {
-    surface: surface("lit_surface"),
-    underside: surface("lit_underside"),
-    side: side("lit_side"),
-    tint: tint("lit_tint"),
-};
+static PLAIN: WaterPrograms =
+    WaterPrograms { surface: surface("plain_surface"), underside: surface("plain_surface"), side: side("plain_side") };
+static HAZY: WaterPrograms =
+    WaterPrograms { surface: surface("hazy_surface"), underside: surface("hazy_surface"), side: side("hazy_side") };
+static LIT: WaterPrograms =
+    WaterPrograms { surface: surface("lit_surface"), underside: surface("lit_underside"), side: side("lit_side") };
+
+/// What an eye within the water sees of it.
+pub static PLAIN_FOG: PassProgram = fog("plain_fog");
+pub static LIT_FOG: PassProgram = fog("lit_fog");
+pub static MULTISAMPLED_LIT_FOG: PassProgram = fog("multisampled_lit_fog");
 
 impl WaterPrograms {
     pub fn of(params: &RenderParams) -> &'static Self {
@@ -88,6 +79,12 @@ const fn side(fragment: &'static str) -> PassProgram {
     PassProgram { vertex: "side_vertex", buffers: &[OUTLINE_PIECES], ..surface(fragment) }
 }
 
-const fn tint(fragment: &'static str) -> PassProgram {
-    PassProgram { vertex: "fullscreen", buffers: &[], depth: DepthUse::Ignore, ..surface(fragment) }
+const fn fog(fragment: &'static str) -> PassProgram {
+    PassProgram {
+        module: terrain_shaders::UNDERWATER,
+        vertex: "fullscreen",
+        buffers: &[],
+        depth: DepthUse::Ignore,
+        ..surface(fragment)
+    }
 }

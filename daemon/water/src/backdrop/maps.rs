@@ -8,7 +8,7 @@ use terrain::scene_data::SceneData;
 
 use super::projection::RegionalProjection;
 use crate::earth::coastline::{COASTLINE, CoastSide};
-use crate::earth::land_cover::{GRASSLAND, LAND_COVER};
+use crate::earth::land_cover::LAND_COVER;
 use crate::earth::lon_lat_lattice::{LonLatLattice, Unproject};
 use crate::raster::{Raster, to_byte};
 use crate::sea::rim::RimPoint;
@@ -41,7 +41,7 @@ pub struct Backdrop {
     /// Two backdrops have the same id only if their regional maps are equal.
     pub id: u64,
     pub projection: RegionalProjection,
-    /// It is `None` if the scene has no place on Earth.
+    /// It is `None` if the scene has no place on Earth, and the map is then all sea.
     places: Option<LonLatLattice>,
     rim: Vec<RimTexel>,
 }
@@ -79,7 +79,7 @@ impl Backdrop {
     pub fn regional_map(&self) -> BackdropMap {
         let earth = Raster::from_fn(REGIONAL_SIDE, REGIONAL_SIDE, |x, y| match self.lon_lat(y * REGIONAL_SIDE + x) {
             Some(lon_lat) => EarthTexel { is_land: COASTLINE.is_land(lon_lat), cover: LAND_COVER.at(lon_lat) },
-            None => EarthTexel { is_land: false, cover: GRASSLAND },
+            None => EarthTexel { is_land: false, cover: 0 },
         });
         let land = self.joined_to_rim(earth.map(|texel| texel.is_land)).map(f32::from).blurred();
         let texels = land.map_indices(|index| [to_byte(land[index]), earth[index].cover]).values;
@@ -93,7 +93,7 @@ impl Backdrop {
 
     /// Bends the Earth's coast so that it meets the datasets' own, by blending the signed distances to both.
     fn joined_to_rim(&self, is_land: Raster<bool>) -> Raster<bool> {
-        if self.places.is_some() && self.rim.iter().all(|texel| texel.is_sea != is_land[texel.index]) {
+        if self.places.is_none() || self.rim.iter().all(|texel| texel.is_sea != is_land[texel.index]) {
             return is_land;
         }
         let [to_land_rim, to_sea_rim] = [false, true].map(|is_sea| {
@@ -103,9 +103,6 @@ impl Backdrop {
             }
             is_on_rim.distances()
         });
-        if self.places.is_none() {
-            return is_land.map_indices(|index| to_land_rim[index] < to_sea_rim[index]);
-        }
         let join = self.join_texels();
         let to_land = is_land.distances();
         let to_sea = is_land.map(|is_land| !is_land).distances();

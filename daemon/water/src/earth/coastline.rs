@@ -100,8 +100,8 @@ impl Coastline {
         let crossings = &self.rows[((fractional_row(lat) + 0.5) as usize).min(ROW_COUNT - 1)];
         for span in crossings.as_chunks::<2>().0 {
             let [west, east] = span.map(|lon| (lon / 360.0 + 0.5).clamp(0.0, 1.0) * part_count);
-            for part in west as usize..east.ceil() as usize {
-                shares[part] += weight * (east.min(part as f32 + 1.0) - west.max(part as f32));
+            for (part, share) in shares[..east.ceil() as usize].iter_mut().enumerate().skip(west as usize) {
+                *share += weight * (east.min(part as f32 + 1.0) - west.max(part as f32));
             }
         }
     }

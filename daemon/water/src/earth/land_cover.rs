@@ -6,12 +6,10 @@ use glam::DVec2;
 
 const COLUMNS: usize = 720;
 const ROWS: usize = 360;
-/// This stands for the land of a scene that has no place on Earth.
-pub const GRASSLAND: u8 = 90;
 
 pub static LAND_COVER: LazyLock<LandCover> = LazyLock::new(|| {
     let mut cells = zstd::decode_all(&include_bytes!("../../data/land_cover.zst")[..]).unwrap_or_default();
-    cells.resize(COLUMNS * ROWS, GRASSLAND);
+    cells.resize(COLUMNS * ROWS, 0);
     LandCover { cells }
 });
 
@@ -24,7 +22,7 @@ impl LandCover {
     /// Interpolates between the cells' centres.
     pub fn at(&self, lon_lat: DVec2) -> u8 {
         // Two turns are added, so that no column is negative.
-        let column = (lon_lat.x + 900.0) * 2.0 - 0.5;
+        let column = (lon_lat.x.clamp(-720.0, 720.0) + 900.0) * 2.0 - 0.5;
         let row = ((90.0 - lon_lat.y) * 2.0 - 0.5).clamp(0.0, ROWS as f64 - 1.001);
         let [left, top] = [column as usize, row as usize];
         let along_row = |y: usize| {

@@ -3,7 +3,7 @@
 use std::hash::BuildHasher;
 
 use foldhash::quality::FixedState;
-use glam::DVec2;
+use glam::{DVec2, FloatExt};
 use terrain::scene_data::Dataset;
 use terrain::tile::{HeightTree, TileKey};
 use terrain::tile_cache::{MissingTile, TileCache};
@@ -12,12 +12,15 @@ use super::inference::{FoundSea, SeaChoice, SeaKind, find_sea};
 use super::overview::Overview;
 use super::rim::{self, RimPoint};
 use crate::earth::lon_lat_lattice::{LonLatLattice, Unproject};
-use crate::raster::Raster;
+use crate::raster::{Raster, to_byte};
 
 /// A dataset whose lowest ground is higher than this has no coast.
 const MAX_LOWEST_M: f32 = 30.0;
 /// An inlet that is too narrow for the overview is followed for this many of its samples.
 const INLET_SAMPLES: f32 = 24.0;
+/// A level sea is paler within about this distance of the land, and within these numbers of the overview's samples.
+const FRINGE_M: f32 = 700.0;
+const FRINGE_SAMPLES: [f32; 2] = [2.0, 20.0];
 /// The outline of a dataset that has no coast gets this many points along each side.
 const PLAIN_RIM_POINTS: u32 = 256;
 
@@ -40,6 +43,8 @@ pub struct Sea {
     /// The cells of the dataset's grid from one sample of `zones` to the next.
     zone_cells: f64,
     zones: Raster<SeaZone>,
+    /// It falls from 255 at the land to 0 in the open sea. It has the same samples as `zones`.
+    fringe: Raster<u8>,
     pub(super) places: Option<LonLatLattice>,
 }
 
@@ -74,8 +79,10 @@ impl Coast {
         let has_sea = found.kind != SeaKind::Void || rim.iter().any(|point| point.is_sea);
         let sea = has_sea.then(|| {
             let zones = zones(&overview, &found);
-            let id = FixedState::default().hash_one((&zones, format!("{:?}", found.kind), dataset.georeference_id));
-            Sea { id, kind: found.kind, zone_cells: f64::from(1 << overview.level), zones, places }
+            let fringe = fringe(&overview, &found.is_sea);
+            let id =
+                FixedState::default().hash_one((&zones, &fringe, format!("{:?}", found.kind), dataset.georeference_id));
+            Sea { id, kind: found.kind, zone_cells: f64::from(1 << overview.level), zones, fringe, places }
         });
         Ok(Self { sea, rim })
     }
@@ -100,11 +107,32 @@ fn zones(overview: &Overview, found: &FoundSea) -> Raster<SeaZone> {
     })
 }
 
+/// The fringe fades toward the ground's outline, since the backdrop has none.
+fn fringe(overview: &Overview, is_sea: &Raster<bool>) -> Raster<u8> {
+    let width = (FRINGE_M / overview.cell_m).clamp(FRINGE_SAMPLES[0], FRINGE_SAMPLES[1]);
+    let is_void = |index: usize| overview.heights_m[index].is_nan();
+    let to_land = is_sea.map_indices(|index| !is_sea[index] && !is_void(index)).distances();
+    let to_outline = is_sea.map_indices(|index| is_void(index) || is_sea.is_on_border(index)).distances();
+    is_sea.map_indices(|index| {
+        let nearness = (1.0 - to_land[index] / (4.0 * width)).max(0.0).powi(3);
+        to_byte(nearness * ((to_outline[index] - 1.0) / (2.0 * width)).clamp(0.0, 1.0))
+    })
+}
+
 impl Sea {
     /// Returns the zone of a position in the dataset's grid.
     pub(super) fn zone_at(&self, position: DVec2) -> SeaZone {
         let sample = position / self.zone_cells + 0.5;
         self.zones.at(sample.x as usize, sample.y as usize)
+    }
+
+    /// Returns how near the land a position in the dataset's grid is, from 0 to 1.
+    pub(super) fn fringe_at(&self, position: DVec2) -> f32 {
+        let sample = (position / self.zone_cells).max(DVec2::ZERO).as_vec2();
+        let first = sample.as_usizevec2();
+        let within = sample - first.as_vec2();
+        let along_row = |y| f32::from(self.fringe.at(first.x, y)).lerp(self.fringe.at(first.x + 1, y).into(), within.x);
+        along_row(first.y).lerp(along_row(first.y + 1), within.y) / 255.0
     }
 
     /// Returns false if the ground of a stored tile is too high for any of it to be sea.

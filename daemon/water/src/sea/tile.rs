@@ -21,6 +21,8 @@ const COAST_SHARE: f32 = 0.66;
 const DEEPEST_M: f32 = 9000.0;
 /// The tone of a sea whose depth is not known, as in sea_colour.wgsl.
 const OPEN_SEA_TONE: f32 = 0.5;
+/// The tone of a level sea is this much lower at the coast.
+const FRINGE_PALENESS: f32 = 0.24;
 /// A sea floor turns into the backdrop's ocean over this share of the dataset's shorter side.
 const EDGE_SHARE: f64 = 0.04;
 
@@ -37,9 +39,9 @@ impl SeaTile {
     pub fn load(cache: &TileCache, dataset: &Dataset, sea: &Sea, key: TileKey) -> Result<Option<Self>, MissingTile> {
         let Some(node) = dataset.tree.nodes.get(&key) else { return Ok(None) };
         let grid = cache.height_grid(node.grid)?;
-        let stored_m = Raster { width: grid.width, height: grid.height, values: grid.values.clone() };
+        let heights_m = Raster { width: grid.width, height: grid.height, values: grid.values.clone() };
         let apron = if key.level == 0 { APRON } else { 0 };
-        let samples = TileSamples { dataset, sea, key, apron, heights_m: stored_m };
+        let samples = TileSamples { dataset, sea, key, apron, heights_m };
         let is_sea = samples.find_sea();
         if !is_sea.values.contains(&true) {
             return Ok(None);
@@ -94,7 +96,10 @@ impl TileSamples<'_> {
     fn texels(&self, is_sea: &Raster<bool>) -> Raster<[u8; 4]> {
         if matches!(self.sea.kind, SeaKind::Level { .. }) {
             let shares = is_sea.map(f32::from).blurred();
-            return shares.map(|share| [share + 0.5 - COAST_SHARE, OPEN_SEA_TONE, 1.0, 1.0].map(to_byte));
+            return shares.map_indices(|index| {
+                let tone = OPEN_SEA_TONE - FRINGE_PALENESS * self.sea.fringe_at(self.grid_position(index));
+                [shares[index] + 0.5 - COAST_SHARE, tone, 1.0, 1.0].map(to_byte)
+            });
         }
         is_sea.map_indices(|index| {
             let depth_m = (-self.heights_m[index]).max(0.0);

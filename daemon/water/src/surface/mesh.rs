@@ -7,10 +7,11 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
-use glam::{DVec2, DVec3, DVec4, U64Vec2};
-use terrain::camera::view::View;
+use glam::{DVec2, DVec3, U64Vec2};
 use terrain::scene_data::Dataset;
 use terrain::tile::TileKey;
+
+use super::view_volume::ViewVolume;
 
 /// A texel of a bed that has a shore or an outline spans at most this many pixels, times the texture threshold.
 const SHORE_TEXEL_PX: f64 = 2.5;
@@ -24,8 +25,6 @@ const MAX_SIZE_IN_DISTANCES: f64 = 64.0;
 const FINEST_LEVEL: i8 = -12;
 /// Corners are counted in the sides of the deepest tiles.
 const CORNERS_PER_CELL: f64 = 1024.0;
-/// The ripples repeat after this distance, as in ripples.wgsl.
-const RIPPLE_PERIOD_M: f64 = 256.0 * 64.0;
 
 /// What a walk asks of the beds.
 pub trait Beds {
@@ -51,11 +50,9 @@ pub struct WaterQuery<'a> {
     pub level_m: f32,
     pub exaggeration: f64,
     pub texture_px: f64,
-    pub views: &'a [View],
+    pub volumes: &'a [ViewVolume<'a>],
     /// The point that vertices are measured from. It should be near the eyes.
     pub origin: DVec3,
-    /// The level directions along which the ripples' pattern lies.
-    pub ripple_axes: [DVec3; 2],
 }
 
 #[repr(C)]
@@ -64,8 +61,8 @@ pub struct WaterVertex {
     pub position: [f32; 3],
     /// The position in the bed, in samples.
     pub in_bed: [f32; 2],
-    /// The position in the ripples' pattern, in metres.
-    pub on_ripples_m: [f32; 2],
+    /// The position in the raster, as fractions of its sides.
+    pub in_raster: [f32; 2],
 }
 
 /// The triangles that are drawn with one bed.
@@ -86,11 +83,9 @@ pub struct WaterMesh {
 
 impl WaterMesh {
     pub fn new(query: WaterQuery, beds: &mut impl Beds) -> Self {
-        let frusta = query.views.iter().map(ViewFrustum::new).collect();
         let root = query.dataset.tree.shape.root();
         let is_mirrored = query.dataset.georeference.is_mirrored(root);
-        let mut walk =
-            Walk { query, frusta, is_mirrored, corners: HashMap::default(), leaves: Vec::new(), tiles: Vec::new() };
+        let mut walk = Walk { query, is_mirrored, corners: HashMap::default(), leaves: Vec::new(), tiles: Vec::new() };
         walk.choose_beds(root, None, beds);
 
         let mut mesh = Self::default();
@@ -103,28 +98,6 @@ impl WaterMesh {
             mesh.tiles.push(tile);
         }
         mesh
-    }
-}
-
-/// A view with the unit planes of its frustum.
-pub struct ViewFrustum<'a> {
-    view: &'a View,
-    planes: [DVec4; 5],
-}
-
-impl<'a> ViewFrustum<'a> {
-    pub fn new(view: &'a View) -> Self {
-        let [left, right, bottom, top, near, _] = view.frustum_planes();
-        Self {
-            view,
-            planes: [left, right, bottom, top, near]
-                .map(|plane| plane.as_dvec4() / plane.truncate().as_dvec3().length()),
-        }
-    }
-
-    pub fn sees_sphere(&self, centre: DVec3, radius_m: f64) -> bool {
-        let offset = (centre - self.view.eye).extend(1.0);
-        self.planes.iter().all(|plane| plane.dot(offset) > -radius_m)
     }
 }
 
@@ -147,7 +120,6 @@ struct Sight {
 
 struct Walk<'a> {
     query: WaterQuery<'a>,
-    frusta: Vec<ViewFrustum<'a>>,
     is_mirrored: bool,
     /// The points of the corners of all quads so far.
     corners: HashMap<U64Vec2, DVec3>,
@@ -184,8 +156,9 @@ impl Walk<'_> {
     fn sight(&self, quad: &Quad, depth_m: f64) -> Option<Sight> {
         let world = self.query.dataset.georeference.world;
         let up = world.surface_point_from_ground(quad.centre).up;
-        let seeing = self.frusta.iter().filter(|frustum| frustum.sees_sphere(quad.centre, quad.radius_m + depth_m));
-        let sights = seeing.map(|ViewFrustum { view, .. }| {
+        let seeing =
+            self.query.volumes.iter().filter(|volume| volume.sees_sphere(quad.centre, quad.radius_m + depth_m));
+        let sights = seeing.map(|ViewVolume { view, .. }| {
             let to_eye = view.eye - quad.centre;
             let height_m = to_eye.dot(up);
             let beside_m = ((to_eye - up * height_m).length() - quad.radius_m).max(0.0);
@@ -247,12 +220,9 @@ impl Walk<'_> {
     }
 
     fn triangulate(&self, leaf: &Quad, bed: TileKey, triangles: &mut Vec<[WaterVertex; 3]>) {
-        let WaterQuery { origin, ripple_axes, .. } = self.query;
-        let on_ripples = |point: DVec3| DVec2::from(ripple_axes.map(|axis| axis.dot(point)));
-        let whole_periods = (on_ripples(origin) / RIPPLE_PERIOD_M).round() * RIPPLE_PERIOD_M;
         let vertex = |corner: DVec2, point: DVec3| WaterVertex {
-            position: (point - origin).as_vec3().into(),
-            on_ripples_m: (on_ripples(point) - whole_periods).as_vec2().into(),
+            position: (point - self.query.origin).as_vec3().into(),
+            in_raster: (corner / CORNERS_PER_CELL / self.query.dataset.tree.shape.cells()).as_vec2().into(),
             in_bed: ((corner / CORNERS_PER_CELL - bed.origin()) / bed.texel_cells()).as_vec2().into(),
         };
         let centre = vertex((leaf.corners[0] + leaf.corners[2]).as_dvec2() / 2.0, leaf.centre);

@@ -5,3 +5,5 @@
 
 pub mod bed;
 pub mod mesh;
+pub mod ripples;
+pub mod view_volume;
