@@ -25,7 +25,7 @@ pub struct SceneSettings {
     pub edge: EdgeStyle,
     /// Whether ground at or below 0 m may be sea. Without it, that follows from where the data lies.
     pub sea: Option<bool>,
-    /// Whether the Earth's oceans and continents show round the datasets on a globe.
+    /// Whether the Earth's oceans and continents show round the datasets.
     pub backdrop: bool,
 }
 

@@ -50,7 +50,7 @@ pub struct SceneFlags {
     /// Whether ground at or below 0 m may be sea
     #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     sea: Option<bool>,
-    /// Whether the Earth shows round the datasets on a globe
+    /// Whether the Earth shows round the datasets
     #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     backdrop: Option<bool>,
     /// Put keys back to their defaults
