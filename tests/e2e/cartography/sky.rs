@@ -137,7 +137,7 @@ fn the_sky_has_no_bands_and_no_gaps_and_a_flat_world_has_a_horizon() {
     };
     let level = look(0.0, 60.0);
     let [sky, horizon, floor] = [HORIZON_ROW - 1, HORIZON_ROW, 190].map(|row| brightness(level.at(160, row)));
-    assert!(sky > horizon + 20 && horizon > floor + 40, "{sky}, {horizon}, {floor}");
+    assert!(sky > horizon + 12 && horizon > floor + 40, "{sky}, {horizon}, {floor}");
 
     // The picture spans a few levels of red. Bands would give the rows' means no more values than that.
     let narrow = look(30.0, 3.0);

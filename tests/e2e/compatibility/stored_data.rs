@@ -97,7 +97,12 @@ fn assert_draws_as_the_release(daemon: &Daemon) {
             assert!((99.9..110.1).contains(&height_m), "the ground is off at {column}, {row}: {height_m}");
         }
     }
-    assert!(current.differing_pixels(&released, 16) < current.pixels.len() / 100);
+    // What lies beyond the data was not stored, so there the release must only have had no ground either.
+    let background = released.at(0, 0);
+    let expected = |index: usize| if current.depth[index].is_nan() { background } else { current.pixels[index] };
+    let differing =
+        (0..current.pixels.len()).filter(|&index| !colors_match(expected(index), released.pixels[index], 16));
+    assert!(differing.count() < current.pixels.len() / 100);
 }
 
 fn assert_nothing_was_baked(daemon: &Daemon) {

@@ -65,7 +65,8 @@ impl DomePart {
         let mut bands = Vec::new();
         for &[lower, upper] in ring_angles(horizon).array_windows() {
             if upper >= axis_angle - cone.half_angle && lower <= axis_angle + cone.half_angle {
-                bands.push(Band { lower: ring(lower), upper: ring(upper), is_floor: (lower < horizon.angle).into() });
+                // The thin band just below the horizon is sky, so that no floor shows through a backdrop's soft edge.
+                bands.push(Band { lower: ring(lower), upper: ring(upper), is_floor: (upper < horizon.angle).into() });
             }
         }
         let azimuth = cone.axis.dot(viewpoint.up.cross(viewpoint.sunward)).atan2(cone.axis.dot(viewpoint.sunward));
