@@ -2,13 +2,16 @@
 
 // A ridge gains this much light where a hollow of the same shape would lose all.
 const RIDGE_GAIN = 0.7;
+// The deepest hollow keeps this share of its light, which its own sides reflect.
+const BOUNCED_LIGHT = 0.3;
 // What is added to a slope is halved at a steepness of one over this, so that mountains keep their true light.
 const STEEPENING_FALLOFF = 4.0;
 
 // Returns what the occlusion in a texel of the normal map multiplies an encoded colour by.
 fn occlusion_gain(map_texel: vec4f, strength: f32) -> f32 {
     let occlusion = map_texel.z * 2.0 - 1.0;
-    return pow(max(1.0 - occlusion * select(RIDGE_GAIN, 1.0, occlusion > 0.0), 1e-3), strength / 2.2);
+    let loss = occlusion * select(RIDGE_GAIN, 1.0 - BOUNCED_LIGHT * occlusion, occlusion > 0.0);
+    return pow(1.0 - loss, strength / 2.2);
 }
 
 // Brightening eases off toward white, so that snow keeps its shape.

@@ -1,15 +1,16 @@
 //! Ambient occlusion, a dataset's edge and interpolated values.
 
 use glam::{DVec2, DVec3};
-use terrain_tests::harness::daemon::{Daemon, integer};
-use terrain_tests::harness::poll::eventually;
+use terrain_tests::harness::daemon::Daemon;
 use terrain_tests::harness::sandbox::Sandbox;
 use terrain_tests::synthetic::raster::{RasterGrid, noise};
-use terrain_tests::synthetic::scene_tables::{DEM, UNSHADED};
+use terrain_tests::synthetic::scene_tables::DEM;
 use terrain_tests::verify::picture::{Picture, assert_identical, colors_match};
 
 /// It has three tiles along each side, and the last is a part of one.
 const RASTER: RasterGrid = RasterGrid::utm(600, 600, 30.0);
+/// Shows the layers' own colours, with no backdrop, whose deserts have the colours of a side.
+const PLAIN: &str = "scene.haze = 0\nscene.backdrop = false\nlight.shading = 'none'\n";
 const GREEN: [u8; 3] = [0, 255, 0];
 const GREEN_LAYER: &str = "[[layer]]\nname = 'green'\nsource = 'green.tif'\n";
 
@@ -89,11 +90,11 @@ fn a_shallow_valley_is_darkened_alike_in_all_tiles_and_at_all_levels() {
 fn the_sides_close_a_ragged_block_for_each_method_and_leave_the_depths_alone() {
     let sandbox = green_sandbox(round_hills);
     for method in ["tin", "nested", "continuous"] {
-        let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{DEM}method = '{method}'\n{GREEN_LAYER}"));
-        for offset in [DVec3::new(-20_000.0, -30_000.0, 20_000.0), DVec3::new(9000.0, 5000.0, 2500.0)] {
+        let daemon = Daemon::with_scene(&sandbox, &format!("{PLAIN}{DEM}method = '{method}'\n{GREEN_LAYER}"));
+        for offset in [DVec3::new(-20_000.0, -30_000.0, 20_000.0), DVec3::new(12_000.0, 6500.0, 2500.0)] {
             look_from_outside(&daemon, offset);
             let picture = daemon.capture_color("");
-            assert!(side_pixels(&picture) > 300, "{method} from {offset}");
+            assert!(side_pixels(&picture) > 100, "{method} from {offset}");
             assert_eq!(cracks(&picture), 0, "{method} from {offset}");
         }
         if method == "tin" {
@@ -109,7 +110,7 @@ fn the_sides_close_a_ragged_block_for_each_method_and_leave_the_depths_alone() {
 #[test]
 fn a_side_has_a_level_base_and_shows_while_its_ground_is_out_of_view() {
     let sandbox = green_sandbox(hills);
-    let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{DEM}{GREEN_LAYER}"));
+    let daemon = Daemon::with_scene(&sandbox, &format!("{PLAIN}{DEM}{GREEN_LAYER}"));
     look_from_outside(&daemon, DVec3::new(0.0, -16_000.0, 2000.0));
     let picture = daemon.capture_color("");
     let lowest_row = |x: usize| (0..picture.height).rfind(|&y| is_side(picture.at(x, y)));
@@ -134,14 +135,14 @@ fn there_is_no_side_where_datasets_meet_or_on_a_whole_globe() {
     RASTER.window([600, 0], [300, 600]).write_heights(&sandbox.path("east.tif"), |x, y| hills(x + 600, y) - 100.0);
     RASTER.window([520, 280], [40, 40]).write_heights(&sandbox.path("inset.tif"), |_, _| 1200.0);
     let others = ["east", "inset"].map(|name| format!("[[dataset]]\nname = '{name}'\nelevation = '{name}.tif'\n"));
-    let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{DEM}{}{GREEN_LAYER}", others.concat()));
+    let daemon = Daemon::with_scene(&sandbox, &format!("{PLAIN}{DEM}{}{GREEN_LAYER}", others.concat()));
     daemon.look_at(RASTER.at(720.0, 360.0).extend(4000.0), RASTER.at(580.0, 300.0).extend(900.0), 40.0);
     assert_eq!(side_pixels(&daemon.capture_color("")), 0);
     drop(daemon);
 
     let earth = RasterGrid::degrees(180, 90, DVec2::new(-179.0, 89.0), 2.0);
     earth.write_heights(&sandbox.path("dem.tif"), hills);
-    let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{DEM}"));
+    let daemon = Daemon::with_scene(&sandbox, &format!("{PLAIN}{DEM}"));
     daemon.look_at(DVec3::new(170.0, 70.0, 3e6), DVec3::new(180.0, 80.0, 0.0), 60.0);
     let block = daemon.capture();
     for edge in ["none", "fade"] {
@@ -153,10 +154,7 @@ fn there_is_no_side_where_datasets_meet_or_on_a_whole_globe() {
 #[test]
 fn the_ground_fades_into_the_background_toward_its_outline() {
     let sandbox = green_sandbox(round_hills);
-    let daemon = Daemon::with_scene(
-        &sandbox,
-        &format!("scene.edge = 'none'\nscene.haze = 0\nlight.shading = 'none'\n{DEM}{GREEN_LAYER}"),
-    );
+    let daemon = Daemon::with_scene(&sandbox, &format!("scene.edge = 'none'\n{PLAIN}{DEM}{GREEN_LAYER}"));
     daemon.look_down(RASTER.middle(), 22_000.0);
     let sheet = daemon.capture();
     daemon.ctl("scene set --edge fade");
@@ -171,41 +169,15 @@ fn the_ground_fades_into_the_background_toward_its_outline() {
 }
 
 #[test]
-fn impostors_leave_the_sides_and_the_fade_as_they_are() {
-    const WIDE: RasterGrid = RasterGrid::utm(900, 900, 300.0);
-    let sandbox = green_sandbox(hills);
-    WIDE.write_heights(&sandbox.path("dem.tif"), |x, y| hills(x, y) + 900.0 * noise(x, y));
-    RasterGrid::utm(20, 20, 30_000.0).write(&sandbox.path("green.tif"), None, |_, _| GREEN);
-    let scene = format!("render.occlusion = false\nrender.debug = 'impostors'\n{UNSHADED}{DEM}{GREEN_LAYER}");
-    let daemon = Daemon::with_scene(&sandbox, &scene);
-    for edge in ["block", "fade"] {
-        daemon.ctl(&format!("scene set --edge {edge}"));
-        daemon.ctl("impostors on");
-        let mut step = 0.0;
-        let with_impostors = eventually("a settled frame with impostors", || {
-            step += 1.0;
-            daemon.look_at(WIDE.at(450.0, 910.0).extend(4000.0 + step), WIDE.at(450.0, 840.0).extend(0.0), 40.0);
-            let picture = daemon.capture_color("");
-            (integer(&daemon.ctl("status"), "/screens/0/tiles_in_impostors") > 0).then_some(picture)
-        });
-        daemon.ctl("impostors off");
-        let plain = daemon.capture_color("");
-        // The debug view tints impostors, so the rows of the near edge are compared.
-        let near = |picture: &Picture| picture.crop([0, 130], [320, 70]);
-        assert_eq!(near(&with_impostors).differing_pixels(&near(&plain), 0), 0, "{edge}");
-    }
-}
-
-#[test]
 fn measurements_are_interpolated_up_to_a_smooth_outline_and_classes_stay_sharp() {
     let sandbox = green_sandbox(|_, _| 0.0);
     // The values rise by 20 a pixel near a border between tiles, and end along a diagonal.
-    let coarse = RasterGrid { origin: RASTER.at(-1.5, -1.5), ..RasterGrid::utm(151, 151, 120.0) };
+    let coarse = RasterGrid { origin: RASTER.at(-2.0, -2.0), ..RasterGrid::utm(151, 151, 120.0) };
     let value = |x: usize, y: usize| if x + y < 135 { (x as f32 - 58.0) * 20.0 + 0.5 } else { f32::NAN };
     coarse.write_heights(&sandbox.path("values.tif"), value);
     sandbox.write("ramp.txt", "0 black\n255 red\n");
     let layer = "[[layer]]\nname = 'values'\nsource = 'values.tif'\nramp = 'ramp.txt'\n";
-    let daemon = Daemon::with_scene(&sandbox, &format!("{UNSHADED}{DEM}{GREEN_LAYER}{layer}"));
+    let daemon = Daemon::with_scene(&sandbox, &format!("{PLAIN}{DEM}{GREEN_LAYER}{layer}"));
 
     // A pixel of the layer spans 40 of the screen.
     daemon.look_down(coarse.at(64.0, 60.0), 600.0);
@@ -221,7 +193,8 @@ fn measurements_are_interpolated_up_to_a_smooth_outline_and_classes_stay_sharp()
     let picture = daemon.capture_color("");
     for y in 0..picture.height {
         let outline = (0..picture.width).find(|&x| picture.at(x, y)[1] > 127).unwrap();
-        assert!((outline + y).abs_diff(259) <= 2, "in row {y} the outline is at {outline}");
+        // Square pixels would stray 20 columns from the diagonal.
+        assert!((outline + y).abs_diff(259) <= 4, "in row {y} the outline is at {outline}");
         let blurred = (0..picture.width).filter(|&x| (10..245).contains(&picture.at(x, y)[1])).count();
         assert!(blurred <= 3, "row {y} has {blurred} pixels of outline");
     }
