@@ -1,5 +1,7 @@
 // What all compositing passes share: their bindings, blending, ramps, and the reading of the normal map.
 
+// include: blend_modes
+
 struct CompositePass {
     // The shift and the scale from a texel of the surface texture to one of the source.
     texel_transform: vec3f,
@@ -41,27 +43,10 @@ fn backdrop_texel(in: Fullscreen) -> vec4f {
     return textureLoad(backdrop, min(vec2u(in.position.xy), textureDimensions(backdrop) - 1u), 0);
 }
 
-// These are the blend functions of the W3C's "Compositing and Blending Level 1", for a backdrop and a source colour.
-fn blend_colours(b: vec3f, s: vec3f) -> vec3f {
-    switch layer.blend {
-        case 1u: { return b * s; }
-        case 2u: { return b + s - b * s; }
-        case 3u: { return select(1.0 - 2.0 * (1.0 - b) * (1.0 - s), 2.0 * b * s, b <= vec3f(0.5)); }
-        case 4u: {
-            let lifted = select(sqrt(b), ((16.0 * b - 12.0) * b + 4.0) * b, b <= vec3f(0.25));
-            return b + (2.0 * s - 1.0) * select(lifted - b, b * (1.0 - b), s <= vec3f(0.5));
-        }
-        case 5u: { return min(b, s); }
-        case 6u: { return max(b, s); }
-        case 7u: { return abs(b - s); }
-        default: { return s; }
-    }
-}
-
 // Blends a premultiplied colour over the result of the passes before.
 fn over_backdrop(in: Fullscreen, colour: vec4f) -> vec4f {
     let b = backdrop_texel(in);
-    let blended = blend_colours(b.rgb, saturate(colour.rgb / max(colour.a, 1e-6)));
+    let blended = blend_by_mode(layer.blend, b.rgb, saturate(colour.rgb / max(colour.a, 1e-6)));
     return mix(b, vec4f(blended, 1.0), colour.a * layer.opacity);
 }
 
