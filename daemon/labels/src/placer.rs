@@ -192,7 +192,7 @@ fn turns(candidates: &[Candidate], request: PlacementRequest) -> Vec<Turn> {
         };
         turns.push(Turn { order, index, claim });
     }
-    turns.sort_unstable_by(|a, b| a.order.cmp(&b.order));
+    turns.sort_unstable_by_key(|turn| turn.order);
     turns
 }
 

@@ -13,7 +13,8 @@ use crate::earth::lon_lat_lattice::{LonLatLattice, Unproject};
 use crate::raster::{Raster, to_byte};
 use crate::sea::rim::RimPoint;
 
-const REGIONAL_SIDE: usize = 768;
+/// The regional map fits into 1 MiB, which is the least that a frame may upload.
+const REGIONAL_SIDE: usize = 720;
 const GLOBAL_WIDTH: usize = 2048;
 /// The parallels that are averaged for each row of the global map.
 const PARALLELS_PER_ROW: usize = 4;
