@@ -153,8 +153,9 @@ fn what_lies_behind_a_wall_is_not_loaded() {
         sum_over_screens(&on, "tiles") + sum_over_screens(&on, "tiles_occluded") < sum_over_screens(&off, "tiles"),
         "hidden tiles are refined"
     );
-    let [on, off] = [on, off].map(|status| status["memory"]["loaded"].as_u64().unwrap());
-    assert!(off > on + 10, "{on} loaded, and {off} once nothing is hidden");
+    // Optional tiles go on loading after the picture has settled.
+    let loaded = |status: &Value| status["memory"]["loaded"].as_u64().unwrap();
+    daemon.wait_until("more is loaded once nothing is hidden", |status| loaded(status) > loaded(&on) + 10);
 }
 
 #[test]
