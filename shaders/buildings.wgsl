@@ -23,6 +23,8 @@ const MIN_CLEARANCE_M = 2.5;
 // Up to this height a wall gets less of the sky's light, and at its foot it is darker by the fraction.
 const FOOT_SHADE_HEIGHT_M = 12.0;
 const FOOT_SHADE = 0.25;
+// The share of level ground's light that reaches a wall by reflection.
+const BOUNCE = 0.3;
 
 // As `BuildingVertex` in building_mesh.rs.
 struct Vertex {
@@ -70,7 +72,8 @@ fn shaded(in: Varyings) -> vec3f {
     let is_wall = abs(dot(normal, in.up)) < 0.5;
     let foot_shade = select(0.0, FOOT_SHADE * (1.0 - smoothstep(0.0, FOOT_SHADE_HEIGHT_M, in.above_ground_m)), is_wall);
     let colour = in.colour.rgb * (1.0 - foot_shade * air.is_shaded);
-    return air_applied(air_lit(colour, normal, in.up), in.offset);
+    let lit = mix(air_lit(colour, normal, in.up), air_lit(colour, in.up, in.up), BOUNCE);
+    return air_applied(lit, in.offset);
 }
 
 @fragment
