@@ -3,8 +3,11 @@
 import json
 import subprocess
 import sys
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from osgeo import gdal, ogr
 
 STEPS_PER_DEGREE = 200
@@ -12,25 +15,37 @@ TOLERANCE_DEGREES = 0.008
 MIN_AREA_SQUARE_DEGREES = 0.0004
 
 
-def rings_of(topology):
+def rings_of(topology: dict[str, Any]) -> Iterator[np.ndarray]:
     """Yields the rings of the land in degrees. Longitudes run on past the antimeridian."""
     transform = topology["transform"]
-    arcs = [np.cumsum(arc, axis=0) * transform["scale"] + transform["translate"] for arc in topology["arcs"]]
+    arcs = [
+        np.cumsum(arc, axis=0) * transform["scale"] + transform["translate"]
+        for arc in topology["arcs"]
+    ]
     for geometry in topology["objects"]["land"]["geometries"]:
         for polygon in geometry["arcs"]:
             for indices in polygon:
-                ring = np.concatenate([arcs[index] if index >= 0 else arcs[~index][::-1] for index in indices])
+                ring = np.concatenate(
+                    [
+                        arcs[index] if index >= 0 else arcs[~index][::-1]
+                        for index in indices
+                    ]
+                )
                 ring[:, 0] = np.unwrap(ring[:, 0], period=360)
                 if abs(ring[-1, 0] - ring[0, 0]) > 180:
-                    ring = np.vstack([ring, [ring[-1, 0], -90], [ring[0, 0], -90], ring[0]])
+                    ring = np.vstack(
+                        [ring, [ring[-1, 0], -90], [ring[0, 0], -90], ring[0]]
+                    )
                 yield np.vstack([ring[:-1], ring[0]])
 
 
-def polygon_of(points):
-    return ogr.CreateGeometryFromJson(json.dumps({"type": "Polygon", "coordinates": [np.asarray(points).tolist()]}))
+def polygon_of(points: ArrayLike) -> ogr.Geometry:
+    return ogr.CreateGeometryFromJson(
+        json.dumps({"type": "Polygon", "coordinates": [np.asarray(points).tolist()]})
+    )
 
 
-def simplified_parts(ring):
+def simplified_parts(ring: np.ndarray) -> Iterator[np.ndarray]:
     """Yields a ring's parts between the longitudes -181 and 181, so that the antimeridian is no coast."""
     if len(ring) < 4:
         return
@@ -38,13 +53,15 @@ def simplified_parts(ring):
     whole = ogr.Geometry(ogr.wkbPolygon)
     for shift in (-360, 0, 360):
         whole = whole.Union(polygon_of(ring + [shift, 0]).Buffer(1e-7, 1))
-    for polygon in ogr.ForceToMultiPolygon(whole.Intersection(world).SimplifyPreserveTopology(TOLERANCE_DEGREES)):
+    for polygon in ogr.ForceToMultiPolygon(
+        whole.Intersection(world).SimplifyPreserveTopology(TOLERANCE_DEGREES)
+    ):
         for part in polygon:
             if part.Area() >= MIN_AREA_SQUARE_DEGREES:
                 yield np.array(part.GetPoints())[:-1, :2]
 
 
-def varint(number):
+def varint(number: int) -> bytes:
     """Returns a signed number as postcard writes it."""
     rest = 2 * number if number >= 0 else -2 * number - 1
     encoded = bytearray()
@@ -54,7 +71,7 @@ def varint(number):
     return bytes([*encoded, rest])
 
 
-def coastline(path):
+def coastline(path: str) -> bytes:
     """Returns for each ring the number of its points, and then the steps to each from the point before."""
     with open(path, encoding="utf-8") as file:
         topology = json.load(file)
@@ -63,12 +80,20 @@ def coastline(path):
     for ring in rings_of(topology):
         for part in simplified_parts(ring):
             points = np.round(part * STEPS_PER_DEGREE).astype(int)
-            numbers += [len(points), *np.diff(points, axis=0, prepend=last).ravel().tolist()]
+            numbers += [
+                len(points),
+                *np.diff(points, axis=0, prepend=last).ravel().tolist(),
+            ]
             last = points[-1:]
     return b"".join(map(varint, numbers))
 
 
-def land_cover(path):
+def sum_of_neighbours(grid: np.ndarray) -> np.ndarray:
+    shifted = [np.roll(grid, step, axis) for step in (-1, 1) for axis in (0, 1)]
+    return np.sum(shifted, axis=0)
+
+
+def land_cover(path: str) -> bytes:
     """Returns a byte for each half degree: 0 for forest, 192 for desert and 255 for ice. The seas repeat their coasts."""
     red, green, blue = gdal.Open(path).ReadAsArray()[:3].astype(float)
     cover = np.clip((red - green + 30) / 50, 0, 1) * 192
@@ -76,15 +101,18 @@ def land_cover(path):
     weight = (blue < red + 14).astype(float)
     cover *= weight
     while not weight.all():
-        sums, counts = (sum(np.roll(grid, step, axis) for step in (-1, 1) for axis in (0, 1)) for grid in (cover, weight))
+        sums = sum_of_neighbours(cover)
+        counts = sum_of_neighbours(weight)
         is_next = (weight == 0) & (counts > 0)
         cover[is_next] = sums[is_next] / counts[is_next]
         weight[is_next] = 1
-    return (np.round(cover / 15) * 15).astype(np.uint8).tobytes()
+    return bytes((np.round(cover / 15) * 15).astype(np.uint8).tobytes())
 
 
-def write(name, contents):
-    subprocess.run(["zstd", "-19", "--quiet", "--force", "-o", name], input=contents, check=True)
+def write(name: str, contents: bytes) -> None:
+    subprocess.run(
+        ["zstd", "-19", "--quiet", "--force", "-o", name], input=contents, check=True
+    )
 
 
 if __name__ == "__main__":
