@@ -38,6 +38,7 @@ fn sandbox_with_data() -> Sandbox {
     ZION.write(&sandbox.path("ortho.tif"), None, |x, y| [x as u8, y as u8, 90]);
     write_roads(&sandbox);
     sandbox.write("scene.toml", SCENE);
+    sandbox.write("moves.txt", "bus7 --at -113.01,37.2 --text 7 --trail 600\nbus7 --at -113.0,37.21\n");
     sandbox.write("flight.json", Page::read("docs/performance.md").code_blocks("json")[0]);
     sandbox
 }
