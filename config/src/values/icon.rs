@@ -13,9 +13,9 @@ pub fn is_icon_file(icon: &str) -> bool {
     icon.contains(['/', '.'])
 }
 
-/// Refuses a name that no built-in icon has.
+/// Refuses a name that no built-in icon has. Letter case does not matter.
 pub fn check_icon(icon: &str) -> Result<(), String> {
-    if is_icon_file(icon) || ICON_NAMES.contains(&icon) {
+    if is_icon_file(icon) || ICON_NAMES.iter().any(|name| name.eq_ignore_ascii_case(icon)) {
         return Ok(());
     }
     let mut cure = suggestion(icon, ICON_NAMES);
@@ -23,4 +23,15 @@ pub fn check_icon(icon: &str) -> Result<(), String> {
         cure = format!("; give a PNG, JPEG or SVG file, or one of {}", ICON_NAMES.join(", "));
     }
     Err(format!("there is no icon {:?}{cure}", icon.chars().take(100).collect::<String>()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_may_have_any_letter_case_but_no_other_spelling() {
+        assert_eq!(check_icon("Ship"), Ok(()));
+        assert!(check_icon("shipp").unwrap_err().contains("did you mean \"ship\""));
+    }
 }

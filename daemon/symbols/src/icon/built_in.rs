@@ -44,7 +44,7 @@ pub struct BuiltInIcon(usize);
 
 impl BuiltInIcon {
     pub fn from_name(name: &str) -> Option<Self> {
-        Self::names().position(|known| known == name).map(Self)
+        Self::names().position(|known| known.eq_ignore_ascii_case(name)).map(Self)
     }
 
     pub fn names() -> impl Iterator<Item = &'static str> {
@@ -81,7 +81,7 @@ mod tests {
     #[test]
     fn the_longer_side_of_each_icon_is_its_size() {
         for name in BuiltInIcon::names() {
-            let [low, high] = BuiltInIcon::from_name(name).unwrap().outline().bounds();
+            let [low, high] = BuiltInIcon::from_name(&name.to_uppercase()).unwrap().outline().bounds();
             assert!(((high - low).max_element() - 1.0).abs() < 0.02, "{name} spans {low} to {high}");
         }
     }
