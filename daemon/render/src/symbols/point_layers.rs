@@ -131,9 +131,9 @@ impl PointLayers {
         self.cached.retain_mut(|cached| std::mem::take(&mut cached.is_used));
     }
 
-    /// Lets the batches that lacked a tile be made again.
+    /// Lets the batches that lacked a tile be made again. So are the unfinished ones, which may have met the same gap.
     pub fn retry(&mut self) {
-        self.cached.retain(|cached| !matches!(cached.outcome.get(), Some(Err(_))));
+        self.cached.retain(|cached| matches!(cached.outcome.get(), Some(Ok(_))));
     }
 
     /// Returns what the batches take of the host's memory.
