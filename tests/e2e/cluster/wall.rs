@@ -29,6 +29,8 @@ fn three_nodes_show_the_pictures_of_one_daemon(dem: &str) {
     share.write("alone.toml", [dem, LAYERS, WALL].concat());
     let nodes = start_wall(&sandboxes, &share);
     let alone = Daemon::start(&share, "--config alone.toml --headless");
+    // A node may have loaded its part of the first view, so this daemon loads all of it.
+    alone.wait();
     look_across(&alone);
     let low = RASTER.at(300.0, 300.0);
     let from_low =
